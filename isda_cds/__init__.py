@@ -1,0 +1,1 @@
+"""The ISDA CDS Standard Model."""
