@@ -1,0 +1,114 @@
+"""isda-cds rates: download, list and show interest rate quotes."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections import Counter
+from typing import Any
+
+from isda_cds.cli import options
+from isda_cds.cli.progress import progress_bar
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import InputError
+from isda_cds.tables.cells import parse_argument
+from isda_cds.tables.dates import parse_date
+from isda_cds.tables.store import store_folder
+from isda_cds.tables.words import parse_currency
+
+_FETCH_EXAMPLE = (
+    "example: isda-cds rates fetch --currency USD --start 2026-05-04 --end 2026-05-08 --email you@example.com"
+)
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "rates",
+        help="download, list and show interest rates",
+        description="Manage the store of published rate files that --rates defaults to.",
+        epilog=_FETCH_EXAMPLE,
+    )
+    parser.set_defaults(run=run)
+    actions = parser.add_subparsers(dest="action", required=True)
+
+    fetch = actions.add_parser("fetch", help="download the published files", epilog=_FETCH_EXAMPLE)
+    fetch.add_argument("--currency", required=True, help="one code, or several parted by commas")
+    fetch.add_argument("--start", "--trade-date", "--from", required=True, help="the first trade date")
+    fetch.add_argument("--end", "--to", help="the last trade date (default: the first)")
+    fetch.add_argument("--email", help="the address registered with the publisher (default: $ISDA_CDS_EMAIL)")
+    fetch.add_argument("--store", metavar="FOLDER", help="default: $ISDA_CDS_STORE, else your cache folder")
+    fetch.add_argument("--base-url", metavar="URL", help="default: $ISDA_CDS_BASE_URL, else the publisher")
+    fetch.add_argument("--timeout", type=float, default=30.0, metavar="SECONDS", help="default: 30")
+    fetch.add_argument("--retries", type=int, default=3, help="default: 3")
+
+    listing = actions.add_parser("list", help="list the days at hand", epilog="example: isda-cds rates list")
+    listing.add_argument("--currency", help="list each day of this currency")
+    listing.add_argument("--trade-date", help="the date of a pasted list")
+    example = "example: isda-cds rates show --currency USD --trade-date 2014-06-24"
+    show = actions.add_parser("show", help="show one day's quotes", epilog=example)
+    show.add_argument("--currency", help="needed if there are several")
+    show.add_argument("--trade-date", help="needed if there are several")
+    for action in (listing, show):
+        action.add_argument(
+            "--rates", "--store", metavar="PATH", help="a rate file or a folder (default: the store)"
+        )
+        options.add_rate_file_options(action)
+
+
+def _fetch(args: argparse.Namespace) -> int:
+    # Imported here so that the other commands do not load the network libraries.
+    from isda_cds.tables.download import fetch_rates
+
+    failed = False
+    for currency in [parse_argument("currency", code, parse_currency) for code in args.currency.split(",")]:
+        with progress_bar(f"Fetching {currency}") as show:
+            settings = {
+                name: getattr(args, name) for name in ("email", "store", "base_url", "timeout", "retries")
+            }
+            days = fetch_rates(currency, args.start, args.end, progress=show, **settings)
+        for day in days:
+            if day.outcome == "failed":
+                print(f"{currency} {day.trade_date}: {day.reason}", file=sys.stderr)
+        counts = Counter(day.outcome for day in days)
+        failed |= bool(counts["failed"])
+        print(
+            f"{currency}: {counts['downloaded']} downloaded, {counts['present']} already there, "
+            f"{counts['failed']} failed; the store is {days[0].path.parent}"
+        )
+    return int(failed)
+
+
+def _list(rates: RateHistory, currency: str | None) -> list[list[str]]:
+    if currency is not None:
+        return [["currency", "trade_date"], *([currency, str(day)] for day in rates.dates(currency))]
+    days = {code: rates.dates(code) for code in rates.currencies}
+    rows = [[code, str(len(d)), str(d[0]), str(d[-1])] for code, d in days.items()]
+    return [["currency", "days", "first", "last"], *rows]
+
+
+def _only(choices: Any, name: str) -> Any:
+    if len(choices) != 1:
+        raise InputError(f"pass {name}: the rates have {len(choices)} (see isda-cds rates list)")
+    return choices[0]
+
+
+def _show(rates: RateHistory, currency: str | None, day: Any) -> list[list[str]]:
+    currency = currency or _only(rates.currencies, "--currency")
+    curve = rates.curve(day or _only(rates.dates(currency), "--trade-date"), currency)
+    rows = [[str(curve.trade_date), currency, kind, tenor, str(rate)] for kind, tenor, rate in curve.quotes]
+    return [["trade_date", "currency", "kind", "tenor", "rate"], *rows]
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.action == "fetch":
+        return _fetch(args)
+    currency = args.currency and parse_argument("currency", args.currency, parse_currency)
+    day = args.trade_date and parse_argument(
+        "trade_date", args.trade_date, lambda d: parse_date(d, args.date_order)
+    )
+    rates = options.load_rates(args, day, currency, every_day=args.action == "list")
+    table = _list(rates, currency) if args.action == "list" else _show(rates, currency, day)
+    print(*options.aligned(table), sep="\n")
+    if args.action == "list" and args.rates is None:
+        print(f"The store is {store_folder()}; two sample USD days come with the package.", file=sys.stderr)
+    return 0

@@ -1,0 +1,28 @@
+"""How large an input file may be. Each limit is far above real use; docs/file-formats.md lists them."""
+
+from isda_cds.errors import InputError
+
+MIB = 1 << 20
+
+MAX_LINE_LENGTH = 1_000_000
+MAX_FIELD_LENGTH = 131_072  # the csv module's own limit, which enforces it
+MAX_COLUMNS = 2_000
+MAX_TITLE_ROWS = 100
+MAX_PIPED_BYTES = 4096 * MIB
+MAX_SHEET_ROWS = 1_048_576
+MAX_SHEET_CELLS = 30_000_000
+MAX_WORKBOOK_BYTES = 1024 * MIB
+MAX_RATE_FILE_BYTES = 1 * MIB
+MAX_ZIP_MEMBERS = 50_000
+MAX_XML_DEPTH = 32
+
+
+def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
+    """Refuse an archive that unpacks to more than a real table does."""
+    # A ratio, since a fixed size would either refuse long books or be slow to refuse a small bomb.
+    limit = max(128 * MIB, 100 * packed)
+    if unpacked > limit:
+        raise InputError(
+            f"{name} unpacks to more than {limit // MIB:,} MiB, the limit for a file of its size; "
+            "if it really is a table, unpack it or save it as CSV first"
+        )

@@ -1,0 +1,79 @@
+"""Output files: exact, harmless in a spreadsheet, and whole or absent."""
+
+import csv
+import errno
+import gzip
+import io
+import json
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from isda_cds.tables.csv_text import arrow_lines, plain_lines
+from isda_cds.tables.writing import save_table
+
+TEXTS = [
+    "=1+1",
+    "@SUM(A1)",
+    "-2+3",
+    "+cmd|x",
+    "-5",
+    "-1,389.5",
+    "-10MM",
+    "007",
+    "1234567890123456789",
+    "#N/A",
+    "-",
+]
+
+
+@settings(deadline=None, max_examples=60)
+@given(
+    st.lists(st.tuples(st.text(st.characters(codec="utf-8", min_codepoint=1)), st.floats()), min_size=1),
+    st.sampled_from(",\t"),
+    st.sampled_from([plain_lines, arrow_lines]),
+)
+def test_both_writers_give_back_every_cell_exactly(rows, delimiter, lines):
+    texts, numbers = zip(*rows, strict=True)
+    written = lines([texts, np.array(numbers)], delimiter, False).decode()
+    back = list(csv.reader(io.StringIO(written, newline=""), delimiter=delimiter))
+    assert tuple(row[0] for row in back) == texts
+    np.testing.assert_array_equal([float(row[1] or "nan") for row in back], numbers)
+
+
+def test_csv_guards_formulas_but_not_amounts(tmp_path):
+    save_table(tmp_path / "out.csv.gz", None, ["=h"], [[TEXTS]])
+    with gzip.open(tmp_path / "out.csv.gz", "rt") as file:
+        assert [row[0] for row in csv.reader(file)] == ["'=h", *("'" + t for t in TEXTS[:4]), *TEXTS[4:]]
+
+
+def test_a_workbook_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
+    save_table(tmp_path / "out.xlsx", None, ["=h", "x"], [[[*TEXTS, "a\x07"], np.array([-1.5, np.nan] * 6)]])
+    texts, numbers = openpyxl.load_workbook(tmp_path / "out.xlsx").active.columns
+    assert [cell.value for cell in texts] == ["=h", *TEXTS[:4], -5, *TEXTS[5:], "a\ufffd"]
+    assert {cell.data_type for cell in texts if cell.value != -5} == {"s"}
+    assert [cell.value for cell in numbers[1:3]] == [-1.5, None]
+
+
+def test_json_keeps_columns_of_the_same_name(tmp_path):
+    block = [["a"], ["b"], np.array([np.nan]), np.array(["2014-06-24"], "M8[D]")]
+    save_table(tmp_path / "out.json", None, ["x", "x", "x_2", "day"], [block])
+    assert json.loads((tmp_path / "out.json").read_text()) == [
+        {"x": "a", "x_3": "b", "x_2": None, "day": "2014-06-24"}
+    ]
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx", "out.json"])
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")])
+def test_a_failure_leaves_the_older_file_and_nothing_else(tmp_path, name, failure):
+    def blocks():
+        yield [["first"]]
+        raise failure
+
+    (tmp_path / name).write_text("older")
+    with pytest.raises(type(failure)):
+        save_table(tmp_path / name, None, ["x"], blocks())
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "older"}
