@@ -1,0 +1,23 @@
+#include "batch.h"
+
+#include <stdlib.h>
+
+int sort_by_group(const cds_task *task, int64_t groups, const int32_t *group, const uint8_t *wanted,
+                  sorted_rows *sorted) {
+    sorted->row = NULL;
+    int64_t *start = sorted->start = calloc((size_t)groups + 3, sizeof(int64_t));
+    if (!start) return CDS_NO_MEMORY;
+    for (int64_t row = task->first; row < task->last; row++)
+        if (!wanted || wanted[row]) start[(group ? group[row] : 0) + 2]++;
+    for (int64_t g = 2; g < groups + 2; g++) start[g] += start[g - 1];
+    sorted->row = malloc(((size_t)start[groups + 1] + 1) * sizeof(int32_t));
+    if (!sorted->row) return CDS_NO_MEMORY;
+    for (int64_t row = task->first; row < task->last; row++)
+        if (!wanted || wanted[row]) sorted->row[start[(group ? group[row] : 0) + 1]++] = (int32_t)row;
+    return CDS_OK;
+}
+
+void free_sorted_rows(sorted_rows *sorted) {
+    free(sorted->start);
+    free(sorted->row);
+}

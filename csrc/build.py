@@ -1,0 +1,29 @@
+"""Tell cffi how to build the kernel. setup.py points here."""
+
+import sys
+from pathlib import Path
+
+from cffi import FFI
+
+SOURCES = Path("csrc")
+
+header = (SOURCES / "isda_cds.h").read_text(encoding="utf-8")
+ffi = FFI()
+ffi.cdef("\n".join(line for line in header.splitlines() if not line.startswith("#")))
+ffi.set_source(
+    "isda_cds._kernel._native",
+    '#include "isda_cds.h"',
+    sources=sorted(path.as_posix() for path in SOURCES.glob("*.c")),
+    depends=sorted(path.as_posix() for path in SOURCES.glob("*.h")),
+    include_dirs=[SOURCES.as_posix()],
+    libraries=[] if sys.platform == "win32" else ["m"],
+    # Fused multiply-adds are written out; letting the compiler add more would make a row's last bit
+    # depend on which copy of a loop it ran through.
+    extra_compile_args=(
+        ["/O2", "/std:c11"]
+        if sys.platform == "win32"
+        else ["-O3", "-std=c11", "-ffp-contract=off", "-fvisibility=hidden"]
+    ),
+    define_macros=[("Py_LIMITED_API", "0x030A0000")],
+    py_limited_api=True,
+)

@@ -1,0 +1,192 @@
+/* Valuing contracts on credit curves, and bootstrapping the curves, with a name in each lane. */
+
+static void value_rows(const timeline *line, const cds_credit_curves *curves, const cds_valuations *rows,
+                       const int32_t *row, int count) {
+    const double *hazard[LANES];
+    double lanes[LANES];
+    for (int i = 0; i < LANES; i++)
+        hazard[i] = curves->hazard + (int64_t)rows->name[row[i < count ? i : 0]] * curves->segments;
+    legs sum = legs_at_trade_date(line);
+    for (int32_t segment = 0; segment < line->segments; segment++) {
+        for (int i = 0; i < LANES; i++) lanes[i] = hazard[i][segment];
+        add_segment(&sum, line, segment, v_load(lanes), v_set(0));
+    }
+    v_store(lanes, sum.protection);
+    for (int i = 0; i < count; i++) rows->protection[row[i]] = lanes[i];
+    v_store(lanes, sum.annuity);
+    for (int i = 0; i < count; i++) rows->annuity[row[i]] = lanes[i];
+}
+
+static int value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
+                 const cds_valuations *rows) {
+    sorted_rows sorted;
+    timeline line = {0};
+    int outcome = sort_by_group(task, groups->count, rows->group, NULL, &sorted);
+    for (int64_t group = 0; group < groups->count && outcome == CDS_OK; group++) {
+        int64_t at = sorted.start[group], end = sorted.start[group + 1];
+        if (at == end) continue;
+        int built = build_timeline(groups, group, curves->segments, curves->segment_end, &line);
+        if (built == CDS_NO_MEMORY) outcome = built;
+        for (; built == CDS_OK && at < end && !must_stop(task); at += LANES)
+            value_rows(&line, curves, rows, sorted.row + at, end - at < LANES ? (int)(end - at) : LANES);
+        for (; built == CDS_NO_CURVE && at < end; at++)
+            rows->protection[sorted.row[at]] = rows->annuity[sorted.row[at]] = NAN;
+        if (must_stop(task)) outcome = CDS_STOPPED;
+    }
+    free_timeline(&line);
+    free_sorted_rows(&sorted);
+    return outcome;
+}
+
+typedef struct {
+    timeline line;
+    int32_t shared; /* leading segments on which the next pillar's contract has the same pieces */
+} pillar_line;
+
+typedef struct {
+    const cds_pillars *quotes;
+    const cds_credit_curves *curves;
+    int32_t count;
+    pillar_line *pillars;
+    double *middle;                 /* of each segment, in years */
+    double *hazard, *base, *weight; /* segments by lanes */
+} bootstrapper;
+
+static int32_t shared_segments(const timeline *a, const timeline *b) {
+    if (a->dates.accrued_days != b->dates.accrued_days) return 0;
+    int32_t segment = 0;
+    for (; segment < a->segments; segment++) {
+        int32_t first = a->first_piece[segment], end = a->first_piece[segment + 1];
+        if (end != b->first_piece[segment + 1] ||
+            memcmp(a->pieces + first, b->pieces + first, (size_t)(end - first) * sizeof(piece)))
+            break;
+    }
+    return segment;
+}
+
+/* The last pillar solved in each lane. Lanes differ where a name has gaps. */
+typedef struct {
+    vec years, hazard;
+} anchor;
+
+/* Write each open segment's hazard rate in terms of the unknown one at the pillar. */
+static void shape_segments(const bootstrapper *work, const timeline *line, int32_t first, anchor last) {
+    mask linear = v_less(v_set(0), work->quotes->linear ? last.years : v_set(0));
+    for (int32_t segment = first; segment < line->segments; segment++) {
+        vec past = v_sub(v_set(work->middle[segment]), last.years);
+        mask open = v_less(v_set(0), past);
+        vec weight = v_select(linear, v_div(past, v_sub(v_set(line->years), last.years)), v_set(1));
+        vec base = v_mul(v_sub(v_set(1), weight), last.hazard);
+        v_store(work->weight + segment * LANES, v_select(open, weight, v_set(0)));
+        v_store(work->base + segment * LANES, v_select(open, base, v_load(work->hazard + segment * LANES)));
+    }
+}
+
+static void read_pillar(const bootstrapper *work, int64_t first, int count, int32_t pillar,
+                        hazard_problem *problem) {
+    double coupon_bp[LANES], points[LANES], loss[LANES];
+    for (int i = 0; i < LANES; i++) {
+        int64_t name = first + (i < count ? i : 0), cell = name * work->count + pillar;
+        coupon_bp[i] = work->quotes->coupon_bp[cell];
+        points[i] = work->quotes->points ? work->quotes->points[cell] : 0;
+        loss[i] = 1 - column_at(work->quotes->recovery, name);
+    }
+    per_unit_of_loss(CDS_POINTS, v_load(points), v_load(coupon_bp), v_load(loss), &problem->running,
+                     &problem->upfront);
+}
+
+static void bootstrap_names(const bootstrapper *work, int64_t first, int count) {
+    const vec zero = v_set(0);
+    anchor last = {zero, zero};
+    vec last_level = zero; /* the flat hazard rate that the last pillar's quote suggests */
+    legs kept = legs_at_trade_date(&work->pillars[0].line);
+    int32_t kept_segments = 0, segments = work->curves->segments;
+    double lanes[LANES];
+    memset(work->hazard, 0, (size_t)segments * LANES * sizeof(double));
+
+    for (int32_t pillar = 0; pillar < work->count; pillar++) {
+        const timeline *line = &work->pillars[pillar].line;
+        hazard_problem problem = {.line = line, .base = work->base, .weight = work->weight};
+        read_pillar(work, first, count, pillar, &problem);
+
+        /* Take up the sums that earlier pillars left, and keep as much as the next one can use. */
+        problem.known = kept_segments ? kept : legs_at_trade_date(line);
+        int32_t segment = kept_segments, shared = work->pillars[pillar].shared;
+        if (kept_segments > shared) kept_segments = 0;
+        while (segment < line->segments - 1 && !m_bits(v_less(last.years, v_set(work->middle[segment])))) {
+            add_segment(&problem.known, line, segment, v_load(work->hazard + segment * LANES), zero);
+            if (++segment > shared) continue;
+            kept = problem.known;
+            kept_segments = segment;
+        }
+        problem.first_segment = segment;
+        shape_segments(work, line, segment, last);
+
+        vec years = v_set(line->years), open_years = v_sub(years, last.years);
+        vec level = first_guess(problem.running, problem.upfront, years);
+        vec guess = v_div(v_mul_sub(last_level, last.years, v_mul(level, years)), open_years);
+        problem.lowest = work->quotes->allow_negative ? v_div(v_set(-20), open_years) : zero;
+        hazard_solution found = solve_hazard(&problem, v_max(guess, v_mul(level, v_set(0.25))));
+
+        mask solved = v_at_most(found.hazard, found.hazard);
+        for (; segment < line->segments; segment++) {
+            int32_t at = segment * LANES;
+            vec hazard = v_mul_add(v_load(work->weight + at), found.hazard, v_load(work->base + at));
+            v_store(work->hazard + at, v_select(solved, hazard, v_load(work->hazard + at)));
+        }
+        last = (anchor){v_select(solved, years, last.years), v_select(solved, found.hazard, last.hazard)};
+        last_level = v_select(solved, level, last_level);
+        vec quoted = v_add(problem.running, problem.upfront);
+        v_store(lanes, v_select(v_at_most(quoted, quoted), found.status, v_set(CDS_ROW_GAP)));
+        for (int i = 0; i < count; i++) work->quotes->status[(first + i) * work->count + pillar] = (uint8_t)lanes[i];
+    }
+
+    vec beyond = v_select(v_less(zero, last.years), last.hazard, v_set(NAN));
+    for (int32_t segment = 0; segment < segments; segment++) {
+        mask inside = v_less(v_set(work->middle[segment]), last.years);
+        v_store(lanes, v_select(inside, v_load(work->hazard + segment * LANES), beyond));
+        for (int i = 0; i < count; i++) work->curves->hazard[(first + i) * segments + segment] = lanes[i];
+    }
+}
+
+static int prepare_bootstrap(bootstrapper *work, const cds_groups *groups) {
+    const cds_credit_curves *curves = work->curves;
+    for (int32_t pillar = 0; pillar < work->count; pillar++) {
+        pillar_line *at = &work->pillars[pillar];
+        int outcome = build_timeline(groups, pillar, curves->segments, curves->segment_end, &at->line);
+        if (outcome != CDS_OK) return outcome == CDS_NO_CURVE ? CDS_BAD_ARGUMENT : outcome;
+        if (pillar == 0) continue;
+        if (at->line.segments <= at[-1].line.segments) return CDS_BAD_ARGUMENT;
+        at[-1].shared = shared_segments(&at[-1].line, &at->line);
+    }
+    double from = groups->curves[groups->curve[0]]->days[0], trade_date = from;
+    for (int32_t segment = 0; segment < curves->segments; segment++) {
+        double to = segment + 1 < curves->segments ? curves->segment_end[segment]
+                                                   : fmax(from + 1, groups->maturity[work->count - 1]);
+        work->middle[segment] = ((from + to) / 2 - trade_date) / 365;
+        from = to;
+    }
+    return CDS_OK;
+}
+
+static int bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *quotes,
+                     const cds_credit_curves *curves) {
+    size_t segments = (size_t)curves->segments;
+    bootstrapper work = {.quotes = quotes, .curves = curves, .count = (int32_t)groups->count};
+    work.pillars = calloc((size_t)work.count, sizeof(pillar_line));
+    work.middle = calloc(segments * (1 + 3 * LANES), sizeof(double));
+    int outcome = work.pillars && work.middle ? prepare_bootstrap(&work, groups) : CDS_NO_MEMORY;
+    if (outcome == CDS_OK) {
+        work.hazard = work.middle + segments;
+        work.base = work.hazard + segments * LANES;
+        work.weight = work.base + segments * LANES;
+    }
+    for (int64_t name = task->first; name < task->last && outcome == CDS_OK; name += LANES) {
+        bootstrap_names(&work, name, task->last - name < LANES ? (int)(task->last - name) : LANES);
+        if (must_stop(task)) outcome = CDS_STOPPED;
+    }
+    for (int32_t pillar = 0; work.pillars && pillar < work.count; pillar++) free_timeline(&work.pillars[pillar].line);
+    free(work.pillars);
+    free(work.middle);
+    return outcome;
+}

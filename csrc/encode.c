@@ -1,0 +1,75 @@
+/* Numbering the distinct values of a column. A book has few maturities, however long it is, so they are
+ * checked and scheduled once each. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "isda_cds.h"
+
+typedef struct {
+    uint64_t key; /* the row itself if it has 8 bytes, else a digest of it */
+    int32_t code; /* plus 1, so that 0 is empty */
+} slot;
+
+static inline size_t home(uint64_t key, int bits) { return (size_t)(key * 0x9E3779B97F4A7C15u >> (64 - bits)); }
+
+static inline uint64_t key_of(const unsigned char *row, size_t width) {
+    uint64_t key = 0;
+    if (width == 8) {
+        memcpy(&key, row, 8);
+        return key;
+    }
+    for (size_t i = 0; i < width; i += 4) {
+        uint32_t word;
+        memcpy(&word, row + i, 4);
+        key = (key ^ key >> 29 ^ word) * 0xBF58476D1CE4E5B9u;
+    }
+    return key;
+}
+
+static slot *doubled(slot *old, int bits) {
+    size_t size = (size_t)1 << bits;
+    slot *table = calloc(2 * size, sizeof(slot));
+    for (size_t i = 0; table && i < size; i++) {
+        if (!old[i].code) continue;
+        size_t at = home(old[i].key, bits + 1);
+        while (table[at].code) at = (at + 1) & (2 * size - 1);
+        table[at] = old[i];
+    }
+    free(old);
+    return table;
+}
+
+static inline int64_t encode(int64_t count, size_t width, const unsigned char *rows, int32_t *codes,
+                             int64_t *first_row) {
+    /* A sparse table: each collision is a branch that the CPU cannot predict. */
+    int bits = count < 4096 ? 6 : 12;
+    int32_t distinct = 0;
+    slot *table = calloc((size_t)1 << bits, sizeof(slot));
+    for (int64_t i = 0; table && i < count; i++) {
+        const unsigned char *row = rows + (size_t)i * width;
+        uint64_t key = key_of(row, width);
+        size_t at = home(key, bits);
+        while (table[at].code &&
+               (table[at].key != key ||
+                (width != 8 && memcmp(row, rows + (size_t)first_row[table[at].code - 1] * width, width))))
+            at = (at + 1) & (((size_t)1 << bits) - 1);
+        if (table[at].code) {
+            codes[i] = table[at].code - 1;
+            continue;
+        }
+        first_row[distinct] = i;
+        codes[i] = distinct++;
+        table[at] = (slot){key, distinct};
+        if ((size_t)distinct > (size_t)1 << (bits - 1)) table = doubled(table, bits++);
+    }
+    if (!table) return -CDS_NO_MEMORY;
+    free(table);
+    return distinct;
+}
+
+int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *codes, int64_t *first_row) {
+    if (count < 0 || count > INT32_MAX || width < 4 || width % 4 || !rows || !codes || !first_row)
+        return -CDS_BAD_ARGUMENT;
+    /* The first call is compiled for its constant width. */
+    return width == 8 ? encode(count, 8, rows, codes, first_row) : encode(count, (size_t)width, rows, codes, first_row);
+}

@@ -1,0 +1,9 @@
+#include <stdlib.h>
+
+#include "batch.h"
+#include "simd_scalar.h"
+#include "timeline.h"
+
+#include "engine.h"
+
+const engine scalar_engine = {quote, value, bootstrap};

@@ -1,0 +1,87 @@
+/* The pricing entry points: check every size and index, then hand over to an instruction set. */
+#include <stddef.h>
+
+#include "batch.h"
+#include "schedule.h"
+
+static const engine *engine_for(int32_t simd) {
+#ifdef CDS_X86_VECTORS
+    int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (simd == CDS_AVX2 && avx2) return &avx2_engine;
+    if (simd == CDS_AVX512 && avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
+        return &avx512_engine;
+#endif
+    return simd == CDS_SCALAR ? &scalar_engine : NULL;
+}
+
+int cds_supports(int32_t simd) { return engine_for(simd) != NULL; }
+
+static int task_is_usable(const cds_task *task, int64_t count) {
+    return task && engine_for(task->simd) && task->first >= 0 && task->first <= task->last && task->last <= count &&
+           count <= INT32_MAX;
+}
+
+static int column_is_usable(cds_column column) { return column.values && (column.stride == 0 || column.stride == 1); }
+
+static int indices_are_below(const int32_t *indices, int64_t count, int64_t limit) {
+    if (limit > INT32_MAX) return 0;
+    int outside = 0;
+    for (int64_t i = 0; i < count; i++) outside |= (uint32_t)indices[i] >= (uint32_t)limit;
+    return !outside;
+}
+
+static int rows_have_groups(const int32_t *group, int64_t count, const cds_groups *groups) {
+    return groups_are_usable(groups) && (group ? indices_are_below(group, count, groups->count) : groups->count == 1);
+}
+
+static int curves_are_usable(const cds_credit_curves *curves) {
+    if (!curves || curves->names < 0 || curves->segments < 1 || curves->segments > CDS_MAX_NODES || !curves->hazard ||
+        !curves->segment_end)
+        return 0;
+    for (int32_t i = 1; i + 1 < curves->segments; i++)
+        if (curves->segment_end[i] <= curves->segment_end[i - 1]) return 0;
+    return 1;
+}
+
+int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows) {
+    if (!rows || !task_is_usable(task, rows->count) || !rows_have_groups(rows->group, rows->count, groups) ||
+        (rows->quoted_as != CDS_SPREAD && rows->quoted_as != CDS_POINTS) || !column_is_usable(rows->quote) ||
+        !column_is_usable(rows->coupon_bp) || !column_is_usable(rows->recovery) || !rows->status)
+        return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->quote(task, groups, rows);
+}
+
+cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
+                            const cds_convention *convention, const cds_model *model, int32_t maturity,
+                            int32_t start, int32_t quoted_as, double quote, double coupon_bp,
+                            double recovery) {
+    cds_one_quote one = {0};
+    int32_t first = 0;
+    uint8_t status = CDS_ROW_BAD;
+    cds_task task = {simd, 0, 1, NULL};
+    cds_groups groups = {1, &first, &maturity, &start, 1, &curve, &calendar, convention, model};
+    cds_quotes rows = {1, NULL, quoted_as, {&quote, 0}, {&coupon_bp, 0}, {&recovery, 0},
+                       &one.converted, &one.hazard, &one.annuity, &status};
+    one.outcome = cds_quote(&task, &groups, &rows);
+    if (one.outcome == CDS_OK) one.outcome = cds_group_dates(&groups, &one.dates);
+    one.status = status;
+    return one;
+}
+
+int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
+              const cds_valuations *rows) {
+    if (!rows || !task_is_usable(task, rows->count) || !rows_have_groups(rows->group, rows->count, groups) ||
+        !curves_are_usable(curves) || !rows->name || !indices_are_below(rows->name, rows->count, curves->names) ||
+        !rows->protection || !rows->annuity)
+        return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->value(task, groups, curves, rows);
+}
+
+int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *pillars,
+                  const cds_credit_curves *curves) {
+    if (!curves_are_usable(curves) || !task_is_usable(task, curves->names) || !groups_are_usable(groups) ||
+        groups->count < 1 || groups->count > curves->segments || !pillars || !pillars->coupon_bp ||
+        !column_is_usable(pillars->recovery) || !pillars->status)
+        return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->bootstrap(task, groups, pillars, curves);
+}

@@ -1,0 +1,168 @@
+/* The kernel's public interface. cffi reads this file too, so it holds plain declarations only.
+ *
+ * Dates are day numbers from 1970-01-01. Nothing here keeps state, so any thread may call anything.
+ * A function returns CDS_OK or why the whole call failed; a row that fails gets NaN and a row status.
+ */
+#ifndef ISDA_CDS_H
+#define ISDA_CDS_H
+
+#include <stdint.h>
+
+enum { CDS_OK, CDS_BAD_ARGUMENT, CDS_NO_MEMORY, CDS_STOPPED, CDS_NO_CURVE };
+enum { CDS_ROW_OK, CDS_ROW_BAD, CDS_ROW_TOO_LOW, CDS_ROW_TOO_HIGH, CDS_ROW_GAP };
+enum { CDS_SCALAR, CDS_AVX2, CDS_AVX512 };
+enum { CDS_ACT_360, CDS_ACT_365F, CDS_ACT_ACT, CDS_30_360 };
+enum { CDS_EXACT, CDS_DAILY, CDS_GRID, CDS_TRAPEZOID };
+enum { CDS_ACCRUAL_HALF_DAY, CDS_ACCRUAL_EXACT, CDS_ACCRUAL_MIDPOINT, CDS_ACCRUAL_NONE };
+enum { CDS_SPREAD, CDS_POINTS };
+enum {
+    CDS_FIRST_DAY = -25567,  /* 1900-01-01 */
+    CDS_LAST_DAY = 120529,   /* 2299-12-31 */
+    CDS_NO_DAY = -1000000,   /* stands for a date that is absent */
+    CDS_MAX_LIFE = 36710,    /* days: 100 years, and the half year that a roll can add */
+    CDS_MAX_NODES = 40000,
+    CDS_MAX_HAZARD = 100000, /* a year; at this rate a name lives five minutes */
+    CDS_FIT_MIN_ROWS = 128   /* smaller groups are solved row by row */
+};
+
+/* Holidays, ascending. Weekends are implied. */
+typedef struct {
+    int32_t count;
+    const int32_t *days;
+} cds_calendar;
+
+/* Linear in log discount factor between two or more nodes. The first node is the trade date. */
+typedef struct {
+    int32_t count;
+    const int32_t *days;
+    const double *log_discount;
+} cds_rate_curve;
+
+/* A deposit, swap or OIS that runs for months + days from spot. period_months is 0 for one payment. */
+typedef struct {
+    int32_t months, days, period_months, day_count;
+} cds_instrument;
+
+typedef struct {
+    int32_t period_months;
+    int32_t step_in_days;    /* 1 also adds the last day and reads survival a day before each period ends */
+    int32_t settlement_days;
+    int32_t moves_dates;     /* to the following business day */
+    int32_t counts_forward;  /* coupon dates run on from the start rather than back from the maturity */
+    int32_t full_first_coupon;
+    int32_t long_stub_days;  /* a first coupon date nearer than this is skipped */
+} cds_convention;
+
+typedef struct {
+    int32_t protection, step_months, step_days, accrual;
+} cds_model;
+
+/* Contracts that share a rate curve, a maturity and a start form a group, and share a timeline. */
+typedef struct {
+    int64_t count;
+    const int32_t *curve, *maturity, *start; /* for each group; start may be CDS_NO_DAY */
+    int64_t curve_count;
+    const cds_rate_curve *const *curves;     /* a null entry fails its groups */
+    const cds_calendar *const *calendars;    /* for the contracts on each curve */
+    const cds_convention *convention;
+    const cds_model *model;
+} cds_groups;
+
+/* The rows that one call works on. Results do not depend on how the rows are split among calls. */
+typedef struct {
+    int32_t simd;
+    int64_t first, last;
+    const volatile int32_t *stop; /* the call gives up soon after this turns non-zero; may be null */
+} cds_task;
+
+/* One value for each row (stride 1) or for all of them (stride 0). */
+typedef struct {
+    const double *values;
+    int64_t stride;
+} cds_column;
+
+typedef struct {
+    int64_t count;
+    const int32_t *group; /* null when there is one group */
+    int32_t quoted_as;    /* CDS_SPREAD, in basis points, or CDS_POINTS */
+    cds_column quote, coupon_bp, recovery;
+    double *converted;    /* the other kind of quote; this and the next two may be null */
+    double *hazard, *annuity;
+    uint8_t *status;
+} cds_quotes;
+
+/* Piecewise-flat hazard rates, names by segments. The last segment has no end. */
+typedef struct {
+    int64_t names;
+    int32_t segments;
+    const int32_t *segment_end; /* segments - 1 ascending days */
+    double *hazard;
+} cds_credit_curves;
+
+typedef struct {
+    int64_t count;
+    const int32_t *group, *name;
+    double *protection, *annuity;
+} cds_valuations;
+
+/* Names by pillars, where pillar j is group j. A NaN coupon or upfront leaves the pillar out. */
+typedef struct {
+    const double *coupon_bp;
+    const double *points; /* null for par spreads */
+    cds_column recovery;  /* for each name */
+    int32_t linear, allow_negative;
+    uint8_t *status;      /* a pillar that cannot be reached gets the nearest hazard rate that is allowed */
+} cds_pillars;
+
+typedef struct {
+    int32_t accrual_start, settlement, accrued_days;
+    double settlement_discount;
+} cds_dates;
+
+typedef struct {
+    int32_t outcome, status;
+    double converted, hazard, annuity;
+    cds_dates dates;
+} cds_one_quote;
+
+int cds_supports(int32_t simd);
+
+/* Number the distinct values among count rows of width bytes, in order of appearance. first_row needs
+ * room for count entries. Returns how many there are, or minus a failure code. */
+int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *codes, int64_t *first_row);
+
+int cds_add_months(int64_t count, const int32_t *days, const int32_t *months, int32_t *result);
+int cds_year_fractions(int32_t day_count, int64_t count, const int32_t *from, const int32_t *to,
+                       double *result);
+
+/* Solve count instruments, shortest first, into count + 1 nodes. Spot is spot_lag business days after
+ * spot_from. On CDS_NO_CURVE, failed is the instrument that no discount factor fits. */
+int cds_solve_rate_curve(int32_t trade_date, int32_t spot_from, int32_t spot_lag,
+                         const cds_calendar *calendar, int32_t count, const cds_instrument *instruments,
+                         const double *rates, int32_t *days, double *log_discount, int32_t *failed);
+
+/* A group that cannot be priced gets CDS_NO_DAY and NaN. */
+int cds_group_dates(const cds_groups *groups, cds_dates *dates);
+
+/* The first capacity periods of one group. Returns how many it has in all, 0 if it cannot be priced. */
+int32_t cds_group_periods(const cds_groups *groups, int64_t group, int32_t capacity, int32_t *start,
+                          int32_t *end, int32_t *payment);
+
+/* Find each row's flat hazard rate, and from it the other kind of quote. */
+int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows);
+
+/* The same for one trade, without the arrays. */
+cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
+                            const cds_convention *convention, const cds_model *model, int32_t maturity,
+                            int32_t start, int32_t quoted_as, double quote, double coupon_bp,
+                            double recovery);
+
+/* The protection leg for a loss of 1 and the clean risky annuity, both at cash settlement. */
+int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
+              const cds_valuations *rows);
+
+/* Fill in curves->hazard for the task's names. Every pillar but the last must end a segment. */
+int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *pillars,
+                  const cds_credit_curves *curves);
+
+#endif

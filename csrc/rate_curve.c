@@ -1,0 +1,98 @@
+/* Solving a rate curve from deposits, swaps and overnight index swaps, each taken as a par bond. */
+#include "rate_curve.h"
+
+#include <math.h>
+
+#include "dates.h"
+
+enum { MAX_MONTHS = 1200, MAX_STEPS = 60 };
+
+typedef struct {
+    int32_t count;
+    int32_t day[MAX_MONTHS];
+    double fraction[MAX_MONTHS];
+} fixed_leg;
+
+/* List the payments that fall more than `after` months from spot. An odd period comes first. */
+static void list_payments(const cds_instrument *instrument, const cds_calendar *calendar, int32_t spot,
+                          int32_t after, int32_t after_day, fixed_leg *leg) {
+    civil_date origin = civil_from_day(spot);
+    int32_t period = instrument->period_months, left = instrument->months - after;
+    leg->count = period > 0 && left > 0 ? (left + period - 1) / period : 1;
+    for (int32_t i = 0; i < leg->count; i++) {
+        int32_t months = instrument->months - (leg->count - 1 - i) * period;
+        leg->day[i] = modified_following(calendar, months_after(origin, months) + instrument->days);
+        leg->fraction[i] = year_fraction(instrument->day_count, i ? leg->day[i - 1] : after_day, leg->day[i]);
+    }
+}
+
+/* Newton's method on the log discount factor of the curve's last node. `annuity` comes in as the value
+ * of the payments before this leg and goes out as the value of all of them. */
+static int solve_last_node(const cds_rate_curve *curve, double *unknown, const fixed_leg *leg, double rate,
+                           double *annuity) {
+    int32_t from = curve->days[curve->count - 2], open = 0;
+    double span = curve->days[curve->count - 1] - from, start = curve->log_discount[curve->count - 2];
+    *unknown = start - rate * span / 365;
+    for (; leg->day[open] <= from; open++)
+        *annuity += leg->fraction[open] * exp(log_discount_at(cursor_at(curve, 1), leg->day[open]));
+    for (int attempt = 0; attempt < MAX_STEPS; attempt++) {
+        double sum = 0, slope = 0, last = 0;
+        for (int32_t i = open; i < leg->count; i++) {
+            double share = (leg->day[i] - from) / span;
+            last = exp(start + share * (*unknown - start));
+            sum += leg->fraction[i] * last;
+            slope += leg->fraction[i] * last * share;
+        }
+        double step = (1 - last - rate * (*annuity + sum)) / (last + rate * slope);
+        if (!isfinite(step)) return 0;
+        *unknown += fmax(-1, fmin(1, step));
+        if (fabs(step) < 1e-8) { /* what is left is of the order of its square */
+            *annuity += sum + slope * step;
+            return 1;
+        }
+    }
+    return 0;
+}
+
+static int instrument_is_usable(const cds_instrument *it) {
+    return it->months >= 0 && it->months <= MAX_MONTHS && it->days >= 0 && it->days <= 366 &&
+           it->period_months >= 0 && it->period_months <= 12 && it->day_count >= CDS_ACT_360 &&
+           it->day_count <= CDS_30_360;
+}
+
+static int continues(const cds_instrument *shorter, const cds_instrument *longer) {
+    return longer->period_months > 0 && shorter->period_months == longer->period_months &&
+           shorter->day_count == longer->day_count && !shorter->days && !longer->days &&
+           (longer->months - shorter->months) % longer->period_months == 0;
+}
+
+int cds_solve_rate_curve(int32_t trade_date, int32_t spot_from, int32_t spot_lag,
+                         const cds_calendar *calendar, int32_t count, const cds_instrument *instruments,
+                         const double *rates, int32_t *days, double *log_discount, int32_t *failed) {
+    if (!day_in_range(trade_date) || !day_in_range(spot_from) || spot_lag < 0 || spot_lag > 30 || !calendar ||
+        count < 1 || count >= CDS_MAX_NODES || !instruments || !rates || !days || !log_discount || !failed)
+        return CDS_BAD_ARGUMENT;
+    int32_t spot = business_days_after(calendar, spot_from, spot_lag);
+    double annuity = 0;
+    fixed_leg leg;
+    days[0] = spot;
+    log_discount[0] = 0;
+    for (int32_t i = 0; i < count; i++) {
+        const cds_instrument *instrument = &instruments[i];
+        if (!instrument_is_usable(instrument)) return CDS_BAD_ARGUMENT;
+        int shared = i > 0 && continues(instrument - 1, instrument);
+        if (!shared) annuity = 0;
+        list_payments(instrument, calendar, spot, shared ? instrument[-1].months : 0, shared ? days[i] : spot, &leg);
+        days[i + 1] = leg.day[leg.count - 1];
+        *failed = i;
+        cds_rate_curve known = {i + 2, days, log_discount};
+        if (days[i + 1] <= days[i] || days[i + 1] <= trade_date ||
+            !solve_last_node(&known, &log_discount[i + 1], &leg, rates[i], &annuity))
+            return CDS_NO_CURVE;
+    }
+    /* Continue the first forward rate back to the trade date, and discount from there. */
+    double to_spot = log_discount[1] * (spot - trade_date) / (days[1] - spot);
+    for (int32_t i = 1; i <= count; i++) log_discount[i] += to_spot;
+    days[0] = trade_date;
+    return CDS_OK;
+}

@@ -1,0 +1,51 @@
+/* The vector type in plain C: one lane. The other simd_*.h files define the same names. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#define LANES 1
+typedef double vec;
+typedef int mask;
+
+static inline vec v_set(double x) { return x; }
+static inline vec v_load(const double *from) { return *from; }
+static inline void v_store(double *to, vec a) { *to = a; }
+static inline vec v_add(vec a, vec b) { return a + b; }
+static inline vec v_sub(vec a, vec b) { return a - b; }
+static inline vec v_mul(vec a, vec b) { return a * b; }
+static inline vec v_div(vec a, vec b) { return a / b; }
+static inline vec v_mul_add(vec a, vec b, vec c) { return c + a * b; }
+static inline vec v_mul_sub(vec a, vec b, vec c) { return c - a * b; }
+static inline vec v_abs(vec a) { return fabs(a); }
+
+/* Like the x86 instructions, these give b when either is NaN. */
+static inline vec v_min(vec a, vec b) { return a < b ? a : b; }
+static inline vec v_max(vec a, vec b) { return a > b ? a : b; }
+
+static inline mask v_less(vec a, vec b) { return a < b; }
+static inline mask v_at_most(vec a, vec b) { return a <= b; }
+static inline vec v_select(mask m, vec yes, vec no) { return m ? yes : no; }
+static inline mask m_and(mask a, mask b) { return a & b; }
+static inline mask m_or(mask a, mask b) { return a | b; }
+static inline mask m_not(mask a) { return !a; }
+static inline unsigned m_bits(mask m) { return (unsigned)m; } /* lane i in bit i */
+
+static inline vec v_keep_bits(vec a, uint64_t keep) {
+    uint64_t bits;
+    memcpy(&bits, &a, 8);
+    bits &= keep;
+    memcpy(&a, &bits, 8);
+    return a;
+}
+
+/* Move the low bits of the mantissa into the exponent. */
+static inline vec v_to_exponent(vec a) {
+    uint64_t bits;
+    memcpy(&bits, &a, 8);
+    bits <<= 52;
+    memcpy(&a, &bits, 8);
+    return a;
+}
+
+/* columns[j] gets, in lane i, rows[i][offset + j], for j below LANES. */
+static inline void v_transpose(const double *const *rows, int offset, vec *columns) { *columns = rows[0][offset]; }

@@ -1,0 +1,117 @@
+#include "timeline.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "dates.h"
+#include "rate_curve.h"
+#include "schedule.h"
+
+/* How far the cutting has come, on the rate curve, the credit curve and the protection grid. */
+typedef struct {
+    timeline *line;
+    int32_t count, day;
+    rate_cursor rates;
+    const int32_t *segment_end;
+    int32_t segment, last_segment;
+    civil_date grid_origin;
+    int32_t grid_steps, step_to;
+    double step_log_discount; /* at which the current step's defaults are paid */
+} cutter;
+
+static int32_t earlier(int32_t a, int32_t b) { return a < b ? a : b; }
+
+/* The next piece, which ends at `limit` or at a node before it, with no weights yet. */
+static inline piece *cut(cutter *at, int32_t limit) {
+    while (at->rates.until <= at->day) at->rates = cursor_at(at->rates.curve, at->rates.node + 1);
+    while (at->segment < at->last_segment && at->segment_end[at->segment] <= at->day)
+        at->line->first_piece[++at->segment] = at->count;
+    int32_t end = earlier(limit, at->rates.until);
+    if (at->segment < at->last_segment) end = earlier(end, at->segment_end[at->segment]);
+    piece *next = &at->line->pieces[at->count++];
+    *next = (piece){.years = (end - at->day) * (1.0 / 365), .decay = -at->rates.slope * (end - at->day)};
+    at->day = end;
+    return next;
+}
+
+static void start_step(cutter *at, const cds_model *model, int32_t maturity) {
+    at->grid_steps++;
+    int32_t end = months_after(at->grid_origin, at->grid_steps * model->step_months);
+    at->step_to = earlier(maturity, end + at->grid_steps * model->step_days);
+    at->step_log_discount = log_discount_at(at->rates, at->step_to);
+    if (model->protection == CDS_TRAPEZOID)
+        at->step_log_discount += log((1 + exp(log_discount_at(at->rates, at->day) - at->step_log_discount)) / 2);
+}
+
+/* A coupon is paid within days of when survival is read, so the series nearly always serves. */
+static inline double discount_ahead(const cutter *at, int32_t day) {
+    double x = day <= at->rates.until ? at->rates.slope * (day - at->day)
+                                      : log_discount_at(at->rates, day) - log_discount_at(at->rates, at->day);
+    return fabs(x) < 1e-3 ? 1 + x * (1 + x * (0.5 + x * (1.0 / 6 + x * (1.0 / 24)))) : exp(x);
+}
+
+static int reserve(timeline *line, int32_t pieces, int32_t segments) {
+    if (pieces > line->capacity) {
+        free(line->pieces);
+        line->pieces = malloc((size_t)pieces * sizeof(piece));
+        line->capacity = line->pieces ? pieces : 0;
+    }
+    if (segments > line->segment_capacity) {
+        free(line->first_piece);
+        line->first_piece = malloc(((size_t)segments + 1) * sizeof(int32_t));
+        line->segment_capacity = line->first_piece ? segments : 0;
+    }
+    return line->pieces && line->first_piece;
+}
+
+int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, const int32_t *segment_end,
+                   timeline *line) {
+    schedule periods;
+    if (!build_schedule(groups, group, &periods)) return CDS_NO_CURVE;
+    const cds_model *model = groups->model;
+    int32_t trade_date = periods.curve->days[0], maturity = groups->maturity[group];
+    int32_t lag = groups->convention->step_in_days; /* a day's cover begins at the end of the day before */
+    int has_grid = model->protection == CDS_GRID || model->protection == CDS_TRAPEZOID;
+    int32_t steps = has_grid ? (maturity - trade_date) / (28 * model->step_months + model->step_days) + 1 : 0;
+    if (!reserve(line, periods.count + periods.curve->count + segments + steps + 1, segments)) return CDS_NO_MEMORY;
+
+    line->dates = periods.dates;
+    line->years = (maturity - trade_date) / 365.0;
+    line->daily = model->protection == CDS_DAILY;
+    line->stepped = has_grid || model->accrual == CDS_ACCRUAL_MIDPOINT;
+    line->forward_start = periods.boundary[0] - lag > trade_date;
+    line->first_piece[0] = 0;
+    cutter at = {.line = line, .day = trade_date, .rates = cursor_at(periods.curve, 1),
+                 .segment_end = segment_end, .last_segment = segments - 1};
+    while (at.day < periods.boundary[0] - lag) cut(&at, periods.boundary[0] - lag);
+    if (has_grid) at.grid_origin = civil_from_day(at.day);
+    at.step_to = has_grid ? at.day : INT32_MAX;
+
+    double half_day = model->accrual == CDS_ACCRUAL_HALF_DAY ? 0.5 : 0;
+    double per_day = model->accrual <= CDS_ACCRUAL_EXACT ? 1.0 / 360 : 0;
+    for (int32_t i = 0; i < periods.count; i++) {
+        int32_t from = periods.boundary[i] - lag, to = periods.boundary[i + 1] - lag;
+        int32_t payment = payment_day(&periods, i);
+        double midpoint = ((at.day - from) + (to - at.day) / 2.0) * (1.0 / 360);
+        while (at.day < to) {
+            if (at.day >= at.step_to) start_step(&at, model, maturity);
+            int32_t day = at.day;
+            piece *next = cut(&at, earlier(to, at.step_to));
+            next->cover = !has_grid;
+            next->accrued = (day - from + half_day) * per_day;
+            next->accruing = (at.day - day) * per_day;
+            if (has_grid) next->step_cover = exp(at.step_log_discount - log_discount_at(at.rates, day));
+            if (model->accrual == CDS_ACCRUAL_MIDPOINT)
+                next->step_accrued = midpoint * exp(-next->decay) * discount_ahead(&at, payment);
+        }
+        line->pieces[at.count - 1].coupon = (to - from) * (1.0 / 360) * discount_ahead(&at, payment);
+    }
+    line->segments = at.segment + 1;
+    line->first_piece[line->segments] = at.count;
+    return CDS_OK;
+}
+
+void free_timeline(timeline *line) {
+    free(line->pieces);
+    free(line->first_piece);
+}
