@@ -1,0 +1,1 @@
+"""Turning what callers pass into checked private copies, and saying what is wrong with the rest."""

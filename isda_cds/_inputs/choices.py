@@ -1,0 +1,59 @@
+"""Arguments that are one of a few words or types."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from isda_cds._inputs.arrays import Unusable, is_missing
+from isda_cds._inputs.faults import shown
+from isda_cds.errors import InputError
+
+_SIGNS = {"buy": 1.0, "sell": -1.0}
+
+
+def choice(field: str, value: Any, options: Collection[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return str(value)
+    raise InputError(f"{field} is {shown(value)}; use {' or '.join(map(repr, options))}")
+
+
+def instance(field: str, value: Any, kind: type | tuple[type, ...], advice: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{field} is {shown(value)}; it must be {advice}")
+
+
+def exactly_one(given: Mapping[str, Any]) -> tuple[str, Any]:
+    named = [item for item in given.items() if item[1] is not None]
+    if len(named) != 1:
+        found = " and ".join(field for field, _ in named) or "none"
+        raise InputError(f"give exactly one of {', '.join(given)}; got {found}")
+    return named[0]
+
+
+def parse_side(value: object) -> float:
+    """Return 1 for bought protection and -1 for sold."""
+    if isinstance(value, str):
+        if sign := _SIGNS.get(value) or _SIGNS.get(value.strip().lower()):
+            return sign
+    elif isinstance(value, int | float | np.integer | np.floating) and value is not True and abs(value) == 1:
+        return float(value)
+    raise Unusable(f"is {shown(value)}; use 'buy' or 'sell' (of protection), or 1 or -1")
+
+
+def parse_currency(value: object) -> str:
+    code = value.strip().upper() if isinstance(value, str) else ""
+    if len(code) != 3 or not code.isascii() or not code.isalpha():
+        raise Unusable(f"is {shown(value)}; use a three-letter code such as 'USD'")
+    return code
+
+
+def parse_optional_currency(value: object) -> str:
+    return "" if is_missing(value) or (isinstance(value, str) and not value) else parse_currency(value)
+
+
+def read_currency(value: object) -> str:
+    try:
+        return parse_currency(value)
+    except Unusable as error:
+        raise InputError(f"currency {error}") from None

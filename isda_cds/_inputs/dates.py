@@ -1,0 +1,134 @@
+"""Dates and tenors, as day numbers from 1970-01-01.
+
+A maturity is a term: a day number, or TENOR plus a number of months.
+"""
+
+import datetime
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from isda_cds._inputs.arrays import Coded, Unusable, as_array, is_missing, parse_each
+from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import FIRST_DAY, LAST_DAY, NO_DAY
+from isda_cds._limits import MAX_YEARS
+from isda_cds.errors import InputError
+
+TENOR = 1_000_000
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_NAT = np.iinfo(np.int64).min
+_FULL_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})([T ].{1,40})?", re.ASCII)
+_TENOR = re.compile(r"(?:(\d{1,5})\s?Y)?(?:(\d{1,5})\s?M)?", re.ASCII | re.IGNORECASE)
+_MISSING = "is missing; give a date such as '2014-06-24'"
+
+
+def to_date(day: int) -> datetime.date:
+    return datetime.date.fromordinal(int(day) + _EPOCH)
+
+
+def to_dates(days: Any) -> Any:
+    """Return a `date` or datetime64 values; None or NaT for an absent day."""
+    if not isinstance(days, np.ndarray) or not days.ndim:
+        return None if days == NO_DAY else to_date(days)
+    dates = np.where(days == NO_DAY, _NAT, days.astype(np.int64)).view("datetime64[D]")
+    dates.flags.writeable = False
+    return dates
+
+
+def tenor_text(months: int) -> str:
+    return f"{months // 12}Y" if months and months % 12 == 0 else f"{months}M"
+
+
+def _out_of_range(value: Any) -> str:
+    return _MISSING if is_missing(value) else f"is {shown(value)}; dates run from the year 1900 to 2299"
+
+
+def _from_text(text: str) -> datetime.date:
+    try:
+        if len(text) == 10 and text[4] == text[7] == "-":
+            return datetime.date.fromisoformat(text)
+        if _FULL_DATE.fullmatch(text.strip()):
+            from dateutil.parser import isoparse
+
+            return isoparse(text.strip())
+    except (ValueError, OverflowError):
+        pass
+    raise Unusable(f"is {shown(text)}, which is no date in the form '2014-06-24'")
+
+
+def parse_day(value: Any) -> int:
+    """Return the day of a date. A time is dropped; with a time zone, the date there counts."""
+    if isinstance(value, str):
+        value = _from_text(value)
+    elif type(value) is not datetime.date and is_missing(value):
+        raise Unusable(_MISSING)
+    if isinstance(value, datetime.date):
+        day = value.toordinal() - _EPOCH
+    elif isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] not in ("Y", "M"):
+        day = int(value.astype("datetime64[D]").astype(np.int64))
+    else:
+        raise Unusable(f"is {shown(value)}, which is no date; use '2014-06-24', a date or a datetime64")
+    if not FIRST_DAY <= day <= LAST_DAY:
+        raise Unusable(_out_of_range(value))
+    return day
+
+
+def parse_optional_day(value: Any) -> int:
+    return NO_DAY if is_missing(value) else parse_day(value)
+
+
+def parse_months(value: Any) -> int:
+    """Return the months of a tenor such as 5Y, 69M or 5Y6M."""
+    match = _TENOR.fullmatch(value.strip()) if isinstance(value, str) and value.strip() else None
+    if not match:
+        raise Unusable(f"is {shown(value)}, which is no tenor such as '5Y' or '6M'")
+    months = 12 * int(match[1] or 0) + int(match[2] or 0)
+    if months > 12 * MAX_YEARS:
+        raise Unusable(f"is {shown(value)}; the limit is {MAX_YEARS} years")
+    return months
+
+
+def parse_term(value: Any) -> int:
+    if isinstance(value, str) and value.rstrip()[-1:] in "YMym":
+        return TENOR + parse_months(value)
+    try:
+        return parse_day(value)
+    except Unusable as error:
+        raise Unusable(f"{error}" + ", or a tenor such as '5Y'" * ("2299" not in str(error))) from None
+
+
+def code_days(
+    field: str, value: Any, faults: list[Fault] | None = None, parse: Callable[[Any], int] = parse_day
+) -> Coded:
+    """Read dates or terms as codes and distinct values. Unusable ones become NO_DAY."""
+    if type(value) is datetime.date or type(value) is str or value is None:
+        try:
+            return Coded(0, (parse(value),))
+        except Unusable:
+            pass
+    array = as_array(field, value)
+    if array.dtype.kind != "M" or not array.ndim or np.datetime_data(array.dtype)[0] in ("Y", "M"):
+        codes, levels = parse_each(field, array, parse, NO_DAY, faults)
+        return Coded(codes, np.array(levels, np.int32) if array.ndim else tuple(levels))
+    codes, dates = encode(array.astype("datetime64[D]", copy=False))
+    days = dates.view(np.int64)
+    outside = (days < FIRST_DAY) | (days > LAST_DAY)
+    unusable = outside & ~np.isnat(dates) if parse is parse_optional_day else outside
+    if unusable.any():
+        report(faults, Fault(field, unusable[codes], _out_of_range, (dates[codes],)))
+    return Coded(codes, np.where(outside, NO_DAY, days).astype(np.int32))
+
+
+def read_days(field: str, value: Any, parse: Callable[[Any], int] = parse_day) -> Any:
+    """Return a day number or an array of them, raising on the first that is unusable."""
+    return code_days(field, value, None, parse).expand()
+
+
+def read_day(field: str, value: Any) -> int:
+    day = read_days(field, value)
+    if isinstance(day, np.ndarray):
+        raise InputError(f"{field} has shape {day.shape}; it must be a single date")
+    return int(day)

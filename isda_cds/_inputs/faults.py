@@ -1,0 +1,75 @@
+"""What is wrong with which rows: raised as one error, or kept as a status for each row."""
+
+import datetime
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isda_cds.errors import CdsError, InputError
+
+OK = "ok"
+
+
+def shown(value: object) -> str:
+    """Write a value for a message, briefly."""
+    if isinstance(value, np.datetime64 | datetime.date):
+        return str(value)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, int) and abs(value) > 10**40:
+        return "a number of more than 40 digits"
+    text = f"{value:.12g}" if isinstance(value, float) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+class Fault(NamedTuple):
+    """Some rows of one field. The words are put together only for the rows that somebody asks about."""
+
+    field: str
+    rows: Any  # true where it applies; in the field's own shape, so that a message indexes what was passed
+    explain: Callable[..., str]  # a row's details -> "is 40; it is a fraction, so 0.4?"; must pickle
+    details: tuple[Any, ...]
+    error: type[CdsError] = InputError
+
+    def reasons(self, where: Any, shape: tuple[int, ...]) -> list[str]:
+        details = (np.atleast_1d(np.broadcast_to(detail, shape)[where]) for detail in self.details)
+        return [self.explain(*row) for row in zip(*details, strict=True)]
+
+    def as_error(self) -> CdsError:
+        rows = np.asarray(self.rows)
+        index = np.unravel_index(rows.argmax(), rows.shape)
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        reason = self.explain(*(np.broadcast_to(detail, rows.shape)[index] for detail in self.details))
+        others = np.count_nonzero(rows) - 1
+        return self.error(f"{self.field}{place} {reason}" + (f" ({others:,} more like it)" if others else ""))
+
+
+def report(faults: list[Fault] | None, fault: Fault) -> None:
+    """Keep a fault for later, if it touches any row. With nowhere to keep it, raise it."""
+    if np.any(fault.rows):
+        if faults is None:
+            raise fault.as_error()
+        faults.append(fault)
+
+
+def failed_rows(faults: Iterable[Fault], shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    failed = np.zeros(shape, bool)
+    for fault in faults:
+        failed |= fault.rows
+    return failed
+
+
+def statuses(faults: Sequence[Fault], shape: tuple[int, ...]) -> Any:
+    """Return "ok", or the first reason, for each row."""
+    if not shape:
+        return str(faults[0].as_error()) if faults else OK
+    status = np.full(shape, OK, object)
+    unexplained = np.ones(shape, bool)
+    for fault in faults:
+        rows = unexplained & fault.rows
+        status[rows] = [f"{fault.field} {reason}" for reason in fault.reasons(rows, shape)]
+        unexplained &= ~rows
+    status.flags.writeable = False
+    return status

@@ -1,0 +1,96 @@
+"""Numbers, and the range that each kind of number may take."""
+
+import math
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isda_cds._inputs.arrays import Unusable, as_array, is_missing, parse_each
+from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._kernel.native import MAX_HAZARD
+from isda_cds._limits import MAX_COUPON_BP, MAX_NOTIONAL, MAX_SPREAD_BP
+from isda_cds.errors import InputError
+
+DEFAULT_RECOVERY = 0.4
+_BELOW_ONE = math.nextafter(1, 0)
+_ABOVE_ZERO = math.nextafter(0, 1)
+
+
+class Range(NamedTuple):
+    """Inclusive bounds, what to say outside them, and whether a value there may be a percentage."""
+
+    low: float
+    high: float
+    advice: str
+    is_fraction: bool = False
+
+    def explain(self, value: float) -> str:
+        if math.isnan(value):
+            return f"is nan (missing); {self.advice}"
+        if self.is_fraction and value != 1 and self.low <= value / 100 <= self.high:
+            return f"is {shown(value)}; it is a fraction, not a percentage, so {shown(value / 100)}?"
+        return f"is {shown(value)}; {self.advice}"
+
+
+SPREAD = Range(0, MAX_SPREAD_BP, f"a spread is in basis points, from 0 to {MAX_SPREAD_BP:,}")
+COUPON = Range(0, MAX_COUPON_BP, f"a coupon is in basis points, from 0 to {MAX_COUPON_BP:,}")
+POINTS = Range(-1e9, 1e9, "it must be a finite number of points, that is percent of the notional")
+RECOVERY = Range(0, _BELOW_ONE, "it is a fraction, at least 0 and below 1, such as 0.4", True)
+NOTIONAL = Range(0, MAX_NOTIONAL, f"it must be from 0 to {MAX_NOTIONAL:g}; side='sell' gives the other direction")
+FACTOR = Range(_ABOVE_ZERO, 1, "it is a fraction, above 0 and at most 1", True)
+HAZARD = Range(0, MAX_HAZARD, f"a hazard rate is a fraction a year, from 0 to {MAX_HAZARD:,}")
+QUOTED_RATE = Range(-0.1, 0.3, "a rate is a fraction from -0.1 to 0.3, such as 0.0372", True)
+ZERO_RATE = Range(-0.49, 0.49, "a rate is a fraction from -0.49 to 0.49, such as 0.0372", True)
+
+
+def _to_float(value: object) -> float:
+    if is_missing(value):
+        return math.nan
+    is_number = isinstance(value, numbers.Real) or type(value).__name__ == "Decimal"
+    if not is_number or isinstance(value, bool | np.timedelta64):
+        raise Unusable(f"is {shown(value)}, which is {'text, ' * isinstance(value, str)}not a number")
+    try:
+        return float(value)  # type: ignore[arg-type]
+    except (OverflowError, ValueError):
+        return math.inf
+
+
+def read_numbers(
+    field: str, value: Any, allowed: Range, faults: list[Fault] | None = None, *, gaps: bool = False
+) -> Any:
+    """Return a float, or a read-only copy as float64. With `gaps`, NaN is no fault."""
+    if (type(value) is float or type(value) is int) and allowed.low <= value <= allowed.high:
+        return float(value)
+    array = as_array(field, value)
+    if array.dtype.kind in "fiu":
+        with np.errstate(over="ignore"):
+            values = np.array(array, np.float64, order="C")
+    else:
+        values = np.asarray(parse_each(field, array, _to_float, math.nan, faults).expand(), np.float64)
+    if values.size and not (allowed.low <= values.min() and values.max() <= allowed.high):
+        outside = (values < allowed.low) | (values > allowed.high)
+        report(faults, Fault(field, outside if gaps else outside | np.isnan(values), allowed.explain, (values,)))
+    values.flags.writeable = False
+    return values if values.ndim else float(values)
+
+
+def _one(field: str, value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        raise InputError(f"{field} has shape {value.shape}; it must be a single value")
+    return value
+
+
+def read_number(field: str, value: Any, allowed: Range) -> float:
+    return float(_one(field, read_numbers(field, value, allowed)))
+
+
+def read_count(field: str, value: Any, low: int, high: int) -> int:
+    """Return a single whole number."""
+    if type(value) is int and low <= value <= high:
+        return value
+    advice = f"it must be a whole number from {low:,} to {high:,}"
+    number = read_number(field, value, Range(low, high, advice))
+    if not number.is_integer():
+        raise InputError(f"{field} is {shown(number)}; {advice}")
+    return int(number)

@@ -1,0 +1,53 @@
+"""The compiled library, its constants and its failures."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+try:
+    from isda_cds._kernel import _native  # type: ignore[attr-defined]
+except ImportError as error:
+    raise ImportError(
+        f"isda_cds was imported from {Path(__file__).parents[1]}, where its C kernel is not built. "
+        "A source checkout hides an installed copy: run 'pip install -e .' there, or start Python in "
+        "another folder."
+    ) from error
+
+ffi: Any = _native.ffi
+lib: Any = _native.lib
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int32]
+
+NO_DAY: int = lib.CDS_NO_DAY
+FIRST_DAY: int = lib.CDS_FIRST_DAY
+LAST_DAY: int = lib.CDS_LAST_DAY
+MAX_LIFE: int = lib.CDS_MAX_LIFE
+MAX_HAZARD: int = lib.CDS_MAX_HAZARD
+FIT_MIN_ROWS: int = lib.CDS_FIT_MIN_ROWS
+TOO_LOW: int = lib.CDS_ROW_TOO_LOW
+TOO_HIGH: int = lib.CDS_ROW_TOO_HIGH
+
+_POINTER_TYPES = {"d": "double[]", "i": "int32_t[]", "B": "uint8_t[]"}
+
+
+def pointer(array: NDArray[Any] | None) -> Any:
+    """Point at a contiguous array. The result keeps the array alive, but a struct that holds it does not."""
+    if array is None:
+        return ffi.NULL
+    return ffi.from_buffer(_POINTER_TYPES["i" if array.dtype == np.int32 else array.dtype.char], array)
+
+
+def flat(values: Any, shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    """Return the values for every row as one contiguous run, copying only if they are not."""
+    array: NDArray[Any] = np.asarray(values, dtype)
+    return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()
+
+
+def check(outcome: int) -> None:
+    if outcome == lib.CDS_NO_MEMORY:
+        raise MemoryError("the pricing kernel ran out of memory")
+    if outcome:
+        raise RuntimeError(f"the pricing kernel refused a call (code {outcome}); this is a bug in isda-cds")

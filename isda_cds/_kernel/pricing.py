@@ -1,0 +1,140 @@
+"""The three pricing calls: convert quotes, value on credit curves, bootstrap."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isda_cds._kernel import simd, tasks
+from isda_cds._kernel.groups import Groups, rule_structs
+from isda_cds._kernel.native import Floats, Ints, check, ffi, flat, lib, pointer
+
+Shape = tuple[int, ...]
+_SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
+
+
+class Conversion(NamedTuple):
+    """Numbers for one trade, arrays for many; None where not asked for. A status of 0 is success."""
+
+    status: Any
+    converted: Any
+    hazard: Any
+    annuity: Any
+    dates: dict[str, Any] | None = None
+
+
+def _column(values: Any, shape: Shape) -> list[Any]:
+    if isinstance(values, np.ndarray):
+        return [pointer(flat(values, shape, np.float64)), 1]
+    return [ffi.new("double *", values), 0]
+
+
+def _group_codes(group: Any, groups: Groups, shape: Shape) -> Any:
+    return ffi.NULL if groups.size == 1 else pointer(flat(group, shape, np.int32))
+
+
+def convert(
+    groups: Groups,
+    group: Any,
+    shape: Shape,
+    from_spread: bool,
+    quote: Any,
+    coupon_bp: Any,
+    recovery: Any,
+    threads: int = 1,
+    wanted: tuple[str, ...] = ("converted",),
+) -> Conversion:
+    """Turn spreads in basis points into points upfront, or the reverse."""
+    kind = _SPREAD if from_spread else _POINTS
+    if not shape:
+        curve, holidays = groups.curves[0], groups.calendars[0]
+        one = lib.cds_quote_one(
+            simd.chosen(),
+            curve.struct if curve else ffi.NULL,
+            holidays.struct if holidays else ffi.NULL,
+            *rule_structs(groups.convention, groups.model),
+            groups.maturity,
+            groups.start,
+            kind,
+            quote,
+            coupon_bp,
+            recovery,
+        )
+        check(one.outcome)
+        days = one.dates
+        dates = {
+            "accrual_start": days.accrual_start,
+            "settlement": days.settlement,
+            "accrued_days": days.accrued_days,
+            "settlement_discount": days.settlement_discount,
+        }
+        return Conversion(one.status, one.converted, one.hazard, one.annuity, dates)
+
+    status = np.empty(shape, np.uint8)
+    results = [np.empty(shape) if name in wanted else None for name in ("converted", "hazard", "annuity")]
+    if status.size:
+        columns = [_column(values, shape) for values in (quote, coupon_bp, recovery)]
+        parts = [_group_codes(group, groups, shape), kind, *columns, *map(pointer, [*results, status])]
+        _run(lib.cds_quote, groups, [("cds_quotes *", [status.size, *parts])], status.size, threads)
+    return Conversion(status, results[0], results[1], results[2])
+
+
+def _run(
+    function: Any, groups: Groups, structs: list[tuple[str, list[Any]]], rows: int, threads: int, slow: bool = False
+) -> None:
+    struct, parts = groups.struct()
+    arguments = [ffi.new(kind, fields) for kind, fields in structs]
+
+    # An interrupted caller leaves before its threads do, so they hold the memory themselves.
+    def call(task: Any, _keep_alive: object = (parts, structs)) -> int:
+        return int(function(task, struct, *arguments))
+
+    tasks.run(call, rows, threads, slow=slow or groups.slow)
+
+
+def _curves(segment_end: Ints, hazard: Floats) -> tuple[str, list[Any]]:
+    segments = hazard.shape[-1]
+    ends = np.append(segment_end[: segments - 1], 0).astype(np.int32)  # never empty, so never null
+    if ends.size != segments:
+        check(lib.CDS_BAD_ARGUMENT)
+    return "cds_credit_curves *", [hazard.size // segments, segments, pointer(ends), pointer(hazard)]
+
+
+def legs(
+    groups: Groups, group: Any, shape: Shape, segment_end: Ints, hazard: Floats, name: Any, threads: int = 1
+) -> tuple[Floats, Floats]:
+    """Return the protection leg for a loss of 1 and the risky annuity; row i is on curve name[i]."""
+    protection, annuity = np.empty(shape), np.empty(shape)
+    if rows := math.prod(shape):
+        indices = [_group_codes(group, groups, shape), pointer(flat(name, shape, np.int32))]
+        structs = [
+            _curves(segment_end, np.ascontiguousarray(hazard, np.float64)),
+            ("cds_valuations *", [rows, *indices, pointer(protection), pointer(annuity)]),
+        ]
+        _run(lib.cds_value, groups, structs, rows, threads, slow=hazard.shape[-1] > 500)
+    return protection, annuity
+
+
+def bootstrap(
+    groups: Groups,
+    segment_end: Ints,
+    coupon_bp: Floats,
+    points: Floats | None,
+    recovery: Any,
+    *,
+    linear: bool,
+    allow_negative: bool,
+    threads: int = 1,
+) -> tuple[Floats, NDArray[np.uint8]]:
+    """Return hazard rates for each name and segment, and a status for each name and pillar."""
+    names = coupon_bp.shape[:-1]
+    shape = (*names, groups.size)
+    hazard = np.empty((*names, len(segment_end) + 1))
+    status = np.empty(shape, np.uint8)
+    if status.size:
+        quotes = [pointer(None if each is None else flat(each, shape, np.float64)) for each in (coupon_bp, points)]
+        pillars = [*quotes, _column(recovery, names), linear, allow_negative, pointer(status)]
+        structs = [("cds_pillars *", pillars), _curves(segment_end, hazard)]
+        _run(lib.cds_bootstrap, groups, structs, math.prod(names), threads, slow=linear)
+    return hazard, status

@@ -1,0 +1,77 @@
+"""Calendars and rate curves in the kernel's form."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from isda_cds._kernel.native import Floats, Ints, check, ffi, lib
+
+
+class Holidays:
+    """Ascending day numbers that are no business days, besides the weekends."""
+
+    def __init__(self, days: Sequence[int]) -> None:
+        self._days = ffi.new("int32_t[]", list(days))
+        self.struct = ffi.new("cds_calendar *", [len(days), self._days])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Holidays, (list(self._days),)
+
+
+class RateNodes:
+    """Days, the first being the trade date, and log discount factors. A count makes room for that many."""
+
+    __slots__ = ("_days", "_log_discount", "struct")
+
+    def __init__(self, days: list[int] | int, log_discount: list[float] | int) -> None:
+        self._days = ffi.new("int32_t[]", days)
+        self._log_discount = ffi.new("double[]", log_discount)
+        self.struct = ffi.new("cds_rate_curve *", [len(self._days), self._days, self._log_discount])
+
+    @property
+    def days(self) -> Ints:
+        return np.frombuffer(ffi.buffer(self._days), np.int32).copy()
+
+    @property
+    def log_discount(self) -> Floats:
+        return np.frombuffer(ffi.buffer(self._log_discount)).copy()
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, RateNodes) and self.__reduce__() == other.__reduce__())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RateNodes, (list(self._days), list(self._log_discount))
+
+
+class Instruments:
+    """(months, days, months in a period or 0, day count) of each instrument, shortest first."""
+
+    def __init__(self, terms: Sequence[tuple[int, int, int, int]]) -> None:
+        self._array = ffi.new("cds_instrument[]", list(terms))
+
+    def solve(
+        self, trade_date: int, spot_from: int, spot_lag: int, holidays: Holidays, rates: list[float]
+    ) -> RateNodes | int:
+        """Return the curve's nodes, or the position of the instrument that no discount factor fits."""
+        count = len(self._array)
+        if len(rates) != count:
+            check(lib.CDS_BAD_ARGUMENT)
+        nodes = RateNodes(count + 1, count + 1)
+        failed = ffi.new("int32_t *")
+        outcome = lib.cds_solve_rate_curve(
+            trade_date,
+            spot_from,
+            spot_lag,
+            holidays.struct,
+            count,
+            self._array,
+            rates,
+            nodes._days,
+            nodes._log_discount,
+            failed,
+        )
+        if outcome == lib.CDS_NO_CURVE:
+            return int(failed[0])
+        check(outcome)
+        return nodes

@@ -1,0 +1,43 @@
+"""Running a kernel call in slices, on threads, so that Ctrl-C is heard."""
+
+import itertools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from isda_cds._kernel import simd
+from isda_cds._kernel.native import check, ffi
+
+# Below this many rows a call is over before anyone could interrupt it, and a thread costs more than it saves.
+THREAD_MIN_ROWS = 20_000
+# Slices start on a multiple of every vector width, so each name keeps its neighbours.
+_ALIGNMENT = 8
+
+
+def run(call: Callable[[Any], int], rows: int, threads: int, *, slow: bool = False) -> None:
+    """Give `call` a cds_task for each slice of the rows. `slow` says that a row may take very long."""
+    stop = ffi.new("int32_t *")
+    if rows < (2 if slow else THREAD_MIN_ROWS):
+        check(call(ffi.new("cds_task *", [simd.chosen(), 0, rows, stop])))
+        return
+
+    edges = [rows * i // threads // _ALIGNMENT * _ALIGNMENT for i in range(threads)] + [rows]
+    tasks = [ffi.new("cds_task *", [simd.chosen(), *edge, stop]) for edge in itertools.pairwise(edges)]
+    outcomes: list[int] = []
+
+    def work(task: Any, _keep_alive: Any = stop) -> None:
+        outcomes.append(call(task))
+
+    # Python hears a signal only between bytecodes, so even one slice runs aside while this thread waits.
+    workers = [threading.Thread(target=work, args=(task,)) for task in tasks]
+    try:
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            while worker.is_alive():
+                worker.join(0.2)  # an endless wait cannot be interrupted on Windows
+    except BaseException:
+        stop[0] = 1
+        raise
+    for outcome in outcomes:
+        check(outcome)

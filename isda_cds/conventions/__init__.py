@@ -1,0 +1,1 @@
+"""Market conventions as data: calendars, rolls, currencies, model choices, indices."""

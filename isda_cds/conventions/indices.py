@@ -1,0 +1,111 @@
+"""The CDX and iTraxx indices, and the regional single-name contracts, as data."""
+
+import datetime
+import re
+from typing import Any, NamedTuple
+
+from isda_cds._inputs.dates import TENOR, parse_day, read_day, read_days, to_date
+from isda_cds._inputs.faults import shown
+from isda_cds._inputs.numbers import read_count
+from isda_cds._kernel.columns import add_months
+from isda_cds.conventions.schedules import STANDARD, roll_maturity
+from isda_cds.errors import InputError
+
+# The first few series did not keep to June and December. The last is as far as we carry the pattern on.
+FIRST_SERIES, LAST_SERIES = 5, 60
+
+
+class IndexPreset(NamedTuple):
+    name: str
+    currency: str
+    coupon_bp: float
+    recovery: float
+    quoted_as: str
+    series_of_june_2031: int  # the series whose 5Y contract matures then; each later one adds 6 months
+    coupon_known_from: int  # the first series whose coupon we vouch for
+    roll_delay_days: int  # after 20 March and 20 September
+    aliases: str
+
+    def first_day(self, series: Any) -> Any:
+        """Return the 20 March or 20 September on or soon after which a series starts."""
+        return add_months(parse_day("2026-03-20"), 6 * (series - self.series_of_june_2031))
+
+    def maturity(self, series: Any, months: Any) -> Any:
+        return roll_maturity("semiannual", self.first_day(series), months)
+
+    def terms(self, series: Any, tenor: str, trade_date: datetime.date | None) -> tuple[datetime.date, float | None]:
+        """Return a maturity, and the coupon if we know it. Without a series, take the one on the run."""
+        if series is None:
+            day = to_date(read_day("trade_date", trade_date) - self.roll_delay_days - 19)
+            series = self.series_of_june_2031 + (12 * (day.year - 2026) + day.month - 3) // 6
+        series = read_count(f"the series of {self.name}", series, FIRST_SERIES, LAST_SERIES)
+        if trade_date is not None and read_day("trade_date", trade_date) < (first := self.first_day(series)):
+            raise InputError(f"trade_date {before_series(trade_date, to_date(first))}")
+        maturity = to_date(self.maturity(series, read_tenor_months(tenor)))
+        return maturity, self.coupon_bp if series >= self.coupon_known_from else None
+
+
+def before_series(trade_date: Any, first_date: Any) -> str:
+    return f"is {trade_date}, but that series of the index did not exist before {first_date}; check the series"
+
+
+def read_tenor_months(tenor: Any) -> Any:
+    return read_days("tenor", tenor, STANDARD._parse_tenor) - TENOR
+
+
+INDICES = (
+    IndexPreset("CDX.NA.IG", "USD", 100, 0.40, "spread_bp", 46, 20, 0, "IG, CDX IG, NA IG"),
+    IndexPreset("CDX.NA.HY", "USD", 500, 0.30, "price", 46, 20, 7, "HY, CDX HY, NA HY"),
+    IndexPreset("CDX.EM", "USD", 100, 0.25, "price", 45, 26, 0, "EM, CDX Emerging Markets"),
+    IndexPreset("iTraxx Europe", "EUR", 100, 0.40, "spread_bp", 45, 20, 0, "Main, Europe Main"),
+    IndexPreset("iTraxx Crossover", "EUR", 500, 0.40, "spread_bp", 45, 20, 0, "XO, Xover"),
+    IndexPreset(
+        "iTraxx Senior Financials", "EUR", 100, 0.40, "spread_bp", 45, 20, 0, "Senior Fin, Sen Fin, Snr Fin, Fin Sen, Fin Snr"
+    ),
+    IndexPreset(
+        "iTraxx Subordinated Financials", "EUR", 100, 0.20, "spread_bp", 45, 22, 0, "Sub Financials, Sub Fin, Fin Sub"
+    ),
+)
+
+
+class Region(NamedTuple):
+    name: str
+    coupons_bp: tuple[int, ...]
+    senior_recovery: float
+    subordinated_recovery: float
+    aliases: str
+
+
+REGIONS = (
+    Region("North America", (100, 500), 0.40, 0.20, "SNAC, NA"),
+    Region("Asia", (100, 500), 0.40, 0.20, "Asia ex Japan"),
+    Region("Western Europe", (25, 100, 300, 500, 750, 1000), 0.40, 0.20, "STEC, Europe"),
+    Region("Japan", (25, 100, 500), 0.35, 0.15, "JP"),
+    Region("Emerging Europe", (100, 500), 0.25, 0.25, "CEEMEA"),
+    Region("Middle East", (100, 500), 0.25, 0.25, "ME"),
+    Region("Latin America", (100, 500), 0.25, 0.25, "LatAm"),
+)
+
+
+def _letters(name: object) -> str:
+    return re.sub(r"[\s._-]", "", name).upper() if isinstance(name, str) else ""
+
+
+def _index_key(name: object) -> str:
+    """People put "iTraxx" and "Europe" in front of the European indices, or leave them out."""
+    return re.sub(r"^(MARKIT)?(ITRAXX|ITRX|ITX)?(EUROPE|EUR)?(?=.)(?!OPE$)", "", _letters(name)).replace("EUROPE", "MAIN")
+
+
+def find_index(name: object) -> IndexPreset:
+    for preset in INDICES:
+        if _index_key(name) in map(_index_key, [preset.name, *preset.aliases.split(",")]):
+            return preset
+    known = ", ".join(preset.name for preset in INDICES)
+    raise InputError(f"index is {shown(name)}, which is not known; use one of {known}, with the series apart")
+
+
+def find_region(name: object) -> Region:
+    for region in REGIONS:
+        if _letters(name) in map(_letters, [region.name, *region.aliases.split(",")]):
+            return region
+    raise InputError(f"region is {shown(name)}; use one of {', '.join(region.name for region in REGIONS)}")

@@ -1,0 +1,67 @@
+"""The numerical choices of the model."""
+
+import re
+from dataclasses import dataclass, field
+
+from isda_cds._inputs.choices import choice, instance
+from isda_cds._inputs.faults import shown
+from isda_cds._kernel.groups import ACCRUAL, PROTECTION
+from isda_cds._limits import MAX_YEARS
+from isda_cds.conventions.calendars import CALENDARS
+from isda_cds.errors import InputError
+
+_PERIOD = re.compile(r"\s*(\d{1,5})\s?([DWMY])\s*", re.ASCII | re.IGNORECASE)
+_UNITS = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}
+
+
+def read_period(name: str, value: object) -> tuple[int, int]:
+    """Return the months and days of a period such as 1W or 3M."""
+    match = _PERIOD.fullmatch(value) if isinstance(value, str) else None
+    months, days = (int(match[1]) * unit for unit in _UNITS[match[2].upper()]) if match else (0, 0)
+    if not (0 < months <= 12 * MAX_YEARS or 0 < days <= 366):
+        raise InputError(
+            f"{name} is {shown(value)}; use days or weeks up to a year, or months or years up to "
+            f"{MAX_YEARS} years, such as '1W', '3M' or '5Y'"
+        )
+    return months, days
+
+
+@dataclass(frozen=True)
+class Model:
+    """How the legs are integrated. The defaults are the ISDA standard model; docs/model.md has the formulas.
+
+    Args:
+        protection: "exact", "daily", or "grid" or "trapezoid" with a step.
+        step: the grid's step in days, weeks, months or years, such as "1D"; "3M" if left out.
+        accrual_on_default: "half_day", "exact", "midpoint" or "none".
+        calendar: "none", "NYM" or "TYO" for coupon and settlement dates, in place of the currency's own.
+    """
+
+    protection: str = "exact"
+    step: str | None = None
+    accrual_on_default: str = "half_day"
+    calendar: str | None = None
+    _scheme: tuple[int, ...] = field(init=False, repr=False, compare=False)  # the kernel's cds_model
+
+    def __post_init__(self) -> None:
+        protection = PROTECTION[choice("protection", self.protection, PROTECTION)]
+        accrual = ACCRUAL[choice("accrual_on_default", self.accrual_on_default, ACCRUAL)]
+        if self.calendar is not None:
+            choice("calendar", self.calendar, CALENDARS)
+        step = 0, 0
+        if self.protection in ("grid", "trapezoid"):
+            object.__setattr__(self, "step", "3M" if self.step is None else self.step)
+            step = read_period("step", self.step)
+        elif self.step is not None:
+            raise InputError(f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step")
+        object.__setattr__(self, "_scheme", (protection, *step, accrual))
+
+
+STANDARD_MODEL = Model()
+
+
+def read_model(model: Model | None) -> Model:
+    if model is None:
+        return STANDARD_MODEL
+    instance("model", model, Model, "a Model, such as Model(protection='daily')")
+    return model

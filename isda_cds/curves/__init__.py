@@ -1,0 +1,1 @@
+"""Rate curves, their histories, and credit curves."""

@@ -1,0 +1,58 @@
+"""What rate curves and credit curves share: reading their dates, and the dates asked of them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from isda_cds._inputs.arrays import common_shape, shared_index
+from isda_cds._inputs.dates import to_date, to_dates
+from isda_cds._inputs.faults import Fault, report
+from isda_cds._kernel.native import MAX_LIFE, Ints
+from isda_cds._limits import MAX_YEARS
+from isda_cds.errors import InputError
+
+
+def _before(date: Any, trade_date: Any) -> str:
+    return f"is {date}, before the curve's trade date, {trade_date}"
+
+
+def not_before(field: str, days: Any, trade_day: int) -> Any:
+    if np.any(days < trade_day):
+        report(None, Fault(field, days < trade_day, _before, (to_dates(days), to_date(trade_day))))
+    return days
+
+
+def _not_after(end: Any, start: Any) -> str:
+    return f"is {end}; it must be after the start, {start}"
+
+
+def read_interval(read: Callable[[str, Any], Any], start: Any, end: Any) -> tuple[Any, Any]:
+    """Return the days of starts and ends, broadcast together, each end after its start."""
+    shared_index({"start": start, "end": end})
+    first, last = read("start", start), read("end", end)
+    if common_shape({"start": first, "end": last}):
+        first, last = np.broadcast_arrays(first, last)
+    report(None, Fault("end", last <= first, _not_after, (to_dates(last), to_dates(first))))
+    return first, last
+
+
+def node_order(field: str, days: Any, trade_day: int, limit: int) -> Ints:
+    """Return the order that sorts a curve's dates, which must differ and lie after the trade date."""
+    if np.ndim(days) != 1 or not 0 < len(days) <= limit:
+        raise InputError(f"{field} has shape {np.shape(days)}; give a flat list of from 1 to {limit:,}")
+    order = np.argsort(days, kind="stable")
+    first, last = order[0], order[-1]
+    if days[first] <= trade_day:
+        raise InputError(f"{field}[{first}] is {to_date(days[first])}; it must be after the trade date, {to_date(trade_day)}")
+    if days[last] > trade_day + MAX_LIFE:
+        raise InputError(f"{field}[{last}] is {to_date(days[last])}; the limit is {MAX_YEARS} years from the trade date")
+    for at in np.flatnonzero(np.diff(days[order]) == 0)[:1]:
+        a, b = order[at : at + 2]
+        raise InputError(f"{field}[{a}] and {field}[{b}] are both {to_date(days[a])}; a repeated date must go")
+    return order.astype(np.int32)
+
+
+def plain(values: Any) -> Any:
+    """Return a float for a single value, else the array."""
+    return values if np.ndim(values) else float(values)

@@ -1,0 +1,129 @@
+"""One day's rate quotes in one currency, and solving them into a curve's nodes."""
+
+import datetime
+import functools
+import itertools
+from typing import NamedTuple
+
+from isda_cds._inputs.choices import choice
+from isda_cds._inputs.dates import read_day
+from isda_cds._inputs.faults import shown
+from isda_cds._inputs.numbers import QUOTED_RATE, read_number
+from isda_cds._kernel.columns import DAY_COUNTS
+from isda_cds._kernel.rates import Instruments, RateNodes
+from isda_cds._limits import MAX_PILLARS
+from isda_cds.conventions.calendars import CALENDARS, usual_calendar
+from isda_cds.conventions.currencies import CURRENCIES, currency_conventions, read_day_count
+from isda_cds.conventions.model import read_period
+from isda_cds.errors import InputError
+
+Quote = tuple[str, str, float]  # kind, tenor, rate
+
+
+class RateQuotes(NamedTuple):
+    """Quotes as published, unchecked until they are solved. The optional terms override the currency's."""
+
+    trade_date: datetime.date
+    currency: str
+    quotes: tuple[Quote, ...]
+    spot_date: datetime.date | None = None
+    deposit_day_count: str | None = None
+    fixed_day_count: str | None = None
+    fixed_frequency: str | None = None
+    calendar: str | None = None
+
+    def checked(self) -> "RateQuotes":
+        """Return the same quotes with every rate a plausible float."""
+        low, high = QUOTED_RATE[:2]
+        for _, _, rate in self.quotes:
+            if type(rate) is not float or not low <= rate <= high:
+                break
+        else:
+            return self
+        quotes = tuple(
+            (kind, tenor, read_number(f"{self.currency} {kind} rate {tenor} of {self.trade_date}", rate, QUOTED_RATE))
+            for kind, tenor, rate in self.quotes
+        )
+        return self._replace(quotes=quotes)
+
+    def shifted(self, shift: float, only: int | None = None) -> "RateQuotes":
+        """Add to every rate, or to the one at a position."""
+        quotes = tuple(
+            (kind, tenor, rate + shift if only is None or only == position else rate)
+            for position, (kind, tenor, rate) in enumerate(self.quotes)
+        )
+        return self._replace(quotes=quotes)
+
+    def solve(self, trade_day: int) -> RateNodes:
+        if not 0 < len(self.quotes) <= MAX_PILLARS:
+            raise InputError(
+                f"the {self.currency} curve of {self.trade_date} has {len(self.quotes)} rates; "
+                f"give from 1 to {MAX_PILLARS}, as deposits and swaps or as ois"
+            )
+        kinds, tenors, rates = zip(*self.quotes, strict=True)
+        instruments, order, spot_lag = _instruments(self.currency, kinds, tenors, *self[4:7])
+        spot_from = trade_day
+        if self.spot_date is not None:
+            spot_from, spot_lag = read_day("spot_date", self.spot_date), 0
+            if not 0 <= spot_from - trade_day <= 14:
+                raise InputError(f"spot_date is {self.spot_date}, not within 14 days after {self.trade_date}")
+        calendar = self.calendar or usual_calendar(self.currency, trade_day)
+        holidays = CALENDARS[choice("calendar", calendar, CALENDARS)]
+        nodes = instruments.solve(trade_day, spot_from, spot_lag, holidays, [rates[i] for i in order])
+        if isinstance(nodes, int):
+            kind, tenor, rate = self.quotes[order[nodes]]
+            raise InputError(
+                f"{self.currency} {kind} rate {tenor} of {self.trade_date} is {shown(rate)}, which no discount "
+                "factor fits after the shorter rates; check it, and that no other tenor ends on the same day"
+            )
+        return nodes
+
+
+@functools.lru_cache(maxsize=256)
+def _instruments(
+    currency: str,
+    kinds: tuple[str, ...],
+    tenors: tuple[str, ...],
+    deposit_day_count: str | None,
+    fixed_day_count: str | None,
+    fixed_frequency: str | None,
+) -> tuple[Instruments, list[int], int]:
+    """Return the instruments shortest first, where each stands among the quotes, and the spot lag."""
+    usual = currency_conventions(currency)
+    is_ois = "ois" in kinds
+    if is_ois and set(kinds) != {"ois"}:
+        raise InputError(f"the {currency} rates mix ois with deposits or swaps; a curve has one or the other")
+    fixed_day_count = fixed_day_count or (usual.ois_day_count if is_ois else usual.swap_day_count)
+    if fixed_day_count is None:
+        raise InputError(f"ois is given, but {currency} has no standard OIS curve; give deposits and swaps")
+    period = 12 if is_ois else usual.swap_months
+    if fixed_frequency is not None:
+        period = read_period("fixed_frequency", fixed_frequency)[0]
+        if not 0 < period <= 12:
+            raise InputError(f"fixed_frequency is {fixed_frequency!r}; use from '1M' to '1Y'")
+    deposit = 0, DAY_COUNTS[read_day_count("deposit day count", deposit_day_count or usual.deposit_day_count)]
+    fixed = period, DAY_COUNTS[read_day_count("fixed day count", fixed_day_count)]
+
+    terms = []
+    for kind, tenor in zip(kinds, tenors, strict=True):
+        choice("kind", kind, ("deposit", "swap", "ois"))
+        months, days = read_period(f"a {currency} {kind} tenor", tenor)
+        periods, day_count = deposit if kind == "deposit" else fixed
+        terms.append((months, days, 0 if is_ois and months <= 12 else periods, day_count))
+    lengths = [months * 30.4375 + days for months, days, _, _ in terms]
+    order = sorted(range(len(terms)), key=lengths.__getitem__)
+    for a, b in itertools.pairwise(order):
+        if lengths[a] == lengths[b]:
+            raise InputError(
+                f"the {currency} rates repeat a tenor: {kinds[a]} {tenors[a]} and {kinds[b]} {tenors[b]}; keep one"
+            )
+    spot_lag = usual.ois_spot_lag if is_ois and usual.ois_spot_lag is not None else usual.spot_lag
+    return Instruments([terms[i] for i in order]), order, spot_lag
+
+
+def usual_kind(currency: str, trade_date: datetime.date, tenor: str) -> str:
+    """Return the instrument that the standard curve of that day has at a tenor."""
+    since = CURRENCIES[currency].ois_since if currency in CURRENCIES else None
+    if since is not None and trade_date.isoformat() >= since:
+        return "ois"
+    return "deposit" if read_period("tenor", tenor)[0] <= 12 else "swap"

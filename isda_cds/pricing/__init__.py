@@ -1,0 +1,1 @@
+"""Contracts, and every figure that is worked out for them."""

@@ -1,0 +1,1 @@
+"""Text, HTML and plots. Nothing here knows how a figure is worked out."""

@@ -1,0 +1,91 @@
+"""Screens and tables, as text for a terminal and as HTML for a notebook."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Lines = Sequence[tuple[str, str]]
+_HEAD, _TAIL = 5, 3
+
+
+def cell(value: Any, pattern: str = "") -> str:
+    """Format a figure. One that is missing shows as n/a, and none as minus zero."""
+    if value is None or value != value:
+        return "n/a"
+    text = format(value, pattern) if pattern else str(value)
+    return text[1:] if pattern and text.startswith("-") and not text.strip("-0.,%") else text
+
+
+def _tags(tag: str, texts: Iterable[str], style: str = "text-align:right") -> str:
+    from html import escape
+
+    return "".join(f'<{tag} style="{style}">{escape(text)}</{tag}>' for text in texts)
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def text(self) -> str:
+        rows = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        fits = [str.ljust if name == "status" else str.rjust for name in self.header]
+        lines = ["  ".join(fit(*pair) for fit, *pair in zip(fits, row, widths, strict=True)).rstrip() for row in rows]
+        return "\n".join([self.title] * bool(self.title) + lines)
+
+    def html(self) -> str:
+        caption = _tags("caption", [self.title] * bool(self.title), "text-align:left")
+        body = "".join(f"<tr>{_tags('td', row)}</tr>" for row in self.rows)
+        return f"<table>{caption}<thead><tr>{_tags('th', self.header)}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def excerpt(title: str, shape: tuple[int, ...], columns: dict[str, tuple[Any, str]], most: int = 10) -> Table:
+    """Tabulate the first and last rows of some (values, format) columns."""
+    size = math.prod(shape)
+    positions = [*range(size)] if size <= most else [*range(_HEAD), None, *range(size - _TAIL, size)]
+    rows = []
+    for position in positions:
+        if position is None:
+            rows.append(["..."] + [""] * len(columns))
+            continue
+        index = np.unravel_index(position, shape)
+        cells = (cell(np.broadcast_to(values, shape)[index], pattern) for values, pattern in columns.values())
+        rows.append([", ".join(map(str, index)), *cells])
+    return Table(title, ["row", *columns], rows)
+
+
+class Screen(NamedTuple):
+    """Named sections of labelled values, set two abreast."""
+
+    title: str
+    sections: dict[str, Lines]
+
+    def _rows(self) -> Iterable[tuple[bool, list[tuple[str, str]]]]:
+        """Yield whether a row holds headings, and its label and value on each side."""
+        sections = list(self.sections.items())
+        for pair in (sections[at : at + 2] for at in range(0, len(sections), 2)):
+            yield True, [(name, "") for name, _ in pair]
+            for row in itertools.zip_longest(*(lines for _, lines in pair), fillvalue=("", "")):
+                yield False, list(row)
+
+    def text(self) -> str:
+        width = max(len(label) + len(value) + 2 for lines in self.sections.values() for label, value in lines)
+        lines = [self.title]
+        for is_heading, row in self._rows():
+            if is_heading:
+                lines += ["", "    ".join(f"{name} ".ljust(width, "-") for name, _ in row)]
+            else:
+                lines.append("    ".join(label + value.rjust(width - len(label)) for label, value in row).rstrip())
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        rows = []
+        for is_heading, row in self._rows():
+            tag = "th" if is_heading else "td"
+            cells = (_tags(tag, [label], "text-align:left") + _tags(tag, [value]) for label, value in row)
+            rows.append(f"<tr>{''.join(cells)}</tr>")
+        return f"<table>{_tags('caption', [self.title], 'text-align:left')}{''.join(rows)}</table>"
