@@ -33,6 +33,7 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument("trades", help="a CSV, TSV or .xlsx file, or - for standard input")
     parser.add_argument("--curves", metavar="PATH", help="mark on the curves of this table of spreads")
+    options.add_negative_hazard_option(parser)
     options.add_rate_options(parser)
     options.add_output_options(parser)
     options.add_table_options(parser, _FILLS + _QUOTE_FILLS)
@@ -83,6 +84,7 @@ def run(args: argparse.Namespace) -> int:
             rates,
             reading,
             curves=args.curves,
+            negative_hazard=args.negative_hazard,
             max_age_days=args.max_age_days,
             progress=lambda share: show(_FIRST_PASS * share),
         ) as priced,

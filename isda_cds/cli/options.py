@@ -18,6 +18,7 @@ from isda_cds.tables.dates import parse_date
 from isda_cds.tables.numbers import parse_number
 from isda_cds.tables.options import CHOICES, ReadOptions, flag
 from isda_cds.tables.rate_files import read_rates
+from isda_cds.tables.spreads import NEGATIVE_HAZARD
 from isda_cds.tables.store import stored_rates
 from isda_cds.tables.writing import FORMATS, Blocks, format_of, save_table, write_table
 
@@ -69,6 +70,15 @@ def load_rates(
         return stored_rates()
     return stored_rates(
         parse_argument("trade_date", trade_date, lambda day: parse_date(day, args.date_order))
+    )
+
+
+def add_negative_hazard_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--negative-hazard",
+        choices=NEGATIVE_HAZARD,
+        default="raise",
+        help="where a name's quotes need one: fail the name (default), floor the rate at zero, or allow it",
     )
 
 

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.quote import DEFAULT_RECOVERY
-from isda_cds.tables.cells import Parsed, Problems, as_text
+from isda_cds.tables.cells import Parsed, Problems, as_text, parse_cells
 from isda_cds.tables.columns import Columns, header_score, open_table
+from isda_cds.tables.dates import tenor_months
 from isda_cds.tables.headers import BOOK_FIELDS, QUOTES, Field, key_of
+from isda_cds.tables.index_terms import index_terms
 from isda_cds.tables.options import ReadOptions, flag
 from isda_cds.tables.table import Block
 
@@ -74,6 +76,11 @@ class Book:
 
     def __init__(self, columns: Columns, *, quoted: bool) -> None:
         self.columns, self._quoted = columns, quoted
+        if columns.layout and not (columns.has("maturity") or columns.has("tenor")):
+            raise InputError(
+                f"{columns.table.name} holds {columns.layout.name}, which are curves and not trades; "
+                "pass it to isda-cds curve, or to --curves"
+            )
         if not columns.has("tenor"):
             columns.require("maturity")
         if not columns.has("index"):
@@ -112,6 +119,8 @@ class Book:
         own = {name: columns.read(block, name, fill=False) for name in (*_TERMS, "factor", "start")}
         own["maturity"] = own["maturity"].otherwise(columns.read(block, "tenor", fill=False))
         flagged = {name: columns.constant(size, name, columns.fill.get(name)) for name in own}
+        if columns.has("index"):
+            self._apply_index(block, own, flagged, problems)
         values = {}
         for name, parsed in own.items():
             parsed = parsed.otherwise(flagged[name])
@@ -125,6 +134,28 @@ class Book:
                 problems.add(~parsed.given, f"the row has no {name}; fill it in or pass {flag(name)}")
         quoted_as, quote = self._read_quotes(block, problems)
         return Batch(block, Trades(**values, quoted_as=quoted_as, quote=quote), problems)
+
+    def _apply_index(
+        self, block: Block, own: dict[str, Parsed], flagged: dict[str, Parsed], problems: Problems
+    ) -> None:
+        """Let each row's index fill what the row leaves empty, ahead of the flags."""
+        columns = self.columns
+        maturities, days = (own[name].otherwise(flagged[name]) for name in ("maturity", "trade_date"))
+        series = problems.take(columns.read(block, "series"))
+        preset = index_terms(columns.read(block, "index").values, series, maturities.values, days.values)
+        # A row that has its own terms loses nothing if its index is only a label.
+        terms = ("coupon_bp", "currency") if columns.layout else ("coupon_bp", "currency", "recovery")
+        complete = np.all([own[name].given | flagged[name].given for name in terms], axis=0)
+        by_tenor = parse_cells(
+            maturities.values, lambda cell: tenor_months(cell) is not None, bool, ""
+        ).values
+        problems.add(
+            preset["unknown"].given & (~complete | (by_tenor & ~np.isnan(series))), preset["unknown"].values
+        )
+        problems.add(preset["fault"].given & (~complete | by_tenor), preset["fault"].values)
+        own["maturity"] = preset["maturity"].otherwise(own["maturity"])
+        for name in ("coupon_bp", "currency", "recovery"):
+            own[name] = own[name].otherwise(preset[name])
 
     def _read_quotes(self, block: Block, problems: Problems) -> tuple[Texts, Floats]:
         columns = self.columns

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import date
 from itertools import count
@@ -16,7 +17,7 @@ from isda_cds.tables.table import Cells
 
 _T = TypeVar("_T")
 _NO_VALUE = {"", "-", "--", "\u2014", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "nat", "null", "none"}
-# Full-width forms, minus signs and invisible marks. NFKC would also turn a footnote's superscript into a digit.
+# Full-width forms, dashes and invisible marks. NFKC would also turn a footnote's superscript into a digit.
 _LOOK_ALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     "\u2010\u2011\u2013\u2212\u2019", "----'", "\u200b\u200e\u200f\u2060\ufeff"
 )
@@ -100,18 +101,15 @@ def parse_argument(name: str, value: object, parse: Callable[[Any], _T]) -> _T:
 def distinct(cells: Cells) -> tuple[list[Any], NDArray[np.intp]]:
     """Return the distinct cells, and each cell's position among them."""
     if isinstance(cells, np.ndarray) and cells.dtype != object:
-        values, codes = np.unique(cells, return_inverse=True)
-        return values.tolist(), codes
+        values, inverse = np.unique(cells, return_inverse=True)
+        return values.tolist(), inverse
+    # One pass: a new cell takes the next number.
+    positions: dict[Any, int] = defaultdict(count().__next__)
     try:
-        positions = dict(zip(dict.fromkeys(cells), count()))
+        codes = np.fromiter(map(positions.__getitem__, cells), np.intp, len(cells))
     except TypeError:  # a frame may hold lists
-        return distinct(
-            [
-                cell if isinstance(cell, (str, int, float, date)) or cell is None else str(cell)
-                for cell in cells
-            ]
-        )
-    return list(positions), np.fromiter(map(positions.__getitem__, cells), np.intp, len(cells))
+        return distinct([c if c is None or isinstance(c, (str, int, float, date)) else str(c) for c in cells])
+    return list(positions), codes
 
 
 def parse_cells(

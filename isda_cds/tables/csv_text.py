@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -19,6 +20,7 @@ _ARROW_ROWS = 5_000
 _FORMULA = re.compile(
     r"\s*(?:[=@]|[-+](?![-+]*\s*$|\s*\W?[\d.,' ]+(?:[eE][-+]?\d+)?\s*(?:[a-zA-Z]{0,7}|%)\s*$))"
 )
+_STARTS_SIGNED = re.compile(r"\0\s*[-+=@]").search
 
 
 def cell_text(cell: object) -> str:
@@ -27,12 +29,11 @@ def cell_text(cell: object) -> str:
 
 def _texts(cells: Cells, delimiter: str, guard: bool) -> Sequence[str]:
     special = re.compile(f'["\r\n{delimiter}]').search
-    try:
-        joined = "\0" + "\0".join(cells)
-        if not special(joined) and not (guard and re.search(r"\0\s*[-+=@]", joined)):
-            return cells.tolist() if isinstance(cells, np.ndarray) else cells
-    except TypeError:
-        pass
+    with suppress(TypeError):  # not all text
+        texts: Sequence[str] = cells.tolist() if isinstance(cells, np.ndarray) else cells
+        joined = "\0" + "\0".join(texts)
+        if not any(mark in joined for mark in '"\r\n' + delimiter) and not (guard and _STARTS_SIGNED(joined)):
+            return texts
 
     def escape(cell: object) -> str:
         text = cell_text(cell)
@@ -64,7 +65,7 @@ def arrow_lines(columns: Sequence[Cells], delimiter: str, guard: bool) -> bytes:
     arrow, compute = (require(m, extra="fast", purpose="Fast CSV") for m in ("pyarrow", "pyarrow.compute"))
     texts = [
         arrow.array(c, from_pandas=True).cast(arrow.string())
-        if _is_float(c)
+        if isinstance(c, np.ndarray) and c.dtype != object
         else arrow.array(_texts(c, delimiter, guard), arrow.string())
         for c in columns
     ]

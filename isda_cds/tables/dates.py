@@ -84,8 +84,10 @@ def tenor_months(cell: Any) -> int | None:
 
 
 def parse_tenor(cell: Any) -> str:
-    """Return a tenor in its one spelling: 6M, 1Y, 18M."""
+    """Return a tenor in its one spelling: 1W, 6M, 1Y, 18M."""
     months = tenor_months(cell)
+    if short := re.fullmatch(r"([0-9]{1,3}) ?(d|w)(?:ays?|ks?|eeks?)?", _plain(cell)):
+        return f"{int(short[1])}{short[2].upper()}"
     if months is None:
         raise CellError("which is not a tenor such as 6M or 5Y")
     return tenor_text(months)

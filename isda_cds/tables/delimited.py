@@ -11,7 +11,7 @@ from itertools import chain, islice
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.source import Text
-from isda_cds.tables.table import Block, HeaderScore, Table, check_width, find_header, make_block, no_header
+from isda_cds.tables.table import Block, BlockBuilder, HeaderScore, Table, check_width, find_header, no_header
 
 _BLOCK_CHARACTERS = 2_000_000
 _BLOCK_CELLS = 300_000
@@ -54,6 +54,9 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
         done = 0
         for lines in text.paragraphs():
             done += sum(map(len, lines))
+            # Only the first line can be long, and it must not become a million empty cells.
+            if lines and lines[0].count(delimiter) > 10 * limits.MAX_COLUMNS:
+                check_width(text.name, lines[0].count(delimiter) + 1)
             yield lines
 
     def pieces() -> Iterator[list[list[str]]]:
@@ -63,7 +66,7 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
         try:
             while records := list(islice(reader, size)):
                 yield records
-                size = 64
+                size = 128
         except csv.Error as error:
             cause = f"a quotation mark is not closed or not doubled ({error})"
             if "field limit" in str(error):
@@ -75,14 +78,13 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
     check_width(text.name, len(header))
 
     def blocks() -> Iterator[Block]:
-        records: list[list[str]] = []
-        row, start = titles + 2, 0
+        builder, start = BlockBuilder(len(header), titles + 2), 0
         for piece in islice(pieces(), 1, None):
-            records += piece
-            if done - start > _BLOCK_CHARACTERS or len(records) * len(header) > _BLOCK_CELLS:
-                yield make_block(records, row, len(header), done / text.length)
-                records, row, start = [], row + len(records), done
-        yield make_block(records, row, len(header), 1.0)
+            builder.add(piece)
+            if done - start > _BLOCK_CHARACTERS or len(builder.cells) > _BLOCK_CELLS:
+                yield builder.block(done / text.length)
+                builder, start = BlockBuilder(len(header), builder.next_row), done
+        yield builder.block()
 
     notes = [f"{text.name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"]
     return Table(text.name, header, blocks, delimiter, notes if text.encoding == "cp1252" else [])

@@ -89,10 +89,8 @@ def with_columns(frame: Any, added: Mapping[str, NDArray[Any]]) -> Any:
             else library.Series(name, values, nan_to_null=True)
             for name, values in added.items()
         )
-    # Arrays are assigned by position, so an index with repeats needs no alignment.
-    return frame.assign(
-        **{
-            name: library.array(values, dtype="string") if values.dtype == object else values
-            for name, values in added.items()
-        }
-    )
+    columns = {
+        name: library.array(v, dtype="string") if v.dtype == object else v for name, v in added.items()
+    }
+    # The two indexes are one object, so rows pair by position even where labels repeat.
+    return library.concat([frame, library.DataFrame(columns, index=frame.index)], axis=1)

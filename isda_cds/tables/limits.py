@@ -15,6 +15,9 @@ MAX_WORKBOOK_BYTES = 1024 * MIB
 MAX_RATE_FILE_BYTES = 1 * MIB
 MAX_ZIP_MEMBERS = 50_000
 MAX_XML_DEPTH = 32
+# A workbook's rows and strings stand at most three levels deep, and each is held in memory whole.
+MAX_XML_ROWS = 5_000_000
+MAX_XML_ELEMENTS_IN_ROW = 100_000
 
 
 def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:

@@ -15,6 +15,7 @@ from isda_cds.curves.rate_history import MAX_AGE_DAYS, RateHistory
 from isda_cds.tables.book import Batch, Book, open_book
 from isda_cds.tables.figures import QUOTE_FIGURES, Figures, quote_trades
 from isda_cds.tables.frames import frame_library, with_columns
+from isda_cds.tables.marks import MARK_COLUMNS, Marker
 from isda_cds.tables.options import ReadOptions
 from isda_cds.tables.rate_files import as_history, assume_from_rates
 from isda_cds.tables.writing import unique_names
@@ -51,15 +52,16 @@ def open_priced(
     options: ReadOptions,
     *,
     curves: object = None,
+    negative_hazard: str = "raise",
     max_age_days: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[PricedBook]:
     max_age_days = read_count("max_age_days", max_age_days, 0, MAX_AGE_DAYS)
     with open_book(source, options, quoted=curves is None, progress=progress) as book:
         if curves is not None:
-            from isda_cds.tables.marks import MARK_COLUMNS, Marker
-
-            yield PricedBook(book, MARK_COLUMNS, Marker(book.columns, curves, rates, max_age_days))
+            yield PricedBook(
+                book, MARK_COLUMNS, Marker(book.columns, curves, rates, max_age_days, negative_hazard)
+            )
             return
         assume_from_rates(book.columns, rates)
 
@@ -75,6 +77,7 @@ def price_book(
     rates: Any,
     *,
     curves: Any = None,
+    negative_hazard: str = "raise",
     max_age_days: int = 0,
     trade_date: Any = None,
     currency: str | None = None,
@@ -121,7 +124,9 @@ def price_book(
         sheet=sheet,
     )
     history = as_history(rates, options)
-    with open_priced(book, history, options, curves=curves, max_age_days=max_age_days) as priced:
+    with open_priced(
+        book, history, options, curves=curves, negative_hazard=negative_hazard, max_age_days=max_age_days
+    ) as priced:
         for warning in priced.book.columns.warnings:
             warnings.warn(warning, stacklevel=2)
         if frame_library(book):

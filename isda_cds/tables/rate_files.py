@@ -19,7 +19,6 @@ from isda_cds.curves.rate_quotes import RateQuotes, usual_kind
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.columns import Columns, header_score
-from isda_cds.tables.dates import tenor_months
 from isda_cds.tables.delimited import read_delimited
 from isda_cds.tables.excel import is_workbook, read_workbook
 from isda_cds.tables.frames import frame_library, read_frame
@@ -27,10 +26,14 @@ from isda_cds.tables.headers import RATE_FIELDS, Names, split_unit
 from isda_cds.tables.options import ReadOptions, flag
 from isda_cds.tables.rate_xml import looks_like_xml, read_xml, read_zipped_xml
 from isda_cds.tables.source import Text, as_path, open_seekable, peek, unpacking
-from isda_cds.tables.table import NoHeaderError, Table, make_block
+from isda_cds.tables.table import BlockBuilder, NoHeaderError, Table
 
 _SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx")
-_PASTED = re.compile(r'\s*"?([0-9]+ ?[a-zA-Z]+)"?[\s,;:|]+"?([^"]*)"?')
+# A line is data if it starts with a tenor, or is one word and a decimal number, as "O/N 0.0012" is.
+_PASTED = re.compile(
+    r"([0-9]+ ?[DWMY][a-z]{0,5}(?=[\s,;:|]|$)|[^\s,;:|]+(?=[\s,;:|]+-?[0-9]*[.,][0-9]+ ?%?$))(.*)", re.I
+)
+_GAPS = " \t\u00a0,;:|"
 _NAMES = Names(RATE_FIELDS)
 
 
@@ -40,10 +43,9 @@ def _pasted_list(text: Text) -> Table:
     titles: list[str] = []
     lines = chain.from_iterable(text.paragraphs())
     for line in islice(lines, 10 * limits.MAX_TITLE_ROWS):
-        line = line.strip()[:200].strip(",;| ")
-        match = _PASTED.fullmatch(line)
-        if match and tenor_months(match[1]) is not None:
-            records.append([match[1], match[2]])
+        line = line.replace('"', "").strip()[:200].strip(_GAPS)
+        if match := _PASTED.fullmatch(line):
+            records.append([match[1], match[2].strip(_GAPS)])
         elif records:
             records.append([line])
         else:
@@ -54,8 +56,13 @@ def _pasted_list(text: Text) -> Table:
             "on each line, or the publisher's XML"
         )
     in_percent = titles and split_unit(titles[-1])[1] == "percent"
-    block = make_block(records, len(titles) + 1, 2, 1.0)
-    return Table(text.name, ["tenor", "rate (%)" if in_percent else "rate"], lambda: iter([block]))
+    builder = BlockBuilder(2, len(titles) + 1)
+    builder.add(records)
+    return Table(text.name, ["tenor", "rate (%)" if in_percent else "rate"], lambda: iter([builder.block()]))
+
+
+def _length(tenor: str) -> float:
+    return int(tenor[:-1]) * {"D": 1, "W": 7, "M": 30.4375, "Y": 365.25}[tenor[-1]]
 
 
 def _read_table(table: Table, options: ReadOptions) -> list[RateQuotes]:
@@ -84,7 +91,7 @@ def _read_table(table: Table, options: ReadOptions) -> list[RateQuotes]:
     if not curves:
         raise InputError(f"{table.name} has a header but no rates")
     return [
-        RateQuotes(day, currency, tuple(sorted(quotes, key=lambda quote: tenor_months(quote[1]) or 0)))
+        RateQuotes(day, currency, tuple(sorted(quotes, key=lambda quote: _length(quote[1]))))
         for (day, currency), quotes in curves.items()
     ]
 

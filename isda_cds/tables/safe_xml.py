@@ -12,15 +12,18 @@ from isda_cds.tables import limits
 
 
 def _parser(name: str, builder: TreeBuilder | None = None) -> expat.XMLParserType:
-    depth = 0
+    depth = rows = in_row = 0
 
     def refuse(*_: object) -> NoReturn:
         # Entities can only be declared inside a DOCTYPE, so none is ever expanded or fetched.
         raise InputError(f"{name} has a DOCTYPE; XML entities are never expanded, so it is refused")
 
     def start(tag: str, _: object) -> None:
-        nonlocal depth
+        nonlocal depth, rows, in_row
         depth += 1
+        rows, in_row = (rows + 1, 0) if depth <= 3 else (rows, in_row + 1)
+        if rows > limits.MAX_XML_ROWS or in_row > limits.MAX_XML_ELEMENTS_IN_ROW:
+            raise InputError(f"{name} has more XML elements than a table can have, so it is refused")
         if depth > limits.MAX_XML_DEPTH:
             raise InputError(f"{name} nests its XML deeper than {limits.MAX_XML_DEPTH} levels, the limit")
         if builder:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import chain
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -78,18 +79,33 @@ def no_header(name: str, first_row: str) -> NoHeaderError:
     )
 
 
-def make_block(records: list[list[str]], first_row: int, width: int, progress: float) -> Block:
-    """Turn records of text into columns. Empty rows go, and short ones are filled with empty cells."""
-    filled = list(map(bool, map(str.strip, map("".join, records))))
-    rows = first_row + np.flatnonzero(filled)
-    records = list(compress(records, filled))
-    overflow = {}
-    for position in np.flatnonzero(np.fromiter(map(len, records), int, len(records)) != width).tolist():
-        record = records[position]
-        if "".join(record[width:]).strip():
-            overflow[position] = (
-                f"the row has {len(record)} cells and the header {width}; is a delimiter unquoted? "
-                f"Left over: {' | '.join(record[width:])}"
-            )
-        records[position] = record[:width] + [""] * (width - len(record))
-    return Block(list(zip(*records, strict=True)) or [()] * width, rows, progress, overflow)
+class BlockBuilder:
+    """Turns records of text into a block. Empty rows go, and short ones are filled with empty cells."""
+
+    def __init__(self, width: int, first_row: int) -> None:
+        self._width, self.next_row = width, first_row
+        # One flat list: a list for each row would keep the garbage collector busier than the parser.
+        self.cells: list[str] = []
+        self._rows: list[int] = []
+        self._overflow: dict[int, str] = {}
+
+    def add(self, records: list[list[str]]) -> None:
+        width, rows = self._width, range(self.next_row, self.next_row + len(records))
+        self.next_row = rows.stop
+        if set(map(len, records)) == {width} and all(map(str.strip, map(itemgetter(0), records))):
+            self.cells += chain.from_iterable(records)
+            self._rows += rows
+            return
+        for row, record in zip(rows, records, strict=True) if any(records) else ():
+            if "".join(record[width:]).strip():
+                self._overflow[len(self._rows)] = (
+                    f"the row has {len(record)} cells and the header {width}; is a delimiter unquoted? "
+                    f"Left over: {' | '.join(record[width:])}"
+                )
+            if "".join(record).strip():
+                self.cells += record[:width] + [""] * (width - len(record))
+                self._rows.append(row)
+
+    def block(self, progress: float = 1.0) -> Block:
+        columns = [self.cells[position :: self._width] for position in range(self._width)]
+        return Block(columns, np.array(self._rows, np.int64), progress, self._overflow)

@@ -7,9 +7,11 @@ import zipfile
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from tests.reference import DATA, read_rows
+from isda_cds.cli.main import main
+from tests.reference import DATA, ROOT, read_rows
 
 RATES = str(DATA / "rates.csv")
+EXAMPLES = ROOT / "docs" / "examples"
 HEADER = "name,trade_date,currency,maturity,side,notional,coupon_bp,recovery,spread_bp"
 ALCOA = "Alcoa,2014-06-24,USD,2019-09-20,buy,10000000,100,0.4,160"
 ELECTROLUX = "Electrolux,2014-04-22,EUR,2019-06-20,sell,10000000,100,0.4,99"
@@ -93,3 +95,9 @@ def mock_server(reply):
             yield f"http://127.0.0.1:{server.server_port}", asked
         finally:
             server.shutdown()
+
+
+def run(capsys, *arguments):
+    """Run the command in this process. Returns its exit status, its output and its messages."""
+    status = main(list(map(str, arguments)))
+    return (status, *capsys.readouterr())

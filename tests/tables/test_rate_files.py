@@ -85,8 +85,9 @@ def test_bare_percentages_need_the_flag(tmp_path):
     ("content", "message"),
     [
         ("", "not a rate file"),
-        (lines("{} {}\n"), "--trade-date"),
         (LONG.replace("0.01063", "n/a"), "row 8: rate is empty"),
+        ("1M\n2Y 0.01\n", "row 1: rate is empty"),
+        ("O/N 0.001\n2Y 0.01\n", "row 1: column 'tenor' is 'O/N'"),
         (LONG.replace("3Y", "3X"), "row 8: column 'tenor' is '3X'"),
         (OLD_XML[:-40], "cut short"),
         (OLD_XML.replace("0.01063", "high"), "<parrate> is 'high'"),
@@ -103,7 +104,15 @@ def test_bare_percentages_need_the_flag(tmp_path):
 )
 def test_bad_files_are_refused_with_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        read_rates(write(tmp_path, content))
+        read_rates(write(tmp_path, content), trade_date=DAY, currency="USD")
+
+
+def test_a_pasted_list_needs_its_date_and_keeps_every_line(tmp_path):
+    path = write(tmp_path, "2Y 0.01\n1 week 0.001\n")
+    with pytest.raises(InputError, match="--trade-date"):
+        read_rates(path)
+    history = read_rates(path, trade_date=DAY, currency="USD")
+    assert history.curve(DAY, "USD").quotes == (("deposit", "1W", 0.001), ("swap", "2Y", 0.01))
 
 
 def test_a_missing_path_and_an_empty_folder(tmp_path):

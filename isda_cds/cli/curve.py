@@ -1,0 +1,61 @@
+"""isda-cds curve: bootstrap a table of spreads."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from isda_cds.cli import options
+from isda_cds.tables.atomic import check_not_input
+from isda_cds.tables.cells import parse_argument
+from isda_cds.tables.dates import parse_maturity
+from isda_cds.tables.headers import CURVE_QUOTES
+from isda_cds.tables.spreads import read_spreads
+from isda_cds.tables.survival import Curves
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "curve",
+        help="bootstrap a table of spreads into survival and default probabilities",
+        description="Bootstrap each name of a table with a column for each tenor, or a row for each quote.",
+        epilog="example: isda-cds curve spreads.csv --at 1Y,5Y --plot survival.png",
+    )
+    parser.add_argument("spreads", help="a CSV, TSV or .xlsx file, or - for standard input")
+    parser.add_argument(
+        "--at", metavar="TENORS", help="tenors or dates parted by commas (default: as quoted)"
+    )
+    parser.add_argument("--plot", type=Path, metavar="PATH", help="draw the curves to a .png, .svg or .pdf")
+    parser.add_argument(
+        "--quoted-as", choices=CURVE_QUOTES, help="what the quotes are (default: par spreads)"
+    )
+    options.add_negative_hazard_option(parser)
+    options.add_rate_options(parser)
+    options.add_output_options(parser)
+    options.add_table_options(parser, ("trade_date", "currency", "recovery", "coupon_bp"))
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    options.check_output(args, args.spreads, args.rates)
+    parse = partial(parse_maturity, order=args.date_order)
+    horizons = [parse_argument("--at", text, parse) for text in args.at.split(",")] if args.at else []
+    spreads = read_spreads(args.spreads, options.read_options(args), args.quoted_as)
+    rates = options.load_rates(args, args.trade_date, args.currency, every_day=True)
+    curves = Curves(spreads, rates, args.max_age_days, args.negative_hazard)
+    if args.plot is not None:
+        check_not_input(args.plot, (args.spreads, args.rates))
+        if not curves.plot(args.plot):
+            spreads.columns.warnings.append(f"no curve could be built, so {args.plot} is not drawn")
+    table = curves.table(horizons)
+    options.write_output(args, list(table), [list(table.values())])
+    options.print_notes(spreads.columns)
+    failed = spreads.problems.bad.nonzero()[0]
+    if len(failed):
+        print(f"{len(failed):,} of {len(spreads.quotes):,} curves failed; see their status.", file=sys.stderr)
+    for row in failed[:3]:
+        print(f"  {spreads.label(row)}: {spreads.problems.status[row]}"[:400], file=sys.stderr)
+    return int((table["status"] != "ok").any())
