@@ -17,9 +17,7 @@ from isda_cds.tables.table import Cells
 # Below this, importing pyarrow takes longer than it saves.
 _ARROW_ROWS = 5_000
 # What a spreadsheet would run. Signed amounts such as -1,389, -5bp or -10MM, and a lone sign, are left.
-_FORMULA = re.compile(
-    r"\s*(?:[=@]|[-+](?![-+]*\s*$|\s*\W?[\d.,' ]+(?:[eE][-+]?\d+)?\s*(?:[a-zA-Z]{0,7}|%)\s*$))"
-)
+_FORMULA = re.compile(r"[=@]|[-+](?![-+]*$| ?\W?[\d.,' ]{1,40}(?:[eE][-+]?\d+)? ?(?:[a-zA-Z]{0,7}|%)$)")
 _STARTS_SIGNED = re.compile(r"\0\s*[-+=@]").search
 
 
@@ -37,7 +35,7 @@ def _texts(cells: Cells, delimiter: str, guard: bool) -> Sequence[str]:
 
     def escape(cell: object) -> str:
         text = cell_text(cell)
-        if guard and _FORMULA.match(text):
+        if guard and _FORMULA.match(" ".join(text.split())):
             text = "'" + text
         return '"' + text.replace('"', '""') + '"' if special(text) else text
 

@@ -46,27 +46,32 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
         raise no_header(text.name, next(filter(str.strip, sample), ""))
     # Spaces around quoted cells are not CSV, so only a file that has them is read leniently.
     mark = re.escape(delimiter)
-    padded = any(re.search(f'(?:^|{mark}) +"[^"]*" *(?:{mark}|\\s*$)|" +{mark}', s) for s in sample[titles:])
-    done = 0
+    padded = any(
+        re.search(f'(?:^|{mark}) +"[^"]*" *(?:{mark}|\\s*$)|" +{mark}', s[:2000]) for s in sample[titles:]
+    )
+    done = piece_start = 0
 
     def counted() -> Iterator[list[str]]:
-        nonlocal done
-        done = 0
+        nonlocal done, piece_start
+        done = piece_start = 0
         for lines in text.paragraphs():
             done += sum(map(len, lines))
+            if done - piece_start > limits.MAX_PIECE_LENGTH:
+                raise InputError(f"{text.name} has rows that are too long; is a quotation mark not closed?")
             # Only the first line can be long, and it must not become a million empty cells.
             if lines and lines[0].count(delimiter) > 10 * limits.MAX_COLUMNS:
                 check_width(text.name, lines[0].count(delimiter) + 1)
             yield lines
 
     def pieces() -> Iterator[list[list[str]]]:
+        nonlocal piece_start
         lines = islice(chain.from_iterable(counted()), titles, None)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=padded, strict=not padded)
         size = 1
         try:
             while records := list(islice(reader, size)):
                 yield records
-                size = 128
+                size, piece_start = 128, done
         except csv.Error as error:
             cause = f"a quotation mark is not closed or not doubled ({error})"
             if "field limit" in str(error):
@@ -78,9 +83,12 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
     check_width(text.name, len(header))
 
     def blocks() -> Iterator[Block]:
-        builder, start = BlockBuilder(len(header), titles + 2), 0
+        builder, start, empty = BlockBuilder(len(header), titles + 2), 0, 0
         for piece in islice(pieces(), 1, None):
-            builder.add(piece)
+            filled = builder.add(piece)
+            empty += len(piece) - 2 * filled
+            if empty > limits.MAX_EMPTY_ROWS:
+                raise InputError(f"{text.name} has more than {limits.MAX_EMPTY_ROWS:,} empty rows, the limit")
             if done - start > _BLOCK_CHARACTERS or len(builder.cells) > _BLOCK_CELLS:
                 yield builder.block(done / text.length)
                 builder, start = BlockBuilder(len(header), builder.next_row), done

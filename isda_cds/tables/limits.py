@@ -6,6 +6,8 @@ MIB = 1 << 20
 
 MAX_LINE_LENGTH = 1_000_000
 MAX_FIELD_LENGTH = 131_072  # the csv module's own limit, which enforces it
+MAX_PIECE_LENGTH = 16_000_000  # of 128 rows together, since quoted cells let a row run over many lines
+MAX_EMPTY_ROWS = 2_000_000  # beyond one for each filled row
 MAX_COLUMNS = 2_000
 MAX_TITLE_ROWS = 100
 MAX_PIPED_BYTES = 4096 * MIB

@@ -89,13 +89,15 @@ class BlockBuilder:
         self._rows: list[int] = []
         self._overflow: dict[int, str] = {}
 
-    def add(self, records: list[list[str]]) -> None:
+    def add(self, records: list[list[str]]) -> int:
+        """Return how many of the records were not empty."""
         width, rows = self._width, range(self.next_row, self.next_row + len(records))
         self.next_row = rows.stop
         if set(map(len, records)) == {width} and all(map(str.strip, map(itemgetter(0), records))):
             self.cells += chain.from_iterable(records)
             self._rows += rows
-            return
+            return len(records)
+        before = len(self._rows)
         for row, record in zip(rows, records, strict=True) if any(records) else ():
             if "".join(record[width:]).strip():
                 self._overflow[len(self._rows)] = (
@@ -105,6 +107,7 @@ class BlockBuilder:
             if "".join(record).strip():
                 self.cells += record[:width] + [""] * (width - len(record))
                 self._rows.append(row)
+        return len(self._rows) - before
 
     def block(self, progress: float = 1.0) -> Block:
         columns = [self.cells[position :: self._width] for position in range(self._width)]

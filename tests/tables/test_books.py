@@ -239,6 +239,8 @@ REFUSED = {
     "cell is over the limit": CLEAN + "x" * (limits.MAX_FIELD_LENGTH + 1),
     "the limit is 2,000": HEADER + "," * limits.MAX_COLUMNS,
     "unpacks to more than": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * limits.MIB) * 200,
+    "empty rows": CLEAN + "\n" * 2 * limits.MAX_EMPTY_ROWS,
+    "rows that are too long": CLEAN + f'"{"x" * 999}\n",' * 17_000,
     "must be the only one": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
     "DOCTYPE": sheet_with(b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet'),
     "not a readable .xlsx": sheet_with(b"</sheetData>", b""),

@@ -50,6 +50,11 @@ def test_csv_guards_formulas_but_not_amounts(tmp_path):
         assert [row[0] for row in csv.reader(file)] == ["'=h", *("'" + t for t in TEXTS[:4]), *TEXTS[4:]]
 
 
+def test_a_long_cell_after_a_sign_is_guarded():
+    text = "-" + " " * 120_000 + "("  # long enough to hang a pattern that backtracks
+    assert plain_lines([[text]], ",", True) == f"'{text}\n".encode()
+
+
 def test_a_workbook_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
     save_table(tmp_path / "out.xlsx", None, ["=h", "x"], [[[*TEXTS, "a\x07"], np.array([-1.5, np.nan] * 6)]])
     texts, numbers = openpyxl.load_workbook(tmp_path / "out.xlsx").active.columns
