@@ -1,0 +1,73 @@
+"""The market and the seeded books that are timed."""
+
+import csv
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import isda_cds as cds
+
+TRADE_DATE = np.datetime64("2014-06-24")
+TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
+
+
+def rate_quotes(shift=0.0):
+    """The USD deposits and swaps of the trade date, as keyword arguments."""
+    quotes = {"deposits": {}, "swaps": {}}
+    with open(Path(__file__).parents[1] / "tests" / "data" / "rates.csv", newline="") as file:
+        for row in csv.DictReader(file):
+            if (row["trade_date"], row["currency"]) == (str(TRADE_DATE), "USD"):
+                quotes[row["kind"] + "s"][row["tenor"]] = float(row["rate"]) + shift
+    return quotes
+
+
+QUOTES = rate_quotes()
+
+
+def fresh_curve():
+    return cds.RateCurve.from_quotes(TRADE_DATE, "USD", **QUOTES)
+
+
+class Book(NamedTuple):
+    maturity: np.ndarray
+    coupon_bp: np.ndarray
+    spread_bp: np.ndarray
+    recovery: object = 0.4
+
+    def head(self, size):
+        return Book(*(column[:size] if np.ndim(column) else column for column in self))
+
+    def quote(self, rates, **options):
+        contract = cds.Contract(self.maturity, self.coupon_bp)
+        return cds.quote(contract, rates, spread_bp=self.spread_bp, recovery=self.recovery, **options)
+
+
+def book(size, trade_date=TRADE_DATE, lowest=5, highest=3000):
+    """The next 40 quarterly maturities in random order, coupons of 100 and 500, log-uniform spreads."""
+    rng = np.random.default_rng(size)
+    months = (trade_date - 19).astype("M8[M]").astype(int)
+    maturity = ((months - 2) // 3 * 3 + 5 + 3 * rng.integers(0, 40, size)).astype("M8[M]").astype(
+        "M8[D]"
+    ) + 19
+    spread_bp = np.exp(rng.uniform(np.log(lowest), np.log(highest), size))
+    return Book(maturity, rng.choice([100.0, 500.0], size), spread_bp)
+
+
+def term_structures(names):
+    """Rising par curves, with 5Y spreads log-uniform from 20 to 800 bp."""
+    rng = np.random.default_rng(names)
+    level = np.exp(rng.uniform(np.log(20), np.log(800), (names, 1)))
+    return level * (np.array([0.5, 1, 2, 3, 4, 5, 7, 10]) / 5) ** rng.uniform(0.05, 0.4, (names, 1))
+
+
+def history(days, trades):
+    """Weekdays with their own rate quotes, and all their trades in random order."""
+    dates = np.busday_offset("2009-06-01", np.arange(days))
+    shifts = 0.01 * np.sin(np.arange(days) / 200) ** 2
+    quotes = [
+        {kind: {t: r + shift for t, r in rates.items()} for kind, rates in QUOTES.items()}
+        for shift in shifts.tolist()
+    ]
+    trade_date = np.random.default_rng(days).permutation(dates.repeat(trades))
+    return dates, quotes, trade_date, book(days * trades, trade_date)

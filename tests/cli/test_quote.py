@@ -1,0 +1,106 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from isda_cds.cli.main import main
+from tests.reference import DATA, ROOT
+
+ALCOA = "quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160"
+
+
+@pytest.fixture
+def run(capsys):
+    def run(command, *more):
+        status = main([*command.split(), *map(str, more)])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_the_first_example_prints_bloombergs_figures(run):
+    status, out, err = run(ALCOA)
+    assert (status, err) == (0, "")
+    assert {"97.12541755", "286,069", "4,667.12", "-75.65", "-325.01"} <= set(out.split())
+
+
+@pytest.mark.parametrize(
+    "trade", ["--maturity 5Y --coupon-bp 100", "--index CDX.NA.IG --series 46", "--index ig"]
+)
+def test_the_index_on_sofr(run, trade):
+    assert (
+        "102.13773585"
+        in run(f"quote --trade-date 2026-05-07 --spread-bp 53.6264 --notional 100000000 {trade}")[1]
+    )
+
+
+def test_json_with_rates_from_a_file(run):
+    trade = "quote --trade-date 2014-04-15 --maturity 2019-06-20 --coupon-bp 500 --price 55.5 --currency eur --side sell"
+    figures = json.loads(run(trade, "--json", "--cash-flows", "--rates", DATA / "rates.csv")[1])
+    assert (round(figures["spread_bp"], 4), round(figures["cash_amount"]), round(figures["ir_dv01"], 2)) == (
+        2785.8889,
+        -4412500,
+        727.47,
+    )
+    assert (figures["maturity"], len(figures["cash_flows"])) == ("2019-06-20", 21)
+
+
+def test_a_flat_rate_and_another_model(run):
+    trade = "quote --trade-date 2015-06-01 --maturity 1Y --spread-bp 99 --recovery 30% --json --convention textbook"
+    out = run(trade, "--flat-rate", 0.02 * 365 / 360, "--protection", "grid", "--accrual-on-default", "none")[
+        1
+    ]
+    assert json.loads(out)["default_probability"] == pytest.approx(1 - 0.985749720753691, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("--trade-date 2014-06-25", "--rates"),
+        ("--currency EUR", "no EUR rates"),
+        ("--recovery 40", "recovery is 40"),
+        ("--price 97", "not allowed with"),
+        ("--spread-bp wide", "--spread-bp is 'wide'"),
+        ("--maturity 2001-01-01", "matured"),
+        ("--flat-rate 2", "so 0.02?"),
+        ("--rates nowhere.csv", "nowhere.csv"),
+        ("--series 46", "--series needs --index"),
+    ],
+)
+def test_a_mistake_gives_a_message_and_status_2(run, more, message):
+    status, out, err = run(f"{ALCOA} {more}")
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+@pytest.mark.parametrize("command", ["", "quote", "book", "curve", "check", "index", "rates"])
+def test_help_has_an_example(run, command):
+    status, out, _ = run(f"{command} --help")
+    assert status == 0
+    assert f"isda-cds {command}".strip() in " ".join(out[out.index("example") :].split())
+
+
+def test_version_names_the_kernel(run, simd):
+    assert f"kernel {simd}" in run("--version")[1]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_and_a_closed_pipe_show_no_traceback():
+    def run(output):
+        done = subprocess.run(
+            [sys.executable, "-m", "isda_cds", *ALCOA.split()],
+            cwd=ROOT,
+            stdout=output,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        return done.returncode, done.stderr
+
+    with open("/dev/full", "w") as full:
+        assert run(full) == (2, "isda-cds: error: No space left on device\n")
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert run(writer) == (141, "")
+    os.close(writer)

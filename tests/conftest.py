@@ -1,0 +1,30 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from isda_cds._kernel import simd as kernel_simd
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("fuzz", settings.get_profile("seeded"), derandomize=False, max_examples=3000)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=kernel_simd.AVAILABLE)
+def simd(request, monkeypatch):
+    """Run a test on every instruction set that this CPU has."""
+    monkeypatch.setattr(kernel_simd, "_REQUESTED", request.param)
+    kernel_simd.chosen.cache_clear()
+    yield request.param
+    kernel_simd.chosen.cache_clear()
+
+
+@pytest.fixture(autouse=True)
+def no_stored_rates(tmp_path_factory, monkeypatch):
+    """Keep the user's own store of downloaded rates out of every test."""
+    monkeypatch.setenv("ISDA_CDS_STORE", str(tmp_path_factory.getbasetemp() / "empty-store"))

@@ -1,0 +1,132 @@
+"""The C entry points on arguments that Python's checks would never let through.
+
+These earn their keep under the sanitizers. To fuzz for longer, pass --hypothesis-profile=fuzz.
+"""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from isda_cds._kernel import columns, pricing
+from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.native import NO_DAY, ffi, lib
+from isda_cds._kernel.rates import Holidays, Instruments, RateNodes
+
+ints = st.integers(-(2**31), 2**31 - 1)
+days = st.integers(16_000, 20_000) | st.integers(-30_000, 160_000) | ints | st.just(NO_DAY)
+numbers = st.floats(0, 1) | st.floats(0, 1000) | st.floats()
+small = st.integers(0, 3)
+holidays = st.lists(st.integers(16_000, 16_400) | ints, max_size=5).map(Holidays)
+
+
+@st.composite
+def groups(draw):
+    count = draw(st.integers(2, 4))
+    node_days = draw(
+        st.just([16_245, 16_400, 17_000, 19_000][:count]) | st.lists(days, min_size=count, max_size=count)
+    )
+    curve = RateNodes(node_days, draw(st.lists(st.floats(-0.2, 0) | numbers, min_size=count, max_size=count)))
+    maturity = np.array(sorted(draw(st.lists(days, min_size=1, max_size=4))), np.int32)
+    flags = st.integers(0, 1)
+    convention = draw(st.tuples(st.integers(1, 12), flags, small, flags, flags, flags, st.integers(0, 366)))
+    model = draw(st.tuples(small, st.sampled_from([0, 1, 1200]), st.sampled_from([1, 30, 36_000]), small))
+    start = draw(st.just(NO_DAY) | days)
+    return Groups([curve], [draw(holidays)], draw(st.just(0) | ints), maturity, start, convention, model)
+
+
+@given(
+    groups(),
+    st.lists(numbers, min_size=3, max_size=3),
+    numbers,
+    numbers,
+    st.booleans(),
+    st.sampled_from([1, 200]),
+)
+def test_a_quote_is_finite_or_has_a_status(simd, groups, quotes, coupon_bp, recovery, from_spread, repeats):
+    quotes = np.tile(quotes, 1 if groups.model[0] > 1 and groups.model[1:3] == (0, 1) else repeats)
+    group = np.arange(len(quotes)) % groups.size
+    result = pricing.convert(groups, group, quotes.shape, from_spread, quotes, coupon_bp, recovery)
+    np.testing.assert_array_equal(np.isfinite(result.converted), result.status == 0)
+    for at, scheduled in enumerate(groups.dates()["settlement"] != NO_DAY):
+        assert scheduled == (groups.periods(at).size > 0)
+        assert scheduled or result.status[group == at].all()
+
+
+@given(groups(), st.lists(days, max_size=3, unique=True), st.lists(numbers, min_size=4, max_size=4))
+def test_legs_are_nan_for_a_group_with_no_schedule(simd, groups, ends, hazards):
+    group = np.arange(groups.size)
+    hazard = np.array(hazards[: len(ends) + 1])
+    protection, _ = pricing.legs(groups, group, group.shape, np.array(sorted(ends), np.int32), hazard, 0)
+    assert np.isnan(protection[groups.dates()["settlement"] == NO_DAY]).all()
+
+
+@given(groups(), st.lists(numbers, min_size=9, max_size=9), numbers, st.booleans(), st.booleans())
+def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery, linear, negative):
+    table = np.resize(quotes, (9, groups.size))
+    options = {"linear": linear, "allow_negative": negative}
+    if len(set(groups.maturity)) < groups.size or (groups.dates()["settlement"] == NO_DAY).any():
+        with pytest.raises(RuntimeError, match="refused"):
+            pricing.bootstrap(groups, groups.maturity[:-1], table, None, recovery, **options)
+    else:
+        _, status = pricing.bootstrap(groups, groups.maturity[:-1], table, None, recovery, **options)
+        assert (status[np.isnan(table)] == lib.CDS_ROW_GAP).all()
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 1200), st.integers(0, 366), st.integers(0, 12), small),
+        min_size=1,
+        max_size=5,
+    ),
+    st.lists(st.floats(-0.1, 0.3) | numbers, min_size=5, max_size=5),
+    st.integers(-25_567, 120_529),
+    holidays,
+)
+def test_a_rate_curve_is_finite_or_names_its_failure(terms, rates, day, calendar):
+    nodes = Instruments(sorted(terms)).solve(day, day, 2, calendar, rates[: len(terms)])
+    assert nodes in range(len(terms)) or (
+        np.isfinite(nodes.log_discount).all() and (np.diff(nodes.days) > 0).all()
+    )
+
+
+@given(
+    st.lists(st.integers(-(2**63), 2**63 - 1) | small, max_size=300),
+    st.sampled_from(["i8", "U1", "U2", "U20"]),
+)
+def test_encoding_returns_the_values(values, dtype):
+    array = np.array(values, np.int64).astype(dtype)
+    codes, levels = columns.encode(array)
+    np.testing.assert_array_equal(levels[codes], array)
+    assert len(levels) == len(set(array.tolist()))
+
+
+@given(ints, ints, small)
+def test_date_arithmetic_refuses_days_out_of_range(day, other, day_count):
+    usable = -25_567 <= day <= 120_529
+    assert usable or columns.add_months(day, other) == NO_DAY
+    assert usable or np.isnan(columns.year_fractions(list(columns.DAY_COUNTS)[day_count], day, other))
+
+
+def test_indices_and_sizes_are_checked():
+    rules = (3, 1, 3, 1, 0, 1, 0), (0, 0, 0, 0)
+    two = Groups([RateNodes([0, 365], [0, -0.02])], [Holidays([])], 0, np.array([100, 200]), NO_DAY, *rules)
+    no_ends, hazard = np.empty(0, np.int32), np.array([0.01])
+    calls = [
+        lambda: pricing.convert(two, [0, 2], (2,), True, 1.0, 1.0, 0.4),
+        lambda: pricing.convert(two, [0, -1], (2,), True, 1.0, 1.0, 0.4),
+        lambda: pricing.convert(two._replace(model=(2, 0, 0, 0)), [0, 1], (2,), True, 1.0, 1.0, 0.4),
+        lambda: pricing.convert(two._replace(convention=(0,) * 7), [0, 1], (2,), True, 1.0, 1.0, 0.4),
+        lambda: pricing.legs(two, [0, 1], (2,), no_ends, hazard, 1),
+        lambda: pricing.legs(two, [0, 1], (2,), np.array([9, 9], np.int32), hazard.repeat(3), 0),
+    ]
+    for call in calls:
+        with pytest.raises(RuntimeError, match="refused"):
+            call()
+    for function, count in (
+        (lib.cds_quote, 3),
+        (lib.cds_value, 4),
+        (lib.cds_bootstrap, 4),
+        (lib.cds_group_dates, 2),
+    ):
+        assert function(*[ffi.NULL] * count) == lib.CDS_BAD_ARGUMENT

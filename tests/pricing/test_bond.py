@@ -1,0 +1,66 @@
+import math
+from datetime import date
+
+import numpy as np
+import pytest
+
+import isda_cds as cds
+from tests import markets, plain
+
+RATES = markets.curve()
+ALCOA = cds.Bond("2019-02-23", 0.0572)
+COUPON_DATES = [date(year, month, 23) for year in range(2014, 2020) for month in (2, 8)][1:-1]
+
+
+def test_with_no_hazard_a_bond_is_its_discounted_cash_flows():
+    found = cds.value_bond(ALCOA, RATES, cds.CreditCurve.flat("2014-06-24", 0))
+    assert found.dirty_price == pytest.approx(
+        2.86 * RATES.discount(COUPON_DATES).sum() + 100 * RATES.discount("2019-02-23"), abs=1e-12
+    )
+    assert found.accrued == pytest.approx(5.72 * 121 / 360)
+    assert found.clean_price == pytest.approx(found.dirty_price - found.accrued)
+
+
+def test_a_zero_coupon_bond_in_closed_form():
+    rates, credit = (
+        cds.RateCurve.flat("2021-01-01", 0.03),
+        cds.CreditCurve.flat("2021-01-01", 0.05, recovery=0.3),
+    )
+    survives = math.exp(-0.08 * 3)
+    expected = 100 * (survives + 0.3 * 0.05 / 0.08 * (1 - survives))
+    assert cds.value_bond(cds.Bond("2024-01-01"), rates, credit).clean_price == pytest.approx(
+        expected, abs=1e-12
+    )
+
+
+def test_alcoa_against_its_cds():
+    q = cds.quote_bond(ALCOA, RATES, clean_price=112.063, cds_spread_bp=160)
+    days = np.arange(np.datetime64("2014-06-24"), np.datetime64("2019-02-24"))
+    survival, discount = np.exp(-q.hazard_rate * np.arange(len(days)) / 365), RATES.discount(days)
+    value_of = dict(zip(days.tolist(), survival * discount, strict=True))
+    recovered = 40 * np.dot(-np.diff(survival), (discount[1:] + discount[:-1]) / 2)
+    assert 2.86 * sum(map(value_of.get, COUPON_DATES)) + 100 * value_of[
+        COUPON_DATES[-1]
+    ] + recovered == pytest.approx(q.dirty_price, abs=1e-7)
+    protection, annuity = plain.flat_legs(RATES, ALCOA.maturity, q.hazard_rate)
+    assert q.spread_bp == pytest.approx(6000 * protection / annuity)
+    assert q.basis_bp == 160 - q.spread_bp
+
+
+def test_prices_of_many_bonds_return_their_hazard_rates():
+    bonds = cds.Bond([["2014-07-01"], ["2015-06-24"], ["2024-08-31"]], 0.08, frequency=4, day_count="ACT/360")
+    hazards = np.array([0, 0.001, 0.05, 0.4])
+    prices = cds.value_bond(bonds, RATES, cds.CreditCurve.flat("2014-06-24", hazards))
+    assert prices.accrued[1].tolist() == [0] * 4
+    for field in ("clean_price", "dirty_price"):
+        q = cds.quote_bond(bonds, RATES, **{field: getattr(prices, field)})
+        assert q.hazard_rate == pytest.approx(np.tile(hazards, (3, 1)), abs=1e-12)
+
+
+def test_bad_input():
+    with pytest.raises(cds.NoSolutionError, match=r"clean_price\[1\] is 130.*range is 38\.\d+ to 118"):
+        cds.quote_bond(ALCOA, RATES, clean_price=[100, 130])
+    with pytest.raises(cds.InputError, match=r"coupon is 5\.72.*0\.0572"):
+        cds.Bond("2019-02-23", 5.72)
+    with pytest.raises(cds.InputError, match="matured"):
+        cds.quote_bond(cds.Bond("2014-06-24"), RATES, clean_price=99)

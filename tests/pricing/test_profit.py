@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import isda_cds as cds
+from tests import markets
+
+DATES = ["2014-04-15", "2014-04-22", "2014-04-29", "2014-06-24"]
+HISTORY = cds.RateHistory(markets.curve(day) for day in DATES)
+STILL = cds.RateHistory(markets.curve(trade_date=day) for day in DATES)
+CONTRACT = cds.Contract("5Y", 100)
+SPREADS = [150, 155, 140, 160]
+
+
+def test_the_parts_add_up_to_the_change_in_value_and_the_coupons():
+    result = cds.profit_and_loss(CONTRACT, HISTORY, DATES, spread_bp=SPREADS)
+    marks = cds.quote(cds.Contract("2019-06-20", 100), HISTORY, trade_date=DATES, spread_bp=SPREADS)
+    daily = result.daily
+    assert daily.coupons == pytest.approx([0, 0, -1e5 * 92 / 360])
+    assert daily.carry == pytest.approx(-1e5 * np.array([7, 7, 56]) / 360)
+    assert daily.total == pytest.approx(np.diff(marks.cash_amount) + daily.coupons)
+    for each in (result, daily):
+        assert each.carry + each.roll_down + each.spread_move + each.rates_move == pytest.approx(
+            each.total, abs=1e-8
+        )
+    assert result.total == pytest.approx(daily.total.sum())
+    assert "roll_down" in repr(result) and "2014-04-22" in repr(daily)
+
+
+def test_what_does_not_move_earns_nothing():
+    assert cds.profit_and_loss(CONTRACT, STILL, DATES, spread_bp=SPREADS).daily.rates_move.tolist() == [0] * 3
+    assert (
+        cds.profit_and_loss(CONTRACT, HISTORY, DATES, spread_bp=[150] * 4).daily.spread_move.tolist()
+        == [0] * 3
+    )
+    at_par = cds.profit_and_loss(CONTRACT, HISTORY, DATES, spread_bp=[100] * 4)
+    assert at_par.total == pytest.approx(at_par.carry)
+
+
+def test_a_buyer_rolls_down_a_rising_curve():
+    result = cds.profit_and_loss(
+        CONTRACT, STILL, DATES[::3], spread_bp=[[20, 60, 100]] * 2, tenors=["1Y", "3Y", "5Y"]
+    )
+    later = STILL.curve(DATES[3], "USD")
+    aged = cds.value(
+        cds.Contract("2019-06-20", 100),
+        later,
+        cds.bootstrap(later, ["1Y", "3Y", "5Y"], spread_bp=[20, 60, 100]),
+    )
+    assert result.roll_down == pytest.approx(aged.principal)
+    assert result.roll_down < 0 == result.spread_move
+
+
+def test_prices_and_several_positions():
+    prices = cds.quote(cds.Contract("2019-06-20", 100), HISTORY, trade_date=DATES, spread_bp=SPREADS).price
+    both = cds.profit_and_loss(CONTRACT.replace(side=["buy", "sell"]), HISTORY, DATES, price=prices)
+    one = cds.profit_and_loss(CONTRACT, HISTORY, DATES, spread_bp=SPREADS)
+    assert both.daily.spread_move == pytest.approx(np.outer(one.daily.spread_move, [1, -1]))
+
+
+@pytest.mark.parametrize("convention", [cds.PRE_2009, cds.TEXTBOOK], ids=repr)
+def test_a_contract_struck_at_par_keeps_its_coupon_and_start(convention):
+    result = cds.profit_and_loss(cds.Contract("5Y", convention=convention), HISTORY, DATES, spread_bp=SPREADS)
+    assert result.carry == pytest.approx(-1.5e5 * 70 / 360)
+    assert result.coupons == pytest.approx(-1.5e5 * 65 / 360 if convention is cds.PRE_2009 else 0)
+
+
+def test_bad_input():
+    with pytest.raises(cds.InputError, match=r"dates\[1\].*sort the dates"):
+        cds.profit_and_loss(CONTRACT, HISTORY, DATES[::-1], spread_bp=SPREADS)
+    with pytest.raises(cds.InputError, match=r"on 2014-06-24: maturity.*matured"):
+        cds.profit_and_loss(cds.Contract("2014-06-20", 100), HISTORY, DATES, spread_bp=SPREADS)

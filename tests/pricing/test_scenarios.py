@@ -1,0 +1,88 @@
+import itertools
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import isda_cds as cds
+from tests import markets
+
+_rng = np.random.default_rng(3)
+BOOK = cds.Contract(
+    _rng.choice(["1Y", "3Y", "5Y"], 200), 100, _rng.uniform(1e6, 1e7, 200), _rng.choice(["buy", "sell"], 200)
+)
+SPREADS = _rng.uniform(30, 900, 200)
+
+
+def shifted_rates(shift_bp):
+    quotes = markets.QUOTES["2014-06-24", "USD"]
+    moved = {
+        kind: {tenor: rate + shift_bp / 1e4 for tenor, rate in rates.items()}
+        for kind, rates in quotes.items()
+    }
+    return cds.RateCurve.from_quotes("2014-06-24", "USD", **moved)
+
+
+def test_each_total_is_the_book_priced_from_shocked_inputs(simd):
+    axes = {
+        "spread_shift_bp": [-20, 0, 300],
+        "spread_factor": [1, 1.5],
+        "rate_shift_bp": [-50, 0, 1, 200],
+        "recovery_shift": [-0.2, 0],
+    }
+    result = cds.scenarios(cds.quote(BOOK, markets.curve(), spread_bp=SPREADS), **axes)
+    expected = [
+        cds.quote(
+            BOOK, shifted_rates(rate), spread_bp=SPREADS * factor + shift, recovery=0.4 + recovery
+        ).principal.sum()
+        for shift, factor, rate, recovery in itertools.product(*axes.values())
+    ]
+    assert result.principal == pytest.approx(np.reshape(expected, (3, 2, 4, 2)), abs=1e-4)
+    assert result.change[1, 0, 1, 1] == pytest.approx(0, abs=1e-4)
+    assert list(result.axes) == list(axes)
+
+
+def test_a_book_on_credit_curves():
+    def valued(rate_bp, factor):
+        rates = shifted_rates(rate_bp)
+        return cds.value(
+            BOOK, rates, cds.bootstrap(rates, ["1Y", "5Y"], spread_bp=np.outer(SPREADS, [0.5, 1]) * factor)
+        )
+
+    result = cds.scenarios(valued(0, 1), spread_factor=[0.5, 2], rate_shift_bp=100)
+    assert result.principal == pytest.approx([valued(100, factor).principal.sum() for factor in (0.5, 2)])
+
+
+def test_one_trade_and_failed_rows():
+    q = cds.quote(cds.Contract("5Y", 100), markets.curve(), spread_bp=160)
+    assert cds.scenarios(q, spread_shift_bp=1).change == pytest.approx(4667.12, abs=0.005)
+    partly = cds.quote(cds.Contract("5Y", 100), markets.curve(), spread_bp=[160, -1], errors="nan")
+    result = cds.scenarios(partly, spread_shift_bp=[1])
+    assert (result.change, result.skipped) == (pytest.approx([4667.12], abs=0.005), 1)
+
+
+def test_memory_does_not_grow_with_trades_times_scenarios():
+    q = cds.quote(cds.Contract("5Y", 100), markets.curve(), spread_bp=np.linspace(10, 900, 5000))
+    peaks = []
+    for count in (200, 2000):
+        tracemalloc.start()
+        cds.scenarios(q, spread_shift_bp=np.arange(count))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0]
+
+
+def test_nothing_is_clamped_or_added_across_currencies():
+    q = cds.quote(cds.Contract("5Y", 100), markets.curve(), spread_bp=[160, 20])
+    with pytest.raises(cds.NoSolutionError, match="row 1 has no solution under spread_shift_bp=-50"):
+        cds.scenarios(q, spread_shift_bp=[0, -50])
+    with pytest.raises(cds.NoSolutionError, match=r"recovery_shift=0\.6"):
+        cds.scenarios(q, recovery_shift=0.6)
+    with pytest.raises(cds.InputError, match="below 0"):
+        cds.scenarios(q, recovery_shift=-0.5)
+    history = cds.RateHistory([markets.curve("2014-04-15", currency) for currency in ("USD", "EUR")])
+    mixed = cds.quote(
+        cds.Contract("5Y", 100), history, trade_date="2014-04-15", currency=["USD", "EUR"], spread_bp=160
+    )
+    with pytest.raises(cds.InputError, match="EUR and USD"):
+        cds.scenarios(mixed, spread_shift_bp=1)
