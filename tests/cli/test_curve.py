@@ -35,10 +35,7 @@ def curve(capsys, tmp_path):
     return command
 
 
-@pytest.mark.parametrize("table", TABLES)
-def test_survival_at_each_quote(curve, table):
-    status, rows, _ = curve(TABLES[table])
-    assert status == 0
+def assert_reference_curves(rows):
     assert [(row["name"], row["tenor"]) for row in rows] == list(
         zip(LONG["name"], LONG["tenor"], strict=True)
     )
@@ -46,6 +43,13 @@ def test_survival_at_each_quote(curve, table):
         expected = CURVES[row["name"]]["survival"][row["maturity"]]
         assert float(row["survival"]) == pytest.approx(expected, abs=1e-9)
         assert float(row["default_probability"]) == pytest.approx(1 - expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_survival_at_each_quote(curve, table):
+    status, rows, _ = curve(TABLES[table])
+    assert status == 0
+    assert_reference_curves(rows)
 
 
 def test_other_horizons(curve):
@@ -69,7 +73,7 @@ def test_other_horizons(curve):
 def test_one_bad_name_does_not_stop_the_others(curve, extra, reason):
     status, rows, err = curve(TABLES["long"] + f"Bad,2014-06-24,USD,{extra}\n")
     assert status == 1
-    assert rows[: len(LONG)] == curve(TABLES["long"])[1]
+    assert_reference_curves(rows[: len(LONG)])
     assert reason in rows[-1]["status"]
     assert rows[-1]["survival"] == ""
     assert "1 of 3 curves failed" in err
