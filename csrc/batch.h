@@ -9,10 +9,19 @@
 #define CDS_X86_VECTORS 1
 #endif
 
+#ifdef __GNUC__
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+#define PREFETCH(address) __builtin_prefetch(address)
+#else
+#define ALWAYS_INLINE static inline
+#define PREFETCH(address) ((void)(address))
+#endif
+
 typedef struct {
     int (*quote)(const cds_task *, const cds_groups *, const cds_quotes *);
     int (*value)(const cds_task *, const cds_groups *, const cds_credit_curves *, const cds_valuations *);
     int (*bootstrap)(const cds_task *, const cds_groups *, const cds_pillars *, const cds_credit_curves *);
+    int (*copy_within)(int64_t, const double *, double *, double, double);
 } engine;
 
 extern const engine scalar_engine, avx2_engine, avx512_engine;

@@ -9,7 +9,7 @@ static void value_rows(const timeline *line, const cds_credit_curves *curves, co
     legs sum = legs_at_trade_date(line);
     for (int32_t segment = 0; segment < line->segments; segment++) {
         for (int i = 0; i < LANES; i++) lanes[i] = hazard[i][segment];
-        add_segment(&sum, line, segment, v_load(lanes), v_set(0));
+        add_known_segment(&sum, line, segment, v_load(lanes));
     }
     v_store(lanes, sum.protection);
     for (int i = 0; i < count; i++) rows->protection[row[i]] = lanes[i];
@@ -41,6 +41,7 @@ static int value(const cds_task *task, const cds_groups *groups, const cds_credi
 typedef struct {
     timeline line;
     int32_t shared; /* leading segments on which the next pillar's contract has the same pieces */
+    double discounting; /* from the start of the last segment to about its middle */
 } pillar_line;
 
 typedef struct {
@@ -75,7 +76,8 @@ static void shape_segments(const bootstrapper *work, const timeline *line, int32
     for (int32_t segment = first; segment < line->segments; segment++) {
         vec past = v_sub(v_set(work->middle[segment]), last.years);
         mask open = v_less(v_set(0), past);
-        vec weight = v_select(linear, v_div(past, v_sub(v_set(line->years), last.years)), v_set(1));
+        vec weight = v_set(1);
+        if (m_bits(linear)) weight = v_select(linear, v_div(past, v_sub(v_set(line->years), last.years)), weight);
         vec base = v_mul(v_sub(v_set(1), weight), last.hazard);
         v_store(work->weight + segment * LANES, v_select(open, weight, v_set(0)));
         v_store(work->base + segment * LANES, v_select(open, base, v_load(work->hazard + segment * LANES)));
@@ -95,10 +97,19 @@ static void read_pillar(const bootstrapper *work, int64_t first, int count, int3
                      &problem->upfront);
 }
 
+/* The open stretch is a contract of its own, whose upfront is what the known stretches leave to be made up. */
+static inline vec guess_next(const hazard_problem *problem, double discounting) {
+    const legs *known = &problem->known;
+    if (!problem->first_segment) return first_guess(problem->running, problem->upfront, problem->open_years);
+    vec left = v_sub(v_mul_add(problem->running, known->annuity, problem->upfront), known->protection);
+    /* Where next to nobody survives, what is left is rounding noise. */
+    vec share = v_div(left, v_max(v_mul(known->value, v_set(discounting)), v_set(1e-9)));
+    return first_guess(problem->running, v_max(share, v_set(-1)), problem->open_years);
+}
+
 static void bootstrap_names(const bootstrapper *work, int64_t first, int count) {
     const vec zero = v_set(0);
     anchor last = {zero, zero};
-    vec last_level = zero; /* the flat hazard rate that the last pillar's quote suggests */
     legs kept = legs_at_trade_date(&work->pillars[0].line);
     int32_t kept_segments = 0, segments = work->curves->segments;
     double lanes[LANES];
@@ -114,7 +125,7 @@ static void bootstrap_names(const bootstrapper *work, int64_t first, int count) 
         int32_t segment = kept_segments, shared = work->pillars[pillar].shared;
         if (kept_segments > shared) kept_segments = 0;
         while (segment < line->segments - 1 && !m_bits(v_less(last.years, v_set(work->middle[segment])))) {
-            add_segment(&problem.known, line, segment, v_load(work->hazard + segment * LANES), zero);
+            add_known_segment(&problem.known, line, segment, v_load(work->hazard + segment * LANES));
             if (++segment > shared) continue;
             kept = problem.known;
             kept_segments = segment;
@@ -122,11 +133,10 @@ static void bootstrap_names(const bootstrapper *work, int64_t first, int count) 
         problem.first_segment = segment;
         shape_segments(work, line, segment, last);
 
-        vec years = v_set(line->years), open_years = v_sub(years, last.years);
-        vec level = first_guess(problem.running, problem.upfront, years);
-        vec guess = v_div(v_mul_sub(last_level, last.years, v_mul(level, years)), open_years);
-        problem.lowest = work->quotes->allow_negative ? v_div(v_set(-20), open_years) : zero;
-        hazard_solution found = solve_hazard(&problem, v_max(guess, v_mul(level, v_set(0.25))));
+        vec years = v_set(line->years);
+        problem.open_years = v_sub(years, last.years);
+        problem.lowest = work->quotes->allow_negative ? v_div(v_set(-20), problem.open_years) : zero;
+        hazard_solution found = solve_hazard(&problem, guess_next(&problem, work->pillars[pillar].discounting));
 
         mask solved = v_at_most(found.hazard, found.hazard);
         for (; segment < line->segments; segment++) {
@@ -135,7 +145,6 @@ static void bootstrap_names(const bootstrapper *work, int64_t first, int count) 
             v_store(work->hazard + at, v_select(solved, hazard, v_load(work->hazard + at)));
         }
         last = (anchor){v_select(solved, years, last.years), v_select(solved, found.hazard, last.hazard)};
-        last_level = v_select(solved, level, last_level);
         vec quoted = v_add(problem.running, problem.upfront);
         v_store(lanes, v_select(v_at_most(quoted, quoted), found.status, v_set(CDS_ROW_GAP)));
         for (int i = 0; i < count; i++) work->quotes->status[(first + i) * work->count + pillar] = (uint8_t)lanes[i];
@@ -155,6 +164,10 @@ static int prepare_bootstrap(bootstrapper *work, const cds_groups *groups) {
         pillar_line *at = &work->pillars[pillar];
         int outcome = build_timeline(groups, pillar, curves->segments, curves->segment_end, &at->line);
         if (outcome != CDS_OK) return outcome == CDS_NO_CURVE ? CDS_BAD_ARGUMENT : outcome;
+        double decay = 0;
+        for (int32_t i = at->line.first_piece[at->line.segments - 1]; i < at->line.first_piece[at->line.segments]; i++)
+            decay += at->line.pieces[i].decay;
+        at->discounting = exp(-decay / 2);
         if (pillar == 0) continue;
         if (at->line.segments <= at[-1].line.segments) return CDS_BAD_ARGUMENT;
         at[-1].shared = shared_segments(&at[-1].line, &at->line);

@@ -16,6 +16,10 @@ static const engine *engine_for(int32_t simd) {
 
 int cds_supports(int32_t simd) { return engine_for(simd) != NULL; }
 
+int cds_copy_within(int32_t simd, int64_t count, const double *from, double *to, double low, double high) {
+    return engine_for(simd) && from && to && engine_for(simd)->copy_within(count, from, to, low, high);
+}
+
 static int task_is_usable(const cds_task *task, int64_t count) {
     return task && engine_for(task->simd) && task->first >= 0 && task->first <= task->last && task->last <= count &&
            count <= INT32_MAX;

@@ -7,7 +7,7 @@
  * A patch depends on the timeline alone, never on the rows.
  */
 
-enum { TERMS = 16, CHECKS = 8, PATCHES = 16, BLOCK = 256 };
+enum { TERMS = 16, CHECKS = 8, PATCHES = 16 };
 #define FIT_TOLERANCE 1e-13
 
 typedef struct {
@@ -104,102 +104,6 @@ static patch *fit_patch(fitter *fits, int32_t group, int index) {
     return kept ? kept : &fits->failed;
 }
 
-/* Up to BLOCK rows and their places on the patches. The arrays are filled to a whole number of vectors. */
-typedef struct {
-    int count;
-    int32_t group[BLOCK];
-    double intensity[BLOCK], scale[BLOCK];
-    double position[BLOCK];
-    const double *powers[BLOCK];
-} fit_block;
-
-static inline void locate(fitter *fits, fit_block *block) {
-    for (int i = 0; i < block->count; i += LANES)
-        v_store(block->position + i, v_mul_add(v_load(block->intensity + i), v_load(block->scale + i), v_set(1)));
-    int padded = (block->count + LANES - 1) / LANES * LANES;
-    for (int i = 0; i < padded; i++) {
-        uint64_t bits;
-        memcpy(&bits, block->position + i, 8);
-        uint64_t index = (bits >> 51) - 2 * 1023; /* out of range for NaN and for a negative intensity */
-        const patch *found = &fits->failed;
-        if (index < PATCHES) {
-            patch **slot = &fits->of_group[block->group[i]]->patches[index];
-            if (!*slot) *slot = fit_patch(fits, block->group[i], (int)index);
-            found = *slot;
-        }
-        block->powers[i] = found->annuity;
-    }
-}
-
-/* A polynomial of the patches at rows i onwards; offset is 0 for the annuity and TERMS for the hazard
- * ratio. The slope is in the intensity. */
-ALWAYS_INLINE vec fitted_value(const fit_block *block, int i, int offset, vec *slope) {
-    vec position = v_load(block->position + i), powers[TERMS];
-    /* 4 over the power of two below the position; a patch is half that power wide. */
-    vec stretch = v_div(v_set(4), v_keep_bits(position, 0x7FF0000000000000u));
-    vec t = v_mul_add(v_sub(position, v_keep_bits(position, 0xFFF8000000000000u)), stretch, v_set(-1));
-    for (int j = 0; j < TERMS; j += LANES) v_transpose(block->powers + i, offset + j, powers + j);
-    /* Even and odd powers apart: two short chains of dependent steps rather than one long one. */
-    vec t2 = v_mul(t, t), even = powers[TERMS - 2], odd = powers[TERMS - 1];
-    vec even_slope = v_set(0), odd_slope = v_set(0);
-    for (int j = TERMS - 4; j >= 0; j -= 2) {
-        even_slope = v_mul_add(even_slope, t2, even);
-        odd_slope = v_mul_add(odd_slope, t2, odd);
-        even = v_mul_add(even, t2, powers[j]);
-        odd = v_mul_add(odd, t2, powers[j + 1]);
-    }
-    if (slope)
-        *slope = v_mul(v_mul_add(v_add(t, t), v_mul_add(t, odd_slope, even_slope), odd),
-                       v_mul(stretch, v_load(block->scale + i)));
-    return v_mul_add(odd, t, even);
-}
-
-/* Find the intensities at which (intensity - running) * annuity = upfront, or NaN. Rows need from two to
- * six of Newton's steps, so those that are still moving are packed together after each. */
-static void invert_fits(fitter *fits, fit_block *block, const double *running, const double *upfront) {
-    fit_block moving;
-    int row[BLOCK];
-    double c[BLOCK], u[BLOCK], next[BLOCK], left[BLOCK];
-    moving.count = 0;
-    for (int i = 0; i < block->count; i++) {
-        row[moving.count] = i;
-        next[i] = block->intensity[i];
-        moving.count += next[i] >= 0;
-        block->intensity[i] = NAN;
-    }
-    for (int i = 0; i < moving.count; i++) moving.intensity[i] = next[row[i]];
-    for (int attempt = 0; attempt < 12 && moving.count; attempt++) {
-        for (int i = 0; i < moving.count; i++) {
-            moving.group[i] = block->group[row[i]];
-            moving.scale[i] = block->scale[row[i]];
-            c[i] = running[row[i]];
-            u[i] = upfront[row[i]];
-        }
-        for (int i = moving.count; i % LANES; i++) moving.intensity[i] = moving.scale[i] = c[i] = u[i] = NAN;
-        locate(fits, &moving);
-        for (int i = 0; i < moving.count; i += LANES) {
-            /* Solving x - c - u / A = 0, which is nearly a straight line. */
-            vec x = v_load(moving.intensity + i), slope, annuity = fitted_value(&moving, i, 0, &slope);
-            vec gap = v_sub(v_mul(v_sub(x, v_load(c + i)), annuity), v_load(u + i));
-            vec rise = v_mul_add(v_load(u + i), slope, v_mul(annuity, annuity));
-            vec step = v_div(v_mul(gap, annuity), v_select(v_less(v_set(0), rise), rise, v_set(NAN)));
-            v_store(next + i, v_sub(x, step));
-            v_store(left + i, v_mul_sub(v_set(3e-8), v_load(moving.position + i),
-                                        v_mul(v_abs(step), v_load(moving.scale + i))));
-        }
-        int kept = 0;
-        for (int i = 0; i < moving.count; i++) {
-            int go_on = left[i] > 0;
-            block->intensity[row[i]] = next[i];
-            row[kept] = row[i];
-            moving.intensity[kept] = next[i] > 0 ? next[i] : 0;
-            kept += go_on;
-        }
-        moving.count = kept;
-    }
-    for (int i = 0; i < moving.count; i++) block->intensity[row[i]] = NAN;
-}
-
 /* Set up the groups that have enough rows. Returns how many, with fits->outcome set on failure. */
 static int64_t choose_fits(fitter *fits, const cds_quotes *rows, const int64_t *sizes) {
     const cds_groups *groups = fits->groups;
@@ -217,7 +121,7 @@ static int64_t choose_fits(fitter *fits, const cds_quotes *rows, const int64_t *
             break;
         }
         legs riskless = legs_at_trade_date(&fits->line);
-        add_segment(&riskless, &fits->line, 0, v_set(0), v_set(0));
+        add_known_segment(&riskless, &fits->line, 0, v_set(0));
         double annuity[LANES];
         v_store(annuity, riskless.annuity);
         fit->duration = annuity[0];

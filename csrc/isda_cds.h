@@ -131,6 +131,9 @@ int cds_supports(int32_t simd);
  * room for count entries. Returns how many there are, or minus a failure code. */
 int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *codes, int64_t *first_row);
 
+/* Copy count numbers. Returns 1 if all lie from low to high, which NaN does not. */
+int cds_copy_within(int32_t simd, int64_t count, const double *from, double *to, double low, double high);
+
 int cds_add_months(int64_t count, const int32_t *days, const int32_t *months, int32_t *result);
 int cds_year_fractions(int32_t day_count, int64_t count, const int32_t *from, const int32_t *to,
                        double *result);

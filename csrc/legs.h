@@ -60,11 +60,20 @@ ALWAYS_INLINE legs add_pieces(legs sum, const piece *at, const piece *end, vec h
     return sum;
 }
 
-/* Carry the sums across one segment of the credit curve. */
-static void add_segment(legs *sum, const timeline *line, int32_t segment, vec hazard, vec hazard_slope) {
+/* Carry the sums across one segment of the credit curve. The standard model gets loops of its own,
+ * compiled without the other schemes' branches. */
+ALWAYS_INLINE void add_segment(legs *sum, const timeline *line, int32_t segment, vec hazard, vec hazard_slope) {
     const piece *first = line->pieces + line->first_piece[segment];
     const piece *end = line->pieces + line->first_piece[segment + 1];
-    /* The standard model gets a loop of its own, compiled without the other schemes' branches. */
     if (!line->daily && !line->stepped) *sum = add_pieces(*sum, first, end, hazard, hazard_slope, 0, 0);
     else *sum = add_pieces(*sum, first, end, hazard, hazard_slope, line->daily, line->stepped);
+}
+
+/* The same where the hazard rate is known. The slopes are dropped, so the compiler drops their work. */
+static void add_known_segment(legs *sum, const timeline *line, int32_t segment, vec hazard) {
+    legs after = *sum;
+    add_segment(&after, line, segment, hazard, v_set(0));
+    sum->protection = after.protection;
+    sum->annuity = after.annuity;
+    sum->value = after.value;
 }

@@ -44,6 +44,14 @@ static void solve_rows(const timeline *line, const cds_quotes *rows, const int32
     }
 }
 
+/* A group's rows lie all over the book, so the next ones are fetched while these are solved. */
+ALWAYS_INLINE void fetch_row(const cds_quotes *rows, int64_t row) {
+    PREFETCH(rows->quote.values + row * rows->quote.stride);
+    PREFETCH(rows->coupon_bp.values + row * rows->coupon_bp.stride);
+    PREFETCH(rows->recovery.values + row * rows->recovery.stride);
+    if (rows->converted) PREFETCH(rows->converted + row);
+}
+
 /* Solve the rows whose status is not CDS_ROW_OK. */
 static int quote_directly(const cds_task *task, const cds_groups *groups, const cds_quotes *rows) {
     sorted_rows sorted;
@@ -54,8 +62,11 @@ static int quote_directly(const cds_task *task, const cds_groups *groups, const 
         if (at == end) continue;
         int built = build_timeline(groups, group, 1, NULL, &line);
         if (built == CDS_NO_MEMORY) outcome = built;
-        for (; built == CDS_OK && at < end && !must_stop(task); at += LANES)
+        for (; built == CDS_OK && at < end && !must_stop(task); at += LANES) {
+            for (int64_t ahead = at + 16; ahead < at + 16 + LANES && ahead < sorted.start[groups->count]; ahead++)
+                fetch_row(rows, sorted.row[ahead]);
             solve_rows(&line, rows, sorted.row + at, end - at < LANES ? (int)(end - at) : LANES);
+        }
         for (; built == CDS_NO_CURVE && at < end; at++) {
             if (rows->converted) rows->converted[sorted.row[at]] = NAN;
             if (rows->hazard) rows->hazard[sorted.row[at]] = NAN;
@@ -71,70 +82,66 @@ static int quote_directly(const cds_task *task, const cds_groups *groups, const 
 /* A block of a column, filled to a whole number of vectors. */
 static inline const double *column_block(cds_column column, int64_t first, int count, double *buffer) {
     if (column.stride && count == BLOCK) return column.values + first;
-    if (!column.stride) {
+    if (count == BLOCK) {
         for (int i = 0; i < BLOCK; i += LANES) v_store(buffer + i, v_set(column.values[0]));
     } else {
-        for (int i = 0; i < BLOCK; i++) buffer[i] = i < count ? column.values[first + i] : NAN;
+        for (int i = 0; i < BLOCK; i++) buffer[i] = i < count ? column_at(column, first + i) : NAN;
     }
     return buffer;
 }
 
+static inline void store_block(double *column, int64_t first, int count, const double *values) {
+    if (column) memcpy(column + first, values, (size_t)count * sizeof(double));
+}
+
 /* Convert up to BLOCK rows from the fits. Returns whether they left any out. */
-static int quote_block(fitter *fits, const cds_quotes *rows, int64_t first, int count) {
-    double buffers[3][BLOCK], running[BLOCK], upfront[BLOCK], result[BLOCK];
+ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t first, int count, int32_t quoted_as) {
+    double buffers[3][BLOCK], running[BLOCK], upfront[BLOCK], annuity[BLOCK], result[BLOCK];
     const double *quote = column_block(rows->quote, first, count, buffers[0]);
     const double *coupon_bp = column_block(rows->coupon_bp, first, count, buffers[1]);
     const double *recovery = column_block(rows->recovery, first, count, buffers[2]);
-    int from_spread = rows->quoted_as == CDS_SPREAD;
+    int32_t group[BLOCK];
     fit_block block;
     block.count = count;
-    for (int i = 0; i < count; i++) {
-        block.group[i] = rows->group ? rows->group[first + i] : 0;
-        block.scale[i] = fits->of_group[block.group[i]]->scale;
-    }
-    for (int i = count; i % LANES; i++) block.scale[i] = result[i] = NAN;
+    block.group = rows->group && count == BLOCK ? rows->group + first : group;
+    for (int i = 0; block.group == group && i < BLOCK; i++) group[i] = rows->group && i < count ? rows->group[first + i] : 0;
+
+    for (int i = 0; quoted_as == CDS_POINTS && i < whole_vectors(count); i++)
+        annuity[i] = fits->of_group[block.group[i]]->duration;
     for (int i = 0; i < count; i += LANES) {
         vec c, u, loss = v_sub(v_set(1), v_load(recovery + i));
-        per_unit_of_loss(rows->quoted_as, v_load(quote + i), v_load(coupon_bp + i), loss, &c, &u);
-        v_store((from_spread ? block.intensity : running) + i, c);
-        if (!from_spread) v_store(upfront + i, u);
-    }
-    if (!from_spread) {
-        for (int i = 0; i < count; i++) result[i] = fits->of_group[block.group[i]]->duration;
-        for (int i = 0; i < count; i += LANES) {
+        per_unit_of_loss(quoted_as, v_load(quote + i), v_load(coupon_bp + i), loss, &c, &u);
+        if (quoted_as == CDS_POINTS) {
+            v_store(running + i, c);
+            v_store(upfront + i, u);
             /* Close to the whole loss the spread is barely determined, so that is left to the bracket. */
-            vec u = v_load(upfront + i), c = v_load(running + i), years = v_load(result + i);
-            vec annuity = v_div(v_mul(years, v_mul_sub(u, v_set(0.5), v_set(1))),
-                                v_mul_add(v_mul(c, years), v_set(0.5), v_set(1)));
-            vec guess = v_max(v_set(0), v_add(c, v_div(u, annuity)));
-            v_store(block.intensity + i, v_select(v_less(u, v_set(0.995)), guess, v_set(NAN)));
+            c = v_select(v_less(u, v_set(0.995)), v_max(v_set(0), first_guess(c, u, v_load(annuity + i))), v_set(NAN));
         }
-        invert_fits(fits, &block, running, upfront);
+        v_store(block.intensity + i, c);
     }
-    if (from_spread || rows->annuity || rows->hazard) locate(fits, &block);
+    if (quoted_as == CDS_POINTS) invert_fits(fits, &block, running, upfront);
+    if (quoted_as == CDS_SPREAD || rows->annuity || rows->hazard) {
+        locate(fits, &block);
+        read_fits(&block, 0, annuity);
+    }
 
-    int missed = 0;
+    unsigned missed = 0;
     for (int i = 0; i < count; i += LANES) {
-        vec x = v_load(block.intensity + i);
-        v_store(result + i, from_spread
-                                ? points_from(v_load(quote + i), v_load(coupon_bp + i), fitted_value(&block, i, 0, NULL))
-                                : v_mul(v_mul(v_select(v_less(v_set(0), x), x, v_set(NAN)), v_set(1e4)),
-                                        v_sub(v_set(1), v_load(recovery + i))));
-        missed |= (int)m_bits(m_not(v_less(v_abs(v_load(result + i)), v_set(INFINITY))));
+        vec x = v_load(block.intensity + i), loss = v_sub(v_set(1), v_load(recovery + i));
+        vec converted = quoted_as == CDS_SPREAD
+                            ? points_from(v_load(quote + i), v_load(coupon_bp + i), v_load(annuity + i))
+                            : v_select(v_less(v_set(0), x), v_mul(v_mul(x, v_set(1e4)), loss), v_set(NAN));
+        v_store(result + i, converted);
+        missed |= m_bits(m_not(v_less(v_abs(converted), v_set(INFINITY))));
     }
     memset(rows->status + first, CDS_ROW_OK, (size_t)count);
     for (int i = 0; missed && i < count; i++)
         if (!isfinite(result[i])) rows->status[first + i] = CDS_ROW_BAD;
-    size_t bytes = (size_t)count * sizeof(double);
-    if (rows->converted) memcpy(rows->converted + first, result, bytes);
-    if (rows->annuity) {
-        for (int i = 0; i < count; i += LANES) v_store(result + i, fitted_value(&block, i, 0, NULL));
-        memcpy(rows->annuity + first, result, bytes);
-    }
+    store_block(rows->converted, first, count, result);
+    store_block(rows->annuity, first, count, annuity);
     if (rows->hazard) {
-        for (int i = 0; i < count; i += LANES)
-            v_store(result + i, v_mul(v_load(block.intensity + i), fitted_value(&block, i, TERMS, NULL)));
-        memcpy(rows->hazard + first, result, bytes);
+        read_fits(&block, TERMS, result);
+        for (int i = 0; i < count; i++) rows->hazard[first + i] = result[i] * block.intensity[i];
     }
     return missed != 0;
 }
@@ -155,7 +162,11 @@ static int quote_from_fits(const cds_task *task, const cds_groups *groups, const
         prepare_fitter(&fits);
         *left = 0;
         for (int64_t row = task->first; row < task->last && fits.outcome == CDS_OK; row += BLOCK) {
-            *left |= quote_block(&fits, rows, row, task->last - row < BLOCK ? (int)(task->last - row) : BLOCK);
+            /* Whole blocks are compiled for their constant size and kind. */
+            uint64_t count = (uint64_t)(task->last - row);
+            if (count < BLOCK) *left |= quote_block(&fits, rows, row, (int)count, rows->quoted_as);
+            else if (rows->quoted_as == CDS_SPREAD) *left |= quote_block(&fits, rows, row, BLOCK, CDS_SPREAD);
+            else *left |= quote_block(&fits, rows, row, BLOCK, CDS_POINTS);
             if (must_stop(task)) fits.outcome = CDS_STOPPED;
         }
     }

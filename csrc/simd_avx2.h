@@ -32,15 +32,18 @@ static inline vec v_to_exponent(vec a) {
     return _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(a), 52));
 }
 
-static inline vec v_load_halves(const double *low, const double *high) {
-    return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(low)), _mm_loadu_pd(high), 1);
-}
+static inline vec v_flip_bits(vec a) { return m_not(a); }
 
-static inline void v_transpose(const double *const *rows, int offset, vec *columns) {
-    for (int j = 0; j < 4; j += 2) {
-        vec even = v_load_halves(rows[0] + offset + j, rows[2] + offset + j);
-        vec odd = v_load_halves(rows[1] + offset + j, rows[3] + offset + j);
-        columns[j] = _mm256_unpacklo_pd(even, odd);
-        columns[j + 1] = _mm256_unpackhi_pd(even, odd);
-    }
+#include "simd_quad.h"
+
+static inline void v_fold_quads(const double *const *rows, int offset, int quads, const double *factor,
+                                vec *columns) {
+    vec a = fold_row(rows, 0, offset, quads, factor), b = fold_row(rows, 1, offset, quads, factor);
+    vec c = fold_row(rows, 2, offset, quads, factor), d = fold_row(rows, 3, offset, quads, factor);
+    vec even_ab = _mm256_unpacklo_pd(a, b), odd_ab = _mm256_unpackhi_pd(a, b);
+    vec even_cd = _mm256_unpacklo_pd(c, d), odd_cd = _mm256_unpackhi_pd(c, d);
+    columns[0] = _mm256_permute2f128_pd(even_ab, even_cd, 0x20);
+    columns[1] = _mm256_permute2f128_pd(odd_ab, odd_cd, 0x20);
+    columns[2] = _mm256_permute2f128_pd(even_ab, even_cd, 0x31);
+    columns[3] = _mm256_permute2f128_pd(odd_ab, odd_cd, 0x31);
 }

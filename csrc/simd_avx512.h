@@ -32,20 +32,23 @@ static inline vec v_to_exponent(vec a) {
     return _mm512_castsi512_pd(_mm512_slli_epi64(_mm512_castpd_si512(a), 52));
 }
 
-static inline vec v_load_halves(const double *low, const double *high) {
-    return _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(low)), _mm256_loadu_pd(high), 1);
+static inline vec v_flip_bits(vec a) { return _mm512_xor_pd(a, _mm512_castsi512_pd(_mm512_set1_epi64(-1))); }
+
+#include "simd_quad.h"
+
+static inline vec fold_rows(const double *const *rows, int lane, int offset, int quads, const double *factor) {
+    return _mm512_insertf64x4(_mm512_castpd256_pd512(fold_row(rows, lane, offset, quads, factor)),
+                              fold_row(rows, lane + 2, offset, quads, factor), 1);
 }
 
-static inline void v_transpose(const double *const *rows, int offset, vec *columns) {
-    for (int j = 0; j < 8; j += 4) {
-        int at = offset + j;
-        vec a = v_load_halves(rows[0] + at, rows[2] + at), b = v_load_halves(rows[1] + at, rows[3] + at);
-        vec c = v_load_halves(rows[4] + at, rows[6] + at), d = v_load_halves(rows[5] + at, rows[7] + at);
-        vec even_ab = _mm512_unpacklo_pd(a, b), odd_ab = _mm512_unpackhi_pd(a, b);
-        vec even_cd = _mm512_unpacklo_pd(c, d), odd_cd = _mm512_unpackhi_pd(c, d);
-        columns[j] = _mm512_shuffle_f64x2(even_ab, even_cd, 0x88);
-        columns[j + 1] = _mm512_shuffle_f64x2(odd_ab, odd_cd, 0x88);
-        columns[j + 2] = _mm512_shuffle_f64x2(even_ab, even_cd, 0xDD);
-        columns[j + 3] = _mm512_shuffle_f64x2(odd_ab, odd_cd, 0xDD);
-    }
+static inline void v_fold_quads(const double *const *rows, int offset, int quads, const double *factor,
+                                vec *columns) {
+    vec a = fold_rows(rows, 0, offset, quads, factor), b = fold_rows(rows, 1, offset, quads, factor);
+    vec c = fold_rows(rows, 4, offset, quads, factor), d = fold_rows(rows, 5, offset, quads, factor);
+    vec even_ab = _mm512_unpacklo_pd(a, b), odd_ab = _mm512_unpackhi_pd(a, b);
+    vec even_cd = _mm512_unpacklo_pd(c, d), odd_cd = _mm512_unpackhi_pd(c, d);
+    columns[0] = _mm512_shuffle_f64x2(even_ab, even_cd, 0x88);
+    columns[1] = _mm512_shuffle_f64x2(odd_ab, odd_cd, 0x88);
+    columns[2] = _mm512_shuffle_f64x2(even_ab, even_cd, 0xDD);
+    columns[3] = _mm512_shuffle_f64x2(odd_ab, odd_cd, 0xDD);
 }

@@ -47,5 +47,20 @@ static inline vec v_to_exponent(vec a) {
     return a;
 }
 
-/* columns[j] gets, in lane i, rows[i][offset + j], for j below LANES. */
-static inline void v_transpose(const double *const *rows, int offset, vec *columns) { *columns = rows[0][offset]; }
+static inline vec v_flip_bits(vec a) {
+    uint64_t bits;
+    memcpy(&bits, &a, 8);
+    bits = ~bits;
+    memcpy(&a, &bits, 8);
+    return a;
+}
+
+/* Lane i reads `quads` runs of four numbers from rows[i] + offset, as the coefficients of a polynomial in
+ * factor[i], and columns[j] gets the sum for place j of the runs. One run is a plain transposition. */
+static inline void v_fold_quads(const double *const *rows, int offset, int quads, const double *factor,
+                                vec *columns) {
+    for (int j = 0; j < 4; j++) {
+        columns[j] = rows[0][offset + 4 * (quads - 1) + j];
+        for (int q = quads - 2; q >= 0; q--) columns[j] = rows[0][offset + 4 * q + j] + columns[j] * *factor;
+    }
+}

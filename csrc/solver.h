@@ -9,17 +9,19 @@ typedef struct {
     int32_t first_segment;
     const double *base, *weight; /* segments by lanes: the hazard rate is base + weight * unknown; or null */
     vec running, upfront;        /* a lane with a NaN is skipped */
-    vec lowest;
+    vec lowest, open_years;      /* the floor on the unknown, and the time over which it acts */
 } hazard_problem;
 
 typedef struct {
     vec hazard, protection, annuity, status;
 } hazard_solution;
 
-/* Exact for a par spread with no discounting, and low rather than high for an upfront. */
+/* The rate at which protection less premium over some years is worth `upfront`. It is exact for a par
+ * spread with no discounting, and errs on the low side for a large upfront. */
 static inline vec first_guess(vec running, vec upfront, vec years) {
-    vec u = v_min(upfront, v_set(1));
-    return v_mul_add(running, v_set(365.0 / 360), v_div(u, v_mul(years, v_mul_sub(u, v_set(0.5), v_set(1)))));
+    vec u = v_min(upfront, v_set(1)), par = v_mul(running, v_set(365.0 / 360));
+    vec per_year = v_mul_add(par, v_set(0.5), v_div(v_set(1), years));
+    return v_add(par, v_div(v_mul(u, per_year), v_mul_sub(u, v_set(0.5), v_set(1))));
 }
 
 static inline legs legs_at(const hazard_problem *problem, vec unknown) {
@@ -40,6 +42,8 @@ static hazard_solution solve_hazard(const hazard_problem *problem, vec guess) {
     mask open = v_less(v_add(v_abs(running), v_abs(upfront)), v_set(INFINITY));
     vec hazard = v_select(open, v_min(v_max(guess, lowest), highest), zero);
     vec below = v_set(-INFINITY), above = v_set(INFINITY);
+    const vec shortest_step = v_div(v_set(1e-7), problem->open_years);
+    const vec known_annuity = problem->first_segment ? problem->known.annuity : zero;
 
     for (int attempt = 0; attempt < MAX_STEPS && m_bits(open); attempt++) {
         legs sum = legs_at(problem, hazard);
@@ -51,7 +55,7 @@ static hazard_solution solve_hazard(const hazard_problem *problem, vec guess) {
         above = v_select(over, hazard, above);
 
         /* After a step this short the error is its square, so the slopes finish the job. */
-        vec short_step = v_mul(v_set(1e-8), v_add(v_abs(hazard), v_set(1 / problem->line->years)));
+        vec short_step = v_mul_add(v_set(1e-8), v_abs(hazard), shortest_step);
         mask close = m_and(m_and(rising, v_at_most(v_abs(step), short_step)), v_at_most(lowest, next));
         /* Where survival is already nil, no hazard rate moves the gap out of the rounding noise. */
         vec size = v_add(v_add(v_abs(sum.protection), v_abs(premium)), v_abs(upfront));
@@ -70,7 +74,14 @@ static hazard_solution solve_hazard(const hazard_problem *problem, vec guess) {
             found.annuity = v_select(done, v_mul_sub(step, sum.annuity_slope, sum.annuity), found.annuity);
             found.status = v_select(done, v_select(solved, v_set(CDS_ROW_OK), failure), found.status);
             open = m_and(open, m_not(done));
+            if (!m_bits(open)) break;
         }
+
+        /* The gap over the annuity is nearly a straight line, so a step on that lands far closer. */
+        vec annuity = v_sub(sum.annuity, known_annuity);
+        vec straight_slope = v_mul_sub(gap, sum.annuity_slope, v_mul(slope, annuity));
+        mask straight = m_and(v_less(zero, annuity), v_less(v_mul(v_mul(slope, annuity), v_set(0.5)), straight_slope));
+        next = v_select(straight, v_sub(hazard, v_div(v_mul(gap, annuity), straight_slope)), next);
 
         /* Without a usable step, halve the bracket, or reach out for its missing end. */
         vec reach = v_mul_add(v_abs(hazard), v_set(4), v_set(1));
@@ -84,7 +95,8 @@ static hazard_solution solve_hazard(const hazard_problem *problem, vec guess) {
 
 /* The one flat hazard rate of a quote. */
 static inline hazard_solution solve_flat(const timeline *line, vec running, vec upfront) {
-    hazard_problem problem = {line, legs_at_trade_date(line), 0, NULL, NULL, running, upfront, v_set(0)};
+    vec years = v_set(line->years);
+    hazard_problem problem = {line, legs_at_trade_date(line), 0, NULL, NULL, running, upfront, v_set(0), years};
     /* A forward start's upfront rises and then falls with the hazard rate; approach it from below. */
-    return solve_hazard(&problem, first_guess(running, line->forward_start ? v_set(0) : upfront, v_set(line->years)));
+    return solve_hazard(&problem, first_guess(running, line->forward_start ? v_set(0) : upfront, years));
 }

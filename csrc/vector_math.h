@@ -1,11 +1,5 @@
 /* The exponential and its integrals, across lanes. No lane's result depends on another lane. */
 
-#if defined(__GNUC__)
-#define ALWAYS_INLINE static inline __attribute__((always_inline))
-#else
-#define ALWAYS_INLINE static __forceinline
-#endif
-
 /* The integrals from 0 to 1 of exp(-kt) times 1, t and t squared, and exp(-k) itself. */
 typedef struct {
     vec e1, e2, e3, decay;
