@@ -15,10 +15,20 @@ from isda_cds.errors import InputError
 
 T = TypeVar("T")
 Shape = tuple[int, ...]
+_BOOLS = {bool, np.bool_}
 
 
 class Unusable(Exception):
     """Raised by the parser of one value. The text follows the field's name in a message."""
+
+
+class _Truth(NamedTuple):
+    """True or False among numbers, where it would pass for 1 or 0."""
+
+    value: bool
+
+    def __repr__(self) -> str:
+        return str(self.value)
 
 
 class Coded(NamedTuple):
@@ -42,6 +52,12 @@ def as_array(field: str, value: Any) -> NDArray[Any]:
     return array
 
 
+def _no_table(field: str, value: Any) -> InputError:
+    return InputError(
+        f"{field} is {shown(value)}; it must be one value, or a list or table with rows of one length"
+    )
+
+
 def _converted(field: str, value: Any) -> NDArray[Any]:
     if getattr(getattr(value, "dtype", None), "time_zone", None):
         value = value.dt.replace_time_zone(None)  # Polars would hand over the time in UTC
@@ -49,11 +65,12 @@ def _converted(field: str, value: Any) -> NDArray[Any]:
         array = np.asarray(value)
         # NumPy makes text of the numbers in a list that holds both, and numbers of True and False.
         if isinstance(value, list | tuple) and (
-            array.dtype.kind in "US" or (array.dtype.kind in "fiu" and bool in set(map(type, value)))
+            array.dtype.kind in "US"
+            or (array.dtype.kind in "fiu" and not _BOOLS.isdisjoint(map(type, value)))
         ):
             array = np.asarray(value, object)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{field} is {shown(value)}, which is no value or even table of values") from error
+        raise _no_table(field, value) from error
     if array.dtype.kind == "V":
         raise InputError(f"{field} is an array of records; pass one of its fields")
     array = array.astype(array.dtype.newbyteorder("=")) if not array.dtype.isnative else array
@@ -85,8 +102,11 @@ def distinct(field: str, value: Any) -> Coded:
         if any(getattr(level, "tzinfo", None) for level in levels):
             cells = [cell.date() if getattr(cell, "tzinfo", None) else cell for cell in cells]
             levels = dict.fromkeys(cells)
-    except TypeError as error:
-        raise InputError(f"{field} is {shown(value)}, which is no value or even table of values") from error
+        if (0 in levels or 1 in levels) and not _BOOLS.isdisjoint(map(type, cells)):
+            cells = [_Truth(cell) if type(cell) in _BOOLS else cell for cell in cells]
+            levels = dict.fromkeys(cells)
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise _no_table(field, value) from error
     code_of = {level: code for code, level in enumerate(levels)}
     codes = np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells))
     return Coded(codes.reshape(array.shape), list(levels))
@@ -146,7 +166,9 @@ def common_shape(columns: Mapping[str, Any]) -> Shape:
         sizes = ", ".join(f"{field} has shape {shape}" for field, shape in shapes.items())
         raise InputError(f"the inputs do not broadcast together: {sizes}") from None
     if math.prod(shape) > MAX_ROWS:
-        raise InputError(f"{' and '.join(shapes)} broadcast to {shape}; the limit for one call is {MAX_ROWS:,} rows")
+        raise InputError(
+            f"{' and '.join(shapes)} broadcast to {shape}; the limit for one call is {MAX_ROWS:,} rows"
+        )
     return shape
 
 

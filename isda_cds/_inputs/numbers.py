@@ -8,6 +8,7 @@ import numpy as np
 
 from isda_cds._inputs.arrays import Unusable, as_array, is_missing, parse_each
 from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._kernel.columns import copy_within
 from isda_cds._kernel.native import MAX_HAZARD
 from isda_cds._limits import MAX_COUPON_BP, MAX_NOTIONAL, MAX_SPREAD_BP
 from isda_cds.errors import InputError
@@ -37,7 +38,9 @@ SPREAD = Range(0, MAX_SPREAD_BP, f"a spread is in basis points, from 0 to {MAX_S
 COUPON = Range(0, MAX_COUPON_BP, f"a coupon is in basis points, from 0 to {MAX_COUPON_BP:,}")
 POINTS = Range(-1e9, 1e9, "it must be a finite number of points, that is percent of the notional")
 RECOVERY = Range(0, _BELOW_ONE, "it is a fraction, at least 0 and below 1, such as 0.4", True)
-NOTIONAL = Range(0, MAX_NOTIONAL, f"it must be from 0 to {MAX_NOTIONAL:g}; side='sell' gives the other direction")
+NOTIONAL = Range(
+    0, MAX_NOTIONAL, f"it must be from 0 to {MAX_NOTIONAL:g}; side='sell' gives the other direction"
+)
 FACTOR = Range(_ABOVE_ZERO, 1, "it is a fraction, above 0 and at most 1", True)
 HAZARD = Range(0, MAX_HAZARD, f"a hazard rate is a fraction a year, from 0 to {MAX_HAZARD:,}")
 QUOTED_RATE = Range(-0.1, 0.3, "a rate is a fraction from -0.1 to 0.3, such as 0.0372", True)
@@ -63,14 +66,15 @@ def read_numbers(
     if (type(value) is float or type(value) is int) and allowed.low <= value <= allowed.high:
         return float(value)
     array = as_array(field, value)
-    if array.dtype.kind in "fiu":
-        with np.errstate(over="ignore"):
-            values = np.array(array, np.float64, order="C")
-    else:
-        values = np.asarray(parse_each(field, array, _to_float, math.nan, faults).expand(), np.float64)
-    if values.size and not (allowed.low <= values.min() and values.max() <= allowed.high):
+    if array.dtype.kind not in "fiu":
+        array = np.asarray(parse_each(field, array, _to_float, math.nan, faults).expand(), np.float64)
+    with np.errstate(over="ignore"):  # a long double may be too large, which the range then says
+        values, within = copy_within(array, allowed.low, allowed.high)
+    if not within:
         outside = (values < allowed.low) | (values > allowed.high)
-        report(faults, Fault(field, outside if gaps else outside | np.isnan(values), allowed.explain, (values,)))
+        report(
+            faults, Fault(field, outside if gaps else outside | np.isnan(values), allowed.explain, (values,))
+        )
     values.flags.writeable = False
     return values if values.ndim else float(values)
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._kernel.native import Floats, Ints, check, ffi, flat, lib, pointer
+from isda_cds._kernel import simd
+from isda_cds._kernel.native import Floats, Ints, check, empty, ffi, flat, lib, pointer
 
 DAY_COUNTS: dict[str, int] = {
     "ACT/360": lib.CDS_ACT_360,
@@ -13,22 +14,26 @@ DAY_COUNTS: dict[str, int] = {
     "ACT/ACT": lib.CDS_ACT_ACT,
     "30/360": lib.CDS_30_360,
 }
+_untouched = ffi.new_allocator(should_clear_after_alloc=False)
 
 
 def encode(values: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
     """Return a code for each element and the distinct elements. Items take a multiple of four bytes."""
     rows = values.ravel()
-    codes = np.empty(values.shape, np.int32)
-    first = np.empty(rows.size, np.int64)
+    codes = empty(values.shape, np.int32)
+    first = _untouched("int64_t[]", rows.size + 1)
     count = lib.cds_encode(
-        rows.size,
-        rows.itemsize,
-        ffi.from_buffer(rows.view(np.uint8)),
-        pointer(codes),
-        ffi.from_buffer("int64_t[]", first),
+        rows.size, rows.itemsize, ffi.from_buffer(rows.view(np.uint8)), pointer(codes), first
     )
     check(max(-count, 0))
-    return codes, rows[first[:count]]
+    return codes, rows[np.frombuffer(ffi.buffer(first), np.int64, count)]
+
+
+def copy_within(values: NDArray[Any], low: float, high: float) -> tuple[Floats, bool]:
+    """Return a copy as float64, and whether all of it lies from low to high."""
+    copy = empty(values.shape)
+    source = pointer(flat(values, values.shape, np.float64))
+    return copy, bool(lib.cds_copy_within(simd.chosen(), copy.size, source, pointer(copy), low, high))
 
 
 def add_months(days: Any, months: Any) -> Ints:

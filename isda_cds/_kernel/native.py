@@ -1,6 +1,7 @@
 """The compiled library, its constants and its failures."""
 
-from pathlib import Path
+import math
+import os
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ try:
     from isda_cds._kernel import _native  # type: ignore[attr-defined]
 except ImportError as error:
     raise ImportError(
-        f"isda_cds was imported from {Path(__file__).parents[1]}, where its C kernel is not built. "
+        f"isda_cds was imported from {os.path.dirname(os.path.dirname(__file__))}, where its C kernel is not built. "
         "A source checkout hides an installed copy: run 'pip install -e .' there, or start Python in "
         "another folder."
     ) from error
@@ -30,6 +31,7 @@ FIT_MIN_ROWS: int = lib.CDS_FIT_MIN_ROWS
 TOO_LOW: int = lib.CDS_ROW_TOO_LOW
 TOO_HIGH: int = lib.CDS_ROW_TOO_HIGH
 
+_HUGE_PAGE = 2 << 20
 _POINTER_TYPES = {"d": "double[]", "i": "int32_t[]", "B": "uint8_t[]"}
 
 
@@ -40,9 +42,22 @@ def pointer(array: NDArray[Any] | None) -> Any:
     return ffi.from_buffer(_POINTER_TYPES["i" if array.dtype == np.int32 else array.dtype.char], array)
 
 
+def empty(shape: tuple[int, ...], dtype: type = np.float64) -> NDArray[Any]:
+    """Allocate an array. A large one starts and ends on a huge page, since the first touch of the small
+    pages at its ends would cost as much as pricing it."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < _HUGE_PAGE * 1.5:
+        return np.empty(shape, dtype)
+    memory = np.empty((-(-size // _HUGE_PAGE) + 1) * _HUGE_PAGE, np.uint8)
+    start = -memory.__array_interface__["data"][0] % _HUGE_PAGE
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
 def flat(values: Any, shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
     """Return the values for every row as one contiguous run, copying only if they are not."""
     array: NDArray[Any] = np.asarray(values, dtype)
+    if not array.flags.aligned:
+        array = array.copy()
     return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.groups import Groups, rule_structs
-from isda_cds._kernel.native import Floats, Ints, check, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Floats, Ints, check, empty, ffi, flat, lib, pointer
 
 Shape = tuple[int, ...]
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
@@ -72,7 +72,7 @@ def convert(
         return Conversion(one.status, one.converted, one.hazard, one.annuity, dates)
 
     status = np.empty(shape, np.uint8)
-    results = [np.empty(shape) if name in wanted else None for name in ("converted", "hazard", "annuity")]
+    results = [empty(shape) if name in wanted else None for name in ("converted", "hazard", "annuity")]
     if status.size:
         columns = [_column(values, shape) for values in (quote, coupon_bp, recovery)]
         parts = [_group_codes(group, groups, shape), kind, *columns, *map(pointer, [*results, status])]
@@ -81,7 +81,12 @@ def convert(
 
 
 def _run(
-    function: Any, groups: Groups, structs: list[tuple[str, list[Any]]], rows: int, threads: int, slow: bool = False
+    function: Any,
+    groups: Groups,
+    structs: list[tuple[str, list[Any]]],
+    rows: int,
+    threads: int,
+    slow: bool = False,
 ) -> None:
     struct, parts = groups.struct()
     arguments = [ffi.new(kind, fields) for kind, fields in structs]
@@ -105,7 +110,7 @@ def legs(
     groups: Groups, group: Any, shape: Shape, segment_end: Ints, hazard: Floats, name: Any, threads: int = 1
 ) -> tuple[Floats, Floats]:
     """Return the protection leg for a loss of 1 and the risky annuity; row i is on curve name[i]."""
-    protection, annuity = np.empty(shape), np.empty(shape)
+    protection, annuity = empty(shape), empty(shape)
     if rows := math.prod(shape):
         indices = [_group_codes(group, groups, shape), pointer(flat(name, shape, np.int32))]
         structs = [
@@ -130,10 +135,12 @@ def bootstrap(
     """Return hazard rates for each name and segment, and a status for each name and pillar."""
     names = coupon_bp.shape[:-1]
     shape = (*names, groups.size)
-    hazard = np.empty((*names, len(segment_end) + 1))
+    hazard = empty((*names, len(segment_end) + 1))
     status = np.empty(shape, np.uint8)
     if status.size:
-        quotes = [pointer(None if each is None else flat(each, shape, np.float64)) for each in (coupon_bp, points)]
+        quotes = [
+            pointer(None if each is None else flat(each, shape, np.float64)) for each in (coupon_bp, points)
+        ]
         pillars = [*quotes, _column(recovery, names), linear, allow_negative, pointer(status)]
         structs = [("cds_pillars *", pillars), _curves(segment_end, hazard)]
         _run(lib.cds_bootstrap, groups, structs, math.prod(names), threads, slow=linear)

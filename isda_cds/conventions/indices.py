@@ -33,7 +33,9 @@ class IndexPreset(NamedTuple):
     def maturity(self, series: Any, months: Any) -> Any:
         return roll_maturity("semiannual", self.first_day(series), months)
 
-    def terms(self, series: Any, tenor: str, trade_date: datetime.date | None) -> tuple[datetime.date, float | None]:
+    def terms(
+        self, series: Any, tenor: str, trade_date: datetime.date | None
+    ) -> tuple[datetime.date, float | None]:
         """Return a maturity, and the coupon if we know it. Without a series, take the one on the run."""
         if series is None:
             day = to_date(read_day("trade_date", trade_date) - self.roll_delay_days - 19)
@@ -46,7 +48,9 @@ class IndexPreset(NamedTuple):
 
 
 def before_series(trade_date: Any, first_date: Any) -> str:
-    return f"is {trade_date}, but that series of the index did not exist before {first_date}; check the series"
+    return (
+        f"is {trade_date}, but that series of the index did not exist before {first_date}; check the series"
+    )
 
 
 def read_tenor_months(tenor: Any) -> Any:
@@ -60,10 +64,26 @@ INDICES = (
     IndexPreset("iTraxx Europe", "EUR", 100, 0.40, "spread_bp", 45, 20, 0, "Main, Europe Main"),
     IndexPreset("iTraxx Crossover", "EUR", 500, 0.40, "spread_bp", 45, 20, 0, "XO, Xover"),
     IndexPreset(
-        "iTraxx Senior Financials", "EUR", 100, 0.40, "spread_bp", 45, 20, 0, "Senior Fin, Sen Fin, Snr Fin, Fin Sen, Fin Snr"
+        "iTraxx Senior Financials",
+        "EUR",
+        100,
+        0.40,
+        "spread_bp",
+        45,
+        20,
+        0,
+        "Senior Fin, Sen Fin, Snr Fin, Fin Sen, Fin Snr",
     ),
     IndexPreset(
-        "iTraxx Subordinated Financials", "EUR", 100, 0.20, "spread_bp", 45, 22, 0, "Sub Financials, Sub Fin, Fin Sub"
+        "iTraxx Subordinated Financials",
+        "EUR",
+        100,
+        0.20,
+        "spread_bp",
+        45,
+        22,
+        0,
+        "Sub Financials, Sub Fin, Fin Sub",
     ),
 )
 
@@ -93,7 +113,9 @@ def _letters(name: object) -> str:
 
 def _index_key(name: object) -> str:
     """People put "iTraxx" and "Europe" in front of the European indices, or leave them out."""
-    return re.sub(r"^(MARKIT)?(ITRAXX|ITRX|ITX)?(EUROPE|EUR)?(?=.)(?!OPE$)", "", _letters(name)).replace("EUROPE", "MAIN")
+    return re.sub(r"^(MARKIT)?(ITRAXX|ITRX|ITX)?(EUROPE|EUR)?(?=.)(?!OPE$)", "", _letters(name)).replace(
+        "EUROPE", "MAIN"
+    )
 
 
 def find_index(name: object) -> IndexPreset:

@@ -53,7 +53,9 @@ class Model:
             object.__setattr__(self, "step", "3M" if self.step is None else self.step)
             step = read_period("step", self.step)
         elif self.step is not None:
-            raise InputError(f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step")
+            raise InputError(
+                f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step"
+            )
         object.__setattr__(self, "_scheme", (protection, *step, accrual))
 
 

@@ -85,7 +85,9 @@ def _schedule(
 
 
 STANDARD = Convention(
-    "STANDARD", "by_date", _schedule(step_in=1, settlement=3, moved=True, forward=False, full_first_coupon=True)
+    "STANDARD",
+    "by_date",
+    _schedule(step_in=1, settlement=3, moved=True, forward=False, full_first_coupon=True),
 )
 PRE_2009 = Convention(
     "PRE_2009",

@@ -8,7 +8,16 @@ from isda_cds._inputs.arrays import as_array, shared_index
 from isda_cds._inputs.choices import choice, exactly_one, instance
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.numbers import COUPON, DEFAULT_RECOVERY, POINTS, SPREAD, Range, read_count, read_number, read_numbers
+from isda_cds._inputs.numbers import (
+    COUPON,
+    DEFAULT_RECOVERY,
+    POINTS,
+    SPREAD,
+    Range,
+    read_count,
+    read_number,
+    read_numbers,
+)
 from isda_cds._kernel.native import TOO_HIGH, TOO_LOW
 from isda_cds._limits import MAX_PILLARS, MAX_THREADS
 from isda_cds.conventions.model import Model, read_model
@@ -65,7 +74,12 @@ def bootstrap(
     """
     instance("rates", rates, RateCurve, "a RateCurve; a history gives one with .curve(trade_date, currency)")
     instance("convention", convention, Convention, "STANDARD, PRE_2009 or TEXTBOOK")
-    kinds = {"spread_bp": spread_bp, "quoted_spread_bp": quoted_spread_bp, "points_upfront": points_upfront, "price": price}
+    kinds = {
+        "spread_bp": spread_bp,
+        "quoted_spread_bp": quoted_spread_bp,
+        "points_upfront": points_upfront,
+        "price": price,
+    }
     field, value = exactly_one(kinds)
     if (coupon_bp is None) != (field == "spread_bp"):
         raise InputError(
@@ -84,11 +98,17 @@ def bootstrap(
     faults: list[Fault] = []
     given = np.asarray(read_numbers(field, value, SPREAD if "spread" in field else POINTS, faults, gaps=True))
     if given.ndim and given.shape[-1] != len(days) and not (len(days) == 1 and given.ndim == 1):
-        raise InputError(f"{field} has shape {given.shape} for {len(days)} tenors; it must be (tenors,) or (names, tenors)")
+        raise InputError(
+            f"{field} has shape {given.shape} for {len(days)} tenors; it must be (tenors,) or (names, tenors)"
+        )
     if given.ndim == 1 and len(given) != len(days):
-        raise InputError(f"{field} has {len(given)} values for 1 tenor; for several names, give shape (names, 1)")
+        raise InputError(
+            f"{field} has {len(given)} values for 1 tenor; for several names, give shape (names, 1)"
+        )
     name_faults: list[Fault] = []
-    given, recoveries = per_name(field, np.broadcast_to(given, given.shape[:-1] + days.shape), recovery, name_faults)
+    given, recoveries = per_name(
+        field, np.broadcast_to(given, given.shape[:-1] + days.shape), recovery, name_faults
+    )
     if given.ndim == 2 and np.ndim(value) == 2:
         by_name = {"coupon_bp": coupon_bp} if np.shape(coupon_bp)[:1] == given.shape[:1] else {}
         shared_index({field: value, "recovery": recovery, "names": names, **by_name})
@@ -121,7 +141,9 @@ def bootstrap(
         if lost.any():
             recovered = np.asarray(recoveries)[..., None]
             problems.add([out_of_reach(field, given, lost, quotes.groups, as_given, coupons, recovered)])
-            quotes = quotes._replace(spread_bp=problems.blank(quotes.spread_bp), points=problems.blank(quotes.points))
+            quotes = quotes._replace(
+                spread_bp=problems.blank(quotes.spread_bp), points=problems.blank(quotes.points)
+            )
 
     count = read_count("threads", threads, 1, MAX_THREADS)
     hazards, status = quotes.solve(allow_negative=negative_hazard == "allow", threads=count)
@@ -130,13 +152,19 @@ def bootstrap(
         unsolved = (status == TOO_HIGH) | ((status == TOO_LOW) & (negative_hazard != "floor"))
         if unsolved.any():
             first = unsolved & (np.cumsum(unsolved, axis=-1) == 1)  # later pillars stand on a wrong one
-            details = given, _nearest_quotes(field, quotes, hazards)[..., as_given], status[..., as_given] == TOO_LOW
+            details = (
+                given,
+                _nearest_quotes(field, quotes, hazards)[..., as_given],
+                status[..., as_given] == TOO_LOW,
+            )
             problems.add([Fault(field, first[..., as_given], _no_hazard, (*details, field), NoSolutionError)])
         if negative_hazard == "floor":
             known["adjusted"] = status == TOO_LOW
             quotes = quotes._replace(floored=known["adjusted"].any(axis=-1))
     if negative_hazard == "allow":
-        known["adjusted"] = (hazards.rate(quotes.days, hazards.name[..., None]) < 0) & ~np.isnan(quotes.spread_bp)
+        known["adjusted"] = (hazards.rate(quotes.days, hazards.name[..., None]) < 0) & ~np.isnan(
+            quotes.spread_bp
+        )
     return CreditCurve._make(
         hazards._replace(rates=problems.blank(hazards.rates)),
         quotes.days,
@@ -159,12 +187,18 @@ class _Problems:
         self.reasons: Any = None
 
     def add(self, cell_faults: list[Fault], name_faults: list[Fault] | tuple[()] = ()) -> None:
-        for fault, shape in [(f, self._shape) for f in cell_faults] + [(f, self._shape[:-1]) for f in name_faults]:
+        for fault, shape in [(f, self._shape) for f in cell_faults] + [
+            (f, self._shape[:-1]) for f in name_faults
+        ]:
             if np.ndim(fault.rows) == 2 and len(shape) == 1:  # a recovery given as a column
-                fault = fault._replace(rows=fault.rows[:, 0], details=tuple(each[:, 0] for each in fault.details))
+                fault = fault._replace(
+                    rows=fault.rows[:, 0], details=tuple(each[:, 0] for each in fault.details)
+                )
             rows = np.broadcast_to(fault.rows, shape)
             places = [tuple(place) for place in np.argwhere(rows)[: 1 if self._raises else None]]
-            for place, reason in zip(places, [] if self._raises else fault.reasons(rows, shape), strict=False):
+            for place, reason in zip(
+                places, [] if self._raises else fault.reasons(rows, shape), strict=False
+            ):
                 self._keep(place[: len(self._shape) - 1], f"{fault.field}{self._pillar(place)} {reason}")
             if places and self._raises:
                 name = self._labels if np.ndim(self._labels) == 0 else self._labels[places[0][0]]
@@ -181,7 +215,11 @@ class _Problems:
 
     def blank(self, table: Any) -> Any:
         """Return a table with NaN for the names that have failed."""
-        return table if self.reasons is None else np.where(np.asarray(self.reasons != "")[..., None], np.nan, table)
+        return (
+            table
+            if self.reasons is None
+            else np.where(np.asarray(self.reasons != "")[..., None], np.nan, table)
+        )
 
 
 def _no_quote(_: object) -> str:
@@ -194,7 +232,8 @@ def _no_hazard(value: float, nearest: float, too_low: bool, field: str) -> str:
     nearest = (np.ceil if bound == "lowest" else np.floor)(nearest * 1e6) / 1e6
     cause = "needs a negative hazard rate" if too_low else "no hazard rate gives"
     options = ", or pass negative_hazard='floor' or 'allow'" if too_low else ""
-    return f"is {shown(value)}, which {cause} after the earlier quotes; the {bound} that works is {nearest:.6f}{options}"
+    advice = f"the {bound} that works is {nearest:.6f}{options}"
+    return f"is {shown(value)}, which {cause} after the earlier quotes; {advice}"
 
 
 def _nearest_quotes(field: str, quotes: CreditQuotes, hazards: Hazards) -> Any:
@@ -238,7 +277,9 @@ def _read_coupons(coupon_bp: Any, given: Any, faults: list[Fault]) -> Any:
     try:
         coupons = np.broadcast_to(coupons, given.shape)
     except ValueError:
-        raise InputError(f"coupon_bp has shape {shape}, which does not fit quotes of shape {given.shape}") from None
+        raise InputError(
+            f"coupon_bp has shape {shape}, which does not fit quotes of shape {given.shape}"
+        ) from None
     faults += found
     report(faults, Fault("coupon_bp", np.isnan(coupons) & ~np.isnan(given), COUPON.explain, (coupons,)))
     return coupons
@@ -265,4 +306,6 @@ def _check_column_labels(field: str, table: Any, days: Any, trade_day: int, conv
     except InputError:
         return
     if not np.array_equal(own, days):
-        raise InputError(f"{field} is labelled {shown(list(labels))}, which is not the order of tenors; pass the same")
+        raise InputError(
+            f"{field} is labelled {shown(list(labels))}, which is not the order of tenors; pass the same"
+        )

@@ -58,7 +58,9 @@ class CreditCurve(Frozen):
     _problems: Any  # for each name, why it has no curve, or ""; None if all have one
 
     def __init__(self, *_: object, **__: object) -> None:
-        raise InputError("make a CreditCurve with bootstrap, or CreditCurve.flat, from_survival or from_hazard_rates")
+        raise InputError(
+            "make a CreditCurve with bootstrap, or CreditCurve.flat, from_survival or from_hazard_rates"
+        )
 
     @classmethod
     def _make(cls, hazards: Hazards, days: Ints, recovery: Any, **known: Any) -> "CreditCurve":
@@ -82,7 +84,9 @@ class CreditCurve(Frozen):
         return curve
 
     def _with(self, hazards: Hazards, days: Ints, recovery: Any, **changes: Any) -> "CreditCurve":
-        kept = {field: getattr(self, field) for field in ("names", "_rates", "_convention", "_model", "_problems")}
+        kept = {
+            field: getattr(self, field) for field in ("names", "_rates", "_convention", "_model", "_problems")
+        }
         return self._make(hazards, days, recovery, **{**kept, **changes})
 
     @classmethod
@@ -90,7 +94,9 @@ class CreditCurve(Frozen):
         """Make curves with one hazard rate each, a fraction a year on days / 365."""
         day = read_day("trade_date", trade_date)
         shared_index({"hazard_rate": hazard_rate, "recovery": recovery})
-        rates, recoveries = per_name("hazard_rate", np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))[..., None], recovery)
+        rates, recoveries = per_name(
+            "hazard_rate", np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))[..., None], recovery
+        )
         days = STANDARD._maturity(day, read_days("tenors", _USUAL_TENORS, STANDARD._parse_maturity))
         return cls._make(Hazards(day, days[:0], np.array(rates)), days, recoveries)
 
@@ -99,15 +105,19 @@ class CreditCurve(Frozen):
         cls, trade_date: Any, dates: Any, hazard_rates: Any, *, recovery: Any = DEFAULT_RECOVERY
     ) -> "CreditCurve":
         """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates)."""
-        day, days, order, table, recoveries = _read_nodes(trade_date, dates, "hazard_rates", hazard_rates, HAZARD, recovery)
+        day, days, order, table, recoveries = _read_nodes(
+            trade_date, dates, "hazard_rates", hazard_rates, HAZARD, recovery
+        )
         return cls._make(Hazards(day, days[:-1], np.ascontiguousarray(table[..., order])), days, recoveries)
 
     @classmethod
     def from_survival(
         cls, trade_date: Any, dates: Any, survival: Any, *, recovery: Any = DEFAULT_RECOVERY
     ) -> "CreditCurve":
-        """Make curves from survival probabilities, of shape (dates,) or (names, dates). The hazard rate is flat between."""
-        day, days, order, table, recoveries = _read_nodes(trade_date, dates, "survival", survival, _SURVIVAL, recovery)
+        """Make curves from survival probabilities, of shape (dates,) or (names, dates)."""
+        day, days, order, table, recoveries = _read_nodes(
+            trade_date, dates, "survival", survival, _SURVIVAL, recovery
+        )
         rates = np.diff(-np.log(table[..., order]), prepend=0) * 365 / np.diff(days, prepend=day) + 0.0
         report(None, Fault("survival", (rates < 0)[..., np.argsort(order)], _rises, (table,)))
         return cls._make(Hazards(day, days[:-1], np.ascontiguousarray(rates)), days, recoveries)
@@ -120,7 +130,9 @@ class CreditCurve(Frozen):
     @lazy
     def status(self) -> Any:
         """For each name, "ok" or why it has no curve."""
-        problems = np.broadcast_to(np.array("" if self._problems is None else self._problems, object), self.shape)
+        problems = np.broadcast_to(
+            np.array("" if self._problems is None else self._problems, object), self.shape
+        )
         return read_only(np.where(problems == "", OK, problems)[()])
 
     @lazy
@@ -132,7 +144,9 @@ class CreditCurve(Frozen):
         if (quotes := self._quotes) is None:
             return None
         running = quotes.spread_bp if quotes.coupon_bp is None else quotes.coupon_bp
-        return read_only(pricing_errors_bp(self._hazards, quotes.groups, running, quotes.points, quotes.recovery))
+        return read_only(
+            pricing_errors_bp(self._hazards, quotes.groups, running, quotes.points, quotes.recovery)
+        )
 
     def survival(self, dates: Any) -> Any:
         """Return the probability of no default up to and including each date."""
@@ -161,9 +175,17 @@ class CreditCurve(Frozen):
         """Return par spreads in basis points, on `rates` or on those that the curve was bootstrapped on."""
         rates = self._rates_to_use(rates)
         days, trade_day = np.asarray(self._read_days("maturities", maturities)), self._hazards.trade_day
-        report(None, Fault("maturities", (days == trade_day) | (days > trade_day + MAX_LIFE), _no_life, (to_dates(days),)))
+        report(
+            None,
+            Fault(
+                "maturities", (days == trade_day) | (days > trade_day + MAX_LIFE), _no_life, (to_dates(days),)
+            ),
+        )
         unique, group = np.unique(days, return_inverse=True)
-        groups, name = groups_on([rates], 0, unique, NO_DAY, self._convention, self._model), self._each_name(days)
+        groups, name = (
+            groups_on([rates], 0, unique, NO_DAY, self._convention, self._model),
+            self._each_name(days),
+        )
         legs = self._hazards.legs(groups, group.reshape(days.shape), name)
         return plain(par_spread_bp(*legs, np.ravel(self.recovery)[name]))
 
@@ -221,13 +243,17 @@ class CreditCurve(Frozen):
             columns = {} if self.names is None else {"name": (self.names, "")}
             columns |= {str(date): (self.survival(date), ".6f") for date in dates}
             columns |= {} if self._problems is None else {"status": (self.status, "")}
-            return excerpt(f"Survival on {len(self):,} credit curves of {self.trade_date}", self.shape, columns)
+            return excerpt(
+                f"Survival on {len(self):,} credit curves of {self.trade_date}", self.shape, columns
+            )
         columns = {"date": (self.dates, "")}
         columns |= {} if self._rates is None else {"par_spread_bp": (self.par_spread_bp(self.dates), ".4f")}
         for field in ("hazard_rate", "survival", "default_probability"):
             columns[field] = getattr(self, field)(self.dates), ".6f"
         title = f"{self.names or 'Credit curve'} on {self.trade_date}, recovery {self.recovery:g}"
-        return excerpt(title + (f": {self._problems}" if self._problems else ""), self._days.shape, columns, most=15)
+        return excerpt(
+            title + (f": {self._problems}" if self._problems else ""), self._days.shape, columns, most=15
+        )
 
     def _position_of(self, name: str) -> int:
         found = [at for at, each in enumerate(self.names if np.ndim(self.names) else ()) if each == name]
@@ -251,7 +277,9 @@ class CreditCurve(Frozen):
         if self._quotes is not None:
             return self._quotes
         spreads = np.asarray(self.par_spread_bp(self.dates, rates))
-        return CreditQuotes(rates, self._days, spreads, None, None, self.recovery, self._convention, self._model)
+        return CreditQuotes(
+            rates, self._days, spreads, None, None, self.recovery, self._convention, self._model
+        )
 
     def _read_days(self, field: str, dates: Any) -> Any:
         day, terms = self._hazards.trade_day, read_days(field, dates, self._convention._parse_maturity)
@@ -284,7 +312,9 @@ def per_name(field: str, table: Any, recovery: Any, faults: list[Fault] | None =
         recoveries = recoveries[:, 0]
     names = common_shape({f"a column of {field}": np.empty(table.shape[:-1], bool), "recovery": recoveries})
     if len(names) > 1:
-        raise InputError(f"{field} and recovery make curves of shape {names}; give one curve or one list of names")
+        raise InputError(
+            f"{field} and recovery make curves of shape {names}; give one curve or one list of names"
+        )
     recoveries = np.broadcast_to(recoveries, names) if np.ndim(recoveries) else recoveries
     return np.broadcast_to(table, names + table.shape[-1:]), recoveries
 
@@ -295,9 +325,13 @@ def _read_nodes(
     day = read_day("trade_date", trade_date)
     days = np.atleast_1d(read_days("dates", dates))
     table = np.atleast_1d(read_numbers(field, values, allowed))
-    shared_index({field: values, "dates": dates} if table.ndim == 1 else {field: values, "recovery": recovery})
+    shared_index(
+        {field: values, "dates": dates} if table.ndim == 1 else {field: values, "recovery": recovery}
+    )
     if table.shape[-1:] != days.shape:
-        raise InputError(f"{field} has shape {table.shape} and dates has {days.shape}; give a value for each date")
+        raise InputError(
+            f"{field} has shape {table.shape} and dates has {days.shape}; give a value for each date"
+        )
     if allowed is _SURVIVAL and days.size > 1 and days[0] == day and np.all(table[..., 0] == 1):
         days, table = days[1:], table[..., 1:]
     order = node_order("dates", days, day, MAX_CURVE_DATES)

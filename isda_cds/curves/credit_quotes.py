@@ -27,7 +27,7 @@ class CreditQuotes(NamedTuple):
     days: Ints  # the pillars' maturities, ascending
     spread_bp: Floats  # par spreads, or quoted spreads if there are coupons
     coupon_bp: Floats | None
-    points: Floats | None  # at the coupons
+    points: Any  # at the coupons; None with par spreads
     recovery: Any
     convention: Convention
     model: Model
@@ -42,7 +42,9 @@ class CreditQuotes(NamedTuple):
     def converted(self, quotes: Floats, *, from_spread: bool) -> pricing.Conversion:
         """Convert between quoted spreads and points, each pillar on its own flat hazard rate."""
         pillar, recovery = np.arange(len(self.days)), np.asarray(self.recovery)[..., None]
-        return pricing.convert(self.groups, pillar, quotes.shape, from_spread, quotes, self.coupon_bp, recovery)
+        return pricing.convert(
+            self.groups, pillar, quotes.shape, from_spread, quotes, self.coupon_bp, recovery
+        )
 
     def solve(self, *, allow_negative: bool, threads: int = 1) -> tuple[Hazards, NDArray[np.uint8]]:
         """Return the curves and the kernel's status for each pillar."""
@@ -53,7 +55,14 @@ class CreditQuotes(NamedTuple):
         running = self.spread_bp if self.coupon_bp is None else self.coupon_bp
         if self.interpolation == "smooth":
             hazards = fit_smoothly(
-                self.groups, day, ends.astype(np.int32), self.spread_bp, running, self.points, self.recovery, self.smoothing
+                self.groups,
+                day,
+                ends.astype(np.int32),
+                self.spread_bp,
+                running,
+                self.points,
+                self.recovery,
+                self.smoothing,
             )
             return hazards, np.zeros(self.spread_bp.shape, np.uint8)
         rates, status = pricing.bootstrap(
@@ -89,9 +98,14 @@ class CreditQuotes(NamedTuple):
         if lost.any():
             solved = ~np.isnan(spread_bp) & ~np.logical_or.accumulate(lost, axis=-1)
             good_until = np.where(solved, self.days, NO_DAY).max(axis=-1, keepdims=True)
-            hazards.rates[lost.any(axis=-1, keepdims=True) & (np.append(hazards.ends, LAST_DAY) > good_until)] = np.nan
+            hazards.rates[
+                lost.any(axis=-1, keepdims=True) & (np.append(hazards.ends, LAST_DAY) > good_until)
+            ] = np.nan
         return hazards
 
     def pick(self, index: Any) -> "CreditQuotes":
-        tables = {field: getattr(self, field) for field in ("spread_bp", "coupon_bp", "points", "recovery", "floored")}
+        tables = {
+            field: getattr(self, field)
+            for field in ("spread_bp", "coupon_bp", "points", "recovery", "floored")
+        }
         return self._replace(**{field: table[index] for field, table in tables.items() if np.ndim(table)})

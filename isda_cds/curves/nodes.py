@@ -44,12 +44,18 @@ def node_order(field: str, days: Any, trade_day: int, limit: int) -> Ints:
     order = np.argsort(days, kind="stable")
     first, last = order[0], order[-1]
     if days[first] <= trade_day:
-        raise InputError(f"{field}[{first}] is {to_date(days[first])}; it must be after the trade date, {to_date(trade_day)}")
+        raise InputError(
+            f"{field}[{first}] is {to_date(days[first])}; it must be after the trade date, {to_date(trade_day)}"
+        )
     if days[last] > trade_day + MAX_LIFE:
-        raise InputError(f"{field}[{last}] is {to_date(days[last])}; the limit is {MAX_YEARS} years from the trade date")
+        raise InputError(
+            f"{field}[{last}] is {to_date(days[last])}; the limit is {MAX_YEARS} years from the trade date"
+        )
     for at in np.flatnonzero(np.diff(days[order]) == 0)[:1]:
         a, b = order[at : at + 2]
-        raise InputError(f"{field}[{a}] and {field}[{b}] are both {to_date(days[a])}; a repeated date must go")
+        raise InputError(
+            f"{field}[{a}] and {field}[{b}] are both {to_date(days[a])}; a repeated date must go"
+        )
     return order.astype(np.int32)
 
 

@@ -43,11 +43,18 @@ class RateCurve(Frozen):
     _source: RateQuotes | None
 
     def __init__(self, *_: object, **__: object) -> None:
-        raise InputError("make a RateCurve with RateCurve.from_quotes, flat, from_zero_rates or from_discount_factors")
+        raise InputError(
+            "make a RateCurve with RateCurve.from_quotes, flat, from_zero_rates or from_discount_factors"
+        )
 
     @classmethod
     def _make(
-        cls, day: int, currency: str, nodes: RateNodes, source: RateQuotes | None, rates_date: datetime.date | None
+        cls,
+        day: int,
+        currency: str,
+        nodes: RateNodes,
+        source: RateQuotes | None,
+        rates_date: datetime.date | None,
     ) -> "RateCurve":
         curve = cls.__new__(cls)
         trade_date = to_date(day)
@@ -83,21 +90,31 @@ class RateCurve(Frozen):
         weekday before `trade_date`. Spot lag, day counts and frequency are the currency's.
         """
         quotes: list[Quote] = []
-        for field, kind, rates in (("deposits", "deposit", deposits), ("swaps", "swap", swaps), ("ois", "ois", ois)):
+        for field, kind, rates in (
+            ("deposits", "deposit", deposits),
+            ("swaps", "swap", swaps),
+            ("ois", "ois", ois),
+        ):
             if rates is not None:
                 if not hasattr(rates, "items"):
-                    raise InputError(f"{field} is {shown(rates)}; it must map tenors to rates: {{'1Y': 0.0372}}")
+                    raise InputError(
+                        f"{field} is {shown(rates)}; it must map tenors to rates: {{'1Y': 0.0372}}"
+                    )
                 quotes += [(kind, tenor, rate) for tenor, rate in rates.items()]
         day = read_day("trade_date", trade_date)
         source = RateQuotes(to_date(day), read_currency(currency), tuple(quotes)).checked()
         return cls._make(day, source.currency, source.solve(day), source, None)
 
     @classmethod
-    def flat(cls, trade_date: Any, rate: float, *, day_count: str = "ACT/365F", currency: str = "USD") -> "RateCurve":
+    def flat(
+        cls, trade_date: Any, rate: float, *, day_count: str = "ACT/365F", currency: str = "USD"
+    ) -> "RateCurve":
         """Make a curve with one continuously compounded rate, a fraction, on ACT/365F or ACT/360."""
         day = read_day("trade_date", trade_date)
         log_discount = -read_number("rate", rate, ZERO_RATE) * 365 / _days_in_year(day_count)
-        return cls._make(day, read_currency(currency), RateNodes([day, day + 365], [0, log_discount]), None, None)
+        return cls._make(
+            day, read_currency(currency), RateNodes([day, day + 365], [0, log_discount]), None, None
+        )
 
     @classmethod
     def from_zero_rates(
@@ -112,9 +129,14 @@ class RateCurve(Frozen):
         cls, trade_date: Any, dates: Any, discount_factors: Any, *, currency: str = "USD"
     ) -> "RateCurve":
         """Make a curve from discount factors to the trade date, which may be among the dates with a 1."""
-        day, days, values = _read_nodes(trade_date, dates, "discount_factors", discount_factors, _DISCOUNT_FACTOR)
+        day, days, values = _read_nodes(
+            trade_date, dates, "discount_factors", discount_factors, _DISCOUNT_FACTOR
+        )
         implausible = np.abs(np.log(values)) > ZERO_RATE.high * (days - day) / 365
-        report(None, Fault("discount_factors", implausible & (days >= day), _implausible, (values, to_dates(days))))
+        report(
+            None,
+            Fault("discount_factors", implausible & (days >= day), _implausible, (values, to_dates(days))),
+        )
         return cls._through(day, days, np.log(values), currency)
 
     @classmethod
@@ -185,14 +207,18 @@ class RateCurve(Frozen):
         days = self._nodes.days
         moved = True if only is None else np.arange(len(days)) == only + 1
         logs = self._nodes.log_discount - moved * shift_bp * 1e-4 * (days - self._day) / 365
-        return self._make(self._day, self.currency, RateNodes(days.tolist(), logs.tolist()), None, self.rates_date)
+        return self._make(
+            self._day, self.currency, RateNodes(days.tolist(), logs.tolist()), None, self.rates_date
+        )
 
     def _moved_to(self, day: int) -> "RateCurve":
         """Return the curve that the same quotes, or the same zero rates by term, give on another day."""
         if day == self._day:
             return self
         if self._source:
-            return self._solved(self._source._replace(trade_date=to_date(day), spot_date=None), self.rates_date)
+            return self._solved(
+                self._source._replace(trade_date=to_date(day), spot_date=None), self.rates_date
+            )
         nodes = RateNodes((self._nodes.days + day - self._day).tolist(), self._nodes.log_discount.tolist())
         return self._make(day, self.currency, nodes, None, self.rates_date)
 
@@ -203,12 +229,16 @@ def _days_in_year(day_count: object) -> int:
 
 
 def _implausible(factor: float, date: Any) -> str:
-    return f"is {shown(factor)} on {date}, which means a zero rate beyond {ZERO_RATE.high:.0%}; 1 is no discount"
+    return (
+        f"is {shown(factor)} on {date}, which means a zero rate beyond {ZERO_RATE.high:.0%}; 1 is no discount"
+    )
 
 
 def _read_nodes(trade_date: Any, dates: Any, field: str, values: Any, allowed: Range) -> tuple[int, Any, Any]:
     shared_index({"dates": dates, field: values})
     days, numbers = np.atleast_1d(read_days("dates", dates), read_numbers(field, values, allowed))
     if days.shape != numbers.shape or days.ndim != 1:
-        raise InputError(f"dates has shape {days.shape} and {field} has {numbers.shape}; give two lists of one length")
+        raise InputError(
+            f"dates has shape {days.shape} and {field} has {numbers.shape}; give two lists of one length"
+        )
     return read_day("trade_date", trade_date), days, numbers

@@ -40,7 +40,10 @@ class RateHistory(Frozen):
         for position, item in enumerate(items):
             if not isinstance(item, RateCurve | RateQuotes):
                 raise InputError(f"curves[{position}] is {shown(item)}; it must be a RateCurve")
-            key = item._day if isinstance(item, RateCurve) else read_day("trade_date", item.trade_date), item.currency
+            key = (
+                item._day if isinstance(item, RateCurve) else read_day("trade_date", item.trade_date),
+                item.currency,
+            )
             if key not in sources:
                 sources[key] = item
                 days.setdefault(key[1], []).append(key[0])
@@ -96,7 +99,9 @@ class RateHistory(Frozen):
         else:
             at_hand = f"the currencies at hand: {', '.join(self._days) or 'none'}"
         age = f" or the {max_age_days} days before" if max_age_days else ""
-        raise InputError(f"no {currency} rates for {to_date(day)}{age}; {at_hand}. {self._missing_hint}".strip())
+        raise InputError(
+            f"no {currency} rates for {to_date(day)}{age}; {at_hand}. {self._missing_hint}".strip()
+        )
 
 
 class FlatRates(RateHistory):
@@ -122,5 +127,7 @@ def _same(a: RateQuotes | RateCurve, b: RateQuotes | RateCurve) -> bool:
     """Whether two sources give one curve, as a published file and its copy in a table do."""
     if a is b or a == b:
         return True
-    first, second = (each if isinstance(each, RateCurve) else RateCurve._solved(each.checked()) for each in (a, b))
+    first, second = (
+        each if isinstance(each, RateCurve) else RateCurve._solved(each.checked()) for each in (a, b)
+    )
     return first._nodes == second._nodes

@@ -41,7 +41,11 @@ class RateQuotes(NamedTuple):
         else:
             return self
         quotes = tuple(
-            (kind, tenor, read_number(f"{self.currency} {kind} rate {tenor} of {self.trade_date}", rate, QUOTED_RATE))
+            (
+                kind,
+                tenor,
+                read_number(f"{self.currency} {kind} rate {tenor} of {self.trade_date}", rate, QUOTED_RATE),
+            )
             for kind, tenor, rate in self.quotes
         )
         return self._replace(quotes=quotes)

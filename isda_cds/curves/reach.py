@@ -26,13 +26,17 @@ def out_of_reach(
 ) -> Fault:
     """Describe the rows whose spread, points_upfront or price has no solution."""
     rows = np.asarray(rows)
-    group, coupon, recovered = (np.broadcast_to(each, rows.shape)[rows] for each in (group, coupon_bp, recovery))
+    group, coupon, recovered = (
+        np.broadcast_to(each, rows.shape)[rows] for each in (group, coupon_bp, recovery)
+    )
     used, position = np.unique(group, return_inverse=True)
     trials = Hazards.flat(0, _HAZARDS)
     low, high = np.full(rows.shape, np.inf), np.full(rows.shape, -np.inf)
     for protection, annuity in zip(*trials.legs(groups, used, trials.name[:, None]), strict=True):
         legs = protection[position], np.where(annuity > 0, annuity, np.nan)[position]
-        quote = par_spread_bp(*legs, recovered) if "spread" in field else points_upfront(*legs, recovered, coupon)
+        quote = (
+            par_spread_bp(*legs, recovered) if "spread" in field else points_upfront(*legs, recovered, coupon)
+        )
         quote = 100 - quote if field == "price" else quote
         low[rows], high[rows] = np.fmin(low[rows], quote), np.fmax(high[rows], quote)
     return Fault(field, rows, _unreachable, (given, low, high, recovery), NoSolutionError)

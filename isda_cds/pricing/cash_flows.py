@@ -39,7 +39,9 @@ class CashFlows(tuple[CashFlow, ...]):
         return self._table().html()
 
 
-def list_cash_flows(deals: Deals, group: int, yearly_coupon: float, log_survival: Callable[[Any], Any]) -> CashFlows:
+def list_cash_flows(
+    deals: Deals, group: int, yearly_coupon: float, log_survival: Callable[[Any], Any]
+) -> CashFlows:
     start, end, payment = deals.groups.periods(group)
     curve = deals.curves[np.ravel(deals.groups.curve)[group]]
     assert curve is not None

@@ -58,7 +58,8 @@ class Contract(Frozen):
     _sign: Any
     _arrays: dict[str, Any]
     _faults: tuple[Fault, ...]
-    _index: tuple[str, Any] | None
+    _series_index: tuple[str, Any] | None
+    _is_index = False
     # The first trade date that an index preset vouches for, and the words for an earlier one.
     _not_before: tuple[Any, Callable[..., str]] | None = None
 
@@ -79,12 +80,16 @@ class Contract(Frozen):
     ) -> None:
         instance("convention", convention, Convention, "STANDARD, PRE_2009 or TEXTBOOK")
         if coupon_bp is None and convention._has_fixed_coupon:
-            raise InputError("coupon_bp is missing; a standard contract has a fixed coupon, such as 100 or 500")
+            raise InputError(
+                "coupon_bp is missing; a standard contract has a fixed coupon, such as 100 or 500"
+            )
         faults: list[Fault] = []
         terms = code_days("maturity", maturity, faults, convention._parse_maturity)
         starts = _NO_START if start is None else code_days("start", start, faults, parse_optional_day)
         currencies = (
-            _NO_CURRENCY if currency is None else parse_each("currency", currency, parse_optional_currency, "", faults)
+            _NO_CURRENCY
+            if currency is None
+            else parse_each("currency", currency, parse_optional_currency, "", faults)
         )
         columns = {
             "maturity": terms.codes,
@@ -118,7 +123,7 @@ class Contract(Frozen):
             _sign=columns["side"],
             _arrays=arrays,
             _faults=tuple(faults),
-            _index=shared_index(dict(zip(columns, given, strict=True))) if arrays else None,
+            _series_index=shared_index(dict(zip(columns, given, strict=True))) if arrays else None,
         )
 
     @lazy
@@ -151,8 +156,12 @@ class Contract(Frozen):
         """Return a contract with some of its arguments changed."""
         if unknown := sorted(set(changes) - set(_FIELDS)):
             raise InputError(f"a contract has no {unknown[0]}; it has {', '.join(_FIELDS)}")
-        contract = Contract(**{field: getattr(self, field) for field in _FIELDS if field not in changes}, **changes)
-        contract.__dict__["_index"] = shared_index(changes, self._index)
+        contract = Contract(
+            **{field: getattr(self, field) for field in _FIELDS if field not in changes}, **changes
+        )
+        contract.__dict__.update(
+            _series_index=shared_index(changes, self._series_index), _is_index=self._is_index
+        )
         if "maturity" not in changes:
             contract.__dict__["_not_before"] = self._not_before
         return contract
@@ -172,7 +181,10 @@ class Contract(Frozen):
         unsaid = {"factor": 1, "convention": STANDARD}
         values = ((field, getattr(self, field)) for field in _FIELDS)
         said = ((field, value) for field, value in values if value is not None and value != unsaid.get(field))
-        words = (f"{f}={str(value)!r}" if f in ("maturity", "start") else f"{f}={shown(value)}" for f, value in said)
+        words = (
+            f"{f}={str(value)!r}" if f in ("maturity", "start") else f"{f}={shown(value)}"
+            for f, value in said
+        )
         return f"Contract({', '.join(words)})"
 
     def _comparable(self) -> tuple[Any, ...]:

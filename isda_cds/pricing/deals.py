@@ -13,7 +13,7 @@ from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_YEARS
 from isda_cds.conventions.model import Model
-from isda_cds.curves.groups import groups_on
+from isda_cds.curves.groups import groups_on, nodes_of
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import MAX_AGE_DAYS, RateHistory
 from isda_cds.errors import InputError
@@ -39,10 +39,14 @@ class Deals(NamedTuple):
 
     def on_curves(self, curves: list[RateCurve | None]) -> "Deals":
         """Return the same deals on other rates for the same days."""
-        return self._replace(curves=curves, groups=self.groups._replace(curves=[c and c._nodes for c in curves]))
+        return self._replace(curves=curves, groups=self.groups._replace(curves=nodes_of(curves)))
 
     def shifted(self, shift_bp: float) -> "Deals":
-        return self.on_curves([curve and curve._shifted(shift_bp) for curve in self.curves]) if shift_bp else self
+        return (
+            self.on_curves([curve and curve._shifted(shift_bp) for curve in self.curves])
+            if shift_bp
+            else self
+        )
 
     def report_dates(self, faults: list[Fault]) -> None:
         """Say why the kernel could not schedule some groups."""
@@ -99,8 +103,10 @@ def make_deals(
     if isinstance(rates, RateCurve):
         curves = _one_curve(rates, days, currencies, faults)
     else:
-        instance("rates", rates, RateHistory, "a RateCurve or a RateHistory; see RateCurve.from_quotes, read_rates")
-        curves = _from_history(rates, days, currencies or _usual_currency(contract, rates), max_age, faults)
+        instance(
+            "rates", rates, RateHistory, "a RateCurve or a RateHistory; see RateCurve.from_quotes, read_rates"
+        )
+        curves = _from_history(rates, days, currencies or usual_currency(contract, rates), max_age, faults)
 
     group, (curve, term, start) = combine(curves, contract._maturity, contract._start)
     if type(group) is int:
@@ -134,7 +140,7 @@ def _one_curve(rates: RateCurve, days: Coded | None, currencies: Coded | None, f
     return Coded(0, [rates])
 
 
-def _usual_currency(contract: Contract, history: RateHistory) -> Coded:
+def usual_currency(contract: Contract, history: RateHistory) -> Coded:
     if all(contract._currency.levels):
         return contract._currency
     if len(history.currencies) != 1:
@@ -151,7 +157,9 @@ def _from_history(
     codes, (day, currency) = combine(days, currencies, only_used=True)
     curves: list[RateCurve | None] = []
     reasons = []
-    pairs = (np.atleast_1d(np.asarray(c.levels)[at]).tolist() for c, at in ((days, day), (currencies, currency)))
+    pairs = (
+        np.atleast_1d(np.asarray(c.levels)[at]).tolist() for c, at in ((days, day), (currencies, currency))
+    )
     for day, currency in zip(*pairs, strict=True):
         try:
             curves.append(history._curve(day, currency, max_age) if day != NO_DAY and currency else None)

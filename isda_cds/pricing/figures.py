@@ -12,11 +12,11 @@ from isda_cds._inputs.faults import Fault, failed_rows, statuses
 from isda_cds._inputs.numbers import read_count
 from isda_cds._kernel.native import NO_DAY
 from isda_cds.conventions.model import Model
+from isda_cds.curves.shock import Shock
 from isda_cds.errors import InputError
 from isda_cds.pricing.cash_flows import CashFlows, list_cash_flows
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.deals import Deals
-from isda_cds.curves.shock import Shock
 from isda_cds.pricing.risk import Risk
 from isda_cds.pricing.screen import display
 
@@ -104,7 +104,13 @@ class Figures(Frozen):
     def accrued_days(self) -> Any:
         """Days from the accrual start to step-in; whole numbers, or floats if any row failed."""
         days = self._date("accrued_days")
-        return self._out(days) if self._faults else np.broadcast_to(days, self.shape) if self.shape else int(days)
+        return (
+            self._out(days)
+            if self._faults
+            else np.broadcast_to(days, self.shape)
+            if self.shape
+            else int(days)
+        )
 
     @lazy
     def recovery(self) -> Any:
@@ -179,8 +185,12 @@ class Figures(Frozen):
         """List the coupon periods still to be paid. For a book, `row` says of which trade."""
         index = self._row_index(row)
         if np.broadcast_to(self._failed, self.shape)[index]:
-            raise InputError(f"row {row} has no cash flows, as it failed: {np.asarray(self.status, object)[index]}")
-        group, coupon = (np.broadcast_to(each, self.shape)[index] for each in (self._deals.group, self._yearly_coupon))
+            raise InputError(
+                f"row {row} has no cash flows, as it failed: {np.asarray(self.status, object)[index]}"
+            )
+        group, coupon = (
+            np.broadcast_to(each, self.shape)[index] for each in (self._deals.group, self._yearly_coupon)
+        )
         return list_cash_flows(self._deals, int(group), coupon, lambda days: self._log_survival(days, index))
 
     def to_dict(self) -> dict[str, Any]:
@@ -245,4 +255,6 @@ class Figures(Frozen):
         if len(index) != len(self.shape):
             advice = f"pass row= with {len(self.shape)} position(s)" if self.shape else "leave row out"
             raise InputError(f"row does not fit a result of shape {self.shape}; {advice}")
-        return tuple(read_count("row", at, -size, size - 1) for at, size in zip(index, self.shape, strict=True))
+        return tuple(
+            read_count("row", at, -size, size - 1) for at, size in zip(index, self.shape, strict=True)
+        )

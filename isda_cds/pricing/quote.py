@@ -139,10 +139,12 @@ def quote(
     else:
         recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
     columns = {field: given, "recovery": recoveries}
-    deals, shape = make_deals(contract, rates, read_model(model), columns, faults, trade_date, currency, max_age_days)
+    deals, shape = make_deals(
+        contract, rates, read_model(model), columns, faults, trade_date, currency, max_age_days
+    )
     if shape:
         inputs.update(recovery=recovery, trade_date=trade_date, currency=currency)
-        shared_index(inputs, contract._index)
+        shared_index(inputs, contract._series_index)
     if faults and raises:
         raise faults[0].as_error()
 
@@ -151,7 +153,9 @@ def quote(
     if faults:
         # Nothing infinite or absurd goes on into the arithmetic.
         failed = failed_rows(faults, shape)
-        amount, coupon_bp, recoveries = (np.where(failed, np.nan, each)[()] for each in (amount, coupon_bp, recoveries))
+        amount, coupon_bp, recoveries = (
+            np.where(failed, np.nan, each)[()] for each in (amount, coupon_bp, recoveries)
+        )
     result = Quote.__new__(Quote)
     state = result.__dict__
     state.update(
@@ -167,7 +171,9 @@ def quote(
     )
     keep_all = not shape or np.prod(shape) <= _KEEP_ALL_ROWS
     solved = result._solve(_EVERYTHING if keep_all else ("converted",))
-    state["_spread_bp"], state["_points"] = (amount, solved.converted) if from_spread else (solved.converted, amount)
+    state["_spread_bp"], state["_points"] = (
+        (amount, solved.converted) if from_spread else (solved.converted, amount)
+    )
     if keep_all:
         state.update(_hazard=solved.hazard, _annuity=solved.annuity)
     if solved.dates:

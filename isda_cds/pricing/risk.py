@@ -75,7 +75,9 @@ class Risk(Frozen):
 
     def _amount(self, field: str, change: Any) -> Any:
         if self._base._raises:
-            report(None, Fault(field, np.isnan(change), _out_of_reach, (self._base._recovery,), NoSolutionError))
+            report(
+                None, Fault(field, np.isnan(change), _out_of_reach, (self._base._recovery,), NoSolutionError)
+            )
         return self._base._out(change)
 
 

@@ -76,7 +76,10 @@ def _screen(result: Any, style: str) -> Screen:
     market = [
         ("Trade date", cell(result.trade_date)),
         ("Rates", f"{kinds}, {result.rates_date}"),
-        ("Par spread (bp)" if hasattr(type(result), "par_spread_bp") else "Spread (bp)", cell(result.spread_bp, ".4f")),
+        (
+            "Par spread (bp)" if hasattr(type(result), "par_spread_bp") else "Spread (bp)",
+            cell(result.spread_bp, ".4f"),
+        ),
         ("Recovery", f"{result.recovery:.10g}"),
         ("Hazard rate", cell(result.hazard_rate, ".6f")),
         ("Default probability", cell(result.default_probability, ".4f")),
@@ -85,8 +88,14 @@ def _screen(result: Any, style: str) -> Screen:
         ("Points upfront", cell(result.points_upfront, ".8f")),
         ("Price", cell(result.price, ".8f")),
         ("Principal", cell(result.principal, ",.0f")),
-        (f"Accrued ({result.accrued_days} day{'s' * (result.accrued_days != 1)})", cell(result.accrued, ",.0f")),
-        (f"Cash amount ({'pay' if result.cash_amount >= 0 else 'receive'})", cell(result.cash_amount, ",.0f")),
+        (
+            f"Accrued ({result.accrued_days} day{'s' * (result.accrued_days != 1)})",
+            cell(result.accrued, ",.0f"),
+        ),
+        (
+            f"Cash amount ({'pay' if result.cash_amount >= 0 else 'receive'})",
+            cell(result.cash_amount, ",.0f"),
+        ),
         ("Market value", cell(result.market_value, ",.0f")),
     ]
     risks = [
@@ -96,5 +105,10 @@ def _screen(result: Any, style: str) -> Screen:
     ]
     model = "ISDA standard model" if result.model == STANDARD_MODEL else repr(result.model)
     dates = "" if contract.convention._has_fixed_coupon else f", {contract.convention} dates"
-    sections = {"Deal": deal, "Market": market, "Result": amounts, "Risk" + " (forward)" * (style != "cdsw"): risks}
+    sections = {
+        "Deal": deal,
+        "Market": market,
+        "Result": amounts,
+        "Risk" + " (forward)" * (style != "cdsw"): risks,
+    }
     return Screen(f"{labels or 'CDS'}, {model}{dates}", dict(sections))

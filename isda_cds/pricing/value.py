@@ -49,7 +49,9 @@ class Valuation(Figures):
     @lazy
     def hazard_rate(self) -> Any:
         """The average hazard rate up to the maturity, a fraction a year on days / 365."""
-        return self._out(self._log_survival(self._maturity) * 365 / np.minimum(self._trade_day - self._maturity, -1))
+        return self._out(
+            self._log_survival(self._maturity) * 365 / np.minimum(self._trade_day - self._maturity, -1)
+        )
 
     def risk(self, style: str = "cdsw") -> "CurveRisk":
         """Return the changes in principal when the curve's quotes move and it is solved again."""
@@ -86,7 +88,9 @@ class CurveRisk(Risk):
     def spread_dv01_buckets(self) -> Any:
         """For each pillar's spread one basis point wider. The last axis follows the curve's `dates`."""
         pillars = range(len(self._base._quotes.days))
-        return self._stack("spread_dv01_buckets", [self._change(Shock(spread_bp=1, only=at)) for at in pillars])
+        return self._stack(
+            "spread_dv01_buckets", [self._change(Shock(spread_bp=1, only=at)) for at in pillars]
+        )
 
     @lazy
     def ir_dv01_buckets(self) -> Any:
@@ -132,12 +136,14 @@ def value(
     credit._rates_to_use(rates)
     raises = choice("errors", errors, ("raise", "nan")) == "raise"
     count = read_count("threads", threads, 1, MAX_THREADS)
-    shared_index({"recovery": recovery}, contract._index)
+    shared_index({"recovery": recovery}, contract._series_index)
     faults: list[Fault] = list(contract._faults)
     recoveries = credit.recovery if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
     hazards = credit._hazards
     columns = {"credit": hazards.name, "recovery": recoveries}
-    deals, shape = make_deals(contract, rates, credit._model if model is None else read_model(model), columns, faults)
+    deals, shape = make_deals(
+        contract, rates, credit._model if model is None else read_model(model), columns, faults
+    )
     deals.report_dates(faults)
     if credit._problems is not None:
         reasons = [reason and f"has no curve: {reason}" for reason in np.ravel(credit._problems)]

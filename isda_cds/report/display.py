@@ -34,13 +34,18 @@ class Table(NamedTuple):
         rows = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         fits = [str.ljust if name == "status" else str.rjust for name in self.header]
-        lines = ["  ".join(fit(*pair) for fit, *pair in zip(fits, row, widths, strict=True)).rstrip() for row in rows]
+        lines = [
+            "  ".join(fit(text, width) for fit, text, width in zip(fits, row, widths, strict=True)).rstrip()
+            for row in rows
+        ]
         return "\n".join([self.title] * bool(self.title) + lines)
 
     def html(self) -> str:
         caption = _tags("caption", [self.title] * bool(self.title), "text-align:left")
         body = "".join(f"<tr>{_tags('td', row)}</tr>" for row in self.rows)
-        return f"<table>{caption}<thead><tr>{_tags('th', self.header)}</tr></thead><tbody>{body}</tbody></table>"
+        return (
+            f"<table>{caption}<thead><tr>{_tags('th', self.header)}</tr></thead><tbody>{body}</tbody></table>"
+        )
 
 
 def excerpt(title: str, shape: tuple[int, ...], columns: dict[str, tuple[Any, str]], most: int = 10) -> Table:
@@ -79,7 +84,9 @@ class Screen(NamedTuple):
             if is_heading:
                 lines += ["", "    ".join(f"{name} ".ljust(width, "-") for name, _ in row)]
             else:
-                lines.append("    ".join(label + value.rjust(width - len(label)) for label, value in row).rstrip())
+                lines.append(
+                    "    ".join(label + value.rjust(width - len(label)) for label, value in row).rstrip()
+                )
         return "\n".join(lines)
 
     def html(self) -> str:

@@ -23,8 +23,14 @@ def plot_credit_curves(
     path: str | os.PathLike[str] | None,
 ) -> Any:
     """Draw a line for each name. Many names are drawn faintly, under their median and 10th and 90th percentiles."""
-    figure = require("matplotlib.figure", extra="plot", purpose="a plot").Figure(figsize=(12, 4), layout="constrained")
-    panels = {"Par spread (bp)": spread_bp, "Hazard rate (% a year)": 100 * hazard_rate, "Survival (%)": 100 * survival}
+    figure = require("matplotlib.figure", extra="plot", purpose="a plot").Figure(
+        figsize=(12, 4), layout="constrained"
+    )
+    panels = {
+        "Par spread (bp)": spread_bp,
+        "Hazard rate (% a year)": 100 * hazard_rate,
+        "Survival (%)": 100 * survival,
+    }
     tables = {title: np.atleast_2d(table) for title, table in panels.items() if table is not None}
     count = len(np.atleast_2d(survival))
     labels = [f"curve {at}" for at in range(count)] if names is None else np.atleast_1d(names)

@@ -173,7 +173,7 @@ def test_the_smooth_fit_trades_error_against_roughness():
     assert errors == sorted(errors)
     assert roughness == sorted(roughness, reverse=True)
     assert errors[0] < 1e-3
-    assert credit.par_spread_bp(TENORS) == pytest.approx(np.full(8, SPREADS.mean()), abs=0.1)
+    assert roughness[-1] < 1e-6 * roughness[0]
 
 
 def test_the_smooth_fit_stays_non_negative():

@@ -1,0 +1,7 @@
+"""python -m isda_cds"""
+
+import sys
+
+from isda_cds.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The isda-cds command: one module for each command, which parses, calls and prints."""

@@ -1,0 +1,79 @@
+"""The entry point: pick a command, and turn whatever goes wrong outside the program into a message."""
+
+import argparse
+import contextlib
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from isda_cds._kernel.simd import kernel_info
+from isda_cds._version import __version__
+from isda_cds.errors import CdsError
+
+_COMMANDS = ("quote", "book", "curve", "check", "rates")
+_UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+_EPILOG = """\
+example:
+  isda-cds quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160
+
+exit status: 0 done; 1 some rows failed or did not match; 2 unusable input"""
+
+
+def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="isda-cds",
+        description="The ISDA CDS Standard Model. Each command has its own --help.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    kernel = kernel_info()
+    version = f"isda-cds {__version__}, kernel {kernel.simd} (available: {', '.join(kernel.available)})"
+    parser.add_argument("--version", action="version", version=version)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    # Importing only the command that runs keeps a single quote quick.
+    for name in arguments[:1] if arguments and arguments[0] in _COMMANDS else _COMMANDS:
+        importlib.import_module(f"isda_cds.cli.{name}").add_parser(commands)
+    return parser
+
+
+def _drop_output() -> None:
+    """Python flushes standard output again as it exits; let that go nowhere rather than fail aloud."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a name that the terminal cannot show is no failure
+    try:
+        try:
+            args = _parser(arguments).parse_args(arguments or ["--help"])
+            status = int(args.run(args))
+        except SystemExit as stop:  # from argparse, which has said why
+            status = int(stop.code or 0)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        status, message = _PIPE_CLOSED, ""
+    except KeyboardInterrupt:
+        status, message = _INTERRUPTED, "interrupted"
+    except CdsError as error:
+        status, message = _UNUSABLE, f"error: {error}"
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        status, message = _UNUSABLE, f"error: {place}{error.strerror or error}"
+    except MemoryError:
+        status, message = _UNUSABLE, "error: out of memory; split the input"
+    _drop_output()
+    if message:
+        with contextlib.suppress(OSError):
+            print(f"isda-cds: {message}", file=sys.stderr)
+    return status

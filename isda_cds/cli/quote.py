@@ -1,0 +1,58 @@
+"""isda-cds quote: the screen for one trade."""
+
+import argparse
+from typing import Any
+
+from isda_cds.cli import options, trade
+from isda_cds.pricing.quote import quote
+from isda_cds.pricing.risk import STYLES
+from isda_cds.pricing.screen import display
+from isda_cds.tables.headers import QUOTES
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "quote",
+        help="convert one spread, upfront or price, and show every figure of the screen",
+        description="Price one CDS as Bloomberg CDSW and Markit's calculator do.",
+        epilog="example: isda-cds quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160",
+    )
+    group = parser.add_argument_group("the trade")
+    group.add_argument("--trade-date", required=True, help="the valuation date, such as 2014-06-24")
+    trade.add_flags(group, "maturity", "tenor", "coupon_bp", "notional", "side", "recovery", "currency")
+    trade.add_flags(group, "index", "series", "factor", "start", "name", "red_code")
+    trade.add_quote_flags(parser, "its quote, one of", required=True)
+    options.add_rate_options(parser)
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="every figure at full precision")
+    group.add_argument("--cash-flows", action="store_true", help="list the coupon periods too")
+    group.add_argument("--risk-style", choices=STYLES, default="cdsw", help="forward bumps upwards only")
+    trade.add_model_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    contract = trade.read_contract(args, "recovery")
+    trade_date = trade.read_flags(args, "trade_date")["trade_date"]
+    history = options.load_rates(args, trade_date, contract.currency or "USD")
+    only_one = args.rates is not None and len(history.currencies) == 1
+    currency = contract.currency or (history.currencies[0] if only_one else "USD")
+    rates = history.curve(trade_date, currency, args.max_age_days)
+    result = quote(contract, rates, model=trade.read_model(args), **trade.read_flags(args, *QUOTES))
+    if args.json:
+        figures = {
+            field: getattr(contract, field) for field in ("name", "red_code", "side", "notional", "factor")
+        }
+        figures |= {
+            "coupon_bp": result.coupon_bp,
+            **result.to_dict(),
+            **result.risk(args.risk_style).to_dict(),
+        }
+        if args.cash_flows:
+            figures["cash_flows"] = [flow._asdict() for flow in result.cash_flows()]
+        trade.print_json(figures)
+    else:
+        print(display(result, args.risk_style).text())
+        if args.cash_flows:
+            print(f"\n{result.cash_flows()}")
+    return 0
