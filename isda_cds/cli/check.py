@@ -1,0 +1,105 @@
+"""isda-cds check: compare figures seen elsewhere with ours, and say why any differ."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from isda_cds.cli import options
+from isda_cds.errors import InputError
+from isda_cds.report import check_text
+from isda_cds.tables.atomic import atomic_file, check_not_input
+from isda_cds.tables.check import check_book, read_tolerance
+from isda_cds.tables.headers import QUOTES
+from isda_cds.tables.options import flag
+from isda_cds.tables.screens import FIGURE_FIELDS, open_screens
+
+_FILLS = (
+    *("name", "trade_date", "currency", "maturity", "tenor", "side", "notional", "coupon_bp", "recovery"),
+    *("index", "series", "factor", "start", *QUOTES, "quoted_as"),
+)
+_FIGURES = [name for name in FIGURE_FIELDS if name not in QUOTES]
+_EPILOG = """\
+exit status: 0 all rows match; 1 some differ or could not be checked; 2 unusable input
+
+examples:
+  isda-cds check screens.csv --rates rates/ --html report.html
+  isda-cds check --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160 --cash-amount 287,458"""
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "check",
+        help="compare figures from a screen or a counterparty with ours, and say why any differ",
+        description="Show their figures beside ours, and name the input or convention behind a difference.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    # Otherwise argparse takes a figure such as -14,368 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    parser.add_argument(
+        "screens",
+        nargs="?",
+        help="a CSV, TSV or .xlsx file, or - for standard input; else one trade from flags",
+    )
+    parser.add_argument(
+        "--tolerance",
+        action="append",
+        metavar="WIDTH",
+        help="allow more than half the last digit: an amount (5), a share (0.1%%) or FIGURE=WIDTH; repeatable",
+    )
+    parser.add_argument("--json", action="store_true", help="print a list with an object for each row")
+    parser.add_argument("--html", type=Path, metavar="PATH", help="also write the report as one page")
+    options.add_rate_options(parser)
+    group = parser.add_argument_group("their figures for one trade, with every digit that they show")
+    for name in _FIGURES:
+        group.add_argument(flag(name), metavar="FIGURE")
+    options.add_table_options(parser, _FILLS)
+    parser.set_defaults(run=run)
+
+
+def _one_trade(args: argparse.Namespace) -> dict[str, str]:
+    trade = {name: text for name in (*_FILLS, *_FIGURES) if (text := getattr(args, name)) is not None}
+    if not trade:
+        raise InputError("give a file to check, or one trade and its figures as flags; see --help")
+    for names in (("trade_date",), ("maturity", "tenor", "index"), ("coupon_bp", "index"), QUOTES):
+        if not trade.keys() & names:
+            raise InputError(f"the trade needs {' or '.join(map(flag, names))}")
+    if len(trade.keys() & FIGURE_FIELDS) < 2:
+        raise InputError("there is no figure to compare; give theirs, as in --cash-amount 286,069")
+    if "index" not in trade:
+        return {"currency": "USD"} | trade
+    return trade if "maturity" in trade else {"tenor": "5Y"} | trade
+
+
+def run(args: argparse.Namespace) -> int:
+    source, reading, tolerance = args.screens, options.read_options(args), read_tolerance(args.tolerance)
+    if source is None:
+        source, reading = _one_trade(args), replace(reading, fill={})
+    elif given := [name for name in _FIGURES if getattr(args, name) is not None]:
+        raise InputError(f"{flag(given[0])} is for one trade from flags; in a file, figures are columns")
+    if args.html is not None:
+        check_not_input(args.html, [args.screens, args.rates])
+    rates = options.load_rates(args, args.trade_date, args.currency, every_day=args.screens is not None)
+    with open_screens(source, reading) as book:
+        report = check_book(book, rates, tolerance, args.max_age_days)
+    if args.screens is not None:
+        options.print_notes(book.columns)
+    elif check_text.was_priced(report[0]):
+        report[0]["row"] = 1
+    else:
+        raise InputError(report[0]["status"])
+    if args.html is not None:
+        with atomic_file(args.html) as file:
+            file.write(report.html().encode(errors="replace"))
+    if args.json:
+        print("[", ",\n".join(map(json.dumps, report)), "]", sep="\n")
+    else:
+        sys.stdout.writelines(f"{line}\n" for line in check_text.lines(report))
+    print(check_text.summary(report), file=sys.stderr if args.json else sys.stdout)
+    return 0 if report.match else 1

@@ -1,0 +1,1 @@
+"""Comparing figures seen elsewhere with ours, and finding the input or convention behind a difference."""

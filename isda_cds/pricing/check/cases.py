@@ -1,0 +1,195 @@
+"""Trades with everything that another system might have set differently, and their figures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isda_cds._inputs.arrays import combine, distinct
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.faults import OK
+from isda_cds._kernel.native import NO_DAY
+from isda_cds.conventions.model import STANDARD_MODEL, Model
+from isda_cds.conventions.schedules import STANDARD
+from isda_cds.curves.bootstrap import bootstrap
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import InputError
+from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.figures import Figures
+from isda_cds.pricing.quote import quote
+from isda_cds.pricing.risk import Risk
+from isda_cds.pricing.value import value
+
+# Gives a figure, by name, for every row.
+Lookup = Callable[[str], Any]
+
+
+def by_key(*columns: Any) -> Iterator[tuple[tuple[Any, ...], Any]]:
+    """Yield each combination of values that occurs, and the positions that have it."""
+    if len(columns[0]) and all((column == column[0]).all() for column in columns):
+        yield tuple(column[0].item() for column in columns), np.arange(len(columns[0]))
+    elif len(columns[0]):
+        codes, _ = combine(*(distinct("key", column) for column in columns))
+        order = np.argsort(codes, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+            yield tuple(column[rows[0]].item() for column in columns), rows
+
+
+class Market(RateHistory):
+    """A history seen askew: each day takes the quotes of `lag` days later, shifted or on another calendar."""
+
+    history: RateHistory
+    _max_age: int
+    _skew: tuple[int, str | None, float]
+    _solved: dict[tuple[Any, ...], RateCurve]
+
+    def __init__(self, history: RateHistory, max_age_days: int) -> None:
+        self.__dict__.update(history=history, _max_age=max_age_days, _skew=(0, None, 0), _solved={})
+
+    def askew(self, lag: int, calendar: str | None, shift_bp: float) -> Market:
+        market = Market(self.history, self._max_age)
+        market.__dict__.update(_skew=(lag, calendar, shift_bp), _solved=self._solved)
+        return market
+
+    def gaps(self, days: Any, currencies: Any) -> Any:
+        """Return for each row why it has no curve, or ""."""
+        reasons = np.full(len(days), "", object)
+        for (day, currency), rows in by_key(days, currencies):
+            try:
+                self._curve(day, currency, 0)
+            except InputError as error:
+                reasons[rows] = str(error)
+        return reasons
+
+    def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
+        key = day, currency, self._skew
+        if key not in self._solved:
+            lag, calendar, shift_bp = self._skew
+            curve = self.history._curve(day + lag, currency, self._max_age)._moved_to(day)
+            if calendar and curve._source:
+                curve = curve._solved(curve._source._replace(calendar=calendar, spot_date=None))
+            self._solved[key] = curve._shifted(shift_bp)
+        return self._solved[key]
+
+
+class Setup(NamedTuple):
+    """What the rows of one pricing call have in common."""
+
+    market: Market
+    par_tenors: tuple[str, ...] = ()  # of the columns of `Case.par_spreads_bp`
+    on_par_curve: bool = False
+    model: Model = STANDARD_MODEL
+    rates_calendar: str | None = None
+    rate_shift_bp: float = 0
+
+
+@dataclass(frozen=True)
+class Case:
+    """One way to price some trades. Dates are day numbers. A row whose quote is NaN is left out."""
+
+    setup: Setup
+    trade_day: Any
+    rates_day: Any
+    currency: Any
+    maturity: Any
+    term: Any  # the maturity as it was given, which may be a tenor
+    start: Any
+    side: Any
+    notional: Any
+    factor: Any
+    coupon_bp: Any
+    recovery: Any
+    quoted_as: Any
+    quote: Any
+    par_spreads_bp: Any  # (rows, tenors), NaN for a gap
+
+    def __len__(self) -> int:
+        return len(self.quote)
+
+    def __getitem__(self, rows: Any) -> Case:
+        return Case(self.setup, *(getattr(self, name)[rows] for name in _COLUMNS))
+
+    @staticmethod
+    def stack(cases: Sequence[Case]) -> Case:
+        columns = (np.concatenate([getattr(case, name) for case in cases]) for name in _COLUMNS)
+        return Case(cases[0].setup, *columns)
+
+    def changed(self, where: Any = True, **changes: Any) -> Case:
+        """Change columns or parts of the setup, and leave out the rows to which that does not apply."""
+        setup = self.setup._replace(**{name: changes.pop(name) for name in Setup._fields if name in changes})
+        columns = {name: new if np.ndim(new) else np.full(len(self), new) for name, new in changes.items()}
+        columns["quote"] = np.where(where, columns.get("quote", self.quote), np.nan)
+        return replace(self, setup=setup, **columns)
+
+    def traded_on(self, days: Any, where: Any, rates_day: Any) -> Case:
+        maturity = STANDARD._maturity(days, self.term)
+        return self.changed(where, trade_day=days, rates_day=rates_day, maturity=maturity)
+
+
+_COLUMNS = [field.name for field in fields(Case)][1:]
+
+
+class Priced:
+    """A case's figures, each worked out when first asked for. NaN where a row has none."""
+
+    def __init__(self, case: Case) -> None:
+        self._size = len(case)
+        self._known: dict[str, Any] = {}
+        live = np.flatnonzero(~np.isnan(case.quote))
+        keys = [case.rates_day - case.trade_day, case.quoted_as]
+        if case.setup.on_par_curve:  # credit curves are solved for one day's rates at a time
+            keys += [case.trade_day, case.currency]
+        self._parts = [
+            (live[rows], result)
+            for key, rows in by_key(*(column[live] for column in keys))
+            if (result := _price(case if len(rows) == len(case) else case[live[rows]], *key[:2])) is not None
+        ]
+
+    def __call__(self, name: str) -> Any:
+        if name not in self._known:
+            values = np.full(self._size, np.nan)
+            for rows, result in self._parts:
+                values[rows] = _figure(result, name)
+            self._known[name] = values
+        return self._known[name]
+
+    def status(self) -> Any:
+        status = np.full(self._size, OK, object)
+        for rows, result in self._parts:
+            status[rows] = result.status
+        return status
+
+
+def _price(case: Case, lag: int, quoted_as: str) -> Figures | None:
+    setup = case.setup
+    rates = setup.market.askew(lag, setup.rates_calendar, setup.rate_shift_bp)
+    contract = Contract(
+        *(to_dates(case.maturity), case.coupon_bp, case.notional, case.side),
+        start=to_dates(case.start) if (case.start != NO_DAY).any() else None,
+        factor=case.factor,
+    )
+    terms: dict[str, Any] = {"recovery": case.recovery, "model": setup.model, "errors": "nan"}
+    if not setup.on_par_curve:
+        terms |= {quoted_as: case.quote, "trade_date": to_dates(case.trade_day), "currency": case.currency}
+        return quote(contract, rates, **terms)
+    used = ~np.isnan(case.par_spreads_bp).all(axis=0)
+    try:
+        curve = rates._curve(int(case.trade_day[0]), str(case.currency[0]), 0)
+        tenors = np.array(setup.par_tenors)[used]
+        credit = bootstrap(curve, tenors, spread_bp=case.par_spreads_bp[:, used], **terms)
+    except InputError:  # that day has no rates, or a pillar is already past: nobody priced it this way
+        return None
+    return value(contract, curve, credit, errors="nan")
+
+
+def _figure(result: Figures, name: str) -> Any:
+    if name == "settlement_discount":
+        return result._date(name)
+    risk = name.removeprefix("forward_")
+    if risk in Risk._FIELDS:
+        return getattr(result.risk("cdsw" if risk == name else "forward"), risk)
+    return getattr(result, name)

@@ -1,0 +1,315 @@
+"""The cross-check: published figures match, planted mistakes are named, and random ones are not."""
+
+import json
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import isda_cds as cds
+from benchmarks import explain
+from tests import markets
+from tests.reference import DATA, OUTSIDE, needs_outside, read_rows
+
+HISTORY = cds.read_rates(DATA / "rates.csv")
+TERMS = {"currency": "USD", "side": "buy", "notional": 1e7, "coupon_bp": 100, "recovery": 0.4}
+ALCOA = TERMS | {"trade_date": "2014-06-24", "maturity": "2019-09-20", "spread_bp": 160}
+XEROX = TERMS | {"trade_date": "2014-04-22", "maturity": "2019-06-20", "spread_bp": 105.8}
+ELECTROLUX = XEROX | {"currency": "EUR", "spread_bp": 99}
+TEPCO = TERMS | {"trade_date": "2014-04-15", "currency": "JPY", "maturity": "2019-06-20", "spread_bp": 250}
+HIGH_YIELD = {"index": "CDX HY", "series": 45, "tenor": "5Y", "trade_date": "2026-03-12", "price": "105.5725"}
+HIGH_YIELD |= {"notional": "25MM", "factor": 0.99}
+
+
+def one(row, rates=HISTORY, **options):
+    (result,) = cds.check(row, rates, **options)
+    return result
+
+
+def hints(result):
+    return {hint["field"]: hint for hint in result["hints"]}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        DATA / "screens.csv",
+        read_rows("screens.csv"),
+        pd.read_csv(DATA / "screens.csv"),
+        pd.read_csv(DATA / "screens.csv", dtype=str).to_dict("list"),
+    ],
+    ids=["file", "rows", "floats", "columns"],
+)
+def test_every_published_screen_matches(source):
+    report = cds.check(source, HISTORY)
+    assert report.match
+    for result, row in zip(report, read_rows("screens.csv"), strict=True):
+        printed = {name for name in list(row)[10:] if row[name]} - {row["quoted_as"]}
+        assert (set(result["figures"]), result["cause"], result["status"]) == (printed, None, "ok")
+
+
+# Each figure is a published one, set against a trade that differs from the published in the way named.
+@pytest.mark.parametrize(
+    ("row", "cause", "words"),
+    [
+        (ELECTROLUX | {"Cash Amount": "-4,924"}, "clean_for_cash", "without 34 days of accrued (-9,444)."),
+        (ALCOA | {"principal": 286069}, "clean_for_cash", "Theirs is the cash amount, with 5 days"),
+        (ALCOA | {"cash_amount": 286066}, "market_value", "discounted from settlement"),
+        (ALCOA | {"side": "sell", "cash_amount": 286069, "price": "97.12541755"}, "side", "the buyer"),
+        (TEPCO | {"cash_amount": 701502, "Def Exposure": 5790998}, "recovery", "Matches with recovery 0.35."),
+        (XEROX | {"coupon_bp": 500, "cash_amount": 18624}, "coupon", "100 bp"),
+        (XEROX | {"cash_amount": 19836}, "maturity", "2019-09-20"),
+        (ALCOA | {"maturity": "2019-12-20", "cash_amount": 286069}, "maturity", "2019-09-20"),
+        (
+            ALCOA | {"cash_amount": 286069, "currency": "USD", "factor": 0.99},
+            "factor",
+            "without the index factor",
+        ),
+        (ELECTROLUX | {"currency": "USD", "price": "100.04923927"}, "rates_currency", "the EUR rate curve"),
+        (ALCOA | {"cash_amount": "286.07"}, "units", "thousands"),
+        (ALCOA | {"notional": 10_000, "cash_amount": 286069}, "units", "notional read as thousands"),
+        (ALCOA | {"spread_bp": 1.6, "cash_amount": 286069}, "units", "160 bp"),
+        (XEROX | {"coupon_bp": 2, "cash_amount": -474755}, "units", "200 bp"),
+        (ALCOA | {"price": "2.87458245"}, "units", "points upfront for price"),
+        (ALCOA | {"spread_bp": None, "price": 2.87458245, "principal": 287458}, "units", "97.12541755"),
+        (ALCOA | {"Prob": "13.19"}, "units", "in percent"),
+        (ALCOA | {"IR DV01": "-75.638082", "Rec Risk (1%)": "-330.185750"}, "risk_style", "upwards only"),
+        (ALCOA | {"cash_amount": -287458}, "clean_for_cash+side", "the seller"),
+        (TEPCO | {"cash_amount": 709002}, "clean_for_cash+recovery", "recovery 0.35"),
+        (
+            TEPCO | {"coupon_bp": 25, "price": "92.90997644"},
+            "recovery+coupon",
+            "0.35, and with a coupon of 100",
+        ),
+    ],
+)
+def test_a_published_figure_on_other_terms(row, cause, words):
+    result = one(row)
+    assert (result["match"], result["cause"]) == (False, cause)
+    first = result["explanations"][0]
+    assert words in first["text"]
+    for name, figure in result["figures"].items():
+        assert abs(first["figures"][name] - figure["theirs"]) <= figure["tolerance"]
+
+
+def test_a_neighbouring_day_is_told_from_its_rates():
+    tuesday = markets.curve("2014-06-24")
+    history = cds.RateHistory([tuesday, markets.curve("2014-04-29", trade_date="2014-06-23")])
+    assert one(ALCOA | {"trade_date": "2014-06-23", "cash_amount": 286069}, history)["cause"] == "trade_date"
+    history = cds.RateHistory(
+        [
+            markets.curve("2014-06-24", trade_date="2014-06-23"),
+            markets.curve("2014-04-29", trade_date="2014-06-24"),
+        ]
+    )
+    result = one(ALCOA | {"cash_amount": 286069}, history)
+    assert result["explanations"][0]["text"] == "Matches with the rate quotes for 2014-06-23."
+
+
+def test_the_other_roll_rule_is_named():
+    semiannual = cds.quote(cds.Contract("2019-06-20", 100), markets.curve(), spread_bp=160)
+    (explanation,) = one(ALCOA | {"maturity": "5Y", "cash_amount": round(semiannual.cash_amount)})[
+        "explanations"
+    ]
+    assert explanation["text"] == "Matches with maturity 2019-06-20, which the other roll rule gives."
+
+
+def test_a_cause_must_fit_every_figure():
+    result = one(ALCOA | {"cash_amount": 287458, "spread_dv01": "4667.99"})
+    assert (result["cause"], result["explanations"]) == ("unexplained", [])
+
+
+def test_several_causes_come_in_the_order_of_the_table():
+    result = one(ALCOA | {"spread_bp": 100, "cash_amount": 1389, "side": "sell", "principal": 1389})
+    assert result["cause"] == "clean_for_cash"
+    result = one(ALCOA | {"price": "97.0"})
+    singles = [each["cause"] for each in result["explanations"] if len(each["causes"]) == 1]
+    sizes = [len(each["causes"]) for each in result["explanations"]]
+    assert singles == sorted(singles, key=explain.CAUSES.index)
+    assert sizes == sorted(sizes)
+    assert result["cause"] == singles[0]
+
+
+@pytest.mark.parametrize("layout", explain.LAYOUTS)
+def test_planted_causes_are_found(layout):
+    moved, found = explain.found_rates(layout, tries=60)
+    assert found.total() >= 0.99 * moved.total() > 500
+    assert layout != "CDSW screen" or set(found) == set(explain.CAUSES)
+
+
+@pytest.mark.parametrize("mistake", [explain.wrong_cash, explain.wrong_quote])
+@pytest.mark.parametrize("layout", ["CDSW screen", "cash amount alone"])
+def test_random_errors_get_no_cause(layout, mistake):
+    count, blamed = explain.false_causes(layout, mistake, 4000 if "alone" in layout else 300)
+    assert blamed <= 0.01 * count
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("side", "risk_style"),
+        ("recovery", "maturity"),
+        ("coupon", "trade_date"),
+        ("rates_date", "rates_currency"),
+        ("market_value", "factor"),
+        ("clean_for_cash", "model"),
+    ],
+    ids="+".join,
+)
+def test_planted_pairs_are_found(pair):
+    rows = explain.planted_rows(random.Random(4), "CDSW screen", pair, 30)
+    assert len(rows) > 20
+    for result in cds.check(rows, explain.history()):
+        assert any(set(each["causes"]) <= set(pair) for each in result["explanations"])
+
+
+def test_a_pair_that_one_rounded_figure_cannot_vouch_for_is_only_a_hint():
+    contract, model = cds.Contract("2019-09-20", 100), cds.Model(accrual_on_default="none")
+    q = cds.quote(contract, markets.curve(), spread_bp=160, model=model)
+    result = one(ALCOA | {"cash_amount": f"{q.market_value:.0f}"})
+    assert result["cause"] == "unexplained"
+    assert any(
+        "no accrual on default" in hint["text"] and "may be chance" in hint["text"]
+        for hint in result["hints"]
+    )
+    assert one(ALCOA | {"cash_amount": f"{q.market_value:.4f}"})["cause"] == "market_value+model"
+
+
+def test_a_rounded_spread_is_a_hint_and_never_a_cause():
+    caesars = read_rows("screens.csv")[1]
+    result = one(caesars | {"quoted_as": ""})
+    assert result["cause"] == "unexplained"
+    assert hints(result)["spread_bp"]["value"] == pytest.approx(12354.53, abs=0.005)
+    assert "rounds to the 12354.53 given" in hints(result)["spread_bp"]["text"]
+
+
+def test_hints_recover_a_spread_a_recovery_and_a_rate_shift():
+    def closing(rates, **given):
+        q = cds.quote(cds.Contract("2019-09-20", 100), rates, **{"spread_bp": 160} | given)
+        result = one(ALCOA | {"price": f"{q.price:.8f}", "spread_dv01": f"{q.risk().spread_dv01:.2f}"})
+        assert result["cause"] == "unexplained"
+        return {name: h for name, h in hints(result).items() if "but not" not in h["text"]}
+
+    quotes = markets.QUOTES["2014-06-24", "USD"]
+    higher = {kind: {tenor: rate + 0.0037 for tenor, rate in rates.items()} for kind, rates in quotes.items()}
+    shift = closing(cds.RateCurve.from_quotes("2014-06-24", "USD", **higher))
+    assert shift["rate_shift_bp"]["value"] == pytest.approx(37, abs=1e-3)
+    assert closing(markets.curve(), recovery=0.437)["recovery"]["value"] == pytest.approx(0.437, abs=1e-6)
+    (spread,) = closing(markets.curve(), spread_bp=171.3).values()
+    assert spread["value"] == pytest.approx(171.3, abs=1e-5)
+    assert "rounds to" not in spread["text"]
+
+
+def test_no_hint_spoils_a_figure_that_matches():
+    assert one(ALCOA | {"price": "97.12541755", "cash_amount": 286960})["hints"] == []
+
+
+@pytest.mark.parametrize(
+    ("figure", "tolerance", "matches"),
+    [
+        ({"cash_amount": "286,069"}, None, True),
+        ({"cash_amount": "$286,069.36"}, None, True),
+        ({"cash_amount": "286.07K"}, None, True),
+        ({"cash_amount": 286069.0}, None, True),
+        ({"cash_amount": "286069.00"}, None, False),
+        ({"cash_amount": "286070"}, None, False),
+        ({"Accrued (5 Days)": "(1,389)"}, None, True),
+        ({"default_probability": "13.19%"}, None, True),
+        ({"default_probability": "0.1300"}, None, False),
+        ({"price": "97"}, None, True),
+        ({"price": 97.0}, None, False),
+        ({"cash_amount": 286073}, 5, True),
+        ({"cash_amount": 286075}, 5, False),
+        ({"price": "97.12545000"}, 5, True),
+        ({"price": "97.12550000"}, 5, False),
+        ({"cash_amount": 286300}, "0.1%", True),
+        ({"cash_amount": 286400}, "0.1%", False),
+        ({"ir_dv01": "-75.00", "principal": 287458}, {"IR DV01": 1}, True),
+        ({"ir_dv01": "-75.00", "principal": 287459}, ["ir_dv01=1"], False),
+    ],
+)
+def test_the_printed_digits_or_the_user_set_the_tolerance(figure, tolerance, matches):
+    assert one(ALCOA | figure, tolerance=tolerance)["match"] is matches
+
+
+def test_zeros_that_may_be_padding_are_pointed_out():
+    assert "padding" in one(ALCOA | {"cash_amount": "286069.00"})["hints"][0]["text"]
+
+
+def test_our_own_figures_match_at_full_precision():
+    book = pd.DataFrame(ALCOA | {"spread_bp": np.linspace(1, 9000, 3000)})
+    priced = cds.price_book(book.iloc[::-1], HISTORY).iloc[::7]
+    assert cds.check(priced.filter(regex="^(?!computed)"), HISTORY).match
+
+
+def test_a_price_needs_no_rates():
+    assert one(HIGH_YIELD | {"cash_amount": "-1,657,631.25"}, None)["match"]
+    assert one(HIGH_YIELD | {"cash_amount": "-1,674,375.00"}, None)["cause"] == "factor"
+    result = one(HIGH_YIELD | {"cash_amount": "-1,657,631.25", "spread_dv01": 10_000}, None)
+    assert (result["match"], result["cause"]) == (False, "unchecked")
+    assert [figure["match"] for figure in result["figures"].values()] == [True, None]
+    assert "spread_dv01 needs the day's rates" in result["status"]
+
+
+def test_rows_that_cannot_be_checked_say_why_and_spare_the_rest():
+    good = ALCOA | {"cash_amount": 286069}
+    bad = {
+        "no figure to compare": ALCOA,
+        "not a number": good | {"cash_amount": "tbc"},
+        "no USD rates for 2014-07-01": good | {"trade_date": "2014-07-01"},
+        "has matured": good | {"maturity": "2012-09-20"},
+        "multiple of 3 months": good | {"maturity": "7M"},
+        "no trade_date": good | {"trade_date": None},
+        "no hazard rate": good | {"spread_bp": None, "price": 20},
+    }
+    *results, last = report = cds.check([*bad.values(), good], HISTORY)
+    for words, result in zip(bad, results, strict=True):
+        assert (result["match"], result["cause"]) == (False, "unchecked")
+        assert words in result["status"]
+    assert last["match"]
+    assert not report.match
+    assert json.loads(json.dumps(report, allow_nan=False)) == report
+    assert repr(report).endswith("1 of 8 rows match; 7 could not be checked.")
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "words"),
+    [
+        ([], {}, "no maturity column"),
+        ([1, 2], {}, "one mapping for each"),
+        (ALCOA | {"cash_amount": []}, {}, "no rows"),
+        (ALCOA | {"cash_amount": [1, 2], "price": [1, 2, 3]}, {}, "differ in length"),
+        (
+            ALCOA | {"cash_amount": pd.Series([1]), "price": pd.Series([1], [7])},
+            {},
+            "different pandas indexes",
+        ),
+        (ALCOA | {"cash_amount": 1}, {"tolerance": -1}, "must not be negative"),
+        (ALCOA | {"cash_amount": 1}, {"tolerance": {"size": 1}}, "the figures are"),
+    ],
+)
+def test_unusable_input(source, options, words):
+    with pytest.raises(cds.InputError, match=words):
+        cds.check(source, HISTORY, **options)
+
+
+@needs_outside
+def test_dtcc_prices_reproduce_to_the_cent_without_rates():
+    path = OUTSIDE / "layouts" / "dtcc_credits.csv"
+    rows = pd.read_csv(path, dtype=str, keep_default_na=False).to_dict("records")
+    matched = 0
+    for row, result in zip(rows, cds.check(path), strict=True):
+        if "Swt" in row["UPI FISN"]:
+            assert "option" in result["status"]
+        elif "+" in row["Notional amount-Leg 1"]:
+            assert "capped" in result["status"]
+        elif row["Spread-Leg 1"] and row["Other payment amount"]:
+            if row["UPI Underlier Name"] in ("CDX.NA.HY", "CDX.EM"):
+                ours = result["figures"]["cash_amount"]["ours"]
+                assert ours == pytest.approx(float(row["Other payment amount"]), abs=0.005)
+                matched += result["match"]
+            else:
+                assert "rates for 2026-03-12" in result["status"]
+        assert result["cause"] in (None, "unchecked")
+    assert matched == 16
