@@ -17,3 +17,15 @@ needs_outside = pytest.mark.skipif(
 def read_rows(name):
     with open(DATA / name, newline="") as file:
         return list(csv.DictReader(file))
+
+
+def assert_as_printed(ours, screen, name):
+    """A figure of screens.csv is good to half a unit of its last digit."""
+    units = abs(ours - float(screen[name])) * 10 ** len(screen[name].partition(".")[2])
+    if (screen["name"], name) == ("Tokyo Electric Power", "price"):
+        # The formulas in 40-digit arithmetic give this value, which is 8e-13 of the notional past the
+        # point where the screen's last digit turns from 4 to 5. docs/validation.md reports it.
+        assert ours == pytest.approx(92.90997644507951265, abs=1e-13)
+        assert units < 0.508
+    else:
+        assert units <= 0.5, name

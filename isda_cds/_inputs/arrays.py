@@ -82,10 +82,12 @@ def _converted(field: str, value: Any) -> NDArray[Any]:
 
 
 def is_missing(value: object) -> bool:
-    if isinstance(value, np.datetime64):
-        return bool(np.isnat(value))
-    if isinstance(value, float | np.floating):
+    if isinstance(value, (float, np.floating)):
         return math.isnan(value)
+    if isinstance(value, (np.datetime64, np.timedelta64)):
+        return bool(np.isnat(value))
+    if type(value).__name__ == "Decimal":
+        return bool(value.is_nan())  # type: ignore[attr-defined]
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 

@@ -36,7 +36,11 @@ def parse_side(value: object) -> float:
     if isinstance(value, str):
         if sign := _SIGNS.get(value) or _SIGNS.get(value.strip().lower()):
             return sign
-    elif isinstance(value, int | float | np.integer | np.floating) and value is not True and abs(value) == 1:
+    elif (
+        isinstance(value, int | float | np.number)
+        and not isinstance(value, bool | np.timedelta64 | complex)
+        and value in (1, -1)
+    ):
         return float(value)
     raise Unusable(f"is {shown(value)}; use 'buy' or 'sell' (of protection), or 1 or -1")
 

@@ -12,7 +12,7 @@ from isda_cds._kernel.simd import kernel_info
 from isda_cds._version import __version__
 from isda_cds.errors import CdsError
 
-_COMMANDS = ("quote", "book", "curve", "check", "rates")
+_COMMANDS = ("quote", "book", "curve", "check", "index", "rates")
 _UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _EPILOG = """\
 example:

@@ -110,7 +110,9 @@ def bootstrap(
         field, np.broadcast_to(given, given.shape[:-1] + days.shape), recovery, name_faults
     )
     if given.ndim == 2 and np.ndim(value) == 2:
-        by_name = {"coupon_bp": coupon_bp} if np.shape(coupon_bp)[:1] == given.shape[:1] else {}
+        by_name = (
+            {"coupon_bp": coupon_bp} if as_array("coupon_bp", coupon_bp).shape[:1] == given.shape[:1] else {}
+        )
         shared_index({field: value, "recovery": recovery, "names": names, **by_name})
     coupons = None if coupon_bp is None else _read_coupons(coupon_bp, given, faults)
     labels = _read_names(names, value, given.shape[:-1])
@@ -118,6 +120,9 @@ def bootstrap(
     problems.add(faults, name_faults)
     if given.size and np.isnan(given.min()):
         problems.add([], [Fault(field, np.isnan(given).all(axis=-1), _no_quote, (0,))])
+
+    if name_faults:
+        recoveries = problems.blank(np.broadcast_to(recoveries, given.shape[:-1])[..., None])[..., 0]
 
     def by_date(table: Any) -> Any:
         return table if table is None or (np.diff(order) == 1).all() else table[..., order]

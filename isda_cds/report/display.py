@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from isda_cds._inputs.arrays import is_missing
+
 Lines = Sequence[tuple[str, str]]
 _HEAD, _TAIL = 5, 3
 
 
 def cell(value: Any, pattern: str = "") -> str:
     """Format a figure. One that is missing shows as n/a, and none as minus zero."""
-    if value is None or value != value:
+    if is_missing(value):
         return "n/a"
     text = format(value, pattern) if pattern else str(value)
     return text[1:] if pattern and text.startswith("-") and not text.strip("-0.,%") else text
@@ -33,7 +35,7 @@ class Table(NamedTuple):
     def text(self) -> str:
         rows = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        fits = [str.ljust if name == "status" else str.rjust for name in self.header]
+        fits = [str.ljust if name in ("name", "status") else str.rjust for name in self.header]
         lines = [
             "  ".join(fit(text, width) for fit, text, width in zip(fits, row, widths, strict=True)).rstrip()
             for row in rows

@@ -12,6 +12,7 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
+from isda_cds._inputs.arrays import is_missing
 from isda_cds.errors import InputError
 from isda_cds.tables.table import Cells
 
@@ -67,12 +68,7 @@ class Problems:
 
 def is_blank(cell: object) -> bool:
     """Tell whether a cell is empty."""
-    if isinstance(cell, str):
-        return not cell.strip()
-    # NaN and NaT differ from themselves; pandas' NA will not say.
-    if isinstance(cell, (int, float)):
-        return cell != cell
-    return cell is None or type(cell).__name__ == "NAType" or bool(np.any(cell != cell))
+    return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
 def has_no_value(cell: object) -> bool:

@@ -34,7 +34,7 @@ from isda_cds.tables.options import UNIT_OPTIONS, ReadOptions, flag
 from isda_cds.tables.source import Text, as_path, open_seekable
 from isda_cds.tables.survey import SMALL_BP, Survey
 from isda_cds.tables.table import Block, Cells, HeaderScore, Table
-from isda_cds.tables.words import parse_currency, parse_rate_kind, parse_side
+from isda_cds.tables.words import parse_currency, parse_rate_kind, parse_side, parse_yes_or_no
 
 # The parser and the array type of each kind of field that is not a number.
 PARSERS: dict[str, tuple[Callable[..., Any], Any]] = {
@@ -44,6 +44,7 @@ PARSERS: dict[str, tuple[Callable[..., Any], Any]] = {
     "tenor": (parse_tenor, object),
     "currency": (parse_currency, object),
     "side": (parse_side, np.float64),
+    "yes_or_no": (parse_yes_or_no, np.float64),
     "quoted_as": (parse_quoted_as, object),
     "rate_kind": (parse_rate_kind, object),
 }

@@ -79,6 +79,10 @@ SPREAD_FIELDS = CREDIT_FIELDS | {
     "spread_bp": Field("bp", "par spread > spread, sprd, cds spread, mid spread > mid, quote"),
     "quoted_spread_bp": Field("bp", "quoted spread, conventional spread, conv spread, flat spread"),
 }
+MEMBER_FIELDS = {
+    "weight": Field("fraction", "index weight, weighting, wgt"),
+    "defaulted": Field("yes_or_no", "in default, credit event"),
+}
 RATE_FIELDS = COMMON_FIELDS | {
     "kind": Field("rate_kind", "type, instrument, instrument type"),
     "tenor": Field("tenor", "term > maturity, expiry"),

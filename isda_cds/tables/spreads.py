@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -22,7 +22,7 @@ from isda_cds.errors import InputError
 from isda_cds.tables.cells import Parsed, Problems, distinct
 from isda_cds.tables.columns import Column, Columns, header_score, open_table
 from isda_cds.tables.dates import parse_tenor, tenor_months
-from isda_cds.tables.headers import CURVE_QUOTES, SPREAD_FIELDS, split_unit
+from isda_cds.tables.headers import CURVE_QUOTES, SPREAD_FIELDS, Field, split_unit
 from isda_cds.tables.layouts import Source
 from isda_cds.tables.numbers import SCALES
 from isda_cds.tables.options import ReadOptions, flag
@@ -97,14 +97,16 @@ def _header_tenor(header: str) -> str | None:
     return parse_tenor(match[1]) if match and tenor_months(match[1]) is not None else None
 
 
-def _bind(table: Table, options: ReadOptions, quoted_as: str | None) -> tuple[Columns, str]:
+def _bind(
+    table: Table, fields: Mapping[str, Field], options: ReadOptions, quoted_as: str | None
+) -> tuple[Columns, str]:
     kind, wide = quoted_as or "spread_bp", []
     for position, header in enumerate(table.header):
         if _header_tenor(header):
             unit = split_unit(header)[1]
             source = Source(kind, header, unit if unit in SCALES[SPREAD_FIELDS[kind].kind] else None)
             wide.append(Column(source, position))
-    columns = Columns(table, SPREAD_FIELDS, options, wide)
+    columns = Columns(table, fields, options, wide)
     if not wide:
         kinds = [name for name in CURVE_QUOTES if name in columns.found and quoted_as in (None, name)]
         if not kinds or not (columns.has("tenor") or columns.has("maturity")):
@@ -145,18 +147,28 @@ def maturities(tenors: Sequence[str], trade_date: date) -> NDArray[np.datetime64
     return np.where((days > day) & (days <= day + MAX_LIFE), to_dates(days), np.datetime64("NaT", "D"))
 
 
-def read_spreads(source: object, options: ReadOptions, quoted_as: str | None = None) -> Spreads:
-    """Read a file or a frame. A wide table's cells are par spreads unless `quoted_as` says otherwise."""
-    known = header_score(SPREAD_FIELDS, options)
+def read_spreads(
+    source: object,
+    options: ReadOptions,
+    quoted_as: str | None = None,
+    extra: Mapping[str, Field] | None = None,
+) -> Spreads:
+    """Read a file or a frame. A wide table's cells are par spreads unless `quoted_as` says otherwise.
+
+    `extra` are further numbers that each curve may have.
+    """
+    fields = {**SPREAD_FIELDS, **(extra or {})}
+    known = header_score(fields, options)
 
     def score(row: Sequence[str]) -> int:
         # Doubled, so that the header beats a long table's rows, which hold a tenor each.
         return 2 * known(row) + sum(_header_tenor(cell) is not None for cell in row)
 
     with open_table(source, score, options) as table:
-        columns, kind = _bind(table, options, quoted_as)
+        columns, kind = _bind(table, fields, options, quoted_as)
         columns.settle()
-        terms = ("recovery",) if kind == "spread_bp" else ("recovery", "coupon_bp")
+        needed = ("recovery",) if kind == "spread_bp" else ("recovery", "coupon_bp")
+        terms = (*needed, *(extra or ()))
         parts: dict[str, list[Any]] = {
             name: [] for name in (*KEYS, *terms, "status", "row", "tenor", "quote")
         }
@@ -165,7 +177,7 @@ def read_spreads(source: object, options: ReadOptions, quoted_as: str | None = N
             for name in (*KEYS, *terms):
                 parsed = columns.read(block, name)
                 parts[name].append(problems.take(parsed))
-                if name in columns.found and name in ("trade_date", "currency", *terms):
+                if name in columns.found and name in ("trade_date", "currency", *needed):
                     problems.add(~parsed.given, f"it has no {name}; fill it in or pass {flag(name)}")
             pillars = _pillars(columns, block, kind, problems)
             parts["tenor"].append(np.transpose([tenors.astype(object) for tenors, _ in pillars]))

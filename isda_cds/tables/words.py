@@ -40,3 +40,11 @@ def parse_rate_kind(cell: Any) -> str:
     if kind is None:
         raise CellError("which is not deposit, swap or ois")
     return kind
+
+
+def parse_yes_or_no(cell: Any) -> float:
+    """Return 1 for yes and 0 for no."""
+    word = as_text(cell).lower().removesuffix(".0")
+    if word not in ("yes", "y", "true", "1", "x", "no", "n", "false", "0"):
+        raise CellError("which is not yes or no")
+    return float(word in ("yes", "y", "true", "1", "x"))

@@ -7,7 +7,7 @@ import pytest
 
 import isda_cds as cds
 from tests import markets
-from tests.reference import DATA, read_rows
+from tests.reference import DATA, assert_as_printed, read_rows
 
 SCREENS = read_rows("screens.csv")
 
@@ -16,14 +16,8 @@ def assert_matches_screen(q, row):
     ours = q.to_dict() | q.risk().to_dict()
     printed = {name: text for name, text in list(row.items())[10:] if text and name != row["quoted_as"]}
     assert printed
-    for name, text in printed.items():
-        if (row["name"], name) == ("Tokyo Electric Power", "price"):
-            # The formulas in 40-digit arithmetic give this, 8e-13 of the notional past the point at which
-            # the screen's last digit turns from 4 to 5. That is within the noise of the screen's own solver.
-            assert ours[name] == pytest.approx(92.90997644507951265, abs=1e-13)
-            assert abs(ours[name] - float(text)) < 0.508e-8
-        else:
-            assert abs(ours[name] - float(text)) <= 0.5 * 10.0 ** -len(text.partition(".")[2]), name
+    for name in printed:
+        assert_as_printed(ours[name], row, name)
 
 
 @pytest.mark.parametrize("row", SCREENS, ids=lambda row: f"{row['name']}-{row['currency']}-{row['maturity']}")

@@ -18,7 +18,7 @@ from isda_cds.tables.headers import Field
 from isda_cds.tables.options import ReadOptions
 from isda_cds.tables.priced import price_book
 from isda_cds.tables.rate_files import read_rates
-from tests.reference import DATA, OUTSIDE, needs_outside, read_rows
+from tests.reference import DATA, OUTSIDE, assert_as_printed, needs_outside, read_rows
 from tests.tables.helpers import ALCOA, CASH, CLEAN, ELECTROLUX, HEADER, RATES, write, zipped
 
 HISTORY = read_rates(RATES)
@@ -96,19 +96,15 @@ def priced_screens():
 def screen_figures():
     for position, row in enumerate(read_rows("screens.csv")):
         for name in ("points_upfront", "price", "principal", "cash_amount", "spread_dv01", "ir_dv01"):
-            missed = (row["name"], name) == ("Tokyo Electric Power", "price")
-            marks = pytest.mark.xfail(
-                missed, reason="92.909976445080 is 0.508 of the last digit from the screen's"
-            )
             if row[name]:
-                yield pytest.param(position, row, name, marks=marks, id=f"{position}-{name}")
+                yield pytest.param(position, row, name, id=f"{position}-{name}")
 
 
 @pytest.mark.parametrize(("position", "row", "name"), list(screen_figures()))
 def test_each_screen_is_priced_from_its_own_kind_of_quote(position, row, name):
-    priced, half_unit = priced_screens(), 0.5 * 10.0 ** -len(row[name].partition(".")[2])
+    priced = priced_screens()
     assert (priced["computed_quoted_as"][position], priced[name][position]) == (row["quoted_as"], row[name])
-    assert priced[f"computed_{name}"][position] == pytest.approx(float(row[name]), abs=half_unit)
+    assert_as_printed(priced[f"computed_{name}"][position], row, name)
 
 
 def test_the_last_date_of_a_long_file_settles_the_first(price, monkeypatch):

@@ -1,0 +1,411 @@
+"""Every public function, given anything in any argument, answers rightly or raises a CdsError.
+
+A new public function or method fails the first test until it has a sample call here.
+"""
+
+import datetime
+import decimal
+import functools
+import inspect
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import isda_cds as cds
+from tests import markets
+from tests.test_structure import public
+
+RATES = markets.curve()
+HISTORY = cds.RateHistory([RATES, markets.curve("2014-04-22")])
+CONTRACT = cds.Contract("5Y", 100)
+INDEX = cds.index_contract("IG", 22)
+CREDIT = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[50, 160])
+MEMBERS = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[[50, 160], [20, 40]])
+QUOTE = cds.quote(CONTRACT, RATES, spread_bp=[160, 50])
+BOND = cds.Bond("2019-02-23", 0.0625)
+DAY = "2014-06-24"
+# Numbers that float32 holds exactly, so that every form of them must give the same answer.
+DATES, SPREADS, SHARES = (
+    np.array(["2016-03-20", "2019-09-20"], "M8[D]"),
+    np.array([96.0, 160]),
+    np.array([0.25, 0.375]),
+)
+TRADES = pd.DataFrame({"maturity": ["5Y"], "coupon_bp": 100, "spread_bp": 160, "cash_amount": 286069})
+
+
+def then_quote(make):
+    """A contract's bad rows are reported when it is priced."""
+
+    @functools.wraps(make, updated=())
+    def call(**arguments):
+        return cds.quote(make(**arguments), RATES, spread_bp=160)
+
+    return call
+
+
+@functools.wraps(cds.fetch_rates)
+def fetch_from_nowhere(**arguments):
+    """With no address nothing is ever requested. tests/tables/test_download.py has a mock server."""
+    with pytest.raises(cds.InputError) as refusal:
+        cds.fetch_rates(**arguments | {"base_url": ""})
+    if "base_url" not in str(refusal.value):
+        raise refusal.value
+
+
+def sample(function, **arguments):
+    return function, arguments
+
+
+ON_MEMBERS = {"index": INDEX, "rates": RATES, "members": MEMBERS, "weights": np.array([0.25, 0.75])}
+CALLS = {
+    "Bond": sample(cds.Bond, maturity=DATES, coupon=SHARES / 4),
+    "Contract": sample(
+        then_quote(cds.Contract),
+        maturity=DATES,
+        coupon_bp=SPREADS,
+        notional=SPREADS,
+        start=DATES - 100,
+        factor=SHARES,
+        recovery=SHARES,
+    ),
+    "Contract.replace": sample(then_quote(lambda **changes: CONTRACT.replace(**changes)), coupon_bp=SPREADS),
+    "CreditCurve.flat": sample(cds.CreditCurve.flat, trade_date=DAY, hazard_rate=SHARES, recovery=SHARES),
+    "CreditCurve.from_hazard_rates": sample(
+        cds.CreditCurve.from_hazard_rates, trade_date=DAY, dates=DATES, hazard_rates=SHARES
+    ),
+    "CreditCurve.from_survival": sample(
+        cds.CreditCurve.from_survival, trade_date=DAY, dates=DATES, survival=1 - SHARES
+    ),
+    **{
+        f"CreditCurve.{name}": sample(getattr(MEMBERS, name), dates=DATES)
+        for name in ("survival", "hazard_rate", "default_probability", "average_default_probability")
+    },
+    "CreditCurve.forward_default_probability": sample(
+        MEMBERS.forward_default_probability, start=DATES, end=DATES + 9
+    ),
+    "CreditCurve.par_spread_bp": sample(MEMBERS.par_spread_bp, maturities=DATES),
+    "CreditCurve.plot": sample(CREDIT.plot, rates=RATES),
+    "Intrinsic.basis": sample(cds.intrinsic(**ON_MEMBERS).basis, spread_bp=SPREADS),
+    "Model": sample(cds.Model, protection="grid"),
+    "Quote.cash_flows": sample(QUOTE.cash_flows, row=1),
+    "Quote.risk": sample(QUOTE.risk),
+    "Valuation.risk": sample(cds.value(CONTRACT, RATES, CREDIT).risk),
+    "RateCurve.discount": sample(RATES.discount, dates=DATES),
+    "RateCurve.zero_rate": sample(RATES.zero_rate, dates=DATES),
+    "RateCurve.forward_rate": sample(RATES.forward_rate, start=DATES, end=DATES + 9),
+    "RateCurve.flat": sample(cds.RateCurve.flat, trade_date=DAY, rate=0.02),
+    "RateCurve.from_quotes": sample(
+        cds.RateCurve.from_quotes, trade_date=DAY, currency="USD", swaps={"5Y": 0.02}
+    ),
+    "RateCurve.from_zero_rates": sample(
+        cds.RateCurve.from_zero_rates, trade_date=DAY, dates=DATES, rates=SHARES / 8
+    ),
+    "RateCurve.from_discount_factors": sample(
+        cds.RateCurve.from_discount_factors, trade_date=DAY, dates=DATES, discount_factors=1 - SHARES
+    ),
+    "RateHistory": sample(cds.RateHistory, curves=[RATES]),
+    "RateHistory.curve": sample(HISTORY.curve, trade_date=DAY, currency="USD"),
+    "RateHistory.dates": sample(HISTORY.dates, currency="USD"),
+    "basis_scale": sample(cds.basis_scale, **ON_MEMBERS, price=100),
+    "bootstrap": sample(cds.bootstrap, rates=RATES, tenors=DATES, spread_bp=SPREADS),
+    "bootstrap, with coupons": sample(
+        cds.bootstrap, rates=RATES, tenors=["5Y"], price=[[99], [95]], coupon_bp=SPREADS, recovery=SHARES
+    ),
+    "bootstrap, keeping failures": sample(
+        cds.bootstrap, rates=RATES, tenors=DATES, quoted_spread_bp=[SPREADS] * 2, coupon_bp=100, errors="nan"
+    ),
+    "check": sample(cds.check, screens=TRADES, rates=RATES),
+    "fetch_rates": sample(fetch_from_nowhere, currency="USD", start=DAY, end=DAY, email="a@example.com"),
+    "index_contract": sample(
+        then_quote(cds.index_contract), name="IG", series=np.array([21.0, 22]), factor=SHARES
+    ),
+    "intrinsic": sample(cds.intrinsic, **ON_MEMBERS),
+    "price_book": sample(cds.price_book, book=TRADES, rates=RATES),
+    "profit_and_loss": sample(
+        cds.profit_and_loss,
+        contract=CONTRACT,
+        rates=HISTORY,
+        dates=np.array(["2014-04-22", DAY], "M8[D]"),
+        spread_bp=SPREADS,
+    ),
+    "quote": sample(cds.quote, contract=CONTRACT, rates=RATES, spread_bp=SPREADS, recovery=SHARES),
+    "quote, on a history": sample(
+        cds.quote,
+        contract=CONTRACT,
+        rates=HISTORY,
+        price=SPREADS / 32 + 90,
+        trade_date=np.array([DAY] * 2, "M8[D]"),
+        errors="nan",
+    ),
+    "quote_bond": sample(
+        cds.quote_bond, bond=BOND, rates=RATES, clean_price=SPREADS / 2, cds_spread_bp=SPREADS
+    ),
+    "read_rates": sample(
+        cds.read_rates, path=pd.DataFrame({"tenor": ["5Y"], "rate": 0.02}), trade_date=DAY, currency="USD"
+    ),
+    "scenarios": sample(cds.scenarios, priced=QUOTE, spread_shift_bp=SPREADS, recovery_shift=SHARES),
+    "settle_default": sample(
+        cds.settle_default, contract=INDEX, event_date=DATES - 200, final_price=SPREADS / 2, weight=SHARES
+    ),
+    "single_name_contract": sample(
+        then_quote(cds.single_name_contract), region="SNAC", maturity=DATES, coupon_bp=100
+    ),
+    "triangle_forward_hazard_rate": sample(
+        cds.triangle_forward_hazard_rate,
+        near_spread_bp=SPREADS,
+        near_years=SHARES,
+        far_spread_bp=200,
+        far_years=5,
+    ),
+    "triangle_hazard_rate": sample(cds.triangle_hazard_rate, spread_bp=SPREADS, recovery=SHARES),
+    "triangle_spread_bp": sample(cds.triangle_spread_bp, hazard_rate=SHARES, recovery=SHARES),
+    "value": sample(cds.value, contract=CONTRACT, rates=RATES, credit=MEMBERS, recovery=SHARES),
+    "value_bond": sample(cds.value_bond, bond=BOND, rates=RATES, credit=MEMBERS, recovery=SHARES),
+}
+ODD = [
+    *(
+        None,
+        "",
+        "five",
+        "5Y",
+        "9999-12-31",
+        b"1",
+        True,
+        -1,
+        0,
+        10**400,
+        1e308,
+        1j,
+        np.nan,
+        np.inf,
+        -np.inf,
+        object(),
+        len,
+    ),
+    *(
+        [],
+        [[]],
+        [[1], [1, 2]],
+        [None, 1],
+        ["a", 1],
+        [np.inf, -np.inf],
+        [[0.5], [0.25]],
+        (),
+        {},
+        {"a": 1},
+        {1},
+        range(2),
+    ),
+    *(
+        pd.NA,
+        pd.NaT,
+        np.datetime64("NaT"),
+        np.datetime64("2019-09"),
+        np.timedelta64(1, "D"),
+        datetime.timedelta(1),
+    ),
+    *(
+        np.empty(0),
+        np.empty((0, 2)),
+        np.empty(0, "M8[D]"),
+        np.array(0.5),
+        np.array(None),
+        np.ones((2, 2, 2)),
+        np.zeros(2, "i4,i4"),
+    ),
+    *(
+        np.array(["NaT", DAY], "M8[ns]"),
+        np.array([True, False]),
+        np.array([1, 2], "m8[D]"),
+        np.array([b"a", b"b"]),
+    ),
+    *(
+        np.ma.masked,
+        np.ma.array([0.5, 0.5], mask=[0, 1]),
+        np.ma.array(DATES, mask=[0, 1]),
+        np.ma.array(["a", "b"], mask=[0, 1]),
+    ),
+    *(
+        pd.Series([1, None], dtype="Int64"),
+        pd.Series(["a", None], dtype="string"),
+        pd.DataFrame(),
+        pd.DataFrame({"a": [0.5, 0.5]}),
+    ),
+    *(
+        pl.Series([0.5, None]),
+        pl.DataFrame({"a": [1]}),
+        decimal.Decimal("sNaN"),
+        CONTRACT,
+        RATES,
+        MEMBERS,
+        QUOTE,
+    ),
+    *(
+        cds.Contract([], 100),
+        cds.Contract(["5Y", "x"], [100, np.inf]),
+        cds.Contract("5Y", convention=cds.TEXTBOOK),
+        MEMBERS[:0],
+    ),
+]
+
+
+def other_forms(array):
+    """The same values, held in other ways."""
+    locked = array.copy()
+    locked.flags.writeable = False
+    forms = [
+        array.tolist(),
+        tuple(array),
+        array.repeat(2)[::2],
+        locked,
+        array.astype(object),
+        np.ma.array(array),
+    ]
+    forms += [
+        array.astype(array.dtype.newbyteorder()),
+        pd.Series(array, index=[7, 3]),
+        pd.Index(array),
+        pl.Series(array),
+    ]
+    if array.dtype.kind == "M":
+        late = array.astype("M8[ns]") + np.timedelta64(23, "h")
+        zone = "America/New_York"
+        return [
+            *forms,
+            late,
+            array.astype(str),
+            pd.Series(late).dt.tz_localize(zone),
+            pl.Series(late).dt.replace_time_zone(zone),
+        ]
+    unaligned = np.frombuffer(b"\0" + array.tobytes(), offset=1)
+    return [
+        *forms,
+        unaligned,
+        array.astype(np.float32),
+        pd.array(array, "Float64"),
+        [decimal.Decimal(x) for x in array],
+    ]
+
+
+def contents(result):
+    """Read everything that a result offers, so that lazy figures are computed too."""
+    if isinstance(result, cds.Quote | cds.Valuation):
+        return [repr(result), result.to_dict(), result.risk().to_dict()]
+    if isinstance(result, cds.CreditCurve):
+        return [repr(result), result.survival(["1Y", "9Y"]), result.quote_errors_bp]
+    if isinstance(result, tuple):
+        return [contents(each) for each in result]
+    return (
+        result.to_dict()
+        if hasattr(result, "to_dict")
+        else result
+        if isinstance(result, np.ndarray | float)
+        else repr(result)
+    )
+
+
+def parameters(name):
+    function, arguments = CALLS[name]
+    named = [
+        each.name for each in inspect.signature(function).parameters.values() if each.kind != each.VAR_KEYWORD
+    ]
+    return named or list(arguments)
+
+
+def answers_or_refuses(name, changes):
+    function, arguments = CALLS[name]
+    try:
+        result = function(**arguments | changes)
+        found = contents(result)
+    except cds.CdsError as error:
+        assert len(str(error)) < 1000
+        return str(error)
+    # What was not refused must not come back as NaN, unless its status says why.
+    if isinstance(result, cds.Quote | cds.Valuation):
+        np.testing.assert_array_equal(np.isfinite(result.cash_amount), result.status == "ok")
+    elif isinstance(found, np.ndarray | float):
+        assert np.isfinite(found).all()
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_every_public_function_has_a_sample_call():
+    takes_input = {
+        name
+        for name, thing in public()
+        if (inspect.isfunction(thing) or inspect.ismethod(thing))
+        and set(inspect.signature(thing).parameters) - {"self"}
+    }
+    inherited = {"Valuation.cash_flows", "Intrinsic.cash_flows", "Intrinsic.risk"}
+    assert takes_input - inherited - set(CALLS) == set()
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_odd_values_in_each_argument(name):
+    assert answers_or_refuses(name, {}) is None
+    for parameter in parameters(name):
+        for odd in ODD:
+            try:
+                answers_or_refuses(name, {parameter: odd})
+            except Exception as error:
+                raise AssertionError(f"{name}({parameter}={odd!r:.80})") from error
+
+
+ARRAYS = {
+    name: [p for p, value in arguments.items() if isinstance(value, np.ndarray)]
+    for name, (_, arguments) in CALLS.items()
+}
+
+
+@pytest.mark.parametrize(("name", "parameter"), [(name, each) for name in CALLS for each in ARRAYS[name]])
+def test_any_form_of_an_array_gives_the_same_answer_and_a_gap_is_named(name, parameter):
+    function, arguments = CALLS[name]
+    expected = contents(function(**arguments))
+    for form in other_forms(arguments[parameter]):
+        np.testing.assert_equal(contents(function(**arguments | {parameter: form})), expected, repr(form))
+    if (name, parameter) not in [
+        ("Contract", "start"),
+        ("bootstrap", "spread_bp"),
+    ] and "errors" not in arguments:
+        message = answers_or_refuses(name, {parameter: np.ma.array(arguments[parameter], mask=[0, 1])})
+        assert f"{parameter}[1" in message
+        assert "missing" in message
+
+
+# The arrays of scenarios are separate axes, and bootstrap's tenors are labels for its quotes.
+PAIRS = [
+    (name, arrays[0], each)
+    for name, arrays in ARRAYS.items()
+    for each in arrays[1:]
+    if name not in ("scenarios", "bootstrap")
+]
+
+
+@pytest.mark.parametrize(("name", "first", "second"), PAIRS)
+def test_series_with_different_indexes_are_not_paired(name, first, second):
+    function, arguments = CALLS[name]
+    series = {first: pd.Series(arguments[first]), second: pd.Series(arguments[second], index=[1, 0])}
+    with pytest.raises(cds.InputError, match="different pandas indexes"):
+        function(**arguments | series)
+
+
+anything = st.sampled_from(ODD) | st.recursive(
+    st.floats() | st.floats(0, 1) | st.integers() | st.text("0123456789YM-", max_size=10) | st.dates(),
+    lambda inner: st.lists(inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@pytest.mark.parametrize("name", CALLS)
+@given(st.data())
+def test_anything_in_several_arguments_at_once(name, data):
+    answers_or_refuses(
+        name, data.draw(st.dictionaries(st.sampled_from(parameters(name)), anything, max_size=3))
+    )
