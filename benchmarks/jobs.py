@@ -1,5 +1,6 @@
 """The jobs that are timed. Each first checks that both sides give the same numbers."""
 
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -226,11 +227,13 @@ def against_ourselves(scale, repeats):
     )
     tracemalloc.stop()
 
-    def import_time(module):
-        code = (
-            f"import time; start = time.perf_counter(); import {module}; print(time.perf_counter() - start)"
-        )
-        return float(subprocess.check_output([sys.executable, "-c", code]))
+    def seconds(statement):
+        code = f"import time; start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
+        return float(subprocess.check_output([sys.executable, "-c", code], env=with_bytecode))
 
-    ours, numpy = np.min([(import_time("isda_cds"), import_time("numpy")) for _ in range(repeats)], axis=0)
-    yield "import isda_cds over import numpy", ours / numpy, "at most 1.5"
+    # An installed package has its bytecode, as NumPy does.
+    with_bytecode = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    statements = "import numpy", "import isda_cds", "from isda_cds import Contract, RateCurve, quote"
+    numpy, bare, ready = np.min([list(map(seconds, statements)) for _ in range(repeats)], axis=0)
+    yield "import isda_cds, over import numpy", bare / numpy, "at most 1.5"
+    yield "The same, with all that a quote needs loaded", ready / numpy, ""

@@ -37,6 +37,9 @@ int sort_by_group(const cds_task *task, int64_t groups, const int32_t *group, co
                   sorted_rows *sorted);
 void free_sorted_rows(sorted_rows *sorted);
 
+int log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
+                 const int32_t *day, double *result);
+
 static inline int must_stop(const cds_task *task) { return task->stop && *task->stop; }
 static inline double column_at(cds_column column, int64_t row) { return column.values[row * column.stride]; }
 

@@ -22,7 +22,7 @@ ffi.set_source(
     extra_compile_args=(
         ["/O2", "/std:c11"]
         if sys.platform == "win32"
-        else ["-O3", "-std=c11", "-ffp-contract=off", "-fvisibility=hidden"]
+        else ["-O3", "-std=c11", "-ffp-contract=off", "-fno-wrapv", "-fvisibility=hidden"]
     ),
     define_macros=[("Py_LIMITED_API", "0x030A0000")],
     py_limited_api=True,

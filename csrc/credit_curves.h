@@ -113,11 +113,14 @@ static void bootstrap_names(const bootstrapper *work, int64_t first, int count) 
     legs kept = legs_at_trade_date(&work->pillars[0].line);
     int32_t kept_segments = 0, segments = work->curves->segments;
     double lanes[LANES];
+    hazard_problem problem;
+    problem.base = work->base;
+    problem.weight = work->weight;
     memset(work->hazard, 0, (size_t)segments * LANES * sizeof(double));
 
     for (int32_t pillar = 0; pillar < work->count; pillar++) {
         const timeline *line = &work->pillars[pillar].line;
-        hazard_problem problem = {.line = line, .base = work->base, .weight = work->weight};
+        problem.line = line;
         read_pillar(work, first, count, pillar, &problem);
 
         /* Take up the sums that earlier pillars left, and keep as much as the next one can use. */

@@ -39,6 +39,18 @@ static slot *doubled(slot *old, int bits) {
     return table;
 }
 
+/* Nearly every row of a book is in its first slot. Returns the first row from i that is not. */
+static int64_t encode_known(int64_t i, int64_t count, const unsigned char *rows, const slot *table, int bits,
+                            int32_t *codes) {
+    for (; i < count; i++) {
+        uint64_t key = key_of(rows + 8 * i, 8);
+        const slot *found = &table[home(key, bits)];
+        if (found->key != key || !found->code) break;
+        codes[i] = found->code - 1;
+    }
+    return i;
+}
+
 static inline int64_t encode(int64_t count, size_t width, const unsigned char *rows, int32_t *codes,
                              int64_t *first_row) {
     /* A sparse table: each collision is a branch that the CPU cannot predict. */
@@ -46,6 +58,8 @@ static inline int64_t encode(int64_t count, size_t width, const unsigned char *r
     int32_t distinct = 0;
     slot *table = calloc((size_t)1 << bits, sizeof(slot));
     for (int64_t i = 0; table && i < count; i++) {
+        if (width == 8) i = encode_known(i, count, rows, table, bits, codes);
+        if (i == count) break;
         const unsigned char *row = rows + (size_t)i * width;
         uint64_t key = key_of(row, width);
         size_t at = home(key, bits);

@@ -81,6 +81,13 @@ int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_c
     return engine_for(task->simd)->value(task, groups, curves, rows);
 }
 
+int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
+                     const int32_t *day, double *result) {
+    if (!curves_are_usable(curves) || !name || !day || !result || !indices_are_below(name, count, curves->names))
+        return CDS_BAD_ARGUMENT;
+    return log_survival(curves, trade_date, count, name, day, result);
+}
+
 int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *pillars,
                   const cds_credit_curves *curves) {
     if (!curves_are_usable(curves) || !task_is_usable(task, curves->names) || !groups_are_usable(groups) ||

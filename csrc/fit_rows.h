@@ -1,6 +1,6 @@
 /* Reading the fits of fit.h for a block of rows, each on its own group's patch. */
 
-enum { BLOCK = 64 }; /* small enough for a block's polynomials to stay in the nearest cache */
+enum { BLOCK = 128 }; /* small enough for a block's polynomials to stay in the nearest cache */
 
 /* The arrays are filled to a whole number of vectors, with a NaN intensity in the spare lanes. */
 typedef struct {
@@ -52,37 +52,49 @@ ALWAYS_INLINE void read_fits(const fit_block *block, int offset, double *values)
     }
 }
 
-/* Three of Newton's steps towards (intensity - running) * annuity = upfront, on each row's present patch.
- * `left` comes out positive for the rows that have not arrived, or have run off the patch. */
-ALWAYS_INLINE void step_on_patches(fit_block *block, const double *running, const double *upfront, double *left) {
-    vec powers[BLOCK / LANES][TERMS], place[BLOCK / LANES], speed[BLOCK / LANES];
-    int vectors = whole_vectors(block->count) / LANES;
-    for (int v = 0; v < vectors; v++) {
-        for (int j = 0; j < TERMS; j += 4) v_fold_quads(block->powers + v * LANES, j, 1, block->position, powers[v] + j);
-        place[v] = place_on_patch(block, v * LANES, speed + v);
-        speed[v] = v_mul(speed[v], v_load(block->scale + v * LANES));
+typedef struct {
+    vec powers[TERMS], place, speed; /* speed: of the place, in the intensity */
+} patch_lanes;
+
+/* One of Newton's steps towards (intensity - running) * annuity = upfront, on the first `terms` powers.
+ * The result is positive for the rows that have not arrived, or have run off their patch. */
+ALWAYS_INLINE vec step_on_patch(patch_lanes *at, int terms, double *intensity, vec running, vec upfront) {
+    vec t = at->place, slope = at->powers[terms - 1], annuity = v_mul_add(slope, t, at->powers[terms - 2]);
+    for (int j = terms - 3; j >= 0; j--) {
+        slope = v_mul_add(slope, t, annuity);
+        annuity = v_mul_add(annuity, t, at->powers[j]);
     }
-    for (int round = 0; round < 3; round++) {
-        for (int v = 0, i = 0; v < vectors; v++, i += LANES) {
-            vec t = place[v], annuity = powers[v][TERMS - 1], slope = annuity;
-            annuity = v_mul_add(annuity, t, powers[v][TERMS - 2]);
-            for (int j = TERMS - 3; j >= 0; j--) {
-                slope = v_mul_add(slope, t, annuity);
-                annuity = v_mul_add(annuity, t, powers[v][j]);
-            }
-            /* The step is on x - c - u / A, which is nearly a straight line. */
-            vec x = v_load(block->intensity + i), u = v_load(upfront + i);
-            vec gap = v_sub(v_mul(v_sub(x, v_load(running + i)), annuity), u);
-            vec rise = v_mul_add(v_mul(u, slope), speed[v], v_mul(annuity, annuity));
-            vec step = v_div(v_mul(gap, annuity), rise);
-            /* A polynomial means nothing beyond its patch, so a row that has left waits for the next one. */
-            mask on_patch = v_at_most(v_abs(t), v_set(1));
-            step = v_select(on_patch, v_select(v_less(v_set(0), rise), step, v_set(NAN)), v_set(0));
-            place[v] = v_mul_sub(step, speed[v], t);
-            v_store(block->intensity + i, v_sub(x, step));
-            v_store(left + i, v_select(on_patch, v_sub(v_abs(v_mul(step, speed[v])), v_set(1e-7)), v_abs(t)));
-        }
+    /* The step is on x - c - u / A, which is nearly a straight line. */
+    vec x = v_load(intensity), gap = v_sub(v_mul(v_sub(x, running), annuity), upfront);
+    vec rise = v_mul_add(v_mul(upfront, at->speed), slope, v_mul(annuity, annuity));
+    vec step = v_select(v_less(v_set(0), rise), v_div(v_mul(gap, annuity), rise), v_set(NAN));
+    /* A polynomial means nothing beyond its patch, so a row that has left waits for the next one. */
+    mask on_patch = v_at_most(v_abs(t), v_set(1));
+    step = v_select(on_patch, step, v_set(0));
+    vec moved = v_mul(step, at->speed);
+    at->place = v_sub(t, moved);
+    v_store(intensity, v_sub(x, step));
+    return v_select(on_patch, v_sub(v_abs(moved), v_set(2e-7)), v_abs(t));
+}
+
+/* Three steps for every row. The first two are far from the answer, so fewer terms do for them. */
+static void step_on_patches(fitter *fits, fit_block *block, const double *running, const double *upfront,
+                            double *left) {
+    patch_lanes lanes[BLOCK / LANES];
+    locate(fits, block);
+    for (int i = 0; i < block->count; i += LANES) {
+        patch_lanes *at = &lanes[i / LANES];
+        for (int j = 0; j < TERMS; j += 4) v_fold_quads(block->powers + i, j, 1, block->position, at->powers + j);
+        at->place = place_on_patch(block, i, &at->speed);
+        at->speed = v_mul(at->speed, v_load(block->scale + i));
     }
+    for (int i = 0; i < block->count; i += LANES)
+        step_on_patch(&lanes[i / LANES], 8, block->intensity + i, v_load(running + i), v_load(upfront + i));
+    for (int i = 0; i < block->count; i += LANES)
+        step_on_patch(&lanes[i / LANES], 12, block->intensity + i, v_load(running + i), v_load(upfront + i));
+    for (int i = 0; i < block->count; i += LANES)
+        v_store(left + i,
+                step_on_patch(&lanes[i / LANES], TERMS, block->intensity + i, v_load(running + i), v_load(upfront + i)));
 }
 
 /* Improve guesses of the intensity into solutions, or NaN. The few rows that need more than one patch or
@@ -92,13 +104,11 @@ static void invert_fits(fitter *fits, fit_block *block, const double *running, c
     int32_t group[BLOCK] = {0};
     int row[BLOCK], count = 0;
     double c[BLOCK], u[BLOCK], left[BLOCK];
-    locate(fits, block);
-    step_on_patches(block, running, upfront, left);
-    for (int i = 0; i < block->count; i += LANES)
-        for (unsigned lanes = m_bits(v_less(v_set(0), v_load(left + i))), at = (unsigned)i; lanes; lanes >>= 1, at++) {
-            row[count] = (int)at;
-            count += lanes & 1;
-        }
+    step_on_patches(fits, block, running, upfront, left);
+    for (int i = 0; i < block->count; i++) {
+        row[count] = i;
+        count += left[i] > 0;
+    }
     for (int attempt = 0; attempt < 6 && count; attempt++) {
         moving.count = count;
         moving.group = group;
@@ -109,8 +119,7 @@ static void invert_fits(fitter *fits, fit_block *block, const double *running, c
             u[i] = upfront[row[i]];
         }
         for (int i = count; i % LANES; i++) moving.intensity[i] = c[i] = u[i] = NAN;
-        locate(fits, &moving);
-        step_on_patches(&moving, c, u, left);
+        step_on_patches(fits, &moving, c, u, left);
         count = 0;
         for (int i = 0; i < moving.count; i++) {
             block->intensity[row[i]] = moving.intensity[i];

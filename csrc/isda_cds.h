@@ -164,6 +164,10 @@ cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds
 int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
               const cds_valuations *rows);
 
+/* The log of survival from the trade date to day[i], on curve name[i]. */
+int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
+                     const int32_t *day, double *result);
+
 /* Fill in curves->hazard for the task's names. Every pillar but the last must end a segment. */
 int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *pillars,
                   const cds_credit_curves *curves);

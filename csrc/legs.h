@@ -10,54 +10,55 @@ typedef struct {
 
 static inline legs legs_at_trade_date(const timeline *line) {
     vec zero = v_set(0);
-    return (legs){zero, v_set(-line->dates.accrued_days / 360.0), v_set(1 / line->dates.settlement_discount),
-                  zero, zero, zero};
+    return (legs){zero, v_set(line->dates.accrued_days * (-1.0 / 360)), v_set(line->to_settlement), zero, zero, zero};
 }
 
-ALWAYS_INLINE legs add_pieces(legs sum, const piece *at, const piece *end, vec hazard, vec hazard_slope,
-                              int daily, int stepped) {
-    for (; at < end; at++) {
-        vec h = v_mul(hazard, v_set(at->years)), h_slope = v_mul(hazard_slope, v_set(at->years));
-        integrals e = integrate(v_add(h, v_set(at->decay)));
-        vec w = v_mul(h, sum.value), w_slope = v_mul(v_mul_sub(h, sum.exposure, h_slope), sum.value);
-        vec w_shift = v_mul(w, h_slope);
+/* The value of some payments, and the same with each multiplied by its years into the segment. A higher
+ * hazard rate takes away in proportion to the second. */
+typedef struct {
+    vec plain, timed;
+} worth;
 
-        vec cover = v_set(at->cover);
+ALWAYS_INLINE worth add_level(worth sum, const level_payment *weights, vec e1, vec e2) {
+    vec timed = v_mul_add(v_set(weights->timed[0]), e1, v_mul_add(v_set(weights->timed[1]), e2, sum.timed));
+    return (worth){v_mul_add(v_set(weights->plain), e1, sum.plain), timed};
+}
+
+ALWAYS_INLINE void add_pieces(legs *sum, const piece *at, const piece *end, vec hazard, vec hazard_slope, int daily,
+                              int stepped) {
+    worth cover = {v_set(0), v_set(0)}, accrual = cover, coupons = cover; /* the first two for a hazard rate of 1 */
+    vec value = sum->value;
+    for (; at < end; at++) {
+        integrals e = integrate(v_mul_add(hazard, v_set(at->years), v_set(at->decay)));
+        vec e1 = v_mul(value, e.e1), e2 = v_mul(value, e.e2), ratio = v_set(1);
         if (daily) {
             /* Day by day the terms form a geometric series, which is the integral times this ratio. */
             vec day = v_mul(hazard, v_set(1.0 / 365));
-            integrals own = integrate(day), both = integrate(v_add(day, v_set(at->decay / (365 * at->years))));
-            vec ratio = v_div(own.e1, both.e1);
-            vec cover_slope = v_mul(v_div(v_mul(cover, hazard_slope), v_mul(v_set(365), both.e1)),
-                                    v_sub(v_mul(ratio, both.e2), own.e2));
-            cover = v_mul(cover, ratio);
-            sum.protection_slope = v_mul_add(cover_slope, v_mul(w, e.e1), sum.protection_slope);
+            ratio = v_div(integrate(day).e1, integrate(v_add(day, v_set(at->decay / (365 * at->years)))).e1);
         }
-        sum.protection = v_mul_add(cover, v_mul(w, e.e1), sum.protection);
-        sum.protection_slope =
-            v_mul_add(cover, v_mul_sub(w_shift, e.e2, v_mul(w_slope, e.e1)), sum.protection_slope);
-
-        vec accrued = v_set(at->accrued), accruing = v_set(at->accruing);
-        vec owed = v_mul_add(accrued, e.e1, v_mul(accruing, e.e2));
-        vec owed_later = v_mul_add(accrued, e.e2, v_mul(accruing, e.e3));
-        vec annuity = v_mul(w, owed), annuity_slope = v_mul_sub(w_shift, owed_later, v_mul(w_slope, owed));
-
+        cover = add_level(cover, &at->cover, daily ? v_mul(ratio, e1) : e1, daily ? v_mul(ratio, e2) : e2);
+        accrual = add_level(accrual, &at->accrued, e1, e2);
+        /* What grows in step with time is level in the next integral along. */
+        accrual = add_level(accrual, &at->accruing, e2, v_mul(value, e.e3));
         if (stepped) {
-            integrals own = integrate(h);
-            vec defaults = v_mul(w, own.e1), defaults_slope = v_mul_sub(w_shift, own.e2, v_mul(w_slope, own.e1));
-            sum.protection = v_mul_add(v_set(at->step_cover), defaults, sum.protection);
-            sum.protection_slope = v_mul_add(v_set(at->step_cover), defaults_slope, sum.protection_slope);
-            annuity = v_mul_add(v_set(at->step_accrued), defaults, annuity);
-            annuity_slope = v_mul_add(v_set(at->step_accrued), defaults_slope, annuity_slope);
+            integrals own = integrate(v_mul(hazard, v_set(at->years)));
+            cover = add_level(cover, &at->step_cover, v_mul(value, own.e1), v_mul(value, own.e2));
+            accrual = add_level(accrual, &at->step_accrued, v_mul(value, own.e1), v_mul(value, own.e2));
         }
-
-        sum.value = v_mul(sum.value, e.decay);
-        sum.exposure = v_add(sum.exposure, h_slope);
-        vec coupon = v_mul(v_set(at->coupon), sum.value);
-        sum.annuity = v_add(sum.annuity, v_add(annuity, coupon));
-        sum.annuity_slope = v_add(sum.annuity_slope, v_mul_sub(coupon, sum.exposure, annuity_slope));
+        value = v_mul(value, e.decay);
+        coupons.plain = v_mul_add(v_set(at->coupon), value, coupons.plain);
+        coupons.timed = v_mul_add(v_set(at->coupon_timed), value, coupons.timed);
     }
-    return sum;
+
+    vec protection = v_mul(hazard, cover.plain), annuity = v_mul_add(hazard, accrual.plain, coupons.plain);
+    vec protection_slope = v_mul(hazard_slope, v_mul_sub(hazard, cover.timed, cover.plain));
+    vec annuity_slope = v_mul(hazard_slope, v_sub(v_mul_sub(hazard, accrual.timed, accrual.plain), coupons.timed));
+    *sum = (legs){v_add(sum->protection, protection),
+                  v_add(sum->annuity, annuity),
+                  value,
+                  v_add(sum->protection_slope, v_mul_sub(sum->exposure, protection, protection_slope)),
+                  v_add(sum->annuity_slope, v_mul_sub(sum->exposure, annuity, annuity_slope)),
+                  v_mul_add(hazard_slope, v_set(end[-1].from + end[-1].years), sum->exposure)};
 }
 
 /* Carry the sums across one segment of the credit curve. The standard model gets loops of its own,
@@ -65,8 +66,9 @@ ALWAYS_INLINE legs add_pieces(legs sum, const piece *at, const piece *end, vec h
 ALWAYS_INLINE void add_segment(legs *sum, const timeline *line, int32_t segment, vec hazard, vec hazard_slope) {
     const piece *first = line->pieces + line->first_piece[segment];
     const piece *end = line->pieces + line->first_piece[segment + 1];
-    if (!line->daily && !line->stepped) *sum = add_pieces(*sum, first, end, hazard, hazard_slope, 0, 0);
-    else *sum = add_pieces(*sum, first, end, hazard, hazard_slope, line->daily, line->stepped);
+    if (first == end) return; /* it ends before the trade date */
+    if (!line->daily && !line->stepped) add_pieces(sum, first, end, hazard, hazard_slope, 0, 0);
+    else add_pieces(sum, first, end, hazard, hazard_slope, line->daily, line->stepped);
 }
 
 /* The same where the hazard rate is known. The slopes are dropped, so the compiler drops their work. */

@@ -44,12 +44,13 @@ static void solve_rows(const timeline *line, const cds_quotes *rows, const int32
     }
 }
 
-/* A group's rows lie all over the book, so the next ones are fetched while these are solved. */
+/* The next rows are fetched from memory while these are priced. */
 ALWAYS_INLINE void fetch_row(const cds_quotes *rows, int64_t row) {
     PREFETCH(rows->quote.values + row * rows->quote.stride);
     PREFETCH(rows->coupon_bp.values + row * rows->coupon_bp.stride);
     PREFETCH(rows->recovery.values + row * rows->recovery.stride);
     if (rows->converted) PREFETCH(rows->converted + row);
+    if (rows->group) PREFETCH(rows->group + row);
 }
 
 /* Solve the rows whose status is not CDS_ROW_OK. */
@@ -110,6 +111,7 @@ ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t firs
         annuity[i] = fits->of_group[block.group[i]]->duration;
     for (int i = 0; i < count; i += LANES) {
         vec c, u, loss = v_sub(v_set(1), v_load(recovery + i));
+        if (first + 2 * BLOCK <= rows->count && i % 8 == 0) fetch_row(rows, first + BLOCK + i);
         per_unit_of_loss(quoted_as, v_load(quote + i), v_load(coupon_bp + i), loss, &c, &u);
         if (quoted_as == CDS_POINTS) {
             v_store(running + i, c);
@@ -157,7 +159,8 @@ static int quote_from_fits(const cds_task *task, const cds_groups *groups, const
     }
     /* Count all the rows, not the task's alone, so that every task makes the same choice. */
     if (!rows->group) sizes[0] = rows->count;
-    for (int64_t row = 0; rows->group && row < rows->count; row++) sizes[rows->group[row]]++;
+    for (int64_t row = 0, small = groups->count; rows->group && row < rows->count && small; row++)
+        small -= ++sizes[rows->group[row]] == CDS_FIT_MIN_ROWS;
     if (choose_fits(&fits, rows, sizes)) {
         prepare_fitter(&fits);
         *left = 0;

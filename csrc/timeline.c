@@ -13,7 +13,7 @@ typedef struct {
     int32_t count, day;
     rate_cursor rates;
     const int32_t *segment_end;
-    int32_t segment, last_segment;
+    int32_t segment, last_segment, segment_from;
     civil_date grid_origin;
     int32_t grid_steps, step_to;
     double step_log_discount; /* at which the current step's defaults are paid */
@@ -24,14 +24,25 @@ static int32_t earlier(int32_t a, int32_t b) { return a < b ? a : b; }
 /* The next piece, which ends at `limit` or at a node before it, with no weights yet. */
 static inline piece *cut(cutter *at, int32_t limit) {
     while (at->rates.until <= at->day) at->rates = cursor_at(at->rates.curve, at->rates.node + 1);
-    while (at->segment < at->last_segment && at->segment_end[at->segment] <= at->day)
+    while (at->segment < at->last_segment && at->segment_end[at->segment] <= at->day) {
         at->line->first_piece[++at->segment] = at->count;
+        at->segment_from = at->day;
+    }
     int32_t end = earlier(limit, at->rates.until);
     if (at->segment < at->last_segment) end = earlier(end, at->segment_end[at->segment]);
     piece *next = &at->line->pieces[at->count++];
-    *next = (piece){.years = (end - at->day) * (1.0 / 365), .decay = -at->rates.slope * (end - at->day)};
+    next->from = (at->day - at->segment_from) * (1.0 / 365);
+    next->years = (end - at->day) * (1.0 / 365);
+    next->decay = -at->rates.slope * (end - at->day);
+    next->coupon = next->coupon_timed = 0;
+    next->cover = next->accrued = next->accruing = next->step_cover = next->step_accrued = (level_payment){0};
     at->day = end;
     return next;
+}
+
+static inline level_payment on_default(const piece *during, double amount) {
+    double plain = amount * during->years;
+    return (level_payment){plain, {plain * during->from, plain * during->years}};
 }
 
 static void start_step(cutter *at, const cds_model *model, int32_t maturity) {
@@ -76,12 +87,13 @@ int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, co
     if (!reserve(line, periods.count + periods.curve->count + segments + steps + 1, segments)) return CDS_NO_MEMORY;
 
     line->dates = periods.dates;
+    line->to_settlement = 1 / periods.dates.settlement_discount;
     line->years = (maturity - trade_date) / 365.0;
     line->daily = model->protection == CDS_DAILY;
     line->stepped = has_grid || model->accrual == CDS_ACCRUAL_MIDPOINT;
     line->forward_start = periods.boundary[0] - lag > trade_date;
     line->first_piece[0] = 0;
-    cutter at = {.line = line, .day = trade_date, .rates = cursor_at(periods.curve, 1),
+    cutter at = {.line = line, .day = trade_date, .segment_from = trade_date, .rates = cursor_at(periods.curve, 1),
                  .segment_end = segment_end, .last_segment = segments - 1};
     while (at.day < periods.boundary[0] - lag) cut(&at, periods.boundary[0] - lag);
     if (has_grid) at.grid_origin = civil_from_day(at.day);
@@ -97,14 +109,16 @@ int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, co
             if (at.day >= at.step_to) start_step(&at, model, maturity);
             int32_t day = at.day;
             piece *next = cut(&at, earlier(to, at.step_to));
-            next->cover = !has_grid;
-            next->accrued = (day - from + half_day) * per_day;
-            next->accruing = (at.day - day) * per_day;
-            if (has_grid) next->step_cover = exp(at.step_log_discount - log_discount_at(at.rates, day));
+            if (has_grid) next->step_cover = on_default(next, exp(at.step_log_discount - log_discount_at(at.rates, day)));
+            else next->cover = on_default(next, 1);
+            next->accrued = on_default(next, (day - from + half_day) * per_day);
+            next->accruing = on_default(next, (at.day - day) * per_day);
             if (model->accrual == CDS_ACCRUAL_MIDPOINT)
-                next->step_accrued = midpoint * exp(-next->decay) * discount_ahead(&at, payment);
+                next->step_accrued = on_default(next, midpoint * exp(-next->decay) * discount_ahead(&at, payment));
         }
-        line->pieces[at.count - 1].coupon = (to - from) * (1.0 / 360) * discount_ahead(&at, payment);
+        piece *last = &line->pieces[at.count - 1];
+        last->coupon = (to - from) * (1.0 / 360) * discount_ahead(&at, payment);
+        last->coupon_timed = last->coupon * (last->from + last->years);
     }
     line->segments = at.segment + 1;
     line->first_piece[line->segments] = at.count;

@@ -9,15 +9,19 @@
 
 #include "isda_cds.h"
 
+/* An amount paid on a default, as weights on the integrals of vector_math.h: on e1 for its value, and on e1
+ * and e2 for its value times the years from the start of the credit segment to the default. */
 typedef struct {
-    double years;
-    double decay;        /* the fall in log discount factor over the piece */
-    double cover;        /* 1 where a default is paid when it happens */
-    double accrued;      /* the coupon owed on a default at the start of the piece */
-    double accruing;     /* and how much more at its end */
-    double coupon;       /* paid on survival to the end of the piece */
-    double step_cover;   /* protection and accrual that are discounted from a fixed day instead */
-    double step_accrued;
+    double plain, timed[2];
+} level_payment;
+
+typedef struct {
+    double from, years;             /* from is counted from the start of the credit segment */
+    double decay;                   /* the fall in log discount factor over the piece */
+    double coupon, coupon_timed;    /* paid on survival to the end of the piece */
+    level_payment cover;            /* 1, paid when the default happens */
+    level_payment accrued, accruing; /* the coupon owed at the start of the piece, and how much more at its end */
+    level_payment step_cover, step_accrued; /* the same, where they are discounted from a fixed day */
 } piece;
 
 /* Zero-initialise before the first use. Building again reuses the memory. */
@@ -28,6 +32,7 @@ typedef struct {
     int32_t segments;     /* that the contract reaches */
     int daily, stepped, forward_start;
     double years;         /* to the maturity */
+    double to_settlement; /* 1 over the discount factor of cash settlement */
     cds_dates dates;
 } timeline;
 

@@ -137,8 +137,9 @@ def parse_each(
 
 def report_levels(field: str, codes: Any, reasons: list[str], faults: list[Fault] | None) -> None:
     """Report the rows whose code has a reason."""
-    words = np.array(reasons, object)
-    report(faults, Fault(field, (words != "")[codes], str, (words[codes],)))
+    if any(reasons):
+        words = np.array(reasons, object)
+        report(faults, Fault(field, (words != "")[codes], str, (words[codes],)))
 
 
 def combine(*columns: Coded, only_used: bool = False) -> tuple[Any, list[Any]]:

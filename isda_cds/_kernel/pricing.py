@@ -1,4 +1,4 @@
-"""The three pricing calls: convert quotes, value on credit curves, bootstrap."""
+"""The pricing calls: convert quotes, value on credit curves, read them, bootstrap them."""
 
 import math
 from typing import Any, NamedTuple
@@ -103,7 +103,12 @@ def _curves(segment_end: Ints, hazard: Floats) -> tuple[str, list[Any]]:
     ends = np.append(segment_end[: segments - 1], 0).astype(np.int32)  # never empty, so never null
     if ends.size != segments:
         check(lib.CDS_BAD_ARGUMENT)
-    return "cds_credit_curves *", [hazard.size // segments, segments, pointer(ends), pointer(hazard)]
+    return "cds_credit_curves *", [
+        hazard.size // segments,
+        segments,
+        pointer(ends),
+        pointer(np.ascontiguousarray(hazard)),
+    ]
 
 
 def legs(
@@ -114,11 +119,20 @@ def legs(
     if rows := math.prod(shape):
         indices = [_group_codes(group, groups, shape), pointer(flat(name, shape, np.int32))]
         structs = [
-            _curves(segment_end, np.ascontiguousarray(hazard, np.float64)),
+            _curves(segment_end, hazard),
             ("cds_valuations *", [rows, *indices, pointer(protection), pointer(annuity)]),
         ]
         _run(lib.cds_value, groups, structs, rows, threads, slow=hazard.shape[-1] > 500)
     return protection, annuity
+
+
+def log_survival(trade_day: int, segment_end: Ints, hazard: Floats, days: Any, name: Any) -> Floats:
+    result = empty(np.broadcast_shapes(np.shape(days), np.shape(name)))
+    if result.size:
+        kind, fields = _curves(segment_end, hazard)
+        rows = (pointer(flat(each, result.shape, np.int32)) for each in (name, days))
+        check(lib.cds_log_survival(ffi.new(kind, fields), trade_day, result.size, *rows, pointer(result)))
+    return result
 
 
 def bootstrap(

@@ -31,14 +31,7 @@ class Hazards(NamedTuple):
         return self.rates.reshape(-1, len(self.ends) + 1)[name, np.searchsorted(self.ends, days)]
 
     def log_survival(self, days: Any, name: Any) -> Any:
-        table = self.rates.reshape(-1, len(self.ends) + 1)
-        starts = np.append(self.trade_day, self.ends)
-        segment = np.searchsorted(self.ends, days)
-        # One pass for each segment is far quicker than a running sum along a short last axis.
-        before = np.zeros((int(np.max(segment, initial=0)) + 1, len(table)))
-        for at in range(1, len(before)):
-            before[at] = before[at - 1] + table[:, at - 1] * (starts[at] - starts[at - 1])
-        return (before[segment, name] + table[name, segment] * (days - starts[segment])) / -365
+        return pricing.log_survival(*self, days, name)
 
     def legs(self, groups: Groups, group: Any, name: Any, threads: int = 1) -> tuple[Floats, Floats]:
         """Return the protection leg for a loss of 1, and the risky annuity."""
