@@ -12,6 +12,7 @@ from typing import Any
 
 from isda_cds.cli import options
 from isda_cds.errors import InputError
+from isda_cds.pricing.check.compare import NEEDS_RATES
 from isda_cds.report import check_text
 from isda_cds.tables.atomic import atomic_file, check_not_input
 from isda_cds.tables.check import check_book, read_tolerance
@@ -88,18 +89,20 @@ def run(args: argparse.Namespace) -> int:
     rates = options.load_rates(args, args.trade_date, args.currency, every_day=args.screens is not None)
     with open_screens(source, reading) as book:
         report = check_book(book, rates, tolerance, args.max_age_days)
+    advice = rates._missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
     if args.screens is not None:
+        book.columns.notes += [f"some rows have no rates. {advice}"] * bool(advice)
         options.print_notes(book.columns)
     elif check_text.was_priced(report[0]):
         report[0]["row"] = 1
     else:
-        raise InputError(report[0]["status"])
+        raise InputError(f"{report[0]['status']} {advice}".strip())
     if args.html is not None:
         with atomic_file(args.html) as file:
             file.write(report.html().encode(errors="replace"))
     if args.json:
         print("[", ",\n".join(map(json.dumps, report)), "]", sep="\n")
     else:
-        sys.stdout.writelines(f"{line}\n" for line in check_text.lines(report))
+        print("\n".join(check_text.lines(report)))
     print(check_text.summary(report), file=sys.stderr if args.json else sys.stdout)
     return 0 if report.match else 1

@@ -47,7 +47,11 @@ def comparison(row: Row) -> list[list[str]]:
         decimals = min(max(figure["decimals"], 0), 12)
         finer = f",.{0 if name == 'accrued_days' else decimals + 2}f"
         ours = [figure["ours"], figure["difference"], *([proof.get(name)] if proof else [])]
-        table.append([name, cell(figure["theirs"], f",.{decimals}f"), *(cell(each, finer) for each in ours)])
+        # `cell` is only needed for what is missing or might print as minus zero, and a report can be long.
+        texts = [
+            cell(each, finer) if each is None or -1 < each <= 0 else format(each, finer) for each in ours
+        ]
+        table.append([name, f"{figure['theirs']:,.{decimals}f}", *texts])
     return table
 
 
@@ -61,9 +65,7 @@ def remarks(row: Row) -> list[str]:
     if row["cause"] == UNEXPLAINED:
         texts = ["No known cause explains it.", *(f"Hint: {hint['text']}" for hint in row["hints"])]
     if row["status"] != "ok":
-        texts.append(
-            f"{'Not checked' if row['cause'] == UNCHECKED else 'Note'}: {row['status'].rstrip('.')}."
-        )
+        texts.append(f"{'Reason' if row['cause'] == UNCHECKED else 'Note'}: {row['status'].rstrip('.')}.")
     return texts
 
 

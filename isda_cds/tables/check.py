@@ -232,7 +232,7 @@ def check(
     units = coupon_unit, spread_unit, recovery_unit
     headers = {} if columns is None else columns
     options = ReadOptions(fill, headers, date_order, decimal, *units, encoding=encoding, sheet=sheet)
-    history = RateHistory([], missing_hint="Pass rates.") if rates is None else as_history(rates, options)
+    history = RateHistory([]) if rates is None else as_history(rates, options)
     with open_screens(screens, options) as book:
         for warning in book.columns.warnings:
             warnings.warn(warning, stacklevel=2)

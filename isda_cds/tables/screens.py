@@ -81,9 +81,8 @@ def _bind(table: Table, options: ReadOptions) -> Columns:
     for position, header in enumerate(table.header):
         if _header_tenor(header):
             unit = split_unit(header)[1]
-            par_curve.append(
-                Column(Source("spread_bp", header, unit if unit in SCALES["bp"] else None), position)
-            )
+            source = Source("spread_bp", header, unit if unit in SCALES["bp"] else None)
+            par_curve.append(Column(source, position, settled=True))
     columns = Columns(table, _FIELDS, options, par_curve)
     for position, header in enumerate(table.header):
         if _ACCRUED_LABEL.fullmatch(header[:200]) and "accrued" not in options.columns:

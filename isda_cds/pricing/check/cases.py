@@ -62,7 +62,8 @@ class Market(RateHistory):
             try:
                 self._curve(day, currency, 0)
             except InputError as error:
-                reasons[rows] = str(error)
+                # The report may go to a counterparty, who has no use for advice on our flags.
+                reasons[rows] = str(error).removesuffix(self.history._missing_hint).strip()
         return reasons
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:

@@ -14,6 +14,7 @@ from isda_cds.pricing.check.hints import Hint, find_hints
 from isda_cds.pricing.check.search import Explanation, explain
 from isda_cds.pricing.check.seen import CURVE_FREE, Seen
 
+NEEDS_RATES = "needs the day's rates"
 # Every cause is tried on every row of a call, so this bounds the memory.
 _ROWS_AT_ONCE = 10_000
 
@@ -35,12 +36,12 @@ def compare(case: Case, seen: Seen, quote_decimals: Any, usable: Any) -> Finding
     gaps = np.full(len(case), "", object)
     gaps[usable] = case.setup.market.gaps(case.rates_day[usable], case.currency[usable])
     no_curve = gaps != ""
-    findings.status[no_curve] = "a spread needs the day's rates: " + gaps[no_curve]
+    findings.status[no_curve] = f"a spread {NEEDS_RATES}: " + gaps[no_curve]
     bare = no_curve & (case.quoted_as != "spread_bp")
     findings.status[bare] = OK
     for name in reversed([name for name in seen.values if name not in CURVE_FREE]):
         lacking = bare & ~np.isnan(seen.values[name])
-        findings.status[lacking] = f"{name} needs the day's rates: " + gaps[lacking]
+        findings.status[lacking] = f"{name} {NEEDS_RATES}: " + gaps[lacking]
 
     # Any curve gives the figures that depend on none. With no recovery, every price is within its reach.
     recovery_counts = ~np.isnan(seen.values.get("default_exposure", np.nan))
