@@ -48,12 +48,9 @@ def main():
     from benchmarks import jobs
 
     scale, sample_size, repeats = (50, 20, 1) if args.quick else (1, 300, 15)
-    print(
-        f"isda-cds {cds.__version__} on {cds.kernel_info().simd}, QuantLib {version}, Python {platform.python_version()}\n"
-    )
-    print(
-        "| Job | First call | Later calls | QuantLib | Times faster | Target | NumPy floor |\n|---|--:|--:|--:|--:|--:|--:|"
-    )
+    print(f"isda-cds on {cds.kernel_info().simd}, QuantLib {version}, Python {platform.python_version()}\n")
+    print("| Job | First call | Later calls | QuantLib | Times faster | Target | NumPy floor |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     charted = []
     for rows in (jobs.targets, jobs.cliffs):
         for row in rows(scale, sample_size, repeats):

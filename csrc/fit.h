@@ -105,14 +105,14 @@ static patch *fit_patch(fitter *fits, int32_t group, int index) {
 }
 
 /* Set up the groups that have enough rows. Returns how many, with fits->outcome set on failure. */
-static int64_t choose_fits(fitter *fits, const cds_quotes *rows, const int64_t *sizes) {
+static int64_t choose_fits(fitter *fits, const cds_task *task, const cds_quotes *rows, const int64_t *sizes) {
     const cds_groups *groups = fits->groups;
     int64_t chosen = 0;
     for (int64_t group = 0; group < groups->count; group++) fits->of_group[group] = &fits->unfitted;
     for (int64_t group = 0; group < groups->count && fits->outcome == CDS_OK; group++) {
         if (sizes[group] < CDS_FIT_MIN_ROWS) continue;
-        int outcome = build_timeline(groups, group, 1, NULL, &fits->line);
-        if (outcome == CDS_NO_MEMORY) fits->outcome = outcome;
+        int outcome = must_stop(task) ? CDS_STOPPED : build_timeline(groups, group, 1, NULL, &fits->line);
+        if (outcome != CDS_NO_CURVE) fits->outcome = outcome;
         /* A forward start has two hazard rates for one upfront; only the direct solve picks the lower. */
         if (outcome != CDS_OK || (fits->line.forward_start && rows->quoted_as == CDS_POINTS)) continue;
         group_fit *fit = calloc(1, sizeof(group_fit));

@@ -88,13 +88,13 @@ static void step_on_patches(fitter *fits, fit_block *block, const double *runnin
         at->place = place_on_patch(block, i, &at->speed);
         at->speed = v_mul(at->speed, v_load(block->scale + i));
     }
+    double *x = block->intensity;
     for (int i = 0; i < block->count; i += LANES)
-        step_on_patch(&lanes[i / LANES], 8, block->intensity + i, v_load(running + i), v_load(upfront + i));
+        step_on_patch(&lanes[i / LANES], 8, x + i, v_load(running + i), v_load(upfront + i));
     for (int i = 0; i < block->count; i += LANES)
-        step_on_patch(&lanes[i / LANES], 12, block->intensity + i, v_load(running + i), v_load(upfront + i));
+        step_on_patch(&lanes[i / LANES], 12, x + i, v_load(running + i), v_load(upfront + i));
     for (int i = 0; i < block->count; i += LANES)
-        v_store(left + i,
-                step_on_patch(&lanes[i / LANES], TERMS, block->intensity + i, v_load(running + i), v_load(upfront + i)));
+        v_store(left + i, step_on_patch(&lanes[i / LANES], TERMS, x + i, v_load(running + i), v_load(upfront + i)));
 }
 
 /* Improve guesses of the intensity into solutions, or NaN. The few rows that need more than one patch or

@@ -105,7 +105,8 @@ ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t firs
     fit_block block;
     block.count = count;
     block.group = rows->group && count == BLOCK ? rows->group + first : group;
-    for (int i = 0; block.group == group && i < BLOCK; i++) group[i] = rows->group && i < count ? rows->group[first + i] : 0;
+    for (int i = 0; block.group == group && i < BLOCK; i++)
+        group[i] = rows->group && i < count ? rows->group[first + i] : 0;
 
     for (int i = 0; quoted_as == CDS_POINTS && i < whole_vectors(count); i++)
         annuity[i] = fits->of_group[block.group[i]]->duration;
@@ -161,7 +162,7 @@ static int quote_from_fits(const cds_task *task, const cds_groups *groups, const
     if (!rows->group) sizes[0] = rows->count;
     for (int64_t row = 0, small = groups->count; rows->group && row < rows->count && small; row++)
         small -= ++sizes[rows->group[row]] == CDS_FIT_MIN_ROWS;
-    if (choose_fits(&fits, rows, sizes)) {
+    if (choose_fits(&fits, task, rows, sizes)) {
         prepare_fitter(&fits);
         *left = 0;
         for (int64_t row = task->first; row < task->last && fits.outcome == CDS_OK; row += BLOCK) {

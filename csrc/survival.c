@@ -3,6 +3,10 @@
 
 #include "batch.h"
 
+static double days_into(const int32_t *end, int32_t segment, int32_t trade_date, int32_t day) {
+    return (double)day - (segment ? end[segment - 1] : trade_date);
+}
+
 int log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
                  const int32_t *day, double *result) {
     /* The current name's hazard up to the start of each segment, as far as a row has needed it. */
@@ -23,8 +27,8 @@ int log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t co
             }
         }
         for (; known < segment; known++)
-            before[known + 1] = before[known] + hazard[known] * ((double)end[known] - (known ? end[known - 1] : trade_date));
-        result[i] = (before[segment] + hazard[segment] * ((double)day[i] - (segment ? end[segment - 1] : trade_date))) / -365;
+            before[known + 1] = before[known] + hazard[known] * days_into(end, known, trade_date, end[known]);
+        result[i] = (before[segment] + hazard[segment] * days_into(end, segment, trade_date, day[i])) / -365;
     }
     free(before);
     return CDS_OK;

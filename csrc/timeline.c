@@ -109,8 +109,8 @@ int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, co
             if (at.day >= at.step_to) start_step(&at, model, maturity);
             int32_t day = at.day;
             piece *next = cut(&at, earlier(to, at.step_to));
-            if (has_grid) next->step_cover = on_default(next, exp(at.step_log_discount - log_discount_at(at.rates, day)));
-            else next->cover = on_default(next, 1);
+            if (!has_grid) next->cover = on_default(next, 1);
+            else next->step_cover = on_default(next, exp(at.step_log_discount - log_discount_at(at.rates, day)));
             next->accrued = on_default(next, (day - from + half_day) * per_day);
             next->accruing = on_default(next, (at.day - day) * per_day);
             if (model->accrual == CDS_ACCRUAL_MIDPOINT)

@@ -11,7 +11,7 @@ import sys
 import isda_cds as cds
 from isda_cds.conventions.schedules import Convention
 from isda_cds.pricing import bond, cash_flows, default, index, profit, risk, scenarios, value
-from isda_cds.tables import download
+from isda_cds.tables import check, download
 from tests.reference import ROOT
 
 PINNED = ROOT / "tests" / "public_interface.txt"
@@ -20,7 +20,7 @@ LAYERS = ["cli", "tables", "pricing", "curves", "report", "conventions", "_input
 RETURNED = [
     *(risk.Risk, value.CurveRisk, cash_flows.CashFlow, bond.BondValue, bond.BondQuote, profit.ProfitAndLoss),
     *(index.Intrinsic, index.Basis, index.BasisScale, default.DefaultSettlement, scenarios.Scenarios),
-    *(download.Fetched, type(cds.kernel_info()), Convention),
+    *(check.CheckReport, download.Fetched, type(cds.kernel_info()), Convention),
 ]
 
 

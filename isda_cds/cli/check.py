@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from isda_cds._atomic import atomic_file, check_not_input
 from isda_cds.cli import options
 from isda_cds.errors import InputError
 from isda_cds.pricing.check.compare import NEEDS_RATES
 from isda_cds.report import check_text
-from isda_cds.tables.atomic import atomic_file, check_not_input
 from isda_cds.tables.check import check_book, read_tolerance
 from isda_cds.tables.headers import QUOTES
 from isda_cds.tables.options import flag

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from isda_cds._atomic import check_not_input
 from isda_cds.cli import options
-from isda_cds.tables.atomic import check_not_input
 from isda_cds.tables.cells import parse_argument
 from isda_cds.tables.dates import parse_maturity
 from isda_cds.tables.headers import CURVE_QUOTES

@@ -9,9 +9,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from isda_cds._atomic import check_not_input
 from isda_cds.curves.rate_history import FlatRates, RateHistory
 from isda_cds.errors import InputError
-from isda_cds.tables.atomic import check_not_input
 from isda_cds.tables.cells import parse_argument
 from isda_cds.tables.columns import Columns
 from isda_cds.tables.dates import parse_date

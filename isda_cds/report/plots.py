@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from isda_cds._atomic import atomic_file
 from isda_cds._extras import require
 from isda_cds.errors import InputError
 
@@ -57,8 +58,6 @@ def plot_credit_curves(
         formats = figure.canvas.get_supported_filetypes()
         if (kind := Path(path).suffix[1:].lower()) not in formats:
             raise InputError(f"path is {os.fspath(path)!r}; end it with .png, .svg or .pdf")
-        from isda_cds.tables.atomic import atomic_file
-
         with atomic_file(Path(path)) as file:
             figure.savefig(file, format=kind, dpi=120)
     return figure

@@ -12,6 +12,7 @@ import numpy as np
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import OK, shown
 from isda_cds._inputs.numbers import read_count
+from isda_cds._limits import MAX_NOTIONAL
 from isda_cds.curves.rate_history import MAX_AGE_DAYS, RateHistory
 from isda_cds.errors import InputError
 from isda_cds.pricing.check.cases import Case, Market
@@ -56,8 +57,8 @@ def read_tolerance(given: Any) -> Tolerance:
 
     def number(name: str, value: Any, kind: str) -> float:
         result = parse_argument(name, value, partial(parse_number, kind=kind))
-        if result < 0:
-            raise InputError(f"{name} is {shown(value)}; it must not be negative")
+        if not 0 <= result <= MAX_NOTIONAL:
+            raise InputError(f"{name} is {shown(value)}; it must not be negative, nor above {MAX_NOTIONAL:g}")
         return result
 
     amount, share, by_figure = 0.0, 0.0, {}

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 from urllib.error import HTTPError
 from urllib.parse import urlencode
 
+from isda_cds._atomic import atomic_file
 from isda_cds._version import __version__
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
-from isda_cds.tables.atomic import atomic_file
 from isda_cds.tables.cells import parse_argument
 from isda_cds.tables.dates import parse_date
 from isda_cds.tables.rate_xml import read_zipped_xml

@@ -24,7 +24,7 @@ from isda_cds.tables.headers import BOOK_FIELDS, QUOTES, Field, split_unit
 from isda_cds.tables.layouts import Source
 from isda_cds.tables.numbers import SCALES
 from isda_cds.tables.options import ReadOptions
-from isda_cds.tables.spreads import _header_tenor
+from isda_cds.tables.spreads import header_tenor
 from isda_cds.tables.table import Block, Table
 
 FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {
@@ -79,7 +79,7 @@ def _table_of(source: Mapping[Any, Any] | Sequence[Any]) -> Table:
 def _bind(table: Table, options: ReadOptions) -> Columns:
     par_curve = []
     for position, header in enumerate(table.header):
-        if _header_tenor(header):
+        if header_tenor(header):
             unit = split_unit(header)[1]
             source = Source("spread_bp", header, unit if unit in SCALES["bp"] else None)
             par_curve.append(Column(source, position, settled=True))
@@ -123,7 +123,7 @@ def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
     batch.problems.add(status != OK, status)
     par_spreads = [batch.problems.take(columns.parse(batch.block, column)) for column in columns.extra]
     return Case(
-        Setup(market, tuple(str(_header_tenor(column.source.header)) for column in columns.extra)),
+        Setup(market, tuple(str(header_tenor(column.source.header)) for column in columns.extra)),
         trade_day=days,
         rates_day=days,
         currency=trades.currency.astype("U3"),

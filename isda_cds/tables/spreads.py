@@ -88,7 +88,7 @@ class Spreads:
         return f"{name} {self.fields['tier'][row]}".strip()
 
 
-def _header_tenor(header: str) -> str | None:
+def header_tenor(header: str) -> str | None:
     """Return the tenor of a wide table's column: 5Y, Spread5y, 5y (bp), 0.5Y."""
     # The key has no punctuation, which would make 2.5Y into 25Y.
     if fraction := re.search(r"[0-9]*[.,][0-9]+ ?[a-zA-Z]+", header[:200]):
@@ -102,7 +102,7 @@ def _bind(
 ) -> tuple[Columns, str]:
     kind, wide = quoted_as or "spread_bp", []
     for position, header in enumerate(table.header):
-        if _header_tenor(header):
+        if header_tenor(header):
             unit = split_unit(header)[1]
             source = Source(kind, header, unit if unit in SCALES[SPREAD_FIELDS[kind].kind] else None)
             wide.append(Column(source, position))
@@ -128,7 +128,7 @@ def _pillars(columns: Columns, block: Block, kind: str, problems: Problems) -> l
     """Return the block's quotes as pairs of tenors and values: one pair if long, one a column if wide."""
     if columns.extra:
         return [
-            (np.full(len(block), _header_tenor(c.source.header)), columns.parse(block, c))
+            (np.full(len(block), header_tenor(c.source.header)), columns.parse(block, c))
             for c in columns.extra
         ]
     tenors, quotes = (
@@ -162,7 +162,7 @@ def read_spreads(
 
     def score(row: Sequence[str]) -> int:
         # Doubled, so that the header beats a long table's rows, which hold a tenor each.
-        return 2 * known(row) + sum(_header_tenor(cell) is not None for cell in row)
+        return 2 * known(row) + sum(header_tenor(cell) is not None for cell in row)
 
     with open_table(source, score, options) as table:
         columns, kind = _bind(table, fields, options, quoted_as)

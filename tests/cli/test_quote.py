@@ -37,7 +37,8 @@ def test_the_index_on_sofr(run, trade):
 
 
 def test_json_with_rates_from_a_file(run):
-    trade = "quote --trade-date 2014-04-15 --maturity 2019-06-20 --coupon-bp 500 --price 55.5 --currency eur --side sell"
+    trade = "quote --trade-date 2014-04-15 --maturity 2019-06-20 --coupon-bp 500 --price 55.5"
+    trade += " --currency eur --side sell"
     figures = json.loads(run(trade, "--json", "--cash-flows", "--rates", DATA / "rates.csv")[1])
     assert (round(figures["spread_bp"], 4), round(figures["cash_amount"]), round(figures["ir_dv01"], 2)) == (
         2785.8889,

@@ -1,3 +1,4 @@
+import itertools
 import math
 import pickle
 from datetime import date
@@ -66,7 +67,7 @@ def test_every_instrument_reprices(currency, kind, trade, level, noise):
         factors = rates.discount(dates[1:]) / rates.discount(spot)
         fractions = [
             plain.year_fraction(deposit_count if months <= 12 else fixed_count, a, b)
-            for a, b in zip(dates, dates[1:], strict=False)
+            for a, b in itertools.pairwise(dates)
         ]
         assert rate * np.dot(fractions, factors) + factors[-1] == pytest.approx(1, abs=1e-13)
 

@@ -162,7 +162,8 @@ def test_results_are_immutable_and_keep_their_own_inputs():
 def test_results_survive_pickling_into_another_process():
     q = cds.quote(ALCOA, RATES, price=[97.0, 0], errors="nan")
     v = cds.value(ALCOA, RATES, cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[50, 160]))
-    code = "import pickle, sys; q, v = pickle.load(sys.stdin.buffer); print(q.risk().ir_dv01[0], q.status[1], v.risk().cs10)"
+    code = "import pickle, sys; q, v = pickle.load(sys.stdin.buffer)\n"
+    code += "print(q.risk().ir_dv01[0], q.status[1], v.risk().cs10)"
     run = subprocess.run(
         [sys.executable, "-c", code], input=pickle.dumps((q, v)), cwd=ROOT, capture_output=True, check=True
     )
