@@ -44,8 +44,10 @@ int build_schedule(const cds_groups *groups, int64_t group, schedule *periods) {
     periods->boundary[0] = start;
     periods->count = 0;
     for (int32_t day; (day = months_after(origin, months)) < maturity; months += period) {
-        if (day < earliest) continue;
+        int skipped = day < earliest;
         if (convention->moves_dates) day = following(calendar, day);
+        /* A start on a weekend coupon date has no stub to the Monday, but once that is past it is forgotten. */
+        if (skipped && !(convention->full_first_coupon && start < day && day <= step_in)) continue;
         if (day >= maturity) break;
         if (day > step_in) periods->count++;
         if (periods->count >= MAX_PERIODS) return 0;

@@ -11,6 +11,7 @@ import inspect
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -274,6 +275,8 @@ def other_forms(array):
     if array.dtype.kind == "M":
         late = array.astype("M8[ns]") + np.timedelta64(23, "h")
         zone = "America/New_York"
+        forms += [pa.array(pd.Series(late).dt.tz_localize(zone))]
+        forms += [array.astype(str).astype("T")] if np.__version__ >= "2" else []
         return [
             *forms,
             late,

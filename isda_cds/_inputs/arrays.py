@@ -61,6 +61,8 @@ def _no_table(field: str, value: Any) -> InputError:
 def _converted(field: str, value: Any) -> NDArray[Any]:
     if getattr(getattr(value, "dtype", None), "time_zone", None):
         value = value.dt.replace_time_zone(None)  # Polars would hand over the time in UTC
+    elif getattr(getattr(value, "type", None), "tz", None):
+        value = value.to_pylist() if hasattr(value, "to_pylist") else value.as_py()  # and so would Arrow
     try:
         array = np.asarray(value)
         # NumPy makes text of the numbers in a list that holds both, and numbers of True and False.
@@ -71,6 +73,8 @@ def _converted(field: str, value: Any) -> NDArray[Any]:
             array = np.asarray(value, object)
     except (TypeError, ValueError, OverflowError) as error:
         raise _no_table(field, value) from error
+    if array.dtype.kind == "T":
+        array = array.astype(object)  # variable-width text holds pointers
     if array.dtype.kind == "V":
         raise InputError(f"{field} is an array of records; pass one of its fields")
     array = array.astype(array.dtype.newbyteorder("=")) if not array.dtype.isnative else array

@@ -5,8 +5,10 @@ import contextlib
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from isda_cds._kernel.simd import kernel_info
 from isda_cds._version import __version__
@@ -21,8 +23,16 @@ example:
 exit status: 0 done; 1 some rows failed or did not match; 2 unusable input"""
 
 
+class _Parser(argparse.ArgumentParser):
+    """Takes -1,389 and -0.5% for values, where argparse would see flags. Its commands' parsers do too."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="isda-cds",
         description="The ISDA CDS Standard Model. Each command has its own --help.",
         epilog=_EPILOG,

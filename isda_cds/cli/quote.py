@@ -1,12 +1,14 @@
 """isda-cds quote: the screen for one trade."""
 
 import argparse
+import math
+import sys
 from typing import Any
 
 from isda_cds.cli import options, trade
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import STYLES
-from isda_cds.pricing.screen import display
+from isda_cds.pricing.screen import available_risks, display
 from isda_cds.tables.headers import QUOTES
 
 
@@ -39,6 +41,11 @@ def run(args: argparse.Namespace) -> int:
     currency = contract.currency or (history.currencies[0] if only_one else "USD")
     rates = history.curve(trade_date, currency, args.max_age_days)
     result = quote(contract, rates, model=trade.read_model(args), **trade.read_flags(args, *QUOTES))
+    risks = available_risks(result.risk(args.risk_style))
+    for field in (field for field, risk in risks.items() if math.isnan(risk)):
+        print(
+            f"warning: there is no {field}: no hazard rate gives the spread after its bump", file=sys.stderr
+        )
     if args.json:
         figures = {
             field: getattr(contract, field) for field in ("name", "red_code", "side", "notional", "factor")
@@ -46,8 +53,8 @@ def run(args: argparse.Namespace) -> int:
         figures |= {
             "coupon_bp": result.coupon_bp,
             **result.to_dict(),
-            **result.risk(args.risk_style).to_dict(),
         }
+        figures |= {field: None if math.isnan(risk) else risk for field, risk in risks.items()}
         if args.cash_flows:
             figures["cash_flows"] = [flow._asdict() for flow in result.cash_flows()]
         trade.print_json(figures)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from isda_cds._inputs.arrays import Unusable
-from isda_cds._inputs.dates import TENOR, parse_day, parse_months, parse_term
+from isda_cds._inputs.dates import TENOR, parse_day, parse_months, parse_term, read_days
 from isda_cds._inputs.faults import shown
 from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.native import NO_DAY
@@ -51,6 +51,9 @@ class Convention:
     def _parse_tenor(self, value: Any) -> int:
         parse_months(value)
         return self._parse_maturity(value)
+
+    def _read_maturities(self, trade_day: int, field: str, value: Any) -> Any:
+        return self._maturity(trade_day, read_days(field, value, self._parse_maturity))
 
     def _maturity(self, trade_day: Any, term: Any) -> Any:
         """Return the days that terms stand for on their trade dates."""

@@ -1,13 +1,14 @@
 """From term structures of quotes to credit curves."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from isda_cds._inputs.arrays import as_array, shared_index
 from isda_cds._inputs.choices import choice, exactly_one, instance
-from isda_cds._inputs.dates import read_days
 from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import (
     DEFAULT_RECOVERY,
     POINTS,
@@ -20,7 +21,7 @@ from isda_cds._limits import MAX_PILLARS, MAX_THREADS
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.conventions.schedules import STANDARD, Convention
 from isda_cds.curves.bootstrap_failures import Problems, nearest_quotes, no_hazard, no_quote
-from isda_cds.curves.bootstrap_inputs import check_column_labels, read_coupons, read_names, read_smoothing
+from isda_cds.curves.bootstrap_inputs import read_coupons, read_names, read_smoothing
 from isda_cds.curves.credit_curve import CreditCurve, per_name
 from isda_cds.curves.credit_quotes import CreditQuotes
 from isda_cds.curves.nodes import node_order
@@ -86,10 +87,10 @@ def bootstrap(
     raises = choice("errors", errors, ("raise", "nan")) == "raise"
     weight = read_smoothing(choice("interpolation", interpolation, ("flat", "linear", "smooth")), smoothing)
 
-    terms = np.atleast_1d(read_days("tenors", tenors, convention._parse_maturity))
-    days = convention._maturity(rates._day, terms)
+    read_maturities = functools.partial(convention._read_maturities, rates._day)
+    days = np.atleast_1d(read_maturities("tenors", tenors))
     order = node_order("tenors", days, rates._day, MAX_PILLARS)
-    check_column_labels(field, value, days, rates._day, convention)
+    check_dates(field, labels_of(value, -1), "tenors", days, read_maturities)
     faults: list[Fault] = []
     given = np.asarray(read_numbers(field, value, SPREAD if "spread" in field else POINTS, faults, gaps=True))
     if given.ndim and given.shape[-1] != len(days) and not (len(days) == 1 and given.ndim == 1):

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from isda_cds._inputs.arrays import as_array
-from isda_cds._inputs.dates import read_days
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import (
     COUPON,
@@ -13,7 +12,6 @@ from isda_cds._inputs.numbers import (
     read_number,
     read_numbers,
 )
-from isda_cds.conventions.schedules import Convention
 from isda_cds.errors import InputError
 
 _DEFAULT_SMOOTHING = 1e-3
@@ -57,18 +55,3 @@ def read_names(names: Any, table: Any, shape: tuple[int, ...]) -> Any:
     if labels.shape != shape:
         raise InputError(f"names has shape {labels.shape}, but the quotes make curves of shape {shape}")
     return labels if shape else str(labels[()])
-
-
-def check_column_labels(field: str, table: Any, days: Any, trade_day: int, convention: Convention) -> None:
-    """Quotes pair with tenors by position, so a frame whose own labels are other tenors is refused."""
-    labels = getattr(table, "columns", getattr(table, "index", None))
-    if labels is None or callable(labels):
-        return
-    try:
-        own = convention._maturity(trade_day, read_days("labels", list(labels), convention._parse_maturity))
-    except InputError:
-        return
-    if not np.array_equal(own, days):
-        raise InputError(
-            f"{field} is labelled {shown(list(labels))}, which is not the order of tenors; pass the same"
-        )

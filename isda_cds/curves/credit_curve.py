@@ -1,6 +1,7 @@
 """Survival and default probabilities over time, for one name or many."""
 
 import datetime
+import math
 import os
 from typing import Any
 
@@ -11,6 +12,7 @@ from isda_cds._inputs.arrays import Shape, common_shape, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
 from isda_cds._inputs.faults import OK, Fault, report, shown
+from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, RECOVERY, Range, read_numbers
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY, Ints
 from isda_cds._limits import MAX_CURVE_DATES, MAX_YEARS
@@ -27,6 +29,7 @@ from isda_cds.report.display import Table, excerpt
 from isda_cds.report.plots import plot_credit_curves
 
 _SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
+_MOST_BUCKETS = 50
 _USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 
 
@@ -97,7 +100,7 @@ class CreditCurve(Frozen):
         rates, recoveries = per_name(
             "hazard_rate", np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))[..., None], recovery
         )
-        days = STANDARD._maturity(day, read_days("tenors", _USUAL_TENORS, STANDARD._parse_maturity))
+        days = STANDARD._read_maturities(day, "tenors", _USUAL_TENORS)
         return cls._make(Hazards(day, days[:0], np.array(rates)), days, recoveries)
 
     @classmethod
@@ -273,17 +276,16 @@ class CreditCurve(Frozen):
         return chosen
 
     def _quotes_on(self, rates: RateCurve) -> CreditQuotes:
-        """Return the quotes, or for a curve that has none, the par spreads at its dates."""
+        """Return the quotes, or for a curve that has none, the par spreads at its dates or at some of them."""
         if self._quotes is not None:
             return self._quotes
-        spreads = np.asarray(self.par_spread_bp(self.dates, rates))
-        return CreditQuotes(
-            rates, self._days, spreads, None, None, self.recovery, self._convention, self._model
-        )
+        days = self._days[:: -math.ceil(len(self._days) / _MOST_BUCKETS)][::-1]
+        spreads = np.asarray(self.par_spread_bp(to_dates(days), rates))
+        return CreditQuotes(rates, days, spreads, None, None, self.recovery, self._convention, self._model)
 
     def _read_days(self, field: str, dates: Any) -> Any:
-        day, terms = self._hazards.trade_day, read_days(field, dates, self._convention._parse_maturity)
-        return not_before(field, self._convention._maturity(day, terms), day)
+        day = self._hazards.trade_day
+        return not_before(field, self._convention._read_maturities(day, field, dates), day)
 
     def _each_name(self, days: Any) -> Any:
         """Return the curves' positions, shaped to pair each with all the days."""
@@ -332,6 +334,7 @@ def _read_nodes(
         raise InputError(
             f"{field} has shape {table.shape} and dates has {days.shape}; give a value for each date"
         )
+    check_dates(field, labels_of(values, -1), "dates", days)
     if allowed is _SURVIVAL and days.size > 1 and days[0] == day and np.all(table[..., 0] == 1):
         days, table = days[1:], table[..., 1:]
     order = node_order("dates", days, day, MAX_CURVE_DATES)

@@ -11,6 +11,7 @@ from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.choices import choice, read_currency
 from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import ZERO_RATE, Range, read_number, read_numbers
 from isda_cds._kernel.rates import Holidays, RateNodes
 from isda_cds._limits import MAX_CURVE_DATES
@@ -241,4 +242,5 @@ def _read_nodes(trade_date: Any, dates: Any, field: str, values: Any, allowed: R
         raise InputError(
             f"dates has shape {days.shape} and {field} has {numbers.shape}; give two lists of one length"
         )
+    check_dates(field, labels_of(values, 0), "dates", days)
     return read_day("trade_date", trade_date), days, numbers

@@ -9,6 +9,7 @@ from isda_cds._inputs.arrays import Shape, common_shape, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, RECOVERY, SPREAD, Range, read_count, read_numbers
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds.conventions.currencies import read_day_count
@@ -123,7 +124,7 @@ def value_bond(bond: Bond, rates: RateCurve, credit: CreditCurve, *, recovery: A
     instance("credit", credit, CreditCurve, "a CreditCurve; see bootstrap")
     instance("rates", rates, RateCurve, "a RateCurve")
     credit._rates_to_use(rates)
-    shared_index({"recovery": recovery}, bond._series_index)
+    check_names(shared_index({"recovery": recovery}, bond._series_index), "the curves are", credit.names)
     recoveries = credit.recovery if recovery is None else read_numbers("recovery", recovery, RECOVERY)
     shape = common_shape(
         {"bond": np.empty(bond.shape, bool), "credit": credit._hazards.name, "recovery": recoveries}
@@ -143,6 +144,9 @@ def quote_bond(
     cds_spread_bp: Any = None,
 ) -> BondQuote:
     """Find the flat hazard rate and the spread that a bond's price implies, and the CDS-cash basis.
+
+    A long bond with a low coupon may be worth less than its recovery even with no risk. Default then helps
+    its holder, and a price above the riskless one implies a high hazard rate. Lower the recovery for it.
 
     Args:
         clean_price, dirty_price: one of them, in percent of par.

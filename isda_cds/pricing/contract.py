@@ -162,6 +162,12 @@ class Contract(Frozen):
         contract.__dict__.update(
             _series_index=shared_index(changes, self._series_index), _is_index=self._is_index
         )
+        # A bad cell shows as empty, so its fault must be handed on.
+        kept = [fault for fault in self._faults if fault.field not in changes]
+        contract.__dict__["_faults"] = (
+            *kept,
+            *(fault for fault in contract._faults if fault.field in changes),
+        )
         if "maturity" not in changes:
             contract.__dict__["_not_before"] = self._not_before
         return contract

@@ -164,8 +164,14 @@ class Figures(Frozen):
 
     @lazy
     def default_exposure(self) -> Any:
-        """The gain on a default now: the loss paid, less the principal. Also called jump to default."""
-        return self._out((1 - self._recovery) * self._size - self.principal)
+        """The gain on a default now: the loss paid, less the principal. Also called jump to default.
+
+        Before a forward start, a default pays nothing and cancels the contract.
+        """
+        covered = self._deals.per_row(
+            self._dates["accrual_start"] <= self._deals.per_group("_day", NO_DAY) + 1
+        )
+        return self._out((1 - self._recovery) * self._size * covered - self.principal)
 
     @lazy
     def risky_annuity(self) -> Any:

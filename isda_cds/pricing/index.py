@@ -8,6 +8,7 @@ from isda_cds._frozen import lazy, read_only
 from isda_cds._inputs.arrays import as_array, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import to_date
+from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._kernel.native import Floats
 from isda_cds.conventions.model import Model
@@ -24,6 +25,7 @@ from isda_cds.pricing.value import Valuation, value
 
 _WEIGHT = Range(0, 1, "a weight is a fraction from 0 to 1", True)
 _WEIGHT_TOLERANCE = 1e-6
+_FACTOR_ROUNDING = 1e-4
 _MAX_SCALE = 1e4
 
 
@@ -190,7 +192,7 @@ def basis_scale(
                 f"the members reach from {low:.6f} to {high:.6f} points"
             )
         epsilon[at] = found
-    days = np.union1d(cut.ends, [members._days[-1], maturities.max()]).astype(np.int32)
+    days = np.union1d(members._days, maturities).astype(np.int32)
     curves = members._with(scaled(), days, members.recovery)
     return BasisScale(plain(read_only(epsilon.reshape(traded.shape))), curves)
 
@@ -219,7 +221,7 @@ def _read_weights(index: Contract, members: CreditCurve, weights: Any, defaulted
     instance("members", members, CreditCurve, "a CreditCurve with one curve for each name; see bootstrap")
     if not members.shape or not len(members):
         raise InputError(f"members has shape {members.shape}; bootstrap a table of (names, tenors)")
-    _check_labels(members, shared_index({"weights": weights, "defaulted": defaulted}))
+    check_names(shared_index({"weights": weights, "defaulted": defaulted}), "the members are", members.names)
     given = (
         np.ones(len(members)) / len(members) if weights is None else read_numbers("weights", weights, _WEIGHT)
     )
@@ -241,18 +243,9 @@ def _read_weights(index: Contract, members: CreditCurve, weights: Any, defaulted
         )
     if not left:
         raise InputError("defaulted leaves no member with any weight")
-    if left < 1 - _WEIGHT_TOLERANCE and np.any(index.factor == 1):
-        raise InputError(f"factor is 1, but members have defaulted; by these weights it is {left:.8g}")
-    return np.asarray(living / left)
-
-
-def _check_labels(members: CreditCurve, index: tuple[str, Any] | None) -> None:
-    if (
-        index
-        and members.names is not None
-        and set(index[1]) & set(members.names)
-        and list(index[1]) != list(members.names)
-    ):
+    # A lower factor is no contradiction: the table may leave out members that defaulted earlier.
+    if (factor := np.max(index.factor, initial=0)) > left + _FACTOR_ROUNDING:
         raise InputError(
-            f"{index[0]} is indexed by name, but not in the members' order; use reindex(members.names)"
+            f"factor is {factor:.8g}, but members have defaulted; by these weights it is {left:.8g}"
         )
+    return np.asarray(living / left)

@@ -1,5 +1,6 @@
 """The profit and loss of a position, and where it came from."""
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ from isda_cds._frozen import Frozen, read_only
 from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import read_days, to_date, to_dates
+from isda_cds._inputs.labels import check_dates, check_names, labels_of
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
 from isda_cds._kernel.native import NO_DAY
 from isda_cds.conventions.model import Model
@@ -120,8 +122,18 @@ def profit_and_loss(
         raise InputError(
             f"dates[{at + 1}] is {to_date(days[at + 1])}, not after the date before; sort the dates"
         )
+    check_dates(field, labels_of(given, 0), "dates", days)
+    if tenors is not None:
+        read = functools.partial(contract.convention._read_maturities, int(days[0]))
+        check_dates(
+            field, labels_of(given, -1) if quotes.ndim > 1 else None, "tenors", read("tenors", tenors), read
+        )
+    elif quotes.ndim > 1 and contract._series_index:
+        check_names((field, labels_of(given, -1)), "the contracts are", contract._series_index[1])
     if currency is None:
-        currency = usual_currency(contract, rates).expand()
+        currency, *others = usual_currency(contract, rates).levels or [None]
+        if set(others) - {currency}:
+            raise InputError("the contract's currency differs from row to row; take one currency at a time")
     if recovery is None:
         recovery = DEFAULT_RECOVERY if contract.recovery is None else contract.recovery
     recovery = read_numbers("recovery", recovery, RECOVERY)

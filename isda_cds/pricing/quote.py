@@ -108,7 +108,8 @@ def quote(
     """Convert a quote as Bloomberg CDSW and Markit's calculator do, for one trade or millions.
 
     Give exactly one of `spread_bp`, `points_upfront` and `price`. They, `recovery`, `trade_date` and
-    `currency` may be arrays, and broadcast with the contract.
+    `currency` may be arrays, and broadcast with the contract. Where two spreads give one upfront, as wide
+    ones can for a forward start or under negative rates, an upfront or price converts to the narrower.
 
     Args:
         rates: one curve, or a history from which `trade_date` and `currency` pick each row's.

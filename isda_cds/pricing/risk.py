@@ -25,6 +25,7 @@ class Risk(Frozen):
     """
 
     _FIELDS: ClassVar[tuple[str, ...]] = ("spread_dv01", "cs10", "ir_dv01", "recovery_risk")
+    _CANNOT = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
     style: str
     _base: "Figures"
 
@@ -75,14 +76,6 @@ class Risk(Frozen):
 
     def _amount(self, field: str, change: Any) -> Any:
         if self._base._raises:
-            report(
-                None, Fault(field, np.isnan(change), _out_of_reach, (self._base._recovery,), NoSolutionError)
-            )
+            reason = f"cannot be worked out: {self._CANNOT}, or pass errors='nan'"
+            report(None, Fault(field, np.isnan(change), str, (reason,), NoSolutionError))
         return self._base._out(change)
-
-
-def _out_of_reach(recovery: float) -> str:
-    return (
-        f"cannot be worked out: at a recovery of {recovery:g}, no hazard rate gives the spread after the bump. "
-        "Lower the recovery, or pass errors='nan'"
-    )

@@ -1,5 +1,6 @@
 """What a result shows when it is printed: the desk's words for one trade, a short table for many."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -26,22 +27,25 @@ _COLUMNS = {
 }
 
 
-def _risk(risk: Any, field: str) -> Any:
-    """Printing never fails, even where a bump has no solution."""
-    try:
-        return getattr(risk, field)
-    except NoSolutionError:
-        return math.nan
+def available_risks(risk: Any) -> dict[str, Any]:
+    """Return the risks with NaN for one whose bump has no solution, so that printing never fails."""
+    risks = dict.fromkeys(_RISK_LABELS, math.nan)
+    for field in risks:
+        with contextlib.suppress(NoSolutionError):
+            risks[field] = getattr(risk, field)
+    return risks
 
 
 def _risk_lines(risk: Any) -> Lines:
-    return [(label, cell(_risk(risk, field), ",.2f")) for field, label in _RISK_LABELS.items()]
+    return [(_RISK_LABELS[field], cell(amount, ",.2f")) for field, amount in available_risks(risk).items()]
 
 
 def display_risk(risk: Any) -> Screen | Table:
     title = f"Change in principal, {risk.style} style"
     if shape := risk._base.shape:
-        return excerpt(title, shape, {field: (_risk(risk, field), ",.2f") for field in _RISK_LABELS})
+        return excerpt(
+            title, shape, {field: (amounts, ",.2f") for field, amounts in available_risks(risk).items()}
+        )
     return Screen(title, {"Risk": _risk_lines(risk)})
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from isda_cds._frozen import lazy, read_only
 from isda_cds._inputs.arrays import report_levels, shared_index
 from isda_cds._inputs.choices import choice, instance
+from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import RECOVERY, read_count, read_numbers
 from isda_cds._limits import MAX_THREADS
 from isda_cds.conventions.model import Model, read_model
@@ -67,6 +69,15 @@ class Valuation(Figures):
         return hazards.log_survival(np.maximum(days, hazards.trade_day), name)
 
     def _points_under(self, shock: Shock) -> Any:
+        points = self._solved_again(shock)
+        return points if self._credit._quotes is not None else points + self._left_out
+
+    @lazy
+    def _left_out(self) -> Any:
+        """Par spreads may not give back a curve that came from elsewhere. That gap is no risk."""
+        return self._points - self._solved_again(Shock())
+
+    def _solved_again(self, shock: Shock) -> Any:
         deals = self._deals
         if shock.rate_bp:
             deals = deals.on_curves([self._rates._shifted(shock.rate_bp, shock.only)])
@@ -84,9 +95,19 @@ class CurveRisk(Risk):
 
     _base: Valuation
 
+    _CANNOT = (
+        "after the bump, no hazard rate fits one of the curve's quotes, as happens where few survive to a pillar. "
+        "Leave out the longest pillars"
+    )
+
+    @lazy
+    def spread_bucket_dates(self) -> Any:
+        """The curve's `dates`; or if it has no quotes and more than 50 dates, some of them, evenly spaced."""
+        return to_dates(self._base._quotes.days)
+
     @lazy
     def spread_dv01_buckets(self) -> Any:
-        """For each pillar's spread one basis point wider. The last axis follows the curve's `dates`."""
+        """For each pillar's spread one basis point wider. The last axis follows `spread_bucket_dates`."""
         pillars = range(len(self._base._quotes.days))
         return self._stack(
             "spread_dv01_buckets", [self._change(Shock(spread_bp=1, only=at)) for at in pillars]
@@ -136,7 +157,7 @@ def value(
     credit._rates_to_use(rates)
     raises = choice("errors", errors, ("raise", "nan")) == "raise"
     count = read_count("threads", threads, 1, MAX_THREADS)
-    shared_index({"recovery": recovery}, contract._series_index)
+    check_names(shared_index({"recovery": recovery}, contract._series_index), "the curves are", credit.names)
     faults: list[Fault] = list(contract._faults)
     recoveries = credit.recovery if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
     hazards = credit._hazards

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isda_cds.conventions.currencies import CURRENCIES
 from isda_cds.errors import InputError
 from isda_cds.tables.cells import (
     CellError,
@@ -53,6 +54,10 @@ _DATED = ("date", "maturity")
 # Bare numbers that are not believed unless the user names the unit.
 _DOUBTFUL: dict[str, tuple[Callable[[Any], Any], str]] = {
     "coupon_bp": (lambda bp: (bp > 0) & (bp <= SMALL_BP), "percent or a fraction, not basis points"),
+    "coupon_bp in percent": (
+        lambda bp: (bp > 0) & (bp <= SMALL_BP) | (bp >= 2500),
+        "another unit than percent",
+    ),
     "recovery": (lambda share: share > 1, "percent, not a fraction such as 0.4"),
     "rate": (lambda rate: abs(rate) > 0.2, "percent, not a fraction such as 0.02"),
 }
@@ -117,8 +122,18 @@ class Columns:
             for name, value in {**(self.layout.defaults if self.layout else {}), **options.fill}.items()
             if name in fields
         }
+        if "currency" in fields and "currency" not in self.found and "notional" in self.found:
+            self._take_currency_from(self.found["notional"][0])
         for name in self.found.keys() & options.fill.keys():
             self.notes.append(f"{flag(name)} only fills the empty cells of {self.found[name][0].label}")
+
+    def _take_currency_from(self, column: Column) -> None:
+        """A header such as "Notional (EUR MM)" says the currency of the whole table."""
+        for code in CURRENCIES.keys() & set(re.findall("[A-Z]+", column.source.header.upper())):
+            if self.fill.setdefault("currency", code) != code:
+                raise InputError(
+                    f"{self.table.name}: {column.label} is in {code}, but --currency is {self.fill['currency']}"
+                )
 
     def _with_unit(self, column: Column) -> Column:
         unit = self.options.unit(column.source.field)
@@ -248,9 +263,10 @@ class Columns:
             is_empty = is_blank if kind == "text" else has_no_value
             return parse_cells(cells, self._parser(kind), PARSERS[kind][1], column.label, is_empty)
         parsed = parse_numbers(cells, column.label, kind, unit, self.decimal)
-        if name not in _DOUBTFUL or column.settled or not _DOUBTFUL[name][0](parsed.values).any():
+        doubt = _DOUBTFUL.get(f"{name} in {unit}") or _DOUBTFUL.get(name)
+        if doubt is None or column.settled or not doubt[0](parsed.values).any():
             return parsed
-        doubtful, looks = _DOUBTFUL[name]
+        doubtful, looks = doubt
 
         def careful(cell: Any) -> float:
             value = parse_number(cell, kind, unit, self.decimal)

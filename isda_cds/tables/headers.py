@@ -70,6 +70,7 @@ BOOK_FIELDS = CREDIT_FIELDS | {
     ),
     "factor": Field("fraction", "index factor"),
     "start": Field("date", "forward start"),
+    "effective_date": Field("date", "effective, eff date > start date, protection start"),
     "quoted_as": Field("quoted_as", "quote type"),
     "index": Field("text", "index name, index family"),
     "series": Field("count", "index series"),

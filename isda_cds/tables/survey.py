@@ -83,6 +83,7 @@ class Survey:
         self._orders: dict[str | None, str] = {}  # an example of each
         self._marks: Counter[str] = Counter()
         self._open_numbers: dict[bool, str] = {}  # by whether it is likelier to be 1.5 than 1,500
+        self._likely_thousands: dict[str, str] = {}  # by mark
         self._sizes: dict[tuple[str, str], _Sizes] = defaultdict(_Sizes)
 
     def see_dates(self, cells: Cells, label: str) -> None:
@@ -97,10 +98,14 @@ class Survey:
                 self._marks[mark] += text.count(mark)
             else:
                 self._marks[mark] += len(_AS_DECIMAL[mark].findall(text) + _AS_GROUPING[other].findall(text))
-        if self._delimiter != "," and kind != "fraction":
-            for example in _EITHER.findall(text):
-                usual = "." in example and field != "notional" and self._delimiter != ";"
-                self._open_numbers.setdefault(usual, f"{label} has {example!r}")
+        for example in _EITHER.findall(text) if kind != "fraction" else ():
+            mark, place = example[-4], f"{label} has {example!r}"
+            if self._delimiter != ",":
+                self._open_numbers.setdefault(
+                    mark == "." and field != "notional" and self._delimiter != ";", place
+                )
+            if (mark == ",") if self._delimiter == "," else field == "notional":
+                self._likely_thousands.setdefault(mark, place)
         if field in UNIT_OPTIONS:
             count = len(_BARE.findall(text)) + int((numbers > 0).sum())
             for mark in ".,":
@@ -123,13 +128,15 @@ class Survey:
 
     def decimal(self) -> str:
         points, commas = self._marks["."], self._marks[","]
-        doubt = self._open_numbers.get(False) or (commas and self._open_numbers.get(True))
-        if doubt and bool(points) == bool(commas):
+        mark = "," if commas > points or (commas == points > 0 and self._delimiter == ";") else "."
+        unsettled = self._open_numbers.get(False) or (commas and self._open_numbers.get(True))
+        # One stray cell must not shrink every "500,000" a thousandfold.
+        if doubt := (bool(points) == bool(commas) and unsettled) or self._likely_thousands.get(mark):
             raise InputError(
                 f"{self._name}: {doubt}, whose mark could part thousands or decimals, and the file's other "
                 "numbers do not settle it. Pass --decimal . or --decimal ,"
             )
-        return "," if commas > points or (commas == points > 0 and self._delimiter == ";") else "."
+        return mark
 
     def check_unit(self, field: str, stated: str | None, decimal: str) -> str | None:
         """Refuse a column that seems to be in another unit than its header or the default says.

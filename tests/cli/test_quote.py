@@ -105,3 +105,14 @@ def test_a_full_disk_and_a_closed_pipe_show_no_traceback():
     os.close(reader)
     assert run(writer) == (141, "")
     os.close(writer)
+
+
+def test_negative_values_with_units(run):
+    trade = "quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --flat-rate -0.5% --points-upfront -2% --json"
+    assert json.loads(run(trade)[1])["principal"] == -200_000
+
+
+def test_a_risk_without_a_solution_is_null_with_a_warning(run):
+    status, out, err = run(f"{ALCOA} --recovery 0.99 --json")
+    assert (status, json.loads(out)["recovery_risk"]) == (0, None)
+    assert "no recovery_risk" in err

@@ -138,3 +138,10 @@ def test_every_form_of_a_date():
         date(2019, 9, 20),
         date(2019, 9, 19),
     ]
+
+
+def test_a_start_on_a_weekend_coupon_date():
+    starts = ["2026-06-19", "2026-06-20", "2026-06-21", "2026-06-22"]
+    before = quoted("2026-05-07", "2031-06-20", start=starts)
+    assert [str(before.cash_flows(row)[0].end) for row in range(4)] == ["2026-06-22", *["2026-09-21"] * 3]
+    assert quoted("2026-07-15", "2031-06-20", start=starts).accrued_days.tolist() == [24] * 4

@@ -168,10 +168,14 @@ NAMED = cds.bootstrap(RATES, ["5Y"], spread_bp=[[50], [60]], names=["A", "B"])
         (lambda: cds.single_name_contract("SNAC", "5Y", 25), "coupon_bp is 25.*100, 500"),
         (lambda: cds.intrinsic(HY, RATES, MEMBERS, WEIGHTS * 0.9), "weights add up to 0.9"),
         (lambda: cds.intrinsic(HY, RATES, MEMBERS, [0.5, 0.5]), "each of the 25 members"),
+        (
+            lambda: cds.intrinsic(HY.replace(factor=0.99), RATES, NAMED, [0.2, 0.8], defaulted=[True, False]),
+            r"0\.99.*0\.8",
+        ),
         (lambda: cds.intrinsic(HY, RATES, NAMED, defaulted=[True, False]), "factor is 1.*0.5"),
         (
             lambda: cds.intrinsic(HY, RATES, NAMED, pd.Series({"B": 0.3, "A": 0.7})),
-            "not in the members' order",
+            "weights is labelled .*but the members are",
         ),
     ],
 )

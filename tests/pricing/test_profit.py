@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import isda_cds as cds
@@ -52,7 +53,9 @@ def test_a_buyer_rolls_down_a_rising_curve():
 
 def test_prices_and_several_positions():
     prices = cds.quote(cds.Contract("2019-06-20", 100), HISTORY, trade_date=DATES, spread_bp=SPREADS).price
-    both = cds.profit_and_loss(CONTRACT.replace(side=["buy", "sell"]), HISTORY, DATES, price=prices)
+    both = cds.profit_and_loss(
+        CONTRACT.replace(side=["buy", "sell"], currency=["USD", "usd"]), HISTORY, DATES, price=prices
+    )
     one = cds.profit_and_loss(CONTRACT, HISTORY, DATES, spread_bp=SPREADS)
     assert both.daily.spread_move == pytest.approx(np.outer(one.daily.spread_move, [1, -1]))
 
@@ -69,3 +72,16 @@ def test_bad_input():
         cds.profit_and_loss(CONTRACT, HISTORY, DATES[::-1], spread_bp=SPREADS)
     with pytest.raises(cds.InputError, match=r"on 2014-06-24: maturity.*matured"):
         cds.profit_and_loss(cds.Contract("2014-06-20", 100), HISTORY, DATES, spread_bp=SPREADS)
+
+
+def test_labels_that_contradict_the_order_are_refused():
+    def columns(*labels):
+        return pd.DataFrame(np.full((4, 2), 150), columns=labels)
+
+    for contract, given in (
+        (CONTRACT, {"spread_bp": pd.Series(SPREADS, pd.to_datetime(DATES[::-1]))}),
+        (CONTRACT, {"spread_bp": columns("5Y", "3Y"), "tenors": ["3Y", "5Y"]}),
+        (CONTRACT.replace(notional=pd.Series({"a": 1, "b": 2})), {"spread_bp": columns("b", "a")}),
+    ):
+        with pytest.raises(cds.InputError, match="spread_bp is labelled"):
+            cds.profit_and_loss(contract, HISTORY, DATES, **given)

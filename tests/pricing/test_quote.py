@@ -290,3 +290,10 @@ def test_contracts_and_models_are_values():
     assert eval(f"cds.{ALCOA!r}") == ALCOA
     with pytest.raises(cds.InputError, match="only 'grid' and 'trapezoid'"):
         cds.Model(step="1M")
+
+
+def test_replacing_one_field_keeps_the_faults_of_the_others():
+    contract = cds.Contract("5Y", 100, start=["2015-01-01", "junk", None], currency=["USD", "USD", "EURO"])
+    status = cds.quote(contract.replace(notional=5), RATES, spread_bp=1, errors="nan").status
+    assert [reason.split()[0] for reason in status] == ["ok", "start", "currency"]
+    assert cds.quote(contract.replace(start=None, currency=None), RATES, spread_bp=1).status == "ok"

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -23,6 +24,8 @@ CREDIT = cds.bootstrap(RATES, TENORS, spread_bp=[50, 100, 160, 230])
 def test_a_one_pillar_curve_values_its_contract_as_quote_does(
     simd, data, rates, spread_bp, coupon_bp, model, side
 ):
+    if rates.zero_rate(rates.trade_date) < 0:  # near its peak, an upfront hardly fixes the spread
+        coupon_bp = max(coupon_bp, 500)
     contract = cds.Contract(data.draw(some.maturities(rates, years=10)), coupon_bp, side=side)
     q = cds.quote(contract, rates, spread_bp=spread_bp, model=model)
     for given_as in ({"spread_bp": spread_bp}, {"points_upfront": q.points_upfront, "coupon_bp": coupon_bp}):
@@ -99,3 +102,50 @@ def test_the_curve_and_the_rates_need_one_date():
         cds.InputError, match="credit curve is for 2014-06-24 but the rates are for 2014-04-22"
     ):
         cds.value(cds.Contract("5Y", 100), markets.curve("2014-04-22"), CREDIT)
+
+
+def test_a_default_before_a_forward_start_only_cancels_the_contract():
+    v = cds.value(cds.Contract("5Y", 100, start=["2014-06-25", "2014-06-26"]), RATES, CREDIT)
+    assert v.risk().jump_to_default == pytest.approx([6e6, 0] - v.principal)
+
+
+def test_a_curve_with_a_date_for_every_day_has_the_risks_of_its_shape():
+    days = np.datetime64("2014-06-25") + np.arange(10_000)
+    dense = cds.CreditCurve.from_hazard_rates("2014-06-24", days, CREDIT.hazard_rate(days))
+    ours, theirs = (cds.value(cds.Contract("4Y", 500), RATES, credit).risk() for credit in (dense, CREDIT))
+    # The other risks hold the pillars' spreads, so they depend on where the pillars are.
+    assert (ours.spread_dv01, ours.cs10) == pytest.approx((theirs.spread_dv01, theirs.cs10), rel=2e-3)
+    assert len(ours.spread_bucket_dates) == len(ours.spread_dv01_buckets) == 50
+
+
+def test_a_bucket_that_no_curve_fits_is_an_error_or_nan():
+    credit = cds.bootstrap(RATES, ["1Y", "5Y", "20Y", "30Y"], spread_bp=3000)
+    with pytest.raises(cds.NoSolutionError, match="few survive to a pillar"):
+        cds.value(cds.Contract("30Y", 500), RATES, credit).risk().spread_dv01_buckets.sum()
+    buckets = (
+        cds.value(cds.Contract([["5Y"], ["30Y"]], 500), RATES, credit, errors="nan")
+        .risk()
+        .spread_dv01_buckets
+    )
+    assert np.isnan(buckets).any(axis=-1).tolist() == [[False], [True]]
+
+
+def test_labels_that_contradict_the_order_are_refused():
+    table = pd.DataFrame({"5Y": [100, 1000]}, index=["a", "b"])
+    credit, swapped = cds.bootstrap(RATES, ["5Y"], spread_bp=table), pd.Series([0.1, 0.9], ["b", "a"])
+    dates, by_date = (
+        ["2015-01-01", "2016-01-01"],
+        pd.Series([0.02, 0.01], pd.to_datetime(["2016-01-01", "2015-01-01"])),
+    )
+    for call in (
+        lambda: cds.value(cds.Contract("5Y", 100, swapped), RATES, credit),
+        lambda: cds.value(cds.Contract("5Y", 100), RATES, credit, recovery=swapped),
+        lambda: cds.value_bond(cds.Bond("2020-01-01"), RATES, credit, recovery=swapped),
+        lambda: cds.CreditCurve.from_hazard_rates("2014-06-24", dates, by_date),
+        lambda: cds.RateCurve.from_zero_rates("2014-06-24", dates, by_date),
+    ):
+        with pytest.raises(cds.InputError, match="is labelled"):
+            call()
+    assert cds.value(cds.Contract("5Y", 100, swapped.sort_index()), RATES, credit).principal[
+        0
+    ] == pytest.approx(0)

@@ -261,3 +261,39 @@ def test_isda_grid_layout():
 def test_rfr_grid_excerpts():
     priced = price_book(pd.read_csv(OUTSIDE / "grids" / "rfr_excerpts.csv"), HISTORY)
     assert (priced["points_upfront"] / 100 - priced["clean_upfront"]).abs().max(skipna=False) < 1e-9
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Spread,Notional\n160,"500,000"\n160,"2,5MM"\n',
+        'Spread,Notional\n"1,250",5MM\n"160,5",5MM\n',
+        "Spread;Notional\n160;500.000\n160;2.5MM\n",
+    ],
+)
+def test_one_stray_cell_does_not_turn_thousands_into_decimals(tmp_path, text):
+    with pytest.raises(InputError, match="--decimal"):
+        price_book(
+            write(tmp_path, text),
+            HISTORY,
+            trade_date="2014-06-24",
+            currency="USD",
+            maturity="5Y",
+            coupon_bp=100,
+        )
+
+
+def test_what_a_header_says_is_not_overlooked(tmp_path):
+    header = "Date,Maturity,Coupon (%),Spread,Notional (EUR MM),Effective Date\n"
+    rows = "".join(
+        f"2014-04-22,2019-06-20,{coupon},99,10,{effective}\n"
+        for coupon, effective in ((1, "2014-04-23"), (100, "2014-04-23"), (1, "2016-03-20"))
+    )
+    path = write(tmp_path, header + rows)
+    priced = price_book(path, HISTORY)
+    assert round(priced["cash_amount"][0]) == -14_368
+    assert "another unit than percent" in priced["status"][1]
+    assert "for a forward start" in priced["status"][2]
+    assert price_book(path, HISTORY, columns={"start": "Effective Date"})["accrued"][2] == 0
+    with pytest.raises(InputError, match="is in EUR, but --currency is USD"):
+        price_book(path, HISTORY, currency="USD")
