@@ -47,7 +47,7 @@ def main():
         raise SystemExit(error) from None
     from benchmarks import jobs
 
-    scale, sample_size, repeats = (50, 20, 1) if args.quick else (1, 300, 15)
+    scale, sample_size, repeats = (50, 20, 1) if args.quick else (1, 300, 30)
     print(f"isda-cds on {cds.kernel_info().simd}, QuantLib {version}, Python {platform.python_version()}\n")
     print("| Job | First call | Later calls | QuantLib | Times faster | Target | NumPy floor |")
     print("|---|--:|--:|--:|--:|--:|--:|")

@@ -97,7 +97,7 @@ static inline void store_block(double *column, int64_t first, int count, const d
 
 /* Convert up to BLOCK rows from the fits. Returns whether they left any out. */
 ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t first, int count, int32_t quoted_as) {
-    double buffers[3][BLOCK], running[BLOCK], upfront[BLOCK], annuity[BLOCK], result[BLOCK];
+    double buffers[3][BLOCK], running[BLOCK], upfront[BLOCK], annuity[BLOCK], spare[BLOCK];
     const double *quote = column_block(rows->quote, first, count, buffers[0]);
     const double *coupon_bp = column_block(rows->coupon_bp, first, count, buffers[1]);
     const double *recovery = column_block(rows->recovery, first, count, buffers[2]);
@@ -129,6 +129,7 @@ ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t firs
     }
 
     unsigned missed = 0;
+    double *result = rows->converted && count == BLOCK ? rows->converted + first : spare;
     for (int i = 0; i < count; i += LANES) {
         vec x = v_load(block.intensity + i), loss = v_sub(v_set(1), v_load(recovery + i));
         vec converted = quoted_as == CDS_SPREAD
@@ -140,11 +141,11 @@ ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t firs
     memset(rows->status + first, CDS_ROW_OK, (size_t)count);
     for (int i = 0; missed && i < count; i++)
         if (!isfinite(result[i])) rows->status[first + i] = CDS_ROW_BAD;
-    store_block(rows->converted, first, count, result);
+    if (result == spare) store_block(rows->converted, first, count, spare);
     store_block(rows->annuity, first, count, annuity);
     if (rows->hazard) {
-        read_fits(&block, TERMS, result);
-        for (int i = 0; i < count; i++) rows->hazard[first + i] = result[i] * block.intensity[i];
+        read_fits(&block, TERMS, spare);
+        for (int i = 0; i < count; i++) rows->hazard[first + i] = spare[i] * block.intensity[i];
     }
     return missed != 0;
 }

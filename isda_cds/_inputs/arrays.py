@@ -164,9 +164,9 @@ def combine(*columns: Coded, only_used: bool = False) -> tuple[Any, list[Any]]:
 
 def common_shape(columns: Mapping[str, Any]) -> Shape:
     """Return the shape that the arrays among the values broadcast to."""
-    shapes = {field: value.shape for field, value in columns.items() if type(value) is np.ndarray}
-    if not shapes:
+    if np.ndarray not in map(type, columns.values()):
         return ()
+    shapes = {field: value.shape for field, value in columns.items() if type(value) is np.ndarray}
     try:
         shape = np.broadcast_shapes(*shapes.values())
     except ValueError:

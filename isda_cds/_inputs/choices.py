@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Unusable, is_missing
-from isda_cds._inputs.faults import shown
+from isda_cds._inputs.arrays import Unusable, is_missing, parse_each
+from isda_cds._inputs.faults import Fault, shown
 from isda_cds.errors import InputError
 
 _SIGNS = {"buy": 1.0, "sell": -1.0}
@@ -31,10 +31,10 @@ def exactly_one(given: Mapping[str, Any]) -> tuple[str, Any]:
     return named[0]
 
 
-def parse_side(value: object) -> float:
+def _parse_side(value: object) -> float:
     """Return 1 for bought protection and -1 for sold."""
     if isinstance(value, str):
-        if sign := _SIGNS.get(value) or _SIGNS.get(value.strip().lower()):
+        if sign := _SIGNS.get(value.strip().lower()):
             return sign
     elif (
         isinstance(value, int | float | np.number)
@@ -43,6 +43,12 @@ def parse_side(value: object) -> float:
     ):
         return float(value)
     raise Unusable(f"is {shown(value)}; use 'buy' or 'sell' (of protection), or 1 or -1")
+
+
+def read_sides(value: Any, faults: list[Fault]) -> Any:
+    if type(value) is str and value in _SIGNS:
+        return _SIGNS[value]
+    return parse_each("side", value, _parse_side, np.nan, faults).expand()
 
 
 def parse_currency(value: object) -> str:

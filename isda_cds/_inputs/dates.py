@@ -22,6 +22,7 @@ _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _NAT = np.iinfo(np.int64).min
 _FULL_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})([T ].{1,40})?", re.ASCII)
 _TENOR = re.compile(r"(?:(\d{1,5})\s?Y)?(?:(\d{1,5})\s?M)?", re.ASCII | re.IGNORECASE)
+_USUAL_TERMS = {f"{years}Y": TENOR + 12 * years for years in range(1, 31)}
 _MISSING = "is missing; give a date such as '2014-06-24'"
 
 
@@ -92,6 +93,8 @@ def parse_months(value: Any) -> int:
 
 
 def parse_term(value: Any) -> int:
+    if isinstance(value, str) and value in _USUAL_TERMS:
+        return _USUAL_TERMS[value]
     if isinstance(value, str) and value.rstrip()[-1:] in "YMym":
         return TENOR + parse_months(value)
     try:

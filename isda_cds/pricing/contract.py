@@ -1,6 +1,5 @@
 """The terms of one or many credit default swaps."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from isda_cds._frozen import Frozen, lazy, read_only
 from isda_cds._inputs.arrays import Coded, Shape, as_array, common_shape, parse_each, shared_index
-from isda_cds._inputs.choices import instance, parse_optional_currency, parse_side
+from isda_cds._inputs.choices import instance, parse_optional_currency, read_sides
 from isda_cds._inputs.dates import TENOR, code_days, parse_optional_day, tenor_text, to_dates
 from isda_cds._inputs.faults import Fault, shown
 from isda_cds._inputs.numbers import COUPON, FACTOR, NOTIONAL, RECOVERY, read_numbers
@@ -95,7 +94,7 @@ class Contract(Frozen):
             "maturity": terms.codes,
             "coupon_bp": None if coupon_bp is None else read_numbers("coupon_bp", coupon_bp, COUPON, faults),
             "notional": read_numbers("notional", notional, NOTIONAL, faults),
-            "side": parse_each("side", side, parse_side, math.nan, faults).expand(),
+            "side": read_sides(side, faults),
             "start": starts.codes,
             "factor": read_numbers("factor", factor, FACTOR, faults),
             "recovery": None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults),
@@ -106,7 +105,12 @@ class Contract(Frozen):
         for fault in faults:
             if not np.ndim(fault.rows):
                 raise fault.as_error()
-        arrays = {field: column for field, column in columns.items() if type(column) is np.ndarray}
+        shape = common_shape(columns)
+        arrays = (
+            {field: column for field, column in columns.items() if type(column) is np.ndarray}
+            if shape
+            else {}
+        )
         given = maturity, coupon_bp, notional, side, start, factor, recovery, currency, name, red_code
         self.__dict__.update(
             coupon_bp=columns["coupon_bp"],
@@ -116,7 +120,7 @@ class Contract(Frozen):
             name=columns["name"],
             red_code=columns["red_code"],
             convention=convention,
-            shape=common_shape(arrays) if arrays else (),
+            shape=shape,
             _maturity=terms,
             _start=starts,
             _currency=currencies,

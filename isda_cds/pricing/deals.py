@@ -108,11 +108,13 @@ def make_deals(
         )
         curves = _from_history(rates, days, currencies or usual_currency(contract, rates), max_age, faults)
 
-    group, (curve, term, start) = combine(curves, contract._maturity, contract._start)
-    if type(group) is int:
+    group: Any = 0
+    curve: Any = 0
+    if type(curves.codes) is type(contract._maturity.codes) is type(contract._start.codes) is int:
         trade_day = curves.levels[0]._day if curves.levels[0] else NO_DAY
         term, start = contract._maturity.levels[0], contract._start.levels[0]
     else:
+        group, (curve, term, start) = combine(curves, contract._maturity, contract._start)
         trade_day = np.array([each._day if each else NO_DAY for each in curves.levels], np.int32)[curve]
         term, start = np.asarray(contract._maturity.levels)[term], np.asarray(contract._start.levels)[start]
     maturity = contract.convention._maturity(trade_day, term)
