@@ -105,8 +105,10 @@ ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t firs
     fit_block block;
     block.count = count;
     block.group = rows->group && count == BLOCK ? rows->group + first : group;
-    for (int i = 0; block.group == group && i < BLOCK; i++)
-        group[i] = rows->group && i < count ? rows->group[first + i] : 0;
+    if (block.group == group) {
+        memset(group, 0, sizeof group);
+        if (rows->group) memcpy(group, rows->group + first, (size_t)count * sizeof *group);
+    }
 
     for (int i = 0; quoted_as == CDS_POINTS && i < whole_vectors(count); i++)
         annuity[i] = fits->of_group[block.group[i]]->duration;
