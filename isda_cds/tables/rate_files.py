@@ -185,6 +185,9 @@ def assume_from_rates(
     """Give a table without a currency or a date the only one that the rates have, or refuse it."""
     currencies = list(rates.currencies)
     days = list({day for currency in currencies for day in rates.dates(currency)})
+    if "trade_date" in columns.fill and "trade_date" not in columns.found:
+        on_the_day = [each for each in currencies if columns.fill["trade_date"] in rates.dates(each)]
+        currencies = on_the_day or currencies
     for name in names:
         choices: list[Any] = currencies if name == "currency" else days
         if not columns.has(name) and len(choices) == 1:

@@ -297,3 +297,10 @@ def test_what_a_header_says_is_not_overlooked(tmp_path):
     assert price_book(path, HISTORY, columns={"start": "Effective Date"})["accrued"][2] == 0
     with pytest.raises(InputError, match="is in EUR, but --currency is USD"):
         price_book(path, HISTORY, currency="USD")
+
+
+def test_a_missing_currency_is_the_only_one_that_the_day_has(tmp_path):
+    path = write(tmp_path, "maturity,coupon_bp,spread_bp\n5Y,100,160\n")
+    assert round(price_book(path, HISTORY, trade_date="2014-06-24")["cash_amount"][0]) == CASH[0]
+    with pytest.raises(InputError, match="--currency"):
+        price_book(path, HISTORY, trade_date="2014-04-22")
