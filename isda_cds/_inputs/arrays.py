@@ -136,7 +136,7 @@ def parse_each(
             parsed.append(placeholder)
     if reasons:
         report_levels(field, codes, [reasons.get(code, "") for code in range(len(parsed))], faults)
-    return Coded(codes, parsed)
+    return Coded(codes, parsed or np.array([placeholder])[:0])  # an empty column still has its type
 
 
 def report_levels(field: str, codes: Any, reasons: list[str], faults: list[Fault] | None) -> None:

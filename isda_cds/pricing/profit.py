@@ -131,7 +131,7 @@ def profit_and_loss(
     elif quotes.ndim > 1 and contract._series_index:
         check_names((field, labels_of(given, -1)), "the contracts are", contract._series_index[1])
     if currency is None:
-        currency, *others = usual_currency(contract, rates).levels or [None]
+        currency, *others = list(usual_currency(contract, rates).levels) or [None]
         if set(others) - {currency}:
             raise InputError("the contract's currency differs from row to row; take one currency at a time")
     if recovery is None:
