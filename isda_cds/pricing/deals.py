@@ -34,7 +34,7 @@ class Deals(NamedTuple):
 
     def per_group(self, attribute: str, missing: Any) -> Any:
         """Return an attribute of each group's rate curve."""
-        values = [getattr(curve, attribute) if curve else missing for curve in self.curves]
+        values = [getattr(curve, attribute) if curve else missing for curve in self.curves] or [missing]
         return values[0] if type(self.groups.curve) is int else np.array(values)[self.groups.curve]
 
     def on_curves(self, curves: list[RateCurve | None]) -> "Deals":
