@@ -9,6 +9,7 @@ import numpy as np
 import isda_cds as cds
 
 TRADE_DATE = np.datetime64("2014-06-24")
+_TO_THE_20TH = np.timedelta64(19, "D")
 TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
 
 
@@ -46,10 +47,10 @@ class Book(NamedTuple):
 def book(size, trade_date=TRADE_DATE, lowest=5, highest=3000):
     """The next 40 quarterly maturities in random order, coupons of 100 and 500, log-uniform spreads."""
     rng = np.random.default_rng(size)
-    months = (trade_date - 19).astype("M8[M]").astype(int)
+    months = (trade_date - _TO_THE_20TH).astype("M8[M]").astype(int)
     maturity = ((months - 2) // 3 * 3 + 5 + 3 * rng.integers(0, 40, size)).astype("M8[M]").astype(
         "M8[D]"
-    ) + 19
+    ) + _TO_THE_20TH
     spread_bp = np.exp(rng.uniform(np.log(lowest), np.log(highest), size))
     return Book(maturity, rng.choice([100.0, 500.0], size), spread_bp)
 

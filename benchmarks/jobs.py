@@ -24,7 +24,7 @@ def _check_quotes(what, points, sample, curve):
     maturity, today = sample.maturity, np.datetime64(curve.referenceDate().ISO())
     on_weekend = ~np.is_busday(maturity)
     wide = np.maximum(1, sample.spread_bp / 3000)
-    tolerance = wide * np.where(maturity - today < 94, 0.1, np.where(on_weekend, 1e-4, 2e-6))
+    tolerance = wide * np.where((maturity - today).astype(int) < 94, 0.1, np.where(on_weekend, 1e-4, 2e-6))
     _agree(what, points[: len(maturity)], quantlib.points_upfront(curve, *sample), tolerance)
 
 
@@ -168,7 +168,7 @@ def cliffs(scale, sample_size, repeats):
         sample_size,
         repeats=repeats,
     )
-    every_day = books.book(3650)._replace(maturity=TRADE_DATE + 1 + rng.permutation(3650))
+    every_day = books.book(3650)._replace(maturity=TRADE_DATE + (1 + rng.permutation(3650)).astype("m8[D]"))
     rates, curve, sample = (
         books.fresh_curve(),
         quantlib.rate_curve(TRADE_DATE, **QUOTES),

@@ -28,7 +28,7 @@ CREDIT = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[50, 160])
 MEMBERS = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[[50, 160], [20, 40]])
 QUOTE = cds.quote(CONTRACT, RATES, spread_bp=[160, 50])
 BOND = cds.Bond("2019-02-23", 0.0625)
-DAY = "2014-06-24"
+DAY, WEEK = "2014-06-24", np.timedelta64(7, "D")
 # Numbers that float32 holds exactly, so that every form of them must give the same answer.
 DATES, SPREADS, SHARES = (
     np.array(["2016-03-20", "2019-09-20"], "M8[D]"),
@@ -69,7 +69,7 @@ CALLS = {
         maturity=DATES,
         coupon_bp=SPREADS,
         notional=SPREADS,
-        start=DATES - 100,
+        start=DATES - 15 * WEEK,
         factor=SHARES,
         recovery=SHARES,
     ),
@@ -86,7 +86,7 @@ CALLS = {
         for name in ("survival", "hazard_rate", "default_probability", "average_default_probability")
     },
     "CreditCurve.forward_default_probability": sample(
-        MEMBERS.forward_default_probability, start=DATES, end=DATES + 9
+        MEMBERS.forward_default_probability, start=DATES, end=DATES + WEEK
     ),
     "CreditCurve.par_spread_bp": sample(MEMBERS.par_spread_bp, maturities=DATES),
     "CreditCurve.plot": sample(CREDIT.plot, rates=RATES),
@@ -97,7 +97,7 @@ CALLS = {
     "Valuation.risk": sample(cds.value(CONTRACT, RATES, CREDIT).risk),
     "RateCurve.discount": sample(RATES.discount, dates=DATES),
     "RateCurve.zero_rate": sample(RATES.zero_rate, dates=DATES),
-    "RateCurve.forward_rate": sample(RATES.forward_rate, start=DATES, end=DATES + 9),
+    "RateCurve.forward_rate": sample(RATES.forward_rate, start=DATES, end=DATES + WEEK),
     "RateCurve.flat": sample(cds.RateCurve.flat, trade_date=DAY, rate=0.02),
     "RateCurve.from_quotes": sample(
         cds.RateCurve.from_quotes, trade_date=DAY, currency="USD", swaps={"5Y": 0.02}
@@ -150,7 +150,11 @@ CALLS = {
     ),
     "scenarios": sample(cds.scenarios, priced=QUOTE, spread_shift_bp=SPREADS, recovery_shift=SHARES),
     "settle_default": sample(
-        cds.settle_default, contract=INDEX, event_date=DATES - 200, final_price=SPREADS / 2, weight=SHARES
+        cds.settle_default,
+        contract=INDEX,
+        event_date=DATES - 30 * WEEK,
+        final_price=SPREADS / 2,
+        weight=SHARES,
     ),
     "single_name_contract": sample(
         then_quote(cds.single_name_contract), region="SNAC", maturity=DATES, coupon_bp=100
@@ -204,7 +208,7 @@ ODD = [
     *(
         pd.NA,
         pd.NaT,
-        np.datetime64("NaT"),
+        np.datetime64("NaT", "D"),
         np.datetime64("2019-09"),
         np.timedelta64(1, "D"),
         datetime.timedelta(1),

@@ -31,7 +31,7 @@ _DEFAULTS = {
     "side": (1.0, "buy", "buy"),
     "recovery": (DEFAULT_RECOVERY, str(DEFAULT_RECOVERY), "recov"),
 }
-_EFFECTIVE_WITHIN_DAYS = 7  # some systems write the next business day, or settlement
+_EFFECTIVE_WITHIN = np.timedelta64(7, "D")  # some systems write the next business day, or settlement
 _TERMS = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery")
 
 
@@ -135,7 +135,7 @@ class Book:
                 problems.add(~parsed.given, f"the row has no {name}; fill it in or pass {flag(name)}")
         if columns.has("effective_date"):
             effective = columns.read(block, "effective_date").values
-            forward = np.isnat(values["start"]) & (effective > values["trade_date"] + _EFFECTIVE_WITHIN_DAYS)
+            forward = np.isnat(values["start"]) & (effective > values["trade_date"] + _EFFECTIVE_WITHIN)
             header = columns.found["effective_date"][0].source.header
             advice = f'for a forward start pass --column "start={header}", else --column effective_date='
             problems.add(forward, f"column {header!r} is well after the trade date; {advice}")

@@ -67,7 +67,7 @@ def test_fits_stay_within_their_bounds(simd, data, rates, coupon_bp, model, size
 @pytest.mark.parametrize("days", [1, 88, 1914, 36_500])
 def test_the_edges_of_every_patch_and_of_the_range(simd, days):
     rates = markets.curve()
-    contract = cds.Contract(np.datetime64("2014-06-24") + days, 100, 1)
+    contract = cds.Contract(np.datetime64("2014-06-24") + np.timedelta64(days, "D"), 100, 1)
     edges = (np.outer(2.0 ** np.arange(10), [1, 1.5]).ravel() - 1) * 6 / max(days / 365, 0.5) * 1e4 * 0.6
     spread_bp = np.outer(edges[edges < 9e5], 1 + np.array([-1e-9, -2e-16, 0, 2e-16, 1e-9])).ravel().repeat(6)
     assert len(spread_bp) >= FIT_MIN_ROWS
