@@ -20,7 +20,7 @@ def _agree(what, ours, theirs, tolerance):
 
 
 def _check_quotes(what, points, sample, curve):
-    """QuantLib drops the last day of a one-period contract, and ends one that matures on a Saturday a day out."""
+    """QuantLib differs from ISDA's library on one-period contracts, and slightly on weekend maturities."""
     maturity, today = sample.maturity, np.datetime64(curve.referenceDate().ISO())
     on_weekend = ~np.is_busday(maturity)
     wide = np.maximum(1, sample.spread_bp / 3000)

@@ -80,9 +80,6 @@ class RateHistory(Frozen):
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_curves": {}}
 
-    def _items(self) -> list[RateQuotes | RateCurve]:
-        return list(self._sources.values())
-
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         key = day, currency
         if curve := self._curves.get(key):
