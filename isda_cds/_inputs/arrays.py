@@ -194,3 +194,8 @@ def shared_index(inputs: Mapping[str, Any], known: tuple[str, Any] | None = None
                     "or pass .to_numpy() to pair them by position"
                 )
     return known
+
+
+def shaped(shape: Shape, *figures: Any) -> list[Any]:
+    """Give figures a call's shape: read-only arrays, or Python numbers for a single row."""
+    return [np.broadcast_to(each, shape) if shape else np.asarray(each).item() for each in figures]

@@ -146,9 +146,8 @@ class CreditCurve(Frozen):
         """
         if (quotes := self._quotes) is None:
             return None
-        running = quotes.spread_bp if quotes.coupon_bp is None else quotes.coupon_bp
         return read_only(
-            pricing_errors_bp(self._hazards, quotes.groups, running, quotes.points, quotes.recovery)
+            pricing_errors_bp(self._hazards, quotes.groups, quotes.running_bp, quotes.points, quotes.recovery)
         )
 
     def survival(self, dates: Any) -> Any:

@@ -39,6 +39,11 @@ class CreditQuotes(NamedTuple):
     def groups(self) -> Groups:
         return groups_on([self.rates], 0, self.days, NO_DAY, self.convention, self.model)
 
+    @property
+    def running_bp(self) -> Floats:
+        """What each pillar's contract pays a year."""
+        return self.spread_bp if self.coupon_bp is None else self.coupon_bp
+
     def converted(self, quotes: Floats, *, from_spread: bool) -> pricing.Conversion:
         """Convert between quoted spreads and points, each pillar on its own flat hazard rate."""
         pillar, recovery = np.arange(len(self.days)), np.asarray(self.recovery)[..., None]
@@ -52,14 +57,13 @@ class CreditQuotes(NamedTuple):
         ends = self.days[:-1]
         if self.interpolation != "flat":
             ends = np.union1d(np.arange(day + FINE_STEP_DAYS, self.days[-1], FINE_STEP_DAYS), self.days)
-        running = self.spread_bp if self.coupon_bp is None else self.coupon_bp
         if self.interpolation == "smooth":
             hazards = fit_smoothly(
                 self.groups,
                 day,
                 ends.astype(np.int32),
                 self.spread_bp,
-                running,
+                self.running_bp,
                 self.points,
                 self.recovery,
                 self.smoothing,
@@ -68,7 +72,7 @@ class CreditQuotes(NamedTuple):
         rates, status = pricing.bootstrap(
             self.groups,
             ends,
-            running,
+            self.running_bp,
             self.points,
             self.recovery,
             linear=self.interpolation == "linear",

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, read_only
-from isda_cds._inputs.arrays import Shape, common_shape, shared_index
+from isda_cds._frozen import Frozen
+from isda_cds._inputs.arrays import Shape, common_shape, shaped, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
@@ -114,10 +114,6 @@ class _Payments:
         return (self._values * survival).sum(axis=-1) + 100 * recovery * protection
 
 
-def _shaped(shape: Shape, *figures: Any) -> list[Any]:
-    return [read_only(np.broadcast_to(each, shape)) if shape else float(each) for each in figures]
-
-
 def value_bond(bond: Bond, rates: RateCurve, credit: CreditCurve, *, recovery: Any = None) -> BondValue:
     """Price a bond on credit curves. On default it pays the curve's recovery, or `recovery`, times par."""
     instance("bond", bond, Bond, "a Bond")
@@ -131,7 +127,7 @@ def value_bond(bond: Bond, rates: RateCurve, credit: CreditCurve, *, recovery: A
     )
     payments = _Payments(bond, rates)
     dirty = payments.dirty_price(credit._hazards, recoveries)
-    return BondValue._make(_shaped(shape, dirty - payments.accrued, dirty, payments.accrued))
+    return BondValue._make(shaped(shape, dirty - payments.accrued, dirty, payments.accrued))
 
 
 def quote_bond(
@@ -179,8 +175,8 @@ def quote_bond(
     swap = value(Contract(bond.maturity, 0), rates, CreditCurve.flat(rates.trade_date, 0))._deals
     implied = Hazards.flat(rates._day, hazard)
     spread_bp = par_spread_bp(*implied.legs(swap.groups, swap.group, implied.name), recoveries)
-    figures = _shaped(shape, dirty - payments.accrued, dirty, payments.accrued, hazard, spread_bp)
-    return BondQuote._make([*figures, None if cds is None else _shaped(shape, cds - spread_bp)[0]])
+    figures = shaped(shape, dirty - payments.accrued, dirty, payments.accrued, hazard, spread_bp)
+    return BondQuote._make([*figures, None if cds is None else shaped(shape, cds - spread_bp)[0]])
 
 
 def _unreachable(price: float, low: float, high: float) -> str:

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isda_cds._frozen import read_only
-from isda_cds._inputs.arrays import common_shape, shared_index
+from isda_cds._inputs.arrays import common_shape, shaped, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
@@ -114,10 +113,7 @@ def settle_default(
             factor=np.where(over, 1, factor), notional=np.where(over, 0, contract.notional)
         )
     figures = payment, days, accrued, payment + accrued, -size if physical else 0.0
-    shaped = [
-        read_only(np.broadcast_to(each, shape)) if shape else np.asarray(each).item() for each in figures
-    ]
-    return DefaultSettlement._make([*shaped, remaining])
+    return DefaultSettlement._make([*shaped(shape, *figures), remaining])
 
 
 def _more_than_left(weight: float, factor: float) -> str:

@@ -1,6 +1,6 @@
 """Changes in principal under small moves of the market, each by pricing again in full."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from isda_cds.pricing.screen import display_risk
 if TYPE_CHECKING:
     from isda_cds.pricing.figures import Figures
 
+RISKS = ("spread_dv01", "cs10", "ir_dv01", "recovery_risk")
 STYLES = ("cdsw", "forward")
 
 
@@ -24,7 +25,6 @@ class Risk(Frozen):
         style: "cdsw" moves rates and recovery both ways and halves the difference; "forward" moves them up.
     """
 
-    _FIELDS: ClassVar[tuple[str, ...]] = ("spread_dv01", "cs10", "ir_dv01", "recovery_risk")
     _CANNOT = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
     style: str
     _base: "Figures"
@@ -57,7 +57,7 @@ class Risk(Frozen):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the risks by name."""
-        return {field: getattr(self, field) for field in self._FIELDS}
+        return {field: getattr(self, field) for field in RISKS}
 
     def __repr__(self) -> str:
         return display_risk(self).text()

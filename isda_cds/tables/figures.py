@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.pricing.quote import quote
+from isda_cds.pricing.risk import RISKS
 from isda_cds.tables.book import Trades
 from isda_cds.tables.cells import Problems
 from isda_cds.tables.headers import QUOTES
 
 Figures = dict[str, NDArray[Any]]
 
-RISKS = ("spread_dv01", "cs10", "ir_dv01", "recovery_risk")
 DATES = ("maturity", "accrual_start", "settlement_date", "rates_date")
 AMOUNTS = (
     *("principal", "accrued", "accrued_days", "cash_amount", "market_value"),

@@ -21,7 +21,7 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
-from isda_cds.pricing.risk import Risk
+from isda_cds.pricing.risk import RISKS
 from isda_cds.pricing.value import value
 
 # Gives a figure, by name, for every row.
@@ -191,6 +191,6 @@ def _figure(result: Figures, name: str) -> Any:
     if name == "settlement_discount":
         return result._date(name)
     risk = name.removeprefix("forward_")
-    if risk in Risk._FIELDS:
+    if risk in RISKS:
         return getattr(result.risk("cdsw" if risk == name else "forward"), risk)
     return getattr(result, name)

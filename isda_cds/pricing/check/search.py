@@ -18,7 +18,8 @@ import numpy as np
 from isda_cds._inputs.dates import to_dates
 from isda_cds.pricing.check.cases import Case, Lookup, Priced, Setup
 from isda_cds.pricing.check.causes import CAUSES, Change, Reading, Way
-from isda_cds.pricing.check.seen import POINTS, RISKS, SETTLED, Seen
+from isda_cds.pricing.check.seen import POINTS, SETTLED, Seen
+from isda_cds.pricing.risk import RISKS
 
 # A pair counts only if a random error of the row's size would be this unlikely to meet one: among the
 # plain causes, and among all. There are over a thousand pairs, and one rounded figure cannot tell them apart.

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from isda_cds.pricing.check.cases import Lookup
-from isda_cds.pricing.risk import Risk
+from isda_cds.pricing.risk import RISKS
 
-RISKS = Risk._FIELDS
 POINTS = ("points_upfront", "price")
 SETTLED = ("principal", "accrued", "cash_amount", "market_value")
 AMOUNTS = (*SETTLED, *RISKS, "default_exposure", "pv01")
