@@ -28,15 +28,17 @@ _HOMES = {
     "pricing.quote": "Quote quote",
     "pricing.scenarios": "scenarios",
     "pricing.value": "Valuation value",
-    "tables.check": "check",
-    "tables.download": "fetch_rates",
-    "tables.priced": "price_book",
-    "tables.rate_files": "read_rates",
+    "crosscheck.check": "check",
+    "rate_files.download": "fetch_rates",
+    "books.priced": "price_book",
+    "rate_files.reading": "read_rates",
 }
 
 if TYPE_CHECKING:
+    from isda_cds.books.priced import price_book
     from isda_cds.conventions.model import Model
     from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
+    from isda_cds.crosscheck.check import check
     from isda_cds.curves.bootstrap import bootstrap
     from isda_cds.curves.credit_curve import CreditCurve
     from isda_cds.curves.rate_curve import RateCurve
@@ -55,10 +57,8 @@ if TYPE_CHECKING:
     from isda_cds.pricing.quote import Quote, quote
     from isda_cds.pricing.scenarios import scenarios
     from isda_cds.pricing.value import Valuation, value
-    from isda_cds.tables.check import check
-    from isda_cds.tables.download import fetch_rates
-    from isda_cds.tables.priced import price_book
-    from isda_cds.tables.rate_files import read_rates
+    from isda_cds.rate_files.download import fetch_rates
+    from isda_cds.rate_files.reading import read_rates
 else:
 
     def __getattr__(name: str) -> Any:

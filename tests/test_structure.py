@@ -10,12 +10,16 @@ import sys
 
 import isda_cds as cds
 from isda_cds.conventions.schedules import Convention
+from isda_cds.crosscheck import check
 from isda_cds.pricing import bond, cash_flows, default, index, profit, risk, scenarios, value
-from isda_cds.tables import check, download
+from isda_cds.rate_files import download
 from tests.reference import ROOT
 
 PINNED = ROOT / "tests" / "public_interface.txt"
-LAYERS = ["cli", "tables", "pricing", "curves", "report", "conventions", "_inputs", "_kernel"]
+LAYERS = [
+    *("cli", "crosscheck", "books", "rate_files", "fields", "tables", "options", "tranches", "pricing"),
+    *("curves", "report", "conventions", "_inputs", "_kernel"),
+]
 # Users never name these, but they hold them and read their fields.
 RETURNED = [
     *(risk.Risk, value.CurveRisk, cash_flows.CashFlow, bond.BondValue, bond.BondQuote, profit.ProfitAndLoss),

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from isda_cds.books.book import Batch
+from isda_cds.books.figures import Figures
+from isda_cds.books.priced import open_priced
 from isda_cds.cli import options
 from isda_cds.cli.progress import progress_bar
-from isda_cds.tables.book import Batch
-from isda_cds.tables.cells import distinct
-from isda_cds.tables.figures import Figures
-from isda_cds.tables.priced import open_priced
 from isda_cds.tables.table import Cells
+from isda_cds.tables.values import distinct
 
 _FILLS = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor")
 _QUOTE_FILLS = ("spread_bp", "points_upfront", "price", "quoted_as")

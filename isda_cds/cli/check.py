@@ -11,13 +11,13 @@ from typing import Any
 
 from isda_cds._atomic import atomic_file, check_not_input
 from isda_cds.cli import options
+from isda_cds.crosscheck import check_text
+from isda_cds.crosscheck.check import check_book, read_tolerance
+from isda_cds.crosscheck.compare import NEEDS_RATES
+from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens
 from isda_cds.errors import InputError
-from isda_cds.pricing.check.compare import NEEDS_RATES
-from isda_cds.report import check_text
-from isda_cds.tables.check import check_book, read_tolerance
-from isda_cds.tables.headers import QUOTES
-from isda_cds.tables.options import flag
-from isda_cds.tables.screens import FIGURE_FIELDS, open_screens
+from isda_cds.fields.headers import QUOTES
+from isda_cds.fields.options import flag
 
 _FILLS = (
     *("name", "trade_date", "currency", "maturity", "tenor", "side", "notional", "coupon_bp", "recovery"),

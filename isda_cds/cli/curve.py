@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from isda_cds._atomic import check_not_input
+from isda_cds.books.spreads import read_spreads
+from isda_cds.books.survival import Curves
 from isda_cds.cli import options
-from isda_cds.tables.cells import parse_argument
-from isda_cds.tables.dates import parse_maturity
-from isda_cds.tables.headers import CURVE_QUOTES
-from isda_cds.tables.spreads import read_spreads
-from isda_cds.tables.survival import Curves
+from isda_cds.fields.cells import parse_argument
+from isda_cds.fields.dates import parse_maturity
+from isda_cds.fields.headers import CURVE_QUOTES
 
 
 def add_parser(commands: Any) -> None:

@@ -3,12 +3,12 @@
 import argparse
 from typing import Any
 
+from isda_cds.books.members import index_members
+from isda_cds.books.spreads import read_spreads
 from isda_cds.cli import options, trade
+from isda_cds.fields.headers import MEMBER_FIELDS, QUOTES
 from isda_cds.pricing.index import basis_scale, intrinsic
 from isda_cds.report.display import Screen, Table, cell
-from isda_cds.tables.headers import MEMBER_FIELDS, QUOTES
-from isda_cds.tables.members import index_members
-from isda_cds.tables.spreads import read_spreads
 
 # Each figure's section on the screen, its label and its format.
 _FIGURES = {

@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from isda_cds._atomic import check_not_input
+from isda_cds.books.spreads import NEGATIVE_HAZARD
 from isda_cds.curves.rate_history import FlatRates, RateHistory
 from isda_cds.errors import InputError
-from isda_cds.tables.cells import parse_argument
-from isda_cds.tables.columns import Columns
-from isda_cds.tables.dates import parse_date
-from isda_cds.tables.numbers import parse_number
-from isda_cds.tables.options import CHOICES, ReadOptions, flag
-from isda_cds.tables.rate_files import read_rates
-from isda_cds.tables.spreads import NEGATIVE_HAZARD
-from isda_cds.tables.store import stored_rates
+from isda_cds.fields.cells import parse_argument
+from isda_cds.fields.columns import Columns
+from isda_cds.fields.dates import parse_date
+from isda_cds.fields.numbers import parse_number
+from isda_cds.fields.options import CHOICES, ReadOptions, flag
+from isda_cds.rate_files.reading import read_rates
+from isda_cds.rate_files.store import stored_rates
 from isda_cds.tables.writing import FORMATS, Blocks, format_of, save_table, write_table
 
 

@@ -6,10 +6,10 @@ import sys
 from typing import Any
 
 from isda_cds.cli import options, trade
+from isda_cds.fields.headers import QUOTES
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import STYLES
 from isda_cds.pricing.screen import available_risks, display
-from isda_cds.tables.headers import QUOTES
 
 
 def add_parser(commands: Any) -> None:

@@ -11,10 +11,10 @@ from isda_cds.cli import options
 from isda_cds.cli.progress import progress_bar
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.tables.cells import parse_argument
-from isda_cds.tables.dates import parse_date
-from isda_cds.tables.store import store_folder
-from isda_cds.tables.words import parse_currency
+from isda_cds.fields.cells import parse_argument
+from isda_cds.fields.dates import parse_date
+from isda_cds.fields.words import parse_currency
+from isda_cds.rate_files.store import store_folder
 
 _FETCH_EXAMPLE = (
     "example: isda-cds rates fetch --currency USD --start 2026-05-04 --end 2026-05-08 --email you@example.com"
@@ -57,7 +57,7 @@ def add_parser(commands: Any) -> None:
 
 def _fetch(args: argparse.Namespace) -> int:
     # Imported here so that the other commands do not load the network libraries.
-    from isda_cds.tables.download import fetch_rates
+    from isda_cds.rate_files.download import fetch_rates
 
     failed = False
     for currency in [parse_argument("currency", code, parse_currency) for code in args.currency.split(",")]:

@@ -10,14 +10,14 @@ from isda_cds.conventions.calendars import CALENDARS
 from isda_cds.conventions.model import Model
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
 from isda_cds.errors import InputError
+from isda_cds.fields.cells import parse_argument
+from isda_cds.fields.dates import parse_date, parse_maturity
+from isda_cds.fields.headers import BOOK_FIELDS, QUOTES
+from isda_cds.fields.numbers import SCALES, parse_number
+from isda_cds.fields.options import flag
+from isda_cds.fields.words import parse_currency, parse_side
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.presets import index_contract
-from isda_cds.tables.cells import parse_argument
-from isda_cds.tables.dates import parse_date, parse_maturity
-from isda_cds.tables.headers import BOOK_FIELDS, QUOTES
-from isda_cds.tables.numbers import SCALES, parse_number
-from isda_cds.tables.options import flag
-from isda_cds.tables.words import parse_currency, parse_side
 
 CONVENTIONS = {"standard": STANDARD, "pre_2009": PRE_2009, "textbook": TEXTBOOK}
 _HELP = {

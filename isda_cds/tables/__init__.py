@@ -1,1 +1,1 @@
-"""Files and data frames in and out; rate files and their download."""
+"""Bytes and data frames to columns, and back. Nothing here knows finance."""

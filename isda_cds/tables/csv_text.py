@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from isda_cds._extras import require
-from isda_cds.tables.cells import distinct, is_blank
 from isda_cds.tables.table import Cells
+from isda_cds.tables.values import distinct, is_blank
 
 # Below this, importing pyarrow takes longer than it saves.
 _ARROW_ROWS = 5_000

@@ -18,9 +18,9 @@ from isda_cds._atomic import atomic_file
 from isda_cds._extras import require
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
-from isda_cds.tables.cells import is_blank
 from isda_cds.tables.csv_text import csv_lines
 from isda_cds.tables.table import Cells, Percent
+from isda_cds.tables.values import is_blank
 
 FORMATS = ("csv", "tsv", "xlsx", "json")
 

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 
 from isda_cds.tables import csv_text, delimited
+from tests.helpers import ALCOA, CASH, CLEAN, EXAMPLES, HEADER, RATES, parse_csv, run, write
 from tests.reference import ROOT
-from tests.tables.helpers import ALCOA, CASH, CLEAN, EXAMPLES, HEADER, RATES, parse_csv, run, write
 
 COMMAND = [sys.executable, "-m", "isda_cds", "book", "--rates", RATES]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals and resource limits")

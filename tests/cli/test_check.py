@@ -6,8 +6,8 @@ from html.parser import HTMLParser
 import openpyxl
 import pytest
 
+from tests.helpers import ALCOA, EXAMPLES, HEADER, RATES, run, write
 from tests.reference import DATA
-from tests.tables.helpers import ALCOA, EXAMPLES, HEADER, RATES, run, write
 
 FLAGS = ["--trade-date", "2014-06-24", "--maturity", "5Y", "--coupon-bp", "100", "--spread-bp", "160"]
 

@@ -5,9 +5,9 @@ import json
 import pandas as pd
 import pytest
 
-from isda_cds.tables.priced import price_book
+from isda_cds.books.priced import price_book
+from tests.helpers import CASH, RATES, parse_csv, run, write
 from tests.reference import DATA
-from tests.tables.helpers import CASH, RATES, parse_csv, run, write
 
 # Two USD curves of 2014-06-24: flat at 160 bp on 11 tenors, and rising on 8.
 CURVES = dict(zip(["Flat", "Rising"], json.loads((DATA / "credit_curves.json").read_text()), strict=False))

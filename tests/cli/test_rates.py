@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from tests.tables.helpers import RATES, mock_server, rate_zip, run, send, write
+from tests.helpers import RATES, mock_server, rate_zip, run, send, write
 
 
 @pytest.fixture(autouse=True)

@@ -1,0 +1,1 @@
+"""A table in, a table out: pricing and marking books, panels of spreads, and index members."""

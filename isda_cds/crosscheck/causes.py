@@ -1,0 +1,280 @@
+"""The known reasons for a difference. Each is a short list of things that people really do, never a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isda_cds._inputs.dates import TENOR
+from isda_cds.conventions.calendars import CALENDARS
+from isda_cds.conventions.currencies import CURRENCIES
+from isda_cds.conventions.indices import INDICES, REGIONS
+from isda_cds.conventions.model import Model
+from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, roll_maturity
+from isda_cds.crosscheck.cases import Case, Lookup, by_key
+from isda_cds.crosscheck.seen import AMOUNTS, POINTS, SETTLED
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """They priced something else. `words` may name, in braces, any figure or any column of the case."""
+
+    words: str
+    apply: Callable[[Case], Case]
+    slow: bool = False  # costly or far-fetched: tried last, and never together with another change
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """They priced the same, but some of their figures mean something else. That needs no new pricing."""
+
+    words: str
+    figures: Iterable[str]
+    theirs: Callable[[Lookup, str, Case], Any]
+
+    def over(self, ours: Lookup, case: Case) -> Lookup:
+        return lambda name: self.theirs(ours, name, case) if name in self.figures else ours(name)
+
+
+Way = Change | Reading
+
+
+class Cause(NamedTuple):
+    name: str
+    ways: list[Way]
+    fine: bool = False  # it has many small effects, which in pairs come close to any figure
+
+
+def _swap(words: str, **theirs_is_our: str) -> Reading:
+    return Reading(words, theirs_is_our, lambda ours, name, _: ours(theirs_is_our[name]))
+
+
+def _scale(words: str, figures: Iterable[str], by: float) -> Reading:
+    return Reading(words, figures, lambda ours, name, _: ours(name) * by)
+
+
+def _discounted(ours: Lookup, name: str, case: Case) -> Any:
+    return ours(name) * ours("settlement_discount")
+
+
+def _dirty(ours: Lookup, name: str, case: Case) -> Any:
+    points = 100 * ours("accrued") / (case.side * case.notional * case.factor)
+    return ours(name) + (-points if name == "price" else points)
+
+
+def _others(column: str, words: str, standard: Iterable[Any]) -> list[Way]:
+    def use(other: Any, case: Case) -> Case:
+        return case.changed(getattr(case, column) != other, **{column: other})
+
+    return [Change(words, partial(use, float(other))) for other in sorted(set(standard))]
+
+
+def _other_roll_rule(case: Case) -> Case:
+    def month(days: Any) -> Any:
+        return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
+
+    months = month(case.maturity) - month(roll_maturity("by_date", case.trade_day, 0))
+    quarterly, semiannual = (
+        roll_maturity(rule, case.trade_day, months) for rule in ("quarterly", "semiannual")
+    )
+    ours, other = np.where(
+        case.trade_day >= SEMIANNUAL_SINCE, [semiannual, quarterly], [quarterly, semiannual]
+    )
+    is_tenor = (case.term >= TENOR) | ((months % 12 == 0) & (ours == case.maturity))
+    return case.changed(is_tenor & (other != ours), maturity=other, term=other)
+
+
+def _roll_date(steps: int, case: Case) -> Case:
+    maturity = roll_maturity("quarterly", case.maturity - (steps < 0), 3 * (steps - (steps > 0)))
+    return case.changed(maturity=maturity, term=maturity)
+
+
+def _trade_date(step: int, weekend: bool, own_rates: bool, case: Case) -> Case:
+    dates = case.trade_day.astype("M8[D]")
+    weekday = np.busday_offset(dates, step, "backward" if step > 0 else "forward").astype(np.int32)
+    days = case.trade_day + step if weekend else weekday
+    return case.traded_on(days, days != weekday if weekend else True, days if own_rates else case.rates_day)
+
+
+def _rates_date(steps: int, case: Case) -> Case:
+    days, found = case.rates_day.copy(), np.zeros(len(case), bool)
+    for (currency,), rows in by_key(case.currency):
+        if known := case.setup.market.history._days.get(currency):
+            at = np.searchsorted(known, days[rows], "right" if steps > 0 else "left") + steps - (steps > 0)
+            found[rows] = (at >= 0) & (at < len(known))
+            days[rows] = np.take(known, at, mode="clip")
+    return case.changed(found & ((abs(steps) == 1) | (abs(days - case.rates_day) <= 7)), rates_day=days)
+
+
+def _rates_currency(other: str, case: Case) -> Case:
+    at_hand = np.isin(case.rates_day, case.setup.market.history._days.get(other, ()))
+    return case.changed(at_hand & (case.currency != other), currency=other)
+
+
+def _spread_times(by: float, case: Case) -> Case:
+    return case.changed((case.quoted_as == "spread_bp") & (case.quote * by <= 1e5), quote=case.quote * by)
+
+
+def _coupon_in_other_unit(case: Case) -> Case:
+    by = np.select([case.coupon_bp < 0.2, case.coupon_bp <= 10], [1e4, 100], 0.01)
+    return case.changed(coupon_bp=case.coupon_bp * by)
+
+
+def _calendar(name: str, rates_too: bool, case: Case) -> Case:
+    model = replace(case.setup.model, calendar=name)
+    return case.changed(model=model, rates_calendar=name if rates_too else None)
+
+
+def _calendars() -> Iterator[Change]:
+    for rates_too in (False, True):
+        for name in CALENDARS:
+            words = (
+                "matches with no holiday calendar" if name == "none" else f"matches with the {name} calendar"
+            )
+            yield Change(
+                words + ", in the rate curve too" * rates_too, partial(_calendar, name, rates_too), rates_too
+            )
+
+
+def _models() -> Iterator[Change]:
+    def use(model: Model, case: Case) -> Case:
+        return case.changed(model=replace(model, calendar=case.setup.model.calendar))
+
+    accruals = {
+        "half_day": "",
+        "exact": "accrual on default without the half day",
+        "midpoint": "accrual on default at mid-period",
+        "none": "no accrual on default",
+    }
+    protections = {("exact", None): "", ("daily", None): "protection summed day by day"} | {
+        (rule, step): f"protection {how} of {step}"
+        for rule, how in (("grid", "summed on a grid"), ("trapezoid", "by trapezoids"))
+        for step in ("3M", "1M")
+    }
+    for (protection, step), first in protections.items():
+        for accrual, second in accruals.items():
+            if words := " and ".join(filter(None, [first, second])):
+                slow = bool(first and second) or protection == "daily" or step == "1M"
+                yield Change(f"matches with {words}", partial(use, Model(protection, step, accrual)), slow)
+
+
+_MARKIT_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+
+
+def _transformed(case: Case) -> Case:
+    spreads = np.repeat(case.quote[:, None], len(_MARKIT_TENORS), axis=1)
+    curve = {"on_par_curve": True, "par_tenors": _MARKIT_TENORS, "par_spreads_bp": spreads}
+    return case.changed(case.quoted_as == "spread_bp", **curve)
+
+
+_RECOVERIES = [index.recovery for index in INDICES] + [
+    recovery for region in REGIONS for recovery in (region.senior_recovery, region.subordinated_recovery)
+]
+_COUPONS = [coupon for region in REGIONS for coupon in region.coupons_bp]
+_AMOUNTS = (*AMOUNTS, "forward_ir_dv01", "forward_recovery_risk")
+_ACCRUED = "{accrued_days:.0f} days of accrued ({accrued:,.0f})"
+_DISCOUNTED = "discounted from settlement to the trade date (by {settlement_discount:.8f})"
+
+# In the order in which they are reported. docs/matching.md says how to add one.
+CAUSES = [
+    Cause("clean_for_cash", [
+        _swap(f"theirs is the principal, without {_ACCRUED}", cash_amount="principal"),
+        _swap(f"theirs is the cash amount, with {_ACCRUED}", principal="cash_amount"),
+        _swap("their principal and cash amount are swapped", principal="cash_amount", cash_amount="principal"),
+        Reading(
+            f"their market value is clean, without {_ACCRUED}",
+            ["market_value"],
+            lambda ours, _, case: _discounted(ours, "principal", case),
+        ),
+        Reading(f"their price or points include {_ACCRUED}", POINTS, _dirty),
+    ]),
+    Cause("market_value", [
+        Reading(f"theirs is the market value: the amount {_DISCOUNTED}", ["cash_amount"], _discounted),
+        Reading(f"their principal is {_DISCOUNTED}", ["principal", "cash_amount"], _discounted),
+        Reading(f"their amounts are all {_DISCOUNTED}", ["principal", "accrued", "cash_amount"], _discounted),
+        Reading(
+            f"their market value is not {_DISCOUNTED}",
+            ["market_value"],
+            lambda ours, name, _: ours(name) / ours("settlement_discount"),
+        ),
+    ]),
+    Cause("side", [
+        _scale("theirs is for the other side, the {other_side} of protection", _AMOUNTS, -1),
+        _scale("their accrued has the sign of the other side, the {other_side}", ["accrued"], -1),
+    ]),
+    Cause("recovery", _others("recovery", "matches with recovery {recovery:.2f}", _RECOVERIES)),
+    Cause("coupon", _others("coupon_bp", "matches with a coupon of {coupon_bp:g} bp", _COUPONS)),
+    Cause("maturity", [
+        Change("matches with maturity {maturity}, which the other roll rule gives", _other_roll_rule),
+        *(Change("matches with maturity {maturity}", partial(_roll_date, steps)) for steps in (-1, 1, -2, 2)),
+    ]),
+    Cause("trade_date", [
+        Change(
+            f"matches with trade date {{trade_day}} and its {_ACCRUED}"
+            + ", on the rate quotes for {rates_day}" * (not own_rates),
+            partial(_trade_date, step, weekend, own_rates),
+        )
+        for own_rates in (True, False) for weekend in (False, True) for step in (-1, 1)
+    ]),
+    Cause("rates_date", [
+        Change("matches with the rate quotes for {rates_day}", partial(_rates_date, steps), abs(steps) > 1)
+        for steps in (-1, 1, -2, 2)
+    ], fine=True),
+    Cause("rates_currency", [
+        Change("matches with the {currency} rate curve", partial(_rates_currency, other)) for other in CURRENCIES
+    ], fine=True),
+    Cause("factor", [
+        Reading(
+            "matches with the whole notional, without the index factor of {factor:g}",
+            _AMOUNTS,
+            lambda ours, name, case: ours(name) / case.factor,
+        ),
+        Reading(
+            "matches with the index factor of {factor:g} applied to a notional that already has it",
+            _AMOUNTS,
+            lambda ours, name, case: ours(name) * case.factor,
+        ),
+    ]),
+    Cause("units", [
+        _scale("their amounts are in thousands", _AMOUNTS, 1e-3),
+        _scale("their upfront amounts are in thousands", SETTLED, 1e-3),
+        _scale("matches with the notional read as thousands", _AMOUNTS, 1e3),
+        _scale("matches with the notional read as millions", _AMOUNTS, 1e6),
+        _scale("their spread is in percent, not basis points", ["spread_bp"], 0.01),
+        _scale("their default probability is in percent", ["default_probability"], 100),
+        _swap("theirs has points upfront for price, or the reverse", price="points_upfront", points_upfront="price"),
+        *(
+            Change("matches with a spread of {quote:.10g} bp: percent and basis points are mixed up", change)
+            for change in (partial(_spread_times, 100), partial(_spread_times, 0.01))
+        ),
+        Change("matches with a coupon of {coupon_bp:g} bp: its unit is mixed up", _coupon_in_other_unit),
+        Change(
+            "matches with a price of {price:.10g} ({points_upfront:.10g} points): points and price are mixed up",
+            lambda case: case.changed(case.quoted_as != "spread_bp", quote=100 - case.quote),
+        ),
+    ]),
+    Cause("risk_style", [
+        _swap(
+            "matches with rates and recovery bumped upwards only (style 'forward'), where CDSW bumps both ways",
+            ir_dv01="forward_ir_dv01",
+            recovery_risk="forward_recovery_risk",
+        ),
+    ]),
+    Cause("calendar", [*_calendars()], fine=True),
+    Cause("model", [*_models()], fine=True),
+    Cause("term_structure", [
+        Change(
+            "matches with the row's par curve in place of one flat hazard rate",
+            lambda case: case.changed(~np.isnan(case.par_spreads_bp).all(axis=1), on_par_curve=True),
+        ),
+        Change(
+            "theirs is Markit's transformed figure, from a curve with {quote:.10g} bp at every tenor",
+            _transformed,
+            slow=True,
+        ),
+    ], fine=True),
+]  # fmt: skip

@@ -1,0 +1,176 @@
+"""A book that also holds figures seen elsewhere, under our names or the calculators' labels."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from isda_cds._inputs.arrays import shared_index
+from isda_cds._inputs.dates import code_days
+from isda_cds._inputs.faults import OK, Fault, statuses
+from isda_cds.books.book import Batch, Book
+from isda_cds.books.spreads import header_tenor
+from isda_cds.conventions.schedules import STANDARD
+from isda_cds.crosscheck.cases import Case, Market, Setup
+from isda_cds.crosscheck.seen import AMOUNTS, Seen, Tolerance
+from isda_cds.errors import InputError
+from isda_cds.fields.cells import as_text
+from isda_cds.fields.columns import Column, Columns, header_score, open_table
+from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, split_unit
+from isda_cds.fields.layouts import Source
+from isda_cds.fields.numbers import SCALES
+from isda_cds.fields.options import ReadOptions
+from isda_cds.tables.table import Block, Table
+
+FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {
+    "principal": Field("amount", "clean upfront, clean amount, principal amount"),
+    "accrued_days": Field("count", "days accrued, accrual days"),
+    "accrued": Field("amount", "accrued amount, accrued amt, accrued premium, accrued interest"),
+    "cash_amount": Field(
+        "amount",
+        "cash amt, cash settlement amount, cash settlement amt, settlement amount"
+        "> upfront amount, upfront fee, upfront payment, dirty upfront > cash, upfront",
+    ),
+    "market_value": Field("amount", "mkt value, mkt val > mtm, mark to market"),
+    "spread_dv01": Field("amount", "sprd dv01, credit dv01, cs01 > dv01"),
+    "cs10": Field("amount"),
+    "ir_dv01": Field("amount", "ir01, interest rate dv01, rate dv01"),
+    "recovery_risk": Field("amount", "rec risk (1%), recovery risk (1%), rec risk, rec risk 01, rec01"),
+    "default_exposure": Field("amount", "def exposure, def exp, jump to default, jtd"),
+    "default_probability": Field("fraction", "default prob, def prob, probability of default > prob, pd"),
+    "hazard_rate": Field("fraction"),
+    "risky_annuity": Field("count"),
+    "pv01": Field("amount"),
+}
+_FIELDS = BOOK_FIELDS | FIGURE_FIELDS
+# CDSW has the days in the label: "Accrued (34 Days)".
+_ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
+_BARE = re.compile(r"-?[0-9,]*\.?[0-9]*|nan|None")
+
+
+def _table_of(source: Mapping[Any, Any] | Sequence[Any]) -> Table:
+    """Take one trade as a mapping, many as a mapping of columns or a list of mappings."""
+    if not isinstance(source, Mapping):
+        if not all(isinstance(row, Mapping) for row in source):
+            raise InputError(
+                "a list of trades must hold one mapping for each, such as {'maturity': '5Y', ...}"
+            )
+        source = {key: [row.get(key) for row in source] for key in {k: 0 for row in source for k in row}}
+    shared_index({str(key): cells for key, cells in source.items()})
+    lists = {
+        key: list(cells)
+        for key, cells in source.items()
+        if isinstance(cells, list | tuple | range) or np.ndim(cells)
+    }
+    sizes = {len(cells) for cells in lists.values()} or {1}
+    if len(sizes) > 1:
+        lengths = ", ".join(f"{key} has {len(cells)}" for key, cells in lists.items())
+        raise InputError(f"the columns differ in length: {lengths}")
+    (size,) = sizes
+    block = Block([lists.get(key, [cells] * size) for key, cells in source.items()], np.arange(size))
+    return Table("the input", list(map(str, source)), lambda: iter([block]), ",")
+
+
+def _bind(table: Table, options: ReadOptions) -> Columns:
+    par_curve = []
+    for position, header in enumerate(table.header):
+        if header_tenor(header):
+            unit = split_unit(header)[1]
+            source = Source("spread_bp", header, unit if unit in SCALES["bp"] else None)
+            par_curve.append(Column(source, position, settled=True))
+    columns = Columns(table, _FIELDS, options, par_curve)
+    for position, header in enumerate(table.header):
+        if _ACCRUED_LABEL.fullmatch(header[:200]) and "accrued" not in options.columns:
+            columns.found.setdefault("accrued", [Column(Source("accrued", header), position)])
+    # A book refuses a spread that looks like a percentage. Here that is a mistake to be found and shown.
+    for name in columns.found.keys() & {"spread_bp", "coupon_bp"}:
+        columns.found[name] = [replace(column, settled=True) for column in columns.found[name]]
+    for name, found in columns.found.items():
+        if found[0].source.unsigned:
+            columns.notes.append(f"this layout gives {name} no sign, so only its size is compared")
+    used = {column.position for found in (*columns.found.values(), par_curve) for column in found}
+    unread = [as_text(header) for position, header in enumerate(table.header) if position not in used]
+    if any(unread) and not columns.layout:
+        columns.notes.append(f"not read: {', '.join(filter(None, unread))[:300]} (--column names a figure's)")
+    return columns
+
+
+@contextmanager
+def open_screens(source: object, options: ReadOptions) -> Iterator[Book]:
+    """Open a file, a data frame, a mapping or a list of mappings, or raise InputError."""
+    with (
+        nullcontext(_table_of(source))
+        if isinstance(source, Mapping | list | tuple)
+        else open_table(source, header_score(_FIELDS, options), options)
+    ) as table:
+        book = Book(_bind(table, options), quoted=True)
+        book.columns.settle()
+        yield book
+
+
+def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
+    """Return a batch's trades as they were given. What cannot be read joins its problems."""
+    trades, size = batch.trades, len(batch.trades)
+    faults: list[Fault] = []
+    days = code_days("trade_date", trades.trade_date, faults).expand()
+    terms = code_days("maturity", trades.maturity, faults, STANDARD._parse_maturity).expand()
+    status = statuses(faults, (size,))
+    batch.problems.add(status != OK, status)
+    par_spreads = [batch.problems.take(columns.parse(batch.block, column)) for column in columns.extra]
+    return Case(
+        Setup(market, tuple(str(header_tenor(column.source.header)) for column in columns.extra)),
+        trade_day=days,
+        rates_day=days,
+        currency=trades.currency.astype("U3"),
+        maturity=STANDARD._maturity(days, terms),
+        term=terms,
+        start=code_days("start", trades.start, []).expand(),
+        side=trades.side,
+        notional=trades.notional,
+        factor=trades.factor,
+        coupon_bp=trades.coupon_bp,
+        recovery=trades.recovery,
+        quoted_as=trades.quoted_as.astype("U14"),
+        quote=trades.quote,
+        par_spreads_bp=np.reshape(par_spreads, (len(par_spreads), size)).T,
+    )
+
+
+def _decimals(columns: Columns, block: Block, name: str) -> Any:
+    """Return the place of the last digit of each of a column's figures."""
+    column = columns.found[name][0]
+    cells = block.columns[column.position]
+    texts = [cell if type(cell) is str else str(cell).removesuffix(".0") for cell in cells]
+    # Bare numbers are the usual case, and counting their digits is ten times quicker than parsing them.
+    if (
+        not (columns.layout or column.source.unit)
+        and columns.decimal == "."
+        and all(map(_BARE.fullmatch, texts))
+    ):
+        places = np.array([len(text.partition(".")[2]) for text in texts], float)
+    else:
+        places = columns.decimals(block, name).clip(-20, 20)
+    if name not in (*AMOUNTS, "accrued_days", "spread_bp"):
+        # A sheet or a frame holds a price of 100.0000 as 100, which must not pass for anything from 99.5.
+        places[(places == 0) & [not isinstance(cell, str) for cell in cells]] = 2
+    return places
+
+
+def read_seen(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[Seen, dict[str, Any]]:
+    """Return every figure but each row's own quote, and the decimals to which each column was printed."""
+    trades, values, tolerances, decimals, unsigned = batch.trades, {}, {}, {}, set()
+    for name in (name for name in FIGURE_FIELDS if name in columns.found):
+        theirs = batch.problems.take(columns.read(batch.block, name, fill=False))
+        values[name] = np.where(trades.quoted_as == name, np.nan, theirs)
+        decimals[name] = np.where(np.isnan(theirs), np.nan, _decimals(columns, batch.block, name))
+        if any(column.source.unsigned for column in columns.found[name]):
+            unsigned.add(name)
+            # DTCC pads its payments to five decimals, but they are made in cents.
+            decimals[name] = np.minimum(decimals[name], 2)
+        tolerances[name] = tolerance.around(name, theirs, decimals[name], trades.notional * trades.factor)
+    return Seen(values, tolerances, frozenset(unsigned)), decimals

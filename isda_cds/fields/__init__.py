@@ -1,0 +1,1 @@
+"""Which column holds which field, and in what unit: headers, layouts, the survey and cells."""

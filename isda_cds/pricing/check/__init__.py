@@ -1,1 +1,0 @@
-"""Comparing figures seen elsewhere with ours, and finding the input or convention behind a difference."""

@@ -1,0 +1,1 @@
+"""Interest rates from files: the publisher's XML, tables of rates, the store and the download."""

@@ -1,0 +1,133 @@
+"""The download, against a mock server on loopback."""
+
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+
+import pytest
+
+from isda_cds.errors import InputError
+from isda_cds.rate_files import download
+from isda_cds.rate_files.download import fetch_rates
+from isda_cds.rate_files.store import stored_rates
+from tests.helpers import mock_server, rate_zip, send, zipped
+
+EMAIL = "desk+cds@example.com"
+NAME = "InterestRates_USD_20260506.zip"
+
+
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    for name in list(os.environ):
+        if name.lower().endswith("_proxy"):
+            monkeypatch.delenv(name)
+    slept = []
+    monkeypatch.setattr(download.time, "sleep", slept.append)
+    return slept
+
+
+def fetch(store, url, start="2026-05-07", end=None, **more):
+    return fetch_rates("usd", start, end, email=EMAIL, store=store, base_url=url, **more)
+
+
+def test_files_are_stored_unchanged_and_not_asked_for_twice(tmp_path, monkeypatch):
+    # Friday's file is named for Thursday, and Monday's for Friday.
+    files = {"20260507": rate_zip("2026-05-08"), "20260508": rate_zip("2026-05-11")}
+    with mock_server(lambda h: send(h, files[h.path[19:27]])) as (url, asked):
+        shares = []
+        first = fetch(tmp_path, url, "2026-05-08", "2026-05-11", progress=shares.append)
+        again = fetch(tmp_path, url, "2026-05-08", "2026-05-11")
+    assert asked == [f"/InterestRates_USD_{day}.zip?email=desk%2Bcds@example.com" for day in files]
+    assert [day.outcome for day in first + again] == ["downloaded"] * 2 + ["present"] * 2
+    assert [day.path.read_bytes() for day in first] == list(files.values())
+    assert shares == [0.5, 1]
+    monkeypatch.setenv("ISDA_CDS_STORE", str(tmp_path))
+    days = [date(2014, 6, 24), date(2026, 5, 7), date(2026, 5, 8), date(2026, 5, 11)]
+    assert list(stored_rates().dates("USD")) == list(stored_rates(days[2]).dates("USD")) == days
+
+
+@pytest.mark.parametrize(
+    ("reply", "reason"),
+    [
+        (lambda h: send(h, b"<html><body>Address not registered</body></html>"), "Address not registered"),
+        (lambda h: send(h, b""), "empty"),
+        (lambda h: send(h, rate_zip()[:200]), "cut short"),
+        (lambda h: send(h, rate_zip()[:200], length=900), "cut short"),
+        (lambda h: send(h, zipped({"sorry.txt": "no"})), "no rate file"),
+        (lambda h: send(h, rate_zip("2026-05-06")), "holds USD 2026-05-06"),
+        (lambda h: send(h, b"PK" + bytes(1 << 20)), "too large"),
+        (lambda h: send(h, b"", 404), "404"),
+        (lambda h: None, "no reply"),
+    ],
+)
+def test_a_reply_that_is_not_the_rate_file_is_never_stored(tmp_path, reply, reason):
+    with mock_server(reply) as (url, _):
+        (day,) = fetch(tmp_path, url)
+    assert day.outcome == "failed"
+    assert reason in day.reason
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_busy_server_is_retried_with_longer_pauses(tmp_path, pauses):
+    statuses = iter([503, 429, 200])
+    with mock_server(lambda h: send(h, rate_zip(), next(statuses))) as (url, _):
+        assert fetch(tmp_path, url)[0].outcome == "downloaded"
+    assert pauses == [0.5, 1.0]
+
+
+def test_a_silent_server_times_out(tmp_path):
+    done = threading.Event()
+    with mock_server(lambda h: done.wait(30)) as (url, _):
+        (day,) = fetch(tmp_path, url, timeout=0.1, retries=0)
+        done.set()
+    assert "timed out" in day.reason
+
+
+def test_a_refused_address_stops_a_long_range_early(tmp_path):
+    with mock_server(lambda h: send(h, b"", 403)) as (url, asked):
+        days = fetch(tmp_path, url, "2025-01-01", "2025-12-31")
+    assert len(asked) == 3
+    assert [day.outcome for day in days] == ["failed"] * 261
+
+
+def test_a_damaged_file_in_the_store_is_fetched_again(tmp_path):
+    (tmp_path / NAME).write_bytes(b"PK")
+    with mock_server(lambda h: send(h, rate_zip())) as (url, _):
+        fetch(tmp_path, url)
+    assert (tmp_path / NAME).read_bytes() == rate_zip()
+
+
+def test_two_fetches_at_once_leave_one_whole_file(tmp_path):
+    both = threading.Barrier(2, timeout=30)
+    with mock_server(lambda h: (both.wait(), send(h, rate_zip()))) as (url, _), ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(lambda _: fetch(tmp_path, url)[0].outcome, range(2)))
+    assert results == ["downloaded"] * 2
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {NAME: rate_zip()}
+
+
+def test_the_proxy_of_the_environment_is_used(tmp_path, monkeypatch):
+    with mock_server(lambda h: send(h, rate_zip())) as (proxy, proxied), mock_server(None) as (url, direct):
+        monkeypatch.setenv("http_proxy", proxy)
+        assert fetch(tmp_path, url)[0].outcome == "downloaded"
+    assert proxied[0].startswith(f"{url}/{NAME}")
+    assert not direct
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"currency": "../x"}, "three-letter"),
+        ({"start": "2026-05-09"}, "no weekday"),
+        ({"end": "2026-05-01"}, "go forward"),
+        ({"email": "desk"}, "registered"),
+        ({"base_url": "rates"}, "http"),
+        ({"timeout": 0}, "timeout"),
+        ({"retries": -1}, "retries"),
+    ],
+)
+def test_bad_arguments_ask_for_nothing(tmp_path, change, message):
+    with mock_server(None) as (url, asked), pytest.raises(InputError, match=message):
+        given = {"currency": "USD", "start": "2026-05-07", "email": EMAIL, "base_url": url, "store": tmp_path}
+        fetch_rates(**given | change)
+    assert not asked
