@@ -15,3 +15,7 @@ class NoSolutionError(CdsError):
 
 class MissingExtraError(CdsError, ImportError):
     """An optional library is not installed. The message has the install command."""
+
+
+class InputWarning(UserWarning):
+    """An input was used as it was given, but looks like a mistake, such as a spread typed as a fraction."""

@@ -12,8 +12,9 @@ import numpy as np
 from isda_cds.books.book import Batch
 from isda_cds.books.figures import Figures
 from isda_cds.books.priced import open_priced
-from isda_cds.cli import options
+from isda_cds.cli import output, rate_flags, table_flags
 from isda_cds.cli.progress import progress_bar
+from isda_cds.report.display import aligned
 from isda_cds.tables.table import Cells
 from isda_cds.tables.values import distinct
 
@@ -33,10 +34,10 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument("trades", help="a CSV, TSV or .xlsx file, or - for standard input")
     parser.add_argument("--curves", metavar="PATH", help="mark on the curves of this table of spreads")
-    options.add_negative_hazard_option(parser)
-    options.add_rate_options(parser)
-    options.add_output_options(parser)
-    options.add_table_options(parser, _FILLS + _QUOTE_FILLS)
+    table_flags.add_negative_hazard_option(parser)
+    rate_flags.add_rate_options(parser)
+    output.add_output_options(parser)
+    table_flags.add_table_options(parser, _FILLS + _QUOTE_FILLS)
     parser.set_defaults(run=run)
 
 
@@ -60,7 +61,7 @@ class _Summary:
         table = [["currency", "trades", *_TOTALS]] if self.totals else []
         for currency, (count, *sums) in sorted(self.totals.items()):
             table.append([currency, f"{count:,.0f}", *(f"{total:,.2f}" for total in sums)])
-        lines = options.aligned(table)
+        lines = aligned(table)
         if self.failed:
             lines.append(
                 f"{self.failed:,} of {self.rows:,} rows failed and are not in the totals; see their status."
@@ -73,9 +74,9 @@ class _Summary:
 
 
 def run(args: argparse.Namespace) -> int:
-    options.check_output(args, args.trades, args.curves, args.rates)
-    reading = options.read_options(args)
-    rates = options.load_rates(args, args.trade_date, args.currency, every_day=True)
+    output.check_output(args, args.trades, args.curves, args.rates)
+    reading = table_flags.read_options(args)
+    rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
     summary = _Summary()
     with (
         progress_bar("Pricing", enabled=args.output is not None or not sys.stdout.isatty()) as show,
@@ -97,7 +98,7 @@ def run(args: argparse.Namespace) -> int:
                 show(_FIRST_PASS + (1 - _FIRST_PASS) * batch.block.progress)
 
         columns = priced.book.columns
-        options.write_output(args, columns.table.header + priced.added_header, blocks(), columns.decimal)
-    options.print_notes(columns)
+        output.write_output(args, columns.table.header + priced.added_header, blocks(), columns.decimal)
+    table_flags.print_notes(columns)
     print(*summary.lines(), sep="\n", file=sys.stderr)
     return 1 if summary.failed else 0

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from isda_cds._atomic import atomic_file, check_not_input
-from isda_cds.cli import options
+from isda_cds.cli import rate_flags, table_flags
 from isda_cds.crosscheck import check_text
 from isda_cds.crosscheck.check import check_book, read_tolerance
 from isda_cds.crosscheck.compare import NEEDS_RATES
@@ -53,11 +53,11 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print a list with an object for each row")
     parser.add_argument("--html", type=Path, metavar="PATH", help="also write the report as one page")
-    options.add_rate_options(parser)
+    rate_flags.add_rate_options(parser)
     group = parser.add_argument_group("their figures for one trade, with every digit that they show")
     for name in _FIGURES:
         group.add_argument(flag(name), metavar="FIGURE")
-    options.add_table_options(parser, _FILLS)
+    table_flags.add_table_options(parser, _FILLS)
     parser.set_defaults(run=run)
 
 
@@ -76,20 +76,20 @@ def _one_trade(args: argparse.Namespace) -> dict[str, str]:
 
 
 def run(args: argparse.Namespace) -> int:
-    source, reading, tolerance = args.screens, options.read_options(args), read_tolerance(args.tolerance)
+    source, reading, tolerance = args.screens, table_flags.read_options(args), read_tolerance(args.tolerance)
     if source is None:
         source, reading = _one_trade(args), replace(reading, fill={})
     elif given := [name for name in _FIGURES if getattr(args, name) is not None]:
         raise InputError(f"{flag(given[0])} is for one trade from flags; in a file, figures are columns")
     if args.html is not None:
         check_not_input(args.html, [args.screens, args.rates])
-    rates = options.load_rates(args, args.trade_date, args.currency, every_day=args.screens is not None)
+    rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=args.screens is not None)
     with open_screens(source, reading) as book:
         report = check_book(book, rates, tolerance, args.max_age_days)
     advice = rates._missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
     if args.screens is not None:
         book.columns.notes += [f"some rows have no rates. {advice}"] * bool(advice)
-        options.print_notes(book.columns)
+        table_flags.print_notes(book.columns)
     elif check_text.was_priced(report[0]):
         report[0]["row"] = 1
     else:

@@ -11,7 +11,7 @@ from typing import Any
 from isda_cds._atomic import check_not_input
 from isda_cds.books.spreads import read_spreads
 from isda_cds.books.survival import Curves
-from isda_cds.cli import options
+from isda_cds.cli import output, rate_flags, table_flags
 from isda_cds.fields.cells import parse_argument
 from isda_cds.fields.dates import parse_maturity
 from isda_cds.fields.headers import CURVE_QUOTES
@@ -32,27 +32,27 @@ def add_parser(commands: Any) -> None:
     parser.add_argument(
         "--quoted-as", choices=CURVE_QUOTES, help="what the quotes are (default: par spreads)"
     )
-    options.add_negative_hazard_option(parser)
-    options.add_rate_options(parser)
-    options.add_output_options(parser)
-    options.add_table_options(parser, ("trade_date", "currency", "recovery", "coupon_bp"))
+    table_flags.add_negative_hazard_option(parser)
+    rate_flags.add_rate_options(parser)
+    output.add_output_options(parser)
+    table_flags.add_table_options(parser, ("trade_date", "currency", "recovery", "coupon_bp"))
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    options.check_output(args, args.spreads, args.rates)
+    output.check_output(args, args.spreads, args.rates)
     parse = partial(parse_maturity, order=args.date_order)
     horizons = [parse_argument("--at", text, parse) for text in args.at.split(",")] if args.at else []
-    spreads = read_spreads(args.spreads, options.read_options(args), args.quoted_as)
-    rates = options.load_rates(args, args.trade_date, args.currency, every_day=True)
+    spreads = read_spreads(args.spreads, table_flags.read_options(args), args.quoted_as)
+    rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
     curves = Curves(spreads, rates, args.max_age_days, args.negative_hazard)
     if args.plot is not None:
         check_not_input(args.plot, (args.spreads, args.rates))
         if not curves.plot(args.plot):
             spreads.columns.warnings.append(f"no curve could be built, so {args.plot} is not drawn")
     table = curves.table(horizons)
-    options.write_output(args, list(table), [list(table.values())])
-    options.print_notes(spreads.columns)
+    output.write_output(args, list(table), [list(table.values())])
+    table_flags.print_notes(spreads.columns)
     failed = spreads.problems.bad.nonzero()[0]
     if len(failed):
         print(f"{len(failed):,} of {len(spreads.quotes):,} curves failed; see their status.", file=sys.stderr)

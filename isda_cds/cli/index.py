@@ -5,7 +5,7 @@ from typing import Any
 
 from isda_cds.books.members import index_members
 from isda_cds.books.spreads import read_spreads
-from isda_cds.cli import options, trade
+from isda_cds.cli import rate_flags, table_flags, trade
 from isda_cds.fields.headers import MEMBER_FIELDS, QUOTES
 from isda_cds.pricing.index import basis_scale, intrinsic
 from isda_cds.report.display import Screen, Table, cell
@@ -45,16 +45,16 @@ def add_parser(commands: Any) -> None:
     trade.add_flags(group, "series", "tenor", "maturity", "notional", "side", "factor", "coupon_bp")
     trade.add_quote_flags(parser, "its traded quote, for the basis", required=False)
     parser.add_argument("--json", action="store_true", help="every figure at full precision")
-    options.add_negative_hazard_option(parser)
-    options.add_rate_options(parser)
-    options.add_table_options(parser, ("trade_date", "recovery"))
+    table_flags.add_negative_hazard_option(parser)
+    rate_flags.add_rate_options(parser)
+    table_flags.add_table_options(parser, ("trade_date", "recovery"))
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     index = trade.read_contract(args)
-    spreads = read_spreads(args.members, options.read_options(args), "spread_bp", MEMBER_FIELDS)
-    history = options.load_rates(args, args.trade_date, index.currency, every_day=True)
+    spreads = read_spreads(args.members, table_flags.read_options(args), "spread_bp", MEMBER_FIELDS)
+    history = rate_flags.load_rates(args, args.trade_date, index.currency, every_day=True)
     members = index_members(spreads, index, history, args.max_age_days, args.negative_hazard)
     inputs = index, members.rates, members.curves, members.weights
     fair = intrinsic(*inputs, defaulted=members.defaulted)
@@ -84,5 +84,5 @@ def run(args: argparse.Namespace) -> int:
             "", list(_MEMBER_FORMATS), [list(map(cell, row, _MEMBER_FORMATS.values())) for row in rows]
         )
         print(Screen(title, sections).text(), table.text(), sep="\n\n")
-    options.print_notes(spreads.columns)
+    table_flags.print_notes(spreads.columns)
     return 0

@@ -5,7 +5,7 @@ import math
 import sys
 from typing import Any
 
-from isda_cds.cli import options, trade
+from isda_cds.cli import rate_flags, trade
 from isda_cds.fields.headers import QUOTES
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import STYLES
@@ -24,7 +24,7 @@ def add_parser(commands: Any) -> None:
     trade.add_flags(group, "maturity", "tenor", "coupon_bp", "notional", "side", "recovery", "currency")
     trade.add_flags(group, "index", "series", "factor", "start", "name", "red_code")
     trade.add_quote_flags(parser, "its quote, one of", required=True)
-    options.add_rate_options(parser)
+    rate_flags.add_rate_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="every figure at full precision")
     group.add_argument("--cash-flows", action="store_true", help="list the coupon periods too")
@@ -36,7 +36,7 @@ def add_parser(commands: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     contract = trade.read_contract(args, "recovery")
     trade_date = trade.read_flags(args, "trade_date")["trade_date"]
-    history = options.load_rates(args, trade_date, contract.currency or "USD")
+    history = rate_flags.load_rates(args, trade_date, contract.currency or "USD")
     only_one = args.rates is not None and len(history.currencies) == 1
     currency = contract.currency or (history.currencies[0] if only_one else "USD")
     rates = history.curve(trade_date, currency, args.max_age_days)

@@ -7,7 +7,7 @@ import sys
 from collections import Counter
 from typing import Any
 
-from isda_cds.cli import options
+from isda_cds.cli import rate_flags
 from isda_cds.cli.progress import progress_bar
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
@@ -15,6 +15,7 @@ from isda_cds.fields.cells import parse_argument
 from isda_cds.fields.dates import parse_date
 from isda_cds.fields.words import parse_currency
 from isda_cds.rate_files.store import store_folder
+from isda_cds.report.display import aligned
 
 _FETCH_EXAMPLE = (
     "example: isda-cds rates fetch --currency USD --start 2026-05-04 --end 2026-05-08 --email you@example.com"
@@ -52,7 +53,7 @@ def add_parser(commands: Any) -> None:
         action.add_argument(
             "--rates", "--store", metavar="PATH", help="a rate file or a folder (default: the store)"
         )
-        options.add_rate_file_options(action)
+        rate_flags.add_rate_file_options(action)
 
 
 def _fetch(args: argparse.Namespace) -> int:
@@ -106,9 +107,9 @@ def run(args: argparse.Namespace) -> int:
     day = args.trade_date and parse_argument(
         "trade_date", args.trade_date, lambda d: parse_date(d, args.date_order)
     )
-    rates = options.load_rates(args, day, currency, every_day=args.action == "list")
+    rates = rate_flags.load_rates(args, day, currency, every_day=args.action == "list")
     table = _list(rates, currency) if args.action == "list" else _show(rates, currency, day)
-    print(*options.aligned(table), sep="\n")
+    print(*aligned(table), sep="\n")
     if args.action == "list" and args.rates is None:
         print(f"The store is {store_folder()}; two sample USD days come with the package.", file=sys.stderr)
     return 0

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,13 @@ def cell(value: Any, pattern: str = "") -> str:
     return text[1:] if pattern and text.startswith("-") and not text.strip("-0.,%") else text
 
 
+def aligned(rows: Sequence[Sequence[str]], left: Container[int] = (0,)) -> list[str]:
+    """Lay out rows of text in columns: those at the positions in `left` to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    line = "  ".join(f"{{:{'<' if at in left else '>'}{width}}}" for at, width in enumerate(widths))
+    return [line.format(*row).rstrip() for row in rows]
+
+
 def _tags(tag: str, texts: Iterable[str], style: str = "text-align:right") -> str:
     from html import escape
 
@@ -33,14 +40,9 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
     def text(self) -> str:
-        rows = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        fits = [str.ljust if name in ("name", "status") else str.rjust for name in self.header]
-        lines = [
-            "  ".join(fit(text, width) for fit, text, width in zip(fits, row, widths, strict=True)).rstrip()
-            for row in rows
-        ]
-        return "\n".join([self.title] * bool(self.title) + lines)
+        left = [at for at, name in enumerate(self.header) if name in ("name", "status")]
+        lines = aligned([self.header, *self.rows], left)
+        return "\n".join([self.title, *lines] if self.title else lines)
 
     def html(self) -> str:
         caption = _tags("caption", [self.title] * bool(self.title), "text-align:left")

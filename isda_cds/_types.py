@@ -1,0 +1,67 @@
+"""The names of what an argument may be, and of the arrays that the package works on."""
+
+import datetime
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Inside the package.
+Shape: TypeAlias = tuple[int, ...]
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int32]  # day numbers and codes, as the kernel takes them
+Indices: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+Dates: TypeAlias = NDArray[np.datetime64]
+Texts: TypeAlias = NDArray[np.object_]
+Array: TypeAlias = NDArray[np.generic]  # of any kind
+# One value for all rows, or one for each.
+Real: TypeAlias = float | Floats
+Whole: TypeAlias = int | Ints
+Truth: TypeAlias = bool | np.bool_ | Bools
+Text: TypeAlias = str | Texts
+
+# Foreign objects, which are looked at where they enter and go no further.
+Cell: TypeAlias = Any  # what a file, a frame or a caller holds in one place
+Frame: TypeAlias = Any  # of pandas, Polars or Arrow
+
+
+class Column(Protocol):
+    """An array or a Series."""
+
+    def __array__(self) -> NDArray[Any]: ...
+    def __len__(self) -> int: ...
+
+
+# What a caller may pass: one value, or "OrMany" for any number of them.
+Number: TypeAlias = float | np.floating[Any] | np.integer[Any]
+NumberOrMany: TypeAlias = Number | Column | Sequence["NumberOrMany | None"]
+Date: TypeAlias = str | datetime.date | np.datetime64  # text may be a tenor, where one is allowed
+DateOrMany: TypeAlias = Date | Column | Sequence["DateOrMany | None"]
+TextOrMany: TypeAlias = str | Column | Sequence["TextOrMany | None"]
+TruthOrMany: TypeAlias = bool | Column | Sequence["TruthOrMany | None"]
+Side: TypeAlias = Literal["buy", "sell", 1, -1]
+SideOrMany: TypeAlias = Side | Column | list[str] | Sequence["SideOrMany"]
+PathLike: TypeAlias = str | os.PathLike[str]
+Errors: TypeAlias = Literal["raise", "nan"]
+NegativeHazard: TypeAlias = Literal["raise", "floor", "allow"]
+RiskStyle: TypeAlias = Literal["cdsw", "forward"]
+
+
+class One:
+    """Marks a contract or a result of one trade, as in `Quote[One]`. Its figures are floats and dates."""
+
+
+class Many:
+    """Marks a contract or a result of many trades, as in `Quote[Many]`. Its figures are arrays."""
+
+
+if TYPE_CHECKING:
+    import typing_extensions
+
+    # The default lets a program write plain `Quote`. Python itself takes one only from 3.13.
+    Size = typing_extensions.TypeVar("Size", covariant=True, default=Any)
+else:
+    Size = TypeVar("Size", covariant=True)
