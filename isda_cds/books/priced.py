@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from isda_cds._inputs.numbers import read_count
+from isda_cds._signatures import with_keywords
 from isda_cds.books.book import Batch, Book, open_book
 from isda_cds.books.figures import QUOTE_FIGURES, Figures, quote_trades
 from isda_cds.books.marks import MARK_COLUMNS, Marker
 from isda_cds.curves.rate_history import MAX_AGE_DAYS, RateHistory
-from isda_cds.fields.options import ReadOptions
+from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
 from isda_cds.rate_files.reading import as_history, assume_from_rates
 from isda_cds.tables.frames import frame_library, with_columns
 from isda_cds.tables.writing import unique_names
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ def open_priced(
         yield PricedBook(book, ("quoted_as", *QUOTE_FIGURES, "status"), price)
 
 
+@with_keywords(BOOK_KEYWORDS)
 def price_book(
     book: Any,
     rates: Any,
@@ -79,21 +83,7 @@ def price_book(
     curves: Any = None,
     negative_hazard: str = "raise",
     max_age_days: int = 0,
-    trade_date: Any = None,
-    currency: str | None = None,
-    maturity: Any = None,
-    side: str | None = None,
-    notional: float | None = None,
-    coupon_bp: float | None = None,
-    recovery: float | None = None,
-    columns: Mapping[str, str] | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    coupon_unit: str | None = None,
-    spread_unit: str | None = None,
-    recovery_unit: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
+    **keywords: Unpack[BookKeywords],
 ) -> Any:
     """Return a table of trades with each one's figures, risks and `status` added.
 
@@ -110,25 +100,12 @@ def price_book(
     fraction; `coupon_bp` is in basis points) fill missing columns and empty cells. `columns` maps a
     field to its header.
     """
-    fill = {"trade_date": trade_date, "currency": currency, "maturity": maturity, "side": side}
-    fill |= {"notional": notional, "coupon_bp": coupon_bp, "recovery": recovery}
-    options = ReadOptions(
-        fill,
-        {} if columns is None else columns,
-        date_order=date_order,
-        decimal=decimal,
-        coupon_unit=coupon_unit,
-        spread_unit=spread_unit,
-        recovery_unit=recovery_unit,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    options = read_keywords("price_book", keywords, BOOK_KEYWORDS)
     history = as_history(rates, options)
     with open_priced(
         book, history, options, curves=curves, negative_hazard=negative_hazard, max_age_days=max_age_days
     ) as priced:
-        for warning in priced.book.columns.warnings:
-            warnings.warn(warning, stacklevel=2)
+        priced.book.columns.warn()
         if frame_library(book):
             ((_, added),) = priced
             return with_columns(book, dict(zip(priced.added_header, added.values(), strict=True)))

@@ -53,7 +53,8 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         if not equals:
             raise InputError(f"--column is {text!r}; write FIELD=HEADER, as in notional=Size")
         columns[name.strip().replace("-", "_")] = header
-    others = {f.name: getattr(args, f.name) for f in fields(ReadOptions) if f.name not in ("fill", "columns")}
+    names = {each.name for each in fields(ReadOptions)} - {"fill", "columns"}
+    others = {name: value for name, value in vars(args).items() if name in names}
     return ReadOptions({name: getattr(args, name) for name in args.fills}, columns, **others)
 
 

@@ -45,13 +45,24 @@ class Problems:
     """The first thing wrong with each row."""
 
     def __init__(self, size: int) -> None:
-        self.bad = np.zeros(size, bool)
+        self.bad = np.zeros(size, bool)  # not to be priced: failed or skipped
+        self.skipped = np.zeros(size, bool)
         self.status = np.empty(size, object)
         self.status.fill("ok")
 
     def add(self, where: Any, reason: str | NDArray[Any]) -> None:
         new = where & ~self.bad
         self.fail(new, reason if isinstance(reason, str) else reason[new])
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        return self.bad & ~self.skipped
+
+    def skip(self, where: NDArray[np.bool_], reason: str) -> None:
+        """Mark rows that are no trade. They keep their place, outside the totals and the exit status."""
+        new = where & ~self.bad
+        self.skipped |= new
+        self.fail(new, f"skipped: {reason}")
 
     def fail(self, rows: Any, reasons: Any) -> None:
         self.bad[rows], self.status[rows] = True, reasons

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds.conventions.currencies import CURRENCIES
-from isda_cds.errors import InputError
+from isda_cds.errors import InputError, InputWarning
 from isda_cds.fields.cells import (
     CellError,
     Parsed,
@@ -113,6 +114,9 @@ class Columns:
         self.layout: Layout | None = find_layout(table.header)
         self.notes = list(table.notes)  # what was assumed
         self.warnings: list[str] = []  # what may well be wrong
+        self.questions: list[str] = []  # what must be answered before anything is priced
+        self.defaults: dict[str, object] = {}  # by field: what stands in for a missing column
+        self._settled = False
         self._positions = {key_of(name): i for i, name in reversed(list(enumerate(table.header)))}
         self.found = self._bind()
         self.extra = list(map(self._with_unit, extra))
@@ -201,6 +205,33 @@ class Columns:
                 f"Pass {flag(name)}, or name the column with --column {name}=HEADER"
             )
 
+    def unread(self) -> list[int]:
+        """Return the positions of the columns that hold no field."""
+        used = {column.position for found in (*self.found.values(), self.extra) for column in found}
+        return [position for position in range(len(self.table.header)) if position not in used]
+
+    def assume(self, name: str, value: object, note: str = "") -> None:
+        """Say that a field with no column or flag takes this value."""
+        if not self.has(name):
+            self.defaults[name] = value
+            if note:
+                self.notes.append(note)
+
+    def ask(self, question: str) -> None:
+        """Leave a question open. Those asked before `settle` are raised by it, all at once."""
+        self.questions.append(question)
+        if self._settled:
+            self._raise_questions()
+
+    def _raise_questions(self) -> None:
+        if self.questions and not self.options.explain:
+            raise InputError("\n".join(self.questions))
+
+    def warn(self) -> None:
+        """Give the warnings to the caller of the public function that calls this."""
+        for message in self.warnings:
+            warnings.warn(message, InputWarning, stacklevel=3)
+
     def has(self, name: str) -> bool:
         return name in self.found or name in self.fill
 
@@ -223,6 +254,8 @@ class Columns:
         for name in UNIT_OPTIONS:
             if name in stated and (warning := survey.check_unit(name, stated[name], self.decimal)):
                 self.warnings.append(warning)
+        self._settled = True
+        self._raise_questions()
 
     def _parse_fill(self, name: str, value: object) -> Any:
         kind = self.fields[name].kind

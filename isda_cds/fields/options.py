@@ -1,20 +1,26 @@
 """What the user can say about a table: how to read it, and what its missing columns hold."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal, TypedDict, get_args
 
+from isda_cds._signatures import check_keywords
+from isda_cds._types import Cell, Date, Number, Side
 from isda_cds.errors import InputError
 
-CHOICES = {
-    "date_order": ("dmy", "mdy"),
-    "decimal": (".", ","),
-    "coupon_unit": ("bp", "percent", "fraction"),
-    "spread_unit": ("bp", "percent", "fraction"),
-    "recovery_unit": ("fraction", "percent"),
-    "rate_unit": ("fraction", "percent", "bp"),
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal[".", ","]
+BpUnit = Literal["bp", "percent", "fraction"]
+RecoveryUnit = Literal["fraction", "percent"]
+RateUnit = Literal["fraction", "percent", "bp"]
+
+CHOICES: dict[str, tuple[str, ...]] = {
+    "date_order": get_args(DateOrder),
+    "decimal": get_args(DecimalMark),
+    "coupon_unit": get_args(BpUnit),
+    "spread_unit": get_args(BpUnit),
+    "recovery_unit": get_args(RecoveryUnit),
+    "rate_unit": get_args(RateUnit),
 }
 UNIT_OPTIONS = {
     "coupon_bp": "coupon_unit",
@@ -25,13 +31,70 @@ UNIT_OPTIONS = {
 }
 
 
+class TableKeywords(TypedDict, total=False):
+    """How a table is written. Each keyword is also a flag."""
+
+    columns: Mapping[str, str] | None
+    date_order: DateOrder | None
+    decimal: DecimalMark | None
+    coupon_unit: BpUnit | None
+    spread_unit: BpUnit | None
+    recovery_unit: RecoveryUnit | None
+    encoding: str | None
+    sheet: str | None
+
+
+class SpreadKeywords(TableKeywords, total=False):
+    """With the values for the missing columns and empty cells of a table of spreads."""
+
+    trade_date: Date | None
+    currency: str | None
+    recovery: Number | str | None
+    coupon_bp: Number | str | None
+
+
+class PositionKeywords(SpreadKeywords, total=False):
+    """With those of a book whose trades are marked on curves."""
+
+    name: str | None
+    maturity: Date | None
+    tenor: str | None
+    side: Side | None
+    notional: Number | str | None
+    index: str | None
+    series: int | None
+    factor: Number | str | None
+    start: Date | None
+
+
+class BookKeywords(PositionKeywords, total=False):
+    """With those of a book whose trades have quotes."""
+
+    spread_bp: Number | str | None
+    points_upfront: Number | str | None
+    price: Number | str | None
+    quoted_as: str | None
+
+
+# For `with_keywords` and `read_keywords`: each keyword with its default.
+TABLE_KEYWORDS: Mapping[str, None] = dict.fromkeys(TableKeywords.__annotations__)
+SPREAD_KEYWORDS: Mapping[str, None] = dict.fromkeys(SpreadKeywords.__annotations__)
+POSITION_KEYWORDS: Mapping[str, None] = dict.fromkeys(PositionKeywords.__annotations__)
+BOOK_KEYWORDS: Mapping[str, None] = dict.fromkeys(BookKeywords.__annotations__)
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def fills_of(keywords: Mapping[str, None]) -> tuple[str, ...]:
+    """Return those of the keywords that fill a field."""
+    return tuple(name for name in keywords if name not in TABLE_KEYWORDS)
+
+
 @dataclass(frozen=True)
 class ReadOptions:
-    fill: Mapping[str, Any] = field(default_factory=dict)  # by field: the value of a missing or empty cell
+    fill: Mapping[str, Cell] = field(default_factory=dict)  # by field: the value of a missing or empty cell
     columns: Mapping[str, str] = field(default_factory=dict)  # by field: its header, or "" for none
     date_order: str | None = None
     decimal: str | None = None
@@ -41,18 +104,32 @@ class ReadOptions:
     rate_unit: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    explain: bool = False  # open questions are kept to be shown, and do not stop the reading
 
     def __post_init__(self) -> None:
         for name in (*CHOICES, "encoding", "sheet"):
-            value, choices = getattr(self, name), CHOICES.get(name)
-            if value is not None and not (isinstance(value, str) and value in (choices or [value])):
-                expected = " or ".join(map(repr, choices)) if choices else "text"
-                raise InputError(f"{name} is {value!r:.60}; it must be {expected}")
-        if not isinstance(self.columns, Mapping) or not all(
-            isinstance(h, str) for h in self.columns.values()
-        ):
+            _check_text(name, getattr(self, name))
+        is_mapping = isinstance(self.columns, Mapping)
+        if not is_mapping or not all(isinstance(header, str) for header in self.columns.values()):
             raise InputError('columns must map fields to headers, as in {"notional": "Size"}')
-        object.__setattr__(self, "fill", {name: v for name, v in self.fill.items() if v is not None})
+        given = {name: value for name, value in self.fill.items() if value is not None}
+        object.__setattr__(self, "fill", given)
 
     def unit(self, field: str) -> str | None:
         return getattr(self, UNIT_OPTIONS[field]) if field in UNIT_OPTIONS else None
+
+
+def _check_text(name: str, value: object) -> None:
+    choices = CHOICES.get(name)
+    if value is None or (isinstance(value, str) and (choices is None or value in choices)):
+        return
+    expected = " or ".join(map(repr, choices)) if choices else "text"
+    raise InputError(f"{name} is {value!r:.60}; it must be {expected}")
+
+
+def read_keywords(function: str, given: Mapping[str, Cell], declared: Mapping[str, None]) -> ReadOptions:
+    """Turn the `**` argument of a function that takes a table into options."""
+    check_keywords(function, given, declared)
+    fill = {name: value for name, value in given.items() if name not in TABLE_KEYWORDS}
+    how = {name: value for name, value in given.items() if name in TABLE_KEYWORDS and value is not None}
+    return ReadOptions(fill, **how)
