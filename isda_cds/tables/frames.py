@@ -1,96 +1,80 @@
-"""pandas and Polars frames as tables. Neither library is imported unless the caller already uses it."""
+"""Tables that the caller holds in memory. No library is imported unless the caller already uses it."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
-from functools import cache
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from isda_cds._types import Cell, Frame
 from isda_cds.errors import InputError
-from isda_cds.tables.table import Block, Cells, Table
+from isda_cds.tables import arrow_frames, pandas_frames, polars_frames
+from isda_cds.tables.column import Cells
+from isda_cds.tables.library import Library
+from isda_cds.tables.table import Table, whole_table
+
+_LIBRARIES: tuple[tuple[str, tuple[str, ...], Library], ...] = (
+    ("pandas", ("DataFrame",), pandas_frames),
+    ("polars", ("DataFrame", "LazyFrame"), polars_frames),
+    ("pyarrow", ("Table", "RecordBatch"), arrow_frames),
+)
 
 
-def frame_library(source: object) -> Any:
-    """Return the pandas or polars module if this is one of its frames, else None."""
-    for name in ("pandas", "polars"):
-        if (module := sys.modules.get(name)) and isinstance(source, module.DataFrame):
-            return module
+def frame_library(source: Frame) -> Library | None:
+    """Return the module that serves this frame, or None if it is not one."""
+    for name, classes, library in _LIBRARIES:
+        module = sys.modules.get(name)
+        if module and isinstance(source, tuple(getattr(module, each) for each in classes)):
+            return library
     return None
 
 
-def _widened(values: NDArray[Any]) -> NDArray[Any]:
-    if values.dtype.kind in "iu":
-        return values.astype(np.float64)
-    # A float32 0.4 stands for the 0.4 that it prints as, not for 0.4000000059604645.
-    return values.astype(str).astype(np.float64) if values.dtype.itemsize < 8 else values
+def is_lazy(source: Frame) -> bool:
+    polars = sys.modules.get("polars")
+    return polars is not None and isinstance(source, polars.LazyFrame)
 
 
-def _pandas_cells(column: Any) -> Cells:
-    kind = column.dtype.kind
-    if kind in "iuf":
-        dtype = f"f{column.dtype.itemsize}" if kind == "f" else "f8"
-        return _widened(column.to_numpy(dtype=dtype, na_value=np.nan))
-    if kind == "M" and isinstance(column.dtype, np.dtype):
-        return np.asarray(column.to_numpy(), "M8[D]")
-    cells = column.to_numpy(dtype=object, copy=True)
-    cells[column.isna().to_numpy()] = None
-    return list(cells)
+def _collected(frame: Frame) -> Frame:
+    try:
+        return frame.collect()
+    except (sys.modules["polars"].exceptions.PolarsError, OSError) as error:
+        raise InputError(f"the LazyFrame cannot be collected ({error!s:.300})") from None
 
 
-def _polars_cells(column: Any) -> Cells:
-    if column.dtype.is_integer() or column.dtype.is_float():
-        return _widened(column.to_numpy())
-    if str(column.dtype) == "Date":
-        return np.asarray(column.to_numpy(), "M8[D]")
-    return list(column.to_list())
+def read_frame(source: Frame) -> Table:
+    """View a frame, a mapping of columns or a list of mappings as a table of one block."""
+    library = frame_library(source)
+    if library is None:
+        columns = source if isinstance(source, Mapping) else columns_of_records(source)
+        return _read_mapping(columns)
+    frame = _collected(source) if is_lazy(source) else source
+    named = library.columns_of(frame)
+    table = whole_table("the data frame", [name for name, _ in named], [column for _, column in named])
+    return replace(table, frame=frame, lazy=is_lazy(source))
 
 
-class _Columns(Sequence[Cells]):
-    """Converts a column when it is first asked for, since most of a wide frame is never read."""
-
-    def __init__(self, columns: list[Any], convert: Any) -> None:
-        self._width = len(columns)
-        self._get = cache(lambda position: convert(columns[position]))
-
-    def __len__(self) -> int:
-        return self._width
-
-    def __getitem__(self, position: Any) -> Any:
-        return self._get(position)
+def columns_of_records(records: Sequence[Mapping[str, Cell]]) -> dict[str, list[Cell]]:
+    names = dict.fromkeys(name for record in records for name in record)
+    return {name: [record.get(name) for record in records] for name in names}
 
 
-def read_frame(frame: Any) -> Table:
-    """View a frame as a table of one block. A pandas index with a name counts as a column."""
-    if frame_library(frame).__name__ == "polars":
-        header, cells = list(frame.columns), _Columns(frame.get_columns(), _polars_cells)
-    else:
-        if frame.columns.nlevels > 1:
-            raise InputError("the frame's columns have several levels; flatten them to one name each")
-        named = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
-        for level, name in enumerate(frame.index.names):
-            if name is not None and name not in frame.columns:
-                named.append((name, frame.index.get_level_values(level).to_series()))
-        header, cells = [str(name) for name, _ in named], _Columns([c for _, c in named], _pandas_cells)
-    block = Block(cells, np.arange(len(frame), dtype=np.int64))
-    return Table("the data frame", header, lambda: iter([block]))
+def _read_mapping(source: Mapping[str, Cell]) -> Table:
+    columns: list[Cells] = []
+    for name, cells in source.items():
+        if not isinstance(cells, (list, tuple, range)):
+            cells = np.asarray(cells)
+            if cells.ndim != 1:
+                raise InputError(f"column {name!r} must be a list or an array, with one cell for each row")
+        columns.append(cells)
+    if len(set(map(len, columns))) > 1:
+        lengths = ", ".join(f"{name} has {len(cells)}" for name, cells in zip(source, columns, strict=True))
+        raise InputError(f"the columns differ in length: {lengths:.300}")
+    return whole_table("the table", list(map(str, source)), columns)
 
 
-def with_columns(frame: Any, added: Mapping[str, NDArray[Any]]) -> Any:
-    """Return a new frame of the same kind, with the same index and these columns at its right."""
+def with_columns(frame: Frame, added: Mapping[str, Cells]) -> Frame:
     library = frame_library(frame)
-    if library.__name__ == "polars":
-        return frame.with_columns(
-            library.Series(name, values.tolist(), dtype=library.String)
-            if values.dtype == object
-            else library.Series(name, values, nan_to_null=True)
-            for name, values in added.items()
-        )
-    columns = {
-        name: library.array(v, dtype="string") if v.dtype == object else v for name, v in added.items()
-    }
-    # The two indexes are one object, so rows pair by position even where labels repeat.
-    return library.concat([frame, library.DataFrame(columns, index=frame.index)], axis=1)
+    assert library is not None
+    return library.with_columns(frame, added)

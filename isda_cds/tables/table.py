@@ -2,36 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from itertools import chain
 from operator import itemgetter
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isda_cds._types import Frame
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
+from isda_cds.tables.cells import Formatted as Formatted
+from isda_cds.tables.cells import Percent as Percent
+from isda_cds.tables.cells import Unreadable as Unreadable
+from isda_cds.tables.column import Cells as Cells
 
-# One column of a block: text from a CSV file, any value from a sheet, or an array from a data frame.
-Cells: TypeAlias = "Sequence[Any] | NDArray[Any]"
+EXCEL_EPOCH = date(1899, 12, 30)
+
 # Counts the cells of a row that are column names known to the caller.
 HeaderScore: TypeAlias = Callable[[Sequence[str]], int]
+# Gives equal keys for headers that name the same column in different sheets.
+ColumnKey: TypeAlias = Callable[[str], Hashable]
 
 
 class NoHeaderError(InputError):
     """A file is not the kind of table that was asked for."""
-
-
-@dataclass(frozen=True)
-class Percent:
-    """A sheet's number shown as a percentage, which therefore has a unit."""
-
-    fraction: float
-
-    def __str__(self) -> str:
-        return f"{self.fraction * 100:.15g}%"
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,16 @@ class Table:
     blocks: Callable[[], Iterator[Block]]  # at least one, though it may be empty
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    epoch: date = EXCEL_EPOCH  # the day that a bare serial number counts from
+    frame: Frame = None  # the caller's own, if the table is one
+    lazy: bool = False  # the frame was collected from a LazyFrame
+
+
+def whole_table(name: str, header: Sequence[str], columns: Sequence[Cells], first_row: int = 0) -> Table:
+    """Return a table of one block."""
+    size = len(columns[0]) if columns else 0
+    block = Block(columns, np.arange(first_row, first_row + size, dtype=np.int64))
+    return Table(name, list(header), lambda: iter([block]))
 
 
 def find_header(rows: Iterable[Sequence[str]], score: HeaderScore) -> tuple[int, int]:
@@ -63,6 +71,18 @@ def find_header(rows: Iterable[Sequence[str]], score: HeaderScore) -> tuple[int,
         if (points := score(row[: limits.MAX_COLUMNS])) > best[0]:
             best = (points, position)
     return best
+
+
+def unique_names(header: Sequence[str]) -> list[str]:
+    """Number repeated names, for outputs in which a name is a key."""
+    names: dict[str, None] = {}
+    for name in header:
+        key, number = name, 1
+        while key in names or (number > 1 and key in header):
+            number += 1
+            key = f"{name}_{number}"
+        names[key] = None
+    return list(names)
 
 
 def check_width(name: str, width: int) -> None:

@@ -20,6 +20,7 @@ from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.csv_text import csv_lines
 from isda_cds.tables.table import Cells, Percent
+from isda_cds.tables.table import unique_names as unique_names
 from isda_cds.tables.values import is_blank
 
 FORMATS = ("csv", "tsv", "xlsx", "json")
@@ -39,18 +40,6 @@ def format_of(path: Path) -> str:
     if suffix not in FORMATS:
         raise InputError(f"cannot write {path}: end its name in .csv, .tsv, .xlsx or .json, or pass --format")
     return suffix
-
-
-def unique_names(header: Sequence[str]) -> list[str]:
-    """Number repeated names, for outputs in which a name is a key."""
-    names: dict[str, None] = {}
-    for name in header:
-        key, number = name, 1
-        while key in names or (number > 1 and key in header):
-            number += 1
-            key = f"{name}_{number}"
-        names[key] = None
-    return list(names)
 
 
 def _rows(blocks: Blocks) -> Iterable[tuple[Any, ...]]:

@@ -1,0 +1,54 @@
+"""One way into a table, whatever holds it. What a file is follows from its bytes, not from its name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import IO
+
+from isda_cds.tables.delimited import read_delimited
+from isda_cds.tables.excel import is_workbook, read_workbook
+from isda_cds.tables.frames import frame_library, read_frame
+from isda_cds.tables.results import TableSource
+from isda_cds.tables.source import Text, as_path, open_seekable
+from isda_cds.tables.table import ColumnKey, HeaderScore, Table
+
+
+def is_table(source: TableSource) -> bool:
+    """Tell whether this is a table in memory: a frame, a mapping of columns or a list of mappings."""
+    if isinstance(source, (list, tuple)):
+        return len(source) > 0 and all(isinstance(row, Mapping) for row in source)
+    return isinstance(source, Mapping) or frame_library(source) is not None
+
+
+def read_file(
+    file: IO[bytes],
+    name: str,
+    score: HeaderScore,
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    column_key: ColumnKey | None = None,
+) -> Table:
+    """Read a file that can be read twice. It must stay open while the table is used."""
+    if is_workbook(file, name):
+        return read_workbook(file, name, score, sheet)
+    return read_delimited(Text(file, name, encoding), score)
+
+
+@contextmanager
+def open_table(
+    source: TableSource,
+    score: HeaderScore,
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    column_key: ColumnKey | None = None,
+) -> Iterator[Table]:
+    """Open a table in memory or a file. `score` finds a file's header among its titles."""
+    if is_table(source):
+        yield read_frame(source)
+        return
+    path = as_path(source)
+    with open_seekable(path) as file:
+        yield read_file(file, str(path), score, encoding=encoding, sheet=sheet, column_key=column_key)

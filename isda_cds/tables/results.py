@@ -1,0 +1,36 @@
+"""Results in the caller's kind of table: a frame for a frame, and a dict of arrays for anything else."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from isda_cds._types import Frame
+from isda_cds.tables.column import Cells
+from isda_cds.tables.frames import frame_library, is_lazy
+from isda_cds.tables.table import Table, unique_names
+from isda_cds.tables.values import as_array, joined
+
+# A path, a frame of pandas, Polars or Arrow, a mapping of columns, or a list of mappings.
+TableSource: TypeAlias = Frame
+
+
+def new_table(source: TableSource, columns: Mapping[str, Cells]) -> Frame:
+    """Return these columns as a table of the same kind as `source`."""
+    library = frame_library(source)
+    if library is None:
+        return {name: as_array(cells) for name, cells in columns.items()}
+    frame = library.new_frame(columns)
+    return frame.lazy() if is_lazy(source) else frame
+
+
+def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
+    """Return the caller's table with these columns at its right. A file must still be open."""
+    library = frame_library(table.frame)
+    if library is not None:
+        frame = library.with_columns(table.frame, added)
+        return frame.lazy() if table.lazy else frame
+    blocks = [[as_array(cells) for cells in block.columns] for block in table.blocks()]
+    columns = [joined(parts) for parts in zip(*blocks, strict=True)] + list(added.values())
+    names = unique_names([*table.header, *added])
+    return new_table(None, dict(zip(names, columns, strict=True)))
