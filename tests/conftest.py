@@ -1,3 +1,5 @@
+from http.client import HTTPConnection
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -28,3 +30,19 @@ def simd(request, monkeypatch):
 def no_stored_rates(tmp_path_factory, monkeypatch):
     """Keep the user's own store of downloaded rates out of every test."""
     monkeypatch.setenv("ISDA_CDS_STORE", str(tmp_path_factory.getbasetemp() / "empty-store"))
+
+
+@pytest.fixture(autouse=True)
+def no_network(monkeypatch):
+    """A download must name its own mock on loopback: there is no default server, proxy or e-mail address."""
+    monkeypatch.setenv("ISDA_CDS_BASE_URL", "none in tests")
+    monkeypatch.delenv("ISDA_CDS_EMAIL", raising=False)
+    monkeypatch.setenv("no_proxy", "*")
+    connect = HTTPConnection.connect
+
+    def connect_to_loopback(connection):
+        if connection.host != "127.0.0.1":
+            pytest.fail(f"a test tried to reach {connection.host}")
+        connect(connection)
+
+    monkeypatch.setattr(HTTPConnection, "connect", connect_to_loopback)
