@@ -4,108 +4,106 @@ The names in `__all__` are the public interface. Subpackages are private, whatev
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from isda_cds._kernel.simd import kernel_info
-from isda_cds._version import __version__
-from isda_cds.errors import CdsError, InputError, NoSolutionError
+from isda_cds import errors as errors
+from isda_cds._kernel import native as _native  # noqa: F401 - a kernel that is not built is reported at once
+from isda_cds._version import __version__ as __version__
 
 # Each module is imported when one of its names is first used, so a program pays only for what it calls.
 _HOMES = {
+    "_kernel.simd": "KernelInfo kernel_info",
+    "_types": "Many One",
+    "errors": "CdsError InputError InputWarning MissingExtraError NoSolutionError",
     "conventions.model": "Model",
-    "conventions.schedules": "PRE_2009 STANDARD TEXTBOOK",
+    "conventions.schedules": "PRE_2009 STANDARD TEXTBOOK Convention",
     "curves.bootstrap": "bootstrap",
     "curves.credit_curve": "CreditCurve",
     "curves.rate_curve": "RateCurve",
     "curves.rate_history": "RateHistory",
     "curves.triangle": "triangle_forward_hazard_rate triangle_hazard_rate triangle_spread_bp",
-    "pricing.bond": "Bond quote_bond value_bond",
+    "pricing.basis_scale": "BasisScale basis_scale",
+    "pricing.bond": "Bond",
+    "pricing.bond_value": "BondQuote BondValue quote_bond value_bond",
+    "pricing.cash_flows": "CashFlow CashFlows",
     "pricing.contract": "Contract",
-    "pricing.default": "settle_default",
-    "pricing.index": "basis_scale intrinsic",
+    "pricing.default": "DefaultSettlement settle_default",
+    "pricing.index": "Basis Intrinsic intrinsic",
     "pricing.presets": "index_contract single_name_contract",
-    "pricing.profit": "profit_and_loss",
+    "pricing.profit": "ProfitAndLoss profit_and_loss",
     "pricing.quote": "Quote quote",
-    "pricing.scenarios": "scenarios",
-    "pricing.value": "Valuation value",
-    "crosscheck.check": "check",
-    "rate_files.download": "fetch_rates",
-    "books.priced": "price_book",
+    "pricing.risk": "Risk",
+    "pricing.scenarios": "Scenarios scenarios",
+    "pricing.value": "CurveRisk Valuation value",
+    "rate_files.download": "Fetched fetch_rates",
     "rate_files.reading": "read_rates",
+    "books.priced": "price_book",
+    "crosscheck.check": "CheckReport check",
 }
 
 if TYPE_CHECKING:
-    from isda_cds.books.priced import price_book
-    from isda_cds.conventions.model import Model
-    from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
-    from isda_cds.crosscheck.check import check
-    from isda_cds.curves.bootstrap import bootstrap
-    from isda_cds.curves.credit_curve import CreditCurve
-    from isda_cds.curves.rate_curve import RateCurve
-    from isda_cds.curves.rate_history import RateHistory
-    from isda_cds.curves.triangle import (
-        triangle_forward_hazard_rate,
-        triangle_hazard_rate,
-        triangle_spread_bp,
+    from isda_cds._kernel.simd import KernelInfo as KernelInfo, kernel_info as kernel_info
+    from isda_cds._types import Many as Many, One as One
+    from isda_cds.books.priced import price_book as price_book
+    from isda_cds.conventions.model import Model as Model
+    from isda_cds.conventions.schedules import (
+        PRE_2009 as PRE_2009,
+        STANDARD as STANDARD,
+        TEXTBOOK as TEXTBOOK,
+        Convention as Convention,
     )
-    from isda_cds.pricing.bond import Bond, quote_bond, value_bond
-    from isda_cds.pricing.contract import Contract
-    from isda_cds.pricing.default import settle_default
-    from isda_cds.pricing.index import basis_scale, intrinsic
-    from isda_cds.pricing.presets import index_contract, single_name_contract
-    from isda_cds.pricing.profit import profit_and_loss
-    from isda_cds.pricing.quote import Quote, quote
-    from isda_cds.pricing.scenarios import scenarios
-    from isda_cds.pricing.value import Valuation, value
-    from isda_cds.rate_files.download import fetch_rates
-    from isda_cds.rate_files.reading import read_rates
+    from isda_cds.crosscheck.check import CheckReport as CheckReport, check as check
+    from isda_cds.curves.bootstrap import bootstrap as bootstrap
+    from isda_cds.curves.credit_curve import CreditCurve as CreditCurve
+    from isda_cds.curves.rate_curve import RateCurve as RateCurve
+    from isda_cds.curves.rate_history import RateHistory as RateHistory
+    from isda_cds.curves.triangle import (
+        triangle_forward_hazard_rate as triangle_forward_hazard_rate,
+        triangle_hazard_rate as triangle_hazard_rate,
+        triangle_spread_bp as triangle_spread_bp,
+    )
+    from isda_cds.errors import (
+        CdsError as CdsError,
+        InputError as InputError,
+        InputWarning as InputWarning,
+        MissingExtraError as MissingExtraError,
+        NoSolutionError as NoSolutionError,
+    )
+    from isda_cds.pricing.basis_scale import BasisScale as BasisScale, basis_scale as basis_scale
+    from isda_cds.pricing.bond import Bond as Bond
+    from isda_cds.pricing.bond_value import (
+        BondQuote as BondQuote,
+        BondValue as BondValue,
+        quote_bond as quote_bond,
+        value_bond as value_bond,
+    )
+    from isda_cds.pricing.cash_flows import CashFlow as CashFlow, CashFlows as CashFlows
+    from isda_cds.pricing.contract import Contract as Contract
+    from isda_cds.pricing.default import (
+        DefaultSettlement as DefaultSettlement,
+        settle_default as settle_default,
+    )
+    from isda_cds.pricing.index import Basis as Basis, Intrinsic as Intrinsic, intrinsic as intrinsic
+    from isda_cds.pricing.presets import (
+        index_contract as index_contract,
+        single_name_contract as single_name_contract,
+    )
+    from isda_cds.pricing.profit import ProfitAndLoss as ProfitAndLoss, profit_and_loss as profit_and_loss
+    from isda_cds.pricing.quote import Quote as Quote, quote as quote
+    from isda_cds.pricing.risk import Risk as Risk
+    from isda_cds.pricing.scenarios import Scenarios as Scenarios, scenarios as scenarios
+    from isda_cds.pricing.value import CurveRisk as CurveRisk, Valuation as Valuation, value as value
+    from isda_cds.rate_files.download import Fetched as Fetched, fetch_rates as fetch_rates
+    from isda_cds.rate_files.reading import read_rates as read_rates
 else:
+    __all__ = sorted(["__version__", *" ".join(_HOMES.values()).split()])
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name):
         for module, names in _HOMES.items():
             if name in names.split():
                 globals()[name] = getattr(importlib.import_module(f"isda_cds.{module}"), name)
                 return globals()[name]
         raise AttributeError(f"module 'isda_cds' has no attribute {name!r}")
 
-    def __dir__() -> list[str]:
+    def __dir__():
         return __all__
-
-
-__all__ = [
-    "PRE_2009",
-    "STANDARD",
-    "TEXTBOOK",
-    "Bond",
-    "CdsError",
-    "Contract",
-    "CreditCurve",
-    "InputError",
-    "Model",
-    "NoSolutionError",
-    "Quote",
-    "RateCurve",
-    "RateHistory",
-    "Valuation",
-    "__version__",
-    "basis_scale",
-    "bootstrap",
-    "check",
-    "fetch_rates",
-    "index_contract",
-    "intrinsic",
-    "kernel_info",
-    "price_book",
-    "profit_and_loss",
-    "quote",
-    "quote_bond",
-    "read_rates",
-    "scenarios",
-    "settle_default",
-    "single_name_contract",
-    "triangle_forward_hazard_rate",
-    "triangle_hazard_rate",
-    "triangle_spread_bp",
-    "value",
-    "value_bond",
-]

@@ -1,12 +1,12 @@
 """Optional libraries, imported when first needed."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from isda_cds.errors import MissingExtraError
 
 
-def require(module: str, *, extra: str, purpose: str) -> Any:
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
     """Import an optional library, or say which extra installs it."""
     try:
         return importlib.import_module(module)

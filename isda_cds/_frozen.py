@@ -1,11 +1,17 @@
-"""Immutable objects whose fields are worked out when first read."""
+"""Immutable objects: a public face on a plain value, with fields that are worked out when first read."""
 
+import datetime
 from collections.abc import Callable
 from typing import Any, Generic, NoReturn, TypeVar, overload
 
 import numpy as np
 
+from isda_cds._types import Dates, Floats, Ints, Many, One, Size, Texts
+
 T = TypeVar("T")
+Inner = TypeVar("Inner", covariant=True)
+Single = TypeVar("Single")
+Several = TypeVar("Several")
 
 
 def read_only(value: T) -> T:
@@ -15,8 +21,13 @@ def read_only(value: T) -> T:
     return value
 
 
-class Frozen:
-    """Refuses assignment. Subclasses fill `self.__dict__` once, in `__init__`."""
+class Facade(Generic[Inner]):
+    """What users hold. It refuses assignment, and keeps one plain value that the package's modules share."""
+
+    _inner: Inner
+
+    def __init__(self, value: Inner) -> None:
+        object.__setattr__(self, "_inner", value)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
@@ -24,31 +35,74 @@ class Frozen:
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A copy, since another thread may be filling in a lazy field.
-        return self.__dict__.copy()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update((name, read_only(value)) for name, value in state.items())
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self._inner,)
 
 
-class lazy(Generic[T]):
-    """A property that is computed once. Two threads may both compute it; they get the same value.
+def inner(facade: Facade[Inner]) -> Inner:
+    """Return the plain value behind a public object."""
+    return facade._inner  # noqa: SLF001 - the one way in, so that no public class shows its workings to users
+
+
+class Shaped(Generic[Size]):
+    """A contract or result whose type says whether it holds `One` trade or `Many`."""
+
+
+class _Cached(Generic[T]):
+    """Computes a field once. Two threads may both compute it; they get the same value.
 
     `functools.cached_property` takes a lock shared by all instances before Python 3.12.
     """
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute = compute
-        self._name = compute.__name__
         self.__doc__ = compute.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+
+class lazy(_Cached[T]):
+    """A property that is computed once."""
 
     @overload
     def __get__(self, instance: None, owner: type) -> "lazy[T]": ...
     @overload
     def __get__(self, instance: object, owner: type) -> T: ...
-    def __get__(self, instance: object, owner: type) -> "T | lazy[T]":
+    def __get__(self, instance: object, owner: type) -> object:
         if instance is None:
             return self
-        value = instance.__dict__[self._name] = self._compute(instance)
+        value = vars(instance)[self._name] = self._compute(instance)
         return value
+
+
+class PerRow(_Cached[Single | Several], Generic[Single, Several]):
+    """A property that is computed once: a plain value for one trade, and a read-only array for many."""
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> "PerRow[Single, Several]": ...
+    @overload
+    def __get__(self, instance: Shaped[One], owner: type) -> Single: ...
+    @overload
+    def __get__(self, instance: Shaped[Many], owner: type) -> Several: ...
+    def __get__(self, instance: object, owner: type) -> object:
+        if instance is None:
+            return self
+        value = vars(instance)[self._name] = read_only(self._compute(instance))
+        return value
+
+
+class number_figure(PerRow[float, Floats]):
+    """A float, or an array of them."""
+
+
+class count_figure(PerRow[int, Ints]):
+    """A whole number, or an array of them."""
+
+
+class date_figure(PerRow[datetime.date, Dates]):
+    """A date, or an array of datetime64."""
+
+
+class text_figure(PerRow[str, Texts]):
+    """Text, or an array of it."""

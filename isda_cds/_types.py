@@ -1,8 +1,10 @@
 """The names of what an argument may be, and of the arrays that the package works on."""
 
+import collections
 import datetime
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -35,15 +37,26 @@ class Column(Protocol):
     def __len__(self) -> int: ...
 
 
+Item = TypeVar("Item", covariant=True)
+
+
+class Listed(Protocol[Item]):
+    """A list, a tuple or a range. Text is a `Sequence` too, but its `__contains__` does not fit this."""
+
+    def __getitem__(self, index: int, /) -> Item: ...
+    def __iter__(self) -> Iterator[Item]: ...
+    def __contains__(self, value: object, /) -> bool: ...
+
+
 # What a caller may pass: one value, or "OrMany" for any number of them.
 Number: TypeAlias = float | np.floating[Any] | np.integer[Any]
-NumberOrMany: TypeAlias = Number | Column | Sequence["NumberOrMany | None"]
+NumberOrMany: TypeAlias = Number | Column | Listed["NumberOrMany | None"]
 Date: TypeAlias = str | datetime.date | np.datetime64  # text may be a tenor, where one is allowed
-DateOrMany: TypeAlias = Date | Column | Sequence["DateOrMany | None"]
-TextOrMany: TypeAlias = str | Column | Sequence["TextOrMany | None"]
-TruthOrMany: TypeAlias = bool | Column | Sequence["TruthOrMany | None"]
+DateOrMany: TypeAlias = Date | Column | Listed["DateOrMany | None"]
+TextOrMany: TypeAlias = str | Column | Listed["TextOrMany | None"]
+TruthOrMany: TypeAlias = bool | Column | Listed["TruthOrMany | None"]
 Side: TypeAlias = Literal["buy", "sell", 1, -1]
-SideOrMany: TypeAlias = Side | Column | list[str] | Sequence["SideOrMany"]
+SideOrMany: TypeAlias = Side | Column | Listed["SideOrMany | str | float"]
 PathLike: TypeAlias = str | os.PathLike[str]
 Errors: TypeAlias = Literal["raise", "nan"]
 NegativeHazard: TypeAlias = Literal["raise", "floor", "allow"]
@@ -58,10 +71,30 @@ class Many:
     """Marks a contract or a result of many trades, as in `Quote[Many]`. Its figures are arrays."""
 
 
+if TYPE_CHECKING or sys.version_info >= (3, 11):
+    from typing import NamedTuple as Record
+else:
+
+    class _RecordType(type):
+        def __new__(cls, name, bases, body):
+            if not bases:
+                return super().__new__(cls, name, bases, body)
+            made = collections.namedtuple(name, body["__annotations__"], module=body["__module__"])
+            made.__doc__, made.__annotations__ = body["__doc__"], body["__annotations__"]
+            return made
+
+    class Record(metaclass=_RecordType):
+        """A NamedTuple that may also be Generic, which Python itself allows only from 3.11."""
+
+
 if TYPE_CHECKING:
     import typing_extensions
+
+    # What a record's figures are: float for one trade, an array for many.
+    Amount = typing_extensions.TypeVar("Amount", covariant=True, default=Any)
 
     # The default lets a program write plain `Quote`. Python itself takes one only from 3.13.
     Size = typing_extensions.TypeVar("Size", covariant=True, default=Any)
 else:
     Size = TypeVar("Size", covariant=True)
+    Amount = TypeVar("Amount", covariant=True)

@@ -13,12 +13,11 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import isda_cds as cds
+from docs.reference import public
 from tests import markets
-from tests.test_structure import public
 
 RATES = markets.curve()
 HISTORY = cds.RateHistory([RATES, markets.curve("2014-04-22")])

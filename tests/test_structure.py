@@ -1,64 +1,78 @@
-"""The promises about the package's shape: its layers, and its public names.
-
-`python -m tests.test_structure` rewrites public_interface.txt. A release may only add to that file.
-"""
+"""The promises about the package's shape: its layers, its types and its public names."""
 
 import ast
+import graphlib
 import inspect
+import re
 import subprocess
 import sys
 
 import isda_cds as cds
-from isda_cds.conventions.schedules import Convention
-from isda_cds.crosscheck import check
-from isda_cds.pricing import bond, cash_flows, default, index, profit, risk, scenarios, value
-from isda_cds.rate_files import download
+from docs import reference
 from tests.reference import ROOT
 
-PINNED = ROOT / "tests" / "public_interface.txt"
+PACKAGE = ROOT / "isda_cds"
 LAYERS = [
     *("cli", "crosscheck", "books", "rate_files", "fields", "tables", "options", "tranches", "pricing"),
     *("curves", "report", "conventions", "_inputs", "_kernel"),
 ]
-# Users never name these, but they hold them and read their fields.
-RETURNED = [
-    *(risk.Risk, value.CurveRisk, cash_flows.CashFlow, bond.BondValue, bond.BondQuote, profit.ProfitAndLoss),
-    *(index.Intrinsic, index.Basis, index.BasisScale, default.DefaultSettlement, scenarios.Scenarios),
-    *(check.CheckReport, download.Fetched, type(cds.kernel_info()), Convention),
-]
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")
+    for path in PACKAGE.rglob("*.py")
+}
 
 
 def imports():
-    """Yield the package's part that imports, and what it imports."""
-    for path in (ROOT / "isda_cds").rglob("*.py"):
-        part = path.relative_to(ROOT / "isda_cds").parts[0]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    """Yield the module that imports, and what it imports, each as its dotted parts."""
+    for name, source in SOURCES.items():
+        importer = name.split(".")
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
-                yield from ((part, alias.name.split(".")) for alias in node.names)
+                yield from ((importer, alias.name.split(".")) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                assert not node.level, f"{path} has a relative import"
-                yield from ((part, [*node.module.split("."), alias.name]) for alias in node.names)
+                assert not node.level, f"{name} has a relative import"
+                yield from ((importer, [*node.module.split("."), alias.name]) for alias in node.names)
+
+
+IMPORTS = list(imports())
 
 
 def test_imports_point_down():
     def depth(part):
         return -1 if part.startswith("__") else LAYERS.index(part) if part in LAYERS else len(LAYERS)
 
-    ours = [(part, module) for part, module in imports() if module[0] == "isda_cds"]
+    ours = [(importer, module) for importer, module in IMPORTS if module[0] == "isda_cds"]
     assert len(ours) > 100
-    assert [
-        (part, module) for part, module in ours if depth(module[1]) < depth(part) or module[1] in cds.__all__
-    ] == []
+    assert [(a, b) for a, b in ours if depth(b[1]) < depth(a[1]) or b[1] in cds.__all__] == []
+
+
+def test_imports_make_no_circle():
+    needs = {name: set() for name in SOURCES}
+    for importer, module in IMPORTS:
+        needs[".".join(importer)] |= {".".join(module), ".".join(module[:-1])} & set(SOURCES)
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(SOURCES)
+
+
+def test_every_room_is_in_the_layout_and_has_its_tests():
+    rooms = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert rooms <= set(LAYERS)
+    tested = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert {room.lstrip("_") for room in rooms} <= tested
 
 
 def test_only_the_kernel_sees_cffi():
-    assert {part for part, module in imports() if {"cffi", "ffi", "lib", "_native"} & set(module)} == {
-        "_kernel"
-    }
+    seeing = {importer[1] for importer, module in IMPORTS if {"cffi", "ffi", "lib", "_native"} & set(module)}
+    assert seeing == {"_kernel"}
+
+
+def test_reaching_in_is_rare_and_has_a_reason():
+    reasons = [each for source in SOURCES.values() for each in re.findall(r"noqa: SLF001(.*)", source)]
+    assert 0 < len(reasons) <= 15
+    assert all(len(reason.split()) > 3 for reason in reasons)
 
 
 def test_no_extra_is_needed_to_import_everything():
-    extras = ["pandas", "polars", "pyarrow", "scipy", "matplotlib", "openpyxl"]
+    extras = ["pandas", "polars", "pyarrow", "scipy", "matplotlib", "openpyxl", "typing_extensions"]
     code = f"""
 import sys
 sys.modules.update(dict.fromkeys({extras}))
@@ -76,46 +90,37 @@ for call in (CreditCurve.flat("2014-06-24", 0.1).plot, lambda: bootstrap(RateCur
     assert 'pip install ".[fit]"' in out
 
 
-def public():
-    """Yield the name of everything that is promised, and the object, or None for a plain attribute."""
-    for name, thing in [
-        *((name, getattr(cds, name)) for name in cds.__all__),
-        *((c.__name__, c) for c in RETURNED),
-    ]:
-        yield name, thing
-        if inspect.isclass(thing) and not issubclass(thing, Exception):
-            members = {}
-            for base in reversed(thing.__mro__):
-                if base.__module__.startswith("isda_cds"):
-                    members |= {each: getattr(thing, each) for each in vars(base)}
-                    members |= dict.fromkeys(inspect.get_annotations(base))
-            yield from (
-                (f"{name}.{each}", members[each]) for each in sorted(members) if not each.startswith("_")
-            )
+def test_a_type_checker_sees_every_public_name():
+    assert {module[-1] for importer, module in IMPORTS if importer[1] == "__init__"} >= set(cds.__all__)
 
 
-def interface():
-    lines = []
-    for name, thing in public():
-        made_by_users = (
-            thing in (cds.Contract, cds.Bond, cds.Model, cds.RateHistory) if inspect.isclass(thing) else False
-        )
-        if made_by_users or inspect.isfunction(thing) or inspect.ismethod(thing):
-            parameters = inspect.signature(thing).parameters.values()
-            name += str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
-        elif fields := getattr(thing, "_fields", None):
-            name += f": {', '.join(fields)}"
-        lines.append(name + "\n")
-    return "".join(lines)
-
-
-def test_the_public_names_and_signatures_are_pinned():
-    assert interface().splitlines() == PINNED.read_text().splitlines()
+def test_every_released_name_and_signature_still_works():
+    """public_interface.txt is what release 0.1 offered. Keywords may be added, but no field of a tuple."""
+    now = dict(reference.public())
+    for line in (ROOT / "tests" / "public_interface.txt").read_text().splitlines():
+        name, rest = re.fullmatch(r"([\w.]+)(.*)", line).groups()
+        assert name in now
+        if rest.startswith(":"):
+            assert rest == f": {', '.join(now[name]._fields)}"
+        elif rest:
+            then = eval(f"inspect.signature(lambda {rest[1:-1]}: 0)", {"inspect": inspect, **now}).parameters
+            current = inspect.signature(now[name]).parameters
+            for at, old in enumerate(then.values()):
+                new = current[old.name]
+                assert new.default == old.default or old.default is old.empty, (name, old.name)
+                if old.kind == old.POSITIONAL_OR_KEYWORD:
+                    assert (new.kind, list(current).index(old.name)) == (old.kind, at), (name, old.name)
+            added = [
+                each for each in current.values() if each.name not in then and each.kind != each.VAR_KEYWORD
+            ]
+            assert [each.name for each in added if each.default is each.empty] == [], name
 
 
 def test_every_public_name_has_a_docstring():
-    assert [name for name, thing in public() if thing is not None and not thing.__doc__] == []
+    assert [
+        name for name, thing in reference.public() if thing is not None and not inspect.getdoc(thing)
+    ] == []
 
 
-if __name__ == "__main__":
-    PINNED.write_text(interface())
+def test_the_reference_is_up_to_date():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run: python -m docs.reference"

@@ -2,19 +2,20 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_ROWS
+from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
 
 T = TypeVar("T")
-Shape = tuple[int, ...]
 _BOOLS = {bool, np.bool_}
 
 
@@ -31,17 +32,29 @@ class _Truth(NamedTuple):
         return str(self.value)
 
 
-class Coded(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Coded(Generic[T]):
     """A column as its distinct values and, for each row, which of them it has. A scalar has code 0."""
 
-    codes: Any
-    levels: Any
+    codes: Whole
+    levels: Sequence[T] | NDArray[Any]
 
-    def expand(self) -> Any:
-        return self.levels[0] if type(self.codes) is int else np.asarray(self.levels)[self.codes]
+    def expand(self) -> T | NDArray[Any]:
+        """Return the value of each row."""
+        return self.at(self.codes)
+
+    def at(self, codes: Whole) -> T | NDArray[Any]:
+        return self.levels[codes] if type(codes) is int else np.asarray(self.levels)[codes]
 
 
-def as_array(field: str, value: Any) -> NDArray[Any]:
+class Labelled(NamedTuple):
+    """An argument that came as a pandas Series or frame, and its index."""
+
+    field: str
+    labels: Frame
+
+
+def as_array(field: str, value: object) -> Array:
     """Return a plain array in native byte order, with masked cells as missing values. It may be a view."""
     if type(value) is np.ndarray and value.dtype.kind in "fiMU" and value.dtype.isnative:
         array = value
@@ -52,56 +65,60 @@ def as_array(field: str, value: Any) -> NDArray[Any]:
     return array
 
 
-def _no_table(field: str, value: Any) -> InputError:
+def _no_table(field: str, value: object) -> InputError:
     return InputError(
         f"{field} is {shown(value)}; it must be one value, or a list or table with rows of one length"
     )
 
 
-def _converted(field: str, value: Any) -> NDArray[Any]:
+def _converted(field: str, value: Cell) -> Array:
     if getattr(getattr(value, "dtype", None), "time_zone", None):
         value = value.dt.replace_time_zone(None)  # Polars would hand over the time in UTC
     elif getattr(getattr(value, "type", None), "tz", None):
         value = value.to_pylist() if hasattr(value, "to_pylist") else value.as_py()  # and so would Arrow
     try:
         array = np.asarray(value)
-        # NumPy makes text of the numbers in a list that holds both, and numbers of True and False.
-        if isinstance(value, list | tuple) and (
-            array.dtype.kind in "US"
-            or (array.dtype.kind in "fiu" and not _BOOLS.isdisjoint(map(type, value)))
-        ):
-            array = np.asarray(value, object)
+        if isinstance(value, list | tuple):
+            # NumPy makes text of the numbers in a list that holds both, and numbers of True and False.
+            hides_truth = array.dtype.kind in "fiu" and not _BOOLS.isdisjoint(map(type, value))
+            if hides_truth or array.dtype.kind in "US":
+                array = np.asarray(value, object)
     except (TypeError, ValueError, OverflowError) as error:
         raise _no_table(field, value) from error
     if array.dtype.kind == "T":
         array = array.astype(object)  # variable-width text holds pointers
     if array.dtype.kind == "V":
         raise InputError(f"{field} is an array of records; pass one of its fields")
-    array = array.astype(array.dtype.newbyteorder("=")) if not array.dtype.isnative else array
+    if not array.dtype.isnative:
+        array = array.astype(array.dtype.newbyteorder("="))
     if "numpy.ma" in sys.modules and np.ma.is_masked(value):
-        kind = array.dtype.kind
-        missing: Any = np.nan if kind in "fiu" else np.array("NaT", array.dtype) if kind == "M" else None
-        array = np.where(np.ma.getmaskarray(value), missing, array)
+        array = np.where(np.ma.getmaskarray(value), _missing_value(array), array)
     return array
 
 
-def is_missing(value: object) -> bool:
+def _missing_value(array: Array) -> Array:
+    if array.dtype.kind == "M":
+        return np.array("NaT", array.dtype)
+    return np.array(np.nan if array.dtype.kind in "fiu" else None)
+
+
+def is_missing(value: Cell) -> bool:
     if isinstance(value, (float, np.floating)):
         return math.isnan(value)
     if isinstance(value, (np.datetime64, np.timedelta64)):
         return bool(np.isnat(value))
     if type(value).__name__ == "Decimal":
-        return bool(value.is_nan())  # type: ignore[attr-defined]
+        return bool(value.is_nan())
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
-def distinct(field: str, value: Any) -> Coded:
+def distinct(field: str, value: object) -> Coded[Cell]:
     array = as_array(field, value)
     if array.ndim == 0:
         return Coded(0, [array[()]])
     if array.dtype.kind != "O" and array.itemsize and array.itemsize % 4 == 0:
         return Coded(*encode(array))
-    cells = array.ravel().tolist()
+    cells: list[Cell] = array.ravel().tolist()
     try:
         levels = dict.fromkeys(cells)
         # One moment in two time zones compares equal, but may fall on two dates.
@@ -119,50 +136,48 @@ def distinct(field: str, value: Any) -> Coded:
 
 
 def parse_each(
-    field: str, value: Any, parse: Callable[[Any], T], placeholder: T, faults: list[Fault] | None
-) -> Coded:
+    field: str, value: object, parse: Callable[[Cell], T], placeholder: T, faults: list[Fault] | None
+) -> Coded[T]:
     """Parse each distinct value once. Those that are unusable are reported and get the placeholder."""
-    if type(value) is str or value is None:
-        codes, levels = 0, [value]
-    else:
-        codes, levels = distinct(field, value)
-    parsed = []
-    reasons = {}
-    for level in levels:
+    column = Coded(0, [value]) if type(value) is str or value is None else distinct(field, value)
+    parsed, reasons = [], []
+    for level in column.levels:
         try:
             parsed.append(parse(level))
+            reasons.append("")
         except Unusable as error:
-            reasons[len(parsed)] = str(error)
             parsed.append(placeholder)
-    if reasons:
-        report_levels(field, codes, [reasons.get(code, "") for code in range(len(parsed))], faults)
-    return Coded(codes, parsed or np.array([placeholder])[:0])  # an empty column still has its type
+            reasons.append(str(error))
+    report_levels(field, column.codes, reasons, faults)
+    return Coded(column.codes, parsed or np.array([placeholder])[:0])  # an empty column still has its type
 
 
-def report_levels(field: str, codes: Any, reasons: list[str], faults: list[Fault] | None) -> None:
+def report_levels(field: str, codes: Whole, reasons: Sequence[str], faults: list[Fault] | None) -> None:
     """Report the rows whose code has a reason."""
     if any(reasons):
         words = np.array(reasons, object)
         report(faults, Fault(field, (words != "")[codes], str, (words[codes],)))
 
 
-def combine(*columns: Coded, only_used: bool = False) -> tuple[Any, list[Any]]:
+def combine(*columns: Coded[Cell], only_used: bool = False) -> tuple[Whole, list[Whole]]:
     """Code the combinations of several columns. Returns the codes, and each column's level in each."""
-    varying = [column for column in columns if type(column.codes) is not int]
+    varying = [(each.codes, len(each.levels)) for each in columns if isinstance(each.codes, np.ndarray)]
     if not varying:
         return 0, [0] * len(columns)
     sizes = [len(column.levels) for column in columns]
     count = math.prod(sizes)
     # A few more combinations than occur cost less than finding out which do.
-    keep_all = len(varying) == 1 or (not only_used and 4 * count <= max(each.codes.size for each in varying))
-    key = varying[0].codes.astype(np.int32 if keep_all else np.int64, copy=False)
-    for column in varying[1:]:
-        key = key * len(column.levels) + column.codes
-    codes, keys = (key, np.arange(count)) if keep_all else encode(key)
-    return codes, list(np.unravel_index(keys, sizes)) if keys.size else [keys] * len(columns)
+    rows = max(codes.size for codes, _ in varying)
+    keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)
+    key: NDArray[np.signedinteger[Any]] = varying[0][0].astype(np.int32 if keep_all else np.int64, copy=False)
+    for codes, size in varying[1:]:
+        key = key * size + codes
+    group, keys = (np.asarray(key, np.int32), np.arange(count)) if keep_all else encode(key)
+    levels = np.unravel_index(keys, sizes) if keys.size else [keys] * len(columns)
+    return group, [np.asarray(each, np.int32) for each in levels]
 
 
-def common_shape(columns: Mapping[str, Any]) -> Shape:
+def common_shape(columns: Mapping[str, object]) -> Shape:
     """Return the shape that the arrays among the values broadcast to."""
     if np.ndarray not in map(type, columns.values()):
         return ()
@@ -179,23 +194,31 @@ def common_shape(columns: Mapping[str, Any]) -> Shape:
     return shape
 
 
-def shared_index(inputs: Mapping[str, Any], known: tuple[str, Any] | None = None) -> tuple[str, Any] | None:
+def shared_index(inputs: Mapping[str, object], known: Labelled | None = None) -> Labelled | None:
     """Return a field and the pandas index that all Series share. Rows pair by position, so they must."""
-    if pandas := sys.modules.get("pandas"):
-        kinds = (pandas.Series, pandas.DataFrame)
-        for field, value in inputs.items():
-            if not isinstance(value, kinds):
-                continue
-            if known is None:
-                known = field, value.index
-            elif not known[1].equals(value.index):
-                raise InputError(
-                    f"{known[0]} and {field} have different pandas indexes; align them with reindex(), "
-                    "or pass .to_numpy() to pair them by position"
-                )
+    pandas = sys.modules.get("pandas")
+    if not pandas:
+        return known
+    for field, value in inputs.items():
+        if not isinstance(value, (pandas.Series, pandas.DataFrame)):
+            continue
+        if known is None:
+            known = Labelled(field, value.index)
+        elif not known.labels.equals(value.index):
+            raise InputError(
+                f"{known.field} and {field} have different pandas indexes; align them with reindex(), "
+                "or pass .to_numpy() to pair them by position"
+            )
     return known
 
 
-def shaped(shape: Shape, *figures: Any) -> list[Any]:
-    """Give figures a call's shape: read-only arrays, or Python numbers for a single row."""
-    return [np.broadcast_to(each, shape) if shape else np.asarray(each).item() for each in figures]
+def shaped(shape: Shape, figure: ArrayLike) -> Real:
+    """Give a figure a call's shape: a read-only array, or a Python number for a single row."""
+    array = np.asarray(figure)
+    return np.broadcast_to(array, shape) if shape else array.item()
+
+
+def plain(values: ArrayLike) -> Real:
+    """Return a float for a single value, else the array."""
+    array = np.asarray(values)
+    return array if array.ndim else float(array)

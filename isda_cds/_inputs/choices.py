@@ -1,29 +1,38 @@
 """Arguments that are one of a few words or types."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from isda_cds._inputs.arrays import Unusable, is_missing, parse_each
 from isda_cds._inputs.faults import Fault, shown
+from isda_cds._types import Real
 from isda_cds.errors import InputError
 
+Word = TypeVar("Word", bound=str)
 _SIGNS = {"buy": 1.0, "sell": -1.0}
 
 
-def choice(field: str, value: Any, options: Collection[str]) -> str:
-    if isinstance(value, str) and value in options:
-        return str(value)
+def choice(field: str, value: object, options: Collection[Word]) -> Word:
+    if isinstance(value, str):
+        for option in options:
+            if option == value:
+                return option
     raise InputError(f"{field} is {shown(value)}; use {' or '.join(map(repr, options))}")
 
 
-def instance(field: str, value: Any, kind: type | tuple[type, ...], advice: str) -> None:
+def instance(field: str, value: object, kind: type | tuple[type, ...], advice: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{field} is {shown(value)}; it must be {advice}")
 
 
-def exactly_one(given: Mapping[str, Any]) -> tuple[str, Any]:
+def must_raise(errors: object) -> bool:
+    """Read the argument `errors`."""
+    return choice("errors", errors, ("raise", "nan")) == "raise"
+
+
+def exactly_one(given: Mapping[str, object]) -> tuple[str, object]:
     named = [item for item in given.items() if item[1] is not None]
     if len(named) != 1:
         found = " and ".join(field for field, _ in named) or "none"
@@ -45,10 +54,10 @@ def _parse_side(value: object) -> float:
     raise Unusable(f"is {shown(value)}; use 'buy' or 'sell' (of protection), or 1 or -1")
 
 
-def read_sides(value: Any, faults: list[Fault]) -> Any:
+def read_sides(field: str, value: object, faults: list[Fault]) -> Real:
     if type(value) is str and value in _SIGNS:
         return _SIGNS[value]
-    return parse_each("side", value, _parse_side, np.nan, faults).expand()
+    return parse_each(field, value, _parse_side, np.nan, faults).expand()
 
 
 def parse_currency(value: object) -> str:

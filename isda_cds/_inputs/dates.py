@@ -6,7 +6,7 @@ A maturity is a term: a day number, or TENOR plus a number of months.
 import datetime
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import overload
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import FIRST_DAY, LAST_DAY, NO_DAY
 from isda_cds._limits import MAX_YEARS
+from isda_cds._types import Dates, Ints, Whole
 from isda_cds.errors import InputError
 
 TENOR = 1_000_000
@@ -30,10 +31,14 @@ def to_date(day: int) -> datetime.date:
     return datetime.date.fromordinal(int(day) + _EPOCH)
 
 
-def to_dates(days: Any) -> Any:
+@overload
+def to_dates(days: Ints) -> Dates: ...
+@overload
+def to_dates(days: int) -> datetime.date: ...
+def to_dates(days: Whole) -> datetime.date | Dates | None:
     """Return a `date` or datetime64 values; None or NaT for an absent day."""
     if not isinstance(days, np.ndarray) or not days.ndim:
-        return None if days == NO_DAY else to_date(days)
+        return None if days == NO_DAY else to_date(int(days))
     dates = np.where(days == NO_DAY, _NAT, days.astype(np.int64)).view("datetime64[D]")
     dates.flags.writeable = False
     return dates
@@ -43,7 +48,7 @@ def tenor_text(months: int) -> str:
     return f"{months // 12}Y" if months and months % 12 == 0 else f"{months}M"
 
 
-def _out_of_range(value: Any) -> str:
+def _out_of_range(value: object) -> str:
     return _MISSING if is_missing(value) else f"is {shown(value)}; dates run from the year 1900 to 2299"
 
 
@@ -60,7 +65,7 @@ def _from_text(text: str) -> datetime.date:
     raise Unusable(f"is {shown(text)}, which is no date in the form '2014-06-24'")
 
 
-def parse_day(value: Any) -> int:
+def parse_day(value: object) -> int:
     """Return the day of a date. A time is dropped; with a time zone, the date there counts."""
     if isinstance(value, str):
         value = _from_text(value)
@@ -77,11 +82,11 @@ def parse_day(value: Any) -> int:
     return day
 
 
-def parse_optional_day(value: Any) -> int:
+def parse_optional_day(value: object) -> int:
     return NO_DAY if is_missing(value) else parse_day(value)
 
 
-def parse_months(value: Any) -> int:
+def parse_months(value: object) -> int:
     """Return the months of a tenor such as 5Y, 69M or 5Y6M."""
     match = _TENOR.fullmatch(value.strip()) if isinstance(value, str) and value.strip() else None
     if not match:
@@ -92,7 +97,7 @@ def parse_months(value: Any) -> int:
     return months
 
 
-def parse_term(value: Any) -> int:
+def parse_term(value: object) -> int:
     if isinstance(value, str) and value in _USUAL_TERMS:
         return _USUAL_TERMS[value]
     if isinstance(value, str) and value.rstrip()[-1:] in "YMym":
@@ -100,12 +105,14 @@ def parse_term(value: Any) -> int:
     try:
         return parse_day(value)
     except Unusable as error:
-        raise Unusable(f"{error}" + ", or a tenor such as '5Y'" * ("2299" not in str(error))) from None
+        if "2299" in str(error):
+            raise
+        raise Unusable(f"{error}, or a tenor such as '5Y'") from None
 
 
 def code_days(
-    field: str, value: Any, faults: list[Fault] | None = None, parse: Callable[[Any], int] = parse_day
-) -> Coded:
+    field: str, value: object, faults: list[Fault] | None = None, parse: Callable[[object], int] = parse_day
+) -> Coded[int]:
     """Read dates or terms as codes and distinct values. Unusable ones become NO_DAY."""
     if type(value) is datetime.date or type(value) is str or value is None:
         try:
@@ -113,9 +120,9 @@ def code_days(
         except Unusable:
             pass
     array = as_array(field, value)
-    if array.dtype.kind != "M" or not array.ndim or np.datetime_data(array.dtype)[0] in ("Y", "M"):
-        codes, levels = parse_each(field, array, parse, NO_DAY, faults)
-        return Coded(codes, np.array(levels, np.int32) if array.ndim else tuple(levels))
+    if array.dtype.kind != "M" or not array.ndim or np.datetime_data(array.dtype.str)[0] in ("Y", "M"):
+        parsed = parse_each(field, array, parse, NO_DAY, faults)
+        return Coded(parsed.codes, np.array(parsed.levels, np.int32)) if array.ndim else parsed
     codes, dates = encode(array.astype("datetime64[D]", copy=False))
     days = dates.view(np.int64)
     outside = (days < FIRST_DAY) | (days > LAST_DAY)
@@ -125,12 +132,12 @@ def code_days(
     return Coded(codes, np.where(outside, NO_DAY, days).astype(np.int32))
 
 
-def read_days(field: str, value: Any, parse: Callable[[Any], int] = parse_day) -> Any:
+def read_days(field: str, value: object, parse: Callable[[object], int] = parse_day) -> Whole:
     """Return a day number or an array of them, raising on the first that is unusable."""
     return code_days(field, value, None, parse).expand()
 
 
-def read_day(field: str, value: Any) -> int:
+def read_day(field: str, value: object) -> int:
     day = read_days(field, value)
     if isinstance(day, np.ndarray):
         raise InputError(f"{field} has shape {day.shape}; it must be a single date")

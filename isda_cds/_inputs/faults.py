@@ -2,11 +2,11 @@
 
 import datetime
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from isda_cds._types import Bools, Shape, Text, Truth
 from isda_cds.errors import CdsError, InputError
 
 OK = "ok"
@@ -28,20 +28,24 @@ class Fault(NamedTuple):
     """Some rows of one field. The words are put together only for the rows that somebody asks about."""
 
     field: str
-    rows: Any  # true where it applies; in the field's own shape, so that a message indexes what was passed
+    rows: Truth  # true where it applies; in the field's own shape, so that a message indexes what was passed
     explain: Callable[..., str]  # a row's details -> "is 40; it is a fraction, so 0.4?"; must pickle
-    details: tuple[Any, ...]
+    details: tuple[object, ...]
     error: type[CdsError] = InputError
 
-    def reasons(self, where: Any, shape: tuple[int, ...]) -> list[str]:
-        details = (np.atleast_1d(np.broadcast_to(detail, shape)[where]) for detail in self.details)
+    def reasons(self, where: Bools, shape: Shape) -> list[str]:
+        details = (
+            np.atleast_1d(np.broadcast_to(np.asarray(detail), shape)[where]) for detail in self.details
+        )
         return [self.explain(*row) for row in zip(*details, strict=True)]
 
     def as_error(self) -> CdsError:
         rows = np.asarray(self.rows)
         index = np.unravel_index(rows.argmax(), rows.shape)
         place = f"[{', '.join(map(str, index))}]" if index else ""
-        reason = self.explain(*(np.broadcast_to(detail, rows.shape)[index] for detail in self.details))
+        reason = self.explain(
+            *(np.broadcast_to(np.asarray(detail), rows.shape)[index] for detail in self.details)
+        )
         others = np.count_nonzero(rows) - 1
         return self.error(f"{self.field}{place} {reason}" + (f" ({others:,} more like it)" if others else ""))
 
@@ -54,14 +58,19 @@ def report(faults: list[Fault] | None, fault: Fault) -> None:
         faults.append(fault)
 
 
-def failed_rows(faults: Iterable[Fault], shape: tuple[int, ...]) -> NDArray[np.bool_]:
+def raise_first(faults: Iterable[Fault]) -> None:
+    for fault in faults:
+        raise fault.as_error()
+
+
+def failed_rows(faults: Iterable[Fault], shape: Shape) -> Bools:
     failed = np.zeros(shape, bool)
     for fault in faults:
         failed |= fault.rows
     return failed
 
 
-def statuses(faults: Sequence[Fault], shape: tuple[int, ...]) -> Any:
+def statuses(faults: Sequence[Fault], shape: Shape) -> Text:
     """Return "ok", or the first reason, for each row."""
     if not shape:
         return str(faults[0].as_error()) if faults else OK

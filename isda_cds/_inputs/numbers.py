@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from isda_cds._inputs.arrays import Unusable, as_array, is_missing, parse_each
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._kernel.columns import copy_within
 from isda_cds._kernel.native import MAX_HAZARD
-from isda_cds._limits import MAX_COUPON_BP, MAX_NOTIONAL, MAX_SPREAD_BP
+from isda_cds._limits import MAX_COUPON_BP, MAX_NOTIONAL, MAX_SPREAD_BP, MAX_THREADS
+from isda_cds._types import Cell, Real
 from isda_cds.errors import InputError
 
 DEFAULT_RECOVERY = 0.4
@@ -47,21 +48,22 @@ QUOTED_RATE = Range(-0.1, 0.3, "a rate is a fraction from -0.1 to 0.3, such as 0
 ZERO_RATE = Range(-0.49, 0.49, "a rate is a fraction from -0.49 to 0.49, such as 0.0372", True)
 
 
-def _to_float(value: object) -> float:
+def _to_float(value: Cell) -> float:
     if is_missing(value):
         return math.nan
     is_number = isinstance(value, numbers.Real) or type(value).__name__ == "Decimal"
     if not is_number or isinstance(value, bool | np.timedelta64):
-        raise Unusable(f"is {shown(value)}, which is {'text, ' * isinstance(value, str)}not a number")
+        what = "text, not a number" if isinstance(value, str) else "not a number"
+        raise Unusable(f"is {shown(value)}, which is {what}")
     try:
-        return float(value)  # type: ignore[arg-type]
+        return float(value)
     except (OverflowError, ValueError):
         return math.inf
 
 
 def read_numbers(
-    field: str, value: Any, allowed: Range, faults: list[Fault] | None = None, *, gaps: bool = False
-) -> Any:
+    field: str, value: object, allowed: Range, faults: list[Fault] | None = None, *, gaps: bool = False
+) -> Real:
     """Return a float, or a read-only copy as float64. With `gaps`, NaN is no fault."""
     if (type(value) is float or type(value) is int) and allowed.low <= value <= allowed.high:
         return float(value)
@@ -79,17 +81,18 @@ def read_numbers(
     return values if values.ndim else float(values)
 
 
-def _one(field: str, value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        raise InputError(f"{field} has shape {value.shape}; it must be a single value")
-    return value
+def read_number(field: str, value: object, allowed: Range) -> float:
+    number = read_numbers(field, value, allowed)
+    if isinstance(number, np.ndarray):
+        raise InputError(f"{field} has shape {number.shape}; it must be a single value")
+    return number
 
 
-def read_number(field: str, value: Any, allowed: Range) -> float:
-    return float(_one(field, read_numbers(field, value, allowed)))
+def read_threads(threads: object) -> int:
+    return read_count("threads", threads, 1, MAX_THREADS)
 
 
-def read_count(field: str, value: Any, low: int, high: int) -> int:
+def read_count(field: str, value: object, low: int, high: int) -> int:
     """Return a single whole number."""
     if type(value) is int and low <= value <= high:
         return value

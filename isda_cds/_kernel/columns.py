@@ -1,12 +1,11 @@
 """Column-wise helpers: distinct values and date arithmetic."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._kernel import simd
-from isda_cds._kernel.native import Floats, Ints, check, empty, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Scalar, check, empty, ffi, flat, lib, pointer
+from isda_cds._types import Array, Floats, Ints, Whole
 
 DAY_COUNTS: dict[str, int] = {
     "ACT/360": lib.CDS_ACT_360,
@@ -17,7 +16,7 @@ DAY_COUNTS: dict[str, int] = {
 _untouched = ffi.new_allocator(should_clear_after_alloc=False)
 
 
-def encode(values: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
+def encode(values: NDArray[Scalar]) -> tuple[Ints, NDArray[Scalar]]:
     """Return a code for each element and the distinct elements. Items take a multiple of four bytes."""
     rows = values.ravel()
     codes = empty(values.shape, np.int32)
@@ -29,14 +28,14 @@ def encode(values: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
     return codes, rows[np.frombuffer(ffi.buffer(first), np.int64, count)]
 
 
-def copy_within(values: NDArray[Any], low: float, high: float) -> tuple[Floats, bool]:
+def copy_within(values: Array, low: float, high: float) -> tuple[Floats, bool]:
     """Return a copy as float64, and whether all of it lies from low to high."""
-    copy = empty(values.shape)
+    copy = empty(values.shape, np.float64)
     source = pointer(flat(values, values.shape, np.float64))
     return copy, bool(lib.cds_copy_within(simd.chosen(), copy.size, source, pointer(copy), low, high))
 
 
-def add_months(days: Any, months: Any) -> Ints:
+def add_months(days: Whole, months: Whole) -> Ints:
     """Add whole months, clipping to the month's length."""
     result = np.empty(np.broadcast(days, months).shape, np.int32)
     arguments = (pointer(flat(values, result.shape, np.int32)) for values in (days, months))
@@ -44,7 +43,7 @@ def add_months(days: Any, months: Any) -> Ints:
     return result
 
 
-def year_fractions(day_count: str, start: Any, end: Any) -> Floats:
+def year_fractions(day_count: str, start: Whole, end: Whole) -> Floats:
     result = np.empty(np.broadcast(start, end).shape)
     arguments = (pointer(flat(values, result.shape, np.int32)) for values in (start, end))
     check(lib.cds_year_fractions(DAY_COUNTS[day_count], result.size, *arguments, pointer(result)))

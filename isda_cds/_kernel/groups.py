@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from isda_cds._kernel.native import Ints, check, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
 from isda_cds._kernel.rates import Holidays, RateNodes
+from isda_cds._types import Ints, Real, Whole
 
 PROTECTION: dict[str, int] = {
     "exact": lib.CDS_EXACT,
@@ -28,8 +28,38 @@ _DATES = np.dtype(
 )
 
 
+class Schedule(NamedTuple):
+    """The fields of cds_convention."""
+
+    period_months: int
+    step_in_days: int
+    settlement_days: int
+    moves_dates: bool
+    counts_forward: bool
+    full_first_coupon: bool
+    long_stub_days: int
+
+
+class Scheme(NamedTuple):
+    """The fields of cds_model."""
+
+    protection: int
+    step_months: int
+    step_days: int
+    accrual: int
+
+
+class GroupDates(NamedTuple):
+    """The fields of cds_dates, for each group."""
+
+    accrual_start: Whole
+    settlement: Whole
+    accrued_days: Whole
+    settlement_discount: Real
+
+
 @functools.lru_cache(maxsize=256)
-def rule_structs(convention: tuple[int, ...], model: tuple[int, ...]) -> tuple[Any, Any]:
+def rule_structs(convention: Schedule, model: Scheme) -> tuple[Native, Native]:
     return ffi.new("cds_convention *", convention), ffi.new("cds_model *", model)
 
 
@@ -38,11 +68,11 @@ class Groups(NamedTuple):
 
     curves: Sequence[RateNodes | None]
     calendars: Sequence[Holidays | None]
-    curve: Any
-    maturity: Any
-    start: Any
-    convention: tuple[int, ...]
-    model: tuple[int, ...]
+    curve: Whole
+    maturity: Whole
+    start: Whole
+    convention: Schedule
+    model: Scheme
 
     @property
     def size(self) -> int:
@@ -51,9 +81,11 @@ class Groups(NamedTuple):
     @property
     def slow(self) -> bool:
         """Whether a timeline may have thousands of pieces."""
-        return self.model[2] > 0 or any(curve and curve.struct.count > 500 for curve in self.curves[:1])
+        return self.model.step_days > 0 or any(
+            curve and curve.struct.count > 500 for curve in self.curves[:1]
+        )
 
-    def struct(self) -> tuple[Any, object]:
+    def struct(self) -> tuple[Native, object]:
         """Return the C struct, and what must be kept alive while it is in use."""
         size = self.size
         parts = (
@@ -65,12 +97,11 @@ class Groups(NamedTuple):
         )
         return ffi.new("cds_groups *", [size, *parts]), (self, parts)
 
-    def dates(self) -> NDArray[Any]:
-        """Return a record of the fields of cds_dates for each group."""
+    def dates(self) -> GroupDates:
         struct, _keep_alive = self.struct()
         dates = np.empty(self.size, _DATES)
         check(lib.cds_group_dates(struct, ffi.from_buffer("cds_dates[]", dates)))
-        return dates
+        return GroupDates._make(dates[field] for field in GroupDates._fields)
 
     def periods(self, group: int) -> Ints:
         """Return three rows: the start, end and payment day of each period of a group."""

@@ -3,10 +3,12 @@
 import functools
 import math
 import os
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from isda_cds._types import Array, Shape
 
 try:
     from isda_cds._kernel import _native  # type: ignore[attr-defined]
@@ -17,11 +19,11 @@ except ImportError as error:
         "another folder."
     ) from error
 
-ffi: Any = _native.ffi
-lib: Any = _native.lib
+Native: TypeAlias = Any  # an object of cffi
+Scalar = TypeVar("Scalar", bound=np.generic)
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int32]
+ffi: Native = _native.ffi
+lib: Native = _native.lib
 
 NO_DAY: int = lib.CDS_NO_DAY
 FIRST_DAY: int = lib.CDS_FIRST_DAY
@@ -36,7 +38,7 @@ _HUGE_PAGE = 2 << 20
 _POINTER_TYPES = {"d": "double[]", "i": "int32_t[]", "B": "uint8_t[]"}
 
 
-def pointer(array: NDArray[Any] | None) -> Any:
+def pointer(array: Array | None) -> Native:
     """Point at a contiguous array. The result keeps the array alive, but a struct that holds it does not."""
     if array is None:
         return ffi.NULL
@@ -53,7 +55,7 @@ def _keep_freed_memory() -> None:
     np.empty(31 << 20, np.uint8)
 
 
-def empty(shape: tuple[int, ...], dtype: type = np.float64) -> NDArray[Any]:
+def empty(shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:
     """Allocate an array. A large one starts and ends on a huge page, since the first touch of the small
     pages at its ends would cost as much as pricing it."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
@@ -65,9 +67,9 @@ def empty(shape: tuple[int, ...], dtype: type = np.float64) -> NDArray[Any]:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def flat(values: Any, shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+def flat(values: ArrayLike, shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:
     """Return the values for every row as one contiguous run, copying only if they are not."""
-    array: NDArray[Any] = np.asarray(values, dtype)
+    array = np.asarray(values, dtype)
     if not array.flags.aligned:
         array = array.copy()
     return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()

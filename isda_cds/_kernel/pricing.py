@@ -1,47 +1,47 @@
 """The pricing calls: convert quotes, value on credit curves, read them, bootstrap them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._kernel import simd, tasks
-from isda_cds._kernel.groups import Groups, rule_structs
-from isda_cds._kernel.native import Floats, Ints, check, empty, ffi, flat, lib, pointer
+from isda_cds._kernel.groups import GroupDates, Groups, rule_structs
+from isda_cds._kernel.native import Native, check, empty, ffi, flat, lib, pointer
+from isda_cds._types import Floats, Ints, Real, Shape, Whole
 
-Shape = tuple[int, ...]
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
 
 
 class Conversion(NamedTuple):
-    """Numbers for one trade, arrays for many; None where not asked for. A status of 0 is success."""
+    """Numbers for one trade, arrays for many; NaN where not asked for. A status of 0 is success."""
 
-    status: Any
-    converted: Any
-    hazard: Any
-    annuity: Any
-    dates: dict[str, Any] | None = None
+    status: int | NDArray[np.uint8]
+    converted: Real
+    hazard: Real
+    annuity: Real
+    dates: GroupDates | None = None
 
 
-def _column(values: Any, shape: Shape) -> list[Any]:
+def _column(values: Real, shape: Shape) -> list[Native]:
     if isinstance(values, np.ndarray):
         return [pointer(flat(values, shape, np.float64)), 1]
     return [ffi.new("double *", values), 0]
 
 
-def _group_codes(group: Any, groups: Groups, shape: Shape) -> Any:
+def _group_codes(group: Whole, groups: Groups, shape: Shape) -> Native:
     return ffi.NULL if groups.size == 1 else pointer(flat(group, shape, np.int32))
 
 
 def convert(
     groups: Groups,
-    group: Any,
+    group: Whole,
     shape: Shape,
     from_spread: bool,
-    quote: Any,
-    coupon_bp: Any,
-    recovery: Any,
+    quote: Real,
+    coupon_bp: Real,
+    recovery: Real,
     threads: int = 1,
     wanted: tuple[str, ...] = ("converted",),
 ) -> Conversion:
@@ -63,27 +63,25 @@ def convert(
         )
         check(one.outcome)
         days = one.dates
-        dates = {
-            "accrual_start": days.accrual_start,
-            "settlement": days.settlement,
-            "accrued_days": days.accrued_days,
-            "settlement_discount": days.settlement_discount,
-        }
+        dates = GroupDates(days.accrual_start, days.settlement, days.accrued_days, days.settlement_discount)
         return Conversion(one.status, one.converted, one.hazard, one.annuity, dates)
 
     status = np.empty(shape, np.uint8)
-    results = [empty(shape) if name in wanted else None for name in ("converted", "hazard", "annuity")]
+    results = [
+        empty(shape, np.float64) if name in wanted else None for name in ("converted", "hazard", "annuity")
+    ]
     if status.size:
         columns = [_column(values, shape) for values in (quote, coupon_bp, recovery)]
         parts = [_group_codes(group, groups, shape), kind, *columns, *map(pointer, [*results, status])]
         _run(lib.cds_quote, groups, [("cds_quotes *", [status.size, *parts])], status.size, threads)
-    return Conversion(status, results[0], results[1], results[2])
+    converted, hazard, annuity = (math.nan if each is None else each for each in results)
+    return Conversion(status, converted, hazard, annuity)
 
 
 def _run(
-    function: Any,
+    function: Native,
     groups: Groups,
-    structs: list[tuple[str, list[Any]]],
+    structs: list[tuple[str, list[Native]]],
     rows: int,
     threads: int,
     slow: bool = False,
@@ -92,13 +90,13 @@ def _run(
     arguments = [ffi.new(kind, fields) for kind, fields in structs]
 
     # An interrupted caller leaves before its threads do, so they hold the memory themselves.
-    def call(task: Any, _keep_alive: object = (parts, structs)) -> int:
+    def call(task: Native, _keep_alive: object = (parts, structs)) -> int:
         return int(function(task, struct, *arguments))
 
     tasks.run(call, rows, threads, slow=slow or groups.slow)
 
 
-def _curves(segment_end: Ints, hazard: Floats) -> tuple[str, list[Any]]:
+def _curves(segment_end: Ints, hazard: Floats) -> tuple[str, list[Native]]:
     segments = hazard.shape[-1]
     ends = np.append(segment_end[: segments - 1], 0).astype(np.int32)  # never empty, so never null
     if ends.size != segments:
@@ -112,10 +110,16 @@ def _curves(segment_end: Ints, hazard: Floats) -> tuple[str, list[Any]]:
 
 
 def legs(
-    groups: Groups, group: Any, shape: Shape, segment_end: Ints, hazard: Floats, name: Any, threads: int = 1
+    groups: Groups,
+    group: Whole,
+    shape: Shape,
+    segment_end: Ints,
+    hazard: Floats,
+    name: Whole,
+    threads: int = 1,
 ) -> tuple[Floats, Floats]:
     """Return the protection leg for a loss of 1 and the risky annuity; row i is on curve name[i]."""
-    protection, annuity = empty(shape), empty(shape)
+    protection, annuity = empty(shape, np.float64), empty(shape, np.float64)
     if rows := math.prod(shape):
         indices = [_group_codes(group, groups, shape), pointer(flat(name, shape, np.int32))]
         structs = [
@@ -126,8 +130,8 @@ def legs(
     return protection, annuity
 
 
-def log_survival(trade_day: int, segment_end: Ints, hazard: Floats, days: Any, name: Any) -> Floats:
-    result = empty(np.broadcast_shapes(np.shape(days), np.shape(name)))
+def log_survival(trade_day: int, segment_end: Ints, hazard: Floats, days: Whole, name: Whole) -> Floats:
+    result = empty(np.broadcast_shapes(np.shape(days), np.shape(name)), np.float64)
     if result.size:
         kind, fields = _curves(segment_end, hazard)
         rows = (pointer(flat(each, result.shape, np.int32)) for each in (name, days))
@@ -140,7 +144,7 @@ def bootstrap(
     segment_end: Ints,
     coupon_bp: Floats,
     points: Floats | None,
-    recovery: Any,
+    recovery: Real,
     *,
     linear: bool,
     allow_negative: bool,
@@ -149,7 +153,7 @@ def bootstrap(
     """Return hazard rates for each name and segment, and a status for each name and pillar."""
     names = coupon_bp.shape[:-1]
     shape = (*names, groups.size)
-    hazard = empty((*names, len(segment_end) + 1))
+    hazard = empty((*names, len(segment_end) + 1), np.float64)
     status = np.empty(shape, np.uint8)
     if status.size:
         quotes = [

@@ -1,11 +1,11 @@
 """Calendars and rate curves in the kernel's form."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from isda_cds._kernel.native import Floats, Ints, check, ffi, lib
+from isda_cds._kernel.native import check, ffi, lib
+from isda_cds._types import Floats, Ints
 
 
 class Holidays:
@@ -15,7 +15,7 @@ class Holidays:
         self._days = ffi.new("int32_t[]", list(days))
         self.struct = ffi.new("cds_calendar *", [len(days), self._days])
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Holidays, (list(self._days),)
 
 
@@ -40,7 +40,7 @@ class RateNodes:
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, RateNodes) and self.__reduce__() == other.__reduce__())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return RateNodes, (list(self._days), list(self._log_discount))
 
 
@@ -67,8 +67,8 @@ class Instruments:
             count,
             self._array,
             rates,
-            nodes._days,
-            nodes._log_discount,
+            nodes.struct.days,
+            nodes.struct.log_discount,
             failed,
         )
         if outcome == lib.CDS_NO_CURVE:

@@ -3,10 +3,9 @@
 import itertools
 import threading
 from collections.abc import Callable
-from typing import Any
 
 from isda_cds._kernel import simd
-from isda_cds._kernel.native import check, ffi
+from isda_cds._kernel.native import Native, check, ffi
 
 # Below this many rows a call is over before anyone could interrupt it, and a thread costs more than it saves.
 THREAD_MIN_ROWS = 20_000
@@ -14,7 +13,7 @@ THREAD_MIN_ROWS = 20_000
 _ALIGNMENT = 8
 
 
-def run(call: Callable[[Any], int], rows: int, threads: int, *, slow: bool = False) -> None:
+def run(call: Callable[[Native], int], rows: int, threads: int, *, slow: bool = False) -> None:
     """Give `call` a cds_task for each slice of the rows. `slow` says that a row may take very long."""
     stop = ffi.new("int32_t *")
     if rows < (2 if slow else THREAD_MIN_ROWS):
@@ -25,7 +24,7 @@ def run(call: Callable[[Any], int], rows: int, threads: int, *, slow: bool = Fal
     tasks = [ffi.new("cds_task *", [simd.chosen(), *edge, stop]) for edge in itertools.pairwise(edges)]
     outcomes: list[int] = []
 
-    def work(task: Any, _keep_alive: Any = stop) -> None:
+    def work(task: Native, _keep_alive: Native = stop) -> None:
         outcomes.append(call(task))
 
     # Python hears a signal only between bytecodes, so even one slice runs aside while this thread waits.

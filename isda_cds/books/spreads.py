@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from isda_cds._inputs.dates import code_days, read_day, to_dates
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_PILLARS, MAX_YEARS
-from isda_cds.conventions.schedules import STANDARD
+from isda_cds._types import NegativeHazard
+from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
@@ -52,7 +53,7 @@ class Spreads:
     problems: Problems
 
     def bootstrap(
-        self, rows: NDArray[np.intp], rates: RateCurve, recovery: Any, negative_hazard: str
+        self, rows: NDArray[np.intp], rates: RateCurve, recovery: Any, negative_hazard: NegativeHazard
     ) -> tuple[CreditCurve, NDArray[np.object_]]:
         """Build these rows' curves on one day's rates. Returns them, and "ok" or a reason for each."""
         # The rows share one list of pillars, so one row's bad tenor must not reach the others.
@@ -143,9 +144,11 @@ def _pillars(columns: Columns, block: Block, kind: str, problems: Problems) -> l
 def maturities(tenors: Sequence[str], trade_date: date) -> NDArray[np.datetime64]:
     """Return the dates that tenors stand for, with NaT for those that no contract can have."""
     day = read_day("trade_date", trade_date)
-    terms = code_days("tenor", list(tenors), [], STANDARD._parse_maturity).expand()
-    days = STANDARD._maturity(day, terms)
-    return np.where((days > day) & (days <= day + MAX_LIFE), to_dates(days), np.datetime64("NaT", "D"))
+    terms = code_days("tenor", list(tenors), [], STANDARD_RULES.parse_maturity).expand()
+    days = STANDARD_RULES.maturity(day, terms)
+    return np.where(
+        (days > day) & (days <= day + MAX_LIFE), to_dates(np.asarray(days)), np.datetime64("NaT", "D")
+    )
 
 
 def read_spreads(

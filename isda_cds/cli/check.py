@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from isda_cds._atomic import atomic_file, check_not_input
+from isda_cds._frozen import inner
 from isda_cds.cli import rate_flags, table_flags
 from isda_cds.crosscheck import check_text
 from isda_cds.crosscheck.check import check_book, read_tolerance
@@ -86,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=args.screens is not None)
     with open_screens(source, reading) as book:
         report = check_book(book, rates, tolerance, args.max_age_days)
-    advice = rates._missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
+    advice = inner(rates).missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
     if args.screens is not None:
         book.columns.notes += [f"some rows have no rates. {advice}"] * bool(advice)
         table_flags.print_notes(book.columns)

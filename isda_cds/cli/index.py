@@ -7,7 +7,8 @@ from isda_cds.books.members import index_members
 from isda_cds.books.spreads import read_spreads
 from isda_cds.cli import rate_flags, table_flags, trade
 from isda_cds.fields.headers import MEMBER_FIELDS, QUOTES
-from isda_cds.pricing.index import basis_scale, intrinsic
+from isda_cds.pricing.basis_scale import basis_scale
+from isda_cds.pricing.index import intrinsic
 from isda_cds.report.display import Screen, Table, cell
 
 # Each figure's section on the screen, its label and its format.

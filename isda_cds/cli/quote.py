@@ -8,8 +8,8 @@ from typing import Any
 from isda_cds.cli import rate_flags, trade
 from isda_cds.fields.headers import QUOTES
 from isda_cds.pricing.quote import quote
-from isda_cds.pricing.risk import STYLES
-from isda_cds.pricing.screen import available_risks, display
+from isda_cds.pricing.risk import STYLES, available_risks
+from isda_cds.pricing.screen import display
 
 
 def add_parser(commands: Any) -> None:

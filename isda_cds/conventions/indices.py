@@ -2,13 +2,14 @@
 
 import datetime
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from isda_cds._inputs.dates import TENOR, parse_day, read_day, read_days, to_date
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import read_count
 from isda_cds._kernel.columns import add_months
-from isda_cds.conventions.schedules import STANDARD, roll_maturity
+from isda_cds._types import Date, Ints, Whole
+from isda_cds.conventions.schedules import STANDARD_RULES, roll_maturity
 from isda_cds.errors import InputError
 
 # The first few series did not keep to June and December. The last is as far as we carry the pattern on.
@@ -26,15 +27,15 @@ class IndexPreset(NamedTuple):
     roll_delay_days: int  # after 20 March and 20 September
     aliases: str
 
-    def first_day(self, series: Any) -> Any:
+    def first_day(self, series: Whole) -> Ints:
         """Return the 20 March or 20 September on or soon after which a series starts."""
         return add_months(parse_day("2026-03-20"), 6 * (series - self.series_of_june_2031))
 
-    def maturity(self, series: Any, months: Any) -> Any:
+    def maturity(self, series: Whole, months: Whole) -> Ints:
         return roll_maturity("semiannual", self.first_day(series), months)
 
     def terms(
-        self, series: Any, tenor: str, trade_date: datetime.date | None
+        self, series: float | None, tenor: str, trade_date: datetime.date | None
     ) -> tuple[datetime.date, float | None]:
         """Return a maturity, and the coupon if we know it. Without a series, take the one on the run."""
         if series is None:
@@ -42,19 +43,19 @@ class IndexPreset(NamedTuple):
             series = self.series_of_june_2031 + (12 * (day.year - 2026) + day.month - 3) // 6
         series = read_count(f"the series of {self.name}", series, FIRST_SERIES, LAST_SERIES)
         if trade_date is not None and read_day("trade_date", trade_date) < (first := self.first_day(series)):
-            raise InputError(f"trade_date {before_series(trade_date, to_date(first))}")
-        maturity = to_date(self.maturity(series, read_tenor_months(tenor)))
+            raise InputError(f"trade_date {before_series(trade_date, to_date(int(first)))}")
+        maturity = to_date(int(self.maturity(series, read_tenor_months(tenor))))
         return maturity, self.coupon_bp if series >= self.coupon_known_from else None
 
 
-def before_series(trade_date: Any, first_date: Any) -> str:
+def before_series(trade_date: Date, first_date: Date) -> str:
     return (
         f"is {trade_date}, but that series of the index did not exist before {first_date}; check the series"
     )
 
 
-def read_tenor_months(tenor: Any) -> Any:
-    return read_days("tenor", tenor, STANDARD._parse_tenor) - TENOR
+def read_tenor_months(tenor: object) -> Whole:
+    return read_days("tenor", tenor, STANDARD_RULES.parse_tenor) - TENOR
 
 
 INDICES = (

@@ -1,14 +1,20 @@
 """The numerical choices of the model."""
 
+import functools
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Literal
 
 from isda_cds._inputs.choices import choice, instance
 from isda_cds._inputs.faults import shown
-from isda_cds._kernel.groups import ACCRUAL, PROTECTION
+from isda_cds._kernel.groups import ACCRUAL, PROTECTION, Scheme
 from isda_cds._limits import MAX_YEARS
 from isda_cds.conventions.calendars import CALENDARS
 from isda_cds.errors import InputError
+
+Protection = Literal["exact", "daily", "grid", "trapezoid"]
+AccrualOnDefault = Literal["half_day", "exact", "midpoint", "none"]
+CalendarName = Literal["none", "NYM", "TYO"]
 
 _PERIOD = re.compile(r"\s*(\d{1,5})\s?([DWMY])\s*", re.ASCII | re.IGNORECASE)
 _UNITS = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}
@@ -37,26 +43,30 @@ class Model:
         calendar: "none", "NYM" or "TYO" for coupon and settlement dates, in place of the currency's own.
     """
 
-    protection: str = "exact"
+    protection: Protection = "exact"
     step: str | None = None
-    accrual_on_default: str = "half_day"
-    calendar: str | None = None
-    _scheme: tuple[int, ...] = field(init=False, repr=False, compare=False)  # the kernel's cds_model
+    accrual_on_default: AccrualOnDefault = "half_day"
+    calendar: CalendarName | None = None
 
     def __post_init__(self) -> None:
-        protection = PROTECTION[choice("protection", self.protection, PROTECTION)]
-        accrual = ACCRUAL[choice("accrual_on_default", self.accrual_on_default, ACCRUAL)]
+        choice("protection", self.protection, PROTECTION)
+        choice("accrual_on_default", self.accrual_on_default, ACCRUAL)
         if self.calendar is not None:
             choice("calendar", self.calendar, CALENDARS)
-        step = 0, 0
         if self.protection in ("grid", "trapezoid"):
             object.__setattr__(self, "step", "3M" if self.step is None else self.step)
-            step = read_period("step", self.step)
+            read_period("step", self.step)
         elif self.step is not None:
             raise InputError(
                 f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step"
             )
-        object.__setattr__(self, "_scheme", (protection, *step, accrual))
+
+
+@functools.lru_cache(maxsize=256)
+def scheme_of(model: Model) -> Scheme:
+    """Return a model in the kernel's form."""
+    months, days = (0, 0) if model.step is None else read_period("step", model.step)
+    return Scheme(PROTECTION[model.protection], months, days, ACCRUAL[model.accrual_on_default])
 
 
 STANDARD_MODEL = Model()

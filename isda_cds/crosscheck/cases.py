@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import combine, distinct
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import OK
 from isda_cds._kernel.native import NO_DAY
 from isda_cds.conventions.model import STANDARD_MODEL, Model
-from isda_cds.conventions.schedules import STANDARD
+from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.rate_source import RateSource
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Figures
@@ -33,47 +35,49 @@ def by_key(*columns: Any) -> Iterator[tuple[tuple[Any, ...], Any]]:
     if len(columns[0]) and all((column == column[0]).all() for column in columns):
         yield tuple(column[0].item() for column in columns), np.arange(len(columns[0]))
     elif len(columns[0]):
-        codes, _ = combine(*(distinct("key", column) for column in columns))
+        codes = np.asarray(combine(*(distinct("key", column) for column in columns))[0])
         order = np.argsort(codes, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
             yield tuple(column[rows[0]].item() for column in columns), rows
 
 
-class Market(RateHistory):
+class Market(RateSource):
     """A history seen askew: each day takes the quotes of `lag` days later, shifted or on another calendar."""
 
-    history: RateHistory
-    _max_age: int
-    _skew: tuple[int, str | None, float]
-    _solved: dict[tuple[Any, ...], RateCurve]
-
-    def __init__(self, history: RateHistory, max_age_days: int) -> None:
-        self.__dict__.update(history=history, _max_age=max_age_days, _skew=(0, None, 0), _solved={})
+    def __init__(
+        self,
+        history: RateHistory,
+        max_age_days: int,
+        skew: tuple[int, str | None, float] = (0, None, 0),
+        solved: dict[tuple[object, ...], RateCurve] | None = None,
+    ) -> None:
+        self.history, self._max_age, self._skew = history, max_age_days, skew
+        self._solved = {} if solved is None else solved
 
     def askew(self, lag: int, calendar: str | None, shift_bp: float) -> Market:
-        market = Market(self.history, self._max_age)
-        market.__dict__.update(_skew=(lag, calendar, shift_bp), _solved=self._solved)
-        return market
+        return Market(self.history, self._max_age, (lag, calendar, shift_bp), self._solved)
 
     def gaps(self, days: Any, currencies: Any) -> Any:
         """Return for each row why it has no curve, or ""."""
         reasons = np.full(len(days), "", object)
         for (day, currency), rows in by_key(days, currencies):
             try:
-                self._curve(day, currency, 0)
+                self.curve(day, currency, 0)
             except InputError as error:
                 # The report may go to a counterparty, who has no use for advice on our flags.
-                reasons[rows] = str(error).removesuffix(self.history._missing_hint).strip()
+                reasons[rows] = str(error).removesuffix(inner(self.history).missing_hint).strip()
         return reasons
 
-    def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
+    def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         key = day, currency, self._skew
         if key not in self._solved:
             lag, calendar, shift_bp = self._skew
-            curve = self.history._curve(day + lag, currency, self._max_age)._moved_to(day)
-            if calendar and curve._source:
-                curve = curve._solved(curve._source._replace(calendar=calendar, spot_date=None))
-            self._solved[key] = curve._shifted(shift_bp)
+            curve = inner(inner(self.history).curve(day + lag, currency, self._max_age)).moved_to(day)
+            if calendar and curve.source:
+                curve = curve.solved(
+                    curve.source._replace(calendar=calendar, spot_date=None), curve.rates_day
+                )
+            self._solved[key] = RateCurve(curve.shifted(shift_bp))
         return self._solved[key]
 
 
@@ -127,7 +131,7 @@ class Case:
         return replace(self, setup=setup, **columns)
 
     def traded_on(self, days: Any, where: Any, rates_day: Any) -> Case:
-        maturity = STANDARD._maturity(days, self.term)
+        maturity = STANDARD_RULES.maturity(days, self.term)
         return self.changed(where, trade_day=days, rates_day=rates_day, maturity=maturity)
 
 
@@ -176,10 +180,10 @@ def _price(case: Case, lag: int, quoted_as: str) -> Figures | None:
     terms: dict[str, Any] = {"recovery": case.recovery, "model": setup.model, "errors": "nan"}
     if not setup.on_par_curve:
         terms |= {quoted_as: case.quote, "trade_date": to_dates(case.trade_day), "currency": case.currency}
-        return quote(contract, rates, **terms)
+        return quote(contract, RateHistory(rates), **terms)
     used = ~np.isnan(case.par_spreads_bp).all(axis=0)
     try:
-        curve = rates._curve(int(case.trade_day[0]), str(case.currency[0]), 0)
+        curve = rates.curve(int(case.trade_day[0]), str(case.currency[0]), 0)
         tenors = np.array(setup.par_tenors)[used]
         credit = bootstrap(curve, tenors, spread_bp=case.par_spreads_bp[:, used], **terms)
     except InputError:  # that day has no rates, or a pillar is already past: nobody priced it this way
@@ -189,7 +193,7 @@ def _price(case: Case, lag: int, quoted_as: str) -> Figures | None:
 
 def _figure(result: Figures, name: str) -> Any:
     if name == "settlement_discount":
-        return result._date(name)
+        return inner(result).settlement_discount
     risk = name.removeprefix("forward_")
     if risk in RISKS:
         return getattr(result.risk("cdsw" if risk == name else "forward"), risk)

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from isda_cds._frozen import inner
 from isda_cds._inputs.dates import TENOR
 from isda_cds.conventions.calendars import CALENDARS
 from isda_cds.conventions.currencies import CURRENCIES
 from isda_cds.conventions.indices import INDICES, REGIONS
-from isda_cds.conventions.model import Model
+from isda_cds.conventions.model import AccrualOnDefault, CalendarName, Model, Protection
 from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, roll_maturity
 from isda_cds.crosscheck.cases import Case, Lookup, by_key
 from isda_cds.crosscheck.seen import AMOUNTS, POINTS, SETTLED
@@ -103,7 +104,7 @@ def _trade_date(step: int, weekend: bool, own_rates: bool, case: Case) -> Case:
 def _rates_date(steps: int, case: Case) -> Case:
     days, found = case.rates_day.copy(), np.zeros(len(case), bool)
     for (currency,), rows in by_key(case.currency):
-        if known := case.setup.market.history._days.get(currency):
+        if known := inner(case.setup.market.history).days.get(currency):
             at = np.searchsorted(known, days[rows], "right" if steps > 0 else "left") + steps - (steps > 0)
             found[rows] = (at >= 0) & (at < len(known))
             days[rows] = np.take(known, at, mode="clip")
@@ -111,7 +112,7 @@ def _rates_date(steps: int, case: Case) -> Case:
 
 
 def _rates_currency(other: str, case: Case) -> Case:
-    at_hand = np.isin(case.rates_day, case.setup.market.history._days.get(other, ()))
+    at_hand = np.isin(case.rates_day, inner(case.setup.market.history).days.get(other, ()))
     return case.changed(at_hand & (case.currency != other), currency=other)
 
 
@@ -124,7 +125,7 @@ def _coupon_in_other_unit(case: Case) -> Case:
     return case.changed(coupon_bp=case.coupon_bp * by)
 
 
-def _calendar(name: str, rates_too: bool, case: Case) -> Case:
+def _calendar(name: CalendarName, rates_too: bool, case: Case) -> Case:
     model = replace(case.setup.model, calendar=name)
     return case.changed(model=model, rates_calendar=name if rates_too else None)
 
@@ -144,13 +145,16 @@ def _models() -> Iterator[Change]:
     def use(model: Model, case: Case) -> Case:
         return case.changed(model=replace(model, calendar=case.setup.model.calendar))
 
-    accruals = {
+    accruals: dict[AccrualOnDefault, str] = {
         "half_day": "",
         "exact": "accrual on default without the half day",
         "midpoint": "accrual on default at mid-period",
         "none": "no accrual on default",
     }
-    protections = {("exact", None): "", ("daily", None): "protection summed day by day"} | {
+    protections: dict[tuple[Protection, str | None], str] = {
+        ("exact", None): "",
+        ("daily", None): "protection summed day by day",
+    } | {
         (rule, step): f"protection {how} of {step}"
         for rule, how in (("grid", "summed on a grid"), ("trapezoid", "by trapezoids"))
         for step in ("3M", "1M")

@@ -15,7 +15,7 @@ from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import OK, Fault, statuses
 from isda_cds.books.book import Batch, Book
 from isda_cds.books.spreads import header_tenor
-from isda_cds.conventions.schedules import STANDARD
+from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.crosscheck.cases import Case, Market, Setup
 from isda_cds.crosscheck.seen import AMOUNTS, Seen, Tolerance
 from isda_cds.errors import InputError
@@ -118,7 +118,7 @@ def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
     trades, size = batch.trades, len(batch.trades)
     faults: list[Fault] = []
     days = code_days("trade_date", trades.trade_date, faults).expand()
-    terms = code_days("maturity", trades.maturity, faults, STANDARD._parse_maturity).expand()
+    terms = code_days("maturity", trades.maturity, faults, STANDARD_RULES.parse_maturity).expand()
     status = statuses(faults, (size,))
     batch.problems.add(status != OK, status)
     par_spreads = [batch.problems.take(columns.parse(batch.block, column)) for column in columns.extra]
@@ -127,7 +127,7 @@ def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
         trade_day=days,
         rates_day=days,
         currency=trades.currency.astype("U3"),
-        maturity=STANDARD._maturity(days, terms),
+        maturity=STANDARD_RULES.maturity(days, terms),
         term=terms,
         start=code_days("start", trades.start, []).expand(),
         side=trades.side,

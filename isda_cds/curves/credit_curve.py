@@ -1,209 +1,248 @@
 """Survival and default probabilities over time, for one name or many."""
 
 import datetime
-import math
 import os
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, lazy, read_only
-from isda_cds._inputs.arrays import Shape, common_shape, shared_index
+from isda_cds._frozen import Facade, PerRow, Shaped, inner, lazy, number_figure, read_only, text_figure
+from isda_cds._inputs.arrays import plain, shaped, shared_index
 from isda_cds._inputs.choices import instance
-from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
+from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.faults import OK, Fault, report, shown
-from isda_cds._inputs.labels import check_dates, labels_of
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, RECOVERY, Range, read_numbers
-from isda_cds._kernel.native import MAX_LIFE, NO_DAY, Ints
-from isda_cds._limits import MAX_CURVE_DATES, MAX_YEARS
-from isda_cds.conventions.model import STANDARD_MODEL, Model
-from isda_cds.conventions.schedules import STANDARD, Convention
-from isda_cds.curves.credit_quotes import CreditQuotes
-from isda_cds.curves.groups import groups_on
-from isda_cds.curves.hazards import Hazards, par_spread_bp
-from isda_cds.curves.nodes import node_order, not_before, plain, read_interval
+from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, read_numbers
+from isda_cds._types import (
+    Bools,
+    Cell,
+    Column,
+    Date,
+    DateOrMany,
+    Dates,
+    Floats,
+    Listed,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    PathLike,
+    Real,
+    Shape,
+    Size,
+    Text,
+    Texts,
+    Whole,
+)
+from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.curves.credit import Credit
+from isda_cds.curves.credit_nodes import SURVIVAL, per_name, read_nodes
+from isda_cds.curves.discounting import Discounting
+from isda_cds.curves.hazards import Hazards
+from isda_cds.curves.nodes import not_before, read_interval
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.smooth import pricing_errors_bp
 from isda_cds.errors import InputError
-from isda_cds.report.display import Table, excerpt
+from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.plots import plot_credit_curves
 
-_SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
-_MOST_BUCKETS = 50
+if TYPE_CHECKING:
+    from typing import Any, TypeAlias
+
+    from matplotlib.figure import Figure
+
+    # Only its shape tells whether an array holds one curve or many.
+    OneOrMany: TypeAlias = "CreditCurve[Any]"
+
 _USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 
 
-class CreditCurve(Frozen):
+class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
     """Hazard rates from a trade date, for one name or many. `curves[3]` or `curves["Alcoa"]` picks one.
 
     Make it with `bootstrap`, `flat`, `from_survival` or `from_hazard_rates`. Its methods take dates, or
     tenors, which stand for the maturity of a contract with that tenor. Many curves give (names, dates).
-
-    Attributes:
-        trade_date: the date at which survival is 1.
-        shape: () for one curve, (names,) for many.
-        recovery: of each name, as a fraction.
-        names: the labels given to `bootstrap`, or None.
-        adjusted: for each name and pillar, whether `negative_hazard` floored its rate or let it be negative.
     """
 
-    trade_date: datetime.date
-    shape: Shape
-    recovery: Any
-    names: Any
-    adjusted: Any
-    _days: Ints
-    _hazards: Hazards
-    _quotes: CreditQuotes | None
-    _rates: RateCurve | None
-    _convention: Convention
-    _model: Model
-    _problems: Any  # for each name, why it has no curve, or ""; None if all have one
+    def __init__(self, credit: Credit | None = None, /, *_: object, **__: object) -> None:
+        if not isinstance(credit, Credit):
+            raise InputError(
+                "make a CreditCurve with bootstrap, or CreditCurve.flat, from_survival or from_hazard_rates"
+            )
+        super().__init__(credit)
 
-    def __init__(self, *_: object, **__: object) -> None:
-        raise InputError(
-            "make a CreditCurve with bootstrap, or CreditCurve.flat, from_survival or from_hazard_rates"
-        )
-
+    @overload
     @classmethod
-    def _make(cls, hazards: Hazards, days: Ints, recovery: Any, **known: Any) -> "CreditCurve":
-        curve = cls.__new__(cls)
-        shape = hazards.rates.shape[:-1]
-        curve.__dict__.update(
-            trade_date=to_date(hazards.trade_day),
-            shape=shape,
-            recovery=np.broadcast_to(recovery, shape) if shape else float(recovery),
-            names=None,
-            adjusted=np.broadcast_to(False, (*shape, len(days))),
-            _days=days,
-            _hazards=hazards,
-            _quotes=None,
-            _rates=None,
-            _convention=STANDARD,
-            _model=STANDARD_MODEL,
-            _problems=None,
-        )
-        curve.__setstate__(known)
-        return curve
-
-    def _with(self, hazards: Hazards, days: Ints, recovery: Any, **changes: Any) -> "CreditCurve":
-        kept = {
-            field: getattr(self, field) for field in ("names", "_rates", "_convention", "_model", "_problems")
-        }
-        return self._make(hazards, days, recovery, **{**kept, **changes})
-
+    def flat(cls, trade_date: Date, hazard_rate: Number, *, recovery: Number = ...) -> "CreditCurve[One]": ...
+    @overload
     @classmethod
-    def flat(cls, trade_date: Any, hazard_rate: Any, *, recovery: Any = DEFAULT_RECOVERY) -> "CreditCurve":
+    def flat(
+        cls, trade_date: Date, hazard_rate: NumberOrMany, *, recovery: NumberOrMany = ...
+    ) -> "CreditCurve[Many]": ...
+    @classmethod
+    def flat(
+        cls, trade_date: Date, hazard_rate: NumberOrMany, *, recovery: NumberOrMany = DEFAULT_RECOVERY
+    ) -> "OneOrMany":
         """Make curves with one hazard rate each, a fraction a year on days / 365."""
         day = read_day("trade_date", trade_date)
         shared_index({"hazard_rate": hazard_rate, "recovery": recovery})
-        rates, recoveries = per_name(
-            "hazard_rate", np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))[..., None], recovery
-        )
-        days = STANDARD._read_maturities(day, "tenors", _USUAL_TENORS)
-        return cls._make(Hazards(day, days[:0], np.array(rates)), days, recoveries)
+        given = np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))
+        rates, recoveries = per_name("hazard_rate", given[..., None], recovery)
+        days = np.asarray(STANDARD_RULES.read_maturities(day, "tenors", _USUAL_TENORS))
+        return cls(Credit(Hazards(day, days[:0], np.array(rates)), days, recoveries))
 
     @classmethod
     def from_hazard_rates(
-        cls, trade_date: Any, dates: Any, hazard_rates: Any, *, recovery: Any = DEFAULT_RECOVERY
-    ) -> "CreditCurve":
+        cls,
+        trade_date: Date,
+        dates: DateOrMany,
+        hazard_rates: NumberOrMany,
+        *,
+        recovery: NumberOrMany = DEFAULT_RECOVERY,
+    ) -> "OneOrMany":
         """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates)."""
-        day, days, order, table, recoveries = _read_nodes(
-            trade_date, dates, "hazard_rates", hazard_rates, HAZARD, recovery
-        )
-        return cls._make(Hazards(day, days[:-1], np.ascontiguousarray(table[..., order])), days, recoveries)
+        nodes = read_nodes(trade_date, dates, "hazard_rates", hazard_rates, HAZARD, recovery)
+        return cls(nodes.credit(nodes.table[..., nodes.order]))
 
     @classmethod
     def from_survival(
-        cls, trade_date: Any, dates: Any, survival: Any, *, recovery: Any = DEFAULT_RECOVERY
-    ) -> "CreditCurve":
+        cls,
+        trade_date: Date,
+        dates: DateOrMany,
+        survival: NumberOrMany,
+        *,
+        recovery: NumberOrMany = DEFAULT_RECOVERY,
+    ) -> "OneOrMany":
         """Make curves from survival probabilities, of shape (dates,) or (names, dates)."""
-        day, days, order, table, recoveries = _read_nodes(
-            trade_date, dates, "survival", survival, _SURVIVAL, recovery
-        )
-        rates = np.diff(-np.log(table[..., order]), prepend=0) * 365 / np.diff(days, prepend=day) + 0.0
-        report(None, Fault("survival", (rates < 0)[..., np.argsort(order)], _rises, (table,)))
-        return cls._make(Hazards(day, days[:-1], np.ascontiguousarray(rates)), days, recoveries)
+        nodes = read_nodes(trade_date, dates, "survival", survival, SURVIVAL, recovery)
+        fall = np.diff(-np.log(nodes.table[..., nodes.order]), prepend=0)
+        rates = fall * 365 / np.diff(nodes.days, prepend=nodes.trade_day) + 0.0
+        report(None, Fault("survival", (rates < 0)[..., np.argsort(nodes.order)], _rises, (nodes.table,)))
+        return cls(nodes.credit(rates))
 
     @lazy
-    def dates(self) -> Any:
+    def trade_date(self) -> datetime.date:
+        """The date at which survival is 1."""
+        return to_date(self._inner.hazards.trade_day)
+
+    @property
+    def shape(self) -> Shape:
+        """() for one curve, (names,) for many."""
+        return self._inner.shape
+
+    @number_figure
+    def recovery(self) -> Real:
+        """Of each name, as a fraction."""
+        return shaped(self.shape, self._inner.recovery)
+
+    @PerRow[str | None, Texts | None]
+    def names(self) -> Text | None:
+        """The labels given to `bootstrap`, or None."""
+        return self._inner.names
+
+    @lazy
+    def adjusted(self) -> Bools:
+        """For each name and pillar, whether `negative_hazard` floored its rate or let it be negative."""
+        adjusted = self._inner.adjusted
+        return np.broadcast_to(False if adjusted is None else adjusted, self.shape + self.dates.shape)
+
+    @lazy
+    def dates(self) -> Dates:
         """The pillars' dates in order, as datetime64. Spread buckets follow them."""
-        return to_dates(self._days)
+        return to_dates(self._inner.days)
 
-    @lazy
-    def status(self) -> Any:
+    @text_figure
+    def status(self) -> Text:
         """For each name, "ok" or why it has no curve."""
-        problems = np.broadcast_to(
-            np.array("" if self._problems is None else self._problems, object), self.shape
+        problems = self._inner.problems
+        status = (
+            np.full(self.shape, OK, object) if problems is None else np.where(problems == "", OK, problems)
         )
-        return read_only(np.where(problems == "", OK, problems)[()])
+        return status if self.shape else str(status)
 
     @lazy
-    def quote_errors_bp(self) -> Any:
+    def quote_errors_bp(self) -> Floats | None:
         """For each name and pillar, the curve's spread less the quote's; None if it has no quotes.
 
         These are zero but for a smooth fit and for pillars that were floored.
         """
-        if (quotes := self._quotes) is None:
+        quotes = self._inner.quotes
+        if quotes is None:
             return None
-        return read_only(
-            pricing_errors_bp(self._hazards, quotes.groups, quotes.running_bp, quotes.points, quotes.recovery)
-        )
+        terms = quotes.groups, quotes.running_bp, quotes.points, quotes.recovery
+        return read_only(pricing_errors_bp(self._inner.hazards, *terms))
 
-    def survival(self, dates: Any) -> Any:
+    @overload
+    def survival(self: "CreditCurve[One]", dates: Date) -> float: ...
+    @overload
+    def survival(self, dates: DateOrMany) -> Floats: ...
+    def survival(self, dates: DateOrMany) -> Real:
         """Return the probability of no default up to and including each date."""
-        return plain(np.exp(self._log_survival(self._read_days("dates", dates))))
+        return plain(np.exp(self._inner.log_survival(self._read_days("dates", dates))))
 
-    def hazard_rate(self, dates: Any) -> Any:
+    @overload
+    def hazard_rate(self: "CreditCurve[One]", dates: Date) -> float: ...
+    @overload
+    def hazard_rate(self, dates: DateOrMany) -> Floats: ...
+    def hazard_rate(self, dates: DateOrMany) -> Real:
         """Return the hazard rate in force on each date, a fraction a year on days / 365."""
         days = self._read_days("dates", dates)
-        return plain(self._hazards.rate(days, self._each_name(days)))
+        return plain(self._inner.hazards.rate(days, self._inner.each_name(days)))
 
-    def default_probability(self, dates: Any) -> Any:
+    @overload
+    def default_probability(self: "CreditCurve[One]", dates: Date) -> float: ...
+    @overload
+    def default_probability(self, dates: DateOrMany) -> Floats: ...
+    def default_probability(self, dates: DateOrMany) -> Real:
         """Return the probability of default between the trade date and each date."""
-        return plain(0 - np.expm1(self._log_survival(self._read_days("dates", dates))))
+        return plain(0 - np.expm1(self._inner.log_survival(self._read_days("dates", dates))))
 
-    def forward_default_probability(self, start: Any, end: Any) -> Any:
+    @overload
+    def forward_default_probability(self: "CreditCurve[One]", start: Date, end: Date) -> float: ...
+    @overload
+    def forward_default_probability(self, start: DateOrMany, end: DateOrMany) -> Floats: ...
+    def forward_default_probability(self, start: DateOrMany, end: DateOrMany) -> Real:
         """Return the probability of default between two dates, given survival to the first."""
         first, last = read_interval(self._read_days, start, end)
-        return plain(0 - np.expm1(self._log_survival(last) - self._log_survival(first)))
+        return plain(0 - np.expm1(self._inner.log_survival(last) - self._inner.log_survival(first)))
 
-    def average_default_probability(self, dates: Any) -> Any:
+    @overload
+    def average_default_probability(self: "CreditCurve[One]", dates: Date) -> float: ...
+    @overload
+    def average_default_probability(self, dates: DateOrMany) -> Floats: ...
+    def average_default_probability(self, dates: DateOrMany) -> Real:
         """Return the constant yearly probability of default that gives the same survival to each date."""
-        days = np.maximum(self._read_days("dates", dates), self._hazards.trade_day + 1)
-        return plain(0 - np.expm1(self._log_survival(days) * 365 / (days - self._hazards.trade_day)))
+        trade_day = self._inner.hazards.trade_day
+        days = np.maximum(self._read_days("dates", dates), trade_day + 1)
+        return plain(0 - np.expm1(self._inner.log_survival(days) * 365 / (days - trade_day)))
 
-    def par_spread_bp(self, maturities: Any, rates: RateCurve | None = None) -> Any:
+    @overload
+    def par_spread_bp(
+        self: "CreditCurve[One]", maturities: Date, rates: RateCurve | None = None
+    ) -> float: ...
+    @overload
+    def par_spread_bp(self, maturities: DateOrMany, rates: RateCurve | None = None) -> Floats: ...
+    def par_spread_bp(self, maturities: DateOrMany, rates: RateCurve | None = None) -> Real:
         """Return par spreads in basis points, on `rates` or on those that the curve was bootstrapped on."""
-        rates = self._rates_to_use(rates)
-        days, trade_day = np.asarray(self._read_days("maturities", maturities)), self._hazards.trade_day
-        report(
-            None,
-            Fault(
-                "maturities", (days == trade_day) | (days > trade_day + MAX_LIFE), _no_life, (to_dates(days),)
-            ),
-        )
-        unique, group = np.unique(days, return_inverse=True)
-        groups, name = (
-            groups_on([rates], 0, unique, NO_DAY, self._convention, self._model),
-            self._each_name(days),
-        )
-        legs = self._hazards.legs(groups, group.reshape(days.shape), name)
-        return plain(par_spread_bp(*legs, np.ravel(self.recovery)[name]))
+        own = self._inner.rates
+        discounting = own if rates is None and own else read_market(rates, self)[0]
+        return plain(self._inner.par_spread_bp(self._read_days("maturities", maturities), discounting))
 
-    def plot(self, path: str | os.PathLike[str] | None = None, rates: RateCurve | None = None) -> Any:
+    def plot(self, path: PathLike | None = None, rates: RateCurve | None = None) -> "Figure":
         """Draw par spread, hazard rate and survival, save it if given a path, and return the matplotlib figure.
 
         A curve that was not bootstrapped needs `rates` for its spreads, and without them shows the other two.
         """
         if path is not None:
             instance("path", path, (str, os.PathLike), "a file name such as 'survival.png'")
-        first, last = self._hazards.trade_day, int(self._days[-1])
-        days = np.union1d(np.linspace(first + 1, last, 120).astype(int), self._days)
+        credit = self._inner
+        first, last = credit.hazards.trade_day, int(credit.days[-1])
+        days = np.union1d(np.linspace(first + 1, last, 120).astype(np.int32), credit.days)
         dates = to_dates(days)
-        spreads = None if rates is None and self._rates is None else self.par_spread_bp(dates, rates)
+        spreads = None if rates is None and credit.rates is None else self.par_spread_bp(dates, rates)
         lines = spreads, self.hazard_rate(dates), self.survival(dates)
-        return plot_credit_curves(self.trade_date, (days - first) / 365, *lines, self.names, path)
+        figure: Figure = plot_credit_curves(self.trade_date, (days - first) / 365, *lines, credit.names, path)
+        return figure
 
     def __len__(self) -> int:
         if not self.shape:
@@ -213,85 +252,67 @@ class CreditCurve(Frozen):
     def __bool__(self) -> bool:
         return True
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator["CreditCurve[One]"]:
         return (self[at] for at in range(len(self)))
 
-    def __getitem__(self, key: Any) -> "CreditCurve":
-        index = self._position_of(key) if isinstance(key, str) else key
+    @overload
+    def __getitem__(self, key: int | str) -> "CreditCurve[One]": ...
+    @overload
+    def __getitem__(self, key: slice | Column | Listed[int | str]) -> "CreditCurve[Many]": ...
+    def __getitem__(self, key: Cell) -> "OneOrMany":
+        position = self._position_of(key) if isinstance(key, str) else key
         try:
-            index = np.arange(len(self))[index]
+            index = np.arange(len(self))[position]
         except (IndexError, TypeError, ValueError, OverflowError):
             index = None
         if index is None or index.ndim > 1:
             raise _NoSuchCurve(f"index {shown(key)} picks no curves from a set of shape {self.shape}")
-        per_name = {field: getattr(self, field) for field in ("names", "adjusted", "_problems")}
-        return self._with(
-            self._hazards._replace(rates=self._hazards.rates[index]),
-            self._days,
-            self.recovery[index],
-            _quotes=self._quotes and self._quotes.pick(index),
-            **{field: values[index] for field, values in per_name.items() if values is not None},
-        )
-
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
-
-    def _table(self) -> Table:
-        if self.shape:
-            dates = self.dates[np.unique(np.linspace(0, len(self._days) - 1, 5).astype(int))]
-            columns = {} if self.names is None else {"name": (self.names, "")}
-            columns |= {str(date): (self.survival(date), ".6f") for date in dates}
-            columns |= {} if self._problems is None else {"status": (self.status, "")}
-            return excerpt(
-                f"Survival on {len(self):,} credit curves of {self.trade_date}", self.shape, columns
-            )
-        columns = {"date": (self.dates, "")}
-        columns |= {} if self._rates is None else {"par_spread_bp": (self.par_spread_bp(self.dates), ".4f")}
-        for field in ("hazard_rate", "survival", "default_probability"):
-            columns[field] = getattr(self, field)(self.dates), ".6f"
-        title = f"{self.names or 'Credit curve'} on {self.trade_date}, recovery {self.recovery:g}"
-        return excerpt(
-            title + (f": {self._problems}" if self._problems else ""), self._days.shape, columns, most=15
-        )
+        return CreditCurve(self._inner.pick(index))
 
     def _position_of(self, name: str) -> int:
-        found = [at for at, each in enumerate(self.names if np.ndim(self.names) else ()) if each == name]
+        names = self._inner.names
+        found = np.flatnonzero(names == name if isinstance(names, np.ndarray) else False)
         if len(found) != 1:
             raise _NoSuchCurve(f"{len(found)} curves have the name {name!r}; pick by position instead")
-        return found[0]
+        return int(found[0])
 
-    def _rates_to_use(self, rates: RateCurve | None) -> RateCurve:
-        chosen = self._rates if rates is None else rates
-        instance("rates", chosen, RateCurve, f"the RateCurve of {self.trade_date}")
-        assert chosen is not None
-        if chosen.trade_date != self.trade_date:
-            raise InputError(
-                f"the credit curve is for {self.trade_date} but the rates are for {chosen.trade_date}; "
-                "they need the same trade date"
-            )
-        return chosen
+    def _read_days(self, field: str, dates: object) -> Whole:
+        day = self._inner.hazards.trade_day
+        return not_before(field, self._inner.rules.read_maturities(day, field, dates), day)
 
-    def _quotes_on(self, rates: RateCurve) -> CreditQuotes:
-        """Return the quotes, or for a curve that has none, the par spreads at its dates or at some of them."""
-        if self._quotes is not None:
-            return self._quotes
-        days = self._days[:: -math.ceil(len(self._days) / _MOST_BUCKETS)][::-1]
-        spreads = np.asarray(self.par_spread_bp(to_dates(days), rates))
-        return CreditQuotes(rates, days, spreads, None, None, self.recovery, self._convention, self._model)
+    def _display(self) -> Table:
+        return _table_of_many(self) if self.shape else _table_of_one(self)
 
-    def _read_days(self, field: str, dates: Any) -> Any:
-        day = self._hazards.trade_day
-        return not_before(field, self._convention._read_maturities(day, field, dates), day)
 
-    def _each_name(self, days: Any) -> Any:
-        """Return the curves' positions, shaped to pair each with all the days."""
-        return self._hazards.name.reshape(self.shape + (1,) * np.ndim(days))
+def read_market(rates: object, credit: "OneOrMany") -> tuple[Discounting, Credit]:
+    """Check a call's `rates` and `credit`, which must be for one day."""
+    instance("credit", credit, CreditCurve, "a CreditCurve; see bootstrap")
+    if not isinstance(rates, RateCurve):
+        raise InputError(f"rates is {shown(rates)}; it must be the RateCurve of {credit.trade_date}")
+    inner(credit).check_day(inner(rates))
+    return inner(rates), inner(credit)
 
-    def _log_survival(self, days: Any) -> Any:
-        return self._hazards.log_survival(days, self._each_name(days))
+
+def _table_of_many(curves: "OneOrMany") -> Table:
+    credit = inner(curves)
+    columns: Columns = {} if credit.names is None else {"name": (credit.names, "")}
+    for date in curves.dates[np.unique(np.linspace(0, len(credit.days) - 1, 5).astype(int))]:
+        columns[str(date)] = curves.survival(date), ".6f"
+    if credit.problems is not None:
+        columns["status"] = curves.status, ""
+    return excerpt(f"Survival on {len(curves):,} credit curves of {curves.trade_date}", curves.shape, columns)
+
+
+def _table_of_one(curve: "OneOrMany") -> Table:
+    columns: Columns = {"date": (curve.dates, "")}
+    if inner(curve).rates is not None:
+        columns["par_spread_bp"] = curve.par_spread_bp(curve.dates), ".4f"
+    for field in ("hazard_rate", "survival", "default_probability"):
+        columns[field] = getattr(curve, field)(curve.dates), ".6f"
+    title = f"{curve.names or 'Credit curve'} on {curve.trade_date}, recovery {curve.recovery:g}"
+    if curve.status != OK:
+        title += f": {curve.status}"
+    return excerpt(title, curve.dates.shape, columns, most=15)
 
 
 class _NoSuchCurve(InputError, IndexError):
@@ -300,41 +321,3 @@ class _NoSuchCurve(InputError, IndexError):
 
 def _rises(survival: float) -> str:
     return f"is {shown(survival)}, higher than at the date before; survival cannot rise"
-
-
-def _no_life(date: Any) -> str:
-    return f"is {date}; a contract matures after the trade date and within {MAX_YEARS} years"
-
-
-def per_name(field: str, table: Any, recovery: Any, faults: list[Fault] | None = None) -> tuple[Any, Any]:
-    """Broadcast a table of (dates,) or (names, dates) with a recovery for all names or for each."""
-    recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
-    if np.ndim(recoveries) == 2 and recoveries.shape[1] == 1:
-        recoveries = recoveries[:, 0]
-    names = common_shape({f"a column of {field}": np.empty(table.shape[:-1], bool), "recovery": recoveries})
-    if len(names) > 1:
-        raise InputError(
-            f"{field} and recovery make curves of shape {names}; give one curve or one list of names"
-        )
-    recoveries = np.broadcast_to(recoveries, names) if np.ndim(recoveries) else recoveries
-    return np.broadcast_to(table, names + table.shape[-1:]), recoveries
-
-
-def _read_nodes(
-    trade_date: Any, dates: Any, field: str, values: Any, allowed: Range, recovery: Any
-) -> tuple[int, Ints, Ints, Any, Any]:
-    day = read_day("trade_date", trade_date)
-    days = np.atleast_1d(read_days("dates", dates))
-    table = np.atleast_1d(read_numbers(field, values, allowed))
-    shared_index(
-        {field: values, "dates": dates} if table.ndim == 1 else {field: values, "recovery": recovery}
-    )
-    if table.shape[-1:] != days.shape:
-        raise InputError(
-            f"{field} has shape {table.shape} and dates has {days.shape}; give a value for each date"
-        )
-    check_dates(field, labels_of(values, -1), "dates", days)
-    if allowed is _SURVIVAL and days.size > 1 and days[0] == day and np.all(table[..., 0] == 1):
-        days, table = days[1:], table[..., 1:]
-    order = node_order("dates", days, day, MAX_CURVE_DATES)
-    return day, days[order].astype(np.int32), order, *per_name(field, table, recovery)

@@ -1,12 +1,19 @@
 """Piecewise-flat hazard rates for one name or many: the form in which every credit curve is priced."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._kernel import pricing
 from isda_cds._kernel.groups import Groups
-from isda_cds._kernel.native import Floats, Ints
+from isda_cds._types import Floats, Ints, Real, Whole
+
+
+class Legs(NamedTuple):
+    """For a notional of 1, at cash settlement."""
+
+    protection: Floats  # for a loss of 1
+    annuity: Floats  # for a coupon of 1 a year, without accrued
 
 
 class Hazards(NamedTuple):
@@ -17,38 +24,41 @@ class Hazards(NamedTuple):
     rates: Floats  # (segments,) or (names, segments)
 
     @classmethod
-    def flat(cls, trade_day: int, rates: Any) -> "Hazards":
+    def flat(cls, trade_day: int, rates: Real) -> "Hazards":
         return cls(trade_day, np.empty(0, np.int32), np.asarray(rates, float)[..., None])
 
     @property
-    def name(self) -> Any:
+    def name(self) -> Ints:
         """The position of each curve, in the curves' own shape."""
         shape = self.rates.shape[:-1]
         return np.arange(np.prod(shape, dtype=int), dtype=np.int32).reshape(shape)
 
-    def rate(self, days: Any, name: Any) -> Any:
+    def rate(self, days: Whole, name: Whole) -> Floats:
         """`days` and `name` broadcast together, here and below."""
-        return self.rates.reshape(-1, len(self.ends) + 1)[name, np.searchsorted(self.ends, days)]
+        return np.asarray(self.rates.reshape(-1, len(self.ends) + 1)[name, np.searchsorted(self.ends, days)])
 
-    def log_survival(self, days: Any, name: Any) -> Any:
-        return pricing.log_survival(*self, days, name)
+    def log_survival(self, days: Whole, name: Whole) -> Floats:
+        return pricing.log_survival(self.trade_day, self.ends, self.rates, days, name)
 
-    def legs(self, groups: Groups, group: Any, name: Any, threads: int = 1) -> tuple[Floats, Floats]:
-        """Return the protection leg for a loss of 1, and the risky annuity."""
+    def legs(self, groups: Groups, group: Whole, name: Whole, threads: int = 1) -> Legs:
         shape = np.broadcast_shapes(np.shape(group), np.shape(name))
-        return pricing.legs(groups, group, shape, self.ends, self.rates, name, threads)
+        return Legs(*pricing.legs(groups, group, shape, self.ends, self.rates, name, threads))
 
-    def cut_at(self, days: Any) -> "Hazards":
+    def legs_of_all(self, groups: Groups) -> Legs:
+        """Return the legs of every group, along a last axis, on each curve."""
+        return self.legs(groups, np.arange(groups.size, dtype=np.int32), self.name[..., None])
+
+    def cut_at(self, days: Ints) -> "Hazards":
         """Return the same curves with segments that also end on some days."""
         ends = np.union1d(self.ends, days).astype(np.int32)
         segment = np.append(np.searchsorted(self.ends, ends), len(self.ends))
         return Hazards(self.trade_day, ends, np.ascontiguousarray(self.rates[..., segment]))
 
 
-def par_spread_bp(protection: Any, annuity: Any, recovery: Any) -> Any:
+def par_spread_bp(legs: Legs, recovery: Real) -> Floats:
     with np.errstate(all="ignore"):  # a forward start that cannot survive to its start has neither leg
-        return 1e4 * (1 - recovery) * protection / annuity
+        return 1e4 * (1 - recovery) * legs.protection / legs.annuity
 
 
-def points_upfront(protection: Any, annuity: Any, recovery: Any, coupon_bp: Any) -> Any:
-    return 100 * (1 - recovery) * protection - coupon_bp / 100 * annuity
+def points_upfront(legs: Legs, recovery: Real, coupon_bp: Real) -> Floats:
+    return 100 * (1 - recovery) * legs.protection - coupon_bp / 100 * legs.annuity

@@ -1,33 +1,33 @@
 """What rate curves and credit curves share: reading their dates, and the dates asked of them."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from isda_cds._inputs.arrays import common_shape, shared_index
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report
-from isda_cds._kernel.native import MAX_LIFE, Ints
+from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
+from isda_cds._types import Date, Ints, Whole
 from isda_cds.errors import InputError
 
 
-def _before(date: Any, trade_date: Any) -> str:
+def _before(date: Date, trade_date: Date) -> str:
     return f"is {date}, before the curve's trade date, {trade_date}"
 
 
-def not_before(field: str, days: Any, trade_day: int) -> Any:
+def not_before(field: str, days: Whole, trade_day: int) -> Whole:
     if np.any(days < trade_day):
         report(None, Fault(field, days < trade_day, _before, (to_dates(days), to_date(trade_day))))
     return days
 
 
-def _not_after(end: Any, start: Any) -> str:
+def _not_after(end: Date, start: Date) -> str:
     return f"is {end}; it must be after the start, {start}"
 
 
-def read_interval(read: Callable[[str, Any], Any], start: Any, end: Any) -> tuple[Any, Any]:
+def read_interval(read: Callable[[str, object], Whole], start: object, end: object) -> tuple[Whole, Whole]:
     """Return the days of starts and ends, broadcast together, each end after its start."""
     shared_index({"start": start, "end": end})
     first, last = read("start", start), read("end", end)
@@ -37,7 +37,7 @@ def read_interval(read: Callable[[str, Any], Any], start: Any, end: Any) -> tupl
     return first, last
 
 
-def node_order(field: str, days: Any, trade_day: int, limit: int) -> Ints:
+def node_order(field: str, days: Ints, trade_day: int, limit: int) -> Ints:
     """Return the order that sorts a curve's dates, which must differ and lie after the trade date."""
     if np.ndim(days) != 1 or not 0 < len(days) <= limit:
         raise InputError(f"{field} has shape {np.shape(days)}; give a flat list of from 1 to {limit:,}")
@@ -57,8 +57,3 @@ def node_order(field: str, days: Any, trade_day: int, limit: int) -> Ints:
             f"{field}[{a}] and {field}[{b}] are both {to_date(days[a])}; a repeated date must go"
         )
     return order.astype(np.int32)
-
-
-def plain(values: Any) -> Any:
-    """Return a float for a single value, else the array."""
-    return values if np.ndim(values) else float(values)

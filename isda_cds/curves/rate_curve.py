@@ -2,83 +2,47 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, lazy
-from isda_cds._inputs.arrays import shared_index
-from isda_cds._inputs.choices import choice, read_currency
+from isda_cds._frozen import Facade, inner, lazy
+from isda_cds._inputs.arrays import plain, shared_index
+from isda_cds._inputs.choices import choice, instance, read_currency
 from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import ZERO_RATE, Range, read_number, read_numbers
-from isda_cds._kernel.rates import Holidays, RateNodes
+from isda_cds._kernel.rates import RateNodes
 from isda_cds._limits import MAX_CURVE_DATES
-from isda_cds.conventions.calendars import CALENDARS, usual_calendar
+from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Whole
 from isda_cds.conventions.currencies import read_day_count
-from isda_cds.curves.nodes import node_order, not_before, plain, read_interval
+from isda_cds.curves.discounting import Discounting
+from isda_cds.curves.nodes import node_order, not_before, read_interval
 from isda_cds.curves.rate_quotes import Quote, RateQuotes
 from isda_cds.errors import InputError
 
+ZeroDayCount = Literal["ACT/365F", "ACT/360"]
 _DISCOUNT_FACTOR = Range(1e-30, 1e30, "a discount factor is a positive number, such as 0.97")
 
 
-class RateCurve(Frozen):
+class RateCurve(Facade[Discounting]):
     """One currency's discount factors from one trade date, linear in their logarithm between dates.
 
     Build one with `from_quotes`, `flat`, `from_zero_rates` or `from_discount_factors`.
-
-    Attributes:
-        trade_date: the date that it discounts to, and on which contracts are valued.
-        currency: a three-letter code. It also chooses the contracts' holiday calendar.
-        rates_date: the trade date whose rates it holds; earlier only if an older curve was asked for.
     """
 
-    trade_date: datetime.date
-    currency: str
-    rates_date: datetime.date
-    _day: int
-    _nodes: RateNodes
-    _holidays: Holidays
-    _source: RateQuotes | None
-
-    def __init__(self, *_: object, **__: object) -> None:
-        raise InputError(
-            "make a RateCurve with RateCurve.from_quotes, flat, from_zero_rates or from_discount_factors"
-        )
-
-    @classmethod
-    def _make(
-        cls,
-        day: int,
-        currency: str,
-        nodes: RateNodes,
-        source: RateQuotes | None,
-        rates_date: datetime.date | None,
-    ) -> "RateCurve":
-        curve = cls.__new__(cls)
-        trade_date = to_date(day)
-        curve.__dict__.update(
-            trade_date=trade_date,
-            currency=currency,
-            rates_date=rates_date or trade_date,
-            _day=day,
-            _nodes=nodes,
-            _holidays=CALENDARS[usual_calendar(currency, day)],
-            _source=source,
-        )
-        return curve
-
-    @classmethod
-    def _solved(cls, quotes: RateQuotes, rates_date: datetime.date | None = None) -> "RateCurve":
-        day = read_day("trade_date", quotes.trade_date)
-        return cls._make(day, quotes.currency, quotes.solve(day), quotes, rates_date)
+    def __init__(self, discounting: Discounting | None = None, /, *_: object, **__: object) -> None:
+        if not isinstance(discounting, Discounting):
+            raise InputError(
+                "make a RateCurve with RateCurve.from_quotes, flat, from_zero_rates or from_discount_factors"
+            )
+        super().__init__(discounting)
 
     @classmethod
     def from_quotes(
         cls,
-        trade_date: Any,
+        trade_date: Date,
         currency: str,
         *,
         deposits: Mapping[str, float] | None = None,
@@ -90,138 +54,139 @@ class RateCurve(Frozen):
         Each maps tenors to rates as fractions, such as {"5Y": 0.0372}. Use the rates published on the
         weekday before `trade_date`. Spot lag, day counts and frequency are the currency's.
         """
-        quotes: list[Quote] = []
-        for field, kind, rates in (
-            ("deposits", "deposit", deposits),
-            ("swaps", "swap", swaps),
-            ("ois", "ois", ois),
-        ):
-            if rates is not None:
-                if not hasattr(rates, "items"):
-                    raise InputError(
-                        f"{field} is {shown(rates)}; it must map tenors to rates: {{'1Y': 0.0372}}"
-                    )
-                quotes += [(kind, tenor, rate) for tenor, rate in rates.items()]
+        quotes = (
+            *_read_quotes("deposits", "deposit", deposits),
+            *_read_quotes("swaps", "swap", swaps),
+            *_read_quotes("ois", "ois", ois),
+        )
         day = read_day("trade_date", trade_date)
-        source = RateQuotes(to_date(day), read_currency(currency), tuple(quotes)).checked()
-        return cls._make(day, source.currency, source.solve(day), source, None)
+        source = RateQuotes(to_date(day), read_currency(currency), quotes).checked()
+        return cls(Discounting(day, source.currency, source.solve(day), source, day))
 
     @classmethod
     def flat(
-        cls, trade_date: Any, rate: float, *, day_count: str = "ACT/365F", currency: str = "USD"
+        cls, trade_date: Date, rate: Number, *, day_count: ZeroDayCount = "ACT/365F", currency: str = "USD"
     ) -> "RateCurve":
         """Make a curve with one continuously compounded rate, a fraction, on ACT/365F or ACT/360."""
         day = read_day("trade_date", trade_date)
         log_discount = -read_number("rate", rate, ZERO_RATE) * 365 / _days_in_year(day_count)
-        return cls._make(
-            day, read_currency(currency), RateNodes([day, day + 365], [0, log_discount]), None, None
-        )
+        nodes = RateNodes([day, day + 365], [0, log_discount])
+        return cls(Discounting(day, read_currency(currency), nodes, None, day))
 
     @classmethod
     def from_zero_rates(
-        cls, trade_date: Any, dates: Any, rates: Any, *, day_count: str = "ACT/365F", currency: str = "USD"
+        cls,
+        trade_date: Date,
+        dates: DateOrMany,
+        rates: NumberOrMany,
+        *,
+        day_count: ZeroDayCount = "ACT/365F",
+        currency: str = "USD",
     ) -> "RateCurve":
         """Make a curve from continuously compounded zero rates, as fractions, on ACT/365F or ACT/360."""
         day, days, values = _read_nodes(trade_date, dates, "rates", rates, ZERO_RATE)
-        return cls._through(day, days, -values * (days - day) / _days_in_year(day_count), currency)
+        return cls(_through(day, days, -values * (days - day) / _days_in_year(day_count), currency))
 
     @classmethod
     def from_discount_factors(
-        cls, trade_date: Any, dates: Any, discount_factors: Any, *, currency: str = "USD"
+        cls, trade_date: Date, dates: DateOrMany, discount_factors: NumberOrMany, *, currency: str = "USD"
     ) -> "RateCurve":
         """Make a curve from discount factors to the trade date, which may be among the dates with a 1."""
-        day, days, values = _read_nodes(
-            trade_date, dates, "discount_factors", discount_factors, _DISCOUNT_FACTOR
-        )
+        field = "discount_factors"
+        day, days, values = _read_nodes(trade_date, dates, field, discount_factors, _DISCOUNT_FACTOR)
         implausible = np.abs(np.log(values)) > ZERO_RATE.high * (days - day) / 365
-        report(
-            None,
-            Fault("discount_factors", implausible & (days >= day), _implausible, (values, to_dates(days))),
-        )
-        return cls._through(day, days, np.log(values), currency)
+        report(None, Fault(field, implausible & (days >= day), _implausible, (values, to_dates(days))))
+        return cls(_through(day, days, np.log(values), currency))
 
-    @classmethod
-    def _through(cls, day: int, days: Any, log_discount: Any, currency: str) -> "RateCurve":
-        if days.size > 1 and days[0] == day:
-            days, log_discount = days[1:], log_discount[1:]
-        order = node_order("dates", days, day, MAX_CURVE_DATES)
-        nodes = RateNodes([day, *days[order].tolist()], [0, *log_discount[order].tolist()])
-        return cls._make(day, read_currency(currency), nodes, None, None)
+    @lazy
+    def trade_date(self) -> datetime.date:
+        """The date that it discounts to, and on which contracts are valued."""
+        return to_date(self._inner.day)
+
+    @property
+    def rates_date(self) -> datetime.date:
+        """The trade date whose rates it holds; earlier only if an older curve was asked for."""
+        return to_date(self._inner.rates_day)
+
+    @property
+    def currency(self) -> str:
+        """A three-letter code. It also chooses the contracts' holiday calendar."""
+        return self._inner.currency
+
+    @property
+    def caveat(self) -> str:
+        """Why figures on these rates will not match a screen, if their source says so; else empty."""
+        return self._inner.source.caveat if self._inner.source else ""
 
     @property
     def quotes(self) -> tuple[Quote, ...]:
         """The (kind, tenor, rate) of each instrument; empty for a curve that was not built from quotes."""
-        return self._source.quotes if self._source else ()
+        return self._inner.source.quotes if self._inner.source else ()
 
     @property
-    def dates(self) -> Any:
+    def dates(self) -> Dates:
         """The dates at which the forward rate may change, as datetime64."""
-        return to_dates(self._nodes.days[1:])
+        return to_dates(self._inner.nodes.days[1:])
 
-    def discount(self, dates: Any) -> Any:
+    @overload
+    def discount(self, dates: Date) -> float: ...
+    @overload
+    def discount(self, dates: DateOrMany) -> Floats: ...
+    def discount(self, dates: DateOrMany) -> Real:
         """Return discount factors from the trade date."""
-        return plain(np.exp(self._log_discount(self._read_days("dates", dates))))
+        return plain(np.exp(self._inner.log_discount(self._read_days("dates", dates))))
 
-    def zero_rate(self, dates: Any) -> Any:
+    @overload
+    def zero_rate(self, dates: Date) -> float: ...
+    @overload
+    def zero_rate(self, dates: DateOrMany) -> Floats: ...
+    def zero_rate(self, dates: DateOrMany) -> Real:
         """Return zero rates as fractions, continuously compounded on days / 365."""
+        curve = self._inner
         # The first forward rate is flat, so one day's rate is the limit at the trade date.
-        days = np.maximum(self._read_days("dates", dates), self._day + 1)
-        return plain(-self._log_discount(days) * 365 / (days - self._day))
+        days = np.maximum(self._read_days("dates", dates), curve.day + 1)
+        return plain(-curve.log_discount(days) * 365 / (days - curve.day))
 
-    def forward_rate(self, start: Any, end: Any) -> Any:
+    @overload
+    def forward_rate(self, start: Date, end: Date) -> float: ...
+    @overload
+    def forward_rate(self, start: DateOrMany, end: DateOrMany) -> Floats: ...
+    def forward_rate(self, start: DateOrMany, end: DateOrMany) -> Real:
         """Return forward rates between two dates as fractions, continuously compounded on days / 365."""
         first, last = read_interval(self._read_days, start, end)
-        return plain((self._log_discount(first) - self._log_discount(last)) * 365 / (last - first))
+        fall = self._inner.log_discount(first) - self._inner.log_discount(last)
+        return plain(fall * 365 / (last - first))
 
     def __repr__(self) -> str:
         kinds = " and ".join(dict.fromkeys(kind for kind, _, _ in self.quotes))
         source = f"{len(self.quotes)} {kinds} rates" if kinds else "zero rates"
         older = f" of {self.rates_date}" if self.rates_date != self.trade_date else ""
-        five_years = -self._log_discount(self._day + 1825) / 5
+        five_years = -self._inner.log_discount(self._inner.day + 1825) / 5
         return f"<RateCurve {self.currency} {self.trade_date} from {source}{older}, 5-year zero rate {five_years:.4%}>"
 
-    def _read_days(self, field: str, dates: Any) -> Any:
-        return not_before(field, read_days(field, dates), self._day)
+    def _read_days(self, field: str, dates: object) -> Whole:
+        return not_before(field, read_days(field, dates), self._inner.day)
 
-    def _log_discount(self, days: Any) -> Any:
-        nodes, logs = self._nodes.days, self._nodes.log_discount
-        at = np.clip(np.searchsorted(nodes, days) - 1, 0, len(nodes) - 2)
-        return logs[at] + (np.diff(logs) / np.diff(nodes))[at] * (days - nodes[at])
 
-    def _shifted(self, shift_bp: float, only: int | None = None) -> "RateCurve":
-        """Move every quote, or the one at a position. Without quotes, move the zero rates at the dates."""
-        if only is None and shift_bp in (-1, 0, 1):
-            return self if not shift_bp else self._up if shift_bp > 0 else self._down
-        return self._rebuilt(shift_bp, only)
+def read_rate_curve(rates: RateCurve) -> Discounting:
+    instance("rates", rates, RateCurve, "a RateCurve; a history gives one with .curve(trade_date, currency)")
+    return inner(rates)
 
-    @lazy
-    def _up(self) -> "RateCurve":
-        return self._rebuilt(1, None)
 
-    @lazy
-    def _down(self) -> "RateCurve":
-        return self._rebuilt(-1, None)
+def _read_quotes(field: str, kind: str, rates: Mapping[str, float] | None) -> list[Quote]:
+    if rates is None:
+        return []
+    if not hasattr(rates, "items"):
+        raise InputError(f"{field} is {shown(rates)}; it must map tenors to rates: {{'1Y': 0.0372}}")
+    return [(kind, tenor, rate) for tenor, rate in rates.items()]
 
-    def _rebuilt(self, shift_bp: float, only: int | None) -> "RateCurve":
-        if self._source:
-            return self._solved(self._source.shifted(shift_bp * 1e-4, only), self.rates_date)
-        days = self._nodes.days
-        moved = True if only is None else np.arange(len(days)) == only + 1
-        logs = self._nodes.log_discount - moved * shift_bp * 1e-4 * (days - self._day) / 365
-        return self._make(
-            self._day, self.currency, RateNodes(days.tolist(), logs.tolist()), None, self.rates_date
-        )
 
-    def _moved_to(self, day: int) -> "RateCurve":
-        """Return the curve that the same quotes, or the same zero rates by term, give on another day."""
-        if day == self._day:
-            return self
-        if self._source:
-            return self._solved(
-                self._source._replace(trade_date=to_date(day), spot_date=None), self.rates_date
-            )
-        nodes = RateNodes((self._nodes.days + day - self._day).tolist(), self._nodes.log_discount.tolist())
-        return self._make(day, self.currency, nodes, None, self.rates_date)
+def _through(day: int, days: Ints, log_discount: Floats, currency: str) -> Discounting:
+    if days.size > 1 and days[0] == day:
+        days, log_discount = days[1:], log_discount[1:]
+    order = node_order("dates", days, day, MAX_CURVE_DATES)
+    nodes = RateNodes([day, *days[order].tolist()], [0, *log_discount[order].tolist()])
+    return Discounting(day, read_currency(currency), nodes, None, day)
 
 
 def _days_in_year(day_count: object) -> int:
@@ -229,15 +194,18 @@ def _days_in_year(day_count: object) -> int:
     return 360 if name == "ACT/360" else 365
 
 
-def _implausible(factor: float, date: Any) -> str:
+def _implausible(factor: float, date: Date) -> str:
     return (
         f"is {shown(factor)} on {date}, which means a zero rate beyond {ZERO_RATE.high:.0%}; 1 is no discount"
     )
 
 
-def _read_nodes(trade_date: Any, dates: Any, field: str, values: Any, allowed: Range) -> tuple[int, Any, Any]:
+def _read_nodes(
+    trade_date: Date, dates: DateOrMany, field: str, values: NumberOrMany, allowed: Range
+) -> tuple[int, Ints, Floats]:
     shared_index({"dates": dates, field: values})
-    days, numbers = np.atleast_1d(read_days("dates", dates), read_numbers(field, values, allowed))
+    days = np.atleast_1d(read_days("dates", dates))
+    numbers = np.atleast_1d(read_numbers(field, values, allowed))
     if days.shape != numbers.shape or days.ndim != 1:
         raise InputError(
             f"dates has shape {days.shape} and {field} has {numbers.shape}; give two lists of one length"

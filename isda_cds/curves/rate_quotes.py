@@ -31,10 +31,11 @@ class RateQuotes(NamedTuple):
     fixed_day_count: str | None = None
     fixed_frequency: str | None = None
     calendar: str | None = None
+    caveat: str = ""  # why figures on these rates will not match a screen
 
     def checked(self) -> "RateQuotes":
         """Return the same quotes with every rate a plausible float."""
-        low, high = QUOTED_RATE[:2]
+        low, high = QUOTED_RATE.low, QUOTED_RATE.high
         for _, _, rate in self.quotes:
             if type(rate) is not float or not low <= rate <= high:
                 break
@@ -65,7 +66,8 @@ class RateQuotes(NamedTuple):
                 f"give from 1 to {MAX_PILLARS}, as deposits and swaps or as ois"
             )
         kinds, tenors, rates = zip(*self.quotes, strict=True)
-        instruments, order, spot_lag = _instruments(self.currency, kinds, tenors, *self[4:7])
+        overrides = self.deposit_day_count, self.fixed_day_count, self.fixed_frequency
+        instruments, order, spot_lag = _instruments(self.currency, kinds, tenors, *overrides)
         spot_from = trade_day
         if self.spot_date is not None:
             spot_from, spot_lag = read_day("spot_date", self.spot_date), 0

@@ -1,13 +1,12 @@
 """The quotes that some flat hazard rate can give, for the message when one cannot."""
 
-from typing import Any
-
 import numpy as np
 
 from isda_cds._inputs.faults import Fault, shown
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import MAX_HAZARD
-from isda_cds.curves.hazards import Hazards, par_spread_bp, points_upfront
+from isda_cds._types import Real, Truth, Whole
+from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
 from isda_cds.errors import NoSolutionError
 
 # The upfront peaks at a finite hazard rate for a forward start, and when rates are negative.
@@ -22,20 +21,20 @@ def _unreachable(value: float, low: float, high: float, recovery: float) -> str:
 
 
 def out_of_reach(
-    field: str, given: Any, rows: Any, groups: Groups, group: Any, coupon_bp: Any, recovery: Any
+    field: str, given: Real, rows: Truth, groups: Groups, group: Whole, coupon_bp: Real, recovery: Real
 ) -> Fault:
     """Describe the rows whose spread, points_upfront or price has no solution."""
     rows = np.asarray(rows)
-    group, coupon, recovered = (
+    failed, coupon, recovered = (
         np.broadcast_to(each, rows.shape)[rows] for each in (group, coupon_bp, recovery)
     )
-    used, position = np.unique(group, return_inverse=True)
+    used, position = np.unique(failed, return_inverse=True)
     trials = Hazards.flat(0, _HAZARDS)
     low, high = np.full(rows.shape, np.inf), np.full(rows.shape, -np.inf)
     for protection, annuity in zip(*trials.legs(groups, used, trials.name[:, None]), strict=True):
-        legs = protection[position], np.where(annuity > 0, annuity, np.nan)[position]
+        legs = Legs(protection[position], np.where(annuity > 0, annuity, np.nan)[position])
         quote = (
-            par_spread_bp(*legs, recovered) if "spread" in field else points_upfront(*legs, recovered, coupon)
+            par_spread_bp(legs, recovered) if "spread" in field else points_upfront(legs, recovered, coupon)
         )
         quote = 100 - quote if field == "price" else quote
         low[rows], high[rows] = np.fmin(low[rows], quote), np.fmax(high[rows], quote)

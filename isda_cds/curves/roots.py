@@ -1,14 +1,15 @@
 """Root-finding over arrays, for the few searches that sit on top of the kernel's legs."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+
+from isda_cds._types import Floats, Real
 
 _MAX_STEPS = 200
 
 
-def find_roots(function: Callable[[Any], Any], low: Any, high: Any) -> Any:
+def find_roots(function: Callable[[Real], Real], low: Real, high: Real) -> Floats:
     """Return a zero of each element between its bounds, or NaN where the ends have the same sign.
 
     False position, with the weight of an end halved each time that it stays (the Illinois rule).

@@ -1,22 +1,24 @@
 """A move of the market, as risks and scenarios apply it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from isda_cds._types import Real
 
 
 class Shock(NamedTuple):
     """Spreads are multiplied first and shifted after. `only` confines a shift to one pillar or rate quote."""
 
-    spread_bp: Any = 0
-    spread_factor: Any = 1
+    spread_bp: Real = 0
+    spread_factor: Real = 1
     rate_bp: float = 0
-    recovery: Any = 0
+    recovery: Real = 0
     only: int | None = None
 
-    def spreads(self, spread_bp: Any) -> Any:
+    def spreads(self, spread_bp: Real) -> Real:
         """Return the spreads after the move, with no pass over them for a part that is absent."""
         if type(self.spread_factor) is not int:
             spread_bp = spread_bp * self.spread_factor
         return spread_bp if type(self.spread_bp) is int and not self.spread_bp else spread_bp + self.spread_bp
 
-    def recoveries(self, recovery: Any) -> Any:
+    def recoveries(self, recovery: Real) -> Real:
         return recovery if type(self.recovery) is int else recovery + self.recovery

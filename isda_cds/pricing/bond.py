@@ -1,34 +1,57 @@
-"""Risky bonds, on the same protection leg as the swaps."""
+"""Bonds and their payments."""
 
-from typing import Any, NamedTuple
+import datetime
+from typing import TYPE_CHECKING, Literal, NamedTuple, overload
 
 import numpy as np
 
-from isda_cds._frozen import Frozen
-from isda_cds._inputs.arrays import Shape, common_shape, shaped, shared_index
-from isda_cds._inputs.choices import exactly_one, instance
+from isda_cds._frozen import Facade, PerRow, Shaped, inner
+from isda_cds._inputs.arrays import Labelled, common_shape, shared_index
+from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_days, to_dates
-from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.labels import check_names
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, RECOVERY, SPREAD, Range, read_count, read_numbers
+from isda_cds._inputs.numbers import Range, read_count, read_numbers
 from isda_cds._kernel.columns import add_months, year_fractions
+from isda_cds._types import (
+    Date,
+    DateOrMany,
+    Dates,
+    Floats,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    Real,
+    Shape,
+    Size,
+    Whole,
+)
 from isda_cds.conventions.currencies import read_day_count
 from isda_cds.conventions.schedules import TEXTBOOK
-from isda_cds.curves.credit_curve import CreditCurve
-from isda_cds.curves.hazards import Hazards, par_spread_bp
-from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.roots import find_roots
-from isda_cds.errors import InputError, NoSolutionError
+from isda_cds.curves.discounting import Discounting
+from isda_cds.curves.hazards import Hazards
+from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.value import value
+from isda_cds.pricing.deals import checked_deals
 
+if TYPE_CHECKING:
+    from typing import Any, TypeAlias
+
+    AnyBond: TypeAlias = "Bond[Any]"
+
+BondDayCount = Literal["30/360", "ACT/360", "ACT/365F", "ACT/ACT"]
 _COUPON = Range(0, 0.5, "a bond's coupon is a fraction a year, from 0 to 0.5", True)
-_PRICE = Range(0, 1e6, "it is in percent of par, such as 98.5")
-# A long bond's price can fall below its recovery and rise again, so the search takes the first crossing.
-_TRIAL_HAZARDS = np.append(0, np.geomspace(1e-3, 1e3, 43))
 
 
-class Bond(Frozen):
+class BondTerms(NamedTuple):
+    maturity: Whole
+    coupon: Real
+    frequency: int
+    day_count: str
+    shape: Shape
+    series_index: Labelled | None
+
+
+class Bond(Facade[BondTerms], Shaped[Size]):
     """A fixed-coupon or zero-coupon bond that repays 100. It settles on the trade date of its rates.
 
     Args:
@@ -38,146 +61,100 @@ class Bond(Frozen):
         day_count: "30/360", "ACT/360", "ACT/365F" or "ACT/ACT" (ISDA).
     """
 
-    maturity: Any
-    coupon: Any
-    frequency: int
-    day_count: str
-    shape: Shape
-    _days: Any
-    _series_index: tuple[str, Any] | None
-
+    @overload
     def __init__(
-        self, maturity: Any, coupon: Any = 0.0, frequency: int = 2, day_count: str = "30/360"
+        self: "Bond[One]",
+        maturity: Date,
+        coupon: Number = ...,
+        frequency: int = ...,
+        day_count: BondDayCount = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "Bond[Many]",
+        maturity: DateOrMany | BondTerms,
+        coupon: NumberOrMany = ...,
+        frequency: int = ...,
+        day_count: BondDayCount = ...,
+    ) -> None: ...
+    def __init__(
+        self,
+        maturity: DateOrMany | BondTerms,
+        coupon: NumberOrMany = 0.0,
+        frequency: int = 2,
+        day_count: BondDayCount = "30/360",
     ) -> None:
+        if isinstance(maturity, BondTerms):
+            super().__init__(maturity)
+            return
         days, coupons = read_days("maturity", maturity), read_numbers("coupon", coupon, _COUPON)
-        if 12 % (per_year := read_count("frequency", frequency, 1, 12)):
+        per_year = read_count("frequency", frequency, 1, 12)
+        if 12 % per_year:
             raise InputError(f"frequency is {per_year}; use 1, 2, 3, 4, 6 or 12 coupons a year")
-        self.__dict__.update(
-            maturity=to_dates(days),
-            coupon=coupons,
-            frequency=per_year,
-            day_count=read_day_count("day_count", day_count),
-            shape=common_shape({"maturity": days, "coupon": coupons}),
-            _days=days,
-            _series_index=shared_index({"maturity": maturity, "coupon": coupon}),
+        shape = common_shape({"maturity": days, "coupon": coupons})
+        index = shared_index({"maturity": maturity, "coupon": coupon})
+        super().__init__(
+            BondTerms(days, coupons, per_year, read_day_count("day_count", day_count), shape, index)
         )
+
+    @PerRow[datetime.date, Dates | datetime.date]
+    def maturity(self) -> datetime.date | Dates:
+        """The day on which it repays."""
+        return to_dates(self._inner.maturity)
+
+    @PerRow[float, Floats | float]
+    def coupon(self) -> Real:
+        """A fraction a year."""
+        return self._inner.coupon
+
+    @property
+    def frequency(self) -> int:
+        """Coupons a year."""
+        return self._inner.frequency
+
+    @property
+    def day_count(self) -> str:
+        """Of its coupons."""
+        return self._inner.day_count
+
+    @property
+    def shape(self) -> Shape:
+        """() for one bond, else the shape to which its maturity and coupon broadcast."""
+        return self._inner.shape
 
     def __repr__(self) -> str:
         if self.shape:
             return f"<Bond of shape {self.shape}>"
-        return f"Bond('{self.maturity}', {self.coupon:g}, frequency={self.frequency}, day_count={self.day_count!r})"
+        bond = self._inner
+        terms = f"frequency={bond.frequency}, day_count={bond.day_count!r}"
+        return f"Bond('{to_dates(bond.maturity)}', {bond.coupon:g}, {terms})"
 
 
-class BondValue(NamedTuple):
-    """Prices in percent of par. The dirty price is the clean price plus the accrued coupon."""
-
-    clean_price: Any
-    dirty_price: Any
-    accrued: Any
+def read_bond(bond: "AnyBond") -> BondTerms:
+    instance("bond", bond, Bond, "a Bond")
+    return inner(bond)
 
 
-class BondQuote(NamedTuple):
-    """A bond's price, and the flat hazard rate and CDS par spread that go with it."""
-
-    clean_price: Any
-    dirty_price: Any
-    accrued: Any
-    hazard_rate: Any  # a fraction a year
-    spread_bp: Any  # of a standard CDS to the bond's maturity, on that hazard rate
-    basis_bp: Any  # the CDS-cash basis: the CDS spread less spread_bp; None if no CDS was given
-
-
-class _Payments:
+class Payments:
     """A bond's remaining payments on one day's rates, along a last axis that is padded with zeros."""
 
-    def __init__(self, bond: Bond, rates: RateCurve) -> None:
+    def __init__(self, bond: BondTerms, rates: Discounting) -> None:
         # Textbook dates have no settlement lag, so their protection leg is the bond's recovery leg.
-        riskless = CreditCurve.flat(rates.trade_date, 0)
-        self._deals = value(Contract(bond.maturity, 0, convention=TEXTBOOK), rates, riskless)._deals
-        today, months = rates._day, 12 // bond.frequency
-        count = int(np.max(bond._days, initial=today) - today) // (28 * months) + 2
-        dates = add_months(np.asarray(bond._days)[..., None], -months * np.arange(count))
-        start, end, due = dates[..., 1:], dates[..., :-1], dates[..., :-1] > today
+        self._deals = checked_deals(inner(Contract(to_dates(bond.maturity), 0, convention=TEXTBOOK)), rates)
+        today, months = rates.day, 12 // bond.frequency
+        count = int(np.max(bond.maturity, initial=today) - today) // (28 * months) + 2
+        dates = add_months(np.asarray(bond.maturity)[..., None], -months * np.arange(count, dtype=np.int32))
+        start, end = dates[..., 1:], dates[..., :-1]
+        due = end > today
         coupon = 100 * np.asarray(bond.coupon)[..., None]
         self._days = np.maximum(end, today)
-        amounts = coupon * year_fractions(bond.day_count, start, self._days) + 100 * (
-            np.arange(count - 1) == 0
-        )
-        self._values = np.where(due, amounts * np.exp(rates._log_discount(self._days)), 0)
-        self.accrued = np.where(
-            due & (start <= today), coupon * year_fractions(bond.day_count, start, today), 0
-        ).sum(-1)
+        amounts = coupon * year_fractions(bond.day_count, start, self._days)
+        amounts[..., 0] += 100
+        self._values = np.where(due, amounts * np.exp(rates.log_discount(self._days)), 0)
+        accrued = coupon * year_fractions(bond.day_count, start, today)
+        self.accrued: Floats = np.where(due & (start <= today), accrued, 0).sum(axis=-1)
 
-    def dirty_price(self, hazards: Hazards, recovery: Any) -> Any:
+    def dirty_price(self, hazards: Hazards, recovery: Real) -> Floats:
         survival = np.exp(hazards.log_survival(self._days, hazards.name[..., None]))
-        protection, _ = hazards.legs(self._deals.groups, self._deals.group, hazards.name)
-        return (self._values * survival).sum(axis=-1) + 100 * recovery * protection
-
-
-def value_bond(bond: Bond, rates: RateCurve, credit: CreditCurve, *, recovery: Any = None) -> BondValue:
-    """Price a bond on credit curves. On default it pays the curve's recovery, or `recovery`, times par."""
-    instance("bond", bond, Bond, "a Bond")
-    instance("credit", credit, CreditCurve, "a CreditCurve; see bootstrap")
-    instance("rates", rates, RateCurve, "a RateCurve")
-    credit._rates_to_use(rates)
-    check_names(shared_index({"recovery": recovery}, bond._series_index), "the curves are", credit.names)
-    recoveries = credit.recovery if recovery is None else read_numbers("recovery", recovery, RECOVERY)
-    shape = common_shape(
-        {"bond": np.empty(bond.shape, bool), "credit": credit._hazards.name, "recovery": recoveries}
-    )
-    payments = _Payments(bond, rates)
-    dirty = payments.dirty_price(credit._hazards, recoveries)
-    return BondValue._make(shaped(shape, dirty - payments.accrued, dirty, payments.accrued))
-
-
-def quote_bond(
-    bond: Bond,
-    rates: RateCurve,
-    *,
-    clean_price: Any = None,
-    dirty_price: Any = None,
-    recovery: Any = DEFAULT_RECOVERY,
-    cds_spread_bp: Any = None,
-) -> BondQuote:
-    """Find the flat hazard rate and the spread that a bond's price implies, and the CDS-cash basis.
-
-    A long bond with a low coupon may be worth less than its recovery even with no risk. Default then helps
-    its holder, and a price above the riskless one implies a high hazard rate. Lower the recovery for it.
-
-    Args:
-        clean_price, dirty_price: one of them, in percent of par.
-        recovery: of par, as a fraction.
-        cds_spread_bp: the CDS par spread, such as `credit.par_spread_bp(bond.maturity)`.
-    """
-    instance("bond", bond, Bond, "a Bond")
-    instance("rates", rates, RateCurve, "a RateCurve")
-    field, price = exactly_one({"clean_price": clean_price, "dirty_price": dirty_price})
-    shared_index({field: price, "recovery": recovery, "cds_spread_bp": cds_spread_bp}, bond._series_index)
-    given, recoveries = read_numbers(field, price, _PRICE), read_numbers("recovery", recovery, RECOVERY)
-    cds = None if cds_spread_bp is None else read_numbers("cds_spread_bp", cds_spread_bp, SPREAD)
-    shape = common_shape(
-        {"bond": np.empty(bond.shape, bool), field: given, "recovery": recoveries, "cds_spread_bp": cds}
-    )
-    payments = _Payments(bond, rates)
-    dirty = np.broadcast_to(given + payments.accrued * (field == "clean_price"), shape)
-
-    def excess(hazard: Any) -> Any:
-        return payments.dirty_price(Hazards.flat(rates._day, hazard), recoveries) - dirty
-
-    trials = np.array([excess(hazard) for hazard in _TRIAL_HAZARDS])
-    trials[0] = np.where(np.abs(trials[0]) < 1e-11, 0, trials[0])  # the riskless price, up to rounding
-    crossed = np.sign(trials[1:]) != np.sign(trials[0])
-    reach = given, given + trials.min(axis=0), given + trials.max(axis=0)
-    report(None, Fault(field, ~crossed.any(axis=0), _unreachable, reach, NoSolutionError))
-    first = crossed.argmax(axis=0)
-    hazard = np.where(trials[0] == 0, 0, find_roots(excess, _TRIAL_HAZARDS[first], _TRIAL_HAZARDS[first + 1]))
-
-    swap = value(Contract(bond.maturity, 0), rates, CreditCurve.flat(rates.trade_date, 0))._deals
-    implied = Hazards.flat(rates._day, hazard)
-    spread_bp = par_spread_bp(*implied.legs(swap.groups, swap.group, implied.name), recoveries)
-    figures = shaped(shape, dirty - payments.accrued, dirty, payments.accrued, hazard, spread_bp)
-    return BondQuote._make([*figures, None if cds is None else shaped(shape, cds - spread_bp)[0]])
-
-
-def _unreachable(price: float, low: float, high: float) -> str:
-    return f"is {shown(price)}, which no hazard rate gives; the reachable range is {low:.4f} to {high:.4f}"
+        legs = hazards.legs(self._deals.groups, self._deals.group, hazards.name)
+        return np.asarray((self._values * survival).sum(axis=-1) + 100 * recovery * legs.protection)

@@ -1,14 +1,13 @@
 """The coupon periods of one contract."""
 
 import datetime
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.dates import to_date
-from isda_cds.pricing.deals import Deals
-from isda_cds.report.display import Table
+from isda_cds.pricing.priced import Priced, Row
+from isda_cds.report.display import Displayed, Table
 
 
 class CashFlow(NamedTuple):
@@ -23,25 +22,20 @@ class CashFlow(NamedTuple):
     survival: float  # to the last day that accrues
 
 
-class CashFlows(tuple[CashFlow, ...]):
+class CashFlows(Displayed, tuple[CashFlow, ...]):
     """A tuple of `CashFlow` that prints as a table. `pandas.DataFrame(flows)` reads it."""
 
     __slots__ = ()
 
-    def _table(self) -> Table:
+    def _display(self) -> Table:
         formats = ("", "", "", "", ",.2f", ".8f", ".8f")
         return Table("", CashFlow._fields, [list(map(format, flow, formats)) for flow in self])
 
-    def __repr__(self) -> str:
-        return self._table().text()
 
-    def _repr_html_(self) -> str:
-        return self._table().html()
-
-
-def list_cash_flows(
-    deals: Deals, group: int, yearly_coupon: float, log_survival: Callable[[Any], Any]
-) -> CashFlows:
+def list_cash_flows(priced: Priced, row: Row) -> CashFlows:
+    deals, shape = priced.call.deals, priced.call.shape
+    group = int(np.broadcast_to(deals.group, shape)[row])
+    yearly_coupon = np.broadcast_to(priced.yearly_coupon, shape)[row]
     start, end, payment = deals.groups.periods(group)
     curve = deals.curves[np.ravel(deals.groups.curve)[group]]
     assert curve is not None
@@ -49,7 +43,7 @@ def list_cash_flows(
         *(map(to_date, days) for days in (start, end, payment)),
         (end - start).tolist(),
         (yearly_coupon * (end - start) / 360).tolist(),
-        np.exp(curve._log_discount(payment)).tolist(),
-        np.exp(log_survival(end - deals.contract.convention._step_in_days)).tolist(),
+        np.exp(curve.log_discount(payment)).tolist(),
+        np.exp(priced.log_survival(end - deals.terms.rules.schedule.step_in_days, row)).tolist(),
     )
     return CashFlows(map(CashFlow._make, zip(*columns, strict=True)))

@@ -2,15 +2,28 @@
 
 import dataclasses
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypedDict, overload
 
 import numpy as np
 
+from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import common_shape, shared_index
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import Range, read_numbers
+from isda_cds._types import (
+    Date,
+    DateOrMany,
+    Ints,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    Side,
+    SideOrMany,
+    TextOrMany,
+)
 from isda_cds.conventions.indices import (
     FIRST_SERIES,
     LAST_SERIES,
@@ -20,23 +33,65 @@ from isda_cds.conventions.indices import (
     find_region,
     read_tenor_months,
 )
-from isda_cds.conventions.schedules import STANDARD
+from isda_cds.conventions.schedules import STANDARD_RULES, Convention
 from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.contract_terms import Earliest
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from isda_cds.pricing.contract import AnyContract
+
+Seniority = Literal["senior", "subordinated"]
 
 
+class _OneIndex(TypedDict, total=False):
+    factor: Number
+    coupon_bp: Number | None
+    recovery: Number | None
+    currency: str | None
+    maturity: Date | None
+
+
+class _ManyIndices(TypedDict, total=False):
+    factor: NumberOrMany
+    coupon_bp: NumberOrMany | None
+    recovery: NumberOrMany | None
+    currency: TextOrMany | None
+    maturity: DateOrMany | None
+
+
+@overload
 def index_contract(
     name: str,
-    series: Any = None,
-    tenor: Any = "5Y",
-    notional: Any = 10_000_000,
-    side: Any = "buy",
+    series: Number | None = ...,
+    tenor: str = ...,
+    notional: Number = ...,
+    side: Side = ...,
+    **terms: "Unpack[_OneIndex]",
+) -> Contract[One]: ...
+@overload
+def index_contract(
+    name: str,
+    series: NumberOrMany | None = ...,
+    tenor: TextOrMany = ...,
+    notional: NumberOrMany = ...,
+    side: SideOrMany = ...,
+    **terms: "Unpack[_ManyIndices]",
+) -> Contract[Many]: ...
+def index_contract(
+    name: str,
+    series: NumberOrMany | None = None,
+    tenor: TextOrMany = "5Y",
+    notional: NumberOrMany = 10_000_000,
+    side: SideOrMany = "buy",
     *,
-    factor: Any = 1.0,
-    coupon_bp: Any = None,
-    recovery: Any = None,
-    currency: Any = None,
-    maturity: Any = None,
-) -> Contract:
+    factor: NumberOrMany = 1.0,
+    coupon_bp: NumberOrMany | None = None,
+    recovery: NumberOrMany | None = None,
+    currency: TextOrMany | None = None,
+    maturity: DateOrMany | None = None,
+) -> "AnyContract":
     """Return a CDX or iTraxx contract with the index's own coupon, recovery, currency and maturity.
 
     Args:
@@ -51,26 +106,27 @@ def index_contract(
     index = shared_index(
         {**per_row, "coupon_bp": coupon_bp, "recovery": recovery, "currency": currency, "maturity": maturity}
     )
-    label: Any = preset.name
-    not_before: Any = None
+    label: TextOrMany = preset.name
+    first_series = preset.coupon_known_from if coupon_bp is None else FIRST_SERIES
+    known_from = preset.first_day(first_series)[()] + preset.roll_delay_days
+    earliest: Earliest | None = Earliest(known_from, functools.partial(_too_early, preset.name))
     if series is not None:
-        series = _read_series(
+        numbers = _read_series(
             preset, series, has_coupon=coupon_bp is not None, has_maturity=maturity is not None
         )
-        label = np.char.add(f"{preset.name}{' S' if ' ' in preset.name else '.'}", series.astype(str))
-    if series is not None and maturity is None:
-        months = read_tenor_months(tenor)
-        common_shape({"series": series, "tenor": months})
-        maturity = to_dates(preset.maturity(series, months))
-        not_before = preset.first_day(series)[()], before_series
+        label = np.char.add(f"{preset.name}{' S' if ' ' in preset.name else '.'}", numbers.astype(str))
+        earliest = None
+        if maturity is None:
+            months = read_tenor_months(tenor)
+            common_shape({"series": numbers, "tenor": months})
+            maturity = to_dates(preset.maturity(numbers, months))
+            earliest = Earliest(preset.first_day(numbers)[()], before_series)
     elif maturity is None:
         read_tenor_months(tenor)
         maturity = tenor
-        first = preset.coupon_known_from if coupon_bp is None else FIRST_SERIES
-        not_before = (
-            preset.first_day(first)[()] + preset.roll_delay_days,
-            functools.partial(_too_early, preset.name),
-        )
+    elif coupon_bp is not None:
+        earliest = None
+    rules = dataclasses.replace(STANDARD_RULES, roll="semiannual", roll_delay_days=preset.roll_delay_days)
     contract = Contract(
         maturity,
         preset.coupon_bp if coupon_bp is None else coupon_bp,
@@ -80,17 +136,16 @@ def index_contract(
         recovery=preset.recovery if recovery is None else recovery,
         currency=preset.currency if currency is None else currency,
         name=label,
-        convention=dataclasses.replace(STANDARD, _roll="semiannual", _roll_delay_days=preset.roll_delay_days),
+        convention=Convention(rules),
     )
-    contract.__dict__.update(_not_before=not_before, _is_index=True, _series_index=index)
-    return contract
+    return Contract(inner(contract)._replace(earliest=earliest, is_index=True, series_index=index))
 
 
-def _too_early(name: str, trade_date: Any, first_date: Any) -> str:
+def _too_early(name: str, trade_date: Date, first_date: Date) -> str:
     return f"is {trade_date}, but the terms of {name} are known only from {first_date}; give series and coupon_bp"
 
 
-def _read_series(preset: IndexPreset, series: Any, *, has_coupon: bool, has_maturity: bool) -> Any:
+def _read_series(preset: IndexPreset, series: NumberOrMany, *, has_coupon: bool, has_maturity: bool) -> Ints:
     low, high = (1, 999) if has_maturity and has_coupon else (FIRST_SERIES, LAST_SERIES)
     advice = f"the preset of {preset.name} knows whole series from {FIRST_SERIES} to {LAST_SERIES}"
     allowed = Range(low, high, f"{advice}; for another, give maturity and coupon_bp")
@@ -103,17 +158,41 @@ def _read_series(preset: IndexPreset, series: Any, *, has_coupon: bool, has_matu
     return numbers.astype(np.int32)
 
 
+@overload
 def single_name_contract(
     region: str,
-    maturity: Any,
-    coupon_bp: Any,
-    notional: Any = 10_000_000,
-    side: Any = "buy",
+    maturity: Date,
+    coupon_bp: Number,
+    notional: Number = ...,
+    side: Side = ...,
     *,
-    seniority: str = "senior",
-    name: Any = None,
-    red_code: Any = None,
-) -> Contract:
+    seniority: Seniority = ...,
+    name: str | None = ...,
+    red_code: str | None = ...,
+) -> Contract[One]: ...
+@overload
+def single_name_contract(
+    region: str,
+    maturity: DateOrMany,
+    coupon_bp: NumberOrMany,
+    notional: NumberOrMany = ...,
+    side: SideOrMany = ...,
+    *,
+    seniority: Seniority = ...,
+    name: TextOrMany | None = ...,
+    red_code: TextOrMany | None = ...,
+) -> Contract[Many]: ...
+def single_name_contract(
+    region: str,
+    maturity: DateOrMany,
+    coupon_bp: NumberOrMany,
+    notional: NumberOrMany = 10_000_000,
+    side: SideOrMany = "buy",
+    *,
+    seniority: Seniority = "senior",
+    name: TextOrMany | None = None,
+    red_code: TextOrMany | None = None,
+) -> "AnyContract":
     """Return a region's standard contract: it checks the coupon, and quotes with the standard recovery.
 
     Args:
@@ -126,7 +205,7 @@ def single_name_contract(
     senior = choice("seniority", seniority, ("senior", "subordinated")) == "senior"
     recovery = preset.senior_recovery if senior else preset.subordinated_recovery
     contract = Contract(maturity, coupon_bp, notional, side, recovery=recovery, name=name, red_code=red_code)
-    odd = ~np.isin(contract.coupon_bp, preset.coupons_bp)
+    odd = ~np.isin(np.asarray(contract.coupon_bp), preset.coupons_bp)
     report(None, Fault("coupon_bp", odd, functools.partial(_odd_coupon, *preset[:2]), (contract.coupon_bp,)))
     return contract
 

@@ -1,81 +1,116 @@
 """Changes in principal under small moves of the market, each by pricing again in full."""
 
-from typing import TYPE_CHECKING, Any
+import contextlib
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar, get_args
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, lazy
-from isda_cds._inputs.choices import choice
+from isda_cds._frozen import Facade, Shaped, number_figure
 from isda_cds._inputs.faults import Fault, report
+from isda_cds._types import Real, RiskStyle, Size
 from isda_cds.curves.shock import Shock
 from isda_cds.errors import NoSolutionError
-from isda_cds.pricing.screen import display_risk
+from isda_cds.pricing.priced import Priced
+from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt
 
 if TYPE_CHECKING:
-    from isda_cds.pricing.figures import Figures
+    from typing import Any, TypeAlias
 
-RISKS = ("spread_dv01", "cs10", "ir_dv01", "recovery_risk")
-STYLES = ("cdsw", "forward")
+    AnyRisk: TypeAlias = "Risk[Any]"
+
+AnyPriced = TypeVar("AnyPriced", bound=Priced, covariant=True)
+_LABELS = {
+    "spread_dv01": "Spread DV01",
+    "cs10": "CS10",
+    "ir_dv01": "IR DV01",
+    "recovery_risk": "Recovery risk (1%)",
+}
+RISKS = tuple(_LABELS)
+STYLES: tuple[RiskStyle, ...] = get_args(RiskStyle)
 
 
-class Risk(Frozen):
-    """Changes in the holder's principal, in the contract's currency. Spreads are held while others move.
+@dataclass(frozen=True)
+class Bumps(Generic[AnyPriced]):
+    """Moves the market under some priced trades."""
 
-    Attributes:
-        style: "cdsw" moves rates and recovery both ways and halves the difference; "forward" moves them up.
-    """
+    priced: AnyPriced
+    style: RiskStyle
+
+    def change(self, up: Shock, down: Shock | None = None) -> Real:
+        """Return the change in principal. The arrays are new, so they are worked on in place."""
+        change = self.priced.points_under(up)
+        if down is not None and self.style == "cdsw":
+            change -= self.priced.points_under(down)
+            change *= self.priced.size * 0.005
+        else:
+            change -= self.priced.points
+            change *= self.priced.size * 0.01
+        return change
+
+
+class Risk(Facade[Bumps[Priced]], Displayed, Shaped[Size]):
+    """Changes in the holder's principal, in the contract's currency. Spreads are held while others move."""
 
     _CANNOT = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
-    style: str
-    _base: "Figures"
 
-    def __init__(self, base: "Figures", style: str) -> None:
-        self.__dict__.update(style=choice("style", style, STYLES), _base=base)
+    @property
+    def style(self) -> RiskStyle:
+        """Rates and recovery move both ways for "cdsw", which halves the difference, and up for "forward"."""
+        return self._inner.style
 
-    @lazy
-    def spread_dv01(self) -> Any:
+    @number_figure
+    def spread_dv01(self) -> Real:
         """For spreads one basis point wider."""
-        return self._amount("spread_dv01", self._change(Shock(spread_bp=1)))
+        return self._amount("spread_dv01", self._inner.change(Shock(spread_bp=1)))
 
-    @lazy
-    def cs10(self) -> Any:
+    @number_figure
+    def cs10(self) -> Real:
         """For spreads 10% wider."""
-        return self._amount("cs10", self._change(Shock(spread_factor=1.1)))
+        return self._amount("cs10", self._inner.change(Shock(spread_factor=1.1)))
 
-    @lazy
-    def ir_dv01(self) -> Any:
+    @number_figure
+    def ir_dv01(self) -> Real:
         """For every rate quote one basis point higher, or every zero rate on a curve without quotes."""
-        return self._amount("ir_dv01", self._change(Shock(rate_bp=1), Shock(rate_bp=-1)))
+        return self._amount("ir_dv01", self._inner.change(Shock(rate_bp=1), Shock(rate_bp=-1)))
 
-    @lazy
-    def recovery_risk(self) -> Any:
+    @number_figure
+    def recovery_risk(self) -> Real:
         """For a recovery 0.01 higher. CDSW discounts this one figure from settlement to the trade date."""
-        change = self._change(Shock(recovery=0.01), Shock(recovery=-0.01))
+        change = self._inner.change(Shock(recovery=0.01), Shock(recovery=-0.01))
         if self.style == "cdsw":
-            change *= self._base._date("settlement_discount")
+            change *= self._inner.priced.settlement_discount
         return self._amount("recovery_risk", change)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Real]:
         """Return the risks by name."""
         return {field: getattr(self, field) for field in RISKS}
 
-    def __repr__(self) -> str:
-        return display_risk(self).text()
-
-    def _repr_html_(self) -> str:
-        return display_risk(self).html()
-
-    def _change(self, up: Shock, down: Shock | None = None) -> Any:
-        """Return the change in principal. The arrays are new, so they are worked on in place."""
-        base = self._base
-        central = down is not None and self.style == "cdsw"
-        change = base._points_under(up)
-        change -= base._points_under(down) if down is not None and central else base._points
-        change *= base._size * (0.005 if central else 0.01)
-        return change
-
-    def _amount(self, field: str, change: Any) -> Any:
-        if self._base._raises:
+    def _amount(self, field: str, change: Real) -> Real:
+        priced = self._inner.priced
+        if priced.call.raises:
             reason = f"cannot be worked out: {self._CANNOT}, or pass errors='nan'"
             report(None, Fault(field, np.isnan(change), str, (reason,), NoSolutionError))
-        return self._base._out(change)
+        return priced.out(change)
+
+    def _display(self) -> Screen | Table:
+        title = f"Change in principal, {self.style} style"
+        if shape := self._inner.priced.call.shape:
+            return excerpt(
+                title, shape, {field: (each, ",.2f") for field, each in available_risks(self).items()}
+            )
+        return Screen(title, {"Risk": risk_lines(self)})
+
+
+def available_risks(risk: "AnyRisk") -> dict[str, Real]:
+    """Return the risks with NaN for one whose bump has no solution, so that printing never fails."""
+    risks: dict[str, Real] = dict.fromkeys(RISKS, math.nan)
+    for field in RISKS:
+        with contextlib.suppress(NoSolutionError):
+            risks[field] = getattr(risk, field)
+    return risks
+
+
+def risk_lines(risk: "AnyRisk") -> Lines:
+    return [(_LABELS[field], cell(amount, ",.2f")) for field, amount in available_risks(risk).items()]

@@ -1,19 +1,23 @@
 """A book revalued in full under a grid of shocks."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Generic, overload
 
 import numpy as np
 
-from isda_cds._frozen import read_only
+from isda_cds._frozen import inner, read_only
+from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._limits import MAX_SCENARIOS, MAX_SPREAD_BP
-from isda_cds.curves.nodes import plain
+from isda_cds._types import Amount, Floats, Number, NumberOrMany, Real, Record
 from isda_cds.curves.shock import Shock
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.figures import Figures
-from isda_cds.pricing.quote import Quote
+from isda_cds.pricing.quoted import Quoted
+
+if TYPE_CHECKING:
+    from isda_cds.pricing.figures import AnyFigures
 
 # Scenarios on one rate curve are priced together, up to this many rows, so that they share their fits.
 _ROWS_AT_ONCE = 250_000
@@ -28,23 +32,41 @@ _SHOCKS = {
 }
 
 
-class Scenarios(NamedTuple):
+class Scenarios(Record, Generic[Amount]):
     """The book's totals, with an axis for each shock that was given as a list, in the order of `axes`."""
 
-    principal: Any
-    change: Any  # from the unshocked principal; accrued does not move, so this is the gain
-    axes: dict[str, Any]
+    principal: Amount
+    change: Amount  # from the unshocked principal; accrued does not move, so this is the gain
+    axes: dict[str, Floats]
     skipped: int  # rows that had failed before any shock, and are in no total
 
 
+@overload
 def scenarios(
-    priced: Figures,
+    priced: "AnyFigures",
     *,
-    spread_shift_bp: Any = None,
-    spread_factor: Any = None,
-    rate_shift_bp: Any = None,
-    recovery_shift: Any = None,
-) -> Scenarios:
+    spread_shift_bp: Number | None = ...,
+    spread_factor: Number | None = ...,
+    rate_shift_bp: Number | None = ...,
+    recovery_shift: Number | None = ...,
+) -> "Scenarios[float]": ...
+@overload
+def scenarios(
+    priced: "AnyFigures",
+    *,
+    spread_shift_bp: NumberOrMany | None = ...,
+    spread_factor: NumberOrMany | None = ...,
+    rate_shift_bp: NumberOrMany | None = ...,
+    recovery_shift: NumberOrMany | None = ...,
+) -> "Scenarios[Floats]": ...
+def scenarios(
+    priced: "AnyFigures",
+    *,
+    spread_shift_bp: NumberOrMany | None = None,
+    spread_factor: NumberOrMany | None = None,
+    rate_shift_bp: NumberOrMany | None = None,
+    recovery_shift: NumberOrMany | None = None,
+) -> "Scenarios[Real]":
     """Revalue a result of `quote` or `value` under every combination of some shocks, and total each.
 
     Every trade is solved again in every scenario. Memory does not grow with trades times scenarios.
@@ -58,33 +80,34 @@ def scenarios(
     """
     instance("priced", priced, Figures, "a result of quote or value")
     given = dict(zip(_SHOCKS, (spread_shift_bp, spread_factor, rate_shift_bp, recovery_shift), strict=True))
-    shocks: dict[str, Any] = {
+    shocks = {
         field: neutral if given[field] is None else read_numbers(field, given[field], allowed)
         for field, (neutral, allowed) in _SHOCKS.items()
     }
-    axes = {field: values for field, values in shocks.items() if np.ndim(values)}
+    axes = {field: values for field, values in shocks.items() if isinstance(values, np.ndarray)}
     for field, values in axes.items():
         if values.ndim > 1:
             raise InputError(f"{field} has shape {values.shape}; give one number or a flat list")
     shift, factor, rate, recovery = map(np.atleast_1d, shocks.values())
     if (count := math.prod(map(len, axes.values()))) > MAX_SCENARIOS:
         raise InputError(f"{' and '.join(axes)} make {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
-    currencies = sorted({curve.currency for curve in priced._deals.curves if curve})
+    book = inner(priced)
+    currencies = sorted({curve.currency for curve in book.call.deals.curves if curve})
     if len(currencies) > 1:
         raise InputError(
             f"priced holds {' and '.join(currencies)}, whose amounts do not add; take one at a time"
         )
 
-    good = np.broadcast_to(~np.asarray(priced._failed), priced.shape).ravel()
-    rows = good if priced._faults else slice(None)
-    weights = np.broadcast_to(priced._size / 100, priced.shape).ravel()[rows]
+    good = np.broadcast_to(~np.asarray(book.failed), priced.shape).ravel()
+    rows = good if book.call.faults else slice(None)
+    weights = np.broadcast_to(book.size / 100, priced.shape).ravel()[rows]
     lowest_recovery = np.min(np.ravel(priced.recovery)[rows], initial=1) + np.min(recovery, initial=0)
     if lowest_recovery < -1e-12:
         raise InputError(
             f"recovery_shift is {recovery.min():g}, which takes a recovery to {lowest_recovery:g}, below 0"
         )
     grid = [each.ravel() for each in np.meshgrid(shift, factor, recovery, indexing="ij")]
-    at_once = max(1, _ROWS_AT_ONCE // max(1, good.size)) if isinstance(priced, Quote) else 1
+    at_once = max(1, _ROWS_AT_ONCE // max(1, good.size)) if isinstance(book, Quoted) else 1
     totals = np.empty((len(rate), len(grid[0])))
     for at, rate_bp in enumerate(rate.tolist()):
         for first in range(0, len(grid[0]), at_once):
@@ -92,14 +115,14 @@ def scenarios(
             columns = [
                 each.reshape(-1, *[1] * len(priced.shape)) if at_once > 1 else float(each[0]) for each in part
             ]
-            points = priced._points_under(Shock(columns[0], columns[1], rate_bp, columns[2]))
+            points = book.points_under(Shock(columns[0], columns[1], rate_bp, columns[2]))
             points = np.reshape(points, (len(part[0]), good.size))
             totals[at, first : first + at_once] = sums = np.einsum("sr,r->s", points[:, rows], weights)
             if np.isnan(sums).any():
                 scenario, row = np.argwhere(np.isnan(points) & good)[0]
-                values = part[0][scenario], part[1][scenario], rate_bp, part[2][scenario]
+                sizes = part[0][scenario], part[1][scenario], rate_bp, part[2][scenario]
                 raise _no_solution(
-                    row, {f: v for f, v in zip(_SHOCKS, values, strict=True) if given[f] is not None}
+                    row, {f: v for f, v in zip(_SHOCKS, sizes, strict=True) if given[f] is not None}
                 )
 
     by_shock = np.moveaxis(totals.reshape(len(rate), len(shift), len(factor), len(recovery)), 0, 2)

@@ -3,17 +3,19 @@
 import itertools
 import math
 from collections.abc import Container, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.arrays import is_missing
+from isda_cds._types import Cell, Shape
 
 Lines = Sequence[tuple[str, str]]
+Columns = dict[str, tuple[Cell, str]]  # values and their format, by heading
 _HEAD, _TAIL = 5, 3
 
 
-def cell(value: Any, pattern: str = "") -> str:
+def cell(value: Cell, pattern: str = "") -> str:
     """Format a figure. One that is missing shows as n/a, and none as minus zero."""
     if is_missing(value):
         return "n/a"
@@ -45,14 +47,14 @@ class Table(NamedTuple):
         return "\n".join([self.title, *lines] if self.title else lines)
 
     def html(self) -> str:
-        caption = _tags("caption", [self.title] * bool(self.title), "text-align:left")
+        caption = _tags("caption", [self.title] if self.title else [], "text-align:left")
         body = "".join(f"<tr>{_tags('td', row)}</tr>" for row in self.rows)
         return (
             f"<table>{caption}<thead><tr>{_tags('th', self.header)}</tr></thead><tbody>{body}</tbody></table>"
         )
 
 
-def excerpt(title: str, shape: tuple[int, ...], columns: dict[str, tuple[Any, str]], most: int = 10) -> Table:
+def excerpt(title: str, shape: Shape, columns: Columns, most: int = 10) -> Table:
     """Tabulate the first and last rows of some (values, format) columns."""
     size = math.prod(shape)
     positions = [*range(size)] if size <= most else [*range(_HEAD), None, *range(size - _TAIL, size)]
@@ -100,3 +102,18 @@ class Screen(NamedTuple):
             cells = (_tags(tag, [label], "text-align:left") + _tags(tag, [value]) for label, value in row)
             rows.append(f"<tr>{''.join(cells)}</tr>")
         return f"<table>{_tags('caption', [self.title], 'text-align:left')}{''.join(rows)}</table>"
+
+
+class Displayed:
+    """A result that prints as a screen or a table, in a terminal and in a notebook."""
+
+    __slots__ = ()
+
+    def _display(self) -> Screen | Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._display().text()
+
+    def _repr_html_(self) -> str:
+        return self._display().html()

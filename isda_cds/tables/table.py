@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 from isda_cds._types import Frame
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
-from isda_cds.tables.cells import Formatted as Formatted
-from isda_cds.tables.cells import Percent as Percent
-from isda_cds.tables.cells import Unreadable as Unreadable
+from isda_cds.tables.cells import Formatted as Formatted, Percent as Percent, Unreadable as Unreadable
 from isda_cds.tables.column import Cells as Cells
 
 EXCEL_EPOCH = date(1899, 12, 30)

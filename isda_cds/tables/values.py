@@ -10,8 +10,7 @@ import numpy as np
 from isda_cds._types import Array, Bools, Cell, Floats, Indices
 from isda_cds.errors import InputError
 from isda_cds.tables.bare import BareNumbers as BareNumbers
-from isda_cds.tables.cells import is_blank as is_blank
-from isda_cds.tables.cells import plain_value
+from isda_cds.tables.cells import is_blank as is_blank, plain_value
 from isda_cds.tables.column import Cells, Coded, Column, Distinct, as_column, object_array
 
 _SAMPLE_ROWS = 5_000

@@ -19,8 +19,7 @@ from isda_cds._extras import require
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.csv_text import csv_lines
-from isda_cds.tables.table import Cells, Percent
-from isda_cds.tables.table import unique_names as unique_names
+from isda_cds.tables.table import Cells, Percent, unique_names as unique_names
 from isda_cds.tables.values import is_blank
 
 FORMATS = ("csv", "tsv", "xlsx", "json")

@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from dateutil.relativedelta import relativedelta
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import isda_cds as cds
 from isda_cds._inputs.dates import parse_day
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds.conventions.calendars import CALENDARS
-from tests import plain
-from tests import strategies as some
+from tests import plain, strategies as some
 from tests.reference import read_rows
 
 

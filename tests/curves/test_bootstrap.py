@@ -4,12 +4,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from tests import markets
-from tests import strategies as some
+from tests import markets, strategies as some
 
 RATES = markets.curve()
 TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]

@@ -6,12 +6,10 @@ from datetime import date
 import numpy as np
 import pytest
 from dateutil.relativedelta import relativedelta
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from tests import markets, plain
-from tests import strategies as some
+from tests import markets, plain, strategies as some
 from tests.reference import read_rows
 
 # Spot lag, deposit day count, fixed day count, months in a fixed period.

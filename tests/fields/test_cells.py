@@ -5,8 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from isda_cds.fields.cells import CellError, parse_cells
 from isda_cds.fields.dates import parse_date, parse_maturity, shown_order

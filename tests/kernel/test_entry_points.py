@@ -5,11 +5,10 @@ These earn their keep under the sanitizers. To fuzz for longer, pass --hypothesi
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from isda_cds._kernel import columns, pricing
-from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.groups import Groups, Schedule, Scheme
 from isda_cds._kernel.native import NO_DAY, ffi, lib
 from isda_cds._kernel.rates import Holidays, Instruments, RateNodes
 
@@ -32,7 +31,15 @@ def groups(draw):
     convention = draw(st.tuples(st.integers(1, 12), flags, small, flags, flags, flags, st.integers(0, 366)))
     model = draw(st.tuples(small, st.sampled_from([0, 1, 1200]), st.sampled_from([1, 30, 36_000]), small))
     start = draw(st.just(NO_DAY) | days)
-    return Groups([curve], [draw(holidays)], draw(st.just(0) | ints), maturity, start, convention, model)
+    return Groups(
+        [curve],
+        [draw(holidays)],
+        draw(st.just(0) | ints),
+        maturity,
+        start,
+        Schedule(*convention),
+        Scheme(*model),
+    )
 
 
 @given(
@@ -109,13 +116,13 @@ def test_date_arithmetic_refuses_days_out_of_range(day, other, day_count):
 
 
 def test_indices_and_sizes_are_checked():
-    rules = (3, 1, 3, 1, 0, 1, 0), (0, 0, 0, 0)
+    rules = Schedule(3, 1, 3, 1, 0, 1, 0), Scheme(0, 0, 0, 0)
     two = Groups([RateNodes([0, 365], [0, -0.02])], [Holidays([])], 0, np.array([100, 200]), NO_DAY, *rules)
     no_ends, hazard = np.empty(0, np.int32), np.array([0.01])
     calls = [
         lambda: pricing.convert(two, [0, 2], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.convert(two, [0, -1], (2,), True, 1.0, 1.0, 0.4),
-        lambda: pricing.convert(two._replace(model=(2, 0, 0, 0)), [0, 1], (2,), True, 1.0, 1.0, 0.4),
+        lambda: pricing.convert(two._replace(model=Scheme(2, 0, 0, 0)), [0, 1], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.convert(two._replace(convention=(0,) * 7), [0, 1], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.legs(two, [0, 1], (2,), no_ends, hazard, 1),
         lambda: pricing.legs(two, [0, 1], (2,), np.array([9, 9], np.int32), hazard.repeat(3), 0),

@@ -2,13 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import isda_cds as cds
 from isda_cds._kernel.native import FIT_MIN_ROWS
-from tests import markets
-from tests import strategies as some
+from tests import markets, strategies as some
 
 SIZES = [FIT_MIN_ROWS - 1, FIT_MIN_ROWS, FIT_MIN_ROWS + 1, 255, 256, 257, 1001]
 

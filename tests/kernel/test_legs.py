@@ -5,12 +5,10 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 from dateutil.relativedelta import relativedelta
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from tests import markets, plain
-from tests import strategies as some
+from tests import markets, plain, strategies as some
 
 STEPS = {None: None, "3M": relativedelta(months=3), "1M": relativedelta(months=1), "10D": timedelta(10)}
 

@@ -1,12 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from tests import markets
-from tests import strategies as some
+from tests import markets, strategies as some
 
 RATES = markets.curve()
 TENORS = ["1Y", "3Y", "5Y", "10Y"]

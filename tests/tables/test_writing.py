@@ -9,8 +9,7 @@ import json
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from isda_cds.tables.csv_text import arrow_lines, plain_lines
 from isda_cds.tables.writing import save_table

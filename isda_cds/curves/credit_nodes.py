@@ -1,0 +1,66 @@
+"""Reading the table of values by name and date from which credit curves are made."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._inputs.arrays import common_shape, shared_index
+from isda_cds._inputs.dates import read_day, read_days
+from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.labels import check_dates, labels_of
+from isda_cds._inputs.numbers import RECOVERY, Range, read_numbers
+from isda_cds._limits import MAX_CURVE_DATES
+from isda_cds._types import Floats, Ints, Real
+from isda_cds.curves.credit import Credit
+from isda_cds.curves.hazards import Hazards
+from isda_cds.curves.nodes import node_order
+from isda_cds.errors import InputError
+
+SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
+
+
+class Nodes(NamedTuple):
+    trade_day: int
+    days: Ints  # ascending
+    order: Ints  # that sorts the table's last axis by date
+    table: Floats  # as it was given
+    recovery: Real
+
+    def credit(self, hazard_rates: Floats) -> Credit:
+        hazards = Hazards(self.trade_day, self.days[:-1], np.ascontiguousarray(hazard_rates))
+        return Credit(hazards, self.days, self.recovery)
+
+
+def per_name(
+    field: str, table: Floats, recovery: object, faults: list[Fault] | None = None
+) -> tuple[Floats, Real]:
+    """Broadcast a table of (dates,) or (names, dates) with a recovery for all names or for each."""
+    recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
+    if isinstance(recoveries, np.ndarray) and recoveries.shape[1:] == (1,):
+        recoveries = recoveries[:, 0]
+    names = common_shape({f"a column of {field}": np.empty(table.shape[:-1], bool), "recovery": recoveries})
+    if len(names) > 1:
+        raise InputError(
+            f"{field} and recovery make curves of shape {names}; give one curve or one list of names"
+        )
+    recoveries = np.broadcast_to(recoveries, names) if np.ndim(recoveries) else recoveries
+    return np.broadcast_to(table, names + table.shape[-1:]), recoveries
+
+
+def read_nodes(
+    trade_date: object, dates: object, field: str, values: object, allowed: Range, recovery: object
+) -> Nodes:
+    day = read_day("trade_date", trade_date)
+    days = np.atleast_1d(read_days("dates", dates))
+    table = np.atleast_1d(read_numbers(field, values, allowed))
+    beside = {"dates": dates} if table.ndim == 1 else {"recovery": recovery}
+    shared_index({field: values, **beside})
+    if table.shape[-1:] != days.shape:
+        raise InputError(
+            f"{field} has shape {table.shape} and dates has {days.shape}; give a value for each date"
+        )
+    check_dates(field, labels_of(values, -1), "dates", days)
+    if allowed is SURVIVAL and days.size > 1 and days[0] == day and np.all(table[..., 0] == 1):
+        days, table = days[1:], table[..., 1:]
+    order = node_order("dates", days, day, MAX_CURVE_DATES)
+    return Nodes(day, days[order].astype(np.int32), order, *per_name(field, table, recovery))

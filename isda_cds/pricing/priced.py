@@ -1,0 +1,121 @@
+"""What a quote and a valuation have in common: the plain values from which every figure follows."""
+
+import datetime
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._frozen import lazy, read_only
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.faults import Fault, failed_rows
+from isda_cds._kernel.groups import GroupDates
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Dates, Real, Shape, Truth, Whole
+from isda_cds.curves.shock import Shock
+from isda_cds.pricing.deals import Deals
+
+Row = tuple[int, ...]
+
+
+class Call(NamedTuple):
+    """One call's rows, what is wrong with some of them, and how the caller wants them priced."""
+
+    shape: Shape
+    deals: Deals
+    faults: Sequence[Fault]
+    raises: bool
+    threads: int
+
+
+class Priced(ABC):
+    """Values here are in any shape that broadcasts to the call's, whatever the row's status. See `out`."""
+
+    call: Call
+    recovery: Real
+    coupon_bp: Real
+    spread_bp: Real
+    points: Real
+
+    @abstractmethod
+    def hazard_rate(self) -> Real: ...
+
+    @abstractmethod
+    def annuity(self) -> Real: ...
+
+    @abstractmethod
+    def log_survival(self, days: Whole, row: Row | None = None) -> Real:
+        """Return the log of survival to one day for each row, or to many days for one row."""
+
+    @abstractmethod
+    def points_under(self, shock: Shock) -> Real:
+        """Return the points upfront after a move of the market, in a new array."""
+
+    def __getstate__(self) -> dict[str, object]:
+        # A copy, since another thread may be filling in a lazy field.
+        return vars(self).copy()
+
+    @lazy
+    def failed(self) -> Truth:
+        return failed_rows(self.call.faults, self.call.shape) if self.call.faults else False
+
+    @lazy
+    def size(self) -> Real:
+        """The signed notional in force."""
+        terms = self.call.deals.terms
+        if terms.faults:
+            return terms.side * self.out(terms.factor) * self.out(terms.notional)
+        return terms.side * terms.factor * terms.notional
+
+    @lazy
+    def dates(self) -> GroupDates:
+        return self.call.deals.groups.dates()
+
+    @property
+    def accrual_start(self) -> Whole:
+        return self.call.deals.per_row(self.dates.accrual_start)
+
+    @property
+    def settlement_discount(self) -> Real:
+        return self.call.deals.per_row(self.dates.settlement_discount)
+
+    @property
+    def yearly_coupon(self) -> Real:
+        """To the holder."""
+        return self.coupon_bp * (self.size * -1e-4)
+
+    @property
+    def accrued(self) -> Real:
+        return self.yearly_coupon * self.call.deals.per_row(self.dates.accrued_days / 360) + 0.0
+
+    @lazy
+    def principal(self) -> Real:
+        return self.points * (self.size / 100)
+
+    @lazy
+    def cash_amount(self) -> Real:
+        return self.principal + self.accrued
+
+    def price(self) -> Real:
+        return 100 - self.points
+
+    def default_exposure(self) -> Real:
+        deals = self.call.deals
+        covered = deals.per_row(self.dates.accrual_start <= deals.of_curves("day", NO_DAY) + 1)
+        return (1 - self.recovery) * self.size * covered - self.principal
+
+    def out(self, values: Real) -> Real:
+        """Give values the call's shape, with NaN in the rows that failed."""
+        shape, faults = self.call.shape, self.call.faults
+        if not shape:
+            return math.nan if faults else float(values)
+        if faults:
+            values = np.where(self.failed, np.nan, values)
+        return read_only(values) if np.shape(values) == shape else np.broadcast_to(values, shape)
+
+    def out_dates(self, days: Whole) -> datetime.date | Dates:
+        if self.call.faults:
+            days = np.where(self.failed, NO_DAY, days)
+        return to_dates(np.broadcast_to(days, self.call.shape) if self.call.shape else days)

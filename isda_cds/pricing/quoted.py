@@ -1,0 +1,103 @@
+"""Trades priced on the flat hazard rates that their quotes imply. `Quote` is their public face."""
+
+import math
+
+import numpy as np
+
+from isda_cds._frozen import lazy
+from isda_cds._inputs.faults import Fault, failed_rows
+from isda_cds._kernel import pricing
+from isda_cds._types import Real, Truth, Whole
+from isda_cds.curves.reach import out_of_reach
+from isda_cds.curves.shock import Shock
+from isda_cds.pricing.priced import Call, Priced, Row
+
+_EVERYTHING = ("converted", "hazard", "annuity")
+# Up to here, keeping the hazard rates and annuities is cheaper than the risk of solving twice.
+_KEEP_ALL_ROWS = 1000
+
+
+class Quoted(Priced):
+    def __init__(self, call: Call, field: str, given: Real, recovery: Real) -> None:
+        """Convert quotes of the kind that `field` names. Rows with no solution join the faults, or raise."""
+        coupon_bp = call.deals.terms.coupon_bp
+        amount = 100 - given if field == "price" else given
+        coupon_bp = given if coupon_bp is None else coupon_bp
+        if call.faults:
+            # Nothing infinite or absurd goes on into the arithmetic.
+            failed = failed_rows(call.faults, call.shape)
+            amount, coupon_bp, recovery = (
+                np.where(failed, np.nan, each)[()] for each in (amount, coupon_bp, recovery)
+            )
+        self.call, self.coupon_bp, self.recovery = call, coupon_bp, recovery
+        self._field, self._given, self._amount = field, given, amount
+
+        keep_all = math.prod(call.shape) <= _KEEP_ALL_ROWS
+        solved = self._solve(_EVERYTHING if keep_all else ("converted",))
+        if field == "spread_bp":
+            self.spread_bp, self.points = amount, solved.converted
+        else:
+            self.spread_bp, self.points = solved.converted, amount
+        if keep_all:
+            self._hazard, self._annuity = solved.hazard, solved.annuity
+        if solved.dates:
+            self.dates = solved.dates
+        if np.any(solved.status) if call.shape else solved.status:
+            self.call = call._replace(faults=self._faults_behind(solved.status != 0))
+
+    def price(self) -> Real:
+        return self._given if self._field == "price" else 100 - self.points
+
+    def hazard_rate(self) -> Real:
+        return self._hazard
+
+    def annuity(self) -> Real:
+        return self._annuity
+
+    def log_survival(self, days: Whole, row: Row | None = None) -> Real:
+        hazard, trade_day = self._hazard, self.call.deals.trade_day
+        if row is not None:
+            hazard, trade_day = (np.broadcast_to(each, self.call.shape)[row] for each in (hazard, trade_day))
+        return hazard * ((trade_day - days) / 365)
+
+    def points_under(self, shock: Shock) -> Real:
+        """A shock's arrays, if it has any, run along an axis in front of the call's."""
+        deals = self.call.deals.shifted(shock.rate_bp)
+        spread_bp, recovery = shock.spreads(self.spread_bp), shock.recoveries(self.recovery)
+        shape = np.broadcast_shapes(self.call.shape, np.shape(spread_bp), np.shape(recovery))
+        return pricing.convert(
+            deals.groups, deals.group, shape, True, spread_bp, self.coupon_bp, recovery, self.call.threads
+        ).converted
+
+    @lazy
+    def _hazard(self) -> Real:
+        return self._solve(("hazard",)).hazard
+
+    @lazy
+    def _annuity(self) -> Real:
+        return self._solve(("annuity",)).annuity
+
+    def _solve(self, wanted: tuple[str, ...]) -> pricing.Conversion:
+        call = self.call
+        return pricing.convert(
+            call.deals.groups,
+            call.deals.group,
+            call.shape,
+            self._field == "spread_bp",
+            self._amount,
+            self.coupon_bp,
+            self.recovery,
+            call.threads,
+            wanted,
+        )
+
+    def _faults_behind(self, failed: Truth) -> list[Fault]:
+        deals, faults = self.call.deals, list(self.call.faults)
+        deals.report_dates(faults)
+        unexplained = failed & ~failed_rows(faults, self.call.shape)
+        if np.any(unexplained):
+            terms = deals.groups, deals.group, self.coupon_bp, self.recovery
+            faults.append(out_of_reach(self._field, self._given, unexplained, *terms))
+        if self.call.raises:
+            raise faults[0].as_error()
+        return faults

@@ -1,0 +1,63 @@
+"""Trades priced on credit curves. `Valuation` is their public face."""
+
+import numpy as np
+
+from isda_cds._frozen import lazy
+from isda_cds._types import Floats, Real, Whole
+from isda_cds.curves.credit import Credit
+from isda_cds.curves.credit_quotes import CreditQuotes
+from isda_cds.curves.discounting import Discounting
+from isda_cds.curves.hazards import par_spread_bp, points_upfront
+from isda_cds.curves.shock import Shock
+from isda_cds.pricing.priced import Call, Priced, Row
+
+
+class Valued(Priced):
+    def __init__(self, call: Call, rates: Discounting, credit: Credit, fixed_recovery: Real | None) -> None:
+        self.call, self.rates, self.credit = call, rates, credit
+        self._recovery_is_fixed = fixed_recovery is not None
+        deals, hazards = call.deals, credit.hazards
+        recovery = credit.recovery if fixed_recovery is None else fixed_recovery
+        coupon_bp = deals.terms.coupon_bp
+        if call.faults:
+            recovery, coupon_bp = self.out(recovery), None if coupon_bp is None else self.out(coupon_bp)
+        self.recovery = recovery
+        self.legs = hazards.legs(deals.groups, deals.group, hazards.name, call.threads)
+        self.spread_bp = par_spread_bp(self.legs, recovery)
+        self.coupon_bp = self.spread_bp if coupon_bp is None else coupon_bp
+        self.points = points_upfront(self.legs, recovery, self.coupon_bp)
+
+    @lazy
+    def quotes(self) -> CreditQuotes:
+        return self.credit.quotes_on(self.rates)
+
+    def hazard_rate(self) -> Real:
+        deals = self.call.deals
+        return self.log_survival(deals.maturity) * 365 / np.minimum(deals.trade_day - deals.maturity, -1)
+
+    def annuity(self) -> Real:
+        return self.legs.annuity
+
+    def log_survival(self, days: Whole, row: Row | None = None) -> Real:
+        hazards = self.credit.hazards
+        name = hazards.name if row is None else np.broadcast_to(hazards.name, self.call.shape)[row]
+        return hazards.log_survival(np.maximum(days, hazards.trade_day), name)
+
+    def points_under(self, shock: Shock) -> Real:
+        points = self._solved_again(shock)
+        return points if self.credit.quotes is not None else points + self._left_out
+
+    @lazy
+    def _left_out(self) -> Real:
+        """Par spreads may not give back a curve that came from elsewhere. That gap is no risk."""
+        return self.points - self._solved_again(Shock())
+
+    def _solved_again(self, shock: Shock) -> Floats:
+        deals, threads = self.call.deals.shifted(shock.rate_bp, shock.only), self.call.threads
+        # Other rates than those it was solved on, as in another currency, leave the curve alone.
+        own_rates = self.quotes.rates.nodes == self.rates.nodes
+        on_curve = shock if own_rates or not shock.rate_bp else shock._replace(rate_bp=0, only=None)
+        hazards = self.quotes.solve_after(on_curve, threads)
+        legs = hazards.legs(deals.groups, deals.group, hazards.name, threads)
+        recovery = self.recovery if self._recovery_is_fixed else shock.recoveries(self.recovery)
+        return np.array(np.broadcast_to(points_upfront(legs, recovery, self.coupon_bp), self.call.shape))
