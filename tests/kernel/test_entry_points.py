@@ -55,7 +55,7 @@ def test_a_quote_is_finite_or_has_a_status(simd, groups, quotes, coupon_bp, reco
     group = np.arange(len(quotes)) % groups.size
     result = pricing.convert(groups, group, quotes.shape, from_spread, quotes, coupon_bp, recovery)
     np.testing.assert_array_equal(np.isfinite(result.converted), result.status == 0)
-    for at, scheduled in enumerate(groups.dates()["settlement"] != NO_DAY):
+    for at, scheduled in enumerate(groups.dates().settlement != NO_DAY):
         assert scheduled == (groups.periods(at).size > 0)
         assert scheduled or result.status[group == at].all()
 
@@ -65,14 +65,14 @@ def test_legs_are_nan_for_a_group_with_no_schedule(simd, groups, ends, hazards):
     group = np.arange(groups.size)
     hazard = np.array(hazards[: len(ends) + 1])
     protection, _ = pricing.legs(groups, group, group.shape, np.array(sorted(ends), np.int32), hazard, 0)
-    assert np.isnan(protection[groups.dates()["settlement"] == NO_DAY]).all()
+    assert np.isnan(protection[groups.dates().settlement == NO_DAY]).all()
 
 
 @given(groups(), st.lists(numbers, min_size=9, max_size=9), numbers, st.booleans(), st.booleans())
 def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery, linear, negative):
     table = np.resize(quotes, (9, groups.size))
     options = {"linear": linear, "allow_negative": negative}
-    if len(set(groups.maturity)) < groups.size or (groups.dates()["settlement"] == NO_DAY).any():
+    if len(set(groups.maturity)) < groups.size or (groups.dates().settlement == NO_DAY).any():
         with pytest.raises(RuntimeError, match="refused"):
             pricing.bootstrap(groups, groups.maturity[:-1], table, None, recovery, **options)
     else:
