@@ -12,6 +12,7 @@ from typing import Any
 
 from isda_cds._kernel.simd import kernel_info
 from isda_cds._version import __version__
+from isda_cds.cli.today import resolve_today
 from isda_cds.errors import CdsError
 
 _COMMANDS = ("quote", "book", "curve", "check", "index", "rates")
@@ -66,6 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         try:
             args = _parser(arguments).parse_args(arguments or ["--help"])
+            resolve_today(args)
             status = int(args.run(args))
         except SystemExit as stop:  # from argparse, which has said why
             status = int(stop.code or 0)

@@ -31,7 +31,14 @@ def add_rate_options(parser: argparse.ArgumentParser) -> None:
     add_rate_file_options(group)
 
 
-def add_rate_file_options(parser: Any) -> None:
+def add_service_options(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--email", help="the address registered with the publisher (default: $ISDA_CDS_EMAIL)"
+    )
+    parser.add_argument("--base-url", metavar="URL", help="default: $ISDA_CDS_BASE_URL, else the publisher")
+
+
+def add_rate_file_options(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers in a table of rates"
     )

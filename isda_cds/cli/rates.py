@@ -5,24 +5,27 @@ from __future__ import annotations
 import argparse
 import sys
 from collections import Counter
-from typing import Any
+from collections.abc import Sequence
+from datetime import date
+from typing import TypeVar
 
 from isda_cds.cli import rate_flags
 from isda_cds.cli.progress import progress_bar
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.dates import parse_date
 from isda_cds.fields.words import parse_currency
+from isda_cds.rate_files.days import read_trade_date
 from isda_cds.rate_files.store import store_folder
 from isda_cds.report.display import aligned
 
+_T = TypeVar("_T")
 _FETCH_EXAMPLE = (
     "example: isda-cds rates fetch --currency USD --start 2026-05-04 --end 2026-05-08 --email you@example.com"
 )
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
     parser = commands.add_parser(
         "rates",
         help="download, list and show interest rates",
@@ -34,11 +37,15 @@ def add_parser(commands: Any) -> None:
 
     fetch = actions.add_parser("fetch", help="download the published files", epilog=_FETCH_EXAMPLE)
     fetch.add_argument("--currency", required=True, help="one code, or several parted by commas")
-    fetch.add_argument("--start", "--trade-date", "--from", required=True, help="the first trade date")
+    fetch.add_argument(
+        "--start", "--trade-date", "--from", required=True, help="the first trade date, or today"
+    )
     fetch.add_argument("--end", "--to", help="the last trade date (default: the first)")
-    fetch.add_argument("--email", help="the address registered with the publisher (default: $ISDA_CDS_EMAIL)")
+    fetch.add_argument(
+        "--refresh", action="store_true", help="fetch stored days again, and say which changed"
+    )
+    rate_flags.add_service_options(fetch)
     fetch.add_argument("--store", metavar="FOLDER", help="default: $ISDA_CDS_STORE, else your cache folder")
-    fetch.add_argument("--base-url", metavar="URL", help="default: $ISDA_CDS_BASE_URL, else the publisher")
     fetch.add_argument("--timeout", type=float, default=30.0, metavar="SECONDS", help="default: 30")
     fetch.add_argument("--retries", type=int, default=3, help="default: 3")
 
@@ -58,24 +65,35 @@ def add_parser(commands: Any) -> None:
 
 def _fetch(args: argparse.Namespace) -> int:
     # Imported here so that the other commands do not load the network libraries.
-    from isda_cds.rate_files.download import fetch_rates
+    from isda_cds.rate_files.download import Downloader, not_served, weekdays
 
+    currencies = [parse_argument("currency", code, parse_currency) for code in args.currency.split(",")]
+    days = weekdays(args.start, args.end)
+    downloader = Downloader(
+        email=args.email, store=args.store, base_url=args.base_url, timeout=args.timeout, retries=args.retries
+    )
+    for note in filter(None, (not_served(currency, days[0]) for currency in currencies)):
+        print(f"note: {note}", file=sys.stderr)
     failed = False
-    for currency in [parse_argument("currency", code, parse_currency) for code in args.currency.split(",")]:
+    for currency in currencies:
         with progress_bar(f"Fetching {currency}") as show:
-            settings = {
-                name: getattr(args, name) for name in ("email", "store", "base_url", "timeout", "retries")
-            }
-            days = fetch_rates(currency, args.start, args.end, progress=show, **settings)
-        for day in days:
-            if day.outcome == "failed":
+            results = downloader.fetch_days(currency, days, args.refresh, show)
+        for day in results:
+            if day.outcome == "changed":
+                print(f"{currency} {day.trade_date} changed: {day.reason}")
+            elif day.outcome == "failed" and not (downloader.refusal and downloader.refusal in day.reason):
                 print(f"{currency} {day.trade_date}: {day.reason}", file=sys.stderr)
-        counts = Counter(day.outcome for day in days)
+        counts = Counter(day.outcome for day in results)
         failed |= bool(counts["failed"])
+        stored = f"{counts['present']} already there"
+        if args.refresh:
+            stored = f"{counts['changed']} changed, {counts['unchanged']} unchanged"
         print(
-            f"{currency}: {counts['downloaded']} downloaded, {counts['present']} already there, "
-            f"{counts['failed']} failed; the store is {days[0].path.parent}"
+            f"{currency}: {counts['downloaded']} downloaded, {stored}, {counts['failed']} failed; "
+            f"the store is {downloader.folder}"
         )
+    if downloader.refusal:
+        print(f"isda-cds: stopped, because {downloader.refusal}", file=sys.stderr)
     return int(failed)
 
 
@@ -87,13 +105,13 @@ def _list(rates: RateHistory, currency: str | None) -> list[list[str]]:
     return [["currency", "days", "first", "last"], *rows]
 
 
-def _only(choices: Any, name: str) -> Any:
+def _only(choices: Sequence[_T], name: str) -> _T:
     if len(choices) != 1:
         raise InputError(f"pass {name}: the rates have {len(choices)} (see isda-cds rates list)")
     return choices[0]
 
 
-def _show(rates: RateHistory, currency: str | None, day: Any) -> list[list[str]]:
+def _show(rates: RateHistory, currency: str | None, day: date | None) -> list[list[str]]:
     currency = currency or _only(rates.currencies, "--currency")
     curve = rates.curve(day or _only(rates.dates(currency), "--trade-date"), currency)
     rows = [[str(curve.trade_date), currency, kind, tenor, str(rate)] for kind, tenor, rate in curve.quotes]
@@ -104,9 +122,7 @@ def run(args: argparse.Namespace) -> int:
     if args.action == "fetch":
         return _fetch(args)
     currency = args.currency and parse_argument("currency", args.currency, parse_currency)
-    day = args.trade_date and parse_argument(
-        "trade_date", args.trade_date, lambda d: parse_date(d, args.date_order)
-    )
+    day = read_trade_date("trade_date", args.trade_date, args.date_order) if args.trade_date else None
     rates = rate_flags.load_rates(args, day, currency, every_day=args.action == "list")
     table = _list(rates, currency) if args.action == "list" else _show(rates, currency, day)
     print(*aligned(table), sep="\n")

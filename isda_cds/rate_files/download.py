@@ -1,123 +1,190 @@
-"""Fetching the published rate files into the store. Nothing else in the package uses the network."""
-
-from __future__ import annotations
+"""Fetching the published rate files into the store."""
 
 import io
-import math
+import itertools
 import os
 import re
-import time
-import urllib.request
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from datetime import date, timedelta
-from http.client import HTTPException, IncompleteRead
 from pathlib import Path
-from typing import Any, NamedTuple
-from urllib.error import HTTPError
-from urllib.parse import urlencode
+from typing import Literal, NamedTuple
 
 from isda_cds._atomic import atomic_file
-from isda_cds._version import __version__
-from isda_cds.errors import InputError
+from isda_cds._types import Date, PathLike
+from isda_cds.curves.rate_quotes import RateQuotes
+from isda_cds.errors import InputError, InputWarning
 from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.dates import parse_date
 from isda_cds.fields.words import parse_currency
+from isda_cds.rate_files import service
+from isda_cds.rate_files.days import is_weekday, read_trade_date
 from isda_cds.rate_files.published import read_zipped_xml
+from isda_cds.rate_files.service import Failure, Trouble
 from isda_cds.rate_files.store import published_name, store_folder
-from isda_cds.tables import limits
 from isda_cds.tables.source import as_path
 
-BASE_URL = "https://rfr.spglobal.com"
-BACK_OFF_SECONDS = 0.5
+Outcome = Literal["downloaded", "present", "changed", "unchanged", "failed"]
+
+_SERVED_CURRENCIES = ("USD", "EUR", "GBP", "JPY", "CHF", "AUD")
+_FIRST_SERVED_YEAR = 2021
 _MAX_DAYS = 366 * 30
-# After this many days in a row without an answer, or with the address refused, the rest would fail too.
+# After this many days in a row without an answer, or forbidden, the rest would fail too.
 _HOPELESS_DAYS = 3
 
 
 class Fetched(NamedTuple):
-    """What became of one trade date's file."""
+    """What became of one trade date's file. `reason` says why it failed, or how it changed."""
 
     trade_date: date
     path: Path
-    outcome: str  # "downloaded", "present" or "failed"
+    outcome: Outcome
     reason: str = ""
 
 
-class _Failure(Exception):
-    def __init__(self, reason: str, *, retry: bool = False, hopeless: bool = False) -> None:
-        super().__init__(reason)
-        self.retry, self.hopeless = retry, hopeless
+class Downloader:
+    """One run of downloads. Once the service has refused the address, it asks for nothing more."""
+
+    def __init__(
+        self,
+        *,
+        email: str | None = None,
+        store: PathLike | None = None,
+        base_url: str | None = None,
+        timeout: float = 30.0,
+        retries: int = 3,
+    ) -> None:
+        self._email, self.base_url = _read_email(email), _read_base_url(base_url)
+        if not isinstance(timeout, (int, float)) or not 0 < timeout <= 3600:
+            raise InputError(f"timeout is {timeout!r:.60}; it must be seconds, above 0 and up to 3600")
+        if not isinstance(retries, int) or not 0 <= retries <= 10:
+            raise InputError(f"retries is {retries!r:.60}; it must be a whole number from 0 to 10")
+        self._timeout, self._retries = timeout, retries
+        self.folder = store_folder() if store is None else as_path(store)
+        self.refusal = ""  # why the service refused the address, and what to do
+        self._hopeless_days = 0
+
+    def fetch_days(
+        self, currency: str, days: Sequence[date], refresh: bool, progress: Callable[[float], None] | None
+    ) -> list[Fetched]:
+        results = []
+        for day in days:
+            results.append(self.fetch(currency, day, refresh))
+            if progress:
+                progress(len(results) / len(days))
+        return results
+
+    def fetch(self, currency: str, day: date, refresh: bool = False) -> Fetched:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        path = self.folder / published_name(currency, day)
+        stored = _stored_quotes(path, currency, day)
+        if stored and not refresh:
+            return Fetched(day, path, "present")
+        if self.refusal:
+            return Fetched(day, path, "failed", f"not tried: {self.refusal}")
+        if self._hopeless_days >= _HOPELESS_DAYS:
+            return Fetched(day, path, "failed", f"not tried, after {_HOPELESS_DAYS} failures in a row")
+        try:
+            body = service.download(self.base_url, path.name, self._email, self._timeout, self._retries)
+            quotes = _quotes_in(body, currency, day)
+        except Failure as failure:
+            return Fetched(day, path, "failed", self._note_failure(failure, currency, day))
+        self._hopeless_days = 0
+        # The quotes decide, not the bytes: a zip that is packed anew has another time in it.
+        if quotes == stored:
+            return Fetched(day, path, "unchanged")
+        change = f"{_difference(stored, quotes)}; the older file is {_keep_copy(path).name}" if stored else ""
+        with atomic_file(path) as file:
+            file.write(body)
+        return Fetched(day, path, "changed" if stored else "downloaded", change)
+
+    def _note_failure(self, failure: Failure, currency: str, day: date) -> str:
+        is_hopeless = failure.trouble in (Trouble.NO_REPLY, Trouble.FORBIDDEN)
+        self._hopeless_days = self._hopeless_days + 1 if is_hopeless else 0
+        if failure.trouble is Trouble.REFUSED:
+            self.refusal = str(failure)
+        elif note := not_served(currency, day):
+            return f"{failure}; {note}"
+        return str(failure)
 
 
-def _get(url: str, timeout: float) -> bytes:
-    request = urllib.request.Request(url, headers={"User-Agent": f"isda-cds/{__version__}"})
-    body, deadline = b"", time.monotonic() + 2 * timeout
+def not_served(currency: str, day: date) -> str:
+    """Say what the service has, if this file is probably not among it. It is asked for all the same."""
+    if currency in _SERVED_CURRENCIES and day.year >= _FIRST_SERVED_YEAR:
+        return ""
+    wanted = f"earlier {currency} files" if currency in _SERVED_CURRENCIES else currency
+    return (
+        f"the publisher serves {', '.join(_SERVED_CURRENCIES)} from about {_FIRST_SERVED_YEAR} on, "
+        f"so it probably has no {wanted}"
+    )
+
+
+def _read_email(email: str | None) -> str:
+    email = os.environ.get("ISDA_CDS_EMAIL") if email is None else email
+    if not isinstance(email, str) or not re.fullmatch(r"[^@\s]+@[^@\s]+", email) or not email.isprintable():
+        raise InputError(
+            f"email must be the address registered with the publisher at {service.BASE_URL}: "
+            "pass --email or set ISDA_CDS_EMAIL"
+        )
+    return email
+
+
+def _read_base_url(base_url: str | None) -> str:
+    if base_url is None:
+        base_url = os.environ.get("ISDA_CDS_BASE_URL") or service.BASE_URL
+    if not isinstance(base_url, str) or not re.fullmatch(r"https?://[^\s?#/][^\s?#]*", base_url):
+        shown = service.without_addresses(repr(base_url))
+        raise InputError(f"base_url is {shown:.100}; it must be an http or https address without a query")
+    return base_url
+
+
+def _quotes_in(body: bytes, currency: str, trade_date: date) -> RateQuotes:
     try:
-        # A new opener, because it reads the environment's proxy settings when it is made.
-        with urllib.request.build_opener().open(request, timeout=timeout) as reply:
-            while chunk := reply.read1(1 << 16):
-                body += chunk
-                if len(body) > limits.MAX_RATE_FILE_BYTES:
-                    raise _Failure("the reply is over 1 MiB, too large for a rate file")
-                if time.monotonic() > deadline:
-                    raise TimeoutError("the reply came too slowly")
-            if reply.length:
-                raise IncompleteRead(body)
-    except HTTPError as error:
-        error.close()
-        refused = error.code in (401, 403, 407)
-        hint = "; is the address registered?" if refused else "; no file for that day?" * (error.code == 404)
-        retry = error.code >= 500 or error.code in (408, 429)
-        raise _Failure(f"HTTP {error.code}{hint}", retry=retry, hopeless=refused) from None
-    except IncompleteRead:
-        raise _Failure("the reply was cut short", retry=True) from None
-    except (OSError, HTTPException, ValueError) as error:
-        raise _Failure(f"no reply ({getattr(error, 'reason', error)})", retry=True, hopeless=True) from None
-    return body
-
-
-def _check(body: bytes, currency: str, trade_date: date) -> None:
-    if not body.startswith(b"PK"):
-        words = " ".join(re.sub(r"<[^<>]*>|[^ -~]", " ", body[:2000].decode("latin-1")).split())
-        raise _Failure(f"the reply is not a rate file: {words[:150]!r}" if body else "the reply is empty")
-    try:
-        days = {
-            (curve.currency, curve.trade_date) for curve in read_zipped_xml(io.BytesIO(body), "the reply")
-        }
+        curves = read_zipped_xml(io.BytesIO(body), "the reply")
     except InputError as error:
-        raise _Failure(str(error)) from None
+        raise Failure(str(error)) from None
+    days = {(curve.currency, curve.trade_date) for curve in curves}
     if days != {(currency, trade_date)}:
         held = ", ".join(f"{code} {day}" for code, day in sorted(days)) or "no rate file"
-        raise _Failure(f"the reply holds {held}, not {currency} {trade_date}")
+        raise Failure(f"the reply holds {held}, not {currency} {trade_date}")
+    return curves[0]
 
 
-def _is_present(path: Path, currency: str, trade_date: date) -> bool:
+def _stored_quotes(path: Path, currency: str, trade_date: date) -> RateQuotes | None:
     try:
-        _check(path.read_bytes(), currency, trade_date)
-    except (FileNotFoundError, _Failure):
-        return False
-    return True
+        return _quotes_in(path.read_bytes(), currency, trade_date)
+    except (FileNotFoundError, Failure):
+        return None
 
 
-def _download(url: str, timeout: float, retries: int) -> bytes:
-    for attempt in range(retries):
-        try:
-            return _get(url, timeout)
-        except _Failure as failure:
-            if not failure.retry:
-                raise
-        time.sleep(BACK_OFF_SECONDS * 2**attempt)
-    return _get(url, timeout)
+def _difference(old: RateQuotes, new: RateQuotes) -> str:
+    before = {tenor: rate for _, tenor, rate in old.quotes}
+    after = {tenor: rate for _, tenor, rate in new.quotes}
+    changes = [
+        f"{tenor} from {before.get(tenor, 'none')} to {after.get(tenor, 'none')}"
+        for tenor in before | after
+        if before.get(tenor) != after.get(tenor)
+    ]
+    more = f" and {len(changes) - 3} more" if len(changes) > 3 else ""
+    return ", ".join(changes[:3]) + more or "the rates are the same, but not their terms"
 
 
-def _weekdays(start: Any, end: Any) -> list[date]:
-    first = parse_argument("start", start, parse_date)
-    last = first if end is None else parse_argument("end", end, parse_date)
+def _keep_copy(path: Path) -> Path:
+    """Copy a file to the first free name of .old1, .old2 and so on. No release reads such a suffix."""
+    names = (path.with_name(f"{path.name}.old{number}") for number in itertools.count(1))
+    copy = next(name for name in names if not name.exists())
+    with atomic_file(copy) as file:
+        file.write(path.read_bytes())
+    return copy
+
+
+def weekdays(start: Date, end: Date | None) -> list[date]:
+    first = read_trade_date("start", start)
+    last = first if end is None else read_trade_date("end", end)
     if first.year < 2000 or not 0 <= (last - first).days <= _MAX_DAYS:
         raise InputError(
             f"the dates run from {first} to {last}; they must go forward, from 2000 on, by at most 30 years"
         )
-    days = [day for n in range((last - first).days + 1) if (day := first + timedelta(n)).weekday() < 5]
+    days = [day for n in range((last - first).days + 1) if is_weekday(day := first + timedelta(n))]
     if not days:
         raise InputError(f"there is no weekday from {first} to {last}, and only weekdays have rate files")
     return days
@@ -125,65 +192,35 @@ def _weekdays(start: Any, end: Any) -> list[date]:
 
 def fetch_rates(
     currency: str,
-    start: Any,
-    end: Any = None,
+    start: Date,
+    end: Date | None = None,
     *,
     email: str | None = None,
-    store: Any = None,
+    store: PathLike | None = None,
     base_url: str | None = None,
     timeout: float = 30.0,
     retries: int = 3,
     progress: Callable[[float], None] | None = None,
+    refresh: bool = False,
 ) -> list[Fetched]:
     """Download the published rate files for the trade dates from `start` to `end`, both included.
 
     `email` is the address registered with the publisher (default: $ISDA_CDS_EMAIL). Files go unchanged
-    into the folder `store` (default: the user's cache folder), and days already there are skipped.
+    into the folder `store` (default: the user's cache folder). Days already there are skipped, unless
+    `refresh` asks for them again; a file that has changed is then kept beside the new one.
     `timeout` is in seconds, and `progress` is called with the share done, from 0 to 1.
 
-    Returns a record for each weekday, with `trade_date`, `path`, `outcome` ("downloaded", "present" or
-    "failed") and `reason`. A failed day raises nothing and stores nothing.
+    Returns a record for each weekday, with `trade_date`, `path`, `outcome` and `reason`. The outcome is
+    "downloaded", "present" or "failed", or for a refreshed day "changed" or "unchanged". A failed day
+    raises nothing and stores nothing. If the publisher refuses the address, no further day is asked for.
     """
-    currency, days = parse_argument("currency", currency, parse_currency), _weekdays(start, end)
-    email = os.environ.get("ISDA_CDS_EMAIL") if email is None else email
-    if not isinstance(email, str) or not re.fullmatch(r"[^@\s]+@[^@\s]+", email) or not email.isprintable():
-        raise InputError(
-            "email must be the address registered with the publisher: pass --email or set ISDA_CDS_EMAIL"
-        )
-    base_url = (os.environ.get("ISDA_CDS_BASE_URL") or BASE_URL) if base_url is None else base_url
-    if not isinstance(base_url, str) or not re.fullmatch(r"https?://[^\s?#/][^\s?#]*", base_url):
-        raise InputError(
-            f"base_url is {base_url!r:.100}; it must be an http or https address without a query"
-        )
-    if not isinstance(timeout, (int, float)) or math.isnan(timeout) or not 0 < timeout <= 3600:
-        raise InputError(f"timeout is {timeout!r:.60}; it must be seconds, above 0 and up to 3600")
-    if not isinstance(retries, int) or not 0 <= retries <= 10:
-        raise InputError(f"retries is {retries!r:.60}; it must be a whole number from 0 to 10")
+    currency, days = parse_argument("currency", currency, parse_currency), weekdays(start, end)
+    downloader = Downloader(email=email, store=store, base_url=base_url, timeout=timeout, retries=retries)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of the share done")
-    folder = store_folder() if store is None else as_path(store)
-    folder.mkdir(parents=True, exist_ok=True)
-
-    results, hopeless = [], 0
-    for day in days:
-        path = folder / published_name(currency, day)
-        if _is_present(path, currency, day):
-            results.append(Fetched(day, path, "present"))
-        elif hopeless >= _HOPELESS_DAYS:
-            results.append(Fetched(day, path, "failed", f"not tried, after {hopeless} failures in a row"))
-        else:
-            try:
-                url = f"{base_url.rstrip('/')}/{path.name}?{urlencode({'email': email}, safe='@')}"
-                body = _download(url, timeout, retries)
-                _check(body, currency, day)
-            except _Failure as failure:
-                results.append(Fetched(day, path, "failed", str(failure)))
-                hopeless = hopeless + 1 if failure.hopeless else 0
-            else:
-                with atomic_file(path) as file:
-                    file.write(body)
-                results.append(Fetched(day, path, "downloaded"))
-                hopeless = 0
-        if progress:
-            progress(len(results) / len(days))
-    return results
+    if not isinstance(refresh, bool):
+        raise InputError(f"refresh is {refresh!r:.60}; it must be True or False")
+    # A mirror may well have more.
+    if downloader.base_url == service.BASE_URL and (note := not_served(currency, days[0])):
+        warnings.warn(note, InputWarning, stacklevel=2)
+    return downloader.fetch_days(currency, days, refresh, progress)

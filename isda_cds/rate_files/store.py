@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import sys
 from bisect import bisect
-from datetime import date, timedelta
+from datetime import date
 from itertools import groupby
 from pathlib import Path
 
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.fields.options import ReadOptions
+from isda_cds.rate_files.days import weekday_before
 from isda_cds.rate_files.reading import rate_files, read_rate_file, read_rate_files
 
 _SAMPLES = Path(__file__).with_name("sample_rates.csv")
@@ -31,8 +32,7 @@ def store_folder() -> Path:
 
 def published_name(currency: str, trade_date: date) -> str:
     """Return the name of the file for a trade date, which carries the weekday before."""
-    day = trade_date - timedelta({0: 3, 6: 2}.get(trade_date.weekday(), 1))
-    return f"InterestRates_{currency}_{day:%Y%m%d}.zip"
+    return f"InterestRates_{currency}_{weekday_before(trade_date):%Y%m%d}.zip"
 
 
 def _near(paths: list[Path], day: date) -> list[Path]:

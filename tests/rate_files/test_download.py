@@ -7,11 +7,11 @@ from datetime import date
 
 import pytest
 
-from isda_cds.errors import InputError
-from isda_cds.rate_files import download
+from isda_cds.errors import InputError, InputWarning
+from isda_cds.rate_files import service
 from isda_cds.rate_files.download import fetch_rates
 from isda_cds.rate_files.store import stored_rates
-from tests.helpers import mock_server, rate_zip, send, zipped
+from tests.helpers import mock_server, rate_xml, rate_zip, send, zipped
 
 EMAIL = "desk+cds@example.com"
 NAME = "InterestRates_USD_20260506.zip"
@@ -23,7 +23,7 @@ def pauses(monkeypatch):
         if name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)
     slept = []
-    monkeypatch.setattr(download.time, "sleep", slept.append)
+    monkeypatch.setattr(service.time, "sleep", slept.append)
     return slept
 
 
@@ -50,7 +50,7 @@ def test_files_are_stored_unchanged_and_not_asked_for_twice(tmp_path, monkeypatc
 @pytest.mark.parametrize(
     ("reply", "reason"),
     [
-        (lambda h: send(h, b"<html><body>Address not registered</body></html>"), "Address not registered"),
+        (lambda h: send(h, b"<html><body>Back at noon</body></html>"), "Back at noon"),
         (lambda h: send(h, b""), "empty"),
         (lambda h: send(h, rate_zip()[:200]), "cut short"),
         (lambda h: send(h, rate_zip()[:200], length=900), "cut short"),
@@ -91,6 +91,104 @@ def test_a_refused_address_stops_a_long_range_early(tmp_path):
     assert [day.outcome for day in days] == ["failed"] * 261
 
 
+@pytest.mark.parametrize("status", [200, 403, 500])
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("Username not known", "register it"),
+        ("<html><body><p>Username  not\nknown.</p></body></html>", "register it"),
+        ("Please accept the Terms of Use", "Accept them"),
+        ("You need to re-accept the terms of use. Interest Rates not available", "Accept them"),
+        ("The terms of use must be accepted again", "Accept them"),
+    ],
+)
+def test_a_refusal_stops_the_run_at_the_first_reply(tmp_path, pauses, status, text, advice):
+    (tmp_path / NAME).write_bytes(rate_zip())
+    with mock_server(lambda h: send(h, text.encode(), status)) as (url, asked):
+        days = fetch(tmp_path, url, "2026-05-04", "2026-05-08")
+    assert (len(asked), pauses) == (1, [])
+    assert [day.outcome for day in days] == ["failed"] * 3 + ["present", "failed"]
+    assert all(advice in day.reason for day in days if day.outcome == "failed")
+
+
+@pytest.mark.parametrize("status", [200, 500])
+def test_rates_that_are_not_available_fail_their_day_alone(tmp_path, pauses, status):
+    def reply(handler):
+        send(handler, *((rate_zip(),) if NAME in handler.path else (b"Interest Rates not available", status)))
+
+    with mock_server(reply) as (url, asked):
+        days = fetch(tmp_path, url, "2026-05-01", "2026-05-07")
+    assert (len(asked), pauses) == (5, [])
+    assert [day.outcome for day in days] == ["failed"] * 4 + ["downloaded"]
+    assert "Interest Rates not available" in days[0].reason
+
+
+@pytest.mark.parametrize("text", ["Service not available", "Down for repairs. " * 60 + "Accept our terms"])
+def test_a_busy_server_is_not_taken_for_a_refusal(tmp_path, text):
+    with mock_server(lambda h: send(h, text.encode(), 500)) as (url, asked):
+        days = fetch(tmp_path, url, end="2026-05-08", retries=1)
+    assert len(asked) == 4
+    assert f"HTTP 500: '{text[:15]}" in days[1].reason
+
+
+def redirect(handler, to):
+    handler.send_response(302)
+    handler.send_header("Location", to)
+    handler.send_header("Content-Length", "0")
+    handler.end_headers()
+
+
+def test_a_redirect_is_followed(tmp_path):
+    def reply(handler):
+        redirect(handler, f"/{EMAIL}/file") if NAME in handler.path else send(handler, rate_zip())
+
+    with mock_server(reply) as (url, _):
+        assert fetch(tmp_path, url)[0].outcome == "downloaded"
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        lambda h: send(h, f"Username not known: {EMAIL.upper()}".encode(), 500),
+        lambda h: send(h, f"Cannot GET {h.path}".encode(), 404),
+        lambda h: send(h, b"No desk%252Bcds%2540example.com, no desk+cds&#64;example.com"),
+        lambda h: send(h, ("x " * 70 + EMAIL).encode()),
+        lambda h: send(h, zipped({f"{EMAIL}.xml": "<a>"})),
+        lambda h: redirect(h, f"/{EMAIL}"),
+        lambda h: h.wfile.write(f"{EMAIL}\r\n".encode()),
+    ],
+)
+def test_the_address_is_in_no_record(tmp_path, reply):
+    with mock_server(reply) as (url, _):
+        (day,) = fetch(tmp_path, url)
+    assert day.outcome == "failed"
+    assert "desk" not in day.reason.lower()
+    assert "example" not in day.reason.lower()
+
+
+def test_what_the_publisher_has_is_said_before_asking_for_more(tmp_path, monkeypatch):
+    with mock_server(lambda h: send(h, b"Interest Rates not available", 500)) as (url, asked):
+        monkeypatch.setattr(service, "BASE_URL", url)
+        with pytest.warns(InputWarning, match="USD, EUR, GBP, JPY, CHF, AUD from about 2021"):
+            (day,) = fetch(tmp_path, url, "2014-06-24")
+    assert len(asked) == 1
+    assert "no earlier USD files" in day.reason
+
+
+def test_refresh_keeps_each_older_file_where_no_release_reads_it(tmp_path, monkeypatch):
+    first, repacked = rate_zip(), zipped({"again.xml": rate_xml()})
+    second, third = (zipped({"a.xml": rate_xml().replace("0.03717", new)}) for new in ("0.0372", "0.0373"))
+    replies = iter([first, repacked, second, b"Interest Rates not available", third])
+    with mock_server(lambda h: send(h, next(replies))) as (url, _):
+        days = [fetch(tmp_path, url, refresh=True)[0] for _ in range(5)]
+    assert [day.outcome for day in days] == ["downloaded", "unchanged", "changed", "failed", "changed"]
+    assert days[2].reason == f"5Y from 0.03717 to 0.0372; the older file is {NAME}.old1"
+    files = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    assert files == {NAME: third, f"{NAME}.old1": first, f"{NAME}.old2": second}
+    monkeypatch.setenv("ISDA_CDS_STORE", str(tmp_path))
+    assert ("ois", "5Y", 0.0373) in stored_rates().curve("2026-05-07", "USD").quotes
+
+
 def test_a_damaged_file_in_the_store_is_fetched_again(tmp_path):
     (tmp_path / NAME).write_bytes(b"PK")
     with mock_server(lambda h: send(h, rate_zip())) as (url, _):
@@ -124,6 +222,7 @@ def test_the_proxy_of_the_environment_is_used(tmp_path, monkeypatch):
         ({"base_url": "rates"}, "http"),
         ({"timeout": 0}, "timeout"),
         ({"retries": -1}, "retries"),
+        ({"refresh": "no"}, "True or False"),
     ],
 )
 def test_bad_arguments_ask_for_nothing(tmp_path, change, message):
