@@ -54,7 +54,7 @@ typedef struct {
 } bootstrapper;
 
 static int32_t shared_segments(const timeline *a, const timeline *b) {
-    if (a->dates.accrued_days != b->dates.accrued_days) return 0;
+    if (a->dates.accrued_fraction != b->dates.accrued_fraction || a->to_settlement != b->to_settlement) return 0;
     int32_t segment = 0;
     for (; segment < a->segments; segment++) {
         int32_t first = a->first_piece[segment], end = a->first_piece[segment + 1];
@@ -167,6 +167,7 @@ static int prepare_bootstrap(bootstrapper *work, const cds_groups *groups) {
         pillar_line *at = &work->pillars[pillar];
         int outcome = build_timeline(groups, pillar, curves->segments, curves->segment_end, &at->line);
         if (outcome != CDS_OK) return outcome == CDS_NO_CURVE ? CDS_BAD_ARGUMENT : outcome;
+        if (!at->line.dates.periods) return CDS_BAD_ARGUMENT;
         double decay = 0;
         for (int32_t i = at->line.first_piece[at->line.segments - 1]; i < at->line.first_piece[at->line.segments]; i++)
             decay += at->line.pieces[i].decay;

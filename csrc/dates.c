@@ -78,11 +78,13 @@ int cds_add_months(int64_t count, const int32_t *days, const int32_t *months, in
     return CDS_OK;
 }
 
-int cds_year_fractions(int32_t day_count, int64_t count, const int32_t *from, const int32_t *to,
+int cds_year_fractions(int64_t count, const int32_t *day_count, const int32_t *from, const int32_t *to,
                        double *result) {
-    if (day_count < CDS_ACT_360 || day_count > CDS_30_360 || count < 0 || !from || !to || !result)
-        return CDS_BAD_ARGUMENT;
-    for (int64_t i = 0; i < count; i++)
-        result[i] = day_in_range(from[i]) && day_in_range(to[i]) ? year_fraction(day_count, from[i], to[i]) : NAN;
+    if (count < 0 || !day_count || !from || !to || !result) return CDS_BAD_ARGUMENT;
+    for (int64_t i = 0; i < count; i++) {
+        int known = day_count[i] >= CDS_ACT_360 && day_count[i] <= CDS_30_360;
+        int usable = known && day_in_range(from[i]) && day_in_range(to[i]);
+        result[i] = usable ? year_fraction(day_count[i], from[i], to[i]) : NAN;
+    }
     return CDS_OK;
 }

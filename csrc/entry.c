@@ -50,21 +50,22 @@ static int curves_are_usable(const cds_credit_curves *curves) {
 int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows) {
     if (!rows || !task_is_usable(task, rows->count) || !rows_have_groups(rows->group, rows->count, groups) ||
         (rows->quoted_as != CDS_SPREAD && rows->quoted_as != CDS_POINTS) || !column_is_usable(rows->quote) ||
-        !column_is_usable(rows->coupon_bp) || !column_is_usable(rows->recovery) || !rows->status)
+        !column_is_usable(rows->coupon_bp) || !column_is_usable(rows->recovery) || !rows->status ||
+        (rows->fixed_recovery.values && !column_is_usable(rows->fixed_recovery)))
         return CDS_BAD_ARGUMENT;
     return engine_for(task->simd)->quote(task, groups, rows);
 }
 
 cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
-                            const cds_convention *convention, const cds_model *model, int32_t maturity,
-                            int32_t start, int32_t quoted_as, double quote, double coupon_bp,
-                            double recovery) {
+                            const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
+                            int32_t quoted_as, double quote, double coupon_bp, double recovery,
+                            double fixed_recovery) {
     cds_one_quote one = {0};
     int32_t first = 0;
     uint8_t status = CDS_ROW_BAD;
     cds_task task = {simd, 0, 1, NULL};
-    cds_groups groups = {1, &first, &maturity, &start, 1, &curve, &calendar, convention, model};
-    cds_quotes rows = {1, NULL, quoted_as, {&quote, 0}, {&coupon_bp, 0}, {&recovery, 0},
+    cds_groups groups = {1, &first, &maturity, &start, terms, 0, 1, &curve, &calendar, 1, &calendar, model};
+    cds_quotes rows = {1, NULL, quoted_as, {&quote, 0}, {&coupon_bp, 0}, {&recovery, 0}, {&fixed_recovery, 0},
                        &one.converted, &one.hazard, &one.annuity, &status};
     one.outcome = cds_quote(&task, &groups, &rows);
     if (one.outcome == CDS_OK) one.outcome = cds_group_dates(&groups, &one.dates);

@@ -115,6 +115,7 @@ static int64_t choose_fits(fitter *fits, const cds_task *task, const cds_quotes 
         if (outcome != CDS_NO_CURVE) fits->outcome = outcome;
         /* A forward start has two hazard rates for one upfront; only the direct solve picks the lower. */
         if (outcome != CDS_OK || (fits->line.forward_start && rows->quoted_as == CDS_POINTS)) continue;
+        if (!fits->line.dates.periods) continue;
         group_fit *fit = calloc(1, sizeof(group_fit));
         if (!fit) {
             fits->outcome = CDS_NO_MEMORY;

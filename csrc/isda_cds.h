@@ -13,12 +13,27 @@ enum { CDS_ROW_OK, CDS_ROW_BAD, CDS_ROW_TOO_LOW, CDS_ROW_TOO_HIGH, CDS_ROW_GAP }
 enum { CDS_SCALAR, CDS_AVX2, CDS_AVX512 };
 enum { CDS_ACT_360, CDS_ACT_365F, CDS_ACT_ACT, CDS_30_360 };
 enum { CDS_EXACT, CDS_DAILY, CDS_GRID, CDS_TRAPEZOID };
-enum { CDS_ACCRUAL_HALF_DAY, CDS_ACCRUAL_EXACT, CDS_ACCRUAL_MIDPOINT, CDS_ACCRUAL_NONE };
+enum { CDS_ACCRUAL_HALF_DAY, CDS_ACCRUAL_EXACT, CDS_ACCRUAL_MIDPOINT, CDS_ACCRUAL_NONE, CDS_ACCRUAL_MARKIT_FIX };
+/* The last is a short front stub, unless that would be shorter than 29 days. */
+enum { CDS_SHORT_FRONT, CDS_LONG_FRONT, CDS_SHORT_BACK, CDS_LONG_BACK, CDS_MONTH_FRONT };
+enum { CDS_UNMOVED, CDS_FOLLOWING, CDS_MODIFIED_FOLLOWING };
+/* Whether a group has a schedule, or why not. */
+enum {
+    CDS_SCHEDULED,
+    CDS_UNUSABLE,              /* no curve, or a date or term that is missing or out of range */
+    CDS_MATURED,               /* before the trade date */
+    CDS_TOO_LONG,
+    CDS_STARTS_LATE,           /* on or after the maturity */
+    CDS_STUB_NEEDS_START,
+    CDS_FIRST_COUPON_OUTSIDE,  /* on or before the start, or after the maturity */
+    CDS_FIRST_COUPON_OFF_CYCLE /* not a whole number of periods before the maturity */
+};
 enum { CDS_SPREAD, CDS_POINTS };
 enum {
     CDS_FIRST_DAY = -25567,  /* 1900-01-01 */
     CDS_LAST_DAY = 120529,   /* 2299-12-31 */
     CDS_NO_DAY = -1000000,   /* stands for a date that is absent */
+    CDS_USUAL_CALENDAR = -1,
     CDS_MAX_LIFE = 36710,    /* days: 100 years, and the half year that a roll can add */
     CDS_MAX_NODES = 40000,
     CDS_MAX_HAZARD = 100000, /* a year; at this rate a name lives five minutes */
@@ -36,6 +51,7 @@ typedef struct {
     int32_t count;
     const int32_t *days;
     const double *log_discount;
+    int32_t flat; /* one rate for all time, so that its last node is no date of the market's */
 } cds_rate_curve;
 
 /* A deposit, swap or OIS that runs for months + days from spot. period_months is 0 for one payment. */
@@ -43,28 +59,32 @@ typedef struct {
     int32_t months, days, period_months, day_count;
 } cds_instrument;
 
+/* What sets a contract's coupon periods, besides its start and its maturity. */
 typedef struct {
-    int32_t period_months;
-    int32_t step_in_days;    /* 1 also adds the last day and reads survival a day before each period ends */
-    int32_t settlement_days;
-    int32_t moves_dates;     /* to the following business day */
-    int32_t counts_forward;  /* coupon dates run on from the start rather than back from the maturity */
-    int32_t full_first_coupon;
-    int32_t long_stub_days;  /* a first coupon date nearer than this is skipped */
-} cds_convention;
+    int32_t period_months, day_count, stub;
+    int32_t first_coupon;      /* unmoved, or CDS_NO_DAY */
+    int32_t business_day;
+    int32_t calendar;          /* among the groups' own calendars, or CDS_USUAL_CALENDAR for its rate curve's */
+    int32_t step_in_days, settlement_days, pay_accrued;
+    int32_t extra_day;         /* 1 accrues the maturity too, and reads survival a day before each period ends */
+    int32_t full_first_coupon; /* with no start, coupon dates run back without end; otherwise it starts at step-in */
+} cds_terms;
 
 typedef struct {
     int32_t protection, step_months, step_days, accrual;
 } cds_model;
 
-/* Contracts that share a rate curve, a maturity and a start form a group, and share a timeline. */
+/* Contracts that share a rate curve, a maturity, a start and terms form a group, and share a timeline. */
 typedef struct {
     int64_t count;
     const int32_t *curve, *maturity, *start; /* for each group; start may be CDS_NO_DAY */
+    const cds_terms *terms;
+    int64_t terms_stride;                    /* 1 for each group's own, 0 if they all share the first */
     int64_t curve_count;
     const cds_rate_curve *const *curves;     /* a null entry fails its groups */
-    const cds_calendar *const *calendars;    /* for the contracts on each curve */
-    const cds_convention *convention;
+    const cds_calendar *const *calendars;    /* the usual one for the contracts on each curve */
+    int64_t own_calendar_count;
+    const cds_calendar *const *own_calendars;
     const cds_model *model;
 } cds_groups;
 
@@ -86,6 +106,7 @@ typedef struct {
     const int32_t *group; /* null when there is one group */
     int32_t quoted_as;    /* CDS_SPREAD, in basis points, or CDS_POINTS */
     cds_column quote, coupon_bp, recovery;
+    cds_column fixed_recovery; /* sets the payment on default in place of the recovery, unless null or NaN */
     double *converted;    /* the other kind of quote; this and the next two may be null */
     double *hazard, *annuity;
     uint8_t *status;
@@ -95,7 +116,7 @@ typedef struct {
 typedef struct {
     int64_t names;
     int32_t segments;
-    const int32_t *segment_end; /* segments - 1 ascending days */
+    const int32_t *segment_end; /* segments - 1 ascending days, and then the curve's last date or CDS_NO_DAY */
     double *hazard;
 } cds_credit_curves;
 
@@ -115,9 +136,18 @@ typedef struct {
 } cds_pillars;
 
 typedef struct {
+    int32_t problem; /* CDS_SCHEDULED, or why there is nothing but CDS_NO_DAY, 0 and NaN below */
     int32_t accrual_start, settlement, accrued_days;
-    double settlement_discount;
+    int32_t periods; /* still to be paid; with none, as on its maturity, a contract is worth nothing */
+    int32_t covered; /* whether a default now would be paid for */
+    double accrued_fraction, settlement_discount;
 } cds_dates;
+
+/* A coupon accrues from start up to, not including, end. */
+typedef struct {
+    int32_t group, start, end, payment;
+    double fraction;
+} cds_period;
 
 typedef struct {
     int32_t outcome, status;
@@ -135,7 +165,7 @@ int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *code
 int cds_copy_within(int32_t simd, int64_t count, const double *from, double *to, double low, double high);
 
 int cds_add_months(int64_t count, const int32_t *days, const int32_t *months, int32_t *result);
-int cds_year_fractions(int32_t day_count, int64_t count, const int32_t *from, const int32_t *to,
+int cds_year_fractions(int64_t count, const int32_t *day_count, const int32_t *from, const int32_t *to,
                        double *result);
 
 /* Solve count instruments, shortest first, into count + 1 nodes. Spot is spot_lag business days after
@@ -144,21 +174,19 @@ int cds_solve_rate_curve(int32_t trade_date, int32_t spot_from, int32_t spot_lag
                          const cds_calendar *calendar, int32_t count, const cds_instrument *instruments,
                          const double *rates, int32_t *days, double *log_discount, int32_t *failed);
 
-/* A group that cannot be priced gets CDS_NO_DAY and NaN. */
 int cds_group_dates(const cds_groups *groups, cds_dates *dates);
 
-/* The first capacity periods of one group. Returns how many it has in all, 0 if it cannot be priced. */
-int32_t cds_group_periods(const cds_groups *groups, int64_t group, int32_t capacity, int32_t *start,
-                          int32_t *end, int32_t *payment);
+/* The periods still to be paid, group after group. Capacity is at least the sum of cds_dates.periods. */
+int cds_group_periods(const cds_groups *groups, int64_t capacity, cds_period *periods);
 
 /* Find each row's flat hazard rate, and from it the other kind of quote. */
 int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows);
 
-/* The same for one trade, without the arrays. */
+/* The same for one trade, without the arrays. The calendar is both the usual one and own calendar 0. */
 cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
-                            const cds_convention *convention, const cds_model *model, int32_t maturity,
-                            int32_t start, int32_t quoted_as, double quote, double coupon_bp,
-                            double recovery);
+                            const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
+                            int32_t quoted_as, double quote, double coupon_bp, double recovery,
+                            double fixed_recovery);
 
 /* The protection leg for a loss of 1 and the clean risky annuity, both at cash settlement. */
 int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,

@@ -10,7 +10,7 @@ typedef struct {
 
 static inline legs legs_at_trade_date(const timeline *line) {
     vec zero = v_set(0);
-    return (legs){zero, v_set(line->dates.accrued_days * (-1.0 / 360)), v_set(line->to_settlement), zero, zero, zero};
+    return (legs){zero, v_set(0 - line->dates.accrued_fraction), v_set(line->to_settlement), zero, zero, zero};
 }
 
 /* The value of some payments, and the same with each multiplied by its years into the segment. A higher

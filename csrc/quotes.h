@@ -14,27 +14,39 @@ static inline vec points_from(vec spread_bp, vec coupon_bp, vec annuity) {
     return v_mul(v_mul(v_sub(spread_bp, coupon_bp), v_set(0.01)), annuity);
 }
 
+/* The loss that a default pays for. A contract that fixes it is the usual one with that loss, quoted at a spread
+ * that is wider in the same proportion. */
+static inline vec loss_paid(vec loss, vec fixed_recovery) {
+    return v_select(v_at_most(fixed_recovery, fixed_recovery), v_sub(v_set(1), fixed_recovery), loss);
+}
+
 static void solve_rows(const timeline *line, const cds_quotes *rows, const int32_t *row, int count) {
-    double quote[LANES], coupon_bp[LANES], loss[LANES], status[LANES];
+    double quote[LANES], coupon_bp[LANES], loss[LANES], fixed[LANES], status[LANES];
     double converted[LANES], hazard[LANES], annuity[LANES];
     for (int i = 0; i < LANES; i++) {
         int32_t at = row[i < count ? i : 0];
         quote[i] = column_at(rows->quote, at);
         coupon_bp[i] = column_at(rows->coupon_bp, at);
         loss[i] = 1 - column_at(rows->recovery, at);
+        fixed[i] = rows->fixed_recovery.values ? column_at(rows->fixed_recovery, at) : NAN;
     }
-    vec running, upfront;
-    per_unit_of_loss(rows->quoted_as, v_load(quote), v_load(coupon_bp), v_load(loss), &running, &upfront);
-    hazard_solution found = solve_flat(line, running, upfront);
-    v_store(converted, rows->quoted_as == CDS_SPREAD
-                           ? points_from(v_load(quote), v_load(coupon_bp), found.annuity)
-                           : v_div(v_mul(v_mul(v_load(loss), v_set(1e4)), found.protection), found.annuity));
+    int from_spread = rows->quoted_as == CDS_SPREAD, expired = !line->dates.periods;
+    vec running, upfront, paid = loss_paid(v_load(loss), v_load(fixed));
+    per_unit_of_loss(rows->quoted_as, v_load(quote), v_load(coupon_bp), from_spread ? v_load(loss) : paid, &running,
+                     &upfront);
+    /* With nothing left of a contract, every spread gives an upfront of 0, and no upfront gives a spread. */
+    vec nothing = v_mul(running, v_set(0));
+    hazard_solution found = expired ? (hazard_solution){nothing, nothing, nothing, v_set(CDS_ROW_OK)}
+                                    : solve_flat(line, running, upfront);
+    vec paid_bp = v_mul(v_load(quote), v_div(paid, v_load(loss)));
+    v_store(converted, from_spread ? v_add(points_from(paid_bp, v_load(coupon_bp), found.annuity), v_set(0))
+                                   : v_div(v_mul(v_mul(v_load(loss), v_set(1e4)), found.protection), found.annuity));
     v_store(hazard, found.hazard);
     v_store(annuity, found.annuity);
     v_store(status, found.status);
     for (int i = 0; i < count; i++) {
         /* With no annuity left, no spread stands for the upfront. */
-        if (status[i] == CDS_ROW_OK && !(annuity[i] > 0)) status[i] = CDS_ROW_TOO_HIGH;
+        if (status[i] == CDS_ROW_OK && !(annuity[i] > 0) && !(expired && from_spread)) status[i] = CDS_ROW_TOO_HIGH;
         if (status[i] == CDS_ROW_OK && !isfinite(converted[i])) status[i] = CDS_ROW_BAD;
         int solved = status[i] == CDS_ROW_OK;
         rows->status[row[i]] = (uint8_t)status[i];
@@ -97,10 +109,12 @@ static inline void store_block(double *column, int64_t first, int count, const d
 
 /* Convert up to BLOCK rows from the fits. Returns whether they left any out. */
 ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t first, int count, int32_t quoted_as) {
-    double buffers[3][BLOCK], running[BLOCK], upfront[BLOCK], annuity[BLOCK], spare[BLOCK];
+    double buffers[4][BLOCK], running[BLOCK], upfront[BLOCK], annuity[BLOCK], spare[BLOCK];
     const double *quote = column_block(rows->quote, first, count, buffers[0]);
     const double *coupon_bp = column_block(rows->coupon_bp, first, count, buffers[1]);
     const double *recovery = column_block(rows->recovery, first, count, buffers[2]);
+    const double *fixed = rows->fixed_recovery.values;
+    if (fixed) fixed = column_block(rows->fixed_recovery, first, count, buffers[3]);
     int32_t group[BLOCK];
     fit_block block;
     block.count = count;
@@ -115,6 +129,7 @@ ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t firs
     for (int i = 0; i < count; i += LANES) {
         vec c, u, loss = v_sub(v_set(1), v_load(recovery + i));
         if (first + 2 * BLOCK <= rows->count && i % 8 == 0) fetch_row(rows, first + BLOCK + i);
+        if (fixed && quoted_as == CDS_POINTS) loss = loss_paid(loss, v_load(fixed + i));
         per_unit_of_loss(quoted_as, v_load(quote + i), v_load(coupon_bp + i), loss, &c, &u);
         if (quoted_as == CDS_POINTS) {
             v_store(running + i, c);
@@ -134,8 +149,10 @@ ALWAYS_INLINE int quote_block(fitter *fits, const cds_quotes *rows, int64_t firs
     double *result = rows->converted && count == BLOCK ? rows->converted + first : spare;
     for (int i = 0; i < count; i += LANES) {
         vec x = v_load(block.intensity + i), loss = v_sub(v_set(1), v_load(recovery + i));
+        vec paid_bp = v_load(quote + i);
+        if (fixed) paid_bp = v_mul(paid_bp, v_div(loss_paid(loss, v_load(fixed + i)), loss));
         vec converted = quoted_as == CDS_SPREAD
-                            ? points_from(v_load(quote + i), v_load(coupon_bp + i), v_load(annuity + i))
+                            ? points_from(paid_bp, v_load(coupon_bp + i), v_load(annuity + i))
                             : v_select(v_less(v_set(0), x), v_mul(v_mul(x, v_set(1e4)), loss), v_set(NAN));
         v_store(result + i, converted);
         missed |= m_bits(m_not(v_less(v_abs(converted), v_set(INFINITY))));

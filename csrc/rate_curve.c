@@ -85,7 +85,7 @@ int cds_solve_rate_curve(int32_t trade_date, int32_t spot_from, int32_t spot_lag
         list_payments(instrument, calendar, spot, shared ? instrument[-1].months : 0, shared ? days[i] : spot, &leg);
         days[i + 1] = leg.day[leg.count - 1];
         *failed = i;
-        cds_rate_curve known = {i + 2, days, log_discount};
+        cds_rate_curve known = {i + 2, days, log_discount, 0};
         if (days[i + 1] <= days[i] || days[i + 1] <= trade_date ||
             !solve_last_node(&known, &log_discount[i + 1], &leg, rates[i], &annuity))
             return CDS_NO_CURVE;

@@ -8,82 +8,185 @@
 static int within(int64_t value, int64_t low, int64_t high) { return value >= low && value <= high; }
 
 int groups_are_usable(const cds_groups *groups) {
-    if (!groups || !within(groups->count, 0, INT32_MAX) || !groups->curve || !groups->maturity ||
-        !groups->start || !groups->curves || !groups->calendars || !groups->convention || !groups->model)
+    if (!groups || !within(groups->count, 0, INT32_MAX) || !groups->curve || !groups->maturity || !groups->start ||
+        !groups->terms || !within(groups->terms_stride, 0, 1) || !groups->curves || !groups->calendars ||
+        (groups->own_calendar_count && !groups->own_calendars) || !groups->model)
         return 0;
-    const cds_convention *convention = groups->convention;
     const cds_model *model = groups->model;
     int has_grid = model->protection == CDS_GRID || model->protection == CDS_TRAPEZOID;
-    return within(convention->period_months, 1, 12) && within(convention->step_in_days, 0, 1) &&
-           within(convention->settlement_days, 0, 30) && within(convention->long_stub_days, 0, 366) &&
-           within(model->protection, CDS_EXACT, CDS_TRAPEZOID) &&
-           within(model->accrual, CDS_ACCRUAL_HALF_DAY, CDS_ACCRUAL_NONE) && within(model->step_months, 0, 1200) &&
-           within(model->step_days, 0, CDS_MAX_LIFE) && (!has_grid || model->step_months + model->step_days > 0);
+    return within(model->protection, CDS_EXACT, CDS_TRAPEZOID) &&
+           within(model->accrual, CDS_ACCRUAL_HALF_DAY, CDS_ACCRUAL_MARKIT_FIX) &&
+           within(model->step_months, 0, 1200) && within(model->step_days, 0, CDS_MAX_LIFE) &&
+           (!has_grid || model->step_months + model->step_days > 0);
+}
+
+static int terms_are_usable(const cds_terms *terms, int64_t own_calendars) {
+    return within(terms->period_months, 1, 12) && within(terms->day_count, CDS_ACT_360, CDS_30_360) &&
+           within(terms->stub, CDS_SHORT_FRONT, CDS_MONTH_FRONT) &&
+           (terms->first_coupon == CDS_NO_DAY || day_in_range(terms->first_coupon)) &&
+           within(terms->business_day, CDS_UNMOVED, CDS_MODIFIED_FOLLOWING) &&
+           within(terms->calendar, CDS_USUAL_CALENDAR, own_calendars - 1) && within(terms->step_in_days, 0, 30) &&
+           within(terms->settlement_days, 0, 30) && within(terms->extra_day, 0, 1);
+}
+
+/* A contract's coupon dates: those from number `first` to number `last` of a cycle of whole periods. */
+typedef struct {
+    civil_date origin; /* date number 0 */
+    int32_t period_months, first, last;
+    int32_t business_day;
+    const cds_calendar *calendar;
+} cycle;
+
+static int32_t unmoved_date(const cycle *dates, int32_t number) {
+    return months_after(dates->origin, number * dates->period_months);
+}
+
+static int32_t moved(const cycle *dates, int32_t day) {
+    if (dates->business_day == CDS_UNMOVED) return day;
+    return (dates->business_day == CDS_FOLLOWING ? following : modified_following)(dates->calendar, day);
+}
+
+/* The number of the latest unmoved date on or before a day. */
+static int32_t number_at(const cycle *dates, int32_t day) {
+    int32_t number = (civil_from_day(day).month - dates->origin.month) / dates->period_months;
+    return unmoved_date(dates, number) > day ? number - 1 : number;
+}
+
+/* The dates of a contract with no start. A first coupon can only restate one of them, moved or not. */
+static int count_back_without_end(cycle *dates, const cds_terms *terms) {
+    dates->first = (12 * 1890 - dates->origin.month) / dates->period_months; /* before every usable day */
+    if (terms->stub != CDS_SHORT_FRONT) return CDS_STUB_NEEDS_START;
+    int32_t given = terms->first_coupon;
+    if (given == CDS_NO_DAY) return CDS_SCHEDULED;
+    for (int32_t before = number_at(dates, given), number = before; number <= before + 1 && number <= 0; number++) {
+        int32_t day = unmoved_date(dates, number);
+        if (given == day || given == moved(dates, day)) return CDS_SCHEDULED;
+    }
+    return given > unmoved_date(dates, 0) ? CDS_FIRST_COUPON_OUTSIDE : CDS_FIRST_COUPON_OFF_CYCLE;
+}
+
+static int count_back(cycle *dates, const cds_terms *terms, int32_t start) {
+    if (terms->first_coupon != CDS_NO_DAY) {
+        dates->first = number_at(dates, terms->first_coupon);
+        return unmoved_date(dates, dates->first) == terms->first_coupon ? CDS_SCHEDULED : CDS_FIRST_COUPON_OFF_CYCLE;
+    }
+    int32_t before = number_at(dates, terms->stub == CDS_MONTH_FRONT ? start + 28 : start);
+    int merges_stub = terms->stub == CDS_LONG_FRONT && unmoved_date(dates, before) != start;
+    dates->first = before + 1 + merges_stub;
+    return CDS_SCHEDULED;
+}
+
+static int count_forward(cycle *dates, const cds_terms *terms, int32_t start, int32_t maturity) {
+    int has_first_coupon = terms->first_coupon != CDS_NO_DAY;
+    dates->origin = civil_from_day(has_first_coupon ? terms->first_coupon : start);
+    dates->first = has_first_coupon ? 0 : 1;
+    dates->last = number_at(dates, maturity);
+    int has_no_stub = unmoved_date(dates, dates->last) == maturity;
+    if (has_no_stub || (terms->stub == CDS_LONG_BACK && dates->last > 0)) dates->last--;
+    return CDS_SCHEDULED;
+}
+
+static int choose_dates(cycle *dates, const cds_terms *terms, int32_t start, int32_t maturity) {
+    if (start == CDS_NO_DAY) return count_back_without_end(dates, terms);
+    if (terms->first_coupon != CDS_NO_DAY && !within(terms->first_coupon, start + 1, maturity))
+        return CDS_FIRST_COUPON_OUTSIDE;
+    if (terms->stub == CDS_SHORT_BACK || terms->stub == CDS_LONG_BACK)
+        return count_forward(dates, terms, start, maturity);
+    return count_back(dates, terms, start);
+}
+
+/* List the periods that end after step-in. A date that its move takes out of the contract's life is dropped. */
+static int list_periods(schedule *periods, const cycle *dates, int32_t start, int32_t step_in, int32_t maturity) {
+    int32_t number = number_at(dates, step_in), latest_start = step_in < maturity ? step_in : maturity - 1;
+    if (number > dates->last) number = dates->last;
+    while (number > dates->first && moved(dates, unmoved_date(dates, number)) > latest_start) number--;
+    if (number < dates->first) number = dates->first;
+
+    int32_t count = 0, *boundary = periods->boundary;
+    boundary[0] = start;
+    for (; number <= dates->last; number++) {
+        int32_t day = moved(dates, unmoved_date(dates, number));
+        if (day <= boundary[count] || day >= maturity) continue;
+        if (day > step_in && ++count >= MAX_PERIODS) return CDS_TOO_LONG;
+        boundary[count] = day;
+    }
+    boundary[++count] = maturity + periods->terms->extra_day;
+    periods->count = count;
+    periods->last_payment = moved(dates, maturity);
+    return boundary[0] == CDS_NO_DAY ? CDS_UNUSABLE : CDS_SCHEDULED;
+}
+
+static int find_schedule(const cds_groups *groups, int64_t group, schedule *periods) {
+    int32_t index = groups->curve[group], maturity = groups->maturity[group], start = groups->start[group];
+    const cds_terms *terms = periods->terms = groups->terms + group * groups->terms_stride;
+    if (!within(index, 0, groups->curve_count - 1) || !terms_are_usable(terms, groups->own_calendar_count))
+        return CDS_UNUSABLE;
+    const cds_rate_curve *curve = periods->curve = groups->curves[index];
+    const cds_calendar *calendar =
+        terms->calendar == CDS_USUAL_CALENDAR ? groups->calendars[index] : groups->own_calendars[terms->calendar];
+    if (!curve || !calendar || !within(curve->count, 2, CDS_MAX_NODES + 1)) return CDS_UNUSABLE;
+    int32_t trade_date = curve->days[0];
+    if (!day_in_range(trade_date) || maturity < CDS_FIRST_DAY || (start != CDS_NO_DAY && start < CDS_FIRST_DAY))
+        return CDS_UNUSABLE;
+    if (maturity < trade_date) return CDS_MATURED;
+    if (maturity > trade_date + CDS_MAX_LIFE) return CDS_TOO_LONG;
+    if (start >= maturity) return CDS_STARTS_LATE;
+
+    int32_t step_in = trade_date + terms->step_in_days;
+    if (start == CDS_NO_DAY && !terms->full_first_coupon) start = step_in;
+    cycle dates = {civil_from_day(maturity), terms->period_months, 0, -1, terms->business_day, calendar};
+    int problem = choose_dates(&dates, terms, start, maturity);
+    if (problem) return problem;
+    if (trade_date == maturity || step_in >= maturity + terms->extra_day) {
+        periods->count = 0;
+        periods->boundary[0] = step_in;
+    } else if ((problem = list_periods(periods, &dates, start, step_in, maturity))) {
+        return problem;
+    }
+
+    int32_t accrual_start = periods->boundary[0], accrued_days = step_in > accrual_start ? step_in - accrual_start : 0;
+    int32_t settlement = business_days_after(calendar, trade_date, terms->settlement_days);
+    periods->cover_from = accrual_start + accrued_days - terms->extra_day;
+    periods->dates = (cds_dates){
+        .accrual_start = accrual_start,
+        .settlement = settlement,
+        .accrued_days = accrued_days,
+        .periods = periods->count,
+        .covered = periods->count && (accrual_start <= step_in || accrual_start <= trade_date + 1),
+        .accrued_fraction = accrued_days ? year_fraction(terms->day_count, accrual_start, step_in) : 0,
+        .settlement_discount = exp(log_discount_at(cursor_at(curve, 1), settlement)),
+    };
+    return CDS_SCHEDULED;
 }
 
 int build_schedule(const cds_groups *groups, int64_t group, schedule *periods) {
-    int32_t index = groups->curve[group], maturity = groups->maturity[group], start = groups->start[group];
-    if (!within(index, 0, groups->curve_count - 1)) return 0;
-    const cds_rate_curve *curve = groups->curves[index];
-    const cds_calendar *calendar = groups->calendars[index];
-    if (!curve || !calendar || !within(curve->count, 2, CDS_MAX_NODES + 1)) return 0;
-    int32_t trade_date = curve->days[0];
-    if (!day_in_range(trade_date) || !within(maturity, trade_date + 1, trade_date + CDS_MAX_LIFE)) return 0;
-    if (start != CDS_NO_DAY && !within(start, CDS_FIRST_DAY, maturity - 1)) return 0;
-
-    const cds_convention *convention = groups->convention;
-    int32_t step_in = trade_date + convention->step_in_days, period = convention->period_months;
-    if (start == CDS_NO_DAY && !convention->full_first_coupon) start = step_in;
-    int32_t earliest = start + 1; /* for a coupon date, before it is moved */
-    if (start != CDS_NO_DAY && convention->long_stub_days > convention->step_in_days)
-        earliest = start - convention->step_in_days + convention->long_stub_days;
-
-    /* Begin two periods before the trade date's month, which is always before the accrual start. */
-    civil_date origin = civil_from_day(convention->counts_forward && start != CDS_NO_DAY ? start : maturity);
-    int32_t months = ((civil_from_day(trade_date).month - origin.month) / period - 2) * period;
-    periods->boundary[0] = start;
-    periods->count = 0;
-    for (int32_t day; (day = months_after(origin, months)) < maturity; months += period) {
-        int skipped = day < earliest;
-        if (convention->moves_dates) day = following(calendar, day);
-        /* A start on a weekend coupon date has no stub to the Monday, but once that is past it is forgotten. */
-        if (skipped && !(convention->full_first_coupon && start < day && day <= step_in)) continue;
-        if (day >= maturity) break;
-        if (day > step_in) periods->count++;
-        if (periods->count >= MAX_PERIODS) return 0;
-        periods->boundary[periods->count] = day;
-    }
-    periods->boundary[++periods->count] = maturity + convention->step_in_days;
-    periods->last_payment = convention->moves_dates ? following(calendar, maturity) : maturity;
-    periods->curve = curve;
-
-    cds_dates *dates = &periods->dates;
-    dates->accrual_start = periods->boundary[0];
-    dates->accrued_days = step_in > dates->accrual_start ? step_in - dates->accrual_start : 0;
-    dates->settlement = business_days_after(calendar, trade_date, convention->settlement_days);
-    dates->settlement_discount = exp(log_discount_at(cursor_at(curve, 1), dates->settlement));
-    return 1;
+    int problem = find_schedule(groups, group, periods);
+    if (problem) periods->dates = (cds_dates){problem, CDS_NO_DAY, CDS_NO_DAY, 0, 0, 0, NAN, NAN};
+    return !problem;
 }
 
 int cds_group_dates(const cds_groups *groups, cds_dates *dates) {
     if (!groups_are_usable(groups) || !dates) return CDS_BAD_ARGUMENT;
     schedule periods;
-    for (int64_t group = 0; group < groups->count; group++)
-        dates[group] = build_schedule(groups, group, &periods) ? periods.dates
-                                                               : (cds_dates){CDS_NO_DAY, CDS_NO_DAY, 0, NAN};
+    for (int64_t group = 0; group < groups->count; group++) {
+        build_schedule(groups, group, &periods);
+        dates[group] = periods.dates;
+    }
     return CDS_OK;
 }
 
-int32_t cds_group_periods(const cds_groups *groups, int64_t group, int32_t capacity, int32_t *start,
-                          int32_t *end, int32_t *payment) {
+int cds_group_periods(const cds_groups *groups, int64_t capacity, cds_period *listed) {
+    if (!groups_are_usable(groups) || !listed) return CDS_BAD_ARGUMENT;
     schedule periods;
-    if (!groups_are_usable(groups) || !within(group, 0, groups->count - 1) || !start || !end || !payment ||
-        !build_schedule(groups, group, &periods))
-        return 0;
-    for (int32_t i = 0; i < periods.count && i < capacity; i++) {
-        start[i] = periods.boundary[i];
-        end[i] = periods.boundary[i + 1];
-        payment[i] = payment_day(&periods, i);
+    for (int32_t group = 0; group < groups->count; group++) {
+        if (!build_schedule(groups, group, &periods)) continue;
+        if (periods.count > capacity) return CDS_BAD_ARGUMENT;
+        capacity -= periods.count;
+        for (int32_t i = 0; i < periods.count; i++) {
+            int32_t start = periods.boundary[i], end = periods.boundary[i + 1];
+            double fraction = year_fraction(periods.terms->day_count, start, end);
+            *listed++ = (cds_period){group, start, end, payment_day(&periods, i), fraction};
+        }
     }
-    return periods.count;
+    return CDS_OK;
 }

@@ -9,8 +9,10 @@ enum { MAX_PERIODS = CDS_MAX_LIFE / 30 + 4 };
 /* Period i runs from boundary[i] up to boundary[i + 1], and all but the last are paid on that day. */
 typedef struct {
     const cds_rate_curve *curve;
+    const cds_terms *terms;
     cds_dates dates;
     int32_t count, last_payment;
+    int32_t cover_from; /* the end of the day before the first that is covered */
     int32_t boundary[MAX_PERIODS + 1];
 } schedule;
 
@@ -20,7 +22,7 @@ static inline int32_t payment_day(const schedule *periods, int32_t i) {
 
 int groups_are_usable(const cds_groups *groups);
 
-/* Returns 0 for a group that cannot be priced: no curve, matured, too long, or starting too late. */
+/* Returns 0 for a group that cannot be priced, and periods->dates.problem then says why. */
 int build_schedule(const cds_groups *groups, int64_t group, schedule *periods);
 
 #endif

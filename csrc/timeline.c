@@ -56,9 +56,25 @@ static void start_step(cutter *at, const cds_model *model, int32_t maturity) {
 
 /* A coupon is paid within days of when survival is read, so the series nearly always serves. */
 static inline double discount_ahead(const cutter *at, int32_t day) {
-    double x = day <= at->rates.until ? at->rates.slope * (day - at->day)
-                                      : log_discount_at(at->rates, day) - log_discount_at(at->rates, at->day);
+    double x = at->rates.slope * (day - at->day);
+    if (day < at->day || day > at->rates.until)
+        x = log_discount_at(day < at->day ? cursor_at(at->rates.curve, 1) : at->rates, day) -
+            log_discount_at(at->rates, at->day);
     return fabs(x) < 1e-3 ? 1 + x * (1 + x * (0.5 + x * (1.0 / 6 + x * (1.0 / 24)))) : exp(x);
+}
+
+/* Markit's fix forgets what accrued before each piece, so it matters that pieces also end on these days,
+ * where no rate changes: the last date of either curve, and a start that was given. */
+enum { IDLE_CUTS = 3 };
+
+static int32_t next_idle_cut(const int32_t *days, int32_t after, int32_t limit) {
+    for (int i = 0; i < IDLE_CUTS; i++)
+        if (days[i] > after) limit = earlier(limit, days[i]);
+    return limit;
+}
+
+static double fraction_per_day(int32_t day_count, int32_t start, int32_t end) {
+    return day_count == CDS_ACT_360 ? 1.0 / 360 : year_fraction(day_count, start, end) / (end - start);
 }
 
 static int reserve(timeline *line, int32_t pieces, int32_t segments) {
@@ -81,43 +97,51 @@ int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, co
     if (!build_schedule(groups, group, &periods)) return CDS_NO_CURVE;
     const cds_model *model = groups->model;
     int32_t trade_date = periods.curve->days[0], maturity = groups->maturity[group];
-    int32_t lag = groups->convention->step_in_days; /* a day's cover begins at the end of the day before */
+    int32_t lag = periods.terms->extra_day; /* a day's cover begins at the end of the day before */
     int has_grid = model->protection == CDS_GRID || model->protection == CDS_TRAPEZOID;
-    int32_t steps = has_grid ? (maturity - trade_date) / (28 * model->step_months + model->step_days) + 1 : 0;
-    if (!reserve(line, periods.count + periods.curve->count + segments + steps + 1, segments)) return CDS_NO_MEMORY;
+    int32_t steps = has_grid ? (maturity - trade_date + 1) / (28 * model->step_months + model->step_days) + 1 : 0;
+    if (!reserve(line, periods.count + periods.curve->count + segments + steps + IDLE_CUTS + 1, segments))
+        return CDS_NO_MEMORY;
+    int32_t accrual = periods.terms->pay_accrued ? model->accrual : CDS_ACCRUAL_NONE;
+    int forgets = accrual == CDS_ACCRUAL_MARKIT_FIX;
+    const int32_t idle_cuts[IDLE_CUTS] = {
+        periods.curve->flat ? CDS_NO_DAY : periods.curve->days[periods.curve->count - 1],
+        segment_end ? segment_end[segments - 1] : CDS_NO_DAY, periods.count > 1 ? groups->start[group] : CDS_NO_DAY};
 
     line->dates = periods.dates;
     line->to_settlement = 1 / periods.dates.settlement_discount;
     line->years = (maturity - trade_date) / 365.0;
     line->daily = model->protection == CDS_DAILY;
-    line->stepped = has_grid || model->accrual == CDS_ACCRUAL_MIDPOINT;
-    line->forward_start = periods.boundary[0] - lag > trade_date;
+    line->stepped = has_grid || accrual == CDS_ACCRUAL_MIDPOINT;
+    line->forward_start = periods.cover_from > trade_date;
     line->first_piece[0] = 0;
     cutter at = {.line = line, .day = trade_date, .segment_from = trade_date, .rates = cursor_at(periods.curve, 1),
                  .segment_end = segment_end, .last_segment = segments - 1};
-    while (at.day < periods.boundary[0] - lag) cut(&at, periods.boundary[0] - lag);
+    /* Cover may begin the day before the trade date. One piece then runs backwards, on both curves' first rates. */
+    while (periods.count && at.day != periods.cover_from) cut(&at, periods.cover_from);
     if (has_grid) at.grid_origin = civil_from_day(at.day);
     at.step_to = has_grid ? at.day : INT32_MAX;
 
-    double half_day = model->accrual == CDS_ACCRUAL_HALF_DAY ? 0.5 : 0;
-    double per_day = model->accrual <= CDS_ACCRUAL_EXACT ? 1.0 / 360 : 0;
+    double half_day = accrual == CDS_ACCRUAL_HALF_DAY ? 0.5 : 0;
+    int accrues_daily = accrual != CDS_ACCRUAL_MIDPOINT && accrual != CDS_ACCRUAL_NONE;
     for (int32_t i = 0; i < periods.count; i++) {
         int32_t from = periods.boundary[i] - lag, to = periods.boundary[i + 1] - lag;
         int32_t payment = payment_day(&periods, i);
-        double midpoint = ((at.day - from) + (to - at.day) / 2.0) * (1.0 / 360);
+        double one_day = fraction_per_day(periods.terms->day_count, from + lag, to + lag);
+        double per_day = accrues_daily ? one_day : 0, midpoint = ((at.day - from) + (to - at.day) / 2.0) * one_day;
         while (at.day < to) {
             if (at.day >= at.step_to) start_step(&at, model, maturity);
-            int32_t day = at.day;
-            piece *next = cut(&at, earlier(to, at.step_to));
+            int32_t day = at.day, limit = earlier(to, at.step_to);
+            piece *next = cut(&at, forgets ? next_idle_cut(idle_cuts, day, limit) : limit);
             if (!has_grid) next->cover = on_default(next, 1);
             else next->step_cover = on_default(next, exp(at.step_log_discount - log_discount_at(at.rates, day)));
-            next->accrued = on_default(next, (day - from + half_day) * per_day);
+            next->accrued = on_default(next, forgets ? 0 : (day - from + half_day) * per_day);
             next->accruing = on_default(next, (at.day - day) * per_day);
-            if (model->accrual == CDS_ACCRUAL_MIDPOINT)
+            if (accrual == CDS_ACCRUAL_MIDPOINT)
                 next->step_accrued = on_default(next, midpoint * exp(-next->decay) * discount_ahead(&at, payment));
         }
         piece *last = &line->pieces[at.count - 1];
-        last->coupon = (to - from) * (1.0 / 360) * discount_ahead(&at, payment);
+        last->coupon = (to - from) * one_day * discount_ahead(&at, payment);
         last->coupon_timed = last->coupon * (last->from + last->years);
     }
     line->segments = at.segment + 1;

@@ -36,7 +36,8 @@ typedef struct {
     cds_dates dates;
 } timeline;
 
-/* Returns CDS_OK, CDS_NO_MEMORY, or CDS_NO_CURVE for a group that cannot be priced. */
+/* Returns CDS_OK, CDS_NO_MEMORY, or CDS_NO_CURVE for a group that cannot be priced. segment_end is that of
+ * cds_credit_curves, or null for one flat hazard rate. */
 int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, const int32_t *segment_end,
                    timeline *line);
 void free_timeline(timeline *line);

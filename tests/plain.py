@@ -27,8 +27,7 @@ def standard_periods(trade, maturity, start=None, holidays=()):
     for back in itertools.count(1):
         unmoved = maturity - relativedelta(months=3 * back)
         if start and unmoved <= start:
-            passed = start < following(unmoved, holidays) <= trade + DAY
-            moved.append(following(unmoved, holidays) if passed else start)
+            moved.append(start)
             break
         moved.append(following(unmoved, holidays))
         if moved[-1] <= trade + DAY:

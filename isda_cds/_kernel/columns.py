@@ -43,8 +43,10 @@ def add_months(days: Whole, months: Whole) -> Ints:
     return result
 
 
-def year_fractions(day_count: str, start: Whole, end: Whole) -> Floats:
-    result = np.empty(np.broadcast(start, end).shape)
-    arguments = (pointer(flat(values, result.shape, np.int32)) for values in (start, end))
-    check(lib.cds_year_fractions(DAY_COUNTS[day_count], result.size, *arguments, pointer(result)))
+def year_fractions(day_count: str | Whole, start: Whole, end: Whole) -> Floats:
+    """`day_count` is a name in DAY_COUNTS, or codes from it."""
+    columns = DAY_COUNTS[day_count] if isinstance(day_count, str) else day_count, start, end
+    result = np.empty(np.broadcast(*columns).shape)
+    arguments = (pointer(flat(values, result.shape, np.int32)) for values in columns)
+    check(lib.cds_year_fractions(result.size, *arguments, pointer(result)))
     return result

@@ -1,14 +1,16 @@
 """Contracts that share a timeline, and their dates."""
 
+import enum
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
+from isda_cds._kernel.columns import DAY_COUNTS
+from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, lib, pointer
 from isda_cds._kernel.rates import Holidays, RateNodes
-from isda_cds._types import Ints, Real, Whole
+from isda_cds._types import Floats, Ints, Real, Whole
 
 PROTECTION: dict[str, int] = {
     "exact": lib.CDS_EXACT,
@@ -21,23 +23,50 @@ ACCRUAL: dict[str, int] = {
     "exact": lib.CDS_ACCRUAL_EXACT,
     "midpoint": lib.CDS_ACCRUAL_MIDPOINT,
     "none": lib.CDS_ACCRUAL_NONE,
+    "markit_fix": lib.CDS_ACCRUAL_MARKIT_FIX,
 }
-_DATES = np.dtype(
-    [("accrual_start", "i4"), ("settlement", "i4"), ("accrued_days", "i4"), ("settlement_discount", "f8")],
-    align=True,
-)
+STUBS: dict[str, int] = {
+    "short_front": lib.CDS_SHORT_FRONT,
+    "long_front": lib.CDS_LONG_FRONT,
+    "short_back": lib.CDS_SHORT_BACK,
+    "long_back": lib.CDS_LONG_BACK,
+}
+BUSINESS_DAYS: dict[str, int] = {
+    "following": lib.CDS_FOLLOWING,
+    "modified_following": lib.CDS_MODIFIED_FOLLOWING,
+    "none": lib.CDS_UNMOVED,
+}
+MONTH_FRONT_STUB: int = lib.CDS_MONTH_FRONT  # short, unless that would be under 29 days
+USUAL_CALENDAR: int = lib.CDS_USUAL_CALENDAR
+
+
+class Problem(enum.IntEnum):
+    """Why a group has no schedule."""
+
+    NONE = lib.CDS_SCHEDULED
+    UNUSABLE = lib.CDS_UNUSABLE  # no curve, or a date or term that is missing or out of range
+    MATURED = lib.CDS_MATURED  # before the trade date
+    TOO_LONG = lib.CDS_TOO_LONG
+    STARTS_LATE = lib.CDS_STARTS_LATE  # on or after the maturity
+    STUB_NEEDS_START = lib.CDS_STUB_NEEDS_START
+    FIRST_COUPON_OUTSIDE = lib.CDS_FIRST_COUPON_OUTSIDE  # on or before the start, or after the maturity
+    FIRST_COUPON_OFF_CYCLE = lib.CDS_FIRST_COUPON_OFF_CYCLE
 
 
 class Schedule(NamedTuple):
-    """The fields of cds_convention."""
+    """The fields of cds_terms, each for all groups or for every one. The defaults are the standard contract's."""
 
-    period_months: int
-    step_in_days: int
-    settlement_days: int
-    moves_dates: bool
-    counts_forward: bool
-    full_first_coupon: bool
-    long_stub_days: int
+    period_months: Whole = 3
+    day_count: Whole = DAY_COUNTS["ACT/360"]
+    stub: Whole = STUBS["short_front"]
+    first_coupon: Whole = NO_DAY
+    business_day: Whole = BUSINESS_DAYS["following"]
+    calendar: Whole = USUAL_CALENDAR  # or a position in the groups' `own_calendars`
+    step_in_days: Whole = 1
+    settlement_days: Whole = 3
+    pay_accrued: Whole = 1
+    extra_day: int = 1  # 1 accrues the maturity too, and reads survival a day before each period ends
+    full_first_coupon: int = 1  # with no start, coupon dates run back without end; else it starts at step-in
 
 
 class Scheme(NamedTuple):
@@ -50,33 +79,62 @@ class Scheme(NamedTuple):
 
 
 class GroupDates(NamedTuple):
-    """The fields of cds_dates, for each group."""
+    """The fields of cds_dates, for each group. One with a `Problem` has NO_DAY, 0 and NaN."""
 
+    problem: Whole
     accrual_start: Whole
     settlement: Whole
     accrued_days: Whole
+    periods: Whole  # still to be paid; with none, as on its maturity, a contract is worth nothing
+    covered: Whole  # 1 if a default now would be paid for
+    accrued_fraction: Real  # of a year, by the day count
     settlement_discount: Real
 
 
-@functools.lru_cache(maxsize=256)
-def rule_structs(convention: Schedule, model: Scheme) -> tuple[Native, Native]:
-    return ffi.new("cds_convention *", convention), ffi.new("cds_model *", model)
+class Periods(NamedTuple):
+    """Coupon periods, group after group. Each accrues from `start` up to, not including, `end`."""
+
+    group: Ints
+    start: Ints
+    end: Ints
+    payment: Ints
+    fraction: Floats  # of a year, by the day count
+
+
+def _record(fields: tuple[str, ...], doubles: int) -> "np.dtype[np.void]":
+    """Lay out a struct of 32-bit integers that ends in some doubles."""
+    kinds = ["i4"] * (len(fields) - doubles) + ["f8"] * doubles
+    return np.dtype(list(zip(fields, kinds, strict=True)), align=True)
+
+
+_DATES = _record(GroupDates._fields, doubles=2)
+_PERIODS = _record(Periods._fields, doubles=1)
+
+
+_remembered = functools.lru_cache(maxsize=256)
+terms_struct: Callable[[Schedule], Native] = _remembered(functools.partial(ffi.new, "cds_terms *"))
+model_struct: Callable[[Scheme], Native] = _remembered(functools.partial(ffi.new, "cds_model *"))
+
+
+def _pointers(kind: str, parts: Sequence[RateNodes | Holidays | None]) -> Native:
+    return ffi.new(kind, [each.struct if each else ffi.NULL for each in parts])
 
 
 class Groups(NamedTuple):
-    """The fields of cds_groups. One group may be given by plain numbers."""
+    """The fields of cds_groups. A plain number serves for every group."""
 
     curves: Sequence[RateNodes | None]
-    calendars: Sequence[Holidays | None]
+    calendars: Sequence[Holidays | None]  # the usual one on each curve
     curve: Whole
     maturity: Whole
     start: Whole
-    convention: Schedule
+    schedule: Schedule
     model: Scheme
+    own_calendars: Sequence[Holidays | None] = ()
 
     @property
     def size(self) -> int:
-        return int(np.size(self.maturity))
+        return np.broadcast(self.curve, self.maturity, self.start, *self.schedule).size
 
     @property
     def slow(self) -> bool:
@@ -85,29 +143,58 @@ class Groups(NamedTuple):
             curve and curve.struct.count > 500 for curve in self.curves[:1]
         )
 
+    def pick(self, group: Whole) -> "Groups":
+        """Return the groups at some positions, or the one at a position."""
+        size = self.size
+
+        def picked(column: Whole) -> Whole:
+            if not isinstance(column, np.ndarray):
+                return column
+            values = flat(column, (size,), np.int32)[group]
+            return values if np.ndim(values) else int(values)
+
+        maturity = picked(np.asarray(self.maturity))
+        schedule = Schedule._make(map(picked, self.schedule))
+        return self._replace(
+            curve=picked(self.curve), maturity=maturity, start=picked(self.start), schedule=schedule
+        )
+
     def struct(self) -> tuple[Native, object]:
         """Return the C struct, and what must be kept alive while it is in use."""
         size = self.size
         parts = (
             *(pointer(flat(column, (size,), np.int32)) for column in (self.curve, self.maturity, self.start)),
+            *self._terms(size),
             len(self.curves),
-            ffi.new("cds_rate_curve *[]", [each.struct if each else ffi.NULL for each in self.curves]),
-            ffi.new("cds_calendar *[]", [each.struct if each else ffi.NULL for each in self.calendars]),
-            *rule_structs(self.convention, self.model),
+            _pointers("cds_rate_curve *[]", self.curves),
+            _pointers("cds_calendar *[]", self.calendars),
+            len(self.own_calendars),
+            _pointers("cds_calendar *[]", self.own_calendars),
+            model_struct(self.model),
         )
         return ffi.new("cds_groups *", [size, *parts]), (self, parts)
 
     def dates(self) -> GroupDates:
         struct, _keep_alive = self.struct()
-        dates = np.empty(self.size, _DATES)
+        dates = np.empty(struct.count, _DATES)
         check(lib.cds_group_dates(struct, ffi.from_buffer("cds_dates[]", dates)))
         return GroupDates._make(dates[field] for field in GroupDates._fields)
 
-    def periods(self, group: int) -> Ints:
-        """Return three rows: the start, end and payment day of each period of a group."""
+    def all_periods(self) -> Periods:
+        """Return every group's periods that end after step-in."""
         struct, _keep_alive = self.struct()
-        nothing = ffi.new("int32_t[1]")
-        count = lib.cds_group_periods(struct, group, 0, nothing, nothing, nothing)
-        periods = np.empty((3, count), np.int32)
-        lib.cds_group_periods(struct, group, count, *map(pointer, periods))
-        return periods
+        periods = np.empty(int(np.sum(self.dates().periods)), _PERIODS)
+        check(lib.cds_group_periods(struct, periods.size, ffi.from_buffer("cds_period[]", periods)))
+        return Periods._make(periods[field] for field in Periods._fields)
+
+    def periods(self, group: int) -> Periods:
+        return self.pick(group).all_periods()
+
+    def _terms(self, size: int) -> tuple[Native, int]:
+        """Return the terms and their stride."""
+        if np.ndarray not in map(type, self.schedule):
+            return terms_struct(self.schedule), 0
+        table = np.empty((size, len(self.schedule)), np.int32)
+        for at, column in enumerate(self.schedule):
+            table[:, at] = column
+        return ffi.from_buffer("cds_terms[]", table), 1

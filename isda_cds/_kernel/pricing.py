@@ -1,17 +1,19 @@
 """The pricing calls: convert quotes, value on credit curves, read them, bootstrap them."""
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._kernel import simd, tasks
-from isda_cds._kernel.groups import GroupDates, Groups, rule_structs
-from isda_cds._kernel.native import Native, check, empty, ffi, flat, lib, pointer
+from isda_cds._kernel.groups import USUAL_CALENDAR, GroupDates, Groups, model_struct, terms_struct
+from isda_cds._kernel.native import NO_DAY, Native, check, empty, ffi, flat, lib, pointer
 from isda_cds._types import Floats, Ints, Real, Shape, Whole
 
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
+_read_dates = operator.attrgetter(*GroupDates._fields)
 
 
 class Conversion(NamedTuple):
@@ -24,7 +26,9 @@ class Conversion(NamedTuple):
     dates: GroupDates | None = None
 
 
-def _column(values: Real, shape: Shape) -> list[Native]:
+def _column(values: Real | None, shape: Shape) -> list[Native]:
+    if values is None:
+        return [ffi.NULL, 0]
     if isinstance(values, np.ndarray):
         return [pointer(flat(values, shape, np.float64)), 1]
     return [ffi.new("double *", values), 0]
@@ -44,26 +48,33 @@ def convert(
     recovery: Real,
     threads: int = 1,
     wanted: tuple[str, ...] = ("converted",),
+    fixed_recovery: Real | None = None,
 ) -> Conversion:
-    """Turn spreads in basis points into points upfront, or the reverse."""
+    """Turn spreads in basis points into points upfront, or the reverse.
+
+    Where `fixed_recovery` is a number it sets the payment on default, and `recovery` only what a spread means.
+    """
     kind = _SPREAD if from_spread else _POINTS
     if not shape:
-        curve, holidays = groups.curves[0], groups.calendars[0]
+        curve, holidays, schedule = groups.curves[0], groups.calendars[0], groups.schedule
+        if schedule.calendar != USUAL_CALENDAR:
+            holidays, schedule = groups.own_calendars[int(schedule.calendar)], schedule._replace(calendar=0)
         one = lib.cds_quote_one(
             simd.chosen(),
             curve.struct if curve else ffi.NULL,
             holidays.struct if holidays else ffi.NULL,
-            *rule_structs(groups.convention, groups.model),
+            terms_struct(schedule),
+            model_struct(groups.model),
             groups.maturity,
             groups.start,
             kind,
             quote,
             coupon_bp,
             recovery,
+            math.nan if fixed_recovery is None else fixed_recovery,
         )
         check(one.outcome)
-        days = one.dates
-        dates = GroupDates(days.accrual_start, days.settlement, days.accrued_days, days.settlement_discount)
+        dates = GroupDates._make(_read_dates(one.dates))
         return Conversion(one.status, one.converted, one.hazard, one.annuity, dates)
 
     status = np.empty(shape, np.uint8)
@@ -71,7 +82,7 @@ def convert(
         empty(shape, np.float64) if name in wanted else None for name in ("converted", "hazard", "annuity")
     ]
     if status.size:
-        columns = [_column(values, shape) for values in (quote, coupon_bp, recovery)]
+        columns = [_column(values, shape) for values in (quote, coupon_bp, recovery, fixed_recovery)]
         parts = [_group_codes(group, groups, shape), kind, *columns, *map(pointer, [*results, status])]
         _run(lib.cds_quote, groups, [("cds_quotes *", [status.size, *parts])], status.size, threads)
     converted, hazard, annuity = (math.nan if each is None else each for each in results)
@@ -96,9 +107,9 @@ def _run(
     tasks.run(call, rows, threads, slow=slow or groups.slow)
 
 
-def _curves(segment_end: Ints, hazard: Floats) -> tuple[str, list[Native]]:
+def _curves(segment_end: Ints, hazard: Floats, last_day: int = NO_DAY) -> tuple[str, list[Native]]:
     segments = hazard.shape[-1]
-    ends = np.append(segment_end[: segments - 1], 0).astype(np.int32)  # never empty, so never null
+    ends = np.append(segment_end[: segments - 1], last_day).astype(np.int32)
     if ends.size != segments:
         check(lib.CDS_BAD_ARGUMENT)
     return "cds_credit_curves *", [
@@ -117,13 +128,14 @@ def legs(
     hazard: Floats,
     name: Whole,
     threads: int = 1,
+    last_day: int = NO_DAY,
 ) -> tuple[Floats, Floats]:
     """Return the protection leg for a loss of 1 and the risky annuity; row i is on curve name[i]."""
     protection, annuity = empty(shape, np.float64), empty(shape, np.float64)
     if rows := math.prod(shape):
         indices = [_group_codes(group, groups, shape), pointer(flat(name, shape, np.int32))]
         structs = [
-            _curves(segment_end, hazard),
+            _curves(segment_end, hazard, last_day),
             ("cds_valuations *", [rows, *indices, pointer(protection), pointer(annuity)]),
         ]
         _run(lib.cds_value, groups, structs, rows, threads, slow=hazard.shape[-1] > 500)

@@ -20,14 +20,21 @@ class Holidays:
 
 
 class RateNodes:
-    """Days, the first being the trade date, and log discount factors. A count makes room for that many."""
+    """Days, the first being the trade date, and log discount factors. A count makes room for that many.
+
+    A `flat` curve has one rate for all time, so its last day is no date of the market's.
+    """
 
     __slots__ = ("_days", "_log_discount", "struct")
 
-    def __init__(self, days: list[int] | int, log_discount: list[float] | int) -> None:
+    def __init__(self, days: list[int] | int, log_discount: list[float] | int, flat: bool = False) -> None:
         self._days = ffi.new("int32_t[]", days)
         self._log_discount = ffi.new("double[]", log_discount)
-        self.struct = ffi.new("cds_rate_curve *", [len(self._days), self._days, self._log_discount])
+        self.struct = ffi.new("cds_rate_curve *", [len(self._days), self._days, self._log_discount, flat])
+
+    @property
+    def flat(self) -> bool:
+        return bool(self.struct.flat)
 
     @property
     def days(self) -> Ints:
@@ -41,7 +48,7 @@ class RateNodes:
         return self is other or (isinstance(other, RateNodes) and self.__reduce__() == other.__reduce__())
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return RateNodes, (list(self._days), list(self._log_discount))
+        return RateNodes, (list(self._days), list(self._log_discount), self.flat)
 
 
 class Instruments:

@@ -13,7 +13,7 @@ from isda_cds.conventions.calendars import CALENDARS
 from isda_cds.errors import InputError
 
 Protection = Literal["exact", "daily", "grid", "trapezoid"]
-AccrualOnDefault = Literal["half_day", "exact", "midpoint", "none"]
+AccrualOnDefault = Literal["half_day", "exact", "midpoint", "none", "markit_fix"]
 CalendarName = Literal["none", "NYM", "TYO"]
 
 _PERIOD = re.compile(r"\s*(\d{1,5})\s?([DWMY])\s*", re.ASCII | re.IGNORECASE)
@@ -39,7 +39,7 @@ class Model:
     Args:
         protection: "exact", "daily", or "grid" or "trapezoid" with a step.
         step: the grid's step in days, weeks, months or years, such as "1D"; "3M" if left out.
-        accrual_on_default: "half_day", "exact", "midpoint" or "none".
+        accrual_on_default: "half_day", "exact", "midpoint", "none", or with exact protection "markit_fix".
         calendar: "none", "NYM" or "TYO" for coupon and settlement dates, in place of the currency's own.
     """
 
@@ -51,6 +51,11 @@ class Model:
     def __post_init__(self) -> None:
         choice("protection", self.protection, PROTECTION)
         choice("accrual_on_default", self.accrual_on_default, ACCRUAL)
+        if self.accrual_on_default == "markit_fix" and self.protection != "exact":
+            raise InputError(
+                f"accrual_on_default is 'markit_fix' and protection is {shown(self.protection)}; "
+                "'markit_fix' needs protection='exact'"
+            )
         if self.calendar is not None:
             choice("calendar", self.calendar, CALENDARS)
         if self.protection in ("grid", "trapezoid"):

@@ -12,7 +12,7 @@ from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import TENOR, parse_day, parse_months, parse_term, read_days
 from isda_cds._inputs.faults import shown
 from isda_cds._kernel.columns import add_months
-from isda_cds._kernel.groups import Schedule
+from isda_cds._kernel.groups import BUSINESS_DAYS, MONTH_FRONT_STUB, STUBS, Schedule
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Ints, Whole
 
@@ -96,18 +96,15 @@ def _one_maturity(roll: Roll, trade_day: int, term: int) -> int:
     return int(roll_maturity(roll, trade_day, term - TENOR))
 
 
-_STANDARD = Schedule(
-    period_months=3,
-    step_in_days=1,
-    settlement_days=3,
-    moves_dates=True,
-    counts_forward=False,
-    full_first_coupon=True,
-    long_stub_days=0,
-)
-_PRE_2009 = _STANDARD._replace(full_first_coupon=False, long_stub_days=30)
-_TEXTBOOK = _STANDARD._replace(
-    step_in_days=0, settlement_days=0, moves_dates=False, counts_forward=True, full_first_coupon=False
+_STANDARD = Schedule()
+_PRE_2009 = Schedule(stub=MONTH_FRONT_STUB, full_first_coupon=0)
+_TEXTBOOK = Schedule(
+    stub=STUBS["short_back"],
+    business_day=BUSINESS_DAYS["none"],
+    step_in_days=0,
+    settlement_days=0,
+    extra_day=0,
+    full_first_coupon=0,
 )
 STANDARD_RULES = DateRules("STANDARD", "by_date", _STANDARD)
 STANDARD = Convention(STANDARD_RULES)

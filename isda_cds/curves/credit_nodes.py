@@ -27,7 +27,9 @@ class Nodes(NamedTuple):
     recovery: Real
 
     def credit(self, hazard_rates: Floats) -> Credit:
-        hazards = Hazards(self.trade_day, self.days[:-1], np.ascontiguousarray(hazard_rates))
+        hazards = Hazards(
+            self.trade_day, self.days[:-1], np.ascontiguousarray(hazard_rates), int(self.days[-1])
+        )
         return Credit(hazards, self.days, self.recovery)
 
 

@@ -81,7 +81,7 @@ class CreditQuotes:
             allow_negative=allow_negative,
             threads=threads,
         )
-        return Hazards(day, ends, rates), status
+        return Hazards(day, ends, rates, int(self.days[-1])), status
 
     def solve_after(self, shock: Shock, threads: int = 1) -> Hazards:
         """Move the spreads, rates or recovery and solve again."""

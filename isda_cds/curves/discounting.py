@@ -51,7 +51,8 @@ class Discounting:
         if self.source:
             return self.solved(self.source._replace(trade_date=to_date(day), spot_date=None), self.rates_day)
         days = self.nodes.days + day - self.day
-        return replace(self, day=day, nodes=RateNodes(days.tolist(), self.nodes.log_discount.tolist()))
+        nodes = RateNodes(days.tolist(), self.nodes.log_discount.tolist(), self.nodes.flat)
+        return replace(self, day=day, nodes=nodes)
 
     @lazy
     def _up(self) -> "Discounting":
@@ -67,4 +68,4 @@ class Discounting:
         days = self.nodes.days
         moved = True if only is None else np.arange(len(days)) == only + 1
         logs = self.nodes.log_discount - moved * shift_bp * 1e-4 * (days - self.day) / 365
-        return replace(self, nodes=RateNodes(days.tolist(), logs.tolist()))
+        return replace(self, nodes=RateNodes(days.tolist(), logs.tolist(), self.nodes.flat))

@@ -6,6 +6,7 @@ import numpy as np
 
 from isda_cds._kernel import pricing
 from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Floats, Ints, Real, Whole
 
 
@@ -22,6 +23,7 @@ class Hazards(NamedTuple):
     trade_day: int
     ends: Ints
     rates: Floats  # (segments,) or (names, segments)
+    last_day: int = NO_DAY  # the last of the curve's own dates, where "markit_fix" cuts the legs too
 
     @classmethod
     def flat(cls, trade_day: int, rates: Real) -> "Hazards":
@@ -42,7 +44,7 @@ class Hazards(NamedTuple):
 
     def legs(self, groups: Groups, group: Whole, name: Whole, threads: int = 1) -> Legs:
         shape = np.broadcast_shapes(np.shape(group), np.shape(name))
-        return Legs(*pricing.legs(groups, group, shape, self.ends, self.rates, name, threads))
+        return Legs(*pricing.legs(groups, group, shape, self.ends, self.rates, name, threads, self.last_day))
 
     def legs_of_all(self, groups: Groups) -> Legs:
         """Return the legs of every group, along a last axis, on each curve."""
@@ -52,7 +54,7 @@ class Hazards(NamedTuple):
         """Return the same curves with segments that also end on some days."""
         ends = np.union1d(self.ends, days).astype(np.int32)
         segment = np.append(np.searchsorted(self.ends, ends), len(self.ends))
-        return Hazards(self.trade_day, ends, np.ascontiguousarray(self.rates[..., segment]))
+        return self._replace(ends=ends, rates=np.ascontiguousarray(self.rates[..., segment]))
 
 
 def par_spread_bp(legs: Legs, recovery: Real) -> Floats:

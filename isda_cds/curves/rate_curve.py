@@ -70,7 +70,7 @@ class RateCurve(Facade[Discounting]):
         """Make a curve with one continuously compounded rate, a fraction, on ACT/365F or ACT/360."""
         day = read_day("trade_date", trade_date)
         log_discount = -read_number("rate", rate, ZERO_RATE) * 365 / _days_in_year(day_count)
-        nodes = RateNodes([day, day + 365], [0, log_discount])
+        nodes = RateNodes([day, day + 365], [0, log_discount], flat=True)
         return cls(Discounting(day, read_currency(currency), nodes, None, day))
 
     @classmethod

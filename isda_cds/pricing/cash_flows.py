@@ -36,14 +36,14 @@ def list_cash_flows(priced: Priced, row: Row) -> CashFlows:
     deals, shape = priced.call.deals, priced.call.shape
     group = int(np.broadcast_to(deals.group, shape)[row])
     yearly_coupon = np.broadcast_to(priced.yearly_coupon, shape)[row]
-    start, end, payment = deals.groups.periods(group)
-    curve = deals.curves[np.ravel(deals.groups.curve)[group]]
+    _, start, end, payment, fraction = deals.groups.periods(group)
+    curve = deals.curves[int(deals.groups.pick(group).curve)]
     assert curve is not None
     columns = (
         *(map(to_date, days) for days in (start, end, payment)),
         (end - start).tolist(),
-        (yearly_coupon * (end - start) / 360).tolist(),
+        (yearly_coupon * fraction).tolist(),
         np.exp(curve.log_discount(payment)).tolist(),
-        np.exp(priced.log_survival(end - deals.terms.rules.schedule.step_in_days, row)).tolist(),
+        np.exp(priced.log_survival(end - deals.terms.rules.schedule.extra_day, row)).tolist(),
     )
     return CashFlows(map(CashFlow._make, zip(*columns, strict=True)))

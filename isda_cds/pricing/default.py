@@ -100,7 +100,7 @@ def settle_default(
     pinned = _pinned(terms, event, struck)
     # Seen from the day before, the event is step-in, so a coupon date on the next day is still to come.
     deals = _deals_on(pinned, event - 1)
-    days = event + terms.rules.schedule.step_in_days - deals.per_row(deals.groups.dates().accrual_start)
+    days = event + terms.rules.schedule.extra_day - deals.per_row(deals.groups.dates().accrual_start)
 
     size = terms.side * terms.notional * share
     payment, accrued = size * (1 - recovered), -size * terms.coupon_bp / 1e4 * days / 360

@@ -88,7 +88,7 @@ class Priced(ABC):
 
     @property
     def accrued(self) -> Real:
-        return self.yearly_coupon * self.call.deals.per_row(self.dates.accrued_days / 360) + 0.0
+        return self.yearly_coupon * self.call.deals.per_row(self.dates.accrued_fraction) + 0.0
 
     @lazy
     def principal(self) -> Real:
@@ -102,8 +102,7 @@ class Priced(ABC):
         return 100 - self.points
 
     def default_exposure(self) -> Real:
-        deals = self.call.deals
-        covered = deals.per_row(self.dates.accrual_start <= deals.of_curves("day", NO_DAY) + 1)
+        covered = self.call.deals.per_row(self.dates.covered)
         return (1 - self.recovery) * self.size * covered - self.principal
 
     def out(self, values: Real) -> Real:

@@ -142,4 +142,4 @@ def test_a_start_on_a_weekend_coupon_date():
     starts = ["2026-06-19", "2026-06-20", "2026-06-21", "2026-06-22"]
     before = quoted("2026-05-07", "2031-06-20", start=starts)
     assert [str(before.cash_flows(row)[0].end) for row in range(4)] == ["2026-06-22", *["2026-09-21"] * 3]
-    assert quoted("2026-07-15", "2031-06-20", start=starts).accrued_days.tolist() == [24] * 4
+    assert quoted("2026-07-15", "2031-06-20", start=starts).accrued_days.tolist() == [24, 26, 25, 24]

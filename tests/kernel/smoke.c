@@ -19,15 +19,16 @@ int main(void) {
     if (cds_solve_rate_curve(TRADE_DATE, TRADE_DATE, 2, calendar, QUOTES, swaps, sofr, days, log_discount, &failed))
         return 1;
 
-    const cds_rate_curve rates = {QUOTES + 1, days, log_discount}, *curve = &rates;
-    const cds_convention standard = {3, 1, 3, 1, 0, 1, 0};
+    const cds_rate_curve rates = {QUOTES + 1, days, log_discount, 0}, *curve = &rates;
+    const cds_terms standard = {3, CDS_ACT_360, CDS_SHORT_FRONT, CDS_NO_DAY, CDS_FOLLOWING, CDS_USUAL_CALENDAR,
+                                1, 3, 1, 1, 1};
     const cds_model model = {CDS_EXACT, 0, 0, CDS_ACCRUAL_HALF_DAY};
-    const cds_groups groups = {1, &first, &maturity, &start, 1, &curve, &calendar, &standard, &model};
+    const cds_groups groups = {1, &first, &maturity, &start, &standard, 0, 1, &curve, &calendar, 0, NULL, &model};
     uint8_t status[ROWS];
     for (int32_t simd = CDS_SCALAR; simd <= CDS_AVX512 && cds_supports(simd); simd++) {
         for (int64_t count = 1; count <= ROWS; count *= ROWS) {
             cds_task task = {simd, 0, count, NULL};
-            cds_quotes rows = {count, NULL, CDS_SPREAD, {&spread_bp, 0}, {&coupon_bp, 0}, {&recovery, 0},
+            cds_quotes rows = {count, NULL, CDS_SPREAD, {&spread_bp, 0}, {&coupon_bp, 0}, {&recovery, 0}, {NULL, 0},
                                points, NULL, NULL, status};
             if (cds_quote(&task, &groups, &rows)) return 1;
             printf("instruction set %d, %d rows: %.8f\n", simd, (int)count, 100 - points[count - 1]);

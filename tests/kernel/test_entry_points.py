@@ -28,18 +28,13 @@ def groups(draw):
     curve = RateNodes(node_days, draw(st.lists(st.floats(-0.2, 0) | numbers, min_size=count, max_size=count)))
     maturity = np.array(sorted(draw(st.lists(days, min_size=1, max_size=4))), np.int32)
     flags = st.integers(0, 1)
-    convention = draw(st.tuples(st.integers(1, 12), flags, small, flags, flags, flags, st.integers(0, 366)))
-    model = draw(st.tuples(small, st.sampled_from([0, 1, 1200]), st.sampled_from([1, 30, 36_000]), small))
+    absent, up_to_4, lags = st.just(NO_DAY), st.integers(0, 4), st.integers(0, 31)
+    terms = (st.integers(1, 12), small, st.just(0) | up_to_4, absent | absent | days, st.integers(0, 2))
+    schedule = draw(st.builds(Schedule, *terms, st.integers(-1, 0), lags, lags, flags, flags, flags))
+    model = draw(st.tuples(small, st.sampled_from([0, 1, 1200]), st.sampled_from([1, 30, 36_000]), up_to_4))
     start = draw(st.just(NO_DAY) | days)
-    return Groups(
-        [curve],
-        [draw(holidays)],
-        draw(st.just(0) | ints),
-        maturity,
-        start,
-        Schedule(*convention),
-        Scheme(*model),
-    )
+    usual, own = [draw(holidays)], [draw(holidays)]
+    return Groups([curve], usual, draw(st.just(0) | ints), maturity, start, schedule, Scheme(*model), own)
 
 
 @given(
@@ -55,9 +50,10 @@ def test_a_quote_is_finite_or_has_a_status(simd, groups, quotes, coupon_bp, reco
     group = np.arange(len(quotes)) % groups.size
     result = pricing.convert(groups, group, quotes.shape, from_spread, quotes, coupon_bp, recovery)
     np.testing.assert_array_equal(np.isfinite(result.converted), result.status == 0)
-    for at, scheduled in enumerate(groups.dates().settlement != NO_DAY):
-        assert scheduled == (groups.periods(at).size > 0)
-        assert scheduled or result.status[group == at].all()
+    dates = groups.dates()
+    for at, problem in enumerate(dates.problem):
+        assert dates.periods[at] == groups.periods(at).start.size
+        assert not problem or result.status[group == at].all()
 
 
 @given(groups(), st.lists(days, max_size=3, unique=True), st.lists(numbers, min_size=4, max_size=4))
@@ -72,7 +68,7 @@ def test_legs_are_nan_for_a_group_with_no_schedule(simd, groups, ends, hazards):
 def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery, linear, negative):
     table = np.resize(quotes, (9, groups.size))
     options = {"linear": linear, "allow_negative": negative}
-    if len(set(groups.maturity)) < groups.size or (groups.dates().settlement == NO_DAY).any():
+    if len(set(groups.maturity)) < groups.size or not np.all(groups.dates().periods):
         with pytest.raises(RuntimeError, match="refused"):
             pricing.bootstrap(groups, groups.maturity[:-1], table, None, recovery, **options)
     else:
@@ -116,14 +112,13 @@ def test_date_arithmetic_refuses_days_out_of_range(day, other, day_count):
 
 
 def test_indices_and_sizes_are_checked():
-    rules = Schedule(3, 1, 3, 1, 0, 1, 0), Scheme(0, 0, 0, 0)
+    rules = Schedule(), Scheme(0, 0, 0, 0)
     two = Groups([RateNodes([0, 365], [0, -0.02])], [Holidays([])], 0, np.array([100, 200]), NO_DAY, *rules)
     no_ends, hazard = np.empty(0, np.int32), np.array([0.01])
     calls = [
         lambda: pricing.convert(two, [0, 2], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.convert(two, [0, -1], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.convert(two._replace(model=Scheme(2, 0, 0, 0)), [0, 1], (2,), True, 1.0, 1.0, 0.4),
-        lambda: pricing.convert(two._replace(convention=(0,) * 7), [0, 1], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.legs(two, [0, 1], (2,), no_ends, hazard, 1),
         lambda: pricing.legs(two, [0, 1], (2,), np.array([9, 9], np.int32), hazard.repeat(3), 0),
     ]

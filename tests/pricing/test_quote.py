@@ -229,7 +229,7 @@ def test_bad_quotes(given, error, message):
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ({"maturity": ["5Y", "2014-06-24"]}, r"maturity\[1\] is 2014-06-24, so the contract has matured"),
+        ({"maturity": ["5Y", "2014-06-23"]}, r"maturity\[1\] is 2014-06-23, so the contract has matured"),
         ({"maturity": "9999-12-31"}, "1900 to 2299"),
         ({"maturity": "2120-01-01"}, "limit is 100 years"),
         ({"maturity": "101Y"}, "limit is 100 years"),
