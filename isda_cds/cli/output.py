@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from isda_cds._atomic import check_not_input
+from isda_cds._inputs.numbers import read_count
+from isda_cds._limits import MAX_THREADS
 from isda_cds.errors import InputError
-from isda_cds.tables.writing import FORMATS, Blocks, format_of, save_table, write_table
+from isda_cds.tables.look import Look
+from isda_cds.tables.writing import BINARY_FORMATS, FORMATS, Blocks, Style, format_of, save_table, write_table
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
-    group.add_argument("-o", "--output", type=Path, metavar="PATH", help="a .csv, .tsv, .xlsx or .json file")
+    group.add_argument(
+        "-o", "--output", type=Path, metavar="PATH", help=f"a file that ends in .{', .'.join(FORMATS)}"
+    )
     group.add_argument("--format", choices=FORMATS, help="default: by the name of --output, else csv")
     group.add_argument("--json", dest="format", action="store_const", const="json", help="--format json")
     group.add_argument(
@@ -22,23 +28,42 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_threads_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--threads",
+        type=int,
+        default=1,
+        metavar="N",
+        help="cores to use; the output is the same (default: 1)",
+    )
+
+
 def check_output(args: argparse.Namespace, *inputs: object) -> None:
     """Refuse an unusable output before any work is done."""
+    threads = read_count("--threads", getattr(args, "threads", 1), 1, MAX_THREADS)
+    if "polars" not in sys.modules:  # it sizes its pool once, as it is imported
+        os.environ["POLARS_MAX_THREADS"] = str(threads)
     if args.output is not None and str(args.output) == "-":
         args.output = None
     if args.output is not None:
         args.format = args.format or format_of(args.output)
         check_not_input(args.output, inputs)
-    elif args.format == "xlsx" and sys.stdout.isatty():
-        raise InputError("a workbook cannot be shown on a terminal; pass --output")
+    elif args.format in BINARY_FORMATS and sys.stdout.isatty():
+        raise InputError(f"{args.format} cannot be shown on a terminal; pass --output")
 
 
-def write_output(args: argparse.Namespace, header: Sequence[str], blocks: Blocks, decimal: str = ".") -> None:
+def write_output(
+    args: argparse.Namespace,
+    header: Sequence[str],
+    blocks: Blocks,
+    decimal: str = ".",
+    look: Look | None = None,
+) -> None:
+    """Write where the flags say. `decimal` is the mark of numbers held as text; `look` is for a workbook."""
+    style = Style(decimal, not args.verbatim, look or Look())
     if args.output is not None:
-        save_table(args.output, args.format, header, blocks, decimal=decimal, guard=not args.verbatim)
+        save_table(args.output, args.format, header, blocks, style)
         return
     sys.stdout.flush()
-    write_table(
-        sys.stdout.buffer, args.format or "csv", header, blocks, decimal=decimal, guard=not args.verbatim
-    )
+    write_table(sys.stdout.buffer, args.format or "csv", header, blocks, style)
     sys.stdout.buffer.flush()

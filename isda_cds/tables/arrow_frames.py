@@ -4,33 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from isda_cds._extras import require
 from isda_cds._types import Array, Cell, Indices
 from isda_cds.errors import InputError
-from isda_cds.tables.column import Cells, Coded, Column, Distinct, as_floats_or_days
-from isda_cds.tables.library import all_text, of_one_type, refusal
+from isda_cds.tables.arrow_arrays import arrow, from_numpy, from_texts, nulls_of, stored_values
+from isda_cds.tables.column import Cells, Coded, Column, Distinct, as_floats_or_days, distinct_in_array
+from isda_cds.tables.library import of_one_type, refusal
 from isda_cds.tables.polars_frames import PolarsColumn
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-# How the names of Arrow's types start.
-_TEXT = ("string", "large_string")
-_WHOLE = ("int8", "int16", "int32", "int64", "uint")
-_FLOATS = ("double", "float", "halffloat")
-_DATES = ("date32", "date64", "timestamp")
-_READABLE = (*_TEXT, *_WHOLE, *_FLOATS, *_DATES, "decimal", "bool", "null")
+Kind = Literal["text", "whole", "floats", "dates", "other"]
 
-
-def arrow(part: str = "") -> ModuleType:
-    name = f"pyarrow.{part}" if part else "pyarrow"
-    module: ModuleType = require(name, extra="fast", purpose="A Parquet or Arrow file")
-    return module
+# How the names of the types that can be read start.
+_KINDS: dict[Kind, tuple[str, ...]] = {
+    "text": ("string", "large_string"),
+    "whole": ("int8", "int16", "int32", "int64", "uint"),
+    "floats": ("double", "float", "halffloat"),
+    "dates": ("date32", "date64", "timestamp"),
+    "other": ("decimal", "bool", "null"),
+}
 
 
 class ArrowColumn(Column):
@@ -38,9 +35,10 @@ class ArrowColumn(Column):
         if isinstance(cells, arrow().ChunkedArray):
             cells = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
         self.cells, self._name = cells, name
-        self._is_coded = arrow().types.is_dictionary(cells.type)
-        self._type = str(cells.type.value_type if self._is_coded else cells.type)
-        if not self._type.startswith(_READABLE):
+        self.is_coded = arrow().types.is_dictionary(cells.type)
+        self._type = str(cells.type.value_type if self.is_coded else cells.type)
+        self.kind = next((kind for kind, names in _KINDS.items() if self._type.startswith(names)), None)
+        if self.kind is None:
             self.refusal = refusal(name, cells.type)
 
     def __len__(self) -> int:
@@ -52,19 +50,22 @@ class ArrowColumn(Column):
         if self._type != "string_view":
             return self.cells
         text = arrow().large_string()
-        if self._is_coded:
+        if self.is_coded:
             return arrow().DictionaryArray.from_arrays(self.cells.indices, self.cells.dictionary.cast(text))
         return self.cells.cast(text)
+
+    def decoded(self) -> pa.Array:
+        return self._workable.dictionary_decode() if self.is_coded else self.cells
 
     def take(self, rows: Indices) -> Cells:
         if self.refusal:
             return [ArrowColumn(self.cells.slice(row, 1), self._name).tolist()[0] for row in rows.tolist()]
-        return ArrowColumn(self._workable.take(rows), self._name)
+        return ArrowColumn(self._workable.take(from_numpy(rows)), self._name)
 
     def tolist(self) -> list[Cell]:
-        if self._type.startswith(_TEXT):
+        if self.kind == "text":
             return Coded(*self.distinct).tolist()
-        array = self._array if self._type.startswith(_FLOATS) else None
+        array = self._array if self.kind == "floats" else None
         try:
             return list(self.cells.to_pylist() if array is None else array.tolist())
         except (ValueError, OverflowError):  # nanoseconds, and years that Python does not have
@@ -77,34 +78,44 @@ class ArrowColumn(Column):
             raise InputError(refusal(self._name, self.cells.type)) from None
 
     def holds_text(self) -> bool:
-        return self._type.startswith(_TEXT)
+        return self.kind == "text"
 
     @cached_property
     def _array(self) -> Array | None:
-        if not self._type.startswith(_WHOLE + _FLOATS + _DATES):
+        if self.kind not in ("whole", "floats", "dates"):
             return None
-        cells = self.cells.dictionary_decode() if self._is_coded else self.cells
+        cells = self.decoded()
         if getattr(cells.type, "tz", None):  # the day is the one on the zone's own clock
             try:
                 cells = arrow("compute").local_timestamp(cells)
             except arrow().ArrowException:
                 raise InputError(refusal(self._name, cells.type)) from None
-        return as_floats_or_days(cells.to_numpy(zero_copy_only=False))
+        values, nulls = stored_values(cells), nulls_of(cells)
+        if self.kind == "dates":
+            unit = getattr(cells.type, "unit", "D" if self._type.startswith("date32") else "ms")
+            values = values.astype(f"M8[{unit}]")
+        values = as_floats_or_days(values)
+        return values if nulls is None else np.where(nulls, np.array(None, values.dtype), values)
 
     def array(self) -> Array | None:
         return self._array
 
     def find_distinct(self) -> Distinct:
-        if not self._type.startswith(_TEXT + _WHOLE):
+        if self.kind not in ("text", "whole"):
             return super().find_distinct()
-        coded = self._workable if self._is_coded else self._workable.dictionary_encode()
-        values, codes = coded.dictionary.to_pylist(), coded.indices
-        if codes.null_count:
-            codes = codes.cast(arrow().int64()).fill_null(len(values))
+        if self.kind == "whole" and not self.is_coded and not self.cells.null_count:
+            return distinct_in_array(stored_values(self.cells))
+        coded = self._workable if self.is_coded else self._workable.dictionary_encode()
+        values, codes = coded.dictionary.to_pylist(), stored_values(coded.indices).astype(np.intp)
+        if (nulls := nulls_of(coded.indices)) is not None:
+            codes[nulls] = len(values)
             values.append(None)
-        found = Coded(values, codes.to_numpy())
         # A dictionary that came with the column may hold values that no row has.
-        return found.distinct if self._is_coded else Distinct(found.values, found.codes)
+        return Coded(values, codes).distinct if self.is_coded else Distinct(values, codes)
+
+    def written(self) -> Distinct:
+        is_exact = self.kind == "text" or self._type.startswith("date32")
+        return self.distinct if is_exact else super().written()
 
 
 def columns_of(frame: pa.Table | pa.RecordBatch) -> list[tuple[str, Column]]:
@@ -113,20 +124,22 @@ def columns_of(frame: pa.Table | pa.RecordBatch) -> list[tuple[str, Column]]:
 
 
 def as_arrow(cells: Cells, *, coded: bool = False) -> pa.Array:
-    """With `coded`, text that has no Arrow form yet stays a dictionary."""
+    """With `coded`, text may be a dictionary."""
     if isinstance(cells, ArrowColumn):
-        return cells.cells
+        return cells.cells if coded and cells.kind == "text" else cells.decoded()
     if isinstance(cells, PolarsColumn):
-        return cells.series.to_arrow()
+        held = cells.filled().to_arrow()
+        return held.cast(arrow().string()) if held.type == arrow().large_string() else held
     if isinstance(cells, np.ndarray) and cells.dtype.kind not in "OU":
-        return arrow().array(cells, from_pandas=True)
-    values, codes = of_one_type(cells)
-    if not all_text(values):
-        return arrow().array(values).take(codes)
-    texts = arrow().array(values, arrow().string())
-    if coded and not texts.null_count:
-        return arrow().DictionaryArray.from_arrays(codes.astype(np.int32), texts)
-    return texts.take(codes)
+        return from_numpy(cells)
+    values, codes, kind = of_one_type(cells)
+    if kind is not str:
+        known = {float: arrow().float64(), int: arrow().int64(), bool: arrow().bool_()}
+        return arrow().array(values, known.get(kind)).take(from_numpy(codes))
+    nulls = np.array([value is None for value in values], bool)
+    indices = from_numpy(codes.astype(np.int32), nulls[codes] if nulls.any() else None)
+    texts = from_texts([value or "" for value in values])
+    return arrow().DictionaryArray.from_arrays(indices, texts) if coded else texts.take(indices)
 
 
 def new_frame(columns: Mapping[str, Cells]) -> pa.Table:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from datetime import date
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple, TypeAlias
@@ -49,11 +50,18 @@ class Column(Sequence[Cell]):
 
     def find_distinct(self) -> Distinct:
         array = self.array()
-        return distinct_objects(self.tolist()) if array is None else _distinct_in_array(array)
+        return distinct_objects(self.tolist()) if array is None else distinct_in_array(array)
 
     @cached_property
     def distinct(self) -> Distinct:
         return self.find_distinct()
+
+    def written(self) -> Distinct:
+        """Return values and codes that give back every cell as it is, with its time of day or its type."""
+        cells = self.tolist()
+        if set(map(type, cells)) <= {str, type(None), date}:
+            return _numbered(cells)
+        return Distinct(cells, np.arange(len(cells)))
 
     def holds_text(self) -> bool:
         return self.array() is None and any(isinstance(cell, str) for cell in self.distinct.values)
@@ -80,10 +88,10 @@ class Column(Sequence[Cell]):
 
 
 class Listed(Column):
-    """Python values."""
+    """Python values. `types` are those of the whole column, if this is one block of it."""
 
-    def __init__(self, cells: Sequence[Cell]) -> None:
-        self._cells = cells
+    def __init__(self, cells: Sequence[Cell], types: frozenset[type] = frozenset()) -> None:
+        self._cells, self.types = cells, types
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -118,7 +126,10 @@ class Arrayed(Column):
 
     def find_distinct(self) -> Distinct:
         # As floats, long identifiers would lose digits.
-        return _distinct_in_array(self._cells) if self._cells.dtype.kind in "iu" else super().find_distinct()
+        return distinct_in_array(self._cells) if self._cells.dtype.kind in "iu" else super().find_distinct()
+
+    def written(self) -> Distinct:
+        return self.distinct if self._cells.dtype == "M8[D]" else super().written()
 
 
 class Coded(Column):
@@ -138,15 +149,22 @@ class Coded(Column):
         return list(object_array(self.values)[self.codes].tolist())
 
     def find_distinct(self) -> Distinct:
-        used, codes = _distinct_in_array(self.codes)
+        used, codes = distinct_in_array(self.codes)
         values, merged = distinct_objects([self.values[position] for position in used])
         return Distinct(values, codes if len(values) == len(used) else merged[codes])
+
+    def written(self) -> Distinct:
+        return Distinct(self.values, self.codes)
 
 
 def as_column(cells: Cells) -> Column:
     if isinstance(cells, Column):
         return cells
     return Arrayed(cells) if isinstance(cells, np.ndarray) else Listed(cells)
+
+
+def written_values(cells: Cells) -> Distinct:
+    return as_column(cells).written()
 
 
 def object_array(cells: Sequence[Cell]) -> Array:
@@ -169,7 +187,7 @@ def as_floats_or_days(values: Array) -> Array:
     return np.asarray(values, np.float64)
 
 
-def _distinct_in_array(cells: Array) -> Distinct:
+def distinct_in_array(cells: Array) -> Distinct:
     if cells.dtype.kind in "iM" and len(cells):
         whole = cells.view(np.int64) if cells.dtype.kind == "M" else np.asarray(cells, np.int64)
         least = int(whole.min())

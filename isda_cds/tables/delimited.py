@@ -8,13 +8,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
-from isda_cds.errors import InputError
 from isda_cds.tables import limits
+from isda_cds.tables.polars_frames import has_polars
+from isda_cds.tables.records import Dialect, Records
 from isda_cds.tables.source import Text
-from isda_cds.tables.table import Block, BlockBuilder, HeaderScore, Table, check_width, find_header, no_header
+from isda_cds.tables.table import HeaderScore, Table, check_width, find_header, no_header
 
-_BLOCK_CHARACTERS = 2_000_000
-_BLOCK_CELLS = 300_000
+# Below this, importing Polars takes longer than it saves.
+_POLARS_BYTES = 1_000_000
 
 
 def first_lines(text: Text) -> list[str]:
@@ -49,50 +50,8 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
     padded = any(
         re.search(f'(?:^|{mark}) +"[^"]*" *(?:{mark}|\\s*$)|" +{mark}', s[:2000]) for s in sample[titles:]
     )
-    done = piece_start = 0
-
-    def counted() -> Iterator[list[str]]:
-        nonlocal done, piece_start
-        done = piece_start = 0
-        for lines in text.paragraphs():
-            done += sum(map(len, lines))
-            if done - piece_start > limits.MAX_PIECE_LENGTH:
-                raise InputError(f"{text.name} has rows that are too long; is a quotation mark not closed?")
-            # Only the first line can be long, and it must not become a million empty cells.
-            if lines and lines[0].count(delimiter) > 10 * limits.MAX_COLUMNS:
-                check_width(text.name, lines[0].count(delimiter) + 1)
-            yield lines
-
-    def pieces() -> Iterator[list[list[str]]]:
-        nonlocal piece_start
-        lines = islice(chain.from_iterable(counted()), titles, None)
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=padded, strict=not padded)
-        size = 1
-        try:
-            while records := list(islice(reader, size)):
-                yield records
-                size, piece_start = 128, done
-        except csv.Error as error:
-            cause = f"a quotation mark is not closed or not doubled ({error})"
-            if "field limit" in str(error):
-                cause = f"a cell is over the limit of {limits.MAX_FIELD_LENGTH:,} characters, or a quotation "
-                cause += "mark is not closed"
-            raise InputError(f"{text.name}, at or before line {titles + reader.line_num}: {cause}") from None
-
-    header = next(pieces())[0]
+    dialect = Dialect(delimiter, titles, padded)
+    header = Records(text, dialect).header
     check_width(text.name, len(header))
-
-    def blocks() -> Iterator[Block]:
-        builder, start, empty = BlockBuilder(len(header), titles + 2), 0, 0
-        for piece in islice(pieces(), 1, None):
-            filled = builder.add(piece)
-            empty += len(piece) - 2 * filled
-            if empty > limits.MAX_EMPTY_ROWS:
-                raise InputError(f"{text.name} has more than {limits.MAX_EMPTY_ROWS:,} empty rows, the limit")
-            if done - start > _BLOCK_CHARACTERS or len(builder.cells) > _BLOCK_CELLS:
-                yield builder.block(done / text.length)
-                builder, start = BlockBuilder(len(header), builder.next_row), done
-        yield builder.block()
-
-    notes = [f"{text.name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"]
-    return Table(text.name, header, blocks, delimiter, notes if text.encoding == "cp1252" else [])
+    fast = text.length >= _POLARS_BYTES and not padded and has_polars()
+    return Table(text.name, header, lambda: Records(text, dialect).blocks(fast=fast), delimiter, text.notes)

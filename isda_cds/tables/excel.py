@@ -1,100 +1,187 @@
-"""Tables in .xlsx workbooks."""
+"""Tables in .xlsx workbooks: which sheets hold the table, and their rows as one."""
 
 from __future__ import annotations
 
-import re
 import warnings
-from collections.abc import Iterator
-from datetime import datetime, time
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from datetime import date
 from itertools import islice
-from typing import IO, Any
+from typing import IO, NamedTuple, TypeAlias
 
 import numpy as np
 
 from isda_cds._extras import require
-from isda_cds.errors import InputError
+from isda_cds._types import Cell
+from isda_cds.errors import CdsError, InputError
 from isda_cds.tables import limits
 from isda_cds.tables.safe_xml import check_xml
+from isda_cds.tables.sheet_facts import SheetFacts
+from isda_cds.tables.sheets import Sheet, too_large
 from isda_cds.tables.source import open_zip, peek, unpacking
-from isda_cds.tables.table import Block, HeaderScore, Percent, Table, check_width, find_header, no_header
+from isda_cds.tables.table import (
+    Block,
+    ColumnKey,
+    HeaderScore,
+    Table,
+    check_width,
+    find_header,
+    no_header,
+    unique_names,
+)
 
-_LITERAL = re.compile(r'"[^"]*"|\\.')
+ALL_SHEETS = "all"
+_OTHER_WORKBOOKS = {"xl/workbook.bin": "an .xlsb workbook", "META-INF/manifest.xml": "an OpenDocument file"}
+
+
+_Key: TypeAlias = tuple[Hashable, int]
+
+
+class _Found(NamedTuple):
+    sheet: Sheet
+    points: int
+    header_row: int  # from 1
+    header: list[str]
 
 
 def is_workbook(file: IO[bytes], name: str) -> bool:
     if peek(file) != b"PK\x03\x04":
         return False
-    return any(member.filename == "[Content_Types].xml" for member in open_zip(file, name)[1])
+    parts = {member.filename for member in open_zip(file, name)[1]}
+    for part in parts & _OTHER_WORKBOOKS.keys():
+        raise InputError(f"{name} is {_OTHER_WORKBOOKS[part]}; save it as .xlsx or CSV")
+    return "[Content_Types].xml" in parts
 
 
-def _value(cell: Any) -> Any:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, datetime) and value.time() == time():
-        return value.date()
-    if isinstance(value, (int, float)) and "%" in _LITERAL.sub("", cell.number_format):
-        return Percent(value)
-    return value
-
-
-def _rows(sheet: Any, name: str) -> Iterator[list[Any]]:
-    sheet.reset_dimensions()  # some writers record a wrong size, which would hide rows
-    cells = 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        cells += len(row)
-        if number > limits.MAX_SHEET_ROWS or cells > limits.MAX_SHEET_CELLS:
-            raise InputError(
-                f"{name} is over the limit of {limits.MAX_SHEET_ROWS:,} rows or "
-                f"{limits.MAX_SHEET_CELLS:,} cells for a sheet; save it as CSV"
-            )
-        values = list(map(_value, row))
-        while values and not str(values[-1]).strip():
-            values.pop()
-        check_width(name, len(values))
-        yield values
-
-
-def _read_sheet(workbook: Any, name: str, score: HeaderScore, wanted: str | None) -> Table:
-    sheets = [sheet for sheet in workbook.worksheets if wanted in (None, sheet.title)]
-    if not sheets:
-        raise InputError(f"{name} has no sheet {wanted!r}; it has {', '.join(workbook.sheetnames)}")
-    sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    tops = [[list(map(str, r)) for r in islice(_rows(s, name), limits.MAX_TITLE_ROWS + 1)] for s in sheets]
-    found = [find_header(top, score) for top in tops]
-    best = max(range(len(sheets)), key=lambda i: found[i][0])
-    points, titles = found[best]
-    if not points:
-        raise no_header(name, ",".join(next(filter(None, tops[0]), [])))
-    numbered = [(n, row) for n, row in enumerate(_rows(sheets[best], name), 1) if row and n > titles]
-    width = max(len(row) for _, row in numbered)
-    if width * len(numbered) > limits.MAX_SHEET_CELLS:
-        raise InputError(f"{name} is over the limit of {limits.MAX_SHEET_CELLS:,} cells; save it as CSV")
-    header, *records = (row + [""] * (width - len(row)) for _, row in numbered)
-    numbers = np.array([n for n, _ in numbered[1:]], np.int64)
-    block = Block(list(zip(*records, strict=True)) or [()] * width, numbers)
-    notes = [f"{name}: only sheet {sheets[best].title!r} is read (--sheet names another)"]
-    return Table(name, list(map(str, header)), lambda: iter([block]), None, notes if len(sheets) > 1 else [])
-
-
-def read_workbook(file: IO[bytes], name: str, score: HeaderScore, sheet: str | None) -> Table:
-    """Read the named sheet, or the one with the most known column names. Formulas give their saved values."""
+def _checked_parts(file: IO[bytes], name: str) -> dict[str, SheetFacts]:
     archive, members = open_zip(file, name)
     if sum(member.file_size for member in members) > limits.MAX_WORKBOOK_BYTES:
         raise InputError(f"{name} unpacks to more than 1 GiB, the limit for a workbook; save it as CSV")
+    facts = {member.filename: SheetFacts() for member in members}
     with unpacking(name):
         for member in members:
             with archive.open(member) as part:
-                check_xml(part, name)
-    openpyxl = require("openpyxl", extra="excel", purpose="Reading .xlsx")
+                check_xml(part, name, facts[member.filename])
+    return facts
+
+
+def _open_sheets(file: IO[bytes], name: str) -> tuple[list[Sheet], date]:
+    facts = _checked_parts(file, name)
+    excel = require("openpyxl.reader.excel", extra="excel", purpose="Reading .xlsx")
+    reader = excel.ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+    reader.read()
+    parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+    stale = any(part.asks_to_recalculate for part in facts.values())
+    sheets = [Sheet(name, each, facts[parts[each.title]], stale) for each in reader.wb.worksheets]
+    return sheets, reader.wb.epoch.date()
+
+
+def _candidates(sheets: list[Sheet], name: str, wanted: str | None) -> list[Sheet]:
+    if named := [sheet for sheet in sheets if sheet.title == wanted]:
+        return named
+    if wanted is None or wanted.lower() == ALL_SHEETS:
+        return [sheet for sheet in sheets if sheet.worksheet.sheet_state == "visible"] or sheets
+    if named := [sheet for sheet in sheets if sheet.title.strip().lower() == wanted.strip().lower()]:
+        return named[:1]
+    titles = ", ".join(sheet.title for sheet in sheets)
+    raise InputError(f"{name} has no sheet {wanted!r}; it has {titles} (--sheet all reads them together)")
+
+
+def _find(sheet: Sheet, score: HeaderScore) -> _Found:
+    """With no points, the header is the first row that has anything."""
+    top = [list(map(str, row)) for row in islice(sheet.rows(), limits.MAX_TITLE_ROWS + 1)]
+    points, titles = find_header(top, score)
+    return _Found(sheet, points, titles + 1, top[titles] if points else next(filter(None, top), []))
+
+
+def _holds_table(found: _Found, best: _Found) -> bool:
+    """A page of notes may have one known word, such as "Date"."""
+    return found.points >= min(2, best.points)
+
+
+def _hidden_note(name: str, sheet: Sheet, numbers: Sequence[int]) -> list[str]:
+    hidden = sorted(sheet.facts.hidden_rows.intersection(numbers))
+    if not hidden:
+        return []
+    listed = ", ".join(map(str, hidden[:5])) + (", ..." if len(hidden) > 5 else "")
+    count = (
+        f"1 hidden row (row {listed})" if len(hidden) == 1 else f"{len(hidden):,} hidden rows (rows {listed})"
+    )
+    return [f"{name}: sheet {sheet.title!r} has {count}, read and counted like the rest"]
+
+
+def _keys(header: list[str], column_key: ColumnKey) -> list[_Key]:
+    """Number the columns of one sheet that have the same key, so that they stay apart."""
+    seen: Counter[Hashable] = Counter()
+    keys = []
+    for key in map(column_key, header):
+        keys.append((key, seen[key]))
+        seen[key] += 1
+    return keys
+
+
+def _stacked(name: str, chosen: list[_Found], column_key: ColumnKey, epoch: date, *, label: bool) -> Table:
+    """Put sheets below one another. Columns with the same key are one; a sheet that lacks one leaves it empty."""
+    headers: dict[_Key, str] = {}
+    columns: dict[_Key, list[Cell]] = {}
+    numbers: list[int] = []
+    titles: list[str] = []
+    notes: list[str] = []
+    for found in chosen:
+        records = found.sheet.records(found.header_row)
+        width = max(map(len, [found.header, *records.values()]))
+        header = found.header + [""] * (width - len(found.header))
+        keys = _keys(header, column_key)
+        for key, text in zip(keys, header, strict=True):
+            headers.setdefault(key, text)
+        check_width(name, len(headers))
+        if len(headers) * (len(numbers) + len(records)) > limits.MAX_SHEET_CELLS:
+            raise too_large(name)
+        for position, key in enumerate(keys):
+            column = columns.setdefault(key, [])
+            column += [""] * (len(numbers) - len(column))
+            column += [row[position] if position < len(row) else "" for row in records.values()]
+        numbers += records
+        titles += [found.sheet.title] * len(records)
+        notes += _hidden_note(name, found.sheet, list(records))
+    cells = [column + [""] * (len(numbers) - len(column)) for column in columns.values()]
+    names = list(headers.values())
+    if label:
+        cells, names = [titles, *cells], [unique_names([*names, "sheet"])[-1], *names]
+    block = Block(cells, np.array(numbers, np.int64))
+    return Table(name, names, lambda: iter([block]), notes=notes, epoch=epoch)
+
+
+def _read(file: IO[bytes], name: str, score: HeaderScore, wanted: str | None, column_key: ColumnKey) -> Table:
+    sheets, epoch = _open_sheets(file, name)
+    found = [_find(sheet, score) for sheet in _candidates(sheets, name, wanted)]
+    best = max(found, key=lambda each: each.points)
+    if not best.points:
+        raise no_header(name, ",".join(found[0].header))
+    together = (wanted or "").lower() == ALL_SHEETS and best.sheet.title != wanted
+    chosen = [each for each in found if _holds_table(each, best)] if together else [best]
+    table = _stacked(name, chosen, column_key, epoch, label=together)
+    read = [each.sheet.title for each in chosen]
+    if together and (left := [repr(sheet.title) for sheet in sheets if sheet.title not in read]):
+        table.notes.insert(0, f"{name}: not read, as hidden or with no such table: sheet {', '.join(left)}")
+    elif not together and len(found) > 1:
+        table.notes.insert(0, f"{name}: only sheet {read[0]!r} is read (--sheet names another, or all)")
+    return table
+
+
+def _same_words(header: str) -> Hashable:
+    return " ".join(header.lower().split())
+
+
+def read_workbook(
+    file: IO[bytes], name: str, score: HeaderScore, sheet: str | None, column_key: ColumnKey | None = None
+) -> Table:
+    """Read the named sheet, all of them, or the one with the most known column names."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
-            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            return _read_sheet(workbook, name, score, sheet)
-    except InputError:
+            return _read(file, name, score, sheet, column_key or _same_words)
+    except (CdsError, MemoryError):
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged part
         raise InputError(f"{name} is not a readable .xlsx workbook ({error!r:.200})") from None

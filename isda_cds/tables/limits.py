@@ -16,7 +16,9 @@ MAX_SHEET_CELLS = 30_000_000
 MAX_WORKBOOK_BYTES = 1024 * MIB
 MAX_RATE_FILE_BYTES = 1 * MIB
 MAX_ZIP_MEMBERS = 50_000
-MAX_XML_DEPTH = 32
+MAX_JSON_VALUE_LENGTH = 64_000_000  # a list of rows is read an item at a time, so it may be longer
+MAX_BLOCK_TEXT = 256 * MIB  # of one coded column in one block of a Parquet or Arrow file
+MAX_DEPTH = 32  # of XML, JSON and Arrow's types
 # A workbook's rows and strings stand at most three levels deep, and each is held in memory whole.
 MAX_XML_ROWS = 5_000_000
 MAX_XML_ELEMENTS_IN_ROW = 100_000
@@ -31,3 +33,19 @@ def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
             f"{name} unpacks to more than {limit // MIB:,} MiB, the limit for a file of its size; "
             "if it really is a table, unpack it or save it as CSV first"
         )
+
+
+def check_cells(name: str, size: int, cells: int) -> None:
+    """Refuse a columnar file of a few bytes that stands for endless rows."""
+    limit = max(MAX_SHEET_CELLS, 1_000 * size)
+    if cells > limit:
+        raise InputError(
+            f"{name} unpacks to more than {limit:,} cells, the limit for a file of its size; "
+            "if it really is a table, save it as CSV"
+        )
+
+
+def cell_too_long(name: str, column: str) -> InputError:
+    return InputError(
+        f"{name}: in column {column[:60]!r}, a cell is over the limit of {MAX_FIELD_LENGTH:,} characters"
+    )

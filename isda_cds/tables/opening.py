@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO
 
+from isda_cds.tables.arrow_in import is_columnar, read_columnar
 from isda_cds.tables.delimited import read_delimited
 from isda_cds.tables.excel import is_workbook, read_workbook
 from isda_cds.tables.frames import frame_library, read_frame
+from isda_cds.tables.json_in import looks_like_json, read_json
 from isda_cds.tables.results import TableSource
-from isda_cds.tables.source import Text, as_path, open_seekable
+from isda_cds.tables.source import Text, as_path, open_seekable, peek
 from isda_cds.tables.table import ColumnKey, HeaderScore, Table
 
 
@@ -32,8 +34,13 @@ def read_file(
 ) -> Table:
     """Read a file that can be read twice. It must stay open while the table is used."""
     if is_workbook(file, name):
-        return read_workbook(file, name, score, sheet)
-    return read_delimited(Text(file, name, encoding), score)
+        return read_workbook(file, name, score, sheet, column_key)
+    if is_columnar(peek(file, 8)):
+        return read_columnar(file, name, score)
+    text = Text(file, name, encoding)
+    if looks_like_json(next(text.pieces())):
+        return read_json(text, score, sheet)
+    return read_delimited(text, score)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 from isda_cds._types import Array, Cell, Indices
 from isda_cds.errors import InputError
 from isda_cds.tables.column import Cells, Column, Distinct, as_floats_or_days, distinct_objects
-from isda_cds.tables.library import all_text, of_one_type, refusal
+from isda_cds.tables.library import of_one_type, refusal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +72,9 @@ class PandasColumn(Column):
             return distinct_objects(self.tolist())
         is_short = uniques.dtype.name == "category" and uniques.categories.dtype == np.float32
         values = (as_floats_or_days(np.asarray(uniques, np.float32)) if is_short else uniques).tolist()
-        if series.dtype == object and not all_text(values):  # pandas holds True equal to 1
+        if series.dtype == object and not all(
+            isinstance(value, str) for value in values
+        ):  # pandas holds True equal to 1
             return distinct_objects(self.tolist())
         if len(codes) and codes.min() < 0:
             return Distinct([None, *values], codes + 1)
@@ -94,8 +96,8 @@ def _held(cells: Cells) -> pd.api.extensions.ExtensionArray | Array:
     pandas = sys.modules["pandas"]
     if isinstance(cells, np.ndarray) and cells.dtype.kind not in "OU":
         return cells
-    values, codes = of_one_type(cells)
-    return pandas.array(values, dtype="string" if all_text(values) else None).take(codes)
+    values, codes, kind = of_one_type(cells)
+    return pandas.array(values, dtype="string" if kind is str else None).take(codes)
 
 
 def new_frame(columns: Mapping[str, Cells], index: pd.Index | None = None) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
+from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -14,13 +15,17 @@ from isda_cds._types import Array, Cell, Floats, Indices
 from isda_cds.tables import bare
 from isda_cds.tables.bare import BareNumbers
 from isda_cds.tables.column import Cells, Column, Distinct, as_floats_or_days
-from isda_cds.tables.library import all_text, of_one_type, refusal
+from isda_cds.tables.library import of_one_type, refusal
 
 if TYPE_CHECKING:
     import polars as pl
 
 _TEXT = ("String", "Categorical", "Enum")
 _UNREADABLE = ("List", "Array", "Struct", "Map", "Binary", "Duration", "Time")
+
+
+def has_polars() -> bool:
+    return find_spec("polars") is not None
 
 
 def polars() -> ModuleType:
@@ -44,9 +49,9 @@ class PolarsColumn(Column):
         return PolarsColumn(self.series.gather(rows), self._empty)
 
     def tolist(self) -> list[Cell]:
-        return list(self._filled().to_list())
+        return list(self.filled().to_list())
 
-    def _filled(self) -> pl.Series:
+    def filled(self) -> pl.Series:
         if self._empty is None or not self.series.null_count():
             return self.series
         return self.series.fill_null(self._empty)
@@ -70,7 +75,7 @@ class PolarsColumn(Column):
         is_whole = self.series.dtype.is_integer()
         if self._type not in _TEXT and not is_whole:
             return super().find_distinct()
-        text = self._filled().cast(polars().String)
+        text = self.filled().cast(polars().String)
         uniques = text.unique(maintain_order=True).drop_nulls()
         values: list[Cell] = list(map(int, uniques)) if is_whole else uniques.to_list()
         codes = text.cast(polars().Enum(uniques)).to_physical().cast(polars().Int64)
@@ -78,6 +83,9 @@ class PolarsColumn(Column):
             codes = codes.fill_null(len(values))
             values.append(None)
         return Distinct(values, np.asarray(codes.to_numpy(), np.intp))
+
+    def written(self) -> Distinct:
+        return self.distinct if self._type in _TEXT else super().written()
 
     def _with_points(self, decimal: str) -> pl.Series:
         return self.series if decimal == "." else self.series.str.replace_many([".", ","], [",", "."])
@@ -121,8 +129,8 @@ def as_series(cells: Cells) -> pl.Series:
         return cells.series
     if isinstance(cells, np.ndarray) and cells.dtype.kind not in "OU":
         return polars().Series(cells, nan_to_null=True)
-    values, codes = of_one_type(cells)
-    return polars().Series(values, dtype=polars().String if all_text(values) else None).gather(codes)
+    values, codes, kind = of_one_type(cells)
+    return polars().Series(values, dtype=polars().String if kind is str else None).gather(codes)
 
 
 def new_frame(columns: Mapping[str, Cells]) -> pl.DataFrame:

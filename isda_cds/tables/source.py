@@ -21,6 +21,7 @@ from isda_cds.tables import limits
 
 # zipfile raises RuntimeError for a password or an unknown method, and ValueError for a bad offset or name.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError, OSError)
+_PIECE_BYTES = 1 << 16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,7 +30,9 @@ _MARKS = (
 )
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password; save it as .xlsx or CSV",
-    b"PAR1": "a Parquet file; read it into a data frame and pass that to isda_cds.price_book",
+    b"PAR1": "a Parquet file that has been packed again; unpack it first",
+    b"ARRO": "an Arrow file that has been packed again; unpack it first",
+    b"FEA1": "a Feather file of the first version; save it as Arrow or Parquet",
     b"%PDF": "a PDF, not a table",
 }
 
@@ -66,7 +69,8 @@ def open_seekable(path: Path) -> Iterator[IO[bytes]]:
         with tempfile.TemporaryFile() as copy:
             while chunk := file.read(limits.MIB):
                 copy.write(chunk)
-                if len(chunk) == limits.MIB and b"\n" not in chunk and b"\r" not in chunk:
+                # JSON and binary formats may have no lines, but they do not start with one byte over and over.
+                if copy.tell() == len(chunk) == limits.MIB and chunk == chunk[:1] * limits.MIB:
                     raise line_too_long(str(path))
                 if copy.tell() > limits.MAX_PIPED_BYTES:
                     raise InputError(f"{path}: more than 4 GiB came through a pipe; save it as a file first")
@@ -112,6 +116,16 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def _is_text(head: bytes) -> bool:
+    """A table's first word may be PAR1 or ARROW."""
+    return head[:1].isalpha() and min(head.translate(None, b"\t\r\n")) >= ord(" ")
+
+
+def split_lines(paragraph: bytes) -> list[str]:
+    """Return the lines with their endings."""
+    return io.StringIO(paragraph.decode(), newline="").readlines()
+
+
 class Text:
     """A text file, plain or packed, that can be read any number of times in constant memory."""
 
@@ -121,7 +135,7 @@ class Text:
         self._file = self._unpacked(file)
         with unpacking(name):
             head = peek(self._file, 200)
-        if what := _OTHER_FORMATS.get(head[:4]):
+        if (what := _OTHER_FORMATS.get(head[:4])) and not _is_text(head):
             raise InputError(f"{name} is {what}")
         if encoding is not None:
             try:
@@ -131,7 +145,7 @@ class Text:
         known = encoding or marked_encoding(head)
         for self.encoding in [known] if known else ["utf-8", "cp1252"]:
             try:
-                self.length = sum(map(len, self._decoded()))
+                self.length = sum(map(len, self.pieces()))  # in bytes of UTF-8
                 return
             except UnicodeError:
                 continue
@@ -149,33 +163,47 @@ class Text:
         with unpacking(self.name):
             return archive.open(members[0])
 
-    def _decoded(self) -> Iterator[str]:
+    @property
+    def notes(self) -> list[str]:
+        guessed = f"{self.name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"
+        return [guessed] if self.encoding == "cp1252" else []
+
+    def pieces(self) -> Iterator[bytes]:
+        """Yield the text as UTF-8, some 64,000 bytes at a time. No piece ends inside a character."""
         decoder = codecs.getincrementaldecoder(self.encoding)()
         size = 0
-        with unpacking(self.name):
-            self._file.seek(0)
         while True:
             with unpacking(self.name):
-                chunk = self._file.read(1 << 16)
+                self._file.seek(size)  # another reading may have moved it
+                piece = chunk = self._file.read(_PIECE_BYTES)
             size += len(chunk)
             limits.check_unpacked_size(self.name, self._packed, size)
-            binary = b"\0" in chunk and self.encoding == "utf-8"
-            text = "" if binary else decoder.decode(chunk, final=not chunk)
-            if binary or "\0" in text:
+            is_utf8 = self.encoding == "utf-8"
+            is_binary = is_utf8 and b"\0" in chunk
+            if not is_binary and not (is_utf8 and chunk.isascii() and not decoder.getstate()[0]):
+                # Joined files keep their byte-order marks.
+                piece = decoder.decode(chunk, final=not chunk).replace("\ufeff", "").encode()
+            if b"\0" in piece:
                 raise InputError(f"{self.name} is not a text table: it holds zero bytes")
-            # Joined files keep their byte-order marks, and DOS ends a file with Ctrl-Z.
-            yield text.replace("\ufeff", "").replace("\x1a", "")
+            yield piece.replace(b"\x1a", b"") if b"\x1a" in piece else piece  # DOS ends a file with Ctrl-Z
             if not chunk:
                 return
 
-    def paragraphs(self) -> Iterator[list[str]]:
-        """Yield the lines with their endings, some 64,000 characters at a time."""
-        rest = ""
-        for text in self._decoded():
-            lines = io.StringIO(rest + text, newline="").readlines()
-            if lines and len(lines[0]) > limits.MAX_LINE_LENGTH:
+    def whole_lines(self) -> Iterator[bytes]:
+        """Yield whole lines of UTF-8, a piece at a time."""
+        rest = b""
+        for piece in self.pieces():
+            text = rest + piece
+            if len(text) > limits.MAX_LINE_LENGTH and len(split_lines(text)[0]) > limits.MAX_LINE_LENGTH:
                 raise line_too_long(self.name)
-            rest = lines.pop() if lines else ""
-            yield lines
+            # A last \r may be the first half of a line break.
+            end = max(text.rfind(b"\n"), text.rfind(b"\r", max(text.rfind(b"\n"), 0), -1)) + 1
+            rest = text[end:]
+            if end:
+                yield text[:end]
         if rest:
-            yield [rest]
+            yield rest
+
+    def paragraphs(self) -> Iterator[list[str]]:
+        """Yield the lines with their endings, a piece at a time."""
+        return map(split_lines, self.whole_lines())

@@ -17,7 +17,7 @@ from isda_cds.errors import InputError
 from isda_cds.fields.headers import Field
 from isda_cds.fields.options import ReadOptions
 from isda_cds.rate_files.reading import read_rates
-from isda_cds.tables import delimited, limits
+from isda_cds.tables import limits, records
 from tests.helpers import ALCOA, CASH, CLEAN, ELECTROLUX, HEADER, RATES, write, zipped
 from tests.reference import DATA, OUTSIDE, assert_as_printed, needs_outside, read_rows
 
@@ -108,7 +108,7 @@ def test_each_screen_is_priced_from_its_own_kind_of_quote(position, row, name):
 
 
 def test_the_last_date_of_a_long_file_settles_the_first(price, monkeypatch):
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 100)
+    monkeypatch.setattr(records, "_BLOCK_CELLS", 100)
     rows = f"{HEADER}\n" + "IG,05/07/2026,USD,5Y,buy,1e8,100,0.4,53.6264\n" * 200
     with pytest.raises(InputError, match=r"'trade_date' has '05/07/2026'.*--date-order"):
         price(rows)

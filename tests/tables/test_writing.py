@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from isda_cds.tables.csv_text import arrow_lines, plain_lines
+from isda_cds.tables.csv_out import write_plainly, write_with_polars
 from isda_cds.tables.writing import save_table
 
 TEXTS = [
@@ -29,15 +29,21 @@ TEXTS = [
 ]
 
 
+def lines_of(writer, columns, delimiter=",", guard=True):
+    file = io.BytesIO()
+    writer(file, columns, delimiter, guard)
+    return file.getvalue()
+
+
 @settings(deadline=None, max_examples=60)
 @given(
     st.lists(st.tuples(st.text(st.characters(codec="utf-8", min_codepoint=1)), st.floats()), min_size=1),
     st.sampled_from(",\t"),
-    st.sampled_from([plain_lines, arrow_lines]),
+    st.sampled_from([write_plainly, write_with_polars]),
 )
 def test_both_writers_give_back_every_cell_exactly(rows, delimiter, lines):
     texts, numbers = zip(*rows, strict=True)
-    written = lines([texts, np.array(numbers)], delimiter, False).decode()
+    written = lines_of(lines, [texts, np.array(numbers)], delimiter, False).decode()
     back = list(csv.reader(io.StringIO(written, newline=""), delimiter=delimiter))
     assert tuple(row[0] for row in back) == texts
     np.testing.assert_array_equal([float(row[1] or "nan") for row in back], numbers)
@@ -51,7 +57,7 @@ def test_csv_guards_formulas_but_not_amounts(tmp_path):
 
 def test_a_long_cell_after_a_sign_is_guarded():
     text = "-" + " " * 120_000 + "("  # long enough to hang a pattern that backtracks
-    assert plain_lines([[text]], ",", True) == f"'{text}\n".encode()
+    assert lines_of(write_plainly, [[text]], ",", True) == f"'{text}\n".encode()
 
 
 def test_a_workbook_keeps_text_as_text_and_numbers_as_numbers(tmp_path):

@@ -1,0 +1,211 @@
+"""Tables as .xlsx workbooks that are ready to send."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import date, datetime, time
+from decimal import Decimal
+from itertools import chain
+from types import ModuleType
+from typing import IO, TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from isda_cds._extras import require
+from isda_cds._types import Cell
+from isda_cds.errors import InputError
+from isda_cds.tables import limits
+from isda_cds.tables.cells import Formatted, Percent, is_blank
+from isda_cds.tables.column import Cells, as_column
+from isda_cds.tables.look import AMOUNT, WHOLE, Look, Section
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell as SheetCell
+    from openpyxl.worksheet.worksheet import Worksheet
+
+# Numbers that a sheet holds exactly. Identifiers such as 007, or longer than 15 digits, stay text.
+_PLAIN_NUMBER = re.compile(r"(?:0|-?[1-9][0-9]{0,14})|-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,20})")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_CELL_LENGTH = 32_767
+_GENERAL = "General"
+_NARROWEST, _WIDEST = 8, 60  # in characters
+_MEASURED_ROWS = 1_000
+
+Role = Literal["plain", "header", "title", "failed", "skipped"]
+_FONTS: dict[Role, dict[str, str | bool]] = {
+    "header": {"bold": True, "color": "FFFFFFFF"},
+    "title": {"bold": True},
+    "failed": {"color": "FF9C0006"},
+    "skipped": {"color": "FF6B6B6B", "italic": True},
+}
+_FILLS: dict[Role, str] = {"header": "FF1F3864", "failed": "FFFFC7CE", "skipped": "FFEDEDED"}
+
+
+class _Shown(NamedTuple):
+    value: Cell  # None, text, a number, a truth value, a date or a time
+    number_format: str = _GENERAL
+
+
+def _openpyxl() -> ModuleType:
+    module: ModuleType = require("openpyxl", extra="excel", purpose="Writing .xlsx")
+    return module
+
+
+def _as_text(cell: Cell) -> _Shown:
+    text = str(cell)
+    if len(text) > _CELL_LENGTH:
+        raise InputError(f"a cell has {len(text):,} characters, more than a sheet holds; write CSV")
+    return _Shown(_NOT_XML.sub("\ufffd", text) or None)
+
+
+def _shown(cell: Cell, number_format: str | None, decimal: str | None) -> _Shown:
+    """`decimal` is the mark of numbers held as text, or None if text is only text."""
+    if isinstance(cell, np.generic):
+        cell = cell.item()
+    if isinstance(cell, str):
+        number = _PLAIN_NUMBER.fullmatch(cell) if decimal else None
+        if not number or (number[1] and decimal != "."):
+            return _as_text(cell)
+        cell = float(cell) if number[1] else int(cell)
+    if is_blank(cell):
+        return _Shown(None)
+    if isinstance(cell, bool):
+        return _Shown(cell)
+    if isinstance(cell, int) and abs(cell) < 10**15:
+        # From twelve digits on, the general format shows an exponent.
+        return _Shown(cell, number_format or ("0" if abs(cell) >= 10**11 else _GENERAL))
+    if isinstance(cell, (float, Decimal)) and math.isfinite(cell):
+        return _Shown(float(cell), number_format or _GENERAL)
+    if isinstance(cell, Percent):
+        return _Shown(cell.fraction, "0.00%")
+    if isinstance(cell, Formatted):
+        return _Shown(cell.number, cell.number_format)
+    if isinstance(cell, date) and cell.year >= 1900 and not getattr(cell, "tzinfo", None):
+        return _Shown(cell, "yyyy-mm-dd hh:mm:ss" if isinstance(cell, datetime) else "yyyy-mm-dd")
+    return _Shown(cell, "hh:mm:ss") if isinstance(cell, time) and not cell.tzinfo else _as_text(cell)
+
+
+def _length(shown: _Shown) -> int:
+    """Return about how many characters a cell shows. In a narrower column, a number shows as ####."""
+    value, number_format = shown
+    if not isinstance(value, (int, float)):
+        return len(str(value or ""))
+    if number_format == _GENERAL:
+        return min(len(str(value)), 12)
+    return len(f"{value:,.0f}") + len(number_format.partition(".")[2].partition(";")[0]) + 1
+
+
+class _Sheet:
+    def __init__(self, sheet: Worksheet) -> None:
+        self.sheet = sheet
+        self._library = _openpyxl()
+        styles = self._library.styles
+        self._fonts = {role: styles.Font(name="Calibri", size=11, **font) for role, font in _FONTS.items()}
+        self._fills = {role: styles.PatternFill("solid", fgColor=colour) for role, colour in _FILLS.items()}
+
+    def set_widths(self, lengths: Iterable[int]) -> None:
+        for number, length in enumerate(lengths, 1):
+            letter = self._library.utils.get_column_letter(number)
+            self.sheet.column_dimensions[letter].width = min(max(length, _NARROWEST), _WIDEST) + 2
+
+    def _cell(self, shown: _Shown, role: Role) -> SheetCell | Cell:
+        is_text = isinstance(shown.value, str)
+        if role == "plain" and shown.number_format == _GENERAL and not is_text:
+            return shown.value
+        cell = self._library.cell.WriteOnlyCell(self.sheet, shown.value)
+        if is_text:
+            cell.data_type = "s"  # or openpyxl would take =1+1 for a formula
+        if shown.number_format != _GENERAL:
+            cell.number_format = shown.number_format
+        if role in self._fonts:
+            cell.font = self._fonts[role]
+        if role in self._fills:
+            cell.fill = self._fills[role]
+        return cell
+
+    def append(self, row: Iterable[_Shown], role: Role = "plain") -> None:
+        self.sheet.append([self._cell(shown, role) for shown in row])
+
+
+def _role(status: Cell) -> Role:
+    if status in ("ok", None):
+        return "plain"
+    return "skipped" if str(status).startswith("skipped") else "failed"
+
+
+def _longest(cells: Cells, number_format: str | None, decimal: str | None) -> int:
+    some = list(as_column(as_column(cells)[:_MEASURED_ROWS]))
+    if isinstance(cells, np.ndarray) and cells.dtype == np.float64 and np.isfinite(cells).any():
+        some += [cells[np.isfinite(cells)].min(), cells[np.isfinite(cells)].max()]
+    return max((_length(_shown(cell, number_format, decimal)) for cell in some), default=0)
+
+
+def _write_rows(
+    sheet: _Sheet, header: Sequence[str], blocks: Iterable[Sequence[Cells]], decimal: str, look: Look
+) -> None:
+    formats = [look.formats.get(name) for name in header]
+    # A user's own column may have the same name, and stands further left.
+    status = {name: position for position, name in enumerate(header)}.get(look.status or "")
+    blocks = iter(blocks)
+    first = next(blocks, [[] for _ in header])
+    filter_button = 3
+    sheet.set_widths(
+        max(len(name) + filter_button, _longest(cells, number_format, decimal))
+        for name, cells, number_format in zip(header, first, formats, strict=True)
+    )
+    sheet.sheet.freeze_panes = "A2"
+    sheet.sheet.print_title_rows = "1:1"
+    sheet.append(map(_as_text, header), "header")
+    last_row = 1
+    for block in chain([first], blocks):
+        last_row += len(block[0]) if block else 0
+        if last_row > limits.MAX_SHEET_ROWS:
+            raise InputError(f"a sheet holds at most {limits.MAX_SHEET_ROWS:,} rows; write CSV")
+        for row in zip(*map(as_column, block), strict=True):
+            shown = (_shown(cell, form, decimal) for cell, form in zip(row, formats, strict=True))
+            sheet.append(shown, "plain" if status is None else _role(row[status]))
+    last_column = _openpyxl().utils.get_column_letter(max(len(header), 1))
+    sheet.sheet.auto_filter.ref = f"A1:{last_column}{last_row}"
+
+
+def _summary_rows(section: Section, look: Look) -> list[tuple[list[_Shown], Role]]:
+    rows: list[tuple[list[_Shown], Role]] = [([_as_text(section.title)], "title")]
+    if section.header:
+        rows.append((list(map(_as_text, section.header)), "header"))
+    formats = dict(enumerate(map(look.formats.get, section.header)))
+    for row in section.rows:
+        usual = [WHOLE if isinstance(cell, (int, np.integer)) else AMOUNT for cell in row]
+        rows.append(([_shown(cell, formats.get(n) or usual[n], None) for n, cell in enumerate(row)], "plain"))
+    return [*rows, ([], "plain")]
+
+
+def _write_summary(sheet: _Sheet, sections: Sequence[Section], look: Look) -> None:
+    rows = [row for section in sections if section.rows for row in _summary_rows(section, look)]
+    # Text in a row's last cell runs on over the empty ones, so it sets no width.
+    measured = [
+        row[:-1] if isinstance(row[-1].value, str) and role != "header" else row for row, role in rows if row
+    ]
+    width = max(map(len, measured), default=0)
+    sheet.set_widths(max(_length(row[n]) for row in measured if n < len(row)) for n in range(width))
+    for row, role in rows:
+        sheet.append(row, role)
+
+
+def write_workbook(
+    file: IO[bytes], header: Sequence[str], blocks: Iterable[Sequence[Cells]], decimal: str, look: Look
+) -> None:
+    workbook = _openpyxl().Workbook(write_only=True)
+    workbook.properties.creator = "isda-cds"
+    try:
+        _write_rows(_Sheet(workbook.create_sheet("isda-cds")), header, blocks, decimal, look)
+        if look.summary:
+            _write_summary(_Sheet(workbook.create_sheet("Summary")), look.summary(), look)
+    except BaseException:
+        for sheet in workbook.worksheets:
+            with suppress(Exception):
+                sheet.close()  # left open, it complains when it is collected
+        raise
+    workbook.save(file)
