@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from isda_cds._frozen import inner
+from isda_cds._types import Date
 from isda_cds.curves.rate_history import FlatRates, RateHistory
+from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.dates import parse_date
 from isda_cds.fields.numbers import parse_number
 from isda_cds.fields.options import CHOICES
-from isda_cds.rate_files.reading import read_rates
+from isda_cds.rate_files.days import read_trade_date
+from isda_cds.rate_files.reading import find_rates, history_of, rate_files, rate_options, read_rate_files
+from isda_cds.rate_files.sources import CaveatSource, FetchingSource
 from isda_cds.rate_files.store import stored_rates
+from isda_cds.tables.source import as_path
+
+if TYPE_CHECKING:
+    from isda_cds.rate_files.download import Downloader
 
 
 def add_rate_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("interest rates")
     source = group.add_mutually_exclusive_group()
     source.add_argument(
-        "--rates", metavar="PATH", help="a rate file or a folder (default: the downloaded store)"
+        "--rates",
+        metavar="PATH",
+        help="a rate file, a Treasury or FRED download, or a folder (default: the downloaded store)",
     )
     source.add_argument("--flat-rate", metavar="RATE", help="one continuous rate instead: 0.02 or 2%%")
     group.add_argument(
@@ -29,6 +42,8 @@ def add_rate_options(parser: argparse.ArgumentParser) -> None:
         help="let a day without rates take the latest earlier ones, up to this old (default: 0)",
     )
     add_rate_file_options(group)
+    group.add_argument("--fetch", action="store_true", help="download the days that this run needs and lacks")
+    add_service_options(group)
 
 
 def add_service_options(parser: argparse._ActionsContainer) -> None:
@@ -46,26 +61,47 @@ def add_rate_file_options(parser: argparse._ActionsContainer) -> None:
 
 
 def load_rates(
-    args: argparse.Namespace, trade_date: Any = None, currency: str | None = None, *, every_day: bool = False
+    args: argparse.Namespace,
+    trade_date: Date | None = None,
+    currency: str | None = None,
+    *,
+    every_day: bool = False,
 ) -> RateHistory:
     """Return the rates that the flags ask for.
 
     `trade_date` and `currency` date a pasted list. Of the store, only the days around `trade_date` are
     read, unless `every_day` is set.
     """
+    fetch = getattr(args, "fetch", False)
     if getattr(args, "flat_rate", None) is not None:
+        if fetch:
+            raise InputError("--fetch and --flat-rate are both given; keep one")
         rate = parse_argument("--flat-rate", args.flat_rate, lambda text: parse_number(text, "fraction"))
         return FlatRates(rate)
-    if args.rates is not None:
-        return read_rates(
-            args.rates,
-            trade_date=trade_date,
-            currency=currency,
-            rate_unit=args.rate_unit,
-            date_order=args.date_order,
-        )
-    if trade_date is None or every_day:
-        return stored_rates()
-    return stored_rates(
-        parse_argument("trade_date", trade_date, lambda day: parse_date(day, args.date_order))
-    )
+    options = rate_options(trade_date, currency, args.rate_unit, args.date_order)
+    folder = None  # of --rates, if downloads go there and not to the store
+    if args.rates is None:
+        near = None
+        if trade_date is not None and not every_day:
+            near = read_trade_date("trade_date", trade_date, args.date_order)
+        history = stored_rates(near)
+    elif fetch and as_path(args.rates).is_dir():
+        folder = as_path(args.rates)
+        history = history_of(read_rate_files(rate_files(folder), options))
+    else:
+        history = history_of(find_rates(args.rates, options))
+    source = inner(history)
+    if fetch:
+        source = FetchingSource(source, partial(_downloader, args, folder), partial(_say, "note"))
+    return RateHistory(CaveatSource(source, partial(_say, "warning")))
+
+
+def _downloader(args: argparse.Namespace, folder: Path | None) -> Downloader:
+    # Imported here so that a run that downloads nothing does not load the network libraries.
+    from isda_cds.rate_files.download import Downloader
+
+    return Downloader(email=args.email, store=folder, base_url=args.base_url)
+
+
+def _say(kind: str, message: str) -> None:
+    print(f"{kind}: {message}", file=sys.stderr)

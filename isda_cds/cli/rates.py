@@ -65,14 +65,14 @@ def add_parser(commands: argparse._SubParsersAction[argparse.ArgumentParser]) ->
 
 def _fetch(args: argparse.Namespace) -> int:
     # Imported here so that the other commands do not load the network libraries.
-    from isda_cds.rate_files.download import Downloader, not_served, weekdays
+    from isda_cds.rate_files.download import Downloader, weekdays
 
     currencies = [parse_argument("currency", code, parse_currency) for code in args.currency.split(",")]
     days = weekdays(args.start, args.end)
     downloader = Downloader(
         email=args.email, store=args.store, base_url=args.base_url, timeout=args.timeout, retries=args.retries
     )
-    for note in filter(None, (not_served(currency, days[0]) for currency in currencies)):
+    for note in filter(None, (downloader.first_note(currency, days[0]) for currency in currencies)):
         print(f"note: {note}", file=sys.stderr)
     failed = False
     for currency in currencies:

@@ -62,6 +62,14 @@ class Downloader:
         self.folder = store_folder() if store is None else as_path(store)
         self.refusal = ""  # why the service refused the address, and what to do
         self._hopeless_days = 0
+        self._notes: set[str] = set()
+
+    def first_note(self, currency: str, day: date) -> str:
+        """Return what `not_served` says, unless this run has been told so already."""
+        note = not_served(currency, day)
+        is_new = note not in self._notes
+        self._notes.add(note)
+        return note if is_new else ""
 
     def fetch_days(
         self, currency: str, days: Sequence[date], refresh: bool, progress: Callable[[float], None] | None

@@ -1,12 +1,10 @@
 """The publisher's rate files: InterestRates_CCY_YYYYMMDD.xml, alone or zipped."""
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
-from typing import IO, Any
+from typing import IO, TypeVar
 from xml.etree.ElementTree import Element
 
 from dateutil.parser import isoparse
@@ -21,6 +19,7 @@ from isda_cds.tables import limits
 from isda_cds.tables.safe_xml import parse_xml
 from isda_cds.tables.source import Text, open_zip, peek, unpacking
 
+_T = TypeVar("_T")
 _BLOCKS = {"deposits": "deposit", "swaps": "swap", "ois": "ois"}
 # The published files write ACT/365 for Actual/Actual ISDA.
 _DAY_COUNTS = {"ACT/365": "ACT/ACT"}
@@ -49,24 +48,35 @@ def _calendar(text: str) -> str:
     return "none" if text.lower() == "none" else text.upper()
 
 
-def _read_curve(curve: Element, name: str) -> RateQuotes:
-    def one(parent: Element, tag: str, parse: Callable[[str], Any], required: bool = True) -> Any:
-        values = set()
-        for text in filter(None, ((element.text or "").strip() for element in parent.iter(tag))):
-            try:
-                values.add(parse(text))
-            except CellError as error:
-                raise InputError(f"{name}: <{tag}> is {text[:60]!r}, {error}") from None
-        if len(values) > 1 or (required and not values):
-            raise InputError(
-                f"{name}: <{parent.tag}> needs one <{tag}>, and has {len(values)} different ones"
-            )
-        return next(iter(values), None)
+def _optional(parent: Element, tag: str, parse: Callable[[str], _T], name: str) -> _T | None:
+    """Return the value of a tag, which may be repeated but not contradicted."""
+    values = set()
+    for text in filter(None, ((element.text or "").strip() for element in parent.iter(tag))):
+        try:
+            values.add(parse(text))
+        except CellError as error:
+            raise InputError(f"{name}: <{tag}> is {text[:60]!r}, {error}") from None
+    if len(values) > 1:
+        raise InputError(f"{name}: <{parent.tag}> needs one <{tag}>, and has {len(values)} different ones")
+    return next(iter(values), None)
 
-    if (rule := one(curve, "baddayconvention", str.upper, False)) not in (None, "M"):
+
+def _required(parent: Element, tag: str, parse: Callable[[str], _T], name: str) -> _T:
+    value = _optional(parent, tag, parse, name)
+    if value is None:
+        raise InputError(f"{name}: <{parent.tag}> needs one <{tag}>, and has none")
+    return value
+
+
+def _rate(text: str) -> float:
+    return parse_number(text, "fraction")
+
+
+def _read_curve(curve: Element, name: str) -> RateQuotes:
+    if (rule := _optional(curve, "baddayconvention", str.upper, name)) not in (None, "M"):
         raise InputError(f"{name}: <baddayconvention> is {rule!r}; the model has only M, modified following")
     quotes = tuple(
-        (kind, one(point, "tenor", parse_tenor), one(point, "parrate", lambda t: parse_number(t, "fraction")))
+        (kind, _required(point, "tenor", parse_tenor, name), _required(point, "parrate", _rate, name))
         for tag, kind in _BLOCKS.items()
         for point in curve.iterfind(f"{tag}//curvepoint")
     )
@@ -75,26 +85,30 @@ def _read_curve(curve: Element, name: str) -> RateQuotes:
     if len(quotes) != len(curve.findall(".//curvepoint")):
         raise InputError(f"{name} has a <curvepoint> outside <deposits>, <swaps> and <ois>")
     return RateQuotes(
-        trade_date=one(curve, "effectiveasof", _trade_date),
-        currency=one(curve, "currency", parse_currency),
+        trade_date=_required(curve, "effectiveasof", _trade_date, name),
+        currency=_required(curve, "currency", parse_currency, name),
         quotes=quotes,
-        spot_date=one(curve, "spotdate", parse_date, False),
-        deposit_day_count=one(curve, "daycountconvention", _day_count, False),
-        fixed_day_count=one(curve, "fixeddaycountconvention", _day_count, False),
-        fixed_frequency=one(curve, "fixedpaymentfrequency", parse_tenor, False),
-        calendar=one(curve, "calendar", _calendar, False),
+        spot_date=_optional(curve, "spotdate", parse_date, name),
+        deposit_day_count=_optional(curve, "daycountconvention", _day_count, name),
+        fixed_day_count=_optional(curve, "fixeddaycountconvention", _day_count, name),
+        fixed_frequency=_optional(curve, "fixedpaymentfrequency", parse_tenor, name),
+        calendar=_optional(curve, "calendar", _calendar, name),
     )
 
 
-def read_xml(file: IO[bytes], name: str) -> list[RateQuotes]:
+def read_xml(file: IO[bytes], name: str) -> Element:
     with unpacking(name):
         data = file.read(limits.MAX_RATE_FILE_BYTES + 1)
     if len(data) > limits.MAX_RATE_FILE_BYTES:
-        raise InputError(f"{name} is over 1 MiB, the limit for a published rate file")
+        raise InputError(f"{name} is over 1 MiB, the limit for a rate file in XML")
     text = "".join(line for lines in Text(io.BytesIO(data), name).paragraphs() for line in lines).lstrip()
     if re.match(r"(?i)(<\?xml[^>]*>\s*)?<(!doctype )?html", text):
         raise InputError(f"{name} is a web page, not a rate file")
-    curves = [_read_curve(curve, name) for curve in parse_xml(text, name).iter("interestratecurve")]
+    return parse_xml(text, name)
+
+
+def published_curves(root: Element, name: str) -> list[RateQuotes]:
+    curves = [_read_curve(curve, name) for curve in root.iter("interestratecurve")]
     if not curves:
         raise InputError(f"{name} is not a rate file: it has no <interestRateCurve>")
     return curves
@@ -106,6 +120,7 @@ def read_zipped_xml(file: IO[bytes], name: str) -> list[RateQuotes]:
     curves = []
     for member in members:
         if member.filename.lower().endswith(".xml"):
+            part_name = f"{name} ({member.filename[:100]!r})"
             with unpacking(name), archive.open(member) as part:
-                curves += read_xml(part, f"{name} ({member.filename[:100]!r})")
+                curves += published_curves(read_xml(part, part_name), part_name)
     return curves

@@ -1,123 +1,107 @@
-"""Rate quotes from a file or a folder."""
-
-from __future__ import annotations
+"""Rate quotes from a file, a folder or a frame."""
 
 import gzip
 import os
-import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import date
-from itertools import chain, islice
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, NamedTuple, cast
 
-import numpy as np
-
+from isda_cds._types import Date, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.rate_quotes import RateQuotes, usual_kind
-from isda_cds.errors import InputError
-from isda_cds.fields.columns import Columns, header_score
-from isda_cds.fields.headers import RATE_FIELDS, Names, split_unit
-from isda_cds.fields.options import ReadOptions, flag
-from isda_cds.rate_files.published import looks_like_xml, read_xml, read_zipped_xml
+from isda_cds.curves.rate_quotes import RateQuotes
+from isda_cds.errors import InputError, InputWarning
+from isda_cds.fields.columns import Columns
+from isda_cds.fields.options import DateOrder, RateUnit, ReadOptions
+from isda_cds.rate_files import treasury
+from isda_cds.rate_files.days import is_today
+from isda_cds.rate_files.gathering import shortest_first
+from isda_cds.rate_files.long_table import long_score, read_long
+from isda_cds.rate_files.pasted import pasted_list
+from isda_cds.rate_files.published import looks_like_xml, published_curves, read_xml, read_zipped_xml
+from isda_cds.rate_files.wide_table import WideTableError, read_wide, wide_score
 from isda_cds.tables import limits
-from isda_cds.tables.delimited import read_delimited
-from isda_cds.tables.excel import is_workbook, read_workbook
-from isda_cds.tables.frames import frame_library, read_frame
-from isda_cds.tables.source import Text, as_path, open_seekable, peek, unpacking
-from isda_cds.tables.table import BlockBuilder, NoHeaderError, Table
+from isda_cds.tables.frames import read_frame
+from isda_cds.tables.opening import is_table, read_file
+from isda_cds.tables.results import TableSource
+from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unpacking
+from isda_cds.tables.table import NoHeaderError, Table
 
 _SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx")
-# A line is data if it starts with a tenor, or is one word and a decimal number, as "O/N 0.0012" is.
-_PASTED = re.compile(
-    r"([0-9]+ ?[DWMY][a-z]{0,5}(?=[\s,;:|]|$)|[^\s,;:|]+(?=[\s,;:|]+-?[0-9]*[.,][0-9]+ ?%?$))(.*)", re.I
+_HOLIDAY_HINT = (
+    "A day's Treasury yields serve the next weekday; after a holiday, or before the download has yesterday's, "
+    "pass --max-age-days 4."
 )
-_GAPS = " \t\u00a0,;:|"
-_NAMES = Names(RATE_FIELDS)
 
 
-def _pasted_list(text: Text) -> Table:
-    """Read lines of a tenor and a rate, with or without a header, parted by anything."""
-    records: list[list[str]] = []
-    titles: list[str] = []
-    lines = chain.from_iterable(text.paragraphs())
-    for line in islice(lines, 10 * limits.MAX_TITLE_ROWS):
-        line = line.replace('"', "").strip()[:200].strip(_GAPS)
-        if match := _PASTED.fullmatch(line):
-            records.append([match[1], match[2].strip(_GAPS)])
-        elif records:
-            records.append([line])
-        else:
-            titles.append(line)
-    if not records or any(map(str.strip, lines)):
-        raise NoHeaderError(
-            f"{text.name} is not a rate file: it needs columns named tenor and rate, or a tenor and a rate "
-            "on each line, or the publisher's XML"
-        )
-    in_percent = titles and split_unit(titles[-1])[1] == "percent"
-    builder = BlockBuilder(2, len(titles) + 1)
-    builder.add(records)
-    return Table(text.name, ["tenor", "rate (%)" if in_percent else "rate"], lambda: iter([builder.block()]))
+class Found(NamedTuple):
+    """What some files hold."""
+
+    curves: list[RateQuotes]
+    is_wide: bool = False
+    hint: str = ""  # why a day may be missing
 
 
-def _length(tenor: str) -> float:
-    return int(tenor[:-1]) * {"D": 1, "W": 7, "M": 30.4375, "Y": 365.25}[tenor[-1]]
+def _score(header: Sequence[str]) -> int:
+    # A long table's header must beat any of its rows, which may hold several tenors.
+    return long_score(header) * limits.MAX_COLUMNS or wide_score(header)
 
 
-def _read_table(table: Table, options: ReadOptions) -> list[RateQuotes]:
-    columns = Columns(table, RATE_FIELDS, options)
-    for name in ("tenor", "rate", "trade_date", "currency"):
-        if not columns.has(name):
-            remedy = f"; pass {flag(name)}" if name in ("trade_date", "currency") else ""
-            raise InputError(f"{table.name} has no {name} column ({columns.listing()}){remedy}")
-    # The flags describe the trades too, so they must not stand in for a cell that a dated file has lost.
-    columns.fill = {name: value for name, value in columns.fill.items() if name not in columns.found}
-    columns.settle()
-    curves: dict[tuple[date, str], dict[tuple[str, str, float], None]] = {}
-    for block in table.blocks():
-        problems, fields = columns.problems(block), []
-        for name in ("trade_date", "currency", "kind", "tenor", "rate"):
-            parsed = columns.read(block, name)
-            fields.append(problems.take(parsed).tolist())
-            if name != "kind":
-                problems.add(~parsed.given, f"{name} is empty")
-        for position in np.flatnonzero(problems.bad)[:1]:
-            raise InputError(f"{table.name}, row {block.rows[position]}: {problems.status[position]}")
-        for day, currency, kind, tenor, rate in zip(*fields, strict=True):
-            curves.setdefault((day, currency), {})[kind or usual_kind(currency, day, tenor), tenor, rate] = (
-                None
-            )
-    if not curves:
-        raise InputError(f"{table.name} has a header but no rates")
-    return [
-        RateQuotes(day, currency, tuple(sorted(quotes, key=lambda quote: _length(quote[1]))))
-        for (day, currency), quotes in curves.items()
-    ]
+def _read_table(table: Table, options: ReadOptions) -> Found:
+    if long_score(table.header) or not wide_score(table.header):
+        return Found(read_long(table, options))
+    return Found(read_wide(table, options), is_wide=True)
 
 
-def read_rate_file(path: Path, options: ReadOptions) -> list[RateQuotes]:
-    name, known = str(path), header_score(RATE_FIELDS, options)
-
-    def score(row: Any) -> int:
-        return known(row) if {"tenor", "rate"} <= {m.field for m in map(_NAMES.match, row) if m} else 0
-
-    with open_seekable(path) as file:
-        if is_workbook(file, name):
-            return _read_table(read_workbook(file, name, score, None), options)
-        if peek(file, 2) == b"PK" and (curves := read_zipped_xml(file, name)):
-            return curves
-        unpacked = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if peek(file, 2) == b"\x1f\x8b" else file
-        with unpacking(name):
-            is_xml = looks_like_xml(unpacked)
-        if is_xml:
-            return read_xml(unpacked, name)
-        text = Text(file, name)
+def _read_open_file(file: IO[bytes], name: str, options: ReadOptions) -> Found:
+    is_zip = peek(file, 2) == b"PK"
+    members = open_zip(file, name)[1] if is_zip else []
+    is_workbook = any(member.filename == "[Content_Types].xml" for member in members)
+    if is_zip and not is_workbook:
+        if curves := read_zipped_xml(file, name):
+            return Found(curves)
+        if len(members) > 1:
+            return _read_zipped_tables(file, name, options)
+    unpacked = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if peek(file, 2) == b"\x1f\x8b" else file
+    with unpacking(name):
+        is_xml = looks_like_xml(unpacked)
+    if is_xml:
+        root = read_xml(unpacked, name)
+        feed = treasury.feed_table(root, name)
+        return _read_table(feed, options) if feed else Found(published_curves(root, name))
+    try:
+        table = read_file(file, name, _score)
+    except NoHeaderError as no_header:
         try:
-            table = read_delimited(text, score)
-        except NoHeaderError:
-            table = _pasted_list(text)
-        return _read_table(table, options)
+            text = Text(file, name)
+        except InputError:  # a workbook or the like
+            raise no_header from None
+        table = pasted_list(text)
+    return _read_table(table, options)
+
+
+def _read_zipped_tables(file: IO[bytes], name: str, options: ReadOptions) -> Found:
+    """FRED packs its series with a README, and a table for each frequency."""
+    archive, members = open_zip(file, name)
+    parts = []
+    for member in members:
+        if member.filename.lower().endswith((".csv", ".tsv")):
+            with unpacking(name):
+                part = archive.open(member)
+            with part, suppress(NoHeaderError):
+                table = read_file(part, f"{name} ({member.filename[:100]!r})", _score)
+                parts.append(_read_table(table, options))
+    if not parts:
+        raise InputError(f"{name} holds {len(members)} files, and none is a rate file")
+    return Found(combined(parts), all(part.is_wide for part in parts))
+
+
+def read_rate_file(path: Path, options: ReadOptions) -> Found:
+    with open_seekable(path) as file:
+        return _read_open_file(file, str(path), options)
 
 
 def rate_files(folder: Path) -> list[Path]:
@@ -129,45 +113,88 @@ def rate_files(folder: Path) -> list[Path]:
     return sorted(filter(Path.is_file, found))
 
 
-def read_rate_files(paths: Iterable[Path], options: ReadOptions) -> list[RateQuotes]:
+def read_rate_files(paths: Iterable[Path], options: ReadOptions) -> Found:
     """Read the files of a folder, passing over tables of other things, such as the book itself."""
-    items = []
+    parts, doubts = [], []
     for path in paths:
         try:
-            items += read_rate_file(path, options)
+            parts.append(read_rate_file(path, options))
+        except WideTableError as error:  # it may be a history of spreads
+            doubts.append(error)
         except NoHeaderError:
             if path.suffix.lower() in (".xml", ".zip"):
                 raise
-    return items
+    if doubts and all(part.is_wide for part in parts):
+        raise doubts[0]
+    return Found(combined(parts), hint=f"A file was passed over: {doubts[0]}." if doubts else "")
+
+
+def combined(parts: list[Found]) -> list[RateQuotes]:
+    """Join several files' curves. Treasury yields fill only the days that no other file has."""
+    curves = [curve for part in parts for curve in part.curves if not curve.caveat]
+    taken = {curve.trade_date for curve in curves if curve.currency == "USD"}
+    rough: dict[date, RateQuotes] = {}
+    for curve in (curve for part in parts for curve in part.curves):
+        if curve.caveat and curve.trade_date not in taken:
+            # FRED's series are often saved one to a file.
+            earlier = rough.get(curve.trade_date, curve)
+            rough[curve.trade_date] = curve._replace(quotes=shortest_first([*earlier.quotes, *curve.quotes]))
+    return [*curves, *rough.values()]
+
+
+def history_of(found: Found, hint: str = "") -> RateHistory:
+    is_rough = any(curve.caveat for curve in found.curves)
+    hints = filter(None, (found.hint, _HOLIDAY_HINT if is_rough else "", hint))
+    return RateHistory(found.curves, missing_hint=" ".join(hints))
+
+
+def find_rates(source: TableSource, options: ReadOptions) -> Found:
+    if is_table(source):
+        return _read_table(read_frame(source), options)
+    path = as_path(source)
+    found = read_rate_files(rate_files(path), options) if path.is_dir() else read_rate_file(path, options)
+    if not found.curves:
+        raise InputError(f"{path} holds no rate files ({', '.join(_SUFFIXES)})")
+    return found
+
+
+def rate_options(
+    trade_date: Date | None, currency: str | None, rate_unit: str | None, date_order: str | None
+) -> ReadOptions:
+    fill = {"trade_date": date.today() if is_today(trade_date) else trade_date, "currency": currency}
+    return ReadOptions(fill, rate_unit=rate_unit, date_order=date_order)
+
+
+def _history_for_python(source: TableSource, options: ReadOptions, stacklevel: int) -> RateHistory:
+    found = find_rates(source, options)
+    for caveat in {curve.caveat for curve in found.curves} - {""}:
+        warnings.warn(caveat, InputWarning, stacklevel=stacklevel + 1)
+    return history_of(found)
 
 
 def read_rates(
-    path: Any,
+    path: PathLike | TableSource,
     *,
-    trade_date: Any = None,
+    trade_date: Date | None = None,
     currency: str | None = None,
-    rate_unit: str | None = None,
-    date_order: str | None = None,
+    rate_unit: RateUnit | None = None,
+    date_order: DateOrder | None = None,
 ) -> RateHistory:
     """Read interest rate quotes from a file, a folder of files or a data frame.
 
     A file is the publisher's XML, alone or zipped; a table with the columns trade_date, currency,
-    kind (optional), tenor and rate; or a list of tenors and rates, which needs `trade_date` and
-    `currency`. A bare rate is a fraction (0.02) unless `rate_unit` is "percent" or "bp".
+    kind (optional), tenor and rate; a table with a row for each day and a column for each tenor; or a
+    list of tenors and rates. `trade_date` and `currency` stand in where a table has no such column.
+    A bare rate is a fraction (0.02) unless `rate_unit` is "percent" or "bp".
     `date_order` is "dmy" or "mdy", for a file whose dates leave it open.
+
+    The US Treasury's and FRED's downloads of par yields are read as they come, with an `InputWarning`:
+    they give rough figures, and their curves' `caveat` says so.
     """
-    fill = {"trade_date": trade_date, "currency": currency}
-    options = ReadOptions(fill, rate_unit=rate_unit, date_order=date_order)
-    if frame_library(path):
-        return RateHistory(_read_table(read_frame(path), options))
-    path = as_path(path)
-    items = read_rate_files(rate_files(path), options) if path.is_dir() else read_rate_file(path, options)
-    if not items:
-        raise InputError(f"{path} holds no rate files ({', '.join(_SUFFIXES)})")
-    return RateHistory(items)
+    return _history_for_python(path, rate_options(trade_date, currency, rate_unit, date_order), 2)
 
 
-def as_history(rates: object, options: ReadOptions) -> RateHistory:
+def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) -> RateHistory:
     """Return the `rates` argument of a function that prices a table."""
     if isinstance(rates, RateHistory):
         return rates
@@ -176,7 +203,7 @@ def as_history(rates: object, options: ReadOptions) -> RateHistory:
     if not isinstance(rates, (str, os.PathLike)):
         raise InputError(f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path")
     day, currency = options.fill.get("trade_date"), options.fill.get("currency")
-    return read_rates(rates, trade_date=day, currency=currency, date_order=options.date_order)
+    return _history_for_python(rates, rate_options(day, currency, options.rate_unit, options.date_order), 3)
 
 
 def assume_from_rates(
@@ -189,7 +216,7 @@ def assume_from_rates(
         on_the_day = [each for each in currencies if columns.fill["trade_date"] in rates.dates(each)]
         currencies = on_the_day or currencies
     for name in names:
-        choices: list[Any] = currencies if name == "currency" else days
+        choices: Sequence[str | date] = currencies if name == "currency" else days
         if not columns.has(name) and len(choices) == 1:
             columns.fill[name] = choices[0]
             columns.notes.append(f"no {name} column, so {name} is {choices[0]}, the only one in the rates")

@@ -1,7 +1,5 @@
 """The rates at hand when the user names none: those downloaded, and two sample days."""
 
-from __future__ import annotations
-
 import os
 import sys
 from bisect import bisect
@@ -12,12 +10,21 @@ from pathlib import Path
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.fields.options import ReadOptions
 from isda_cds.rate_files.days import weekday_before
-from isda_cds.rate_files.reading import rate_files, read_rate_file, read_rate_files
+from isda_cds.rate_files.reading import (
+    Found,
+    combined,
+    history_of,
+    rate_files,
+    read_rate_file,
+    read_rate_files,
+)
 
 _SAMPLES = Path(__file__).with_name("sample_rates.csv")
-_HINT = (
-    "Pass --rates with a rate file or a folder, download the day with `isda-cds rates fetch`, "
-    "or try --flat-rate for a rough figure."
+_THREE_WAYS = (
+    "There are three ways to get rates. (1) The publisher's file is exact, and needs registration: add "
+    "--fetch --email ADDRESS, or run `isda-cds rates fetch`. (2) A Treasury or FRED download is rough, and "
+    "needs no registration: save the Daily Treasury Par Yield Curve Rates from home.treasury.gov, or the DGS "
+    "series from fred.stlouisfed.org, and pass --rates FILE. (3) A flat rate is rougher: --flat-rate 4%."
 )
 
 
@@ -50,7 +57,8 @@ def _near(paths: list[Path], day: date) -> list[Path]:
 def stored_rates(near: date | None = None) -> RateHistory:
     """Return the store's curves, or only those near one day, and the samples for days that it lacks."""
     paths = rate_files(store_folder())
-    items = read_rate_files(_near(paths, near) if near else paths, ReadOptions())
-    days = {(item.trade_date, item.currency) for item in items}
-    items += [s for s in read_rate_file(_SAMPLES, ReadOptions()) if (s.trade_date, s.currency) not in days]
-    return RateHistory(items, missing_hint=_HINT)
+    found = read_rate_files(_near(paths, near) if near else paths, ReadOptions())
+    exact = {(curve.trade_date, curve.currency) for curve in found.curves if not curve.caveat}
+    samples = read_rate_file(_SAMPLES, ReadOptions()).curves
+    samples = [curve for curve in samples if (curve.trade_date, curve.currency) not in exact]
+    return history_of(found._replace(curves=combined([found, Found(samples)])), _THREE_WAYS)
