@@ -52,6 +52,7 @@ class Labelled(NamedTuple):
 
     field: str
     labels: Frame
+    fields: tuple[str, ...] = ()  # all the arguments that came with this index
 
 
 def as_array(field: str, value: object) -> Array:
@@ -209,6 +210,7 @@ def shared_index(inputs: Mapping[str, object], known: Labelled | None = None) ->
                 f"{known.field} and {field} have different pandas indexes; align them with reindex(), "
                 "or pass .to_numpy() to pair them by position"
             )
+        known = known._replace(fields=(*known.fields, field))
     return known
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from isda_cds._inputs.arrays import Unusable, is_missing, parse_each
 from isda_cds._inputs.faults import Fault, shown
+from isda_cds._inputs.spellings import spelt_side
 from isda_cds._types import Real
 from isda_cds.errors import InputError
 
@@ -43,7 +44,7 @@ def exactly_one(given: Mapping[str, object]) -> tuple[str, object]:
 def _parse_side(value: object) -> float:
     """Return 1 for bought protection and -1 for sold."""
     if isinstance(value, str):
-        if sign := _SIGNS.get(value.strip().lower()):
+        if sign := spelt_side(value):
             return sign
     elif (
         isinstance(value, int | float | np.number)

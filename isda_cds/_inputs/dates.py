@@ -3,6 +3,7 @@
 A maturity is a term: a day number, or TENOR plus a number of months.
 """
 
+import contextlib
 import datetime
 import re
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 
 from isda_cds._inputs.arrays import Coded, Unusable, as_array, is_missing, parse_each
 from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.spellings import Misspelt, spelt_date, spelt_period
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import FIRST_DAY, LAST_DAY, NO_DAY
 from isda_cds._limits import MAX_YEARS
@@ -22,7 +24,7 @@ TENOR = 1_000_000
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _NAT = np.iinfo(np.int64).min
 _FULL_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})([T ].{1,40})?", re.ASCII)
-_TENOR = re.compile(r"(?:(\d{1,5})\s?Y)?(?:(\d{1,5})\s?M)?", re.ASCII | re.IGNORECASE)
+_THREE_SHORT_NUMBERS = re.compile(r"\s*\d\d[-/.]\d\d?[-/.]\d\d(?!\d)")
 _USUAL_TERMS = {f"{years}Y": TENOR + 12 * years for years in range(1, 31)}
 _MISSING = "is missing; give a date such as '2014-06-24'"
 
@@ -53,16 +55,25 @@ def _out_of_range(value: object) -> str:
 
 
 def _from_text(text: str) -> datetime.date:
-    try:
+    with contextlib.suppress(ValueError, OverflowError):
         if len(text) == 10 and text[4] == text[7] == "-":
             return datetime.date.fromisoformat(text)
         if _FULL_DATE.fullmatch(text.strip()):
             from dateutil.parser import isoparse
 
             return isoparse(text.strip())
-    except (ValueError, OverflowError):
-        pass
-    raise Unusable(f"is {shown(text)}, which is no date in the form '2014-06-24'")
+    if text.strip().lower() == "today":
+        return datetime.date.today()
+    try:
+        date = spelt_date(text)
+        # A file shows by its other rows where the year stands. One argument does not.
+        if date and _THREE_SHORT_NUMBERS.match(text):
+            raise Misspelt("could begin or end with its year; write it as '2014-06-24'")
+    except Misspelt as error:
+        raise Unusable(f"is {shown(text)}, which {error}") from None
+    if date is None:
+        raise Unusable(f"is {shown(text)}, which is no date in the form '2014-06-24'")
+    return date
 
 
 def parse_day(value: object) -> int:
@@ -88,10 +99,10 @@ def parse_optional_day(value: object) -> int:
 
 def parse_months(value: object) -> int:
     """Return the months of a tenor such as 5Y, 69M or 5Y6M."""
-    match = _TENOR.fullmatch(value.strip()) if isinstance(value, str) and value.strip() else None
-    if not match:
-        raise Unusable(f"is {shown(value)}, which is no tenor such as '5Y' or '6M'")
-    months = 12 * int(match[1] or 0) + int(match[2] or 0)
+    period = spelt_period(value) if isinstance(value, str) else None
+    if period is None or period.days:
+        raise Unusable(f"is {shown(value)}, which is no tenor in months or years, such as '5Y' or '6M'")
+    months = period.months
     if months > 12 * MAX_YEARS:
         raise Unusable(f"is {shown(value)}; the limit is {MAX_YEARS} years")
     return months
@@ -100,12 +111,12 @@ def parse_months(value: object) -> int:
 def parse_term(value: object) -> int:
     if isinstance(value, str) and value in _USUAL_TERMS:
         return _USUAL_TERMS[value]
-    if isinstance(value, str) and value.rstrip()[-1:] in "YMym":
+    if isinstance(value, str) and value.rstrip()[-1:].isalpha() and spelt_period(value):
         return TENOR + parse_months(value)
     try:
         return parse_day(value)
     except Unusable as error:
-        if "2299" in str(error):
+        if not str(error).endswith(("'2014-06-24'", "datetime64")):
             raise
         raise Unusable(f"{error}, or a tenor such as '5Y'") from None
 

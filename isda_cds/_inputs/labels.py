@@ -1,14 +1,19 @@
 """Values pair up by position. These refuse a Series or frame whose own labels say another order."""
 
+import numbers
 from collections.abc import Callable
 
 import numpy as np
 
 from isda_cds._inputs.arrays import Labelled
-from isda_cds._inputs.dates import read_days
+from isda_cds._inputs.dates import TENOR, parse_term, read_days
 from isda_cds._inputs.faults import shown
-from isda_cds._types import Frame, Text, Whole
+from isda_cds._types import Cell, Floats, Frame, Text, Whole
 from isda_cds.errors import InputError
+
+_ALIGN = "align them with reindex(), or pass .to_numpy() to pair them by position"
+_DAYS_IN_MONTH = 30.4375
+_TENOR_SLACK_DAYS = 5  # between a tenor's average length and its real one
 
 
 def labels_of(table: object, axis: int) -> Frame:
@@ -22,9 +27,15 @@ def check_dates(
     field: str, labels: Frame, other: str, days: Whole, read: Callable[[str, object], Whole] = read_days
 ) -> None:
     """Labels that `read` takes for dates or tenors must be the days that were passed as `other`."""
+    if labels is None:
+        return
+    in_years = all(isinstance(each, numbers.Real) for each in labels)
     try:
-        own = days if labels is None else read(field, list(labels))
+        own = read(field, [f"{each:g}Y" for each in labels] if in_years else list(labels))
     except InputError:
+        return
+    # Plain numbers may be row numbers, so they count as years only if they are the very tenors.
+    if in_years and not np.array_equal(np.sort(own), np.sort(np.ravel(days))):
         return
     if not np.array_equal(own, days):
         raise InputError(
@@ -36,10 +47,72 @@ def check_names(labelled: Labelled | None, other: str, names: Text | None) -> No
     """A field's labels, if they are some of the names at all, must be the same list."""
     if labelled is None or labelled.labels is None or names is None or isinstance(names, str):
         return
-    field, labels = labelled.field, [str(each) for each in labelled.labels]
-    known = [str(each) for each in names]
+    if _counts_rows(labelled.labels):
+        return
+    labels, known = _keys(labelled.labels), _keys(names)
     if len(labels) == len(known) and labels != known and set(labels) & set(known):
-        raise InputError(
-            f"{field} is labelled {shown(labels)}, but {other} {shown(known)}; align them with reindex(), "
-            "or pass .to_numpy() to pair them by position"
-        )
+        found, wanted = shown(list(labelled.labels)), shown(list(map(str, names)))
+        raise InputError(f"{labelled.field} is labelled {found}, but {other} {wanted}; {_ALIGN}")
+
+
+def first_crossed(ours: Cell, theirs: Cell) -> int | None:
+    """Return the first position at which two lists of names differ although each has the other's name.
+
+    A name that stands beside a stranger, as it does on a proxy's curve, is not crossed.
+    """
+    if len(ours) != len(theirs) or np.asarray(ours).tolist() == np.asarray(theirs).tolist():
+        return None
+    left, right = _keys(ours), _keys(theirs)
+    common = set(left) & set(right)
+    pairs = enumerate(zip(left, right, strict=True))
+    return next((at for at, (a, b) in pairs if a != b and a in common and b in common), None)
+
+
+def check_row_names(labelled: Labelled, field: str, names: Text | None) -> None:
+    """Labels must not be the rows' own names in another order."""
+    if _may_contradict(labelled, field, names) and first_crossed(labelled.labels, names) is not None:
+        raise _other_order(labelled, field)
+
+
+def check_row_terms(labelled: Labelled, field: str, terms: Whole) -> None:
+    """Labels must not be the rows' own dates or tenors in another order."""
+    if not _may_contradict(labelled, field, terms) or labelled.labels.dtype.kind in "iufb":
+        return
+    try:
+        first = read_days(field, labelled.labels[0], parse_term)  # spares reading a million names
+        own = np.asarray(read_days(field, labelled.labels.to_numpy(), parse_term))
+    except (InputError, IndexError):
+        return
+    if first < TENOR and np.max(terms) < TENOR:
+        contradicts = np.array_equal(np.sort(own), np.sort(terms)) and not np.array_equal(own, terms)
+    else:
+        # A tenor's date depends on the day or the series, but the gaps between tenors do not.
+        ours, theirs = _in_days(own), _in_days(terms)
+        same_gaps = np.ptp(np.sort(ours) - np.sort(theirs)) <= _TENOR_SLACK_DAYS
+        contradicts = bool(same_gaps and np.ptp(ours - theirs) > _TENOR_SLACK_DAYS)
+    if contradicts:
+        raise _other_order(labelled, field)
+
+
+def _may_contradict(labelled: Labelled, field: str, keys: Text | Whole | None) -> bool:
+    """A field that came with these same labels is already in their order."""
+    if field in labelled.fields or _counts_rows(labelled.labels):
+        return False
+    return isinstance(keys, np.ndarray) and keys.shape == (len(labelled.labels),)
+
+
+def _counts_rows(labels: Frame) -> bool:
+    return type(labels).__name__ == "RangeIndex"
+
+
+def _keys(names: Cell) -> list[str]:
+    return [str(each).strip().casefold() for each in names]
+
+
+def _in_days(terms: Whole) -> Floats:
+    return np.where(terms >= TENOR, (terms - TENOR) * _DAYS_IN_MONTH, terms)
+
+
+def _other_order(labelled: Labelled, field: str) -> InputError:
+    labels = shown(list(map(str, labelled.labels[:10])))
+    return InputError(f"{labelled.field} is labelled {labels}, which is not the order of {field}; {_ALIGN}")

@@ -2,7 +2,7 @@
 
 import enum
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -111,9 +111,14 @@ _DATES = _record(GroupDates._fields, doubles=2)
 _PERIODS = _record(Periods._fields, doubles=1)
 
 
-_remembered = functools.lru_cache(maxsize=256)
-terms_struct: Callable[[Schedule], Native] = _remembered(functools.partial(ffi.new, "cds_terms *"))
-model_struct: Callable[[Scheme], Native] = _remembered(functools.partial(ffi.new, "cds_model *"))
+@functools.lru_cache(maxsize=256)
+def terms_struct(schedule: Schedule) -> Native:
+    return ffi.new("cds_terms *", schedule)
+
+
+@functools.lru_cache(maxsize=256)
+def model_struct(scheme: Scheme) -> Native:
+    return ffi.new("cds_model *", scheme)
 
 
 def _pointers(kind: str, parts: Sequence[RateNodes | Holidays | None]) -> Native:

@@ -1,12 +1,12 @@
 """The numerical choices of the model."""
 
 import functools
-import re
 from dataclasses import dataclass
 from typing import Literal
 
 from isda_cds._inputs.choices import choice, instance
 from isda_cds._inputs.faults import shown
+from isda_cds._inputs.spellings import spelt_period
 from isda_cds._kernel.groups import ACCRUAL, PROTECTION, Scheme
 from isda_cds._limits import MAX_YEARS
 from isda_cds.conventions.calendars import CALENDARS
@@ -16,14 +16,11 @@ Protection = Literal["exact", "daily", "grid", "trapezoid"]
 AccrualOnDefault = Literal["half_day", "exact", "midpoint", "none", "markit_fix"]
 CalendarName = Literal["none", "NYM", "TYO"]
 
-_PERIOD = re.compile(r"\s*(\d{1,5})\s?([DWMY])\s*", re.ASCII | re.IGNORECASE)
-_UNITS = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}
-
 
 def read_period(name: str, value: object) -> tuple[int, int]:
     """Return the months and days of a period such as 1W or 3M."""
-    match = _PERIOD.fullmatch(value) if isinstance(value, str) else None
-    months, days = (int(match[1]) * unit for unit in _UNITS[match[2].upper()]) if match else (0, 0)
+    period = spelt_period(value) if isinstance(value, str) else None
+    months, days = period or (0, 0)
     if not (0 < months <= 12 * MAX_YEARS or 0 < days <= 366):
         raise InputError(
             f"{name} is {shown(value)}; use days or weeks up to a year, or months or years up to "

@@ -10,9 +10,10 @@ from isda_cds._inputs.choices import choice, exactly_one, must_raise
 from isda_cds._inputs.faults import Fault
 from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, read_threads
+from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import TOO_HIGH, TOO_LOW
-from isda_cds._limits import MAX_PILLARS
 from isda_cds._types import (
+    Bools,
     DateOrMany,
     Errors,
     Ints,
@@ -26,12 +27,11 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
-from isda_cds.curves.bootstrap_failures import nearest_quotes, no_hazard
-from isda_cds.curves.bootstrap_inputs import QuoteTable, read_smoothing, read_table
+from isda_cds.curves.bootstrap_failures import above_one, missed, nearest_quotes, no_hazard, wide_misses_bp
+from isda_cds.curves.bootstrap_inputs import QuoteTable, pillar_order, read_smoothing, read_table
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_quotes import CreditQuotes, Interpolation
-from isda_cds.curves.nodes import node_order
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.curves.reach import out_of_reach
 from isda_cds.errors import NoSolutionError
@@ -40,6 +40,9 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from isda_cds.curves.credit_curve import OneOrMany
+
+
+_LEFT_OUT = -1
 
 
 class _Settings(TypedDict, total=False):
@@ -115,10 +118,12 @@ def bootstrap(
         recovery: a fraction, for all names or for each.
         names: labels for messages, plots and picking a curve. A data frame's index serves if left out.
         interpolation: "flat" or "linear" hazard rates between pillars, or a "smooth" non-negative fit
-            (needs SciPy), whose misses are in the curve's `quote_errors_bp`.
+            (needs SciPy), whose misses are in the curve's `quote_errors_bp`. Quotes that it misses by more than
+            100 bp and 5%, even with no more than the usual smoothing, have no solution.
         smoothing: the smooth fit's weight on roughness against squared errors in bp; 0.001 if left out.
         negative_hazard: where quotes need a negative hazard rate, "raise", "floor" it at zero, or "allow" it.
-            The curve's `adjusted` marks those pillars.
+            The curve's `adjusted` marks those pillars. A floored curve stays floored under risks and scenarios.
+            An allowed one has no solution from the day on which its survival passes 1.
         errors: "raise", or "nan" to give bad names NaN and their reason in the curve's `status`.
         threads: how many share a large call. The result is the same to the last bit.
     """
@@ -136,12 +141,23 @@ def bootstrap(
 
     read_maturities = functools.partial(rules.read_maturities, discounting.day)
     days = np.atleast_1d(read_maturities("tenors", tenors)).astype(np.int32)
-    order = node_order("tenors", days, discounting.day, MAX_PILLARS)
     check_dates(field, labels_of(value, -1), "tenors", days, read_maturities)
     table = read_table(
-        field, value, days, coupon_bp=coupon_bp, recovery=recovery, names=names, raises=must_raise(errors)
+        field,
+        value,
+        tenors,
+        days,
+        read_maturities,
+        coupon_bp=coupon_bp,
+        recovery=recovery,
+        names=names,
+        raises=must_raise(errors),
     )
-    by_date = slice(None) if (np.diff(order) == 1).all() else order
+    order = pillar_order(table, days, discounting.day)
+    if "spread" in field:
+        warn_of_fractions(field, table.quotes)
+    warn_of_fractions("coupon_bp", table.coupon_bp)
+    by_date = slice(None) if np.array_equal(order, np.arange(len(days))) else order
     quotes = CreditQuotes(
         discounting,
         days[order],
@@ -152,11 +168,18 @@ def bootstrap(
         coupon_bp=None if table.coupon_bp is None else table.coupon_bp[..., by_date],
         interpolation=interpolation,
         smoothing=weight,
+        floored=negative_hazard == "floor",
     )
-    as_given = np.argsort(order).astype(np.int32)
+    as_given = np.full(len(days), _LEFT_OUT, np.int32)
+    as_given[order] = np.arange(len(order))
     if table.coupon_bp is not None:
         quotes = _with_both_forms(quotes, table, as_given)
     return CreditCurve(_solve(quotes, table, as_given, negative_hazard, read_threads(threads)))
+
+
+def _as_given(marked: Bools, as_given: Ints) -> Bools:
+    """Put marks on the sorted pillars back in the caller's order."""
+    return np.asarray(marked[..., as_given] & (as_given != _LEFT_OUT))
 
 
 def _with_both_forms(quotes: CreditQuotes, table: QuoteTable, as_given: Ints) -> CreditQuotes:
@@ -167,11 +190,11 @@ def _with_both_forms(quotes: CreditQuotes, table: QuoteTable, as_given: Ints) ->
     else:
         points = 100 - given if table.field == "price" else given
         spread_bp = quotes.converted(points, from_spread=False)
-    lost = (np.isnan(spread_bp + points) & ~np.isnan(given))[..., as_given]
+    lost = _as_given(np.isnan(spread_bp + points) & ~np.isnan(given), as_given)
     if lost.any():
         terms = quotes.running_bp[..., as_given], np.asarray(table.recovery)[..., None]
         problems.add_by_pillar(
-            [out_of_reach(table.field, table.quotes, lost, quotes.groups, as_given, *terms)]
+            [out_of_reach(table.field, table.quotes, lost, quotes.groups, as_given.clip(0), *terms)]
         )
     return replace(quotes, spread_bp=problems.blank(spread_bp), points=problems.blank(points))
 
@@ -188,12 +211,23 @@ def _solve(
         if unsolved.any():
             first = unsolved & (np.cumsum(unsolved, axis=-1) == 1)  # later pillars stand on a wrong one
             nearest = nearest_quotes(field, quotes, hazards)
-            details = table.quotes, nearest[..., as_given], too_low[..., as_given], field
-            problems.add_by_pillar([Fault(field, first[..., as_given], no_hazard, details, NoSolutionError)])
+            details: tuple[object, ...] = table.quotes, nearest[..., as_given], too_low[..., as_given], field
+            problems.add_by_pillar(
+                [Fault(field, _as_given(first, as_given), no_hazard, details, NoSolutionError)]
+            )
         if negative_hazard == "floor":
             adjusted = too_low
-            quotes = replace(quotes, floored=too_low.any(axis=-1))
+    if quotes.interpolation == "smooth":
+        misses = wide_misses_bp(quotes, hazards)
+        details = table.quotes, misses[..., as_given]
+        problems.add_by_pillar(
+            [Fault(field, _as_given(misses != 0, as_given), missed, details, NoSolutionError)]
+        )
     if negative_hazard == "allow":
+        unsound = (quotes.days > np.asarray(hazards.sound_until())[..., None]) & ~np.isnan(quotes.spread_bp)
+        problems.add_by_pillar(
+            [Fault(field, _as_given(unsound, as_given), above_one, (table.quotes,), NoSolutionError)]
+        )
         adjusted = (hazards.rate(quotes.days, hazards.name[..., None]) < 0) & ~np.isnan(quotes.spread_bp)
     return Credit(
         hazards._replace(rates=problems.blank(hazards.rates)),

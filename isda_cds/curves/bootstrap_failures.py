@@ -1,14 +1,20 @@
 """Why a name has no curve, in words that name its pillar and a quote that would work."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, shown
-from isda_cds._types import Floats, Ints, Shape, Text, Texts
+from isda_cds._types import Date, Floats, Ints, Shape, Text, Texts
 from isda_cds.curves.credit_quotes import CreditQuotes
 from isda_cds.curves.hazards import Hazards, par_spread_bp, points_upfront
+from isda_cds.curves.smooth import USUAL_SMOOTHING, pricing_errors_bp
+
+# A smooth fit may miss a quote by the larger of these.
+_MISS_BP = 100
+_MISS_SHARE = 0.05
 
 
 class Problems:
@@ -57,6 +63,36 @@ class Problems:
 
 def no_quote(_: object) -> str:
     return "has no quote at any pillar; every name needs at least one"
+
+
+def past_pillar(value: float, trade_date: Date) -> str:
+    return f"is {shown(value)}, but a pillar must be after the trade date, {trade_date}; leave it out, or give NaN"
+
+
+def above_one(value: float) -> str:
+    return (
+        f"is {shown(value)}, which needs survival above 1 after the earlier quotes; "
+        "check it, or use negative_hazard='floor'"
+    )
+
+
+def missed(value: float, miss_bp: float) -> str:
+    return (
+        f"is {shown(value)}, which the smooth fit misses by {abs(miss_bp):,.0f} bp, "
+        f"beyond the bound of {_MISS_BP} bp or {_MISS_SHARE:.0%}; "
+        "check the quotes, or use flat interpolation with negative_hazard='floor'"
+    )
+
+
+def wide_misses_bp(quotes: CreditQuotes, hazards: Hazards) -> Floats:
+    """Return a smooth fit's errors where they are beyond the bound, and 0 elsewhere."""
+    errors = pricing_errors_bp(hazards, quotes.groups, quotes.running_bp, quotes.points, quotes.recovery)
+    wide = np.abs(errors) > np.maximum(_MISS_BP, _MISS_SHARE * quotes.spread_bp)
+    if wide.any() and quotes.smoothing > USUAL_SMOOTHING:
+        # Misses that come of heavier smoothing are what the caller asked for.
+        usual = replace(quotes, smoothing=USUAL_SMOOTHING)
+        return wide_misses_bp(usual, usual.solve(allow_negative=False)[0])
+    return np.where(wide, errors, 0)
 
 
 def no_hazard(value: float, nearest: float, too_low: bool, field: str) -> str:

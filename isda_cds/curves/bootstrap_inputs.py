@@ -1,18 +1,23 @@
 """The table of quotes that a bootstrap is given, and the arguments that must fit it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.arrays import as_array, shared_index
+from isda_cds._inputs.arrays import Labelled, as_array, shared_index
+from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.labels import check_dates, check_names, labels_of
 from isda_cds._inputs.numbers import COUPON, POINTS, SPREAD, Range, read_number, read_numbers
-from isda_cds._types import Floats, Ints, Real, Shape, Text
-from isda_cds.curves.bootstrap_failures import Problems, no_quote
+from isda_cds._limits import MAX_PILLARS
+from isda_cds._types import Floats, Ints, Real, Shape, Text, Whole
+from isda_cds.curves.bootstrap_failures import Problems, no_quote, past_pillar
 from isda_cds.curves.credit_nodes import per_name
+from isda_cds.curves.nodes import node_order
+from isda_cds.curves.smooth import USUAL_SMOOTHING
 from isda_cds.errors import InputError
 
-_DEFAULT_SMOOTHING = 1e-3
 _SMOOTHING = Range(1e-9, 1e9, "it is a positive weight from 1e-9 to 1e9, such as 0.001")
 
 
@@ -28,8 +33,19 @@ class QuoteTable(NamedTuple):
 
 
 def read_table(
-    field: str, value: object, days: Ints, *, coupon_bp: object, recovery: object, names: object, raises: bool
+    field: str,
+    value: object,
+    tenors: object,
+    days: Ints,
+    read_maturities: Callable[[str, object], Whole],
+    *,
+    coupon_bp: object,
+    recovery: object,
+    names: object,
+    raises: bool,
 ) -> QuoteTable:
+    if days.ndim != 1 or not len(days):
+        raise InputError(f"tenors has shape {days.shape}; give a flat list of from 1 to {MAX_PILLARS:,}")
     if coupon_bp is None and field != "spread_bp":
         raise InputError(f"coupon_bp is missing; {field} needs the contracts' coupons")
     if coupon_bp is not None and field == "spread_bp":
@@ -43,13 +59,22 @@ def read_table(
     quotes, recoveries = per_name(
         field, np.broadcast_to(given, given.shape[:-1] + days.shape), recovery, name_faults
     )
-    if given.ndim == 2:
+    if given.ndim == 1:
+        shared_index({"tenors": tenors, field: value, "coupon_bp": coupon_bp})
+        shared_index({"recovery": recovery, "names": names})
+    elif given.ndim == 2:
         by_name = {field: value, "recovery": recovery, "names": names}
         if as_array("coupon_bp", coupon_bp).shape[:1] == quotes.shape[:1]:
             by_name["coupon_bp"] = coupon_bp
         shared_index(by_name)
     coupons = None if coupon_bp is None else _read_coupons(coupon_bp, quotes, faults)
     labels = _read_names(names, value, quotes.shape[:-1])
+    if not hasattr(names, "iloc"):  # a Series of names shares the index, as was checked above
+        by_row = {field: value if given.ndim == 2 else None, "recovery": recovery, "coupon_bp": coupon_bp}
+        for name, each in by_row.items():
+            check_names(Labelled(name, labels_of(each, 0)), "the names are", labels)
+    if as_array("coupon_bp", coupon_bp).shape[-1:] == days.shape:
+        check_dates("coupon_bp", labels_of(coupon_bp, -1), "tenors", days, read_maturities)
 
     problems = Problems(quotes.shape, labels, days, raises)
     problems.add_by_pillar(faults)
@@ -61,10 +86,21 @@ def read_table(
     return QuoteTable(field, quotes, coupons, recoveries, labels, problems)
 
 
+def pillar_order(table: QuoteTable, days: Ints, trade_day: int) -> Ints:
+    """Return the positions of the pillars by date, without those that are past and have no quote."""
+    past = days <= trade_day
+    if not past.any() or past.all():
+        return node_order("tenors", days, trade_day, MAX_PILLARS)
+    details = table.quotes, to_date(trade_day)
+    quoted = past & ~np.isnan(table.quotes)
+    table.problems.add_by_pillar([Fault(table.field, quoted, past_pillar, details)])
+    return node_order("tenors", days, trade_day, MAX_PILLARS, skipped=past)
+
+
 def read_smoothing(interpolation: str, smoothing: float | None) -> float:
     if smoothing is not None and interpolation != "smooth":
         raise InputError(f"smoothing is {shown(smoothing)}, but only interpolation='smooth' has a weight")
-    return _DEFAULT_SMOOTHING if smoothing is None else read_number("smoothing", smoothing, _SMOOTHING)
+    return USUAL_SMOOTHING if smoothing is None else read_number("smoothing", smoothing, _SMOOTHING)
 
 
 def _check_width(field: str, shape: Shape, tenors: int) -> None:

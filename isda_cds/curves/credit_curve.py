@@ -1,5 +1,6 @@
 """Survival and default probabilities over time, for one name or many."""
 
+import collections
 import datetime
 import os
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from isda_cds._frozen import Facade, PerRow, Shaped, inner, lazy, number_figure, read_only, text_figure
-from isda_cds._inputs.arrays import plain, shaped, shared_index
+from isda_cds._inputs.arrays import distinct, plain, shaped, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.faults import OK, Fault, report, shown
@@ -58,7 +59,8 @@ _USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", 
 
 
 class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
-    """Hazard rates from a trade date, for one name or many. `curves[3]` or `curves["Alcoa"]` picks one.
+    """Hazard rates from a trade date, for one name or many. `curves[3]` or `curves["Alcoa"]` picks one,
+    and a list of positions or names picks several.
 
     Make it with `bootstrap`, `flat`, `from_survival` or `from_hazard_rates`. Its methods take dates, or
     tenors, which stand for the maturity of a contract with that tenor. Many curves give (names, dates).
@@ -260,7 +262,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
     @overload
     def __getitem__(self, key: slice | Column | Listed[int | str]) -> "CreditCurve[Many]": ...
     def __getitem__(self, key: Cell) -> "OneOrMany":
-        position = self._position_of(key) if isinstance(key, str) else key
+        position = self._positions_of(key)
         try:
             index = np.arange(len(self))[position]
         except (IndexError, TypeError, ValueError, OverflowError):
@@ -269,16 +271,30 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
             raise _NoSuchCurve(f"index {shown(key)} picks no curves from a set of shape {self.shape}")
         return CreditCurve(self._inner.pick(index))
 
-    def _position_of(self, name: str) -> int:
-        names = self._inner.names
-        found = np.flatnonzero(names == name if isinstance(names, np.ndarray) else False)
-        if len(found) != 1:
-            raise _NoSuchCurve(f"{len(found)} curves have the name {name!r}; pick by position instead")
-        return int(found[0])
+    def _positions_of(self, key: Cell) -> Cell:
+        """Turn a name, or several, into positions. Any other key stays as it is."""
+        if not isinstance(key, str | list | tuple) and not hasattr(key, "__array__"):
+            return key
+        if getattr(getattr(key, "dtype", None), "kind", "O") in "iub":
+            return key
+        wanted = distinct("index", key)
+        if not len(wanted.levels) or not all(isinstance(name, str) for name in wanted.levels):
+            return key
+        places = collections.defaultdict(list)
+        for at, name in enumerate(self._inner.names if isinstance(self._inner.names, np.ndarray) else ()):
+            places[name].append(at)
+        for name in map(str, wanted.levels):
+            if len(places[name]) != 1:
+                raise _NoSuchCurve(
+                    f"{len(places[name])} curves have the name {name!r}; pick by position instead"
+                )
+        return np.array([places[name][0] for name in wanted.levels])[wanted.codes]
 
     def _read_days(self, field: str, dates: object) -> Whole:
         day = self._inner.hazards.trade_day
-        return not_before(field, self._inner.rules.read_maturities(day, field, dates), day)
+        days = not_before(field, self._inner.rules.read_maturities(day, field, dates), day)
+        report(None, self._inner.hazards.beyond_survival(field, days, self._inner.each_name(days)))
+        return days
 
     def _display(self) -> Table:
         return _table_of_many(self) if self.shape else _table_of_one(self)

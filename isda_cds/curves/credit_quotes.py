@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from isda_cds._kernel import pricing
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
-from isda_cds._types import Bools, Floats, Indices, Ints, Real, Truth
+from isda_cds._types import Bools, Floats, Indices, Ints, Real
 from isda_cds.conventions.model import Model
 from isda_cds.conventions.schedules import DateRules
 from isda_cds.curves.discounting import Discounting
@@ -43,7 +43,7 @@ class CreditQuotes:
     points: Floats | None = None  # at the coupons
     interpolation: Interpolation = "flat"
     smoothing: float = 0
-    floored: Truth = False  # the names whose hazard rates stay at or above zero after a bump
+    floored: bool = False  # hazard rates stay at or above zero, after a move too
 
     @property
     def groups(self) -> Groups:
@@ -95,12 +95,8 @@ class CreditQuotes:
         if self.coupon_bp is not None:
             points = moved.converted(spread_bp, from_spread=True)
             moved, lost = replace(moved, points=points), np.isnan(points) & ~np.isnan(spread_bp)
-        hazards, status = moved.solve(allow_negative=True, threads=threads)
-        if np.any(self.floored):
-            floored, _ = moved.solve(allow_negative=False, threads=threads)
-            hazards.rates[self.floored] = floored.rates[self.floored]
-            status[self.floored] = 0
-        self._blank_from(hazards, lost | (status == TOO_HIGH) | (status == TOO_LOW))
+        hazards, status = moved.solve(allow_negative=not self.floored, threads=threads)
+        self._blank_from(hazards, lost | (status == TOO_HIGH) | ((status == TOO_LOW) & (not self.floored)))
         return hazards
 
     def _blank_from(self, hazards: Hazards, lost: Bools) -> None:
@@ -112,5 +108,5 @@ class CreditQuotes:
             hazards.rates[lost.any(axis=-1, keepdims=True) & beyond] = np.nan
 
     def pick(self, index: Indices) -> "CreditQuotes":
-        tables = ("spread_bp", "coupon_bp", "points", "recovery", "floored")
+        tables = ("spread_bp", "coupon_bp", "points", "recovery")
         return replace(self, **{field: of_names(getattr(self, field), index) for field in tables})

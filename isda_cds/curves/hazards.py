@@ -4,10 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.faults import Fault
 from isda_cds._kernel import pricing
 from isda_cds._kernel.groups import Groups
-from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Floats, Ints, Real, Whole
+from isda_cds._kernel.native import LAST_DAY, NO_DAY
+from isda_cds._types import Date, Floats, Ints, Real, Whole
+from isda_cds.errors import NoSolutionError
+
+_SURVIVAL_ROUNDING = 1e-12
 
 
 class Legs(NamedTuple):
@@ -50,11 +55,37 @@ class Hazards(NamedTuple):
         """Return the legs of every group, along a last axis, on each curve."""
         return self.legs(groups, np.arange(groups.size, dtype=np.int32), self.name[..., None])
 
+    def sound_until(self) -> Whole:
+        """Return for each curve the last day before negative hazard rates lift survival above 1."""
+        if not np.any(self.rates < 0):
+            return LAST_DAY
+        starts, ends = np.append(self.trade_day, self.ends), np.append(self.ends, LAST_DAY)
+        gained = self.rates * (ends - starts)
+        at_end = np.cumsum(gained, axis=-1) + _SURVIVAL_ROUNDING * 365
+        with np.errstate(all="ignore"):
+            crossing = np.where((at_end < 0) & (self.rates < 0), ends - at_end / self.rates, LAST_DAY)
+        return np.asarray(np.floor(np.maximum(crossing, starts).min(axis=-1)), np.int32)
+
+    def beyond_survival(self, field: str, days: Whole, name: Whole) -> Fault:
+        """Describe the days by which survival has passed 1, where a curve means nothing."""
+        last = self.sound_until()
+        if not isinstance(last, np.ndarray):
+            return Fault(field, False, str, ())
+        last = np.ravel(last)[name]
+        return Fault(field, days > last, _above_one, (to_dates(days), to_dates(last)), NoSolutionError)
+
     def cut_at(self, days: Ints) -> "Hazards":
         """Return the same curves with segments that also end on some days."""
         ends = np.union1d(self.ends, days).astype(np.int32)
         segment = np.append(np.searchsorted(self.ends, ends), len(self.ends))
         return self._replace(ends=ends, rates=np.ascontiguousarray(self.rates[..., segment]))
+
+
+def _above_one(date: Date, last: Date) -> str:
+    return (
+        f"reaches {date}, but after {last} the curve's negative hazard rate lifts survival above 1; "
+        "stay within that date, or use negative_hazard='floor'"
+    )
 
 
 def par_spread_bp(legs: Legs, recovery: Real) -> Floats:

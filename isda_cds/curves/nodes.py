@@ -9,7 +9,7 @@ from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Date, Ints, Whole
+from isda_cds._types import Bools, Date, Ints, Whole
 from isda_cds.errors import InputError
 
 
@@ -37,11 +37,13 @@ def read_interval(read: Callable[[str, object], Whole], start: object, end: obje
     return first, last
 
 
-def node_order(field: str, days: Ints, trade_day: int, limit: int) -> Ints:
+def node_order(field: str, days: Ints, trade_day: int, limit: int, skipped: Bools | None = None) -> Ints:
     """Return the order that sorts a curve's dates, which must differ and lie after the trade date."""
     if np.ndim(days) != 1 or not 0 < len(days) <= limit:
         raise InputError(f"{field} has shape {np.shape(days)}; give a flat list of from 1 to {limit:,}")
     order = np.argsort(days, kind="stable")
+    if skipped is not None:
+        order = order[~skipped[order]]
     first, last = order[0], order[-1]
     if days[first] <= trade_day:
         raise InputError(

@@ -9,6 +9,7 @@ from isda_cds._kernel.groups import Groups
 from isda_cds._types import Floats, Ints, Real
 from isda_cds.curves.hazards import Hazards, points_upfront
 
+USUAL_SMOOTHING = 1e-3
 _KNOT_DAYS = 91
 _MAX_STEPS = 50
 

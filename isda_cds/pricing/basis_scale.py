@@ -9,6 +9,7 @@ from isda_cds._frozen import inner, read_only
 from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.dates import to_date
+from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._types import Amount, Many, NumberOrMany, Real, Record, TruthOrMany
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
@@ -55,6 +56,8 @@ def basis_scale(
     traded = inner(
         quote(index, rates, spread_bp=spread_bp, points_upfront=points_upfront, price=price, model=model)
     )
+    if field == "spread_bp":
+        warn_of_fractions(field, traded.spread_bp)
     deals, shape, credit = traded.call.deals, traded.call.shape, inner(members)
     maturities, groups, coupons_bp, targets = (
         np.broadcast_to(each, shape).ravel()

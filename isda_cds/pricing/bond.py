@@ -1,6 +1,7 @@
 """Bonds and their payments."""
 
 import datetime
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, NamedTuple, overload
 
 import numpy as np
@@ -9,6 +10,7 @@ from isda_cds._frozen import Facade, PerRow, Shaped, inner
 from isda_cds._inputs.arrays import Labelled, common_shape, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_days, to_dates
+from isda_cds._inputs.labels import check_row_terms
 from isda_cds._inputs.numbers import Range, read_count, read_numbers
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._types import (
@@ -49,6 +51,12 @@ class BondTerms(NamedTuple):
     day_count: str
     shape: Shape
     series_index: Labelled | None
+
+    def check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
+        """Return the index that a call's Series share with the bond's. It must not contradict the maturities."""
+        if labelled := shared_index(inputs, self.series_index):
+            check_row_terms(labelled, "maturity", self.maturity)
+        return labelled
 
 
 class Bond(Facade[BondTerms], Shaped[Size]):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Generic, overload
 import numpy as np
 
 from isda_cds._frozen import inner
-from isda_cds._inputs.arrays import common_shape, shaped, shared_index
+from isda_cds._inputs.arrays import common_shape, shaped
 from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, report, shown
@@ -63,11 +63,12 @@ def value_bond(
     """Price a bond on credit curves. On default it pays the curve's recovery, or `recovery`, times par."""
     terms = read_bond(bond)
     discounting, curves = read_market(rates, credit)
-    check_names(shared_index({"recovery": recovery}, terms.series_index), "the curves are", curves.names)
+    check_names(terms.check_labels({"recovery": recovery}), "the curves are", curves.names)
     recoveries = curves.recovery if recovery is None else read_numbers("recovery", recovery, RECOVERY)
     shape = common_shape(
         {"bond": np.empty(terms.shape, bool), "credit": curves.hazards.name, "recovery": recoveries}
     )
+    report(None, curves.hazards.beyond_survival("maturity", terms.maturity, curves.hazards.name))
     payments = Payments(terms, discounting)
     dirty = payments.dirty_price(curves.hazards, recoveries)
     return BondValue(*(shaped(shape, each) for each in (dirty - payments.accrued, dirty, payments.accrued)))
@@ -106,7 +107,7 @@ def quote_bond(  # type: ignore[misc]
     """
     terms, discounting = read_bond(bond), read_rate_curve(rates)
     field, price = exactly_one({"clean_price": clean_price, "dirty_price": dirty_price})
-    shared_index({field: price, "recovery": recovery, "cds_spread_bp": cds_spread_bp}, terms.series_index)
+    terms.check_labels({field: price, "recovery": recovery, "cds_spread_bp": cds_spread_bp})
     given, recoveries = read_numbers(field, price, _PRICE), read_numbers("recovery", recovery, RECOVERY)
     cds = None if cds_spread_bp is None else read_numbers("cds_spread_bp", cds_spread_bp, SPREAD)
     shape = common_shape(

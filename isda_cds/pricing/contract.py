@@ -9,6 +9,7 @@ from isda_cds._frozen import Facade, PerRow, Several, Shaped, Single, inner
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import TENOR, tenor_text, to_dates
 from isda_cds._inputs.faults import shown
+from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
     Cell,
@@ -139,6 +140,7 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
                 **terms,
             }
             maturity = read_terms(rules, given, {}, [])
+            warn_of_fractions("coupon_bp", maturity.coupon_bp)
         super().__init__(maturity)
 
     @property

@@ -10,6 +10,7 @@ from isda_cds._inputs.arrays import Coded, Labelled, as_array, common_shape, par
 from isda_cds._inputs.choices import parse_optional_currency, read_sides
 from isda_cds._inputs.dates import code_days, parse_optional_day
 from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.labels import check_row_names, check_row_terms
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Array, Cell, Real, Shape, Text, Whole
@@ -58,6 +59,16 @@ class ContractTerms(NamedTuple):
         }
         return common_shape({**columns, **own})
 
+    def check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
+        """Return the index that a call's Series share with the contract's. It must not contradict the rows."""
+        labelled = shared_index(inputs, self.series_index)
+        if labelled is not None:
+            check_row_names(labelled, "name", self.name)
+            check_row_names(labelled, "red_code", self.red_code)
+            if "tenor" not in labelled.fields and labelled.labels.dtype.kind not in "iu":
+                check_row_terms(labelled, "maturity", self.maturity.expand())
+        return labelled
+
     def changed(self, rules: DateRules, changes: Mapping[str, object]) -> "ContractTerms":
         """Return the terms with some of them read anew."""
         kept = {name: getattr(self, name) for name in TERMS if name not in changes}
@@ -92,9 +103,11 @@ def read_terms(
     if not arrays:
         return ContractTerms(rules, **values)
     shape, index = common_shape(arrays), shared_index(given, series_index)
-    return ContractTerms(
+    terms = ContractTerms(
         rules, **values, shape=shape, arrays=arrays, faults=tuple(faults), series_index=index
     )
+    terms.check_labels({})
+    return terms
 
 
 def _read_term(term: Term, value: object, rules: DateRules, faults: list[Fault]) -> object:

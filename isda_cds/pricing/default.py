@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Generic, overload
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded, common_shape, distinct, shaped, shared_index
+from isda_cds._inputs.arrays import Coded, common_shape, distinct, shaped
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
@@ -88,7 +88,7 @@ def settle_default(
         )
     raise_first(terms.faults)
     given = {"event_date": event_date, "final_price": final_price, "weight": weight, "trade_date": trade_date}
-    shared_index(given, terms.series_index)
+    terms.check_labels(given)
     event = read_days("event_date", event_date)
     recovered = 0 if physical else read_numbers("final_price", final_price, _FINAL_PRICE) / 100
     share = 1.0 if weight is None else read_numbers("weight", weight, FACTOR)
@@ -101,9 +101,13 @@ def settle_default(
     # Seen from the day before, the event is step-in, so a coupon date on the next day is still to come.
     deals = _deals_on(pinned, event - 1)
     days = event + terms.rules.schedule.extra_day - deals.per_row(deals.groups.dates().accrual_start)
+    if struck is not None:
+        # An event in the 60 days before the trade may precede the first coupon that the trade accrues.
+        at_trade = _deals_on(pinned, struck)
+        days = np.where(event < at_trade.per_row(at_trade.groups.dates().accrual_start), 0, days)
 
     size = terms.side * terms.notional * share
-    payment, accrued = size * (1 - recovered), -size * terms.coupon_bp / 1e4 * days / 360
+    payment, accrued = size * (1 - recovered), -size * terms.coupon_bp / 1e4 * days / 360 + 0.0
     return DefaultSettlement(
         protection_payment=shaped(shape, payment),
         accrued_days=shaped(shape, days),

@@ -6,6 +6,7 @@ import numpy as np
 
 from isda_cds._frozen import inner, lazy, number_figure, read_only
 from isda_cds._inputs.arrays import plain
+from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._types import Amount, Floats, Many, Number, NumberOrMany, One, Real, Record, Size, TruthOrMany
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
@@ -122,6 +123,8 @@ class Intrinsic(Quote[Size]):
             price=price,
             model=self.model,
         )
+        if spread_bp is not None:
+            warn_of_fractions("spread_bp", traded.spread_bp)
         return Basis(traded.points_upfront - index.points, traded.spread_bp - index.spread_bp)
 
 

@@ -12,6 +12,8 @@ from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import Range, read_numbers
+from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Date,
     DateOrMany,
@@ -35,13 +37,14 @@ from isda_cds.conventions.indices import (
 )
 from isda_cds.conventions.schedules import STANDARD_RULES, Convention
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.contract_terms import Earliest
+from isda_cds.pricing.contract_terms import ContractTerms, Earliest
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from isda_cds.pricing.contract import AnyContract
 
+_SHORTEST_MONTHS = 36  # of the tenors that every index has
 Seniority = Literal["senior", "subordinated"]
 
 
@@ -138,7 +141,26 @@ def index_contract(
         name=label,
         convention=Convention(rules),
     )
-    return Contract(inner(contract)._replace(earliest=earliest, is_index=True, series_index=index))
+    terms = inner(contract)._replace(earliest=earliest, is_index=True, series_index=index)
+    terms.check_labels({})
+    warn_of_fractions("coupon_bp", terms.coupon_bp)
+    if series is None and coupon_bp is None:
+        terms = _with_known_coupons(preset, terms)
+    return Contract(terms)
+
+
+def _with_known_coupons(preset: IndexPreset, terms: ContractTerms) -> ContractTerms:
+    """Fail the maturities that are too early for any series whose coupon is known."""
+    days = terms.maturity.expand()
+    early = (days < preset.maturity(preset.coupon_known_from, _SHORTEST_MONTHS)) & (days != NO_DAY)
+    explain = functools.partial(_of_early_series, preset.name, preset.coupon_known_from)
+    faults = list(terms.faults)
+    report(faults if np.ndim(days) else None, Fault("maturity", early, explain, (to_dates(days),)))
+    return terms._replace(faults=tuple(faults))
+
+
+def _of_early_series(name: str, first_known: int, maturity: Date) -> str:
+    return f"is {maturity}; the coupon of {name} is known from series {first_known}, which is later, so give coupon_bp"
 
 
 def _too_early(name: str, trade_date: Date, first_date: Date) -> str:

@@ -12,8 +12,9 @@ from isda_cds._frozen import Facade, PerRow, Shaped, inner, lazy, number_figure,
 from isda_cds._inputs.arrays import Labelled, plain, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import read_days, to_date, to_dates
-from isda_cds._inputs.labels import check_dates, check_names, labels_of
+from isda_cds._inputs.labels import check_dates, check_names, check_row_names, check_row_terms, labels_of
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
+from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Cell, DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Size
 from isda_cds.conventions.model import Model
@@ -140,7 +141,7 @@ def profit_and_loss(
     if tenors is not None and field != "spread_bp":
         raise InputError(f"tenors go with par spreads in spread_bp, not with {field}")
     shared_index({"dates": dates, field: given})
-    shared_index({"recovery": recovery}, terms.series_index)
+    terms.check_labels({"recovery": recovery})
     days = np.asarray(read_days("dates", dates), np.int32)
     allowed = SPREAD if field == "spread_bp" else POINTS
     quotes = np.asarray(read_numbers(field, given, allowed, gaps=tenors is not None))
@@ -159,8 +160,14 @@ def profit_and_loss(
         check_dates(
             field, labels_of(given, -1) if quotes.ndim > 1 else None, "tenors", read("tenors", tenors), read
         )
-    elif quotes.ndim > 1 and terms.series_index:
+    elif quotes.ndim > 1 and hasattr(given, "columns") and hasattr(given, "iloc"):
+        by_trade = Labelled(field, labels_of(given, -1))
+        check_row_names(by_trade, "name", terms.name)
+        check_row_terms(by_trade, "maturity", terms.maturity.expand())
+    if tenors is None and quotes.ndim > 1 and terms.series_index:
         check_names(Labelled(field, labels_of(given, -1)), "the contracts are", terms.series_index.labels)
+    if field == "spread_bp":
+        warn_of_fractions(field, quotes)
     if currency is None:
         currency, *others = list(usual_currency(terms, rates).levels) or [""]
         if set(others) - {currency}:

@@ -2,10 +2,12 @@
 
 from typing import TYPE_CHECKING, TypedDict, overload
 
-from isda_cds._inputs.arrays import parse_each, shared_index
+from isda_cds._inputs.arrays import parse_each
 from isda_cds._inputs.choices import exactly_one, must_raise, parse_currency
 from isda_cds._inputs.dates import code_days
+from isda_cds._inputs.labels import check_row_terms
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers, read_threads
+from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._types import Date, DateOrMany, Errors, Many, Number, NumberOrMany, One, Size, TextOrMany
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.curves.rate_curve import RateCurve
@@ -125,7 +127,11 @@ def quote(
     shape = terms.shape_with(columns)
     if shape:
         inputs = {field: value, "recovery": recovery, "trade_date": trade_date, "currency": currency}
-        shared_index(inputs, terms.series_index)
+        labelled = terms.check_labels(inputs)
+        if labelled and days and labelled.labels.dtype.kind not in "iu":
+            check_row_terms(labelled, "trade_date", days.expand())
+    if field == "spread_bp":
+        warn_of_fractions(field, given)
 
     curves = choose_rates(rates, terms, days, currencies, read_max_age(max_age_days), faults)
     deals = make_deals(terms, curves, read_model(model), faults)

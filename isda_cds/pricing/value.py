@@ -5,17 +5,30 @@ from typing import TYPE_CHECKING, TypedDict, overload
 import numpy as np
 
 from isda_cds._frozen import lazy, number_figure, read_only
-from isda_cds._inputs.arrays import report_levels, shared_index
+from isda_cds._inputs.arrays import report_levels
 from isda_cds._inputs.choices import choice, must_raise
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import raise_first
-from isda_cds._inputs.labels import check_names
+from isda_cds._inputs.faults import raise_first, report, shown
+from isda_cds._inputs.labels import check_names, first_crossed
 from isda_cds._inputs.numbers import RECOVERY, read_numbers, read_threads
-from isda_cds._types import Dates, Errors, Floats, Many, Number, NumberOrMany, One, Real, RiskStyle, Size
+from isda_cds._types import (
+    Dates,
+    Errors,
+    Floats,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    Real,
+    RiskStyle,
+    Size,
+    Text,
+)
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.curves.credit_curve import CreditCurve, read_market
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.shock import Shock
+from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.deals import make_deals
 from isda_cds.pricing.figures import FIGURES, Figures
@@ -142,7 +155,8 @@ def value(
 ) -> "Valuation[Any]":
     """Value contracts on credit curves. The contract's shape broadcasts with the curves'.
 
-    So n contracts on n curves pair off, and contracts of shape (k, 1) on n curves give (k, n).
+    So n contracts on n curves pair off, and contracts of shape (k, 1) on n curves give (k, n). Contracts
+    whose names are the curves' in another order are refused; `credit[names]` puts curves in any order.
 
     Args:
         recovery: a fixed recovery for the payment on default. If left out, each curve's own is used,
@@ -167,7 +181,8 @@ def value_on_curves(
     terms = read_contract("contract", contract)
     discounting, curves = read_market(rates, credit)
     raises, threads = must_raise(errors), read_threads(threads)
-    check_names(shared_index({"recovery": recovery}, terms.series_index), "the curves are", curves.names)
+    check_names(terms.check_labels({"recovery": recovery}), "the curves are", curves.names)
+    _check_pairs(terms.name, curves.names)
     faults = list(terms.faults)
     fixed = None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
     shape = terms.shape_with({"credit": curves.hazards.name, "recovery": fixed})
@@ -178,6 +193,18 @@ def value_on_curves(
     if curves.problems is not None:
         reasons = [reason and f"has no curve: {reason}" for reason in np.ravel(curves.problems)]
         report_levels("credit", curves.hazards.name, reasons, faults)
+    report(faults, curves.hazards.beyond_survival("maturity", deals.maturity, curves.hazards.name))
     if raises:
         raise_first(faults)
     return Valued(Call(shape, deals, faults, raises, threads), discounting, curves, fixed)
+
+
+def _check_pairs(contracts: Text | None, curves: Text | None) -> None:
+    if not isinstance(contracts, np.ndarray) or not isinstance(curves, np.ndarray) or not contracts.size:
+        return
+    for names in contracts.reshape(-1, contracts.shape[-1]) if contracts.shape[-1:] == curves.shape else ():
+        if (at := first_crossed(names, curves)) is not None:
+            raise InputError(
+                f"name[{at}] is {shown(names[at])}, but the curve in that place is {shown(curves[at])}; contracts "
+                "and curves pair by position, so put the curves in order with credit[contract.name]"
+            )

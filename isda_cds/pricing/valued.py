@@ -60,4 +60,8 @@ class Valued(Priced):
         hazards = self.quotes.solve_after(on_curve, threads)
         legs = hazards.legs(deals.groups, deals.group, hazards.name, threads)
         recovery = self.recovery if self._recovery_is_fixed else shock.recoveries(self.recovery)
-        return np.array(np.broadcast_to(points_upfront(legs, recovery, self.coupon_bp), self.call.shape))
+        points = np.array(np.broadcast_to(points_upfront(legs, recovery, self.coupon_bp), self.call.shape))
+        if shock.only is None:  # one pillar moved alone is a derivative, and no market
+            unsound = hazards.beyond_survival("maturity", deals.maturity, hazards.name).rows
+            np.copyto(points, np.nan, where=unsound)
+        return points
