@@ -13,7 +13,7 @@ from isda_cds._types import Date, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.rate_quotes import RateQuotes
-from isda_cds.errors import InputError, InputWarning
+from isda_cds.errors import CdsError, InputError, InputWarning
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.options import DateOrder, RateUnit, ReadOptions
 from isda_cds.rate_files import treasury
@@ -30,7 +30,8 @@ from isda_cds.tables.results import TableSource
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unpacking
 from isda_cds.tables.table import NoHeaderError, Table
 
-_SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx")
+_SELDOM_RATES = (".json", ".jsonl", ".parquet", ".arrow")  # one that cannot be read does not spoil its folder
+_SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx", *_SELDOM_RATES)
 _HOLIDAY_HINT = (
     "A day's Treasury yields serve the next weekday; after a holiday, or before the download has yesterday's, "
     "pass --max-age-days 4."
@@ -41,7 +42,7 @@ class Found(NamedTuple):
     """What some files hold."""
 
     curves: list[RateQuotes]
-    is_wide: bool = False
+    may_be_spreads: bool = False  # nothing but its shape says that a table of days and tenors holds rates
     hint: str = ""  # why a day may be missing
 
 
@@ -53,7 +54,8 @@ def _score(header: Sequence[str]) -> int:
 def _read_table(table: Table, options: ReadOptions) -> Found:
     if long_score(table.header) or not wide_score(table.header):
         return Found(read_long(table, options))
-    return Found(read_wide(table, options), is_wide=True)
+    curves = read_wide(table, options)
+    return Found(curves, may_be_spreads=not curves[0].caveat)
 
 
 def _read_open_file(file: IO[bytes], name: str, options: ReadOptions) -> Found:
@@ -96,7 +98,7 @@ def _read_zipped_tables(file: IO[bytes], name: str, options: ReadOptions) -> Fou
                 parts.append(_read_table(table, options))
     if not parts:
         raise InputError(f"{name} holds {len(members)} files, and none is a rate file")
-    return Found(combined(parts), all(part.is_wide for part in parts))
+    return Found(combined(parts), all(part.may_be_spreads for part in parts))
 
 
 def read_rate_file(path: Path, options: ReadOptions) -> Found:
@@ -115,18 +117,26 @@ def rate_files(folder: Path) -> list[Path]:
 
 def read_rate_files(paths: Iterable[Path], options: ReadOptions) -> Found:
     """Read the files of a folder, passing over tables of other things, such as the book itself."""
-    parts, doubts = [], []
+    parts: dict[Path, Found] = {}
+    doubts: list[CdsError] = []
     for path in paths:
         try:
-            parts.append(read_rate_file(path, options))
-        except WideTableError as error:  # it may be a history of spreads
-            doubts.append(error)
+            parts[path] = read_rate_file(path, options)
         except NoHeaderError:
             if path.suffix.lower() in (".xml", ".zip"):
                 raise
-    if doubts and all(part.is_wide for part in parts):
-        raise doubts[0]
-    return Found(combined(parts), hint=f"A file was passed over: {doubts[0]}." if doubts else "")
+        except CdsError as error:
+            if not (isinstance(error, WideTableError) or path.suffix.lower() in _SELDOM_RATES):
+                raise
+            doubts.append(error)
+    if all(part.may_be_spreads for part in parts.values()):
+        if doubts:
+            raise doubts[0]
+        return Found(combined(list(parts.values())))
+    passed_over = [f"{path} could be a history of spreads" for path in parts if parts[path].may_be_spreads]
+    hints = [f"A file was passed over: {reason}." for reason in [*passed_over, *doubts]]
+    certain = [part for part in parts.values() if not part.may_be_spreads]
+    return Found(combined(certain), hint=hints[0] if hints else "")
 
 
 def combined(parts: list[Found]) -> list[RateQuotes]:

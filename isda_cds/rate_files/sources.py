@@ -12,6 +12,7 @@ from isda_cds.errors import CdsError, InputError
 from isda_cds.fields.options import ReadOptions
 from isda_cds.rate_files.days import is_weekday
 from isda_cds.rate_files.reading import read_rate_file
+from isda_cds.rate_files.store import THREE_WAYS
 
 if TYPE_CHECKING:
     from isda_cds.rate_files.download import Downloader
@@ -61,7 +62,7 @@ class FetchingSource(RateSource):
             self._downloader = self._downloader or self._connect()
         except InputError as error:
             raise DownloadStopped(
-                f"--fetch cannot download the {currency} rates for {day}: {error}"
+                f"--fetch cannot download the {currency} rates for {day}: {error}. {THREE_WAYS}"
             ) from None
         if note := self._downloader.first_note(currency, day):
             self._say(note)

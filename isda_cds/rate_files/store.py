@@ -20,7 +20,7 @@ from isda_cds.rate_files.reading import (
 )
 
 _SAMPLES = Path(__file__).with_name("sample_rates.csv")
-_THREE_WAYS = (
+THREE_WAYS = (
     "There are three ways to get rates. (1) The publisher's file is exact, and needs registration: add "
     "--fetch --email ADDRESS, or run `isda-cds rates fetch`. (2) A Treasury or FRED download is rough, and "
     "needs no registration: save the Daily Treasury Par Yield Curve Rates from home.treasury.gov, or the DGS "
@@ -61,4 +61,4 @@ def stored_rates(near: date | None = None) -> RateHistory:
     exact = {(curve.trade_date, curve.currency) for curve in found.curves if not curve.caveat}
     samples = read_rate_file(_SAMPLES, ReadOptions()).curves
     samples = [curve for curve in samples if (curve.trade_date, curve.currency) not in exact]
-    return history_of(found._replace(curves=combined([found, Found(samples)])), _THREE_WAYS)
+    return history_of(found._replace(curves=combined([found, Found(samples)])), THREE_WAYS)

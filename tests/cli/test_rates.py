@@ -1,11 +1,12 @@
 """isda-cds rates, with a mock server on loopback."""
 
+import json
 import os
 from datetime import date
 
 import pytest
 
-from tests.helpers import RATES, mock_server, rate_xml, rate_zip, run, send, write, zipped
+from tests.helpers import RATES, mock_server, parse_csv, rate_xml, rate_zip, run, send, write, zipped
 
 
 @pytest.fixture(autouse=True)
@@ -88,3 +89,61 @@ def test_the_days_of_one_currency_in_a_file(capsys):
     out = run(capsys, "rates", "list", "--rates", RATES, "--currency", "jpy")[1]
     assert out.split()[2:] == ["JPY", "2014-04-15", "JPY", "2021-04-26"]
     assert "--currency" in run(capsys, "rates", "show", "--rates", RATES)[2]
+
+
+QUOTE = ("quote", "--maturity", "5Y", "--coupon-bp", "100", "--spread-bp", "160", "--trade-date")
+BOOK = "trade_date,currency,maturity,coupon_bp,spread_bp\n" + "".join(
+    f"2026-05-{day},USD,5Y,100,160\n" for day in ("07", "08", "08", "11")
+)
+
+
+def fetching(url):
+    return "--fetch", "--email", "desk@example.com", "--base-url", url
+
+
+def only_friday(handler):
+    send(handler, rate_zip("2026-05-08") if "20260507" in handler.path else b"Interest Rates not available")
+
+
+def test_with_no_rates_the_three_ways_are_offered_in_order(capsys):
+    for flags in ((), ("--fetch",)):
+        status, _, err = run(capsys, *QUOTE, "2026-05-08", *flags)
+        assert status == 2
+        assert err.index("needs registration") < err.index("FRED") < err.index("--flat-rate")
+
+
+def test_fetch_asks_once_for_each_day_that_the_run_lacks(capsys, tmp_path):
+    with mock_server(only_friday) as (url, asked):
+        status, out, err = run(capsys, "book", write(tmp_path, BOOK), *fetching(url))
+    assert [path[19:27] for path in asked] == ["20260507", "20260508"]
+    statuses = [row["status"] for row in parse_csv(out)]
+    assert (status, statuses[:3]) == (1, ["ok"] * 3)
+    assert "has no file for that day" in statuses[3]
+    assert "desk@" not in out + err
+    assert run(capsys, *QUOTE, "2026-05-08", "--fetch")[0] == 0  # from the store, with no address
+
+
+def test_fetch_goes_back_only_as_far_as_allowed(capsys):
+    with mock_server(only_friday) as (url, asked):
+        assert run(capsys, *QUOTE, "2026-05-11", "--max-age-days", "2", *fetching(url))[0] == 2
+        assert len(asked) == 1
+        out = run(capsys, *QUOTE, "2026-05-11", "--max-age-days", "3", "--json", *fetching(url))[1]
+    assert json.loads(out)["rates_date"] == "2026-05-08"
+
+
+def test_a_refusal_stops_a_book_at_the_first_reply(capsys, tmp_path):
+    priced = tmp_path / "priced.csv"
+    with mock_server(lambda h: send(h, b"Username not known", 500)) as (url, asked):
+        status, _, err = run(capsys, "book", write(tmp_path, BOOK), "-o", priced, *fetching(url))
+    assert (status, len(asked), priced.exists()) == (2, 1, False)
+    assert "register it" in err
+
+
+def test_fetch_fills_the_folder_of_rates_and_outranks_treasury_yields(capsys, tmp_path):
+    write(tmp_path, "DATE,DGS1,DGS5\n2026-05-07,3.5,3.7\n", "fred.csv")
+    assert "will not match a screen" in run(capsys, *QUOTE, "2026-05-08", "--rates", tmp_path)[2]
+    with mock_server(only_friday) as (url, _):
+        status, out, err = run(capsys, *QUOTE, "2026-05-08", "--rates", tmp_path, *fetching(url))
+    assert status == 0
+    assert "will not match" not in out + err
+    assert (tmp_path / "InterestRates_USD_20260507.zip").read_bytes() == rate_zip("2026-05-08")
