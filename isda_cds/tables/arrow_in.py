@@ -9,9 +9,10 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
+from isda_cds._types import Array
 from isda_cds.errors import CdsError, InputError
 from isda_cds.tables import limits
-from isda_cds.tables.arrow_arrays import arrow, stored_values
+from isda_cds.tables.arrow_arrays import arrow, nulls_of, stored_values
 from isda_cds.tables.arrow_frames import ArrowColumn
 from isda_cds.tables.source import peek
 from isda_cds.tables.table import Block, HeaderScore, NoHeaderError, Table, check_width
@@ -121,20 +122,33 @@ def _joined(batches: Iterator[tuple[pa.RecordBatch, float]], rows: int) -> Itera
         yield arrow().Table.from_batches(held), 1.0
 
 
+def _text_lengths(texts: pa.Array) -> Array:
+    start, stop = texts.offset, texts.offset + len(texts)
+    if str(texts.type) == "string_view":  # four words a cell, of which the first is its length
+        lengths = np.frombuffer(texts.buffers()[1], np.int32, 4 * stop)[4 * start :: 4]
+        nulls = nulls_of(texts)
+        return lengths if nulls is None else np.where(nulls, 0, lengths)
+    offsets = np.frombuffer(
+        texts.buffers()[1], np.int32 if str(texts.type) == "string" else np.int64, stop + 1
+    )
+    return np.diff(offsets[start:])
+
+
 def _check_text(column: ArrowColumn, header: str, name: str) -> None:
-    """One long text, given by its code for every row, would fill the memory when it is written."""
+    """One long text, which every row points to, would fill the memory when it is written."""
     texts = column.cells.dictionary if column.is_coded else column.cells
     texts.validate(full=True)  # that it is UTF-8
-    if not len(texts) or str(texts.type) == "string_view":
+    if not len(texts):
         return
-    offsets = np.frombuffer(texts.buffers()[1], np.int32 if str(texts.type) == "string" else np.int64)
-    lengths = np.diff(offsets[texts.offset : texts.offset + len(texts) + 1])
+    lengths = _text_lengths(texts)
     if lengths.max() > limits.MAX_FIELD_LENGTH:
         raise limits.cell_too_long(name, header)
-    if column.is_coded and int(lengths.max()) * len(column) > limits.MAX_BLOCK_TEXT:
-        codes = stored_values(column.cells.indices.drop_null()).astype(np.intp)
-        if lengths[codes].sum(dtype=np.int64) > limits.MAX_BLOCK_TEXT:
-            raise InputError(f"{name}: column {header!r} unpacks to more text than a table can have")
+    if int(lengths.max()) * len(column) <= limits.MAX_BLOCK_TEXT:
+        return
+    if column.is_coded:
+        lengths = lengths[stored_values(column.cells.indices.drop_null()).astype(np.intp)]
+    if lengths.sum(dtype=np.int64) > limits.MAX_BLOCK_TEXT:
+        raise InputError(f"{name}: column {header!r} unpacks to more text than a table can have")
 
 
 def read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:

@@ -123,6 +123,10 @@ def _rows_in(
     places = [place for points, place, _, _ in readings if place and points]
     if wanted in places:
         readings = [reading for reading in readings if reading[1] == wanted]
+    elif wanted is not None and len(set(places)) > 1:
+        raise InputError(
+            f"{name} has no rows under {wanted!r}; it has {', '.join(dict.fromkeys(places)):.200}"
+        )
     points, place, rows, beside = max(readings, key=lambda reading: reading[0], default=(0, "", [], {}))
     as_one_row = score([key for key, value in document.items() if type(value) in _SCALARS])
     if not points or (as_one_row > points and not isinstance(document.get(place), list)):

@@ -17,7 +17,8 @@ MAX_WORKBOOK_BYTES = 1024 * MIB
 MAX_RATE_FILE_BYTES = 1 * MIB
 MAX_ZIP_MEMBERS = 50_000
 MAX_JSON_VALUE_LENGTH = 64_000_000  # a list of rows is read an item at a time, so it may be longer
-MAX_BLOCK_TEXT = 256 * MIB  # of one coded column in one block of a Parquet or Arrow file
+MAX_BLOCK_TEXT = 256 * MIB  # of one column in one block of a Parquet or Arrow file
+MAX_CELLS_A_BYTE = 1_000  # of such a file, once it has more than a sheet may
 MAX_DEPTH = 32  # of XML, JSON and Arrow's types
 # A workbook's rows and strings stand at most three levels deep, and each is held in memory whole.
 MAX_XML_ROWS = 5_000_000
@@ -37,7 +38,7 @@ def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
 
 def check_cells(name: str, size: int, cells: int) -> None:
     """Refuse a columnar file of a few bytes that stands for endless rows."""
-    limit = max(MAX_SHEET_CELLS, 1_000 * size)
+    limit = max(MAX_SHEET_CELLS, MAX_CELLS_A_BYTE * size)
     if cells > limit:
         raise InputError(
             f"{name} unpacks to more than {limit:,} cells, the limit for a file of its size; "

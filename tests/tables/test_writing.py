@@ -8,11 +8,16 @@ import json
 
 import numpy as np
 import openpyxl
+import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from isda_cds.tables.arrow_frames import ArrowColumn
 from isda_cds.tables.csv_out import write_plainly, write_with_polars
-from isda_cds.tables.writing import save_table
+from isda_cds.tables.look import AMOUNT, Look, Section
+from isda_cds.tables.polars_frames import PolarsColumn
+from isda_cds.tables.writing import Style, save_table
 
 TEXTS = [
     "=1+1",
@@ -76,7 +81,7 @@ def test_json_keeps_columns_of_the_same_name(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("name", ["out.csv", "out.xlsx", "out.json"])
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx", "out.json", "out.parquet", "out.arrow"])
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")])
 def test_a_failure_leaves_the_older_file_and_nothing_else(tmp_path, name, failure):
     def blocks():
@@ -87,3 +92,36 @@ def test_a_failure_leaves_the_older_file_and_nothing_else(tmp_path, name, failur
     with pytest.raises(type(failure)):
         save_table(tmp_path / name, None, ["x"], blocks())
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "older"}
+
+
+@given(
+    st.lists(st.tuples(st.none() | st.text('-+=@ 1.,a"\t\né', max_size=5), st.integers(-8, 8)), min_size=1),
+    st.sampled_from([1, 0.25, 1e15]),
+)
+def test_both_writers_write_the_same_bytes(rows, scale):
+    texts, wholes = map(list, zip(*rows, strict=True))
+    held = [PolarsColumn(pl.Series(texts, dtype=pl.String)), ArrowColumn(pa.array(texts, pa.string()), "x")]
+    columns = [texts, *held, ArrowColumn(pa.array(wholes), "n"), np.array(wholes, float) * scale]
+    assert lines_of(write_with_polars, columns) == lines_of(write_plainly, columns)
+
+
+def test_a_workbook_is_ready_to_send(tmp_path):
+    totals = Section("Totals", ["currency", "trades", "cash"], [["=USD", 1, -1234567.891]])
+    look = Look({"cash": AMOUNT}, "status", lambda: [totals, Section("Assumed", rows=[["recovery 0.4"]])])
+    days = np.array(["2026-05-07", "NaT", "NaT"], "M8[D]")
+    block = [days, np.array([-1234567.891, np.nan, np.nan]), ["ok", "no rates", "skipped: a total"]]
+    save_table(tmp_path / "out.xlsx", None, ["day", "cash", "status"], [block], Style(look=look))
+    rows, summary = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    assert (rows.freeze_panes, rows.auto_filter.ref) == ("A2", "A1:C4")
+    assert [cell.number_format for cell in rows[2]] == ["yyyy-mm-dd", "#,##0.00", "General"]
+    assert rows.column_dimensions["B"].width > len("-1,234,567.89")
+    assert len({cell.fill.fgColor.rgb for cell in rows["A"]}) == 4
+    assert [cell.value for cell in summary["A"]] == [
+        "Totals",
+        "currency",
+        "=USD",
+        None,
+        "Assumed",
+        "recovery 0.4",
+    ]
+    assert (summary["A3"].data_type, summary["C3"].number_format) == ("s", "#,##0.00")

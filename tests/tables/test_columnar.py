@@ -1,0 +1,142 @@
+"""Parquet and Arrow files, in and out."""
+
+import gzip
+import sys
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given, strategies as st
+
+from isda_cds.errors import CdsError, InputError
+from isda_cds.tables import arrow_in, limits
+from isda_cds.tables.column import Coded
+from isda_cds.tables.values import distinct
+from isda_cds.tables.writing import save_table
+from tests.helpers import write
+from tests.tables.reading import opened, read
+
+COLUMNS = {
+    "name": ["=1+1", None, "007", "=1+1", "é"],
+    "notional": [5, None, 2**60 + 1, 0, -1],
+    "day": [date(2026, 5, 7), None, date(1969, 1, 1), date(2026, 5, 7), date(2026, 5, 8)],
+}
+WRITERS = {
+    "Arrow's Parquet": lambda table, path: pq.write_table(table, path, row_group_size=2),
+    "Polars' Parquet": lambda table, path: pl.from_arrow(table).write_parquet(path),
+    "Polars' Arrow": lambda table, path: pl.from_arrow(table).write_ipc(path, compression="zstd"),
+    "Polars' stream": lambda table, path: pl.from_arrow(table).write_ipc_stream(path),
+}
+
+
+def saved(folder, columns, writer="Arrow's Parquet"):
+    WRITERS[writer](pa.table(columns), folder / "table")
+    return folder / "table"
+
+
+def read_by_polars(path):
+    return pl.read_parquet(path) if path.suffix == ".parquet" else pl.read_ipc(path.read_bytes())
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])
+def test_columns_pass_through_with_their_types(tmp_path, monkeypatch, writer, name):
+    monkeypatch.setattr(arrow_in, "_BLOCK_ROWS", 2)
+    path = saved(tmp_path, COLUMNS | {"tags": [[1], [], None, [2, 3], [4]]}, writer)
+    assert read(path) == COLUMNS | {"tags": [[1], [], None, [2, 3], [4]]}
+    with opened(path) as table:
+        assert [row for block in table.blocks() for row in block.rows] == [1, 2, 3, 4, 5]
+        save_table(tmp_path / name, None, table.header, (block.columns for block in table.blocks()))
+    back = read_by_polars(tmp_path / name)
+    assert back.to_dict(as_series=False) == read(path)
+    assert back.dtypes == [pl.String, pl.Int64, pl.Date, pl.List(pl.Int64)]
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])
+def test_results_keep_one_type_though_the_first_block_is_empty(tmp_path, name):
+    blocks = [
+        [Coded([None], [0]), np.array([np.nan]), np.array(["NaT"], "M8[D]")],
+        [Coded(["ok", "no"], [1, 0]), np.array([1.5, 2]), np.array(["2026-05-07"] * 2, "M8[D]")],
+    ]
+    save_table(tmp_path / name, None, ["x", "x", "day"], blocks)
+    day = date(2026, 5, 7)
+    assert read_by_polars(tmp_path / name).rows() == [(None, None, None), ("no", 1.5, day), ("ok", 2, day)]
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_file_without_rows_keeps_its_header(tmp_path, writer):
+    assert read(saved(tmp_path, {"name": pa.array([], pa.string())}, writer)) == {"name": []}
+
+
+def test_a_column_of_lists_is_refused_only_when_it_is_read(tmp_path):
+    with (
+        opened(saved(tmp_path, {"notional": [[1]]})) as table,
+        pytest.raises(InputError, match="of type list"),
+    ):
+        distinct(next(table.blocks()).columns[0])
+
+
+def nested(depth):
+    value = 1
+    for _ in range(depth):
+        value = {"a": value}
+    return value
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"colour": [1]}, "its columns are colour"),
+        ({"name": ["x" * 140_000]}, "a cell is over the limit"),
+        ({"name": ["a"], "deep": [nested(33)]}, "deeper than 32"),
+        ({"name": ["a"]} | {str(n): [n] for n in range(limits.MAX_COLUMNS)}, "the limit is 2,000"),
+    ],
+    ids=["header", "cell", "depth", "width"],
+)
+def test_the_limits_hold(tmp_path, writer, columns, message):
+    with pytest.raises(InputError, match=message):
+        read(saved(tmp_path, columns, writer))
+
+
+@pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
+def test_a_few_bytes_may_not_stand_for_endless_rows(tmp_path, monkeypatch, writer):
+    monkeypatch.setattr(limits, "MAX_SHEET_CELLS", 1_000)
+    monkeypatch.setattr(limits, "MAX_CELLS_A_BYTE", 10)
+    with pytest.raises(InputError, match="the limit for a file of its size"):
+        read(saved(tmp_path, {"name": np.zeros(100_000, np.int8)}, writer))
+
+
+@pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
+def test_one_long_text_may_not_stand_for_endless_text(tmp_path, monkeypatch, writer):
+    monkeypatch.setattr(limits, "MAX_BLOCK_TEXT", 100_000)
+    with pytest.raises(InputError, match="more text than a table can have"):
+        read(saved(tmp_path, {"name": ["x" * 1_000] * 200}, writer))
+
+
+def test_a_packed_parquet_file_and_a_missing_extra_are_named(tmp_path, monkeypatch):
+    path = saved(tmp_path, COLUMNS)
+    with pytest.raises(InputError, match="unpack it first"):
+        read(write(tmp_path, gzip.compress(path.read_bytes())))
+    for name in [name for name in sys.modules if name.split(".")[0] == "pyarrow"]:
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(CdsError, match=r"needs pyarrow.*\[fast\]"):
+        read(path)
+
+
+def test_a_text_table_may_start_like_parquet(tmp_path):
+    assert read(write(tmp_path, "PAR1,name\n1,a\n")) == {"PAR1": ["1"], "name": ["a"]}
+
+
+@given(st.sampled_from(list(WRITERS)), st.floats(0, 1), st.binary(min_size=1, max_size=2), st.booleans())
+def test_a_damaged_file_is_read_or_refused(tmp_path_factory, writer, share, noise, is_cut):
+    folder = tmp_path_factory.getbasetemp()
+    whole = saved(folder, COLUMNS, writer).read_bytes()
+    at = int(share * len(whole))
+    damaged = whole[:at] if is_cut else whole[:at] + noise + whole[at + len(noise) :]
+    with suppress(InputError):
+        assert len(set(map(len, read(write(folder, damaged, "damaged")).values()))) == 1
