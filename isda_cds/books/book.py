@@ -87,7 +87,7 @@ class Book:
         if not columns.has("index"):
             columns.require("coupon_bp")
         if quoted and not any(map(columns.has, QUOTES)):
-            raise InputError(
+            columns.ask(
                 f"{columns.table.name} has no quote: no spread_bp, points_upfront or price column "
                 f"({columns.listing()}). Name one with --column spread_bp=HEADER, or pass --curves"
             )
@@ -176,7 +176,7 @@ class Book:
         for name, parsed in quotes.items():
             if name in columns.fill:
                 flagged = columns.constant(len(block), name, columns.fill[name])
-                parsed = parsed.otherwise(flagged._replace(given=unquoted))
+                parsed = parsed.otherwise(flagged.only(unquoted))
             rows = open_rows & parsed.given
             open_rows = open_rows & ~rows
             quoted_as[rows] = name

@@ -4,64 +4,35 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from isda_cds.conventions.currencies import CURRENCIES
+from isda_cds._types import Bools, Cell, Floats
 from isda_cds.errors import InputError, InputWarning
-from isda_cds.fields.cells import (
-    CellError,
-    Parsed,
-    Problems,
-    as_text,
-    has_no_value,
-    parse_argument,
-    parse_cells,
-)
-from isda_cds.fields.dates import parse_date, parse_maturity, parse_tenor
-from isda_cds.fields.headers import Field, Match, Names, key_of, parse_quoted_as, split_unit
+from isda_cds.fields.binding import Binding, Column as Column, listing
+from isda_cds.fields.cells import Parsed, Problems, as_text, parse_argument, parse_cells
+from isda_cds.fields.defaults import Default, Suspect
+from isda_cds.fields.headers import LETTER_M, Field, Names, currency_in, key_of, unit_in
+from isda_cds.fields.kinds import DATED, Style, dtype_of
 from isda_cds.fields.layouts import Condition, Layout, Source, find_layout
-from isda_cds.fields.numbers import SCALES, parse_number, parse_numbers, printed_decimals, split_number
+from isda_cds.fields.numbers import SCALES, decimals_of
 from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
-from isda_cds.fields.survey import SMALL_BP, Survey
-from isda_cds.fields.words import parse_currency, parse_rate_kind, parse_side, parse_yes_or_no
-from isda_cds.tables.delimited import read_delimited
-from isda_cds.tables.excel import is_workbook, read_workbook
-from isda_cds.tables.frames import frame_library, read_frame
-from isda_cds.tables.source import Text, as_path, open_seekable
+from isda_cds.fields.samples import SIZE, Sample, different_cells
+from isda_cds.fields.survey import Survey
+from isda_cds.fields.suspects import could_hold, is_harmless, surely_holds
+from isda_cds.fields.words import DOLLAR, currency_of_amount
+from isda_cds.tables import opening
+from isda_cds.tables.column import Coded
+from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Cells, HeaderScore, Table
-from isda_cds.tables.values import is_blank
+from isda_cds.tables.values import distinct, is_blank, sample
 
-# The parser and the array type of each kind of field that is not a number.
-PARSERS: dict[str, tuple[Callable[..., Any], Any]] = {
-    "text": (as_text, object),
-    "date": (parse_date, "M8[D]"),
-    "maturity": (parse_maturity, object),
-    "tenor": (parse_tenor, object),
-    "currency": (parse_currency, object),
-    "side": (parse_side, np.float64),
-    "yes_or_no": (parse_yes_or_no, np.float64),
-    "quoted_as": (parse_quoted_as, object),
-    "rate_kind": (parse_rate_kind, object),
-}
-_DATED = ("date", "maturity")
-
-# Bare numbers that are not believed unless the user names the unit.
-_DOUBTFUL: dict[str, tuple[Callable[[Any], Any], str]] = {
-    "coupon_bp": (lambda bp: (bp > 0) & (bp <= SMALL_BP), "percent or a fraction, not basis points"),
-    "coupon_bp in percent": (
-        lambda bp: (bp > 0) & (bp <= SMALL_BP) | (bp >= 2500),
-        "another unit than percent",
-    ),
-    "recovery": (lambda share: share > 1, "percent, not a fraction such as 0.4"),
-    "rate": (lambda rate: abs(rate) > 0.2, "percent, not a fraction such as 0.02"),
-}
+_LABELS = ("name", "ticker")
+_INDEX_NAME = re.compile("cdx|itraxx|itrx", re.IGNORECASE)
 
 
 def header_score(fields: Mapping[str, Field], options: ReadOptions) -> HeaderScore:
@@ -75,34 +46,27 @@ def header_score(fields: Mapping[str, Field], options: ReadOptions) -> HeaderSco
 
 
 @contextmanager
-def open_table(source: object, score: HeaderScore, options: ReadOptions) -> Iterator[Table]:
-    """Open a data frame or a file. What a file is follows from its bytes, not from its name."""
-    if frame_library(source):
-        yield read_frame(source)
-        return
-    path = as_path(source)
-    with open_seekable(path) as file:
-        if is_workbook(file, str(path)):
-            yield read_workbook(file, str(path), score, options.sheet)
-        else:
-            yield read_delimited(Text(file, str(path), options.encoding), score)
+def open_table(
+    source: TableSource, score: HeaderScore, options: ReadOptions, fields: Mapping[str, Field] | None = None
+) -> Iterator[Table]:
+    """Open a table in memory or a file. With `fields`, sheets may have different names for one of them."""
+    names = Names(fields or {})
 
+    def column_key(header: str) -> Hashable:
+        match = names.match(header)
+        return (match.field, match.unit, currency_in(header)) if match else key_of(header)
 
-@dataclass(frozen=True)
-class Column:
-    """A source found in a table."""
-
-    source: Source
-    position: int
-    settled: bool = False  # the unit comes from the user or a layout, so it is not questioned
-
-    @property
-    def label(self) -> str:
-        return f"column {as_text(self.source.header)!r}"
+    with opening.open_table(
+        source, score, encoding=options.encoding, sheet=options.sheet, column_key=column_key
+    ) as table:
+        yield table
 
 
 class Columns:
-    """A table's columns by field. Call `settle` before reading any.
+    """A table's columns by field.
+
+    First say which fields it must have (`require`) and what the others default to (`assume`). Then `settle`
+    reads it once, and raises every open question. Only then `read` its blocks.
 
     `extra` are further columns that the caller found, such as one spread for each tenor.
     """
@@ -112,118 +76,181 @@ class Columns:
     ) -> None:
         self.table, self.fields, self.options = table, fields, options
         self.layout: Layout | None = find_layout(table.header)
-        self.notes = list(table.notes)  # what was assumed
+        binding = Binding(table, fields, options, self.layout)
+        self.found = binding.found
+        self.extra = [column.in_unit(options.unit(column.source.field)) for column in extra]
+        self.notes = [*table.notes, *binding.notes]  # what was assumed
         self.warnings: list[str] = []  # what may well be wrong
-        self.questions: list[str] = []  # what must be answered before anything is priced
-        self.defaults: dict[str, object] = {}  # by field: what stands in for a missing column
+        self.questions = binding.questions  # what must be answered before anything is priced
+        self.defaults: dict[str, Default] = {}
+        self.suspected: dict[int, str] = {}  # by position: the field that an unread column could hold
+        self.date_order, self.decimal = options.date_order, options.decimal or "."
         self._settled = False
         self._positions = {key_of(name): i for i, name in reversed(list(enumerate(table.header)))}
-        self.found = self._bind()
-        self.extra = list(map(self._with_unit, extra))
-        self.date_order, self.decimal = options.date_order, options.decimal or "."
-        self.fill = {
-            name: self._parse_fill(name, value)
-            for name, value in {**(self.layout.defaults if self.layout else {}), **options.fill}.items()
+        self._seen: dict[int, list[Cell]] = {}  # by position: some of its different values
+        given = {**(self.layout.defaults if self.layout else {}), **options.fill}
+        flags = Style(options.date_order, long_means=options.long_means)
+        # By field: the value of a missing column or an empty cell, from a flag, the layout or `assume`.
+        self.fill: dict[str, Cell] = {
+            name: parse_argument(name, value, flags.parser(name, fields[name].kind))
+            for name, value in given.items()
             if name in fields
         }
         if "currency" in fields and "currency" not in self.found and "notional" in self.found:
             self._take_currency_from(self.found["notional"][0])
-        for name in self.found.keys() & options.fill.keys():
+        for name in sorted(self.found.keys() & options.fill.keys()):
             self.notes.append(f"{flag(name)} only fills the empty cells of {self.found[name][0].label}")
 
-    def _take_currency_from(self, column: Column) -> None:
-        """A header such as "Notional (EUR MM)" says the currency of the whole table."""
-        for code in CURRENCIES.keys() & set(re.findall("[A-Z]+", column.source.header.upper())):
+    def _take_currency_from(self, amounts: Column) -> None:
+        """A header such as "Notional (EUR MM)" gives the table's currency, and "EUR 5MM" its row's."""
+        code = currency_in(amounts.source.header)
+        if code not in ("", DOLLAR):
             if self.fill.setdefault("currency", code) != code:
-                raise InputError(
-                    f"{self.table.name}: {column.label} is in {code}, but --currency is {self.fill['currency']}"
+                self.ask(
+                    f"{self.table.name}: {amounts.label} is in {code}, but --currency is {self.fill['currency']}"
                 )
+        elif "currency" not in self.fill and "currency" not in self.options.columns:
+            cells = self.sample(amounts.position)
+            codes = parse_cells(cells, currency_of_amount, object, "").values
+            if cells and not {"", DOLLAR} & set(codes):
+                self.found["currency"] = [Column(Source("currency", amounts.source.header), amounts.position)]
 
-    def _with_unit(self, column: Column) -> Column:
-        unit = self.options.unit(column.source.field)
-        return Column(replace(column.source, unit=unit), column.position, True) if unit else column
+    # What the table has.
 
-    def _bind(self) -> dict[str, list[Column]]:
-        found: dict[str, list[Column]] = {}
-        chosen = self._chosen()
-        for source in self.layout.sources if self.layout else ():
-            position = self._positions.get(key_of(source.header))
-            if position is not None and source.field in self.fields:
-                found.setdefault(source.field, []).append(Column(source, position, source.unit is not None))
-        names, taken = Names(self.fields), {c.position for columns in chosen.values() for c in columns}
-        matches: dict[str, list[tuple[Match, int]]] = {}
-        for position, header in enumerate(self.table.header):
-            match = names.match(header)
-            # A vendor's names have the vendor's meanings; only ours may be added to its file.
-            if match and position not in taken and (not self.layout or header == match.field):
-                matches.setdefault(match.field, []).append((match, position))
-        for name, candidates in matches.items():
-            if name not in found and name not in chosen:
-                found[name] = [self._best(name, candidates)]
-        return {name: list(map(self._with_unit, cs)) for name, cs in (found | chosen).items() if cs}
-
-    def _chosen(self) -> dict[str, list[Column]]:
-        chosen: dict[str, list[Column]] = {}
-        for name, header in self.options.columns.items():
-            if name not in self.fields:
-                raise InputError(
-                    f"--column: {name!r} is not a field; the fields are {', '.join(self.fields)}"
-                )
-            chosen[name] = []
-            if header:
-                exact = header in self.table.header
-                position = self.table.header.index(header) if exact else self._positions.get(key_of(header))
-                if position is None:
-                    raise InputError(
-                        f"--column: {self.table.name} has no column {header!r}; {self.listing()}"
-                    )
-                unit = split_unit(header)[1]
-                unit = unit if unit in SCALES.get(self.fields[name].kind, ()) else None
-                chosen[name] = [Column(Source(name, self.table.header[position], unit), position)]
-        return chosen
-
-    def _best(self, name: str, candidates: list[tuple[Match, int]]) -> Column:
-        candidates.sort(key=lambda candidate: candidate[0].rank)
-        (match, position), *others = candidates
-        headers = [self.table.header[i] for _, i in candidates]
-        if others and self.fields[name].kind != "text":
-            if others[0][0].rank == match.rank:
-                raise InputError(
-                    f"{self.table.name}: columns {headers[0]!r} and {headers[1]!r} could both be {name}. "
-                    f"Rename one, or choose with --column {name}=HEADER"
-                )
-            self.notes.append(f"{name} is read from column {headers[0]!r}, not {headers[1]!r} (see --column)")
-        return Column(Source(name, headers[0], match.unit), position)
+    def has(self, name: str) -> bool:
+        return name in self.found or name in self.fill
 
     def listing(self) -> str:
-        return "its columns are " + ", ".join(map(as_text, self.table.header))[:300]
+        return listing(self.table)
 
-    def require(self, name: str) -> None:
-        if not self.has(name):
-            raise InputError(
-                f"{self.table.name} has no {name} column ({self.listing()}). "
-                f"Pass {flag(name)}, or name the column with --column {name}=HEADER"
-            )
+    def used(self) -> list[Column]:
+        return [column for columns in (*self.found.values(), self.extra) for column in columns]
 
     def unread(self) -> list[int]:
         """Return the positions of the columns that hold no field."""
-        used = {column.position for found in (*self.found.values(), self.extra) for column in found}
+        used = {column.position for column in self.used()}
         return [position for position in range(len(self.table.header)) if position not in used]
 
-    def assume(self, name: str, value: object, note: str = "") -> None:
-        """Say that a field with no column or flag takes this value."""
-        if not self.has(name):
-            self.defaults[name] = value
-            if note:
-                self.notes.append(note)
+    @cached_property
+    def _first_block(self) -> Block:
+        return next(self.table.blocks())
+
+    def sample(self, position: int) -> list[Cell]:
+        """Return some of a column's different values, none of them empty.
+
+        They are from the first block, and after `settle`, for an unread column, from the whole table.
+        """
+        if position not in self._seen:
+            self._seen[position] = different_cells(self._first_block.columns[position])
+        return self._seen[position]
+
+    # What it must have, and what it may lack.
+
+    def require(self, name: str) -> None:
+        """Ask for a field that has neither a column nor a flag."""
+        if self.has(name):
+            return
+        suspects = self._suspects(Default(name, self.fields[name].kind, None))
+        if not self._adopt(suspects):
+            way = f"name the column with {self.options.column_flag} {name}=HEADER"
+            if suspects:
+                way = f"if {suspects[0].column.label} holds it, "
+                way += suspects[0].way_to_read(self.table, self.options)
+            self.ask(
+                f"{self.table.name} has no {name} column ({self.listing()}). Pass {flag(name)}, or {way}"
+            )
+
+    def assume(
+        self, name: str, value: object, note: str = "", by_row: Callable[[Block], Parsed] | None = None
+    ) -> None:
+        """Give a field with no column or flag this value, unless an unread column could hold it.
+
+        Such a column is read if there is no doubt about it, and is otherwise a question. With a value of None
+        the field is only looked for. `by_row` gives each row's default, where they differ.
+        """
+        if self.has(name):
+            return
+        default = Default(name, self.fields[name].kind, value, by_row)
+        if by_row is None or name in self.options.columns:
+            suspects = [each for each in self._suspects(default) if each.first_difference(self.table)]
+        else:
+            suspects = self._suspects(default)
+        if self._adopt(suspects):
+            return
+        self.defaults[name] = default
+        if value is not None:
+            self.fill[name] = value
+        if note:
+            self.notes.append(note)
+        if self._settled:
+            self._check_default(default)
+            self.raise_questions()
+
+    def _candidates(self, name: str) -> list[int]:
+        """Return the columns in which to look for a field. A name may hold a currency: ACME CDS EUR SR 5Y."""
+        positions = self.unread()
+        if name == "currency":
+            positions += [column.position for label in _LABELS for column in self.found.get(label, ())]
+        return [position for position in positions if not self._harmless[position]]
+
+    @cached_property
+    def _harmless(self) -> list[bool]:
+        return [is_harmless(header) for header in self.table.header]
+
+    def _suspects(self, default: Default) -> list[Suspect]:
+        if default.field in self.options.columns:  # the user has said that no column holds it
+            return []
+        suspects = []
+        for position in self._candidates(default.field):
+            seen = Sample(self.table.header[position], self.sample(position), self._holds_indices)
+            if could_hold(default.field, seen, in_layout=self.layout is not None):
+                suspects.append(Suspect(default, position, seen, replace(self._style, decimal=seen.decimal)))
+        return suspects
+
+    def _holds_indices(self) -> bool:
+        labels = [column for label in (*_LABELS, "index") for column in self.found.get(label, ())]
+        cells = [cell for column in labels for cell in sample(self._first_block.columns[column.position])]
+        return "index" in self.fill or any(_INDEX_NAME.search(as_text(cell)) for cell in cells)
+
+    def _adopt(self, suspects: list[Suspect]) -> bool:
+        """Read a field from the only column that could hold it, if that is sure to."""
+        if len(suspects) != 1 or self.layout:
+            return False
+        (suspect,) = suspects
+        name, kind, header = suspect.default.field, suspect.default.kind, suspect.sample.header
+        if self._settled and (kind in SCALES or kind in DATED):  # the survey has not seen it
+            return False
+        column = Column(Source(name, header, unit_in(header, kind)), suspect.position)
+        column = column.in_unit(self.options.unit(name))
+        unit_is_plain = column.settled or column.source.unit != "percent" or suspect.sample.unit(kind)
+        needs_unit = suspect.sample.are_bare_percentages() and kind == "fraction" and not column.settled
+        if (
+            not surely_holds(name, suspect.sample)
+            or needs_unit
+            or not unit_is_plain
+            or suspect.parsed.faults is not None
+        ):
+            return False
+        self.found[name] = [column]
+        self.notes.append(f"{name} is read from {column.label}")
+        if name == "notional" and "currency" in self.fields and not self.has("currency"):
+            self._take_currency_from(column)
+        return True
+
+    def _check_default(self, default: Default) -> None:
+        for suspect in self._suspects(default):
+            if (example := suspect.first_difference(self.table)) is not None:
+                self.suspected.setdefault(suspect.position, default.field)
+                self.questions.append(suspect.question(self.table, self.options, example))
 
     def ask(self, question: str) -> None:
         """Leave a question open. Those asked before `settle` are raised by it, all at once."""
         self.questions.append(question)
         if self._settled:
-            self._raise_questions()
+            self.raise_questions()
 
-    def _raise_questions(self) -> None:
+    def raise_questions(self) -> None:
+        """Stop if anything is open, unless the table is only being explained."""
         if self.questions and not self.options.explain:
             raise InputError("\n".join(self.questions))
 
@@ -232,41 +259,68 @@ class Columns:
         for message in self.warnings:
             warnings.warn(message, InputWarning, stacklevel=3)
 
-    def has(self, name: str) -> bool:
-        return name in self.found or name in self.fill
+    # How it is written.
 
     def settle(self, progress: Callable[[float], None] | None = None) -> None:
-        """Read the table once, to settle its dates, decimal mark and units, or to say what stays open."""
-        columns = [column for columns in self.found.values() for column in columns] + self.extra
+        """Read the table once, to settle its dates, decimal mark, units and defaults, or say what is open."""
         survey = Survey(self.table.name, self.table.delimiter)
-        for block in self.table.blocks():
-            for column in columns:
+        watched = self._candidates("currency" if "currency" in self.defaults else "")
+        for number, block in enumerate(self.table.blocks()):
+            for column in self.used():
                 name = column.source.field
                 if (kind := self.fields[name].kind) in SCALES:
                     survey.see_numbers(self._cells(block, column), column.label, name, kind)
-                elif kind in _DATED:
+                elif kind in DATED:
                     survey.see_dates(self._cells(block, column), column.label)
+            for position in watched:
+                if number or position not in self._seen:
+                    self._watch(position, block)
             if progress:
                 progress(block.progress)
         self.date_order = self.options.date_order or survey.date_order()
         self.decimal = self.options.decimal or survey.decimal()
-        stated = {c.source.field: c.source.unit for c in columns if not c.settled}
+        stated = {column.source.field: column.source.unit for column in self.used() if not column.settled}
         for name in UNIT_OPTIONS:
-            if name in stated and (warning := survey.check_unit(name, stated[name], self.decimal)):
-                self.warnings.append(warning)
+            if name in stated:
+                survey.check_unit(name, stated[name], self.decimal)
+        self.questions += survey.questions
+        self.warnings += survey.warnings
+        self._settle_amounts(survey.largest("notional", self.decimal))
+        for default in self.defaults.values():
+            self._check_default(default)
         self._settled = True
-        self._raise_questions()
+        self.raise_questions()
 
-    def _parse_fill(self, name: str, value: object) -> Any:
-        kind = self.fields[name].kind
-        return parse_argument(
-            name, value, partial(parse_number, kind=kind) if kind in SCALES else self._parser(kind)
-        )
+    def _watch(self, position: int, block: Block) -> None:
+        seen = self._seen.setdefault(position, [])
+        if len(seen) < SIZE:
+            known = set(map(as_text, seen))
+            seen += [cell for cell in different_cells(block.columns[position]) if as_text(cell) not in known]
 
-    def _parser(self, kind: str) -> Callable[[Any], Any]:
-        return partial(PARSERS[kind][0], order=self.date_order) if kind in _DATED else PARSERS[kind][0]
+    def _settle_amounts(self, largest: float) -> None:
+        """Read an M in a header as millions, if the notionals bear that out, and check any other multiple."""
+        for name, columns in self.found.items():
+            source = columns[0].source
+            if name == "notional" and not columns[0].settled:
+                # Some desks write M for thousands, but none writes m, and none trades 100,000 or less.
+                is_capital = re.search(r"M(?![a-zA-Z])", source.header) is not None
+                limit = {LETTER_M: 100 if is_capital else 99_999, "millions": 99_999, "billions": 999}
+                if largest > limit.get(source.unit or "", np.inf):
+                    self.questions.append(
+                        f"{self.table.name}: {columns[0].label} has amounts as large as {largest:,.0f}, which "
+                        "may not be in the unit of its header. Pass --notional-unit units, thousands or millions"
+                    )
+            if source.unit == LETTER_M:
+                columns[0] = replace(columns[0], source=replace(source, unit="millions"))
 
-    def _holds(self, block: Block, condition: Condition) -> NDArray[np.bool_]:
+    @property
+    def _style(self) -> Style:
+        return Style(self.date_order, self.decimal, self.table.epoch, self.options.long_means)
+
+    # Its cells.
+
+    def holds(self, block: Block, condition: Condition) -> Bools:
+        """Return the rows that meet a layout's condition."""
         header, pattern = condition
         position = self._positions.get(key_of(header))
         if position is None:
@@ -276,73 +330,51 @@ class Columns:
 
     def _cells(self, block: Block, column: Column) -> Cells:
         cells, source = block.columns[column.position], column.source
+        if not (source.part or source.values or source.when):
+            return cells
 
-        def pick(cell: Any) -> Any:
+        def pick(cell: Cell) -> Cell:
             if source.part and isinstance(cell, str):
                 match = re.search(source.part, cell.strip()[:200])
                 cell = match[1] if match else cell
             return source.values.get(as_text(cell).upper(), "") if source.values else cell
 
-        if source.part or source.values or source.when:
-            cells = parse_cells(cells, pick, object, "", is_blank).values
-            for condition in source.when:
-                cells = np.where(self._holds(block, condition), cells, "")
-        return cells
+        values, codes = distinct(cells)
+        for condition in source.when:
+            codes = np.where(self.holds(block, condition), codes, len(values))
+        return Coded([*("" if is_blank(cell) else pick(cell) for cell in values), ""], codes)
 
     def parse(self, block: Block, column: Column) -> Parsed:
-        cells, name, unit = self._cells(block, column), column.source.field, column.source.unit
-        kind = self.fields[name].kind
-        if kind not in SCALES:
-            is_empty = is_blank if kind == "text" else has_no_value
-            return parse_cells(cells, self._parser(kind), PARSERS[kind][1], column.label, is_empty)
-        parsed = parse_numbers(cells, column.label, kind, unit, self.decimal)
-        doubt = _DOUBTFUL.get(f"{name} in {unit}") or _DOUBTFUL.get(name)
-        if doubt is None or column.settled or not doubt[0](parsed.values).any():
-            return parsed
-        doubtful, looks = doubt
-
-        def careful(cell: Any) -> float:
-            value = parse_number(cell, kind, unit, self.decimal)
-            if doubtful(value) and split_number(cell, self.decimal).unit is None:
-                raise CellError(
-                    f"which looks like {looks}; write its unit or pass {flag(UNIT_OPTIONS[name])}"
-                )
-            return value
-
-        return parse_cells(cells, careful, np.float64, column.label)
+        return self._style.parse(self._cells(block, column), column, self.fields[column.source.field].kind)
 
     def constant(self, size: int, name: str, value: object = None) -> Parsed:
         """Return a column that holds one value, or an empty one."""
-        kind = self.fields[name].kind
-        dtype = np.float64 if kind in SCALES else PARSERS[kind][1]
-        one = np.array(["" if value is None and dtype is object else value], dtype)
-        return Parsed(one.repeat(size), np.full(size, value is not None))
+        return Parsed.constant(size, value, dtype_of(self.fields[name].kind))
 
     def read(self, block: Block, name: str, *, fill: bool = True) -> Parsed:
-        """Return a field in our units, from its columns and then, with `fill`, from its flag."""
+        """Return a field in our units, from its columns and then, with `fill`, from its flag or default."""
         parts = [self.parse(block, column) for column in self.found.get(name, ())]
-        if not parts or (fill and name in self.fill):
-            parts.append(self.constant(len(block), name, self.fill.get(name) if fill else None))
-        parsed = parts.pop()
+        parsed = self.constant(len(block), name, self.fill.get(name) if fill else None)
         while parts:
             parsed = parts.pop().otherwise(parsed)
         return parsed
 
-    def decimals(self, block: Block, name: str) -> NDArray[np.float64]:
+    def decimals(self, block: Block, name: str) -> Floats:
         """Return the place of each number's last printed digit in our unit, or NaN without a number."""
         places = np.full(len(block), np.nan)
         for column in self.found.get(name, ()):
-            kind, unit = self.fields[name].kind, column.source.unit
-            count = partial(printed_decimals, kind=kind, unit=unit, decimal=self.decimal)
-            found = parse_cells(self._cells(block, column), count, np.float64, "").values
+            cells = self._cells(block, column)
+            found = decimals_of(cells, self.fields[name].kind, column.source.unit, self.decimal)
             places = np.where(np.isnan(places), found, places)
         return places
 
     def problems(self, block: Block) -> Problems:
         """Start a block's problems with the rows that are misshapen or that the layout refuses."""
+        if self.questions:  # even a table that is being explained is never priced on a guess
+            raise InputError("\n".join(self.questions))
         problems = Problems(len(block))
         for position, reason in block.overflow.items():
             problems.fail(position, reason)
         for condition, reason in self.layout.refusals if self.layout else ():
-            problems.add(self._holds(block, condition), reason)
+            problems.add(self.holds(block, condition), reason)
         return problems

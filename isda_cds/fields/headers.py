@@ -5,21 +5,28 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from isda_cds._types import Cell
+from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.numbers import SCALES, UNIT_WORDS
+from isda_cds.fields.words import currencies_in, folded
 
 
 class Field(NamedTuple):
     """What a column holds, and its usual names.
 
-    `kind` is a key of numbers.SCALES or of columns.PARSERS. Names are parted by commas, and ">" parts
+    `kind` is a key of numbers.SCALES or of kinds.PARSERS. Names are parted by commas, and ">" parts
     better names from worse. Letter case, spaces and punctuation do not count, and a unit may follow.
     """
 
     kind: str
     names: str = ""
+
+
+def _terms(*names: str) -> dict[str, Field]:
+    return {name: Field(TERMS[name].kind, TERMS[name].aliases) for name in names}
 
 
 QUOTES = ("spread_bp", "points_upfront", "price")
@@ -31,26 +38,14 @@ COMMON_FIELDS = {
         "valuation date, val date, pricing date, as of, as of date, mark date, cob, cob date"
         "> trade date, trade dt, trd date, traded, deal date > date, business date, curve date, quote date",
     ),
-    "currency": Field("currency", "ccy, curr, crncy, cur, currency code, trade currency, notional currency"),
+    **_terms("currency"),
 }
 CREDIT_FIELDS = COMMON_FIELDS | {
-    "name": Field(
-        "text", "reference entity, ref entity > entity, entity name > issuer > short name, company, credit"
-    ),
+    **_terms("name", "red_code", "maturity", "coupon_bp", "recovery"),
     "ticker": Field("text"),
-    "red_code": Field("text", "red, red6, red9"),
     "tier": Field("text", "seniority"),
     "doc_clause": Field("text", "restructuring"),
-    "maturity": Field(
-        "maturity",
-        "maturity date, mat, mat date, maturity dt, mty, scheduled termination date"
-        "> end date, termination date, expiry, expiry date, expiration, expiration date",
-    ),
     "tenor": Field("maturity", "term"),
-    "coupon_bp": Field(
-        "bp", "coupon, cpn, coupon rate, running coupon, fixed coupon, fixed rate > running, running spread"
-    ),
-    "recovery": Field("fraction", "recovery rate, rec, rec rate, recov, rr, assumed recovery"),
     "spread_bp": Field(
         "bp",
         "quoted spread, quote spread, conventional spread, conv spread, flat spread"
@@ -64,12 +59,7 @@ CREDIT_FIELDS = COMMON_FIELDS | {
     "price": Field("points", "clean price, quoted price, px, mid price"),
 }
 BOOK_FIELDS = CREDIT_FIELDS | {
-    "side": Field("side", "buy/sell, b/s, buy or sell, direction, protection, buy/sell protection"),
-    "notional": Field(
-        "amount", "notional amount, notional amt, nominal, ntl, face, face value > size, amount"
-    ),
-    "factor": Field("fraction", "index factor"),
-    "start": Field("date", "forward start"),
+    **_terms(*TERMS),
     "effective_date": Field("date", "effective, eff date > start date, protection start"),
     "quoted_as": Field("quoted_as", "quote type"),
     "index": Field("text", "index name, index family"),
@@ -100,19 +90,72 @@ def key_of(header: str) -> str:
     return "".join(_words(header))
 
 
+def phrase_of(header: str) -> str:
+    """Return a header as plain words with spaces between: "fx rate 2" for FxRate2."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header[:200])
+    return " ".join(_words(folded(parted)))
+
+
+# An M in a header is millions to most, and thousands to some. The amounts below it must say which.
+LETTER_M = "millions?"
+_CODES = "|".join(word for word, unit in UNIT_WORDS.items() if unit == "money")
+_AMOUNT_UNITS = {
+    "billions": "十億|十亿|млрд",
+    "millions": rf"百万|百萬|백만|млн|\bmilh|\b000 000s?\b|\b(?:mm|mn|mio|m)(?:{_CODES})\b|(?:{_CODES})(?:mm|mn)\b",
+    "thousands": rf"千|тыс|\b[kt](?:{_CODES})\b|(?:{_CODES})(?:k|000s?)\b",
+    LETTER_M: rf"\b(?:{_CODES})?m\b",
+}
+
+
+def _unit_of_word(word: str) -> str | None:
+    found = (unit for unit, pattern in _AMOUNT_UNITS.items() if re.fullmatch(pattern, word))
+    return UNIT_WORDS.get(word) or next(found, None)
+
+
 def split_unit(header: str) -> tuple[str, str | None]:
     """Part "Coupon (in bp)" into the key "coupon" and the unit "bp"."""
     words = _words(header)
-    for size in (2, 1):
-        if len(words) > size and (unit := UNIT_WORDS.get("".join(words[-size:]))):
-            stem = words[:-size]
-            while len(stem) > 1 and (stem[-1] == "in" or UNIT_WORDS.get(stem[-1]) == "money"):
-                stem.pop()
-            return "".join(stem), unit
+    if len(words) > 2 and "".join(words[-2:]) in UNIT_WORDS:
+        words[-2:] = ["".join(words[-2:])]
+    units: list[str] = []
+    while len(words) > 1:
+        unit = _unit_of_word(words[-1])
+        # Money goes with one other unit, before or after it. "Spread 6 M" has a tenor.
+        is_second = unit != "money" and any(each != "money" for each in units)
+        if unit and not is_second and not (unit == LETTER_M and words[-2].isdigit()):
+            units.append(unit)
+        elif not (units and words[-1] in ("in", "of", "en", "us")):
+            break
+        words.pop()
+    if units:
+        return "".join(words), min(units, key=lambda each: each == "money")
     for word in ("bps", "bp"):  # SpreadBps
         if (key := "".join(words)).endswith(word):
             return key.removesuffix(word), "bp"
     return "".join(words), None
+
+
+def unit_in(header: str, kind: str) -> str | None:
+    """Return the unit that a header gives a kind of number, wherever it stands: "% Recovery", "MM Face"."""
+    phrase = phrase_of(header)
+    if kind == "amount":
+        for unit, pattern in _AMOUNT_UNITS.items():
+            if unit != LETTER_M and re.search(pattern, " ".join(_words(header))):
+                return unit
+    units = [split_unit(header)[1], *map(_unit_of_word, reversed(phrase.split()))]
+    fitting = [unit for unit in units if unit and _fits(unit, kind)]
+    return min(fitting, key=lambda unit: (unit == "money", unit == LETTER_M), default=None)
+
+
+def currency_in(header: str) -> str:
+    """Return the currency of a header such as "Notional (EUR MM)", "TEUR" or "$m", or ""."""
+    glued = re.sub(rf"(?i)\b(?:[ktm]|mm|mn|mio)?({_CODES})(?:[km]|mm|mn)?\b", r"\1", header[:200])
+    found = currencies_in(glued) | currencies_in(phrase_of(header))
+    return found.pop() if len(found) == 1 else ""
+
+
+def _fits(unit: str | None, kind: str) -> bool:
+    return unit in SCALES.get(kind, ()) or (unit == LETTER_M and kind == "amount")
 
 
 class Match(NamedTuple):
@@ -137,14 +180,17 @@ class Names:
         name, rank = whole or self._known.get(stem) or ("", 0)
         if not name:
             return None
-        fits = unit in SCALES.get(self._fields[name].kind, ())
+        kind = self._fields[name].kind
+        fits = _fits(unit, kind)
+        if fits and kind == "amount":
+            unit = unit_in(header, kind)
         return Match(name, rank, unit if fits else None) if whole or fits else None
 
 
 _QUOTE_NAMES = Names({name: CREDIT_FIELDS[name] for name in QUOTES})
 
 
-def parse_quoted_as(cell: Any) -> str:
+def parse_quoted_as(cell: Cell) -> str:
     text = as_text(cell)
     match = _QUOTE_NAMES.match("points" if text.lower() == "upfront" else text)
     if match is None:

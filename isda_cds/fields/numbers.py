@@ -6,19 +6,23 @@ import math
 import re
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from isda_cds._types import Cell, Floats
 from isda_cds.fields.cells import CellError, Parsed, as_text, parse_cells
-from isda_cds.tables.table import Cells, Percent
+from isda_cds.fields.words import CURRENCY_CODES, without_currency
+from isda_cds.tables.cells import Formatted, Percent
+from isda_cds.tables.table import Cells
+from isda_cds.tables.values import bare_numbers, printed_places, take
 
 # For each kind of number, the power of ten that takes a unit to ours.
 SCALES = {
     "bp": {"bp": 0, "percent": 2, "fraction": 4},
     "fraction": {"fraction": 0, "percent": -2, "bp": -4},
     "points": {"points": 0, "percent": 0, "bp": -2, "fraction": 2, "ten-thousandths": 4},
-    "amount": {"money": 0, "thousands": 3, "millions": 6, "billions": 9},
+    "amount": {"money": 0, "units": 0, "thousands": 3, "millions": 6, "billions": 9},
     "count": {},
 }
 UNIT_WORDS = {
@@ -28,15 +32,15 @@ UNIT_WORDS = {
         "percent": "% pct percent",
         "fraction": "fraction decimal",
         "points": "pt pts points",
-        "money": "usd eur gbp jpy chf aud cad hkd sgd nzd",
-        "thousands": "k 000 000s thousand thousands",
-        "millions": "mm mn mio mln mil million millions",
-        "billions": "bn billion billions",
+        "money": " ".join(CURRENCY_CODES).lower(),
+        "thousands": "k 000 000s 1000s thousand thousands ths tsd tausend milliers miles migliaia",
+        "millions": "mm mn mio mln mil mill million millions millionen millones milioni miljoen",
+        "billions": "bn bln billion billions mrd",
     }.items()
     for word in words.split()
 }
 
-_MONEY = "[$\u20ac\u00a3\u00a5]|\\b(?:usd|eur|gbp|jpy|chf|aud|cad|hkd|sgd|nzd)"
+_TWO_MEANINGS = "and M means thousands to some and millions to others; write K or MM"
 _NUMBER = {
     mark: re.compile(
         rf"""([-+]?) [ ]?
@@ -49,17 +53,29 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\- \n]")
 
 
 class Number(NamedTuple):
     digits: str  # with its sign, without a decimal mark
     exponent: int
     unit: str | None
+    hidden: int = 0  # the last digits that a sheet does not show; a unit is that of what it shows
 
 
-def split_number(cell: Any, decimal: str) -> Number:
+def _split_formatted(cell: Formatted) -> Number:
+    word = without_currency(cell.label).strip(" .()").lower()
+    if word == "m" and not cell.scale:
+        raise CellError(f"shown with an M, {_TWO_MEANINGS}")
+    if word in ("m", "b") and cell.scale:  # the letter only stands for the hidden digits
+        return split_number(cell.number, ".")._replace(unit="units")
+    unit = "billions" if word == "b" else UNIT_WORDS.get(word)
+    return split_number(cell.number, ".")._replace(unit=unit, hidden=cell.scale)
+
+
+def split_number(cell: Cell, decimal: str) -> Number:
     """Take a cell apart without rounding it."""
+    if isinstance(cell, Formatted):
+        return _split_formatted(cell)
     if isinstance(cell, Percent):
         cell, decimal = str(cell), "."
     elif isinstance(cell, (Real, Decimal)) and not isinstance(cell, bool):
@@ -67,7 +83,7 @@ def split_number(cell: Any, decimal: str) -> Number:
     text = as_text(cell).lower()
     if len(text) > 100:
         raise CellError("which is too long for a number")
-    text = re.sub(_MONEY, "", text.removeprefix("'")).strip()
+    text = without_currency(text.removeprefix("'")).strip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
     elif text.endswith("-"):
@@ -79,7 +95,7 @@ def split_number(cell: Any, decimal: str) -> Number:
         raise CellError("which is not a number")
     sign, whole, part, exponent, word = match.groups("")
     if word == "m":
-        raise CellError("and M means thousands to some and millions to others; write K or MM")
+        raise CellError(_TWO_MEANINGS)
     if word and word not in UNIT_WORDS:
         raise CellError(f"and {word!r} is not a known unit")
     digits = sign + re.sub("[^0-9]", "", whole) + part
@@ -90,10 +106,11 @@ def _exponent(number: Number, kind: str, unit: str | None) -> int:
     unit = number.unit or unit
     if unit is not None and unit not in SCALES[kind]:
         raise CellError(f"but this column cannot be in {unit}")
-    return number.exponent + (SCALES[kind][unit] if unit else 0)
+    shift = SCALES[kind][unit] if unit else 0
+    return number.exponent + (shift - number.hidden if shift else 0)
 
 
-def parse_number(cell: Any, kind: str, unit: str | None = None, decimal: str = ".") -> float:
+def parse_number(cell: Cell, kind: str, unit: str | None = None, decimal: str = ".") -> float:
     """Return a cell in our unit for its kind. A bare number is in `unit`, or already in ours."""
     number = split_number(cell, decimal)
     # Moving the exponent rounds once, so 1.6% is exactly the 160 of a clean file.
@@ -103,35 +120,32 @@ def parse_number(cell: Any, kind: str, unit: str | None = None, decimal: str = "
     return value
 
 
-def printed_decimals(cell: Any, kind: str, unit: str | None = None, decimal: str = ".") -> int:
+def printed_decimals(cell: Cell, kind: str, unit: str | None = None, decimal: str = ".") -> int:
     """Return the place of the last printed digit, in our unit: 2 for 4667.12, -5 for 1.2MM."""
     return -_exponent(split_number(cell, decimal), kind, unit)
 
 
-def plain_numbers(cells: Cells, decimal: str) -> Parsed | None:
-    """Convert a column at once if it holds nothing but bare numbers and empty cells."""
-    if isinstance(cells, np.ndarray):
-        values = cells if cells.dtype == np.float64 else None
-    else:
-        try:
-            text = "\n".join(cells)
-            if decimal == "," and "." not in text and text.count("\n") == len(cells) - 1:
-                text = text.replace(",", ".")
-                cells = text.split("\n")
-            elif decimal == ",":
-                return None
-            if _NOT_PLAIN.search(text):
-                return None
-            if "" in cells:
-                cells = list(map({"": "nan"}.get, cells, cells))
-            values = np.fromiter(map(float, cells), np.float64, len(cells))
-        except (TypeError, ValueError):
-            return None
-    return None if values is None or np.isinf(values).any() else Parsed(values, ~np.isnan(values))
-
-
 def parse_numbers(cells: Cells, label: str, kind: str, unit: str | None, decimal: str) -> Parsed:
-    """Parse a column of numbers."""
-    if not SCALES[kind].get(unit or "") and (plain := plain_numbers(cells, decimal)):
-        return plain
-    return parse_cells(cells, lambda cell: parse_number(cell, kind, unit, decimal), np.float64, label)
+    """Parse a column of numbers: the bare ones at once, and each distinct other one by itself."""
+    values, odd = bare_numbers(cells, decimal, SCALES[kind].get(unit or "", 0))
+    given = ~np.isnan(values)
+    if not len(odd):
+        return Parsed(values, given)
+    others = parse_cells(take(cells, odd), lambda cell: parse_number(cell, kind, unit, decimal), float, label)
+    values, faults = values.copy(), None
+    values[odd], given[odd] = others.values, others.given
+    if others.faults is not None:
+        faults = np.array([""], object).repeat(len(values))
+        faults[odd] = others.faults
+    return Parsed(values, given, faults)
+
+
+def decimals_of(cells: Cells, kind: str, unit: str | None, decimal: str) -> Floats:
+    """Return `printed_decimals` for a column, with NaN for a cell that is no number."""
+    places = printed_places(cells, decimal) - SCALES[kind].get(unit or "", 0)
+    odd = np.flatnonzero(np.isnan(places))
+    others = parse_cells(
+        take(cells, odd), lambda cell: printed_decimals(cell, kind, unit, decimal), float, ""
+    )
+    places[odd] = others.values
+    return places

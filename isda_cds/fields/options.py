@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypedDict, get_args
 
+from isda_cds._inputs.spellings import DateOrder as DateOrder
 from isda_cds._signatures import check_keywords
 from isda_cds._types import Cell, Date, Number, Side
 from isda_cds.errors import InputError
 
-DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]
 BpUnit = Literal["bp", "percent", "fraction"]
 RecoveryUnit = Literal["fraction", "percent"]
+NotionalUnit = Literal["units", "thousands", "millions", "billions"]
+LongMeans = Literal["credit", "protection"]
 RateUnit = Literal["fraction", "percent", "bp"]
 
 CHOICES: dict[str, tuple[str, ...]] = {
@@ -20,6 +22,8 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "coupon_unit": get_args(BpUnit),
     "spread_unit": get_args(BpUnit),
     "recovery_unit": get_args(RecoveryUnit),
+    "notional_unit": get_args(NotionalUnit),
+    "long_means": get_args(LongMeans),
     "rate_unit": get_args(RateUnit),
 }
 UNIT_OPTIONS = {
@@ -27,6 +31,7 @@ UNIT_OPTIONS = {
     "spread_bp": "spread_unit",
     "quoted_spread_bp": "spread_unit",
     "recovery": "recovery_unit",
+    "notional": "notional_unit",
     "rate": "rate_unit",
 }
 
@@ -65,6 +70,8 @@ class PositionKeywords(SpreadKeywords, total=False):
     series: int | None
     factor: Number | str | None
     start: Date | None
+    notional_unit: NotionalUnit | None
+    long_means: LongMeans | None
 
 
 class BookKeywords(PositionKeywords, total=False):
@@ -81,6 +88,7 @@ TABLE_KEYWORDS: Mapping[str, None] = dict.fromkeys(TableKeywords.__annotations__
 SPREAD_KEYWORDS: Mapping[str, None] = dict.fromkeys(SpreadKeywords.__annotations__)
 POSITION_KEYWORDS: Mapping[str, None] = dict.fromkeys(PositionKeywords.__annotations__)
 BOOK_KEYWORDS: Mapping[str, None] = dict.fromkeys(BookKeywords.__annotations__)
+_HOW = {*TABLE_KEYWORDS, *CHOICES}  # the keywords that fill no field
 
 
 def flag(name: str) -> str:
@@ -89,7 +97,7 @@ def flag(name: str) -> str:
 
 def fills_of(keywords: Mapping[str, None]) -> tuple[str, ...]:
     """Return those of the keywords that fill a field."""
-    return tuple(name for name in keywords if name not in TABLE_KEYWORDS)
+    return tuple(name for name in keywords if name not in _HOW)
 
 
 @dataclass(frozen=True)
@@ -101,10 +109,13 @@ class ReadOptions:
     coupon_unit: str | None = None
     spread_unit: str | None = None
     recovery_unit: str | None = None
+    notional_unit: str | None = None
     rate_unit: str | None = None
+    long_means: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     explain: bool = False  # open questions are kept to be shown, and do not stop the reading
+    column_flag: str = "--column"  # how messages spell the flag that sets `columns` for this table
 
     def __post_init__(self) -> None:
         for name in (*CHOICES, "encoding", "sheet"):
@@ -130,6 +141,6 @@ def _check_text(name: str, value: object) -> None:
 def read_keywords(function: str, given: Mapping[str, Cell], declared: Mapping[str, None]) -> ReadOptions:
     """Turn the `**` argument of a function that takes a table into options."""
     check_keywords(function, given, declared)
-    fill = {name: value for name, value in given.items() if name not in TABLE_KEYWORDS}
-    how = {name: value for name, value in given.items() if name in TABLE_KEYWORDS and value is not None}
+    fill = {name: value for name, value in given.items() if name not in _HOW}
+    how = {name: value for name, value in given.items() if name in _HOW and value is not None}
     return ReadOptions(fill, **how)

@@ -8,22 +8,20 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from decimal import Decimal
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from isda_cds.errors import InputError
+from isda_cds._types import Bools, Cell, Floats
 from isda_cds.fields.cells import as_text
 from isda_cds.fields.dates import shown_order
 from isda_cds.fields.options import UNIT_OPTIONS, flag
+from isda_cds.tables.cells import Formatted
 from isda_cds.tables.table import Cells
-from isda_cds.tables.values import distinct, is_blank
+from isda_cds.tables.values import bare_numbers, distinct, holds_text, printed_places, take
 
 # A coupon of 10 or less is a percentage or a fraction: the lowest standard coupon is 25 bp.
 SMALL_BP = 10.0
-_NUMBERS: Any = (int, float, Decimal, np.integer, np.floating)
+_EXAMPLES = 2_000  # rows of a block that stand for all those like them
 
 # Each pattern starts with a literal, which lets the search skip over the digits between.
 _AS_DECIMAL = {
@@ -34,53 +32,45 @@ _AS_DECIMAL = {
 }
 _AS_GROUPING = {mark: re.compile(rf"[{mark}]\d{{3}}[.,]\d") for mark in ".,"}
 _EITHER = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\d.,])")
-_BARE = re.compile(r"\n *[0.,]*[1-9][-+0-9.,eE]* *(?=\n)")
-_SMALL = {
-    mark: re.compile(rf"\n *((?:10|0?[0-9])?(?:[{mark}][0-9]+)?(?:[eE]-[0-9]+)?)(?<=[0-9]) *(?=\n)")
-    for mark in ".,"
-}
 
 
 @dataclass
 class _Sizes:
-    """The bare numbers of one field, other than zero."""
+    """The bare numbers of one field that are above zero."""
 
     label: str = ""
-    count: int = 0
+    count: int = 0  # of different values, in a sample
     small: int = 0
     least: float = np.inf
-    most: float = 0.0  # of the small ones
+    most: float = 0.0
+    most_small: float = 0.0
 
-    def add(self, label: str, count: int, values: NDArray[np.float64]) -> None:
-        small = values[(values > 0) & (values <= SMALL_BP)]
-        self.count += count
-        self.small += len(small)
+    def add(self, label: str, values: Floats) -> None:
+        examples = np.unique(values[:: len(values) // _EXAMPLES + 1])
+        self.count += int((examples > 0).sum())
+        self.small += int(((examples > 0) & (examples <= SMALL_BP)).sum())
+        self.most = float(np.fmax.reduce(values, initial=self.most))
+        small = values[values <= SMALL_BP]
+        small = small[small > 0]
         if len(small):
             self.label = self.label or label
-            self.least, self.most = min(self.least, small.min()), max(self.most, small.max())
+            self.least, self.most_small = min(self.least, small.min()), max(self.most_small, small.max())
 
 
-def _by_type(cells: Cells) -> tuple[list[str], NDArray[np.float64]]:
-    """Return a column's distinct texts, and its distinct typed numbers."""
-    if isinstance(cells, np.ndarray) and cells.dtype != object:
-        return [], np.unique(cells) if cells.dtype == np.float64 else np.empty(0)
-    try:
-        uniques: Any = dict.fromkeys(cells)
-    except TypeError:
-        uniques = distinct(cells)[0]
-    if set(map(type, uniques)) == {str}:
-        return list(uniques), np.empty(0)
-    numbers = [
-        float(cell)
-        for cell in uniques
-        if isinstance(cell, _NUMBERS) and not is_blank(cell) and abs(cell) < 1e300
-    ]
-    return [cell for cell in uniques if isinstance(cell, str)], np.array(numbers, np.float64)
+def _texts(cells: Cells) -> list[str]:
+    return [cell for cell in distinct(cells).values if isinstance(cell, str)] if holds_text(cells) else []
+
+
+def _some_texts(cells: Cells, where: Bools) -> list[str]:
+    rows = np.flatnonzero(where)
+    return _texts(take(cells, rows[:: len(rows) // _EXAMPLES + 1]))
 
 
 class Survey:
     def __init__(self, table_name: str, delimiter: str | None) -> None:
         self._name, self._delimiter = table_name, delimiter
+        self.questions: list[str] = []
+        self.warnings: list[str] = []
         self._orders: dict[str | None, str] = {}  # an example of each
         self._marks: Counter[str] = Counter()
         self._open_numbers: dict[bool, str] = {}  # by whether it is likelier to be 1.5 than 1,500
@@ -88,12 +78,45 @@ class Survey:
         self._sizes: dict[tuple[str, str], _Sizes] = defaultdict(_Sizes)
 
     def see_dates(self, cells: Cells, label: str) -> None:
-        for text in _by_type(cells)[0]:
+        for text in _texts(cells):
             self._orders.setdefault(shown_order(text), f"{label} has {as_text(text)!r}")
 
     def see_numbers(self, cells: Cells, label: str, field: str, kind: str) -> None:
-        texts, numbers = _by_type(cells)
-        text = "\n" + "\n".join(texts) + "\n"
+        with_point, odd = bare_numbers(cells, ".")
+        texts = self._telling_texts(cells, with_point, ".", field)
+        by_mark = {".": [with_point], ",": [with_point]}
+        if len(odd):
+            cells = take(cells, odd)
+            with_comma, odd = bare_numbers(cells, ",")
+            texts += self._telling_texts(cells, with_comma, ",", field)
+            rest = distinct(take(cells, odd)).values
+            texts += [cell for cell in rest if isinstance(cell, str)]
+            bare: list[Cell] = [cell.strip() for cell in rest if isinstance(cell, str)]
+            bare += [cell.number for cell in rest if isinstance(cell, Formatted) and not cell.label]
+            by_mark[","].append(with_comma)
+            for mark, parts in by_mark.items():
+                parts.append(bare_numbers(bare, mark).values)
+        self._see_marks("\n" + "\n".join(dict.fromkeys(texts)) + "\n", label, field, kind)
+        for mark, parts in by_mark.items() if field in UNIT_OPTIONS else ():
+            self._sizes[field, mark].add(label, np.concatenate(parts) if len(parts) > 1 else parts[0])
+
+    def _telling_texts(self, cells: Cells, values: Floats, mark: str, field: str) -> list[str]:
+        """Return some bare numbers of each sort that bears on the decimal mark, however rare the sort is."""
+        if not holds_text(cells):
+            return []
+        if self._delimiter == mark == ",":
+            could_be_thousands = ~np.isnan(values)
+        elif self._delimiter == ",":
+            could_be_thousands = (abs(values) < 1000) & (field == "notional")
+        else:
+            places = printed_places(cells, mark)
+            return _some_texts(cells, places == 3) + _some_texts(cells, (places > 0) & (places != 3))
+        some = np.zeros(len(values), bool)
+        some[:: len(values) // _EXAMPLES + 1] = True
+        sorts = (could_be_thousands, values > np.floor(values), some & ~np.isnan(values))
+        return [text for sort in sorts for text in _some_texts(cells, sort)]
+
+    def _see_marks(self, text: str, label: str, field: str, kind: str) -> None:
         for mark, other in (".,", ",."):
             if kind == "fraction":  # never in the thousands, so any mark is the decimal one
                 self._marks[mark] += text.count(mark)
@@ -107,11 +130,6 @@ class Survey:
                 )
             if (mark == ",") if self._delimiter == "," else field == "notional":
                 self._likely_thousands.setdefault(mark, place)
-        if field in UNIT_OPTIONS:
-            count = len(_BARE.findall(text)) + int((numbers > 0).sum())
-            for mark in ".,":
-                found = [s.replace(",", ".") for s in _SMALL[mark].findall(text) if s[0] not in "eE"]
-                self._sizes[field, mark].add(label, count, np.append(numbers, np.array(found, np.float64)))
 
     def date_order(self) -> str | None:
         shown = [order for order in ("dmy", "mdy") if order in self._orders]
@@ -122,10 +140,11 @@ class Survey:
         why = "no date in the file settles it"
         if shown:
             why = f"the file has both orders ({self._orders['dmy']}, {self._orders['mdy']})"
-        raise InputError(
+        self.questions.append(
             f"{self._name}: {self._orders['open']}, which could be day first or month first, and {why}. "
             "Pass --date-order dmy or --date-order mdy"
         )
+        return None
 
     def decimal(self) -> str:
         points, commas = self._marks["."], self._marks[","]
@@ -133,41 +152,44 @@ class Survey:
         unsettled = self._open_numbers.get(False) or (commas and self._open_numbers.get(True))
         # One stray cell must not shrink every "500,000" a thousandfold.
         if doubt := (bool(points) == bool(commas) and unsettled) or self._likely_thousands.get(mark):
-            raise InputError(
+            self.questions.append(
                 f"{self._name}: {doubt}, whose mark could part thousands or decimals, and the file's other "
                 "numbers do not settle it. Pass --decimal . or --decimal ,"
             )
         return mark
 
-    def check_unit(self, field: str, stated: str | None, decimal: str) -> str | None:
-        """Refuse a column that seems to be in another unit than its header or the default says.
+    def largest(self, field: str, decimal: str) -> float:
+        """Return the largest bare number of a field that has a flag for its unit."""
+        return self._sizes[field, decimal].most
 
-        Returns a warning if only part of it does.
+    def check_unit(self, field: str, stated: str | None, decimal: str) -> None:
+        """Ask about a column that seems to be in another unit than its header or the default says.
+
+        Warn if only part of it does.
         """
         sizes = self._sizes[field, decimal]
-        all_small, most_small = sizes.small >= sizes.count, 2 * sizes.small > sizes.count
-        if not sizes.small or field == "rate":
-            return None
+        all_small, mostly_small = sizes.most <= SMALL_BP, 2 * sizes.small > sizes.count
+        if not sizes.label or field in ("rate", "notional"):
+            return
         if field == "recovery":
-            wrong = stated == "percent" and all_small and sizes.most <= 1
+            wrong = stated == "percent" and sizes.most <= 1
         elif stated == "percent":
-            wrong = all_small and sizes.most * 100 <= SMALL_BP
+            wrong = sizes.most * 100 <= SMALL_BP
         elif stated == "fraction":
-            wrong = sizes.most >= 5
+            wrong = sizes.most_small >= 5
         elif field == "coupon_bp":
             wrong = all_small
         else:  # short spreads of the best names really are a few basis points
-            wrong = (all_small and sizes.most < 1) if stated else most_small
+            wrong = sizes.most < 1 if stated else mostly_small
         option = flag(UNIT_OPTIONS[field])
         units = "fraction or percent" if field == "recovery" else "bp, percent or fraction"
         if wrong:
-            raise InputError(
-                f"{self._name}: {sizes.label} has values such as {sizes.most:g}, which do not look like "
+            self.questions.append(
+                f"{self._name}: {sizes.label} has values such as {sizes.most_small:g}, which do not look like "
                 f"{stated if stated not in (None, 'bp') else 'basis points'}. Pass {option} with {units}"
             )
-        if field.endswith("spread_bp") and stated in (None, "bp") and (most_small or sizes.least < 1):
-            return (
+        elif field.endswith("spread_bp") and stated in (None, "bp") and (mostly_small or sizes.least < 1):
+            self.warnings.append(
                 f"{self._name}: {sizes.label} has values as small as {sizes.least:g}, read as basis points; "
                 f"{option} takes {units}"
             )
-        return None

@@ -3,12 +3,41 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+import unicodedata
 
+from isda_cds._inputs.spellings import spelt_side
+from isda_cds._types import Cell
+from isda_cds.conventions.currencies import CURRENCIES
 from isda_cds.fields.cells import CellError, as_text
+from isda_cds.tables.cells import Formatted
 
-_SIDES = dict.fromkeys(("b", "buy", "buyer", "bought", "1", "+1"), 1.0) | dict.fromkeys(
-    ("s", "sell", "seller", "sold", "-1"), -1.0
+
+def folded(text: str) -> str:
+    """Return text in small letters, and Latin letters without their accents."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return unicodedata.normalize("NFC", re.sub("(?<=[a-z])[\u0300-\u036f]+", "", letters))
+
+
+def _meanings(words_by_meaning: dict[float, str]) -> dict[str, float]:
+    return {folded(word): meaning for meaning, words in words_by_meaning.items() for word in words.split()}
+
+
+# Whoever pays the premium has bought protection.
+_SIDES = _meanings(
+    {
+        1.0: "buys buying bot purchase purchased bp 1 +1 pay payer payfixed "
+        "kauf käufer gekauft achat acheteur acheté compra comprador comprado acquisto acquirente koop köp "
+        "køb kjøp osto kupno al\u0131ş покупка 買 買い 买 买入 買入 매수",
+        -1.0: "sells selling sld sl sale sp -1 receive receiver rec rcv receivefixed "
+        "recfixed verkauf verkäufer verkauft vente vendeur vendu venta venda vendedor vendido vendita "
+        "venditore verkoop sälj salg myynti sprzedaż sat\u0131ş продажа 売 売り 卖 卖出 賣出 매도",
+    }
+)
+_LONG_OR_SHORT = {"long": 1.0, "l": 1.0, "short": -1.0}
+_YES_OR_NO = _meanings(
+    {1.0: "yes y true t 1 x ja j oui si sim wahr vrai", 0.0: "no n false f 0 nein non nee não falsch faux"}
 )
 _KINDS = {
     word: kind
@@ -16,25 +45,89 @@ _KINDS = {
     for word in words.split()
 }
 
+# Those in which CDS are or might be written, whether or not the model has conventions for their rates.
+_OTHER_CODES = "SEK NOK DKK CNY CNH KRW INR BRL MXN ZAR PLN CZK HUF RUB TWD THB MYR"
+CURRENCY_CODES = (*CURRENCIES, *_OTHER_CODES.split())
+DOLLAR = "$"  # any of DOLLARS
+DOLLARS = ("USD", "AUD", "CAD", "HKD", "SGD", "NZD")
+_SIGNS = {
+    **{"US$": "USD", "AU$": "AUD", "CA$": "CAD", "HK$": "HKD", "SG$": "SGD", "NZ$": "NZD"},
+    **{"A$": "AUD", "C$": "CAD", "S$": "SGD", "R$": "BRL", "€": "EUR", "£": "GBP", "¥": "JPY", "円": "JPY"},
+    **{"EUROS": "EUR", "EURO": "EUR", "STERLING": "GBP", "YEN": "JPY", "DOLLARS": DOLLAR, "DOLLAR": DOLLAR},
+    "$": DOLLAR,
+} | {code: code for code in CURRENCY_CODES}
 
-def parse_side(cell: Any) -> float:
-    """Return +1 for bought protection and -1 for sold."""
-    word = re.sub(r"[ _]?(?:of )?prot(?:ection)?[ _]?", "", as_text(cell).lower())
-    if word in ("long", "short", "l"):
-        raise CellError("which could be about the credit or the protection; write buy or sell (protection)")
-    if word not in _SIDES:
+
+def _alone(sign: str) -> str:
+    """Return the pattern of a sign that is not part of a longer word."""
+    before = "(?<![A-Z])" if re.match("[A-Z]", sign) else ""
+    after = "(?![A-Z])" if re.search("[A-Z]$", sign) else ""
+    return before + re.escape(sign) + after
+
+
+_SIGN = re.compile("|".join(map(_alone, _SIGNS)), re.IGNORECASE)
+
+
+def currencies_in(text: str) -> set[str]:
+    """Return the currencies that some text names, by code or by sign."""
+    found = {_SIGNS[sign.upper()] for sign in _SIGN.findall(text[:200]) if sign.upper() in _SIGNS}
+    return found - {DOLLAR} if found.intersection(DOLLARS) else found
+
+
+def without_currency(text: str) -> str:
+    return _SIGN.sub("", text)
+
+
+def currency_of_amount(cell: Cell) -> str:
+    """Return the currency that is written with an amount, DOLLAR, or ""."""
+    if isinstance(cell, Formatted):
+        # A sheet's usual format for money puts a dollar sign on amounts in any currency.
+        found = currencies_in(cell.label) - {DOLLAR}
+    else:
+        found = currencies_in(as_text(cell)) if isinstance(cell, str) else set()
+    if len(found) > 1:
+        raise CellError("which names two currencies")
+    return found.pop() if found else ""
+
+
+def parse_side(cell: Cell, long_means: str | None = None) -> float:
+    """Return +1 for bought protection and -1 for sold. `long_means` is "credit" or "protection"."""
+    text = re.sub(r"[ _]", "", folded(as_text(cell)))
+    word = re.sub(r"(?:of|de)?prot(?:ection|\.)?", "", text)
+    if word != text:
+        long_means = "protection"
+    elif re.fullmatch("(long|short)(credit|risk)+", text):
+        word, long_means = re.sub("credit|risk", "", text), "credit"
+    if word == "s" and long_means:
+        word = "short"
+    if word in _LONG_OR_SHORT:
+        if long_means is None:
+            raise CellError(
+                "which could be about the credit or the protection; write buy or sell (protection), "
+                "or pass --long-means credit or --long-means protection"
+            )
+        return _LONG_OR_SHORT[word] * (1 if long_means == "protection" else -1)
+    # To receive protection is not to receive the premium.
+    side = spelt_side(word) or _SIDES.get(word)
+    if side is None or (word != text and word.startswith(("pay", "rec", "rcv"))):
         raise CellError("which is not buy or sell")
-    return _SIDES[word]
+    return side
 
 
-def parse_currency(cell: Any) -> str:
+def parse_currency(cell: Cell) -> str:
     code = as_text(cell).upper()
     if not re.fullmatch("[A-Z]{3}", code):
         raise CellError("which is not a three-letter code such as USD")
     return code
 
 
-def parse_rate_kind(cell: Any) -> str:
+def parse_currency_within(cell: Cell) -> str:
+    """Return a cell's code, or the one currency that it names among other things, as GBP-STANDARD does."""
+    found = currencies_in(cell.label if isinstance(cell, Formatted) else as_text(cell))
+    return found.pop() if len(found) == 1 and DOLLAR not in found else parse_currency(cell)
+
+
+def parse_rate_kind(cell: Cell) -> str:
     word = as_text(cell).lower()
     kind = _KINDS.get(word) or _KINDS.get(word.removesuffix("s"))
     if kind is None:
@@ -42,9 +135,9 @@ def parse_rate_kind(cell: Any) -> str:
     return kind
 
 
-def parse_yes_or_no(cell: Any) -> float:
+def parse_yes_or_no(cell: Cell) -> float:
     """Return 1 for yes and 0 for no."""
-    word = as_text(cell).lower().removesuffix(".0")
-    if word not in ("yes", "y", "true", "1", "x", "no", "n", "false", "0"):
+    word = folded(as_text(cell)).removesuffix(".0")
+    if word not in _YES_OR_NO:
         raise CellError("which is not yes or no")
-    return float(word in ("yes", "y", "true", "1", "x"))
+    return _YES_OR_NO[word]

@@ -10,7 +10,7 @@ from hypothesis import given, strategies as st
 from isda_cds.fields.cells import CellError, parse_cells
 from isda_cds.fields.dates import parse_date, parse_maturity, shown_order
 from isda_cds.fields.headers import BOOK_FIELDS, Names
-from isda_cds.fields.numbers import parse_number, plain_numbers, printed_decimals
+from isda_cds.fields.numbers import parse_number, parse_numbers, printed_decimals
 from isda_cds.fields.words import parse_side
 from isda_cds.tables.table import Percent
 
@@ -74,10 +74,11 @@ def test_printed_decimals(cell, kind, places):
 
 @given(st.lists(st.text("0123456789.,eE+- \n", max_size=6), min_size=1, max_size=3), st.sampled_from(".,"))
 def test_the_bulk_number_path_agrees_with_the_plain_one(cells, decimal):
-    if fast := plain_numbers(cells, decimal):
-        plain = parse_cells(cells, lambda cell: parse_number(cell, "amount", None, decimal), np.float64, "")
-        np.testing.assert_array_equal(fast.values, plain.values)
-        np.testing.assert_array_equal(fast.given, plain.given)
+    fast = parse_numbers(cells, "", "amount", None, decimal)
+    plain = parse_cells(cells, lambda cell: parse_number(cell, "amount", None, decimal), np.float64, "")
+    np.testing.assert_array_equal(fast.values, plain.values)
+    np.testing.assert_array_equal(fast.given, plain.given)
+    np.testing.assert_array_equal(fast.faults, plain.faults)
 
 
 @pytest.mark.parametrize(

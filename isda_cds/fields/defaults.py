@@ -1,0 +1,115 @@
+"""A field's default, and what to ask when a column that was not read could hold that field."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from isda_cds._types import Bools
+from isda_cds.fields.binding import Column, choosing
+from isda_cds.fields.cells import Parsed, as_text
+from isda_cds.fields.clues import says
+from isda_cds.fields.headers import phrase_of, unit_in
+from isda_cds.fields.kinds import Style
+from isda_cds.fields.layouts import Source
+from isda_cds.fields.options import ReadOptions, flag
+from isda_cds.fields.samples import Sample
+from isda_cds.tables.table import Block, Table
+
+# Every command that gives these a default has a flag for them. Others are confirmed by naming no column.
+_FLAGGED = ("side", "notional", "recovery", "factor", "currency", "trade_date")
+_LOSS = r"\blgd\b|loss ?given|severity"
+
+
+@dataclass(frozen=True)
+class Default:
+    """What stands in for a field that has neither a column nor a flag."""
+
+    field: str
+    kind: str
+    value: object  # None if the field is left out
+    by_row: Callable[[Block], Parsed] | None = None  # where some rows have a default of their own
+
+    @property
+    def shown(self) -> str:
+        """The value as a flag would give it."""
+        if self.value is None:
+            return "none"
+        if self.kind in ("side", "yes_or_no"):
+            return {"side": ("sell", "buy"), "yes_or_no": ("no", "yes")}[self.kind][self.value == 1]
+        return as_text(self.value)
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A column that could hold a field, read as it then would be."""
+
+    default: Default
+    position: int
+    sample: Sample
+    style: Style
+
+    @property
+    def column(self) -> Column:
+        source = Source(self.default.field, self.sample.header, self.sample.unit(self.default.kind))
+        return Column(source, self.position, settled=True)
+
+    @property
+    def parsed(self) -> Parsed:
+        return self.style.parse(self.sample.cells, self.column, self.default.kind)
+
+    @property
+    def is_loss(self) -> bool:
+        """Whether it holds one minus the recovery."""
+        return self.default.field == "recovery" and says(_LOSS, phrase_of(self.sample.header))
+
+    def first_difference(self, table: Table) -> str | None:
+        """Return a cell that says something other than the default, if there is one."""
+        default = self.default
+        if default.by_row is None:
+            usual = default.value or (0.0 if default.kind == "yes_or_no" else None)
+            differs = self._differs(self.parsed, Parsed.constant(len(self.sample.cells), usual, object))
+            return as_text(self.sample.cells[differs.argmax()]) if differs.any() else None
+        for block in table.blocks():
+            cells = block.columns[self.position]
+            differs = self._differs(self.style.parse(cells, self.column, default.kind), default.by_row(block))
+            if differs.any():
+                return as_text(cells[int(differs.argmax())])
+        return None
+
+    def _differs(self, parsed: Parsed, defaults: Parsed) -> Bools:
+        values = np.round(1 - parsed.values, 12) if self.is_loss else parsed.values
+        same = (values.astype(object) == defaults.values.astype(object)) & defaults.given
+        return np.asarray(parsed.given & ~same)
+
+    def question(self, table: Table, options: ReadOptions, example: str) -> str:
+        default, name = self.default, self.default.field
+        by_flag = name in _FLAGGED and default.value is not None and default.by_row is None
+        confirm = f"{flag(name)} {default.shown}" if by_flag else f"{options.column_flag} {name}="
+        header = as_text(self.sample.header)
+        place = f"column {header!r}" if header else f"column {self.position + 1}, which has no header,"
+        return (
+            f"{table.name}: {place} may be the {name}: it has {example[:60]!r}. "
+            f"If so, {self.way_to_read(table, options)}; if not, pass {confirm}"
+        )
+
+    def way_to_read(self, table: Table, options: ReadOptions) -> str:
+        """Say what makes the column give the right numbers, its unit included."""
+        name, kind, sample = self.default.field, self.default.kind, self.sample
+        choose = choosing(table, options, name, self.position)
+        if self.is_loss:
+            return "add a column recovery that holds one minus it"
+        if name == "side" and not options.long_means and any(sample.matches("long|short|l")):
+            return f"pass {choose} with --long-means credit or --long-means protection"
+        is_small = name == "notional" and np.fmax.reduce(abs(sample.numbers(kind)), initial=0) < 50_000
+        if is_small and self.parsed.faults is None and not options.notional_unit:
+            return f"pass {choose} with --notional-unit millions, thousands or units"
+        other_unit = name == "recovery" and sample.unit(kind) != unit_in(sample.header, kind)
+        if other_unit and not all(text.endswith("%") for text in sample.texts):
+            return f"pass {choose} --recovery-unit {sample.unit(kind) or 'fraction'}"
+        faults = self.parsed.faults
+        if faults is not None and all(faults):
+            return f"mend its cells ({faults[0]}) and pass {choose}"
+        return f"pass {choose}"

@@ -1,0 +1,100 @@
+"""The parser of each kind of field, for the way in which one table is written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from isda_cds._types import Bools, Cell, Floats
+from isda_cds.fields.binding import Column
+from isda_cds.fields.cells import CellError, Parsed, as_text, has_no_value, parse_cells
+from isda_cds.fields.dates import parse_date, parse_maturity, parse_tenor
+from isda_cds.fields.headers import parse_quoted_as
+from isda_cds.fields.numbers import SCALES, parse_number, parse_numbers, split_number
+from isda_cds.fields.options import UNIT_OPTIONS, flag
+from isda_cds.fields.survey import SMALL_BP
+from isda_cds.fields.words import parse_currency_within, parse_rate_kind, parse_side, parse_yes_or_no
+from isda_cds.tables.table import EXCEL_EPOCH, Cells
+from isda_cds.tables.values import is_blank, take
+
+# The parser and the array type of each kind of field that is not a number.
+PARSERS: dict[str, tuple[Callable[..., object], DTypeLike]] = {
+    "text": (as_text, object),
+    "date": (parse_date, "M8[D]"),
+    "maturity": (parse_maturity, object),
+    "tenor": (parse_tenor, object),
+    "currency": (parse_currency_within, object),
+    "side": (parse_side, np.float64),
+    "yes_or_no": (parse_yes_or_no, np.float64),
+    "quoted_as": (parse_quoted_as, object),
+    "rate_kind": (parse_rate_kind, object),
+}
+DATED = ("date", "maturity")
+
+# Bare numbers that are not believed unless the user names the unit.
+_DOUBTFUL: dict[str, tuple[Callable[[Floats], Bools], str]] = {
+    "coupon_bp": (lambda bp: (bp > 0) & (bp <= SMALL_BP), "percent or a fraction, not basis points"),
+    "coupon_bp in percent": (
+        lambda bp: (bp > 0) & (bp <= SMALL_BP) | (bp >= 2500),
+        "another unit than percent",
+    ),
+    "recovery": (lambda share: share > 1, "percent, not a fraction such as 0.4"),
+    "rate": (lambda rate: abs(rate) > 0.2, "percent, not a fraction such as 0.02"),
+}
+
+
+def dtype_of(kind: str) -> DTypeLike:
+    return np.float64 if kind in SCALES else PARSERS[kind][1]
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a table's cells are written."""
+
+    date_order: str | None = None
+    decimal: str = "."
+    epoch: date = EXCEL_EPOCH
+    long_means: str | None = None
+
+    def parser(self, name: str, kind: str) -> Callable[[Cell], object]:
+        """Return the parser of one cell of a field. A bare number is in our unit."""
+        if kind in SCALES:
+            return partial(parse_number, kind=kind, decimal=self.decimal)
+        parse = PARSERS[kind][0]
+        if kind in DATED:
+            return partial(parse, order=self.date_order, epoch=self.epoch)
+        return partial(parse, long_means=self.long_means) if kind == "side" else parse
+
+    def parse(self, cells: Cells, column: Column, kind: str) -> Parsed:
+        name, unit = column.source.field, column.source.unit
+        if kind not in SCALES:
+            is_empty = is_blank if kind == "text" else has_no_value
+            return parse_cells(cells, self.parser(name, kind), dtype_of(kind), column.label, is_empty)
+        parsed = parse_numbers(cells, column.label, kind, unit, self.decimal)
+        doubt = _DOUBTFUL.get(f"{name} in {unit}") or _DOUBTFUL.get(name)
+        if doubt is None or column.settled:
+            return parsed
+        is_doubtful, looks = doubt
+        rows = np.flatnonzero(is_doubtful(parsed.values))
+        if not len(rows):
+            return parsed
+
+        def with_own_unit(cell: Cell) -> float:
+            if split_number(cell, self.decimal).unit is None:
+                raise CellError(
+                    f"which looks like {looks}; write its unit or pass {flag(UNIT_OPTIONS[name])}"
+                )
+            return parse_number(cell, kind, unit, self.decimal)
+
+        again = parse_cells(take(cells, rows), with_own_unit, np.float64, column.label)
+        if again.faults is None:
+            return parsed
+        values = parsed.values.copy()
+        faults = np.full(len(values), "", object) if parsed.faults is None else parsed.faults.copy()
+        values[rows], faults[rows] = again.values, again.faults
+        return Parsed(values, parsed.given, faults)

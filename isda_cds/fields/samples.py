@@ -1,0 +1,90 @@
+"""Some of a column's different values, for judging what it holds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isda_cds._types import Cell, Floats
+from isda_cds.fields.cells import CellError, as_text, has_no_value
+from isda_cds.fields.headers import LETTER_M, unit_in
+from isda_cds.fields.numbers import parse_number, split_number
+from isda_cds.fields.words import folded
+from isda_cds.tables.cells import Formatted
+from isda_cds.tables.table import Cells
+from isda_cds.tables.values import distinct, sample
+
+SIZE = 100
+_DECIMAL_COMMA = re.compile(r",[0-9]{1,2}(?![0-9])|,[0-9]{4}|^0,|[1-9][0-9]*\.000(?![0-9])|\.[0-9]{3}[.,]")
+
+
+def different_cells(cells: Cells) -> list[Cell]:
+    """Return up to SIZE different values. A column with fewer is searched whole, for the one rare Sell."""
+    found = sample(cells, SIZE)
+    if len(found) < SIZE // 2 and len(cells) > len(found) and not getattr(cells, "refusal", None):
+        found = distinct(cells).values
+    return [cell for cell in found[: 4 * SIZE] if not has_no_value(cell)][:SIZE]
+
+
+@dataclass(frozen=True)
+class Sample:
+    header: str
+    cells: list[Cell]  # none is empty
+    of_indices: Callable[[], bool] = bool  # tells whether the table's trades are on indices
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """The cells as they are shown, in small letters and without accents."""
+        shown = (f"{cell} {cell.label}" if isinstance(cell, Formatted) else cell for cell in self.cells)
+        return [folded(as_text(cell)[:200]) for cell in shown]
+
+    @cached_property
+    def decimal(self) -> str:
+        """The decimal mark that this column seems to have."""
+        texts = [cell for cell in self.cells if isinstance(cell, str)]
+        return "," if any(_DECIMAL_COMMA.search(text[:200]) for text in texts if text != "1.000") else "."
+
+    def matches(self, pattern: str) -> list[bool]:
+        return [re.fullmatch(pattern, text) is not None for text in self.texts]
+
+    def parses(self, parse: Callable[[Cell], object]) -> list[bool]:
+        return [_attempt(parse, cell) is not None for cell in self.cells]
+
+    def are_bare_percentages(self) -> bool:
+        """Tell whether the cells, if they are shares, are percentages that do not say so."""
+        if unit_in(self.header, "fraction"):
+            return False
+        return any(value > 1.5 for value in self._bare())
+
+    def _bare(self) -> list[float]:
+        def bare(cell: Cell) -> float | None:
+            has_unit = split_number(cell, self.decimal).unit
+            return None if has_unit else parse_number(cell, "count", None, self.decimal)
+
+        return [value for cell in self.cells if isinstance(value := _attempt(bare, cell), float)]
+
+    def unit(self, kind: str) -> str | None:
+        """Return the unit that the bare numbers seem to have, as a kind of number."""
+        stated = unit_in(self.header, kind)
+        if kind == "fraction":
+            return "percent" if max(self._bare(), default=0) > 1.5 else None
+        if kind == "amount" and stated in (None, "money", LETTER_M):
+            return "millions" if stated == LETTER_M else None
+        return stated
+
+    def numbers(self, kind: str) -> Floats:
+        """Return the cells as numbers of a kind, in our unit. Others are NaN."""
+        unit = self.unit(kind)
+        values = [_attempt(lambda c: parse_number(c, kind, unit, self.decimal), cell) for cell in self.cells]
+        return np.array(values, np.float64).clip(-1e30, 1e30)
+
+
+def _attempt(parse: Callable[[Cell], object], cell: Cell) -> object:
+    try:
+        return parse(cell)
+    except CellError:
+        return None

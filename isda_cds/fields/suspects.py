@@ -1,0 +1,52 @@
+"""Whether a column that was not read could hold a field that is about to take its default.
+
+A header and the values below it are weighed together: the less the one says, the more the other must.
+"""
+
+from __future__ import annotations
+
+from isda_cds.fields.clues import CLUES, HARMLESS, Fit, says
+from isda_cds.fields.headers import key_of, phrase_of, split_unit
+from isda_cds.fields.samples import Sample
+
+
+def is_harmless(header: str) -> bool:
+    """Tell whether a header is that of a label or a result, and hints at no field."""
+    phrase = phrase_of(header)
+    hinted = any(says(clue.names, phrase) or says(clue.hints, phrase) for clue in CLUES.values())
+    return says(HARMLESS, phrase) and not hinted
+
+
+def _fit_needed(field: str, header: str) -> Fit | None:
+    """Return how well the values must fit under this header, or None if no values would do."""
+    clue, phrase = CLUES[field], phrase_of(header)
+    if says(clue.unless, phrase):
+        return None
+    harmless = says(HARMLESS, phrase)
+    if says(clue.names, phrase):
+        return Fit.LIKELY if harmless else Fit.POSSIBLE
+    names_another = any(says(other.names, phrase) for other in CLUES.values())
+    if says(clue.hints, phrase):
+        return Fit.TELLING if harmless else Fit.LIKELY
+    return None if harmless or names_another else Fit.TELLING
+
+
+def could_hold(field: str, sample: Sample, *, in_layout: bool = False) -> bool:
+    """Tell whether a column could hold a field.
+
+    A vendor's layout has many columns that are known to be of no use, so there both signs must be strong.
+    """
+    needed = _fit_needed(field, sample.header) if field in CLUES and sample.cells else None
+    if needed is None:
+        return False
+    if in_layout:
+        return needed == Fit.POSSIBLE and CLUES[field].fit(sample) >= (Fit.TELLING)
+    return CLUES[field].fit(sample) >= needed
+
+
+def surely_holds(field: str, sample: Sample) -> bool:
+    """Tell whether a column's header and values leave no doubt that it holds a field."""
+    clue = CLUES[field]
+    sure = {key_of(header) for header in clue.sure.split(",")} - {""}
+    needed = Fit.LIKELY if field in ("recovery", "factor") else Fit.TELLING
+    return split_unit(sample.header)[0] in sure and clue.fit(sample) >= needed
