@@ -1,87 +1,166 @@
-"""A long book from CSV to CSV with risks, against pandas reading the input and writing the same output.
+"""A long book from file to file with risks, against Polars reading the input and writing the same output.
+
+Every run is a process of its own, on one thread unless the row says otherwise. The clock starts once
+the process has imported its libraries, except in the column for the whole command.
 
 Run: python -m benchmarks.book_file [--quick]
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+import polars as pl
 
-_COMMAND = "import sys; from isda_cds.cli.main import main; sys.exit(main())"
+import isda_cds as cds
+from isda_cds.rate_files.store import stored_rates
+
+_TIMED = """
+import json, sys, time
+{prepare}
+start, processor = time.perf_counter(), time.process_time()
+{work}
+print(json.dumps([time.perf_counter() - start, time.process_time() - processor]))
+"""
+_OURS = "from isda_cds.cli.main import main"
+_LIBRARIES = {"csv": "import polars", "parquet": "import pyarrow.parquet, pyarrow.compute"}
+_NO_EXTRAS = "sys.modules['polars'] = sys.modules['pyarrow'] = None"
 # The parent's memory would count towards a forked child's peak, so a small process starts it and reports.
 _MEASURE = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL); "
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
+_PART_ROWS = 500_000
 
 
-def write_book(path: Path, rows: int, seed: int = 0) -> None:
-    """Write trades on two days, with 40 maturities, 2,000 names and nearly all spreads different."""
-    rng = np.random.default_rng(seed)
-    for first in range(0, rows, 500_000):
-        size = min(500_000, rows - first)
-        day = rng.integers(0, 2, size)
-        maturities = [
-            [f"{year + n // 4}-{3 * (n % 4 + 1):02}-20" for n in range(40)] for year in (2015, 2027)
-        ]
-        pd.DataFrame(
-            {
-                "id": np.arange(first, first + size),
-                "name": rng.choice([f"Company {n}" for n in range(2000)], size),
-                "trade_date": np.array(["2014-06-24", "2026-05-07"])[day],
-                "currency": "USD",
-                "maturity": np.array(maturities)[day, rng.integers(0, 40, size)],
-                "side": rng.choice(["buy", "sell"], size),
-                "notional": rng.integers(1, 500, size) * 100_000,
-                "coupon_bp": rng.choice([100, 500], size),
-                "recovery": rng.choice([0.25, 0.4], size),
-                "spread_bp": rng.uniform(20, 1000, size).round(4),
-            }
-        ).to_csv(path, mode="a", header=first == 0, index=False)
+class Run(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    whole_seconds: float
+    megabytes: float
 
 
-def run_book(source: Path, output: object, *, pyarrow: bool = True) -> tuple[float, float]:
-    """Return the seconds and the peak megabytes of the whole command, start-up included."""
-    command = _COMMAND if pyarrow else "import sys; sys.modules['pyarrow'] = None; " + _COMMAND
-    arguments = [sys.executable, "-c", command, "book", str(source), "--output", str(output)]
+def trades(first: int, size: int) -> pl.DataFrame:
+    """Return trades on two days, with 40 maturities, 2,000 names and nearly all spreads different."""
+    rng = np.random.default_rng(first)
+    day = rng.integers(0, 2, size)
+    maturities = [[f"{year + n // 4}-{3 * (n % 4 + 1):02}-20" for n in range(40)] for year in (2015, 2027)]
+    return pl.DataFrame(
+        {
+            "id": np.arange(first, first + size),
+            "name": pl.Series([f"Company {n}" for n in range(2000)]).gather(rng.integers(0, 2000, size)),
+            "trade_date": np.array(["2014-06-24", "2026-05-07"], "M8[D]")[day],
+            "currency": pl.repeat("USD", size, eager=True),
+            "maturity": np.array(maturities, "M8[D]")[day, rng.integers(0, 40, size)],
+            "side": pl.Series(["buy", "sell"]).gather(rng.integers(0, 2, size)),
+            "notional": rng.integers(1, 500, size) * 100_000,
+            "coupon_bp": rng.choice([100, 500], size),
+            "recovery": rng.choice([0.25, 0.4], size),
+            "spread_bp": rng.uniform(20, 1000, size).round(4),
+        }
+    )
+
+
+def write_book(path: Path, rows: int) -> None:
+    book = pl.concat(trades(first, min(_PART_ROWS, rows - first)) for first in range(0, rows, _PART_ROWS))
+    getattr(book, f"write_{path.suffix[1:]}")(path)
+
+
+def timed(prepare: str, work: str, threads: int = 1) -> Run:
+    command = [
+        sys.executable,
+        "-c",
+        _MEASURE,
+        sys.executable,
+        "-c",
+        _TIMED.format(prepare=prepare, work=work),
+    ]
+    environment = os.environ | {"POLARS_MAX_THREADS": str(threads)}
     start = time.perf_counter()
-    peak = int(subprocess.check_output([sys.executable, "-c", _MEASURE, *arguments]))
-    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    times, peak = map(json.loads, done.stdout.splitlines())
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return Run(*times, time.perf_counter() - start, megabytes)
 
 
-def run_pandas(source: Path, priced: Path, output: Path) -> float:
-    """Return the seconds to read the input and to write the priced table, with no pricing and no start-up."""
-    table = pd.read_csv(priced, engine="pyarrow")
-    start = time.perf_counter()
-    pd.read_csv(source)
-    table.to_csv(output, index=False)
-    return time.perf_counter() - start
+def run_book(source: Path, output: Path | str, *, extras: bool = True, threads: int = 1) -> Run:
+    format = source.suffix[1:]
+    arguments = ["book", str(source), "--output", str(output), "--format", format]
+    arguments += ["--threads", str(threads)] if threads > 1 else []
+    libraries = _LIBRARIES[format] if extras else _NO_EXTRAS
+    return timed(f"{libraries}; {_OURS}", f"assert main({arguments!r}) == 0", threads)
+
+
+def run_polars(source: Path, priced: Path, output: Path) -> Run:
+    """Read the input and write the priced table, with no pricing."""
+    read, write = (f"{verb}_{source.suffix[1:]}" for verb in ("read", "write"))
+    prepare = f"import polars as pl; table = pl.{read}({str(priced)!r})"
+    return timed(prepare, f"pl.{read}({str(source)!r}); table.{write}({str(output)!r})")
+
+
+def check(priced: Path, copy: Path, rows: int) -> None:
+    """Both sides wrote the same table, and its figures are those of one call on arrays."""
+    read = getattr(pl, f"read_{priced.suffix[1:]}")
+    table = read(priced)
+    assert len(table) == rows
+    assert table.equals(read(copy))
+    given = {name: table[name].to_numpy() for name in ("side", "notional", "coupon_bp")}
+    days = {name: table[name].to_numpy().astype("M8[D]") for name in ("trade_date", "maturity")}
+    quote = cds.quote(
+        cds.Contract(days["maturity"], **given),
+        stored_rates(),
+        trade_date=days["trade_date"],
+        currency="USD",
+        spread_bp=table["spread_bp"].to_numpy(),
+        recovery=table["recovery"].to_numpy(),
+    )
+    np.testing.assert_allclose(table["cash_amount"], quote.cash_amount, rtol=0, atol=0.01)
+    np.testing.assert_allclose(table["spread_dv01"], quote.risk().spread_dv01, rtol=0, atol=0.01)
+
+
+def show(label: str, run: Run, baseline: Run) -> None:
+    ratio, processor = run.seconds / baseline.seconds, run.processor_seconds / baseline.processor_seconds
+    print(
+        f"  {label:32}{run.seconds:8.2f}{ratio:12.2f}{processor:13.2f}{run.whole_seconds:15.2f}"
+        f"{run.megabytes:9.0f}"
+    )
+
+
+def race(folder: Path, format: str, rows: int, quick: bool) -> None:
+    source, priced, copy = (folder / f"{name}.{format}" for name in ("book", "priced", "copy"))
+    write_book(source, rows)
+    # They take turns, so that a slow spell of the machine falls on both.
+    turns = [(run_book(source, priced), run_polars(source, priced, copy)) for _ in range(1 if quick else 3)]
+    check(priced, copy, rows)
+    ours, baseline = map(min, zip(*turns, strict=True))
+    print(
+        f"{f'{rows:,} rows, {format} to {format}':34} seconds  of Polars'  by CPU time  whole command  peak MB"
+    )
+    print(f"  {'Polars, without pricing':32}{baseline.seconds:8.2f}")
+    show("isda-cds book", ours, baseline)
+    if quick:
+        return
+    show("with --threads 2", run_book(source, copy, threads=2), baseline)
+    check(copy, priced, rows)
+    if format == "csv":
+        show("without the extra", run_book(source, copy, extras=False), baseline)
+        check(copy, priced, rows)
+    write_book(source, 5 * rows)
+    show("5 times the rows, output dropped", run_book(source, os.devnull), baseline)
 
 
 def main(quick: bool = False) -> None:
-    rows = 50_000 if quick else 1_000_000
-    with tempfile.TemporaryDirectory() as name:
-        source, long, priced = (Path(name, file) for file in ("book.csv", "long.csv", "priced.csv"))
-        write_book(source, rows)
-        plain, fast = run_book(source, priced, pyarrow=False), run_book(source, priced)
-        baseline = run_pandas(source, priced, Path(name, "pandas.csv"))
-        print(f"{rows:,} rows: pandas reads and writes in {baseline:.1f} s")
-        for label, (seconds, peak) in (("with pyarrow", fast), ("without pyarrow", plain)):
-            print(
-                f"  isda-cds book {label}: {seconds:.1f} s, {seconds / baseline:.2f} of that, {peak:.0f} MB"
-            )
-        write_book(long, 10 * rows)
-        (short_time, short_peak), (long_time, long_peak) = (run_book(f, os.devnull) for f in (source, long))
-        print(
-            f"{10 * rows:,} rows, output discarded: {long_time:.1f} s, {long_time / short_time:.1f} times "
-            f"the time of {rows:,}; {long_peak:.0f} MB against {short_peak:.0f} MB"
-        )
+    for format in ("csv", "parquet"):
+        with tempfile.TemporaryDirectory() as folder:
+            race(Path(folder), format, 50_000 if quick else 1_000_000, quick)
 
 
 if __name__ == "__main__":

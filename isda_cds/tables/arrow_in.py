@@ -36,13 +36,13 @@ def is_columnar(head: bytes) -> bool:
 
 @contextmanager
 def _decoding(name: str) -> Iterator[None]:
-    faults = (arrow().ArrowException, OSError, ValueError)
+    faults = (arrow().ArrowException, OSError, ValueError, MemoryError)  # a damaged length asks for any size
     try:
         yield
     except CdsError:
         raise
     except faults as error:
-        cause = " ".join(str(error).split())[:200]
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"{name} is damaged or cut short, and cannot be read ({cause})") from None
 
 
