@@ -28,6 +28,7 @@ _HOMES = {
     "pricing.cash_flows": "CashFlow CashFlows",
     "pricing.contract": "Contract",
     "pricing.default": "DefaultSettlement settle_default",
+    "pricing.implied_recovery": "implied_recovery",
     "pricing.index": "Basis Intrinsic intrinsic",
     "pricing.presets": "index_contract single_name_contract",
     "pricing.profit": "ProfitAndLoss profit_and_loss",
@@ -83,6 +84,7 @@ if TYPE_CHECKING:
         DefaultSettlement as DefaultSettlement,
         settle_default as settle_default,
     )
+    from isda_cds.pricing.implied_recovery import implied_recovery as implied_recovery
     from isda_cds.pricing.index import Basis as Basis, Intrinsic as Intrinsic, intrinsic as intrinsic
     from isda_cds.pricing.presets import (
         index_contract as index_contract,

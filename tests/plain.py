@@ -15,8 +15,8 @@ def following(day, holidays=()):
     return day
 
 
-def settlement(trade, holidays=()):
-    for _ in range(3):
+def settlement(trade, holidays=(), days=3):
+    for _ in range(days):
         trade = following(trade + DAY, holidays)
     return trade
 
@@ -36,6 +36,51 @@ def standard_periods(trade, maturity, start=None, holidays=()):
     return list(
         zip(moved, [*moved[1:], maturity + DAY], [*moved[1:], following(maturity, holidays)], strict=True)
     )
+
+
+def moved(day, business_day, holidays=()):
+    if business_day == "none":
+        return day
+    later = following(day, holidays)
+    if business_day == "following" or later.month == day.month:
+        return later
+    while day.weekday() > 4 or day in holidays:
+        day -= DAY
+    return day
+
+
+def any_periods(
+    step_in,
+    maturity,
+    start=None,
+    *,
+    months=3,
+    stub="short_front",
+    first_coupon=None,
+    business_day="following",
+    holidays=(),
+    lag=1,
+):
+    """The periods that end after step-in, for any terms. Without a start, the dates run back without end."""
+    begin = start or step_in - relativedelta(years=3)
+    back = stub.endswith("back")
+    origin = (first_coupon or begin) if back else maturity
+    cycle = [origin + relativedelta(months=months * (k if back else -k)) for k in range(1, 1300 // months)]
+    dates = sorted(day for day in cycle if begin < day < maturity)
+    if stub == "long_back" and maturity not in cycle:
+        dates = dates[:-1]
+    if stub == "long_front" and begin not in cycle and not first_coupon:
+        dates = dates[1:]
+    if first_coupon and start:
+        dates = (
+            [first_coupon, *(day for day in dates if day > first_coupon)] if first_coupon < maturity else []
+        )
+    dates = sorted(
+        {day for day in (moved(day, business_day, holidays) for day in dates) if begin < day < maturity}
+    )
+    last = maturity + lag * DAY, moved(maturity, business_day, holidays)
+    periods = zip([begin, *dates], [*dates, last[0]], [*dates, last[1]], strict=True)
+    return [period for period in periods if period[1] > step_in]
 
 
 def textbook_periods(trade, maturity):
@@ -65,9 +110,12 @@ def legs(
     protection="exact",
     step=None,
     accrual="half_day",
+    step_in=None,
+    day_count="ACT/360",
 ):
     """The protection leg and the clean risky annuity. `lag` is 1 for standard dates and 0 for textbook ones."""
     lag *= DAY
+    step_in = step_in or trade + lag
 
     def d(day):
         return math.exp(log_d(day))
@@ -77,31 +125,31 @@ def legs(
 
     p = a = 0.0
     for s, e, pay in periods:
-        first, last = max(trade, s - lag), e - lag
+        first, last = max(step_in, s) - lag, e - lag
+        g = year_fraction(day_count, s, e) / (e - s).days
         for x, y in itertools.pairwise([first, *sorted(n for n in set(nodes) if first < n < last), last]):
             h = log_q(x) - log_q(y)
             e1, e2 = _integrals(h + log_d(x) - log_d(y))
             w = h * q(x) * d(x)
             p += w * e1
-            if accrual in ("half_day", "exact"):
-                a += (
-                    w
-                    * (((x - (s - lag)).days + 0.5 * (accrual == "half_day")) * e1 + (y - x).days * e2)
-                    / 360
+            if accrual in ("half_day", "exact", "markit_fix"):
+                before = (
+                    0 if accrual == "markit_fix" else (x - (s - lag)).days + 0.5 * (accrual == "half_day")
                 )
+                a += w * (before * e1 + (y - x).days * e2) * g
         if accrual == "midpoint":
-            a += ((first - (s - lag)).days + (last - first).days / 2) / 360 * d(pay) * (q(first) - q(last))
-        a += (e - s).days / 360 * d(pay) * q(last)
+            a += ((first - (s - lag)).days + (last - first).days / 2) * g * d(pay) * (q(first) - q(last))
+        a += (e - s).days * g * d(pay) * q(last)
 
     if protection != "exact":
-        begin, end = max(trade, periods[0][0] - lag), periods[-1][1] - lag
+        begin, end = max(step_in, periods[0][0]) - lag, periods[-1][1] - lag
         grid = itertools.takewhile(lambda t: t < end, (begin + (step or DAY) * n for n in itertools.count()))
         late = {"daily": 0, "grid": 1, "trapezoid": 0.5}[protection]
         p = sum(
             ((1 - late) * d(x) + late * d(y)) * (q(x) - q(y)) for x, y in itertools.pairwise([*grid, end])
         )
     at = d(settles or trade)
-    return p / at, a / at - max(0, (trade + lag - periods[0][0]).days) / 360
+    return p / at, a / at - year_fraction(day_count, min(periods[0][0], step_in), step_in)
 
 
 def log_linear(dates, logs):
@@ -139,9 +187,51 @@ def flat_legs(rates, maturity, hazard, start=None, **scheme):
 def year_fraction(day_count, a, b):
     if day_count == "ACT/360":
         return (b - a).days / 360
+    if day_count == "ACT/365F":
+        return (b - a).days / 365
     if day_count == "30/360":
         first = min(a.day, 30)
         last = 30 if b.day == 31 and first == 30 else b.day
         return (360 * (b.year - a.year) + 30 * (b.month - a.month) + last - first) / 360
     years = ((date(year, 1, 1), date(year + 1, 1, 1)) for year in range(a.year, b.year + 1))
     return sum((min(b, end) - max(a, start)).days / (end - start).days for start, end in years)
+
+
+def root(function, low, high):
+    """Bisect a rising function."""
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (low, middle) if function(middle) > 0 else (middle, high)
+    return low
+
+
+def curve_legs(rates, maturity, pillars, hazards):
+    """The legs of a standard contract with no holidays. Each hazard rate holds up to its pillar."""
+    trade = rates.trade_date
+    nodes, log_d = discounting(rates)
+    dates, logs = [trade, *pillars], [0.0]
+    for (a, b), hazard in zip(itertools.pairwise(dates), hazards, strict=True):
+        logs.append(logs[-1] - hazard * (b - a).days / 365)
+    periods = standard_periods(trade, maturity)
+    return legs(trade, periods, log_d, log_linear(dates, logs), nodes + dates, settles=settlement(trade))
+
+
+def bootstrap(rates, pillars, spreads_bp, recovery=0.4):
+    """The hazard rates that give par spreads, none of them below zero."""
+    hazards = []
+    for count, spread_bp in enumerate(spreads_bp, 1):
+
+        def upfront(hazard, count=count, spread_bp=spread_bp):
+            protection, annuity = curve_legs(rates, pillars[count - 1], pillars[:count], [*hazards, hazard])
+            return (1 - recovery) * protection - spread_bp / 1e4 * annuity
+
+        hazards.append(root(upfront, 0, 8))
+    return hazards
+
+
+def principal(rates, maturity, coupon_bp, pillars, spreads_bp, recovery=0.4, notional=1e7):
+    """A buyer's principal on the curve of some par spreads. One pillar at the maturity makes it a quote."""
+    protection, annuity = curve_legs(
+        rates, maturity, pillars, bootstrap(rates, pillars, spreads_bp, recovery)
+    )
+    return notional * ((1 - recovery) * protection - coupon_bp / 1e4 * annuity)

@@ -120,6 +120,14 @@ CALLS = {
     ),
     "check": sample(cds.check, screens=TRADES, rates=RATES),
     "fetch_rates": sample(fetch_from_nowhere, currency="USD", start=DAY, end=DAY, email="a@example.com"),
+    "implied_recovery": sample(
+        cds.implied_recovery,
+        contract=CONTRACT,
+        rates=RATES,
+        spread_bp=SPREADS + 64,
+        price=np.array([97.125, 94.25]),
+    ),
+    "quote, from an amount": sample(cds.quote, contract=CONTRACT, rates=RATES, cash_amount=SPREADS),
     "index_contract": sample(
         then_quote(cds.index_contract), name="IG", series=np.array([21.0, 22]), factor=SHARES
     ),

@@ -16,6 +16,7 @@ from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
 
 T = TypeVar("T")
+_MOST_COMBINATIONS = 2**62  # that one whole number can tell apart
 _BOOLS = {bool, np.bool_}
 
 
@@ -119,6 +120,9 @@ def distinct(field: str, value: object) -> Coded[Cell]:
         return Coded(0, [array[()]])
     if array.dtype.kind != "O" and array.itemsize and array.itemsize % 4 == 0:
         return Coded(*encode(array))
+    if array.dtype.kind in "biu":  # too narrow for the kernel's keys
+        codes, widened = encode(array.astype(np.int32))
+        return Coded(codes, widened.astype(array.dtype))
     cells: list[Cell] = array.ravel().tolist()
     try:
         levels = dict.fromkeys(cells)
@@ -167,6 +171,10 @@ def combine(*columns: Coded[Cell], only_used: bool = False) -> tuple[Whole, list
         return 0, [0] * len(columns)
     sizes = [len(column.levels) for column in columns]
     count = math.prod(sizes)
+    if count > _MOST_COMBINATIONS:
+        pair, (first, second) = combine(*columns[:2], only_used=True)
+        group, (at, *others) = combine(Coded(pair, range(np.size(first))), *columns[2:], only_used=True)
+        return group, [np.ravel(first)[at], np.ravel(second)[at], *others]
     # A few more combinations than occur cost less than finding out which do.
     rows = max(codes.size for codes, _ in varying)
     keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)

@@ -68,9 +68,9 @@ def _from_text(text: str) -> datetime.date:
         date = spelt_date(text)
         # A file shows by its other rows where the year stands. One argument does not.
         if date and _THREE_SHORT_NUMBERS.match(text):
-            raise Misspelt("could begin or end with its year; write it as '2014-06-24'")
+            raise Misspelt("could begin or end with its year")
     except Misspelt as error:
-        raise Unusable(f"is {shown(text)}, which {error}") from None
+        raise Unusable(f"is {shown(text)}, which is no date in the form '2014-06-24', and {error}") from None
     if date is None:
         raise Unusable(f"is {shown(text)}, which is no date in the form '2014-06-24'")
     return date

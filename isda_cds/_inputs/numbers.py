@@ -38,6 +38,14 @@ class Range(NamedTuple):
 SPREAD = Range(0, MAX_SPREAD_BP, f"a spread is in basis points, from 0 to {MAX_SPREAD_BP:,}")
 COUPON = Range(0, MAX_COUPON_BP, f"a coupon is in basis points, from 0 to {MAX_COUPON_BP:,}")
 POINTS = Range(-1e9, 1e9, "it must be a finite number of points, that is percent of the notional")
+AMOUNT = Range(-1e30, 1e30, "it must be a finite amount of money, positive when the holder pays")
+QUOTE_RANGES = {
+    "spread_bp": SPREAD,
+    "points_upfront": POINTS,
+    "price": POINTS,
+    "cash_amount": AMOUNT,
+    "principal": AMOUNT,
+}
 RECOVERY = Range(0, _BELOW_ONE, "it is a fraction, at least 0 and below 1, such as 0.4", True)
 NOTIONAL = Range(
     0, MAX_NOTIONAL, f"it must be from 0 to {MAX_NOTIONAL:g}; side='sell' gives the other direction"

@@ -2,8 +2,8 @@
 
 import enum
 import functools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -100,6 +100,26 @@ class Periods(NamedTuple):
     payment: Ints
     fraction: Floats  # of a year, by the day count
 
+    def up_to(self, group: Whole, day: Whole, dates: Ints) -> "Elapsed":
+        """Sum up each row's periods whose date, which is one of this table's columns, is on or before its day."""
+        keys, own_key = self.group.astype(np.int64) << 32, np.asarray(group, np.int64) << 32
+        first = np.searchsorted(keys, own_key)
+        after = np.searchsorted(keys + dates, own_key + day, side="right")
+        # Sums restart with each group, so that a long table adds no rounding.
+        starts = np.searchsorted(keys, keys)
+        sums = self.fraction.copy()
+        place = np.arange(len(keys)) - starts
+        for at in range(1, int(place.max(initial=0)) + 1):
+            rows = np.flatnonzero(place == at)
+            sums[rows] += sums[rows - 1]
+        last = np.where(after > first, after - 1, -1)
+        return Elapsed(np.append(sums, 0.0)[last], np.append(self.end, NO_DAY)[last])
+
+
+class Elapsed(NamedTuple):
+    fraction: Floats  # of a year
+    end: Ints  # of the last period; NO_DAY if there is none
+
 
 def _record(fields: tuple[str, ...], doubles: int) -> "np.dtype[np.void]":
     """Lay out a struct of 32-bit integers that ends in some doubles."""
@@ -112,8 +132,11 @@ _PERIODS = _record(Periods._fields, doubles=1)
 
 
 @functools.lru_cache(maxsize=256)
-def terms_struct(schedule: Schedule) -> Native:
+def _terms_struct(schedule: Hashable) -> Native:
     return ffi.new("cds_terms *", schedule)
+
+
+terms_struct = cast(Callable[[Schedule], Native], _terms_struct)  # for a schedule without arrays
 
 
 @functools.lru_cache(maxsize=256)

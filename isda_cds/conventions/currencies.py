@@ -41,11 +41,12 @@ def currency_conventions(currency: str) -> Currency:
     return CURRENCIES[currency]
 
 
-def read_day_count(field: str, value: object) -> str:
+def read_day_count(field: str, value: object, also: str | None = None) -> str:
+    """`also` is a further choice, which the caller reads, for the message."""
     name = value.strip().upper() if isinstance(value, str) else value
     if isinstance(name, str) and name == "ACT/365":
         raise InputError(
             f"{field} is 'ACT/365', which has two meanings; use 'ACT/365F' for days over 365, or 'ACT/ACT' "
             "for what the published rate files mean by it"
         )
-    return choice(field, name, DAY_COUNTS)
+    return choice(field, name, [*DAY_COUNTS, also] if also else DAY_COUNTS)

@@ -34,13 +34,25 @@ class IndexPreset(NamedTuple):
     def maturity(self, series: Whole, months: Whole) -> Ints:
         return roll_maturity("semiannual", self.first_day(series), months)
 
+    def on_the_run(self, trade_day: int) -> int:
+        """Return the newest series on a trade date."""
+        day = to_date(trade_day - self.roll_delay_days - 19)
+        return self.series_of_june_2031 + (12 * (day.year - 2026) + day.month - 3) // 6
+
+    @property
+    def series_prefix(self) -> str:
+        """What stands before a series' number in its name."""
+        return f"{self.name} S" if " " in self.name else f"{self.name}."
+
+    def name_on_the_run(self, trade_day: int) -> str:
+        return f"{self.series_prefix}{self.on_the_run(trade_day)}"
+
     def terms(
         self, series: float | None, tenor: str, trade_date: datetime.date | None
     ) -> tuple[datetime.date, float | None]:
         """Return a maturity, and the coupon if we know it. Without a series, take the one on the run."""
         if series is None:
-            day = to_date(read_day("trade_date", trade_date) - self.roll_delay_days - 19)
-            series = self.series_of_june_2031 + (12 * (day.year - 2026) + day.month - 3) // 6
+            series = self.on_the_run(read_day("trade_date", trade_date))
         series = read_count(f"the series of {self.name}", series, FIRST_SERIES, LAST_SERIES)
         if trade_date is not None and read_day("trade_date", trade_date) < (first := self.first_day(series)):
             raise InputError(f"trade_date {before_series(trade_date, to_date(int(first)))}")

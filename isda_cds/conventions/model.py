@@ -14,7 +14,7 @@ from isda_cds.errors import InputError
 
 Protection = Literal["exact", "daily", "grid", "trapezoid"]
 AccrualOnDefault = Literal["half_day", "exact", "midpoint", "none", "markit_fix"]
-CalendarName = Literal["none", "NYM", "TYO"]
+CalendarName = Literal["none", "NYM", "TYO", "NYM+TYO"]
 
 
 def read_period(name: str, value: object) -> tuple[int, int]:
@@ -37,7 +37,8 @@ class Model:
         protection: "exact", "daily", or "grid" or "trapezoid" with a step.
         step: the grid's step in days, weeks, months or years, such as "1D"; "3M" if left out.
         accrual_on_default: "half_day", "exact", "midpoint", "none", or with exact protection "markit_fix".
-        calendar: "none", "NYM" or "TYO" for coupon and settlement dates, in place of the currency's own.
+        calendar: "none", "NYM", "TYO" or "NYM+TYO" for coupon and settlement dates, in place of the currency's
+            own. A contract's `calendar` comes before it.
     """
 
     protection: Protection = "exact"

@@ -3,15 +3,16 @@
 The keyword's check, the flag, the column of a book and the line of the reference follow from the declaration.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 from isda_cds._inputs.numbers import COUPON, FACTOR, NOTIONAL, RECOVERY, Range
-from isda_cds._types import Cell
+from isda_cds.conventions import term_words
+from isda_cds.conventions.calendars import spell_calendar
+from isda_cds.conventions.term_words import Vocabulary, Word
 
 Kind = Literal[
-    "maturity", "date", "bp", "amount", "fraction", "count", "side", "currency", "text", "yes_or_no", "word"
+    "maturity", "date", "bp", "amount", "fraction", "count", "side", "currency", "text", "word", "calendar"
 ]
 
 
@@ -27,8 +28,13 @@ class Term:
     aliases: str
     help: str
     allowed: Range | None = None  # for a number
-    # For a word: our spelling of one that a desk writes. It raises `Unusable` for anything else.
-    spell: Callable[[Cell], str] | None = None
+    may_be_blank: bool = False  # a number that some rows do without
+    words: Vocabulary | None = None  # for a word
+    in_schedule: str = ""  # the field of the kernel's groups or their Schedule that it sets
+
+    def spell(self, value: object) -> Word:
+        """Return our spelling of a word or a calendar as a desk writes it, or raise `Unusable`."""
+        return self.words.spell(value) if self.words else spell_calendar(value)
 
 
 _DECLARED = (
@@ -74,6 +80,7 @@ _DECLARED = (
         default=None,
         aliases="forward start",
         help="the first day of cover, for a forward start or a first period that is under way",
+        in_schedule="start",
     ),
     Term(
         "factor",
@@ -110,5 +117,106 @@ _DECLARED = (
         help="a label",
     ),
     Term("red_code", "text", unit="", default=None, aliases="red, red6, red9", help="a label"),
+    Term(
+        "frequency",
+        "word",
+        unit="",
+        default="3M",
+        aliases="freq, coupon frequency, payment frequency, pay frequency, premium frequency, cpn freq, pay freq"
+        ", coupon freq, payment freq > coupon period, payment interval, coupon interval",
+        help="of the coupons: 1M, 3M, 6M or 12M",
+        words=term_words.FREQUENCY,
+        in_schedule="period_months",
+    ),
+    Term(
+        "day_count",
+        "word",
+        unit="",
+        default="ACT/360",
+        aliases="day count convention, day count fraction, day count basis, day cnt, dcc, dcf, accrual basis",
+        help="of the coupons: ACT/360, ACT/365F or 30/360",
+        words=term_words.DAY_COUNT,
+        in_schedule="day_count",
+    ),
+    Term(
+        "stub",
+        "word",
+        unit="",
+        default=None,
+        aliases="stub type, stub convention, stub period, stub method",
+        help="where an odd period goes: short_front, long_front, short_back or long_back; it needs a start",
+        words=term_words.STUB,
+        in_schedule="stub",
+    ),
+    Term(
+        "first_coupon",
+        "date",
+        unit="date",
+        default=None,
+        aliases="first coupon date, first cpn date, 1st coupon, 1st coupon date, first payment date, first pay date",
+        help="the first coupon date, before any move to a business day",
+        in_schedule="first_coupon",
+    ),
+    Term(
+        "business_day",
+        "word",
+        unit="",
+        default=None,
+        aliases="business day convention, business day adjustment, bus day adj, bus day conv, bad day convention, bdc",
+        help="how coupon dates move: following (the standard), modified_following or none",
+        words=term_words.BUSINESS_DAY,
+        in_schedule="business_day",
+    ),
+    Term(
+        "calendar",
+        "calendar",
+        unit="",
+        default=None,
+        aliases="calendars, holiday calendar, holidays, business centres, business centers, business centre"
+        ", business center",
+        help="for coupon and settlement dates: none, NYM, TYO, NYM+TYO or a list of holidays; the currency's if "
+        "left out",
+        in_schedule="calendar",
+    ),
+    Term(
+        "step_in_days",
+        "word",
+        unit="calendar days",
+        default=None,
+        aliases="step in lag, step in offset",
+        help="from the trade date to the start of cover and the end of the accrued; 1 is the standard",
+        words=term_words.DAYS,
+        in_schedule="step_in_days",
+    ),
+    Term(
+        "settlement_days",
+        "word",
+        unit="business days",
+        default=None,
+        aliases="settle days, settlement lag, settle lag, cash settlement days, cash settle days",
+        help="from the trade date to the cash settlement; 3 is the standard",
+        words=term_words.DAYS,
+        in_schedule="settlement_days",
+    ),
+    Term(
+        "pay_accrued",
+        "word",
+        unit="yes or no",
+        default=True,
+        aliases="pay accrued on default, accrued on default, pay acc, pays accrued, pay aod, pay accrual on default",
+        help="whether the buyer pays the coupon that has accrued by a default",
+        words=term_words.YES_OR_NO,
+        in_schedule="pay_accrued",
+    ),
+    Term(
+        "fixed_recovery",
+        "fraction",
+        unit="fraction",
+        default=None,
+        aliases="fixed recovery rate, fixed rec, fixed rr, digital recovery, contractual recovery",
+        help="the recovery that a default pays by, whatever the auction finds; 0 for a digital",
+        allowed=RECOVERY,
+        may_be_blank=True,
+    ),
 )
 TERMS = {term.name: term for term in _DECLARED}

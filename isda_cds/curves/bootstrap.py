@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypedDict, get_args, overload
+from typing import TYPE_CHECKING, get_args, overload
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, read_threads
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import TOO_HIGH, TOO_LOW
+from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
     Bools,
     DateOrMany,
@@ -26,12 +27,20 @@ from isda_cds._types import (
     TextOrMany,
 )
 from isda_cds.conventions.model import Model, read_model
+from isda_cds.conventions.own_terms import SCHEDULE_TERMS, ScheduleOfMany
 from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.curves.bootstrap_failures import above_one, missed, nearest_quotes, no_hazard, wide_misses_bp
-from isda_cds.curves.bootstrap_inputs import QuoteTable, pillar_order, read_smoothing, read_table
+from isda_cds.curves.bootstrap_inputs import (
+    QuoteTable,
+    pillar_order,
+    read_fixed_recovery,
+    read_smoothing,
+    read_table,
+)
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_quotes import CreditQuotes, Interpolation
+from isda_cds.curves.pillar_terms import PillarTerms, read_pillar_terms
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.curves.reach import out_of_reach
 from isda_cds.errors import NoSolutionError
@@ -45,7 +54,8 @@ if TYPE_CHECKING:
 _LEFT_OUT = -1
 
 
-class _Settings(TypedDict, total=False):
+class _Settings(ScheduleOfMany, total=False):
+    fixed_recovery: NumberOrMany | None
     coupon_bp: NumberOrMany | None
     names: TextOrMany | None
     convention: Convention
@@ -87,6 +97,7 @@ def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_OneName]")
 def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_ManyNames]") -> CreditCurve[Many]: ...
 @overload
 def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_Arrays]") -> "OneOrMany": ...
+@with_keywords({name: term.default for name, term in SCHEDULE_TERMS.items()})
 def bootstrap(
     rates: RateCurve,
     tenors: DateOrMany,
@@ -105,6 +116,8 @@ def bootstrap(
     negative_hazard: NegativeHazard = "raise",
     errors: Errors = "raise",
     threads: int = 1,
+    fixed_recovery: NumberOrMany | None = None,
+    **terms: "Unpack[ScheduleOfMany]",
 ) -> "OneOrMany":
     """Solve the hazard rates that reprice a term structure of quotes, for one name or many.
 
@@ -126,7 +139,11 @@ def bootstrap(
             An allowed one has no solution from the day on which its survival passes 1.
         errors: "raise", or "nan" to give bad names NaN and their reason in the curve's `status`.
         threads: how many share a large call. The result is the same to the last bit.
+        fixed_recovery: of the pillars' contracts, for all names or for each. The curve keeps `recovery`.
+        terms: the pillars' `start`, `frequency` and other terms of a `Contract`'s schedule, each for all
+            tenors or for every one. The curve's `par_spread_bp` is on the same terms.
     """
+    check_keywords("bootstrap", terms, SCHEDULE_TERMS)
     discounting, rules = read_rate_curve(rates), read_convention(convention)
     kinds = {
         "spread_bp": spread_bp,
@@ -158,13 +175,17 @@ def bootstrap(
         warn_of_fractions(field, table.quotes)
     warn_of_fractions("coupon_bp", table.coupon_bp)
     by_date = slice(None) if np.array_equal(order, np.arange(len(days))) else order
+    pillars = PillarTerms(
+        rules, read_model(model), read_pillar_terms(terms, days, order, read_maturities), days[order]
+    )
+    pillars.check(discounting, "tenors", days[order])
     quotes = CreditQuotes(
         discounting,
         days[order],
         table.problems.blank(table.quotes[..., by_date]),
         table.recovery,
-        rules,
-        read_model(model),
+        pillars,
+        read_fixed_recovery(fixed_recovery, table),
         coupon_bp=None if table.coupon_bp is None else table.coupon_bp[..., by_date],
         interpolation=interpolation,
         smoothing=weight,
@@ -192,7 +213,11 @@ def _with_both_forms(quotes: CreditQuotes, table: QuoteTable, as_given: Ints) ->
         spread_bp = quotes.converted(points, from_spread=False)
     lost = _as_given(np.isnan(spread_bp + points) & ~np.isnan(given), as_given)
     if lost.any():
-        terms = quotes.running_bp[..., as_given], np.asarray(table.recovery)[..., None]
+        terms = (
+            quotes.running_bp[..., as_given],
+            np.asarray(table.recovery)[..., None],
+            np.asarray(quotes.paid_recovery)[..., None],
+        )
         problems.add_by_pillar(
             [out_of_reach(table.field, table.quotes, lost, quotes.groups, as_given.clip(0), *terms)]
         )
@@ -238,6 +263,6 @@ def _solve(
         adjusted=adjusted,
         quotes=quotes,
         rates=quotes.rates,
-        rules=quotes.rules,
-        model=quotes.model,
+        terms=quotes.terms,
+        fixed_recovery=quotes.fixed_recovery,
     )

@@ -86,7 +86,7 @@ def missed(value: float, miss_bp: float) -> str:
 
 def wide_misses_bp(quotes: CreditQuotes, hazards: Hazards) -> Floats:
     """Return a smooth fit's errors where they are beyond the bound, and 0 elsewhere."""
-    errors = pricing_errors_bp(hazards, quotes.groups, quotes.running_bp, quotes.points, quotes.recovery)
+    errors = pricing_errors_bp(hazards, quotes.groups, quotes.running_bp, quotes.points, quotes.paid_recovery)
     wide = np.abs(errors) > np.maximum(_MISS_BP, _MISS_SHARE * quotes.spread_bp)
     if wide.any() and quotes.smoothing > USUAL_SMOOTHING:
         # Misses that come of heavier smoothing are what the caller asked for.
@@ -108,7 +108,7 @@ def no_hazard(value: float, nearest: float, too_low: bool, field: str) -> str:
 def nearest_quotes(field: str, quotes: CreditQuotes, hazards: Hazards) -> Floats:
     """Return the quotes that the curves give. At a pillar that failed, that is the edge of what works."""
     legs = hazards.legs_of_all(quotes.groups)
-    recovery = np.asarray(quotes.recovery)[..., None]
+    recovery = np.asarray(quotes.paid_recovery)[..., None]
     if field == "spread_bp":
         return par_spread_bp(legs, recovery)
     points = points_upfront(legs, recovery, quotes.running_bp)

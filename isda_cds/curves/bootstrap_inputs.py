@@ -9,7 +9,7 @@ from isda_cds._inputs.arrays import Labelled, as_array, shared_index
 from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.labels import check_dates, check_names, labels_of
-from isda_cds._inputs.numbers import COUPON, POINTS, SPREAD, Range, read_number, read_numbers
+from isda_cds._inputs.numbers import COUPON, POINTS, RECOVERY, SPREAD, Range, read_number, read_numbers
 from isda_cds._limits import MAX_PILLARS
 from isda_cds._types import Floats, Ints, Real, Shape, Text, Whole
 from isda_cds.curves.bootstrap_failures import Problems, no_quote, past_pillar
@@ -95,6 +95,16 @@ def pillar_order(table: QuoteTable, days: Ints, trade_day: int) -> Ints:
     quoted = past & ~np.isnan(table.quotes)
     table.problems.add_by_pillar([Fault(table.field, quoted, past_pillar, details)])
     return node_order("tenors", days, trade_day, MAX_PILLARS, skipped=past)
+
+
+def read_fixed_recovery(value: object, table: QuoteTable) -> Real | None:
+    if value is None:
+        return None
+    fixed = read_numbers("fixed_recovery", value, RECOVERY, gaps=True)
+    if np.shape(fixed) not in ((), table.quotes.shape[:-1]):
+        raise InputError(f"fixed_recovery has shape {np.shape(fixed)}; give one value, or one for each name")
+    check_names(Labelled("fixed_recovery", labels_of(value, 0)), "the names are", table.names)
+    return fixed
 
 
 def read_smoothing(interpolation: str, smoothing: float | None) -> float:

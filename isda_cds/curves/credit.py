@@ -7,15 +7,14 @@ import numpy as np
 
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report
-from isda_cds._kernel.native import MAX_LIFE, NO_DAY
+from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Bools, Date, Floats, Indices, Ints, Real, Shape, Text, Texts, Whole
-from isda_cds.conventions.model import STANDARD_MODEL, Model
-from isda_cds.conventions.schedules import STANDARD_RULES, DateRules
+from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import CreditQuotes, of_names
 from isda_cds.curves.discounting import Discounting
-from isda_cds.curves.groups import groups_on
-from isda_cds.curves.hazards import Hazards, par_spread_bp
+from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp
+from isda_cds.curves.pillar_terms import STANDARD_PILLARS, PillarTerms
 from isda_cds.errors import InputError
 
 _MOST_BUCKETS = 50
@@ -31,18 +30,26 @@ class Credit:
     adjusted: Bools | None = None  # by name and pillar: its hazard rate was floored or is negative
     quotes: CreditQuotes | None = None
     rates: Discounting | None = None  # that it was bootstrapped on
-    rules: DateRules = STANDARD_RULES
-    model: Model = STANDARD_MODEL
+    terms: PillarTerms = STANDARD_PILLARS  # of its quotes and its par spreads
+    fixed_recovery: Real | None = None  # likewise
+    plain_tenors: bool = (
+        False  # it was made from tenors that count from the trade date, so it is read by them
+    )
 
     @property
     def shape(self) -> Shape:
         return self.hazards.rates.shape[:-1]
+
+    @property
+    def model(self) -> Model:
+        return self.terms.model
 
     def pick(self, index: Indices) -> "Credit":
         return replace(
             self,
             hazards=self.hazards._replace(rates=self.hazards.rates[index]),
             recovery=of_names(self.recovery, index),
+            fixed_recovery=of_names(self.fixed_recovery, index),
             names=of_names(self.names, index),
             problems=None if self.problems is None else np.asarray(self.problems[index], object),
             adjusted=of_names(self.adjusted, index),
@@ -73,10 +80,12 @@ class Credit:
         no_life = (days == trade_day) | (days > trade_day + MAX_LIFE)
         report(None, Fault("maturities", no_life, _no_life, (to_dates(days),)))
         unique, group = np.unique(days, return_inverse=True)
-        groups = groups_on([rates], 0, unique, NO_DAY, self.rules, self.model)
+        self.terms.check(rates, "maturities", unique)
+        groups = self.terms.groups(rates, unique)
         name = self.each_name(days)
         legs = self.hazards.legs(groups, group.reshape(days.shape).astype(np.int32), name)
-        return par_spread_bp(legs, np.broadcast_to(self.recovery, self.shape).ravel()[name])
+        paid = paid_recovery(self.fixed_recovery, self.recovery)
+        return par_spread_bp(legs, np.broadcast_to(paid, self.shape).ravel()[name])
 
     def quotes_on(self, rates: Discounting) -> CreditQuotes:
         """Return the quotes, or for a curve that has none, the par spreads at its dates or at some of them."""
@@ -84,7 +93,7 @@ class Credit:
             return self.quotes
         days = self.days[:: -math.ceil(len(self.days) / _MOST_BUCKETS)][::-1]
         return CreditQuotes(
-            rates, days, self.par_spread_bp(days, rates), self.recovery, self.rules, self.model
+            rates, days, self.par_spread_bp(days, rates), self.recovery, self.terms, self.fixed_recovery
         )
 
 

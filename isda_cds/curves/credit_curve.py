@@ -40,7 +40,7 @@ from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_nodes import SURVIVAL, per_name, read_nodes
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards
-from isda_cds.curves.nodes import not_before, read_interval
+from isda_cds.curves.nodes import not_before, read_interval, read_node_days
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.smooth import pricing_errors_bp
 from isda_cds.errors import InputError
@@ -102,7 +102,11 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         *,
         recovery: NumberOrMany = DEFAULT_RECOVERY,
     ) -> "OneOrMany":
-        """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates)."""
+        """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates).
+
+        Tenors count from the trade date, here and when such a curve is asked for probabilities. A first node
+        on the trade date covers no time, so its rate has no effect.
+        """
         nodes = read_nodes(trade_date, dates, "hazard_rates", hazard_rates, HAZARD, recovery)
         return cls(nodes.credit(nodes.table[..., nodes.order]))
 
@@ -115,7 +119,10 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         *,
         recovery: NumberOrMany = DEFAULT_RECOVERY,
     ) -> "OneOrMany":
-        """Make curves from survival probabilities, of shape (dates,) or (names, dates)."""
+        """Make curves from survival probabilities, of shape (dates,) or (names, dates).
+
+        Dates and tenors are as in `from_hazard_rates`. A first node on the trade date has a survival of 1.
+        """
         nodes = read_nodes(trade_date, dates, "survival", survival, SURVIVAL, recovery)
         fall = np.diff(-np.log(nodes.table[..., nodes.order]), prepend=0)
         rates = fall * 365 / np.diff(nodes.days, prepend=nodes.trade_day) + 0.0
@@ -171,7 +178,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         quotes = self._inner.quotes
         if quotes is None:
             return None
-        terms = quotes.groups, quotes.running_bp, quotes.points, quotes.recovery
+        terms = quotes.groups, quotes.running_bp, quotes.points, quotes.paid_recovery
         return read_only(pricing_errors_bp(self._inner.hazards, *terms))
 
     @overload
@@ -228,7 +235,11 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         """Return par spreads in basis points, on `rates` or on those that the curve was bootstrapped on."""
         own = self._inner.rates
         discounting = own if rates is None and own else read_market(rates, self)[0]
-        return plain(self._inner.par_spread_bp(self._read_days("maturities", maturities), discounting))
+        return plain(
+            self._inner.par_spread_bp(
+                self._read_days("maturities", maturities, of_contracts=True), discounting
+            )
+        )
 
     def plot(self, path: PathLike | None = None, rates: RateCurve | None = None) -> "Figure":
         """Draw par spread, hazard rate and survival, save it if given a path, and return the matplotlib figure.
@@ -290,9 +301,11 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
                 )
         return np.array([places[name][0] for name in wanted.levels])[wanted.codes]
 
-    def _read_days(self, field: str, dates: object) -> Whole:
+    def _read_days(self, field: str, dates: object, *, of_contracts: bool = False) -> Whole:
         day = self._inner.hazards.trade_day
-        days = not_before(field, self._inner.rules.read_maturities(day, field, dates), day)
+        plain_tenors = self._inner.plain_tenors and not of_contracts
+        read = read_node_days if plain_tenors else self._inner.terms.rules.read_maturities
+        days = not_before(field, read(day, field, dates), day)
         report(None, self._inner.hazards.beyond_survival(field, days, self._inner.each_name(days)))
         return days
 

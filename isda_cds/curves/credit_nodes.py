@@ -1,11 +1,12 @@
 """Reading the table of values by name and date from which credit curves are made."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.arrays import common_shape, shared_index
-from isda_cds._inputs.dates import read_day, read_days
+from isda_cds._inputs.dates import read_day
 from isda_cds._inputs.faults import Fault
 from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import RECOVERY, Range, read_numbers
@@ -13,7 +14,7 @@ from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Floats, Ints, Real
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.hazards import Hazards
-from isda_cds.curves.nodes import node_order
+from isda_cds.curves.nodes import has_tenors, node_order, read_node_days
 from isda_cds.errors import InputError
 
 SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
@@ -25,12 +26,13 @@ class Nodes(NamedTuple):
     order: Ints  # that sorts the table's last axis by date
     table: Floats  # as it was given
     recovery: Real
+    plain_tenors: bool
 
     def credit(self, hazard_rates: Floats) -> Credit:
         hazards = Hazards(
             self.trade_day, self.days[:-1], np.ascontiguousarray(hazard_rates), int(self.days[-1])
         )
-        return Credit(hazards, self.days, self.recovery)
+        return Credit(hazards, self.days, self.recovery, plain_tenors=self.plain_tenors)
 
 
 def per_name(
@@ -53,7 +55,8 @@ def read_nodes(
     trade_date: object, dates: object, field: str, values: object, allowed: Range, recovery: object
 ) -> Nodes:
     day = read_day("trade_date", trade_date)
-    days = np.atleast_1d(read_days("dates", dates))
+    read = functools.partial(read_node_days, day)
+    days = np.atleast_1d(read("dates", dates))
     table = np.atleast_1d(read_numbers(field, values, allowed))
     beside = {"dates": dates} if table.ndim == 1 else {"recovery": recovery}
     shared_index({field: values, **beside})
@@ -61,8 +64,10 @@ def read_nodes(
         raise InputError(
             f"{field} has shape {table.shape} and dates has {days.shape}; give a value for each date"
         )
-    check_dates(field, labels_of(values, -1), "dates", days)
-    if allowed is SURVIVAL and days.size > 1 and days[0] == day and np.all(table[..., 0] == 1):
+    check_dates(field, labels_of(values, -1), "dates", days, read)
+    if days.size > 1 and days[0] == day and (allowed is not SURVIVAL or np.all(table[..., 0] == 1)):
         days, table = days[1:], table[..., 1:]
     order = node_order("dates", days, day, MAX_CURVE_DATES)
-    return Nodes(day, days[order].astype(np.int32), order, *per_name(field, table, recovery))
+    return Nodes(
+        day, days[order].astype(np.int32), order, *per_name(field, table, recovery), has_tenors(dates)
+    )

@@ -10,11 +10,9 @@ from isda_cds._kernel import pricing
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
 from isda_cds._types import Bools, Floats, Indices, Ints, Real
-from isda_cds.conventions.model import Model
-from isda_cds.conventions.schedules import DateRules
 from isda_cds.curves.discounting import Discounting
-from isda_cds.curves.groups import groups_on
-from isda_cds.curves.hazards import Hazards
+from isda_cds.curves.hazards import Hazards, paid_recovery
+from isda_cds.curves.pillar_terms import PillarTerms
 from isda_cds.curves.shock import Shock
 from isda_cds.curves.smooth import SmoothFit
 
@@ -37,8 +35,8 @@ class CreditQuotes:
     days: Ints  # the pillars' maturities, ascending
     spread_bp: Floats  # par spreads, or quoted spreads if there are coupons
     recovery: Real
-    rules: DateRules
-    model: Model
+    terms: PillarTerms
+    fixed_recovery: Real | None = None  # of the pillars' contracts, for all names or for each
     coupon_bp: Floats | None = None
     points: Floats | None = None  # at the coupons
     interpolation: Interpolation = "flat"
@@ -47,7 +45,11 @@ class CreditQuotes:
 
     @property
     def groups(self) -> Groups:
-        return groups_on([self.rates], 0, self.days, NO_DAY, self.rules, self.model)
+        return self.terms.groups(self.rates, self.days)
+
+    @property
+    def paid_recovery(self) -> Real:
+        return paid_recovery(self.fixed_recovery, self.recovery)
 
     @property
     def running_bp(self) -> Floats:
@@ -58,7 +60,8 @@ class CreditQuotes:
         """Convert between quoted spreads and points, each pillar on its own flat hazard rate."""
         pillar, recovery = np.arange(len(self.days), dtype=np.int32), np.asarray(self.recovery)[..., None]
         terms = quotes.shape, from_spread, quotes, self.running_bp, recovery
-        return np.asarray(pricing.convert(self.groups, pillar, *terms).converted)
+        fixed = None if self.fixed_recovery is None else np.asarray(self.fixed_recovery)[..., None]
+        return np.asarray(pricing.convert(self.groups, pillar, *terms, fixed_recovery=fixed).converted)
 
     def solve(self, *, allow_negative: bool, threads: int = 1) -> tuple[Hazards, NDArray[np.uint8]]:
         """Return the curves and the kernel's status for each pillar."""
@@ -69,14 +72,14 @@ class CreditQuotes:
             ends = np.union1d(steps, self.days)
         if self.interpolation == "smooth":
             fit = SmoothFit(self.groups, day, ends, self.smoothing)
-            hazards = fit.each_name(self.spread_bp, self.running_bp, self.points, self.recovery)
+            hazards = fit.each_name(self.spread_bp, self.running_bp, self.points, self.paid_recovery)
             return hazards, np.zeros(self.spread_bp.shape, np.uint8)
         rates, status = pricing.bootstrap(
             self.groups,
             ends,
             self.running_bp,
             self.points,
-            self.recovery,
+            self.paid_recovery,
             linear=self.interpolation == "linear",
             allow_negative=allow_negative,
             threads=threads,
@@ -108,5 +111,5 @@ class CreditQuotes:
             hazards.rates[lost.any(axis=-1, keepdims=True) & beyond] = np.nan
 
     def pick(self, index: Indices) -> "CreditQuotes":
-        tables = ("spread_bp", "coupon_bp", "points", "recovery")
+        tables = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery")
         return replace(self, **{field: of_names(getattr(self, field), index) for field in tables})

@@ -19,6 +19,7 @@ class Discounting:
     nodes: RateNodes
     source: RateQuotes | None  # None for a curve that was not built from quotes
     rates_day: int  # the trade date whose rates it holds
+    words: str = ""  # what a curve without quotes was made from, such as "flat 3%"
 
     @classmethod
     def solved(cls, quotes: RateQuotes, rates_day: int | None = None) -> "Discounting":
@@ -29,6 +30,12 @@ class Discounting:
     def holidays(self) -> Holidays:
         """The calendar of the contracts on this curve."""
         return CALENDARS[usual_calendar(self.currency, self.day)]
+
+    @property
+    def description(self) -> str:
+        """What it was made from, in a few words."""
+        quotes = self.source.quotes if self.source else ()
+        return "/".join(dict.fromkeys(kind for kind, _, _ in quotes)) or self.words
 
     def log_discount(self, days: Whole) -> Floats:
         nodes, logs = self.nodes.days, self.nodes.log_discount

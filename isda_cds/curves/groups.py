@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from isda_cds._inputs.arrays import Coded
 from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.rates import RateNodes
-from isda_cds._types import Whole
-from isda_cds.conventions.calendars import CALENDARS
+from isda_cds._types import Cell, Whole
+from isda_cds.conventions.calendars import CALENDARS, holidays_of, usual_calendar
 from isda_cds.conventions.model import Model, scheme_of
+from isda_cds.conventions.own_terms import LEFT_OUT, SCHEDULE_TERMS, OwnTerms
 from isda_cds.conventions.schedules import DateRules
 from isda_cds.curves.discounting import Discounting
 
@@ -18,9 +23,35 @@ def nodes_of(curves: Curves) -> list[RateNodes | None]:
 
 
 def groups_on(
-    curves: Curves, curve: Whole, maturity: Whole, start: Whole, rules: DateRules, model: Model
+    curves: Curves, curve: Whole, maturity: Whole, own: OwnTerms, rules: DateRules, model: Model
 ) -> Groups:
-    """Describe groups by their curve's position and their days. A missing curve fails its groups."""
+    """Describe groups by their curve's position, their maturity and their own terms.
+
+    A missing curve fails its groups.
+    """
     holidays = CALENDARS[model.calendar] if model.calendar else None
     calendars = [(holidays or each.holidays) if each else None for each in curves]
-    return Groups(nodes_of(curves), calendars, curve, maturity, start, rules.schedule, scheme_of(model))
+    groups = Groups(nodes_of(curves), calendars, curve, maturity, NO_DAY, rules.schedule, scheme_of(model))
+    for name, column in own.items():
+        groups = _with_term(groups, name, column, curves, model)
+    return groups
+
+
+def _with_term(groups: Groups, name: str, column: Coded[Cell], curves: Curves, model: Model) -> Groups:
+    if name == "start":
+        return groups._replace(start=column.expand())
+    if name == "calendar":
+        # A calendar may add to the usual one, so each has a version for each usual one.
+        usual = [
+            model.calendar or usual_calendar(each.currency, each.day) if each else "none" for each in curves
+        ]
+        versions = sorted(set(usual))
+        version = Coded(groups.curve, [versions.index(each) for each in usual]).expand()
+        own_calendars = [holidays_of(str(calendar), each) for calendar in column.levels for each in versions]
+        schedule = groups.schedule._replace(calendar=column.codes * len(versions) + version)
+        return groups._replace(schedule=schedule, own_calendars=own_calendars)
+    field = SCHEDULE_TERMS[name].in_schedule
+    levels = np.asarray(column.levels, np.int32)
+    codes = np.where(levels == LEFT_OUT, getattr(groups.schedule, field), levels)[column.codes]
+    changed: dict[str, Cell] = {field: codes if np.ndim(codes) else int(codes)}
+    return groups._replace(schedule=groups.schedule._replace(**changed))

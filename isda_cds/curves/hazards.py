@@ -88,9 +88,17 @@ def _above_one(date: Date, last: Date) -> str:
     )
 
 
+def paid_recovery(fixed: Real | None, market: Real) -> Real:
+    """Return the recovery that a default pays by: the fixed one, where that is a number."""
+    return market if fixed is None else np.where(np.isnan(fixed), market, fixed)[()]
+
+
 def par_spread_bp(legs: Legs, recovery: Real) -> Floats:
-    with np.errstate(all="ignore"):  # a forward start that cannot survive to its start has neither leg
-        return 1e4 * (1 - recovery) * legs.protection / legs.annuity
+    """Return NaN where no coupon is left to balance the protection."""
+    with np.errstate(all="ignore"):
+        spread_bp = np.asarray(1e4 * (1 - recovery) * legs.protection / legs.annuity)
+    np.copyto(spread_bp, np.nan, where=legs.annuity <= 0)
+    return spread_bp
 
 
 def points_upfront(legs: Legs, recovery: Real, coupon_bp: Real) -> Floats:

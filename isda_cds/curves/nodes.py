@@ -1,16 +1,40 @@
 """What rate curves and credit curves share: reading their dates, and the dates asked of them."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from isda_cds._inputs.arrays import common_shape, shared_index
-from isda_cds._inputs.dates import to_date, to_dates
-from isda_cds._inputs.faults import Fault, report
+from isda_cds._inputs.arrays import Unusable, common_shape, shared_index
+from isda_cds._inputs.dates import parse_day, read_days, to_date, to_dates
+from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.spellings import Period, spelt_period
+from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Bools, Date, Ints, Whole
 from isda_cds.errors import InputError
+
+
+def _parse_node(trade_day: int, value: object) -> int:
+    period = None
+    if isinstance(value, str) and value.rstrip()[-1:].isalpha():
+        period = Period(0, 1) if value.strip().upper() in ("ON", "O/N") else spelt_period(value)
+    if period is None:
+        return parse_day(value)
+    if period.months > 12 * MAX_YEARS or period.days > MAX_LIFE:
+        raise Unusable(f"is {shown(value)}; the limit is {MAX_YEARS} years")
+    return int(add_months(trade_day, period.months)) + period.days
+
+
+def read_node_days(trade_day: int, field: str, dates: object) -> Whole:
+    """Read dates, or tenors that count from the trade date and are not moved."""
+    return read_days(field, dates, functools.partial(_parse_node, trade_day))
+
+
+def has_tenors(dates: object) -> bool:
+    """Say of nodes that have been read whether some were tenors."""
+    return bool(np.any(read_node_days(0, "dates", dates) != read_node_days(1, "dates", dates)))
 
 
 def _before(date: Date, trade_date: Date) -> str:

@@ -1,35 +1,40 @@
 """Discount factors from a trade date."""
 
 import datetime
+import functools
 from collections.abc import Mapping
-from typing import Literal, overload
+from typing import Literal, get_args, overload
 
 import numpy as np
 
 from isda_cds._frozen import Facade, inner, lazy
 from isda_cds._inputs.arrays import plain, shared_index
 from isda_cds._inputs.choices import choice, instance, read_currency
-from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
+from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import ZERO_RATE, Range, read_number, read_numbers
+from isda_cds._kernel.columns import year_fractions
 from isda_cds._kernel.rates import RateNodes
 from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Whole
 from isda_cds.conventions.currencies import read_day_count
 from isda_cds.curves.discounting import Discounting
-from isda_cds.curves.nodes import node_order, not_before, read_interval
+from isda_cds.curves.nodes import node_order, not_before, read_interval, read_node_days
 from isda_cds.curves.rate_quotes import Quote, RateQuotes
+from isda_cds.curves.zero_rates import Compounding, flat_nodes, log_discounts, read_compounding
 from isda_cds.errors import InputError
 
-ZeroDayCount = Literal["ACT/365F", "ACT/360"]
+FlatDayCount = Literal["ACT/365F", "ACT/360", "ACT/ACT"]
+ZeroDayCount = Literal[FlatDayCount, "30/360"]
 _DISCOUNT_FACTOR = Range(1e-30, 1e30, "a discount factor is a positive number, such as 0.97")
 
 
 class RateCurve(Facade[Discounting]):
     """One currency's discount factors from one trade date, linear in their logarithm between dates.
 
-    Build one with `from_quotes`, `flat`, `from_zero_rates` or `from_discount_factors`.
+    Build one with `from_quotes`, `flat`, `from_zero_rates` or `from_discount_factors`. Its methods take
+    dates, or tenors that count from the trade date.
     """
 
     def __init__(self, discounting: Discounting | None = None, /, *_: object, **__: object) -> None:
@@ -65,13 +70,20 @@ class RateCurve(Facade[Discounting]):
 
     @classmethod
     def flat(
-        cls, trade_date: Date, rate: Number, *, day_count: ZeroDayCount = "ACT/365F", currency: str = "USD"
+        cls,
+        trade_date: Date,
+        rate: Number,
+        *,
+        day_count: FlatDayCount = "ACT/365F",
+        currency: str = "USD",
+        compounding: Compounding = "continuous",
     ) -> "RateCurve":
-        """Make a curve with one continuously compounded rate, a fraction, on ACT/365F or ACT/360."""
-        day = read_day("trade_date", trade_date)
-        log_discount = -read_number("rate", rate, ZERO_RATE) * 365 / _days_in_year(day_count)
-        nodes = RateNodes([day, day + 365], [0, log_discount], flat=True)
-        return cls(Discounting(day, read_currency(currency), nodes, None, day))
+        """Make a curve with one rate, a fraction. `compounding` is "continuous", "annual" or "semiannual"."""
+        day, given = read_day("trade_date", trade_date), read_number("rate", rate, ZERO_RATE)
+        basis = choice("day_count", read_day_count("day_count", day_count), get_args(FlatDayCount))
+        nodes = flat_nodes(day, given, basis, read_compounding(compounding))
+        words = f"flat {given * 100:.6g}%" + ("" if compounding == "continuous" else f" {compounding}")
+        return cls(Discounting(day, read_currency(currency), nodes, None, day, words))
 
     @classmethod
     def from_zero_rates(
@@ -82,21 +94,30 @@ class RateCurve(Facade[Discounting]):
         *,
         day_count: ZeroDayCount = "ACT/365F",
         currency: str = "USD",
+        compounding: Compounding = "continuous",
     ) -> "RateCurve":
-        """Make a curve from continuously compounded zero rates, as fractions, on ACT/365F or ACT/360."""
+        """Make a curve from zero rates, as fractions.
+
+        Args:
+            dates: dates, or tenors that count from the trade date. The first may be the trade date.
+            day_count: "ACT/365F", "ACT/360", "ACT/ACT" (ISDA) or "30/360".
+            compounding: "continuous", "annual", "semiannual" or "simple".
+        """
         day, days, values = _read_nodes(trade_date, dates, "rates", rates, ZERO_RATE)
-        return cls(_through(day, days, -values * (days - day) / _days_in_year(day_count), currency))
+        years = year_fractions(read_day_count("day_count", day_count), day, not_before("dates", days, day))
+        log_discount = log_discounts(values, years, read_compounding(compounding))
+        return cls(_through(day, days, log_discount, currency, "zero rate"))
 
     @classmethod
     def from_discount_factors(
         cls, trade_date: Date, dates: DateOrMany, discount_factors: NumberOrMany, *, currency: str = "USD"
     ) -> "RateCurve":
-        """Make a curve from discount factors to the trade date, which may be among the dates with a 1."""
+        """Make a curve from discount factors at dates or tenors. The trade date may come first, with a 1."""
         field = "discount_factors"
         day, days, values = _read_nodes(trade_date, dates, field, discount_factors, _DISCOUNT_FACTOR)
         implausible = np.abs(np.log(values)) > ZERO_RATE.high * (days - day) / 365
         report(None, Fault(field, implausible & (days >= day), _implausible, (values, to_dates(days))))
-        return cls(_through(day, days, np.log(values), currency))
+        return cls(_through(day, days, np.log(values), currency, "discount factor"))
 
     @lazy
     def trade_date(self) -> datetime.date:
@@ -159,13 +180,13 @@ class RateCurve(Facade[Discounting]):
 
     def __repr__(self) -> str:
         kinds = " and ".join(dict.fromkeys(kind for kind, _, _ in self.quotes))
-        source = f"{len(self.quotes)} {kinds} rates" if kinds else "zero rates"
+        source = f"{len(self.quotes)} {kinds} rates" if kinds else self._inner.words
         older = f" of {self.rates_date}" if self.rates_date != self.trade_date else ""
         five_years = -self._inner.log_discount(self._inner.day + 1825) / 5
         return f"<RateCurve {self.currency} {self.trade_date} from {source}{older}, 5-year zero rate {five_years:.4%}>"
 
     def _read_days(self, field: str, dates: object) -> Whole:
-        return not_before(field, read_days(field, dates), self._inner.day)
+        return not_before(field, read_node_days(self._inner.day, field, dates), self._inner.day)
 
 
 def read_rate_curve(rates: RateCurve) -> Discounting:
@@ -181,17 +202,13 @@ def _read_quotes(field: str, kind: str, rates: Mapping[str, float] | None) -> li
     return [(kind, tenor, rate) for tenor, rate in rates.items()]
 
 
-def _through(day: int, days: Ints, log_discount: Floats, currency: str) -> Discounting:
+def _through(day: int, days: Ints, log_discount: Floats, currency: str, kind: str) -> Discounting:
     if days.size > 1 and days[0] == day:
         days, log_discount = days[1:], log_discount[1:]
     order = node_order("dates", days, day, MAX_CURVE_DATES)
     nodes = RateNodes([day, *days[order].tolist()], [0, *log_discount[order].tolist()])
-    return Discounting(day, read_currency(currency), nodes, None, day)
-
-
-def _days_in_year(day_count: object) -> int:
-    name = choice("day_count", read_day_count("day_count", day_count), ("ACT/365F", "ACT/360"))
-    return 360 if name == "ACT/360" else 365
+    words = f"{len(order)} {kind}{'s' if len(order) > 1 else ''}"
+    return Discounting(day, read_currency(currency), nodes, None, day, words)
 
 
 def _implausible(factor: float, date: Date) -> str:
@@ -204,11 +221,13 @@ def _read_nodes(
     trade_date: Date, dates: DateOrMany, field: str, values: NumberOrMany, allowed: Range
 ) -> tuple[int, Ints, Floats]:
     shared_index({"dates": dates, field: values})
-    days = np.atleast_1d(read_days("dates", dates))
+    day = read_day("trade_date", trade_date)
+    read = functools.partial(read_node_days, day)
+    days = np.atleast_1d(read("dates", dates))
     numbers = np.atleast_1d(read_numbers(field, values, allowed))
     if days.shape != numbers.shape or days.ndim != 1:
         raise InputError(
             f"dates has shape {days.shape} and {field} has {numbers.shape}; give two lists of one length"
         )
-    check_dates(field, labels_of(values, 0), "dates", days)
-    return read_day("trade_date", trade_date), days, numbers
+    check_dates(field, labels_of(values, 0), "dates", days, read)
+    return day, days, numbers

@@ -1,4 +1,4 @@
-"""Bonds and their payments."""
+"""The terms of a bond."""
 
 import datetime
 from collections.abc import Mapping
@@ -12,7 +12,6 @@ from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.labels import check_row_terms
 from isda_cds._inputs.numbers import Range, read_count, read_numbers
-from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._types import (
     Date,
     DateOrMany,
@@ -28,19 +27,16 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.currencies import read_day_count
-from isda_cds.conventions.schedules import TEXTBOOK
-from isda_cds.curves.discounting import Discounting
-from isda_cds.curves.hazards import Hazards
+from isda_cds.conventions.term_words import word_key
 from isda_cds.errors import InputError
-from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.deals import checked_deals
 
 if TYPE_CHECKING:
     from typing import Any, TypeAlias
 
     AnyBond: TypeAlias = "Bond[Any]"
 
-BondDayCount = Literal["30/360", "ACT/360", "ACT/365F", "ACT/ACT"]
+BondDayCount = Literal["30/360", "ACT/360", "ACT/365F", "ACT/ACT", "ACT/ACT ICMA"]
+ICMA = "ACT/ACT ICMA"
 _COUPON = Range(0, 0.5, "a bond's coupon is a fraction a year, from 0 to 0.5", True)
 
 
@@ -49,6 +45,8 @@ class BondTerms(NamedTuple):
     coupon: Real
     frequency: int
     day_count: str
+    end_of_month: bool
+    settlement_days: int
     shape: Shape
     series_index: Labelled | None
 
@@ -60,13 +58,15 @@ class BondTerms(NamedTuple):
 
 
 class Bond(Facade[BondTerms], Shaped[Size]):
-    """A fixed-coupon or zero-coupon bond that repays 100. It settles on the trade date of its rates.
+    """A fixed-coupon or zero-coupon bond that repays 100.
 
     Args:
         maturity: a date. Coupon dates run back from it and are not moved for holidays.
         coupon: a fraction a year, such as 0.0572; 0 for a zero-coupon bond. This and `maturity` may be arrays.
         frequency: coupons a year: 1, 2, 3, 4, 6 or 12.
-        day_count: "30/360", "ACT/360", "ACT/365F" or "ACT/ACT" (ISDA).
+        day_count: "30/360", "ACT/360", "ACT/365F", "ACT/ACT" (ISDA) or "ACT/ACT ICMA".
+        end_of_month: whether a maturity on a month's last day puts every coupon date on one.
+        settlement_days: weekdays from the trade date to settlement, for which its prices are.
     """
 
     @overload
@@ -76,6 +76,9 @@ class Bond(Facade[BondTerms], Shaped[Size]):
         coupon: Number = ...,
         frequency: int = ...,
         day_count: BondDayCount = ...,
+        *,
+        end_of_month: bool = ...,
+        settlement_days: int = ...,
     ) -> None: ...
     @overload
     def __init__(
@@ -84,6 +87,9 @@ class Bond(Facade[BondTerms], Shaped[Size]):
         coupon: NumberOrMany = ...,
         frequency: int = ...,
         day_count: BondDayCount = ...,
+        *,
+        end_of_month: bool = ...,
+        settlement_days: int = ...,
     ) -> None: ...
     def __init__(
         self,
@@ -91,6 +97,9 @@ class Bond(Facade[BondTerms], Shaped[Size]):
         coupon: NumberOrMany = 0.0,
         frequency: int = 2,
         day_count: BondDayCount = "30/360",
+        *,
+        end_of_month: bool = False,
+        settlement_days: int = 0,
     ) -> None:
         if isinstance(maturity, BondTerms):
             super().__init__(maturity)
@@ -101,8 +110,12 @@ class Bond(Facade[BondTerms], Shaped[Size]):
             raise InputError(f"frequency is {per_year}; use 1, 2, 3, 4, 6 or 12 coupons a year")
         shape = common_shape({"maturity": days, "coupon": coupons})
         index = shared_index({"maturity": maturity, "coupon": coupon})
+        instance("end_of_month", end_of_month, (bool, np.bool_), "True or False")
+        lag = read_count("settlement_days", settlement_days, 0, 30)
         super().__init__(
-            BondTerms(days, coupons, per_year, read_day_count("day_count", day_count), shape, index)
+            BondTerms(
+                days, coupons, per_year, _read_day_count(day_count), bool(end_of_month), lag, shape, index
+            )
         )
 
     @PerRow[datetime.date, Dates | datetime.date]
@@ -126,6 +139,16 @@ class Bond(Facade[BondTerms], Shaped[Size]):
         return self._inner.day_count
 
     @property
+    def end_of_month(self) -> bool:
+        """Whether coupon dates keep to the ends of months."""
+        return self._inner.end_of_month
+
+    @property
+    def settlement_days(self) -> int:
+        """Weekdays from the trade date to settlement."""
+        return self._inner.settlement_days
+
+    @property
     def shape(self) -> Shape:
         """() for one bond, else the shape to which its maturity and coupon broadcast."""
         return self._inner.shape
@@ -135,34 +158,17 @@ class Bond(Facade[BondTerms], Shaped[Size]):
             return f"<Bond of shape {self.shape}>"
         bond = self._inner
         terms = f"frequency={bond.frequency}, day_count={bond.day_count!r}"
+        for name in ("end_of_month", "settlement_days"):
+            terms += f", {name}={getattr(bond, name)}" if getattr(bond, name) else ""
         return f"Bond('{to_dates(bond.maturity)}', {bond.coupon:g}, {terms})"
+
+
+def _read_day_count(value: object) -> str:
+    if isinstance(value, str) and word_key(value) in ("actacticma", "actactisma", "actualactualicma"):
+        return ICMA
+    return read_day_count("day_count", value, also=ICMA)
 
 
 def read_bond(bond: "AnyBond") -> BondTerms:
     instance("bond", bond, Bond, "a Bond")
     return inner(bond)
-
-
-class Payments:
-    """A bond's remaining payments on one day's rates, along a last axis that is padded with zeros."""
-
-    def __init__(self, bond: BondTerms, rates: Discounting) -> None:
-        # Textbook dates have no settlement lag, so their protection leg is the bond's recovery leg.
-        self._deals = checked_deals(inner(Contract(to_dates(bond.maturity), 0, convention=TEXTBOOK)), rates)
-        today, months = rates.day, 12 // bond.frequency
-        count = int(np.max(bond.maturity, initial=today) - today) // (28 * months) + 2
-        dates = add_months(np.asarray(bond.maturity)[..., None], -months * np.arange(count, dtype=np.int32))
-        start, end = dates[..., 1:], dates[..., :-1]
-        due = end > today
-        coupon = 100 * np.asarray(bond.coupon)[..., None]
-        self._days = np.maximum(end, today)
-        amounts = coupon * year_fractions(bond.day_count, start, self._days)
-        amounts[..., 0] += 100
-        self._values = np.where(due, amounts * np.exp(rates.log_discount(self._days)), 0)
-        accrued = coupon * year_fractions(bond.day_count, start, today)
-        self.accrued: Floats = np.where(due & (start <= today), accrued, 0).sum(axis=-1)
-
-    def dirty_price(self, hazards: Hazards, recovery: Real) -> Floats:
-        survival = np.exp(hazards.log_survival(self._days, hazards.name[..., None]))
-        legs = hazards.legs(self._deals.groups, self._deals.group, hazards.name)
-        return np.asarray((self._values * survival).sum(axis=-1) + 100 * recovery * legs.protection)

@@ -17,7 +17,8 @@ from isda_cds.curves.hazards import Hazards, par_spread_bp
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.curves.roots import find_roots
 from isda_cds.errors import NoSolutionError
-from isda_cds.pricing.bond import Bond, Payments, read_bond
+from isda_cds.pricing.bond import Bond, read_bond
+from isda_cds.pricing.bond_payments import Payments
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.deals import checked_deals
 

@@ -1,7 +1,7 @@
 """The terms of one or many credit default swaps."""
 
 import datetime
-from typing import TYPE_CHECKING, TypedDict, overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from isda_cds._types import (
     TextOrMany,
     Texts,
 )
+from isda_cds.conventions.own_terms import SCHEDULE_TERMS, ScheduleOfMany, ScheduleOfOne, as_written
 from isda_cds.conventions.schedules import STANDARD, STANDARD_RULES, Convention, read_convention
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.errors import InputError
@@ -43,8 +44,8 @@ if TYPE_CHECKING:
 _DEFAULTS = {name: term.default for name, term in TERMS.items()} | {"convention": STANDARD}
 
 
-class _TermsOfOne(TypedDict, total=False):
-    start: Date | None
+class _TermsOfOne(ScheduleOfOne, total=False):
+    fixed_recovery: Number | None
     factor: Number
     recovery: Number | None
     currency: str | None
@@ -53,8 +54,8 @@ class _TermsOfOne(TypedDict, total=False):
     convention: Convention
 
 
-class _TermsOfMany(TypedDict, total=False):
-    start: DateOrMany | None
+class _TermsOfMany(ScheduleOfMany, total=False):
+    fixed_recovery: NumberOrMany | None
     factor: NumberOrMany
     recovery: NumberOrMany | None
     currency: TextOrMany | None
@@ -99,6 +100,16 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
     currency = _term[str | None, Texts | str | None]()
     name = _term[str | None, Texts | str | None]()
     red_code = _term[str | None, Texts | str | None]()
+    frequency = _term[str, Texts | str]()
+    day_count = _term[str, Texts | str]()
+    stub = _term[str | None, Texts | str | None]()
+    first_coupon = _term[datetime.date | None, Dates | datetime.date | None]()
+    business_day = _term[str, Texts | str]()
+    calendar = _term[str | None, Texts | str | None]()
+    step_in_days = _term[int, Texts | int]()
+    settlement_days = _term[int, Texts | int]()
+    pay_accrued = _term[bool, Texts | bool]()
+    fixed_recovery = _term[float | None, Floats | float | None]()
 
     @overload
     def __init__(
@@ -180,6 +191,8 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
         words = []
         for name, default in _DEFAULTS.items():
             value = getattr(self, name)
+            if name in SCHEDULE_TERMS:
+                default = as_written(TERMS[name], {}, self._inner.rules.schedule)
             if value != default or name in ("notional", "side"):
                 words.append(f"{name}={shown(str(value) if isinstance(value, datetime.date) else value)}")
         return f"Contract({', '.join(words)})"
@@ -191,19 +204,26 @@ def read_contract(field: str, contract: "AnyContract") -> ContractTerms:
 
 
 def _comparable(contract: "AnyContract") -> tuple[Cell, ...]:
-    """NaT differs from itself, so dates are compared as day numbers."""
-    dated = {name: getattr(inner(contract), name).expand() for name in TERMS if TERMS[name].kind == "date"}
-    return tuple(dated[name] if name in dated else getattr(contract, name) for name in _DEFAULTS)
+    """NaT and NaN differ from themselves, so they are compared as None."""
+    values = (getattr(contract, name) for name in _DEFAULTS)
+    return tuple(
+        np.where(each == each, each, np.array(None)) if isinstance(each, np.ndarray) else each
+        for each in values
+    )
 
 
 def _as_seen(term: Term, terms: ContractTerms) -> Cell:
+    if term.in_schedule:
+        return as_written(term, terms.own, terms.rules.schedule)
     value = getattr(terms, term.name)
+    if term.may_be_blank and isinstance(value, float) and np.isnan(value):
+        return None
     if term.kind == "maturity" and np.any(np.asarray(value.levels) >= TENOR):
         levels = [
             tenor_text(day - TENOR) if day >= TENOR else to_dates(day) for day in map(int, value.levels)
         ]
         return np.array(levels, object)[value.codes]
-    if term.kind in ("maturity", "date"):
+    if term.kind == "maturity":
         return to_dates(value.expand())
     if term.kind == "side":
         sides = np.select([value > 0, value < 0], ["buy", "sell"], "")

@@ -1,24 +1,25 @@
 """A contract's terms, checked and in the form that is priced. `Contract` is their public face."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import Coded, Labelled, as_array, common_shape, parse_each, shared_index
 from isda_cds._inputs.choices import parse_optional_currency, read_sides
-from isda_cds._inputs.dates import code_days, parse_optional_day
+from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import Fault
 from isda_cds._inputs.labels import check_row_names, check_row_terms
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Array, Cell, Real, Shape, Text, Whole
+from isda_cds.conventions.own_terms import NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms, read_own_terms
 from isda_cds.conventions.schedules import DateRules
 from isda_cds.conventions.terms import TERMS, Term
+from isda_cds.curves.hazards import paid_recovery
 from isda_cds.errors import InputError
 
-_NO_DATE = Coded[int](0, (NO_DAY,))
 _NO_WORD = Coded[str](0, ("",))
 
 
@@ -31,17 +32,18 @@ class Earliest(NamedTuple):
 
 class ContractTerms(NamedTuple):
     rules: DateRules
-    # One field for each of TERMS.
+    # One field for each of TERMS, but for those of the schedule, which are in `own`.
     maturity: Coded[int]  # a day, or TENOR plus months
     notional: Real
     side: Real  # 1 for bought protection, -1 for sold
     coupon_bp: Real | None = None
-    start: Coded[int] = _NO_DATE
     factor: Real = 1.0
     recovery: Real | None = None
     currency: Coded[str] = _NO_WORD
     name: Text | None = None
     red_code: Text | None = None
+    fixed_recovery: Real | None = None  # NaN in the rows that have none
+    own: OwnTerms = NO_OWN_TERMS
     # What follows from them.
     shape: Shape = ()
     arrays: Mapping[str, Array] = {}  # of the terms that have a value for each row
@@ -49,6 +51,16 @@ class ContractTerms(NamedTuple):
     series_index: Labelled | None = None
     is_index: bool = False
     earliest: Earliest | None = None
+    series_name: Callable[[int], str] | None = None  # of an index on the run, from the trade day
+
+    @property
+    def start(self) -> Whole:
+        """Each row's own start, or NO_DAY."""
+        return cast(Whole, self.own["start"].expand()) if "start" in self.own else NO_DAY
+
+    def paid_recovery(self, market: Real) -> Real:
+        """Return the recovery that a default pays by."""
+        return paid_recovery(self.fixed_recovery, market)
 
     def shape_with(self, columns: Mapping[str, object]) -> Shape:
         """Return the shape of a call on these contracts, whose other per-row inputs are `columns`."""
@@ -71,11 +83,15 @@ class ContractTerms(NamedTuple):
 
     def changed(self, rules: DateRules, changes: Mapping[str, object]) -> "ContractTerms":
         """Return the terms with some of them read anew."""
-        kept = {name: getattr(self, name) for name in TERMS if name not in changes}
+        kept = {
+            name: getattr(self, name) for name in TERMS if name not in changes and name not in SCHEDULE_TERMS
+        }
+        kept["own"] = {name: column for name, column in self.own.items() if name not in changes}
         faults = [fault for fault in self.faults if fault.field not in changes]
         terms = read_terms(rules, changes, kept, faults, self.series_index)
         earliest = None if "maturity" in changes else self.earliest
-        return terms._replace(is_index=self.is_index, earliest=earliest)
+        series_name = None if {"maturity", "name"} & set(changes) else self.series_name
+        return terms._replace(is_index=self.is_index, earliest=earliest, series_name=series_name)
 
 
 def read_terms(
@@ -88,7 +104,9 @@ def read_terms(
     """Check the terms that were given, and add them to the `values` and `faults` of those already read."""
     for name, value in given.items():
         term = TERMS[name]
-        if value is not None or term.default is not None or name == "maturity":
+        if term.in_schedule:
+            values["own"] = {**values.get("own", {}), **read_own_terms({name: value}, faults)}
+        elif value is not None or term.default is not None or name == "maturity":
             values[name] = _read_term(term, value, rules, faults)
     if values.get("coupon_bp") is None and rules.has_fixed_coupon:
         raise InputError("coupon_bp is missing; a standard contract has a fixed coupon, such as 100 or 500")
@@ -96,13 +114,14 @@ def read_terms(
         if not np.ndim(fault.rows):
             raise fault.as_error()
     arrays = {}
-    for name, value in values.items():
+    for name, value in (*values.items(), *values.get("own", {}).items()):
         column = value.codes if type(value) is Coded else value
         if type(column) is np.ndarray:
             arrays[name] = column
     if not arrays:
         return ContractTerms(rules, **values)
-    shape, index = common_shape(arrays), shared_index(given, series_index)
+    per_row = {name: value for name, value in given.items() if name in arrays}
+    shape, index = common_shape(arrays), shared_index(per_row, series_index)
     terms = ContractTerms(
         rules, **values, shape=shape, arrays=arrays, faults=tuple(faults), series_index=index
     )
@@ -112,13 +131,11 @@ def read_terms(
 
 def _read_term(term: Term, value: object, rules: DateRules, faults: list[Fault]) -> object:
     if term.allowed:
-        return read_numbers(term.name, value, term.allowed, faults)
+        return read_numbers(term.name, value, term.allowed, faults, gaps=term.may_be_blank)
     if term.kind == "maturity":
         return code_days(term.name, value, faults, rules.parse_maturity)
     if term.kind == "side":
         return read_sides(term.name, value, faults)
-    if term.kind == "date":
-        return code_days(term.name, value, faults, parse_optional_day)
     if term.kind == "currency":
         return parse_each(term.name, value, parse_optional_currency, "", faults)
     labels = as_array(term.name, value)

@@ -9,12 +9,12 @@ from isda_cds._inputs.arrays import Coded, combine
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups
-from isda_cds._kernel.native import MAX_LIFE, NO_DAY
-from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Date, Text, Whole
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Cell, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.groups import Curves, groups_on, nodes_of
+from isda_cds.curves.schedule_faults import schedule_faults
 from isda_cds.pricing.contract_terms import ContractTerms
 from isda_cds.pricing.rate_choice import one_curve, other_currency
 
@@ -61,12 +61,7 @@ class Deals(NamedTuple):
 
     def report_dates(self, faults: list[Fault]) -> None:
         """Say why the kernel could not schedule some groups."""
-        trade, maturity, start = self.trade_day, self.maturity, self.per_row(self.groups.start)
-        known = (trade != NO_DAY) & (maturity != NO_DAY)
-        dates = to_dates(maturity), to_dates(trade)
-        report(faults, Fault("maturity", known & (maturity <= trade), _matured, dates))
-        report(faults, Fault("maturity", known & (maturity > trade + MAX_LIFE), _too_long, dates))
-        report(faults, Fault("start", known & (start >= maturity), _starts_late, (to_dates(start), dates[0])))
+        faults += schedule_faults(self.groups, self.group, self.of_curves("day", NO_DAY))
 
 
 def make_deals(
@@ -74,10 +69,13 @@ def make_deals(
 ) -> Deals:
     """Group contracts, each on its rate curve. Rows that do not suit their curve join the faults."""
     rates = list(curves.levels)
-    group, (curve, term, start) = combine(curves, terms.maturity, terms.start)
+    group, (curve, term, *levels) = combine(curves, terms.maturity, *terms.own.values())
+    own: dict[str, Coded[Cell]] = {
+        name: Coded(at, column.levels) for (name, column), at in zip(terms.own.items(), levels, strict=True)
+    }
     trade_day = Coded(curve, [each.day if each else NO_DAY for each in rates]).expand()
     maturity = terms.rules.maturity(trade_day, terms.maturity.at(term))
-    groups = groups_on(rates, curve, maturity, terms.start.at(start), terms.rules, model)
+    groups = groups_on(rates, curve, maturity, own, terms.rules, model)
     deals = Deals(terms, model, rates, group, groups)
 
     if any(terms.currency.levels):
@@ -100,15 +98,3 @@ def checked_deals(terms: ContractTerms, rates: Discounting, model: Model = STAND
     deals.report_dates(faults)
     raise_first(faults)
     return deals
-
-
-def _matured(maturity: Date, trade_date: Date) -> str:
-    return f"is {maturity}, so the contract has matured by the trade date, {trade_date}; it must be later"
-
-
-def _too_long(maturity: Date, trade_date: Date) -> str:
-    return f"is {maturity}; the limit is {MAX_YEARS} years from the trade date, {trade_date}"
-
-
-def _starts_late(start: Date, maturity: Date) -> str:
-    return f"is {start}; it must be before the maturity, {maturity}"

@@ -9,6 +9,7 @@ from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import FACTOR, Range, read_numbers
+from isda_cds._kernel.columns import year_fractions
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Amount, Date, DateOrMany, Floats, Number, NumberOrMany, One, Real, Record, Whole
 from isda_cds.conventions.model import STANDARD_MODEL
@@ -30,7 +31,7 @@ class DefaultSettlement(Record, Generic[Amount]):
     """Amounts in the contract's currency, positive when the holder receives them."""
 
     protection_payment: Amount  # the loss in cash, or par against the bonds
-    accrued_days: Amount  # from the last coupon date through the event date
+    accrued_days: Amount  # from the last coupon date through the event date; negative for a rebate
     accrued: Amount  # the coupon for those days, which the buyer pays
     net_amount: Amount  # protection_payment + accrued
     bonds_received: Amount  # face value, under physical delivery; negative for the buyer, who delivers
@@ -46,6 +47,7 @@ def settle_default(
     physical: bool = ...,
     weight: Number | None = ...,
     trade_date: Date | None = ...,
+    settlement_date: Date | None = ...,
 ) -> "DefaultSettlement[float]": ...
 @overload
 def settle_default(
@@ -56,6 +58,7 @@ def settle_default(
     physical: bool = ...,
     weight: NumberOrMany | None = ...,
     trade_date: DateOrMany | None = ...,
+    settlement_date: DateOrMany | None = ...,
 ) -> "DefaultSettlement[Floats]": ...
 def settle_default(
     contract: "AnyContract",
@@ -65,21 +68,27 @@ def settle_default(
     physical: bool = False,
     weight: NumberOrMany | None = None,
     trade_date: DateOrMany | None = None,
+    settlement_date: DateOrMany | None = None,
 ) -> "DefaultSettlement[Real]":
     """Settle a credit event, in cash at the auction's final price or by physical delivery.
 
     Args:
         contract: its currency, or else USD, chooses the holiday calendar.
-        final_price: in percent of par, such as 35.
+        final_price: in percent of par, such as 35. A contract with a `fixed_recovery` pays by that instead.
         physical: deliver bonds against par instead; there is then no final price.
         weight: for an index, the member's share of the original notional, such as 0.008.
         trade_date: when the contract was struck. It fixes a tenor, which otherwise rolls from the event,
             and the start of cover, which for a standard contract is 60 days before.
+        settlement_date: coupons up to this date count as paid, and the buyer gets back the part of them that
+            accrued after the event. If left out, none was paid after the event.
     """
     terms = read_contract("contract", contract)
     instance("physical", physical, (bool, np.bool_), "True or False")
-    if physical == (final_price is not None):
+    is_fixed = ~np.isnan(np.nan if terms.fixed_recovery is None else terms.fixed_recovery)
+    if physical == (final_price is not None) and (physical or not np.all(is_fixed)):
         raise InputError("give either final_price, for cash settlement, or physical=True")
+    if physical and np.any(is_fixed):
+        raise InputError("physical is True, but a contract with a fixed_recovery settles in cash")
     if terms.coupon_bp is None:
         raise InputError("coupon_bp is missing; the accrued coupon needs it")
     if weight is None and (terms.is_index or np.any(terms.factor != 1)):
@@ -87,27 +96,26 @@ def settle_default(
             "weight is missing; for an index, give the member's share of the original notional, such as 0.008"
         )
     raise_first(terms.faults)
-    given = {"event_date": event_date, "final_price": final_price, "weight": weight, "trade_date": trade_date}
-    terms.check_labels(given)
+    dates = {"event_date": event_date, "trade_date": trade_date, "settlement_date": settlement_date}
+    terms.check_labels({**dates, "final_price": final_price, "weight": weight})
     event = read_days("event_date", event_date)
-    recovered = 0 if physical else read_numbers("final_price", final_price, _FINAL_PRICE) / 100
-    share = 1.0 if weight is None else read_numbers("weight", weight, FACTOR)
     struck = None if trade_date is None else read_days("trade_date", trade_date)
-    columns = {"event_date": event, "final_price": recovered, "weight": share, "trade_date": struck}
-    shape = common_shape({**terms.arrays, **columns})
+    settled = None if settlement_date is None else read_days("settlement_date", settlement_date)
+    auction = 0.0 if final_price is None else read_numbers("final_price", final_price, _FINAL_PRICE) / 100
+    share = 1.0 if weight is None else read_numbers("weight", weight, FACTOR)
+    columns = {"event_date": event, "trade_date": struck, "settlement_date": settled}
+    shape = common_shape({**terms.arrays, **columns, "final_price": auction, "weight": share})
     report(None, Fault("weight", share > terms.factor + 1e-9, _more_than_left, (share, terms.factor)))
+    if settled is not None:
+        report(
+            None, Fault("settlement_date", settled < event, _too_soon, (to_dates(settled), to_dates(event)))
+        )
 
     pinned = _pinned(terms, event, struck)
-    # Seen from the day before, the event is step-in, so a coupon date on the next day is still to come.
-    deals = _deals_on(pinned, event - 1)
-    days = event + terms.rules.schedule.extra_day - deals.per_row(deals.groups.dates().accrual_start)
-    if struck is not None:
-        # An event in the 60 days before the trade may precede the first coupon that the trade accrues.
-        at_trade = _deals_on(pinned, struck)
-        days = np.where(event < at_trade.per_row(at_trade.groups.dates().accrual_start), 0, days)
-
+    days, years = _owed(pinned, event, struck, settled)
     size = terms.side * terms.notional * share
-    payment, accrued = size * (1 - recovered), -size * terms.coupon_bp / 1e4 * days / 360 + 0.0
+    payment = size * (1 - terms.paid_recovery(auction))
+    accrued = -size * terms.coupon_bp / 1e4 * years + 0.0
     return DefaultSettlement(
         protection_payment=shaped(shape, payment),
         accrued_days=shaped(shape, days),
@@ -118,9 +126,39 @@ def settle_default(
     )
 
 
+def _owed(
+    terms: ContractTerms, event: Whole, struck: Whole | None, settled: Whole | None
+) -> tuple[Whole, Real]:
+    """Return the days and the years of coupon that the buyer owes, which are negative for a rebate."""
+    extra_day = terms.rules.schedule.extra_day
+    until = event + extra_day
+    step_in = until - 1  # so that a coupon date on the day after the event is still to come
+    if struck is not None:
+        # An event in the 60 days before the trade may precede the first coupon that the trade accrues.
+        at_trade = _deals_on(terms, struck)
+        first_accrual = at_trade.per_row(at_trade.groups.dates().accrual_start)
+        until, step_in = np.maximum(until, first_accrual), np.maximum(step_in, first_accrual)
+    deals = _deals_on(terms.changed(terms.rules, {"step_in_days": extra_day}), step_in - extra_day)
+    start = deals.per_row(deals.groups.dates().accrual_start)
+    day_count, pays_accrued = (
+        deals.per_row(each) for each in (deals.groups.schedule.day_count, deals.groups.schedule.pay_accrued)
+    )
+    days = np.where(pays_accrued, until - start, 0)
+    years = np.where(pays_accrued, year_fractions(day_count, start, until), 0)
+    if settled is None:
+        return days, years
+    periods = deals.groups.all_periods()
+    paid = periods.up_to(deals.group, settled, periods.payment)
+    was_paid = paid.end != NO_DAY
+    end = np.where(was_paid, paid.end, until)
+    days_back = end - np.where(pays_accrued, until, start)
+    years_back = np.where(pays_accrued, year_fractions(day_count, until, end), paid.fraction)
+    return np.where(was_paid, -days_back, days), np.where(was_paid, -years_back, years)
+
+
 def _pinned(terms: ContractTerms, event: Whole, struck: Whole | None) -> ContractTerms:
     """Fix the dates that a contract leaves to its trade date, and check that the event is covered."""
-    rules, start = terms.rules, terms.start.expand()
+    rules, start = terms.rules, terms.start
     day = event if struck is None else struck
     if rules.has_fixed_coupon:
         earliest = terms.earliest.day if struck is None and terms.earliest else day
@@ -130,7 +168,8 @@ def _pinned(terms: ContractTerms, event: Whole, struck: Whole | None) -> Contrac
             f"trade_date is missing; under {rules.name} the coupon accrues from the trade or from start"
         )
     else:
-        first_day = start = np.where(start == NO_DAY, day + rules.schedule.step_in_days, start)
+        step_in = day + np.asarray(Contract(terms).step_in_days, np.int32)
+        first_day = start = np.where(start == NO_DAY, step_in, start)
     maturity = rules.maturity(day, terms.maturity.expand())
     cover = to_dates(event), to_dates(first_day), to_dates(maturity)
     report(None, Fault("event_date", (event < first_day) | (event > maturity), _outside_cover, cover))
@@ -156,6 +195,10 @@ def _remaining(terms: ContractTerms, share: Real) -> "AnyContract | None":
     return Contract(terms).replace(
         factor=np.where(spent, 1, factor), notional=np.where(spent, 0, terms.notional)
     )
+
+
+def _too_soon(settlement: Date, event: Date) -> str:
+    return f"is {settlement}; it must be on or after the event, {event}"
 
 
 def _more_than_left(weight: float, factor: float) -> str:

@@ -39,7 +39,7 @@ class Figures(Facade[Priced], Shaped[Size]):
     when the holder pays to enter it. A row that failed has NaN, or NaT or None for a date.
     """
 
-    _FIELDS: ClassVar[tuple[str, ...]] = FIGURES
+    _FIELDS: ClassVar[tuple[str, ...]] = (*FIGURES, "protection_leg", "premium_leg")
 
     @property
     def shape(self) -> Shape:
@@ -174,6 +174,16 @@ class Figures(Facade[Priced], Shaped[Size]):
     def pv01(self) -> Real:
         """The value of one basis point of running coupon on the notional; positive for a buyer."""
         return self._inner.out(self._inner.annuity() * (self._inner.size * 1e-4))
+
+    @number_figure
+    def protection_leg(self) -> Real:
+        """The value of the payment on default; positive for a buyer."""
+        return self._inner.out(self._inner.protection() * self._inner.size)
+
+    @number_figure
+    def premium_leg(self) -> Real:
+        """The value of the coupons without accrued; positive for a buyer. Principal is protection less this."""
+        return self._inner.out(self._inner.premium_leg())
 
     def risk(self, style: RiskStyle = "cdsw") -> Risk[Size]:
         """Return the changes in principal under small moves, bumped as on CDSW or, with "forward", upwards only."""

@@ -117,7 +117,7 @@ def index_contract(
         numbers = _read_series(
             preset, series, has_coupon=coupon_bp is not None, has_maturity=maturity is not None
         )
-        label = np.char.add(f"{preset.name}{' S' if ' ' in preset.name else '.'}", numbers.astype(str))
+        label = np.char.add(preset.series_prefix, numbers.astype(str))
         earliest = None
         if maturity is None:
             months = read_tenor_months(tenor)
@@ -142,6 +142,8 @@ def index_contract(
         convention=Convention(rules),
     )
     terms = inner(contract)._replace(earliest=earliest, is_index=True, series_index=index)
+    if series is None and maturity is tenor:
+        terms = terms._replace(series_name=preset.name_on_the_run)
     terms.check_labels({})
     warn_of_fractions("coupon_bp", terms.coupon_bp)
     if series is None and coupon_bp is None:

@@ -46,6 +46,10 @@ class Priced(ABC):
     def annuity(self) -> Real: ...
 
     @abstractmethod
+    def protection(self) -> Real:
+        """Return the value of the payment on default, for a notional of 1."""
+
+    @abstractmethod
     def log_survival(self, days: Whole, row: Row | None = None) -> Real:
         """Return the log of survival to one day for each row, or to many days for one row."""
 
@@ -98,12 +102,19 @@ class Priced(ABC):
     def cash_amount(self) -> Real:
         return self.principal + self.accrued
 
+    @property
+    def paid_recovery(self) -> Real:
+        return self.call.deals.terms.paid_recovery(self.recovery)
+
+    def premium_leg(self) -> Real:
+        return self.annuity() * (self.size * 1e-4) * self.coupon_bp
+
     def price(self) -> Real:
         return 100 - self.points
 
     def default_exposure(self) -> Real:
         covered = self.call.deals.per_row(self.dates.covered)
-        return (1 - self.recovery) * self.size * covered - self.principal
+        return (1 - self.paid_recovery) * self.size * covered - self.principal
 
     def out(self, values: Real) -> Real:
         """Give values the call's shape, with NaN in the rows that failed."""

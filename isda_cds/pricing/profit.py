@@ -15,7 +15,7 @@ from isda_cds._inputs.dates import read_days, to_date, to_dates
 from isda_cds._inputs.labels import check_dates, check_names, check_row_names, check_row_terms, labels_of
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
-from isda_cds._kernel.native import NO_DAY
+from isda_cds._kernel.native import LAST_DAY, NO_DAY
 from isda_cds._types import Cell, DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Size
 from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap
@@ -127,7 +127,7 @@ def profit_and_loss(
     """Split a position's gain over two or more dates into carry, roll-down, spread move and rates move.
 
     Args:
-        contract: alive on every date. A tenor is fixed on the first.
+        contract: not past its maturity on any date. A tenor is fixed on the first.
         rates: a history with every date; `RateHistory([first, second])` makes one from curves.
         dates: in rising order.
         spread_bp, points_upfront, price: one of them, with the dates on its first axis: the contract's
@@ -204,7 +204,7 @@ def profit_and_loss(
 def _as_struck(first: Priced) -> "AnyContract":
     """Fix what a contract leaves to its trade date, so that later dates value the same trade."""
     deals = first.call.deals
-    start = deals.terms.start.expand()
+    start = deals.terms.start
     if not deals.terms.rules.has_fixed_coupon:
         start = np.where(start == NO_DAY, first.accrual_start, start)
     maturity, coupon_bp = first.out_dates(deals.maturity), first.out(first.coupon_bp)
@@ -215,7 +215,7 @@ def _split(principal: Callable[[RateCurve, Real], Real], earlier: _Mark, later: 
     before, after = earlier.priced, later.priced
     held_rates = RateCurve(inner(earlier.rates).moved_to(inner(later.rates).day))
     aged, respread = principal(held_rates, earlier.spread_bp), principal(held_rates, later.spread_bp)
-    coupons = after.yearly_coupon * (after.accrual_start - before.accrual_start) / 360 + 0.0
+    coupons = after.yearly_coupon * _years_paid(before, after) + 0.0
     parts = (
         coupons + after.accrued - before.accrued,
         aged - before.principal,
@@ -225,3 +225,13 @@ def _split(principal: Callable[[RateCurve, Real], Real], earlier: _Mark, later: 
         coupons,
     )
     return np.array(np.broadcast_arrays(*parts))
+
+
+def _years_paid(before: Priced, after: Priced) -> Real:
+    """Return the length of the coupon periods that counted on the earlier date and no longer do."""
+    deals = before.call.deals
+    is_alive = after.call.deals.per_row(after.dates.periods) > 0
+    periods = deals.groups.all_periods()
+    return periods.up_to(
+        deals.group, np.where(is_alive, after.accrual_start, LAST_DAY + 1), periods.end
+    ).fraction

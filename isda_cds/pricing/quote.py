@@ -2,11 +2,14 @@
 
 from typing import TYPE_CHECKING, TypedDict, overload
 
+import numpy as np
+
 from isda_cds._inputs.arrays import parse_each
 from isda_cds._inputs.choices import exactly_one, must_raise, parse_currency
 from isda_cds._inputs.dates import code_days
+from isda_cds._inputs.faults import Fault, report
 from isda_cds._inputs.labels import check_row_terms
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers, read_threads
+from isda_cds._inputs.numbers import DEFAULT_RECOVERY, QUOTE_RANGES, RECOVERY, read_numbers, read_threads
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._types import Date, DateOrMany, Errors, Many, Number, NumberOrMany, One, Size, TextOrMany
 from isda_cds.conventions.model import Model, read_model
@@ -17,7 +20,7 @@ from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.deals import make_deals
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.priced import Call
-from isda_cds.pricing.quoted import Quoted
+from isda_cds.pricing.quoted import AMOUNTS, Quoted
 from isda_cds.pricing.rate_choice import choose_rates
 from isda_cds.pricing.screen import display
 from isda_cds.report.display import Displayed, Screen, Table
@@ -48,6 +51,8 @@ class _OneQuote(_Settings, total=False):
     spread_bp: Number | None
     points_upfront: Number | None
     price: Number | None
+    cash_amount: Number | None
+    principal: Number | None
     recovery: Number | None
     trade_date: Date | None
     currency: str | None
@@ -57,6 +62,8 @@ class _ManyQuotes(_Settings, total=False):
     spread_bp: NumberOrMany | None
     points_upfront: NumberOrMany | None
     price: NumberOrMany | None
+    cash_amount: NumberOrMany | None
+    principal: NumberOrMany | None
     recovery: NumberOrMany | None
     trade_date: DateOrMany | None
     currency: TextOrMany | None
@@ -77,6 +84,8 @@ def quote(
     spread_bp: NumberOrMany | None = None,
     points_upfront: NumberOrMany | None = None,
     price: NumberOrMany | None = None,
+    cash_amount: NumberOrMany | None = None,
+    principal: NumberOrMany | None = None,
     recovery: NumberOrMany | None = None,
     trade_date: DateOrMany | None = None,
     currency: TextOrMany | None = None,
@@ -87,15 +96,16 @@ def quote(
 ) -> "Quote[Any]":
     """Convert a quote as Bloomberg CDSW and Markit's calculator do, for one trade or millions.
 
-    Give exactly one of `spread_bp`, `points_upfront` and `price`. They, `recovery`, `trade_date` and
-    `currency` may be arrays, and broadcast with the contract. Where two spreads give one upfront, as wide
-    ones can for a forward start or under negative rates, an upfront or price converts to the narrower.
+    Give exactly one of `spread_bp`, `points_upfront`, `price`, `cash_amount` and `principal`. They, `recovery`,
+    `trade_date` and `currency` may be arrays, and broadcast with the contract. Where two spreads give one
+    upfront, as wide ones can for a forward start or under negative rates, it converts to the narrower.
 
     Args:
         rates: one curve, or a history from which `trade_date` and `currency` pick each row's.
         spread_bp: the quoted (conventional) spread in basis points.
         points_upfront: the buyer's clean upfront, in percent of the notional.
         price: 100 minus the points upfront.
+        cash_amount, principal: what the holder pays, with and without the accrued; negative if it receives.
         recovery: a fraction. If left out, the contract's, or else 0.4.
         max_age_days: let a day that the history lacks take rates up to this many days older.
         model: another integration scheme or calendar than the standard one.
@@ -107,12 +117,22 @@ def quote(
         NoSolutionError: no hazard rate gives the quote.
     """
     terms = read_contract("contract", contract)
-    field, value = exactly_one({"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price})
+    field, value = exactly_one(
+        {
+            "spread_bp": spread_bp,
+            "points_upfront": points_upfront,
+            "price": price,
+            "cash_amount": cash_amount,
+            "principal": principal,
+        }
+    )
     if terms.coupon_bp is None and field != "spread_bp":
         raise InputError(f"coupon_bp is missing; a contract that is quoted by {field} needs one")
     raises = must_raise(errors)
     faults = list(terms.faults)
-    given = read_numbers(field, value, SPREAD if field == "spread_bp" else POINTS, faults)
+    given = read_numbers(field, value, QUOTE_RANGES[field], faults)
+    if field in AMOUNTS:
+        report(faults, Fault("notional", np.equal(terms.notional, 0), _no_notional, (field,)))
     if recovery is None:
         recoveries = DEFAULT_RECOVERY if terms.recovery is None else terms.recovery
     else:
@@ -138,3 +158,7 @@ def quote(
     if faults and raises:
         raise faults[0].as_error()
     return Quote(Quoted(Call(shape, deals, faults, raises, read_threads(threads)), field, given, recoveries))
+
+
+def _no_notional(field: str) -> str:
+    return f"is 0, so {field} says nothing of the spread; give the notional"

@@ -8,21 +8,30 @@ from isda_cds._frozen import lazy
 from isda_cds._inputs.faults import Fault, failed_rows
 from isda_cds._kernel import pricing
 from isda_cds._types import Real, Truth, Whole
-from isda_cds.curves.reach import out_of_reach
+from isda_cds.curves.reach import Scale, out_of_reach
 from isda_cds.curves.shock import Shock
 from isda_cds.pricing.priced import Call, Priced, Row
 
 _EVERYTHING = ("converted", "hazard", "annuity")
 # Up to here, keeping the hazard rates and annuities is cheaper than the risk of solving twice.
 _KEEP_ALL_ROWS = 1000
+AMOUNTS = ("cash_amount", "principal")
+
+
+def amount_scale(field: str, priced: Priced) -> Scale:
+    """Say how an amount of money follows from the points. With no notional, it does not."""
+    per_point = np.where(priced.size == 0, np.nan, priced.size / 100)[()]
+    return Scale(per_point, priced.accrued if field == "cash_amount" else 0.0)
 
 
 class Quoted(Priced):
+    _scale: Scale | None = None
+
     def __init__(self, call: Call, field: str, given: Real, recovery: Real) -> None:
         """Convert quotes of the kind that `field` names. Rows with no solution join the faults, or raise."""
         coupon_bp = call.deals.terms.coupon_bp
-        amount = 100 - given if field == "price" else given
         coupon_bp = given if coupon_bp is None else coupon_bp
+        amount = given
         if call.faults:
             # Nothing infinite or absurd goes on into the arithmetic.
             failed = failed_rows(call.faults, call.shape)
@@ -30,7 +39,13 @@ class Quoted(Priced):
                 np.where(failed, np.nan, each)[()] for each in (amount, coupon_bp, recovery)
             )
         self.call, self.coupon_bp, self.recovery = call, coupon_bp, recovery
-        self._field, self._given, self._amount = field, given, amount
+        self._field, self._given = field, given
+        if field == "price":
+            amount = 100 - amount
+        elif field in AMOUNTS:
+            self._scale = amount_scale(field, self)
+            amount = (amount - self._scale.at_par) / self._scale.per_point
+        self._amount = amount
 
         keep_all = math.prod(call.shape) <= _KEEP_ALL_ROWS
         solved = self._solve(_EVERYTHING if keep_all else ("converted",))
@@ -54,6 +69,10 @@ class Quoted(Priced):
     def annuity(self) -> Real:
         return self._annuity
 
+    def protection(self) -> Real:
+        # At the quoted spread, the premium balances the protection under the market's recovery.
+        return self.spread_bp * 1e-4 * self._annuity * ((1 - self.paid_recovery) / (1 - self.recovery))
+
     def log_survival(self, days: Whole, row: Row | None = None) -> Real:
         hazard, trade_day = self._hazard, self.call.deals.trade_day
         if row is not None:
@@ -65,8 +84,9 @@ class Quoted(Priced):
         deals = self.call.deals.shifted(shock.rate_bp)
         spread_bp, recovery = shock.spreads(self.spread_bp), shock.recoveries(self.recovery)
         shape = np.broadcast_shapes(self.call.shape, np.shape(spread_bp), np.shape(recovery))
+        terms = shape, True, spread_bp, self.coupon_bp, recovery, self.call.threads
         return pricing.convert(
-            deals.groups, deals.group, shape, True, spread_bp, self.coupon_bp, recovery, self.call.threads
+            deals.groups, deals.group, *terms, fixed_recovery=deals.terms.fixed_recovery
         ).converted
 
     @lazy
@@ -89,6 +109,7 @@ class Quoted(Priced):
             self.recovery,
             call.threads,
             wanted,
+            call.deals.terms.fixed_recovery,
         )
 
     def _faults_behind(self, failed: Truth) -> list[Fault]:
@@ -96,8 +117,8 @@ class Quoted(Priced):
         deals.report_dates(faults)
         unexplained = failed & ~failed_rows(faults, self.call.shape)
         if np.any(unexplained):
-            terms = deals.groups, deals.group, self.coupon_bp, self.recovery
-            faults.append(out_of_reach(self._field, self._given, unexplained, *terms))
+            terms = deals.groups, deals.group, self.coupon_bp, self.recovery, deals.terms.fixed_recovery
+            faults.append(out_of_reach(self._field, self._given, unexplained, *terms, self._scale))
         if self.call.raises:
             raise faults[0].as_error()
         return faults

@@ -8,6 +8,9 @@ import numpy as np
 from isda_cds._frozen import inner
 from isda_cds._types import One, RiskStyle
 from isda_cds.conventions.model import STANDARD_MODEL
+from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
+from isda_cds.conventions.terms import TERMS
+from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.risk import risk_lines
 from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
@@ -38,7 +41,8 @@ def display(result: "AnyFigures", style: RiskStyle = "cdsw") -> Screen | Table:
     ]
     sections = {"Deal": _deal(result), "Market": _market(result), "Result": _amounts(result)}
     sections["Risk" if style == "cdsw" else "Risk (forward)"] = risks
-    return Screen(_title(result), sections)
+    curve = inner(result).call.deals.curves[0]
+    return Screen(_title(result), sections, curve.source.caveat if curve and curve.source else "")
 
 
 def _table(result: "AnyFigures") -> Table:
@@ -55,7 +59,10 @@ def _table(result: "AnyFigures") -> Table:
 
 def _title(result: Figures[One]) -> str:
     terms = inner(result).call.deals.terms
-    label = f"{terms.name or ''} (RED {terms.red_code})".strip() if terms.red_code else terms.name
+    name = terms.name
+    if terms.series_name:
+        name = terms.series_name(int(inner(result).call.deals.trade_day))
+    label = f"{name or ''} (RED {terms.red_code})".strip() if terms.red_code else name
     model = "ISDA standard model" if result.model == STANDARD_MODEL else repr(result.model)
     dates = "" if terms.rules.has_fixed_coupon else f", {terms.rules.name} dates"
     return f"{label or 'CDS'}, {model}{dates}"
@@ -75,17 +82,47 @@ def _deal(result: Figures[One]) -> Lines:
         ("Coupon (bp)", f"{result.coupon_bp:.10g}"),
         ("Accrual start", cell(result.accrual_start)),
         ("Cash settlement", cell(result.settlement_date)),
+        *_own_terms(contract),
     ]
+
+
+def _own_terms(contract: Contract[One]) -> Lines:
+    """List the terms in which a contract differs from its convention's."""
+    terms = inner(contract)
+    lines = []
+    for name in (*SCHEDULE_TERMS, "fixed_recovery"):
+        usual = as_written(TERMS[name], {}, terms.rules.schedule) if name in SCHEDULE_TERMS else None
+        value = getattr(contract, name)
+        if value != usual:
+            lines.append(
+                (name.replace("_", " ").capitalize().replace("Step in", "Step-in"), _term_text(name, value))
+            )
+    return lines
+
+
+def _term_text(name: str, value: object) -> str:
+    if name == "calendar":
+        names = [part for part in str(value).split("+") if part.isalpha()]
+        if dates := str(value).count("+") + 1 - len(names):
+            names = [each for each in names if each != "none"] + [
+                f"{dates} own date{'s' if dates > 1 else ''}"
+            ]
+        return "+".join(names)
+    return {"True": "yes", "False": "no"}.get(str(value), str(value).replace("_", " "))
 
 
 def _market(result: Figures[One]) -> Lines:
     curve = inner(result).call.deals.curves[0]
-    quotes = curve.source.quotes if curve and curve.source else ()
-    kinds = "/".join(dict.fromkeys(kind for kind, _, _ in quotes)) or "zero"
+    assert curve is not None
+    rates = (
+        f"{curve.description}, {result.rates_date}"
+        if curve.source or curve.rates_day != curve.day
+        else curve.description
+    )
     spread = "Par spread (bp)" if hasattr(type(result), "par_spread_bp") else "Spread (bp)"
     return [
         ("Trade date", cell(result.trade_date)),
-        ("Rates", f"{kinds}, {result.rates_date}"),
+        ("Rates", rates),
         (spread, cell(result.spread_bp, ".4f")),
         ("Recovery", f"{result.recovery:.10g}"),
         ("Hazard rate", cell(result.hazard_rate, ".6f")),

@@ -8,7 +8,7 @@ from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.arrays import report_levels
 from isda_cds._inputs.choices import choice, must_raise
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import raise_first, report, shown
+from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.labels import check_names, first_crossed
 from isda_cds._inputs.numbers import RECOVERY, read_numbers, read_threads
 from isda_cds._types import (
@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 
 
 class Valuation(Figures[Size], Displayed):
-    """Contracts priced on credit curves: the figures of a quote, and both legs. `value` makes it."""
+    """Contracts priced on credit curves: the figures of a quote, and the par spread. `value` makes it."""
 
     _FIELDS = (*FIGURES, "par_spread_bp", "protection_leg", "premium_leg")
     _inner: Valued
@@ -58,18 +58,6 @@ class Valuation(Figures[Size], Displayed):
     def par_spread_bp(self) -> Real:
         """The coupon at which the principal would be zero, in basis points; for a forward start, the forward spread."""
         return self._inner.out(self._inner.spread_bp)
-
-    @number_figure
-    def protection_leg(self) -> Real:
-        """The value of the payment on default; positive for a buyer."""
-        valued = self._inner
-        return valued.out((1 - valued.recovery) * valued.legs.protection * valued.size)
-
-    @number_figure
-    def premium_leg(self) -> Real:
-        """The value of the coupons without accrued; positive for a buyer. Principal is protection less this."""
-        valued = self._inner
-        return valued.out(valued.annuity() * (valued.size * 1e-4) * valued.coupon_bp)
 
     def risk(self, style: RiskStyle = "cdsw") -> "CurveRisk[Size]":
         """Return the changes in principal when the curve's quotes move and it is solved again."""
@@ -186,6 +174,10 @@ def value_on_curves(
     faults = list(terms.faults)
     fixed = None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
     shape = terms.shape_with({"credit": curves.hazards.name, "recovery": fixed})
+    if fixed is not None and terms.fixed_recovery is not None:
+        report(
+            faults, Fault("recovery", ~np.isnan(terms.fixed_recovery), _fixed_twice, (terms.fixed_recovery,))
+        )
     deals = make_deals(
         terms, one_curve(discounting), curves.model if model is None else read_model(model), faults
     )
@@ -197,6 +189,10 @@ def value_on_curves(
     if raises:
         raise_first(faults)
     return Valued(Call(shape, deals, faults, raises, threads), discounting, curves, fixed)
+
+
+def _fixed_twice(fixed_recovery: float) -> str:
+    return f"is given, but the contract has a fixed_recovery of {shown(fixed_recovery)}; keep one"
 
 
 def _check_pairs(contracts: Text | None, curves: Text | None) -> None:

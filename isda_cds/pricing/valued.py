@@ -23,9 +23,11 @@ class Valued(Priced):
             recovery, coupon_bp = self.out(recovery), None if coupon_bp is None else self.out(coupon_bp)
         self.recovery = recovery
         self.legs = hazards.legs(deals.groups, deals.group, hazards.name, call.threads)
-        self.spread_bp = par_spread_bp(self.legs, recovery)
-        self.coupon_bp = self.spread_bp if coupon_bp is None else coupon_bp
-        self.points = points_upfront(self.legs, recovery, self.coupon_bp)
+        self.spread_bp = par_spread_bp(self.legs, self.paid_recovery)
+        if coupon_bp is None:
+            coupon_bp = np.where(deals.per_row(self.dates.periods) > 0, self.spread_bp, 0.0)
+        self.coupon_bp = coupon_bp
+        self.points = points_upfront(self.legs, self.paid_recovery, coupon_bp)
 
     @lazy
     def quotes(self) -> CreditQuotes:
@@ -37,6 +39,9 @@ class Valued(Priced):
 
     def annuity(self) -> Real:
         return self.legs.annuity
+
+    def protection(self) -> Real:
+        return (1 - self.paid_recovery) * self.legs.protection
 
     def log_survival(self, days: Whole, row: Row | None = None) -> Real:
         hazards = self.credit.hazards
@@ -60,7 +65,8 @@ class Valued(Priced):
         hazards = self.quotes.solve_after(on_curve, threads)
         legs = hazards.legs(deals.groups, deals.group, hazards.name, threads)
         recovery = self.recovery if self._recovery_is_fixed else shock.recoveries(self.recovery)
-        points = np.array(np.broadcast_to(points_upfront(legs, recovery, self.coupon_bp), self.call.shape))
+        paid = deals.terms.paid_recovery(recovery)
+        points = np.array(np.broadcast_to(points_upfront(legs, paid, self.coupon_bp), self.call.shape))
         if shock.only is None:  # one pillar moved alone is a derivative, and no market
             unsound = hazards.beyond_survival("maturity", deals.maturity, hazards.name).rows
             np.copyto(points, np.nan, where=unsound)

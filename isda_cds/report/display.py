@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
@@ -74,6 +75,7 @@ class Screen(NamedTuple):
 
     title: str
     sections: dict[str, Lines]
+    note: str = ""
 
     def _rows(self) -> Iterable[tuple[bool, list[tuple[str, str]]]]:
         """Yield whether a row holds headings, and its label and value on each side."""
@@ -93,6 +95,8 @@ class Screen(NamedTuple):
                 lines.append(
                     "    ".join(label + value.rjust(width - len(label)) for label, value in row).rstrip()
                 )
+        if self.note:
+            lines += ["", *textwrap.wrap(self.note, 2 * width + 4)]
         return "\n".join(lines)
 
     def html(self) -> str:
@@ -101,7 +105,9 @@ class Screen(NamedTuple):
             tag = "th" if is_heading else "td"
             cells = (_tags(tag, [label], "text-align:left") + _tags(tag, [value]) for label, value in row)
             rows.append(f"<tr>{''.join(cells)}</tr>")
-        return f"<table>{_tags('caption', [self.title], 'text-align:left')}{''.join(rows)}</table>"
+        return f"<table>{_tags('caption', [self.title], 'text-align:left')}{''.join(rows)}</table>" + _tags(
+            "p", [self.note] if self.note else [], ""
+        )
 
 
 class Displayed:

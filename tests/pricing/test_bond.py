@@ -64,3 +64,30 @@ def test_bad_input():
         cds.Bond("2019-02-23", 5.72)
     with pytest.raises(cds.InputError, match="matured"):
         cds.quote_bond(cds.Bond("2014-06-24"), RATES, clean_price=99)
+
+
+@pytest.mark.parametrize(
+    ("trade", "maturity", "frequency", "day_count", "end_of_month", "lag", "accrued", "dirty"),
+    [
+        ("2024-06-24", "2029-02-28", 2, "ACT/ACT ICMA", False, 0, 1.607143, [93.235635, 98.028735]),
+        ("2024-06-24", "2029-02-28", 2, "ACT/ACT ICMA", True, 0, 1.576087, [93.229062, 98.022162]),
+        ("2024-08-29", "2029-02-28", 2, "ACT/ACT ICMA", True, 2, 0.027624, [91.957872, 96.595693]),
+        ("2024-06-21", "2030-04-30", 4, "30/360", True, 1, 0.75, [90.899829, 96.670215]),
+    ],
+)
+def test_month_ends_icma_and_settlement(
+    trade, maturity, frequency, day_count, end_of_month, lag, accrued, dirty
+):
+    bond = cds.Bond(maturity, 0.05, frequency, day_count, end_of_month=end_of_month, settlement_days=lag)
+    rates = cds.RateCurve.flat(trade, 0.04)
+    valued = cds.value_bond(bond, rates, cds.CreditCurve.flat(trade, 0.03), recovery=[0, 0.4])
+    assert valued.accrued == pytest.approx(accrued, abs=5e-7)
+    assert valued.dirty_price == pytest.approx(dirty, abs=5e-7)
+    assert cds.quote_bond(bond, rates, dirty_price=dirty[1]).hazard_rate == pytest.approx(0.03, abs=1e-8)
+
+
+def test_a_bond_settles_before_its_maturity():
+    with pytest.raises(cds.InputError, match="matured by its settlement, 2024-06-26"):
+        cds.quote_bond(
+            cds.Bond("2024-06-26", settlement_days=2), cds.RateCurve.flat("2024-06-24", 0.04), clean_price=99
+        )

@@ -1,9 +1,11 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import isda_cds as cds
-from tests import markets
+from tests import markets, plain
 
 DATES = ["2014-04-15", "2014-04-22", "2014-04-29", "2014-06-24"]
 HISTORY = cds.RateHistory(markets.curve(day) for day in DATES)
@@ -85,3 +87,35 @@ def test_labels_that_contradict_the_order_are_refused():
     ):
         with pytest.raises(cds.InputError, match="spread_bp is labelled"):
             cds.profit_and_loss(contract, HISTORY, DATES, **given)
+
+
+@pytest.mark.parametrize("tenors", [None, ["3Y", "5Y"]])
+def test_each_part_is_the_plain_formulas_across_a_roll_and_a_coupon(tenors):
+    first, second, maturity = date(2014, 4, 29), date(2014, 6, 24), date(2019, 6, 20)
+    spreads = [[90, 140], [120, 160]] if tenors else [[140], [160]]
+    pillars = [[date(2017, month, 20), date(2019, month, 20)] if tenors else [maturity] for month in (6, 9)]
+    before, after, held = (
+        markets.curve(str(first)),
+        markets.curve(),
+        markets.curve(str(first), trade_date=second),
+    )
+    steps = [(before, 0, 0), (held, 1, 0), (held, 1, 1), (after, 1, 1)]
+    marks = [plain.principal(rates, maturity, 100, pillars[day], spreads[of]) for rates, day, of in steps]
+
+    given = spreads if tenors else [140, 160]
+    result = cds.profit_and_loss(CONTRACT, HISTORY, [first, second], spread_bp=given, tenors=tenors)
+    assert [result.roll_down, result.spread_move, result.rates_move] == pytest.approx(
+        np.diff(marks), abs=1e-3
+    )
+    assert result.total == pytest.approx(marks[3] - marks[0] - 1e5 * 56 / 360, abs=1e-3)
+
+
+def test_coupons_follow_the_contracts_terms_to_its_maturity():
+    contract = cds.Contract(
+        "2014-06-24", 100, frequency="1M", day_count=["30/360", "ACT/365F"], business_day="none"
+    )
+    daily = cds.profit_and_loss(contract, HISTORY, DATES, spread_bp=SPREADS).daily
+    paid = [[0, 0], [30 / 360, 31 / 365], [61 / 360, 62 / 365]]
+    assert daily.coupons == pytest.approx(-1e5 * np.array(paid))
+    opening = cds.quote(contract, markets.curve(DATES[0]), spread_bp=150).cash_amount
+    assert daily.total.sum(axis=0) == pytest.approx(daily.coupons.sum(axis=0) - opening)

@@ -1,11 +1,12 @@
 import itertools
 import tracemalloc
+from datetime import date
 
 import numpy as np
 import pytest
 
 import isda_cds as cds
-from tests import markets
+from tests import markets, plain
 
 _rng = np.random.default_rng(3)
 BOOK = cds.Contract(
@@ -86,3 +87,23 @@ def test_nothing_is_clamped_or_added_across_currencies():
     )
     with pytest.raises(cds.InputError, match="EUR and USD"):
         cds.scenarios(mixed, spread_shift_bp=1)
+
+
+@pytest.mark.parametrize("on_curve", [False, True])
+def test_a_scenario_is_the_plain_formulas_on_moved_inputs(on_curve):
+    maturity, rates = date(2018, 3, 20), markets.curve()
+    pillars, spreads = (
+        ([date(2015, 9, 20), date(2019, 9, 20)], [80, 200]) if on_curve else ([maturity], [200])
+    )
+    contract = cds.Contract(maturity, 100)
+    if on_curve:
+        priced = cds.value(contract, rates, cds.bootstrap(rates, pillars, spread_bp=spreads))
+    else:
+        priced = cds.quote(contract, rates, spread_bp=200)
+    result = cds.scenarios(priced, spread_shift_bp=25, spread_factor=2, rate_shift_bp=50, recovery_shift=-0.1)
+    after = plain.principal(
+        shifted_rates(50), maturity, 100, pillars, [2 * each + 25 for each in spreads], 0.3
+    )
+    assert result.change == pytest.approx(
+        after - plain.principal(rates, maturity, 100, pillars, spreads), abs=1e-3
+    )

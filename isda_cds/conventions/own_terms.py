@@ -1,0 +1,125 @@
+"""The terms by which a contract's schedule may differ from its convention's."""
+
+import contextlib
+import functools
+from collections.abc import Mapping
+from typing import Literal, TypeAlias, TypedDict
+
+import numpy as np
+
+from isda_cds._inputs.arrays import Coded, Unusable, as_array, is_missing, parse_each
+from isda_cds._inputs.dates import code_days, parse_day, parse_optional_day, to_date, to_dates
+from isda_cds._inputs.faults import Fault, shown
+from isda_cds._kernel.groups import Schedule
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Cell, Date, DateOrMany, NumberOrMany, TextOrMany, TruthOrMany
+from isda_cds.conventions.calendars import USUAL, is_lone_centre, spell_calendar
+from isda_cds.conventions.terms import TERMS, Term
+from isda_cds.errors import InputError
+
+# By the term's name: the kernel's codes, or for the calendar its spelling. A term that is absent, and a
+# row that has LEFT_OUT, follow the convention.
+OwnTerms: TypeAlias = Mapping[str, Coded[int] | Coded[str]]
+NO_OWN_TERMS: OwnTerms = {}
+LEFT_OUT = NO_DAY
+SCHEDULE_TERMS = {name: term for name, term in TERMS.items() if term.in_schedule}
+
+Frequency = Literal["1M", "3M", "6M", "12M"]
+DayCount = Literal["ACT/360", "ACT/365F", "30/360"]
+Stub = Literal["short_front", "long_front", "short_back", "long_back"]
+BusinessDay = Literal["following", "modified_following", "none"]
+
+
+class ScheduleOfOne(TypedDict, total=False):
+    start: Date | None
+    frequency: Frequency
+    day_count: DayCount
+    stub: Stub | None
+    first_coupon: Date | None
+    business_day: BusinessDay | None
+    calendar: DateOrMany | None
+    step_in_days: int | None
+    settlement_days: int | None
+    pay_accrued: bool
+
+
+class ScheduleOfMany(TypedDict, total=False):
+    start: DateOrMany | None
+    frequency: TextOrMany
+    day_count: TextOrMany
+    stub: TextOrMany | None
+    first_coupon: DateOrMany | None
+    business_day: TextOrMany | None
+    calendar: DateOrMany | None
+    step_in_days: NumberOrMany | None
+    settlement_days: NumberOrMany | None
+    pay_accrued: TruthOrMany
+
+
+def read_own_terms(given: Mapping[str, object], faults: list[Fault] | None) -> OwnTerms:
+    """Read those of the arguments that are terms of the schedule."""
+    return {
+        name: _read(SCHEDULE_TERMS[name], value, faults)
+        for name, value in given.items()
+        if name in SCHEDULE_TERMS and value is not None
+    }
+
+
+def as_written(term: Term, own: OwnTerms, schedule: Schedule) -> Cell:
+    """Return a term as a user would give it: the convention's value where it was left out."""
+    column: Coded[Cell] = own.get(term.name, Coded(0, (USUAL if term.kind == "calendar" else LEFT_OUT,)))
+    if term.kind == "date":
+        return to_dates(column.expand())
+    if term.words:
+        usual = getattr(schedule, term.in_schedule)
+        levels = [term.words.word(usual if code == LEFT_OUT else code) for code in column.levels]
+    else:
+        levels = [None if calendar == USUAL else calendar for calendar in column.levels]
+    return np.array(levels, object)[column.codes]
+
+
+def _read(term: Term, value: object, faults: list[Fault] | None) -> Coded[int] | Coded[str]:
+    if term.kind == "date":
+        return code_days(term.name, value, faults, parse_optional_day)
+    if term.kind == "calendar":
+        return parse_each(term.name, _with_dates_joined(value), _parse_calendar, USUAL, faults)
+    return parse_each(term.name, value, functools.partial(_parse_word, term), LEFT_OUT, faults)
+
+
+def _is_blank(value: object) -> bool:
+    return is_missing(value) or (isinstance(value, str) and not value.strip())
+
+
+def _parse_word(term: Term, value: object) -> int:
+    assert term.words is not None
+    return LEFT_OUT if _is_blank(value) else term.words.codes[term.words.spell(value)]
+
+
+def _parse_calendar(value: object) -> str:
+    if is_lone_centre(value):
+        raise Unusable(
+            f"is {shown(value)}, for which the model keeps no holidays; leave calendar out for the standard "
+            "contract, or give the holidays as a list of dates"
+        )
+    return USUAL if _is_blank(value) else spell_calendar(value)
+
+
+def _with_dates_joined(value: Cell) -> object:
+    """A list of dates is one calendar. Any other list has a calendar for each row."""
+    if isinstance(value, set | frozenset):
+        value = list(value)
+    if isinstance(value, list | tuple) and any(isinstance(each, list | tuple) for each in value):
+        return [_joined(each) if isinstance(each, list | tuple) else each for each in value]
+    cells = as_array("calendar", value)
+    if cells.ndim == 1:
+        with contextlib.suppress(Unusable):
+            if not cells.size or parse_day(cells[0]) is not None:
+                return _joined(cells)
+    return value
+
+
+def _joined(dates: Cell) -> str:
+    try:
+        return "+".join(["none", *(str(to_date(parse_day(date))) for date in dates)])
+    except Unusable as error:
+        raise InputError(f"calendar is a list of holidays, but one of them {error}") from None

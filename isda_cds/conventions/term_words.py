@@ -1,0 +1,113 @@
+"""The words that desks write for the terms of a schedule, and the one that each stands for here."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from isda_cds._inputs.arrays import Unusable
+from isda_cds._inputs.faults import shown
+from isda_cds._kernel.columns import DAY_COUNTS
+from isda_cds._kernel.groups import BUSINESS_DAYS, STUBS
+
+Word = str | int  # True and False too
+_MOST_DAYS = 30
+
+
+def word_key(text: str) -> str:
+    """Case, spaces and punctuation do not count, but for a sign or a decimal point."""
+    return re.sub(r"[\s_/(),]|(?<=[a-z])[-.]|(?<=\d)-(?=[a-z])|(?<=\d)\.0+$", "", text[:100].lower())
+
+
+class Vocabulary(NamedTuple):
+    """The values that a term may take."""
+
+    codes: Mapping[Word, int]  # the kernel's number for each
+    spellings: Mapping[str, Word]  # by `word_key`
+    advice: str
+    doubts: Mapping[str, str]  # what to say of a key that has two meanings
+
+    def spell(self, value: object) -> Word:
+        """Return our word for a value, or raise `Unusable`."""
+        key = word_key(value if isinstance(value, str) else shown(value))
+        if key in self.spellings:
+            return self.spellings[key]
+        doubt = f", which {self.doubts[key]}" if key in self.doubts else ""
+        raise Unusable(f"is {shown(value)}{doubt}; {self.advice}")
+
+    def word(self, code: int) -> Word | None:
+        return next((word for word, its_code in self.codes.items() if its_code == code), None)
+
+
+def _vocabulary(
+    words: Mapping[Word, tuple[int, str]], advice: str = "", doubts: Mapping[str, str] | None = None
+) -> Vocabulary:
+    """`words` has each word's code and its other spellings, parted by commas."""
+    spellings = {
+        word_key(spelling): word
+        for word, (_, others) in words.items()
+        for spelling in (str(word), *others.split(","))
+    }
+    codes = {word: code for word, (code, _) in words.items()}
+    return Vocabulary(codes, spellings, advice or f"use {' or '.join(map(repr, words))}", doubts or {})
+
+
+def _stub(name: str, ends: str, short_form: str) -> tuple[int, str]:
+    length = name.partition("_")[0]
+    orders = (f"{length} {end}, {end} {length}, {length} {end} stub" for end in ends.split())
+    return STUBS[name], ", ".join([*orders, short_form])
+
+
+FREQUENCY = _vocabulary(
+    {
+        "1M": (1, "m, monthly, month, 1 month, 1 mo, mthly, mnth, p1m"),
+        "3M": (3, "q, quarterly, quarter, qtr, qtrly, qrtly, qurt, 3 months, 3 month, 3 mo, p3m, 3, 4"),
+        "6M": (
+            6,
+            "s, sa, semi, semi-annual, semi-annually, half-yearly, 6 months, 6 month, 6 mo, p6m, 6, 2",
+        ),
+        "12M": (12, "a, y, 1y, annual, annually, ann, yearly, year, 1 year, 1 yr, 12 months, p1y, p12m"),
+    },
+    doubts=dict.fromkeys(("1", "12"), "could be months or payments a year"),
+)
+DAY_COUNT = _vocabulary(
+    {
+        "ACT/360": (DAY_COUNTS["ACT/360"], "actual/360, a/360, a004"),
+        "ACT/365F": (
+            DAY_COUNTS["ACT/365F"],
+            "actual/365f, a/365f, act/365 fixed, actual/365 fixed, a/365 fixed, a005",
+        ),
+        "30/360": (
+            DAY_COUNTS["30/360"],
+            "bond basis, 30/360 bond basis, 30/360 isda, 30a/360, 360/360, thirty/360, a001",
+        ),
+    },
+    doubts=dict.fromkeys(("act365", "actual365", "a365"), "has two meanings"),
+)
+STUB = _vocabulary(
+    {
+        "short_front": _stub("short_front", "front first initial start", "f/s"),
+        "long_front": _stub("long_front", "front first initial start", "f/l"),
+        "short_back": _stub("short_back", "back last final end", "b/s"),
+        "long_back": _stub("long_back", "back last final end", "b/l"),
+    }
+)
+BUSINESS_DAY = _vocabulary(
+    {
+        "following": (BUSINESS_DAYS["following"], "f, fol, foll, follow, following business day"),
+        "modified_following": (
+            BUSINESS_DAYS["modified_following"],
+            "m, mf, modified, mod foll, mod follow, mod following, modified following business day",
+        ),
+        "none": (BUSINESS_DAYS["none"], "n, unadjusted, unadj, no adjustment, not adjusted"),
+    }
+)
+DAYS = _vocabulary(
+    {
+        days: (days, f"t+{days}, +{days}, {days}d, {days}bd, {days} day, {days} days")
+        for days in range(_MOST_DAYS + 1)
+    },
+    advice=f"it is a whole number of days from 0 to {_MOST_DAYS}",
+)
+YES_OR_NO = _vocabulary(
+    {True: (1, "y, yes, t, 1, applicable"), False: (0, "n, no, f, 0, not applicable")},
+)

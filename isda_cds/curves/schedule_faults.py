@@ -1,0 +1,73 @@
+"""Why some contracts have no schedule, in words that name the terms that clash."""
+
+import numpy as np
+
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.faults import Fault
+from isda_cds._kernel.groups import Groups, Problem
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._limits import MAX_YEARS
+from isda_cds._types import Date, Whole
+from isda_cds.conventions.term_words import STUB
+
+
+def schedule_faults(groups: Groups, group: Whole, trade_day: Whole) -> list[Fault]:
+    """Describe the rows whose group has a problem. `trade_day` is for each group."""
+    problems = np.asarray(groups.dates().problem)
+    if not problems.any():
+        return []
+
+    def per_row(of_group: Whole) -> Whole:
+        return np.broadcast_to(of_group, problems.shape).take(group)
+
+    problem, schedule = per_row(problems), groups.schedule
+    trade, maturity, start, first = (
+        np.asarray(to_dates(per_row(days)), "datetime64[D]")
+        for days in (trade_day, groups.maturity, groups.start, schedule.first_coupon)
+    )
+    # A contract that has no start of its own begins at step-in, unless its dates run back without end.
+    step_in = NO_DAY if schedule.full_first_coupon else trade_day + schedule.step_in_days
+    begins = to_dates(per_row(np.where(groups.start == NO_DAY, step_in, groups.start)))
+    off_cycle = first, maturity, per_row(schedule.period_months), np.isnat(start) & (step_in is NO_DAY)
+    faults = [
+        Fault("maturity", problem == Problem.MATURED, _matured, (maturity, trade)),
+        Fault("maturity", problem == Problem.TOO_LONG, _too_long, (maturity, trade)),
+        Fault("start", problem == Problem.STARTS_LATE, _starts_late, (start, maturity)),
+        Fault("stub", problem == Problem.STUB_NEEDS_START, _needs_start, (per_row(schedule.stub),)),
+        Fault("first_coupon", problem == Problem.FIRST_COUPON_OUTSIDE, _outside, (first, begins, maturity)),
+        Fault("first_coupon", problem == Problem.FIRST_COUPON_OFF_CYCLE, _off_cycle, off_cycle),
+    ]
+    return [fault for fault in faults if np.any(fault.rows)]
+
+
+def _matured(maturity: Date, trade_date: Date) -> str:
+    return f"is {maturity}, so the contract has matured by the trade date, {trade_date}; it must be later"
+
+
+def _too_long(maturity: Date, trade_date: Date) -> str:
+    return f"is {maturity}; the limit is {MAX_YEARS} years from the trade date, {trade_date}"
+
+
+def _starts_late(start: Date, maturity: Date) -> str:
+    return f"is {start}; it must be before the maturity, {maturity}"
+
+
+def _needs_start(stub: int) -> str:
+    return (
+        f"is {STUB.word(stub)!r}, but there is no start, and without one the coupon dates run back from the "
+        "maturity with no stub; give start, or leave stub out"
+    )
+
+
+def _outside(first: np.datetime64, start: Date, maturity: np.datetime64) -> str:
+    if first > maturity:
+        return f"is {first}, after the maturity, {maturity}; it must be on or before it"
+    return f"is {first}; it must be after the start, {start}"
+
+
+def _off_cycle(first: Date, maturity: Date, months: int, needs_start: bool) -> str:
+    way_out = "give start and stub='short_back'" if needs_start else "give stub='short_back'"
+    return (
+        f"is {first}, which is not a whole number of {months}-month periods before the maturity, {maturity}; "
+        f"to count coupon dates on from it, {way_out}"
+    )

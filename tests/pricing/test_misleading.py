@@ -1,0 +1,138 @@
+"""Calls that could give a confident wrong answer must give the right one, or stop."""
+
+import warnings
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import isda_cds as cds
+from tests import plain
+
+RATES = cds.RateCurve.flat("2026-05-07", 0.037)
+TABLE = [[40, 80], [300, 500]]
+CURVES = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=TABLE, names=["Acme", "Borealis"])
+
+
+def test_contracts_with_the_curves_names_in_another_order_are_refused():
+    contract = cds.Contract("5Y", 100, name=["Borealis", "Acme"])
+    with pytest.raises(cds.InputError, match=r"name\[0\] is 'Borealis'.*credit\[contract.name\]"):
+        cds.value(contract, RATES, CURVES)
+    for picked in (CURVES[["Borealis", "Acme"]], CURVES[contract.name]):
+        assert cds.value(contract, RATES, picked).par_spread_bp == pytest.approx([500, 80])
+    proxies = contract.replace(name=["Acme Europe", "Cirrus"])
+    assert cds.value(proxies, RATES, CURVES).par_spread_bp == pytest.approx([80, 500])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: cds.bootstrap(
+            RATES, ["1Y", "5Y"], spread_bp=TABLE, names=["A", "B"], recovery=pd.Series({"B": 0.2, "A": 0.4})
+        ),
+        lambda: cds.bootstrap(
+            RATES, ["1Y", "5Y"], quoted_spread_bp=[40, 80], coupon_bp=pd.Series({"5Y": 500, "1Y": 100})
+        ),
+        lambda: cds.bootstrap(
+            RATES, ["1Y", "5Y"], spread_bp=pd.DataFrame(TABLE, ["B", "A"], ["1Y", "5Y"]), names=["A", "B"]
+        ),
+        lambda: cds.bootstrap(
+            RATES, ["1Y", "5Y"], spread_bp=[40, 80], frequency=pd.Series({"5Y": "6M", "1Y": "3M"})
+        ),
+        lambda: cds.basis_scale(
+            cds.index_contract("IG", tenor=["3Y", "5Y"]),
+            RATES,
+            CURVES,
+            spread_bp=pd.Series({"5Y": 280, "3Y": 250}),
+        ),
+        lambda: cds.quote(
+            cds.Contract("5Y", 100, name=["A", "B"]), RATES, spread_bp=pd.Series({"B": 1, "A": 2})
+        ),
+        lambda: cds.value(
+            cds.Contract("5Y", 100), RATES, CURVES, recovery=pd.Series({"Borealis": 0.2, "Acme": 0.4})
+        ),
+    ],
+)
+def test_labels_that_contradict_the_order_are_an_error(call):
+    with pytest.raises(cds.InputError, match="is labelled"):
+        call()
+
+
+def test_a_floored_curve_stays_floored_under_a_scenario():
+    floored = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[500, 140], negative_hazard="floor")
+    change = cds.scenarios(cds.value(cds.Contract("5Y", 100), RATES, floored), spread_shift_bp=[-100]).change
+    pillars = [date(2027, 6, 20), date(2031, 6, 20)]
+    before, after = (
+        plain.principal(RATES, pillars[1], 100, pillars, each) for each in ([500, 140], [400, 40])
+    )
+    assert change == pytest.approx([after - before], abs=0.01)
+    assert change == pytest.approx([-186_440.89], abs=0.005)
+
+    floored = cds.bootstrap(RATES, ["1Y", "3Y", "5Y"], spread_bp=[1000, 200, 1200], negative_hazard="floor")
+    with pytest.raises(cds.NoSolutionError):
+        cds.scenarios(cds.value(cds.Contract("5Y", 100), RATES, floored), spread_factor=[4])
+
+
+def test_a_smooth_fit_far_from_its_quotes_has_no_solution():
+    given = {"spread_bp": [8000, 500], "interpolation": "smooth"}
+    with pytest.raises(cds.NoSolutionError, match="smooth fit misses"):
+        cds.bootstrap(RATES, ["1Y", "5Y"], **given)
+    assert "smooth fit misses" in cds.bootstrap(RATES, ["1Y", "5Y"], **given, errors="nan").status
+
+
+def test_survival_never_passes_one():
+    tenors, spreads = ["1Y", "2Y", "3Y", "5Y", "7Y"], [800, 550, 400, 250, 100]
+    credit = cds.bootstrap(RATES, tenors, spread_bp=spreads, negative_hazard="allow")
+    valued = cds.value(cds.Contract(["5Y", "10Y"], 100), RATES, credit, errors="nan")
+    assert valued.par_spread_bp == pytest.approx([250, np.nan], nan_ok=True)
+    assert "survival above 1" in valued.status[1]
+    for method in (credit.survival, credit.par_spread_bp, credit.default_probability):
+        with pytest.raises(cds.NoSolutionError, match="survival above 1"):
+            method("10Y")
+
+
+def test_a_past_pillar_without_a_quote_is_left_out():
+    rates = cds.RateCurve.flat("2021-02-01", 0.037)
+    credit = cds.bootstrap(rates, ["0M", "1Y", "5Y"], spread_bp=[np.nan, 11, 35.5])
+    assert credit.par_spread_bp(["1Y", "5Y"]) == pytest.approx([11, 35.5])
+    with pytest.raises(cds.InputError, match="after the trade date"):
+        cds.bootstrap(rates, ["0M", "1Y", "5Y"], spread_bp=[5, 11, 35.5])
+
+
+def test_nothing_accrues_before_the_first_accrual_date():
+    settled = cds.settle_default(
+        cds.Contract("2031-06-20", 100), "2026-03-15", final_price=40, trade_date="2026-05-07"
+    )
+    assert (settled.accrued_days, settled.net_amount) == (0, 6e6)
+
+
+def test_an_early_index_maturity_needs_its_coupon():
+    rates = cds.RateCurve.flat("2008-01-15", 0.037)
+    for maturity in ("2012-12-20", "2017-12-20"):
+        with pytest.raises(cds.InputError, match="coupon_bp"):
+            cds.quote(cds.index_contract("CDX.NA.IG", maturity=maturity), rates, spread_bp=100)
+    known = cds.index_contract("CDX.NA.IG", maturity="2012-12-20", coupon_bp=60)
+    assert cds.quote(known, rates, spread_bp=60).principal == pytest.approx(0, abs=1e-6)
+
+
+def test_python_reads_the_spellings_of_files():
+    assert cds.Contract("20-Sep-2030", 100).maturity == date(2030, 9, 20)
+    assert cds.Contract(["6 MO", "5 YR"], 100).maturity.tolist() == ["6M", "5Y"]
+    curve = cds.RateCurve.from_quotes("2026-05-07", "USD", ois={"1 WK": 0.03, "6 MO": 0.03, "5 YR": 0.03})
+    assert curve.dates.astype(str).tolist() == ["2026-05-18", "2026-11-11", "2031-05-12"]
+
+
+def test_spreads_that_look_like_fractions_get_a_warning():
+    contract = cds.Contract("5Y", 100)
+    for call in (
+        lambda: cds.quote(contract, RATES, spread_bp=[0.6405, 0.4894]),
+        lambda: cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[0.01, 0.02]),
+        lambda: cds.Contract("5Y", 0.05),
+    ):
+        with pytest.warns(cds.InputWarning, match="fraction"):
+            call()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        cds.quote(contract, RATES, spread_bp=[0.6405, 48]).risk().to_dict()
+        cds.quote(cds.Contract("5Y", 0), RATES, spread_bp=0)
