@@ -6,12 +6,14 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from isda_cds._atomic import check_not_input
 from isda_cds._inputs.numbers import read_count
 from isda_cds._limits import MAX_THREADS
 from isda_cds.errors import InputError
+from isda_cds.tables.ahead import one_ahead
 from isda_cds.tables.look import Look
 from isda_cds.tables.writing import BINARY_FORMATS, FORMATS, Blocks, Style, format_of, save_table, write_table
 
@@ -61,6 +63,14 @@ def write_output(
 ) -> None:
     """Write where the flags say. `decimal` is the mark of numbers held as text; `look` is for a workbook."""
     style = Style(decimal, not args.verbatim, look or Look())
+    if getattr(args, "threads", 1) == 1:
+        _write(args, header, blocks, style)
+        return
+    with closing(one_ahead(blocks)) as made:
+        _write(args, header, made, style)
+
+
+def _write(args: argparse.Namespace, header: Sequence[str], blocks: Blocks, style: Style) -> None:
     if args.output is not None:
         save_table(args.output, args.format, header, blocks, style)
         return

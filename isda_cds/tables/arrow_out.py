@@ -16,6 +16,8 @@ from isda_cds.tables.table import unique_names
 if TYPE_CHECKING:
     import pyarrow as pa
 
+_VALUES_AT_ONCE = 16_384
+
 
 def _decoded(kind: pa.DataType) -> pa.DataType:
     return kind.value_type if arrow().types.is_dictionary(kind) else kind
@@ -60,6 +62,7 @@ def write_parquet(file: IO[bytes], header: Sequence[str], blocks: Iterable[Seque
         use_dictionary=repeating,
         write_statistics=repeating,
         store_schema=False,
+        write_batch_size=_VALUES_AT_ONCE,
     ) as writer:
         for batch in batches:
             writer.write_batch(batch)

@@ -56,6 +56,11 @@ class Column(Sequence[Cell]):
     def distinct(self) -> Distinct:
         return self.find_distinct()
 
+    @property
+    def is_coded_already(self) -> bool:
+        """Whether `distinct` costs nothing."""
+        return "distinct" in vars(self)
+
     def written(self) -> Distinct:
         """Return values and codes that give back every cell as it is, with its time of day or its type."""
         cells = self.tolist()

@@ -79,9 +79,11 @@ def _text_series(cells: Cells, guard: bool) -> pl.Series:
     return polars().Series(texts, dtype=polars().String).gather(codes)
 
 
-def _guarded(texts: pl.Series, guard: bool) -> pl.Series:
+def _guarded(cells: PolarsColumn, guard: bool) -> pl.Series:
     """Return text that Polars already holds, with only the doubtful cells seen by Python."""
-    least, most = texts.min(), texts.max()
+    texts = cells.series
+    known = polars().Series(cells.distinct.values, dtype=texts.dtype) if cells.is_coded_already else texts
+    least, most = known.min(), known.max()
     if least is None or (least >= "." and most < "=") or (least >= "A" and most < "\x7f"):
         return texts
     rows = texts.str.contains(f"^(?:$|{_SIGNED})").arg_true()
@@ -97,7 +99,7 @@ def _series(cells: Cells, guard: bool) -> pl.Series:
     if isinstance(cells, ArrowColumn) and cells.kind in ("text", "whole") and not cells.is_coded:
         cells = PolarsColumn(polars().Series(cells.cells))
     if isinstance(cells, PolarsColumn) and cells.series.dtype == polars().String:
-        return _guarded(cells.series, guard)
+        return _guarded(cells, guard)
     if isinstance(cells, PolarsColumn) and cells.series.dtype.is_integer():
         return cells.series
     if isinstance(cells, np.ndarray) and cells.dtype == np.float64:

@@ -20,6 +20,7 @@ from isda_cds.tables.library import of_one_type, refusal
 if TYPE_CHECKING:
     import polars as pl
 
+_FIRST_ROWS = 8_192
 _TEXT = ("String", "Categorical", "Enum")
 _UNREADABLE = ("List", "Array", "Struct", "Map", "Binary", "Duration", "Time")
 
@@ -31,6 +32,28 @@ def has_polars() -> bool:
 def polars() -> ModuleType:
     module: ModuleType = require("polars", extra="fast", purpose="Fast reading and writing")
     return module
+
+
+def _positions(text: pl.Series, values: pl.Series) -> pl.Series:
+    """Return each cell's position among the values, or a null if it is not there."""
+    return text.cast(polars().Enum(values), strict=False).to_physical().cast(polars().Int64)
+
+
+def _coded(text: pl.Series) -> Distinct:
+    """The first rows mostly have every value, which saves a pass over the rest to find them."""
+    values = text.head(_FIRST_ROWS).unique(maintain_order=True).drop_nulls()
+    codes = _positions(text, values)
+    if codes.null_count() > text.null_count():
+        rows = codes.is_null().arg_true()
+        rest = text.gather(rows)
+        more = rest.unique(maintain_order=True).drop_nulls()
+        codes = codes.scatter(rows, _positions(rest, more) + len(values))
+        values = polars().concat([values, more])
+    listed: list[Cell] = values.to_list()
+    if codes.null_count():
+        codes = codes.fill_null(len(listed))
+        listed.append(None)
+    return Distinct(listed, np.asarray(codes.to_numpy(), np.intp))
 
 
 class PolarsColumn(Column):
@@ -75,14 +98,10 @@ class PolarsColumn(Column):
         is_whole = self.series.dtype.is_integer()
         if self._type not in _TEXT and not is_whole:
             return super().find_distinct()
-        text = self.filled().cast(polars().String)
-        uniques = text.unique(maintain_order=True).drop_nulls()
-        values: list[Cell] = list(map(int, uniques)) if is_whole else uniques.to_list()
-        codes = text.cast(polars().Enum(uniques)).to_physical().cast(polars().Int64)
-        if codes.null_count():
-            codes = codes.fill_null(len(values))
-            values.append(None)
-        return Distinct(values, np.asarray(codes.to_numpy(), np.intp))
+        values, codes = _coded(self.filled().cast(polars().String))
+        if is_whole:
+            values = [None if value is None else int(value) for value in values]
+        return Distinct(values, codes)
 
     def written(self) -> Distinct:
         return self.distinct if self._type in _TEXT else super().written()

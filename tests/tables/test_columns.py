@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from isda_cds.errors import InputError
+from isda_cds.tables import polars_frames
 from isda_cds.tables.column import Coded
 from isda_cds.tables.results import extended, new_table
 from isda_cds.tables.values import bare_numbers, blanks, distinct, is_blank, printed_places, sample, take
@@ -45,6 +46,11 @@ def column_of(held):
 def cells_of(column):
     values, codes = distinct(column)
     return [None if is_blank(values[code]) else values[code] for code in codes]
+
+
+@pytest.fixture(autouse=True)
+def few_first_rows(monkeypatch):
+    monkeypatch.setattr(polars_frames, "_FIRST_ROWS", 2)
 
 
 @given(

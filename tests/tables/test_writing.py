@@ -101,7 +101,9 @@ def test_a_failure_leaves_the_older_file_and_nothing_else(tmp_path, name, failur
 def test_both_writers_write_the_same_bytes(rows, scale):
     texts, wholes = map(list, zip(*rows, strict=True))
     held = [PolarsColumn(pl.Series(texts, dtype=pl.String)), ArrowColumn(pa.array(texts, pa.string()), "x")]
-    columns = [texts, *held, ArrowColumn(pa.array(wholes), "n"), np.array(wholes, float) * scale]
+    coded = PolarsColumn(pl.Series(texts, dtype=pl.String), "")
+    assert len(coded.distinct.codes) == len(rows)
+    columns = [texts, coded, *held, ArrowColumn(pa.array(wholes), "n"), np.array(wholes, float) * scale]
     assert lines_of(write_with_polars, columns) == lines_of(write_plainly, columns)
 
 
