@@ -7,13 +7,14 @@ import io
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from isda_cds._kernel.simd import kernel_info
 from isda_cds._version import __version__
 from isda_cds.cli.today import resolve_today
-from isda_cds.errors import CdsError
+from isda_cds.errors import CdsError, InputWarning
 
 _COMMANDS = ("quote", "book", "curve", "check", "index", "rates")
 _UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
@@ -49,6 +50,10 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def _drop_output() -> None:
     """Python flushes standard output again as it exits; let that go nowhere rather than fail aloud."""
     try:
@@ -68,7 +73,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             args = _parser(arguments).parse_args(arguments or ["--help"])
             resolve_today(args)
-            status = int(args.run(args))
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", InputWarning)
+                warnings.showwarning = _show_warning
+                status = int(args.run(args))
         except SystemExit as stop:  # from argparse, which has said why
             status = int(stop.code or 0)
         sys.stdout.flush()

@@ -3,27 +3,28 @@
 import argparse
 import math
 import sys
-from typing import Any
 
+from isda_cds._inputs.numbers import QUOTE_RANGES
 from isda_cds.cli import rate_flags, trade
-from isda_cds.fields.headers import QUOTES
+from isda_cds.cli.parsers import Commands
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import STYLES, available_risks
 from isda_cds.pricing.screen import display
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = commands.add_parser(
         "quote",
-        help="convert one spread, upfront or price, and show every figure of the screen",
+        help="convert one spread, upfront, price or amount, and show every figure of the screen",
         description="Price one CDS as Bloomberg CDSW and Markit's calculator do.",
         epilog="example: isda-cds quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160",
     )
     group = parser.add_argument_group("the trade")
     group.add_argument("--trade-date", required=True, help="the valuation date, such as 2014-06-24")
     trade.add_flags(group, "maturity", "tenor", "coupon_bp", "notional", "side", "recovery", "currency")
-    trade.add_flags(group, "index", "series", "factor", "start", "name", "red_code")
-    trade.add_quote_flags(parser, "its quote, one of", required=True)
+    trade.add_flags(group, "index", "series", "factor", "name", "red_code")
+    trade.add_quote_flags(parser, "its quote, one of", required=True, fields=tuple(QUOTE_RANGES))
+    trade.add_flags(parser.add_argument_group("other terms than the standard ones"), *trade.OTHER_TERMS)
     rate_flags.add_rate_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="every figure at full precision")
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     only_one = args.rates is not None and len(history.currencies) == 1
     currency = contract.currency or (history.currencies[0] if only_one else "USD")
     rates = history.curve(trade_date, currency, args.max_age_days)
-    result = quote(contract, rates, model=trade.read_model(args), **trade.read_flags(args, *QUOTES))
+    result = quote(contract, rates, model=trade.read_model(args), **trade.read_flags(args, *QUOTE_RANGES))
     risks = available_risks(result.risk(args.risk_style))
     for field in (field for field, risk in risks.items() if math.isnan(risk)):
         print(
@@ -55,6 +56,11 @@ def run(args: argparse.Namespace) -> int:
             **result.to_dict(),
         }
         figures |= {field: None if math.isnan(risk) else risk for field, risk in risks.items()}
+        figures |= {
+            field: getattr(contract, field) for field in trade.OTHER_TERMS if getattr(args, field) is not None
+        }
+        if rates.caveat:
+            figures["caveat"] = rates.caveat
         if args.cash_flows:
             figures["cash_flows"] = [flow._asdict() for flow in result.cash_flows()]
         trade.print_json(figures)

@@ -2,13 +2,21 @@
 
 import argparse
 import datetime
+import functools
 import json
-from typing import Any
+import sys
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
+from isda_cds._inputs.arrays import Unusable
+from isda_cds._inputs.suspects import fraction_warning
 from isda_cds._kernel.groups import ACCRUAL, PROTECTION
-from isda_cds.conventions.calendars import CALENDARS
+from isda_cds._types import Cell
+from isda_cds.cli.parsers import Flags
 from isda_cds.conventions.model import Model
+from isda_cds.conventions.own_terms import SCHEDULE_TERMS
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
+from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
 from isda_cds.fields.dates import parse_date, parse_maturity
@@ -18,35 +26,38 @@ from isda_cds.fields.options import flag
 from isda_cds.fields.words import parse_currency, parse_side
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.presets import index_contract
+from isda_cds.pricing.quoted import AMOUNTS
+
+if TYPE_CHECKING:
+    from isda_cds.pricing.contract import AnyContract
 
 CONVENTIONS = {"standard": STANDARD, "pre_2009": PRE_2009, "textbook": TEXTBOOK}
-_HELP = {
-    "maturity": "a date, or a tenor such as 5Y",
+OTHER_TERMS = (*SCHEDULE_TERMS, "fixed_recovery")
+_HELP = {name: term.help for name, term in TERMS.items()} | {
     "tenor": "the same as --maturity; an index has 5Y if left out",
-    "coupon_bp": "the running coupon, such as 100",
     "notional": "such as 25000000 or 25MM (default: 10MM)",
     "side": "buy or sell protection (default: buy)",
-    "recovery": "a fraction (default: 0.4, or the index's)",
     "currency": "(default: USD, or the index's, or the only one in --rates)",
     "index": "such as CDX.NA.IG, HY, Main or XO; it sets coupon, recovery and currency",
     "series": "of the index (default: the one on the run)",
-    "factor": "the share of an index that is left (default: 1)",
-    "start": "the first day of cover of a forward start",
-    "name": "a label",
-    "red_code": "a label",
     "spread_bp": "the quoted spread",
     "points_upfront": "the buyer's clean upfront, in percent",
     "price": "100 minus the points upfront",
+    "cash_amount": "what the holder pays at settlement; negative if it receives",
+    "principal": "the same without the accrued",
 }
+_PARSERS: dict[str, Callable[[Cell], object]] = {"side": parse_side, "currency": parse_currency, "text": str}
 
 
-def add_flags(group: Any, *fields: str) -> None:
+def add_flags(group: Flags, *fields: str) -> None:
     for field in fields:
         group.add_argument(flag(field), help=_HELP[field])
 
 
-def add_quote_flags(parser: argparse.ArgumentParser, title: str, *, required: bool) -> None:
-    add_flags(parser.add_argument_group(title).add_mutually_exclusive_group(required=required), *QUOTES)
+def add_quote_flags(
+    parser: argparse.ArgumentParser, title: str, *, required: bool, fields: tuple[str, ...] = QUOTES
+) -> None:
+    add_flags(parser.add_argument_group(title).add_mutually_exclusive_group(required=required), *fields)
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
@@ -55,38 +66,46 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--protection", choices=PROTECTION, default="exact")
     group.add_argument("--step", help="of the grid and trapezoid schemes, such as 1M")
     group.add_argument("--accrual-on-default", choices=ACCRUAL, default="half_day")
-    group.add_argument("--calendar", choices=CALENDARS)
 
 
 def read_model(args: argparse.Namespace) -> Model:
-    return Model(args.protection, args.step, args.accrual_on_default, args.calendar)
+    return Model(args.protection, args.step, args.accrual_on_default)
 
 
-def read_flags(args: argparse.Namespace, *fields: str) -> dict[str, Any]:
+def read_flags(args: argparse.Namespace, *fields: str) -> dict[str, Cell]:
     """Parse those of the flags that were given."""
-    parsers: dict[str, Any] = {
-        "date": lambda text: parse_date(text, args.date_order),
-        "maturity": lambda text: parse_maturity(text, args.date_order),
-        "side": parse_side,
-        "currency": parse_currency,
-        "text": str,
-    }
-    parsers |= {kind: lambda text, kind=kind: parse_number(text, kind) for kind in SCALES}
     given = {field: getattr(args, field, None) for field in fields}
     return {
-        field: parse_argument(flag(field), text, parsers[BOOK_FIELDS[field].kind])
-        for field, text in given.items()
-        if text is not None
+        field: _read_flag(field, text, args.date_order) for field, text in given.items() if text is not None
     }
 
 
-def read_contract(args: argparse.Namespace, *others: str) -> Contract:
+def _read_flag(field: str, text: str, date_order: str | None) -> object:
+    if field in SCHEDULE_TERMS and TERMS[field].kind != "date":
+        try:
+            TERMS[field].spell(text)
+        except Unusable as error:
+            raise InputError(f"{flag(field)} {error}") from None
+        return text
+    kind = "amount" if field in AMOUNTS else BOOK_FIELDS[field].kind
+    if kind in SCALES:
+        number = parse_argument(flag(field), text, functools.partial(parse_number, kind=kind))
+        if kind == "bp" and text[-1:].isdigit() and (warning := fraction_warning(flag(field), number)):
+            print(f"warning: {warning}", file=sys.stderr)
+        return number
+    if kind in ("date", "maturity"):
+        parse = parse_date if kind == "date" else parse_maturity
+        return parse_argument(flag(field), text, functools.partial(parse, order=date_order))
+    return parse_argument(flag(field), text, _PARSERS[kind])
+
+
+def read_contract(args: argparse.Namespace, *others: str) -> "AnyContract":
     """Make the contract of the flags. `others` are the further flags that belong to it in this command."""
     terms = read_flags(args, "coupon_bp", "notional", "side", "factor", "currency", *others)
     maturities = list(read_flags(args, "maturity", "tenor").values())
     if len(maturities) > 1:
         raise InputError("--maturity and --tenor are both given; keep one")
-    extras = read_flags(args, "start", "name", "red_code")
+    extras = read_flags(args, *OTHER_TERMS, "name", "red_code")
     convention = CONVENTIONS[getattr(args, "convention", "standard")]
     if args.index is not None:
         if convention is not STANDARD:
@@ -100,5 +119,5 @@ def read_contract(args: argparse.Namespace, *others: str) -> Contract:
     return Contract(maturities[0], **terms, **extras, convention=convention)
 
 
-def print_json(figures: Any) -> None:
+def print_json(figures: Mapping[str, object]) -> None:
     print(json.dumps(figures, indent=2, default=datetime.date.isoformat))

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from isda_cds.cli.main import main
+from tests.pricing.test_terms import CASES
 from tests.reference import DATA, ROOT
 
 ALCOA = "quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160"
@@ -116,3 +117,30 @@ def test_a_risk_without_a_solution_is_null_with_a_warning(run):
     status, out, err = run(f"{ALCOA} --recovery 0.99 --json")
     assert (status, json.loads(out)["recovery_risk"]) == (0, None)
     assert "no recovery_risk" in err
+
+
+FLAT = ["quote", "--trade-date", "2024-06-24", "--flat-rate", "4%", "--maturity", "2029-06-20"]
+
+
+def test_other_terms_and_an_amount_as_flags(capsys):
+    terms = ["--coupon-bp", "100", "--side", "sell", "--fixed-recovery", "0%", "--frequency", "Quarterly"]
+    case = next(case for case in CASES if case["name"] == "fixed recovery, quoted and sold")
+    terms += ["--recovery", str(case["recovery"])]
+    assert main([*FLAT, *terms, f"--cash-amount={case['expect']['cash_amount']:,}", "--json"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert figures["spread_bp"] == pytest.approx(case["spread_bp"], abs=1e-6)
+    assert (figures["fixed_recovery"], figures["frequency"]) == (0, "3M")
+
+    others = ["--calendar", "none", "--pay-accrued", "N", "--business-day", "none"]
+    assert main([*FLAT, "--coupon-bp", "100", "--spread-bp", "200", *others]) == 0
+    assert "Pay accrued no" in " ".join(capsys.readouterr().out.split())
+    assert main([*FLAT, "--coupon-bp", "100", "--spread-bp", "200", "--stub", "odd"]) == 2
+    assert "--stub is 'odd'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("coupon", "warns"), [("0.05", True), ("0.05bp", False), ("5%", False), ("0", False)]
+)
+def test_a_coupon_that_looks_like_a_fraction(capsys, coupon, warns):
+    assert main([*FLAT, "--coupon-bp", coupon, "--spread-bp", "200"]) == 0
+    assert ("--coupon-bp is 0.05, which looks like a fraction" in capsys.readouterr().err) == warns
