@@ -12,6 +12,7 @@ from pathlib import Path
 from isda_cds._atomic import check_not_input
 from isda_cds._inputs.numbers import read_count
 from isda_cds._limits import MAX_THREADS
+from isda_cds.cli.sheet_formats import usual_look
 from isda_cds.errors import InputError
 from isda_cds.tables.ahead import one_ahead
 from isda_cds.tables.look import Look
@@ -62,7 +63,7 @@ def write_output(
     look: Look | None = None,
 ) -> None:
     """Write where the flags say. `decimal` is the mark of numbers held as text; `look` is for a workbook."""
-    style = Style(decimal, not args.verbatim, look or Look())
+    style = Style(decimal, not args.verbatim, usual_look(header, look or Look()))
     if getattr(args, "threads", 1) == 1:
         _write(args, header, blocks, style)
         return

@@ -9,10 +9,11 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from isda_cds.tables import limits
+from isda_cds.tables.json_in import looks_like_json
 from isda_cds.tables.polars_frames import has_polars
 from isda_cds.tables.records import Dialect, Records
 from isda_cds.tables.source import Text
-from isda_cds.tables.table import HeaderScore, Table, check_width, find_header, no_header
+from isda_cds.tables.table import HeaderScore, NoHeaderError, Table, check_width, find_header, no_header
 
 # Below this, importing Polars takes longer than it saves.
 _POLARS_BYTES = 1_000_000
@@ -44,6 +45,8 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
             break
         titles -= 1
     if not points:
+        if any(looks_like_json(line.encode()) or line.strip() in ("[", "{") for line in sample):
+            raise NoHeaderError(f"{text.name} has other text above its JSON, such as a comment; remove it")
         raise no_header(text.name, next(filter(str.strip, sample), ""))
     # Spaces around quoted cells are not CSV, so only a file that has them is read leniently.
     mark = re.escape(delimiter)

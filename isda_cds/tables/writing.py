@@ -50,6 +50,9 @@ def format_of(path: Path) -> str:
 
 def write_table(file: IO[bytes], format: str, header: Sequence[str], blocks: Blocks, style: Style) -> None:
     """Write blocks of columns, one after another."""
+    header = [
+        name.encode(errors="replace").decode() for name in header
+    ]  # JSON may hold half a surrogate pair
     if format in _WRITERS:
         _WRITERS[format](file, header, blocks)
     elif format == "xlsx":

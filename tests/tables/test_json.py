@@ -85,6 +85,7 @@ def test_a_title_in_brackets_is_not_json(tmp_path):
         ('[{"name": "a"}, 5]', "item 2 should be an object"),
         ('[["name", "day"], ["a"]]', "item 2 should be a list of 2 values"),
         ("[]", "no rows"),
+        ("// exported\n" + LINES, "other text above its JSON"),
         ('[{"colour": 1}]', "its keys are colour"),
         ('[{"name": ' + "[" * 40 + "]" * 40 + "}]", "deeper than 32"),
         ('{"name": ' + '{"a": ' * 40 + "1" + "}" * 41, "deeper than 32"),
@@ -93,7 +94,7 @@ def test_a_title_in_brackets_is_not_json(tmp_path):
         (json.dumps([{"name": "x" * 140_000}]), "a cell is over the limit"),
         (json.dumps([{"name": 1} | dict.fromkeys(map(str, range(2_000)))]), "the limit is 2,000"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_bad_json_is_refused_with_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
