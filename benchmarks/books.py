@@ -11,6 +11,11 @@ import isda_cds as cds
 TRADE_DATE = np.datetime64("2014-06-24")
 _TO_THE_20TH = np.timedelta64(19, "D")
 TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
+SHOCKS = {
+    "spread_factor": np.linspace(0.5, 3, 20),
+    "rate_shift_bp": np.linspace(-100, 200, 10),
+    "recovery_shift": np.linspace(-0.2, 0.2, 5),
+}
 
 
 def rate_quotes(shift=0.0):

@@ -185,14 +185,9 @@ def cliffs(scale, sample_size, repeats):
     )
 
     positions = books.book(10_000 // scale)
-    shocks = {
-        "spread_factor": np.linspace(0.5, 3, 20),
-        "rate_shift_bp": np.linspace(-100, 200, 10),
-        "recovery_shift": np.linspace(-0.2, 0.2, 5),
-    }
     yield race(
         f"{len(positions.maturity):,} trades under 1,000 scenarios",
-        lambda: cds.scenarios(positions.quote(rates), **shocks),
+        lambda: cds.scenarios(positions.quote(rates), **books.SHOCKS),
         1000 * len(positions.maturity),
         lambda: quantlib.points_upfront(curve, *sample),
         sample_size,
