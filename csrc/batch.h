@@ -21,6 +21,7 @@ typedef struct {
     int (*quote)(const cds_task *, const cds_groups *, const cds_quotes *);
     int (*value)(const cds_task *, const cds_groups *, const cds_credit_curves *, const cds_valuations *);
     int (*bootstrap)(const cds_task *, const cds_groups *, const cds_pillars *, const cds_credit_curves *);
+    int (*value_options)(const cds_task *, const cds_options *);
     int (*copy_within)(int64_t, const double *, double *, double, double);
 } engine;
 

@@ -9,6 +9,7 @@
 #include "quotes.h"
 
 #include "credit_curves.h"
+#include "options.h"
 
 /* Taking a private copy of a column and checking its range, in one pass over the memory. */
 static int copy_within(int64_t count, const double *from, double *to, double low, double high) {

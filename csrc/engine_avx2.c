@@ -22,5 +22,5 @@
 #pragma clang attribute pop
 #endif
 
-const engine avx2_engine = {quote, value, bootstrap, copy_within};
+const engine avx2_engine = {quote, value, bootstrap, value_options, copy_within};
 #endif

@@ -6,4 +6,4 @@
 
 #include "engine.h"
 
-const engine scalar_engine = {quote, value, bootstrap, copy_within};
+const engine scalar_engine = {quote, value, bootstrap, value_options, copy_within};

@@ -1,4 +1,5 @@
 /* The pricing entry points: check every size and index, then hand over to an instruction set. */
+#include <math.h>
 #include <stddef.h>
 
 #include "batch.h"
@@ -96,4 +97,21 @@ int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pill
         !column_is_usable(pillars->recovery) || !pillars->status)
         return CDS_BAD_ARGUMENT;
     return engine_for(task->simd)->bootstrap(task, groups, pillars, curves);
+}
+
+int cds_value_options(const cds_task *task, const cds_options *rows) {
+    if (!rows || !task_is_usable(task, rows->count) || !rows->result || !rows->rule.node || !rows->rule.weight ||
+        (rows->time_value.values && !column_is_usable(rows->time_value)))
+        return CDS_BAD_ARGUMENT;
+    const cds_column columns[] = {rows->coupon,  rows->loss,   rows->rate,     rows->years,
+                                  rows->forward, rows->hurdle, rows->deviation};
+    for (size_t i = 0; i < sizeof columns / sizeof *columns; i++)
+        if (!column_is_usable(columns[i])) return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->value_options(task, rows);
+}
+
+int cds_normal_cdf(int64_t count, const double *values, double *result) {
+    if (count > 0 && (!values || !result)) return CDS_BAD_ARGUMENT;
+    for (int64_t i = 0; i < count; i++) result[i] = erfc(-values[i] * 0.7071067811865476) / 2;
+    return CDS_OK;
 }

@@ -37,6 +37,7 @@ enum {
     CDS_MAX_LIFE = 36710,    /* days: 100 years, and the half year that a roll can add */
     CDS_MAX_NODES = 40000,
     CDS_MAX_HAZARD = 100000, /* a year; at this rate a name lives five minutes */
+    CDS_MAX_DEVIATION = 10,  /* of the logarithm of a spread at an option's expiry */
     CDS_FIT_MIN_ROWS = 128   /* smaller groups are solved row by row */
 };
 
@@ -155,6 +156,23 @@ typedef struct {
     cds_dates dates;
 } cds_one_quote;
 
+/* Nodes from 0 to 1, and weights that add up to 1. */
+typedef struct {
+    int32_t count;
+    const double *node, *weight;
+} cds_rule;
+
+/* At a spread S, exercise is worth V(S) - hurdle, with V(S) = (S - coupon) (1 - exp(-x years)) / x and
+ * x = rate + S / loss. S is lognormal, and the mean of V(S) is the forward. */
+typedef struct {
+    int64_t count;
+    cds_column coupon, loss, rate, years, forward, hurdle;
+    cds_column deviation;  /* of ln S; with a time value, the highest that it may imply */
+    cds_column time_value; /* the mean payoff less the payoff at the forward; null to have it worked out */
+    cds_rule rule;
+    double *result;        /* the time value, or the deviation that it implies; NaN if there is none */
+} cds_options;
+
 int cds_supports(int32_t simd);
 
 /* Number the distinct values among count rows of width bytes, in order of appearance. first_row needs
@@ -199,5 +217,8 @@ int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_
 /* Fill in curves->hazard for the task's names. Every pillar but the last must end a segment. */
 int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *pillars,
                   const cds_credit_curves *curves);
+
+int cds_value_options(const cds_task *task, const cds_options *rows);
+int cds_normal_cdf(int64_t count, const double *values, double *result);
 
 #endif

@@ -36,6 +36,10 @@ _HOMES = {
     "pricing.risk": "Risk",
     "pricing.scenarios": "Scenarios scenarios",
     "pricing.value": "CurveRisk Valuation value",
+    "options.option": "Option",
+    "options.risk": "OptionRisk",
+    "options.swaption": "Swaption SwaptionValue value_swaption",
+    "options.value": "OptionValue value_option",
     "rate_files.download": "Fetched fetch_rates",
     "rate_files.reading": "read_rates",
     "books.priced": "price_book",
@@ -70,6 +74,14 @@ if TYPE_CHECKING:
         MissingExtraError as MissingExtraError,
         NoSolutionError as NoSolutionError,
     )
+    from isda_cds.options.option import Option as Option
+    from isda_cds.options.risk import OptionRisk as OptionRisk
+    from isda_cds.options.swaption import (
+        Swaption as Swaption,
+        SwaptionValue as SwaptionValue,
+        value_swaption as value_swaption,
+    )
+    from isda_cds.options.value import OptionValue as OptionValue, value_option as value_option
     from isda_cds.pricing.basis_scale import BasisScale as BasisScale, basis_scale as basis_scale
     from isda_cds.pricing.bond import Bond as Bond
     from isda_cds.pricing.bond_value import (

@@ -26,6 +26,7 @@ INDEX = cds.index_contract("IG", 22)
 CREDIT = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[50, 160])
 MEMBERS = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[[50, 160], [20, 40]])
 QUOTE = cds.quote(CONTRACT, RATES, spread_bp=[160, 50])
+OPTION = cds.Option(CONTRACT, "3M", "payer", strike_bp=160)
 BOND = cds.Bond("2019-02-23", 0.0625)
 DAY, WEEK = "2014-06-24", np.timedelta64(7, "D")
 # Numbers that float32 holds exactly, so that every form of them must give the same answer.
@@ -43,6 +44,14 @@ def then_quote(make):
     @functools.wraps(make, updated=())
     def call(**arguments):
         return cds.quote(make(**arguments), RATES, spread_bp=160)
+
+    return call
+
+
+def then_value_option(make):
+    @functools.wraps(make, updated=())
+    def call(**arguments):
+        return cds.value_option(make(**arguments), RATES, CREDIT, volatility=0.5)
 
     return call
 
@@ -128,6 +137,21 @@ CALLS = {
         price=np.array([97.125, 94.25]),
     ),
     "quote, from an amount": sample(cds.quote, contract=CONTRACT, rates=RATES, cash_amount=SPREADS),
+    "Option": sample(
+        then_value_option(cds.Option),
+        contract=INDEX,
+        expiry=DATES - 15 * WEEK,
+        right="payer",
+        strike_bp=SPREADS,
+    ),
+    "value_option": sample(cds.value_option, option=OPTION, rates=RATES, credit=CREDIT, volatility=SHARES),
+    "value_option, from premiums": sample(
+        cds.value_option, option=OPTION, rates=RATES, credit=MEMBERS, premium=SPREADS * 1024, errors="nan"
+    ),
+    "Swaption": sample(cds.Swaption, expiry=DATES, tenor="5Y", strike=SHARES / 8),
+    "value_swaption": sample(
+        cds.value_swaption, swaption=cds.Swaption("1Y", "5Y", 0.02), rates=RATES, volatility=SHARES
+    ),
     "index_contract": sample(
         then_quote(cds.index_contract), name="IG", series=np.array([21.0, 22]), factor=SHARES
     ),

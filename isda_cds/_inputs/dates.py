@@ -17,7 +17,7 @@ from isda_cds._inputs.spellings import Misspelt, spelt_date, spelt_period
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import FIRST_DAY, LAST_DAY, NO_DAY
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Dates, Ints, Whole
+from isda_cds._types import Dates, Ints, Texts, Whole
 from isda_cds.errors import InputError
 
 TENOR = 1_000_000
@@ -48,6 +48,15 @@ def to_dates(days: Whole) -> datetime.date | Dates | None:
 
 def tenor_text(months: int) -> str:
     return f"{months // 12}Y" if months and months % 12 == 0 else f"{months}M"
+
+
+def terms_as_written(terms: Coded[int]) -> datetime.date | str | Dates | Texts:
+    """Return dates, or if there is a tenor among them, dates and tenors."""
+    if not np.any(np.asarray(terms.levels) >= TENOR):
+        return to_dates(terms.expand())
+    levels = [tenor_text(day - TENOR) if day >= TENOR else to_dates(day) for day in map(int, terms.levels)]
+    written: str | Texts = np.array(levels, object)[terms.codes]
+    return written
 
 
 def _out_of_range(value: object) -> str:

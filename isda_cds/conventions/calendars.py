@@ -61,6 +61,10 @@ def usual_calendar(currency: str, trade_day: int) -> str:
     return name if trade_day >= first_day else "none"
 
 
+def holiday_dates(name: str) -> list[str]:
+    return _DATES[name].split()
+
+
 def spell_calendar(value: object) -> str:
     """Return a contract's calendar as its parts joined by "+": calendars first, and then its own dates.
 

@@ -109,4 +109,5 @@ _TEXTBOOK = Schedule(
 STANDARD_RULES = DateRules("STANDARD", "by_date", _STANDARD)
 STANDARD = Convention(STANDARD_RULES)
 PRE_2009 = Convention(DateRules("PRE_2009", "quarterly", _PRE_2009))
-TEXTBOOK = Convention(DateRules("TEXTBOOK", "none", _TEXTBOOK))
+TEXTBOOK_RULES = DateRules("TEXTBOOK", "none", _TEXTBOOK)
+TEXTBOOK = Convention(TEXTBOOK_RULES)

@@ -38,7 +38,7 @@ class Vocabulary(NamedTuple):
         return next((word for word, its_code in self.codes.items() if its_code == code), None)
 
 
-def _vocabulary(
+def vocabulary(
     words: Mapping[Word, tuple[int, str]], advice: str = "", doubts: Mapping[str, str] | None = None
 ) -> Vocabulary:
     """`words` has each word's code and its other spellings, parted by commas."""
@@ -57,7 +57,7 @@ def _stub(name: str, ends: str, short_form: str) -> tuple[int, str]:
     return STUBS[name], ", ".join([*orders, short_form])
 
 
-FREQUENCY = _vocabulary(
+FREQUENCY = vocabulary(
     {
         "1M": (1, "m, monthly, month, 1 month, 1 mo, mthly, mnth, p1m"),
         "3M": (3, "q, quarterly, quarter, qtr, qtrly, qrtly, qurt, 3 months, 3 month, 3 mo, p3m, 3, 4"),
@@ -69,7 +69,7 @@ FREQUENCY = _vocabulary(
     },
     doubts=dict.fromkeys(("1", "12"), "could be months or payments a year"),
 )
-DAY_COUNT = _vocabulary(
+DAY_COUNT = vocabulary(
     {
         "ACT/360": (DAY_COUNTS["ACT/360"], "actual/360, a/360, a004"),
         "ACT/365F": (
@@ -83,7 +83,7 @@ DAY_COUNT = _vocabulary(
     },
     doubts=dict.fromkeys(("act365", "actual365", "a365"), "has two meanings"),
 )
-STUB = _vocabulary(
+STUB = vocabulary(
     {
         "short_front": _stub("short_front", "front first initial start", "f/s"),
         "long_front": _stub("long_front", "front first initial start", "f/l"),
@@ -91,7 +91,7 @@ STUB = _vocabulary(
         "long_back": _stub("long_back", "back last final end", "b/l"),
     }
 )
-BUSINESS_DAY = _vocabulary(
+BUSINESS_DAY = vocabulary(
     {
         "following": (BUSINESS_DAYS["following"], "f, fol, foll, follow, following business day"),
         "modified_following": (
@@ -101,13 +101,13 @@ BUSINESS_DAY = _vocabulary(
         "none": (BUSINESS_DAYS["none"], "n, unadjusted, unadj, no adjustment, not adjusted"),
     }
 )
-DAYS = _vocabulary(
+DAYS = vocabulary(
     {
         days: (days, f"t+{days}, +{days}, {days}d, {days}bd, {days} day, {days} days")
         for days in range(_MOST_DAYS + 1)
     },
     advice=f"it is a whole number of days from 0 to {_MOST_DAYS}",
 )
-YES_OR_NO = _vocabulary(
+YES_OR_NO = vocabulary(
     {True: (1, "y, yes, t, 1, applicable"), False: (0, "n, no, f, 0, not applicable")},
 )

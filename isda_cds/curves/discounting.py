@@ -37,6 +37,10 @@ class Discounting:
         quotes = self.source.quotes if self.source else ()
         return "/".join(dict.fromkeys(kind for kind, _, _ in quotes)) or self.words
 
+    @property
+    def caveat(self) -> str:
+        return self.source.caveat if self.source else ""
+
     def log_discount(self, days: Whole) -> Floats:
         nodes, logs = self.nodes.days, self.nodes.log_discount
         at = np.clip(np.searchsorted(nodes, days) - 1, 0, len(nodes) - 2)

@@ -137,7 +137,7 @@ class RateCurve(Facade[Discounting]):
     @property
     def caveat(self) -> str:
         """Why figures on these rates will not match a screen, if their source says so; else empty."""
-        return self._inner.source.caveat if self._inner.source else ""
+        return self._inner.caveat
 
     @property
     def quotes(self) -> tuple[Quote, ...]:

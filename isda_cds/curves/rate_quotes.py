@@ -99,16 +99,9 @@ def _instruments(
     is_ois = "ois" in kinds
     if is_ois and set(kinds) != {"ois"}:
         raise InputError(f"the {currency} rates mix ois with deposits or swaps; a curve has one or the other")
-    fixed_day_count = fixed_day_count or (usual.ois_day_count if is_ois else usual.swap_day_count)
-    if fixed_day_count is None:
-        raise InputError(f"ois is given, but {currency} has no standard OIS curve; give deposits and swaps")
-    period = 12 if is_ois else usual.swap_months
-    if fixed_frequency is not None:
-        period = read_period("fixed_frequency", fixed_frequency)[0]
-        if not 0 < period <= 12:
-            raise InputError(f"fixed_frequency is {fixed_frequency!r}; use from '1M' to '1Y'")
+    leg = fixed_leg(currency, is_ois, fixed_day_count, fixed_frequency)
     deposit = 0, DAY_COUNTS[read_day_count("deposit day count", deposit_day_count or usual.deposit_day_count)]
-    fixed = period, DAY_COUNTS[read_day_count("fixed day count", fixed_day_count)]
+    fixed = leg.months, DAY_COUNTS[leg.day_count]
 
     terms = []
     for kind, tenor in zip(kinds, tenors, strict=True):
@@ -123,8 +116,28 @@ def _instruments(
             raise InputError(
                 f"the {currency} rates repeat a tenor: {kinds[a]} {tenors[a]} and {kinds[b]} {tenors[b]}; keep one"
             )
+    return Instruments([terms[i] for i in order]), order, leg.spot_lag
+
+
+class FixedLeg(NamedTuple):
+    months: int
+    day_count: str
+    spot_lag: int
+
+
+def fixed_leg(currency: str, is_ois: bool, day_count: str | None, frequency: str | None) -> FixedLeg:
+    """Return the terms of a currency's swaps, but for those that a rate file gives."""
+    usual = currency_conventions(currency)
+    day_count = day_count or (usual.ois_day_count if is_ois else usual.swap_day_count)
+    if day_count is None:
+        raise InputError(f"ois is given, but {currency} has no standard OIS curve; give deposits and swaps")
+    months = 12 if is_ois else usual.swap_months
+    if frequency is not None:
+        months = read_period("fixed_frequency", frequency)[0]
+        if not 0 < months <= 12:
+            raise InputError(f"fixed_frequency is {frequency!r}; use from '1M' to '1Y'")
     spot_lag = usual.ois_spot_lag if is_ois and usual.ois_spot_lag is not None else usual.spot_lag
-    return Instruments([terms[i] for i in order]), order, spot_lag
+    return FixedLeg(months, read_day_count("fixed day count", day_count), spot_lag)
 
 
 def usual_kind(currency: str, trade_date: datetime.date, tenor: str) -> str:

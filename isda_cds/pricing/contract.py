@@ -7,7 +7,7 @@ import numpy as np
 
 from isda_cds._frozen import Facade, PerRow, Several, Shaped, Single, inner
 from isda_cds._inputs.choices import instance
-from isda_cds._inputs.dates import TENOR, tenor_text, to_dates
+from isda_cds._inputs.dates import terms_as_written
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._signatures import check_keywords, with_keywords
@@ -218,13 +218,8 @@ def _as_seen(term: Term, terms: ContractTerms) -> Cell:
     value = getattr(terms, term.name)
     if term.may_be_blank and isinstance(value, float) and np.isnan(value):
         return None
-    if term.kind == "maturity" and np.any(np.asarray(value.levels) >= TENOR):
-        levels = [
-            tenor_text(day - TENOR) if day >= TENOR else to_dates(day) for day in map(int, value.levels)
-        ]
-        return np.array(levels, object)[value.codes]
     if term.kind == "maturity":
-        return to_dates(value.expand())
+        return terms_as_written(value)
     if term.kind == "side":
         sides = np.select([value > 0, value < 0], ["buy", "sell"], "")
         return sides if sides.ndim else str(sides)

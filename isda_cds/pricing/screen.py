@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isda_cds._frozen import inner
+from isda_cds._inputs.dates import to_date
 from isda_cds._types import One, RiskStyle
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
 from isda_cds.conventions.terms import TERMS
+from isda_cds.curves.discounting import Discounting
 from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.deals import Deals
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.risk import risk_lines
 from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
@@ -42,7 +45,7 @@ def display(result: "AnyFigures", style: RiskStyle = "cdsw") -> Screen | Table:
     sections = {"Deal": _deal(result), "Market": _market(result), "Result": _amounts(result)}
     sections["Risk" if style == "cdsw" else "Risk (forward)"] = risks
     curve = inner(result).call.deals.curves[0]
-    return Screen(_title(result), sections, curve.source.caveat if curve and curve.source else "")
+    return Screen(_title(result), sections, curve.caveat if curve else "")
 
 
 def _table(result: "AnyFigures") -> Table:
@@ -57,12 +60,27 @@ def _table(result: "AnyFigures") -> Table:
     return excerpt(title, result.shape, columns)
 
 
+def contract_label(deals: Deals) -> str:
+    """Name one contract, and the series that an index on the run stands for."""
+    terms = deals.terms
+    name = terms.series_name(int(deals.trade_day)) if terms.series_name else terms.name or ""
+    return f"{name} (RED {terms.red_code})".strip() if terms.red_code else str(name)
+
+
+def notional_lines(deals: Deals) -> Lines:
+    terms = deals.terms
+    lines = [("Notional", f"{deals.currency} {terms.notional:,.2f}".removesuffix(".00"))]
+    return lines if terms.factor == 1 else [*lines, ("Factor", f"{terms.factor:.10g}")]
+
+
+def rates_line(rates: Discounting) -> tuple[str, str]:
+    is_dated = rates.source is not None or rates.rates_day != rates.day
+    return "Rates", f"{rates.description}, {to_date(rates.rates_day)}" if is_dated else rates.description
+
+
 def _title(result: Figures[One]) -> str:
-    terms = inner(result).call.deals.terms
-    name = terms.name
-    if terms.series_name:
-        name = terms.series_name(int(inner(result).call.deals.trade_day))
-    label = f"{name or ''} (RED {terms.red_code})".strip() if terms.red_code else name
+    deals = inner(result).call.deals
+    terms, label = deals.terms, contract_label(deals)
     model = "ISDA standard model" if result.model == STANDARD_MODEL else repr(result.model)
     dates = "" if terms.rules.has_fixed_coupon else f", {terms.rules.name} dates"
     return f"{label or 'CDS'}, {model}{dates}"
@@ -70,14 +88,9 @@ def _title(result: Figures[One]) -> str:
 
 def _deal(result: Figures[One]) -> Lines:
     contract = result.contract
-    lines = [
-        ("Protection", contract.side),
-        ("Notional", f"{result.currency} {contract.notional:,.2f}".removesuffix(".00")),
-    ]
-    if contract.factor != 1:
-        lines.append(("Factor", f"{contract.factor:.10g}"))
     return [
-        *lines,
+        ("Protection", contract.side),
+        *notional_lines(inner(result).call.deals),
         ("Maturity", cell(result.maturity)),
         ("Coupon (bp)", f"{result.coupon_bp:.10g}"),
         ("Accrual start", cell(result.accrual_start)),
@@ -114,15 +127,10 @@ def _term_text(name: str, value: object) -> str:
 def _market(result: Figures[One]) -> Lines:
     curve = inner(result).call.deals.curves[0]
     assert curve is not None
-    rates = (
-        f"{curve.description}, {result.rates_date}"
-        if curve.source or curve.rates_day != curve.day
-        else curve.description
-    )
     spread = "Par spread (bp)" if hasattr(type(result), "par_spread_bp") else "Spread (bp)"
     return [
         ("Trade date", cell(result.trade_date)),
-        ("Rates", rates),
+        rates_line(curve),
         (spread, cell(result.spread_bp, ".4f")),
         ("Recovery", f"{result.recovery:.10g}"),
         ("Hazard rate", cell(result.hazard_rate, ".6f")),

@@ -7,7 +7,7 @@ from isda_cds._types import Floats, Real, Whole
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_quotes import CreditQuotes
 from isda_cds.curves.discounting import Discounting
-from isda_cds.curves.hazards import par_spread_bp, points_upfront
+from isda_cds.curves.hazards import Hazards, par_spread_bp, points_upfront
 from isda_cds.curves.shock import Shock
 from isda_cds.pricing.priced import Call, Priced, Row
 
@@ -52,6 +52,12 @@ class Valued(Priced):
         points = self._solved_again(shock)
         return points if self.credit.quotes is not None else points + self._left_out
 
+    def hazards_under(self, shock: Shock) -> Hazards:
+        # Other rates than those it was solved on, as in another currency, leave the curve alone.
+        own_rates = self.quotes.rates.nodes == self.rates.nodes
+        on_curve = shock if own_rates or not shock.rate_bp else shock._replace(rate_bp=0, only=None)
+        return self.quotes.solve_after(on_curve, self.call.threads)
+
     @lazy
     def _left_out(self) -> Real:
         """Par spreads may not give back a curve that came from elsewhere. That gap is no risk."""
@@ -59,10 +65,7 @@ class Valued(Priced):
 
     def _solved_again(self, shock: Shock) -> Floats:
         deals, threads = self.call.deals.shifted(shock.rate_bp, shock.only), self.call.threads
-        # Other rates than those it was solved on, as in another currency, leave the curve alone.
-        own_rates = self.quotes.rates.nodes == self.rates.nodes
-        on_curve = shock if own_rates or not shock.rate_bp else shock._replace(rate_bp=0, only=None)
-        hazards = self.quotes.solve_after(on_curve, threads)
+        hazards = self.hazards_under(shock)
         legs = hazards.legs(deals.groups, deals.group, hazards.name, threads)
         recovery = self.recovery if self._recovery_is_fixed else shock.recoveries(self.recovery)
         paid = deals.terms.paid_recovery(recovery)

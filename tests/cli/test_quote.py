@@ -125,7 +125,14 @@ FLAT = ["quote", "--trade-date", "2024-06-24", "--flat-rate", "4%", "--maturity"
 def test_other_terms_and_an_amount_as_flags(capsys):
     terms = ["--coupon-bp", "100", "--side", "sell", "--fixed-recovery", "0%", "--frequency", "Quarterly"]
     case = next(case for case in CASES if case["name"] == "fixed recovery, quoted and sold")
-    terms += ["--recovery", str(case["recovery"])]
+    terms += [
+        "--recovery",
+        str(case["recovery"]),
+        "--flat-rate",
+        str(case["flat_rate"]),
+        "--trade-date",
+        case["trade_date"],
+    ]
     assert main([*FLAT, *terms, f"--cash-amount={case['expect']['cash_amount']:,}", "--json"]) == 0
     figures = json.loads(capsys.readouterr().out)
     assert figures["spread_bp"] == pytest.approx(case["spread_bp"], abs=1e-6)

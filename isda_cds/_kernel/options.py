@@ -1,0 +1,66 @@
+"""The integrals of an option on a lognormal spread, and the normal distribution."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._kernel import tasks
+from isda_cds._kernel.native import Native, check, empty, ffi, flat, lib, pointer
+from isda_cds._types import Floats, Real
+
+MAX_DEVIATION: int = lib.CDS_MAX_DEVIATION
+_LEGENDRE_NODES = 24
+
+
+class Exercise(NamedTuple):
+    """The first fields of cds_options: what exercise is worth at expiry, for a notional of 1."""
+
+    coupon: Real
+    loss: Real
+    rate: Real
+    years: Real
+    forward: Real
+    hurdle: Real
+
+
+@functools.cache
+def _rule() -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(_LEGENDRE_NODES)
+    return (nodes + 1) / 2, weights / 2
+
+
+def time_value(exercise: Exercise, deviation: Real, threads: int = 1) -> Floats:
+    """Return the mean payoff less the payoff at the forward; NaN where no spread gives the forward."""
+    return _run([*exercise, deviation, None], threads)
+
+
+def implied_deviation(exercise: Exercise, value: Real, highest: Real, threads: int = 1) -> Floats:
+    """Return the deviation that gives a time value, or NaN if none up to `highest` does."""
+    return _run([*exercise, highest, value], threads)
+
+
+def normal_cdf(values: Real) -> Floats:
+    result = empty(np.shape(values), np.float64)
+    check(lib.cds_normal_cdf(result.size, pointer(flat(values, result.shape, np.float64)), pointer(result)))
+    return result
+
+
+def _run(columns: list[Real | None], threads: int) -> Floats:
+    shape = np.broadcast_shapes(*(np.shape(each) for each in columns if each is not None))
+    result = empty(shape, np.float64)
+    parts = [
+        [ffi.NULL, 0]
+        if each is None
+        else [pointer(flat(each, shape if np.ndim(each) else (), np.float64)), min(np.ndim(each), 1)]
+        for each in columns
+    ]
+    fields = [result.size, *parts, [_LEGENDRE_NODES, *map(pointer, _rule())], pointer(result)]
+    rows = ffi.new("cds_options *", fields)
+
+    def call(task: Native, _keep_alive: object = fields) -> int:
+        return int(lib.cds_value_options(task, rows))
+
+    if result.size:
+        tasks.run(call, result.size, threads)
+    return result

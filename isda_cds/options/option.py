@@ -1,0 +1,301 @@
+"""The terms of one or many options on a CDS."""
+
+import datetime
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict, get_args, overload
+
+import numpy as np
+
+from isda_cds._frozen import Facade, PerRow, Shaped, inner
+from isda_cds._inputs.arrays import Coded, Labelled
+from isda_cds._inputs.choices import choice, exactly_one, instance
+from isda_cds._inputs.dates import code_days, parse_term, terms_as_written
+from isda_cds._inputs.faults import Fault, raise_first, report, shown
+from isda_cds._inputs.numbers import COUPON, FACTOR, Range, read_numbers
+from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import (
+    Date,
+    DateOrMany,
+    Dates,
+    Floats,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    Real,
+    Shape,
+    Size,
+    Text,
+    Texts,
+    TruthOrMany,
+)
+from isda_cds.conventions.term_words import YES_OR_NO
+from isda_cds.errors import InputError
+from isda_cds.options.words import (
+    POSITION,
+    RIGHT,
+    Position,
+    PositionOrMany,
+    Right,
+    RightOrMany,
+    read_codes,
+    signs_as_words,
+)
+from isda_cds.pricing.contract import Contract, read_contract
+from isda_cds.pricing.contract_terms import ContractTerms
+
+if TYPE_CHECKING:
+    from typing import Any, TypeAlias
+
+    from typing_extensions import Unpack
+
+    from isda_cds.pricing.contract import AnyContract
+
+    AnyOption: TypeAlias = "Option[Any]"
+
+Formula = Literal["cdso", "black"]
+_STRIKES = {
+    "strike_bp": COUPON._replace(advice=f"a strike is a spread in basis points, from 0 to {COUPON.high:,}"),
+    "strike_price": Range(2, 200, "it is a price in percent of par, from 2 to 200, such as 106.5"),
+}
+_LOSS = Range(0, 1, "it is a fraction of the original notional, such as 0.0065", True)
+
+
+class OptionTerms(NamedTuple):
+    contract: ContractTerms
+    expiry: Coded[int]  # a day, or TENOR plus months
+    right: Real  # 1 for a payer, -1 for a receiver
+    position: Real  # 1 for the holder, -1 for the writer
+    strike_field: str
+    strike: Real
+    is_index: bool
+    formula: Formula
+    knocks_out: Real  # 1 or 0; an index never does
+    strike_factor: Real
+    loss: Real
+    faults: tuple[Fault, ...]
+    series_index: Labelled | None
+
+    def shape_with(self, columns: Mapping[str, object]) -> Shape:
+        own = {name: getattr(self, name) for name in ("right", "position", "strike_factor", "loss")}
+        own |= {"expiry": self.expiry.codes, self.strike_field: self.strike, "knock_out": self.knocks_out}
+        return self.contract.shape_with({**own, **columns})
+
+
+class _Kind(TypedDict, total=False):
+    index: bool
+    formula: Formula
+
+
+class _OneOption(_Kind, total=False):
+    strike_bp: Number | None
+    strike_price: Number | None
+    position: Position
+    knock_out: bool | None
+    strike_factor: Number | None
+    loss: Number | None
+
+
+class _ManyOptions(_Kind, total=False):
+    strike_bp: NumberOrMany | None
+    strike_price: NumberOrMany | None
+    position: PositionOrMany
+    knock_out: TruthOrMany | None
+    strike_factor: NumberOrMany | None
+    loss: NumberOrMany | None
+
+
+class Option(Facade[OptionTerms], Shaped[Size]):
+    """A European option to buy or sell protection. All but `index` and `formula` may be arrays, and broadcast.
+
+    Args:
+        contract: what exercise delivers. Its side has no effect: `right` and `position` say who does what.
+        expiry: a date, or a tenor from the trade date. It is never moved.
+        right: "payer", to buy protection, or "receiver", to sell it.
+        strike_bp, strike_price: one of them. A price is for an index.
+        position: "long" or "short", which signs the amounts and risks.
+        index: True if the contract is an index, though not made by `index_contract`.
+        knock_out: whether a single name's option ends on a default; it does if left out.
+        formula: "cdso", the screen's model, or for a single name "black".
+        strike_factor: an index's factor when the option was struck; today's if left out.
+        loss: since then, the sum of each defaulted member's weight times (1 - final price), as a fraction.
+    """
+
+    @overload
+    def __init__(
+        self: "Option[One]",
+        contract: Contract[One],
+        expiry: Date,
+        right: Right,
+        **terms: "Unpack[_OneOption]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "Option[Many]",
+        contract: "AnyContract",
+        expiry: DateOrMany,
+        right: RightOrMany,
+        **terms: "Unpack[_ManyOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(self: "AnyOption", contract: OptionTerms) -> None: ...
+    def __init__(
+        self,
+        contract: "AnyContract | OptionTerms",
+        expiry: DateOrMany | None = None,
+        right: RightOrMany | None = None,
+        *,
+        strike_bp: NumberOrMany | None = None,
+        strike_price: NumberOrMany | None = None,
+        position: PositionOrMany = "long",
+        index: bool = False,
+        knock_out: TruthOrMany | None = None,
+        formula: Formula = "cdso",
+        strike_factor: NumberOrMany | None = None,
+        loss: NumberOrMany | None = None,
+    ) -> None:
+        if isinstance(contract, OptionTerms):
+            super().__init__(contract)
+            return
+        underlying = read_contract("contract", contract)
+        instance("index", index, (bool, np.bool_), "True or False")
+        is_index = bool(index) or underlying.is_index
+        field, strike = exactly_one({"strike_bp": strike_bp, "strike_price": strike_price})
+        of_an_index = {"strike_price": strike_price, "strike_factor": strike_factor, "loss": loss}
+        _check_kind(is_index, of_an_index, knock_out, choice("formula", formula, get_args(Formula)))
+        per_row = {
+            "expiry": expiry,
+            "right": right,
+            field: strike,
+            "position": position,
+            "knock_out": knock_out,
+        }
+        labelled = underlying.check_labels(per_row | of_an_index)
+
+        faults: list[Fault] = []
+        _check_underlying(underlying, is_index, faults)
+        terms = OptionTerms(
+            underlying,
+            code_days("expiry", expiry, faults, parse_term),
+            read_codes("right", right, RIGHT, faults),
+            read_codes("position", position, POSITION, faults),
+            field,
+            read_numbers(field, strike, _STRIKES[field], faults),
+            is_index,
+            formula,
+            float(not is_index)
+            if knock_out is None
+            else read_codes("knock_out", knock_out, YES_OR_NO, faults),
+            underlying.factor
+            if strike_factor is None
+            else read_numbers("strike_factor", strike_factor, FACTOR, faults),
+            0.0 if loss is None else read_numbers("loss", loss, _LOSS, faults),
+            (),
+            labelled,
+        )
+        terms.shape_with({})
+        _check_defaults(terms, loss is not None, faults)
+        raise_first(fault for fault in faults if not np.ndim(fault.rows))
+        if field == "strike_bp":
+            warn_of_fractions(field, terms.strike)
+        super().__init__(terms._replace(faults=tuple(faults)))
+
+    @property
+    def contract(self) -> "AnyContract":
+        """What exercise delivers."""
+        return Contract(self._inner.contract)
+
+    @PerRow[datetime.date | str, Dates | Texts]
+    def expiry(self) -> datetime.date | str | Dates | Texts:
+        """A date or a tenor, as it was given."""
+        return terms_as_written(self._inner.expiry)
+
+    @PerRow[str, Texts | str]
+    def right(self) -> Text:
+        """Either "payer" or "receiver"."""
+        return signs_as_words(self._inner.right, RIGHT)
+
+    @PerRow[str, Texts | str]
+    def position(self) -> Text:
+        """Either "long" or "short"."""
+        return signs_as_words(self._inner.position, POSITION)
+
+    @PerRow[float | None, Floats | float | None]
+    def strike_bp(self) -> Real | None:
+        """None if the strike is a price."""
+        return self._inner.strike if self._inner.strike_field == "strike_bp" else None
+
+    @PerRow[float | None, Floats | float | None]
+    def strike_price(self) -> Real | None:
+        """None if the strike is a spread."""
+        return self._inner.strike if self._inner.strike_field == "strike_price" else None
+
+    @property
+    def shape(self) -> Shape:
+        """() for one option, else the shape to which its terms and its contract's broadcast."""
+        return self._inner.shape_with({})
+
+    def __repr__(self) -> str:
+        if self.shape:
+            return f"<Option of shape {self.shape}>"
+        terms = self._inner
+        strike = f"{terms.strike_field}={shown(terms.strike)}"
+        kind = f"{signs_as_words(terms.position, POSITION)} {signs_as_words(terms.right, RIGHT)}"
+        return f"<Option: {kind}, expiry {terms_as_written(terms.expiry)}, {strike}, on {self.contract!r}>"
+
+
+def read_option(option: "AnyOption") -> OptionTerms:
+    instance("option", option, Option, "an Option")
+    return inner(option)
+
+
+def _check_kind(is_index: bool, of_an_index: Mapping[str, object], knock_out: object, formula: str) -> None:
+    if is_index and knock_out is not None:
+        raise InputError(
+            "knock_out is given, but an option on an index goes on after a default; leave it out"
+        )
+    if is_index and formula == "black":
+        raise InputError("formula is 'black', which is for single names; leave it out for an index")
+    for field, value in of_an_index.items():
+        if value is not None and not is_index:
+            advice = "give strike_bp" if field == "strike_price" else "leave it out"
+            raise InputError(
+                f"{field} is given, but the option is on a single name; {advice}, or for an index pass index=True"
+            )
+
+
+def _check_underlying(contract: ContractTerms, is_index: bool, faults: list[Fault]) -> None:
+    if is_index and contract.coupon_bp is None:
+        raise InputError("coupon_bp is missing; an index has a fixed coupon")
+    reason = "is given, but exercise starts the contract at the expiry; leave it out"
+    report(faults, Fault("start", np.not_equal(contract.start, NO_DAY), str, (reason,)))
+    if contract.fixed_recovery is not None:
+        reason = "is given, but the option models are for the market's recovery; leave it out"
+        report(faults, Fault("fixed_recovery", ~np.isnan(contract.fixed_recovery), str, (reason,)))
+
+
+def _check_defaults(terms: OptionTerms, has_loss: bool, faults: list[Fault]) -> None:
+    """The members that have left since the strike, and what they lost, must agree."""
+    with np.errstate(invalid="ignore"):
+        defaulted = terms.strike_factor - terms.contract.factor
+    report(
+        faults,
+        Fault(
+            "strike_factor", defaulted < -1e-12, _factor_rose, (terms.strike_factor, terms.contract.factor)
+        ),
+    )
+    report(faults, Fault("loss", terms.loss > defaulted + 1e-12, _loss_too_large, (terms.loss, defaulted)))
+    if not has_loss:
+        reason = (
+            "is missing; members have defaulted since strike_factor, so give what they lost, even if it is 0"
+        )
+        report(faults, Fault("loss", defaulted > 1e-12, str, (reason,)))
+
+
+def _factor_rose(then: float, now: float) -> str:
+    return f"is {shown(then)}, below the contract's factor, {shown(now)}; a factor only falls"
+
+
+def _loss_too_large(loss: float, defaulted: float) -> str:
+    return f"is {shown(loss)}, more than the weight that has defaulted, strike_factor less factor, {defaulted:.10g}"

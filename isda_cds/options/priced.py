@@ -1,0 +1,191 @@
+"""Options priced on credit curves. `OptionValue` is their public face."""
+
+import math
+
+import numpy as np
+
+from isda_cds._inputs.arrays import Coded, shaped
+from isda_cds._inputs.dates import to_date, to_dates
+from isda_cds._inputs.faults import Fault, failed_rows, raise_first, report, shown
+from isda_cds._kernel import options as kernel
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Date, Floats, Real, Shape
+from isda_cds.conventions.schedules import TEXTBOOK_RULES
+from isda_cds.errors import NoSolutionError
+from isda_cds.options.black import black_deviation, black_time_value
+from isda_cds.options.forward import Forward, Underlying
+from isda_cds.options.option import OptionTerms
+from isda_cds.pricing.valued import Valued
+
+MAX_VOLATILITY = 5.0
+# A premium that is within this share of the notional below the exercise value is that value, rounded.
+_ROUNDING = 1e-13
+
+
+class PricedOption:
+    """Values here are the holder's, for a notional in force of 1, whatever the row's status. See `out`."""
+
+    def __init__(
+        self,
+        option: OptionTerms,
+        spot: Valued,
+        shape: Shape,
+        faults: list[Fault],
+        raises: bool,
+        field: str,
+        given: Real,
+    ) -> None:
+        """Price at the volatility or the premium that `field` names. `spot` is the contract as it trades today."""
+        self.option, self.spot, self.shape, self.faults, self.raises = option, spot, shape, faults, raises
+        rates, maturity = spot.rates, spot.call.deals.maturity
+        levels = TEXTBOOK_RULES.maturity(rates.day, np.asarray(option.expiry.levels, np.int32))
+        expiry = Coded(option.expiry.codes, np.asarray(levels).tolist() or np.asarray(levels))
+        days = self.expiry_days = expiry.expand()
+        known = np.not_equal(days, NO_DAY)
+        report(
+            faults, Fault("expiry", known & (days <= rates.day), _past, (to_dates(days), to_date(rates.day)))
+        )
+        too_late = known & (days >= maturity - 1) & (maturity != NO_DAY)
+        report(faults, Fault("expiry", too_late, _too_late, (to_dates(days), to_dates(maturity))))
+        self._stop_at_faults()
+
+        # Rows that have failed hold anything, and are blanked on the way out.
+        with np.errstate(all="ignore"):
+            self.underlying = Underlying(
+                option, expiry, maturity, rates, spot.call.deals.model, spot.credit.recovery
+            )
+            self.underlying.from_expiry.report_dates(faults)
+            self.size = option.position * option.contract.notional * option.contract.factor
+            self.years = (self.underlying.expiry - rates.day) / (365 if option.formula == "black" else 360)
+            self.forward = self.underlying.forward(spot.credit.hazards, spot.call.threads)
+            self._check_forward()
+            if field == "volatility":
+                self.volatility = given
+                deviation = given * np.sqrt(self.years)
+                report(
+                    faults,
+                    Fault(
+                        field, deviation > kernel.MAX_DEVIATION, _too_wide, (given, self._highest_volatility)
+                    ),
+                )
+                self.premium: Real = self.premium_of(self.underlying, self.forward, deviation)
+                self._report_unexplained(
+                    np.isnan(self.premium), Fault("credit", False, _no_forward, (self.forward_bp,))
+                )
+            else:
+                self.premium = np.where(option.position < 0, np.abs(given), given) / np.abs(self.size)
+                self.volatility = self._implied(given)
+        self._stop_at_faults()
+
+    @property
+    def forward_bp(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return 1e4 * self.forward.protection / self.forward.annuity
+
+    @property
+    def forward_price(self) -> Real:
+        return 100 * (1 - self.forward.exercise.forward)
+
+    def premium_of(self, underlying: Underlying, forward: Forward, deviation: Real) -> Floats:
+        if self.option.formula == "black":
+            spread = forward.protection / forward.annuity
+            time_value = forward.annuity * black_time_value(spread, forward.exercise.coupon, deviation)
+        else:
+            time_value = underlying.discount * kernel.time_value(
+                forward.exercise, deviation, self.spot.call.threads
+            )
+        return self._least_premium(underlying, forward) + time_value
+
+    def breakeven_bp(self) -> Real:
+        with np.errstate(all="ignore"):
+            gain = self.option.right * self.premium / self.underlying.discount
+            return self.underlying.spread_at_expiry(self.forward.exercise.hurdle + gain)
+
+    def amount(self, per_unit: Real) -> Real:
+        with np.errstate(all="ignore"):
+            return self.out(per_unit * self.size + 0.0)
+
+    def out(self, values: Real) -> Real:
+        """Give values the call's shape, with NaN in the rows that failed."""
+        if self.faults:
+            values = np.where(failed_rows(self.faults, self.shape), math.nan, values)
+        return shaped(self.shape, values)
+
+    def _least_premium(self, underlying: Underlying, forward: Forward) -> Floats:
+        """The premium with no volatility. A single name's payer that outlives a default is exercised on it."""
+        option, exercise = self.option, forward.exercise
+        exercised = underlying.discount * np.maximum(option.right * (exercise.forward - exercise.hurdle), 0)
+        return np.asarray(
+            exercised if option.is_index else exercised + forward.front_end * (option.right > 0)
+        )
+
+    @property
+    def _highest_volatility(self) -> Floats:
+        return np.minimum(MAX_VOLATILITY, kernel.MAX_DEVIATION / np.sqrt(self.years) * (1 - 1e-15))
+
+    def _implied(self, given: Real) -> Floats:
+        underlying, forward, root_time = self.underlying, self.forward, np.sqrt(self.years)
+        least, highest = self._least_premium(underlying, forward), self._highest_volatility * root_time
+        time_value = self.premium - least
+        time_value = np.where((time_value < 0) & (time_value > -_ROUNDING), 0, time_value)
+        if self.option.formula == "black":
+            spread = forward.protection / forward.annuity
+            deviation = black_deviation(
+                spread, forward.exercise.coupon, time_value / forward.annuity, highest
+            )
+        else:
+            deviation = kernel.implied_deviation(
+                forward.exercise, time_value / underlying.discount, highest, self.spot.call.threads
+            )
+        if np.any(np.isnan(deviation)):
+            most = self.premium_of(underlying, forward, np.where(np.isnan(deviation), highest, 0))
+            self._report_unexplained(np.isnan(most), Fault("credit", False, _no_forward, (self.forward_bp,)))
+            reach = given, least * np.abs(self.size), most * np.abs(self.size), self._highest_volatility
+            self._report_unexplained(np.isnan(deviation), Fault("premium", False, _no_volatility, reach))
+        return np.asarray(deviation / root_time)
+
+    def _check_forward(self) -> None:
+        option = self.option
+        no_hurdle = np.isnan(self.forward.exercise.hurdle)
+        self._report_unexplained(no_hurdle, Fault(option.strike_field, False, _no_strike, (option.strike,)))
+
+    def _report_unexplained(self, rows: Real, fault: Fault) -> None:
+        if np.any(rows):
+            unexplained = np.asarray(rows, bool) & ~failed_rows(self.faults, self.shape)
+            report(self.faults, fault._replace(rows=unexplained, error=NoSolutionError))
+
+    def _stop_at_faults(self) -> None:
+        if self.raises:
+            raise_first(self.faults)
+
+
+def _past(expiry: Date, trade_date: Date) -> str:
+    return f"is {expiry}, so the option has expired by the trade date, {trade_date}; it must be later"
+
+
+def _too_late(expiry: Date, maturity: Date) -> str:
+    return f"is {expiry}; it must be two days or more before the contract's maturity, {maturity}"
+
+
+def _too_wide(volatility: float, highest: float) -> str:
+    return f"is {shown(volatility)}; to this expiry the limit is {highest:.4g}"
+
+
+def _no_strike(strike_bp: float) -> str:
+    return f"is {shown(strike_bp)}, which no hazard rate gives at the expiry; lower it, or give strike_price"
+
+
+def _no_forward(forward_bp: float) -> str:
+    return (
+        f"has a forward spread of {forward_bp:.6g} bp, which no lognormal spread gives in the screen's model; "
+        "check the curve, or for a single name use formula='black'"
+    )
+
+
+def _no_volatility(premium: float, least: float, most: float, highest: float) -> str:
+    if not most > least:
+        return f"is {shown(premium)}, but at this strike and notional every volatility gives {least:,.2f}"
+    return (
+        f"is {shown(premium)}, which no volatility gives; the premium runs from {least:,.2f} with none to "
+        f"{most:,.2f} at {highest:.0%}. It is an amount of money"
+    )
