@@ -102,6 +102,7 @@ class _Sheet:
     def __init__(self, sheet: Worksheet) -> None:
         self.sheet = sheet
         self._library = _openpyxl()
+        self._cells: dict[tuple[int, str, Role], SheetCell] = {}
         styles = self._library.styles
         self._fonts = {role: styles.Font(name="Calibri", size=11, **font) for role, font in _FONTS.items()}
         self._fills = {role: styles.PatternFill("solid", fgColor=colour) for role, colour in _FILLS.items()}
@@ -111,23 +112,40 @@ class _Sheet:
             letter = self._library.utils.get_column_letter(number)
             self.sheet.column_dimensions[letter].width = min(max(length, _NARROWEST), _WIDEST) + 2
 
-    def _cell(self, shown: _Shown, role: Role) -> SheetCell | Cell:
-        is_text = isinstance(shown.value, str)
-        if role == "plain" and shown.number_format == _GENERAL and not is_text:
-            return shown.value
-        cell = self._library.cell.WriteOnlyCell(self.sheet, shown.value)
-        if is_text:
-            cell.data_type = "s"  # or openpyxl would take =1+1 for a formula
-        if shown.number_format != _GENERAL:
-            cell.number_format = shown.number_format
+    def _styled(self, number_format: str, role: Role) -> SheetCell:
+        cell = self._library.cell.WriteOnlyCell(self.sheet)
+        cell.number_format = number_format
         if role in self._fonts:
             cell.font = self._fonts[role]
         if role in self._fills:
             cell.fill = self._fills[role]
         return cell
 
+    def _cell(self, column: int, shown: _Shown, role: Role) -> SheetCell | Cell:
+        is_text = isinstance(shown.value, str)
+        if role == "plain" and shown.number_format == _GENERAL and not is_text:
+            return shown.value
+        # Styling a cell is slow, and a row is written as it is appended, so the next row uses it again.
+        key = column, shown.number_format, role
+        if key not in self._cells:
+            self._cells[key] = self._styled(shown.number_format, role)
+        cell = self._cells[key]
+        cell.value = shown.value
+        if is_text:
+            cell.data_type = "s"  # or openpyxl would take =1+1 for a formula
+        return cell
+
     def append(self, row: Iterable[_Shown], role: Role = "plain") -> None:
-        self.sheet.append([self._cell(shown, role) for shown in row])
+        self.sheet.append([self._cell(column, shown, role) for column, shown in enumerate(row)])
+
+    def append_header(self, names: Sequence[str], columns: Iterable[Sequence[_Shown]], indent: int) -> None:
+        """A name stands on the same side as what is below it: left for text, and right for the rest."""
+        cells = [self._cell(column, _as_text(name), "header") for column, name in enumerate(names)]
+        for cell, below in zip(cells, columns, strict=True):
+            is_text = any(isinstance(shown.value, str) for shown in below)
+            side = {"horizontal": "left"} if is_text else {"horizontal": "right", "indent": indent}
+            cell.alignment = self._library.styles.Alignment(**side)
+        self.sheet.append(cells)
 
 
 def _role(status: Cell) -> Role:
@@ -136,11 +154,12 @@ def _role(status: Cell) -> Role:
     return "skipped" if str(status).startswith("skipped") else "failed"
 
 
-def _longest(cells: Cells, number_format: str | None, decimal: str | None) -> int:
+def _examples(cells: Cells, number_format: str | None, decimal: str | None) -> list[_Shown]:
+    """Return a column's first cells, and its longest numbers."""
     some = list(as_column(as_column(cells)[:_MEASURED_ROWS]))
     if isinstance(cells, np.ndarray) and cells.dtype == np.float64 and np.isfinite(cells).any():
         some += [cells[np.isfinite(cells)].min(), cells[np.isfinite(cells)].max()]
-    return max((_length(_shown(cell, number_format, decimal)) for cell in some), default=0)
+    return [_shown(cell, number_format, decimal) for cell in some]
 
 
 def _write_rows(
@@ -151,14 +170,15 @@ def _write_rows(
     status = {name: position for position, name in enumerate(header)}.get(look.status or "")
     blocks = iter(blocks)
     first = next(blocks, [[] for _ in header])
+    examples = [_examples(cells, form, decimal) for cells, form in zip(first, formats, strict=True)]
     filter_button = 3
     sheet.set_widths(
-        max(len(name) + filter_button, _longest(cells, number_format, decimal))
-        for name, cells, number_format in zip(header, first, formats, strict=True)
+        max([len(name) + filter_button, *map(_length, some)])
+        for name, some in zip(header, examples, strict=True)
     )
     sheet.sheet.freeze_panes = "A2"
     sheet.sheet.print_title_rows = "1:1"
-    sheet.append(map(_as_text, header), "header")
+    sheet.append_header(header, examples, indent=2)  # clear of the filter's button
     last_row = 1
     for block in chain([first], blocks):
         last_row += len(block[0]) if block else 0
@@ -171,27 +191,34 @@ def _write_rows(
     sheet.sheet.auto_filter.ref = f"A1:{last_column}{last_row}"
 
 
-def _summary_rows(section: Section, look: Look) -> list[tuple[list[_Shown], Role]]:
-    rows: list[tuple[list[_Shown], Role]] = [([_as_text(section.title)], "title")]
-    if section.header:
-        rows.append((list(map(_as_text, section.header)), "header"))
+def _summary_rows(section: Section, look: Look) -> list[list[_Shown]]:
     formats = dict(enumerate(map(look.formats.get, section.header)))
+    rows = []
     for row in section.rows:
         usual = [WHOLE if isinstance(cell, (int, np.integer)) else AMOUNT for cell in row]
-        rows.append(([_shown(cell, formats.get(n) or usual[n], None) for n, cell in enumerate(row)], "plain"))
-    return [*rows, ([], "plain")]
+        rows.append([_shown(cell, formats.get(n) or usual[n], None) for n, cell in enumerate(row)])
+    return rows
+
+
+def _columns_of(rows: list[list[_Shown]], width: int) -> list[list[_Shown]]:
+    return [[row[n] for row in rows if n < len(row)] for n in range(width)]
 
 
 def _write_summary(sheet: _Sheet, sections: Sequence[Section], look: Look) -> None:
-    rows = [row for section in sections if section.rows for row in _summary_rows(section, look)]
+    parts = [(section, _summary_rows(section, look)) for section in sections if section.rows]
+    measured = [list(map(_as_text, section.header)) for section, _ in parts]
     # Text in a row's last cell runs on over the empty ones, so it sets no width.
-    measured = [
-        row[:-1] if isinstance(row[-1].value, str) and role != "header" else row for row, role in rows if row
+    measured += [
+        row[:-1] if isinstance(row[-1].value, str) else row for _, rows in parts for row in rows if row
     ]
     width = max(map(len, measured), default=0)
-    sheet.set_widths(max(_length(row[n]) for row in measured if n < len(row)) for n in range(width))
-    for row, role in rows:
-        sheet.append(row, role)
+    sheet.set_widths(max(map(_length, column)) for column in _columns_of(measured, width))
+    for section, rows in parts:
+        sheet.append([_as_text(section.title)], "title")
+        if section.header:
+            sheet.append_header(section.header, _columns_of(rows, len(section.header)), indent=0)
+        for row in [*rows, []]:
+            sheet.append(row)
 
 
 def write_workbook(

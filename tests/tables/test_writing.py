@@ -5,6 +5,7 @@ import errno
 import gzip
 import io
 import json
+from datetime import date
 
 import numpy as np
 import openpyxl
@@ -17,7 +18,7 @@ from isda_cds.tables.arrow_frames import ArrowColumn
 from isda_cds.tables.csv_out import write_plainly, write_with_polars
 from isda_cds.tables.look import AMOUNT, Look, Section
 from isda_cds.tables.polars_frames import PolarsColumn
-from isda_cds.tables.writing import Style, save_table
+from isda_cds.tables.writing import Style, save_table, write_table
 
 TEXTS = [
     "=1+1",
@@ -117,6 +118,7 @@ def test_a_workbook_is_ready_to_send(tmp_path):
     assert (rows.freeze_panes, rows.auto_filter.ref) == ("A2", "A1:C4")
     assert [cell.number_format for cell in rows[2]] == ["yyyy-mm-dd", "#,##0.00", "General"]
     assert rows.column_dimensions["B"].width > len("-1,234,567.89")
+    assert [cell.alignment.horizontal for cell in rows[1]] == ["right", "right", "left"]
     assert len({cell.fill.fgColor.rgb for cell in rows["A"]}) == 4
     assert [cell.value for cell in summary["A"]] == [
         "Totals",
@@ -127,3 +129,20 @@ def test_a_workbook_is_ready_to_send(tmp_path):
         "recovery 0.4",
     ]
     assert (summary["A3"].data_type, summary["C3"].number_format) == ("s", "#,##0.00")
+
+
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["=1", "a", 1.5, 7, True, None, date(2026, 5, 7)]), min_size=3, max_size=3),
+        min_size=1,
+    )
+)
+def test_no_cell_of_a_workbook_takes_after_its_neighbours(rows):
+    file = io.BytesIO()
+    write_table(
+        file, "xlsx", ["a", "b", "c"], [list(zip(*rows, strict=True))], Style(look=Look({"b": AMOUNT}))
+    )
+    written = openpyxl.load_workbook(file).active.iter_rows(2, len(rows) + 1, 1, 3)
+    for row, cells in zip(rows, written, strict=True):
+        assert [cell.value.date() if cell.is_date else cell.value for cell in cells] == row
+        assert "f" not in {cell.data_type for cell in cells}
