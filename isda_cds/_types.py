@@ -54,6 +54,7 @@ NumberOrMany: TypeAlias = Number | Column | Listed["NumberOrMany | None"]
 Date: TypeAlias = str | datetime.date | np.datetime64  # text may be a tenor, where one is allowed
 DateOrMany: TypeAlias = Date | Column | Listed["DateOrMany | None"]
 TextOrMany: TypeAlias = str | Column | Listed["TextOrMany | None"]
+Words: TypeAlias = Column | Listed["TextOrMany | None"]  # many values of a choice
 TruthOrMany: TypeAlias = bool | Column | Listed["TruthOrMany | None"]
 Side: TypeAlias = Literal["buy", "sell", 1, -1]
 SideOrMany: TypeAlias = Side | Column | Listed["SideOrMany | str | float"]

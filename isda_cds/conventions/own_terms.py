@@ -12,7 +12,7 @@ from isda_cds._inputs.dates import code_days, parse_day, parse_optional_day, to_
 from isda_cds._inputs.faults import Fault, shown
 from isda_cds._kernel.groups import Schedule
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Cell, Date, DateOrMany, NumberOrMany, TextOrMany, TruthOrMany
+from isda_cds._types import Cell, Date, DateOrMany, NumberOrMany, TruthOrMany, Words
 from isda_cds.conventions.calendars import USUAL, is_lone_centre, spell_calendar
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.errors import InputError
@@ -45,11 +45,11 @@ class ScheduleOfOne(TypedDict, total=False):
 
 class ScheduleOfMany(TypedDict, total=False):
     start: DateOrMany | None
-    frequency: TextOrMany
-    day_count: TextOrMany
-    stub: TextOrMany | None
+    frequency: Frequency | Words
+    day_count: DayCount | Words
+    stub: Stub | Words | None
     first_coupon: DateOrMany | None
-    business_day: TextOrMany | None
+    business_day: BusinessDay | Words | None
     calendar: DateOrMany | None
     step_in_days: NumberOrMany | None
     settlement_days: NumberOrMany | None

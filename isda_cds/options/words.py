@@ -6,13 +6,13 @@ import numpy as np
 
 from isda_cds._inputs.arrays import parse_each
 from isda_cds._inputs.faults import Fault
-from isda_cds._types import Column, Listed, Real, Text
+from isda_cds._types import Real, Text, Words
 from isda_cds.conventions.term_words import Vocabulary, vocabulary
 
 Right = Literal["payer", "receiver"]
-RightOrMany = Right | Column | Listed["str | None"] | Listed[Listed[str]]
+RightOrMany = Right | Words
 Position = Literal["long", "short"]
-PositionOrMany = Position | Column | Listed["str | None"] | Listed[Listed[str]]
+PositionOrMany = Position | Words
 
 RIGHT = vocabulary(
     {"payer": (1, "pay, payers, payr, pyr"), "receiver": (-1, "r, rec, receive, receivers, rcv, rcvr, recv")},
