@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import gzip
-from collections.abc import Iterable, Sequence
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TypeAlias, cast
@@ -64,12 +67,24 @@ def write_table(file: IO[bytes], format: str, header: Sequence[str], blocks: Blo
             write_lines(file, block, delimiter, style.guard)
 
 
+def _sent_to_disk(blocks: Blocks, file: IO[bytes]) -> Iterator[Sequence[Cells]]:
+    """Have Linux start saving each block once it is written, so that the final sync has little to wait for."""
+    sent = 0
+    for block in blocks:
+        yield block
+        if sys.platform == "linux":
+            with suppress(OSError):  # a pipe takes no advice
+                os.posix_fadvise(file.fileno(), sent, 0, os.POSIX_FADV_DONTNEED)
+                sent = os.fstat(file.fileno()).st_size
+
+
 def save_table(
     path: Path, format: str | None, header: Sequence[str], blocks: Blocks, style: Style | None = None
 ) -> None:
     """Write a file atomically, in the format of its name unless one is given."""
     format, style = format or format_of(path), style or Style()
     with atomic_file(path) as file:
+        blocks = _sent_to_disk(blocks, file)
         if path.suffix.lower() == ".gz":
             with gzip.GzipFile("", "wb", 3, file, mtime=0) as packed:
                 write_table(cast(IO[bytes], packed), format, header, blocks, style)
