@@ -42,6 +42,8 @@ _HOMES = {
     "options.value": "OptionValue value_option",
     "rate_files.download": "Fetched fetch_rates",
     "rate_files.reading": "read_rates",
+    "fields.explanation": "ColumnReading TableReading",
+    "books.explain": "explain_table",
     "books.priced": "price_book",
     "crosscheck.check": "CheckReport check",
 }
@@ -49,6 +51,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from isda_cds._kernel.simd import KernelInfo as KernelInfo, kernel_info as kernel_info
     from isda_cds._types import Many as Many, One as One
+    from isda_cds.books.explain import explain_table as explain_table
     from isda_cds.books.priced import price_book as price_book
     from isda_cds.conventions.model import Model as Model
     from isda_cds.conventions.schedules import (
@@ -74,6 +77,7 @@ if TYPE_CHECKING:
         MissingExtraError as MissingExtraError,
         NoSolutionError as NoSolutionError,
     )
+    from isda_cds.fields.explanation import ColumnReading as ColumnReading, TableReading as TableReading
     from isda_cds.options.option import Option as Option
     from isda_cds.options.risk import OptionRisk as OptionRisk
     from isda_cds.options.swaption import (

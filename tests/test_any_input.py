@@ -128,6 +128,7 @@ CALLS = {
         cds.bootstrap, rates=RATES, tenors=DATES, quoted_spread_bp=[SPREADS] * 2, coupon_bp=100, errors="nan"
     ),
     "check": sample(cds.check, screens=TRADES, rates=RATES),
+    "explain_table": sample(cds.explain_table, table=TRADES),
     "fetch_rates": sample(fetch_from_nowhere, currency="USD", start=DAY, end=DAY, email="a@example.com"),
     "implied_recovery": sample(
         cds.implied_recovery,

@@ -115,6 +115,8 @@ def is_missing(value: Cell) -> bool:
 
 
 def distinct(field: str, value: object) -> Coded[Cell]:
+    if type(value) is Coded:  # from a table's reader, which has found them already
+        return value
     array = as_array(field, value)
     if array.ndim == 0:
         return Coded(0, [array[()]])

@@ -139,6 +139,9 @@ def code_days(
             return Coded(0, (parse(value),))
         except Unusable:
             pass
+    if type(value) is Coded:
+        parsed = parse_each(field, value, parse, NO_DAY, faults)
+        return Coded(parsed.codes, np.array(parsed.levels, np.int32))
     array = as_array(field, value)
     if array.dtype.kind != "M" or not array.ndim or np.datetime_data(array.dtype.str)[0] in ("Y", "M"):
         parsed = parse_each(field, array, parse, NO_DAY, faults)

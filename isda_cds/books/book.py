@@ -2,65 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY
+from isda_cds._inputs.arrays import Unusable
+from isda_cds._inputs.dates import parse_day, to_date
+from isda_cds._types import Bools
+from isda_cds.books.book_columns import account_for, book_fields, is_price_certain
 from isda_cds.books.index_terms import index_terms
-from isda_cds.errors import InputError
-from isda_cds.fields.cells import Parsed, Problems, as_text, parse_cells
+from isda_cds.books.trades import RARE_TERMS, Trades as Trades
+from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.fields.cells import Parsed, Problems, combinations
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.dates import tenor_months
-from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, key_of
+from isda_cds.fields.headers import AMOUNT_QUOTES, BOOK_FIELDS, BOOK_QUOTES, QUOTES, Field
 from isda_cds.fields.options import ReadOptions, flag
-from isda_cds.pricing.contract import Contract
+from isda_cds.fields.totals import Signs, Totals
+from isda_cds.fields.words import DOLLAR, DOLLARS
+from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block
 
-Floats = NDArray[np.float64]
-Texts = NDArray[np.object_]
-
-# The value of a field that has neither a column nor a flag, how it is told, and what a column for it
-# would have in its name.
-_DEFAULTS = {
-    "notional": (1e7, "10,000,000", "notional"),
-    "side": (1.0, "buy", "buy"),
-    "recovery": (DEFAULT_RECOVERY, str(DEFAULT_RECOVERY), "recov"),
-}
 _EFFECTIVE_WITHIN = np.timedelta64(7, "D")  # some systems write the next business day, or settlement
-_TERMS = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery")
-
-
-@dataclass(frozen=True)
-class Trades:
-    """One array for each field, in the units of `Contract`. What a row lacks is NaN, NaT or ""."""
-
-    trade_date: NDArray[np.datetime64]
-    currency: Texts
-    maturity: Texts  # an ISO date or a tenor
-    side: Floats  # +1 bought, -1 sold
-    notional: Floats
-    coupon_bp: Floats
-    recovery: Floats
-    factor: Floats
-    start: NDArray[np.datetime64]  # NaT unless the trade starts forward
-    quoted_as: Texts  # one of QUOTES
-    quote: Floats
-
-    def __len__(self) -> int:
-        return len(self.quote)
-
-    def __getitem__(self, rows: Any) -> Trades:
-        return Trades(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    def contract(self) -> Contract:
-        return Contract(
-            self.maturity, self.coupon_bp, self.notional, self.side, start=self.start, factor=self.factor
-        )
+_NEEDED = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery")
+_FROM_CURVES = ("trade_date", "currency", "recovery")  # a trade that is marked on a curve may lack these
+_LABELS = ("name", "ticker", "index", "red_code")
 
 
 @dataclass(frozen=True)
@@ -73,136 +42,226 @@ class Batch:
 
 
 class Book:
-    """Iterates over batches, any number of times."""
+    """Iterates over batches, any number of times, once its columns are settled.
 
-    def __init__(self, columns: Columns, *, quoted: bool) -> None:
-        self.columns, self._quoted = columns, quoted
-        if columns.layout and not (columns.has("maturity") or columns.has("tenor")):
-            raise InputError(
-                f"{columns.table.name} holds {columns.layout.name}, which are curves and not trades; "
-                "pass it to isda-cds curve, or to --curves"
-            )
-        if not columns.has("tenor"):
-            columns.require("maturity")
-        if not columns.has("index"):
-            columns.require("coupon_bp")
-        if quoted and not any(map(columns.has, QUOTES)):
-            columns.ask(
-                f"{columns.table.name} has no quote: no spread_bp, points_upfront or price column "
-                f"({columns.listing()}). Name one with --column spread_bp=HEADER, or pass --curves"
-            )
-        for name, (_, shown, word) in _DEFAULTS.items():
-            if not columns.has(name) and (quoted or name != "recovery"):
-                self._check_not_overlooked(name, word)
-                unless = ", or an index's own" * (name == "recovery" and columns.has("index"))
-                columns.notes.append(f"no {name} column, so {name} is {shown}{unless} ({flag(name)} sets it)")
+    `quotes` are the fields that may quote a row, best first. Without `quoted`, it is marked on curves.
+    """
 
-    def _check_not_overlooked(self, name: str, word: str) -> None:
-        """A default must not stand in for a column whose name is merely unfamiliar."""
-        columns = self.columns
-        for header in (
-            columns.table.header if name not in columns.options.columns and not columns.layout else ()
-        ):
-            if word in key_of(header) and not any(
-                other in key_of(header) for other in ("risk", "01", "buyer")
-            ):
-                raise InputError(
-                    f"{columns.table.name}: column {as_text(header)!r} may be the {name}. If so, pass "
-                    f'--column "{name}={header}"; if not, pass {flag(name)}'
-                )
+    def __init__(self, columns: Columns, *, quoted: bool, quotes: Sequence[str] = QUOTES) -> None:
+        self.columns = columns
+        # An amount without its sign cannot be told from its opposite.
+        unsigned = {column.source.field for column in columns.used() if column.source.unsigned}
+        self._quotes = [name for name in quotes if quoted and name in columns.fields.keys() - unsigned]
+        account_for(columns, self._quotes)
 
     def __iter__(self) -> Iterator[Batch]:
-        return map(self._read, self.columns.table.blocks())
+        columns = self.columns
+        names = [column.position for name in _LABELS for column in columns.found.get(name, ())]
+        totals = Totals(columns.table.header, names)
+        for block, is_last in columns.blocks():
+            yield self._read(block, totals, is_last)
 
-    def _read(self, block: Block) -> Batch:
+    def _read(self, block: Block, totals: Totals, is_last: bool) -> Batch:
         columns, size = self.columns, len(block)
-        problems = columns.problems(block)
-        own = {name: columns.read(block, name, fill=False) for name in (*_TERMS, "factor", "start")}
+        own = {name: columns.read(block, name, fill=False) for name in (*_NEEDED, "factor", *RARE_TERMS)}
         own["maturity"] = own["maturity"].otherwise(columns.read(block, "tenor", fill=False))
         flagged = {name: columns.constant(size, name, columns.fill.get(name)) for name in own}
+        flagged["maturity"] = flagged["maturity"].otherwise(
+            columns.constant(size, "tenor", columns.fill.get("tenor"))
+        )
+        flagged["factor"] = flagged["factor"].otherwise(columns.constant(size, "factor", 1.0))
+        quotes = self._read_quotes(block)
+
+        problems = Problems(size)
+        if not columns.layout:
+            totals.skip(block, problems, self._signs_of_totals(own, flagged["side"]), is_last)
+        columns.problems(block, problems)
+        self._apply_written_currency(block, own, problems)
+        deal_date = (
+            columns.read(block, "deal_date").otherwise(own["trade_date"]).otherwise(flagged["trade_date"])
+        )
+        problems.record(deal_date)
         if columns.has("index"):
-            self._apply_index(block, own, flagged, problems)
-        values = {}
-        for name, parsed in own.items():
-            parsed = parsed.otherwise(flagged[name])
-            if name == "factor":
-                parsed = parsed.otherwise(columns.constant(size, name, 1.0))
-            elif name in _DEFAULTS and name not in columns.found and (self._quoted or name != "recovery"):
-                parsed = parsed.otherwise(columns.constant(size, name, _DEFAULTS[name][0]))
-            values[name] = problems.take(parsed)
-            # Trades marked on curves take what they lack of these from their curve.
-            if name in _TERMS and (self._quoted or name not in ("trade_date", "currency", "recovery")):
+            self._apply_index(block, own, flagged, deal_date, quotes, problems)
+        fields = {name: parsed.otherwise(flagged[name]) for name, parsed in own.items()}
+        for name, parsed in fields.items():
+            problems.record(parsed)
+            if name in _NEEDED and (self._quotes or name not in _FROM_CURVES) and not parsed.filled.all():
                 problems.add(~parsed.given, f"the row has no {name}; fill it in or pass {flag(name)}")
-        if columns.has("effective_date"):
-            effective = columns.read(block, "effective_date").values
-            forward = np.isnat(values["start"]) & (effective > values["trade_date"] + _EFFECTIVE_WITHIN)
-            header = columns.found["effective_date"][0].source.header
-            advice = f'for a forward start pass --column "start={header}", else --column effective_date='
-            problems.add(forward, f"column {header!r} is well after the trade date; {advice}")
-        quoted_as, quote = self._read_quotes(block, problems)
-        return Batch(block, Trades(**values, quoted_as=quoted_as, quote=quote), problems)
+        if not self._quotes or columns.has("deal_date"):
+            fields["maturity"] = _rolled(fields["maturity"], deal_date)
+        self._check_dollars(block, fields["currency"], problems)
+        self._check_effective_date(block, fields, problems)
+        problems.record(quotes["quoted_as"])
+        problems.record(quotes["quote"])
+        columns.check_bounds(block, problems)
+        return Batch(block, Trades(fields | quotes), problems)
+
+    def _signs_of_totals(self, own: Mapping[str, Parsed], usual_side: Parsed) -> Signs:
+        """A total has no maturity; in a table without those, no side; and so on."""
+        found = {"maturity" if name == "tenor" else name for name in self.columns.found}
+        lacking = [
+            ~own[name].usable for name in ("maturity", "side", "coupon_bp", "trade_date") if name in found
+        ]
+        amounts, sides = own["notional"].values, own["side"].otherwise(usual_side).values
+        if not lacking:
+            return Signs(amounts, sides, None, True)
+        # A total is often dated, so a date alone does not clear a row.
+        only_dated = found.isdisjoint(("maturity", "side", "coupon_bp"))
+        return Signs(amounts, sides, lacking[0], only_dated or np.logical_or.reduce(lacking))
+
+    def _apply_written_currency(self, block: Block, own: dict[str, Parsed], problems: Problems) -> None:
+        """Take the currency of "EUR 5MM" or of "Notional (EUR)" for the row's, or hold the two to each other."""
+        written = self.columns.written_currency(block, "notional")
+        problems.record(written)
+        codes = written.only(~written.equals(DOLLAR))
+        if codes.filled.any():
+            own["currency"] = own["currency"].otherwise(codes)
+            differs = codes.given & own["currency"].usable & (codes.values != own["currency"].values)
+            self._refuse_currency(differs, codes, own["currency"], problems)
+
+    def _check_dollars(self, block: Block, currency: Parsed, problems: Problems) -> None:
+        other = currency.where(currency.filled & ~np.isin(currency.levels, DOLLARS))
+        if other.any():
+            written = self.columns.written_currency(block, "notional")
+            self._refuse_currency(other & written.equals(DOLLAR), written, currency, problems)
+
+    def _refuse_currency(self, rows: Bools, written: Parsed, currency: Parsed, problems: Problems) -> None:
+        if rows.any() and not self.columns.options.notional_unit:
+            advice = "mend one, or pass --notional-unit if the amount is the trade's own"
+            pairs, codes = combinations(written, currency)
+            reasons = [
+                f"the notional is written in {one}, but the trade is in {other}; {advice}"
+                for one, other in pairs
+            ]
+            problems.add(rows, np.array(reasons, object)[codes])
 
     def _apply_index(
-        self, block: Block, own: dict[str, Parsed], flagged: dict[str, Parsed], problems: Problems
+        self,
+        block: Block,
+        own: dict[str, Parsed],
+        flagged: Mapping[str, Parsed],
+        deal_date: Parsed,
+        quotes: Mapping[str, Parsed],
+        problems: Problems,
     ) -> None:
         """Let each row's index fill what the row leaves empty, ahead of the flags."""
         columns = self.columns
-        maturities, days = (own[name].otherwise(flagged[name]) for name in ("maturity", "trade_date"))
-        series = problems.take(columns.read(block, "series"))
-        preset = index_terms(columns.read(block, "index").values, series, maturities.values, days.values)
+        maturities = own["maturity"].otherwise(flagged["maturity"])
+        series = columns.read(block, "series")
+        problems.record(series)
+        preset = index_terms(columns.read(block, "index"), series, maturities, deal_date)
+
+        def refuse(reason: str, rows: Bools) -> None:
+            if preset[reason].filled.any():
+                problems.add(preset[reason].given & rows, preset[reason].values)
+
+        def has(name: str) -> Bools:
+            return own[name].given | (name not in columns.defaults and flagged[name].given)
+
         # A row that has its own terms loses nothing if its index is only a label.
-        terms = ("coupon_bp", "currency") if columns.layout else ("coupon_bp", "currency", "recovery")
-        complete = np.all([own[name].given | flagged[name].given for name in terms], axis=0)
-        by_tenor = parse_cells(
-            maturities.values, lambda cell: tenor_months(cell) is not None, bool, ""
-        ).values
-        problems.add(
-            preset["unknown"].given & (~complete | (by_tenor & ~np.isnan(series))), preset["unknown"].values
+        complete = has("coupon_bp") & (own["currency"].given | flagged["currency"].given)
+        complete &= (has("recovery") | bool(columns.layout)) & maturities.given
+        by_tenor = maturities.where(
+            np.array([tenor_months(each) is not None for each in maturities.levels], bool)
         )
-        problems.add(preset["fault"].given & (~complete | by_tenor), preset["fault"].values)
+        refuse("clash", np.ones(len(block), bool))
+        refuse("unknown", ~complete | (by_tenor & series.given))
+        refuse("fault", ~complete | by_tenor)
+        refuse("no_coupon", ~has("coupon_bp") & ~preset["coupon_bp"].given)
+        refuse(
+            "no_factor", own["notional"].given & ~own["factor"].given & ("factor" not in columns.options.fill)
+        )
+        if "price" in columns.found and not is_price_certain(columns):
+            too_low = quotes["quoted_as"].equals("price") & (
+                quotes["quote"].values < preset["lowest_price"].values
+            )
+            problems.add(
+                too_low,
+                "the price is too low for an index that trades on spread; "
+                "if it is the spread, name its column with --column spread_bp=HEADER, else pass --quoted-as price",
+            )
         own["maturity"] = preset["maturity"].otherwise(own["maturity"])
         for name in ("coupon_bp", "currency", "recovery"):
             own[name] = own[name].otherwise(preset[name])
 
-    def _read_quotes(self, block: Block, problems: Problems) -> tuple[Texts, Floats]:
-        columns = self.columns
-        quote = np.full(len(block), np.nan)
-        if not self._quoted:
-            return columns.constant(len(block), "quoted_as").values, quote
-        named = columns.read(block, "quoted_as")
-        quoted_as, open_rows = problems.take(named).copy(), ~named.given
-        quotes: dict[str, Parsed] = {name: columns.read(block, name, fill=False) for name in QUOTES}
-        unquoted = ~np.any([parsed.given for parsed in quotes.values()], axis=0)
-        for name, parsed in quotes.items():
-            if name in columns.fill:
-                flagged = columns.constant(len(block), name, columns.fill[name])
-                parsed = parsed.otherwise(flagged.only(unquoted))
-            rows = open_rows & parsed.given
-            open_rows = open_rows & ~rows
-            quoted_as[rows] = name
-            if named.given.any():
-                rows = quoted_as == name
-                problems.add(rows & ~parsed.given, f"quoted_as is {name}, but the row has no {name}")
-            quote[rows] = problems.take(parsed, rows)[rows]
-        problems.add(open_rows, "the row has no quote: no spread_bp, points_upfront or price")
-        return quoted_as, quote
+    def _check_effective_date(self, block: Block, fields: Mapping[str, Parsed], problems: Problems) -> None:
+        if "effective_date" in self.columns.found:
+            effective = self.columns.read(block, "effective_date").values
+            forward = ~fields["start"].given & (effective > fields["trade_date"].values + _EFFECTIVE_WITHIN)
+            header = self.columns.found["effective_date"][0].source.header
+            advice = f'for a forward start pass --column "start={header}", else --column effective_date='
+            problems.add(forward, f"column {header!r} is well after the trade date; {advice}")
+
+    def _read_quotes(self, block: Block) -> dict[str, Parsed]:
+        """Return each row's `quoted_as` and `quote`. A row that lacks its quote has a fault in the latter."""
+        columns, size = self.columns, len(block)
+        if not self._quotes:
+            return {
+                "quoted_as": columns.constant(size, "quoted_as"),
+                "quote": columns.constant(size, "price"),
+            }
+        quoted_as = columns.read(block, "quoted_as")
+        offered = {name: columns.read(block, name, fill=False) for name in self._quotes if columns.has(name)}
+        if flags := [name for name in offered if name in columns.fill]:
+            unquoted = ~np.any([columns.constant(size, "price").given] + [
+                offered[name].given for name in offered if name in QUOTES
+            ], axis=0)  # fmt: skip
+            for name in flags:
+                offered[name] = offered[name].otherwise(
+                    columns.constant(size, name, columns.fill[name]).only(unquoted)
+                )
+        for name, parsed in offered.items():
+            quoted_as = quoted_as.otherwise(columns.constant(size, "quoted_as", name).only(parsed.given))
+        quote = Parsed.unusable(size, "the row has no quote: no spread_bp, points_upfront or price")
+        for name in set(quoted_as.levels) - {""}:
+            lacking = Parsed.unusable(size, f"quoted_as is {name}, but the row has no {name}")
+            its_quote = offered[name].otherwise(lacking) if name in offered else lacking
+            quote = its_quote.merged(quoted_as.equals(name), quote)
+        return {"quoted_as": quoted_as, "quote": quote}
+
+
+def _rolled(maturities: Parsed, days: Parsed) -> Parsed:
+    """Turn tenors into the dates that they meant on the trades' own days, where those are known."""
+
+    def roll(maturity: str, day: date | None) -> str:
+        try:
+            term = STANDARD_RULES.parse_maturity(maturity)
+            return to_date(int(STANDARD_RULES.maturity(parse_day(day), term))).isoformat()
+        except Unusable:
+            return maturity
+
+    is_tenor = maturities.where(
+        np.array([tenor_months(each) is not None for each in maturities.levels], bool)
+    )
+    if not is_tenor.any():
+        return maturities
+    keys, codes = combinations(maturities, days.only(is_tenor))
+    levels = np.array([roll(*key) for key in keys], object)
+    return Parsed(levels, levels != "", None, codes)
 
 
 @contextmanager
 def open_book(
-    source: object,
+    source: TableSource,
     options: ReadOptions,
     *,
     figures: Mapping[str, Field] | None = None,
     quoted: bool = True,
+    assume: Callable[[Columns], None] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[Book]:
     """Open a file or a data frame of trades and settle how it is written, or raise InputError.
 
     `figures` are further fields to look for. Without `quoted`, the trades are for marking on credit curves.
+    `assume` supplies further defaults, such as the rates' currency, so that all questions come at once.
     """
-    known = {**BOOK_FIELDS, **(figures or {})}
-    with open_table(source, header_score(known, options), options) as table:
-        book = Book(Columns(table, known, options), quoted=quoted)
+    every = {**BOOK_FIELDS, **AMOUNT_QUOTES, **(figures or {})}
+    with open_table(source, header_score(every, options), options, every) as table:
+        known = {**(book_fields(table.header, options) if quoted else BOOK_FIELDS), **(figures or {})}
+        quotes = [name for name in BOOK_QUOTES if name in QUOTES or name not in (figures or {})]
+        book = Book(Columns(table, known, options), quoted=quoted, quotes=quotes)
+        if assume:
+            assume(book.columns)
         book.columns.settle(progress)
         yield book

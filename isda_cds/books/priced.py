@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from isda_cds._inputs.numbers import read_count
+from isda_cds._inputs.numbers import read_threads
 from isda_cds._signatures import with_keywords
+from isda_cds._types import Frame, NegativeHazard, PathLike
 from isda_cds.books.book import Batch, Book, open_book
-from isda_cds.books.figures import QUOTE_FIGURES, Figures, quote_trades
-from isda_cds.books.marks import MARK_COLUMNS, Marker
-from isda_cds.curves.rate_history import MAX_AGE_DAYS, RateHistory
+from isda_cds.books.figures import QUOTE_FIGURES, quote_trades
+from isda_cds.books.from_rates import assume_from_rates
+from isda_cds.books.marks import MARK_COLUMNS, Marker, read_curves
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
-from isda_cds.rate_files.reading import as_history, assume_from_rates
-from isda_cds.tables.frames import frame_library, with_columns
-from isda_cds.tables.writing import unique_names
+from isda_cds.rate_files.reading import as_history
+from isda_cds.tables.results import TableSource, extended
+from isda_cds.tables.table import Cells
+from isda_cds.tables.values import joined
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -30,11 +33,11 @@ class PricedBook:
 
     book: Book
     names: tuple[str, ...]
-    price: Callable[[Batch], Figures]
+    price: Callable[[Batch], Mapping[str, Cells]]
 
-    def __iter__(self) -> Iterator[tuple[Batch, Figures]]:
+    def __iter__(self) -> Iterator[tuple[Batch, dict[str, Cells]]]:
         for batch in self.book:
-            added = self.price(batch) | {"status": batch.problems.status}
+            added = {**self.price(batch), "status": batch.problems.status_cells()}
             yield batch, {name: added[name] for name in self.names}
 
     @property
@@ -50,65 +53,75 @@ class PricedBook:
 
 @contextmanager
 def open_priced(
-    source: object,
+    source: TableSource,
     rates: RateHistory,
     options: ReadOptions,
     *,
-    curves: object = None,
-    negative_hazard: str = "raise",
+    curves: TableSource = None,
+    negative_hazard: NegativeHazard = "raise",
     max_age_days: int = 0,
+    threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[PricedBook]:
-    max_age_days = read_count("max_age_days", max_age_days, 0, MAX_AGE_DAYS)
-    with open_book(source, options, quoted=curves is None, progress=progress) as book:
-        if curves is not None:
-            yield PricedBook(
-                book, MARK_COLUMNS, Marker(book.columns, curves, rates, max_age_days, negative_hazard)
-            )
-            return
-        assume_from_rates(book.columns, rates)
+    max_age_days, threads = read_max_age(max_age_days), read_threads(threads)
+    if curves is not None:
+        marker = Marker(read_curves(curves, options, rates), rates, max_age_days, negative_hazard)
+        with open_book(source, options, quoted=False, assume=marker.assume, progress=progress) as book:
+            yield PricedBook(book, MARK_COLUMNS, partial(marker.mark, book.columns))
+        return
 
-        def price(batch: Batch) -> Figures:
-            figures = quote_trades(batch.trades, batch.problems, rates, max_age_days)
-            return figures | {"quoted_as": batch.trades.quoted_as}
+    def price(batch: Batch) -> dict[str, Cells]:
+        figures = quote_trades(batch.trades, batch.problems, rates, max_age_days, threads=threads)
+        return {**figures, "quoted_as": batch.trades.fields["quoted_as"].cells()}
 
+    with open_book(
+        source, options, assume=partial(assume_from_rates, rates=rates), progress=progress
+    ) as book:
         yield PricedBook(book, ("quoted_as", *QUOTE_FIGURES, "status"), price)
 
 
 @with_keywords(BOOK_KEYWORDS)
 def price_book(
-    book: Any,
-    rates: Any,
+    book: TableSource,
+    rates: RateHistory | RateCurve | PathLike,
     *,
-    curves: Any = None,
-    negative_hazard: str = "raise",
+    curves: TableSource = None,
+    negative_hazard: NegativeHazard = "raise",
     max_age_days: int = 0,
+    threads: int = 1,
     **keywords: Unpack[BookKeywords],
-) -> Any:
+) -> Frame:
     """Return a table of trades with each one's figures, risks and `status` added.
 
-    `book` is a pandas or Polars frame, which comes back as a new frame with the same index, or the path
-    of a file, which comes back as a dict of NumPy arrays. `rates` is a RateHistory, a RateCurve or a
+    `book` is a pandas, Polars or Arrow frame, which comes back as a new frame with the same index, or the
+    path of a file, which comes back as a dict of NumPy arrays. `rates` is a RateHistory, a RateCurve or a
     path. With `curves`, a frame or a file of spreads by name and tenor, trades are marked on their
     names' curves instead of their own quotes.
 
     Amounts and risks are in each trade's currency, from its side. A failed row has NaN figures and its
-    reason in `status`; the others have "ok". An added column whose name the book already has is called
-    `computed_<name>`.
+    reason in `status`; a total or another row that is no trade has a status that starts "skipped"; the
+    others have "ok". An added column whose name the book already has is called `computed_<name>`.
 
-    The other arguments are the flags of `isda-cds book`. Those from `trade_date` to `recovery` (a
-    fraction; `coupon_bp` is in basis points) fill missing columns and empty cells. `columns` maps a
-    field to its header.
+    The other arguments are the flags of `isda-cds book`. Those named after a field, such as `coupon_bp`
+    or `side`, fill missing columns and empty cells. `columns` maps a field to its header, or to "" for
+    none; `curve_columns` does so for `curves`. `explain_table` shows how the book would be read.
+
+    Raises:
+        InputError: the table is unusable, or a column that was not read could hold a field that is about
+            to take its default. The message names every open question and the argument that settles it.
     """
     options = read_keywords("price_book", keywords, BOOK_KEYWORDS)
     history = as_history(rates, options)
     with open_priced(
-        book, history, options, curves=curves, negative_hazard=negative_hazard, max_age_days=max_age_days
+        book,
+        history,
+        options,
+        curves=curves,
+        negative_hazard=negative_hazard,
+        max_age_days=max_age_days,
+        threads=threads,
     ) as priced:
         priced.book.columns.warn()
-        if frame_library(book):
-            ((_, added),) = priced
-            return with_columns(book, dict(zip(priced.added_header, added.values(), strict=True)))
-        header = unique_names(priced.book.columns.table.header + priced.added_header)
-        blocks = [[*(np.array(c, object) for c in b.block.columns), *added.values()] for b, added in priced]
-        return dict(zip(header, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
+        blocks = [list(added.values()) for _, added in priced]
+        columns = map(joined, zip(*blocks, strict=True))
+        return extended(priced.book.columns.table, dict(zip(priced.added_header, columns, strict=True)))

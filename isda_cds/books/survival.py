@@ -4,40 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
+from isda_cds._types import Cell, Indices, NegativeHazard
+from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.spreads import KEYS, UNUSABLE_TENOR, Spreads, by_day, maturities
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import CdsError
-from isda_cds.rate_files.reading import assume_from_rates
+from isda_cds.fields.cells import Values
+from isda_cds.fields.columns import Columns
 from isda_cds.report.plots import plot_credit_curves
 
 _FIGURES = ("survival", "default_probability", "hazard_rate")
 
 
-class Curves:
-    """The curves of a table. A name that fails has its reason in the table's `problems`."""
+def assume_for_curves(columns: Columns, rates: RateHistory | None) -> None:
+    """Say what a table of spreads may lack."""
+    assume_from_rates(columns, rates)
+    note = f"no recovery column, so recovery is {DEFAULT_RECOVERY} (--recovery sets it)"
+    columns.assume("recovery", DEFAULT_RECOVERY, note)
 
-    def __init__(self, spreads: Spreads, rates: RateHistory, max_age_days: int, negative_hazard: str) -> None:
-        self._spreads, columns, problems = spreads, spreads.columns, spreads.problems
-        assume_from_rates(columns, rates)
-        if not columns.has("recovery"):
-            columns.fill["recovery"] = DEFAULT_RECOVERY
-            columns.notes.append(
-                f"no recovery column, so recovery is {DEFAULT_RECOVERY} (--recovery sets it)"
-            )
-        self._fields = fields = spreads.fields | {
-            name: columns.constant(len(spreads.quotes), name, columns.fill[name]).values
-            for name in ("trade_date", "currency", "recovery")
-            if name not in columns.found
-        }
+
+class Curves:
+    """The curves of a table that was read with `assume_for_curves`.
+
+    A name that fails has its reason in the table's `problems`.
+    """
+
+    def __init__(
+        self, spreads: Spreads, rates: RateHistory, max_age_days: int, negative_hazard: NegativeHazard
+    ) -> None:
+        self._spreads, problems = spreads, spreads.problems
+        self._fields = fields = spreads.fields
         self._rates_dates = np.full(len(spreads.quotes), None, "M8[D]")
-        self._groups: list[tuple[NDArray[np.intp], CreditCurve]] = []
+        self._groups: list[tuple[Indices, CreditCurve]] = []
         for day, currency, chosen in by_day(fields["trade_date"], fields["currency"], ~problems.bad):
             rows = np.flatnonzero(chosen)
             try:
@@ -52,7 +55,7 @@ class Curves:
                 self._rates_dates[rows[good]] = curve.rates_date
                 self._groups.append((rows[good], credit[np.flatnonzero(good)]))
 
-    def table(self, horizons: Sequence[str] = ()) -> dict[str, NDArray[Any]]:
+    def table(self, horizons: Sequence[str] = ()) -> dict[str, Values]:
         """Return a row for each name and horizon; without horizons, for each quote."""
         spreads, tenors = self._spreads, list(horizons or self._spreads.tenors or [""])
         shape = len(spreads.quotes), len(tenors)
@@ -102,6 +105,6 @@ class Curves:
         for values in (self._fields["currency"][order], self._fields["trade_date"][order]):
             if (values != values[0]).any():
                 names = [f"{name} {value}" for name, value in zip(names, values, strict=True)]
-        when: Any = " to ".join(dict.fromkeys(map(str, (starts.min(), starts.max()))))
+        when: Cell = " to ".join(dict.fromkeys(map(str, (starts.min(), starts.max()))))
         plot_credit_curves(when, days / 365, lines[0], lines[1], lines[2], names, path)
         return True

@@ -4,79 +4,121 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from datetime import date
 
 import numpy as np
 
+from isda_cds._types import Floats
 from isda_cds.books.book import Batch
-from isda_cds.books.figures import Figures
-from isda_cds.books.priced import open_priced
+from isda_cds.books.explain import explain_book
+from isda_cds.books.priced import PricedBook, open_priced
+from isda_cds.books.trades import RARE_TERMS
 from isda_cds.cli import output, rate_flags, table_flags
+from isda_cds.cli.parsers import Commands
 from isda_cds.cli.progress import progress_bar
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.fields.headers import QUOTES
 from isda_cds.report.display import aligned
+from isda_cds.tables import look
 from isda_cds.tables.table import Cells
 from isda_cds.tables.values import distinct
 
-_FILLS = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor")
-_QUOTE_FILLS = ("spread_bp", "points_upfront", "price", "quoted_as")
+_FILLS = (
+    *("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor"),
+    *("index", "series", *QUOTES, "quoted_as", *RARE_TERMS),
+)
 _TOTALS = ("principal", "accrued", "cash_amount", "market_value", "spread_dv01", "ir_dv01")
 # The share of the time that the first reading of the file takes, roughly.
 _FIRST_PASS = 0.2
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = commands.add_parser(
         "book",
         help="price a file of trades",
         description="Add each trade's figures, risks and status to its row. Totals go to standard error.",
         epilog="example: isda-cds book trades.csv --rates rates/ --output priced.xlsx",
     )
-    parser.add_argument("trades", help="a CSV, TSV or .xlsx file, or - for standard input")
-    parser.add_argument("--curves", metavar="PATH", help="mark on the curves of this table of spreads")
+    parser.add_argument("trades", help=table_flags.TABLE_HELP)
+    table_flags.add_curves_options(parser)
     table_flags.add_negative_hazard_option(parser)
     rate_flags.add_rate_options(parser)
     output.add_output_options(parser)
-    table_flags.add_table_options(parser, _FILLS + _QUOTE_FILLS)
+    output.add_threads_option(parser)
+    table_flags.add_table_options(parser, _FILLS)
+    table_flags.add_explain_option(parser)
     parser.set_defaults(run=run)
 
 
 class _Summary:
     def __init__(self) -> None:
-        self.totals: dict[str, Any] = {}  # by currency: the count of trades, then _TOTALS
-        self.rows = self.failed = 0
+        self.totals: dict[str, Floats] = {}  # by currency: the count of trades, then _TOTALS
+        self.rows = self.failed = self.skipped = 0
         self.examples: list[str] = []
+        self.dollar_days: set[date] = set()  # of the USD rates that were used
 
-    def add(self, batch: Batch, figures: Figures) -> None:
-        bad = batch.problems.bad
-        self.rows, self.failed = self.rows + len(bad), self.failed + int(bad.sum())
-        for position in np.flatnonzero(bad)[: 3 - len(self.examples)]:
-            self.examples.append(f"row {batch.block.rows[position]}: {batch.problems.status[position]}")
-        currencies, codes = distinct(figures.get("currency", batch.trades.currency)[~bad].tolist())
-        sums = [np.bincount(codes), *(np.bincount(codes, figures[name][~bad]) for name in _TOTALS)]
-        for currency, row in zip(currencies, np.transpose(sums), strict=True):
-            self.totals[currency] = self.totals.get(currency, 0) + row
+    def add(self, batch: Batch, figures: Mapping[str, Cells]) -> None:
+        problems = batch.problems
+        self.rows += len(problems.bad)
+        self.failed += int(problems.failed.sum())
+        self.skipped += int(problems.skipped.sum())
+        for position in np.flatnonzero(problems.failed)[: 3 - len(self.examples)]:
+            self.examples.append(f"row {batch.block.rows[position]}: {problems.status[position]}")
+        currencies, codes = distinct(figures.get("currency", batch.trades.fields["currency"].cells()))
+        for code, currency in enumerate(currencies):
+            rows = np.flatnonzero((codes == code) & ~problems.bad)
+            if len(rows):
+                sums = [len(rows), *(np.asarray(figures[name])[rows].sum() for name in _TOTALS)]
+                self.totals[currency] = self.totals.get(currency, 0) + np.array(sums)
+                if currency == "USD":
+                    self.dollar_days.update(distinct(np.asarray(figures["rates_date"])[rows]).values)
+
+    def _left_out(self) -> list[str]:
+        lines = []
+        if self.skipped:
+            lines.append(f"{self.skipped:,} of {self.rows:,} rows are no trades and were skipped.")
+        if self.failed:
+            lines.append(
+                f"{self.failed:,} of {self.rows:,} rows failed and are not in the totals; see their status."
+            )
+        return lines + ["  " + example[:400] for example in self.examples]
 
     def lines(self) -> list[str]:
         table = [["currency", "trades", *_TOTALS]] if self.totals else []
         for currency, (count, *sums) in sorted(self.totals.items()):
             table.append([currency, f"{count:,.0f}", *(f"{total:,.2f}" for total in sums)])
-        lines = aligned(table)
-        if self.failed:
-            lines.append(
-                f"{self.failed:,} of {self.rows:,} rows failed and are not in the totals; see their status."
-            )
-        return (
-            lines + ["  " + example[:400] for example in self.examples]
-            if self.rows
-            else ["The book has no trades."]
-        )
+        return aligned(table) + self._left_out() if self.rows else ["The book has no trades."]
+
+    def sections(self, priced: PricedBook, rates: RateHistory) -> list[look.Section]:
+        """Return the second sheet of a workbook."""
+        columns = priced.book.columns
+        totals = [
+            [currency, int(count), *map(float, sums)]
+            for currency, (count, *sums) in sorted(self.totals.items())
+        ]
+        caveats = sorted({rates.curve(day, "USD").caveat for day in self.dollar_days} - {""})
+        remarks = {
+            "Not in the totals": self._left_out(),
+            "Assumed": [*columns.notes, *columns.warnings, *caveats],
+        }
+        return [
+            look.Section("Totals", ["currency", "trades", *_TOTALS], totals),
+            *(
+                look.Section(title, (), [[line] for line in lines])
+                for title, lines in remarks.items()
+                if lines
+            ),
+        ]
 
 
 def run(args: argparse.Namespace) -> int:
     output.check_output(args, args.trades, args.curves, args.rates)
     reading = table_flags.read_options(args)
     rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
+    if args.explain:
+        print(explain_book(args.trades, reading, rates, args.curves))
+        return 0
     summary = _Summary()
     with (
         progress_bar("Pricing", enabled=args.output is not None or not sys.stdout.isatty()) as show,
@@ -87,6 +129,7 @@ def run(args: argparse.Namespace) -> int:
             curves=args.curves,
             negative_hazard=args.negative_hazard,
             max_age_days=args.max_age_days,
+            threads=args.threads,
             progress=lambda share: show(_FIRST_PASS * share),
         ) as priced,
     ):
@@ -98,7 +141,9 @@ def run(args: argparse.Namespace) -> int:
                 show(_FIRST_PASS + (1 - _FIRST_PASS) * batch.block.progress)
 
         columns = priced.book.columns
-        output.write_output(args, columns.table.header + priced.added_header, blocks(), columns.decimal)
+        header = columns.table.header + priced.added_header
+        sheet = look.Look(summary=lambda: summary.sections(priced, rates))
+        output.write_output(args, header, blocks(), columns.decimal, sheet)
     table_flags.print_notes(columns)
     print(*summary.lines(), sep="\n", file=sys.stderr)
     return 1 if summary.failed else 0

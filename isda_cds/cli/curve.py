@@ -6,25 +6,27 @@ import argparse
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from isda_cds._atomic import check_not_input
+from isda_cds.books.explain import explain_spreads
 from isda_cds.books.spreads import read_spreads
-from isda_cds.books.survival import Curves
+from isda_cds.books.survival import Curves, assume_for_curves
 from isda_cds.cli import output, rate_flags, table_flags
-from isda_cds.fields.cells import parse_argument
+from isda_cds.cli.parsers import Commands
+from isda_cds.fields.cells import SKIPPED, parse_argument
 from isda_cds.fields.dates import parse_maturity
 from isda_cds.fields.headers import CURVE_QUOTES
+from isda_cds.tables.values import distinct
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = commands.add_parser(
         "curve",
         help="bootstrap a table of spreads into survival and default probabilities",
         description="Bootstrap each name of a table with a column for each tenor, or a row for each quote.",
         epilog="example: isda-cds curve spreads.csv --at 1Y,5Y --plot survival.png",
     )
-    parser.add_argument("spreads", help="a CSV, TSV or .xlsx file, or - for standard input")
+    parser.add_argument("spreads", help=table_flags.TABLE_HELP)
     parser.add_argument(
         "--at", metavar="TENORS", help="tenors or dates parted by commas (default: as quoted)"
     )
@@ -35,7 +37,8 @@ def add_parser(commands: Any) -> None:
     table_flags.add_negative_hazard_option(parser)
     rate_flags.add_rate_options(parser)
     output.add_output_options(parser)
-    table_flags.add_table_options(parser, ("trade_date", "currency", "recovery", "coupon_bp"))
+    table_flags.add_table_options(parser, ("trade_date", "currency", "recovery", "coupon_bp", "tenor"))
+    table_flags.add_explain_option(parser)
     parser.set_defaults(run=run)
 
 
@@ -43,8 +46,14 @@ def run(args: argparse.Namespace) -> int:
     output.check_output(args, args.spreads, args.rates)
     parse = partial(parse_maturity, order=args.date_order)
     horizons = [parse_argument("--at", text, parse) for text in args.at.split(",")] if args.at else []
-    spreads = read_spreads(args.spreads, table_flags.read_options(args), args.quoted_as)
+    reading = table_flags.read_options(args)
     rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
+    if args.explain:
+        print(explain_spreads(args.spreads, reading, rates, args.quoted_as))
+        return 0
+    spreads = read_spreads(
+        args.spreads, reading, args.quoted_as, assume=partial(assume_for_curves, rates=rates)
+    )
     curves = Curves(spreads, rates, args.max_age_days, args.negative_hazard)
     if args.plot is not None:
         check_not_input(args.plot, (args.spreads, args.rates))
@@ -53,9 +62,9 @@ def run(args: argparse.Namespace) -> int:
     table = curves.table(horizons)
     output.write_output(args, list(table), [list(table.values())])
     table_flags.print_notes(spreads.columns)
-    failed = spreads.problems.bad.nonzero()[0]
+    failed = spreads.problems.failed.nonzero()[0]
     if len(failed):
         print(f"{len(failed):,} of {len(spreads.quotes):,} curves failed; see their status.", file=sys.stderr)
     for row in failed[:3]:
         print(f"  {spreads.label(row)}: {spreads.problems.status[row]}"[:400], file=sys.stderr)
-    return int((table["status"] != "ok").any())
+    return int(not all(status.startswith(("ok", SKIPPED)) for status in distinct(table["status"]).values))

@@ -1,11 +1,13 @@
 """isda-cds index: an index's intrinsic value and basis, from its members' spreads."""
 
 import argparse
-from typing import Any
+from functools import partial
 
-from isda_cds.books.members import index_members
+from isda_cds.books.explain import explain_members
+from isda_cds.books.members import assume_for_members, index_members
 from isda_cds.books.spreads import read_spreads
 from isda_cds.cli import rate_flags, table_flags, trade
+from isda_cds.cli.parsers import Commands
 from isda_cds.fields.headers import MEMBER_FIELDS, QUOTES
 from isda_cds.pricing.basis_scale import basis_scale
 from isda_cds.pricing.index import intrinsic
@@ -33,14 +35,14 @@ _MEMBER_FORMATS = {
 }
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = commands.add_parser(
         "index",
         help="value an index from its members' spreads, and show the basis",
         description="Read par spreads by name and tenor, with the optional columns weight and defaulted.",
         epilog="example: isda-cds index members.csv --index CDX.NA.IG --series 46 --spread-bp 53.6",
     )
-    parser.add_argument("members", help="a CSV, TSV or .xlsx file, or - for standard input")
+    parser.add_argument("members", help=table_flags.TABLE_HELP)
     group = parser.add_argument_group("the index")
     group.add_argument("--index", required=True, help="such as CDX.NA.IG, HY, Main or XO")
     trade.add_flags(group, "series", "tenor", "maturity", "notional", "side", "factor", "coupon_bp")
@@ -49,13 +51,19 @@ def add_parser(commands: Any) -> None:
     table_flags.add_negative_hazard_option(parser)
     rate_flags.add_rate_options(parser)
     table_flags.add_table_options(parser, ("trade_date", "recovery"))
+    table_flags.add_explain_option(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     index = trade.read_contract(args)
-    spreads = read_spreads(args.members, table_flags.read_options(args), "spread_bp", MEMBER_FIELDS)
-    history = rate_flags.load_rates(args, args.trade_date, index.currency, every_day=True)
+    reading = table_flags.read_options(args)
+    history = rate_flags.load_rates(args, args.trade_date, str(index.currency), every_day=True)
+    if args.explain:
+        print(explain_members(args.members, reading, history, index))
+        return 0
+    assume = partial(assume_for_members, index=index, rates=history)
+    spreads = read_spreads(args.members, reading, "spread_bp", MEMBER_FIELDS, assume)
     members = index_members(spreads, index, history, args.max_age_days, args.negative_hazard)
     inputs = index, members.rates, members.curves, members.weights
     fair = intrinsic(*inputs, defaulted=members.defaulted)
@@ -76,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
             figures | {"members": [dict(zip(_MEMBER_FORMATS, row, strict=True)) for row in rows]}
         )
     else:
-        sections: dict[str, Any] = {}
+        sections: dict[str, list[tuple[str, str]]] = {}
         for field, (section, label, pattern) in _FIGURES.items():
             if field in figures:
                 sections.setdefault(section, []).append((label, cell(figures[field], pattern)))
@@ -84,6 +92,6 @@ def run(args: argparse.Namespace) -> int:
         table = Table(
             "", list(_MEMBER_FORMATS), [list(map(cell, row, _MEMBER_FORMATS.values())) for row in rows]
         )
-        print(Screen(title, sections).text(), table.text(), sep="\n\n")
+        print(Screen(title, dict(sections)).text(), table.text(), sep="\n\n")
     table_flags.print_notes(spreads.columns)
     return 0

@@ -4,13 +4,31 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import fields
 
 from isda_cds.books.spreads import NEGATIVE_HAZARD
+from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.options import CHOICES, ReadOptions, flag
+
+TABLE_HELP = "a CSV, TSV, .xlsx, JSON, Parquet or Arrow file, or - for standard input"
+
+
+def add_explain_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--explain",
+        action="store_true",
+        help="show how each column is read and which defaults apply, and stop",
+    )
+
+
+def add_curves_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--curves", metavar="PATH", help="mark on the curves of this table of spreads")
+    parser.add_argument(
+        "--curve-column", action="append", default=[], metavar="FIELD=HEADER", help="--column for that table"
+    )
 
 
 def add_negative_hazard_option(parser: argparse.ArgumentParser) -> None:
@@ -22,11 +40,11 @@ def add_negative_hazard_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_table_options(parser: argparse.ArgumentParser, fills: Iterable[str]) -> None:
+def add_table_options(parser: argparse.ArgumentParser, fills: Sequence[str]) -> None:
     """Add a flag for each field in `fills`, and the flags about how a table is written."""
     group = parser.add_argument_group("values for missing columns and empty cells")
     for name in fills:
-        group.add_argument(flag(name))
+        group.add_argument(flag(name), help=TERMS[name].help.replace("%", "%%") if name in TERMS else None)
     parser.set_defaults(fills=tuple(fills))
     group = parser.add_argument_group("reading the table")
     group.add_argument(
@@ -38,24 +56,37 @@ def add_table_options(parser: argparse.ArgumentParser, fills: Iterable[str]) -> 
     )
     for name in ("coupon_unit", "spread_unit", "recovery_unit"):
         group.add_argument(flag(name), choices=CHOICES[name], help="of bare numbers")
+    if "notional" in fills:
+        group.add_argument("--notional-unit", choices=CHOICES["notional_unit"], help="of bare numbers")
+        group.add_argument(
+            "--long-means", choices=CHOICES["long_means"], help="what a side of long is long of"
+        )
     group.add_argument(
         "--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark: . or ,"
     )
     group.add_argument("--encoding", help="if not UTF-8, UTF-16 or Windows-1252")
-    group.add_argument("--sheet", help="the sheet of a workbook")
+    group.add_argument("--sheet", help="the sheet of a workbook, or all")
+
+
+def _headers(option: str, texts: Sequence[str]) -> dict[str, str]:
+    headers = {}
+    for text in texts:
+        name, equals, header = text.partition("=")
+        if not equals:
+            raise InputError(f"{option} is {text!r}; write FIELD=HEADER, as in notional=Size")
+        headers[name.strip().replace("-", "_")] = header
+    return headers
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
-    """Gather what add_table_options and add_rate_options added."""
-    columns = {}
-    for text in args.column:
-        name, equals, header = text.partition("=")
-        if not equals:
-            raise InputError(f"--column is {text!r}; write FIELD=HEADER, as in notional=Size")
-        columns[name.strip().replace("-", "_")] = header
+    """Gather what the functions above and add_rate_options added."""
     names = {each.name for each in fields(ReadOptions)} - {"fill", "columns"}
-    others = {name: value for name, value in vars(args).items() if name in names}
-    return ReadOptions({name: getattr(args, name) for name in args.fills}, columns, **others)
+    return ReadOptions(
+        {name: getattr(args, name) for name in args.fills},
+        _headers("--column", args.column),
+        curve_columns=_headers("--curve-column", getattr(args, "curve_column", ())),
+        **{name: value for name, value in vars(args).items() if name in names},
+    )
 
 
 def print_notes(columns: Columns) -> None:

@@ -14,6 +14,7 @@ from isda_cds._inputs.faults import OK, shown
 from isda_cds._inputs.numbers import read_count
 from isda_cds._limits import MAX_NOTIONAL
 from isda_cds.books.book import Batch, Book
+from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.crosscheck import check_page, check_text
 from isda_cds.crosscheck.cases import Case, Market
 from isda_cds.crosscheck.check_text import UNCHECKED, UNEXPLAINED, Row
@@ -28,7 +29,7 @@ from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import QUOTES, Names
 from isda_cds.fields.numbers import parse_number
 from isda_cds.fields.options import ReadOptions
-from isda_cds.rate_files.reading import as_history, assume_from_rates
+from isda_cds.rate_files.reading import as_history
 
 _NO_FIGURE = "the row has no figure to compare, only the trade and its quote"
 _PADDED = Hint(None, None, "Theirs is ours in whole units. If its zeros are padding, set a tolerance of 0.5.")

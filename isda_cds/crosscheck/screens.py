@@ -14,7 +14,7 @@ from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import OK, Fault, statuses
 from isda_cds.books.book import Batch, Book
-from isda_cds.books.spreads import header_tenor
+from isda_cds.books.tenor_columns import header_tenor
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.crosscheck.cases import Case, Market, Setup
 from isda_cds.crosscheck.seen import AMOUNTS, Seen, Tolerance
@@ -22,9 +22,9 @@ from isda_cds.errors import InputError
 from isda_cds.fields.cells import as_text
 from isda_cds.fields.columns import Column, Columns, header_score, open_table
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, split_unit
-from isda_cds.fields.layouts import Source
 from isda_cds.fields.numbers import SCALES
 from isda_cds.fields.options import ReadOptions
+from isda_cds.fields.sources import Source
 from isda_cds.tables.table import Block, Table
 
 FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {

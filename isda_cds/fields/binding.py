@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import as_text
 from isda_cds.fields.headers import Field, Match, Names, key_of, unit_in
-from isda_cds.fields.layouts import Layout, Source
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.samples import different_cells
+from isda_cds.fields.sources import Layout, Source
 from isda_cds.tables.table import Table
 
 
@@ -23,14 +23,19 @@ class Column:
     source: Source
     position: int
     settled: bool = False  # the unit comes from the user or a layout, so it is not questioned
+    tenor: str = ""  # of a wide table's quotes
 
     @property
     def label(self) -> str:
         return f"column {as_text(self.source.header)!r}"
 
+    @property
+    def role(self) -> str:
+        return f"{self.source.field} {self.tenor}".strip()
+
     def in_unit(self, unit: str | None) -> Column:
         """Return the column with a unit that is not to be questioned, if one is given."""
-        return Column(replace(self.source, unit=unit), self.position, True) if unit else self
+        return replace(self, source=replace(self.source, unit=unit), settled=True) if unit else self
 
 
 def listing(table: Table) -> str:

@@ -22,6 +22,7 @@ _T = TypeVar("_T")
 Values: TypeAlias = NDArray[Any]  # floats, dates or text, by the kind of field
 Rows: TypeAlias = Indices | Bools | slice
 
+SKIPPED = "skipped"
 _NO_VALUE = {"", "-", "--", "\u2014", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "nat", "null", "none"}
 # Full-width forms, dashes and invisible marks. NFKC would also turn a footnote's superscript into a digit.
 _LOOK_ALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
@@ -52,6 +53,12 @@ class Parsed:
         one = np.array(["" if value is None and dtype is object else value], dtype)
         return cls(one, np.array([value is not None]), None, np.broadcast_to(np.intp(0), size))
 
+    @classmethod
+    def unusable(cls, size: int, reason: str) -> Parsed:
+        """Return a column of numbers in which every cell has one fault."""
+        codes = np.broadcast_to(np.intp(0), size)
+        return cls(np.array([np.nan]), np.array([True]), np.array([reason], object), codes)
+
     def __len__(self) -> int:
         return len(self.levels if self.codes is None else self.codes)
 
@@ -79,10 +86,27 @@ class Parsed:
         """The cell is not empty, though it may be unusable."""
         return self.where(self.filled)
 
+    @property
+    def usable(self) -> Bools:
+        return self.given if self.reasons is None else self.where(self.filled & (self.reasons == ""))
+
     @cached_property
     def faults(self) -> Texts | None:
         """Why each cell is unusable, or "". None when all are fine."""
         return None if self.reasons is None else self.by_row(self.reasons)
+
+    def used(self) -> tuple[Values, Indices]:
+        """Return the different values that some row has, and each row's position among them."""
+        if self.codes is None:
+            levels, codes = np.unique(self.levels, return_inverse=True)
+            return levels, codes
+        if len(self.levels) == 1:
+            return self.levels, self.codes
+        is_used = np.zeros(len(self.levels), bool)
+        is_used[self.codes] = True
+        if is_used.all():
+            return self.levels, self.codes
+        return self.levels[is_used], (np.cumsum(is_used) - 1)[self.codes]
 
     def cells(self) -> Cells:
         """Return the values for writing."""
@@ -124,6 +148,18 @@ class Parsed:
         return Parsed(levels, filled, reasons, codes)
 
 
+def combinations(*columns: Parsed) -> tuple[list[tuple[Cell, ...]], Indices]:
+    """Return the combinations of values that occur in some columns, and each row's position among them."""
+    parts = [column.used() for column in columns]
+    codes = np.zeros(len(columns[0]), np.intp)
+    for levels, own in parts:
+        if len(levels) > 1:
+            codes = distinct(codes * len(levels) + own).codes
+    examples = np.zeros(codes.max(initial=-1) + 1, np.intp)
+    examples[codes] = np.arange(len(codes))
+    return list(zip(*(levels[own[examples]].tolist() for levels, own in parts), strict=True)), codes
+
+
 class Problems:
     """The first thing wrong with each row."""
 
@@ -154,19 +190,22 @@ class Problems:
             new = where & ~self.bad
             self.fail(new, reason if isinstance(reason, str) else reason[new])
 
-    def skip(self, where: Bools, reason: str) -> None:
+    def skip(self, where: Bools, reason: str | Texts) -> None:
         """Mark rows that are no trade. They keep their place, outside the totals and the exit status."""
-        new = where & ~self.bad
-        self.skipped |= new
-        self.fail(new, f"skipped: {reason}")
+        if where.any():
+            new = where & ~self.bad
+            self.skipped |= new
+            self.fail(new, f"{SKIPPED}: " + (reason if isinstance(reason, str) else reason[new]))
 
     def fail(self, rows: Rows | int | np.intp, reasons: str | Texts) -> None:
         self.bad[rows], self.status[rows] = True, reasons
 
     def record(self, parsed: Parsed, where: Truth = True) -> None:
         """Fail the rows whose cell is unusable."""
-        if parsed.reasons is not None and parsed.faults is not None:
-            self.add(where & parsed.where(parsed.reasons != ""), parsed.faults)
+        if parsed.reasons is not None:
+            rows = np.flatnonzero(where & parsed.where(parsed.reasons != "") & ~self.bad)
+            if len(rows):
+                self.fail(rows, parsed.reasons[rows if parsed.codes is None else parsed.codes[rows]])
 
     def take(self, parsed: Parsed, where: Truth = True) -> Values:
         """Record a column's faults and return its values."""
@@ -187,10 +226,12 @@ def as_text(cell: Cell) -> str:
     return " ".join((text if text.isascii() else normalize("NFC", text.translate(_LOOK_ALIKES))).split())
 
 
-def parse_argument(name: str, value: object, parse: Callable[[Cell], _T]) -> _T:
+def parse_argument(
+    name: str, value: object, parse: Callable[[Cell], _T], is_empty: Callable[[Cell], bool] = has_no_value
+) -> _T:
     """Parse a flag or an argument as if it were a cell."""
     try:
-        if (isinstance(value, Iterable) and not isinstance(value, str)) or has_no_value(value):
+        if (isinstance(value, Iterable) and not isinstance(value, str)) or is_empty(value):
             raise CellError("but it must be one value")
         return parse(value)
     except CellError as error:

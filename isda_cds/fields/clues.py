@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._types import Floats
+from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.dates import parse_date
+from isda_cds.fields.kinds import Style
 from isda_cds.fields.samples import Sample
 from isda_cds.fields.words import DOLLAR, currencies_in, parse_side, parse_yes_or_no
 
@@ -174,6 +176,25 @@ def _defaulted(sample: Sample) -> Fit:
     return max(_yes_or_no(sample), _dates(sample), _fit(telling=said))
 
 
+def _word(name: str, unmistakable: str = "(?!)") -> Callable[[Sample], Fit]:
+    """Return the fit for a term that is one of a few words. Some of those could stand for nothing else."""
+    spell = Style().parser(name, TERMS[name].kind)
+
+    def fit(sample: Sample) -> Fit:
+        return _fit(
+            telling=_most(sample.matches(unmistakable)),
+            likely=_most(sample.parses(spell)),
+            possible=len(set(sample.texts)) <= 12,
+        )
+
+    return fit
+
+
+def _fixed_recovery(sample: Sample) -> Fit:
+    return min(Fit.LIKELY, max(_recovery(sample), _yes_or_no(sample)))
+
+
+_OTHER_THAN_THE_CDS = _any("bond bonds loan index", "float obligation underl")
 _RECOVERY = _any(
     "rr rec recv", "recov recouvr recuper verwertung erlosquote wiedergewinn odzysk возмещ 回収 回收 회수"
 )
@@ -201,7 +222,7 @@ CLUES = {
         ),
         hints=_any(
             "amt par position pos units lots mm mn mio mln 000s",
-            "amount volum betrag menge montant importe importo monto bedrag belopp kwota million сумма "
+            "amount principal volum betrag menge montant importe importo monto bedrag belopp kwota million сумма "
             "объем 元本 本金 金額 金额 数量 금액",
         ),
         unless=_any(
@@ -257,6 +278,66 @@ CLUES = {
         _numbers,
         names=_any("cpn", "coupon kupon cupon cupom cedola купон クーポン 票息"),
         unless=_any("amt no", "amount date day freq accru next last prev first bond number count pay"),
+    ),
+    "frequency": Clue(
+        _word(
+            "frequency", r"(?:semi|half).{0,10}|quarterly|s/a|trimestr.*|semestr.*|(?:viertel|halb)jahrlich"
+        ),
+        names=_any("freq frq", "frequen frecuen periodic zahlweise turnus периодичн 頻度 频率 주기"),
+        hints=_any("cpn pay pmt roll", "coupon payment premium schedule interval"),
+        unless=_OTHER_THAN_THE_CDS
+        + "|"
+        + _any(
+            "mark marks fee fees",
+            "review report rebalanc reset valuat margin updat audit monitor statement "
+            "recon trading quot default compound call",
+        ),
+    ),
+    "day_count": Clue(
+        _word(
+            "day_count",
+            r"(?:act(?:ual)?|a|30[eu]?) ?/ ?(?:act(?:ual)?|36[05]).{0,12}|act ?36[05]f?|bond basis",
+        ),
+        names=_any("dcc dcf dc", "day.count daycnt zinsmethode zinstage zinsusance year.frac"),
+        hints=_any("basis base", "convention accru"),
+        unless=_OTHER_THAN_THE_CDS,
+    ),
+    "stub": Clue(
+        _word(
+            "stub",
+            r"(?:short|long).?(?:front|back|first|last|initial|final)|(?:front|back).?(?:short|long)",
+        ),
+        names=_any("stub stubs"),
+        unless=_any("amt", "amount rate date"),
+    ),
+    "first_coupon": Clue(
+        _dates,
+        names=_any(stems="(?:first|1st|initial)~(?:coupon|cpn|pay|pmt|roll)"),
+        unless=_OTHER_THAN_THE_CDS,
+    ),
+    "business_day": Clue(
+        _word("business_day", r"mod(?:ified|\.)?[ _-]?foll?(?:owing)?|unadjusted"),
+        names=_any("bdc", "(?:bus|business|bad).day~(?:conv|adj|rule|roll)"),
+        hints=_any("adj roll", "adjust convention business.day"),
+        unless=_OTHER_THAN_THE_CDS,
+    ),
+    "calendar": Clue(
+        _word("calendar"),
+        names="",
+        hints=_any("cal cals", "calend kalend holiday centre center"),
+        unless=_OTHER_THAN_THE_CDS + "|" + _any("cost profit day days year"),
+    ),
+    "step_in_days": Clue(_word("step_in_days"), names="", hints=_any(stems="step.in")),
+    "settlement_days": Clue(
+        _word("settlement_days"),
+        names="",
+        hints=_any(stems="settl~(?:days|lag|delay|offset|cycle)"),
+        unless=_OTHER_THAN_THE_CDS + "|" + _any("to since until", "physical"),
+    ),
+    "pay_accrued": Clue(_yes_or_no, names=_any("aod", "accru"), unless=_any("amt days", "amount")),
+    "fixed_recovery": Clue(
+        _fixed_recovery,
+        names=f"(?:{_FIXED}).*(?:{_RECOVERY})|(?:{_RECOVERY}).*(?:{_FIXED})|" + _any(stems="digital binary"),
     ),
     "weight": Clue(
         _weight,

@@ -17,11 +17,12 @@ from isda_cds.fields.binding import Binding, Column as Column, listing
 from isda_cds.fields.cells import Parsed, Problems, as_text, parse_argument, parse_cells
 from isda_cds.fields.defaults import Default, Suspect
 from isda_cds.fields.headers import LETTER_M, Field, Names, currency_in, key_of, unit_in
-from isda_cds.fields.kinds import DATED, Style, dtype_of
-from isda_cds.fields.layouts import Condition, Layout, Source, find_layout
+from isda_cds.fields.kinds import DATED, Style, dtype_of, emptiness
+from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.numbers import SCALES, decimals_of
 from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
 from isda_cds.fields.samples import SIZE, Sample, different_cells
+from isda_cds.fields.sources import Condition, Layout, Source
 from isda_cds.fields.survey import Survey
 from isda_cds.fields.suspects import could_hold, is_harmless, surely_holds
 from isda_cds.fields.words import DOLLAR, currency_of_amount
@@ -29,7 +30,7 @@ from isda_cds.tables import opening
 from isda_cds.tables.column import Coded
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Cells, HeaderScore, Table
-from isda_cds.tables.values import distinct, is_blank, sample
+from isda_cds.tables.values import bare_numbers, distinct, is_blank, sample, take
 
 _LABELS = ("name", "ticker")
 _INDEX_NAME = re.compile("cdx|itraxx|itrx", re.IGNORECASE)
@@ -92,7 +93,9 @@ class Columns:
         flags = Style(options.date_order, long_means=options.long_means)
         # By field: the value of a missing column or an empty cell, from a flag, the layout or `assume`.
         self.fill: dict[str, Cell] = {
-            name: parse_argument(name, value, flags.parser(name, fields[name].kind))
+            name: parse_argument(
+                name, value, flags.parser(name, fields[name].kind), emptiness(name, fields[name].kind)
+            )
             for name, value in given.items()
             if name in fields
         }
@@ -102,18 +105,12 @@ class Columns:
             self.notes.append(f"{flag(name)} only fills the empty cells of {self.found[name][0].label}")
 
     def _take_currency_from(self, amounts: Column) -> None:
-        """A header such as "Notional (EUR MM)" gives the table's currency, and "EUR 5MM" its row's."""
+        """A header such as "Notional (EUR MM)" gives the table's currency."""
         code = currency_in(amounts.source.header)
-        if code not in ("", DOLLAR):
-            if self.fill.setdefault("currency", code) != code:
-                self.ask(
-                    f"{self.table.name}: {amounts.label} is in {code}, but --currency is {self.fill['currency']}"
-                )
-        elif "currency" not in self.fill and "currency" not in self.options.columns:
-            cells = self.sample(amounts.position)
-            codes = parse_cells(cells, currency_of_amount, object, "").values
-            if cells and not {"", DOLLAR} & set(codes):
-                self.found["currency"] = [Column(Source("currency", amounts.source.header), amounts.position)]
+        if code not in ("", DOLLAR) and self.fill.setdefault("currency", code) != code:
+            self.ask(
+                f"{self.table.name}: {amounts.label} is in {code}, but --currency is {self.fill['currency']}"
+            )
 
     # What the table has.
 
@@ -122,6 +119,11 @@ class Columns:
 
     def listing(self) -> str:
         return listing(self.table)
+
+    def amounts_name_currencies(self) -> bool:
+        """Tell whether notionals are written as "EUR 5MM"."""
+        cells = [cell for column in self.found.get("notional", ()) for cell in self.sample(column.position)]
+        return bool(set(parse_cells(cells, currency_of_amount, object, "").levels) - {"", DOLLAR})
 
     def used(self) -> list[Column]:
         return [column for columns in (*self.found.values(), self.extra) for column in columns]
@@ -144,6 +146,12 @@ class Columns:
             self._seen[position] = different_cells(self._first_block.columns[position])
         return self._seen[position]
 
+    def filled_sample(self, position: int) -> list[Cell]:
+        """Return `sample`, from the first block in which the column has anything."""
+        cells = self.sample(position)
+        blocks = () if cells else self.table.blocks()
+        return cells or next(filter(None, (different_cells(block.columns[position]) for block in blocks)), [])
+
     # What it must have, and what it may lack.
 
     def require(self, name: str) -> None:
@@ -161,12 +169,19 @@ class Columns:
             )
 
     def assume(
-        self, name: str, value: object, note: str = "", by_row: Callable[[Block], Parsed] | None = None
+        self,
+        name: str,
+        value: object,
+        note: str = "",
+        *,
+        by_row: Callable[[Block], Parsed] | None = None,
+        fills: bool = True,
     ) -> None:
         """Give a field with no column or flag this value, unless an unread column could hold it.
 
         Such a column is read if there is no doubt about it, and is otherwise a question. With a value of None
-        the field is only looked for. `by_row` gives each row's default, where they differ.
+        the field is only looked for. `by_row` gives each row's default, where they differ. Without `fills`,
+        the field stays empty, and the value is what that means.
         """
         if self.has(name):
             return
@@ -178,7 +193,7 @@ class Columns:
         if self._adopt(suspects):
             return
         self.defaults[name] = default
-        if value is not None:
+        if value is not None and fills:
             self.fill[name] = value
         if note:
             self.notes.append(note)
@@ -266,6 +281,8 @@ class Columns:
         survey = Survey(self.table.name, self.table.delimiter)
         watched = self._candidates("currency" if "currency" in self.defaults else "")
         for number, block in enumerate(self.table.blocks()):
+            if not number:
+                self._first_block = block  # for samples, even once the file is closed
             for column in self.used():
                 name = column.source.field
                 if (kind := self.fields[name].kind) in SCALES:
@@ -319,14 +336,29 @@ class Columns:
 
     # Its cells.
 
-    def holds(self, block: Block, condition: Condition) -> Bools:
-        """Return the rows that meet a layout's condition."""
-        header, pattern = condition
-        position = self._positions.get(key_of(header))
-        if position is None:
-            return np.zeros(len(block), bool)
-        search = re.compile(pattern, re.IGNORECASE).search
-        return parse_cells(block.columns[position], lambda c: bool(search(as_text(c))), bool, "").values
+    def blocks(self) -> Iterator[tuple[Block, bool]]:
+        """Yield each block, and whether it is the last."""
+        blocks = self.table.blocks()
+        block = next(blocks)
+        for following in blocks:
+            if len(following):
+                yield block, False
+                block = following
+        yield block, True
+
+    def _holds(self, block: Block, conditions: Sequence[Condition]) -> Bools:
+        """Return the rows that meet all these conditions of a layout."""
+        rows = np.ones(len(block), bool)
+        for headers, test in conditions:
+            passes = re.compile(test, re.IGNORECASE).search if isinstance(test, str) else test
+            texts = Parsed.constant(len(block), None, object)
+            for key in map(key_of, headers):
+                if key in self._positions:
+                    texts = texts.otherwise(
+                        parse_cells(block.columns[self._positions[key]], as_text, object, "")
+                    )
+            rows &= texts.where(np.array([bool(text and passes(text)) for text in texts.levels], bool))
+        return rows
 
     def _cells(self, block: Block, column: Column) -> Cells:
         cells, source = block.columns[column.position], column.source
@@ -340,8 +372,7 @@ class Columns:
             return source.values.get(as_text(cell).upper(), "") if source.values else cell
 
         values, codes = distinct(cells)
-        for condition in source.when:
-            codes = np.where(self.holds(block, condition), codes, len(values))
+        codes = np.where(self._holds(block, source.when), codes, len(values))
         return Coded([*("" if is_blank(cell) else pick(cell) for cell in values), ""], codes)
 
     def parse(self, block: Block, column: Column) -> Parsed:
@@ -359,6 +390,23 @@ class Columns:
             parsed = parts.pop().otherwise(parsed)
         return parsed
 
+    def written_currency(self, block: Block, name: str) -> Parsed:
+        """Return the currency or the DOLLAR that stands in each amount's cell, or else in its header."""
+        if name not in self.found or self.layout:
+            return Parsed.constant(len(block), None, object)
+        column = self.found[name][0]
+        of_header = Parsed.constant(len(block), currency_in(column.source.header) or None, object)
+        cells = block.columns[column.position]
+        odd = bare_numbers(cells, self.decimal).odd
+        if not len(odd):
+            return of_header
+        own = parse_cells(take(cells, odd), currency_of_amount, object, column.label)
+        levels, codes = np.append(own.levels, ""), np.full(len(block), len(own.levels))
+        codes[odd] = own.codes
+        reasons = None if own.reasons is None else np.append(own.reasons, "")
+        filled = (levels != "") | (False if reasons is None else reasons != "")
+        return Parsed(levels, filled, reasons, codes).otherwise(of_header)
+
     def decimals(self, block: Block, name: str) -> Floats:
         """Return the place of each number's last printed digit in our unit, or NaN without a number."""
         places = np.full(len(block), np.nan)
@@ -368,13 +416,30 @@ class Columns:
             places = np.where(np.isnan(places), found, places)
         return places
 
-    def problems(self, block: Block) -> Problems:
-        """Start a block's problems with the rows that are misshapen or that the layout refuses."""
+    @cached_property
+    def _screen(self) -> Callable[[Block, Problems], None] | None:
+        return self.layout.screen(self.table) if self.layout and self.layout.screen else None
+
+    def problems(self, block: Block, problems: Problems | None = None) -> Problems:
+        """Start a block's problems, or add to them, with the rows that are misshapen or that the layout refuses."""
         if self.questions:  # even a table that is being explained is never priced on a guess
             raise InputError("\n".join(self.questions))
-        problems = Problems(len(block))
+        problems = problems or Problems(len(block))
         for position, reason in block.overflow.items():
             problems.fail(position, reason)
-        for condition, reason in self.layout.refusals if self.layout else ():
-            problems.add(self.holds(block, condition), reason)
+            problems.skipped[position] = False
+        if self._screen:
+            self._screen(block, problems)
+        for reason, conditions in self.layout.refusals if self.layout else ():
+            problems.add(self._holds(block, conditions), reason)
         return problems
+
+    def check_bounds(self, block: Block, problems: Problems) -> None:
+        """Fail the rows with a value that the layout knows to be impossible."""
+        for name, low, high, when in self.layout.bounds if self.layout else ():
+            values = self.read(block, name, fill=False).values
+            rows = np.flatnonzero(
+                ((values < low) | (values > high)) & self._holds(block, when) & ~problems.bad
+            )
+            reasons = [f"{name} is {value:g}, at which no such trade was done" for value in values[rows]]
+            problems.fail(rows, np.array(reasons, object))

@@ -13,9 +13,9 @@ from isda_cds.fields.cells import Parsed, as_text
 from isda_cds.fields.clues import says
 from isda_cds.fields.headers import phrase_of, unit_in
 from isda_cds.fields.kinds import Style
-from isda_cds.fields.layouts import Source
 from isda_cds.fields.options import ReadOptions, flag
 from isda_cds.fields.samples import Sample
+from isda_cds.fields.sources import Source
 from isda_cds.tables.table import Block, Table
 
 # Every command that gives these a default has a flag for them. Others are confirmed by naming no column.

@@ -33,7 +33,8 @@ class TableReading:
     """Which column of a table became which field, which were not read, and which defaults apply.
 
     `rows` has a line for each column, then for each flag and default; `pandas.DataFrame(reading.rows)` makes
-    a frame of them. While `questions` has any, the table is not priced.
+    a frame of them. While `questions` has any, the table is not priced. `curves` is the reading of the
+    spreads that a book is marked on.
     """
 
     title: str
@@ -41,20 +42,27 @@ class TableReading:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     questions: tuple[str, ...]
-
-    def _remarks(self) -> list[str]:
-        kinds = {"note": self.notes, "warning": self.warnings, "open": self.questions}
-        return [f"{kind}: {text}" for kind, texts in kinds.items() for text in texts]
+    curves: TableReading | None = None
 
     def __repr__(self) -> str:
         lines = aligned([ColumnReading._fields, *self.rows], left=range(len(ColumnReading._fields)))
-        return "\n".join([self.title, *lines, *self._remarks()])
+        return "\n".join([self.title, *lines, *_remarks(self)]) + (
+            f"\n\n{self.curves}" if self.curves else ""
+        )
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        remarks = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
-        return Table(self.title, ColumnReading._fields, self.rows).html() + remarks
+        parts = []
+        for each in filter(None, (self, self.curves)):
+            parts.append(Table(each.title, ColumnReading._fields, each.rows).html())
+            parts += [f"<p>{escape(text)}</p>" for text in _remarks(each)]
+        return "".join(parts)
+
+
+def _remarks(reading: TableReading) -> list[str]:
+    kinds = {"note": reading.notes, "warning": reading.warnings, "open": reading.questions}
+    return [f"{kind}: {text}" for kind, texts in kinds.items() for text in texts]
 
 
 def _shown(cell: Cell) -> str:
@@ -65,7 +73,7 @@ def _shown(cell: Cell) -> str:
 def _unit(columns: Columns, column: Column) -> str:
     kind, unit = columns.fields[column.source.field].kind, column.source.unit
     if kind in ("date", "maturity"):
-        return columns.date_order or ""
+        return unit or columns.date_order or ""
     return unit if unit and unit != "money" and kind in SCALES else _OUR_UNITS.get(kind, "")
 
 
@@ -75,9 +83,7 @@ def explain(columns: Columns) -> TableReading:
     for position, header in enumerate(columns.table.header):
         example = _shown(next(iter(columns.sample(position)), ""))
         used = [column for column in columns.used() if column.position == position]
-        lines = [
-            ColumnReading(as_text(header), "read", c.source.field, _unit(columns, c), example) for c in used
-        ]
+        lines = [ColumnReading(as_text(header), "read", c.role, _unit(columns, c), example) for c in used]
         if not lines:
             field = columns.suspected.get(position, "")
             use: Use = "in question" if field else "harmless" if is_harmless(header) else "unread"
@@ -96,4 +102,6 @@ def explain(columns: Columns) -> TableReading:
         shown = "by index" if default.by_row else default.shown
         rows.append(ColumnReading("", "default", name, _OUR_UNITS.get(default.kind, ""), shown))
     title = columns.table.name + (f", read as {columns.layout.name}" if columns.layout else "")
-    return TableReading(title, tuple(rows), *map(tuple, (columns.notes, columns.warnings, columns.questions)))
+    return TableReading(
+        title, tuple(rows), tuple(columns.notes), tuple(columns.warnings), tuple(columns.questions)
+    )

@@ -23,6 +23,7 @@ class Field(NamedTuple):
 
     kind: str
     names: str = ""
+    by_name: bool = True  # a header that is the field's own name stands for it
 
 
 def _terms(*names: str) -> dict[str, Field]:
@@ -30,13 +31,25 @@ def _terms(*names: str) -> dict[str, Field]:
 
 
 QUOTES = ("spread_bp", "points_upfront", "price")
+# A confirmation gives money.
+AMOUNT_QUOTES = {
+    "cash_amount": Field(
+        "amount",
+        "cash amt, cash settlement amount, cash settlement amt, settlement amount"
+        "> upfront amount, upfront fee, upfront payment, dirty upfront > cash",
+    ),
+    "principal": Field("amount", "clean upfront, clean amount"),
+}
+BOOK_QUOTES = (*QUOTES, *AMOUNT_QUOTES)
+# The day from which a tenor rolls, in a book that has a valuation date too.
+DEAL_DATE = Field("date", "trade date, trade dt, trd date, traded, deal date, execution date")
 CURVE_QUOTES = ("spread_bp", "quoted_spread_bp", "points_upfront", "price")
 
 COMMON_FIELDS = {
     "trade_date": Field(
         "date",
         "valuation date, val date, pricing date, as of, as of date, mark date, cob, cob date"
-        "> trade date, trade dt, trd date, traded, deal date > date, business date, curve date, quote date",
+        "> trade date, trade dt, trd date, traded, deal date > date, dates, business date, curve date, quote date",
     ),
     **_terms("currency"),
 }
@@ -61,6 +74,7 @@ CREDIT_FIELDS = COMMON_FIELDS | {
 BOOK_FIELDS = CREDIT_FIELDS | {
     **_terms(*TERMS),
     "effective_date": Field("date", "effective, eff date > start date, protection start"),
+    "deal_date": Field("date", by_name=False),  # see `DEAL_DATE`
     "quoted_as": Field("quoted_as", "quote type"),
     "index": Field("text", "index name, index family"),
     "series": Field("count", "index series"),
@@ -158,6 +172,9 @@ def _fits(unit: str | None, kind: str) -> bool:
     return unit in SCALES.get(kind, ()) or (unit == LETTER_M and kind == "amount")
 
 
+_COUNTED_IN = re.compile("(tenor|term|maturity)(?:in)?(y|yrs?|years?|m|mths?|months?)")
+
+
 class Match(NamedTuple):
     field: str
     rank: int  # lower is better
@@ -169,12 +186,15 @@ class Names:
 
     def __init__(self, fields: Mapping[str, Field]) -> None:
         self._fields = fields
-        self._known = {key_of(name): (name, 0) for name in fields}
+        self._known = {key_of(name): (name, 0) for name in fields if fields[name].by_name}
         for name, field in fields.items():
             for rank, group in enumerate(field.names.split(">"), 1):
                 self._known |= {key: (name, rank) for key in map(key_of, group.split(",")) if key}
 
     def match(self, header: str) -> Match | None:
+        counted = _COUNTED_IN.fullmatch(key_of(header))
+        if counted and counted[1] in self._known:
+            return Match(*self._known[counted[1]], "years" if counted[2].startswith("y") else "months")
         stem, unit = split_unit(header)
         whole = self._known.get(key_of(header))
         name, rank = whole or self._known.get(stem) or ("", 0)
@@ -187,12 +207,12 @@ class Names:
         return Match(name, rank, unit if fits else None) if whole or fits else None
 
 
-_QUOTE_NAMES = Names({name: CREDIT_FIELDS[name] for name in QUOTES})
+_QUOTE_NAMES = Names({name: CREDIT_FIELDS[name] for name in QUOTES} | AMOUNT_QUOTES)
 
 
 def parse_quoted_as(cell: Cell) -> str:
     text = as_text(cell)
     match = _QUOTE_NAMES.match("points" if text.lower() == "upfront" else text)
     if match is None:
-        raise CellError("which is not spread_bp, points_upfront or price")
+        raise CellError("which is not spread_bp, points_upfront, price, cash_amount or principal")
     return match.field

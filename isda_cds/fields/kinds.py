@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -10,7 +11,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
+from isda_cds._inputs.arrays import Unusable
+from isda_cds._inputs.faults import shown
 from isda_cds._types import Bools, Cell, Floats
+from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.binding import Column
 from isda_cds.fields.cells import CellError, Parsed, as_text, has_no_value, parse_cells
 from isda_cds.fields.dates import parse_date, parse_maturity, parse_tenor
@@ -35,6 +39,8 @@ PARSERS: dict[str, tuple[Callable[..., object], DTypeLike]] = {
     "rate_kind": (parse_rate_kind, object),
 }
 DATED = ("date", "maturity")
+_LETTERS = {"years": "Y", "months": "M"}  # for a tenor whose header gives its unit
+_SPELT = ("word", "calendar")  # the term's declaration has its spellings
 
 # Bare numbers that are not believed unless the user names the unit.
 _DOUBTFUL: dict[str, tuple[Callable[[Floats], Bools], str]] = {
@@ -44,12 +50,34 @@ _DOUBTFUL: dict[str, tuple[Callable[[Floats], Bools], str]] = {
         "another unit than percent",
     ),
     "recovery": (lambda share: share > 1, "percent, not a fraction such as 0.4"),
+    "fixed_recovery": (lambda share: share > 1, "percent, not a fraction such as 0.4"),
     "rate": (lambda rate: abs(rate) > 0.2, "percent, not a fraction such as 0.02"),
 }
 
 
 def dtype_of(kind: str) -> DTypeLike:
-    return np.float64 if kind in SCALES else PARSERS[kind][1]
+    return np.float64 if kind in SCALES else object if kind in _SPELT else PARSERS[kind][1]
+
+
+def _spell(name: str, cell: Cell) -> str:
+    try:
+        return str(TERMS[name].spell(as_text(cell)))
+    except Unusable as error:
+        advice = str(error).removeprefix(f"is {shown(as_text(cell))}")
+        raise CellError(advice[2:] if advice[0] == "," else f"which is not known{advice}") from None
+
+
+def _with_letter(cell: Cell, letter: str) -> Cell:
+    return as_text(cell) + letter if re.fullmatch("[0-9]{1,3}(?:[.,][0-9]+)?", as_text(cell)) else cell
+
+
+def emptiness(name: str, kind: str) -> Callable[[Cell], bool]:
+    """Return the test for a field's empty cells. NA is a ticker, and a calendar may be "none"."""
+    if kind == "calendar" or (kind == "word" and name == "business_day"):
+        return lambda cell: (
+            has_no_value(cell) and not (isinstance(cell, str) and as_text(cell).lower() == "none")
+        )
+    return is_blank if kind == "text" else has_no_value
 
 
 @dataclass(frozen=True)
@@ -65,6 +93,8 @@ class Style:
         """Return the parser of one cell of a field. A bare number is in our unit."""
         if kind in SCALES:
             return partial(parse_number, kind=kind, decimal=self.decimal)
+        if kind in _SPELT:
+            return partial(_spell, name)
         parse = PARSERS[kind][0]
         if kind in DATED:
             return partial(parse, order=self.date_order, epoch=self.epoch)
@@ -72,9 +102,13 @@ class Style:
 
     def parse(self, cells: Cells, column: Column, kind: str) -> Parsed:
         name, unit = column.source.field, column.source.unit
+        if unit in _LETTERS:
+            parse, letter = self.parser(name, kind), _LETTERS[unit]
+            return parse_cells(cells, lambda cell: parse(_with_letter(cell, letter)), object, column.label)
         if kind not in SCALES:
-            is_empty = is_blank if kind == "text" else has_no_value
-            return parse_cells(cells, self.parser(name, kind), dtype_of(kind), column.label, is_empty)
+            return parse_cells(
+                cells, self.parser(name, kind), dtype_of(kind), column.label, emptiness(name, kind)
+            )
         parsed = parse_numbers(cells, column.label, kind, unit, self.decimal)
         doubt = _DOUBTFUL.get(f"{name} in {unit}") or _DOUBTFUL.get(name)
         if doubt is None or column.settled:

@@ -7,6 +7,7 @@ from typing import Literal, TypedDict, get_args
 from isda_cds._inputs.spellings import DateOrder as DateOrder
 from isda_cds._signatures import check_keywords
 from isda_cds._types import Cell, Date, Number, Side
+from isda_cds.conventions.own_terms import ScheduleOfOne
 from isda_cds.errors import InputError
 
 DecimalMark = Literal[".", ","]
@@ -31,6 +32,7 @@ UNIT_OPTIONS = {
     "spread_bp": "spread_unit",
     "quoted_spread_bp": "spread_unit",
     "recovery": "recovery_unit",
+    "fixed_recovery": "recovery_unit",
     "notional": "notional_unit",
     "rate": "rate_unit",
 }
@@ -58,7 +60,7 @@ class SpreadKeywords(TableKeywords, total=False):
     coupon_bp: Number | str | None
 
 
-class PositionKeywords(SpreadKeywords, total=False):
+class PositionKeywords(SpreadKeywords, ScheduleOfOne, total=False):
     """With those of a book whose trades are marked on curves."""
 
     name: str | None
@@ -69,7 +71,8 @@ class PositionKeywords(SpreadKeywords, total=False):
     index: str | None
     series: int | None
     factor: Number | str | None
-    start: Date | None
+    fixed_recovery: Number | str | None
+    curve_columns: Mapping[str, str] | None
     notional_unit: NotionalUnit | None
     long_means: LongMeans | None
 
@@ -88,7 +91,7 @@ TABLE_KEYWORDS: Mapping[str, None] = dict.fromkeys(TableKeywords.__annotations__
 SPREAD_KEYWORDS: Mapping[str, None] = dict.fromkeys(SpreadKeywords.__annotations__)
 POSITION_KEYWORDS: Mapping[str, None] = dict.fromkeys(PositionKeywords.__annotations__)
 BOOK_KEYWORDS: Mapping[str, None] = dict.fromkeys(BookKeywords.__annotations__)
-_HOW = {*TABLE_KEYWORDS, *CHOICES}  # the keywords that fill no field
+_HOW = {*TABLE_KEYWORDS, *CHOICES, "curve_columns"}  # the keywords that fill no field
 
 
 def flag(name: str) -> str:
@@ -109,20 +112,23 @@ class ReadOptions:
     coupon_unit: str | None = None
     spread_unit: str | None = None
     recovery_unit: str | None = None
-    notional_unit: str | None = None
     rate_unit: str | None = None
+    notional_unit: str | None = None
     long_means: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    curve_columns: Mapping[str, str] = field(default_factory=dict)  # `columns` for a book's table of spreads
     explain: bool = False  # open questions are kept to be shown, and do not stop the reading
     column_flag: str = "--column"  # how messages spell the flag that sets `columns` for this table
 
     def __post_init__(self) -> None:
         for name in (*CHOICES, "encoding", "sheet"):
             _check_text(name, getattr(self, name))
-        is_mapping = isinstance(self.columns, Mapping)
-        if not is_mapping or not all(isinstance(header, str) for header in self.columns.values()):
-            raise InputError('columns must map fields to headers, as in {"notional": "Size"}')
+        for name, columns in (("columns", self.columns), ("curve_columns", self.curve_columns)):
+            if not isinstance(columns, Mapping) or not all(
+                isinstance(each, str) for each in columns.values()
+            ):
+                raise InputError(f'{name} must map fields to headers, as in {{"recovery": "RR"}}')
         given = {name: value for name, value in self.fill.items() if value is not None}
         object.__setattr__(self, "fill", given)
 

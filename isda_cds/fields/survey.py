@@ -171,7 +171,7 @@ class Survey:
         all_small, mostly_small = sizes.most <= SMALL_BP, 2 * sizes.small > sizes.count
         if not sizes.label or field in ("rate", "notional"):
             return
-        if field == "recovery":
+        if field.endswith("recovery"):
             wrong = stated == "percent" and sizes.most <= 1
         elif stated == "percent":
             wrong = sizes.most * 100 <= SMALL_BP
@@ -182,7 +182,7 @@ class Survey:
         else:  # short spreads of the best names really are a few basis points
             wrong = sizes.most < 1 if stated else mostly_small
         option = flag(UNIT_OPTIONS[field])
-        units = "fraction or percent" if field == "recovery" else "bp, percent or fraction"
+        units = "fraction or percent" if field.endswith("recovery") else "bp, percent or fraction"
         if wrong:
             self.questions.append(
                 f"{self._name}: {sizes.label} has values such as {sizes.most_small:g}, which do not look like "

@@ -14,7 +14,6 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import CdsError, InputError, InputWarning
-from isda_cds.fields.columns import Columns
 from isda_cds.fields.options import DateOrder, RateUnit, ReadOptions
 from isda_cds.rate_files import treasury
 from isda_cds.rate_files.days import is_today
@@ -214,21 +213,3 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
         raise InputError(f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path")
     day, currency = options.fill.get("trade_date"), options.fill.get("currency")
     return _history_for_python(rates, rate_options(day, currency, options.rate_unit, options.date_order), 3)
-
-
-def assume_from_rates(
-    columns: Columns, rates: RateHistory, names: Iterable[str] = ("currency", "trade_date")
-) -> None:
-    """Give a table without a currency or a date the only one that the rates have, or refuse it."""
-    currencies = list(rates.currencies)
-    days = list({day for currency in currencies for day in rates.dates(currency)})
-    if "trade_date" in columns.fill and "trade_date" not in columns.found:
-        on_the_day = [each for each in currencies if columns.fill["trade_date"] in rates.dates(each)]
-        currencies = on_the_day or currencies
-    for name in names:
-        choices: Sequence[str | date] = currencies if name == "currency" else days
-        if not columns.has(name) and len(choices) == 1:
-            columns.fill[name] = choices[0]
-            columns.notes.append(f"no {name} column, so {name} is {choices[0]}, the only one in the rates")
-        if name == "trade_date" or not columns.has("index"):
-            columns.require(name)

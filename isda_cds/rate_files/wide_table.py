@@ -14,8 +14,8 @@ from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.columns import Column, Columns
 from isda_cds.fields.dates import parse_date, parse_tenor
 from isda_cds.fields.headers import CREDIT_FIELDS, RATE_FIELDS, Field, Names
-from isda_cds.fields.layouts import Source
 from isda_cds.fields.options import ReadOptions
+from isda_cds.fields.sources import Source
 from isda_cds.rate_files import treasury
 from isda_cds.rate_files.gathering import Gathered, raise_first, settle
 from isda_cds.tables.table import Block, Cells, Table

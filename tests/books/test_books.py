@@ -127,7 +127,11 @@ OPEN = [
     ({"recovery": "Recovery (%)"}, "--recovery-unit", {"recovery_unit": "fraction"}),
     ({",": ";", "0.4": "40%", "160": "160,000"}, "'160,000'.*--decimal", {"decimal": ","}),
     ({"name": "Spread (bp)"}, "could both be spread_bp", {"columns": {"spread_bp": "spread_bp"}}),
-    ({"notional": "Orig Notional"}, "may be the notional", {"columns": {"notional": "orig notional"}}),
+    (
+        {"notional": "Orig Notional", "10000000": "10"},
+        "may be the notional.*--notional-unit millions",
+        {"columns": {"notional": "orig notional"}, "notional_unit": "millions"},
+    ),
     ({"coupon_bp": "x"}, "no coupon_bp column.*--coupon-bp", {"coupon_bp": 100}),
     ({"Alcoa": "\u6771\u4eac\u3000"}, "--encoding", {"encoding": "cp932"}),
 ]

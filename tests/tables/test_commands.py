@@ -15,7 +15,7 @@ from tests.helpers import parse_csv, run, write
 from tests.reference import DATA
 from tests.tables.reading import read
 
-WORKBOOKS = DATA / "workbooks"
+WORKBOOKS = DATA / "inputs"
 CASH = 251_161.46
 TRADE = {
     "name": "=HYPERLINK(A1)",

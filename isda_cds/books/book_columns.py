@@ -1,0 +1,160 @@
+"""What a book must have, what it may lack, and which of its columns may not be what they say."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from isda_cds._inputs.numbers import DEFAULT_RECOVERY
+from isda_cds.books.index_terms import index_terms
+from isda_cds.books.trades import RARE_TERMS
+from isda_cds.conventions.calendars import USUAL
+from isda_cds.conventions.own_terms import as_written
+from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.terms import TERMS
+from isda_cds.errors import InputError
+from isda_cds.fields.binding import Column, choosing
+from isda_cds.fields.cells import Parsed, as_text
+from isda_cds.fields.columns import Columns
+from isda_cds.fields.dates import tenor_months
+from isda_cds.fields.headers import AMOUNT_QUOTES, BOOK_FIELDS, DEAL_DATE, QUOTES, Field, Names, key_of
+from isda_cds.fields.index_names import IndexName, read_index_name
+from isda_cds.fields.options import ReadOptions, flag
+from isda_cds.fields.samples import Sample
+from isda_cds.fields.sources import Source
+from isda_cds.tables.table import Block
+
+_HIGHEST_PRICE = 160  # ten years of a coupon of 500 bp, with room to spare
+_OF_A_CHART = {"open", "high", "low"}
+
+
+def book_fields(header: Sequence[str], options: ReadOptions) -> Mapping[str, Field]:
+    """Return the fields to look for. Beside another quote, an amount of money is usually a result."""
+    matches = [match for match in map(Names(BOOK_FIELDS | AMOUNT_QUOTES).match, header) if match]
+    named = {name for name, its_header in options.columns.items() if its_header}
+    has = ({match.field for match in matches} - options.columns.keys()) | named | options.fill.keys()
+    if "quoted_as" in has or has.isdisjoint(QUOTES) or named & AMOUNT_QUOTES.keys():
+        return BOOK_FIELDS | AMOUNT_QUOTES
+    # It may still be the quote of a row that has no other, but only under our own name.
+    ours = AMOUNT_QUOTES.keys() if "notional" in has else {"cash_amount"}
+    return BOOK_FIELDS | {name: Field("amount") for name in ours}
+
+
+def account_for(columns: Columns, quotes: Sequence[str]) -> None:
+    """Say what a book needs and what it assumes. Without `quotes`, it is marked on curves."""
+    table = columns.table
+    if columns.layout and not (columns.has("maturity") or columns.has("tenor")):
+        raise InputError(
+            f"{table.name} holds {columns.layout.name}, which are curves and not trades; "
+            "pass it to isda-cds curve, or to --curves"
+        )
+    if not columns.has("index") and not columns.has("coupon_bp") and "index" not in columns.options.columns:
+        for column in (column for name in ("name", "ticker") for column in columns.found.get(name, ())):
+            if _names_indices(columns, column):
+                columns.found["index"] = [Column(Source("index", column.source.header), column.position)]
+    indices = _indices(columns)
+    if not columns.has("tenor") and not (indices and all(index and index.tenor for index in indices)):
+        columns.require("maturity")
+    if not columns.has("index"):
+        columns.require("coupon_bp")
+    if quotes and not any(map(columns.has, quotes)):
+        columns.ask(
+            f"{table.name} has no quote: no spread_bp, points_upfront or price column "
+            f"({columns.listing()}). Name one with --column spread_bp=HEADER, or pass --curves"
+        )
+    if quotes:
+        _question_price(columns, indices)
+    _find_deal_date(columns)
+
+    columns.assume("notional", 1e7, _note("notional", "10,000,000"))
+    columns.assume("side", 1.0, _note("side", "buy"))
+    if quotes:
+        assume_recovery(columns)
+    columns.assume("factor", 1.0)
+    for name in RARE_TERMS:
+        columns.assume(name, _standard(name), fills=False)
+
+
+def _note(name: str, value: str) -> str:
+    return f"no {name} column, so {name} is {value} ({flag(name)} sets it)"
+
+
+def _standard(name: str) -> str | None:
+    term = TERMS[name]
+    if term.kind == "calendar":
+        return USUAL
+    return str(as_written(term, {}, STANDARD_RULES.schedule)) if term.words else None
+
+
+def assume_recovery(columns: Columns) -> None:
+    usual = str(DEFAULT_RECOVERY)
+    if not columns.has("index"):
+        columns.assume("recovery", DEFAULT_RECOVERY, _note("recovery", usual))
+        return
+
+    def by_row(block: Block) -> Parsed:
+        return of_indices(columns, block, "recovery")
+
+    note = _note("recovery", f"{usual}, or an index's own")
+    columns.assume("recovery", DEFAULT_RECOVERY, note, by_row=by_row)
+
+
+def of_indices(columns: Columns, block: Block, name: str) -> Parsed:
+    """Return the recovery or the currency that each row has by default, where some rows are on indices."""
+    blanks = (columns.constant(len(block), each) for each in ("series", "maturity", "trade_date"))
+    preset = index_terms(columns.read(block, "index"), *blanks)[name]
+    return preset.otherwise(columns.constant(len(block), name, columns.fill.get(name)))
+
+
+def _names_indices(columns: Columns, column: Column) -> bool:
+    """EM and IG could be tickers, so here an index must say that it is one."""
+    names = [as_text(cell) for cell in columns.sample(column.position)]
+    starts = ("cdx", "itr", "markit")
+    return bool(names) and all(name.lower().startswith(starts) and read_index_name(name) for name in names)
+
+
+def _indices(columns: Columns) -> list[IndexName | None]:
+    names = [cell for column in columns.found.get("index", ()) for cell in columns.sample(column.position)]
+    return [read_index_name(as_text(name)) for name in names or filter(None, [columns.fill.get("index")])]
+
+
+def is_price_certain(columns: Columns) -> bool:
+    """Tell whether the user or a vendor's layout vouches for the column of prices."""
+    return bool(columns.layout) or "price" in columns.options.columns or columns.has("quoted_as")
+
+
+def _question_price(columns: Columns, indices: list[IndexName | None]) -> None:
+    """Web sites and terminals call any last quote a price, though for most CDS it is a spread."""
+    others = [name for name in QUOTES if name != "price"]
+    if "price" not in columns.found or is_price_certain(columns) or any(map(columns.has, others)):
+        return
+    if indices and all(index and index.preset.quoted_as == "price" for index in indices):
+        return
+    table, (column,) = columns.table, columns.found["price"]
+    prices = Sample(column.source.header, columns.sample(column.position)).numbers("points")
+    too_high = prices[prices > _HIGHEST_PRICE]
+    if len(_OF_A_CHART.intersection(map(key_of, table.header))) > 1:
+        why = "a history with an open, a high and a low is usually one of spreads"
+    elif len(too_high) > 1 and 4 * len(too_high) >= np.count_nonzero(~np.isnan(prices)):
+        why = f"no price is as high as {too_high.max():g}"
+    else:
+        return
+    spread, price = (
+        choosing(table, columns.options, name, column.position) for name in ("spread_bp", "price")
+    )
+    columns.ask(
+        f"{table.name}: {column.label} may be the spread: {why}. If so, pass {spread}; if not, pass {price}"
+    )
+
+
+def _find_deal_date(columns: Columns) -> None:
+    """Beside a valuation date, a trade date is the day from which a tenor rolls."""
+    if "trade_date" not in columns.found or "deal_date" in columns.options.columns or columns.layout:
+        return
+    maturities = [column for name in ("maturity", "tenor") for column in columns.found.get(name, ())][:1]
+    cells = [cell for column in maturities for cell in columns.sample(column.position)]
+    if any(tenor_months(cell) is not None for cell in cells):
+        names, header = Names({"deal_date": DEAL_DATE}), columns.table.header
+        for position in [position for position in columns.unread() if names.match(header[position])][:1]:
+            columns.found["deal_date"] = [Column(Source("deal_date", header[position]), position)]

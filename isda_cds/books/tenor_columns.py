@@ -1,0 +1,116 @@
+"""The columns of a wide table of spreads: which tenor each holds, and whether one has been passed over."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from isda_cds._inputs.dates import tenor_text
+from isda_cds.errors import InputError
+from isda_cds.fields.binding import Column, choosing, listing, position_of
+from isda_cds.fields.clues import says
+from isda_cds.fields.columns import Columns
+from isda_cds.fields.dates import parse_tenor, tenor_months
+from isda_cds.fields.headers import SPREAD_FIELDS, phrase_of, split_unit, unit_in
+from isda_cds.fields.options import ReadOptions
+from isda_cds.fields.samples import Sample
+from isda_cds.fields.sources import Source
+from isda_cds.fields.suspects import is_harmless
+from isda_cds.fields.words import folded
+from isda_cds.tables.table import Table
+
+_YEARS = "y|yrs?|years?|j|jahre?|jaar|a|ans?|anos?|anni|anno|ar|лет|года?|年物?|년"
+_MONTHS = "m|mos?|mths?|months?|monate?|mois|meses|mesi|maanden|мес|[ヶかカ个個]月|개월"
+_NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_TENOR = re.compile(
+    rf"(?<![0-9.,])(?P<count>[0-9]{{0,3}}[.,]?[0-9]{{1,2}}|\b(?:{'|'.join(_NUMBERS)}))[ _-]?"
+    rf"(?:(?P<years>{_YEARS})|{_MONTHS})(?![a-z])"
+)
+_YEAR_FIRST = re.compile(r"(?:y|yr|year|px|spread|cds|s|t|tenor|)[ _]?([0-9]{1,2})(?:\.0)?")
+# What may stand beside a tenor in the header of its quotes.
+_QUOTE_WORDS = re.compile(r"(?:par|cds|spreads?|sprd|s|mid|liquid|benchmark|ontherun|otr)*")
+# A figure for a tenor that is not its quote.
+_OTHER_FIGURE = (
+    r"rating|depth|level|chg|change|\bdiff|\bpd\b|\bedf\b|prob|surviv|hazard|01|rank|score|count|\bvol|return"
+    r"|yield|swap|treasury|\bust\b|rate\b|high|low|avg|average|\bz\b|beta|slope|basis|bond|growth|durat|recov|\bago\b"
+)
+
+
+def tenor_within(header: str) -> tuple[str, str] | None:
+    """Return the one tenor that a header has anywhere, and its other words."""
+    text = folded(re.sub(r"(?<=[0-9][a-zA-Z])(?=[A-Z][a-z]|spread|cds|mid)", " ", header[:200]))
+    found = list(_TENOR.finditer(text))
+    if len(found) != 1:
+        return None
+    (match,) = found
+    count = _NUMBERS.index(match["count"]) + 1 if match["count"] in _NUMBERS else match["count"]
+    months = tenor_months(f"0{count}{'Y' if match['years'] else 'M'}")
+    return None if months is None else (tenor_text(months), f"{text[: match.start()]} {text[match.end() :]}")
+
+
+def header_tenor(header: str) -> str | None:
+    """Return the tenor of a wide table's column: 5Y, Spread5y, 5y (bp), 0.5Y, 5 ans, PX5."""
+    if years := re.fullmatch(r"px ?([0-9]{1,2})", header[:200].strip().lower()):
+        return f"{int(years[1])}Y"
+    found = tenor_within(header)
+    return found[0] if found and _QUOTE_WORDS.fullmatch(split_unit(f"s {found[1]}")[0]) else None
+
+
+def chosen_tenors(options: ReadOptions) -> dict[str, str]:
+    """Return the headers that the user has named for tenors, as in --column 5Y=Benchmark."""
+    return {key: header for key, header in options.columns.items() if tenor_months(key) is not None}
+
+
+def tenor_columns(table: Table, options: ReadOptions, quoted_as: str) -> list[Column]:
+    chosen = {parse_tenor(key): header for key, header in chosen_tenors(options).items()}
+    tenors = {at: header_tenor(header) for at, header in enumerate(table.header)}
+    tenors = {at: tenor for at, tenor in tenors.items() if tenor not in chosen}
+    for tenor, header in chosen.items():
+        if header:
+            position = position_of(table, header)
+            if position is None:
+                raise InputError(
+                    f"{options.column_flag}: {table.name} has no column {header!r}; {listing(table)}"
+                )
+            tenors[position] = tenor
+    kind = SPREAD_FIELDS[quoted_as].kind
+    return [
+        Column(Source(quoted_as, table.header[at], unit_in(table.header[at], kind)), at, tenor=tenor)
+        for at, tenor in sorted(tenors.items())
+        if tenor
+    ]
+
+
+def _suspected_tenor(header: str, is_between: bool) -> str | None:
+    """Return the tenor whose quotes a column of numbers could hold, "" if it could be any, else None."""
+    if found := tenor_within(header):
+        return None if says(_OTHER_FIGURE, phrase_of(found[1])) else found[0]
+    if years := _YEAR_FIRST.fullmatch(header[:200].strip().lower()):
+        return f"{int(years[1])}Y"
+    is_named = says(r"^(?:cds|benchmark|liquid|on the run)\b", phrase_of(header))
+    is_other = says(_OTHER_FIGURE, phrase_of(header)) or is_harmless(header)
+    return "" if (is_between or is_named) and not is_other else None
+
+
+def question_unread_tenors(columns: Columns, chosen: Mapping[str, str]) -> None:
+    """Ask about each unread column that could hold the quotes of a tenor that the table otherwise lacks."""
+    table, options = columns.table, columns.options
+    if columns.layout or options.columns.get("tenor") == "":
+        return
+    known = {column.tenor for column in columns.extra} | set(map(parse_tenor, chosen))
+    positions = [column.position for column in columns.extra]
+    for position in columns.unread():
+        header = table.header[position]
+        tenor = _suspected_tenor(header, min(positions) < position < max(positions))
+        if tenor is None or tenor in known or position in columns.suspected:
+            continue
+        sample = Sample(header, columns.filled_sample(position))
+        if 2 * np.count_nonzero(~np.isnan(sample.numbers("bp"))) > len(sample.cells):
+            columns.suspected[position] = f"{columns.extra[0].source.field} {tenor}".strip()
+            columns.ask(
+                f"{table.name}: column {header[:60]!r} may hold the quotes of {tenor or 'a tenor'}. If so, pass "
+                f"{choosing(table, options, tenor or 'TENOR', position)}; "
+                f"if not, pass {options.column_flag} {tenor or 'tenor'}="
+            )

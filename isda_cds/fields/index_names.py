@@ -1,0 +1,48 @@
+"""An index's name as desks and vendors write it, with the series, version and tenor that it may carry."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from isda_cds.conventions.indices import IndexPreset, find_index
+from isda_cds.errors import InputError
+
+# What Bloomberg and the clearing houses add, which says nothing of the contract: 06/31 is its maturity.
+_PADDING = re.compile(r"\b(?:cdsi|corp|curncy|index|gen|otr|prc|sprd|ice|cme|lch|[01][0-9]/[0-9]{2,4})\b")
+_TENOR = re.compile(r"(?<![0-9])([0-9]{1,2}) ?(?:y|yrs?|years?)\b")
+_SERIES = re.compile(r"([a-z].*?)[ ._-]*([0-9]{1,3})(?:[ ._-]*(?:v|version |\.)([0-9]{1,2}))?")
+
+
+class IndexName(NamedTuple):
+    preset: IndexPreset
+    series: int | None = None
+    version: int | None = None
+    tenor: str = ""
+
+
+def _preset(family: str) -> IndexPreset | None:
+    try:
+        return find_index(family)
+    except InputError:
+        return None
+
+
+@lru_cache(maxsize=1024)
+def read_index_name(name: str) -> IndexName | None:
+    """Read CDX.NA.IG.46, IG46, CDX-NAIGS46V1-5Y or ITRX XOVER CDSI S45 5Y Corp.
+
+    The whole name must be accounted for: CDX.EM.IG is not CDX.EM, nor is a tranche its index.
+    """
+    text = _PADDING.sub(" ", name[:100].lower())
+    years = _TENOR.search(text)
+    tenor = f"{int(years[1])}Y" if years else ""
+    text = _TENOR.sub(" ", text, count=1).strip(" ._-")
+    if preset := _preset(text):
+        return IndexName(preset, tenor=tenor)
+    if match := _SERIES.fullmatch(text):
+        family, series, version = match.groups()
+        if preset := _preset(family) or _preset(re.sub("(?:series|ser|s)$", "", family)):
+            return IndexName(preset, int(series), int(version) if version else None, tenor)
+    return None

@@ -1,0 +1,159 @@
+"""Rows that are no trade: totals, repeated headers and footnotes.
+
+Total was also a company's name, so that word alone does not decide. The row must look like a total too.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._types import Bools, Cell, Floats, Indices, Truth
+from isda_cds.fields.cells import Problems, as_text
+from isda_cds.fields.words import folded
+from isda_cds.tables.table import Block
+from isda_cds.tables.values import blanks, distinct, holds_text, take
+
+_TOTAL = (
+    "totals?|totale|totaal|totalt|totaux|sum|summe|summa|somme|suma|gesamt|ergebnis|razem|итого|всего"
+    "|合計|合计|総計|总计|小計|小计|합계|소계"
+)
+_ALWAYS = re.compile(
+    rf"(?:(?:grand|sub|sous|net|gross|running|overall) ?(?:{_TOTAL})|zwischensumme|gesamtsumme|gesamtergebnis)"
+    rf"(?: .*)?|.* sub ?totals?|total general|(?:weighted |wtd )?(?:average|avg|mean|median)|(?!total$)(?:{_TOTAL})"
+)
+_AMONG_WORDS = re.compile(rf"(?:{_TOTAL}) .*|.* (?:{_TOTAL})")
+_COMPANY = re.compile(r"total (?:.* )?(?:s ?a|s ?e|inc|plc|ltd|corp|co|ag|n ?v|b ?v|llc|energies|capital.*)")
+_NOTE = re.compile(
+    r"[*#(\[].*|.*: .*|(?:\S+ ){6}.*"
+    r"|(?:source|notes?|page|end of|generated|printed|exported|report|disclaimer|confidential|copyright)\b.*"
+    r"|[0-9,]+ (?:rows?|records?|trades?)\b.*|[-=_ ]{3,}"
+)
+
+
+class _Label(IntEnum):
+    NONE = 0
+    AMONG_WORDS = 1  # "Acme Total", "Total EUR"
+    ALONE = 2
+    SURE = 3
+
+
+def _label(cell: Cell) -> _Label:
+    text = " ".join(re.findall(r"[^\W_]+", folded(cell[:100]))) if isinstance(cell, str) else ""
+    if text == "total":
+        return _Label.ALONE
+    if _ALWAYS.fullmatch(text):
+        return _Label.SURE
+    return (
+        _Label.AMONG_WORDS if _AMONG_WORDS.fullmatch(text) and not _COMPANY.fullmatch(text) else _Label.NONE
+    )
+
+
+def _labels(block: Block, rows: Indices, positions: Sequence[int]) -> Indices:
+    """Return the strongest label that each of these rows has in any of these columns."""
+    found = np.zeros(len(rows), np.intp)
+    for position in positions:
+        cells = block.columns[position] if len(rows) == len(block) else take(block.columns[position], rows)
+        if holds_text(cells):
+            values, codes = distinct(cells)
+            found = np.maximum(found, np.array([_label(value) for value in values], np.intp)[codes])
+    return found
+
+
+class Signs(NamedTuple):
+    """What tells a block's totals from its trades."""
+
+    amounts: Floats  # that a total adds up
+    sides: Floats  # their signs in a net total
+    bare: Bools | None  # rows without what a trade has and a total has not; None if the table cannot tell
+    doubtful: Truth  # the rows that are worth a look at all
+
+
+class Totals:
+    """Goes through a table's blocks in order, and skips the rows that are no trade.
+
+    `names` are the positions of the columns that say what a row is about.
+    """
+
+    def __init__(self, header: Sequence[str], names: Sequence[int]) -> None:
+        self._header, self._names = header, names
+        # The count, the gross sum and the net sum of the amounts: of the whole table, and since a total.
+        self._whole, self._since = np.zeros(3), np.zeros(3)
+
+    def skip(self, block: Block, problems: Problems, signs: Signs, is_last: bool) -> None:
+        amounts, sides, bare = signs.amounts, signs.sides, signs.bare
+        size, everywhere = len(block), range(len(self._header))
+        ending = np.zeros(size, bool)
+        ending[-1:] = is_last
+        doubtful = np.flatnonzero(ending | signs.doubtful)
+        labels = np.zeros(size, np.intp)
+        # In a full row, a word in another column than the name is a comment.
+        for rows, positions in ((doubtful, self._names or everywhere[:1]), (_where(bare), everywhere)):
+            if len(rows):
+                labels[rows] = np.maximum(labels[rows], _labels(block, rows, positions))
+        unnamed = np.zeros(size, bool)
+        unnamed[doubtful] = True if self._names else bare is not None and bare[doubtful]
+        for position in self._names:
+            unnamed[doubtful] &= blanks(take(block.columns[position], doubtful))
+        self._skip_text(block, problems, np.flatnonzero(np.isnan(amounts) if bare is None else bare))
+
+        totals, done = np.zeros(size, bool), 0
+        for row in np.flatnonzero((labels > 0) | (unnamed & ~np.isnan(amounts))).tolist():
+            self._add(amounts[done:row], sides[done:row])
+            is_bare = bare is not None and bare[row]
+            adds_up = self._adds_up(amounts[row], 2)
+            if labels[row] == _Label.ALONE:
+                totals[row] = is_bare or adds_up or (bare is None and ending[row])
+            elif labels[row] == _Label.AMONG_WORDS:
+                totals[row] = is_bare or (bare is None and self._adds_up(amounts[row], 1))
+            else:
+                totals[row] = labels[row] == _Label.SURE or (adds_up and (is_bare or ending[row]))
+            done = row + 1 if totals[row] else row
+            if totals[row]:
+                self._since[:] = 0
+        if not is_last:
+            self._add(amounts[done:], sides[done:])
+        problems.skip(totals, "the row is a total, not a trade")
+
+    def _add(self, amounts: Floats, sides: Floats) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            gross, net = np.nansum(amounts), np.nansum(amounts * sides)
+        sums = np.array([np.count_nonzero(~np.isnan(amounts)), gross, net], np.float64)
+        self._whole += sums
+        self._since += sums
+
+    def _adds_up(self, amount: float, least_rows: int) -> bool:
+        return any(
+            count >= least_rows and np.isclose(abs(amount), np.abs(sums), rtol=1e-6, atol=0).any()
+            for count, *sums in (self._whole, self._since)
+        )
+
+    def _skip_text(self, block: Block, problems: Problems, rows: Indices) -> None:
+        """Skip those of these rows that repeat the header, or hold nothing but a remark."""
+        if not len(rows) or len(self._header) < 2:
+            return
+        filled, headings, remarks = np.zeros((3, len(rows)), np.intp)
+        for header, column in zip(self._header, block.columns, strict=True):
+            cells = take(column, rows)
+            filled += ~blanks(cells)
+            if holds_text(cells):
+                values, codes = distinct(cells)
+                texts = [as_text(value)[:200].lower() if isinstance(value, str) else "" for value in values]
+                headings += np.array([text == as_text(header).lower() != "" for text in texts], bool)[codes]
+                remarks += np.array([bool(_NOTE.fullmatch(text)) for text in texts], bool)[codes]
+        for found, reason in (
+            ((headings > 1) & (2 * headings > filled), "the row repeats the header"),
+            ((remarks == 1) & (filled == 1), "the row is a remark, not a trade"),
+            (filled == 0, "the row is empty"),
+        ):
+            where = np.zeros(len(block), bool)
+            where[rows[found]] = True
+            problems.skip(where, reason)
+
+
+def _where(rows: Bools | None) -> Indices:
+    return np.flatnonzero(False if rows is None else rows)
