@@ -121,6 +121,8 @@ def _term_text(name: str, value: object) -> str:
                 f"{dates} own date{'s' if dates > 1 else ''}"
             ]
         return "+".join(names)
+    if isinstance(value, float):
+        return f"{value:.10g}"
     return {"True": "yes", "False": "no"}.get(str(value), str(value).replace("_", " "))
 
 
