@@ -1,7 +1,7 @@
 """The figures that follow from an upfront, whether it comes from a quote or from a credit curve."""
 
 import datetime
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from isda_cds.conventions.model import Model
 from isda_cds.errors import InputError
 from isda_cds.pricing.cash_flows import CashFlows, list_cash_flows
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.priced import Priced, Row
+from isda_cds.pricing.priced import Priced, Row, Upfront
 from isda_cds.pricing.risk import STYLES, Bumps, Risk
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     AnyFigures: TypeAlias = "Figures[Any]"
 
+Kind = TypeVar("Kind", bound=Upfront, covariant=True)
+
 FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "recovery"),
     *("spread_bp", "points_upfront", "price", "principal", "accrued_days", "accrued", "cash_amount"),
@@ -32,14 +34,14 @@ FIGURES = (
 )
 
 
-class Figures(Facade[Priced], Shaped[Size]):
+class Amounts(Facade[Kind], Shaped[Size]):
     """Each figure is a number for one trade or a read-only array for many, worked out when first read.
 
     Amounts are in the contract's currency, and are what the position is worth to its holder: positive
     when the holder pays to enter it. A row that failed has NaN, or NaT or None for a date.
     """
 
-    _FIELDS: ClassVar[tuple[str, ...]] = (*FIGURES, "protection_leg", "premium_leg")
+    _FIELDS: ClassVar[tuple[str, ...]]
 
     @property
     def shape(self) -> Shape:
@@ -102,19 +104,9 @@ class Figures(Facade[Priced], Shaped[Size]):
         return np.broadcast_to(days, self.shape) if self.shape else int(days)
 
     @number_figure
-    def recovery(self) -> Real:
-        """The recovery that was assumed, as a fraction."""
-        return self._inner.out(self._inner.recovery)
-
-    @number_figure
     def coupon_bp(self) -> Real:
         """The running coupon, in basis points."""
         return self._inner.out(self._inner.coupon_bp)
-
-    @number_figure
-    def spread_bp(self) -> Real:
-        """The spread in basis points: quoted for a quote, par for a contract on a credit curve."""
-        return self._inner.out(self._inner.spread_bp)
 
     @number_figure
     def points_upfront(self) -> Real:
@@ -147,25 +139,6 @@ class Figures(Facade[Priced], Shaped[Size]):
         return self._inner.out(self._inner.cash_amount * self._inner.settlement_discount)
 
     @number_figure
-    def hazard_rate(self) -> Real:
-        """A fraction a year on days / 365: a quote's flat rate, or a curve's average up to the maturity."""
-        return self._inner.out(self._inner.hazard_rate())
-
-    @number_figure
-    def default_probability(self) -> Real:
-        """The chance of default by the maturity, as a fraction."""
-        priced = self._inner
-        return priced.out(0 - np.expm1(priced.log_survival(priced.call.deals.maturity)))
-
-    @number_figure
-    def default_exposure(self) -> Real:
-        """The gain on a default now: the loss paid, less the principal. Also called jump to default.
-
-        Before a forward start, a default pays nothing and cancels the contract.
-        """
-        return self._inner.out(self._inner.default_exposure())
-
-    @number_figure
     def risky_annuity(self) -> Real:
         """The value of a running coupon of 1 a year on a notional of 1, without accrued; in years."""
         return self._inner.out(self._inner.annuity())
@@ -185,6 +158,48 @@ class Figures(Facade[Priced], Shaped[Size]):
         """The value of the coupons without accrued; positive for a buyer. Principal is protection less this."""
         return self._inner.out(self._inner.premium_leg())
 
+    def to_dict(self) -> dict[str, Cell]:
+        """Return every figure and the status by name; `pandas.DataFrame(q.to_dict())` tabulates a book."""
+        return {field: getattr(self, field) for field in (*self._FIELDS, "status")}
+
+    def _dates_of_groups(self, days: Whole) -> datetime.date | Dates:
+        return self._inner.out_dates(self._inner.call.deals.per_row(days))
+
+
+class Figures(Amounts[Priced, Size]):
+    """The amounts, and what follows from one name's hazard rates and recovery."""
+
+    _FIELDS: ClassVar[tuple[str, ...]] = (*FIGURES, "protection_leg", "premium_leg")
+
+    @number_figure
+    def recovery(self) -> Real:
+        """The recovery that was assumed, as a fraction."""
+        return self._inner.out(self._inner.recovery)
+
+    @number_figure
+    def spread_bp(self) -> Real:
+        """The spread in basis points: quoted for a quote, par for a contract on a credit curve."""
+        return self._inner.out(self._inner.spread_bp)
+
+    @number_figure
+    def hazard_rate(self) -> Real:
+        """A fraction a year on days / 365: a quote's flat rate, or a curve's average up to the maturity."""
+        return self._inner.out(self._inner.hazard_rate())
+
+    @number_figure
+    def default_probability(self) -> Real:
+        """The chance of default by the maturity, as a fraction."""
+        priced = self._inner
+        return priced.out(0 - np.expm1(priced.log_survival(priced.call.deals.maturity)))
+
+    @number_figure
+    def default_exposure(self) -> Real:
+        """The gain on a default now: the loss paid, less the principal. Also called jump to default.
+
+        Before a forward start, a default pays nothing and cancels the contract.
+        """
+        return self._inner.out(self._inner.default_exposure())
+
     def risk(self, style: RiskStyle = "cdsw") -> Risk[Size]:
         """Return the changes in principal under small moves, bumped as on CDSW or, with "forward", upwards only."""
         return Risk(Bumps(self._inner, choice("style", style, STYLES)))
@@ -196,13 +211,6 @@ class Figures(Facade[Priced], Shaped[Size]):
             status = np.asarray(statuses(self._inner.call.faults, self.shape), object)[index]
             raise InputError(f"row {row} has no cash flows, as it failed: {status}")
         return list_cash_flows(self._inner, index)
-
-    def to_dict(self) -> dict[str, Cell]:
-        """Return every figure and the status by name; `pandas.DataFrame(q.to_dict())` tabulates a book."""
-        return {field: getattr(self, field) for field in (*self._FIELDS, "status")}
-
-    def _dates_of_groups(self, days: Whole) -> datetime.date | Dates:
-        return self._inner.out_dates(self._inner.call.deals.per_row(days))
 
 
 def _read_row(row: int | Row | None, shape: Shape) -> Row:

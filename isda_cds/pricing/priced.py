@@ -30,17 +30,16 @@ class Call(NamedTuple):
     threads: int
 
 
-class Priced(ABC):
-    """Values here are in any shape that broadcasts to the call's, whatever the row's status. See `out`."""
+class Upfront(ABC):
+    """Contracts with an upfront and two legs, on one name or on a pool, and the amounts that follow.
+
+    Values here are in any shape that broadcasts to the call's, whatever the row's status. See `out`.
+    """
 
     call: Call
-    recovery: Real
     coupon_bp: Real
     spread_bp: Real
     points: Real
-
-    @abstractmethod
-    def hazard_rate(self) -> Real: ...
 
     @abstractmethod
     def annuity(self) -> Real: ...
@@ -48,14 +47,6 @@ class Priced(ABC):
     @abstractmethod
     def protection(self) -> Real:
         """Return the value of the payment on default, for a notional of 1."""
-
-    @abstractmethod
-    def log_survival(self, days: Whole, row: Row | None = None) -> Real:
-        """Return the log of survival to one day for each row, or to many days for one row."""
-
-    @abstractmethod
-    def points_under(self, shock: Shock) -> Real:
-        """Return the points upfront after a move of the market, in a new array."""
 
     def __getstate__(self) -> dict[str, object]:
         # A copy, since another thread may be filling in a lazy field.
@@ -102,19 +93,11 @@ class Priced(ABC):
     def cash_amount(self) -> Real:
         return self.principal + self.accrued
 
-    @property
-    def paid_recovery(self) -> Real:
-        return self.call.deals.terms.paid_recovery(self.recovery)
-
     def premium_leg(self) -> Real:
         return self.annuity() * (self.size * 1e-4) * self.coupon_bp
 
     def price(self) -> Real:
         return 100 - self.points
-
-    def default_exposure(self) -> Real:
-        covered = self.call.deals.per_row(self.dates.covered)
-        return (1 - self.paid_recovery) * self.size * covered - self.principal
 
     def out(self, values: Real) -> Real:
         """Give values the call's shape, with NaN in the rows that failed."""
@@ -129,3 +112,28 @@ class Priced(ABC):
         if self.call.faults:
             days = np.where(self.failed, NO_DAY, days)
         return to_dates(np.broadcast_to(days, self.call.shape) if self.call.shape else days)
+
+
+class Priced(Upfront):
+    """Contracts that each have one hazard curve and one recovery."""
+
+    recovery: Real
+
+    @abstractmethod
+    def hazard_rate(self) -> Real: ...
+
+    @abstractmethod
+    def log_survival(self, days: Whole, row: Row | None = None) -> Real:
+        """Return the log of survival to one day for each row, or to many days for one row."""
+
+    @abstractmethod
+    def points_under(self, shock: Shock) -> Real:
+        """Return the points upfront after a move of the market, in a new array."""
+
+    @property
+    def paid_recovery(self) -> Real:
+        return self.call.deals.terms.paid_recovery(self.recovery)
+
+    def default_exposure(self) -> Real:
+        covered = self.call.deals.per_row(self.dates.covered)
+        return (1 - self.paid_recovery) * self.size * covered - self.principal
