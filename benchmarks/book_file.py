@@ -93,8 +93,7 @@ def timed(prepare: str, work: str, threads: int = 1) -> Run:
 
 def run_book(source: Path, output: Path | str, *, extras: bool = True, threads: int = 1) -> Run:
     format = source.suffix[1:]
-    arguments = ["book", str(source), "--output", str(output), "--format", format]
-    arguments += ["--threads", str(threads)] if threads > 1 else []
+    arguments = ["book", str(source), "--output", str(output), "--format", format, f"--threads={threads}"]
     libraries = _LIBRARIES[format] if extras else _NO_EXTRAS
     return timed(f"{libraries}; {_OURS}", f"assert main({arguments!r}) == 0", threads)
 
@@ -106,12 +105,13 @@ def run_polars(source: Path, priced: Path, output: Path) -> Run:
     return timed(prepare, f"pl.{read}({str(source)!r}); table.{write}({str(output)!r})")
 
 
-def check(priced: Path, copy: Path, rows: int) -> None:
+def check(priced: Path, copy: Path, rows: int, tolerance: float = 0.0) -> None:
     """Both sides wrote the same table, and its figures are those of one call on arrays."""
     read = getattr(pl, f"read_{priced.suffix[1:]}")
     table = read(priced)
     assert len(table) == rows
-    assert table.equals(read(copy))
+    for ours, theirs in zip(table.iter_columns(), read(copy).iter_columns(), strict=True):
+        assert (ours - theirs).abs().max() <= tolerance if ours.dtype.is_float() else ours.equals(theirs)
     given = {name: table[name].to_numpy() for name in ("side", "notional", "coupon_bp")}
     days = {name: table[name].to_numpy().astype("M8[D]") for name in ("trade_date", "maturity")}
     quote = cds.quote(
@@ -152,7 +152,8 @@ def race(folder: Path, format: str, rows: int, quick: bool) -> None:
     check(copy, priced, rows)
     if format == "csv":
         show("without the extra", run_book(source, copy, extras=False), baseline)
-        check(copy, priced, rows)
+        # Its blocks end on other rows, and a fit's last bits depend on the rows that share it.
+        check(copy, priced, rows, tolerance=1e-6)
     write_book(source, 5 * rows)
     show("5 times the rows, output dropped", run_book(source, os.devnull), baseline)
 

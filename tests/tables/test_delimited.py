@@ -67,7 +67,9 @@ def test_both_readers_give_back_what_was_written(tmp_path_factory, rows, delimit
 SAMPLES = sorted([*EXAMPLES.glob("*.csv"), *DATA.glob("*/*.csv"), *DATA.parent.glob("release/files/*.csv")])
 
 
-@pytest.mark.parametrize("command", ["book", "curve", "check"])
+@pytest.mark.parametrize(
+    "command", ["book", *(pytest.param(c, marks=pytest.mark.slow) for c in ("curve", "check"))]
+)
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
 def test_a_command_says_the_same_of_every_sample_with_either_reader(capsys, monkeypatch, command, path):
     choose_reader(monkeypatch, fast=False, piece=1 << 16)
