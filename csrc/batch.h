@@ -2,6 +2,8 @@
 #ifndef CDS_BATCH_H
 #define CDS_BATCH_H
 
+#include <stddef.h>
+
 #include "isda_cds.h"
 
 /* Visual C++ and every CPU but x86-64 get plain C. MinGW misaligns vectors on the stack. */
@@ -22,6 +24,10 @@ typedef struct {
     int (*value)(const cds_task *, const cds_groups *, const cds_credit_curves *, const cds_valuations *);
     int (*bootstrap)(const cds_task *, const cds_groups *, const cds_pillars *, const cds_credit_curves *);
     int (*value_options)(const cds_task *, const cds_options *);
+    void (*normal_quantiles)(int64_t, const double *, double *);
+    int (*pool_shortfalls)(const cds_task *, const cds_pool *, const cds_caps *, double *);
+    int (*member_effects)(const cds_task *, const cds_pool *, const cds_caps *, const cds_member_effects *);
+    int (*level_weights)(const cds_groups *, const cds_level_weights *);
     int (*copy_within)(int64_t, const double *, double *, double, double);
 } engine;
 

@@ -11,6 +11,11 @@
 #include "credit_curves.h"
 #include "options.h"
 
+#include "normal_quantile.h"
+#include "pool_legs.h"
+#include "pool_losses.h"
+#include "pool_members.h"
+
 /* Taking a private copy of a column and checking its range, in one pass over the memory. */
 static int copy_within(int64_t count, const double *from, double *to, double low, double high) {
     unsigned outside = 0;

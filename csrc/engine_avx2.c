@@ -22,5 +22,6 @@
 #pragma clang attribute pop
 #endif
 
-const engine avx2_engine = {quote, value, bootstrap, value_options, copy_within};
+const engine avx2_engine = {quote, value, bootstrap, value_options,
+    normal_quantiles, pool_shortfalls, member_effects, level_weights, copy_within};
 #endif

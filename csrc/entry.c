@@ -115,3 +115,50 @@ int cds_normal_cdf(int64_t count, const double *values, double *result) {
     for (int64_t i = 0; i < count; i++) result[i] = erfc(-values[i] * 0.7071067811865476) / 2;
     return CDS_OK;
 }
+
+int cds_normal_quantile(int32_t simd, int64_t count, const double *chances, double *result) {
+    if (!engine_for(simd) || (count > 0 && (!chances || !result))) return CDS_BAD_ARGUMENT;
+    engine_for(simd)->normal_quantiles(count, chances, result);
+    return CDS_OK;
+}
+
+static int all_within(const double *values, int64_t count, double low, double high) {
+    int inside = values != NULL;
+    for (int64_t i = 0; values && i < count; i++) inside &= (low <= values[i]) & (values[i] <= high);
+    return inside;
+}
+
+static int thresholds_are_usable(const cds_pool *pool, const double *threshold) {
+    return all_within(threshold, (int64_t)pool->days * pool->members, -CDS_MAX_THRESHOLD, CDS_MAX_THRESHOLD);
+}
+
+static int pool_is_usable(const cds_task *task, const cds_pool *pool, const cds_caps *caps) {
+    if (!pool || !caps || !task_is_usable(task, pool->days) || pool->members < 1 || pool->members > CDS_MAX_MEMBERS ||
+        !thresholds_are_usable(pool, pool->threshold) || !all_within(pool->amount, pool->members, 0, 1) ||
+        !all_within(caps->correlation, caps->count, 0, CDS_MAX_CORRELATION_PERCENT / 100.0) ||
+        !all_within(caps->unit, caps->count, 1e-300, 1) || !all_within(caps->cap, caps->count, 1e-300, CDS_MAX_CELLS))
+        return 0;
+    for (int64_t row = 0; row < caps->count; row++)
+        if (caps->cap[row] / caps->unit[row] > CDS_MAX_CELLS) return 0;
+    return 1;
+}
+
+int cds_pool_shortfalls(const cds_task *task, const cds_pool *pool, const cds_caps *caps, double *result) {
+    if (!pool_is_usable(task, pool, caps) || !result) return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->pool_shortfalls(task, pool, caps, result);
+}
+
+int cds_pool_member_effects(const cds_task *task, const cds_pool *pool, const cds_caps *caps,
+                            const cds_member_effects *effects) {
+    if (!pool_is_usable(task, pool, caps) || !effects || !thresholds_are_usable(pool, effects->other_threshold) ||
+        !effects->change || !effects->defaulted)
+        return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->member_effects(task, pool, caps, effects);
+}
+
+int cds_weigh_levels(int32_t simd, const cds_groups *groups, const cds_level_weights *weights) {
+    if (!engine_for(simd) || !groups_are_usable(groups) || !weights || weights->width < 1 || !weights->day ||
+        !weights->protection || !weights->annuity)
+        return CDS_BAD_ARGUMENT;
+    return engine_for(simd)->level_weights(groups, weights);
+}

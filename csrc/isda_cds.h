@@ -38,6 +38,10 @@ enum {
     CDS_MAX_NODES = 40000,
     CDS_MAX_HAZARD = 100000, /* a year; at this rate a name lives five minutes */
     CDS_MAX_DEVIATION = 10,  /* of the logarithm of a spread at an option's expiry */
+    CDS_MAX_MEMBERS = 5000,  /* of a pool */
+    CDS_MAX_CELLS = 100000,  /* of its loss below a cap */
+    CDS_MAX_THRESHOLD = 9,   /* in standard deviations; a default further out is never or always */
+    CDS_MAX_CORRELATION_PERCENT = 99,
     CDS_FIT_MIN_ROWS = 128   /* smaller groups are solved row by row */
 };
 
@@ -173,6 +177,36 @@ typedef struct {
     double *result;        /* the time value, or the deviation that it implies; NaN if there is none */
 } cds_options;
 
+/* A member defaults by a day if a standard normal number is below its threshold, and then adds its amount to the
+ * pool's loss. Those numbers have one correlation with each other. */
+typedef struct {
+    int32_t days, members;
+    const double *threshold; /* days by members */
+    const double *amount;
+} cds_pool;
+
+/* A row's shortfall is the mean of max(cap - loss, 0). The loss is counted in cells of the row's unit, and an
+ * amount that is no whole number of them is split between the two nearest. */
+typedef struct {
+    int64_t count;
+    const double *correlation, *unit, *cap;
+} cds_caps;
+
+/* The results are rows by days by members, and are added to. */
+typedef struct {
+    const double *other_threshold; /* days by members */
+    double *change;                /* in the shortfall, if the member alone has its other threshold */
+    double *defaulted;             /* the shortfall, if the member has defaulted */
+} cds_member_effects;
+
+/* Groups by width: the trade date and each period's last day, and what the share of the notional that has been
+ * lost by then adds to the protection leg, and the share that is left to the clean annuity. */
+typedef struct {
+    int32_t width; /* more than any group has periods; the last day is repeated to fill it */
+    int32_t *day;
+    double *protection, *annuity; /* added to */
+} cds_level_weights;
+
 int cds_supports(int32_t simd);
 
 /* Number the distinct values among count rows of width bytes, in order of appearance. first_row needs
@@ -220,5 +254,16 @@ int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pill
 
 int cds_value_options(const cds_task *task, const cds_options *rows);
 int cds_normal_cdf(int64_t count, const double *values, double *result);
+
+/* Each result lies within CDS_MAX_THRESHOLD of 0, whatever the chance. */
+int cds_normal_quantile(int32_t simd, int64_t count, const double *chances, double *result);
+
+/* The task's rows are the pool's days, in these two. The shortfalls, rows by days, are added to `result`. */
+int cds_pool_shortfalls(const cds_task *task, const cds_pool *pool, const cds_caps *caps, double *result);
+int cds_pool_member_effects(const cds_task *task, const cds_pool *pool, const cds_caps *caps,
+                            const cds_member_effects *effects);
+
+/* A group with no periods is left as it is. */
+int cds_weigh_levels(int32_t simd, const cds_groups *groups, const cds_level_weights *weights);
 
 #endif

@@ -40,6 +40,11 @@ _HOMES = {
     "options.risk": "OptionRisk",
     "options.swaption": "Swaption SwaptionValue value_swaption",
     "options.value": "OptionValue value_option",
+    "tranches.implied": "base_correlations compound_correlations",
+    "tranches.risk": "TrancheRisk",
+    "tranches.skew": "BaseCorrelations",
+    "tranches.tranche": "Tranche",
+    "tranches.value": "BasketValue TrancheValue value_basket value_tranche",
     "rate_files.download": "Fetched fetch_rates",
     "rate_files.reading": "read_rates",
     "fields.explanation": "ColumnReading TableReading",
@@ -113,6 +118,19 @@ if TYPE_CHECKING:
     from isda_cds.pricing.value import CurveRisk as CurveRisk, Valuation as Valuation, value as value
     from isda_cds.rate_files.download import Fetched as Fetched, fetch_rates as fetch_rates
     from isda_cds.rate_files.reading import read_rates as read_rates
+    from isda_cds.tranches.implied import (
+        base_correlations as base_correlations,
+        compound_correlations as compound_correlations,
+    )
+    from isda_cds.tranches.risk import TrancheRisk as TrancheRisk
+    from isda_cds.tranches.skew import BaseCorrelations as BaseCorrelations
+    from isda_cds.tranches.tranche import Tranche as Tranche
+    from isda_cds.tranches.value import (
+        BasketValue as BasketValue,
+        TrancheValue as TrancheValue,
+        value_basket as value_basket,
+        value_tranche as value_tranche,
+    )
 else:
     __all__ = sorted(["__version__", *" ".join(_HOMES.values()).split()])
 

@@ -27,6 +27,7 @@ CREDIT = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[50, 160])
 MEMBERS = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[[50, 160], [20, 40]])
 QUOTE = cds.quote(CONTRACT, RATES, spread_bp=[160, 50])
 OPTION = cds.Option(CONTRACT, "3M", "payer", strike_bp=160)
+TRANCHE = cds.Tranche(cds.Contract("1Y", 100), 0, 0.25)
 BOND = cds.Bond("2019-02-23", 0.0625)
 DAY, WEEK = "2014-06-24", np.timedelta64(7, "D")
 # Numbers that float32 holds exactly, so that every form of them must give the same answer.
@@ -56,6 +57,14 @@ def then_value_option(make):
     return call
 
 
+def then_value_tranche(make):
+    @functools.wraps(make, updated=())
+    def call(**arguments):
+        return cds.value_tranche(make(**arguments), RATES, MEMBERS, correlation=0.3)
+
+    return call
+
+
 @functools.wraps(cds.fetch_rates)
 def fetch_from_nowhere(**arguments):
     """With no address nothing is ever requested. tests/tables/test_download.py has a mock server."""
@@ -70,6 +79,7 @@ def sample(function, **arguments):
 
 
 ON_MEMBERS = {"index": INDEX, "rates": RATES, "members": MEMBERS, "weights": np.array([0.25, 0.75])}
+POOL = {"rates": RATES, "members": MEMBERS}
 CALLS = {
     "Bond": sample(cds.Bond, maturity=DATES, coupon=SHARES / 4),
     "Contract": sample(
@@ -153,6 +163,30 @@ CALLS = {
     "value_swaption": sample(
         cds.value_swaption, swaption=cds.Swaption("1Y", "5Y", 0.02), rates=RATES, volatility=SHARES
     ),
+    "Tranche": sample(
+        then_value_tranche(cds.Tranche),
+        contract=INDEX,
+        attach=SHARES / 2,
+        detach=SHARES,
+        realised_loss=SHARES / 8,
+    ),
+    "value_tranche": sample(cds.value_tranche, tranche=TRANCHE, **POOL, correlation=SHARES),
+    "value_tranche, with weights": sample(
+        cds.value_tranche,
+        tranche=TRANCHE,
+        **POOL,
+        weights=np.array([0.25, 0.75]),
+        base_correlation=(0.3, 0.4),
+        errors="nan",
+    ),
+    "value_basket": sample(
+        cds.value_basket, contract=CONTRACT, **POOL, n=np.array([1.0, 2]), correlation=SHARES
+    ),
+    "TrancheValue.risk": sample(cds.value_tranche(TRANCHE, **POOL, correlation=0.3).risk),
+    "BaseCorrelations": sample(cds.BaseCorrelations, detach=SHARES, correlation=SHARES),
+    "BaseCorrelations.at": sample(cds.BaseCorrelations([0.03, 0.3], [0.4, 0.6]).at, strike=SHARES),
+    "base_correlations": sample(cds.base_correlations, tranches=TRANCHE, **POOL, points_upfront=0),
+    "compound_correlations": sample(cds.compound_correlations, tranche=TRANCHE, **POOL, points_upfront=0),
     "index_contract": sample(
         then_quote(cds.index_contract), name="IG", series=np.array([21.0, 22]), factor=SHARES
     ),
@@ -332,7 +366,7 @@ def other_forms(array):
 
 def contents(result):
     """Read everything that a result offers, so that lazy figures are computed too."""
-    if isinstance(result, cds.Quote | cds.Valuation):
+    if isinstance(result, cds.Quote | cds.Valuation | cds.TrancheValue | cds.BasketValue):
         return [repr(result), result.to_dict(), result.risk().to_dict()]
     if isinstance(result, cds.CreditCurve):
         return [repr(result), result.survival(["1Y", "9Y"]), result.quote_errors_bp]
@@ -364,7 +398,7 @@ def answers_or_refuses(name, changes):
         assert len(str(error)) < 1000
         return str(error)
     # What was not refused must not come back as NaN, unless its status says why.
-    if isinstance(result, cds.Quote | cds.Valuation):
+    if isinstance(result, cds.Quote | cds.Valuation | cds.TrancheValue | cds.BasketValue):
         np.testing.assert_array_equal(np.isfinite(result.cash_amount), result.status == "ok")
     elif isinstance(found, np.ndarray | float):
         assert np.isfinite(found).all()
@@ -382,7 +416,7 @@ def test_every_public_function_has_a_sample_call():
         if (inspect.isfunction(thing) or inspect.ismethod(thing))
         and set(inspect.signature(thing).parameters) - {"self"}
     }
-    inherited = {"Valuation.cash_flows", "Intrinsic.cash_flows", "Intrinsic.risk"}
+    inherited = {"Valuation.cash_flows", "Intrinsic.cash_flows", "Intrinsic.risk", "BasketValue.risk"}
     assert takes_input - inherited - set(CALLS) == set()
 
 

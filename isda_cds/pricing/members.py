@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import OneOrMany
     from isda_cds.pricing.contract import AnyContract
 
-_WEIGHT = Range(0, 1, "a weight is a fraction from 0 to 1", True)
-_WEIGHT_TOLERANCE = 1e-6
+WEIGHT = Range(0, 1, "a weight is a fraction from 0 to 1", True)
+WEIGHT_TOLERANCE = 1e-6
 _FACTOR_ROUNDING = 1e-4
 
 
@@ -54,7 +54,7 @@ def read_weights(index: "AnyContract", members: "OneOrMany", weights: object, de
         raise InputError(f"members has shape {members.shape}; bootstrap a table of (names, tenors)")
     check_names(shared_index({"weights": weights, "defaulted": defaulted}), "the members are", members.names)
     given = np.asarray(
-        np.ones(len(members)) / len(members) if weights is None else read_numbers("weights", weights, _WEIGHT)
+        np.ones(len(members)) / len(members) if weights is None else read_numbers("weights", weights, WEIGHT)
     )
     gone = np.zeros(len(members), bool) if defaulted is None else as_array("defaulted", defaulted)
     for field, column in (("weights", given), ("defaulted", gone)):
@@ -66,8 +66,8 @@ def read_weights(index: "AnyContract", members: "OneOrMany", weights: object, de
         raise InputError("defaulted must hold True or False for each member")
     living = np.where(gone, 0, given)
     left = living.sum()
-    if abs(given.sum() - 1) > _WEIGHT_TOLERANCE and not np.all(
-        np.abs(left - index.factor) <= _WEIGHT_TOLERANCE
+    if abs(given.sum() - 1) > WEIGHT_TOLERANCE and not np.all(
+        np.abs(left - index.factor) <= WEIGHT_TOLERANCE
     ):
         raise InputError(
             f"weights add up to {given.sum():.8g}; they must add up to 1, or to the index's factor"

@@ -14,7 +14,8 @@ from isda_cds.conventions.terms import TERMS
 from isda_cds.curves.discounting import Discounting
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.deals import Deals
-from isda_cds.pricing.figures import Figures
+from isda_cds.pricing.figures import Amounts, Figures
+from isda_cds.pricing.priced import Upfront
 from isda_cds.pricing.risk import risk_lines
 from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
 
@@ -42,7 +43,8 @@ def display(result: "AnyFigures", style: RiskStyle = "cdsw") -> Screen | Table:
         ("Default exposure", cell(result.default_exposure, ",.0f")),
         ("Risky annuity", cell(result.risky_annuity, ".6f")),
     ]
-    sections = {"Deal": _deal(result), "Market": _market(result), "Result": _amounts(result)}
+    priced = inner(result)
+    sections = {"Deal": deal_lines(priced), "Market": _market(result), "Result": amount_lines(priced)}
     sections["Risk" if style == "cdsw" else "Risk (forward)"] = risks
     curve = inner(result).call.deals.curves[0]
     return Screen(_title(result), sections, curve.caveat if curve else "")
@@ -86,15 +88,16 @@ def _title(result: Figures[One]) -> str:
     return f"{label or 'CDS'}, {model}{dates}"
 
 
-def _deal(result: Figures[One]) -> Lines:
-    contract = result.contract
+def deal_lines(priced: Upfront) -> Lines:
+    deals = priced.call.deals
+    contract: Contract[One] = Contract(deals.terms)
     return [
         ("Protection", contract.side),
-        *notional_lines(inner(result).call.deals),
-        ("Maturity", cell(result.maturity)),
-        ("Coupon (bp)", f"{result.coupon_bp:.10g}"),
-        ("Accrual start", cell(result.accrual_start)),
-        ("Cash settlement", cell(result.settlement_date)),
+        *notional_lines(deals),
+        ("Maturity", cell(priced.out_dates(deals.maturity))),
+        ("Coupon (bp)", f"{priced.coupon_bp:.10g}"),
+        ("Accrual start", cell(priced.out_dates(priced.accrual_start))),
+        ("Cash settlement", cell(priced.out_dates(deals.per_row(priced.dates.settlement)))),
         *_own_terms(contract),
     ]
 
@@ -140,7 +143,8 @@ def _market(result: Figures[One]) -> Lines:
     ]
 
 
-def _amounts(result: Figures[One]) -> Lines:
+def amount_lines(priced: Upfront) -> Lines:
+    result: Amounts[Upfront, One] = Amounts(priced)
     days = "1 day" if result.accrued_days == 1 else f"{result.accrued_days} days"
     direction = "pay" if result.cash_amount >= 0 else "receive"
     return [

@@ -1,0 +1,275 @@
+/* The loss of a pool under the one-factor Gaussian copula, with a node of the common factor z in each lane.
+ *
+ * Given z, members default independently, so the distribution of the loss on a grid of cells follows by adding
+ * one member after another. Every instruction set takes the nodes in the same blocks.
+ */
+
+#define BLOCK_NODES 8
+#define EACH_VECTOR(at) for (int at = 0; at < BLOCK_NODES; at += LANES)
+
+typedef struct {
+    double at[BLOCK_NODES];
+} block;
+
+/* Zeroed blocks that each lie on one cache line. It is `memory` that is freed. */
+static block *new_blocks(size_t count, void **memory) {
+    char *start = *memory = calloc(count + 1, sizeof(block));
+    return start ? (block *)(void *)(start + (sizeof(block) - (uintptr_t)start % sizeof(block))) : NULL;
+}
+
+static inline double block_sum(const block *values) {
+    const double *at = values->at;
+    return ((at[0] + at[1]) + (at[2] + at[3])) + ((at[4] + at[5]) + (at[6] + at[7]));
+}
+
+/* ---- The common factor ---- */
+
+/* A member's chance of default is Phi(x - slope z), where x depends on the member and the day alone. So Phi's
+ * Taylor series about a few evenly spaced anchors serve all members and days, to 1e-12, with no exponential. */
+#define ANCHOR_SPACING 0.25
+#define SERIES_TERMS 9
+
+/* The trapezoid rule from z = 6 down to -6. The step shrinks as the loss given z gets more certain. */
+typedef struct {
+    int32_t half, blocks; /* nodes on either side of 0 */
+    double step, total_weight;
+    double slope, to_anchors; /* a threshold times the second is its x, in spacings */
+    int32_t reach;            /* anchors on either side of 0 */
+    block *series;            /* for each anchor, SERIES_TERMS of them */
+    int32_t *series_of;       /* for each anchor, the number of the block that its series are for, plus 1 */
+    void *memory;
+    int32_t number;           /* of the block in hand, whose nodes and weights follow */
+    block z, weight;
+} common_factor;
+
+static int open_factor(common_factor *factor, const cds_pool *pool, double correlation) {
+    double own = sqrt(1 - correlation), slope = sqrt(correlation) / own, steepness = slope * sqrt(pool->members);
+    double step = steepness > 2.4 ? 1.2 / steepness : 0.5;
+    *factor = (common_factor){.half = (int32_t)ceil(6 / step), .step = step, .total_weight = 1, .slope = slope,
+                              .to_anchors = 1 / (own * ANCHOR_SPACING)};
+    factor->blocks = 2 * factor->half / BLOCK_NODES + 1;
+    for (int32_t i = 1; i <= factor->half; i++) factor->total_weight += 2 * exp(-0.5 * (i * step) * (i * step));
+    factor->reach = (int32_t)(CDS_MAX_THRESHOLD * factor->to_anchors) + 1;
+    size_t anchors = 2 * (size_t)factor->reach + 1;
+    factor->series = new_blocks(anchors * SERIES_TERMS, &factor->memory);
+    factor->series_of = calloc(anchors, sizeof(int32_t));
+    return factor->series && factor->series_of;
+}
+
+static void close_factor(common_factor *factor) {
+    free(factor->memory);
+    free(factor->series_of);
+}
+
+static void take_block(common_factor *factor, int32_t number) {
+    factor->number = number;
+    for (int i = 0; i < BLOCK_NODES; i++) {
+        int32_t node = factor->half - number * BLOCK_NODES - i;
+        double z = factor->z.at[i] = node * factor->step;
+        factor->weight.at[i] = node < -factor->half ? 0 : exp(-0.5 * z * z) / factor->total_weight;
+    }
+}
+
+/* Phi's derivatives are the density times Hermite's polynomials, which gives each term from the two before. */
+static void expand_at_anchor(common_factor *factor, int32_t anchor) {
+    block *series = factor->series + (size_t)anchor * SERIES_TERMS, x;
+    for (int i = 0; i < BLOCK_NODES; i++) {
+        double at = x.at[i] = (anchor - factor->reach) * ANCHOR_SPACING - factor->slope * factor->z.at[i];
+        int certain = fabs(at) > 9;
+        series[0].at[i] = certain ? at > 0 : erfc(-at * 0.7071067811865476) / 2;
+        series[1].at[i] = certain ? 0 : ANCHOR_SPACING * NORMAL_PEAK * exp(-0.5 * at * at);
+    }
+    for (int n = 2; n < SERIES_TERMS; n++) {
+        vec of_last = v_set(-ANCHOR_SPACING / n), of_other = v_set(ANCHOR_SPACING * (n - 2) / (n - 1));
+        EACH_VECTOR(at) {
+            vec last = v_mul(v_load(x.at + at), v_load(series[n - 1].at + at));
+            v_store(series[n].at + at, v_mul(of_last, v_mul_add(of_other, v_load(series[n - 2].at + at), last)));
+        }
+    }
+    factor->series_of[anchor] = factor->number + 1;
+}
+
+/* Each member's chance of default at the nodes in hand. */
+static void find_chances(common_factor *factor, int32_t members, const double *threshold, block *chance) {
+    const double to_anchors = factor->to_anchors, reach = factor->reach;
+    const int32_t number = factor->number + 1, *series_of = factor->series_of;
+    const block *all_series = factor->series;
+    for (int32_t i = 0; i < members; i++) {
+        double place = threshold[i] * to_anchors + reach;
+        int32_t anchor = (int32_t)(place + 0.5);
+        if (series_of[anchor] != number) expand_at_anchor(factor, anchor);
+        const block *series = all_series + (size_t)anchor * SERIES_TERMS;
+        vec offset = v_set(place - anchor);
+        EACH_VECTOR(at) {
+            vec sum = v_load(series[SERIES_TERMS - 1].at + at);
+            for (int n = SERIES_TERMS - 2; n >= 0; n--) sum = v_mul_add(sum, offset, v_load(series[n].at + at));
+            v_store(chance[i].at + at, sum);
+        }
+    }
+}
+
+/* ---- The recursion ---- */
+
+/* Cells at the ends that hold less than this are dropped. That skips the nodes at which the cap is surely passed
+ * or missed, keeps the work on a large pool to the cells near its mean, and leaves no subnormal numbers. */
+#define NEGLIGIBLE 1e-16
+#define MEMBERS_BETWEEN_TRIMS 8
+
+/* A member's amount in cells. A share of its defaults moves one cell further, so that the mean is kept. */
+typedef struct {
+    int32_t whole;
+    double further;
+} stride;
+
+/* The first `size` cells of a distribution. All but those from `low` up to `high` are 0. */
+typedef struct {
+    block *cell;
+    int32_t size, low, high;
+} window;
+
+static inline int is_empty(const window *cells) { return cells->low >= cells->high; }
+
+static void clear_window(window *cells) {
+    if (!is_empty(cells)) memset(cells->cell + cells->low, 0, (size_t)(cells->high - cells->low) * sizeof(block));
+    cells->low = cells->high = 0;
+}
+
+/* No loss yet. Starting from the nodes' weights makes a sum over the lanes the integral over z. */
+static void start_window(window *cells, const common_factor *factor) {
+    clear_window(cells);
+    cells->cell[0] = factor->weight;
+    cells->high = 1;
+}
+
+static inline int is_negligible(const block *cell) {
+    unsigned matters = 0;
+    EACH_VECTOR(at) matters |= m_bits(v_less(v_set(NEGLIGIBLE), v_load(cell->at + at)));
+    return !matters;
+}
+
+static inline void trim(window *cells) {
+    while (!is_empty(cells) && is_negligible(cells->cell + cells->high - 1)) cells->cell[--cells->high] = (block){{0}};
+    while (!is_empty(cells) && is_negligible(cells->cell + cells->low)) cells->cell[cells->low++] = (block){{0}};
+}
+
+/* Going downwards, each cell reads only cells that still hold the distribution without the member. */
+ALWAYS_INLINE void add_member(window *cells, const block *chance, stride move) {
+    int32_t high = cells->high + move.whole + (move.further > 0), landing = cells->low + move.whole;
+    if (high > cells->size) high = cells->size;
+    block *cell = cells->cell;
+    vec lives[BLOCK_NODES / LANES], dies[BLOCK_NODES / LANES];
+    EACH_VECTOR(at) {
+        dies[at / LANES] = v_load(chance->at + at);
+        lives[at / LANES] = v_sub(v_set(1), dies[at / LANES]);
+    }
+    ptrdiff_t k = high - 1;
+    if (move.further > 0) {
+        vec far[BLOCK_NODES / LANES];
+        EACH_VECTOR(at) {
+            far[at / LANES] = v_mul(dies[at / LANES], v_set(move.further));
+            dies[at / LANES] = v_sub(dies[at / LANES], far[at / LANES]);
+        }
+        for (; k > landing; k--) EACH_VECTOR(at) {
+            vec sum = v_mul(lives[at / LANES], v_load(cell[k].at + at));
+            sum = v_mul_add(dies[at / LANES], v_load(cell[k - move.whole].at + at), sum);
+            v_store(cell[k].at + at, v_mul_add(far[at / LANES], v_load(cell[k - move.whole - 1].at + at), sum));
+        }
+    }
+    for (; k >= landing; k--) EACH_VECTOR(at) {
+        vec stays = v_mul(lives[at / LANES], v_load(cell[k].at + at));
+        v_store(cell[k].at + at, v_mul_add(dies[at / LANES], v_load(cell[k - move.whole].at + at), stays));
+    }
+    for (ptrdiff_t low = cells->low; k >= low; k--)
+        EACH_VECTOR(at) v_store(cell[k].at + at, v_mul(lives[at / LANES], v_load(cell[k].at + at)));
+    cells->high = high;
+}
+
+/* Add the members from `first` up to `last`. */
+static void add_members(window *cells, const block *chance, const stride *move, int32_t first, int32_t last) {
+    window own = *cells; /* a copy, which the compiler knows that no store to a cell can change */
+    for (int32_t i = first; i < last && !is_empty(&own); i++) {
+        add_member(&own, chance + i, move[i]);
+        if (i % MEMBERS_BETWEEN_TRIMS == MEMBERS_BETWEEN_TRIMS - 1) trim(&own);
+    }
+    *cells = own;
+}
+
+/* What one correlation and one grid of cells need. */
+typedef struct {
+    common_factor factor;
+    stride *move;
+    block *chance;
+    window loss;
+    void *memory;
+} recursion;
+
+static int open_recursion(recursion *work, const cds_pool *pool, const cds_caps *caps, int64_t row) {
+    int32_t size = (int32_t)ceil(caps->cap[row] / caps->unit[row]);
+    int opened = open_factor(&work->factor, pool, caps->correlation[row]);
+    work->move = malloc((size_t)pool->members * sizeof(stride));
+    work->chance = new_blocks((size_t)pool->members + (size_t)size, &work->memory);
+    if (!opened || !work->move || !work->chance) return 0;
+    work->loss = (window){work->chance + pool->members, size, 0, 0};
+    for (int32_t i = 0; i < pool->members; i++) {
+        double cells = fmin(pool->amount[i] / caps->unit[row], size), whole = floor(cells + 1e-9);
+        work->move[i] = (stride){(int32_t)whole, cells - whole > 1e-9 ? cells - whole : 0};
+    }
+    return 1;
+}
+
+static void close_recursion(recursion *work) {
+    close_factor(&work->factor);
+    free(work->move);
+    free(work->memory);
+}
+
+/* ---- Shortfalls ---- */
+
+/* Read the rows from `first` to `last`, whose caps ascend, off one distribution. */
+static void add_shortfalls(const window *loss, const cds_caps *caps, int64_t first, int64_t last, double *result,
+                           int32_t days) {
+    double mass = 0, moment = 0, unit = caps->unit[first];
+    int32_t k = loss->low;
+    for (int64_t row = first; row <= last; row++) {
+        for (; k < loss->high && k * unit < caps->cap[row]; k++) {
+            double here = block_sum(loss->cell + k);
+            mass += here;
+            moment += here * k;
+        }
+        result[row * days] += caps->cap[row] * mass - unit * moment;
+    }
+}
+
+static int shortfalls_of_run(const cds_task *task, const cds_pool *pool, const cds_caps *caps, int64_t first,
+                             int64_t last, double *result) {
+    recursion work;
+    uint8_t *passed = calloc((size_t)pool->days, 1); /* by this day, the loss is over the cap at all lower z */
+    int outcome = open_recursion(&work, pool, caps, last) && passed ? CDS_OK : CDS_NO_MEMORY;
+    for (int32_t number = 0; !outcome && number < work.factor.blocks; number++) {
+        take_block(&work.factor, number);
+        for (int64_t day = task->first; !outcome && day < task->last; day++) {
+            if (passed[day]) continue;
+            find_chances(&work.factor, pool->members, pool->threshold + day * pool->members, work.chance);
+            start_window(&work.loss, &work.factor);
+            add_members(&work.loss, work.chance, work.move, 0, pool->members);
+            add_shortfalls(&work.loss, caps, first, last, result + day, pool->days);
+            passed[day] = is_empty(&work.loss) && work.factor.z.at[0] <= 0; /* below 0 the weights fall too */
+            if (must_stop(task)) outcome = CDS_STOPPED;
+        }
+    }
+    close_recursion(&work);
+    free(passed);
+    return outcome;
+}
+
+static int pool_shortfalls(const cds_task *task, const cds_pool *pool, const cds_caps *caps, double *result) {
+    int outcome = CDS_OK;
+    for (int64_t first = 0, last; !outcome && first < caps->count; first = last + 1) {
+        for (last = first; last + 1 < caps->count; last++)
+            if (caps->correlation[last + 1] != caps->correlation[last] || caps->unit[last + 1] != caps->unit[last] ||
+                caps->cap[last + 1] < caps->cap[last])
+                break;
+        outcome = shortfalls_of_run(task, pool, caps, first, last, result);
+    }
+    return outcome;
+}

@@ -1,0 +1,168 @@
+"""What tranches and baskets expect to lose, and to have left, as members default."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from isda_cds._kernel import pools as kernel
+from isda_cds._kernel.pools import Caps
+from isda_cds._types import Floats, Indices
+from isda_cds.tranches.copula import Copula
+from isda_cds.tranches.legs import Paths
+
+# Shares of the nth default that add up to less than this are rounding.
+_NO_SHARE = 1e-14
+
+
+class MemberPaths(NamedTuple):
+    """What each member, along the last axis, does to each row."""
+
+    change: Paths  # if it alone had its other chances of default
+    defaulted: Paths  # the paths of what goes on, if it defaulted today
+    payment: Floats  # for that default
+
+
+class Payoff(Protocol):
+    """Some rows. `place` says for each where its own days are among the copula's."""
+
+    @property
+    def correlation(self) -> Floats:
+        """A table of (one or two, rows)."""
+
+    def at(self, correlation: Floats) -> "Payoff": ...
+    def paths(self, copula: Copula, place: Indices) -> Paths: ...
+    def member_paths(self, copula: Copula, other: Copula, place: Indices) -> MemberPaths: ...
+
+
+class _Points(NamedTuple):
+    """The distinct pairs of a correlation and a level, in the order in which they share the most work."""
+
+    correlation: Floats
+    level: Floats
+    of_rows: Indices  # (2, rows): at the lower level and at the upper
+
+    def at_ends(self, values: Floats, place: Indices) -> Floats:
+        """Read a table of (points, days) at each row's two levels, on its own days."""
+        return values[self.of_rows[:, :, None], place]
+
+    def between(self, values: Floats, place: Indices) -> Floats:
+        lower, upper = self.at_ends(values, place)
+        return np.asarray(upper - lower)
+
+
+def _points(correlation: Floats, levels: Floats) -> _Points:
+    pairs = correlation + 1j * levels  # complex numbers sort by one part and then by the other
+    distinct = np.unique(pairs)
+    return _Points(distinct.real, distinct.imag, np.searchsorted(distinct, pairs))
+
+
+class Layers(NamedTuple):
+    """Tranches, each the difference of two that start at 0. Amounts are fractions of the surviving pool."""
+
+    losses: Floats  # of each member
+    recoveries: Floats
+    strikes: Floats  # (2, rows)
+    correlation: Floats  # at each of those
+
+    def at(self, correlation: Floats) -> "Layers":
+        return self._replace(correlation=correlation)
+
+    def paths(self, copula: Copula, place: Indices) -> Paths:
+        points = _points(self.correlation, self.strikes)
+        lost = copula.capped_mean(self.losses, points.level, points.correlation)
+        # Recoveries eat the pool from above, so what they leave below a strike follows from their own cap.
+        above = copula.capped_mean(self.recoveries, 1 - points.level[::-1], points.correlation[::-1])[::-1]
+        width = np.diff(self.strikes, axis=0).T
+        lost_between = points.between(lost, place) / width
+        return Paths(lost_between, 1 - lost_between + points.between(above, place) / width)
+
+    def member_paths(self, copula: Copula, other: Copula, place: Indices) -> MemberPaths:
+        points = _points(self.correlation, self.strikes)
+        lost = copula.member_effects(self.losses, points.level, points.correlation, other)
+        above = copula.member_effects(self.recoveries, 1 - points.level, points.correlation, other)
+        width = np.diff(self.strikes, axis=0).T[..., None]
+        lost_change, lost_after, above_change, above_after = (
+            points.between(each, place) / width for each in (*lost, *above)
+        )
+        attach, detach = self.strikes[..., None]
+        payment = (np.clip(self.losses, attach, detach) - attach) / (detach - attach)
+        return MemberPaths(
+            Paths(lost_change, above_change - lost_change),
+            Paths(lost_after - payment[:, None], 1 - lost_after + above_after),
+            payment,
+        )
+
+
+class NthDefaults(NamedTuple):
+    """Baskets that pay for the nth member to default, and end."""
+
+    losses: Floats  # of each member, on the whole notional
+    n: Floats
+    correlation: Floats  # (1, rows)
+
+    def at(self, correlation: Floats) -> "NthDefaults":
+        return self._replace(correlation=correlation)
+
+    def paths(self, copula: Copula, place: Indices) -> Paths:
+        # The count of defaults falls short of n by one more than of n - 1, just when it is below n.
+        points = self._counts()
+        shortfall = np.zeros((len(points.level), len(copula.chance)))
+        shortfall[points.level > 0] = kernel.shortfalls(
+            copula.threshold, np.ones(len(self.losses)), _on_counts(points), copula.threads
+        )
+        left = points.between(shortfall, place)
+        paid = -np.diff(left, axis=1) * self._loss_in_each_period(copula, place)
+        return Paths(np.cumsum(np.insert(paid, 0, 0, axis=1), axis=1), left)
+
+    def member_paths(self, copula: Copula, other: Copula, place: Indices) -> MemberPaths:
+        """With unequal recoveries one member moves every other's share, so each is priced again in full."""
+        members = np.arange(len(self.losses))
+        unmoved, goes_on = np.array(self.paths(copula, place)), self.n > 1
+        change, defaulted = np.zeros((2, *unmoved.shape, len(members)))
+        for member in members:
+            is_it = members == member
+            moved = Copula(np.where(is_it, other.chance, copula.chance), copula.threads)
+            change[..., member] = np.array(self.paths(moved, place)) - unmoved
+            if goes_on.any():
+                rest = NthDefaults(self.losses[~is_it], self.n[goes_on] - 1, self.correlation[:, goes_on])
+                others = Copula(copula.chance[:, ~is_it], copula.threads)
+                defaulted[..., member][:, goes_on] = rest.paths(others, place[goes_on])
+        return MemberPaths(Paths(*change), Paths(*defaulted), np.outer(~goes_on, self.losses))
+
+    def _counts(self) -> _Points:
+        return _points(self.correlation, np.stack([self.n - 1, self.n]))
+
+    def _loss_in_each_period(self, copula: Copula, place: Indices) -> Floats | float:
+        """Average the members' losses by their chances of being the nth to default in that period."""
+        if self.losses.min() == self.losses.max():
+            return float(self.losses[0])
+        result = np.full((len(place), place.shape[1] - 1), self.losses.mean())
+        for own_days in np.unique(place, axis=0):
+            rows = (place == own_days).all(axis=1)
+            these = NthDefaults(self.losses, self.n[rows], self.correlation[:, rows])
+            shares = these.shares(copula.threshold[own_days], copula.threads)
+            total = shares.sum(axis=-1)
+            result[rows] = np.divide(
+                shares @ self.losses, total, out=result[rows], where=np.abs(total) > _NO_SHARE
+            )
+        return result
+
+    def shares(self, threshold: Floats, threads: int) -> Floats:
+        """Return, by row, period and member, how far that member's default in the period ends the basket.
+
+        That is read once with the others as at the period's start, and once as at its end.
+        """
+        points, ones = self._counts(), np.ones(len(self.losses))
+        start, end = threshold[:-1], threshold[1:]
+        rows = _on_counts(points)
+        shares = np.zeros((len(points.level), *start.shape))
+        shares[points.level > 0] = (
+            kernel.member_effects(end, start, ones, rows, threads)[0]
+            - kernel.member_effects(start, end, ones, rows, threads)[0]
+        )
+        return np.asarray(shares[points.of_rows[1]] - shares[points.of_rows[0]])
+
+
+def _on_counts(points: _Points) -> Caps:
+    some = points.level > 0
+    return Caps(points.correlation[some], np.ones(np.count_nonzero(some)), points.level[some])

@@ -1,0 +1,232 @@
+"""The terms of one or many tranches of an index."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple, overload
+
+import numpy as np
+
+from isda_cds._frozen import Facade, Shaped, inner, number_figure
+from isda_cds._inputs.arrays import Labelled, shaped
+from isda_cds._inputs.choices import instance
+from isda_cds._inputs.faults import Fault, raise_first, report, shown
+from isda_cds._inputs.numbers import Range, read_numbers
+from isda_cds._types import Many, Number, NumberOrMany, One, Real, Shape, Size
+from isda_cds.pricing.contract import Contract, read_contract
+from isda_cds.pricing.contract_terms import ContractTerms
+
+if TYPE_CHECKING:
+    from typing import Any, TypeAlias
+
+    from isda_cds.pricing.contract import AnyContract
+
+    AnyTranche: TypeAlias = "Tranche[Any]"
+
+STRIKE = Range(0, 1, "it is a fraction of the original pool, from 0 to 1, such as 0.03", True)
+# A share of the pool that is smaller than this is what rounding left of nothing.
+NOTHING = 1e-9
+
+
+class TrancheTerms(NamedTuple):
+    contract: ContractTerms
+    attach: Real
+    detach: Real
+    realised_loss: Real
+    realised_recovery: Real
+    faults: tuple[Fault, ...] = ()
+    series_index: Labelled | None = None
+
+    @property
+    def surviving(self) -> Real:
+        """The members that have not defaulted, as a fraction of the original pool."""
+        return 1 - self.realised_loss - self.realised_recovery
+
+    def moved(self, strike: Real) -> Real:
+        """Return what is left of the pool below a strike. Losses eat it from below, recoveries from above."""
+        return np.minimum(np.maximum(strike - self.realised_loss, 0), self.surviving)
+
+    @property
+    def outstanding(self) -> Real:
+        """The fraction of the tranche's original notional that is left."""
+        with np.errstate(all="ignore"):
+            return (self.moved(self.detach) - self.moved(self.attach)) / (self.detach - self.attach)
+
+    def shares_of_survivors(self) -> list[Real]:
+        """Return the two strikes as fractions of the pool that is left."""
+        with np.errstate(all="ignore"):
+            return [self.moved(strike) / self.surviving for strike in (self.attach, self.detach)]
+
+    def shape_with(self, columns: Mapping[str, object]) -> Shape:
+        own = {
+            name: getattr(self, name) for name in ("attach", "detach", "realised_loss", "realised_recovery")
+        }
+        return self.contract.shape_with({**own, **columns})
+
+
+class Tranche(Facade[TrancheTerms], Shaped[Size]):
+    """Protection on a pool's losses between two strikes. Every term may be an array, and they broadcast.
+
+    Args:
+        contract: the maturity, coupon, side, schedule and the tranche's original notional. It has no factor,
+            no fixed recovery and no forward start.
+        attach, detach: fractions of the original pool, such as 0.03 and 0.07.
+        realised_loss, realised_recovery: what the members that have defaulted lost and recovered, as fractions
+            of the original pool. One of 125 names, settled at 0.25, adds 0.006 and 0.002.
+    """
+
+    @overload
+    def __init__(
+        self: "Tranche[One]",
+        contract: Contract[One],
+        attach: Number,
+        detach: Number,
+        *,
+        realised_loss: Number = ...,
+        realised_recovery: Number = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "Tranche[Many]",
+        contract: "AnyContract",
+        attach: NumberOrMany,
+        detach: NumberOrMany,
+        *,
+        realised_loss: NumberOrMany = ...,
+        realised_recovery: NumberOrMany = ...,
+    ) -> None: ...
+    @overload
+    def __init__(self: "AnyTranche", contract: TrancheTerms) -> None: ...
+    def __init__(
+        self,
+        contract: "AnyContract | TrancheTerms",
+        attach: NumberOrMany | None = None,
+        detach: NumberOrMany | None = None,
+        *,
+        realised_loss: NumberOrMany = 0.0,
+        realised_recovery: NumberOrMany = 0.0,
+    ) -> None:
+        if isinstance(contract, TrancheTerms):
+            super().__init__(contract)
+            return
+        underlying = read_contract("contract", contract)
+        given = {
+            "attach": attach,
+            "detach": detach,
+            "realised_loss": realised_loss,
+            "realised_recovery": realised_recovery,
+        }
+        labelled = underlying.check_labels(given)
+        faults: list[Fault] = []
+        check_pool_contract(
+            underlying,
+            "give the original notional, and the defaults as realised_loss and realised_recovery",
+            faults,
+        )
+        numbers = {field: read_numbers(field, value, STRIKE, faults) for field, value in given.items()}
+        underlying.shape_with(numbers)
+        terms = TrancheTerms(underlying, **numbers, faults=(), series_index=labelled)
+        with np.errstate(all="ignore"):
+            _check_strikes(terms, faults)
+        raise_first(fault for fault in faults if not np.ndim(fault.rows))
+        super().__init__(terms._replace(faults=tuple(faults)))
+
+    @property
+    def contract(self) -> "AnyContract":
+        """Its maturity, coupon, side, schedule and original notional."""
+        return Contract(self._inner.contract)
+
+    @number_figure
+    def attach(self) -> Real:
+        """The pool's loss at which the tranche begins to lose."""
+        return shaped(self.shape, self._inner.attach)
+
+    @number_figure
+    def detach(self) -> Real:
+        """The pool's loss at which the tranche is wiped out."""
+        return shaped(self.shape, self._inner.detach)
+
+    @number_figure
+    def realised_loss(self) -> Real:
+        """What defaults have cost so far, as a fraction of the original pool."""
+        return shaped(self.shape, self._inner.realised_loss)
+
+    @number_figure
+    def realised_recovery(self) -> Real:
+        """What they have recovered, likewise. It writes the pool down from above."""
+        return shaped(self.shape, self._inner.realised_recovery)
+
+    @number_figure
+    def factor(self) -> Real:
+        """The fraction of its original notional that is outstanding."""
+        return shaped(self.shape, self._inner.outstanding)
+
+    @property
+    def shape(self) -> Shape:
+        """() for one tranche, else the shape to which its terms and its contract's broadcast."""
+        return self._inner.shape_with({})
+
+    def __repr__(self) -> str:
+        if self.shape:
+            return f"<Tranche of shape {self.shape}>"
+        terms = self._inner
+        after = f", realised_loss={shown(terms.realised_loss)}, realised_recovery={shown(terms.realised_recovery)}"
+        strikes = strikes_label(float(terms.attach), float(terms.detach))
+        return f"<Tranche: {strikes}{after if terms.surviving < 1 else ''}, on {self.contract!r}>"
+
+
+def read_tranche(field: str, tranche: "AnyTranche") -> TrancheTerms:
+    instance(field, tranche, Tranche, "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)")
+    return inner(tranche)
+
+
+def strikes_label(attach: float, detach: float) -> str:
+    return f"{100 * attach:.8g}-{100 * detach:.8g}%"
+
+
+def check_pool_contract(contract: ContractTerms, instead_of_factor: str, faults: list[Fault]) -> None:
+    """Report the terms that only a single name or a whole index can have."""
+    report(faults, Fault("factor", contract.factor < 1, _has_factor, (contract.factor, instead_of_factor)))
+    if contract.fixed_recovery is not None:
+        reason = "is given, but each member of a pool pays by its own curve's recovery; leave it out"
+        report(faults, Fault("fixed_recovery", ~np.isnan(contract.fixed_recovery), str, (reason,)))
+
+
+def _check_strikes(terms: TrancheTerms, faults: list[Fault]) -> None:
+    attach, detach, loss, recovery = terms.attach, terms.detach, terms.realised_loss, terms.realised_recovery
+    report(faults, Fault("detach", detach - attach < NOTHING, _out_of_order, (attach, detach)))
+    report(faults, Fault("realised_loss", terms.surviving < NOTHING, _no_survivor, (loss, recovery)))
+    has_width = detach > attach
+    is_eaten, is_written_down = (
+        has_width & (detach - loss < NOTHING),
+        has_width & (1 - recovery - attach < NOTHING),
+    )
+    report(faults, Fault("realised_loss", is_eaten, _wiped_out, (loss, attach, detach)))
+    report(faults, Fault("realised_recovery", is_written_down, _written_down, (recovery, attach, detach)))
+
+
+def _has_factor(factor: float, advice: str) -> str:
+    return f"is {shown(factor)}, but only a whole index has one; {advice}"
+
+
+def _out_of_order(attach: float, detach: float) -> str:
+    return f"is {shown(detach)}; it must be above attach, which is {shown(attach)}"
+
+
+def _no_survivor(loss: float, recovery: float) -> str:
+    return (
+        f"is {shown(loss)} and realised_recovery is {shown(recovery)}, which leaves nothing of the pool; both are "
+        "fractions of the original pool, so one of 125 names settled at 0.25 adds 0.006 and 0.002"
+    )
+
+
+def _wiped_out(loss: float, attach: float, detach: float) -> str:
+    return (
+        f"is {shown(loss)}, so the {strikes_label(attach, detach)} tranche is wiped out, and nothing is outstanding "
+        "to price; detach must be above it"
+    )
+
+
+def _written_down(recovery: float, attach: float, detach: float) -> str:
+    return (
+        f"is {shown(recovery)}, so the {strikes_label(attach, detach)} tranche is wiped out from above, and nothing "
+        f"is outstanding to price; attach must be below {1 - recovery:.10g}"
+    )
