@@ -154,7 +154,7 @@ def _find_deal_date(columns: Columns) -> None:
         return
     maturities = [column for name in ("maturity", "tenor") for column in columns.found.get(name, ())][:1]
     cells = [cell for column in maturities for cell in columns.sample(column.position)]
-    if any(tenor_months(cell) is not None for cell in cells):
+    if any(column.source.unit for column in maturities) or any(map(tenor_months, cells)):
         names, header = Names({"deal_date": DEAL_DATE}), columns.table.header
         for position in [position for position in columns.unread() if names.match(header[position])][:1]:
             columns.found["deal_date"] = [Column(Source("deal_date", header[position]), position)]

@@ -18,7 +18,7 @@ def assume_from_rates(
 
     Without rates, as when a table is only explained, its columns are still searched for the two.
     """
-    for name in names:
+    for name in (name for name in names if not columns.has(name)):
         choices = _choices(columns, rates, name) if rates is not None else []
         by_row = (
             partial(of_indices, columns, name=name) if name == "currency" and columns.has("index") else None

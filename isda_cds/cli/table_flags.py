@@ -57,7 +57,8 @@ def add_table_options(parser: argparse.ArgumentParser, fills: Sequence[str]) -> 
     for name in ("coupon_unit", "spread_unit", "recovery_unit"):
         group.add_argument(flag(name), choices=CHOICES[name], help="of bare numbers")
     if "notional" in fills:
-        group.add_argument("--notional-unit", choices=CHOICES["notional_unit"], help="of bare numbers")
+        for name in ("notional_unit", "factor_unit"):
+            group.add_argument(flag(name), choices=CHOICES[name], help="of bare numbers")
         group.add_argument(
             "--long-means", choices=CHOICES["long_means"], help="what a side of long is long of"
         )

@@ -24,7 +24,7 @@ from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
 from isda_cds.fields.samples import SIZE, Sample, different_cells
 from isda_cds.fields.sources import Condition, Layout, Source
 from isda_cds.fields.survey import Survey
-from isda_cds.fields.suspects import could_hold, is_harmless, surely_holds
+from isda_cds.fields.suspects import could_hold, is_label, surely_holds
 from isda_cds.fields.words import DOLLAR, currency_of_amount
 from isda_cds.tables import opening
 from isda_cds.tables.column import Coded
@@ -87,6 +87,7 @@ class Columns:
         self.suspected: dict[int, str] = {}  # by position: the field that an unread column could hold
         self.date_order, self.decimal = options.date_order, options.decimal or "."
         self._settled = False
+        self._not_bare = set(fields)  # those whose cells may hold more than numbers
         self._positions = {key_of(name): i for i, name in reversed(list(enumerate(table.header)))}
         self._seen: dict[int, list[Cell]] = {}  # by position: some of its different values
         given = {**(self.layout.defaults if self.layout else {}), **options.fill}
@@ -206,11 +207,7 @@ class Columns:
         positions = self.unread()
         if name == "currency":
             positions += [column.position for label in _LABELS for column in self.found.get(label, ())]
-        return [position for position in positions if not self._harmless[position]]
-
-    @cached_property
-    def _harmless(self) -> list[bool]:
-        return [is_harmless(header) for header in self.table.header]
+        return [position for position in positions if not is_label(self.table.header[position])]
 
     def _suspects(self, default: Default) -> list[Suspect]:
         if default.field in self.options.columns:  # the user has said that no column holds it
@@ -232,19 +229,14 @@ class Columns:
         if len(suspects) != 1 or self.layout:
             return False
         (suspect,) = suspects
-        name, kind, header = suspect.default.field, suspect.default.kind, suspect.sample.header
+        name, kind, seen = suspect.default.field, suspect.default.kind, suspect.sample
         if self._settled and (kind in SCALES or kind in DATED):  # the survey has not seen it
             return False
-        column = Column(Source(name, header, unit_in(header, kind)), suspect.position)
+        column = Column(Source(name, seen.header, unit_in(seen.header, kind)), suspect.position)
         column = column.in_unit(self.options.unit(name))
-        unit_is_plain = column.settled or column.source.unit != "percent" or suspect.sample.unit(kind)
-        needs_unit = suspect.sample.are_bare_percentages() and kind == "fraction" and not column.settled
-        if (
-            not surely_holds(name, suspect.sample)
-            or needs_unit
-            or not unit_is_plain
-            or suspect.parsed.faults is not None
-        ):
+        if not surely_holds(name, seen) or suspect.parsed.faults is not None:
+            return False
+        if kind == "fraction" and not column.settled and suspect.needs_unit:
             return False
         self.found[name] = [column]
         self.notes.append(f"{name} is read from {column.label}")
@@ -300,6 +292,7 @@ class Columns:
         for name in UNIT_OPTIONS:
             if name in stated:
                 survey.check_unit(name, stated[name], self.decimal)
+        self._not_bare = survey.not_bare
         self.questions += survey.questions
         self.warnings += survey.warnings
         self._settle_amounts(survey.largest("notional", self.decimal))
@@ -397,8 +390,7 @@ class Columns:
         column = self.found[name][0]
         of_header = Parsed.constant(len(block), currency_in(column.source.header) or None, object)
         cells = block.columns[column.position]
-        odd = bare_numbers(cells, self.decimal).odd
-        if not len(odd):
+        if name not in self._not_bare or not len(odd := bare_numbers(cells, self.decimal).odd):
             return of_header
         own = parse_cells(take(cells, odd), currency_of_amount, object, column.label)
         levels, codes = np.append(own.levels, ""), np.full(len(block), len(own.levels))

@@ -13,7 +13,7 @@ from isda_cds.fields.cells import Parsed, as_text
 from isda_cds.fields.clues import says
 from isda_cds.fields.headers import phrase_of, unit_in
 from isda_cds.fields.kinds import Style
-from isda_cds.fields.options import ReadOptions, flag
+from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
 from isda_cds.fields.samples import Sample
 from isda_cds.fields.sources import Source
 from isda_cds.tables.table import Block, Table
@@ -65,6 +65,13 @@ class Suspect:
         """Whether it holds one minus the recovery."""
         return self.default.field == "recovery" and says(_LOSS, phrase_of(self.sample.header))
 
+    @property
+    def needs_unit(self) -> bool:
+        """Whether it holds shares as bare numbers in another unit than its header says."""
+        kind, sample = self.default.kind, self.sample
+        differs = kind == "fraction" and sample.unit(kind) != unit_in(sample.header, kind)
+        return differs and not all(text.endswith("%") for text in sample.texts)
+
     def first_difference(self, table: Table) -> str | None:
         """Return a cell that says something other than the default, if there is one."""
         default = self.default
@@ -106,9 +113,8 @@ class Suspect:
         is_small = name == "notional" and np.fmax.reduce(abs(sample.numbers(kind)), initial=0) < 50_000
         if is_small and self.parsed.faults is None and not options.notional_unit:
             return f"pass {choose} with --notional-unit millions, thousands or units"
-        other_unit = name == "recovery" and sample.unit(kind) != unit_in(sample.header, kind)
-        if other_unit and not all(text.endswith("%") for text in sample.texts):
-            return f"pass {choose} --recovery-unit {sample.unit(kind) or 'fraction'}"
+        if self.needs_unit and name in UNIT_OPTIONS:
+            return f"pass {choose} {flag(UNIT_OPTIONS[name])} {sample.unit(kind) or 'fraction'}"
         faults = self.parsed.faults
         if faults is not None and all(faults):
             return f"mend its cells ({faults[0]}) and pass {choose}"

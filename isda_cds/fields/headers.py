@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from isda_cds._types import Cell
@@ -99,6 +100,7 @@ def _words(header: str) -> list[str]:
     return re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", header[:200]).casefold())
 
 
+@lru_cache(maxsize=4096)
 def key_of(header: str) -> str:
     """Return a header without letter case, spaces or punctuation."""
     return "".join(_words(header))
@@ -107,7 +109,7 @@ def key_of(header: str) -> str:
 def phrase_of(header: str) -> str:
     """Return a header as plain words with spaces between: "fx rate 2" for FxRate2."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header[:200])
-    return " ".join(_words(folded(parted)))
+    return " ".join(_words(folded(parted.replace("#", " no "))))
 
 
 # An M in a header is millions to most, and thousands to some. The amounts below it must say which.

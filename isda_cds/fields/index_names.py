@@ -36,6 +36,7 @@ def read_index_name(name: str) -> IndexName | None:
     The whole name must be accounted for: CDX.EM.IG is not CDX.EM, nor is a tranche its index.
     """
     text = _PADDING.sub(" ", name[:100].lower())
+    text = re.sub(r"(?<=.)\beur\b", "europe", text)
     years = _TENOR.search(text)
     tenor = f"{int(years[1])}Y" if years else ""
     text = _TENOR.sub(" ", text, count=1).strip(" ._-")

@@ -51,6 +51,7 @@ _DOUBTFUL: dict[str, tuple[Callable[[Floats], Bools], str]] = {
     ),
     "recovery": (lambda share: share > 1, "percent, not a fraction such as 0.4"),
     "fixed_recovery": (lambda share: share > 1, "percent, not a fraction such as 0.4"),
+    "factor": (lambda share: share > 2, "percent, not a fraction such as 0.98"),
     "rate": (lambda rate: abs(rate) > 0.2, "percent, not a fraction such as 0.02"),
 }
 

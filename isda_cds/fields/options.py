@@ -12,7 +12,7 @@ from isda_cds.errors import InputError
 
 DecimalMark = Literal[".", ","]
 BpUnit = Literal["bp", "percent", "fraction"]
-RecoveryUnit = Literal["fraction", "percent"]
+ShareUnit = Literal["fraction", "percent"]
 NotionalUnit = Literal["units", "thousands", "millions", "billions"]
 LongMeans = Literal["credit", "protection"]
 RateUnit = Literal["fraction", "percent", "bp"]
@@ -22,7 +22,8 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "decimal": get_args(DecimalMark),
     "coupon_unit": get_args(BpUnit),
     "spread_unit": get_args(BpUnit),
-    "recovery_unit": get_args(RecoveryUnit),
+    "recovery_unit": get_args(ShareUnit),
+    "factor_unit": get_args(ShareUnit),
     "notional_unit": get_args(NotionalUnit),
     "long_means": get_args(LongMeans),
     "rate_unit": get_args(RateUnit),
@@ -33,6 +34,7 @@ UNIT_OPTIONS = {
     "quoted_spread_bp": "spread_unit",
     "recovery": "recovery_unit",
     "fixed_recovery": "recovery_unit",
+    "factor": "factor_unit",
     "notional": "notional_unit",
     "rate": "rate_unit",
 }
@@ -46,7 +48,7 @@ class TableKeywords(TypedDict, total=False):
     decimal: DecimalMark | None
     coupon_unit: BpUnit | None
     spread_unit: BpUnit | None
-    recovery_unit: RecoveryUnit | None
+    recovery_unit: ShareUnit | None
     encoding: str | None
     sheet: str | None
 
@@ -74,6 +76,7 @@ class PositionKeywords(SpreadKeywords, ScheduleOfOne, total=False):
     fixed_recovery: Number | str | None
     curve_columns: Mapping[str, str] | None
     notional_unit: NotionalUnit | None
+    factor_unit: ShareUnit | None
     long_means: LongMeans | None
 
 
@@ -114,6 +117,7 @@ class ReadOptions:
     recovery_unit: str | None = None
     rate_unit: str | None = None
     notional_unit: str | None = None
+    factor_unit: str | None = None
     long_means: str | None = None
     encoding: str | None = None
     sheet: str | None = None

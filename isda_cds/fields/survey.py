@@ -71,6 +71,7 @@ class Survey:
         self._name, self._delimiter = table_name, delimiter
         self.questions: list[str] = []
         self.warnings: list[str] = []
+        self.not_bare: set[str] = set()  # the fields in which some cell is more than a number
         self._orders: dict[str | None, str] = {}  # an example of each
         self._marks: Counter[str] = Counter()
         self._open_numbers: dict[bool, str] = {}  # by whether it is likelier to be 1.5 than 1,500
@@ -83,7 +84,12 @@ class Survey:
 
     def see_numbers(self, cells: Cells, label: str, field: str, kind: str) -> None:
         with_point, odd = bare_numbers(cells, ".")
-        texts = self._telling_texts(cells, with_point, ".", field)
+        if len(odd):
+            self.not_bare.add(field)
+        if self._delimiter == "," and not len(odd) and self._marks["."] > _EXAMPLES and not self._marks[","]:
+            texts = []  # more of the same would change nothing
+        else:
+            texts = self._telling_texts(cells, with_point, ".", field)
         by_mark = {".": [with_point], ",": [with_point]}
         if len(odd):
             cells = take(cells, odd)
@@ -169,9 +175,10 @@ class Survey:
         """
         sizes = self._sizes[field, decimal]
         all_small, mostly_small = sizes.most <= SMALL_BP, 2 * sizes.small > sizes.count
+        is_share = field in ("recovery", "fixed_recovery", "factor")
         if not sizes.label or field in ("rate", "notional"):
             return
-        if field.endswith("recovery"):
+        if is_share:
             wrong = stated == "percent" and sizes.most <= 1
         elif stated == "percent":
             wrong = sizes.most * 100 <= SMALL_BP
@@ -182,7 +189,7 @@ class Survey:
         else:  # short spreads of the best names really are a few basis points
             wrong = sizes.most < 1 if stated else mostly_small
         option = flag(UNIT_OPTIONS[field])
-        units = "fraction or percent" if field.endswith("recovery") else "bp, percent or fraction"
+        units = "fraction or percent" if is_share else "bp, percent or fraction"
         if wrong:
             self.questions.append(
                 f"{self._name}: {sizes.label} has values such as {sizes.most_small:g}, which do not look like "

@@ -5,16 +5,29 @@ A header and the values below it are weighed together: the less the one says, th
 
 from __future__ import annotations
 
-from isda_cds.fields.clues import CLUES, HARMLESS, Fit, says
+from functools import lru_cache
+
+from isda_cds.fields.clues import CLUES, FIGURES, LABELS, says
+from isda_cds.fields.fits import Fit
 from isda_cds.fields.headers import key_of, phrase_of, split_unit
 from isda_cds.fields.samples import Sample
+
+
+def _is_hinted(phrase: str) -> bool:
+    return any(says(clue.names, phrase) or says(clue.hints, phrase) for clue in CLUES.values())
+
+
+@lru_cache(maxsize=4096)
+def is_label(header: str) -> bool:
+    """Tell whether a column describes a trade, so that its cells need not be looked at."""
+    phrase = phrase_of(header)
+    return says(LABELS, phrase) and not _is_hinted(phrase)
 
 
 def is_harmless(header: str) -> bool:
     """Tell whether a header is that of a label or a result, and hints at no field."""
     phrase = phrase_of(header)
-    hinted = any(says(clue.names, phrase) or says(clue.hints, phrase) for clue in CLUES.values())
-    return says(HARMLESS, phrase) and not hinted
+    return is_label(header) or (says(FIGURES, phrase) and not _is_hinted(phrase))
 
 
 def _fit_needed(field: str, header: str) -> Fit | None:
@@ -22,13 +35,15 @@ def _fit_needed(field: str, header: str) -> Fit | None:
     clue, phrase = CLUES[field], phrase_of(header)
     if says(clue.unless, phrase):
         return None
-    harmless = says(HARMLESS, phrase)
+    is_other = says(LABELS, phrase) or says(FIGURES, phrase)
     if says(clue.names, phrase):
-        return Fit.LIKELY if harmless else Fit.POSSIBLE
-    names_another = any(says(other.names, phrase) for other in CLUES.values())
+        return Fit.LIKELY if is_other else Fit.POSSIBLE
     if says(clue.hints, phrase):
-        return Fit.TELLING if harmless else Fit.LIKELY
-    return None if harmless or names_another else Fit.TELLING
+        return Fit.TELLING if is_other else Fit.LIKELY
+    if says(LABELS, phrase):
+        return None
+    names_another = any(says(other.names, phrase) for other in CLUES.values())
+    return Fit.CERTAIN if is_other or names_another else Fit.TELLING
 
 
 def could_hold(field: str, sample: Sample, *, in_layout: bool = False) -> bool:
@@ -40,7 +55,7 @@ def could_hold(field: str, sample: Sample, *, in_layout: bool = False) -> bool:
     if needed is None:
         return False
     if in_layout:
-        return needed == Fit.POSSIBLE and CLUES[field].fit(sample) >= (Fit.TELLING)
+        return needed == Fit.POSSIBLE and CLUES[field].fit(sample) >= Fit.TELLING
     return CLUES[field].fit(sample) >= needed
 
 

@@ -58,14 +58,10 @@ _SIGNS = {
 } | {code: code for code in CURRENCY_CODES}
 
 
-def _alone(sign: str) -> str:
-    """Return the pattern of a sign that is not part of a longer word."""
-    before = "(?<![A-Z])" if re.match("[A-Z]", sign) else ""
-    after = "(?![A-Z])" if re.search("[A-Z]$", sign) else ""
-    return before + re.escape(sign) + after
-
-
-_SIGN = re.compile("|".join(map(_alone, _SIGNS)), re.IGNORECASE)
+_DOLLAR_PREFIXES = "|".join(sign[:-1] for sign in _SIGNS if len(sign) > 1 and sign.endswith("$"))
+_WORDS = "|".join(sign for sign in _SIGNS if sign.isascii() and sign.isalpha())
+# A code or a word must not be part of a longer word.
+_SIGN = re.compile(rf"(?<![A-Z])(?:(?:{_DOLLAR_PREFIXES})\$|(?:{_WORDS})(?![A-Z]))|[€£¥円$]", re.IGNORECASE)
 
 
 def currencies_in(text: str) -> set[str]:

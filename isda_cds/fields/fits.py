@@ -1,0 +1,169 @@
+"""How much a column's values look like a field's, whatever its header says."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from enum import IntEnum
+
+import numpy as np
+
+from isda_cds._types import Floats
+from isda_cds.conventions.terms import TERMS
+from isda_cds.fields.dates import parse_date
+from isda_cds.fields.kinds import Style
+from isda_cds.fields.samples import Sample
+from isda_cds.fields.words import CURRENCY_CODES, DOLLAR, currencies_in, parse_side, parse_yes_or_no
+
+# Initials of the two sides: pay and receive, and buy and sell in German, French, Italian and Spanish.
+_INITIALS = ({"p", "r"}, {"k", "v"}, {"a", "v"}, {"c", "v"}, {"+", "-"})
+_CODES = "|".join(CURRENCY_CODES).lower()
+_INDEX_SIZES = (125, 100, 75)
+
+
+class Fit(IntEnum):
+    NONE = 0
+    POSSIBLE = 1  # enough under a header that names the field
+    LIKELY = 2  # enough under a header that hints at it
+    TELLING = 3  # enough under a header that says nothing, or is in a language that the clues lack
+    CERTAIN = 4  # enough under a header that speaks of something else
+
+
+def _fit(
+    possible: object = False, likely: object = False, telling: object = False, certain: object = False
+) -> Fit:
+    passed = (True, possible, likely, telling, certain)
+    return max(fit for fit in Fit if passed[fit])
+
+
+def _most(passed: Iterable[object]) -> bool:
+    """Tell whether most values pass. A stray one must not hide a column."""
+    results = [bool(each) for each in passed]
+    return bool(results) and sum(results) >= 0.6 * len(results)
+
+
+def _multiples(values: Floats, step: float) -> list[bool]:
+    return list(abs(values / step - np.round(values / step)) < 1e-6)
+
+
+def _is_round(amounts: Floats) -> bool:
+    return _most((abs(amounts) >= 10_000) & np.array(_multiples(amounts, 1000), bool))
+
+
+def side(sample: Sample) -> Fit:
+    words = sample.parses(lambda cell: parse_side(cell, "protection"))
+    phrases = sample.matches(r"(?:\w+ )?(?:buy|sell|bought|sold)(?:[ _-]\w+){0,2}")
+    texts = set(sample.texts)
+    initials = any(texts <= pair for pair in _INITIALS)
+    amounts = sample.numbers("amount")
+    return _fit(
+        possible=len(texts) <= 4 or _is_round(amounts),  # a column each for what is bought and what is sold
+        likely=initials or all(sample.parses(parse_yes_or_no)) or (_is_round(amounts) and min(amounts) < 0),
+        telling=_most(map(max, words, phrases)) or (initials and len(texts) == 2),
+        certain=texts == {"b", "s"}
+        or all(sample.matches("(?:buy|sell|bought|sold|pay|receive)(?: prot.*)?")),
+    )
+
+
+def notional(sample: Sample) -> Fit:
+    amounts = sample.numbers("amount")
+    with_letter = _most(sample.matches(r"\D{0,4}[0-9.,]+ ?m"))
+    are_tenors = all(sample.matches(r"(?:1|3|6|9|12|18|24|36|48|60|84|120) ?m"))
+    are_numbers = _most(~np.isnan(amounts)) or with_letter
+    return _fit(
+        possible=are_numbers or _most(sample.matches(r"\D{0,4}[0-9][0-9.,' ]* ?\w{1,12}\.?")),
+        likely=are_numbers and (_most(abs(amounts) >= 10_000) or _most(_multiples(amounts, 0.25))),
+        telling=_is_round(amounts) or (with_letter and not are_tenors),
+    )
+
+
+def recovery(sample: Sample) -> Fit:
+    shares = sample.numbers("fraction")
+    within = (shares >= 0) & (shares < 1)
+    usual = (shares >= 0.1) & (shares <= 0.8)
+    # Whole numbers with no percent sign are many other things too.
+    is_bare = sample.are_bare_percentages()
+    in_steps = np.array(_multiples(shares, 0.05), bool)
+    beside_the_usual = (
+        (shares == 0.4).any() and _most(within) and _most(in_steps if is_bare else in_steps | usual)
+    )
+    return _fit(
+        possible=_most(within),
+        likely=_most(usual | (shares == 0)),
+        telling=_most(usual & _multiples(shares, 0.05 if is_bare else 0.005)) or beside_the_usual,
+    )
+
+
+def fixed_recovery(sample: Sample) -> Fit:
+    return min(Fit.LIKELY, max(recovery(sample), yes_or_no(sample)))
+
+
+def factor(sample: Sample) -> Fit:
+    shares = sample.numbers("fraction")
+    # Each default takes one name out of an index.
+    in_steps = any(all(abs(shares * names - np.round(shares * names)) < 0.005) for names in _INDEX_SIZES)
+    few_defaults = all((shares >= 0.94) & (shares <= 1)) and not sample.are_bare_percentages()
+    return _fit(
+        possible=_most((shares > 0) & (shares <= 1)),
+        likely=_most((shares >= 0.5) & (shares <= 1)),
+        telling=few_defaults and in_steps and sample.of_indices(),
+    )
+
+
+def currency(sample: Sample) -> Fit:
+    named = [currencies_in(text) for text in sample.texts]
+    # Sterling Bancorp and Euro Disney are names, so beside other words only a code counts.
+    by_code = sample.matches(rf"(?:.*[^a-z])?(?:{_CODES})(?:[^a-z].*)?|\S+|.*[€£¥].*")
+    return _fit(
+        possible=_most(sample.matches(r"[^0-9]{1,20}|[0-9]{3}")) and not all(sample.parses(parse_yes_or_no)),
+        likely=_most(named),
+        telling=_most(
+            len(each - {DOLLAR}) == 1 and is_code for each, is_code in zip(named, by_code, strict=True)
+        ),
+        certain=all(sample.matches(f"{_CODES}|[€£¥]")),
+    )
+
+
+def dates(sample: Sample) -> Fit:
+    day_first = sample.parses(lambda cell: parse_date(cell, "dmy"))
+    month_first = sample.parses(lambda cell: parse_date(cell, "mdy"))
+    return _fit(likely=_most(day_first) or _most(month_first))
+
+
+def numbers(sample: Sample) -> Fit:
+    return _fit(possible=_most(~np.isnan(sample.numbers("bp"))))
+
+
+def weight(sample: Sample) -> Fit:
+    weights = sample.numbers("fraction")
+    amounts = weights if _most(weights >= 0) else sample.numbers("amount")
+    differ = len(set(amounts)) > 1 and _most(amounts >= 0)
+    return _fit(likely=differ, telling=differ and abs(weights.sum() - 1) < 1e-3)
+
+
+def yes_or_no(sample: Sample) -> Fit:
+    return _fit(likely=all(sample.parses(parse_yes_or_no)))
+
+
+def pay_accrued(sample: Sample) -> Fit:
+    """Zeros under "Accrued" are amounts, as on a coupon date."""
+    are_amounts = all(sample.matches(r"[0.]+")) and "default" not in sample.header.lower()
+    return Fit.NONE if are_amounts else yes_or_no(sample)
+
+
+def defaulted(sample: Sample) -> Fit:
+    said = any(sample.matches(r"defaulted|in default|default|credit event"))
+    return max(yes_or_no(sample), dates(sample), _fit(certain=said))
+
+
+def word_of(term: str, unmistakable: str = "(?!)") -> Callable[[Sample], Fit]:
+    """Return the fit for a term that is one of a few words. Some of those could stand for nothing else."""
+    spell = Style().parser(term, TERMS[term].kind)
+
+    def fit(sample: Sample) -> Fit:
+        return _fit(
+            possible=len(set(sample.texts)) <= 12,
+            likely=_most(sample.parses(spell)) and not all(sample.matches("[yn]")),
+            telling=_most(sample.matches(unmistakable)),
+        )
+
+    return fit
