@@ -3,36 +3,37 @@
 static void value_rows(const timeline *line, const cds_credit_curves *curves, const cds_valuations *rows,
                        const int32_t *row, int count) {
     const double *hazard[LANES];
-    double lanes[LANES];
     for (int i = 0; i < LANES; i++)
         hazard[i] = curves->hazard + (int64_t)rows->name[row[i < count ? i : 0]] * curves->segments;
     legs sum = legs_at_trade_date(line);
-    for (int32_t segment = 0; segment < line->segments; segment++) {
-        for (int i = 0; i < LANES; i++) lanes[i] = hazard[i][segment];
-        add_known_segment(&sum, line, segment, v_load(lanes));
-    }
-    v_store(lanes, sum.protection);
-    for (int i = 0; i < count; i++) rows->protection[row[i]] = lanes[i];
-    v_store(lanes, sum.annuity);
-    for (int i = 0; i < count; i++) rows->annuity[row[i]] = lanes[i];
+    for (int32_t segment = 0; segment < line->segments; segment++)
+        add_known_segment(&sum, line, segment, v_gather(hazard, segment));
+    store_rows(rows->protection, row, count, sum.protection);
+    store_rows(rows->annuity, row, count, sum.annuity);
 }
 
 static int value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
                  const cds_valuations *rows) {
     sorted_rows sorted;
     timeline line = {0};
+    chebyshev basis;
+    segment_fit *fits = NULL;
     int outcome = sort_by_group(task, groups->count, rows->group, NULL, &sorted);
+    if (outcome == CDS_OK && rows->count >= CDS_FIT_MIN_ROWS * groups->count)
+        outcome = prepare_segment_fits(&basis, curves->segments, &fits);
     for (int64_t group = 0; group < groups->count && outcome == CDS_OK; group++) {
         int64_t at = sorted.start[group], end = sorted.start[group + 1];
         if (at == end) continue;
         int built = build_timeline(groups, group, curves->segments, curves->segment_end, &line);
         if (built == CDS_NO_MEMORY) outcome = built;
+        if (built == CDS_OK && fits) fit_segments(&basis, &line, fits);
         for (; built == CDS_OK && at < end && !must_stop(task); at += LANES)
-            value_rows(&line, curves, rows, sorted.row + at, end - at < LANES ? (int)(end - at) : LANES);
+            value_rows(&line, curves, rows, sorted.row + at, lanes_left(at, end));
         for (; built == CDS_NO_CURVE && at < end; at++)
             rows->protection[sorted.row[at]] = rows->annuity[sorted.row[at]] = NAN;
         if (must_stop(task)) outcome = CDS_STOPPED;
     }
+    free(fits);
     free_timeline(&line);
     free_sorted_rows(&sorted);
     return outcome;
@@ -68,10 +69,10 @@ static int32_t shared_segments(const timeline *a, const timeline *b) {
 /* The last pillar solved in each lane. Lanes differ where a name has gaps. */
 typedef struct {
     vec years, hazard;
-} anchor;
+} solved_pillar;
 
 /* Write each open segment's hazard rate in terms of the unknown one at the pillar. */
-static void shape_segments(const bootstrapper *work, const timeline *line, int32_t first, anchor last) {
+static void shape_segments(const bootstrapper *work, const timeline *line, int32_t first, solved_pillar last) {
     mask linear = v_less(v_set(0), work->quotes->linear ? last.years : v_set(0));
     for (int32_t segment = first; segment < line->segments; segment++) {
         vec past = v_sub(v_set(work->middle[segment]), last.years);
@@ -86,15 +87,18 @@ static void shape_segments(const bootstrapper *work, const timeline *line, int32
 
 static void read_pillar(const bootstrapper *work, int64_t first, int count, int32_t pillar,
                         hazard_problem *problem) {
-    double coupon_bp[LANES], points[LANES], loss[LANES];
+    const cds_pillars *quotes = work->quotes;
+    int32_t name[LANES];
+    const double *coupon_bp[LANES], *points[LANES];
     for (int i = 0; i < LANES; i++) {
-        int64_t name = first + (i < count ? i : 0), cell = name * work->count + pillar;
-        coupon_bp[i] = work->quotes->coupon_bp[cell];
-        points[i] = work->quotes->points ? work->quotes->points[cell] : 0;
-        loss[i] = 1 - column_at(work->quotes->recovery, name);
+        name[i] = (int32_t)first + (i < count ? i : 0);
+        coupon_bp[i] = quotes->coupon_bp + (int64_t)name[i] * work->count;
+        points[i] = quotes->points ? quotes->points + (int64_t)name[i] * work->count : NULL;
     }
-    per_unit_of_loss(CDS_POINTS, v_load(points), v_load(coupon_bp), v_load(loss), &problem->running,
-                     &problem->upfront);
+    vec loss = v_sub(v_set(1), gather_rows(quotes->recovery, name, count));
+    unit_quote unit = per_unit_of_loss(v_gather(coupon_bp, pillar), quotes->points ? v_gather(points, pillar) : v_set(0), loss);
+    problem->running = unit.running;
+    problem->upfront = unit.upfront;
 }
 
 /* The open stretch is a contract of its own, whose upfront is what the known stretches leave to be made up. */
@@ -109,7 +113,7 @@ static inline vec guess_next(const hazard_problem *problem, double discounting) 
 
 static void bootstrap_names(const bootstrapper *work, int64_t first, int count) {
     const vec zero = v_set(0);
-    anchor last = {zero, zero};
+    solved_pillar last = {zero, zero};
     legs kept = legs_at_trade_date(&work->pillars[0].line);
     int32_t kept_segments = 0, segments = work->curves->segments;
     double lanes[LANES];
@@ -141,15 +145,15 @@ static void bootstrap_names(const bootstrapper *work, int64_t first, int count) 
         problem.lowest = work->quotes->allow_negative ? v_div(v_set(-20), problem.open_years) : zero;
         hazard_solution found = solve_hazard(&problem, guess_next(&problem, work->pillars[pillar].discounting));
 
-        mask solved = v_at_most(found.hazard, found.hazard);
+        mask solved = v_is_number(found.hazard);
         for (; segment < line->segments; segment++) {
             int32_t at = segment * LANES;
             vec hazard = v_mul_add(v_load(work->weight + at), found.hazard, v_load(work->base + at));
             v_store(work->hazard + at, v_select(solved, hazard, v_load(work->hazard + at)));
         }
-        last = (anchor){v_select(solved, years, last.years), v_select(solved, found.hazard, last.hazard)};
+        last = (solved_pillar){v_select(solved, years, last.years), v_select(solved, found.hazard, last.hazard)};
         vec quoted = v_add(problem.running, problem.upfront);
-        v_store(lanes, v_select(v_at_most(quoted, quoted), found.status, v_set(CDS_ROW_GAP)));
+        v_store(lanes, v_select(v_is_number(quoted), found.status, v_set(CDS_ROW_GAP)));
         for (int i = 0; i < count; i++) work->quotes->status[(first + i) * work->count + pillar] = (uint8_t)lanes[i];
     }
 
@@ -193,16 +197,23 @@ static int bootstrap(const cds_task *task, const cds_groups *groups, const cds_p
     work.pillars = calloc((size_t)work.count, sizeof(pillar_line));
     work.middle = calloc(segments * (1 + 3 * LANES), sizeof(double));
     int outcome = work.pillars && work.middle ? prepare_bootstrap(&work, groups) : CDS_NO_MEMORY;
+    chebyshev basis;
+    segment_fit *fits = NULL;
+    if (outcome == CDS_OK && curves->names >= CDS_FIT_MIN_ROWS)
+        outcome = prepare_segment_fits(&basis, (int64_t)work.count * curves->segments, &fits);
+    for (int32_t pillar = 0; fits && pillar < work.count; pillar++)
+        fit_segments(&basis, &work.pillars[pillar].line, fits + pillar * segments);
     if (outcome == CDS_OK) {
         work.hazard = work.middle + segments;
         work.base = work.hazard + segments * LANES;
         work.weight = work.base + segments * LANES;
     }
     for (int64_t name = task->first; name < task->last && outcome == CDS_OK; name += LANES) {
-        bootstrap_names(&work, name, task->last - name < LANES ? (int)(task->last - name) : LANES);
+        bootstrap_names(&work, name, lanes_left(name, task->last));
         if (must_stop(task)) outcome = CDS_STOPPED;
     }
     for (int32_t pillar = 0; work.pillars && pillar < work.count; pillar++) free_timeline(&work.pillars[pillar].line);
+    free(fits);
     free(work.pillars);
     free(work.middle);
     return outcome;

@@ -2,13 +2,6 @@
 
 #include <math.h>
 
-static int32_t month_start(int32_t month) {
-    /* Years that begin in March put the leap day last. */
-    static const uint32_t days_before[12] = {0, 31, 61, 92, 122, 153, 184, 214, 245, 275, 306, 337};
-    uint32_t year = (uint32_t)(month - 2) / 12, within = (uint32_t)(month - 2) % 12;
-    return (int32_t)(365 * year + year / 4 - year / 100 + year / 400 + days_before[within]) - 719468;
-}
-
 civil_date civil_from_day(int32_t day) {
     /* 4,800 months have 146,097 days, which puts the estimate within one month. */
     int32_t month = (int32_t)((int64_t)(day + 719528) * 4800 / 146097) + 1;
@@ -17,15 +10,8 @@ civil_date civil_from_day(int32_t day) {
     return (civil_date){month, day - start + 1};
 }
 
-int32_t months_after(civil_date date, int32_t months) {
-    int32_t day = month_start(date.month + months) + date.day - 1;
-    if (date.day <= 28) return day;
-    int32_t last = month_start(date.month + months + 1) - 1;
-    return day < last ? day : last;
-}
-
 static int is_business_day(const cds_calendar *calendar, int32_t day) {
-    if ((uint32_t)(day + 700005) % 7 < 2) return 0; /* day 2 was a Saturday */
+    if (days_to_weekday(day)) return 0;
     int32_t low = 0, high = calendar->count;
     while (low < high) {
         int32_t middle = (low + high) / 2;
@@ -36,7 +22,7 @@ static int is_business_day(const cds_calendar *calendar, int32_t day) {
     return 1;
 }
 
-int32_t following(const cds_calendar *calendar, int32_t day) {
+int32_t following_with_holidays(const cds_calendar *calendar, int32_t day) {
     while (!is_business_day(calendar, day)) day++;
     return day;
 }

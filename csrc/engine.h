@@ -1,13 +1,18 @@
 /* The algorithm, written once. Each engine_*.c includes its vector type and then this. */
 #include "vector_math.h"
 
+#include "chebyshev.h"
 #include "legs.h"
+#include "segment_fit.h"
 #include "solver.h"
+#include "trades.h"
 
 #include "fit.h"
 #include "fit_rows.h"
+#include "fit_upfronts.h"
 #include "quotes.h"
 
+#include "changes.h"
 #include "credit_curves.h"
 #include "options.h"
 
@@ -31,3 +36,15 @@ static int copy_within(int64_t count, const double *from, double *to, double low
     }
     return !outside;
 }
+
+/* Plain C, which the compiler vectorises for each instruction set. */
+static int indices_are_below(const int32_t *indices, int64_t count, int64_t limit) {
+    uint32_t highest = 0;
+    for (int64_t i = 0; i < count; i++) highest = (uint32_t)indices[i] > highest ? (uint32_t)indices[i] : highest;
+    return limit <= INT32_MAX && (!count || highest < limit);
+}
+
+/* In the order of batch.h. */
+#define ENGINE                                                                                             \
+    {quote, quote_one, change, value, bootstrap, value_options, normal_quantiles, pool_shortfalls, member_effects, \
+     level_weights, copy_within, indices_are_below}

@@ -1,6 +1,6 @@
 #include "batch.h"
 
-#ifdef CDS_X86_VECTORS
+#ifdef CDS_HAS_AVX512
 #include <immintrin.h>
 #include <math.h>
 #include <stdlib.h>
@@ -22,6 +22,5 @@
 #pragma clang attribute pop
 #endif
 
-const engine avx512_engine = {quote, value, bootstrap, value_options,
-    normal_quantiles, pool_shortfalls, member_effects, level_weights, copy_within};
+const engine avx512_engine = ENGINE;
 #endif

@@ -6,5 +6,4 @@
 
 #include "engine.h"
 
-const engine scalar_engine = {quote, value, bootstrap, value_options,
-    normal_quantiles, pool_shortfalls, member_effects, level_weights, copy_within};
+const engine scalar_engine = ENGINE;

@@ -5,18 +5,6 @@
 #include "batch.h"
 #include "schedule.h"
 
-static const engine *engine_for(int32_t simd) {
-#ifdef CDS_X86_VECTORS
-    int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-    if (simd == CDS_AVX2 && avx2) return &avx2_engine;
-    if (simd == CDS_AVX512 && avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
-        return &avx512_engine;
-#endif
-    return simd == CDS_SCALAR ? &scalar_engine : NULL;
-}
-
-int cds_supports(int32_t simd) { return engine_for(simd) != NULL; }
-
 int cds_copy_within(int32_t simd, int64_t count, const double *from, double *to, double low, double high) {
     return engine_for(simd) && from && to && engine_for(simd)->copy_within(count, from, to, low, high);
 }
@@ -28,16 +16,18 @@ static int task_is_usable(const cds_task *task, int64_t count) {
 
 static int column_is_usable(cds_column column) { return column.values && (column.stride == 0 || column.stride == 1); }
 
-static int indices_are_below(const int32_t *indices, int64_t count, int64_t limit) {
-    if (limit > INT32_MAX) return 0;
-    int outside = 0;
-    for (int64_t i = 0; i < count; i++) outside |= (uint32_t)indices[i] >= (uint32_t)limit;
-    return !outside;
+static int rows_have_groups(const cds_task *task, const int32_t *group, int64_t count, const cds_groups *groups) {
+    if (!groups_are_usable(groups)) return 0;
+    return group ? engine_for(task->simd)->indices_are_below(group, count, groups->count) : groups->count == 1;
 }
 
-static int rows_have_groups(const int32_t *group, int64_t count, const cds_groups *groups) {
-    return groups_are_usable(groups) && (group ? indices_are_below(group, count, groups->count) : groups->count == 1);
+static int trades_are_usable(const cds_task *task, const cds_groups *groups, const cds_trades *trades) {
+    return task_is_usable(task, trades->count) && rows_have_groups(task, trades->group, trades->count, groups) &&
+           column_is_usable(trades->quote) && column_is_usable(trades->coupon_bp) && column_is_usable(trades->recovery) &&
+           (!trades->fixed_recovery.values || column_is_usable(trades->fixed_recovery));
 }
+
+static int is_kind_of_quote(int32_t quoted_as) { return quoted_as == CDS_SPREAD || quoted_as == CDS_POINTS; }
 
 static int curves_are_usable(const cds_credit_curves *curves) {
     if (!curves || curves->names < 0 || curves->segments < 1 || curves->segments > CDS_MAX_NODES || !curves->hazard ||
@@ -49,10 +39,7 @@ static int curves_are_usable(const cds_credit_curves *curves) {
 }
 
 int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows) {
-    if (!rows || !task_is_usable(task, rows->count) || !rows_have_groups(rows->group, rows->count, groups) ||
-        (rows->quoted_as != CDS_SPREAD && rows->quoted_as != CDS_POINTS) || !column_is_usable(rows->quote) ||
-        !column_is_usable(rows->coupon_bp) || !column_is_usable(rows->recovery) || !rows->status ||
-        (rows->fixed_recovery.values && !column_is_usable(rows->fixed_recovery)))
+    if (!rows || !trades_are_usable(task, groups, &rows->trades) || !is_kind_of_quote(rows->quoted_as))
         return CDS_BAD_ARGUMENT;
     return engine_for(task->simd)->quote(task, groups, rows);
 }
@@ -61,31 +48,48 @@ cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds
                             const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
                             int32_t quoted_as, double quote, double coupon_bp, double recovery,
                             double fixed_recovery) {
-    cds_one_quote one = {0};
+    cds_one_quote one = {.outcome = CDS_BAD_ARGUMENT};
     int32_t first = 0;
-    uint8_t status = CDS_ROW_BAD;
-    cds_task task = {simd, 0, 1, NULL};
     cds_groups groups = {1, &first, &maturity, &start, terms, 0, 1, &curve, &calendar, 1, &calendar, model};
-    cds_quotes rows = {1, NULL, quoted_as, {&quote, 0}, {&coupon_bp, 0}, {&recovery, 0}, {&fixed_recovery, 0},
-                       &one.converted, &one.hazard, &one.annuity, &status};
-    one.outcome = cds_quote(&task, &groups, &rows);
-    if (one.outcome == CDS_OK) one.outcome = cds_group_dates(&groups, &one.dates);
-    one.status = status;
+    cds_trades trade = {1, NULL, {&quote, 0}, {&coupon_bp, 0}, {&recovery, 0}, {&fixed_recovery, 0}};
+    cds_quotes rows = {trade, quoted_as, &one.converted, &one.hazard, &one.annuity};
+    if (engine_for(simd) && groups_are_usable(&groups) && is_kind_of_quote(quoted_as))
+        one.outcome = engine_for(simd)->quote_one(&groups, &rows, &one.dates);
     return one;
+}
+
+static int changes_are_usable(const cds_changes *changes) {
+    int32_t markets = changes->market_count;
+    if (markets < 1 || markets > CDS_MOST_MARKETS || !changes->markets || changes->count < 1 || !changes->changes ||
+        !column_is_usable(changes->points) || !column_is_usable(changes->size))
+        return 0;
+    for (int32_t i = 0; i < markets; i++)
+        if (!groups_are_usable(changes->markets[i]) || changes->markets[i]->count != changes->markets[0]->count) return 0;
+    for (const cds_change *it = changes->changes; it < changes->changes + changes->count; it++)
+        if (!it->result || it->to.market < 0 || it->to.market >= markets || it->from.market < 0 || it->from.market >= markets)
+            return 0;
+    return 1;
+}
+
+int cds_change_quotes(const cds_task *task, const cds_changes *changes) {
+    if (!changes || !changes_are_usable(changes) || !trades_are_usable(task, changes->markets[0], &changes->trades))
+        return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->change(task, changes);
 }
 
 int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
               const cds_valuations *rows) {
-    if (!rows || !task_is_usable(task, rows->count) || !rows_have_groups(rows->group, rows->count, groups) ||
-        !curves_are_usable(curves) || !rows->name || !indices_are_below(rows->name, rows->count, curves->names) ||
-        !rows->protection || !rows->annuity)
+    if (!rows || !task_is_usable(task, rows->count) || !rows_have_groups(task, rows->group, rows->count, groups) ||
+        !curves_are_usable(curves) || !rows->name || !rows->protection || !rows->annuity ||
+        !engine_for(task->simd)->indices_are_below(rows->name, rows->count, curves->names))
         return CDS_BAD_ARGUMENT;
     return engine_for(task->simd)->value(task, groups, curves, rows);
 }
 
 int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
                      const int32_t *day, double *result) {
-    if (!curves_are_usable(curves) || !name || !day || !result || !indices_are_below(name, count, curves->names))
+    if (!curves_are_usable(curves) || !name || !day || !result ||
+        !scalar_engine.indices_are_below(name, count, curves->names))
         return CDS_BAD_ARGUMENT;
     return log_survival(curves, trade_date, count, name, day, result);
 }

@@ -1,147 +1,190 @@
 /* Large groups, from polynomials that the group's rows share.
  *
- * On one timeline the risky annuity and the hazard rate depend only on the intensity, spread / (1 - R).
- * Its axis is cut into patches, two for each doubling of 1 + intensity * scale, so the bits of that number
- * name the patch. A patch is fitted from direct solves when a row first lands on it, and checked against
- * more of them. One that fails the check holds NaN, which sends its rows to the direct solve.
- * A patch depends on the timeline alone, never on the rows.
+ * On one timeline the risky annuity and the hazard rate depend only on the intensity, spread / (1 - R). So they
+ * are functions along an axis, whose position starts at 1 for a hazard rate of 0:
+ *
+ *   - from a spread, the position is 1 + intensity * scale;
+ *   - from an upfront at one coupon, both per unit of loss, it is scale / (1 - upfront).
+ *
+ * An axis is cut into patches, two for each doubling, so the bits of the position name the patch. A patch is
+ * fitted from direct solves when a row first lands on it, and checked against more of them. One that fails the
+ * check holds NaN, which sends its rows another way. A patch depends on its axis alone, never on the rows.
  */
 
-enum { TERMS = 16, CHECKS = 8, PATCHES = 16 };
+enum { TERMS = 16, CHECKS = 8, PATCHES = 16, MOST_COUPONS = 16 };
 #define FIT_TOLERANCE 1e-13
+#define OFF_AXIS 256.0 /* the position at which the last patch ends */
 
 typedef struct {
     double annuity[TERMS], hazard_ratio[TERMS]; /* the hazard rate over the intensity */
 } patch;
 
+enum { SLOTS = PATCHES + 1 }; /* of an axis in the fitter's table; the last is for OFF_AXIS */
+
 typedef struct {
-    double scale;              /* NaN for a group that is not fitted */
-    double duration;           /* for first guesses */
-    patch *patches[PATCHES];
-} group_fit;
+    double scale;
+    int32_t group, coupon; /* its place among the fitter's coupons, or -1 for the axis of spreads */
+} axis;
+
+/* A row needs a number and the first slot of its group, and one read gives both: a key is the number, cut to its
+ * leading 32 bits, with the slot in the others. */
+#define NUMBER_BITS 0xFFFFFFFF00000000u
+
+static inline double cut_short(double number) { return from_bits(bits_of(number) & NUMBER_BITS); }
+
+/* Adding a position's leading bits to a key gives the slot of its patch, so those of 1 are taken off beforehand. */
+static inline double key_of(double number, int64_t first_slot) {
+    uint32_t slot = (uint32_t)first_slot - (uint32_t)(bits_of(1) >> 51);
+    return from_bits(bits_of(cut_short(number)) | slot);
+}
+
+/* Coupons per unit of loss. */
+typedef struct {
+    int count;
+    double running[MOST_COUPONS];
+} coupon_list;
 
 typedef struct {
     const cds_groups *groups;
-    group_fit **of_group;
-    group_fit unfitted;
-    patch failed;
+    coupon_list coupons;
+    double *scale_keys, *duration_keys; /* of each group; the number is NaN for one that is not fitted */
+    axis *axes;                         /* a group's axis of spreads, then one of upfronts for each coupon */
+    int64_t axis_count;
+    const patch **table; /* axes by slots */
+    patch unfitted, failed; /* both all NaN */
+    arena memory;
     timeline line;
     int64_t line_group;
     int outcome;
-    double point[TERMS + CHECKS]; /* Chebyshev nodes in [-1, 1], then the checks between and beyond them */
-    double chebyshev[TERMS][TERMS]; /* polynomial j at node i */
+    chebyshev basis;
 } fitter;
 
-static void prepare_fitter(fitter *fits) {
-    static const double checks[CHECKS] = {-1, -0.9808, -0.7071, -0.1951, 0.3827, 0.8315, 0.9808, 1};
-    memcpy(fits->point + TERMS, checks, sizeof checks);
-    for (int i = 0; i < TERMS; i++) {
-        fits->point[i] = cos(3.14159265358979323846 * (i + 0.5) / TERMS);
-        for (int j = 0; j < TERMS; j++) fits->chebyshev[j][i] = cos(3.14159265358979323846 * (i + 0.5) * j / TERMS);
-        fits->failed.annuity[i] = fits->failed.hazard_ratio[i] = NAN;
-    }
-    fits->unfitted.scale = fits->unfitted.duration = NAN;
-    fits->line_group = -1;
-}
-
-/* The powers of the polynomial through values at the Chebyshev nodes. */
-static void interpolate(const fitter *fits, const double *values, double *powers) {
-    double before[TERMS] = {0}, current[TERMS] = {1};
-    /* Fitting the differences from one value keeps rounding in proportion to them. */
-    double offset = values[TERMS / 2];
-    memset(powers, 0, TERMS * sizeof(double));
-    for (int j = 0; j < TERMS; j++) {
-        double coefficient = 0, next[TERMS];
-        for (int i = 0; i < TERMS; i++) coefficient += (values[i] - offset) * fits->chebyshev[j][i];
-        coefficient *= (j ? 2.0 : 1.0) / TERMS;
-        for (int i = 0; i < TERMS; i++) {
-            powers[i] += coefficient * current[i];
-            next[i] = (i ? (j ? 2 : 1) * current[i - 1] : 0) - before[i];
-        }
-        memcpy(before, current, sizeof current);
-        memcpy(current, next, sizeof next);
-    }
-    powers[0] += offset;
-}
-
-static double polynomial_at(const double *powers, double t) {
-    double sum = 0;
-    for (int i = TERMS; i-- > 0;) sum = sum * t + powers[i];
-    return sum;
-}
-
-static patch *fit_patch(fitter *fits, int32_t group, int index) {
+static const timeline *timeline_of(fitter *fits, int32_t group) {
     if (fits->line_group != group) {
         int outcome = build_timeline(fits->groups, group, 1, NULL, &fits->line);
         if (outcome == CDS_NO_MEMORY) fits->outcome = outcome;
         fits->line_group = outcome == CDS_OK ? group : -1;
-        if (outcome != CDS_OK) return &fits->failed;
     }
-    double intensity[TERMS + CHECKS], annuity[TERMS + CHECKS], hazard[TERMS + CHECKS], ratio[TERMS];
-    for (int i = 0; i < TERMS + CHECKS; i++) {
-        double position = (1 << index / 2) * (1 + index % 2 * 0.5 + (fits->point[i] + 1) / 4);
-        intensity[i] = (position - 1) / fits->of_group[group]->scale;
-    }
-    for (int i = 0; i < TERMS + CHECKS; i += LANES) {
-        hazard_solution found = solve_flat(&fits->line, v_load(intensity + i), v_set(0));
-        if (m_bits(v_less(v_set(CDS_ROW_OK), found.status))) return &fits->failed;
-        v_store(annuity + i, found.annuity);
-        v_store(hazard + i, found.hazard);
-    }
-    for (int i = 0; i < TERMS; i++) ratio[i] = hazard[i] / intensity[i];
-    patch fitted;
-    interpolate(fits, annuity, fitted.annuity);
-    interpolate(fits, ratio, fitted.hazard_ratio);
-    for (int i = TERMS; i < TERMS + CHECKS; i++) {
-        double t = fits->point[i], x = intensity[i];
-        if (!(fabs(polynomial_at(fitted.annuity, t) - annuity[i]) * (1 + x) <= FIT_TOLERANCE &&
-              fabs(polynomial_at(fitted.hazard_ratio, t) * x - hazard[i]) <= 10 * FIT_TOLERANCE * hazard[i]))
-            return &fits->failed;
-    }
-    patch *kept = malloc(sizeof fitted);
-    if (kept) *kept = fitted;
-    else fits->outcome = CDS_NO_MEMORY;
-    return kept ? kept : &fits->failed;
+    return fits->line_group == group ? &fits->line : NULL;
 }
 
-/* Set up the groups that have enough rows. Returns how many, with fits->outcome set on failure. */
-static int64_t choose_fits(fitter *fits, const cds_task *task, const cds_quotes *rows, const int64_t *sizes) {
-    const cds_groups *groups = fits->groups;
-    int64_t chosen = 0;
-    for (int64_t group = 0; group < groups->count; group++) fits->of_group[group] = &fits->unfitted;
-    for (int64_t group = 0; group < groups->count && fits->outcome == CDS_OK; group++) {
-        if (sizes[group] < CDS_FIT_MIN_ROWS) continue;
-        int outcome = must_stop(task) ? CDS_STOPPED : build_timeline(groups, group, 1, NULL, &fits->line);
-        if (outcome != CDS_NO_CURVE) fits->outcome = outcome;
-        /* A forward start has two hazard rates for one upfront; only the direct solve picks the lower. */
-        if (outcome != CDS_OK || (fits->line.forward_start && rows->quoted_as == CDS_POINTS)) continue;
-        if (!fits->line.dates.periods) continue;
-        group_fit *fit = calloc(1, sizeof(group_fit));
-        if (!fit) {
-            fits->outcome = CDS_NO_MEMORY;
-            break;
-        }
-        legs riskless = legs_at_trade_date(&fits->line);
-        add_known_segment(&riskless, &fits->line, 0, v_set(0));
-        double annuity[LANES];
-        v_store(annuity, riskless.annuity);
-        fit->duration = annuity[0];
-        /* The annuity falls like exp(-intensity * years); a quarter's coupon shapes it even near maturity. */
-        fit->scale = fmax(fits->line.years, 0.5) / 6;
-        fits->of_group[group] = fit;
-        chosen++;
+typedef struct {
+    vec intensity, annuity, hazard;
+} solved_place;
+
+/* Solve directly at some places on a patch, with NaN where that fails. A patch that is `known` gives the guess. */
+static solved_place solve_on_patch(const fitter *fits, const axis *along, int index, vec place, const patch *known) {
+    double doubling = 1 << index / 2, middle = doubling * (index % 2 ? 1.75 : 1.25);
+    vec position = v_mul_add(place, v_set(doubling / 4), v_set(middle)), scale = v_set(along->scale);
+    int from_spread = along->coupon < 0;
+    vec running = from_spread ? v_div(v_sub(position, v_set(1)), scale) : v_set(fits->coupons.running[along->coupon]);
+    vec upfront = from_spread ? v_set(0) : v_sub(v_set(1), v_div(scale, position));
+    vec guess = flat_guess(&fits->line, running, upfront);
+    if (known) {
+        vec intensity = v_add(running, v_div(upfront, read_polynomial(known->annuity, TERMS, place).value));
+        guess = v_mul(intensity, read_polynomial(known->hazard_ratio, TERMS, place).value);
     }
-    return chosen;
+    hazard_solution found = solve_flat_from(&fits->line, running, upfront, guess);
+    mask solved = m_and(v_at_most(found.status, v_set(CDS_ROW_OK)), v_less(v_set(0), found.annuity));
+    vec intensity = from_spread ? running : v_div(found.protection, found.annuity);
+    return (solved_place){intensity, v_select(solved, found.annuity, v_set(NAN)), found.hazard};
+}
+
+static int passes_checks(const fitter *fits, const axis *along, int index, const patch *fitted) {
+    static const double between_and_beyond_nodes[CHECKS] = {-1, -0.9808, -0.7071, -0.1951, 0.3827, 0.8315, 0.9808, 1};
+    for (int i = 0; i < CHECKS; i += LANES) {
+        vec place = v_load(between_and_beyond_nodes + i);
+        solved_place exact = solve_on_patch(fits, along, index, place, fitted);
+        vec annuity = read_polynomial(fitted->annuity, TERMS, place).value;
+        vec hazard = v_mul(read_polynomial(fitted->hazard_ratio, TERMS, place).value, exact.intensity);
+        vec upfront_error = v_mul(v_abs(v_sub(annuity, exact.annuity)), v_add(v_set(1), exact.intensity));
+        mask close = m_and(v_at_most(upfront_error, v_set(FIT_TOLERANCE)),
+                           v_at_most(v_abs(v_sub(hazard, exact.hazard)), v_mul(v_set(10 * FIT_TOLERANCE), exact.hazard)));
+        if (!all_lanes(close)) return 0;
+    }
+    return 1;
+}
+
+static const patch *fit_patch(fitter *fits, const axis *along, int index) {
+    if (!timeline_of(fits, along->group)) return &fits->failed;
+    double annuity[TERMS], hazard_ratio[TERMS];
+    for (int i = 0; i < TERMS; i += LANES) {
+        solved_place node = solve_on_patch(fits, along, index, v_load(fits->basis.node + i), NULL);
+        v_store(annuity + i, node.annuity);
+        v_store(hazard_ratio + i, v_div(node.hazard, node.intensity));
+    }
+    patch *fitted = take_from(&fits->memory, sizeof(patch));
+    if (!fitted) {
+        fits->outcome = CDS_NO_MEMORY;
+        return &fits->failed;
+    }
+    interpolate(&fits->basis, TERMS, annuity, TERMS, fitted->annuity);
+    interpolate(&fits->basis, TERMS, hazard_ratio, TERMS, fitted->hazard_ratio);
+    return passes_checks(fits, along, index, fitted) ? fitted : &fits->failed;
+}
+
+/* 1 less the upfront at a hazard rate of 0, where the annuity is the duration. */
+static inline vec upfront_scale(vec running, vec duration) { return v_mul_add(running, duration, v_set(1)); }
+
+static void add_axis(fitter *fits, axis added, const patch *patches) {
+    const patch **slots = fits->table + fits->axis_count * SLOTS;
+    for (int i = 0; i < PATCHES; i++) slots[i] = patches;
+    slots[PATCHES] = &fits->failed;
+    fits->axes[fits->axis_count++] = added;
+}
+
+static void add_group(fitter *fits, int32_t group, int32_t quoted_as) {
+    const timeline *line = timeline_of(fits, group);
+    /* A forward start has two hazard rates for one upfront; only the direct solve picks the lower. */
+    if (!line || !line->dates.periods || (line->forward_start && quoted_as == CDS_POINTS)) return;
+    int64_t first_slot = fits->axis_count * SLOTS;
+    /* The annuity falls like exp(-intensity * years); a quarter's coupon shapes it even near maturity. */
+    axis of_spreads = {cut_short(fmax(line->years, 0.5) / 6), group, -1};
+    add_axis(fits, of_spreads, &fits->unfitted);
+    fits->scale_keys[group] = key_of(of_spreads.scale, first_slot);
+    /* Nearly every book has rows at the start of the axis, and the timeline is at hand. */
+    if (!fits->coupons.count) fits->table[first_slot] = fit_patch(fits, &of_spreads, 0);
+    if (quoted_as == CDS_SPREAD) return;
+
+    legs riskless = legs_at_trade_date(line);
+    add_known_segment(&riskless, line, 0, v_set(0));
+    double duration = cut_short(first_lane(riskless.annuity));
+    fits->duration_keys[group] = key_of(duration, first_slot);
+    for (int i = 0; i < fits->coupons.count; i++) {
+        vec scale = upfront_scale(v_set(fits->coupons.running[i]), v_set(duration));
+        add_axis(fits, (axis){first_lane(scale), group, i}, &fits->unfitted);
+    }
+}
+
+/* Give axes to the groups that have enough rows. Whatever fits->outcome then says, free_fits must follow. */
+static void start_fits(fitter *fits, const cds_task *task, const cds_groups *groups, const group_sizes *sizes,
+                       int32_t quoted_as, const coupon_list *coupons) {
+    *fits = (fitter){.groups = groups, .coupons = *coupons, .line_group = -1};
+    size_t axes = (size_t)(sizes->large + 1) * (size_t)(coupons->count + 1);
+    fits->scale_keys = malloc(2 * (size_t)groups->count * sizeof(double));
+    fits->axes = malloc(axes * sizeof(axis));
+    fits->table = malloc(axes * SLOTS * sizeof(patch *));
+    if (!fits->scale_keys || !fits->axes || !fits->table) {
+        fits->outcome = CDS_NO_MEMORY;
+        return;
+    }
+    fits->duration_keys = fits->scale_keys + groups->count;
+    prepare_chebyshev(&fits->basis, TERMS);
+    for (int i = 0; i < TERMS; i++) fits->failed.annuity[i] = fits->failed.hazard_ratio[i] = NAN;
+    fits->unfitted = fits->failed;
+    /* The first axes are for all the groups that are not fitted. */
+    for (int i = 0; i <= coupons->count; i++) add_axis(fits, (axis){0}, &fits->failed);
+    for (int32_t group = 0; group < groups->count && fits->outcome == CDS_OK; group++) {
+        fits->scale_keys[group] = fits->duration_keys[group] = key_of(NAN, 0);
+        if (sizes->of_group[group] >= CDS_FIT_MIN_ROWS) add_group(fits, group, quoted_as);
+        if (must_stop(task)) fits->outcome = CDS_STOPPED;
+    }
 }
 
 static void free_fits(fitter *fits) {
-    for (int64_t group = 0; group < fits->groups->count; group++) {
-        group_fit *fit = fits->of_group[group];
-        if (fit == &fits->unfitted) continue;
-        for (int i = 0; i < PATCHES; i++)
-            if (fit->patches[i] != &fits->failed) free(fit->patches[i]);
-        free(fit);
-    }
-    free(fits->of_group);
+    free_arena(&fits->memory);
+    free(fits->scale_keys);
+    free(fits->axes);
+    free(fits->table);
     free_timeline(&fits->line);
 }

@@ -1,131 +1,153 @@
-/* Reading the fits of fit.h for a block of rows, each on its own group's patch. */
+/* Reading the fits of fit.h for a block of rows, each on its own patch.
+ *
+ * Each step is a short loop over the block, so that the CPU overlaps many rows. Arrays are filled to a whole
+ * number of vectors, with NaN and group 0 in the spare lanes.
+ */
 
 enum { BLOCK = 128 }; /* small enough for a block's polynomials to stay in the nearest cache */
 
-/* The arrays are filled to a whole number of vectors, with a NaN intensity in the spare lanes. */
+static inline int whole_vectors(int count) { return (count + LANES - 1) / LANES * LANES; }
+
+ALWAYS_INLINE vec of_groups(const double *of_group, const int32_t *group) {
+    const double *from[LANES];
+    for (int lane = 0; lane < LANES; lane++) from[lane] = of_group + group[lane];
+    return v_gather(from, 0);
+}
+
+/* Each row's key, from the keys of the groups. */
+static inline void find_keys(const double *of_group, const int32_t *group, int count, double *keys) {
+    for (int i = 0; i < count; i += LANES) v_store(keys + i, of_groups(of_group, group + i));
+}
+
+static inline vec number_in(vec key) { return v_keep_bits(key, NUMBER_BITS); }
+
+typedef struct {
+    ALIGNED double place[BLOCK]; /* on the patch, from -1 to 1 */
+    double fourth[BLOCK];        /* its fourth power */
+    double slot[BLOCK];          /* in its last 32 bits, as in a key */
+} row_patches;
+
+/* How fast the place moves with the position: 4 over the power of two below it, which is twice a patch's width. */
+static inline vec patch_stretch(vec position) {
+    return v_mul(v_set(2), v_keep_bits(v_flip_bits(position), 0x7FF0000000000000u));
+}
+
+static inline vec on_axis(vec position) { return v_min(position, v_set(OFF_AXIS)); /* which NaN becomes too */ }
+
+/* Note where rows i onwards lie. No position may be below 1. */
+ALWAYS_INLINE void set_positions(row_patches *patches, int i, vec key, vec position) {
+    position = on_axis(position);
+    vec into_patch = v_sub(position, v_keep_bits(position, 0xFFF8000000000000u));
+    vec place = v_mul_add(into_patch, patch_stretch(position), v_set(-1)), square = v_mul(place, place);
+    v_store(patches->place + i, place);
+    v_store(patches->fourth + i, v_mul(square, square));
+    v_store(patches->slot + i, v_add_bits(key, v_leading_bits(position)));
+}
+
+/* No intensity may be negative. */
+static inline vec spread_position(vec scale_key, vec intensity) { return v_mul_add(intensity, number_in(scale_key), v_set(1)); }
+
+static inline uint32_t slot_of(const row_patches *patches, int row) { return (uint32_t)bits_of(patches->slot[row]); }
+
+/* Fit the patches that rows have landed on for the first time. Returns whether there were any. */
+static int fit_new_patches(fitter *fits, const row_patches *patches, int count) {
+    int any = 0;
+    for (int row = 0; row < count; row++) {
+        uint32_t slot = slot_of(patches, row);
+        if (RARELY(fits->table[slot] == &fits->unfitted)) {
+            fits->table[slot] = fit_patch(fits, &fits->axes[slot / SLOTS], (int)(slot % SLOTS));
+            any = 1;
+        }
+    }
+    return any;
+}
+
+enum { ANNUITY = 0, HAZARD_RATIO = TERMS }; /* where each polynomial starts in a patch */
+
+ALWAYS_INLINE void find_powers(const patch *const *table, const row_patches *patches, int i, const double **powers) {
+    for (int lane = 0; lane < LANES; lane++) powers[lane] = (const double *)table[slot_of(patches, i + lane)];
+}
+
+/* Returns whether all the values are numbers. */
+ALWAYS_INLINE int read_patches(const fitter *fits, const row_patches *patches, int count, int polynomial, double *values) {
+    const patch *const *table = fits->table;
+    vec total = v_set(0);
+    for (int i = 0; i < count; i += LANES) {
+        const double *powers[LANES];
+        vec t = v_load(patches->place + i), cubic[4];
+        find_powers(table, patches, i, powers);
+        v_fold_quads(powers, polynomial, TERMS / 4, patches->fourth + i, cubic);
+        vec value = v_mul_add(v_mul_add(cubic[3], t, cubic[2]), v_mul(t, t), v_mul_add(cubic[1], t, cubic[0]));
+        v_store(values + i, value);
+        total = v_add(total, value);
+    }
+    return all_lanes(v_is_number(total));
+}
+
+/* A patch that is not fitted yet holds NaN, so the usual block needs no search for them. */
+static int read_annuities(fitter *fits, const row_patches *patches, int count, double *annuity) {
+    int is_complete;
+    do is_complete = read_patches(fits, patches, count, ANNUITY, annuity);
+    while (!is_complete && fit_new_patches(fits, patches, count));
+    return is_complete;
+}
+
+/* A block of a column. It points at the column itself where it can, and else at its own copy. */
+typedef struct {
+    ALIGNED double own[BLOCK];
+    const double *values; /* null before the first block */
+} column_block;
+
+static inline const double *load_column(cds_column column, int64_t first, int count, column_block *block) {
+    if (column.stride && count == BLOCK) return block->values = column.values + first;
+    if (!column.stride && block->values && count == BLOCK) return block->values;
+    for (int i = 0; i < BLOCK; i++) block->own[i] = i < count ? column_at(column, first + i) : NAN;
+    return block->values = block->own;
+}
+
+/* Zero-initialise it. Only the last block that is loaded may be short. */
+typedef struct {
+    column_block quote, coupon_bp, recovery, fixed_recovery;
+    int32_t own_group[BLOCK];
+} trade_buffers;
+
 typedef struct {
     int count;
     const int32_t *group;
-    double intensity[BLOCK], scale[BLOCK];
-    double position[BLOCK]; /* 1 + intensity * scale */
-    const double *powers[BLOCK];
-} fit_block;
+    const double *quote, *coupon_bp, *recovery, *fixed_recovery; /* the last may be null */
+} trade_block;
 
-static inline int whole_vectors(int count) { return (count + LANES - 1) / LANES * LANES; }
-
-ALWAYS_INLINE void locate(fitter *fits, fit_block *block) {
-    const int32_t *group = block->group;
-    group_fit *const *of_group = fits->of_group;
-    for (int i = 0, end = whole_vectors(block->count); i < end; i++) {
-        group_fit *fit = of_group[group[i]];
-        double position = block->position[i] = 1 + block->intensity[i] * fit->scale;
-        uint64_t bits;
-        memcpy(&bits, &position, 8);
-        uint64_t index = (bits >> 51) - 2 * 1023; /* out of range for NaN and for a negative intensity */
-        const patch *found = index < PATCHES ? fit->patches[index] : &fits->failed;
-        if (!found) found = fit->patches[index] = fit_patch(fits, group[i], (int)index);
-        block->powers[i] = found->annuity;
-        block->scale[i] = fit->scale;
-    }
+static inline trade_block load_block(const cds_trades *trades, int64_t first, int64_t last, trade_buffers *buffers) {
+    int count = last - first < BLOCK ? (int)(last - first) : BLOCK;
+    trade_block block = {.count = count, .group = buffers->own_group};
+    if (trades->group && count == BLOCK) block.group = trades->group + first;
+    else if (trades->group) memcpy(buffers->own_group, trades->group + first, (size_t)count * sizeof(int32_t));
+    block.quote = load_column(trades->quote, first, count, &buffers->quote);
+    block.coupon_bp = load_column(trades->coupon_bp, first, count, &buffers->coupon_bp);
+    block.recovery = load_column(trades->recovery, first, count, &buffers->recovery);
+    if (trades->fixed_recovery.values)
+        block.fixed_recovery = load_column(trades->fixed_recovery, first, count, &buffers->fixed_recovery);
+    return block;
 }
 
-/* Where rows i onwards lie on their patches, from -1 to 1, and how fast that moves with the position. */
-static inline vec place_on_patch(const fit_block *block, int i, vec *stretch) {
-    vec position = v_load(block->position + i);
-    /* 4 over the power of two below the position, by its exponent; a patch is half that power wide. */
-    *stretch = v_mul(v_set(2), v_keep_bits(v_flip_bits(position), 0x7FF0000000000000u));
-    return v_mul_add(v_sub(position, v_keep_bits(position, 0xFFF8000000000000u)), *stretch, v_set(-1));
+ALWAYS_INLINE trade_lanes lanes_of_block(trade_block block, int i) {
+    vec fixed_recovery = block.fixed_recovery ? v_load(block.fixed_recovery + i) : v_set(NAN);
+    return (trade_lanes){v_load(block.quote + i), v_load(block.coupon_bp + i), v_load(block.recovery + i),
+                         fixed_recovery, block.fixed_recovery != NULL};
 }
 
-/* A polynomial of the patches for every row; offset is 0 for the annuity and TERMS for the hazard ratio. */
-ALWAYS_INLINE void read_fits(const fit_block *block, int offset, double *values) {
-    double place[BLOCK], fourth[BLOCK];
-    for (int i = 0; i < block->count; i += LANES) {
-        vec stretch, t = place_on_patch(block, i, &stretch), square = v_mul(t, t);
-        v_store(place + i, t);
-        v_store(fourth + i, v_mul(square, square));
-    }
-    for (int i = 0; i < block->count; i += LANES) {
-        vec t = v_load(place + i), cubic[4];
-        v_fold_quads(block->powers + i, offset, TERMS / 4, fourth + i, cubic);
-        v_store(values + i, v_mul_add(v_mul_add(v_mul_add(cubic[3], t, cubic[2]), t, cubic[1]), t, cubic[0]));
-    }
+static inline void store_block(double *column, int64_t first, int count, const double *values) {
+    if (column) memcpy(column + first, values, (size_t)count * sizeof(double));
 }
 
-typedef struct {
-    vec powers[TERMS], place, speed; /* speed: of the place, in the intensity */
-} patch_lanes;
-
-/* One of Newton's steps towards (intensity - running) * annuity = upfront, on the first `terms` powers.
- * The result is positive for the rows that have not arrived, or have run off their patch. */
-ALWAYS_INLINE vec step_on_patch(patch_lanes *at, int terms, double *intensity, vec running, vec upfront) {
-    vec t = at->place, slope = at->powers[terms - 1], annuity = v_mul_add(slope, t, at->powers[terms - 2]);
-    for (int j = terms - 3; j >= 0; j--) {
-        slope = v_mul_add(slope, t, annuity);
-        annuity = v_mul_add(annuity, t, at->powers[j]);
+/* Add the rows whose result is no finite number to the list. */
+static int note_missed(const double *results, int64_t first, int count, row_list *missed) {
+    if (make_room(missed, count) != CDS_OK) return CDS_NO_MEMORY;
+    int64_t listed = missed->count;
+    for (int i = 0; i < count; i++) {
+        missed->row[listed] = (int32_t)(first + i);
+        listed += !isfinite(results[i]);
     }
-    /* The step is on x - c - u / A, which is nearly a straight line. */
-    vec x = v_load(intensity), gap = v_sub(v_mul(v_sub(x, running), annuity), upfront);
-    vec rise = v_mul_add(v_mul(upfront, at->speed), slope, v_mul(annuity, annuity));
-    vec step = v_select(v_less(v_set(0), rise), v_div(v_mul(gap, annuity), rise), v_set(NAN));
-    /* A polynomial means nothing beyond its patch, so a row that has left waits for the next one. */
-    mask on_patch = v_at_most(v_abs(t), v_set(1));
-    step = v_select(on_patch, step, v_set(0));
-    vec moved = v_mul(step, at->speed);
-    at->place = v_sub(t, moved);
-    v_store(intensity, v_sub(x, step));
-    return v_select(on_patch, v_sub(v_abs(moved), v_set(2e-7)), v_abs(t));
-}
-
-/* Three steps for every row. The first two are far from the answer, so fewer terms do for them. */
-static void step_on_patches(fitter *fits, fit_block *block, const double *running, const double *upfront,
-                            double *left) {
-    patch_lanes lanes[BLOCK / LANES];
-    locate(fits, block);
-    for (int i = 0; i < block->count; i += LANES) {
-        patch_lanes *at = &lanes[i / LANES];
-        for (int j = 0; j < TERMS; j += 4) v_fold_quads(block->powers + i, j, 1, block->position, at->powers + j);
-        at->place = place_on_patch(block, i, &at->speed);
-        at->speed = v_mul(at->speed, v_load(block->scale + i));
-    }
-    double *x = block->intensity;
-    for (int i = 0; i < block->count; i += LANES)
-        step_on_patch(&lanes[i / LANES], 8, x + i, v_load(running + i), v_load(upfront + i));
-    for (int i = 0; i < block->count; i += LANES)
-        step_on_patch(&lanes[i / LANES], 12, x + i, v_load(running + i), v_load(upfront + i));
-    for (int i = 0; i < block->count; i += LANES)
-        v_store(left + i, step_on_patch(&lanes[i / LANES], TERMS, x + i, v_load(running + i), v_load(upfront + i)));
-}
-
-/* Improve guesses of the intensity into solutions, or NaN. The few rows that need more than one patch or
- * more steps are packed together and go round again. */
-static void invert_fits(fitter *fits, fit_block *block, const double *running, const double *upfront) {
-    fit_block moving;
-    int32_t group[BLOCK] = {0};
-    int row[BLOCK], count = 0;
-    double c[BLOCK], u[BLOCK], left[BLOCK];
-    step_on_patches(fits, block, running, upfront, left);
-    for (int i = 0; i < block->count; i++) {
-        row[count] = i;
-        count += left[i] > 0;
-    }
-    for (int attempt = 0; attempt < 6 && count; attempt++) {
-        moving.count = count;
-        moving.group = group;
-        for (int i = 0; i < count; i++) {
-            group[i] = block->group[row[i]];
-            moving.intensity[i] = block->intensity[row[i]] > 0 ? block->intensity[row[i]] : 0;
-            c[i] = running[row[i]];
-            u[i] = upfront[row[i]];
-        }
-        for (int i = count; i % LANES; i++) moving.intensity[i] = c[i] = u[i] = NAN;
-        step_on_patches(fits, &moving, c, u, left);
-        count = 0;
-        for (int i = 0; i < moving.count; i++) {
-            block->intensity[row[i]] = moving.intensity[i];
-            row[count] = row[i];
-            count += left[i] > 0;
-        }
-    }
-    for (int i = 0; i < count; i++) block->intensity[row[i]] = NAN;
+    missed->count = listed;
+    return CDS_OK;
 }

@@ -1,16 +1,16 @@
 /* The kernel's public interface. cffi reads this file too, so it holds plain declarations only.
  *
  * Dates are day numbers from 1970-01-01. Nothing here keeps state, so any thread may call anything.
- * A function returns CDS_OK or why the whole call failed; a row that fails gets NaN and a row status.
+ * A function returns CDS_OK or why the whole call failed; a row that fails gets NaN.
  */
 #ifndef ISDA_CDS_H
 #define ISDA_CDS_H
 
 #include <stdint.h>
 
-enum { CDS_OK, CDS_BAD_ARGUMENT, CDS_NO_MEMORY, CDS_STOPPED, CDS_NO_CURVE };
+enum { CDS_OK, CDS_BAD_ARGUMENT, CDS_NO_MEMORY, CDS_STOPPED, CDS_NO_CURVE, CDS_SOME_ROWS_FAILED };
 enum { CDS_ROW_OK, CDS_ROW_BAD, CDS_ROW_TOO_LOW, CDS_ROW_TOO_HIGH, CDS_ROW_GAP };
-enum { CDS_SCALAR, CDS_AVX2, CDS_AVX512 };
+enum { CDS_SCALAR, CDS_AVX2, CDS_AVX512, CDS_NEON };
 enum { CDS_ACT_360, CDS_ACT_365F, CDS_ACT_ACT, CDS_30_360 };
 enum { CDS_EXACT, CDS_DAILY, CDS_GRID, CDS_TRAPEZOID };
 enum { CDS_ACCRUAL_HALF_DAY, CDS_ACCRUAL_EXACT, CDS_ACCRUAL_MIDPOINT, CDS_ACCRUAL_NONE, CDS_ACCRUAL_MARKIT_FIX };
@@ -42,6 +42,7 @@ enum {
     CDS_MAX_CELLS = 100000,  /* of its loss below a cap */
     CDS_MAX_THRESHOLD = 9,   /* in standard deviations; a default further out is never or always */
     CDS_MAX_CORRELATION_PERCENT = 99,
+    CDS_MOST_MARKETS = 3,
     CDS_FIT_MIN_ROWS = 128   /* smaller groups are solved row by row */
 };
 
@@ -109,13 +110,38 @@ typedef struct {
 typedef struct {
     int64_t count;
     const int32_t *group; /* null when there is one group */
-    int32_t quoted_as;    /* CDS_SPREAD, in basis points, or CDS_POINTS */
     cds_column quote, coupon_bp, recovery;
     cds_column fixed_recovery; /* sets the payment on default in place of the recovery, unless null or NaN */
-    double *converted;    /* the other kind of quote; this and the next two may be null */
+} cds_trades;
+
+typedef struct {
+    cds_trades trades;
+    int32_t quoted_as; /* CDS_SPREAD, in basis points, or CDS_POINTS */
+    double *converted; /* the other kind of quote; this and the next two may be null */
     double *hazard, *annuity;
-    uint8_t *status;
 } cds_quotes;
+
+/* Spreads are multiplied first and shifted after. */
+typedef struct {
+    int32_t market; /* its place among the markets of cds_changes */
+    double spread_factor, spread_shift_bp, recovery_shift;
+} cds_move;
+
+/* The points upfront after one move less those after another, times the row's size and the weight. */
+typedef struct {
+    cds_move to, from;
+    double weight;
+    const double *discount; /* a further factor for each group; may be null */
+    double *result;
+} cds_change;
+
+typedef struct {
+    cds_trades trades;       /* quoted by their spreads */
+    cds_column points, size; /* the points stand for a `from` that moves nothing */
+    int32_t market_count, count;
+    const cds_groups *const *markets; /* the same groups on different rates; the first is unmoved */
+    const cds_change *changes;
+} cds_changes;
 
 /* Piecewise-flat hazard rates, names by segments. The last segment has no end. */
 typedef struct {
@@ -155,7 +181,7 @@ typedef struct {
 } cds_period;
 
 typedef struct {
-    int32_t outcome, status;
+    int32_t outcome;
     double converted, hazard, annuity;
     cds_dates dates;
 } cds_one_quote;
@@ -207,6 +233,8 @@ typedef struct {
     double *protection, *annuity; /* added to */
 } cds_level_weights;
 
+/* Whether this build and CPU have an instruction set. Asking the CPU is slow, so the other functions do not:
+ * give them only one that has passed. */
 int cds_supports(int32_t simd);
 
 /* Number the distinct values among count rows of width bytes, in order of appearance. first_row needs
@@ -231,7 +259,8 @@ int cds_group_dates(const cds_groups *groups, cds_dates *dates);
 /* The periods still to be paid, group after group. Capacity is at least the sum of cds_dates.periods. */
 int cds_group_periods(const cds_groups *groups, int64_t capacity, cds_period *periods);
 
-/* Find each row's flat hazard rate, and from it the other kind of quote. */
+/* Find each row's flat hazard rate, and from it the other kind of quote. If all that is wrong is that some rows
+ * have none, it returns CDS_SOME_ROWS_FAILED. */
 int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows);
 
 /* The same for one trade, without the arrays. The calendar is both the usual one and own calendar 0. */
@@ -239,6 +268,9 @@ cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds
                             const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
                             int32_t quoted_as, double quote, double coupon_bp, double recovery,
                             double fixed_recovery);
+
+/* Several risks in one pass over the rows. */
+int cds_change_quotes(const cds_task *task, const cds_changes *changes);
 
 /* The protection leg for a loss of 1 and the clean risky annuity, both at cash settlement. */
 int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,

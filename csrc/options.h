@@ -20,7 +20,6 @@ typedef struct {
     vec value, slope; /* the slope is in the logarithm of the spread, or of the deviation */
 } sloped;
 
-static inline mask v_is_number(vec a) { return v_at_most(a, a); }
 
 static inline vec v_log_each(vec a) {
     double lanes[LANES];

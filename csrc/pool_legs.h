@@ -5,12 +5,6 @@
  */
 #include "schedule.h"
 
-static inline double first_lane(vec a) {
-    double lanes[LANES];
-    v_store(lanes, a);
-    return lanes[0];
-}
-
 static void weigh_periods(const timeline *line, const int32_t *day, double *protection, double *annuity) {
     const vec zero = v_set(0);
     legs sum = legs_at_trade_date(line);

@@ -37,13 +37,13 @@ typedef struct {
     const cds_calendar *calendar;
 } cycle;
 
-static int32_t unmoved_date(const cycle *dates, int32_t number) {
+static inline int32_t unmoved_date(const cycle *dates, int32_t number) {
     return months_after(dates->origin, number * dates->period_months);
 }
 
-static int32_t moved(const cycle *dates, int32_t day) {
-    if (dates->business_day == CDS_UNMOVED) return day;
-    return (dates->business_day == CDS_FOLLOWING ? following : modified_following)(dates->calendar, day);
+static inline int32_t moved(const cycle *dates, int32_t day) {
+    if (dates->business_day == CDS_FOLLOWING) return following(dates->calendar, day);
+    return dates->business_day == CDS_UNMOVED ? day : modified_following(dates->calendar, day);
 }
 
 /* The number of the latest unmoved date on or before a day. */

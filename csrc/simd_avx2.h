@@ -18,11 +18,16 @@ static inline vec v_max(vec a, vec b) { return _mm256_max_pd(a, b); }
 
 static inline mask v_less(vec a, vec b) { return _mm256_cmp_pd(a, b, _CMP_LT_OQ); }
 static inline mask v_at_most(vec a, vec b) { return _mm256_cmp_pd(a, b, _CMP_LE_OQ); }
+static inline mask v_differs(vec a, vec b) { return _mm256_cmp_pd(a, b, _CMP_NEQ_UQ); }
 static inline vec v_select(mask m, vec yes, vec no) { return _mm256_blendv_pd(no, yes, m); }
 static inline mask m_and(mask a, mask b) { return _mm256_and_pd(a, b); }
 static inline mask m_or(mask a, mask b) { return _mm256_or_pd(a, b); }
 static inline mask m_not(mask a) { return _mm256_xor_pd(a, _mm256_castsi256_pd(_mm256_set1_epi64x(-1))); }
 static inline unsigned m_bits(mask m) { return (unsigned)_mm256_movemask_pd(m); }
+
+static inline vec v_gather(const double *const *rows, int64_t at) {
+    return _mm256_setr_pd(rows[0][at], rows[1][at], rows[2][at], rows[3][at]);
+}
 
 static inline vec v_keep_bits(vec a, uint64_t keep) {
     return _mm256_and_pd(a, _mm256_castsi256_pd(_mm256_set1_epi64x((long long)keep)));
@@ -30,6 +35,14 @@ static inline vec v_keep_bits(vec a, uint64_t keep) {
 
 static inline vec v_to_exponent(vec a) {
     return _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(a), 52));
+}
+
+static inline vec v_leading_bits(vec a) {
+    return _mm256_castsi256_pd(_mm256_srli_epi64(_mm256_castpd_si256(a), 51));
+}
+
+static inline vec v_add_bits(vec a, vec b) {
+    return _mm256_castsi256_pd(_mm256_add_epi64(_mm256_castpd_si256(a), _mm256_castpd_si256(b)));
 }
 
 static inline vec v_flip_bits(vec a) { return m_not(a); }

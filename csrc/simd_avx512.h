@@ -18,11 +18,17 @@ static inline vec v_max(vec a, vec b) { return _mm512_max_pd(a, b); }
 
 static inline mask v_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 static inline mask v_at_most(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ); }
+static inline mask v_differs(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_NEQ_UQ); }
 static inline vec v_select(mask m, vec yes, vec no) { return _mm512_mask_blend_pd(m, no, yes); }
 static inline mask m_and(mask a, mask b) { return (mask)(a & b); }
 static inline mask m_or(mask a, mask b) { return (mask)(a | b); }
 static inline mask m_not(mask a) { return (mask)~a; }
 static inline unsigned m_bits(mask m) { return m; }
+
+static inline vec v_gather(const double *const *rows, int64_t at) {
+    return _mm512_setr_pd(rows[0][at], rows[1][at], rows[2][at], rows[3][at], rows[4][at], rows[5][at], rows[6][at],
+                          rows[7][at]);
+}
 
 static inline vec v_keep_bits(vec a, uint64_t keep) {
     return _mm512_castsi512_pd(_mm512_and_si512(_mm512_castpd_si512(a), _mm512_set1_epi64((long long)keep)));
@@ -30,6 +36,14 @@ static inline vec v_keep_bits(vec a, uint64_t keep) {
 
 static inline vec v_to_exponent(vec a) {
     return _mm512_castsi512_pd(_mm512_slli_epi64(_mm512_castpd_si512(a), 52));
+}
+
+static inline vec v_leading_bits(vec a) {
+    return _mm512_castsi512_pd(_mm512_srli_epi64(_mm512_castpd_si512(a), 51));
+}
+
+static inline vec v_add_bits(vec a, vec b) {
+    return _mm512_castsi512_pd(_mm512_add_epi64(_mm512_castpd_si512(a), _mm512_castpd_si512(b)));
 }
 
 static inline vec v_flip_bits(vec a) { return _mm512_xor_pd(a, _mm512_castsi512_pd(_mm512_set1_epi64(-1))); }

@@ -93,10 +93,14 @@ static hazard_solution solve_hazard(const hazard_problem *problem, vec guess) {
     return found;
 }
 
+static inline vec flat_guess(const timeline *line, vec running, vec upfront) {
+    /* A forward start's upfront rises and then falls with the hazard rate; approach it from below. */
+    return first_guess(running, line->forward_start ? v_set(0) : upfront, v_set(line->years));
+}
+
 /* The one flat hazard rate of a quote. */
-static inline hazard_solution solve_flat(const timeline *line, vec running, vec upfront) {
+static inline hazard_solution solve_flat_from(const timeline *line, vec running, vec upfront, vec guess) {
     vec years = v_set(line->years);
     hazard_problem problem = {line, legs_at_trade_date(line), 0, NULL, NULL, running, upfront, v_set(0), years};
-    /* A forward start's upfront rises and then falls with the hazard rate; approach it from below. */
-    return solve_hazard(&problem, first_guess(running, line->forward_start ? v_set(0) : upfront, years));
+    return solve_hazard(&problem, guess);
 }

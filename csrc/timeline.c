@@ -1,23 +1,9 @@
 #include "timeline.h"
 
 #include <math.h>
+#include <stddef.h>
 #include <stdlib.h>
-
-#include "dates.h"
-#include "rate_curve.h"
-#include "schedule.h"
-
-/* How far the cutting has come, on the rate curve, the credit curve and the protection grid. */
-typedef struct {
-    timeline *line;
-    int32_t count, day;
-    rate_cursor rates;
-    const int32_t *segment_end;
-    int32_t segment, last_segment, segment_from;
-    civil_date grid_origin;
-    int32_t grid_steps, step_to;
-    double step_log_discount; /* at which the current step's defaults are paid */
-} cutter;
+#include <string.h>
 
 static int32_t earlier(int32_t a, int32_t b) { return a < b ? a : b; }
 
@@ -79,22 +65,38 @@ static double fraction_per_day(int32_t day_count, int32_t start, int32_t end) {
 
 static int reserve(timeline *line, int32_t pieces, int32_t segments) {
     if (pieces > line->capacity) {
-        free(line->pieces);
-        line->pieces = malloc((size_t)pieces * sizeof(piece));
-        line->capacity = line->pieces ? pieces : 0;
+        piece *larger = realloc(line->pieces, (size_t)pieces * sizeof(piece));
+        if (!larger) return 0;
+        line->pieces = larger;
+        line->capacity = pieces;
     }
     if (segments > line->segment_capacity) {
         free(line->first_piece);
         line->first_piece = malloc(((size_t)segments + 1) * sizeof(int32_t));
         line->segment_capacity = line->first_piece ? segments : 0;
     }
-    return line->pieces && line->first_piece;
+    return line->first_piece != NULL;
 }
 
-int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, const int32_t *segment_end,
-                   timeline *line) {
+static int begins_alike(const bookmark *mark, const schedule *periods) {
+    const schedule *before = &mark->periods;
+    return mark->period && mark->period < periods->count && before->curve == periods->curve &&
+           before->cover_from == periods->cover_from && !memcmp(before->terms, periods->terms, sizeof(cds_terms)) &&
+           !memcmp(before->boundary, periods->boundary, ((size_t)mark->period + 1) * sizeof(int32_t));
+}
+
+static void place_bookmark(bookmark *mark, const schedule *periods, const cutter *at) {
+    mark->at = *at;
+    mark->period = periods->count - 1;
+    memcpy(&mark->periods, periods, offsetof(schedule, boundary) + (size_t)periods->count * sizeof(int32_t));
+}
+
+static int build(const cds_groups *groups, int64_t group, int32_t segments, const int32_t *segment_end,
+                 bookmark *mark, timeline *line) {
     schedule periods;
-    if (!build_schedule(groups, group, &periods)) return CDS_NO_CURVE;
+    int is_scheduled = build_schedule(groups, group, &periods);
+    line->dates = periods.dates;
+    if (!is_scheduled) return CDS_NO_CURVE;
     const cds_model *model = groups->model;
     int32_t trade_date = periods.curve->days[0], maturity = groups->maturity[group];
     int32_t lag = periods.terms->extra_day; /* a day's cover begins at the end of the day before */
@@ -108,23 +110,31 @@ int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, co
         periods.curve->flat ? CDS_NO_DAY : periods.curve->days[periods.curve->count - 1],
         segment_end ? segment_end[segments - 1] : CDS_NO_DAY, periods.count > 1 ? groups->start[group] : CDS_NO_DAY};
 
-    line->dates = periods.dates;
     line->to_settlement = 1 / periods.dates.settlement_discount;
     line->years = (maturity - trade_date) / 365.0;
     line->daily = model->protection == CDS_DAILY;
     line->stepped = has_grid || accrual == CDS_ACCRUAL_MIDPOINT;
     line->forward_start = periods.cover_from > trade_date;
+    line->fits = NULL;
     line->first_piece[0] = 0;
     cutter at = {.line = line, .day = trade_date, .segment_from = trade_date, .rates = cursor_at(periods.curve, 1),
                  .segment_end = segment_end, .last_segment = segments - 1};
+    if (has_grid || forgets) mark = NULL; /* their pieces depend on the maturity or the start */
+    int32_t first_period = mark && begins_alike(mark, &periods) ? mark->period : 0;
+    if (first_period) at = mark->at;
+    if (mark) {
+        mark->kept = at.count;
+        mark->period = 0;
+    }
     /* Cover may begin the day before the trade date. One piece then runs backwards, on both curves' first rates. */
-    while (periods.count && at.day != periods.cover_from) cut(&at, periods.cover_from);
+    while (periods.count && !first_period && at.day != periods.cover_from) cut(&at, periods.cover_from);
     if (has_grid) at.grid_origin = civil_from_day(at.day);
     at.step_to = has_grid ? at.day : INT32_MAX;
 
     double half_day = accrual == CDS_ACCRUAL_HALF_DAY ? 0.5 : 0;
     int accrues_daily = accrual != CDS_ACCRUAL_MIDPOINT && accrual != CDS_ACCRUAL_NONE;
-    for (int32_t i = 0; i < periods.count; i++) {
+    for (int32_t i = first_period; i < periods.count; i++) {
+        if (mark && i + 1 == periods.count) place_bookmark(mark, &periods, &at);
         int32_t from = periods.boundary[i] - lag, to = periods.boundary[i + 1] - lag;
         int32_t payment = payment_day(&periods, i);
         double one_day = fraction_per_day(periods.terms->day_count, from + lag, to + lag);
@@ -147,6 +157,15 @@ int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, co
     line->segments = at.segment + 1;
     line->first_piece[line->segments] = at.count;
     return CDS_OK;
+}
+
+int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, const int32_t *segment_end,
+                   timeline *line) {
+    return build(groups, group, segments, segment_end, NULL, line);
+}
+
+int extend_timeline(const cds_groups *groups, int64_t group, bookmark *mark, timeline *line) {
+    return build(groups, group, 1, NULL, mark, line);
 }
 
 void free_timeline(timeline *line) {

@@ -7,7 +7,9 @@
 #ifndef CDS_TIMELINE_H
 #define CDS_TIMELINE_H
 
-#include "isda_cds.h"
+#include "dates.h"
+#include "rate_curve.h"
+#include "schedule.h"
 
 /* An amount paid on a default, as weights on the integrals of vector_math.h: on e1 for its value, and on e1
  * and e2 for its value times the years from the start of the credit segment to the default. */
@@ -24,6 +26,8 @@ typedef struct {
     level_payment step_cover, step_accrued; /* the same, where they are discounted from a fixed day */
 } piece;
 
+typedef struct segment_fit segment_fit;
+
 /* Zero-initialise before the first use. Building again reuses the memory. */
 typedef struct {
     piece *pieces;
@@ -34,12 +38,37 @@ typedef struct {
     double years;         /* to the maturity */
     double to_settlement; /* 1 over the discount factor of cash settlement */
     cds_dates dates;
+    const segment_fit *fits; /* for each segment, if whoever built the timeline has fitted them since */
 } timeline;
+
+/* How far the cutting has come, on the rate curve, the credit curve and the protection grid. */
+typedef struct {
+    timeline *line;
+    int32_t count, day;
+    rate_cursor rates;
+    const int32_t *segment_end;
+    int32_t segment, last_segment, segment_from;
+    civil_date grid_origin;
+    int32_t grid_steps, step_to;
+    double step_log_discount; /* at which the current step's defaults are paid */
+} cutter;
+
+/* A timeline as it was before its last coupon period. A longer contract often begins with the same pieces. */
+typedef struct {
+    cutter at;
+    int32_t period; /* the last; 0 if there is nothing to take up */
+    int32_t kept;   /* how many pieces the latest timeline took over from the one before */
+    schedule periods;
+} bookmark;
 
 /* Returns CDS_OK, CDS_NO_MEMORY, or CDS_NO_CURVE for a group that cannot be priced. segment_end is that of
  * cds_credit_curves, or null for one flat hazard rate. */
 int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, const int32_t *segment_end,
                    timeline *line);
+
+/* The same for one flat hazard rate, taking up the timeline at its bookmark where that gives the same pieces. */
+int extend_timeline(const cds_groups *groups, int64_t group, bookmark *mark, timeline *line);
+
 void free_timeline(timeline *line);
 
 #endif

@@ -1,5 +1,19 @@
 /* The exponential and its integrals, across lanes. No lane's result depends on another lane. */
 
+static inline mask v_is_number(vec a) { return v_at_most(a, a); }
+static inline mask v_is_finite(vec a) { return v_less(v_abs(a), v_set(INFINITY)); }
+
+static inline int all_lanes(mask m) { return m_bits(m) == (1u << LANES) - 1; }
+
+static inline double first_lane(vec a) {
+    double lanes[LANES];
+    v_store(lanes, a);
+    return lanes[0];
+}
+
+/* How many lanes the rows from `at` up to `end` fill. */
+static inline int lanes_left(int64_t at, int64_t end) { return end - at < LANES ? (int)(end - at) : LANES; }
+
 /* The integrals from 0 to 1 of exp(-kt) times 1, t and t squared, and exp(-k) itself. */
 typedef struct {
     vec e1, e2, e3, decay;

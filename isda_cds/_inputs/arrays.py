@@ -234,3 +234,8 @@ def plain(values: ArrayLike) -> Real:
     """Return a float for a single value, else the array."""
     array = np.asarray(values)
     return array if array.ndim else float(array)
+
+
+def has_nan(values: Real) -> bool:
+    """The least of some numbers is NaN if any is, and finding it needs no array of answers."""
+    return math.isnan(values.min(initial=0) if isinstance(values, np.ndarray) else values)

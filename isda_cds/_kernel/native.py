@@ -1,6 +1,5 @@
 """The compiled library, its constants and its failures."""
 
-import functools
 import math
 import os
 from typing import Any, TypeAlias, TypeVar
@@ -45,23 +44,12 @@ def pointer(array: Array | None) -> Native:
     return ffi.from_buffer(_POINTER_TYPES["i" if array.dtype == np.int32 else array.dtype.char], array)
 
 
-@functools.cache
-def _keep_freed_memory() -> None:
-    """Let go of one block that was never touched, as any program that has used such an array has done.
-
-    glibc then holds on to twice that much freed memory. Otherwise it hands a book's columns back to the
-    system after each call, and clearing their pages again takes a third of the next one.
-    """
-    np.empty(31 << 20, np.uint8)
-
-
 def empty(shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:
     """Allocate an array. A large one starts and ends on a huge page, since the first touch of the small
     pages at its ends would cost as much as pricing it."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < _HUGE_PAGE * 1.5:
         return np.empty(shape, dtype)
-    _keep_freed_memory()
     memory = np.empty((-(-size // _HUGE_PAGE) + 1) * _HUGE_PAGE, np.uint8)
     start = -memory.__array_interface__["data"][0] % _HUGE_PAGE
     return memory[start : start + size].view(dtype).reshape(shape)

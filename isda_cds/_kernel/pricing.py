@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,31 @@ _read_dates = operator.attrgetter(*GroupDates._fields)
 
 
 class Conversion(NamedTuple):
-    """Numbers for one trade, arrays for many; NaN where not asked for. A status of 0 is success."""
+    """Numbers for one trade, arrays for many; NaN where there is no solution, or where not asked for."""
 
-    status: int | NDArray[np.uint8]
     converted: Real
     hazard: Real
     annuity: Real
+    any_failed: bool
     dates: GroupDates | None = None
+
+
+class Move(NamedTuple):
+    """The fields of cds_move."""
+
+    market: int = 0  # a position in the list of markets
+    spread_factor: float = 1
+    spread_shift_bp: float = 0
+    recovery_shift: float = 0
+
+
+class Change(NamedTuple):
+    """The points after one move less those after another, times a row's size and the weight."""
+
+    to: Move
+    origin: Move
+    weight: float
+    discount: Real | None = None  # a further factor for each group
 
 
 def _column(values: Real | None, shape: Shape) -> list[Native]:
@@ -75,18 +94,64 @@ def convert(
         )
         check(one.outcome)
         dates = GroupDates._make(_read_dates(one.dates))
-        return Conversion(one.status, one.converted, one.hazard, one.annuity, dates)
+        return Conversion(one.converted, one.hazard, one.annuity, math.isnan(one.converted), dates)
 
-    status = np.empty(shape, np.uint8)
     results = [
         empty(shape, np.float64) if name in wanted else None for name in ("converted", "hazard", "annuity")
     ]
-    if status.size:
-        columns = [_column(values, shape) for values in (quote, coupon_bp, recovery, fixed_recovery)]
-        parts = [_group_codes(group, groups, shape), kind, *columns, *map(pointer, [*results, status])]
-        _run(lib.cds_quote, groups, [("cds_quotes *", [status.size, *parts])], status.size, threads)
+    any_failed = False
+    if rows := math.prod(shape):
+        trades = _trades(groups, group, shape, quote, coupon_bp, recovery, fixed_recovery)
+        quotes = "cds_quotes *", [trades, kind, *map(pointer, results)]
+        any_failed = _run(lib.cds_quote, groups, [quotes], rows, threads)
     converted, hazard, annuity = (math.nan if each is None else each for each in results)
-    return Conversion(status, converted, hazard, annuity)
+    return Conversion(converted, hazard, annuity, any_failed)
+
+
+def _trades(groups: Groups, group: Whole, shape: Shape, *columns: Real | None) -> list[Native]:
+    return [math.prod(shape), _group_codes(group, groups, shape), *(_column(each, shape) for each in columns)]
+
+
+def changes(
+    markets: Sequence[Groups],
+    group: Whole,
+    shape: Shape,
+    wanted: Sequence[Change],
+    *,
+    spread_bp: Real,
+    coupon_bp: Real,
+    recovery: Real,
+    fixed_recovery: Real | None,
+    points: Real,
+    size: Real,
+    threads: int = 1,
+) -> list[Floats]:
+    """Return several changes of quoted trades from one pass. `markets` are their groups on different rates."""
+    results = [empty(shape, np.float64) for _ in wanted]
+    if not (rows := math.prod(shape)):
+        return results
+    groups = markets[0]
+    listed = []
+    for change, result in zip(wanted, results, strict=True):
+        discount = None if change.discount is None else flat(change.discount, (groups.size,), np.float64)
+        listed.append([change.to, change.origin, change.weight, pointer(discount), pointer(result)])
+    structs = [market.struct() for market in markets]
+    fields = [
+        _trades(groups, group, shape, spread_bp, coupon_bp, recovery, fixed_recovery),
+        _column(points, shape),
+        _column(size, shape),
+        len(markets),
+        len(wanted),
+        ffi.new("cds_groups *[]", [struct for struct, _ in structs]),
+        ffi.new("cds_change[]", listed),
+    ]
+    arguments = ffi.new("cds_changes *", fields)
+
+    def call(task: Native, _keep_alive: object = (structs, listed, fields)) -> int:
+        return int(lib.cds_change_quotes(task, arguments))
+
+    tasks.run(call, rows, threads, slow=groups.slow)
+    return results
 
 
 def _run(
@@ -96,7 +161,7 @@ def _run(
     rows: int,
     threads: int,
     slow: bool = False,
-) -> None:
+) -> bool:
     struct, parts = groups.struct()
     arguments = [ffi.new(kind, fields) for kind, fields in structs]
 
@@ -104,7 +169,7 @@ def _run(
     def call(task: Native, _keep_alive: object = (parts, structs)) -> int:
         return int(function(task, struct, *arguments))
 
-    tasks.run(call, rows, threads, slow=slow or groups.slow)
+    return tasks.run(call, rows, threads, slow=slow or groups.slow)
 
 
 def _curves(segment_end: Ints, hazard: Floats, last_day: int = NO_DAY) -> tuple[str, list[Native]]:

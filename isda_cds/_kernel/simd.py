@@ -7,13 +7,18 @@ from typing import NamedTuple
 from isda_cds._kernel.native import lib
 from isda_cds.errors import InputError
 
-_CODES: dict[str, int] = {"scalar": lib.CDS_SCALAR, "avx2": lib.CDS_AVX2, "avx512": lib.CDS_AVX512}
+_CODES: dict[str, int] = {
+    "scalar": lib.CDS_SCALAR,
+    "avx2": lib.CDS_AVX2,
+    "avx512": lib.CDS_AVX512,
+    "neon": lib.CDS_NEON,
+}
 AVAILABLE = tuple(name for name, code in _CODES.items() if lib.cds_supports(code))
 _REQUESTED = os.environ.get("ISDA_CDS_SIMD", "").strip().lower()
 
 
 class KernelInfo(NamedTuple):
-    """The instruction set in use and those that this CPU and build have: scalar, avx2, avx512."""
+    """The instruction set in use and those that this CPU and build have: scalar, avx2, avx512, neon."""
 
     simd: str
     available: tuple[str, ...]

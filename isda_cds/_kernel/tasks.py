@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 from isda_cds._kernel import simd
-from isda_cds._kernel.native import Native, check, ffi
+from isda_cds._kernel.native import Native, check, ffi, lib
 
 # Below this many rows a call is over before anyone could interrupt it, and a thread costs more than it saves.
 THREAD_MIN_ROWS = 20_000
@@ -13,12 +13,14 @@ THREAD_MIN_ROWS = 20_000
 _ALIGNMENT = 8
 
 
-def run(call: Callable[[Native], int], rows: int, threads: int, *, slow: bool = False) -> None:
-    """Give `call` a cds_task for each slice of the rows. `slow` says that a row may take very long."""
+def run(call: Callable[[Native], int], rows: int, threads: int, *, slow: bool = False) -> bool:
+    """Give `call` a cds_task for each slice of the rows. `slow` says that a row may take very long.
+
+    Returns whether the kernel said that some rows failed.
+    """
     stop = ffi.new("int32_t *")
     if rows < (2 if slow else THREAD_MIN_ROWS):
-        check(call(ffi.new("cds_task *", [simd.chosen(), 0, rows, stop])))
-        return
+        return _some_rows_failed([call(ffi.new("cds_task *", [simd.chosen(), 0, rows, stop]))])
 
     edges = [rows * i // threads // _ALIGNMENT * _ALIGNMENT for i in range(threads)] + [rows]
     tasks = [ffi.new("cds_task *", [simd.chosen(), *edge, stop]) for edge in itertools.pairwise(edges)]
@@ -38,5 +40,11 @@ def run(call: Callable[[Native], int], rows: int, threads: int, *, slow: bool = 
     except BaseException:
         stop[0] = 1
         raise
+    return _some_rows_failed(outcomes)
+
+
+def _some_rows_failed(outcomes: list[int]) -> bool:
     for outcome in outcomes:
-        check(outcome)
+        if outcome != lib.CDS_SOME_ROWS_FAILED:
+            check(outcome)
+    return any(outcomes)

@@ -22,3 +22,16 @@ class Shock(NamedTuple):
 
     def recoveries(self, recovery: Real) -> Real:
         return recovery if type(self.recovery) is int else recovery + self.recovery
+
+
+class Bump(NamedTuple):
+    """A risk: the change in principal under `up`, or half of that from `down` to `up`."""
+
+    up: Shock
+    down: Shock | None = None
+    discounted: bool = False  # from settlement to the trade date
+
+    @property
+    def weight(self) -> float:
+        """From a difference in points to one for each unit of notional."""
+        return 0.01 if self.down is None else 0.005

@@ -14,7 +14,7 @@ from isda_cds._inputs.faults import Fault, failed_rows
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Real, Shape, Truth, Whole
-from isda_cds.curves.shock import Shock
+from isda_cds.curves.shock import Bump, Shock
 from isda_cds.pricing.deals import Deals
 
 Row = tuple[int, ...]
@@ -129,6 +129,18 @@ class Priced(Upfront):
     @abstractmethod
     def points_under(self, shock: Shock) -> Real:
         """Return the points upfront after a move of the market, in a new array."""
+
+    def changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        """Return the change in principal for each bump. The arrays are new, so they are worked on in place."""
+        changes = []
+        for bump in bumps:
+            change = self.points_under(bump.up)
+            change -= self.points if bump.down is None else self.points_under(bump.down)
+            change *= self.size * bump.weight
+            if bump.discounted:
+                change *= self.settlement_discount
+            changes.append(change)
+        return changes
 
     @property
     def paid_recovery(self) -> Real:

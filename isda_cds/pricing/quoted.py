@@ -1,6 +1,7 @@
 """Trades priced on the flat hazard rates that their quotes imply. `Quote` is their public face."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from isda_cds._inputs.faults import Fault, failed_rows
 from isda_cds._kernel import pricing
 from isda_cds._types import Real, Truth, Whole
 from isda_cds.curves.reach import Scale, out_of_reach
-from isda_cds.curves.shock import Shock
+from isda_cds.curves.shock import Bump, Shock
 from isda_cds.pricing.priced import Call, Priced, Row
 
 _EVERYTHING = ("converted", "hazard", "annuity")
@@ -57,8 +58,8 @@ class Quoted(Priced):
             self._hazard, self._annuity = solved.hazard, solved.annuity
         if solved.dates:
             self.dates = solved.dates
-        if np.any(solved.status) if call.shape else solved.status:
-            self.call = call._replace(faults=self._faults_behind(solved.status != 0))
+        if solved.any_failed:
+            self.call = call._replace(faults=self._faults_behind(np.isnan(solved.converted)))
 
     def price(self) -> Real:
         return self._given if self._field == "price" else 100 - self.points
@@ -88,6 +89,39 @@ class Quoted(Priced):
         return pricing.convert(
             deals.groups, deals.group, *terms, fixed_recovery=deals.terms.fixed_recovery
         ).converted
+
+    def changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        """The kernel takes all the differences in one pass over the rows."""
+        call = self.call
+        if not call.shape:
+            return super().changes(bumps)
+        shifts_bp = [0.0]  # of the rates, in each market
+
+        def move(shock: Shock) -> pricing.Move:
+            if shock.rate_bp not in shifts_bp:
+                shifts_bp.append(shock.rate_bp)
+            sizes = map(float, (shock.spread_factor, shock.spread_bp, shock.recovery))
+            return pricing.Move(shifts_bp.index(shock.rate_bp), *sizes)
+
+        wanted = []
+        for bump in bumps:
+            discount = self.dates.settlement_discount if bump.discounted else None
+            wanted.append(pricing.Change(move(bump.up), move(bump.down or Shock()), bump.weight, discount))
+        return list(
+            pricing.changes(
+                [call.deals.shifted(shift_bp).groups for shift_bp in shifts_bp],
+                call.deals.group,
+                call.shape,
+                wanted,
+                spread_bp=self.spread_bp,
+                coupon_bp=self.coupon_bp,
+                recovery=self.recovery,
+                fixed_recovery=call.deals.terms.fixed_recovery,
+                points=self.points,
+                size=self.size,
+                threads=call.threads,
+            )
+        )
 
     @lazy
     def _hazard(self) -> Real:

@@ -2,15 +2,17 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar, get_args
 
 import numpy as np
 
 from isda_cds._frozen import Facade, Shaped, number_figure
+from isda_cds._inputs.arrays import has_nan
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._types import Real, RiskStyle, Size
-from isda_cds.curves.shock import Shock
+from isda_cds.curves.shock import Bump, Shock
 from isda_cds.errors import NoSolutionError
 from isda_cds.pricing.priced import Priced
 from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt
@@ -27,6 +29,12 @@ _LABELS = {
     "ir_dv01": "IR DV01",
     "recovery_risk": "Recovery risk (1%)",
 }
+_BUMPS = {
+    "spread_dv01": Bump(Shock(spread_bp=1)),
+    "cs10": Bump(Shock(spread_factor=1.1)),
+    "ir_dv01": Bump(Shock(rate_bp=1), Shock(rate_bp=-1)),
+    "recovery_risk": Bump(Shock(recovery=0.01), Shock(recovery=-0.01), discounted=True),
+}
 RISKS = tuple(_LABELS)
 STYLES: tuple[RiskStyle, ...] = get_args(RiskStyle)
 
@@ -39,15 +47,12 @@ class Bumps(Generic[AnyPriced]):
     style: RiskStyle
 
     def change(self, up: Shock, down: Shock | None = None) -> Real:
-        """Return the change in principal. The arrays are new, so they are worked on in place."""
-        change = self.priced.points_under(up)
-        if down is not None and self.style == "cdsw":
-            change -= self.priced.points_under(down)
-            change *= self.priced.size * 0.005
-        else:
-            change -= self.priced.points
-            change *= self.priced.size * 0.01
-        return change
+        """Return the change in principal."""
+        return self.changes([Bump(up, down)])[0]
+
+    def changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        """Return the changes under bumps as CDSW has them. The other style takes only their move up."""
+        return self.priced.changes(bumps if self.style == "cdsw" else [Bump(bump.up) for bump in bumps])
 
 
 class Risk(Facade[Bumps[Priced]], Displayed, Shaped[Size]):
@@ -63,33 +68,36 @@ class Risk(Facade[Bumps[Priced]], Displayed, Shaped[Size]):
     @number_figure
     def spread_dv01(self) -> Real:
         """For spreads one basis point wider."""
-        return self._amount("spread_dv01", self._inner.change(Shock(spread_bp=1)))
+        return self._risk("spread_dv01")
 
     @number_figure
     def cs10(self) -> Real:
         """For spreads 10% wider."""
-        return self._amount("cs10", self._inner.change(Shock(spread_factor=1.1)))
+        return self._risk("cs10")
 
     @number_figure
     def ir_dv01(self) -> Real:
         """For every rate quote one basis point higher, or every zero rate on a curve without quotes."""
-        return self._amount("ir_dv01", self._inner.change(Shock(rate_bp=1), Shock(rate_bp=-1)))
+        return self._risk("ir_dv01")
 
     @number_figure
     def recovery_risk(self) -> Real:
         """For a recovery 0.01 higher. CDSW discounts this one figure from settlement to the trade date."""
-        change = self._inner.change(Shock(recovery=0.01), Shock(recovery=-0.01))
-        if self.style == "cdsw":
-            change *= self._inner.priced.settlement_discount
-        return self._amount("recovery_risk", change)
+        return self._risk("recovery_risk")
 
     def to_dict(self) -> dict[str, Real]:
-        """Return the risks by name."""
+        """Return the risks by name. For many trades this is quicker than reading them one by one."""
+        if unread := [field for field in RISKS if field not in vars(self)]:
+            changes = self._inner.changes([_BUMPS[field] for field in unread])
+            vars(self).update(zip(unread, map(self._amount, unread, changes), strict=True))
         return {field: getattr(self, field) for field in RISKS}
+
+    def _risk(self, field: str) -> Real:
+        return self._amount(field, self._inner.changes([_BUMPS[field]])[0])
 
     def _amount(self, field: str, change: Real) -> Real:
         priced = self._inner.priced
-        if priced.call.raises:
+        if priced.call.raises and has_nan(change):
             reason = f"cannot be worked out: {self._CANNOT}, or pass errors='nan'"
             report(None, Fault(field, np.isnan(change), str, (reason,), NoSolutionError))
         return priced.out(change)

@@ -33,8 +33,8 @@ def test_the_environment_chooses_the_instruction_set(simd):
 
 def test_an_unknown_instruction_set_is_no_silent_fallback():
     assert (
-        "ISDA_CDS_SIMD is 'neon'"
-        in python("import isda_cds; isda_cds.kernel_info()", ISDA_CDS_SIMD="neon").stderr
+        "ISDA_CDS_SIMD is 'altivec'"
+        in python("import isda_cds; isda_cds.kernel_info()", ISDA_CDS_SIMD="altivec").stderr
     )
 
 

@@ -45,15 +45,15 @@ def groups(draw):
     st.booleans(),
     st.sampled_from([1, 200]),
 )
-def test_a_quote_is_finite_or_has_a_status(simd, groups, quotes, coupon_bp, recovery, from_spread, repeats):
+def test_a_quote_is_finite_or_nan(simd, groups, quotes, coupon_bp, recovery, from_spread, repeats):
     quotes = np.tile(quotes, 1 if groups.model[0] > 1 and groups.model[1:3] == (0, 1) else repeats)
     group = np.arange(len(quotes)) % groups.size
     result = pricing.convert(groups, group, quotes.shape, from_spread, quotes, coupon_bp, recovery)
-    np.testing.assert_array_equal(np.isfinite(result.converted), result.status == 0)
+    assert not np.isinf(result.converted).any()
     dates = groups.dates()
     for at, problem in enumerate(dates.problem):
         assert dates.periods[at] == groups.periods(at).start.size
-        assert not problem or result.status[group == at].all()
+        assert not problem or np.isnan(result.converted[group == at]).all()
 
 
 @given(groups(), st.lists(days, max_size=3, unique=True), st.lists(numbers, min_size=4, max_size=4))
@@ -127,6 +127,7 @@ def test_indices_and_sizes_are_checked():
             call()
     for function, count in (
         (lib.cds_quote, 3),
+        (lib.cds_change_quotes, 2),
         (lib.cds_value, 4),
         (lib.cds_bootstrap, 4),
         (lib.cds_group_dates, 2),

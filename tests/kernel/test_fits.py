@@ -6,6 +6,8 @@ from hypothesis import given, settings, strategies as st
 
 import isda_cds as cds
 from isda_cds._kernel.native import FIT_MIN_ROWS
+from isda_cds.pricing.priced import Priced
+from isda_cds.pricing.quoted import Quoted
 from tests import markets, strategies as some
 
 SIZES = [FIT_MIN_ROWS - 1, FIT_MIN_ROWS, FIT_MIN_ROWS + 1, 255, 256, 257, 1001]
@@ -91,3 +93,119 @@ def test_bad_rows_among_fitted_ones_are_reported(simd):
     assert np.flatnonzero(np.isnan(q.spread_bp)).tolist() == [7, 300, 4999]
     with pytest.raises(cds.NoSolutionError, match=r"price\[7\] is 110.*1 more"):
         cds.quote(cds.Contract("5Y", 100), markets.curve(), price=price[:-1])
+
+
+def one_by_one(read, rates, model, maturity, terms, **columns):
+    """Price a book of several maturities in slices that are too small for any fit."""
+    parts = []
+    for at in range(0, len(maturity), FIT_MIN_ROWS - 1):
+        rows = slice(at, at + FIT_MIN_ROWS - 1)
+        part = {name: column[rows] for name, column in columns.items()}
+        contract = cds.Contract(maturity[rows], part.pop("coupon_bp"), 1, **terms)
+        parts.append(read(cds.quote(contract, rates, model=model, errors="nan", **part)))
+    return np.concatenate(parts, axis=-1)
+
+
+@settings(max_examples=20)
+@given(some.rate_curves(), some.models, st.sampled_from(["1M", "3M", "12M"]), st.integers(0, 2**32))
+def test_middling_groups_that_continue_one_another(simd, rates, model, frequency, seed):
+    rng, size = np.random.default_rng(seed), 300
+    months = np.datetime64(rates.trade_date, "M") + 3 * rng.choice(
+        rng.integers(1, rng.choice([45, 200]), 25), size
+    )
+    maturity, terms = months.astype("M8[D]") + 19, {"frequency": frequency}
+    coupon_bp = rng.choice([0.0, 100, 500], size)
+    columns = {"spread_bp": 10 ** rng.uniform(-1, 4.2, size), "recovery": rng.uniform(0, 0.9, size)}
+    q = cds.quote(cds.Contract(maturity, coupon_bp, 1, **terms), rates, model=model, errors="nan", **columns)
+    for read, tolerance in (figures, 1e-12), (risks, 1e-11):
+        plain = one_by_one(read, rates, model, maturity, terms, coupon_bp=coupon_bp, **columns)
+        np.testing.assert_allclose(read(q), plain, rtol=0, atol=tolerance)
+
+
+def test_a_group_has_the_same_bits_whatever_came_before_it(simd):
+    maturity = (np.datetime64("2014-09") + 3 * np.arange(40)).astype("M8[D]").repeat(20) + 19
+    spread_bp, some_rows = np.geomspace(5, 9000, 800), np.arange(800) // 20 % 3 == 0
+
+    def points(rows):
+        return cds.quote(cds.Contract(maturity[rows], 100), markets.curve(), spread_bp=spread_bp[rows]).price
+
+    every = points(slice(None))
+    np.testing.assert_array_equal(points(some_rows), every[some_rows])
+    assert 0 < np.abs(points(slice(700, 800)) - every[700:]).max() < 1e-12  # so they were fitted
+
+
+@pytest.mark.parametrize("days", [1, 88, 1914, 3700, 36_500])
+@pytest.mark.parametrize("rate", [-0.02, 0.05])
+def test_upfronts_at_a_few_coupons_are_read_off_axes_of_their_own(simd, days, rate):
+    rng, size, rates = np.random.default_rng(days), 6500, cds.RateCurve.flat("2014-06-24", rate)
+    maturity = np.full(size, np.datetime64("2014-06-24") + days)
+    columns = {"coupon_bp": rng.choice([100.0, 500.0], size), "recovery": rng.choice([0.25, 0.4], size)}
+    contract, spread_bp = cds.Contract(maturity, columns["coupon_bp"], 1), 10 ** rng.uniform(-4, 4.5, size)
+    spread_bp[:20], spread_bp[20:40] = 0, columns["coupon_bp"][20:40]
+    points = cds.quote(
+        contract, rates, spread_bp=spread_bp, recovery=columns["recovery"], errors="nan"
+    ).points_upfront
+    points = points + rng.choice([0, 0, 0, 1, -1], size) * (np.arange(size) >= 40)
+
+    def priced():
+        given = {"points_upfront": points, "recovery": columns["recovery"]}
+        return cds.quote(contract, rates, errors="nan", **given)
+
+    def read(q):
+        return np.array([q.spread_bp, q.default_probability, q.pv01 * 100])
+
+    fitted, solved = (
+        read(priced()),
+        one_by_one(read, rates, None, maturity, {}, points_upfront=points, **columns),
+    )
+    np.testing.assert_array_equal(np.isnan(fitted), np.isnan(solved))
+    back, expected = (
+        one_by_one(lambda q: q.principal, rates, None, maturity, {}, spread_bp=each[0], **columns)
+        for each in (fitted, solved)
+    )
+    np.testing.assert_allclose(back, expected, rtol=0, atol=1e-12)
+    usual = spread_bp < 1000
+    np.testing.assert_allclose(fitted[1:, usual], solved[1:, usual], rtol=0, atol=1e-10)
+    np.testing.assert_allclose(fitted[0, 20:40], columns["coupon_bp"][20:40], rtol=1e-15)
+
+
+@pytest.mark.parametrize("style", ["cdsw", "forward"])
+@pytest.mark.parametrize("size", [5, 3001])
+def test_risks_in_one_pass_are_those_of_pricing_again(simd, monkeypatch, style, size):
+    rng = np.random.default_rng(size)
+    days = np.where(rng.random(size) < 0.8, 365 * rng.integers(1, 4, size), 91 * rng.integers(-1, 60, size))
+    terms = {"side": rng.choice([1, -1], size), "fixed_recovery": rng.choice([np.nan, 0.1], size)}
+    contract = cds.Contract(np.datetime64("2014-06-24") + days, 100, rng.uniform(0, 1, size), **terms)
+    recovery = rng.choice([0, 0.4, 0.995, np.nan], size, p=[0.1, 0.8, 0.05, 0.05])
+    q = cds.quote(
+        contract, markets.curve(), spread_bp=10 ** rng.uniform(0, 6, size), recovery=recovery, errors="nan"
+    )
+    together = q.risk(style).to_dict()
+    for field, values in together.items():
+        np.testing.assert_array_equal(getattr(q.risk(style), field), values)
+    monkeypatch.setattr(Quoted, "changes", Priced.changes)
+    for field, values in q.risk(style).to_dict().items():
+        np.testing.assert_allclose(together[field], values, rtol=0, atol=1e-15)
+
+
+@settings(max_examples=15)
+@given(some.rate_curves(), some.models, st.sampled_from(["flat", "linear"]), st.integers(0, 2**32))
+def test_many_names_get_the_curves_and_values_of_a_few(simd, rates, model, interpolation, seed):
+    rng, names = np.random.default_rng(seed), FIT_MIN_ROWS + 3
+    tenors = ["6M", "2Y", "5Y", "10Y", "30Y"][: 5 if interpolation == "flat" else 2]
+    table = 10 ** rng.uniform(0, 4, (names, 1)) * rng.uniform(0.9, 1.1, (names, len(tenors))).cumprod(axis=1)
+    table[:, 1:][rng.random((names, len(tenors) - 1)) < 0.1] = np.nan
+    contract = cds.Contract([["1Y"], ["7Y"], ["20Y"]], 100, 1)
+
+    def values(rows):
+        options = {
+            "model": model,
+            "interpolation": interpolation,
+            "negative_hazard": "floor",
+            "errors": "nan",
+        }
+        credit = cds.bootstrap(rates, tenors, spread_bp=table[rows], **options)
+        return cds.value(contract, rates, credit, errors="nan").principal
+
+    few = np.concatenate([values(slice(64)), values(slice(64, None))], axis=1)
+    np.testing.assert_allclose(values(slice(None)), few, rtol=0, atol=1e-12)
