@@ -73,8 +73,7 @@ class Book:
         quotes = self._read_quotes(block)
 
         problems = Problems(size)
-        if not columns.layout:
-            totals.skip(block, problems, self._signs_of_totals(own, flagged["side"]), is_last)
+        totals.skip(block, problems, self._signs_of_totals(own, flagged["side"]), is_last)
         columns.problems(block, problems)
         self._apply_written_currency(block, own, problems)
         deal_date = (

@@ -45,9 +45,10 @@ class Figures:
 
     def record(self, result: AnyFigures, rows: Indices) -> None:
         """Take a quote's or a valuation's figures, risks and failures for these rows."""
-        problems, risk = self._problems, result.risk()
+        problems = self._problems
+        risks = result.risk().to_dict() if set(RISKS).intersection(self._names) else {}
         for name in self._names:
-            values = getattr(risk if name in RISKS else result, name)
+            values = risks[name] if name in RISKS else getattr(result, name)
             if len(rows) == len(problems.bad):
                 self._columns[name] = _ours(np.asarray(values, _dtype(name)))
             else:
@@ -56,7 +57,7 @@ class Figures:
         if np.any(failed):
             problems.fail(rows[failed], np.asarray(result.status, object)[failed])
         for name in (name for name in RISKS if name in self._names):
-            lost = rows[np.isnan(getattr(risk, name))]
+            lost = rows[np.isnan(risks[name])]
             reason = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
             problems.fail(lost[~problems.bad[lost]], reason)
 

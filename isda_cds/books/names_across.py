@@ -78,11 +78,22 @@ def _fields_down(table: Table, options: ReadOptions) -> dict[int, str] | None:
     return fields if {"trade_date", "tenor", "maturity"} & set(fields.values()) else None
 
 
+def _holds_words(cells: Cells) -> bool:
+    """Tell whether a column is a remark on each row, and not a name's quotes."""
+    sample = Sample("", different_cells(cells))
+    return bool(sample.cells) and not any(sample.matches(r"[^a-z]*[0-9].*|#.*|px_.*"))
+
+
 def as_long(table: Table, options: ReadOptions, quoted_as: str) -> Table:
     """Return the table with a row for each quote, or as it is if its columns are not names."""
     down = _fields_down(table, options)
-    across = [at for at, header in enumerate(table.header) if at not in (down or ()) and header.strip()]
-    if down is None or not across:
+    if down is None:
+        return table
+    first = next(table.blocks())
+    others = [at for at, header in enumerate(table.header) if at not in down and header.strip()]
+    words = [at for at in others if _holds_words(first.columns[at])]
+    across = [at for at in others if at not in words]
+    if not across:
         return table
     has_tenors = bool({"tenor", "maturity"} & set(down.values()))
     headings = [_heading(table.header[at], has_tenors) for at in across]
@@ -108,7 +119,7 @@ def as_long(table: Table, options: ReadOptions, quoted_as: str) -> Table:
         for block in table.blocks():
             parts = [quoted_rows(block.columns[at]) for at in across]
             rows, which = np.concatenate(parts), np.repeat(np.arange(len(across)), list(map(len, parts)))
-            columns = [take(block.columns[at], rows) for at in down]
+            columns = [take(block.columns[at], rows) for at in (*down, *words)]
             columns += [Coded([getattr(heading, name) for heading in headings], which) for name in said]
             columns.append(
                 joined([take(block.columns[at], part) for at, part in zip(across, parts, strict=True)])
@@ -121,5 +132,6 @@ def as_long(table: Table, options: ReadOptions, quoted_as: str) -> Table:
     # A header may give a unit, so it is kept unless the column was known only by its cells.
     is_known = {at: _NAMES.match(table.header[at]) or field in options.columns for at, field in down.items()}
     kept = [table.header[at] if is_known[at] else field for at, field in down.items()]
+    kept += [table.header[at] for at in words]
     note = f"{table.name}: its columns from {table.header[across[0]][:60]!r} on are taken for names"
     return replace(table, header=[*kept, *said, quoted_as], blocks=blocks, notes=[*table.notes, note])

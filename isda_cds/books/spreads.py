@@ -187,10 +187,11 @@ def read_spreads(
         for block, is_last in columns.blocks():
             problems, pillars = Problems(len(block)), _pillars(columns, block, kind)
             read = {name: columns.read(block, name) for name in (*KEYS, *terms)}
-            if not columns.layout:
-                amounts = read.get("weight", pillars[0][1]).values
-                bare = ~np.logical_or.reduce([quotes.usable for _, quotes in pillars])
-                totals.skip(block, problems, Signs(amounts, np.ones(len(block)), bare, True), is_last)
+            amounts, days = read.get("weight", pillars[0][1]).values, read["trade_date"]
+            bare = ~np.logical_or.reduce([quotes.usable for _, quotes in pillars]) | (
+                days.given & ~days.usable
+            )
+            totals.skip(block, problems, Signs(amounts, np.ones(len(block)), bare, True), is_last)
             columns.problems(block, problems)
             for name, parsed in read.items():
                 parts[name].append(problems.take(parsed))
@@ -206,11 +207,18 @@ def read_spreads(
     return _gather(columns, kind, terms, {name: np.concatenate(arrays) for name, arrays in parts.items()})
 
 
+def _spelt_alike(values: Values) -> list[int]:
+    """Number a key's values. ACME, Acme and Acme. are one name, whose quotes must not be parted."""
+    found, codes = distinct(values)
+    plain = [each.casefold().rstrip(".") if isinstance(each, str) else each for each in found]
+    return list(distinct(plain).codes[codes].tolist())
+
+
 def _gather(columns: Columns, kind: str, terms: Sequence[str], rows: dict[str, Values]) -> Spreads:
     """Turn rows into curves: a wide table has one a row, and a long one has one for each set of keys."""
     if not len(rows["row"]):
         raise InputError(f"{columns.table.name} has a header but no quotes")
-    keys = list(zip(*(rows[name].tolist() for name in (*KEYS, "skipped")), strict=True))
+    keys = list(zip(*(_spelt_alike(rows[name]) for name in (*KEYS, "skipped")), strict=True))
     curve = np.arange(len(keys)) if columns.extra else distinct(keys)[1]
     first = np.unique(curve, return_index=True)[1]
     fields, problems = {name: rows[name][first] for name in (*KEYS, *terms)}, Problems(len(first))

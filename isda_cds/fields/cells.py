@@ -226,6 +226,12 @@ def as_text(cell: Cell) -> str:
     return " ".join((text if text.isascii() else normalize("NFC", text.translate(_LOOK_ALIKES))).split())
 
 
+def as_code(cell: Cell) -> str:
+    """Return an identifier or a code, also without the ".0" that it keeps once a frame has saved it as text."""
+    text = as_text(cell)
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
+
+
 def parse_argument(
     name: str, value: object, parse: Callable[[Cell], _T], is_empty: Callable[[Cell], bool] = has_no_value
 ) -> _T:

@@ -14,7 +14,15 @@ import numpy as np
 from isda_cds._types import Bools, Cell, Floats
 from isda_cds.errors import InputError, InputWarning
 from isda_cds.fields.binding import Binding, Column as Column, listing
-from isda_cds.fields.cells import Parsed, Problems, as_text, parse_argument, parse_cells
+from isda_cds.fields.cells import (
+    Parsed,
+    Problems,
+    as_code,
+    as_text,
+    has_no_value,
+    parse_argument,
+    parse_cells,
+)
 from isda_cds.fields.defaults import Default, Suspect
 from isda_cds.fields.headers import LETTER_M, Field, Names, currency_in, key_of, unit_in
 from isda_cds.fields.kinds import DATED, Style, dtype_of, emptiness
@@ -100,10 +108,31 @@ class Columns:
             for name, value in given.items()
             if name in fields
         }
+        self._row_of_units = None if self.layout else self._take_units_from_first_row()
         if "currency" in fields and "currency" not in self.found and "notional" in self.found:
             self._take_currency_from(self.found["notional"][0])
         for name in sorted(self.found.keys() & options.fill.keys()):
             self.notes.append(f"{flag(name)} only fills the empty cells of {self.found[name][0].label}")
+
+    def _take_units_from_first_row(self) -> int | None:
+        """Heed a second line of the header that holds units, such as MM and bp. Returns its row's number."""
+        block, units = self._first_block, {}
+        for column in self.used() if len(block) else ():
+            kind = self.fields[column.source.field].kind
+            cell = next(iter(take(block.columns[column.position], np.zeros(1, np.intp))))
+            if kind in SCALES and not has_no_value(cell):
+                if not isinstance(cell, str) or re.search("[1-9]|^0{1,2}(?!0)", cell):
+                    return None
+                units[column.position] = cell, unit_in(f"in {cell}", kind)
+        if not any(unit for _, unit in units.values()):
+            return None
+        for columns in (*self.found.values(), self.extra):
+            for at, column in enumerate(columns):
+                cell, unit = units.get(column.position, ("", None))
+                if unit and not column.settled and column.source.unit in (None, "money"):
+                    source = replace(column.source, header=f"{column.source.header} ({cell})", unit=unit)
+                    columns[at] = replace(column, source=source)
+        return int(block.rows[0])
 
     def _take_currency_from(self, amounts: Column) -> None:
         """A header such as "Notional (EUR MM)" gives the table's currency."""
@@ -348,7 +377,7 @@ class Columns:
             for key in map(key_of, headers):
                 if key in self._positions:
                     texts = texts.otherwise(
-                        parse_cells(block.columns[self._positions[key]], as_text, object, "")
+                        parse_cells(block.columns[self._positions[key]], as_code, object, "")
                     )
             rows &= texts.where(np.array([bool(text and passes(text)) for text in texts.levels], bool))
         return rows
@@ -420,6 +449,8 @@ class Columns:
         for position, reason in block.overflow.items():
             problems.fail(position, reason)
             problems.skipped[position] = False
+        if self._row_of_units is not None:
+            problems.skip(block.rows == self._row_of_units, "the row holds the columns' units")
         if self._screen:
             self._screen(block, problems)
         for reason, conditions in self.layout.refusals if self.layout else ():

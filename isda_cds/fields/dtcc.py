@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._types import Cell, Texts
-from isda_cds.fields.cells import CellError, Problems, as_text
+from isda_cds.fields.cells import CellError, Problems, as_code, as_text
 from isda_cds.fields.dates import parse_date
 from isda_cds.fields.headers import key_of
 from isda_cds.fields.index_names import read_index_name
@@ -111,7 +111,7 @@ _REFUSALS = (
 
 def _identity(cell: Cell) -> float | str:
     """Return an identifier's text, or its number if a spreadsheet or a frame has rounded it."""
-    text = as_text(cell)
+    text = as_code(cell)
     if re.fullmatch(r"[0-9][.,]?[0-9]*e\+?[0-9]{1,2}", text, re.IGNORECASE):
         return float(text.replace(",", "."))
     return text
@@ -139,7 +139,7 @@ class _Amendments:
             columns = (take(self._cells(block, name), rows) for name in names)
             for own, original, *others in zip(*columns, strict=True):
                 action, event, executed = ("" if is_blank(cell) else as_text(cell) for cell in others)
-                own, original = as_text(own), _identity(original)
+                own, original = as_code(own), _identity(original)
                 if isinstance(original, float):
                     self._rounded.add((original, executed))
                 elif own != original:
@@ -165,7 +165,7 @@ class _Amendments:
         ends = self._by_row(block, _ACTION, lambda cell: _ENDINGS.get(as_text(cell).upper()[:4], ""))
         problems.skip(ends != "", "the report " + ends + " another, and is no trade")
         if self._reasons:
-            reasons = self._by_row(block, _ID, lambda cell: self._reasons.get(as_text(cell), ""))
+            reasons = self._by_row(block, _ID, lambda cell: self._reasons.get(as_code(cell), ""))
             problems.skip(reasons != "", reasons)
         if self._rounded:
             numbers = self._by_row(block, _ID, lambda cell: as_text(cell).replace(",", "."))

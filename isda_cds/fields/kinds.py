@@ -69,7 +69,7 @@ def _spell(name: str, cell: Cell) -> str:
 
 
 def _with_letter(cell: Cell, letter: str) -> Cell:
-    return as_text(cell) + letter if re.fullmatch("[0-9]{1,3}(?:[.,][0-9]+)?", as_text(cell)) else cell
+    return as_text(cell) + letter if re.fullmatch("[0-9]{1,3}(?:[.,][0-9]{1,2})?", as_text(cell)) else cell
 
 
 def emptiness(name: str, kind: str) -> Callable[[Cell], bool]:

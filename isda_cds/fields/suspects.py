@@ -11,6 +11,7 @@ from isda_cds.fields.clues import CLUES, FIGURES, LABELS, says
 from isda_cds.fields.fits import Fit
 from isda_cds.fields.headers import key_of, phrase_of, split_unit
 from isda_cds.fields.samples import Sample
+from isda_cds.tables.cells import Unreadable
 
 
 def _is_hinted(phrase: str) -> bool:
@@ -56,12 +57,18 @@ def could_hold(field: str, sample: Sample, *, in_layout: bool = False) -> bool:
         return False
     if in_layout:
         return needed == Fit.POSSIBLE and CLUES[field].fit(sample) >= Fit.TELLING
+    # A broken formula says nothing of what it stood for, so there the header alone decides.
+    is_broken = any(isinstance(cell, Unreadable) for cell in sample.cells) or any(sample.matches("#.{3,12}"))
+    if _is_sure(field, sample.header) or (is_broken and needed == Fit.POSSIBLE):
+        return True
     return CLUES[field].fit(sample) >= needed
+
+
+def _is_sure(field: str, header: str) -> bool:
+    return split_unit(header)[0] in {key_of(each) for each in CLUES[field].sure.split(",")} - {""}
 
 
 def surely_holds(field: str, sample: Sample) -> bool:
     """Tell whether a column's header and values leave no doubt that it holds a field."""
-    clue = CLUES[field]
-    sure = {key_of(header) for header in clue.sure.split(",")} - {""}
     needed = Fit.LIKELY if field in ("recovery", "factor") else Fit.TELLING
-    return split_unit(sample.header)[0] in sure and clue.fit(sample) >= needed
+    return _is_sure(field, sample.header) and CLUES[field].fit(sample) >= needed

@@ -15,7 +15,7 @@ import numpy as np
 from isda_cds._types import Bools, Cell, Floats, Indices, Truth
 from isda_cds.fields.cells import Problems, as_text
 from isda_cds.fields.words import folded
-from isda_cds.tables.table import Block
+from isda_cds.tables.table import Block, Cells
 from isda_cds.tables.values import blanks, distinct, holds_text, take
 
 _TOTAL = (
@@ -24,14 +24,15 @@ _TOTAL = (
 )
 _ALWAYS = re.compile(
     rf"(?:(?:grand|sub|sous|net|gross|running|overall) ?(?:{_TOTAL})|zwischensumme|gesamtsumme|gesamtergebnis)"
-    rf"(?: .*)?|.* sub ?totals?|total general|(?:weighted |wtd )?(?:average|avg|mean|median)|(?!total$)(?:{_TOTAL})"
+    rf"(?: .*)?|.* sub ?totals?|total general|(?:weighted |wtd )?(?:average|avg|mean|median)|(?:{_TOTAL})"
 )
+_ALSO_NAMES = ("total", "sum")  # of a company, and a ticker
 _AMONG_WORDS = re.compile(rf"(?:{_TOTAL}) .*|.* (?:{_TOTAL})")
 _COMPANY = re.compile(r"total (?:.* )?(?:s ?a|s ?e|inc|plc|ltd|corp|co|ag|n ?v|b ?v|llc|energies|capital.*)")
 _NOTE = re.compile(
     r"[*#(\[].*|.*: .*|(?:\S+ ){6}.*"
     r"|(?:source|notes?|page|end of|generated|printed|exported|report|disclaimer|confidential|copyright)\b.*"
-    r"|[0-9,]+ (?:rows?|records?|trades?)\b.*|[-=_ ]{3,}"
+    r"|[0-9,]+ (?:rows?|records?|trades?)\b.*|[\W_]{3,}"
 )
 
 
@@ -44,7 +45,7 @@ class _Label(IntEnum):
 
 def _label(cell: Cell) -> _Label:
     text = " ".join(re.findall(r"[^\W_]+", folded(cell[:100]))) if isinstance(cell, str) else ""
-    if text == "total":
+    if text in _ALSO_NAMES:
         return _Label.ALONE
     if _ALWAYS.fullmatch(text):
         return _Label.SURE
@@ -53,11 +54,15 @@ def _label(cell: Cell) -> _Label:
     )
 
 
+def _at(block: Block, position: int, rows: Indices) -> Cells:
+    return block.columns[position] if len(rows) == len(block) else take(block.columns[position], rows)
+
+
 def _labels(block: Block, rows: Indices, positions: Sequence[int]) -> Indices:
     """Return the strongest label that each of these rows has in any of these columns."""
     found = np.zeros(len(rows), np.intp)
     for position in positions:
-        cells = block.columns[position] if len(rows) == len(block) else take(block.columns[position], rows)
+        cells = _at(block, position, rows)
         if holds_text(cells):
             values, codes = distinct(cells)
             found = np.maximum(found, np.array([_label(value) for value in values], np.intp)[codes])
@@ -85,20 +90,10 @@ class Totals:
         self._whole, self._since = np.zeros(3), np.zeros(3)
 
     def skip(self, block: Block, problems: Problems, signs: Signs, is_last: bool) -> None:
-        amounts, sides, bare = signs.amounts, signs.sides, signs.bare
-        size, everywhere = len(block), range(len(self._header))
+        amounts, sides, bare, size = signs.amounts, signs.sides, signs.bare, len(block)
         ending = np.zeros(size, bool)
         ending[-1:] = is_last
-        doubtful = np.flatnonzero(ending | signs.doubtful)
-        labels = np.zeros(size, np.intp)
-        # In a full row, a word in another column than the name is a comment.
-        for rows, positions in ((doubtful, self._names or everywhere[:1]), (_where(bare), everywhere)):
-            if len(rows):
-                labels[rows] = np.maximum(labels[rows], _labels(block, rows, positions))
-        unnamed = np.zeros(size, bool)
-        unnamed[doubtful] = True if self._names else bare is not None and bare[doubtful]
-        for position in self._names:
-            unnamed[doubtful] &= blanks(take(block.columns[position], doubtful))
+        labels, unnamed = self._read_labels(block, np.flatnonzero(ending | signs.doubtful), bare)
         self._skip_text(block, problems, np.flatnonzero(np.isnan(amounts) if bare is None else bare))
 
         totals, done = np.zeros(size, bool), 0
@@ -118,6 +113,24 @@ class Totals:
         if not is_last:
             self._add(amounts[done:], sides[done:])
         problems.skip(totals, "the row is a total, not a trade")
+
+    def _read_labels(self, block: Block, rows: Indices, bare: Bools | None) -> tuple[Indices, Bools]:
+        """Return the label of each of these rows, and which have no name. The others have neither."""
+        labels, unnamed = np.zeros(len(block), np.intp), np.zeros(len(block), bool)
+        if not len(rows) or not self._header:
+            return labels, unnamed
+        is_bare = np.zeros(len(rows), bool) if bare is None else bare[rows]
+        blank = [blanks(_at(block, position, rows)) for position in self._names]
+        unnamed[rows] = np.logical_and.reduce(blank) if blank else is_bare
+        # Beside a name, "total" in another column is a comment.
+        for some, positions in (
+            (rows, self._names or [0]),
+            (rows[is_bare], [0]),
+            (rows[is_bare & unnamed[rows]], range(len(self._header))),
+        ):
+            if len(some):
+                labels[some] = np.maximum(labels[some], _labels(block, some, positions))
+        return labels, unnamed
 
     def _add(self, amounts: Floats, sides: Floats) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -153,7 +166,3 @@ class Totals:
             where = np.zeros(len(block), bool)
             where[rows[found]] = True
             problems.skip(where, reason)
-
-
-def _where(rows: Bools | None) -> Indices:
-    return np.flatnonzero(False if rows is None else rows)

@@ -88,7 +88,7 @@ def currency_of_amount(cell: Cell) -> str:
 
 def parse_side(cell: Cell, long_means: str | None = None) -> float:
     """Return +1 for bought protection and -1 for sold. `long_means` is "credit" or "protection"."""
-    text = re.sub(r"[ _]", "", folded(as_text(cell)))
+    text = re.sub(r"[ _]", "", folded(as_text(cell))).removesuffix(".")
     word = re.sub(r"(?:of|de)?prot(?:ection|\.)?", "", text)
     if word != text:
         long_means = "protection"

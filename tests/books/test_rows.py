@@ -49,6 +49,9 @@ SHORT = "Name,Notional,Spread\nAcme,10MM,100\nBorealis,4MM,190\n"
         (FULL + "x,TotalEnergies,5Y,Buy,14MM,40", "ooo"),
         (FULL + "x,Total SA,,Buy,14MM,40", "ooo"),
         (FULL + "x,Dune,,,,", "oof"),
+        (FULL + "x,SUM,5Y,Buy,3MM,40", "ooo"),
+        (FULL + "```", "oos"),
+        ("Name,Maturity,Spread,Comment\nAcme,5Y,100,\nDune,,50,a total hedge", "oo"),
         (SHORT + "Total,14MM,130\nDune,1MM,50\nTotal,1MM,50", "oosos"),
         (SHORT + "Energy Total,14MM,130\nDune,1MM,50", "ooso"),
         (SHORT + "Total,3MM,40\nTotal Play,5MM,900\nDune,1MM,50", "ooooo"),
@@ -61,6 +64,27 @@ SHORT = "Name,Notional,Spread\nAcme,10MM,100\nBorealis,4MM,190\n"
 def test_totals_are_skipped_and_names_are_not(price, monkeypatch, block_cells, text, expected):
     monkeypatch.setattr(records, "_BLOCK_CELLS", block_cells)
     assert outcomes(price(text + "\n", maturity="5Y", coupon_bp=100, side="buy")) == expected
+
+
+def test_a_second_line_of_the_header_gives_the_units(price):
+    text = "Name,Maturity,Notional,Coupon,Spread\n,date,USD MM,%,bp\nAcme,5Y,10,1,160\n"
+    priced = price(text)
+    assert (outcomes(priced), round(priced["cash_amount"][1], 2)) == ("so", 251_161.46)
+
+
+def test_a_broken_cell_under_a_telling_header_is_asked_about(price):
+    with pytest.raises(cds.InputError, match="may be the factor: it has '#REF!'"):
+        price("maturity,coupon,spread,Pool Factor\n5Y,100,160,#REF!\n")
+
+
+def test_a_long_tables_names_may_differ_in_case(capsys, tmp_path):
+    def survival(second):
+        path = write(tmp_path, f"name,tenor,spread\nAcme,1Y,20\n{second},5Y,300\n")
+        return [
+            row["survival"] for row in parse_csv(run(capsys, "curve", path, "--trade-date", "2026-05-07")[1])
+        ]
+
+    assert survival("ACME") == survival("Acme") != survival("Dune")
 
 
 def test_a_total_is_no_member_of_an_index(capsys, tmp_path):
@@ -197,6 +221,7 @@ ID, ORIGINAL = "Dissemination Identifier", "Original Dissemination Identifier"
         ("2 MODI 1, 1 NEWT", "os"),
         ("1 NEWT, 2 EROR 1, 3 REVI 1", "sso"),
         ("5 MODI 9", "o"),
+        ("1 NEWT, 2 MODI 1.0", "so"),
     ],
 )
 def test_only_the_last_report_of_a_trade_stands(reports, expected):
