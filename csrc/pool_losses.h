@@ -118,6 +118,7 @@ static void find_chances(common_factor *factor, int32_t members, const double *t
 /* A member's amount in cells. A share of its defaults moves one cell further, so that the mean is kept. */
 typedef struct {
     int32_t whole;
+    int32_t starts_four; /* it and the next three can be added in one pass */
     double further;
 } stride;
 
@@ -184,12 +185,44 @@ ALWAYS_INLINE void add_member(window *cells, const block *chance, stride move) {
     cells->high = high;
 }
 
+static inline int are_four_alike(const stride *move) {
+    int alike = 1;
+    for (int i = 0; i < 4; i++) alike &= (move[i].whole == move[0].whole) & (move[i].further == 0);
+    return alike;
+}
+
+/* Four members with one whole amount, in one pass. It reads up to four amounts below cell 0. */
+ALWAYS_INLINE void add_four_members(window *cells, const block *chance, int32_t whole) {
+    int32_t high = cells->high + 4 * whole < cells->size ? cells->high + 4 * whole : cells->size;
+    vec exactly[BLOCK_NODES / LANES][5]; /* the chance that so many of the four default */
+    EACH_VECTOR(at) {
+        vec *of = exactly[at / LANES];
+        of[1] = v_load(chance[0].at + at);
+        of[0] = v_sub(v_set(1), of[1]);
+        for (int i = 1; i < 4; i++) {
+            vec dies = v_load(chance[i].at + at), lives = v_sub(v_set(1), dies);
+            of[i + 1] = v_mul(dies, of[i]);
+            for (int n = i; n > 0; n--) of[n] = v_mul_add(dies, of[n - 1], v_mul(lives, of[n]));
+            of[0] = v_mul(lives, of[0]);
+        }
+    }
+    for (ptrdiff_t k = high - 1; k >= cells->low; k--) EACH_VECTOR(at) {
+        block *cell = cells->cell + k;
+        vec sum = v_mul(exactly[at / LANES][0], v_load(cell->at + at));
+        for (ptrdiff_t n = 1; n <= 4; n++) sum = v_mul_add(exactly[at / LANES][n], v_load(cell[-n * whole].at + at), sum);
+        v_store(cell->at + at, sum);
+    }
+    cells->high = high;
+}
+
 /* Add the members from `first` up to `last`. */
 static void add_members(window *cells, const block *chance, const stride *move, int32_t first, int32_t last) {
     window own = *cells; /* a copy, which the compiler knows that no store to a cell can change */
-    for (int32_t i = first; i < last && !is_empty(&own); i++) {
-        add_member(&own, chance + i, move[i]);
-        if (i % MEMBERS_BETWEEN_TRIMS == MEMBERS_BETWEEN_TRIMS - 1) trim(&own);
+    for (int32_t i = first, added; i < last && !is_empty(&own); i += added) {
+        added = i + 4 <= last && move[i].starts_four ? 4 : 1;
+        if (added == 4) add_four_members(&own, chance + i, move[i].whole);
+        else add_member(&own, chance + i, move[i]);
+        if ((i + added) % MEMBERS_BETWEEN_TRIMS < added) trim(&own);
     }
     *cells = own;
 }
@@ -207,13 +240,15 @@ static int open_recursion(recursion *work, const cds_pool *pool, const cds_caps 
     int32_t size = (int32_t)ceil(caps->cap[row] / caps->unit[row]);
     int opened = open_factor(&work->factor, pool, caps->correlation[row]);
     work->move = malloc((size_t)pool->members * sizeof(stride));
-    work->chance = new_blocks((size_t)pool->members + (size_t)size, &work->memory);
+    work->chance = new_blocks((size_t)pool->members + 2 * (size_t)size, &work->memory);
     if (!opened || !work->move || !work->chance) return 0;
-    work->loss = (window){work->chance + pool->members, size, 0, 0};
+    work->loss = (window){work->chance + pool->members + size, size, 0, 0}; /* with as many zeros below it */
     for (int32_t i = 0; i < pool->members; i++) {
         double cells = fmin(pool->amount[i] / caps->unit[row], size), whole = floor(cells + 1e-9);
-        work->move[i] = (stride){(int32_t)whole, cells - whole > 1e-9 ? cells - whole : 0};
+        work->move[i] = (stride){(int32_t)whole, 0, cells - whole > 1e-9 ? cells - whole : 0};
     }
+    for (int32_t i = 0; i + 4 <= pool->members; i++)
+        work->move[i].starts_four = are_four_alike(work->move + i) && 4 * work->move[i].whole <= size;
     return 1;
 }
 
