@@ -89,17 +89,30 @@ static void expand_at_anchor(common_factor *factor, int32_t anchor) {
     factor->series_of[anchor] = factor->number + 1;
 }
 
+/* Where a threshold lies: its nearest anchor, and how many spacings from it. */
+typedef struct {
+    int32_t anchor;
+    double offset;
+} anchored;
+
+static inline anchored anchor_of(const common_factor *factor, double threshold) {
+    double place = threshold * factor->to_anchors + factor->reach;
+    int32_t anchor = (int32_t)(place + 0.5);
+    return (anchored){anchor, place - anchor};
+}
+
+static inline const block *series_at(common_factor *factor, int32_t anchor) {
+    if (factor->series_of[anchor] != factor->number + 1) expand_at_anchor(factor, anchor);
+    return factor->series + (size_t)anchor * SERIES_TERMS;
+}
+
 /* Each member's chance of default at the nodes in hand. */
 static void find_chances(common_factor *factor, int32_t members, const double *threshold, block *chance) {
-    const double to_anchors = factor->to_anchors, reach = factor->reach;
-    const int32_t number = factor->number + 1, *series_of = factor->series_of;
-    const block *all_series = factor->series;
+    const common_factor fixed = *factor; /* a copy, which the compiler knows that no store can change */
     for (int32_t i = 0; i < members; i++) {
-        double place = threshold[i] * to_anchors + reach;
-        int32_t anchor = (int32_t)(place + 0.5);
-        if (series_of[anchor] != number) expand_at_anchor(factor, anchor);
-        const block *series = all_series + (size_t)anchor * SERIES_TERMS;
-        vec offset = v_set(place - anchor);
+        anchored place = anchor_of(&fixed, threshold[i]);
+        const block *series = series_at(factor, place.anchor);
+        vec offset = v_set(place.offset);
         EACH_VECTOR(at) {
             vec sum = v_load(series[SERIES_TERMS - 1].at + at);
             for (int n = SERIES_TERMS - 2; n >= 0; n--) sum = v_mul_add(sum, offset, v_load(series[n].at + at));
@@ -108,10 +121,50 @@ static void find_chances(common_factor *factor, int32_t members, const double *t
     }
 }
 
+/* The members near each anchor, summed up: their amounts times each power of their offsets. The mean loss at
+ * any node then takes one series for each anchor, not one for each member. */
+typedef struct {
+    int32_t first, last; /* anchors */
+    double *moment;      /* SERIES_TERMS for each of those */
+} clusters;
+
+static int find_clusters(clusters *found, const common_factor *factor, const cds_pool *pool, int64_t day) {
+    const double *threshold = pool->threshold + day * pool->members;
+    double lowest = threshold[0], highest = threshold[0];
+    for (int32_t i = 1; i < pool->members; i++) {
+        lowest = threshold[i] < lowest ? threshold[i] : lowest;
+        highest = threshold[i] > highest ? threshold[i] : highest;
+    }
+    found->first = anchor_of(factor, lowest).anchor;
+    found->last = anchor_of(factor, highest).anchor;
+    found->moment = calloc((size_t)(found->last - found->first + 1) * SERIES_TERMS, sizeof(double));
+    for (int32_t i = 0; found->moment && i < pool->members; i++) {
+        anchored place = anchor_of(factor, threshold[i]);
+        double *moment = found->moment + (place.anchor - found->first) * SERIES_TERMS, term = pool->amount[i];
+        for (int n = 0; n < SERIES_TERMS; n++, term *= place.offset) moment[n] += term;
+    }
+    return found->moment != NULL;
+}
+
+static block mean_loss(common_factor *factor, const clusters *members) {
+    block mean = {{0}};
+    for (int32_t anchor = members->first; anchor <= members->last; anchor++) {
+        const double *moment = members->moment + (anchor - members->first) * SERIES_TERMS;
+        if (moment[0] == 0) continue;
+        const block *series = series_at(factor, anchor);
+        EACH_VECTOR(at) {
+            vec sum = v_set(0);
+            for (int n = 0; n < SERIES_TERMS; n++) sum = v_mul_add(v_set(moment[n]), v_load(series[n].at + at), sum);
+            v_store(mean.at + at, v_add(v_load(mean.at + at), sum));
+        }
+    }
+    return mean;
+}
+
 /* ---- The recursion ---- */
 
-/* Cells at the ends that hold less than this are dropped. That skips the nodes at which the cap is surely passed
- * or missed, keeps the work on a large pool to the cells near its mean, and leaves no subnormal numbers. */
+/* Cells at the ends that hold less than this are dropped. That keeps the work on a large pool to the cells near
+ * its mean, and leaves no subnormal numbers. */
 #define NEGLIGIBLE 1e-16
 #define MEMBERS_BETWEEN_TRIMS 8
 
@@ -231,6 +284,7 @@ static void add_members(window *cells, const block *chance, const stride *move, 
 typedef struct {
     common_factor factor;
     stride *move;
+    double longest_move; /* as an amount */
     block *chance;
     window loss;
     void *memory;
@@ -243,9 +297,11 @@ static int open_recursion(recursion *work, const cds_pool *pool, const cds_caps 
     work->chance = new_blocks((size_t)pool->members + 2 * (size_t)size, &work->memory);
     if (!opened || !work->move || !work->chance) return 0;
     work->loss = (window){work->chance + pool->members + size, size, 0, 0}; /* with as many zeros below it */
+    work->longest_move = caps->unit[row];
     for (int32_t i = 0; i < pool->members; i++) {
         double cells = fmin(pool->amount[i] / caps->unit[row], size), whole = floor(cells + 1e-9);
         work->move[i] = (stride){(int32_t)whole, 0, cells - whole > 1e-9 ? cells - whole : 0};
+        work->longest_move = fmax(work->longest_move, pool->amount[i] + (work->move[i].further > 0) * caps->unit[row]);
     }
     for (int32_t i = 0; i + 4 <= pool->members; i++)
         work->move[i].starts_four = are_four_alike(work->move + i) && 4 * work->move[i].whole <= size;
@@ -259,6 +315,8 @@ static void close_recursion(recursion *work) {
 }
 
 /* ---- Shortfalls ---- */
+
+#define ALL_BUT_IMPOSSIBLE 1e-10
 
 /* Read the rows from `first` to `last`, whose caps ascend, off one distribution. */
 static void add_shortfalls(const window *loss, const cds_caps *caps, int64_t first, int64_t last, double *result,
@@ -275,25 +333,54 @@ static void add_shortfalls(const window *loss, const cds_caps *caps, int64_t fir
     }
 }
 
+/* Where the loss is all but sure to stay below the lowest cap, the shortfalls follow from its mean. Returns
+ * whether that is so at the nodes in hand, by Chernoff's bound at the lowest of them. */
+static int add_sure_shortfalls(recursion *work, const clusters *members, const cds_caps *caps, int64_t first,
+                               int64_t last, double *result, int32_t days) {
+    const block *weight = &work->factor.weight;
+    block mean = mean_loss(&work->factor, members);
+    double expected = mean.at[BLOCK_NODES - 1] / work->longest_move, needed = caps->cap[first] / work->longest_move;
+    double mass = block_sum(weight);
+    if (expected >= needed) return 0;
+    if (expected > 0 && mass * exp(needed * (1 + log(expected / needed)) - expected) > ALL_BUT_IMPOSSIBLE) return 0;
+    for (int i = 0; i < BLOCK_NODES; i++) mean.at[i] *= weight->at[i];
+    for (int64_t row = first; row <= last; row++) result[row * days] += caps->cap[row] * mass - block_sum(&mean);
+    return 1;
+}
+
+/* As z falls, the loss by a day is first surely below the caps, then has to be worked out, and at last is surely
+ * above them, where there is no shortfall. */
+typedef struct {
+    enum { SURELY_BELOW, IN_DOUBT, SURELY_ABOVE } stage;
+    clusters members;
+} day_in_hand;
+
 static int shortfalls_of_run(const cds_task *task, const cds_pool *pool, const cds_caps *caps, int64_t first,
                              int64_t last, double *result) {
     recursion work;
-    uint8_t *passed = calloc((size_t)pool->days, 1); /* by this day, the loss is over the cap at all lower z */
-    int outcome = open_recursion(&work, pool, caps, last) && passed ? CDS_OK : CDS_NO_MEMORY;
+    day_in_hand *days = calloc((size_t)pool->days, sizeof(day_in_hand));
+    int outcome = open_recursion(&work, pool, caps, last) && days ? CDS_OK : CDS_NO_MEMORY;
+    for (int64_t day = task->first; !outcome && day < task->last; day++)
+        if (!find_clusters(&days[day].members, &work.factor, pool, day)) outcome = CDS_NO_MEMORY;
     for (int32_t number = 0; !outcome && number < work.factor.blocks; number++) {
         take_block(&work.factor, number);
         for (int64_t day = task->first; !outcome && day < task->last; day++) {
-            if (passed[day]) continue;
+            day_in_hand *today = days + day;
+            if (today->stage == SURELY_BELOW &&
+                !add_sure_shortfalls(&work, &today->members, caps, first, last, result + day, pool->days))
+                today->stage = IN_DOUBT;
+            if (today->stage != IN_DOUBT) continue;
             find_chances(&work.factor, pool->members, pool->threshold + day * pool->members, work.chance);
             start_window(&work.loss, &work.factor);
             add_members(&work.loss, work.chance, work.move, 0, pool->members);
             add_shortfalls(&work.loss, caps, first, last, result + day, pool->days);
-            passed[day] = is_empty(&work.loss) && work.factor.z.at[0] <= 0; /* below 0 the weights fall too */
+            if (is_empty(&work.loss) && work.factor.z.at[0] <= 0) today->stage = SURELY_ABOVE; /* weights fall too */
             if (must_stop(task)) outcome = CDS_STOPPED;
         }
     }
+    for (int64_t day = task->first; days && day < task->last; day++) free(days[day].members.moment);
+    free(days);
     close_recursion(&work);
-    free(passed);
     return outcome;
 }
 

@@ -41,12 +41,9 @@ class _Points(NamedTuple):
     level: Floats
     of_rows: Indices  # (2, rows): at the lower level and at the upper
 
-    def at_ends(self, values: Floats, place: Indices) -> Floats:
-        """Read a table of (points, days) at each row's two levels, on its own days."""
-        return values[self.of_rows[:, :, None], place]
-
     def between(self, values: Floats, place: Indices) -> Floats:
-        lower, upper = self.at_ends(values, place)
+        """Return the rise in a table of (points, days) from each row's lower level to its upper, on its own days."""
+        lower, upper = values[self.of_rows[:, :, None], place]
         return np.asarray(upper - lower)
 
 
@@ -72,7 +69,7 @@ class Layers(NamedTuple):
         lost = copula.capped_mean(self.losses, points.level, points.correlation)
         # Recoveries eat the pool from above, so what they leave below a strike follows from their own cap.
         above = copula.capped_mean(self.recoveries, 1 - points.level[::-1], points.correlation[::-1])[::-1]
-        width = np.diff(self.strikes, axis=0).T
+        width = self._width[:, None]
         lost_between = points.between(lost, place) / width
         return Paths(lost_between, 1 - lost_between + points.between(above, place) / width)
 
@@ -80,7 +77,7 @@ class Layers(NamedTuple):
         points = _points(self.correlation, self.strikes)
         lost = copula.member_effects(self.losses, points.level, points.correlation, other)
         above = copula.member_effects(self.recoveries, 1 - points.level, points.correlation, other)
-        width = np.diff(self.strikes, axis=0).T[..., None]
+        width = self._width[:, None, None]
         lost_change, lost_after, above_change, above_after = (
             points.between(each, place) / width for each in (*lost, *above)
         )
@@ -91,6 +88,10 @@ class Layers(NamedTuple):
             Paths(lost_after - payment[:, None], 1 - lost_after + above_after),
             payment,
         )
+
+    @property
+    def _width(self) -> Floats:
+        return np.asarray(self.strikes[1] - self.strikes[0])
 
 
 class NthDefaults(NamedTuple):

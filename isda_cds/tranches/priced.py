@@ -56,8 +56,9 @@ def open_market(
     raises, threads = must_raise(settings.errors), read_threads(settings.threads)
     model = pool.credit.model if settings.model is None else read_model(settings.model)
     deals = make_deals(terms, one_curve(pool.rates), model, faults)
-    deals.report_dates(faults)
     dates = deals.groups.dates()
+    if np.any(dates.problem):
+        deals.report_dates(faults)
     if "start" in terms.own:
         is_forward = deals.per_row(np.greater(dates.periods, 0) & np.equal(dates.covered, 0))
         report(faults, Fault("start", is_forward, _forward_start, (to_dates(terms.start),)))
