@@ -40,7 +40,6 @@ typedef struct {
     int (*value)(const cds_task *, const cds_groups *, const cds_credit_curves *, const cds_valuations *);
     int (*bootstrap)(const cds_task *, const cds_groups *, const cds_pillars *, const cds_credit_curves *);
     int (*value_options)(const cds_task *, const cds_options *);
-    void (*normal_quantiles)(int64_t, const double *, double *);
     int (*pool_shortfalls)(const cds_task *, const cds_pool *, const cds_caps *, double *);
     int (*member_effects)(const cds_task *, const cds_pool *, const cds_caps *, const cds_member_effects *);
     int (*level_weights)(const cds_groups *, const cds_level_weights *);

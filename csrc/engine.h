@@ -16,7 +16,6 @@
 #include "credit_curves.h"
 #include "options.h"
 
-#include "normal_quantile.h"
 #include "pool_legs.h"
 #include "pool_losses.h"
 #include "pool_members.h"
@@ -45,6 +44,6 @@ static int indices_are_below(const int32_t *indices, int64_t count, int64_t limi
 }
 
 /* In the order of batch.h. */
-#define ENGINE                                                                                             \
-    {quote, quote_one, change, value, bootstrap, value_options, normal_quantiles, pool_shortfalls, member_effects, \
+#define ENGINE                                                                                   \
+    {quote, quote_one, change, value, bootstrap, value_options, pool_shortfalls, member_effects, \
      level_weights, copy_within, indices_are_below}

@@ -120,12 +120,6 @@ int cds_normal_cdf(int64_t count, const double *values, double *result) {
     return CDS_OK;
 }
 
-int cds_normal_quantile(int32_t simd, int64_t count, const double *chances, double *result) {
-    if (!engine_for(simd) || (count > 0 && (!chances || !result))) return CDS_BAD_ARGUMENT;
-    engine_for(simd)->normal_quantiles(count, chances, result);
-    return CDS_OK;
-}
-
 static int all_within(const double *values, int64_t count, double low, double high) {
     int inside = values != NULL;
     for (int64_t i = 0; values && i < count; i++) inside &= (low <= values[i]) & (values[i] <= high);

@@ -288,7 +288,7 @@ int cds_value_options(const cds_task *task, const cds_options *rows);
 int cds_normal_cdf(int64_t count, const double *values, double *result);
 
 /* Each result lies within CDS_MAX_THRESHOLD of 0, whatever the chance. */
-int cds_normal_quantile(int32_t simd, int64_t count, const double *chances, double *result);
+int cds_normal_quantile(int64_t count, const double *chances, double *result);
 
 /* The task's rows are the pool's days, in these two. The shortfalls, rows by days, are added to `result`. */
 int cds_pool_shortfalls(const cds_task *task, const cds_pool *pool, const cds_caps *caps, double *result);

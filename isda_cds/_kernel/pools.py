@@ -49,7 +49,7 @@ def thresholds(chance: Floats) -> Floats:
     """Return the standard normal quantile of each chance of default."""
     result = np.empty(chance.shape)
     chances = pointer(flat(chance, chance.shape, np.float64))
-    check(lib.cds_normal_quantile(simd.chosen(), result.size, chances, pointer(result)))
+    check(lib.cds_normal_quantile(result.size, chances, pointer(result)))
     return result
 
 

@@ -1,6 +1,7 @@
 """The correlations that quotes imply."""
 
 import functools
+import math
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -79,6 +80,7 @@ class _Quotes:
         quote = read_numbers(self.field, given, POINTS)
         if terms.contract.coupon_bp is None:
             raise InputError("coupon_bp is missing; a quote is the upfront at a fixed coupon")
+        self.quoted_shape = np.shape(quote)
         self.market = tranche_market(terms, pool, {self.field: quote}, [], settings)
         self.shape, deals = self.market.call.shape, self.market.call.deals
         has_matured = deals.per_row(np.equal(self.market.dates.periods, 0))
@@ -148,9 +150,10 @@ def base_correlations(
 
 
 def _capital_structure(terms: TrancheTerms, quotes: _Quotes) -> list[_Row]:
-    if len(quotes.shape) > 1 or quotes.shape == (0,) or quotes.shape != terms.shape_with({}):
+    shape = terms.shape_with({})
+    if len(quotes.shape) > 1 or not 0 < math.prod(shape) == math.prod(quotes.quoted_shape):
         raise InputError(
-            f"tranches has shape {terms.shape_with({})}, and with {quotes.field} {quotes.shape}; "
+            f"tranches has shape {shape} and {quotes.field} has shape {quotes.quoted_shape}; "
             "give one capital structure as a list, with a quote for each tranche"
         )
     maturity = np.ravel(quotes.market.call.deals.maturity)
