@@ -172,6 +172,31 @@ def rate_buckets(scale):
     return _buckets(scale, "ir_dv01_buckets")
 
 
+def _grid_buckets(scale, field):
+    """No two trades share both a curve and a maturity."""
+    rates, months = books.fresh_curve(), np.datetime64("2014-09") + 3 * np.arange(40)
+    contract = cds.Contract(months.astype("M8[D]")[:, None] + 19, 100)
+    credit = cds.bootstrap(rates, TENORS, spread_bp=books.term_structures(2500 // scale))
+    return Workload(lambda: getattr(cds.value(contract, rates, credit).risk(), field), 40 * len(credit), 1e-5)
+
+
+@workload("Spread buckets, every maturity on every name")
+def spread_grid(scale):
+    return _grid_buckets(scale, "spread_dv01_buckets")
+
+
+@workload("Rate buckets, every maturity on every name")
+def rate_grid(scale):
+    return _grid_buckets(scale, "ir_dv01_buckets")
+
+
+@workload("Rate buckets, one trade")
+def one_trades_buckets(scale):
+    rates = books.fresh_curve()
+    credit = cds.bootstrap(rates, TENORS, spread_bp=books.term_structures(1)[0])
+    return Workload(lambda: cds.value(cds.Contract("5Y", 100), rates, credit).risk().ir_dv01_buckets, 1, 1e-5)
+
+
 @workload("One rate curve")
 def rate_curve(scale):
     def run():

@@ -4,14 +4,13 @@
 
 #include "dates.h"
 
-int count_rows(int64_t groups, const cds_trades *trades, group_sizes *sizes) {
+int count_rows(int64_t groups, const int32_t *group, int64_t count, group_sizes *sizes) {
     *sizes = (group_sizes){0};
-    if (trades->count < CDS_FIT_MIN_ROWS) return CDS_OK;
+    if (count < CDS_FIT_MIN_ROWS) return CDS_OK;
     uint8_t *size = sizes->of_group = calloc((size_t)groups, 1);
     if (!size) return CDS_NO_MEMORY;
-    const int32_t *group = trades->group;
     int64_t large = 0;
-    for (int64_t row = 0, count = trades->count; row < count && large < groups; row++) {
+    for (int64_t row = 0; row < count && large < groups; row++) {
         uint8_t *counted = &size[group ? group[row] : 0];
         if (*counted < CDS_FIT_MIN_ROWS) large += ++*counted == CDS_FIT_MIN_ROWS;
     }

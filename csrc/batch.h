@@ -58,7 +58,7 @@ typedef struct {
     int64_t large;     /* how many groups have that many */
 } group_sizes;
 
-int count_rows(int64_t groups, const cds_trades *trades, group_sizes *sizes);
+int count_rows(int64_t groups, const int32_t *group, int64_t count, group_sizes *sizes);
 
 /* Zero-initialise it, and free its rows. */
 typedef struct {

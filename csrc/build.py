@@ -10,9 +10,10 @@ SOURCES = Path("csrc")
 header = (SOURCES / "isda_cds.h").read_text(encoding="utf-8")
 ffi = FFI()
 ffi.cdef("\n".join(line for line in header.splitlines() if not line.startswith("#")))
+ffi.cdef("void cds_keys_of_objects(int64_t count, void *objects, int32_t width, uint8_t *keys);")
 ffi.set_source(
     "isda_cds._kernel._native",
-    '#include "isda_cds.h"',
+    '#include "isda_cds.h"\n#include "python_objects.h"',
     sources=sorted(path.as_posix() for path in SOURCES.glob("*.c")),
     depends=sorted(path.as_posix() for path in SOURCES.glob("*.h")),
     include_dirs=[SOURCES.as_posix()],

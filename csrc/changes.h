@@ -132,7 +132,7 @@ static int change_directly(const cds_task *task, const cds_changes *changes, con
 static int change(const cds_task *task, const cds_changes *changes) {
     group_sizes sizes;
     row_list missed = {0};
-    int outcome = count_rows(changes->markets[0]->count, &changes->trades, &sizes);
+    int outcome = count_rows(changes->markets[0]->count, changes->trades.group, changes->trades.count, &sizes);
     if (outcome == CDS_OK && sizes.large) outcome = change_from_fits(task, changes, &sizes, &missed);
     if (outcome == CDS_OK && (missed.count || !sizes.large)) outcome = change_directly(task, changes, &sizes, &missed);
     free(missed.row);

@@ -15,18 +15,19 @@ static void value_rows(const timeline *line, const cds_credit_curves *curves, co
 static int value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
                  const cds_valuations *rows) {
     sorted_rows sorted;
+    group_sizes sizes = {0};
     timeline line = {0};
     chebyshev basis;
     segment_fit *fits = NULL;
     int outcome = sort_by_group(task, groups->count, rows->group, NULL, &sorted);
-    if (outcome == CDS_OK && rows->count >= CDS_FIT_MIN_ROWS * groups->count)
-        outcome = prepare_segment_fits(&basis, curves->segments, &fits);
+    if (outcome == CDS_OK) outcome = count_rows(groups->count, rows->group, rows->count, &sizes);
+    if (outcome == CDS_OK && sizes.large) outcome = prepare_segment_fits(&basis, curves->segments, &fits);
     for (int64_t group = 0; group < groups->count && outcome == CDS_OK; group++) {
         int64_t at = sorted.start[group], end = sorted.start[group + 1];
         if (at == end) continue;
         int built = build_timeline(groups, group, curves->segments, curves->segment_end, &line);
         if (built == CDS_NO_MEMORY) outcome = built;
-        if (built == CDS_OK && fits) fit_segments(&basis, &line, fits);
+        if (built == CDS_OK && fits && sizes.of_group[group] == CDS_FIT_MIN_ROWS) fit_segments(&basis, &line, fits);
         for (; built == CDS_OK && at < end && !must_stop(task); at += LANES)
             value_rows(&line, curves, rows, sorted.row + at, lanes_left(at, end));
         for (; built == CDS_NO_CURVE && at < end; at++)
@@ -34,6 +35,7 @@ static int value(const cds_task *task, const cds_groups *groups, const cds_credi
         if (must_stop(task)) outcome = CDS_STOPPED;
     }
     free(fits);
+    free(sizes.of_group);
     free_timeline(&line);
     free_sorted_rows(&sorted);
     return outcome;

@@ -3,26 +3,30 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "isda_cds.h"
+#include "batch.h"
 
 typedef struct {
-    uint64_t key; /* the row itself if it has 8 bytes, else a digest of it */
+    uint64_t key; /* the row itself if it has up to 8 bytes, else a digest of it */
     int32_t code; /* plus 1, so that 0 is empty */
 } slot;
 
 static inline size_t home(uint64_t key, int bits) { return (size_t)(key * 0x9E3779B97F4A7C15u >> (64 - bits)); }
 
-static inline uint64_t key_of(const unsigned char *row, size_t width) {
-    uint64_t key = 0;
-    if (width == 8) {
-        memcpy(&key, row, 8);
-        return key;
+/* Eight bytes of a row, or its last four. */
+ALWAYS_INLINE uint64_t word_at(const unsigned char *row, size_t at, size_t width) {
+    uint64_t word;
+    uint32_t half;
+    if (at + 8 <= width) {
+        memcpy(&word, row + at, 8);
+        return word;
     }
-    for (size_t i = 0; i < width; i += 4) {
-        uint32_t word;
-        memcpy(&word, row + i, 4);
-        key = (key ^ key >> 29 ^ word) * 0xBF58476D1CE4E5B9u;
-    }
+    memcpy(&half, row + at, 4);
+    return half;
+}
+
+ALWAYS_INLINE uint64_t key_of(const unsigned char *row, size_t width) {
+    uint64_t key = word_at(row, 0, width);
+    for (size_t i = 8; i < width; i += 8) key = (key ^ key >> 29) * 0xBF58476D1CE4E5B9u + word_at(row, i, width);
     return key;
 }
 
@@ -39,11 +43,11 @@ static slot *doubled(slot *old, int bits) {
     return table;
 }
 
-/* Nearly every row of a book is in its first slot. Returns the first row from i that is not. */
-static int64_t encode_known(int64_t i, int64_t count, const unsigned char *rows, const slot *table, int bits,
-                            int32_t *codes) {
+/* Nearly every short row of a book is in its first slot. Returns the first row from i that is not. */
+ALWAYS_INLINE int64_t encode_known(int64_t i, int64_t count, size_t width, const unsigned char *rows,
+                                   const slot *table, int bits, int32_t *codes) {
     for (; i < count; i++) {
-        uint64_t key = key_of(rows + 8 * i, 8);
+        uint64_t key = key_of(rows + (size_t)i * width, width);
         const slot *found = &table[home(key, bits)];
         if (found->key != key || !found->code) break;
         codes[i] = found->code - 1;
@@ -51,22 +55,29 @@ static int64_t encode_known(int64_t i, int64_t count, const unsigned char *rows,
     return i;
 }
 
-static inline int64_t encode(int64_t count, size_t width, const unsigned char *rows, int32_t *codes,
+/* Word by word, since a call of memcmp costs more than a short row. */
+ALWAYS_INLINE int rows_are_equal(const unsigned char *a, const unsigned char *b, size_t width) {
+    uint64_t differences = 0;
+    for (size_t i = 0; i < width; i += 8) differences |= word_at(a, i, width) ^ word_at(b, i, width);
+    return !differences;
+}
+
+ALWAYS_INLINE int64_t encode(int64_t count, size_t width, const unsigned char *rows, int32_t *codes,
                              int64_t *first_row) {
     /* A sparse table: each collision is a branch that the CPU cannot predict. */
     int bits = count < 4096 ? 6 : 12;
     int32_t distinct = 0;
     slot *table = calloc((size_t)1 << bits, sizeof(slot));
     for (int64_t i = 0; table && i < count; i++) {
-        if (width == 8) i = encode_known(i, count, rows, table, bits, codes);
+        if (width <= 8) i = encode_known(i, count, width, rows, table, bits, codes);
         if (i == count) break;
         const unsigned char *row = rows + (size_t)i * width;
         uint64_t key = key_of(row, width);
         size_t at = home(key, bits);
-        while (table[at].code &&
-               (table[at].key != key ||
-                (width != 8 && memcmp(row, rows + (size_t)first_row[table[at].code - 1] * width, width))))
-            at = (at + 1) & (((size_t)1 << bits) - 1);
+        for (; table[at].code; at = (at + 1) & (((size_t)1 << bits) - 1)) {
+            if (table[at].key != key) continue;
+            if (width <= 8 || rows_are_equal(row, rows + (size_t)first_row[table[at].code - 1] * width, width)) break;
+        }
         if (table[at].code) {
             codes[i] = table[at].code - 1;
             continue;
@@ -84,6 +95,14 @@ static inline int64_t encode(int64_t count, size_t width, const unsigned char *r
 int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *codes, int64_t *first_row) {
     if (count < 0 || count > INT32_MAX || width < 4 || width % 4 || !rows || !codes || !first_row)
         return -CDS_BAD_ARGUMENT;
-    /* The first call is compiled for its constant width. */
-    return width == 8 ? encode(count, 8, rows, codes, first_row) : encode(count, (size_t)width, rows, codes, first_row);
+    /* Each call is compiled for its own width: numbers, dates, and the words of sides and terms. */
+    switch (width) {
+    case 4: return encode(count, 4, rows, codes, first_row);
+    case 8: return encode(count, 8, rows, codes, first_row);
+    case 12: return encode(count, 12, rows, codes, first_row);
+    case 16: return encode(count, 16, rows, codes, first_row);
+    case 32: return encode(count, 32, rows, codes, first_row);
+    case 40: return encode(count, 40, rows, codes, first_row);
+    default: return encode(count, (size_t)width, rows, codes, first_row);
+    }
 }

@@ -164,7 +164,7 @@ static int quote_from_fits(const cds_task *task, const cds_groups *groups, const
 static int quote(const cds_task *task, const cds_groups *groups, const cds_quotes *quotes) {
     group_sizes sizes;
     row_list missed = {0};
-    int outcome = count_rows(groups->count, &quotes->trades, &sizes);
+    int outcome = count_rows(groups->count, quotes->trades.group, quotes->trades.count, &sizes);
     if (outcome == CDS_OK && sizes.large) outcome = quote_from_fits(task, groups, quotes, &sizes, &missed);
     if (outcome == CDS_OK && (missed.count || !sizes.large)) outcome = quote_directly(task, groups, quotes, &sizes, &missed);
     free(missed.row);

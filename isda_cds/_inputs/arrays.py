@@ -1,5 +1,7 @@
 """Scalars, lists, arrays and Series as NumPy arrays that broadcast."""
 
+import collections
+import itertools
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -10,13 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._kernel.columns import encode
+from isda_cds._inputs.text_columns import coded_text
+from isda_cds._kernel.columns import encode, first_rows, text_keys
 from isda_cds._limits import MAX_ROWS
 from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
 
 T = TypeVar("T")
 _MOST_COMBINATIONS = 2**62  # that one whole number can tell apart
+_SAMPLE = 1000  # objects, which show how a long column is best read
+_LONGEST_KEY = 63
 _BOOLS = {bool, np.bool_}
 
 
@@ -45,7 +50,7 @@ class Coded(Generic[T]):
         return self.at(self.codes)
 
     def at(self, codes: Whole) -> T | NDArray[Any]:
-        return self.levels[codes] if type(codes) is int else np.asarray(self.levels)[codes]
+        return self.levels[codes] if type(codes) is int else np.asarray(self.levels).take(codes, axis=0)
 
 
 class Labelled(NamedTuple):
@@ -62,9 +67,13 @@ def as_array(field: str, value: object) -> Array:
         array = value
     else:
         array = _converted(field, value)
-    if array.size > MAX_ROWS:
-        raise InputError(f"{field} has {array.size:,} values; the limit for one call is {MAX_ROWS:,}")
+    _check_size(field, array.size)
     return array
+
+
+def _check_size(field: str, size: int) -> None:
+    if size > MAX_ROWS:
+        raise InputError(f"{field} has {size:,} values; the limit for one call is {MAX_ROWS:,}")
 
 
 def _no_table(field: str, value: object) -> InputError:
@@ -114,9 +123,20 @@ def is_missing(value: Cell) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
-def distinct(field: str, value: object) -> Coded[Cell]:
+def distinct_text(field: str, value: object) -> Coded[Cell] | None:
+    """Return a long Series of text as codes, and None for anything else."""
     if type(value) is Coded:  # from a table's reader, which has found them already
         return value
+    if (text := coded_text(value)) is None:
+        return None
+    codes, levels = text
+    _check_size(field, codes.size)
+    return Coded(codes, levels)
+
+
+def distinct(field: str, value: object) -> Coded[Cell]:
+    if text := distinct_text(field, value):
+        return text
     array = as_array(field, value)
     if array.ndim == 0:
         return Coded(0, [array[()]])
@@ -125,21 +145,43 @@ def distinct(field: str, value: object) -> Coded[Cell]:
     if array.dtype.kind in "biu":  # too narrow for the kernel's keys
         codes, widened = encode(array.astype(np.int32))
         return Coded(codes, widened.astype(array.dtype))
-    cells: list[Cell] = array.ravel().tolist()
+    if (keys := _repeating_keys(array)) is not None:
+        of_row, first = first_rows(keys)
+        objects = _distinct_cells(field, value, array.flat[first].tolist())
+        return Coded(np.take(objects.codes, of_row), objects.levels)
+    column = _distinct_cells(field, value, array.ravel().tolist())
+    return Coded(np.reshape(column.codes, array.shape), column.levels)
+
+
+def _repeating_keys(array: Array) -> Array | None:
+    """Return keys by which the kernel can find most of a long column's repeated objects, if there are such."""
+    if array.dtype.kind != "O" or array.size <= _SAMPLE:
+        return None
+    sample = array.flat[:_SAMPLE]
+    if 2 * len(first_rows(sample)[1]) < _SAMPLE:
+        return array  # the very same objects, as most readers leave them, so their addresses do
+    longest = max((len(cell) for cell in sample.tolist() if type(cell) is str), default=0)
+    return text_keys(array, longest) if 0 < longest <= _LONGEST_KEY else None
+
+
+def _distinct_cells(field: str, value: object, cells: list[Cell]) -> Coded[Cell]:
     try:
-        levels = dict.fromkeys(cells)
+        column = _numbered(cells)
         # One moment in two time zones compares equal, but may fall on two dates.
-        if any(getattr(level, "tzinfo", None) for level in levels):
+        if any(getattr(level, "tzinfo", None) for level in column.levels):
             cells = [cell.date() if getattr(cell, "tzinfo", None) else cell for cell in cells]
-            levels = dict.fromkeys(cells)
-        if (0 in levels or 1 in levels) and not _BOOLS.isdisjoint(map(type, cells)):
-            cells = [_Truth(cell) if type(cell) in _BOOLS else cell for cell in cells]
-            levels = dict.fromkeys(cells)
+            column = _numbered(cells)
+        if {0, 1}.intersection(column.levels) and not _BOOLS.isdisjoint(map(type, cells)):
+            column = _numbered([_Truth(cell) if type(cell) in _BOOLS else cell for cell in cells])
     except (TypeError, ValueError, ArithmeticError) as error:
         raise _no_table(field, value) from error
-    code_of = {level: code for code, level in enumerate(levels)}
+    return column
+
+
+def _numbered(cells: list[Cell]) -> Coded[Cell]:
+    code_of: dict[Cell, int] = collections.defaultdict(itertools.count().__next__)
     codes = np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells))
-    return Coded(codes.reshape(array.shape), list(levels))
+    return Coded(codes, list(code_of))
 
 
 def parse_each(

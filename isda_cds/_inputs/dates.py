@@ -11,7 +11,7 @@ from typing import overload
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded, Unusable, as_array, is_missing, parse_each
+from isda_cds._inputs.arrays import Coded, Unusable, as_array, distinct_text, is_missing, parse_each
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.spellings import Misspelt, spelt_date, spelt_period
 from isda_cds._kernel.columns import encode
@@ -139,8 +139,8 @@ def code_days(
             return Coded(0, (parse(value),))
         except Unusable:
             pass
-    if type(value) is Coded:
-        parsed = parse_each(field, value, parse, NO_DAY, faults)
+    if text := distinct_text(field, value):
+        parsed = parse_each(field, text, parse, NO_DAY, faults)
         return Coded(parsed.codes, np.array(parsed.levels, np.int32))
     array = as_array(field, value)
     if array.dtype.kind != "M" or not array.ndim or np.datetime_data(array.dtype.str)[0] in ("Y", "M"):

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._kernel import simd
-from isda_cds._kernel.native import Scalar, check, empty, ffi, flat, lib, pointer
-from isda_cds._types import Array, Floats, Ints, Whole
+from isda_cds._kernel.native import Native, Scalar, check, empty, ffi, flat, lib, pointer
+from isda_cds._types import Array, Floats, Indices, Ints, Whole
 
 DAY_COUNTS: dict[str, int] = {
     "ACT/360": lib.CDS_ACT_360,
@@ -18,14 +18,34 @@ _untouched = ffi.new_allocator(should_clear_after_alloc=False)
 
 def encode(values: NDArray[Scalar]) -> tuple[Ints, NDArray[Scalar]]:
     """Return a code for each element and the distinct elements. Items take a multiple of four bytes."""
+    codes, first = first_rows(values)
+    return codes, values.flat[first]
+
+
+def first_rows(values: Array) -> tuple[Ints, Indices]:
+    """Return a code for each element, and for each code the flat position at which it first stands.
+
+    Elements are compared by their bytes, so Python objects by their identity.
+    """
     rows = values.ravel()
     codes = empty(values.shape, np.int32)
     first = _untouched("int64_t[]", rows.size + 1)
-    count = lib.cds_encode(
-        rows.size, rows.itemsize, ffi.from_buffer(rows.view(np.uint8)), pointer(codes), first
-    )
+    count = lib.cds_encode(rows.size, rows.itemsize, _address(rows), pointer(codes), first)
     check(max(-count, 0))
-    return codes, rows[np.frombuffer(ffi.buffer(first), np.int64, count)]
+    return codes, np.frombuffer(ffi.buffer(first), np.int64, count).astype(np.intp)
+
+
+def text_keys(objects: Array, longest: int) -> Array:
+    """Return fixed-width keys that are equal only for the same object, or for equal text of up to so many bytes."""
+    rows, width = objects.ravel(), max(longest // 8 * 8 + 8, 16)
+    keys = empty((rows.size, width), np.uint8)
+    lib.cds_keys_of_objects(rows.size, _address(rows), width, pointer(keys))
+    return keys.view(f"V{width}").reshape(objects.shape)
+
+
+def _address(array: Array) -> Native:
+    """Unlike `pointer`, this takes an array of any kind, and does not keep it alive."""
+    return ffi.cast("void *", array.__array_interface__["data"][0])
 
 
 def copy_within(values: Array, low: float, high: float) -> tuple[Floats, bool]:

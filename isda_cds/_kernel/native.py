@@ -58,9 +58,11 @@ def empty(shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:
 def flat(values: ArrayLike, shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:
     """Return the values for every row as one contiguous run, copying only if they are not."""
     array = np.asarray(values, dtype)
-    if not array.flags.aligned:
-        array = array.copy()
-    return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()
+    if array.shape == shape and array.flags.aligned:
+        return array.ravel()
+    full = empty(shape, dtype)
+    full[...] = array
+    return full.ravel()
 
 
 def check(outcome: int) -> None:

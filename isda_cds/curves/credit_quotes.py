@@ -1,12 +1,13 @@
 """The quotes behind credit curves, kept so that risks can move them and solve again."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._kernel import pricing
+from isda_cds._kernel.columns import first_rows
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
 from isda_cds._types import Bools, Floats, Indices, Ints, Real
@@ -20,6 +21,7 @@ T = TypeVar("T")
 Interpolation = Literal["flat", "linear", "smooth"]
 # Linear and smooth hazard rates are carried as steps of at most this many days.
 FINE_STEP_DAYS = 10
+_BY_NAME = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery")
 
 
 def of_names(table: T, index: Indices) -> T:
@@ -111,5 +113,20 @@ class CreditQuotes:
             hazards.rates[lost.any(axis=-1, keepdims=True) & beyond] = np.nan
 
     def pick(self, index: Indices) -> "CreditQuotes":
-        tables = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery")
-        return replace(self, **{field: of_names(getattr(self, field), index) for field in tables})
+        return replace(self, **{field: of_names(getattr(self, field), index) for field in _BY_NAME})
+
+    def distinct(self) -> "DistinctQuotes":
+        """Return the quotes without the names that repeat an earlier one's."""
+        if self.spread_bp.ndim == 1:
+            return DistinctQuotes(self, np.zeros((), np.int32))
+        tables = [getattr(self, field) for field in _BY_NAME]
+        rows = np.column_stack([table for table in tables if np.ndim(table)])
+        of_name, first = first_rows(
+            np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
+        )
+        return DistinctQuotes(self if len(first) == len(rows) else self.pick(first), of_name)
+
+
+class DistinctQuotes(NamedTuple):
+    quotes: CreditQuotes
+    of_name: Ints  # for each of the names that they were taken from, its place among them

@@ -46,10 +46,6 @@ class Bumps(Generic[AnyPriced]):
     priced: AnyPriced
     style: RiskStyle
 
-    def change(self, up: Shock, down: Shock | None = None) -> Real:
-        """Return the change in principal."""
-        return self.changes([Bump(up, down)])[0]
-
     def changes(self, bumps: Sequence[Bump]) -> list[Real]:
         """Return the changes under bumps as CDSW has them. The other style takes only their move up."""
         return self.priced.changes(bumps if self.style == "cdsw" else [Bump(bump.up) for bump in bumps])

@@ -27,7 +27,7 @@ from isda_cds._types import (
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.curves.credit_curve import CreditCurve, read_market
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.shock import Shock
+from isda_cds.curves.shock import Bump, Shock
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.deals import make_deals
@@ -86,24 +86,22 @@ class CurveRisk(Risk[Size]):
     def spread_dv01_buckets(self) -> Floats:
         """For each pillar's spread one basis point wider. The last axis follows `spread_bucket_dates`."""
         pillars = range(len(self.spread_bucket_dates))
-        changes = [self._inner.change(Shock(spread_bp=1, only=at)) for at in pillars]
-        return self._stack("spread_dv01_buckets", changes)
+        return self._stack("spread_dv01_buckets", [Bump(Shock(spread_bp=1, only=at)) for at in pillars])
 
     @lazy
     def ir_dv01_buckets(self) -> Floats:
         """For each rate one basis point higher. The last axis follows the rates' `quotes`, or their `dates`."""
         positions = range(len(self._inner.priced.rates.nodes.days) - 1)
-        changes = [
-            self._inner.change(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)) for at in positions
-        ]
-        return self._stack("ir_dv01_buckets", changes)
+        bumps = [Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)) for at in positions]
+        return self._stack("ir_dv01_buckets", bumps)
 
     @number_figure
     def jump_to_default(self) -> Real:
         """The gain on a default now; the valuation's `default_exposure`."""
         return self._inner.priced.out(self._inner.priced.default_exposure())
 
-    def _stack(self, field: str, changes: list[Real]) -> Floats:
+    def _stack(self, field: str, bumps: list[Bump]) -> Floats:
+        changes = self._inner.changes(bumps)
         return read_only(np.stack([self._amount(field, change) for change in changes], axis=-1))
 
 

@@ -1,14 +1,18 @@
 """Trades priced on credit curves. `Valuation` is their public face."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from isda_cds._frozen import lazy
 from isda_cds._types import Floats, Real, Whole
 from isda_cds.curves.credit import Credit
-from isda_cds.curves.credit_quotes import CreditQuotes
+from isda_cds.curves.credit_quotes import CreditQuotes, DistinctQuotes
 from isda_cds.curves.discounting import Discounting
-from isda_cds.curves.hazards import Hazards, par_spread_bp, points_upfront
-from isda_cds.curves.shock import Shock
+from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
+from isda_cds.curves.shock import Bump, Shock
+from isda_cds.pricing.pairs import Market, Pairs
 from isda_cds.pricing.priced import Call, Priced, Row
 
 
@@ -52,25 +56,74 @@ class Valued(Priced):
         points = self._solved_again(shock)
         return points if self.credit.quotes is not None else points + self._left_out
 
+    def changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        """One pillar or rate that moves alone leaves the shorter trades as they are, so those are not valued."""
+        if any(bump.up.only is None for bump in bumps):
+            return super().changes(bumps)
+        pairs, threads = self._pairs, self.call.threads
+        # A row's change in points is that in its two legs, each times a weight.
+        per_protection = 100 * (1 - self.paid_recovery) * self.size
+        per_annuity = self.coupon_bp / 100 * self.size
+        changes: list[Real] = []
+        for bump in bumps:
+            after = self._market_under(bump.up)
+            before = self._unmoved if bump.down is None else self._market_under(bump.down)
+            first = pairs.first_reached(after, before)
+            new = pairs.legs(after, threads, first)
+            if bump.down is None:
+                old = Legs(*(leg[first:] for leg in self._unmoved_legs))
+            else:
+                old = pairs.legs(before, threads, first)
+            protection = pairs.for_rows((new.protection - old.protection) * bump.weight, first)
+            annuity = pairs.for_rows((new.annuity - old.annuity) * bump.weight, first)
+            changes.append(protection * per_protection - annuity * per_annuity + 0.0)
+        return changes
+
     def hazards_under(self, shock: Shock) -> Hazards:
-        # Other rates than those it was solved on, as in another currency, leave the curve alone.
-        own_rates = self.quotes.rates.nodes == self.rates.nodes
-        on_curve = shock if own_rates or not shock.rate_bp else shock._replace(rate_bp=0, only=None)
-        return self.quotes.solve_after(on_curve, self.call.threads)
+        hazards = self._market_under(shock).hazards
+        return hazards._replace(rates=hazards.rates[self._distinct.of_name]) if self.credit.shape else hazards
+
+    @lazy
+    def _distinct(self) -> DistinctQuotes:
+        """A book's curves are often picked from a few names, so that each stands many times."""
+        return self.quotes.distinct()
+
+    @lazy
+    def _pairs(self) -> Pairs:
+        return Pairs.among(self._distinct.of_name, self.call.deals.group, self.call.deals.groups)
+
+    @lazy
+    def _unmoved(self) -> Market:
+        return self._market_under(Shock())
+
+    @lazy
+    def _unmoved_legs(self) -> Legs:
+        return self._pairs.legs(self._unmoved, self.call.threads)
 
     @lazy
     def _left_out(self) -> Real:
         """Par spreads may not give back a curve that came from elsewhere. That gap is no risk."""
         return self.points - self._solved_again(Shock())
 
+    def _market_under(self, shock: Shock) -> Market:
+        """Its curves are the distinct ones."""
+        rates, quotes = self.rates.shifted(shock.rate_bp, shock.only), self._distinct.quotes
+        # Other rates than those it was solved on, as in another currency, leave the curve alone.
+        if shock.rate_bp and quotes.rates.nodes == self.rates.nodes:
+            shifted = rates if quotes.rates is self.rates else quotes.rates.shifted(shock.rate_bp, shock.only)
+            quotes = replace(quotes, rates=shifted)
+        on_curve = shock._replace(rate_bp=0, only=None) if shock.rate_bp else shock
+        hazards = quotes.solve_after(on_curve, self.call.threads)
+        return Market(rates, hazards, self.call.deals.on_curves([rates]).groups)
+
     def _solved_again(self, shock: Shock) -> Floats:
-        deals, threads = self.call.deals.shifted(shock.rate_bp, shock.only), self.call.threads
-        hazards = self.hazards_under(shock)
-        legs = hazards.legs(deals.groups, deals.group, hazards.name, threads)
+        deals, market, name = self.call.deals, self._market_under(shock), self._distinct.of_name
+        legs = market.hazards.legs(market.groups, deals.group, name, self.call.threads)
         recovery = self.recovery if self._recovery_is_fixed else shock.recoveries(self.recovery)
         paid = deals.terms.paid_recovery(recovery)
         points = np.array(np.broadcast_to(points_upfront(legs, paid, self.coupon_bp), self.call.shape))
         if shock.only is None:  # one pillar moved alone is a derivative, and no market
-            unsound = hazards.beyond_survival("maturity", deals.maturity, hazards.name).rows
-            np.copyto(points, np.nan, where=unsound)
+            np.copyto(
+                points, np.nan, where=market.hazards.beyond_survival("maturity", deals.maturity, name).rows
+            )
         return points

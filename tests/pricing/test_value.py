@@ -147,3 +147,43 @@ def test_labels_that_contradict_the_order_are_refused():
     assert cds.value(cds.Contract("5Y", 100, swapped.sort_index()), RATES, credit).principal[
         0
     ] == pytest.approx(0)
+
+
+@pytest.mark.parametrize("style", ["cdsw", "forward"])
+@pytest.mark.parametrize(
+    ("names", "options"), [(3, {}), (150, {}), (3, {"interpolation": "linear"}), (3, {"fixed_recovery": 0.1})]
+)
+def test_buckets_are_those_of_valuing_every_trade_again(style, names, options):
+    rng, rates, size = np.random.default_rng(names), markets.curve(), 600
+    tenors, recovery = ["1Y", "3Y", "5Y", "10Y"], rng.uniform(0.2, 0.5, names)
+    table = rng.uniform(20, 900, (names, 1)) * np.array([0.7, 0.9, 1, 1.1])
+    table[1, 1] = np.nan
+    table[2], name = table[0], rng.integers(0, names, size)  # these two differ in their recovery alone
+    # Maturities lie on and around the pillars and the rates' dates, and coupons are paid after holidays.
+    dates = np.append(cds.bootstrap(rates, tenors, spread_bp=table[0]).dates, rates.dates[:12])
+    maturity = rng.choice(dates, size) + rng.choice([-1, 0, 0, 1], size)
+    holidays = np.concatenate([dates - 1, dates, dates + 1])
+    contract = cds.Contract(
+        maturity, rng.choice([100, 500], size), rng.uniform(0, 1, size), calendar=holidays
+    )
+    quotes = rates.quotes
+
+    def principal(pillar=None, quote=None, shift=0.0):
+        moved = {"deposits": {}, "swaps": {}}
+        for at, (kind, tenor, rate) in enumerate(quotes):
+            moved[kind + "s"][tenor] = rate + shift * (at == quote)
+        curve = cds.RateCurve.from_quotes(rates.trade_date, "USD", **moved)
+        spread_bp = table + (np.arange(4) == pillar)
+        credit = cds.bootstrap(curve, tenors, spread_bp=spread_bp, recovery=recovery, **options)
+        return cds.value(contract, curve, credit[name])
+
+    base = principal()
+    risk = base.risk(style)
+    for at in range(4):
+        change = principal(pillar=at).principal - base.principal
+        np.testing.assert_allclose(risk.spread_dv01_buckets[:, at], change, rtol=0, atol=1e-13)
+    for at in range(len(quotes)):
+        up, down = (principal(quote=at, shift=shift).principal for shift in (1e-4, -1e-4))
+        change = (up - down) / 2 if style == "cdsw" else up - base.principal
+        np.testing.assert_allclose(risk.ir_dv01_buckets[:, at], change, rtol=0, atol=1e-13)
+    assert not risk.spread_dv01_buckets[maturity <= dates[2], 3].any()

@@ -1,0 +1,90 @@
+"""The distinct pairs of a curve and a timeline in a valuation. After a move of the market, each is valued once.
+
+A trade's value is linear in its coupon, its loss and its notional, so its pair's two legs are all that it needs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.native import LAST_DAY, NO_DAY
+from isda_cds._types import Floats, Indices, Ints, Whole
+from isda_cds.curves.discounting import Discounting
+from isda_cds.curves.hazards import Hazards, Legs
+
+_NEVER = 2 * LAST_DAY
+_DENSE = 8  # possible pairs to a row, up to which ticking them off is quicker than sorting
+
+
+class Market(NamedTuple):
+    """Rates, credit curves, and the trades' groups on those rates."""
+
+    rates: Discounting
+    hazards: Hazards
+    groups: Groups
+
+
+class Pairs(NamedTuple):
+    """They are in order of maturity, so that those which a move reaches come last."""
+
+    of_row: Indices
+    name: Ints
+    group: Ints
+    maturity: Ints
+    last_paid: Ints  # the latest day on which this pair or an earlier one pays anything
+
+    @classmethod
+    def among(cls, name: Whole, group: Whole, groups: Groups) -> "Pairs":
+        maturity = np.broadcast_to(groups.maturity, groups.size)
+        by_maturity = np.argsort(maturity)
+        rank = np.argsort(by_maturity).astype(np.int64)
+        names = int(np.max(name, initial=0)) + 1
+        keys, of_row = _distinct(np.asarray(rank[group] * names + name), names * groups.size)
+        of_pair = by_maturity[keys // names].astype(np.int32)
+        last_paid = np.maximum.accumulate(_last_paid(groups)[of_pair])
+        return cls(of_row, (keys % names).astype(np.int32), of_pair, maturity[of_pair], last_paid)
+
+    def legs(self, market: Market, threads: int, first: int = 0) -> Legs:
+        """Value the pairs from one on."""
+        return market.hazards.legs(market.groups, self.group[first:], self.name[first:], threads)
+
+    def first_reached(self, one: Market, other: Market) -> int:
+        """Return the first pair whose legs may differ between two markets with the same dates."""
+        by_credit = np.searchsorted(self.maturity, _hazards_part(one.hazards, other.hazards), side="right")
+        by_rates = np.searchsorted(self.last_paid, _rates_part(one.rates, other.rates), side="right")
+        return int(min(by_credit, by_rates))
+
+    def for_rows(self, of_pairs: Floats, first: int = 0) -> Floats:
+        """Give each row its pair's figure, or 0 if that comes before the first."""
+        return np.asarray(np.concatenate([np.zeros(first), of_pairs]).take(self.of_row))
+
+
+def _distinct(keys: Indices, limit: int) -> tuple[Indices, Indices]:
+    """Return the distinct keys in order, and the place of each key among them."""
+    if limit > _DENSE * keys.size:
+        distinct, places = np.unique(keys, return_inverse=True)
+        return distinct, places.reshape(keys.shape)
+    is_used = np.zeros(limit, bool)
+    is_used[keys] = True
+    return np.flatnonzero(is_used), np.asarray((np.cumsum(is_used) - 1)[keys])
+
+
+def _last_paid(groups: Groups) -> Ints:
+    days = np.maximum(groups.dates().settlement, groups.maturity).astype(np.int32)
+    periods = groups.all_periods()
+    np.maximum.at(days, periods.group, periods.payment)
+    return days
+
+
+def _hazards_part(one: Hazards, other: Hazards) -> int:
+    """Return the last day up to which two sets of curves are the same."""
+    differs = (one.rates != other.rates).reshape(-1, len(one.ends) + 1).any(axis=0)
+    return int(np.append(NO_DAY, one.ends)[differs].min(initial=_NEVER))
+
+
+def _rates_part(one: Discounting, other: Discounting) -> int:
+    if one is other:
+        return _NEVER
+    differs = (one.nodes.log_discount != other.nodes.log_discount)[1:]
+    return int(np.append(NO_DAY, one.nodes.days[1:-1])[differs].min(initial=_NEVER))
