@@ -35,6 +35,7 @@ _QUOTE_WORDS = re.compile(r"(?:par|cds|spreads?|sprd|s|mid|liquid|benchmark|onth
 _OTHER_FIGURE = (
     r"rating|depth|level|chg|change|\bdiff|\bpd\b|\bedf\b|prob|surviv|hazard|01|rank|score|count|\bvol|return"
     r"|yield|swap|treasury|\bust\b|rate\b|high|low|avg|average|\bz\b|beta|slope|basis|bond|growth|durat|recov|\bago\b"
+    r"|upfront|points"
 )
 
 

@@ -53,11 +53,11 @@ LABELS = _any(
 FIGURES = _any(
     "status state flag class year month age days time fx xr pnl pl p.l mtm mv npv pv nav aum cap var cva im vm "
     "fee fees cost cash pd lgd el vol beta delta gamma vega theta bid ask mid high low open close last px chg "
-    "ytm oas wt wgt tax debt count",
-    "horizon tenor limit thresh margin collateral haircut commission upfront premium accrued proceeds profit "
+    "ytm oas wt wgt tax debt count roe roa",
+    "horizon tenor limit thresh margin collateral haircut commission upfront principal premium accrued proceeds profit "
     "market exposure 01 jtd risk sensitiv durat convex volatil correl probab confid hedge ratio weight "
     "share alloc utili change return yield spread price coupon exchange discount revenue headcount "
-    "employee attach detach strike liquidit percentile "
+    "employee leverage growth attach detach strike liquidit percentile "
     "kurs gewicht anteil preis poids prix cours peso precio cambio prezzo koers курс 為替 汇率 환율",
 )
 
