@@ -13,7 +13,8 @@ static void weigh_periods(const timeline *line, const int32_t *day, double *prot
         annuity[j] += first_lane(sum.annuity);
         if (day[j + 1] > day[j]) {
             double per_year = 365.0 / (day[j + 1] - day[j]);
-            double paid = first_lane(sum.protection_slope) * per_year, forgone = first_lane(sum.annuity_slope) * per_year;
+            double paid = first_lane(sum.protection_slope) * per_year;
+            double forgone = first_lane(sum.annuity_slope) * per_year;
             protection[j] -= paid;
             protection[j + 1] += paid;
             annuity[j] += forgone;

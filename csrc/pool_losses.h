@@ -301,7 +301,8 @@ static int open_recursion(recursion *work, const cds_pool *pool, const cds_caps 
     for (int32_t i = 0; i < pool->members; i++) {
         double cells = fmin(pool->amount[i] / caps->unit[row], size), whole = floor(cells + 1e-9);
         work->move[i] = (stride){(int32_t)whole, 0, cells - whole > 1e-9 ? cells - whole : 0};
-        work->longest_move = fmax(work->longest_move, pool->amount[i] + (work->move[i].further > 0) * caps->unit[row]);
+        double longest = pool->amount[i] + (work->move[i].further > 0 ? caps->unit[row] : 0);
+        work->longest_move = fmax(work->longest_move, longest);
     }
     for (int32_t i = 0; i + 4 <= pool->members; i++)
         work->move[i].starts_four = are_four_alike(work->move + i) && 4 * work->move[i].whole <= size;

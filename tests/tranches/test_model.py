@@ -91,9 +91,10 @@ def test_a_large_pool_tends_to_the_formula():
     limit = plain_copula.large_pool(0.95, 0.4, 0.3, 0.03)
     assert limit == pytest.approx(0.01623173, abs=5e-9)
     assert capped_mean(125) == pytest.approx(0.01564293, abs=5e-9)
-    # The gap is a series in one over the names, and this cancels its first two terms.
-    extrapolated = (8 * capped_mean(5000) - 6 * capped_mean(2500) + capped_mean(1250)) / 3
-    assert extrapolated == pytest.approx(limit, abs=3e-8)
+    # While the strike is a whole number of defaults, the gap is a series in one over the names.
+    # This cancels its first two terms.
+    extrapolated = (8 * capped_mean(4800) - 6 * capped_mean(2400) + capped_mean(1200)) / 3
+    assert extrapolated == pytest.approx(limit, abs=1e-9)
 
 
 def simulated_points(years, lost, left):
