@@ -95,6 +95,7 @@ class Columns:
         self.suspected: dict[int, str] = {}  # by position: the field that an unread column could hold
         self.date_order, self.decimal = options.date_order, options.decimal or "."
         self._settled = False
+        self._screen: Callable[[Block, Problems], None] | None = None
         self._not_bare = set(fields)  # those whose cells may hold more than numbers
         self._positions = {key_of(name): i for i, name in reversed(list(enumerate(table.header)))}
         self._seen: dict[int, list[Cell]] = {}  # by position: some of its different values
@@ -329,6 +330,8 @@ class Columns:
             self._check_default(default)
         self._settled = True
         self.raise_questions()
+        if self.layout and self.layout.screen:
+            self._screen = self.layout.screen(self.table)
 
     def _watch(self, position: int, block: Block) -> None:
         seen = self._seen.setdefault(position, [])
@@ -436,10 +439,6 @@ class Columns:
             found = decimals_of(cells, self.fields[name].kind, column.source.unit, self.decimal)
             places = np.where(np.isnan(places), found, places)
         return places
-
-    @cached_property
-    def _screen(self) -> Callable[[Block, Problems], None] | None:
-        return self.layout.screen(self.table) if self.layout and self.layout.screen else None
 
     def problems(self, block: Block, problems: Problems | None = None) -> Problems:
         """Start a block's problems, or add to them, with the rows that are misshapen or that the layout refuses."""

@@ -194,6 +194,8 @@ class Names:
                 self._known |= {key: (name, rank) for key in map(key_of, group.split(",")) if key}
 
     def match(self, header: str) -> Match | None:
+        if not any(map(str.isalpha, header[:200])):  # as most cells are, while the header is looked for
+            return None
         counted = _COUNTED_IN.fullmatch(key_of(header))
         if counted and counted[1] in self._known:
             return Match(*self._known[counted[1]], "years" if counted[2].startswith("y") else "months")
