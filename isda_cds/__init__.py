@@ -48,6 +48,7 @@ _HOMES = {
     "rate_files.download": "Fetched fetch_rates",
     "rate_files.reading": "read_rates",
     "fields.explanation": "ColumnReading TableReading",
+    "books.curve_table": "curve_table",
     "books.explain": "explain_table",
     "books.priced": "price_book",
     "crosscheck.check": "CheckReport check",
@@ -56,6 +57,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from isda_cds._kernel.simd import KernelInfo as KernelInfo, kernel_info as kernel_info
     from isda_cds._types import Many as Many, One as One
+    from isda_cds.books.curve_table import curve_table as curve_table
     from isda_cds.books.explain import explain_table as explain_table
     from isda_cds.books.priced import price_book as price_book
     from isda_cds.conventions.model import Model as Model

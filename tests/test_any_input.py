@@ -37,6 +37,7 @@ DATES, SPREADS, SHARES = (
     np.array([0.25, 0.375]),
 )
 TRADES = pd.DataFrame({"maturity": ["5Y"], "coupon_bp": 100, "spread_bp": 160, "cash_amount": 286069})
+PANEL = {"name": ["A", "A"], "trade_date": ["2014-04-22", DAY], "5Y": [150, 160]}
 
 
 def then_quote(make):
@@ -138,6 +139,7 @@ CALLS = {
         cds.bootstrap, rates=RATES, tenors=DATES, quoted_spread_bp=[SPREADS] * 2, coupon_bp=100, errors="nan"
     ),
     "check": sample(cds.check, screens=TRADES, rates=RATES),
+    "curve_table": sample(cds.curve_table, spreads=PANEL, rates=HISTORY, at=DATES),
     "explain_table": sample(cds.explain_table, table=TRADES),
     "fetch_rates": sample(fetch_from_nowhere, currency="USD", start=DAY, end=DAY, email="a@example.com"),
     "implied_recovery": sample(

@@ -77,3 +77,8 @@ def read_currency(value: object) -> str:
         return parse_currency(value)
     except Unusable as error:
         raise InputError(f"currency {error}") from None
+
+
+def read_switch(field: str, value: object) -> bool:
+    instance(field, value, (bool, np.bool_), "True or False")
+    return bool(value)

@@ -6,8 +6,12 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 
-from isda_cds._types import Cell
-from isda_cds.books.spreads import KEYS, NAMES, Spreads
+import numpy as np
+
+from isda_cds._types import Cell, Indices
+from isda_cds.books.spread_rows import KEYS, NAMES
+from isda_cds.books.spreads import Spreads
+from isda_cds.fields.cells import Parsed, Problems, combinations
 from isda_cds.fields.words import folded
 
 Keys = Mapping[str, Cell]  # by each of KEYS; "" or None where a row has none
@@ -21,6 +25,11 @@ _LEGAL_FORMS = re.compile(
 
 def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", _LEGAL_FORMS.sub("", folded(name[:200]).replace(".", "").replace("'", "")))
+
+
+def plain_name(name: str) -> str:
+    """Return a name without letter case, punctuation or legal form."""
+    return "".join(_words(name))
 
 
 def _abbreviates(short: str, long: str) -> bool:
@@ -54,18 +63,36 @@ def _contradiction(trade: Keys, curve: Keys) -> str:
 
 
 class CurveFinder:
-    """With `any_day`, a curve serves a trade of any date."""
+    """With a `day`, that day's curves serve trades of any date. Without, a trade needs a curve of its own date."""
 
-    def __init__(self, spreads: Spreads, *, any_day: bool) -> None:
+    def __init__(self, spreads: Spreads, day: np.datetime64 | None) -> None:
         self._spreads, self._table = spreads, spreads.columns.table.name
-        self._narrowing = [key for key in KEYS if key not in NAMES and not (any_day and key == "trade_date")]
-        self._keys = {key: spreads.fields[key].tolist() for key in KEYS}
+        self._any_day = day is not None
+        self._rows = np.arange(len(spreads.quotes))
+        if day is not None and len(spreads.days) > 1:
+            self._rows = np.flatnonzero(spreads.fields["trade_date"] == day)
+            self._table += f" on {day}"
+        self._rows = self._rows[~spreads.problems.skipped[self._rows]]
+        self._narrowing = [key for key in KEYS if key not in NAMES]
+        self._keys = {key: spreads.fields[key][self._rows].tolist() for key in KEYS}
         # By an identifier and a day, so that a long panel costs no more for each trade; None is any day.
         self._by_name: dict[str, dict[Cell, set[int]]] = defaultdict(lambda: defaultdict(set))
         for key in NAMES:
-            for row, (name, day) in enumerate(zip(self._keys[key], self._keys["trade_date"], strict=True)):
-                if name and not spreads.problems.skipped[row]:
-                    self._by_name[name.casefold()][None if any_day else day].add(row)
+            for row, (name, its_day) in enumerate(
+                zip(self._keys[key], self._keys["trade_date"], strict=True)
+            ):
+                if name:
+                    self._by_name[name.casefold()][None if self._any_day else its_day].add(row)
+
+    def match(self, keys: Mapping[str, Parsed], problems: Problems) -> Indices:
+        """Return each trade's curve, from its KEYS. A trade with none fails, and has -1."""
+        names = [key for key in KEYS if not (self._any_day and key == "trade_date")]
+        uniques, codes = combinations(*(keys[name] for name in names))
+        found = [self._find({"trade_date": None, **dict(zip(names, each, strict=True))}) for each in uniques]
+        curve = np.array([row for row, _ in found], np.intp)[codes]
+        if (curve < 0).any():
+            problems.add(curve < 0, np.array([reason for _, reason in found], object)[codes])
+        return curve
 
     def _curve(self, row: int) -> Keys:
         return {key: values[row] for key, values in self._keys.items()}
@@ -74,7 +101,7 @@ class CurveFinder:
         by_day = self._by_name[name]
         return by_day[day] if day is not None and day in by_day else set().union(*by_day.values())
 
-    def find(self, trade: Keys) -> tuple[int, str]:
+    def _find(self, trade: Keys) -> tuple[int, str]:
         """Return a trade's curve, or -1 and why there is none."""
         names, table = [trade[key] for key in NAMES if trade[key]], self._table
         if not names:
@@ -105,7 +132,7 @@ class CurveFinder:
             differ = [key for key, values in self._keys.items() if len({values[row] for row in rows}) > 1]
             remedy = f"give the trade's {' and '.join(differ)}" if differ else "keep one"
             return -1, f"{table} has {len(rows)} curves for {names[0]!r}; {remedy}"
-        (row,) = rows
+        row = int(self._rows[rows.pop()])
         if self._spreads.problems.bad[row]:
             return -1, f"the curve of {names[0]!r} is unusable: {self._spreads.problems.status[row]}"
         return row, ""

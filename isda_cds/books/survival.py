@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from isda_cds._frozen import inner
+from isda_cds._inputs.choices import choice
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._types import Cell, Indices, NegativeHazard
+from isda_cds.books.curve_quotes import UNUSABLE_TENOR, maturities
 from isda_cds.books.from_rates import assume_from_rates
-from isda_cds.books.spreads import KEYS, UNUSABLE_TENOR, Spreads, by_day, maturities
+from isda_cds.books.spread_rows import KEYS
+from isda_cds.books.spreads import NEGATIVE_HAZARD, Spreads, by_day
 from isda_cds.curves.credit_curve import CreditCurve
-from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import CdsError
 from isda_cds.fields.cells import Values
 from isda_cds.fields.columns import Columns
 from isda_cds.report.plots import plot_credit_curves
+from isda_cds.tables.column import Cells, Coded
+from isda_cds.tables.values import distinct
 
 _FIGURES = ("survival", "default_probability", "hazard_rate")
+_ABOVE_ONE = "by then a negative hazard rate lifts survival above 1; use negative_hazard='floor'"
 
 
 def assume_for_curves(columns: Columns, rates: RateHistory | None) -> None:
@@ -29,60 +36,93 @@ def assume_for_curves(columns: Columns, rates: RateHistory | None) -> None:
 
 
 class Curves:
-    """The curves of a table that was read with `assume_for_curves`.
+    """The curves of a table that was read with `assume_for_curves`, at some horizons or else at their quotes.
 
-    A name that fails has its reason in the table's `problems`.
+    A name that fails has its reason in the table's `problems`. The curves themselves are kept only `for_plot`.
     """
 
     def __init__(
-        self, spreads: Spreads, rates: RateHistory, max_age_days: int, negative_hazard: NegativeHazard
+        self,
+        spreads: Spreads,
+        rates: RateHistory,
+        max_age_days: int,
+        negative_hazard: NegativeHazard,
+        horizons: Sequence[str] = (),
+        *,
+        for_plot: bool = False,
+        progress: Callable[[float], None] | None = None,
     ) -> None:
+        max_age_days = read_max_age(max_age_days)
+        negative_hazard = choice("negative_hazard", negative_hazard, NEGATIVE_HAZARD)
         self._spreads, problems = spreads, spreads.problems
         self._fields = fields = spreads.fields
-        self._rates_dates = np.full(len(spreads.quotes), None, "M8[D]")
+        self._has_horizons, self._tenors = bool(horizons), list(horizons or spreads.tenors or [""])
+        shape = len(spreads.quotes), len(self._tenors)
+        self._maturities = np.full(shape, np.datetime64("NaT", "D"))
+        self._figures = {name: np.full(shape, np.nan) for name in _FIGURES}
+        self._rates_dates = np.full(shape[0], np.datetime64("NaT", "D"))
         self._groups: list[tuple[Indices, CreditCurve]] = []
-        for day, currency, chosen in by_day(fields["trade_date"], fields["currency"], ~problems.bad):
-            rows = np.flatnonzero(chosen)
+        done = 0
+        for day, currency, rows in by_day(fields["trade_date"], fields["currency"], ~problems.bad):
+            if progress:
+                progress((done := done + len(rows)) / shape[0])
             try:
                 curve = rates.curve(day, currency, max_age_days)
-                credit, status = spreads.bootstrap(rows, curve, fields["recovery"][rows], negative_hazard)
+                credit, unusable = spreads.pick(rows, fields["recovery"][rows]).bootstrap(
+                    curve, negative_hazard
+                )
             except CdsError as error:
-                problems.add(chosen, str(error))
+                problems.fail(rows, str(error))
                 continue
-            good = status == "ok"
-            problems.fail(rows[~good], status[~good])
-            if good.any():
-                self._rates_dates[rows[good]] = curve.rates_date
-                self._groups.append((rows[good], credit[np.flatnonzero(good)]))
+            if unusable.bad.any():
+                problems.fail(rows[unusable.bad], unusable.status[unusable.bad])
+                rows, credit = rows[~unusable.bad], credit[np.flatnonzero(~unusable.bad)]
+            if len(rows):
+                self._rates_dates[rows] = curve.rates_date
+                self._read(rows, credit)
+                if for_plot:
+                    self._groups.append((rows, credit))
 
-    def table(self, horizons: Sequence[str] = ()) -> dict[str, Values]:
+    def _read(self, rows: Indices, credit: CreditCurve) -> None:
+        """Read curves at the horizons. One means nothing past the day on which its survival passes 1."""
+        dates = self._maturities[rows] = maturities(self._tenors, credit.trade_date)
+        usable = np.flatnonzero(~np.isnat(dates))
+        hazards, days = inner(credit).hazards, dates[usable].astype(np.int32)
+        name, cells = hazards.name[:, None], np.ix_(rows, usable)
+        unsound = days > np.asarray(hazards.sound_until())[..., None]
+        log_survival = np.where(unsound, np.nan, hazards.log_survival(days, name))
+        self._figures["survival"][cells] = np.exp(log_survival)
+        self._figures["default_probability"][cells] = 0 - np.expm1(log_survival)
+        self._figures["hazard_rate"][cells] = np.where(unsound, np.nan, hazards.rate(days, name))
+
+    def table(self) -> dict[str, Cells]:
         """Return a row for each name and horizon; without horizons, for each quote."""
-        spreads, tenors = self._spreads, list(horizons or self._spreads.tenors or [""])
-        shape = len(spreads.quotes), len(tenors)
-        quotes = np.full(shape, np.nan)
-        for position, tenor in enumerate(tenors):
+        spreads = self._spreads
+        quotes = np.full(self._maturities.shape, np.nan)
+        for position, tenor in enumerate(self._tenors):
             if tenor in spreads.tenors:
                 quotes[:, position] = spreads.quotes[:, spreads.tenors.index(tenor)]
-        shown = ~np.isnan(quotes) | bool(horizons)
+        shown = ~np.isnan(quotes) | self._has_horizons
         shown[~shown.any(axis=1), 0] = True  # a name without quotes still has its status
-        figures = {"maturity": np.full(shape, None, "M8[D]"), spreads.kind: quotes}
-        figures |= {name: np.full(shape, np.nan) for name in _FIGURES}
-        status = np.repeat(spreads.problems.status[:, None], len(tenors), axis=1)
-        for rows, credit in self._groups:
-            dates = maturities(tenors, credit.trade_date)
-            cells = np.ix_(rows, np.flatnonzero(~np.isnat(dates)))
-            figures["maturity"][rows] = dates
-            for name in _FIGURES:
-                figures[name][cells] = getattr(credit, name)(dates[~np.isnat(dates)])
-            status[np.ix_(rows, np.flatnonzero(np.isnat(dates)))] = UNUSABLE_TENOR
         row, column = np.nonzero(shown)
+        by_cell: dict[str, Values] = {"maturity": self._maturities, spreads.kind: quotes, **self._figures}
+        figures = {name: values.ravel() if shown.all() else values[shown] for name, values in by_cell.items()}
         labels = [key for key in (*KEYS, "recovery") if spreads.columns.has(key)]
-        return (
-            {name: self._fields[name][row] for name in labels}
-            | {"tenor": np.array(tenors, object)[column]}
-            | {name: values[shown] for name, values in figures.items()}
-            | {"rates_date": self._rates_dates[row], "status": status[shown]}
-        )
+        return {
+            **{name: spreads.cells(name, row) for name in labels},
+            "tenor": Coded(self._tenors, column),
+            **figures,
+            "rates_date": self._rates_dates[row],
+            "status": self._status(row, figures),
+        }
+
+    def _status(self, row: Indices, figures: dict[str, Values]) -> Cells:
+        problems = self._spreads.problems
+        reasons, codes = distinct(problems.status_cells())
+        codes = codes[row]
+        unread = np.isnan(figures["survival"]) & ~problems.bad[row]
+        codes[unread] = len(reasons) + ~np.isnat(figures["maturity"][unread])
+        return Coded([*reasons, UNUSABLE_TENOR, _ABOVE_ONE], codes)
 
     def plot(self, path: Path) -> bool:
         """Draw all the curves together, whatever their dates and currencies. False if there are none."""

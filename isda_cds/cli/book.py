@@ -16,10 +16,10 @@ from isda_cds.books.priced import PricedBook, open_priced
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.cli import output, rate_flags, table_flags
 from isda_cds.cli.parsers import Commands
-from isda_cds.cli.progress import progress_bar
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.fields.headers import QUOTES
 from isda_cds.report.display import aligned
+from isda_cds.report.progress import progress_bar
 from isda_cds.tables import look
 from isda_cds.tables.table import Cells
 from isda_cds.tables.values import distinct

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import argparse
 import sys
-from functools import partial
 from pathlib import Path
 
 from isda_cds._atomic import check_not_input
+from isda_cds.books.curve_table import read_horizons
 from isda_cds.books.explain import explain_spreads
-from isda_cds.books.spreads import read_spreads
-from isda_cds.books.survival import Curves, assume_for_curves
+from isda_cds.books.panel import read_panel
+from isda_cds.books.survival import Curves
 from isda_cds.cli import output, rate_flags, table_flags
 from isda_cds.cli.parsers import Commands
-from isda_cds.fields.cells import SKIPPED, parse_argument
-from isda_cds.fields.dates import parse_maturity
+from isda_cds.fields.cells import SKIPPED
 from isda_cds.fields.headers import CURVE_QUOTES
+from isda_cds.report.progress import progress_bar, stages
 from isda_cds.tables.values import distinct
 
 
@@ -44,22 +44,22 @@ def add_parser(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     output.check_output(args, args.spreads, args.rates)
-    parse = partial(parse_maturity, order=args.date_order)
-    horizons = [parse_argument("--at", text, parse) for text in args.at.split(",")] if args.at else []
+    horizons = read_horizons("--at", args.at or None, args.date_order)
     reading = table_flags.read_options(args)
     rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
     if args.explain:
         print(explain_spreads(args.spreads, reading, rates, args.quoted_as))
         return 0
-    spreads = read_spreads(
-        args.spreads, reading, args.quoted_as, assume=partial(assume_for_curves, rates=rates)
-    )
-    curves = Curves(spreads, rates, args.max_age_days, args.negative_hazard)
+    with progress_bar("Bootstrapping") as show:
+        reading_part, solving_part = stages(show, 1, 1)
+        spreads = read_panel(args.spreads, rates, reading, args.quoted_as, reading_part)
+        how = args.max_age_days, args.negative_hazard, horizons
+        curves = Curves(spreads, rates, *how, for_plot=args.plot is not None, progress=solving_part)
     if args.plot is not None:
         check_not_input(args.plot, (args.spreads, args.rates))
         if not curves.plot(args.plot):
             spreads.columns.warnings.append(f"no curve could be built, so {args.plot} is not drawn")
-    table = curves.table(horizons)
+    table = curves.table()
     output.write_output(args, list(table), [list(table.values())])
     table_flags.print_notes(spreads.columns)
     failed = spreads.problems.failed.nonzero()[0]

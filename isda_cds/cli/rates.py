@@ -10,7 +10,6 @@ from datetime import date
 from typing import TypeVar
 
 from isda_cds.cli import rate_flags
-from isda_cds.cli.progress import progress_bar
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
@@ -18,6 +17,7 @@ from isda_cds.fields.words import parse_currency
 from isda_cds.rate_files.days import read_trade_date
 from isda_cds.rate_files.store import store_folder
 from isda_cds.report.display import aligned
+from isda_cds.report.progress import progress_bar
 
 _T = TypeVar("_T")
 _FETCH_EXAMPLE = (
