@@ -40,9 +40,28 @@ LAYOUTS = {
     "confirmation": {"points_upfront": 4, "accrued": 2, "cash_amount": 2},
     "cash amount alone": {"cash_amount": 0},
 }
+COARSE_LAYOUTS = {
+    "cash amount in hundreds": {"cash_amount": -2},
+    "cash amount in thousands": {"cash_amount": -3},
+    **{f"price to {places} decimals": {"price": places} for places in (2, 4)},
+    **{f"points to {places} decimals": {"points_upfront": places} for places in (1, 3, 5)},
+    "spread to 2 decimals": {"spread_bp": 2},
+    "price to 2 decimals, whole spread DV01": {"price": 2, "spread_dv01": 0},
+}
+EVERY_LAYOUT = LAYOUTS | COARSE_LAYOUTS
 CAUSES = (
     *("clean_for_cash", "market_value", "side", "recovery", "coupon", "maturity", "trade_date", "rates_date"),
-    *("rates_currency", "factor", "units", "risk_style", "calendar", "model", "term_structure"),
+    *(
+        "rates_currency",
+        "factor",
+        "units",
+        "risk_style",
+        "frequency",
+        "day_count",
+        "calendar",
+        "model",
+        "term_structure",
+    ),
 )
 
 
@@ -104,11 +123,11 @@ def random_trade(rng, day=None, currency=None):
     }
 
 
-def figures(trade, quotes_of=None, model=None, style="cdsw", par=None):
+def figures(trade, quotes_of=None, model=None, style="cdsw", par=None, **own_terms):
     day, recovery = trade["trade_date"], trade["recovery"]
     rates = curve(day, trade["currency"], quotes_of or day)
     terms = (trade[name] for name in ("maturity", "coupon_bp", "notional", "side"))
-    contract = cds.Contract(*terms, factor=trade["factor"])
+    contract = cds.Contract(*terms, factor=trade["factor"], **own_terms)
     if par:
         credit = cds.bootstrap(rates, list(par), spread_bp=list(par.values()), recovery=recovery, model=model)
         result = cds.value(contract, rates, credit)
@@ -153,11 +172,17 @@ def planted(trade, causes, rng):
             theirs[quoted_as] = trade[quoted_as] / 100 if quoted_as == "spread_bp" else 100 - trade[quoted_as]
         elif cause == "risk_style":
             how["style"] = "forward"
+        elif cause == "frequency":
+            how[cause] = rng.choice(["1M", "6M", "12M"])
+        elif cause == "day_count":
+            how[cause] = rng.choice(["ACT/365F", "30/360"])
         elif cause == "calendar":
-            how["model"] = cds.Model(calendar=rng.choice(["none", "NYM", "TYO"]))
+            how["model"] = cds.Model(calendar=rng.choice(["none", "NYM", "TYO", "NYM+TYO"]))
         elif cause == "model":
             protection = rng.choice(["exact", "exact", "daily", "grid", "trapezoid"])
-            accrual = rng.choice(["half_day", "exact", "midpoint", "none"])
+            accrual = rng.choice(
+                ["half_day", "exact", "midpoint", "none", *["markit_fix"] * (protection == "exact")]
+            )
             how["model"] = cds.Model(protection, accrual_on_default=accrual)
         elif cause == "term_structure" and quoted_as == "spread_bp" and rng.random() < 0.5:
             how["par"] = dict.fromkeys(MARKIT_TENORS, trade["spread_bp"])
@@ -173,49 +198,82 @@ def planted(trade, causes, rng):
     return seen | {name: seen[name] * scale for name in AMOUNTS}, supplied
 
 
-def wrong_cash(trade, rng):
+def random_error(rng):
+    return rng.choice([-1, 1]) * 10 ** rng.uniform(-3, -1)
+
+
+def wrong_figure(trade, rng, layout):
+    """The cash amount is off, or the first figure of a layout that has none."""
+    name = "cash_amount" if "cash_amount" in EVERY_LAYOUT[layout] else next(iter(EVERY_LAYOUT[layout]))
     seen = figures(trade)
-    return seen | {
-        "cash_amount": seen["cash_amount"] * (1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-3, -1))
-    }, {}
+    size = 100 - seen[name] if name == "price" and rng.random() < 0.5 else seen[name]
+    return seen | {name: seen[name] + size * random_error(rng)}, {}
 
 
-def wrong_quote(trade, rng):
+def wrong_risk(trade, rng, layout):
+    name, seen = rng.choice(RISKS), figures(trade)
+    return seen | {name: seen[name] * (1 + random_error(rng))}, {}
+
+
+def wrong_quote(trade, rng, layout):
     name = trade["quoted_as"]
     size = 100 - trade[name] if name == "price" else trade[name]
-    return figures(trade | {name: trade[name] + size * rng.choice([-1, 1]) * 10 ** rng.uniform(-3, -1)}), {}
+    return figures(trade | {name: trade[name] + size * random_error(rng)}), {}
+
+
+def finer_quote(trade, rng, layout):
+    """They priced a quote of which the row has only the first decimals."""
+    name, places = trade["quoted_as"], rng.choice([0, 1, 2, 2, 4])
+    exact = trade[name] + rng.uniform(-0.01, 0.01)
+    return figures(trade | {name: exact}), {name: f"{exact:.{places}f}"}
 
 
 def printed(trade, seen, layout):
-    return {name: f"{seen[name]:.{n}f}" for name, n in LAYOUTS[layout].items() if name != trade["quoted_as"]}
+    return {
+        name: f"{seen[name]:.{places}f}" if places >= 0 else f"{seen[name] / 1000:.{places + 3}f}K"
+        for name, places in EVERY_LAYOUT[layout].items()
+        if name != trade["quoted_as"]
+    }
 
 
 def wrong_row(rng, layout, mistake, **fixed):
     """Return a row with a mistake in it, or None if it moves no printed figure or cannot be priced."""
     trade = random_trade(rng, **fixed)
     try:
-        seen, supplied = mistake(trade, rng)
-        theirs, right = printed(trade, seen, layout), printed(trade, figures(trade), layout)
+        seen, supplied = mistake(trade, rng, layout)
+        row = trade | {trade["quoted_as"]: f"{trade[trade['quoted_as']]:.6f}"} | supplied
+        as_given = trade | {trade["quoted_as"]: float(row[trade["quoted_as"]])}
+        theirs, right = printed(trade, seen, layout), printed(trade, figures(as_given), layout)
     except cds.NoSolutionError:
         return None
-    return trade | supplied | theirs if any(float(theirs[n]) != float(right[n]) for n in right) else None
+    moved = any(float(theirs[name].rstrip("K")) != float(right[name].rstrip("K")) for name in right)
+    return row | theirs if moved else None
 
 
 def planted_rows(rng, layout, causes, tries, **fixed):
     rows = (
-        wrong_row(rng, layout, lambda trade, rng: planted(trade, causes, rng), **fixed) for _ in range(tries)
+        wrong_row(rng, layout, lambda trade, rng, _: planted(trade, causes, rng), **fixed)
+        for _ in range(tries)
     )
     return [row for row in rows if row]
 
 
 def found_rates(layout, tries, seed=1):
-    """Return, by cause, how many rows it moved and in how many it was among those reported."""
-    rng, moved, found = random.Random(seed), Counter(), Counter()
+    """Return, by cause, how many rows it moved, in how many it was named, and in how many it was only a hint."""
+    rng, moved, found, hinted = random.Random(seed), Counter(), Counter(), Counter()
     cases = [(cause, row) for cause in CAUSES for row in planted_rows(rng, layout, [cause], tries)]
     for (cause, _), result in zip(cases, cds.check([row for _, row in cases], history()), strict=True):
         moved[cause] += 1
         found[cause] += any(each["causes"] == [cause] for each in result["explanations"])
-    return moved, found
+        hinted[cause] += any(each["cause"] == cause for each in result["hints"])
+    return moved, found, hinted
+
+
+def named_roundings(layout, tries, seed=5):
+    """Return how many rows a finer quote moved, and how many of them were given that as their cause."""
+    rng = random.Random(seed)
+    rows = [row for _ in range(tries) if (row := wrong_row(rng, layout, finer_quote))]
+    return len(rows), sum(result["cause"] == "rounding" for result in cds.check(rows, history()))
 
 
 def false_causes(layout, mistake, tries, seed=2):
@@ -246,7 +304,10 @@ def time_quantlib(rows):
     for day in {row["trade_date"] for row in rows}:
         rates = quantlib.rate_curve(day, **daily_quotes()[1][day, "USD"])
         names = "maturity", "coupon_bp", "spread_bp", "recovery"
-        quantlib.points_upfront(rates, *([row[n] for row in rows if row["trade_date"] == day] for n in names))
+        maturities, coupons, spreads, recoveries = (
+            [row[n] for row in rows if row["trade_date"] == day] for n in names
+        )
+        quantlib.points_upfront(rates, maturities, coupons, list(map(float, spreads)), recoveries)
     return time.perf_counter() - start
 
 
@@ -258,22 +319,24 @@ def timed_rows(size, layout, days, mistake):
     return rows
 
 
-def any_cause(trade, rng):
+def any_cause(trade, rng, layout):
     return planted(trade, [rng.choice(CAUSES)], rng)
 
 
 def main(quick=False):
-    tries, size = (40, 2_000) if quick else (400, 10_000)
-    for layout in LAYOUTS:
-        moved, found = found_rates(layout, tries)
-        missed = ", ".join(f"{cause} {count}" for cause, count in (moved - found).items())
-        share = found.total() / moved.total()
-        print(
-            f"{layout}: planted cause found in {share:.2%} of {moved.total():,} (missed: {missed or 'none'})"
-        )
-        for mistake in (wrong_cash, wrong_quote):
-            count, blamed = false_causes(layout, mistake, 10 * tries)
-            print(f"{layout}: {mistake.__name__} given a cause in {blamed / count:.2%} of {count:,}")
+    tries, size = (10, 1_000) if quick else (400, 10_000)
+    print(
+        "| The row shows | Cause named | Only a hint | Wrong figure blamed | Wrong quote blamed | Rounding named |"
+    )
+    print("|---|--:|--:|--:|--:|--:|")
+    for layout in EVERY_LAYOUT:
+        moved, found, hinted = (each.total() for each in found_rates(layout, tries))
+        counts = [false_causes(layout, mistake, 10 * tries) for mistake in (wrong_figure, wrong_quote)]
+        counts = [(moved, found), (moved, hinted), *counts, named_roundings(layout, 5 * tries)]
+        shares = " | ".join(f"{some / max(count, 1):.2%} of {count:,}" for count, some in counts)
+        print(f"| {layout} | {shares} |", flush=True)
+    count, blamed = false_causes("CDSW screen", wrong_risk, 10 * tries)
+    print(f"\nOne wrong risk on a CDSW screen is blamed in {blamed / count:.2%} of {count:,}\n")
     days = daily_quotes()[0][0][1:-1]
     for layout in ("CDSW screen", "cash amount alone"):
         for label, some_days, mistake in (

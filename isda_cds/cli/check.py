@@ -7,22 +7,25 @@ import json
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from isda_cds._atomic import atomic_file, check_not_input
 from isda_cds._frozen import inner
+from isda_cds.books.trades import RARE_TERMS
 from isda_cds.cli import rate_flags, table_flags
-from isda_cds.crosscheck import check_text
-from isda_cds.crosscheck.check import check_book, read_tolerance
+from isda_cds.cli.parsers import Commands
+from isda_cds.crosscheck import text as check_text
+from isda_cds.crosscheck.check import check_book
 from isda_cds.crosscheck.compare import NEEDS_RATES
 from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens
+from isda_cds.crosscheck.tolerance import read_tolerance
 from isda_cds.errors import InputError
+from isda_cds.fields.explanation import explain
 from isda_cds.fields.headers import QUOTES
 from isda_cds.fields.options import flag
 
 _FILLS = (
     *("name", "trade_date", "currency", "maturity", "tenor", "side", "notional", "coupon_bp", "recovery"),
-    *("index", "series", "factor", "start", *QUOTES, "quoted_as"),
+    *("index", "series", "factor", *RARE_TERMS, *QUOTES, "quoted_as"),
 )
 _FIGURES = [name for name in FIGURE_FIELDS if name not in QUOTES]
 _EPILOG = """\
@@ -33,7 +36,7 @@ examples:
   isda-cds check --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160 --cash-amount 287,458"""
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = commands.add_parser(
         "check",
         help="compare figures from a screen or a counterparty with ours, and say why any differ",
@@ -44,7 +47,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument(
         "screens",
         nargs="?",
-        help="a CSV, TSV or .xlsx file, or - for standard input; else one trade from flags",
+        help=f"{table_flags.TABLE_HELP}; else one trade from flags",
     )
     parser.add_argument(
         "--tolerance",
@@ -59,6 +62,7 @@ def add_parser(commands: Any) -> None:
     for name in _FIGURES:
         group.add_argument(flag(name), metavar="FIGURE")
     table_flags.add_table_options(parser, _FILLS)
+    table_flags.add_explain_option(parser)
     parser.set_defaults(run=run)
 
 
@@ -85,7 +89,10 @@ def run(args: argparse.Namespace) -> int:
     if args.html is not None:
         check_not_input(args.html, [args.screens, args.rates])
     rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=args.screens is not None)
-    with open_screens(source, reading) as book:
+    with open_screens(source, replace(reading, explain=args.explain), rates) as book:
+        if args.explain:
+            print(explain(book.columns))
+            return 0
         report = check_book(book, rates, tolerance, args.max_age_days)
     advice = inner(rates).missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
     if args.screens is not None:

@@ -34,7 +34,7 @@ _NAMES = {
     **dict.fromkeys((USUAL, "standard", "default"), USUAL),
     **dict.fromkeys(("none", "5d", "weekends", "weekendsonly"), "none"),
     "nym": "NYM",
-    **dict.fromkeys(("tyo", "tokyo", "tky", "tok", "tk", "jpto", "tkb"), "TYO"),
+    **dict.fromkeys(("tyo", "tokyo", "tky", "tok", "tk", "jpto", "tkb", "jp", "jpy"), "TYO"),
 }
 # The business centres that the confirmations of standard contracts name.
 _CENTRES_BY_CITY = (
@@ -47,6 +47,7 @@ _CENTRES_BY_CITY = (
     "auckland nzau wellington nzwe",
     "hongkong hkg hk hkhk",
     "singapore sin sg sgsi",
+    "us usd uk gb gbp eu eur ch chf cad aud nzd hkd sgd",  # or the country or the currency in their place
 )
 _CENTRES = frozenset(" ".join(_CENTRES_BY_CITY).split())
 _ADVICE = "use 'none', 'NYM', 'TYO', 'NYM+TYO' or a list of holidays, such as '2022-07-27;2022-09-20'"

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import combine, distinct
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import OK
 from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Array, Bools, Cell, Floats, Indices, Ints, Real, Texts, Truth
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.bootstrap import bootstrap
@@ -21,16 +23,23 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.rate_source import RateSource
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import RISKS
 from isda_cds.pricing.value import value
 
+if TYPE_CHECKING:
+    from isda_cds.pricing.figures import AnyFigures
+
+Rows: TypeAlias = Indices | Bools | slice
+Words: TypeAlias = NDArray[np.str_]
 # Gives a figure, by name, for every row.
-Lookup = Callable[[str], Any]
+Lookup = Callable[[str], Floats]
 
 
-def by_key(*columns: Any) -> Iterator[tuple[tuple[Any, ...], Any]]:
+_STRAIGHT = (0, None, 0)
+
+
+def by_key(*columns: Array) -> Iterator[tuple[tuple[Cell, ...], Indices]]:
     """Yield each combination of values that occurs, and the positions that have it."""
     if len(columns[0]) and all((column == column[0]).all() for column in columns):
         yield tuple(column[0].item() for column in columns), np.arange(len(columns[0]))
@@ -48,7 +57,7 @@ class Market(RateSource):
         self,
         history: RateHistory,
         max_age_days: int,
-        skew: tuple[int, str | None, float] = (0, None, 0),
+        skew: tuple[int, str | None, float] = _STRAIGHT,
         solved: dict[tuple[object, ...], RateCurve] | None = None,
     ) -> None:
         self.history, self._max_age, self._skew = history, max_age_days, skew
@@ -57,7 +66,7 @@ class Market(RateSource):
     def askew(self, lag: int, calendar: str | None, shift_bp: float) -> Market:
         return Market(self.history, self._max_age, (lag, calendar, shift_bp), self._solved)
 
-    def gaps(self, days: Any, currencies: Any) -> Any:
+    def gaps(self, days: Ints, currencies: Words) -> Texts:
         """Return for each row why it has no curve, or ""."""
         reasons = np.full(len(days), "", object)
         for (day, currency), rows in by_key(days, currencies):
@@ -67,6 +76,22 @@ class Market(RateSource):
                 # The report may go to a counterparty, who has no use for advice on our flags.
                 reasons[rows] = str(error).removesuffix(inner(self.history).missing_hint).strip()
         return reasons
+
+    def in_words(self, days: Ints, currencies: Words, wanted: Bools) -> Texts:
+        """Say which rates some rows have; "" for the others."""
+        words = np.full(len(days), "", object)
+        rows = np.flatnonzero(wanted)
+        for (day, currency), some in by_key(days[rows], currencies[rows]):
+            if curve := self._solved.get((day, currency, _STRAIGHT)):
+                dated = f" rates for {curve.rates_date}" if curve.quotes else ""
+                words[rows[some]] = f"{currency} {inner(curve).description}{dated}"
+        return words
+
+    def caveats(self) -> tuple[str, ...]:
+        """Return what the sources of the curves that were used say against them."""
+        return tuple(
+            {curve.caveat: 0 for key, curve in self._solved.items() if key[-1] == _STRAIGHT and curve.caveat}
+        )
 
     def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         key = day, currency, self._skew
@@ -90,6 +115,7 @@ class Setup(NamedTuple):
     model: Model = STANDARD_MODEL
     rates_calendar: str | None = None
     rate_shift_bp: float = 0
+    terms: tuple[tuple[str, Cell], ...] = ()  # of the contract, in place of the rows' own
 
 
 @dataclass(frozen=True)
@@ -97,45 +123,59 @@ class Case:
     """One way to price some trades. Dates are day numbers. A row whose quote is NaN is left out."""
 
     setup: Setup
-    trade_day: Any
-    rates_day: Any
-    currency: Any
-    maturity: Any
-    term: Any  # the maturity as it was given, which may be a tenor
-    start: Any
-    side: Any
-    notional: Any
-    factor: Any
-    coupon_bp: Any
-    recovery: Any
-    quoted_as: Any
-    quote: Any
-    par_spreads_bp: Any  # (rows, tenors), NaN for a gap
+    trade_day: Ints
+    rates_day: Ints
+    currency: Words
+    maturity: Ints
+    term: Ints  # the maturity as it was given, which may be a tenor
+    start: Ints
+    side: Floats
+    notional: Floats
+    factor: Floats
+    coupon_bp: Floats
+    recovery: Floats
+    quoted_as: Words
+    quote: Floats
+    par_spreads_bp: Floats  # (rows, tenors), NaN for a gap
+    own_terms: Mapping[str, Array]  # the further terms of a contract that any row has
 
     def __len__(self) -> int:
         return len(self.quote)
 
-    def __getitem__(self, rows: Any) -> Case:
-        return Case(self.setup, *(getattr(self, name)[rows] for name in _COLUMNS))
+    def __getitem__(self, rows: Rows) -> Case:
+        columns = {name: getattr(self, name)[rows] for name in _COLUMNS}
+        return Case(
+            self.setup, **columns, own_terms={name: each[rows] for name, each in self.own_terms.items()}
+        )
 
     @staticmethod
     def stack(cases: Sequence[Case]) -> Case:
-        columns = (np.concatenate([getattr(case, name) for case in cases]) for name in _COLUMNS)
-        return Case(cases[0].setup, *columns)
+        columns: dict[str, Cell] = {
+            name: np.concatenate([getattr(case, name) for case in cases]) for name in _COLUMNS
+        }
+        own_terms = {
+            name: np.concatenate([case.own_terms[name] for case in cases]) for name in cases[0].own_terms
+        }
+        return Case(cases[0].setup, **columns, own_terms=own_terms)
 
-    def changed(self, where: Any = True, **changes: Any) -> Case:
+    def changed(self, where: Truth = True, /, **changes: Cell) -> Case:
         """Change columns or parts of the setup, and leave out the rows to which that does not apply."""
         setup = self.setup._replace(**{name: changes.pop(name) for name in Setup._fields if name in changes})
-        columns = {name: new if np.ndim(new) else np.full(len(self), new) for name, new in changes.items()}
+        columns: dict[str, Cell] = {
+            name: new if np.ndim(new) else np.full(len(self), new) for name, new in changes.items()
+        }
         columns["quote"] = np.where(where, columns.get("quote", self.quote), np.nan)
         return replace(self, setup=setup, **columns)
 
-    def traded_on(self, days: Any, where: Any, rates_day: Any) -> Case:
+    def with_term(self, name: str, value: object) -> Case:
+        return self.changed(terms=(*self.setup.terms, (name, value)))
+
+    def traded_on(self, days: Ints, where: Truth, rates_day: Ints) -> Case:
         maturity = STANDARD_RULES.maturity(days, self.term)
         return self.changed(where, trade_day=days, rates_day=rates_day, maturity=maturity)
 
 
-_COLUMNS = [field.name for field in fields(Case)][1:]
+_COLUMNS = [field.name for field in fields(Case)][1:-1]
 
 
 class Priced:
@@ -143,9 +183,9 @@ class Priced:
 
     def __init__(self, case: Case) -> None:
         self._size = len(case)
-        self._known: dict[str, Any] = {}
+        self._known: dict[str, Floats] = {}
         live = np.flatnonzero(~np.isnan(case.quote))
-        keys = [case.rates_day - case.trade_day, case.quoted_as]
+        keys: list[Array] = [case.rates_day - case.trade_day, case.quoted_as]
         if case.setup.on_par_curve:  # credit curves are solved for one day's rates at a time
             keys += [case.trade_day, case.currency]
         self._parts = [
@@ -154,7 +194,7 @@ class Priced:
             if (result := _price(case if len(rows) == len(case) else case[live[rows]], *key[:2])) is not None
         ]
 
-    def __call__(self, name: str) -> Any:
+    def __call__(self, name: str) -> Floats:
         if name not in self._known:
             values = np.full(self._size, np.nan)
             for rows, result in self._parts:
@@ -162,22 +202,27 @@ class Priced:
             self._known[name] = values
         return self._known[name]
 
-    def status(self) -> Any:
+    def status(self) -> Texts:
         status = np.full(self._size, OK, object)
         for rows, result in self._parts:
             status[rows] = result.status
         return status
 
 
-def _price(case: Case, lag: int, quoted_as: str) -> Figures | None:
+def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
     setup = case.setup
     rates = setup.market.askew(lag, setup.rates_calendar, setup.rate_shift_bp)
+    own_terms: dict[str, Cell] = {**case.own_terms, **dict(setup.terms)}
     contract = Contract(
-        *(to_dates(case.maturity), case.coupon_bp, case.notional, case.side),
+        to_dates(case.maturity),
+        case.coupon_bp,
+        case.notional,
+        case.side,
         start=to_dates(case.start) if (case.start != NO_DAY).any() else None,
         factor=case.factor,
+        **own_terms,
     )
-    terms: dict[str, Any] = {"recovery": case.recovery, "model": setup.model, "errors": "nan"}
+    terms: dict[str, Cell] = {"recovery": case.recovery, "model": setup.model, "errors": "nan"}
     if not setup.on_par_curve:
         terms |= {quoted_as: case.quote, "trade_date": to_dates(case.trade_day), "currency": case.currency}
         return quote(contract, RateHistory(rates), **terms)
@@ -191,10 +236,10 @@ def _price(case: Case, lag: int, quoted_as: str) -> Figures | None:
     return value(contract, curve, credit, errors="nan")
 
 
-def _figure(result: Figures, name: str) -> Any:
+def _figure(result: AnyFigures, name: str) -> Real:
     if name == "settlement_discount":
         return inner(result).settlement_discount
     risk = name.removeprefix("forward_")
-    if risk in RISKS:
-        return getattr(result.risk("cdsw" if risk == name else "forward"), risk)
-    return getattr(result, name)
+    holder = result.risk("cdsw" if risk == name else "forward") if risk in RISKS else result
+    figure: Real = getattr(holder, risk)
+    return figure

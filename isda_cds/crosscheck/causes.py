@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from isda_cds._frozen import inner
 from isda_cds._inputs.dates import TENOR
-from isda_cds.conventions.calendars import CALENDARS
+from isda_cds._types import Floats, Ints
 from isda_cds.conventions.currencies import CURRENCIES
 from isda_cds.conventions.indices import INDICES, REGIONS
 from isda_cds.conventions.model import AccrualOnDefault, CalendarName, Model, Protection
 from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, roll_maturity
+from isda_cds.conventions.terms import TERMS
 from isda_cds.crosscheck.cases import Case, Lookup, by_key
 from isda_cds.crosscheck.seen import AMOUNTS, POINTS, SETTLED
 
@@ -35,7 +36,7 @@ class Reading:
 
     words: str
     figures: Iterable[str]
-    theirs: Callable[[Lookup, str, Case], Any]
+    theirs: Callable[[Lookup, str, Case], Floats]
 
     def over(self, ours: Lookup, case: Case) -> Lookup:
         return lambda name: self.theirs(ours, name, case) if name in self.figures else ours(name)
@@ -46,6 +47,7 @@ Way = Change | Reading
 
 class Cause(NamedTuple):
     name: str
+    heading: str  # what differs, for a reader who does not know the names
     ways: list[Way]
     fine: bool = False  # it has many small effects, which in pairs come close to any figure
 
@@ -58,25 +60,25 @@ def _scale(words: str, figures: Iterable[str], by: float) -> Reading:
     return Reading(words, figures, lambda ours, name, _: ours(name) * by)
 
 
-def _discounted(ours: Lookup, name: str, case: Case) -> Any:
+def _discounted(ours: Lookup, name: str, case: Case) -> Floats:
     return ours(name) * ours("settlement_discount")
 
 
-def _dirty(ours: Lookup, name: str, case: Case) -> Any:
+def _dirty(ours: Lookup, name: str, case: Case) -> Floats:
     points = 100 * ours("accrued") / (case.side * case.notional * case.factor)
     return ours(name) + (-points if name == "price" else points)
 
 
-def _others(column: str, words: str, standard: Iterable[Any]) -> list[Way]:
-    def use(other: Any, case: Case) -> Case:
+def _others(column: str, words: str, standard: Iterable[float]) -> list[Way]:
+    def use(other: float, case: Case) -> Case:
         return case.changed(getattr(case, column) != other, **{column: other})
 
     return [Change(words, partial(use, float(other))) for other in sorted(set(standard))]
 
 
 def _other_roll_rule(case: Case) -> Case:
-    def month(days: Any) -> Any:
-        return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
+    def month(days: Ints) -> Ints:
+        return days.astype("M8[D]").astype("M8[M]").astype(np.int32)
 
     months = month(case.maturity) - month(roll_maturity("by_date", case.trade_day, 0))
     quarterly, semiannual = (
@@ -108,7 +110,8 @@ def _rates_date(steps: int, case: Case) -> Case:
             at = np.searchsorted(known, days[rows], "right" if steps > 0 else "left") + steps - (steps > 0)
             found[rows] = (at >= 0) & (at < len(known))
             days[rows] = np.take(known, at, mode="clip")
-    return case.changed(found & ((abs(steps) == 1) | (abs(days - case.rates_day) <= 7)), rates_day=days)
+    furthest = 31 if abs(steps) == 1 else 7
+    return case.changed(found & (abs(days - case.rates_day) <= furthest), rates_day=days)
 
 
 def _rates_currency(other: str, case: Case) -> Case:
@@ -127,12 +130,12 @@ def _coupon_in_other_unit(case: Case) -> Case:
 
 def _calendar(name: CalendarName, rates_too: bool, case: Case) -> Case:
     model = replace(case.setup.model, calendar=name)
-    return case.changed(model=model, rates_calendar=name if rates_too else None)
+    return case.changed(model=model, rates_calendar=name if rates_too else None).with_term("calendar", None)
 
 
 def _calendars() -> Iterator[Change]:
     for rates_too in (False, True):
-        for name in CALENDARS:
+        for name in get_args(CalendarName):
             words = (
                 "matches with no holiday calendar" if name == "none" else f"matches with the {name} calendar"
             )
@@ -154,16 +157,28 @@ def _models() -> Iterator[Change]:
     protections: dict[tuple[Protection, str | None], str] = {
         ("exact", None): "",
         ("daily", None): "protection summed day by day",
-    } | {
-        (rule, step): f"protection {how} of {step}"
-        for rule, how in (("grid", "summed on a grid"), ("trapezoid", "by trapezoids"))
-        for step in ("3M", "1M")
     }
+    stepped: dict[Protection, str] = {"grid": "summed on a grid", "trapezoid": "by trapezoids"}
+    for rule, how in stepped.items():
+        protections |= {(rule, step): f"protection {how} of {step}" for step in ("3M", "1M")}
     for (protection, step), first in protections.items():
         for accrual, second in accruals.items():
             if words := " and ".join(filter(None, [first, second])):
                 slow = bool(first and second) or protection == "daily" or step == "1M"
                 yield Change(f"matches with {words}", partial(use, Model(protection, step, accrual)), slow)
+    yield Change(
+        "matches with accrual on default as Markit's fix has it",
+        partial(use, Model(accrual_on_default="markit_fix")),
+    )
+
+
+def _terms(name: str, words: dict[object, str]) -> list[Way]:
+    """Try each value of a contract's term. The standard one can differ only from a row's own."""
+
+    def use(value: object, case: Case) -> Case:
+        return case.with_term(name, value).changed(value != TERMS[name].default or name in case.own_terms)
+
+    return [Change(f"matches with {text}", partial(use, value)) for value, text in words.items()]
 
 
 _MARKIT_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
@@ -183,9 +198,9 @@ _AMOUNTS = (*AMOUNTS, "forward_ir_dv01", "forward_recovery_risk")
 _ACCRUED = "{accrued_days:.0f} days of accrued ({accrued:,.0f})"
 _DISCOUNTED = "discounted from settlement to the trade date (by {settlement_discount:.8f})"
 
-# In the order in which they are reported. docs/matching.md says how to add one.
+# In the order in which they are reported. docs/architecture.md says how to add one.
 CAUSES = [
-    Cause("clean_for_cash", [
+    Cause("clean_for_cash", "accrued left out or put in", [
         _swap(f"theirs is the principal, without {_ACCRUED}", cash_amount="principal"),
         _swap(f"theirs is the cash amount, with {_ACCRUED}", principal="cash_amount"),
         _swap("their principal and cash amount are swapped", principal="cash_amount", cash_amount="principal"),
@@ -196,7 +211,7 @@ CAUSES = [
         ),
         Reading(f"their price or points include {_ACCRUED}", POINTS, _dirty),
     ]),
-    Cause("market_value", [
+    Cause("market_value", "discounting to the trade date", [
         Reading(f"theirs is the market value: the amount {_DISCOUNTED}", ["cash_amount"], _discounted),
         Reading(f"their principal is {_DISCOUNTED}", ["principal", "cash_amount"], _discounted),
         Reading(f"their amounts are all {_DISCOUNTED}", ["principal", "accrued", "cash_amount"], _discounted),
@@ -206,17 +221,17 @@ CAUSES = [
             lambda ours, name, _: ours(name) / ours("settlement_discount"),
         ),
     ]),
-    Cause("side", [
+    Cause("side", "the other side", [
         _scale("theirs is for the other side, the {other_side} of protection", _AMOUNTS, -1),
         _scale("their accrued has the sign of the other side, the {other_side}", ["accrued"], -1),
     ]),
-    Cause("recovery", _others("recovery", "matches with recovery {recovery:.2f}", _RECOVERIES)),
-    Cause("coupon", _others("coupon_bp", "matches with a coupon of {coupon_bp:g} bp", _COUPONS)),
-    Cause("maturity", [
+    Cause("recovery", "another recovery", _others("recovery", "matches with recovery {recovery:.2f}", _RECOVERIES)),
+    Cause("coupon", "another coupon", _others("coupon_bp", "matches with a coupon of {coupon_bp:g} bp", _COUPONS)),
+    Cause("maturity", "another maturity", [
         Change("matches with maturity {maturity}, which the other roll rule gives", _other_roll_rule),
         *(Change("matches with maturity {maturity}", partial(_roll_date, steps)) for steps in (-1, 1, -2, 2)),
     ]),
-    Cause("trade_date", [
+    Cause("trade_date", "another trade date", [
         Change(
             f"matches with trade date {{trade_day}} and its {_ACCRUED}"
             + ", on the rate quotes for {rates_day}" * (not own_rates),
@@ -224,14 +239,14 @@ CAUSES = [
         )
         for own_rates in (True, False) for weekend in (False, True) for step in (-1, 1)
     ]),
-    Cause("rates_date", [
+    Cause("rates_date", "another day's rates", [
         Change("matches with the rate quotes for {rates_day}", partial(_rates_date, steps), abs(steps) > 1)
         for steps in (-1, 1, -2, 2)
     ], fine=True),
-    Cause("rates_currency", [
+    Cause("rates_currency", "another currency's rates", [
         Change("matches with the {currency} rate curve", partial(_rates_currency, other)) for other in CURRENCIES
     ], fine=True),
-    Cause("factor", [
+    Cause("factor", "the index factor", [
         Reading(
             "matches with the whole notional, without the index factor of {factor:g}",
             _AMOUNTS,
@@ -243,7 +258,7 @@ CAUSES = [
             lambda ours, name, case: ours(name) * case.factor,
         ),
     ]),
-    Cause("units", [
+    Cause("units", "other units", [
         _scale("their amounts are in thousands", _AMOUNTS, 1e-3),
         _scale("their upfront amounts are in thousands", SETTLED, 1e-3),
         _scale("matches with the notional read as thousands", _AMOUNTS, 1e3),
@@ -261,16 +276,25 @@ CAUSES = [
             lambda case: case.changed(case.quoted_as != "spread_bp", quote=100 - case.quote),
         ),
     ]),
-    Cause("risk_style", [
+    Cause("risk_style", "another way of bumping", [
         _swap(
             "matches with rates and recovery bumped upwards only (style 'forward'), where CDSW bumps both ways",
             ir_dv01="forward_ir_dv01",
             recovery_risk="forward_recovery_risk",
         ),
     ]),
-    Cause("calendar", [*_calendars()], fine=True),
-    Cause("model", [*_models()], fine=True),
-    Cause("term_structure", [
+    Cause("frequency", "another coupon frequency", _terms("frequency", {
+        "3M": "quarterly coupons", "6M": "semi-annual coupons", "12M": "annual coupons", "1M": "monthly coupons",
+    })),
+    Cause("day_count", "another day count", _terms("day_count", {
+        name: f"coupons on {name}" for name in ("ACT/360", "ACT/365F", "30/360")
+    })),
+    Cause("pay_accrued", "accrued paid on default", _terms("pay_accrued", {
+        True: "the accrued coupon paid on a default",
+    })),
+    Cause("calendar", "another holiday calendar", [*_calendars()], fine=True),
+    Cause("model", "another numerical scheme", [*_models()], fine=True),
+    Cause("term_structure", "a term structure of spreads", [
         Change(
             "matches with the row's par curve in place of one flat hazard rate",
             lambda case: case.changed(~np.isnan(case.par_spreads_bp).all(axis=1), on_par_curve=True),

@@ -1,38 +1,39 @@
-"""A table of figures seen elsewhere, checked into one plain record for each row."""
+"""A table of figures seen elsewhere, checked row by row."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import OK, shown
-from isda_cds._inputs.numbers import read_count
-from isda_cds._limits import MAX_NOTIONAL
+from isda_cds._inputs.faults import OK
+from isda_cds._signatures import with_keywords
+from isda_cds._types import PathLike
 from isda_cds.books.book import Batch, Book
-from isda_cds.books.from_rates import assume_from_rates
-from isda_cds.crosscheck import check_page, check_text
-from isda_cds.crosscheck.cases import Case, Market
-from isda_cds.crosscheck.check_text import UNCHECKED, UNEXPLAINED, Row
+from isda_cds.crosscheck import page, text
+from isda_cds.crosscheck.cases import Market
 from isda_cds.crosscheck.compare import compare
-from isda_cds.crosscheck.hints import Hint
-from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_case, read_seen
-from isda_cds.crosscheck.seen import Seen, Tolerance
-from isda_cds.curves.rate_history import MAX_AGE_DAYS, RateHistory
+from isda_cds.crosscheck.records import SKIPPED, Row, records
+from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_case, read_labels, read_seen
+from isda_cds.crosscheck.seen import Tolerance
+from isda_cds.crosscheck.tolerance import Widths, read_tolerance
+from isda_cds.crosscheck.unread import report_unread, unread_figures
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import parse_argument
 from isda_cds.fields.columns import Columns
-from isda_cds.fields.headers import QUOTES, Names
-from isda_cds.fields.numbers import parse_number
-from isda_cds.fields.options import ReadOptions
+from isda_cds.fields.headers import QUOTES
+from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, read_keywords
 from isda_cds.rate_files.reading import as_history
+from isda_cds.tables.results import TableSource
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _NO_FIGURE = "the row has no figure to compare, only the trade and its quote"
-_PADDED = Hint(None, None, "Theirs is ours in whole units. If its zeros are padding, set a tolerance of 0.5.")
+_WORTH_STATING = ("side", "notional", "recovery", "currency", "trade_date")
+_EXACT_DECIMALS = 10  # of a quote that was not printed, but filled in by an argument
 
 
 class CheckReport(list[Row]):
@@ -40,178 +41,66 @@ class CheckReport(list[Row]):
 
     @property
     def match(self) -> bool:
-        """Whether there are rows, and every one was checked and matches."""
-        return bool(self) and all(row["match"] for row in self)
+        """Whether there are trades, and every one was checked and matches."""
+        trades = [row for row in self if row["cause"] != SKIPPED]
+        return bool(trades) and all(row["match"] for row in trades)
 
     def html(self) -> str:
         """Return a self-contained page that can be sent to a counterparty."""
-        return check_page.page(self)
+        return page.page(self, self._heading)
+
+    def __init__(self, rows: Iterable[Row] = (), heading: page.Heading | None = None) -> None:
+        super().__init__(rows)
+        self._heading = heading or page.Heading()
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [*check_text.lines(self[:20]), *["...", ""] * (len(self) > 20), check_text.summary(self)]
-        )
-
-
-def read_tolerance(given: Any) -> Tolerance:
-    """Read an amount, a share such as "0.1%", "FIGURE=VALUE", a mapping by figure, or a list of these."""
-
-    def number(name: str, value: Any, kind: str) -> float:
-        result = parse_argument(name, value, partial(parse_number, kind=kind))
-        if not 0 <= result <= MAX_NOTIONAL:
-            raise InputError(f"{name} is {shown(value)}; it must not be negative, nor above {MAX_NOTIONAL:g}")
-        return result
-
-    amount, share, by_figure = 0.0, 0.0, {}
-    for item in given if isinstance(given, list | tuple) else [] if given is None else [given]:
-        if isinstance(item, str) and "=" in item:
-            item = dict([item.split("=", 1)])
-        if isinstance(item, Mapping):
-            for label, value in item.items():
-                if not (match := Names(FIGURE_FIELDS).match(str(label))):
-                    raise InputError(
-                        f"tolerance names {shown(label)}; the figures are {', '.join(FIGURE_FIELDS)}"
-                    )
-                by_figure[match.field] = number(
-                    f"the tolerance of {label}", value, FIGURE_FIELDS[match.field].kind
-                )
-        elif isinstance(item, str) and item.rstrip().endswith("%"):
-            share = number("tolerance", item, "fraction")
-        else:
-            amount = number("tolerance", item, "amount")
-    return Tolerance(amount, share, by_figure)
+        return "\n".join([*text.lines(self[:20]), *["...", ""] * (len(self) > 20), text.summary(self)])
 
 
 def check_book(book: Book, rates: RateHistory, tolerance: Tolerance, max_age_days: int) -> CheckReport:
-    market = Market(rates, read_count("max_age_days", max_age_days, 0, MAX_AGE_DAYS))
-    assume_from_rates(book.columns, rates)
-    report = CheckReport()
-    for batch in book:
-        report += _check_batch(book.columns, batch, market, tolerance) if len(batch.block) else ()
-    if not report:
-        raise InputError(f"{book.columns.table.name} has a header but no rows to check")
-    return report
+    market, columns = Market(rates, read_max_age(max_age_days)), book.columns
+    unread = unread_figures(columns, FIGURE_FIELDS)
+    rows = [
+        row
+        for batch in book
+        if len(batch.block)
+        for row in _check_batch(columns, batch, market, tolerance, unread)
+    ]
+    if not rows:
+        raise InputError(f"{columns.table.name} has a header but no rows to check")
+    assumed = tuple(
+        f"{name} {each.shown}" for name, each in columns.defaults.items() if name in _WORTH_STATING
+    )
+    return CheckReport(rows, page.Heading(columns.table.name, assumed, market.caveats()))
 
 
-def _check_batch(columns: Columns, batch: Batch, market: Market, tolerance: Tolerance) -> Iterator[Row]:
-    size, problems = len(batch.block), batch.problems
+def _check_batch(
+    columns: Columns, batch: Batch, market: Market, tolerance: Tolerance, unread: Mapping[int, str]
+) -> Iterator[Row]:
+    problems = batch.problems
     case = read_case(columns, batch, market)
     seen, decimals = read_seen(columns, batch, tolerance)
-    problems.add(np.isnan([np.full(size, np.nan), *seen.values.values()]).all(axis=0), _NO_FIGURE)
-    quote_decimals = np.select(
-        [case.quoted_as == name for name in QUOTES], [decimals.get(n, np.nan) for n in QUOTES]
+    has_figure = ~np.isnan([np.full(len(case), np.nan), *seen.values.values()]).all(axis=0)
+    usable = has_figure & ~problems.bad
+    printed = np.select(
+        [case.quoted_as == name for name in QUOTES], [decimals.get(name, np.nan) for name in QUOTES]
     )
-    findings = compare(case, seen, np.nan_to_num(quote_decimals, nan=10), ~problems.bad)
+    findings = compare(case, seen, np.nan_to_num(printed, nan=_EXACT_DECIMALS), usable)
     problems.add(findings.status != OK, findings.status)
-
-    names = columns.read(batch.block, "name")
-    for other in ("index", "ticker"):
-        names = names.otherwise(columns.read(batch.block, other))
-    figures = _figures(seen, findings.ours, decimals, size)
-    rows = zip(batch.block.rows.tolist(), names.values, problems.status, _trades(case), figures, strict=True)
-    for at, (number, name, status, trade, compared) in enumerate(rows):
-        explanations: list[dict[str, Any]] = [
-            {
-                "cause": "+".join(each.causes),
-                "causes": list(each.causes),
-                "text": each.text,
-                "figures": each.figures,
-            }
-            for each in findings.explanations.get(at, ())
-        ]
-        hints = [hint._asdict() for hint in findings.hints.get(at, ())]
-        if at in findings.hints and all(map(_fits_unpadded, compared.values())):
-            hints.insert(0, _PADDED._asdict())
-        if explanations:
-            cause = explanations[0]["cause"]
-        else:
-            cause = UNEXPLAINED if at in findings.hints else None if status == OK else UNCHECKED
-        yield {
-            "row": number,
-            "name": name,
-            "match": cause is None,
-            "cause": cause,
-            "status": status,
-            "explanations": explanations,
-            "hints": hints,
-            "figures": compared,
-            "trade": trade,
-        }
+    report_unread(columns, batch, unread)
+    problems.add(~has_figure, _NO_FIGURE)
+    labels = {**read_labels(columns, batch), "rates": market.in_words(case.rates_day, case.currency, usable)}
+    return records(batch, labels, case, seen, decimals, findings)
 
 
-def _fits_unpadded(figure: dict[str, Any]) -> bool:
-    """Tell whether a figure matches, or is a whole number written as 286069.00 that would match as 286069."""
-    return figure["match"] is not False or (
-        abs(figure["theirs"]) > 200 and figure["theirs"] == round(figure["ours"])
-    )
-
-
-def _plain(values: Any) -> Any:
-    """Return a column as JSON holds it."""
-    if values.dtype.kind == "M":
-        values = np.where(np.isnat(values), "", values.astype(str))
-    plain = values.astype(object)
-    plain[~np.isfinite(values) if values.dtype.kind == "f" else values == ""] = None
-    return plain.tolist()
-
-
-def _trades(case: Case) -> Iterator[dict[str, Any]]:
-    terms = {
-        "trade_date": to_dates(case.trade_day),
-        "currency": case.currency,
-        "maturity": to_dates(case.maturity),
-        "start": to_dates(case.start),
-        "side": np.select([case.side > 0, case.side < 0], ["buy", "sell"], ""),
-        **{name: getattr(case, name) for name in ("notional", "factor", "coupon_bp", "recovery")},
-        "quoted_as": case.quoted_as,
-        "quote": case.quote,
-    }
-    return (dict(zip(terms, row, strict=True)) for row in zip(*map(_plain, terms.values()), strict=True))
-
-
-def _figures(seen: Seen, ours: dict[str, Any], decimals: dict[str, Any], size: int) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = [{} for _ in range(size)]
-    for name, theirs in seen.values.items():
-        given = np.flatnonzero(~np.isnan(theirs))
-        numbers = theirs, ours[name], theirs - ours[name], seen.tolerances[name]
-        match = seen.fits(name, ours[name]).astype(object)
-        match[np.isnan(ours[name])] = None
-        columns = *(_plain(each[given]) for each in numbers), decimals[name][given].astype(int).tolist()
-        for at, their, our, difference, allowed, places, fits in zip(
-            given.tolist(), *columns, match[given].tolist(), strict=True
-        ):
-            rows[at][name] = {
-                "theirs": their,
-                "ours": our,
-                "difference": difference,
-                "tolerance": allowed,
-                "decimals": places,
-                "match": fits,
-            }
-    return rows
-
-
+@with_keywords(BOOK_KEYWORDS)
 def check(
-    screens: Any,
-    rates: Any = None,
+    screens: TableSource,
+    rates: RateHistory | RateCurve | PathLike | None = None,
     *,
-    tolerance: Any = None,
+    tolerance: Widths = None,
     max_age_days: int = 0,
-    trade_date: Any = None,
-    currency: str | None = None,
-    maturity: Any = None,
-    side: str | None = None,
-    notional: float | None = None,
-    coupon_bp: float | None = None,
-    recovery: float | None = None,
-    columns: Mapping[str, str] | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    coupon_unit: str | None = None,
-    spread_unit: str | None = None,
-    recovery_unit: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
+    **keywords: Unpack[BookKeywords],
 ) -> CheckReport:
     """Compare figures from a screen or a counterparty with ours, and say why any differ.
 
@@ -229,13 +118,8 @@ def check(
         A list with a dict for each row: `match`, `cause`, `status`, `explanations`, `hints`, `figures` and
         `trade`; see docs/matching.md. It prints as a report, and has `match` for all rows and `html()`.
     """
-    fill = {"trade_date": trade_date, "currency": currency, "maturity": maturity, "side": side}
-    fill |= {"notional": notional, "coupon_bp": coupon_bp, "recovery": recovery}
-    units = coupon_unit, spread_unit, recovery_unit
-    headers = {} if columns is None else columns
-    options = ReadOptions(fill, headers, date_order, decimal, *units, encoding=encoding, sheet=sheet)
+    options = read_keywords("check", keywords, BOOK_KEYWORDS)
     history = RateHistory([]) if rates is None else as_history(rates, options)
-    with open_screens(screens, options) as book:
-        for warning in book.columns.warnings:
-            warnings.warn(warning, stacklevel=2)
+    with open_screens(screens, options, history) as book:
+        book.columns.warn()
         return check_book(book, history, read_tolerance(tolerance), max_age_days)

@@ -3,34 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from isda_cds._types import Floats, Indices
 from isda_cds.crosscheck.cases import Case, Lookup, Priced
+from isda_cds.crosscheck.explanation import Hint
+from isda_cds.crosscheck.labels import quote_in_words
 from isda_cds.crosscheck.seen import Seen
 
 _MAX_SHIFT_BP = 300
 _SHIFT_NODES = chebyshev.chebpts1(7)
 _MAX_STEPS = 12
-_QUOTES = {
-    "spread_bp": "A spread of {} bp",
-    "points_upfront": "An upfront of {} points",
-    "price": "A price of {}",
-}
 
 # The figures of some rows, with one number set to a value for each.
-_Figures = Callable[[Any, Any], Lookup]
+_Figures = Callable[[Indices, Floats], Lookup]
 
 
-class Hint(NamedTuple):
-    field: str | None
-    value: float | None
-    text: str
-
-
-def find_hints(case: Case, seen: Seen, lead: str, quote_decimals: Any) -> list[list[Hint]]:
+def find_hints(case: Case, seen: Seen, lead: str, quote_decimals: Floats) -> list[list[Hint]]:
     """Return, for each row, the quote, the recovery and the parallel rate shift that give their lead figure."""
     hints: list[list[Hint]] = [[] for _ in range(len(case))]
     base = Priced(case)
@@ -40,7 +31,7 @@ def find_hints(case: Case, seen: Seen, lead: str, quote_decimals: Any) -> list[l
 
     for row, quote, closes in _close(base, seen, lead, column("quote"), case.quote, 0.01, -np.inf, np.inf):
         field, given, decimals = str(case.quoted_as[row]), case.quote[row], int(quote_decimals[row])
-        text = f"{_QUOTES[field].format(f'{quote:.{min(max(decimals + 2, 6), 12)}f}')} {closes}"
+        text = f"{quote_in_words(field, f'{quote:.{min(max(decimals + 2, 6), 12)}f}').capitalize()} {closes}"
         if abs(quote - given) <= 0.5 * 10.0**-decimals:
             text += (
                 f" It rounds to the {given:.{max(decimals, 0)}f} given, so theirs may have had more digits."
@@ -59,17 +50,22 @@ def _under_rate_shifts(case: Case) -> _Figures:
     at_nodes = [Priced(case.changed(rate_shift_bp=_MAX_SHIFT_BP * node)) for node in _SHIFT_NODES.tolist()]
     to_series = np.linalg.inv(chebyshev.chebvander(_SHIFT_NODES, len(_SHIFT_NODES) - 1))
 
-    def figures(rows: Any, shifts_bp: Any) -> Lookup:
+    def figures(rows: Indices, shifts_bp: Floats) -> Lookup:
         weights = chebyshev.chebvander(shifts_bp / _MAX_SHIFT_BP, len(_SHIFT_NODES) - 1) @ to_series
-        return lambda name: sum(
-            weight * node(name)[rows] for weight, node in zip(weights.T, at_nodes, strict=True)
-        )
+        return lambda name: (weights.T * [node(name)[rows] for node in at_nodes]).sum(axis=0)
 
     return figures
 
 
 def _close(
-    base: Lookup, seen: Seen, lead: str, figures: _Figures, start: Any, step: float, low: float, high: float
+    base: Lookup,
+    seen: Seen,
+    lead: str,
+    figures: _Figures,
+    start: Floats,
+    step: float,
+    low: float,
+    high: float,
 ) -> Iterator[tuple[int, float, str]]:
     """Yield the rows where a value gives the lead and spoils no other figure, with it and what it achieves."""
     # By secants from the given value, as the nearest solution is wanted and a risk may have two.
@@ -97,7 +93,7 @@ def _close(
     # The lead was rounded too, which may put another figure off by as much again.
     still_off = np.array([~(np.abs(seen.gap(name, ours(name))) <= 2) for name in seen.values])
     spoilt = (still_off & [seen.fits(name, base(name)[rows]) for name in seen.values]).any(axis=0)
-    partial: Any = still_off.any(axis=0)
+    partial = np.asarray(still_off.any(axis=0))
     for at in np.flatnonzero(~spoilt).tolist():
         rest = f" in {lead}, but not in {', '.join(names[still_off[:, at]])}" if partial[at] else ""
         yield int(rows[at]), float(solution[rows[at]]), f"would close the gap{rest}."

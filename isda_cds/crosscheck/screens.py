@@ -6,36 +6,37 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import OK, Fault, statuses
+from isda_cds._types import Array, Cell, Floats
 from isda_cds.books.book import Batch, Book
+from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.tenor_columns import header_tenor
+from isda_cds.books.trades import RARE_TERMS
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.crosscheck.cases import Case, Market, Setup
 from isda_cds.crosscheck.seen import AMOUNTS, Seen, Tolerance
+from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import as_text
+from isda_cds.fields.cells import as_text, parse_cells
 from isda_cds.fields.columns import Column, Columns, header_score, open_table
-from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, split_unit
+from isda_cds.fields.headers import AMOUNT_QUOTES, BOOK_FIELDS, QUOTES, Field, Names, split_unit
 from isda_cds.fields.numbers import SCALES
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.sources import Source
+from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Table
+from isda_cds.tables.values import is_blank
 
 FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {
     "principal": Field("amount", "clean upfront, clean amount, principal amount"),
     "accrued_days": Field("count", "days accrued, accrual days"),
     "accrued": Field("amount", "accrued amount, accrued amt, accrued premium, accrued interest"),
-    "cash_amount": Field(
-        "amount",
-        "cash amt, cash settlement amount, cash settlement amt, settlement amount"
-        "> upfront amount, upfront fee, upfront payment, dirty upfront > cash, upfront",
-    ),
+    "cash_amount": Field("amount", AMOUNT_QUOTES["cash_amount"].names + ", upfront"),
     "market_value": Field("amount", "mkt value, mkt val > mtm, mark to market"),
     "spread_dv01": Field("amount", "sprd dv01, credit dv01, cs01 > dv01"),
     "cs10": Field("amount"),
@@ -48,13 +49,59 @@ FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {
     "pv01": Field("amount"),
 }
 _FIELDS = BOOK_FIELDS | FIGURE_FIELDS
+_ID = Names(
+    {
+        "trade_id": Field(
+            "text",
+            "deal id, trade ref, trade reference, trade no, trade number, deal ref, deal no, deal number, ticket"
+            ", ticket id, ticket no, our ref, transaction id, position id, dissemination identifier, dissemination id"
+            "> id, ref, uti, usi, confirm id, confirmation id, trade, deal",
+        )
+    }
+)
 # CDSW has the days in the label: "Accrued (34 Days)".
 _ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
 _BARE = re.compile(r"-?[0-9,]*\.?[0-9]*|nan|None")
 
 
-def _table_of(source: Mapping[Any, Any] | Sequence[Any]) -> Table:
-    """Take one trade as a mapping, many as a mapping of columns or a list of mappings."""
+def _bind(table: Table, options: ReadOptions) -> Columns:
+    par_curve = []
+    for position, header in enumerate(table.header):
+        if header_tenor(header):
+            unit = split_unit(header)[1]
+            source = Source("spread_bp", header, unit if unit in SCALES["bp"] else None)
+            par_curve.append(Column(source, position, settled=True))
+    columns = Columns(table, _FIELDS, options, par_curve)
+    for position, header in enumerate(table.header):
+        if _ACCRUED_LABEL.fullmatch(header[:200]) and "accrued" not in options.columns:
+            columns.found.setdefault("accrued", [Column(Source("accrued", header), position)])
+    # A book refuses a spread that looks like a percentage. Here that is a mistake to be found and shown.
+    for name in columns.found.keys() & {"spread_bp", "coupon_bp"}:
+        columns.found[name] = [replace(column, settled=True) for column in columns.found[name]]
+    for name, found in columns.found.items():
+        if found[0].source.unsigned:
+            columns.notes.append(f"this layout gives {name} no sign, so only its size is compared")
+    return columns
+
+
+@contextmanager
+def open_screens(source: TableSource, options: ReadOptions, rates: RateHistory | None) -> Iterator[Book]:
+    """Open a file, a data frame, a mapping or a list of mappings, or raise InputError."""
+    is_typed = isinstance(source, Mapping | list | tuple)
+    score = header_score(_FIELDS, options)
+    with nullcontext(_table_of(source)) if is_typed else open_table(source, score, options, _FIELDS) as table:
+        book = Book(_bind(table, options), quoted=True)
+        assume_from_rates(book.columns, rates)
+        book.columns.settle()
+        _note_unread(book.columns)
+        yield book
+
+
+def _table_of(source: Mapping[str, Cell] | Sequence[Cell]) -> Table:
+    """Take one trade as a mapping, many as a mapping of columns or a list of mappings.
+
+    These are typed by hand, so one value stands for every row, and 286,069 has a thousands mark.
+    """
     if not isinstance(source, Mapping):
         if not all(isinstance(row, Mapping) for row in source):
             raise InputError(
@@ -76,49 +123,31 @@ def _table_of(source: Mapping[Any, Any] | Sequence[Any]) -> Table:
     return Table("the input", list(map(str, source)), lambda: iter([block]), ",")
 
 
-def _bind(table: Table, options: ReadOptions) -> Columns:
-    par_curve = []
-    for position, header in enumerate(table.header):
-        if header_tenor(header):
-            unit = split_unit(header)[1]
-            source = Source("spread_bp", header, unit if unit in SCALES["bp"] else None)
-            par_curve.append(Column(source, position, settled=True))
-    columns = Columns(table, _FIELDS, options, par_curve)
-    for position, header in enumerate(table.header):
-        if _ACCRUED_LABEL.fullmatch(header[:200]) and "accrued" not in options.columns:
-            columns.found.setdefault("accrued", [Column(Source("accrued", header), position)])
-    # A book refuses a spread that looks like a percentage. Here that is a mistake to be found and shown.
-    for name in columns.found.keys() & {"spread_bp", "coupon_bp"}:
-        columns.found[name] = [replace(column, settled=True) for column in columns.found[name]]
-    for name, found in columns.found.items():
-        if found[0].source.unsigned:
-            columns.notes.append(f"this layout gives {name} no sign, so only its size is compared")
-    used = {column.position for found in (*columns.found.values(), par_curve) for column in found}
-    unread = [as_text(header) for position, header in enumerate(table.header) if position not in used]
-    if any(unread) and not columns.layout:
-        columns.notes.append(f"not read: {', '.join(filter(None, unread))[:300]} (--column names a figure's)")
-    return columns
+def _note_unread(columns: Columns) -> None:
+    headers = [as_text(columns.table.header[position]) for position in columns.unread()]
+    unread = [header for header in headers if header and not _ID.match(header)]
+    if unread and not columns.layout:
+        columns.notes.append(f"not read: {', '.join(unread)[:300]} (--column names a figure's)")
 
 
-@contextmanager
-def open_screens(source: object, options: ReadOptions) -> Iterator[Book]:
-    """Open a file, a data frame, a mapping or a list of mappings, or raise InputError."""
-    with (
-        nullcontext(_table_of(source))
-        if isinstance(source, Mapping | list | tuple)
-        else open_table(source, header_score(_FIELDS, options), options)
-    ) as table:
-        book = Book(_bind(table, options), quoted=True)
-        book.columns.settle()
-        yield book
+def read_labels(columns: Columns, batch: Batch) -> dict[str, Array]:
+    """Return each row's name, and the id that the user knows it by."""
+    names = columns.read(batch.block, "name")
+    for other in ("index", "ticker"):
+        names = names.otherwise(columns.read(batch.block, other))
+    matches = ((_ID.match(columns.table.header[position]), position) for position in columns.unread())
+    ids = columns.constant(len(batch.block), "name")
+    for _, position in sorted((match.rank, position) for match, position in matches if match):
+        ids = ids.otherwise(parse_cells(batch.block.columns[position], as_text, object, "", is_blank))
+    return {"name": names.values, "id": ids.values}
 
 
 def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
     """Return a batch's trades as they were given. What cannot be read joins its problems."""
     trades, size = batch.trades, len(batch.trades)
     faults: list[Fault] = []
-    days = code_days("trade_date", trades.trade_date, faults).expand()
-    terms = code_days("maturity", trades.maturity, faults, STANDARD_RULES.parse_maturity).expand()
+    days = np.asarray(code_days("trade_date", trades.trade_date, faults).expand())
+    terms = np.asarray(code_days("maturity", trades.maturity, faults, STANDARD_RULES.parse_maturity).expand())
     status = statuses(faults, (size,))
     batch.problems.add(status != OK, status)
     par_spreads = [batch.problems.take(columns.parse(batch.block, column)) for column in columns.extra]
@@ -127,9 +156,9 @@ def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
         trade_day=days,
         rates_day=days,
         currency=trades.currency.astype("U3"),
-        maturity=STANDARD_RULES.maturity(days, terms),
+        maturity=np.asarray(STANDARD_RULES.maturity(days, terms)),
         term=terms,
-        start=code_days("start", trades.start, []).expand(),
+        start=np.asarray(code_days("start", trades.start, []).expand()),
         side=trades.side,
         notional=trades.notional,
         factor=trades.factor,
@@ -138,10 +167,15 @@ def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
         quoted_as=trades.quoted_as.astype("U14"),
         quote=trades.quote,
         par_spreads_bp=np.reshape(par_spreads, (len(par_spreads), size)).T,
+        own_terms={
+            name: trades.fields[name].values
+            for name in RARE_TERMS
+            if name != "start" and trades.fields[name].filled.any()
+        },
     )
 
 
-def _decimals(columns: Columns, block: Block, name: str) -> Any:
+def _decimals(columns: Columns, block: Block, name: str) -> Floats:
     """Return the place of the last digit of each of a column's figures."""
     column = columns.found[name][0]
     cells = block.columns[column.position]
@@ -161,7 +195,7 @@ def _decimals(columns: Columns, block: Block, name: str) -> Any:
     return places
 
 
-def read_seen(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[Seen, dict[str, Any]]:
+def read_seen(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[Seen, dict[str, Floats]]:
     """Return every figure but each row's own quote, and the decimals to which each column was printed."""
     trades, values, tolerances, decimals, unsigned = batch.trades, {}, {}, {}, set()
     for name in (name for name in FIGURE_FIELDS if name in columns.found):

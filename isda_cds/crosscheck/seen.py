@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from isda_cds.crosscheck.cases import Lookup
+from isda_cds._types import Bools, Floats, Indices
+from isda_cds.crosscheck.cases import Lookup, Rows, Words
 from isda_cds.pricing.risk import RISKS
 
 POINTS = ("points_upfront", "price")
 SETTLED = ("principal", "accrued", "cash_amount", "market_value")
 AMOUNTS = (*SETTLED, *RISKS, "default_exposure", "pv01")
+# These move as one, so a second of them is no further evidence.
+UPFRONT = {*POINTS, *SETTLED, "spread_bp", "default_exposure"} - {"accrued"}
 # What follows from points upfront and the calendar alone.
 CURVE_FREE = (*POINTS, "principal", "accrued_days", "accrued", "cash_amount", "default_exposure")
 
 # The share of the notional by which two correct programs differ. Digits beyond it say nothing.
 _NOISE = 1e-12
 _NOISE_SCALES = {"spread_bp": 1e4, "points_upfront": 100, "price": 100}
+_HAIR = 1.04  # tolerances
 _ALL = slice(None)
 
 
@@ -31,7 +34,7 @@ class Tolerance:
     share: float = 0  # of their figure
     by_figure: Mapping[str, float] = field(default_factory=dict)  # each in its own unit
 
-    def around(self, name: str, theirs: Any, decimals: Any, size: Any) -> Any:
+    def around(self, name: str, theirs: Floats, decimals: Floats, size: Floats) -> Floats:
         scale = size if name in AMOUNTS else _NOISE_SCALES.get(name, 1)
         half_unit, noise = 0.5 * 10.0**-decimals, np.minimum(_NOISE * scale, 0.005)
         # A figure that lies half way, give or take the noise, may have been rounded either way.
@@ -40,36 +43,36 @@ class Tolerance:
             allowed = np.maximum(allowed, self.share * np.abs(theirs))
         if name in (*AMOUNTS, *POINTS):
             allowed = np.maximum(allowed, self.amount * scale / np.maximum(size, 1))
-        return np.maximum(allowed, self.by_figure.get(name, 0))
+        return np.asarray(np.maximum(allowed, self.by_figure.get(name, 0)))
 
 
 @dataclass(frozen=True)
 class Seen:
     """Their figures by name, with NaN where a row has none."""
 
-    values: dict[str, Any]
-    tolerances: dict[str, Any]
+    values: dict[str, Floats]
+    tolerances: dict[str, Floats]
     unsigned: frozenset[str] = frozenset()  # printed without a sign
 
-    def __getitem__(self, rows: Any) -> Seen:
+    def __getitem__(self, rows: Rows) -> Seen:
         values = {name: column[rows] for name, column in self.values.items()}
         values = {name: column for name, column in values.items() if not np.isnan(column).all()}
         return Seen(values, {name: self.tolerances[name][rows] for name in values}, self.unsigned)
 
-    def as_printed(self, name: str, ours: Any, rows: Any = _ALL) -> Any:
+    def as_printed(self, name: str, ours: Floats, rows: Rows = _ALL) -> Floats:
         return np.copysign(ours, self.values[name][rows]) if name in self.unsigned else ours
 
-    def gap(self, name: str, ours: Any, rows: Any = _ALL) -> Any:
+    def gap(self, name: str, ours: Floats, rows: Rows = _ALL) -> Floats:
         """Return theirs less ours in tolerances: 0 where they have no figure, and NaN where we have none."""
         theirs = self.values[name][rows]
         gap = (theirs - self.as_printed(name, ours, rows)) / self.tolerances[name][rows]
         gap[np.isnan(theirs)] = 0
         return gap
 
-    def fits(self, name: str, ours: Any, rows: Any = _ALL) -> Any:
+    def fits(self, name: str, ours: Floats, rows: Rows = _ALL) -> Bools:
         return np.abs(self.gap(name, ours, rows)) <= 1
 
-    def all_fit(self, ours: Lookup, names: Iterable[str], rows: Any) -> Any:
+    def all_fit(self, ours: Lookup, names: Iterable[str], rows: Indices) -> Bools:
         """Tell for each of these rows whether the figures match. Once none can, no more are worked out."""
         fit = np.ones(len(rows), bool)
         for name in names:
@@ -77,7 +80,13 @@ class Seen:
                 fit &= self.fits(name, ours(name), rows)
         return fit
 
-    def leads(self, ours: Lookup) -> Any:
+    def at_a_boundary(self, ours: Lookup) -> Bools:
+        """Tell whether all that differs is a last digit, where our figure is a hair from rounding to theirs."""
+        return np.asarray(
+            np.all([np.abs(self.gap(name, ours(name))) <= _HAIR for name in self.values], axis=0)
+        )
+
+    def leads(self, ours: Lookup) -> Words:
         """Name the figure of each row that tells most: about the furthest off, in tolerances.
 
         Rows with one lead are searched together, so the usual ones are favoured. A risk is dear to work out,
@@ -85,4 +94,5 @@ class Seen:
         """
         gaps = np.nan_to_num([np.abs(self.gap(name, ours(name))) for name in self.values], nan=1e30)
         weights = [[1e-100 if n in RISKS else 3 if n in (*POINTS, "cash_amount") else 1] for n in self.values]
-        return np.array(list(self.values))[((gaps > 1) * gaps * weights).argmax(axis=0)]
+        leads: Words = np.array(list(self.values))[((gaps > 1) * gaps * weights).argmax(axis=0)]
+        return leads

@@ -215,7 +215,7 @@ def _split(principal: Callable[[RateCurve, Real], Real], earlier: _Mark, later: 
     before, after = earlier.priced, later.priced
     held_rates = RateCurve(inner(earlier.rates).moved_to(inner(later.rates).day))
     aged, respread = principal(held_rates, earlier.spread_bp), principal(held_rates, later.spread_bp)
-    coupons = after.yearly_coupon * _years_paid(before, after) + 0.0
+    coupons = after.yearly_coupon * years_paid(before, after) + 0.0
     parts = (
         coupons + after.accrued - before.accrued,
         aged - before.principal,
@@ -227,7 +227,7 @@ def _split(principal: Callable[[RateCurve, Real], Real], earlier: _Mark, later: 
     return np.array(np.broadcast_arrays(*parts))
 
 
-def _years_paid(before: Priced, after: Priced) -> Real:
+def years_paid(before: Priced, after: Priced) -> Real:
     """Return the length of the coupon periods that counted on the earlier date and no longer do."""
     deals = before.call.deals
     is_alive = after.call.deals.per_row(after.dates.periods) > 0

@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import openpyxl
 import pytest
 
+import isda_cds as cds
 from tests.helpers import ALCOA, EXAMPLES, HEADER, RATES, run, write
 from tests.reference import DATA
 
@@ -114,6 +115,26 @@ def test_the_page_escapes_text_and_fetches_nothing(capsys, tmp_path):
     assert not page.attributes & {"src", "href"}
     for words in (name, "<img src=x>", "Theirs is the principal", "287,458", "286,069.36"):
         assert words in page.text
+
+
+def test_the_page_names_its_source_and_says_causes_in_words(capsys, tmp_path):
+    text = f"Trade ID,{HEADER},cash_amount\nT-1,{ALCOA},286069\nT-2,{ALCOA},287458\n"
+    run(capsys, "check", write(tmp_path, text), "--html", tmp_path / "report.html")
+    words = Page(tmp_path / "report.html").text
+    for expected in (
+        "Source: book.csv",
+        "USD deposit/swap rates for 2014-06-24",
+        "accrued left out",
+        cds.__version__,
+    ):
+        assert expected in words
+    assert words.index("T-2, Alcoa") < words.index("T-1, Alcoa")
+    assert "clean_for_cash" not in words and str(tmp_path) not in words
+
+
+def test_the_reading_is_explained(capsys):
+    status, out, _ = run(capsys, "check", EXAMPLES / "screens.csv", "--explain")
+    assert status == 0 and "cash_amount" in out and "matches" not in out
 
 
 def test_the_page_never_replaces_the_input(capsys, tmp_path):

@@ -2,6 +2,8 @@
 
 import json
 import random
+import re
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pytest
 
 import isda_cds as cds
 from benchmarks import explain
-from tests import markets
+from tests import markets, plain
 from tests.reference import DATA, OUTSIDE, needs_outside, read_rows
 
 HISTORY = cds.read_rates(DATA / "rates.csv")
@@ -123,7 +125,10 @@ def test_a_cause_must_fit_every_figure():
 def test_several_causes_come_in_the_order_of_the_table():
     result = one(ALCOA | {"spread_bp": 100, "cash_amount": 1389, "side": "sell", "principal": 1389})
     assert result["cause"] == "clean_for_cash"
-    result = one(ALCOA | {"price": "97.0"})
+    result = one(ALCOA | {"spread_bp": "100.0000", "accrued": "1,388.89"})
+    assert result["cause"] == "side"
+    result = one(ALCOA | {"cash_amount": "287,458"})
+    assert result["explanations"].pop()["cause"] == "rounding"
     singles = [each["cause"] for each in result["explanations"] if len(each["causes"]) == 1]
     sizes = [len(each["causes"]) for each in result["explanations"]]
     assert singles == sorted(singles, key=explain.CAUSES.index)
@@ -133,16 +138,36 @@ def test_several_causes_come_in_the_order_of_the_table():
 
 @pytest.mark.parametrize("layout", explain.LAYOUTS)
 def test_planted_causes_are_found(layout):
-    moved, found = explain.found_rates(layout, tries=60)
-    assert found.total() >= 0.99 * moved.total() > 500
+    moved, found, hinted = explain.found_rates(layout, tries=60)
+    assert (found + hinted).total() >= 0.99 * moved.total() > 500
+    if layout != "cash amount alone":
+        assert found.total() >= 0.99 * moved.total()
     assert layout != "CDSW screen" or set(found) == set(explain.CAUSES)
 
 
-@pytest.mark.parametrize("mistake", [explain.wrong_cash, explain.wrong_quote])
-@pytest.mark.parametrize("layout", ["CDSW screen", "cash amount alone"])
+QUICK = "CDSW screen", "cash amount in thousands"
+
+
+@pytest.mark.parametrize("mistake", [explain.wrong_figure, explain.wrong_quote])
+@pytest.mark.parametrize(
+    "layout",
+    [pytest.param(each, marks=[] if each in QUICK else pytest.mark.slow) for each in explain.EVERY_LAYOUT],
+)
 def test_random_errors_get_no_cause(layout, mistake):
-    count, blamed = explain.false_causes(layout, mistake, 4000 if "alone" in layout else 300)
+    count, blamed = explain.false_causes(layout, mistake, {QUICK[0]: 300, QUICK[1]: 1000}.get(layout, 4000))
     assert blamed <= 0.01 * count
+
+
+@pytest.mark.slow
+def test_a_random_error_in_one_risk_gets_no_cause():
+    count, blamed = explain.false_causes("CDSW screen", explain.wrong_risk, 4000)
+    assert blamed <= 0.01 * count
+
+
+@pytest.mark.parametrize("layout", ["CDSW screen", "confirmation"])
+def test_a_rounded_quote_is_named(layout):
+    count, named = explain.named_roundings(layout, 300)
+    assert named >= 0.98 * count > 250
 
 
 @pytest.mark.parametrize(
@@ -167,7 +192,7 @@ def test_planted_pairs_are_found(pair):
 def test_a_pair_that_one_rounded_figure_cannot_vouch_for_is_only_a_hint():
     contract, model = cds.Contract("2019-09-20", 100), cds.Model(accrual_on_default="none")
     q = cds.quote(contract, markets.curve(), spread_bp=160, model=model)
-    result = one(ALCOA | {"cash_amount": f"{q.market_value:.0f}"})
+    result = one(ALCOA | {"spread_bp": "160.0000", "cash_amount": f"{q.market_value:.0f}"})
     assert result["cause"] == "unexplained"
     assert any(
         "no accrual on default" in hint["text"] and "may be chance" in hint["text"]
@@ -176,12 +201,98 @@ def test_a_pair_that_one_rounded_figure_cannot_vouch_for_is_only_a_hint():
     assert one(ALCOA | {"cash_amount": f"{q.market_value:.4f}"})["cause"] == "market_value+model"
 
 
-def test_a_rounded_spread_is_a_hint_and_never_a_cause():
-    caesars = read_rows("screens.csv")[1]
-    result = one(caesars | {"quoted_as": ""})
+def test_a_published_spread_that_was_rounded():
+    result = one(read_rows("screens.csv")[1] | {"quoted_as": ""})
+    (explanation,) = result["explanations"]
+    assert result["cause"] == "rounding"
+    assert explanation["quote"] == pytest.approx(12354.53, abs=0.005)
+    assert re.match(
+        r"Consistent with a spread of 12354\.5\d+ bp, which rounds to the 12354\.53 given",
+        explanation["text"],
+    )
+
+
+def test_the_quotes_printed_digits_say_what_it_may_have_been():
+    def cash(spread_bp):
+        maturity = date(2019, 9, 20)
+        return plain.principal(markets.curve(), maturity, 100, [maturity], [spread_bp]) - 1e5 * 5 / 360
+
+    theirs = {"cash_amount": f"{cash(160.4):.2f}"}
+    (explanation,) = one(ALCOA | theirs | {"spread_bp": "160"})["explanations"]
+    assert (explanation["cause"], explanation["quote"]) == ("rounding", 160.4)
+    assert explanation["range"] == {"cash_amount": pytest.approx([cash(159.5), cash(160.5)])}
+    assert f"from {cash(159.5):,.2f} to {cash(160.5):,.2f}" in explanation["text"]
+    assert one(ALCOA | theirs | {"spread_bp": "160.0000"})["cause"] == "unexplained"
+    assert one(ALCOA | theirs | {"spread_bp": "160", "accrued": "-1,400"})["cause"] == "unexplained"
+
+
+def test_a_reported_payment_from_a_price_with_more_digits():
+    (result,) = cds.check(DATA / "inputs" / "dtcc_scaled_payment.csv")
+    assert result["cause"] == "rounding"
+    # The payment less 49 days of accrued, in percent of 2 million.
+    price = 100 + (166_610.88 - 1e5 * 49 / 360) / 2e4
+    assert result["explanations"][0]["quote"] == pytest.approx(price, abs=3e-7)
+
+
+def test_a_last_bit_gets_no_cause():
+    result = one(ALCOA | {"notional": 1e7 * 287_458.495 / 287_458.245, "principal": 287_459})
+    assert (result["cause"], result["explanations"]) == ("unexplained", [])
+    assert "Only a last digit" in result["hints"][0]["text"]
+
+
+def test_a_single_cause_that_one_coarse_figure_cannot_vouch_for_is_only_a_hint():
+    result = one(ALCOA | {"spread_bp": "160.0000", "cash_amount": "290K"})
     assert result["cause"] == "unexplained"
-    assert hints(result)["spread_bp"]["value"] == pytest.approx(12354.53, abs=0.005)
-    assert "rounds to the 12354.53 given" in hints(result)["spread_bp"]["text"]
+    assert any(hint["cause"] == "recovery" and "would settle it" in hint["text"] for hint in result["hints"])
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours", "cause"),
+    [
+        ({"frequency": "6M"}, {}, "frequency"),
+        ({}, {"frequency": "Annual"}, "frequency"),
+        ({"day_count": "30/360"}, {}, "day_count"),
+        ({"pay_accrued": False}, {}, "model"),
+        ({}, {"pay_accrued": "N"}, "pay_accrued"),
+        ({"frequency": "6M", "fixed_recovery": 0}, {"frequency": "S/A", "fixed_recovery": "0%"}, None),
+    ],
+)
+def test_the_terms_of_a_contract(theirs, ours, cause):
+    q = cds.quote(cds.Contract("2019-09-20", 100, **theirs), markets.curve(), spread_bp=160)
+    assert one(ALCOA | ours | {"price": f"{q.price:.8f}"})["cause"] == cause
+
+
+@pytest.mark.parametrize("header", ["Cash Amt Due", "cash_ammount", "Net Amount", "Their MTM", "Accrud"])
+def test_an_unread_figure_is_no_match(header):
+    row = ALCOA | {"price": "97.12541755", header: "286,069"}
+    result, blank = cds.check([row, row | {header: ""}], HISTORY)
+    assert (result["match"], result["cause"], blank["match"]) == (False, "unchecked", True)
+    field = re.search(f'--column "(\\w+)={header}"', result["status"])[1]
+    assert one(row, columns={field: ""})["match"]
+    assert one(row, columns={"cash_amount": header})["match"]
+
+
+def test_other_columns_do_not_spoil_a_match():
+    others = {
+        "Trade ID": 1234,
+        "Cash Settlement Date": 20140627,
+        "Rating": "BB+",
+        "FX Rate": 0.92,
+        "Cash Account": 77,
+    }
+    result = one(ALCOA | {"price": "97.12541755"} | others)
+    assert (result["match"], result["id"], result["rates"]) == (
+        True,
+        "1234",
+        "USD deposit/swap rates for 2014-06-24",
+    )
+
+
+def test_a_total_is_skipped_and_no_mismatch():
+    rows = [ALCOA | {"name": name, "cash_amount": 286069} for name in ("Alcoa", "Alcoa")]
+    report = cds.check([*rows, {"name": "Total", "notional": 2e7, "cash_amount": 572138}], HISTORY)
+    assert report.match
+    assert repr(report).endswith("2 of 2 rows match; 1 skipped.")
 
 
 def test_hints_recover_a_spread_a_recovery_and_a_rate_shift():

@@ -3,32 +3,35 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
-from isda_cds.report.display import cell
+from isda_cds._inputs.faults import OK
+from isda_cds.books.trades import RARE_TERMS
+from isda_cds.crosscheck.records import SKIPPED, UNCHECKED, UNEXPLAINED, Row
+from isda_cds.report.display import aligned, cell
 
-Row = dict[str, Any]
-
-UNEXPLAINED, UNCHECKED = "unexplained", "unchecked"
 _MOST_EXPLANATIONS = 6
 _QUOTES = {"spread_bp": "{} bp", "points_upfront": "{} points upfront", "price": "a price of {}"}
+_VERDICTS = {None: "matches", UNCHECKED: "not checked", SKIPPED: "skipped"}
 
 
 def title(row: Row) -> str:
-    return f"Row {row['row']}" + f", {row['name']}" * bool(row["name"])
+    return ", ".join(filter(None, [f"Row {row['row']}", row["id"], row["name"]]))
 
 
 def verdict(row: Row) -> str:
-    if row["match"] or row["cause"] == UNCHECKED:
-        return "matches" if row["match"] else "not checked"
-    return f"differs ({row['cause']})"
+    return _VERDICTS.get(row["cause"], f"differs ({row['cause']})")
 
 
 def terms(row: Row) -> str:
     """Say what we priced, so that the other party can compare inputs."""
     trade = {name: f"{v:,.12g}" if isinstance(v, float) else v for name, v in row["trade"].items()}
     known = {name: "?" if value is None else value for name, value in trade.items()}
+    own_terms = [
+        f", {name.replace('_', ' ')} {trade[name]}"
+        for name in RARE_TERMS
+        if name != "start" and trade.get(name)
+    ]
     return (
         "{side} {currency} {notional}"
         + " x factor {factor}" * (trade["factor"] != "1")
@@ -36,7 +39,7 @@ def terms(row: Row) -> str:
         + " from {start}" * bool(trade["start"])
         + " to {maturity}, coupon {coupon_bp} bp, recovery {recovery}, at "
         + _QUOTES.get(trade["quoted_as"], "{}").format("{quote}")
-    ).format_map(known)
+    ).format_map(known) + "".join(own_terms)
 
 
 def comparison(row: Row) -> list[list[str]]:
@@ -63,9 +66,12 @@ def remarks(row: Row) -> list[str]:
             f"{len(texts) - _MOST_EXPLANATIONS} more fit; the JSON output has them all."
         ]
     if row["cause"] == UNEXPLAINED:
-        texts = ["No known cause explains it.", *(f"Hint: {hint['text']}" for hint in row["hints"])]
-    if row["status"] != "ok":
-        texts.append(f"{'Reason' if row['cause'] == UNCHECKED else 'Note'}: {row['status'].rstrip('.')}.")
+        texts = ["No known cause explains it."]
+    texts += [f"Hint: {hint['text']}" for hint in row["hints"]]
+    if row["status"] != OK:
+        texts.append(
+            f"{'Reason' if row['cause'] in (UNCHECKED, SKIPPED) else 'Note'}: {row['status'].rstrip('.')}."
+        )
     return texts
 
 
@@ -73,14 +79,19 @@ def was_priced(row: Row) -> bool:
     return bool(row["explanations"]) or any(figure["ours"] is not None for figure in row["figures"].values())
 
 
-def summary(rows: Sequence[Row]) -> str:
+def summary(rows: Sequence[Row], words: Callable[[str], str] = str) -> str:
     causes = Counter(row["cause"] for row in rows)
     matched, unchecked = causes.pop(None, 0), causes.pop(UNCHECKED, 0)
-    parts = [f"{matched:,} of {len(rows):,} {'row matches' if len(rows) == 1 else 'rows match'}"]
+    skipped = causes.pop(SKIPPED, 0)
+    trades = len(rows) - skipped
+    parts = [f"{matched:,} of {trades:,} {'row matches' if trades == 1 else 'rows match'}"]
     if differ := sum(causes.values()):
-        counts = ", ".join(f"{cause} {count:,}" for cause, count in causes.most_common(12))
+        counts = ", ".join(f"{words(str(cause))} {count:,}" for cause, count in causes.most_common(12))
         parts.append(f"{differ:,} differ{'s' * (differ == 1)} ({counts}{', ...' * (len(causes) > 12)})")
-    return "; ".join(parts + [f"{unchecked:,} could not be checked"] * bool(unchecked)) + "."
+    parts += [f"{unchecked:,} could not be checked"] * bool(unchecked) + [f"{skipped:,} skipped"] * bool(
+        skipped
+    )
+    return "; ".join(parts) + "."
 
 
 def lines(rows: Sequence[Row]) -> Iterator[str]:
@@ -90,9 +101,8 @@ def lines(rows: Sequence[Row]) -> Iterator[str]:
         if was_priced(row):
             yield f"  {terms(row)}"
             table = comparison(row)
-            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-            for name, *numbers in table:
-                mark = "*" if row["figures"].get(name, {}).get("match") is False else " "
-                yield "  ".join([f"{mark} {name:{widths[0]}}", *map(str.rjust, numbers, widths[1:])])
+            for (name, *_), line in zip(table, aligned(table), strict=True):
+                differs = name in row["figures"] and row["figures"][name]["match"] is False
+                yield f"{'*' if differs else ' '} {line}"
         yield from (f"  {text}" for text in remarks(row))
         yield ""
