@@ -60,6 +60,18 @@ def book(size, trade_date=TRADE_DATE, lowest=5, highest=3000):
     return Book(maturity, rng.choice([100.0, 500.0], size), spread_bp)
 
 
+def mixed_terms(size):
+    """Every mix of four terms, as text where they are words: 48 kinds of contract for each maturity."""
+    rng = np.random.default_rng(size + 1)
+    choices = {
+        "frequency": ["1M", "3M", "6M", "12M"],
+        "day_count": ["ACT/360", "ACT/365F", "30/360"],
+        "pay_accrued": [True, False],
+        "settlement_days": [1, 3],
+    }
+    return {term: rng.choice(values, size) for term, values in choices.items()}
+
+
 def term_structures(names):
     """Rising par curves, with 5Y spreads log-uniform from 20 to 800 bp."""
     rng = np.random.default_rng(names)

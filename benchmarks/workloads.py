@@ -115,6 +115,17 @@ def one_risk(scale):
     return _singly(lambda q: list(q.risk().to_dict().values()), 1e-5)
 
 
+@workload("One trade with a start, on a history")
+def one_on_history(scale):
+    spreads, rates = books.book(300).spread_bp.tolist(), cds.RateHistory([books.fresh_curve()])
+
+    def points(spread_bp):
+        contract = cds.Contract("2019-06-20", 100, start="2014-09-22")
+        return cds.quote(contract, rates, spread_bp=spread_bp, trade_date="2014-06-24").points_upfront
+
+    return Workload(lambda: list(map(points, spreads)), len(spreads))
+
+
 def _from_series(scale, series):
     book, rates = books.book(1_000_000 // scale), books.fresh_curve()
     sides = np.random.default_rng(0).choice(["buy", "sell"], len(book.maturity))

@@ -27,7 +27,7 @@ class Facade(Generic[Inner]):
     _inner: Inner
 
     def __init__(self, value: Inner) -> None:
-        object.__setattr__(self, "_inner", value)
+        self.__dict__["_inner"] = value
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
@@ -72,7 +72,7 @@ class lazy(_Cached[T]):
     def __get__(self, instance: object, owner: type) -> object:
         if instance is None:
             return self
-        value = vars(instance)[self._name] = self._compute(instance)
+        value = instance.__dict__[self._name] = self._compute(instance)
         return value
 
 
@@ -88,7 +88,7 @@ class PerRow(_Cached[Single | Several], Generic[Single, Several]):
     def __get__(self, instance: object, owner: type) -> object:
         if instance is None:
             return self
-        value = vars(instance)[self._name] = read_only(self._compute(instance))
+        value = instance.__dict__[self._name] = read_only(self._compute(instance))
         return value
 
 

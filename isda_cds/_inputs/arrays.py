@@ -5,8 +5,7 @@ import itertools
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Final, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,16 +37,18 @@ class _Truth(NamedTuple):
         return str(self.value)
 
 
-@dataclass(frozen=True, eq=False)
 class Coded(Generic[T]):
     """A column as its distinct values and, for each row, which of them it has. A scalar has code 0."""
 
-    codes: Whole
-    levels: Sequence[T] | NDArray[Any]
+    __slots__ = ("codes", "levels")  # every argument makes one, and a frozen dataclass takes thrice as long
+
+    def __init__(self, codes: Whole, levels: Sequence[T] | NDArray[Any]) -> None:
+        self.codes: Final = codes
+        self.levels: Final = levels
 
     def expand(self) -> T | NDArray[Any]:
         """Return the value of each row."""
-        return self.at(self.codes)
+        return self.levels[self.codes] if type(self.codes) is int else self.at(self.codes)
 
     def at(self, codes: Whole) -> T | NDArray[Any]:
         return self.levels[codes] if type(codes) is int else np.asarray(self.levels).take(codes, axis=0)
@@ -224,7 +225,11 @@ def combine(*columns: Coded[Cell], only_used: bool = False) -> tuple[Whole, list
     keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)
     key: NDArray[np.signedinteger[Any]] = varying[0][0].astype(np.int32 if keep_all else np.int64, copy=False)
     for codes, size in varying[1:]:
-        key = key * size + codes
+        if key is varying[0][0] or key.shape != codes.shape:
+            key = key * size + codes
+        else:  # the array is ours by now
+            key *= size
+            key += codes
     group, keys = (np.asarray(key, np.int32), np.arange(count)) if keep_all else encode(key)
     levels = np.unravel_index(keys, sizes) if keys.size else [keys] * len(columns)
     return group, [np.asarray(each, np.int32) for each in levels]
@@ -236,7 +241,8 @@ def common_shape(columns: Mapping[str, object]) -> Shape:
         return ()
     shapes = {field: value.shape for field, value in columns.items() if type(value) is np.ndarray}
     try:
-        shape = np.broadcast_shapes(*shapes.values())
+        different = set(shapes.values())
+        shape = different.pop() if len(different) == 1 else np.broadcast_shapes(*different)
     except ValueError:
         sizes = ", ".join(f"{field} has shape {shape}" for field, shape in shapes.items())
         raise InputError(f"the inputs do not broadcast together: {sizes}") from None

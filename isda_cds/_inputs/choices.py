@@ -12,7 +12,7 @@ from isda_cds._types import Real
 from isda_cds.errors import InputError
 
 Word = TypeVar("Word", bound=str)
-_SIGNS = {"buy": 1.0, "sell": -1.0}
+SIGNS = {"buy": 1.0, "sell": -1.0}
 
 
 def choice(field: str, value: object, options: Collection[Word]) -> Word:
@@ -56,8 +56,8 @@ def _parse_side(value: object) -> float:
 
 
 def read_sides(field: str, value: object, faults: list[Fault]) -> Real:
-    if type(value) is str and value in _SIGNS:
-        return _SIGNS[value]
+    if type(value) is str and value in SIGNS:
+        return SIGNS[value]
     return parse_each(field, value, _parse_side, np.nan, faults).expand()
 
 

@@ -3,7 +3,6 @@
 A maturity is a term: a day number, or TENOR plus a number of months.
 """
 
-import contextlib
 import datetime
 import re
 from collections.abc import Callable
@@ -26,6 +25,7 @@ _NAT = np.iinfo(np.int64).min
 _FULL_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})([T ].{1,40})?", re.ASCII)
 _THREE_SHORT_NUMBERS = re.compile(r"\s*\d\d[-/.]\d\d?[-/.]\d\d(?!\d)")
 _USUAL_TERMS = {f"{years}Y": TENOR + 12 * years for years in range(1, 31)}
+_USUAL_TERMS |= {f"{months}M": TENOR + months for months in (3, 6, 9)}
 _MISSING = "is missing; give a date such as '2014-06-24'"
 
 
@@ -64,13 +64,15 @@ def _out_of_range(value: object) -> str:
 
 
 def _from_text(text: str) -> datetime.date:
-    with contextlib.suppress(ValueError, OverflowError):
+    try:
         if len(text) == 10 and text[4] == text[7] == "-":
             return datetime.date.fromisoformat(text)
         if _FULL_DATE.fullmatch(text.strip()):
             from dateutil.parser import isoparse
 
             return isoparse(text.strip())
+    except (ValueError, OverflowError):
+        pass
     if text.strip().lower() == "today":
         return datetime.date.today()
     try:

@@ -52,7 +52,7 @@ class Fault(NamedTuple):
 
 def report(faults: list[Fault] | None, fault: Fault) -> None:
     """Keep a fault for later, if it touches any row. With nowhere to keep it, raise it."""
-    if np.any(fault.rows):
+    if fault.rows if type(fault.rows) is bool else np.count_nonzero(fault.rows):
         if faults is None:
             raise fault.as_error()
         faults.append(fault)

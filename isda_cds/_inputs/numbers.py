@@ -78,8 +78,10 @@ def read_numbers(
     array = as_array(field, value)
     if array.dtype.kind not in "fiu":
         array = np.asarray(parse_each(field, array, _to_float, math.nan, faults).expand(), np.float64)
-    with np.errstate(over="ignore"):  # a long double may be too large, which the range then says
-        values, within = copy_within(array, allowed.low, allowed.high)
+    elif array.itemsize > 8:
+        with np.errstate(over="ignore"):  # a long double may be too large, which the range then says
+            array = array.astype(np.float64)
+    values, within = copy_within(array, allowed.low, allowed.high)
     if not within:
         outside = (values < allowed.low) | (values > allowed.high)
         report(

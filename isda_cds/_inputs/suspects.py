@@ -34,6 +34,8 @@ def fraction_warning(field: str, basis_points: Real | None) -> str:
 def warn_of_fractions(field: str, basis_points: Real | None) -> None:
     """Warn the caller of a public function. The package's own calls stay silent: they pass a part of
     what a user gave, and the whole has been judged."""
+    if type(basis_points) is float and basis_points >= 1:
+        return
     if message := fraction_warning(field, basis_points):
         caller = sys._getframe(_USERS_FRAME)  # noqa: SLF001 - documented, in spite of its name
         if caller.f_globals.get("__name__", "").partition(".")[0] != "isda_cds":

@@ -19,7 +19,7 @@ _untouched = ffi.new_allocator(should_clear_after_alloc=False)
 def encode(values: NDArray[Scalar]) -> tuple[Ints, NDArray[Scalar]]:
     """Return a code for each element and the distinct elements. Items take a multiple of four bytes."""
     codes, first = first_rows(values)
-    return codes, values.flat[first]
+    return codes, values.take(first)
 
 
 def first_rows(values: Array) -> tuple[Ints, Indices]:
@@ -44,7 +44,9 @@ def text_keys(objects: Array, longest: int) -> Array:
 
 
 def _address(array: Array) -> Native:
-    """Unlike `pointer`, this takes an array of any kind, and does not keep it alive."""
+    """Unlike `pointer`, this takes an array of any kind, and may not keep it alive."""
+    if array.dtype.kind in "iufUSV":
+        return ffi.from_buffer(array)
     return ffi.cast("void *", array.__array_interface__["data"][0])
 
 

@@ -148,6 +148,12 @@ def _pointers(kind: str, parts: Sequence[RateNodes | Holidays | None]) -> Native
     return ffi.new(kind, [each.struct if each else ffi.NULL for each in parts])
 
 
+def _of_each(column: Whole, size: int) -> Native:
+    if size == 1 and type(column) is int:
+        return ffi.new("int32_t *", column)
+    return pointer(flat(column, (size,), np.int32))
+
+
 class Groups(NamedTuple):
     """The fields of cds_groups. A plain number serves for every group."""
 
@@ -162,7 +168,9 @@ class Groups(NamedTuple):
 
     @property
     def size(self) -> int:
-        return np.broadcast(self.curve, self.maturity, self.start, *self.schedule).size
+        columns = self.curve, self.maturity, self.start, *self.schedule
+        arrays = [column for column in columns if type(column) is np.ndarray]
+        return np.broadcast(*arrays).size if arrays else 1
 
     @property
     def slow(self) -> bool:
@@ -191,7 +199,9 @@ class Groups(NamedTuple):
         """Return the C struct, and what must be kept alive while it is in use."""
         size = self.size
         parts = (
-            *(pointer(flat(column, (size,), np.int32)) for column in (self.curve, self.maturity, self.start)),
+            _of_each(self.curve, size),
+            _of_each(self.maturity, size),
+            _of_each(self.start, size),
             *self._terms(size),
             len(self.curves),
             _pointers("cds_rate_curve *[]", self.curves),

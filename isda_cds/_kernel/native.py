@@ -34,14 +34,18 @@ TOO_LOW: int = lib.CDS_ROW_TOO_LOW
 TOO_HIGH: int = lib.CDS_ROW_TOO_HIGH
 
 _HUGE_PAGE = 2 << 20
-_POINTER_TYPES = {"d": "double[]", "i": "int32_t[]", "B": "uint8_t[]"}
+_POINTER_TYPES: dict[object, Native] = {
+    np.dtype(np.float64): ffi.typeof("double[]"),
+    np.dtype(np.int32): ffi.typeof("int32_t[]"),
+    np.dtype(np.uint8): ffi.typeof("uint8_t[]"),
+}
 
 
 def pointer(array: Array | None) -> Native:
     """Point at a contiguous array. The result keeps the array alive, but a struct that holds it does not."""
     if array is None:
         return ffi.NULL
-    return ffi.from_buffer(_POINTER_TYPES["i" if array.dtype == np.int32 else array.dtype.char], array)
+    return ffi.from_buffer(_POINTER_TYPES[array.dtype], array)
 
 
 def empty(shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:

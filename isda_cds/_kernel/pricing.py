@@ -2,15 +2,24 @@
 
 import math
 import operator
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._kernel import simd, tasks
-from isda_cds._kernel.groups import USUAL_CALENDAR, GroupDates, Groups, model_struct, terms_struct
+from isda_cds._kernel.groups import (
+    USUAL_CALENDAR,
+    GroupDates,
+    Groups,
+    Schedule,
+    Scheme,
+    model_struct,
+    terms_struct,
+)
 from isda_cds._kernel.native import NO_DAY, Native, check, empty, ffi, flat, lib, pointer
+from isda_cds._kernel.rates import Holidays, RateNodes
 from isda_cds._types import Floats, Ints, Real, Shape, Whole
 
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
@@ -93,8 +102,7 @@ def convert(
             math.nan if fixed_recovery is None else fixed_recovery,
         )
         check(one.outcome)
-        dates = GroupDates._make(_read_dates(one.dates))
-        return Conversion(one.converted, one.hazard, one.annuity, math.isnan(one.converted), dates)
+        return Conversion(one.converted, one.hazard, one.annuity, math.isnan(one.converted), dates_of(one))
 
     results = [
         empty(shape, np.float64) if name in wanted else None for name in ("converted", "hazard", "annuity")
@@ -106,6 +114,54 @@ def convert(
         any_failed = _run(lib.cds_quote, groups, [quotes], rows, threads)
     converted, hazard, annuity = (math.nan if each is None else each for each in results)
     return Conversion(converted, hazard, annuity, any_failed)
+
+
+class OneQuote(Protocol):
+    """A cds_one_quote, whose fields are read when they are needed."""
+
+    converted: float
+    hazard: float
+    annuity: float
+    dates: Native
+
+
+def one_converter(schedule: Schedule, scheme: Scheme) -> Callable[..., OneQuote]:
+    """Return `convert` for one trade with no start, on terms and a model that are prepared once."""
+    terms, model = terms_struct(schedule), model_struct(scheme)
+
+    def convert_one(
+        curve: RateNodes,
+        holidays: Holidays,
+        maturity: int,
+        from_spread: bool,
+        quote: float,
+        coupon_bp: float,
+        recovery: float,
+    ) -> OneQuote:
+        kind = _SPREAD if from_spread else _POINTS
+        one = lib.cds_quote_one(
+            simd.chosen(),
+            curve.struct,
+            holidays.struct,
+            terms,
+            model,
+            maturity,
+            NO_DAY,
+            kind,
+            quote,
+            coupon_bp,
+            recovery,
+            math.nan,
+        )
+        if one.outcome:
+            check(one.outcome)
+        return one  # type: ignore[no-any-return]
+
+    return convert_one
+
+
+def dates_of(one: OneQuote) -> GroupDates:
+    return GroupDates._make(_read_dates(one.dates))
 
 
 def _trades(groups: Groups, group: Whole, shape: Shape, *columns: Real | None) -> list[Native]:
@@ -174,7 +230,7 @@ def _run(
 
 def _curves(segment_end: Ints, hazard: Floats, last_day: int = NO_DAY) -> tuple[str, list[Native]]:
     segments = hazard.shape[-1]
-    ends = np.append(segment_end[: segments - 1], last_day).astype(np.int32)
+    ends = np.concatenate([segment_end[: segments - 1], [last_day]]).astype(np.int32)
     if ends.size != segments:
         check(lib.CDS_BAD_ARGUMENT)
     return "cds_credit_curves *", [
@@ -208,7 +264,7 @@ def legs(
 
 
 def log_survival(trade_day: int, segment_end: Ints, hazard: Floats, days: Whole, name: Whole) -> Floats:
-    result = empty(np.broadcast_shapes(np.shape(days), np.shape(name)), np.float64)
+    result = empty(np.broadcast(days, name).shape, np.float64)
     if result.size:
         kind, fields = _curves(segment_end, hazard)
         rows = (pointer(flat(each, result.shape, np.int32)) for each in (name, days))

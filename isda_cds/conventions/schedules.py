@@ -56,7 +56,7 @@ class DateRules:
         """Return the days that terms stand for on their trade dates."""
         if type(term) is int and type(trade_day) is int:
             return term if term < TENOR else _one_maturity(self.roll, trade_day - self.roll_delay_days, term)
-        if not np.any(term >= TENOR):
+        if not np.count_nonzero(term >= TENOR):
             return term
         rolled = roll_maturity(self.roll, trade_day - self.roll_delay_days, np.maximum(term - TENOR, 0))
         return np.where(term < TENOR, term, rolled).astype(np.int32)

@@ -1,6 +1,7 @@
 """Putting contracts on rate curves, in the form that the kernel prices."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -31,15 +32,15 @@ def groups_on(
     """
     holidays = CALENDARS[model.calendar] if model.calendar else None
     calendars = [(holidays or each.holidays) if each else None for each in curves]
-    groups = Groups(nodes_of(curves), calendars, curve, maturity, NO_DAY, rules.schedule, scheme_of(model))
+    start = cast(Whole, own["start"].expand()) if "start" in own else NO_DAY
+    groups = Groups(nodes_of(curves), calendars, curve, maturity, start, rules.schedule, scheme_of(model))
     for name, column in own.items():
-        groups = _with_term(groups, name, column, curves, model)
+        if name != "start":
+            groups = _with_term(groups, name, column, curves, model)
     return groups
 
 
 def _with_term(groups: Groups, name: str, column: Coded[Cell], curves: Curves, model: Model) -> Groups:
-    if name == "start":
-        return groups._replace(start=column.expand())
     if name == "calendar":
         # A calendar may add to the usual one, so each has a version for each usual one.
         usual = [

@@ -1,5 +1,6 @@
 """Piecewise-flat hazard rates for one name or many: the form in which every credit curve is priced."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Hazards(NamedTuple):
     def name(self) -> Ints:
         """The position of each curve, in the curves' own shape."""
         shape = self.rates.shape[:-1]
-        return np.arange(np.prod(shape, dtype=int), dtype=np.int32).reshape(shape)
+        return np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
 
     def rate(self, days: Whole, name: Whole) -> Floats:
         """`days` and `name` broadcast together, here and below."""
@@ -48,7 +49,7 @@ class Hazards(NamedTuple):
         return pricing.log_survival(self.trade_day, self.ends, self.rates, days, name)
 
     def legs(self, groups: Groups, group: Whole, name: Whole, threads: int = 1) -> Legs:
-        shape = np.broadcast_shapes(np.shape(group), np.shape(name))
+        shape = np.broadcast(group, name).shape
         return Legs(*pricing.legs(groups, group, shape, self.ends, self.rates, name, threads, self.last_day))
 
     def legs_of_all(self, groups: Groups) -> Legs:
@@ -57,7 +58,7 @@ class Hazards(NamedTuple):
 
     def sound_until(self) -> Whole:
         """Return for each curve the last day before negative hazard rates lift survival above 1."""
-        if not np.any(self.rates < 0):
+        if not (self.rates < 0).any():
             return LAST_DAY
         starts, ends = np.append(self.trade_day, self.ends), np.append(self.ends, LAST_DAY)
         gained = self.rates * (ends - starts)

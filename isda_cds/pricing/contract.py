@@ -33,6 +33,7 @@ from isda_cds.conventions.schedules import STANDARD, STANDARD_RULES, Convention,
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract_terms import ContractTerms, read_terms
+from isda_cds.pricing.one_trade import plain_terms
 
 if TYPE_CHECKING:
     from typing import Any, TypeAlias
@@ -140,6 +141,9 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
         side: SideOrMany = "buy",
         **terms: Cell,
     ) -> None:
+        if not terms and (plain := plain_terms(maturity, coupon_bp, notional, side)):
+            vars(self)["_inner"] = plain
+            return
         if not isinstance(maturity, ContractTerms):
             check_keywords("Contract", terms, _DEFAULTS)
             rules = read_convention(terms.pop("convention")) if "convention" in terms else STANDARD_RULES
@@ -199,7 +203,8 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
 
 
 def read_contract(field: str, contract: "AnyContract") -> ContractTerms:
-    instance(field, contract, Contract, "a Contract")
+    if type(contract) is not Contract:
+        instance(field, contract, Contract, "a Contract")
     return inner(contract)
 
 

@@ -64,6 +64,8 @@ class ContractTerms(NamedTuple):
 
     def shape_with(self, columns: Mapping[str, object]) -> Shape:
         """Return the shape of a call on these contracts, whose other per-row inputs are `columns`."""
+        if not self.arrays:
+            return common_shape(columns)
         own = {
             f"the contract's {name}" if name in columns else name: column
             for name, column in self.arrays.items()
@@ -114,7 +116,7 @@ def read_terms(
         if not np.ndim(fault.rows):
             raise fault.as_error()
     arrays = {}
-    for name, value in (*values.items(), *values.get("own", {}).items()):
+    for name, value in (values | values["own"] if "own" in values else values).items():
         column = value.codes if type(value) is Coded else value
         if type(column) is np.ndarray:
             arrays[name] = column

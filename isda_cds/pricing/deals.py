@@ -36,7 +36,7 @@ class Deals(NamedTuple):
     def of_curves(self, attribute: str, missing: T) -> T | NDArray[Any]:
         """Return an attribute of each group's rate curve."""
         values = [getattr(curve, attribute) if curve else missing for curve in self.curves] or [missing]
-        return Coded(self.groups.curve, values).expand()
+        return _for_groups(self.groups.curve, values)
 
     @property
     def trade_day(self) -> Whole:
@@ -64,16 +64,20 @@ class Deals(NamedTuple):
         faults += schedule_faults(self.groups, self.group, self.of_curves("day", NO_DAY))
 
 
+def _for_groups(curve: Whole, of_curves: list[T]) -> T | NDArray[Any]:
+    return of_curves[curve] if type(curve) is int else np.take(of_curves, curve)
+
+
 def make_deals(
     terms: ContractTerms, curves: Coded[Discounting | None], model: Model, faults: list[Fault]
 ) -> Deals:
     """Group contracts, each on its rate curve. Rows that do not suit their curve join the faults."""
     rates = list(curves.levels)
     group, (curve, term, *levels) = combine(curves, terms.maturity, *terms.own.values())
-    own: dict[str, Coded[Cell]] = {
-        name: Coded(at, column.levels) for (name, column), at in zip(terms.own.items(), levels, strict=True)
-    }
-    trade_day = Coded(curve, [each.day if each else NO_DAY for each in rates]).expand()
+    own: dict[str, Coded[Cell]] = {}
+    for place, (name, column) in enumerate(terms.own.items()):
+        own[name] = Coded(levels[place], column.levels)
+    trade_day = _for_groups(curve, [each.day if each else NO_DAY for each in rates])
     maturity = terms.rules.maturity(trade_day, terms.maturity.at(term))
     groups = groups_on(rates, curve, maturity, own, terms.rules, model)
     deals = Deals(terms, model, rates, group, groups)
@@ -81,7 +85,8 @@ def make_deals(
     if any(terms.currency.levels):
         wanted, found = terms.currency.expand(), deals.currency
         differs = (wanted != found) & (wanted != "") & (found != "")
-        report(faults, Fault("currency", differs, other_currency, (wanted, found)))
+        if differs is not False:
+            report(faults, Fault("currency", differs, other_currency, (wanted, found)))
     if terms.earliest:
         day, first_day = deals.trade_day, terms.earliest.day
         early = (day < first_day) & (day != NO_DAY)

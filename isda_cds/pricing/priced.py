@@ -4,7 +4,7 @@ import datetime
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from isda_cds._types import Dates, Real, Shape, Truth, Whole
 from isda_cds.curves.shock import Bump, Shock
 from isda_cds.pricing.deals import Deals
 
+T = TypeVar("T", Real, Whole)
 Row = tuple[int, ...]
 
 
@@ -68,13 +69,17 @@ class Upfront(ABC):
     def dates(self) -> GroupDates:
         return self.call.deals.groups.dates()
 
+    def from_groups(self, of_group: T) -> T:
+        """Give each row its group's value."""
+        return self.call.deals.per_row(of_group)
+
     @property
     def accrual_start(self) -> Whole:
-        return self.call.deals.per_row(self.dates.accrual_start)
+        return self.from_groups(self.dates.accrual_start)
 
     @property
     def settlement_discount(self) -> Real:
-        return self.call.deals.per_row(self.dates.settlement_discount)
+        return self.from_groups(self.dates.settlement_discount)
 
     @property
     def yearly_coupon(self) -> Real:
@@ -83,7 +88,7 @@ class Upfront(ABC):
 
     @property
     def accrued(self) -> Real:
-        return self.yearly_coupon * self.call.deals.per_row(self.dates.accrued_fraction) + 0.0
+        return self.yearly_coupon * self.from_groups(self.dates.accrued_fraction) + 0.0
 
     @lazy
     def principal(self) -> Real:
@@ -147,5 +152,5 @@ class Priced(Upfront):
         return self.call.deals.terms.paid_recovery(self.recovery)
 
     def default_exposure(self) -> Real:
-        covered = self.call.deals.per_row(self.dates.covered)
+        covered = self.from_groups(self.dates.covered)
         return (1 - self.paid_recovery) * self.size * covered - self.principal

@@ -19,6 +19,7 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.deals import make_deals
 from isda_cds.pricing.figures import Figures
+from isda_cds.pricing.one_trade import PlainTerms, quoted_alone
 from isda_cds.pricing.priced import Call
 from isda_cds.pricing.quoted import AMOUNTS, Quoted
 from isda_cds.pricing.rate_choice import choose_rates
@@ -117,6 +118,17 @@ def quote(
         NoSolutionError: no hazard rate gives the quote.
     """
     terms = read_contract("contract", contract)
+    is_plain = (
+        type(terms) is PlainTerms
+        and cash_amount is principal is None
+        and trade_date is currency is None
+        and model is None
+        and type(errors) is str
+        and type(max_age_days) is type(threads) is int
+        and (errors, max_age_days, threads) == ("raise", 0, 1)
+    )
+    if is_plain and (alone := quoted_alone(terms, rates, spread_bp, points_upfront, price, recovery)):
+        return Quote(alone)
     field, value = exactly_one(
         {
             "spread_bp": spread_bp,

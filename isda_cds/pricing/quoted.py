@@ -84,7 +84,9 @@ class Quoted(Priced):
         """A shock's arrays, if it has any, run along an axis in front of the call's."""
         deals = self.call.deals.shifted(shock.rate_bp)
         spread_bp, recovery = shock.spreads(self.spread_bp), shock.recoveries(self.recovery)
-        shape = np.broadcast_shapes(self.call.shape, np.shape(spread_bp), np.shape(recovery))
+        shape = self.call.shape
+        if type(spread_bp) is not float or type(recovery) is not float:
+            shape = np.broadcast_shapes(shape, np.shape(spread_bp), np.shape(recovery))
         terms = shape, True, spread_bp, self.coupon_bp, recovery, self.call.threads
         return pricing.convert(
             deals.groups, deals.group, *terms, fixed_recovery=deals.terms.fixed_recovery

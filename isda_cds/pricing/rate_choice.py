@@ -54,19 +54,25 @@ def choose_rates(
 def usual_currency(terms: ContractTerms, history: RateHistory) -> Coded[str]:
     if all(terms.currency.levels):
         return terms.currency
-    if len(history.currencies) != 1:
-        held = ", ".join(history.currencies) or "no curve"
+    currencies = history.currencies
+    if len(currencies) != 1:
+        held = ", ".join(currencies) or "no curve"
         raise InputError(f"currency is missing; the rate history has {held}, so pass currency=")
-    return Coded(0, history.currencies)
+    return Coded(0, currencies)
 
 
 def from_source(
     source: RateSource, days: Coded[int], currencies: Coded[str], max_age_days: int, faults: list[Fault]
 ) -> ChosenRates:
     codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
-    pairs = zip(
-        np.ravel(days.at(day_at)).tolist(), np.ravel(currencies.at(currency_at)).tolist(), strict=True
-    )
+    if isinstance(codes, np.ndarray):
+        pairs = list(
+            zip(
+                np.ravel(days.at(day_at)).tolist(), np.ravel(currencies.at(currency_at)).tolist(), strict=True
+            )
+        )
+    else:
+        pairs = [(int(days.levels[0]), str(currencies.levels[0]))]
     curves: list[Discounting | None] = []
     reasons = []
     for day, currency in pairs:
