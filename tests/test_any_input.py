@@ -185,6 +185,7 @@ CALLS = {
         cds.value_basket, contract=CONTRACT, **POOL, n=np.array([1.0, 2]), correlation=SHARES
     ),
     "TrancheValue.risk": sample(cds.value_tranche(TRANCHE, **POOL, correlation=0.3).risk),
+    "TrancheValue.plot": sample(cds.value_tranche(TRANCHE, **POOL, correlation=0.3).plot),
     "BaseCorrelations": sample(cds.BaseCorrelations, detach=SHARES, correlation=SHARES),
     "BaseCorrelations.at": sample(cds.BaseCorrelations([0.03, 0.3], [0.4, 0.6]).at, strike=SHARES),
     "base_correlations": sample(cds.base_correlations, tranches=TRANCHE, **POOL, points_upfront=0),

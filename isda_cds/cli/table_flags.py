@@ -69,7 +69,7 @@ def add_table_options(parser: argparse.ArgumentParser, fills: Sequence[str]) -> 
     group.add_argument("--sheet", help="the sheet of a workbook, or all")
 
 
-def _headers(option: str, texts: Sequence[str]) -> dict[str, str]:
+def read_headers(option: str, texts: Sequence[str]) -> dict[str, str]:
     headers = {}
     for text in texts:
         name, equals, header = text.partition("=")
@@ -84,8 +84,8 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
     names = {each.name for each in fields(ReadOptions)} - {"fill", "columns"}
     return ReadOptions(
         {name: getattr(args, name) for name in args.fills},
-        _headers("--column", args.column),
-        curve_columns=_headers("--curve-column", getattr(args, "curve_column", ())),
+        read_headers("--column", args.column),
+        curve_columns=read_headers("--curve-column", getattr(args, "curve_column", ())),
         **{name: value for name, value in vars(args).items() if name in names},
     )
 

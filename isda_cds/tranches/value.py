@@ -9,7 +9,19 @@ from isda_cds._inputs.arrays import shaped, shared_index
 from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import COUPON, Range, read_number, read_numbers
-from isda_cds._types import Bools, Column, Errors, Listed, Many, Number, NumberOrMany, One, Real, Size
+from isda_cds._types import (
+    Bools,
+    Column,
+    Errors,
+    Listed,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    PathLike,
+    Real,
+    Size,
+)
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
@@ -17,7 +29,9 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Amounts
 from isda_cds.report.display import Displayed, Screen, Table
+from isda_cds.report.tranche_plot import plot_tranches
 from isda_cds.tranches.copula import CORRELATION
+from isda_cds.tranches.distribution import picture_of
 from isda_cds.tranches.payoffs import Payoff
 from isda_cds.tranches.pool import Pool, read_pool
 from isda_cds.tranches.priced import Market, PricedBasket, PricedPool, PricedTranche, Settings, open_market
@@ -29,6 +43,7 @@ from isda_cds.tranches.tranche import Tranche, TrancheTerms, check_pool_contract
 if TYPE_CHECKING:
     from typing import Any
 
+    from matplotlib.figure import Figure
     from typing_extensions import Unpack
 
     from isda_cds.pricing.contract import AnyContract
@@ -111,6 +126,10 @@ class TrancheValue(PoolFigures[PricedTranche, Size]):
         """True if the expected loss is negative, falls in time or passes 1, by over 1e-6. Nothing is clamped."""
         flags = self._inner.arbitrage()
         return np.broadcast_to(flags, self.shape) if self.shape else bool(flags)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the correlations by strike and the pool's loss at each, save that if given a path, and return it."""
+        return plot_tranches(picture_of(self._inner), path)
 
     def _display(self) -> Screen | Table:
         return display_tranche(self._inner)

@@ -1,0 +1,138 @@
+"""What isda-cds tranche prints."""
+
+from __future__ import annotations
+
+import datetime
+import json
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._frozen import inner
+from isda_cds._types import Cell
+from isda_cds.pricing.screen import contract_label
+from isda_cds.report.display import Table, cell
+from isda_cds.tranches.screen import ARBITRAGE, display_tranche
+from isda_cds.tranches.skew import BaseCorrelations
+from isda_cds.tranches.tranche import strikes_label
+from isda_cds.tranches.value import TrancheValue
+
+Figures = dict[str, Cell]
+_FORMATS = {
+    "coupon_bp": "g",
+    "points_upfront": ".4f",
+    "par_spread_bp": ".2f",
+    "expected_loss": ".2%",
+    "delta": ".4f",
+    "spread_dv01": ",.0f",
+    "correlation_risk": ",.0f",
+}
+
+
+class Report(NamedTuple):
+    names: list[str]  # of the members
+    index_coupon_bp: float
+    epsilon: float | None  # the scale on the members' hazard rates
+    structure: TrancheValue | None  # the quoted tranches, on the skew that they give
+    skew: BaseCorrelations | None
+    tranche: TrancheValue | None  # that of the flags; with a shape, at each of its compound correlations
+
+    def as_json(self) -> str:
+        priced = inner(self._either)
+        figures: Figures = {"index": contract_label(priced.call.deals)}
+        figures |= {name: getattr(priced.terms, name) for name in ("realised_loss", "realised_recovery")}
+        if self.epsilon is not None:
+            figures["epsilon"] = self.epsilon
+        if self.tranche and self.tranche.shape:
+            figures["compound_correlations"] = np.ravel(self.tranche.detach_correlation).tolist()
+            figures["tranches"] = self._rows(self.tranche, with_members=True)
+        elif self.tranche:
+            figures |= self._rows(self.tranche, with_members=True)[0]
+        if self.structure and self.skew:
+            figures["base_correlations"] = self.skew.correlation.tolist()
+            errors = np.asarray(self.skew.quote_errors).tolist()
+            rows = self._rows(self.structure, with_members=True)
+            figures["tranches"] = [
+                {"quote_error": error} | row for error, row in zip(errors, rows, strict=True)
+            ]
+        return json.dumps(figures, indent=2, default=datetime.date.isoformat)
+
+    def as_text(self, *, by_member: bool) -> str:
+        parts = []
+        if self.structure:
+            parts.append(self._table(self.structure, "base_correlation"))
+        if self.tranche and self.tranche.shape:
+            parts.append(self._table(self.tranche, "compound_correlation"))
+        elif self.tranche:
+            parts.append(display_tranche(inner(self.tranche), self.index_coupon_bp).text())
+        if self.epsilon is not None:
+            parts.append(
+                f"The members' hazard rates were multiplied by {self.epsilon:.6f}, to give the index's quote."
+            )
+        if by_member:
+            parts.append(self._members(self._either))
+        return "\n\n".join(parts)
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{strikes_label(attach, detach)} tranche. {ARBITRAGE}"
+            for result in filter(None, (self.structure, self.tranche))
+            for attach, detach, arbitrage in np.broadcast(result.attach, result.detach, result.arbitrage)
+            if arbitrage
+        ]
+
+    @property
+    def _either(self) -> TrancheValue:
+        result = self.tranche or self.structure
+        assert result is not None
+        return result
+
+    def _rows(self, result: TrancheValue, *, with_members: bool = False) -> list[Figures]:
+        risk = result.risk(self.index_coupon_bp)
+        columns = {
+            name: np.ravel(values).tolist() for name, values in (result.to_dict() | risk.to_dict()).items()
+        }
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        if with_members:
+            tables = (
+                np.atleast_2d(each).tolist()
+                for each in (risk.member_spread_dv01, risk.member_jump_to_default)
+            )
+            for row, dv01s, jumps in zip(rows, *tables, strict=True):
+                row["members"] = [
+                    {"name": name, "spread_dv01": dv01, "jump_to_default": jump}
+                    for name, dv01, jump in zip(self.names, dv01s, jumps, strict=True)
+                ]
+        return rows
+
+    def _table(self, result: TrancheValue, correlation: str) -> str:
+        priced, rows = inner(result), self._rows(result)
+        lines = []
+        for row, upper in zip(
+            rows, np.broadcast_to(priced.terms.shares_of_survivors()[1], len(rows)), strict=True
+        ):
+            has_effect = upper < 1 or correlation != "base_correlation"
+            figures = (cell(row[name], pattern) for name, pattern in _FORMATS.items())
+            shown = cell(row["detach_correlation"] if has_effect else None, ".4f")
+            lines.append([strikes_label(row["attach"], row["detach"]), shown, *figures])
+        terms, first = priced.call.deals.terms, rows[0]
+        title = (
+            f"{contract_label(priced.call.deals)} to {first['maturity']}, from {len(priced.market.pool.shares)} "
+            f"members on {first['trade_date']}; risks of {first['currency']} {terms.notional:,.0f} "
+            f"{'bought' if terms.side > 0 else 'sold'}"
+        )
+        return Table(title, ["tranche", correlation, *_FORMATS], lines).text()
+
+    def _members(self, result: TrancheValue) -> str:
+        rows = self._rows(result, with_members=True)
+        header, columns = ["name"], [self.names]
+        for row in rows:
+            label = (
+                f"{row['detach_correlation']:.4f}"
+                if self.tranche
+                else strikes_label(row["attach"], row["detach"])
+            )
+            for name, pattern in (("spread_dv01", ",.2f"), ("jump_to_default", ",.0f")):
+                header.append(f"{name} {label}" if len(rows) > 1 else name)
+                columns.append([cell(member[name], pattern) for member in row["members"]])
+        return Table("", header, list(zip(*columns, strict=True))).text()
