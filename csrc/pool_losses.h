@@ -43,7 +43,8 @@ typedef struct {
 } common_factor;
 
 static int open_factor(common_factor *factor, const cds_pool *pool, double correlation) {
-    double own = sqrt(1 - correlation), slope = sqrt(correlation) / own, steepness = slope * sqrt(pool->members);
+    double own = sqrt(1 - correlation), slope = sqrt(correlation) / own;
+    double steepness = slope * sqrt(fmax(pool->members, 2)); /* one member's own step would err by 4e-7 */
     double step = steepness > 2.4 ? 1.2 / steepness : 0.5;
     *factor = (common_factor){.half = (int32_t)ceil(6 / step), .step = step, .total_weight = 1, .slope = slope,
                               .to_anchors = 1 / (own * ANCHOR_SPACING)};
