@@ -104,9 +104,13 @@ class Parsed:
             return self.levels, self.codes
         is_used = np.zeros(len(self.levels), bool)
         is_used[self.codes] = True
-        if is_used.all():
+        # Different cells may have one value, as the times of a day do.
+        found, merged = distinct(self.levels[is_used])
+        if len(found) == len(self.levels):
             return self.levels, self.codes
-        return self.levels[is_used], (np.cumsum(is_used) - 1)[self.codes]
+        levels, recoded = np.empty(len(found), self.levels.dtype), np.zeros(len(self.levels), np.intp)
+        levels[merged], recoded[is_used] = self.levels[is_used], merged
+        return levels, recoded[self.codes]
 
     def cells(self) -> Cells:
         """Return the values for writing."""

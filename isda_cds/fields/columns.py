@@ -32,7 +32,7 @@ from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
 from isda_cds.fields.samples import SIZE, Sample, different_cells
 from isda_cds.fields.sources import Condition, Layout, Source
 from isda_cds.fields.survey import Survey
-from isda_cds.fields.suspects import could_hold, is_label, surely_holds
+from isda_cds.fields.suspects import could_hold, has_sure_header, is_label, surely_holds
 from isda_cds.fields.words import DOLLAR, currency_of_amount
 from isda_cds.tables import opening
 from isda_cds.tables.column import Coded
@@ -99,6 +99,7 @@ class Columns:
         self._not_bare = set(fields)  # those whose cells may hold more than numbers
         self._positions = {key_of(name): i for i, name in reversed(list(enumerate(table.header)))}
         self._seen: dict[int, list[Cell]] = {}  # by position: some of its different values
+        self._samples: dict[int, Sample] = {}  # the same, with what has been worked out from them
         given = {**(self.layout.defaults if self.layout else {}), **options.fill}
         flags = Style(options.date_order, long_means=options.long_means)
         # By field: the value of a missing column or an empty cell, from a flag, the layout or `assume`.
@@ -217,12 +218,12 @@ class Columns:
         if self.has(name):
             return
         default = Default(name, self.fields[name].kind, value, by_row)
-        if by_row is None or name in self.options.columns:
-            suspects = [each for each in self._suspects(default) if each.first_difference(self.table)]
-        else:
-            suspects = self._suspects(default)
-        if self._adopt(suspects):
-            return
+        if any(has_sure_header(name, self.table.header[position]) for position in self.unread()):
+            differing = [
+                each for each in self._suspects(default) if by_row or each.first_difference(self.table)
+            ]
+            if self._adopt(differing):
+                return
         self.defaults[name] = default
         if value is not None and fills:
             self.fill[name] = value
@@ -244,7 +245,11 @@ class Columns:
             return []
         suspects = []
         for position in self._candidates(default.field):
-            seen = Sample(self.table.header[position], self.sample(position), self._holds_indices)
+            seen, cells = self._samples.get(position), self.sample(position)
+            if seen is None or len(seen.cells) != len(cells):
+                seen = self._samples[position] = Sample(
+                    self.table.header[position], list(cells), self._holds_indices
+                )
             if could_hold(default.field, seen, in_layout=self.layout is not None):
                 suspects.append(Suspect(default, position, seen, replace(self._style, decimal=seen.decimal)))
         return suspects

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -14,6 +15,7 @@ from isda_cds.fields.cells import CellError, as_text
 from isda_cds.tables.cells import Formatted
 from isda_cds.tables.table import EXCEL_EPOCH
 
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}[0-9:.]{0,13}Z?)?")
 _SERIAL = re.compile(r"'?([0-9]{5})(?:[.,][0-9]*)?")
 _IN_DAYS = re.compile("[dwDW]")
 _ORDERS: dict[str | None, DateOrder] = {"dmy": "dmy", "mdy": "mdy"}
@@ -28,7 +30,7 @@ def _text(cell: Cell) -> str:
 
 def shown_order(cell: Cell) -> str | None:
     """Return "dmy" or "mdy" if the cell proves it, "open" if it needs to be told, else None."""
-    return order_shown(_text(cell))
+    return None if isinstance(cell, str) and _ISO.fullmatch(cell) else order_shown(_text(cell))
 
 
 def parse_date(cell: Cell, order: str | None = None, epoch: date = EXCEL_EPOCH) -> date:
@@ -37,6 +39,9 @@ def parse_date(cell: Cell, order: str | None = None, epoch: date = EXCEL_EPOCH) 
         cell = cell.astype("M8[D]").item()
     if isinstance(cell, date):
         return cell.date() if isinstance(cell, datetime) else cell
+    if isinstance(cell, str) and _ISO.fullmatch(cell):  # each row of a report may have a time of its own
+        with suppress(ValueError):
+            return date.fromisoformat(cell[:10])
     text = _text(cell)
     try:
         day = spelt_date(text, _ORDERS.get(order))

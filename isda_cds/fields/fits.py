@@ -17,6 +17,7 @@ from isda_cds.fields.words import CURRENCY_CODES, DOLLAR, currencies_in, parse_s
 # Initials of the two sides: pay and receive, and buy and sell in German, French, Italian and Spanish.
 _INITIALS = ({"p", "r"}, {"k", "v"}, {"a", "v"}, {"c", "v"}, {"+", "-"})
 _CODES = "|".join(CURRENCY_CODES).lower()
+_MOST_WORDS = 16  # different ones, in a column for one term
 _INDEX_SIZES = (125, 100, 75)
 
 
@@ -160,10 +161,13 @@ def word_of(term: str, unmistakable: str = "(?!)") -> Callable[[Sample], Fit]:
     spell = Style().parser(term, TERMS[term].kind)
 
     def fit(sample: Sample) -> Fit:
+        if len(set(sample.texts)) > _MOST_WORDS:
+            return Fit.NONE
+        are_words, are_sure = _most(sample.parses(spell)), sample.matches(unmistakable)
         return _fit(
-            possible=len(set(sample.texts)) <= 12,
-            likely=_most(sample.parses(spell)) and not all(sample.matches("[yn]")),
-            telling=_most(sample.matches(unmistakable)),
+            possible=True,
+            likely=are_words and not all(sample.matches("[yn]")),
+            telling=_most(are_sure) or (are_words and any(are_sure)),
         )
 
     return fit

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -35,6 +35,12 @@ class Sample:
     header: str
     cells: list[Cell]  # none is empty
     of_indices: Callable[[], bool] = bool  # tells whether the table's trades are on indices
+    _numbers: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)  # by kind
+
+    @cached_property
+    def thinned(self) -> Sample:
+        """A part that is enough to judge by, where nearly every cell is different."""
+        return self if len(self.cells) < SIZE else Sample(self.header, self.cells[::5], self.of_indices)
 
     @cached_property
     def texts(self) -> list[str]:
@@ -58,8 +64,9 @@ class Sample:
         """Tell whether the cells, if they are shares, are percentages that do not say so."""
         if unit_in(self.header, "fraction"):
             return False
-        return any(value > 1.5 for value in self._bare())
+        return any(value > 1.5 for value in self._bare)
 
+    @cached_property
     def _bare(self) -> list[float]:
         def bare(cell: Cell) -> float | None:
             has_unit = split_number(cell, self.decimal).unit
@@ -71,16 +78,18 @@ class Sample:
         """Return the unit that the bare numbers seem to have, as a kind of number."""
         stated = unit_in(self.header, kind)
         if kind == "fraction":
-            return "percent" if max(self._bare(), default=0) > 1.5 else None
+            return "percent" if max(self._bare, default=0) > 1.5 else None
         if kind == "amount" and stated in (None, "money", LETTER_M):
             return "millions" if stated == LETTER_M else None
         return stated
 
     def numbers(self, kind: str) -> Floats:
         """Return the cells as numbers of a kind, in our unit. Others are NaN."""
-        unit = self.unit(kind)
-        values = [_attempt(lambda c: parse_number(c, kind, unit, self.decimal), cell) for cell in self.cells]
-        return np.array(values, np.float64).clip(-1e30, 1e30)
+        if kind not in self._numbers:
+            parse = partial(parse_number, kind=kind, unit=self.unit(kind), decimal=self.decimal)
+            values = np.array([_attempt(parse, cell) for cell in self.cells], np.float64)
+            self._numbers[kind] = values.clip(-1e30, 1e30)
+        return self._numbers[kind]
 
 
 def _attempt(parse: Callable[[Cell], object], cell: Cell) -> object:

@@ -31,6 +31,7 @@ def is_harmless(header: str) -> bool:
     return is_label(header) or (says(FIGURES, phrase) and not _is_hinted(phrase))
 
 
+@lru_cache(maxsize=4096)
 def _fit_needed(field: str, header: str) -> Fit | None:
     """Return how well the values must fit under this header, or None if no values would do."""
     clue, phrase = CLUES[field], phrase_of(header)
@@ -59,16 +60,17 @@ def could_hold(field: str, sample: Sample, *, in_layout: bool = False) -> bool:
         return needed == Fit.POSSIBLE and CLUES[field].fit(sample) >= Fit.TELLING
     # A broken formula says nothing of what it stood for, so there the header alone decides.
     is_broken = any(isinstance(cell, Unreadable) for cell in sample.cells) or any(sample.matches("#.{3,12}"))
-    if _is_sure(field, sample.header) or (is_broken and needed == Fit.POSSIBLE):
+    if has_sure_header(field, sample.header) or (is_broken and needed == Fit.POSSIBLE):
         return True
-    return CLUES[field].fit(sample) >= needed
+    return CLUES[field].fit(sample.thinned) >= needed
 
 
-def _is_sure(field: str, header: str) -> bool:
-    return split_unit(header)[0] in {key_of(each) for each in CLUES[field].sure.split(",")} - {""}
+def has_sure_header(field: str, header: str) -> bool:
+    sure = CLUES[field].sure if field in CLUES else ""
+    return bool(sure) and split_unit(header)[0] in map(key_of, sure.split(","))
 
 
 def surely_holds(field: str, sample: Sample) -> bool:
     """Tell whether a column's header and values leave no doubt that it holds a field."""
     needed = Fit.LIKELY if field in ("recovery", "factor") else Fit.TELLING
-    return _is_sure(field, sample.header) and CLUES[field].fit(sample) >= needed
+    return has_sure_header(field, sample.header) and CLUES[field].fit(sample) >= needed

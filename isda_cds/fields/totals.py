@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from enum import IntEnum
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _ALWAYS = re.compile(
     rf"(?:(?:grand|sub|sous|net|gross|running|overall) ?(?:{_TOTAL})|zwischensumme|gesamtsumme|gesamtergebnis)"
     rf"(?: .*)?|.* sub ?totals?|total general|(?:weighted |wtd )?(?:average|avg|mean|median)|(?:{_TOTAL})"
 )
+_LARGEST = 1e18  # of an amount that is added up
 _ALSO_NAMES = ("total", "sum")  # of a company, and a ticker
 _AMONG_WORDS = re.compile(rf"(?:{_TOTAL}) .*|.* (?:{_TOTAL})")
 _COMPANY = re.compile(r"total (?:.* )?(?:s ?a|s ?e|inc|plc|ltd|corp|co|ag|n ?v|b ?v|llc|energies|capital.*)")
@@ -69,6 +71,16 @@ def _labels(block: Block, rows: Indices, positions: Sequence[int]) -> Indices:
     return found
 
 
+def _running_sums(amounts: Floats, sides: Floats, rows: Indices) -> Floats:
+    """Return the count, the gross sum and the net sum of the amounts above each of some rows, and then of all."""
+    given = abs(amounts) < _LARGEST
+    gross = np.where(given, amounts, 0)
+    parts = (given, gross, np.where(sides < 0, -gross, gross))
+    if not len(rows):
+        return np.array([[part.sum() for part in parts]], np.float64)
+    return np.transpose([np.append(0.0, np.cumsum(part))[np.append(rows, len(amounts))] for part in parts])
+
+
 class Signs(NamedTuple):
     """What tells a block's totals from its trades."""
 
@@ -86,8 +98,8 @@ class Totals:
 
     def __init__(self, header: Sequence[str], names: Sequence[int]) -> None:
         self._header, self._names = header, names
-        # The count, the gross sum and the net sum of the amounts: of the whole table, and since a total.
-        self._whole, self._since = np.zeros(3), np.zeros(3)
+        # What to take off a block's running sums to count from the table's start, and from its last total.
+        self._at_start, self._at_total = np.zeros(3), np.zeros(3)
 
     def skip(self, block: Block, problems: Problems, signs: Signs, is_last: bool) -> None:
         amounts, sides, bare, size = signs.amounts, signs.sides, signs.bare, len(block)
@@ -96,22 +108,26 @@ class Totals:
         labels, unnamed = self._read_labels(block, np.flatnonzero(ending | signs.doubtful), bare)
         self._skip_text(block, problems, np.flatnonzero(np.isnan(amounts) if bare is None else bare))
 
-        totals, done = np.zeros(size, bool), 0
-        for row in np.flatnonzero((labels > 0) | (unnamed & ~np.isnan(amounts))).tolist():
-            self._add(amounts[done:row], sides[done:row])
-            is_bare = bare is not None and bare[row]
-            adds_up = self._adds_up(amounts[row], 2)
+        if not self._names:  # so a row without a name is nothing unusual
+            unnamed &= ending
+        rows = np.flatnonzero((labels > 0) | (unnamed & ~np.isnan(amounts)))
+        if is_last and not len(rows):
+            return
+        totals, above = np.zeros(size, bool), _running_sums(amounts, sides, rows)
+        for row, sums in zip(rows.tolist(), above, strict=False):
+            is_bare, amount = bare is not None and bare[row], float(amounts[row])
+            adds_up = self._adds_up(amount, sums, 2)
             if labels[row] == _Label.ALONE:
                 totals[row] = is_bare or adds_up or (bare is None and ending[row])
             elif labels[row] == _Label.AMONG_WORDS:
-                totals[row] = is_bare or (bare is None and self._adds_up(amounts[row], 1))
+                totals[row] = is_bare or (bare is None and self._adds_up(amount, sums, 1))
             else:
                 totals[row] = labels[row] == _Label.SURE or (adds_up and (is_bare or ending[row]))
-            done = row + 1 if totals[row] else row
             if totals[row]:
-                self._since[:] = 0
-        if not is_last:
-            self._add(amounts[done:], sides[done:])
+                own = _running_sums(amounts[row : row + 1], sides[row : row + 1], rows[:0])[0]
+                self._at_start += own  # a total is no part of the next one
+                self._at_total = sums + own
+        self._at_start, self._at_total = self._at_start - above[-1], self._at_total - above[-1]
         problems.skip(totals, "the row is a total, not a trade")
 
     def _read_labels(self, block: Block, rows: Indices, bare: Bools | None) -> tuple[Indices, Bools]:
@@ -132,18 +148,15 @@ class Totals:
                 labels[some] = np.maximum(labels[some], _labels(block, some, positions))
         return labels, unnamed
 
-    def _add(self, amounts: Floats, sides: Floats) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            gross, net = np.nansum(amounts), np.nansum(amounts * sides)
-        sums = np.array([np.count_nonzero(~np.isnan(amounts)), gross, net], np.float64)
-        self._whole += sums
-        self._since += sums
-
-    def _adds_up(self, amount: float, least_rows: int) -> bool:
-        return any(
-            count >= least_rows and np.isclose(abs(amount), np.abs(sums), rtol=1e-6, atol=0).any()
-            for count, *sums in (self._whole, self._since)
-        )
+    def _adds_up(self, amount: float, sums: Floats, least_rows: int) -> bool:
+        """Tell whether an amount is the sum of all the trades above it, or of those since the last total."""
+        for start in (self._at_start, self._at_total):
+            count, gross, net = (sums - start).tolist()
+            if count >= least_rows and any(
+                isclose(abs(amount), abs(each), rel_tol=1e-6) for each in (gross, net)
+            ):
+                return True
+        return False
 
     def _skip_text(self, block: Block, problems: Problems, rows: Indices) -> None:
         """Skip those of these rows that repeat the header, or hold nothing but a remark."""

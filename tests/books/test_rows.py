@@ -58,6 +58,11 @@ SHORT = "Name,Notional,Spread\nAcme,10MM,100\nBorealis,4MM,190\n"
         (SHORT + "Average,7MM,145\nDune,1MM,50", "ooso"),
         (SHORT + "Dune,14MM,50", "ooo"),
         (SHORT + ",14MM,130", "oos"),
+        (
+            SHORT + "Total,14MM,130\nDune,1MM,50\nEch,2MM,50\nTotal,3MM,50\nTotal,17MM,99\nFen,1MM,9",
+            "oosoosso",
+        ),
+        ("Maturity,Notional,Spread\n5Y,5MM,100\n5Y,5MM,100\n,10MM,100\n5Y,5MM,100", "oooo"),
         ("Notional,Spread\n5MM,100\n5MM,100\n10MM,100", "ooo"),
     ],
 )

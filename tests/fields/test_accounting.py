@@ -121,6 +121,7 @@ def disguises():
     for name, (headers, spellings) in DISGUISES.items():
         for at, header in enumerate(headers):
             yield name, header or "Field 7", spellings[at % len(spellings)]
+    yield "frequency", "Maksutiheys", ["Semi-annual", "Q", "Annual"]
     for header in ("Notional ($m)", "Qty (MM)", "Notional, $ millions", "Position (m)", "Nominal (Mio.)"):
         yield "notional", header, [2, 5, 7.5]
     for header in ("Notional (000s)", "Size $k", "Qty ('000)", "Nominal TUSD"):
