@@ -50,6 +50,7 @@ _HOMES = {
     "fields.explanation": "ColumnReading TableReading",
     "books.curve_table": "curve_table",
     "books.explain": "explain_table",
+    "books.option_run": "price_options",
     "books.priced": "price_book",
     "crosscheck.check": "CheckReport check",
 }
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
     from isda_cds._types import Many as Many, One as One
     from isda_cds.books.curve_table import curve_table as curve_table
     from isda_cds.books.explain import explain_table as explain_table
+    from isda_cds.books.option_run import price_options as price_options
     from isda_cds.books.priced import price_book as price_book
     from isda_cds.conventions.model import Model as Model
     from isda_cds.conventions.schedules import (

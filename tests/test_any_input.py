@@ -194,6 +194,11 @@ CALLS = {
         then_quote(cds.index_contract), name="IG", series=np.array([21.0, 22]), factor=SHARES
     ),
     "intrinsic": sample(cds.intrinsic, **ON_MEMBERS),
+    "price_options": sample(
+        cds.price_options,
+        run=TRADES.assign(expiry="3M", right="payer", strike=160, volatility=0.5),
+        rates=RATES,
+    ),
     "price_book": sample(cds.price_book, book=TRADES, rates=RATES),
     "profit_and_loss": sample(
         cds.profit_and_loss,

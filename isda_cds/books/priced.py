@@ -50,6 +50,12 @@ class PricedBook:
             header.append(name)
         return header
 
+    def as_table(self) -> Frame:
+        """Return the caller's table with the added columns."""
+        blocks = [list(added.values()) for _, added in self]
+        columns = map(joined, zip(*blocks, strict=True))
+        return extended(self.book.columns.table, dict(zip(self.added_header, columns, strict=True)))
+
 
 @contextmanager
 def open_priced(
@@ -122,6 +128,4 @@ def price_book(
         threads=threads,
     ) as priced:
         priced.book.columns.warn()
-        blocks = [list(added.values()) for _, added in priced]
-        columns = map(joined, zip(*blocks, strict=True))
-        return extended(priced.book.columns.table, dict(zip(priced.added_header, columns, strict=True)))
+        return priced.as_table()

@@ -8,9 +8,9 @@ from isda_cds.tables.look import AMOUNT, PRICE, RATIO, Look
 
 _FIGURES = {
     AMOUNT: r"(net_|gross_)?notional|principal|accrued|cash_amount|market_value|\w*[dp]v01(_\w+)?|cs10"
-    r"|recovery_risk|default_exposure|jump_to_default|\w+_leg|change",
-    PRICE: r"price|points_upfront|\w*spread_bp|risky_annuity",
-    RATIO: r"survival|default_probability|hazard_rate",
+    r"|recovery_risk|default_exposure|jump_to_default|\w+_leg|change|premium|front_end_protection|vega|theta",
+    PRICE: r"price|points_upfront|\w*spread_bp|risky_annuity|(premium|forward|breakeven)_bp|forward_price",
+    RATIO: r"survival|default_probability|hazard_rate|volatility|delta|gamma",
 }
 
 

@@ -28,7 +28,7 @@ SCALES = {
 UNIT_WORDS = {
     word: unit
     for unit, words in {
-        "bp": "bp bps basispoints",
+        "bp": "bp bps basispoints cents cts c",
         "percent": "% pct percent",
         "fraction": "fraction decimal",
         "points": "pt pts points",

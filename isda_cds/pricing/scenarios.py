@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # Scenarios on one rate curve are priced together, up to this many rows, so that they share their fits.
 _ROWS_AT_ONCE = 250_000
-_SHOCKS = {
+SHOCKS = {
     "spread_shift_bp": (
         0.0,
         Range(-MAX_SPREAD_BP, MAX_SPREAD_BP, "it is a number of basis points, such as 50"),
@@ -79,10 +79,10 @@ def scenarios(
         recovery_shift: added to each recovery, with spreads held.
     """
     instance("priced", priced, Figures, "a result of quote or value")
-    given = dict(zip(_SHOCKS, (spread_shift_bp, spread_factor, rate_shift_bp, recovery_shift), strict=True))
+    given = dict(zip(SHOCKS, (spread_shift_bp, spread_factor, rate_shift_bp, recovery_shift), strict=True))
     shocks = {
         field: neutral if given[field] is None else read_numbers(field, given[field], allowed)
-        for field, (neutral, allowed) in _SHOCKS.items()
+        for field, (neutral, allowed) in SHOCKS.items()
     }
     axes = {field: values for field, values in shocks.items() if isinstance(values, np.ndarray)}
     for field, values in axes.items():
@@ -122,7 +122,7 @@ def scenarios(
                 scenario, row = np.argwhere(np.isnan(points) & good)[0]
                 sizes = part[0][scenario], part[1][scenario], rate_bp, part[2][scenario]
                 raise _no_solution(
-                    row, {f: v for f, v in zip(_SHOCKS, sizes, strict=True) if given[f] is not None}
+                    row, {f: v for f, v in zip(SHOCKS, sizes, strict=True) if given[f] is not None}
                 )
 
     by_shock = np.moveaxis(totals.reshape(len(rate), len(shift), len(factor), len(recovery)), 0, 2)

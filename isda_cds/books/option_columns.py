@@ -1,0 +1,135 @@
+"""The columns of a dealer's run of options. Beside them it is a book of the options' underlying contracts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from isda_cds.books.book import Book
+from isda_cds.errors import InputError
+from isda_cds.fields.binding import Column, choosing
+from isda_cds.fields.columns import Columns, header_score, open_table
+from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names
+from isda_cds.fields.options import ReadOptions, flag
+from isda_cds.fields.samples import Sample
+from isda_cds.options.priced import MAX_VOLATILITY
+from isda_cds.tables.results import TableSource
+
+STRIKES = ("strike_bp", "strike_price", "strike")
+PREMIUMS = ("volatility", "premium_bp", "premium")
+OPTION_FIELDS = {
+    "expiry": Field(
+        "maturity", "option expiry, expiry date, exp, exp date, expiration, expiration date, exercise date"
+    ),
+    "right": Field("text", "option type, payer/receiver, pay/rec, p/r, put/call, call/put > type, option"),
+    "strike_bp": Field("bp", "strike bps, strike spread, spread strike, strike in bp"),
+    "strike_price": Field("points", "price strike, strike px"),
+    "strike": Field("count", "k, stk"),
+    "volatility": Field(
+        "fraction", "vol, implied vol, implied volatility, mid vol, vol mid, spread vol, iv, ivol"
+    ),
+    "premium_bp": Field(
+        "bp",
+        "premium bps, premium cents, premium in cents, premium c, premium cts, prem bp, prem c, prem cents, cents",
+    ),
+    "premium": Field("amount", "prem, option premium, mid premium, option price"),
+    "position": Field("text", "long/short"),
+    "knock_out": Field("yes_or_no", "ko"),
+    "strike_factor": Field("fraction"),
+    "loss": Field("fraction"),
+}
+_REFERENCES = {
+    "spread_bp": "ref spread, reference spread, index spread, spot spread, underlying spread",
+    "price": "ref price, ref px, reference price, index price, spot price, underlying price",
+}
+_MOST_CENTS = 2500  # a quarter of the notional
+
+
+def _fields(header: Sequence[str], options: ReadOptions, *, quoted: bool) -> Mapping[str, Field]:
+    """A run's plain "Price" is the index's only if the option's premium or volatility is elsewhere, and the
+    index has no other quote."""
+    maturity = Field(
+        "maturity", "maturity date, mat, index maturity, underlying maturity, swap maturity, cds maturity"
+    )
+    fields = BOOK_FIELDS | {"maturity": maturity}  # here an expiry is the option's
+    for name, names in _REFERENCES.items():
+        fields[name] = fields[name]._replace(names=f"{names} > {fields[name].names}")
+    matches = {match.field for match in map(Names(fields | OPTION_FIELDS).match, header) if match}
+    has = matches | options.fill.keys() | options.columns.keys()
+    other_quotes = (has - {"price"}) & set(QUOTES) or "price" in options.fill
+    if not quoted or other_quotes or has.isdisjoint(PREMIUMS):
+        fields["price"] = Field("points", _REFERENCES["price"], by_name=False)
+    return fields | OPTION_FIELDS
+
+
+@contextmanager
+def open_run(
+    source: TableSource, options: ReadOptions, *, quoted: bool, assume: Callable[[Columns], None]
+) -> Iterator[Book]:
+    every = _fields(PREMIUMS, options, quoted=quoted)
+    with open_table(source, header_score(every, options), options, every) as table:
+        columns = Columns(table, _fields(table.header, options, quoted=quoted), options)
+        if columns.layout:
+            raise InputError(
+                f"{table.name} holds {columns.layout.name}, which lack the underlying's quote that an option "
+                "needs; give a table with the columns expiry, strike, right, and volatility or premium_bp"
+            )
+        if columns.has("index") and not columns.has("maturity"):
+            columns.assume("tenor", "5Y", "no maturity or tenor column, so the index's tenor is 5Y")
+        _account_for_options(columns)
+        book = Book(columns, quoted=quoted)
+        assume(columns)
+        columns.settle()
+        yield book
+
+
+def _account_for_options(columns: Columns) -> None:
+    needed = ("expiry",), ("right",), STRIKES, PREMIUMS
+    if lacking := [" or ".join(names[:2]) for names in needed if not any(map(columns.has, names))]:
+        columns.ask(
+            f"{columns.table.name} has no {' column, no '.join(lacking)} column ({columns.listing()}). "
+            "Name each with --column FIELD=HEADER, or give it as a flag"
+        )
+    if columns.has("position"):  # it stands in for the side, which is then never assumed
+        columns.fill.setdefault("side", 1.0)
+    for column in columns.found.get("volatility", ()):
+        if not column.source.unit and _largest(columns, column) > MAX_VOLATILITY:
+            columns.found["volatility"] = [column.in_unit("percent")]
+            columns.notes.append(f"{column.label} is read in percent")
+    for column in columns.found.get("premium", ()):
+        if "premium" not in columns.options.columns and not column.source.unit:
+            _settle_premium(columns, column)
+
+
+def _settle_premium(columns: Columns, column: Column) -> None:
+    """Dealers quote cents, and a blotter holds money."""
+    if "premium_bp" in columns.found:
+        return
+    if _largest(columns, column) <= _MOST_CENTS and not _has_currency(columns, column):
+        del columns.found["premium"]
+        columns.found["premium_bp"] = [replace(column, source=replace(column.source, field="premium_bp"))]
+        columns.notes.append(f"{column.label} is read in cents, that is basis points of the notional")
+    elif not columns.has("notional"):
+        money, cents = (
+            choosing(columns.table, columns.options, name, column.position)
+            for name in ("premium", "premium_bp")
+        )
+        columns.ask(
+            f"{columns.table.name}: {column.label} looks like money, but there is no notional. "
+            f"If so, pass --notional and {money}; if it is in cents, pass {cents}"
+        )
+
+
+def _largest(columns: Columns, column: Column) -> float:
+    numbers = Sample(column.source.header, columns.filled_sample(column.position)).numbers("count")
+    return float(np.fmax.reduce(np.abs(numbers), initial=0))
+
+
+def _has_currency(columns: Columns, column: Column) -> bool:
+    return any(
+        re.search(r"[$€£¥]|[A-Za-z]{3}\b(?<!bps)|[kK]", str(cell)) for cell in columns.sample(column.position)
+    )

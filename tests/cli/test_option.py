@@ -1,0 +1,127 @@
+"""isda-cds option, and its twin price_options."""
+
+import csv
+import io
+import json
+
+import pandas as pd
+import pytest
+
+import isda_cds as cds
+from tests.helpers import EXAMPLES, run, write
+from tests.options.test_options import CASES
+
+SCREEN = CASES[0]
+IG = ["--index", "CDX.NA.IG", "--trade-date", "2026-05-07"]
+RATES = cds.RateCurve.flat("2026-05-07", 0.037)
+
+
+def test_the_screen_from_a_table_of_spreads(capsys, tmp_path):
+    quotes = zip(SCREEN["credit"]["tenors"], SCREEN["credit"]["spread_bp"], strict=True)
+    curves = write(
+        tmp_path, "name,maturity,spread_bp\n" + "".join(f"CDX.NA.IG,{day},{each}\n" for day, each in quotes)
+    )
+    terms = ["--expiry", "2026-06-17", "--right", "payer", "--strike-bp", "55.2848", "--notional", "100MM"]
+    status, out, err = run(
+        capsys, "option", *IG, "--curves", curves, *terms, "--volatility", "36.63%", "--json"
+    )
+    assert status == 0, err
+    figures = json.loads(out)
+    for field, expected in SCREEN["expect"].items():
+        assert figures[field] == pytest.approx(expected, abs=SCREEN["tolerance"][field])
+    _, out, _ = run(
+        capsys, "option", *IG, "--curves", curves, *terms, "--premium-bp", f"{figures['premium_bp']}"
+    )
+    assert out.startswith("CDX.NA.IG.46 option") and "36.6300%" in out
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--volatility", "36.6"], "so 0.366"),
+        (["--volatility", "40%", "--expiry", "2026-01-01"], "has expired"),
+        (["--volatility", "40%", "--premium", "100"], "exactly one"),
+        (["--premium", "5MM"], "no volatility gives"),
+        (["--volatility", "40%", "--knock-out", "no"], "knock_out is given"),
+        (["--volatility", "40%", "--plot", "x.png"], "for a file"),
+    ],
+)
+def test_one_option_that_cannot_be_priced(capsys, flags, words):
+    terms = ["--spread-bp", "53.6", "--expiry", "2026-06-17", "--right", "payer", "--strike-bp", "55"]
+    status, _, err = run(capsys, "option", *IG, *terms, *flags)
+    assert status == 2 and words in err
+
+
+def test_a_run_in_cents_gives_its_volatilities_and_a_smile(capsys, tmp_path):
+    plot = tmp_path / "smile.png"
+    status, out, err = run(
+        capsys,
+        "option",
+        EXAMPLES / "option_run.csv",
+        *IG,
+        "--spread-bp",
+        "53.6",
+        "--flat-rate",
+        "3.7%",
+        "--plot",
+        plot,
+    )
+    assert status == 0, err
+    rows, credit = list(csv.DictReader(io.StringIO(out))), cds.bootstrap(RATES, ["5Y"], spread_bp=[53.6])
+    for row in rows:
+        option = cds.Option(
+            cds.index_contract("IG"), row["Expiry"], row["Right"], strike_bp=float(row["Strike"])
+        )
+        priced = cds.value_option(option, RATES, credit, volatility=float(row["volatility"]))
+        assert priced.premium == pytest.approx(1000 * float(row["Premium (cents)"]))
+    assert len(rows) == 8 and plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_each_row_of_a_mixed_run_is_its_own_option():
+    table = pd.DataFrame(
+        {
+            "Index": ["CDX HY", "CDX IG", "", "CDX IG", "CDX IG"],
+            "Name": ["", "", "Acme", "", ""],
+            "Maturity": "2031-06-20",
+            "Coupon": [500, 100, 100, 100, 100],
+            "Ref Price": [107, None, None, None, None],
+            "Ref Spread": [None, 55, 180, 55, 55],
+            "Expiry": "2026-08-19",
+            "Type": ["Payer", "REC", "pay", "call", "payer"],
+            "Strike": [106, 50, 200, 50, None],
+            "Vol": [42, 45.5, 55, 40, 40],
+            "Buy/Sell": ["Buy", "Sell", "Buy", "Buy", "Buy"],
+        }
+    )
+    priced = cds.price_options(table, RATES)
+    high_yield = cds.index_contract("HY", maturity="2031-06-20")
+    flat = cds.CreditCurve.flat(
+        "2026-05-07", cds.quote(high_yield, RATES, price=107).hazard_rate, recovery=0.3
+    )
+    curves = [flat, *cds.bootstrap(RATES, ["5Y"], spread_bp=[[55], [180]])]
+    options = [
+        cds.Option(high_yield, "2026-08-19", "payer", strike_price=106),
+        cds.Option(cds.index_contract("IG"), "2026-08-19", "receiver", strike_bp=50, position="short"),
+        cds.Option(cds.Contract("5Y", 100), "2026-08-19", "payer", strike_bp=200),
+    ]
+    for at, volatility in enumerate([0.42, 0.455, 0.55]):
+        expected = cds.value_option(options[at], RATES, curves[at], volatility=volatility)
+        assert (priced.premium[at], priced.delta[at]) == pytest.approx(
+            (expected.premium, expected.risk().delta)
+        )
+    assert (
+        "'call'" in priced.status[3] and "no strike" in priced.status[4] and priced.premium[3:].isna().all()
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "words"),
+    [("Price", 12.5, "no volatility or premium_bp column"), ("Premium", 12_500, "looks like money")],
+)
+def test_a_premium_is_never_guessed(column, cell, words):
+    table = {"Expiry": ["3M"], "Strike": [55], "Right": ["payer"], column: [cell]}
+    with pytest.raises(cds.InputError, match=words):
+        cds.price_options(table, RATES, index="IG", spread_bp=53.6)
+    field = "premium_bp" if column == "Price" else "premium"
+    priced = cds.price_options(table, RATES, index="IG", spread_bp=45, notional=1e7, columns={field: column})
+    assert priced["premium"] == pytest.approx([12_500])
