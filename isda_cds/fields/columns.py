@@ -11,15 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from isda_cds._types import Bools, Cell, Floats
+from isda_cds._types import Cell, Floats
 from isda_cds.errors import InputError, InputWarning
 from isda_cds.fields.binding import Binding, Column as Column, listing
 from isda_cds.fields.cells import (
     Parsed,
     Problems,
-    as_code,
     as_text,
-    has_no_value,
     parse_argument,
     parse_cells,
 )
@@ -30,15 +28,15 @@ from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.numbers import SCALES, decimals_of
 from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
 from isda_cds.fields.samples import SIZE, Sample, different_cells
-from isda_cds.fields.sources import Condition, Layout, Source
+from isda_cds.fields.sources import Layout, Source, rows_meeting
 from isda_cds.fields.survey import Survey
 from isda_cds.fields.suspects import could_hold, has_sure_header, is_label, surely_holds
+from isda_cds.fields.units import currencies_of_amounts, largest_notional, line_of_units, under_unit
 from isda_cds.fields.words import DOLLAR, currency_of_amount
 from isda_cds.tables import opening
-from isda_cds.tables.column import Coded
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Cells, HeaderScore, Table
-from isda_cds.tables.values import bare_numbers, distinct, is_blank, sample, take
+from isda_cds.tables.values import sample
 
 _LABELS = ("name", "ticker")
 _INDEX_NAME = re.compile("cdx|itraxx|itrx", re.IGNORECASE)
@@ -97,7 +95,6 @@ class Columns:
         self._settled = False
         self._screen: Callable[[Block, Problems], None] | None = None
         self._not_bare = set(fields)  # those whose cells may hold more than numbers
-        self._positions = {key_of(name): i for i, name in reversed(list(enumerate(table.header)))}
         self._seen: dict[int, list[Cell]] = {}  # by position: some of its different values
         self._samples: dict[int, Sample] = {}  # the same, with what has been worked out from them
         given = {**(self.layout.defaults if self.layout else {}), **options.fill}
@@ -118,23 +115,14 @@ class Columns:
 
     def _take_units_from_first_row(self) -> int | None:
         """Heed a second line of the header that holds units, such as MM and bp. Returns its row's number."""
-        block, units = self._first_block, {}
-        for column in self.used() if len(block) else ():
-            kind = self.fields[column.source.field].kind
-            cell = next(iter(take(block.columns[column.position], np.zeros(1, np.intp))))
-            if kind in SCALES and not has_no_value(cell):
-                if not isinstance(cell, str) or re.search("[1-9]|^0{1,2}(?!0)", cell):
-                    return None
-                units[column.position] = cell, unit_in(f"in {cell}", kind)
-        if not any(unit for _, unit in units.values()):
-            return None
+        units = line_of_units(self._first_block, self.used(), self.fields)
         for columns in (*self.found.values(), self.extra):
             for at, column in enumerate(columns):
-                cell, unit = units.get(column.position, ("", None))
-                if unit and not column.settled and column.source.unit in (None, "money"):
-                    source = replace(column.source, header=f"{column.source.header} ({cell})", unit=unit)
-                    columns[at] = replace(column, source=source)
-        return int(block.rows[0])
+                if column.position in units:
+                    columns[at] = under_unit(
+                        column, units[column.position], self.fields[column.source.field].kind
+                    )
+        return int(self._first_block.rows[0]) if units else None
 
     def _take_currency_from(self, amounts: Column) -> None:
         """A header such as "Notional (EUR MM)" gives the table's currency."""
@@ -348,15 +336,11 @@ class Columns:
         """Read an M in a header as millions, if the notionals bear that out, and check any other multiple."""
         for name, columns in self.found.items():
             source = columns[0].source
-            if name == "notional" and not columns[0].settled:
-                # Some desks write M for thousands, but none writes m, and none trades 100,000 or less.
-                is_capital = re.search(r"M(?![a-zA-Z])", source.header) is not None
-                limit = {LETTER_M: 100 if is_capital else 99_999, "millions": 99_999, "billions": 999}
-                if largest > limit.get(source.unit or "", np.inf):
-                    self.questions.append(
-                        f"{self.table.name}: {columns[0].label} has amounts as large as {largest:,.0f}, which "
-                        "may not be in the unit of its header. Pass --notional-unit units, thousands or millions"
-                    )
+            if name == "notional" and not columns[0].settled and largest > largest_notional(columns[0]):
+                self.questions.append(
+                    f"{self.table.name}: {columns[0].label} has amounts as large as {largest:,.0f}, which "
+                    "may not be in the unit of its header. Pass --notional-unit units, thousands or millions"
+                )
             if source.unit == LETTER_M:
                 columns[0] = replace(columns[0], source=replace(source, unit="millions"))
 
@@ -376,34 +360,8 @@ class Columns:
                 block = following
         yield block, True
 
-    def _holds(self, block: Block, conditions: Sequence[Condition]) -> Bools:
-        """Return the rows that meet all these conditions of a layout."""
-        rows = np.ones(len(block), bool)
-        for headers, test in conditions:
-            passes = re.compile(test, re.IGNORECASE).search if isinstance(test, str) else test
-            texts = Parsed.constant(len(block), None, object)
-            for key in map(key_of, headers):
-                if key in self._positions:
-                    texts = texts.otherwise(
-                        parse_cells(block.columns[self._positions[key]], as_code, object, "")
-                    )
-            rows &= texts.where(np.array([bool(text and passes(text)) for text in texts.levels], bool))
-        return rows
-
     def _cells(self, block: Block, column: Column) -> Cells:
-        cells, source = block.columns[column.position], column.source
-        if not (source.part or source.values or source.when):
-            return cells
-
-        def pick(cell: Cell) -> Cell:
-            if source.part and isinstance(cell, str):
-                match = re.search(source.part, cell.strip()[:200])
-                cell = match[1] if match else cell
-            return source.values.get(as_text(cell).upper(), "") if source.values else cell
-
-        values, codes = distinct(cells)
-        codes = np.where(self._holds(block, source.when), codes, len(values))
-        return Coded([*("" if is_blank(cell) else pick(cell) for cell in values), ""], codes)
+        return column.source.pick(block.columns[column.position], self.table.header, block)
 
     def parse(self, block: Block, column: Column) -> Parsed:
         return self._style.parse(self._cells(block, column), column, self.fields[column.source.field].kind)
@@ -426,15 +384,11 @@ class Columns:
             return Parsed.constant(len(block), None, object)
         column = self.found[name][0]
         of_header = Parsed.constant(len(block), currency_in(column.source.header) or None, object)
-        cells = block.columns[column.position]
-        if name not in self._not_bare or not len(odd := bare_numbers(cells, self.decimal).odd):
+        if name not in self._not_bare:
             return of_header
-        own = parse_cells(take(cells, odd), currency_of_amount, object, column.label)
-        levels, codes = np.append(own.levels, ""), np.full(len(block), len(own.levels))
-        codes[odd] = own.codes
-        reasons = None if own.reasons is None else np.append(own.reasons, "")
-        filled = (levels != "") | (False if reasons is None else reasons != "")
-        return Parsed(levels, filled, reasons, codes).otherwise(of_header)
+        return currencies_of_amounts(block.columns[column.position], column.label, self.decimal).otherwise(
+            of_header
+        )
 
     def decimals(self, block: Block, name: str) -> Floats:
         """Return the place of each number's last printed digit in our unit, or NaN without a number."""
@@ -458,7 +412,7 @@ class Columns:
         if self._screen:
             self._screen(block, problems)
         for reason, conditions in self.layout.refusals if self.layout else ():
-            problems.add(self._holds(block, conditions), reason)
+            problems.add(rows_meeting(conditions, self.table.header, block), reason)
         return problems
 
     def check_bounds(self, block: Block, problems: Problems) -> None:
@@ -466,7 +420,9 @@ class Columns:
         for name, low, high, when in self.layout.bounds if self.layout else ():
             values = self.read(block, name, fill=False).values
             rows = np.flatnonzero(
-                ((values < low) | (values > high)) & self._holds(block, when) & ~problems.bad
+                ((values < low) | (values > high))
+                & rows_meeting(when, self.table.header, block)
+                & ~problems.bad
             )
             reasons = [f"{name} is {value:g}, at which no such trade was done" for value in values[rows]]
             problems.fail(rows, np.array(reasons, object))

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from isda_cds.fields.cells import Problems
-from isda_cds.tables.table import Block, Table
+import numpy as np
+
+from isda_cds._types import Bools, Cell
+from isda_cds.fields.cells import Parsed, Problems, as_code, as_text, parse_cells
+from isda_cds.fields.headers import key_of
+from isda_cds.tables.column import Coded
+from isda_cds.tables.table import Block, Cells, Table
+from isda_cds.tables.values import distinct, is_blank
 
 
 class Condition(NamedTuple):
@@ -15,6 +22,18 @@ class Condition(NamedTuple):
 
     headers: tuple[str, ...]
     test: str | Callable[[str], bool]  # text is a regular expression to be found, in any letter case
+
+
+def rows_meeting(conditions: Sequence[Condition], header: Sequence[str], block: Block) -> Bools:
+    """Return the rows of a block that meet all these conditions."""
+    rows, keys = np.ones(len(block), bool), list(map(key_of, header))
+    for headers, test in conditions:
+        passes = re.compile(test, re.IGNORECASE).search if isinstance(test, str) else test
+        texts = Parsed.constant(len(block), None, object)
+        for key in (key for key in map(key_of, headers) if key in keys):
+            texts = texts.otherwise(parse_cells(block.columns[keys.index(key)], as_code, object, ""))
+        rows &= texts.where(np.array([bool(text and passes(text)) for text in texts.levels], bool))
+    return rows
 
 
 @dataclass(frozen=True)
@@ -28,6 +47,20 @@ class Source:
     values: Mapping[str, str] | None = None  # what each cell, or part, stands for
     when: tuple[Condition, ...] = ()
     unsigned: bool = False  # the vendor prints an amount without its sign
+
+    def pick(self, cells: Cells, header: Sequence[str], block: Block) -> Cells:
+        """Return what this source takes from its column's cells."""
+        if not (self.part or self.values or self.when):
+            return cells
+        values, codes = distinct(cells)
+        codes = np.where(rows_meeting(self.when, header, block), codes, len(values))
+        return Coded([*("" if is_blank(cell) else self._part_of(cell) for cell in values), ""], codes)
+
+    def _part_of(self, cell: Cell) -> Cell:
+        if self.part and isinstance(cell, str):
+            match = re.search(self.part, cell.strip()[:200])
+            cell = match[1] if match else cell
+        return self.values.get(as_text(cell).upper(), "") if self.values else cell
 
 
 class Refusal(NamedTuple):

@@ -1,7 +1,9 @@
 """Files in the shapes that people have, each with the value that came with it (see data/README.md)."""
 
 import math
+import shlex
 
+import openpyxl
 import pytest
 
 import isda_cds as cds
@@ -17,7 +19,7 @@ def command(capsys, monkeypatch):
     monkeypatch.chdir(INPUTS)
 
     def command(line):
-        status, out, err = run(capsys, *line.split())
+        status, out, err = run(capsys, *shlex.split(line))
         return status, parse_csv(out), err
 
     return command
@@ -104,7 +106,7 @@ def test_survival(command, arguments):
 
 
 def test_each_row_is_priced_on_its_own_terms(command):
-    status, rows, _ = command(f"book unread_terms.csv --rates {RATES}")
+    status, rows, _ = command("book unread_terms.csv --rates ../rates.csv")
     rates = cds.read_rates(RATES).curve("2014-06-24", "USD")
     terms = [{}, {"frequency": "6M"}, {"fixed_recovery": 0}, {"day_count": "30/360"}, {"pay_accrued": False}]
     quotes = [cds.quote(cds.Contract("2019-06-20", 500, **each), rates, spread_bp=300) for each in terms]
@@ -154,6 +156,16 @@ def test_a_total_is_outside_the_totals(command):
     assert totals[1] == "2"
     assert float(totals[4]) == pytest.approx(
         math.fsum(float(row["cash_amount"]) for row in rows[:2]), abs=0.01
+    )
+
+
+def test_a_workbook_has_the_totals_and_says_that_its_rates_are_rough(command, tmp_path):
+    flags = "--trade-date 2026-05-08 --maturity 5Y --coupon-bp 100 --rates ../rates/rates_treasury.csv"
+    assert command(f"book totals_row.csv {flags} --output '{tmp_path}/priced.xlsx'")[0] == 0
+    rows = list(openpyxl.load_workbook(tmp_path / "priced.xlsx").worksheets[1].values)
+    assert ("USD", 2) in [row[:2] for row in rows]
+    assert all(
+        any(words in str(row[0]) for row in rows) for words in ("skipped", "no side column", "Treasury")
     )
 
 
