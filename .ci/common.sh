@@ -22,9 +22,8 @@ compile() {
     for source in csrc/*.c; do "$@" -O3 "${WARNINGS[@]}" -c "$source" -o "$scratch/object.o"; done
 }
 
-# try_installed PYTHON REQUIREMENT...: the README's examples, in a new environment outside the checkout.
+# try_installed PYTHON REQUIREMENT...: the README's examples, in a new $environment outside the checkout.
 try_installed() {
-    local environment
     environment=$(mktemp -d "$scratch/installed.XXXX")
     "$1" -m venv "$environment"
     "$environment/bin/pip" install -q "${@:2}"
