@@ -68,13 +68,27 @@ static int comes_later(const void *left, const void *right) {
     return (a->maturity > b->maturity) - (a->maturity < b->maturity);
 }
 
+static int start_order(int64_t most, group_order *order) {
+    *order = (group_order){0, malloc(((size_t)most + 1) * sizeof(ordered_group))};
+    return order->groups != NULL;
+}
+
+static void add_to_order(const cds_groups *groups, int32_t group, group_order *order) {
+    order->groups[order->count++] = (ordered_group){family_of(groups, group), groups->maturity[group], group};
+}
+
 int order_groups(const cds_groups *groups, const sorted_rows *sorted, group_order *order) {
-    order->count = 0;
-    order->groups = malloc(((size_t)groups->count + 1) * sizeof(ordered_group));
-    if (!order->groups) return CDS_NO_MEMORY;
+    if (!start_order(groups->count, order)) return CDS_NO_MEMORY;
     for (int32_t group = 0; group < groups->count; group++)
-        if (sorted->start[group] < sorted->start[group + 1])
-            order->groups[order->count++] = (ordered_group){family_of(groups, group), groups->maturity[group], group};
+        if (sorted->start[group] < sorted->start[group + 1]) add_to_order(groups, group, order);
+    qsort(order->groups, (size_t)order->count, sizeof(ordered_group), comes_later);
+    return CDS_OK;
+}
+
+int order_large_groups(const cds_groups *groups, const group_sizes *sizes, group_order *order) {
+    if (!start_order(sizes->large, order)) return CDS_NO_MEMORY;
+    for (int32_t group = 0; group < groups->count; group++)
+        if (sizes->of_group[group] == CDS_FIT_MIN_ROWS) add_to_order(groups, group, order);
     qsort(order->groups, (size_t)order->count, sizeof(ordered_group), comes_later);
     return CDS_OK;
 }

@@ -67,9 +67,11 @@ static int change_from_fits(const cds_task *task, const cds_changes *changes, co
     fitter fits[CDS_MOST_MARKETS];
     change_buffers buffers = {0};
     const coupon_list no_coupons = {0};
-    int outcome = CDS_OK;
+    group_order large;
+    int outcome = order_large_groups(changes->markets[0], sizes, &large);
+    if (outcome != CDS_OK) return outcome;
     for (int32_t market = 0; market < changes->market_count; market++) {
-        start_fits(&fits[market], task, changes->markets[market], sizes, CDS_SPREAD, &no_coupons);
+        start_fits(&fits[market], task, changes->markets[market], &large, CDS_SPREAD, &no_coupons);
         if (fits[market].outcome != CDS_OK) outcome = fits[market].outcome;
     }
     for (int64_t row = task->first; row < task->last && outcome == CDS_OK; row += BLOCK) {
@@ -80,6 +82,7 @@ static int change_from_fits(const cds_task *task, const cds_changes *changes, co
         if (fits[market].outcome != CDS_OK) outcome = fits[market].outcome;
         free_fits(&fits[market]);
     }
+    free(large.groups);
     return outcome;
 }
 

@@ -30,15 +30,17 @@ static void prepare_chebyshev(chebyshev *basis, int nodes) {
             basis->powers[j][k] = (k ? 2 * basis->powers[j - 1][k - 1] : 0) - basis->powers[j - 2][k];
 }
 
-/* The sum of the first rows of a table, each times its weight. */
+/* The sum of the first two or more rows of a table, each times its weight. */
 ALWAYS_INLINE void combine_rows(const double (*table)[MOST_NODES], const double *weight, int rows, int width,
                                 double *result) {
     vec sum[MOST_NODES / LANES];
-    for (int j = 0; j < width / LANES; j++) sum[j] = v_set(0);
-    for (int i = 0; i < rows; i++)
+    /* With the first and the last row apart, compilers keep the sums in registers. */
+    for (int j = 0; j < width / LANES; j++) sum[j] = v_mul(v_set(weight[0]), v_load(table[0] + j * LANES));
+    for (int i = 1; i < rows - 1; i++)
         for (int j = 0; j < width / LANES; j++)
             sum[j] = v_mul_add(v_set(weight[i]), v_load(table[i] + j * LANES), sum[j]);
-    for (int j = 0; j < width / LANES; j++) v_store(result + j * LANES, sum[j]);
+    for (int j = 0; j < width / LANES; j++)
+        v_store(result + j * LANES, v_mul_add(v_set(weight[rows - 1]), v_load(table[rows - 1] + j * LANES), sum[j]));
 }
 
 /* Fill in a power for each node. Only the first `terms` Chebyshev polynomials count. */

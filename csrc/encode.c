@@ -7,21 +7,18 @@
 
 typedef struct {
     uint64_t key; /* the row itself if it has up to 8 bytes, else a digest of it */
-    int32_t code; /* plus 1, so that 0 is empty */
+    int32_t code;
+    int32_t rows_up_to; /* and including the first with this value, so that 0 is empty */
 } slot;
 
 static inline size_t home(uint64_t key, int bits) { return (size_t)(key * 0x9E3779B97F4A7C15u >> (64 - bits)); }
 
-/* Eight bytes of a row, or its last four. */
+/* Eight bytes of a row, or what is left of it. */
 ALWAYS_INLINE uint64_t word_at(const unsigned char *row, size_t at, size_t width) {
-    uint64_t word;
-    uint32_t half;
-    if (at + 8 <= width) {
-        memcpy(&word, row + at, 8);
-        return word;
-    }
-    memcpy(&half, row + at, 4);
-    return half;
+    uint64_t word = 0;
+    if (at + 8 <= width) memcpy(&word, row + at, 8);
+    else memcpy(&word, row + at, width < 4 ? width : 4);
+    return word;
 }
 
 ALWAYS_INLINE uint64_t key_of(const unsigned char *row, size_t width) {
@@ -34,25 +31,13 @@ static slot *doubled(slot *old, int bits) {
     size_t size = (size_t)1 << bits;
     slot *table = calloc(2 * size, sizeof(slot));
     for (size_t i = 0; table && i < size; i++) {
-        if (!old[i].code) continue;
+        if (!old[i].rows_up_to) continue;
         size_t at = home(old[i].key, bits + 1);
-        while (table[at].code) at = (at + 1) & (2 * size - 1);
+        while (table[at].rows_up_to) at = (at + 1) & (2 * size - 1);
         table[at] = old[i];
     }
     free(old);
     return table;
-}
-
-/* Nearly every short row of a book is in its first slot. Returns the first row from i that is not. */
-ALWAYS_INLINE int64_t encode_known(int64_t i, int64_t count, size_t width, const unsigned char *rows,
-                                   const slot *table, int bits, int32_t *codes) {
-    for (; i < count; i++) {
-        uint64_t key = key_of(rows + (size_t)i * width, width);
-        const slot *found = &table[home(key, bits)];
-        if (found->key != key || !found->code) break;
-        codes[i] = found->code - 1;
-    }
-    return i;
 }
 
 /* Word by word, since a call of memcmp costs more than a short row. */
@@ -62,6 +47,25 @@ ALWAYS_INLINE int rows_are_equal(const unsigned char *a, const unsigned char *b,
     return !differences;
 }
 
+ALWAYS_INLINE int holds(const slot *found, uint64_t key, const unsigned char *rows, const unsigned char *row,
+                        size_t width) {
+    if (found->key != key || !found->rows_up_to) return 0;
+    return width <= 8 || rows_are_equal(row, rows + (size_t)(found->rows_up_to - 1) * width, width);
+}
+
+/* Nearly every row of a book is in its first slot. Returns the first row from i that is not. */
+ALWAYS_INLINE int64_t encode_known(int64_t i, int64_t count, size_t width, const unsigned char *rows,
+                                   const slot *table, int bits, int32_t *codes) {
+    for (; i < count; i++) {
+        const unsigned char *row = rows + (size_t)i * width;
+        uint64_t key = key_of(row, width);
+        const slot *found = &table[home(key, bits)];
+        if (!holds(found, key, rows, row, width)) break;
+        codes[i] = found->code;
+    }
+    return i;
+}
+
 ALWAYS_INLINE int64_t encode(int64_t count, size_t width, const unsigned char *rows, int32_t *codes,
                              int64_t *first_row) {
     /* A sparse table: each collision is a branch that the CPU cannot predict. */
@@ -69,22 +73,18 @@ ALWAYS_INLINE int64_t encode(int64_t count, size_t width, const unsigned char *r
     int32_t distinct = 0;
     slot *table = calloc((size_t)1 << bits, sizeof(slot));
     for (int64_t i = 0; table && i < count; i++) {
-        if (width <= 8) i = encode_known(i, count, width, rows, table, bits, codes);
+        i = encode_known(i, count, width, rows, table, bits, codes);
         if (i == count) break;
         const unsigned char *row = rows + (size_t)i * width;
         uint64_t key = key_of(row, width);
         size_t at = home(key, bits);
-        for (; table[at].code; at = (at + 1) & (((size_t)1 << bits) - 1)) {
-            if (table[at].key != key) continue;
-            if (width <= 8 || rows_are_equal(row, rows + (size_t)first_row[table[at].code - 1] * width, width)) break;
+        while (table[at].rows_up_to && !holds(&table[at], key, rows, row, width))
+            at = (at + 1) & (((size_t)1 << bits) - 1);
+        if (!table[at].rows_up_to) {
+            first_row[distinct] = i;
+            table[at] = (slot){key, distinct++, (int32_t)i + 1};
         }
-        if (table[at].code) {
-            codes[i] = table[at].code - 1;
-            continue;
-        }
-        first_row[distinct] = i;
-        codes[i] = distinct++;
-        table[at] = (slot){key, distinct};
+        codes[i] = table[at].code;
         if ((size_t)distinct > (size_t)1 << (bits - 1)) table = doubled(table, bits++);
     }
     if (!table) return -CDS_NO_MEMORY;
@@ -93,10 +93,11 @@ ALWAYS_INLINE int64_t encode(int64_t count, size_t width, const unsigned char *r
 }
 
 int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *codes, int64_t *first_row) {
-    if (count < 0 || count > INT32_MAX || width < 4 || width % 4 || !rows || !codes || !first_row)
+    if (count < 0 || count > INT32_MAX || width < 1 || (width > 4 && width % 4) || !rows || !codes || !first_row)
         return -CDS_BAD_ARGUMENT;
-    /* Each call is compiled for its own width: numbers, dates, and the words of sides and terms. */
+    /* Each call is compiled for its own width: truths, numbers, dates, and the words of sides and terms. */
     switch (width) {
+    case 1: return encode(count, 1, rows, codes, first_row);
     case 4: return encode(count, 4, rows, codes, first_row);
     case 8: return encode(count, 8, rows, codes, first_row);
     case 12: return encode(count, 12, rows, codes, first_row);

@@ -45,10 +45,23 @@ static int quote_rows(const timeline *line, const cds_quotes *quotes, const int3
     return all_lanes(v_is_number(found.converted));
 }
 
-ALWAYS_INLINE void fetch_rows(const cds_quotes *quotes, const int32_t *row, int64_t first, int64_t last, int64_t end) {
-    for (int64_t at = first; at < last && at < end; at++) {
-        fetch_trade(&quotes->trades, row[at]);
-        if (quotes->converted) PREFETCH(quotes->converted + row[at]);
+/* The rows lie all over the columns, so each is asked for from memory some time before it is solved. */
+typedef struct {
+    int64_t place, at, end; /* the next group in the order, and what is left of the rows of the one before */
+} fetcher;
+
+ALWAYS_INLINE void fetch_rows(const direct_rows *direct, const cds_quotes *quotes, int count, fetcher *ahead) {
+    for (int i = 0; i < count; i++) {
+        if (ahead->at == ahead->end) {
+            if (ahead->place == direct->order.count) return;
+            int32_t group = direct->order.groups[ahead->place].group;
+            *ahead = (fetcher){ahead->place + 1, direct->sorted.start[group], direct->sorted.start[group + 1]};
+        }
+        int32_t row = direct->sorted.row[ahead->at++];
+        if (quotes->trades.quote.stride) PREFETCH(quotes->trades.quote.values + row);
+        if (quotes->trades.coupon_bp.stride) PREFETCH(quotes->trades.coupon_bp.values + row);
+        if (quotes->trades.recovery.stride) PREFETCH(quotes->trades.recovery.values + row);
+        if (quotes->converted) PREFETCH(quotes->converted + row);
     }
 }
 
@@ -58,14 +71,15 @@ static int quote_directly(const cds_task *task, const cds_groups *groups, const 
     flat_lines lines;
     start_flat_lines(&lines);
     int all_solved = 1, outcome = start_direct_rows(&direct, task, groups, &quotes->trades, sizes, missed);
+    fetcher ahead = {0};
+    fetch_rows(&direct, quotes, FETCH_AHEAD, &ahead);
     for (int64_t place = 0; place < direct.order.count && outcome == CDS_OK; place++) {
         int32_t group = direct.order.groups[place].group;
         int64_t at = direct.sorted.start[group], end = direct.sorted.start[group + 1];
-        fetch_rows(quotes, direct.sorted.row, at, at + FETCH_AHEAD, end); /* while the timeline is built */
         int built = direct_line(&direct, groups, group, &lines);
         if (built == CDS_NO_MEMORY) outcome = built;
         for (; at < end && outcome == CDS_OK; at += LANES) {
-            fetch_rows(quotes, direct.sorted.row, at + FETCH_AHEAD, at + FETCH_AHEAD + LANES, end);
+            fetch_rows(&direct, quotes, lanes_left(at, end), &ahead);
             all_solved &= quote_rows(built == CDS_OK ? &lines.line : NULL, quotes, direct.sorted.row + at, lanes_left(at, end));
             if (must_stop(task)) outcome = CDS_STOPPED;
         }
@@ -151,13 +165,16 @@ static int quote_from_fits(const cds_task *task, const cds_groups *groups, const
     fitter fits;
     trade_buffers buffers = {0};
     coupon_list coupons = {0};
+    group_order large;
+    if (order_large_groups(groups, sizes, &large) != CDS_OK) return CDS_NO_MEMORY;
     if (quotes->quoted_as == CDS_POINTS) coupons = list_coupons(&quotes->trades, sizes->large);
-    start_fits(&fits, task, groups, sizes, quotes->quoted_as, &coupons);
+    start_fits(&fits, task, groups, &large, quotes->quoted_as, &coupons);
     for (int64_t row = task->first; row < task->last && fits.outcome == CDS_OK; row += BLOCK) {
         quote_block(&fits, quotes, load_block(&quotes->trades, row, task->last, &buffers), row, missed);
         if (must_stop(task)) fits.outcome = CDS_STOPPED;
     }
     free_fits(&fits);
+    free(large.groups);
     return fits.outcome;
 }
 

@@ -20,13 +20,6 @@ static inline trade_lanes lanes_of_rows(const cds_trades *trades, const int32_t 
                          any_fixed ? gather_rows(trades->fixed_recovery, row, count) : v_set(NAN), any_fixed};
 }
 
-/* Ask for a row from memory, some time before it is priced. */
-ALWAYS_INLINE void fetch_trade(const cds_trades *trades, int64_t row) {
-    PREFETCH(trades->quote.values + row * trades->quote.stride);
-    PREFETCH(trades->coupon_bp.values + row * trades->coupon_bp.stride);
-    PREFETCH(trades->recovery.values + row * trades->recovery.stride);
-}
-
 static inline vec market_loss(trade_lanes trades) { return v_sub(v_set(1), trades.recovery); }
 
 /* The loss that a default pays for. A contract that fixes it is the usual one with that loss, quoted at a spread

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.text_columns import coded_text
 from isda_cds._kernel.columns import encode, first_rows, text_keys
+from isda_cds._kernel.native import empty
 from isda_cds._limits import MAX_ROWS
 from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
@@ -141,11 +142,8 @@ def distinct(field: str, value: object) -> Coded[Cell]:
     array = as_array(field, value)
     if array.ndim == 0:
         return Coded(0, [array[()]])
-    if array.dtype.kind != "O" and array.itemsize and array.itemsize % 4 == 0:
+    if array.dtype.kind in "biu" or (array.dtype.kind != "O" and array.itemsize and array.itemsize % 4 == 0):
         return Coded(*encode(array))
-    if array.dtype.kind in "biu":  # too narrow for the kernel's keys
-        codes, widened = encode(array.astype(np.int32))
-        return Coded(codes, widened.astype(array.dtype))
     if (keys := _repeating_keys(array)) is not None:
         of_row, first = first_rows(keys)
         objects = _distinct_cells(field, value, array.flat[first].tolist())
@@ -223,13 +221,13 @@ def combine(*columns: Coded[Cell], only_used: bool = False) -> tuple[Whole, list
     # A few more combinations than occur cost less than finding out which do.
     rows = max(codes.size for codes, _ in varying)
     keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)
-    key: NDArray[np.signedinteger[Any]] = varying[0][0].astype(np.int32 if keep_all else np.int64, copy=False)
+    key: NDArray[np.signedinteger[Any]] = varying[0][0]
+    if len(varying) > 1:
+        key = empty(np.broadcast_shapes(*(codes.shape for codes, _ in varying)), np.int32 if keep_all else np.int64)
+        key[...] = varying[0][0]
     for codes, size in varying[1:]:
-        if key is varying[0][0] or key.shape != codes.shape:
-            key = key * size + codes
-        else:  # the array is ours by now
-            key *= size
-            key += codes
+        key *= size
+        key += codes
     group, keys = (np.asarray(key, np.int32), np.arange(count)) if keep_all else encode(key)
     levels = np.unravel_index(keys, sizes) if keys.size else [keys] * len(columns)
     return group, [np.asarray(each, np.int32) for each in levels]

@@ -17,7 +17,7 @@ _untouched = ffi.new_allocator(should_clear_after_alloc=False)
 
 
 def encode(values: NDArray[Scalar]) -> tuple[Ints, NDArray[Scalar]]:
-    """Return a code for each element and the distinct elements. Items take a multiple of four bytes."""
+    """Return a code for each element and the distinct elements. Items take up to four bytes, or a multiple."""
     codes, first = first_rows(values)
     return codes, values.take(first)
 

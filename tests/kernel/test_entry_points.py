@@ -95,7 +95,7 @@ def test_a_rate_curve_is_finite_or_names_its_failure(terms, rates, day, calendar
 
 @given(
     st.lists(st.integers(-(2**63), 2**63 - 1) | small, max_size=300),
-    st.sampled_from(["i8", "U1", "U2", "U20"]),
+    st.sampled_from(["?", "i2", "i8", "U1", "U2", "U3", "U5", "U20"]),
 )
 def test_encoding_returns_the_values(values, dtype):
     array = np.array(values, np.int64).astype(dtype)
