@@ -106,6 +106,9 @@ void free_arena(arena *memory);
 int log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
                  const int32_t *day, double *result);
 
+/* Ask for the memory some bytes on, which need not be ours. */
+#define FETCH_BEYOND(address, bytes) PREFETCH((const void *)((uintptr_t)(address) + (bytes)))
+
 static inline double from_bits(uint64_t bits) {
     double number;
     memcpy(&number, &bits, sizeof bits);

@@ -53,15 +53,19 @@ ALWAYS_INLINE int holds(const slot *found, uint64_t key, const unsigned char *ro
     return width <= 8 || rows_are_equal(row, rows + (size_t)(found->rows_up_to - 1) * width, width);
 }
 
-/* Nearly every row of a book is in its first slot. Returns the first row from i that is not. */
+/* Nearly every row of a book is in its first slot. Returns a row from i on that may not be. */
 ALWAYS_INLINE int64_t encode_known(int64_t i, int64_t count, size_t width, const unsigned char *rows,
                                    const slot *table, int bits, int32_t *codes) {
-    for (; i < count; i++) {
-        const unsigned char *row = rows + (size_t)i * width;
-        uint64_t key = key_of(row, width);
-        const slot *found = &table[home(key, bits)];
-        if (!holds(found, key, rows, row, width)) break;
-        codes[i] = found->code;
+    enum { STRIDE = 8 };
+    while (i + STRIDE <= count) {
+        for (size_t at = 0; at < STRIDE * width; at += 64) FETCH_BEYOND(rows + (size_t)i * width, at + 2048);
+        for (int j = 0; j < STRIDE; j++, i++) {
+            const unsigned char *row = rows + (size_t)i * width;
+            uint64_t key = key_of(row, width);
+            const slot *found = &table[home(key, bits)];
+            if (RARELY(!holds(found, key, rows, row, width))) return i;
+            codes[i] = found->code;
+        }
     }
     return i;
 }

@@ -25,6 +25,7 @@ static int copy_within(int64_t count, const double *from, double *to, double low
     unsigned outside = 0;
     int64_t i = 0;
     for (; i + LANES <= count; i += LANES) {
+        FETCH_BEYOND(from + i, 2048);
         vec values = v_load(from + i);
         v_store(to + i, values);
         outside |= m_bits(m_not(m_and(v_at_most(v_set(low), values), v_at_most(values, v_set(high)))));

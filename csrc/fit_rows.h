@@ -130,6 +130,13 @@ static inline trade_block load_block(const cds_trades *trades, int64_t first, in
     return block;
 }
 
+/* Ask for a later block's rows from memory, a little at each step through this one. */
+ALWAYS_INLINE void fetch_later_rows(trade_block block, int i) {
+    FETCH_BEYOND(block.group + i, 2 * BLOCK * sizeof(int32_t));
+    FETCH_BEYOND(block.quote + i, 2 * BLOCK * sizeof(double));
+    FETCH_BEYOND(block.coupon_bp + i, 2 * BLOCK * sizeof(double));
+}
+
 ALWAYS_INLINE trade_lanes lanes_of_block(trade_block block, int i) {
     vec fixed_recovery = block.fixed_recovery ? v_load(block.fixed_recovery + i) : v_set(NAN);
     return (trade_lanes){v_load(block.quote + i), v_load(block.coupon_bp + i), v_load(block.recovery + i),

@@ -194,6 +194,7 @@ static void find_intensities(fitter *fits, trade_block trades, upfront_block *bl
     int count = trades.count;
     block->group = trades.group;
     for (int i = 0; i < count; i += LANES) {
+        fetch_later_rows(trades, i);
         unit_quote unit = unit_quote_of(lanes_of_block(trades, i), CDS_POINTS);
         mask in_reach = v_less(unit.upfront, v_set(HIGHEST_UPFRONT));
         v_store(block->running + i, unit.running);

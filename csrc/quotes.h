@@ -100,10 +100,11 @@ typedef struct {
 
 /* These two return whether every converted quote is a finite number. */
 static int spreads_from_fits(fitter *fits, trade_block trades, fitted_block *found) {
-    ALIGNED double keys[BLOCK];
-    find_keys(fits->scale_keys, trades.group, trades.count, keys);
+    const double *keys = fits->scale_keys;
     for (int i = 0; i < trades.count; i += LANES) {
-        vec key = v_load(keys + i), intensity = unit_quote_of(lanes_of_block(trades, i), CDS_SPREAD).running;
+        fetch_later_rows(trades, i);
+        PREFETCH(found->converted + i);
+        vec key = of_groups(keys, trades.group + i), intensity = unit_quote_of(lanes_of_block(trades, i), CDS_SPREAD).running;
         v_store(found->unit.intensity + i, intensity);
         set_positions(&found->patches, i, key, spread_position(key, intensity));
     }

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.text_columns import coded_text
 from isda_cds._kernel.columns import encode, first_rows, text_keys
-from isda_cds._kernel.native import empty
+from isda_cds._kernel.memory import empty
 from isda_cds._limits import MAX_ROWS
 from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
@@ -223,7 +223,9 @@ def combine(*columns: Coded[Cell], only_used: bool = False) -> tuple[Whole, list
     keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)
     key: NDArray[np.signedinteger[Any]] = varying[0][0]
     if len(varying) > 1:
-        key = empty(np.broadcast_shapes(*(codes.shape for codes, _ in varying)), np.int32 if keep_all else np.int64)
+        key = empty(
+            np.broadcast_shapes(*(codes.shape for codes, _ in varying)), np.int32 if keep_all else np.int64
+        )
         key[...] = varying[0][0]
     for codes, size in varying[1:]:
         key *= size

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._kernel import simd
-from isda_cds._kernel.native import Native, Scalar, check, empty, ffi, flat, lib, pointer
+from isda_cds._kernel.memory import Scalar, empty
+from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
 from isda_cds._types import Array, Floats, Indices, Ints, Whole
 
 DAY_COUNTS: dict[str, int] = {

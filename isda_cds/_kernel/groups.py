@@ -38,6 +38,8 @@ BUSINESS_DAYS: dict[str, int] = {
 }
 MONTH_FRONT_STUB: int = lib.CDS_MONTH_FRONT  # short, unless that would be under 29 days
 USUAL_CALENDAR: int = lib.CDS_USUAL_CALENDAR
+_FEW_GROUPS = 1000
+_SHORT_LIFE = 11 * 365
 
 
 class Problem(enum.IntEnum):
@@ -178,6 +180,14 @@ class Groups(NamedTuple):
         return self.model.step_days > 0 or any(
             curve and curve.struct.count > 500 for curve in self.curves[:1]
         )
+
+    @property
+    def brief(self) -> bool:
+        """Whether the timelines are few and short."""
+        first = self.curves[0] if len(self.curves) == 1 else None
+        if first is None or not 0 < self.size <= _FEW_GROUPS:
+            return False
+        return bool(np.max(self.maturity) - first.struct.days[0] <= _SHORT_LIFE)
 
     def pick(self, group: Whole) -> "Groups":
         """Return the groups at some positions, or the one at a position."""

@@ -1,12 +1,12 @@
 """The compiled library, its constants and its failures."""
 
-import math
 import os
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from isda_cds._kernel.memory import Scalar, empty
 from isda_cds._types import Array, Shape
 
 try:
@@ -19,7 +19,6 @@ except ImportError as error:
     ) from error
 
 Native: TypeAlias = Any  # an object of cffi
-Scalar = TypeVar("Scalar", bound=np.generic)
 
 ffi: Native = _native.ffi
 lib: Native = _native.lib
@@ -33,7 +32,6 @@ FIT_MIN_ROWS: int = lib.CDS_FIT_MIN_ROWS
 TOO_LOW: int = lib.CDS_ROW_TOO_LOW
 TOO_HIGH: int = lib.CDS_ROW_TOO_HIGH
 
-_HUGE_PAGE = 2 << 20
 _POINTER_TYPES: dict[object, Native] = {
     np.dtype(np.float64): ffi.typeof("double[]"),
     np.dtype(np.int32): ffi.typeof("int32_t[]"),
@@ -46,17 +44,6 @@ def pointer(array: Array | None) -> Native:
     if array is None:
         return ffi.NULL
     return ffi.from_buffer(_POINTER_TYPES[array.dtype], array)
-
-
-def empty(shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:
-    """Allocate an array. A large one starts and ends on a huge page, since the first touch of the small
-    pages at its ends would cost as much as pricing it."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    if size < _HUGE_PAGE * 1.5:
-        return np.empty(shape, dtype)
-    memory = np.empty((-(-size // _HUGE_PAGE) + 1) * _HUGE_PAGE, np.uint8)
-    start = -memory.__array_interface__["data"][0] % _HUGE_PAGE
-    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def flat(values: ArrayLike, shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._kernel import tasks
-from isda_cds._kernel.native import Native, check, empty, ffi, flat, lib, pointer
+from isda_cds._kernel.memory import empty
+from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
 from isda_cds._types import Floats, Real
 
 MAX_DEVIATION: int = lib.CDS_MAX_DEVIATION

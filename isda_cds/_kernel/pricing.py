@@ -18,7 +18,8 @@ from isda_cds._kernel.groups import (
     model_struct,
     terms_struct,
 )
-from isda_cds._kernel.native import NO_DAY, Native, check, empty, ffi, flat, lib, pointer
+from isda_cds._kernel.memory import empty
+from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, lib, pointer
 from isda_cds._kernel.rates import Holidays, RateNodes
 from isda_cds._types import Floats, Ints, Real, Shape, Whole
 
@@ -206,8 +207,12 @@ def changes(
     def call(task: Native, _keep_alive: object = (structs, listed, fields)) -> int:
         return int(lib.cds_change_quotes(task, arguments))
 
-    tasks.run(call, rows, threads, slow=groups.slow)
+    tasks.run(call, rows, threads, slow=groups.slow, brief=_is_brief(groups, rows))
     return results
+
+
+def _is_brief(groups: Groups, rows: int) -> bool:
+    return rows >= tasks.THREAD_MIN_ROWS and groups.brief
 
 
 def _run(
@@ -225,7 +230,7 @@ def _run(
     def call(task: Native, _keep_alive: object = (parts, structs)) -> int:
         return int(function(task, struct, *arguments))
 
-    return tasks.run(call, rows, threads, slow=slow or groups.slow)
+    return tasks.run(call, rows, threads, slow=slow or groups.slow, brief=_is_brief(groups, rows))
 
 
 def _curves(segment_end: Ints, hazard: Floats, last_day: int = NO_DAY) -> tuple[str, list[Native]]:

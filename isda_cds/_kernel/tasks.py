@@ -9,17 +9,21 @@ from isda_cds._kernel.native import Native, check, ffi, lib
 
 # Below this many rows a call is over before anyone could interrupt it, and a thread costs more than it saves.
 THREAD_MIN_ROWS = 20_000
+_BRIEF_ROWS = 2_000_000  # the same for one thread on a few short timelines
 # Slices start on a multiple of every vector width, so each name keeps its neighbours.
 _ALIGNMENT = 8
 
 
-def run(call: Callable[[Native], int], rows: int, threads: int, *, slow: bool = False) -> bool:
-    """Give `call` a cds_task for each slice of the rows. `slow` says that a row may take very long.
+def run(
+    call: Callable[[Native], int], rows: int, threads: int, *, slow: bool = False, brief: bool = False
+) -> bool:
+    """Give `call` a cds_task for each slice of the rows. `slow` says that a row may take very long,
+    and `brief` that none takes a microsecond.
 
     Returns whether the kernel said that some rows failed.
     """
     stop = ffi.new("int32_t *")
-    if rows < (2 if slow else THREAD_MIN_ROWS):
+    if rows < (2 if slow else _BRIEF_ROWS if brief and threads == 1 else THREAD_MIN_ROWS):
         return _some_rows_failed([call(ffi.new("cds_task *", [simd.chosen(), 0, rows, stop]))])
 
     edges = [rows * i // threads // _ALIGNMENT * _ALIGNMENT for i in range(threads)] + [rows]

@@ -13,7 +13,7 @@ from isda_cds._inputs.faults import Fault, failed_rows, raise_first, report
 from isda_cds._inputs.numbers import read_threads
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.groups import GroupDates
-from isda_cds._kernel.native import Scalar
+from isda_cds._kernel.memory import Scalar
 from isda_cds._types import Bools, Date, Floats, Indices, Ints, Real, Shape
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.curves.hazards import Legs, par_spread_bp, points_upfront
