@@ -58,7 +58,7 @@ def targets(scale, sample_size, repeats):
     def theirs():
         return quantlib.points_upfront(curve, *sample)
 
-    yield _quote_job("Spread to upfront", book, sample_size, 20_000, floor, repeats)
+    yield _quote_job("Spread to upfront", book, sample_size, 30_000, floor, repeats)
     points = book.quote(books.fresh_curve()).points_upfront
 
     def to_spread():
@@ -195,6 +195,26 @@ def cliffs(scale, sample_size, repeats):
     )
 
 
+def _mixed_terms(book, rates, repeats):
+    """The words come as NumPy text, so coding them is in the time."""
+    every_term = books.mixed_terms(len(book.maturity))
+
+    def points(terms, rows=slice(None)):
+        own = {name: column[rows] for name, column in terms.items()}
+        contract = cds.Contract(book.maturity[rows], book.coupon_bp[rows], **own)
+        return cds.quote(contract, rates, spread_bp=book.spread_bp[rows]).points_upfront
+
+    for count, kinds in (2, 12), (4, 48):
+        terms = dict(list(every_term.items())[:count])
+        _agree("mixed terms", points(terms)[:100], points(terms, slice(100)), 1e-10)
+        times = [
+            (best(lambda t=terms: points(t), repeats=2), best(lambda: points({}), repeats=2))
+            for _ in range(repeats)
+        ]
+        mixed, standard = np.min(times, axis=0)
+        yield f"{kinds} mixes of {count} terms, over standard contracts", mixed / standard, "at most 3"
+
+
 def against_ourselves(scale, repeats):
     """Yield (what, figure, target) for what has no counterpart in QuantLib."""
     rates, table = books.fresh_curve(), books.term_structures(100_000)
@@ -213,6 +233,7 @@ def against_ourselves(scale, repeats):
         for book in (small, large)
     ]
     yield "Ten times the trades, time for each", each[1] / each[0], "at most 1.5"
+    yield from _mixed_terms(small, rates, repeats)
     tracemalloc.start()
     large.quote(rates).points_upfront.sum()
     yield (

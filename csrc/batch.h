@@ -88,8 +88,8 @@ typedef struct {
     ordered_group *groups;
 } group_order;
 
-/* List the groups that have rows, or the large ones, so that each timeline is likely to continue the one before. Only the speed
- * depends on the order. */
+/* List the groups that have rows, or the large ones, so that each timeline is likely to continue the one before.
+ * Only the speed depends on the order. */
 int order_groups(const cds_groups *groups, const sorted_rows *sorted, group_order *order);
 int order_large_groups(const cds_groups *groups, const group_sizes *sizes, group_order *order);
 

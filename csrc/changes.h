@@ -100,7 +100,8 @@ static void change_rows(const timeline *const *lines, const cds_changes *changes
         vec kept = keeps_results ? gather_rows((cds_column){change->result, 1}, row, count) : v_set(NAN);
         if (all_lanes(v_is_finite(kept))) continue;
         vec to = solve_points(lines, trades, &change->to);
-        vec from = is_no_move(&change->from) ? gather_rows(changes->points, row, count) : solve_points(lines, trades, &change->from);
+        vec from = is_no_move(&change->from) ? gather_rows(changes->points, row, count)
+                                             : solve_points(lines, trades, &change->from);
         vec amount = weighted(to, from, gather_rows(changes->size, row, count), change->weight);
         if (change->discount) amount = v_mul(amount, v_set(change->discount[group]));
         store_rows(change->result, row, count, v_select(v_is_finite(kept), kept, amount));

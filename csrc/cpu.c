@@ -18,6 +18,7 @@ const engine *engine_for(int32_t simd) {
 enum { EAX, EBX, ECX, EDX };
 
 #if defined(_MSC_VER) && !defined(__clang__)
+#include <immintrin.h>
 #include <intrin.h>
 
 static uint32_t cpuid(int leaf, int which) {

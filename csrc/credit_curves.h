@@ -98,7 +98,8 @@ static void read_pillar(const bootstrapper *work, int64_t first, int count, int3
         points[i] = quotes->points ? quotes->points + (int64_t)name[i] * work->count : NULL;
     }
     vec loss = v_sub(v_set(1), gather_rows(quotes->recovery, name, count));
-    unit_quote unit = per_unit_of_loss(v_gather(coupon_bp, pillar), quotes->points ? v_gather(points, pillar) : v_set(0), loss);
+    vec quoted_points = quotes->points ? v_gather(points, pillar) : v_set(0);
+    unit_quote unit = per_unit_of_loss(v_gather(coupon_bp, pillar), quoted_points, loss);
     problem->running = unit.running;
     problem->upfront = unit.upfront;
 }

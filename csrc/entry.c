@@ -23,7 +23,8 @@ static int rows_have_groups(const cds_task *task, const int32_t *group, int64_t 
 
 static int trades_are_usable(const cds_task *task, const cds_groups *groups, const cds_trades *trades) {
     return task_is_usable(task, trades->count) && rows_have_groups(task, trades->group, trades->count, groups) &&
-           column_is_usable(trades->quote) && column_is_usable(trades->coupon_bp) && column_is_usable(trades->recovery) &&
+           column_is_usable(trades->quote) && column_is_usable(trades->coupon_bp) &&
+           column_is_usable(trades->recovery) &&
            (!trades->fixed_recovery.values || column_is_usable(trades->fixed_recovery));
 }
 
@@ -58,16 +59,18 @@ cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds
     return one;
 }
 
+static int is_among(int32_t place, int32_t count) { return place >= 0 && place < count; }
+
 static int changes_are_usable(const cds_changes *changes) {
     int32_t markets = changes->market_count;
     if (markets < 1 || markets > CDS_MOST_MARKETS || !changes->markets || changes->count < 1 || !changes->changes ||
         !column_is_usable(changes->points) || !column_is_usable(changes->size))
         return 0;
     for (int32_t i = 0; i < markets; i++)
-        if (!groups_are_usable(changes->markets[i]) || changes->markets[i]->count != changes->markets[0]->count) return 0;
-    for (const cds_change *it = changes->changes; it < changes->changes + changes->count; it++)
-        if (!it->result || it->to.market < 0 || it->to.market >= markets || it->from.market < 0 || it->from.market >= markets)
+        if (!groups_are_usable(changes->markets[i]) || changes->markets[i]->count != changes->markets[0]->count)
             return 0;
+    for (const cds_change *it = changes->changes; it < changes->changes + changes->count; it++)
+        if (!it->result || !is_among(it->to.market, markets) || !is_among(it->from.market, markets)) return 0;
     return 1;
 }
 

@@ -73,7 +73,8 @@ typedef struct {
 } solved_place;
 
 /* Solve directly at some places on a patch, with NaN where that fails. A patch that is `known` gives the guess. */
-static solved_place solve_on_patch(const fitter *fits, const timeline *line, const axis *along, int index, vec place, const patch *known) {
+static solved_place solve_on_patch(const fitter *fits, const timeline *line, const axis *along, int index, vec place,
+                                   const patch *known) {
     double doubling = 1 << index / 2, middle = doubling * (index % 2 ? 1.75 : 1.25);
     vec position = v_mul_add(place, v_set(doubling / 4), v_set(middle)), scale = v_set(along->scale);
     int from_spread = along->coupon < 0;

@@ -45,7 +45,9 @@ ALWAYS_INLINE void set_positions(row_patches *patches, int i, vec key, vec posit
 }
 
 /* No intensity may be negative. */
-static inline vec spread_position(vec scale_key, vec intensity) { return v_mul_add(intensity, number_in(scale_key), v_set(1)); }
+static inline vec spread_position(vec scale_key, vec intensity) {
+    return v_mul_add(intensity, number_in(scale_key), v_set(1));
+}
 
 static inline uint32_t slot_of(const row_patches *patches, int row) { return (uint32_t)bits_of(patches->slot[row]); }
 
@@ -69,7 +71,8 @@ ALWAYS_INLINE void find_powers(const patch *const *table, const row_patches *pat
 }
 
 /* Returns whether all the values are numbers. */
-ALWAYS_INLINE int read_patches(const fitter *fits, const row_patches *patches, int count, int polynomial, double *values) {
+ALWAYS_INLINE int read_patches(const fitter *fits, const row_patches *patches, int count, int polynomial,
+                               double *values) {
     const patch *const *table = fits->table;
     vec total = v_set(0);
     for (int i = 0; i < count; i += LANES) {

@@ -238,7 +238,8 @@ typedef struct {
 int cds_supports(int32_t simd);
 
 /* Number the distinct values among count rows of width bytes, in order of appearance. A width above 4
- * is a multiple of it, and first_row needs room for count entries. Returns how many there are, or minus a failure code. */
+ * is a multiple of it, and first_row needs room for count entries. Returns how many there are, or minus a
+ * failure code. */
 int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *codes, int64_t *first_row);
 
 /* Copy count numbers. Returns 1 if all lie from low to high, which NaN does not. */

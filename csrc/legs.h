@@ -63,8 +63,9 @@ ALWAYS_INLINE piece_sums add_pieces_as(piece_sums sum, const piece *at, const pi
 
 /* The standard model gets a loop of its own, compiled without the other schemes' branches. */
 ALWAYS_INLINE piece_sums add_pieces(piece_sums sum, const timeline *line, int32_t first, int32_t end, vec hazard) {
-    if (!line->daily && !line->stepped) return add_pieces_as(sum, line->pieces + first, line->pieces + end, hazard, 0, 0);
-    return add_pieces_as(sum, line->pieces + first, line->pieces + end, hazard, line->daily, line->stepped);
+    const piece *from = line->pieces + first, *to = line->pieces + end;
+    if (!line->daily && !line->stepped) return add_pieces_as(sum, from, to, hazard, 0, 0);
+    return add_pieces_as(sum, from, to, hazard, line->daily, line->stepped);
 }
 
 /* What one segment adds to the legs, the slopes of that in its hazard rate, and the value at its end. */
@@ -73,7 +74,8 @@ typedef struct {
 } segment_legs;
 
 ALWAYS_INLINE segment_legs legs_from_pieces(const timeline *line, int32_t segment, vec value, vec hazard) {
-    piece_sums sum = add_pieces(no_pieces(value), line, line->first_piece[segment], line->first_piece[segment + 1], hazard);
+    int32_t first = line->first_piece[segment], end = line->first_piece[segment + 1];
+    piece_sums sum = add_pieces(no_pieces(value), line, first, end, hazard);
     return (segment_legs){
         .protection = v_mul(hazard, sum.cover.plain),
         .annuity = v_mul_add(hazard, sum.accrual.plain, sum.coupons.plain),
@@ -113,7 +115,8 @@ static inline double segment_years(const timeline *line, int32_t segment) {
 ALWAYS_INLINE segment_legs legs_of_segment(const timeline *line, int32_t segment, vec value, vec hazard) {
     const segment_fit *fit = line->fits ? &line->fits[segment] : NULL;
     if (!fit || !fit->terms) return legs_from_pieces(line, segment, value, hazard);
-    segment_legs fitted = legs_from_fit(fit, segment_years(line, segment), value, hazard, segment + 1 == line->segments);
+    int is_last = segment + 1 == line->segments;
+    segment_legs fitted = legs_from_fit(fit, segment_years(line, segment), value, hazard, is_last);
     mask outside = m_or(v_less(hazard, v_set(0)), v_less(v_set(fit->highest), hazard));
     if (!m_bits(outside)) return fitted;
     segment_legs summed = legs_from_pieces(line, segment, value, hazard);

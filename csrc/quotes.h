@@ -78,9 +78,10 @@ static int quote_directly(const cds_task *task, const cds_groups *groups, const 
         int64_t at = direct.sorted.start[group], end = direct.sorted.start[group + 1];
         int built = direct_line(&direct, groups, group, &lines);
         if (built == CDS_NO_MEMORY) outcome = built;
+        const timeline *line = built == CDS_OK ? &lines.line : NULL;
         for (; at < end && outcome == CDS_OK; at += LANES) {
             fetch_rows(&direct, quotes, lanes_left(at, end), &ahead);
-            all_solved &= quote_rows(built == CDS_OK ? &lines.line : NULL, quotes, direct.sorted.row + at, lanes_left(at, end));
+            all_solved &= quote_rows(line, quotes, direct.sorted.row + at, lanes_left(at, end));
             if (must_stop(task)) outcome = CDS_STOPPED;
         }
     }
@@ -104,7 +105,8 @@ static int spreads_from_fits(fitter *fits, trade_block trades, fitted_block *fou
     for (int i = 0; i < trades.count; i += LANES) {
         fetch_later_rows(trades, i);
         PREFETCH(found->converted + i);
-        vec key = of_groups(keys, trades.group + i), intensity = unit_quote_of(lanes_of_block(trades, i), CDS_SPREAD).running;
+        vec key = of_groups(keys, trades.group + i);
+        vec intensity = unit_quote_of(lanes_of_block(trades, i), CDS_SPREAD).running;
         v_store(found->unit.intensity + i, intensity);
         set_positions(&found->patches, i, key, spread_position(key, intensity));
     }
@@ -131,8 +133,10 @@ static int upfronts_from_fits(fitter *fits, trade_block trades, int wants_annuit
         }
         read_annuities(fits, &found->patches, trades.count, found->annuity);
         /* An upfront's own axis may reach where the axis of spreads does not. */
-        for (int i = 0; i < trades.count; i += LANES)
-            v_store(intensity + i, v_select(v_is_number(v_load(found->annuity + i)), v_load(intensity + i), v_set(NAN)));
+        for (int i = 0; i < trades.count; i += LANES) {
+            mask has_annuity = v_is_number(v_load(found->annuity + i));
+            v_store(intensity + i, v_select(has_annuity, v_load(intensity + i), v_set(NAN)));
+        }
     }
     vec total = v_set(0);
     for (int i = 0; i < trades.count; i += LANES) {
@@ -184,7 +188,8 @@ static int quote(const cds_task *task, const cds_groups *groups, const cds_quote
     row_list missed = {0};
     int outcome = count_rows(groups->count, quotes->trades.group, quotes->trades.count, &sizes);
     if (outcome == CDS_OK && sizes.large) outcome = quote_from_fits(task, groups, quotes, &sizes, &missed);
-    if (outcome == CDS_OK && (missed.count || !sizes.large)) outcome = quote_directly(task, groups, quotes, &sizes, &missed);
+    if (outcome == CDS_OK && (missed.count || !sizes.large))
+        outcome = quote_directly(task, groups, quotes, &sizes, &missed);
     free(missed.row);
     free(sizes.of_group);
     return outcome;

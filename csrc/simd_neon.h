@@ -49,7 +49,8 @@ static inline vec fold_pair(const double *row, int quads, double factor) {
 static inline void v_fold_quads(const double *const *rows, int offset, int quads, const double *factor,
                                 vec *columns) {
     for (int j = 0; j < 4; j += 2) {
-        vec a = fold_pair(rows[0] + offset + j, quads, factor[0]), b = fold_pair(rows[1] + offset + j, quads, factor[1]);
+        vec a = fold_pair(rows[0] + offset + j, quads, factor[0]);
+        vec b = fold_pair(rows[1] + offset + j, quads, factor[1]);
         columns[j] = vzip1q_f64(a, b);
         columns[j + 1] = vzip2q_f64(a, b);
     }

@@ -66,7 +66,8 @@ static conversion convert_directly(const timeline *line, trade_lanes trades, int
     /* With nothing left of a contract, every spread gives an upfront of 0, and no upfront gives a spread. */
     vec nothing = v_mul(unit.running, v_set(0));
     hazard_solution found = {nothing, nothing, nothing, v_set(CDS_ROW_OK)};
-    if (!expired) found = solve_flat_from(line, unit.running, unit.upfront, flat_guess(line, unit.running, unit.upfront));
+    vec guess = flat_guess(line, unit.running, unit.upfront);
+    if (!expired) found = solve_flat_from(line, unit.running, unit.upfront, guess);
     vec converted = from_spread ? v_add(points_of_spreads(trades, found.annuity), v_set(0))
                                 : spreads_of_intensities(trades, v_div(found.protection, found.annuity));
     mask solved = m_and(v_at_most(found.status, v_set(CDS_ROW_OK)), v_is_finite(converted));

@@ -11,7 +11,8 @@
 enum { TRADE_DATE = 20580, QUOTES = 10, GROUPS = 5, ROWS = 20003, NAMES = 301 };
 
 static const int32_t maturities[GROUPS] = {20807, 20989, 21720, 22450, 24277}; /* the fourth is the index's */
-static const int32_t on_first_curve[GROUPS], no_start[GROUPS] = {CDS_NO_DAY, CDS_NO_DAY, CDS_NO_DAY, CDS_NO_DAY, CDS_NO_DAY};
+static const int32_t on_first_curve[GROUPS];
+static const int32_t no_start[GROUPS] = {CDS_NO_DAY, CDS_NO_DAY, CDS_NO_DAY, CDS_NO_DAY, CDS_NO_DAY};
 static const cds_calendar weekends = {0, NULL}, *const calendar = &weekends;
 static const cds_terms standard = {3, CDS_ACT_360, CDS_SHORT_FRONT, CDS_NO_DAY, CDS_FOLLOWING, CDS_USUAL_CALENDAR,
                                    1, 3, 1, 1, 1};
@@ -98,7 +99,8 @@ int main(int count, char **arguments) {
     expect(!cds_solve_rate_curve(TRADE_DATE, TRADE_DATE, 2, calendar, QUOTES, swaps, sofr, days, log_discount, &failed),
            "rate curve");
     const cds_rate_curve rates = {QUOTES + 1, days, log_discount, 0}, *curve = &rates;
-    const cds_groups groups = {GROUPS, on_first_curve, maturities, no_start, &standard, 0, 1, &curve, &calendar, 0, NULL, &model};
+    const cds_groups groups = {GROUPS, on_first_curve, maturities, no_start, &standard, 0,
+                               1, &curve, &calendar, 0, NULL, &model};
 
     char found[8] = "";
     for (int32_t simd = CDS_SCALAR; simd <= CDS_NEON; simd++) {
