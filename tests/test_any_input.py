@@ -376,6 +376,8 @@ def contents(result):
     """Read everything that a result offers, so that lazy figures are computed too."""
     if isinstance(result, cds.Quote | cds.Valuation | cds.TrancheValue | cds.BasketValue):
         return [repr(result), result.to_dict(), result.risk().to_dict()]
+    if isinstance(result, cds.OptionValue):
+        return [repr(result), result.to_dict(), repr(result.risk())]
     if isinstance(result, cds.CreditCurve):
         return [repr(result), result.survival(["1Y", "9Y"]), result.quote_errors_bp]
     if isinstance(result, tuple):
@@ -408,6 +410,8 @@ def answers_or_refuses(name, changes):
     # What was not refused must not come back as NaN, unless its status says why.
     if isinstance(result, cds.Quote | cds.Valuation | cds.TrancheValue | cds.BasketValue):
         np.testing.assert_array_equal(np.isfinite(result.cash_amount), result.status == "ok")
+    elif isinstance(result, cds.OptionValue):
+        np.testing.assert_array_equal(np.isfinite(result.premium + result.volatility), result.status == "ok")
     elif isinstance(found, np.ndarray | float):
         assert np.isfinite(found).all()
 
@@ -428,11 +432,19 @@ def test_every_public_function_has_a_sample_call():
     assert takes_input - inherited - set(CALLS) == set()
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_odd_values_in_each_argument(name):
+# The keywords of a table share one reader, so the quick run deals the odd values out among them.
+WIDE = [name for name in CALLS if len(parameters(name)) > 20 and "columns" in parameters(name)]
+
+
+@pytest.mark.parametrize(
+    ("name", "stride"),
+    [(name, 6 if name in WIDE else 1) for name in CALLS]
+    + [pytest.param(name, 1, marks=pytest.mark.slow) for name in WIDE],
+)
+def test_odd_values_in_each_argument(name, stride):
     assert answers_or_refuses(name, {}) is None
-    for parameter in parameters(name):
-        for odd in ODD:
+    for at, parameter in enumerate(parameters(name)):
+        for odd in ODD[at % stride :: stride]:
             try:
                 answers_or_refuses(name, {parameter: odd})
             except Exception as error:

@@ -71,6 +71,10 @@ def test_reaching_in_is_rare_and_has_a_reason():
     assert all(len(reason.split()) > 3 for reason in reasons)
 
 
+def test_any_is_rare():
+    assert sum(len(re.findall(r"\bAny\b", source)) for source in SOURCES.values()) <= 200
+
+
 def test_no_extra_is_needed_to_import_everything():
     extras = ["pandas", "polars", "pyarrow", "scipy", "matplotlib", "openpyxl", "typing_extensions"]
     code = f"""

@@ -14,7 +14,7 @@ from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names
-from isda_cds.fields.options import ReadOptions, flag
+from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.samples import Sample
 from isda_cds.options.priced import MAX_VOLATILITY
 from isda_cds.tables.results import TableSource

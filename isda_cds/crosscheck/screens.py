@@ -12,6 +12,7 @@ import numpy as np
 from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import OK, Fault, statuses
+from isda_cds._limits import MAX_NOTIONAL
 from isda_cds._types import Array, Cell, Floats
 from isda_cds.books.book import Batch, Book
 from isda_cds.books.from_rates import assume_from_rates
@@ -198,6 +199,7 @@ def _decimals(columns: Columns, block: Block, name: str) -> Floats:
 def read_seen(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[Seen, dict[str, Floats]]:
     """Return every figure but each row's own quote, and the decimals to which each column was printed."""
     trades, values, tolerances, decimals, unsigned = batch.trades, {}, {}, {}, set()
+    size = trades.notional.clip(0, MAX_NOTIONAL) * trades.factor.clip(0, 1)  # rows beyond these will fail
     for name in (name for name in FIGURE_FIELDS if name in columns.found):
         theirs = batch.problems.take(columns.read(batch.block, name, fill=False))
         values[name] = np.where(trades.quoted_as == name, np.nan, theirs)
@@ -206,5 +208,5 @@ def read_seen(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[See
             unsigned.add(name)
             # DTCC pads its payments to five decimals, but they are made in cents.
             decimals[name] = np.minimum(decimals[name], 2)
-        tolerances[name] = tolerance.around(name, theirs, decimals[name], trades.notional * trades.factor)
+        tolerances[name] = tolerance.around(name, theirs, decimals[name], size)
     return Seen(values, tolerances, frozenset(unsigned)), decimals

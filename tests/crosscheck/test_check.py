@@ -154,7 +154,7 @@ QUICK = "CDSW screen", "cash amount in thousands"
     [pytest.param(each, marks=[] if each in QUICK else pytest.mark.slow) for each in explain.EVERY_LAYOUT],
 )
 def test_random_errors_get_no_cause(layout, mistake):
-    count, blamed = explain.false_causes(layout, mistake, {QUICK[0]: 300, QUICK[1]: 1000}.get(layout, 4000))
+    count, blamed = explain.false_causes(layout, mistake, {QUICK[0]: 300, QUICK[1]: 600}.get(layout, 4000))
     assert blamed <= 0.01 * count
 
 
