@@ -142,7 +142,7 @@ def _one(args: argparse.Namespace, reading: ReadOptions, history: RateHistory) -
     return 0
 
 
-def _is_nan(value: Cell) -> bool:
+def _is_nan(value: object) -> bool:
     return isinstance(value, float) and math.isnan(value)
 
 

@@ -13,7 +13,20 @@ from isda_cds._inputs.faults import failed_rows, statuses
 from isda_cds._inputs.labels import check_names, check_row_terms
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Cell, Dates, Errors, Many, Number, NumberOrMany, One, Real, Shape, Size, Text
+from isda_cds._types import (
+    Cell,
+    Dates,
+    Errors,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    Real,
+    Shape,
+    Size,
+    Text,
+    Whole,
+)
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
@@ -112,7 +125,7 @@ class OptionValue(Facade[PricedOption], Displayed, Shaped[Size]):
         """Return every figure and the status by name."""
         return {field: getattr(self, field) for field in (*FIGURES, "breakeven_bp", "status")}
 
-    def _dates(self, days: Cell) -> datetime.date | Dates:
+    def _dates(self, days: Whole) -> datetime.date | Dates:
         return to_dates(np.where(failed_rows(self._inner.faults, self.shape), NO_DAY, days))
 
     def _display(self) -> Screen | Table:

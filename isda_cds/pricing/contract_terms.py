@@ -60,7 +60,10 @@ class ContractTerms(NamedTuple):
 
     def paid_recovery(self, market: Real) -> Real:
         """Return the recovery that a default pays by."""
-        return paid_recovery(self.fixed_recovery, market)
+        fixed = self.fixed_recovery
+        if self.faults and fixed is not None:  # a row that has failed must not overflow the arithmetic
+            fixed = np.clip(fixed, 0, 1)
+        return paid_recovery(fixed, market)
 
     def shape_with(self, columns: Mapping[str, object]) -> Shape:
         """Return the shape of a call on these contracts, whose other per-row inputs are `columns`."""
