@@ -48,6 +48,10 @@ _HOMES = {
     "rate_files.download": "Fetched fetch_rates",
     "rate_files.reading": "read_rates",
     "fields.explanation": "ColumnReading TableReading",
+    "books.book_risk": "book_risk book_scenarios historical_var",
+    "books.value_at_risk": "ValueAtRisk",
+    "books.book_pnl": "book_pnl",
+    "books.returns": "rolled_returns",
     "books.curve_table": "curve_table",
     "books.explain": "explain_table",
     "books.option_run": "price_options",
@@ -58,10 +62,18 @@ _HOMES = {
 if TYPE_CHECKING:
     from isda_cds._kernel.simd import KernelInfo as KernelInfo, kernel_info as kernel_info
     from isda_cds._types import Many as Many, One as One
+    from isda_cds.books.book_pnl import book_pnl as book_pnl
+    from isda_cds.books.book_risk import (
+        book_risk as book_risk,
+        book_scenarios as book_scenarios,
+        historical_var as historical_var,
+    )
     from isda_cds.books.curve_table import curve_table as curve_table
     from isda_cds.books.explain import explain_table as explain_table
     from isda_cds.books.option_run import price_options as price_options
     from isda_cds.books.priced import price_book as price_book
+    from isda_cds.books.returns import rolled_returns as rolled_returns
+    from isda_cds.books.value_at_risk import ValueAtRisk as ValueAtRisk
     from isda_cds.conventions.model import Model as Model
     from isda_cds.conventions.schedules import (
         PRE_2009 as PRE_2009,

@@ -37,6 +37,7 @@ DATES, SPREADS, SHARES = (
     np.array([0.25, 0.375]),
 )
 TRADES = pd.DataFrame({"maturity": ["5Y"], "coupon_bp": 100, "spread_bp": 160, "cash_amount": 286069})
+HELD = {"name": ["A"], "maturity": ["2019-06-20"], "coupon_bp": [100]}
 PANEL = {"name": ["A", "A"], "trade_date": ["2014-04-22", DAY], "5Y": [150, 160]}
 
 
@@ -138,6 +139,13 @@ CALLS = {
     "bootstrap, keeping failures": sample(
         cds.bootstrap, rates=RATES, tenors=DATES, quoted_spread_bp=[SPREADS] * 2, coupon_bp=100, errors="nan"
     ),
+    "book_pnl": sample(cds.book_pnl, book=HELD, rates=HISTORY, curves=PANEL, start="2014-04-22", end=DAY),
+    "book_risk": sample(cds.book_risk, book=HELD, rates=HISTORY, curves=PANEL),
+    "book_scenarios": sample(
+        cds.book_scenarios, book=TRADES, rates=RATES, scenarios={"scenario": ["wider"], "spread_factor": [2]}
+    ),
+    "historical_var": sample(cds.historical_var, book=HELD, rates=HISTORY, curves=PANEL),
+    "rolled_returns": sample(cds.rolled_returns, spreads=PANEL, rates=HISTORY),
     "check": sample(cds.check, screens=TRADES, rates=RATES),
     "curve_table": sample(cds.curve_table, spreads=PANEL, rates=HISTORY, at=DATES),
     "explain_table": sample(cds.explain_table, table=TRADES),

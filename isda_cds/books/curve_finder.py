@@ -16,7 +16,7 @@ from isda_cds.fields.words import folded
 
 Keys = Mapping[str, Cell]  # by each of KEYS; "" or None where a row has none
 
-_ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
+ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
 _LEGAL_FORMS = re.compile(
     r"\b(?:the|and|co|company|corp|corporation|cop|inc|incorporated|ltd|limited|plc|llc|lp|ag|sa|se|nv|bv|spa|ab"
     r"|asa|oyj|gmbh|kgaa|pub|public|aktiengesellschaft)\b"
@@ -50,7 +50,7 @@ def _contradiction(trade: Keys, curve: Keys) -> str:
     """Return the identifier in which two rows are about different entities, or ""."""
     ours, theirs = ({key: keys[key].casefold() for key in NAMES} for keys in (trade, curve))
     shared = [key for key in NAMES if ours[key] and theirs[key]]
-    if "red_code" in shared and ours["red_code"][:_ENTITY_DIGITS] != theirs["red_code"][:_ENTITY_DIGITS]:
+    if "red_code" in shared and ours["red_code"][:ENTITY_DIGITS] != theirs["red_code"][:ENTITY_DIGITS]:
         return "red_code"
     # One table's name may be the other's ticker.
     differ = [key for key in shared if ours[key] not in theirs.values() and theirs[key] not in ours.values()]

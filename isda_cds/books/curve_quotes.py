@@ -57,7 +57,7 @@ class CurveQuotes:
         problems = Problems(len(self.quotes))
         pillars: dict[np.datetime64, Floats] = {}
         ends = maturities(self.tenors, rates.trade_date)
-        quoted = ~np.isnan(self.quotes).all(axis=0)
+        quoted = np.any(~np.isnan(self.quotes), axis=0)
         for tenor, end, quotes, is_quoted in zip(self.tenors, ends, self.quotes.T, quoted, strict=True):
             if np.isnat(end):
                 problems.add(~np.isnan(quotes), f"{tenor}: {UNUSABLE_TENOR}")

@@ -1,26 +1,138 @@
-"""A book's trades that were priced together, on one day's rates in one currency."""
+"""A book's trades that were priced together, on one day's rates in one currency, and repricing them."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from isda_cds._types import Indices, Ints, Many
-from isda_cds.books.curve_quotes import CurveQuotes
+import numpy as np
+
+from isda_cds._frozen import inner
+from isda_cds._kernel.columns import first_rows
+from isda_cds._types import Floats, Indices, Ints, Many
+from isda_cds.books.curve_quotes import CurveQuotes, maturities
 from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.hazards import points_upfront
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.shock import Shock
+from isda_cds.fields.dates import parse_tenor
+from isda_cds.pricing.figures import Figures
+from isda_cds.pricing.quoted import Quoted
 from isda_cds.pricing.value import Valuation
 
-if TYPE_CHECKING:
-    pass
+# The rungs of the spread ladder of a book that has no curves to give it tenors.
+USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+Ladder = dict[str, Floats]  # by tenor: a figure for each trade
+
+
+class Moves(NamedTuple):
+    """For each of some trades, how its spreads and its recovery move. The factor comes first."""
+
+    spread_factor: Floats
+    spread_shift_bp: Floats
+    recovery_shift: Floats
 
 
 @dataclass(frozen=True)
-class MarkedLot:
+class Lot(ABC):
     rows: Indices  # of the book
     rates: RateCurve
+    result: Figures[Many]
+
+    @abstractmethod
+    def spread_ladder(self) -> Ladder: ...
+
+    @abstractmethod
+    def _rate_buckets(self) -> list[Floats]: ...
+
+    @abstractmethod
+    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> Floats: ...
+
+    def rate_ladder(self) -> Ladder:
+        """Its rungs are the tenors of the rates' quotes, or the dates of a curve that has none."""
+        rates = self.rates
+        tenors = [parse_tenor(tenor) for _, tenor, _ in rates.quotes] or list(map(str, rates.dates))
+        buckets = self._rate_buckets()
+        if not rates.quotes and inner(rates).description.startswith("flat"):
+            return {"flat": np.sum(buckets, axis=0)}
+        return dict(zip(tenors, buckets, strict=True))
+
+    def changes(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> Floats:
+        """Return the change in principal of the trades at some positions, or NaN where there is no solution."""
+        priced, shape = inner(self.result), self.rows.shape
+        change = self._points_under(trades, moves, rate_shift_bp) - self.result.points_upfront[trades]
+        change[self.result.recovery[trades] + moves.recovery_shift < -1e-12] = np.nan
+        return np.asarray(change * np.broadcast_to(priced.size, shape)[trades] / 100)
+
+
+@dataclass(frozen=True)
+class QuotedLot(Lot):
+    """Each trade is on the flat curve of its own quote."""
+
+    def spread_ladder(self) -> Ladder:
+        """A trade's whole DV01 lies at its maturity, so it is shared between the tenors on either side."""
+        rungs = maturities(USUAL_TENORS, self.rates.trade_date).astype(np.float64)
+        days, dv01 = self.result.maturity.astype(np.float64), self.result.risk().spread_dv01
+        shares = (np.interp(days, rungs, one_rung) for one_rung in np.eye(len(rungs)))
+        return {tenor: dv01 * share for tenor, share in zip(USUAL_TENORS, shares, strict=True)}
+
+    def _rate_buckets(self) -> list[Floats]:
+        priced = inner(self.result)
+
+        def principal(shift_bp: float, only: int) -> Floats:
+            call = priced.call._replace(deals=priced.call.deals.shifted(shift_bp, only))
+            return np.asarray(Quoted(call, "spread_bp", priced.spread_bp, priced.recovery).principal)
+
+        return [(principal(1, at) - principal(-1, at)) / 2 for at in range(len(self.rates.dates))]
+
+    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> Floats:
+        factor, shift, recovery = np.ones(len(self.rows)), *np.zeros((2, len(self.rows)))
+        factor[trades], shift[trades], recovery[trades] = moves
+        points = inner(self.result).points_under(Shock(shift, factor, rate_shift_bp, recovery))
+        return np.asarray(points)[trades]
+
+
+@dataclass(frozen=True)
+class MarkedLot(Lot):
+    """Each trade is on its name's curve."""
+
     result: Valuation[Many]
     quotes: CurveQuotes  # of each different curve
     sources: Indices  # for each of those, its row in the table of spreads
     credit: CreditCurve[Many]  # those curves
     curve: Ints  # each trade's, among them
+
+    def pillar_tenors(self) -> Indices:
+        """Return for each of the curves' pillars the position of a tenor that is quoted and ends there."""
+        ends = maturities(self.quotes.tenors, self.rates.trade_date)
+        is_quoted = np.any(~np.isnan(self.quotes.quotes), axis=0)
+        return np.asarray(np.argmax((ends == self.credit.dates[:, None]) & is_quoted, axis=1))
+
+    def spread_ladder(self) -> Ladder:
+        tenors = (self.quotes.tenors[at] for at in self.pillar_tenors())
+        return dict(zip(tenors, self.result.risk().spread_dv01_buckets.T, strict=True))
+
+    def _rate_buckets(self) -> list[Floats]:
+        return list(self.result.risk().ir_dv01_buckets.T)
+
+    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> Floats:
+        """Trades on one curve may move differently, so each pair of a curve and a move is solved."""
+        priced, shape = inner(self.result), self.rows.shape
+        table = np.column_stack([self.curve[trades], *moves])
+        name, first = first_rows(table.view(f"V{table.shape[1] * table.itemsize}")[:, 0])
+        factor, shift, recovery = (each[first] for each in moves)
+        quotes = (
+            inner(self.credit).quotes_on(inner(self.rates)).pick(self.curve[trades[first]].astype(np.intp))
+        )
+        shock = Shock(shift[:, None], factor[:, None], rate_shift_bp, recovery)
+        hazards = quotes.solve_after(shock, priced.call.threads)
+
+        deals = priced.call.deals.shifted(rate_shift_bp)
+        group, maturity = (np.broadcast_to(each, shape)[trades] for each in (deals.group, deals.maturity))
+        legs = hazards.legs(deals.groups, group, name, priced.call.threads)
+        recoveries = self.result.recovery.copy()
+        recoveries[trades] += moves.recovery_shift
+        paid = np.asarray(deals.terms.paid_recovery(recoveries))[trades]
+        points = points_upfront(legs, paid, self.result.coupon_bp[trades])
+        return np.where(hazards.beyond_survival("maturity", maturity, name).rows, np.nan, points)

@@ -19,7 +19,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
 from isda_cds.rate_files.reading import as_history
-from isda_cds.tables.results import TableSource, extended
+from isda_cds.tables.results import TableSource, extended, names_beside
 from isda_cds.tables.table import Cells
 from isda_cds.tables.values import joined
 
@@ -42,13 +42,7 @@ class PricedBook:
 
     @property
     def added_header(self) -> list[str]:
-        """The added columns' names, with a prefix where the book already has a column of that name."""
-        taken, header = {name.strip() for name in self.book.columns.table.header}, []
-        for name in self.names:
-            while name in taken:
-                name = "computed_" + name
-            header.append(name)
-        return header
+        return names_beside(self.book.columns.table.header, self.names)
 
     def as_table(self) -> Frame:
         """Return the caller's table with the added columns."""

@@ -20,6 +20,7 @@ NAMES = ("name", "ticker", "red_code")
 # What tells one series of curves from another, and one curve from another.
 LABELS = (*NAMES, "tier", "doc_clause", "currency")
 KEYS = (*LABELS, "trade_date")
+NO_QUOTES = "it has no quotes"
 _NO_DATE = np.iinfo(np.int32).min
 
 
@@ -130,7 +131,7 @@ class Gatherer:
                 terms[name][seen : highest[-1] + 1] = values[highest[1:] > highest[:-1]]
             self._place(part, curve, tenors, quotes, terms, problems)
             start, seen = start + len(curve), int(highest[-1]) + 1
-        problems.add(np.isnan(quotes).all(axis=1), "it has no quotes")
+        problems.add(np.isnan(quotes).all(axis=1), NO_QUOTES)
         fields: dict[str, Values] = {
             name: values[series] if len(set(values)) > 1 else np.broadcast_to(values[:1], len(series))
             for name, values in labels.items()

@@ -16,7 +16,19 @@ from isda_cds._version import __version__
 from isda_cds.cli.today import resolve_today
 from isda_cds.errors import CdsError, InputWarning
 
-_COMMANDS = ("quote", "book", "curve", "check", "index", "option", "tranche", "rates")
+_COMMANDS = (
+    "quote",
+    "book",
+    "risk",
+    "pnl",
+    "curve",
+    "returns",
+    "check",
+    "index",
+    "option",
+    "tranche",
+    "rates",
+)
 _UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _EPILOG = """\
 example:

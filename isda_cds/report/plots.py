@@ -2,14 +2,13 @@
 
 import datetime
 import os
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from isda_cds._atomic import atomic_file
-from isda_cds._extras import require
-from isda_cds.errors import InputError
+from isda_cds._types import Dates, Floats, PathLike
+from isda_cds.report.figures import new_figure, save_figure
 
 _MOST_NAMED = 10
 
@@ -24,9 +23,7 @@ def plot_credit_curves(
     path: str | os.PathLike[str] | None,
 ) -> Any:
     """Draw a line for each name. Many names are drawn faintly, under their median and 10th and 90th percentiles."""
-    figure = require("matplotlib.figure", extra="plot", purpose="a plot").Figure(
-        figsize=(12, 4), layout="constrained"
-    )
+    figure = new_figure(12, 4)
     panels = {
         "Par spread (bp)": spread_bp,
         "Hazard rate (% a year)": 100 * hazard_rate,
@@ -54,10 +51,25 @@ def plot_credit_curves(
     if axes.lines and (count > 1 or names is not None):
         axes.legend()
     figure.suptitle(f"{count:,} credit curve{'s' * (count != 1)} on {trade_date}")
-    if path is not None:
-        formats = figure.canvas.get_supported_filetypes()
-        if (kind := Path(path).suffix[1:].lower()) not in formats:
-            raise InputError(f"path is {os.fspath(path)!r}; end it with .png, .svg or .pdf")
-        with atomic_file(Path(path)) as file:
-            figure.savefig(file, format=kind, dpi=120)
+    save_figure(figure, path)
     return figure
+
+
+def plot_returns(title: str, lines: Sequence[tuple[str, Dates, Floats]], path: PathLike) -> None:
+    """Draw each name's cumulative return, a fraction, by date. Many names are drawn faintly and not named."""
+    figure = new_figure(10, 5)
+    axes = figure.subplots()
+    for name, dates, sums in lines[:: 1 + len(lines) // 1000]:
+        if len(lines) <= _MOST_NAMED:
+            axes.plot(dates, 100 * sums, label=name.replace("$", r"\$").lstrip("_"))
+        else:
+            axes.plot(dates, 100 * sums, color="tab:blue", alpha=0.25, linewidth=0.6)
+    if len(lines) <= _MOST_NAMED:
+        axes.legend()
+    else:
+        title += f", {len(lines):,} names"
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set(title=title, ylabel="% of the notional")
+    axes.grid(alpha=0.3)
+    figure.autofmt_xdate()
+    save_figure(figure, path)

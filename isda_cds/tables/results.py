@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from isda_cds._types import Frame
@@ -34,3 +34,13 @@ def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
     columns = [joined(parts) for parts in zip(*blocks, strict=True)] + list(added.values())
     names = unique_names([*table.header, *added])
     return new_table(None, dict(zip(names, columns, strict=True)))
+
+
+def names_beside(header: Sequence[str], added: Sequence[str]) -> list[str]:
+    """Return the names of added columns, with a prefix where the caller's table already has one of that name."""
+    taken, names = {name.strip() for name in header}, []
+    for name in added:
+        while name in taken:
+            name = "computed_" + name
+        names.append(name)
+    return names

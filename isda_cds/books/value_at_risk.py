@@ -1,0 +1,216 @@
+"""Historical value at risk: today's book under each day's moves of a panel of spreads."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from isda_cds._frozen import inner, read_only
+from isda_cds._inputs.numbers import Range, read_number
+from isda_cds._types import Bools, Dates, Floats, Indices
+from isda_cds.books.grouping import left_out
+from isda_cds.books.lots import MarkedLot
+from isda_cds.books.panel import NO_ROW, Histories, long_steps
+from isda_cds.books.stress import named
+from isda_cds.books.valued_book import ValuedBook
+from isda_cds.curves.shock import Shock
+from isda_cds.errors import InputError
+from isda_cds.pricing.pairs import Pairs
+from isda_cds.report.display import Displayed, Screen, cell
+from isda_cds.report.progress import Progress, stages
+
+_CONFIDENCE = Range(0.5, 0.999999, "it is a fraction from 0.5 to 0.999999, such as 0.99")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ValueAtRisk(Displayed):
+    """A book's loss under the spread moves of each past day. Losses are positive.
+
+    With n scenarios, the tail is the worst k = n * (1 - confidence), rounded up. Nothing is interpolated.
+
+    Attributes:
+        value_at_risk: the smallest loss in the tail.
+        expected_shortfall: the mean loss in the tail.
+        changes: the book's change in principal in each scenario, oldest first.
+        dates: the second day of each scenario's pair.
+        trade_date: the day on which the book is marked.
+        trades: how many are in the figures.
+        failed: how many could not be marked, and are in none.
+        gaps: for each scenario, how many of the book's curves lacked a quote, and stood still there.
+        unsolved: for each scenario, how many trades had no solution, and are not in its change.
+        warnings: what the figures leave out, in words.
+    """
+
+    value_at_risk: float
+    expected_shortfall: float
+    changes: Floats
+    dates: Dates
+    confidence: float
+    currency: str
+    trade_date: datetime.date
+    trades: int
+    failed: int
+    gaps: Indices
+    unsolved: Indices
+    warnings: tuple[str, ...]
+
+    def _display(self) -> Screen:
+        worst = int(np.argmin(self.changes))
+        losses = {
+            f"Value at risk ({100 * self.confidence:g}%)": cell(self.value_at_risk, ",.2f"),
+            "Expected shortfall": cell(self.expected_shortfall, ",.2f"),
+            f"Worst ({self.dates[worst]})": cell(-self.changes[worst], ",.2f"),
+        }
+        basis = {
+            "Scenarios": f"{len(self.changes):,}",
+            "Trades": f"{self.trades:,}",
+            "Failed": f"{self.failed:,}",
+        }
+        title = f"Historical value at risk in {self.currency} on {self.trade_date}"
+        note = " ".join(f"Warning: {each}." for each in self.warnings)
+        return Screen(title, {"Losses": list(losses.items()), "Basis": list(basis.items())}, note)
+
+
+def read_confidence(confidence: object) -> float:
+    return read_number("confidence", confidence, _CONFIDENCE)
+
+
+def tail_size(scenarios: int, confidence: float) -> int:
+    # Rounded first, since 500 * (1 - 0.99) is a hair above 5 in binary.
+    return max(1, math.ceil(round(scenarios * (1 - confidence), 9)))
+
+
+class _Netted:
+    """A lot's trades, netted for each curve and timeline: their value is linear in the two legs."""
+
+    def __init__(self, lot: MarkedLot, good: Bools) -> None:
+        priced, shape = inner(lot.result), lot.rows.shape
+        self._groups, self._threads = priced.call.deals.groups, priced.call.threads
+        self._quotes = inner(lot.credit).quotes_on(inner(lot.rates))
+        group, size, recovery, coupon_bp = (
+            np.broadcast_to(each, shape)[good]
+            for each in (priced.call.deals.group, priced.size, priced.paid_recovery, priced.coupon_bp)
+        )
+        self.pairs = pairs = Pairs.among(lot.curve[good], group, self._groups)
+        self._per_protection = np.bincount(pairs.of_row, size * (1 - recovery))
+        self._per_annuity = np.bincount(pairs.of_row, size * coupon_bp * 1e-4)
+        self._now = self._principals(np.ones(self._quotes.spread_bp.shape))
+
+    def _principals(self, factors: Floats) -> Floats:
+        pairs, hazards = self.pairs, self._quotes.solve_after(Shock(spread_factor=factors), self._threads)
+        legs = hazards.legs(self._groups, pairs.group, pairs.name, self._threads)
+        principals = legs.protection * self._per_protection - legs.annuity * self._per_annuity
+        np.copyto(
+            principals, np.nan, where=hazards.beyond_survival("maturity", pairs.maturity, pairs.name).rows
+        )
+        return principals
+
+    def changes(self, factors: Floats) -> Floats:
+        """Return each pair's change when each curve's spreads are multiplied, or NaN if it has no solution."""
+        return self._principals(factors) - self._now
+
+
+def _past_spreads(book: ValuedBook, lot: MarkedLot, histories: Histories, days: Dates) -> Iterator[Floats]:
+    """Yield each day's spreads for a lot's curves and pillars, with NaN for a gap."""
+    spreads, pricing = book.spreads, book.pricing
+    assert spreads is not None
+    names, tenors = histories.of_curve[lot.sources], lot.pillar_tenors()
+    for day in days:
+        rows = histories.on(day)[names]
+        recovery = spreads.fields["recovery"][rows]
+        quotes = spreads.pick(rows, np.where(np.isnan(recovery), lot.quotes.recovery, recovery))
+        if not quotes.are_spreads:
+            quotes = quotes.as_spreads(
+                pricing.rates.curve(day.item(), lot.rates.currency, pricing.max_age_days)
+            )
+        is_usable = (rows != NO_ROW) & ~spreads.problems.bad[rows]
+        yield np.where(is_usable[:, None], quotes.quotes[:, tenors], np.nan)
+
+
+def _of_lot(
+    book: ValuedBook, lot: MarkedLot, histories: Histories, confidence: float, progress: Progress
+) -> ValueAtRisk:
+    assert book.spreads is not None
+    currency, table = lot.rates.currency, book.spreads.columns.table.name
+    days = histories.days(currency)
+    days = days[days <= np.datetime64(lot.rates.trade_date)]
+    if len(days) < 2:
+        raise InputError(
+            f"{table} has no {currency} spreads before {lot.rates.trade_date}; value at risk needs a history"
+        )
+    good = ~book.problems.bad[lot.rows]
+    rows, netted = lot.rows[good], _Netted(lot, good)
+    is_held = np.isin(np.arange(len(lot.sources)), lot.curve[good])
+    needed = ~np.isnan(inner(lot.credit).quotes_on(inner(lot.rates)).spread_bp) & is_held[:, None]
+
+    changes, (gaps, unsolved) = np.zeros(len(days) - 1), np.zeros((2, len(days) - 1), np.intp)
+    had_gap, was_lost = np.zeros(len(lot.sources), bool), np.zeros(len(rows), bool)
+    past = _past_spreads(book, lot, histories, days)
+    earlier = next(past)
+    for at, later in enumerate(past):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios, earlier = later / earlier, later
+        is_known = np.isfinite(ratios) & (ratios > 0)
+        has_gap = np.any(needed & ~is_known, axis=1)
+        of_pairs = netted.changes(np.where(is_known, ratios, 1.0))
+        changes[at], gaps[at] = of_pairs.sum(), has_gap.sum()
+        had_gap |= has_gap
+        if np.isnan(changes[at]):
+            lost = np.isnan(of_pairs)[netted.pairs.of_row]
+            changes[at], unsolved[at] = np.nansum(of_pairs), lost.sum()
+            was_lost |= lost
+        progress(at / len(changes))
+
+    failed = np.flatnonzero(book.problems.failed & ((book.currency == currency) | (book.currency == "")))
+    warnings = long_steps(days, table)
+    if round(len(changes) * (1 - confidence), 9) < 1:
+        warnings.append(
+            f"too few days for a confidence of {100 * confidence:g}%, which needs "
+            f"{math.ceil(round(1 / (1 - confidence), 6)):,} scenarios: the {currency} value at risk is only the "
+            f"worst of {len(changes):,}"
+        )
+    if len(failed):
+        warnings.append(f"the {currency} value at risk {left_out(book, book.problems, failed)}")
+    if gaps.any():
+        warnings.append(
+            f"in {np.count_nonzero(gaps):,} of {len(gaps):,} {currency} scenarios, a gap in the history holds some "
+            f"spreads still, which may understate the risk; on {named(book, rows[had_gap[lot.curve[good]]])}"
+        )
+    if unsolved.any():
+        warnings.append(
+            f"{np.count_nonzero(unsolved):,} of {len(gaps):,} {currency} scenarios, the first on "
+            f"{days[1 + np.argmax(unsolved > 0)]}, leave out trades with no solution, on {named(book, rows[was_lost])}"
+        )
+    tail = 0.0 - np.sort(changes)[: tail_size(len(changes), confidence)]
+    return ValueAtRisk(
+        value_at_risk=float(tail[-1]),
+        expected_shortfall=float(tail.mean()),
+        changes=read_only(changes),
+        dates=read_only(days[1:]),
+        confidence=confidence,
+        currency=currency,
+        trade_date=lot.rates.trade_date,
+        trades=len(rows),
+        failed=len(failed),
+        gaps=read_only(gaps),
+        unsolved=read_only(unsolved),
+        warnings=tuple(warnings),
+    )
+
+
+def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> list[ValueAtRisk]:
+    """Return one for each currency in which any trade could be marked."""
+    if book.spreads is None or len(book.spreads.days) < 2:
+        raise InputError(
+            "value at risk needs curves: a table of spreads with a date column and two days or more"
+        )
+    histories = Histories(book.spreads)
+    lots = sorted(
+        (lot for lot in book.lots if isinstance(lot, MarkedLot)), key=lambda lot: lot.rates.currency
+    )
+    parts = stages(progress, *(len(lot.rows) for lot in lots))
+    return [_of_lot(book, lot, histories, confidence, part) for lot, part in zip(lots, parts, strict=True)]
