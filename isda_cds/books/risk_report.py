@@ -132,6 +132,16 @@ class RiskReport:
             charts.bars("Largest spread exposures", "Gain for 1 bp wider", largest("spread_dv01")),
             charts.bars("Largest default exposures", "Gain on default", by_default),
         ]
+        scenarios = [
+            charts.Bar(
+                row["scenario"],
+                row["change"],
+                f"without {counted(row[FAILED], 'trade')}" if row[FAILED] else "",
+            )
+            for row in _rows(self.scenarios or {}, currency)
+        ]
+        panels.append(charts.bars("Scenarios", "Change in principal", scenarios))
+        panels += [_histogram(each) for each in self.values_at_risk if each.currency == currency]
         for prefix, title_of_ladder, unit in (
             (SPREAD_RUNG, "Spread ladder", "Gain for 1 bp wider at one tenor"),
             (RATE_RUNG, "Rate ladder", "Gain for 1 bp higher at one tenor"),
@@ -144,29 +154,20 @@ class RiskReport:
             panels.append(
                 charts.bars(title_of_ladder, unit, [rung for rung in rungs if abs(rung.value) >= 0.005])
             )
-        scenarios = [
-            charts.Bar(
-                row["scenario"],
-                row["change"],
-                f"without {counted(row[FAILED], 'trade')}" if row[FAILED] else "",
-            )
-            for row in _rows(self.scenarios or {}, currency)
-        ]
-        panels.append(charts.bars("Scenarios", "Change in principal", scenarios))
-        panels += [_histogram(each) for each in self.values_at_risk if each.currency == currency]
         return [charts.heading(title), charts.tiles(tiles), charts.grid(panels)]
 
 
 def _histogram(result: ValueAtRisk) -> str:
     count, tail = len(result.changes), tail_size(len(result.changes), result.confidence)
     caption = f"Change in principal in {counted(count, 'scenario')}, {result.dates[0]} to {result.dates[-1]}"
+    worst = f"the worst {tail:,} days" if tail > 1 else "the worst day"
     figures = [
         charts.Tile(
             f"Value at risk, {100 * result.confidence:g}%",
             result.value_at_risk,
-            f"loss {tail:,} of {count:,}, from the worst",
+            f"least loss of {worst}",
         ),
-        charts.Tile("Expected shortfall", result.expected_shortfall, f"mean of the worst {tail:,}"),
+        charts.Tile("Expected shortfall", result.expected_shortfall, f"mean loss of {worst}"),
     ]
     return charts.histogram(
         "Historical value at risk", caption, result.changes, -result.value_at_risk, figures

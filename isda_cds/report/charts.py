@@ -63,8 +63,15 @@ def heading(text: str) -> str:
     return f"<h2>{escape(text)}</h2>"
 
 
+def _sentence(line: str) -> str:
+    """Messages start in lower case and have no full stop. A file's name keeps its case."""
+    first, space, rest = line.strip().partition(" ")
+    text = (first.capitalize() if first.isalpha() and first.islower() else first) + space + rest
+    return text if text.endswith((".", "?")) else text + "."
+
+
 def bullets(lines: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(line.strip())}</li>' for line in lines)}</ul>"
+    return f"<ul>{''.join(f'<li>{escape(_sentence(line))}</li>' for line in lines)}</ul>"
 
 
 def notice(title: str, lines: Iterable[str]) -> str:

@@ -1,0 +1,186 @@
+"""Panels of spreads: their curves, a book's profit and loss on them, and rolled returns."""
+
+import math
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import isda_cds as cds
+from isda_cds.books import spreads
+from tests import plain
+from tests.books.desk import BOOK, DAYS, PANEL, RATES, RECOVERY, SPREADS, TENORS, TRADES, TWO_CURRENCIES
+from tests.books.desk import accrued, gains, pillars, principal, rates_on
+
+pytestmark = pytest.mark.filterwarnings("error::isda_cds.InputWarning")
+PARTS = ["total", "carry", "roll_down", "spread_move", "rates_move"]
+LONG = PANEL.melt(["date", "name", "recovery"], var_name="tenor", value_name="spread_bp")
+
+
+@pytest.mark.parametrize("panel", [PANEL, LONG, pl.from_pandas(LONG), PANEL.set_index(["date", "name"])])
+@pytest.mark.parametrize("block_rows", [3, 1000])
+def test_curve_table_has_the_plain_survival(panel, block_rows, monkeypatch):
+    monkeypatch.setattr(spreads, "_BLOCK_ROWS", block_rows)
+    found = cds.curve_table(panel, RATES, at="1Y")
+    assert (type(found), list(found["name"]), set(found["status"])) == (type(panel), list(PANEL["name"]), {"ok"})
+    for row, survival in zip(PANEL.to_dict("records"), found["survival"], strict=True):
+        day, end = row["date"], pillars(row["date"])[0]
+        (hazard,) = plain.bootstrap(rates_on(day), [end], [row["1Y"]], row["recovery"])
+        assert survival == pytest.approx(math.exp(-hazard * (end - day).days / 365), abs=1e-11)
+
+
+@pytest.mark.parametrize(("change", "words"), [({"spread_bp": 41}, "two different quotes for 1Y"), ({"recovery": 0.3}, "recovery differs")])
+def test_rows_that_contradict_each_other_across_blocks(change, words, monkeypatch):
+    monkeypatch.setattr(spreads, "_BLOCK_ROWS", 3)
+    status = cds.curve_table(pd.concat([LONG, LONG[1:2], LONG[:1].assign(**change)]), RATES, at="3Y")["status"]
+    assert status[0].startswith("row 17: ")
+    assert (words in status[0], set(status[1:])) == (True, {"ok"})
+
+
+def test_one_curve_that_cannot_be_read_so_far_spoils_no_other():
+    panel = pd.DataFrame({"name": ["Steep", "Acme"], "date": DAYS[0], "1Y": [900, 40], "3Y": [250, 90]})
+    found = cds.curve_table(panel, RATES, at=["3Y", "30Y"], negative_hazard="allow")
+    assert list(found["status"] == "ok") == list(found["survival"].notna()) == [True, False, True, True]
+
+
+def test_progress_is_drawn_when_asked_for(capsys):
+    cds.curve_table(PANEL, RATES)
+    assert capsys.readouterr().err == ""
+    cds.curve_table(PANEL, RATES, progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+def pnl(book=BOOK, curves=PANEL, start=DAYS[1], end=DAYS[2], rates=RATES, **options):
+    return cds.book_pnl(book, rates, curves=curves, start=start, end=end, **options)
+
+
+@pytest.mark.parametrize(("start", "end"), [(DAYS[1], DAYS[2]), (DAYS[0], DAYS[3])])
+def test_profit_and_loss_has_the_plain_parts(start, end):
+    expected, found = [gains(trade, start, end) for trade in TRADES], pnl(start=start, end=end)
+    pd.testing.assert_frame_equal(found[BOOK.columns], BOOK)
+    np.testing.assert_allclose(found[PARTS], expected, rtol=0, atol=0.01)
+    names = pnl(start=start, end=end, by="name")
+    np.testing.assert_allclose(names[PARTS], found.groupby("name")[PARTS].sum())
+
+
+def test_any_terms_are_split_as_profit_and_loss_splits_them():
+    terms = {"frequency": "1M", "day_count": "30/360", "fixed_recovery": 0.1}
+    found = pnl(BOOK[:1].assign(maturity="2Y", **terms))
+    expected = cds.profit_and_loss(
+        cds.Contract("2Y", 100, **terms), RATES, DAYS[1:3], spread_bp=SPREADS["Acme"][1:3], tenors=TENORS
+    )
+    assert list(found[PARTS].iloc[0]) == pytest.approx([getattr(expected, part) for part in PARTS])
+
+
+def test_a_trade_that_matures_in_between_earns_its_last_coupon():
+    trade = TRADES[2]._replace(maturity=date(2014, 9, 20))
+    found = pnl(BOOK[2:].assign(maturity=trade.maturity), start=DAYS[0]).iloc[0]
+    coupon, before = 4.5e6 * 0.05 * 93 / 360, principal(trade, DAYS[0])
+    carry = coupon - accrued(trade, DAYS[0])
+    assert list(found[PARTS]) == pytest.approx([carry - before, carry, -before, 0, 0], abs=0.01)
+
+
+def test_a_change_of_recovery_is_in_the_spread_move():
+    panel = PANEL.assign(recovery=PANEL["recovery"].mask(PANEL.index == 4, 0.3))
+    moved = principal(TRADES[0], DAYS[2], recovery_shift=-0.1) - principal(TRADES[0], DAYS[2])
+    difference = pnl(curves=panel)[PARTS].iloc[0] - pnl()[PARTS].iloc[0]
+    assert list(difference[:3]) == pytest.approx([moved, 0, 0], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("panel", "words"),
+    [
+        (PANEL.drop(5), "on 2014-09-19, but not on 2014-09-22"),
+        (PANEL.drop(3), "on 2014-09-19 has no curve for 'Dune'"),
+        (pd.concat([PANEL, PANEL[5:6].assign(**{"1Y": 1})]), "two different rows"),
+        (PANEL.replace({500: 50}), "unusable on 2014-09-22"),
+    ],
+)
+def test_a_trade_needs_its_curve_on_both_days(panel, words):
+    found = pnl(curves=panel)
+    assert (list(found["failed"]), words in found["status"][2]) == ([0, 0, 1], True)
+    total = pnl(curves=panel, by=[]).iloc[0]
+    assert (total["trades"], total["failed"], total["total"]) == (2, 1, pytest.approx(pnl()["total"][:2].sum()))
+
+
+def test_what_could_spoil_a_profit_is_a_warning():
+    with pytest.warns(cds.InputWarning, match="quoted on only one of the two days.* Dune"):
+        pnl(curves=PANEL.replace({590: None}))
+    with pytest.warns(cds.InputWarning, match="1 trade dated after 2014-09-19"):
+        pnl(BOOK.assign(trade_date=DAYS[:3]))
+
+
+@pytest.mark.parametrize(("days", "words"), [({"end": DAYS[1]}, "not after start"), ({"end": "2014-09-21"}, "no spreads for that day")])
+def test_unusable_days(days, words):
+    with pytest.raises(cds.InputError, match=words):
+        pnl(**days)
+
+
+def returns(panel=PANEL, rates=RATES, **options):
+    return cds.rolled_returns(panel, rates, **{"tenor": "3Y"} | options)
+
+
+@pytest.mark.parametrize(("dropped", "columns"), [([], slice(None)), (["1Y"], slice(1, None))])
+def test_returns_are_those_of_the_contract_on_the_run_the_day_before(dropped, columns):
+    found = returns(PANEL.drop(columns=dropped), coupon_bp=500)
+    assert list(found["name"]) == ["Acme"] * 3 + ["Dune"] * 3
+    assert list(found["trade_date"].dt.date) == DAYS[1:] * 2
+    assert list(found["maturity"].dt.month) == [9, 9, 12] * 2
+    expected = []
+    for name in SPREADS:
+        for first, last in zip(DAYS, DAYS[1:], strict=False):
+            trade = TRADES[1]._replace(name=name, maturity=pillars(first)[1], notional=1e7, coupon_bp=500)
+            expected.append(gains(trade, first, last, columns))
+    np.testing.assert_allclose(1e7 * found[PARTS], expected, rtol=0, atol=0.01)
+
+
+def test_a_buyer_has_the_opposite_return_and_the_order_of_rows_is_nothing():
+    bought = returns(LONG[::-1], side="buy").sort_values(["name", "trade_date"])
+    np.testing.assert_array_equal(bought[PARTS], -returns()[PARTS])
+
+
+@pytest.mark.parametrize("panel", [PANEL.drop(3), PANEL.replace({530: None}), PANEL.replace({640: None, 530: None})])
+def test_a_gap_is_stated_and_not_bridged(panel):
+    found = returns(panel)
+    assert list(found["total"].isna()) == list(found["status"].str.startswith("a gap")) == [0, 0, 0, 1, 1, 0]
+    assert "2014-09-19" in found["status"][4]
+    assert found["total"][5] == returns()["total"][5]
+
+
+@pytest.mark.parametrize("panel", [PANEL.drop(1), PANEL.replace({600: None, 520: None})])
+def test_a_name_that_starts_late_has_no_gap(panel):
+    assert list(returns(panel)["status"]) == ["ok"] * 5
+
+
+def test_each_currency_has_its_own_days():
+    panel = PANEL.assign(currency=PANEL["name"].map({"Acme": "USD", "Dune": "EUR"})).drop(3)
+    found = returns(panel, TWO_CURRENCIES)
+    assert (set(found["status"]), list(found["previous_date"].dt.day)) == ({"ok"}, [18, 19, 22, 18, 22])
+
+
+def test_returns_on_points_are_those_on_their_quoted_spreads():
+    long = LONG.rename(columns={"spread_bp": "quoted_spread_bp"}).assign(coupon_bp=100)
+    given = {"trade_date": long["date"], "spread_bp": long["quoted_spread_bp"], "recovery": long["recovery"]}
+    points = cds.quote(cds.Contract(long["tenor"], 100), RATES, **given).points_upfront
+    found = returns(long.drop(columns="quoted_spread_bp").assign(points_upfront=points))
+    np.testing.assert_allclose(found[PARTS], returns(long)[PARTS], rtol=0, atol=1e-10)
+
+
+def test_a_day_without_rates_has_no_return():
+    found = returns(rates=cds.RateHistory([rates_on(day) for day in DAYS[1:]]))
+    assert list(found["status"].str.startswith("no USD rates for 2014-09-18")) == [True, False, False] * 2
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"panel": pd.concat([PANEL, PANEL[:1].assign(name="Elm")])}, "1 name quoted on fewer than two days"),
+        ({"panel": pd.concat([PANEL, PANEL[:1].assign(date=None)])}, "without a usable date"),
+        ({"tenor": "5Y"}, "ends at 3Y, so 5Y is extrapolated"),
+    ],
+)
+def test_what_returns_leave_out_is_a_warning(options, words):
+    with pytest.warns(cds.InputWarning, match=words):
+        assert len(returns(**options)) == 6

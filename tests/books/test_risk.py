@@ -1,0 +1,247 @@
+"""A book's risk by group, against plain formulas; and the ways in which a total could mislead."""
+
+import io
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import isda_cds as cds
+from isda_cds.tables import delimited
+from tests import plain
+from tests.books.desk import BOOK, DAYS, PANEL, RATES, RECOVERY, SPREADS, TRADES, TWO_CURRENCIES
+from tests.books.desk import accrued, principal, rates_on, size
+
+pytestmark = pytest.mark.filterwarnings("error::isda_cds.InputWarning")
+TODAY = DAYS[-1]
+SUMS = ["trades", "net_notional", "gross_notional", "market_value", "spread_dv01", "cs10", "ir_dv01", "recovery_risk"]
+QUOTED = BOOK.assign(spread_bp=[70, 105, 620], recovery=BOOK["name"].map(RECOVERY), trade_date=TODAY)
+HEDGED = pd.concat([QUOTED, QUOTED[:1].assign(name="CDX.NA.IG.22", sector="Index", notional=4e7)], ignore_index=True)
+MEMBERS = pd.DataFrame({"index": "CDX.NA.IG.22", "name": ["ACME", "Dune", "Elm"], "weight": [0.5, 0.3, 0.2]})
+
+
+def risk(book=BOOK, rates=RATES, curves=PANEL, **options):
+    return cds.book_risk(book, rates, curves=curves, **options)
+
+
+def plain_risks(trade):
+    now, spreads = principal(trade), np.array(SPREADS[trade.name][-1])
+    discount = rates_on(TODAY).discount(plain.settlement(TODAY))
+    return {
+        "net_notional": size(trade),
+        "gross_notional": abs(size(trade)),
+        "market_value": (now + accrued(trade, TODAY)) * discount,
+        "spread_dv01": principal(trade, spreads=spreads + 1) - now,
+        "cs10": principal(trade, spreads=spreads * 1.1) - now,
+        "ir_dv01": (principal(trade, shift_bp=1) - principal(trade, shift_bp=-1)) / 2,
+        "recovery_risk": (principal(trade, recovery_shift=0.01) - principal(trade, recovery_shift=-0.01)) / 2 * discount,
+        "jump_to_default": size(trade) * (1 - RECOVERY[trade.name]) - now,
+        "spread_dv01_1Y": principal(trade, spreads=spreads + np.array([1, 0])) - now,
+        "spread_dv01_3Y": principal(trade, spreads=spreads + np.array([0, 1])) - now,
+        "ir_dv01_2Y": (principal(trade, shift_bp=1, only=5) - principal(trade, shift_bp=-1, only=5)) / 2,
+    }
+
+
+def test_each_name_has_the_plain_figures():
+    expected = pd.DataFrame(map(plain_risks, TRADES)).groupby(BOOK["name"]).sum()
+    found = risk(buckets=True).set_index("name")
+    np.testing.assert_allclose(found[expected.columns], expected, rtol=0, atol=0.01)
+    assert (list(found["trades"]), list(found["failed"]), set(found["status"])) == ([2, 1], [0, 0], {"ok"})
+
+
+def test_a_quoted_book_has_the_plain_figures():
+    trade = TRADES[0]
+
+    def on_quote(spread_bp=70, **moves):
+        return principal(trade, spreads=[spread_bp], ends=[trade.maturity], **moves)
+
+    found = risk(QUOTED[:1], curves=None, buckets=True).iloc[0]
+    dv01 = on_quote(71) - on_quote()
+    assert found["spread_dv01"] == pytest.approx(dv01, abs=0.01)
+    assert found["ir_dv01_2Y"] == pytest.approx((on_quote(shift_bp=1, only=5) - on_quote(shift_bp=-1, only=5)) / 2, abs=0.01)
+    # It matures half way from the 1Y to the 2Y.
+    assert list(found[["spread_dv01_1Y", "spread_dv01_2Y", "spread_dv01_3Y"]]) == pytest.approx([dv01 / 2, dv01 / 2, 0])
+
+
+@pytest.mark.parametrize("by", ["sector", ["side", "name"], "Maturity", ["currency", "coupon_bp"]])
+def test_groups_add_up_to_the_total(by):
+    groups, total = risk(by=by, buckets=True), risk(by=[], buckets=True)
+    sums = [name for name in total if name in SUMS or "dv01_" in name]
+    assert len(groups) > len(total) == 1
+    np.testing.assert_allclose(groups[sums].sum(), total[sums].sum(), atol=1e-6)
+
+
+def test_a_groups_jump_to_default_is_its_worst_names():
+    names, total = risk(), risk(by=[]).iloc[0]
+    assert (names["jump_to_default"] < 0).all()
+    assert (total["jump_to_default"], total["worst_name"]) == (names["jump_to_default"].min(), "Acme")
+
+
+def test_currencies_are_never_added():
+    book = QUOTED.assign(currency=["USD", "eur", "EUR"])
+    found = risk(book, TWO_CURRENCIES, None)
+    assert found[["currency", "name", "net_notional"]].to_numpy().tolist() == [
+        ["EUR", "Acme", -2.5e7],
+        ["EUR", "Dune", -4.5e6],
+        ["USD", "Acme", 1e7],
+    ]
+
+
+def test_failed_rows_are_counted_and_in_no_figure():
+    bad = BOOK.assign(name=["Acme", "Acme", "Elm"], maturity=["2014-06-20", "soon", "2016-06-20"])
+    found = risk(pd.concat([BOOK, bad], ignore_index=True)).set_index("name")
+    assert (list(found["trades"]), list(found["failed"]), set(found["currency"])) == ([2, 1, 0], [2, 0, 1], {"USD"})
+    pd.testing.assert_frame_equal(found.loc[["Acme", "Dune"], SUMS], risk().set_index("name")[SUMS])
+    assert found.loc["Elm", SUMS[1:]].isna().all()
+    assert "row 5: the data frame on 2014-09-23 has no curve for 'Elm'" in found.loc["Elm", "status"]
+
+
+def test_a_failed_row_of_no_known_currency_has_a_row_of_its_own():
+    book = QUOTED.assign(currency=["USD", "EUR", "money"])
+    found = risk(book, TWO_CURRENCIES, None, by=[])
+    assert (list(found["failed"]), list(found["currency"].isna())) == ([0, 0, 1], [False, False, True])
+
+
+def test_a_trade_without_one_of_its_risks_is_in_no_sum():
+    panel = pd.DataFrame({"date": TODAY, "name": ["Acme"], "1Y": 3000, "3Y": 5400})
+    assert cds.curve_table(panel, RATES)["status"].eq("ok").all()
+    found = risk(BOOK[:2], curves=panel).iloc[0]
+    assert (found["failed"], found["net_notional"] if found["trades"] else 1e7) == (2 - found["trades"], 1e7)
+    assert "cannot be worked out" in found["status"]
+
+
+@pytest.mark.parametrize(
+    ("book", "words"),
+    [
+        (pd.concat([QUOTED, pd.DataFrame({"name": ["Total"], "notional": 4e7})], ignore_index=True), "1 row in no total"),
+        (QUOTED.assign(**{"Trade ID": ["a", "b", "a"]}), "'Trade ID' repeats"),
+        (QUOTED.assign(trade_date=DAYS[1:]), "valued on 3 different days"),
+        (QUOTED.assign(name=["Acme Inc", "ACME, Inc", "Dune"]), "taken for different names"),
+        (QUOTED.drop(columns="name"), "a name of its own"),
+    ],
+)
+def test_what_could_spoil_a_total_is_a_warning(book, words):
+    with pytest.warns(cds.InputWarning, match=words):
+        found = risk(book, curves=None, by=[])
+    assert list(found[["trades", "failed", "gross_notional"]].iloc[0]) == [3, 0, 3.95e7]
+
+
+def test_spellings_of_one_name_net():
+    book = BOOK.assign(name=[" ACME", None, "Dune"], ticker=[None, "AC", None])
+    found = risk(book, curves=PANEL.assign(ticker=PANEL["name"].str[:2].str.upper()))
+    pd.testing.assert_frame_equal(found[[*SUMS, "jump_to_default"]], risk()[[*SUMS, "jump_to_default"]])
+
+
+def test_the_day_of_a_panel_is_its_last_or_the_one_asked_for():
+    first = risk(trade_date=DAYS[0])
+    pd.testing.assert_frame_equal(first, risk(curves=PANEL[:2]))
+    assert first["market_value"].sum() != risk()["market_value"].sum()
+    with pytest.raises(cds.InputError, match="the nearest that it has: 2014-09-19 and 2014-09-22"):
+        risk(trade_date="2014-09-20")
+    with pytest.warns(cds.InputWarning, match="dated 2014-09-18, but is valued on 2014-09-23"):
+        risk(BOOK.assign(trade_date=DAYS[0]))
+    assert list(risk(curves=PANEL[:-1])["failed"]) == [0, 1]  # and never on an older curve
+
+
+def test_terms_that_are_not_standard_reach_the_totals():
+    book = BOOK.assign(frequency=["6M", None, None], fixed_recovery=[None, 0.1, None])
+    book.loc[2, "maturity"] = TODAY
+    priced = cds.price_book(book, RATES, curves=PANEL[-2:]).groupby("name")
+    found = risk(book)
+    np.testing.assert_allclose(found["spread_dv01"], priced["spread_dv01"].sum())
+    np.testing.assert_allclose(found["jump_to_default"], priced["default_exposure"].sum())
+    assert found["market_value"][1] == 0
+
+
+def test_an_index_has_no_jump_to_default():
+    found = risk(HEDGED, curves=None).set_index("name")
+    assert list(found["jump_to_default"].isna()) == [False, True, False]
+    sold = HEDGED.assign(side="sell")
+    assert risk(sold, curves=None, by=[])["worst_name"][0] == "Acme"
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        MEMBERS,
+        MEMBERS.assign(index="IG", weight=[50, 30, 20]),
+        pd.concat([MEMBERS.assign(index="CDX.NA.IG", series=22), MEMBERS[:1].assign(index="IG21", weight=1)]),
+        pd.concat([MEMBERS, MEMBERS[:1].assign(name="Gone", defaulted="yes")]),
+        pd.concat([MEMBERS, pd.DataFrame({"name": ["Total"], "weight": 1.0})]),
+    ],
+)
+def test_an_index_is_shared_among_its_members(members):
+    figures = ["spread_dv01", "spread_dv01_2Y", "jump_to_default"]
+    plain_names = risk(HEDGED, curves=None, buckets=True).set_index("name")
+    index = plain_names.loc["CDX.NA.IG.22", figures].astype(float)
+    index["jump_to_default"] = cds.price_book(HEDGED, RATES)["default_exposure"].iloc[-1]
+    found = risk(HEDGED, curves=None, buckets=True, members=members).set_index("name")
+    for name, weight in (("Acme", 0.5), ("Dune", 0.3), ("Elm", 0.2)):
+        own = plain_names[figures].reindex([name], fill_value=0).iloc[0]
+        np.testing.assert_allclose(found.loc[name, figures].astype(float), own + weight * index)
+    assert (found.loc["CDX.NA.IG.22", "spread_dv01"], found.loc["Elm", "trades"]) == (0, 0)
+    np.testing.assert_allclose(found[SUMS].sum(), plain_names[SUMS].sum())
+
+
+def test_a_share_is_in_its_members_group_or_else_its_trades():
+    dv01 = risk(HEDGED, curves=None, by="sector").set_index("sector")["spread_dv01"]
+    found = risk(HEDGED, curves=None, by="sector", members=MEMBERS).set_index("sector")["spread_dv01"]
+    pd.testing.assert_series_equal(found, dv01)
+    members = MEMBERS.assign(Sector=["Metals", "Retail", "Retail"])
+    found = risk(HEDGED, curves=None, by="sector", members=members).set_index("sector")["spread_dv01"]
+    assert list(found) == pytest.approx([0, dv01["Metals"] + dv01["Index"] / 2, dv01["Retail"] + dv01["Index"] / 2])
+
+
+@pytest.mark.parametrize(
+    ("members", "words"),
+    [
+        (MEMBERS[:2], "add up to 0.8"),
+        (MEMBERS.assign(index="CDX.NA.IG.21"), "not looked through"),
+        (MEMBERS.rename(columns={"weight": "share"}), "does not read 'share'"),
+        (MEMBERS.assign(name=["Acme Corp", "Dune", "Elm"]), "taken for different names"),
+    ],
+)
+def test_doubtful_members_are_a_warning(members, words):
+    with pytest.warns(cds.InputWarning, match=words):
+        risk(HEDGED, curves=None, members=members)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"members": MEMBERS.assign(name=["Acme", "ACME", "Elm"])}, "row 1: its index already has that name"),
+        ({"members": MEMBERS.assign(weight=[0.5, None, 0.5])}, "row 1: its weight"),
+        ({"members": MEMBERS.assign(weight=[0.5, "half", 0])}, "row 1: column 'weight' is 'half'"),
+        ({"members": MEMBERS.drop(columns="index")}, "needs the columns index, name and weight"),
+        ({"by": "desk"}, "by has 'desk', which the data frame lacks"),
+        ({"book": HEDGED.assign(status="live"), "by": "status"}, "call it '#11'"),
+    ],
+)
+def test_unusable_arguments(options, words):
+    with pytest.raises(cds.InputError, match=words):
+        risk(**{"book": HEDGED, "curves": None} | options)
+
+
+@pytest.mark.parametrize("make", [pl.from_pandas, pa.Table.from_pandas, lambda frame: frame.to_dict("list")])
+def test_the_result_is_of_the_books_kind(make):
+    book = make(BOOK)
+    found = risk(book)
+    assert type(found) is type(book)
+    assert list(np.asarray(found["spread_dv01"])) == list(risk()["spread_dv01"])
+
+
+def test_an_empty_book_has_the_columns():
+    assert list(risk(BOOK[:0])) == list(risk())
+
+
+def test_a_file_of_many_blocks_adds_up_as_a_frame_does(tmp_path):
+    book = pd.concat([BOOK] * 25_000, ignore_index=True)
+    book.loc[70_000, ["name", "sector", "maturity"]] = "Dune", "Late", date(2016, 3, 20)
+    book.loc[60_000, "side"] = "both"
+    book.to_csv(tmp_path / "book.csv", index=False)
+    found, expected = pd.DataFrame(risk(tmp_path / "book.csv", by="sector")), risk(book, by="sector")
+    assert list(found["sector"]) == ["Late", "Metals", "Retail"]
+    np.testing.assert_allclose(found[[*SUMS, "failed"]], expected[[*SUMS, "failed"]])
