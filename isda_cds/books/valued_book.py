@@ -74,7 +74,11 @@ def rates_in_words(curves: Iterable[RateCurve], most: int = 6) -> list[str]:
     """Say which rates were used, and why figures on them may not match a screen."""
     lines, caveats = [], set()
     for rates in curves:
-        source = f"{len(rates.quotes)} {inner(rates).description} quotes" if rates.quotes else inner(rates).description
+        source = (
+            f"{len(rates.quotes)} {inner(rates).description} quotes"
+            if rates.quotes
+            else inner(rates).description
+        )
         older = f", published for {rates.rates_date}" if rates.rates_date != rates.trade_date else ""
         lines.append(f"{rates.currency} rates on {rates.trade_date}: {source}{older}")
         caveats.add(rates.caveat)

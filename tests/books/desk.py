@@ -60,7 +60,9 @@ def size(trade):
     return trade.notional * trade.factor * (1 if trade.side == "buy" else -1)
 
 
-def principal(trade, day=DAYS[-1], spreads=None, *, recovery_shift=0, quotes_of=None, shift_bp=0, only=None, ends=None):
+def principal(
+    trade, day=DAYS[-1], spreads=None, *, recovery_shift=0, quotes_of=None, shift_bp=0, only=None, ends=None
+):
     rates, recovery = (day, quotes_of or day, shift_bp, only), RECOVERY[trade.name] + recovery_shift
     ends, spreads = ends or pillars(day), SPREADS[trade.name][DAYS.index(day)] if spreads is None else spreads
     hazards = _hazards(rates, tuple(ends), tuple(spreads), recovery)

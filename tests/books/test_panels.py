@@ -2,6 +2,7 @@
 
 import math
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,21 @@ import pytest
 import isda_cds as cds
 from isda_cds.books import spreads
 from tests import plain
-from tests.books.desk import BOOK, DAYS, PANEL, RATES, RECOVERY, SPREADS, TENORS, TRADES, TWO_CURRENCIES
-from tests.books.desk import accrued, gains, pillars, principal, rates_on
+from tests.books.desk import (
+    BOOK,
+    DAYS,
+    PANEL,
+    RATES,
+    SPREADS,
+    TENORS,
+    TRADES,
+    TWO_CURRENCIES,
+    accrued,
+    gains,
+    pillars,
+    principal,
+    rates_on,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::isda_cds.InputWarning")
 PARTS = ["total", "carry", "roll_down", "spread_move", "rates_move"]
@@ -24,17 +38,26 @@ LONG = PANEL.melt(["date", "name", "recovery"], var_name="tenor", value_name="sp
 def test_curve_table_has_the_plain_survival(panel, block_rows, monkeypatch):
     monkeypatch.setattr(spreads, "_BLOCK_ROWS", block_rows)
     found = cds.curve_table(panel, RATES, at="1Y")
-    assert (type(found), list(found["name"]), set(found["status"])) == (type(panel), list(PANEL["name"]), {"ok"})
+    assert (type(found), list(found["name"]), set(found["status"])) == (
+        type(panel),
+        list(PANEL["name"]),
+        {"ok"},
+    )
     for row, survival in zip(PANEL.to_dict("records"), found["survival"], strict=True):
         day, end = row["date"], pillars(row["date"])[0]
         (hazard,) = plain.bootstrap(rates_on(day), [end], [row["1Y"]], row["recovery"])
         assert survival == pytest.approx(math.exp(-hazard * (end - day).days / 365), abs=1e-11)
 
 
-@pytest.mark.parametrize(("change", "words"), [({"spread_bp": 41}, "two different quotes for 1Y"), ({"recovery": 0.3}, "recovery differs")])
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"spread_bp": 41}, "two different quotes for 1Y"), ({"recovery": 0.3}, "recovery differs")],
+)
 def test_rows_that_contradict_each_other_across_blocks(change, words, monkeypatch):
     monkeypatch.setattr(spreads, "_BLOCK_ROWS", 3)
-    status = cds.curve_table(pd.concat([LONG, LONG[1:2], LONG[:1].assign(**change)]), RATES, at="3Y")["status"]
+    status = cds.curve_table(pd.concat([LONG, LONG[1:2], LONG[:1].assign(**change)]), RATES, at="3Y")[
+        "status"
+    ]
     assert status[0].startswith("row 17: ")
     assert (words in status[0], set(status[1:])) == (True, {"ok"})
 
@@ -102,7 +125,11 @@ def test_a_trade_needs_its_curve_on_both_days(panel, words):
     found = pnl(curves=panel)
     assert (list(found["failed"]), words in found["status"][2]) == ([0, 0, 1], True)
     total = pnl(curves=panel, by=[]).iloc[0]
-    assert (total["trades"], total["failed"], total["total"]) == (2, 1, pytest.approx(pnl()["total"][:2].sum()))
+    assert (total["trades"], total["failed"], total["total"]) == (
+        2,
+        1,
+        pytest.approx(pnl()["total"][:2].sum()),
+    )
 
 
 def test_what_could_spoil_a_profit_is_a_warning():
@@ -112,7 +139,10 @@ def test_what_could_spoil_a_profit_is_a_warning():
         pnl(BOOK.assign(trade_date=DAYS[:3]))
 
 
-@pytest.mark.parametrize(("days", "words"), [({"end": DAYS[1]}, "not after start"), ({"end": "2014-09-21"}, "no spreads for that day")])
+@pytest.mark.parametrize(
+    ("days", "words"),
+    [({"end": DAYS[1]}, "not after start"), ({"end": "2014-09-21"}, "no spreads for that day")],
+)
 def test_unusable_days(days, words):
     with pytest.raises(cds.InputError, match=words):
         pnl(**days)
@@ -130,7 +160,7 @@ def test_returns_are_those_of_the_contract_on_the_run_the_day_before(dropped, co
     assert list(found["maturity"].dt.month) == [9, 9, 12] * 2
     expected = []
     for name in SPREADS:
-        for first, last in zip(DAYS, DAYS[1:], strict=False):
+        for first, last in pairwise(DAYS):
             trade = TRADES[1]._replace(name=name, maturity=pillars(first)[1], notional=1e7, coupon_bp=500)
             expected.append(gains(trade, first, last, columns))
     np.testing.assert_allclose(1e7 * found[PARTS], expected, rtol=0, atol=0.01)
@@ -141,7 +171,9 @@ def test_a_buyer_has_the_opposite_return_and_the_order_of_rows_is_nothing():
     np.testing.assert_array_equal(bought[PARTS], -returns()[PARTS])
 
 
-@pytest.mark.parametrize("panel", [PANEL.drop(3), PANEL.replace({530: None}), PANEL.replace({640: None, 530: None})])
+@pytest.mark.parametrize(
+    "panel", [PANEL.drop(3), PANEL.replace({530: None}), PANEL.replace({640: None, 530: None})]
+)
 def test_a_gap_is_stated_and_not_bridged(panel):
     found = returns(panel)
     assert list(found["total"].isna()) == list(found["status"].str.startswith("a gap")) == [0, 0, 0, 1, 1, 0]

@@ -1,6 +1,5 @@
 """A book's risk by group, against plain formulas; and the ways in which a total could mislead."""
 
-import io
 from datetime import date
 
 import numpy as np
@@ -10,16 +9,38 @@ import pyarrow as pa
 import pytest
 
 import isda_cds as cds
-from isda_cds.tables import delimited
 from tests import plain
-from tests.books.desk import BOOK, DAYS, PANEL, RATES, RECOVERY, SPREADS, TRADES, TWO_CURRENCIES
-from tests.books.desk import accrued, principal, rates_on, size
+from tests.books.desk import (
+    BOOK,
+    DAYS,
+    PANEL,
+    RATES,
+    RECOVERY,
+    SPREADS,
+    TRADES,
+    TWO_CURRENCIES,
+    accrued,
+    principal,
+    rates_on,
+    size,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::isda_cds.InputWarning")
 TODAY = DAYS[-1]
-SUMS = ["trades", "net_notional", "gross_notional", "market_value", "spread_dv01", "cs10", "ir_dv01", "recovery_risk"]
+SUMS = [
+    "trades",
+    "net_notional",
+    "gross_notional",
+    "market_value",
+    "spread_dv01",
+    "cs10",
+    "ir_dv01",
+    "recovery_risk",
+]
 QUOTED = BOOK.assign(spread_bp=[70, 105, 620], recovery=BOOK["name"].map(RECOVERY), trade_date=TODAY)
-HEDGED = pd.concat([QUOTED, QUOTED[:1].assign(name="CDX.NA.IG.22", sector="Index", notional=4e7)], ignore_index=True)
+HEDGED = pd.concat(
+    [QUOTED, QUOTED[:1].assign(name="CDX.NA.IG.22", sector="Index", notional=4e7)], ignore_index=True
+)
 MEMBERS = pd.DataFrame({"index": "CDX.NA.IG.22", "name": ["ACME", "Dune", "Elm"], "weight": [0.5, 0.3, 0.2]})
 
 
@@ -37,7 +58,9 @@ def plain_risks(trade):
         "spread_dv01": principal(trade, spreads=spreads + 1) - now,
         "cs10": principal(trade, spreads=spreads * 1.1) - now,
         "ir_dv01": (principal(trade, shift_bp=1) - principal(trade, shift_bp=-1)) / 2,
-        "recovery_risk": (principal(trade, recovery_shift=0.01) - principal(trade, recovery_shift=-0.01)) / 2 * discount,
+        "recovery_risk": (principal(trade, recovery_shift=0.01) - principal(trade, recovery_shift=-0.01))
+        / 2
+        * discount,
         "jump_to_default": size(trade) * (1 - RECOVERY[trade.name]) - now,
         "spread_dv01_1Y": principal(trade, spreads=spreads + np.array([1, 0])) - now,
         "spread_dv01_3Y": principal(trade, spreads=spreads + np.array([0, 1])) - now,
@@ -61,9 +84,13 @@ def test_a_quoted_book_has_the_plain_figures():
     found = risk(QUOTED[:1], curves=None, buckets=True).iloc[0]
     dv01 = on_quote(71) - on_quote()
     assert found["spread_dv01"] == pytest.approx(dv01, abs=0.01)
-    assert found["ir_dv01_2Y"] == pytest.approx((on_quote(shift_bp=1, only=5) - on_quote(shift_bp=-1, only=5)) / 2, abs=0.01)
+    assert found["ir_dv01_2Y"] == pytest.approx(
+        (on_quote(shift_bp=1, only=5) - on_quote(shift_bp=-1, only=5)) / 2, abs=0.01
+    )
     # It matures half way from the 1Y to the 2Y.
-    assert list(found[["spread_dv01_1Y", "spread_dv01_2Y", "spread_dv01_3Y"]]) == pytest.approx([dv01 / 2, dv01 / 2, 0])
+    assert list(found[["spread_dv01_1Y", "spread_dv01_2Y", "spread_dv01_3Y"]]) == pytest.approx(
+        [dv01 / 2, dv01 / 2, 0]
+    )
 
 
 @pytest.mark.parametrize("by", ["sector", ["side", "name"], "Maturity", ["currency", "coupon_bp"]])
@@ -93,7 +120,11 @@ def test_currencies_are_never_added():
 def test_failed_rows_are_counted_and_in_no_figure():
     bad = BOOK.assign(name=["Acme", "Acme", "Elm"], maturity=["2014-06-20", "soon", "2016-06-20"])
     found = risk(pd.concat([BOOK, bad], ignore_index=True)).set_index("name")
-    assert (list(found["trades"]), list(found["failed"]), set(found["currency"])) == ([2, 1, 0], [2, 0, 1], {"USD"})
+    assert (list(found["trades"]), list(found["failed"]), set(found["currency"])) == (
+        [2, 1, 0],
+        [2, 0, 1],
+        {"USD"},
+    )
     pd.testing.assert_frame_equal(found.loc[["Acme", "Dune"], SUMS], risk().set_index("name")[SUMS])
     assert found.loc["Elm", SUMS[1:]].isna().all()
     assert "row 5: the data frame on 2014-09-23 has no curve for 'Elm'" in found.loc["Elm", "status"]
@@ -106,17 +137,19 @@ def test_a_failed_row_of_no_known_currency_has_a_row_of_its_own():
 
 
 def test_a_trade_without_one_of_its_risks_is_in_no_sum():
-    panel = pd.DataFrame({"date": TODAY, "name": ["Acme"], "1Y": 3000, "3Y": 5400})
-    assert cds.curve_table(panel, RATES)["status"].eq("ok").all()
-    found = risk(BOOK[:2], curves=panel).iloc[0]
-    assert (found["failed"], found["net_notional"] if found["trades"] else 1e7) == (2 - found["trades"], 1e7)
-    assert "cannot be worked out" in found["status"]
+    panel = pd.DataFrame({"date": TODAY, "name": ["Acme"], "1Y": 3000, "3Y": 6000})
+    found = risk(BOOK[:2].assign(maturity=["2015-03-20", "2017-09-20"]), curves=panel).iloc[0]
+    assert list(found[["trades", "failed", "net_notional"]]) == [1, 1, 1e7]
+    assert "row 1: cs10 cannot be worked out" in found["status"]
 
 
 @pytest.mark.parametrize(
     ("book", "words"),
     [
-        (pd.concat([QUOTED, pd.DataFrame({"name": ["Total"], "notional": 4e7})], ignore_index=True), "1 row in no total"),
+        (
+            pd.concat([QUOTED, pd.DataFrame({"name": ["Total"], "notional": 4e7})], ignore_index=True),
+            "1 row in no total",
+        ),
         (QUOTED.assign(**{"Trade ID": ["a", "b", "a"]}), "'Trade ID' repeats"),
         (QUOTED.assign(trade_date=DAYS[1:]), "valued on 3 different days"),
         (QUOTED.assign(name=["Acme Inc", "ACME, Inc", "Dune"]), "taken for different names"),
@@ -192,7 +225,9 @@ def test_a_share_is_in_its_members_group_or_else_its_trades():
     pd.testing.assert_series_equal(found, dv01)
     members = MEMBERS.assign(Sector=["Metals", "Retail", "Retail"])
     found = risk(HEDGED, curves=None, by="sector", members=members).set_index("sector")["spread_dv01"]
-    assert list(found) == pytest.approx([0, dv01["Metals"] + dv01["Index"] / 2, dv01["Retail"] + dv01["Index"] / 2])
+    assert list(found) == pytest.approx(
+        [0, dv01["Metals"] + dv01["Index"] / 2, dv01["Retail"] + dv01["Index"] / 2]
+    )
 
 
 @pytest.mark.parametrize(

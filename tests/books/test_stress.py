@@ -8,7 +8,18 @@ import pytest
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from tests.books.desk import BOOK, DAYS, PANEL, RATES, RECOVERY, SPREADS, TENORS, TRADES, TWO_CURRENCIES, principal
+from tests.books.desk import (
+    BOOK,
+    DAYS,
+    PANEL,
+    RATES,
+    RECOVERY,
+    SPREADS,
+    TENORS,
+    TRADES,
+    TWO_CURRENCIES,
+    principal,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::isda_cds.InputWarning")
 NOW = {name: np.array(days[-1], float) for name, days in SPREADS.items()}
@@ -46,23 +57,33 @@ def test_a_quoted_book_is_revalued_on_its_quotes():
 
     row = {"scenario": "a", "name": "Dune", "spread_factor": 2, "spread_shift_bp": 10, "rate_shift_bp": 50}
     found = scenarios([row | {"recovery_shift": "-10%"}], QUOTED, None)
-    assert found["change"][0] == pytest.approx(on_quote(1250, shift_bp=50, recovery_shift=-0.1) - on_quote(620), abs=0.01)
+    assert found["change"][0] == pytest.approx(
+        on_quote(1250, shift_bp=50, recovery_shift=-0.1) - on_quote(620), abs=0.01
+    )
 
 
 def test_a_fixed_recovery_does_not_move():
     book = BOOK[:1].assign(fixed_recovery=0.1)
     contract, rates = cds.Contract(book["maturity"][0], 100, fixed_recovery=0.1), RATES.curve(DAYS[-1], "USD")
     before, after = (
-        cds.value(contract, rates, cds.bootstrap(rates, TENORS, spread_bp=NOW["Acme"], recovery=each)).principal
+        cds.value(
+            contract, rates, cds.bootstrap(rates, TENORS, spread_bp=NOW["Acme"], recovery=each)
+        ).principal
         for each in (0.4, 0.2)
     )
-    assert scenarios([{"scenario": "a", "recovery_shift": -0.2}], book)["change"][0] == pytest.approx(after - before)
+    assert scenarios([{"scenario": "a", "recovery_shift": -0.2}], book)["change"][0] == pytest.approx(
+        after - before
+    )
 
 
 @pytest.mark.parametrize("market", [{}, {"book": QUOTED, "curves": None}])
 @pytest.mark.parametrize(
     ("shock", "lost", "kept"),
-    [({"spread_shift_bp": -200}, "Acme", "Dune"), ({"recovery_shift": -0.3}, "Dune", "Acme"), ({"recovery_shift": 0.6}, "Acme", "Dune")],
+    [
+        ({"spread_shift_bp": -200}, "Acme", "Dune"),
+        ({"recovery_shift": -0.3}, "Dune", "Acme"),
+        ({"recovery_shift": 0.6}, "Acme", "Dune"),
+    ],
 )
 def test_names_with_no_solution_are_counted_and_named(shock, lost, kept, market):
     total = scenarios([{"scenario": "a", **shock}], **market).iloc[0]
@@ -74,7 +95,9 @@ def test_names_with_no_solution_are_counted_and_named(shock, lost, kept, market)
 
 
 def test_a_trade_that_failed_before_is_counted_in_every_scenario():
-    found = scenarios({"scenario": ["a", "b"], "spread_factor": [2, 1]}, BOOK.assign(name=["Acme", "Acme", "Elm"]))
+    found = scenarios(
+        {"scenario": ["a", "b"], "spread_factor": [2, 1]}, BOOK.assign(name=["Acme", "Acme", "Elm"])
+    )
     assert list(found["failed"]) == [1, 1]
     assert found["status"].str.contains("no curve for 'Elm'").all()
 
@@ -109,8 +132,19 @@ def test_unusable_scenarios(rows, words):
         scenarios(rows)
 
 
-CELLS = st.sampled_from([None, "", "a", "Acme", "CDX.NA.IG.22", "buy", "1,5", "5%", 0, 0.5, 2, -50, 1e9, np.inf, True])
-HEADERS = ["spread_factor", "spread_shift_bp", "rate_shift_bp", "recovery_shift", "name", "side", "index", "weight"]
+CELLS = st.sampled_from(
+    [None, "", "a", "Acme", "CDX.NA.IG.22", "buy", "1,5", "5%", 0, 0.5, 2, -50, 1e9, np.inf, True]
+)
+HEADERS = [
+    "spread_factor",
+    "spread_shift_bp",
+    "rate_shift_bp",
+    "recovery_shift",
+    "name",
+    "side",
+    "index",
+    "weight",
+]
 
 
 @given(st.dictionaries(st.sampled_from(HEADERS), st.lists(CELLS, min_size=2, max_size=2), max_size=3))
@@ -146,7 +180,9 @@ def test_each_pair_of_days_is_a_scenario():
     assert type(found.changes) is np.ndarray
     np.testing.assert_allclose(found.changes, expected, rtol=0, atol=0.01)
     worst, second, _ = np.sort(expected)
-    assert (found.value_at_risk, found.expected_shortfall) == pytest.approx((-second, -(worst + second) / 2), abs=0.01)
+    assert (found.value_at_risk, found.expected_shortfall) == pytest.approx(
+        (-second, -(worst + second) / 2), abs=0.01
+    )
     assert (found.dates.tolist(), found.trade_date, found.warnings) == (DAYS[1:], DAYS[-1], ())
     assert "Expected shortfall" in repr(found)
 
@@ -195,7 +231,9 @@ def test_days_that_every_name_lacks_are_a_warning():
 def test_trades_with_no_solution_or_no_mark_are_counted():
     panel = PANEL.copy()
     panel.loc[1, "3Y"] = 1
-    with pytest.warns(cds.InputWarning, match="1 of 3 USD scenarios, the first on 2014-09-19, .* 1 name: Dune"):
+    with pytest.warns(
+        cds.InputWarning, match="1 of 3 USD scenarios, the first on 2014-09-19, .* 1 name: Dune"
+    ):
         found = var(BOOK.assign(maturity=BOOK["maturity"][1]), panel)
     assert (list(found.unsolved), np.isfinite(found.changes).all()) == ([1, 0, 0], True)
     with pytest.warns(cds.InputWarning, match="leaves out 1 failed trade: row 2"):
@@ -206,7 +244,13 @@ def test_trades_with_no_solution_or_no_mark_are_counted():
 
 def test_a_panel_of_points_moves_by_its_spreads():
     quoted = PANEL.drop(columns="1Y").assign(coupon_bp=100)
-    points = cds.quote(cds.Contract("3Y", 100), RATES, trade_date=quoted["date"], spread_bp=quoted["3Y"], recovery=quoted["recovery"])
+    points = cds.quote(
+        cds.Contract("3Y", 100),
+        RATES,
+        trade_date=quoted["date"],
+        spread_bp=quoted["3Y"],
+        recovery=quoted["recovery"],
+    )
     long = quoted.drop(columns="3Y").assign(tenor="3Y", points_upfront=points.points_upfront)
     np.testing.assert_allclose(var(curves=long).changes, var(curves=quoted).changes, rtol=0, atol=0.01)
 

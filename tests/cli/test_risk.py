@@ -49,7 +49,9 @@ def test_each_currency_has_its_total_and_its_value_at_risk(capsys, tmp_path):
 
 def test_a_scenario_with_no_solution_sets_the_status(capsys, tmp_path):
     scenarios = write(tmp_path, "scenario,spread_shift_bp\ntighter,-40\n")
-    status, _, err = run(capsys, "risk", *ON_PANEL, "--scenarios", scenarios, "--html", tmp_path / "risk.html")
+    status, _, err = run(
+        capsys, "risk", *ON_PANEL, "--scenarios", scenarios, "--html", tmp_path / "risk.html"
+    )
     assert status == 1
     for text in (err, (tmp_path / "risk.html").read_text(encoding="utf-8")):
         assert "on 2 names: Steady Utility, Regional Bank" in text
@@ -59,17 +61,36 @@ def test_the_page_stands_alone_and_keeps_text_as_text(capsys, tmp_path):
     name = "<script>alert(1)</script>"
     book = write(tmp_path, DESK.read_text().replace("Regional Bank", name) + "<b>Elm,,5Y,buy,1,100\n")
     panel = write(tmp_path, PANEL.read_text().replace("Regional Bank", name), "panel.csv")
-    status, out, _ = run(capsys, "risk", book, "--curves", panel, *EVERYTHING, "--html", tmp_path / "risk.html")
+    status, out, _ = run(
+        capsys, "risk", book, "--curves", panel, *EVERYTHING, "--html", tmp_path / "risk.html"
+    )
     page = (tmp_path / "risk.html").read_text(encoding="utf-8")
     assert (status, "dv01_5Y" in out) == (1, False)
     assert not re.search("<script|<b>Elm|src=|href=|url\\(", page)
-    for words in ("&lt;script&gt;", "and 1 failed", "84,000,000", "Spread ladder", "Bank stress", 'class="histogram"'):
+    for words in (
+        "&lt;script&gt;",
+        "and 1 failed",
+        "84,000,000",
+        "Spread ladder",
+        "Bank stress",
+        'class="histogram"',
+    ):
         assert words in page
 
 
 def test_treasury_yields_are_named_with_their_caveat(capsys, tmp_path):
     rates = write(tmp_path, "Date,1 Mo,1 Yr,5 Yr,10 Yr\n05/06/2026,3.7,3.7,3.9,4.3\n", "yields.csv")
-    arguments = DESK, "--curves", PANEL, "--rates", rates, "--html", tmp_path / "risk.html", "-o", tmp_path / "risk.xlsx"
+    arguments = (
+        DESK,
+        "--curves",
+        PANEL,
+        "--rates",
+        rates,
+        "--html",
+        tmp_path / "risk.html",
+        "-o",
+        tmp_path / "risk.xlsx",
+    )
     assert run(capsys, "risk", *arguments)[0] == 0
     with pytest.warns(cds.InputWarning):
         caveat = cds.read_rates(rates).curve("2026-05-07", "USD").caveat
@@ -109,14 +130,19 @@ def test_explain_prices_nothing(capsys, command):
 
 def test_pnl_by_trade_and_by_group(capsys, tmp_path):
     arguments = "pnl", DESK, "--curves", PANEL, "--flat-rate", "3.7%", *DAYS
-    (status, trades, err), (_, sectors, _) = run(capsys, *arguments), run(capsys, *arguments, "--by", "sector")
+    (status, trades, err), (_, sectors, _) = (
+        run(capsys, *arguments),
+        run(capsys, *arguments, "--by", "sector"),
+    )
     total = sum(float(row["total"]) for row in parse_csv(trades))
     assert (status, len(parse_csv(trades)), len(parse_csv(sectors))) == (0, 7, 5)
     assert sum(float(row["total"]) for row in parse_csv(sectors)) == pytest.approx(total)
     assert f"{total:,.2f}" in err
     status, _, err = run(capsys, "pnl", *ON_PANEL, *DAYS, "-o", tmp_path / "pnl.xlsx")
     assert (status, "7 of 7 rows failed" in err, "no USD rates for 2026-05-06" in err) == (1, True, True)
-    assert "Not in the totals" in [row[0] for row in openpyxl.load_workbook(tmp_path / "pnl.xlsx").worksheets[1].values]
+    assert "Not in the totals" in [
+        row[0] for row in openpyxl.load_workbook(tmp_path / "pnl.xlsx").worksheets[1].values
+    ]
 
 
 def test_returns_of_a_column_for_each_name(capsys, tmp_path):
@@ -127,4 +153,8 @@ def test_returns_of_a_column_for_each_name(capsys, tmp_path):
     assert [row["status"][:5] for row in rows] == ["ok", "ok", "a gap", "a gap"]
     assert float(rows[0]["carry"]) == pytest.approx(0.01 / 360)
     assert 0.0040 < float(rows[0]["spread_move"]) < 0.0050  # 10 bp for about four and a half years
-    assert (status, "2 of 4 steps have no return" in err, (tmp_path / "returns.svg").exists()) == (1, True, True)
+    assert (status, "2 of 4 steps have no return" in err, (tmp_path / "returns.svg").exists()) == (
+        1,
+        True,
+        True,
+    )
