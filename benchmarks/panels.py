@@ -1,0 +1,91 @@
+"""python -m benchmarks.panels: `curve_table` against its bare bootstrap, and marking a book on a long panel."""
+
+import argparse
+import resource
+import sys
+
+import numpy as np
+import pandas as pd
+
+import isda_cds as cds
+from benchmarks.books import QUOTES, TENORS
+from benchmarks.histories import labels, random_panel
+from benchmarks.timing import best, duration, race
+
+
+def rates_of(panel):
+    days = np.unique(panel["date"].to_numpy("M8[D]"))
+    return days, cds.RateHistory([cds.RateCurve.from_quotes(day, "USD", **QUOTES) for day in days])
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1 << 20 if sys.platform == "darwin" else 1 << 10
+    )
+
+
+def curve_tables(names, count, repeats):
+    spreads_bp, panel = random_panel(labels(names), count)
+    days, rates = rates_of(panel)
+    curves = [rates.curve(day, "USD") for day in days]
+
+    def bare():
+        return [
+            cds.bootstrap(curve, TENORS, spread_bp=each)
+            for curve, each in zip(curves, spreads_bp, strict=True)
+        ]
+
+    expected = np.concatenate([credit.survival("5Y") for credit in bare()])
+    print(
+        f"curve_table at 5Y: {names:,} names, {count:,} days, {len(TENORS)} tenors. Targets: 5 times, 2,048 MB\n"
+    )
+    print("| A row for each | Ours | Bare bootstrap | Times as long | Peak memory so far, with the input |")
+    print("|---|--:|--:|--:|--:|")
+    for layout in ("name and day", "quote"):
+        if layout == "quote":
+            panel = panel.melt(["date", "name"], var_name="tenor", value_name="spread_bp")
+
+        def table(panel=panel):
+            return cds.curve_table(panel, rates, at="5Y")
+
+        np.testing.assert_allclose(table()["survival"], expected, rtol=1e-14)
+        row = race(layout, table, 1, bare, 1, repeats=repeats)
+        times = f"{duration(row.ours)} | {duration(row.theirs)} | {1 / row.ratio:.1f}"
+        print(f"| {layout} | {times} | {peak_megabytes():,.0f} MB |")
+
+
+def marks(names, counts, repeats):
+    print(f"\nprice_book: a trade for each of {names} names and each day, in random order. Target: 5 times\n")
+    print("| Days | Time | Times as long as a quarter of the days |\n|--:|--:|--:|")
+    earlier = None
+    for count in counts:
+        _, panel = random_panel(labels(names), count)
+        _, rates = rates_of(panel)
+        book = pd.DataFrame(
+            {"date": panel["date"], "name": panel["name"], "maturity": "5Y", "coupon_bp": 100}
+        )
+        book = book.sample(frac=1, random_state=0)
+
+        def priced(book=book, rates=rates, panel=panel):
+            return cds.price_book(book, rates, curves=panel)
+
+        np.testing.assert_allclose(priced()["par_spread_bp"].sort_index(), panel["5Y"], rtol=1e-9)
+        seconds = best(priced, repeats=repeats)
+        print(f"| {count:,} | {duration(seconds)} | {f'{seconds / earlier:.1f}' if earlier else ''} |")
+        earlier = seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.panels", description=__doc__)
+    parser.add_argument(
+        "--quick", action="store_true", help="small sizes: finds faults, but its times mean little"
+    )
+    if parser.parse_args().quick:
+        curve_tables(50, 40, 1)
+        marks(20, (5, 20), 1)
+    else:
+        curve_tables(1000, 2500, 1)
+        marks(200, (63, 252, 1008), 3)
+
+
+main()
