@@ -68,6 +68,15 @@ def first_crossed(ours: Cell, theirs: Cell) -> int | None:
     return next((at for at, (a, b) in pairs if a != b and a in common and b in common), None)
 
 
+def first_misplaced(ours: Cell, theirs: Cell) -> int | None:
+    """Return the first position whose name in one list stands only elsewhere in the other."""
+    if np.asarray(ours).tolist() == np.asarray(theirs).tolist():
+        return None
+    right = _keys(theirs)
+    known = set(right)
+    return next((at for at, name in enumerate(_keys(ours)) if name != right[at] and name in known), None)
+
+
 def check_row_names(labelled: Labelled, field: str, names: Text | None) -> None:
     """Labels must not be the rows' own names in another order."""
     if _may_contradict(labelled, field, names) and first_crossed(labelled.labels, names) is not None:

@@ -1,5 +1,6 @@
 """Warnings about input that is usable but looks like a mistake."""
 
+import inspect
 import sys
 import warnings
 
@@ -40,3 +41,11 @@ def warn_of_fractions(field: str, basis_points: Real | None) -> None:
         caller = sys._getframe(_USERS_FRAME)  # noqa: SLF001 - documented, in spite of its name
         if caller.f_globals.get("__name__", "").partition(".")[0] != "isda_cds":
             warnings.warn(message, InputWarning, stacklevel=_USERS_FRAME + 1)
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's program, however deep in the package this is called."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "isda_cds":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, InputWarning, stacklevel=level)

@@ -15,7 +15,9 @@ from isda_cds._types import Bools
 from isda_cds.books.book_columns import account_for, book_fields, is_price_certain
 from isda_cds.books.index_terms import index_terms
 from isda_cds.books.trades import RARE_TERMS, Trades as Trades
+from isda_cds.conventions.own_terms import as_written
 from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.cells import Parsed, Problems, combinations
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.dates import tenor_months
@@ -29,6 +31,7 @@ from isda_cds.tables.table import Block
 _EFFECTIVE_WITHIN = np.timedelta64(7, "D")  # some systems write the next business day, or settlement
 _NEEDED = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery")
 _FROM_CURVES = ("trade_date", "currency", "recovery")  # a trade that is marked on a curve may lack these
+_OF_COUPONS = ("frequency", "day_count", "stub", "business_day")
 _LABELS = ("name", "ticker", "index", "red_code")
 
 
@@ -90,7 +93,7 @@ class Book:
         if not self._quotes or columns.has("deal_date"):
             fields["maturity"] = _rolled(fields["maturity"], deal_date)
         self._check_dollars(block, fields["currency"], problems)
-        self._check_effective_date(block, fields, problems)
+        self._apply_effective_date(block, fields, problems)
         problems.record(quotes["quoted_as"])
         problems.record(quotes["quote"])
         columns.check_bounds(block, problems)
@@ -184,9 +187,16 @@ class Book:
         for name in ("coupon_bp", "currency", "recovery"):
             own[name] = own[name].otherwise(preset[name])
 
-    def _check_effective_date(self, block: Block, fields: Mapping[str, Parsed], problems: Problems) -> None:
+    def _apply_effective_date(self, block: Block, fields: dict[str, Parsed], problems: Problems) -> None:
         if "effective_date" in self.columns.found:
-            effective = self.columns.read(block, "effective_date").values
+            dates = self.columns.read(block, "effective_date")
+            # Only a standard contract accrues from before its effective date.
+            is_bespoke = np.any(
+                [fields[name].where(_differs(name, fields[name])) for name in _OF_COUPONS], axis=0
+            )
+            fields["start"] = fields["start"].otherwise(dates.only(is_bespoke))
+            problems.record(fields["start"])
+            effective = dates.values
             forward = ~fields["start"].given & (effective > fields["trade_date"].values + _EFFECTIVE_WITHIN)
             header = self.columns.found["effective_date"][0].source.header
             advice = f'for a forward start pass --column "start={header}", else --column effective_date='
@@ -218,6 +228,11 @@ class Book:
             its_quote = offered[name].otherwise(lacking) if name in offered else lacking
             quote = its_quote.merged(quoted_as.equals(name), quote)
         return {"quoted_as": quoted_as, "quote": quote}
+
+
+def _differs(name: str, term: Parsed) -> Bools:
+    """Tell, for each of a term's values, whether it is not the standard one."""
+    return np.asarray(term.filled & (term.levels != as_written(TERMS[name], {}, STANDARD_RULES.schedule)))
 
 
 def _rolled(maturities: Parsed, days: Parsed) -> Parsed:

@@ -13,7 +13,7 @@ from isda_cds.books.book import Book
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.columns import Columns, header_score, open_table
-from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names
+from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, currency_in, phrase_of
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.samples import Sample
 from isda_cds.options.priced import MAX_VOLATILITY
@@ -34,7 +34,7 @@ OPTION_FIELDS = {
     ),
     "premium_bp": Field(
         "bp",
-        "premium bps, premium cents, premium in cents, premium c, premium cts, prem bp, prem c, prem cents, cents",
+        "premium bps, premium cents, premium in cents, premium %, premium c, premium cts, prem c, prem cents, cents",
     ),
     "premium": Field("amount", "prem, option premium, mid premium, option price"),
     "position": Field("text", "long/short"),
@@ -45,6 +45,13 @@ OPTION_FIELDS = {
 _REFERENCES = {
     "spread_bp": "ref spread, reference spread, index spread, spot spread, underlying spread",
     "price": "ref price, ref px, reference price, index price, spot price, underlying price",
+}
+# The words in the header of an unread column that may hold a term, or else the underlying's quote.
+_CLUES = {
+    ("knock_out",): r"knock|\bn?ko\b",
+    ("strike_factor",): r"(strike|struck|orig\w*|initial) factor",
+    ("loss",): r"(realised|realized|cum\w*|index|default) loss",
+    ("spread_bp", "price"): r"^(ref|reference|spot|index|underlying)( (level|lvl|mid|quote))$|^(ref|spot)$",
 }
 _MOST_CENTS = 2500  # a quarter of the notional
 
@@ -94,6 +101,7 @@ def _account_for_options(columns: Columns) -> None:
             f"{columns.table.name} has no {' column, no '.join(lacking)} column ({columns.listing()}). "
             "Name each with --column FIELD=HEADER, or give it as a flag"
         )
+    _question_unread(columns)
     if columns.has("position"):  # it stands in for the side, which is then never assumed
         columns.fill.setdefault("side", 1.0)
     for column in columns.found.get("volatility", ()):
@@ -105,11 +113,25 @@ def _account_for_options(columns: Columns) -> None:
             _settle_premium(columns, column)
 
 
+def _question_unread(columns: Columns) -> None:
+    for position in columns.unread():
+        header = columns.table.header[position]
+        for names, words in _CLUES.items():
+            is_settled = any(name in columns.found or name in columns.options.columns for name in names)
+            if re.search(words, phrase_of(header)) and not is_settled and columns.filled_sample(position):
+                ways = " or ".join(choosing(columns.table, columns.options, name, position) for name in names)
+                columns.ask(
+                    f"{columns.table.name}: column {header!r} may be the {names[0]}. If it says just that, pass "
+                    f"{ways}; to leave it out, pass --column {names[0]}="
+                )
+
+
 def _settle_premium(columns: Columns, column: Column) -> None:
     """Dealers quote cents, and a blotter holds money."""
     if "premium_bp" in columns.found:
         return
-    if _largest(columns, column) <= _MOST_CENTS and not _has_currency(columns, column):
+    says_money = currency_in(column.source.header) or _has_currency(columns, column)
+    if _largest(columns, column) <= _MOST_CENTS and not says_money:
         del columns.found["premium"]
         columns.found["premium_bp"] = [replace(column, source=replace(column.source, field="premium_bp"))]
         columns.notes.append(f"{column.label} is read in cents, that is basis points of the notional")

@@ -143,14 +143,13 @@ def read_options(columns: Columns, batch: Batch) -> dict[str, Parsed]:
     terms = dict(read)
     for name, kinds in (("strike", STRIKES), ("premium", PREMIUMS)):
         value, kind_of_row = Parsed.constant(size, None, np.float64), Parsed.constant(size, None, object)
-        for kind in kinds:
+        # What the row itself has, of any kind, comes before a flag.
+        own = [(kind, columns.read(batch.block, kind, fill=False)) for kind in kinds]
+        for kind, parsed in (*own, *((kind, read[kind]) for kind in kinds)):
             label = (
                 word("strike_price").merged(by_price, word("strike_bp")) if kind == "strike" else word(kind)
             )
-            value, kind_of_row = (
-                value.otherwise(read[kind]),
-                kind_of_row.otherwise(label.only(read[kind].given)),
-            )
+            value, kind_of_row = value.otherwise(parsed), kind_of_row.otherwise(label.only(parsed.given))
         problems.add(~value.given, f"the row has no {' or '.join(kinds[:2])}")
         terms |= {name: value, f"{name}_as": kind_of_row}
     sides = word("long").merged(batch.trades.side > 0, word("short"))

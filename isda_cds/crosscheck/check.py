@@ -82,10 +82,11 @@ def _check_batch(
     seen, decimals = read_seen(columns, batch, tolerance)
     has_figure = ~np.isnan([np.full(len(case), np.nan), *seen.values.values()]).all(axis=0)
     usable = has_figure & ~problems.bad
+    # 2% is 200 bp, and not anything from 150.
     printed = np.select(
         [case.quoted_as == name for name in QUOTES], [decimals.get(name, np.nan) for name in QUOTES]
     )
-    findings = compare(case, seen, np.nan_to_num(printed, nan=_EXACT_DECIMALS), usable)
+    findings = compare(case, seen, np.nan_to_num(printed, nan=_EXACT_DECIMALS).clip(0), usable)
     problems.add(findings.status != OK, findings.status)
     report_unread(columns, batch, unread)
     problems.add(~has_figure, _NO_FIGURE)

@@ -28,11 +28,12 @@ _WORDS = {
     "price": r"\bprice|\bpx\b",
     "principal": r"\bprinc|\bclean\b",
     "market_value": r"\bmtm\b|\bn?pv\b|\bmv\b|(market|mkt|present|fair) val",
-    "cash_amount": r"\bcash|upfront|\bsettle\w* (amt|amount)|\b(amt|amount) (due|payable)|\bpayment\b|net (amt|amount)",
+    "cash_amount": r"\bcash|upfront|\bsettle\w* (amt|amount)|\bpayment\b|net (amt|amount)"
+    r"|\b(due|fees?|proceeds|consideration|payable|receivable)\b",
 }
 _NO_FIGURE = (
     r"\b(date|dt|id|no|ref|account|acct|type|source|freq\w*|lag|limit"
-    r"|chg|change|prev\w*|prior|bid|ask|offer)\b"
+    r"|chg|change|prev\w*|prior|bid|ask|offer|broker\w*|clearing|commission)\b"
 )
 _NEARLY = 0.85  # of the letters of a figure's name
 

@@ -140,7 +140,7 @@ class PricedOption:
         if np.any(np.isnan(deviation)):
             most = self.premium_of(underlying, forward, np.where(np.isnan(deviation), highest, 0))
             self._report_unexplained(np.isnan(most), Fault("credit", False, _no_forward, (self.forward_bp,)))
-            reach = given, least * np.abs(self.size), most * np.abs(self.size), self._highest_volatility
+            reach = given, least, most, self._highest_volatility, np.abs(self.size)
             self._report_unexplained(np.isnan(deviation), Fault("premium", False, _no_volatility, reach))
         return np.asarray(deviation / root_time)
 
@@ -182,10 +182,14 @@ def _no_forward(forward_bp: float) -> str:
     )
 
 
-def _no_volatility(premium: float, least: float, most: float, highest: float) -> str:
-    if not most > least:
-        return f"is {shown(premium)}, but at this strike and notional every volatility gives {least:,.2f}"
+def _no_volatility(premium: float, least: float, most: float, highest: float, size: float) -> str:
+    """The bounds are shares of the notional in force."""
+    if not (most > least and size):
+        return (
+            f"is {shown(premium)}, but at this strike and notional every volatility gives {least * size:,.2f}"
+        )
     return (
-        f"is {shown(premium)}, which no volatility gives; the premium runs from {least:,.2f} with none to "
-        f"{most:,.2f} at {highest:.0%}. It is an amount of money"
+        f"is {shown(premium)} in money ({1e4 * premium / size:.6g} bp), which no volatility gives; the premium runs "
+        f"from {least * size:,.2f} ({1e4 * least:.2f} bp) with none to {most * size:,.2f} ({1e4 * most:.2f} bp) "
+        f"at {highest:.0%}"
     )

@@ -133,7 +133,8 @@ def scenarios(
 
 def _no_solution(row: int, shock: dict[str, float]) -> NoSolutionError:
     sizes = ", ".join(f"{field}={size:g}" for field, size in shock.items())
+    advice = "; spread_factor keeps spreads positive" if shock.get("spread_shift_bp", 0) < 0 else ""
     return NoSolutionError(
-        f"row {row} has no solution under {sizes}: its spread "
-        "falls below 0 or out of reach, or its recovery reaches 1. spread_factor keeps spreads positive"
+        f"row {row} has no solution under {sizes}: a spread falls below 0, or beyond what any hazard rate gives "
+        f"after the earlier quotes, or the recovery reaches 1. Use a smaller shock{advice}"
     )

@@ -9,8 +9,9 @@ from isda_cds._inputs.arrays import report_levels
 from isda_cds._inputs.choices import choice, must_raise
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
-from isda_cds._inputs.labels import check_names, first_crossed
+from isda_cds._inputs.labels import check_names, first_crossed, first_misplaced
 from isda_cds._inputs.numbers import RECOVERY, read_numbers, read_threads
+from isda_cds._inputs.suspects import warn
 from isda_cds._types import (
     Dates,
     Errors,
@@ -201,4 +202,9 @@ def _check_pairs(contracts: Text | None, curves: Text | None) -> None:
             raise InputError(
                 f"name[{at}] is {shown(names[at])}, but the curve in that place is {shown(curves[at])}; contracts "
                 "and curves pair by position, so put the curves in order with credit[contract.name]"
+            )
+        if (at := first_misplaced(names, curves)) is not None:
+            warn(
+                f"name[{at}] is {shown(names[at])}, which has a curve of its own here, but it is valued on that of "
+                f"{shown(curves[at])}, in the same place; credit[contract.name] picks curves by name"
             )

@@ -125,3 +125,27 @@ def test_a_premium_is_never_guessed(column, cell, words):
     field = "premium_bp" if column == "Price" else "premium"
     priced = cds.price_options(table, RATES, index="IG", spread_bp=45, notional=1e7, columns={field: column})
     assert priced["premium"] == pytest.approx([12_500])
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "premium"), [("Premium ($)", 1250, 1250), ("Premium (%)", 0.125, 1250)]
+)
+def test_a_premiums_header_gives_its_unit(column, cell, premium):
+    table = {"Expiry": ["3M"], "Strike": [55], "Right": ["payer"], "Notional": [1e6], column: [cell]}
+    assert cds.price_options(table, RATES, index="IG", spread_bp=45)["premium"] == pytest.approx([premium])
+
+
+@pytest.mark.parametrize(("column", "cell"), [("No Knockout", "Y"), ("Ref", 60), ("Original Factor", 0.99)])
+def test_an_unread_term_stops_a_run(column, cell):
+    table = {"Expiry": ["3M"], "Strike": [55], "Right": ["payer"], "Vol": [0.4], column: [cell]}
+    with pytest.raises(cds.InputError, match=f"column '{column}' may be"):
+        cds.price_options(table, RATES, maturity="5Y", coupon_bp=100, spread_bp=45)
+
+
+def test_a_flag_does_not_override_a_rows_premium(capsys, tmp_path):
+    path = write(
+        tmp_path, "Expiry,Strike,Right,Premium (cents)\n17-Jun-26,55,Payer,12.5\n17-Jun-26,55,Payer,\n"
+    )
+    _, out, _ = run(capsys, "option", path, *IG, "--spread-bp", "53.6", "--volatility", "50%")
+    own, filled = csv.DictReader(io.StringIO(out))
+    assert (float(own["premium_bp"]), float(filled["volatility"])) == pytest.approx((12.5, 0.5))

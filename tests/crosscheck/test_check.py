@@ -222,6 +222,7 @@ def test_the_quotes_printed_digits_say_what_it_may_have_been():
     assert (explanation["cause"], explanation["quote"]) == ("rounding", 160.4)
     assert explanation["range"] == {"cash_amount": pytest.approx([cash(159.5), cash(160.5)])}
     assert f"from {cash(159.5):,.2f} to {cash(160.5):,.2f}" in explanation["text"]
+    assert one(ALCOA | {"spread_bp": "2%", "cash_amount": f"{cash(224):.2f}"})["cause"] == "unexplained"
     assert one(ALCOA | theirs | {"spread_bp": "160.0000"})["cause"] == "unexplained"
     assert one(ALCOA | theirs | {"spread_bp": "160", "accrued": "-1,400"})["cause"] == "unexplained"
 
@@ -262,7 +263,9 @@ def test_the_terms_of_a_contract(theirs, ours, cause):
     assert one(ALCOA | ours | {"price": f"{q.price:.8f}"})["cause"] == cause
 
 
-@pytest.mark.parametrize("header", ["Cash Amt Due", "cash_ammount", "Net Amount", "Their MTM", "Accrud"])
+@pytest.mark.parametrize(
+    "header", ["Cash Amt Due", "cash_ammount", "Net Amount", "Their MTM", "Accrud", "Total Due"]
+)
 def test_an_unread_figure_is_no_match(header):
     row = ALCOA | {"price": "97.12541755", header: "286,069"}
     result, blank = cds.check([row, row | {header: ""}], HISTORY)

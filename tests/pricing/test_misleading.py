@@ -21,6 +21,9 @@ def test_contracts_with_the_curves_names_in_another_order_are_refused():
         cds.value(contract, RATES, CURVES)
     for picked in (CURVES[["Borealis", "Acme"]], CURVES[contract.name]):
         assert cds.value(contract, RATES, picked).par_spread_bp == pytest.approx([500, 80])
+    with pytest.warns(cds.InputWarning, match="a curve of its own here") as caught:
+        cds.value(contract.replace(name=["Borealis", "Cirrus"]), RATES, CURVES)
+    assert caught[0].filename == __file__
     proxies = contract.replace(name=["Acme Europe", "Cirrus"])
     assert cds.value(proxies, RATES, CURVES).par_spread_bp == pytest.approx([80, 500])
 

@@ -409,3 +409,13 @@ def test_more_combinations_than_one_number_can_count():
     columns = [Coded(rng.integers(0, 10**6, 50, dtype=np.int32), range(10**6)) for _ in range(5)]
     group, levels = combine(*columns)
     assert [level[group].tolist() for level in levels] == [column.codes.tolist() for column in columns]
+
+
+def test_a_bespoke_trade_in_a_book_accrues_from_its_effective_date():
+    book = {
+        "Maturity": ["2029-06-20"] * 2,
+        "Effective Date": ["2024-06-03"] * 2,
+        "Frequency": ["Annual", "Q"],
+    }
+    priced = cds.price_book(book | {"Stub": ["Long first", ""]}, RATES, coupon_bp=500, spread_bp=200)
+    assert priced["accrued_days"].tolist() == [22, 5]
