@@ -23,7 +23,11 @@ ALWAYS_INLINE uint64_t word_at(const unsigned char *row, size_t at, size_t width
 
 ALWAYS_INLINE uint64_t key_of(const unsigned char *row, size_t width) {
     uint64_t key = word_at(row, 0, width);
-    for (size_t i = 8; i < width; i += 8) key = (key ^ key >> 29) * 0xBF58476D1CE4E5B9u + word_at(row, i, width);
+    for (size_t i = 8; i < width; i += 8) {
+        /* NumPy's text has a letter of seven bits in each half of a word, so a short one needs only to be turned. */
+        key = width <= 40 ? key << 7 | key >> 57 : (key ^ key >> 29) * 0xBF58476D1CE4E5B9u;
+        key += word_at(row, i, width);
+    }
     return key;
 }
 

@@ -1,7 +1,6 @@
 """Running a kernel call in slices, on threads, so that Ctrl-C is heard."""
 
 import itertools
-import threading
 from collections.abc import Callable
 
 from isda_cds._kernel import simd
@@ -25,6 +24,8 @@ def run(
     stop = ffi.new("int32_t *")
     if rows < (2 if slow else _BRIEF_ROWS if brief and threads == 1 else THREAD_MIN_ROWS):
         return _some_rows_failed([call(ffi.new("cds_task *", [simd.chosen(), 0, rows, stop]))])
+
+    import threading  # here, to keep the package's import short
 
     edges = [rows * i // threads // _ALIGNMENT * _ALIGNMENT for i in range(threads)] + [rows]
     tasks = [ffi.new("cds_task *", [simd.chosen(), *edge, stop]) for edge in itertools.pairwise(edges)]

@@ -1,8 +1,7 @@
 """The date conventions of a contract, and what a tenor means under each."""
 
 import functools
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,8 +21,7 @@ _A_ROLL_DATE = parse_day("1970-03-20")
 Roll = Literal["by_date", "quarterly", "semiannual", "none"]
 
 
-@dataclass(frozen=True)
-class DateRules:
+class DateRules(NamedTuple):
     """What a `Convention` holds: how a tenor rolls, and how the coupon periods run."""
 
     name: str

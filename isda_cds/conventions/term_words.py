@@ -1,5 +1,6 @@
 """The words that desks write for the terms of a schedule, and the one that each stands for here."""
 
+import functools
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -18,19 +19,25 @@ def word_key(text: str) -> str:
     return re.sub(r"[\s_/(),]|(?<=[a-z])[-.]|(?<=\d)-(?=[a-z])|(?<=\d)\.0+$", "", text[:100].lower())
 
 
+@functools.cache
+def _by_key(others: tuple[tuple[Word, str], ...]) -> dict[str, Word]:
+    return {word_key(spelling): word for word, more in others for spelling in (str(word), *more.split(","))}
+
+
 class Vocabulary(NamedTuple):
     """The values that a term may take."""
 
     codes: Mapping[Word, int]  # the kernel's number for each
-    spellings: Mapping[str, Word]  # by `word_key`
+    others: tuple[tuple[Word, str], ...]  # each word and its other spellings, parted by commas
     advice: str
     doubts: Mapping[str, str]  # what to say of a key that has two meanings
 
     def spell(self, value: object) -> Word:
         """Return our word for a value, or raise `Unusable`."""
         key = word_key(value if isinstance(value, str) else shown(value))
-        if key in self.spellings:
-            return self.spellings[key]
+        spellings = _by_key(self.others)
+        if key in spellings:
+            return spellings[key]
         doubt = f", which {self.doubts[key]}" if key in self.doubts else ""
         raise Unusable(f"is {shown(value)}{doubt}; {self.advice}")
 
@@ -42,13 +49,9 @@ def vocabulary(
     words: Mapping[Word, tuple[int, str]], advice: str = "", doubts: Mapping[str, str] | None = None
 ) -> Vocabulary:
     """`words` has each word's code and its other spellings, parted by commas."""
-    spellings = {
-        word_key(spelling): word
-        for word, (_, others) in words.items()
-        for spelling in (str(word), *others.split(","))
-    }
+    others = tuple((word, spellings) for word, (_, spellings) in words.items())
     codes = {word: code for word, (code, _) in words.items()}
-    return Vocabulary(codes, spellings, advice or f"use {' or '.join(map(repr, words))}", doubts or {})
+    return Vocabulary(codes, others, advice or f"use {' or '.join(map(repr, words))}", doubts or {})
 
 
 def _stub(name: str, ends: str, short_form: str) -> tuple[int, str]:

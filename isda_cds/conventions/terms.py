@@ -3,8 +3,7 @@
 The keyword's check, the flag, the column of a book and the line of the reference follow from the declaration.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from isda_cds._inputs.numbers import COUPON, FACTOR, NOTIONAL, RECOVERY, Range
 from isda_cds.conventions import term_words
@@ -16,8 +15,7 @@ Kind = Literal[
 ]
 
 
-@dataclass(frozen=True)
-class Term:
+class Term(NamedTuple):
     """One term of a contract."""
 
     name: str  # of the keyword, the flag and the column

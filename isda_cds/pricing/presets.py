@@ -1,6 +1,5 @@
 """Contracts from presets: an index by name and series, a single name by region."""
 
-import dataclasses
 import functools
 from typing import TYPE_CHECKING, Literal, TypedDict, overload
 
@@ -129,7 +128,7 @@ def index_contract(
         maturity = tenor
     elif coupon_bp is not None:
         earliest = None
-    rules = dataclasses.replace(STANDARD_RULES, roll="semiannual", roll_delay_days=preset.roll_delay_days)
+    rules = STANDARD_RULES._replace(roll="semiannual", roll_delay_days=preset.roll_delay_days)
     contract = Contract(
         maturity,
         preset.coupon_bp if coupon_bp is None else coupon_bp,

@@ -3,8 +3,7 @@
 import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar, get_args
+from typing import TYPE_CHECKING, Final, Generic, TypeVar, get_args
 
 import numpy as np
 
@@ -39,12 +38,12 @@ RISKS = tuple(_LABELS)
 STYLES: tuple[RiskStyle, ...] = get_args(RiskStyle)
 
 
-@dataclass(frozen=True)
 class Bumps(Generic[AnyPriced]):
     """Moves the market under some priced trades."""
 
-    priced: AnyPriced
-    style: RiskStyle
+    def __init__(self, priced: AnyPriced, style: RiskStyle) -> None:
+        self.priced: Final = priced
+        self.style: Final = style
 
     def changes(self, bumps: Sequence[Bump]) -> list[Real]:
         """Return the changes under bumps as CDSW has them. The other style takes only their move up."""

@@ -56,6 +56,18 @@ def test_a_quote_is_finite_or_nan(simd, groups, quotes, coupon_bp, recovery, fro
         assert not problem or np.isnan(result.converted[group == at]).all()
 
 
+@given(groups(), st.lists(numbers, min_size=3, max_size=3), numbers, numbers, st.sampled_from([1, 10, 200]))
+def test_a_change_from_nothing_is_the_moved_quote(simd, groups, quotes, recovery, shift_bp, repeats):
+    spread_bp = np.tile(quotes, 1 if groups.model[0] > 1 and groups.model[1:3] == (0, 1) else repeats)
+    group, shape = np.arange(len(spread_bp)) % groups.size, spread_bp.shape
+    wanted = [pricing.Change(pricing.Move(1, spread_shift_bp=shift_bp), pricing.Move(), 1.0)]
+    columns = {"coupon_bp": 100.0, "recovery": recovery, "fixed_recovery": None, "points": 0.0, "size": 1.0}
+    (change,) = pricing.changes([groups, groups], group, shape, wanted, spread_bp=spread_bp, **columns)
+    with np.errstate(all="ignore"):
+        moved = pricing.convert(groups, group, shape, True, spread_bp + shift_bp, 100.0, recovery)
+    np.testing.assert_array_equal(change, moved.converted)
+
+
 @given(groups(), st.lists(days, max_size=3, unique=True), st.lists(numbers, min_size=4, max_size=4))
 def test_legs_are_nan_for_a_group_with_no_schedule(simd, groups, ends, hazards):
     group = np.arange(groups.size)
