@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import gc
+import os
 import platform
 import subprocess
 import sys
@@ -54,6 +55,7 @@ def test_too_much_is_a_memory_error():
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="reads glibc's behaviour from /proc")
+@pytest.mark.skipif("LD_PRELOAD" in os.environ, reason="a sanitizer brings an allocator of its own")
 def test_the_hosts_own_memory_still_goes_back_to_the_system():
     """Once glibc has seen a large block freed, it keeps smaller ones on a heap that one survivor pins."""
     code = """
