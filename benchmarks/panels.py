@@ -1,6 +1,7 @@
 """python -m benchmarks.panels: `curve_table` against its bare bootstrap, and marking a book on a long panel."""
 
 import argparse
+import multiprocessing
 import resource
 import sys
 
@@ -24,34 +25,39 @@ def peak_megabytes():
     )
 
 
-def curve_tables(names, count, repeats):
-    spreads_bp, panel = random_panel(labels(names), count)
+def curve_table(layout, names, count, repeats):
+    """Return a row of the table. It runs in a process of its own, whose peak memory is then this job's."""
+    panel = random_panel(labels(names), count)[1]
     days, rates = rates_of(panel)
-    curves = [rates.curve(day, "USD") for day in days]
+    if layout == "quote":
+        panel = panel.melt(["date", "name"], var_name="tenor", value_name="spread_bp")
 
-    def bare():
-        return [
-            cds.bootstrap(curve, TENORS, spread_bp=each)
-            for curve, each in zip(curves, spreads_bp, strict=True)
-        ]
+    def table():
+        return cds.curve_table(panel, rates, at="5Y")
 
-    expected = np.concatenate([credit.survival("5Y") for credit in bare()])
+    survival, megabytes = table()["survival"], peak_megabytes()
+    spreads_bp, curves = random_panel(labels(names), count)[0], [rates.curve(day, "USD") for day in days]
+
+    def bare(read=lambda credit: None):
+        pairs = zip(curves, spreads_bp, strict=True)
+        return [read(cds.bootstrap(curve, TENORS, spread_bp=each)) for curve, each in pairs]
+
+    np.testing.assert_allclose(
+        survival, np.concatenate(bare(lambda credit: credit.survival("5Y"))), rtol=1e-14
+    )
+    row = race(layout, table, 1, bare, 1, repeats=repeats)
+    return f"| {layout} | {duration(row.ours)} | {duration(row.theirs)} | {1 / row.ratio:.1f} | {megabytes:,.0f} MB |"
+
+
+def curve_tables(names, count, repeats):
     print(
         f"curve_table at 5Y: {names:,} names, {count:,} days, {len(TENORS)} tenors. Targets: 5 times, 2,048 MB\n"
     )
-    print("| A row for each | Ours | Bare bootstrap | Times as long | Peak memory so far, with the input |")
+    print("| A row for each | Ours | Bare bootstrap | Times as long | Peak memory, with the input |")
     print("|---|--:|--:|--:|--:|")
     for layout in ("name and day", "quote"):
-        if layout == "quote":
-            panel = panel.melt(["date", "name"], var_name="tenor", value_name="spread_bp")
-
-        def table(panel=panel):
-            return cds.curve_table(panel, rates, at="5Y")
-
-        np.testing.assert_allclose(table()["survival"], expected, rtol=1e-14)
-        row = race(layout, table, 1, bare, 1, repeats=repeats)
-        times = f"{duration(row.ours)} | {duration(row.theirs)} | {1 / row.ratio:.1f}"
-        print(f"| {layout} | {times} | {peak_megabytes():,.0f} MB |")
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            print(pool.apply(curve_table, (layout, names, count, repeats)))
 
 
 def marks(names, counts, repeats):
@@ -84,8 +90,9 @@ def main():
         curve_tables(50, 40, 1)
         marks(20, (5, 20), 1)
     else:
-        curve_tables(1000, 2500, 1)
+        curve_tables(1000, 2500, 2)
         marks(200, (63, 252, 1008), 3)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,11 +17,11 @@ from isda_cds.fields.index_names import read_index_name
 
 Identifiers = Sequence[str]  # by NAMES; "" where there is none
 UNNAMED = 0
-_INDEX_FAMILY = re.compile(r"(?<![a-z])(cdx|itraxx|itrx)", re.IGNORECASE)
+_INDEX_FAMILY = re.compile(r"(?<![a-z])(cdx(?![a-z])|cdx(na|ig|hy|em)|itraxx|itrx|xover)", re.IGNORECASE)
 
 
 def _names_an_index(name: str) -> bool:
-    """EM and IG could be tickers, so without its series an index must say that it is one."""
+    """EM could be a ticker and Japan a sovereign, so without its series an index must say that it is one."""
     index = read_index_name(name)
     return bool(_INDEX_FAMILY.search(name) or (index and index.series))
 
@@ -48,11 +48,18 @@ class Entities:
             numbers[at] = self.number(of_curve or written, written)
         self.of_trade: Indices = numbers[codes]
 
-        name, index = positions.keys["name"], positions.keys["index"]
-        is_index = [bool(_INDEX_FAMILY.search(each) or read_index_name(each)) for each in index.levels]
-        self.is_index: Bools = index.where(np.array(is_index, bool))
-        for label in (name, positions.keys["ticker"]):
-            self.is_index = self.is_index | label.where(np.array([*map(_names_an_index, label.levels)], bool))
+        def where(key: str, test: Callable[[str], bool]) -> Bools:
+            return positions.keys[key].where(
+                np.array([test(each) for each in positions.keys[key].levels], bool)
+            )
+
+        by_name = where("name", _names_an_index) | where("ticker", _names_an_index)
+        by_column = where("index", lambda each: bool(_INDEX_FAMILY.search(each) or read_index_name(each)))
+        self.is_index: Bools = by_name | by_column
+        # A column of indices could also say which index a single name belongs to.
+        self.may_be_single: Bools = (
+            by_column & ~where("name", lambda each: not each or bool(read_index_name(each))) & ~by_name
+        )
 
     def number(self, identifiers: Identifiers, written: Identifiers = ()) -> int:
         """Return an entity's number, which is a new one if it has not been met. `written` are its other names."""

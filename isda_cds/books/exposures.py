@@ -102,6 +102,11 @@ class Exposures:
                 f"the jump to default leaves out {counted(count, 'index trade')}, since an index's members do "
                 "not default together (--members looks through it)"
             )
+        for row in np.flatnonzero(entities.may_be_single & good)[:1]:
+            columns.warnings.append(
+                f"rows such as that of {entities.labels[entities.of_trade[row]][:60]!r} name an index, so they "
+                "are index trades, with no jump to default of their own; if not, pass --column index="
+            )
         if count := int(np.sum((entities.of_trade == UNNAMED) & ~entities.is_index & good)):
             columns.warnings.append(
                 f"for the jump to default, a trade without a name is a name of its own; the book has {count:,}"

@@ -79,7 +79,7 @@ def read_members(source: TableSource, book: ValuedBook, options: ReadOptions) ->
     lists: dict[_Index, list[int]] = {}
     for row in np.flatnonzero(living).tolist():
         lists.setdefault(_Index.named(fields["index"][row], fields["series"][row]), []).append(row)
-    index_of_trade = _match(book, list(lists), table.name)
+    index_of_trade = _match(book, list(lists), table)
     entity, shares = np.zeros(len(table), np.intp), np.zeros(len(table))
     for at, rows in enumerate(lists.values()):
         if at not in index_of_trade:
@@ -113,20 +113,21 @@ def _find(wanted: _Index, listed: list[_Index]) -> int:
     return next((listed.index(each) for each in choices if each in of_family), -1)
 
 
-def _match(book: ValuedBook, listed: list[_Index], table: str) -> Indices:
+def _match(book: ValuedBook, listed: list[_Index], members: SideTable) -> Indices:
     """Return the list of members that each trade is on, or -1."""
-    keys = book.positions.keys
+    keys, table = book.positions.keys, members.name
+    written = set(map(spelt_alike, members.fields["index"]))
     found, codes = combinations(*(keys[name] for name in ("index", "name", "ticker", "series")))
     families = {each.family for each in listed}
     is_index = np.zeros(len(found), bool)
     is_index[codes[book.entities.is_index]] = True
     lists = np.full(len(found), -1, np.intp)
     for at, (*names, series) in enumerate(found):
-        # A single name's ticker may read as an index, as EM and IG do.
+        # A single name's ticker may read as an index, as EM does, so it must be listed just so.
         indices = [
             _Index.named(name, series)
             for name in names
-            if name and (is_index[at] or (spelt_alike(name) in families and not read_index_name(name)))
+            if name and (is_index[at] or spelt_alike(name) in written)
         ]
         # The name may give the series that the column of indices leaves out.
         indices = [each for each in indices if each.family in families]

@@ -91,6 +91,8 @@ class Gatherer:
         self._parts.append(_Part(rows, terms, coded, bad, reasons))
 
     def _series_of(self, labels: tuple[Cell, ...]) -> int:
+        if labels in self._series:
+            return self._series[labels]
         alike = labels if self._is_wide else (*map(spelt_alike, labels[:-1]), labels[-1])
         if alike not in self._spellings:
             self._spellings[alike] = self._series[labels] = len(self._series)

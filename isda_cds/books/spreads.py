@@ -32,7 +32,7 @@ from isda_cds.tables.table import Block, Cells, Table
 from isda_cds.tables.values import distinct
 
 NEGATIVE_HAZARD: tuple[NegativeHazard, ...] = get_args(NegativeHazard)
-_BLOCK_ROWS = 100_000
+_BLOCK_ROWS = 400_000
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ _FIELDS = {
     "recovery_shift": Field("fraction", "recovery shock"),
 }
 _REMARKS = re.compile("(comment|description|note|remark)s?")
+_OR_FACTOR = "; for spreads 10% wider, use a spread_factor of 1.1"
 _MOST_NAMED = 10
 _ANY, _NONE = -1, -2  # a row's value under a label, if it has none or one that no trade has
 
@@ -87,6 +88,7 @@ class ScenarioTable:
         table.refuse(
             table.fields["scenario"] == "", "it has no scenario; repeat the label in each of its rows"
         )
+        _check_units(table)
         self.labels, self._of_row = distinct(table.fields["scenario"])
         self._shocks: dict[str, Floats] = {}
         for name, (neutral, allowed) in SHOCKS.items():
@@ -214,6 +216,23 @@ class ScenarioTable:
 
     def _unsolved(self, rows: Indices) -> str:
         return f"leaves out {counted(len(rows), 'trade')} with no solution, on {named(self._book, rows)}"
+
+
+def _check_units(table: SideTable) -> None:
+    """A shift of 0.01 or of 10% means different things to different people."""
+    for name in ("spread_shift_bp", "rate_shift_bp"):
+        for column in table.columns.found.get(name, ()):
+            unit = "bp" if key_of(column.source.header) == key_of(name) else column.source.unit
+            if unit is None or (name == "spread_shift_bp" and unit != "bp"):
+                raise InputError(
+                    f"{table.name}: call {column.label} {name} if it is in basis points{_OR_FACTOR}"
+                )
+            if name == "spread_shift_bp":
+                values, codes = distinct(table.cells(column.position))
+                in_percent = np.array(
+                    [bool(re.search("%|pct|percent", as_text(each).lower())) for each in values]
+                )
+                table.refuse(in_percent[codes], f"write {name} in basis points{_OR_FACTOR}")
 
 
 def _narrowing(table: SideTable, book: ValuedBook) -> dict[int, Label]:

@@ -1,6 +1,7 @@
 """The CDX and iTraxx indices, and the regional single-name contracts, as data."""
 
 import datetime
+import functools
 import re
 from typing import NamedTuple
 
@@ -131,10 +132,18 @@ def _index_key(name: object) -> str:
     )
 
 
+@functools.cache
+def _indices_by_key() -> dict[str, IndexPreset]:
+    return {
+        _index_key(name): preset
+        for preset in reversed(INDICES)
+        for name in (preset.name, *preset.aliases.split(","))
+    }
+
+
 def find_index(name: object) -> IndexPreset:
-    for preset in INDICES:
-        if _index_key(name) in map(_index_key, [preset.name, *preset.aliases.split(",")]):
-            return preset
+    if preset := _indices_by_key().get(_index_key(name)):
+        return preset
     known = ", ".join(preset.name for preset in INDICES)
     raise InputError(f"index is {shown(name)}, which is not known; use one of {known}, with the series apart")
 

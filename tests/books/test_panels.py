@@ -1,6 +1,9 @@
 """Panels of spreads: their curves, a book's profit and loss on them, and rolled returns."""
 
+import io
 import math
+import subprocess
+import sys
 from datetime import date
 from itertools import pairwise
 
@@ -27,6 +30,8 @@ from tests.books.desk import (
     principal,
     rates_on,
 )
+from tests.helpers import EXAMPLES
+from tests.reference import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::isda_cds.InputWarning")
 PARTS = ["total", "carry", "roll_down", "spread_move", "rates_move"]
@@ -216,3 +221,23 @@ def test_a_day_without_rates_has_no_return():
 def test_what_returns_leave_out_is_a_warning(options, words):
     with pytest.warns(cds.InputWarning, match=words):
         assert len(returns(**options)) == 6
+
+
+@pytest.mark.slow
+def test_the_dask_example_gives_the_same_totals_in_partitions(tmp_path):
+    lines = (EXAMPLES / "panel.csv").read_text().splitlines()
+    (tmp_path / "panel.csv").write_text("\n".join([lines[0], *lines[-25:]]))
+    script = "import runpy, sys; sys.argv.pop(0); runpy.run_path(sys.argv[0], run_name='__main__')"
+    arguments = (
+        EXAMPLES / "dask_risk.py",
+        EXAMPLES / "desk.csv",
+        tmp_path / "panel.csv",
+        EXAMPLES / "panel_rates.csv",
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments], cwd=ROOT, timeout=300, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    totals = pd.read_csv(io.StringIO(done.stdout), index_col=0)
+    np.testing.assert_allclose(totals["in partitions"], totals["at once"], rtol=1e-9)
+    assert list(totals.index[totals["at once"] == 0]) == ["curves and returns that failed", "USD failed"]

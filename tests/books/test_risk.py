@@ -153,6 +153,7 @@ def test_a_trade_without_one_of_its_risks_is_in_no_sum():
         (QUOTED.assign(**{"Trade ID": ["a", "b", "a"]}), "'Trade ID' repeats"),
         (QUOTED.assign(trade_date=DAYS[1:]), "valued on 3 different days"),
         (QUOTED.assign(name=["Acme Inc", "ACME, Inc", "Dune"]), "taken for different names"),
+        (QUOTED.assign(index=["CDX.NA.IG", None, None]), "'Acme' name an index"),
         (QUOTED.drop(columns="name"), "a name of its own"),
     ],
 )
@@ -187,6 +188,21 @@ def test_terms_that_are_not_standard_reach_the_totals():
     np.testing.assert_allclose(found["spread_dv01"], priced["spread_dv01"].sum())
     np.testing.assert_allclose(found["jump_to_default"], priced["default_exposure"].sum())
     assert found["market_value"][1] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "is_index"),
+    [
+        ("Japan", False),
+        ("CDXS", False),
+        ("EM", False),
+        ("HY22", True),
+        ("iTraxx Japan", True),
+        ("Xover", True),
+    ],
+)
+def test_which_names_are_indices(name, is_index):
+    assert np.isnan(risk(QUOTED[:1].assign(name=name), curves=None)["jump_to_default"][0]) == is_index
 
 
 def test_an_index_has_no_jump_to_default():

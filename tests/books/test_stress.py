@@ -120,6 +120,9 @@ def test_doubtful_scenarios_are_a_warning(rows, words):
     [
         ({"scenario": ["a"], "spread_factor": 2, "rate_shfit": 5}, "column 'rate_shfit' is none of"),
         ({"scenario": ["a"], "spread_factor": "10%"}, "cannot be in percent"),
+        ({"scenario": ["a"], "spread_shift_bp": "10%"}, "row 0: write spread_shift_bp in basis points"),
+        ({"scenario": ["a"], "Spread shock (%)": 10}, "if it is in basis points"),
+        ({"scenario": ["a"], "Rate shift": 0.01}, "if it is in basis points"),
         ({"scenario": ["a"], "spread_factor": -1}, "row 0: spread_factor is -1"),
         ({"scenario": ["a"], "recovery_shift": -10}, "not a percentage"),
         ({"scenario": ["a", None], "spread_factor": 2}, "row 1: it has no scenario"),
