@@ -142,6 +142,9 @@ class ScenarioTable:
                 f"{table.name}: no trade fits {counted(int(idle.sum()), 'row')}, such as row {table.rows[first]} of "
                 f"{self.labels[self._of_row[first]][:60]!r}; check the spelling, or leave a cell empty for all trades"
             )
+        is_blank = np.all([np.isnan(table.fields[name]) for name in SHOCKS], axis=0)
+        for row in table.rows[is_blank][:1]:
+            warnings.append(f"{table.name}, row {row}: it has no shock; write a shift of 0 if that is meant")
         shocks = np.column_stack([self._of_row, *self._shocks.values()]).tolist()
         counts = Counter((*targets[row], *shocks[row]) for row in np.flatnonzero(~idle).tolist())
         for key in [key for key, count in counts.items() if count > 1][:1]:

@@ -40,7 +40,7 @@ def test_rows_with_one_label_compound():
         {"scenario": "rates", "rate_shift_bp": 50},
         {"scenario": "mixed", "name": "dune", "spread_factor": 1.5, "recovery_shift": -0.1},
         {"scenario": "mixed", "sector": "METALS", "side": "Sold", "spread_shift_bp": 25, "rate_shift_bp": 50},
-        {"scenario": "nothing"},
+        {"scenario": "nothing", "spread_shift_bp": 0},
     ]
     first, second, third = TRADES
     mixed = [change(first, 2) + change(second, 2, 25, shift_bp=50), change(third, 3, recovery_shift=-0.1)]
@@ -108,6 +108,7 @@ def test_a_trade_that_failed_before_is_counted_in_every_scenario():
         ({"scenario": ["a"], "name": "Acne", "spread_factor": 2}, "no trade fits 1 row"),
         ({"scenario": ["a"], "name": "Acme", "sector": "Retail", "spread_factor": 2}, "no trade fits 1 row"),
         ({"scenario": ["a", "a"], "spread_factor": 2}, "the same row twice"),
+        ({"scenario": ["a", "b"], "spread_factor": [2, "#N/A"]}, "row 1: it has no shock"),
     ],
 )
 def test_doubtful_scenarios_are_a_warning(rows, words):
