@@ -12,8 +12,14 @@ import numpy as np
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.dates import parse_day, to_date
 from isda_cds._types import Bools
-from isda_cds.books.book_columns import account_for, book_fields, is_price_certain
+from isda_cds.books.book_columns import (
+    account_for,
+    book_fields,
+    is_price_certain,
+    question_indices_among_names,
+)
 from isda_cds.books.index_terms import index_terms
+from isda_cds.books.other_products import refuse_other_products
 from isda_cds.books.trades import RARE_TERMS, Trades as Trades
 from isda_cds.conventions.own_terms import as_written
 from isda_cds.conventions.schedules import STANDARD_RULES
@@ -78,6 +84,7 @@ class Book:
         problems = Problems(size)
         totals.skip(block, problems, self._signs_of_totals(own, flagged["side"]), is_last)
         columns.problems(block, problems)
+        refuse_other_products(columns, block, problems)
         self._apply_written_currency(block, own, problems)
         deal_date = (
             columns.read(block, "deal_date").otherwise(own["trade_date"]).otherwise(flagged["trade_date"])
@@ -277,5 +284,6 @@ def open_book(
         book = Book(Columns(table, known, options), quoted=quoted, quotes=quotes)
         if assume:
             assume(book.columns)
+        question_indices_among_names(book.columns)
         book.columns.settle(progress)
         yield book

@@ -16,16 +16,36 @@ from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import Parsed, as_text
+from isda_cds.fields.clues import CLUES, says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.dates import tenor_months
-from isda_cds.fields.headers import AMOUNT_QUOTES, BOOK_FIELDS, DEAL_DATE, QUOTES, Field, Names, key_of
-from isda_cds.fields.index_names import IndexName, read_index_name
+from isda_cds.fields.defaults import AFTER_FACTOR
+from isda_cds.fields.headers import (
+    AMOUNT_QUOTES,
+    BOOK_FIELDS,
+    DEAL_DATE,
+    QUOTES,
+    Field,
+    Names,
+    currency_in,
+    key_of,
+    phrase_of,
+)
+from isda_cds.fields.index_names import IndexName, index_among_names, read_index_name
+from isda_cds.fields.numbers import parse_numbers
 from isda_cds.fields.options import ReadOptions, flag
 from isda_cds.fields.samples import Sample
 from isda_cds.fields.sources import Source
+from isda_cds.fields.suspects import could_hold
 from isda_cds.tables.table import Block
 
 _HIGHEST_PRICE = 160  # ten years of a coupon of 500 bp, with room to spare
+_CONVERTED = r"\b(?:base|reporting|equiv\w*|eqv?|book|fund)\b"
+# By term: what each cell is, and some cell, where its header means something else. Small numbers may be codes.
+_NAMESAKES = {
+    "day_count": ("(?!36[05]$)[0-9]{1,3}", "[4-9][0-9]|[12][4-9]|3[1-9]"),
+    "frequency": ("daily|intraday|eod", ".*"),
+}
 _OF_A_CHART = {"open", "high", "low"}
 
 
@@ -72,8 +92,94 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     if quotes:
         assume_recovery(columns)
     columns.assume("factor", 1.0)
+    _question_current_notional(columns)
     for name in RARE_TERMS:
-        columns.assume(name, _standard(name), fills=False)
+        if _has_a_namesake(columns, name):
+            columns.notes.append(
+                f"{columns.found.pop(name)[0].label} is not the contract's {name}, so it is unread"
+            )
+        else:
+            columns.assume(name, _standard(name), fills=False)
+    _find_effective_date(columns)
+
+
+def _unread(columns: Columns, pattern: str) -> dict[int, Sample]:
+    """Return the unread columns whose headers have some words, by position."""
+    headers = {at: columns.table.header[at] for at in columns.unread()}
+    named = [at for at, header in headers.items() if says(pattern, phrase_of(header))]
+    return {at: Sample(headers[at], columns.sample(at)) for at in named}
+
+
+def _has_a_namesake(columns: Columns, name: str) -> bool:
+    """Tell whether the column with a term's name holds something else, such as a count of accrued days."""
+    if name not in _NAMESAKES or name not in columns.found or name in columns.options.columns:
+        return False
+    each, some = _NAMESAKES[name]
+    sample = Sample("", columns.sample(columns.found[name][0].position))
+    return all(sample.matches(each)) and any(sample.matches(some))
+
+
+def _find_effective_date(columns: Columns) -> None:
+    """A column of starts under any name is held to the trade date, as an Effective Date is."""
+    settled = {"start", "effective_date"} & {*columns.found, *columns.fill, *columns.options.columns}
+    if settled or columns.layout:
+        return
+    for position, sample in _unread(columns, CLUES["effective_date"].names).items():
+        if could_hold("effective_date", sample):
+            columns.found["effective_date"] = [Column(Source("effective_date", sample.header), position)]
+            return
+
+
+def _question_current_notional(columns: Columns) -> None:
+    """A Current Notional that is not the Notional stands for a factor, or for a partial unwind."""
+    if "factor" not in columns.defaults or "notional" not in columns.found or columns.layout:
+        return
+    table, options, read = columns.table, columns.options, columns.found["notional"][0]
+    if "notional" in options.columns or "factor" in options.columns:
+        return
+    for position, sample in _unread(columns, AFTER_FACTOR).items():
+        phrase = phrase_of(sample.header)
+        # In another currency than the trade's, it differs anyway.
+        converted = currency_in(sample.header) != currency_in(read.source.header) or says(_CONVERTED, phrase)
+        if converted or not says(CLUES["notional"].names, phrase) or not could_hold("notional", sample):
+            continue
+        if _differ(columns, read.position, position):
+            columns.suspected[position] = "notional"
+            current, original = (choosing(table, options, "notional", at) for at in (position, read.position))
+            columns.ask(
+                f"{table.name}: column {sample.header!r} may be the notional that is left, and differs from "
+                f"{read.label}. If so, pass {current}; if not, pass {original}"
+            )
+
+
+def _differ(columns: Columns, *positions: int) -> bool:
+    """Tell whether two columns of amounts differ in size in any row that has both."""
+    samples = [Sample(columns.table.header[at], columns.sample(at)) for at in positions]
+    for block in columns.table.blocks():
+        one, other = (
+            abs(parse_numbers(block.columns[at], "", "amount", each.unit("amount"), each.decimal).values)
+            for at, each in zip(positions, samples, strict=True)
+        )
+        if (abs(one - other) > 1e-6 * one).any():
+            return True
+    return False
+
+
+def question_indices_among_names(columns: Columns) -> None:
+    """An index in a column of names has its own currency and recovery, which a default may contradict."""
+    if columns.has("index") or "index" in columns.options.columns or columns.layout:
+        return
+    labels = [column for name in ("name", "ticker") for column in columns.found.get(name, ())]
+    names = [as_text(cell) for column in labels for cell in columns.sample(column.position)]
+    for field, tell in (("currency", columns.ask), ("recovery", columns.warnings.append)):
+        usual = columns.defaults[field].value if field in columns.defaults else None
+        for name, index in ((name, index_among_names(name)) for name in names if usual is not None):
+            if index and (own := getattr(index.preset, field)) != usual:
+                tell(
+                    f"{columns.table.name} has no {field} column, so {field} is {usual}, but that of {name!r} "
+                    f"is {own}. Add the column, or pass {flag(field)}"
+                )
+                break
 
 
 def _note(name: str, value: str) -> str:
@@ -108,10 +214,8 @@ def of_indices(columns: Columns, block: Block, name: str) -> Parsed:
 
 
 def _names_indices(columns: Columns, column: Column) -> bool:
-    """EM and IG could be tickers, so here an index must say that it is one."""
     names = [as_text(cell) for cell in columns.sample(column.position)]
-    starts = ("cdx", "itr", "markit")
-    return bool(names) and all(name.lower().startswith(starts) and read_index_name(name) for name in names)
+    return bool(names) and all(map(index_among_names, names))
 
 
 def _indices(columns: Columns) -> list[IndexName | None]:

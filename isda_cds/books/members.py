@@ -15,6 +15,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.columns import Columns
+from isda_cds.fields.index_names import index_among_names
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
@@ -59,6 +60,9 @@ def index_members(
     if defaulted.all():
         raise InputError(f"{columns.table.name}: every member has defaulted")
     refuse(spreads.problems.bad[rows] & ~defaulted, spreads.problems.status[rows].__getitem__)
+    is_index = np.array([index_among_names(spreads.label(row)) is not None for row in rows], bool)
+    if not is_index.all():
+        refuse(is_index, lambda _: "it is an index, not a member; remove its row")
     weights = fields["weight"] if columns.has("weight") else None
     if weights is not None:
         refuse(np.isnan(weights), lambda _: "it has no weight")

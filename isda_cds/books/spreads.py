@@ -15,7 +15,13 @@ from isda_cds._types import Bools, Dates, Floats, Indices, Ints, NegativeHazard,
 from isda_cds.books.curve_quotes import CurveQuotes
 from isda_cds.books.names_across import as_long, ticker_heading
 from isda_cds.books.spread_rows import KEYS, LABELS, NAMES, Gatherer
-from isda_cds.books.tenor_columns import chosen_tenors, header_tenor, question_unread_tenors, tenor_columns
+from isda_cds.books.tenor_columns import (
+    chosen_tenors,
+    header_tenor,
+    question_kinds_of_quote,
+    question_unread_tenors,
+    tenor_columns,
+)
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
@@ -105,7 +111,8 @@ def _bind(
         if not kinds or not (columns.has("tenor") or columns.has("maturity")):
             raise InputError(
                 f"{table.name} needs a column for each tenor (1Y, 5Y, ...), or the columns tenor and {kind}; "
-                + columns.listing()
+                f"{columns.listing()}. Name them as in {options.column_flag} 5Y=HEADER or "
+                f"{options.column_flag} tenor=HEADER"
             )
         kind = kinds[0]
     if kind != "spread_bp":
@@ -151,6 +158,8 @@ def open_spreads(
             columns.notes.append(f"{table.name}: the first column is taken for the names (see --column)")
         if columns.extra:
             question_unread_tenors(columns, chosen_tenors(options))
+        if kind == "spread_bp":
+            question_kinds_of_quote(columns, quoted_as)
         columns.settle()
         yield columns, kind
 

@@ -10,16 +10,18 @@ import numpy as np
 from isda_cds._inputs.dates import tenor_text
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing, listing, position_of
-from isda_cds.fields.clues import says
+from isda_cds.fields.clues import CLUES, says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.dates import parse_tenor, tenor_months
 from isda_cds.fields.headers import SPREAD_FIELDS, phrase_of, split_unit, unit_in
+from isda_cds.fields.numbers import parse_numbers
 from isda_cds.fields.options import ReadOptions
-from isda_cds.fields.samples import Sample
+from isda_cds.fields.samples import SIZE, Sample
 from isda_cds.fields.sources import Source
 from isda_cds.fields.suspects import is_harmless
 from isda_cds.fields.words import folded
 from isda_cds.tables.table import Table
+from isda_cds.tables.values import take
 
 _YEARS = "y|yrs?|years?|j|jahre?|jaar|a|ans?|anos?|anni|anno|ar|лет|года?|年物?|년"
 _MONTHS = "m|mos?|mths?|months?|monate?|mois|meses|mesi|maanden|мес|[ヶかカ个個]月|개월"
@@ -30,13 +32,17 @@ _TENOR = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(?:y|yr|year|px|spread|cds|s|t|tenor|)[ _]?([0-9]{1,2})(?:\.0)?")
 # What may stand beside a tenor in the header of its quotes.
-_QUOTE_WORDS = re.compile(r"(?:par|cds|spreads?|sprd|s|mid|liquid|benchmark|ontherun|otr)*")
+_QUOTE_WORDS = re.compile(r"(?:par|cds|spreads?|sprd|s|p|mid|liquid|benchmark|ontherun|otr)*")
 # A figure for a tenor that is not its quote.
 _OTHER_FIGURE = (
     r"rating|depth|level|chg|change|\bdiff|\bpd\b|\bedf\b|prob|surviv|hazard|01|rank|score|count|\bvol|return"
     r"|yield|swap|treasury|\bust\b|rate\b|high|low|avg|average|\bz\b|beta|slope|basis|bond|growth|durat|recov|\bago\b"
     r"|upfront|points"
 )
+
+
+_OTHER_QUOTES = r"(?:points? |pts )?upfront|points|pts|puf|price"
+_PERCENT = "%|pct|percent"
 
 
 def tenor_within(header: str) -> tuple[str, str] | None:
@@ -95,6 +101,48 @@ def _suspected_tenor(header: str, is_between: bool) -> str | None:
     return "" if (is_between or is_named) and not is_other else None
 
 
+def _continues(columns: Columns, position: int, tenors: list[int]) -> bool:
+    """Tell whether a column next to the first or the last tenor has numbers like that tenor's, row by row."""
+    neighbours = [at for at in tenors if abs(at - position) == 1]
+    phrase = phrase_of(columns.table.header[position])
+    if not neighbours or len(tenors) < 2 or any(says(clue.names, phrase) for clue in CLUES.values()):
+        return False
+    block = next(columns.table.blocks())
+    rows = np.arange(min(len(block), SIZE))
+    own, beside = (
+        parse_numbers(take(block.columns[at], rows), "", "bp", None, columns.decimal).values
+        for at in (position, neighbours[0])
+    )
+    both = (own > 0) & (beside > 0)
+    return bool(both.any() and (abs(np.log(own[both] / beside[both])) <= np.log(2)).mean() >= 0.8)
+
+
+def question_kinds_of_quote(columns: Columns, quoted_as: str | None) -> None:
+    """Ask about an unread column that says that some of the spreads are upfronts, prices or percentages."""
+    table = columns.table
+    for position in () if columns.layout else columns.unread():
+        header = table.header[position]
+        if not says(r"quot|\bunits?\b|\btype\b|convention|measure", phrase_of(header)):
+            continue
+        sample = Sample(header, columns.sample(position))
+        if not all(sample.matches(f"{_OTHER_QUOTES}|{_PERCENT}|bps?|.*spreads?")):
+            continue
+        for pattern, answered, advice in (
+            (
+                _OTHER_QUOTES,
+                quoted_as,
+                "Give each kind a file and its --quoted-as, or pass --quoted-as spread_bp",
+            ),
+            (_PERCENT, columns.options.spread_unit, "Write % in those cells, or pass --spread-unit"),
+        ):
+            found = [text for text in sample.texts if re.fullmatch(pattern, text)]
+            if found and not answered and not any(column.source.unit for column in columns.extra):
+                columns.ask(
+                    f"{table.name}: column {header!r} has {found[0]!r}, so not every quote may be a spread in "
+                    f"basis points. {advice}"
+                )
+
+
 def question_unread_tenors(columns: Columns, chosen: Mapping[str, str]) -> None:
     """Ask about each unread column that could hold the quotes of a tenor that the table otherwise lacks."""
     table, options = columns.table, columns.options
@@ -104,7 +152,8 @@ def question_unread_tenors(columns: Columns, chosen: Mapping[str, str]) -> None:
     positions = [column.position for column in columns.extra]
     for position in columns.unread():
         header = table.header[position]
-        tenor = _suspected_tenor(header, min(positions) < position < max(positions))
+        is_among = min(positions) < position < max(positions) or _continues(columns, position, positions)
+        tenor = _suspected_tenor(header, is_among)
         if tenor is None or tenor in known or position in columns.suspected:
             continue
         sample = Sample(header, columns.filled_sample(position))

@@ -39,7 +39,7 @@ LABELS = _any(
     "id ids no nr num ref key uti usi upi lei isin sedol figi red book books fund account acct user by team "
     "ccp venue sef mic tag tags memo text info why view idea call signal reco outlook moody moodys fitch s.p "
     "grade score rank tier snr sub lien gics zip phone row line seq version buyer seller cpty cp ctpy firm "
-    "bond bonds loan equity stock obligation",
+    "bond bonds loan equity stock obligation code gl",
     "trader dealer broker sales analyst manager owner author approv counterpart client customer "
     "number ticket cusip identif rating sector industr countr region domicil desk portfolio strateg seniority "
     "clear comment note remark reason rational recommend review report audit rebalanc bucket "
@@ -53,11 +53,12 @@ LABELS = _any(
 FIGURES = _any(
     "status state flag class year month age days time fx xr pnl pl p.l mtm mv npv pv nav aum cap var cva im vm "
     "fee fees cost cash pd lgd el vol beta delta gamma vega theta bid ask mid high low open close last px chg "
-    "ytm oas wt wgt tax debt count roe roa",
+    "ytm oas wt wgt tax debt count roe roa ia mta adv",
     "horizon tenor limit thresh margin collateral haircut commission upfront principal premium accrued proceeds profit "
     "market exposure 01 jtd risk sensitiv durat convex volatil correl probab confid hedge ratio weight "
     "share alloc utili change return yield spread price coupon exchange discount revenue headcount "
-    "employee leverage growth attach detach strike liquidit percentile "
+    "employee leverage growth attach detach strike liquidit percentile particip lookback holding.period "
+    "issue.size timestamp "
     "kurs gewicht anteil preis poids prix cours peso precio cambio prezzo koers курс 為替 汇率 환율",
 )
 
@@ -74,7 +75,7 @@ CLUES = {
             "sentido direcc direzione сторона направлен 売買 买卖 買賣 方向 매매",
         ),
         hints=_any("position pos sign signed net", "protect"),
-        unless=_any("pocket", "upfront fee spread price"),
+        unless=_any("pocket letter", "upfront fee spread price"),
         sure="bought/sold, sold/bought, sell/buy, buy/sell indicator, buy/sell ind, buy/sell flag, "
         "buy/sell code, trade side, trade direction, protection side, protection direction, our side, "
         "buyer/seller, kauf/verkauf, achat/vente, compra/venta, compra/venda, acquisto/vendita",
@@ -87,22 +88,22 @@ CLUES = {
         ),
         hints=_any(
             "amt par position pos units lots mm mn mio mln 000s",
-            "amount principal exposure volum betrag menge montant importe importo monto bedrag belopp kwota "
-            "million сумма объем 元本 本金 金額 金额 数量 금액",
+            "amount principal exposure volum holding balance tutar betrag menge montant importe importo "
+            "monto bedrag belopp kwota million сумма объем 元本 本金 金額 金额 数量 금액",
         ),
         unless=_any(
-            "id fee fees cash pnl mtm var",
+            "id fee fees cash pnl mtm var bid ask",
             "01 limit (?:amount|amt|debt).outstanding upfront accru premium settle margin collateral coupon "
-            "market % pct",
+            "market % pct issue.size holding.period",
         ),
         sure="quantity, qty, trade notional, trade size, notional value, nominal amount, nominal value, "
         "face amount, par amount, nominale, nennwert, nominalbetrag, notionnel, nocional, nozionale",
     ),
     "recovery": Clue(
         fits.recovery,
-        names=_RECOVERY + "|" + _any("r lgd", "loss.given severity"),
+        names=_RECOVERY + "|" + _any("r lgd", "loss.given loss.rate severity"),
         hints=_any(stems="assum annahme hypoth"),
-        unless=_FIXED + "|" + _any("id no", "01 risk sensitiv rating bump shift shock"),
+        unless=_FIXED + "|" + _any("id no roll", "01 risk sensitiv rating$ bump shift shock"),
         sure="recovery assumption, recovery rate assumption, assumed recovery rate, rec assumption, "
         "cds assumed recovery, cds recovery, taux de recouvrement, tasa de recuperación, tasso di recupero",
     ),
@@ -113,7 +114,7 @@ CLUES = {
             "factor faktor facteur fattore fator (?:index|idx|pool)~(?:ratio|remain|scal|multip|adjust) "
             "фактор ファクター 係数 系数 因子",
         ),
-        hints=_any(stems="remaining surviving outstanding"),
+        hints=_any(stems="remaining surviving outstanding multipli curr~orig"),
         unless=_any(
             "df fx pv ccf life years term",
             "discount diskont actualis descuento conver risk hedge annuity stress beta loading haircut margin "
@@ -148,22 +149,31 @@ CLUES = {
         unless=_any("amt no", "amount date day freq accru next last prev first bond number count pay"),
     ),
     "start": Clue(fits.dates, names=_any("fwd", "forward")),
+    "effective_date": Clue(
+        fits.dates,
+        names=_any("eff from", "effe[ct]t? efectiv start begin debut inici inizio step.in начал 開始 起息"),
+        unless=_NOT_THE_CDS + "|" + _any("fwd", "forward next period option"),
+    ),
     "frequency": Clue(
-        fits.word_of("frequency", r"(?:semi|half).{0,10}|quarterly|s/a|trimestr.*|semestr.*|.*jahrlich"),
+        fits.frequency,
         names=_any(
             "freq frq",
-            "frequen frecuen periodic zahlweise turnus (?:pay|coupon|cpn|pmt)~(?:per.year|schedule|cycle) "
+            "frequen frecuen periodic zahlweise turnus "
+            r"(?:pay|coupon|cpn|pmt)~(?:per.year|schedule|cycle|\bp.a$|\byr$) "
             "периодичн 頻度 频率 주기",
         ),
         hints=_any("cpn pay pmt roll", "coupon payment premium schedule interval"),
         unless=_NOT_THE_CDS + "|" + _any(
-            "mark marks fee fees type",
+            "mark marks fee fees data",
             "review report rebalanc reset valuat margin updat audit monitor statement recon trading quot "
-            "default compound call",
+            "default compound call freq~type billing",
         ),
     ),
     "day_count": Clue(
-        fits.word_of("day_count", r"(?:act(?:ual)?|a|30[eu]?) ?/ ?(?:act|36[05]).{0,15}|act ?36[05]f?|bond basis"),
+        fits.word_of(
+            "day_count",
+            r"(?:act(?:ual)?|a|30[eu]?) ?/ ?(?:act|36[05]).{0,15}|(?:act|actual|thirty) ?36[05].{0,8}|bond basis",
+        ),
         names=_any("dcc dcf dc", "day.count daycnt zinsmethode zinstage zinsusance year.frac"),
         hints=_any("basis base", "convention accru"),
         unless=_NOT_THE_CDS,
@@ -190,11 +200,13 @@ CLUES = {
     "step_in_days": Clue(fits.word_of("step_in_days"), hints=_any(stems="step.in")),
     "settlement_days": Clue(
         fits.word_of("settlement_days", r"t ?\+ ?[0-9]"),
-        hints=_any(stems="settl~(?:lag|delay|offset|cycle)"),
-        names=_any(stems="settl~days"),
-        unless=_NOT_THE_CDS + "|" + _any("to since until", "physical"),
+        hints=_any(stems="^t$ ^settle(?:ment)?$ spot.(?:lag|days) settl~(?:lag|delay|offset|cycle)"),
+        names=_any(stems="settl~days days.to.settl valutatage"),
+        unless=_NOT_THE_CDS + "|" + _any("since until", "physical"),
     ),
-    "pay_accrued": Clue(fits.pay_accrued, names=_any("aod ao.d accr", "accru"), unless=_any("amt days", "amount")),
+    "pay_accrued": Clue(
+        fits.pay_accrued, names=_any("aod ao.d accr pay.ai", "accru"), unless=_any("amt days", "amount")
+    ),
     "fixed_recovery": Clue(
         fits.fixed_recovery,
         names=f"(?:{_FIXED}).*(?:{_RECOVERY})|(?:{_RECOVERY}).*(?:{_FIXED})|" + _any(stems="digital binary"),

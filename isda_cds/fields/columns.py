@@ -13,6 +13,7 @@ import numpy as np
 
 from isda_cds._types import Cell, Floats
 from isda_cds.errors import InputError, InputWarning
+from isda_cds.fields import asides
 from isda_cds.fields.binding import Binding, Column as Column, listing
 from isda_cds.fields.cells import (
     Parsed,
@@ -39,6 +40,7 @@ from isda_cds.tables.table import Block, Cells, HeaderScore, Table
 from isda_cds.tables.values import sample
 
 _LABELS = ("name", "ticker")
+_PER_UNIT = (1, 100)  # notionals that give figures as a fraction or in points
 _INDEX_NAME = re.compile("cdx|itraxx|itrx", re.IGNORECASE)
 
 
@@ -239,7 +241,8 @@ class Columns:
                     self.table.header[position], list(cells), self._holds_indices
                 )
             if could_hold(default.field, seen, in_layout=self.layout is not None):
-                suspects.append(Suspect(default, position, seen, replace(self._style, decimal=seen.decimal)))
+                style = replace(self._style, decimal=seen.decimal)
+                suspects.append(Suspect(default, position, seen, style, "factor" in self.found))
         return suspects
 
     def _holds_indices(self) -> bool:
@@ -272,6 +275,8 @@ class Columns:
             if (example := suspect.first_difference(self.table)) is not None:
                 self.suspected.setdefault(suspect.position, default.field)
                 self.questions.append(suspect.question(self.table, self.options, example))
+        if question := default.question_from_titles(self.table):
+            self.questions.append(question)
 
     def ask(self, question: str) -> None:
         """Leave a question open. Those asked before `settle` are raised by it, all at once."""
@@ -319,6 +324,7 @@ class Columns:
         self.questions += survey.questions
         self.warnings += survey.warnings
         self._settle_amounts(survey.largest("notional", self.decimal))
+        self._check_small_notionals(survey.largest("notional", self.decimal))
         for default in self.defaults.values():
             self._check_default(default)
         self._settled = True
@@ -343,6 +349,29 @@ class Columns:
                 )
             if source.unit == LETTER_M:
                 columns[0] = replace(columns[0], source=replace(source, unit="millions"))
+
+    def _check_small_notionals(self, largest: float) -> None:
+        """Bare amounts that are too small to be trades may have their unit elsewhere in the table."""
+        column = self.found["notional"][0] if "notional" in self.found else None
+        if not column or column.settled or column.source.unit not in (None, "money") or not 0 < largest < 1e6:
+            return
+        name, header = self.table.name, self.table.header
+        place = f"{name}: {column.label} has no amount above {largest:,g}"
+        unlabelled = (position for position in self.unread() if not is_label(header[position]))
+        units = [at for at in unlabelled if asides.holds_multiples(Sample(header[at], self.sample(at)))]
+        if stated := asides.multiple_in_titles(self.table.titles):
+            title, unit = stated
+            self.questions.append(
+                f"{place}, and the title {title[:80]!r} may give its unit. "
+                f"If so, pass --notional-unit {unit}; if not, pass --notional-unit units"
+            )
+        elif units:
+            self.questions.append(
+                f"{place}, and column {header[units[0]]!r} may hold its unit. Write that with each amount, as in "
+                "5MM, or pass --notional-unit millions, thousands or units for all of them"
+            )
+        elif largest < 1000 and largest not in _PER_UNIT:
+            self.warnings.append(f"{place}, read as it stands; --notional-unit takes thousands or millions")
 
     @property
     def _style(self) -> Style:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isda_cds._types import Bools
+from isda_cds.fields import asides
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import Parsed, as_text
 from isda_cds.fields.clues import says
@@ -20,7 +21,10 @@ from isda_cds.tables.table import Block, Table
 
 # Every command that gives these a default has a flag for them. Others are confirmed by naming no column.
 _FLAGGED = ("side", "notional", "recovery", "factor", "currency", "trade_date")
-_LOSS = r"\blgd\b|loss ?given|severity"
+_LOSS = r"\blgd\b|loss ?(?:given|rate)|severity"
+_OTHER_PARTY = r"counterpart|\b(?:cpty|ctpy|cp|their|contra)\b|kontrahent|gegenpartei|contrepartie"
+# A notional from which an index's defaulted members are already gone.
+AFTER_FACTOR = r"\b(?:current|curr|remaining|outstanding|effective|factored|adjusted|adj|live)\b"
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,21 @@ class Default:
             return {"side": ("sell", "buy"), "yes_or_no": ("no", "yes")}[self.kind][self.value == 1]
         return as_text(self.value)
 
+    def question_from_titles(self, table: Table) -> str:
+        """Return what to ask if a title line gives another currency or day than this default, else ""."""
+        title, meant = "", []
+        if self.field == "currency" and (currency := asides.currency_in_titles(table.titles)):
+            title, meant = currency[0], [currency[1]]
+        elif self.field == "trade_date" and (days := asides.days_in_titles(table.titles)):
+            title, meant = days[0], sorted(map(as_text, days[1]))
+        if not meant or self.value is None or self.by_row or self.shown in meant:
+            return ""
+        option = flag(self.field)
+        return (
+            f"{table.name}: the title {title[:80]!r} may give the {self.field}. "
+            f"If so, pass {option} {' or '.join(meant)}; if not, pass {option} {self.shown}"
+        )
+
 
 @dataclass(frozen=True)
 class Suspect:
@@ -50,6 +69,7 @@ class Suspect:
     position: int
     sample: Sample
     style: Style
+    beside_factor: bool = False  # the table has a column for the factor
 
     @property
     def column(self) -> Column:
@@ -108,6 +128,10 @@ class Suspect:
         choose = choosing(table, options, name, self.position)
         if self.is_loss:
             return "add a column recovery that holds one minus it"
+        if name == "side" and says(_OTHER_PARTY, phrase_of(sample.header)):
+            return f"add a column side with the opposite, since it is the other party's (else pass {choose})"
+        if name == "notional" and self.beside_factor and says(AFTER_FACTOR, phrase_of(sample.header)):
+            choose += f" {options.column_flag} factor="
         if name == "side" and not options.long_means and any(sample.matches("long|short|l")):
             return f"pass {choose} with --long-means credit or --long-means protection"
         is_small = name == "notional" and np.fmax.reduce(abs(sample.numbers(kind)), initial=0) < 50_000

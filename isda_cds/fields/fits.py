@@ -17,6 +17,7 @@ from isda_cds.fields.words import CURRENCY_CODES, DOLLAR, currencies_in, parse_s
 # Initials of the two sides: pay and receive, and buy and sell in German, French, Italian and Spanish.
 _INITIALS = ({"p", "r"}, {"k", "v"}, {"a", "v"}, {"c", "v"}, {"+", "-"})
 _CODES = "|".join(CURRENCY_CODES).lower()
+_CURRENCY_NAMES = r"(?:us|u\.s\.) dollars?|pounds? sterling|japanese yen"
 _MOST_WORDS = 16  # different ones, in a column for one term
 _INDEX_SIZES = (125, 100, 75)
 
@@ -52,7 +53,7 @@ def _is_round(amounts: Floats) -> bool:
 
 def side(sample: Sample) -> Fit:
     words = sample.parses(lambda cell: parse_side(cell, "protection"))
-    phrases = sample.matches(r"(?:\w+ )?(?:buy|sell|bought|sold)(?:[ _-]\w+){0,2}")
+    phrases = sample.matches(r"(?:\w+ )?(?:buys?|sells?|bought|sold)(?:[ _-]\w+){0,2}")
     texts = set(sample.texts)
     initials = any(texts <= pair for pair in _INITIALS)
     amounts = sample.numbers("amount")
@@ -70,11 +71,20 @@ def notional(sample: Sample) -> Fit:
     with_letter = _most(sample.matches(r"\D{0,4}[0-9.,]+ ?m"))
     are_tenors = all(sample.matches(r"(?:1|3|6|9|12|18|24|36|48|60|84|120) ?m"))
     are_numbers = _most(~np.isnan(amounts)) or with_letter
+    if set(amounts) == {1, -1}:  # signs
+        return Fit.NONE
     return _fit(
         possible=are_numbers or _most(sample.matches(r"\D{0,4}[0-9][0-9.,' ]* ?\w{1,12}\.?")),
         likely=are_numbers and (_most(abs(amounts) >= 10_000) or _most(_multiples(amounts, 0.25))),
-        telling=_is_round(amounts) or (with_letter and not are_tenors),
+        telling=_is_round(amounts) or _are_large_sums(sample) or (with_letter and not are_tenors),
     )
+
+
+def _are_large_sums(sample: Sample) -> bool:
+    """Few results are as large as a notional, and identifiers are bare digits, all of one length."""
+    sizes = abs(sample.numbers("amount"))
+    could_be_ids = all(sample.matches("[0-9]+")) and len(set(map(len, sample.texts))) == 1
+    return _most((sizes >= 1e6) & (sizes < 1e9)) and not could_be_ids
 
 
 def recovery(sample: Sample) -> Fit:
@@ -113,13 +123,12 @@ def factor(sample: Sample) -> Fit:
 def currency(sample: Sample) -> Fit:
     named = [currencies_in(text) for text in sample.texts]
     # Sterling Bancorp and Euro Disney are names, so beside other words only a code counts.
-    by_code = sample.matches(rf"(?:.*[^a-z])?(?:{_CODES})(?:[^a-z].*)?|\S+|.*[€£¥].*")
+    by_code = sample.matches(rf"(?:.*[^a-z])?(?:{_CODES})(?:[^a-z].*)?|\S+|.*[€£¥].*|{_CURRENCY_NAMES}")
     return _fit(
         possible=_most(sample.matches(r"[^0-9]{1,20}|[0-9]{3}")) and not all(sample.parses(parse_yes_or_no)),
         likely=_most(named),
-        telling=_most(
-            len(each - {DOLLAR}) == 1 and is_code for each, is_code in zip(named, by_code, strict=True)
-        ),
+        telling=_most(len(each) == 1 and is_code for each, is_code in zip(named, by_code, strict=True))
+        and any(each - {DOLLAR} for each in named),
         certain=all(sample.matches(f"{_CODES}|[€£¥]")),
     )
 
@@ -171,3 +180,14 @@ def word_of(term: str, unmistakable: str = "(?!)") -> Callable[[Sample], Fit]:
         )
 
     return fit
+
+
+_frequency_words = word_of("frequency", r"(?:semi|half).{0,10}|quarterly|s/a|trimestr.*|semestr.*|.*jahrlich")
+
+
+def frequency(sample: Sample) -> Fit:
+    """Nothing but coupon periods, in one of the ways to write them. 1Y alone is a tenor, and A or S a grade."""
+    periods = all(sample.matches(r"p?(?:[136]m|12m|1y)")) and not all(sample.matches("1y"))
+    adverbs = all(sample.matches("annual(?:ly)?|yearly|monthly|quarterly"))
+    initials = all(sample.matches("[qsam]|sa")) and "q" in sample.texts
+    return max(_frequency_words(sample), _fit(telling=periods or adverbs or initials))

@@ -92,7 +92,7 @@ MEMBER_FIELDS = {
 RATE_FIELDS = COMMON_FIELDS | {
     "kind": Field("rate_kind", "type, instrument, instrument type"),
     "tenor": Field("tenor", "term > maturity, expiry"),
-    "rate": Field("fraction", "par rate, interest rate > mid, quote, value, yield"),
+    "rate": Field("fraction", "par rate, interest rate, market rate > mid, quote, value, yield"),
 }
 
 

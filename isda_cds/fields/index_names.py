@@ -47,3 +47,8 @@ def read_index_name(name: str) -> IndexName | None:
         if preset := _preset(family) or _preset(re.sub("(?:series|ser|s)$", "", family)):
             return IndexName(preset, int(series), int(version) if version else None, tenor)
     return None
+
+
+def index_among_names(name: str) -> IndexName | None:
+    """Read a cell of a column of names. EM and IG could be tickers, so here an index must say that it is one."""
+    return read_index_name(name) if name.lower().startswith(("cdx", "itr", "markit")) else None

@@ -18,11 +18,19 @@ from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.binding import Column
 from isda_cds.fields.cells import CellError, Parsed, as_text, has_no_value, parse_cells
 from isda_cds.fields.dates import parse_date, parse_maturity, parse_tenor
-from isda_cds.fields.headers import parse_quoted_as
+from isda_cds.fields.headers import parse_quoted_as, phrase_of
 from isda_cds.fields.numbers import SCALES, parse_number, parse_numbers, split_number
 from isda_cds.fields.options import UNIT_OPTIONS, flag
 from isda_cds.fields.survey import SMALL_BP
-from isda_cds.fields.words import parse_currency_within, parse_rate_kind, parse_side, parse_yes_or_no
+from isda_cds.fields.words import (
+    in_our_words,
+    parse_currency_within,
+    parse_rate_kind,
+    parse_side,
+    parse_side_or_answer,
+    parse_yes_or_no,
+    side_named_in,
+)
 from isda_cds.tables.table import EXCEL_EPOCH, Cells
 from isda_cds.tables.values import is_blank, take
 
@@ -62,7 +70,7 @@ def dtype_of(kind: str) -> DTypeLike:
 
 def _spell(name: str, cell: Cell) -> str:
     try:
-        return str(TERMS[name].spell(as_text(cell)))
+        return str(TERMS[name].spell(in_our_words(name, as_text(cell))))
     except Unusable as error:
         advice = str(error).removeprefix(f"is {shown(as_text(cell))}")
         raise CellError(advice[2:] if advice[0] == "," else f"which is not known{advice}") from None
@@ -106,6 +114,9 @@ class Style:
         if unit in _LETTERS:
             parse, letter = self.parser(name, kind), _LETTERS[unit]
             return parse_cells(cells, lambda cell: parse(_with_letter(cell, letter)), object, column.label)
+        if kind == "side" and (asked := side_named_in(phrase_of(column.source.header))):
+            answer = partial(parse_side_or_answer, asked=asked, long_means=self.long_means)
+            return parse_cells(cells, answer, np.float64, column.label)
         if kind not in SCALES:
             return parse_cells(
                 cells, self.parser(name, kind), dtype_of(kind), column.label, emptiness(name, kind)

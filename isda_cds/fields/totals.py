@@ -21,7 +21,7 @@ from isda_cds.tables.values import blanks, distinct, holds_text, take
 
 _TOTAL = (
     "totals?|totale|totaal|totalt|totaux|sum|summe|summa|somme|suma|gesamt|ergebnis|razem|итого|всего"
-    "|合計|合计|総計|总计|小計|小计|합계|소계"
+    "|yhteensa|toplam|celkem|osszesen|合計|合计|総計|总计|小計|小计|합계|소계"
 )
 _ALWAYS = re.compile(
     rf"(?:(?:grand|sub|sous|net|gross|running|overall) ?(?:{_TOTAL})|zwischensumme|gesamtsumme|gesamtergebnis)"
@@ -29,6 +29,10 @@ _ALWAYS = re.compile(
 )
 _LARGEST = 1e18  # of an amount that is added up
 _ALSO_NAMES = ("total", "sum")  # of a company, and a ticker
+_WHOLE = re.compile(
+    r"(?:net|gross|all|overall|portfolio|book|aggregate|\u03c3)(?: (?:position|exposure|trade|name)s?)?"
+)
+_TICKERS = ("ALL", "NET")
 _AMONG_WORDS = re.compile(rf"(?:{_TOTAL}) .*|.* (?:{_TOTAL})")
 _COMPANY = re.compile(r"total (?:.* )?(?:s ?a|s ?e|inc|plc|ltd|corp|co|ag|n ?v|b ?v|llc|energies|capital.*)")
 _NOTE = re.compile(
@@ -40,9 +44,10 @@ _NOTE = re.compile(
 
 class _Label(IntEnum):
     NONE = 0
-    AMONG_WORDS = 1  # "Acme Total", "Total EUR"
-    ALONE = 2
-    SURE = 3
+    WHOLE = 1  # "Net", "Portfolio"
+    AMONG_WORDS = 2  # "Acme Total", "Total EUR"
+    ALONE = 3
+    SURE = 4
 
 
 def _label(cell: Cell) -> _Label:
@@ -51,6 +56,8 @@ def _label(cell: Cell) -> _Label:
         return _Label.ALONE
     if _ALWAYS.fullmatch(text):
         return _Label.SURE
+    if _WHOLE.fullmatch(text) and cell not in _TICKERS:
+        return _Label.WHOLE
     return (
         _Label.AMONG_WORDS if _AMONG_WORDS.fullmatch(text) and not _COMPANY.fullmatch(text) else _Label.NONE
     )
@@ -79,6 +86,12 @@ def _running_sums(amounts: Floats, sides: Floats, rows: Indices) -> Floats:
     if not len(rows):
         return np.array([[part.sum() for part in parts]], np.float64)
     return np.transpose([np.append(0.0, np.cumsum(part))[np.append(rows, len(amounts))] for part in parts])
+
+
+def _heads_the_rest(amounts: Floats, sides: Floats) -> bool:
+    """Tell whether the first amount is the sum of the others, as in a report with its total on top."""
+    ((count, *sums),) = _running_sums(amounts[1:], sides[1:], np.zeros(0, np.intp)).tolist()
+    return count >= 2 and any(isclose(abs(amounts[0]), abs(each), rel_tol=1e-6) for each in sums)
 
 
 class Signs(NamedTuple):
@@ -118,7 +131,10 @@ class Totals:
             is_bare, amount = bare is not None and bare[row], float(amounts[row])
             adds_up = self._adds_up(amount, sums, 2)
             if labels[row] == _Label.ALONE:
-                totals[row] = is_bare or adds_up or (bare is None and ending[row])
+                by_place = ending[row] or (row == 0 and _heads_the_rest(amounts, sides))
+                totals[row] = is_bare or adds_up or (bare is None and by_place)
+            elif labels[row] == _Label.WHOLE:
+                totals[row] = adds_up and (is_bare or bare is None)
             elif labels[row] == _Label.AMONG_WORDS:
                 totals[row] = is_bare or (bare is None and self._adds_up(amount, sums, 1))
             else:

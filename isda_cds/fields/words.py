@@ -27,10 +27,10 @@ def _meanings(words_by_meaning: dict[float, str]) -> dict[str, float]:
 # Whoever pays the premium has bought protection.
 _SIDES = _meanings(
     {
-        1.0: "buys buying bot purchase purchased bp 1 +1 pay payer payfixed "
+        1.0: "buys buying bot buyi byer purchase purchased bp 1 +1 pay payer payfixed "
         "kauf käufer gekauft achat acheteur acheté compra comprador comprado acquisto acquirente koop köp "
         "køb kjøp osto kupno al\u0131ş покупка 買 買い 买 买入 買入 매수",
-        -1.0: "sells selling sld sl sale sp -1 receive receiver rec rcv receivefixed "
+        -1.0: "sells selling sld sl sllr sale written sp -1 receive receiver rec rcv receivefixed "
         "recfixed verkauf verkäufer verkauft vente vendeur vendu venta venda vendedor vendido vendita "
         "venditore verkoop sälj salg myynti sprzedaż sat\u0131ş продажа 売 売り 卖 卖出 賣出 매도",
     }
@@ -39,6 +39,17 @@ _LONG_OR_SHORT = {"long": 1.0, "l": 1.0, "short": -1.0}
 _YES_OR_NO = _meanings(
     {1.0: "yes y true t 1 x ja j oui si sim wahr vrai", 0.0: "no n false f 0 nein non nee não falsch faux"}
 )
+# By term and then by how they begin: words that blotters have, beyond the term's own spellings.
+_TERM_STEMS = {
+    "frequency": {
+        "1M": "monatlich|mensu[ae]l|mensile|mensal|maandelijk",
+        "3M": "vierteljahr|quartal|trimestr|(?:per )?kwarta|kvartal",
+        "6M": "halbjahr|semestr|halfjaar",
+        "12M": "jahrlich|annuel|anual|annuale|jaarlijk",
+    },
+    "day_count": {"30/360": "thirty ?360$"},
+    "stub": {"short_front": "full first"},  # what a confirmation calls the standard first period
+}
 _KINDS = {
     word: kind
     for kind, words in {"deposit": "deposit depo cash mm m", "swap": "swap irs s", "ois": "ois rfr"}.items()
@@ -89,6 +100,7 @@ def currency_of_amount(cell: Cell) -> str:
 def parse_side(cell: Cell, long_means: str | None = None) -> float:
     """Return +1 for bought protection and -1 for sold. `long_means` is "credit" or "protection"."""
     text = re.sub(r"[ _]", "", folded(as_text(cell))).removesuffix(".")
+    text = re.sub("^cds|cds$|to(?:open|close)$", "", text)
     word = re.sub(r"(?:of|de)?prot(?:ection|\.)?", "", text)
     if word != text:
         long_means = "protection"
@@ -110,6 +122,21 @@ def parse_side(cell: Cell, long_means: str | None = None) -> float:
     return side
 
 
+def side_named_in(phrase: str) -> float:
+    """Return the one side that a header such as "is sell" asks about, or 0."""
+    buys = re.search(r"\b(?:buy|buyer|bought|long prot\w*|short (?:credit|risk))\b", phrase)
+    sells = re.search(r"\b(?:sell|seller|sold|short prot\w*|long (?:credit|risk))\b", phrase)
+    return float(bool(buys) - bool(sells))
+
+
+def parse_side_or_answer(cell: Cell, asked: float, long_means: str | None = None) -> float:
+    """Return the side of a cell under a header that asks about the side `asked`. Yes means that one."""
+    word = folded(as_text(cell)).removesuffix(".0")
+    if word in _YES_OR_NO:
+        return asked if _YES_OR_NO[word] else -asked
+    return parse_side(cell, long_means)
+
+
 def parse_currency(cell: Cell) -> str:
     code = as_text(cell).upper()
     if not re.fullmatch("[A-Z]{3}", code):
@@ -121,6 +148,12 @@ def parse_currency_within(cell: Cell) -> str:
     """Return a cell's code, or the one currency that it names among other things, as GBP-STANDARD does."""
     found = currencies_in(cell.label if isinstance(cell, Formatted) else as_text(cell))
     return found.pop() if len(found) == 1 and DOLLAR not in found else parse_currency(cell)
+
+
+def in_our_words(term: str, text: str) -> str:
+    """Return a term's cell in our spelling, if it is in another language."""
+    stems = _TERM_STEMS.get(term, {})
+    return next((word for word, stem in stems.items() if re.match(stem, folded(text[:100]))), text)
 
 
 def parse_rate_kind(cell: Cell) -> str:

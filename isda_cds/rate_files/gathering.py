@@ -6,10 +6,14 @@ import numpy as np
 
 from isda_cds.curves.rate_quotes import Quote, RateQuotes, usual_kind
 from isda_cds.errors import InputError
+from isda_cds.fields import asides
 from isda_cds.fields.cells import CellError, Problems
 from isda_cds.fields.columns import Column, Columns
 from isda_cds.fields.numbers import split_number
 from isda_cds.fields.options import flag
+from isda_cds.fields.samples import Sample
+from isda_cds.fields.suspects import could_hold
+from isda_cds.fields.words import DOLLAR, currencies_in
 from isda_cds.tables.table import Block
 from isda_cds.tables.values import sample
 
@@ -35,6 +39,8 @@ def shortest_first(quotes: list[Quote]) -> tuple[Quote, ...]:
 
 def settle(columns: Columns, needed: tuple[str, ...]) -> None:
     """Make a table of rates ready to be read."""
+    if "currency" not in columns.found:
+        _heed_stated_currency(columns)
     for name in needed:
         if not columns.has(name):
             remedy = f"; pass {flag(name)}" if name in ("trade_date", "currency") else ""
@@ -42,6 +48,24 @@ def settle(columns: Columns, needed: tuple[str, ...]) -> None:
     # The flags describe the trades too, so they must not stand in for a cell that a dated file has lost.
     columns.fill = {name: value for name, value in columns.fill.items() if name not in columns.found}
     columns.settle()
+
+
+def _heed_stated_currency(columns: Columns) -> None:
+    """A title or an unread column may say whose rates these are. Another currency's flag must not relabel them."""
+    table = columns.table
+    stated = asides.currency_in_titles([*table.titles, " ".join(table.header)])
+    places = {stated[1]: f"is headed {stated[0][:80]!r}"} if stated else {}
+    for position in columns.unread():
+        seen = Sample(table.header[position], columns.sample(position))
+        if could_hold("currency", seen):
+            codes = set().union(*map(currencies_in, seen.texts)) - {DOLLAR}
+            places |= dict.fromkeys(codes, f"has the column {seen.header!r}")
+    for code, place in sorted(places.items()):
+        if (given := columns.fill.setdefault("currency", code)) != code:
+            raise InputError(
+                f"{table.name} {place}, so it may hold {code} rates, not {given}; "
+                "say which in a column named currency"
+            )
 
 
 def raise_first(columns: Columns, block: Block, problems: Problems) -> None:

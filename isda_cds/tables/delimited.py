@@ -13,7 +13,15 @@ from isda_cds.tables.json_in import looks_like_json
 from isda_cds.tables.polars_frames import has_polars
 from isda_cds.tables.records import Dialect, Records
 from isda_cds.tables.source import Text
-from isda_cds.tables.table import HeaderScore, NoHeaderError, Table, check_width, find_header, no_header
+from isda_cds.tables.table import (
+    Block,
+    HeaderScore,
+    NoHeaderError,
+    Table,
+    check_width,
+    find_header,
+    no_header,
+)
 
 # Below this, importing Polars takes longer than it saves.
 _POLARS_BYTES = 1_000_000
@@ -57,4 +65,9 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
     header = Records(text, dialect).header
     check_width(text.name, len(header))
     fast = text.length >= _POLARS_BYTES and not padded and has_polars()
-    return Table(text.name, header, lambda: Records(text, dialect).blocks(fast=fast), delimiter, text.notes)
+
+    def blocks() -> Iterator[Block]:
+        return Records(text, dialect).blocks(fast=fast)
+
+    above = [line[:500].replace(delimiter, " ").replace('"', "") for line in sample[:titles]]
+    return Table(text.name, header, blocks, delimiter, text.notes, titles=above)

@@ -42,6 +42,7 @@ class _Found(NamedTuple):
     points: int
     header_row: int  # from 1
     header: list[str]
+    titles: list[str]
 
 
 def is_workbook(file: IO[bytes], name: str) -> bool:
@@ -91,7 +92,8 @@ def _find(sheet: Sheet, score: HeaderScore) -> _Found:
     """With no points, the header is the first row that has anything."""
     top = [list(map(str, row)) for row in islice(sheet.rows(), limits.MAX_TITLE_ROWS + 1)]
     points, titles = find_header(top, score)
-    return _Found(sheet, points, titles + 1, top[titles] if points else next(filter(None, top), []))
+    header = top[titles] if points else next(filter(None, top), [])
+    return _Found(sheet, points, titles + 1, header, [" ".join(row)[:500] for row in top[:titles]])
 
 
 def _holds_table(found: _Found, best: _Found) -> bool:
@@ -149,7 +151,8 @@ def _stacked(name: str, chosen: list[_Found], column_key: ColumnKey, epoch: date
     if label:
         cells, names = [titles, *cells], [unique_names([*names, "sheet"])[-1], *names]
     block = Block(cells, np.array(numbers, np.int64))
-    return Table(name, names, lambda: iter([block]), notes=notes, epoch=epoch)
+    above = [line for found in chosen for line in found.titles]
+    return Table(name, names, lambda: iter([block]), notes=notes, epoch=epoch, titles=above)
 
 
 def _read(file: IO[bytes], name: str, score: HeaderScore, wanted: str | None, column_key: ColumnKey) -> Table:

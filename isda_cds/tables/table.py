@@ -53,6 +53,7 @@ class Table:
     epoch: date = EXCEL_EPOCH  # the day that a bare serial number counts from
     frame: Frame = None  # the caller's own, if the table is one
     lazy: bool = False  # the frame was collected from a LazyFrame
+    titles: Sequence[str] = ()  # the lines above the header
 
 
 def whole_table(name: str, header: Sequence[str], columns: Sequence[Cells], first_row: int = 0) -> Table:
