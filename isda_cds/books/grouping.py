@@ -104,7 +104,8 @@ class Groups:
         self.lines = lines
         of_line = np.zeros(len(lines), np.intp)
         for each in values.values():
-            rank = np.argsort(sorted(range(len(each.values)), key=lambda at: _order(each.values[at])))
+            keys = list(map(_order, each.values))
+            rank = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
             of_line = np.unique(of_line * len(rank) + rank[each.codes[lines]], return_inverse=True)[1]
         self.of_line: Indices = of_line
         self.size = int(of_line.max(initial=-1)) + 1

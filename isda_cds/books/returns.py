@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.choices import read_switch
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Dates, Floats, Frame, Indices, NegativeHazard, PathLike, Side
+from isda_cds._types import Dates, Floats, Frame, Indices, NegativeHazard, PathLike, Side, Texts
 from isda_cds.books.curve_quotes import UNUSABLE_TENOR, maturities
 from isda_cds.books.gains import PARTS, Day, split_gains
 from isda_cds.books.panel import NO_ROW, Histories, long_steps, read_panel
@@ -50,49 +50,66 @@ class Holding:
         return f"{'buying' if self.side == 'buy' else 'selling'} {self.tenor} protection at {self.coupon_bp:g} bp"
 
 
+class _Spans(NamedTuple):
+    """For each name, the days from its first quotes to its last."""
+
+    first_row: Indices  # of the table; NO_ROW if it has no quotes
+    currency: Texts
+    begin: Indices  # positions among the days of its currency
+    end: Indices
+    days: dict[str, Dates]  # by currency
+
+
+def _spans(spreads: Spreads, histories: Histories) -> _Spans:
+    # An empty row before a name was first quoted, or after it was last, is no gap.
+    is_empty = spreads.problems.bad[histories.rows]
+    is_empty[is_empty] = spreads.problems.status[histories.rows[is_empty]] == NO_QUOTES
+    rows = histories.rows[~is_empty]
+    first, last = np.full((2, histories.count), NO_ROW, np.intp)
+    first[histories.of_curve[rows[::-1]]] = rows[::-1]
+    last[histories.of_curve[rows]] = rows
+    is_quoted, currencies, dates = (
+        first != NO_ROW,
+        spreads.fields["currency"][first],
+        spreads.fields["trade_date"],
+    )
+    calendars = {currency: histories.days(currency) for currency in dict.fromkeys(currencies[is_quoted])}
+    begin, end = np.zeros((2, histories.count), np.intp)
+    for currency, days in calendars.items():
+        names = is_quoted & (currencies == currency)
+        begin[names] = np.searchsorted(days, dates[first[names]])
+        end[names] = np.searchsorted(days, dates[last[names]])
+    return _Spans(first, currencies, begin, end, calendars)
+
+
 class Returns:
     """Its rows are by name, then by day. A name has one for every step between its first day and its last."""
 
     def __init__(self, spreads: Spreads, pricing: Pricing, holding: Holding, progress: Progress) -> None:
         self.spreads, self._pricing, self._holding = spreads, pricing, holding
-        self._histories = histories = Histories(spreads)
-        self._warn_of_undated_rows()
-        # A name whose row is there but empty, before it was first quoted or after it was last, has no gap.
-        rows = histories.rows
-        is_empty = spreads.problems.bad[rows]
-        is_empty[is_empty] = spreads.problems.status[rows[is_empty]] == NO_QUOTES
-        rows = rows[~is_empty]
-        first, last = np.full((2, histories.count), NO_ROW, np.intp)
-        first[histories.of_curve[rows[::-1]]], last[histories.of_curve[rows]] = rows[::-1], rows
-        currencies = np.where(first == NO_ROW, "", spreads.fields["currency"][first])
-        calendars = {
-            currency: histories.days(currency) for currency in dict.fromkeys(currencies[first != NO_ROW])
-        }
-
-        # Each name's first and last day, as positions among the days of its currency.
-        begin, end = np.zeros((2, histories.count), np.intp)
-        for currency, days in calendars.items():
-            names = currencies == currency
-            begin[names], end[names] = (
-                np.searchsorted(days, spreads.fields["trade_date"][each[names]]) for each in (first, last)
-            )
-            spreads.columns.warnings += long_steps(days, spreads.columns.table.name)
-        counts = end - begin
+        self._histories = Histories(spreads)
+        spans = _spans(spreads, self._histories)
+        counts = spans.end - spans.begin
         starts, size = np.cumsum(counts) - counts, int(counts.sum())
+        self._warn_of_undated_rows()
         self._warn_of_short_names(counts)
-        self._example: Indices = np.repeat(first, counts)  # a row of the table with the name's labels
+        self._example: Indices = np.repeat(
+            spans.first_row, counts
+        )  # a row of the table with the name's labels
         self._parts: Floats = np.full((len(PARTS), size), np.nan)
         self._dates: Dates = np.full((3, size), np.datetime64("NaT", "D"))  # earlier, later, maturity
         self.problems = Problems(size)
         self.rates_used: dict[tuple[str, date], RateCurve] = {}
         done = 0
-        for currency, days in calendars.items():
-            in_currency = currencies == currency
+        for currency, days in spans.days.items():
+            spreads.columns.warnings += long_steps(days, spreads.columns.table.name)
+            in_currency = spans.currency == currency
             for step, pair in enumerate(pairwise(days)):
-                names = np.flatnonzero(in_currency & (begin <= step) & (step < end))
+                names = np.flatnonzero(in_currency & (spans.begin <= step) & (step < spans.end))
                 if len(names):
-                    self._step(names, starts[names] + step - begin[names], currency, pair)
-                    progress((done := done + len(names)) / size)
+                    self._step(names, starts[names] + step - spans.begin[names], currency, pair)
+                    done += len(names)
+                    progress(done / size)
 
     def _warn_of_undated_rows(self) -> None:
         spreads = self.spreads

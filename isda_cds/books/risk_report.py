@@ -86,9 +86,10 @@ class RiskReport:
     def html(self) -> str:
         book, totals = self.book, _rows(self.totals)
         days = sorted({rates.trade_date for rates in book.rates_used})
-        when = " to ".join(map(str, dict.fromkeys([*days[:1], *days[-1:]])))
+        span = " to ".join(map(str, dict.fromkeys([*days[:1], *days[-1:]])))
+        when = f", valued on {span}" if days else ""
         trades = counted(sum(row["trades"] for row in totals), "trade")
-        parts = [paragraph(f"{Path(book.positions.columns.table.name).name}: {trades}", "quiet")]
+        parts = [paragraph(f"{Path(book.positions.columns.table.name).name}: {trades}{when}", "quiet")]
         if alerts := [
             *self.left_out(),
             *book.positions.columns.warnings,
@@ -106,7 +107,7 @@ class RiskReport:
                 "successive days. Rates and recoveries do not move."
             )
         parts += [charts.heading("What was assumed"), charts.bullets(methods)]
-        return document(f"Credit risk on {when}" if days else "Credit risk", parts, charts.STYLE)
+        return document("Credit risk", parts, charts.STYLE)
 
     def _currency(self, total: Row, names: list[Row]) -> list[str]:
         currency, failed = total["currency"], total[FAILED]

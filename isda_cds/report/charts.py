@@ -16,9 +16,9 @@ h2 { border-bottom: 2px solid #1c2430; padding-bottom: .2rem }
 ul { margin: .4rem 0; padding-left: 1.2rem }
 .notice { border-left: 4px solid #b7791f; background: #fdf6e7; padding: .5rem .8rem; margin-top: 1rem }
 .tiles { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(9.5rem, 45%), 1fr)); gap: .6rem 1rem;
-  margin: .8rem 0; break-inside: avoid; break-after: avoid }
+  margin: .8rem 0; break-inside: avoid }
 h2 + .tiles { grid-template-columns: repeat(4, 1fr) }
-.tiles b { display: block; font-size: 1.2em; font-variant-numeric: tabular-nums }
+.tiles b { display: block; font-size: 1.15em; white-space: nowrap; font-variant-numeric: tabular-nums }
 .tiles span, .axis, .bars small { color: #566070; font-size: .85em }
 .grid { display: grid; grid-template-columns: 1fr 1fr; gap: 1.2rem 2rem; margin-top: 1.2rem }
 .grid section { break-inside: avoid; min-width: 0 }
@@ -26,7 +26,7 @@ h2 + .tiles { grid-template-columns: repeat(4, 1fr) }
 .bars { table-layout: fixed; font-size: .9em }
 .bars td { padding: .15rem .25rem }
 .bars td:first-child { white-space: normal; width: 40%; padding-left: 0 }
-.bars td:last-child { width: 6.6em; padding-right: 0 }
+.bars td:last-child { width: 7.4em; padding-right: 0 }
 .bars small { display: block; color: #9a3412 }
 .track { position: relative; height: .8em }
 .track i, .track u { position: absolute; top: 0; bottom: 0 }
@@ -56,7 +56,14 @@ class Bar(NamedTuple):
 
 
 def _amount(value: float) -> str:
-    return cell(value, ",.2f" if abs(value) < 100 else ",.0f").replace("-", "\N{MINUS SIGN}")
+    """Keep within twelve characters, which any column has room for."""
+    if abs(value) >= 1e15:
+        text = f"{value:.3e}"
+    elif abs(value) >= 1e9:
+        text = f"{value / 1e9:,.{2 if abs(value) < 1e12 else 0}f}\N{NO-BREAK SPACE}bn"
+    else:
+        text = cell(value, ",.2f" if abs(value) < 100 else ",.0f")
+    return text.replace("-", "\N{MINUS SIGN}")
 
 
 def heading(text: str) -> str:

@@ -78,6 +78,12 @@ def test_the_page_stands_alone_and_keeps_text_as_text(capsys, tmp_path):
         assert words in page
 
 
+def test_the_page_shortens_amounts_that_would_not_fit(capsys, tmp_path):
+    book = write(tmp_path, "name,maturity,coupon_bp,notional,side,spread_bp\nA,5Y,100,17544160770,sell,80\n")
+    assert run(capsys, "risk", book, "--rates", RATES, "--html", tmp_path / "risk.html")[0] == 0
+    assert "\N{MINUS SIGN}17.54\N{NO-BREAK SPACE}bn" in (tmp_path / "risk.html").read_text(encoding="utf-8")
+
+
 def test_treasury_yields_are_named_with_their_caveat(capsys, tmp_path):
     rates = write(tmp_path, "Date,1 Mo,1 Yr,5 Yr,10 Yr\n05/06/2026,3.7,3.7,3.9,4.3\n", "yields.csv")
     arguments = (
