@@ -201,11 +201,18 @@ class Book:
             is_bespoke = np.any(
                 [fields[name].where(_differs(name, fields[name])) for name in _OF_COUPONS], axis=0
             )
+            column = self.columns.found["effective_date"][0]
+            header = column.source.header
+            if column.settled:  # found by a word in its header, which is too little to price on
+                advice = f'if so pass --column "start={header}", else --column effective_date='
+                unsure = is_bespoke & dates.given & ~fields["start"].given
+                problems.add(
+                    unsure, f"column {header!r} may be the start of the row's own schedule; {advice}"
+                )
             fields["start"] = fields["start"].otherwise(dates.only(is_bespoke))
             problems.record(fields["start"])
             effective = dates.values
             forward = ~fields["start"].given & (effective > fields["trade_date"].values + _EFFECTIVE_WITHIN)
-            header = self.columns.found["effective_date"][0].source.header
             advice = f'for a forward start pass --column "start={header}", else --column effective_date='
             problems.add(forward, f"column {header!r} is well after the trade date; {advice}")
 

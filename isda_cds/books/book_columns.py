@@ -44,6 +44,8 @@ _CONVERTED = r"\b(?:base|reporting|equiv\w*|eqv?|book|fund)\b"
 # By term: what each cell is, and some cell, where its header means something else. Small numbers may be codes.
 _NAMESAKES = {
     "day_count": ("(?!36[05]$)[0-9]{1,3}", "[4-9][0-9]|[12][4-9]|3[1-9]"),
+    "business_day": ("y|yes|true|n|no|false", "y|yes|true"),
+    "calendar": (r"(?:q[1-4]|(?:cy|fy)? ?20[0-9]{2}|[ -])+", ".*"),
     "frequency": ("daily|intraday|eod", ".*"),
 }
 _OF_A_CHART = {"open", "high", "low"}
@@ -120,13 +122,18 @@ def _has_a_namesake(columns: Columns, name: str) -> bool:
 
 
 def _find_effective_date(columns: Columns) -> None:
-    """A column of starts under any name is held to the trade date, as an Effective Date is."""
+    """A column of starts under any name is held to the trade date, as an Effective Date is.
+
+    It is only a guess, so it raises no question about the order of day and month.
+    """
     settled = {"start", "effective_date"} & {*columns.found, *columns.fill, *columns.options.columns}
     if settled or columns.layout:
         return
     for position, sample in _unread(columns, CLUES["effective_date"].names).items():
         if could_hold("effective_date", sample):
-            columns.found["effective_date"] = [Column(Source("effective_date", sample.header), position)]
+            columns.found["effective_date"] = [
+                Column(Source("effective_date", sample.header), position, settled=True)
+            ]
             return
 
 

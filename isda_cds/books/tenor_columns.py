@@ -118,8 +118,16 @@ def _continues(columns: Columns, position: int, tenors: list[int]) -> bool:
 
 
 def question_kinds_of_quote(columns: Columns, quoted_as: str | None) -> None:
-    """Ask about an unread column that says that some of the spreads are upfronts, prices or percentages."""
+    """Ask about a header or an unread column that says that some of the spreads are upfronts, prices or percentages."""
     table = columns.table
+    for column in () if quoted_as else columns.extra:
+        if says(
+            r"upfront|\b(?:points|pts|puf|price|conv|conventional|quoted)\b", phrase_of(column.source.header)
+        ):
+            columns.ask(
+                f"{table.name}: {column.label} may not hold par spreads; say what it holds with --quoted-as"
+            )
+            break
     for position in () if columns.layout else columns.unread():
         header = table.header[position]
         if not says(r"quot|\bunits?\b|\btype\b|convention|measure", phrase_of(header)):

@@ -14,7 +14,7 @@ from isda_cds.books.book import Batch
 from isda_cds.books.explain import explain_book
 from isda_cds.books.priced import PricedBook, open_priced
 from isda_cds.books.trades import RARE_TERMS
-from isda_cds.cli import output, rate_flags, table_flags
+from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.fields.headers import QUOTES
@@ -56,7 +56,7 @@ class _Summary:
         self.totals: dict[str, Floats] = {}  # by currency: the count of trades, then _TOTALS
         self.rows = self.failed = self.skipped = 0
         self.examples: list[str] = []
-        self.dollar_days: set[date] = set()  # of the USD rates that were used
+        self.rates_used: set[tuple[date, str]] = set()  # their days and currencies
 
     def add(self, batch: Batch, figures: Mapping[str, Cells]) -> None:
         problems = batch.problems
@@ -71,8 +71,8 @@ class _Summary:
             if len(rows):
                 sums = [len(rows), *(np.asarray(figures[name])[rows].sum() for name in _TOTALS)]
                 self.totals[currency] = self.totals.get(currency, 0) + np.array(sums)
-                if currency == "USD":
-                    self.dollar_days.update(distinct(np.asarray(figures["rates_date"])[rows]).values)
+                days = distinct(np.asarray(figures["rates_date"])[rows]).values
+                self.rates_used.update((day, currency) for day in days)
 
     def _left_out(self) -> list[str]:
         lines = []
@@ -97,18 +97,10 @@ class _Summary:
             [currency, int(count), *map(float, sums)]
             for currency, (count, *sums) in sorted(self.totals.items())
         ]
-        caveats = sorted({rates.curve(day, "USD").caveat for day in self.dollar_days} - {""})
-        remarks = {
-            "Not in the totals": self._left_out(),
-            "Assumed": [*columns.notes, *columns.warnings, *caveats],
-        }
         return [
             look.Section("Totals", ["currency", "trades", *_TOTALS], totals),
-            *(
-                look.Section(title, (), [[line] for line in lines])
-                for title, lines in remarks.items()
-                if lines
-            ),
+            *summaries.remarks("Not in the totals", self._left_out()),
+            *summaries.assumed(columns, rates, self.rates_used),
         ]
 
 

@@ -11,11 +11,13 @@ from isda_cds.books.curve_table import read_horizons
 from isda_cds.books.explain import explain_spreads
 from isda_cds.books.panel import read_panel
 from isda_cds.books.survival import Curves
-from isda_cds.cli import output, rate_flags, table_flags
+from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.fields.cells import SKIPPED
 from isda_cds.fields.headers import CURVE_QUOTES
 from isda_cds.report.progress import progress_bar, stages
+from isda_cds.tables.column import as_column
+from isda_cds.tables.look import Look, Section
 from isda_cds.tables.values import distinct
 
 
@@ -60,7 +62,12 @@ def run(args: argparse.Namespace) -> int:
         if not curves.plot(args.plot):
             spreads.columns.warnings.append(f"no curve could be built, so {args.plot} is not drawn")
     table = curves.table()
-    output.write_output(args, list(table), [list(table.values())])
+
+    def summary() -> list[Section]:
+        built = zip(*(as_column(table[name]) for name in ("rates_date", "currency")), strict=True)
+        return summaries.assumed(spreads.columns, rates, {(day, code) for day, code in built if day})
+
+    output.write_output(args, list(table), [list(table.values())], look=Look(summary=summary))
     table_flags.print_notes(spreads.columns)
     failed = spreads.problems.failed.nonzero()[0]
     if len(failed):

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from pathlib import Path
 
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._types import Cell
+from isda_cds._version import __version__
 from isda_cds.books.trades import RARE_TERMS
-from isda_cds.books.valued_book import Pricing
+from isda_cds.books.valued_book import Pricing, rates_in_words
 from isda_cds.cli import rate_flags
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.fields.columns import Columns
 from isda_cds.report.display import aligned, cell
 from isda_cds.tables.column import as_column
 from isda_cds.tables.look import Section
@@ -50,6 +55,14 @@ def section(title: str, table: Mapping[str, Cells], names: Sequence[str]) -> Sec
 
 def remarks(title: str, lines: Sequence[str]) -> list[Section]:
     return [Section(title, (), [[line] for line in lines])] if lines else []
+
+
+def assumed(columns: Columns, rates: RateHistory, used: Iterable[tuple[date, str]]) -> list[Section]:
+    """Return what a workbook says of its own making. `used` are the days and currencies of the rates."""
+    curves = (rates.curve(day, currency) for day, currency in sorted(used))
+    source = f"{Path(columns.table.name).name}, by isda-cds {__version__}"
+    lines = [*rates_in_words(curves), *columns.notes, *columns.warnings]
+    return [*remarks("Assumed", lines), *remarks("Made from", [source])]
 
 
 def _text(value: Cell) -> str:

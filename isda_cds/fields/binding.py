@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import as_text
-from isda_cds.fields.headers import Field, Match, Names, key_of, unit_in
+from isda_cds.fields.headers import LETTER_M, Field, Match, Names, key_of, unit_in
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.samples import different_cells
 from isda_cds.fields.sources import Layout, Source
@@ -22,7 +22,7 @@ class Column:
 
     source: Source
     position: int
-    settled: bool = False  # the unit comes from the user or a layout, so it is not questioned
+    settled: bool = False  # not to be questioned, as where its unit comes from the user or a layout
     tenor: str = ""  # of a wide table's quotes
 
     @property
@@ -60,6 +60,11 @@ def choosing(table: Table, options: ReadOptions, field: str, position: int) -> s
     text = f"{field}={header}"
     quoted = shlex.quote(text) if re.search(r'[$`"\\!]', text) else f'"{text}"'
     return f"{options.column_flag} {quoted}"
+
+
+def _rank(match: Match) -> tuple[int, bool]:
+    """Beside a plain amount, the same in millions is a rounded copy."""
+    return match.rank, match.unit in ("thousands", "millions", "billions", LETTER_M)
 
 
 class Binding:
@@ -116,7 +121,7 @@ class Binding:
         return filled
 
     def _best(self, name: str, candidates: list[tuple[Match, int]]) -> Column:
-        candidates.sort(key=lambda candidate: candidate[0].rank)
+        candidates.sort(key=lambda candidate: _rank(candidate[0]))
         is_label = self._fields[name].kind == "text"
         if len(candidates) > 1 and not is_label:  # an empty column is no rival
             filled = self._filled([position for _, position in candidates])
@@ -125,7 +130,7 @@ class Binding:
         headers = [self._table.header[at] for _, at in candidates]
         flag = self._options.column_flag
         if others and not is_label:
-            if others[0][0].rank == match.rank:
+            if _rank(others[0][0]) == _rank(match):
                 self.questions.append(
                     f"{self._table.name}: columns {headers[0]!r} and {headers[1]!r} could both be {name}. "
                     f"Rename one, or choose with {flag} {name}=HEADER"

@@ -166,7 +166,7 @@ CLUES = {
         unless=_NOT_THE_CDS + "|" + _any(
             "mark marks fee fees data",
             "review report rebalanc reset valuat margin updat audit monitor statement recon trading quot "
-            "default compound call freq~type billing",
+            "default compound call (?:freq|payment)~type billing invoic amorti libor euribor isda",
         ),
     ),
     "day_count": Clue(
@@ -176,7 +176,7 @@ CLUES = {
         ),
         names=_any("dcc dcf dc", "day.count daycnt zinsmethode zinstage zinsusance year.frac"),
         hints=_any("basis base", "convention accru"),
-        unless=_NOT_THE_CDS,
+        unless=_NOT_THE_CDS + "|" + _any("fee fees"),
     ),
     "stub": Clue(
         fits.word_of("stub", r"(?:short|long).?(?:front|back|first|last|initial|final)|(?:front|back).?(?:short|long)"),

@@ -307,7 +307,7 @@ class Columns:
                 name = column.source.field
                 if (kind := self.fields[name].kind) in SCALES:
                     survey.see_numbers(self._cells(block, column), column.label, name, kind)
-                elif kind in DATED:
+                elif kind in DATED and not column.settled:
                     survey.see_dates(self._cells(block, column), column.label)
             for position in watched:
                 if number or position not in self._seen:

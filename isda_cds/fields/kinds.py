@@ -31,8 +31,9 @@ from isda_cds.fields.words import (
     parse_yes_or_no,
     side_named_in,
 )
+from isda_cds.tables.column import Coded
 from isda_cds.tables.table import EXCEL_EPOCH, Cells
-from isda_cds.tables.values import is_blank, take
+from isda_cds.tables.values import distinct, is_blank, take
 
 # The parser and the array type of each kind of field that is not a number.
 PARSERS: dict[str, tuple[Callable[..., object], DTypeLike]] = {
@@ -89,6 +90,17 @@ def emptiness(name: str, kind: str) -> Callable[[Cell], bool]:
     return is_blank if kind == "text" else has_no_value
 
 
+def _without_noes(cells: Cells) -> Cells:
+    """Under "Fixed Recovery", No and FALSE mean that there is none."""
+    values, codes = distinct(cells)
+    noes = [as_text(value).lower() in ("n", "no", "false") for value in values]
+    return (
+        Coded(["" if no else value for value, no in zip(values, noes, strict=True)], codes)
+        if any(noes)
+        else cells
+    )
+
+
 @dataclass(frozen=True)
 class Style:
     """How a table's cells are written."""
@@ -121,6 +133,8 @@ class Style:
             return parse_cells(
                 cells, self.parser(name, kind), dtype_of(kind), column.label, emptiness(name, kind)
             )
+        if name == "fixed_recovery":
+            cells = _without_noes(cells)
         parsed = parse_numbers(cells, column.label, kind, unit, self.decimal)
         doubt = _DOUBTFUL.get(f"{name} in {unit}") or _DOUBTFUL.get(name)
         if doubt is None or column.settled:

@@ -43,12 +43,16 @@ _YES_OR_NO = _meanings(
 _TERM_STEMS = {
     "frequency": {
         "1M": "monatlich|mensu[ae]l|mensile|mensal|maandelijk",
-        "3M": "vierteljahr|quartal|trimestr|(?:per )?kwarta|kvartal",
+        "3M": "quarterly|3 ?monthly|vierteljahr|quartal|trimestr|(?:per )?kwarta|kvartal",
         "6M": "halbjahr|semestr|halfjaar",
         "12M": "jahrlich|annuel|anual|annuale|jaarlijk",
     },
-    "day_count": {"30/360": "thirty ?360$"},
-    "stub": {"short_front": "full first"},  # what a confirmation calls the standard first period
+    "day_count": {
+        "30/360": "thirty ?360$",
+        "ACT/360": r"(?:day.?count\W*)?act(?:ual)?[ _/]?360(?: ?\(inc.*)?$",
+    },
+    "business_day": {"following": r"following \(unadj"},
+    "stub": {"short_front": "full first|(?:n|no|front|short)$"},  # each is the standard first period
 }
 _KINDS = {
     word: kind
@@ -151,7 +155,7 @@ def parse_currency_within(cell: Cell) -> str:
 
 
 def in_our_words(term: str, text: str) -> str:
-    """Return a term's cell in our spelling, if it is in another language."""
+    """Return a term's cell in our spelling, if it is one of these."""
     stems = _TERM_STEMS.get(term, {})
     return next((word for word, stem in stems.items() if re.match(stem, folded(text[:100]))), text)
 

@@ -144,8 +144,25 @@ def test_terms_under_headers_that_say_little(book, header, cells, terms):
 @pytest.mark.parametrize(
     ("header", "cell"),
     [
-        *(("Day Count", "49"), ("Frequency", "Daily"), ("Périodicité", "Trimestriel"), ("Calendar", "US")),
-        *(("Stub", "Full First Coupon"), ("Holding Period", "6M"), ("Roll", "20"), ("GL Code", "100000")),
+        ("Day Count", "49"),
+        ("Frequency", "Daily"),
+        ("Périodicité", "Trimestriel"),
+        ("Calendar", "US"),
+        *(
+            ("Stub", "Full First Coupon"),
+            ("Stub", "N"),
+            ("Calendar", "Q2 2026"),
+            ("Business Day", "Y"),
+            ("Freq", "Quarterly (IMM)"),
+            ("Day Count", "Act/360 (inc)"),
+            ("Fixed Recovery", "FALSE"),
+            ("Recovery Lock", "No"),
+            ("Eff Dt", "08/05/2026"),
+            ("Libor", "6M"),
+            ("Holding Period", "6M"),
+            ("Roll", "20"),
+            ("GL Code", "100000"),
+        ),
         *(
             ("Issue Size", "500000000"),
             ("Startdatum", "2026-05-08"),
@@ -210,6 +227,21 @@ def test_an_index_among_names_is_held_to_the_defaults():
 def test_beside_the_tenors_of_a_curve(header, cell, asked):
     reading = cds.explain_table({"name": ["A"], "1Y": [50], "5Y": [160], header: [cell]}, DAY, kind="curve")
     assert [asked in question for question in reading.questions] == [True] * bool(asked)
+
+
+def test_a_likely_start_is_not_priced_on(book):
+    plain, bespoke = book("Freq,Valid From", "3M,2026-05-01", "6M,2026-05-01")
+    assert (plain, "may be the start" in bespoke) == (pytest.approx(1), True)
+
+
+def test_a_rounded_copy_of_the_notional_is_no_rival(book):
+    assert book("Notional ($m),Notional", "5,4800000") == pytest.approx([0.48])
+
+
+def test_naming_a_column_of_upfronts_does_not_make_them_spreads():
+    quotes = {"name": ["A"], "coupon": [500], "5Y Upfront": [25]}
+    (question,) = cds.explain_table(quotes, DAY, kind="curve", columns={"5Y": "5Y Upfront"}).questions
+    assert "--quoted-as" in question
 
 
 def test_an_index_is_not_its_own_member(capsys, table):
