@@ -74,8 +74,8 @@ class CurveRisk(Risk[Size]):
     _inner: Bumps[Valued]
 
     _CANNOT = (
-        "after the bump, no hazard rate fits one of the curve's quotes, as happens where few survive to a pillar. "
-        "Leave out the longest pillars"
+        "after the bump, no hazard rate fits one of the curve's quotes, or a negative one lifts survival above 1 "
+        "by the maturity, as happens where few survive to a pillar. Leave out the longest pillars"
     )
 
     @lazy

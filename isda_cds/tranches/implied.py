@@ -54,6 +54,7 @@ _SCAN = (
     0.985,
     MAX_CORRELATION,
 )
+_BESIDE = 1e-5
 _GOLDEN_SECTION = (3 - 5**0.5) / 2
 
 
@@ -247,6 +248,9 @@ def _all_roots(function: Callable[[float], float]) -> tuple[float, ...]:
         side = np.sign(function(here))
         if side * function(here) < min(side * function(before), side * function(after)) - _MATCHED:
             points.append(_nearest_to_crossing(function, before, here, after))
+    # A root on the scan has no sign, and would hide another beside it.
+    for root in (each for each in _SCAN if function(each) == 0):
+        points += [max(root - _BESIDE, _SCAN[0]), min(root + _BESIDE, _SCAN[-1])]
     points = sorted(set(points))
     signs: Floats = np.sign([function(each) for each in points])
     roots = [points[0]] if signs[0] == 0 else []

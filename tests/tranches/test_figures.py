@@ -29,3 +29,16 @@ def test_the_compound_correlations_of_the_mezzanine():
     found = cds.compound_correlations(*arguments, points_upfront=MEZZANINE["expect"]["points_upfront"])
     assert found == pytest.approx((0.03568, 0.87704), abs=5e-6)
     assert cds.compound_correlations(*arguments, points_upfront=12) == ()
+
+
+@pytest.mark.parametrize("correlation", [0.2, 0.3])
+def test_a_round_correlation_does_not_hide_the_other_root(correlation):
+    rates = cds.RateCurve.flat("2026-05-07", 0.037)
+    members = cds.bootstrap(rates, ["5Y"], spread_bp=np.linspace(20, 90, 125)[:, None])
+    tranche = cds.Tranche(cds.index_contract("CDX.NA.IG"), 0.03, 0.07)
+    points = cds.value_tranche(tranche, rates, members, correlation=correlation).points_upfront
+    roots = cds.compound_correlations(tranche, rates, members, points_upfront=points)
+    assert len(roots) == 2 and pytest.approx(correlation) in roots
+    assert cds.value_tranche(tranche, rates, members, correlation=roots).points_upfront == pytest.approx(
+        points
+    )
