@@ -28,7 +28,7 @@ start, processor = time.perf_counter(), time.process_time()
 {work}
 print(json.dumps([time.perf_counter() - start, time.process_time() - processor]))
 """
-_OURS = "from isda_cds.cli.main import main"
+_OURS = "import isda_cds.cli.book; from isda_cds.cli.main import main"
 _LIBRARIES = {"csv": "import polars", "parquet": "import pyarrow.parquet, pyarrow.compute"}
 _NO_EXTRAS = "sys.modules['polars'] = sys.modules['pyarrow'] = None"
 # The parent's memory would count towards a forked child's peak, so a small process starts it and reports.

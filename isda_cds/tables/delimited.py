@@ -25,6 +25,7 @@ from isda_cds.tables.table import (
 
 # Below this, importing Polars takes longer than it saves.
 _POLARS_BYTES = 1_000_000
+_DELIMITERS = ",\t;|"
 
 
 def first_lines(text: Text) -> list[str]:
@@ -41,11 +42,19 @@ def _leading_records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]
         yield record
 
 
+def _delimiters(lines: list[str]) -> list[str]:
+    """Return those worth trying. All that the lines lack read them alike, so one stands for the rest."""
+    text = "".join(lines)
+    absent = [mark for mark in _DELIMITERS if mark not in text]
+    return [mark for mark in _DELIMITERS if mark not in absent[1:]]
+
+
 def read_delimited(text: Text, score: HeaderScore) -> Table:
     """Find the delimiter and the header: the pair that gives the most known column names."""
     sample = first_lines(text)
     (points, titles), delimiter = max(
-        ((find_header(_leading_records(sample, d), score), d) for d in ",\t;|"), key=lambda x: x[0][0]
+        ((find_header(_leading_records(sample, d), score), d) for d in _delimiters(sample)),
+        key=lambda x: x[0][0],
     )
     # A header cell may hold a line break, as "Coupon\n(bp)" does; its row then starts further up.
     while titles and "".join(sample[:titles]).count('"') % 2 and sample[titles].count('"') % 2:
