@@ -6,6 +6,7 @@ from isda_cds.fields.cells import Problems
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import key_of
 from isda_cds.fields.sources import Condition, rows_meeting
+from isda_cds.tables.column import as_column
 from isda_cds.tables.table import Block
 
 _PRODUCT = ("product", "product type", "instrument type", "security type", "trade type", "type")
@@ -27,7 +28,7 @@ _SIGNS = (
 def refuse_other_products(columns: Columns, block: Block, problems: Problems) -> None:
     """Fail the rows that say that they are tranches or options. A vendor's layout has its own refusals."""
     header = columns.table.header
-    unread = {key_of(header[position]) for position in columns.unread()}
+    unread = {key_of(header[at]) for at in columns.unread() if not as_column(block.columns[at]).refusal}
     for reason, sign in () if columns.layout else _SIGNS:
         if not unread.isdisjoint(map(key_of, sign.headers)):
             problems.add(rows_meeting([sign], header, block), reason)

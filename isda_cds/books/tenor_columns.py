@@ -10,7 +10,7 @@ import numpy as np
 from isda_cds._inputs.dates import tenor_text
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing, listing, position_of
-from isda_cds.fields.clues import CLUES, says
+from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.dates import parse_tenor, tenor_months
 from isda_cds.fields.headers import SPREAD_FIELDS, phrase_of, split_unit, unit_in
@@ -20,6 +20,7 @@ from isda_cds.fields.samples import SIZE, Sample
 from isda_cds.fields.sources import Source
 from isda_cds.fields.suspects import is_harmless
 from isda_cds.fields.words import folded
+from isda_cds.tables.column import as_column
 from isda_cds.tables.table import Table
 from isda_cds.tables.values import take
 
@@ -42,6 +43,7 @@ _OTHER_FIGURE = (
 
 
 _OTHER_QUOTES = r"(?:points? |pts )?upfront|points|pts|puf|price"
+_OF_TIME = rf"\d|\b(?:{'|'.join(_NUMBERS)}|fifteen|twenty|thirty|long|short|front|back|end|point|tenor)\b"
 _PERCENT = "%|pct|percent"
 
 
@@ -102,12 +104,12 @@ def _suspected_tenor(header: str, is_between: bool) -> str | None:
 
 
 def _continues(columns: Columns, position: int, tenors: list[int]) -> bool:
-    """Tell whether a column next to the first or the last tenor has numbers like that tenor's, row by row."""
+    """Tell whether a column such as Long End, next to a tenor's, has numbers like that tenor's, row by row."""
     neighbours = [at for at in tenors if abs(at - position) == 1]
     phrase = phrase_of(columns.table.header[position])
-    if not neighbours or len(tenors) < 2 or any(says(clue.names, phrase) for clue in CLUES.values()):
-        return False
     block = next(columns.table.blocks())
+    if not neighbours or not says(_OF_TIME, phrase) or as_column(block.columns[position]).refusal:
+        return False
     rows = np.arange(min(len(block), SIZE))
     own, beside = (
         parse_numbers(take(block.columns[at], rows), "", "bp", None, columns.decimal).values

@@ -15,9 +15,11 @@ from isda_cds.fields.samples import Sample
 from isda_cds.fields.words import CURRENCY_CODES, currencies_in
 
 _MULTIPLES = ("thousands", "millions", "billions")
-# In a title a lone K or MM could be anything, so it needs a word or a sign of money before it.
+# In a title a lone K or MM could be anything, so it needs a word or a sign of money before it, and no word after.
 _MONEY = rf"\bin\b|[(\[$€£¥]|\b(?:{'|'.join(CURRENCY_CODES)})\b"
-_MULTIPLE = re.compile(rf"(?:{_MONEY})(?=[ '$€£¥]*(000s?\b|[^\W\d]+))", re.IGNORECASE)
+_MULTIPLE = re.compile(
+    rf"(?:{_MONEY})(?=[ '$€£¥]*(000s?\b|[^\W\d]{{3,}}|[^\W\d]+(?![. ]*\w)))", re.IGNORECASE
+)
 # Sterling and Euro are in the names of funds too.
 _CODE_OR_SIGN = re.compile(rf"\b(?:{'|'.join(CURRENCY_CODES)})\b|[€£¥]")
 # The currency of a fund or a desk need not be that of its trades.

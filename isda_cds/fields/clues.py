@@ -88,7 +88,7 @@ CLUES = {
         ),
         hints=_any(
             "amt par position pos units lots mm mn mio mln 000s",
-            "amount principal exposure volum holding balance tutar betrag menge montant importe importo "
+            "amount principal exposure volum tutar betrag menge montant importe importo "
             "monto bedrag belopp kwota million сумма объем 元本 本金 金額 金额 数量 금액",
         ),
         unless=_any(

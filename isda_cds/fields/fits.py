@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from enum import IntEnum
 
@@ -18,6 +19,9 @@ from isda_cds.fields.words import CURRENCY_CODES, DOLLAR, currencies_in, parse_s
 _INITIALS = ({"p", "r"}, {"k", "v"}, {"a", "v"}, {"c", "v"}, {"+", "-"})
 _CODES = "|".join(CURRENCY_CODES).lower()
 _CURRENCY_NAMES = r"(?:us|u\.s\.) dollars?|pounds? sterling|japanese yen"
+_OTHER_SUMS = re.compile(
+    r"value|valeur|\bwert|asset|liabilit|ebit|income|capital|\b(?:ead|rwa|pfe|epe)\b", re.I
+)
 _MOST_WORDS = 16  # different ones, in a column for one term
 _INDEX_SIZES = (125, 100, 75)
 
@@ -84,7 +88,8 @@ def _are_large_sums(sample: Sample) -> bool:
     """Few results are as large as a notional, and identifiers are bare digits, all of one length."""
     sizes = abs(sample.numbers("amount"))
     could_be_ids = all(sample.matches("[0-9]+")) and len(set(map(len, sample.texts))) == 1
-    return _most((sizes >= 1e6) & (sizes < 1e9)) and not could_be_ids
+    is_other = _OTHER_SUMS.search(sample.header[:200])
+    return _most((sizes >= 1e6) & (sizes < 1e9)) and not could_be_ids and not is_other
 
 
 def recovery(sample: Sample) -> Fit:

@@ -4,6 +4,7 @@ import re
 import shlex
 
 import openpyxl
+import polars as pl
 import pytest
 
 import isda_cds as cds
@@ -60,6 +61,18 @@ def test_a_title_may_give_the_notionals_unit(book, title, amount):
 )
 def test_other_titles_stop_nothing(book, title):
     assert book(title, "Name,Notional", "A,5000000") == pytest.approx([0.5])
+
+
+@pytest.mark.parametrize("title", ["Blotter (MM desk)", "Printed (M. Smith)"])
+def test_initials_in_a_title_are_no_unit(book, title):
+    assert book(title, "Name,Notional", "A,500000") == pytest.approx([0.05])
+
+
+def test_a_column_of_lists_is_passed_through():
+    trades = {"maturity": ["5Y"], "coupon": [100], "spread": [160], "Type": [[1, 2]]}
+    assert cds.price_book(pl.DataFrame(trades), DAY)["cash_amount"].to_list() == pytest.approx([BOUGHT])
+    quotes = pl.DataFrame({"name": ["A"], "1Y": [50], "5Y": [160], "Long End": [[1, 2]]})
+    assert cds.curve_table(quotes, DAY)["status"].to_list() == ["ok", "ok"]
 
 
 @pytest.mark.parametrize(
@@ -122,6 +135,7 @@ def test_odd_notionals_are_told_from_identifiers(book):
     assert book("Name,Field 7", "A,4873210", "B,12345678.9", asked="Field 7") == pytest.approx(
         [0.487321, 1.23456789]
     )
+    assert book("Name,Total Assets", "A,4873210", "B,12345678.9") == pytest.approx([1, 1])
     assert book("Name,Field 7", "A,4873210", "B,4873377") == pytest.approx([1, 1])
 
 
@@ -219,6 +233,7 @@ def test_an_index_among_names_is_held_to_the_defaults():
         ("Long End", 200, "may hold the quotes of a tenor"),
         ("2036-06-20", 200, "may hold the quotes of a tenor"),
         ("Contributors", 7, ""),
+        ("Fair Value", 170, ""),
         ("Quote Type", "Upfront", "has 'upfront'"),
         ("Quote Type", "Spread", ""),
         ("Unit", "%", "has '%'"),
