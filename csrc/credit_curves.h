@@ -1,43 +1,128 @@
 /* Valuing contracts on credit curves, and bootstrapping the curves, with a name in each lane. */
 
-static void value_rows(const timeline *line, const cds_credit_curves *curves, const cds_valuations *rows,
-                       const int32_t *row, int count) {
+/* How many leading segments two timelines have in common. */
+static int32_t shared_segments(const timeline *a, const timeline *b) {
+    if (a->dates.accrued_fraction != b->dates.accrued_fraction || a->to_settlement != b->to_settlement) return 0;
+    int32_t segment = 0;
+    for (; segment < a->segments; segment++) {
+        int32_t first = a->first_piece[segment], end = a->first_piece[segment + 1];
+        if (end != b->first_piece[segment + 1] ||
+            memcmp(a->pieces + first, b->pieces + first, (size_t)(end - first) * sizeof(piece)))
+            break;
+    }
+    return segment;
+}
+
+/* Every name's sums over the first segments of a timeline, which a longer one may take up. They are the same to
+ * the last bit as the sums that a row would make for itself. */
+typedef struct {
+    timeline line;
+    int32_t segments;
+    double *protection, *annuity, *value; /* by name, with room for a whole number of vectors */
+} head_start;
+
+enum { NAMES_TO_A_ROW = 4 }; /* with more, summing for every name costs more than a group's rows save */
+
+static void sum_for_all_names(const timeline *line, const cds_credit_curves *curves, head_start *head) {
+    int32_t end = line->segments - 1;
+    if (head->segments && (head->segments > end || head->segments > shared_segments(&head->line, line)))
+        head->segments = 0;
+    for (int64_t name = 0; name < curves->names && head->segments < end; name += LANES) {
+        const double *hazard[LANES];
+        for (int i = 0; i < LANES; i++)
+            hazard[i] = curves->hazard + (name + i < curves->names ? name + i : name) * curves->segments;
+        legs sum = legs_at_trade_date(line);
+        if (head->segments) {
+            sum.protection = v_load(head->protection + name);
+            sum.annuity = v_load(head->annuity + name);
+            sum.value = v_load(head->value + name);
+        }
+        for (int32_t segment = head->segments; segment < end; segment++)
+            add_known_segment(&sum, line, segment, v_gather(hazard, segment));
+        v_store(head->protection + name, sum.protection);
+        v_store(head->annuity + name, sum.annuity);
+        v_store(head->value + name, sum.value);
+    }
+    head->segments = end;
+}
+
+/* `head` may be null. */
+static void value_rows(const timeline *line, const cds_credit_curves *curves, const head_start *head,
+                       const cds_valuations *rows, const int32_t *row, int count) {
+    int32_t name[LANES], segment = head ? head->segments : 0;
     const double *hazard[LANES];
-    for (int i = 0; i < LANES; i++)
-        hazard[i] = curves->hazard + (int64_t)rows->name[row[i < count ? i : 0]] * curves->segments;
+    for (int i = 0; i < LANES; i++) {
+        name[i] = rows->name[row[i < count ? i : 0]];
+        hazard[i] = curves->hazard + (int64_t)name[i] * curves->segments;
+    }
     legs sum = legs_at_trade_date(line);
-    for (int32_t segment = 0; segment < line->segments; segment++)
-        add_known_segment(&sum, line, segment, v_gather(hazard, segment));
+    if (segment) {
+        sum.protection = gather_rows((cds_column){head->protection, 1}, name, count);
+        sum.annuity = gather_rows((cds_column){head->annuity, 1}, name, count);
+        sum.value = gather_rows((cds_column){head->value, 1}, name, count);
+    }
+    for (; segment < line->segments; segment++) add_known_segment(&sum, line, segment, v_gather(hazard, segment));
     store_rows(rows->protection, row, count, sum.protection);
     store_rows(rows->annuity, row, count, sum.annuity);
 }
 
+typedef struct {
+    sorted_rows sorted;
+    group_order order;
+    group_sizes sizes;
+    timeline line;
+    segment_fit *fits; /* null if no group is fitted */
+    head_start head;
+} valuer;
+
+static int prepare_valuer(valuer *work, chebyshev *basis, const cds_task *task, const cds_groups *groups,
+                          const cds_credit_curves *curves, const cds_valuations *rows) {
+    int outcome = sort_by_group(task, groups->count, rows->group, NULL, &work->sorted);
+    if (outcome == CDS_OK) outcome = order_groups(groups, &work->sorted, &work->order);
+    if (outcome == CDS_OK) outcome = count_rows(groups->count, rows->group, rows->count, &work->sizes);
+    if (outcome == CDS_OK && work->sizes.large) outcome = prepare_segment_fits(basis, curves->segments, &work->fits);
+    if (outcome != CDS_OK || !work->fits || rows->count < 2 * curves->names) return outcome;
+    size_t room = (size_t)curves->names + LANES;
+    work->head.protection = malloc(3 * room * sizeof(double));
+    if (!work->head.protection) return CDS_NO_MEMORY;
+    work->head.annuity = work->head.protection + room;
+    work->head.value = work->head.annuity + room;
+    return CDS_OK;
+}
+
 static int value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
                  const cds_valuations *rows) {
-    sorted_rows sorted;
-    group_sizes sizes = {0};
-    timeline line = {0};
+    valuer work = {0};
     chebyshev basis;
-    segment_fit *fits = NULL;
-    int outcome = sort_by_group(task, groups->count, rows->group, NULL, &sorted);
-    if (outcome == CDS_OK) outcome = count_rows(groups->count, rows->group, rows->count, &sizes);
-    if (outcome == CDS_OK && sizes.large) outcome = prepare_segment_fits(&basis, curves->segments, &fits);
-    for (int64_t group = 0; group < groups->count && outcome == CDS_OK; group++) {
-        int64_t at = sorted.start[group], end = sorted.start[group + 1];
-        if (at == end) continue;
-        int built = build_timeline(groups, group, curves->segments, curves->segment_end, &line);
+    int outcome = prepare_valuer(&work, &basis, task, groups, curves, rows);
+    for (int64_t place = 0; place < work.order.count && outcome == CDS_OK; place++) {
+        int32_t group = work.order.groups[place].group;
+        int64_t at = work.sorted.start[group], end = work.sorted.start[group + 1];
+        int built = build_timeline(groups, group, curves->segments, curves->segment_end, &work.line);
         if (built == CDS_NO_MEMORY) outcome = built;
-        if (built == CDS_OK && fits && sizes.of_group[group] == CDS_FIT_MIN_ROWS) fit_segments(&basis, &line, fits);
+        int is_fitted = built == CDS_OK && work.fits && work.sizes.of_group[group] == CDS_FIT_MIN_ROWS;
+        int has_head = is_fitted && work.head.protection && (end - at) * NAMES_TO_A_ROW >= curves->names;
+        if (is_fitted) fit_segments(&basis, &work.line, work.fits);
+        if (has_head) sum_for_all_names(&work.line, curves, &work.head);
         for (; built == CDS_OK && at < end && !must_stop(task); at += LANES)
-            value_rows(&line, curves, rows, sorted.row + at, lanes_left(at, end));
+            value_rows(&work.line, curves, has_head ? &work.head : NULL, rows, work.sorted.row + at,
+                       lanes_left(at, end));
         for (; built == CDS_NO_CURVE && at < end; at++)
-            rows->protection[sorted.row[at]] = rows->annuity[sorted.row[at]] = NAN;
+            rows->protection[work.sorted.row[at]] = rows->annuity[work.sorted.row[at]] = NAN;
+        if (has_head) {
+            timeline spare = work.head.line;
+            work.head.line = work.line;
+            work.line = spare;
+        }
         if (must_stop(task)) outcome = CDS_STOPPED;
     }
-    free(fits);
-    free(sizes.of_group);
-    free_timeline(&line);
-    free_sorted_rows(&sorted);
+    free(work.head.protection);
+    free(work.fits);
+    free(work.sizes.of_group);
+    free(work.order.groups);
+    free_timeline(&work.head.line);
+    free_timeline(&work.line);
+    free_sorted_rows(&work.sorted);
     return outcome;
 }
 
@@ -55,18 +140,6 @@ typedef struct {
     double *middle;                 /* of each segment, in years */
     double *hazard, *base, *weight; /* segments by lanes */
 } bootstrapper;
-
-static int32_t shared_segments(const timeline *a, const timeline *b) {
-    if (a->dates.accrued_fraction != b->dates.accrued_fraction || a->to_settlement != b->to_settlement) return 0;
-    int32_t segment = 0;
-    for (; segment < a->segments; segment++) {
-        int32_t first = a->first_piece[segment], end = a->first_piece[segment + 1];
-        if (end != b->first_piece[segment + 1] ||
-            memcmp(a->pieces + first, b->pieces + first, (size_t)(end - first) * sizeof(piece)))
-            break;
-    }
-    return segment;
-}
 
 /* The last pillar solved in each lane. Lanes differ where a name has gaps. */
 typedef struct {

@@ -2,7 +2,7 @@
 
 enum {
     SEGMENT_FIT_MIN_ROWS = 6, /* in a group that is solved directly, to repay a segment_fit */
-    FETCH_AHEAD = 16          /* rows */
+    FETCH_AHEAD = 48          /* rows */
 };
 
 /* The rows that are solved directly, group by group. */

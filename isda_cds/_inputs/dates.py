@@ -163,6 +163,8 @@ def read_days(field: str, value: object, parse: Callable[[object], int] = parse_
 
 
 def read_day(field: str, value: object) -> int:
+    if type(value) is datetime.date and FIRST_DAY <= (plain := value.toordinal() - _EPOCH) <= LAST_DAY:
+        return plain
     day = read_days(field, value)
     if isinstance(day, np.ndarray):
         raise InputError(f"{field} has shape {day.shape}; it must be a single date")

@@ -40,10 +40,13 @@ class ListedSource(RateSource):
         self.items: dict[tuple[int, str], RateCurve | RateQuotes] = {}
         self._solved: dict[tuple[int, str], RateCurve] = {}
         for position, item in enumerate(items):
-            if not isinstance(item, RateCurve | RateQuotes):
+            if isinstance(item, RateCurve):
+                key = inner(item).day, item.currency
+            elif isinstance(item, RateQuotes):
+                key = read_day("trade_date", item.trade_date), item.currency
+            else:
                 raise InputError(f"curves[{position}] is {shown(item)}; it must be a RateCurve")
-            first = self.items.setdefault((read_day("trade_date", item.trade_date), item.currency), item)
-            if not _same(first, item):
+            if not _same(self.items.setdefault(key, item), item):
                 raise InputError(
                     f"there are two different {item.currency} curves for {item.trade_date}; keep one"
                 )

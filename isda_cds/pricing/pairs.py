@@ -51,8 +51,8 @@ class Pairs(NamedTuple):
 
     def first_reached(self, one: Market, other: Market) -> int:
         """Return the first pair whose legs may differ between two markets with the same dates."""
-        by_credit = np.searchsorted(self.maturity, _hazards_part(one.hazards, other.hazards), side="right")
-        by_rates = np.searchsorted(self.last_paid, _rates_part(one.rates, other.rates), side="right")
+        by_credit = self.maturity.searchsorted(np.int32(_hazards_part(one.hazards, other.hazards)), "right")
+        by_rates = self.last_paid.searchsorted(np.int32(_rates_part(one.rates, other.rates)), "right")
         return int(min(by_credit, by_rates))
 
     def for_rows(self, of_pairs: Floats, first: int = 0) -> Floats:

@@ -209,3 +209,17 @@ def test_many_names_get_the_curves_and_values_of_a_few(simd, rates, model, inter
 
     few = np.concatenate([values(slice(64)), values(slice(64, None))], axis=1)
     np.testing.assert_allclose(values(slice(None)), few, rtol=0, atol=1e-12)
+
+
+def test_maturities_that_share_their_first_segments_have_the_bits_of_each_alone(simd):
+    rng, rates = np.random.default_rng(0), markets.curve()
+    table = 10 ** rng.uniform(1, 3.9, (131, 1)) * np.array([0.9, 0.95, 1, 1.01])
+    credit = cds.bootstrap(rates, ["1Y", "3Y", "5Y", "10Y"], spread_bp=table, errors="nan")
+    maturity = rng.permutation(np.datetime64("2014-09") + 3 * np.arange(50)).astype("M8[D]") + 19
+    frequency = rng.choice(["3M", "3M", "6M"], 50)
+    together = cds.value(
+        cds.Contract(maturity[:, None], 100, frequency=frequency[:, None]), rates, credit, errors="nan"
+    )
+    for row, (day, each) in enumerate(zip(maturity, frequency, strict=True)):
+        alone = cds.value(cds.Contract(day, 100, frequency=each), rates, credit, errors="nan")
+        np.testing.assert_array_equal(together.principal[row], alone.principal)
