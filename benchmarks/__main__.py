@@ -1,4 +1,4 @@
-"""python -m benchmarks: print one table and draw one chart."""
+"""python -m benchmarks: print two tables and draw one chart."""
 
 import argparse
 import os
@@ -49,18 +49,19 @@ def main():
 
     scale, sample_size, repeats = (50, 20, 1) if args.quick else (1, 300, 30)
     print(f"isda-cds on {cds.kernel_info().simd}, QuantLib {version}, Python {platform.python_version()}\n")
-    print("| Job | First call | Later calls | QuantLib | Times faster | Target | NumPy floor |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print("| Job | First call | Later calls | QuantLib | Times faster | NumPy floor |")
+    print("|---|--:|--:|--:|--:|--:|")
     charted = []
-    for rows in (jobs.targets, jobs.cliffs):
+    for rows in (jobs.headlines, jobs.cliffs):
         for row in rows(scale, sample_size, repeats):
-            target = f"{row.target:,}{' (missed)' * (row.ratio < row.target)}" if row.target else ""
             floor = f"{duration(row.floor)}; we take {row.ours / row.floor:.1f}x" if row.floor else ""
             times = " | ".join(map(duration, row[1:4]))
-            print(f"| {row.job} | {times} | {row.ratio:,.0f} | {target} | {floor} |", flush=True)
-            charted += [row] * bool(row.target and "NumPy" not in row.job)
-    for job, figure, target in jobs.against_ourselves(scale, repeats):
-        print(f"| {job} | | {figure:.2f} | | | {target} | |", flush=True)
+            print(f"| {row.job} | {times} | {row.ratio:,.0f} | {floor} |", flush=True)
+            if rows is jobs.headlines and "NumPy" not in row.job:
+                charted.append(row)
+    print("\n| Against ourselves | Figure |\n|---|--:|")
+    for job, figure in jobs.against_ourselves(scale, repeats):
+        print(f"| {job} | {figure:.2f} |", flush=True)
     draw(charted, args.chart)
     print(f"\nchart: {args.chart}")
 

@@ -28,7 +28,7 @@ def _check_quotes(what, points, sample, curve):
     _agree(what, points[: len(maturity)], quantlib.points_upfront(curve, *sample), tolerance)
 
 
-def _quote_job(name, book, sample_size, target=None, floor=None, repeats=9, calls=1):
+def _quote_job(name, book, sample_size, floor=None, repeats=9, calls=1):
     rates, curve, sample = (
         books.fresh_curve(),
         quantlib.rate_curve(TRADE_DATE, **QUOTES),
@@ -41,13 +41,12 @@ def _quote_job(name, book, sample_size, target=None, floor=None, repeats=9, call
         calls * len(book.maturity),
         lambda: quantlib.points_upfront(curve, *sample),
         len(sample.maturity),
-        target,
         floor,
         repeats,
     )
 
 
-def targets(scale, sample_size, repeats):
+def headlines(scale, sample_size, repeats):
     book = books.book(1_000_000 // scale)
     size, sample = len(book.maturity), book.head(sample_size)
     curve, rates = quantlib.rate_curve(TRADE_DATE, **QUOTES), books.fresh_curve()
@@ -58,21 +57,20 @@ def targets(scale, sample_size, repeats):
     def theirs():
         return quantlib.points_upfront(curve, *sample)
 
-    yield _quote_job("Spread to upfront", book, sample_size, 30_000, floor, repeats)
+    yield _quote_job("Spread to upfront", book, sample_size, floor, repeats)
     points = book.quote(books.fresh_curve()).points_upfront
 
     def to_spread():
         return cds.quote(cds.Contract(book.maturity, book.coupon_bp), rates, points_upfront=points).spread_bp
 
     _agree("spreads", to_spread(), book.spread_bp, 1e-8)
-    yield race("Upfront to spread", to_spread, size, theirs, sample_size, 10_000, floor, repeats)
+    yield race("Upfront to spread", to_spread, size, theirs, sample_size, floor, repeats)
     yield race(
         "Four risks, against 7 quotes",
         lambda: book.quote(rates).risk().to_dict(),
         size,
         theirs,
         sample_size / 7,
-        20_000,
         floor,
         repeats,
     )
@@ -86,9 +84,7 @@ def targets(scale, sample_size, repeats):
         return quantlib.survival(curve, TENORS, table[:few], "2019-06-20")
 
     _agree("survival", survival()[:few], their_survival(), 5e-5)
-    yield race(
-        "Bootstrap of 8 tenors, a name", survival, len(table), their_survival, few, 3000, repeats=repeats
-    )
+    yield race("Bootstrap of 8 tenors, a name", survival, len(table), their_survival, few, repeats=repeats)
     yield _history(1500 // scale, repeats)
 
     def curves():
@@ -100,7 +96,6 @@ def targets(scale, sample_size, repeats):
         200,
         lambda: quantlib.rate_curve(TRADE_DATE, **QUOTES),
         1,
-        30,
         repeats=repeats,
     )
     spreads = sample.spread_bp.tolist()
@@ -112,7 +107,7 @@ def targets(scale, sample_size, repeats):
         return quantlib.points_upfront(curve, np.datetime64("2019-09-20"), 100, spreads)
 
     _agree("one trade", np.array(singly()), their_singles(), 2e-6)
-    yield race("One trade from scalars", singly, sample_size, their_singles, sample_size, 10, repeats=repeats)
+    yield race("One trade from scalars", singly, sample_size, their_singles, sample_size, repeats=repeats)
     prepared = daily_numpy.prepare(rates, sample)
 
     def daily():
@@ -125,7 +120,6 @@ def targets(scale, sample_size, repeats):
         size,
         lambda: daily_numpy.points_upfront(prepared, sample),
         sample_size,
-        100,
         repeats=repeats,
     )
 
@@ -147,7 +141,7 @@ def _history(days, repeats):
         return quantlib.points_upfront(quantlib.rate_curve(dates[checked], **quotes[checked]), *one_day)
 
     _check_quotes("history", ours()[rows], one_day, quantlib.rate_curve(dates[checked], **quotes[checked]))
-    return race("History, with its curves", ours, len(trade_date), theirs, 500, 1000, repeats=repeats)
+    return race("History, with its curves", ours, len(trade_date), theirs, 500, repeats=repeats)
 
 
 def cliffs(scale, sample_size, repeats):
@@ -212,11 +206,11 @@ def _mixed_terms(book, rates, repeats):
             for _ in range(repeats)
         ]
         mixed, standard = np.min(times, axis=0)
-        yield f"{kinds} mixes of {count} terms, over standard contracts", mixed / standard, "at most 3"
+        yield f"{kinds} mixes of {count} terms, over standard contracts", mixed / standard
 
 
 def against_ourselves(scale, repeats):
-    """Yield (what, figure, target) for what has no counterpart in QuantLib."""
+    """Yield (what, figure) for what has no counterpart in QuantLib."""
     rates, table = books.fresh_curve(), books.term_structures(100_000)
 
     def bootstrap(threads):
@@ -225,21 +219,20 @@ def against_ourselves(scale, repeats):
         )
 
     one, two = np.min([(bootstrap(1), bootstrap(2)) for _ in range(3 * repeats)], axis=0)
-    yield "Bootstrap on two threads, times faster", one / two, "at least 1.6"
+    yield "Bootstrap on two threads, times faster", one / two
 
     small, large = books.book(1_000_000 // scale), books.book(10_000_000 // scale)
     each = [
         best(lambda book=book: book.quote(rates).points_upfront, len(book.maturity), repeats)
         for book in (small, large)
     ]
-    yield "Ten times the trades, time for each", each[1] / each[0], "at most 1.5"
+    yield "Ten times the trades, time for each", each[1] / each[0]
     yield from _mixed_terms(small, rates, repeats)
     tracemalloc.start()
     large.quote(rates).points_upfront.sum()
     yield (
         "Peak bytes a trade beyond the inputs",
         tracemalloc.get_traced_memory()[1] / len(large.maturity),
-        "under 64",
     )
     tracemalloc.stop()
 
@@ -251,5 +244,5 @@ def against_ourselves(scale, repeats):
     with_bytecode = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     statements = "import numpy", "import isda_cds", "from isda_cds import Contract, RateCurve, quote"
     numpy, bare, ready = np.min([list(map(seconds, statements)) for _ in range(repeats)], axis=0)
-    yield "import isda_cds, over import numpy", bare / numpy, "at most 1.5"
-    yield "The same, with all that a quote needs loaded", ready / numpy, ""
+    yield "import isda_cds, over import numpy", bare / numpy
+    yield "The same, with all that a quote needs loaded", ready / numpy

@@ -11,7 +11,6 @@ class Row(NamedTuple):
     first: float
     ours: float
     theirs: float
-    target: float | None = None
     floor: float | None = None
 
     @property
@@ -29,7 +28,7 @@ def best(job, items=1, repeats=5):
     return min(once(job) for _ in range(repeats)) / items
 
 
-def race(name, ours, items, theirs, their_items, target=None, floor=None, repeats=9):
+def race(name, ours, items, theirs, their_items, floor=None, repeats=9):
     """Take turns, so that a slow spell of the machine falls on both."""
     first = once(ours)
     mine, other = zip(*((min(once(ours), once(ours)), once(theirs)) for _ in range(repeats)), strict=True)
@@ -38,7 +37,6 @@ def race(name, ours, items, theirs, their_items, target=None, floor=None, repeat
         first / items,
         min(mine) / items,
         min(other) / their_items,
-        target,
         floor and best(floor, items, repeats),
     )
 
