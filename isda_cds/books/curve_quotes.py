@@ -84,6 +84,13 @@ class CurveQuotes:
             problems.add(credit.status != "ok", credit.status)
         return credit, problems
 
+    def last_quoted(self, day: date) -> Dates:
+        """Return the maturity of each curve's longest quote, beyond which its hazard rate is only continued."""
+        ends = maturities(self.tenors, day)
+        return np.asarray(
+            np.where(np.isnan(self.quotes) | np.isnat(ends), np.datetime64(day), ends).max(axis=1)
+        )
+
     @property
     def are_spreads(self) -> bool:
         return self.kind.endswith("spread_bp")

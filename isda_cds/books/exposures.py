@@ -117,7 +117,7 @@ class Exposures:
         if self._members is not None and (count := int(np.sum(self._members.index_of_trade >= 0))):
             lines.append(
                 f"the spread risk and the jump to default of {counted(count, 'index trade')} are shared "
-                "among the members by weight"
+                "among the members by weight, at the index's recovery and mark, not the member's own"
             )
         if self._ladders and self._book.spreads is None:
             lines.append(

@@ -64,7 +64,8 @@ def read_by(columns: Columns, by: object, taken: Collection[str]) -> list[Label]
             if heading in (*taken, "currency", FAILED, STATUS):
                 number = f"#{(label.position or 0) + 1}"
                 raise InputError(
-                    f"by has {heading!r}, which is a column of the result too; call it {number!r}"
+                    f"by has {heading!r}, which would clash with a column of the result; rename the book's "
+                    f"column, or give its number instead, as {number!r}"
                 )
             labels.append(label)
     return labels

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._types import Floats, Indices
+from isda_cds._types import Cell, Floats, Indices
 from isda_cds.books.grouping import Label, tidy
 from isda_cds.books.side_table import SideTable, read_side_table
 from isda_cds.books.spread_rows import NAMES, spelt_alike
@@ -33,6 +35,9 @@ class _Index(NamedTuple):
     def named(cls, name: str, series: float) -> _Index:
         known, own = read_index_name(name), None if np.isnan(series) else series
         return cls(known.preset.name, known.series or own) if known else cls(spelt_alike(name), own)
+
+    def __str__(self) -> str:
+        return self.family if self.series is None else f"{self.family} series {self.series:g}"
 
 
 @dataclass(frozen=True)
@@ -77,11 +82,16 @@ def read_members(source: TableSource, book: ValuedBook, options: ReadOptions) ->
     table.refuse(living & ~(weights >= 0), "its weight must be a number from 0 up")
 
     lists: dict[_Index, list[int]] = {}
-    for row in np.flatnonzero(living).tolist():
-        lists.setdefault(_Index.named(fields["index"][row], fields["series"][row]), []).append(row)
+    lost: dict[_Index, float] = defaultdict(float)  # the weight of the members that have defaulted
+    for row in np.flatnonzero(~table.skipped).tolist():
+        key = _Index.named(fields["index"][row], fields["series"][row])
+        if living[row]:
+            lists.setdefault(key, []).append(row)
+        else:
+            lost[key] += np.nan_to_num(weights[row])
     index_of_trade = _match(book, list(lists), table)
     entity, shares = np.zeros(len(table), np.intp), np.zeros(len(table))
-    for at, rows in enumerate(lists.values()):
+    for at, (key, rows) in enumerate(lists.items()):
         if at not in index_of_trade:
             continue
         entity[rows] = [book.entities.number([fields[name][row] for name in NAMES]) for row in rows]
@@ -91,7 +101,8 @@ def read_members(source: TableSource, book: ValuedBook, options: ReadOptions) ->
         index, total = fields["index"][rows[0]], weights[rows].sum()
         if not total > 0:
             raise InputError(f"{table.name}: the weights of {index[:60]!r} are all 0")
-        if columns.has("weight") and min(abs(total - 1), abs(total / 100 - 1)) > _WEIGHTS_WITHIN:
+        misses = [abs(each / whole - 1) for each in (total, total + lost[key]) for whole in (1, 100)]
+        if columns.has("weight") and min(misses) > _WEIGHTS_WITHIN:
             warnings.append(
                 f"{table.name}: the weights of {index[:60]!r} add up to {total:.4g}, and are scaled to 1; "
                 "if members are missing, the others carry their risk"
@@ -111,6 +122,14 @@ def _find(wanted: _Index, listed: list[_Index]) -> int:
         *(of_family if wanted.series is None and len(of_family) == 1 else ()),
     ]
     return next((listed.index(each) for each in choices if each in of_family), -1)
+
+
+def _described(keys: Sequence[Cell]) -> str:
+    """Name a trade's index from its index, name, ticker and series."""
+    *names, series = keys
+    indices = [_Index.named(name, series) for name in names if name]
+    index = max(indices, key=lambda each: each.series is not None)
+    return str(index) if index.series is not None else f"{index} (no series given)"
 
 
 def _match(book: ValuedBook, listed: list[_Index], members: SideTable) -> Indices:
@@ -137,10 +156,11 @@ def _match(book: ValuedBook, listed: list[_Index], members: SideTable) -> Indice
     unlisted = np.flatnonzero(book.entities.is_index & ~book.problems.bad & (of_trade < 0))
     warnings = book.positions.columns.warnings
     if len(unlisted):
-        labels = dict.fromkeys(book.entities.labels[each] for each in book.entities.of_trade[unlisted])
+        labels = dict.fromkeys(_described(found[at]) for at in np.unique(codes[unlisted]))
+        has = ", ".join(map(str, listed))
         warnings.append(
-            f"{table} has no members for the index and series of {', '.join(map(repr, labels))[:200]}, "
-            "so those trades are not looked through"
+            f"{table} has no members for {', '.join(labels)[:200]}, so those trades are not looked through; "
+            f"it lists {has[:200]}"
         )
     elif not (of_trade >= 0).any():
         warnings.append(f"no trade is on an index that {table} lists")

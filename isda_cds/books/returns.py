@@ -100,6 +100,7 @@ class Returns:
         self._dates: Dates = np.full((3, size), np.datetime64("NaT", "D"))  # earlier, later, maturity
         self.problems = Problems(size)
         self.rates_used: dict[tuple[str, date], RateCurve] = {}
+        self._is_extrapolated = np.zeros(size, bool)
         done = 0
         for currency, days in spans.days.items():
             spreads.columns.warnings += long_steps(days, spreads.columns.table.name)
@@ -110,6 +111,16 @@ class Returns:
                     self._step(names, starts[names] + step - spans.begin[names], currency, pair)
                     done += len(names)
                     progress(done / size)
+        self._warn_of_extrapolation()
+
+    def _warn_of_extrapolation(self) -> None:
+        rows = self._example[self._is_extrapolated & ~self.problems.bad]
+        if len(names := np.unique(rows)):
+            shown = ", ".join(self.spreads.label(row)[:60] for row in names[:5])
+            self.spreads.columns.warnings.append(
+                f"{self._holding.tenor} is beyond the longest quote, and so extrapolated, in "
+                f"{counted(len(rows), 'return')} of {counted(len(names), 'name')}, such as {shown}"
+            )
 
     def _warn_of_undated_rows(self) -> None:
         spreads = self.spreads
@@ -163,6 +174,8 @@ class Returns:
                 self.rates_used |= {
                     (currency, each.rates.trade_date): each.rates for each in (earlier, later)
                 }
+                for rates, quotes in (earlier, later):
+                    self._is_extrapolated[rows[good]] |= quotes.last_quoted(rates.trade_date) < maturity
                 contract = Contract(maturity, holding.coupon_bp, 1.0, holding.side)
                 self._parts[:, rows[good]], failures = split_gains(
                     contract, np.arange(len(good)), earlier, later, pricing.negative_hazard
@@ -247,11 +260,6 @@ def panel_returns(
     holding = Holding(tenor, coupon_bp, "buy" if is_bought else "sell")
     Contract(tenor, coupon_bp)  # refuses a coupon that is out of range
     columns.notes.append(f"the returns are those of {holding}")
-    longest = max((tenor_months(each) or np.inf for each in spreads.tenors), default=np.inf)
-    if (tenor_months(tenor) or 0) > longest:
-        columns.warnings.append(
-            f"{columns.table.name} ends at {spreads.tenors[-1]}, so {tenor} is extrapolated"
-        )
     return Returns(spreads, pricing, holding, valuing)
 
 

@@ -16,7 +16,7 @@ from isda_cds._types import Cell, Indices, Many, NegativeHazard, Texts
 from isda_cds.books.entities import Entities
 from isda_cds.books.figures import Figures
 from isda_cds.books.from_rates import assume_from_rates
-from isda_cds.books.lots import Lot, QuotedLot
+from isda_cds.books.lots import Lot, MarkedLot, QuotedLot
 from isda_cds.books.marks import Marker, read_curves
 from isda_cds.books.positions import Positions, copy_of, read_positions
 from isda_cds.books.spreads import NEGATIVE_HAZARD, Spreads, by_day
@@ -128,8 +128,21 @@ def mark_book(positions: Positions, pricing: Pricing, marker: Marker) -> ValuedB
     curve = marker.finder.match(positions.keys, problems)
     terms = marker.terms(trades, problems, curve)
     lots = _recorded(marker.lots(trades, problems, curve, terms), problems)
+    _warn_of_extrapolation(positions, lots)
     currency = np.where(curve >= 0, terms["currency"], trades.currency)
     return ValuedBook(positions, pricing, marker.spreads, curve, _filled(currency, problems), problems, lots)
+
+
+def _warn_of_extrapolation(positions: Positions, lots: Iterable[Lot]) -> None:
+    is_beyond = np.zeros(len(positions), bool)
+    for lot in (lot for lot in lots if isinstance(lot, MarkedLot)):
+        last_quoted = lot.quotes.last_quoted(lot.rates.trade_date)[lot.curve]
+        is_beyond[lot.rows] = lot.result.maturity > last_quoted + np.timedelta64(366, "D")
+    if is_beyond.any():
+        positions.columns.warnings.append(
+            f"curves are extrapolated more than a year beyond their longest quote for "
+            f"{counted(int(is_beyond.sum()), 'trade')}, such as row {positions.rows[np.argmax(is_beyond)]}"
+        )
 
 
 def _on_quotes(positions: Positions, pricing: Pricing) -> ValuedBook:

@@ -215,7 +215,11 @@ def test_a_day_without_rates_has_no_return():
     [
         ({"panel": pd.concat([PANEL, PANEL[:1].assign(name="Elm")])}, "1 name quoted on fewer than two days"),
         ({"panel": pd.concat([PANEL, PANEL[:1].assign(date=None)])}, "without a usable date"),
-        ({"tenor": "5Y"}, "ends at 3Y, so 5Y is extrapolated"),
+        ({"tenor": "5Y"}, "5Y is beyond the longest quote.* 6 returns of 2 names"),
+        (
+            {"panel": PANEL.assign(**{"3Y": PANEL["3Y"].where(PANEL["name"] == "Acme")})},
+            "3 returns of 1 name, such as Dune",
+        ),
     ],
 )
 def test_what_returns_leave_out_is_a_warning(options, words):

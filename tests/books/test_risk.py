@@ -163,6 +163,11 @@ def test_what_could_spoil_a_total_is_a_warning(book, words):
     assert list(found[["trades", "failed", "gross_notional"]].iloc[0]) == [3, 0, 3.95e7]
 
 
+def test_a_trade_far_beyond_its_curve_is_a_warning():
+    with pytest.warns(cds.InputWarning, match="beyond their longest quote for 1 trade, such as row 1"):
+        assert risk(curves=PANEL.drop(columns="3Y"))["trades"].sum() == 3
+
+
 def test_spellings_of_one_name_net():
     book = BOOK.assign(name=[" ACME", None, "Dune"], ticker=[None, "AC", None])
     found = risk(book, curves=PANEL.assign(ticker=PANEL["name"].str[:2].str.upper()))
@@ -219,6 +224,9 @@ def test_an_index_has_no_jump_to_default():
         MEMBERS.assign(index="IG", weight=[50, 30, 20]),
         pd.concat([MEMBERS.assign(index="CDX.NA.IG", series=22), MEMBERS[:1].assign(index="IG21", weight=1)]),
         pd.concat([MEMBERS, MEMBERS[:1].assign(name="Gone", defaulted="yes")]),
+        pd.concat(
+            [MEMBERS.assign(weight=MEMBERS["weight"] / 2), MEMBERS[:1].assign(name="Gone", defaulted=True)]
+        ),
         pd.concat([MEMBERS, pd.DataFrame({"name": ["Total"], "weight": 1.0})]),
     ],
 )
@@ -250,7 +258,7 @@ def test_a_share_is_in_its_members_group_or_else_its_trades():
     ("members", "words"),
     [
         (MEMBERS[:2], "add up to 0.8"),
-        (MEMBERS.assign(index="CDX.NA.IG.21"), "not looked through"),
+        (MEMBERS.assign(index="CDX.NA.IG.21"), "CDX.NA.IG series 22, so .* it lists CDX.NA.IG series 21"),
         (MEMBERS.rename(columns={"weight": "share"}), "does not read 'share'"),
         (MEMBERS.assign(name=["Acme Corp", "Dune", "Elm"]), "taken for different names"),
     ],
@@ -268,7 +276,7 @@ def test_doubtful_members_are_a_warning(members, words):
         ({"members": MEMBERS.assign(weight=[0.5, "half", 0])}, "row 1: column 'weight' is 'half'"),
         ({"members": MEMBERS.drop(columns="index")}, "needs the columns index, name and weight"),
         ({"by": "desk"}, "by has 'desk', which the data frame lacks"),
-        ({"book": HEDGED.assign(status="live"), "by": "status"}, "call it '#11'"),
+        ({"book": HEDGED.assign(status="live"), "by": "status"}, "its number instead, as '#11'"),
     ],
 )
 def test_unusable_arguments(options, words):
