@@ -1,5 +1,6 @@
 """Figures from outside the package."""
 
+import numpy as np
 import pytest
 
 import isda_cds as cds
