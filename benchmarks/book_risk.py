@@ -12,7 +12,7 @@ from benchmarks.books import QUOTES, TENORS, TRADE_DATE
 from benchmarks.quantlib import CALENDAR, to_date
 from benchmarks.timing import duration, race
 
-RECOVERY, TARGET = 0.4, 300
+RECOVERY = 0.4
 RATE_TENORS = [tenor for rates in QUOTES.values() for tenor in rates]
 
 
@@ -152,7 +152,7 @@ def main():
     print(
         f"Ours is from data frames to the result; QuantLib is timed on {their_trades} trades, and scaled.\n"
     )
-    print("| Job | Ours | QuantLib | Times faster | Target |\n|---|--:|--:|--:|--:|")
+    print("| Job | Ours | QuantLib | Times faster |\n|---|--:|--:|--:|")
     share = their_trades / count
     for row in (
         race("Risk by name, with both ladders", our_risks, 1, their_risks, share, repeats=repeats),
@@ -165,7 +165,7 @@ def main():
             repeats=repeats,
         ),
     ):
-        print(f"| {row.job} | {duration(row.ours)} | {duration(row.theirs)} | {row.ratio:,.0f} | {TARGET} |")
+        print(f"| {row.job} | {duration(row.ours)} | {duration(row.theirs)} | {row.ratio:,.0f} |")
 
 
 main()

@@ -50,9 +50,7 @@ def curve_table(layout, names, count, repeats):
 
 
 def curve_tables(names, count, repeats):
-    print(
-        f"curve_table at 5Y: {names:,} names, {count:,} days, {len(TENORS)} tenors. Targets: 5 times, 2,048 MB\n"
-    )
+    print(f"curve_table at 5Y: {names:,} names, {count:,} days, {len(TENORS)} tenors\n")
     print("| A row for each | Ours | Bare bootstrap | Times as long | Peak memory, with the input |")
     print("|---|--:|--:|--:|--:|")
     for layout in ("name and day", "quote"):
@@ -61,7 +59,7 @@ def curve_tables(names, count, repeats):
 
 
 def marks(names, counts, repeats):
-    print(f"\nprice_book: a trade for each of {names} names and each day, in random order. Target: 5 times\n")
+    print(f"\nprice_book: a trade for each of {names} names and each day, in random order\n")
     print("| Days | Time | Times as long as a quarter of the days |\n|--:|--:|--:|")
     earlier = None
     for count in counts:

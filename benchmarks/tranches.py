@@ -68,9 +68,7 @@ def race_financepy(python, repeats):
         turns = [(best(lambda: value(members).points_upfront, 3), theirs()[1]) for _ in range(repeats)]
     ours, other = np.min(turns, axis=0)
     print(f"3-7% on 125 names: {our_points:.4f} points in {duration(ours)}")
-    print(
-        f"FinancePy: {their_points:.4f} points in {duration(other)}; {other / ours:.1f} times ours (target 30)"
-    )
+    print(f"FinancePy: {their_points:.4f} points in {duration(other)}; {other / ours:.1f} times ours")
 
 
 def time_member_risks(repeats):
@@ -80,9 +78,7 @@ def time_member_risks(repeats):
     assert abs(value(members).risk().member_spread_dv01[0] - first_wider) < 1e-4
     jobs = (lambda: value(members).points_upfront, lambda: value(members).risk().member_spread_dv01)
     one, all_members = np.min([[best(job, 2) for job in jobs] for _ in range(repeats)], axis=0)
-    print(
-        f"All 125 members' DV01s: {duration(all_members)}, or {all_members / one:.1f} values (target 15 or fewer)"
-    )
+    print(f"All 125 members' DV01s: {duration(all_members)}, or {all_members / one:.1f} values")
 
 
 def time_structure(repeats):

@@ -191,8 +191,9 @@ _frequency_words = word_of("frequency", r"(?:semi|half).{0,10}|quarterly|s/a|tri
 
 
 def frequency(sample: Sample) -> Fit:
-    """Nothing but coupon periods, in one of the ways to write them. 1Y alone is a tenor, and A or S a grade."""
-    periods = all(sample.matches(r"p?(?:[136]m|12m|1y)")) and not all(sample.matches("1y"))
+    """Nothing but coupon periods, in one of the ways to write them. Without a quarter among them, 6M
+    or 1Y is a tenor, and A or S a grade."""
+    periods = all(sample.matches(r"p?(?:[136]m|12m|1y)")) and any(sample.matches("p?3m"))
     adverbs = all(sample.matches("annual(?:ly)?|yearly|monthly|quarterly"))
     initials = all(sample.matches("[qsam]|sa")) and "q" in sample.texts
     return max(_frequency_words(sample), _fit(telling=periods or adverbs or initials))

@@ -174,6 +174,7 @@ def test_terms_under_headers_that_say_little(book, header, cells, terms):
             ("Eff Dt", "08/05/2026"),
             ("Libor", "6M"),
             ("Holding Period", "6M"),
+            ("Field 7", "6M"),
             ("Roll", "20"),
             ("GL Code", "100000"),
         ),
