@@ -19,6 +19,7 @@ import isda_cds as cds
 from docs.reference import public
 from tests import markets
 
+pytestmark = pytest.mark.filterwarnings("ignore::isda_cds.InputWarning")
 RATES = markets.curve()
 HISTORY = cds.RateHistory([RATES, markets.curve("2014-04-22")])
 CONTRACT = cds.Contract("5Y", 100)
@@ -440,14 +441,16 @@ def test_every_public_function_has_a_sample_call():
     assert takes_input - inherited - set(CALLS) == set()
 
 
-# The keywords of a table share one reader, so the quick run deals the odd values out among them.
-WIDE = [name for name in CALLS if len(parameters(name)) > 20 and "columns" in parameters(name)]
+# The quick run deals the odd values out among a long list of arguments. The slow one gives each all of them.
+STRIDES = {name: max(1, len(parameters(name)) // 3) for name in CALLS}
 
 
 @pytest.mark.parametrize(
     ("name", "stride"),
-    [(name, 6 if name in WIDE else 1) for name in CALLS]
-    + [pytest.param(name, 1, marks=pytest.mark.slow) for name in WIDE],
+    [
+        *STRIDES.items(),
+        *(pytest.param(name, 1, marks=pytest.mark.slow) for name in CALLS if STRIDES[name] > 1),
+    ],
 )
 def test_odd_values_in_each_argument(name, stride):
     assert answers_or_refuses(name, {}) is None
@@ -504,7 +507,9 @@ anything = st.sampled_from(ODD) | st.recursive(
 )
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (STRIDES[name] > 3)) for name in CALLS]
+)
 @given(st.data())
 def test_anything_in_several_arguments_at_once(name, data):
     answers_or_refuses(

@@ -136,7 +136,11 @@ def test_several_causes_come_in_the_order_of_the_table():
     assert result["cause"] == singles[0]
 
 
-@pytest.mark.parametrize("layout", explain.LAYOUTS)
+def quick_only(layout, layouts):
+    return [pytest.param(each, marks=[pytest.mark.slow] * (each != layout)) for each in layouts]
+
+
+@pytest.mark.parametrize("layout", quick_only("confirmation", explain.LAYOUTS))
 def test_planted_causes_are_found(layout):
     moved, found, hinted = explain.found_rates(layout, tries=60)
     assert (found + hinted).total() >= 0.99 * moved.total() > 500
@@ -145,16 +149,11 @@ def test_planted_causes_are_found(layout):
     assert layout != "CDSW screen" or set(found) == set(explain.CAUSES)
 
 
-QUICK = "CDSW screen", "cash amount in thousands"
-
-
 @pytest.mark.parametrize("mistake", [explain.wrong_figure, explain.wrong_quote])
-@pytest.mark.parametrize(
-    "layout",
-    [pytest.param(each, marks=[] if each in QUICK else pytest.mark.slow) for each in explain.EVERY_LAYOUT],
-)
+@pytest.mark.parametrize("layout", quick_only("cash amount in thousands", explain.EVERY_LAYOUT))
 def test_random_errors_get_no_cause(layout, mistake):
-    count, blamed = explain.false_causes(layout, mistake, {QUICK[0]: 300, QUICK[1]: 600}.get(layout, 4000))
+    tries = {"CDSW screen": 300, "cash amount in thousands": 600}.get(layout, 4000)
+    count, blamed = explain.false_causes(layout, mistake, tries)
     assert blamed <= 0.01 * count
 
 
@@ -164,7 +163,7 @@ def test_a_random_error_in_one_risk_gets_no_cause():
     assert blamed <= 0.01 * count
 
 
-@pytest.mark.parametrize("layout", ["CDSW screen", "confirmation"])
+@pytest.mark.parametrize("layout", quick_only("confirmation", ["CDSW screen", "confirmation"]))
 def test_a_rounded_quote_is_named(layout):
     count, named = explain.named_roundings(layout, 300)
     assert named >= 0.98 * count > 250
