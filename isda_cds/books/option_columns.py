@@ -89,6 +89,9 @@ def open_run(
             columns.assume("tenor", "5Y", "no maturity or tenor column, so the index's tenor is 5Y")
         _account_for_options(columns)
         book = Book(columns, quoted=quoted)
+        if "side" in columns.defaults:
+            columns.notes[:] = [note for note in columns.notes if not note.startswith("no side column")]
+            columns.notes.append("no position column, so each option is long (--position sets it)")
         assume(columns)
         columns.settle()
         yield book

@@ -26,7 +26,7 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import CdsError
-from isda_cds.fields.cells import Parsed, Values, combinations
+from isda_cds.fields.cells import Parsed, Problems, Values, combinations
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
@@ -61,7 +61,8 @@ class RunPricer:
     def underlyings(self, columns: Columns, batch: Batch) -> Iterator[Underlyings]:
         trades, problems = batch.trades, batch.problems
         if self.marker:
-            curve = self.marker.finder.match(curve_keys(columns, batch), problems)
+            keys = curve_keys(columns, batch)
+            curve = _find_curves(self.marker, keys, problems)
             for lot in self.marker.lots(trades, problems, curve, self.marker.terms(trades, problems, curve)):
                 yield Underlyings(lot.rows, lot.rates, lot.credit[lot.curve])
             return
@@ -125,6 +126,30 @@ class RunPricer:
         batch.problems.fail(rows[status != "ok"], status[status != "ok"])
         for name, values in figures.items():
             added[name][rows] = values
+
+
+def _find_curves(marker: Marker, keys: dict[str, Parsed], problems: Problems) -> Indices:
+    """Find each row's curve as a book does. Here an index may go by any of its names, and a lone curve by none."""
+    spreads, names = marker.spreads, keys["name"]
+    is_lone = len(spreads.quotes) == 1 and not spreads.problems.bad[0] and not _curve_names(marker)
+    if is_lone and len(set(names.values[~problems.bad])) <= 1:
+        wanted, own = keys["currency"].values, spreads.fields["currency"][0]
+        problems.add(
+            (wanted != "") & (wanted != own) & (own != ""), f"the curve is in {own}, but the option is not"
+        )
+        return np.zeros(len(names), np.intp)
+    listed = _curve_names(marker)
+    by_index = {read_index_name(name): name for name in listed}
+    spelt = [
+        by_index.get(index, name) if name not in listed and (index := read_index_name(name)) else name
+        for name in names.levels
+    ]
+    renamed = Parsed(np.array(spelt, object), names.filled, names.reasons, names.codes)
+    return marker.finder.match(keys | {"name": renamed}, problems)
+
+
+def _curve_names(marker: Marker) -> set[str]:
+    return {name for key in NAMES for name in marker.spreads.fields[key].tolist()} - {""}
 
 
 def read_options(columns: Columns, batch: Batch) -> dict[str, Parsed]:
@@ -191,8 +216,8 @@ def open_options(
 def _assume_with_curves(marker: Marker, run: Columns) -> None:
     """A table with one name's spreads is for the underlying, unless the run names another."""
     names = {name for key in NAMES[:1] for name in marker.spreads.fields[key].tolist()} - {""}
-    if len(names) == 1 and not any(map(run.has, (*NAMES, "index"))):
-        run.fill[NAMES[0]] = names.pop()
+    if len(names) <= 1 and not any(map(run.has, (*NAMES, "index"))):
+        run.fill[NAMES[0]] = names.pop() if names else "the underlying"
     marker.assume(run)
 
 

@@ -15,7 +15,7 @@ from isda_cds.crosscheck import page, text
 from isda_cds.crosscheck.cases import Market
 from isda_cds.crosscheck.compare import compare
 from isda_cds.crosscheck.records import SKIPPED, Row, records
-from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_case, read_labels, read_seen
+from isda_cds.crosscheck.screens import FIGURE_FIELDS, TYPED, open_screens, read_case, read_labels, read_seen
 from isda_cds.crosscheck.seen import Tolerance
 from isda_cds.crosscheck.tolerance import Widths, read_tolerance
 from isda_cds.crosscheck.unread import report_unread, unread_figures
@@ -68,10 +68,13 @@ def check_book(book: Book, rates: RateHistory, tolerance: Tolerance, max_age_day
     ]
     if not rows:
         raise InputError(f"{columns.table.name} has a header but no rows to check")
+    source = "" if columns.table.name == TYPED else columns.table.name
     assumed = tuple(
-        f"{name} {each.shown}" for name, each in columns.defaults.items() if name in _WORTH_STATING
+        f"{name} {each.value:,.0f}" if name == "notional" else f"{name} {each.shown}"
+        for name, each in columns.defaults.items()
+        if name in _WORTH_STATING
     )
-    return CheckReport(rows, page.Heading(columns.table.name, assumed, market.caveats()))
+    return CheckReport(rows, page.Heading(source, assumed, market.caveats()))
 
 
 def _check_batch(

@@ -46,7 +46,7 @@ class Heading(NamedTuple):
 
 
 def page(rows: Sequence[Row], heading: Heading) -> str:
-    parts = [f"<p><b>{escape(text.summary(rows, _in_words))}</b></p>"]
+    parts = [f"<p><b>{escape(text.summary(rows, _counted))}</b></p>"]
     if heading.source:  # the folders are the sender's own business
         parts.append(paragraph(f"Source: {PurePath(heading.source).name}"))
     if heading.assumed:
@@ -56,6 +56,10 @@ def page(rows: Sequence[Row], heading: Heading) -> str:
         if sections := [_section(row) for row in rows if _group(row) == group]:
             parts += [f"<h2>{title}</h2>", *sections]
     return document("CDS cross-check", [*parts, paragraph(_KEY, "quiet")], _STYLE)
+
+
+def _counted(cause: str, count: int) -> str:
+    return f"{count:,} with {_in_words(cause)}"
 
 
 def _in_words(cause: str) -> str:

@@ -49,6 +49,7 @@ FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {
     "risky_annuity": Field("count"),
     "pv01": Field("amount"),
 }
+TYPED = "the input"  # the name of a table that is no file
 _FIELDS = BOOK_FIELDS | FIGURE_FIELDS
 _ID = Names(
     {
@@ -121,7 +122,7 @@ def _table_of(source: Mapping[str, Cell] | Sequence[Cell]) -> Table:
         raise InputError(f"the columns differ in length: {lengths}")
     (size,) = sizes
     block = Block([lists.get(key, [cells] * size) for key, cells in source.items()], np.arange(size))
-    return Table("the input", list(map(str, source)), lambda: iter([block]), ",")
+    return Table(TYPED, list(map(str, source)), lambda: iter([block]), ",")
 
 
 def _note_unread(columns: Columns) -> None:

@@ -79,14 +79,14 @@ def was_priced(row: Row) -> bool:
     return bool(row["explanations"]) or any(figure["ours"] is not None for figure in row["figures"].values())
 
 
-def summary(rows: Sequence[Row], words: Callable[[str], str] = str) -> str:
+def summary(rows: Sequence[Row], counted: Callable[[str, int], str] = "{} {:,}".format) -> str:
     causes = Counter(row["cause"] for row in rows)
     matched, unchecked = causes.pop(None, 0), causes.pop(UNCHECKED, 0)
     skipped = causes.pop(SKIPPED, 0)
     trades = len(rows) - skipped
     parts = [f"{matched:,} of {trades:,} {'row matches' if trades == 1 else 'rows match'}"]
     if differ := sum(causes.values()):
-        counts = ", ".join(f"{words(str(cause))} {count:,}" for cause, count in causes.most_common(12))
+        counts = ", ".join(counted(str(cause), count) for cause, count in causes.most_common(12))
         parts.append(f"{differ:,} differ{'s' * (differ == 1)} ({counts}{', ...' * (len(causes) > 12)})")
     parts += [f"{unchecked:,} could not be checked"] * bool(unchecked) + [f"{skipped:,} skipped"] * bool(
         skipped

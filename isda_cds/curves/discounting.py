@@ -35,7 +35,9 @@ class Discounting:
     def description(self) -> str:
         """What it was made from, in a few words."""
         quotes = self.source.quotes if self.source else ()
-        return "/".join(dict.fromkeys(kind for kind, _, _ in quotes)) or self.words
+        if self.caveat:  # its yields only stand in for deposits and swaps
+            return "Treasury"
+        return "/".join(dict.fromkeys(kind.replace("ois", "OIS") for kind, _, _ in quotes)) or self.words
 
     @property
     def caveat(self) -> str:

@@ -112,7 +112,8 @@ class Columns:
         self._row_of_units = None if self.layout else self._take_units_from_first_row()
         if "currency" in fields and "currency" not in self.found and "notional" in self.found:
             self._take_currency_from(self.found["notional"][0])
-        for name in sorted(self.found.keys() & options.fill.keys()):
+        is_second_table = options.column_flag != ReadOptions.column_flag  # the flags are the first one's
+        for name in () if is_second_table else sorted(self.found.keys() & options.fill.keys()):
             self.notes.append(f"{flag(name)} only fills the empty cells of {self.found[name][0].label}")
 
     def _take_units_from_first_row(self) -> int | None:

@@ -149,3 +149,17 @@ def test_a_flag_does_not_override_a_rows_premium(capsys, tmp_path):
     _, out, _ = run(capsys, "option", path, *IG, "--spread-bp", "53.6", "--volatility", "50%")
     own, filled = csv.DictReader(io.StringIO(out))
     assert (float(own["premium_bp"]), float(filled["volatility"])) == pytest.approx((12.5, 0.5))
+
+
+@pytest.mark.parametrize("name", [None, "IG", "CDX IG"])
+def test_a_lone_curve_needs_no_name_and_an_index_may_have_any(capsys, tmp_path, name):
+    def premium(label):
+        lines = ["tenor,quoted_spread_bp,coupon_bp", "1Y,16,100", "5Y,53,100"]
+        cells = ["name,", f"{label},", f"{label},"] if label else [""] * 3
+        path = write(tmp_path, "".join(f"{cell}{line}\n" for cell, line in zip(cells, lines, strict=True)))
+        terms = ["--expiry", "3M", "--right", "payer", "--strike-bp", "55", "--volatility", "42%"]
+        status, out, err = run(capsys, "option", *IG, "--curves", path, *terms, "--json")
+        return json.loads(out)["premium"] if status == 0 else err
+
+    assert premium(name) == premium("CDX.NA.IG") > 0
+    assert "no curve" in premium("CDX.NA.HY")
