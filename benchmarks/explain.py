@@ -190,7 +190,7 @@ def planted(trade, causes, rng):
             slopes = zip(PAR_TENORS, (0.6, 0.85, 1, 1.04, 1.06), strict=True)
             how["par"] = supplied = {tenor: round(slope * trade["spread_bp"], 2) for tenor, slope in slopes}
     seen = figures(theirs, **how)
-    discount = seen["market_value"] / seen["cash_amount"]
+    discount = seen["market_value"] / seen["cash_amount"] if seen["cash_amount"] else 1
     if "clean_for_cash" in causes:
         seen["cash_amount"] = seen["principal"]
     if "market_value" in causes:

@@ -55,6 +55,9 @@ def test_a_long_column_of_text_reads_as_short_ones_do(column):
     long, short = quoted(slice(None)), quoted(slice(400))
     assert long.status[:400].tolist() == short.status.tolist()
     np.testing.assert_allclose(long.principal[:400], short.principal, rtol=0, atol=1e-6)
+    held = column(maturity)
+    if str(getattr(held, "dtype", "")) == "category":  # before pandas 3, its categories end at a NUL
+        maturity = held.tolist()
     usable = [
         a in ("2019-06-20", "5Y", "20 Jun 2021") and b in ("buy", "Sell")
         for a, b in zip(maturity, side, strict=True)
