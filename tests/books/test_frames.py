@@ -86,6 +86,7 @@ def test_wrong_arguments(change):
         price_book(**{"book": BOOK, "rates": HISTORY} | change)
 
 
+@pytest.mark.slow
 def test_the_dask_example_on_a_local_cluster(tmp_path):
     (tmp_path / "trades").mkdir()
     for part in range(3):

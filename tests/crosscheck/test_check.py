@@ -136,8 +136,8 @@ def test_several_causes_come_in_the_order_of_the_table():
     assert result["cause"] == singles[0]
 
 
-def quick_only(layout, layouts):
-    return [pytest.param(each, marks=[pytest.mark.slow] * (each != layout)) for each in layouts]
+def quick_only(case, cases):
+    return [pytest.param(each, marks=[pytest.mark.slow] * (each != case)) for each in cases]
 
 
 @pytest.mark.parametrize("layout", quick_only("confirmation", explain.LAYOUTS))
@@ -149,7 +149,9 @@ def test_planted_causes_are_found(layout):
     assert layout != "CDSW screen" or set(found) == set(explain.CAUSES)
 
 
-@pytest.mark.parametrize("mistake", [explain.wrong_figure, explain.wrong_quote])
+@pytest.mark.parametrize(
+    "mistake", quick_only(explain.wrong_figure, [explain.wrong_figure, explain.wrong_quote])
+)
 @pytest.mark.parametrize("layout", quick_only("cash amount in thousands", explain.EVERY_LAYOUT))
 def test_random_errors_get_no_cause(layout, mistake):
     tries = {"CDSW screen": 300, "cash amount in thousands": 600}.get(layout, 4000)
@@ -169,6 +171,7 @@ def test_a_rounded_quote_is_named(layout):
     assert named >= 0.98 * count > 250
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pair",
     [
