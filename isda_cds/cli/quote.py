@@ -51,10 +51,7 @@ def run(args: argparse.Namespace) -> int:
         figures = {
             field: getattr(contract, field) for field in ("name", "red_code", "side", "notional", "factor")
         }
-        figures |= {
-            "coupon_bp": result.coupon_bp,
-            **result.to_dict(),
-        }
+        figures |= {"coupon_bp": result.coupon_bp, **result.to_dict()}
         figures |= {field: None if math.isnan(risk) else risk for field, risk in risks.items()}
         figures |= {
             field: getattr(contract, field) for field in trade.OTHER_TERMS if getattr(args, field) is not None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from isda_cds._frozen import inner
 from isda_cds._types import Date
+from isda_cds.cli.parsers import Flags
 from isda_cds.curves.rate_history import FlatRates, RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
@@ -46,14 +47,14 @@ def add_rate_options(parser: argparse.ArgumentParser) -> None:
     add_service_options(group)
 
 
-def add_service_options(parser: argparse._ActionsContainer) -> None:
+def add_service_options(parser: Flags) -> None:
     parser.add_argument(
         "--email", help="the address registered with the publisher (default: $ISDA_CDS_EMAIL)"
     )
     parser.add_argument("--base-url", metavar="URL", help="default: $ISDA_CDS_BASE_URL, else the publisher")
 
 
-def add_rate_file_options(parser: argparse._ActionsContainer) -> None:
+def add_rate_file_options(parser: Flags) -> None:
     parser.add_argument(
         "--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers in a table of rates"
     )

@@ -10,6 +10,7 @@ from datetime import date
 from typing import TypeVar
 
 from isda_cds.cli import rate_flags
+from isda_cds.cli.parsers import Commands
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
@@ -25,7 +26,7 @@ _FETCH_EXAMPLE = (
 )
 
 
-def add_parser(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def add_parser(commands: Commands) -> None:
     parser = commands.add_parser(
         "rates",
         help="download, list and show interest rates",

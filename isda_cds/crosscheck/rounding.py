@@ -17,9 +17,8 @@ _MOST_DECIMALS = 14
 
 class Roundings(NamedTuple):
     explanations: dict[int, Explanation]  # by row
-    reach: (
-        Floats  # how far the rounding can move the lead, in tolerances; 0 where it does not explain the row
-    )
+    # How far the rounding can move the lead, in tolerances; 0 where it does not explain the row.
+    reach: Floats
 
 
 def find_roundings(case: Case, seen: Seen, lead: str, quote_decimals: Floats) -> Roundings:
@@ -60,7 +59,7 @@ def find_roundings(case: Case, seen: Seen, lead: str, quote_decimals: Floats) ->
 
 
 def _fitting_quotes(case: Case, seen: Seen, lowest: Floats, highest: Floats, decimals: Floats) -> Floats:
-    """Return a quote within its bounds at which every figure may fit, with the fewest digits; else NaN.
+    """Return a quote within its bounds at which every figure may fit, with the fewest digits; else the nearest.
 
     Over so short a range each figure is nearly a straight line, so each allows an interval of quotes.
     """

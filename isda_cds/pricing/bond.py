@@ -4,11 +4,9 @@ import datetime
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, NamedTuple, overload
 
-import numpy as np
-
 from isda_cds._frozen import Facade, PerRow, Shaped, inner
 from isda_cds._inputs.arrays import Labelled, common_shape, shared_index
-from isda_cds._inputs.choices import instance
+from isda_cds._inputs.choices import instance, read_switch
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.labels import check_row_terms
 from isda_cds._inputs.numbers import Range, read_count, read_numbers
@@ -110,13 +108,10 @@ class Bond(Facade[BondTerms], Shaped[Size]):
             raise InputError(f"frequency is {per_year}; use 1, 2, 3, 4, 6 or 12 coupons a year")
         shape = common_shape({"maturity": days, "coupon": coupons})
         index = shared_index({"maturity": maturity, "coupon": coupon})
-        instance("end_of_month", end_of_month, (bool, np.bool_), "True or False")
+        keeps_month_end = read_switch("end_of_month", end_of_month)
         lag = read_count("settlement_days", settlement_days, 0, 30)
-        super().__init__(
-            BondTerms(
-                days, coupons, per_year, _read_day_count(day_count), bool(end_of_month), lag, shape, index
-            )
-        )
+        basis = _read_day_count(day_count)
+        super().__init__(BondTerms(days, coupons, per_year, basis, keeps_month_end, lag, shape, index))
 
     @PerRow[datetime.date, Dates | datetime.date]
     def maturity(self) -> datetime.date | Dates:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Generic, overload
 import numpy as np
 
 from isda_cds._inputs.arrays import Coded, common_shape, distinct, shaped
-from isda_cds._inputs.choices import instance
+from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import FACTOR, Range, read_numbers
@@ -83,7 +83,7 @@ def settle_default(
             accrued after the event. If left out, none was paid after the event.
     """
     terms = read_contract("contract", contract)
-    instance("physical", physical, (bool, np.bool_), "True or False")
+    physical = read_switch("physical", physical)
     is_fixed = ~np.isnan(np.nan if terms.fixed_recovery is None else terms.fixed_recovery)
     if physical == (final_price is not None) and (physical or not np.all(is_fixed)):
         raise InputError("give either final_price, for cash settlement, or physical=True")

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from isda_cds._atomic import atomic_file
+from isda_cds._inputs.choices import read_switch
 from isda_cds._types import Date, PathLike
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import InputError, InputWarning
@@ -226,8 +227,7 @@ def fetch_rates(
     downloader = Downloader(email=email, store=store, base_url=base_url, timeout=timeout, retries=retries)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of the share done")
-    if not isinstance(refresh, bool):
-        raise InputError(f"refresh is {refresh!r:.60}; it must be True or False")
+    refresh = read_switch("refresh", refresh)
     # A mirror may well have more.
     if downloader.base_url == service.BASE_URL and (note := not_served(currency, days[0])):
         warnings.warn(note, InputWarning, stacklevel=2)
