@@ -61,6 +61,7 @@ class Book:
         # An amount without its sign cannot be told from its opposite.
         unsigned = {column.source.field for column in columns.used() if column.source.unsigned}
         self._quotes = [name for name in quotes if quoted and name in columns.fields.keys() - unsigned]
+        self._compared = [name for name in AMOUNT_QUOTES if name not in quotes]
         account_for(columns, self._quotes)
 
     def __iter__(self) -> Iterator[Batch]:
@@ -225,6 +226,9 @@ class Book:
                 "quote": columns.constant(size, "price"),
             }
         quoted_as = columns.read(block, "quoted_as")
+        for name in self._compared:  # an amount that is to be checked leaves the row to its other quote
+            if name in quoted_as.levels:
+                quoted_as = quoted_as.only(~quoted_as.equals(name))
         offered = {name: columns.read(block, name, fill=False) for name in self._quotes if columns.has(name)}
         if flags := [name for name in offered if name in columns.fill]:
             unquoted = ~np.any([columns.constant(size, "price").given] + [

@@ -81,9 +81,11 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     if not columns.has("index"):
         columns.require("coupon_bp")
     if quotes and not any(map(columns.has, quotes)):
+        is_checked = AMOUNT_QUOTES.keys().isdisjoint(quotes) and any(map(columns.has, AMOUNT_QUOTES))
+        other_way = "get the spread behind an amount from isda-cds book" if is_checked else "pass --curves"
         columns.ask(
             f"{table.name} has no quote: no spread_bp, points_upfront or price column "
-            f"({columns.listing()}). Name one with --column spread_bp=HEADER, or pass --curves"
+            f"({columns.listing()}). Name one with --column spread_bp=HEADER, or {other_way}"
         )
     if quotes:
         _question_price(columns, indices)

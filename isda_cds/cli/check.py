@@ -20,7 +20,7 @@ from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens
 from isda_cds.crosscheck.tolerance import read_tolerance
 from isda_cds.errors import InputError
 from isda_cds.fields.explanation import explain
-from isda_cds.fields.headers import QUOTES
+from isda_cds.fields.headers import AMOUNT_QUOTES, QUOTES
 from isda_cds.fields.options import flag
 
 _FILLS = (
@@ -70,6 +70,11 @@ def _one_trade(args: argparse.Namespace) -> dict[str, str]:
     trade = {name: text for name in (*_FILLS, *_FIGURES) if (text := getattr(args, name)) is not None}
     if not trade:
         raise InputError("give a file to check, or one trade and its figures as flags; see --help")
+    if trade.keys().isdisjoint(QUOTES) and (amounts := sorted(trade.keys() & AMOUNT_QUOTES)):
+        raise InputError(
+            f"the trade needs {' or '.join(map(flag, QUOTES))} to check {flag(amounts[0])} against; "
+            f"isda-cds quote {flag(amounts[0])} gives the spread behind an amount"
+        )
     for names in (("trade_date",), ("maturity", "tenor", "index"), ("coupon_bp", "index"), QUOTES):
         if not trade.keys() & names:
             raise InputError(f"the trade needs {' or '.join(map(flag, names))}")

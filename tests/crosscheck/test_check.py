@@ -429,3 +429,17 @@ def test_dtcc_prices_reproduce_to_the_cent_without_rates():
                 assert "rates for 2026-03-12" in result["status"]
         assert result["cause"] in (None, "unchecked")
     assert matched == 16
+
+
+@pytest.mark.parametrize("amount", ["cash_amount", "principal"])
+def test_an_amount_that_quoted_the_trade_is_checked_against_its_spread(amount):
+    screen = {"cash_amount": "286,069", "principal": "287,458"}
+    assert one(ALCOA | screen | {"quoted_as": amount})["match"]
+    wrong = one(ALCOA | screen | {"quoted_as": amount, amount: "300,000"})
+    assert not wrong["match"] and wrong["figures"][amount]["ours"] == pytest.approx(287_000, abs=1000)
+
+
+def test_amounts_alone_are_sent_to_the_command_that_inverts_them():
+    trade = {name: value for name, value in ALCOA.items() if name != "spread_bp"}
+    with pytest.raises(cds.InputError, match="spread behind an amount from isda-cds book"):
+        one(trade | {"cash_amount": "286,069", "principal": "287,458"})
