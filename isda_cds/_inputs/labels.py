@@ -1,14 +1,14 @@
 """Values pair up by position. These refuse a Series or frame whose own labels say another order."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
 from isda_cds._inputs.arrays import Labelled
 from isda_cds._inputs.dates import TENOR, parse_term, read_days
 from isda_cds._inputs.faults import shown
-from isda_cds._types import Cell, Floats, Frame, Text, Whole
+from isda_cds._types import Floats, Frame, Text, Whole
 from isda_cds.errors import InputError
 
 _ALIGN = "align them with reindex(), or pass .to_numpy() to pair them by position"
@@ -55,7 +55,7 @@ def check_names(labelled: Labelled | None, other: str, names: Text | None) -> No
         raise InputError(f"{labelled.field} is labelled {found}, but {other} {wanted}; {_ALIGN}")
 
 
-def first_crossed(ours: Cell, theirs: Cell) -> int | None:
+def first_crossed(ours: Collection[object], theirs: Collection[object]) -> int | None:
     """Return the first position at which two lists of names differ although each has the other's name.
 
     A name that stands beside a stranger, as it does on a proxy's curve, is not crossed.
@@ -68,7 +68,7 @@ def first_crossed(ours: Cell, theirs: Cell) -> int | None:
     return next((at for at, (a, b) in pairs if a != b and a in common and b in common), None)
 
 
-def first_misplaced(ours: Cell, theirs: Cell) -> int | None:
+def first_misplaced(ours: Collection[object], theirs: Collection[object]) -> int | None:
     """Return the first position whose name in one list stands only elsewhere in the other."""
     if np.asarray(ours).tolist() == np.asarray(theirs).tolist():
         return None
@@ -79,7 +79,9 @@ def first_misplaced(ours: Cell, theirs: Cell) -> int | None:
 
 def check_row_names(labelled: Labelled, field: str, names: Text | None) -> None:
     """Labels must not be the rows' own names in another order."""
-    if _may_contradict(labelled, field, names) and first_crossed(labelled.labels, names) is not None:
+    if names is None or not _may_contradict(labelled, field, names):
+        return
+    if first_crossed(labelled.labels, names) is not None:
         raise _other_order(labelled, field)
 
 
@@ -103,7 +105,7 @@ def check_row_terms(labelled: Labelled, field: str, terms: Whole) -> None:
         raise _other_order(labelled, field)
 
 
-def _may_contradict(labelled: Labelled, field: str, keys: Text | Whole | None) -> bool:
+def _may_contradict(labelled: Labelled, field: str, keys: Text | Whole) -> bool:
     """A field that came with these same labels is already in their order."""
     if field in labelled.fields or _counts_rows(labelled.labels):
         return False
@@ -114,7 +116,7 @@ def _counts_rows(labels: Frame) -> bool:
     return type(labels).__name__ == "RangeIndex"
 
 
-def _keys(names: Cell) -> list[str]:
+def _keys(names: Iterable[object]) -> list[str]:
     return [str(each).strip().casefold() for each in names]
 
 

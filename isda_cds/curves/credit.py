@@ -32,9 +32,8 @@ class Credit:
     rates: Discounting | None = None  # that it was bootstrapped on
     terms: PillarTerms = STANDARD_PILLARS  # of its quotes and its par spreads
     fixed_recovery: Real | None = None  # likewise
-    plain_tenors: bool = (
-        False  # it was made from tenors that count from the trade date, so it is read by them
-    )
+    # It was made from tenors that count from the trade date, so it is read by them.
+    plain_tenors: bool = False
 
     @property
     def shape(self) -> Shape:
