@@ -105,9 +105,9 @@ class Underlying:
             _seen_from(self._rates, int(day)) if day > self._rates.day else None
             for day in self._expiry.levels
         ]
-        terms = self._option.contract._replace(maturity=distinct("maturity", self._maturity), earliest=None)
-        if not np.ndim(self._maturity):
-            terms = terms._replace(maturity=Coded(0, (int(self._maturity),)))
+        days = self._maturity
+        maturity = distinct("maturity", days) if np.ndim(days) else Coded(0, (int(days),))
+        terms = self._option.contract._replace(maturity=maturity, earliest=None)
         unreported: list[Fault] = []
         return make_deals(terms, Coded(self._expiry.codes, curves), self._model, unreported)
 

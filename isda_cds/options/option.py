@@ -8,7 +8,7 @@ import numpy as np
 
 from isda_cds._frozen import Facade, PerRow, Shaped, inner
 from isda_cds._inputs.arrays import Coded, Labelled
-from isda_cds._inputs.choices import choice, exactly_one, instance
+from isda_cds._inputs.choices import choice, exactly_one, instance, read_switch
 from isda_cds._inputs.dates import code_days, parse_term, terms_as_written
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import COUPON, FACTOR, Range, read_numbers
@@ -159,8 +159,7 @@ class Option(Facade[OptionTerms], Shaped[Size]):
             super().__init__(contract)
             return
         underlying = read_contract("contract", contract)
-        instance("index", index, (bool, np.bool_), "True or False")
-        is_index = bool(index) or underlying.is_index
+        is_index = read_switch("index", index) or underlying.is_index
         field, strike = exactly_one({"strike_bp": strike_bp, "strike_price": strike_price})
         of_an_index = {"strike_price": strike_price, "strike_factor": strike_factor, "loss": loss}
         _check_kind(is_index, of_an_index, knock_out, choice("formula", formula, get_args(Formula)))
@@ -176,24 +175,24 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         faults: list[Fault] = []
         _check_underlying(underlying, is_index, faults)
         terms = OptionTerms(
-            underlying,
-            code_days("expiry", expiry, faults, parse_term),
-            read_codes("right", right, RIGHT, faults),
-            read_codes("position", position, POSITION, faults),
-            field,
-            read_numbers(field, strike, _STRIKES[field], faults),
-            is_index,
-            formula,
-            float(not is_index)
-            if knock_out is None
-            else read_codes("knock_out", knock_out, YES_OR_NO, faults),
-            underlying.factor
-            if strike_factor is None
-            else read_numbers("strike_factor", strike_factor, FACTOR, faults),
-            0.0 if loss is None else read_numbers("loss", loss, _LOSS, faults),
-            (),
-            labelled,
+            contract=underlying,
+            expiry=code_days("expiry", expiry, faults, parse_term),
+            right=read_codes("right", right, RIGHT, faults),
+            position=read_codes("position", position, POSITION, faults),
+            strike_field=field,
+            strike=read_numbers(field, strike, _STRIKES[field], faults),
+            is_index=is_index,
+            formula=formula,
+            knocks_out=float(not is_index),
+            strike_factor=underlying.factor,
+            loss=0.0 if loss is None else read_numbers("loss", loss, _LOSS, faults),
+            faults=(),
+            series_index=labelled,
         )
+        if knock_out is not None:
+            terms = terms._replace(knocks_out=read_codes("knock_out", knock_out, YES_OR_NO, faults))
+        if strike_factor is not None:
+            terms = terms._replace(strike_factor=read_numbers("strike_factor", strike_factor, FACTOR, faults))
         terms.shape_with({})
         _check_defaults(terms, loss is not None, faults)
         raise_first(fault for fault in faults if not np.ndim(fault.rows))

@@ -40,13 +40,8 @@ class PricedOption:
         rates, maturity = spot.rates, spot.call.deals.maturity
         levels = TEXTBOOK_RULES.maturity(rates.day, np.asarray(option.expiry.levels, np.int32))
         expiry = Coded(option.expiry.codes, np.asarray(levels).tolist() or np.asarray(levels))
-        days = self.expiry_days = expiry.expand()
-        known = np.not_equal(days, NO_DAY)
-        report(
-            faults, Fault("expiry", known & (days <= rates.day), _past, (to_dates(days), to_date(rates.day)))
-        )
-        too_late = known & (days >= maturity - 1) & (maturity != NO_DAY)
-        report(faults, Fault("expiry", too_late, _too_late, (to_dates(days), to_dates(maturity))))
+        self.expiry_days = expiry.expand()
+        self._check_expiry()
         self._stop_at_faults()
 
         # Rows that have failed hold anything, and are blanked on the way out.
@@ -58,20 +53,10 @@ class PricedOption:
             self.size = option.position * option.contract.notional * option.contract.factor
             self.years = (self.underlying.expiry - rates.day) / (365 if option.formula == "black" else 360)
             self.forward = self.underlying.forward(spot.credit.hazards, spot.call.threads)
-            self._check_forward()
+            self._check_strike()
             if field == "volatility":
                 self.volatility = given
-                deviation = given * np.sqrt(self.years)
-                report(
-                    faults,
-                    Fault(
-                        field, deviation > kernel.MAX_DEVIATION, _too_wide, (given, self._highest_volatility)
-                    ),
-                )
-                self.premium: Real = self.premium_of(self.underlying, self.forward, deviation)
-                self._report_unexplained(
-                    np.isnan(self.premium), Fault("credit", False, _no_forward, (self.forward_bp,))
-                )
+                self.premium: Real = self._premium_at(given)
             else:
                 self.premium = np.where(option.position < 0, np.abs(given), given) / np.abs(self.size)
                 self.volatility = self._implied(given)
@@ -123,6 +108,14 @@ class PricedOption:
     def _highest_volatility(self) -> Floats:
         return np.minimum(MAX_VOLATILITY, kernel.MAX_DEVIATION / np.sqrt(self.years) * (1 - 1e-15))
 
+    def _premium_at(self, volatility: Real) -> Floats:
+        deviation = volatility * np.sqrt(self.years)
+        too_wide = deviation > kernel.MAX_DEVIATION
+        report(self.faults, Fault("volatility", too_wide, _too_wide, (volatility, self._highest_volatility)))
+        premium = self.premium_of(self.underlying, self.forward, deviation)
+        self._check_solved(premium)
+        return premium
+
     def _implied(self, given: Real) -> Floats:
         underlying, forward, root_time = self.underlying, self.forward, np.sqrt(self.years)
         least, highest = self._least_premium(underlying, forward), self._highest_volatility * root_time
@@ -139,19 +132,31 @@ class PricedOption:
             )
         if np.any(np.isnan(deviation)):
             most = self.premium_of(underlying, forward, np.where(np.isnan(deviation), highest, 0))
-            self._report_unexplained(np.isnan(most), Fault("credit", False, _no_forward, (self.forward_bp,)))
+            self._check_solved(most)
             reach = given, least, most, self._highest_volatility, np.abs(self.size)
-            self._report_unexplained(np.isnan(deviation), Fault("premium", False, _no_volatility, reach))
+            self._report_unexplained(Fault("premium", np.isnan(deviation), _no_volatility, reach))
         return np.asarray(deviation / root_time)
 
-    def _check_forward(self) -> None:
+    def _check_expiry(self) -> None:
+        days, today, maturity = self.expiry_days, self.spot.rates.day, self.spot.call.deals.maturity
+        known = np.not_equal(days, NO_DAY)
+        past = known & (days <= today)
+        too_late = known & (days >= maturity - 1) & (maturity != NO_DAY)
+        report(self.faults, Fault("expiry", past, _past, (to_dates(days), to_date(today))))
+        report(self.faults, Fault("expiry", too_late, _too_late, (to_dates(days), to_dates(maturity))))
+
+    def _check_strike(self) -> None:
         option = self.option
         no_hurdle = np.isnan(self.forward.exercise.hurdle)
-        self._report_unexplained(no_hurdle, Fault(option.strike_field, False, _no_strike, (option.strike,)))
+        self._report_unexplained(Fault(option.strike_field, no_hurdle, _no_strike, (option.strike,)))
 
-    def _report_unexplained(self, rows: Real, fault: Fault) -> None:
-        if np.any(rows):
-            unexplained = np.asarray(rows, bool) & ~failed_rows(self.faults, self.shape)
+    def _check_solved(self, premium: Real) -> None:
+        self._report_unexplained(Fault("credit", np.isnan(premium), _no_forward, (self.forward_bp,)))
+
+    def _report_unexplained(self, fault: Fault) -> None:
+        """Report those of a fault's rows that have not failed already."""
+        if np.any(fault.rows):
+            unexplained = fault.rows & ~failed_rows(self.faults, self.shape)
             report(self.faults, fault._replace(rows=unexplained, error=NoSolutionError))
 
     def _stop_at_faults(self) -> None:

@@ -35,24 +35,8 @@ if TYPE_CHECKING:
 _MATCHED, _FAR_FROM_INDEX = 1e-10, 0.05
 # Where a compound correlation is looked for first. The value turns fastest near the ends.
 _SCAN = (
-    0,
-    0.001,
-    0.005,
-    0.02,
-    0.05,
-    0.1,
-    0.15,
-    0.2,
-    0.3,
-    0.4,
-    0.5,
-    0.6,
-    0.7,
-    0.8,
-    0.9,
-    0.95,
-    0.985,
-    MAX_CORRELATION,
+    *(0, 0.001, 0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3),
+    *(0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.985, MAX_CORRELATION),
 )
 _BESIDE = 1e-5
 _GOLDEN_SECTION = (3 - 5**0.5) / 2
