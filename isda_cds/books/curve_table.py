@@ -46,7 +46,8 @@ def read_horizons(name: str, at: object, date_order: str | None) -> list[str]:
         raise InputError(
             f"{name} is empty; give tenors or dates, or leave it out to read each curve at its quotes"
         )
-    return [parse_argument(f"{name}[{position}]", each, parse) for position, each in enumerate(given)]
+    cells = given if given.dtype.kind == "M" else given.tolist()
+    return [parse_argument(f"{name}[{position}]", each, parse) for position, each in enumerate(cells)]
 
 
 @with_keywords(_KEYWORDS)

@@ -17,7 +17,7 @@ from isda_cds.fields.index_names import read_index_name
 
 Identifiers = Sequence[str]  # by NAMES; "" where there is none
 UNNAMED = 0
-_INDEX_FAMILY = re.compile(r"(?<![a-z])(cdx(?![a-z])|cdx(na|ig|hy|em)|itraxx|itrx|xover)", re.IGNORECASE)
+_INDEX_FAMILY = re.compile(r"(?<![a-z])([lm]?cdx(?![a-z])|cdx(na|ig|hy|em)|itraxx|itrx|xover)", re.IGNORECASE)
 
 
 def _names_an_index(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from isda_cds.books.positions import copy_of
 from isda_cds.books.spread_rows import NAMES
 from isda_cds.books.valued_book import ValuedBook
 from isda_cds.conventions.model import read_period
+from isda_cds.fields.headers import key_of
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.progress import Progress
 from isda_cds.report.words import counted
@@ -27,6 +29,7 @@ from isda_cds.tables.values import distinct
 SUMS = ("net_notional", "gross_notional", "market_value", *RISKS)
 FIGURES = ("trades", *SUMS, "jump_to_default", "worst_name")
 SPREAD_RUNG, RATE_RUNG = "spread_dv01_", "ir_dv01_"
+_ABOUT_A_NAME = re.compile("sector|industry|rating|country|region")
 
 
 class _Shares(NamedTuple):
@@ -191,17 +194,18 @@ class Exposures:
         if label.field == "name":
             return Distinct(of_trades.values, np.append(of_trades.codes, members.entity[shares.member]))
         own = members.values(label)
-        if own is None and label.field in NAMES:
-            # The ticker or the RED code that the book gives the member, or else its name.
+        codes = of_trades.codes[shares.example]
+        if own is not None:
+            codes = len(of_trades.values) + own.codes[shares.member]
+        elif label.field in NAMES or _ABOUT_A_NAME.search(key_of(label.heading)):
             in_book = np.full(len(entities.labels), -1, np.intp)
             in_book[entities.of_trade] = of_trades.codes
-            codes = np.where(in_book >= 0, in_book, len(of_trades.values) + np.arange(len(in_book)))
-            own = Distinct([*of_trades.values, *entities.labels], codes[members.entity])
-        if own is None:
-            return Distinct(of_trades.values, np.append(of_trades.codes, of_trades.codes[shares.example]))
-        values, merged = distinct([*of_trades.values, *own.values])
-        codes = np.append(of_trades.codes, len(of_trades.values) + own.codes[shares.member])
-        return Distinct(values, merged[codes])
+            entity = members.entity[shares.member]
+            if label.field in NAMES:  # the index's ticker would not do for a member, so its name stands in
+                own, codes = Distinct(entities.labels, entity), len(of_trades.values) + entity
+            codes = np.where(in_book[entity] >= 0, in_book[entity], codes)
+        values, merged = distinct([*of_trades.values, *(own.values if own else ())])
+        return Distinct(values, merged[np.append(of_trades.codes, codes)])
 
 
 def _worst(groups: Groups, on_default: Floats, defaulter: Indices) -> tuple[Floats, Indices]:

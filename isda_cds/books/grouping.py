@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,25 +48,34 @@ def find_label(columns: Columns, heading: str) -> Label | None:
     return Label(heading, match.field, found[0].position) if found else None
 
 
+def _headings(by: object, header: Sequence[str]) -> list[str]:
+    """Take a text or several, and split each at its commas unless it is a header as it stands."""
+    texts = list(by) if isinstance(by, Iterable) and not isinstance(by, str | Mapping) else [by]
+    headings = []
+    for text in texts:
+        if not isinstance(text, str):
+            raise InputError(f'by is {shown(by)}; it must name columns of the book, as in ["sector", "name"]')
+        parts = [text] if text in header else text.split(",")
+        headings += [part.strip() for part in parts if part.strip()]
+    return list(dict.fromkeys(headings))
+
+
 def read_by(columns: Columns, by: object, taken: Collection[str]) -> list[Label]:
-    """Return the labels that `by` names, but for the currency, which always parts groups."""
-    headings = [by] if isinstance(by, str) else by
-    if not isinstance(headings, list | tuple) or not all(isinstance(each, str) for each in headings):
-        raise InputError(f'by is {shown(by)}; it must name columns of the book, as in ["sector", "name"]')
-    labels = []
-    for heading in dict.fromkeys(headings):
+    """Return the labels that `by` names, but for the currency, which always parts groups.
+
+    `taken` are the result's own columns. A heading that is one of them gains a prefix.
+    """
+    headings, labels = _headings(by, columns.table.header), []
+    for heading in headings:
         label = find_label(columns, heading)
         if label is None:
             raise InputError(
                 f"by has {heading[:60]!r}, which {columns.table.name} lacks; {columns.listing()}"
             )
+        if heading in (*taken, "currency", FAILED, STATUS):
+            while label.heading in headings:
+                label = label._replace(heading=f"book_{label.heading}")
         if label.field != "currency":
-            if heading in (*taken, "currency", FAILED, STATUS):
-                number = f"#{(label.position or 0) + 1}"
-                raise InputError(
-                    f"by has {heading!r}, which would clash with a column of the result; rename the book's "
-                    f"column, or give its number instead, as {number!r}"
-                )
             labels.append(label)
     return labels
 

@@ -38,7 +38,7 @@ MARK_COLUMNS = (*MARK_FIGURES, "currency", "status")
 
 def curve_options(book: ReadOptions) -> ReadOptions:
     """Return how to read the table of spreads that goes with a book."""
-    fill = {"trade_date": book.fill.get("trade_date")}
+    fill = {"trade_date": book.fill.get("trade_date"), "tenor": book.curve_tenor}
     return replace(book, fill=fill, columns=book.curve_columns, sheet=None, column_flag="--curve-column")
 
 

@@ -100,7 +100,8 @@ def as_long(table: Table, options: ReadOptions, quoted_as: str) -> Table:
     if not has_tenors and "tenor" not in options.fill and not all(heading.tenor for heading in headings):
         raise InputError(
             f"{table.name} needs a column for each tenor (1Y, 5Y, ...), or the columns tenor and {quoted_as}. "
-            f"If each column, such as {table.header[across[0]][:60]!r}, holds a name's quotes, pass --tenor"
+            f"If each column, such as {table.header[across[0]][:60]!r}, holds a name's quotes, "
+            f"pass {options.tenor_flag}"
         )
     said = [name for name in Heading._fields if any(getattr(heading, name) for heading in headings)]
     said = [name for name in said if name not in down.values()]

@@ -27,12 +27,14 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import Parsed, Problems, Values
 from isda_cds.fields.columns import Column, Columns, header_score, open_table
-from isda_cds.fields.headers import CURVE_QUOTES, SPREAD_FIELDS, Field
+from isda_cds.fields.headers import CURVE_QUOTES, SPREAD_FIELDS, Field, Names
 from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.options import ReadOptions, flag
 from isda_cds.fields.sources import Source
 from isda_cds.fields.totals import Signs, Totals
+from isda_cds.tables import pandas_frames
 from isda_cds.tables.column import Coded
+from isda_cds.tables.frames import frame_library
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Cells, Table
 from isda_cds.tables.values import distinct
@@ -95,6 +97,23 @@ def _in_short_blocks(table: Table) -> Table:
     return replace(table, blocks=blocks)
 
 
+def _with_index(source: TableSource) -> TableSource:
+    """In pandas, a panel's days or a curve's names are often an index without a name."""
+    if frame_library(source) is not pandas_frames or source.index.names != [None]:
+        return source
+    names = Names(SPREAD_FIELDS)
+    fields = {match.field for header in source.columns if (match := names.match(str(header)))}
+    kind = source.index.inferred_type
+    if kind in ("date", "datetime", "datetime64") and "trade_date" not in fields:
+        return source.rename_axis("trade_date")
+    if kind == "string" and not fields & set(NAMES) and len(source.columns):
+        if source.dtypes.iloc[0].kind == "O" and not names.match(str(source.columns[0])):
+            return source  # whose first column is taken for the names
+        # As `to_csv` would write it: a first column whose cells must say what it is.
+        return source.rename_axis("").reset_index(allow_duplicates=True)
+    return source
+
+
 def _bind(
     table: Table, fields: Mapping[str, Field], options: ReadOptions, quoted_as: str | None
 ) -> tuple[Columns, str]:
@@ -112,7 +131,7 @@ def _bind(
             raise InputError(
                 f"{table.name} needs a column for each tenor (1Y, 5Y, ...), or the columns tenor and {kind}; "
                 f"{columns.listing()}. Name them as in {options.column_flag} 5Y=HEADER or "
-                f"{options.column_flag} tenor=HEADER"
+                f"{options.column_flag} tenor=HEADER. If all quotes are of one tenor, pass {options.tenor_flag}"
             )
         kind = kinds[0]
     if kind != "spread_bp":
@@ -139,6 +158,11 @@ def open_spreads(
     assume: Callable[[Columns], None] | None = None,
 ) -> Iterator[tuple[Columns, str]]:
     """Open a table and settle how it is written. Yields its columns, and which of CURVE_QUOTES it holds."""
+    if isinstance(source, CreditCurve):
+        raise InputError(
+            "a table of spreads is needed here, not credit curves; pass the quotes that they were built from, "
+            "or use `value` on contracts"
+        )
     fields = {**SPREAD_FIELDS, **(extra or {})}
     known = header_score(fields, options)
 
@@ -149,7 +173,7 @@ def open_spreads(
             2 * known(row) + 3 * tickers * (tickers > len(row) / 3) + sum(map(bool, map(header_tenor, row)))
         )
 
-    with open_table(source, score, options, fields) as table:
+    with open_table(_with_index(source), score, options, fields) as table:
         columns, kind = _bind(_in_short_blocks(table), fields, options, quoted_as)
         if assume:
             assume(columns)

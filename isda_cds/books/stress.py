@@ -17,6 +17,7 @@ from isda_cds.books.side_table import SideTable, read_side_table
 from isda_cds.books.valued_book import ValuedBook
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import CellError, as_text
+from isda_cds.fields.dates import parse_maturity
 from isda_cds.fields.headers import Field, key_of
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.words import parse_side
@@ -40,6 +41,8 @@ _FIELDS = {
 _REMARKS = re.compile("(comment|description|note|remark)s?")
 _OR_FACTOR = "; for spreads 10% wider, use a spread_factor of 1.1"
 _MOST_NAMED = 10
+_EVERY = ("*", "all", "any")
+_DATED = ("trade_date", "maturity", "tenor", "start")
 _ANY, _NONE = -1, -2  # a row's value under a label, if it has none or one that no trade has
 
 
@@ -63,13 +66,18 @@ def named(book: ValuedBook, rows: Indices) -> str:
     return f"{counted(len(names), 'name')}: {', '.join(list(names)[:_MOST_NAMED])}{more}"
 
 
-def _spelling(label: Label) -> Callable[[Cell], str]:
-    def side(cell: Cell) -> str:
-        with contextlib.suppress(CellError):
-            return "buy" if parse_side(cell) > 0 else "sell"
-        return as_text(cell)
+def _spelling(label: Label, date_order: str | None) -> Callable[[Cell], str]:
+    """Return a function that writes alike the cells that mean the same under a label."""
 
-    return side if label.field == "side" else lambda cell: as_text(cell).casefold()
+    def spell(cell: Cell) -> str:
+        with contextlib.suppress(CellError):
+            if label.field == "side":
+                return "buy" if parse_side(cell) > 0 else "sell"
+            if label.field in _DATED:
+                return parse_maturity(cell, order=date_order)
+        return as_text(cell).casefold()
+
+    return spell
 
 
 class ScenarioTable:
@@ -107,13 +115,15 @@ class ScenarioTable:
         if label.field == "name":
             numbers = [None if each is None else self._book.entities.find(as_text(each)) for each in wanted]
         else:
-            spell = _spelling(label)
+            spell = _spelling(label, self._book.positions.columns.options.date_order)
             spellings, merged = distinct(["" if each is None else spell(each) for each in values])
             known = {text: at for at, text in enumerate(spellings)}
-            numbers, of_trade = [known.get(spell(each)) for each in wanted], merged[of_trade]
+            numbers = [None if each is None else known.get(spell(each)) for each in wanted]
+            of_trade = merged[of_trade]
+        # ALL may be a ticker, so it means any trade only if no trade has it.
+        unmatched = [_ANY if each is None or as_text(each).casefold() in _EVERY else _NONE for each in wanted]
         codes = [
-            _ANY if each is None else _NONE if at is None else at
-            for each, at in zip(wanted, numbers, strict=True)
+            other if number is None else number for number, other in zip(numbers, unmatched, strict=True)
         ]
         return np.array(codes, np.intp)[of_row], of_trade
 
@@ -227,8 +237,9 @@ def _check_units(table: SideTable) -> None:
         for column in table.columns.found.get(name, ()):
             unit = "bp" if key_of(column.source.header) == key_of(name) else column.source.unit
             if unit is None or (name == "spread_shift_bp" and unit != "bp"):
+                other_way = _OR_FACTOR if name == "spread_shift_bp" else ""
                 raise InputError(
-                    f"{table.name}: call {column.label} {name} if it is in basis points{_OR_FACTOR}"
+                    f"{table.name}: call {column.label} {name} if it is in basis points{other_way}"
                 )
             if name == "spread_shift_bp":
                 values, codes = distinct(table.cells(column.position))

@@ -25,6 +25,7 @@ from isda_cds.tables.column import Cells, Coded
 from isda_cds.tables.values import distinct
 
 _FIGURES = ("survival", "default_probability", "hazard_rate")
+_NO_HORIZON = f"the curve cannot be read there: {UNUSABLE_TENOR}, as a date must"
 _ABOVE_ONE = "by then a negative hazard rate lifts survival above 1; use negative_hazard='floor'"
 
 
@@ -122,7 +123,7 @@ class Curves:
         codes = codes[row]
         unread = np.isnan(figures["survival"]) & ~problems.bad[row]
         codes[unread] = len(reasons) + ~np.isnat(figures["maturity"][unread])
-        return Coded([*reasons, UNUSABLE_TENOR, _ABOVE_ONE], codes)
+        return Coded([*reasons, _NO_HORIZON, _ABOVE_ONE], codes)
 
     def plot(self, path: Path) -> bool:
         """Draw all the curves together, whatever their dates and currencies. False if there are none."""

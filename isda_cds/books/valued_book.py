@@ -119,6 +119,7 @@ def value_book(
         )
         if len(spreads.days) > 1:
             _tell_of_day(book.positions, spreads, np.datetime64(day, "D"))
+            _explain_holidays(book, spreads, np.datetime64(day, "D"))
     _warn_of_several_days(book)
     return book
 
@@ -197,6 +198,18 @@ def _tell_of_day(positions: Positions, spreads: Spreads, day: np.datetime64) -> 
             f"the book is dated {dates[0]}, but is valued on {day}, {which}; --trade-date chooses another"
         )
     warn_of_later_trades(positions, day)
+
+
+def _explain_holidays(book: ValuedBook, spreads: Spreads, day: np.datetime64) -> None:
+    """Markets differ in their holidays, so a panel's last day may have no curve at all in some currency."""
+    failed = book.problems.failed
+    for currency in distinct(book.currency[failed]).values:
+        dates = spreads.fields["trade_date"][spreads.fields["currency"] == currency]
+        dates = dates[dates <= day]
+        if currency and len(dates) and dates.max() < day:
+            book.problems.status[failed & (book.currency == currency)] += (
+                f"; its {currency} spreads end on {dates.max()}, which --trade-date can choose"
+            )
 
 
 def warn_of_later_trades(positions: Positions, day: np.datetime64) -> None:

@@ -152,9 +152,7 @@ def run(args: argparse.Namespace) -> int:
         risks = exposures.Exposures(book, members, on_risks, buckets=args.buckets or args.html is not None)
         by = by_name(book)
         if args.by is not None:
-            by = read_by(
-                columns, summaries.headings(args.by, columns.table.header), [*risks.columns, *_TAKEN]
-            )
+            by = read_by(columns, args.by, [*risks.columns, *_TAKEN])
         groupings = [[], by] if args.by is not None and by else [[]]
         scenario_totals, *scenario_groups = scenarios.tables(groupings, on_scenarios) if scenarios else [None]
         losses = values_at_risk(book, confidence, on_var) if args.var else []

@@ -36,12 +36,6 @@ def add_by_option(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
-def headings(by: Sequence[str], header: Sequence[str]) -> list[str]:
-    """Split the texts of --by at their commas, but for a header that has one."""
-    parts = [[text] if text in header else text.split(",") for text in by]
-    return [heading.strip() for part in parts for heading in part if heading.strip()]
-
-
 def read_pricing(args: argparse.Namespace) -> Pricing:
     rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
     return Pricing(rates, args.negative_hazard, args.max_age_days, getattr(args, "threads", 1))

@@ -29,6 +29,7 @@ def add_curves_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--curve-column", action="append", default=[], metavar="FIELD=HEADER", help="--column for that table"
     )
+    parser.add_argument("--curve-tenor", metavar="TENOR", help="of that table's quotes, if it names none")
 
 
 def add_negative_hazard_option(parser: argparse.ArgumentParser) -> None:

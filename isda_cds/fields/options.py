@@ -75,6 +75,7 @@ class PositionKeywords(SpreadKeywords, ScheduleOfOne, total=False):
     factor: Number | str | None
     fixed_recovery: Number | str | None
     curve_columns: Mapping[str, str] | None
+    curve_tenor: str | None
     notional_unit: NotionalUnit | None
     factor_unit: ShareUnit | None
     long_means: LongMeans | None
@@ -94,7 +95,7 @@ TABLE_KEYWORDS: Mapping[str, None] = dict.fromkeys(TableKeywords.__annotations__
 SPREAD_KEYWORDS: Mapping[str, None] = dict.fromkeys(SpreadKeywords.__annotations__)
 POSITION_KEYWORDS: Mapping[str, None] = dict.fromkeys(PositionKeywords.__annotations__)
 BOOK_KEYWORDS: Mapping[str, None] = dict.fromkeys(BookKeywords.__annotations__)
-_HOW = {*TABLE_KEYWORDS, *CHOICES, "curve_columns"}  # the keywords that fill no field
+_HOW = {*TABLE_KEYWORDS, *CHOICES, "curve_columns", "curve_tenor"}  # the keywords that fill no field
 
 
 def flag(name: str) -> str:
@@ -122,11 +123,12 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     curve_columns: Mapping[str, str] = field(default_factory=dict)  # `columns` for a book's table of spreads
+    curve_tenor: str | None = None  # of those of its quotes that name none
     explain: bool = False  # open questions are kept to be shown, and do not stop the reading
     column_flag: str = "--column"  # how messages spell the flag that sets `columns` for this table
 
     def __post_init__(self) -> None:
-        for name in (*CHOICES, "encoding", "sheet"):
+        for name in (*CHOICES, "encoding", "sheet", "curve_tenor"):
             _check_text(name, getattr(self, name))
         for name, columns in (("columns", self.columns), ("curve_columns", self.curve_columns)):
             if not isinstance(columns, Mapping) or not all(
@@ -135,6 +137,11 @@ class ReadOptions:
                 raise InputError(f'{name} must map fields to headers, as in {{"recovery": "RR"}}')
         given = {name: value for name, value in self.fill.items() if value is not None}
         object.__setattr__(self, "fill", given)
+
+    @property
+    def tenor_flag(self) -> str:
+        """How messages spell the flag that gives the tenor of this table's quotes."""
+        return "--curve-tenor" if self.column_flag == "--curve-column" else "--tenor"
 
     def unit(self, field: str) -> str | None:
         return getattr(self, UNIT_OPTIONS[field]) if field in UNIT_OPTIONS else None

@@ -73,6 +73,24 @@ def test_one_curve_that_cannot_be_read_so_far_spoils_no_other():
     assert list(found["status"] == "ok") == list(found["survival"].notna()) == [True, False, True, True]
 
 
+@pytest.mark.parametrize("as_index", [pd.to_datetime, list, lambda days: list(map(str, days))])
+def test_a_frame_of_days_by_names_needs_no_name_for_its_index(as_index):
+    across = pd.DataFrame({"Acme": [spreads[1] for spreads in SPREADS["Acme"]]}, as_index(DAYS))
+    trade = TRADES[0]
+    expected = gains(trade, DAYS[0], DAYS[1], slice(1, None))[0]
+    with pytest.raises(cds.InputError, match="pass --curve-tenor"):
+        cds.book_pnl(BOOK[:1], RATES, curves=across, start=DAYS[0], end=DAYS[1])
+    found = cds.book_pnl(BOOK[:1], RATES, curves=across, start=DAYS[0], end=DAYS[1], curve_tenor="3Y")
+    assert found["total"][0] == pytest.approx(expected, abs=0.01)
+    assert list(cds.rolled_returns(across, RATES, tenor="3Y")["trade_date"].dt.date) == DAYS[1:]
+
+
+def test_an_index_without_a_name_may_hold_the_names():
+    curves = pd.DataFrame([SPREADS[name][-1] for name in SPREADS], list(SPREADS), TENORS)
+    found = cds.curve_table(curves, rates_on(DAYS[-1]), at="1Y")
+    assert found[["name", "spread_bp"]].values.tolist() == [["Acme", 50], ["Dune", 610]]
+
+
 def test_progress_is_drawn_when_asked_for(capsys):
     cds.curve_table(PANEL, RATES)
     assert capsys.readouterr().err == ""

@@ -245,8 +245,12 @@ def test_an_index_is_shared_among_its_members(members):
 
 def test_a_share_is_in_its_members_group_or_else_its_trades():
     dv01 = risk(HEDGED, curves=None, by="sector").set_index("sector")["spread_dv01"]
-    found = risk(HEDGED, curves=None, by="sector", members=MEMBERS).set_index("sector")["spread_dv01"]
-    pd.testing.assert_series_equal(found, dv01)
+    by_desk = risk(HEDGED.rename(columns={"sector": "desk"}), curves=None, by="desk", members=MEMBERS)
+    assert list(by_desk["spread_dv01"]) == pytest.approx(list(dv01))
+    # The book knows the sectors of Acme and Dune, but not that of Elm.
+    found = risk(HEDGED, curves=None, by="sector", members=MEMBERS)["spread_dv01"]
+    index, metals, retail = dv01
+    assert list(found) == pytest.approx([0.2 * index, metals + 0.5 * index, retail + 0.3 * index])
     members = MEMBERS.assign(Sector=["Metals", "Retail", "Retail"])
     found = risk(HEDGED, curves=None, by="sector", members=members).set_index("sector")["spread_dv01"]
     assert list(found) == pytest.approx(
@@ -276,7 +280,8 @@ def test_doubtful_members_are_a_warning(members, words):
         ({"members": MEMBERS.assign(weight=[0.5, "half", 0])}, "row 1: column 'weight' is 'half'"),
         ({"members": MEMBERS.drop(columns="index")}, "needs the columns index, name and weight"),
         ({"by": "desk"}, "by has 'desk', which the data frame lacks"),
-        ({"book": HEDGED.assign(status="live"), "by": "status"}, "its number instead, as '#11'"),
+        ({"by": [1]}, "it must name columns"),
+        ({"curves": cds.CreditCurve.flat(TODAY, 0.01)}, "a table of spreads is needed here"),
     ],
 )
 def test_unusable_arguments(options, words):
@@ -290,6 +295,22 @@ def test_the_result_is_of_the_books_kind(make):
     found = risk(book)
     assert type(found) is type(book)
     assert list(np.asarray(found["spread_dv01"])) == list(risk()["spread_dv01"])
+
+
+@pytest.mark.parametrize("by", ["sector, side", pd.Index(["sector", "side"]), np.array(["sector", "side"])])
+def test_ways_to_name_several_columns(by):
+    pd.testing.assert_frame_equal(risk(by=by), risk(by=["sector", "side"]))
+
+
+def test_a_column_named_like_one_of_ours_can_part_groups():
+    found = risk(BOOK.assign(status=["live", "new", "live"]), by="status")
+    assert found[["book_status", "trades", "status"]].values.tolist() == [["live", 2, "ok"], ["new", 1, "ok"]]
+
+
+def test_a_holiday_on_the_last_day_names_the_day_before():
+    panel = pd.concat([PANEL[:-2].assign(currency="USD"), PANEL[-1:].assign(name="Elm", currency="EUR")])
+    (status,) = risk(BOOK.assign(currency="USD"), TWO_CURRENCIES, panel, by=[])["status"]
+    assert "its USD spreads end on 2014-09-22, which --trade-date can choose" in status
 
 
 def test_an_empty_book_has_the_columns():

@@ -51,6 +51,15 @@ def test_rows_with_one_label_compound():
     assert list(scenarios(rows)["change"]) == pytest.approx([sum(mixed), sum(rates), 0], abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("narrowing", "trades"),
+    [({"maturity": "20-Jun-16"}, TRADES[:1]), ({"sector": "All"}, TRADES), ({"name": "*"}, TRADES)],
+)
+def test_ways_to_narrow_a_row(narrowing, trades):
+    (found,) = scenarios({"scenario": ["a"], "spread_factor": 2, **narrowing})["change"]
+    assert found == pytest.approx(sum(change(trade, 2) for trade in trades), abs=0.01)
+
+
 def test_a_quoted_book_is_revalued_on_its_quotes():
     def on_quote(spread_bp, **moves):
         return principal(TRADES[2], spreads=[spread_bp], ends=[TRADES[2].maturity], **moves)
