@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 
@@ -104,7 +105,9 @@ class Book:
         self._apply_effective_date(block, fields, problems)
         problems.record(quotes["quoted_as"])
         problems.record(quotes["quote"])
-        columns.check_bounds(block, problems)
+        if columns.layout:
+            read = partial(columns.read, block, fill=False)
+            columns.layout.check_bounds(columns.table.header, block, read, problems)
         return Batch(block, Trades(fields | quotes), problems)
 
     def _signs_of_totals(self, own: Mapping[str, Parsed], usual_side: Parsed) -> Signs:

@@ -109,9 +109,8 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
 
 def _unread(columns: Columns, pattern: str) -> dict[int, Sample]:
     """Return the unread columns whose headers have some words, by position."""
-    headers = {at: columns.table.header[at] for at in columns.unread()}
-    named = [at for at, header in headers.items() if says(pattern, phrase_of(header))]
-    return {at: Sample(headers[at], columns.sample(at)) for at in named}
+    header = columns.table.header
+    return {at: columns.samples[at] for at in columns.unread() if says(pattern, phrase_of(header[at]))}
 
 
 def _has_a_namesake(columns: Columns, name: str) -> bool:
@@ -119,7 +118,7 @@ def _has_a_namesake(columns: Columns, name: str) -> bool:
     if name not in _NAMESAKES or name not in columns.found or name in columns.options.columns:
         return False
     each, some = _NAMESAKES[name]
-    sample = Sample("", columns.sample(columns.found[name][0].position))
+    sample = columns.samples[columns.found[name][0].position]
     return all(sample.matches(each)) and any(sample.matches(some))
 
 
@@ -163,7 +162,7 @@ def _question_current_notional(columns: Columns) -> None:
 
 def _differ(columns: Columns, *positions: int) -> bool:
     """Tell whether two columns of amounts differ in size in any row that has both."""
-    samples = [Sample(columns.table.header[at], columns.sample(at)) for at in positions]
+    samples = [columns.samples[at] for at in positions]
     for block in columns.table.blocks():
         one, other = (
             abs(parse_numbers(block.columns[at], "", "amount", each.unit("amount"), each.decimal).values)
@@ -178,8 +177,7 @@ def question_indices_among_names(columns: Columns) -> None:
     """An index in a column of names has its own currency and recovery, which a default may contradict."""
     if columns.has("index") or "index" in columns.options.columns or columns.layout:
         return
-    labels = [column for name in ("name", "ticker") for column in columns.found.get(name, ())]
-    names = [as_text(cell) for column in labels for cell in columns.sample(column.position)]
+    names = [as_text(cell) for cell in columns.cells_of("name", "ticker")]
     for field, tell in (("currency", columns.ask), ("recovery", columns.warnings.append)):
         usual = columns.defaults[field].value if field in columns.defaults else None
         for name, index in ((name, index_among_names(name)) for name in names if usual is not None):
@@ -228,7 +226,7 @@ def _names_indices(columns: Columns, column: Column) -> bool:
 
 
 def _indices(columns: Columns) -> list[IndexName | None]:
-    names = [cell for column in columns.found.get("index", ()) for cell in columns.sample(column.position)]
+    names = columns.cells_of("index")
     return [read_index_name(as_text(name)) for name in names or filter(None, [columns.fill.get("index")])]
 
 
@@ -245,7 +243,7 @@ def _question_price(columns: Columns, indices: list[IndexName | None]) -> None:
     if indices and all(index and index.preset.quoted_as == "price" for index in indices):
         return
     table, (column,) = columns.table, columns.found["price"]
-    prices = Sample(column.source.header, columns.sample(column.position)).numbers("points")
+    prices = columns.samples[column.position].numbers("points")
     too_high = prices[prices > _HIGHEST_PRICE]
     if len(_OF_A_CHART.intersection(map(key_of, table.header))) > 1:
         why = "a history with an open, a high and a low is usually one of spreads"

@@ -70,9 +70,7 @@ def assume_for_marks(book: Columns, spreads: Columns, rates: RateHistory | None)
         )
     assume_from_rates(book, rates, [name for name in ("currency", "trade_date") if not spreads.has(name)])
     if spreads.has("currency"):  # which the trade's must not contradict
-        cells = [
-            cell for column in spreads.found.get("currency", ()) for cell in spreads.sample(column.position)
-        ]
+        cells = spreads.cells_of("currency")
         book.assume("currency", str(cells[0]).strip().upper() if len(cells) == 1 else None, fills=False)
     if not spreads.has("recovery"):
         assume_recovery(book)

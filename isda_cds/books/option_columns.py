@@ -15,7 +15,6 @@ from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, currency_in, phrase_of
 from isda_cds.fields.options import ReadOptions
-from isda_cds.fields.samples import Sample
 from isda_cds.options.priced import MAX_VOLATILITY
 from isda_cds.tables.results import TableSource
 
@@ -121,7 +120,11 @@ def _question_unread(columns: Columns) -> None:
         header = columns.table.header[position]
         for names, words in _CLUES.items():
             is_settled = any(name in columns.found or name in columns.options.columns for name in names)
-            if re.search(words, phrase_of(header)) and not is_settled and columns.filled_sample(position):
+            if (
+                re.search(words, phrase_of(header))
+                and not is_settled
+                and columns.samples.filled(position).cells
+            ):
                 ways = " or ".join(choosing(columns.table, columns.options, name, position) for name in names)
                 columns.ask(
                     f"{columns.table.name}: column {header!r} may be the {names[0]}. If it says just that, pass "
@@ -150,7 +153,7 @@ def _settle_premium(columns: Columns, column: Column) -> None:
 
 
 def _largest(columns: Columns, column: Column) -> float:
-    numbers = Sample(column.source.header, columns.filled_sample(column.position)).numbers("count")
+    numbers = columns.samples.filled(column.position).numbers("count")
     return float(np.fmax.reduce(np.abs(numbers), initial=0))
 
 

@@ -16,7 +16,7 @@ from isda_cds.fields.dates import parse_tenor, tenor_months
 from isda_cds.fields.headers import SPREAD_FIELDS, phrase_of, split_unit, unit_in
 from isda_cds.fields.numbers import parse_numbers
 from isda_cds.fields.options import ReadOptions
-from isda_cds.fields.samples import SIZE, Sample
+from isda_cds.fields.samples import SIZE
 from isda_cds.fields.sources import Source
 from isda_cds.fields.suspects import is_harmless
 from isda_cds.fields.words import folded
@@ -134,7 +134,7 @@ def question_kinds_of_quote(columns: Columns, quoted_as: str | None) -> None:
         header = table.header[position]
         if not says(r"quot|\bunits?\b|\btype\b|convention|measure", phrase_of(header)):
             continue
-        sample = Sample(header, columns.sample(position))
+        sample = columns.samples[position]
         if not all(sample.matches(f"{_OTHER_QUOTES}|{_PERCENT}|bps?|.*spreads?")):
             continue
         for pattern, answered, advice in (
@@ -166,7 +166,7 @@ def question_unread_tenors(columns: Columns, chosen: Mapping[str, str]) -> None:
         tenor = _suspected_tenor(header, is_among)
         if tenor is None or tenor in known or position in columns.suspected:
             continue
-        sample = Sample(header, columns.filled_sample(position))
+        sample = columns.samples.filled(position)
         if 2 * np.count_nonzero(~np.isnan(sample.numbers("bp"))) > len(sample.cells):
             columns.suspected[position] = f"{columns.extra[0].source.field} {tenor}".strip()
             columns.ask(

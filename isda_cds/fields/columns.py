@@ -7,32 +7,25 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from isda_cds._types import Cell, Floats
 from isda_cds.errors import InputError, InputWarning
-from isda_cds.fields import asides
 from isda_cds.fields.binding import Binding, Column as Column, listing
-from isda_cds.fields.cells import (
-    Parsed,
-    Problems,
-    as_text,
-    parse_argument,
-    parse_cells,
-)
+from isda_cds.fields.cells import Parsed, Problems, as_text, parse_argument, parse_cells
 from isda_cds.fields.defaults import Default, Suspect
-from isda_cds.fields.headers import LETTER_M, Field, Names, currency_in, key_of, unit_in
+from isda_cds.fields.headers import Field, Names, currency_in, key_of, unit_in
 from isda_cds.fields.kinds import DATED, Style, dtype_of, emptiness
 from isda_cds.fields.layouts import find_layout
+from isda_cds.fields.notionals import currencies_of_amounts, doubt_multiple, in_millions_if_m
 from isda_cds.fields.numbers import SCALES, decimals_of
 from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
-from isda_cds.fields.samples import SIZE, Sample, different_cells
-from isda_cds.fields.sources import Layout, Source, rows_meeting
+from isda_cds.fields.samples import Sampler
+from isda_cds.fields.sources import Layout, Source
 from isda_cds.fields.survey import Survey
 from isda_cds.fields.suspects import could_hold, has_sure_header, is_label, surely_holds
-from isda_cds.fields.units import currencies_of_amounts, largest_notional, line_of_units, under_unit
+from isda_cds.fields.units import line_of_units, under_unit
 from isda_cds.fields.words import DOLLAR, currency_of_amount
 from isda_cds.tables import opening
 from isda_cds.tables.results import TableSource
@@ -40,7 +33,6 @@ from isda_cds.tables.table import Block, Cells, HeaderScore, Table
 from isda_cds.tables.values import sample
 
 _LABELS = ("name", "ticker")
-_PER_UNIT = (1, 100)  # notionals that give figures as a fraction or in points
 _INDEX_NAME = re.compile("cdx|itraxx|itrx", re.IGNORECASE)
 
 
@@ -97,8 +89,7 @@ class Columns:
         self._settled = False
         self._screen: Callable[[Block, Problems], None] | None = None
         self._not_bare = set(fields)  # those whose cells may hold more than numbers
-        self._seen: dict[int, list[Cell]] = {}  # by position: some of its different values
-        self._samples: dict[int, Sample] = {}  # the same, with what has been worked out from them
+        self.samples = Sampler(table, self._holds_indices)
         given = {**(self.layout.defaults if self.layout else {}), **options.fill}
         flags = Style(options.date_order, long_means=options.long_means)
         # By field: the value of a missing column or an empty cell, from a flag, the layout or `assume`.
@@ -118,14 +109,14 @@ class Columns:
 
     def _take_units_from_first_row(self) -> int | None:
         """Heed a second line of the header that holds units, such as MM and bp. Returns its row's number."""
-        units = line_of_units(self._first_block, self.used(), self.fields)
+        units = line_of_units(self.samples.first_block, self.used(), self.fields)
         for columns in (*self.found.values(), self.extra):
             for at, column in enumerate(columns):
                 if column.position in units:
                     columns[at] = under_unit(
                         column, units[column.position], self.fields[column.source.field].kind
                     )
-        return int(self._first_block.rows[0]) if units else None
+        return int(self.samples.first_block.rows[0]) if units else None
 
     def _take_currency_from(self, amounts: Column) -> None:
         """A header such as "Notional (EUR MM)" gives the table's currency."""
@@ -145,8 +136,8 @@ class Columns:
 
     def amounts_name_currencies(self) -> bool:
         """Tell whether notionals are written as "EUR 5MM"."""
-        cells = [cell for column in self.found.get("notional", ()) for cell in self.sample(column.position)]
-        return bool(set(parse_cells(cells, currency_of_amount, object, "").levels) - {"", DOLLAR})
+        written = parse_cells(self.cells_of("notional"), currency_of_amount, object, "")
+        return bool(set(written.levels) - {"", DOLLAR})
 
     def used(self) -> list[Column]:
         return [column for columns in (*self.found.values(), self.extra) for column in columns]
@@ -156,24 +147,14 @@ class Columns:
         used = {column.position for column in self.used()}
         return [position for position in range(len(self.table.header)) if position not in used]
 
-    @cached_property
-    def _first_block(self) -> Block:
-        return next(self.table.blocks())
-
     def sample(self, position: int) -> list[Cell]:
-        """Return some of a column's different values, none of them empty.
+        """Return some of a column's different values, none of them empty."""
+        return self.samples[position].cells
 
-        They are from the first block, and after `settle`, for an unread column, from the whole table.
-        """
-        if position not in self._seen:
-            self._seen[position] = different_cells(self._first_block.columns[position])
-        return self._seen[position]
-
-    def filled_sample(self, position: int) -> list[Cell]:
-        """Return `sample`, from the first block in which the column has anything."""
-        cells = self.sample(position)
-        blocks = () if cells else self.table.blocks()
-        return cells or next(filter(None, (different_cells(block.columns[position]) for block in blocks)), [])
+    def cells_of(self, *names: str) -> list[Cell]:
+        """Return some of the different values of these fields' columns."""
+        columns = [column for name in names for column in self.found.get(name, ())]
+        return [cell for column in columns for cell in self.sample(column.position)]
 
     # What it must have, and what it may lack.
 
@@ -236,11 +217,7 @@ class Columns:
             return []
         suspects = []
         for position in self._candidates(default.field):
-            seen, cells = self._samples.get(position), self.sample(position)
-            if seen is None or len(seen.cells) != len(cells):
-                seen = self._samples[position] = Sample(
-                    self.table.header[position], list(cells), self._holds_indices
-                )
+            seen = self.samples[position]
             if could_hold(default.field, seen, in_layout=self.layout is not None):
                 style = replace(self._style, decimal=seen.decimal)
                 suspects.append(Suspect(default, position, seen, style, "factor" in self.found))
@@ -248,7 +225,9 @@ class Columns:
 
     def _holds_indices(self) -> bool:
         labels = [column for label in (*_LABELS, "index") for column in self.found.get(label, ())]
-        cells = [cell for column in labels for cell in sample(self._first_block.columns[column.position])]
+        cells = [
+            cell for column in labels for cell in sample(self.samples.first_block.columns[column.position])
+        ]
         return "index" in self.fill or any(_INDEX_NAME.search(as_text(cell)) for cell in cells)
 
     def _adopt(self, suspects: list[Suspect]) -> bool:
@@ -303,16 +282,15 @@ class Columns:
         watched = self._candidates("currency" if "currency" in self.defaults else "")
         for number, block in enumerate(self.table.blocks()):
             if not number:
-                self._first_block = block  # for samples, even once the file is closed
+                self.samples.first_block = block  # which serves even once the file is closed
             for column in self.used():
                 name = column.source.field
                 if (kind := self.fields[name].kind) in SCALES:
                     survey.see_numbers(self._cells(block, column), column.label, name, kind)
                 elif kind in DATED and not column.settled:
                     survey.see_dates(self._cells(block, column), column.label)
-            for position in watched:
-                if number or position not in self._seen:
-                    self._watch(position, block)
+            for position in watched if number else ():
+                self.samples.watch(position, block)
             if progress:
                 progress(block.progress)
         self.date_order = self.options.date_order or survey.date_order()
@@ -324,8 +302,8 @@ class Columns:
         self._not_bare = survey.not_bare
         self.questions += survey.questions
         self.warnings += survey.warnings
-        self._settle_amounts(survey.largest("notional", self.decimal))
-        self._check_small_notionals(survey.largest("notional", self.decimal))
+        if "notional" in self.found:
+            self._settle_notionals(survey.largest("notional", self.decimal))
         for default in self.defaults.values():
             self._check_default(default)
         self._settled = True
@@ -333,46 +311,13 @@ class Columns:
         if self.layout and self.layout.screen:
             self._screen = self.layout.screen(self.table)
 
-    def _watch(self, position: int, block: Block) -> None:
-        seen = self._seen.setdefault(position, [])
-        if len(seen) < SIZE:
-            known = set(map(as_text, seen))
-            seen += [cell for cell in different_cells(block.columns[position]) if as_text(cell) not in known]
-
-    def _settle_amounts(self, largest: float) -> None:
-        """Read an M in a header as millions, if the notionals bear that out, and check any other multiple."""
-        for name, columns in self.found.items():
-            source = columns[0].source
-            if name == "notional" and not columns[0].settled and largest > largest_notional(columns[0]):
-                self.questions.append(
-                    f"{self.table.name}: {columns[0].label} has amounts as large as {largest:,.0f}, which "
-                    "may not be in the unit of its header. Pass --notional-unit units, thousands or millions"
-                )
-            if source.unit == LETTER_M:
-                columns[0] = replace(columns[0], source=replace(source, unit="millions"))
-
-    def _check_small_notionals(self, largest: float) -> None:
-        """Bare amounts that are too small to be trades may have their unit elsewhere in the table."""
-        column = self.found["notional"][0] if "notional" in self.found else None
-        if not column or column.settled or column.source.unit not in (None, "money") or not 0 < largest < 1e6:
-            return
-        name, header = self.table.name, self.table.header
-        place = f"{name}: {column.label} has no amount above {largest:,g}"
-        unlabelled = (position for position in self.unread() if not is_label(header[position]))
-        units = [at for at in unlabelled if asides.holds_multiples(Sample(header[at], self.sample(at)))]
-        if stated := asides.multiple_in_titles(self.table.titles):
-            title, unit = stated
-            self.questions.append(
-                f"{place}, and the title {title[:80]!r} may give its unit. "
-                f"If so, pass --notional-unit {unit}; if not, pass --notional-unit units"
-            )
-        elif units:
-            self.questions.append(
-                f"{place}, and column {header[units[0]]!r} may hold its unit. Write that with each amount, as in "
-                "5MM, or pass --notional-unit millions, thousands or units for all of them"
-            )
-        elif largest < 1000 and largest not in _PER_UNIT:
-            self.warnings.append(f"{place}, read as it stands; --notional-unit takes thousands or millions")
+    def _settle_notionals(self, largest: float) -> None:
+        column = self.found["notional"][0]
+        unread = [self.samples[position] for position in self._candidates("notional")]
+        doubts = doubt_multiple(self.table, column, largest, unread)
+        self.questions += doubts.questions
+        self.warnings += doubts.warnings
+        self.found["notional"][0] = in_millions_if_m(column)
 
     @property
     def _style(self) -> Style:
@@ -416,9 +361,8 @@ class Columns:
         of_header = Parsed.constant(len(block), currency_in(column.source.header) or None, object)
         if name not in self._not_bare:
             return of_header
-        return currencies_of_amounts(block.columns[column.position], column.label, self.decimal).otherwise(
-            of_header
-        )
+        of_cells = currencies_of_amounts(block.columns[column.position], column.label, self.decimal)
+        return of_cells.otherwise(of_header)
 
     def decimals(self, block: Block, name: str) -> Floats:
         """Return the place of each number's last printed digit in our unit, or NaN without a number."""
@@ -441,18 +385,6 @@ class Columns:
             problems.skip(block.rows == self._row_of_units, "the row holds the columns' units")
         if self._screen:
             self._screen(block, problems)
-        for reason, conditions in self.layout.refusals if self.layout else ():
-            problems.add(rows_meeting(conditions, self.table.header, block), reason)
+        if self.layout:
+            self.layout.refuse(self.table.header, block, problems)
         return problems
-
-    def check_bounds(self, block: Block, problems: Problems) -> None:
-        """Fail the rows with a value that the layout knows to be impossible."""
-        for name, low, high, when in self.layout.bounds if self.layout else ():
-            values = self.read(block, name, fill=False).values
-            rows = np.flatnonzero(
-                ((values < low) | (values > high))
-                & rows_meeting(when, self.table.header, block)
-                & ~problems.bad
-            )
-            reasons = [f"{name} is {value:g}, at which no such trade was done" for value in values[rows]]
-            problems.fail(rows, np.array(reasons, object))

@@ -102,11 +102,6 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def fills_of(keywords: Mapping[str, None]) -> tuple[str, ...]:
-    """Return those of the keywords that fill a field."""
-    return tuple(name for name in keywords if name not in _HOW)
-
-
 @dataclass(frozen=True)
 class ReadOptions:
     fill: Mapping[str, Cell] = field(default_factory=dict)  # by field: the value of a missing or empty cell

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from isda_cds.fields.headers import LETTER_M, unit_in
 from isda_cds.fields.numbers import parse_number, split_number
 from isda_cds.fields.words import folded
 from isda_cds.tables.cells import Formatted
-from isda_cds.tables.table import Cells
+from isda_cds.tables.table import Block, Cells, Table
 from isda_cds.tables.values import distinct, sample
 
 SIZE = 100
@@ -90,6 +90,43 @@ class Sample:
             values = np.array([_attempt(parse, cell) for cell in self.cells], np.float64)
             self._numbers[kind] = values.clip(-1e30, 1e30)
         return self._numbers[kind]
+
+
+class Sampler:
+    """Keeps a sample of each column that is asked for: from the first block, and from the others if watched."""
+
+    def __init__(self, table: Table, of_indices: Callable[[], bool]) -> None:
+        self._table, self._of_indices = table, of_indices
+        self._samples: dict[int, Sample] = {}
+
+    @cached_property
+    def first_block(self) -> Block:
+        return next(self._table.blocks())
+
+    def __getitem__(self, position: int) -> Sample:
+        if position not in self._samples:
+            self._samples[position] = self._of(position, self.first_block)
+        return self._samples[position]
+
+    def _of(self, position: int, block: Block) -> Sample:
+        cells = different_cells(block.columns[position])
+        return Sample(self._table.header[position], cells, self._of_indices)
+
+    def filled(self, position: int) -> Sample:
+        """Return a sample from the first block in which the column has anything."""
+        if self[position].cells:
+            return self[position]
+        later = (self._of(position, block) for block in self._table.blocks())
+        return next((each for each in later if each.cells), self[position])
+
+    def watch(self, position: int, block: Block) -> None:
+        """Add a later block's new values to a sample that has room for them."""
+        seen = self[position]
+        if len(seen.cells) < SIZE:
+            known = set(map(as_text, seen.cells))
+            new = [cell for cell in different_cells(block.columns[position]) if as_text(cell) not in known]
+            if new:
+                self._samples[position] = replace(seen, cells=seen.cells + new)
 
 
 def _attempt(parse: Callable[[Cell], object], cell: Cell) -> object:

@@ -90,6 +90,22 @@ class Layout:
     # Reads the whole table, and returns what marks the rows of a block that other rows make void.
     screen: Callable[[Table], Callable[[Block, Problems], None]] | None = None
 
+    def refuse(self, header: Sequence[str], block: Block, problems: Problems) -> None:
+        """Fail the rows that cannot be priced."""
+        for reason, conditions in self.refusals:
+            problems.add(rows_meeting(conditions, header, block), reason)
+
+    def check_bounds(
+        self, header: Sequence[str], block: Block, read: Callable[[str], Parsed], problems: Problems
+    ) -> None:
+        """Fail the rows with an impossible value. `read` gives a field of the block."""
+        for name, low, high, when in self.bounds:
+            values = read(name).values
+            is_outside = (values < low) | (values > high)
+            rows = np.flatnonzero(is_outside & rows_meeting(when, header, block) & ~problems.bad)
+            reasons = [f"{name} is {value:g}, at which no such trade was done" for value in values[rows]]
+            problems.fail(rows, np.array(reasons, object))
+
 
 def plain_sources(**headers: str) -> tuple[Source, ...]:
     return tuple(Source(name, header) for name, header in headers.items())

@@ -11,7 +11,6 @@ from isda_cds.fields.cells import CellError, Problems
 from isda_cds.fields.columns import Column, Columns
 from isda_cds.fields.numbers import split_number
 from isda_cds.fields.options import flag
-from isda_cds.fields.samples import Sample
 from isda_cds.fields.suspects import could_hold
 from isda_cds.fields.words import DOLLAR, currencies_in
 from isda_cds.tables.table import Block
@@ -56,7 +55,7 @@ def _heed_stated_currency(columns: Columns) -> None:
     stated = asides.currency_in_titles([*table.titles, " ".join(table.header)])
     places = {stated[1]: f"is headed {stated[0][:80]!r}"} if stated else {}
     for position in columns.unread():
-        seen = Sample(table.header[position], columns.sample(position))
+        seen = columns.samples[position]
         if could_hold("currency", seen):
             codes = set().union(*map(currencies_in, seen.texts)) - {DOLLAR}
             places |= dict.fromkeys(codes, f"has the column {seen.header!r}")
