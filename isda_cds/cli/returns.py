@@ -63,8 +63,8 @@ def run(args: argparse.Namespace) -> int:
         columns.warnings.append(f"there is no return, so {args.plot} is not drawn")
     count = f"{failed.sum():,} of {len(failed):,} steps have no return; see their status."
     missing = [count, *("  " + example for example in returns.examples())] if failed.any() else []
-    assumed = [*rates_in_words(returns.rates_used.values()), *columns.notes, *columns.warnings]
-    sections = [*summaries.remarks("Missing", missing), *summaries.remarks("Assumed", assumed)]
+    assumed = summaries.provenance(columns, rates_in_words(returns.rates_used.values()))
+    sections = [*summaries.remarks("Missing", missing), *assumed]
     table, sheet = returns.table(), look.Look(dict.fromkeys(PARTS, _SMALL_FRACTION), summary=lambda: sections)
     output.write_output(args, list(table), [list(table.values())], look=sheet)
     table_flags.print_notes(columns)

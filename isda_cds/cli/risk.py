@@ -14,6 +14,7 @@ from isda_cds.books.book_risk import by_name
 from isda_cds.books.explain import explain_book
 from isda_cds.books.grouping import FAILED, STATUS, read_by
 from isda_cds.books.look_through import read_members
+from isda_cds.books.risk_page import risk_page
 from isda_cds.books.risk_report import RiskReport
 from isda_cds.books.value_at_risk import read_confidence, values_at_risk
 from isda_cds.books.valued_book import value_book
@@ -66,9 +67,13 @@ def add_parser(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+def _inputs(args: argparse.Namespace) -> list[str | None]:
+    return [args.trades, args.curves, args.members, args.scenarios, args.rates]
+
+
 def _check(args: argparse.Namespace) -> float:
     """Refuse flags that cannot work, before any work is done. Returns the confidence."""
-    inputs = args.trades, args.curves, args.members, args.scenarios, args.rates
+    inputs = _inputs(args)
     output.check_output(args, *inputs)
     if args.html is not None:
         check_not_input(args.html, inputs)
@@ -166,10 +171,10 @@ def run(args: argparse.Namespace) -> int:
     table, sections = _stacked(parts, [label.heading for label in by]), _sections(report)
     for name in () if args.buckets else risks.columns[len(exposures.FIGURES) :]:  # only the page wanted them
         del table[name]
-    assumed = summaries.remarks("Assumed", [*report.assumed(), *columns.warnings])
+    assumed = summaries.provenance(columns, report.assumed())
     sheet = look.Look(dict.fromkeys(_LOSSES, look.AMOUNT), summary=lambda: sections + assumed)
     if args.html is not None:
-        page = report.html()
+        page = risk_page(report, [str(path) for path in _inputs(args) if path is not None])
         with atomic_file(args.html) as file:
             file.write(page.encode(errors="replace"))
     output.write_output(args, list(table), [list(table.values())], columns.decimal, sheet)

@@ -51,12 +51,16 @@ def remarks(title: str, lines: Sequence[str]) -> list[Section]:
     return [Section(title, (), [[line] for line in lines])] if lines else []
 
 
-def assumed(columns: Columns, rates: RateHistory, used: Iterable[tuple[date, str]]) -> list[Section]:
-    """Return what a workbook says of its own making. `used` are the days and currencies of the rates."""
-    curves = (rates.curve(day, currency) for day, currency in sorted(used))
+def provenance(columns: Columns, assumptions: Sequence[str]) -> list[Section]:
+    """Return what a workbook says of its own making."""
     source = f"{Path(columns.table.name).name}, by isda-cds {__version__}"
-    lines = [*rates_in_words(curves), *columns.notes, *columns.warnings]
+    lines = [*assumptions, *columns.notes, *columns.warnings]
     return [*remarks("Assumed", lines), *remarks("Made from", [source])]
+
+
+def assumed(columns: Columns, rates: RateHistory, used: Iterable[tuple[date, str]]) -> list[Section]:
+    """Return the `provenance` of a run that used the rates of some days and currencies."""
+    return provenance(columns, rates_in_words(rates.curve(day, currency) for day, currency in sorted(used)))
 
 
 def _text(value: Cell) -> str:

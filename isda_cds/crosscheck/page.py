@@ -10,6 +10,7 @@ from isda_cds.crosscheck.causes import CAUSES
 from isda_cds.crosscheck.explanation import ROUNDING
 from isda_cds.crosscheck.labels import FIGURE_LABELS
 from isda_cds.crosscheck.records import SKIPPED, UNCHECKED, UNEXPLAINED, Row
+from isda_cds.report.display import cell
 from isda_cds.report.page import document, paragraph
 
 _STYLE = """\
@@ -18,22 +19,42 @@ section { border: 1px solid #d5dae1; border-left: 4px solid var(--tone); margin:
 h3 { display: flex; flex-wrap: wrap; justify-content: space-between; column-gap: 1rem }
 h3 span + span { color: var(--tone) }
 .differs { --tone: #b3261e } .unchecked { --tone: #8a5a00 } .matches { --tone: #1b6e3c } .skipped { --tone: #566070 }
-th:first-child { width: 24% }
+table { table-layout: fixed } th:first-child { width: 20% } th, td { white-space: normal }
 .off { background: #fdeceb } .off td:first-child { font-weight: 600 }
-td span { visibility: hidden }
-@media (max-width: 36rem) { section { padding: .5rem } td span { display: none } td:first-child { white-space: normal;
-  overflow-wrap: normal } }
+td span { color: #9aa3af }
+@media screen and (max-width: 40rem) {
+  section { padding: .5rem }
+  tr { display: grid; grid-template-columns: repeat(auto-fit, minmax(6rem, 1fr)); border-top: 1px solid #e6e9ee }
+  th, td { border: 0; padding: .1rem .15rem }
+  th:first-child, td:first-child { grid-column: 1 / -1; width: auto }
+}
+@media print { table { font-size: .9em } }
 """
 _KEY = (
     "“Theirs” is the figure that was checked. “Ours” is the ISDA CDS Standard Model on the terms shown, and the "
     "difference is theirs less ours. Amounts are positive when the side shown pays; a figure that was reported "
     "without a sign is compared without one. A figure matches within half a unit of its last digit, or the "
-    "wider tolerance that was set. Those that do not are shaded and starred."
+    "wider tolerance that was set. Those that do not are shaded and starred. Grey zeros are not theirs."
 )
 _GROUPS = {"differs": "Differences", UNCHECKED: "Not checked", "matches": "Matches", SKIPPED: "Not trades"}
 _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
     ROUNDING: "a rounded quote",
     UNEXPLAINED: "no known cause",
+}
+
+
+class _Kind(NamedTuple):
+    """Figures that share a table."""
+
+    heading: str
+    least_places: int
+
+
+_AMOUNT, _MOST_PLACES = _Kind("Amount", 2), 12
+_KINDS = {
+    **dict.fromkeys(("spread_bp", "points_upfront", "price"), _Kind("Quote", 6)),
+    **dict.fromkeys(("default_probability", "hazard_rate", "risky_annuity"), _Kind("Ratio", 6)),
+    "accrued_days": _Kind("Days", 0),
 }
 
 
@@ -82,27 +103,41 @@ def _section(row: Row) -> str:
         rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
         parts.append(paragraph(f"{terms[0].upper()}{terms[1:]}. {rates}", "quiet"))
     parts += map(paragraph, text.remarks(row))
-    return "".join([*parts, _table(row) if text.was_priced(row) else "", "</section>"])
+    return "".join([*parts, _tables(row) if text.was_priced(row) else "", "</section>"])
 
 
-def _table(row: Row) -> str:
-    header, *figures = text.comparison(row)
-    places = [max(_decimals(number) for number in column) for column in list(zip(*figures, strict=True))[1:]]
-    lines = ["<tr>" + "".join(f"<th>{each.capitalize()}</th>" for each in header) + "</tr>"]
-    for name, *numbers in sorted(figures, key=lambda line: row["figures"][line[0]]["match"] is not False):
-        off = row["figures"][name]["match"] is False
-        cells = [FIGURE_LABELS[name].heading + "&nbsp;*" * off, *map(_on_the_point, numbers, places)]
-        lines.append(
-            ('<tr class="off">' if off else "<tr>") + "".join(f"<td>{each}</td>" for each in cells) + "</tr>"
-        )
-    return f'<div class="scroll"><table>{"".join(lines)}</table></div>'
+def _tables(row: Row) -> str:
+    """Part the figures by their kind, so that each column has even decimals. Differences come first."""
+    by_kind: dict[_Kind, list[str]] = {}
+    for name in sorted(row["figures"], key=lambda name: row["figures"][name]["match"] is not False):
+        by_kind.setdefault(_KINDS.get(name, _AMOUNT), []).append(name)
+    return "".join(_table(row, kind, names) for kind, names in by_kind.items())
 
 
-def _decimals(number: str) -> int:
-    return len(number.partition(".")[2])
+def _table(row: Row, kind: _Kind, names: Sequence[str]) -> str:
+    proof = row["explanations"][0]["figures"] if row["explanations"] else None
+    their_places = {name: min(max(row["figures"][name]["decimals"], 0), _MOST_PLACES) for name in names}
+    places = max(kind.least_places, *their_places.values())
+    header = [kind.heading, "Theirs", "Ours", "Difference"]
+    if proof:
+        header.append("Ours, their way")
+    lines = ["<tr>" + "".join(f"<th>{each}</th>" for each in header) + "</tr>"]
+    for name in names:
+        figure = row["figures"][name]
+        ours = [figure["ours"], figure["difference"]]
+        if proof:
+            ours.append(proof.get(name))
+        start, star = ('<tr class="off">', "&nbsp;*") if figure["match"] is False else ("<tr>", "")
+        cells = [FIGURE_LABELS[name].heading + star, _padded(figure["theirs"], their_places[name], places)]
+        cells += [cell(each, f",.{places}f") for each in ours]
+        lines.append(start + "".join(f"<td>{each}</td>" for each in cells) + "</tr>")
+    return f"<table>{''.join(lines)}</table>"
 
 
-def _on_the_point(number: str, places: int) -> str:
-    """Line up a column's decimal points with unseen zeros, since a figure's own digits set its tolerance."""
-    padding = "0" * (places - _decimals(number))
-    return f"{number}<span>{'.' * ('.' not in number)}{padding}</span>" if padding else number
+def _padded(number: float, own_places: int, places: int) -> str:
+    """Set apart the zeros that only fill the column, since a figure's own digits set its tolerance."""
+    written = f"{number:,.{own_places}f}"
+    if own_places == places:
+        return written
+    point = "" if own_places else "."
+    return f"{written}<span>{point}{'0' * (places - own_places)}</span>"

@@ -55,14 +55,14 @@ class Bar(NamedTuple):
     remark: str = ""
 
 
-def _amount(value: float) -> str:
-    """Keep within twelve characters, which any column has room for."""
+def _amount(value: float, largest: float = 0.0) -> str:
+    """Keep within twelve characters, which any column has room for. The `largest` of a column sets its decimals."""
     if abs(value) >= 1e15:
         text = f"{value:.3e}"
     elif abs(value) >= 1e9:
         text = f"{value / 1e9:,.{2 if abs(value) < 1e12 else 0}f}\N{NO-BREAK SPACE}bn"
     else:
-        text = cell(value, ",.2f" if abs(value) < 100 else ",.0f")
+        text = cell(value, ",.2f" if max(abs(value), largest) < 100 else ",.0f")
     return text.replace("-", "\N{MINUS SIGN}")
 
 
@@ -105,7 +105,7 @@ def bars(title: str, caption: str, rows: Sequence[Bar]) -> str:
     """Draw gains to the right of a line and losses to its left. Without rows there is no panel."""
     values = [0.0, *(row.value for row in rows if not math.isnan(row.value))]
     low, span = min(values), (max(values) - min(values)) or 1.0
-    lines = []
+    lines, largest = [], max(map(abs, values))
     for label, value, remark in rows:
         size = 0.0 if math.isnan(value) else value
         place = f"left:{(min(size, 0) - low) / span:.2%};width:{abs(size) / span:.2%}"
@@ -113,14 +113,22 @@ def bars(title: str, caption: str, rows: Sequence[Bar]) -> str:
         track = f'<i class="{kind}" style="{place}"></i><u style="left:{zero:.2%}"></u>'
         words = escape(label[:100]) + (f"<small>{escape(remark)}</small>" if remark else "")
         lines.append(
-            f'<tr><td>{words}</td><td><div class="track">{track}</div></td><td>{_amount(value)}</td></tr>'
+            f'<tr><td>{words}</td><td><div class="track">{track}</div></td><td>{_amount(value, largest)}</td></tr>'
         )
     return _panel(title, caption, f'<table class="bars">{"".join(lines)}</table>') if rows else ""
 
 
+def _round_above(value: float) -> float:
+    """Return the next number with two significant digits, for the end of an axis."""
+    if value < 0.1:
+        return 0.1
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return (math.floor(value / unit) + 1) * unit
+
+
 def histogram(title: str, caption: str, changes: Floats, mark: float, figures: Iterable[Tile]) -> str:
     """Draw the changes about zero, with a dashed line at `mark`."""
-    reach = float(np.abs(changes).max()) or 1.0
+    reach = _round_above(float(np.abs(changes).max()))
     bins = 2 * min(20, max(4, round(math.sqrt(len(changes)))))
     counts = np.histogram(changes, bins, (-reach, reach))[0]
     # One day in the tail must show beside hundreds in the middle.

@@ -12,16 +12,15 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; 
 h1 { font-size: 1.5rem; margin-bottom: 0 }
 h2 { font-size: 1.15rem; margin: 2rem 0 0; break-after: avoid }
 h3 { font-size: 1rem; margin: 0 }
-p { margin: .4rem 0 }
+p { margin: .4rem 0; break-inside: avoid }
 .quiet { color: #566070 }
-.scroll { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; margin-top: .5rem; font-variant-numeric: tabular-nums }
 th, td { text-align: right; padding: .15rem .5rem; border-top: 1px solid #e6e9ee; white-space: nowrap }
 th { color: #566070; font-weight: 500; border-top: 0 }
 th:first-child, td:first-child { text-align: left }
 tr { break-inside: avoid }
 @media (max-width: 36rem) { table { font-size: .8rem } th, td { padding: .15rem .25rem } }
-@media print { body { margin: 0; max-width: none; font-size: 10pt } .scroll { overflow: visible } }
+@media print { body { margin: 0; max-width: none; font-size: 10pt } }
 """
 
 

@@ -1,6 +1,7 @@
 """isda-cds check."""
 
 import json
+import re
 from html.parser import HTMLParser
 
 import openpyxl
@@ -130,6 +131,15 @@ def test_the_page_names_its_source_and_says_causes_in_words(capsys, tmp_path):
         assert expected in words
     assert words.index("T-2, Alcoa") < words.index("T-1, Alcoa")
     assert "clean_for_cash" not in words and str(tmp_path) not in words
+
+
+def test_each_column_of_the_page_has_even_decimals(capsys, tmp_path):
+    run(capsys, "check", EXAMPLES / "screens.csv", "--html", tmp_path / "report.html")
+    tables = re.findall("<table>(.*?)</table>", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    places = [
+        {len(digits) for digits in re.findall(r"\.(\d+)", re.sub("</?span>", "", each))} for each in tables
+    ]
+    assert places == [{8}, {2}, {2}, {8}, {2}]
 
 
 def test_the_reading_is_explained(capsys):

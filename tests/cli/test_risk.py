@@ -66,6 +66,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(capsys, tmp_path):
     )
     page = (tmp_path / "risk.html").read_text(encoding="utf-8")
     assert (status, "dv01_5Y" in out) == (1, False)
+    assert str(tmp_path) not in page and "the last day of panel.csv" in page
     assert not re.search("<script|<b>Elm|src=|href=|url\\(", page)
     for words in (
         "&lt;script&gt;",
@@ -120,6 +121,13 @@ def test_treasury_yields_are_named_with_their_caveat(capsys, tmp_path):
 def test_unusable_input(capsys, arguments, words):
     status, out, err = run(capsys, *arguments)
     assert (status, out, words in err) == (2, "", True)
+
+
+@pytest.mark.parametrize("arguments", [("risk", *ON_PANEL), ("pnl", *ON_PANEL, *DAYS), ("returns", PANEL)])
+def test_a_workbook_names_its_source_and_the_version(capsys, tmp_path, arguments):
+    run(capsys, *arguments, "-o", tmp_path / "out.xlsx")
+    summary = [row[0] for row in openpyxl.load_workbook(tmp_path / "out.xlsx").worksheets[1].values]
+    assert f"{arguments[1].name}, by isda-cds {cds.__version__}" in summary
 
 
 def test_an_input_is_never_overwritten(capsys, tmp_path):
