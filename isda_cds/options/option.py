@@ -12,7 +12,7 @@ from isda_cds._inputs.choices import choice, exactly_one, instance, read_switch
 from isda_cds._inputs.dates import code_days, parse_term, terms_as_written
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import COUPON, FACTOR, Range, read_numbers
-from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._inputs.suspects import warn, warn_of_fractions
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Date,
@@ -60,6 +60,7 @@ _STRIKES = {
     "strike_price": Range(2, 200, "it is a price in percent of par, from 2 to 200, such as 106.5"),
 }
 _LOSS = Range(0, 1, "it is a fraction of the original notional, such as 0.0065", True)
+_ROUNDING = 1e-12
 
 
 class OptionTerms(NamedTuple):
@@ -119,7 +120,7 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         knock_out: whether a single name's option ends on a default; it does if left out.
         formula: "cdso", the screen's model, or for a single name "black".
         strike_factor: an index's factor when the option was struck; today's if left out.
-        loss: since then, the sum of each defaulted member's weight times (1 - final price), as a fraction.
+        loss: since then, the sum of each defaulted member's weight times (1 - final price); 0 if left out.
     """
 
     @overload
@@ -194,8 +195,10 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         if strike_factor is not None:
             terms = terms._replace(strike_factor=read_numbers("strike_factor", strike_factor, FACTOR, faults))
         terms.shape_with({})
-        _check_defaults(terms, loss is not None, faults)
+        if strike_factor is not None:
+            _check_defaults(terms, faults)
         raise_first(fault for fault in faults if not np.ndim(fault.rows))
+        _warn_of_half_a_default(terms, has_strike_factor=strike_factor is not None, has_loss=loss is not None)
         if field == "strike_bp":
             warn_of_fractions(field, terms.strike)
         super().__init__(terms._replace(faults=tuple(faults)))
@@ -274,22 +277,28 @@ def _check_underlying(contract: ContractTerms, is_index: bool, faults: list[Faul
         report(faults, Fault("fixed_recovery", ~np.isnan(contract.fixed_recovery), str, (reason,)))
 
 
-def _check_defaults(terms: OptionTerms, has_loss: bool, faults: list[Fault]) -> None:
+def _check_defaults(terms: OptionTerms, faults: list[Fault]) -> None:
     """The members that have left since the strike, and what they lost, must agree."""
+    then, now = terms.strike_factor, terms.contract.factor
     with np.errstate(invalid="ignore"):
-        defaulted = terms.strike_factor - terms.contract.factor
+        defaulted = then - now
+    report(faults, Fault("strike_factor", defaulted < -_ROUNDING, _factor_rose, (then, now)))
     report(
-        faults,
-        Fault(
-            "strike_factor", defaulted < -1e-12, _factor_rose, (terms.strike_factor, terms.contract.factor)
-        ),
+        faults, Fault("loss", terms.loss > defaulted + _ROUNDING, _loss_too_large, (terms.loss, defaulted))
     )
-    report(faults, Fault("loss", terms.loss > defaulted + 1e-12, _loss_too_large, (terms.loss, defaulted)))
-    if not has_loss:
-        reason = (
-            "is missing; members have defaulted since strike_factor, so give what they lost, even if it is 0"
+
+
+def _warn_of_half_a_default(terms: OptionTerms, *, has_strike_factor: bool, has_loss: bool) -> None:
+    """Either has a default, but a member that defaults moves both."""
+    if has_loss and not has_strike_factor and np.any(terms.loss > 0):
+        warn(
+            "loss is given without strike_factor, so the strike is paid on today's factor; "
+            "give the index's factor when the option was struck"
         )
-        report(faults, Fault("loss", defaulted > 1e-12, str, (reason,)))
+    if not has_loss and np.any(terms.strike_factor > terms.contract.factor + _ROUNDING):
+        warn(
+            "strike_factor is above the contract's factor, but loss is left out, so those defaults cost nothing"
+        )
 
 
 def _factor_rose(then: float, now: float) -> str:

@@ -18,8 +18,8 @@ from isda_cds.options.option import OptionTerms
 from isda_cds.pricing.valued import Valued
 
 MAX_VOLATILITY = 5.0
-# A premium that is within this share of the notional below the exercise value is that value, rounded.
-_ROUNDING = 1e-13
+# A premium just below the exercise value is that value, rounded: by half a cent, within these shares of the notional.
+_HALF_A_CENT, _ROUNDING = 0.005, (1e-13, 1e-8)
 
 
 class PricedOption:
@@ -58,8 +58,9 @@ class PricedOption:
                 self.volatility = given
                 self.premium: Real = self._premium_at(given)
             else:
-                self.premium = np.where(option.position < 0, np.abs(given), given) / np.abs(self.size)
-                self.volatility = self._implied(given)
+                per_unit = 1e4 if field == "premium_bp" else np.abs(self.size)
+                self.premium = np.where(option.position < 0, np.abs(given), given) / per_unit
+                self.volatility = self._implied(field, given)
         self._stop_at_faults()
 
     @property
@@ -116,11 +117,12 @@ class PricedOption:
         self._check_solved(premium)
         return premium
 
-    def _implied(self, given: Real) -> Floats:
+    def _implied(self, field: str, given: Real) -> Floats:
         underlying, forward, root_time = self.underlying, self.forward, np.sqrt(self.years)
         least, highest = self._least_premium(underlying, forward), self._highest_volatility * root_time
         time_value = self.premium - least
-        time_value = np.where((time_value < 0) & (time_value > -_ROUNDING), 0, time_value)
+        rounding = np.clip(_HALF_A_CENT / np.abs(self.size), *_ROUNDING)
+        time_value = np.where((time_value < 0) & (time_value > -rounding), 0, time_value)
         if self.option.formula == "black":
             spread = forward.protection / forward.annuity
             deviation = black_deviation(
@@ -133,8 +135,12 @@ class PricedOption:
         if np.any(np.isnan(deviation)):
             most = self.premium_of(underlying, forward, np.where(np.isnan(deviation), highest, 0))
             self._check_solved(most)
-            reach = given, least, most, self._highest_volatility, np.abs(self.size)
-            self._report_unexplained(Fault("premium", np.isnan(deviation), _no_volatility, reach))
+            reach = given, least, most, self._highest_volatility
+            if field == "premium_bp":
+                fault = Fault(field, np.isnan(deviation), _bp_out_of_reach, reach)
+            else:
+                fault = Fault(field, np.isnan(deviation), _money_out_of_reach, (*reach, np.abs(self.size)))
+            self._report_unexplained(fault)
         return np.asarray(deviation / root_time)
 
     def _check_expiry(self) -> None:
@@ -187,7 +193,16 @@ def _no_forward(forward_bp: float) -> str:
     )
 
 
-def _no_volatility(premium: float, least: float, most: float, highest: float, size: float) -> str:
+def _bp_out_of_reach(premium_bp: float, least: float, most: float, highest: float) -> str:
+    if not most > least:
+        return f"is {shown(premium_bp)}, but at this strike every volatility gives {1e4 * least:.2f}"
+    return (
+        f"is {shown(premium_bp)}, which no volatility gives; the premium runs from {1e4 * least:.2f} bp with none "
+        f"to {1e4 * most:.2f} bp at {highest:.0%}"
+    )
+
+
+def _money_out_of_reach(premium: float, least: float, most: float, highest: float, size: float) -> str:
     """The bounds are shares of the notional in force."""
     if not (most > least and size):
         return (

@@ -49,7 +49,11 @@ if TYPE_CHECKING:
 VOLATILITY = Range(
     0, MAX_VOLATILITY, f"it is a fraction a year from 0 to {MAX_VOLATILITY:g}, such as 0.45", True
 )
-_GIVEN = {"volatility": VOLATILITY, "premium": Range(-1e30, 1e30, "it must be a finite amount of money")}
+_GIVEN = {
+    "volatility": VOLATILITY,
+    "premium": Range(-1e30, 1e30, "it must be a finite amount of money"),
+    "premium_bp": Range(-1e30, 1e30, "it must be a finite number of basis points"),
+}
 FIGURES = (
     *("expiry", "maturity", "volatility", "premium", "premium_bp"),
     *("forward_bp", "forward_price", "front_end_protection"),
@@ -146,6 +150,7 @@ def value_option(
     *,
     volatility: Number | None = ...,
     premium: Number | None = ...,
+    premium_bp: Number | None = ...,
     **settings: "Unpack[_Settings]",
 ) -> OptionValue[One]: ...
 @overload
@@ -156,6 +161,7 @@ def value_option(
     *,
     volatility: NumberOrMany | None = ...,
     premium: NumberOrMany | None = ...,
+    premium_bp: NumberOrMany | None = ...,
     **settings: "Unpack[_Settings]",
 ) -> OptionValue[Many]: ...
 def value_option(
@@ -165,6 +171,7 @@ def value_option(
     *,
     volatility: NumberOrMany | None = None,
     premium: NumberOrMany | None = None,
+    premium_bp: NumberOrMany | None = None,
     model: Model | None = None,
     errors: Errors = "raise",
     threads: int = 1,
@@ -173,12 +180,12 @@ def value_option(
 
     Args:
         credit: the name's or the index's own curve, whose recovery is used. Curves broadcast as in `value`.
-        volatility, premium: one of them: a fraction a year, or an amount of money. A short position's
-            premium may be given with either sign.
+        volatility, premium, premium_bp: one of them: a fraction a year, an amount of money, or basis points
+            (cents) of the notional in force. A short position's premium may be given with either sign.
         model, errors, threads: as in `value`.
     """
     terms, raises = read_option(option), must_raise(errors)
-    field, value = exactly_one({"volatility": volatility, "premium": premium})
+    field, value = exactly_one({"volatility": volatility, "premium": premium, "premium_bp": premium_bp})
     spot = value_on_curves(
         Contract(terms.contract), rates, credit, model=model, errors=errors, threads=threads
     )

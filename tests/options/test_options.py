@@ -145,6 +145,34 @@ def test_a_short_position_signs_amounts_and_risks():
         assert cds.value_option(option, RATES, CREDIT, premium=premium).volatility == pytest.approx(0.4)
 
 
+def test_a_premium_in_basis_points_is_of_the_notional_in_force():
+    option = cds.Option(INDEX.replace(factor=0.96), "3M", "payer", strike_bp=65)
+    in_money = cds.value_option(option, RATES, CREDIT, premium=19_200)
+    assert cds.value_option(option, RATES, CREDIT, premium_bp=20).to_dict() == pytest.approx(
+        in_money.to_dict()
+    )
+
+
+def test_the_exercise_value_rounded_down_to_a_cent_implies_no_volatility():
+    option = cds.Option(INDEX, "3M", "payer", strike_bp=30)
+    least = cds.value_option(option, RATES, CREDIT, volatility=0).premium
+    assert cds.value_option(option, RATES, CREDIT, premium=least - 0.004).volatility == 0
+    with pytest.raises(cds.NoSolutionError):
+        cds.value_option(option, RATES, CREDIT, premium=least - 0.02)
+
+
+@pytest.mark.parametrize(
+    ("terms", "hurdle"), [({"strike_factor": 1}, -0.02 / 0.98), ({"loss": 0.0049}, -0.02 - 0.0049 / 0.98)]
+)
+def test_strike_factor_and_loss_each_have_a_default_and_warn_alone(terms, hurdle):
+    def premium(**strike):
+        option = cds.Option(INDEX.replace(factor=0.98), "3M", "payer", **strike)
+        return cds.value_option(option, RATES, CREDIT, volatility=0.4).premium
+
+    with pytest.warns(cds.InputWarning, match="loss is"):
+        assert premium(strike_price=102, **terms) == pytest.approx(premium(strike_price=100 * (1 - hurdle)))
+
+
 def test_everything_broadcasts_and_bad_rows_fail_alone():
     curves = cds.bootstrap(RATES, ["5Y"], spread_bp=[[60], [4], [-1]], errors="nan")
     expiries = np.array(["3M", "2026-05-07", "2031-06-20", "soon"])[:, None]
@@ -178,10 +206,16 @@ def test_everything_broadcasts_and_bad_rows_fail_alone():
             {"volatility": None, "premium": 10},
             "every volatility gives",
         ),
+        (
+            INDEX,
+            {},
+            {"volatility": None, "premium_bp": 9000},
+            "premium_bp is 9000, which no volatility gives",
+        ),
         (INDEX, {"knock_out": True}, {}, "knock_out is given"),
         (INDEX, {"formula": "black"}, {}, "for single names"),
         (INDEX, {"right": "put"}, {}, "use 'payer' or 'receiver'"),
-        (INDEX, {"loss": 0.005}, {}, "more than the weight that has defaulted"),
+        (INDEX, {"loss": 0.005, "strike_factor": 1}, {}, "more than the weight that has defaulted"),
         (INDEX, {"strike_factor": 0.99}, {}, "a factor only falls"),
         (NAME.replace(start="2027-01-01"), {}, {}, "start is given"),
     ],
