@@ -29,7 +29,7 @@ from isda_cds.tranches.tranche import NOTHING, Tranche, TrancheTerms, read_tranc
 from isda_cds.tranches.value import tranche_market
 
 if TYPE_CHECKING:
-    from isda_cds.tranches.tranche import AnyTranche
+    from isda_cds.tranches.tranche import OneOrList
 
 # In points. The first is the kernel's rounding; the second is a basis point or so of the index's spread.
 _MATCHED, _FAR_FROM_INDEX = 1e-10, 0.05
@@ -94,7 +94,7 @@ class _Quotes:
 
 
 def base_correlations(
-    tranches: "AnyTranche",
+    tranches: "OneOrList",
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = None,
@@ -110,7 +110,8 @@ def base_correlations(
     `quote_errors`, and `basis_scale`. A miss of over 0.05 points gives a warning.
 
     Args:
-        tranches: of one maturity, in order from the equity, each starting where the one before ends.
+        tranches: of one maturity, in order from the equity, each starting where the one before ends: one
+            `Tranche` with arrays for its terms, or a list of them.
         points_upfront, price: one of them, for each tranche at its own coupon, per unit outstanding. A tranche
             that is quoted by its running spread has that coupon and 0 points.
         members, weights, model, threads: as in `value_tranche`.

@@ -1,6 +1,6 @@
 """The terms of one or many tranches of an index."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, overload
 
 import numpy as np
@@ -10,7 +10,8 @@ from isda_cds._inputs.arrays import Labelled, shaped
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._types import Many, Number, NumberOrMany, One, Real, Shape, Size
+from isda_cds._types import Cell, Many, Number, NumberOrMany, One, Real, Shape, Size
+from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.contract_terms import ContractTerms
 
@@ -20,10 +21,14 @@ if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
 
     AnyTranche: TypeAlias = "Tranche[Any]"
+    OneOrList: TypeAlias = "AnyTranche | list[AnyTranche] | tuple[AnyTranche, ...]"
 
 STRIKE = Range(0, 1, "it is a fraction of the original pool, from 0 to 1, such as 0.03", True)
 # A share of the pool that is smaller than this is what rounding left of nothing.
 NOTHING = 1e-9
+_NUMBERS = ("attach", "detach", "realised_loss", "realised_recovery")
+_MAY_DIFFER = ("coupon_bp", "notional", "side")  # between the contracts of a list of tranches
+_A_TRANCHE = "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)"
 
 
 class TrancheTerms(NamedTuple):
@@ -56,9 +61,7 @@ class TrancheTerms(NamedTuple):
             return [self.moved(strike) / self.surviving for strike in (self.attach, self.detach)]
 
     def shape_with(self, columns: Mapping[str, object]) -> Shape:
-        own = {
-            name: getattr(self, name) for name in ("attach", "detach", "realised_loss", "realised_recovery")
-        }
+        own = {name: getattr(self, name) for name in _NUMBERS}
         return self.contract.shape_with({**own, **columns})
 
 
@@ -173,9 +176,33 @@ class Tranche(Facade[TrancheTerms], Shaped[Size]):
         return f"<Tranche: {strikes}{after if terms.surviving < 1 else ''}, on {self.contract!r}>"
 
 
-def read_tranche(field: str, tranche: "AnyTranche") -> TrancheTerms:
-    instance(field, tranche, Tranche, "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)")
+def read_tranche(field: str, tranche: "OneOrList") -> TrancheTerms:
+    if isinstance(tranche, list | tuple) and tranche:
+        tranche = _stacked(field, tranche)
+    instance(field, tranche, Tranche, _A_TRANCHE)
     return inner(tranche)
+
+
+def _stacked(field: str, tranches: "Sequence[AnyTranche]") -> "AnyTranche":
+    """Make one array of a list of single tranches."""
+    for at, each in enumerate(tranches):
+        instance(f"{field}[{at}]", each, Tranche, _A_TRANCHE)
+        if each.shape:
+            raise InputError(
+                f"{field}[{at}] has shape {each.shape}; give one such Tranche, or a list of single ones"
+            )
+    first, contracts = tranches[0].contract, [each.contract for each in tranches]
+    of_first = {name: getattr(first, name) for name in _MAY_DIFFER}
+    for at, contract in enumerate(contracts):
+        if contract.replace(**of_first) != first:
+            raise InputError(
+                f"{field}[{at}] is on {contract!r}, but the first on {first!r}; in a list of tranches, the contracts "
+                f"may differ only in {', '.join(_MAY_DIFFER)}"
+            )
+    columns = {name: [getattr(each, name) for each in contracts] for name in _MAY_DIFFER}
+    differing = {name: values for name, values in columns.items() if len(set(values)) > 1}
+    numbers: dict[str, Cell] = {name: [getattr(each, name) for each in tranches] for name in _NUMBERS}
+    return Tranche(first.replace(**differing), **numbers)
 
 
 def strikes_label(attach: float, detach: float) -> str:

@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from isda_cds.pricing.contract import AnyContract
-    from isda_cds.tranches.tranche import AnyTranche
+    from isda_cds.tranches.tranche import AnyTranche, OneOrList
 
 Kind = TypeVar("Kind", bound=PricedPool[Payoff], covariant=True)
 Pair: TypeAlias = Listed[NumberOrMany] | Column
@@ -171,7 +171,7 @@ def value_tranche(
 ) -> TrancheValue[One]: ...
 @overload
 def value_tranche(
-    tranche: "AnyTranche",
+    tranche: "OneOrList",
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = ...,
@@ -181,7 +181,7 @@ def value_tranche(
     **settings: "Unpack[_Settings]",
 ) -> TrancheValue[Many]: ...
 def value_tranche(
-    tranche: "AnyTranche",
+    tranche: "OneOrList",
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = None,
@@ -195,6 +195,7 @@ def value_tranche(
     """Value tranches of one pool under the one-factor Gaussian copula. Correlations broadcast with the tranches.
 
     Args:
+        tranche: a `Tranche`, or a list of single ones.
         members: a curve for each member that has not defaulted, with its own recovery; at most 5,000.
         weights: their fractions of the original pool, which add up to 1 less `realised_loss` and
             `realised_recovery`. Equal if left out.

@@ -119,3 +119,26 @@ def test_other_refusals():
         cds.compound_correlations(STRUCTURE, *MARKET, points_upfront=5)
     with pytest.raises(cds.InputError, match=r"detach\[1\] is 0.03, after 0.07; the strikes must ascend"):
         cds.BaseCorrelations([0.07, 0.03], [0.5, 0.4])
+
+
+def test_a_capital_structure_may_be_a_list_of_tranches():
+    deal = contract(IG)
+    listed = [cds.Tranche(deal, 0, 0.03), cds.Tranche(deal, 0.03, 0.07)]
+    skew = cds.base_correlations(listed, *MARKET, points_upfront=QUOTES)
+    assert skew.correlation == pytest.approx([0.45, 0.56], abs=1e-7)
+    listed[0] = cds.Tranche(deal.replace(coupon_bp=500, side="sell", notional=2e6), 0, 0.03)
+    alone = [cds.value_tranche(each, *MARKET, base_correlation=skew).cash_amount for each in listed]
+    assert cds.value_tranche(listed, *MARKET, base_correlation=skew).cash_amount == pytest.approx(alone)
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (0.07, r"tranches\[1\] is 0.07; it must be a Tranche"),
+        (STRUCTURE, "a list of single ones"),
+        (cds.Tranche(contract(IG).replace(maturity="3Y"), 0.03, 0.07), "may differ only in coupon_bp"),
+    ],
+)
+def test_a_list_that_is_no_one_structure(other, message):
+    with pytest.raises(cds.InputError, match=message):
+        cds.base_correlations([cds.Tranche(contract(IG), 0, 0.03), other], *MARKET, points_upfront=QUOTES)
