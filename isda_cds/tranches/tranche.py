@@ -177,14 +177,16 @@ class Tranche(Facade[TrancheTerms], Shaped[Size]):
 
 
 def read_tranche(field: str, tranche: "OneOrList") -> TrancheTerms:
-    if isinstance(tranche, list | tuple) and tranche:
-        tranche = _stacked(field, tranche)
+    if isinstance(tranche, list | tuple):
+        return inner(_stacked(field, tranche))
     instance(field, tranche, Tranche, _A_TRANCHE)
     return inner(tranche)
 
 
 def _stacked(field: str, tranches: "Sequence[AnyTranche]") -> "AnyTranche":
     """Make one array of a list of single tranches."""
+    if not tranches:
+        raise InputError(f"{field} is empty; it must be {_A_TRANCHE}")
     for at, each in enumerate(tranches):
         instance(f"{field}[{at}]", each, Tranche, _A_TRANCHE)
         if each.shape:
