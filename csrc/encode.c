@@ -100,17 +100,132 @@ ALWAYS_INLINE int64_t encode(int64_t count, size_t width, const unsigned char *r
     return distinct;
 }
 
+/* Two short cuts follow. Each gives the same codes as `encode`, or gives up. */
+enum { UNSUITED = 0 };
+
+/* A column of terms or sides has a few words, and NumPy's text is wide. So instead of taking a digest of each row,
+ * we read eight bytes at a place where the words differ, which tell the one word that the row may be. */
+enum { MOST_WORDS = 16, WORD_BITS = 10 };
+
+typedef struct {
+    int32_t count;
+    const unsigned char *word[MOST_WORDS];
+    size_t telling;                /* the place */
+    uint8_t code[1 << WORD_BITS]; /* by the home of the bytes there */
+} vocabulary;
+
+static inline size_t home_of_word(const unsigned char *row, size_t telling) {
+    return home(word_at(row + telling, 0, 8), WORD_BITS);
+}
+
+/* Returns whether some place gives each word a home of its own. */
+static int find_telling_place(vocabulary *known, size_t width) {
+    for (known->telling = 0; known->telling + 8 <= width; known->telling += 4) {
+        int at_home = 0;
+        for (int i = 0; i < known->count; i++) known->code[home_of_word(known->word[i], known->telling)] = (uint8_t)i;
+        for (int i = 0; i < known->count; i++)
+            at_home += known->code[home_of_word(known->word[i], known->telling)] == i;
+        if (at_home == known->count) return 1;
+    }
+    return 0;
+}
+
+/* Compare so many pieces of eight bytes, of which the last may overlap the one before. */
+ALWAYS_INLINE int pieces_are_equal(const unsigned char *a, const unsigned char *b, size_t width, size_t pieces) {
+    uint64_t differences = word_at(a + width - 8, 0, 8) ^ word_at(b + width - 8, 0, 8);
+    for (size_t i = 0; i + 1 < pieces; i++) differences |= word_at(a + 8 * i, 0, 8) ^ word_at(b + 8 * i, 0, 8);
+    return !differences;
+}
+
+/* Returns the first row from i on that is a new word, or the count. */
+ALWAYS_INLINE int64_t encode_known_words(int64_t i, int64_t count, size_t width, size_t pieces,
+                                         const unsigned char *rows, const vocabulary *known, int32_t *codes) {
+    size_t telling = known->telling;
+    for (const unsigned char *row = rows + (size_t)i * width; i < count; i++, row += width) {
+        FETCH_BEYOND(row, 2048);
+        uint8_t code = known->code[home_of_word(row, telling)];
+        if (RARELY(!pieces_are_equal(row, known->word[code], width, pieces))) break;
+        codes[i] = code;
+    }
+    return i;
+}
+
+static int64_t encode_words(int64_t count, size_t width, const unsigned char *rows, int32_t *codes,
+                            int64_t *first_row) {
+    vocabulary known = {0};
+    for (int64_t i = 0; i < count;) {
+        if (known.count == MOST_WORDS) return UNSUITED;
+        first_row[known.count] = i;
+        known.word[known.count++] = rows + (size_t)i * width;
+        if (!find_telling_place(&known, width)) return UNSUITED;
+        /* Each call is compiled for its own length. */
+        switch ((width + 7) / 8) {
+        case 2: i = encode_known_words(i, count, width, 2, rows, &known, codes); break;
+        case 3: i = encode_known_words(i, count, width, 3, rows, &known, codes); break;
+        case 4: i = encode_known_words(i, count, width, 4, rows, &known, codes); break;
+        case 5: i = encode_known_words(i, count, width, 5, rows, &known, codes); break;
+        case 6: i = encode_known_words(i, count, width, 6, rows, &known, codes); break;
+        default: i = encode_known_words(i, count, width, (width + 7) / 8, rows, &known, codes);
+        }
+    }
+    return known.count;
+}
+
+/* Dates, counts and truths lie close together, so their distance from the first is a place in a table. */
+enum { SPAN = 1 << 15, RUN = 8 }; /* 44 years either way; rows that are looked up together */
+
+/* `seen` holds 1 more than each code. Returns whether the run's numbers all had one. */
+ALWAYS_INLINE int encode_seen_run(const unsigned char *rows, size_t width, uint64_t lowest, const uint16_t *seen,
+                                  int32_t *codes) {
+    int32_t all_bits = 0;
+    FETCH_BEYOND(rows, 2048);
+    for (int i = 0; i < RUN; i++) {
+        uint64_t place = word_at(rows + i * width, 0, width) - lowest;
+        if (RARELY(place >= SPAN)) return 0;
+        all_bits |= codes[i] = seen[place] - 1;
+    }
+    return all_bits >= 0;
+}
+
+ALWAYS_INLINE int64_t encode_close_numbers(int64_t count, size_t width, const unsigned char *rows, int32_t *codes,
+                                           int64_t *first_row) {
+    uint16_t *seen = count < SPAN ? NULL : calloc(SPAN, sizeof(uint16_t));
+    if (!seen) return UNSUITED;
+    uint64_t lowest = word_at(rows, 0, width) - SPAN / 2;
+    int64_t distinct = 0, i = 0;
+    for (; i < count; i++) {
+        while (i + RUN < count && encode_seen_run(rows + (size_t)i * width, width, lowest, seen, codes + i)) i += RUN;
+        uint64_t place = word_at(rows + (size_t)i * width, 0, width) - lowest;
+        if (place >= SPAN) break;
+        if (!seen[place]) {
+            first_row[distinct] = i;
+            seen[place] = (uint16_t)++distinct;
+        }
+        codes[i] = seen[place] - 1;
+    }
+    free(seen);
+    return i == count ? distinct : UNSUITED;
+}
+
+static int64_t encode_by_short_cut(int64_t count, size_t width, const unsigned char *rows, int32_t *codes,
+                                   int64_t *first_row) {
+    switch (width) {
+    case 1: return encode_close_numbers(count, 1, rows, codes, first_row);
+    case 4: return encode_close_numbers(count, 4, rows, codes, first_row);
+    case 8: return encode_close_numbers(count, 8, rows, codes, first_row);
+    default: return width > 8 ? encode_words(count, width, rows, codes, first_row) : UNSUITED;
+    }
+}
+
 int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *codes, int64_t *first_row) {
     if (count < 0 || count > INT32_MAX || width < 1 || (width > 4 && width % 4) || !rows || !codes || !first_row)
         return -CDS_BAD_ARGUMENT;
-    /* Each call is compiled for its own width: truths, numbers, dates, and the words of sides and terms. */
+    int64_t distinct = encode_by_short_cut(count, (size_t)width, rows, codes, first_row);
+    if (distinct != UNSUITED) return distinct;
+    /* Each call is compiled for its own width: numbers and addresses, and dates as keys or as NumPy's text. */
     switch (width) {
-    case 1: return encode(count, 1, rows, codes, first_row);
-    case 4: return encode(count, 4, rows, codes, first_row);
     case 8: return encode(count, 8, rows, codes, first_row);
-    case 12: return encode(count, 12, rows, codes, first_row);
     case 16: return encode(count, 16, rows, codes, first_row);
-    case 32: return encode(count, 32, rows, codes, first_row);
     case 40: return encode(count, 40, rows, codes, first_row);
     default: return encode(count, (size_t)width, rows, codes, first_row);
     }

@@ -1,6 +1,7 @@
 """Scalars, lists, arrays and Series as NumPy arrays that broadcast."""
 
 import collections
+import datetime
 import itertools
 import math
 import sys
@@ -23,6 +24,7 @@ _MOST_COMBINATIONS = 2**62  # that one whole number can tell apart
 _SAMPLE = 1000  # objects, which show how a long column is best read
 _LONGEST_KEY = 63
 _BOOLS = {bool, np.bool_}
+_TEXT_AND_DATES = {str, datetime.date, type(None)}
 
 
 class Unusable(Exception):
@@ -90,12 +92,7 @@ def _converted(field: str, value: Cell) -> Array:
     elif getattr(getattr(value, "type", None), "tz", None):
         value = value.to_pylist() if hasattr(value, "to_pylist") else value.as_py()  # and so would Arrow
     try:
-        array = np.asarray(value)
-        if isinstance(value, list | tuple):
-            # NumPy makes text of the numbers in a list that holds both, and numbers of True and False.
-            hides_truth = array.dtype.kind in "fiu" and not _BOOLS.isdisjoint(map(type, value))
-            if hides_truth or array.dtype.kind in "US":
-                array = np.asarray(value, object)
+        array = _from_list(value) if isinstance(value, list | tuple) else np.asarray(value)
     except (TypeError, ValueError, OverflowError) as error:
         raise _no_table(field, value) from error
     if array.dtype.kind == "T":
@@ -107,6 +104,16 @@ def _converted(field: str, value: Cell) -> Array:
     if "numpy.ma" in sys.modules and np.ma.is_masked(value):
         array = np.where(np.ma.getmaskarray(value), _missing_value(array), array)
     return array
+
+
+def _from_list(cells: Sequence[Cell]) -> Array:
+    kinds = set(map(type, cells))
+    if kinds and kinds <= _TEXT_AND_DATES:  # NumPy would take ten times as long to find that it is no table
+        return np.fromiter(cells, object, len(cells))
+    array = np.asarray(cells)
+    # NumPy makes text of the numbers in a list that holds both, and numbers of True and False.
+    hides_truth = array.dtype.kind in "fiu" and not kinds.isdisjoint(_BOOLS)
+    return np.asarray(cells, object) if hides_truth or array.dtype.kind in "US" else array
 
 
 def _missing_value(array: Array) -> Array:

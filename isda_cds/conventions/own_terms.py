@@ -1,13 +1,12 @@
 """The terms by which a contract's schedule may differ from its convention's."""
 
-import contextlib
 import functools
 from collections.abc import Mapping
 from typing import Literal, TypeAlias, TypedDict
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded, Unusable, as_array, is_missing, parse_each
+from isda_cds._inputs.arrays import Coded, Unusable, as_array, distinct_text, is_missing, parse_each
 from isda_cds._inputs.dates import code_days, parse_day, parse_optional_day, to_date, to_dates
 from isda_cds._inputs.faults import Fault, shown
 from isda_cds._kernel.groups import Schedule
@@ -106,16 +105,26 @@ def _parse_calendar(value: object) -> str:
 
 def _with_dates_joined(value: Cell) -> object:
     """A list of dates is one calendar. Any other list has a calendar for each row."""
+    if isinstance(value, str | Coded):
+        return value
     if isinstance(value, set | frozenset):
         value = list(value)
-    if isinstance(value, list | tuple) and any(isinstance(each, list | tuple) for each in value):
+    if isinstance(value, list | tuple) and any(
+        issubclass(kind, list | tuple) for kind in set(map(type, value))
+    ):
         return [_joined(each) if isinstance(each, list | tuple) else each for each in value]
+    if (text := distinct_text("calendar", value)) and not _is_date(text.levels[np.ravel(text.codes)[0]]):
+        return text
     cells = as_array("calendar", value)
-    if cells.ndim == 1:
-        with contextlib.suppress(Unusable):
-            if not cells.size or parse_day(cells[0]) is not None:
-                return _joined(cells)
-    return value
+    return _joined(cells) if cells.ndim == 1 and (not cells.size or _is_date(cells[0])) else cells
+
+
+def _is_date(value: object) -> bool:
+    try:
+        parse_day(value)
+    except Unusable:
+        return False
+    return True
 
 
 def _joined(dates: Cell) -> str:

@@ -116,6 +116,26 @@ def test_encoding_returns_the_values(values, dtype):
     assert len(levels) == len(set(array.tolist()))
 
 
+def _assert_coded_in_order(array):
+    codes, first = columns.first_rows(array)
+    code_of = {}
+    assert codes.tolist() == [code_of.setdefault(cell, len(code_of)) for cell in array.tolist()]
+    assert array[first].tolist() == list(code_of)
+
+
+@given(st.lists(st.text("ab", max_size=22), min_size=1, max_size=20), st.integers(0, 2**32))
+def test_words_that_differ_anywhere_get_codes_of_their_own(words, seed):
+    _assert_coded_in_order(np.random.default_rng(seed).choice(words, 200))
+
+
+@pytest.mark.parametrize("dtype", ["?", "i1", "i4", "i8"])
+@pytest.mark.parametrize("late", [0, -1, 16_383, 16_384, -16_384, -16_385, -(2**63)])
+def test_a_long_column_of_close_numbers_may_end_in_a_far_one(dtype, late):
+    numbers = np.random.default_rng(0).integers(0, 100, 40_003)
+    numbers[[0, 39_990, -1]] = 0, late, 101
+    _assert_coded_in_order(numbers.astype(dtype))
+
+
 @given(ints, ints, small)
 def test_date_arithmetic_refuses_days_out_of_range(day, other, day_count):
     usable = -25_567 <= day <= 120_529
