@@ -1,65 +1,40 @@
-"""Which curve of a table of spreads belongs to a trade."""
+"""Which curve of a table of spreads belongs to a trade.
+
+A series is the curves that differ only in their date. Labels are matched to series once for each different
+set of them, and then all trades look up their days at once.
+"""
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isda_cds._types import Cell, Indices
-from isda_cds.books.spread_rows import KEYS, NAMES
+from isda_cds._types import Dates, Indices, Ints
+from isda_cds.books.ranges import ranges
+from isda_cds.books.same_name import Labels, contradiction
+from isda_cds.books.spread_rows import KEYS, LABELS, NAMES
 from isda_cds.books.spreads import Spreads
 from isda_cds.fields.cells import Parsed, Problems, combinations
-from isda_cds.fields.words import folded
 
-Keys = Mapping[str, Cell]  # by each of KEYS; "" or None where a row has none
-
-ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
-_LEGAL_FORMS = re.compile(
-    r"\b(?:the|and|co|company|corp|corporation|cop|inc|incorporated|ltd|limited|plc|llc|lp|ag|sa|se|nv|bv|spa|ab"
-    r"|asa|oyj|gmbh|kgaa|pub|public|aktiengesellschaft)\b"
-)
+_NARROWING = [key for key in LABELS if key not in NAMES]
+_PLACES = 1 << 32  # that each series has in the order of curves: the first for no date, then one for each day
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", _LEGAL_FORMS.sub("", folded(name[:200]).replace(".", "").replace("'", "")))
+def _places(series: Indices | Ints, dates: Dates) -> NDArray[np.int64]:
+    day = np.where(np.isnat(dates), 0, dates.view(np.int64) + _PLACES // 2)
+    return np.asarray(series.astype(np.int64) * _PLACES + day)
 
 
-def plain_name(name: str) -> str:
-    """Return a name without letter case, punctuation or legal form."""
-    return "".join(_words(name))
+class _Fit(NamedTuple):
+    """The series that suit a trade's labels."""
 
-
-def _abbreviates(short: str, long: str) -> bool:
-    letters = iter(long)
-    return short[0] == long[0] and all(letter in letters for letter in short)
-
-
-def is_same_name(one: str, other: str) -> bool:
-    """Tell whether two names differ only as "Ford Mtr Co" and "Ford Motor Company" do."""
-    ours, theirs = _words(one), _words(other)
-    if "".join(ours) == "".join(theirs):
-        return True
-    pairs = (sorted(pair, key=len) for pair in zip(ours, theirs, strict=False))
-    return len(ours) == len(theirs) and all(_abbreviates(short, long) for short, long in pairs)
-
-
-def _contradiction(trade: Keys, curve: Keys) -> str:
-    """Return the identifier in which two rows are about different entities, or ""."""
-    ours, theirs = ({key: keys[key].casefold() for key in NAMES} for keys in (trade, curve))
-    shared = [key for key in NAMES if ours[key] and theirs[key]]
-    if "red_code" in shared and ours["red_code"][:ENTITY_DIGITS] != theirs["red_code"][:ENTITY_DIGITS]:
-        return "red_code"
-    # One table's name may be the other's ticker.
-    differ = [key for key in shared if ours[key] not in theirs.values() and theirs[key] not in ours.values()]
-    if "ticker" in differ:
-        return "ticker"
-    # A RED code settles how a name is spelt. A ticker does not, as a group's companies may share one.
-    if "name" in differ and "red_code" not in shared and not is_same_name(ours["name"], theirs["name"]):
-        return "name"
-    return ""
+    name: str
+    series: list[int]
+    reason: str = ""  # why there are none
 
 
 class CurveFinder:
@@ -68,71 +43,98 @@ class CurveFinder:
     def __init__(self, spreads: Spreads, day: np.datetime64 | None) -> None:
         self._spreads, self._table = spreads, spreads.columns.table.name
         self._any_day = day is not None
-        self._rows = np.arange(len(spreads.quotes))
+        dates, is_offered = spreads.fields["trade_date"], ~spreads.problems.skipped
         if day is not None and len(spreads.days) > 1:
-            self._rows = np.flatnonzero(spreads.fields["trade_date"] == day)
+            is_offered &= dates == day
             self._table += f" on {day}"
-        self._rows = self._rows[~spreads.problems.skipped[self._rows]]
-        self._narrowing = [key for key in KEYS if key not in NAMES]
-        self._keys = {key: spreads.fields[key][self._rows].tolist() for key in KEYS}
-        # By an identifier and a day, so that a long panel costs no more for each trade; None is any day.
-        self._by_name: dict[str, dict[Cell, set[int]]] = defaultdict(lambda: defaultdict(set))
-        for key in NAMES:
-            for row, (name, its_day) in enumerate(
-                zip(self._keys[key], self._keys["trade_date"], strict=True)
-            ):
-                if name:
-                    self._by_name[name.casefold()][None if self._any_day else its_day].add(row)
+        rows = np.flatnonzero(is_offered)
+        places = _places(spreads.series[rows], dates[rows])
+        order = np.argsort(places, kind="stable")
+        self._rows, self._places = rows[order], places[order]
+
+        self._labels: dict[int, Labels] = {}  # by series
+        self._by_name: dict[str, set[int]] = defaultdict(set)  # the series, by any of their NAMES
+        for series in np.flatnonzero(np.bincount(spreads.series[rows])).tolist():
+            labels = self._labels[series] = {key: spreads.labels[key][series] for key in LABELS}
+            for key in NAMES:
+                self._by_name[labels[key].casefold()].add(series)
 
     def match(self, keys: Mapping[str, Parsed], problems: Problems) -> Indices:
         """Return each trade's curve, from its KEYS. A trade with none fails, and has -1."""
-        names = [key for key in KEYS if not (self._any_day and key == "trade_date")]
-        uniques, codes = combinations(*(keys[name] for name in names))
-        found = [self._find({"trade_date": None, **dict(zip(names, each, strict=True))}) for each in uniques]
-        curve = np.array([row for row, _ in found], np.intp)[codes]
+        different, of_trade = combinations(*(keys[key] for key in LABELS))
+        fits = [self._fit(dict(zip(LABELS, labels, strict=True))) for labels in different]
+        dates = np.full(len(of_trade), np.datetime64("NaT", "D"))
+        if not self._any_day:
+            dates = keys["trade_date"].values
+
+        # A case is a set of labels on a date. Most books have far fewer of them than trades.
+        _, example, case = np.unique(_places(of_trade, dates), return_index=True, return_inverse=True)
+        of_case, dates = of_trade[example], dates[example]
+        cases, rows = self._candidates(fits, of_case, dates)
+        counts = np.bincount(cases, minlength=len(of_case))
+        is_found = (counts[cases] == 1) & ~self._spreads.problems.bad[rows]
+        curve = np.full(len(of_case), -1, np.intp)
+        curve[cases[is_found]] = rows[is_found]
+
         if (curve < 0).any():
-            problems.add(curve < 0, np.array([reason for _, reason in found], object)[codes])
-        return curve
+            reasons, ends = np.full(len(curve), "", object), np.cumsum(counts)
+            for at in np.flatnonzero(curve < 0):
+                reasons[at] = self._why_not(
+                    fits[of_case[at]], dates[at], rows[ends[at] - counts[at] : ends[at]]
+                )
+            problems.add(curve[case] < 0, reasons[case])
+        return curve[case]
 
-    def _curve(self, row: int) -> Keys:
-        return {key: values[row] for key, values in self._keys.items()}
-
-    def _named(self, name: str, day: Cell) -> set[int]:
-        by_day = self._by_name[name]
-        return by_day[day] if day is not None and day in by_day else set().union(*by_day.values())
-
-    def _find(self, trade: Keys) -> tuple[int, str]:
-        """Return a trade's curve, or -1 and why there is none."""
+    def _fit(self, trade: Labels) -> _Fit:
         names, table = [trade[key] for key in NAMES if trade[key]], self._table
         if not names:
-            return -1, "the row has no name"
-        known = [name for name in map(str.casefold, names) if name in self._by_name]
-        rows = (
-            set.intersection(*(self._named(name, trade["trade_date"]) for name in known)) if known else set()
-        )
-        if not rows:
-            return -1, f"{table} has no curve for {' / '.join(map(repr, names))}"
-        clashes = {row: _contradiction(trade, self._curve(row)) for row in sorted(rows)}
-        rows = {row for row, key in clashes.items() if not key}
-        if not rows:
-            row, key = next(iter(clashes.items()))
-            shown = next(name for name in names if name.casefold() in known)
-            return -1, (
-                f"its {key} is {trade[key]!r}, but the curve for {shown!r} in {table} has "
-                f"{self._keys[key][row]!r}; mend one, or pass --column {key}= if they are the same entity"
+            return _Fit("", [], "the row has no name")
+        name, known = names[0], [each for each in names if each.casefold() in self._by_name]
+        named = set.intersection(*(self._by_name[each.casefold()] for each in known)) if known else set()
+        if not named:
+            return _Fit(name, [], f"{table} has no curve for {' / '.join(map(repr, names))}")
+        clashes = {series: contradiction(trade, self._labels[series]) for series in sorted(named)}
+        fitting = [series for series, key in clashes.items() if not key]
+        if not fitting:
+            series, key = next(iter(clashes.items()))
+            reason = (
+                f"its {key} is {trade[key]!r}, but the curve for {known[0]!r} in {table} has "
+                f"{self._labels[series][key]!r}; mend one, or pass --column {key}= if they are the same entity"
             )
-        for key in self._narrowing:
+            return _Fit(name, [], reason)
+        for key in _NARROWING:
             if wanted := trade[key]:
-                rows = {
-                    row for row in rows if str(self._keys[key][row] or wanted).lower() == str(wanted).lower()
-                }
-                if not rows:
-                    return -1, f"{table} has no curve for {names[0]!r} with {key} {wanted}"
-        if len(rows) > 1:
-            differ = [key for key, values in self._keys.items() if len({values[row] for row in rows}) > 1]
-            remedy = f"give the trade's {' and '.join(differ)}" if differ else "keep one"
-            return -1, f"{table} has {len(rows)} curves for {names[0]!r}; {remedy}"
-        row = int(self._rows[rows.pop()])
-        if self._spreads.problems.bad[row]:
-            return -1, f"the curve of {names[0]!r} is unusable: {self._spreads.problems.status[row]}"
-        return row, ""
+                fitting = [
+                    each for each in fitting if self._labels[each][key].lower() in ("", wanted.lower())
+                ]
+                if not fitting:
+                    return _Fit(name, [], f"{table} has no curve for {name!r} with {key} {wanted}")
+        return _Fit(name, fitting)
+
+    def _candidates(self, fits: list[_Fit], of_case: Indices, dates: Dates) -> tuple[Indices, Indices]:
+        """Return the pairs of a case and a curve that suits it, in the order of the cases."""
+        sizes = np.array([len(fit.series) for fit in fits], np.intp)
+        every = np.array([series for fit in fits for series in fit.series], np.intp)
+        cases, at = ranges((np.cumsum(sizes) - sizes)[of_case], sizes[of_case])
+        series, dates = every[at], dates[cases]
+
+        # A trade without a date could be on any curve of its series.
+        start, width = _places(series, dates), np.where(np.isnat(dates), _PLACES, 1)
+        first, last = np.searchsorted(self._places, [start, start + width])
+        # Where no curve has the trade's date, one without a date serves.
+        lacks = np.bincount(cases, last - first, len(of_case))[cases] == 0
+        undated = series[lacks].astype(np.int64) * _PLACES
+        first[lacks], last[lacks] = np.searchsorted(self._places, [undated, undated + 1])
+        pairs, at = ranges(first, last - first)
+        return cases[pairs], self._rows[at]
+
+    def _why_not(self, fit: _Fit, date: np.datetime64, rows: Indices) -> str:
+        if not len(rows):
+            return fit.reason or f"{self._table} has no curve for {fit.name!r} with trade_date {date}"
+        if len(rows) == 1:
+            return f"the curve of {fit.name!r} is unusable: {self._spreads.problems.status[rows[0]]}"
+        values = {key: set(self._spreads.fields[key][rows].tolist()) for key in KEYS}
+        differ = [key for key in KEYS if len(values[key]) > 1]
+        whose = "each curve's and the trade's" if any("" in values[key] for key in differ) else "the trade's"
+        remedy = f"give {whose} {' and '.join(differ)}" if differ else "keep one"
+        return f"{self._table} has {len(rows)} curves for {fit.name!r}; {remedy}"

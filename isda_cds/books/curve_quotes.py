@@ -36,11 +36,16 @@ def _terms(tenors: tuple[str, ...]) -> Whole:
 
 def maturities(tenors: Sequence[str], trade_date: date) -> Dates:
     """Return the dates that tenors stand for, with NaT for those that no contract can have."""
+    return _maturities(tuple(tenors), trade_date)
+
+
+@lru_cache(maxsize=16)
+def _maturities(tenors: tuple[str, ...], trade_date: date) -> Dates:
+    """One day's are asked for at each of its bootstraps."""
     day = read_day("trade_date", trade_date)
-    days = STANDARD_RULES.maturity(day, _terms(tuple(tenors)))
-    return np.where(
-        (days > day) & (days <= day + MAX_LIFE), to_dates(np.asarray(days)), np.datetime64("NaT", "D")
-    )
+    days = STANDARD_RULES.maturity(day, _terms(tenors))
+    is_usable = (days > day) & (days <= day + MAX_LIFE)
+    return read_only(np.where(is_usable, to_dates(np.asarray(days)), np.datetime64("NaT", "D")))
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from isda_cds._types import Bools, Indices
-from isda_cds.books.curve_finder import ENTITY_DIGITS, plain_name
 from isda_cds.books.positions import Positions
+from isda_cds.books.same_name import ENTITY_DIGITS, plain_name
 from isda_cds.books.spread_rows import NAMES, spelt_alike
 from isda_cds.books.spreads import Spreads
 from isda_cds.fields.cells import Parsed, combinations

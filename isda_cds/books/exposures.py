@@ -15,6 +15,7 @@ from isda_cds.books.grouping import Groups, Label, book_values
 from isda_cds.books.look_through import Members
 from isda_cds.books.lots import USUAL_TENORS, Ladder
 from isda_cds.books.positions import copy_of
+from isda_cds.books.ranges import ranges
 from isda_cds.books.spread_rows import NAMES
 from isda_cds.books.valued_book import ValuedBook
 from isda_cds.conventions.model import read_period
@@ -174,10 +175,8 @@ class Exposures:
         keys = groups.of_line[trades] * len(members.starts) + members.index_of_trade[trades]
         _, first, pool = np.unique(keys, return_index=True, return_inverse=True)
         index = members.index_of_trade[trades[first]]
-        counts = np.diff(members.starts)[index]
-        of_pool = np.repeat(np.arange(len(first)), counts)
-        place = np.arange(len(of_pool)) - np.repeat(np.cumsum(counts) - counts, counts)
-        return _Shares(trades, pool, of_pool, members.starts[index][of_pool] + place, trades[first][of_pool])
+        of_pool, member = ranges(members.starts[index], np.diff(members.starts)[index])
+        return _Shares(trades, pool, of_pool, member, trades[first][of_pool])
 
     def _shared(self, members: Members, shares: _Shares, name: str, values: Floats) -> Floats:
         """Move spread risk and jump to default from index trades to their members. The rest stays."""

@@ -1,0 +1,53 @@
+"""Trades find their curves all at once as they would by reading the table row by row."""
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings, strategies as st
+
+import isda_cds as cds
+
+DAYS = ["2026-05-05", "2026-05-06", "2026-05-07"]
+RATES = cds.RateHistory([cds.RateCurve.flat(day, 0.04) for day in DAYS])
+NAMES, TIERS = st.sampled_from(["Acme", "ACME", "Dune"]), st.sampled_from(["SNRFOR", "SUBLT2", ""])
+
+
+def marked(trades, curves):
+    """Each curve's spread is 100 plus its position, which tells which one a trade found."""
+    book = pd.DataFrame(trades, columns=["name", "tier", "date"]).assign(maturity="5Y", coupon_bp=100)
+    panel = pd.DataFrame(curves, columns=["name", "tier", "date"])
+    return cds.price_book(book, RATES, curves=panel.assign(**{"5Y": 100 + panel.index}))
+
+
+def suits(trade, curve):
+    (name, tier, day), (its_name, its_tier, its_day) = trade, curve
+    tiers_agree = tier == its_tier or "" in (tier, its_tier)
+    return name.lower() == its_name.lower() and tiers_agree and day in ("", its_day)
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(NAMES, TIERS, st.sampled_from([*DAYS, ""])), min_size=1, max_size=12),
+    st.lists(st.tuples(NAMES, TIERS, st.sampled_from(DAYS)), max_size=8),
+)
+def test_a_trade_takes_the_only_curve_that_suits_it(trades, curves):
+    curves = [*curves, *(("Other", "SNRFOR", day) for day in DAYS)]
+    trades = [*trades, curves[-1]]
+    for trade, row in zip(trades, marked(trades, curves).itertuples(), strict=True):
+        found = [100 + at for at, curve in enumerate(curves) if suits(trade, curve)]
+        if len(found) == 1:
+            assert (row.status, row.par_spread_bp) == ("ok", pytest.approx(found[0]))
+        else:
+            assert (f"has {len(found)} curves" if found else "has no curve") in row.status
+
+
+@pytest.mark.parametrize(
+    ("tier", "tiers", "remedy"),
+    [
+        ("", ["SNRFOR", "SUBLT2"], "give the trade's tier"),
+        ("SUBLT2", ["", "SUBLT2"], "give each curve's and the trade's tier"),
+        ("SUBLT2", ["SUBLT2", "SUBLT2"], "keep one"),
+    ],
+)
+def test_two_curves_are_refused_with_what_would_part_them(tier, tiers, remedy):
+    priced = marked([("Acme", tier, DAYS[0])], [("Acme", each, DAYS[0]) for each in tiers])
+    assert priced["status"][0].endswith(remedy)
