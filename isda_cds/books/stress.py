@@ -20,7 +20,7 @@ from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.dates import parse_maturity
 from isda_cds.fields.headers import Field, key_of
 from isda_cds.fields.options import ReadOptions
-from isda_cds.fields.words import parse_side
+from isda_cds.fields.sides import parse_side
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.report.progress import Progress
 from isda_cds.report.words import counted

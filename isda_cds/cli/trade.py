@@ -23,7 +23,8 @@ from isda_cds.fields.dates import parse_date, parse_maturity
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES
 from isda_cds.fields.numbers import SCALES, parse_number
 from isda_cds.fields.options import flag
-from isda_cds.fields.words import parse_currency, parse_side
+from isda_cds.fields.sides import parse_side
+from isda_cds.fields.words import parse_currency
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.presets import index_contract
 from isda_cds.pricing.quoted import AMOUNTS

@@ -42,7 +42,9 @@ _DECLARED = (
         unit="date or tenor",
         default=None,
         aliases="maturity date, mat, mat date, maturity dt, mty, scheduled termination date"
-        "> end date, termination date, expiry, expiry date, expiration, expiration date",
+        "> end date, termination date, expiry, expiry date, expiration, expiration date"
+        "> fälligkeit, fälligkeitsdatum, laufzeitende, échéance, date d'échéance, vencimiento, fecha de vencimiento"
+        ", vencimento, scadenza, vervaldatum, 満期日, 到期日",
         help="a date, or a tenor such as 5Y",
     ),
     Term(
@@ -50,7 +52,8 @@ _DECLARED = (
         "bp",
         unit="basis points",
         default=None,
-        aliases="coupon, cpn, coupon rate, running coupon, fixed coupon, fixed rate > running, running spread",
+        aliases="coupon, cpn, coupon rate, running coupon, fixed coupon, fixed rate > running, running spread"
+        "> kupon, cupón, cupom, cedola, クーポン, 票息",
         help="the running coupon, such as 100",
         allowed=COUPON,
     ),
@@ -111,7 +114,8 @@ _DECLARED = (
         "text",
         unit="",
         default=None,
-        aliases="reference entity, ref entity > entity, entity name > issuer > short name, company, credit",
+        aliases="reference entity, ref entity > entity, entity name > issuer > short name, company, credit"
+        "> referenzschuldner, emittent, entité de référence, émetteur, entidad de referencia, emisor, 参照組織",
         help="a label",
     ),
     Term("red_code", "text", unit="", default=None, aliases="red, red6, red9", help="a label"),
@@ -121,7 +125,7 @@ _DECLARED = (
         unit="",
         default="3M",
         aliases="freq, coupon frequency, payment frequency, pay frequency, premium frequency, cpn freq, pay freq"
-        ", coupon freq, payment freq > coupon period, payment interval, coupon interval",
+        ", coupon freq, payment freq > coupon period, payment interval, coupon interval, coupon months",
         help="of the coupons: 1M, 3M, 6M or 12M",
         words=term_words.FREQUENCY,
         in_schedule="period_months",

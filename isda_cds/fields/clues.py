@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from isda_cds.fields import fits
 from isda_cds.fields.samples import Sample
+from isda_cds.fields.words import IS_LIVING
 
 
 class Clue(NamedTuple):
@@ -36,12 +37,13 @@ def says(pattern: str, phrase: str) -> bool:
 # fmt: off
 # Columns that describe a trade, whatever they hold: a rating may be B, a desk EUR, and a comment "sell".
 LABELS = _any(
-    "id ids no nr num ref key uti usi upi lei isin sedol figi red book books fund account acct user by team "
-    "ccp venue sef mic tag tags memo text info why view idea call signal reco outlook moody moodys fitch s.p "
-    "grade score rank tier snr sub lien gics zip phone row line seq version buyer seller cpty cp ctpy firm "
-    "bond bonds loan equity stock obligation code gl",
+    "id ids no nr num ref key uti usi upi lei isin sedol figi red account acct konto user by team "
+    "compte cuenta conto ccp venue sef mic memo text info why view idea call signal reco outlook "
+    "moody moodys fitch s.p "
+    "grade score rank tier snr sub lien gics zip phone row line seq version buyer seller watch trend cpty cp ctpy firm "
+    "bond bonds loan equity stock obligation gl",
     "trader dealer broker sales analyst manager owner author approv counterpart client customer "
-    "number ticket cusip identif rating sector industr countr region domicil desk portfolio strateg seniority "
+    "number ticket cusip identif rating sector industr countr region domicil desk seniority "
     "clear comment note remark reason rational recommend review report audit rebalanc bucket "
     "handler kontrahent gegenpartei kommentar bemerk notiz branche sektor nummer "
     "negociateur contrepartie secteur notation remarque numero operador contraparte "
@@ -51,9 +53,11 @@ LABELS = _any(
 )
 # Results and other figures. Their numbers are no terms, but their words may be.
 FIGURES = _any(
+    "book books fund code tag tags esg period "
     "status state flag class year month age days time fx xr pnl pl p.l mtm mv npv pv nav aum cap var cva im vm "
     "fee fees cost cash pd lgd el vol beta delta gamma vega theta bid ask mid high low open close last px chg "
     "ytm oas wt wgt tax debt count roe roa ia mta adv",
+    "portfolio strateg "
     "horizon tenor limit thresh margin collateral haircut commission upfront principal premium accrued proceeds profit "
     "market exposure 01 jtd risk sensitiv durat convex volatil correl probab confid hedge ratio weight "
     "share alloc utili change return yield spread price coupon exchange discount revenue headcount "
@@ -62,8 +66,11 @@ FIGURES = _any(
     "kurs gewicht anteil preis poids prix cours peso precio cambio prezzo koers курс 為替 汇率 환율",
 )
 
-_RECOVERY = _any("rr rec recv", "recov recouvr recuper verwertung erlosquote wiedergewinn odzysk возмещ 回収 回收 회수")
-_FIXED = _any("fix fixe fija fijo fisso fest lock locked contractual", "fixed digital binary 固定")
+_RECOVERY = _any(
+    "rr rec recv rcvy", "recov recouvr recuper verwertung erlosquote wiedergewinn odzysk возмещ 回収 回收 회수"
+)
+LOSS = _any("lgd 1.rr? 1.rec", "loss.given loss.rate severity verlustquote perte perdida")  # one minus the recovery
+_FIXED = _any("fix fixe fija fijo fisso fest feste fester lock locked contractual", "fixed digital binary 固定")
 _NOT_THE_CDS = _any("bond bonds loan", "float obligation underl")
 
 CLUES = {
@@ -74,7 +81,7 @@ CLUES = {
             "buy sell bought sold direction long.short pay.rec richtung kauf achat compra acquist koop "
             "sentido direcc direzione сторона направлен 売買 买卖 買賣 方向 매매",
         ),
-        hints=_any("position pos sign signed net", "protect"),
+        hints=_any("position pos sign signed net role", "protect"),
         unless=_any("pocket letter", "upfront fee spread price"),
         sure="bought/sold, sold/bought, sell/buy, buy/sell indicator, buy/sell ind, buy/sell flag, "
         "buy/sell code, trade side, trade direction, protection side, protection direction, our side, "
@@ -101,7 +108,7 @@ CLUES = {
     ),
     "recovery": Clue(
         fits.recovery,
-        names=_RECOVERY + "|" + _any("r lgd", "loss.given loss.rate severity"),
+        names=_RECOVERY + "|" + _any("r") + "|" + LOSS,
         hints=_any(stems="assum annahme hypoth"),
         unless=_FIXED + "|" + _any("id no roll", "01 risk sensitiv rating$ bump shift shock"),
         sure="recovery assumption, recovery rate assumption, assumed recovery rate, rec assumption, "
@@ -114,11 +121,12 @@ CLUES = {
             "factor faktor facteur fattore fator (?:index|idx|pool)~(?:ratio|remain|scal|multip|adjust) "
             "фактор ファクター 係数 系数 因子",
         ),
-        hints=_any(stems="remaining surviving outstanding multipli curr~orig"),
+        hints=_any("pool", "remaining surviving outstanding multipli curr~(?:orig|ratio) amorti?[sz]?$ paydown"),
         unless=_any(
             "df fx pv ccf life years term",
             "discount diskont actualis descuento conver risk hedge annuity stress beta loading haircut margin "
-            "exchange currency accru day survival exposure model (?:scal|weight)~factor factor~(?:weight|score)",
+            "exchange currency accru day survival exposure add.on supervis capital model "
+            "(?:scal|weight)~factor factor~(?:weight|score)",
         ),
         sure="current factor, curr factor, current index factor, idx factor",
     ),
@@ -129,7 +137,7 @@ CLUES = {
             "currenc crncy denom wahrung waehrung devise divisa moneda moeda valuta waluta валют 通貨 币 幣 통화",
         ),
         unless=_any(
-            "base fund book desk cpty csa home pnl",
+            "base fund desk cpty csa home pnl",
             "report collateral margin counterpart trader account portfolio functional bond obligation",
         ),
         sure="trade ccy, deal ccy, deal currency, notional ccy, contract currency, ccy code, währung, devise, "
@@ -159,20 +167,22 @@ CLUES = {
         names=_any(
             "freq frq",
             "frequen frecuen periodic zahlweise turnus "
-            r"(?:pay|coupon|cpn|pmt)~(?:per.year|schedule|cycle|\bp.a$|\byr$) "
+            r"(?:pay|coupon|cpn|pmt)~(?:per.year|schedule|cycle|period|\bp.a$|\byr$|months|mths) "
             "периодичн 頻度 频率 주기",
         ),
         hints=_any("cpn pay pmt roll", "coupon payment premium schedule interval"),
         unless=_NOT_THE_CDS + "|" + _any(
             "mark marks fee fees data",
             "review report rebalanc reset valuat margin updat audit monitor statement recon trading quot "
+            "dividend earning filing meeting publi refresh fixing distribu redemp dealing "
             "default compound call (?:freq|payment)~type billing invoic amorti libor euribor isda",
         ),
     ),
     "day_count": Clue(
         fits.word_of(
             "day_count",
-            r"(?:act(?:ual)?|a|30[eu]?) ?/ ?(?:act|36[05]).{0,15}|(?:act|actual|thirty) ?36[05].{0,8}|bond basis",
+            r"(?:\w*act(?:ual)?|a|30[eu]?) ?/ ?(?:act|36[05]).{0,15}|(?:a|act|actual|thirty)[ _]?36[05].{0,8}"
+            "|bond basis",
         ),
         names=_any("dcc dcf dc", "day.count daycnt zinsmethode zinstage zinsusance year.frac"),
         hints=_any("basis base", "convention accru"),
@@ -205,7 +215,9 @@ CLUES = {
         unless=_NOT_THE_CDS + "|" + _any("since until", "physical"),
     ),
     "pay_accrued": Clue(
-        fits.pay_accrued, names=_any("aod ao.d accr pay.ai", "accru"), unless=_any("amt days", "amount")
+        fits.pay_accrued,
+        names=_any("aod ao.d accr pay.ai pay.acc", "accru acc.on.def"),
+        unless=_any("amt days", "amount"),
     ),
     "fixed_recovery": Clue(
         fits.fixed_recovery,
@@ -215,10 +227,11 @@ CLUES = {
         fits.weight,
         names=_any("wt wgt wght", "weight gewicht poids ponder peso вес ウェイト ウエイト 权重 비중"),
         hints=_any(stems="share alloc anteil notion nomina"),
-        unless=_any(stems="risk"),
+        unless=_any(stems="risk") + rf"|\b(?:{IS_LIVING})\b",
     ),
     "defaulted": Clue(
         fits.defaulted,
+        hints=rf"\b(?:{IS_LIVING})\b",
         names=_any(stems="default credit.event ausfall ausgefallen defaut incumpl triggered дефолт デフォルト 违约"),
         unless=_any(stems="prob"),
     ),

@@ -12,6 +12,7 @@ import numpy as np
 
 from isda_cds._types import Cell, Floats
 from isda_cds.errors import InputError, InputWarning
+from isda_cds.fields import asides
 from isda_cds.fields.binding import Binding, Column as Column, listing
 from isda_cds.fields.cells import Parsed, Problems, as_text, parse_argument, parse_cells
 from isda_cds.fields.defaults import Default, Suspect
@@ -33,6 +34,7 @@ from isda_cds.tables.table import Block, Cells, HeaderScore, Table
 from isda_cds.tables.values import sample
 
 _LABELS = ("name", "ticker")
+_MOST_ASIDES = 1000
 _INDEX_NAME = re.compile("cdx|itraxx|itrx", re.IGNORECASE)
 
 
@@ -89,6 +91,7 @@ class Columns:
         self._settled = False
         self._screen: Callable[[Block, Problems], None] | None = None
         self._not_bare = set(fields)  # those whose cells may hold more than numbers
+        self._asides = list(table.titles)  # and, once settled, the headings between the rows
         self.samples = Sampler(table, self._holds_indices)
         given = {**(self.layout.defaults if self.layout else {}), **options.fill}
         flags = Style(options.date_order, long_means=options.long_means)
@@ -180,16 +183,18 @@ class Columns:
         *,
         by_row: Callable[[Block], Parsed] | None = None,
         fills: bool = True,
+        instead: str = "",
     ) -> None:
         """Give a field with no column or flag this value, unless an unread column could hold it.
 
         Such a column is read if there is no doubt about it, and is otherwise a question. With a value of None
         the field is only looked for. `by_row` gives each row's default, where they differ. Without `fills`,
-        the field stays empty, and the value is what that means.
+        the field stays empty, and the value is what that means. `instead` is the advice for a table
+        that cannot have another value.
         """
         if self.has(name):
             return
-        default = Default(name, self.fields[name].kind, value, by_row)
+        default = Default(name, self.fields[name].kind, value, by_row, instead)
         if any(has_sure_header(name, self.table.header[position]) for position in self.unread()):
             differing = [
                 each for each in self._suspects(default) if by_row or each.first_difference(self.table)
@@ -255,7 +260,7 @@ class Columns:
             if (example := suspect.first_difference(self.table)) is not None:
                 self.suspected.setdefault(suspect.position, default.field)
                 self.questions.append(suspect.question(self.table, self.options, example))
-        if question := default.question_from_titles(self.table):
+        if question := default.question_from_asides(self.table, self._asides):
             self.questions.append(question)
 
     def ask(self, question: str) -> None:
@@ -280,6 +285,7 @@ class Columns:
         """Read the table once, to settle its dates, decimal mark, units and defaults, or say what is open."""
         survey = Survey(self.table.name, self.table.delimiter)
         watched = self._candidates("currency" if "currency" in self.defaults else "")
+        probe = self._column_that_headings_lack()
         for number, block in enumerate(self.table.blocks()):
             if not number:
                 self.samples.first_block = block  # which serves even once the file is closed
@@ -289,6 +295,8 @@ class Columns:
                     survey.see_numbers(self._cells(block, column), column.label, name, kind)
                 elif kind in DATED and not column.settled:
                     survey.see_dates(self._cells(block, column), column.label)
+            if probe is not None and len(self._asides) < _MOST_ASIDES:
+                self._asides += asides.headings(block, probe)
             for position in watched if number else ():
                 self.samples.watch(position, block)
             if progress:
@@ -311,10 +319,16 @@ class Columns:
         if self.layout and self.layout.screen:
             self._screen = self.layout.screen(self.table)
 
+    def _column_that_headings_lack(self) -> int | None:
+        """Return the position of a column that every trade fills. Among dates, blanks cost least to find."""
+        kinds = {column.position: self.fields[column.source.field].kind for column in self.used()}
+        positions = [at for at, kind in kinds.items() if at and kind != "text" and not self.layout]
+        return min(positions, key=lambda at: kinds[at] not in DATED, default=None)
+
     def _settle_notionals(self, largest: float) -> None:
         column = self.found["notional"][0]
         unread = [self.samples[position] for position in self._candidates("notional")]
-        doubts = doubt_multiple(self.table, column, largest, unread)
+        doubts = doubt_multiple(self.table, column, largest, self._asides, unread)
         self.questions += doubts.questions
         self.warnings += doubts.warnings
         self.found["notional"][0] = in_millions_if_m(column)

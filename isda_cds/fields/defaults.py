@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from isda_cds._types import Bools
 from isda_cds.fields import asides
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import Parsed, as_text
-from isda_cds.fields.clues import says
+from isda_cds.fields.clues import LOSS, says
 from isda_cds.fields.headers import phrase_of, unit_in
 from isda_cds.fields.kinds import Style
 from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
@@ -21,8 +21,11 @@ from isda_cds.tables.table import Block, Table
 
 # Every command that gives these a default has a flag for them. Others are confirmed by naming no column.
 _FLAGGED = ("side", "notional", "recovery", "factor", "currency", "trade_date")
-_LOSS = r"\blgd\b|loss ?(?:given|rate)|severity"
-_OTHER_PARTY = r"counterpart|\b(?:cpty|ctpy|cp|their|contra)\b|kontrahent|gegenpartei|contrepartie"
+# Headers under which a side may be the opposite of ours, and why.
+_OPPOSITE = {
+    r"counterpart|\b(?:cpty|ctpy|cp|their|contra)\b|kontrahent|gegenpartei|contrepartie": "the other party's",
+    r"^(?!.*(?:prot|swap|cds)).*\b(?:risk|credit)\b": "about the credit, not the protection",
+}
 # A notional from which an index's defaulted members are already gone.
 AFTER_FACTOR = r"\b(?:current|curr|remaining|outstanding|effective|factored|adjusted|adj|live)\b"
 
@@ -35,6 +38,7 @@ class Default:
     kind: str
     value: object  # None if the field is left out
     by_row: Callable[[Block], Parsed] | None = None  # where some rows have a default of their own
+    instead: str = ""  # what to do, where the table cannot have any other value
 
     @property
     def shown(self) -> str:
@@ -45,19 +49,20 @@ class Default:
             return {"side": ("sell", "buy"), "yes_or_no": ("no", "yes")}[self.kind][self.value == 1]
         return as_text(self.value)
 
-    def question_from_titles(self, table: Table) -> str:
-        """Return what to ask if a title line gives another currency or day than this default, else ""."""
-        title, meant = "", []
-        if self.field == "currency" and (currency := asides.currency_in_titles(table.titles)):
-            title, meant = currency[0], [currency[1]]
-        elif self.field == "trade_date" and (days := asides.days_in_titles(table.titles)):
-            title, meant = days[0], sorted(map(as_text, days[1]))
-        if not meant or self.value is None or self.by_row or self.shown in meant:
+    def question_from_asides(self, table: Table, lines: Sequence[str]) -> str:
+        """Return what to ask if a title or a heading between the rows contradicts this default, else ""."""
+        stated = asides.stated(self.field, lines)
+        if stated is None or self.value is None or (self.shown in stated.values and not stated.is_partial):
+            return ""
+        if self.by_row and self.field == "currency":  # an index has its own, whatever the page says
             return ""
         option = flag(self.field)
+        way = f"pass {option} {' or '.join(stated.values)}"
+        if stated.line not in map(as_text, table.titles) or stated.is_partial:
+            way = f"add a column {self.field}, or {way} if that is every row's"
         return (
-            f"{table.name}: the title {title[:80]!r} may give the {self.field}. "
-            f"If so, pass {option} {' or '.join(meant)}; if not, pass {option} {self.shown}"
+            f"{table.name}: the line {stated.line[:80]!r} may give the {self.field}. "
+            f"If so, {way}; if not, pass {option} {self.shown}"
         )
 
 
@@ -83,7 +88,7 @@ class Suspect:
     @property
     def is_loss(self) -> bool:
         """Whether it holds one minus the recovery."""
-        return self.default.field == "recovery" and says(_LOSS, phrase_of(self.sample.header))
+        return self.default.field == "recovery" and says(LOSS, phrase_of(self.sample.header))
 
     @property
     def needs_unit(self) -> bool:
@@ -126,14 +131,14 @@ class Suspect:
         """Say what makes the column give the right numbers, its unit included."""
         name, kind, sample = self.default.field, self.default.kind, self.sample
         choose = choosing(table, options, name, self.position)
+        if self.default.instead:
+            return self.default.instead
         if self.is_loss:
             return "add a column recovery that holds one minus it"
-        if name == "side" and says(_OTHER_PARTY, phrase_of(sample.header)):
-            return f"add a column side with the opposite, since it is the other party's (else pass {choose})"
+        if name == "side":
+            return self._way_to_read_side(choose, options)
         if name == "notional" and self.beside_factor and says(AFTER_FACTOR, phrase_of(sample.header)):
             choose += f" {options.column_flag} factor="
-        if name == "side" and not options.long_means and any(sample.matches("long|short|l")):
-            return f"pass {choose} with --long-means credit or --long-means protection"
         is_small = name == "notional" and np.fmax.reduce(abs(sample.numbers(kind)), initial=0) < 50_000
         if is_small and self.parsed.faults is None and not options.notional_unit:
             return f"pass {choose} with --notional-unit millions, thousands or units"
@@ -142,4 +147,15 @@ class Suspect:
         faults = self.parsed.faults
         if faults is not None and all(faults):
             return f"mend its cells ({faults[0]}) and pass {choose}"
+        return f"pass {choose}"
+
+    def _way_to_read_side(self, choose: str, options: ReadOptions) -> str:
+        if not options.long_means and any(self.sample.matches("long|short|l")):
+            return f"pass {choose} with --long-means credit or --long-means protection"
+        says_of_what = all(self.sample.matches(".*(?:prot|credit|risk).*"))
+        for pattern, reason in _OPPOSITE.items():
+            if says(pattern, phrase_of(self.sample.header)) and not (says_of_what and "credit" in reason):
+                return f"add a column side with the opposite, since it is {reason} (else pass {choose})"
+        if not self.parsed.usable.any():
+            return "add a column side that says buy or sell for each row"
         return f"pass {choose}"

@@ -5,23 +5,35 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable
 from enum import IntEnum
+from itertools import compress
 
 import numpy as np
 
 from isda_cds._types import Floats
 from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.dates import parse_date
+from isda_cds.fields.headers import phrase_of
 from isda_cds.fields.kinds import Style
+from isda_cds.fields.numbers import parse_numbers
 from isda_cds.fields.samples import Sample
-from isda_cds.fields.words import CURRENCY_CODES, DOLLAR, currencies_in, parse_side, parse_yes_or_no
+from isda_cds.fields.sides import PAIRS, parse_side
+from isda_cds.fields.words import (
+    CURRENCY_CODES,
+    CURRENCY_NUMBERS,
+    DOLLAR,
+    HAS_DEFAULTED,
+    currencies_in,
+    parse_yes_or_no,
+)
 
-# Initials of the two sides: pay and receive, and buy and sell in German, French, Italian and Spanish.
-_INITIALS = ({"p", "r"}, {"k", "v"}, {"a", "v"}, {"c", "v"}, {"+", "-"})
 _CODES = "|".join(CURRENCY_CODES).lower()
 _CURRENCY_NAMES = r"(?:us|u\.s\.) dollars?|pounds? sterling|japanese yen"
 _OTHER_SUMS = re.compile(
     r"value|valeur|\bwert|asset|liabilit|ebit|income|capital|\b(?:ead|rwa|pfe|epe)\b", re.I
 )
+# A side among other words, as in "SELL 5MM ACME 5Y" and "Acme CDS, protection sold".
+_PHRASE = r"(?:\w+ )?(?:{0})(?:[\W_].*)?|.*(?:(?:{0})[\W_]+prot|prot\w*[\W_]+(?:{0})).*"
+_BUYS, _SELLS = _PHRASE.format("buys?|bought|purchased"), _PHRASE.format("sells?|sold|written")
 _MOST_WORDS = 16  # different ones, in a column for one term
 _INDEX_SIZES = (125, 100, 75)
 
@@ -56,17 +68,21 @@ def _is_round(amounts: Floats) -> bool:
 
 
 def side(sample: Sample) -> Fit:
+    texts, amounts = set(sample.texts), sample.numbers("amount")
     words = sample.parses(lambda cell: parse_side(cell, "protection"))
-    phrases = sample.matches(r"(?:\w+ )?(?:buys?|sells?|bought|sold)(?:[ _-]\w+){0,2}")
-    texts = set(sample.texts)
-    initials = any(texts <= pair for pair in _INITIALS)
-    amounts = sample.numbers("amount")
+    are_marks = any(texts <= set(pair) for pair in PAIRS)
+    # Beside Sell, the one or two other words of a column need not be known.
+    has_a_word = len(texts) <= 3 and any(len(text) > 3 for text in compress(sample.texts, words))
+    are_phrases = _most(map(max, words, sample.matches(_BUYS), sample.matches(_SELLS)))
     return _fit(
         possible=len(texts) <= 4 or _is_round(amounts),  # a column each for what is bought and what is sold
-        likely=initials or all(sample.parses(parse_yes_or_no)) or (_is_round(amounts) and min(amounts) < 0),
-        telling=_most(map(max, words, phrases)) or (initials and len(texts) == 2),
+        likely=are_marks or all(sample.parses(parse_yes_or_no)) or (_is_round(amounts) and min(amounts) < 0),
+        telling=_most(words)
+        or (are_marks and len(texts) == 2)
+        or (has_a_word and texts.isdisjoint(("long", "short")))
+        or (are_phrases and any(sample.matches(_SELLS))),
         certain=texts == {"b", "s"}
-        or all(sample.matches("(?:buy|sell|bought|sold|pay|receive)(?: prot.*)?")),
+        or all(sample.matches("(?:buy|sell|bought|sold|pay|receive)(?:er)?(?: prot.*)?")),
     )
 
 
@@ -75,7 +91,9 @@ def notional(sample: Sample) -> Fit:
     with_letter = _most(sample.matches(r"\D{0,4}[0-9.,]+ ?m"))
     are_tenors = all(sample.matches(r"(?:1|3|6|9|12|18|24|36|48|60|84|120) ?m"))
     are_numbers = _most(~np.isnan(amounts)) or with_letter
-    if set(amounts) == {1, -1}:  # signs
+    count_the_rows = len(amounts) > 3 and sorted(amounts) == list(range(1, len(sample.whole) + 1))
+    are_signs = set(amounts) == {1, -1}
+    if are_signs or (count_the_rows and not sample.unit("amount")):
         return Fit.NONE
     return _fit(
         possible=are_numbers or _most(sample.matches(r"\D{0,4}[0-9][0-9.,' ]* ?\w{1,12}\.?")),
@@ -118,10 +136,12 @@ def factor(sample: Sample) -> Fit:
     # Each default takes one name out of an index.
     in_steps = any(all(abs(shares * names - np.round(shares * names)) < 0.005) for names in _INDEX_SIZES)
     few_defaults = all((shares >= 0.94) & (shares <= 1)) and not sample.are_bare_percentages()
+    # 0.992 or 0.984 can hardly be anything but a default or two among 125 names.
+    are_125ths = all(_multiples(shares, 0.008)) and not all(_multiples(shares, 0.01))
     return _fit(
-        possible=_most((shares > 0) & (shares <= 1)),
+        possible=_most((shares > 0.2) & (shares <= 1)),
         likely=_most((shares >= 0.5) & (shares <= 1)),
-        telling=few_defaults and in_steps and sample.of_indices(),
+        telling=few_defaults and in_steps and (sample.of_indices() or (are_125ths and 1 in shares)),
     )
 
 
@@ -129,11 +149,12 @@ def currency(sample: Sample) -> Fit:
     named = [currencies_in(text) for text in sample.texts]
     # Sterling Bancorp and Euro Disney are names, so beside other words only a code counts.
     by_code = sample.matches(rf"(?:.*[^a-z])?(?:{_CODES})(?:[^a-z].*)?|\S+|.*[€£¥].*|{_CURRENCY_NAMES}")
+    one_each = _most(len(each) == 1 and is_code for each, is_code in zip(named, by_code, strict=True))
+    are_numbered = all(sample.matches("|".join(f"{number:03}" for number in CURRENCY_NUMBERS)))
     return _fit(
         possible=_most(sample.matches(r"[^0-9]{1,20}|[0-9]{3}")) and not all(sample.parses(parse_yes_or_no)),
         likely=_most(named),
-        telling=_most(len(each) == 1 and is_code for each, is_code in zip(named, by_code, strict=True))
-        and any(each - {DOLLAR} for each in named),
+        telling=are_numbered or (one_each and any(each - {DOLLAR} for each in named)),
         certain=all(sample.matches(f"{_CODES}|[€£¥]")),
     )
 
@@ -152,7 +173,14 @@ def weight(sample: Sample) -> Fit:
     weights = sample.numbers("fraction")
     amounts = weights if _most(weights >= 0) else sample.numbers("amount")
     differ = len(set(amounts)) > 1 and _most(amounts >= 0)
-    return _fit(likely=differ, telling=differ and abs(weights.sum() - 1) < 1e-3)
+    return _fit(likely=differ, telling=differ and _add_up_to_one(sample))
+
+
+def _add_up_to_one(sample: Sample) -> bool:
+    """Members may have the same weight, and a long table repeats each one's for every tenor."""
+    shares = parse_numbers(sample.whole, "", "fraction", sample.unit("fraction"), sample.decimal).values
+    totals = np.nansum(shares), sample.numbers("fraction").sum()
+    return any(abs(total - 1) < 1e-3 for total in totals)
 
 
 def yes_or_no(sample: Sample) -> Fit:
@@ -166,7 +194,7 @@ def pay_accrued(sample: Sample) -> Fit:
 
 
 def defaulted(sample: Sample) -> Fit:
-    said = any(sample.matches(r"defaulted|in default|default|credit event"))
+    said = any(sample.matches(HAS_DEFAULTED))
     return max(yes_or_no(sample), dates(sample), _fit(certain=said))
 
 
@@ -196,4 +224,7 @@ def frequency(sample: Sample) -> Fit:
     periods = all(sample.matches(r"p?(?:[136]m|12m|1y)")) and any(sample.matches("p?3m"))
     adverbs = all(sample.matches("annual(?:ly)?|yearly|monthly|quarterly"))
     initials = all(sample.matches("[qsam]|sa")) and "q" in sample.texts
-    return max(_frequency_words(sample), _fit(telling=periods or adverbs or initials))
+    counts = all(sample.matches("1|2|3|4|6|12")) and re.search(
+        "month|mth|year|\\bm$", phrase_of(sample.header)
+    )
+    return max(_frequency_words(sample), _fit(likely=counts, telling=periods or adverbs or initials))

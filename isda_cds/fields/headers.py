@@ -50,7 +50,9 @@ COMMON_FIELDS = {
     "trade_date": Field(
         "date",
         "valuation date, val date, pricing date, as of, as of date, mark date, cob, cob date"
-        "> trade date, trade dt, trd date, traded, deal date > date, dates, business date, curve date, quote date",
+        "> trade date, trade dt, trd date, traded, deal date > date, dates, business date, curve date, quote date"
+        "> bewertungstag, stichtag, date de valorisation, fecha de valoración, 評価日, 基準日, 估值日"
+        "> handelstag, handelsdatum, date de négociation, fecha de operación, fecha de contratación, 約定日, 交易日期",
     ),
     **_terms("currency"),
 }
@@ -97,7 +99,7 @@ RATE_FIELDS = COMMON_FIELDS | {
 
 
 def _words(header: str) -> list[str]:
-    return re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", header[:200]).casefold())
+    return re.findall(r"[^\W_]+|%", folded(unicodedata.normalize("NFKC", header[:200])))
 
 
 @lru_cache(maxsize=4096)
@@ -174,7 +176,7 @@ def _fits(unit: str | None, kind: str) -> bool:
     return unit in SCALES.get(kind, ()) or (unit == LETTER_M and kind == "amount")
 
 
-_COUNTED_IN = re.compile("(tenor|term|maturity)(?:in)?(y|yrs?|years?|m|mths?|months?)")
+_COUNTED_IN = re.compile("(.+?)(?:in)?(?:(y|yrs?|years?)|m|mths?|months?)")
 
 
 class Match(NamedTuple):
@@ -193,12 +195,21 @@ class Names:
             for rank, group in enumerate(field.names.split(">"), 1):
                 self._known |= {key: (name, rank) for key in map(key_of, group.split(",")) if key}
 
+    def _counted(self, header: str) -> Match | None:
+        """Match a length of time whose header says what it is counted in: "Tenor (years)", "Freq (M)"."""
+        counted = _COUNTED_IN.fullmatch(key_of(header))
+        if not counted or counted[1] not in self._known:
+            return None
+        name, rank = self._known[counted[1]]
+        if counted[1] in ("tenor", "term", "maturity"):
+            return Match(name, rank, "years" if counted[2] else "months")
+        return Match(name, rank, "months") if name == "frequency" and not counted[2] else None
+
     def match(self, header: str) -> Match | None:
         if not any(map(str.isalpha, header[:200])):  # as most cells are, while the header is looked for
             return None
-        counted = _COUNTED_IN.fullmatch(key_of(header))
-        if counted and counted[1] in self._known:
-            return Match(*self._known[counted[1]], "years" if counted[2].startswith("y") else "months")
+        if counted := self._counted(header):
+            return counted
         stem, unit = split_unit(header)
         whole = self._known.get(key_of(header))
         name, rank = whole or self._known.get(stem) or ("", 0)

@@ -21,15 +21,14 @@ from isda_cds.fields.dates import parse_date, parse_maturity, parse_tenor
 from isda_cds.fields.headers import parse_quoted_as, phrase_of
 from isda_cds.fields.numbers import SCALES, parse_number, parse_numbers, split_number
 from isda_cds.fields.options import UNIT_OPTIONS, flag
+from isda_cds.fields.sides import parse_side, parse_sides
 from isda_cds.fields.survey import SMALL_BP
 from isda_cds.fields.words import (
     in_our_words,
     parse_currency_within,
+    parse_defaulted,
     parse_rate_kind,
-    parse_side,
-    parse_side_or_answer,
     parse_yes_or_no,
-    side_named_in,
 )
 from isda_cds.tables.column import Coded
 from isda_cds.tables.table import EXCEL_EPOCH, Cells
@@ -75,6 +74,16 @@ def _spell(name: str, cell: Cell) -> str:
     except Unusable as error:
         advice = str(error).removeprefix(f"is {shown(as_text(cell))}")
         raise CellError(advice[2:] if advice[0] == "," else f"which is not known{advice}") from None
+
+
+def _period(cell: Cell, phrase: str) -> str:
+    """Spell a frequency. A header may say whether a bare number is of months, or of payments a year."""
+    count = as_text(cell)
+    if re.search(r"\b(?:months?|mths?|m)$", phrase) and count.isdigit():
+        return _spell("frequency", f"{count}M")
+    if re.search(r"\b(?:year|yr|annum|p a)$", phrase) and count in ("1", "2", "3", "4", "6", "12"):
+        return _spell("frequency", f"{12 // int(count)}M")
+    return _spell("frequency", cell)
 
 
 def _with_letter(cell: Cell, letter: str) -> Cell:
@@ -126,9 +135,14 @@ class Style:
         if unit in _LETTERS:
             parse, letter = self.parser(name, kind), _LETTERS[unit]
             return parse_cells(cells, lambda cell: parse(_with_letter(cell, letter)), object, column.label)
-        if kind == "side" and (asked := side_named_in(phrase_of(column.source.header))):
-            answer = partial(parse_side_or_answer, asked=asked, long_means=self.long_means)
-            return parse_cells(cells, answer, np.float64, column.label)
+        if kind == "side":
+            return parse_sides(cells, column.source.header, column.label, self.long_means)
+        if name == "frequency":
+            period = partial(_period, phrase=phrase_of(column.source.header))
+            return parse_cells(cells, period, object, column.label)
+        if name == "defaulted":
+            state = partial(parse_defaulted, phrase=phrase_of(column.source.header))
+            return parse_cells(cells, state, np.float64, column.label)
         if kind not in SCALES:
             return parse_cells(
                 cells, self.parser(name, kind), dtype_of(kind), column.label, emptiness(name, kind)

@@ -32,7 +32,9 @@ def in_millions_if_m(column: Column) -> Column:
     return replace(column, source=replace(column.source, unit="millions"))
 
 
-def doubt_multiple(table: Table, column: Column, largest: float, unread: list[Sample]) -> Doubts:
+def doubt_multiple(
+    table: Table, column: Column, largest: float, lines: list[str], unread: list[Sample]
+) -> Doubts:
     """Hold the largest bare amount to the multiple in the header, or, if it is small, look for one elsewhere."""
     if column.settled:
         return Doubts()
@@ -45,10 +47,10 @@ def doubt_multiple(table: Table, column: Column, largest: float, unread: list[Sa
     if column.source.unit not in (None, "money") or not 0 < largest < 1e6:
         return Doubts()
     place = f"{table.name}: {column.label} has no amount above {largest:,g}"
-    if stated := asides.multiple_in_titles(table.titles):
+    if stated := asides.multiple_in_titles(lines):
         title, unit = stated
         question = (
-            f"{place}, and the title {title[:80]!r} may give its unit. "
+            f"{place}, and the line {title[:80]!r} may give its unit. "
             f"If so, pass --notional-unit {unit}; if not, pass --notional-unit units"
         )
         return Doubts((question,))

@@ -27,7 +27,9 @@ def different_cells(cells: Cells) -> list[Cell]:
     found = sample(cells, SIZE)
     if len(found) < SIZE // 2 and len(cells) > len(found) and not getattr(cells, "refusal", None):
         found = distinct(cells).values
-    return [cell for cell in found[: 4 * SIZE] if not has_no_value(cell)][:SIZE]
+    filled = [cell for cell in found[: 4 * SIZE] if not has_no_value(cell)][:SIZE]
+    are_signs = [as_text(cell) for cell in filled[:2]] == ["+"] and "-" in map(as_text, found)
+    return ["+", "-"] if are_signs else filled
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,13 @@ class Sample:
     header: str
     cells: list[Cell]  # none is empty
     of_indices: Callable[[], bool] = bool  # tells whether the table's trades are on indices
+    whole: Cells = ()  # the first block's cells, where it matters how often each occurs
     _numbers: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)  # by kind
 
     @cached_property
     def thinned(self) -> Sample:
         """A part that is enough to judge by, where nearly every cell is different."""
-        return self if len(self.cells) < SIZE else Sample(self.header, self.cells[::5], self.of_indices)
+        return self if len(self.cells) < SIZE else replace(self, cells=self.cells[::5])
 
     @cached_property
     def texts(self) -> list[str]:
@@ -109,8 +112,8 @@ class Sampler:
         return self._samples[position]
 
     def _of(self, position: int, block: Block) -> Sample:
-        cells = different_cells(block.columns[position])
-        return Sample(self._table.header[position], cells, self._of_indices)
+        cells = block.columns[position]
+        return Sample(self._table.header[position], different_cells(cells), self._of_indices, cells)
 
     def filled(self, position: int) -> Sample:
         """Return a sample from the first block in which the column has anything."""

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._types import Bools, Cell, Floats, Indices, Truth
+from isda_cds.fields.asides import is_heading
 from isda_cds.fields.cells import Problems, as_text
 from isda_cds.fields.words import folded
 from isda_cds.tables.table import Block, Cells
@@ -31,6 +32,7 @@ _LARGEST = 1e18  # of an amount that is added up
 _ALSO_NAMES = ("total", "sum")  # of a company, and a ticker
 _WHOLE = re.compile(
     r"(?:net|gross|all|overall|portfolio|book|aggregate|\u03c3)(?: (?:position|exposure|trade|name)s?)?"
+    r"|[0-9]+ (?:position|trade|name|row|item)s"
 )
 _TICKERS = ("ALL", "NET")
 _AMONG_WORDS = re.compile(rf"(?:{_TOTAL}) .*|.* (?:{_TOTAL})")
@@ -61,6 +63,10 @@ def _label(cell: Cell) -> _Label:
     return (
         _Label.AMONG_WORDS if _AMONG_WORDS.fullmatch(text) and not _COMPANY.fullmatch(text) else _Label.NONE
     )
+
+
+def _is_remark(text: str) -> bool:
+    return bool(_NOTE.fullmatch(text.lower())) or is_heading(text)
 
 
 def _at(block: Block, position: int, rows: Indices) -> Cells:
@@ -184,9 +190,10 @@ class Totals:
             filled += ~blanks(cells)
             if holds_text(cells):
                 values, codes = distinct(cells)
-                texts = [as_text(value)[:200].lower() if isinstance(value, str) else "" for value in values]
-                headings += np.array([text == as_text(header).lower() != "" for text in texts], bool)[codes]
-                remarks += np.array([bool(_NOTE.fullmatch(text)) for text in texts], bool)[codes]
+                texts = [as_text(value)[:200] if isinstance(value, str) else "" for value in values]
+                title = as_text(header).lower()
+                headings += np.array([text.lower() == title != "" for text in texts], bool)[codes]
+                remarks += np.array([_is_remark(text) for text in texts], bool)[codes]
         for found, reason in (
             ((headings > 1) & (2 * headings > filled), "the row repeats the header"),
             ((remarks == 1) & (filled == 1), "the row is a remark, not a trade"),

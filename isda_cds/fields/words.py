@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from isda_cds._inputs.spellings import spelt_side
 from isda_cds._types import Cell
 from isda_cds.conventions.currencies import CURRENCIES
 from isda_cds.fields.cells import CellError, as_text
@@ -20,39 +19,32 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("(?<=[a-z])[\u0300-\u036f]+", "", letters))
 
 
-def _meanings(words_by_meaning: dict[float, str]) -> dict[str, float]:
+def meanings(words_by_meaning: dict[float, str]) -> dict[str, float]:
+    """Return the meaning of each word, from the words of each meaning."""
     return {folded(word): meaning for meaning, words in words_by_meaning.items() for word in words.split()}
 
 
-# Whoever pays the premium has bought protection.
-_SIDES = _meanings(
-    {
-        1.0: "buys buying bot buyi byer purchase purchased bp 1 +1 pay payer payfixed "
-        "kauf käufer gekauft achat acheteur acheté compra comprador comprado acquisto acquirente koop köp "
-        "køb kjøp osto kupno al\u0131ş покупка 買 買い 买 买入 買入 매수",
-        -1.0: "sells selling sld sl sllr sale written sp -1 receive receiver rec rcv receivefixed "
-        "recfixed verkauf verkäufer verkauft vente vendeur vendu venta venda vendedor vendido vendita "
-        "venditore verkoop sälj salg myynti sprzedaż sat\u0131ş продажа 売 売り 卖 卖出 賣出 매도",
-    }
-)
-_LONG_OR_SHORT = {"long": 1.0, "l": 1.0, "short": -1.0}
-_YES_OR_NO = _meanings(
+_YES_OR_NO = meanings(
     {1.0: "yes y true t 1 x ja j oui si sim wahr vrai", 0.0: "no n false f 0 nein non nee não falsch faux"}
 )
+HAS_DEFAULTED = "defaulted|(?:in )?default|credit event|bankrupt(?:cy)?|failure to pay|triggered|auctioned"
+IS_LIVING = "active|live|alive|living|performing|surviving|in (?:the )?index|included|aktiv|actif|activo"
 # By term and then by how they begin: words that blotters have, beyond the term's own spellings.
 _TERM_STEMS = {
     "frequency": {
         "1M": "monatlich|mensu[ae]l|mensile|mensal|maandelijk",
-        "3M": "quarterly|3 ?monthly|vierteljahr|quartal|trimestr|(?:per )?kwarta|kvartal",
+        "3M": "quarterly|(?:q.)?imm$|mar\\w*\\W+jun\\w*\\W+sep\\w*\\W+de[cz]|0?3\\W+0?6\\W+0?9\\W+12$|hmuz$|mjsd$"
+        "|3 ?monthly|vierteljahr|quartal|trimestr|(?:per )?kwarta|kvartal",
         "6M": "halbjahr|semestr|halfjaar",
         "12M": "jahrlich|annuel|anual|annuale|jaarlijk",
     },
     "day_count": {
-        "30/360": "thirty ?360$",
-        "ACT/360": r"(?:day.?count\W*)?act(?:ual)?[ _/]?360(?: ?\(inc.*)?$",
+        "30/360": "(?:thirty|30)[ _]?360$",
+        "ACT/360": r"(?:day.?count\W*)?(?:act(?:ual)?|exact|reel|real)[ _/]?360(?: ?\(inc.*)?$",
     },
-    "business_day": {"following": r"following \(unadj"},
-    "stub": {"short_front": "full first|(?:n|no|front|short)$"},  # each is the standard first period
+    "business_day": {"following": r"following \(unadj|(?:flw|fwng|folw|next|suivant|folgend)$"},
+    # Each is the standard first period.
+    "stub": {"short_front": "full (?:first|coupon)|(?:n|no|front|short|si|full|imm)$"},
 }
 _KINDS = {
     word: kind
@@ -69,14 +61,24 @@ _SIGNS = {
     **{"US$": "USD", "AU$": "AUD", "CA$": "CAD", "HK$": "HKD", "SG$": "SGD", "NZ$": "NZD"},
     **{"A$": "AUD", "C$": "CAD", "S$": "SGD", "R$": "BRL", "€": "EUR", "£": "GBP", "¥": "JPY", "円": "JPY"},
     **{"EUROS": "EUR", "EURO": "EUR", "STERLING": "GBP", "YEN": "JPY", "DOLLARS": DOLLAR, "DOLLAR": DOLLAR},
+    **{"ユーロ": "EUR", "米ドル": "USD", "ポンド": "GBP"},
+    **{"欧元": "EUR", "美元": "USD", "日元": "JPY", "英镑": "GBP"},
     "$": DOLLAR,
 } | {code: code for code in CURRENCY_CODES}
 
 
 _DOLLAR_PREFIXES = "|".join(sign[:-1] for sign in _SIGNS if len(sign) > 1 and sign.endswith("$"))
 _WORDS = "|".join(sign for sign in _SIGNS if sign.isascii() and sign.isalpha())
+_SYMBOLS = "|".join(sign for sign in _SIGNS if not sign.isascii())
 # A code or a word must not be part of a longer word.
-_SIGN = re.compile(rf"(?<![A-Z])(?:(?:{_DOLLAR_PREFIXES})\$|(?:{_WORDS})(?![A-Z]))|[€£¥円$]", re.IGNORECASE)
+_SIGN = re.compile(
+    rf"(?<![A-Z])(?:(?:{_DOLLAR_PREFIXES})\$|(?:{_WORDS})(?![A-Z]))|{_SYMBOLS}|\$", re.IGNORECASE
+)
+# ISO 4217's numbers, which back offices use.
+CURRENCY_NUMBERS = {
+    **{840: "USD", 978: "EUR", 826: "GBP", 392: "JPY", 756: "CHF"},
+    **{36: "AUD", 124: "CAD", 344: "HKD", 702: "SGD", 554: "NZD"},
+}
 
 
 def currencies_in(text: str) -> set[str]:
@@ -101,48 +103,10 @@ def currency_of_amount(cell: Cell) -> str:
     return found.pop() if found else ""
 
 
-def parse_side(cell: Cell, long_means: str | None = None) -> float:
-    """Return +1 for bought protection and -1 for sold. `long_means` is "credit" or "protection"."""
-    text = re.sub(r"[ _]", "", folded(as_text(cell))).removesuffix(".")
-    text = re.sub("^cds|cds$|to(?:open|close)$", "", text)
-    word = re.sub(r"(?:of|de)?prot(?:ection|\.)?", "", text)
-    if word != text:
-        long_means = "protection"
-    elif re.fullmatch("(long|short)(credit|risk)+", text):
-        word, long_means = re.sub("credit|risk", "", text), "credit"
-    if word == "s" and long_means:
-        word = "short"
-    if word in _LONG_OR_SHORT:
-        if long_means is None:
-            raise CellError(
-                "which could be about the credit or the protection; write buy or sell (protection), "
-                "or pass --long-means credit or --long-means protection"
-            )
-        return _LONG_OR_SHORT[word] * (1 if long_means == "protection" else -1)
-    # To receive protection is not to receive the premium.
-    side = spelt_side(word) or _SIDES.get(word)
-    if side is None or (word != text and word.startswith(("pay", "rec", "rcv"))):
-        raise CellError("which is not buy or sell")
-    return side
-
-
-def side_named_in(phrase: str) -> float:
-    """Return the one side that a header such as "is sell" asks about, or 0."""
-    buys = re.search(r"\b(?:buy|buyer|bought|long prot\w*|short (?:credit|risk))\b", phrase)
-    sells = re.search(r"\b(?:sell|seller|sold|short prot\w*|long (?:credit|risk))\b", phrase)
-    return float(bool(buys) - bool(sells))
-
-
-def parse_side_or_answer(cell: Cell, asked: float, long_means: str | None = None) -> float:
-    """Return the side of a cell under a header that asks about the side `asked`. Yes means that one."""
-    word = folded(as_text(cell)).removesuffix(".0")
-    if word in _YES_OR_NO:
-        return asked if _YES_OR_NO[word] else -asked
-    return parse_side(cell, long_means)
-
-
 def parse_currency(cell: Cell) -> str:
     code = as_text(cell).upper()
+    if re.fullmatch("[0-9]{2,3}", code):
+        code = CURRENCY_NUMBERS.get(int(code), code)
     if not re.fullmatch("[A-Z]{3}", code):
         raise CellError("which is not a three-letter code such as USD")
     return code
@@ -168,9 +132,25 @@ def parse_rate_kind(cell: Cell) -> str:
     return kind
 
 
+def answer_of(cell: Cell) -> float | None:
+    """Return 1 for yes, 0 for no, and None for any other cell."""
+    return _YES_OR_NO.get(folded(as_text(cell)).removesuffix(".0"))
+
+
 def parse_yes_or_no(cell: Cell) -> float:
     """Return 1 for yes and 0 for no."""
-    word = folded(as_text(cell)).removesuffix(".0")
-    if word not in _YES_OR_NO:
+    answer = answer_of(cell)
+    if answer is None:
         raise CellError("which is not yes or no")
-    return _YES_OR_NO[word]
+    return answer
+
+
+def parse_defaulted(cell: Cell, phrase: str = "") -> float:
+    """Return 1 for a member that has defaulted. Under a header such as "active", yes means that it has not."""
+    text = folded(as_text(cell))
+    if re.fullmatch(HAS_DEFAULTED, text):
+        return 1.0
+    if re.fullmatch(f"{IS_LIVING}|current|ok|not? default(?:ed)?", text):
+        return 0.0
+    answer = parse_yes_or_no(cell)
+    return 1 - answer if re.search(rf"\b(?:{IS_LIVING})\b", phrase) else answer

@@ -1,46 +1,14 @@
 """What a table says outside a field's own column, and headers that turn a column's meaning round."""
 
-import re
-import shlex
-
 import openpyxl
 import polars as pl
 import pytest
 
 import isda_cds as cds
-from tests.helpers import RATES, parse_csv, run
+from tests.fields.conftest import BOUGHT
+from tests.helpers import RATES, run
 
 DAY = cds.read_rates(RATES).curve("2026-05-07", "USD")
-BOUGHT = 251_161.46  # 10 million at 160 bp, from the reference inputs
-TERMS = ("--maturity", "5Y", "--coupon-bp", "100", "--spread-bp", "160")
-
-
-@pytest.fixture
-def table(tmp_path):
-    def write(*lines):
-        (path := tmp_path / "table.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return path
-
-    return write
-
-
-@pytest.fixture
-def book(capsys, table):
-    """Price some lines. With `asked`, the run must stop, and is run again with the flag that it suggests."""
-
-    def price(*lines, asked=None):
-        command = ["book", table(*lines), "--trade-date", "2026-05-07", *TERMS]
-        status, out, err = run(capsys, *command)
-        assert (status == 2) == bool(asked), err
-        if asked:
-            assert asked in err
-            _, out, _ = run(capsys, *command, *shlex.split(re.search("If so, pass (.*?);", err)[1]))
-        rows = parse_csv(out)
-        return [
-            float(row["cash_amount"]) / BOUGHT if row["status"] == "ok" else row["status"] for row in rows
-        ]
-
-    return price
 
 
 @pytest.mark.parametrize(
@@ -109,6 +77,12 @@ def test_tiny_notionals_are_suspect():
         ("Field 7", "Purchased", "Written"),
         ("Action", "Buy to open", "Sell to close"),
         ("Position", "1", "-1"),
+        ("Sign", "+", "-"),
+        ("Field 7", "+", "-"),
+        ("K/V", "K", "V"),
+        ("Pay/Rec", "P", "R"),
+        ("Floating Leg", "Receive", "Pay"),
+        ("Rolle", "Sicherungsnehmer", "Sicherungsgeber"),
     ],
 )
 def test_a_side_in_other_forms(book, header, bought, sold):
@@ -146,6 +120,7 @@ def test_odd_notionals_are_told_from_identifiers(book):
         ("Field 7", ["Annual", "Monthly"], {"frequency": ["12M", "1M"]}),
         ("Field 7", ["S", "Q"], {"frequency": ["6M", "3M"]}),
         ("Zahlweise", ["halbjährlich", "jährlich"], {"frequency": ["6M", "12M"]}),
+        ("Payments per Year", ["1", "12"], {"frequency": ["12M", "1M"]}),
         ("T+", ["1", "3"], {"settlement_days": [1, 3]}),
         ("Days to Settle", ["1", "3"], {"settlement_days": [1, 3]}),
     ],
@@ -177,6 +152,10 @@ def test_terms_under_headers_that_say_little(book, header, cells, terms):
             ("Field 7", "6M"),
             ("Roll", "20"),
             ("GL Code", "100000"),
+            ("Book Ccy", "USD"),
+            ("Coupon Months", "Mar/Jun/Sep/Dec"),
+            ("Coupon Months", "3/6/9/12"),
+            ("Field 7", "840"),
         ),
         *(
             ("Issue Size", "500000000"),
@@ -286,3 +265,63 @@ def test_a_curves_results_are_not_its_quotes(table, heading):
         cds.read_rates(
             table(f"Tenor,{heading}", "1Y,0.96", "5Y,0.83"), trade_date="2026-05-07", currency="USD"
         )
+
+
+def test_a_lone_minus_is_an_empty_side(book):
+    sold, empty = book("Name,Side", "A,Sell", "B,-")
+    assert (sold, "has no side" in empty) == (pytest.approx(-1), True)
+
+
+@pytest.mark.parametrize(
+    ("title", "asked"), [("CDS: protection sold", "--side sell"), ("Protection bought", None)]
+)
+def test_a_title_may_give_the_side(book, title, asked):
+    assert book(title, "Name,Notional", "A,5000000", asked=asked) == pytest.approx([-0.5 if asked else 0.5])
+
+
+def test_a_title_may_give_the_recovery(book):
+    right = cds.quote(cds.Contract("5Y", 100), DAY, spread_bp=160, recovery=0.25).cash_amount / BOUGHT
+    assert book("Recovery: 25%", "Name,Side", "A,Buy", asked="--recovery 0.25") == pytest.approx([right])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "field"),
+    [("Protection bought", "Protection sold", "side"), ("USD", "EUR", "currency")],
+)
+def test_headings_between_the_rows_are_not_passed_over(table, first, second, field):
+    trade = "A,5Y,100,160"
+    path = table("Name,Maturity,Coupon,Spread", f"{first},,,", trade, f"{second},,,", trade)
+    with pytest.raises(cds.InputError, match=f"may give the {field}. If so, add a column {field}"):
+        cds.price_book(path, DAY)
+
+
+def test_currencies_by_their_numbers():
+    trades = {"maturity": ["5Y"] * 2, "coupon": [100] * 2, "spread": [160] * 2}
+    priced = cds.price_book(trades | {"Ccy": [840, 978]}, DAY)
+    assert (priced["cash_amount"][0], "EUR" in priced["status"][1]) == (pytest.approx(BOUGHT), True)
+    for header, cells in (("Field 7", [840, 978]), ("Book Ccy", ["USD", "EUR"])):
+        with pytest.raises(cds.InputError, match="may be the currency"):
+            cds.price_book(trades | {header: cells}, DAY)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"), [("Active", ["Y", "Y", "N"]), ("Status", ["Live", "Live", "Defaulted"])]
+)
+def test_members_that_are_no_longer_active(capsys, table, header, cells):
+    def index(header, cells, *flags):
+        rows = (
+            f"{name},{spread},{cell}" for name, spread, cell in zip("ABC", (50, 90, 900), cells, strict=True)
+        )
+        path = table(f"name,5Y,{header}", *rows)
+        return run(capsys, "index", path, "--index", "IG", "--trade-date", "2026-05-07", *flags)[:2]
+
+    assert index(header, cells)[0] == 2
+    assert index(header, cells, "--column", f"defaulted={header}") == index("defaulted", "001")
+
+
+def test_a_header_may_say_that_a_frequency_is_in_months(book):
+    right = (
+        cds.quote(cds.Contract("5Y", 100, frequency=["12M", "1M"]), DAY, spread_bp=160).cash_amount / BOUGHT
+    )
+    for header in ("Frequency (months)", "Coupon Period (M)", "Coupon Months"):
+        assert book(f"Name,{header}", "A,12", "B,1") == pytest.approx(right)

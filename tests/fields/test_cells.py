@@ -11,7 +11,7 @@ from isda_cds.fields.cells import CellError, parse_cells
 from isda_cds.fields.dates import parse_date, parse_maturity, shown_order
 from isda_cds.fields.headers import BOOK_FIELDS, Names
 from isda_cds.fields.numbers import parse_number, parse_numbers, printed_decimals
-from isda_cds.fields.words import parse_side
+from isda_cds.fields.sides import parse_side
 from isda_cds.tables.table import Percent
 
 
