@@ -52,24 +52,26 @@ static int32_t number_at(const cycle *dates, int32_t day) {
     return unmoved_date(dates, number) > day ? number - 1 : number;
 }
 
-/* The dates of a contract with no start. A first coupon can only restate one of them, moved or not. */
-static int count_back_without_end(cycle *dates, const cds_terms *terms) {
-    dates->first = (12 * 1890 - dates->origin.month) / dates->period_months; /* before every usable day */
-    if (terms->stub != CDS_SHORT_FRONT) return CDS_STUB_NEEDS_START;
-    int32_t given = terms->first_coupon;
-    if (given == CDS_NO_DAY) return CDS_SCHEDULED;
-    for (int32_t before = number_at(dates, given), number = before; number <= before + 1 && number <= 0; number++) {
-        int32_t day = unmoved_date(dates, number);
+/* Find which of the dates up to the maturity a first coupon restates, moved or not. */
+static int find_first_coupon(const cycle *dates, int32_t given, int32_t *number) {
+    int32_t before = number_at(dates, given);
+    for (*number = before; *number <= before + 1 && *number <= 0; ++*number) {
+        int32_t day = unmoved_date(dates, *number);
         if (given == day || given == moved(dates, day)) return CDS_SCHEDULED;
     }
     return given > unmoved_date(dates, 0) ? CDS_FIRST_COUPON_OUTSIDE : CDS_FIRST_COUPON_OFF_CYCLE;
 }
 
+/* The dates of a contract with no start. A first coupon can only restate one of them. */
+static int count_back_without_end(cycle *dates, const cds_terms *terms) {
+    dates->first = (12 * 1890 - dates->origin.month) / dates->period_months; /* before every usable day */
+    if (terms->stub != CDS_SHORT_FRONT) return CDS_STUB_NEEDS_START;
+    int32_t restated;
+    return terms->first_coupon == CDS_NO_DAY ? CDS_SCHEDULED : find_first_coupon(dates, terms->first_coupon, &restated);
+}
+
 static int count_back(cycle *dates, const cds_terms *terms, int32_t start) {
-    if (terms->first_coupon != CDS_NO_DAY) {
-        dates->first = number_at(dates, terms->first_coupon);
-        return unmoved_date(dates, dates->first) == terms->first_coupon ? CDS_SCHEDULED : CDS_FIRST_COUPON_OFF_CYCLE;
-    }
+    if (terms->first_coupon != CDS_NO_DAY) return find_first_coupon(dates, terms->first_coupon, &dates->first);
     int32_t before = number_at(dates, terms->stub == CDS_MONTH_FRONT ? start + 28 : start);
     int merges_stub = terms->stub == CDS_LONG_FRONT && unmoved_date(dates, before) != start;
     dates->first = before + 1 + merges_stub;

@@ -77,7 +77,7 @@ DAY_COUNT = vocabulary(
         "ACT/360": (DAY_COUNTS["ACT/360"], "actual/360, a/360, a004"),
         "ACT/365F": (
             DAY_COUNTS["ACT/365F"],
-            "actual/365f, a/365f, act/365 fixed, actual/365 fixed, a/365 fixed, a005",
+            "actual/365f, a/365f, act/365 fixed, actual/365 fixed, a/365 fixed, act/365.fixed, a005",
         ),
         "30/360": (
             DAY_COUNTS["30/360"],

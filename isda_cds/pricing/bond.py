@@ -1,11 +1,12 @@
 """The terms of a bond."""
 
+import contextlib
 import datetime
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, NamedTuple, overload
 
 from isda_cds._frozen import Facade, PerRow, Shaped, inner
-from isda_cds._inputs.arrays import Labelled, common_shape, shared_index
+from isda_cds._inputs.arrays import Labelled, Unusable, common_shape, shared_index
 from isda_cds._inputs.choices import instance, read_switch
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.labels import check_row_terms
@@ -25,7 +26,8 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.currencies import read_day_count
-from isda_cds.conventions.term_words import word_key
+from isda_cds.conventions.own_terms import Frequency
+from isda_cds.conventions.term_words import FREQUENCY, word_key
 from isda_cds.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,7 +63,7 @@ class Bond(Facade[BondTerms], Shaped[Size]):
     Args:
         maturity: a date. Coupon dates run back from it and are not moved for holidays.
         coupon: a fraction a year, such as 0.0572; 0 for a zero-coupon bond. This and `maturity` may be arrays.
-        frequency: coupons a year: 1, 2, 3, 4, 6 or 12.
+        frequency: coupons a year: 1, 2, 3, 4, 6 or 12; or as for a `Contract`, such as "6M".
         day_count: "30/360", "ACT/360", "ACT/365F", "ACT/ACT" (ISDA) or "ACT/ACT ICMA".
         end_of_month: whether a maturity on a month's last day puts every coupon date on one.
         settlement_days: weekdays from the trade date to settlement, for which its prices are.
@@ -72,7 +74,7 @@ class Bond(Facade[BondTerms], Shaped[Size]):
         self: "Bond[One]",
         maturity: Date,
         coupon: Number = ...,
-        frequency: int = ...,
+        frequency: int | Frequency = ...,
         day_count: BondDayCount = ...,
         *,
         end_of_month: bool = ...,
@@ -83,7 +85,7 @@ class Bond(Facade[BondTerms], Shaped[Size]):
         self: "Bond[Many]",
         maturity: DateOrMany | BondTerms,
         coupon: NumberOrMany = ...,
-        frequency: int = ...,
+        frequency: int | Frequency = ...,
         day_count: BondDayCount = ...,
         *,
         end_of_month: bool = ...,
@@ -93,7 +95,7 @@ class Bond(Facade[BondTerms], Shaped[Size]):
         self,
         maturity: DateOrMany | BondTerms,
         coupon: NumberOrMany = 0.0,
-        frequency: int = 2,
+        frequency: int | Frequency = 2,
         day_count: BondDayCount = "30/360",
         *,
         end_of_month: bool = False,
@@ -103,9 +105,7 @@ class Bond(Facade[BondTerms], Shaped[Size]):
             super().__init__(maturity)
             return
         days, coupons = read_days("maturity", maturity), read_numbers("coupon", coupon, _COUPON)
-        per_year = read_count("frequency", frequency, 1, 12)
-        if 12 % per_year:
-            raise InputError(f"frequency is {per_year}; use 1, 2, 3, 4, 6 or 12 coupons a year")
+        per_year = _read_frequency(frequency)
         shape = common_shape({"maturity": days, "coupon": coupons})
         index = shared_index({"maturity": maturity, "coupon": coupon})
         keeps_month_end = read_switch("end_of_month", end_of_month)
@@ -156,6 +156,17 @@ class Bond(Facade[BondTerms], Shaped[Size]):
         for name in ("end_of_month", "settlement_days"):
             terms += f", {name}={getattr(bond, name)}" if getattr(bond, name) else ""
         return f"Bond('{to_dates(bond.maturity)}', {bond.coupon:g}, {terms})"
+
+
+def _read_frequency(value: object) -> int:
+    """Return the coupons a year. Text that is a bare number could be months, as it may be for a swap."""
+    if isinstance(value, str) and not word_key(value).isdigit():
+        with contextlib.suppress(Unusable):
+            return 12 // FREQUENCY.codes[FREQUENCY.spell(value)]
+    per_year = read_count("frequency", value, 1, 12)
+    if 12 % per_year:
+        raise InputError(f"frequency is {per_year}; use 1, 2, 3, 4, 6 or 12 coupons a year")
+    return per_year
 
 
 def _read_day_count(value: object) -> str:

@@ -11,7 +11,18 @@ from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import QUOTE_RANGES, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import MAX_HAZARD
-from isda_cds._types import Date, DateOrMany, Errors, Floats, Number, NumberOrMany, One, Real, TextOrMany
+from isda_cds._types import (
+    Date,
+    DateOrMany,
+    Errors,
+    Floats,
+    Number,
+    NumberOrMany,
+    One,
+    Real,
+    Shape,
+    TextOrMany,
+)
 from isda_cds.conventions.model import Model
 from isda_cds.curves.hazards import Hazards, Legs, points_upfront as points_of
 from isda_cds.curves.rate_curve import RateCurve
@@ -30,6 +41,7 @@ if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
 
 _ROUNDING_POINTS = 1e-9
+_HIGH_HAZARDS = np.geomspace(1, MAX_HAZARD, 31)
 
 
 class _Settings(TypedDict, total=False):
@@ -128,7 +140,7 @@ def implied_recovery(
     target = (np.where(np.isfinite(given), given, np.nan) - scale.at_par) / scale.per_point
 
     low = np.broadcast_to(np.log(np.fmax(lowest.hazard_rate, 1e-300)), shape)
-    high = np.full(shape, np.log(MAX_HAZARD))
+    high = _highest_log_hazard(priced, shape)
     at_low, at_high = _at_hazard(priced, low)[1], _at_hazard(priced, high)[1]
     found = find_roots(lambda trial: _at_hazard(priced, trial)[1] - target, low, high)
     found = np.where(np.abs(at_low - target) < _ROUNDING_POINTS, low, found)
@@ -140,6 +152,17 @@ def implied_recovery(
     report(faults, Fault("spread_bp", says_nothing, _says_nothing, (lowest.spread_bp,), NoSolutionError))
     report(faults, Fault(field, unreachable, _unreachable, (given, *reach), NoSolutionError))
     return shaped(shape, np.where(says_nothing | unreachable, np.nan, recovery))
+
+
+def _highest_log_hazard(priced: Priced, shape: Shape) -> Floats:
+    """Return where the annuity is least. It rises again only if cover starts before the trade date."""
+    deals = priced.call.deals
+    trials = Hazards.flat(0, _HIGH_HAZARDS)
+    groups = np.arange(deals.groups.size, dtype=np.int32)
+    annuities = trials.legs(deals.groups, groups, trials.name[:, None]).annuity
+    rises = np.diff(annuities, axis=0) > _ROUNDING_POINTS
+    least = np.where(rises.any(axis=0), rises.argmax(axis=0), -1)
+    return np.broadcast_to(deals.per_row(np.log(_HIGH_HAZARDS)[least]), shape)
 
 
 def _at_hazard(priced: Priced, log_hazard: Real) -> tuple[Floats, Floats]:

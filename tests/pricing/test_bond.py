@@ -91,3 +91,8 @@ def test_a_bond_settles_before_its_maturity():
         cds.quote_bond(
             cds.Bond("2024-06-26", settlement_days=2), cds.RateCurve.flat("2024-06-24", 0.04), clean_price=99
         )
+
+
+@pytest.mark.parametrize(("words", "a_year"), [("6M", 2), ("Annual", 1), ("Quarterly", 4), ("S/A", 2)])
+def test_a_frequency_may_be_written_as_for_a_swap(words, a_year):
+    assert cds.Bond("2019-02-23", 0.0572, words).frequency == a_year

@@ -419,3 +419,23 @@ def test_a_bespoke_trade_in_a_book_accrues_from_its_effective_date():
     }
     priced = cds.price_book(book | {"Stub": ["Long first", ""]}, RATES, coupon_bp=500, spread_bp=200)
     assert priced["accrued_days"].tolist() == [22, 5]
+
+
+def test_a_first_coupon_may_be_given_on_the_day_that_it_is_paid():
+    saturday, monday = date(2025, 9, 20), date(2025, 9, 22)
+    flows = [
+        cds.quote(cds.Contract("2029-06-20", 100, start="2025-05-01", first_coupon=day), RATES, spread_bp=160)
+        for day in (saturday, monday)
+    ]
+    assert flows[0].principal == flows[1].principal
+    assert flows[1].cash_flows()[0].amount == pytest.approx(-1e5 * (monday - date(2025, 5, 1)).days / 360)
+
+
+def test_a_recovery_is_implied_when_cover_starts_on_the_trade_date():
+    contract = cds.Contract("5Y", 500, step_in_days=0)
+    price = cds.quote(contract, RATES, spread_bp=900, recovery=0.25).price
+    assert cds.implied_recovery(contract, RATES, spread_bp=900, price=price) == pytest.approx(0.25)
+
+
+def test_a_day_count_may_be_written_as_in_fpml():
+    assert cds.Contract("5Y", 100, day_count="ACT/365.FIXED").day_count == "ACT/365F"
