@@ -11,6 +11,7 @@ import random
 import sys
 import tempfile
 import time
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -324,6 +325,7 @@ def any_cause(trade, rng, layout):
 
 
 def main(quick=False):
+    warnings.simplefilter("ignore", cds.InputWarning)  # a spread in the wrong unit is one of the mistakes
     tries, size = (10, 1_000) if quick else (400, 10_000)
     print(
         "| The row shows | Cause named | Only a hint | Wrong figure blamed | Wrong quote blamed | Rounding named |"

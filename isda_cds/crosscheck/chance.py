@@ -27,7 +27,7 @@ _PLAIN_PAIRS, _FINE_PAIRS = 0.02, 0.004
 # The same for the figures that a rounded quote can give.
 _OF_ROUNDINGS = 0.008
 _DECISIVE = 10_000  # tolerances
-_ONE_UNIT = 3  # tolerances, at most, between our figure and the printed one beside ours
+_NEXT_DIGIT = 3  # tolerances, at most, between our figure and the printed one beside ours
 
 
 class Evidence:
@@ -47,9 +47,11 @@ class Evidence:
         # A finer form of the upfront narrows a window. So does a second figure that must fit as well.
         second = np.max([np.ones(len(case)), *gaps], axis=0)
         self._window = 2 * _finest(case, seen, lead) * np.minimum(1, 2 / second)
-        self._is_alone = np.isnan(
-            [np.full(len(case), np.nan), *(seen.values[name] for name in unrelated)]
-        ).all(axis=0)
+        others = [np.full(len(case), np.nan), *(seen.values[name] for name in unrelated)]
+        is_alone = np.isnan(others).all(axis=0)
+        self._is_last_digit = is_alone & (np.abs(self.gap) < _NEXT_DIGIT)
+        if lead not in RISKS:  # beside other figures, a risk's last digit can show the way of bumping
+            self._is_last_digit |= seen.within_one_unit(base)
         size = base("points_upfront") if lead in POINTS else base(lead)
         self._small = _SMALL_SHARE * np.abs(size) / seen.tolerances[lead]
 
@@ -81,7 +83,7 @@ class Evidence:
         return np.asarray(
             (caught > np.where(is_small, _SMALL_SINGLES, self._allowed))
             | (in_range * self._window > _OF_ROUNDINGS * 2 * rounding_range)
-            | (self._is_alone & (size < _ONE_UNIT))
+            | self._is_last_digit
         )
 
     def pair_is_luck(self, rivals: Floats, rounding_range: Floats, fine: bool) -> Bools:

@@ -25,6 +25,11 @@ _LAST_BIT = Hint(
     None,
     "Only a last digit differs, and ours is within a hair of rounding to theirs. That needs no cause.",
 )
+_ONE_UNIT = Hint(
+    None,
+    None,
+    "No figure is more than one out in its last digit, as when theirs are cut off, or are sums of rounded ones.",
+)
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,9 @@ def _compare(case: Case, seen: Seen, quote_decimals: Floats, rows: Indices, find
     for (lead,), group in by_key(seen.leads(ours)[differ]) if len(differ) else ():
         at = differ[group]
         _explain(case[at], seen[at], lead, quote_decimals[at], rows[at], priced[at], findings)
+    for row in rows[differ[seen.within_one_unit(ours)[differ]]].tolist():
+        if row in findings.hints:  # it has no sure cause
+            findings.hints[row].insert(0, _ONE_UNIT)
 
 
 def _explain(

@@ -15,6 +15,7 @@ def _plain(name: str) -> Label:
 _PLAIN = (
     *("points_upfront", "price", "principal", "accrued_days", "accrued", "cash_amount", "market_value"),
     *("default_exposure", "default_probability", "hazard_rate", "risky_annuity"),
+    *("protection_leg", "premium_leg"),
 )
 FIGURE_LABELS = {name: _plain(name) for name in _PLAIN} | {
     "spread_bp": Label("Spread (bp)", "spread"),

@@ -48,6 +48,8 @@ FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {
     "hazard_rate": Field("fraction"),
     "risky_annuity": Field("count"),
     "pv01": Field("amount"),
+    "protection_leg": Field("amount"),
+    "premium_leg": Field("amount"),
 }
 TYPED = "the input"  # the name of a table that is no file
 _FIELDS = BOOK_FIELDS | FIGURE_FIELDS

@@ -13,7 +13,7 @@ from isda_cds.pricing.risk import RISKS
 
 POINTS = ("points_upfront", "price")
 SETTLED = ("principal", "accrued", "cash_amount", "market_value")
-AMOUNTS = (*SETTLED, *RISKS, "default_exposure", "pv01")
+AMOUNTS = (*SETTLED, *RISKS, "default_exposure", "pv01", "protection_leg", "premium_leg")
 # These move as one, so a second of them is no further evidence.
 UPFRONT = {*POINTS, *SETTLED, "spread_bp", "default_exposure"} - {"accrued"}
 # What follows from points upfront and the calendar alone.
@@ -23,6 +23,7 @@ CURVE_FREE = (*POINTS, "principal", "accrued_days", "accrued", "cash_amount", "d
 _NOISE = 1e-12
 _NOISE_SCALES = {"spread_bp": 1e4, "points_upfront": 100, "price": 100}
 _HAIR = 1.04  # tolerances
+_ONE_UNIT = 2  # tolerances
 _ALL = slice(None)
 
 
@@ -82,9 +83,15 @@ class Seen:
 
     def at_a_boundary(self, ours: Lookup) -> Bools:
         """Tell whether all that differs is a last digit, where our figure is a hair from rounding to theirs."""
-        return np.asarray(
-            np.all([np.abs(self.gap(name, ours(name))) <= _HAIR for name in self.values], axis=0)
-        )
+        return self._all_within(ours, _HAIR)
+
+    def within_one_unit(self, ours: Lookup) -> Bools:
+        """Tell whether every figure is as near as ours would be if cut off, or added up after rounding."""
+        return self._all_within(ours, _ONE_UNIT)
+
+    def _all_within(self, ours: Lookup, tolerances: float) -> Bools:
+        near = [np.abs(self.gap(name, ours(name))) <= tolerances for name in self.values]
+        return np.asarray(np.all(near, axis=0))
 
     def leads(self, ours: Lookup) -> Words:
         """Name the figure of each row that tells most: about the furthest off, in tolerances.

@@ -18,8 +18,10 @@ _WORDS = {
     "accrued_days": r"accr\w* days|days accr",
     "accrued": r"\baccr",
     "ir_dv01": r"\b(ir|rates?) ?(dv|pv)? ?01",
-    "spread_dv01": r"(dv|cs) ?01",
+    "spread_dv01": r"(dv|cs|cr) ?01",
     "cs10": r"\bcs ?10\b",
+    "protection_leg": r"(prot\w*|default|contingent) leg",
+    "premium_leg": r"(prem\w*|fee|fixed|coupon) leg",
     "pv01": r"\br?pv ?01",
     "recovery_risk": r"\brec\w* (risk|01|sens)",
     "default_exposure": r"\bjtd\b|jump to|def\w* exp",
@@ -28,7 +30,7 @@ _WORDS = {
     "price": r"\bprice|\bpx\b",
     "principal": r"\bprinc|\bclean\b",
     "market_value": r"\bmtm\b|\bn?pv\b|\bmv\b|(market|mkt|present|fair) val",
-    "cash_amount": r"\bcash|upfront|\bsettle\w* (amt|amount)|\bpayment\b|net (amt|amount)"
+    "cash_amount": r"\bcash|upfront|\b(settle\w*|net) (amt|amount)|\bpayment\b|\bmoney\b"
     r"|\b(due|fees?|proceeds|consideration|payable|receivable)\b",
 }
 _NO_FIGURE = (
@@ -52,11 +54,18 @@ def unread_figures(columns: Columns, figures: Mapping[str, Field]) -> dict[int, 
         header = columns.table.header[position]
         phrase = phrase_of(header)
         names = [spellings[key] for key in difflib.get_close_matches(key_of(header), spellings, 1, _NEARLY)]
+        names += [name for key, name in spellings.items() if _is_transposed(key_of(header), key)]
         names += [name for name, words in _WORDS.items() if re.search(words, phrase)]
         is_settled = not names or names[0] in columns.found or names[0] in columns.options.columns
         if not is_settled and not re.search(_NO_FIGURE, phrase):
             found[position] = names[0]
     return found
+
+
+def _is_transposed(typed: str, right: str) -> bool:
+    """Tell whether two letters of a word of five or more have changed places."""
+    swapped = (right[:at] + right[at + 1] + right[at] + right[at + 2 :] for at in range(len(right) - 1))
+    return len(right) >= 5 and typed in swapped
 
 
 def report_unread(columns: Columns, batch: Batch, unread: Mapping[int, str]) -> None:

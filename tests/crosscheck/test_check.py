@@ -243,6 +243,23 @@ def test_a_last_bit_gets_no_cause():
     assert "Only a last digit" in result["hints"][0]["text"]
 
 
+@pytest.mark.parametrize("notional", [1e5 * step for step in range(1, 40)])
+def test_amounts_that_are_cut_off_get_no_cause(notional):
+    principal = plain.principal(markets.curve(), date(2019, 9, 20), 100, [date(2019, 9, 20)], [160], 0.4)
+    principal, accrued = principal * notional / 1e7, -notional * 0.01 * 5 / 360
+    figures = {"principal": int(principal), "accrued": int(accrued), "cash_amount": int(principal + accrued)}
+    result = one(ALCOA | {"notional": notional, "spread_bp": "160.000000"} | figures)
+    assert result["explanations"] == []
+    assert result["match"] or "last digit" in result["hints"][0]["text"]
+
+
+def test_the_legs_are_checked():
+    q = cds.quote(cds.Contract("2019-09-20", 100), markets.curve(), spread_bp=160)
+    legs = {"protection_leg": round(q.protection_leg), "premium_leg": round(q.premium_leg)}
+    assert one(ALCOA | legs)["match"]
+    assert not one(ALCOA | legs | {"premium_leg": legs["premium_leg"] + 70})["match"]
+
+
 def test_a_single_cause_that_one_coarse_figure_cannot_vouch_for_is_only_a_hint():
     result = one(ALCOA | {"spread_bp": "160.0000", "cash_amount": "290K"})
     assert result["cause"] == "unexplained"
@@ -266,7 +283,19 @@ def test_the_terms_of_a_contract(theirs, ours, cause):
 
 
 @pytest.mark.parametrize(
-    "header", ["Cash Amt Due", "cash_ammount", "Net Amount", "Their MTM", "Accrud", "Total Due"]
+    "header",
+    [
+        "Cash Amt Due",
+        "cash_ammount",
+        "Net Amount",
+        "Their MTM",
+        "Accrud",
+        "Total Due",
+        "Money",
+        "CR01",
+        "Prot Leg",
+        "Pirncipal",
+    ],
 )
 def test_an_unread_figure_is_no_match(header):
     row = ALCOA | {"price": "97.12541755", header: "286,069"}
