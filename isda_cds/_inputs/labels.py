@@ -1,26 +1,44 @@
 """Values pair up by position. These refuse a Series or frame whose own labels say another order."""
 
 import numbers
+import re
 from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Labelled
+from isda_cds._inputs.arrays import Labelled, shared_index
 from isda_cds._inputs.dates import TENOR, parse_term, read_days
 from isda_cds._inputs.faults import shown
-from isda_cds._types import Floats, Frame, Text, Whole
+from isda_cds._types import Floats, Frame, Text, Texts, Whole
 from isda_cds.errors import InputError
 
 _ALIGN = "align them with reindex(), or pass .to_numpy() to pair them by position"
+_TENOR_WITHIN = re.compile(r"(?<![0-9.])([0-9]+(?:\.[0-9]+)?)[ _-]?([ym])", re.IGNORECASE)
 _DAYS_IN_MONTH = 30.4375
 _TENOR_SLACK_DAYS = 5  # between a tenor's average length and its real one
 
 
-def labels_of(table: object, axis: int) -> Frame:
-    """Return the labels along the first (0) or last (-1) axis, or None for something that has none."""
+def labels_of(table: object, axis: int, beside: object = None) -> Frame:
+    """Return the labels along the first (0) or last (-1) axis, or None for something that has none.
+
+    Whole numbers that also label the Series `beside` it are the row numbers of a frame that both came from.
+    """
+    if axis and isinstance(table, list | tuple) and table and hasattr(table[0], "iloc"):
+        rows = shared_index({f"row {at}": row for at, row in enumerate(table)})
+        return rows and rows.labels
     labels = getattr(table, "columns", None) if axis else None
     labels = getattr(table, "index", None) if labels is None else labels
-    return None if callable(labels) else labels
+    if labels is None or callable(labels):
+        return None
+    shares_rows = hasattr(beside, "iloc") and labels_of(beside, 0).equals(labels)
+    return None if shares_rows and labels.dtype.kind in "iu" else labels
+
+
+def names_in(labelled: Labelled | None) -> Texts | None:
+    """Return labels that are all text, and so name the rows."""
+    if labelled is None or labelled.labels.inferred_type != "string":
+        return None
+    return np.array(labelled.labels, object)
 
 
 def check_dates(
@@ -29,18 +47,32 @@ def check_dates(
     """Labels that `read` takes for dates or tenors must be the days that were passed as `other`."""
     if labels is None:
         return
-    in_years = all(isinstance(each, numbers.Real) for each in labels)
-    try:
-        own = read(field, [f"{each:g}Y" for each in labels] if in_years else list(labels))
-    except InputError:
-        return
-    # Plain numbers may be row numbers, so they count as years only if they are the very tenors.
-    if in_years and not np.array_equal(np.sort(own), np.sort(np.ravel(days))):
-        return
+    own = _days_of(list(labels), read)
+    if own is None:
+        # A number may be a row's, and a tenor within a header may mean anything. So those count only if
+        # they are the very tenors.
+        own = _days_of([_tenor_within(label) for label in labels], read)
+        if own is None or not np.array_equal(np.sort(own), np.sort(np.ravel(days))):
+            return
     if not np.array_equal(own, days):
         raise InputError(
             f"{field} is labelled {shown(list(labels))}, which is not the order of {other}; pass the same"
         )
+
+
+def _days_of(labels: list[object], read: Callable[[str, object], Whole]) -> Whole | None:
+    try:
+        return read("labels", labels)
+    except InputError:
+        return None
+
+
+def _tenor_within(label: object) -> str | None:
+    """Return the tenor of a label such as 5, Spread5y or "5Y spread"."""
+    if isinstance(label, numbers.Real):
+        return f"{label:g}Y"
+    found = _TENOR_WITHIN.findall(str(label)[:200])
+    return "".join(found[0]) if len(found) == 1 else None
 
 
 def check_names(labelled: Labelled | None, other: str, names: Text | None) -> None:

@@ -158,7 +158,7 @@ def bootstrap(
 
     read_maturities = functools.partial(rules.read_maturities, discounting.day)
     days = np.atleast_1d(read_maturities("tenors", tenors)).astype(np.int32)
-    check_dates(field, labels_of(value, -1), "tenors", days, read_maturities)
+    check_dates(field, labels_of(value, -1, tenors), "tenors", days, read_maturities)
     table = read_table(
         field,
         value,
@@ -176,7 +176,7 @@ def bootstrap(
     warn_of_fractions("coupon_bp", table.coupon_bp)
     by_date = slice(None) if np.array_equal(order, np.arange(len(days))) else order
     pillars = PillarTerms(
-        rules, read_model(model), read_pillar_terms(terms, days, order, read_maturities), days[order]
+        rules, read_model(model), read_pillar_terms(terms, tenors, days, order, read_maturities), days[order]
     )
     pillars.check(discounting, "tenors", days[order])
     quotes = CreditQuotes(

@@ -8,12 +8,12 @@ import numpy as np
 from isda_cds._inputs.arrays import Labelled, as_array, shared_index
 from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.labels import check_dates, check_names, labels_of
+from isda_cds._inputs.labels import check_dates, check_names, labels_of, names_in
 from isda_cds._inputs.numbers import COUPON, POINTS, RECOVERY, SPREAD, Range, read_number, read_numbers
 from isda_cds._limits import MAX_PILLARS
 from isda_cds._types import Floats, Ints, Real, Shape, Text, Whole
 from isda_cds.curves.bootstrap_failures import Problems, no_quote, past_pillar
-from isda_cds.curves.credit_nodes import per_name
+from isda_cds.curves.credit_nodes import of_each, per_name
 from isda_cds.curves.nodes import node_order
 from isda_cds.curves.smooth import USUAL_SMOOTHING
 from isda_cds.errors import InputError
@@ -69,12 +69,14 @@ def read_table(
         shared_index(by_name)
     coupons = None if coupon_bp is None else _read_coupons(coupon_bp, quotes, faults)
     labels = _read_names(names, value, quotes.shape[:-1])
+    if labels is None:
+        labels = of_each(names_in(shared_index({"recovery": recovery})), quotes.shape[:-1])
     if not hasattr(names, "iloc"):  # a Series of names shares the index, as was checked above
         by_row = {field: value if given.ndim == 2 else None, "recovery": recovery, "coupon_bp": coupon_bp}
         for name, each in by_row.items():
             check_names(Labelled(name, labels_of(each, 0)), "the names are", labels)
     if as_array("coupon_bp", coupon_bp).shape[-1:] == days.shape:
-        check_dates("coupon_bp", labels_of(coupon_bp, -1), "tenors", days, read_maturities)
+        check_dates("coupon_bp", labels_of(coupon_bp, -1, tenors), "tenors", days, read_maturities)
 
     problems = Problems(quotes.shape, labels, days, raises)
     problems.add_by_pillar(faults)

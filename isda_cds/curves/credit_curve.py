@@ -13,6 +13,7 @@ from isda_cds._inputs.arrays import distinct, plain, shaped, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.faults import OK, Fault, report, shown
+from isda_cds._inputs.labels import names_in
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, read_numbers
 from isda_cds._types import (
     Bools,
@@ -37,7 +38,7 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.credit import Credit
-from isda_cds.curves.credit_nodes import SURVIVAL, per_name, read_nodes
+from isda_cds.curves.credit_nodes import SURVIVAL, of_each, per_name, read_nodes
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.nodes import not_before, read_interval, read_node_days
@@ -87,11 +88,12 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
     ) -> "OneOrMany":
         """Make curves with one hazard rate each, a fraction a year on days / 365."""
         day = read_day("trade_date", trade_date)
-        shared_index({"hazard_rate": hazard_rate, "recovery": recovery})
+        names = names_in(shared_index({"hazard_rate": hazard_rate, "recovery": recovery}))
         given = np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))
         rates, recoveries = per_name("hazard_rate", given[..., None], recovery)
         days = np.asarray(STANDARD_RULES.read_maturities(day, "tenors", _USUAL_TENORS))
-        return cls(Credit(Hazards(day, days[:0], np.array(rates)), days, recoveries))
+        hazards = Hazards(day, days[:0], np.array(rates))
+        return cls(Credit(hazards, days, recoveries, of_each(names, rates.shape[:-1])))
 
     @classmethod
     def from_hazard_rates(
@@ -146,7 +148,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
 
     @PerRow[str | None, Texts | None]
     def names(self) -> Text | None:
-        """The labels given to `bootstrap`, or None."""
+        """The names given to `bootstrap`, or the labels of the Series or frame that it was made from, or None."""
         return self._inner.names
 
     @lazy

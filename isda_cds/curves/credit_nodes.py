@@ -8,10 +8,10 @@ import numpy as np
 from isda_cds._inputs.arrays import common_shape, shared_index
 from isda_cds._inputs.dates import read_day
 from isda_cds._inputs.faults import Fault
-from isda_cds._inputs.labels import check_dates, labels_of
+from isda_cds._inputs.labels import check_dates, labels_of, names_in
 from isda_cds._inputs.numbers import RECOVERY, Range, read_numbers
 from isda_cds._limits import MAX_CURVE_DATES
-from isda_cds._types import Floats, Ints, Real
+from isda_cds._types import Floats, Ints, Real, Shape, Texts
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.nodes import has_tenors, node_order, read_node_days
@@ -27,12 +27,13 @@ class Nodes(NamedTuple):
     table: Floats  # as it was given
     recovery: Real
     plain_tenors: bool
+    names: Texts | None
 
     def credit(self, hazard_rates: Floats) -> Credit:
         hazards = Hazards(
             self.trade_day, self.days[:-1], np.ascontiguousarray(hazard_rates), int(self.days[-1])
         )
-        return Credit(hazards, self.days, self.recovery, plain_tenors=self.plain_tenors)
+        return Credit(hazards, self.days, self.recovery, self.names, plain_tenors=self.plain_tenors)
 
 
 def per_name(
@@ -51,6 +52,11 @@ def per_name(
     return np.broadcast_to(table, names + table.shape[-1:]), recoveries
 
 
+def of_each(names: Texts | None, shape: Shape) -> Texts | None:
+    """Keep labels only if there is one for each curve."""
+    return names if names is not None and names.shape == shape else None
+
+
 def read_nodes(
     trade_date: object, dates: object, field: str, values: object, allowed: Range, recovery: object
 ) -> Nodes:
@@ -58,16 +64,17 @@ def read_nodes(
     read = functools.partial(read_node_days, day)
     days = np.atleast_1d(read("dates", dates))
     table = np.atleast_1d(read_numbers(field, values, allowed))
-    beside = {"dates": dates} if table.ndim == 1 else {"recovery": recovery}
-    shared_index({field: values, **beside})
+    if table.ndim == 1:
+        shared_index({field: values, "dates": dates})
+    names = names_in(shared_index({field: values if table.ndim > 1 else None, "recovery": recovery}))
     if table.shape[-1:] != days.shape:
         raise InputError(
             f"{field} has shape {table.shape} and dates has {days.shape}; give a value for each date"
         )
-    check_dates(field, labels_of(values, -1), "dates", days, read)
+    check_dates(field, labels_of(values, -1, dates), "dates", days, read)
     if days.size > 1 and days[0] == day and (allowed is not SURVIVAL or np.all(table[..., 0] == 1)):
         days, table = days[1:], table[..., 1:]
     order = node_order("dates", days, day, MAX_CURVE_DATES)
-    return Nodes(
-        day, days[order].astype(np.int32), order, *per_name(field, table, recovery), has_tenors(dates)
-    )
+    table, recoveries = per_name(field, table, recovery)
+    names = of_each(names, table.shape[:-1])
+    return Nodes(day, days[order].astype(np.int32), order, table, recoveries, has_tenors(dates), names)

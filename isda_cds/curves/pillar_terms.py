@@ -46,9 +46,13 @@ STANDARD_PILLARS = PillarTerms()
 
 
 def read_pillar_terms(
-    given: Mapping[str, object], days: Ints, order: Ints, read_maturities: Callable[[str, object], Whole]
+    given: Mapping[str, object],
+    tenors: object,
+    days: Ints,
+    order: Ints,
+    read_maturities: Callable[[str, object], Whole],
 ) -> OwnTerms:
-    """Read terms for the pillars on `days`, and keep those at the positions in `order`."""
+    """Read terms for the pillars of `tenors`, which end on `days`, and keep those at the positions in `order`."""
     own = read_own_terms(given, None)
     for name, column in own.items():
         if np.shape(column.codes) not in ((), days.shape):
@@ -56,7 +60,7 @@ def read_pillar_terms(
                 f"{name} has shape {np.shape(column.codes)}; give one value, or one for each of the {len(days)} tenors"
             )
         if np.ndim(column.codes):
-            check_dates(name, labels_of(given[name], 0), "tenors", days, read_maturities)
+            check_dates(name, labels_of(given[name], 0, tenors), "tenors", days, read_maturities)
     return _picked(own, order)
 
 

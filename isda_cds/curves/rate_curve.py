@@ -229,5 +229,5 @@ def _read_nodes(
         raise InputError(
             f"dates has shape {days.shape} and {field} has {numbers.shape}; give two lists of one length"
         )
-    check_dates(field, labels_of(values, 0), "dates", days, read)
+    check_dates(field, labels_of(values, 0, dates), "dates", days, read)
     return day, days, numbers

@@ -154,7 +154,7 @@ def profit_and_loss(
         raise InputError(
             f"dates[{at + 1}] is {to_date(days[at + 1])}, not after the date before; sort the dates"
         )
-    check_dates(field, labels_of(given, 0), "dates", days)
+    check_dates(field, labels_of(given, 0, dates), "dates", days)
     if tenors is not None:
         read = functools.partial(terms.rules.read_maturities, int(days[0]))
         check_dates(

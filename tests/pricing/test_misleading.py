@@ -139,3 +139,48 @@ def test_spreads_that_look_like_fractions_get_a_warning():
         warnings.simplefilter("error")
         cds.quote(contract, RATES, spread_bp=[0.6405, 48]).risk().to_dict()
         cds.quote(cds.Contract("5Y", 0), RATES, spread_bp=0)
+
+
+@pytest.mark.parametrize("labels", [["Spread5y", "Spread1y"], ["5Y spread", "1Y spread"], [5, 1]])
+def test_a_tenor_within_a_label_counts(labels):
+    with pytest.raises(cds.InputError, match="not the order of tenors"):
+        cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=pd.Series([80, 40], labels))
+    curve = cds.bootstrap(RATES, ["5Y", "1Y"], spread_bp=pd.Series([80, 40], labels))
+    assert cds.value(cds.Contract("5Y", 100), RATES, curve).par_spread_bp == pytest.approx(80)
+
+
+def test_a_list_of_labelled_rows_is_held_to_its_labels():
+    rows = [pd.Series(row[::-1], ["5Y", "1Y"]) for row in TABLE]
+    with pytest.raises(cds.InputError, match="not the order of tenors"):
+        cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=rows)
+    with pytest.raises(cds.InputError, match="index"):
+        cds.bootstrap(RATES, ["5Y", "1Y"], spread_bp=[rows[0], rows[1][::-1]])
+
+
+def test_the_row_numbers_of_one_frame_are_no_tenors():
+    frame = pd.DataFrame({"tenor": ["1Y", "3Y"], "spread": [40, 80]}, index=[3, 1])
+    curve = cds.bootstrap(RATES, frame.tenor, spread_bp=frame.spread)
+    assert cds.value(cds.Contract(["1Y", "3Y"], 100), RATES, curve).par_spread_bp == pytest.approx([40, 80])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda each: cds.CreditCurve.flat("2026-05-07", each),
+        lambda each: cds.CreditCurve.flat("2026-05-07", 0.02, recovery=each),
+        lambda each: cds.CreditCurve.from_hazard_rates("2026-05-07", ["5Y"], each.to_frame("5Y")),
+        lambda each: cds.CreditCurve.from_survival("2026-05-07", ["5Y"], each.to_frame("5Y")),
+        lambda each: cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=TABLE, recovery=each),
+    ],
+)
+def test_curves_keep_the_names_that_labelled_their_input(make):
+    curves = make(pd.Series([0.2, 0.3], ["Acme", "Borealis"]))
+    assert curves.names.tolist() == ["Acme", "Borealis"]
+    with pytest.raises(cds.InputError, match="Borealis"):
+        cds.value(cds.Contract("5Y", 100, name=["Borealis", "Acme"]), RATES, curves)
+
+
+def test_quotes_of_an_index_are_held_to_their_labels():
+    index = cds.Contract(["1Y", "5Y"], 100)
+    with pytest.raises(cds.InputError, match="labelled"):
+        cds.basis_scale(index, RATES, CURVES, spread_bp=pd.Series([250, 170], ["5Y", "1Y"]))
