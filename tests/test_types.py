@@ -20,6 +20,8 @@ rates = cds.RateCurve.flat("2026-05-07", 0.037)
 one, many = cds.Contract("5Y", 100, frequency="6M"), cds.Contract(["3Y", "5Y"], 100)
 q = cds.quote(one, rates, spread_bp=160)
 assert_type(q.price, float)
+assert_type(cds.quote(one.replace(side="sell"), rates, spread_bp=160).price, float)
+assert_type(cds.quote(one.replace(notional=[1, 2]), rates, spread_bp=160).price, Floats)
 assert_type(q.maturity, datetime.date)
 assert_type(q.risk().spread_dv01, float)
 assert_type(cds.quote(many, rates, spread_bp=160).price, Floats)
@@ -38,6 +40,7 @@ cds.quote(one, rates, spread_bp=160, errors="skip")  # wrong
 cds.Contract("5Y", 100, side="by")  # wrong
 cds.Contract("5Y", 100, frequency="2M")  # wrong
 cds.Option(one, "3M", "put", strike_bp=150)  # wrong
+one.replace(notionl=5)  # wrong
 q.prize  # wrong
 """
 

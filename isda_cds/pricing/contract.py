@@ -65,6 +65,20 @@ class _TermsOfMany(ScheduleOfMany, total=False):
     convention: Convention
 
 
+class _ChangesToOne(_TermsOfOne, total=False):
+    maturity: Date
+    coupon_bp: Number | None
+    notional: Number
+    side: Side
+
+
+class _ChangesToMany(_TermsOfMany, total=False):
+    maturity: DateOrMany
+    coupon_bp: NumberOrMany | None
+    notional: NumberOrMany
+    side: SideOrMany
+
+
 class _term(PerRow[Single, Several]):
     """A term as users see it."""
 
@@ -169,6 +183,10 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
         """() for one contract, else the shape to which its terms broadcast."""
         return self._inner.shape
 
+    @overload
+    def replace(self: "Contract[One]", **changes: "Unpack[_ChangesToOne]") -> "Contract[One]": ...
+    @overload
+    def replace(self, **changes: "Unpack[_ChangesToMany]") -> "Contract[Many]": ...
     def replace(self, **changes: Cell) -> "AnyContract":
         """Return a contract with some of its arguments changed."""
         if unknown := sorted(set(changes) - set(_DEFAULTS)):

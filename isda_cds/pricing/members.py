@@ -9,7 +9,7 @@ from isda_cds._inputs.arrays import as_array, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._types import Floats, Many
+from isda_cds._types import Cell, Floats, Many
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
@@ -38,9 +38,9 @@ def value_members(
     if inner(index).coupon_bp is None:
         raise InputError("coupon_bp is missing; an index has a fixed coupon")
     per_row = {name: getattr(index, name) for name in inner(index).arrays} | {"maturity": maturity}
-    as_columns = {name: np.asarray(each)[..., None] for name, each in per_row.items()}
-    unit = {"notional": 1, "side": "buy", "factor": 1, "name": None, "red_code": None}
-    contract = index.replace(**as_columns | unit)
+    as_columns: dict[str, Cell] = {name: np.asarray(each)[..., None] for name, each in per_row.items()}
+    as_columns.update(notional=1, side="buy", factor=1, name=None, red_code=None)
+    contract = index.replace(**as_columns)
     return value(
         Contract(inner(contract)._replace(series_index=None)), rates, members[shares > 0], model=model
     )

@@ -202,7 +202,7 @@ def _stacked(field: str, tranches: "Sequence[AnyTranche]") -> "AnyTranche":
                 f"may differ only in {', '.join(_MAY_DIFFER)}"
             )
     columns = {name: [getattr(each, name) for each in contracts] for name in _MAY_DIFFER}
-    differing = {name: values for name, values in columns.items() if len(set(values)) > 1}
+    differing: dict[str, Cell] = {name: values for name, values in columns.items() if len(set(values)) > 1}
     numbers: dict[str, Cell] = {name: [getattr(each, name) for each in tranches] for name in _NUMBERS}
     return Tranche(first.replace(**differing), **numbers)
 
