@@ -19,7 +19,8 @@ from isda_cds._limits import MAX_ROWS
 from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
 
-T = TypeVar("T")
+T = TypeVar("T", covariant=True)
+Parsed = TypeVar("Parsed")
 _MOST_COMBINATIONS = 2**62  # that one whole number can tell apart
 _SAMPLE = 1000  # objects, which show how a long column is best read
 _LONGEST_KEY = 63
@@ -86,7 +87,7 @@ def _no_table(field: str, value: object) -> InputError:
     )
 
 
-def _converted(field: str, value: Cell) -> Array:
+def _converted(field: str, value: Any) -> Array:
     if getattr(getattr(value, "dtype", None), "time_zone", None):
         value = value.dt.replace_time_zone(None)  # Polars would hand over the time in UTC
     elif getattr(getattr(value, "type", None), "tz", None):
@@ -122,7 +123,7 @@ def _missing_value(array: Array) -> Array:
     return np.array(np.nan if array.dtype.kind in "fiu" else None)
 
 
-def is_missing(value: Cell) -> bool:
+def is_missing(value: Any) -> bool:
     if isinstance(value, (float, np.floating)):
         return math.isnan(value)
     if isinstance(value, (np.datetime64, np.timedelta64)):
@@ -132,7 +133,7 @@ def is_missing(value: Cell) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
-def distinct_text(field: str, value: object) -> Coded[Cell] | None:
+def distinct_text(field: str, value: object) -> Coded[Any] | None:
     """Return a long Series of text as codes, and None for anything else."""
     if type(value) is Coded:  # from a table's reader, which has found them already
         return value
@@ -143,7 +144,7 @@ def distinct_text(field: str, value: object) -> Coded[Cell] | None:
     return Coded(codes, levels)
 
 
-def distinct(field: str, value: object) -> Coded[Cell]:
+def distinct(field: str, value: object) -> Coded[Any]:
     if text := distinct_text(field, value):
         return text
     array = as_array(field, value)
@@ -170,7 +171,7 @@ def _repeating_keys(array: Array) -> Array | None:
     return text_keys(array, longest) if 0 < longest <= _LONGEST_KEY else None
 
 
-def _distinct_cells(field: str, value: object, cells: list[Cell]) -> Coded[Cell]:
+def _distinct_cells(field: str, value: object, cells: list[Any]) -> Coded[Any]:
     try:
         column = _numbered(cells)
         # One moment in two time zones compares equal, but may fall on two dates.
@@ -184,15 +185,15 @@ def _distinct_cells(field: str, value: object, cells: list[Cell]) -> Coded[Cell]
     return column
 
 
-def _numbered(cells: list[Cell]) -> Coded[Cell]:
+def _numbered(cells: list[Any]) -> Coded[Any]:
     code_of: dict[Cell, int] = collections.defaultdict(itertools.count().__next__)
     codes = np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells))
     return Coded(codes, list(code_of))
 
 
 def parse_each(
-    field: str, value: object, parse: Callable[[Cell], T], placeholder: T, faults: list[Fault] | None
-) -> Coded[T]:
+    field: str, value: object, parse: Callable[[Any], Parsed], placeholder: Parsed, faults: list[Fault] | None
+) -> Coded[Parsed]:
     """Parse each distinct value once. Those that are unusable are reported and get the placeholder."""
     column = Coded(0, [value]) if type(value) is str or value is None else distinct(field, value)
     parsed, reasons = [], []
@@ -214,7 +215,7 @@ def report_levels(field: str, codes: Whole, reasons: Sequence[str], faults: list
         report(faults, Fault(field, (words != "")[codes], str, (words[codes],)))
 
 
-def combine(*columns: Coded[Cell], only_used: bool = False) -> tuple[Whole, list[Whole]]:
+def combine(*columns: Coded[object], only_used: bool = False) -> tuple[Whole, list[Whole]]:
     """Code the combinations of several columns. Returns the codes, and each column's level in each."""
     varying = [(each.codes, len(each.levels)) for each in columns if isinstance(each.codes, np.ndarray)]
     if not varying:

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._kernel.columns import copy_within
 from isda_cds._kernel.native import MAX_HAZARD
 from isda_cds._limits import MAX_COUPON_BP, MAX_NOTIONAL, MAX_SPREAD_BP, MAX_THREADS
-from isda_cds._types import Cell, Real
+from isda_cds._types import Real
 from isda_cds.errors import InputError
 
 DEFAULT_RECOVERY = 0.4
@@ -56,7 +56,7 @@ QUOTED_RATE = Range(-0.1, 0.3, "a rate is a fraction from -0.1 to 0.3, such as 0
 ZERO_RATE = Range(-0.49, 0.49, "a rate is a fraction from -0.49 to 0.49, such as 0.0372", True)
 
 
-def _to_float(value: Cell) -> float:
+def _to_float(value: Any) -> float:
     if is_missing(value):
         return math.nan
     is_number = isinstance(value, numbers.Real) or type(value).__name__ == "Decimal"

@@ -10,7 +10,7 @@ import numpy as np
 from isda_cds._frozen import inner
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
-from isda_cds._types import Cell, Indices, NegativeHazard
+from isda_cds._types import Indices, NegativeHazard
 from isda_cds.books.curve_quotes import UNUSABLE_TENOR, maturities
 from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.spread_rows import KEYS
@@ -146,6 +146,6 @@ class Curves:
         for values in (self._fields["currency"][order], self._fields["trade_date"][order]):
             if (values != values[0]).any():
                 names = [f"{name} {value}" for name, value in zip(names, values, strict=True)]
-        when: Cell = " to ".join(dict.fromkeys(map(str, (starts.min(), starts.max()))))
+        when = " to ".join(dict.fromkeys(map(str, (starts.min(), starts.max()))))
         plot_credit_curves(when, days / 365, lines[0], lines[1], lines[2], names, path)
         return True

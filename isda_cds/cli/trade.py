@@ -6,7 +6,7 @@ import functools
 import json
 import sys
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.suspects import fraction_warning
@@ -73,7 +73,7 @@ def read_model(args: argparse.Namespace) -> Model:
     return Model(args.protection, args.step, args.accrual_on_default)
 
 
-def read_flags(args: argparse.Namespace, *fields: str) -> dict[str, Cell]:
+def read_flags(args: argparse.Namespace, *fields: str) -> dict[str, Any]:
     """Parse those of the flags that were given."""
     given = {field: getattr(args, field, None) for field in fields}
     return {

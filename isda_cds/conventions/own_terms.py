@@ -1,8 +1,8 @@
 """The terms by which a contract's schedule may differ from its convention's."""
 
 import functools
-from collections.abc import Mapping
-from typing import Literal, TypeAlias, TypedDict
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from isda_cds._inputs.dates import code_days, parse_day, parse_optional_day, to_
 from isda_cds._inputs.faults import Fault, shown
 from isda_cds._kernel.groups import Schedule
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Cell, Date, DateOrMany, NumberOrMany, TruthOrMany, Words
+from isda_cds._types import Date, DateOrMany, NumberOrMany, TruthOrMany, Words
 from isda_cds.conventions.calendars import USUAL, is_lone_centre, spell_calendar
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.errors import InputError
@@ -64,9 +64,9 @@ def read_own_terms(given: Mapping[str, object], faults: list[Fault] | None) -> O
     }
 
 
-def as_written(term: Term, own: OwnTerms, schedule: Schedule) -> Cell:
+def as_written(term: Term, own: OwnTerms, schedule: Schedule) -> Any:
     """Return a term as a user would give it: the convention's value where it was left out."""
-    column: Coded[Cell] = own.get(term.name, Coded(0, (USUAL if term.kind == "calendar" else LEFT_OUT,)))
+    column: Coded[Any] = own.get(term.name, Coded(0, (USUAL if term.kind == "calendar" else LEFT_OUT,)))
     if term.kind == "date":
         return to_dates(column.expand())
     if term.words:
@@ -103,7 +103,7 @@ def _parse_calendar(value: object) -> str:
     return USUAL if _is_blank(value) else spell_calendar(value)
 
 
-def _with_dates_joined(value: Cell) -> object:
+def _with_dates_joined(value: object) -> object:
     """A list of dates is one calendar. Any other list has a calendar for each row."""
     if isinstance(value, str | Coded):
         return value
@@ -127,7 +127,7 @@ def _is_date(value: object) -> bool:
     return True
 
 
-def _joined(dates: Cell) -> str:
+def _joined(dates: Iterable[object]) -> str:
     try:
         return "+".join(["none", *(str(to_date(parse_day(date))) for date in dates)])
     except Unusable as error:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from isda_cds._inputs.arrays import combine, distinct
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import OK
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Array, Bools, Cell, Floats, Indices, Ints, Real, Texts, Truth
+from isda_cds._types import Array, Bools, Floats, Indices, Ints, Real, Texts, Truth
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.bootstrap import bootstrap
@@ -39,7 +39,7 @@ Lookup = Callable[[str], Floats]
 _STRAIGHT = (0, None, 0)
 
 
-def by_key(*columns: Array) -> Iterator[tuple[tuple[Cell, ...], Indices]]:
+def by_key(*columns: Array) -> Iterator[tuple[tuple[Any, ...], Indices]]:
     """Yield each combination of values that occurs, and the positions that have it."""
     if len(columns[0]) and all((column == column[0]).all() for column in columns):
         yield tuple(column[0].item() for column in columns), np.arange(len(columns[0]))
@@ -115,7 +115,7 @@ class Setup(NamedTuple):
     model: Model = STANDARD_MODEL
     rates_calendar: str | None = None
     rate_shift_bp: float = 0
-    terms: tuple[tuple[str, Cell], ...] = ()  # of the contract, in place of the rows' own
+    terms: tuple[tuple[str, object], ...] = ()  # of the contract, in place of the rows' own
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ class Case:
 
     @staticmethod
     def stack(cases: Sequence[Case]) -> Case:
-        columns: dict[str, Cell] = {
+        columns: dict[str, Any] = {
             name: np.concatenate([getattr(case, name) for case in cases]) for name in _COLUMNS
         }
         own_terms = {
@@ -158,10 +158,10 @@ class Case:
         }
         return Case(cases[0].setup, **columns, own_terms=own_terms)
 
-    def changed(self, where: Truth = True, /, **changes: Cell) -> Case:
+    def changed(self, where: Truth = True, /, **changes: Any) -> Case:
         """Change columns or parts of the setup, and leave out the rows to which that does not apply."""
         setup = self.setup._replace(**{name: changes.pop(name) for name in Setup._fields if name in changes})
-        columns: dict[str, Cell] = {
+        columns: dict[str, Any] = {
             name: new if np.ndim(new) else np.full(len(self), new) for name, new in changes.items()
         }
         columns["quote"] = np.where(where, columns.get("quote", self.quote), np.nan)
@@ -212,7 +212,7 @@ class Priced:
 def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
     setup = case.setup
     rates = setup.market.askew(lag, setup.rates_calendar, setup.rate_shift_bp)
-    own_terms: dict[str, Cell] = {**case.own_terms, **dict(setup.terms)}
+    own_terms: dict[str, Any] = {**case.own_terms, **dict(setup.terms)}
     contract = Contract(
         to_dates(case.maturity),
         case.coupon_bp,
@@ -222,7 +222,7 @@ def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
         factor=case.factor,
         **own_terms,
     )
-    terms: dict[str, Cell] = {"recovery": case.recovery, "model": setup.model, "errors": "nan"}
+    terms: dict[str, Any] = {"recovery": case.recovery, "model": setup.model, "errors": "nan"}
     if not setup.on_par_curve:
         terms |= {quoted_as: case.quote, "trade_date": to_dates(case.trade_day), "currency": case.currency}
         return quote(contract, RateHistory(rates), **terms)

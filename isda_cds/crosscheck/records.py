@@ -1,7 +1,7 @@
 """One plain record for each row that was checked, as JSON holds it."""
 
 from collections.abc import Iterator, Mapping
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -33,8 +33,8 @@ class Row(TypedDict):
     match: bool
     cause: str | None
     status: str
-    explanations: list[dict[str, Cell]]
-    hints: list[dict[str, Cell]]
+    explanations: list[dict[str, Any]]
+    hints: list[dict[str, Any]]
     figures: dict[str, Figure]
     trade: dict[str, Cell]
     id: str
@@ -78,7 +78,7 @@ def records(
         }
 
 
-def _explanation(found: Explanation) -> dict[str, Cell]:
+def _explanation(found: Explanation) -> dict[str, Any]:
     causes = {"cause": "+".join(found.causes), "causes": list(found.causes)}
     return {**causes, "text": found.text, "figures": found.figures, **found.details}
 

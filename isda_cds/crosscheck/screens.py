@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import OK, Fault, statuses
 from isda_cds._limits import MAX_NOTIONAL
-from isda_cds._types import Array, Cell, Floats
+from isda_cds._types import Array, Floats
 from isda_cds.books.book import Batch, Book
 from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.tenor_columns import header_tenor
@@ -101,7 +102,7 @@ def open_screens(source: TableSource, options: ReadOptions, rates: RateHistory |
         yield book
 
 
-def _table_of(source: Mapping[str, Cell] | Sequence[Cell]) -> Table:
+def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
     """Take one trade as a mapping, many as a mapping of columns or a list of mappings.
 
     These are typed by hand, so one value stands for every row, and 286,069 has a thousands mark.

@@ -4,7 +4,7 @@ import collections
 import datetime
 import os
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from isda_cds._inputs.labels import names_in
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, read_numbers
 from isda_cds._types import (
     Bools,
-    Cell,
     Column,
     Date,
     DateOrMany,
@@ -49,8 +48,6 @@ from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.plots import plot_credit_curves
 
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
-
     from matplotlib.figure import Figure
 
     # Only its shape tells whether an array holds one curve or many.
@@ -256,8 +253,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         dates = to_dates(days)
         spreads = None if rates is None and credit.rates is None else self.par_spread_bp(dates, rates)
         lines = spreads, self.hazard_rate(dates), self.survival(dates)
-        figure: Figure = plot_credit_curves(self.trade_date, (days - first) / 365, *lines, credit.names, path)
-        return figure
+        return plot_credit_curves(self.trade_date, (days - first) / 365, *lines, credit.names, path)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -274,7 +270,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
     def __getitem__(self, key: int | str) -> "CreditCurve[One]": ...
     @overload
     def __getitem__(self, key: slice | Column | Listed[int | str]) -> "CreditCurve[Many]": ...
-    def __getitem__(self, key: Cell) -> "OneOrMany":
+    def __getitem__(self, key: Any) -> "OneOrMany":
         position = self._positions_of(key)
         try:
             index = np.arange(len(self))[position]
@@ -284,7 +280,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
             raise _NoSuchCurve(f"index {shown(key)} picks no curves from a set of shape {self.shape}")
         return CreditCurve(self._inner.pick(index))
 
-    def _positions_of(self, key: Cell) -> Cell:
+    def _positions_of(self, key: Any) -> Any:
         """Turn a name, or several, into positions. Any other key stays as it is."""
         if not isinstance(key, str | list | tuple) and not hasattr(key, "__array__"):
             return key

@@ -1,7 +1,7 @@
 """Putting contracts on rate curves, in the form that the kernel prices."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from isda_cds._inputs.arrays import Coded
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.rates import RateNodes
-from isda_cds._types import Cell, Whole
+from isda_cds._types import Whole
 from isda_cds.conventions.calendars import CALENDARS, holidays_of, usual_calendar
 from isda_cds.conventions.model import Model, scheme_of
 from isda_cds.conventions.own_terms import LEFT_OUT, SCHEDULE_TERMS, OwnTerms
@@ -40,7 +40,7 @@ def groups_on(
     return groups
 
 
-def _with_term(groups: Groups, name: str, column: Coded[Cell], curves: Curves, model: Model) -> Groups:
+def _with_term(groups: Groups, name: str, column: Coded[Any], curves: Curves, model: Model) -> Groups:
     if name == "calendar":
         # A calendar may add to the usual one, so each has a version for each usual one.
         usual = [
@@ -54,5 +54,5 @@ def _with_term(groups: Groups, name: str, column: Coded[Cell], curves: Curves, m
     field = SCHEDULE_TERMS[name].in_schedule
     levels = np.asarray(column.levels, np.int32)
     codes = np.where(levels == LEFT_OUT, getattr(groups.schedule, field), levels)[column.codes]
-    changed: dict[str, Cell] = {field: codes if np.ndim(codes) else int(codes)}
+    changed: dict[str, Any] = {field: codes if np.ndim(codes) else int(codes)}
     return groups._replace(schedule=groups.schedule._replace(**changed))

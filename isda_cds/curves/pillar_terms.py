@@ -1,7 +1,7 @@
 """The terms of the contracts that a credit curve's quotes are for."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._kernel.groups import Groups
-from isda_cds._types import Cell, Date, Ints, Whole
+from isda_cds._types import Date, Ints, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.conventions.own_terms import NO_OWN_TERMS, OwnTerms, read_own_terms
 from isda_cds.conventions.schedules import STANDARD_RULES, DateRules
@@ -65,7 +65,7 @@ def read_pillar_terms(
 
 
 def _picked(own: OwnTerms, pillars: Ints) -> OwnTerms:
-    picked: dict[str, Coded[Cell]] = dict(own)
+    picked: dict[str, Coded[Any]] = dict(own)
     for name, column in own.items():
         if isinstance(column.codes, np.ndarray):
             picked[name] = Coded(column.codes[pillars], column.levels)

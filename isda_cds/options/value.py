@@ -1,7 +1,7 @@
 """From a volatility to an option's premium, and back."""
 
 import datetime
-from typing import TYPE_CHECKING, TypedDict, overload
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from isda_cds._inputs.labels import check_names, check_row_terms
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
-    Cell,
     Dates,
     Errors,
     Many,
@@ -39,8 +38,6 @@ from isda_cds.pricing.value import value_on_curves
 from isda_cds.report.display import Displayed, Screen, Table
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from typing_extensions import Unpack
 
     from isda_cds.curves.credit_curve import OneOrMany
@@ -125,7 +122,7 @@ class OptionValue(Facade[PricedOption], Displayed, Shaped[Size]):
         """Return delta, gamma, vega, theta and the DV01s."""
         return OptionRisk(Sensitivities(self._inner))
 
-    def to_dict(self) -> dict[str, Cell]:
+    def to_dict(self) -> dict[str, Any]:
         """Return every figure and the status by name."""
         return {field: getattr(self, field) for field in (*FIGURES, "breakeven_bp", "status")}
 

@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, overload
 
 from isda_cds._frozen import Facade, PerRow, Shaped, inner
 from isda_cds._inputs.arrays import Labelled, Unusable, common_shape, shared_index
@@ -31,8 +31,6 @@ from isda_cds.conventions.term_words import FREQUENCY, word_key
 from isda_cds.errors import InputError
 
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
-
     AnyBond: TypeAlias = "Bond[Any]"
 
 BondDayCount = Literal["30/360", "ACT/360", "ACT/365F", "ACT/ACT", "ACT/ACT ICMA"]

@@ -1,9 +1,10 @@
 """The terms of one or many credit default swaps."""
 
 import datetime
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isda_cds._frozen import Facade, PerRow, Several, Shaped, Single, inner
 from isda_cds._inputs.choices import instance
@@ -12,7 +13,6 @@ from isda_cds._inputs.faults import shown
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
-    Cell,
     Date,
     DateOrMany,
     Dates,
@@ -36,8 +36,6 @@ from isda_cds.pricing.contract_terms import ContractTerms, read_terms
 from isda_cds.pricing.one_trade import plain_terms
 
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
-
     from typing_extensions import Unpack
 
     AnyContract: TypeAlias = "Contract[Any]"
@@ -153,7 +151,7 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
         coupon_bp: NumberOrMany | None = None,
         notional: NumberOrMany = 10_000_000,
         side: SideOrMany = "buy",
-        **terms: Cell,
+        **terms: Any,
     ) -> None:
         if not terms and (plain := plain_terms(maturity, coupon_bp, notional, side)):
             vars(self)["_inner"] = plain
@@ -187,7 +185,7 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
     def replace(self: "Contract[One]", **changes: "Unpack[_ChangesToOne]") -> "Contract[One]": ...
     @overload
     def replace(self, **changes: "Unpack[_ChangesToMany]") -> "Contract[Many]": ...
-    def replace(self, **changes: Cell) -> "AnyContract":
+    def replace(self, **changes: Any) -> "AnyContract":
         """Return a contract with some of its arguments changed."""
         if unknown := sorted(set(changes) - set(_DEFAULTS)):
             raise InputError(f"a contract has no {unknown[0]}; it has {', '.join(_DEFAULTS)}")
@@ -226,7 +224,7 @@ def read_contract(field: str, contract: "AnyContract") -> ContractTerms:
     return inner(contract)
 
 
-def _comparable(contract: "AnyContract") -> tuple[Cell, ...]:
+def _comparable(contract: "AnyContract") -> tuple[ArrayLike, ...]:
     """NaT and NaN differ from themselves, so they are compared as None."""
     values = (getattr(contract, name) for name in _DEFAULTS)
     return tuple(
@@ -235,7 +233,7 @@ def _comparable(contract: "AnyContract") -> tuple[Cell, ...]:
     )
 
 
-def _as_seen(term: Term, terms: ContractTerms) -> Cell:
+def _as_seen(term: Term, terms: ContractTerms) -> Any:
     if term.in_schedule:
         return as_written(term, terms.own, terms.rules.schedule)
     value = getattr(terms, term.name)

@@ -1,7 +1,7 @@
 """A contract's terms, checked and in the form that is priced. `Contract` is their public face."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from isda_cds._inputs.faults import Fault
 from isda_cds._inputs.labels import check_row_names, check_row_terms
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Array, Cell, Real, Shape, Text, Whole
+from isda_cds._types import Array, Real, Shape, Text, Whole
 from isda_cds.conventions.own_terms import NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms, read_own_terms
 from isda_cds.conventions.schedules import DateRules
 from isda_cds.conventions.terms import TERMS, Term
@@ -102,7 +102,7 @@ class ContractTerms(NamedTuple):
 def read_terms(
     rules: DateRules,
     given: Mapping[str, object],
-    values: dict[str, Cell],
+    values: dict[str, Any],
     faults: list[Fault],
     series_index: Labelled | None = None,
 ) -> ContractTerms:

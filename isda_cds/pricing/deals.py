@@ -10,7 +10,7 @@ from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Cell, Text, Whole
+from isda_cds._types import Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.groups import Curves, groups_on, nodes_of
@@ -74,7 +74,7 @@ def make_deals(
     """Group contracts, each on its rate curve. Rows that do not suit their curve join the faults."""
     rates = list(curves.levels)
     group, (curve, term, *levels) = combine(curves, terms.maturity, *terms.own.values())
-    own: dict[str, Coded[Cell]] = {}
+    own: dict[str, Coded[Any]] = {}
     for place, (name, column) in enumerate(terms.own.items()):
         own[name] = Coded(levels[place], column.levels)
     trade_day = _for_groups(curve, [each.day if each else NO_DAY for each in rates])

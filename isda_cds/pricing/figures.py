@@ -1,7 +1,7 @@
 """The figures that follow from an upfront, whether it comes from a quote or from a credit curve."""
 
 import datetime
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from isda_cds._inputs.choices import choice
 from isda_cds._inputs.faults import statuses
 from isda_cds._inputs.numbers import read_count
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Cell, Dates, Real, RiskStyle, Shape, Size, Text, Whole
+from isda_cds._types import Dates, Real, RiskStyle, Shape, Size, Text, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.errors import InputError
 from isda_cds.pricing.cash_flows import CashFlows, list_cash_flows
@@ -19,8 +19,6 @@ from isda_cds.pricing.priced import Priced, Row, Upfront
 from isda_cds.pricing.risk import STYLES, Bumps, Risk
 
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
-
     from isda_cds.pricing.contract import AnyContract
 
     AnyFigures: TypeAlias = "Figures[Any]"
@@ -95,7 +93,7 @@ class Amounts(Facade[Kind], Shaped[Size]):
         return self._dates_of_groups(self._inner.dates.settlement)
 
     @count_figure
-    def accrued_days(self) -> Cell:
+    def accrued_days(self) -> Any:
         """Days from the accrual start to step-in; whole numbers, or floats if any row failed."""
         priced = self._inner
         days = priced.call.deals.per_row(priced.dates.accrued_days)
@@ -158,7 +156,7 @@ class Amounts(Facade[Kind], Shaped[Size]):
         """The value of the coupons without accrued; positive for a buyer. Principal is protection less this."""
         return self._inner.out(self._inner.premium_leg())
 
-    def to_dict(self) -> dict[str, Cell]:
+    def to_dict(self) -> dict[str, Any]:
         """Return every figure and the status by name; `pandas.DataFrame(q.to_dict())` tabulates a book."""
         return {field: getattr(self, field) for field in (*self._FIELDS, "status")}
 

@@ -1,6 +1,6 @@
 """The members of an index: their weights, and the index's terms valued on each."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from isda_cds._inputs.arrays import as_array, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._types import Cell, Floats, Many
+from isda_cds._types import Floats, Many
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
@@ -38,7 +38,7 @@ def value_members(
     if inner(index).coupon_bp is None:
         raise InputError("coupon_bp is missing; an index has a fixed coupon")
     per_row = {name: getattr(index, name) for name in inner(index).arrays} | {"maturity": maturity}
-    as_columns: dict[str, Cell] = {name: np.asarray(each)[..., None] for name, each in per_row.items()}
+    as_columns: dict[str, Any] = {name: np.asarray(each)[..., None] for name, each in per_row.items()}
     as_columns.update(notional=1, side="buy", factor=1, name=None, red_code=None)
     contract = index.replace(**as_columns)
     return value(

@@ -6,6 +6,7 @@ which knows every spelling and every message. The two give the same bits.
 
 import datetime
 import math
+from typing import Any
 
 from isda_cds._frozen import inner, lazy
 from isda_cds._inputs.arrays import Coded, Unusable
@@ -13,7 +14,7 @@ from isda_cds._inputs.choices import SIGNS
 from isda_cds._inputs.numbers import COUPON, DEFAULT_RECOVERY, NOTIONAL, POINTS, RECOVERY, SPREAD
 from isda_cds._kernel import pricing
 from isda_cds._kernel.groups import GroupDates
-from isda_cds._types import Cell, Real
+from isda_cds._types import Real
 from isda_cds.conventions.model import STANDARD_MODEL, scheme_of
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.discounting import Discounting
@@ -35,11 +36,11 @@ class PlainTerms(ContractTerms):
 
     __slots__ = ()
 
-    def _replace(self, **changes: Cell) -> ContractTerms:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> ContractTerms:  # type: ignore[override]
         return ContractTerms(*self)._replace(**changes)
 
 
-def plain_terms(maturity: Cell, coupon_bp: Cell, notional: Cell, side: Cell) -> PlainTerms | None:
+def plain_terms(maturity: Any, coupon_bp: Any, notional: Any, side: Any) -> PlainTerms | None:
     """Return a standard contract's terms, or None if they need a closer look."""
     is_plain = (
         type(maturity) in _MATURITIES
@@ -60,7 +61,7 @@ def plain_terms(maturity: Cell, coupon_bp: Cell, notional: Cell, side: Cell) -> 
 
 
 def quoted_alone(
-    terms: ContractTerms, rates: object, spread_bp: Cell, points_upfront: Cell, price: Cell, recovery: Cell
+    terms: ContractTerms, rates: object, spread_bp: Any, points_upfront: Any, price: Any, recovery: Any
 ) -> "QuotedAlone | None":
     """Quote plain terms by a spread, points or a price; or return None if that needs a closer look."""
     if type(rates) is not RateCurve:

@@ -4,7 +4,7 @@ import datetime
 import functools
 import itertools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from isda_cds._inputs.labels import check_dates, check_names, check_row_names, c
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
-from isda_cds._types import Cell, DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Size
+from isda_cds._types import DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Size
 from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.rate_curve import RateCurve
@@ -30,8 +30,6 @@ from isda_cds.pricing.value import value
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from isda_cds.pricing.contract import AnyContract
 
 _PARTS = ("carry", "roll_down", "spread_move", "rates_move", "total", "coupons")
@@ -93,7 +91,7 @@ class ProfitAndLoss(Facade[_Steps], Displayed, Shaped[Size]):
         """The same figures from each date to the next, along a first axis."""
         return ProfitAndLoss(self._inner._replace(summed=False))
 
-    def to_dict(self) -> dict[str, Cell]:
+    def to_dict(self) -> dict[str, Any]:
         """Return the dates and figures by name; `pandas.DataFrame(result.daily.to_dict())` tabulates them."""
         return {field: getattr(self, field) for field in ("dates", *_PARTS)}
 
@@ -178,7 +176,7 @@ def profit_and_loss(
     curves = [rates.curve(to_date(day), currency, max_age_days) for day in days]
 
     def mark(position: "AnyContract", curve: RateCurve, kind: str, amounts: Real) -> Priced:
-        quoted: dict[str, Cell] = {kind: amounts, "recovery": recoveries, "model": model}
+        quoted: dict[str, Any] = {kind: amounts, "recovery": recoveries, "model": model}
         try:
             if tenors is None:
                 return inner(quote(position, curve, **quoted))

@@ -1,6 +1,6 @@
 """From a spread, an upfront or a price to every figure on the screen."""
 
-from typing import TYPE_CHECKING, TypedDict, overload
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import numpy as np
 
@@ -27,8 +27,6 @@ from isda_cds.pricing.screen import display
 from isda_cds.report.display import Displayed, Screen, Table
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from typing_extensions import Unpack
 
     from isda_cds.pricing.contract import AnyContract

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Final, Generic, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Final, Generic, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from isda_cds.pricing.priced import Priced
 from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt
 
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
-
     AnyRisk: TypeAlias = "Risk[Any]"
 
 AnyPriced = TypeVar("AnyPriced", bound=Priced, covariant=True)

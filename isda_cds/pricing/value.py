@@ -1,6 +1,6 @@
 """Contracts valued on credit curves."""
 
-from typing import TYPE_CHECKING, TypedDict, overload
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import numpy as np
 
@@ -41,8 +41,6 @@ from isda_cds.pricing.valued import Valued
 from isda_cds.report.display import Displayed, Screen, Table
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from typing_extensions import Unpack
 
     from isda_cds.curves.credit_curve import OneOrMany

@@ -7,16 +7,17 @@ from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isda_cds._inputs.arrays import is_missing
-from isda_cds._types import Cell, Shape
+from isda_cds._types import Shape
 
 Lines = Sequence[tuple[str, str]]
-Columns = dict[str, tuple[Cell, str]]  # values and their format, by heading
+Columns = dict[str, tuple[ArrayLike, str]]  # values and their format, by heading
 _HEAD, _TAIL = 5, 3
 
 
-def cell(value: Cell, pattern: str = "") -> str:
+def cell(value: object, pattern: str = "") -> str:
     """Format a figure. One that is missing shows as n/a, and none as minus zero."""
     if is_missing(value):
         return "n/a"

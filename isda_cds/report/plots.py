@@ -1,27 +1,29 @@
 """Plots, with matplotlib."""
 
 import datetime
-import os
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._types import Dates, Floats, PathLike
+from isda_cds._types import Dates, Floats, PathLike, Real, Text
 from isda_cds.report.figures import new_figure, save_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_NAMED = 10
 
 
 def plot_credit_curves(
-    trade_date: datetime.date,
-    years: Any,
-    spread_bp: Any,
-    hazard_rate: Any,
-    survival: Any,
-    names: Any,
-    path: str | os.PathLike[str] | None,
-) -> Any:
+    trade_date: datetime.date | str,
+    years: Floats,
+    spread_bp: Real | None,
+    hazard_rate: Real,
+    survival: Real,
+    names: Text | Sequence[str] | None,
+    path: PathLike | None,
+) -> "Figure":
     """Draw a line for each name. Many names are drawn faintly, under their median and 10th and 90th percentiles."""
     figure = new_figure(12, 4)
     panels = {

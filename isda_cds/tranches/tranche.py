@@ -1,7 +1,7 @@
 """The terms of one or many tranches of an index."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 
@@ -10,14 +10,12 @@ from isda_cds._inputs.arrays import Labelled, shaped
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._types import Cell, Many, Number, NumberOrMany, One, Real, Shape, Size
+from isda_cds._types import Many, Number, NumberOrMany, One, Real, Shape, Size
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.contract_terms import ContractTerms
 
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
-
     from isda_cds.pricing.contract import AnyContract
 
     AnyTranche: TypeAlias = "Tranche[Any]"
@@ -202,8 +200,8 @@ def _stacked(field: str, tranches: "Sequence[AnyTranche]") -> "AnyTranche":
                 f"may differ only in {', '.join(_MAY_DIFFER)}"
             )
     columns = {name: [getattr(each, name) for each in contracts] for name in _MAY_DIFFER}
-    differing: dict[str, Cell] = {name: values for name, values in columns.items() if len(set(values)) > 1}
-    numbers: dict[str, Cell] = {name: [getattr(each, name) for each in tranches] for name in _NUMBERS}
+    differing: dict[str, Any] = {name: values for name, values in columns.items() if len(set(values)) > 1}
+    numbers: dict[str, Any] = {name: [getattr(each, name) for each in tranches] for name in _NUMBERS}
     return Tranche(first.replace(**differing), **numbers)
 
 
