@@ -165,7 +165,9 @@ def historical_var(
             )
         results = values_at_risk(valued, confidence, revaluing)
     if not results:
-        reasons = valued.positions.examples(valued.problems, np.flatnonzero(valued.problems.bad), 1)
+        reasons = [
+            valued.positions.reason(valued.problems, row) for row in np.flatnonzero(valued.problems.bad)[:1]
+        ]
         raise InputError(": ".join(["the book has no trade that can be marked", *reasons]))
     valued.positions.columns.warnings += results[0].warnings
     valued.positions.columns.warn()

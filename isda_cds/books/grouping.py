@@ -163,5 +163,5 @@ def book_values(book: ValuedBook, by: Sequence[Label]) -> dict[str, Distinct]:
 
 
 def left_out(book: ValuedBook, problems: Problems, rows: Indices) -> str:
-    first = book.positions.examples(problems, rows, 1)[0]
+    first = book.positions.reason(problems, rows[0])
     return f"leaves out {counted(len(rows), 'failed trade')}{', such as' if len(rows) > 1 else ':'} {first}"

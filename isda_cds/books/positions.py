@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._types import Bools, Indices
+from isda_cds._types import Bools
 from isda_cds.books.book import open_book
 from isda_cds.books.marks import curve_keys
 from isda_cds.books.trades import Trades
@@ -18,7 +18,7 @@ from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import key_of
 from isda_cds.fields.options import ReadOptions
 from isda_cds.report.progress import Progress
-from isda_cds.report.words import counted
+from isda_cds.report.words import clipped, counted, reasons_listed
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Cells, Table
 from isda_cds.tables.values import blanks, distinct, joined
@@ -46,17 +46,18 @@ class Positions:
     def cells(self, position: int) -> Cells:
         return joined([block.columns[position] for block in self.blocks])
 
-    def examples(self, problems: Problems, rows: Indices, most: int = 3) -> list[str]:
-        """Say what is wrong with the first of some rows."""
-        return [f"row {self.rows[row]}: {problems.status[row]}"[:400] for row in rows[:most]]
+    def reason(self, problems: Problems, row: int | np.intp) -> str:
+        return clipped(f"row {self.rows[row]}: {problems.status[row]}")
 
     def failures(self, problems: Problems) -> list[str]:
         """Say how many trades are in no total, and why the first are not."""
-        failed = np.flatnonzero(problems.failed)
-        count = f"{len(failed):,} of {len(self):,} rows failed and are not in the totals."
-        return (
-            [count, *("  " + example for example in self.examples(problems, failed))] if len(failed) else []
-        )
+        if not (count := int(problems.failed.sum())):
+            return []
+        examples = [(f"row {self.rows[row]}", problems.status[row]) for row in problems.examples()]
+        return [
+            f"{count:,} of {len(self):,} rows failed and are not in the totals.",
+            *reasons_listed(examples),
+        ]
 
 
 def copy_of(problems: Problems) -> Problems:
@@ -121,7 +122,7 @@ def _warn_of_skipped_rows(positions: Positions) -> None:
     """They are in no group, so no row of a result can tell of them."""
     skipped = np.flatnonzero(positions.problems.skipped)
     if len(skipped):
-        examples = "; ".join(positions.examples(positions.problems, skipped))
+        examples = "; ".join(positions.reason(positions.problems, row) for row in skipped[:3])
         positions.columns.warnings.append(f"{counted(len(skipped), 'row')} in no total: {examples}")
 
 

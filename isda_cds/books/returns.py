@@ -29,7 +29,7 @@ from isda_cds.pricing.contract import Contract
 from isda_cds.rate_files.reading import as_history
 from isda_cds.report.plots import plot_returns
 from isda_cds.report.progress import Progress, progress_bar, stages
-from isda_cds.report.words import counted
+from isda_cds.report.words import counted, reasons_listed
 from isda_cds.tables.results import TableSource, new_table
 from isda_cds.tables.table import Cells
 
@@ -198,13 +198,18 @@ class Returns:
             "status": self.problems.status_cells(),
         }
 
-    def examples(self, most: int = 3) -> list[str]:
-        """Say what is wrong with the first rows that have no return."""
+    def failures(self) -> list[str]:
+        """Say how many steps have no return, and why the first have none."""
+        problems, (_, days, _) = self.problems, self._dates
+        if not (count := int(problems.bad.sum())):
+            return []
+        examples = [
+            (f"{self.spreads.label(self._example[row])} on {days[row]}", problems.status[row])
+            for row in problems.examples()
+        ]
         return [
-            f"{self.spreads.label(self._example[row])} on {self._dates[1, row]}: {self.problems.status[row]}"[
-                :400
-            ]
-            for row in np.flatnonzero(self.problems.bad)[:most]
+            f"{count:,} of {len(days):,} steps have no return; see their status.",
+            *reasons_listed(examples),
         ]
 
     def plot(self, path: PathLike) -> bool:

@@ -15,7 +15,7 @@ from isda_cds.books.exposures import Exposures
 from isda_cds.books.grouping import FAILED, STATUS
 from isda_cds.books.value_at_risk import ValueAtRisk
 from isda_cds.books.valued_book import ValuedBook, rates_in_words
-from isda_cds.report.words import counted
+from isda_cds.report.words import clipped, counted
 from isda_cds.tables.column import as_column
 from isda_cds.tables.table import Cells
 
@@ -55,7 +55,7 @@ class RiskReport:
             row for row in rows_of(self.scenarios or {}) if row[FAILED] > failed_anyway[row["currency"]]
         ]
         lines += [
-            f"{row['scenario']} ({row['currency']}) {row[STATUS]}"[:400] for row in unsolved[:_MOST_LISTED]
+            clipped(f"{row['scenario']} ({row['currency']}) {row[STATUS]}") for row in unsolved[:_MOST_LISTED]
         ]
         if len(unsolved) > _MOST_LISTED:
             lines.append(f"So do {counted(len(unsolved) - _MOST_LISTED, 'more scenario')}; see their status.")

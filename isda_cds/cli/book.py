@@ -20,6 +20,7 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.fields.headers import QUOTES
 from isda_cds.report.display import aligned
 from isda_cds.report.progress import progress_bar
+from isda_cds.report.words import reasons_listed
 from isda_cds.tables import look
 from isda_cds.tables.table import Cells
 from isda_cds.tables.values import distinct
@@ -55,7 +56,7 @@ class _Summary:
     def __init__(self) -> None:
         self.totals: dict[str, Floats] = {}  # by currency: the count of trades, then _TOTALS
         self.rows = self.failed = self.skipped = 0
-        self.examples: list[str] = []
+        self.examples: dict[str, str] = {}  # the first reasons, each with the first row that has it
         self.rates_used: set[tuple[date, str]] = set()  # their days and currencies
 
     def add(self, batch: Batch, figures: Mapping[str, Cells]) -> None:
@@ -63,8 +64,9 @@ class _Summary:
         self.rows += len(problems.bad)
         self.failed += int(problems.failed.sum())
         self.skipped += int(problems.skipped.sum())
-        for position in np.flatnonzero(problems.failed)[: 3 - len(self.examples)]:
-            self.examples.append(f"row {batch.block.rows[position]}: {problems.status[position]}")
+        for position in problems.examples():
+            if len(self.examples) < 3:
+                self.examples.setdefault(problems.status[position], f"row {batch.block.rows[position]}")
         currencies, codes = distinct(figures.get("currency", batch.trades.fields["currency"].cells()))
         for code, currency in enumerate(currencies):
             rows = np.flatnonzero((codes == code) & ~problems.bad)
@@ -82,7 +84,7 @@ class _Summary:
             lines.append(
                 f"{self.failed:,} of {self.rows:,} rows failed and are not in the totals; see their status."
             )
-        return lines + ["  " + example[:400] for example in self.examples]
+        return lines + reasons_listed((row, reason) for reason, row in self.examples.items())
 
     def lines(self) -> list[str]:
         table = [["currency", "trades", *_TOTALS]] if self.totals else []

@@ -16,6 +16,7 @@ from isda_cds.cli.parsers import Commands
 from isda_cds.fields.cells import SKIPPED
 from isda_cds.fields.headers import CURVE_QUOTES
 from isda_cds.report.progress import progress_bar, stages
+from isda_cds.report.words import reasons_listed
 from isda_cds.tables.column import as_column
 from isda_cds.tables.look import Look, Section
 from isda_cds.tables.values import distinct
@@ -69,9 +70,9 @@ def run(args: argparse.Namespace) -> int:
 
     output.write_output(args, list(table), [list(table.values())], look=Look(summary=summary))
     table_flags.print_notes(spreads.columns)
-    failed = spreads.problems.failed.nonzero()[0]
-    if len(failed):
-        print(f"{len(failed):,} of {len(spreads.quotes):,} curves failed; see their status.", file=sys.stderr)
-    for row in failed[:3]:
-        print(f"  {spreads.label(row)}: {spreads.problems.status[row]}"[:400], file=sys.stderr)
+    problems = spreads.problems
+    if failed := int(problems.failed.sum()):
+        count = f"{failed:,} of {len(spreads.quotes):,} curves failed; see their status."
+        examples = [(spreads.label(row), problems.status[row]) for row in problems.examples()]
+        print(count, *reasons_listed(examples), sep="\n", file=sys.stderr)
     return int(not all(status.startswith(("ok", SKIPPED)) for status in distinct(table["status"]).values))

@@ -58,11 +58,9 @@ def run(args: argparse.Namespace) -> int:
         return 0
     with progress_bar("Valuing") as show:
         returns = panel_returns(args.spreads, pricing, reading, args.side, args.quoted_as, show)
-    columns, failed = returns.spreads.columns, returns.problems.bad
+    columns, missing = returns.spreads.columns, returns.failures()
     if args.plot is not None and not returns.plot(args.plot):
         columns.warnings.append(f"there is no return, so {args.plot} is not drawn")
-    count = f"{failed.sum():,} of {len(failed):,} steps have no return; see their status."
-    missing = [count, *("  " + example for example in returns.examples())] if failed.any() else []
     assumed = summaries.provenance(columns, rates_in_words(returns.rates_used.values()))
     sections = [*summaries.remarks("Missing", missing), *assumed]
     table, sheet = returns.table(), look.Look(dict.fromkeys(PARTS, _SMALL_FRACTION), summary=lambda: sections)
@@ -70,4 +68,4 @@ def run(args: argparse.Namespace) -> int:
     table_flags.print_notes(columns)
     for line in missing:
         print(line, file=sys.stderr)
-    return int(failed.any())
+    return int(bool(missing))

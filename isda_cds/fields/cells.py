@@ -188,6 +188,15 @@ class Problems:
     def failed(self) -> Bools:
         return self.bad & ~self.skipped
 
+    def examples(self, most: int = 3) -> list[int]:
+        """Return the first failed rows that have different reasons."""
+        first: dict[str, int] = {}
+        for row in np.flatnonzero(self.failed).tolist():
+            first.setdefault(self.status[row], row)
+            if len(first) == most:
+                break
+        return list(first.values())
+
     def add(self, where: Truth, reason: str | Texts) -> None:
         """Fail those of these rows that have no problem yet."""
         if np.any(where):

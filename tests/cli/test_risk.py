@@ -172,3 +172,25 @@ def test_returns_of_a_column_for_each_name(capsys, tmp_path):
         True,
         True,
     )
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("book", DESK, "--curves", PANEL, "--trade-date", "2026-05-06"),
+        ("risk", DESK, "--curves", PANEL, "--trade-date", "2026-05-06"),
+        ("pnl", DESK, "--curves", PANEL, *DAYS),
+        ("returns", PANEL),
+        ("curve", PANEL),
+    ],
+)
+def test_advice_on_missing_rates_is_given_once_and_whole(capsys, arguments):
+    status, _, err = run(capsys, *arguments)
+    assert (status, err.count("There are three ways"), err.count("--flat-rate 4%.")) == (1, 1, 1)
+
+
+@pytest.mark.parametrize("command", ["book", "risk"])
+def test_one_reason_does_not_crowd_out_another(capsys, tmp_path, command):
+    book = write(tmp_path, "name,maturity,coupon_bp\n" + "Elm,5Y,100\n" * 4 + "Oak,5Y,100\n")
+    err = run(capsys, command, book, "--curves", EXAMPLES / "spreads.csv")[2]
+    assert (err.count("no curve for 'Elm'"), err.count("no curve for 'Oak'")) == (1, 1)
