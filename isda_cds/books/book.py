@@ -20,11 +20,12 @@ from isda_cds.books.book_columns import (
     question_indices_among_names,
 )
 from isda_cds.books.index_terms import index_terms
-from isda_cds.books.other_products import refuse_other_products
+from isda_cds.books.other_products import OtherProducts
+from isda_cds.books.payments import Payments
+from isda_cds.books.row_quotes import read_quotes
+from isda_cds.books.schedule_dates import starts
 from isda_cds.books.trades import RARE_TERMS, Trades as Trades
-from isda_cds.conventions.own_terms import as_written
 from isda_cds.conventions.schedules import STANDARD_RULES
-from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.cells import Parsed, Problems, combinations
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.dates import tenor_months
@@ -35,10 +36,8 @@ from isda_cds.fields.words import DOLLAR, DOLLARS
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block
 
-_EFFECTIVE_WITHIN = np.timedelta64(7, "D")  # some systems write the next business day, or settlement
 _NEEDED = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery")
 _FROM_CURVES = ("trade_date", "currency", "recovery")  # a trade that is marked on a curve may lack these
-_OF_COUPONS = ("frequency", "day_count", "stub", "business_day")
 _LABELS = ("name", "ticker", "index", "red_code")
 
 
@@ -69,10 +68,13 @@ class Book:
         columns = self.columns
         names = [column.position for name in _LABELS for column in columns.found.get(name, ())]
         totals = Totals(columns.table.header, names)
+        products, payments = OtherProducts(columns), Payments(columns, self._quotes)
         for block, is_last in columns.blocks():
-            yield self._read(block, totals, is_last)
+            yield self._read(block, is_last, totals, products, payments)
 
-    def _read(self, block: Block, totals: Totals, is_last: bool) -> Batch:
+    def _read(
+        self, block: Block, is_last: bool, totals: Totals, products: OtherProducts, payments: Payments
+    ) -> Batch:
         columns, size = self.columns, len(block)
         own = {name: columns.read(block, name, fill=False) for name in (*_NEEDED, "factor", *RARE_TERMS)}
         own["maturity"] = own["maturity"].otherwise(columns.read(block, "tenor", fill=False))
@@ -81,12 +83,12 @@ class Book:
             columns.constant(size, "tenor", columns.fill.get("tenor"))
         )
         flagged["factor"] = flagged["factor"].otherwise(columns.constant(size, "factor", 1.0))
-        quotes = self._read_quotes(block)
+        quotes = read_quotes(columns, block, self._quotes, self._compared)
 
         problems = Problems(size)
         totals.skip(block, problems, self._signs_of_totals(own, flagged["side"]), is_last)
         columns.problems(block, problems)
-        refuse_other_products(columns, block, problems)
+        products.refuse(block, own["fixed_recovery"].otherwise(flagged["fixed_recovery"]), problems)
         self._apply_written_currency(block, own, problems)
         deal_date = (
             columns.read(block, "deal_date").otherwise(own["trade_date"]).otherwise(flagged["trade_date"])
@@ -102,9 +104,10 @@ class Book:
         if not self._quotes or columns.has("deal_date"):
             fields["maturity"] = _rolled(fields["maturity"], deal_date)
         self._check_dollars(block, fields["currency"], problems)
-        self._apply_effective_date(block, fields, problems)
+        fields["start"] = starts(columns, block, fields, problems)
         problems.record(quotes["quoted_as"])
         problems.record(quotes["quote"])
+        quotes["quote"] = payments.checked(block, fields, quotes, problems)
         if columns.layout:
             read = partial(columns.read, block, fill=False)
             columns.layout.check_bounds(columns.table.header, block, read, problems)
@@ -197,63 +200,6 @@ class Book:
         own["maturity"] = preset["maturity"].otherwise(own["maturity"])
         for name in ("coupon_bp", "currency", "recovery"):
             own[name] = own[name].otherwise(preset[name])
-
-    def _apply_effective_date(self, block: Block, fields: dict[str, Parsed], problems: Problems) -> None:
-        if "effective_date" in self.columns.found:
-            dates = self.columns.read(block, "effective_date")
-            # Only a standard contract accrues from before its effective date.
-            is_bespoke = np.any(
-                [fields[name].where(_differs(name, fields[name])) for name in _OF_COUPONS], axis=0
-            )
-            column = self.columns.found["effective_date"][0]
-            header = column.source.header
-            if column.settled:  # found by a word in its header, which is too little to price on
-                advice = f'if so pass --column "start={header}", else --column effective_date='
-                unsure = is_bespoke & dates.given & ~fields["start"].given
-                problems.add(
-                    unsure, f"column {header!r} may be the start of the row's own schedule; {advice}"
-                )
-            fields["start"] = fields["start"].otherwise(dates.only(is_bespoke))
-            problems.record(fields["start"])
-            effective = dates.values
-            forward = ~fields["start"].given & (effective > fields["trade_date"].values + _EFFECTIVE_WITHIN)
-            advice = f'for a forward start pass --column "start={header}", else --column effective_date='
-            problems.add(forward, f"column {header!r} is well after the trade date; {advice}")
-
-    def _read_quotes(self, block: Block) -> dict[str, Parsed]:
-        """Return each row's `quoted_as` and `quote`. A row that lacks its quote has a fault in the latter."""
-        columns, size = self.columns, len(block)
-        if not self._quotes:
-            return {
-                "quoted_as": columns.constant(size, "quoted_as"),
-                "quote": columns.constant(size, "price"),
-            }
-        quoted_as = columns.read(block, "quoted_as")
-        for name in self._compared:  # an amount that is to be checked leaves the row to its other quote
-            if name in quoted_as.levels:
-                quoted_as = quoted_as.only(~quoted_as.equals(name))
-        offered = {name: columns.read(block, name, fill=False) for name in self._quotes if columns.has(name)}
-        if flags := [name for name in offered if name in columns.fill]:
-            unquoted = ~np.any([columns.constant(size, "price").given] + [
-                offered[name].given for name in offered if name in QUOTES
-            ], axis=0)  # fmt: skip
-            for name in flags:
-                offered[name] = offered[name].otherwise(
-                    columns.constant(size, name, columns.fill[name]).only(unquoted)
-                )
-        for name, parsed in offered.items():
-            quoted_as = quoted_as.otherwise(columns.constant(size, "quoted_as", name).only(parsed.given))
-        quote = Parsed.unusable(size, "the row has no quote: no spread_bp, points_upfront or price")
-        for name in set(quoted_as.levels) - {""}:
-            lacking = Parsed.unusable(size, f"quoted_as is {name}, but the row has no {name}")
-            its_quote = offered[name].otherwise(lacking) if name in offered else lacking
-            quote = its_quote.merged(quoted_as.equals(name), quote)
-        return {"quoted_as": quoted_as, "quote": quote}
-
-
-def _differs(name: str, term: Parsed) -> Bools:
-    """Tell, for each of a term's values, whether it is not the standard one."""
-    return np.asarray(term.filled & (term.levels != as_written(TERMS[name], {}, STANDARD_RULES.schedule)))
 
 
 def _rolled(maturities: Parsed, days: Parsed) -> Parsed:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
+from isda_cds._types import Bools
 from isda_cds.books.index_terms import index_terms
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.conventions.calendars import USUAL
@@ -98,13 +99,23 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     columns.assume("factor", 1.0)
     _question_current_notional(columns)
     for name in RARE_TERMS:
-        if _has_a_namesake(columns, name):
-            columns.notes.append(
-                f"{columns.found.pop(name)[0].label} is not the contract's {name}, so it is unread"
-            )
-        else:
-            columns.assume(name, _standard(name), fills=False)
+        assume_standard(columns, name)
     _find_effective_date(columns)
+
+
+def assume_standard(columns: Columns, name: str) -> None:
+    """Leave a rare term at the standard contract's, unless a column holds it or could."""
+    if _has_a_namesake(columns, name):
+        columns.notes.append(
+            f"{columns.found.pop(name)[0].label} is not the contract's {name}, so it is unread"
+        )
+    else:
+        columns.assume(name, _standard(name), fills=False)
+
+
+def differs_from_standard(name: str, term: Parsed) -> Bools:
+    """Return the rows that have another word for a term than the standard contract."""
+    return term.where(term.filled & (term.levels != _standard(name)))
 
 
 def _unread(columns: Columns, pattern: str) -> dict[int, Sample]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from isda_cds._types import Bools, Dates, Floats, Indices, Ints, NegativeHazard, Texts
 from isda_cds.books.curve_quotes import CurveQuotes
+from isda_cds.books.curve_terms import TERM_FIELDS, OtherContracts, assume_standard_quotes
 from isda_cds.books.names_across import as_long, ticker_heading
 from isda_cds.books.spread_rows import KEYS, LABELS, NAMES, Gatherer
 from isda_cds.books.tenor_columns import (
@@ -163,7 +164,7 @@ def open_spreads(
             "a table of spreads is needed here, not credit curves; pass the quotes that they were built from, "
             "or use `value` on contracts"
         )
-    fields = {**SPREAD_FIELDS, **(extra or {})}
+    fields = {**SPREAD_FIELDS, **TERM_FIELDS, **(extra or {})}
     known = header_score(fields, options)
 
     def score(row: Sequence[str]) -> int:
@@ -180,6 +181,7 @@ def open_spreads(
         if not any(map(columns.has, NAMES)) and 0 in columns.unread() and "name" not in options.columns:
             columns.found["name"] = [Column(Source("name", columns.table.header[0]), 0)]
             columns.notes.append(f"{table.name}: the first column is taken for the names (see --column)")
+        assume_standard_quotes(columns)
         if columns.extra:
             question_unread_tenors(columns, chosen_tenors(options))
         if kind == "spread_bp":
@@ -207,6 +209,7 @@ def read_spreads(
         totals = Totals(
             columns.table.header, [c.position for name in NAMES for c in columns.found.get(name, ())]
         )
+        others = OtherContracts(columns)
         for block, is_last in columns.blocks():
             problems, pillars = Problems(len(block)), _pillars(columns, block, kind)
             read = {name: columns.read(block, name) for name in (*KEYS, *terms)}
@@ -220,6 +223,7 @@ def read_spreads(
                 problems.record(parsed)
                 if name in columns.found and name in ("trade_date", "currency", *needed):
                     problems.add(~parsed.given, f"it has no {name}; fill it in or pass {flag(name)}")
+            others.refuse(block, read["recovery"], problems)
             for tenors, quotes in pillars:
                 problems.add(quotes.given & ~tenors.given, "a quote has no tenor")
             for parsed in (*(tenors for tenors, _ in pillars), *(quotes for _, quotes in pillars)):

@@ -21,12 +21,18 @@ class Clue(NamedTuple):
     unless: str = ""  # words that make a column something else, whatever it holds
     # Whole headers, parted by commas, that are read without asking where the field would take its default.
     sure: str = ""
+    needs_header: bool = False  # values that fit never suffice, since they fit other fields too
 
 
 def _any(whole: str = "", stems: str = "") -> str:
     """Return a pattern for any of some whole words and parts of words. A dot may be a space, and ~ anything."""
     words = [rf"\b(?:{'|'.join(whole.split())})\b"] if whole else []
     return "|".join(words + stems.split()).replace(".", " ?").replace("~", ".*")
+
+
+def _both(one: str, other: str) -> str:
+    """Return a pattern for a header that has something of each of two, in either order."""
+    return f"(?:{one}).*(?:{other})|(?:{other}).*(?:{one})"
 
 
 def says(pattern: str, phrase: str) -> bool:
@@ -71,7 +77,20 @@ _RECOVERY = _any(
 )
 LOSS = _any("lgd 1.rr? 1.rec", "loss.given loss.rate severity verlustquote perte perdida")  # one minus the recovery
 _FIXED = _any("fix fixe fija fijo fisso fest feste fester lock locked contractual", "fixed digital binary 固定")
+_PAYMENT = _any(
+    "fee fees uf upf cash pay pmt amt net",
+    "upfront payment amount settl principal proceeds consideration zahlung betrag paiement soulte montant pago",
+)
+_FLOW = _any(
+    "dir way side sign p.r dr.cr cr.dr d.c in.out from sens",
+    "direction payer payor payee receiver recipient paid pay.?rec debit richtung zahler empfanger payeur pagador",
+)
+_CURRENCY = _any(
+    "ccy cur curr",
+    "currenc crncy denom wahrung waehrung devise divisa moneda moeda valuta waluta валют 通貨 币 幣 통화",
+)
 _NOT_THE_CDS = _any("bond bonds loan", "float obligation underl")
+_NOT_THE_PAYMENT = _any("leg date", "fixed float coupon prot broker clearing commission margin collateral")
 
 CLUES = {
     "side": Clue(
@@ -132,16 +151,25 @@ CLUES = {
     ),
     "currency": Clue(
         fits.currency,
-        names=_any(
-            "ccy cur curr",
-            "currenc crncy denom wahrung waehrung devise divisa moneda moeda valuta waluta валют 通貨 币 幣 통화",
-        ),
+        names=_CURRENCY,
         unless=_any(
             "base fund desk cpty csa home pnl",
             "report collateral margin counterpart trader account portfolio functional bond obligation",
         ),
         sure="trade ccy, deal ccy, deal currency, notional ccy, contract currency, ccy code, währung, devise, "
         "divisa, moneda, moeda, valuta",
+    ),
+    "payment_currency": Clue(
+        fits.currency,
+        names=_both(_PAYMENT, _CURRENCY),
+        unless=_NOT_THE_PAYMENT + "|" + _any("base fund", "report"),
+        needs_header=True,
+    ),
+    "payment_direction": Clue(
+        fits.payer,
+        names=_both(_PAYMENT, _FLOW)
+        + r"|^(?:p r|pay (?:or )?rec\w*|dr cr|cr dr|debit credit|payer|payee|receiver|paid by|paid to)$",
+        unless=_NOT_THE_PAYMENT,
     ),
     "trade_date": Clue(
         fits.dates,
@@ -221,7 +249,7 @@ CLUES = {
     ),
     "fixed_recovery": Clue(
         fits.fixed_recovery,
-        names=f"(?:{_FIXED}).*(?:{_RECOVERY})|(?:{_RECOVERY}).*(?:{_FIXED})|" + _any(stems="digital binary"),
+        names=_both(_FIXED, _RECOVERY) + "|" + _any(stems="digital binary"),
     ),
     "weight": Clue(
         fits.weight,

@@ -183,18 +183,16 @@ class Columns:
         *,
         by_row: Callable[[Block], Parsed] | None = None,
         fills: bool = True,
-        instead: str = "",
     ) -> None:
         """Give a field with no column or flag this value, unless an unread column could hold it.
 
         Such a column is read if there is no doubt about it, and is otherwise a question. With a value of None
         the field is only looked for. `by_row` gives each row's default, where they differ. Without `fills`,
-        the field stays empty, and the value is what that means. `instead` is the advice for a table
-        that cannot have another value.
+        the field stays empty, and the value is what that means.
         """
         if self.has(name):
             return
-        default = Default(name, self.fields[name].kind, value, by_row, instead)
+        default = Default(name, self.fields[name].kind, value, by_row)
         if any(has_sure_header(name, self.table.header[position]) for position in self.unread()):
             differing = [
                 each for each in self._suspects(default) if by_row or each.first_difference(self.table)

@@ -38,7 +38,6 @@ class Default:
     kind: str
     value: object  # None if the field is left out
     by_row: Callable[[Block], Parsed] | None = None  # where some rows have a default of their own
-    instead: str = ""  # what to do, where the table cannot have any other value
 
     @property
     def shown(self) -> str:
@@ -131,8 +130,6 @@ class Suspect:
         """Say what makes the column give the right numbers, its unit included."""
         name, kind, sample = self.default.field, self.default.kind, self.sample
         choose = choosing(table, options, name, self.position)
-        if self.default.instead:
-            return self.default.instead
         if self.is_loss:
             return "add a column recovery that holds one minus it"
         if name == "side":

@@ -159,6 +159,14 @@ def currency(sample: Sample) -> Fit:
     )
 
 
+def payer(sample: Sample) -> Fit:
+    """Who pays may be given by name, so any words will do under the right header."""
+    are_words = _most(sample.matches(r"\D.*|[-+]?1"))
+    return _fit(
+        likely=are_words, certain=all(sample.matches("pay|paid|payable|rec(?:eive[d]?|eivable)?|rcv"))
+    )
+
+
 def dates(sample: Sample) -> Fit:
     day_first = sample.parses(lambda cell: parse_date(cell, "dmy"))
     month_first = sample.parses(lambda cell: parse_date(cell, "mdy"))

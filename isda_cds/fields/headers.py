@@ -70,7 +70,8 @@ CREDIT_FIELDS = COMMON_FIELDS | {
     ),
     "points_upfront": Field(
         "points",
-        "points, pts, pts upf, pts upfront, upfront points, upfront pts, puf, upfront %, upfront pct",
+        "points, pts, pts upf, pts upfront, upfront points, upfront pts, puf, upfront %, upfront pct"
+        "> upfront fee %, upfront fee pct, upfront fee pts, upfront fee points",
     ),
     "price": Field("points", "clean price, quoted price, px, mid price"),
 }
@@ -79,6 +80,9 @@ BOOK_FIELDS = CREDIT_FIELDS | {
     "effective_date": Field("date", "effective, eff date > start date, protection start"),
     "deal_date": Field("date", by_name=False),  # see `DEAL_DATE`
     "quoted_as": Field("quoted_as", "quote type"),
+    # Of an amount that quotes its row. Unless the user names them, their columns are found by their clues.
+    "payment_currency": Field("currency"),
+    "payment_direction": Field("text"),
     "index": Field("text", "index name, index family"),
     "series": Field("count", "index series"),
 }

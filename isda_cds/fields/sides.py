@@ -25,6 +25,12 @@ _SIDES = meanings(
         "venditore verkoop sälj salg myynti sprzedaż prodej eladás sat\u0131ş продажа 売 売り 卖 卖出 賣出 매도",
     }
 )
+_FLOWS = meanings(
+    {
+        1.0: "p pay pays paid payable wepay out outgoing outflow",
+        -1.0: "r rec rcv recv receive receives received receivable wereceive in incoming inflow",
+    }
+)
 _LONG_OR_SHORT = {"long": 1.0, "l": 1.0, "short": -1.0}
 _OF_PAYMENT = ("pay", "rec", "rcv")
 # Marks for bought and sold that mean so only as a pair: A may be an ask, and - an empty cell. They stand for
@@ -95,3 +101,18 @@ def _paired_marks(cells: Cells, header: str) -> dict[str, float]:
     shown = {as_text(cell).lower() for cell in distinct(cells).values if isinstance(cell, str)}
     shown |= set(header.lower().replace(" ", "").split("/"))
     return next(({bought: 1.0, sold: -1.0} for bought, sold in PAIRS if {bought, sold} <= shown), {})
+
+
+def parse_payer(cell: Cell, phrase: str, side: float) -> float:
+    """Return +1 if the holder of a side pays an amount, and -1 if it is paid. `phrase` is the header's."""
+    word = re.sub(r"[ _]|prot(?:ection)?", "", folded(as_text(cell)))
+    if word in _FLOWS:
+        return _FLOWS[word]
+    is_payer = re.search(r"pay[eo]r|paid by|from|zahler|payeur|pagador", phrase) is not None
+    is_payee = re.search(r"payee|receiver|recipient|paid to|empfanger", phrase) is not None
+    party = {"buyer": side, "seller": -side, "us": 1.0, "we": 1.0, "them": -1.0, "counterparty": -1.0}.get(
+        word
+    )
+    if party is None or is_payer == is_payee:
+        raise CellError("which does not say whether the holder pays the amount; write pay or receive")
+    return party if is_payer else -party

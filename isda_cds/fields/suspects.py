@@ -42,7 +42,7 @@ def _fit_needed(field: str, header: str) -> Fit | None:
         return Fit.LIKELY if is_other else Fit.POSSIBLE
     if says(clue.hints, phrase):
         return Fit.TELLING if is_other else Fit.LIKELY
-    if says(LABELS, phrase):
+    if says(LABELS, phrase) or clue.needs_header:
         return None
     names_another = any(says(other.names, phrase) for other in CLUES.values())
     return Fit.CERTAIN if is_other or names_another else Fit.TELLING
