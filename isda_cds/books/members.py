@@ -36,7 +36,7 @@ def assume_for_members(columns: Columns, index: AnyContract, rates: RateHistory 
     columns.assume("recovery", index.recovery, note)
     columns.assume("currency", index.currency, fills=False)
     columns.assume("weight", None)
-    columns.assume("defaulted", None)
+    columns.assume("defaulted", 0.0, fills=False)
 
 
 def index_members(

@@ -12,6 +12,7 @@ import numpy as np
 from isda_cds.books.book import Book
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
+from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, currency_in, phrase_of
 from isda_cds.fields.options import ReadOptions
@@ -45,13 +46,8 @@ _REFERENCES = {
     "spread_bp": "ref spread, reference spread, index spread, spot spread, underlying spread",
     "price": "ref price, ref px, reference price, index price, spot price, underlying price",
 }
-# The words in the header of an unread column that may hold a term, or else the underlying's quote.
-_CLUES = {
-    ("knock_out",): r"knock|\bn?ko\b",
-    ("strike_factor",): r"(strike|struck|orig\w*|initial) factor",
-    ("loss",): r"(realised|realized|cum\w*|index|default) loss",
-    ("spread_bp", "price"): r"^(ref|reference|spot|index|underlying)( (level|lvl|mid|quote))$|^(ref|spot)$",
-}
+# A run's heading for the underlying's quote that does not say whether it is a spread or a price.
+_BARE_REFERENCE = "^(?:(?:ref|reference|spot|index|underlying) (?:level|lvl|mid|quote)|ref|spot)$"
 _MOST_CENTS = 2500  # a quarter of the notional
 
 
@@ -103,7 +99,11 @@ def _account_for_options(columns: Columns) -> None:
             f"{columns.table.name} has no {' column, no '.join(lacking)} column ({columns.listing()}). "
             "Name each with --column FIELD=HEADER, or give it as a flag"
         )
-    _question_unread(columns)
+    _question_reference(columns)
+    # "No KO" holds the opposite, so any answer is asked about, and the column is not offered as it is.
+    columns.assume("knock_out", None, instead="head it knock_out, with yes where a default ends the option")
+    columns.assume("strike_factor", None)
+    columns.assume("loss", None)
     if columns.has("position"):  # it stands in for the side, which is then never assumed
         columns.fill.setdefault("side", 1.0)
     for column in columns.found.get("volatility", ()):
@@ -115,21 +115,18 @@ def _account_for_options(columns: Columns) -> None:
             _settle_premium(columns, column)
 
 
-def _question_unread(columns: Columns) -> None:
+def _question_reference(columns: Columns) -> None:
+    table, quotes = columns.table, ("spread_bp", "price")
+    if any(name in columns.found or name in columns.options.columns for name in quotes):
+        return
     for position in columns.unread():
-        header = columns.table.header[position]
-        for names, words in _CLUES.items():
-            is_settled = any(name in columns.found or name in columns.options.columns for name in names)
-            if (
-                re.search(words, phrase_of(header))
-                and not is_settled
-                and columns.samples.filled(position).cells
-            ):
-                ways = " or ".join(choosing(columns.table, columns.options, name, position) for name in names)
-                columns.ask(
-                    f"{columns.table.name}: column {header!r} may be the {names[0]}. If it says just that, pass "
-                    f"{ways}; to leave it out, pass --column {names[0]}="
-                )
+        header = table.header[position]
+        if says(_BARE_REFERENCE, phrase_of(header)) and columns.sample(position):
+            ways = " or ".join(choosing(table, columns.options, name, position) for name in quotes)
+            columns.ask(
+                f"{table.name}: column {header!r} may be the underlying's quote. If so, pass {ways}; "
+                "if not, pass --column spread_bp="
+            )
 
 
 def _settle_premium(columns: Columns, column: Column) -> None:

@@ -6,6 +6,7 @@ import argparse
 import math
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,10 +15,11 @@ import numpy as np
 from isda_cds._atomic import check_not_input
 from isda_cds._frozen import inner
 from isda_cds._inputs.choices import exactly_one
-from isda_cds._types import Cell
 from isda_cds.books.book import Batch
 from isda_cds.books.option_columns import OPTION_FIELDS, PREMIUMS, STRIKES
-from isda_cds.books.option_run import open_options, read_options
+from isda_cds.books.option_rows import OptionRows, read_option_rows
+from isda_cds.books.option_run import RunPricer, Underlyings, open_options
+from isda_cds.books.priced import PricedBook
 from isda_cds.cli import output, rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
 from isda_cds.curves.rate_history import RateHistory
@@ -26,11 +28,11 @@ from isda_cds.fields.columns import Columns
 from isda_cds.fields.explanation import explain
 from isda_cds.fields.headers import QUOTES
 from isda_cds.fields.options import ReadOptions, flag
-from isda_cds.options.option import Option
 from isda_cds.options.risk import LABELS
 from isda_cds.options.value import value_option
 from isda_cds.options.words import RIGHT
 from isda_cds.report.smile_plot import SmilePoint, plot_smiles
+from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Cells
 
 _UNDERLYING = (
@@ -95,48 +97,47 @@ def run(args: argparse.Namespace) -> int:
     return _one(args, reading, rates) if args.options is None else _many(args, reading, rates)
 
 
-def _one(args: argparse.Namespace, reading: ReadOptions, history: RateHistory) -> int:
+def _open(
+    source: TableSource, args: argparse.Namespace, reading: ReadOptions, rates: RateHistory
+) -> AbstractContextManager[tuple[PricedBook, RunPricer]]:
+    settings = args.curves, args.negative_hazard, args.max_age_days, args.formula
+    return open_options(source, rates, reading, *settings)
+
+
+def _check_flags_of_one(args: argparse.Namespace) -> None:
     if args.plot or args.output or args.explain or args.format not in (None, "json"):
         raise InputError("--plot, --output, --format and --explain are for a file of options")
     needed = [("expiry",), ("right",), STRIKES, PREMIUMS]
     for names in needed if args.curves else [*needed, ("trade_date",), QUOTES]:
         exactly_one({flag(name): getattr(args, name) for name in names})
-    contract = trade.read_contract(args, "recovery")
+
+
+def _read_one(
+    args: argparse.Namespace, reading: ReadOptions, rates: RateHistory
+) -> tuple[OptionRows, Underlyings]:
+    """Read the flags as a run of one row, so that they mean what a file's cells do."""
     fill = dict(reading.fill)
     if not (args.index or args.curves or args.rates):
         fill.setdefault("currency", "USD")
     row = {"expiry": [fill.pop("expiry")]}
-    settings = args.curves, args.negative_hazard, args.max_age_days, args.formula
-    with open_options(row, history, replace(reading, fill=fill), *settings) as (priced, pricer):
+    with _open(row, args, replace(reading, fill=fill), rates) as (priced, pricer):
         columns, (batch,) = priced.book.columns, priced.book
-        terms = {
-            name: parsed.values[0] for name, parsed in read_options(columns, batch).items() if parsed.given[0]
-        }
-        lots = list(pricer.underlyings(columns, batch))
-    if not lots:
-        raise InputError(batch.problems.status[0])
+        options = read_option_rows(columns, batch)
+        for underlying in pricer.underlyings(columns, batch):
+            return options, underlying
+    raise InputError(batch.problems.status[0])
 
-    given: dict[str, Cell] = {
-        name: terms[name]
-        for name in ("expiry", "right", "position", "knock_out", "strike_factor", "loss")
-        if name in terms
-    }
-    given[terms["strike_as"]] = terms["strike"]
-    option = Option(contract, **given, index="is_index" in terms, formula=args.formula)
-    kind, amount = terms["premium_as"], terms["premium"]
-    if kind == "premium_bp":
-        kind, amount = "premium", amount * 1e-4 * contract.notional * contract.factor
-    result = value_option(option, lots[0].rates, lots[0].credit[0], **{kind: amount})
+
+def _one(args: argparse.Namespace, reading: ReadOptions, history: RateHistory) -> int:
+    _check_flags_of_one(args)
+    contract = trade.read_contract(args, "recovery")
+    row, (_, rates, credit) = _read_one(args, reading, history)
+    result = value_option(row.option(contract, 0, args.formula), rates, credit[0], **row.priced_at(0))
     if args.format == "json":
-        figures = {
-            **given,
-            **result.to_dict(),
-            **{name: inner(result.risk()).figure(name) for name in LABELS},
-        }
-        caveat = {"caveat": lots[0].rates.caveat} if lots[0].rates.caveat else {}
-        trade.print_json(
-            {name: None if _is_nan(value) else value for name, value in figures.items()} | caveat
-        )
+        risks = {name: inner(result.risk()).figure(name) for name in LABELS}
+        figures = row.arguments(0) | result.to_dict() | risks
+        caveat = {"caveat": rates.caveat} if rates.caveat else {}
+        trade.print_json({name: None if _is_nan(each) else each for name, each in figures.items()} | caveat)
     else:
         print(result)
     return 0
@@ -147,10 +148,9 @@ def _is_nan(value: object) -> bool:
 
 
 def _many(args: argparse.Namespace, reading: ReadOptions, rates: RateHistory) -> int:
-    settings = args.curves, args.negative_hazard, args.max_age_days, args.formula
     points: list[SmilePoint] = []
     failures: list[str] = []
-    with open_options(args.options, rates, reading, *settings) as (priced, _):
+    with _open(args.options, args, reading, rates) as (priced, _):
         columns = priced.book.columns
         if args.explain:
             print(explain(columns))
@@ -177,14 +177,14 @@ def _many(args: argparse.Namespace, reading: ReadOptions, rates: RateHistory) ->
 
 
 def _smile_points(columns: Columns, batch: Batch, figures: Mapping[str, Cells]) -> Iterator[SmilePoint]:
-    terms = read_options(columns, batch)
+    options = read_option_rows(columns, batch)
     names = columns.read(batch.block, "index").otherwise(columns.read(batch.block, "name")).values
     for row in np.flatnonzero(~batch.problems.bad).tolist():
         yield SmilePoint(
             f"{names[row]} to {figures['maturity'][row]}, rates of {figures['rates_date'][row]}".strip(),
-            "Strike (bp)" if terms["strike_as"].values[row] == "strike_bp" else "Strike (price)",
+            "Strike (bp)" if options.strike_as.values[row] == "strike_bp" else "Strike (price)",
             str(figures["expiry"][row]),
-            float(terms["strike"].values[row]),
-            str(RIGHT.spell(terms["right"].values[row])),
+            float(options.strike.values[row]),
+            str(RIGHT.spell(options.terms["right"].values[row])),
             float(figures["volatility"][row]),
         )

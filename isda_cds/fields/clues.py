@@ -263,5 +263,8 @@ CLUES = {
         names=_any(stems="default credit.event ausfall ausgefallen defaut incumpl triggered дефолт デフォルト 违约"),
         unless=_any(stems="prob"),
     ),
+    "knock_out": Clue(fits.words, names=_any("ko nko", "knock")),
+    "strike_factor": Clue(fits.factor, names=r"(?:strike|struck|orig\w*|initial) factor"),
+    "loss": Clue(fits.numbers, names=r"(?:reali[sz]ed|cum\w*|index|default) loss"),
 }
 # fmt: on

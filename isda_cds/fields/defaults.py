@@ -100,8 +100,8 @@ class Suspect:
         """Return a cell that says something other than the default, if there is one."""
         default = self.default
         if default.by_row is None:
-            usual = default.value or (0.0 if default.kind == "yes_or_no" else None)
-            differs = self._differs(self.parsed, Parsed.constant(len(self.sample.cells), usual, object))
+            usual = Parsed.constant(len(self.sample.cells), default.value, object)
+            differs = self._differs(self.parsed, usual)
             return as_text(self.sample.cells[differs.argmax()]) if differs.any() else None
         for block in table.blocks():
             cells = block.columns[self.position]

@@ -177,6 +177,11 @@ def numbers(sample: Sample) -> Fit:
     return _fit(possible=_most(~np.isnan(sample.numbers("bp"))))
 
 
+def words(sample: Sample) -> Fit:
+    """For a term that people answer in words of their own, so that only the header tells."""
+    return _fit(likely=sample.cells)
+
+
 def weight(sample: Sample) -> Fit:
     weights = sample.numbers("fraction")
     amounts = weights if _most(weights >= 0) else sample.numbers("amount")

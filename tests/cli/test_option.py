@@ -135,7 +135,10 @@ def test_a_premiums_header_gives_its_unit(column, cell, premium):
     assert cds.price_options(table, RATES, index="IG", spread_bp=45)["premium"] == pytest.approx([premium])
 
 
-@pytest.mark.parametrize(("column", "cell"), [("No Knockout", "Y"), ("Ref", 60), ("Original Factor", 0.99)])
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [("No Knockout", "Y"), ("Knocks out", "N"), ("Ref", 60), ("Original Factor", 0.99), ("Cum. loss", 0.01)],
+)
 def test_an_unread_term_stops_a_run(column, cell):
     table = {"Expiry": ["3M"], "Strike": [55], "Right": ["payer"], "Vol": [0.4], column: [cell]}
     with pytest.raises(cds.InputError, match=f"column '{column}' may be"):
@@ -163,3 +166,30 @@ def test_a_lone_curve_needs_no_name_and_an_index_may_have_any(capsys, tmp_path, 
 
     assert premium(name) == premium("CDX.NA.IG") > 0
     assert "no curve" in premium("CDX.NA.HY")
+
+
+def test_a_mixed_run_may_fill_every_column():
+    table = pd.DataFrame(
+        {
+            "Index": ["IG", "IG", "IG", "", "", ""],
+            "Knock-out": ["N", "", "Y", "N", "Y", "Y"],
+            "Strike factor": [1, None, 1, 1, 1, 1],
+            "Loss": [0, None, 0, 0, 0, 0.01],
+        }
+    )
+    terms = {"Expiry": "3M", "Strike": 55, "Right": "payer", "Vol": 0.4}
+    priced = cds.price_options(table.assign(**terms), RATES, maturity="5Y", coupon_bp=100, spread_bp=50)
+    credit = cds.bootstrap(RATES, ["5Y"], spread_bp=[50])
+    for row, kind in ((0, {"index": True}), (1, {"index": True}), (3, {"knock_out": False}), (4, {})):
+        option = cds.Option(cds.Contract("5Y", 100), "3M", "payer", strike_bp=55, **kind)
+        expected = cds.value_option(option, RATES, credit, volatility=0.4).premium
+        assert priced.premium[row] == pytest.approx(expected)
+    assert priced.status[2].startswith("knock_out is given") and priced.status[5].startswith("loss is given")
+
+
+@pytest.mark.parametrize("label", ["name", "ticker", "red_code"])
+def test_a_run_that_names_nothing_takes_the_only_curve(label):
+    run_ = {"Expiry": ["3M"], "Strike": [55], "Right": ["payer"], "Vol": [0.4], "Maturity": ["5Y"]}
+    curves = {label: ["2H6677"], "tenor": ["5Y"], "spread_bp": [50]}
+    expected = cds.price_options(run_, RATES, coupon_bp=100, spread_bp=50)["premium"]
+    assert cds.price_options(run_, RATES, coupon_bp=100, curves=curves)["premium"] == pytest.approx(expected)
