@@ -279,6 +279,9 @@ def bare_import(scale):
     return _importing("import isda_cds")
 
 
-@workload("Start Python and import what a quote needs")
-def full_import(scale):
-    return _importing("from isda_cds import Contract, RateCurve, quote")
+@workload("Start Python and make one quote")
+def first_quote(scale):
+    curve = f"cds.RateCurve.from_quotes('2014-06-24', 'USD', **{QUOTES})"
+    return _importing(
+        f"import isda_cds as cds; cds.quote(cds.Contract('5Y', 100), {curve}, spread_bp=160).cash_amount"
+    )

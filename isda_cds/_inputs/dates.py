@@ -22,8 +22,8 @@ from isda_cds.errors import InputError
 TENOR = 1_000_000
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _NAT = np.iinfo(np.int64).min
-_FULL_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})([T ].{1,40})?", re.ASCII)
-_THREE_SHORT_NUMBERS = re.compile(r"\s*\d\d[-/.]\d\d?[-/.]\d\d(?!\d)")
+_FULL_DATE = r"(?a)(\d{4}-\d\d-\d\d|\d{8})([T ].{1,40})?"
+_THREE_SHORT_NUMBERS = r"\s*\d\d[-/.]\d\d?[-/.]\d\d(?!\d)"
 _USUAL_TERMS = {f"{years}Y": TENOR + 12 * years for years in range(1, 31)}
 _USUAL_TERMS |= {f"{months}M": TENOR + months for months in (3, 6, 9)}
 _MISSING = "is missing; give a date such as '2014-06-24'"
@@ -67,7 +67,7 @@ def _from_text(text: str) -> datetime.date:
     try:
         if len(text) == 10 and text[4] == text[7] == "-":
             return datetime.date.fromisoformat(text)
-        if _FULL_DATE.fullmatch(text.strip()):
+        if re.fullmatch(_FULL_DATE, text.strip()):
             from dateutil.parser import isoparse
 
             return isoparse(text.strip())
@@ -78,7 +78,7 @@ def _from_text(text: str) -> datetime.date:
     try:
         date = spelt_date(text)
         # A file shows by its other rows where the year stands. One argument does not.
-        if date and _THREE_SHORT_NUMBERS.match(text):
+        if date and re.match(_THREE_SHORT_NUMBERS, text):
             raise Misspelt("could begin or end with its year")
     except Misspelt as error:
         raise Unusable(f"is {shown(text)}, which is no date in the form '2014-06-24', and {error}") from None

@@ -13,7 +13,7 @@ from isda_cds._types import Floats, Frame, Text, Texts, Whole
 from isda_cds.errors import InputError
 
 _ALIGN = "align them with reindex(), or pass .to_numpy() to pair them by position"
-_TENOR_WITHIN = re.compile(r"(?<![0-9.])([0-9]+(?:\.[0-9]+)?)[ _-]?([ym])", re.IGNORECASE)
+_TENOR_WITHIN = r"(?i)(?<![0-9.])([0-9]+(?:\.[0-9]+)?)[ _-]?([ym])"
 _DAYS_IN_MONTH = 30.4375
 _TENOR_SLACK_DAYS = 5  # between a tenor's average length and its real one
 
@@ -71,7 +71,7 @@ def _tenor_within(label: object) -> str | None:
     """Return the tenor of a label such as 5, Spread5y or "5Y spread"."""
     if isinstance(label, numbers.Real):
         return f"{label:g}Y"
-    found = _TENOR_WITHIN.findall(str(label)[:200])
+    found = re.findall(_TENOR_WITHIN, str(label)[:200])
     return "".join(found[0]) if len(found) == 1 else None
 
 

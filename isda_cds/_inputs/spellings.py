@@ -28,6 +28,7 @@ _UNITS = {
     "w wk wks week weeks": (0, 7),
     "d dy day days": (0, 1),
 }
+_LETTERS = {words[0].upper(): unit for words, unit in _UNITS.items()}
 _SIDES = dict.fromkeys(("b", "buy", "buyer", "bought"), 1.0) | dict.fromkeys(
     ("s", "sell", "seller", "sold"), -1.0
 )
@@ -87,6 +88,9 @@ def _date(year: str, month: str, day: str) -> datetime.date:
 
 def spelt_period(text: str) -> Period | None:
     """Return the length of a tenor such as 5Y, 5 YR, 0.5y, 5Y6M or 1 WK, or None for other text."""
+    count, unit = text[:-1], _LETTERS.get(text[-1:])
+    if unit and len(count) <= 5 and count.isascii() and count.isdigit():  # the usual form needs no pattern
+        return Period(int(count) * unit[0], int(count) * unit[1])
     text = _plain(text)
     if not re.fullmatch(f"(?:{_PART_OF_TENOR}){{1,2}}", text):
         return None

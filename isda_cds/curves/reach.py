@@ -11,9 +11,6 @@ from isda_cds._types import Real, Truth, Whole
 from isda_cds.curves.hazards import Hazards, Legs, paid_recovery, par_spread_bp, points_upfront
 from isda_cds.errors import NoSolutionError
 
-# The upfront peaks at a finite hazard rate for a forward start, and when rates are negative.
-_HAZARDS = np.concatenate([[0], np.geomspace(0.01, 10, 43), np.geomspace(30, MAX_HAZARD, 4)])
-
 
 def _unreachable(value: float, low: float, high: float, recovery: float) -> str:
     if low > high:
@@ -53,7 +50,9 @@ def out_of_reach(
         for each in (group, coupon_bp, recovery, paid_recovery(fixed_recovery, recovery), *scale)
     )
     used, position = np.unique(failed, return_inverse=True)
-    trials = Hazards.flat(0, _HAZARDS)
+    # The upfront peaks at a finite hazard rate for a forward start, and when rates are negative.
+    rates = np.concatenate([[0], np.geomspace(0.01, 10, 43), np.geomspace(30, MAX_HAZARD, 4)])
+    trials = Hazards.flat(0, rates)
     low, high = np.full(rows.shape, np.inf), np.full(rows.shape, -np.inf)
     for protection, annuity in zip(*trials.legs(groups, used, trials.name[:, None]), strict=True):
         legs = Legs(protection[position], np.where(annuity > 0, annuity, np.nan)[position])

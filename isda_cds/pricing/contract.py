@@ -40,41 +40,38 @@ if TYPE_CHECKING:
 
     AnyContract: TypeAlias = "Contract[Any]"
 
+    class _TermsOfOne(ScheduleOfOne, total=False):
+        fixed_recovery: Number | None
+        factor: Number
+        recovery: Number | None
+        currency: str | None
+        name: str | None
+        red_code: str | None
+        convention: Convention
+
+    class _TermsOfMany(ScheduleOfMany, total=False):
+        fixed_recovery: NumberOrMany | None
+        factor: NumberOrMany
+        recovery: NumberOrMany | None
+        currency: TextOrMany | None
+        name: TextOrMany | None
+        red_code: TextOrMany | None
+        convention: Convention
+
+    class _ChangesToOne(_TermsOfOne, total=False):
+        maturity: Date
+        coupon_bp: Number | None
+        notional: Number
+        side: Side
+
+    class _ChangesToMany(_TermsOfMany, total=False):
+        maturity: DateOrMany
+        coupon_bp: NumberOrMany | None
+        notional: NumberOrMany
+        side: SideOrMany
+
+
 _DEFAULTS = {name: term.default for name, term in TERMS.items()} | {"convention": STANDARD}
-
-
-class _TermsOfOne(ScheduleOfOne, total=False):
-    fixed_recovery: Number | None
-    factor: Number
-    recovery: Number | None
-    currency: str | None
-    name: str | None
-    red_code: str | None
-    convention: Convention
-
-
-class _TermsOfMany(ScheduleOfMany, total=False):
-    fixed_recovery: NumberOrMany | None
-    factor: NumberOrMany
-    recovery: NumberOrMany | None
-    currency: TextOrMany | None
-    name: TextOrMany | None
-    red_code: TextOrMany | None
-    convention: Convention
-
-
-class _ChangesToOne(_TermsOfOne, total=False):
-    maturity: Date
-    coupon_bp: Number | None
-    notional: Number
-    side: Side
-
-
-class _ChangesToMany(_TermsOfMany, total=False):
-    maturity: DateOrMany
-    coupon_bp: NumberOrMany | None
-    notional: NumberOrMany
-    side: SideOrMany
 
 
 class _term(PerRow[Single, Several]):

@@ -13,13 +13,13 @@ from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Real, RiskStyle, Shape, Size, Text, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.errors import InputError
-from isda_cds.pricing.cash_flows import CashFlows, list_cash_flows
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.priced import Priced, Row, Upfront
-from isda_cds.pricing.risk import STYLES, Bumps, Risk
 
 if TYPE_CHECKING:
+    from isda_cds.pricing.cash_flows import CashFlows
     from isda_cds.pricing.contract import AnyContract
+    from isda_cds.pricing.risk import Risk
 
     AnyFigures: TypeAlias = "Figures[Any]"
 
@@ -198,12 +198,16 @@ class Figures(Amounts[Priced, Size]):
         """
         return self._inner.out(self._inner.default_exposure())
 
-    def risk(self, style: RiskStyle = "cdsw") -> Risk[Size]:
+    def risk(self, style: RiskStyle = "cdsw") -> "Risk[Size]":
         """Return the changes in principal under small moves, bumped as on CDSW or, with "forward", upwards only."""
+        from isda_cds.pricing.risk import STYLES, Bumps, Risk
+
         return Risk(Bumps(self._inner, choice("style", style, STYLES)))
 
-    def cash_flows(self, row: int | Row | None = None) -> CashFlows:
+    def cash_flows(self, row: int | Row | None = None) -> "CashFlows":
         """List the coupon periods still to be paid. For a book, `row` says of which trade."""
+        from isda_cds.pricing.cash_flows import list_cash_flows
+
         index = _read_row(row, self.shape)
         if np.broadcast_to(self._inner.failed, self.shape)[index]:
             status = np.asarray(statuses(self._inner.call.faults, self.shape), object)[index]

@@ -23,7 +23,6 @@ from isda_cds.pricing.one_trade import PlainTerms, quoted_alone
 from isda_cds.pricing.priced import Call
 from isda_cds.pricing.quoted import AMOUNTS, Quoted
 from isda_cds.pricing.rate_choice import choose_rates
-from isda_cds.pricing.screen import display
 from isda_cds.report.display import Displayed, Screen, Table
 
 if TYPE_CHECKING:
@@ -31,41 +30,40 @@ if TYPE_CHECKING:
 
     from isda_cds.pricing.contract import AnyContract
 
+    class _Settings(TypedDict, total=False):
+        max_age_days: int
+        model: Model | None
+        errors: Errors
+        threads: int
+
+    class _OneQuote(_Settings, total=False):
+        spread_bp: Number | None
+        points_upfront: Number | None
+        price: Number | None
+        cash_amount: Number | None
+        principal: Number | None
+        recovery: Number | None
+        trade_date: Date | None
+        currency: str | None
+
+    class _ManyQuotes(_Settings, total=False):
+        spread_bp: NumberOrMany | None
+        points_upfront: NumberOrMany | None
+        price: NumberOrMany | None
+        cash_amount: NumberOrMany | None
+        principal: NumberOrMany | None
+        recovery: NumberOrMany | None
+        trade_date: DateOrMany | None
+        currency: TextOrMany | None
+
 
 class Quote(Figures[Size], Displayed):
     """A contract priced on the one flat hazard rate that its quote implies. `quote` makes it."""
 
     def _display(self) -> Screen | Table:
+        from isda_cds.pricing.screen import display
+
         return display(self)
-
-
-class _Settings(TypedDict, total=False):
-    max_age_days: int
-    model: Model | None
-    errors: Errors
-    threads: int
-
-
-class _OneQuote(_Settings, total=False):
-    spread_bp: Number | None
-    points_upfront: Number | None
-    price: Number | None
-    cash_amount: Number | None
-    principal: Number | None
-    recovery: Number | None
-    trade_date: Date | None
-    currency: str | None
-
-
-class _ManyQuotes(_Settings, total=False):
-    spread_bp: NumberOrMany | None
-    points_upfront: NumberOrMany | None
-    price: NumberOrMany | None
-    cash_amount: NumberOrMany | None
-    principal: NumberOrMany | None
-    recovery: NumberOrMany | None
-    trade_date: DateOrMany | None
-    currency: TextOrMany | None
 
 
 @overload
