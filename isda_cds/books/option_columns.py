@@ -14,10 +14,13 @@ from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns, header_score, open_table
+from isda_cds.fields.dtcc import DTCC, DTCC_OPTIONS
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, currency_in, phrase_of
+from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.options import ReadOptions
 from isda_cds.options.priced import MAX_VOLATILITY
 from isda_cds.tables.results import TableSource
+from isda_cds.tables.table import Table
 
 STRIKES = ("strike_bp", "strike_price", "strike")
 PREMIUMS = ("volatility", "premium_bp", "premium")
@@ -68,18 +71,31 @@ def _fields(header: Sequence[str], options: ReadOptions, *, quoted: bool) -> Map
     return fields | OPTION_FIELDS
 
 
+def _columns(table: Table, options: ReadOptions, *, quoted: bool) -> Columns:
+    layout = find_layout(table.header)
+    if layout is None:
+        return Columns(table, _fields(table.header, options, quoted=quoted), options)
+    if layout is not DTCC:
+        raise InputError(
+            f"{table.name} holds {layout.name}, and no options; "
+            "give a table with the columns expiry, strike, right, and volatility or premium_bp"
+        )
+    fields = BOOK_FIELDS | OPTION_FIELDS | {"strike": Field("bp"), "price": Field("points", by_name=False)}
+    columns = Columns(table, fields, options, layout=DTCC_OPTIONS)
+    # What the report leaves out does not stop the file: each row's status names it.
+    for name in ("right", "strike", "premium", "maturity", "coupon_bp", "spread_bp"):
+        if not columns.has(name):
+            columns.fill[name] = None
+    return columns
+
+
 @contextmanager
 def open_run(
     source: TableSource, options: ReadOptions, *, quoted: bool, assume: Callable[[Columns], None]
 ) -> Iterator[Book]:
     every = _fields(PREMIUMS, options, quoted=quoted)
     with open_table(source, header_score(every, options), options, every) as table:
-        columns = Columns(table, _fields(table.header, options, quoted=quoted), options)
-        if columns.layout:
-            raise InputError(
-                f"{table.name} holds {columns.layout.name}, which lack the underlying's quote that an option "
-                "needs; give a table with the columns expiry, strike, right, and volatility or premium_bp"
-            )
+        columns = _columns(table, options, quoted=quoted)
         if columns.has("index") and not columns.has("maturity"):
             columns.assume("tenor", "5Y", "no maturity or tenor column, so the index's tenor is 5Y")
         _account_for_options(columns)
@@ -99,13 +115,13 @@ def _account_for_options(columns: Columns) -> None:
             f"{columns.table.name} has no {' column, no '.join(lacking)} column ({columns.listing()}). "
             "Name each with --column FIELD=HEADER, or give it as a flag"
         )
-    _question_reference(columns)
-    # "No KO" holds the opposite, so any answer is asked about, and the column is not offered as it is.
-    columns.assume("knock_out", None, instead="head it knock_out, with yes where a default ends the option")
-    columns.assume("strike_factor", None)
-    columns.assume("loss", None)
     if columns.has("position"):  # it stands in for the side, which is then never assumed
         columns.fill.setdefault("side", 1.0)
+    if columns.layout:  # which says what each column holds, and in what unit
+        return
+    _question_reference(columns)
+    for name in ("knock_out", "strike_factor", "loss"):
+        columns.assume(name, None)
     for column in columns.found.get("volatility", ()):
         if not column.source.unit and _largest(columns, column) > MAX_VOLATILITY:
             columns.found["volatility"] = [column.in_unit("percent")]

@@ -18,6 +18,7 @@ from isda_cds.books.figures import quote_trades
 from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.marks import Marker, curve_keys, read_curves
 from isda_cds.books.option_columns import open_run
+from isda_cds.books.option_reports import screen_reports
 from isda_cds.books.option_rows import OptionRows, read_option_rows
 from isda_cds.books.priced import PricedBook
 from isda_cds.books.spread_rows import NAMES
@@ -81,6 +82,8 @@ class RunPricer:
                     problems.fail(rows, str(error))
 
     def price(self, columns: Columns, batch: Batch) -> dict[str, Values]:
+        if columns.layout:
+            screen_reports(columns, batch, needs_quote=self.marker is None)
         options = read_option_rows(columns, batch).without_truisms(batch)
         added = {
             name: np.full(len(batch.block), None, "M8[D]" if name in _DATES else "f8")

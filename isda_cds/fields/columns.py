@@ -72,13 +72,19 @@ class Columns:
     reads it once, and raises every open question. Only then `read` its blocks.
 
     `extra` are further columns that the caller found, such as one spread for each tenor.
+    `layout` is another way to read a vendor's file than the one that its header leads to.
     """
 
     def __init__(
-        self, table: Table, fields: Mapping[str, Field], options: ReadOptions, extra: Sequence[Column] = ()
+        self,
+        table: Table,
+        fields: Mapping[str, Field],
+        options: ReadOptions,
+        extra: Sequence[Column] = (),
+        layout: Layout | None = None,
     ) -> None:
         self.table, self.fields, self.options = table, fields, options
-        self.layout: Layout | None = find_layout(table.header)
+        self.layout: Layout | None = layout or find_layout(table.header)
         binding = Binding(table, fields, options, self.layout)
         self.found = binding.found
         self.extra = [column.in_unit(options.unit(column.source.field)) for column in extra]

@@ -132,6 +132,8 @@ class Suspect:
         choose = choosing(table, options, name, self.position)
         if self.is_loss:
             return "add a column recovery that holds one minus it"
+        if name == "knock_out":  # "No KO" holds the opposite
+            return "head it knock_out, with yes where a default ends the option"
         if name == "side":
             return self._way_to_read_side(choose, options)
         if name == "notional" and self.beside_factor and says(AFTER_FACTOR, phrase_of(sample.header)):

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._types import Cell, Texts
+from isda_cds._types import Bools, Cell, Texts
 from isda_cds.fields.cells import CellError, Problems, as_code, as_text
 from isda_cds.fields.dates import parse_date
 from isda_cds.fields.headers import key_of
 from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.numbers import parse_number
-from isda_cds.fields.sources import Bound, Condition, Layout, Refusal, Source, plain_sources
+from isda_cds.fields.sources import Bound, Condition, Layout, Refusal, Source, first_filled, plain_sources
 from isda_cds.tables.table import Block, Cells, Table
 from isda_cds.tables.values import blanks, distinct, is_blank, take
 
@@ -25,8 +26,10 @@ _EXECUTED, _EVENT = "Execution Timestamp", "Event timestamp"
 _SPREAD, _NOTATION, _COUPON = "Spread-Leg 1", "Spread notation-Leg 1", "Fixed rate-Leg 1"
 _PERIOD = "Fixed rate payment frequency period-Leg 1"
 _PERIODS = "Fixed rate payment frequency period multiplier-Leg 1"
-_NOTIONAL, _PRODUCT = "Notional amount-Leg 1", "Product name"
+_NOTIONAL, _CURRENCY, _PRODUCT = "Notional amount-Leg 1", "Notional currency-Leg 1", "Product name"
 _DAY_COUNT = "Fixed rate day count convention-leg 1"
+_STRIKE, _STRIKE_NOTATION, _FIRST_EXERCISE = "Strike Price", "Strike price notation", "First exercise date"
+_PREMIUM, _UNDERLIER_MATURITY = "Option Premium Amount", "Maturity date of the underlier"
 _UNDERLIER = ("UPI Underlier Name", "Underlying Asset Name")  # after that day, and before it
 _INDEX_OF_PRODUCT = {"CDXIG": "CDX.NA.IG", "CDXHY": "CDX.NA.HY", "CDXEMERGINGMARKETS": "CDX.EM"}
 # Indices that have no preset, though they begin like one that trades on price.
@@ -81,9 +84,11 @@ def _other_product(what: str, when: Condition) -> Refusal:
     return Refusal(f"{what}, not a plain CDS", (when,))
 
 
-_REFUSALS = (
-    _other_product("an option", _on(r"\b(Swt|Opt|O)\b|Swaption", "UPI FISN", _PRODUCT)),
-    _other_product("an option", _on(".", "Strike Price", "First exercise date")),
+OPTION_SIGNS = (
+    _on(r"\b(Swt|Opt|O)\b|Swaption", "UPI FISN", _PRODUCT),
+    _on(".", _STRIKE, _FIRST_EXERCISE),
+)
+_OF_ANY_PRODUCT = (
     _other_product("an index tranche", _on(r"\b(Tra|Trnch)\b|Tranche", "UPI FISN", _PRODUCT)),
     _other_product("a total return swap on a bond index", _on("IBOXX", *_UNDERLIER)),
     _other_product("a total return swap", _on(r"Total ?Return|\bTRS\b|\bTtl Rtn\b", "UPI FISN", _PRODUCT)),
@@ -98,7 +103,6 @@ _REFUSALS = (
         _on(lambda text: _coupon(text) not in (None, *_STANDARD_COUPONS), _COUPON),
         _on(lambda name: not _is_index(name), *_NAMED),  # early series had coupons of their own
     ),
-    _not_standard("it does not end on a quarterly 20th", _on(_is_off_cycle, "Expiration Date")),
     _not_standard("it is not on ACT/360", _on("^(?!A004$|ACT/360$)", _DAY_COUNT)),
     _not_standard("its coupons are not quarterly", _on("^(YEAR|WEEK|DAIL|EXPI|ADHO)", _PERIOD)),
     _not_standard("its coupons are not quarterly", _on("^MNTH", _PERIOD), _on("^(?!3$)", _PERIODS)),
@@ -107,6 +111,17 @@ _REFUSALS = (
         (_on(lambda name: not _quoted_as(name), *_NAMED),),
     ),
 )
+_REFUSALS = (
+    *(_other_product("an option", sign) for sign in OPTION_SIGNS),
+    *_OF_ANY_PRODUCT,
+    _not_standard("it does not end on a quarterly 20th", _on(_is_off_cycle, "Expiration Date")),
+)
+
+
+def paid_in_another_currency(header: Sequence[str], block: Block) -> Bools:
+    """Return the options whose premium is not in the currency of their notional."""
+    paid = first_filled(("Option Premium Currency",), header, block)
+    return np.asarray(paid.given & (paid.values != first_filled((_CURRENCY,), header, block).values))
 
 
 def _identity(cell: Cell) -> float | str:
@@ -190,7 +205,7 @@ DTCC = Layout(
     (_ID, _EXECUTED, _NOTIONAL, _SPREAD),
     (
         *plain_sources(
-            trade_date=_EXECUTED, maturity="Expiration Date", currency="Notional currency-Leg 1",
+            trade_date=_EXECUTED, maturity="Expiration Date", currency=_CURRENCY,
             factor="Index factor",
         ),
         *(Source(field, header) for header in _UNDERLIER for field in ("name", "index")),
@@ -209,4 +224,29 @@ DTCC = Layout(
     # Dealers report in the wrong notation now and then, which is off by a factor of 100 or 10,000.
     bounds=(Bound("spread_bp", 2, 50_000), Bound("spread_bp", 10, 2_500, (_INDEX,)), Bound("price", 40, 150)),
     screen=_Amendments,
+)  # fmt: skip
+
+# The same file, read for its options. The user may add what it leaves out, under our own names.
+DTCC_OPTIONS = replace(
+    DTCC,
+    sources=(
+        *plain_sources(index="index", maturity="maturity", right="right"),
+        *plain_sources(
+            trade_date=_EXECUTED, expiry="Expiration Date", maturity=_UNDERLIER_MATURITY, right="Option Type",
+            currency=_CURRENCY, factor="Index factor", premium=_PREMIUM,
+        ),
+        *(Source("index", header, when=(_INDEX,)) for header in _UNDERLIER),
+        Source("index", _PRODUCT, part=r"([^:]*)$", values=_INDEX_OF_PRODUCT),
+        Source("notional", _NOTIONAL, part=r"^(.*?)\+?$"),
+        Source("coupon_bp", _COUPON, "fraction"),
+        # Here too a price is written as if it were a spread, so one scale serves both.
+        Source("strike", _STRIKE, "fraction", when=(_on("^3$", _STRIKE_NOTATION),)),
+        Source("strike", _STRIKE, "bp", when=(_on("^[14]$", _STRIKE_NOTATION),)),
+    ),
+    refusals=(
+        *_OF_ANY_PRODUCT,
+        Refusal("the premium is 0, so it was not paid on this report", (_on("^[0.,]+$", _PREMIUM),)),
+        _not_standard("it is not European", _on("^(AMER|BERM)", "Option Style")),
+    ),
+    bounds=(Bound("strike", 10, 2_500),),
 )  # fmt: skip

@@ -24,14 +24,20 @@ class Condition(NamedTuple):
     test: str | Callable[[str], bool]  # text is a regular expression to be found, in any letter case
 
 
+def first_filled(headers: Sequence[str], header: Sequence[str], block: Block) -> Parsed:
+    """Return, as text, each row's first filled cell among those of some columns that the table has."""
+    texts, keys = Parsed.constant(len(block), None, object), list(map(key_of, header))
+    for key in (key for key in map(key_of, headers) if key in keys):
+        texts = texts.otherwise(parse_cells(block.columns[keys.index(key)], as_code, object, ""))
+    return texts
+
+
 def rows_meeting(conditions: Sequence[Condition], header: Sequence[str], block: Block) -> Bools:
     """Return the rows of a block that meet all these conditions."""
-    rows, keys = np.ones(len(block), bool), list(map(key_of, header))
+    rows = np.ones(len(block), bool)
     for headers, test in conditions:
         passes = re.compile(test, re.IGNORECASE).search if isinstance(test, str) else test
-        texts = Parsed.constant(len(block), None, object)
-        for key in (key for key in map(key_of, headers) if key in keys):
-            texts = texts.otherwise(parse_cells(block.columns[keys.index(key)], as_code, object, ""))
+        texts = first_filled(headers, header, block)
         rows &= texts.where(np.array([bool(text and passes(text)) for text in texts.levels], bool))
     return rows
 
