@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from isda_cds._types import Date, Number
 from isda_cds.books.book import Book
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
@@ -17,8 +18,9 @@ from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.dtcc import DTCC, DTCC_OPTIONS
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, currency_in, phrase_of
 from isda_cds.fields.layouts import find_layout
-from isda_cds.fields.options import ReadOptions
+from isda_cds.fields.options import BookKeywords, ReadOptions
 from isda_cds.options.priced import MAX_VOLATILITY
+from isda_cds.options.words import Position, Right
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Table
 
@@ -45,6 +47,26 @@ OPTION_FIELDS = {
     "strike_factor": Field("fraction"),
     "loss": Field("fraction"),
 }
+
+
+class RunKeywords(BookKeywords, total=False):
+    """With the values for a run's missing columns and empty cells."""
+
+    expiry: Date | None
+    right: Right | None
+    strike: Number | str | None
+    strike_bp: Number | str | None
+    strike_price: Number | str | None
+    volatility: Number | str | None
+    premium_bp: Number | str | None
+    premium: Number | str | None
+    position: Position | None
+    knock_out: bool | None
+    strike_factor: Number | str | None
+    loss: Number | str | None
+
+
+RUN_KEYWORDS: Mapping[str, None] = dict.fromkeys(RunKeywords.__annotations__)
 _REFERENCES = {
     "spread_bp": "ref spread, reference spread, index spread, spot spread, underlying spread",
     "price": "ref price, ref px, reference price, index price, spot price, underlying price",
@@ -56,7 +78,7 @@ _MOST_CENTS = 2500  # a quarter of the notional
 
 def _fields(header: Sequence[str], options: ReadOptions, *, quoted: bool) -> Mapping[str, Field]:
     """A run's plain "Price" is the index's only if the option's premium or volatility is elsewhere, and the
-    index has no other quote."""
+    index has no other quote or the column has exactly our name."""
     maturity = Field(
         "maturity", "maturity date, mat, index maturity, underlying maturity, swap maturity, cds maturity"
     )
@@ -65,7 +87,7 @@ def _fields(header: Sequence[str], options: ReadOptions, *, quoted: bool) -> Map
         fields[name] = fields[name]._replace(names=f"{names} > {fields[name].names}")
     matches = {match.field for match in map(Names(fields | OPTION_FIELDS).match, header) if match}
     has = matches | options.fill.keys() | options.columns.keys()
-    other_quotes = (has - {"price"}) & set(QUOTES) or "price" in options.fill
+    other_quotes = "price" not in header and ((has - {"price"}) & set(QUOTES) or "price" in options.fill)
     if not quoted or other_quotes or has.isdisjoint(PREMIUMS):
         fields["price"] = Field("points", _REFERENCES["price"], by_name=False)
     return fields | OPTION_FIELDS
@@ -80,7 +102,7 @@ def _columns(table: Table, options: ReadOptions, *, quoted: bool) -> Columns:
             f"{table.name} holds {layout.name}, and no options; "
             "give a table with the columns expiry, strike, right, and volatility or premium_bp"
         )
-    fields = BOOK_FIELDS | OPTION_FIELDS | {"strike": Field("bp"), "price": Field("points", by_name=False)}
+    fields = BOOK_FIELDS | OPTION_FIELDS | {"strike": Field("bp")}
     columns = Columns(table, fields, options, layout=DTCC_OPTIONS)
     # What the report leaves out does not stop the file: each row's status names it.
     for name in ("right", "strike", "premium", "maturity", "coupon_bp", "spread_bp"):

@@ -17,7 +17,7 @@ from isda_cds.books.book import Batch
 from isda_cds.books.figures import quote_trades
 from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.marks import Marker, curve_keys, read_curves
-from isda_cds.books.option_columns import open_run
+from isda_cds.books.option_columns import RUN_KEYWORDS, RunKeywords, open_run
 from isda_cds.books.option_reports import screen_reports
 from isda_cds.books.option_rows import OptionRows, read_option_rows
 from isda_cds.books.priced import PricedBook
@@ -31,7 +31,7 @@ from isda_cds.errors import CdsError
 from isda_cds.fields.cells import Parsed, Problems, Values
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.index_names import read_index_name
-from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
+from isda_cds.fields.options import ReadOptions, read_keywords
 from isda_cds.options.option import Formula
 from isda_cds.options.risk import LABELS
 from isda_cds.options.value import FIGURES, value_option
@@ -168,7 +168,7 @@ def _assume_with_curves(marker: Marker, run: Columns) -> None:
     marker.assume(run)
 
 
-@with_keywords(BOOK_KEYWORDS)
+@with_keywords(RUN_KEYWORDS)
 def price_options(
     run: TableSource,
     rates: RateHistory | RateCurve | PathLike,
@@ -177,15 +177,16 @@ def price_options(
     formula: Formula = "cdso",
     negative_hazard: NegativeHazard = "raise",
     max_age_days: int = 0,
-    **keywords: Unpack[BookKeywords],
+    **keywords: Unpack[RunKeywords],
 ) -> Frame:
     """Return a table of options with each one's volatility, premium, risks and `status` added.
 
     A row has an `expiry`, a `right`, a strike (`strike_bp`, `strike_price`, or `strike` as the index is quoted),
     and a `volatility`, or else a `premium_bp` or a `premium`. Its underlying is described as a trade of a book
-    is, by columns or by keywords such as `index="CDX.NA.IG", spread_bp=53.6`. The rest is as in `price_book`.
+    is, by columns or by keywords such as `index="CDX.NA.IG", spread_bp=53.6`. The option's terms may be keywords
+    too, for a missing column or an empty cell. The rest is as in `price_book`.
     """
-    options = read_keywords("price_options", keywords, BOOK_KEYWORDS)
+    options = read_keywords("price_options", keywords, RUN_KEYWORDS)
     history = as_history(rates, options)
     with open_options(run, history, options, curves, negative_hazard, max_age_days, formula) as (priced, _):
         priced.book.columns.warn()

@@ -193,3 +193,61 @@ def test_a_run_that_names_nothing_takes_the_only_curve(label):
     curves = {label: ["2H6677"], "tenor": ["5Y"], "spread_bp": [50]}
     expected = cds.price_options(run_, RATES, coupon_bp=100, spread_bp=50)["premium"]
     assert cds.price_options(run_, RATES, coupon_bp=100, curves=curves)["premium"] == pytest.approx(expected)
+
+
+REPORT = {
+    "Dissemination Identifier": "1",
+    "Action type": "NEWT",
+    "Execution Timestamp": "2026-05-07T15:33:55Z",
+    "Expiration Date": "2026-06-17",
+    "Maturity date of the underlier": "2031-06-20",
+    "Notional amount-Leg 1": "100,000,000",
+    "Notional currency-Leg 1": "USD",
+    "Fixed rate-Leg 1": "0.01",
+    "Spread-Leg 1": "",
+    "Option Premium Amount": "98,000",
+    "Option Premium Currency": "USD",
+    "Strike Price": "0.0065",
+    "Strike price notation": "3",
+    "Option Type": "",
+    "UPI FISN": "NA/CDS Idx Swt",
+    "UPI Underlier Name": "NA/CDS Corp Idx",
+}
+ADDED = {"index": "IG", "right": "payer", "spread_bp": "60", "price": ""}
+
+
+def test_dtccs_options_say_what_they_lack(capsys, tmp_path):
+    swap = {"UPI FISN": "NA/CDS Corp Idx", "Strike Price": "", "Expiration Date": "2031-06-20"}
+    path = write(tmp_path, pd.DataFrame([REPORT, REPORT | swap]).to_csv(index=False))
+    status, out, _ = run(capsys, "option", path, "--flat-rate", "3.7%")
+    option, other = csv.DictReader(io.StringIO(out))
+    assert status == 1 and option["status"].startswith("the report has no index, no right, no spread_bp")
+    assert other["status"].startswith("skipped") and not option["volatility"]
+
+
+def test_dtccs_options_are_priced_once_they_hold_all_that_is_needed():
+    high_yield = {"index": "HY", "spread_bp": "", "price": "107", "Fixed rate-Leg 1": "0.05"}
+    table = pd.DataFrame([REPORT | ADDED, REPORT | ADDED | high_yield | {"Strike Price": "0.0103"}])
+    run_ = {"index": ["IG", "HY"], "strike": [65, 103], "spread_bp": [60, None], "price": [None, 107]}
+    run_ |= {"expiry": ["2026-06-17"] * 2, "right": ["payer"] * 2, "premium_bp": [9.8, 9.8]}
+    expected = cds.price_options(run_, RATES)["volatility"]
+    assert cds.price_options(table, RATES).volatility.tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ({"Option Premium Amount": "0"}, "premium is 0"),
+        ({"Option Premium Currency": "EUR"}, "not in the notional's currency"),
+        ({"Notional amount-Leg 1": "400,000,000+"}, "capped"),
+        ({"Fixed rate-Leg 1": "0.05"}, "coupon_bp is not that of the index"),
+        ({"Fixed rate-Leg 1": ""}, "no coupon_bp to show"),
+        ({"Option Type": "CALL"}, "one right on a price"),
+        ({"Strike Price": "65"}, "strike"),
+        ({"Strike price notation": "2"}, "no strike"),
+        ({"Action type": "EROR"}, "skipped"),
+    ],
+)
+def test_a_dtcc_option_that_would_be_wrong_keeps_a_status(cells, words):
+    priced = cds.price_options(pd.DataFrame([REPORT | cells]), RATES, index="IG", right="payer", spread_bp=60)
+    assert words in priced.status[0] and priced.volatility.isna().all()
