@@ -7,7 +7,6 @@ blocks are kept for the next call when their last array has gone. Nothing that t
 import collections
 import contextlib
 import math
-import mmap
 import sys
 from typing import ClassVar, TypeVar
 
@@ -31,6 +30,8 @@ class _Block:
     """A large one starts and ends on a huge page, since the first touch of small pages takes ten times as long."""
 
     def __init__(self, size: int) -> None:
+        import mmap
+
         page = _HUGE_PAGE if _suits(size + -size % _HUGE_PAGE, size) else mmap.PAGESIZE
         self.size = size + -size % page
         if sys.platform == "win32":

@@ -26,8 +26,9 @@ from isda_cds._types import (
     One,
     TextOrMany,
 )
+from isda_cds.conventions.keywords import ScheduleOfMany
 from isda_cds.conventions.model import Model, read_model
-from isda_cds.conventions.own_terms import SCHEDULE_TERMS, ScheduleOfMany
+from isda_cds.conventions.own_terms import SCHEDULE_TERMS
 from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.curves.bootstrap_failures import above_one, missed, nearest_quotes, no_hazard, wide_misses_bp
 from isda_cds.curves.bootstrap_inputs import (

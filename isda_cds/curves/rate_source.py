@@ -1,6 +1,5 @@
 """Where a `RateHistory` gets its curves."""
 
-import bisect
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -64,6 +63,8 @@ class ListedSource(RateSource):
             return self._solved[key]
         if key in self.items:
             return self._solved.setdefault(key, _as_curve(self.items[key]))
+        import bisect
+
         days = self.days.get(currency, [])
         later = bisect.bisect(days, day)
         if later and day - days[later - 1] <= max_age_days:

@@ -28,7 +28,7 @@ from isda_cds._types import (
     TextOrMany,
     Texts,
 )
-from isda_cds.conventions.own_terms import SCHEDULE_TERMS, ScheduleOfMany, ScheduleOfOne, as_written
+from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
 from isda_cds.conventions.schedules import STANDARD, STANDARD_RULES, Convention, read_convention
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.errors import InputError
@@ -37,6 +37,8 @@ from isda_cds.pricing.one_trade import plain_terms
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+    from isda_cds.conventions.keywords import ScheduleOfMany, ScheduleOfOne
 
     AnyContract: TypeAlias = "Contract[Any]"
 
