@@ -11,12 +11,11 @@ import numpy as np
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Cell, Date, Floats, Frame, NegativeHazard, PathLike
 from isda_cds.books.gains import PARTS, Day, split_gains
-from isda_cds.books.grouping import FAILED, STATUS, Groups, Label, read_by
+from isda_cds.books.grouping import FAILED, STATUS, Groups, Label, named, read_by
 from isda_cds.books.lots import MarkedLot
 from isda_cds.books.marks import read_curves
 from isda_cds.books.panel import NO_ROW, Histories
 from isda_cds.books.positions import copy_of, read_positions
-from isda_cds.books.stress import named
 from isda_cds.books.valued_book import Pricing, ValuedBook, mark_book, panel_day, warn_of_later_trades
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory

@@ -14,6 +14,7 @@ from isda_cds.books import stress
 from isda_cds.books.exposures import Exposures
 from isda_cds.books.grouping import Label, find_label, read_by
 from isda_cds.books.look_through import read_members
+from isda_cds.books.scenario_table import ScenarioTable
 from isda_cds.books.value_at_risk import ValueAtRisk, read_confidence, values_at_risk
 from isda_cds.books.valued_book import Pricing, ValuedBook, value_book
 from isda_cds.curves.rate_curve import RateCurve
@@ -115,7 +116,7 @@ def book_scenarios(
         reading, revaluing = stages(show, 1, 3)
         valued = value_book(book, curves, pricing, options, reading)
         labels = read_by(valued.positions.columns, [] if by is None else by, stress.FIGURES)
-        (table,) = stress.ScenarioTable(scenarios, valued, options).tables([labels], revaluing)
+        (table,) = stress.revalued(valued, ScenarioTable(scenarios, valued, options), [labels], revaluing)
     valued.positions.columns.warn()
     return new_table(book, table)
 

@@ -22,6 +22,7 @@ from isda_cds.tables.table import Cells
 from isda_cds.tables.values import distinct, is_blank
 
 FAILED, STATUS = "failed", "status"
+_MOST_NAMED = 10
 
 
 class Label(NamedTuple):
@@ -160,6 +161,17 @@ class Groups:
 
 def book_values(book: ValuedBook, by: Sequence[Label]) -> dict[str, Distinct]:
     return {label.heading: values_of(book, label) for label in (Label("currency", "currency", None), *by)}
+
+
+def named(book: ValuedBook, rows: Indices) -> str:
+    """List the names of some trades, or their rows where they have none."""
+    entities = book.entities
+    names = dict.fromkeys(
+        entities.labels[entities.of_trade[row]][:60] or f"row {book.positions.rows[row]}"
+        for row in rows.tolist()
+    )
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return f"{counted(len(names), 'name')}: {', '.join(list(names)[:_MOST_NAMED])}{more}"
 
 
 def left_out(book: ValuedBook, problems: Problems, rows: Indices) -> str:

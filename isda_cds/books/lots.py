@@ -23,6 +23,7 @@ from isda_cds.pricing.value import Valuation
 
 # The rungs of the spread ladder of a book that has no curves to give it tenors.
 USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+ROUNDING = 1e-12  # a shift that takes a recovery to 0 may leave it a hair below
 Ladder = dict[str, Floats]  # by tenor: a figure for each trade
 
 
@@ -44,6 +45,10 @@ class Lot(ABC):
     def spread_ladder(self) -> Ladder: ...
 
     @abstractmethod
+    def lowest_spread_bp(self) -> Floats:
+        """Return for each trade the lowest of the spreads that it is valued on."""
+
+    @abstractmethod
     def _rate_buckets(self) -> list[Floats]: ...
 
     @abstractmethod
@@ -62,7 +67,7 @@ class Lot(ABC):
         """Return the change in principal of the trades at some positions, or NaN where there is no solution."""
         priced, shape = inner(self.result), self.rows.shape
         change = self._points_under(trades, moves, rate_shift_bp) - self.result.points_upfront[trades]
-        change[self.result.recovery[trades] + moves.recovery_shift < -1e-12] = np.nan
+        change[self.result.recovery[trades] + moves.recovery_shift < -ROUNDING] = np.nan
         return np.asarray(change * np.broadcast_to(priced.size, shape)[trades] / 100)
 
 
@@ -76,6 +81,9 @@ class QuotedLot(Lot):
         days, dv01 = self.result.maturity.astype(np.float64), self.result.risk().spread_dv01
         shares = (np.interp(days, rungs, one_rung) for one_rung in np.eye(len(rungs)))
         return {tenor: dv01 * share for tenor, share in zip(USUAL_TENORS, shares, strict=True)}
+
+    def lowest_spread_bp(self) -> Floats:
+        return np.broadcast_to(inner(self.result).spread_bp, self.rows.shape)
 
     def _rate_buckets(self) -> list[Floats]:
         priced = inner(self.result)
@@ -112,6 +120,10 @@ class MarkedLot(Lot):
     def spread_ladder(self) -> Ladder:
         tenors = (self.quotes.tenors[at] for at in self.pillar_tenors())
         return dict(zip(tenors, self.result.risk().spread_dv01_buckets.T, strict=True))
+
+    def lowest_spread_bp(self) -> Floats:
+        spread_bp = inner(self.credit).quotes_on(inner(self.rates)).spread_bp
+        return np.asarray(np.fmin.reduce(spread_bp, axis=1)[self.curve])
 
     def _rate_buckets(self) -> list[Floats]:
         return list(self.result.risk().ir_dv01_buckets.T)

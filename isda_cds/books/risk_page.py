@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from isda_cds.books.exposures import RATE_RUNG, SPREAD_RUNG
 from isda_cds.books.grouping import FAILED, Label
 from isda_cds.books.risk_report import RiskReport, Row, rows_of
 from isda_cds.books.value_at_risk import ValueAtRisk, tail_size
+from isda_cds.fields.cells import as_text
 from isda_cds.report import charts
 from isda_cds.report.page import document, paragraph
 from isda_cds.report.words import counted
 
-_LARGEST = 10
+_LARGEST, _MOST_GROUPS = 10, 25
 _HALF_A_CENT = 0.005
 _TOTALS = {
     "net_notional": "Net notional",
@@ -23,6 +26,11 @@ _TOTALS = {
     "cs10": "CS10",
     "ir_dv01": "IR DV01",
     "recovery_risk": "Recovery risk",
+}
+_OF_GROUPS = {
+    "net_notional": "Net notional",
+    "spread_dv01": "Spread DV01",
+    "jump_to_default": "Worst jump to default",
 }
 _CONVENTIONS = (
     "Bought protection is a positive notional. Currencies are never added together.",
@@ -36,7 +44,7 @@ _VALUE_AT_RISK = (
 )
 
 
-def risk_page(report: RiskReport, inputs: Sequence[str]) -> str:
+def risk_page(report: RiskReport, by: Sequence[Label], inputs: Sequence[str]) -> str:
     """`inputs` are the paths of the files that were read, which the page gives without their folders."""
     book, totals = report.book, rows_of(report.totals)
     parts = [paragraph(_subject(report, totals), "quiet")]
@@ -45,9 +53,14 @@ def risk_page(report: RiskReport, inputs: Sequence[str]) -> str:
     if alerts:
         parts.append(charts.notice("Read this first", _without_folders(alerts, inputs)))
     names = report.exposures.table([Label("name", "name", None)])
+    headings = [label.heading for label in by]
+    has_groups = any(label.field != "name" for label in by)
+    groups = report.exposures.table(by) if has_groups else {}
     for total in sorted(totals, key=lambda total: -total["trades"]):  # the main currency first
         if total["trades"]:
-            parts += _currency(report, total, rows_of(names, total["currency"]))
+            currency = total["currency"]
+            parts += [*_totals(total), _groups(headings, rows_of(groups, currency))]
+            parts.append(_panels(report, total, rows_of(names, currency)))
     methods = [*_CONVENTIONS, *report.assumed(), *book.positions.columns.notes]
     if report.values_at_risk:
         methods.append(_VALUE_AT_RISK)
@@ -71,38 +84,67 @@ def _subject(report: RiskReport, totals: Sequence[Row]) -> str:
     return f"{subject}, valued on {days[0]}" if days else subject
 
 
-def _currency(report: RiskReport, total: Row, names: Sequence[Row]) -> list[str]:
-    currency = total["currency"]
-    title = f"{currency}: {counted(total['trades'], 'trade')}"
+def _totals(total: Row) -> list[str]:
+    title = f"{total['currency']}: {counted(total['trades'], 'trade')}"
     if total[FAILED]:
         title += f", and {total[FAILED]:,} failed"
     tiles = [charts.Tile(label, total[name]) for name, label in _TOTALS.items()]
     tiles.append(charts.Tile("Worst jump to default", total["jump_to_default"], total["worst_name"] or ""))
+    return [charts.heading(title), charts.tiles(tiles)]
 
-    by_default = _largest(names, "jump_to_default")
+
+def _panels(report: RiskReport, total: Row, names: Sequence[Row]) -> str:
+    currency, by_default = total["currency"], _largest(names, "jump_to_default")
     worst = charts.Bar(total["worst_name"], total["jump_to_default"])
     if worst.value < 0 and min(bar.value for bar in by_default) > worst.value:
         by_default[-1] = worst  # large gains must not push the worst loss off the page
-    scenarios = [_scenario(row) for row in rows_of(report.scenarios or {}, currency)]
-    panels = [
-        charts.bars("Largest spread exposures", "Gain for 1 bp wider", _largest(names, "spread_dv01")),
-        charts.bars("Largest default exposures", "Gain on default", by_default),
-        charts.bars("Scenarios", "Change in principal", scenarios),
-        *(_histogram(each) for each in report.values_at_risk if each.currency == currency),
-        charts.bars("Spread ladder", "Gain for 1 bp wider at one tenor", _rungs(total, SPREAD_RUNG)),
-        charts.bars("Rate ladder", "Gain for 1 bp higher at one tenor", _rungs(total, RATE_RUNG)),
+    scenarios = [
+        charts.Bar(row["scenario"], row["change"], _without(row))
+        for row in rows_of(report.scenarios or {}, currency)
     ]
-    return [charts.heading(title), charts.tiles(tiles), charts.grid(panels)]
+    panels = [
+        charts.bars(
+            "Largest spread exposures", f"Gain in {currency} for 1 bp wider", _largest(names, "spread_dv01")
+        ),
+        charts.bars("Largest default exposures", f"Gain in {currency} on default", by_default),
+        charts.bars("Scenarios", f"Change in principal, in {currency}", scenarios),
+        *(_histogram(each) for each in report.values_at_risk if each.currency == currency),
+        charts.bars(
+            "Spread ladder", f"Gain in {currency} for 1 bp wider at one tenor", _rungs(total, SPREAD_RUNG)
+        ),
+        charts.bars(
+            "Rate ladder", f"Gain in {currency} for 1 bp higher at one tenor", _rungs(total, RATE_RUNG)
+        ),
+    ]
+    return charts.grid(panels)
+
+
+def _groups(headings: Sequence[str], groups: Sequence[Row]) -> str:
+    """List the groups that `--by` asked for, with the most spread risk first."""
+    if not groups:
+        return ""
+    largest = sorted(groups, key=lambda row: -abs(np.nan_to_num(row["spread_dv01"])))
+    lines = [
+        charts.Line(
+            " / ".join(as_text(row[each]) if row[each] is not None else "(none)" for each in headings),
+            [row[figure] for figure in _OF_GROUPS],
+            _without(row),
+        )
+        for row in largest[:_MOST_GROUPS]
+    ]
+    caption = f"In {groups[0]['currency']}"
+    if len(groups) > len(lines):
+        caption += f"; the {len(lines)} of {len(groups):,} groups with the largest spread DV01"
+    return charts.table(f"By {' and '.join(headings)}", caption, list(_OF_GROUPS.values()), lines)
+
+
+def _without(row: Row) -> str:
+    return f"without {counted(row[FAILED], 'trade')}" if row[FAILED] else ""
 
 
 def _largest(names: Sequence[Row], figure: str) -> list[charts.Bar]:
     bars = [charts.Bar(row["name"] or "(no name)", row[figure]) for row in names if abs(row[figure]) > 0]
     return sorted(bars, key=lambda bar: -abs(bar.value))[:_LARGEST]
-
-
-def _scenario(row: Row) -> charts.Bar:
-    remark = f"without {counted(row[FAILED], 'trade')}" if row[FAILED] else ""
-    return charts.Bar(row["scenario"], row["change"], remark)
 
 
 def _rungs(total: Row, prefix: str) -> list[charts.Bar]:
@@ -115,7 +157,8 @@ def _rungs(total: Row, prefix: str) -> list[charts.Bar]:
 
 def _histogram(result: ValueAtRisk) -> str:
     count, tail = len(result.changes), tail_size(len(result.changes), result.confidence)
-    caption = f"Change in principal on {counted(count, 'day')}, {result.dates[0]} to {result.dates[-1]}"
+    span = f"from {result.dates[0]} to {result.dates[-1]}"
+    caption = f"Change in principal, in {result.currency}, on {counted(count, 'day')}\n{span}"
     least, mean = f"least of the {tail:,} worst losses", f"mean of the {tail:,} worst losses"
     if tail == 1:
         least = mean = "the worst loss"

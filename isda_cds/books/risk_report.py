@@ -13,6 +13,7 @@ import numpy as np
 from isda_cds._types import Cell
 from isda_cds.books.exposures import Exposures
 from isda_cds.books.grouping import FAILED, STATUS
+from isda_cds.books.scenario_table import ScenarioTable
 from isda_cds.books.value_at_risk import ValueAtRisk
 from isda_cds.books.valued_book import ValuedBook, rates_in_words
 from isda_cds.report.words import clipped, counted
@@ -34,6 +35,7 @@ def rows_of(table: Mapping[str, Cells], currency: str = "") -> list[Row]:
 class RiskReport:
     book: ValuedBook
     exposures: Exposures
+    scenario_table: ScenarioTable | None
     scenarios: Mapping[str, Cells] | None  # their totals
     values_at_risk: Sequence[ValueAtRisk]
 
@@ -66,4 +68,9 @@ class RiskReport:
         marks = "each trade is valued on its own quote"
         if spreads is not None:
             marks = f"trades are marked on the curves of {Path(spreads.columns.table.name).name}"
-        return [marks, *rates_in_words(self.book.rates_used), *self.exposures.assumed()]
+        lines = [marks, *rates_in_words(self.book.rates_used), *self.exposures.assumed()]
+        if self.scenario_table is not None:
+            lines += self.scenario_table.in_words()
+            if self.scenario_table.is_narrowed and self.book.entities.is_index.any():
+                lines.append("a shock to a name or its sector does not reach an index that holds the name")
+        return lines

@@ -12,10 +12,9 @@ import numpy as np
 from isda_cds._frozen import inner, read_only
 from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._types import Bools, Dates, Floats, Indices
-from isda_cds.books.grouping import left_out
+from isda_cds.books.grouping import left_out, named
 from isda_cds.books.lots import MarkedLot
 from isda_cds.books.panel import NO_ROW, Histories, long_steps
-from isda_cds.books.stress import named
 from isda_cds.books.valued_book import ValuedBook
 from isda_cds.curves.shock import Shock
 from isda_cds.errors import InputError

@@ -28,7 +28,7 @@ from isda_cds.fields.headers import BOOK_QUOTES
 from isda_cds.fields.options import ReadOptions
 from isda_cds.pricing.quote import Quote, quote
 from isda_cds.report.progress import Progress, stages
-from isda_cds.report.words import counted
+from isda_cds.report.words import counted, shortened
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.values import distinct
 
@@ -82,9 +82,7 @@ def rates_in_words(curves: Iterable[RateCurve], most: int = 6) -> list[str]:
         older = f", published for {rates.rates_date}" if rates.rates_date != rates.trade_date else ""
         lines.append(f"{rates.currency} rates on {rates.trade_date}: {source}{older}")
         caveats.add(rates.caveat)
-    if len(lines) > most:
-        lines[most:] = [f"and {counted(len(lines) - most, 'more rate curve')}"]
-    return [*lines, *sorted(caveats - {""})]
+    return [*shortened(lines[:most], len(lines), "rate curve"), *sorted(caveats - {""})]
 
 
 def panel_day(spreads: Spreads, name: str, day: Cell) -> np.datetime64:

@@ -16,6 +16,7 @@ from isda_cds.books.grouping import FAILED, STATUS, read_by
 from isda_cds.books.look_through import read_members
 from isda_cds.books.risk_page import risk_page
 from isda_cds.books.risk_report import RiskReport
+from isda_cds.books.scenario_table import ScenarioTable
 from isda_cds.books.value_at_risk import read_confidence, values_at_risk
 from isda_cds.books.valued_book import value_book
 from isda_cds.cli import output, rate_flags, summaries, table_flags
@@ -153,16 +154,18 @@ def run(args: argparse.Namespace) -> int:
         book = value_book(args.trades, args.curves, pricing, reading, on_reading)
         columns = book.positions.columns
         members = None if args.members is None else read_members(args.members, book, reading)
-        scenarios = None if args.scenarios is None else stress.ScenarioTable(args.scenarios, book, reading)
+        scenarios = None if args.scenarios is None else ScenarioTable(args.scenarios, book, reading)
         risks = exposures.Exposures(book, members, on_risks, buckets=args.buckets or args.html is not None)
         by = by_name(book)
         if args.by is not None:
             by = read_by(columns, args.by, [*risks.columns, *_TAKEN])
         groupings = [[], by] if args.by is not None and by else [[]]
-        scenario_totals, *scenario_groups = scenarios.tables(groupings, on_scenarios) if scenarios else [None]
+        scenario_totals, *scenario_groups = (
+            stress.revalued(book, scenarios, groupings, on_scenarios) if scenarios else [None]
+        )
         losses = values_at_risk(book, confidence, on_var) if args.var else []
         columns.warnings += dict.fromkeys(warning for each in losses for warning in each.warnings)
-        report = RiskReport(book, risks, scenario_totals, losses)
+        report = RiskReport(book, risks, scenarios, scenario_totals, losses)
 
     parts = [("group", risks.table(by))] if by else []
     parts.append(("total", _with_losses(report) if args.var else report.totals))
@@ -174,7 +177,7 @@ def run(args: argparse.Namespace) -> int:
     assumed = summaries.provenance(columns, report.assumed())
     sheet = look.Look(dict.fromkeys(_LOSSES, look.AMOUNT), summary=lambda: sections + assumed)
     if args.html is not None:
-        page = risk_page(report, [str(path) for path in _inputs(args) if path is not None])
+        page = risk_page(report, by, [str(path) for path in _inputs(args) if path is not None])
         with atomic_file(args.html) as file:
             file.write(page.encode(errors="replace"))
     output.write_output(args, list(table), [list(table.values())], columns.decimal, sheet)

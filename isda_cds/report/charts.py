@@ -1,4 +1,4 @@
-"""The parts of a page of figures: tiles, bars and a histogram. They are plain HTML, so their text reflows."""
+"""The parts of a page of figures: tiles, bars, a table and a histogram. They are plain HTML, so their text reflows."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -19,15 +19,19 @@ ul { margin: .4rem 0; padding-left: 1.2rem }
   margin: .8rem 0; break-inside: avoid }
 h2 + .tiles { grid-template-columns: repeat(4, 1fr) }
 .tiles b { display: block; font-size: 1.15em; white-space: nowrap; font-variant-numeric: tabular-nums }
-.tiles span, .axis, .bars small { color: #566070; font-size: .85em }
+.tiles span, .axis, td small { color: #566070; font-size: .85em }
 .grid { display: grid; grid-template-columns: 1fr 1fr; gap: 1.2rem 2rem; margin-top: 1.2rem }
 .grid section { break-inside: avoid; min-width: 0 }
-.grid p { margin: 0; font-size: .85em }
+section p { margin: 0; font-size: .85em; white-space: pre-line }
+.groups { margin-top: 1.2rem; break-inside: avoid } .groups td, .groups th { font-size: .9em }
+.groups :is(th, td):first-child { padding-left: 0; white-space: normal; overflow-wrap: break-word }
+.groups :is(th, td):last-child { padding-right: 0 }
+.groups th { white-space: normal; overflow-wrap: normal }
 .bars { table-layout: fixed; font-size: .9em }
 .bars td { padding: .15rem .25rem }
 .bars td:first-child { white-space: normal; width: 40%; padding-left: 0 }
 .bars td:last-child { width: 7.4em; padding-right: 0 }
-.bars small { display: block; color: #9a3412 }
+td small { display: block; color: #9a3412 }
 .track { position: relative; height: .8em }
 .track i, .track u { position: absolute; top: 0; bottom: 0 }
 .track u { border-left: 1px solid #566070; top: -.3em; bottom: -.3em }
@@ -38,7 +42,7 @@ h2 + .tiles { grid-template-columns: repeat(4, 1fr) }
 .histogram u { position: absolute; top: 0; bottom: 0; border-left: 2px dashed #1c2430 }
 .axis { display: flex; justify-content: space-between }
 @media screen and (max-width: 44rem) {
-  .grid { grid-template-columns: 1fr } h2 + .tiles { grid-template-columns: 1fr 1fr }
+  .groups { overflow-x: auto } .grid { grid-template-columns: 1fr } h2 + .tiles { grid-template-columns: 1fr 1fr }
 }
 """
 
@@ -52,6 +56,12 @@ class Tile(NamedTuple):
 class Bar(NamedTuple):
     label: str
     value: float
+    remark: str = ""
+
+
+class Line(NamedTuple):
+    label: str
+    values: Sequence[float]
     remark: str = ""
 
 
@@ -101,6 +111,22 @@ def _panel(title: str, caption: str, body: str) -> str:
     return f"<section><h3>{escape(title)}</h3>{paragraph(caption, 'quiet')}{body}</section>"
 
 
+def _label(label: str, remark: str) -> str:
+    return f"<td>{escape(label[:100])}{f'<small>{escape(remark)}</small>' if remark else ''}</td>"
+
+
+def table(title: str, caption: str, header: Sequence[str], rows: Sequence[Line]) -> str:
+    """Set amounts in columns, across the page."""
+    largest = np.nan_to_num(np.abs([row.values for row in rows])).max(axis=0)
+    lines = ["".join(f"<th>{escape(text)}</th>" for text in ("", *header))]
+    for label, values, remark in rows:
+        lines.append(
+            _label(label, remark) + "".join(f"<td>{text}</td>" for text in map(_amount, values, largest))
+        )
+    body = f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+    return f'<div class="groups">{_panel(title, caption, body)}</div>'
+
+
 def bars(title: str, caption: str, rows: Sequence[Bar]) -> str:
     """Draw gains to the right of a line and losses to its left. Without rows there is no panel."""
     values = [0.0, *(row.value for row in rows if not math.isnan(row.value))]
@@ -111,10 +137,8 @@ def bars(title: str, caption: str, rows: Sequence[Bar]) -> str:
         place = f"left:{(min(size, 0) - low) / span:.2%};width:{abs(size) / span:.2%}"
         kind, zero = "loss" if size < 0 else "gain", -low / span
         track = f'<i class="{kind}" style="{place}"></i><u style="left:{zero:.2%}"></u>'
-        words = escape(label[:100]) + (f"<small>{escape(remark)}</small>" if remark else "")
-        lines.append(
-            f'<tr><td>{words}</td><td><div class="track">{track}</div></td><td>{_amount(value, largest)}</td></tr>'
-        )
+        cells = f'<td><div class="track">{track}</div></td><td>{_amount(value, largest)}</td>'
+        lines.append(f"<tr>{_label(label, remark)}{cells}</tr>")
     return _panel(title, caption, f'<table class="bars">{"".join(lines)}</table>') if rows else ""
 
 

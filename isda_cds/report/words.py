@@ -12,6 +12,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def shortened(first: list[str], count: int, noun: str) -> list[str]:
+    """Return the first of `count` lines, and then how many more there are, if any."""
+    return first if count <= len(first) else [*first, f"and {counted(count - len(first), f'more {noun}')}"]
+
+
 def clipped(reason: str) -> str:
     """Shorten a reason that quotes a very long cell. Any advice of ours fits whole."""
     return reason if len(reason) <= _LONGEST_REASON else reason[:_LONGEST_REASON] + "..."

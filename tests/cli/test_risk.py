@@ -1,5 +1,6 @@
 """isda-cds risk, pnl and returns."""
 
+import html
 import json
 import re
 
@@ -77,6 +78,22 @@ def test_the_page_stands_alone_and_keeps_text_as_text(capsys, tmp_path):
         'class="histogram"',
     ):
         assert words in page
+
+
+def test_the_page_has_the_groups_and_says_what_each_scenario_is(capsys, tmp_path):
+    book = write(tmp_path, DESK.read_text().replace("Utilities", "<i>Utilities") + "Elm,,5Y,buy,1,100\n")
+    page = tmp_path / "risk.html"
+    run(capsys, "risk", book, *ON_PANEL[1:], *EVERYTHING[2:], "--by", "sector", "--html", page)
+    text = html.unescape(page.read_text(encoding="utf-8"))
+    assert "&lt;i&gt;Utilities</td><td>\N{MINUS SIGN}20,000,000</td>" in page.read_text(encoding="utf-8")
+    assert "<td>(none)<small>without 1 trade</small>" in text
+    assert (
+        "'Bank stress': spreads times 1.2; for sector Financials, spreads +150 bp, recovery -15 points"
+        in text
+    )
+    # In print, a panel may stand a page away from its currency's heading.
+    captions = re.findall('</h3><p class="quiet">([^<]*)', text)
+    assert (len(captions), all("USD" in each for each in captions)) == (7, True)
 
 
 def test_the_page_shortens_amounts_that_would_not_fit(capsys, tmp_path):
