@@ -22,6 +22,7 @@ from isda_cds.books.book_columns import (
 from isda_cds.books.index_terms import index_terms
 from isda_cds.books.other_products import OtherProducts
 from isda_cds.books.payments import Payments
+from isda_cds.books.quote_kinds import QuoteKinds
 from isda_cds.books.row_quotes import read_quotes
 from isda_cds.books.schedule_dates import starts
 from isda_cds.books.trades import RARE_TERMS, Trades as Trades
@@ -50,6 +51,16 @@ class Batch:
     problems: Problems
 
 
+@dataclass(frozen=True)
+class _Checks:
+    """What the rows are held to in one pass over a book."""
+
+    totals: Totals
+    products: OtherProducts
+    payments: Payments
+    kinds: QuoteKinds
+
+
 class Book:
     """Iterates over batches, any number of times, once its columns are settled.
 
@@ -68,13 +79,11 @@ class Book:
         columns = self.columns
         names = [column.position for name in _LABELS for column in columns.found.get(name, ())]
         totals = Totals(columns.table.header, names)
-        products, payments = OtherProducts(columns), Payments(columns, self._quotes)
+        checks = _Checks(totals, OtherProducts(columns), Payments(columns, self._quotes), QuoteKinds(columns))
         for block, is_last in columns.blocks():
-            yield self._read(block, is_last, totals, products, payments)
+            yield self._read(block, is_last, checks)
 
-    def _read(
-        self, block: Block, is_last: bool, totals: Totals, products: OtherProducts, payments: Payments
-    ) -> Batch:
+    def _read(self, block: Block, is_last: bool, checks: _Checks) -> Batch:
         columns, size = self.columns, len(block)
         own = {name: columns.read(block, name, fill=False) for name in (*_NEEDED, "factor", *RARE_TERMS)}
         own["maturity"] = own["maturity"].otherwise(columns.read(block, "tenor", fill=False))
@@ -86,9 +95,9 @@ class Book:
         quotes = read_quotes(columns, block, self._quotes, self._compared)
 
         problems = Problems(size)
-        totals.skip(block, problems, self._signs_of_totals(own, flagged["side"]), is_last)
+        checks.totals.skip(block, problems, self._signs_of_totals(own, flagged["side"]), is_last)
         columns.problems(block, problems)
-        products.refuse(block, own["fixed_recovery"].otherwise(flagged["fixed_recovery"]), problems)
+        checks.products.refuse(block, own["fixed_recovery"].otherwise(flagged["fixed_recovery"]), problems)
         self._apply_written_currency(block, own, problems)
         deal_date = (
             columns.read(block, "deal_date").otherwise(own["trade_date"]).otherwise(flagged["trade_date"])
@@ -107,7 +116,8 @@ class Book:
         fields["start"] = starts(columns, block, fields, problems)
         problems.record(quotes["quoted_as"])
         problems.record(quotes["quote"])
-        quotes["quote"] = payments.checked(block, fields, quotes, problems)
+        checks.kinds.refuse(block, quotes, problems)
+        quotes["quote"] = checks.payments.checked(block, fields, quotes, problems)
         if columns.layout:
             read = partial(columns.read, block, fill=False)
             columns.layout.check_bounds(columns.table.header, block, read, problems)

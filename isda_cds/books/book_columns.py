@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import islice, product
 
 import numpy as np
 
@@ -35,7 +36,7 @@ from isda_cds.fields.headers import (
 from isda_cds.fields.index_names import IndexName, index_among_names, read_index_name
 from isda_cds.fields.numbers import parse_numbers
 from isda_cds.fields.options import ReadOptions, flag
-from isda_cds.fields.samples import Sample
+from isda_cds.fields.samples import SIZE, Sample
 from isda_cds.fields.sources import Source
 from isda_cds.fields.suspects import could_hold
 from isda_cds.tables.table import Block
@@ -82,6 +83,8 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     if not columns.has("index"):
         columns.require("coupon_bp")
     if quotes and not any(map(columns.has, quotes)):
+        _find_mixed_quotes(columns)
+    if quotes and not any(map(columns.has, quotes)):
         is_checked = AMOUNT_QUOTES.keys().isdisjoint(quotes) and any(map(columns.has, AMOUNT_QUOTES))
         other_way = "get the spread behind an amount from isda-cds book" if is_checked else "pass --curves"
         columns.ask(
@@ -94,6 +97,7 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
 
     columns.assume("notional", 1e7, _note("notional", "10,000,000"))
     columns.assume("side", 1.0, _note("side", "buy"))
+    _question_parties(columns)
     if quotes:
         assume_recovery(columns)
     columns.assume("factor", 1.0)
@@ -101,6 +105,16 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     for name in RARE_TERMS:
         assume_standard(columns, name)
     _find_effective_date(columns)
+
+
+def _find_mixed_quotes(columns: Columns) -> None:
+    """Beside a Quote Type, one column may hold spreads, points and prices."""
+    named = _unread(columns, "^(?:(?:market|mkt|mid) )?(?:quote|level|mark|mid|quote (?:value|level))$")
+    if "quoted_as" in columns.found and len(named) == 1:
+        ((position, sample),) = named.items()
+        for name in (name for name in QUOTES if name not in columns.options.columns):
+            column = Column(Source(name, sample.header), position, settled=name != "spread_bp")
+            columns.found[name] = [column.in_unit(columns.options.unit(name))]
 
 
 def assume_standard(columns: Columns, name: str) -> None:
@@ -146,6 +160,25 @@ def _find_effective_date(columns: Columns) -> None:
             columns.found["effective_date"] = [
                 Column(Source("effective_date", sample.header), position, settled=True)
             ]
+            return
+
+
+def _question_parties(columns: Columns) -> None:
+    """A party that is the Buyer of some trades and the Seller of the rest is the one whose book it is."""
+    if "side" not in columns.defaults or "side" in columns.options.columns or columns.layout:
+        return
+    buyers = _unread(columns, r"\bbuyer\b|fixed (?:rate )?payer").values()
+    sellers = _unread(columns, r"\bseller\b|float\w* (?:rate )?payer").values()
+    for buyer, seller in product(buyers, sellers):
+        rows = [set(map(as_text, row)) for row in islice(zip(buyer.whole, seller.whole, strict=True), SIZE)]
+        in_every_row = set.intersection(*rows) if rows else set()
+        on_both_sides = set(map(as_text, buyer.cells)) & set(map(as_text, seller.cells))
+        if buyer is not seller and (holders := in_every_row & on_both_sides):
+            columns.ask(
+                f"{columns.table.name}: columns {buyer.header!r} and {seller.header!r} may give the side: "
+                f"{min(holders)[:60]!r} is in both. If so, add a column side that says buy or sell for each row; "
+                "if not, pass --side buy"
+            )
             return
 
 

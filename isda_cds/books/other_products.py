@@ -37,6 +37,7 @@ _ABOVE_ZERO = r"[0.,]*[1-9][0-9.,]* ?%?$"
 _THE_WHOLE = r"(?:1|100)(?:[.,]0*)? ?%?$"
 _POINT = r"(?:ment)?(?: (?:point|pt))?(?: (?:%|pct))?$"
 _DIGITAL = r"^(?:cds\W*)?(?:digital|binary)(?:\W*(?:cds|(?:credit )?(?:default )?swap))?$"
+_AMORTISES = "an amortising contract, and only a constant notional can be priced"
 _TRANCHE = "a tranche, not a CDS; see isda-cds tranche"
 _OPTION = "an option, not a CDS; see isda-cds option"
 _FIXED = "a fixed-recovery contract; give its fixed_recovery, or pass --column fixed_recovery= if it is not"
@@ -47,6 +48,8 @@ _SIGNS = (
     _Sign(_OPTION, _INSTRUMENT, r"\b(?:option|swaption)s?$"),
     _Sign(_OPTION, "^(?:option type|put call|call put)$", "^(?:payer|receiver|put|call)$"),
     _Sign("a basket, not a CDS on one name", _INSTRUMENT, r"(?:first|nth|[0-9]..).?to.?default|^[fn]td\b"),
+    _Sign(_AMORTISES, r"^(?:is )?amorti[sz](?:ing|es|ation)(?: flag)?$", "^(?:y|yes|true|linear)$"),
+    _Sign(_AMORTISES, _INSTRUMENT + "|^notional (?:type|schedule)$", r"(?<!non.)(?<!non)amorti[sz]ing"),
     _Sign("a recovery lock, not a CDS", _ANY, r"^recovery.?(?:lock|swap)"),
     _Sign(_FIXED, _ANY, r"\bfixed.?rec(?:overy|\b)(?!.*\bno?$)", term="fixed_recovery"),
     _Sign(_FIXED, _INSTRUMENT, _DIGITAL, term="fixed_recovery"),

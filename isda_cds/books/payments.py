@@ -1,4 +1,4 @@
-"""Rows that are quoted by a sum of money, which must be what the holder pays, in the trade's currency."""
+"""Rows that are quoted by a payment. A sum must be what the holder pays, in the trade's currency."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from isda_cds._types import Bools, Floats
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import Parsed, Problems, combinations, parse_cells
+from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import AMOUNT_QUOTES, QUOTES, phrase_of
 from isda_cds.fields.sides import parse_payer
@@ -23,6 +24,8 @@ _ONE_BP = 1e-4  # of the notional
 # Points are below the first. Basis points and thousands are mostly below the second, as a whole column.
 _POINTS, _SMALL = 100, 1000
 _ROUND_LOT = 100_000
+_LONGEST_PERIOD = 0.26  # of a standard contract, in years
+_OF_THE_UPFRONT = r"upfront|\b(?:fee|uf|upf|points|pts|cash)\b|settl"
 
 
 class Payments:
@@ -34,10 +37,11 @@ class Payments:
     def __init__(self, columns: Columns, quotes: list[str]) -> None:
         self._columns = columns
         self._names = [name for name in quotes if name in AMOUNT_QUOTES and name in columns.found]
+        self._has_points = "points_upfront" in quotes and "points_upfront" in columns.found
         if columns.layout:
-            self._names = []
+            self._names, self._has_points = [], False
         self._beside: dict[str, list[Column]] = {_DIRECTION: [], _CURRENCY: []}
-        for field in self._beside if self._names else ():
+        for field in self._beside if self._names or self._has_points else ():
             self._beside[field] = columns.found.get(field) or self._suspects(field)
         self._is_fallback = any(map(columns.has, QUOTES)) and not columns.has("quoted_as")
 
@@ -65,7 +69,43 @@ class Payments:
             note = f"rows with no spread, points or price are quoted by {label}; see their quoted_as"
             if self._is_fallback and note not in self._columns.notes:
                 self._columns.notes.append(note)
+        if self._has_points and self._beside[_DIRECTION]:
+            quote = self._signed_points(block, trades, quotes["quoted_as"], quote, problems)
         return quote
+
+    def _signed_points(
+        self, block: Block, trades: Mapping[str, Parsed], quoted_as: Parsed, quote: Parsed, problems: Problems
+    ) -> Parsed:
+        """Points are what the buyer pays, but a confirmation gives them without a sign, and says who pays."""
+        rows = quoted_as.equals("points_upfront") & ~problems.bad & (quote.values > 0)
+        sides = trades["side"].values
+        for column in self._beside[_DIRECTION]:
+            is_chosen = _DIRECTION in self._columns.found
+            # Beside points, a bare Pay/Receive is the premium's.
+            if is_chosen or says(_OF_THE_UPFRONT, phrase_of(column.source.header)):
+                seller_pays = rows & (self._paid(block, column, sides).values * sides < 0)
+                if is_chosen:
+                    quote = Parsed(-quote.values, quote.given).merged(seller_pays, quote)
+                    continue
+                # The accrued can turn the direction of a small payment.
+                most_accrued = trades["coupon_bp"].values / 100 * _LONGEST_PERIOD
+                read = choosing(self._columns.table, self._columns.options, _DIRECTION, column.position)
+                problems.add(
+                    seller_pays & (quote.values > most_accrued),
+                    f"{column.label} says that the seller pays, but positive points are what the buyer pays; "
+                    f"pass {read} to take their sign from it, or --column {_DIRECTION}= to ignore it",
+                )
+        return quote
+
+    @staticmethod
+    def _paid(block: Block, column: Column, sides: Floats) -> Parsed:
+        """Return +1 where a column says that the holder pays, and -1 where it is paid."""
+        cells, phrase = block.columns[column.position], phrase_of(column.source.header)
+        bought, sold = (
+            parse_cells(cells, partial(parse_payer, phrase=phrase, side=side), np.float64, column.label)
+            for side in (1.0, -1.0)
+        )
+        return bought.merged(sides > 0, sold)
 
     def _check_currency(self, block: Block, name: str, rows: Bools, own: Parsed, problems: Problems) -> None:
         columns = self._columns
@@ -115,12 +155,7 @@ class Payments:
     def _signed(self, block: Block, rows: Bools, quote: Parsed, sides: Floats, problems: Problems) -> Parsed:
         columns = self._columns
         for column in self._beside[_DIRECTION]:
-            cells, phrase = block.columns[column.position], phrase_of(column.source.header)
-            bought, sold = (
-                parse_cells(cells, partial(parse_payer, phrase=phrase, side=side), np.float64, column.label)
-                for side in (1.0, -1.0)
-            )
-            paid = bought.merged(sides > 0, sold)
+            paid = self._paid(block, column, sides)
             ignore = f"--column {_DIRECTION}= if each amount is what the holder pays, with its sign"
             if paid.faults is not None:
                 problems.add(

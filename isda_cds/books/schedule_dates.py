@@ -8,11 +8,18 @@ import numpy as np
 
 from isda_cds._types import Bools, Dates
 from isda_cds.books.book_columns import differs_from_standard
+from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import Parsed, Problems
+from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns
+from isda_cds.fields.headers import phrase_of
+from isda_cds.fields.sources import Source
 from isda_cds.tables.table import Block
 
 _OF_COUPONS = ("frequency", "day_count", "stub", "business_day")
+_ACCRUAL_START = (
+    r"^(?!.*\b(?:bond|loan|next)\b).*(?:accru.*(?:start|begin|from)|(?:first|initial) accrual date)"
+)
 _A_WEEK = np.timedelta64(7, "D")  # some systems write the next business day, or settlement
 
 
@@ -39,7 +46,29 @@ def starts(columns: Columns, block: Block, fields: Mapping[str, Parsed], problem
         "the first coupon is later than a standard contract's; give the row's start, "
         "or pass --column first_coupon= to price it as standard",
     )
+    _question_accrual_start(columns, block, ~start.given, today, problems)
     return start
+
+
+def _question_accrual_start(
+    columns: Columns, block: Block, rows: Bools, today: Parsed, problems: Problems
+) -> None:
+    """Fail the rows that are said to accrue from a day since the last standard coupon date."""
+    if columns.layout or "start" in columns.options.columns:
+        return
+    header, step_in = columns.table.header, np.asarray(today.values + np.timedelta64(1, "D"), "M8[D]")
+    for position in (*columns.unread(), *(each.position for each in columns.found.get("effective_date", ()))):
+        if says(_ACCRUAL_START, phrase_of(header[position])):
+            days = columns.parse(
+                block, Column(Source("start", header[position]), position, settled=True)
+            ).values
+            is_coupon_date = _next_coupon_date(np.asarray(days - _A_WEEK, "M8[D]")) <= days
+            read = choosing(columns.table, columns.options, "start", position)
+            problems.add(
+                rows & ~is_coupon_date & (_next_coupon_date(days) > step_in),
+                f"column {header[position]!r} is not the coupon date from which a standard contract accrues; "
+                f"if it is the row's own start, pass {read}, else --column start=",
+            )
 
 
 def _skips_a_coupon(first_coupon: Parsed, since: Parsed, today: Parsed) -> Bools:

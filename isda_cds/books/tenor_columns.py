@@ -38,10 +38,10 @@ _QUOTE_WORDS = re.compile(r"(?:par|cds|spreads?|sprd|s|p|mid|liquid|benchmark|on
 _OTHER_FIGURE = (
     r"rating|depth|level|chg|change|\bdiff|\bpd\b|\bedf\b|prob|surviv|hazard|01|rank|score|count|\bvol|return"
     r"|yield|swap|treasury|\bust\b|rate\b|high|low|avg|average|\bz\b|beta|slope|basis|bond|growth|durat|recov|\bago\b"
-    r"|upfront|points"
 )
 
 
+_UPFRONT = r"upfront|\b(?:points|pts|puf|price)\b"
 _OTHER_QUOTES = r"(?:points? |pts )?upfront|points|pts|puf|price"
 _OF_TIME = rf"\d|\b(?:{'|'.join(_NUMBERS)}|fifteen|twenty|thirty|long|short|front|back|end|point|tenor)\b"
 _PERCENT = "%|pct|percent"
@@ -99,7 +99,7 @@ def _suspected_tenor(header: str, is_between: bool) -> str | None:
     if years := _YEAR_FIRST.fullmatch(header[:200].strip().lower()):
         return f"{int(years[1])}Y"
     is_named = says(r"^(?:cds|benchmark|liquid|on the run)\b", phrase_of(header))
-    is_other = says(_OTHER_FIGURE, phrase_of(header)) or is_harmless(header)
+    is_other = says(f"{_OTHER_FIGURE}|{_UPFRONT}", phrase_of(header)) or is_harmless(header)
     return "" if (is_between or is_named) and not is_other else None
 
 
@@ -169,8 +169,10 @@ def question_unread_tenors(columns: Columns, chosen: Mapping[str, str]) -> None:
         sample = columns.samples.filled(position)
         if 2 * np.count_nonzero(~np.isnan(sample.numbers("bp"))) > len(sample.cells):
             columns.suspected[position] = f"{columns.extra[0].source.field} {tenor}".strip()
+            way = f"pass {choosing(table, options, tenor or 'TENOR', position)}"
+            if says(_UPFRONT, phrase_of(header)) and columns.extra[0].source.field.endswith("spread_bp"):
+                way = "give them as spreads, like the others"
             columns.ask(
-                f"{table.name}: column {header[:60]!r} may hold the quotes of {tenor or 'a tenor'}. If so, pass "
-                f"{choosing(table, options, tenor or 'TENOR', position)}; "
+                f"{table.name}: column {header[:60]!r} may hold the quotes of {tenor or 'a tenor'}. If so, {way}; "
                 f"if not, pass {options.column_flag} {tenor or 'tenor'}="
             )

@@ -11,6 +11,7 @@ from isda_cds.errors import InputError
 from isda_cds.fields.cells import as_text
 from isda_cds.fields.headers import LETTER_M, Field, Match, Names, key_of, unit_in
 from isda_cds.fields.options import ReadOptions
+from isda_cds.fields.own_output import OF_THE_CURVE, added_columns
 from isda_cds.fields.samples import different_cells
 from isda_cds.fields.sources import Layout, Source
 from isda_cds.tables.table import Table
@@ -90,9 +91,12 @@ class Binding:
             # A vendor's names have the vendor's meanings; only ours may be added to its file.
             if match and position not in taken and (not layout or header == match.field):
                 matches.setdefault(match.field, []).append((match, position))
+        added = added_columns(table.header)
         for name, candidates in matches.items():
+            # A book that was priced before is read as it was then, with any changes to its own columns.
+            own = [each for each in candidates if each[1] not in added or name in OF_THE_CURVE]
             if name not in found and name not in chosen:
-                found[name] = [self._best(name, candidates)]
+                found[name] = [self._best(name, own or candidates)]
         self.found = {
             name: [column.in_unit(options.unit(name)) for column in columns]
             for name, columns in (found | chosen).items()

@@ -75,7 +75,8 @@ FIGURES = _any(
 _RECOVERY = _any(
     "rr rec recv rcvy", "recov recouvr recuper verwertung erlosquote wiedergewinn odzysk возмещ 回収 回收 회수"
 )
-LOSS = _any("lgd 1.rr? 1.rec", "loss.given loss.rate severity verlustquote perte perdida")  # one minus the recovery
+# One minus the recovery.
+LOSS = _any("lgd 1.rr? 1.rec", "loss.given loss.rate severity payout payoff verlustquote perte perdida")
 _FIXED = _any("fix fixe fija fijo fisso fest feste fester lock locked contractual", "fixed digital binary 固定")
 _PAYMENT = _any(
     "fee fees uf upf cash pay pmt amt net",
@@ -97,10 +98,10 @@ CLUES = {
         fits.side,
         names=_any(
             "side sides b.s bs l.s p.r way sens lado lato seite dir",
-            "buy sell bought sold direction long.short pay.rec richtung kauf achat compra acquist koop "
+            "buy sell bought sold written direction long.short pay.rec richtung kauf achat compra acquist koop "
             "sentido direcc direzione сторона направлен 売買 买卖 買賣 方向 매매",
         ),
-        hints=_any("position pos sign signed net role", "protect"),
+        hints=_any("position pos sign signed net role", "protect (?:fixed|float)~payer"),
         unless=_any("pocket letter", "upfront fee spread price"),
         sure="bought/sold, sold/bought, sell/buy, buy/sell indicator, buy/sell ind, buy/sell flag, "
         "buy/sell code, trade side, trade direction, protection side, protection direction, our side, "
@@ -113,7 +114,7 @@ CLUES = {
             r"notion \bnomina nocional nozional quantit nennwert nennbetrag cantidad номинал 想定元本 名义 名義 명목",
         ),
         hints=_any(
-            "amt par position pos units lots mm mn mio mln 000s",
+            "amt par position pos units lots contracts holding holdings mm mn mio mln 000s",
             "amount principal exposure volum tutar betrag menge montant importe importo "
             "monto bedrag belopp kwota million сумма объем 元本 本金 金額 金额 数量 금액",
         ),
@@ -129,7 +130,7 @@ CLUES = {
         fits.recovery,
         names=_RECOVERY + "|" + _any("r") + "|" + LOSS,
         hints=_any(stems="assum annahme hypoth"),
-        unless=_FIXED + "|" + _any("id no roll", "01 risk sensitiv rating$ bump shift shock"),
+        unless=_FIXED + "|" + _any("id no roll", "01 risk sensitiv rating$ dividend payout.ratio bump shift shock"),
         sure="recovery assumption, recovery rate assumption, assumed recovery rate, rec assumption, "
         "cds assumed recovery, cds recovery, taux de recouvrement, tasa de recuperación, tasso di recupero",
     ),
@@ -140,7 +141,7 @@ CLUES = {
             "factor faktor facteur fattore fator (?:index|idx|pool)~(?:ratio|remain|scal|multip|adjust) "
             "фактор ファクター 係数 系数 因子",
         ),
-        hints=_any("pool", "remaining surviving outstanding multipli curr~(?:orig|ratio) amorti?[sz]?$ paydown"),
+        hints=_any("pool live", "remaining surviving outstanding multipli curr~(?:orig|ratio) amorti?[sz]?$ paydown"),
         unless=_any(
             "df fx pv ccf life years term",
             "discount diskont actualis descuento conver risk hedge annuity stress beta loading haircut margin "
@@ -152,6 +153,7 @@ CLUES = {
     "currency": Clue(
         fits.currency,
         names=_CURRENCY,
+        hints=_any("curve"),
         unless=_any(
             "base fund desk cpty csa home pnl",
             "report collateral margin counterpart trader account portfolio functional bond obligation",
@@ -184,7 +186,7 @@ CLUES = {
         names=_any("cpn", "coupon kupon cupon cupom cedola купон クーポン 票息"),
         unless=_any("amt no", "amount date day freq accru next last prev first bond number count pay"),
     ),
-    "start": Clue(fits.dates, names=_any("fwd", "forward")),
+    "start": Clue(fits.start, names=_any("fwd", "forward"), unless=_any("tenor horizon")),
     "effective_date": Clue(
         fits.dates,
         names=_any("eff from", "effe[ct]t? efectiv start begin debut inici inizio step.in начал 開始 起息"),
@@ -195,14 +197,15 @@ CLUES = {
         names=_any(
             "freq frq",
             "frequen frecuen periodic zahlweise turnus "
-            r"(?:pay|coupon|cpn|pmt)~(?:per.year|schedule|cycle|period|\bp.a$|\byr$|months|mths) "
+            r"(?:pay|coupon|cpn|pmt)~(?:per.year|schedule|cycle|period|\bp.a$|\byr$|months|mths|tenor) "
             "периодичн 頻度 频率 주기",
         ),
         hints=_any("cpn pay pmt roll", "coupon payment premium schedule interval"),
         unless=_NOT_THE_CDS + "|" + _any(
-            "mark marks fee fees data",
+            "mark marks data",
             "review report rebalanc reset valuat margin updat audit monitor statement recon trading quot "
             "dividend earning filing meeting publi refresh fixing distribu redemp dealing "
+            "management mgmt custod broker clearing "
             "default compound call (?:freq|payment)~type billing invoic amorti libor euribor isda",
         ),
     ),
@@ -214,7 +217,7 @@ CLUES = {
         ),
         names=_any("dcc dcf dc", "day.count daycnt zinsmethode zinstage zinsusance year.frac"),
         hints=_any("basis base", "convention accru"),
-        unless=_NOT_THE_CDS + "|" + _any("fee fees"),
+        unless=_NOT_THE_CDS + "|" + _any(stems="management mgmt custod broker clearing"),
     ),
     "stub": Clue(
         fits.word_of("stub", r"(?:short|long).?(?:front|back|first|last|initial|final)|(?:front|back).?(?:short|long)"),
@@ -249,7 +252,7 @@ CLUES = {
     ),
     "fixed_recovery": Clue(
         fits.fixed_recovery,
-        names=_both(_FIXED, _RECOVERY) + "|" + _any(stems="digital binary"),
+        names=_both(_FIXED, _RECOVERY) + "|" + _any(stems="digital binary (?:default|fixed).pay(?:out|off)"),
     ),
     "weight": Clue(
         fits.weight,
@@ -260,7 +263,10 @@ CLUES = {
     "defaulted": Clue(
         fits.defaulted,
         hints=rf"\b(?:{IS_LIVING})\b",
-        names=_any(stems="default credit.event ausfall ausgefallen defaut incumpl triggered дефолт デフォルト 违约"),
+        names=_any(
+            stems="default credit.event event.date triggered exclud removed inactive ausfall ausgefallen defaut "
+            "incumpl дефолт デフォルト 违约"
+        ),
         unless=_any(stems="prob"),
     ),
     "knock_out": Clue(fits.words, names=_any("ko nko", "knock")),

@@ -22,6 +22,7 @@ from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.notionals import currencies_of_amounts, doubt_multiple, in_millions_if_m
 from isda_cds.fields.numbers import SCALES, decimals_of
 from isda_cds.fields.options import UNIT_OPTIONS, ReadOptions, flag
+from isda_cds.fields.own_output import added_columns
 from isda_cds.fields.samples import Sampler
 from isda_cds.fields.sources import Layout, Source
 from isda_cds.fields.survey import Survey
@@ -152,8 +153,8 @@ class Columns:
         return [column for columns in (*self.found.values(), self.extra) for column in columns]
 
     def unread(self) -> list[int]:
-        """Return the positions of the columns that hold no field."""
-        used = {column.position for column in self.used()}
+        """Return the positions of the columns that hold no field, and are not the figures of an earlier run."""
+        used = {column.position for column in self.used()} | added_columns(self.table.header)
         return [position for position in range(len(self.table.header)) if position not in used]
 
     def sample(self, position: int) -> list[Cell]:

@@ -87,7 +87,7 @@ class Suspect:
     @property
     def is_loss(self) -> bool:
         """Whether it holds one minus the recovery."""
-        return self.default.field == "recovery" and says(LOSS, phrase_of(self.sample.header))
+        return self.default.field.endswith("recovery") and says(LOSS, phrase_of(self.sample.header))
 
     @property
     def needs_unit(self) -> bool:
@@ -131,7 +131,7 @@ class Suspect:
         name, kind, sample = self.default.field, self.default.kind, self.sample
         choose = choosing(table, options, name, self.position)
         if self.is_loss:
-            return "add a column recovery that holds one minus it"
+            return f"add a column {name} that holds one minus it"
         if name == "knock_out":  # "No KO" holds the opposite
             return "head it knock_out, with yes where a default ends the option"
         if name == "side":

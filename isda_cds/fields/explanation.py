@@ -80,13 +80,15 @@ def _unit(columns: Columns, column: Column) -> str:
 def explain(columns: Columns) -> TableReading:
     """Describe a table that is settled."""
     rows: list[ColumnReading] = []
+    unread = set(columns.unread())
     for position, header in enumerate(columns.table.header):
         example = _shown(next(iter(columns.sample(position)), ""))
         used = [column for column in columns.used() if column.position == position]
         lines = [ColumnReading(as_text(header), "read", c.role, _unit(columns, c), example) for c in used]
         if not lines:
             field = columns.suspected.get(position, "")
-            use: Use = "in question" if field else "harmless" if is_harmless(header) else "unread"
+            is_known = is_harmless(header) or position not in unread
+            use: Use = "in question" if field else "harmless" if is_known else "unread"
             lines = [ColumnReading(as_text(header), use, field, "", example)]
         rows += dict.fromkeys(lines)
     for name, value in columns.fill.items():

@@ -11,7 +11,7 @@ import numpy as np
 
 from isda_cds._types import Floats
 from isda_cds.conventions.terms import TERMS
-from isda_cds.fields.dates import parse_date
+from isda_cds.fields.dates import parse_date, tenor_months
 from isda_cds.fields.headers import phrase_of
 from isda_cds.fields.kinds import Style
 from isda_cds.fields.numbers import parse_numbers
@@ -22,6 +22,7 @@ from isda_cds.fields.words import (
     CURRENCY_NUMBERS,
     DOLLAR,
     HAS_DEFAULTED,
+    HAS_LEFT,
     currencies_in,
     parse_yes_or_no,
 )
@@ -76,13 +77,17 @@ def side(sample: Sample) -> Fit:
     are_phrases = _most(map(max, words, sample.matches(_BUYS), sample.matches(_SELLS)))
     return _fit(
         possible=len(texts) <= 4 or _is_round(amounts),  # a column each for what is bought and what is sold
-        likely=are_marks or all(sample.parses(parse_yes_or_no)) or (_is_round(amounts) and min(amounts) < 0),
+        likely=are_marks
+        or all(sample.parses(parse_yes_or_no))
+        or (_is_round(amounts) and min(amounts) < 0)
+        or any(sample.matches("us|we|self|them")),
         telling=_most(words)
         or (are_marks and len(texts) == 2)
         or (has_a_word and texts.isdisjoint(("long", "short")))
         or (are_phrases and any(sample.matches(_SELLS))),
         certain=texts == {"b", "s"}
-        or all(sample.matches("(?:buy|sell|bought|sold|pay|receive)(?:er)?(?: prot.*)?")),
+        or all(sample.matches("(?:buy|sell|bought|sold|pay|receive)(?:er)?(?: prot.*)?"))
+        or all(sample.matches("(?:long|short) (?:risk|credit|prot.*)")),
     )
 
 
@@ -128,7 +133,8 @@ def recovery(sample: Sample) -> Fit:
 
 
 def fixed_recovery(sample: Sample) -> Fit:
-    return min(Fit.LIKELY, max(recovery(sample), yes_or_no(sample)))
+    pays_all = all(sample.numbers("fraction") == 1) and "pay" in sample.header.lower()
+    return min(Fit.LIKELY, max(recovery(sample), yes_or_no(sample), _fit(likely=pays_all)))
 
 
 def factor(sample: Sample) -> Fit:
@@ -173,6 +179,10 @@ def dates(sample: Sample) -> Fit:
     return _fit(likely=_most(day_first) or _most(month_first))
 
 
+def start(sample: Sample) -> Fit:
+    return max(dates(sample), _fit(likely=_most(map(tenor_months, sample.cells))))
+
+
 def numbers(sample: Sample) -> Fit:
     return _fit(possible=_most(~np.isnan(sample.numbers("bp"))))
 
@@ -207,7 +217,7 @@ def pay_accrued(sample: Sample) -> Fit:
 
 
 def defaulted(sample: Sample) -> Fit:
-    said = any(sample.matches(HAS_DEFAULTED))
+    said = any(sample.matches(f"{HAS_DEFAULTED}|{HAS_LEFT}"))
     return max(yes_or_no(sample), dates(sample), _fit(certain=said))
 
 

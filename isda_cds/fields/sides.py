@@ -19,10 +19,12 @@ _SIDES = meanings(
     {
         1.0: "buys buying by bot buyi byer purchase purchased bp 1 +1 pay payer payfixed "
         "kauf käufer gekauft sicherungsnehmer achat acheteur acheté compra comprador comprado acquisto "
-        "acquirente koop köp køb kjøp osto kupno nákup vétel al\u0131ş покупка 買 買い 买 买入 買入 매수",
+        "acquirente koop köp køb kjøp osto kupno nákup vétel al\u0131ş покупка 買 買い 买 买入 買入 매수 "
+        "αγορά cumpărare купівля mua beli ซื้อ شراء קנייה",
         -1.0: "sells selling sld sl sllr sale written sp -1 receive receiver rec rcv receivefixed recfixed "
         "verkauf verkäufer verkauft sicherungsgeber vente vendeur vendu venta venda vendedor vendido vendita "
-        "venditore verkoop sälj salg myynti sprzedaż prodej eladás sat\u0131ş продажа 売 売り 卖 卖出 賣出 매도",
+        "venditore verkoop sälj salg myynti sprzedaż prodej eladás sat\u0131ş продажа 売 売り 卖 卖出 賣出 매도 "
+        "πώληση vânzare продаж bán jual ขาย بيع מכירה",
     }
 )
 _FLOWS = meanings(

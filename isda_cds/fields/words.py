@@ -28,7 +28,11 @@ _YES_OR_NO = meanings(
     {1.0: "yes y true t 1 x ja j oui si sim wahr vrai", 0.0: "no n false f 0 nein non nee não falsch faux"}
 )
 HAS_DEFAULTED = "defaulted|(?:in )?default|credit event|bankrupt(?:cy)?|failure to pay|triggered|auctioned"
-IS_LIVING = "active|live|alive|living|performing|surviving|in (?:the )?index|included|aktiv|actif|activo"
+HAS_LEFT = "inactive|removed|excluded|dead"
+IS_LIVING = (
+    "active|live|alive|living|performing|surviving|in (?:the )?index|included?|aktiv|actif|activo"
+    "|^(?:is |index |current )?(?:member|constituent)$"
+)
 # By term and then by how they begin: words that blotters have, beyond the term's own spellings.
 _TERM_STEMS = {
     "frequency": {
@@ -148,7 +152,7 @@ def parse_yes_or_no(cell: Cell) -> float:
 def parse_defaulted(cell: Cell, phrase: str = "") -> float:
     """Return 1 for a member that has defaulted. Under a header such as "active", yes means that it has not."""
     text = folded(as_text(cell))
-    if re.fullmatch(HAS_DEFAULTED, text):
+    if re.fullmatch(f"{HAS_DEFAULTED}|{HAS_LEFT}", text):
         return 1.0
     if re.fullmatch(f"{IS_LIVING}|current|ok|not? default(?:ed)?", text):
         return 0.0

@@ -19,6 +19,7 @@ PRODUCTS = [
     ("Product", "CDS", "Recovery Lock", "a recovery lock"),
     ("Produkt", "CDS", "First-to-Default", "a basket"),
     ("Instrument", "Single Name CDS", "Corporate Bond", "not a CDS"),
+    ("Amortizing", "N", "Y", "an amortising contract"),
     ("Sec Type", "SWAP", "IRS", "not a CDS"),
 ]
 
@@ -87,6 +88,13 @@ def test_a_long_first_coupon_accrues_from_the_effective_date():
     assert priced["accrued"][1] == pytest.approx(-1e7 * 0.01 * 28 / 360)
     standard, long = cds.price_book(BOOK | first, DAY)["status"]
     assert (standard, "give the row's start" in long) == ("ok", True)
+
+
+@pytest.mark.parametrize("standard", ["2026-03-20", "2025-12-22", "2019-02-01"])
+def test_an_accrual_from_a_day_of_its_own_is_not_passed_over(standard):
+    book = BOOK | {"Effective Date": ["2026-05-08"] * 2, "Accrual Start": [standard, "2026-04-10"]}
+    plain, own = cds.price_book(book, DAY)["status"]
+    assert (plain, '--column "start=Accrual Start"' in own) == ("ok", True)
 
 
 def test_a_first_coupon_that_is_long_past_changes_nothing():

@@ -157,6 +157,32 @@ def test_a_currency_is_not_passed_over(header):
     assert [row.field for row in reading.rows if row.column == header] == ["currency"]
 
 
+@pytest.mark.parametrize(
+    ("header", "cells", "field"),
+    [
+        ("Fixed Payer", ["Us", "Them", "Us"], "side"),
+        ("Hedge", ["Long Risk", "Short Risk", "Long Risk"], "side"),
+        ("Arah", ["Beli", "Jual", "Beli"], "side"),
+        ("Discount Curve", ["EUR.OIS"] * 3, "currency"),
+        ("Holding", [1_234_567] * 3, "notional"),
+        ("Fee Leg Frequency", ["Semi-annual"] * 3, "frequency"),
+        ("Mgmt Fee Frequency", ["Semi-annual"] * 3, ""),
+        ("Coupon Tenor", ["6M"] * 3, "frequency"),
+        ("Fwd Start", ["1Y"] * 3, "start"),
+        ("Digital Payout", ["100%"] * 3, "fixed_recovery"),
+    ],
+)
+def test_a_column_is_questioned_as_what_it_is(header, cells, field):
+    reading = cds.explain_table(BASE | {header: cells}, DAY)
+    assert [row.field for row in reading.rows if row.column == header] == [field]
+
+
+def test_the_parties_may_give_the_side():
+    with pytest.raises(cds.InputError, match="'Fund' is in both"):
+        cash(BASE | {"Buyer": ["Fund", "GS", "Fund"], "Seller": ["JPM", "Fund", "GS"]})
+    assert cash(BASE | {"Buyer": ["Fund"] * 3, "Seller": ["JPM", "MS", "GS"]}) == pytest.approx(expected({}))
+
+
 def test_a_name_is_no_currency():
     assert np.isfinite(cash(BASE | {"name": ["Sterling Bancorp", "Euro Disney", "Dollar General"]})).all()
 
@@ -222,6 +248,9 @@ SPREADS = {"name": ["A", "B"], "1Y": [50, 60], "5Y": [100, 200]}
         ("index", "Gewicht", [0.25, 0.75], "weight"),
         ("index", "Has Defaulted", ["N", "Y"], "defaulted"),
         ("index", "Has Defaulted", ["N", "N"], ""),
+        ("index", "Status", ["Active", "Removed"], "defaulted"),
+        ("index", "Member", ["Y", "N"], "defaulted"),
+        ("index", "Member", ["Acme", "Borealis"], ""),
         ("index", "Denom", ["EUR", "USD"], "currency"),
     ],
 )
