@@ -12,7 +12,10 @@ int count_rows(int64_t groups, const int32_t *group, int64_t count, group_sizes 
     int64_t large = 0;
     for (int64_t row = 0; row < count && large < groups; row++) {
         uint8_t *counted = &size[group ? group[row] : 0];
-        if (*counted < CDS_FIT_MIN_ROWS) large += ++*counted == CDS_FIT_MIN_ROWS;
+        /* Without a branch, which would be a guess while some groups are full and others are not. */
+        uint8_t before = *counted;
+        large += before == CDS_FIT_MIN_ROWS - 1;
+        *counted = (uint8_t)(before + (before < CDS_FIT_MIN_ROWS));
     }
     sizes->large = large;
     return CDS_OK;

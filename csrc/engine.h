@@ -44,7 +44,21 @@ static int indices_are_below(const int32_t *indices, int64_t count, int64_t limi
     return limit <= INT32_MAX && (!count || highest < limit);
 }
 
+/* Two columns at a time, on rows that stay in the nearest cache. */
+static void combine_codes(int64_t count, int32_t columns, const int32_t *const *codes, const int32_t *sizes,
+                          int32_t *combined) {
+    enum { ROWS = 2048 };
+    for (int64_t first = 0; first < count; first += ROWS) {
+        int64_t last = count - first < ROWS ? count : first + ROWS;
+        for (int32_t j = 1; j < columns; j++) {
+            const int32_t *high = j == 1 ? codes[0] : combined, *low = codes[j];
+            uint32_t size = (uint32_t)sizes[j];
+            for (int64_t i = first; i < last; i++) combined[i] = (int32_t)((uint32_t)high[i] * size + (uint32_t)low[i]);
+        }
+    }
+}
+
 /* In the order of batch.h. */
 #define ENGINE                                                                                   \
     {quote, quote_one, change, value, bootstrap, value_options, pool_shortfalls, member_effects, \
-     level_weights, copy_within, indices_are_below}
+     level_weights, copy_within, indices_are_below, combine_codes}

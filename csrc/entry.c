@@ -9,6 +9,13 @@ int cds_copy_within(int32_t simd, int64_t count, const double *from, double *to,
     return engine_for(simd) && from && to && engine_for(simd)->copy_within(count, from, to, low, high);
 }
 
+int cds_combine_codes(int32_t simd, int64_t count, int32_t columns, const int32_t *const *codes, const int32_t *sizes,
+                      int32_t *combined) {
+    if (!engine_for(simd) || count < 0 || columns < 2 || !codes || !sizes || !combined) return CDS_BAD_ARGUMENT;
+    engine_for(simd)->combine_codes(count, columns, codes, sizes, combined);
+    return CDS_OK;
+}
+
 static int task_is_usable(const cds_task *task, int64_t count) {
     return task && engine_for(task->simd) && task->first >= 0 && task->first <= task->last && task->last <= count &&
            count <= INT32_MAX;

@@ -242,6 +242,11 @@ int cds_supports(int32_t simd);
  * failure code. */
 int64_t cds_encode(int64_t count, int64_t width, const void *rows, int32_t *codes, int64_t *first_row);
 
+/* Number each row's combination of codes, with column j as a digit in base sizes[j] and the first column the highest.
+ * The product of the sizes must fit an int32_t. */
+int cds_combine_codes(int32_t simd, int64_t count, int32_t columns, const int32_t *const *codes, const int32_t *sizes,
+                      int32_t *combined);
+
 /* Copy count numbers. Returns 1 if all lie from low to high, which NaN does not. */
 int cds_copy_within(int32_t simd, int64_t count, const double *from, double *to, double low, double high);
 

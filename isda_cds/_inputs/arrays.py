@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.text_columns import coded_text
-from isda_cds._kernel.columns import encode, first_rows, text_keys
-from isda_cds._kernel.memory import empty
+from isda_cds._kernel.columns import combine_codes, encode, first_rows, text_keys
 from isda_cds._limits import MAX_ROWS
-from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
+from isda_cds._types import Array, Cell, Frame, Indices, Ints, Real, Shape, Whole
 from isda_cds.errors import InputError
 
 T = TypeVar("T", covariant=True)
@@ -229,15 +228,12 @@ def combine(*columns: Coded[object], only_used: bool = False) -> tuple[Whole, li
     # A few more combinations than occur cost less than finding out which do.
     rows = max(codes.size for codes, _ in varying)
     keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)
-    key: NDArray[np.signedinteger[Any]] = varying[0][0]
-    if len(varying) > 1:
-        key = empty(
-            np.broadcast_shapes(*(codes.shape for codes, _ in varying)), np.int32 if keep_all else np.int64
-        )
-        key[...] = varying[0][0]
-    for codes, size in varying[1:]:
-        key *= size
-        key += codes
+    digits, bases = [codes for codes, _ in varying], [size for _, size in varying]
+    key: Ints | Indices = digits[0]
+    if len(varying) > 1 and count < 2**31:
+        key = combine_codes(digits, bases)
+    elif len(varying) > 1:
+        key = np.ravel_multi_index(digits, bases)
     group, keys = (np.asarray(key, np.int32), np.arange(count)) if keep_all else encode(key)
     levels = np.unravel_index(keys, sizes) if keys.size else [keys] * len(columns)
     return group, [np.asarray(each, np.int32) for each in levels]

@@ -1,5 +1,7 @@
 """Column-wise helpers: distinct values and date arithmetic."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,6 +36,15 @@ def first_rows(values: Array) -> tuple[Ints, Indices]:
     count = lib.cds_encode(rows.size, rows.itemsize, _address(rows), pointer(codes), first)
     check(max(-count, 0))
     return codes, np.frombuffer(ffi.buffer(first), np.int64, count).astype(np.intp)
+
+
+def combine_codes(columns: Sequence[Ints], sizes: Sequence[int]) -> Ints:
+    """Do as `np.ravel_multi_index`, in one pass. The product of the sizes must fit an int32."""
+    combined = empty(np.broadcast_shapes(*(codes.shape for codes in columns)), np.int32)
+    pointers = [pointer(flat(codes, combined.shape, np.int32)) for codes in columns]
+    arguments = combined.size, len(pointers), pointers, list(sizes), pointer(combined)
+    check(lib.cds_combine_codes(simd.chosen(), *arguments))
+    return combined
 
 
 def text_keys(objects: Array, longest: int) -> Array:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds._inputs.arrays import combine, distinct
+from isda_cds._inputs.arrays import Coded, combine, distinct
 from tests import markets
 
 
@@ -69,3 +69,14 @@ def test_true_is_no_side_among_many_repeated_objects():
     sides = np.array([1, -1, "buy"] * 2000 + [True], object)
     q = cds.quote(cds.Contract("5Y", 100, side=sides), markets.curve(), spread_bp=160, errors="nan")
     assert np.flatnonzero(q.status != "ok").tolist() == [6000]
+
+
+@pytest.mark.parametrize("sizes", [(3, 5), (2, 7, 3, 4), (70_000, 70_000)])
+@pytest.mark.parametrize("rows", [0, 1, 2048, 5001])
+def test_long_columns_of_codes_combine_and_broadcast(sizes, rows):
+    rng = np.random.default_rng(rows)
+    shapes = [(2, 1)] + [(rows,)] * (len(sizes) - 1)
+    given_codes = [rng.integers(0, size, shape, np.int32) for size, shape in zip(sizes, shapes, strict=True)]
+    codes, levels = combine(*map(Coded, given_codes, map(range, sizes)))
+    for own, at in zip(given_codes, levels, strict=True):
+        np.testing.assert_array_equal(at[codes], np.broadcast_to(own, (2, rows)))
