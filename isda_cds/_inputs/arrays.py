@@ -15,7 +15,7 @@ from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.text_columns import coded_text
 from isda_cds._kernel.columns import combine_codes, encode, first_rows, text_keys
 from isda_cds._limits import MAX_ROWS
-from isda_cds._types import Array, Cell, Frame, Indices, Ints, Real, Shape, Whole
+from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
 
 T = TypeVar("T", covariant=True)
@@ -229,7 +229,7 @@ def combine(*columns: Coded[object], only_used: bool = False) -> tuple[Whole, li
     rows = max(codes.size for codes, _ in varying)
     keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)
     digits, bases = [codes for codes, _ in varying], [size for _, size in varying]
-    key: Ints | Indices = digits[0]
+    key: NDArray[np.signedinteger[Any]] = digits[0]
     if len(varying) > 1 and count < 2**31:
         key = combine_codes(digits, bases)
     elif len(varying) > 1:

@@ -34,6 +34,11 @@ class CellError(Exception):
     """One cell is unusable. The text completes the sentence "<column> is <cell>, ..."."""
 
 
+def _zeros(size: int) -> Indices:
+    """Return a read-only view of one zero. `np.broadcast_to` takes five times as long."""
+    return np.ndarray(size, np.intp, bytes(8), strides=(0,))
+
+
 @dataclass(frozen=True, eq=False)
 class Parsed:
     """A column's values. An empty or unusable cell holds NaN, NaT or "". Do not write to its arrays.
@@ -51,13 +56,12 @@ class Parsed:
     def constant(cls, size: int, value: object, dtype: DTypeLike) -> Parsed:
         """Return a column that holds one value, or an empty one for None."""
         one = np.array(["" if value is None and dtype is object else value], dtype)
-        return cls(one, np.array([value is not None]), None, np.broadcast_to(np.intp(0), size))
+        return cls(one, np.array([value is not None]), None, _zeros(size))
 
     @classmethod
     def unusable(cls, size: int, reason: str) -> Parsed:
         """Return a column of numbers in which every cell has one fault."""
-        codes = np.broadcast_to(np.intp(0), size)
-        return cls(np.array([np.nan]), np.array([True]), np.array([reason], object), codes)
+        return cls(np.array([np.nan]), np.array([True]), np.array([reason], object), _zeros(size))
 
     def __len__(self) -> int:
         return len(self.levels if self.codes is None else self.codes)

@@ -189,6 +189,12 @@ class Match(NamedTuple):
     unit: str | None
 
 
+@lru_cache(maxsize=1024)
+def _ranked_keys(name: str, names: str) -> Mapping[str, tuple[str, int]]:
+    groups = enumerate(names.split(">"), 1)
+    return {key: (name, rank) for rank, group in groups for key in map(key_of, group.split(",")) if key}
+
+
 class Names:
     """Finds the field that a header stands for."""
 
@@ -196,8 +202,7 @@ class Names:
         self._fields = fields
         self._known = {key_of(name): (name, 0) for name in fields if fields[name].by_name}
         for name, field in fields.items():
-            for rank, group in enumerate(field.names.split(">"), 1):
-                self._known |= {key: (name, rank) for key in map(key_of, group.split(",")) if key}
+            self._known |= _ranked_keys(name, field.names)
 
     def _counted(self, header: str) -> Match | None:
         """Match a length of time whose header says what it is counted in: "Tenor (years)", "Freq (M)"."""
