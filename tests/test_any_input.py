@@ -131,6 +131,7 @@ CALLS = {
     ),
     "RateHistory": sample(cds.RateHistory, curves=[RATES]),
     "RateHistory.curve": sample(HISTORY.curve, trade_date=DAY, currency="USD"),
+    "RateHistory.flat": sample(cds.RateHistory.flat, rate=0.03),
     "RateHistory.dates": sample(HISTORY.dates, currency="USD"),
     "basis_scale": sample(cds.basis_scale, **ON_MEMBERS, price=100),
     "bootstrap": sample(cds.bootstrap, rates=RATES, tenors=DATES, spread_bp=SPREADS),

@@ -78,6 +78,7 @@ def book_gains(
     book = mark_book(
         read_positions(source, options, marker.assume, reading_book, quoted=False), pricing, marker
     )
+    book.positions.columns.notes.append(f"the gains are those of holding the book from {start} to {end}")
     warn_of_later_trades(book.positions, first_day)
 
     histories, problems = Histories(spreads), copy_of(book.problems)
@@ -155,7 +156,7 @@ def book_pnl(
     pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
     gains = book_gains(book, curves, {"start": start, "end": end}, pricing, options, silent)
     positions = gains.book.positions
-    labels = None if by is None else read_by(positions.columns, by, FIGURES)
+    labels = None if by is None else read_by(positions, by, FIGURES)
     positions.columns.warn()
     return (
         extended(positions.table, gains.by_trade())

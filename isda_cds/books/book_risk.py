@@ -77,7 +77,7 @@ def book_risk(
     valued = value_book(book, curves, pricing, options, silent)
     listed = None if members is None else read_members(members, valued, options)
     exposures = Exposures(valued, listed, silent, buckets=buckets)
-    labels = by_name(valued) if by is None else read_by(valued.positions.columns, by, exposures.columns)
+    labels = by_name(valued) if by is None else read_by(valued.positions, by, exposures.columns)
     valued.positions.columns.warn()
     return new_table(book, exposures.table(labels))
 
@@ -115,7 +115,7 @@ def book_scenarios(
     with progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True) as show:
         reading, revaluing = stages(show, 1, 3)
         valued = value_book(book, curves, pricing, options, reading)
-        labels = read_by(valued.positions.columns, [] if by is None else by, stress.FIGURES)
+        labels = read_by(valued.positions, [] if by is None else by, stress.FIGURES)
         (table,) = stress.revalued(valued, ScenarioTable(scenarios, valued, options), [labels], revaluing)
     valued.positions.columns.warn()
     return new_table(book, table)
@@ -162,7 +162,8 @@ def historical_var(
         currencies = sorted(set(distinct(valued.currency[~valued.problems.skipped]).values) - {""})
         if len(currencies) > 1:
             raise InputError(
-                f"the book holds {' and '.join(currencies)}, whose amounts do not add; take one at a time"
+                f"the book holds {' and '.join(currencies)}, whose amounts do not add; "
+                "pass only the rows of one currency, or run isda-cds risk --var, which gives a figure for each"
             )
         results = values_at_risk(valued, confidence, revaluing)
     if not results:

@@ -9,7 +9,7 @@ import numpy as np
 
 from isda_cds._types import Bools, Indices
 from isda_cds.books.positions import Positions
-from isda_cds.books.same_name import ENTITY_DIGITS, plain_name
+from isda_cds.books.same_name import ENTITY_DIGITS, abbreviated, plain_name
 from isda_cds.books.spread_rows import NAMES, spelt_alike
 from isda_cds.books.spreads import Spreads
 from isda_cds.fields.cells import Parsed, combinations
@@ -47,6 +47,7 @@ class Entities:
             )
             numbers[at] = self.number(of_curve or written, written)
         self.of_trade: Indices = numbers[codes]
+        self._in_book = len(self.labels)  # those that are met later are only members of an index
 
         def where(key: str, test: Callable[[str], bool]) -> Bools:
             return positions.keys[key].where(
@@ -85,6 +86,10 @@ class Entities:
         first: dict[str, str] = {}
         pairs = [(first.setdefault(plain_name(label) or label, label), label) for label in self.labels[1:]]
         pairs = [(one, other) for one, other in pairs if one != other]
+        # Lists of an index's members shorten names, as in "Ford Mtr Co".
+        pairs = list(
+            dict.fromkeys(pairs + abbreviated(self.labels[: self._in_book], self.labels[self._in_book :]))
+        )
         if not pairs:
             return []
         more = f", as are {len(pairs) - 1:,} more such pairs" if len(pairs) > 1 else ""

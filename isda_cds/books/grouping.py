@@ -9,7 +9,8 @@ import numpy as np
 
 from isda_cds._inputs.faults import shown
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
-from isda_cds.books.spread_rows import NAMES
+from isda_cds.books.positions import Positions
+from isda_cds.books.spread_rows import NAMES, spelt_alike
 from isda_cds.books.valued_book import ValuedBook
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import position_of
@@ -23,6 +24,7 @@ from isda_cds.tables.values import distinct, is_blank
 
 FAILED, STATUS = "failed", "status"
 _MOST_NAMED = 10
+_SPELT_BY_US = ("name", "currency", "side")
 
 
 class Label(NamedTuple):
@@ -61,11 +63,12 @@ def _headings(by: object, header: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(headings))
 
 
-def read_by(columns: Columns, by: object, taken: Collection[str]) -> list[Label]:
+def read_by(positions: Positions, by: object, taken: Collection[str]) -> list[Label]:
     """Return the labels that `by` names, but for the currency, which always parts groups.
 
     `taken` are the result's own columns. A heading that is one of them gains a prefix.
     """
+    columns = positions.columns
     headings, labels = _headings(by, columns.table.header), []
     for heading in headings:
         label = find_label(columns, heading)
@@ -76,9 +79,22 @@ def read_by(columns: Columns, by: object, taken: Collection[str]) -> list[Label]
         if heading in (*taken, "currency", FAILED, STATUS):
             while label.heading in headings:
                 label = label._replace(heading=f"book_{label.heading}")
+        if label.position is not None and label.field not in _SPELT_BY_US:
+            twins = kept_apart(tidy(positions.cells(label.position)).values)
+            if twins:
+                columns.warnings.append(f"in column {heading[:60]!r}, {twins}")
         if label.field != "currency":
             labels.append(label)
     return labels
+
+
+def kept_apart(labels: Iterable[Cell]) -> str:
+    """Name two of some different labels that only a slip seems to part, or return ""."""
+    first: dict[str, str] = {}
+    for label in (each for each in labels if isinstance(each, str)):
+        if (other := first.setdefault(spelt_alike(label).rstrip("."), label)) != label:
+            return f"{other[:60]!r} and {label[:60]!r} are kept apart; if they are one, spell them alike"
+    return ""
 
 
 def tidy(cells: Cells) -> Distinct:

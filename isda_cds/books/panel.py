@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._inputs.choices import choice
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Dates, Indices
-from isda_cds.books.spread_rows import LABELS, spelt_alike
+from isda_cds.books.spread_rows import LABELS, NAMES, spelt_alike
 from isda_cds.books.spreads import Spreads, read_spreads
 from isda_cds.books.survival import assume_for_curves
 from isda_cds.curves.rate_history import RateHistory
@@ -66,7 +66,13 @@ class Histories:
             one, other = table[first], table[again]
             differs |= ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
         if differs.any():
-            problems.fail(first[differs], "it has two different rows for that day; keep one")
+            is_named = np.any(
+                [spreads.labels[key][spreads.series[first[differs]]] != "" for key in NAMES], axis=0
+            )
+            remedy = np.where(
+                is_named, "keep one", "give each its name, or pass --column name=HEADER"
+            ).astype(object)
+            problems.fail(first[differs], "it has two different rows for that day; " + remedy)
 
     def days(self, currency: str) -> Dates:
         """Return the days on which any name in a currency has a row. Markets differ in their holidays."""

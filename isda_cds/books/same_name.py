@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 from isda_cds.books.spread_rows import NAMES
 from isda_cds.fields.words import folded
@@ -38,6 +39,19 @@ def is_same_name(one: str, other: str) -> bool:
         return True
     pairs = (sorted(pair, key=len) for pair in zip(ours, theirs, strict=False))
     return len(ours) == len(theirs) and all(_abbreviates(short, long) for short, long in pairs)
+
+
+def abbreviated(names: Iterable[str], others: Iterable[str]) -> list[tuple[str, str]]:
+    """Pair each of `others` with a name that has the same first word, and whose rest it shortens or spells out."""
+    by_first_word: dict[str, list[str]] = defaultdict(list)
+    for name in names:
+        by_first_word["".join(_words(name)[:1])].append(name)
+    pairs = []
+    for other in others:
+        # Numbers, as in "Fund 1" and "Fund 12", abbreviate nothing.
+        if len(words := _words(other)) > 1 and "".join(words[1:]).isalpha():
+            pairs += [(name, other) for name in by_first_word[words[0]] if is_same_name(name, other)][:1]
+    return pairs
 
 
 def contradiction(trade: Labels, curve: Labels) -> str:

@@ -11,18 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._types import Bools, Cell, Floats, Indices
-from isda_cds.books.grouping import Label, find_label, tidy, values_of
+from isda_cds.books.grouping import Label, find_label, kept_apart, tidy, values_of
 from isda_cds.books.side_table import SideTable, read_side_table
 from isda_cds.books.valued_book import ValuedBook
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.dates import parse_maturity
-from isda_cds.fields.headers import Field, key_of
+from isda_cds.fields.headers import Field, Names, key_of
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.sides import parse_side
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.report.words import counted, shortened
+from isda_cds.tables import pandas_frames
 from isda_cds.tables.column import Distinct
+from isda_cds.tables.frames import frame_library
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.values import blanks, distinct
 
@@ -80,12 +82,25 @@ def _spelling(label: Label, date_order: str | None) -> Callable[[Cell], str]:
     return spell
 
 
+def _with_index(source: TableSource) -> TableSource:
+    """In pandas, the labels are often an index without a name."""
+    if frame_library(source) is not pandas_frames or source.index.names != [None]:
+        return source
+    matches = (Names(_FIELDS).match(str(header)) for header in source.columns)
+    has_labels = any(match and match.field == "scenario" for match in matches)
+    return (
+        source.rename_axis("scenario")
+        if source.index.inferred_type == "string" and not has_labels
+        else source
+    )
+
+
 class ScenarioTable:
     """Where several rows of a scenario reach one trade, their factors multiply and their shifts add."""
 
     def __init__(self, source: TableSource, book: ValuedBook, options: ReadOptions) -> None:
         self._book = book
-        self._table = table = read_side_table(source, _FIELDS, options, "scenarios")
+        self._table = table = read_side_table(_with_index(source), _FIELDS, options, "scenarios")
         columns = table.columns
         book.positions.columns.notes += columns.notes
         book.positions.columns.warnings += columns.warnings
@@ -155,6 +170,8 @@ class ScenarioTable:
         is_blank = np.all([np.isnan(table.fields[name]) for name in SHOCKS], axis=0)
         for row in table.rows[is_blank][:1]:
             warnings.append(f"{table.name}, row {row}: it has no shock; write a shift of 0 if that is meant")
+        if twins := kept_apart(self.labels):
+            warnings.append(f"{table.name}: the scenarios {twins}")
         shocks = np.column_stack([self._of_row, *self._shocks.values()]).tolist()
         counts = Counter((*targets[row], *shocks[row]) for row in np.flatnonzero(~idle).tolist())
         for key in [key for key, count in counts.items() if count > 1][:1]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import cast
@@ -72,17 +73,25 @@ class ValuedBook:
 
 def rates_in_words(curves: Iterable[RateCurve], most: int = 6) -> list[str]:
     """Say which rates were used, and why figures on them may not match a screen."""
-    lines, caveats = [], set()
+    alike: dict[tuple[str, str], list[RateCurve]] = defaultdict(list)  # by currency and source
     for rates in curves:
-        source = (
-            f"{len(rates.quotes)} {inner(rates).description} quotes"
-            if rates.quotes
-            else inner(rates).description
-        )
-        older = f", published for {rates.rates_date}" if rates.rates_date != rates.trade_date else ""
-        lines.append(f"{rates.currency} rates on {rates.trade_date}: {source}{older}")
-        caveats.add(rates.caveat)
-    return [*shortened(lines[:most], len(lines), "rate curve"), *sorted(caveats - {""})]
+        description = inner(rates).description
+        source = f"{len(rates.quotes)} {description} quotes" if rates.quotes else description
+        alike[rates.currency, source].append(rates)
+    lines = [
+        f"{currency} rates on {_days_in_words(each, source)}" for (currency, source), each in alike.items()
+    ]
+    caveats = {rates.caveat for each in alike.values() for rates in each} - {""}
+    return [*shortened(lines[:most], len(lines), "source"), *sorted(caveats)]
+
+
+def _days_in_words(curves: Sequence[RateCurve], source: str) -> str:
+    days = sorted(rates.trade_date for rates in curves)
+    older = [rates.rates_date for rates in curves if rates.rates_date != rates.trade_date]
+    if len(days) == 1:
+        return f"{days[0]}: {source}" + (f", published for {older[0]}" if older else "")
+    carried = f", published for an earlier day on {len(older):,} of them" if older else ""
+    return f"{len(days):,} days from {days[0]} to {days[-1]}: {source}{carried}"
 
 
 def panel_day(spreads: Spreads, name: str, day: Cell) -> np.datetime64:

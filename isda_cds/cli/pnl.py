@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         figures = gains.by_trade()
         names, cells = [*header, *figures], [*map(positions.cells, range(len(header))), *figures.values()]
     else:
-        figures = gains.by_group(read_by(columns, args.by, FIGURES))
+        figures = gains.by_group(read_by(positions, args.by, FIGURES))
         names, cells = list(figures), list(figures.values())
     sections = [
         summaries.section("Totals", gains.by_group([]), ["currency", *FIGURES, FAILED]),

@@ -92,6 +92,9 @@ def _stacked(parts: Sequence[tuple[str, Mapping[str, Cells]]], by: Sequence[str]
     """Put tables under one another, so that any format holds them all. LEVEL says which each row is from."""
     labels = ["currency", *by]
     figures = [name for _, table in parts for name in table if name not in (*labels, FAILED, STATUS)]
+    figures.sort(
+        key=lambda name: name.startswith((exposures.SPREAD_RUNG, exposures.RATE_RUNG))
+    )  # ladders last
     whole: dict[str, list[Cells]] = {
         name: [] for name in (*labels, *dict.fromkeys(figures), FAILED, STATUS, _LEVEL)
     }
@@ -158,7 +161,7 @@ def run(args: argparse.Namespace) -> int:
         risks = exposures.Exposures(book, members, on_risks, buckets=args.buckets or args.html is not None)
         by = by_name(book)
         if args.by is not None:
-            by = read_by(columns, args.by, [*risks.columns, *_TAKEN])
+            by = read_by(book.positions, args.by, [*risks.columns, *_TAKEN])
         groupings = [[], by] if args.by is not None and by else [[]]
         scenario_totals, *scenario_groups = (
             stress.revalued(book, scenarios, groupings, on_scenarios) if scenarios else [None]

@@ -38,6 +38,11 @@ class RateHistory(Facade[RateSource]):
             curves = ListedSource(items, missing_hint)
         super().__init__(curves)
 
+    @staticmethod
+    def flat(rate: float) -> "RateHistory":
+        """Return one continuous rate for every day and currency, as `--flat-rate` does."""
+        return FlatRates(read_number("rate", rate, ZERO_RATE))
+
     @property
     def currencies(self) -> tuple[str, ...]:
         """The currencies that have a curve."""

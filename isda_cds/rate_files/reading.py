@@ -31,6 +31,7 @@ from isda_cds.tables.table import NoHeaderError, Table
 
 _SELDOM_RATES = (".json", ".jsonl", ".parquet", ".arrow")  # one that cannot be read does not spoil its folder
 _SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx", *_SELDOM_RATES)
+_FOR_EVERY_DAY = "For one flat rate on every day, pass RateHistory.flat(0.04)."
 _HOLIDAY_HINT = (
     "A day's Treasury yields serve the next weekday; after a holiday, or before the download has yesterday's, "
     "pass --max-age-days 4."
@@ -208,8 +209,10 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
     if isinstance(rates, RateHistory):
         return rates
     if isinstance(rates, RateCurve):
-        return RateHistory([rates])
+        return RateHistory([rates], missing_hint="" if rates.quotes else _FOR_EVERY_DAY)
     if not isinstance(rates, (str, os.PathLike)):
-        raise InputError(f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path")
+        raise InputError(
+            f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path. {_FOR_EVERY_DAY}"
+        )
     day, currency = options.fill.get("trade_date"), options.fill.get("currency")
     return _history_for_python(rates, rate_options(day, currency, options.rate_unit, options.date_order), 3)

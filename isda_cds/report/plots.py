@@ -12,7 +12,7 @@ from isda_cds.report.figures import new_figure, save_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_NAMED = 10
+_MOST_NAMED, _EXTREMES = 10, 3
 
 
 def plot_credit_curves(
@@ -58,18 +58,18 @@ def plot_credit_curves(
 
 
 def plot_returns(title: str, lines: Sequence[tuple[str, Dates, Floats]], path: PathLike) -> None:
-    """Draw each name's cumulative return, a fraction, by date. Many names are drawn faintly and not named."""
+    """Draw each name's cumulative return, a fraction, by date. Of many names, only the extremes are named."""
     figure = new_figure(10, 5)
-    axes = figure.subplots()
-    for name, dates, sums in lines[:: 1 + len(lines) // 1000]:
-        if len(lines) <= _MOST_NAMED:
-            axes.plot(dates, 100 * sums, label=name.replace("$", r"\$").lstrip("_"))
-        else:
-            axes.plot(dates, 100 * sums, color="tab:blue", alpha=0.25, linewidth=0.6)
-    if len(lines) <= _MOST_NAMED:
-        axes.legend()
-    else:
+    axes, named, legend = figure.subplots(), lines, None
+    if len(lines) > _MOST_NAMED:
+        for _, dates, sums in lines[:: 1 + len(lines) // 1000]:
+            axes.plot(dates, 100 * sums, color="grey", alpha=0.3, linewidth=0.6)
+        ranked = sorted(lines, key=lambda line: -line[2][~np.isnan(line[2])][-1])
+        named, legend = [*ranked[:_EXTREMES], *ranked[-_EXTREMES:]], "Highest and lowest"
         title += f", {len(lines):,} names"
+    for name, dates, sums in named:
+        axes.plot(dates, 100 * sums, label=name[:60].replace("$", r"\$").lstrip("_"))
+    axes.legend(title=legend)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set(title=title, ylabel="% of the notional")
     axes.grid(alpha=0.3)

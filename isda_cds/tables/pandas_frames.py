@@ -89,7 +89,9 @@ class PandasColumn(Column):
 def columns_of(frame: pd.DataFrame) -> list[tuple[str, Column]]:
     """An index with a name counts as a column."""
     if frame.columns.nlevels > 1:
-        raise InputError("the frame's columns have several levels; flatten them to one name each")
+        raise InputError(
+            "the frame's columns have several levels; flatten them to one name each, or stack() one into the rows"
+        )
     named = list(frame.items())
     for level, name in enumerate(frame.index.names):
         if name is not None and name not in frame.columns:

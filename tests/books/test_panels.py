@@ -91,6 +91,21 @@ def test_an_index_without_a_name_may_hold_the_names():
     assert found[["name", "spread_bp"]].values.tolist() == [["Acme", 50], ["Dune", 610]]
 
 
+def test_rows_that_only_their_names_would_part_ask_for_them():
+    statuses = cds.rolled_returns(PANEL.drop(columns="name"), RATES, tenor="3Y")["status"]
+    assert statuses.str.contains("two different rows for that day; give each its name").all()
+
+
+def test_one_flat_rate_serves_every_day():
+    by_day = cds.RateHistory(cds.RateCurve.flat(day, 0.04) for day in DAYS)
+    found = cds.rolled_returns(PANEL, cds.RateHistory.flat(0.04), tenor="3Y", currency="USD")
+    assert found.equals(cds.rolled_returns(PANEL, by_day, tenor="3Y", currency="USD"))
+    assert set(found["status"]) == {"ok"}
+    assert "RateHistory.flat" in cds.curve_table(PANEL, by_day.curve(DAYS[-1], "USD"))["status"][0]
+    with pytest.raises(cds.InputError, match=r"RateHistory\.flat"):
+        cds.curve_table(PANEL, 0.04)
+
+
 def test_progress_is_drawn_when_asked_for(capsys):
     cds.curve_table(PANEL, RATES)
     assert capsys.readouterr().err == ""

@@ -163,6 +163,24 @@ def test_what_could_spoil_a_total_is_a_warning(book, words):
     assert list(found[["trades", "failed", "gross_notional"]].iloc[0]) == [3, 0, 3.95e7]
 
 
+def test_groups_that_differ_only_in_case_are_a_warning():
+    with pytest.warns(cds.InputWarning, match="in column 'sector', 'Metals' and 'METALS' are kept apart"):
+        assert len(risk(BOOK.assign(sector=["Metals", "METALS", "Retail"]), by="sector")) == 3
+
+
+def test_a_member_that_abbreviates_a_name_is_a_warning():
+    def looked_through(in_book, in_index):
+        book = HEDGED.assign(name=HEDGED["name"].replace("Acme", in_book))
+        risk(book, curves=None, members=MEMBERS.assign(name=[in_index, "Dune", "Elm"]))
+
+    with pytest.warns(
+        cds.InputWarning, match="'Acme Motor Company' and 'Acme Mtr Co' are taken for different"
+    ):
+        looked_through("Acme Motor Company", "Acme Mtr Co")
+    looked_through("Acme Motor", "Acme Motor Credit")
+    looked_through("Acme 1", "Acme 12")
+
+
 def test_a_trade_far_beyond_its_curve_is_a_warning():
     with pytest.warns(cds.InputWarning, match="beyond their longest quote for 1 trade, such as row 1"):
         assert risk(curves=PANEL.drop(columns="3Y"))["trades"].sum() == 3

@@ -103,6 +103,14 @@ def test_names_with_no_solution_are_counted_and_named(shock, lost, kept, cause, 
     assert total["change"] == names["change"][kept] != 0
 
 
+def test_an_index_without_a_name_may_hold_the_labels():
+    rows = pd.DataFrame({"spread_factor": [2, 0.5]}, ["+100%", "-50%"])
+    found = scenarios(rows)
+    assert list(found["scenario"]) == ["+100%", "-50%"]
+    assert found["change"][1] == pytest.approx(sum(change(trade, 0.5) for trade in TRADES), abs=0.01)
+    assert list(scenarios(rows.assign(Scenario=["a", "b"]))["scenario"]) == ["a", "b"]
+
+
 def test_spreads_that_no_curve_fits_say_so():
     (status,) = scenarios([{"scenario": "a", "spread_factor": 1000}], BOOK[1:2])["status"]
     assert "(no curve fits the moved market), on 1 name: Acme" in status
@@ -122,6 +130,7 @@ def test_a_trade_that_failed_before_is_counted_in_every_scenario():
         ({"scenario": ["a"], "name": "Acne", "spread_factor": 2}, "no trade fits 1 row.* for name Acne;"),
         ({"scenario": ["a"], "name": "Acme", "sector": "Retail", "spread_factor": 2}, "no trade fits 1 row"),
         ({"scenario": ["a", "a"], "spread_factor": 2}, "the same row twice"),
+        ({"scenario": ["Crash", "CRASH."], "spread_factor": 2}, "'Crash' and 'CRASH.' are kept apart"),
         ({"scenario": ["a", "b"], "spread_factor": [2, "#N/A"]}, "row 1: it has no shock"),
     ],
 )

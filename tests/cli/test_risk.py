@@ -191,6 +191,25 @@ def test_returns_of_a_column_for_each_name(capsys, tmp_path):
     )
 
 
+def test_a_plot_of_many_names_names_the_highest_and_the_lowest(capsys, tmp_path):
+    rows = [f"Name{at:02},2026-05-0{day},{100 + at * day}" for at in range(12) for day in (4, 5)]
+    panel = write(tmp_path, "\n".join(["name,date,5Y", *rows]))
+    run(
+        capsys, "returns", panel, "--flat-rate", "2%", "--currency", "USD", "--plot", tmp_path / "returns.svg"
+    )
+    named = re.findall(r"Name(\d\d)", (tmp_path / "returns.svg").read_text(encoding="utf-8"))
+    assert named == ["00", "01", "02", "09", "10", "11"]
+
+
+def test_a_workbook_gives_the_rates_of_many_days_in_one_line(capsys, tmp_path):
+    lines = (EXAMPLES / "panel_rates.csv").read_text().splitlines()
+    rates = write(tmp_path, "\n".join(lines[:-1]))
+    run(capsys, "returns", PANEL, "--rates", rates, "--max-age-days", "1", "-o", tmp_path / "returns.xlsx")
+    summary = [row[0] for row in openpyxl.load_workbook(tmp_path / "returns.xlsx")["Summary"].values]
+    days = "121 days from 2025-11-20 to 2026-05-07"
+    assert f"USD rates on {days}: 9 OIS quotes, published for an earlier day on 1 of them" in summary
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
