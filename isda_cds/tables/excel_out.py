@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -19,8 +21,9 @@ from isda_cds._types import Cell
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.cells import Formatted, Percent, is_blank
-from isda_cds.tables.column import Cells, as_column
+from isda_cds.tables.column import Cells, as_column, written_values
 from isda_cds.tables.look import AMOUNT, WHOLE, Look, Section
+from isda_cds.tables.sheet_rows import cell_xml, copy_with_rows, rows_xml
 
 if TYPE_CHECKING:
     from openpyxl.cell import Cell as SheetCell
@@ -33,6 +36,7 @@ _CELL_LENGTH = 32_767
 _GENERAL = "General"
 _NARROWEST, _WIDEST = 8, 60  # in characters
 _MEASURED_ROWS = 1_000
+_CELLS_AT_ONCE = 100_000
 
 Role = Literal["plain", "header", "title", "failed", "skipped"]
 _FONTS: dict[Role, dict[str, str | bool]] = {
@@ -102,7 +106,7 @@ class _Sheet:
     def __init__(self, sheet: Worksheet) -> None:
         self.sheet = sheet
         self._library = _openpyxl()
-        self._cells: dict[tuple[int, str, Role], SheetCell] = {}
+        self._styles: dict[tuple[str, Role], int] = {(_GENERAL, "plain"): 0}
         styles = self._library.styles
         self._fonts = {role: styles.Font(name="Calibri", size=11, **font) for role, font in _FONTS.items()}
         self._fills = {role: styles.PatternFill("solid", fgColor=colour) for role, colour in _FILLS.items()}
@@ -121,26 +125,27 @@ class _Sheet:
             cell.fill = self._fills[role]
         return cell
 
-    def _cell(self, column: int, shown: _Shown, role: Role) -> SheetCell | Cell:
-        is_text = isinstance(shown.value, str)
-        if role == "plain" and shown.number_format == _GENERAL and not is_text:
-            return shown.value
-        # Styling a cell is slow, and a row is written as it is appended, so the next row uses it again.
-        key = column, shown.number_format, role
-        if key not in self._cells:
-            self._cells[key] = self._styled(shown.number_format, role)
-        cell = self._cells[key]
+    def as_xml(self, shown: _Shown, role: Role) -> str:
+        value, number_format = shown
+        if (number_format, role) not in self._styles:
+            self._styles[number_format, role] = self._styled(number_format, role).style_id
+        if isinstance(value, (date, time)):
+            value = self._library.utils.datetime.to_excel(value)
+        return cell_xml(value, self._styles[number_format, role])
+
+    def _cell(self, shown: _Shown, role: Role) -> SheetCell:
+        cell = self._styled(shown.number_format, role)
         cell.value = shown.value
-        if is_text:
+        if isinstance(shown.value, str):
             cell.data_type = "s"  # or openpyxl would take =1+1 for a formula
         return cell
 
     def append(self, row: Iterable[_Shown], role: Role = "plain") -> None:
-        self.sheet.append([self._cell(column, shown, role) for column, shown in enumerate(row)])
+        self.sheet.append([self._cell(shown, role) for shown in row])
 
     def append_header(self, names: Sequence[str], columns: Iterable[Sequence[_Shown]], indent: int) -> None:
         """A name stands on the same side as what is below it: left for text, and right for the rest."""
-        cells = [self._cell(column, _as_text(name), "header") for column, name in enumerate(names)]
+        cells = [self._cell(_as_text(name), "header") for name in names]
         for cell, below in zip(cells, columns, strict=True):
             is_text = any(isinstance(shown.value, str) for shown in below)
             side = {"horizontal": "left"} if is_text else {"horizontal": "right", "indent": indent}
@@ -162,9 +167,39 @@ def _examples(cells: Cells, number_format: str | None, decimal: str | None) -> l
     return [_shown(cell, number_format, decimal) for cell in some]
 
 
+def _column_xml(
+    sheet: _Sheet, cells: list[Cell], number_format: str | None, decimal: str, marked: Mapping[int, Role]
+) -> list[str]:
+    """`marked` has the rows that are not plain."""
+    values, codes = written_values(cells)
+    of_values = [sheet.as_xml(_shown(value, number_format, decimal), "plain") for value in values]
+    column = [of_values[code] for code in codes.tolist()]
+    for row, role in marked.items():
+        column[row] = sheet.as_xml(_shown(cells[row], number_format, decimal), role)
+    return column
+
+
+def _in_parts(blocks: Iterable[Sequence[Cells]]) -> Iterator[list[list[Cell]]]:
+    """Yield a few rows at a time, since a cell takes far more memory as XML."""
+    rows = 1
+    for block in filter(None, blocks):
+        rows += len(block[0])
+        if rows > limits.MAX_SHEET_ROWS:
+            raise InputError(f"a sheet holds at most {limits.MAX_SHEET_ROWS:,} rows; write CSV")
+        step = max(_CELLS_AT_ONCE // len(block), 1)
+        for start in range(0, len(block[0]), step):
+            yield [as_column(as_column(cells)[start : start + step]).tolist() for cells in block]
+
+
 def _write_rows(
-    sheet: _Sheet, header: Sequence[str], blocks: Iterable[Sequence[Cells]], decimal: str, look: Look
+    sheet: _Sheet,
+    body: IO[bytes],
+    header: Sequence[str],
+    blocks: Iterable[Sequence[Cells]],
+    decimal: str,
+    look: Look,
 ) -> None:
+    """Give the sheet its header and its looks, and write the rows below the header to `body`."""
     formats = [look.formats.get(name) for name in header]
     # A user's own column may have the same name, and stands further left.
     status = {name: position for position, name in enumerate(header)}.get(look.status or "")
@@ -180,15 +215,17 @@ def _write_rows(
     sheet.sheet.print_title_rows = "1:1"
     sheet.append_header(header, examples, indent=2)  # clear of the filter's button
     last_row = 1
-    for block in chain([first], blocks):
-        last_row += len(block[0]) if block else 0
-        if last_row > limits.MAX_SHEET_ROWS:
-            raise InputError(f"a sheet holds at most {limits.MAX_SHEET_ROWS:,} rows; write CSV")
-        for row in zip(*map(as_column, block), strict=True):
-            shown = (_shown(cell, form, decimal) for cell, form in zip(row, formats, strict=True))
-            sheet.append(shown, "plain" if status is None else _role(row[status]))
-    last_column = _openpyxl().utils.get_column_letter(max(len(header), 1))
-    sheet.sheet.auto_filter.ref = f"A1:{last_column}{last_row}"
+    letters = list(map(_openpyxl().utils.get_column_letter, range(1, max(len(header), 1) + 1)))
+    for part in _in_parts(chain([first], blocks)):
+        roles = [] if status is None else list(map(_role, part[status]))
+        marked = {row: role for row, role in enumerate(roles) if role != "plain"}
+        columns = [
+            _column_xml(sheet, cells, form, decimal, marked)
+            for cells, form in zip(part, formats, strict=True)
+        ]
+        body.write(rows_xml(last_row + 1, letters, columns))
+        last_row += len(part[0])
+    sheet.sheet.auto_filter.ref = f"A1:{letters[-1]}{last_row}"
 
 
 def _summary_rows(section: Section, look: Look) -> list[list[_Shown]]:
@@ -226,13 +263,17 @@ def write_workbook(
 ) -> None:
     workbook = _openpyxl().Workbook(write_only=True)
     workbook.properties.creator = "isda-cds"
-    try:
-        _write_rows(_Sheet(workbook.create_sheet("isda-cds")), header, blocks, decimal, look)
-        if look.summary:
-            _write_summary(_Sheet(workbook.create_sheet("Summary")), look.summary(), look)
-    except BaseException:
-        for sheet in workbook.worksheets:
-            with suppress(Exception):
-                sheet.close()  # left open, it complains when it is collected
-        raise
-    workbook.save(file)
+    sheet, without_rows = workbook.create_sheet("isda-cds"), io.BytesIO()
+    # The rows wait aside, since their styles and the summary are known only after the last.
+    with tempfile.TemporaryFile() as body:
+        try:
+            _write_rows(_Sheet(sheet), body, header, blocks, decimal, look)
+            if look.summary:
+                _write_summary(_Sheet(workbook.create_sheet("Summary")), look.summary(), look)
+        except BaseException:
+            for unfinished in workbook.worksheets:
+                with suppress(Exception):
+                    unfinished.close()  # left open, it complains when it is collected
+            raise
+        workbook.save(without_rows)
+        copy_with_rows(without_rows, sheet.path.lstrip("/"), body, file)
