@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-
-import numpy as np
 
 from isda_cds._types import Date, Number
 from isda_cds.books.book import Book
+from isda_cds.books.option_units import settle_units
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
+from isda_cds.fields.cells import as_text
 from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.dtcc import DTCC, DTCC_OPTIONS
-from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, currency_in, phrase_of
+from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, phrase_of
+from isda_cds.fields.index_names import index_among_names
 from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.options import BookKeywords, ReadOptions
-from isda_cds.options.priced import MAX_VOLATILITY
+from isda_cds.fields.sources import Source
 from isda_cds.options.words import Position, Right
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Table
 
 STRIKES = ("strike_bp", "strike_price", "strike")
 PREMIUMS = ("volatility", "premium_bp", "premium")
+HEDGE_COUPON_BP = 100.0
 OPTION_FIELDS = {
     "expiry": Field(
         "maturity", "option expiry, expiry date, exp, exp date, expiration, expiration date, exercise date"
@@ -39,7 +39,8 @@ OPTION_FIELDS = {
     ),
     "premium_bp": Field(
         "bp",
-        "premium bps, premium cents, premium in cents, premium %, premium c, premium cts, prem c, prem cents, cents",
+        "premium bps, premium cents, premium in cents, premium %, premium c, premium cts, prem c, prem cents, cents"
+        "> price c, price cents, price in cents, px c",
     ),
     "premium": Field("amount", "prem, option premium, mid premium, option price"),
     "position": Field("text", "long/short"),
@@ -73,7 +74,6 @@ _REFERENCES = {
 }
 # A run's heading for the underlying's quote that does not say whether it is a spread or a price.
 _BARE_REFERENCE = "^(?:(?:ref|reference|spot|index|underlying) (?:level|lvl|mid|quote)|ref|spot)$"
-_MOST_CENTS = 2500  # a quarter of the notional
 
 
 def _fields(header: Sequence[str], options: ReadOptions, *, quoted: bool) -> Mapping[str, Field]:
@@ -83,6 +83,7 @@ def _fields(header: Sequence[str], options: ReadOptions, *, quoted: bool) -> Map
         "maturity", "maturity date, mat, index maturity, underlying maturity, swap maturity, cds maturity"
     )
     fields = BOOK_FIELDS | {"maturity": maturity}  # here an expiry is the option's
+    fields["name"] = fields["name"]._replace(names=f"{fields['name'].names} > underlying, underlier")
     for name, names in _REFERENCES.items():
         fields[name] = fields[name]._replace(names=f"{names} > {fields[name].names}")
     matches = {match.field for match in map(Names(fields | OPTION_FIELDS).match, header) if match}
@@ -131,6 +132,7 @@ def open_run(
 
 
 def _account_for_options(columns: Columns) -> None:
+    _read_side_by_its_words(columns)
     needed = ("expiry",), ("right",), STRIKES, PREMIUMS
     if lacking := [" or ".join(names[:2]) for names in needed if not any(map(columns.has, names))]:
         columns.ask(
@@ -144,13 +146,8 @@ def _account_for_options(columns: Columns) -> None:
     _question_reference(columns)
     for name in ("knock_out", "strike_factor", "loss"):
         columns.assume(name, None)
-    for column in columns.found.get("volatility", ()):
-        if not column.source.unit and _largest(columns, column) > MAX_VOLATILITY:
-            columns.found["volatility"] = [column.in_unit("percent")]
-            columns.notes.append(f"{column.label} is read in percent")
-    for column in columns.found.get("premium", ()):
-        if "premium" not in columns.options.columns and not column.source.unit:
-            _settle_premium(columns, column)
+    _assume_coupon(columns)
+    settle_units(columns)
 
 
 def _question_reference(columns: Columns) -> None:
@@ -167,32 +164,23 @@ def _question_reference(columns: Columns) -> None:
             )
 
 
-def _settle_premium(columns: Columns, column: Column) -> None:
-    """Dealers quote cents, and a blotter holds money."""
-    if "premium_bp" in columns.found:
-        return
-    says_money = currency_in(column.source.header) or _has_currency(columns, column)
-    if _largest(columns, column) <= _MOST_CENTS and not says_money:
-        del columns.found["premium"]
-        columns.found["premium_bp"] = [replace(column, source=replace(column.source, field="premium_bp"))]
-        columns.notes.append(f"{column.label} is read in cents, that is basis points of the notional")
-    elif not columns.has("notional"):
-        money, cents = (
-            choosing(columns.table, columns.options, name, column.position)
-            for name in ("premium", "premium_bp")
+def _read_side_by_its_words(columns: Columns) -> None:
+    """A run's "Side" may hold the right, or say that the option itself is long or short."""
+    for column in () if "side" in columns.options.columns else columns.found.get("side", ()):
+        sample = columns.samples.filled(column.position)
+        for name, words in (("right", "pay.*|r.*"), ("position", "long|short|l|s")):
+            if name not in columns.found and sample.cells and all(sample.matches(words)):
+                del columns.found["side"]
+                columns.found[name] = [Column(Source(name, column.source.header), column.position)]
+                return
+
+
+def _assume_coupon(columns: Columns) -> None:
+    """Exercise starts a single name's contract at the strike, so only its hedge has a coupon."""
+    names = [*columns.cells_of("name", "ticker"), columns.fill.get("name", "")]
+    has_indices = columns.has("index") or any(index_among_names(as_text(name)) for name in names)
+    if not has_indices and not columns.has("points_upfront") and not columns.has("price"):
+        note = (
+            f"no coupon_bp column, so delta is to a contract at {HEDGE_COUPON_BP:g} bp (--coupon-bp sets it)"
         )
-        columns.ask(
-            f"{columns.table.name}: {column.label} looks like money, but there is no notional. "
-            f"If so, pass --notional and {money}; if it is in cents, pass {cents}"
-        )
-
-
-def _largest(columns: Columns, column: Column) -> float:
-    numbers = columns.samples.filled(column.position).numbers("count")
-    return float(np.fmax.reduce(np.abs(numbers), initial=0))
-
-
-def _has_currency(columns: Columns, column: Column) -> bool:
-    return any(
-        re.search(r"[$€£¥]|[A-Za-z]{3}\b(?<!bps)|[kK]", str(cell)) for cell in columns.sample(column.position)
-    )
+        columns.assume("coupon_bp", HEDGE_COUPON_BP, note)

@@ -12,7 +12,9 @@ from isda_cds.books.book import Batch
 from isda_cds.books.option_columns import OPTION_FIELDS, PREMIUMS, STRIKES
 from isda_cds.fields.cells import Parsed, combinations
 from isda_cds.fields.columns import Columns
+from isda_cds.fields.headers import key_of
 from isda_cds.fields.index_names import read_index_name
+from isda_cds.fields.sources import Condition, rows_meeting
 from isda_cds.options.option import Formula, Option
 
 if TYPE_CHECKING:
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 _ALWAYS = ("expiry", "right", "position")
 _OPTIONAL = ("knock_out", "strike_factor", "loss")
+_MONTH = "^[a-z]{3,9}[-' ]*(?:20)?[0-9]{2}$"
+_PAYER_OR_RECEIVER = ("pr", "payrec", "payerreceiver")
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,13 @@ def read_option_rows(columns: Columns, batch: Batch) -> OptionRows:
     """Read the options, and fail the rows that lack a term."""
     size, problems = len(batch.block), batch.problems
     read = {name: columns.read(batch.block, name) for name in OPTION_FIELDS}
+    read["right"] = _with_p_for_payer(columns, read["right"])
+    for column in columns.found.get("expiry", ()):
+        is_month = rows_meeting(
+            [Condition((column.source.header,), _MONTH)], columns.table.header, batch.block
+        )
+        reason = "has a month but no day; give the date, which for an index is usually the third Wednesday"
+        problems.add(is_month & ~read["expiry"].usable, f"{column.label} {reason}")
     for name, parsed in read.items():
         problems.record(parsed)
         if name in ("expiry", "right"):
@@ -77,12 +88,23 @@ def read_option_rows(columns: Columns, batch: Batch) -> OptionRows:
     strike, strike_as = _first_given(columns, batch, STRIKES)
     as_quoted = _word(size, "strike_price").merged(by_price, _word(size, "strike_bp"))
     strike_as = as_quoted.merged(strike_as.equals("strike"), strike_as)
+    is_fraction = strike_as.equals("strike_bp") & (strike.values > 0) & (strike.values < 1)
+    problems.add(is_fraction, "the strike is below 1, but it is in basis points: 0.55% is 55")
     premium, premium_as = _first_given(columns, batch, PREMIUMS)
 
     sides = _word(size, "long").merged(batch.trades.side > 0, _word(size, "short"))
     read["position"] = read["position"].otherwise(sides)
     terms = {name: read[name] for name in (*_ALWAYS, *_OPTIONAL)}
     return OptionRows(terms, is_index, strike, strike_as, premium, premium_as)
+
+
+def _with_p_for_payer(columns: Columns, rights: Parsed) -> Parsed:
+    """P could be a put, unless the header says otherwise."""
+    if not any(
+        key_of(column.source.header) in _PAYER_OR_RECEIVER for column in columns.found.get("right", ())
+    ):
+        return rights
+    return _word(len(rights), "payer").merged(rights.equals("P") | rights.equals("p"), rights)
 
 
 def _word(size: int, text: str | None) -> Parsed:
@@ -107,7 +129,18 @@ def _indices(columns: Columns, batch: Batch) -> tuple[Bools, Bools]:
     # IG and EM could be tickers, so a name must say that it is an index.
     says_so = np.array([each.lower().startswith(("cdx", "itr", "markit")) for each in names.levels], bool)
     is_label = np.array([each.isdigit() for each in index.levels], bool)
-    index = index.only(~index.where(is_label)).otherwise(names.only(names.where(says_so)))
+    index, names = index.only(~index.where(is_label)), names.only(names.where(says_so))
+    pairs, codes = combinations(index, names)
+    reasons = np.array([_two_indices(*pair) for pair in pairs], object)[codes]
+    batch.problems.add(reasons != "", reasons)
+    index = index.otherwise(names)
     known = map(read_index_name, index.levels)
     by_price = np.array([bool(each and each.preset.quoted_as == "price") for each in known], bool)
     return index.given, index.where(by_price)
+
+
+def _two_indices(index: str, name: str) -> str:
+    one, other = read_index_name(index), read_index_name(name)
+    if one and other and one.preset != other.preset:
+        return f"the index is {index!r}, but the row names {name!r}; mend one"
+    return ""

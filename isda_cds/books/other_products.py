@@ -40,6 +40,7 @@ _DIGITAL = r"^(?:cds\W*)?(?:digital|binary)(?:\W*(?:cds|(?:credit )?(?:default )
 _AMORTISES = "an amortising contract, and only a constant notional can be priced"
 _TRANCHE = "a tranche, not a CDS; see isda-cds tranche"
 _OPTION = "an option, not a CDS; see isda-cds option"
+_NOT_EUROPEAN = "an option that may be exercised early, and only European ones can be priced"
 _FIXED = "a fixed-recovery contract; give its fixed_recovery, or pass --column fixed_recovery= if it is not"
 _SIGNS = (
     _Sign(_TRANCHE, _INSTRUMENT, r"(?<!un)(?<!non.)tranche"),
@@ -47,6 +48,7 @@ _SIGNS = (
     _Sign(_TRANCHE, f"^detach{_POINT}", f"^(?!{_THE_WHOLE}){_ABOVE_ZERO}"),
     _Sign(_OPTION, _INSTRUMENT, r"\b(?:option|swaption)s?$"),
     _Sign(_OPTION, "^(?:option type|put call|call put)$", "^(?:payer|receiver|put|call)$"),
+    _Sign(_NOT_EUROPEAN, "style|exercise", "^(?:amer|berm)"),
     _Sign("a basket, not a CDS on one name", _INSTRUMENT, r"(?:first|nth|[0-9]..).?to.?default|^[fn]td\b"),
     _Sign(_AMORTISES, r"^(?:is )?amorti[sz](?:ing|es|ation)(?: flag)?$", "^(?:y|yes|true|linear)$"),
     _Sign(_AMORTISES, _INSTRUMENT + "|^notional (?:type|schedule)$", r"(?<!non.)(?<!non)amorti[sz]ing"),
@@ -93,6 +95,9 @@ class OtherProducts:
 def _may_show(sign: _Sign, columns: Columns, position: int) -> bool:
     """Tell whether a column is worth reading for a sign. Under just any header, its sample must have it."""
     if columns.options.columns.get(sign.term) == "":
+        return False
+    is_read_for_options = "strike" in columns.fields
+    if sign.reason == (_OPTION if is_read_for_options else _NOT_EUROPEAN):
         return False
     if not says(sign.header, phrase_of(columns.table.header[position]) or " "):
         return False

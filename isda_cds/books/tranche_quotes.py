@@ -15,8 +15,10 @@ from isda_cds.errors import InputError
 from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.headers import BOOK_FIELDS, Field
+from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.numbers import parse_number
 from isda_cds.fields.options import ReadOptions
+from isda_cds.fields.sources import Condition, rows_meeting
 from isda_cds.tables.results import TableSource
 from isda_cds.tranches.tranche import strikes_label
 
@@ -34,10 +36,11 @@ _FIELDS = {
     "tranche": Field("text", "strikes, tranche name, slice"),
     "points_upfront": Field("points", f"{BOOK_FIELDS['points_upfront'].names} > upfront, upf"),
     "coupon_bp": Field("bp", f"{BOOK_FIELDS['coupon_bp'].names} > running, running spread"),
-    **{name: BOOK_FIELDS[name] for name in ("price", "spread_bp", "trade_date", *_CONTRACT)},
+    **{name: BOOK_FIELDS[name] for name in ("price", "spread_bp", "trade_date", "index", *_CONTRACT)},
 }
 _NUMBER = "([0-9]{1,3}(?:[.,][0-9]{1,8})?) ?(%?)"
 _STRIKES = re.compile(rf"(?:[^0-9]*[ (\[])?{_NUMBER} ?(?:-|to|/) ?{_NUMBER}(?:[ )\]][^0-9]*)?", re.IGNORECASE)
+_SUMMARY = "^(?:total|sum|index|ref|reference):?$"  # in place of the strikes
 _PRICE_ROUNDING = 0.011
 
 
@@ -54,6 +57,7 @@ class TrancheQuotes(NamedTuple):
 class Priced(NamedTuple):
     """What the quotes are wanted for. Any that say they are for something else are refused."""
 
+    index_name: str
     trade_date: datetime.date
     maturity: datetime.date
     index_coupon_bp: float
@@ -108,7 +112,10 @@ def read_quotes(source: TableSource, options: ReadOptions, priced: Priced) -> Tr
                 )
     if not quotes:
         raise InputError(f"{name} has a header but no quotes")
-    attach, detach, coupon_bp, points = np.transpose(sorted(quotes))
+    tranches = [quote for quote in quotes if quote[:2] != (0, 1)]
+    if 0 < len(tranches) < len(quotes):
+        columns.notes.append(f"{name}: 0-100% is the index, and is left out (--index-spread-bp scales to it)")
+    attach, detach, coupon_bp, points = np.transpose(sorted(tranches or quotes))
     for at in np.flatnonzero(np.abs(attach[1:] - detach[:-1]) > 1e-9)[:1]:
         pair = " and ".join(strikes_label(attach[each], detach[each]) for each in (at, at + 1))
         raise InputError(
@@ -119,16 +126,21 @@ def read_quotes(source: TableSource, options: ReadOptions, priced: Priced) -> Tr
 
 def _rows(columns: Columns) -> Iterator[tuple[int, dict[str, Cell]]]:
     """Yield each row's number, and the fields that it has."""
+    labels = tuple(
+        each.source.header for name in ("tranche", "attach") for each in columns.found.get(name, ())
+    )
     for block, _ in columns.blocks():
         problems = columns.problems(block)
         fields = {name: columns.read(block, name) for name in _FIELDS}
         has_own = np.any([columns.read(block, name, fill=False).given for name in _FIELDS], axis=0)
         has_number = np.any([fields[name].usable for name in ("attach", "detach", *_QUOTES)], axis=0)
+        is_summary = rows_meeting([Condition(labels, _SUMMARY)], columns.table.header, block)
         for parsed in fields.values():
             problems.record(parsed)
         for at in np.flatnonzero(has_own & ~problems.skipped):
             row = {name: parsed.values[at] for name, parsed in fields.items() if parsed.usable[at]}
-            if not has_number[at] and not _STRIKES.fullmatch(row.get("tranche", "")):
+            is_text = not has_number[at] and not _STRIKES.fullmatch(row.get("tranche", ""))
+            if is_text or is_summary[at]:
                 columns.notes.append(
                     f"{columns.table.name}: row {block.rows[at]} is no tranche, and is left out"
                 )
@@ -141,7 +153,14 @@ def _rows(columns: Columns) -> Iterator[tuple[int, dict[str, Cell]]]:
 def _check_terms(row: Mapping[str, Cell], priced: Priced) -> None:
     if "trade_date" in row and row["trade_date"] != np.datetime64(priced.trade_date):
         raise InputError(f"it is of {row['trade_date']}, but the members' spreads are of {priced.trade_date}")
-    if terms := {name: row[name] for name in _CONTRACT if name in row}:
+    terms = {name: row[name] for name in _CONTRACT if name in row}
+    if named := read_index_name(row.get("index", "")):
+        wanted = read_index_name(priced.index_name)
+        if wanted and named.preset != wanted.preset:
+            raise InputError(f"it is on {row['index']!r}, but --index is {priced.index_name!r}")
+        in_name = {"series": named.series, "tenor": named.tenor}
+        terms = {name: value for name, value in in_name.items() if value} | terms
+    if terms:
         maturity = priced.maturity_of(terms)
         if maturity != priced.maturity:
             raise InputError(

@@ -15,10 +15,12 @@ import numpy as np
 from isda_cds._atomic import check_not_input
 from isda_cds._frozen import inner
 from isda_cds._inputs.choices import exactly_one
+from isda_cds._inputs.suspects import warn
 from isda_cds.books.book import Batch
-from isda_cds.books.option_columns import OPTION_FIELDS, PREMIUMS, STRIKES
+from isda_cds.books.option_columns import HEDGE_COUPON_BP, OPTION_FIELDS, PREMIUMS, STRIKES
 from isda_cds.books.option_rows import OptionRows, read_option_rows
 from isda_cds.books.option_run import RunPricer, Underlyings, open_options
+from isda_cds.books.option_units import MOST_CENTS
 from isda_cds.books.priced import PricedBook
 from isda_cds.cli import output, rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
@@ -119,20 +121,31 @@ def _read_one(
     fill = dict(reading.fill)
     if not (args.index or args.curves or args.rates):
         fill.setdefault("currency", "USD")
-    row = {"expiry": [fill.pop("expiry")]}
+    row = {"expiry": [fill["expiry"]]}
     with _open(row, args, replace(reading, fill=fill), rates) as (priced, pricer):
         columns, (batch,) = priced.book.columns, priced.book
         options = read_option_rows(columns, batch)
+        for message in columns.warnings:
+            warn(message)
         for underlying in pricer.underlyings(columns, batch):
             return options, underlying
     raise InputError(batch.problems.status[0])
 
 
+def _with_usual_coupon(args: argparse.Namespace) -> argparse.Namespace:
+    """A single name's premium does not depend on its coupon, unless an upfront quotes it."""
+    if all(getattr(args, name) is None for name in ("coupon_bp", "index", "points_upfront", "price")):
+        return argparse.Namespace(**vars(args) | {"coupon_bp": str(HEDGE_COUPON_BP)})
+    return args
+
+
 def _one(args: argparse.Namespace, reading: ReadOptions, history: RateHistory) -> int:
     _check_flags_of_one(args)
-    contract = trade.read_contract(args, "recovery")
+    contract = trade.read_contract(_with_usual_coupon(args), "recovery")
     row, (_, rates, credit) = _read_one(args, reading, history)
     result = value_option(row.option(contract, 0, args.formula), rates, credit[0], **row.priced_at(0))
+    if args.premium is not None and args.notional is None and abs(result.premium) <= MOST_CENTS:
+        warn(f"--premium is money, so it is {result.premium_bp:.4g} bp; for cents, pass --premium-bp")
     if args.format == "json":
         risks = {name: inner(result.risk()).figure(name) for name in LABELS}
         figures = row.arguments(0) | result.to_dict() | risks

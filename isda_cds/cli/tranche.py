@@ -244,7 +244,9 @@ def _price_structure(
         terms = {"maturity": term, "tenor": None} if term else {}
         return pool.maturity(_read_index(argparse.Namespace(**vars(args) | flags | terms)))
 
-    wanted = tranche_quotes.Priced(pool.rates.trade_date, maturity, _coupon_bp(index), maturity_of)
+    wanted = tranche_quotes.Priced(
+        args.index, pool.rates.trade_date, maturity, _coupon_bp(index), maturity_of
+    )
     quotes = tranche_quotes.read_quotes(args.quotes, options, wanted)
     table_flags.print_notes(quotes.columns)
     tranches = pool.tranche(index.replace(coupon_bp=quotes.coupon_bp), quotes.attach, quotes.detach)

@@ -18,6 +18,7 @@ from isda_cds.tranches.tranche import strikes_label
 from isda_cds.tranches.value import TrancheValue
 
 Figures = dict[str, Cell]
+_FAR_SCALE = 2  # well beyond any basis between an index and its members
 _FORMATS = {
     "coupon_bp": "g",
     "points_upfront": ".4f",
@@ -74,12 +75,18 @@ class Report(NamedTuple):
         return "\n\n".join(parts)
 
     def warnings(self) -> list[str]:
-        return [
+        found = [
             f"{strikes_label(attach, detach)} tranche. {ARBITRAGE}"
             for result in filter(None, (self.structure, self.tranche))
             for attach, detach, arbitrage in np.broadcast(result.attach, result.detach, result.arbitrage)
             if arbitrage
         ]
+        if self.epsilon is not None and not 1 / _FAR_SCALE <= self.epsilon <= _FAR_SCALE:
+            found.append(
+                f"the members' hazard rates had to be multiplied by {self.epsilon:.3g}; check that the quote is "
+                "the index's, not the tranche's, and that the members are its own"
+            )
+        return found
 
     @property
     def _either(self) -> TrancheValue:

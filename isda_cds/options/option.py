@@ -263,7 +263,8 @@ def _check_kind(is_index: bool, of_an_index: Mapping[str, object], knock_out: ob
         if value is not None and not is_index:
             advice = "give strike_bp" if field == "strike_price" else "leave it out"
             raise InputError(
-                f"{field} is given, but the option is on a single name; {advice}, or for an index pass index=True"
+                f"{field} is given, but the option is on a single name; {advice}, "
+                "or for an index pass index=True (--index NAME)"
             )
 
 

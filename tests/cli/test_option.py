@@ -251,3 +251,59 @@ def test_dtccs_options_are_priced_once_they_hold_all_that_is_needed():
 def test_a_dtcc_option_that_would_be_wrong_keeps_a_status(cells, words):
     priced = cds.price_options(pd.DataFrame([REPORT | cells]), RATES, index="IG", right="payer", spread_bp=60)
     assert words in priced.status[0] and priced.volatility.isna().all()
+
+
+def price_two(**columns):
+    """Two payers, or what some columns make of them. A column of None is left out."""
+    table = {"Expiry": "2026-08-19", "Strike": [55, 60], "Right": "payer", "Vol": 0.42} | columns
+    table = pd.DataFrame({name: cells for name, cells in table.items() if cells is not None})
+    return cds.price_options(table, RATES, index="IG", spread_bp=53.6)
+
+
+@pytest.mark.parametrize(
+    ("written", "plain"),
+    [
+        ({"Product": "Index Option", "Style": "European", "Underlying": "CDX IG"}, {}),
+        ({"Strike": ["55bp", "60"]}, {}),
+        ({"Vol": [42, "42%"]}, {}),
+        ({"Right": None, "P/R": ["P", "R"]}, {"Right": ["payer", "receiver"]}),
+        ({"Right": None, "Side": ["Pay", "Rec"]}, {"Right": ["payer", "receiver"]}),
+        ({"Side": ["Long", "Short"]}, {"position": ["long", "short"]}),
+        ({"Vol": None, "Premium": ["25 cents", "20c"]}, {"Vol": None, "premium_bp": [25, 20]}),
+        ({"Vol": None, "Price (c)": [25, 20]}, {"Vol": None, "premium_bp": [25, 20]}),
+    ],
+)
+def test_a_run_as_dealers_write_it(written, plain):
+    priced, expected = price_two(**written), price_two(**plain)
+    assert priced.status.tolist() == ["ok", "ok"] and priced.delta.tolist() == expected.delta.tolist()
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"Vol": [0.42, 45]}, "so 0.45?"),
+        ({"Strike": [55, 0.006]}, "0.55% is 55"),
+        ({"Style": ["European", "American"]}, "only European"),
+        ({"Underlying": ["CDX IG", "CDX HY"]}, "names 'CDX HY'"),
+        ({"Expiry": ["2026-08-19", "Aug26"]}, "third Wednesday"),
+        ({"Right": ["payer", "P"]}, "one right on a price"),
+    ],
+)
+def test_a_mistake_in_one_row_fails_that_row_alone(columns, words):
+    priced = price_two(**columns)
+    assert priced.premium[0] == price_two().premium[0] and words in priced.status[1]
+
+
+def test_a_prices_volatility_is_warned_of():
+    with pytest.warns(cds.InputWarning, match="4.5 is 450%"):
+        price_two(Vol=[4.5, 3.8])
+
+
+def test_a_single_name_needs_no_coupon_and_cents_typed_as_money_are_warned_of(capsys):
+    market = ["--trade-date", "2026-05-07", "--flat-rate", "3.7%", "--maturity", "5Y", "--spread-bp", "200"]
+    terms = ["--expiry", "3M", "--right", "payer", "--strike", "250", "--json"]
+    option = cds.Option(cds.Contract("5Y", 500), "3M", "payer", strike_bp=250)
+    expected = cds.value_option(option, RATES, cds.bootstrap(RATES, ["5Y"], spread_bp=[200]), volatility=0.5)
+    _, out, err = run(capsys, "option", *market, *terms, "--volatility", "50%")
+    assert json.loads(out)["premium"] == pytest.approx(expected.premium) and not err
+    assert "pass --premium-bp" in run(capsys, "option", *market, *terms, "--premium", "12.5")[2]

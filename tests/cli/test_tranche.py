@@ -93,6 +93,7 @@ def test_scaled_members_give_the_indexs_quote(run, quote):
         "tranche,spread_bp\n0-3%,1054.367819\n3-7%,226.828138\n",
         "tranche,upfront,running spread\n0-3%,34.3959885,100\n3-7%,0,226.828138\n",
         "tranche,upfront,coupon,spread\n0-3%,34.3959885,100,1054\n3-7%,0,100,226.828138\n",
+        "index,tranche,upfront\nCDX IG 46,0-3,34.3959885\nIG,3-7,5.6843557\nIG,0-100,-2.1\n,Total,40.08\n",
     ],
 )
 def test_quotes_as_people_write_them(run, quotes):
@@ -131,6 +132,11 @@ def test_compound_correlations(run):
     assert "0.8770" in run(f"{ONE} --points-upfront 5.6843557 --by-member")[1]
 
 
+def test_the_tranches_spread_given_as_the_indexs_is_a_warning(run):
+    assert "not the tranche's" in run(f"{PRICED} --spread-bp 337")[2]
+    assert "warning" not in run(f"{PRICED} --spread-bp 60")[2]
+
+
 def test_arbitrage_is_a_warning(run):
     status, _, err = run("--attach 6% --detach 7% --base-correlation 0.2 0.6")
     assert (status, "warning: 6-7% tranche. Arbitrage" in err) == (0, True)
@@ -162,6 +168,8 @@ def test_arbitrage_is_a_warning(run):
         ("", "tranche,upfront,tenor\n0-3%,34,3Y\n", "it matures on 2029-06-20, but the index on 2031-06-20"),
         ("", "tranche,upfront,series\n0-3%,34,45\n", "it matures on 2030-12-20"),
         ("", "tranche,upfront,date\n0-3%,34,2026-05-06\n", "the members' spreads are of 2026-05-07"),
+        ("", "tranche,upfront,index\n0-3%,34,CDX HY\n", "it is on 'CDX HY', but --index is 'IG'"),
+        ("", "tranche,upfront,index\n0-3%,34,CDX IG 45\n", "it matures on 2030-12-20"),
         ("", "tranche,level\n0-3%,34\n", "needs a column points_upfront, price or spread_bp"),
         ("", "tranche,upfront\n", "has a header but no quotes"),
     ],
