@@ -5,13 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
 from functools import partial
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Unusable
-from isda_cds._inputs.dates import parse_day, to_date
 from isda_cds._types import Bools
 from isda_cds.books.book_columns import (
     account_for,
@@ -25,11 +22,10 @@ from isda_cds.books.payments import Payments
 from isda_cds.books.quote_kinds import QuoteKinds
 from isda_cds.books.row_quotes import read_quotes
 from isda_cds.books.schedule_dates import starts
+from isda_cds.books.tenor_dates import TenorDates, are_tenors, rolled
 from isda_cds.books.trades import RARE_TERMS, Trades as Trades
-from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.fields.cells import Parsed, Problems, combinations
 from isda_cds.fields.columns import Columns, header_score, open_table
-from isda_cds.fields.dates import tenor_months
 from isda_cds.fields.headers import AMOUNT_QUOTES, BOOK_FIELDS, BOOK_QUOTES, QUOTES, Field
 from isda_cds.fields.options import ReadOptions, flag
 from isda_cds.fields.totals import Signs, Totals
@@ -59,6 +55,7 @@ class _Checks:
     products: OtherProducts
     payments: Payments
     kinds: QuoteKinds
+    tenors: TenorDates
 
 
 class Book:
@@ -79,7 +76,8 @@ class Book:
         columns = self.columns
         names = [column.position for name in _LABELS for column in columns.found.get(name, ())]
         totals = Totals(columns.table.header, names)
-        checks = _Checks(totals, OtherProducts(columns), Payments(columns, self._quotes), QuoteKinds(columns))
+        payments = Payments(columns, self._quotes)
+        checks = _Checks(totals, OtherProducts(columns), payments, QuoteKinds(columns), TenorDates(columns))
         for block, is_last in columns.blocks():
             yield self._read(block, is_last, checks)
 
@@ -103,6 +101,7 @@ class Book:
             columns.read(block, "deal_date").otherwise(own["trade_date"]).otherwise(flagged["trade_date"])
         )
         problems.record(deal_date)
+        written = own["maturity"].otherwise(flagged["maturity"])
         if columns.has("index"):
             self._apply_index(block, own, flagged, deal_date, quotes, problems)
         fields = {name: parsed.otherwise(flagged[name]) for name, parsed in own.items()}
@@ -110,8 +109,10 @@ class Book:
             problems.record(parsed)
             if name in _NEEDED and (self._quotes or name not in _FROM_CURVES) and not parsed.filled.all():
                 problems.add(~parsed.given, f"the row has no {name}; fill it in or pass {flag(name)}")
+        day = deal_date.otherwise(columns.constant(size, "trade_date", columns.valuation_day))
+        checks.tenors.refuse(block, written, fields["maturity"], day, problems)
         if not self._quotes or columns.has("deal_date"):
-            fields["maturity"] = _rolled(fields["maturity"], deal_date)
+            fields["maturity"] = rolled(fields["maturity"], deal_date)
         self._check_dollars(block, fields["currency"], problems)
         fields["start"] = starts(columns, block, fields, problems)
         problems.record(quotes["quoted_as"])
@@ -188,16 +189,18 @@ class Book:
         # A row that has its own terms loses nothing if its index is only a label.
         complete = has("coupon_bp") & (own["currency"].given | flagged["currency"].given)
         complete &= (has("recovery") | bool(columns.layout)) & maturities.given
-        by_tenor = maturities.where(
-            np.array([tenor_months(each) is not None for each in maturities.levels], bool)
-        )
+        by_tenor = are_tenors(maturities)
         refuse("clash", np.ones(len(block), bool))
         refuse("unknown", ~complete | (by_tenor & series.given))
         refuse("fault", ~complete | by_tenor)
         refuse("no_coupon", ~has("coupon_bp") & ~preset["coupon_bp"].given)
-        refuse(
-            "no_factor", own["notional"].given & ~own["factor"].given & ("factor" not in columns.options.fill)
-        )
+        lacks_factor = own["notional"].given & ~own["factor"].given & ("factor" not in columns.options.fill)
+        refuse("no_factor", lacks_factor)
+        if columns.has("index_version"):
+            problems.add(
+                lacks_factor & series.given & (columns.read(block, "index_version").values > 1),
+                "an index's version above 1 has lost members; give its factor, or 1 if the notional is what is left",
+            )
         if "price" in columns.found and not is_price_certain(columns):
             too_low = quotes["quoted_as"].equals("price") & (
                 quotes["quote"].values < preset["lowest_price"].values
@@ -210,26 +213,6 @@ class Book:
         own["maturity"] = preset["maturity"].otherwise(own["maturity"])
         for name in ("coupon_bp", "currency", "recovery"):
             own[name] = own[name].otherwise(preset[name])
-
-
-def _rolled(maturities: Parsed, days: Parsed) -> Parsed:
-    """Turn tenors into the dates that they meant on the trades' own days, where those are known."""
-
-    def roll(maturity: str, day: date | None) -> str:
-        try:
-            term = STANDARD_RULES.parse_maturity(maturity)
-            return to_date(int(STANDARD_RULES.maturity(parse_day(day), term))).isoformat()
-        except Unusable:
-            return maturity
-
-    is_tenor = maturities.where(
-        np.array([tenor_months(each) is not None for each in maturities.levels], bool)
-    )
-    if not is_tenor.any():
-        return maturities
-    keys, codes = combinations(maturities, days.only(is_tenor))
-    levels = np.array([roll(*key) for key in keys], object)
-    return Parsed(levels, levels != "", None, codes)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import islice, product
 
 import numpy as np
@@ -82,6 +83,9 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
         columns.require("maturity")
     if not columns.has("index"):
         columns.require("coupon_bp")
+    elif not columns.layout:
+        _find_series(columns)
+        columns.assume("coupon_bp", None, by_row=partial(of_indices, columns, name="coupon_bp"))
     if quotes and not any(map(columns.has, quotes)):
         _find_mixed_quotes(columns)
     if quotes and not any(map(columns.has, quotes)):
@@ -105,6 +109,18 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     for name in RARE_TERMS:
         assume_standard(columns, name)
     _find_effective_date(columns)
+
+
+def _find_series(columns: Columns) -> None:
+    """Beside an index, small whole numbers under Series No are its series, and a Version next to them is its own."""
+    for name, words in (("series", r"\bser(?:ies?)?\b"), ("index_version", r"^(?:version|vers?|v)(?: no)?$")):
+        for position, sample in _unread(columns, words).items():
+            is_open = name not in columns.found and name not in columns.options.columns
+            beside = [column.position for column in columns.found.get("series", ())]
+            is_placed = name == "series" or position - 1 in beside
+            if is_open and is_placed and sample.cells and all(sample.matches(r"[0-9]{1,2}(?:\.0)?")):
+                columns.found[name] = [Column(Source(name, sample.header), position)]
+                columns.notes.append(f"{name} is read from {columns.found[name][0].label}")
 
 
 def _find_mixed_quotes(columns: Columns) -> None:
@@ -258,7 +274,7 @@ def assume_recovery(columns: Columns) -> None:
 
 
 def of_indices(columns: Columns, block: Block, name: str) -> Parsed:
-    """Return the recovery or the currency that each row has by default, where some rows are on indices."""
+    """Return the coupon, recovery or currency that each row has by default, where some rows are on indices."""
     blanks = (columns.constant(len(block), each) for each in ("series", "maturity", "trade_date"))
     preset = index_terms(columns.read(block, "index"), *blanks)[name]
     return preset.otherwise(columns.constant(len(block), name, columns.fill.get(name)))

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._types import Dates, Indices, Ints
+from isda_cds.books.debt_labels import plain_tier
 from isda_cds.books.ranges import ranges
 from isda_cds.books.same_name import Labels, contradiction
 from isda_cds.books.spread_rows import KEYS, LABELS, NAMES
@@ -104,9 +105,12 @@ class CurveFinder:
             return _Fit(name, [], reason)
         for key in _NARROWING:
             if wanted := trade[key]:
-                fitting = [
-                    each for each in fitting if self._labels[each][key].lower() in ("", wanted.lower())
-                ]
+                labels = {each: self._labels[each][key].lower() for each in fitting}
+                fitting = [each for each, label in labels.items() if label in ("", wanted.lower())]
+                if not fitting and key == "tier":
+                    fitting = [
+                        each for each, label in labels.items() if plain_tier(label) == plain_tier(wanted)
+                    ]
                 if not fitting:
                     return _Fit(name, [], f"{table} has no curve for {name!r} with {key} {wanted}")
         return _Fit(name, fitting)

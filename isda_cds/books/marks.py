@@ -15,6 +15,7 @@ from isda_cds._types import Indices, NegativeHazard
 from isda_cds.books.book import Batch
 from isda_cds.books.book_columns import assume_recovery
 from isda_cds.books.curve_finder import CurveFinder
+from isda_cds.books.debt_labels import find_debt_labels
 from isda_cds.books.figures import AMOUNTS, DATES, Figures
 from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.lots import MarkedLot
@@ -44,6 +45,7 @@ def curve_options(book: ReadOptions) -> ReadOptions:
 
 def look_for_marks(spreads: Columns, book: ReadOptions, rates: RateHistory | None) -> None:
     """What the spreads lack is the trade's, so a column of theirs that could hold it must not be passed over."""
+    find_debt_labels(spreads)
     currencies = rates.currencies if rates is not None else ()
     usual = {"recovery": DEFAULT_RECOVERY, "currency": currencies[0] if len(currencies) == 1 else None}
     for name, default in {**usual, "trade_date": None}.items():
@@ -63,6 +65,7 @@ def read_curves(
 
 def assume_for_marks(book: Columns, spreads: Columns, rates: RateHistory | None) -> None:
     """Say what a book needs and assumes, beside these spreads."""
+    find_debt_labels(book)
     if not any(map(book.has, (*NAMES, "index"))):
         book.ask(
             f"{book.table.name} needs a name, ticker or red_code column to find each trade's curve "
@@ -114,6 +117,7 @@ class Marker:
         table, days = self.spreads.columns, self.spreads.days
         book.notes += table.notes
         book.warnings += table.warnings
+        book.valuation_day = self.day
         assume_for_marks(book, table, self.rates)
         if len(days) == 1 and "trade_date" in book.found:
             book.notes.append(f"every trade is valued on {self.day}, the date of the spreads")

@@ -182,9 +182,24 @@ CLUES = {
         unless=_any("end mat exp", "settle matur expir effective start pay coupon accru updat creat modif"),
     ),
     "coupon_bp": Clue(
-        fits.numbers,
+        fits.coupon,
         names=_any("cpn", "coupon kupon cupon cupom cedola купон クーポン 票息"),
+        hints=_any(stems="(?:deal|contract).spread running fixed.rate premium"),
         unless=_any("amt no", "amount date day freq accru next last prev first bond number count pay"),
+        needs_header=True,
+    ),
+    "maturity": Clue(
+        fits.dates,
+        names=_any("mat mty exp end final", "matur expir terminat fallig echeance vencim scadenza vervaldat 満期 到期"),
+        unless=_NOT_THE_CDS + "|" + _any("ob ref month year", "early next period accru option break coupon report"),
+        needs_header=True,
+    ),
+    "deal_date": Clue(
+        fits.dates,
+        names=_any("eff open opened entry entered booked done dealt", "effective ^start execut incept booking origina")
+        + "|" + _any(stems="(?:trade|trd|deal|transaction|txn).(?:date|dt|time|day)"),
+        unless=_NOT_THE_CDS + "|" + _any("last", "next period accru rating updat amend"),
+        needs_header=True,
     ),
     "start": Clue(fits.start, names=_any("fwd", "forward"), unless=_any("tenor horizon")),
     "effective_date": Clue(

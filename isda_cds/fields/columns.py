@@ -95,6 +95,7 @@ class Columns:
         self.defaults: dict[str, Default] = {}
         self.suspected: dict[int, str] = {}  # by position: the field that an unread column could hold
         self.date_order, self.decimal = options.date_order, options.decimal or "."
+        self.valuation_day: np.datetime64 | None = None  # where another table gives it
         self._settled = False
         self._screen: Callable[[Block, Problems], None] | None = None
         self._not_bare = set(fields)  # those whose cells may hold more than numbers

@@ -36,6 +36,7 @@ _OTHER_SUMS = re.compile(
 _PHRASE = r"(?:\w+ )?(?:{0})(?:[\W_].*)?|.*(?:(?:{0})[\W_]+prot|prot\w*[\W_]+(?:{0})).*"
 _BUYS, _SELLS = _PHRASE.format("buys?|bought|purchased"), _PHRASE.format("sells?|sold|written")
 _MOST_WORDS = 16  # different ones, in a column for one term
+_STANDARD_COUPONS = (25, 100, 300, 500, 750, 1000)
 _INDEX_SIZES = (125, 100, 75)
 
 
@@ -185,6 +186,10 @@ def start(sample: Sample) -> Fit:
 
 def numbers(sample: Sample) -> Fit:
     return _fit(possible=_most(~np.isnan(sample.numbers("bp"))))
+
+
+def coupon(sample: Sample) -> Fit:
+    return max(numbers(sample), _fit(telling=_most(np.isin(sample.numbers("bp"), _STANDARD_COUPONS))))
 
 
 def words(sample: Sample) -> Fit:

@@ -85,6 +85,7 @@ BOOK_FIELDS = CREDIT_FIELDS | {
     "payment_direction": Field("text"),
     "index": Field("text", "index name, index family"),
     "series": Field("count", "index series"),
+    "index_version": Field("count", "idx version"),
 }
 # On a curve, a par spread and a quoted spread are different things.
 SPREAD_FIELDS = CREDIT_FIELDS | {

@@ -50,10 +50,11 @@ class _Sizes:
         self.count += int((examples > 0).sum())
         self.small += int(((examples > 0) & (examples <= SMALL_BP)).sum())
         self.most = float(np.fmax.reduce(values, initial=self.most))
+        self.label = self.label or label
         small = values[values <= SMALL_BP]
         small = small[small > 0]
         if len(small):
-            self.label = self.label or label
+            self.label = self.label if self.most_small else label
             self.least, self.most_small = min(self.least, small.min()), max(self.most_small, small.max())
 
 
@@ -176,9 +177,13 @@ class Survey:
         sizes = self._sizes[field, decimal]
         all_small, mostly_small = sizes.most <= SMALL_BP, 2 * sizes.small > sizes.count
         is_share = field in ("recovery", "fixed_recovery", "factor")
-        if not sizes.label or field in ("rate", "notional"):
+        # A whole column of names in distress, one of them at 10,000 bp, is less likely than a wrong header.
+        is_huge = stated == "percent" and field.endswith("spread_bp") and sizes.most >= 100
+        if not (sizes.most_small or is_huge) or field in ("rate", "notional"):
             return
-        if is_share:
+        if not sizes.most_small:
+            wrong = True
+        elif is_share:
             wrong = stated == "percent" and sizes.most <= 1
         elif stated == "percent":
             wrong = sizes.most * 100 <= SMALL_BP
@@ -192,7 +197,8 @@ class Survey:
         units = "fraction or percent" if is_share else "bp, percent or fraction"
         if wrong:
             self.questions.append(
-                f"{self._name}: {sizes.label} has values such as {sizes.most_small:g}, which do not look like "
+                f"{self._name}: {sizes.label} has values such as {sizes.most_small or sizes.most:g}, "
+                "which do not look like "
                 f"{stated if stated not in (None, 'bp') else 'basis points'}. Pass {option} with {units}"
             )
         elif field.endswith("spread_bp") and stated in (None, "bp") and (mostly_small or sizes.least < 1):

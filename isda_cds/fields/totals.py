@@ -124,6 +124,7 @@ class Totals:
         amounts, sides, bare, size = signs.amounts, signs.sides, signs.bare, len(block)
         ending = np.zeros(size, bool)
         ending[-1:] = is_last
+        may_end = ending & signs.doubtful  # with all the terms of a trade, it is one
         labels, unnamed = self._read_labels(block, np.flatnonzero(ending | signs.doubtful), bare)
         self._skip_text(block, problems, np.flatnonzero(np.isnan(amounts) if bare is None else bare))
 
@@ -144,7 +145,7 @@ class Totals:
             elif labels[row] == _Label.AMONG_WORDS:
                 totals[row] = is_bare or (bare is None and self._adds_up(amount, sums, 1))
             else:
-                totals[row] = labels[row] == _Label.SURE or (adds_up and (is_bare or ending[row]))
+                totals[row] = labels[row] == _Label.SURE or (adds_up and (is_bare or may_end[row]))
             if totals[row]:
                 own = _running_sums(amounts[row : row + 1], sides[row : row + 1], rows[:0])[0]
                 self._at_start += own  # a total is no part of the next one

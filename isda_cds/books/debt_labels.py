@@ -1,0 +1,44 @@
+"""The labels that tell one name's curves apart, under any header and in any usual spelling."""
+
+from __future__ import annotations
+
+import re
+
+from isda_cds.fields.binding import Column
+from isda_cds.fields.clues import says
+from isda_cds.fields.columns import Columns
+from isda_cds.fields.headers import phrase_of
+from isda_cds.fields.sources import Source
+
+_TIERS = {
+    "snrfor": r"(?:senior|snr|sen|sr)\W*(?:unsec(?:ured)?)?",
+    "snrlac": r"(?:senior|snr|sr)\W*non\W*pref(?:erred)?|snp|sla",
+    "secdom": r"(?:(?:senior|snr|sr)\W*)?secured",
+    "sublt2": r"sub(?:ord(?:inated?)?)?|lt2|lower tier 2",
+}
+# By field: what the header must say, if anything, and what every cell must be.
+_SIGNS = (
+    ("tier", ".", "|".join((*_TIERS, *_TIERS.values(), "jrsubut2", "preft1"))),
+    ("doc_clause", ".", "(?:cr|mr|mm|xr)14"),
+    ("doc_clause", r"\bdocs?\b|clause|restruct", "(?:cr|mr|mm|xr)(?:14)?"),
+    ("red_code", r"^(?!.*(?:ob|counterpart|cpty|parent)).*\bred\b", "[0-9a-z]{6}|[0-9a-z]{9}"),
+)
+
+
+def find_debt_labels(columns: Columns) -> None:
+    """Read a tier, a clause or a RED code from a column that can hold nothing else."""
+    for name, header, cell in () if columns.layout else _SIGNS:
+        for position in columns.unread():
+            title = columns.table.header[position]
+            if name in columns.found or name in columns.options.columns or not says(header, phrase_of(title)):
+                continue
+            sample = columns.samples[position]
+            if sample.cells and all(sample.matches(cell)):
+                columns.found[name] = [Column(Source(name, title), position)]
+                columns.notes.append(f"{name} is read from {columns.found[name][0].label}")
+
+
+def plain_tier(text: str) -> str:
+    """Return Markit's code for a tier such as Senior Unsecured, in small letters."""
+    text = text.lower()
+    return next((code for code, words in _TIERS.items() if re.fullmatch(words, text[:100])), text)
