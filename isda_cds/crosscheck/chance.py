@@ -51,7 +51,7 @@ class Evidence:
         is_alone = np.isnan(others).all(axis=0)
         self._is_last_digit = is_alone & (np.abs(self.gap) < _NEXT_DIGIT)
         if lead not in RISKS:  # beside other figures, a risk's last digit can show the way of bumping
-            self._is_last_digit |= seen.within_one_unit(base)
+            self._is_last_digit |= seen.printed_otherwise(base)
         size = base("points_upfront") if lead in POINTS else base(lead)
         self._small = _SMALL_SHARE * np.abs(size) / seen.tolerances[lead]
 

@@ -88,7 +88,7 @@ def _compare(case: Case, seen: Seen, quote_decimals: Floats, rows: Indices, find
     for (lead,), group in by_key(seen.leads(ours)[differ]) if len(differ) else ():
         at = differ[group]
         _explain(case[at], seen[at], lead, quote_decimals[at], rows[at], priced[at], findings)
-    for row in rows[differ[seen.within_one_unit(ours)[differ]]].tolist():
+    for row in rows[differ[seen.printed_otherwise(ours)[differ]]].tolist():
         if row in findings.hints:  # it has no sure cause
             findings.hints[row].insert(0, _ONE_UNIT)
 

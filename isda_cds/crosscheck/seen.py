@@ -24,6 +24,7 @@ _NOISE = 1e-12
 _NOISE_SCALES = {"spread_bp": 1e4, "points_upfront": 100, "price": 100}
 _HAIR = 1.04  # tolerances
 _ONE_UNIT = 2  # tolerances
+_SUM = ("cash_amount", "principal", "accrued")
 _ALL = slice(None)
 
 
@@ -83,15 +84,29 @@ class Seen:
 
     def at_a_boundary(self, ours: Lookup) -> Bools:
         """Tell whether all that differs is a last digit, where our figure is a hair from rounding to theirs."""
-        return self._all_within(ours, _HAIR)
-
-    def within_one_unit(self, ours: Lookup) -> Bools:
-        """Tell whether every figure is as near as ours would be if cut off, or added up after rounding."""
-        return self._all_within(ours, _ONE_UNIT)
-
-    def _all_within(self, ours: Lookup, tolerances: float) -> Bools:
-        near = [np.abs(self.gap(name, ours(name))) <= tolerances for name in self.values]
+        near = [np.abs(self.gap(name, ours(name))) <= _HAIR for name in self.values]
         return np.asarray(np.all(near, axis=0))
+
+    def printed_otherwise(self, ours: Lookup) -> Bools:
+        """Tell whether their figures are ours, only cut off or added up after rounding."""
+        cut_off, added_up = [], []
+        for name in self.values:
+            gap = self.gap(name, ours(name))
+            is_near = np.abs(gap) <= _ONE_UNIT
+            is_cut = is_near & (gap * self.as_printed(name, ours(name)) <= 0)
+            fits = np.abs(gap) <= 1
+            # Who cuts one of the settled amounts off cuts them all.
+            cut_off.append(is_cut if name in SETTLED else is_cut | fits)
+            added_up.append(is_near if name in _SUM else fits)
+        return np.asarray(np.all(cut_off, axis=0) | (np.all(added_up, axis=0) & self._may_add_up()))
+
+    def _may_add_up(self) -> Bools:
+        """Tell whether their cash amount can be the sum of their principal and accrued, as those are printed."""
+        if not all(name in self.values for name in _SUM):
+            return np.array(True)
+        cash, principal, accrued = (np.abs(self.values[name]) for name in _SUM)
+        left = np.minimum(np.abs(cash - principal - accrued), np.abs(cash - np.abs(principal - accrued)))
+        return np.asarray(~(left > self.tolerances["cash_amount"]))
 
     def leads(self, ours: Lookup) -> Words:
         """Name the figure of each row that tells most: about the furthest off, in tolerances.

@@ -253,6 +253,16 @@ def test_amounts_that_are_cut_off_get_no_cause(notional):
     assert result["match"] or "last digit" in result["hints"][0]["text"]
 
 
+@pytest.mark.parametrize("notional", [1e5 * step for step in range(1, 40, 2)])
+def test_amounts_that_are_added_up_after_rounding_get_no_cause(notional):
+    principal = plain.principal(markets.curve(), date(2019, 9, 20), 100, [date(2019, 9, 20)], [160], 0.4)
+    principal, accrued = round(principal * notional / 1e7), round(-notional * 0.01 * 5 / 360)
+    figures = {"principal": principal, "accrued": accrued, "cash_amount": principal + accrued}
+    result = one(ALCOA | {"notional": notional, "spread_bp": "160.000000"} | figures)
+    assert result["explanations"] == []
+    assert result["match"] or "last digit" in result["hints"][0]["text"]
+
+
 def test_the_legs_are_checked():
     q = cds.quote(cds.Contract("2019-09-20", 100), markets.curve(), spread_bp=160)
     legs = {"protection_leg": round(q.protection_leg), "premium_leg": round(q.premium_leg)}
