@@ -50,6 +50,12 @@ COARSE_LAYOUTS = {
     "price to 2 decimals, whole spread DV01": {"price": 2, "spread_dv01": 0},
 }
 EVERY_LAYOUT = LAYOUTS | COARSE_LAYOUTS
+RISK_LAYOUTS = {
+    "CDSW screen": LAYOUTS["CDSW screen"],
+    "cash amount, three whole risks": {"cash_amount": 0, **dict.fromkeys(RISKS, 0)},
+    **{f"cash amount, whole {name}": {"cash_amount": 0, name: 0} for name in RISKS},
+    "price to 2 decimals, whole spread DV01": {"price": 2, "spread_dv01": 0},
+}
 CAUSES = (
     *("clean_for_cash", "market_value", "side", "recovery", "coupon", "maturity", "trade_date", "rates_date"),
     *(
@@ -232,7 +238,7 @@ def finer_quote(trade, rng, layout):
 def printed(trade, seen, layout):
     return {
         name: f"{seen[name]:.{places}f}" if places >= 0 else f"{seen[name] / 1000:.{places + 3}f}K"
-        for name, places in EVERY_LAYOUT[layout].items()
+        for name, places in (EVERY_LAYOUT | RISK_LAYOUTS)[layout].items()
         if name != trade["quoted_as"]
     }
 
@@ -337,8 +343,9 @@ def main(quick=False):
         counts = [(moved, found), (moved, hinted), *counts, named_roundings(layout, 5 * tries)]
         shares = " | ".join(f"{some / max(count, 1):.2%} of {count:,}" for count, some in counts)
         print(f"| {layout} | {shares} |", flush=True)
-    count, blamed = false_causes("CDSW screen", wrong_risk, 10 * tries)
-    print(f"\nOne wrong risk on a CDSW screen is blamed in {blamed / count:.2%} of {count:,}\n")
+    for layout in RISK_LAYOUTS:
+        count, blamed = false_causes(layout, wrong_risk, 10 * tries)
+        print(f"One wrong risk, {layout}: blamed in {blamed / max(count, 1):.2%} of {count:,}")
     days = daily_quotes()[0][0][1:-1]
     for layout in ("CDSW screen", "cash amount alone"):
         for label, some_days, mistake in (

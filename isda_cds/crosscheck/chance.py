@@ -19,9 +19,9 @@ _SMALL_SHARE = 1e-3
 _RANGE = 100
 # The share of errors that may be caught by single causes, above the small share and below it.
 _SINGLES, _SMALL_SINGLES = 0.004, 0.015
-# Where the upfront matches, little but the way of bumping can move a risk, and few risks are small enough
-# to use this much.
-_OF_RISKS = 0.05
+# Where the upfront matches, little but the way of bumping can move a risk. It must leave the row's other risks
+# right too, which it seldom does by luck: so the share grows with none, one, and two or more of them.
+_OF_RISKS = (0.004, 0.03, 0.12)
 # The same for pairs, among errors of about the gap's size. They thin out above that.
 _PLAIN_PAIRS, _FINE_PAIRS = 0.02, 0.004
 # The same for the figures that a rounded quote can give.
@@ -41,14 +41,18 @@ class Evidence:
         upfront_matches = [np.zeros(len(case), bool)] + [
             fits & ~np.isnan(seen.values[name]) for name, fits in self._matching.items() if name in UPFRONT
         ]
-        self._allowed = np.where(np.any(upfront_matches, axis=0) & (lead in RISKS), _OF_RISKS, _SINGLES)
+        shown = [~np.isnan(seen.values[name]) for name in RISKS if name != lead and name in seen.values]
+        other_risks = np.sum([np.zeros(len(case), int), *shown], axis=0)
+        of_risks = np.take(_OF_RISKS, other_risks, mode="clip")
+        only_risks_differ = np.any(upfront_matches, axis=0) & (lead in RISKS)
+        self._allowed = np.where(only_risks_differ, of_risks, _SINGLES)
         unrelated = [name for name in seen.values if name != lead and not {name, lead} <= UPFRONT]
         gaps = [np.nan_to_num(np.abs(seen.gap(name, base(name)))) for name in unrelated]
         # A finer form of the upfront narrows a window. So does a second figure that must fit as well.
         second = np.max([np.ones(len(case)), *gaps], axis=0)
         self._window = 2 * _finest(case, seen, lead) * np.minimum(1, 2 / second)
         others = [np.full(len(case), np.nan), *(seen.values[name] for name in unrelated)]
-        is_alone = np.isnan(others).all(axis=0)
+        is_alone = np.isnan(others).all(axis=0) | (only_risks_differ & (other_risks == 0))
         self._is_last_digit = is_alone & (np.abs(self.gap) < _NEXT_DIGIT)
         if lead not in RISKS:  # beside other figures, a risk's last digit can show the way of bumping
             self._is_last_digit |= seen.printed_otherwise(base)

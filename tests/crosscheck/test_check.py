@@ -160,8 +160,9 @@ def test_random_errors_get_no_cause(layout, mistake):
 
 
 @pytest.mark.slow
-def test_a_random_error_in_one_risk_gets_no_cause():
-    count, blamed = explain.false_causes("CDSW screen", explain.wrong_risk, 4000)
+@pytest.mark.parametrize("layout", explain.RISK_LAYOUTS)
+def test_a_random_error_in_one_risk_gets_no_cause(layout):
+    count, blamed = explain.false_causes(layout, explain.wrong_risk, 4000)
     assert blamed <= 0.01 * count
 
 
