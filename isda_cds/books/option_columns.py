@@ -15,7 +15,7 @@ from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.dtcc import DTCC, DTCC_OPTIONS
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, phrase_of
-from isda_cds.fields.index_names import index_among_names
+from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.options import BookKeywords, ReadOptions
 from isda_cds.fields.sources import Source
@@ -40,7 +40,7 @@ OPTION_FIELDS = {
     "premium_bp": Field(
         "bp",
         "premium bps, premium cents, premium in cents, premium %, premium c, premium cts, prem c, prem cents, cents"
-        "> price c, price cents, price in cents, px c",
+        "> premium pts, premium points, prem pts > price c, price cents, price in cents, px c",
     ),
     "premium": Field("amount", "prem, option premium, mid premium, option price"),
     "position": Field("text", "long/short"),
@@ -119,6 +119,7 @@ def open_run(
     every = _fields(PREMIUMS, options, quoted=quoted)
     with open_table(source, header_score(every, options), options, every) as table:
         columns = _columns(table, options, quoted=quoted)
+        _read_names_as_indices(columns)
         if columns.has("index") and not columns.has("maturity"):
             columns.assume("tenor", "5Y", "no maturity or tenor column, so the index's tenor is 5Y")
         _account_for_options(columns)
@@ -129,6 +130,22 @@ def open_run(
         assume(columns)
         columns.settle()
         yield book
+
+
+def names_an_index(name: str) -> bool:
+    """IG and EM could be tickers, so a name must say that it is an index, or have a series."""
+    index = read_index_name(name)
+    return name.lower().startswith(("cdx", "itr", "markit")) or bool(index and index.series)
+
+
+def _read_names_as_indices(columns: Columns) -> None:
+    """A column of names that are all known indices gives their terms too."""
+    if columns.has("index") or "index" in columns.options.columns:
+        return
+    for column in columns.found.get("name", ()):
+        names = [as_text(cell) for cell in columns.sample(column.position)]
+        if names and all(names_an_index(name) and read_index_name(name) for name in names):
+            columns.found["index"] = [Column(Source("index", column.source.header), column.position)]
 
 
 def _account_for_options(columns: Columns) -> None:
@@ -178,7 +195,7 @@ def _read_side_by_its_words(columns: Columns) -> None:
 def _assume_coupon(columns: Columns) -> None:
     """Exercise starts a single name's contract at the strike, so only its hedge has a coupon."""
     names = [*columns.cells_of("name", "ticker"), columns.fill.get("name", "")]
-    has_indices = columns.has("index") or any(index_among_names(as_text(name)) for name in names)
+    has_indices = columns.has("index") or any(names_an_index(as_text(name)) for name in names)
     if not has_indices and not columns.has("points_upfront") and not columns.has("price"):
         note = (
             f"no coupon_bp column, so delta is to a contract at {HEDGE_COUPON_BP:g} bp (--coupon-bp sets it)"

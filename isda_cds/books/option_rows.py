@@ -9,7 +9,7 @@ import numpy as np
 
 from isda_cds._types import Bools, Cell, Indices
 from isda_cds.books.book import Batch
-from isda_cds.books.option_columns import OPTION_FIELDS, PREMIUMS, STRIKES
+from isda_cds.books.option_columns import OPTION_FIELDS, PREMIUMS, STRIKES, names_an_index
 from isda_cds.fields.cells import Parsed, combinations
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import key_of
@@ -126,8 +126,7 @@ def _first_given(columns: Columns, batch: Batch, fields: tuple[str, ...]) -> tup
 def _indices(columns: Columns, batch: Batch) -> tuple[Bools, Bools]:
     """Tell which rows are on an index, and on one that is quoted by price."""
     index, names = columns.read(batch.block, "index"), columns.read(batch.block, "name")
-    # IG and EM could be tickers, so a name must say that it is an index.
-    says_so = np.array([each.lower().startswith(("cdx", "itr", "markit")) for each in names.levels], bool)
+    says_so = np.array([names_an_index(each) for each in names.levels], bool)
     is_label = np.array([each.isdigit() for each in index.levels], bool)
     index, names = index.only(~index.where(is_label)), names.only(names.where(says_so))
     pairs, codes = combinations(index, names)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, get_args
 
 import numpy as np
 
 from isda_cds._inputs.choices import choice
+from isda_cds._inputs.dates import parse_day
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Cell, Frame, Indices, Many, NegativeHazard, PathLike
 from isda_cds.books.book import Batch
@@ -28,8 +31,9 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import CdsError
-from isda_cds.fields.cells import Parsed, Problems, Values
+from isda_cds.fields.cells import Parsed, Values, combinations
 from isda_cds.fields.columns import Columns
+from isda_cds.fields.headers import QUOTES
 from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.options import ReadOptions, read_keywords
 from isda_cds.options.option import Formula
@@ -63,8 +67,7 @@ class RunPricer:
     def underlyings(self, columns: Columns, batch: Batch) -> Iterator[Underlyings]:
         trades, problems = batch.trades, batch.problems
         if self.marker:
-            keys = curve_keys(columns, batch)
-            curve = _find_curves(self.marker, keys, problems)
+            curve = _find_curves(self.marker, columns, batch)
             for lot in self.marker.lots(trades, problems, curve, self.marker.terms(trades, problems, curve)):
                 yield Underlyings(lot.rows, lot.rates, lot.credit[lot.curve])
             return
@@ -114,8 +117,9 @@ class RunPricer:
         return figures
 
 
-def _find_curves(marker: Marker, keys: dict[str, Parsed], problems: Problems) -> Indices:
+def _find_curves(marker: Marker, columns: Columns, batch: Batch) -> Indices:
     """Find each row's curve as a book does. Here an index may go by any of its names, and a lone curve by none."""
+    keys, problems = curve_keys(columns, batch), batch.problems
     spreads, names, listed = marker.spreads, keys["name"], _curve_names(marker, *NAMES)
     is_lone = len(spreads.quotes) == 1 and not spreads.problems.bad[0] and not listed
     if is_lone and len(set(names.values[~problems.bad])) <= 1:
@@ -125,11 +129,20 @@ def _find_curves(marker: Marker, keys: dict[str, Parsed], problems: Problems) ->
         )
         return np.zeros(len(names), np.intp)
     by_index = {read_index_name(name): name for name in listed}
-    spelt = [
-        by_index.get(index, name) if name not in listed and (index := read_index_name(name)) else name
-        for name in names.levels
-    ]
-    renamed = Parsed(np.array(spelt, object), names.filled, names.reasons, names.codes)
+
+    def as_listed(name: str, series: float | None, day: date | None) -> str:
+        if name in listed or not (index := read_index_name(name)):
+            return name
+        if index.series is None and index not in by_index:  # the curve may be named with its series
+            if series is not None and math.isfinite(series):
+                index = index._replace(series=int(series))
+            elif day is not None and not columns.has("maturity"):
+                index = index._replace(series=index.preset.on_the_run(parse_day(day)))
+        return by_index.get(index, name)
+
+    rows, codes = combinations(names, columns.read(batch.block, "series"), batch.trades.fields["trade_date"])
+    spelt = np.array([as_listed(*row) for row in rows], object)
+    renamed = Parsed(spelt, spelt != "", None, codes)
     return marker.finder.match(keys | {"name": renamed}, problems)
 
 
@@ -146,13 +159,24 @@ def open_options(
     negative_hazard: NegativeHazard,
     max_age_days: int,
     formula: Formula,
+    usual_currency: str | None = None,
 ) -> Iterator[tuple[PricedBook, RunPricer]]:
+    """`usual_currency` is for options to which neither the run, an index nor the curves give one."""
     max_age_days, formula = read_max_age(max_age_days), choice("formula", formula, get_args(Formula))
     marker = None
     if curves is not None:
         marker = Marker(read_curves(curves, options, rates), rates, max_age_days, negative_hazard)
     pricer = RunPricer(rates, marker, max_age_days, formula)
-    assume = partial(_assume_with_curves, marker) if marker else partial(assume_from_rates, rates=rates)
+
+    def assume(run: Columns) -> None:
+        has_currency = run.has("currency") or run.has("index")
+        if usual_currency and not has_currency and not (marker and marker.spreads.columns.has("currency")):
+            run.fill["currency"] = usual_currency
+        if marker:
+            _assume_with_curves(marker, run)
+        else:
+            assume_from_rates(run, rates)
+
     with open_run(source, options, quoted=marker is None, assume=assume) as book:
         yield PricedBook(book, RUN_COLUMNS, partial(pricer.price, book.columns)), pricer
 
@@ -162,9 +186,13 @@ def _assume_with_curves(marker: Marker, run: Columns) -> None:
     if not any(map(run.has, (*NAMES, "index"))):
         # A table may tell its curves apart by any of a name, a ticker and a RED code.
         names = {key: _curve_names(marker, key) for key in NAMES}
-        if all(len(each) <= 1 for each in names.values()):
-            named = {key: each.pop() for key, each in names.items() if each}
-            run.fill |= named or {"name": "the underlying"}
+        if any(len(each) > 1 for each in names.values()):
+            run.ask(
+                f"{marker.spreads.columns.table.name} has several curves; choose with --name, or a name column"
+            )
+        run.fill |= {key: min(each) for key, each in names.items() if each} or {"name": "the underlying"}
+    for column in (column for name in QUOTES for column in run.found.get(name, ())):
+        run.notes.append(f"{column.label} is not used, since the underlying's curve is given")
     marker.assume(run)
 
 

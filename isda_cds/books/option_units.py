@@ -10,12 +10,13 @@ import numpy as np
 from isda_cds._types import Floats
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.columns import Columns
-from isda_cds.fields.headers import currency_in
+from isda_cds.fields.headers import currency_in, split_unit
 from isda_cds.fields.numbers import parse_numbers
 from isda_cds.fields.sources import Condition
 from isda_cds.options.priced import MAX_VOLATILITY
 
 MOST_CENTS = 2500  # a quarter of the notional
+_FEW_CENTS = 3
 _USUAL_VOLATILITY = 2  # between this and MAX_VOLATILITY, a number is odd both as a fraction and in percent
 _MONEY = r"[$€£¥]|\b(?!bps|cts)[a-z]{3}\b|[0-9] ?(?:k|mm|mn)\b"
 _IN_BP = r"[0-9] ?bps?$"
@@ -25,6 +26,9 @@ def settle_units(columns: Columns) -> None:
     for column in columns.found.get("volatility", ()):
         if not column.source.unit:
             _settle_volatility(columns, column)
+    for column in columns.found.get("premium_bp", ()):
+        if split_unit(column.source.header)[1] == "points":
+            columns.found["premium_bp"] = [column.in_unit("percent")]
     for column in columns.found.get("premium", ()):
         if "premium" not in columns.options.columns and not column.source.unit:
             _settle_premium(columns, column)
@@ -63,7 +67,12 @@ def _settle_premium(columns: Columns, column: Column) -> None:
         return
     texts = columns.samples.filled(column.position).texts
     says_money = currency_in(column.source.header) or any(re.search(_MONEY, text) for text in texts)
-    if not says_money and np.all(_bare_numbers(columns, column) <= MOST_CENTS):
+    numbers = _bare_numbers(columns, column)
+    if not says_money and np.all(numbers <= MOST_CENTS):
+        if len(numbers) and numbers.max() < _FEW_CENTS:
+            columns.warnings.append(
+                f"{column.label} is at most {numbers.max():g} cents; if it is in points, head it 'Premium (pts)'"
+            )
         del columns.found["premium"]
         columns.found["premium_bp"] = [replace(column, source=replace(column.source, field="premium_bp"))]
         columns.notes.append(f"{column.label} is read in cents, that is basis points of the notional")

@@ -103,7 +103,8 @@ def _open(
     source: TableSource, args: argparse.Namespace, reading: ReadOptions, rates: RateHistory
 ) -> AbstractContextManager[tuple[PricedBook, RunPricer]]:
     settings = args.curves, args.negative_hazard, args.max_age_days, args.formula
-    return open_options(source, rates, reading, *settings)
+    is_quoted_alone = args.options is None and args.rates is None  # as in isda-cds quote
+    return open_options(source, rates, reading, *settings, "USD" if is_quoted_alone else None)
 
 
 def _check_flags_of_one(args: argparse.Namespace) -> None:
@@ -118,11 +119,7 @@ def _read_one(
     args: argparse.Namespace, reading: ReadOptions, rates: RateHistory
 ) -> tuple[OptionRows, Underlyings]:
     """Read the flags as a run of one row, so that they mean what a file's cells do."""
-    fill = dict(reading.fill)
-    if not (args.index or args.curves or args.rates):
-        fill.setdefault("currency", "USD")
-    row = {"expiry": [fill["expiry"]]}
-    with _open(row, args, replace(reading, fill=fill), rates) as (priced, pricer):
+    with _open({"expiry": [args.expiry]}, args, reading, rates) as (priced, pricer):
         columns, (batch,) = priced.book.columns, priced.book
         options = read_option_rows(columns, batch)
         for message in columns.warnings:

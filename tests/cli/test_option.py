@@ -154,7 +154,7 @@ def test_a_flag_does_not_override_a_rows_premium(capsys, tmp_path):
     assert (float(own["premium_bp"]), float(filled["volatility"])) == pytest.approx((12.5, 0.5))
 
 
-@pytest.mark.parametrize("name", [None, "IG", "CDX IG"])
+@pytest.mark.parametrize("name", [None, "IG", "CDX IG", "CDX.NA.IG.46"])
 def test_a_lone_curve_needs_no_name_and_an_index_may_have_any(capsys, tmp_path, name):
     def premium(label):
         lines = ["tenor,quoted_spread_bp,coupon_bp", "1Y,16,100", "5Y,53,100"]
@@ -165,7 +165,7 @@ def test_a_lone_curve_needs_no_name_and_an_index_may_have_any(capsys, tmp_path, 
         return json.loads(out)["premium"] if status == 0 else err
 
     assert premium(name) == premium("CDX.NA.IG") > 0
-    assert "no curve" in premium("CDX.NA.HY")
+    assert "no curve" in premium("CDX.NA.HY") and "no curve" in premium("CDX IG 45")
 
 
 def test_a_mixed_run_may_fill_every_column():
@@ -270,6 +270,7 @@ def price_two(**columns):
         ({"Right": None, "Side": ["Pay", "Rec"]}, {"Right": ["payer", "receiver"]}),
         ({"Side": ["Long", "Short"]}, {"position": ["long", "short"]}),
         ({"Vol": None, "Premium": ["25 cents", "20c"]}, {"Vol": None, "premium_bp": [25, 20]}),
+        ({"Vol": None, "Premium (pts)": [0.25, 0.2]}, {"Vol": None, "premium_bp": [25, 20]}),
         ({"Vol": None, "Price (c)": [25, 20]}, {"Vol": None, "premium_bp": [25, 20]}),
     ],
 )
@@ -297,6 +298,30 @@ def test_a_mistake_in_one_row_fails_that_row_alone(columns, words):
 def test_a_prices_volatility_is_warned_of():
     with pytest.warns(cds.InputWarning, match="4.5 is 450%"):
         price_two(Vol=[4.5, 3.8])
+
+
+def test_points_under_a_bare_header_are_warned_of():
+    with pytest.warns(cds.InputWarning, match="if it is in points"):
+        price_two(Vol=None, Premium=[0.25, 0.2])
+
+
+def test_an_index_among_names_is_not_priced_as_a_single_name():
+    terms = {"Expiry": "2026-08-19", "Strike": 55, "Right": "payer", "Vol": 0.42, "Ref Spread": 53.6}
+    alone = cds.price_options(pd.DataFrame({"Underlying": ["CDX IG"]} | terms), RATES)
+    mixed = pd.DataFrame({"Name": ["IG46", "IG"], "Maturity": "5Y", "Coupon": 100} | terms)
+    index, ticker = cds.price_options(mixed, RATES).premium
+    assert alone.premium[0] == index == price_two().premium[0] != ticker
+
+
+def test_one_option_on_one_of_several_curves(capsys, tmp_path):
+    flags = ["--trade-date", "2026-05-07", "--flat-rate", "3.7%", "--maturity", "5Y", "--json"]
+    flags += ["--expiry", "3M", "--right", "payer", "--strike", "65", "--volatility", "0.5"]
+    curves = ["--curves", write(tmp_path, "name,5Y\nAcme,50\nBee,60\n")]
+    assert "several curves; choose with --name" in run(capsys, "option", *flags, *curves)[2]
+    marked, quoted = (
+        run(capsys, "option", *flags, *each) for each in ([*curves, "--name", "Bee"], ["--spread-bp", "60"])
+    )
+    assert json.loads(marked[1])["premium"] == pytest.approx(json.loads(quoted[1])["premium"])
 
 
 def test_a_single_name_needs_no_coupon_and_cents_typed_as_money_are_warned_of(capsys):
