@@ -14,7 +14,7 @@ from isda_cds._inputs.arrays import is_missing
 from isda_cds._types import Bools, Cell, Floats, Indices
 
 MAX_LENGTH = 100
-_BARE = re.compile(r"([-+]?(?=\.?[0-9])[0-9]*(?:\.([0-9]*))?)(?:[eE]([-+]?[0-9]{1,3}))?")
+_BARE = re.compile(r"([-+]?(?=\.?[0-9])[0-9]*(?:\.([0-9]*))?)(?:[eE]([-+]?[0-9]+))?")
 _NOT_DIGITS = re.compile(r"[^0-9.+\-]")
 _NUMBER_TYPES = (int, float, Decimal, np.integer, np.floating)
 _SWAP_MARKS = str.maketrans(".,", ",.")

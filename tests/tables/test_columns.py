@@ -137,3 +137,11 @@ def test_results_come_in_the_caller_s_kind_of_table(frame):
         assert type(result) is type(frame)
         with opened(result) as table:
             assert list(map(cells_of, next(table.blocks()).columns)) == [[1, 2], [0.5, None], ["ok", "no"]]
+
+
+@pytest.mark.parametrize("holder", TEXT_HOLDERS)
+def test_an_exponent_may_have_any_number_of_digits(holder):
+    # Some programs pad it, as in 1.00000E+0007.
+    values, odd = bare_numbers(column_of(holder(["1.5E+0007", "25e-00002", "1e1000"])))
+    np.testing.assert_array_equal(values, [15_000_000, 0.25, np.nan])
+    assert odd.tolist() == [2]
