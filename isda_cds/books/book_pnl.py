@@ -16,7 +16,14 @@ from isda_cds.books.lots import MarkedLot
 from isda_cds.books.marks import read_curves
 from isda_cds.books.panel import NO_ROW, Histories
 from isda_cds.books.positions import copy_of, read_positions
-from isda_cds.books.valued_book import Pricing, ValuedBook, mark_book, panel_day, warn_of_later_trades
+from isda_cds.books.valued_book import (
+    Pricing,
+    ValuedBook,
+    mark_book,
+    panel_day,
+    warn_of_later_trades,
+    warn_of_zero_spreads,
+)
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import CdsError, InputError
@@ -115,6 +122,7 @@ def book_gains(
             continue
         problems.fail(rows[failures.bad], failures.status[failures.bad])
         rates_used.append(rates)
+        warn_of_zero_spreads(book.positions, spreads, sources[curve[~failures.bad]])
         changed_tenors[rows] = np.any(np.isnan(lot.quotes.quotes) != np.isnan(later.quotes.quotes), axis=1)[
             curve
         ]

@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._types import Dates, Indices, Ints
+from isda_cds._types import Cell, Dates, Indices, Ints
 from isda_cds.books.debt_labels import plain_tier
 from isda_cds.books.ranges import ranges
 from isda_cds.books.same_name import Labels, contradiction
 from isda_cds.books.spread_rows import KEYS, LABELS, NAMES
 from isda_cds.books.spreads import Spreads
 from isda_cds.fields.cells import Parsed, Problems, combinations
+from isda_cds.fields.index_names import surely_an_index
 
 _NARROWING = [key for key in LABELS if key not in NAMES]
 _PLACES = 1 << 32  # that each series has in the order of curves: the first for no date, then one for each day
@@ -59,11 +60,13 @@ class CurveFinder:
             labels = self._labels[series] = {key: spreads.labels[key][series] for key in LABELS}
             for key in NAMES:
                 self._by_name[labels[key].casefold()].add(series)
+        self._indices = {name: index for name in self._by_name if (index := surely_an_index(name))}
 
     def match(self, keys: Mapping[str, Parsed], problems: Problems) -> Indices:
         """Return each trade's curve, from its KEYS. A trade with none fails, and has -1."""
-        different, of_trade = combinations(*(keys[key] for key in LABELS))
-        fits = [self._fit(dict(zip(LABELS, labels, strict=True))) for labels in different]
+        wanted = [*LABELS, "series"] if "series" in keys else LABELS
+        different, of_trade = combinations(*(keys[key] for key in wanted))
+        fits = [self._fit(self._respelt(dict(zip(wanted, labels, strict=True)))) for labels in different]
         dates = np.full(len(of_trade), np.datetime64("NaT", "D"))
         if not self._any_day:
             dates = keys["trade_date"].values
@@ -85,6 +88,18 @@ class CurveFinder:
                 )
             problems.add(curve[case] < 0, reasons[case])
         return curve[case]
+
+    def _respelt(self, trade: dict[str, Cell]) -> Labels:
+        """Give a trade on an index the name that the table has for that index and series, if it has just one."""
+        series, index = trade.pop("series", np.nan), surely_an_index(trade["name"])
+        if index is None:
+            return trade
+        if index.series is None and np.isfinite(series):
+            index = index._replace(series=int(series))
+        elif trade["name"].casefold() in self._by_name:
+            return trade
+        names = [name for name, listed in self._indices.items() if index.agrees_with(listed)]
+        return trade | {"name": names[0]} if len(names) == 1 else trade
 
     def _fit(self, trade: Labels) -> _Fit:
         names, table = [trade[key] for key in NAMES if trade[key]], self._table

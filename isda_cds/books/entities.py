@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from isda_cds.books.same_name import ENTITY_DIGITS, abbreviated, plain_name
 from isda_cds.books.spread_rows import NAMES, spelt_alike
 from isda_cds.books.spreads import Spreads
 from isda_cds.fields.cells import Parsed, combinations
-from isda_cds.fields.index_names import read_index_name
+from isda_cds.fields.index_names import read_index_name, surely_an_index
 
 Identifiers = Sequence[str]  # by NAMES; "" where there is none
 UNNAMED = 0
@@ -30,8 +31,9 @@ class Entities:
     """The names, numbered. `of_trade` has each trade's; trades that share a curve's name share an entity."""
 
     def __init__(self, positions: Positions, spreads: Spreads | None, curve: Indices) -> None:
-        self.labels = [""]  # as the book first spells each
+        self.labels = [""]  # as the book first spells each, or an index as its curve does
         self._numbers: dict[str, int] = {}  # by any of its identifiers
+        self._also: dict[str, dict[int, None]] = defaultdict(dict)  # the others that share one, in order
         own = [positions.keys[name] for name in NAMES]
         series = np.zeros(len(positions), np.intp)  # from 1, for a trade that has a curve
         if spreads is not None:
@@ -70,16 +72,26 @@ class Entities:
         if not deciding:
             return UNNAMED
         number = next((self._numbers[key] for key in deciding if key in self._numbers), len(self.labels))
+        if surely_an_index(identifiers[0]):
+            written = ()  # a book may write several series alike, and part them in another column
         if number == len(self.labels):
             self.labels.append(next(filter(None, (*written, *identifiers))))
         for key in filter(None, (name, ticker, red_code, *_keys(written or identifiers))):
-            self._numbers.setdefault(key, number)
+            if self._numbers.setdefault(key, number) != number:
+                self._also[key][number] = None
         return number
 
-    def find(self, text: str) -> int | None:
-        """Return the entity that has this name, ticker or RED code."""
+    def find(self, text: str) -> list[int]:
+        """Return the entities that have this name, ticker or RED code, or are series of this index."""
         name, _, red_code = _keys([text, "", text if len(text) in (ENTITY_DIGITS, ENTITY_DIGITS + 3) else ""])
-        return self._numbers.get(name, self._numbers.get(red_code))
+        key = name if name in self._numbers else red_code
+        found = [self._numbers[key], *self._also[key]] if key in self._numbers else []
+        if wanted := surely_an_index(text):
+            for number, label in enumerate(self.labels):
+                index = surely_an_index(label)
+                if index and index.agrees_with(wanted._replace(series=wanted.series or index.series)):
+                    found.append(number)
+        return list(dict.fromkeys(found))
 
     def look_alikes(self) -> list[str]:
         """Warn of names that are kept apart though they differ only as "Acme Inc" and "ACME, Inc." do."""

@@ -162,6 +162,6 @@ def _match(book: ValuedBook, listed: list[_Index], members: SideTable) -> Indice
             f"{table} has no members for {', '.join(labels)[:200]}, so those trades are not looked through; "
             f"it lists {has[:200]}"
         )
-    elif not (of_trade >= 0).any():
+    elif not (lists >= 0).any():
         warnings.append(f"no trade is on an index that {table} lists")
     return of_trade

@@ -85,6 +85,8 @@ def curve_keys(book: Columns, batch: Batch) -> dict[str, Parsed]:
     """Return the KEYS by which trades find their curves. An index with no other name goes by its own."""
     keys = {key: book.read(batch.block, key) for key in KEYS}
     keys["currency"] = batch.trades.fields["currency"]  # which may be its index's
+    if book.has("series"):
+        keys["series"] = book.read(batch.block, "series")
     if book.has("index"):
         index = book.read(batch.block, "index")
         is_row_number = index.where(np.array([each.isdigit() for each in index.levels], bool))

@@ -154,6 +154,11 @@ class Returns:
                 status = spreads.problems.status[its_rows]
                 problems.add(bad & (status == NO_QUOTES), f"a gap: it has no spreads on {day}")
                 problems.add(bad, f"its curve is unusable on {day}: " + status)
+            if spreads.kind.endswith("spread_bp"):
+                has_zero = (spreads.quotes[its_rows] == 0).any(axis=1)
+                problems.add(
+                    has_zero, f"a gap: it has a spread of 0 on {day}, which is taken for a missing quote"
+                )
         if holding.tenor in spreads.tenors:
             # The other tenors would fill in for it, and the difference would pass for a return.
             lacks = [np.isnan(spreads.quotes[each, spreads.tenors.index(holding.tenor)]) for each in sources]

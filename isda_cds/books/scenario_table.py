@@ -18,6 +18,7 @@ from isda_cds.errors import InputError
 from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.dates import parse_maturity
 from isda_cds.fields.headers import Field, Names, key_of
+from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.sides import parse_side
 from isda_cds.pricing.scenarios import SHOCKS
@@ -77,7 +78,8 @@ def _spelling(label: Label, date_order: str | None) -> Callable[[Cell], str]:
                 return "buy" if parse_side(cell) > 0 else "sell"
             if label.field in _DATED:
                 return parse_maturity(cell, order=date_order)
-        return as_text(cell).casefold()
+        index = read_index_name(as_text(cell)) if label.field == "index" else None
+        return f"{index.preset.name} {index.series}" if index else as_text(cell).casefold()
 
     return spell
 
@@ -127,7 +129,7 @@ class ScenarioTable:
         wanted, of_row = cells = tidy(self._table.cells(position))
         values, of_trade = values_of(self._book, label)
         if label.field == "name":
-            numbers = [None if each is None else self._book.entities.find(as_text(each)) for each in wanted]
+            numbers = [None if each is None else self._entity(as_text(each)) for each in wanted]
         else:
             spell = _spelling(label, self._book.positions.columns.options.date_order)
             spellings, merged = distinct(["" if each is None else spell(each) for each in values])
@@ -140,6 +142,17 @@ class ScenarioTable:
             other if number is None else number for number, other in zip(numbers, unmatched, strict=True)
         ]
         return _Narrowing(label.heading, cells, np.array(codes, np.intp)[of_row], of_trade)
+
+    def _entity(self, name: str) -> int | None:
+        entities = self._book.entities
+        found = entities.find(name)
+        if len(found) > 1:
+            first, other = (entities.labels[each][:60] for each in found[:2])
+            self._book.positions.columns.warnings.append(
+                f"{self._table.name}: {name[:60]!r} fits {len(found):,} names, and is taken for {first!r} alone, "
+                f"not {other!r}; give each its own row, or narrow by a column that they share"
+            )
+        return found[0] if found else None
 
     def _find_reaches(self) -> Iterator[_Reach]:
         size, rows, narrowing = len(self._book.positions), len(self._table), self._narrowing

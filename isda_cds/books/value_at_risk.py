@@ -6,6 +6,7 @@ import datetime
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,6 +23,10 @@ from isda_cds.pricing.pairs import Pairs
 from isda_cds.report.display import Displayed, Screen, cell
 from isda_cds.report.progress import Progress, stages
 
+_WILD_RATIO = 10  # between two days' quotes, as a misplaced decimal point gives
+_WILD = f"a spread moves more than {_WILD_RATIO}-fold, which may be a bad quote"
+_GAP = "a gap in the history holds some spreads still, which may understate the risk"
+_UNSOLVED = "trades with no solution are left out"
 _CONFIDENCE = Range(0.5, 0.999999, "it is a fraction from 0.5 to 0.999999, such as 0.99")
 
 
@@ -130,6 +135,54 @@ def _past_spreads(book: ValuedBook, lot: MarkedLot, histories: Histories, days: 
         yield np.where(is_usable[:, None], quotes.quotes[:, tenors], np.nan)
 
 
+class _Replay:
+    """A lot's good trades under each pair of successive days."""
+
+    def __init__(self, book: ValuedBook, lot: MarkedLot, days: Dates) -> None:
+        self._book, self._lot, self._days = book, lot, days
+        good = ~book.problems.bad[lot.rows]
+        self.rows, self._curve, self._netted = lot.rows[good], lot.curve[good], _Netted(lot, good)
+        is_held = np.isin(np.arange(len(lot.sources)), self._curve)
+        self._needed = ~np.isnan(inner(lot.credit).quotes_on(inner(lot.rates)).spread_bp) & is_held[:, None]
+        self.changes = np.zeros(len(days) - 1)
+        self.gaps, self.unsolved = np.zeros((2, len(days) - 1), np.intp)
+        self._is_wild = np.zeros(len(days) - 1, bool)
+        self._had_gap, self._was_wild = np.zeros((2, len(lot.sources)), bool)  # by curve
+        self._was_lost = np.zeros(len(self.rows), bool)
+
+    def step(self, at: int, earlier: Floats, later: Floats) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = later / earlier
+        is_known = np.isfinite(ratios) & (ratios > 0)
+        ratios[~is_known] = 1
+        has_gap = np.any(self._needed & ~is_known, axis=1)
+        self.gaps[at] = has_gap.sum()
+        self._had_gap |= has_gap
+        is_wild = self._needed & ((ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO))
+        if is_wild.any():
+            self._is_wild[at] = True
+            self._was_wild |= is_wild.any(axis=1)
+        of_pairs = self._netted.changes(ratios)
+        self.changes[at] = of_pairs.sum()
+        if np.isnan(self.changes[at]):
+            lost = np.isnan(of_pairs)[self._netted.pairs.of_row]
+            self.changes[at], self.unsolved[at] = np.nansum(of_pairs), lost.sum()
+            self._was_lost |= lost
+
+    def warnings(self) -> Iterator[str]:
+        doubts = (
+            (self.gaps > 0, self._had_gap[self._curve], _GAP),
+            (self._is_wild, self._was_wild[self._curve], _WILD),
+            (self.unsolved > 0, self._was_lost, _UNSOLVED),
+        )
+        for scenarios, trades, what in doubts:
+            if scenarios.any():
+                yield (
+                    f"in {scenarios.sum():,} of {len(scenarios):,} {self._lot.rates.currency} scenarios, the first on "
+                    f"{self._days[1 + np.argmax(scenarios)]}, {what}; on {named(self._book, self.rows[trades])}"
+                )
+
+
 def _of_lot(
     book: ValuedBook, lot: MarkedLot, histories: Histories, confidence: float, progress: Progress
 ) -> ValueAtRisk:
@@ -141,31 +194,13 @@ def _of_lot(
         raise InputError(
             f"{table} has no {currency} spreads before {lot.rates.trade_date}; value at risk needs a history"
         )
-    good = ~book.problems.bad[lot.rows]
-    rows, netted = lot.rows[good], _Netted(lot, good)
-    is_held = np.isin(np.arange(len(lot.sources)), lot.curve[good])
-    needed = ~np.isnan(inner(lot.credit).quotes_on(inner(lot.rates)).spread_bp) & is_held[:, None]
+    replay = _Replay(book, lot, days)
+    for at, (earlier, later) in enumerate(pairwise(_past_spreads(book, lot, histories, days))):
+        replay.step(at, earlier, later)
+        progress(at / len(replay.changes))
 
-    changes, (gaps, unsolved) = np.zeros(len(days) - 1), np.zeros((2, len(days) - 1), np.intp)
-    had_gap, was_lost = np.zeros(len(lot.sources), bool), np.zeros(len(rows), bool)
-    past = _past_spreads(book, lot, histories, days)
-    earlier = next(past)
-    for at, later in enumerate(past):
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratios, earlier = later / earlier, later
-        is_known = np.isfinite(ratios) & (ratios > 0)
-        has_gap = np.any(needed & ~is_known, axis=1)
-        of_pairs = netted.changes(np.where(is_known, ratios, 1.0))
-        changes[at], gaps[at] = of_pairs.sum(), has_gap.sum()
-        had_gap |= has_gap
-        if np.isnan(changes[at]):
-            lost = np.isnan(of_pairs)[netted.pairs.of_row]
-            changes[at], unsolved[at] = np.nansum(of_pairs), lost.sum()
-            was_lost |= lost
-        progress(at / len(changes))
-
+    changes, warnings = replay.changes, long_steps(days, table)
     failed = np.flatnonzero(book.problems.failed & ((book.currency == currency) | (book.currency == "")))
-    warnings = long_steps(days, table)
     if round(len(changes) * (1 - confidence), 9) < 1:
         warnings.append(
             f"too few days for a confidence of {100 * confidence:g}%, which needs "
@@ -174,16 +209,7 @@ def _of_lot(
         )
     if len(failed):
         warnings.append(f"the {currency} value at risk {left_out(book, book.problems, failed)}")
-    if gaps.any():
-        warnings.append(
-            f"in {np.count_nonzero(gaps):,} of {len(gaps):,} {currency} scenarios, a gap in the history holds some "
-            f"spreads still, which may understate the risk; on {named(book, rows[had_gap[lot.curve[good]]])}"
-        )
-    if unsolved.any():
-        warnings.append(
-            f"{np.count_nonzero(unsolved):,} of {len(gaps):,} {currency} scenarios, the first on "
-            f"{days[1 + np.argmax(unsolved > 0)]}, leave out trades with no solution, on {named(book, rows[was_lost])}"
-        )
+    warnings += replay.warnings()
     tail = 0.0 - np.sort(changes)[: tail_size(len(changes), confidence)]
     return ValueAtRisk(
         value_at_risk=float(tail[-1]),
@@ -193,10 +219,10 @@ def _of_lot(
         confidence=confidence,
         currency=currency,
         trade_date=lot.rates.trade_date,
-        trades=len(rows),
+        trades=len(replay.rows),
         failed=len(failed),
-        gaps=read_only(gaps),
-        unsolved=read_only(unsolved),
+        gaps=read_only(replay.gaps),
+        unsolved=read_only(replay.unsolved),
         warnings=tuple(warnings),
     )
 

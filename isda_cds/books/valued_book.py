@@ -137,6 +137,7 @@ def mark_book(positions: Positions, pricing: Pricing, marker: Marker) -> ValuedB
     terms = marker.terms(trades, problems, curve)
     lots = _recorded(marker.lots(trades, problems, curve, terms), problems)
     _warn_of_extrapolation(positions, lots)
+    warn_of_zero_spreads(positions, marker.spreads, np.where(problems.bad, -1, curve))
     currency = np.where(curve >= 0, terms["currency"], trades.currency)
     return ValuedBook(positions, pricing, marker.spreads, curve, _filled(currency, problems), problems, lots)
 
@@ -150,6 +151,19 @@ def _warn_of_extrapolation(positions: Positions, lots: Iterable[Lot]) -> None:
         positions.columns.warnings.append(
             f"curves are extrapolated more than a year beyond their longest quote for "
             f"{counted(int(is_beyond.sum()), 'trade')}, such as row {positions.rows[np.argmax(is_beyond)]}"
+        )
+
+
+def warn_of_zero_spreads(positions: Positions, spreads: Spreads, curve: Indices) -> None:
+    """Vendors and spreadsheets write 0 for a quote that they lack. `curve` has -1 for a trade that uses none."""
+    used = np.unique(curve[curve >= 0])
+    zeros = used[(spreads.quotes[used] == 0).any(axis=1)]
+    if len(zeros) and spreads.kind.endswith("spread_bp"):
+        day = spreads.fields["trade_date"][zeros[0]]
+        positions.columns.warnings.append(
+            f"trades are marked on a spread of 0 in {counted(len(zeros), 'curve')}, such as that of "
+            f"{spreads.label(zeros[0])[:60]!r}{'' if np.isnat(day) else f' on {day}'}; "
+            "if the quote is missing, leave its cell empty"
         )
 
 

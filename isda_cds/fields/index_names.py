@@ -21,6 +21,12 @@ class IndexName(NamedTuple):
     version: int | None = None
     tenor: str = ""
 
+    def agrees_with(self, other: IndexName) -> bool:
+        """Whether two names are of one index and series. Either may leave out the version or the tenor."""
+        details = (self.version, other.version), (self.tenor, other.tenor)
+        is_alike = all(ours == theirs for ours, theirs in details if ours and theirs)
+        return is_alike and (self.preset.name, self.series) == (other.preset.name, other.series)
+
 
 def _preset(family: str) -> IndexPreset | None:
     try:
@@ -47,6 +53,12 @@ def read_index_name(name: str) -> IndexName | None:
         if preset := _preset(family) or _preset(re.sub("(?:series|ser|s)$", "", family)):
             return IndexName(preset, int(series), int(version) if version else None, tenor)
     return None
+
+
+def surely_an_index(name: str) -> IndexName | None:
+    """Read a name that could not be a ticker or a sovereign, as it has its family or its series."""
+    index = read_index_name(name) if any(map(str.isdigit, name)) else None
+    return index if index and index.series else index_among_names(name)
 
 
 def index_among_names(name: str) -> IndexName | None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO
 
+from isda_cds.errors import InputError
 from isda_cds.tables.arrow_in import is_columnar, read_columnar
 from isda_cds.tables.delimited import read_delimited
 from isda_cds.tables.excel import is_workbook, read_workbook
@@ -56,6 +58,12 @@ def open_table(
     if is_table(source):
         yield read_frame(source)
         return
+    if not isinstance(source, str | os.PathLike):
+        hint = "; call its to_frame()" if hasattr(source, "to_frame") else ""
+        raise InputError(
+            "a table must be the path of a file, a pandas, Polars or Arrow frame, or a mapping of columns, "
+            f"not {type(source).__name__}{hint}"
+        )
     path = as_path(source)
     with open_seekable(path) as file:
         yield read_file(file, str(path), score, encoding=encoding, sheet=sheet, column_key=column_key)

@@ -51,3 +51,36 @@ def test_a_trade_takes_the_only_curve_that_suits_it(trades, curves):
 def test_two_curves_are_refused_with_what_would_part_them(tier, tiers, remedy):
     priced = marked([("Acme", tier, DAYS[0])], [("Acme", each, DAYS[0]) for each in tiers])
     assert priced["status"][0].endswith(remedy)
+
+
+INDICES = pd.DataFrame(
+    {
+        "name": ["CDX.NA.IG", "CDX.NA.IG.45", "CDX IG CDSI S46 5Y", "CDX.NA.HY.45.V2", "CDX.EM"],
+        "5Y": range(50, 55),
+    }
+).assign(date=DAYS[0])
+
+
+@pytest.mark.parametrize(
+    ("trade", "spread_bp"),
+    [
+        ({"name": "IG45"}, 51),
+        ({"name": "cdx ig"}, 50),
+        ({"index": "CDX.NA.IG", "series": 46}, 52),
+        ({"index": "CDX.NA.IG", "series": 44}, 50),
+        ({"name": "CDX HY S45"}, 53),
+        ({"name": "CDX.NA.IG.44"}, None),
+        ({"name": "CDX.NA.HY.45.V1"}, None),
+        ({"name": "CDX IG S46 10Y"}, None),
+        ({"name": "EM"}, None),
+    ],
+)
+def test_an_index_finds_its_curve_under_any_name(trade, spread_bp):
+    book = pd.DataFrame([trade]).assign(maturity="2031-06-20", coupon_bp=100)
+    (row,) = cds.price_book(book, RATES, curves=INDICES).itertuples()
+    assert row.par_spread_bp == pytest.approx(spread_bp) if spread_bp else "has no curve" in row.status
+
+
+def test_each_series_of_an_index_has_its_own_name_in_the_risk():
+    book = pd.DataFrame({"index": "CDX.NA.IG", "series": [45, 46], "maturity": "2030-12-20"})
+    assert list(cds.book_risk(book, RATES, curves=INDICES)["name"]) == ["CDX IG CDSI S46 5Y", "CDX.NA.IG.45"]

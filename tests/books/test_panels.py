@@ -96,6 +96,17 @@ def test_rows_that_only_their_names_would_part_ask_for_them():
     assert statuses.str.contains("two different rows for that day; give each its name").all()
 
 
+def test_a_series_is_told_how_to_become_a_table():
+    with pytest.raises(cds.InputError, match=r"not Series; call its to_frame\(\)"):
+        cds.curve_table(PANEL["1Y"], RATES)
+
+
+@pytest.mark.parametrize(("zeros", "day"), [({40: 0}, DAYS[0]), ({44: 0}, DAYS[1])])
+def test_a_mark_on_a_spread_of_zero_is_a_warning(zeros, day):
+    with pytest.warns(cds.InputWarning, match=f"a spread of 0 in 1 curve, such as that of 'Acme' on {day}"):
+        cds.book_pnl(BOOK, RATES, curves=PANEL.replace(zeros), start=DAYS[0], end=DAYS[1])
+
+
 def test_one_flat_rate_serves_every_day():
     by_day = cds.RateHistory(cds.RateCurve.flat(day, 0.04) for day in DAYS)
     found = cds.rolled_returns(PANEL, cds.RateHistory.flat(0.04), tenor="3Y", currency="USD")
@@ -210,7 +221,13 @@ def test_a_buyer_has_the_opposite_return_and_the_order_of_rows_is_nothing():
 
 
 @pytest.mark.parametrize(
-    "panel", [PANEL.drop(3), PANEL.replace({530: None}), PANEL.replace({640: None, 530: None})]
+    "panel",
+    [
+        PANEL.drop(3),
+        PANEL.replace({530: None}),
+        PANEL.replace({640: None, 530: None}),
+        PANEL.replace({640: 0, 530: 0}),
+    ],
 )
 def test_a_gap_is_stated_and_not_bridged(panel):
     found = returns(panel)

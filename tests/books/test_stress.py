@@ -60,6 +60,31 @@ def test_ways_to_narrow_a_row(narrowing, trades):
     assert found == pytest.approx(sum(change(trade, 2) for trade in trades), abs=0.01)
 
 
+def test_an_index_narrows_a_row_under_any_of_its_names():
+    book = QUOTED.assign(index=[None, "CDX.NA.IG", None], name=["Acme", None, "Dune"])
+    (found,) = scenarios([{"scenario": "a", "index": "cdx ig", "spread_factor": 2}], book, None)["change"]
+    ends = [TRADES[1].maturity]
+    before, after = (principal(TRADES[1], spreads=[each], ends=ends) for each in (105, 210))
+    assert found == pytest.approx(after - before, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("labels", "name"),
+    [
+        ({"name": ["Acme", "Acme Credit", "Dune"], "ticker": ["ACM", "ACM", "DUN"]}, "ACM"),
+        ({"name": ["CDX.NA.IG.21", "CDX.NA.IG.22", "Dune"]}, "CDX IG"),
+    ],
+)
+def test_a_name_that_fits_several_is_a_warning(labels, name):
+    with pytest.warns(
+        cds.InputWarning, match=f"'{name}' fits 2 names, and is taken for '{labels['name'][0]}' alone"
+    ):
+        found = scenarios(
+            [{"scenario": "a", "name": name, "spread_factor": 2}], QUOTED.assign(**labels), None, by="name"
+        )
+    assert list(found["change"] != 0) == [True, False, False]
+
+
 def test_a_quoted_book_is_revalued_on_its_quotes():
     def on_quote(spread_bp, **moves):
         return principal(TRADES[2], spreads=[spread_bp], ends=[TRADES[2].maturity], **moves)
@@ -238,11 +263,19 @@ def test_too_few_days_are_a_warning():
     ],
 )
 def test_a_gap_holds_a_name_still_and_says_so(panel):
-    with pytest.warns(cds.InputWarning, match="in 2 of 3 USD scenarios, a gap .* 1 name: Dune"):
+    with pytest.warns(cds.InputWarning, match="in 2 of 3 USD scenarios, .*-09-19, a gap .* 1 name: Dune"):
         found = var(curves=panel)
     assert list(found.gaps) == [1, 1, 0]
     expected = plain_changes(TRADES[:2]) + plain_changes(TRADES[2:]) * [0, 0, 1]
     np.testing.assert_allclose(found.changes, expected, rtol=0, atol=0.01)
+
+
+def test_a_tenfold_move_is_applied_with_a_warning():
+    with pytest.warns(
+        cds.InputWarning, match="1 of 3 USD scenarios, the first on 2014-09-19, .*10-fold.*: Acme$"
+    ):
+        found = var(BOOK[:1], PANEL.replace({40: 4, 90: 9}))
+    assert found.changes[0] == pytest.approx(change(TRADES[0], np.array([44 / 4, 95 / 9])), abs=0.01)
 
 
 def test_a_repeated_row_or_another_names_gap_changes_nothing():
