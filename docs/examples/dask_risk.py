@@ -1,6 +1,8 @@
 """Work out a book's risk and a panel's returns on a Dask cluster, and print their totals.
 
 python dask_risk.py BOOK_CSV PANEL_CSV RATES_PATH [SCHEDULER_ADDRESS]
+
+Both tables need a column called name, and the book must be in one currency, as value at risk takes one at a time.
 """
 
 import sys
