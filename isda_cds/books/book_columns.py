@@ -113,7 +113,10 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
 
 def _find_series(columns: Columns) -> None:
     """Beside an index, small whole numbers under Series No are its series, and a Version next to them is its own."""
-    for name, words in (("series", r"\bser(?:ies?)?\b"), ("index_version", r"^(?:version|vers?|v)(?: no)?$")):
+    for name, words in (
+        ("series", r"\bseries?\b|^(?:index |idx )?ser$"),
+        ("index_version", r"^(?:version|vers?|v)(?: no)?$"),
+    ):
         for position, sample in _unread(columns, words).items():
             is_open = name not in columns.found and name not in columns.options.columns
             beside = [column.position for column in columns.found.get("series", ())]

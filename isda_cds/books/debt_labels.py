@@ -21,7 +21,11 @@ _SIGNS = (
     ("tier", ".", "|".join((*_TIERS, *_TIERS.values(), "jrsubut2", "preft1"))),
     ("doc_clause", ".", "(?:cr|mr|mm|xr)14"),
     ("doc_clause", r"\bdocs?\b|clause|restruct", "(?:cr|mr|mm|xr)(?:14)?"),
-    ("red_code", r"^(?!.*(?:ob|counterpart|cpty|parent)).*\bred\b", "[0-9a-z]{6}|[0-9a-z]{9}"),
+    (
+        "red_code",
+        r"^(?:(?:markit|entity|ref|reference) )*red(?: (?:pair|entity|code|id|clip|6|9))*$",
+        "[0-9a-z]{6}|[0-9a-z]{9}",
+    ),
 )
 
 

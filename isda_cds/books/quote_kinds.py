@@ -10,7 +10,7 @@ import numpy as np
 
 from isda_cds._types import Bools
 from isda_cds.fields.cells import Parsed, Problems, as_text, parse_cells
-from isda_cds.fields.clues import says
+from isda_cds.fields.clues import KIND_OF_QUOTE, says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import phrase_of
 from isda_cds.fields.words import folded
@@ -36,7 +36,6 @@ _KINDS = (
     _Kind(r"(?:dirty|full|all.in)(?: price)?", ("points_upfront", "price"), advice="give the clean quote"),
     _Kind("clean", ()),
 )
-_HEADER = r"quot|\b(?:units?|uom|type|basis|style|format|as|in)\b|convention|measure|notation|dirty"
 _OF_ANOTHER = r"coupon|cpn|premium|recov|notional|\bfee|rate\b|bond|shock|bump|limit|risk"
 
 
@@ -53,7 +52,7 @@ class QuoteKinds:
 
     def _tells_kinds(self, position: int) -> bool:
         phrase = phrase_of(self._columns.table.header[position])
-        if not says(_HEADER, phrase) or says(_OF_ANOTHER, phrase):
+        if not says(KIND_OF_QUOTE, phrase) or says(_OF_ANOTHER, phrase):
             return False
         known = self._columns.samples.filled(position).matches("|".join(kind.words for kind in _KINDS))
         return 2 * sum(known) >= len(known) > 0

@@ -10,7 +10,7 @@ import numpy as np
 from isda_cds._inputs.dates import tenor_text
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing, listing, position_of
-from isda_cds.fields.clues import says
+from isda_cds.fields.clues import KIND_OF_QUOTE, says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.dates import parse_tenor, tenor_months
 from isda_cds.fields.headers import SPREAD_FIELDS, phrase_of, split_unit, unit_in
@@ -132,7 +132,7 @@ def question_kinds_of_quote(columns: Columns, quoted_as: str | None) -> None:
             break
     for position in () if columns.layout else columns.unread():
         header = table.header[position]
-        if not says(r"quot|\bunits?\b|\btype\b|convention|measure", phrase_of(header)):
+        if not says(KIND_OF_QUOTE, phrase_of(header)):
             continue
         sample = columns.samples[position]
         if not all(sample.matches(f"{_OTHER_QUOTES}|{_PERCENT}|bps?|.*spreads?")):

@@ -41,6 +41,11 @@ def says(pattern: str, phrase: str) -> bool:
 
 
 # fmt: off
+# A column that says, row by row, what kind of quote another holds.
+KIND_OF_QUOTE = _any(
+    stems=r"quot dirty ^(?:units?|uom|type|basis|convention|measure|notation)$ "
+    r"(?:price|px|spread|level|mark|value|data)~(?:unit|type|basis|style|format|convention|notation)"
+) + "|unit of measure"
 # Columns that describe a trade, whatever they hold: a rating may be B, a desk EUR, and a comment "sell".
 LABELS = _any(
     "id ids no nr num ref key uti usi upi lei isin sedol figi red account acct konto user by team "
@@ -184,14 +189,18 @@ CLUES = {
     "coupon_bp": Clue(
         fits.coupon,
         names=_any("cpn", "coupon kupon cupon cupom cedola купон クーポン 票息"),
-        hints=_any(stems="(?:deal|contract).spread running fixed.rate premium"),
+        hints=_any(stems="(?:deal|contract).spread fixed.rate ^(?:running|premium)(?:.(?:spread|rate|bps?))*$"),
         unless=_any("amt no", "amount date day freq accru next last prev first bond number count pay"),
         needs_header=True,
     ),
     "maturity": Clue(
         fits.dates,
-        names=_any("mat mty exp end final", "matur expir terminat fallig echeance vencim scadenza vervaldat 満期 到期"),
-        unless=_NOT_THE_CDS + "|" + _any("ob ref month year", "early next period accru option break coupon report"),
+        names=_any(
+            "mat mty exp",
+            "matur expir terminat legal.final (?:^|trade|contract|protection|swap|cds|scheduled).end.(?:date|dt|$) "
+            "fallig echeance vencim scadenza vervaldat 満期 到期",
+        ),
+        unless=_NOT_THE_CDS + "|" + _any("ob ref csa isda", "early next period option limit agreement"),
         needs_header=True,
     ),
     "deal_date": Clue(

@@ -37,6 +37,7 @@ _WHOLE = re.compile(
 _TICKERS = ("ALL", "NET")
 _AMONG_WORDS = re.compile(rf"(?:{_TOTAL}) .*|.* (?:{_TOTAL})")
 _COMPANY = re.compile(r"total (?:.* )?(?:s ?a|s ?e|inc|plc|ltd|corp|co|ag|n ?v|b ?v|llc|energies|capital.*)")
+_DASHES = re.compile("[-=_]+")
 _NOTE = re.compile(
     r"[*#(\[].*|.*: .*|(?:\S+ ){6}.*"
     r"|(?:source|notes?|page|end of|generated|printed|exported|report|disclaimer|confidential|copyright)\b.*"
@@ -185,7 +186,7 @@ class Totals:
         """Skip those of these rows that repeat the header, or hold nothing but a remark."""
         if not len(rows) or len(self._header) < 2:
             return
-        filled, headings, remarks = np.zeros((3, len(rows)), np.intp)
+        filled, headings, remarks, dashes = np.zeros((4, len(rows)), np.intp)
         for header, column in zip(self._header, block.columns, strict=True):
             cells = take(column, rows)
             filled += ~blanks(cells)
@@ -194,11 +195,12 @@ class Totals:
                 texts = [as_text(value)[:200] if isinstance(value, str) else "" for value in values]
                 title = as_text(header).lower()
                 headings += np.array([text.lower() == title != "" for text in texts], bool)[codes]
+                dashes += np.array([_DASHES.fullmatch(text) is not None for text in texts], bool)[codes]
                 remarks += np.array([_is_remark(text) for text in texts], bool)[codes]
         for found, reason in (
             ((headings > 1) & (2 * headings > filled), "the row repeats the header"),
             ((remarks == 1) & (filled == 1), "the row is a remark, not a trade"),
-            (filled == 0, "the row is empty"),
+            (filled == dashes, "the row is empty"),
         ):
             where = np.zeros(len(block), bool)
             where[rows[found]] = True

@@ -35,6 +35,7 @@ def test_a_quote_of_another_kind_fails(book):
     [
         {"Spread": [160], "Quote Convention": ["Price"]},
         {"Spread": [90], "Price": [100.6], "Quote Convention": ["Price"]},
+        {"Spread": [60], "Cashflow Type": ["Upfront"]},
         {"Spread": [60], "Premium Type": ["Upfront"]},
     ],
 )

@@ -30,7 +30,9 @@ def test_a_tenor_that_is_an_old_trades_label(curves, header, same, other, field)
     assert (str(read["maturity"][1]), str(ignored["maturity"][1])) == ("2027-12-20", "2031-06-20")
 
 
-@pytest.mark.parametrize("header", ["Bond Maturity", "Month End", "Last Rating Date", "Next Coupon"])
+@pytest.mark.parametrize(
+    "header", ["Bond Maturity", "Month End", "End of Day", "Limit Expiry", "Last Rating Date", "Next Coupon"]
+)
 def test_other_dates_say_nothing_of_a_tenor(header):
     priced = cds.price_book(BOOK | {header: ["2022-11-01", "2029-01-15"]}, DAY)
     assert priced["cash_amount"] == pytest.approx([BOUGHT] * 2)
@@ -69,6 +71,12 @@ def test_an_indexs_coupon_under_another_header():
 def test_a_last_trade_without_a_name_is_no_total():
     book = {"Name": ["A", "B", ""], "Maturity": ["5Y"] * 3, "Notional": [5e6, 5e6, 1e7]}
     assert cds.price_book(book, DAY, coupon_bp=100, spread_bp=160)["cash_amount"][2] == pytest.approx(BOUGHT)
+
+
+@pytest.mark.parametrize("rule", ["-", "-------"])
+def test_a_rule_under_the_header_is_no_trade(rule):
+    priced = cds.price_book({header: [rule, cells[0]] for header, cells in BOOK.items()}, DAY)
+    assert list(priced["status"]) == ["skipped: the row is empty", "ok"]
 
 
 def test_basis_points_under_a_header_that_says_percent():
