@@ -125,6 +125,9 @@ def _read_one(
         for message in columns.warnings:
             warn(message)
         for underlying in pricer.underlyings(columns, batch):
+            used = underlying.credit[0].recovery
+            if args.recovery is not None and used != batch.trades.recovery[0]:
+                warn(f"--recovery is not used: the curve has its own, {used:.4g}")
             return options, underlying
     raise InputError(batch.problems.status[0])
 

@@ -332,3 +332,13 @@ def test_a_single_name_needs_no_coupon_and_cents_typed_as_money_are_warned_of(ca
     _, out, err = run(capsys, "option", *market, *terms, "--volatility", "50%")
     assert json.loads(out)["premium"] == pytest.approx(expected.premium) and not err
     assert "pass --premium-bp" in run(capsys, "option", *market, *terms, "--premium", "12.5")[2]
+
+
+@pytest.mark.parametrize(("recovery", "is_said"), [("25%", True), ("30%", False)])
+def test_a_recovery_that_gives_way_to_the_curves_is_said(capsys, tmp_path, recovery, is_said):
+    curves = ["--curves", write(tmp_path, "name,5Y,recovery\nAcme,100,0.3\n"), "--recovery", recovery]
+    trade = ["--name", "Acme", "--tenor", "5Y", "--trade-date", "2026-05-07", "--flat-rate", "3%"]
+    terms = ["--expiry", "3M", "--right", "payer", "--strike-bp", "100", "--volatility", "50%"]
+    status, _, err = run(capsys, "option", *curves, *trade, *terms)
+    assert status == 0
+    assert ("--recovery is not used" in err) == is_said
