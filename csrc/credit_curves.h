@@ -137,8 +137,8 @@ typedef struct {
     const cds_credit_curves *curves;
     int32_t count;
     pillar_line *pillars;
-    double *middle;                 /* of each segment, in years */
-    double *hazard, *base, *weight; /* segments by lanes */
+    double *middle; /* of each segment, in years */
+    double *tables; /* room for those of all the vectors in turn */
 } bootstrapper;
 
 /* The last pillar solved in each lane. Lanes differ where a name has gaps. */
@@ -146,8 +146,23 @@ typedef struct {
     vec years, hazard;
 } solved_pillar;
 
+/* A vector of names on their way through the pillars. */
+typedef struct {
+    int64_t first;
+    int count;
+    double *hazard, *base, *weight; /* segments by lanes */
+    solved_pillar last;
+    legs kept; /* the sums over the first kept_segments */
+    int32_t kept_segments;
+    hazard_problem problem;
+    vec guess;
+} name_lanes;
+
+enum { VECTORS_IN_TURN = 8 };
+
 /* Write each open segment's hazard rate in terms of the unknown one at the pillar. */
-static void shape_segments(const bootstrapper *work, const timeline *line, int32_t first, solved_pillar last) {
+static void shape_segments(const bootstrapper *work, const timeline *line, int32_t first, name_lanes *names) {
+    solved_pillar last = names->last;
     mask linear = v_less(v_set(0), work->quotes->linear ? last.years : v_set(0));
     for (int32_t segment = first; segment < line->segments; segment++) {
         vec past = v_sub(v_set(work->middle[segment]), last.years);
@@ -155,8 +170,8 @@ static void shape_segments(const bootstrapper *work, const timeline *line, int32
         vec weight = v_set(1);
         if (m_bits(linear)) weight = v_select(linear, v_div(past, v_sub(v_set(line->years), last.years)), weight);
         vec base = v_mul(v_sub(v_set(1), weight), last.hazard);
-        v_store(work->weight + segment * LANES, v_select(open, weight, v_set(0)));
-        v_store(work->base + segment * LANES, v_select(open, base, v_load(work->hazard + segment * LANES)));
+        v_store(names->weight + segment * LANES, v_select(open, weight, v_set(0)));
+        v_store(names->base + segment * LANES, v_select(open, base, v_load(names->hazard + segment * LANES)));
     }
 }
 
@@ -187,58 +202,84 @@ static inline vec guess_next(const hazard_problem *problem, double discounting) 
     return first_guess(problem->running, v_max(share, v_set(-1)), problem->open_years);
 }
 
-static void bootstrap_names(const bootstrapper *work, int64_t first, int count) {
-    const vec zero = v_set(0);
-    solved_pillar last = {zero, zero};
-    legs kept = legs_at_trade_date(&work->pillars[0].line);
-    int32_t kept_segments = 0, segments = work->curves->segments;
+static void start_names(const bootstrapper *work, int place, int64_t first, int count, name_lanes *names) {
+    size_t length = (size_t)work->curves->segments * LANES;
+    names->first = first;
+    names->count = count;
+    names->hazard = work->tables + 3 * length * (size_t)place;
+    names->problem.base = names->base = names->hazard + length;
+    names->problem.weight = names->weight = names->base + length;
+    names->last = (solved_pillar){v_set(0), v_set(0)};
+    names->kept_segments = 0;
+    memset(names->hazard, 0, length * sizeof(double));
+}
+
+/* Set up the problem of the next pillar, and guess its answer. */
+static void pose_pillar(const bootstrapper *work, int32_t pillar, name_lanes *names) {
+    const timeline *line = &work->pillars[pillar].line;
+    hazard_problem *problem = &names->problem;
+    problem->line = line;
+    read_pillar(work, names->first, names->count, pillar, problem);
+
+    /* Take up the sums that earlier pillars left, and keep as much as the next one can use. */
+    problem->known = names->kept_segments ? names->kept : legs_at_trade_date(line);
+    int32_t segment = names->kept_segments, shared = work->pillars[pillar].shared;
+    if (names->kept_segments > shared) names->kept_segments = 0;
+    while (segment < line->segments - 1 && !m_bits(v_less(names->last.years, v_set(work->middle[segment])))) {
+        add_known_segment(&problem->known, line, segment, v_load(names->hazard + segment * LANES));
+        if (++segment > shared) continue;
+        names->kept = problem->known;
+        names->kept_segments = segment;
+    }
+    problem->first_segment = segment;
+    shape_segments(work, line, segment, names);
+
+    problem->open_years = v_sub(v_set(line->years), names->last.years);
+    problem->lowest = work->quotes->allow_negative ? v_div(v_set(-20), problem->open_years) : v_set(0);
+    names->guess = guess_next(problem, work->pillars[pillar].discounting);
+}
+
+static void solve_pillar(const bootstrapper *work, int32_t pillar, name_lanes *names) {
+    const hazard_problem *problem = &names->problem;
+    hazard_solution found = solve_hazard(problem, names->guess);
+    mask solved = v_is_number(found.hazard);
+    for (int32_t segment = problem->first_segment; segment < problem->line->segments; segment++) {
+        int32_t at = segment * LANES;
+        vec hazard = v_mul_add(v_load(names->weight + at), found.hazard, v_load(names->base + at));
+        v_store(names->hazard + at, v_select(solved, hazard, v_load(names->hazard + at)));
+    }
+    names->last.years = v_select(solved, v_set(problem->line->years), names->last.years);
+    names->last.hazard = v_select(solved, found.hazard, names->last.hazard);
+
     double lanes[LANES];
-    hazard_problem problem;
-    problem.base = work->base;
-    problem.weight = work->weight;
-    memset(work->hazard, 0, (size_t)segments * LANES * sizeof(double));
+    vec quoted = v_add(problem->running, problem->upfront);
+    v_store(lanes, v_select(v_is_number(quoted), found.status, v_set(CDS_ROW_GAP)));
+    uint8_t *status = work->quotes->status + names->first * work->count + pillar;
+    for (int i = 0; i < names->count; i++) status[i * work->count] = (uint8_t)lanes[i];
+}
 
-    for (int32_t pillar = 0; pillar < work->count; pillar++) {
-        const timeline *line = &work->pillars[pillar].line;
-        problem.line = line;
-        read_pillar(work, first, count, pillar, &problem);
-
-        /* Take up the sums that earlier pillars left, and keep as much as the next one can use. */
-        problem.known = kept_segments ? kept : legs_at_trade_date(line);
-        int32_t segment = kept_segments, shared = work->pillars[pillar].shared;
-        if (kept_segments > shared) kept_segments = 0;
-        while (segment < line->segments - 1 && !m_bits(v_less(last.years, v_set(work->middle[segment])))) {
-            add_known_segment(&problem.known, line, segment, v_load(work->hazard + segment * LANES));
-            if (++segment > shared) continue;
-            kept = problem.known;
-            kept_segments = segment;
-        }
-        problem.first_segment = segment;
-        shape_segments(work, line, segment, last);
-
-        vec years = v_set(line->years);
-        problem.open_years = v_sub(years, last.years);
-        problem.lowest = work->quotes->allow_negative ? v_div(v_set(-20), problem.open_years) : zero;
-        hazard_solution found = solve_hazard(&problem, guess_next(&problem, work->pillars[pillar].discounting));
-
-        mask solved = v_is_number(found.hazard);
-        for (; segment < line->segments; segment++) {
-            int32_t at = segment * LANES;
-            vec hazard = v_mul_add(v_load(work->weight + at), found.hazard, v_load(work->base + at));
-            v_store(work->hazard + at, v_select(solved, hazard, v_load(work->hazard + at)));
-        }
-        last = (solved_pillar){v_select(solved, years, last.years), v_select(solved, found.hazard, last.hazard)};
-        vec quoted = v_add(problem.running, problem.upfront);
-        v_store(lanes, v_select(v_is_number(quoted), found.status, v_set(CDS_ROW_GAP)));
-        for (int i = 0; i < count; i++) work->quotes->status[(first + i) * work->count + pillar] = (uint8_t)lanes[i];
-    }
-
-    vec beyond = v_select(v_less(zero, last.years), last.hazard, v_set(NAN));
+static void store_curves(const bootstrapper *work, const name_lanes *names) {
+    int32_t segments = work->curves->segments;
+    double lanes[LANES], *hazard = work->curves->hazard + names->first * segments;
+    vec beyond = v_select(v_less(v_set(0), names->last.years), names->last.hazard, v_set(NAN));
     for (int32_t segment = 0; segment < segments; segment++) {
-        mask inside = v_less(v_set(work->middle[segment]), last.years);
-        v_store(lanes, v_select(inside, v_load(work->hazard + segment * LANES), beyond));
-        for (int i = 0; i < count; i++) work->curves->hazard[(first + i) * segments + segment] = lanes[i];
+        mask inside = v_less(v_set(work->middle[segment]), names->last.years);
+        v_store(lanes, v_select(inside, v_load(names->hazard + segment * LANES), beyond));
+        for (int i = 0; i < names->count; i++) hazard[i * segments + segment] = lanes[i];
     }
+}
+
+/* Each step waits for the one before, so several vectors take it in turn and the CPU overlaps them. */
+static void bootstrap_names(const bootstrapper *work, int64_t first, int64_t last) {
+    name_lanes names[VECTORS_IN_TURN];
+    int vectors = 0;
+    for (; vectors < VECTORS_IN_TURN && first < last; vectors++, first += LANES)
+        start_names(work, vectors, first, lanes_left(first, last), &names[vectors]);
+    for (int32_t pillar = 0; pillar < work->count; pillar++) {
+        for (int i = 0; i < vectors; i++) pose_pillar(work, pillar, &names[i]);
+        for (int i = 0; i < vectors; i++) solve_pillar(work, pillar, &names[i]);
+    }
+    for (int i = 0; i < vectors; i++) store_curves(work, &names[i]);
 }
 
 static int prepare_bootstrap(bootstrapper *work, const cds_groups *groups) {
@@ -271,7 +312,7 @@ static int bootstrap(const cds_task *task, const cds_groups *groups, const cds_p
     size_t segments = (size_t)curves->segments;
     bootstrapper work = {.quotes = quotes, .curves = curves, .count = (int32_t)groups->count};
     work.pillars = calloc((size_t)work.count, sizeof(pillar_line));
-    work.middle = calloc(segments * (1 + 3 * LANES), sizeof(double));
+    work.middle = calloc(segments * (1 + 3 * LANES * VECTORS_IN_TURN), sizeof(double));
     int outcome = work.pillars && work.middle ? prepare_bootstrap(&work, groups) : CDS_NO_MEMORY;
     chebyshev basis;
     segment_fit *fits = NULL;
@@ -279,13 +320,9 @@ static int bootstrap(const cds_task *task, const cds_groups *groups, const cds_p
         outcome = prepare_segment_fits(&basis, (int64_t)work.count * curves->segments, &fits);
     for (int32_t pillar = 0; fits && pillar < work.count; pillar++)
         fit_segments(&basis, &work.pillars[pillar].line, fits + pillar * segments);
-    if (outcome == CDS_OK) {
-        work.hazard = work.middle + segments;
-        work.base = work.hazard + segments * LANES;
-        work.weight = work.base + segments * LANES;
-    }
-    for (int64_t name = task->first; name < task->last && outcome == CDS_OK; name += LANES) {
-        bootstrap_names(&work, name, lanes_left(name, task->last));
+    if (outcome == CDS_OK) work.tables = work.middle + segments;
+    for (int64_t name = task->first; name < task->last && outcome == CDS_OK; name += LANES * VECTORS_IN_TURN) {
+        bootstrap_names(&work, name, task->last);
         if (must_stop(task)) outcome = CDS_STOPPED;
     }
     for (int32_t pillar = 0; work.pillars && pillar < work.count; pillar++) free_timeline(&work.pillars[pillar].line);
