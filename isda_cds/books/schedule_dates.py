@@ -59,13 +59,11 @@ def _question_accrual_start(
     header, step_in = columns.table.header, np.asarray(today.values + np.timedelta64(1, "D"), "M8[D]")
     for position in (*columns.unread(), *(each.position for each in columns.found.get("effective_date", ()))):
         if says(_ACCRUAL_START, phrase_of(header[position])):
-            days = columns.parse(
-                block, Column(Source("start", header[position]), position, settled=True)
-            ).values
-            is_coupon_date = _next_coupon_date(np.asarray(days - _A_WEEK, "M8[D]")) <= days
+            days = columns.parse(block, Column(Source("start", header[position]), position, settled=True))
+            is_own = days.where(_next_coupon_date(np.asarray(days.levels - _A_WEEK, "M8[D]")) > days.levels)
             read = choosing(columns.table, columns.options, "start", position)
             problems.add(
-                rows & ~is_coupon_date & (_next_coupon_date(days) > step_in),
+                rows & is_own & (days.by_row(_next_coupon_date(days.levels)) > step_in),
                 f"column {header[position]!r} is not the coupon date from which a standard contract accrues; "
                 f"if it is the row's own start, pass {read}, else --column start=",
             )
