@@ -11,7 +11,7 @@ import numpy as np
 
 from isda_cds._inputs.choices import read_switch
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Dates, Floats, Frame, Indices, NegativeHazard, PathLike, Side, Texts
+from isda_cds._types import Bools, Dates, Floats, Frame, Indices, NegativeHazard, PathLike, Side, Texts
 from isda_cds.books.curve_quotes import UNUSABLE_TENOR, maturities
 from isda_cds.books.gains import PARTS, Day, split_gains
 from isda_cds.books.panel import NO_ROW, Histories, long_steps, read_panel
@@ -100,7 +100,7 @@ class Returns:
         self._dates: Dates = np.full((3, size), np.datetime64("NaT", "D"))  # earlier, later, maturity
         self.problems = Problems(size)
         self.rates_used: dict[tuple[str, date], RateCurve] = {}
-        self._is_extrapolated = np.zeros(size, bool)
+        self._is_extrapolated, self._tenors_differ = np.zeros((2, size), bool)
         done = 0
         for currency, days in spans.days.items():
             spreads.columns.warnings += long_steps(days, spreads.columns.table.name)
@@ -111,15 +111,18 @@ class Returns:
                     self._step(names, starts[names] + step - spans.begin[names], currency, pair)
                     done += len(names)
                     progress(done / size)
-        self._warn_of_extrapolation()
+        self._warn(self._is_extrapolated, f"{holding.tenor} is beyond the longest quote, and so extrapolated")
+        self._warn(
+            self._tenors_differ,
+            "a tenor is quoted on only one of the two days, which shows in the spread move",
+        )
 
-    def _warn_of_extrapolation(self) -> None:
-        rows = self._example[self._is_extrapolated & ~self.problems.bad]
+    def _warn(self, where: Bools, doubt: str) -> None:
+        rows = self._example[where & ~self.problems.bad]
         if len(names := np.unique(rows)):
             shown = ", ".join(self.spreads.label(row)[:60] for row in names[:5])
             self.spreads.columns.warnings.append(
-                f"{self._holding.tenor} is beyond the longest quote, and so extrapolated, in "
-                f"{counted(len(rows), 'return')} of {counted(len(names), 'name')}, such as {shown}"
+                f"{doubt}, in {counted(len(rows), 'return')} of {counted(len(names), 'name')}, such as {shown}"
             )
 
     def _warn_of_undated_rows(self) -> None:
@@ -181,6 +184,8 @@ class Returns:
                 }
                 for rates, quotes in (earlier, later):
                     self._is_extrapolated[rows[good]] |= quotes.last_quoted(rates.trade_date) < maturity
+                is_lacking = [np.isnan(each.quotes.quotes) for each in (earlier, later)]
+                self._tenors_differ[rows[good]] = np.any(is_lacking[0] != is_lacking[1], axis=1)
                 contract = Contract(maturity, holding.coupon_bp, 1.0, holding.side)
                 self._parts[:, rows[good]], failures = split_gains(
                     contract, np.arange(len(good)), earlier, later, pricing.negative_hazard

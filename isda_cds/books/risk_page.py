@@ -77,7 +77,8 @@ def _without_folders(lines: list[str], paths: Sequence[str]) -> list[str]:
 
 def _subject(report: RiskReport, totals: Sequence[Row]) -> str:
     source = Path(report.book.positions.columns.table.name).name
-    subject = f"{source}: {counted(sum(total['trades'] for total in totals), 'trade')}"
+    trades = counted(sum(total["trades"] for total in totals), "trade")
+    subject = trades if source == "-" else f"{source}: {trades}"  # standard input has no name
     days = sorted({rates.trade_date for rates in report.book.rates_used})
     if len(days) > 1:
         return f"{subject}, valued on {days[0]} to {days[-1]}"

@@ -56,9 +56,9 @@ class RiskReport:
         unsolved = [
             row for row in rows_of(self.scenarios or {}) if row[FAILED] > failed_anyway[row["currency"]]
         ]
-        lines += [
-            clipped(f"{row['scenario']} ({row['currency']}) {row[STATUS]}") for row in unsolved[:_MOST_LISTED]
-        ]
+        for row in unsolved[:_MOST_LISTED]:
+            its_own = row[STATUS].partition("; leaves out")[0]  # the trades that failed anyway are told above
+            lines.append(clipped(f"{row['scenario']} ({row['currency']}) {its_own}"))
         if len(unsolved) > _MOST_LISTED:
             lines.append(f"So do {counted(len(unsolved) - _MOST_LISTED, 'more scenario')}; see their status.")
         return lines

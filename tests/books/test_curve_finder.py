@@ -58,7 +58,7 @@ INDICES = pd.DataFrame(
         "name": ["CDX.NA.IG", "CDX.NA.IG.45", "CDX IG CDSI S46 5Y", "CDX.NA.HY.45.V2", "CDX.EM"],
         "5Y": range(50, 55),
     }
-).assign(date=DAYS[0])
+).assign(date=DAYS[0], recovery=0.4)
 
 
 @pytest.mark.parametrize(

@@ -241,6 +241,13 @@ def test_a_name_that_starts_late_has_no_gap(panel):
     assert list(returns(panel)["status"]) == ["ok"] * 5
 
 
+def test_another_tenor_that_comes_and_goes_is_a_warning():
+    with pytest.warns(
+        cds.InputWarning, match="only one of the two days.* in 2 returns of 1 name, such as Dune"
+    ):
+        assert set(returns(PANEL.replace({640: None}))["status"]) == {"ok"}
+
+
 def test_each_currency_has_its_own_days():
     panel = PANEL.assign(currency=PANEL["name"].map({"Acme": "USD", "Dune": "EUR"})).drop(3)
     found = returns(panel, TWO_CURRENCIES)

@@ -58,6 +58,13 @@ def test_a_scenario_with_no_solution_sets_the_status(capsys, tmp_path):
         assert "on 2 names: Steady Utility, Regional Bank" in text
 
 
+def test_a_scenario_does_not_repeat_why_a_trade_failed(capsys, tmp_path):
+    book = write(tmp_path, DESK.read_text() + "Elm,,5Y,buy,1,100\n")
+    scenarios = write(tmp_path, "scenario,spread_shift_bp\ntighter,-40\n", "scenarios.csv")
+    err = run(capsys, "risk", book, *ON_PANEL[1:], "--scenarios", scenarios)[2]
+    assert (err.count("no curve for 'Elm'"), err.count("with no solution")) == (1, 1)
+
+
 def test_the_page_stands_alone_and_keeps_text_as_text(capsys, tmp_path):
     name = "<script>alert(1)</script>"
     book = write(tmp_path, DESK.read_text().replace("Regional Bank", name) + "<b>Elm,,5Y,buy,1,100\n")
