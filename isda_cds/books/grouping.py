@@ -53,6 +53,8 @@ def find_label(columns: Columns, heading: str) -> Label | None:
 
 def _headings(by: object, header: Sequence[str]) -> list[str]:
     """Take a text or several, and split each at its commas unless it is a header as it stands."""
+    if isinstance(by, np.ndarray):
+        by = by.tolist()  # one with no axes cannot be iterated
     texts = list(by) if isinstance(by, Iterable) and not isinstance(by, str | Mapping) else [by]
     headings = []
     for text in texts:
