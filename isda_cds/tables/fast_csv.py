@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _QUOTE, _RETURN, _NEW_LINE = b'"\r\n'
+_BYTES_AT_ONCE = 1 << 18
 
 
 class Run(NamedTuple):
@@ -24,9 +25,17 @@ class Run(NamedTuple):
     lines: int  # more than the records, where a cell holds a line break
 
 
+def _places(data: NDArray[np.uint8], byte: int) -> Indices:
+    """Search a part at a time, since fresh memory for a whole run's answers costs as much as the search."""
+    starts = range(0, len(data), _BYTES_AT_ONCE)
+    return np.concatenate(
+        [start + np.flatnonzero(data[start : start + _BYTES_AT_ONCE] == byte) for start in starts]
+    )
+
+
 def _outside_quotes(data: NDArray[np.uint8], breaks: Indices, delimiter: str) -> Indices | None:
     """Return the line breaks that end a record, if every quotation mark is where the standard puts it."""
-    quotes = np.flatnonzero(data == _QUOTE)
+    quotes = _places(data, _QUOTE)
     borders = np.zeros(256, bool)
     borders[[ord(delimiter), _QUOTE, _RETURN, _NEW_LINE]] = True
     # The data ends in a line break, which therefore also stands "before" its first byte.
@@ -52,8 +61,8 @@ def parse_run(lines: list[bytes], delimiter: str, width: int) -> Run | None:
     header = (delimiter.join(map(str, range(width))) + "\n").encode()
     text = b"".join([header, *lines, b"" if lines[-1].endswith(b"\n") else b"\n"])
     data = np.frombuffer(text, np.uint8, offset=len(header))
-    breaks = np.flatnonzero(data == _NEW_LINE)
-    if b"\r" in text and np.count_nonzero(data == _RETURN) != np.count_nonzero(data[breaks - 1] == _RETURN):
+    breaks = _places(data, _NEW_LINE)
+    if b"\r" in text and len(_places(data, _RETURN)) != np.count_nonzero(data[breaks - 1] == _RETURN):
         return None
     has_quotes = b'"' in text
     ends = _outside_quotes(data, breaks, delimiter) if has_quotes else breaks
