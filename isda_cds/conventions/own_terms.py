@@ -26,7 +26,7 @@ SCHEDULE_TERMS = {name: term for name, term in TERMS.items() if term.in_schedule
 def read_own_terms(given: Mapping[str, object], faults: list[Fault] | None) -> OwnTerms:
     """Read those of the arguments that are terms of the schedule."""
     return {
-        name: _read(SCHEDULE_TERMS[name], value, faults)
+        name: read_own_term(SCHEDULE_TERMS[name], value, faults)
         for name, value in given.items()
         if name in SCHEDULE_TERMS and value is not None
     }
@@ -45,7 +45,7 @@ def as_written(term: Term, own: OwnTerms, schedule: Schedule) -> Any:
     return np.array(levels, object)[column.codes]
 
 
-def _read(term: Term, value: object, faults: list[Fault] | None) -> Coded[int] | Coded[str]:
+def read_own_term(term: Term, value: object, faults: list[Fault] | None) -> Coded[int] | Coded[str]:
     if term.kind == "date":
         return code_days(term.name, value, faults, parse_optional_day)
     if term.kind == "calendar":

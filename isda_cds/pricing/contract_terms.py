@@ -14,7 +14,7 @@ from isda_cds._inputs.labels import check_row_names, check_row_terms
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Array, Real, Shape, Text, Whole
-from isda_cds.conventions.own_terms import NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms, read_own_terms
+from isda_cds.conventions.own_terms import NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms, read_own_term
 from isda_cds.conventions.schedules import DateRules
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.curves.hazards import paid_recovery
@@ -110,7 +110,8 @@ def read_terms(
     for name, value in given.items():
         term = TERMS[name]
         if term.in_schedule:
-            values["own"] = {**values.get("own", {}), **read_own_terms({name: value}, faults)}
+            if value is not None:
+                values["own"] = {**values.get("own", {}), name: read_own_term(term, value, faults)}
         elif value is not None or term.default is not None or name == "maturity":
             values[name] = _read_term(term, value, rules, faults)
     if values.get("coupon_bp") is None and rules.has_fixed_coupon:

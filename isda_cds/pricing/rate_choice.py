@@ -8,7 +8,7 @@ from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Date
+from isda_cds._types import Date, Whole
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
@@ -64,15 +64,13 @@ def usual_currency(terms: ContractTerms, history: RateHistory) -> Coded[str]:
 def from_source(
     source: RateSource, days: Coded[int], currencies: Coded[str], max_age_days: int, faults: list[Fault]
 ) -> ChosenRates:
-    codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
-    if isinstance(codes, np.ndarray):
-        pairs = list(
-            zip(
-                np.ravel(days.at(day_at)).tolist(), np.ravel(currencies.at(currency_at)).tolist(), strict=True
-            )
-        )
-    else:
+    codes: Whole = 0
+    if type(days.codes) is type(currencies.codes) is int:
         pairs = [(int(days.levels[0]), str(currencies.levels[0]))]
+    else:
+        codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
+        used_days, used_currencies = np.ravel(days.at(day_at)), np.ravel(currencies.at(currency_at))
+        pairs = list(zip(used_days.tolist(), used_currencies.tolist(), strict=True))
     curves: list[Discounting | None] = []
     reasons = []
     for day, currency in pairs:
