@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._limits import MAX_PILLARS
 from isda_cds._types import Bools, Cell, Dates, Floats, Indices, Ints, Texts
 from isda_cds.errors import InputError
@@ -54,6 +54,32 @@ def _compact(values: Floats) -> Floats:
     return np.broadcast_to(values[0], len(values)) if (values == values[0]).all() else values
 
 
+def number_pairs(blocks: list[Ints], series_count: int, days: range) -> tuple[Ints, Ints]:
+    """Number the rows' pairs of a series and a day as they first appear. Returns each row's, and the pairs.
+
+    A full panel looks them up in a grid, which is much faster than hashing. This uses up the blocks.
+    """
+    size, width = sum(map(len, blocks)), len(days) + 1  # the last column is for no date
+    if series_count * width > size:
+        numbers, keys = encode(np.concatenate(blocks).view(np.int64).ravel())
+        return numbers, keys.view(np.int32).reshape(-1, 2)
+    grid, numbers = np.full(series_count * width, -1, np.int32), np.empty(size, np.int32)
+    pairs, start, count = [], 0, 0
+    while blocks:
+        block = blocks.pop(0)
+        series, day = block.T
+        cells = np.where(day == _NO_DATE, len(days), day - days.start) * series_count + series
+        found = grid.take(cells)
+        if len(new := np.flatnonzero(found < 0)):
+            codes, first = first_rows(cells[new])
+            grid[cells[new]] = found[new] = count + codes
+            pairs.append(block[new[first]])
+            count += len(first)
+        numbers[start : start + len(block)] = found
+        start += len(block)
+    return numbers, np.concatenate(pairs)
+
+
 class Gatherer:
     """A wide table has a curve in each row, and a long one has a curve for each set of keys."""
 
@@ -63,6 +89,7 @@ class Gatherer:
         self._spellings: dict[tuple[Cell, ...], int] = {}  # the same, by what its spellings have in common
         self._tenors: dict[str, int] = {}
         self._keys: list[Ints] = []  # for each block, its rows' series and days side by side
+        self._days = range(0)  # from the first to the last
         self._parts: list[_Part] = []
 
     def add(
@@ -80,6 +107,9 @@ class Gatherer:
         series = np.array([self._series_of(each) for each in found], np.int32)
         dates = read["trade_date"]
         days = np.where(np.isnat(dates.levels), _NO_DATE, dates.levels.view(np.int64)).astype(np.int32)
+        if len(known := days[days != _NO_DATE]):
+            ends = [int(known.min()), int(known.max()), *self._days[:1], *self._days[-1:]]
+            self._days = range(min(ends), max(ends) + 1)
         self._keys.append(np.column_stack([series[codes], dates.by_row(days)]))
         coded = [
             (self._code_tenors(tenors, ~np.isnan(quotes.values) & ~problems.skipped), quotes.values)
@@ -142,12 +172,13 @@ class Gatherer:
 
     def _number_curves(self) -> tuple[Ints, Ints, Dates]:
         """Return each row's curve, and each curve's series and date."""
-        keys = np.concatenate(self._keys).view(np.int64).ravel()
-        self._keys.clear()
-        curve_of_row = np.arange(len(keys), dtype=np.int32) if self._is_wide else None
-        if curve_of_row is None:
-            curve_of_row, keys = encode(keys)
-        series, days = keys.view(np.int32).reshape(-1, 2).T
+        blocks, self._keys = self._keys, []
+        if self._is_wide:
+            keys = np.concatenate(blocks)
+            curve_of_row = np.arange(len(keys), dtype=np.int32)
+        else:
+            curve_of_row, keys = number_pairs(blocks, len(self._series), self._days)
+        series, days = keys.T
         dates = np.where(days == _NO_DATE, np.datetime64("NaT", "D"), days.astype("M8[D]"))
         return curve_of_row, series.copy(), dates
 

@@ -8,12 +8,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import lru_cache
 from math import isclose
 from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._types import Bools, Cell, Floats, Indices, Truth
+from isda_cds._types import Bools, Floats, Indices, Truth
 from isda_cds.fields.asides import is_heading
 from isda_cds.fields.cells import Problems, as_text
 from isda_cds.fields.words import folded
@@ -53,8 +54,9 @@ class _Label(IntEnum):
     SURE = 4
 
 
-def _label(cell: Cell) -> _Label:
-    text = " ".join(re.findall(r"[^\W_]+", folded(cell[:100]))) if isinstance(cell, str) else ""
+@lru_cache(maxsize=4096)  # each block of a long table has the same names
+def _label(cell: str) -> _Label:
+    text = " ".join(re.findall(r"[^\W_]+", folded(cell)))
     if text in _ALSO_NAMES:
         return _Label.ALONE
     if _ALWAYS.fullmatch(text):
@@ -81,7 +83,8 @@ def _labels(block: Block, rows: Indices, positions: Sequence[int]) -> Indices:
         cells = _at(block, position, rows)
         if holds_text(cells):
             values, codes = distinct(cells)
-            found = np.maximum(found, np.array([_label(value) for value in values], np.intp)[codes])
+            labels = [_label(value[:100] if isinstance(value, str) else "") for value in values]
+            found = np.maximum(found, np.array(labels, np.intp)[codes])
     return found
 
 

@@ -67,6 +67,9 @@ class PandasColumn(Column):
     def array(self) -> Array | None:
         return self._array
 
+    def holds_text(self) -> bool:
+        return self._series.dtype.kind not in "iufM" and super().holds_text()  # which spares converting them
+
     def find_distinct(self) -> Distinct:
         series = self._dense
         if series.dtype.kind not in "iu" and self._array is not None:

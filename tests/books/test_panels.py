@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds.books import spreads
+from isda_cds.books import spread_rows, spreads
 from tests import plain
 from tests.books.desk import (
     BOOK,
@@ -302,3 +303,15 @@ def test_the_dask_example_gives_the_same_totals_in_partitions(tmp_path):
     totals = pd.read_csv(io.StringIO(done.stdout), index_col=0)
     np.testing.assert_allclose(totals["in partitions"], totals["at once"], rtol=1e-9)
     assert list(totals.index[totals["at once"] == 0]) == ["curves and returns that failed", "USD failed"]
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), st.sampled_from([-1, 0, 2, -(2**31)])), min_size=1, max_size=40))
+def test_a_long_tables_curves_are_numbered_as_they_first_appear(rows):
+    """Up to 14 rows are hashed, and more are looked up in a grid."""
+    for some in (rows, rows * 15):
+        numbers, pairs = spread_rows.number_pairs(
+            np.array_split(np.array(some, np.int32), 3), 3, range(-1, 3)
+        )
+        expected = list(dict.fromkeys(some))
+        assert list(map(tuple, pairs.tolist())) == expected
+        assert numbers.tolist() == list(map(expected.index, some))
