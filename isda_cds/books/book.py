@@ -13,6 +13,7 @@ from isda_cds._types import Bools
 from isda_cds.books.book_columns import (
     account_for,
     book_fields,
+    is_factor_settled,
     is_price_certain,
     question_indices_among_names,
 )
@@ -194,7 +195,7 @@ class Book:
         refuse("unknown", ~complete | (by_tenor & series.given))
         refuse("fault", ~complete | by_tenor)
         refuse("no_coupon", ~has("coupon_bp") & ~preset["coupon_bp"].given)
-        lacks_factor = own["notional"].given & ~own["factor"].given & ("factor" not in columns.options.fill)
+        lacks_factor = own["notional"].given & ~own["factor"].given & (not is_factor_settled(columns))
         refuse("no_factor", lacks_factor)
         if columns.has("index_version"):
             problems.add(

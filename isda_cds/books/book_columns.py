@@ -47,7 +47,7 @@ _CONVERTED = r"\b(?:base|reporting|equiv\w*|eqv?|book|fund)\b"
 # By term: what each cell is, and some cell, where its header means something else. Small numbers may be codes.
 _NAMESAKES = {
     "day_count": ("(?!36[05]$)[0-9]{1,3}", "[4-9][0-9]|[12][4-9]|3[1-9]"),
-    "business_day": ("y|yes|true|n|no|false", "y|yes|true"),
+    "business_day": ("y|yes|true|1|n|no|false|0", "y|yes|true|1"),
     "calendar": (r"(?:q[1-4]|(?:cy|fy)? ?20[0-9]{2}|[ -])+", ".*"),
     "frequency": ("daily|intraday|eod", ".*"),
 }
@@ -138,12 +138,37 @@ def _find_mixed_quotes(columns: Columns) -> None:
 
 def assume_standard(columns: Columns, name: str) -> None:
     """Leave a rare term at the standard contract's, unless a column holds it or could."""
+    if name == "frequency":
+        _find_multiplier(columns)
     if _has_a_namesake(columns, name):
         columns.notes.append(
             f"{columns.found.pop(name)[0].label} is not the contract's {name}, so it is unread"
         )
     else:
         columns.assume(name, _standard(name), fills=False)
+
+
+def _find_multiplier(columns: Columns) -> None:
+    """FpML and regulators' reports write a frequency in two columns: MNTH in one, and 3 in the other."""
+    if columns.layout or "frequency" in columns.options.columns:
+        return
+    header, read = columns.table.header, [column.position for column in columns.found.get("frequency", ())]
+    for position, counts in _unread(columns, "freq.*multipl").items():
+        named = read or [at for at in columns.unread() if could_hold("frequency", columns.samples[at])]
+        stem = phrase_of(counts.header).partition("freq")[0]
+        periods = [at for at in named if at != position and phrase_of(header[at]).startswith(f"{stem}freq")]
+        for period in periods[:1] if counts.cells else ():
+            if all(columns.samples[period].matches("m|mnth|months?|monthly")):
+                columns.found["frequency"] = [Column(Source("frequency", counts.header, "months"), position)]
+            elif all(counts.matches("1")):
+                columns.found["frequency"] = [Column(Source("frequency", header[period]), period)]
+            else:
+                columns.suspected[position] = "frequency"
+                columns.ask(
+                    f"{columns.table.name}: columns {header[period]!r} and {counts.header!r} give the frequency "
+                    "together. Add a column that says 3M, 6M and so on, and pass --column frequency=HEADER"
+                )
+            return
 
 
 def differs_from_standard(name: str, term: Parsed) -> Bools:
@@ -291,6 +316,14 @@ def _names_indices(columns: Columns, column: Column) -> bool:
 def _indices(columns: Columns) -> list[IndexName | None]:
     names = columns.cells_of("index")
     return [read_index_name(as_text(name)) for name in names or filter(None, [columns.fill.get("index")])]
+
+
+def is_factor_settled(columns: Columns) -> bool:
+    """Tell whether a row may lack a factor: by the user's word, or since the notional is what is left."""
+    is_left = any(
+        says(AFTER_FACTOR, phrase_of(each.source.header)) for each in columns.found.get("notional", ())
+    )
+    return is_left or "factor" in columns.options.fill or columns.options.columns.get("factor") == ""
 
 
 def is_price_certain(columns: Columns) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._types import Cell, Dates, Indices, Ints
-from isda_cds.books.debt_labels import plain_tier
+from isda_cds.books.debt_labels import plain_label
 from isda_cds.books.ranges import ranges
 from isda_cds.books.same_name import Labels, contradiction
 from isda_cds.books.spread_rows import KEYS, LABELS, NAMES
@@ -122,10 +122,9 @@ class CurveFinder:
             if wanted := trade[key]:
                 labels = {each: self._labels[each][key].lower() for each in fitting}
                 fitting = [each for each, label in labels.items() if label in ("", wanted.lower())]
-                if not fitting and key == "tier":
-                    fitting = [
-                        each for each, label in labels.items() if plain_tier(label) == plain_tier(wanted)
-                    ]
+                if not fitting:
+                    plain = plain_label(key, wanted)
+                    fitting = [each for each, label in labels.items() if plain_label(key, label) == plain]
                 if not fitting:
                     return _Fit(name, [], f"{table} has no curve for {name!r} with {key} {wanted}")
         return _Fit(name, fitting)

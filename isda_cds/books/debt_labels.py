@@ -16,6 +16,7 @@ _TIERS = {
     "secdom": r"(?:(?:senior|snr|sr)\W*)?secured",
     "sublt2": r"sub(?:ord(?:inated?)?)?|lt2|lower tier 2",
 }
+_OF_OTHER_DEBT = r"\b(?:loan|facility|collateral|csa)\b"
 # By field: what the header must say, if anything, and what every cell must be.
 _SIGNS = (
     ("tier", ".", "|".join((*_TIERS, *_TIERS.values(), "jrsubut2", "preft1"))),
@@ -34,7 +35,8 @@ def find_debt_labels(columns: Columns) -> None:
     for name, header, cell in () if columns.layout else _SIGNS:
         for position in columns.unread():
             title = columns.table.header[position]
-            if name in columns.found or name in columns.options.columns or not says(header, phrase_of(title)):
+            is_open = name not in columns.found and name not in columns.options.columns
+            if not is_open or not says(header, phrase_of(title)) or says(_OF_OTHER_DEBT, phrase_of(title)):
                 continue
             sample = columns.samples[position]
             if sample.cells and all(sample.matches(cell)):
@@ -42,7 +44,9 @@ def find_debt_labels(columns: Columns) -> None:
                 columns.notes.append(f"{name} is read from {columns.found[name][0].label}")
 
 
-def plain_tier(text: str) -> str:
-    """Return Markit's code for a tier such as Senior Unsecured, in small letters."""
+def plain_label(name: str, text: str) -> str:
+    """Return Markit's code for a tier such as Senior Unsecured, or a clause without its year, in small letters."""
     text = text.lower()
+    if name != "tier":
+        return text.removesuffix("14")
     return next((code for code, words in _TIERS.items() if re.fullmatch(words, text[:100])), text)

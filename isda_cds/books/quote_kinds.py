@@ -31,7 +31,7 @@ class _Kind(NamedTuple):
 _KINDS = (
     _Kind(r"(?:points? |pts )?up-?front|points|pts|puf", ("spread_bp", "price"), "points_upfront", -30, 70),
     _Kind(r"(?:clean )?price|px", ("spread_bp", "points_upfront"), "price", 40, 130),
-    _Kind(r".*spreads?|bps?|basis points|running", ("points_upfront", "price"), "spread_bp", 2),
+    _Kind(r".*spreads?|bps?|basis points|running", ("points_upfront", "price"), "spread_bp", 10),
     _Kind(r"%|pct|percent(?:age)?", ("spread_bp",), highest=100, advice="write the spread in basis points"),
     _Kind(r"(?:dirty|full|all.in)(?: price)?", ("points_upfront", "price"), advice="give the clean quote"),
     _Kind("clean", ()),
@@ -68,12 +68,19 @@ class QuoteKinds:
                     continue
                 rows = texts.where(np.array(says_so)) & self._could_be(kind, block, quotes["quote"])
                 advice = kind.advice or f"move it to a column {kind.field}"
-                for name in (name for name in kind.contradicts if name in columns.found):
+                for name in (name for name in kind.contradicts if self._may_be_wrong(name, kind, header)):
                     problems.add(
                         rows & quotes["quoted_as"].equals(name),
                         f"column {header!r} says that the quote in {columns.found[name][0].label} is no {name}; "
                         f"{advice}, or pass --column quoted_as= if it is read rightly",
                     )
+
+    def _may_be_wrong(self, name: str, kind: _Kind, header: str) -> bool:
+        """A market's convention says nothing against a header as exact as Clean Price or Spread (bp)."""
+        if name not in self._columns.found:
+            return False
+        is_exact = " " in phrase_of(self._columns.found[name][0].source.header)
+        return not (kind.field and is_exact and says("convention", phrase_of(header)))
 
     def _could_be(self, kind: _Kind, block: Block, quote: Parsed) -> Bools:
         """Return the rows whose quote could be of a kind, and that have no other quote of that kind."""

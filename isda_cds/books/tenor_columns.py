@@ -10,6 +10,7 @@ import numpy as np
 from isda_cds._inputs.dates import tenor_text
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing, listing, position_of
+from isda_cds.fields.cells import as_text, parse_cells
 from isda_cds.fields.clues import KIND_OF_QUOTE, says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.dates import parse_tenor, tenor_months
@@ -45,6 +46,7 @@ _UPFRONT = r"upfront|\b(?:points|pts|puf|price)\b"
 _OTHER_QUOTES = r"(?:points? |pts )?upfront|points|pts|puf|price"
 _OF_TIME = rf"\d|\b(?:{'|'.join(_NUMBERS)}|fifteen|twenty|thirty|long|short|front|back|end|point|tenor)\b"
 _PERCENT = "%|pct|percent"
+_HIGHEST_PRICE, _HIGHEST_POINTS = 160, 100
 
 
 def tenor_within(header: str) -> tuple[str, str] | None:
@@ -146,11 +148,29 @@ def question_kinds_of_quote(columns: Columns, quoted_as: str | None) -> None:
             (_PERCENT, columns.options.spread_unit, "Write % in those cells, or pass --spread-unit"),
         ):
             found = [text for text in sample.texts if re.fullmatch(pattern, text)]
-            if found and not answered and not any(column.source.unit for column in columns.extra):
+            is_open = found and not answered and not any(column.source.unit for column in columns.extra)
+            if is_open and not _are_plainly_spreads(columns, position, pattern):
                 columns.ask(
                     f"{table.name}: column {header!r} has {found[0]!r}, so not every quote may be a spread in "
                     f"basis points. {advice}"
                 )
+
+
+def _are_plainly_spreads(columns: Columns, position: int, pattern: str) -> bool:
+    """Tell whether a column is only the market's convention, as its rows have quotes too high for what it says."""
+    if not columns.extra or not says("convention", phrase_of(columns.table.header[position])):
+        return False
+    for block in columns.table.blocks():
+        kinds = parse_cells(block.columns[position], lambda cell: folded(as_text(cell)), object, "")
+        is_other = kinds.where(np.array([bool(re.fullmatch(pattern, each)) for each in kinds.levels], bool))
+        quotes = [
+            parse_numbers(block.columns[column.position], "", "bp", None, columns.decimal).values
+            for column in columns.extra
+        ]
+        limit = np.where(kinds.equals("price"), _HIGHEST_PRICE, _HIGHEST_POINTS)
+        if (is_other & (np.fmax.reduce(quotes) <= limit)).any():
+            return False
+    return True
 
 
 def question_unread_tenors(columns: Columns, chosen: Mapping[str, str]) -> None:

@@ -67,13 +67,13 @@ FIGURES = _any(
     "book books fund code tag tags esg period "
     "status state flag class year month age days time fx xr pnl pl p.l mtm mv npv pv nav aum cap var cva im vm "
     "fee fees cost cash pd lgd el vol beta delta gamma vega theta bid ask mid high low open close last px chg "
-    "ytm oas wt wgt tax debt count roe roa ia mta adv",
+    "ytm oas wt wgt tax debt count roe roa ia mta adv conf ci r2 r.2 rsq alpha lambda rho decay",
     "portfolio strateg "
     "horizon tenor limit thresh margin collateral haircut commission upfront principal premium accrued proceeds profit "
     "market exposure 01 jtd risk sensitiv durat convex volatil correl probab confid hedge ratio weight "
     "share alloc utili change return yield spread price coupon exchange discount revenue headcount "
     "employee leverage growth attach detach strike liquidit percentile particip lookback holding.period "
-    "issue.size timestamp "
+    "issue.size timestamp coverage quantile "
     "kurs gewicht anteil preis poids prix cours peso precio cambio prezzo koers курс 為替 汇率 환율",
 )
 
@@ -95,7 +95,7 @@ _CURRENCY = _any(
     "ccy cur curr",
     "currenc crncy denom wahrung waehrung devise divisa moneda moeda valuta waluta валют 通貨 币 幣 통화",
 )
-_NOT_THE_CDS = _any("bond bonds loan", "float obligation underl")
+_NOT_THE_CDS = _any("bond bonds loan repo", "float obligation underl facility covenant")
 _NOT_THE_PAYMENT = _any("leg date", "fixed float coupon prot broker clearing commission margin collateral")
 
 CLUES = {
@@ -200,7 +200,7 @@ CLUES = {
             "matur expir terminat legal.final (?:^|trade|contract|protection|swap|cds|scheduled).end.(?:date|dt|$) "
             "fallig echeance vencim scadenza vervaldat 満期 到期",
         ),
-        unless=_NOT_THE_CDS + "|" + _any("ob ref csa isda", "early next period option limit agreement"),
+        unless=_NOT_THE_CDS + "|" + _any("ob ref csa isda rfq", "quote order early next period option limit agreement"),
         needs_header=True,
     ),
     "deal_date": Clue(
@@ -226,7 +226,7 @@ CLUES = {
         ),
         hints=_any("cpn pay pmt roll", "coupon payment premium schedule interval"),
         unless=_NOT_THE_CDS + "|" + _any(
-            "mark marks data",
+            "mark marks data test testing price pricing ipv",
             "review report rebalanc reset valuat margin updat audit monitor statement recon trading quot "
             "dividend earning filing meeting publi refresh fixing distribu redemp dealing "
             "management mgmt custod broker clearing "
@@ -282,7 +282,7 @@ CLUES = {
         fits.weight,
         names=_any("wt wgt wght", "weight gewicht poids ponder peso вес ウェイト ウエイト 权重 비중"),
         hints=_any(stems="share alloc anteil notion nomina"),
-        unless=_any(stems="risk") + rf"|\b(?:{IS_LIVING})\b",
+        unless=_any("net dtcc", "risk 01 proxy") + rf"|\b(?:{IS_LIVING})\b",
     ),
     "defaulted": Clue(
         fits.defaulted,
@@ -291,7 +291,7 @@ CLUES = {
             stems="default credit.event event.date triggered exclud removed inactive ausfall ausgefallen defaut "
             "incumpl дефолт デフォルト 违约"
         ),
-        unless=_any(stems="prob"),
+        unless=_any(stems="prob accru"),
     ),
     "knock_out": Clue(fits.words, names=_any("ko nko", "knock")),
     "strike_factor": Clue(fits.factor, names=r"(?:strike|struck|orig\w*|initial) factor"),

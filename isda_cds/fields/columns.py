@@ -17,6 +17,7 @@ from isda_cds.fields.binding import Binding, Column as Column, listing
 from isda_cds.fields.cells import Parsed, Problems, as_text, parse_argument, parse_cells
 from isda_cds.fields.defaults import Default, Suspect
 from isda_cds.fields.headers import Field, Names, currency_in, key_of, unit_in
+from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.kinds import DATED, Style, dtype_of, emptiness
 from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.notionals import currencies_of_amounts, doubt_multiple, in_millions_if_m
@@ -100,7 +101,7 @@ class Columns:
         self._screen: Callable[[Block, Problems], None] | None = None
         self._not_bare = set(fields)  # those whose cells may hold more than numbers
         self._asides = list(table.titles)  # and, once settled, the headings between the rows
-        self.samples = Sampler(table, self._holds_indices)
+        self.samples = Sampler(table, self._count_indices)
         given = {**(self.layout.defaults if self.layout else {}), **options.fill}
         flags = Style(options.date_order, long_means=options.long_means)
         # By field: the value of a missing column or an empty cell, from a flag, the layout or `assume`.
@@ -234,12 +235,14 @@ class Columns:
                 suspects.append(Suspect(default, position, seen, style, "factor" in self.found))
         return suspects
 
-    def _holds_indices(self) -> bool:
+    def _count_indices(self) -> int:
         labels = [column for label in (*_LABELS, "index") for column in self.found.get(label, ())]
         cells = [
             cell for column in labels for cell in sample(self.samples.first_block.columns[column.position])
         ]
-        return "index" in self.fill or any(_INDEX_NAME.search(as_text(cell)) for cell in cells)
+        names = [name for name in map(as_text, cells) if _INDEX_NAME.search(name)]
+        known = {index.preset.name for index in map(read_index_name, names) if index}
+        return len(known) or int(bool(names) or "index" in self.fill)
 
     def _adopt(self, suspects: list[Suspect]) -> bool:
         """Read a field from the only column that could hold it, if that is sure to."""

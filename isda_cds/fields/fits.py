@@ -26,6 +26,7 @@ from isda_cds.fields.words import (
     currencies_in,
     parse_yes_or_no,
 )
+from isda_cds.tables.values import blanks
 
 _CODES = "|".join(CURRENCY_CODES).lower()
 _CURRENCY_NAMES = r"(?:us|u\.s\.) dollars?|pounds? sterling|japanese yen"
@@ -38,6 +39,7 @@ _BUYS, _SELLS = _PHRASE.format("buys?|bought|purchased"), _PHRASE.format("sells?
 _MOST_WORDS = 16  # different ones, in a column for one term
 _STANDARD_COUPONS = (25, 100, 300, 500, 750, 1000)
 _INDEX_SIZES = (125, 100, 75)
+_HALF_YEAR = "p?6 ?m|6 months|s/a|(?:semi|half).{0,10}"
 
 
 class Fit(IntEnum):
@@ -145,10 +147,16 @@ def factor(sample: Sample) -> Fit:
     few_defaults = all((shares >= 0.94) & (shares <= 1)) and not sample.are_bare_percentages()
     # 0.992 or 0.984 can hardly be anything but a default or two among 125 names.
     are_125ths = all(_multiples(shares, 0.008)) and not all(_multiples(shares, 0.01))
+    is_telling = few_defaults and in_steps
+    if is_telling and not (are_125ths and 1 in shares):
+        # Different indices do not all lose the same share, so one number on every row is a setting.
+        is_constant = len(shares) == 1 and not blanks(sample.whole).any()
+        indices = sample.count_indices()
+        is_telling = indices == 1 or (indices > 1 and not is_constant)
     return _fit(
         possible=_most((shares > 0.2) & (shares <= 1)),
         likely=_most((shares >= 0.5) & (shares <= 1)),
-        telling=few_defaults and in_steps and (sample.of_indices() or (are_125ths and 1 in shares)),
+        telling=is_telling,
     )
 
 
@@ -255,4 +263,13 @@ def frequency(sample: Sample) -> Fit:
     counts = all(sample.matches("1|2|3|4|6|12")) and re.search(
         "month|mth|year|\\bm$", phrase_of(sample.header)
     )
-    return max(_frequency_words(sample), _fit(likely=counts, telling=periods or adverbs or initials))
+    # A bare Period may be a report's month or year, or a tenor. Half years beside no tenor are the coupons'.
+    half_years = (
+        re.fullmatch("period[eo]?|interval", phrase_of(sample.header))
+        and any(sample.matches(_HALF_YEAR))
+        and all(sample.matches(f"{_HALF_YEAR}|p?(?:3|12)m|q|quarterly|annual(?:ly)?"))
+    )
+    return max(
+        _frequency_words(sample),
+        _fit(likely=counts, telling=periods or adverbs or initials, certain=half_years),
+    )

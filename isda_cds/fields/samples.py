@@ -36,7 +36,7 @@ def different_cells(cells: Cells) -> list[Cell]:
 class Sample:
     header: str
     cells: list[Cell]  # none is empty
-    of_indices: Callable[[], bool] = bool  # tells whether the table's trades are on indices
+    count_indices: Callable[[], int] = int  # that the table's trades are on; the series of one count once
     whole: Cells = ()  # the first block's cells, where it matters how often each occurs
     _numbers: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)  # by kind
 
@@ -98,8 +98,8 @@ class Sample:
 class Sampler:
     """Keeps a sample of each column that is asked for: from the first block, and from the others if watched."""
 
-    def __init__(self, table: Table, of_indices: Callable[[], bool]) -> None:
-        self._table, self._of_indices = table, of_indices
+    def __init__(self, table: Table, count_indices: Callable[[], int]) -> None:
+        self._table, self._count_indices = table, count_indices
         self._samples: dict[int, Sample] = {}
 
     @cached_property
@@ -113,7 +113,7 @@ class Sampler:
 
     def _of(self, position: int, block: Block) -> Sample:
         cells = block.columns[position]
-        return Sample(self._table.header[position], different_cells(cells), self._of_indices, cells)
+        return Sample(self._table.header[position], different_cells(cells), self._count_indices, cells)
 
     def filled(self, position: int) -> Sample:
         """Return a sample from the first block in which the column has anything."""
