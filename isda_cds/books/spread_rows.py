@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._kernel.columns import encode, first_rows
+from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_PILLARS
 from isda_cds._types import Bools, Cell, Dates, Floats, Indices, Ints, Texts
 from isda_cds.errors import InputError
@@ -71,9 +71,11 @@ def number_pairs(blocks: list[Ints], series_count: int, days: range) -> tuple[In
         cells = np.where(day == _NO_DATE, len(days), day - days.start) * series_count + series
         found = grid.take(cells)
         if len(new := np.flatnonzero(found < 0)):
-            codes, first = first_rows(cells[new])
-            grid[cells[new]] = found[new] = count + codes
-            pairs.append(block[new[first]])
+            grid[cells[new[::-1]]] = new[::-1]  # which leaves in each cell its first row
+            first = new[grid[cells[new]] == new]
+            grid[cells[first]] = np.arange(count, count + len(first))
+            found[new] = grid[cells[new]]
+            pairs.append(block[first])
             count += len(first)
         numbers[start : start + len(block)] = found
         start += len(block)

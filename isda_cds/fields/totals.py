@@ -84,7 +84,8 @@ def _labels(block: Block, rows: Indices, positions: Sequence[int]) -> Indices:
         if holds_text(cells):
             values, codes = distinct(cells)
             labels = [_label(value[:100] if isinstance(value, str) else "") for value in values]
-            found = np.maximum(found, np.array(labels, np.intp)[codes])
+            if any(labels):
+                found = np.maximum(found, np.array(labels, np.intp)[codes])
     return found
 
 
