@@ -17,6 +17,7 @@ from isda_cds.books.book_columns import (
     is_price_certain,
     question_indices_among_names,
 )
+from isda_cds.books.ended_trades import warn_of_ended_trades
 from isda_cds.books.index_terms import index_terms
 from isda_cds.books.other_products import OtherProducts
 from isda_cds.books.payments import Payments
@@ -25,10 +26,12 @@ from isda_cds.books.row_quotes import read_quotes
 from isda_cds.books.schedule_dates import starts
 from isda_cds.books.tenor_dates import TenorDates, are_tenors, rolled
 from isda_cds.books.trades import RARE_TERMS, Trades as Trades
+from isda_cds.books.unseen_terms import UnseenTerms
 from isda_cds.fields.cells import Parsed, Problems, combinations
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.headers import AMOUNT_QUOTES, BOOK_FIELDS, BOOK_QUOTES, QUOTES, Field
 from isda_cds.fields.options import ReadOptions, flag
+from isda_cds.fields.rivals import Rivals
 from isda_cds.fields.totals import Signs, Totals
 from isda_cds.fields.words import DOLLAR, DOLLARS
 from isda_cds.tables.results import TableSource
@@ -36,6 +39,8 @@ from isda_cds.tables.table import Block
 
 _NEEDED = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery")
 _FROM_CURVES = ("trade_date", "currency", "recovery")  # a trade that is marked on a curve may lack these
+# Not the trade date: an Amended Date is the day of an amendment.
+_OVERRIDDEN = ("currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor")
 _LABELS = ("name", "ticker", "index", "red_code")
 
 
@@ -57,6 +62,8 @@ class _Checks:
     payments: Payments
     kinds: QuoteKinds
     tenors: TenorDates
+    rivals: Rivals
+    unseen: UnseenTerms
 
 
 class Book:
@@ -77,8 +84,15 @@ class Book:
         columns = self.columns
         names = [column.position for name in _LABELS for column in columns.found.get(name, ())]
         totals = Totals(columns.table.header, names)
-        payments = Payments(columns, self._quotes)
-        checks = _Checks(totals, OtherProducts(columns), payments, QuoteKinds(columns), TenorDates(columns))
+        checks = _Checks(
+            totals,
+            OtherProducts(columns),
+            Payments(columns, self._quotes),
+            QuoteKinds(columns),
+            TenorDates(columns),
+            Rivals(columns, (*_OVERRIDDEN, *self._quotes)),
+            UnseenTerms(columns),
+        )
         for block, is_last in columns.blocks():
             yield self._read(block, is_last, checks)
 
@@ -97,6 +111,7 @@ class Book:
         checks.totals.skip(block, problems, self._signs_of_totals(own, flagged["side"]), is_last)
         columns.problems(block, problems)
         checks.products.refuse(block, own["fixed_recovery"].otherwise(flagged["fixed_recovery"]), problems)
+        checks.rivals.refuse(block, problems)
         self._apply_written_currency(block, own, problems)
         deal_date = (
             columns.read(block, "deal_date").otherwise(own["trade_date"]).otherwise(flagged["trade_date"])
@@ -116,6 +131,7 @@ class Book:
             fields["maturity"] = rolled(fields["maturity"], deal_date)
         self._check_dollars(block, fields["currency"], problems)
         fields["start"] = starts(columns, block, fields, problems)
+        checks.unseen.refuse(block, fields, day, problems)
         problems.record(quotes["quoted_as"])
         problems.record(quotes["quote"])
         checks.kinds.refuse(block, quotes, problems)
@@ -240,4 +256,5 @@ def open_book(
             assume(book.columns)
         question_indices_among_names(book.columns)
         book.columns.settle(progress)
+        warn_of_ended_trades(book.columns)
         yield book

@@ -8,7 +8,8 @@ from isda_cds.books.other_products import OtherProducts
 from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.cells import Parsed, Problems
 from isda_cds.fields.columns import Columns
-from isda_cds.fields.headers import BOOK_FIELDS
+from isda_cds.fields.headers import BOOK_FIELDS, CURVE_QUOTES
+from isda_cds.fields.rivals import Rivals
 from isda_cds.tables.table import Block
 
 TERM_FIELDS = {
@@ -30,10 +31,11 @@ def assume_standard_quotes(columns: Columns) -> None:
 
 
 class OtherContracts:
-    """Fails the rows of a settled table that are quoted on other terms."""
+    """Fails the rows of a settled table that are quoted on other terms, or that override a value."""
 
     def __init__(self, columns: Columns) -> None:
         self._columns, self._products = columns, OtherProducts(columns)
+        self._rivals = Rivals(columns, ("recovery", "currency", *CURVE_QUOTES))
 
     def refuse(self, block: Block, recovery: Parsed, problems: Problems) -> None:
         columns = self._columns
@@ -51,3 +53,4 @@ class OtherContracts:
                 f"{name}= to take them as standard",
             )
         self._products.refuse(block, columns.read(block, "fixed_recovery", fill=False), problems)
+        self._rivals.refuse(block, problems)

@@ -217,5 +217,6 @@ def price_options(
     options = read_keywords("price_options", keywords, RUN_KEYWORDS)
     history = as_history(rates, options)
     with open_options(run, history, options, curves, negative_hazard, max_age_days, formula) as (priced, _):
+        table = priced.as_table()
         priced.book.columns.warn()
-        return priced.as_table()
+        return table

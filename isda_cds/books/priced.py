@@ -121,5 +121,6 @@ def price_book(
         max_age_days=max_age_days,
         threads=threads,
     ) as priced:
+        table = priced.as_table()
         priced.book.columns.warn()
-        return priced.as_table()
+        return table

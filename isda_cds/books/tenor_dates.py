@@ -47,7 +47,7 @@ def rolled(maturities: Parsed, days: Parsed) -> Parsed:
     return Parsed(levels, levels != "", None, codes)
 
 
-def _as_dates(maturities: Parsed) -> Dates:
+def as_dates(maturities: Parsed) -> Dates:
     days = [each if each and tenor_months(each) is None else "NaT" for each in maturities.levels]
     return np.asarray(maturities.by_row(np.array(days, "M8[D]")))
 
@@ -80,14 +80,14 @@ class TenorDates:
         """`written` is each row's own maturity or tenor, and `used` is that with an index's tenor as its date."""
         if not self._ends and not self._deals:
             return
-        columns, ends = self._columns, _as_dates(rolled(used, day))
+        columns, ends = self._columns, as_dates(rolled(used, day))
         for column in self._ends:
             stated = columns.parse(block, column).values
             differs = (are_tenors(written) | ~written.given) & (abs(stated - ends) > _A_WEEK)
             self._fail(differs, column, "maturity", "is not the maturity that the tenor gives", problems)
         for column in self._deals:
             dealt = columns.parse(block, column)
-            is_older = abs(_as_dates(rolled(used, dealt)) - ends) > _A_WEEK
+            is_older = abs(as_dates(rolled(used, dealt)) - ends) > _A_WEEK
             if says(_EFFECTIVE, phrase_of(column.source.header)):
                 is_older &= dealt.values < day.values - _A_QUARTER
             self._fail(is_older, column, "deal_date", "may be the day from which the tenor rolls", problems)

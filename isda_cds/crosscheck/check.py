@@ -125,5 +125,6 @@ def check(
     options = read_keywords("check", keywords, BOOK_KEYWORDS)
     history = RateHistory([]) if rates is None else as_history(rates, options)
     with open_screens(screens, options, history) as book:
+        report = check_book(book, history, read_tolerance(tolerance), max_age_days)
         book.columns.warn()
-        return check_book(book, history, read_tolerance(tolerance), max_age_days)
+        return report

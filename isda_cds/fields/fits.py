@@ -37,7 +37,7 @@ _OTHER_SUMS = re.compile(
 _PHRASE = r"(?:\w+ )?(?:{0})(?:[\W_].*)?|.*(?:(?:{0})[\W_]+prot|prot\w*[\W_]+(?:{0})).*"
 _BUYS, _SELLS = _PHRASE.format("buys?|bought|purchased"), _PHRASE.format("sells?|sold|written")
 _MOST_WORDS = 16  # different ones, in a column for one term
-_STANDARD_COUPONS = (25, 100, 300, 500, 750, 1000)
+STANDARD_COUPONS = (25, 100, 300, 500, 750, 1000)
 _INDEX_SIZES = (125, 100, 75)
 _HALF_YEAR = "p?6 ?m|6 months|s/a|(?:semi|half).{0,10}"
 
@@ -197,7 +197,7 @@ def numbers(sample: Sample) -> Fit:
 
 
 def coupon(sample: Sample) -> Fit:
-    return max(numbers(sample), _fit(telling=_most(np.isin(sample.numbers("bp"), _STANDARD_COUPONS))))
+    return max(numbers(sample), _fit(telling=_most(np.isin(sample.numbers("bp"), STANDARD_COUPONS))))
 
 
 def words(sample: Sample) -> Fit:

@@ -83,6 +83,7 @@ BOOK_FIELDS = CREDIT_FIELDS | {
     # Of an amount that quotes its row. Unless the user names them, their columns are found by their clues.
     "payment_currency": Field("currency"),
     "payment_direction": Field("text"),
+    "standard": Field("yes_or_no", by_name=False),  # a mark of the contract, which is found by its header
     "index": Field("text", "index name, index family"),
     "series": Field("count", "index series"),
     "index_version": Field("count", "idx version"),

@@ -45,6 +45,11 @@ class Sample:
         """A part that is enough to judge by, where nearly every cell is different."""
         return self if len(self.cells) < SIZE else replace(self, cells=self.cells[::5])
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether the column has so few different values that all of them are here."""
+        return len(self.cells) < SIZE // 4  # with room for the ways to write "no value"
+
     @cached_property
     def texts(self) -> list[str]:
         """The cells as they are shown, in small letters and without accents."""

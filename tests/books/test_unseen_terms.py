@@ -1,0 +1,101 @@
+"""What an unread column says against a row is heard, though the row has all that it needs to be priced."""
+
+import pytest
+
+import isda_cds as cds
+from isda_cds.tables import records
+from tests.books.test_false_alarms import BOOK, BOUGHT, DAY
+from tests.helpers import run
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+DATED = BOOK | {"Maturity": ["2031-06-20"] * 2}
+
+
+@pytest.mark.parametrize(
+    ("columns", "reason"),
+    [
+        ({"Standard": ["Y", "N"]}, "is not standard"),
+        ({"Non-Standard Flag": [False, True]}, "is not standard"),
+        ({"Step Up": ["N", "Y"]}, "coupon steps"),
+        ({"Step-up (bp)": [0, 25]}, "coupon steps"),
+        ({"Coupon Type": ["Fixed", "Step Up"]}, "coupon steps"),
+        ({"Strike": [None, 60], "Option Expiry": [None, "2026-09-16"]}, "an option"),
+        ({"Strike": [0, 60], "Expiry Date": ["2031-06-20", "2026-09-16"]}, "an option"),
+        ({"Quanto Ccy": ["USD", "EUR"]}, "another currency"),
+        ({"Trade Ccy": ["USD", "EUR"]}, "another currency"),
+        ({"Recovery Override": [None, 0.25]}, "another recovery"),
+        ({"Recovery Override": [40, 25]}, "another recovery"),
+        ({"Manual Spread": [0, 175]}, "another spread_bp"),
+        ({"Amended Notional ($m)": [10, 5]}, "another notional"),
+        ({"Description": ["Hedge for 3-7% tranche", "IG46 3-7% Tranche"]}, "a tranche"),
+        ({"Description": ["IG46 0-100% tranche", "IG46 Sep 60 payer swaption"]}, "an option"),
+        ({"Sec Desc": ["Term Loan Tranche B", "Acme/Dune First-to-Default"]}, "a basket"),
+    ],
+)
+@pytest.mark.parametrize("book", [BOOK, DATED])
+def test_only_the_row_in_doubt_fails(book, columns, reason):
+    priced = cds.price_book(book | columns, DAY)
+    assert priced["cash_amount"][0] == pytest.approx(BOUGHT)
+    assert reason in priced["status"][1]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Standard": ["SNAC", "STEC"]},
+        {"Accounting Standard": ["N", "N"]},
+        {"Standard": ["N", "N"], "Coupon": [175, 175]},
+        {"Standard": ["N", "N"], "Frequency": ["6M", "6M"]},
+        {"Standard": ["N", "N"], "Maturity": ["2030-02-14"] * 2},
+        {"Strike": [100, 165], "Expiry Date": ["2031-06-20"] * 2},
+        {"Strike": [100, 165]},
+        {"Recovery Override": ["Y", "N"]},
+        {"Recovery Override": [1, 0]},
+        {"Trade Date": ["2026-05-07"] * 2, "Amended Date": ["2026-05-08"] * 2},
+        {"Override Reason": ["Recovery", "Spread"]},
+        {"Settlement Ccy": ["EUR"] * 2, "Stressed Recovery": [0.2] * 2, "Quantity": [1, 1]},
+        {"Status": ["Live", "Partially Terminated"], "Fee Status": ["Cancelled"] * 2, "Cancelled": ["N"] * 2},
+    ],
+)
+def test_what_contradicts_nothing(columns):
+    assert list(cds.price_book(BOOK | columns, DAY)["status"]) == ["ok", "ok"]
+
+
+def test_the_ways_on():
+    book = BOOK | {"Standard": ["N"] * 2, "Spread": [100] * 2, "Spread Override": [160] * 2}
+    assert '--column "spread_bp=Spread Override"' in cds.price_book(book, DAY)["status"][0]
+    priced = cds.price_book(book, DAY, columns={"standard": "", "spread_bp": "Spread Override"})
+    assert priced["cash_amount"] == pytest.approx([BOUGHT] * 2)
+    priced = cds.price_book(book, DAY, columns={"standard": "", "spread_bp": "Spread"})
+    assert priced["principal"] == pytest.approx([0, 0], abs=1e-4)
+
+
+def test_a_curves_override():
+    spreads = {"Name": ["A", "B"], "Recovery": [0.4] * 2, "Recovery Override": [None, 0.2], "5Y": [160] * 2}
+    plain, overridden = cds.curve_table(spreads, DAY)["status"]
+    assert (plain, "gives another recovery" in overridden) == ("ok", True)
+
+
+@pytest.mark.parametrize(
+    ("columns", "warning"),
+    [
+        ({"Recovery Assumption": [0.4, 0.25]}, "gives another recovery"),
+        ({"Trade Status": ["Live", "CANCELLED"]}, "has 'CANCELLED'"),
+        ({"Terminated": ["N", "Y"]}, "added up like any other"),
+        ({"Is Active": [True, False]}, "added up like any other"),
+    ],
+)
+def test_what_is_priced_with_a_warning(columns, warning):
+    with pytest.warns(cds.InputWarning, match=warning):
+        assert cds.price_book(BOOK | columns, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
+
+
+def test_one_row_among_many_is_enough(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr(records, "_BLOCK_CELLS", 2000)
+    rows = [f"5Y,100,160,Name {number} senior,Live" for number in range(1000)]
+    rows[701], rows[902] = "5Y,100,160,Acme fixed recovery 40,Live", "5Y,100,160,Acme,Terminated"
+    path = tmp_path / "book.csv"
+    path.write_text("\n".join(["maturity,coupon,spread,Field 7,Status", *rows]))
+    status, _, err = run(capsys, "book", path, "--trade-date", "2026-05-07")
+    assert (status, "1 of 1,000 rows failed" in err, "has 'Terminated'" in err) == (1, True, True)
