@@ -44,6 +44,7 @@ from isda_cds.tables.table import Block
 
 _HIGHEST_PRICE = 160  # ten years of a coupon of 500 bp, with room to spare
 _CONVERTED = r"\b(?:base|reporting|equiv\w*|eqv?|book|fund)\b"
+_SCALED_BY_RISK = r"beta|delta|\bdur|risk|01|\bvol|\bfx\b"
 # By term: what each cell is, and some cell, where its header means something else. Small numbers may be codes.
 _NAMESAKES = {
     "day_count": ("(?!36[05]$)[0-9]{1,3}", "[4-9][0-9]|[12][4-9]|3[1-9]"),
@@ -237,7 +238,9 @@ def _question_current_notional(columns: Columns) -> None:
         phrase = phrase_of(sample.header)
         # In another currency than the trade's, it differs anyway.
         converted = currency_in(sample.header) != currency_in(read.source.header) or says(_CONVERTED, phrase)
-        if converted or not says(CLUES["notional"].names, phrase) or not could_hold("notional", sample):
+        if converted or says(_SCALED_BY_RISK, phrase):
+            continue
+        if not says(CLUES["notional"].names, phrase) or not could_hold("notional", sample):
             continue
         if _differ(columns, read.position, position):
             columns.suspected[position] = "notional"

@@ -10,7 +10,7 @@ import numpy as np
 
 from isda_cds._types import Bools
 from isda_cds.fields.cells import Parsed, Problems, as_text, parse_cells
-from isda_cds.fields.clues import KIND_OF_QUOTE, says
+from isda_cds.fields.clues import KIND_OF_QUOTE, OF_THE_MARKET, says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import phrase_of
 from isda_cds.fields.words import folded
@@ -80,7 +80,7 @@ class QuoteKinds:
         if name not in self._columns.found:
             return False
         is_exact = " " in phrase_of(self._columns.found[name][0].source.header)
-        return not (kind.field and is_exact and says("convention", phrase_of(header)))
+        return not (kind.field and is_exact and says(OF_THE_MARKET, phrase_of(header)))
 
     def _could_be(self, kind: _Kind, block: Block, quote: Parsed) -> Bools:
         """Return the rows whose quote could be of a kind, and that have no other quote of that kind."""

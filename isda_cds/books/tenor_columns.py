@@ -11,7 +11,7 @@ from isda_cds._inputs.dates import tenor_text
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing, listing, position_of
 from isda_cds.fields.cells import as_text, parse_cells
-from isda_cds.fields.clues import KIND_OF_QUOTE, says
+from isda_cds.fields.clues import KIND_OF_QUOTE, OF_THE_MARKET, says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.dates import parse_tenor, tenor_months
 from isda_cds.fields.headers import SPREAD_FIELDS, phrase_of, split_unit, unit_in
@@ -158,7 +158,7 @@ def question_kinds_of_quote(columns: Columns, quoted_as: str | None) -> None:
 
 def _are_plainly_spreads(columns: Columns, position: int, pattern: str) -> bool:
     """Tell whether a column is only the market's convention, as its rows have quotes too high for what it says."""
-    if not columns.extra or not says("convention", phrase_of(columns.table.header[position])):
+    if not columns.extra or not says(OF_THE_MARKET, phrase_of(columns.table.header[position])):
         return False
     for block in columns.table.blocks():
         kinds = parse_cells(block.columns[position], lambda cell: folded(as_text(cell)), object, "")

@@ -46,6 +46,8 @@ KIND_OF_QUOTE = _any(
     stems=r"quot dirty ^(?:units?|uom|type|basis|convention|measure|notation)$ "
     r"(?:price|px|spread|level|mark|value|data)~(?:unit|type|basis|style|format|convention|notation)"
 ) + "|unit of measure"
+# One that may only say how the market quotes the name.
+OF_THE_MARKET = "convention|style"
 # Columns that describe a trade, whatever they hold: a rating may be B, a desk EUR, and a comment "sell".
 LABELS = _any(
     "id ids no nr num ref key uti usi upi lei isin sedol figi red account acct konto user by team "
@@ -73,7 +75,7 @@ FIGURES = _any(
     "market exposure 01 jtd risk sensitiv durat convex volatil correl probab confid hedge ratio weight "
     "share alloc utili change return yield spread price coupon exchange discount revenue headcount "
     "employee leverage growth attach detach strike liquidit percentile particip lookback holding.period "
-    "issue.size timestamp coverage quantile "
+    "issue.size timestamp tracking coverage quantile "
     "kurs gewicht anteil preis poids prix cours peso precio cambio prezzo koers курс 為替 汇率 환율",
 )
 
@@ -95,7 +97,7 @@ _CURRENCY = _any(
     "ccy cur curr",
     "currenc crncy denom wahrung waehrung devise divisa moneda moeda valuta waluta валют 通貨 币 幣 통화",
 )
-_NOT_THE_CDS = _any("bond bonds loan repo", "float obligation underl facility covenant")
+_NOT_THE_CDS = _any("bond bonds loan repo", "float obligation underl facility revolver covenant")
 _NOT_THE_PAYMENT = _any("leg date", "fixed float coupon prot broker clearing commission margin collateral")
 
 CLUES = {
@@ -200,14 +202,14 @@ CLUES = {
             "matur expir terminat legal.final (?:^|trade|contract|protection|swap|cds|scheduled).end.(?:date|dt|$) "
             "fallig echeance vencim scadenza vervaldat 満期 到期",
         ),
-        unless=_NOT_THE_CDS + "|" + _any("ob ref csa isda rfq", "quote order early next period option limit agreement"),
+        unless=_NOT_THE_CDS + "|" + _any("ob ref csa isda rfq debt", "quote order early next period option limit agreement"),
         needs_header=True,
     ),
     "deal_date": Clue(
         fits.dates,
         names=_any("eff open opened entry entered booked done dealt", "effective ^start execut incept booking origina")
         + "|" + _any(stems="(?:trade|trd|deal|transaction|txn).(?:date|dt|time|day)"),
-        unless=_NOT_THE_CDS + "|" + _any("last", "next period accru rating updat amend"),
+        unless=_NOT_THE_CDS + "|" + _any("last fund", "account client next period accru rating updat amend"),
         needs_header=True,
     ),
     "start": Clue(fits.start, names=_any("fwd", "forward"), unless=_any("tenor horizon")),
@@ -229,7 +231,7 @@ CLUES = {
             "mark marks data test testing price pricing ipv",
             "review report rebalanc reset valuat margin updat audit monitor statement recon trading quot "
             "dividend earning filing meeting publi refresh fixing distribu redemp dealing "
-            "management mgmt custod broker clearing "
+            "management mgmt custod broker clearing sampl sweep index.roll "
             "default compound call (?:freq|payment)~type billing invoic amorti libor euribor isda",
         ),
     ),
@@ -282,7 +284,7 @@ CLUES = {
         fits.weight,
         names=_any("wt wgt wght", "weight gewicht poids ponder peso вес ウェイト ウエイト 权重 비중"),
         hints=_any(stems="share alloc anteil notion nomina"),
-        unless=_any("net dtcc", "risk 01 proxy") + rf"|\b(?:{IS_LIVING})\b",
+        unless=_any("net dtcc prev", "risk 01 proxy sector equity previous prior") + rf"|\b(?:{IS_LIVING})\b",
     ),
     "defaulted": Clue(
         fits.defaulted,
@@ -291,7 +293,7 @@ CLUES = {
             stems="default credit.event event.date triggered exclud removed inactive ausfall ausgefallen defaut "
             "incumpl дефолт デフォルト 违约"
         ),
-        unless=_any(stems="prob accru"),
+        unless=_any("esg next", "prob accru succession quote price"),
     ),
     "knock_out": Clue(fits.words, names=_any("ko nko", "knock")),
     "strike_factor": Clue(fits.factor, names=r"(?:strike|struck|orig\w*|initial) factor"),

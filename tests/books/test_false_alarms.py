@@ -28,6 +28,9 @@ SPREADS = {"Name": ["Acme"], "Date": ["2026-05-07"], "5Y": [160]}
         {"Covenant Test": ["Quarterly", "Semi-annual"]},
         {"Quote Expiry": ["2026-05-07 14:32"] * 2},
         {"Facility Maturity": ["2029-03-31"] * 2},
+        {"Fund Inception": ["2015-01-01"] * 2, "Revolver Expiry": ["2029-04-01"] * 2},
+        {"Beta Adj Notional": [1.2e7, 4e6], "Duration Adjusted Notional": [9e6, 3e6]},
+        {"Index Roll": ["6M"] * 2},
         {"Period": ["6M", "5Y"]},
         {"Period": ["Monthly"] * 2},
         {"Period": [6, 6]},
@@ -85,7 +88,13 @@ def test_a_later_version_needs_no_factor_on_what_is_left(columns):
 
 @pytest.mark.parametrize(
     "columns",
-    [{"Accrual on Default": ["Y"] * 2}, {"DV01 Share": [0.4, 0.6]}, {"DTCC Net Notional": [2.1e9, 8e8]}],
+    [
+        {"Accrual on Default": ["Y"] * 2},
+        {"DV01 Share": [0.4, 0.6]},
+        {"Sector Weight": [0.2, 0.3]},
+        {"Succession Event Date": ["2025-02-21", ""]},
+        {"DTCC Net Notional": [2.1e9, 8e8]},
+    ],
 )
 def test_members_other_columns(columns):
     members = {"Name": ["A", "B"], "5Y": [100, 200]} | columns
