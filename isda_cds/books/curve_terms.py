@@ -7,14 +7,17 @@ from isda_cds.books.book_columns import assume_standard, differs_from_standard
 from isda_cds.books.other_products import OtherProducts
 from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.cells import Parsed, Problems
+from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns
-from isda_cds.fields.headers import BOOK_FIELDS, CURVE_QUOTES
+from isda_cds.fields.headers import BOOK_FIELDS, CURVE_QUOTES, phrase_of
 from isda_cds.fields.rivals import Rivals
+from isda_cds.fields.suspects import could_hold
 from isda_cds.tables.table import Block
 
 TERM_FIELDS = {
     name: BOOK_FIELDS[name] for name in TERMS if TERMS[name].words or name in ("start", "fixed_recovery")
 }
+_ROLL = "^roll(?: (?:freq|frequency|cycle|period|convention))?$"
 _HOW_OFTEN = "d|w|m|1m|daily|weekly|monthly|month.?end"
 
 
@@ -27,7 +30,18 @@ def assume_standard_quotes(columns: Columns) -> None:
             if of_days or (name == "start" and "forward" not in sample.header.lower()):
                 del columns.found[name]
                 continue
-        assume_standard(columns, name)
+        if name != "frequency" or not _tells_only_the_roll(columns):
+            assume_standard(columns, name)
+
+
+def _tells_only_the_roll(columns: Columns) -> bool:
+    """Standard maturities roll twice a year, which says nothing of the coupons."""
+    header = columns.table.header
+    rolls = [at for at in columns.unread() if says(_ROLL, phrase_of(header[at]))]
+    if not rolls or not all(all(columns.samples[at].matches("6m|semi.*")) for at in rolls):
+        return False
+    others = (at for at in columns.unread() if at not in rolls)
+    return not any(could_hold("frequency", columns.samples[at]) for at in others)
 
 
 class OtherContracts:

@@ -140,5 +140,7 @@ def _may_show(sign: _Sign, columns: Columns, position: int) -> bool:
     if not needed:
         return True
     sample = columns.samples[position]
-    may_lack_some = not sample.is_complete and any(re.search("[a-z]{3}", text) for text in sample.texts)
-    return (sign.is_in_free_text and may_lack_some) or any(re.search(needed, text) for text in sample.texts)
+    is_long_text = not sample.is_complete and any(
+        re.search("[a-z][ ,;/-]+[a-z]", text) for text in sample.texts
+    )
+    return (sign.is_in_free_text and is_long_text) or any(re.search(needed, text) for text in sample.texts)

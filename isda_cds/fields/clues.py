@@ -202,7 +202,9 @@ CLUES = {
             "matur expir terminat legal.final (?:^|trade|contract|protection|swap|cds|scheduled).end.(?:date|dt|$) "
             "fallig echeance vencim scadenza vervaldat 満期 到期",
         ),
-        unless=_NOT_THE_CDS + "|" + _any("ob ref csa isda rfq debt", "quote order early next period option limit agreement"),
+        unless=_NOT_THE_CDS + "|" + _any(
+            "ob ref csa isda rfq debt", "quote order early next period option limit agreement"
+        ),
         needs_header=True,
     ),
     "deal_date": Clue(

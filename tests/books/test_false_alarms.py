@@ -91,6 +91,7 @@ def test_a_later_version_needs_no_factor_on_what_is_left(columns):
     [
         {"Accrual on Default": ["Y"] * 2},
         {"DV01 Share": [0.4, 0.6]},
+        {"Roll Frequency": ["Semi-annual"] * 2},
         {"Sector Weight": [0.2, 0.3]},
         {"Succession Event Date": ["2025-02-21", ""]},
         {"DTCC Net Notional": [2.1e9, 8e8]},
