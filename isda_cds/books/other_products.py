@@ -39,6 +39,7 @@ _PRODUCT = (
 )
 _INSTRUMENT = _PRODUCT + r"|^instrument[oi]?$"
 _ANY = "."
+_WORD = re.compile("[a-z]{2,}")
 _DESCRIPTION = r"\bdesc|\bdetails?$|narrative|^title$|^(?:security|instrument|product|contract)(?: name)?$"
 # Every sign in free text has one of these.
 _STEMS = ("fixed", "recovery", "tranche", "ption", "to default", "to-default")
@@ -140,7 +141,5 @@ def _may_show(sign: _Sign, columns: Columns, position: int) -> bool:
     if not needed:
         return True
     sample = columns.samples[position]
-    is_long_text = not sample.is_complete and any(
-        re.search("[a-z][ ,;/-]+[a-z]", text) for text in sample.texts
-    )
-    return (sign.is_in_free_text and is_long_text) or any(re.search(needed, text) for text in sample.texts)
+    has_more_text = not sample.is_complete and any(len(_WORD.findall(text)) > 1 for text in sample.texts)
+    return (sign.is_in_free_text and has_more_text) or any(re.search(needed, text) for text in sample.texts)
