@@ -30,7 +30,6 @@ from isda_cds.fields.options import (
 from isda_cds.rate_files.reading import as_history
 from isda_cds.report.progress import progress_bar, silent, stages
 from isda_cds.tables.results import TableSource, new_table
-from isda_cds.tables.values import distinct
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -159,7 +158,7 @@ def historical_var(
     with progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True) as show:
         reading, revaluing = stages(show, 1, 3)
         valued = value_book(book, curves, pricing, options, reading)
-        currencies = sorted(set(distinct(valued.currency[~valued.problems.skipped]).values) - {""})
+        currencies = sorted(set(valued.currency[~valued.problems.skipped].tolist()) - {""})
         if len(currencies) > 1:
             raise InputError(
                 f"the book holds {' and '.join(currencies)}, whose amounts do not add; "

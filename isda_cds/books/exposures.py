@@ -25,7 +25,7 @@ from isda_cds.report.progress import Progress
 from isda_cds.report.words import counted
 from isda_cds.tables.column import Coded, Distinct
 from isda_cds.tables.table import Cells
-from isda_cds.tables.values import distinct
+from isda_cds.tables.values import distinct, unique
 
 SUMS = ("net_notional", "gross_notional", "market_value", *RISKS)
 FIGURES = ("trades", *SUMS, "jump_to_default", "worst_name")
@@ -159,9 +159,11 @@ class Exposures:
         groups = Groups(values, np.flatnonzero(is_shown))
         on_default = np.where(is_good, figures.pop("jump_to_default"), np.nan)
         worst, worst_defaulter = _worst(groups, on_default, defaulter)
-        found, codes = distinct(worst_defaulter)
+        found, codes = unique(worst_defaulter)
         rows = book.positions.rows
-        worst_names = [names[at] if at < len(names) else f"row {rows[at - len(names)]}" for at in found]
+        worst_names = [
+            names[at] if at < len(names) else f"row {rows[at - len(names)]}" for at in found.tolist()
+        ]
         columns: dict[str, Cells] = {"trades": groups.count(is_trade), **groups.sums(figures, is_good)}
         columns |= {
             "jump_to_default": worst,

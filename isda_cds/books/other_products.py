@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +121,7 @@ class OtherProducts:
                     problems.add(rows, reasons[codes])
 
 
-def _with_a_stem(cells: list[Cell]) -> list[int]:
+def _with_a_stem(cells: Sequence[Cell]) -> list[int]:
     """Return the positions of the cells that are worth a close look. In free text, every row's may differ."""
     texts = [cell.lower() if isinstance(cell, str) else "" for cell in cells]
     whole = "\n".join(texts)

@@ -17,7 +17,7 @@ from isda_cds.fields.headers import CURVE_QUOTES
 from isda_cds.fields.options import ReadOptions
 from isda_cds.report.progress import Progress
 from isda_cds.tables.results import TableSource
-from isda_cds.tables.values import distinct
+from isda_cds.tables.values import unique
 
 NO_ROW = -1
 # A weekend with a holiday on each side is still one day's step.
@@ -78,7 +78,7 @@ class Histories:
         """Return the days on which any name in a currency has a row. Markets differ in their holidays."""
         spreads = self._spreads
         is_in = np.isin(spreads.labels["currency"], [currency, ""])[spreads.series[self.rows]]
-        return np.array(sorted(distinct(self._dates[is_in]).values), "M8[D]")
+        return unique(self._dates[is_in])[0]
 
     def on(self, day: np.datetime64) -> Indices:
         """Return for each name its curve of a day, or NO_ROW."""

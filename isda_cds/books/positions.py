@@ -137,5 +137,5 @@ def _warn_of_repeated_trades(positions: Positions) -> None:
             if counts.max() > 1:
                 positions.columns.warnings.append(
                     f"column {header!r} repeats an earlier row's in {counted(int((counts - 1).clip(0).sum()), 'row')}, "
-                    f"such as {as_text(values[np.argmax(counts)])[:60]!r}; every row counts as a trade"
+                    f"such as {as_text(values[int(counts.argmax())])[:60]!r}; every row counts as a trade"
                 )

@@ -56,9 +56,9 @@ def risk_page(report: RiskReport, by: Sequence[Label], inputs: Sequence[str]) ->
     headings = [label.heading for label in by]
     has_groups = any(label.field != "name" for label in by)
     groups = report.exposures.table(by) if has_groups else {}
-    for total in sorted(totals, key=lambda total: -total["trades"]):  # the main currency first
-        if total["trades"]:
-            currency = total["currency"]
+    for total in sorted(totals, key=lambda total: -total.count("trades")):  # the main currency first
+        if total.count("trades"):
+            currency = total.text("currency")
             parts += [*_totals(total), _groups(headings, rows_of(groups, currency))]
             parts.append(_panels(report, total, rows_of(names, currency)))
     methods = [*_CONVENTIONS, *report.assumed(), *book.positions.columns.notes]
@@ -77,7 +77,7 @@ def _without_folders(lines: list[str], paths: Sequence[str]) -> list[str]:
 
 def _subject(report: RiskReport, totals: Sequence[Row]) -> str:
     source = Path(report.book.positions.columns.table.name).name
-    trades = counted(sum(total["trades"] for total in totals), "trade")
+    trades = counted(sum(total.count("trades") for total in totals), "trade")
     subject = trades if source == "-" else f"{source}: {trades}"  # standard input has no name
     days = sorted({rates.trade_date for rates in report.book.rates_used})
     if len(days) > 1:
@@ -86,21 +86,22 @@ def _subject(report: RiskReport, totals: Sequence[Row]) -> str:
 
 
 def _totals(total: Row) -> list[str]:
-    title = f"{total['currency']}: {counted(total['trades'], 'trade')}"
+    title = f"{total['currency']}: {counted(total.count('trades'), 'trade')}"
     if total[FAILED]:
         title += f", and {total[FAILED]:,} failed"
-    tiles = [charts.Tile(label, total[name]) for name, label in _TOTALS.items()]
-    tiles.append(charts.Tile("Worst jump to default", total["jump_to_default"], total["worst_name"] or ""))
+    tiles = [charts.Tile(label, total.figure(name)) for name, label in _TOTALS.items()]
+    worst = total.figure("jump_to_default")
+    tiles.append(charts.Tile("Worst jump to default", worst, total.text("worst_name")))
     return [charts.heading(title), charts.tiles(tiles)]
 
 
 def _panels(report: RiskReport, total: Row, names: Sequence[Row]) -> str:
-    currency, by_default = total["currency"], _largest(names, "jump_to_default")
-    worst = charts.Bar(total["worst_name"], total["jump_to_default"])
+    currency, by_default = total.text("currency"), _largest(names, "jump_to_default")
+    worst = charts.Bar(total.text("worst_name"), total.figure("jump_to_default"))
     if worst.value < 0 and min(bar.value for bar in by_default) > worst.value:
         by_default[-1] = worst  # large gains must not push the worst loss off the page
     scenarios = [
-        charts.Bar(row["scenario"], row["change"], _without(row))
+        charts.Bar(row.text("scenario"), row.figure("change"), _without(row))
         for row in rows_of(report.scenarios or {}, currency)
     ]
     panels = [
@@ -124,11 +125,11 @@ def _groups(headings: Sequence[str], groups: Sequence[Row]) -> str:
     """List the groups that `--by` asked for, with the most spread risk first."""
     if not groups:
         return ""
-    largest = sorted(groups, key=lambda row: -abs(np.nan_to_num(row["spread_dv01"])))
+    largest = sorted(groups, key=lambda row: -abs(np.nan_to_num(row.figure("spread_dv01"))))
     lines = [
         charts.Line(
             " / ".join(as_text(row[each]) if row[each] is not None else "(none)" for each in headings),
-            [row[figure] for figure in _OF_GROUPS],
+            [row.figure(figure) for figure in _OF_GROUPS],
             _without(row),
         )
         for row in largest[:_MOST_GROUPS]
@@ -140,19 +141,20 @@ def _groups(headings: Sequence[str], groups: Sequence[Row]) -> str:
 
 
 def _without(row: Row) -> str:
-    return f"without {counted(row[FAILED], 'trade')}" if row[FAILED] else ""
+    return f"without {counted(row.count(FAILED), 'trade')}" if row[FAILED] else ""
 
 
 def _largest(names: Sequence[Row], figure: str) -> list[charts.Bar]:
-    bars = [charts.Bar(row["name"] or "(no name)", row[figure]) for row in names if abs(row[figure]) > 0]
+    exposed = [row for row in names if abs(row.figure(figure)) > 0]
+    bars = [charts.Bar(row.text("name") or "(no name)", row.figure(figure)) for row in exposed]
     return sorted(bars, key=lambda bar: -abs(bar.value))[:_LARGEST]
 
 
 def _rungs(total: Row, prefix: str) -> list[charts.Bar]:
     return [
-        charts.Bar(name.removeprefix(prefix), value)
-        for name, value in total.items()
-        if name.startswith(prefix) and abs(value) >= _HALF_A_CENT
+        charts.Bar(name.removeprefix(prefix), total.figure(name))
+        for name in total
+        if name.startswith(prefix) and abs(total.figure(name)) >= _HALF_A_CENT
     ]
 
 

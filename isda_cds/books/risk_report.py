@@ -17,17 +17,32 @@ from isda_cds.books.scenario_table import ScenarioTable
 from isda_cds.books.value_at_risk import ValueAtRisk
 from isda_cds.books.valued_book import ValuedBook, rates_in_words
 from isda_cds.report.words import clipped, counted
+from isda_cds.tables.cells import cell_text
 from isda_cds.tables.column import as_column
 from isda_cds.tables.table import Cells
 
-Row = dict[str, Cell]
 _MOST_LISTED = 10
+
+
+class Row(dict[str, Cell]):
+    """A row of one of our own tables, in which each column holds one type."""
+
+    def text(self, name: str) -> str:
+        return cell_text(self[name])
+
+    def figure(self, name: str) -> float:
+        value = self[name]
+        assert isinstance(value, (float, int))
+        return value
+
+    def count(self, name: str) -> int:
+        return int(self.figure(name))
 
 
 def rows_of(table: Mapping[str, Cells], currency: str = "") -> list[Row]:
     """Return a table's rows, or those of one currency."""
     columns = [as_column(cells).tolist() for cells in table.values()]
-    rows = [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
+    rows = [Row(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
     return [row for row in rows if currency in ("", row["currency"])]
 
 
@@ -54,10 +69,10 @@ class RiskReport:
         lines = self.book.positions.failures(self.exposures.problems)
         failed_anyway = Counter(each or None for each in self.book.currency[self.book.problems.failed])
         unsolved = [
-            row for row in rows_of(self.scenarios or {}) if row[FAILED] > failed_anyway[row["currency"]]
+            row for row in rows_of(self.scenarios or {}) if row.count(FAILED) > failed_anyway[row["currency"]]
         ]
         for row in unsolved[:_MOST_LISTED]:
-            its_own = row[STATUS].partition("; leaves out")[0]  # the trades that failed anyway are told above
+            its_own = row.text(STATUS).partition("; leaves out")[0]  # those that failed anyway are told above
             lines.append(clipped(f"{row['scenario']} ({row['currency']}) {its_own}"))
         if len(unsolved) > _MOST_LISTED:
             lines.append(f"So do {counted(len(unsolved) - _MOST_LISTED, 'more scenario')}; see their status.")

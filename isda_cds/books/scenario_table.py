@@ -114,7 +114,8 @@ class ScenarioTable:
             table.fields["scenario"] == "", "it has no scenario; repeat the label in each of its rows"
         )
         _check_units(table)
-        self.labels, self._of_row = distinct(table.fields["scenario"])
+        labels, self._of_row = distinct(table.fields["scenario"])
+        self.labels = list(map(str, labels))
         self._shocks: dict[str, Floats] = {}
         for name, (neutral, allowed) in SHOCKS.items():
             values = self._shocks[name] = np.where(np.isnan(table.fields[name]), neutral, table.fields[name])

@@ -38,7 +38,7 @@ from isda_cds.tables.column import Coded
 from isda_cds.tables.frames import frame_library
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Cells, Table
-from isda_cds.tables.values import distinct
+from isda_cds.tables.values import distinct, unique
 
 NEGATIVE_HAZARD: tuple[NegativeHazard, ...] = get_args(NegativeHazard)
 _BLOCK_ROWS = 400_000
@@ -59,7 +59,7 @@ class Spreads:
     def days(self) -> Dates:
         """The dates that have a row, in order."""
         dates = self.fields["trade_date"]
-        return np.array(sorted(distinct(dates[~np.isnat(dates) & ~self.problems.skipped]).values), "M8[D]")
+        return unique(dates[~np.isnat(dates) & ~self.problems.skipped])[0]
 
     def pick(self, rows: Indices, recovery: Floats) -> CurveQuotes:
         coupon_bp = None if self.kind == "spread_bp" else self.fields["coupon_bp"][rows]

@@ -204,7 +204,7 @@ def _recorded(lots: Iterable[Lot], problems: Problems) -> list[Lot]:
 
 def _filled(currency: Texts, problems: Problems) -> Texts:
     """In a book with one currency, a failed row that names none is counted beside that total."""
-    known = set(distinct(currency[~problems.skipped]).values) - {""}
+    known = set(currency[~problems.skipped].tolist()) - {""}
     return np.where(currency == "", known.pop(), currency) if len(known) == 1 else currency
 
 

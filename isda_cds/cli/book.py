@@ -9,7 +9,7 @@ from datetime import date
 
 import numpy as np
 
-from isda_cds._types import Floats
+from isda_cds._types import Cell, Floats
 from isda_cds.books.book import Batch
 from isda_cds.books.explain import explain_book
 from isda_cds.books.priced import PricedBook, open_priced
@@ -22,8 +22,9 @@ from isda_cds.report.display import aligned
 from isda_cds.report.progress import progress_bar
 from isda_cds.report.words import reasons_listed
 from isda_cds.tables import look
+from isda_cds.tables.cells import cell_text
 from isda_cds.tables.table import Cells
-from isda_cds.tables.values import distinct
+from isda_cds.tables.values import distinct, unique
 
 _FILLS = (
     *("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor"),
@@ -68,13 +69,13 @@ class _Summary:
             if len(self.examples) < 3:
                 self.examples.setdefault(problems.status[position], f"row {batch.block.rows[position]}")
         currencies, codes = distinct(figures.get("currency", batch.trades.fields["currency"].cells()))
-        for code, currency in enumerate(currencies):
+        for code, currency in enumerate(map(cell_text, currencies)):
             rows = np.flatnonzero((codes == code) & ~problems.bad)
             if len(rows):
                 sums = [len(rows), *(np.asarray(figures[name])[rows].sum() for name in _TOTALS)]
                 self.totals[currency] = self.totals.get(currency, 0) + np.array(sums)
-                days = distinct(np.asarray(figures["rates_date"])[rows]).values
-                self.rates_used.update((day, currency) for day in days)
+                days, _ = unique(np.asarray(figures["rates_date"])[rows])
+                self.rates_used.update((day, currency) for day in days.tolist())
 
     def _left_out(self) -> list[str]:
         lines = []
@@ -95,7 +96,7 @@ class _Summary:
     def sections(self, priced: PricedBook, rates: RateHistory) -> list[look.Section]:
         """Return the second sheet of a workbook."""
         columns = priced.book.columns
-        totals = [
+        totals: list[list[Cell]] = [
             [currency, int(count), *map(float, sums)]
             for currency, (count, *sums) in sorted(self.totals.items())
         ]

@@ -75,4 +75,5 @@ def run(args: argparse.Namespace) -> int:
         count = f"{failed:,} of {len(spreads.quotes):,} curves failed; see their status."
         examples = [(spreads.label(row), problems.status[row]) for row in problems.examples()]
         print(count, *reasons_listed(examples), sep="\n", file=sys.stderr)
-    return int(not all(status.startswith(("ok", SKIPPED)) for status in distinct(table["status"]).values))
+    statuses = map(str, distinct(table["status"]).values)
+    return int(not all(status.startswith(("ok", SKIPPED)) for status in statuses))

@@ -192,6 +192,7 @@ def _many(args: argparse.Namespace, reading: ReadOptions, rates: RateHistory) ->
 def _smile_points(columns: Columns, batch: Batch, figures: Mapping[str, Cells]) -> Iterator[SmilePoint]:
     options = read_option_rows(columns, batch)
     names = columns.read(batch.block, "index").otherwise(columns.read(batch.block, "name")).values
+    volatility = np.asarray(figures["volatility"])
     for row in np.flatnonzero(~batch.problems.bad).tolist():
         yield SmilePoint(
             f"{names[row]} to {figures['maturity'][row]}, rates of {figures['rates_date'][row]}".strip(),
@@ -199,5 +200,5 @@ def _smile_points(columns: Columns, batch: Batch, figures: Mapping[str, Cells]) 
             str(figures["expiry"][row]),
             float(options.strike.values[row]),
             str(RIGHT.spell(options.terms["right"].values[row])),
-            float(figures["volatility"][row]),
+            float(volatility[row]),
         )

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from isda_cds._atomic import atomic_file, check_not_input
+from isda_cds._types import Cell
 from isda_cds.books import exposures, stress
 from isda_cds.books.book_risk import by_name
 from isda_cds.books.explain import explain_book
@@ -27,6 +28,7 @@ from isda_cds.fields.headers import QUOTES
 from isda_cds.fields.numbers import parse_number
 from isda_cds.report.progress import progress_bar, stages
 from isda_cds.tables import look
+from isda_cds.tables.cells import cell_text
 from isda_cds.tables.column import as_column
 from isda_cds.tables.table import Cells
 from isda_cds.tables.values import joined
@@ -113,7 +115,7 @@ def _sections(report: RiskReport) -> list[look.Section]:
             summaries.section("Scenarios", report.scenarios, ["scenario", "currency", "change", FAILED])
         )
     if report.values_at_risk:
-        rows = [
+        rows: list[list[Cell]] = [
             [
                 each.currency,
                 f"{100 * each.confidence:g}%",
@@ -131,7 +133,7 @@ def _sections(report: RiskReport) -> list[look.Section]:
 
 def _with_losses(report: RiskReport) -> dict[str, Cells]:
     by_currency = {each.currency: each for each in report.values_at_risk}
-    currencies = as_column(report.totals["currency"]).tolist()
+    currencies = list(map(cell_text, as_column(report.totals["currency"])))
     losses = {
         name: np.array(
             [getattr(by_currency[each], name) if each in by_currency else np.nan for each in currencies]

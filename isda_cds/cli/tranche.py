@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -218,7 +218,8 @@ def _read_correlations(args: argparse.Namespace) -> tuple[float, float] | None:
     return None
 
 
-def _read_index_quote(args: argparse.Namespace) -> dict[str, Cell]:
+def _read_index_quote(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that quote the index, as keywords of `basis_scale`."""
     given = {field: getattr(args, f"index_{field}") for field in _INDEX_QUOTES}
     return {
         field: _read_flag(f"index_{field}", text, _INDEX_QUOTES[field])

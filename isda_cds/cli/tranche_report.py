@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._frozen import inner
-from isda_cds._types import Cell
 from isda_cds.pricing.screen import contract_label
 from isda_cds.report.display import Table, cell
 from isda_cds.tranches.screen import ARBITRAGE, display_tranche
@@ -17,7 +16,6 @@ from isda_cds.tranches.skew import BaseCorrelations
 from isda_cds.tranches.tranche import strikes_label
 from isda_cds.tranches.value import TrancheValue
 
-Figures = dict[str, Cell]
 _FAR_SCALE = 2  # well beyond any basis between an index and its members
 _FORMATS = {
     "coupon_bp": "g",
@@ -28,6 +26,15 @@ _FORMATS = {
     "spread_dv01": ",.0f",
     "correlation_risk": ",.0f",
 }
+_MEMBER_FORMATS = {"spread_dv01": ",.2f", "jump_to_default": ",.0f"}
+
+
+class _Row(NamedTuple):
+    """One tranche at one correlation."""
+
+    figures: dict[str, float | str | datetime.date]
+    strikes: str
+    of_members: dict[str, list[float]]  # by _MEMBER_FORMATS, if they were asked for
 
 
 class Report(NamedTuple):
@@ -40,19 +47,19 @@ class Report(NamedTuple):
 
     def as_json(self) -> str:
         priced = inner(self._either)
-        figures: Figures = {"index": contract_label(priced.call.deals)}
+        figures: dict[str, object] = {"index": contract_label(priced.call.deals)}
         figures |= {name: getattr(priced.terms, name) for name in ("realised_loss", "realised_recovery")}
         if self.epsilon is not None:
             figures["epsilon"] = self.epsilon
         if self.tranche and self.tranche.shape:
             figures["compound_correlations"] = np.ravel(self.tranche.detach_correlation).tolist()
-            figures["tranches"] = self._rows(self.tranche, with_members=True)
+            figures["tranches"] = self._records(self.tranche)
         elif self.tranche:
-            figures |= self._rows(self.tranche, with_members=True)[0]
+            figures |= self._records(self.tranche)[0]
         if self.structure and self.skew:
             figures["base_correlations"] = self.skew.correlation.tolist()
             errors = np.asarray(self.skew.quote_errors).tolist()
-            rows = self._rows(self.structure, with_members=True)
+            rows = self._records(self.structure)
             figures["tranches"] = [
                 {"quote_error": error} | row for error, row in zip(errors, rows, strict=True)
             ]
@@ -94,23 +101,32 @@ class Report(NamedTuple):
         assert result is not None
         return result
 
-    def _rows(self, result: TrancheValue, *, with_members: bool = False) -> list[Figures]:
+    def _rows(self, result: TrancheValue, *, with_members: bool = False) -> list[_Row]:
         risk = result.risk(self.index_coupon_bp)
         columns = {
             name: np.ravel(values).tolist() for name, values in (result.to_dict() | risk.to_dict()).items()
         }
-        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        if with_members:
-            tables = (
-                np.atleast_2d(each).tolist()
-                for each in (risk.member_spread_dv01, risk.member_jump_to_default)
+        wanted = _MEMBER_FORMATS if with_members else ()
+        tables = {name: np.atleast_2d(getattr(risk, f"member_{name}")) for name in wanted}
+        return [
+            _Row(
+                {name: values[at] for name, values in columns.items()},
+                strikes_label(attach, columns["detach"][at]),
+                {name: table[at].tolist() for name, table in tables.items()},
             )
-            for row, dv01s, jumps in zip(rows, *tables, strict=True):
-                row["members"] = [
-                    {"name": name, "spread_dv01": dv01, "jump_to_default": jump}
-                    for name, dv01, jump in zip(self.names, dv01s, jumps, strict=True)
-                ]
-        return rows
+            for at, attach in enumerate(columns["attach"])
+        ]
+
+    def _records(self, result: TrancheValue) -> list[dict[str, object]]:
+        """Return the rows as JSON holds them."""
+        records: list[dict[str, object]] = []
+        for row in self._rows(result, with_members=True):
+            members = [
+                {"name": name, **{risk: values[at] for risk, values in row.of_members.items()}}
+                for at, name in enumerate(self.names)
+            ]
+            records.append({**row.figures, "members": members})
+        return records
 
     def _table(self, result: TrancheValue, correlation: str) -> str:
         priced, rows = inner(result), self._rows(result)
@@ -119,10 +135,10 @@ class Report(NamedTuple):
             rows, np.broadcast_to(priced.terms.shares_of_survivors()[1], len(rows)), strict=True
         ):
             has_effect = upper < 1 or correlation != "base_correlation"
-            figures = (cell(row[name], pattern) for name, pattern in _FORMATS.items())
-            shown = cell(row["detach_correlation"] if has_effect else None, ".4f")
-            lines.append([strikes_label(row["attach"], row["detach"]), shown, *figures])
-        terms, first = priced.call.deals.terms, rows[0]
+            figures = (cell(row.figures[name], pattern) for name, pattern in _FORMATS.items())
+            shown = cell(row.figures["detach_correlation"] if has_effect else None, ".4f")
+            lines.append([row.strikes, shown, *figures])
+        terms, first = priced.call.deals.terms, rows[0].figures
         title = (
             f"{contract_label(priced.call.deals)} to {first['maturity']}, from {len(priced.market.pool.shares)} "
             f"members on {first['trade_date']}; risks of {first['currency']} {terms.notional:,.0f} "
@@ -134,12 +150,8 @@ class Report(NamedTuple):
         rows = self._rows(result, with_members=True)
         header, columns = ["name"], [self.names]
         for row in rows:
-            label = (
-                f"{row['detach_correlation']:.4f}"
-                if self.tranche
-                else strikes_label(row["attach"], row["detach"])
-            )
-            for name, pattern in (("spread_dv01", ",.2f"), ("jump_to_default", ",.0f")):
+            label = f"{row.figures['detach_correlation']:.4f}" if self.tranche else row.strikes
+            for name, pattern in _MEMBER_FORMATS.items():
                 header.append(f"{name} {label}" if len(rows) > 1 else name)
-                columns.append([cell(member[name], pattern) for member in row["members"]])
+                columns.append([cell(value, pattern) for value in row.of_members[name]])
         return Table("", header, list(zip(*columns, strict=True))).text()

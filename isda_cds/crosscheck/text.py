@@ -38,7 +38,7 @@ def terms(row: Row) -> str:
         + " on {trade_date}"
         + " from {start}" * bool(trade["start"])
         + " to {maturity}, coupon {coupon_bp} bp, recovery {recovery}, at "
-        + _QUOTES.get(trade["quoted_as"], "{}").format("{quote}")
+        + _QUOTES.get(str(trade["quoted_as"]), "{}").format("{quote}")
     ).format_map(known) + "".join(own_terms)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -24,7 +24,7 @@ _DECIMAL_COMMA = re.compile(r",[0-9]{1,2}(?![0-9])|,[0-9]{4}|^0,|[1-9][0-9]*\.00
 
 def different_cells(cells: Cells) -> list[Cell]:
     """Return up to SIZE different values. A column with fewer is searched whole, for the one rare Sell."""
-    found = sample(cells, SIZE)
+    found: Sequence[Cell] = sample(cells, SIZE)
     if len(found) < SIZE // 2 and len(cells) > len(found) and not getattr(cells, "refusal", None):
         found = distinct(cells).values
     filled = [cell for cell in found[: 4 * SIZE] if not has_no_value(cell)][:SIZE]

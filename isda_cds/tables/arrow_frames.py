@@ -138,7 +138,7 @@ def as_arrow(cells: Cells, *, coded: bool = False) -> pa.Array:
         return arrow().array(values, known.get(kind)).take(from_numpy(codes))
     nulls = np.array([value is None for value in values], bool)
     indices = from_numpy(codes.astype(np.int32), nulls[codes] if nulls.any() else None)
-    texts = from_texts([value or "" for value in values])
+    texts = from_texts([value if isinstance(value, str) else "" for value in values])
     return arrow().DictionaryArray.from_arrays(indices, texts) if coded else texts.take(indices)
 
 

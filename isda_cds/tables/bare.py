@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,9 +35,9 @@ def _match(cell: Cell, decimal: str) -> re.Match[str] | None:
     return _BARE.fullmatch(text) if len(text) <= MAX_LENGTH else None
 
 
-def _all_at_once(cells: Sequence[Cell], decimal: str, shift: int) -> Floats | None:
+def _all_at_once(cells: Sequence[Any], decimal: str, shift: int) -> Floats | None:
     """Convert cells that are all text, and empty or bare with no exponent, as most columns are."""
-    with suppress(TypeError, ValueError):
+    with suppress(TypeError, ValueError):  # trying is cheaper than asking each cell for its type
         if max(map(len, cells), default=0) > MAX_LENGTH:
             return None
         texts = cells if decimal == "." else [str.translate(cell, _SWAP_MARKS) for cell in cells]

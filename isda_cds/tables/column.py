@@ -8,9 +8,10 @@ from collections.abc import Hashable, Iterator, Sequence
 from datetime import date
 from functools import cached_property
 from itertools import count
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._types import Array, Cell, Floats, Indices
 from isda_cds.tables import bare
@@ -22,9 +23,12 @@ Cells: TypeAlias = Sequence[Cell] | Array
 # Whole numbers and dates within this span are counted instead of sorted.
 _SHORT_SPAN = 100_000
 
+_Key = TypeVar("_Key", bound=Hashable)
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
 
 class Distinct(NamedTuple):
-    values: list[Cell]
+    values: Sequence[Cell]
     codes: Indices  # each cell's position in `values`
 
 
@@ -65,7 +69,7 @@ class Column(Sequence[Cell]):
         """Return values and codes that give back every cell as it is, with its time of day or its type."""
         cells = self.tolist()
         if set(map(type, cells)) <= {str, type(None), date}:
-            return _numbered(cells)
+            return Distinct(*_numbered(cells))
         return Distinct(cells, np.arange(len(cells)))
 
     def holds_text(self) -> bool:
@@ -86,10 +90,17 @@ class Column(Sequence[Cell]):
     def __iter__(self) -> Iterator[Cell]:
         return iter(self.tolist())
 
-    def __getitem__(self, rows: int | slice) -> Cell:
+    def sliced(self, rows: slice) -> Cells:
+        return self.take(np.arange(*rows.indices(len(self))))
+
+    @overload
+    def __getitem__(self, rows: int) -> Cell: ...
+    @overload
+    def __getitem__(self, rows: slice) -> Column: ...
+    def __getitem__(self, rows: int | slice) -> Cell | Column:
         if isinstance(rows, slice):
-            return self.take(np.arange(*rows.indices(len(self))))
-        return next(iter(self.take(np.array([range(len(self))[rows]]))))
+            return as_column(self.sliced(rows))
+        return as_column(self.take(np.array([range(len(self))[rows]]))).tolist()[0]
 
 
 class Listed(Column):
@@ -154,8 +165,8 @@ class Coded(Column):
         return list(object_array(self.values)[self.codes].tolist())
 
     def find_distinct(self) -> Distinct:
-        used, codes = distinct_in_array(self.codes)
-        values, merged = distinct_objects([self.values[position] for position in used])
+        used, codes = unique(self.codes)
+        values, merged = distinct_objects([self.values[position] for position in used.tolist()])
         return Distinct(values, codes if len(values) == len(used) else merged[codes])
 
     def written(self) -> Distinct:
@@ -192,7 +203,8 @@ def as_floats_or_days(values: Array) -> Array:
     return np.asarray(values, np.float64)
 
 
-def distinct_in_array(cells: Array) -> Distinct:
+def unique(cells: NDArray[_Scalar]) -> tuple[NDArray[_Scalar], Indices]:
+    """Return an array's different values in order, and each cell's position among them."""
     if cells.dtype.kind in "iM" and len(cells):
         whole = cells.view(np.int64) if cells.dtype.kind == "M" else np.asarray(cells, np.int64)
         least = int(whole.min())
@@ -200,25 +212,29 @@ def distinct_in_array(cells: Array) -> Distinct:
             offsets = np.asarray(whole - least if least else whole, np.intp)
             used = np.bincount(offsets) > 0
             values = (np.flatnonzero(used) + least).astype(cells.dtype)
-            return Distinct(values.tolist(), offsets if used.all() else (np.cumsum(used) - 1)[offsets])
-    values, codes = np.unique(cells, return_inverse=True)
+            return values, offsets if used.all() else (np.cumsum(used) - 1)[offsets]
+    return np.unique(cells, return_inverse=True)
+
+
+def distinct_in_array(cells: Array) -> Distinct:
+    values, codes = unique(cells)
     return Distinct(values.tolist(), codes)
 
 
-def _numbered(keys: Sequence[Hashable]) -> Distinct:
-    positions: dict[Hashable, int] = defaultdict(count().__next__)  # a new key takes the next number
+def _numbered(keys: Sequence[_Key]) -> tuple[list[_Key], Indices]:
+    positions: dict[_Key, int] = defaultdict(count().__next__)  # a new key takes the next number
     codes = np.fromiter(map(positions.__getitem__, keys), np.intp, len(keys))
-    return Distinct(list(positions), codes)
+    return list(positions), codes
 
 
 def distinct_objects(cells: Sequence[Cell]) -> Distinct:
     try:
-        found = _numbered(cells)
+        found = Distinct(*_numbered(cells))
     except TypeError:  # lists and the like cannot be keys
         cells = [
             str(cell) if isinstance(cell, tuple) or not isinstance(cell, Hashable) else cell for cell in cells
         ]
-        found = _numbered(cells)
+        found = Distinct(*_numbered(cells))
     if set(map(type, found.values)) <= {str, type(None)} or bool not in set(map(type, cells)):
         return found
     # Python holds True equal to 1, but a cell that says TRUE is not a number.

@@ -15,6 +15,7 @@ from isda_cds._extras import require
 from isda_cds._types import Cell
 from isda_cds.errors import CdsError, InputError
 from isda_cds.tables import limits
+from isda_cds.tables.column import Cells
 from isda_cds.tables.safe_xml import check_xml
 from isda_cds.tables.sheet_facts import SheetFacts
 from isda_cds.tables.sheets import Sheet, too_large
@@ -131,7 +132,7 @@ def _stacked(name: str, chosen: list[_Found], column_key: ColumnKey, epoch: date
     notes: list[str] = []
     for found in chosen:
         records = found.sheet.records(found.header_row)
-        width = max(map(len, [found.header, *records.values()]))
+        width = max([len(found.header), *map(len, records.values())])
         header = found.header + [""] * (width - len(found.header))
         keys = _keys(header, column_key)
         for key, text in zip(keys, header, strict=True):
@@ -146,7 +147,7 @@ def _stacked(name: str, chosen: list[_Found], column_key: ColumnKey, epoch: date
         numbers += records
         titles += [found.sheet.title] * len(records)
         notes += _hidden_note(name, found.sheet, list(records))
-    cells = [column + [""] * (len(numbers) - len(column)) for column in columns.values()]
+    cells: list[Cells] = [column + [""] * (len(numbers) - len(column)) for column in columns.values()]
     names = list(headers.values())
     if label:
         cells, names = [titles, *cells], [unique_names([*names, "sheet"])[-1], *names]

@@ -49,7 +49,7 @@ _FILLS: dict[Role, str] = {"header": "FF1F3864", "failed": "FFFFC7CE", "skipped"
 
 
 class _Shown(NamedTuple):
-    value: Cell  # None, text, a number, a truth value, a date or a time
+    value: str | float | date | time | None  # a number may be a truth value
     number_format: str = _GENERAL
 
 
@@ -129,9 +129,8 @@ class _Sheet:
         value, number_format = shown
         if (number_format, role) not in self._styles:
             self._styles[number_format, role] = self._styled(number_format, role).style_id
-        if isinstance(value, (date, time)):
-            value = self._library.utils.datetime.to_excel(value)
-        return cell_xml(value, self._styles[number_format, role])
+        stored = self._library.utils.datetime.to_excel(value) if isinstance(value, (date, time)) else value
+        return cell_xml(stored, self._styles[number_format, role])
 
     def _cell(self, shown: _Shown, role: Role) -> SheetCell:
         cell = self._styled(shown.number_format, role)
@@ -161,7 +160,7 @@ def _role(status: Cell) -> Role:
 
 def _examples(cells: Cells, number_format: str | None, decimal: str | None) -> list[_Shown]:
     """Return a column's first cells, and its longest numbers."""
-    some = list(as_column(as_column(cells)[:_MEASURED_ROWS]))
+    some = list(as_column(cells)[:_MEASURED_ROWS])
     if isinstance(cells, np.ndarray) and cells.dtype == np.float64 and np.isfinite(cells).any():
         some += [cells[np.isfinite(cells)].min(), cells[np.isfinite(cells)].max()]
     return [_shown(cell, number_format, decimal) for cell in some]
@@ -188,7 +187,7 @@ def _in_parts(blocks: Iterable[Sequence[Cells]]) -> Iterator[list[list[Cell]]]:
             raise InputError(f"a sheet holds at most {limits.MAX_SHEET_ROWS:,} rows; write CSV")
         step = max(_CELLS_AT_ONCE // len(block), 1)
         for start in range(0, len(block[0]), step):
-            yield [as_column(as_column(cells)[start : start + step]).tolist() for cells in block]
+            yield [as_column(cells)[start : start + step].tolist() for cells in block]
 
 
 def _write_rows(

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isda_cds._types import Cell, Frame
 from isda_cds.errors import InputError
@@ -60,14 +61,15 @@ def columns_of_records(records: Sequence[Mapping[str, Cell]]) -> dict[str, list[
     return {name: [record.get(name) for record in records] for name in names}
 
 
-def _read_mapping(source: Mapping[str, Cell]) -> Table:
+def _read_mapping(source: Mapping[str, Sequence[Cell] | ArrayLike]) -> Table:
     columns: list[Cells] = []
     for name, cells in source.items():
-        if not isinstance(cells, (list, tuple, range)):
-            cells = np.asarray(cells)
-            if cells.ndim != 1:
-                raise InputError(f"column {name!r} must be a list or an array, with one cell for each row")
-        columns.append(cells)
+        if isinstance(cells, (list, tuple, range)):
+            columns.append(cells)
+        elif (array := np.asarray(cells)).ndim == 1:
+            columns.append(array)
+        else:
+            raise InputError(f"column {name!r} must be a list or an array, with one cell for each row")
     if len(set(map(len, columns))) > 1:
         lengths = ", ".join(f"{name} has {len(cells)}" for name, cells in zip(source, columns, strict=True))
         raise InputError(f"the columns differ in length: {lengths:.300}")

@@ -7,7 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from isda_cds._types import Cell
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.column import Listed
-from isda_cds.tables.json_values import JsonValues, too_deep
+from isda_cds.tables.json_values import Json, JsonValues, too_deep
 from isda_cds.tables.source import Text
 from isda_cds.tables.table import Block, HeaderScore, NoHeaderError, Table, check_width, unique_names
 
-Record: TypeAlias = dict[str, Cell]
+Members: TypeAlias = dict[str, Json]  # of an object
+Record: TypeAlias = dict[str, Cell]  # the same, with nothing nested
 
 # Not a title such as "[Confidential]" above a CSV table.
 _START = re.compile(rb'\s*(?:\[\s*[\[{\]]|\{\s*["}])')
@@ -33,7 +34,7 @@ def looks_like_json(head: bytes) -> bool:
     return _START.match(head) is not None
 
 
-def _check_depth(value: Cell, depth: int, name: str) -> None:
+def _check_depth(value: Json, depth: int, name: str) -> None:
     if depth > limits.MAX_DEPTH:
         raise too_deep(name)
     if isinstance(value, (list, dict)):
@@ -41,7 +42,7 @@ def _check_depth(value: Cell, depth: int, name: str) -> None:
             _check_depth(item, depth + 1, name)
 
 
-def _members(record: Record, prefix: str = "") -> Iterator[tuple[str, Cell]]:
+def _members(record: Members, prefix: str = "") -> Iterator[tuple[str, Cell]]:
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _members(value, f"{prefix}{key}.")
@@ -49,21 +50,25 @@ def _members(record: Record, prefix: str = "") -> Iterator[tuple[str, Cell]]:
             yield prefix + key, json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 
 
-def _flat(record: Record, name: str) -> Record:
+def _is_flat(record: Members) -> TypeGuard[Record]:
+    return set(map(type, record.values())) <= _SCALARS
+
+
+def _flat(record: Members, name: str) -> Record:
     """An inner object's members become columns such as "terms.side". A list becomes its text."""
-    if set(map(type, record.values())) <= _SCALARS:
+    if _is_flat(record):
         return record
     _check_depth(record, 1, name)
     members = list(_members(record))
     return dict(zip(unique_names([key for key, _ in members]), (cell for _, cell in members), strict=True))
 
 
-def _records(items: Iterable[Cell], name: str) -> Iterator[Record]:
+def _records(items: Iterable[Json], name: str) -> Iterator[Record]:
     """Each item is an object, or each is a list and the first is the header."""
     header: list[str] | None = None
     for number, item in enumerate(items, 1):
         if isinstance(item, dict) and header is None:
-            yield _flat(item, name)
+            yield item if _is_flat(item) else _flat(item, name)
         elif isinstance(item, list) and number == 1:
             _check_depth(item, 1, name)
             check_width(name, len(item))
@@ -75,29 +80,31 @@ def _records(items: Iterable[Cell], name: str) -> Iterator[Record]:
             raise InputError(f"{name}: item {number:,} should be {expected}")
 
 
-def _all_are(values: Iterable[Cell], kind: type) -> bool:
+def _all_are(values: Iterable[Json], kind: type) -> bool:
     return set(map(type, values)) == {kind}
 
 
-def _readings(document: Record) -> Iterator[tuple[str, list[Cell], Record]]:
+def _scalars(document: Members) -> Record:
+    return {key: value for key, value in document.items() if not isinstance(value, (list, dict))}
+
+
+def _readings(document: Members) -> Iterator[tuple[str, list[Json], Record]]:
     """Yield each way to see rows in one object: where they are, the rows, and the members beside them."""
-    beside = {key: value for key, value in document.items() if type(value) in _SCALARS}
-    inner = {key: value for key, value in document.items() if key not in beside}
-    if isinstance(inner.get("columns"), list) and isinstance(inner.get("data"), list):
-        yield "data", [inner["columns"], *inner["data"]], beside
+    beside = _scalars(document)
+    lists = {key: value for key, value in document.items() if isinstance(value, list)}
+    objects = {key: value for key, value in document.items() if isinstance(value, dict)}
+    if "columns" in lists and "data" in lists:
+        yield "data", [lists["columns"], *lists["data"]], beside
         return
-    if _all_are(inner.values(), list) and len(set(map(len, inner.values()))) == 1:  # a list a column
-        yield "", [list(inner), *map(list, zip(*inner.values(), strict=True))], beside
-    if _all_are(inner.values(), dict):
-        labels = dict.fromkeys(label for column in inner.values() for label in column)
-        if len(labels) * len(inner) <= limits.MAX_SHEET_CELLS:  # an object a column
-            yield (
-                "",
-                [list(inner), *([column.get(label) for column in inner.values()] for label in labels)],
-                beside,
-            )
-        yield "", [{"key": key} | row for key, row in inner.items()], beside  # an object a row
-    for key, value in inner.items():
+    if not objects and len(set(map(len, lists.values()))) == 1:  # a list a column
+        yield "", [list(lists), *map(list, zip(*lists.values(), strict=True))], beside
+    if objects and not lists:
+        labels = dict.fromkeys(label for column in objects.values() for label in column)
+        if len(labels) * len(objects) <= limits.MAX_SHEET_CELLS:  # an object a column
+            by_label = ([column.get(label) for column in objects.values()] for label in labels)
+            yield "", [list(objects), *by_label], beside
+        yield "", [{"key": key, **row} for key, row in objects.items()], beside  # an object a row
+    for key, value in document.items():
         if isinstance(value, list) and (_all_are(value, dict) or _all_are(value, list)):
             yield key, value, beside
         elif isinstance(value, dict):
@@ -105,7 +112,7 @@ def _readings(document: Record) -> Iterator[tuple[str, list[Cell], Record]]:
                 yield f"{key}.{place}".rstrip("."), rows, beside | more
 
 
-def _names_in(rows: list[Cell]) -> list[str]:
+def _names_in(rows: list[Json]) -> list[str]:
     if rows and isinstance(rows[0], list):
         return list(map(str, rows[0][: limits.MAX_COLUMNS]))
     names = dict.fromkeys(
@@ -115,7 +122,7 @@ def _names_in(rows: list[Cell]) -> list[str]:
 
 
 def _rows_in(
-    document: Record, name: str, score: HeaderScore, wanted: str | None
+    document: Members, name: str, score: HeaderScore, wanted: str | None
 ) -> tuple[list[Record], list[str]]:
     """Return the rows of a file that is one object, by the reading with the most known names, and notes."""
     _check_depth(document, 1, name)
@@ -128,7 +135,7 @@ def _rows_in(
             f"{name} has no rows under {wanted!r}; it has {', '.join(dict.fromkeys(places)):.200}"
         )
     points, place, rows, beside = max(readings, key=lambda reading: reading[0], default=(0, "", [], {}))
-    as_one_row = score([key for key, value in document.items() if type(value) in _SCALARS])
+    as_one_row = score(list(_scalars(document)))
     if not points or (as_one_row > points and not isinstance(document.get(place), list)):
         return [_flat(document, name)], []
     notes = []
@@ -180,7 +187,7 @@ def read_json(text: Text, score: HeaderScore, wanted: str | None = None) -> Tabl
     first = list(islice(values, 2))
     notes: list[str] = []
     records: Callable[[], Iterator[Record]]
-    if len(first) == 1 and not values.in_list:
+    if len(first) == 1 and not values.in_list and isinstance(first[0], dict):
         held, notes = _rows_in(first[0], name, score, wanted)
         records = held.__iter__
     else:

@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from typing import IO
+from typing import IO, TypeAlias
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from isda_cds.tables.cells import plain_value
 from isda_cds.tables.column import Cells, object_array, written_values
 from isda_cds.tables.table import unique_names
 
+# A frame may hold lists and objects, which are written though they cannot be read.
+_Nested: TypeAlias = "Cell | list[_Nested] | tuple[_Nested, ...] | dict[str, _Nested]"
 
-def _finite(value: Cell) -> Cell:
+
+def _finite(value: _Nested) -> _Nested:
     """JSON has no NaN and no infinity."""
     if isinstance(value, np.generic):
         value = value.item()

@@ -6,11 +6,13 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import TypeAlias
 
-from isda_cds._types import Cell
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.source import Text
+
+Json: TypeAlias = "str | float | list[Json] | dict[str, Json] | None"
 
 _SPACE = re.compile(r"[ \t\r\n]*")
 # A fault this near the end of what has been read may only be a word or a number that is cut in two.
@@ -30,7 +32,7 @@ class JsonValues:
         self._buffer, self._position, self._lines_dropped = "", 0, 0
         self.in_list = False  # whether the value last given was an item of a list
 
-    def _object(self, pairs: list[tuple[str, Cell]]) -> dict[str, Cell]:
+    def _object(self, pairs: list[tuple[str, Json]]) -> dict[str, Json]:
         members = dict(pairs)
         if len(members) < len(pairs):
             ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
@@ -61,10 +63,11 @@ class JsonValues:
             if self._position < len(self._buffer) or not self._read_more():
                 return self._buffer[self._position : self._position + 1]
 
-    def _value(self) -> Cell:
+    def _value(self) -> Json:
         while True:
             try:
-                value, self._position = self._decoder.raw_decode(self._buffer, self._position)
+                decoded: tuple[Json, int] = self._decoder.raw_decode(self._buffer, self._position)
+                value, self._position = decoded
                 return value
             except json.JSONDecodeError as error:
                 fault = self._fault(f"this is not valid JSON, or is cut short ({error.msg})", error.pos)
@@ -84,7 +87,7 @@ class JsonValues:
             if not self._read_more():
                 raise fault
 
-    def _items(self) -> Iterator[Cell]:
+    def _items(self) -> Iterator[Json]:
         self._position += 1
         while self._next_character() != "]":
             yield self._value()
@@ -94,7 +97,7 @@ class JsonValues:
             self._position += after == ","
         self._position += 1
 
-    def __iter__(self) -> Iterator[Cell]:
+    def __iter__(self) -> Iterator[Json]:
         while character := self._next_character():
             self.in_list = character == "["
             if self.in_list:

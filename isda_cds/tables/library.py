@@ -25,7 +25,7 @@ class Library(Protocol):
     def with_columns(self, frame: Frame, added: Mapping[str, Cells]) -> Frame: ...
 
 
-def refusal(name: str, kind: Cell) -> str:
+def refusal(name: str, kind: object) -> str:
     return (
         f"column {name!r} is of type {kind!s:.80}, which cannot be read; convert it to numbers, text or dates"
     )
@@ -49,8 +49,12 @@ def of_one_type(cells: Cells) -> OneType:
     if types <= {str} or too_long or not any(types <= typed for typed in _TYPED):
         return OneType([_text_or_none(value) for value in values], codes, str)
     if float in types:
-        return OneType([None if is_blank(value) else float(value) for value in values], codes, float)
+        return OneType([_float_or_none(value) for value in values], codes, float)
     return OneType([None if is_blank(value) else value for value in values], codes, types.pop())
+
+
+def _float_or_none(cell: Cell) -> float | None:
+    return float(cell) if isinstance(cell, (float, int)) and not is_blank(cell) else None
 
 
 def _text_or_none(cell: Cell) -> str | None:

@@ -34,10 +34,8 @@ class PandasColumn(Column):
     def take(self, rows: Indices) -> Cells:
         return PandasColumn(self._series.take(rows), self._name)
 
-    def __getitem__(self, rows: int | slice) -> Cell:
-        if isinstance(rows, slice):  # which needs no copy
-            return PandasColumn(self._series.iloc[rows], self._name)
-        return super().__getitem__(rows)
+    def sliced(self, rows: slice) -> Cells:
+        return PandasColumn(self._series.iloc[rows], self._name)  # which needs no copy
 
     def tolist(self) -> list[Cell]:
         cells = self._series.to_numpy(dtype=object, copy=True)

@@ -39,7 +39,7 @@ def _positions(text: pl.Series, values: pl.Series) -> pl.Series:
     return text.cast(polars().Enum(values), strict=False).to_physical().cast(polars().Int64)
 
 
-def _coded(text: pl.Series) -> Distinct:
+def _coded(text: pl.Series) -> tuple[list[str | None], Indices]:
     """The first rows mostly have every value, which saves a pass over the rest to find them."""
     values = text.head(_FIRST_ROWS).unique(maintain_order=True).drop_nulls()
     codes = _positions(text, values)
@@ -49,11 +49,11 @@ def _coded(text: pl.Series) -> Distinct:
         more = rest.unique(maintain_order=True).drop_nulls()
         codes = codes.scatter(rows, _positions(rest, more) + len(values))
         values = polars().concat([values, more])
-    listed: list[Cell] = values.to_list()
+    listed: list[str | None] = values.to_list()
     if codes.null_count():
         codes = codes.fill_null(len(listed))
         listed.append(None)
-    return Distinct(listed, np.asarray(codes.to_numpy(), np.intp))
+    return listed, np.asarray(codes.to_numpy(), np.intp)
 
 
 class PolarsColumn(Column):
@@ -100,7 +100,7 @@ class PolarsColumn(Column):
             return super().find_distinct()
         values, codes = _coded(self.filled().cast(polars().String))
         if is_whole:
-            values = [None if value is None else int(value) for value in values]
+            return Distinct([None if value is None else int(value) for value in values], codes)
         return Distinct(values, codes)
 
     def written(self) -> Distinct:

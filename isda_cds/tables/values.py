@@ -11,7 +11,7 @@ from isda_cds._types import Array, Bools, Cell, Floats, Indices
 from isda_cds.errors import InputError
 from isda_cds.tables.bare import BareNumbers as BareNumbers
 from isda_cds.tables.cells import is_blank as is_blank, plain_value
-from isda_cds.tables.column import Cells, Coded, Column, Distinct, as_column, object_array
+from isda_cds.tables.column import Cells, Coded, Column, Distinct, as_column, object_array, unique as unique
 
 _SAMPLE_ROWS = 5_000
 
