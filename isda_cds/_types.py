@@ -5,10 +5,13 @@ import datetime
 import os
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar, Union
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from decimal import Decimal
 
 # Inside the package.
 Shape: TypeAlias = tuple[int, ...]
@@ -25,9 +28,16 @@ Whole: TypeAlias = int | Ints
 Truth: TypeAlias = bool | np.bool_ | Bools
 Text: TypeAlias = str | Texts
 
-# Foreign objects, which are looked at where they enter and go no further.
-Cell: TypeAlias = Any  # what a file, a frame or a caller holds in one place
+# A foreign object, which is looked at where it enters and goes no further.
 Frame: TypeAlias = Any  # of pandas, Polars or Arrow
+
+
+class SheetValue:
+    """A cell of a workbook that says more than its number."""
+
+
+# What a file or a frame holds in one place. Readers refuse anything else by name, and writers give its text.
+Cell: TypeAlias = Union[str, float, "Decimal", datetime.date, datetime.time, np.generic, SheetValue, None]
 
 
 class Column(Protocol):

@@ -72,7 +72,13 @@ def test_reaching_in_is_rare_and_has_a_reason():
 
 
 def test_any_is_rare():
-    assert sum(len(re.findall(r"\bAny\b", source)) for source in SOURCES.values()) <= 200
+    """An alias hides `Any` from the reader and still turns off the checker, so its uses count too."""
+    prose_and_imports = r'""".*?"""|  # [^\n]*|^#[^\n]*|^ *from \S+ import (?:\([^)]*\)|[^\n]*)'
+    code = re.sub(prose_and_imports, "", "\n".join(SOURCES.values()), flags=re.MULTILINE | re.DOTALL)
+    aliases = re.findall(r'^ *(\w+)(?:: TypeAlias)? = "?(?:Any|NDArray\[Any\])"?$', code, re.MULTILINE)
+    assert {"Frame", "Native", "Values"} <= set(aliases)
+    uses = re.findall(rf"\b(?:{'|'.join(['Any', *aliases])})\b", code)
+    assert len(uses) <= 200
 
 
 def test_no_extra_is_needed_to_import_everything():

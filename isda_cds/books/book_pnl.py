@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Bools, Cell, Date, Floats, Frame, NegativeHazard, PathLike
+from isda_cds._types import Bools, Date, Floats, Frame, NegativeHazard, PathLike
 from isda_cds.books.gains import PARTS, Day, split_gains
 from isda_cds.books.grouping import FAILED, STATUS, Groups, Label, named, read_by
 from isda_cds.books.lots import MarkedLot
@@ -144,7 +145,7 @@ def book_pnl(
     by: str | Sequence[str] | None = None,
     negative_hazard: NegativeHazard = "raise",
     max_age_days: int = 0,
-    **keywords: Cell,
+    **keywords: Any,
 ) -> Frame:
     """Return the gain on a book that is held from one day of a panel to another, without financing.
 

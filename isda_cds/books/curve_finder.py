@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._types import Cell, Dates, Indices, Ints
+from isda_cds._types import Dates, Indices, Ints
 from isda_cds.books.debt_labels import plain_label
 from isda_cds.books.ranges import ranges
 from isda_cds.books.same_name import Labels, contradiction
@@ -66,7 +66,11 @@ class CurveFinder:
         """Return each trade's curve, from its KEYS. A trade with none fails, and has -1."""
         wanted = [*LABELS, "series"] if "series" in keys else LABELS
         different, of_trade = combinations(*(keys[key] for key in wanted))
-        fits = [self._fit(self._respelt(dict(zip(wanted, labels, strict=True)))) for labels in different]
+        count = len(LABELS)
+        fits = [
+            self._fit(self._respelt(dict(zip(LABELS, each[:count], strict=True)), *each[count:]))
+            for each in different
+        ]
         dates = np.full(len(of_trade), np.datetime64("NaT", "D"))
         if not self._any_day:
             dates = keys["trade_date"].values
@@ -89,9 +93,9 @@ class CurveFinder:
             problems.add(curve[case] < 0, reasons[case])
         return curve[case]
 
-    def _respelt(self, trade: dict[str, Cell]) -> Labels:
+    def _respelt(self, trade: dict[str, str], series: float = np.nan) -> Labels:
         """Give a trade on an index the name that the table has for that index and series, if it has just one."""
-        series, index = trade.pop("series", np.nan), surely_an_index(trade["name"])
+        index = surely_an_index(trade["name"])
         if index is None:
             return trade
         if index.series is None and np.isfinite(series):

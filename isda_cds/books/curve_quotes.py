@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from isda_cds._frozen import inner, read_only
 from isda_cds._inputs.dates import code_days, read_day, to_dates
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Cell, Dates, Floats, NegativeHazard, Whole
+from isda_cds._types import Dates, Floats, NegativeHazard, Whole
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.credit_curve import CreditCurve
@@ -74,7 +75,7 @@ class CurveQuotes:
                 pillars[end] = quotes
         if not pillars:
             raise InputError(problems.status[0])
-        given: dict[str, Cell] = {self.kind: np.transpose(list(pillars.values()))}
+        given: dict[str, Any] = {self.kind: np.transpose(list(pillars.values()))}
         if self.coupon_bp is not None:
             given["coupon_bp"] = self.coupon_bp[:, None]
         credit = bootstrap(
@@ -105,6 +106,6 @@ class CurveQuotes:
         if self.are_spreads or self.coupon_bp is None:
             return self
         contracts = Contract(maturities(self.tenors, rates.trade_date), self.coupon_bp[:, None])
-        given: dict[str, Cell] = {self.kind: self.quotes, "recovery": self.recovery[:, None]}
+        given: dict[str, Any] = {self.kind: self.quotes, "recovery": self.recovery[:, None]}
         spread_bp = quote(contracts, rates, errors="nan", **given).spread_bp
         return replace(self, kind="quoted_spread_bp", quotes=np.asarray(spread_bp))

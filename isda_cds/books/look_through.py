@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._types import Cell, Floats, Indices
+from isda_cds._types import Floats, Indices
 from isda_cds.books.grouping import Label, tidy
 from isda_cds.books.side_table import SideTable, read_side_table
 from isda_cds.books.spread_rows import NAMES, spelt_alike
@@ -124,9 +124,8 @@ def _find(wanted: _Index, listed: list[_Index]) -> int:
     return next((listed.index(each) for each in choices if each in of_family), -1)
 
 
-def _described(keys: Sequence[Cell]) -> str:
-    """Name a trade's index from its index, name, ticker and series."""
-    *names, series = keys
+def _described(names: Sequence[str], series: float) -> str:
+    """Name a trade's index from its index, name and ticker, and its series."""
     indices = [_Index.named(name, series) for name in names if name]
     index = max(indices, key=lambda each: each.series is not None)
     return str(index) if index.series is not None else f"{index} (no series given)"
@@ -156,7 +155,8 @@ def _match(book: ValuedBook, listed: list[_Index], members: SideTable) -> Indice
     unlisted = np.flatnonzero(book.entities.is_index & ~book.problems.bad & (of_trade < 0))
     warnings = book.positions.columns.warnings
     if len(unlisted):
-        labels = dict.fromkeys(_described(found[at]) for at in np.unique(codes[unlisted]))
+        of_unlisted = (found[at] for at in np.unique(codes[unlisted]))
+        labels = dict.fromkeys(_described(names, series) for *names, series in of_unlisted)
         has = ", ".join(map(str, listed))
         warnings.append(
             f"{table} has no members for {', '.join(labels)[:200]}, so those trades are not looked through; "

@@ -107,10 +107,11 @@ def as_long(table: Table, options: ReadOptions, quoted_as: str) -> Table:
     said = [name for name in said if name not in down.values()]
 
     def is_quote(cell: Cell) -> bool:
-        is_field = isinstance(cell, str) and _TERMINAL_FIELD.fullmatch(cell.strip()[:100])
-        if is_field and not _LAST_OR_MID.search(cell):
+        if not isinstance(cell, str) or not _TERMINAL_FIELD.fullmatch(cell.strip()[:100]):
+            return True
+        if not _LAST_OR_MID.search(cell):
             raise InputError(f"{table.name} holds {cell[:60]!r}, which is not a last or a mid quote")
-        return not is_field
+        return False
 
     def quoted_rows(cells: Cells) -> Indices:
         parsed = parse_cells(cells, is_quote, bool, "", has_no_value)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isda_cds._types import Bools, Cell, Indices
+from isda_cds._types import Bools, Indices
 from isda_cds.books.book import Batch
 from isda_cds.books.option_columns import OPTION_FIELDS, PREMIUMS, STRIKES, names_an_index
 from isda_cds.fields.cells import Parsed, combinations
@@ -43,7 +43,7 @@ class OptionRows:
             way = 2 * way + differs
         return way
 
-    def arguments(self, rows: Indices | int) -> dict[str, Cell]:
+    def arguments(self, rows: Indices | int) -> dict[str, Any]:
         """Return the terms of one row, or of some with the same way."""
         first = np.ravel(rows)[0]
         given = {name: parsed.values[rows] for name, parsed in self.terms.items() if parsed.given[first]}
@@ -53,7 +53,7 @@ class OptionRows:
         is_index = bool(self.is_index[rows].all())
         return Option(contract, **self.arguments(rows), index=is_index, formula=formula)
 
-    def priced_at(self, rows: Indices | int) -> dict[str, Cell]:
+    def priced_at(self, rows: Indices | int) -> dict[str, Any]:
         """Return their volatilities or premiums, as the argument of `value_option`."""
         return {self.premium_as.values[np.ravel(rows)[0]]: self.premium.values[rows]}
 

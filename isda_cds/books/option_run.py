@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -15,7 +15,7 @@ import numpy as np
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import parse_day
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Cell, Frame, Indices, Many, NegativeHazard, PathLike
+from isda_cds._types import Array, Frame, Indices, Many, NegativeHazard, PathLike
 from isda_cds.books.book import Batch
 from isda_cds.books.figures import quote_trades
 from isda_cds.books.from_rates import assume_from_rates
@@ -103,7 +103,9 @@ class RunPricer:
         added["rates_date"][batch.problems.bad] = None
         return added
 
-    def _price_alike(self, batch: Batch, options: OptionRows, lot: Underlyings) -> dict[str, Cell]:
+    def _price_alike(
+        self, batch: Batch, options: OptionRows, lot: Underlyings
+    ) -> Mapping[str, Array | float]:
         rows = lot.rows
         try:
             option = options.option(batch.trades[rows].contract(), rows, self.formula)

@@ -272,6 +272,7 @@ def panel_returns(
             f"{columns.table.name} has {counted(len(spreads.days), 'day')} of spreads; a return needs two"
         )
     coupon_bp = columns.fill["coupon_bp"] if "coupon_bp" in options.fill else USUAL_COUPON_BP
+    assert isinstance(coupon_bp, (float, int))  # as it was parsed
     holding = Holding(tenor, coupon_bp, "buy" if is_bought else "sell")
     Contract(tenor, coupon_bp)  # refuses a coupon that is out of range
     columns.notes.append(f"the returns are those of {holding}")

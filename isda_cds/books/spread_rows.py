@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_PILLARS
-from isda_cds._types import Bools, Cell, Dates, Floats, Indices, Ints, Texts
+from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Texts
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import Parsed, Problems, Values, combinations
 from isda_cds.fields.dates import tenor_months
@@ -87,8 +87,10 @@ class Gatherer:
 
     def __init__(self, table: str, terms: Sequence[str], *, is_wide: bool) -> None:
         self._table, self._terms, self._is_wide = table, terms, is_wide
-        self._series: dict[tuple[Cell, ...], int] = {}  # by LABELS, and whether the row is skipped
-        self._spellings: dict[tuple[Cell, ...], int] = {}  # the same, by what its spellings have in common
+        self._series: dict[tuple[str | bool, ...], int] = {}  # by LABELS, and whether the row is skipped
+        self._spellings: dict[
+            tuple[str | bool, ...], int
+        ] = {}  # the same, by what its spellings have in common
         self._tenors: dict[str, int] = {}
         self._keys: list[Ints] = []  # for each block, its rows' series and days side by side
         self._days = range(0)  # from the first to the last
@@ -122,10 +124,10 @@ class Gatherer:
         reasons = problems.status[bad] if len(bad) else np.empty(0, object)
         self._parts.append(_Part(rows, terms, coded, bad, reasons))
 
-    def _series_of(self, labels: tuple[Cell, ...]) -> int:
+    def _series_of(self, labels: tuple[str | bool, ...]) -> int:
         if labels in self._series:
             return self._series[labels]
-        alike = labels if self._is_wide else (*map(spelt_alike, labels[:-1]), labels[-1])
+        alike = labels if self._is_wide else (*(spelt_alike(str(each)) for each in labels[:-1]), labels[-1])
         if alike not in self._spellings:
             self._spellings[alike] = self._series[labels] = len(self._series)
         return self._spellings[alike]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from isda_cds._inputs.arrays import Coded
-from isda_cds._types import Cell, Dates, Floats, Texts
+from isda_cds._types import Dates, Floats, Texts
 from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.cells import Parsed, Rows
 from isda_cds.pricing.contract import Contract
@@ -57,7 +57,7 @@ class Trades:
     def __getitem__(self, rows: Rows) -> Trades:
         return Trades({name: parsed[rows] for name, parsed in self.fields.items()})
 
-    def argument(self, name: str) -> Cell:
+    def argument(self, name: str) -> Any:
         """Return a field for a pricing call. Dates and words keep their codes, which spares finding them again."""
         parsed = self.fields[name]
         if parsed.codes is None or parsed.levels.dtype == np.float64:

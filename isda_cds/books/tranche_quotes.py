@@ -101,9 +101,9 @@ def read_quotes(source: TableSource, options: ReadOptions, priced: Priced) -> Tr
         for number, row in _rows(columns):
             try:
                 _check_terms(row, priced)
-                quotes.append(
-                    (*_strikes(row), *_quote(row, is_coupon_assumed="coupon_bp" in columns.defaults))
-                )
+                numbers = {field: value for field, value in row.items() if isinstance(value, float)}
+                strikes = _strikes(numbers, row.get("tranche"))
+                quotes.append((*strikes, *_quote(numbers, is_coupon_assumed="coupon_bp" in columns.defaults)))
             except InputError as error:
                 raise InputError(f"{name}: row {number}: {error}") from None
             if len(quotes) > MAX_TRANCHES:
@@ -154,7 +154,7 @@ def _check_terms(row: Mapping[str, Cell], priced: Priced) -> None:
     if "trade_date" in row and row["trade_date"] != np.datetime64(priced.trade_date):
         raise InputError(f"it is of {row['trade_date']}, but the members' spreads are of {priced.trade_date}")
     terms = {name: row[name] for name in _CONTRACT if name in row}
-    if named := read_index_name(row.get("index", "")):
+    if named := read_index_name(str(row.get("index", ""))):
         wanted = read_index_name(priced.index_name)
         if wanted and named.preset != wanted.preset:
             raise InputError(f"it is on {row['index']!r}, but --index is {priced.index_name!r}")
@@ -179,16 +179,14 @@ def parse_strikes(cell: Cell) -> tuple[float, float]:
     return parse_number(numbers[0], "fraction", unit), parse_number(numbers[1], "fraction", unit)
 
 
-def _strikes(row: Mapping[str, Cell]) -> tuple[float, float]:
+def _strikes(row: Mapping[str, float], tranche: Cell) -> tuple[float, float]:
     if "attach" in row and "detach" in row:
         attach, detach = float(row["attach"]), float(row["detach"])
-    elif "tranche" in row and "attach" not in row and "detach" not in row:
+    elif tranche is not None and "attach" not in row and "detach" not in row:
         try:
-            attach, detach = parse_strikes(row["tranche"])
+            attach, detach = parse_strikes(tranche)
         except CellError as error:
-            raise InputError(
-                f"tranche is {row['tranche']!r:.60}, {error}; or give attach and detach"
-            ) from None
+            raise InputError(f"tranche is {tranche!r:.60}, {error}; or give attach and detach") from None
     else:
         raise InputError(f"it has no {'detach' if 'attach' in row else 'attach'}")
     if not 0 <= attach < detach <= 1:
@@ -198,7 +196,7 @@ def _strikes(row: Mapping[str, Cell]) -> tuple[float, float]:
     return attach, detach
 
 
-def _quote(row: Mapping[str, Cell], *, is_coupon_assumed: bool) -> tuple[float, float]:
+def _quote(row: Mapping[str, float], *, is_coupon_assumed: bool) -> tuple[float, float]:
     """Return the coupon and the points upfront."""
     points = [row["points_upfront"]] if "points_upfront" in row else []
     points += [100 - row["price"]] if "price" in row else []

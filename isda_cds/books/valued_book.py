@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property, partial
 from typing import cast
 
@@ -13,7 +14,7 @@ import numpy as np
 from isda_cds._frozen import inner
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.numbers import read_threads
-from isda_cds._types import Cell, Indices, Many, NegativeHazard, Texts
+from isda_cds._types import Indices, Many, NegativeHazard, Texts
 from isda_cds.books.entities import Entities
 from isda_cds.books.figures import Figures
 from isda_cds.books.from_rates import assume_from_rates
@@ -94,7 +95,7 @@ def _days_in_words(curves: Sequence[RateCurve], source: str) -> str:
     return f"{len(days):,} days from {days[0]} to {days[-1]}: {source}{carried}"
 
 
-def panel_day(spreads: Spreads, name: str, day: Cell) -> np.datetime64:
+def panel_day(spreads: Spreads, name: str, day: date) -> np.datetime64:
     """Return a day that the table of spreads must have."""
     days, wanted = spreads.days, np.datetime64(day, "D")
     if wanted not in days:
@@ -119,7 +120,9 @@ def value_book(
         spreads = read_curves(curves, options, pricing.rates, reading_curves)
         day = spreads.days[-1] if len(spreads.days) else None
         if "trade_date" in options.fill:
-            day = panel_day(spreads, "trade_date", spreads.columns.fill["trade_date"])
+            given = spreads.columns.fill["trade_date"]
+            assert isinstance(given, date)  # as it was parsed
+            day = panel_day(spreads, "trade_date", given)
         marker = pricing.marker(spreads, day)
         book = mark_book(
             read_positions(source, options, marker.assume, reading_book, quoted=False), pricing, marker
@@ -177,7 +180,7 @@ def _on_quotes(positions: Positions, pricing: Pricing) -> ValuedBook:
                 trades.trade_date, trades.currency, quoted_as.equals(kind) & ~problems.bad
             ):
                 some = trades[rows]
-                given: dict[str, Cell] = {kind: some.argument("quote"), "recovery": some.argument("recovery")}
+                given = {kind: some.argument("quote"), "recovery": some.argument("recovery")}
                 try:
                     rates = pricing.rates.curve(day, currency, pricing.max_age_days)
                     result = quote(some.contract(), rates, errors="nan", threads=pricing.threads, **given)

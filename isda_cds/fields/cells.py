@@ -156,7 +156,7 @@ class Parsed:
         return Parsed(levels, filled, reasons, codes)
 
 
-def combinations(*columns: Parsed) -> tuple[list[tuple[Cell, ...]], Indices]:
+def combinations(*columns: Parsed) -> tuple[list[tuple[Any, ...]], Indices]:
     """Return the combinations of values that occur in some columns, and each row's position among them."""
     parts = [column.used() for column in columns]
     codes = np.zeros(len(columns[0]), np.intp)
@@ -250,7 +250,7 @@ def as_code(cell: Cell) -> str:
 
 
 def parse_argument(
-    name: str, value: object, parse: Callable[[Cell], _T], is_empty: Callable[[Cell], bool] = has_no_value
+    name: str, value: Any, parse: Callable[[Cell], _T], is_empty: Callable[[Cell], bool] = has_no_value
 ) -> _T:
     """Parse a flag or an argument as if it were a cell."""
     try:

@@ -187,7 +187,7 @@ class Columns:
     def assume(
         self,
         name: str,
-        value: object,
+        value: Cell,
         note: str = "",
         *,
         by_row: Callable[[Block], Parsed] | None = None,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isda_cds._types import Bools
+from isda_cds._types import Bools, Cell
 from isda_cds.fields import asides
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import Parsed, as_text
@@ -36,7 +36,7 @@ class Default:
 
     field: str
     kind: str
-    value: object  # None if the field is left out
+    value: Cell  # None if the field is left out
     by_row: Callable[[Block], Parsed] | None = None  # where some rows have a default of their own
 
     @property

@@ -35,7 +35,7 @@ from isda_cds.tables.table import EXCEL_EPOCH, Cells
 from isda_cds.tables.values import distinct, is_blank, take
 
 # The parser and the array type of each kind of field that is not a number.
-PARSERS: dict[str, tuple[Callable[..., object], DTypeLike]] = {
+PARSERS: dict[str, tuple[Callable[..., Cell], DTypeLike]] = {
     "text": (as_text, object),
     "date": (parse_date, "M8[D]"),
     "maturity": (parse_maturity, object),
@@ -119,7 +119,7 @@ class Style:
     epoch: date = EXCEL_EPOCH
     long_means: str | None = None
 
-    def parser(self, name: str, kind: str) -> Callable[[Cell], object]:
+    def parser(self, name: str, kind: str) -> Callable[[Cell], Cell]:
         """Return the parser of one cell of a field. A bare number is in our unit."""
         if kind in SCALES:
             return partial(parse_number, kind=kind, decimal=self.decimal)

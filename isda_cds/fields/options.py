@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypedDict, get_args
+from typing import Any, Literal, TypedDict, get_args
 
 from isda_cds._inputs.spellings import DateOrder as DateOrder
 from isda_cds._signatures import check_keywords
-from isda_cds._types import Cell, Date, Number, Side
+from isda_cds._types import Date, Number, Side
 from isda_cds.conventions.keywords import ScheduleOfOne
 from isda_cds.errors import InputError
 
@@ -104,7 +104,7 @@ def flag(name: str) -> str:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    fill: Mapping[str, Cell] = field(default_factory=dict)  # by field: the value of a missing or empty cell
+    fill: Mapping[str, Any] = field(default_factory=dict)  # by field: what the caller gave for an empty cell
     columns: Mapping[str, str] = field(default_factory=dict)  # by field: its header, or "" for none
     date_order: str | None = None
     decimal: str | None = None
@@ -150,7 +150,7 @@ def _check_text(name: str, value: object) -> None:
     raise InputError(f"{name} is {value!r:.60}; it must be {expected}")
 
 
-def read_keywords(function: str, given: Mapping[str, Cell], declared: Mapping[str, None]) -> ReadOptions:
+def read_keywords(function: str, given: Mapping[str, Any], declared: Mapping[str, None]) -> ReadOptions:
     """Turn the `**` argument of a function that takes a table into options."""
     check_keywords(function, given, declared)
     fill = {name: value for name, value in given.items() if name not in _HOW}

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from isda_cds._types import Cell
 from isda_cds.fields.binding import Column
 from isda_cds.fields.cells import has_no_value
 from isda_cds.fields.headers import Field, unit_in
@@ -17,7 +16,7 @@ from isda_cds.tables.table import Block
 from isda_cds.tables.values import take
 
 
-def line_of_units(block: Block, columns: Sequence[Column], fields: Mapping[str, Field]) -> dict[int, Cell]:
+def line_of_units(block: Block, columns: Sequence[Column], fields: Mapping[str, Field]) -> dict[int, str]:
     """Return the first row's cells by position, if its columns of numbers hold units such as MM and bp."""
     found = {}
     for column in columns if len(block) else ():

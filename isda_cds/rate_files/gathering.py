@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 
+from isda_cds._types import Cell
 from isda_cds.curves.rate_quotes import Quote, RateQuotes, usual_kind
 from isda_cds.errors import InputError
 from isda_cds.fields import asides
@@ -99,7 +100,7 @@ class Gathered:
 def _units_of_bare_numbers(columns: Columns, rate_columns: list[Column]) -> set[str | None]:
     """Return the units that the headers give to cells without one. None is a header that gives none."""
 
-    def is_bare(cell: object) -> bool:
+    def is_bare(cell: Cell) -> bool:
         try:
             return split_number(cell, columns.decimal).unit is None
         except CellError:

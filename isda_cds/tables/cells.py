@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from isda_cds._inputs.arrays import is_missing
-from isda_cds._types import Cell
+from isda_cds._types import Cell, SheetValue
 
 
 @dataclass(frozen=True)
-class Percent:
+class Percent(SheetValue):
     """A sheet's number shown as a percentage, which therefore has a unit."""
 
     fraction: float
@@ -19,7 +19,7 @@ class Percent:
 
 
 @dataclass(frozen=True)
-class Formatted:
+class Formatted(SheetValue):
     """A sheet's number whose format adds text to it, or hides its last digits."""
 
     number: float
@@ -32,7 +32,7 @@ class Formatted:
 
 
 @dataclass(frozen=True)
-class Unreadable:
+class Unreadable(SheetValue):
     """A cell that is not empty, but whose value the file does not hold."""
 
     text: str
