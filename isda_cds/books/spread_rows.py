@@ -88,9 +88,8 @@ class Gatherer:
     def __init__(self, table: str, terms: Sequence[str], *, is_wide: bool) -> None:
         self._table, self._terms, self._is_wide = table, terms, is_wide
         self._series: dict[tuple[str | bool, ...], int] = {}  # by LABELS, and whether the row is skipped
-        self._spellings: dict[
-            tuple[str | bool, ...], int
-        ] = {}  # the same, by what its spellings have in common
+        # The same, by what its spellings have in common.
+        self._spellings: dict[tuple[str | bool, ...], int] = {}
         self._tenors: dict[str, int] = {}
         self._keys: list[Ints] = []  # for each block, its rows' series and days side by side
         self._days = range(0)  # from the first to the last
