@@ -194,7 +194,8 @@ class Book:
         maturities = own["maturity"].otherwise(flagged["maturity"])
         series = columns.read(block, "series")
         problems.record(series)
-        preset = index_terms(columns.read(block, "index"), series, maturities, deal_date)
+        index = columns.read(block, "index")
+        preset = index_terms(index, series, maturities, deal_date)
 
         def refuse(reason: str, rows: Bools) -> None:
             if preset[reason].filled.any():
@@ -217,6 +218,11 @@ class Book:
             problems.add(
                 lacks_factor & series.given & (columns.read(block, "index_version").values > 1),
                 "an index's version above 1 has lost members; give its factor, or 1 if the notional is what is left",
+            )
+        if columns.has("index_defaults"):
+            problems.add(
+                lacks_factor & index.given & (columns.read(block, "index_defaults").values > 0),
+                "an index with defaults has lost members; give its factor, or 1 if the notional is what is left",
             )
         if "price" in columns.found and not is_price_certain(columns):
             too_low = quotes["quoted_as"].equals("price") & (

@@ -52,6 +52,10 @@ _NAMESAKES = {
     "calendar": (r"(?:q[1-4]|(?:cy|fy)? ?20[0-9]{2}|[ -])+", ".*"),
     "frequency": ("daily|intraday|eod", ".*"),
 }
+_COUNT_OF_DEFAULTS = (
+    r"^(?:(?:index|no|nr|num|number) )?(?:of )?"
+    r"(?:defaults|credit events|default count|defaulted (?:names|members|entities)|names defaulted)$"
+)
 _OF_A_CHART = {"open", "high", "low"}
 
 
@@ -85,7 +89,7 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     if not columns.has("index"):
         columns.require("coupon_bp")
     elif not columns.layout:
-        _find_series(columns)
+        _find_index_counts(columns)
         columns.assume("coupon_bp", None, by_row=partial(of_indices, columns, name="coupon_bp"))
     if quotes and not any(map(columns.has, quotes)):
         _find_mixed_quotes(columns)
@@ -112,16 +116,17 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     _find_effective_date(columns)
 
 
-def _find_series(columns: Columns) -> None:
-    """Beside an index, small whole numbers under Series No are its series, and a Version next to them is its own."""
+def _find_index_counts(columns: Columns) -> None:
+    """Beside an index, small whole numbers may be its series, its defaults or, after the series, its version."""
     for name, words in (
         ("series", r"\bseries?\b|^(?:index |idx )?ser$"),
         ("index_version", r"^(?:version|vers?|v)(?: no)?$"),
+        ("index_defaults", _COUNT_OF_DEFAULTS),
     ):
         for position, sample in _unread(columns, words).items():
             is_open = name not in columns.found and name not in columns.options.columns
             beside = [column.position for column in columns.found.get("series", ())]
-            is_placed = name == "series" or position - 1 in beside
+            is_placed = name != "index_version" or position - 1 in beside
             if is_open and is_placed and sample.cells and all(sample.matches(r"[0-9]{1,2}(?:\.0)?")):
                 columns.found[name] = [Column(Source(name, sample.header), position)]
                 columns.notes.append(f"{name} is read from {columns.found[name][0].label}")

@@ -123,6 +123,7 @@ CLUES = {
         hints=_any(
             "amt par position pos units lots contracts holding holdings mm mn mio mln 000s",
             "amount principal exposure volum tutar betrag menge montant importe importo "
+            "^(?:(?:net|gross|open|credit).)?risk$ ^hedged?$ ^alloc(?:at(?:ion|ed))?$ "
             "monto bedrag belopp kwota million сумма объем 元本 本金 金額 金额 数量 금액",
         ),
         unless=_any(
@@ -258,7 +259,7 @@ CLUES = {
     "business_day": Clue(
         fits.word_of("business_day", r"mod(?:ified|\.)?[ _-]?foll?(?:owing)?|unadjusted"),
         names=_any("bdc", "(?:bus|business|bad).day~(?:conv|adj|rule|roll)"),
-        hints=_any("adj roll", "adjust convention business.day"),
+        hints=_any("adj roll", "adjust convention ^conv$ business.day"),
         unless=_NOT_THE_CDS,
     ),
     "calendar": Clue(

@@ -87,6 +87,7 @@ BOOK_FIELDS = CREDIT_FIELDS | {
     "index": Field("text", "index name, index family"),
     "series": Field("count", "index series"),
     "index_version": Field("count", "idx version"),
+    "index_defaults": Field("count", by_name=False),  # found only beside an index
 }
 # On a curve, a par spread and a quoted spread are different things.
 SPREAD_FIELDS = CREDIT_FIELDS | {

@@ -99,3 +99,32 @@ def test_one_row_among_many_is_enough(capsys, tmp_path, monkeypatch):
     path.write_text("\n".join(["maturity,coupon,spread,Field 7,Status", *rows]))
     status, _, err = run(capsys, "book", path, "--trade-date", "2026-05-07")
     assert (status, "1 of 1,000 rows failed" in err, "has 'Terminated'" in err) == (1, True, True)
+
+
+@pytest.mark.parametrize("header", ["Risk", "Net Risk", "Hedge", "Allocation"])
+def test_round_amounts_under_a_desks_word_for_size(header):
+    book = {name: cells for name, cells in BOOK.items() if name != "Notional"}
+    with pytest.raises(cds.InputError, match=f"notional={header}"):
+        cds.price_book(book | {header: [5e6, 2e7]}, DAY)
+    priced = cds.price_book(book | {header: [5e6, 2e7]}, DAY, columns={"notional": header})
+    assert priced["cash_amount"] == pytest.approx([BOUGHT / 2, BOUGHT * 2])
+    for harmless in ([4412.7, 44127.3], ["High", "Low"], [1, 3]):
+        assert cds.price_book(book | {header: harmless}, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
+
+
+def test_a_business_day_rule_under_conv():
+    with pytest.raises(cds.InputError, match="business_day=Conv"):
+        cds.price_book(BOOK | {"Conv": ["MF"] * 2}, DAY)
+    for harmless in (["F", "F"], [0.21, 0.34], ["Y", "N"], ["SNAC", "STEC"], [1, 1], [0, 0]):
+        assert cds.price_book(BOOK | {"Conv": harmless}, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
+
+
+@pytest.mark.parametrize("header", ["Defaults", "No. of Defaults", "# Credit Events", "Defaulted Names"])
+def test_an_index_with_defaults_needs_its_factor(header):
+    book = DATED | {"Index": ["CDX.NA.IG"] * 2, header: [0, 2]}
+    whole, reduced = cds.price_book(book, DAY)["status"]
+    assert (whole, "give its factor" in reduced) == ("ok", True)
+    priced = cds.price_book(book | {"Factor": [1, 0.984]}, DAY)
+    assert priced["cash_amount"] == pytest.approx([BOUGHT, BOUGHT * 0.984])
+    for settled in (book | {"Index": ["CDX.NA.IG", ""]}, DATED | {header: [0, 2]}):
+        assert cds.price_book(settled, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
