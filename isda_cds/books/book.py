@@ -18,6 +18,7 @@ from isda_cds.books.book_columns import (
     question_indices_among_names,
 )
 from isda_cds.books.ended_trades import warn_of_ended_trades
+from isda_cds.books.index_counts import may_have_lost_members
 from isda_cds.books.index_terms import index_terms
 from isda_cds.books.other_products import OtherProducts
 from isda_cds.books.payments import Payments
@@ -214,16 +215,13 @@ class Book:
         refuse("no_coupon", ~has("coupon_bp") & ~preset["coupon_bp"].given)
         lacks_factor = own["notional"].given & ~own["factor"].given & (not is_factor_settled(columns))
         refuse("no_factor", lacks_factor)
-        if columns.has("index_version"):
-            problems.add(
-                lacks_factor & series.given & (columns.read(block, "index_version").values > 1),
-                "an index's version above 1 has lost members; give its factor, or 1 if the notional is what is left",
-            )
-        if columns.has("index_defaults"):
-            problems.add(
-                lacks_factor & index.given & (columns.read(block, "index_defaults").values > 0),
-                "an index with defaults has lost members; give its factor, or 1 if the notional is what is left",
-            )
+        for name, applies in (("index_version", series), ("index_defaults", index)):
+            if name in columns.found:
+                problems.add(
+                    lacks_factor & applies.given & may_have_lost_members(name, columns.read(block, name)),
+                    f"by {columns.found[name][0].label}, the index may have lost members; "
+                    "give its factor in a column factor, or 1 if the notional is what is left",
+                )
         if "price" in columns.found and not is_price_certain(columns):
             too_low = quotes["quoted_as"].equals("price") & (
                 quotes["quote"].values < preset["lowest_price"].values

@@ -10,6 +10,7 @@ import numpy as np
 
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._types import Bools
+from isda_cds.books.index_counts import find_index_counts
 from isda_cds.books.index_terms import index_terms
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.conventions.calendars import USUAL
@@ -52,10 +53,6 @@ _NAMESAKES = {
     "calendar": (r"(?:q[1-4]|(?:cy|fy)? ?20[0-9]{2}|[ -])+", ".*"),
     "frequency": ("daily|intraday|eod", ".*"),
 }
-_COUNT_OF_DEFAULTS = (
-    r"^(?:(?:index|no|nr|num|number) )?(?:of )?"
-    r"(?:defaults|credit events|default count|defaulted (?:names|members|entities)|names defaulted)$"
-)
 _OF_A_CHART = {"open", "high", "low"}
 
 
@@ -89,7 +86,7 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
     if not columns.has("index"):
         columns.require("coupon_bp")
     elif not columns.layout:
-        _find_index_counts(columns)
+        find_index_counts(columns)
         columns.assume("coupon_bp", None, by_row=partial(of_indices, columns, name="coupon_bp"))
     if quotes and not any(map(columns.has, quotes)):
         _find_mixed_quotes(columns)
@@ -111,25 +108,10 @@ def account_for(columns: Columns, quotes: Sequence[str]) -> None:
         assume_recovery(columns)
     columns.assume("factor", 1.0)
     _question_current_notional(columns)
+    _warn_of_factor_twice(columns)
     for name in RARE_TERMS:
         assume_standard(columns, name)
     _find_effective_date(columns)
-
-
-def _find_index_counts(columns: Columns) -> None:
-    """Beside an index, small whole numbers may be its series, its defaults or, after the series, its version."""
-    for name, words in (
-        ("series", r"\bseries?\b|^(?:index |idx )?ser$"),
-        ("index_version", r"^(?:version|vers?|v)(?: no)?$"),
-        ("index_defaults", _COUNT_OF_DEFAULTS),
-    ):
-        for position, sample in _unread(columns, words).items():
-            is_open = name not in columns.found and name not in columns.options.columns
-            beside = [column.position for column in columns.found.get("series", ())]
-            is_placed = name != "index_version" or position - 1 in beside
-            if is_open and is_placed and sample.cells and all(sample.matches(r"[0-9]{1,2}(?:\.0)?")):
-                columns.found[name] = [Column(Source(name, sample.header), position)]
-                columns.notes.append(f"{name} is read from {columns.found[name][0].label}")
 
 
 def _find_mixed_quotes(columns: Columns) -> None:
@@ -256,6 +238,20 @@ def _question_current_notional(columns: Columns) -> None:
             )
 
 
+def _warn_of_factor_twice(columns: Columns) -> None:
+    """A Current Notional may be after a partial unwind only, so the user who names it is warned, not stopped."""
+    if "factor" not in columns.options.columns and _is_notional_left(columns) and columns.has_factors():
+        columns.warnings.append(
+            f"{columns.found['notional'][0].label} is multiplied by {columns.found['factor'][0].label}. "
+            "If it is already after the factor, pass --column factor="
+        )
+
+
+def _is_notional_left(columns: Columns) -> bool:
+    headers = [column.source.header for column in columns.found.get("notional", ())]
+    return any(says(AFTER_FACTOR, phrase_of(header)) for header in headers)
+
+
 def _differ(columns: Columns, *positions: int) -> bool:
     """Tell whether two columns of amounts differ in size in any row that has both."""
     samples = [columns.samples[at] for at in positions]
@@ -328,9 +324,7 @@ def _indices(columns: Columns) -> list[IndexName | None]:
 
 def is_factor_settled(columns: Columns) -> bool:
     """Tell whether a row may lack a factor: by the user's word, or since the notional is what is left."""
-    is_left = any(
-        says(AFTER_FACTOR, phrase_of(each.source.header)) for each in columns.found.get("notional", ())
-    )
+    is_left = _is_notional_left(columns)
     return is_left or "factor" in columns.options.fill or columns.options.columns.get("factor") == ""
 
 

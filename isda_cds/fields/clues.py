@@ -257,9 +257,9 @@ CLUES = {
         fits.dates, names=_any(stems="(?:first|1st|1.st)~(?:coupon|cpn|pay|pmt|roll)"), unless=_NOT_THE_CDS
     ),
     "business_day": Clue(
-        fits.word_of("business_day", r"mod(?:ified|\.)?[ _-]?foll?(?:owing)?|unadjusted"),
+        fits.business_day,
         names=_any("bdc", "(?:bus|business|bad).day~(?:conv|adj|rule|roll)"),
-        hints=_any("adj roll", "adjust convention ^conv$ business.day"),
+        hints=_any("adj roll", r"adjust convention \bconv$ business.day"),
         unless=_NOT_THE_CDS,
     ),
     "calendar": Clue(

@@ -143,6 +143,13 @@ class Columns:
     def has(self, name: str) -> bool:
         return name in self.found or name in self.fill
 
+    def has_factors(self) -> bool:
+        """Tell whether a column gives any row a factor other than 1."""
+        if "factor" not in self.found:
+            return False
+        factors = (self.read(block, "factor", fill=False) for block in self.table.blocks())
+        return any((each.given & (each.values != 1)).any() for each in factors)
+
     def listing(self) -> str:
         return listing(self.table)
 
@@ -232,7 +239,7 @@ class Columns:
             seen = self.samples[position]
             if could_hold(default.field, seen, in_layout=self.layout is not None):
                 style = replace(self._style, decimal=seen.decimal)
-                suspects.append(Suspect(default, position, seen, style, "factor" in self.found))
+                suspects.append(Suspect(default, position, seen, style, self.has_factors))
         return suspects
 
     def _count_indices(self) -> int:

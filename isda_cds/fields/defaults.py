@@ -73,7 +73,7 @@ class Suspect:
     position: int
     sample: Sample
     style: Style
-    beside_factor: bool = False  # the table has a column for the factor
+    has_factors: Callable[[], bool] = bool  # whether the table has a factor other than 1
 
     @property
     def column(self) -> Column:
@@ -90,6 +90,12 @@ class Suspect:
         return self.default.field.endswith("recovery") and says(LOSS, phrase_of(self.sample.header))
 
     @property
+    def is_after_factor(self) -> bool:
+        """Whether it holds notionals to which the table's factors have been applied."""
+        is_left = self.default.field == "notional" and says(AFTER_FACTOR, phrase_of(self.sample.header))
+        return is_left and self.has_factors()
+
+    @property
     def needs_unit(self) -> bool:
         """Whether it holds shares as bare numbers in another unit than its header says."""
         kind, sample = self.default.kind, self.sample
@@ -99,6 +105,8 @@ class Suspect:
     def first_difference(self, table: Table) -> str | None:
         """Return a cell that says something other than the default, if there is one."""
         default = self.default
+        if self.is_after_factor:  # the default is before the factor, so even the same number differs
+            return as_text(self.sample.cells[0])
         if default.by_row is None:
             usual = Parsed.constant(len(self.sample.cells), default.value, object)
             differs = self._differs(self.parsed, usual)
@@ -136,7 +144,7 @@ class Suspect:
             return "head it knock_out, with yes where a default ends the option"
         if name == "side":
             return self._way_to_read_side(choose, options)
-        if name == "notional" and self.beside_factor and says(AFTER_FACTOR, phrase_of(sample.header)):
+        if self.is_after_factor:
             choose += f" {options.column_flag} factor="
         is_small = name == "notional" and np.fmax.reduce(abs(sample.numbers(kind)), initial=0) < 50_000
         if is_small and self.parsed.faults is None and not options.notional_unit:

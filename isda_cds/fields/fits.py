@@ -251,6 +251,16 @@ def word_of(term: str, unmistakable: str = "(?!)") -> Callable[[Sample], Fit]:
     return fit
 
 
+_OTHER_DAY_RULES = r"mod(?:ified|\.)?[ _-]?foll?(?:owing)?|unadjusted"
+_business_day_words = word_of("business_day", _OTHER_DAY_RULES)
+
+
+def business_day(sample: Sample) -> Fit:
+    """One row's rule is enough, whatever the other rows say."""
+    has_a_rule = any(sample.matches(f"mf|modf|{_OTHER_DAY_RULES}"))
+    return max(_business_day_words(sample), _fit(likely=has_a_rule))
+
+
 _frequency_words = word_of("frequency", r"(?:semi|half).{0,10}|quarterly|s/a|trimestr.*|semestr.*|.*jahrlich")
 
 

@@ -86,8 +86,8 @@ BOOK_FIELDS = CREDIT_FIELDS | {
     "standard": Field("yes_or_no", by_name=False),  # a mark of the contract, which is found by its header
     "index": Field("text", "index name, index family"),
     "series": Field("count", "index series"),
-    "index_version": Field("count", "idx version"),
-    "index_defaults": Field("count", by_name=False),  # found only beside an index
+    "index_version": Field("text", "idx version"),
+    "index_defaults": Field("text", by_name=False),  # found only beside an index
 }
 # On a curve, a par spread and a quoted spread are different things.
 SPREAD_FIELDS = CREDIT_FIELDS | {
@@ -158,6 +158,14 @@ def split_unit(header: str) -> tuple[str, str | None]:
         if (key := "".join(words)).endswith(word):
             return key.removesuffix(word), "bp"
     return "".join(words), None
+
+
+def phrase_without_unit(header: str) -> str:
+    """Return a header's plain words up to its unit: "net risk" for "Net Risk ($m)"."""
+    words, stem = phrase_of(header).split(), split_unit(header)[0]
+    while len(words) > 1 and "".join(words[:-1]).startswith(stem):
+        words.pop()
+    return " ".join(words)
 
 
 def unit_in(header: str, kind: str) -> str | None:

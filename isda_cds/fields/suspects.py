@@ -9,26 +9,34 @@ from functools import lru_cache
 
 from isda_cds.fields.clues import CLUES, FIGURES, LABELS, says
 from isda_cds.fields.fits import Fit
-from isda_cds.fields.headers import key_of, phrase_of, split_unit
+from isda_cds.fields.headers import key_of, phrase_of, phrase_without_unit, split_unit
 from isda_cds.fields.samples import Sample
 from isda_cds.tables.cells import Unreadable
 
 
-def _is_hinted(phrase: str) -> bool:
-    return any(says(clue.names, phrase) or says(clue.hints, phrase) for clue in CLUES.values())
+def _hints_at(field: str, header: str) -> bool:
+    """Some hints are whole headers, which a unit must not hide."""
+    return any(
+        says(CLUES[field].hints, phrase) for phrase in (phrase_of(header), phrase_without_unit(header))
+    )
+
+
+def _is_hinted(header: str) -> bool:
+    phrase = phrase_of(header)
+    return any(says(clue.names, phrase) or _hints_at(field, header) for field, clue in CLUES.items())
 
 
 @lru_cache(maxsize=4096)
 def is_label(header: str) -> bool:
     """Tell whether a column describes a trade, so that its cells need not be looked at."""
     phrase = phrase_of(header)
-    return says(LABELS, phrase) and not _is_hinted(phrase)
+    return says(LABELS, phrase) and not _is_hinted(header)
 
 
 def is_harmless(header: str) -> bool:
     """Tell whether a header is that of a label or a result, and hints at no field."""
     phrase = phrase_of(header)
-    return is_label(header) or (says(FIGURES, phrase) and not _is_hinted(phrase))
+    return is_label(header) or (says(FIGURES, phrase) and not _is_hinted(header))
 
 
 @lru_cache(maxsize=4096)
@@ -40,7 +48,7 @@ def _fit_needed(field: str, header: str) -> Fit | None:
     is_other = says(LABELS, phrase) or says(FIGURES, phrase)
     if says(clue.names, phrase):
         return Fit.LIKELY if is_other else Fit.POSSIBLE
-    if says(clue.hints, phrase):
+    if _hints_at(field, header):
         return Fit.TELLING if is_other else Fit.LIKELY
     if says(LABELS, phrase) or clue.needs_header:
         return None

@@ -1,5 +1,7 @@
 """What an unread column says against a row is heard, though the row has all that it needs to be priced."""
 
+import re
+
 import pytest
 
 import isda_cds as cds
@@ -101,10 +103,10 @@ def test_one_row_among_many_is_enough(capsys, tmp_path, monkeypatch):
     assert (status, "1 of 1,000 rows failed" in err, "has 'Terminated'" in err) == (1, True, True)
 
 
-@pytest.mark.parametrize("header", ["Risk", "Net Risk", "Hedge", "Allocation"])
+@pytest.mark.parametrize("header", ["Risk", "Net Risk", "Hedge", "Allocation", "Risk (USD)"])
 def test_round_amounts_under_a_desks_word_for_size(header):
     book = {name: cells for name, cells in BOOK.items() if name != "Notional"}
-    with pytest.raises(cds.InputError, match=f"notional={header}"):
+    with pytest.raises(cds.InputError, match=re.escape(f"notional={header}")):
         cds.price_book(book | {header: [5e6, 2e7]}, DAY)
     priced = cds.price_book(book | {header: [5e6, 2e7]}, DAY, columns={"notional": header})
     assert priced["cash_amount"] == pytest.approx([BOUGHT / 2, BOUGHT * 2])
@@ -128,3 +130,57 @@ def test_an_index_with_defaults_needs_its_factor(header):
     assert priced["cash_amount"] == pytest.approx([BOUGHT, BOUGHT * 0.984])
     for settled in (book | {"Index": ["CDX.NA.IG", ""]}, DATED | {header: [0, 2]}):
         assert cds.price_book(settled, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
+
+
+@pytest.mark.parametrize("header", ["Risk ($m)", "Hedge ($m)", "Net Risk USD m", "Allocation (m)"])
+def test_a_unit_does_not_hide_a_header(header):
+    book = {name: cells for name, cells in BOOK.items() if name != "Notional"} | {header: [5, 20]}
+    with pytest.raises(cds.InputError, match="may be the notional"):
+        cds.price_book(book, DAY)
+    priced = cds.price_book(book, DAY, columns={"notional": header})
+    assert priced["cash_amount"] == pytest.approx([BOUGHT / 2, BOUGHT * 2])
+
+
+@pytest.mark.parametrize("header", ["Conv", "Bus Conv", "Day Conv"])
+@pytest.mark.parametrize("other", ["MF", "SNAC", "P"])
+def test_one_rows_business_day_rule_is_enough(header, other):
+    with pytest.raises(cds.InputError, match="may be the business_day"):
+        cds.price_book(BOOK | {header: ["MF", other]}, DAY)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Defaults", [0, 2, "TBC"]),
+        ("Defaults To Date", ["0", "1", "2"]),
+        ("Defaults", ["No", "Yes", "?tbd"]),
+        ("Defaults", ["n/a", "3", "2 (pending)"]),
+        ("Version", [1, 2, "TBC"]),
+        ("Version", ["V1", "V2", "V3"]),
+    ],
+)
+def test_a_stray_cell_does_not_hide_lost_members(header, cells):
+    trade = DATED | {"Index": ["CDX.NA.IG"], "Series": [46]}
+    book = {name: column[:1] * 3 for name, column in trade.items()} | {header: cells}
+    priced = cds.price_book(book, DAY)
+    assert (priced["status"][0], priced["cash_amount"][0]) == ("ok", pytest.approx(BOUGHT))
+    assert all(f"{header!r}, the index may have lost members" in each for each in priced["status"][1:])
+
+
+def test_a_list_of_credit_events_is_no_count():
+    book = DATED | {"Index": ["CDX.NA.IG"] * 2, "Credit Events": ["Bankruptcy, Failure to Pay"] * 2}
+    assert cds.price_book(book, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
+
+
+def test_a_current_notional_is_not_factored_twice_in_silence():
+    book = {name: cells for name, cells in BOOK.items() if name != "Notional"}
+    book |= {"Current Notional": [1e7] * 2, "Factor": [1, 0.98]}
+    named = {"notional": "Current Notional"}
+    with pytest.raises(cds.InputError, match="--column factor="):
+        cds.price_book(book, DAY)
+    with pytest.warns(cds.InputWarning, match="already after the factor"):
+        cds.price_book(book, DAY, columns=named)
+    for factor, share in (("", 1), ("Factor", 0.98)):
+        priced = cds.price_book(book, DAY, columns=named | {"factor": factor})
+        assert priced["cash_amount"] == pytest.approx([BOUGHT, BOUGHT * share])
+    assert cds.price_book(book | {"Factor": [1, 1]}, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
