@@ -165,9 +165,8 @@ def differs_from_standard(name: str, term: Parsed) -> Bools:
 
 
 def _unread(columns: Columns, pattern: str) -> dict[int, Sample]:
-    """Return the unread columns whose headers have some words, by position."""
-    header = columns.table.header
-    return {at: columns.samples[at] for at in columns.unread() if says(pattern, phrase_of(header[at]))}
+    """Return, by position, samples of the unread columns whose headers have some words."""
+    return {at: columns.samples[at] for at in columns.unread_saying(pattern)}
 
 
 def _has_a_namesake(columns: Columns, name: str) -> bool:

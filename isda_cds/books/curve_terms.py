@@ -7,9 +7,8 @@ from isda_cds.books.book_columns import assume_standard, differs_from_standard
 from isda_cds.books.other_products import OtherProducts
 from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.cells import Parsed, Problems
-from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns
-from isda_cds.fields.headers import BOOK_FIELDS, CURVE_QUOTES, phrase_of
+from isda_cds.fields.headers import BOOK_FIELDS, CURVE_QUOTES
 from isda_cds.fields.rivals import Rivals
 from isda_cds.fields.suspects import could_hold
 from isda_cds.tables.table import Block
@@ -36,8 +35,7 @@ def assume_standard_quotes(columns: Columns) -> None:
 
 def _tells_only_the_roll(columns: Columns) -> bool:
     """Standard maturities roll twice a year, which says nothing of the coupons."""
-    header = columns.table.header
-    rolls = [at for at in columns.unread() if says(_ROLL, phrase_of(header[at]))]
+    rolls = columns.unread_saying(_ROLL)
     if not rolls or not all(all(columns.samples[at].matches("6m|semi.*")) for at in rolls):
         return False
     others = (at for at in columns.unread() if at not in rolls)

@@ -33,15 +33,13 @@ _SIGNS = (
 def find_debt_labels(columns: Columns) -> None:
     """Read a tier, a clause or a RED code from a column that can hold nothing else."""
     for name, header, cell in () if columns.layout else _SIGNS:
-        for position in columns.unread():
+        for position in columns.unread_saying(header):
             title = columns.table.header[position]
-            is_open = name not in columns.found and name not in columns.options.columns
-            if not is_open or not says(header, phrase_of(title)) or says(_OF_OTHER_DEBT, phrase_of(title)):
+            if not columns.is_open(name) or says(_OF_OTHER_DEBT, phrase_of(title)):
                 continue
             sample = columns.samples[position]
             if sample.cells and all(sample.matches(cell)):
-                columns.found[name] = [Column(Source(name, title), position)]
-                columns.notes.append(f"{name} is read from {columns.found[name][0].label}")
+                columns.read_from(Column(Source(name, title), position))
 
 
 def plain_label(name: str, text: str) -> str:

@@ -9,9 +9,7 @@ import numpy as np
 from isda_cds._types import Bools
 from isda_cds.fields.binding import Column
 from isda_cds.fields.cells import Parsed, has_no_value
-from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns
-from isda_cds.fields.headers import phrase_of
 from isda_cds.fields.samples import Sample
 from isda_cds.fields.sources import Source
 
@@ -35,15 +33,10 @@ def find_index_counts(columns: Columns) -> None:
     """Read these fields from unread columns. A version counts only right after the series."""
     for name, (words, usual) in _SIGNS.items():
         after_series = [column.position + 1 for column in columns.found.get("series", ())]
-        for position in columns.unread():
-            header = columns.table.header[position]
-            is_open = name not in columns.found and name not in columns.options.columns
+        for position in columns.unread_saying(words):
             is_placed = name != "index_version" or position in after_series
-            if not (is_open and is_placed and says(words, phrase_of(header))):
-                continue
-            if _is_usual(columns.samples.filled(position), usual):
-                columns.found[name] = [Column(Source(name, header), position)]
-                columns.notes.append(f"{name} is read from {columns.found[name][0].label}")
+            if columns.is_open(name) and is_placed and _is_usual(columns.samples.filled(position), usual):
+                columns.read_from(Column(Source(name, columns.table.header[position]), position))
 
 
 def _is_usual(sample: Sample, usual: str) -> bool:

@@ -11,10 +11,9 @@ from isda_cds.books.option_units import settle_units
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import as_text
-from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.dtcc import DTCC, DTCC_OPTIONS
-from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names, phrase_of
+from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names
 from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.options import BookKeywords, ReadOptions
@@ -169,11 +168,11 @@ def _account_for_options(columns: Columns) -> None:
 
 def _question_reference(columns: Columns) -> None:
     table, quotes = columns.table, ("spread_bp", "price")
-    if any(name in columns.found or name in columns.options.columns for name in quotes):
+    if not all(map(columns.is_open, quotes)):
         return
-    for position in columns.unread():
+    for position in columns.unread_saying(_BARE_REFERENCE):
         header = table.header[position]
-        if says(_BARE_REFERENCE, phrase_of(header)) and columns.sample(position):
+        if columns.sample(position):
             ways = " or ".join(choosing(table, columns.options, name, position) for name in quotes)
             columns.ask(
                 f"{table.name}: column {header!r} may be the underlying's quote. If so, pass {ways}; "

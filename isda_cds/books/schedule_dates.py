@@ -84,3 +84,8 @@ def _next_coupon_date(days: Dates) -> Dates:
     months = (days - to_the_20th).astype("M8[M]")
     ahead = 3 - (months.view(np.int64) + 1) % 3
     return np.asarray((months + ahead.astype("m8[M]")).astype("M8[D]") + to_the_20th)
+
+
+def is_coupon_date(days: Dates) -> Bools:
+    """Return which days are a standard coupon date."""
+    return np.asarray(_next_coupon_date(np.asarray(days - np.timedelta64(1, "D"), "M8[D]")) == days)

@@ -20,7 +20,7 @@ from isda_cds.fields.sources import Source
 from isda_cds.fields.suspects import could_hold
 from isda_cds.tables.table import Block
 
-_A_WEEK = np.timedelta64(7, "D")  # a maturity may be written as the day of its payment
+MATURITY_SLACK = np.timedelta64(7, "D")  # a maturity may be written as the day of its payment
 _A_QUARTER = np.timedelta64(100, "D")  # a new trade's effective date may be the last coupon date
 _EFFECTIVE = r"effect|^eff\b|^start"
 
@@ -83,11 +83,11 @@ class TenorDates:
         columns, ends = self._columns, as_dates(rolled(used, day))
         for column in self._ends:
             stated = columns.parse(block, column).values
-            differs = (are_tenors(written) | ~written.given) & (abs(stated - ends) > _A_WEEK)
+            differs = (are_tenors(written) | ~written.given) & (abs(stated - ends) > MATURITY_SLACK)
             self._fail(differs, column, "maturity", "is not the maturity that the tenor gives", problems)
         for column in self._deals:
             dealt = columns.parse(block, column)
-            is_older = abs(as_dates(rolled(used, dealt)) - ends) > _A_WEEK
+            is_older = abs(as_dates(rolled(used, dealt)) - ends) > MATURITY_SLACK
             if says(_EFFECTIVE, phrase_of(column.source.header)):
                 is_older &= dealt.values < day.values - _A_QUARTER
             self._fail(is_older, column, "deal_date", "may be the day from which the tenor rolls", problems)

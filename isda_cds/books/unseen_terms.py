@@ -8,7 +8,8 @@ import numpy as np
 
 from isda_cds._types import Bools, Dates
 from isda_cds.books.book_columns import differs_from_standard
-from isda_cds.books.tenor_dates import as_dates, rolled
+from isda_cds.books.schedule_dates import is_coupon_date
+from isda_cds.books.tenor_dates import MATURITY_SLACK, as_dates, rolled
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.binding import Column
@@ -27,7 +28,6 @@ _IS_STANDARD = _FLAG.format(_STANDARD_WORDS)
 _IS_BESPOKE = _FLAG.format(rf"non ?(?:{_STANDARD_WORDS})|bespoke")
 _STRIKE = r"^(?:option )?strike(?: (?:price|px|spread|level|rate))?(?: (?:bps?|%))?$"
 _EXPIRY = r"^(?:option )?(?:expiry|expiration|exp|exercise)(?: date| dt)?$"
-_A_WEEK = np.timedelta64(7, "D")  # a maturity may be written as the day of its payment
 
 
 class UnseenTerms:
@@ -68,9 +68,9 @@ class UnseenTerms:
             for column in self._expiries:
                 # Some call a swap's maturity its expiry, and its coupon or its traded spread the strike.
                 expiry = columns.parse(block, column)
-                is_early = expiry.values < ends - _A_WEEK
+                is_early = expiry.values < ends - MATURITY_SLACK
                 problems.add(
-                    has_strike & expiry.usable & (is_early | ~_is_coupon_date(expiry.values)),
+                    has_strike & expiry.usable & (is_early | ~is_coupon_date(expiry.values)),
                     f"{strike.label} and {column.label} show that the row is an option, not a CDS; "
                     "see isda-cds option",
                 )
@@ -78,14 +78,8 @@ class UnseenTerms:
 
 def _looks_standard(fields: Mapping[str, Parsed], ends: Dates) -> Bools:
     """Return the rows in which nothing that was read explains why they should be non-standard."""
-    rows = np.isin(fields["coupon_bp"].values, STANDARD_COUPONS) & (_is_coupon_date(ends) | np.isnat(ends))
+    rows = np.isin(fields["coupon_bp"].values, STANDARD_COUPONS) & (is_coupon_date(ends) | np.isnat(ends))
     for name in RARE_TERMS:
         if TERMS[name].words:
             rows &= ~differs_from_standard(name, fields[name])
     return np.asarray(rows & ~fields["start"].given & ~fields["fixed_recovery"].given)
-
-
-def _is_coupon_date(days: Dates) -> Bools:
-    """Return which days are a 20 March, June, September or December."""
-    months = days.astype("M8[M]")
-    return np.asarray((months.view(np.int64) % 3 == 2) & (days - months == np.timedelta64(19, "D")))

@@ -15,8 +15,9 @@ from isda_cds.errors import InputError, InputWarning
 from isda_cds.fields import asides
 from isda_cds.fields.binding import Binding, Column as Column, listing
 from isda_cds.fields.cells import Parsed, Problems, as_text, parse_argument, parse_cells
+from isda_cds.fields.clues import says
 from isda_cds.fields.defaults import Default, Suspect
-from isda_cds.fields.headers import Field, Names, currency_in, key_of, unit_in
+from isda_cds.fields.headers import Field, Names, currency_in, key_of, phrase_of, unit_in
 from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.kinds import DATED, Style, dtype_of, emptiness
 from isda_cds.fields.layouts import find_layout
@@ -97,6 +98,7 @@ class Columns:
         self.suspected: dict[int, str] = {}  # by position: the field that an unread column could hold
         self.date_order, self.decimal = options.date_order, options.decimal or "."
         self.valuation_day: np.datetime64 | None = None  # where another table gives it
+        self._added = added_columns(table.header)
         self._settled = False
         self._screen: Callable[[Block, Problems], None] | None = None
         self._not_bare = set(fields)  # those whose cells may hold more than numbers
@@ -163,8 +165,21 @@ class Columns:
 
     def unread(self) -> list[int]:
         """Return the positions of the columns that hold no field, and are not the figures of an earlier run."""
-        used = {column.position for column in self.used()} | added_columns(self.table.header)
+        used = {column.position for column in self.used()} | self._added
         return [position for position in range(len(self.table.header)) if position not in used]
+
+    def unread_saying(self, words: str) -> list[int]:
+        """Return the positions of the unread columns whose headers have some words."""
+        return [position for position in self.unread() if says(words, phrase_of(self.table.header[position]))]
+
+    def is_open(self, name: str) -> bool:
+        """Tell whether a field has no column, and the user has not said that it has none."""
+        return name not in self.found and name not in self.options.columns
+
+    def read_from(self, column: Column) -> None:
+        """Take a column for its field, with a note, since its header is not one of the field's names."""
+        self.found[column.source.field] = [column]
+        self.notes.append(f"{column.source.field} is read from {column.label}")
 
     def sample(self, position: int) -> list[Cell]:
         """Return some of a column's different values, none of them empty."""
@@ -265,8 +280,7 @@ class Columns:
             return False
         if kind == "fraction" and not column.settled and suspect.needs_unit:
             return False
-        self.found[name] = [column]
-        self.notes.append(f"{name} is read from {column.label}")
+        self.read_from(column)
         if name == "notional" and "currency" in self.fields and not self.has("currency"):
             self._take_currency_from(column)
         return True

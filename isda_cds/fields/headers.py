@@ -115,6 +115,7 @@ def key_of(header: str) -> str:
     return "".join(_words(header))
 
 
+@lru_cache(maxsize=4096)
 def phrase_of(header: str) -> str:
     """Return a header as plain words with spaces between: "fx rate 2" for FxRate2."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", header[:200])
@@ -160,6 +161,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return "".join(words), None
 
 
+@lru_cache(maxsize=4096)
 def phrase_without_unit(header: str) -> str:
     """Return a header's plain words up to its unit: "net risk" for "Net Risk ($m)"."""
     words, stem = phrase_of(header).split(), split_unit(header)[0]

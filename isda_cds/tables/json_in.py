@@ -68,7 +68,7 @@ def _records(items: Iterable[Json], name: str) -> Iterator[Record]:
     header: list[str] | None = None
     for number, item in enumerate(items, 1):
         if isinstance(item, dict) and header is None:
-            yield item if _is_flat(item) else _flat(item, name)
+            yield _flat(item, name)
         elif isinstance(item, list) and number == 1:
             _check_depth(item, 1, name)
             check_width(name, len(item))
