@@ -13,7 +13,6 @@ from typing import Any
 
 from isda_cds._kernel.simd import kernel_info
 from isda_cds._version import __version__
-from isda_cds.cli.short_flags import spelt_out
 from isda_cds.cli.today import resolve_today
 from isda_cds.errors import CdsError, InputWarning
 
@@ -83,7 +82,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
-            args = _parser(arguments).parse_args(spelt_out(arguments) or ["--help"])
+            args = _parser(arguments).parse_args(arguments or ["--help"])
             resolve_today(args)
             with warnings.catch_warnings():
                 warnings.simplefilter("default", InputWarning)

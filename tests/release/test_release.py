@@ -15,7 +15,6 @@ import re
 import pytest
 
 import isda_cds as cds
-from isda_cds.cli.short_flags import spelt_out
 from tests.release import programs, record
 
 ANSWERS = json.loads(record.ANSWERS.read_text(encoding="utf-8"))
@@ -80,18 +79,6 @@ def test_no_flag_or_choice_is_lost(page):
     assert old.keys() - new.keys() == set()
     # A flag that now takes free text lists no choices.
     assert [flag for flag in old if new[flag] and not set(old[flag]) <= set(new[flag])] == []
-
-
-@pytest.mark.parametrize("page", programs.HELP_PAGES)
-def test_a_shortened_flag_still_means_the_same(page):
-    def meanings(given, flags):
-        return [given] if given in flags else [flag for flag in flags if flag.startswith(given)]
-
-    old, new = ANSWERS[f"flags of {page}"], record.flags(page)
-    for flag in old:
-        for given in (flag[:end] for end in range(3, len(flag) + 1)):
-            if meanings(given, old) == [flag]:
-                assert meanings(spelt_out([*page.split(), given])[-1], new) == [flag], given
 
 
 def test_no_name_or_parameter_is_lost():
