@@ -14,7 +14,7 @@ from isda_cds._version import __version__ as __version__
 _HOMES = {
     "_kernel.simd": "KernelInfo kernel_info",
     "_types": "Many One",
-    "errors": "CdsError InputError InputWarning MissingExtraError NoSolutionError",
+    "errors": "CdsError InputError InputWarning MissingExtraError NoSolutionError Reason",
     "conventions.model": "Model",
     "conventions.schedules": "PRE_2009 STANDARD TEXTBOOK Convention",
     "curves.bootstrap": "bootstrap",
@@ -97,6 +97,7 @@ if TYPE_CHECKING:
         InputWarning as InputWarning,
         MissingExtraError as MissingExtraError,
         NoSolutionError as NoSolutionError,
+        Reason as Reason,
     )
     from isda_cds.fields.explanation import ColumnReading as ColumnReading, TableReading as TableReading
     from isda_cds.options.option import Option as Option

@@ -41,7 +41,7 @@ class Facade(Generic[Inner]):
 
 def inner(facade: Facade[Inner]) -> Inner:
     """Return the plain value behind a public object."""
-    return facade._inner  # noqa: SLF001 - the one way in, so that no public class shows its workings to users
+    return facade._inner
 
 
 class Shaped(Generic[Size]):

@@ -1,8 +1,40 @@
-"""The errors that the package raises on purpose."""
+"""The errors that the package raises on purpose, and the reasons that they and row statuses give."""
+
+
+class Reason(str):
+    """A message that a program can also test: an error's, a question about a table, or a row's `status`.
+
+    The wording may change in any release. `code` says what kind of thing is wrong, `field` is the argument
+    or field that it is about, and `column` is the header of the table's column. The last two may be empty.
+    """
+
+    code: str
+    field: str
+    column: str
+
+    def __new__(cls, text: str, code: str = "invalid", field: str = "", column: str = "") -> "Reason":
+        reason = super().__new__(cls, text)
+        reason.code, reason.field, reason.column = code, field, column
+        return reason
 
 
 class CdsError(ValueError):
-    """Base of every error that this package raises for a reason that the caller can mend."""
+    """Base of every error that this package raises for a reason that the caller can mend.
+
+    `reasons` has a `Reason` for each thing that is wrong, such as every open question about a table.
+    `code`, `field` and `column` are those of the first.
+    """
+
+    _usual_code = "invalid"
+
+    def __init__(self, *reasons: str, code: str = "", field: str = "", column: str = "") -> None:
+        self.reasons = tuple(
+            each if isinstance(each, Reason) else Reason(each, code or self._usual_code, field, column)
+            for each in reasons or [""]
+        )
+        first = self.reasons[0]
+        self.code, self.field, self.column = first.code, first.field, first.column
+        super().__init__("\n".join(self.reasons))
 
 
 class InputError(CdsError):
@@ -12,9 +44,13 @@ class InputError(CdsError):
 class NoSolutionError(CdsError):
     """The inputs are well formed, but no hazard rate gives the quote. The message has the reachable range."""
 
+    _usual_code = "no_solution"
+
 
 class MissingExtraError(CdsError, ImportError):
     """An optional library is not installed. The message has the install command."""
+
+    _usual_code = "missing_extra"
 
 
 class InputWarning(UserWarning):

@@ -6,11 +6,12 @@ import itertools
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Final, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.text_columns import coded_text
 from isda_cds._kernel.columns import combine_codes, encode, first_rows, text_keys
@@ -18,7 +19,6 @@ from isda_cds._limits import MAX_ROWS
 from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
 
-T = TypeVar("T", covariant=True)
 Parsed = TypeVar("Parsed")
 _MOST_COMBINATIONS = 2**62  # that one whole number can tell apart
 _SAMPLE = 1000  # objects, which show how a long column is best read
@@ -38,23 +38,6 @@ class _Truth(NamedTuple):
 
     def __repr__(self) -> str:
         return str(self.value)
-
-
-class Coded(Generic[T]):
-    """A column as its distinct values and, for each row, which of them it has. A scalar has code 0."""
-
-    __slots__ = ("codes", "levels")  # every argument makes one, and a frozen dataclass takes thrice as long
-
-    def __init__(self, codes: Whole, levels: Sequence[T] | NDArray[Any]) -> None:
-        self.codes: Final = codes
-        self.levels: Final = levels
-
-    def expand(self) -> T | NDArray[Any]:
-        """Return the value of each row."""
-        return self.levels[self.codes] if type(self.codes) is int else self.at(self.codes)
-
-    def at(self, codes: Whole) -> T | NDArray[Any]:
-        return self.levels[codes] if type(codes) is int else np.asarray(self.levels).take(codes, axis=0)
 
 
 class Labelled(NamedTuple):

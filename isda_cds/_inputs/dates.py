@@ -10,7 +10,8 @@ from typing import overload
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded, Unusable, as_array, distinct_text, is_missing, parse_each
+from isda_cds._inputs.arrays import Unusable, as_array, distinct_text, is_missing, parse_each
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.spellings import Misspelt, spelt_date, spelt_period
 from isda_cds._kernel.columns import encode

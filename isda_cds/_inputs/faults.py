@@ -1,15 +1,13 @@
-"""What is wrong with which rows: raised as one error, or kept as a status for each row."""
+"""What is wrong with which rows of an argument: raised as one error, or kept for the rows' status."""
 
 import datetime
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._types import Bools, Shape, Text, Truth
+from isda_cds._types import Bools, Shape, Truth
 from isda_cds.errors import CdsError, InputError
-
-OK = "ok"
 
 
 def shown(value: object) -> str:
@@ -47,7 +45,8 @@ class Fault(NamedTuple):
             *(np.broadcast_to(np.asarray(detail), rows.shape)[index] for detail in self.details)
         )
         others = np.count_nonzero(rows) - 1
-        return self.error(f"{self.field}{place} {reason}" + (f" ({others:,} more like it)" if others else ""))
+        more = f" ({others:,} more like it)" if others else ""
+        return self.error(f"{self.field}{place} {reason}{more}", field=self.field)
 
 
 def report(faults: list[Fault] | None, fault: Fault) -> None:
@@ -68,17 +67,3 @@ def failed_rows(faults: Iterable[Fault], shape: Shape) -> Bools:
     for fault in faults:
         failed |= fault.rows
     return failed
-
-
-def statuses(faults: Sequence[Fault], shape: Shape) -> Text:
-    """Return "ok", or the first reason, for each row."""
-    if not shape:
-        return str(faults[0].as_error()) if faults else OK
-    status = np.full(shape, OK, object)
-    unexplained = np.ones(shape, bool)
-    for fault in faults:
-        rows = unexplained & fault.rows
-        status[rows] = [f"{fault.field} {reason}" for reason in fault.reasons(rows, shape)]
-        unexplained &= ~rows
-    status.flags.writeable = False
-    return status

@@ -38,7 +38,7 @@ def warn_of_fractions(field: str, basis_points: Real | None) -> None:
     if type(basis_points) is float and basis_points >= 1:
         return
     if message := fraction_warning(field, basis_points):
-        caller = sys._getframe(_USERS_FRAME)  # noqa: SLF001 - documented, in spite of its name
+        caller = sys._getframe(_USERS_FRAME)
         if caller.f_globals.get("__name__", "").partition(".")[0] != "isda_cds":
             warnings.warn(message, InputWarning, stacklevel=_USERS_FRAME + 1)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded
+from isda_cds._inputs.coded import Coded
 from isda_cds._types import Dates, Floats, Texts
 from isda_cds.conventions.terms import TERMS
 from isda_cds.fields.cells import Parsed, Rows

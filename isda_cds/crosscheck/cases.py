@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import combine, distinct
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import OK
+from isda_cds._inputs.status import OK
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Array, Bools, Floats, Indices, Ints, Real, Texts, Truth
 from isda_cds.conventions.model import STANDARD_MODEL, Model

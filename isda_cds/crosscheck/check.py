@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._inputs.faults import OK
+from isda_cds._inputs.status import OK
 from isda_cds._signatures import with_keywords
 from isda_cds._types import PathLike
 from isda_cds.books.book import Batch, Book

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isda_cds._inputs.faults import OK
+from isda_cds._inputs.status import OK
 from isda_cds._types import Bools, Floats, Indices, Texts
 from isda_cds.crosscheck.cases import Case, Market, Priced, by_key
 from isda_cds.crosscheck.explanation import Explanation, Hint

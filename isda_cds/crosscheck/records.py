@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import OK
+from isda_cds._inputs.status import OK
 from isda_cds._types import Array, Cell, Floats
 from isda_cds.books.book import Batch
 from isda_cds.crosscheck.cases import Case

@@ -12,7 +12,8 @@ import numpy as np
 
 from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.dates import code_days
-from isda_cds._inputs.faults import OK, Fault, statuses
+from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.status import OK, statuses
 from isda_cds._limits import MAX_NOTIONAL
 from isda_cds._types import Array, Floats
 from isda_cds.books.book import Batch, Book

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
-from isda_cds._inputs.faults import OK
+from isda_cds._inputs.status import OK
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.crosscheck.records import SKIPPED, UNCHECKED, UNEXPLAINED, Row
 from isda_cds.report.display import aligned, cell

@@ -12,9 +12,10 @@ from isda_cds._frozen import Facade, PerRow, Shaped, inner, lazy, number_figure,
 from isda_cds._inputs.arrays import distinct, plain, shaped, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_day, to_date, to_dates
-from isda_cds._inputs.faults import OK, Fault, report, shown
+from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.labels import names_in
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, read_numbers
+from isda_cds._inputs.status import OK
 from isda_cds._types import (
     Bools,
     Column,

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded
+from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.rates import RateNodes

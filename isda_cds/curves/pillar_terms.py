@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._inputs.labels import check_dates, labels_of

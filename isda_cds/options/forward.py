@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._frozen import lazy
-from isda_cds._inputs.arrays import Coded, distinct
+from isda_cds._inputs.arrays import distinct
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.faults import Fault
 from isda_cds._kernel import pricing
 from isda_cds._kernel.native import NO_DAY

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict, get_args, over
 import numpy as np
 
 from isda_cds._frozen import Facade, PerRow, Shaped, inner
-from isda_cds._inputs.arrays import Coded, Labelled
+from isda_cds._inputs.arrays import Labelled
 from isda_cds._inputs.choices import choice, exactly_one, instance, read_switch
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, parse_term, terms_as_written
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import COUPON, FACTOR, Range, read_numbers

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded, shaped
+from isda_cds._inputs.arrays import shaped
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, failed_rows, raise_first, report, shown
 from isda_cds._kernel import options as kernel

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from isda_cds._inputs.dates import to_date, to_dates
-from isda_cds._inputs.faults import failed_rows, statuses
+from isda_cds._inputs.faults import failed_rows
+from isda_cds._inputs.status import statuses
 from isda_cds.options.priced import PricedOption
 from isda_cds.options.risk import Sensitivities, risk_lines
 from isda_cds.options.words import POSITION, RIGHT, signs_as_words

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, overload
 import numpy as np
 
 from isda_cds._frozen import Facade, Shaped, inner
-from isda_cds._inputs.arrays import Coded, Labelled, common_shape, shaped, shared_index
+from isda_cds._inputs.arrays import Labelled, common_shape, shaped, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import (
     parse_months,
     parse_term,

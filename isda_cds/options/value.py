@@ -9,9 +9,10 @@ from isda_cds._frozen import Facade, Shaped, date_figure, number_figure, text_fi
 from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.choices import exactly_one, must_raise
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import failed_rows, statuses
+from isda_cds._inputs.faults import failed_rows
 from isda_cds._inputs.labels import check_names, check_row_terms
 from isda_cds._inputs.numbers import Range, read_numbers
+from isda_cds._inputs.status import statuses
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Dates,

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from isda_cds._frozen import read_only
-from isda_cds._inputs.arrays import Coded, Labelled, as_array, common_shape, parse_each, shared_index
+from isda_cds._inputs.arrays import Labelled, as_array, common_shape, parse_each, shared_index
 from isda_cds._inputs.choices import parse_optional_currency, read_sides
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import Fault
 from isda_cds._inputs.labels import check_row_names, check_row_terms

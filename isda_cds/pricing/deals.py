@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._inputs.arrays import Coded, combine
+from isda_cds._inputs.arrays import combine
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups

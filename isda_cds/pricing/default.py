@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Generic, overload
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded, common_shape, distinct, shaped
+from isda_cds._inputs.arrays import common_shape, distinct, shaped
 from isda_cds._inputs.choices import read_switch
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import FACTOR, Range, read_numbers

@@ -7,8 +7,8 @@ import numpy as np
 
 from isda_cds._frozen import Facade, Shaped, count_figure, date_figure, lazy, number_figure, text_figure
 from isda_cds._inputs.choices import choice
-from isda_cds._inputs.faults import statuses
 from isda_cds._inputs.numbers import read_count
+from isda_cds._inputs.status import statuses
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Real, RiskStyle, Shape, Size, Text, Whole
 from isda_cds.conventions.model import Model

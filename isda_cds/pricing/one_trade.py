@@ -9,8 +9,9 @@ import math
 from typing import Any
 
 from isda_cds._frozen import inner, lazy
-from isda_cds._inputs.arrays import Coded, Unusable
+from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.choices import SIGNS
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import COUPON, DEFAULT_RECOVERY, NOTIONAL, POINTS, RECOVERY, SPREAD
 from isda_cds._kernel import pricing
 from isda_cds._kernel.groups import GroupDates

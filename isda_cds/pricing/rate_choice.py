@@ -3,8 +3,9 @@
 import numpy as np
 
 from isda_cds._frozen import inner
-from isda_cds._inputs.arrays import Coded, combine, report_levels
+from isda_cds._inputs.arrays import combine, report_levels
 from isda_cds._inputs.choices import instance
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._kernel.native import NO_DAY

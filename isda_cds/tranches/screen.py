@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isda_cds._inputs.dates import to_date
-from isda_cds._inputs.faults import statuses
+from isda_cds._inputs.status import statuses
 from isda_cds._types import Real
 from isda_cds.pricing.screen import amount_lines, contract_label, deal_lines, rates_line
 from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt

@@ -85,6 +85,7 @@ def test_scalars_give_python_values_and_arrays_broadcast():
         float,
         int,
         str,
+        cds.Reason,
         datetime.date,
     }
     many = cds.quote(cds.Contract([["3Y"], ["5Y"]], 100), RATES, spread_bp=pd.Series([50, 160, 300]))
