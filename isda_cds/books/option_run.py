@@ -204,7 +204,7 @@ def price_options(
     rates: RateHistory | RateCurve | PathLike,
     *,
     curves: TableSource = None,
-    formula: Formula = "cdso",
+    formula: Formula = "conditional",
     negative_hazard: NegativeHazard = "raise",
     max_age_days: int = 0,
     **keywords: Unpack[RunKeywords],

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from isda_cds.fields.columns import Columns
 from isda_cds.fields.explanation import explain
 from isda_cds.fields.headers import QUOTES
 from isda_cds.fields.options import ReadOptions, flag
+from isda_cds.options.option import Formula
 from isda_cds.options.risk import LABELS
 from isda_cds.options.value import value_option
 from isda_cds.options.words import RIGHT
@@ -66,7 +68,7 @@ def add_parser(commands: Commands) -> None:
     parser = commands.add_parser(
         "option",
         help="price an option on an index or a single name, or a dealer's run of them",
-        description="Price options as Bloomberg's CDSO does, on one quote of the underlying or on --curves.",
+        description="Price options on a lognormal spread, from one quote of the underlying or from --curves.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -75,7 +77,10 @@ def add_parser(commands: Commands) -> None:
     for name in OPTION_FIELDS:
         group.add_argument(flag(name), help=_HELP[name])
     group.add_argument(
-        "--formula", choices=("cdso", "black"), default="cdso", help="black is for single names"
+        "--formula",
+        choices=get_args(Formula),
+        default="conditional",
+        help="for a single name; cdso matches Bloomberg's screen",
     )
     parser.add_argument("--plot", type=Path, metavar="PATH", help="draw a run's volatilities by strike")
     table_flags.add_curves_options(parser)

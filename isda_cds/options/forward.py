@@ -28,7 +28,8 @@ class Forward(NamedTuple):
     annuity: Floats
     protection: Floats  # an index's includes the front-end protection
     front_end: Floats  # for defaults before the expiry; 0 with a knock-out
-    exercise: Exercise
+    survival: Real  # the probability that the lognormal spread is conditional on; 1 if it is unconditional
+    exercise: Exercise  # given that survival
 
 
 class Underlying:
@@ -70,10 +71,11 @@ class Underlying:
         rate = (
             np.log(self.discount) - self._rates.log_discount(np.maximum(self._maturity, self.expiry))
         ) / years
-        forward = (protection - coupon * annuity) / self.discount
-        return Forward(
-            annuity, protection, front_end, Exercise(coupon, loss, rate, years, forward, self.hurdle)
-        )
+        is_conditional = self._option.formula == "conditional" and not self._option.is_index
+        condition = survival if is_conditional else 1.0
+        forward = (protection - coupon * annuity) / (self.discount * condition)
+        exercise = Exercise(coupon, loss, rate, years, forward, self.hurdle)
+        return Forward(annuity, protection, front_end, condition, exercise)
 
     @lazy
     def hurdle(self) -> Real:

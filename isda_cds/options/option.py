@@ -55,7 +55,7 @@ if TYPE_CHECKING:
 
     AnyOption: TypeAlias = "Option[Any]"
 
-Formula = Literal["cdso", "black"]
+Formula = Literal["conditional", "cdso", "black"]
 _STRIKES = {
     "strike_bp": COUPON._replace(advice=f"a strike is a spread in basis points, from 0 to {COUPON.high:,}"),
     "strike_price": Range(2, 200, "it is a price in percent of par, from 2 to 200, such as 106.5"),
@@ -119,7 +119,9 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         position: "long" or "short", which signs the amounts and risks.
         index: True if the contract is an index, though not made by `index_contract`.
         knock_out: whether a single name's option ends on a default; it does if left out.
-        formula: "cdso", the screen's model, or for a single name "black".
+        formula: for a single name. "conditional" takes the spread as lognormal given survival to the expiry.
+            "cdso" matches Bloomberg's screen, but overprices wide names. "black" is Black's formula.
+            For an index the first two are the same.
         strike_factor: an index's factor when the option was struck; today's if left out.
         loss: since then, the sum of each defaulted member's weight times (1 - final price); 0 if left out.
     """
@@ -153,7 +155,7 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         position: PositionOrMany = "long",
         index: bool = False,
         knock_out: TruthOrMany | None = None,
-        formula: Formula = "cdso",
+        formula: Formula = "conditional",
         strike_factor: NumberOrMany | None = None,
         loss: NumberOrMany | None = None,
     ) -> None:

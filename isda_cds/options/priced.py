@@ -71,16 +71,15 @@ class PricedOption:
 
     @property
     def forward_price(self) -> Real:
-        return 100 * (1 - self.forward.exercise.forward)
+        return 100 * (1 - self.forward.survival * self.forward.exercise.forward)
 
     def premium_of(self, underlying: Underlying, forward: Forward, deviation: Real) -> Floats:
         if self.option.formula == "black":
             spread = forward.protection / forward.annuity
             time_value = forward.annuity * black_time_value(spread, forward.exercise.coupon, deviation)
         else:
-            time_value = underlying.discount * kernel.time_value(
-                forward.exercise, deviation, self.spot.call.threads
-            )
+            at_expiry = kernel.time_value(forward.exercise, deviation, self.spot.call.threads)
+            time_value = underlying.discount * forward.survival * at_expiry
         return self._least_premium(underlying, forward) + time_value
 
     def breakeven_bp(self) -> Real:
@@ -101,7 +100,8 @@ class PricedOption:
     def _least_premium(self, underlying: Underlying, forward: Forward) -> Floats:
         """The premium with no volatility. A single name's payer that outlives a default is exercised on it."""
         option, exercise = self.option, forward.exercise
-        exercised = underlying.discount * np.maximum(option.right * (exercise.forward - exercise.hurdle), 0)
+        at_expiry = np.maximum(option.right * (exercise.forward - exercise.hurdle), 0)
+        exercised = underlying.discount * forward.survival * at_expiry
         return np.asarray(
             exercised if option.is_index else exercised + forward.front_end * (option.right > 0)
         )
@@ -130,9 +130,8 @@ class PricedOption:
                 spread, forward.exercise.coupon, time_value / forward.annuity, highest
             )
         else:
-            deviation = kernel.implied_deviation(
-                forward.exercise, time_value / underlying.discount, highest, self.spot.call.threads
-            )
+            at_expiry = time_value / (underlying.discount * forward.survival)
+            deviation = kernel.implied_deviation(forward.exercise, at_expiry, highest, self.spot.call.threads)
         if np.any(np.isnan(deviation)):
             most = self.premium_of(underlying, forward, np.where(np.isnan(deviation), highest, 0))
             self._check_solved(most)
@@ -189,7 +188,7 @@ def _no_strike(strike_bp: float) -> str:
 
 def _no_forward(forward_bp: float) -> str:
     return (
-        f"has a forward spread of {forward_bp:.6g} bp, which no lognormal spread gives in the screen's model; "
+        f"has a forward spread of {forward_bp:.6g} bp, which no lognormal spread gives; "
         "check the curve, or for a single name use formula='black'"
     )
 

@@ -13,6 +13,8 @@ from isda_cds.options.words import POSITION, RIGHT, signs_as_words
 from isda_cds.pricing.screen import contract_label, notional_lines, rates_line
 from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
 
+_FORMULAS = {"conditional": "conditional on survival", "cdso": "CDSO model", "black": "Black's formula"}
+
 
 def display(priced: PricedOption) -> Screen | Table:
     if priced.shape:
@@ -21,7 +23,7 @@ def display(priced: PricedOption) -> Screen | Table:
         return Table("Option that failed", ["status"], [[str(statuses(priced.faults, ()))]])
     option, spot = priced.option, priced.spot
     label = contract_label(spot.call.deals) or ("Index" if option.is_index else "Single name")
-    formula = "Black's formula" if option.formula == "black" else "CDSO model"
+    formula = _FORMULAS["cdso" if option.is_index else option.formula]
     sections = {
         "Option": _terms(priced),
         "Market": _market(priced),

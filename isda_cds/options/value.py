@@ -174,7 +174,7 @@ def value_option(
     errors: Errors = "raise",
     threads: int = 1,
 ) -> "OptionValue[Any]":
-    """Price options as Bloomberg's CDSO does, or find the volatility that a premium implies.
+    """Price options on a lognormal spread, or find the volatility that a premium implies.
 
     Args:
         credit: the name's or the index's own curve, whose recovery is used. Curves broadcast as in `value`.

@@ -1,11 +1,11 @@
 import json
 import math
 import pickle
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import example, given, strategies as st
 
 import isda_cds as cds
 from isda_cds._kernel import options as kernel
@@ -101,7 +101,7 @@ markets = st.builds(
     st.floats(-0.01, 0.1),
     st.floats(0, 0.7),
 )
-kinds = st.sampled_from([(INDEX, {}), (NAME, {}), (NAME, {"formula": "black"})])
+kinds = st.sampled_from([(INDEX, {}), (NAME, {}), (NAME, {"formula": "cdso"}), (NAME, {"formula": "black"})])
 expiries = st.dates(date(2026, 5, 8), date(2029, 1, 1))
 
 
@@ -119,6 +119,20 @@ def test_parity_and_the_effect_of_volatility(market, kind, expiry, moneyness):
     implied = cds.value_option(option, *market, premium=result.premium).volatility
     telling = payer - payer[0] > 1
     assert implied[:, telling] == pytest.approx(np.tile(volatility[telling], (2, 1)), rel=1e-5)
+
+
+@given(st.floats(8, 10_000), st.floats(0, 0.1), st.floats(0, 0.6), expiries, st.floats(0.05, 1.5))
+@example(3000, 0.037, 0.4, date(2028, 5, 7), 0.6)
+@example(10_000, 0.037, 0.4, date(2028, 5, 7), 1.5)
+def test_single_name_premiums_keep_the_no_arbitrage_bounds(spread_bp, rate, recovery, expiry, volatility):
+    rates = cds.RateCurve.flat("2026-05-07", rate)
+    credit = cds.bootstrap(rates, ["5Y"], spread_bp=[spread_bp], recovery=recovery)
+    strikes_bp = spread_bp * np.geomspace(0.2, 5, 25)
+    option = cds.Option(NAME, expiry, [["payer"], ["receiver"]], strike_bp=strikes_bp)
+    payer, receiver = cds.value_option(option, rates, credit, volatility=volatility).premium
+    free_protection = cds.value(cds.Contract("5Y", 0, start=expiry + timedelta(1)), rates, credit).principal
+    assert np.all(np.diff(payer) < 1e-4) and np.all(np.diff(receiver) > -1e-4)
+    assert 0 <= payer[-1] < payer[0] < free_protection
 
 
 def test_with_no_volatility_a_payer_is_the_forward_contract():
