@@ -1,11 +1,13 @@
 """Tell cffi how to build the kernel. setup.py points here."""
 
 import sys
+import sysconfig
 from pathlib import Path
 
 from cffi import FFI
 
 SOURCES = Path("csrc")
+LIMITED_API = not sysconfig.get_config_var("Py_GIL_DISABLED")  # free-threaded Python has none
 
 header = (SOURCES / "isda_cds.h").read_text(encoding="utf-8")
 ffi = FFI()
@@ -25,6 +27,6 @@ ffi.set_source(
         if sys.platform == "win32"
         else ["-O3", "-std=c11", "-ffp-contract=off", "-fno-wrapv", "-fvisibility=hidden"]
     ),
-    define_macros=[("Py_LIMITED_API", "0x030A0000")],
-    py_limited_api=True,
+    define_macros=[("Py_LIMITED_API", "0x030A0000")] if LIMITED_API else [],
+    py_limited_api=LIMITED_API,
 )

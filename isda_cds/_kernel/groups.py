@@ -115,7 +115,7 @@ class Periods(NamedTuple):
             rows = np.flatnonzero(place == at)
             sums[rows] += sums[rows - 1]
         last = np.where(after > first, after - 1, -1)
-        return Elapsed(np.append(sums, 0.0)[last], np.append(self.end, NO_DAY)[last])
+        return Elapsed(np.append(sums, 0.0)[last], np.append(self.end, [NO_DAY])[last])
 
 
 class Elapsed(NamedTuple):

@@ -161,7 +161,7 @@ class Gatherer:
             part = self._parts.pop(0)
             curve = curve_of_row[start : start + len(part.rows)].astype(np.intp)
             # Curves are numbered as they first appear.
-            highest = np.maximum.accumulate(np.append(seen - 1, curve))
+            highest = np.maximum.accumulate(np.append([seen - 1], curve))
             for name, values in part.terms.items():
                 terms[name][seen : highest[-1] + 1] = values[highest[1:] > highest[:-1]]
             self._place(part, curve, tenors, quotes, terms, problems)

@@ -109,7 +109,7 @@ class CreditQuotes:
         if lost.any():
             solved = ~np.isnan(self.spread_bp) & ~np.logical_or.accumulate(lost, axis=-1)
             good_until = np.where(solved, self.days, NO_DAY).max(axis=-1, keepdims=True)
-            beyond = np.append(hazards.ends, LAST_DAY) > good_until
+            beyond = np.append(hazards.ends, [LAST_DAY]) > good_until
             hazards.rates[lost.any(axis=-1, keepdims=True) & beyond] = np.nan
 
     def pick(self, index: Indices) -> "CreditQuotes":

@@ -60,7 +60,7 @@ class Hazards(NamedTuple):
         """Return for each curve the last day before negative hazard rates lift survival above 1."""
         if not (self.rates < 0).any():
             return LAST_DAY
-        starts, ends = np.append(self.trade_day, self.ends), np.append(self.ends, LAST_DAY)
+        starts, ends = np.append([self.trade_day], self.ends), np.append(self.ends, [LAST_DAY])
         gained = self.rates * (ends - starts)
         at_end = np.cumsum(gained, axis=-1) + _SURVIVAL_ROUNDING * 365
         with np.errstate(all="ignore"):

@@ -34,7 +34,7 @@ class SmoothFit:
         self._nnls = require("scipy.optimize", extra="fit", purpose="interpolation='smooth'").nnls
         self._groups, self._trade_day, self._ends = groups, trade_day, ends
         knots = np.union1d(np.arange(trade_day, ends[-1], _KNOT_DAYS), groups.maturity)
-        middles = np.append((np.append(trade_day, ends[:-1]) + ends) / 2, ends[-1])
+        middles = np.append((np.append([trade_day], ends[:-1]) + ends) / 2, ends[-1])
         self._to_segments = np.array([np.interp(middles, knots, unit) for unit in np.eye(len(knots))])
         self._slopes = (
             np.diff(np.eye(len(knots)), axis=0) * np.sqrt(smoothing * 365 / np.diff(knots))[:, None]

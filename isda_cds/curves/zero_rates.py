@@ -39,8 +39,9 @@ def flat_nodes(day: int, rate: float, day_count: str, compounding: Compounding) 
         )
     days = np.array([day, day + 365], np.int32)
     if day_count == "ACT/ACT":  # a day of a leap year is shorter, so the rate per day changes at New Year
-        years = np.datetime64(day, "D").astype("datetime64[Y]") + np.arange(1, MAX_LIFE // 365 + 3)
-        days = np.append(day, years.astype("datetime64[D]").astype(np.int32)).astype(np.int32)
+        ahead = np.arange(1, MAX_LIFE // 365 + 3).astype("timedelta64[Y]")
+        years = np.datetime64(day, "D").astype("datetime64[Y]") + ahead
+        days = np.append([day], years.astype("datetime64[D]").astype(np.int32)).astype(np.int32)
     logs = log_discounts(rate, year_fractions(day_count, day, days), compounding) + 0.0
     return RateNodes(days.tolist(), logs.tolist(), flat=True)
 

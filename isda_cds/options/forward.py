@@ -128,7 +128,7 @@ class Underlying:
 def _seen_from(rates: Discounting, day: int) -> Discounting:
     """Return today's forward discount factors as the curve of a later day."""
     later = rates.nodes.days[rates.nodes.days > day]
-    days = np.append(day, later if later.size else day + 365).astype(np.int32)
+    days = np.append([day], later if later.size else [day + 365]).astype(np.int32)
     logs = rates.log_discount(days) - rates.log_discount(day)
     return replace(
         rates, day=day, nodes=RateNodes(days.tolist(), logs.tolist(), rates.nodes.flat), source=None

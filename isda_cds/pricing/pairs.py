@@ -80,11 +80,11 @@ def _last_paid(groups: Groups) -> Ints:
 def _hazards_part(one: Hazards, other: Hazards) -> int:
     """Return the last day up to which two sets of curves are the same."""
     differs = (one.rates != other.rates).reshape(-1, len(one.ends) + 1).any(axis=0)
-    return int(np.append(NO_DAY, one.ends)[differs].min(initial=_NEVER))
+    return int(np.append([NO_DAY], one.ends)[differs].min(initial=_NEVER))
 
 
 def _rates_part(one: Discounting, other: Discounting) -> int:
     if one is other:
         return _NEVER
     differs = (one.nodes.log_discount != other.nodes.log_discount)[1:]
-    return int(np.append(NO_DAY, one.nodes.days[1:-1])[differs].min(initial=_NEVER))
+    return int(np.append([NO_DAY], one.nodes.days[1:-1])[differs].min(initial=_NEVER))
