@@ -3,7 +3,6 @@
 import ast
 import graphlib
 import inspect
-import re
 import subprocess
 import sys
 
@@ -86,28 +85,6 @@ for call in (CreditCurve.flat("2014-06-24", 0.1).plot, lambda: bootstrap(RateCur
 
 def test_a_type_checker_sees_every_public_name():
     assert {module[-1] for importer, module in IMPORTS if importer[1] == "__init__"} >= set(cds.__all__)
-
-
-def test_every_released_name_and_signature_still_works():
-    """public_interface.txt is what release 0.1 offered. Keywords may be added, but no field of a tuple."""
-    now = dict(reference.public())
-    for line in (ROOT / "tests" / "public_interface.txt").read_text().splitlines():
-        name, rest = re.fullmatch(r"([\w.]+)(.*)", line).groups()
-        assert name in now
-        if rest.startswith(":"):
-            assert rest == f": {', '.join(now[name]._fields)}"
-        elif rest:
-            then = eval(f"inspect.signature(lambda {rest[1:-1]}: 0)", {"inspect": inspect, **now}).parameters
-            current = inspect.signature(now[name]).parameters
-            for at, old in enumerate(then.values()):
-                new = current[old.name]
-                assert new.default == old.default or old.default is old.empty, (name, old.name)
-                if old.kind == old.POSITIONAL_OR_KEYWORD:
-                    assert (new.kind, list(current).index(old.name)) == (old.kind, at), (name, old.name)
-            added = [
-                each for each in current.values() if each.name not in then and each.kind != each.VAR_KEYWORD
-            ]
-            assert [each.name for each in added if each.default is each.empty] == [], name
 
 
 def test_every_public_name_has_a_docstring():

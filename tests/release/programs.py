@@ -1,6 +1,6 @@
-"""Programs written against release 0.1. They use its public names only, so they run on any release.
+"""Programs that use the documented names of release 0.2, beyond the examples in its manual.
 
-Results that 0.1 got wrong are left out. Nothing here may change: the answers belong to these very lines.
+The answers belong to these very lines, so a line may go but never change.
 """
 # ruff: noqa: E501
 
@@ -167,3 +167,4 @@ rates fetch --currency USD --from 2026-05-11 --to 2026-05-12 --email desk@exampl
 """
 
 HELP_PAGES = ["", "quote", "book", "curve", "check", "index", "rates fetch", "rates list", "rates show"]
+HELP_PAGES += ["risk", "pnl", "returns", "option", "tranche"]

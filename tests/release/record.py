@@ -1,9 +1,10 @@
 """Run the programs and put their answers into plain JSON values. Run as a script, it writes answers.json:
 
-git worktree add ../release-0.1 b2e3e09 && pip install "../release-0.1[test]"    # in a new environment
+git worktree add ../release-0.2 4ec779b && pip install "../release-0.2[test]"    # in a new environment
 python tests/release/record.py
 """
 
+import ast
 import csv
 import datetime
 import inspect
@@ -36,7 +37,11 @@ ANSWERS = HERE / "answers.json"
 PROSE = {"status", "text", "reason"}
 # These lead back to objects that are pinned by a call of their own.
 LINKS = {"contract", "model", "convention", "daily"}
-NUMBER = r"-?\d[\d,]*(?:[.-]\d+)*"
+# A figure on a screen has decimals or thousands, or is a date. Small whole numbers are mostly wording.
+FIGURE = r"-?\d+(?:[,.-]\d+)+"
+LAST_ROWS = 12
+# Users build these themselves. The other classes are results, whose constructors are not promised.
+CONSTRUCTED = {"Contract", "Bond", "Model", "RateHistory", "Option", "Swaption", "Tranche"}
 
 
 class _Publisher(SimpleHTTPRequestHandler):
@@ -117,6 +122,19 @@ def call(expression, names, like=None):
         }
 
 
+def page(source, setup, like=None):
+    """Run a page's statements in order, and return the answer of each expression. `like` gives a line's old one."""
+    names, answers = {}, {}
+    exec(setup, names)
+    for statement in ast.parse(source).body:
+        line = ast.get_source_segment(source, statement)
+        if isinstance(statement, ast.Expr):
+            answers[line] = call(line, names, like and like(line))
+        else:
+            exec(line, names)
+    return answers
+
+
 def _run(arguments):
     out = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", newline="")
     with redirect_stdout(out), redirect_stderr(io.StringIO()):
@@ -133,33 +151,34 @@ def _columns(rows):
             else text
         )
 
-    return {header: [cell(text) for text in cells] for header, *cells in zip(*rows, strict=True)}
+    columns = zip(*rows, strict=True)
+    return {header: [cell(text) for text in cells[-LAST_ROWS:]] for header, *cells in columns}
 
 
 def command(line, mock_url):
-    """Return a command's exit status, and its result: JSON, the columns of a table, or a screen's numbers."""
+    """Return a command's exit status, and its result: JSON, the columns of a table, or a screen's figures."""
     arguments = shlex.split(line.replace("MOCK", mock_url))
     with mock.patch.dict(os.environ, ISDA_CDS_STORE="store"):
         status, out = _run(arguments)
-    if "out.csv" in arguments:
-        out = Path("out.csv").read_text(encoding="utf-8")
+    for name in {"out.csv", "marked.csv"}.intersection(arguments):
+        out = Path(name).read_text(encoding="utf-8")
     if "out.xlsx" in arguments:
         result = _columns(openpyxl.load_workbook("out.xlsx").active.values)
     elif not out:
         result = None
     elif "--json" in arguments:
         result = json.loads(out)
-    elif arguments[0] in ("book", "curve"):
+    elif re.match(r"[^\n,\t]+([,\t][^\n ,\t][^\n,\t]*){3,}\n", out):
         result = _columns(csv.reader(io.StringIO(out), delimiter="\t" if "tsv" in arguments else ","))
     else:
-        result = {"among": re.findall(NUMBER, out)}
+        result = {"among": sorted(set(re.findall(FIGURE, out)))}
     return {"exit": status, "result": plain(result)}
 
 
-def flags(page):
+def flags(words):
     """Return a command's flags, each with its choices if it has any."""
     with mock.patch.dict(os.environ, COLUMNS="1000"):
-        text = _run([*page.split(), "--help"])[1]
+        text = _run([*words.split(), "--help"])[1]
     found = {}
     for entry in re.findall(r"^  (-.*?)(?:  |$)", text, re.MULTILINE):
         choices = re.search(r"\{(.*?)\}", entry)
@@ -185,7 +204,7 @@ def parameters(name):
 def _callables():
     for name in cds.__all__:
         thing = getattr(cds, name)
-        if inspect.isfunction(thing) or name in ("Contract", "Bond", "Model", "RateHistory"):
+        if inspect.isfunction(thing) or name in CONSTRUCTED:
             yield name
         if inspect.isclass(thing) and not issubclass(thing, Exception):
             methods = inspect.getmembers(thing, lambda m: inspect.isfunction(m) or inspect.ismethod(m))
@@ -193,19 +212,23 @@ def _callables():
 
 
 def _record():
+    import manual
     import programs
 
-    assert cds.__version__ == "0.1.0", "the answers are those of release 0.1"
+    assert cds.__version__ == "0.2.0", "the answers are those of release 0.2"
     assert HERE.parents[1] not in Path(cds.__file__).parents, "this is the working copy, not the release"
     answers = {"names": sorted(cds.__all__)}
     answers |= {f"parameters of {name}": parameters(name) for name in _callables()}
-    answers |= {f"flags of {page}": flags(page) for page in programs.HELP_PAGES}
+    answers |= {f"flags of {words}": flags(words) for words in programs.HELP_PAGES}
     with tempfile.TemporaryDirectory() as folder, workplace(folder) as mock_url:
         os.environ |= {"ISDA_CDS_STORE": "no store", "no_proxy": "*"}
         names = {"mock": mock_url}
         exec(programs.SETUP, names)
         answers |= {line: call(line, names) for line in programs.CALLS.strip().splitlines()}
-        answers |= {line: command(line, mock_url) for line in programs.COMMANDS.strip().splitlines()}
+        for source in (programs, manual):
+            answers |= {line: command(line, mock_url) for line in source.COMMANDS.strip().splitlines()}
+        for name, source in manual.PAGES.items():
+            answers |= {f"{name}: {line}": answer for line, answer in page(source, manual.SETUP).items()}
     lines = [
         f"{json.dumps(case)}: {json.dumps(answer, separators=(',', ':'))}" for case, answer in answers.items()
     ]

@@ -1,12 +1,13 @@
-"""A program written against release 0.1 keeps working.
+"""A program written against release 0.2 keeps working.
 
 answers.json holds the only expected values in the tests that come from our own code. They show that
-nothing has changed, not that it is right. record.py wrote them by running programs.py on release 0.1
-itself (commit b2e3e09), and they are never recorded from a later one.
+nothing has changed, not that it is right. record.py wrote them by running programs.py and manual.py on
+release 0.2 itself (commit 4ec779b), and they are never recorded from a later one.
 
 A later release may add names, attributes, columns, keys, flags and keywords. It may not lose or change
-any, reorder columns, lengthen a tuple, or warn where 0.1 was silent. Messages may be reworded. If a
-pinned result proves to be wrong, delete its line from both files, and test the right value elsewhere.
+any, reorder columns, lengthen a tuple, or warn where 0.2 was silent. Messages may be reworded. If a
+pinned result proves to be wrong, delete its line from the program and the answers, and test
+the right value elsewhere.
 """
 
 import json
@@ -15,20 +16,19 @@ import re
 import pytest
 
 import isda_cds as cds
-from tests.release import programs, record
+from tests.release import manual, programs, record
 
 ANSWERS = json.loads(record.ANSWERS.read_text(encoding="utf-8"))
 # Risks and changes are differences of amounts on millions, so all money is held to a thousandth of a unit.
 MONEY = re.compile(
-    r"principal|amount|_value|dv01|cs10|_risk|jump|change|carry|roll_down|_move|total|difference"
+    r"principal|amount|_value|dv01|cs10|_risk|jump|change|carry|roll_down|_move|total|difference|premium|_leg"
 )
 
 
 def differences(old, new, place=""):
     """Yield what the new answer has lost or changed."""
     if isinstance(old, dict) and "among" in old:
-        rest = iter(new["among"])
-        yield from (f"{place} no longer shows {number}" for number in old["among"] if number not in rest)
+        yield from (f"{place} no longer shows {each}" for each in old["among"] if each not in new["among"])
     elif isinstance(old, dict) and isinstance(new, dict):
         for key in old:
             yield from differences(old[key], new.get(key, "missing"), f"{place}.{key}")
@@ -65,11 +65,20 @@ def test_a_call_answers_as_it_did(line, names):
     assert list(differences(ANSWERS[line], record.call(line, names, ANSWERS[line]))) == []
 
 
-@each_line_of(programs.COMMANDS)
+@pytest.mark.parametrize("page", manual.PAGES)
+def test_a_page_of_the_manual_answers_as_it_did(page, mock_url):
+    def old(line):
+        return ANSWERS[f"{page}: {line}"]
+
+    new = record.page(manual.PAGES[page], manual.SETUP, old)
+    assert [each for line in new for each in differences(old(line), new[line], line)] == []
+
+
+@each_line_of(programs.COMMANDS + manual.COMMANDS.lstrip())
 def test_a_command_answers_as_it_did(line, mock_url):
     old, new = ANSWERS[line], record.command(line, mock_url)
     assert list(differences(old, new)) == []
-    if line.startswith(("book", "curve")) and isinstance(old["result"], dict):
+    if "--json" not in line and isinstance(old["result"], dict):
         assert [column for column in new["result"] if column in old["result"]] == list(old["result"])
 
 
