@@ -19,7 +19,7 @@ from isda_cds.books.book_columns import (
 )
 from isda_cds.books.ended_trades import warn_of_ended_trades
 from isda_cds.books.index_counts import may_have_lost_members
-from isda_cds.books.index_terms import index_terms
+from isda_cds.books.index_terms import implied_by_labels, index_terms, series_maturities
 from isda_cds.books.other_products import OtherProducts
 from isda_cds.books.payments import Payments
 from isda_cds.books.quote_kinds import QuoteKinds
@@ -106,6 +106,8 @@ class Book:
             columns.constant(size, "tenor", columns.fill.get("tenor"))
         )
         flagged["factor"] = flagged["factor"].otherwise(columns.constant(size, "factor", 1.0))
+        if "recovery" in columns.defaults:
+            flagged["recovery"] = implied_by_labels(columns, block, "recovery").otherwise(flagged["recovery"])
         quotes = read_quotes(columns, block, self._quotes, self._compared)
 
         problems = Problems(size)
@@ -121,6 +123,8 @@ class Book:
         written = own["maturity"].otherwise(flagged["maturity"])
         if columns.has("index"):
             self._apply_index(block, own, flagged, deal_date, quotes, problems)
+        else:
+            own["maturity"] = series_maturities(columns, block, written, problems).otherwise(own["maturity"])
         fields = {name: parsed.otherwise(flagged[name]) for name, parsed in own.items()}
         for name, parsed in fields.items():
             problems.record(parsed)

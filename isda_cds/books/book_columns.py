@@ -14,8 +14,10 @@ from isda_cds.books.index_counts import find_index_counts
 from isda_cds.books.index_terms import index_terms
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.conventions.calendars import USUAL
+from isda_cds.conventions.index_names import IndexName, index_among_names, read_index_name
 from isda_cds.conventions.own_terms import as_written
 from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
@@ -35,7 +37,6 @@ from isda_cds.fields.headers import (
     key_of,
     phrase_of,
 )
-from isda_cds.fields.index_names import IndexName, index_among_names, read_index_name
 from isda_cds.fields.numbers import parse_numbers
 from isda_cds.fields.options import ReadOptions, flag
 from isda_cds.fields.samples import SIZE, Sample
@@ -265,19 +266,18 @@ def _differ(columns: Columns, *positions: int) -> bool:
 
 
 def question_indices_among_names(columns: Columns) -> None:
-    """An index in a column of names has its own currency and recovery, which a default may contradict."""
+    """An index in a column of names has its own currency, which a default may contradict."""
     if columns.has("index") or "index" in columns.options.columns or columns.layout:
         return
     names = [as_text(cell) for cell in columns.cells_of("name", "ticker")]
-    for field, tell in (("currency", columns.ask), ("recovery", columns.warnings.append)):
-        usual = columns.defaults[field].value if field in columns.defaults else None
-        for name, index in ((name, index_among_names(name)) for name in names if usual is not None):
-            if index and (own := getattr(index.preset, field)) != usual:
-                tell(
-                    f"{columns.table.name} has no {field} column, so {field} is {usual}, but that of {name!r} "
-                    f"is {own}. Add the column, or pass {flag(field)}"
-                )
-                break
+    usual = columns.defaults["currency"].value if "currency" in columns.defaults else None
+    for name in names if usual is not None else ():
+        if (own := standard_terms(name).currency) not in (None, usual):
+            columns.ask(
+                f"{columns.table.name} has no currency column, so currency is {usual}, but that of {name!r} "
+                f"is {own}. Add the column, or pass {flag('currency')}"
+            )
+            break
 
 
 def _note(name: str, value: str) -> str:
@@ -292,15 +292,14 @@ def _standard(name: str) -> str | None:
 
 
 def assume_recovery(columns: Columns) -> None:
-    usual = str(DEFAULT_RECOVERY)
+    note = _note("recovery", f"{DEFAULT_RECOVERY}, or the standard one of an index or of subordinated debt")
     if not columns.has("index"):
-        columns.assume("recovery", DEFAULT_RECOVERY, _note("recovery", usual))
+        columns.assume("recovery", DEFAULT_RECOVERY, note)
         return
 
     def by_row(block: Block) -> Parsed:
         return of_indices(columns, block, "recovery")
 
-    note = _note("recovery", f"{usual}, or an index's own")
     columns.assume("recovery", DEFAULT_RECOVERY, note, by_row=by_row)
 
 

@@ -19,8 +19,8 @@ from isda_cds.books.ranges import ranges
 from isda_cds.books.same_name import Labels, contradiction
 from isda_cds.books.spread_rows import KEYS, LABELS, NAMES
 from isda_cds.books.spreads import Spreads
+from isda_cds.conventions.index_names import surely_an_index
 from isda_cds.fields.cells import Parsed, Problems, combinations
-from isda_cds.fields.index_names import surely_an_index
 
 _NARROWING = [key for key in LABELS if key not in NAMES]
 _PLACES = 1 << 32  # that each series has in the order of curves: the first for no date, then one for each day

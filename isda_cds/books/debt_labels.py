@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import re
-
+from isda_cds.conventions.standard_terms import TIERS, tier_code
 from isda_cds.fields.binding import Column
 from isda_cds.fields.clues import says
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import phrase_of
 from isda_cds.fields.sources import Source
 
-_TIERS = {
-    "snrfor": r"(?:senior|snr|sen|sr)\W*(?:unsec(?:ured)?)?",
-    "snrlac": r"(?:senior|snr|sr)\W*non\W*pref(?:erred)?|snp|sla",
-    "secdom": r"(?:(?:senior|snr|sr)\W*)?secured",
-    "sublt2": r"sub(?:ord(?:inated?)?)?|lt2|lower tier 2",
-}
 _OF_OTHER_DEBT = r"\b(?:loan|facility|collateral|csa)\b"
 # By field: what the header must say, if anything, and what every cell must be.
 _SIGNS = (
-    ("tier", ".", "|".join((*_TIERS, *_TIERS.values(), "jrsubut2", "preft1"))),
+    ("tier", ".", "|".join((*TIERS, *TIERS.values()))),
     ("doc_clause", ".", "(?:cr|mr|mm|xr)14"),
     ("doc_clause", r"\bdocs?\b|clause|restruct", "(?:cr|mr|mm|xr)(?:14)?"),
     (
@@ -44,7 +37,4 @@ def find_debt_labels(columns: Columns) -> None:
 
 def plain_label(name: str, text: str) -> str:
     """Return Markit's code for a tier such as Senior Unsecured, or a clause without its year, in small letters."""
-    text = text.lower()
-    if name != "tier":
-        return text.removesuffix("14")
-    return next((code for code, words in _TIERS.items() if re.fullmatch(words, text[:100])), text)
+    return tier_code(text) if name == "tier" else text.lower().removesuffix("14")

@@ -13,8 +13,8 @@ from isda_cds.books.positions import Positions
 from isda_cds.books.same_name import ENTITY_DIGITS, abbreviated, plain_name
 from isda_cds.books.spread_rows import NAMES, spelt_alike
 from isda_cds.books.spreads import Spreads
+from isda_cds.conventions.index_names import read_index_name, surely_an_index
 from isda_cds.fields.cells import Parsed, combinations
-from isda_cds.fields.index_names import read_index_name, surely_an_index
 
 Identifiers = Sequence[str]  # by NAMES; "" where there is none
 UNNAMED = 0

@@ -1,4 +1,4 @@
-"""The terms that a row's index supplies."""
+"""The terms that a row's index, name or tier supplies."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ import numpy as np
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.dates import parse_day
 from isda_cds.conventions.indices import INDICES, LAST_SERIES, IndexPreset
+from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import Parsed, combinations
+from isda_cds.fields.cells import Parsed, Problems, combinations
+from isda_cds.fields.columns import Columns
 from isda_cds.fields.dates import tenor_months
-from isda_cds.fields.index_names import read_index_name
+from isda_cds.tables.table import Block
 
 _TRADED_MONTHS = (36, 60, 84, 120)
 _LOWEST_PRICE = 88  # of an index with a coupon of 100 bp that trades on spread: 5 years at about 400 bp
@@ -48,8 +50,8 @@ def _may_have_known_coupon(preset: IndexPreset, maturity: str, day: date | None)
 def _terms(name: str, series: float, maturity: str, day: date | None) -> _Terms:
     if not name or name.isdigit():  # pandas calls a column of row numbers "index"
         return _Terms()
-    index = read_index_name(name)
-    if index is None:
+    standard = standard_terms(name, is_index=True)
+    if (index := standard.index) is None:
         known = ", ".join(preset.name for preset in INDICES)
         return _Terms(
             unknown=f"index is {name[:60]!r}, which is not known; use one of {known}; "
@@ -99,3 +101,29 @@ def index_terms(names: Parsed, series: Parsed, maturities: Parsed, days: Parsed)
         levels = column if blank == "" else column.astype(np.float64)
         found[name] = Parsed(levels, levels != "" if blank == "" else ~np.isnan(levels), None, codes)
     return found
+
+
+def implied_by_labels(columns: Columns, block: Block, field: str) -> Parsed:
+    """Return the standard recovery or currency of each row whose name or tier implies one."""
+    labels, codes = combinations(*(columns.read(block, name) for name in ("name", "ticker", "tier")))
+    found = [
+        getattr(standard_terms(name, tier=tier), field) or getattr(standard_terms(ticker), field)
+        for name, ticker, tier in labels
+    ]
+    levels = (
+        np.array([each or "" for each in found], object) if field == "currency" else np.array(found, float)
+    )
+    return Parsed(levels, np.array([each is not None for each in found], bool), None, codes)
+
+
+def series_maturities(columns: Columns, block: Block, maturities: Parsed, problems: Problems) -> Parsed:
+    """Return the maturity that a tenor means in each row whose name is a series of an index."""
+    names = columns.read(block, "name")
+    indices = (standard_terms(name).index for name in names.levels)
+    names = names.only(names.where(np.array([bool(each and each.series) for each in indices], bool)))
+    if not names.filled.any():
+        return columns.constant(len(block), "maturity")
+    no_series, no_day = (columns.constant(len(block), each) for each in ("series", "trade_date"))
+    terms = index_terms(names, no_series, maturities, no_day)
+    problems.add(terms["clash"].given, terms["clash"].values)
+    return terms["maturity"]

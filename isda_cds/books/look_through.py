@@ -14,11 +14,11 @@ from isda_cds.books.grouping import Label, tidy
 from isda_cds.books.side_table import SideTable, read_side_table
 from isda_cds.books.spread_rows import NAMES, spelt_alike
 from isda_cds.books.valued_book import ValuedBook
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import position_of
 from isda_cds.fields.cells import combinations
 from isda_cds.fields.headers import BOOK_FIELDS, MEMBER_FIELDS
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.options import ReadOptions
 from isda_cds.tables.column import Distinct
 from isda_cds.tables.results import TableSource

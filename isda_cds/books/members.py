@@ -10,12 +10,12 @@ import numpy as np
 from isda_cds._types import Bools, Floats, NegativeHazard
 from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.spreads import Spreads
+from isda_cds.conventions.index_names import index_among_names
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.columns import Columns
-from isda_cds.fields.index_names import index_among_names
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract

@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from isda_cds._types import Date, Number
 from isda_cds.books.book import Book
 from isda_cds.books.option_units import settle_units
+from isda_cds.conventions.index_names import read_index_name
+from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import as_text
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.dtcc import DTCC, DTCC_OPTIONS
 from isda_cds.fields.headers import BOOK_FIELDS, QUOTES, Field, Names
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.options import BookKeywords, ReadOptions
 from isda_cds.fields.sources import Source
@@ -133,14 +134,15 @@ def open_run(
 
 def names_an_index(name: str) -> bool:
     """IG and EM could be tickers, so a name must say that it is an index, or have a series."""
-    index = read_index_name(name)
-    return name.lower().startswith(("cdx", "itr", "markit")) or bool(index and index.series)
+    return name.lower().startswith(("cdx", "itr", "markit")) or standard_terms(name).index is not None
 
 
 def _read_names_as_indices(columns: Columns) -> None:
     """A column of names that are all known indices gives their terms too."""
     if columns.has("index") or "index" in columns.options.columns:
         return
+    if "name" not in columns.found and standard_terms(as_text(columns.fill.get("name", ""))).index:
+        columns.fill["index"] = columns.fill["name"]
     for column in columns.found.get("name", ()):
         names = [as_text(cell) for cell in columns.sample(column.position)]
         if names and all(names_an_index(name) and read_index_name(name) for name in names):

@@ -10,10 +10,10 @@ import numpy as np
 from isda_cds._types import Bools, Indices
 from isda_cds.books.book import Batch
 from isda_cds.books.option_columns import OPTION_FIELDS, PREMIUMS, STRIKES, names_an_index
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.fields.cells import Parsed, combinations
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import key_of
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.sources import Condition, rows_meeting
 from isda_cds.options.option import Formula, Option
 

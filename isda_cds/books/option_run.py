@@ -26,6 +26,7 @@ from isda_cds.books.option_rows import OptionRows, read_option_rows
 from isda_cds.books.priced import PricedBook
 from isda_cds.books.spread_rows import NAMES
 from isda_cds.books.spreads import by_day
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
@@ -34,7 +35,6 @@ from isda_cds.errors import CdsError
 from isda_cds.fields.cells import Parsed, Values, combinations
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import QUOTES
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.options import ReadOptions, read_keywords
 from isda_cds.options.option import Formula
 from isda_cds.options.risk import LABELS

@@ -18,6 +18,7 @@ from isda_cds.books.panel import NO_ROW, Histories, long_steps, read_panel
 from isda_cds.books.spread_rows import LABELS, NO_QUOTES
 from isda_cds.books.spreads import Spreads
 from isda_cds.books.valued_book import Pricing
+from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import CdsError, InputError
@@ -43,11 +44,26 @@ _ANY_DAY = date(2020, 1, 2)
 @dataclass(frozen=True)
 class Holding:
     tenor: str
-    coupon_bp: float
+    coupon_bp: float | None  # None for each name's standard coupon
     side: Side
 
     def __str__(self) -> str:
-        return f"{'buying' if self.side == 'buy' else 'selling'} {self.tenor} protection at {self.coupon_bp:g} bp"
+        coupon = (
+            f"{USUAL_COUPON_BP:g} bp, or an index's coupon"
+            if self.coupon_bp is None
+            else f"{self.coupon_bp:g} bp"
+        )
+        return f"{'buying' if self.side == 'buy' else 'selling'} {self.tenor} protection at {coupon}"
+
+    def coupons_bp(self, spreads: Spreads) -> Floats:
+        """Return the coupon for each of the table's names."""
+        labels = zip(spreads.labels["name"], spreads.labels["ticker"], strict=True)
+        standard = (
+            standard_terms(name).coupon_bp or standard_terms(ticker).coupon_bp for name, ticker in labels
+        )
+        return np.array(
+            [each or USUAL_COUPON_BP if self.coupon_bp is None else self.coupon_bp for each in standard]
+        )
 
 
 class _Spans(NamedTuple):
@@ -87,6 +103,7 @@ class Returns:
 
     def __init__(self, spreads: Spreads, pricing: Pricing, holding: Holding, progress: Progress) -> None:
         self.spreads, self._pricing, self._holding = spreads, pricing, holding
+        self._coupons_bp = holding.coupons_bp(spreads)
         self._histories = Histories(spreads)
         spans = _spans(spreads, self._histories)
         counts = spans.end - spans.begin
@@ -186,7 +203,8 @@ class Returns:
                     self._is_extrapolated[rows[good]] |= quotes.last_quoted(rates.trade_date) < maturity
                 is_lacking = [np.isnan(each.quotes.quotes) for each in (earlier, later)]
                 self._tenors_differ[rows[good]] = np.any(is_lacking[0] != is_lacking[1], axis=1)
-                contract = Contract(maturity, holding.coupon_bp, 1.0, holding.side)
+                coupon_bp = self._coupons_bp[spreads.series[sources[0][good]]]
+                contract = Contract(maturity, coupon_bp, 1.0, holding.side)
                 self._parts[:, rows[good]], failures = split_gains(
                     contract, np.arange(len(good)), earlier, later, pricing.negative_hazard
                 )
@@ -271,10 +289,10 @@ def panel_returns(
         raise InputError(
             f"{columns.table.name} has {counted(len(spreads.days), 'day')} of spreads; a return needs two"
         )
-    coupon_bp = columns.fill["coupon_bp"] if "coupon_bp" in options.fill else USUAL_COUPON_BP
-    assert isinstance(coupon_bp, (float, int))  # as it was parsed
+    coupon_bp = columns.fill["coupon_bp"] if "coupon_bp" in options.fill else None
+    assert coupon_bp is None or isinstance(coupon_bp, (float, int))  # as it was parsed
     holding = Holding(tenor, coupon_bp, "buy" if is_bought else "sell")
-    Contract(tenor, coupon_bp)  # refuses a coupon that is out of range
+    Contract(tenor, coupon_bp or 0)  # refuses a coupon that is out of range
     columns.notes.append(f"the returns are those of {holding}")
     return Returns(spreads, pricing, holding, valuing)
 
@@ -304,7 +322,8 @@ def rolled_returns(
     Args:
         tenor: of the contract; "5Y" if left out. If given, it is also that of quotes that name none.
         side: "sell" or "buy" protection.
-        keywords: `coupon_bp` is the contract's, and 100 if left out. The others are as for `curve_table`.
+        keywords: `coupon_bp` is the contract's, and if left out 100 or an index's own.
+            The others are as for `curve_table`.
         spreads, rates, quoted_as, progress: as for `curve_table`.
     """
     options = read_keywords("rolled_returns", keywords, SPREAD_KEYWORDS)

@@ -14,11 +14,11 @@ from isda_cds._types import Bools, Cell, Floats, Indices
 from isda_cds.books.grouping import Label, find_label, kept_apart, tidy, values_of
 from isda_cds.books.side_table import SideTable, read_side_table
 from isda_cds.books.valued_book import ValuedBook
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.dates import parse_maturity
 from isda_cds.fields.headers import Field, Names, key_of
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.sides import parse_side
 from isda_cds.pricing.scenarios import SHOCKS

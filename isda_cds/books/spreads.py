@@ -14,6 +14,7 @@ import numpy as np
 from isda_cds._types import Bools, Dates, Floats, Indices, Ints, NegativeHazard, Texts
 from isda_cds.books.curve_quotes import CurveQuotes
 from isda_cds.books.curve_terms import TERM_FIELDS, OtherContracts, assume_standard_quotes
+from isda_cds.books.index_terms import implied_by_labels
 from isda_cds.books.names_across import as_long, ticker_heading
 from isda_cds.books.spread_rows import KEYS, LABELS, NAMES, Gatherer
 from isda_cds.books.tenor_columns import (
@@ -213,6 +214,8 @@ def read_spreads(
         for block, is_last in columns.blocks():
             problems, pillars = Problems(len(block)), _pillars(columns, block, kind)
             read = {name: columns.read(block, name) for name in (*KEYS, *terms)}
+            if "recovery" in columns.defaults and "recovery" in columns.fill:
+                read["recovery"] = implied_by_labels(columns, block, "recovery").otherwise(read["recovery"])
             amounts, days = read.get("weight", pillars[0][1]).values, read["trade_date"]
             bare = ~np.logical_or.reduce([quotes.usable for _, quotes in pillars]) | (
                 days.given & ~days.usable
@@ -223,6 +226,12 @@ def read_spreads(
                 problems.record(parsed)
                 if name in columns.found and name in ("trade_date", "currency", *needed):
                     problems.add(~parsed.given, f"it has no {name}; fill it in or pass {flag(name)}")
+            if "currency" in columns.fill and "currency" not in columns.found:
+                own = implied_by_labels(columns, block, "currency")
+                problems.add(
+                    own.given & ~own.equals(columns.fill["currency"]),
+                    f"this index does not trade in {columns.fill['currency']}; add a currency column",
+                )
             others.refuse(block, read["recovery"], problems)
             for tenors, quotes in pillars:
                 problems.add(quotes.given & ~tenors.given, "a quote has no tenor")

@@ -32,7 +32,10 @@ _ABOVE_ONE = "by then a negative hazard rate lifts survival above 1; use negativ
 def assume_for_curves(columns: Columns, rates: RateHistory | None) -> None:
     """Say what a table of spreads may lack."""
     assume_from_rates(columns, rates)
-    note = f"no recovery column, so recovery is {DEFAULT_RECOVERY} (--recovery sets it)"
+    note = (
+        f"no recovery column, so recovery is {DEFAULT_RECOVERY}, or the standard one of an index "
+        "or of subordinated debt (--recovery sets it)"
+    )
     columns.assume("recovery", DEFAULT_RECOVERY, note)
 
 

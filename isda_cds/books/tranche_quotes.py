@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._types import Cell, Floats
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.columns import Columns, header_score, open_table
 from isda_cds.fields.headers import BOOK_FIELDS, Field
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.numbers import parse_number
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.sources import Condition, rows_meeting

@@ -25,6 +25,7 @@ from isda_cds.books.option_units import MOST_CENTS
 from isda_cds.books.priced import PricedBook
 from isda_cds.cli import output, rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
+from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.columns import Columns
@@ -139,6 +140,8 @@ def _read_one(
 
 def _with_usual_coupon(args: argparse.Namespace) -> argparse.Namespace:
     """A single name's premium does not depend on its coupon, unless an upfront quotes it."""
+    if standard_terms(args.name or "").index:
+        return args
     if all(getattr(args, name) is None for name in ("coupon_bp", "index", "points_upfront", "price")):
         return argparse.Namespace(**vars(args) | {"coupon_bp": str(HEDGE_COUPON_BP)})
     return args

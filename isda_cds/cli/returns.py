@@ -32,7 +32,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument(
         "--tenor", help=f"of the contract (default: {USUAL_TENOR}), and of quotes that name none"
     )
-    parser.add_argument("--coupon-bp", help=f"likewise (default: {USUAL_COUPON_BP:g})")
+    parser.add_argument("--coupon-bp", help=f"likewise (default: {USUAL_COUPON_BP:g}, or an index's own)")
     parser.add_argument("--side", default="sell", help="buy or sell protection (default: sell)")
     parser.add_argument(
         "--plot", type=Path, metavar="PATH", help="draw cumulative returns to a .png, .svg or .pdf"

@@ -16,6 +16,7 @@ from isda_cds.cli.parsers import Flags
 from isda_cds.conventions.model import Model
 from isda_cds.conventions.own_terms import SCHEDULE_TERMS
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
+from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
@@ -112,9 +113,13 @@ def read_contract(args: argparse.Namespace, *others: str) -> "AnyContract":
         if convention is not STANDARD:
             raise InputError("--convention does not apply to an index, which is a standard contract")
         terms |= {"tenor" if text[-1] in "YM" else "maturity": text for text in maturities}
+        if (named := standard_terms(args.index, is_index=True).index) and named.tenor:
+            terms.setdefault("tenor", named.tenor)
         return index_contract(args.index, **read_flags(args, "series"), **terms).replace(**extras)
     if args.series is not None:
         raise InputError("--series needs --index")
+    if not maturities and (index := standard_terms(extras.get("name", "")).index):
+        maturities = [index.tenor or "5Y"]
     if not maturities:
         raise InputError("--maturity is missing; give a date or a tenor such as 5Y, or --index")
     return Contract(maturities[0], **terms, **extras, convention=convention)

@@ -17,6 +17,28 @@ from isda_cds.errors import InputError
 FIRST_SERIES, LAST_SERIES = 5, 60
 
 
+class Region(NamedTuple):
+    name: str
+    coupons_bp: tuple[int, ...]
+    senior_recovery: float
+    subordinated_recovery: float
+    aliases: str
+
+
+NORTH_AMERICA = Region("North America", (100, 500), 0.40, 0.20, "SNAC, NA")
+JAPAN = Region("Japan", (25, 100, 500), 0.35, 0.15, "JP")
+ASIA = Region("Asia", (100, 500), 0.40, 0.20, "Asia ex Japan")
+REGIONS = (
+    NORTH_AMERICA,
+    ASIA,
+    Region("Western Europe", (25, 100, 300, 500, 750, 1000), 0.40, 0.20, "STEC, Europe"),
+    JAPAN,
+    Region("Emerging Europe", (100, 500), 0.25, 0.25, "CEEMEA"),
+    Region("Middle East", (100, 500), 0.25, 0.25, "ME"),
+    Region("Latin America", (100, 500), 0.25, 0.25, "LatAm"),
+)
+
+
 class IndexPreset(NamedTuple):
     name: str
     currency: str
@@ -27,6 +49,7 @@ class IndexPreset(NamedTuple):
     coupon_known_from: int  # the first series whose coupon we vouch for
     roll_delay_days: int  # after 20 March and 20 September
     aliases: str
+    region: Region | None = None  # of an index that is named after a place
 
     def first_day(self, series: Whole) -> Ints:
         """Return the 20 March or 20 September on or soon after which a series starts."""
@@ -99,25 +122,20 @@ INDICES = (
         0,
         "Sub Financials, Sub Fin, Fin Sub",
     ),
-)
-
-
-class Region(NamedTuple):
-    name: str
-    coupons_bp: tuple[int, ...]
-    senior_recovery: float
-    subordinated_recovery: float
-    aliases: str
-
-
-REGIONS = (
-    Region("North America", (100, 500), 0.40, 0.20, "SNAC, NA"),
-    Region("Asia", (100, 500), 0.40, 0.20, "Asia ex Japan"),
-    Region("Western Europe", (25, 100, 300, 500, 750, 1000), 0.40, 0.20, "STEC, Europe"),
-    Region("Japan", (25, 100, 500), 0.35, 0.15, "JP"),
-    Region("Emerging Europe", (100, 500), 0.25, 0.25, "CEEMEA"),
-    Region("Middle East", (100, 500), 0.25, 0.25, "ME"),
-    Region("Latin America", (100, 500), 0.25, 0.25, "LatAm"),
+    IndexPreset("iTraxx Japan", "JPY", 100, 0.35, "spread_bp", 45, 20, 0, "JP", JAPAN),
+    IndexPreset(
+        "iTraxx Asia ex-Japan",
+        "USD",
+        100,
+        0.40,
+        "spread_bp",
+        45,
+        20,
+        0,
+        "Asia, Asia ex-Japan IG, AxJ, ExJP IG",
+        ASIA,
+    ),
+    IndexPreset("iTraxx Australia", "USD", 100, 0.40, "spread_bp", 45, 20, 0, "Aus", ASIA),
 )
 
 
@@ -141,11 +159,18 @@ def _indices_by_key() -> dict[str, IndexPreset]:
     }
 
 
+def index_family(name: object) -> IndexPreset | None:
+    preset = _indices_by_key().get(_index_key(name))
+    if preset and preset.region and not _letters(name).startswith(("IT", "MARKIT")):
+        return None  # without "iTraxx", Japan and Australia are the sovereigns
+    return preset
+
+
 def find_index(name: object) -> IndexPreset:
-    if preset := _indices_by_key().get(_index_key(name)):
+    if preset := index_family(name):
         return preset
     known = ", ".join(preset.name for preset in INDICES)
-    raise InputError(f"index is {shown(name)}, which is not known; use one of {known}, with the series apart")
+    raise InputError(f"index is {shown(name)}, which is not known; use one of {known}")
 
 
 def find_region(name: object) -> Region:

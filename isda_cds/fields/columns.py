@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from isda_cds._types import Cell, Floats
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.errors import InputError, InputWarning
 from isda_cds.fields import asides
 from isda_cds.fields.binding import Binding, Column as Column, listing
@@ -18,7 +19,6 @@ from isda_cds.fields.cells import Parsed, Problems, as_text, parse_argument, par
 from isda_cds.fields.clues import says
 from isda_cds.fields.defaults import Default, Suspect
 from isda_cds.fields.headers import Field, Names, currency_in, key_of, phrase_of, unit_in
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.kinds import DATED, Style, dtype_of, emptiness
 from isda_cds.fields.layouts import find_layout
 from isda_cds.fields.notionals import currencies_of_amounts, doubt_multiple, in_millions_if_m

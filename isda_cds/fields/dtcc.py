@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._types import Bools, Cell, Texts
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.fields.cells import CellError, Problems, as_code, as_text
 from isda_cds.fields.dates import parse_date
 from isda_cds.fields.headers import key_of
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.fields.numbers import parse_number
 from isda_cds.fields.sources import Bound, Condition, Layout, Refusal, Source, first_filled, plain_sources
 from isda_cds.tables.table import Block, Cells, Table

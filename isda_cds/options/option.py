@@ -45,6 +45,7 @@ from isda_cds.options.words import (
 )
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.contract_terms import ContractTerms
+from isda_cds.pricing.named_terms import resolve_names
 
 if TYPE_CHECKING:
     from typing import Any, TypeAlias
@@ -117,7 +118,7 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         right: "payer", to buy protection, or "receiver", to sell it.
         strike_bp, strike_price: one of them. A price is for an index.
         position: "long" or "short", which signs the amounts and risks.
-        index: True if the contract is an index, though not made by `index_contract`.
+        index: True if the contract is an index, though neither its name nor `index_contract` says so.
         knock_out: whether a single name's option ends on a default; it does if left out.
         formula: for a single name. "conditional" takes the spread as lognormal given survival to the expiry.
             "cdso" matches Bloomberg's screen, but overprices wide names. "black" is Black's formula.
@@ -164,6 +165,10 @@ class Option(Facade[OptionTerms], Shaped[Size]):
             return
         underlying = read_contract("contract", contract)
         is_index = read_switch("index", index) or underlying.is_index
+        if not is_index and any(terms.index for terms in resolve_names(underlying.name).levels):
+            raise InputError(
+                "the contract's names are of both indices and single names; make an Option for each kind"
+            )
         field, strike = exactly_one({"strike_bp": strike_bp, "strike_price": strike_price})
         of_an_index = {"strike_price": strike_price, "strike_factor": strike_factor, "loss": loss}
         _check_kind(is_index, of_an_index, knock_out, choice("formula", formula, get_args(Formula)))

@@ -92,6 +92,8 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
 
     A contract has no trade date: it is valued on the rate curve's. A bad single value is refused here.
     A bad row of an array is reported when the contract is priced, so that `errors="nan"` can skip it.
+    A `name` such as "CDX.NA.IG.46" makes it that index, with its coupon, currency and recovery unless they
+    are given; a tenor then means that series' maturity.
     Each term is an attribute too, with a docstring of its own.
 
     Args:

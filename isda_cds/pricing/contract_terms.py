@@ -20,15 +20,9 @@ from isda_cds.conventions.schedules import DateRules
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.curves.hazards import paid_recovery
 from isda_cds.errors import InputError
+from isda_cds.pricing.named_terms import Earliest, fill_from_names
 
 _NO_WORD = Coded[str](0, ("",))
-
-
-class Earliest(NamedTuple):
-    """The first trade date that an index preset vouches for, and the words for an earlier one."""
-
-    day: Whole
-    explain: Callable[..., str]
 
 
 class ContractTerms(NamedTuple):
@@ -94,10 +88,10 @@ class ContractTerms(NamedTuple):
         }
         kept["own"] = {name: column for name, column in self.own.items() if name not in changes}
         faults = [fault for fault in self.faults if fault.field not in changes]
-        terms = read_terms(rules, changes, kept, faults, self.series_index)
+        terms = read_terms(rules, changes, kept, faults, self.series_index, is_index=self.is_index)
         earliest = None if "maturity" in changes else self.earliest
         series_name = None if {"maturity", "name"} & set(changes) else self.series_name
-        return terms._replace(is_index=self.is_index, earliest=earliest, series_name=series_name)
+        return terms._replace(earliest=earliest or terms.earliest, series_name=series_name)
 
 
 def read_terms(
@@ -106,8 +100,13 @@ def read_terms(
     values: dict[str, Any],
     faults: list[Fault],
     series_index: Labelled | None = None,
+    *,
+    is_index: bool = False,
 ) -> ContractTerms:
-    """Check the terms that were given, and add them to the `values` and `faults` of those already read."""
+    """Check the terms that were given, and add them to the `values` and `faults` of those already read.
+
+    A name supplies the terms that are left out, unless the contract is known to be an index and has its own.
+    """
     for name, value in given.items():
         term = TERMS[name]
         if term.in_schedule:
@@ -115,6 +114,10 @@ def read_terms(
                 values["own"] = {**values.get("own", {}), name: read_own_term(term, value, faults)}
         elif value is not None or term.default is not None or name == "maturity":
             values[name] = _read_term(term, value, rules, faults)
+    if is_index:
+        values["is_index"] = True
+    elif given.get("name") is not None:
+        rules = fill_from_names(rules, values)
     if values.get("coupon_bp") is None and rules.has_fixed_coupon:
         raise InputError("coupon_bp is missing; a standard contract has a fixed coupon, such as 100 or 500")
     for fault in faults:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Literal, TypedDict, overload
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import common_shape, shared_index
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import to_dates
@@ -34,9 +33,12 @@ from isda_cds.conventions.indices import (
     find_region,
     read_tenor_months,
 )
-from isda_cds.conventions.schedules import STANDARD_RULES, Convention
+from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.contract_terms import ContractTerms, Earliest
+from isda_cds.pricing.contract_terms import ContractTerms, read_terms
+from isda_cds.pricing.named_terms import Earliest, standard_calendar
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -97,13 +99,13 @@ def index_contract(
     """Return a CDX or iTraxx contract with the index's own coupon, recovery, currency and maturity.
 
     Args:
-        name: one index, such as "CDX.NA.IG", "CDX HY", "Main" or "XO". The other arguments may be arrays.
+        name: one index, such as "CDX.NA.IG.46", "CDX HY", "Main" or "XO". The other arguments may be arrays.
         series: if left out, the one on the run on the trade date that it is priced for.
         side: "buy" or "sell" protection. "Buying the index" is selling protection.
         factor: the share of the notional that is left after defaults. It is never looked up.
         coupon_bp, recovery, currency, maturity: in place of the preset's. An early series needs its coupon.
     """
-    preset = find_index(name)
+    preset, series = _family_and_series(name, series, tenor, factor)
     per_row = {"series": series, "tenor": tenor, "notional": notional, "side": side, "factor": factor}
     index = shared_index(
         {**per_row, "coupon_bp": coupon_bp, "recovery": recovery, "currency": currency, "maturity": maturity}
@@ -129,18 +131,20 @@ def index_contract(
     elif coupon_bp is not None:
         earliest = None
     rules = STANDARD_RULES._replace(roll="semiannual", roll_delay_days=preset.roll_delay_days)
-    contract = Contract(
-        maturity,
-        preset.coupon_bp if coupon_bp is None else coupon_bp,
-        notional,
-        side,
-        factor=factor,
-        recovery=preset.recovery if recovery is None else recovery,
-        currency=preset.currency if currency is None else currency,
-        name=label,
-        convention=Convention(rules),
-    )
-    terms = inner(contract)._replace(earliest=earliest, is_index=True, series_index=index)
+    given = {
+        "maturity": maturity,
+        "coupon_bp": preset.coupon_bp if coupon_bp is None else coupon_bp,
+        "notional": notional,
+        "side": side,
+        "factor": factor,
+        "recovery": preset.recovery if recovery is None else recovery,
+        "currency": preset.currency if currency is None else currency,
+        "name": label,
+    }
+    terms = read_terms(rules, given, {}, [], is_index=True)
+    if calendar := standard_calendar(terms.name, terms.currency):
+        terms = terms.changed(rules, {"calendar": calendar.expand()})
+    terms = terms._replace(earliest=earliest, series_index=index)
     if series is None and maturity is tenor:
         terms = terms._replace(series_name=preset.name_on_the_run)
     terms.check_labels({})
@@ -148,6 +152,25 @@ def index_contract(
     if series is None and coupon_bp is None:
         terms = _with_known_coupons(preset, terms)
     return Contract(terms)
+
+
+def _family_and_series(
+    name: str, series: NumberOrMany | None, tenor: TextOrMany, factor: NumberOrMany
+) -> tuple[IndexPreset, NumberOrMany | None]:
+    """A name may carry a series, a version and a tenor, which the other arguments must not contradict."""
+    index = standard_terms(name, is_index=True).index if isinstance(name, str) else None
+    if index is None:
+        return find_index(name), series
+    if index.series is not None and series is not None and np.any(np.asarray(series) != index.series):
+        raise InputError(f"index is {shown(name)}, but series is {shown(series)}; keep one")
+    if index.tenor and np.any(read_tenor_months(tenor) != read_tenor_months(index.tenor)):
+        raise InputError(f"index is {shown(name)}, but tenor is {shown(tenor)}; give tenor={index.tenor!r}")
+    if (index.version or 1) > 1 and np.any(np.asarray(factor) == 1):
+        raise InputError(
+            f"index is {shown(name)}, which has lost members; give its factor, "
+            "or leave out the version if the notional is what is left"
+        )
+    return index.preset, index.series if series is None else series
 
 
 def _with_known_coupons(preset: IndexPreset, terms: ContractTerms) -> ContractTerms:
@@ -218,6 +241,8 @@ def single_name_contract(
 ) -> "AnyContract":
     """Return a region's standard contract: it checks the coupon, and quotes with the standard recovery.
 
+    A Japanese name has Tokyo's holidays in any currency.
+
     Args:
         region: "North America" (or "SNAC"), "Asia", "Western Europe" (or "STEC"), "Japan",
             "Emerging Europe", "Middle East" or "Latin America".
@@ -225,9 +250,17 @@ def single_name_contract(
         seniority: "senior" or "subordinated".
     """
     preset = find_region(region)
-    senior = choice("seniority", seniority, ("senior", "subordinated")) == "senior"
-    recovery = preset.senior_recovery if senior else preset.subordinated_recovery
-    contract = Contract(maturity, coupon_bp, notional, side, recovery=recovery, name=name, red_code=red_code)
+    standard = standard_terms(tier=choice("seniority", seniority, ("senior", "subordinated")), region=preset)
+    contract = Contract(
+        maturity,
+        coupon_bp,
+        notional,
+        side,
+        recovery=standard.recovery,
+        calendar=standard.calendar,
+        name=name,
+        red_code=red_code,
+    )
     odd = ~np.isin(np.asarray(contract.coupon_bp), preset.coupons_bp)
     report(None, Fault("coupon_bp", odd, functools.partial(_odd_coupon, *preset[:2]), (contract.coupon_bp,)))
     return contract

@@ -9,8 +9,8 @@ from hypothesis import given, strategies as st
 
 import isda_cds as cds
 from isda_cds.books.same_name import is_same_name
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.indices import INDICES
-from isda_cds.fields.index_names import read_index_name
 from isda_cds.tables import records
 from tests.helpers import RATES, parse_csv, run, write
 from tests.reference import DATA

@@ -6,8 +6,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from isda_cds.conventions.indices import IndexPreset, find_index
-from isda_cds.errors import InputError
+from isda_cds.conventions.indices import IndexPreset, index_family
 
 # What Bloomberg and the clearing houses add, which says nothing of the contract: 06/31 is its maturity.
 _PADDING = re.compile(r"\b(?:cdsi|corp|curncy|index|gen|otr|prc|sprd|ice|cme|lch|[01][0-9]/[0-9]{2,4})\b")
@@ -28,13 +27,6 @@ class IndexName(NamedTuple):
         return is_alike and (self.preset.name, self.series) == (other.preset.name, other.series)
 
 
-def _preset(family: str) -> IndexPreset | None:
-    try:
-        return find_index(family)
-    except InputError:
-        return None
-
-
 @lru_cache(maxsize=1024)
 def read_index_name(name: str) -> IndexName | None:
     """Read CDX.NA.IG.46, IG46, CDX-NAIGS46V1-5Y or ITRX XOVER CDSI S45 5Y Corp.
@@ -46,11 +38,11 @@ def read_index_name(name: str) -> IndexName | None:
     years = _TENOR.search(text)
     tenor = f"{int(years[1])}Y" if years else ""
     text = _TENOR.sub(" ", text, count=1).strip(" ._-")
-    if preset := _preset(text):
+    if preset := index_family(text):
         return IndexName(preset, tenor=tenor)
     if match := _SERIES.fullmatch(text):
         family, series, version = match.groups()
-        if preset := _preset(family) or _preset(re.sub("(?:series|ser|s)$", "", family)):
+        if preset := index_family(family) or index_family(re.sub("(?:series|ser|s)$", "", family)):
             return IndexName(preset, int(series), int(version) if version else None, tenor)
     return None
 
