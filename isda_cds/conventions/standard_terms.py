@@ -1,7 +1,7 @@
 """From a name to its standard terms. Every call and command asks here, and what the user gives comes first."""
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from isda_cds.conventions.calendars import USUAL
 from isda_cds.conventions.index_names import IndexName, read_index_name, surely_an_index
@@ -19,7 +19,8 @@ TIERS = {
 _SUBORDINATED = ("sublt2", "jrsubut2", "preft1")
 
 
-class StandardTerms(NamedTuple):
+@dataclass(frozen=True)
+class StandardTerms:
     """A term is None where the name implies nothing, so that the caller's usual default applies."""
 
     index: IndexName | None = None  # its family (`preset`), series, version and tenor; None for a single name

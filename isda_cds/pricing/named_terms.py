@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Coded, combine, common_shape, parse_each
+from isda_cds._inputs.arrays import combine, common_shape, parse_each
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._kernel.native import NO_DAY
@@ -66,7 +67,7 @@ def _coupon_known_from(index: IndexName) -> int:
 
 
 def _too_early(trade_date: Date, first_date: Date) -> str:
-    return f"is {trade_date}, but that index's coupon is known only from {first_date}; check the name, or give coupon_bp"
+    return f"is {trade_date}, but the index's coupon is known only from {first_date}; check name, or give coupon_bp"
 
 
 def _by_row(named: Coded[StandardTerms], levels: list[float]) -> Real:

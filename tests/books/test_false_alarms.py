@@ -70,7 +70,8 @@ def test_a_clause_without_its_year():
 
 
 def test_a_setting_is_no_factor():
-    mixed, alike = (BOOK | {"Name": ["CDX.NA.HY.46", other]} for other in ("CDX.NA.IG.46", "CDX.NA.HY.45"))
+    dated = BOOK | {"Maturity": ["2031-06-20"] * 2}  # a tenor would be each series' own
+    mixed, alike = (dated | {"Name": ["CDX.NA.HY.46", other]} for other in ("CDX.NA.IG.46", "CDX.NA.HY.45"))
     for book in (mixed | {"Smoothing": [0.97] * 2}, alike | {"Conf": [0.99] * 2}):
         assert cds.price_book(book, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
     for book in (mixed | {"X": [0.97, None]}, mixed | {"X": [0.97, 1]}, alike | {"X": [0.99] * 2}):

@@ -220,7 +220,8 @@ def test_terms_that_are_not_standard_reach_the_totals():
         ("CDXS", False),
         ("EM", False),
         ("HY22", True),
-        ("iTraxx Japan", True),
+        ("iTraxx Australia", True),
+        ("iTraxx CEEMEA", True),
         ("Xover", True),
     ],
 )

@@ -203,8 +203,9 @@ def test_an_index_among_names_is_held_to_the_defaults():
     trades["spread"] = [160] * 2
     with pytest.raises(cds.InputError, match="that of 'iTraxx Europe S45' is EUR"):
         cds.price_book(trades, DAY)
-    with pytest.warns(cds.InputWarning, match="that of 'CDX.NA.HY.46' is 0.3"):
-        cds.price_book(trades | {"name": ["Acme", "CDX.NA.HY.46"]}, DAY)
+    assumed = cds.price_book(trades | {"name": ["Acme", "CDX.NA.HY.46"]}, DAY)
+    given = cds.price_book(trades | {"name": ["Acme", "Beta"], "recovery": [0.4, 0.3]}, DAY)
+    assert list(assumed["cash_amount"]) == list(given["cash_amount"])
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,9 @@ def test_terms_of_the_presets():
         ("EUR", 500, 0.4),
         ("EUR", 100, 0.4),
         ("EUR", 100, 0.2),
+        ("JPY", 100, 0.35),
+        ("USD", 100, 0.4),
+        ("USD", 100, 0.4),
     ]
     early = cds.index_contract("IG", 9, ["5Y", "10Y"], coupon_bp=[60, 80], recovery=0.35)
     assert (early.maturity.tolist(), early.recovery) == ([date(2012, 12, 20), date(2017, 12, 20)], 0.35)
