@@ -1,1 +1,1 @@
-"""Bytes and data frames to columns, and back. Nothing here knows finance."""
+"""Files and data frames into blocks of columns, and back. Nothing here knows finance."""

@@ -64,7 +64,7 @@ class ArrowColumn(Column):
 
     def tolist(self) -> list[Cell]:
         if self.kind == "text":
-            return Coded(*self.distinct).tolist()
+            return Coded(*self.old_distinct).tolist()
         array = self._array if self.kind == "floats" else None
         try:
             return list(self.cells.to_pylist() if array is None else array.tolist())
@@ -111,11 +111,11 @@ class ArrowColumn(Column):
             codes[nulls] = len(values)
             values.append(None)
         # A dictionary that came with the column may hold values that no row has.
-        return Coded(values, codes).distinct if self.is_coded else Distinct(values, codes)
+        return Coded(values, codes).old_distinct if self.is_coded else Distinct(values, codes)
 
     def written(self) -> Distinct:
         is_exact = self.kind == "text" or self._type.startswith("date32")
-        return self.distinct if is_exact else super().written()
+        return self.old_distinct if is_exact else super().written()
 
 
 def columns_of(frame: pa.Table | pa.RecordBatch) -> list[tuple[str, Column]]:

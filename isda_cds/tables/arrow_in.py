@@ -172,7 +172,7 @@ def read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
                 _check_text(column, title, name)
         return Block(columns, np.arange(done + 1, done + len(table) + 1, dtype=np.int64), progress)
 
-    def blocks() -> Iterator[Block]:
+    def blocks(only: object = None) -> Iterator[Block]:
         done = 0
         with _decoding(name):
             for table, progress in _joined(batches(), _block_rows(schema)):

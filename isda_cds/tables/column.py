@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._types import Array, Cell, Floats, Indices
-from isda_cds.tables import bare
+from isda_cds.tables import bare, columns
 from isda_cds.tables.bare import BareNumbers
 
 # A list of text from a CSV file or of any values from a sheet, an array, or a Column.
@@ -32,7 +32,7 @@ class Distinct(NamedTuple):
     codes: Indices  # each cell's position in `values`
 
 
-class Column(Sequence[Cell]):
+class Column(columns.Column, Sequence[Cell]):
     """Cells that are converted only when asked for, since most of a wide table is never read.
 
     A subclass for a library overrides what that library does faster, and must give the same answers.
@@ -48,6 +48,9 @@ class Column(Sequence[Cell]):
     def tolist(self) -> list[Cell]:
         """Return the cells as they are, for writing."""
 
+    def cells(self) -> list[Cell]:
+        return self.tolist()
+
     def array(self) -> Array | None:
         """Return a column of numbers as floats and one of dates or times as days, else None."""
         return None
@@ -57,13 +60,13 @@ class Column(Sequence[Cell]):
         return distinct_objects(self.tolist()) if array is None else distinct_in_array(array)
 
     @cached_property
-    def distinct(self) -> Distinct:
+    def old_distinct(self) -> Distinct:
         return self.find_distinct()
 
     @property
     def is_coded_already(self) -> bool:
         """Whether `distinct` costs nothing."""
-        return "distinct" in vars(self)
+        return "old_distinct" in vars(self)
 
     def written(self) -> Distinct:
         """Return values and codes that give back every cell as it is, with its time of day or its type."""
@@ -73,18 +76,18 @@ class Column(Sequence[Cell]):
         return Distinct(cells, np.arange(len(cells)))
 
     def holds_text(self) -> bool:
-        return self.array() is None and any(isinstance(cell, str) for cell in self.distinct.values)
+        return self.array() is None and any(isinstance(cell, str) for cell in self.old_distinct.values)
 
     def numbers(self, decimal: str, shift: int) -> BareNumbers:
         array = self.array()
         if array is not None and array.dtype == np.float64 and not shift:
             return finite(np.asarray(array, np.float64))
-        cells, codes = self.distinct
+        cells, codes = self.old_distinct
         values, odd = bare.convert(cells, decimal, shift)
         return BareNumbers(values[codes], np.flatnonzero(odd[codes] if odd.any() else False))
 
     def places(self, decimal: str) -> Floats:
-        cells, codes = self.distinct
+        cells, codes = self.old_distinct
         return bare.places(cells, decimal)[codes]
 
     def __iter__(self) -> Iterator[Cell]:
@@ -113,7 +116,9 @@ class Listed(Column):
         return len(self._cells)
 
     def take(self, rows: Indices) -> Cells:
-        return [self._cells[row] for row in rows.tolist()]
+        return Listed(
+            self._cells[rows] if isinstance(rows, slice) else [self._cells[row] for row in rows.tolist()]
+        )
 
     def tolist(self) -> list[Cell]:
         return self._cells if isinstance(self._cells, list) else list(self._cells)
@@ -129,7 +134,7 @@ class Arrayed(Column):
         return len(self._cells)
 
     def take(self, rows: Indices) -> Cells:
-        return self._cells[rows]
+        return Arrayed(self._cells[rows])
 
     def tolist(self) -> list[Cell]:
         cells = self._cells
@@ -145,7 +150,7 @@ class Arrayed(Column):
         return distinct_in_array(self._cells) if self._cells.dtype.kind in "iu" else super().find_distinct()
 
     def written(self) -> Distinct:
-        return self.distinct if self._cells.dtype == "M8[D]" else super().written()
+        return self.old_distinct if self._cells.dtype == "M8[D]" else super().written()
 
 
 class Coded(Column):
@@ -176,6 +181,8 @@ class Coded(Column):
 def as_column(cells: Cells) -> Column:
     if isinstance(cells, Column):
         return cells
+    if not isinstance(cells, np.ndarray | Sequence):
+        cells = columns.as_column(cells).cells()
     return Arrayed(cells) if isinstance(cells, np.ndarray) else Listed(cells)
 
 

@@ -82,7 +82,7 @@ def _text_series(cells: Cells, guard: bool) -> pl.Series:
 def _guarded(cells: PolarsColumn, guard: bool) -> pl.Series:
     """Return text that Polars already holds, with only the doubtful cells seen by Python."""
     texts = cells.series
-    known = polars().Series(cells.distinct.values, dtype=texts.dtype) if cells.is_coded_already else texts
+    known = polars().Series(cells.old_distinct.values, dtype=texts.dtype) if cells.is_coded_already else texts
     least, most = known.min(), known.max()
     if least is None or (least >= "." and most < "=") or (least >= "A" and most < "\x7f"):
         return texts

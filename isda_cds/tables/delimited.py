@@ -75,7 +75,7 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
     check_width(text.name, len(header))
     fast = text.length >= _POLARS_BYTES and not padded and has_polars()
 
-    def blocks() -> Iterator[Block]:
+    def blocks(only: object = None) -> Iterator[Block]:
         return Records(text, dialect).blocks(fast=fast)
 
     above = [line[:500].replace(delimiter, " ").replace('"', "") for line in sample[:titles]]

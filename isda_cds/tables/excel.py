@@ -153,7 +153,7 @@ def _stacked(name: str, chosen: list[_Found], column_key: ColumnKey, epoch: date
         cells, names = [titles, *cells], [unique_names([*names, "sheet"])[-1], *names]
     block = Block(cells, np.array(numbers, np.int64))
     above = [line for found in chosen for line in found.titles]
-    return Table(name, names, lambda: iter([block]), notes=notes, epoch=epoch, titles=above)
+    return Table(name, names, lambda only=None: iter([block]), notes=notes, epoch=epoch, titles=above)
 
 
 def _read(file: IO[bytes], name: str, score: HeaderScore, wanted: str | None, column_key: ColumnKey) -> Table:

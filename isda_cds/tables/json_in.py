@@ -199,7 +199,7 @@ def read_json(text: Text, score: HeaderScore, wanted: str | None = None) -> Tabl
             f"{name} has no known column name; {keys}. Say which is which with --column FIELD=HEADER"
         )
 
-    def blocks() -> Iterator[Block]:
+    def blocks(only: object = None) -> Iterator[Block]:
         pending, done = records(), 0
         while some := list(islice(pending, _BLOCK_CELLS // len(types))):
             rows = np.arange(done + 1, done + len(some) + 1, dtype=np.int64)

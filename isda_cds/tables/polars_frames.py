@@ -104,7 +104,7 @@ class PolarsColumn(Column):
         return Distinct(values, codes)
 
     def written(self) -> Distinct:
-        return self.distinct if self._type in _TEXT else super().written()
+        return self.old_distinct if self._type in _TEXT else super().written()
 
     def _with_points(self, decimal: str) -> pl.Series:
         return self.series if decimal == "." else self.series.str.replace_many([".", ","], [",", "."])

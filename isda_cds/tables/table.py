@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import chain
 from operator import itemgetter
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,8 @@ from isda_cds._types import Frame
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.cells import Formatted as Formatted, Percent as Percent, Unreadable as Unreadable
-from isda_cds.tables.column import Cells as Cells
+from isda_cds.tables.column import Cells as Cells, as_column
+from isda_cds.tables.columns import Column
 
 EXCEL_EPOCH = date(1899, 12, 30)
 
@@ -34,20 +35,31 @@ class NoHeaderError(InputError):
 class Block:
     """Some rows of a table, by column."""
 
-    columns: Sequence[Cells]
+    columns: Sequence[Column]  # by position in the header
     rows: NDArray[np.int64]  # numbered as a spreadsheet shows the file; from 0 in a data frame
     progress: float = 1.0  # the share of the table read so far
     overflow: dict[int, str] = field(default_factory=dict)  # by position: the row has too many cells
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", list(map(as_column, self.columns)))
+
     def __len__(self) -> int:
         return len(self.rows)
+
+
+class BlockReader(Protocol):
+    def __call__(self, only: Collection[int] | None = None) -> Iterator[Block]:
+        """Read the rows from the start. There is at least one block, though it may be empty.
+
+        With `only`, just the columns at those positions may be used. The rows are the same either way.
+        """
 
 
 @dataclass(frozen=True)
 class Table:
     name: str
     header: list[str]
-    blocks: Callable[[], Iterator[Block]]  # at least one, though it may be empty
+    blocks: BlockReader
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
     epoch: date = EXCEL_EPOCH  # the day that a bare serial number counts from
@@ -60,7 +72,7 @@ def whole_table(name: str, header: Sequence[str], columns: Sequence[Cells], firs
     """Return a table of one block."""
     size = len(columns[0]) if columns else 0
     block = Block(columns, np.arange(first_row, first_row + size, dtype=np.int64))
-    return Table(name, list(header), lambda: iter([block]))
+    return Table(name, list(header), lambda only=None: iter([block]))
 
 
 def find_header(rows: Iterable[Sequence[str]], score: HeaderScore) -> tuple[int, int]:

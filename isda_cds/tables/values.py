@@ -25,7 +25,7 @@ def _readable(cells: Cells) -> Column:
 
 def distinct(cells: Cells) -> Distinct:
     """Return the distinct cells, and each cell's position among them. Do not write to either."""
-    return _readable(cells).distinct
+    return _readable(cells).old_distinct
 
 
 def bare_numbers(cells: Cells, decimal: str = ".", shift: int = 0) -> BareNumbers:
@@ -52,7 +52,7 @@ def blanks(cells: Cells) -> Bools:
     array = column.array()
     if array is not None:
         return np.asarray(np.isnan(array))
-    values, codes = column.distinct
+    values, codes = column.old_distinct
     return np.array([is_blank(value) for value in values], bool)[codes]
 
 
@@ -70,7 +70,7 @@ def sample(cells: Cells, limit: int = 200) -> list[Cell]:
         # Steps of the golden ratio fall in with no pattern of rows, as even steps could.
         shares = np.arange(_SAMPLE_ROWS) * 0.6180339887498949 % 1
         column = as_column(column.take(np.sort((shares * len(column)).astype(np.intp))))
-    values = column.distinct.values
+    values = column.old_distinct.values
     if len(values) > limit + 1:
         values = [values[n * (len(values) - 1) // limit] for n in range(limit + 1)]
     return [value for value in values if not is_blank(value)][:limit]
