@@ -1,5 +1,7 @@
 """The errors that the package raises on purpose, and the reasons that they and row statuses give."""
 
+from isda_cds._printable import printable
+
 
 class Reason(str):
     """A message that a program can also test: an error's, a question about a table, or a row's `status`.
@@ -13,7 +15,7 @@ class Reason(str):
     column: str
 
     def __new__(cls, text: str, code: str = "invalid", field: str = "", column: str = "") -> "Reason":
-        reason = super().__new__(cls, text)
+        reason = super().__new__(cls, printable(text))
         reason.code, reason.field, reason.column = code, field, column
         return reason
 
@@ -55,3 +57,6 @@ class MissingExtraError(CdsError, ImportError):
 
 class InputWarning(UserWarning):
     """An input was used as it was given, but looks like a mistake, such as a spread typed as a fraction."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())

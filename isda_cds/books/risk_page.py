@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from isda_cds.books.risk_report import RiskReport, Row, rows_of
 from isda_cds.books.value_at_risk import ValueAtRisk, tail_size
 from isda_cds.fields.cells import as_text
 from isda_cds.report import charts
-from isda_cds.report.page import document, paragraph
-from isda_cds.report.words import counted
+from isda_cds.report.page import render
+from isda_cds.report.words import counted, sentence
 
 _LARGEST, _MOST_GROUPS = 10, 25
 _HALF_A_CENT = 0.005
@@ -44,28 +45,44 @@ _VALUE_AT_RISK = (
 )
 
 
+class _Currency(NamedTuple):
+    """One currency's part of the page."""
+
+    title: str
+    totals: list[charts.Figure]
+    groups: charts.Amounts | None
+    panels: list[charts.Bars | charts.Histogram]
+
+
 def risk_page(report: RiskReport, by: Sequence[Label], inputs: Sequence[str]) -> str:
     """`inputs` are the paths of the files that were read, which the page gives without their folders."""
     book, totals = report.book, rows_of(report.totals)
-    parts = [paragraph(_subject(report, totals), "quiet")]
     caveats = sorted({rates.caveat for rates in book.rates_used} - {""})
     alerts = [*report.left_out(), *book.positions.columns.warnings, *caveats]
-    if alerts:
-        parts.append(charts.notice("Read this first", _without_folders(alerts, inputs)))
     names = report.exposures.table([Label("name", "name", None)])
     headings = [label.heading for label in by]
     has_groups = any(label.field != "name" for label in by)
     groups = report.exposures.table(by) if has_groups else {}
-    for total in sorted(totals, key=lambda total: -total.count("trades")):  # the main currency first
-        if total.count("trades"):
-            currency = total.text("currency")
-            parts += [*_totals(total), _groups(headings, rows_of(groups, currency))]
-            parts.append(_panels(report, total, rows_of(names, currency)))
+    currencies = [
+        _Currency(
+            _title(total),
+            _totals(total),
+            _groups(headings, rows_of(groups, total.text("currency"))),
+            _panels(report, total, rows_of(names, total.text("currency"))),
+        )
+        for total in sorted(totals, key=lambda total: -total.count("trades"))  # the main currency first
+        if total.count("trades")
+    ]
     methods = [*_CONVENTIONS, *report.assumed(), *book.positions.columns.notes]
     if report.values_at_risk:
         methods.append(_VALUE_AT_RISK)
-    parts += [charts.heading("What was assumed"), charts.bullets(_without_folders(methods, inputs))]
-    return document("Credit risk", parts, charts.STYLE)
+    return render(
+        "risk.html",
+        subject=_subject(report, totals),
+        alerts=list(map(sentence, _without_folders(alerts, inputs))),
+        currencies=currencies,
+        methods=list(map(sentence, _without_folders(methods, inputs))),
+    )
 
 
 def _without_folders(lines: list[str], paths: Sequence[str]) -> list[str]:
@@ -85,46 +102,47 @@ def _subject(report: RiskReport, totals: Sequence[Row]) -> str:
     return f"{subject}, valued on {days[0]}" if days else subject
 
 
-def _totals(total: Row) -> list[str]:
+def _title(total: Row) -> str:
     title = f"{total['currency']}: {counted(total.count('trades'), 'trade')}"
-    if total[FAILED]:
-        title += f", and {total[FAILED]:,} failed"
-    tiles = [charts.Tile(label, total.figure(name)) for name, label in _TOTALS.items()]
+    return f"{title}, and {total[FAILED]:,} failed" if total[FAILED] else title
+
+
+def _totals(total: Row) -> list[charts.Figure]:
+    tiles = [charts.Figure(label, total.figure(name)) for name, label in _TOTALS.items()]
     worst = total.figure("jump_to_default")
-    tiles.append(charts.Tile("Worst jump to default", worst, total.text("worst_name")))
-    return [charts.heading(title), charts.tiles(tiles)]
+    tiles.append(charts.Figure("Worst jump to default", worst, total.text("worst_name")))
+    return tiles
 
 
-def _panels(report: RiskReport, total: Row, names: Sequence[Row]) -> str:
+def _panels(report: RiskReport, total: Row, names: Sequence[Row]) -> list[charts.Bars | charts.Histogram]:
     currency, by_default = total.text("currency"), _largest(names, "jump_to_default")
-    worst = charts.Bar(total.text("worst_name"), total.figure("jump_to_default"))
+    worst = charts.Figure(total.text("worst_name"), total.figure("jump_to_default"))
     if worst.value < 0 and min(bar.value for bar in by_default) > worst.value:
         by_default[-1] = worst  # large gains must not push the worst loss off the page
     scenarios = [
-        charts.Bar(row.text("scenario"), row.figure("change"), _without(row))
+        charts.Figure(row.text("scenario"), row.figure("change"), _without(row))
         for row in rows_of(report.scenarios or {}, currency)
     ]
-    panels = [
-        charts.bars(
+    return [
+        charts.Bars(
             "Largest spread exposures", f"Gain in {currency} for 1 bp wider", _largest(names, "spread_dv01")
         ),
-        charts.bars("Largest default exposures", f"Gain in {currency} on default", by_default),
-        charts.bars("Scenarios", f"Change in principal, in {currency}", scenarios),
+        charts.Bars("Largest default exposures", f"Gain in {currency} on default", by_default),
+        charts.Bars("Scenarios", f"Change in principal, in {currency}", scenarios),
         *(_histogram(each) for each in report.values_at_risk if each.currency == currency),
-        charts.bars(
+        charts.Bars(
             "Spread ladder", f"Gain in {currency} for 1 bp wider at one tenor", _rungs(total, SPREAD_RUNG)
         ),
-        charts.bars(
+        charts.Bars(
             "Rate ladder", f"Gain in {currency} for 1 bp higher at one tenor", _rungs(total, RATE_RUNG)
         ),
     ]
-    return charts.grid(panels)
 
 
-def _groups(headings: Sequence[str], groups: Sequence[Row]) -> str:
+def _groups(headings: Sequence[str], groups: Sequence[Row]) -> charts.Amounts | None:
     """List the groups that `--by` asked for, with the most spread risk first."""
     if not groups:
-        return ""
+        return None
     largest = sorted(groups, key=lambda row: -abs(np.nan_to_num(row.figure("spread_dv01"))))
     lines = [
         charts.Line(
@@ -137,28 +155,28 @@ def _groups(headings: Sequence[str], groups: Sequence[Row]) -> str:
     caption = f"In {groups[0]['currency']}"
     if len(groups) > len(lines):
         caption += f"; the {len(lines)} of {len(groups):,} groups with the largest spread DV01"
-    return charts.table(f"By {' and '.join(headings)}", caption, list(_OF_GROUPS.values()), lines)
+    return charts.Amounts(f"By {' and '.join(headings)}", caption, list(_OF_GROUPS.values()), lines)
 
 
 def _without(row: Row) -> str:
     return f"without {counted(row.count(FAILED), 'trade')}" if row[FAILED] else ""
 
 
-def _largest(names: Sequence[Row], figure: str) -> list[charts.Bar]:
+def _largest(names: Sequence[Row], figure: str) -> list[charts.Figure]:
     exposed = [row for row in names if abs(row.figure(figure)) > 0]
-    bars = [charts.Bar(row.text("name") or "(no name)", row.figure(figure)) for row in exposed]
+    bars = [charts.Figure(row.text("name") or "(no name)", row.figure(figure)) for row in exposed]
     return sorted(bars, key=lambda bar: -abs(bar.value))[:_LARGEST]
 
 
-def _rungs(total: Row, prefix: str) -> list[charts.Bar]:
+def _rungs(total: Row, prefix: str) -> list[charts.Figure]:
     return [
-        charts.Bar(name.removeprefix(prefix), total.figure(name))
+        charts.Figure(name.removeprefix(prefix), total.figure(name))
         for name in total
         if name.startswith(prefix) and abs(total.figure(name)) >= _HALF_A_CENT
     ]
 
 
-def _histogram(result: ValueAtRisk) -> str:
+def _histogram(result: ValueAtRisk) -> charts.Histogram:
     count, tail = len(result.changes), tail_size(len(result.changes), result.confidence)
     span = f"from {result.dates[0]} to {result.dates[-1]}"
     caption = f"Change in principal, in {result.currency}, on {counted(count, 'day')}\n{span}"
@@ -166,9 +184,9 @@ def _histogram(result: ValueAtRisk) -> str:
     if tail == 1:
         least = mean = "the worst loss"
     figures = [
-        charts.Tile(f"Value at risk, {100 * result.confidence:g}%", result.value_at_risk, least),
-        charts.Tile("Expected shortfall", result.expected_shortfall, mean),
+        charts.Figure(f"Value at risk, {100 * result.confidence:g}%", result.value_at_risk, least),
+        charts.Figure("Expected shortfall", result.expected_shortfall, mean),
     ]
-    return charts.histogram(
+    return charts.Histogram(
         "Historical value at risk", caption, result.changes, -result.value_at_risk, figures
     )

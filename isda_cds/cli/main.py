@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from isda_cds._kernel.simd import kernel_info
+from isda_cds._printable import PrintableStream
 from isda_cds._version import __version__
 from isda_cds.cli.today import resolve_today
 from isda_cds.errors import CdsError, InputWarning
@@ -42,6 +43,7 @@ class _Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
+        self.color = False  # Python 3.14 would colour the help with escapes, which our streams spell out
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
 
@@ -80,6 +82,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show is no failure.
         sys.stdout.reconfigure(errors="backslashreplace")
+    with (
+        contextlib.redirect_stdout(PrintableStream(sys.stdout)),
+        contextlib.redirect_stderr(PrintableStream(sys.stderr)),
+    ):
+        return _run(arguments)
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
         try:
             args = _parser(arguments).parse_args(arguments or ["--help"])

@@ -1,7 +1,6 @@
 """The records of a cross-check as a page."""
 
-from collections.abc import Sequence
-from html import escape
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -11,31 +10,8 @@ from isda_cds.crosscheck.explanation import ROUNDING
 from isda_cds.crosscheck.labels import FIGURE_LABELS
 from isda_cds.crosscheck.records import SKIPPED, UNCHECKED, UNEXPLAINED, Row
 from isda_cds.report.display import cell
-from isda_cds.report.page import document, paragraph
+from isda_cds.report.page import render
 
-_STYLE = """\
-section { border: 1px solid #d5dae1; border-left: 4px solid var(--tone); margin: .8rem 0; padding: .7rem 1rem;
-  break-inside: avoid }
-h3 { display: flex; flex-wrap: wrap; justify-content: space-between; column-gap: 1rem }
-h3 span + span { color: var(--tone) }
-.differs { --tone: #b3261e } .unchecked { --tone: #8a5a00 } .matches { --tone: #1b6e3c } .skipped { --tone: #566070 }
-table { table-layout: fixed } th:first-child { width: 20% } th, td { white-space: normal }
-.off { background: #fdeceb } .off td:first-child { font-weight: 600 }
-td span { color: #9aa3af }
-@media screen and (max-width: 40rem) {
-  section { padding: .5rem }
-  tr { display: grid; grid-template-columns: repeat(auto-fit, minmax(6rem, 1fr)); border-top: 1px solid #e6e9ee }
-  th, td { border: 0; padding: .1rem .15rem }
-  th:first-child, td:first-child { grid-column: 1 / -1; width: auto }
-}
-@media print { table { font-size: .9em } }
-"""
-_KEY = (
-    "“Theirs” is the figure that was checked. “Ours” is the ISDA CDS Standard Model on the terms shown, and the "
-    "difference is theirs less ours. Amounts are positive when the side shown pays; a figure that was reported "
-    "without a sign is compared without one. A figure matches within half a unit of its last digit, or the "
-    "wider tolerance that was set. Those that do not are shaded and starred. Grey zeros are not theirs."
-)
 _GROUPS = {"differs": "Differences", UNCHECKED: "Not checked", "matches": "Matches", SKIPPED: "Not trades"}
 _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
     ROUNDING: "a rounded quote",
@@ -66,17 +42,37 @@ class Heading(NamedTuple):
     caveats: tuple[str, ...] = ()  # about the rates
 
 
+class _Line(NamedTuple):
+    label: str
+    differs: bool
+    theirs: str
+    padding: str  # zeros that only fill the column, since a figure's own digits set its tolerance
+    ours: list[str]
+
+
+class _Section(NamedTuple):
+    """What the page says of one trade."""
+
+    title: str
+    verdict: str
+    terms: str
+    remarks: list[str]
+    tables: dict[str, list[_Line]]  # by the kind of figure
+    is_explained: bool
+
+
 def page(rows: Sequence[Row], heading: Heading) -> str:
-    parts = [f"<p><b>{escape(text.summary(rows, _counted))}</b></p>"]
-    if heading.source:  # the folders are the sender's own business
-        parts.append(paragraph(f"Source: {PurePath(heading.source).name}"))
-    if heading.assumed:
-        parts.append(paragraph(f"Not given, so assumed: {', '.join(heading.assumed).replace('_', ' ')}."))
-    parts += map(paragraph, heading.caveats)
-    for group, title in _GROUPS.items():
-        if sections := [_section(row) for row in rows if _group(row) == group]:
-            parts += [f"<h2>{title}</h2>", *sections]
-    return document("CDS cross-check", [*parts, paragraph(_KEY, "quiet")], _STYLE)
+    return render(
+        "check.html",
+        summary=text.summary(rows, _counted),
+        source=PurePath(heading.source).name,  # the folders are the sender's own business
+        assumed=heading.assumed,
+        caveats=heading.caveats,
+        groups=[
+            (group, title, [_section(row) for row in rows if _group(row) == group])
+            for group, title in _GROUPS.items()
+        ],
+    )
 
 
 def _counted(cause: str, count: int) -> str:
@@ -91,53 +87,46 @@ def _group(row: Row) -> str:
     return "matches" if row["match"] else str(row["cause"]) if row["cause"] in _GROUPS else "differs"
 
 
-def _section(row: Row) -> str:
-    group = _group(row)
-    verdict = (
-        f"Differs: {_in_words(str(row['cause']))}" if group == "differs" else text.verdict(row).capitalize()
-    )
+def _section(row: Row) -> _Section:
+    differs = _group(row) == "differs"
+    verdict = f"Differs: {_in_words(str(row['cause']))}" if differs else text.verdict(row).capitalize()
     title = ", ".join(filter(None, [row["id"] or f"Row {row['row']}", row["name"]]))
-    parts = [f'<section class="{group}"><h3><span>{escape(title)}</span> <span>{escape(verdict)}</span></h3>']
+    terms, tables = "", {}
     if text.was_priced(row):
-        terms = text.terms(row)
+        terms, tables = text.terms(row), _tables(row)
         rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
-        parts.append(paragraph(f"{terms[0].upper()}{terms[1:]}. {rates}", "quiet"))
-    parts += map(paragraph, text.remarks(row))
-    return "".join([*parts, _tables(row) if text.was_priced(row) else "", "</section>"])
+        terms = f"{terms[0].upper()}{terms[1:]}. {rates}"
+    return _Section(title, verdict, terms, list(text.remarks(row)), tables, bool(_their_way(row)))
 
 
-def _tables(row: Row) -> str:
-    """Part the figures by their kind, so that each column has even decimals. Differences come first."""
+def _their_way(row: Row) -> Mapping[str, float]:
+    """Return our figures under the first explanation of the difference, if there is one."""
+    return row["explanations"][0]["figures"] if row["explanations"] else {}
+
+
+def _tables(row: Row) -> dict[str, list[_Line]]:
+    """Group the figures by their kind, so that each column has even decimals. Differences come first."""
     by_kind: dict[_Kind, list[str]] = {}
     for name in sorted(row["figures"], key=lambda name: row["figures"][name]["match"] is not False):
         by_kind.setdefault(_KINDS.get(name, _AMOUNT), []).append(name)
-    return "".join(_table(row, kind, names) for kind, names in by_kind.items())
+    return {kind.heading: _lines(row, kind, names) for kind, names in by_kind.items()}
 
 
-def _table(row: Row, kind: _Kind, names: Sequence[str]) -> str:
-    proof = row["explanations"][0]["figures"] if row["explanations"] else None
+def _lines(row: Row, kind: _Kind, names: Sequence[str]) -> list[_Line]:
     their_places = {name: min(max(row["figures"][name]["decimals"], 0), _MOST_PLACES) for name in names}
-    places = max(kind.least_places, *their_places.values())
-    header = [kind.heading, "Theirs", "Ours", "Difference"]
-    if proof:
-        header.append("Ours, their way")
-    lines = ["<tr>" + "".join(f"<th>{each}</th>" for each in header) + "</tr>"]
-    for name in names:
+    places, their_way = max(kind.least_places, *their_places.values()), _their_way(row)
+    lines = []
+    for name, own_places in their_places.items():
         figure = row["figures"][name]
-        ours = [figure["ours"], figure["difference"]]
-        if proof:
-            ours.append(proof.get(name))
-        start, star = ('<tr class="off">', "&nbsp;*") if figure["match"] is False else ("<tr>", "")
-        cells = [FIGURE_LABELS[name].heading + star, _padded(figure["theirs"], their_places[name], places)]
-        cells += [cell(each, f",.{places}f") for each in ours]
-        lines.append(start + "".join(f"<td>{each}</td>" for each in cells) + "</tr>")
-    return f"<table>{''.join(lines)}</table>"
-
-
-def _padded(number: float, own_places: int, places: int) -> str:
-    """Set apart the zeros that only fill the column, since a figure's own digits set its tolerance."""
-    written = f"{number:,.{own_places}f}"
-    if own_places == places:
-        return written
-    point = "" if own_places else "."
-    return f"{written}<span>{point}{'0' * (places - own_places)}</span>"
+        ours = [figure["ours"], figure["difference"], *([their_way.get(name)] if their_way else [])]
+        zeros = "0" * (places - own_places)
+        lines.append(
+            _Line(
+                label=FIGURE_LABELS[name].heading,
+                differs=figure["match"] is False,
+                theirs=f"{figure['theirs']:,.{own_places}f}",
+                padding=f".{zeros}" if zeros and not own_places else zeros,
+                ours=[cell(each, f",.{places}f") for each in ours],
+            )
+        )
+    return lines

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isda_cds._inputs.arrays import is_missing
+from isda_cds._printable import printable
 from isda_cds._types import Shape
+from isda_cds.report.page import render
 
 Lines = Sequence[tuple[str, str]]
 Columns = dict[str, tuple[ArrayLike, str]]  # values and their format, by heading
@@ -27,15 +29,10 @@ def cell(value: object, pattern: str = "") -> str:
 
 def aligned(rows: Sequence[Sequence[str]], left: Container[int] = (0,)) -> list[str]:
     """Lay out rows of text in columns: those at the positions in `left` to the left, the others to the right."""
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     line = "  ".join(f"{{:{'<' if at in left else '>'}{width}}}" for at, width in enumerate(widths))
     return [line.format(*row).rstrip() for row in rows]
-
-
-def _tags(tag: str, texts: Iterable[str], style: str = "text-align:right") -> str:
-    from html import escape
-
-    return "".join(f'<{tag} style="{style}">{escape(text)}</{tag}>' for text in texts)
 
 
 class Table(NamedTuple):
@@ -46,14 +43,10 @@ class Table(NamedTuple):
     def text(self) -> str:
         left = [at for at, name in enumerate(self.header) if name in ("name", "status")]
         lines = aligned([self.header, *self.rows], left)
-        return "\n".join([self.title, *lines] if self.title else lines)
+        return "\n".join([printable(self.title), *lines] if self.title else lines)
 
     def html(self) -> str:
-        caption = _tags("caption", [self.title] if self.title else [], "text-align:left")
-        body = "".join(f"<tr>{_tags('td', row)}</tr>" for row in self.rows)
-        return (
-            f"<table>{caption}<thead><tr>{_tags('th', self.header)}</tr></thead><tbody>{body}</tbody></table>"
-        )
+        return render("table.html", table=self)
 
 
 def excerpt(title: str, shape: Shape, columns: Columns, most: int = 10) -> Table:
@@ -98,17 +91,10 @@ class Screen(NamedTuple):
                 )
         if self.note:
             lines += ["", *textwrap.wrap(self.note, 2 * width + 4)]
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     def html(self) -> str:
-        rows = []
-        for is_heading, row in self._rows():
-            tag = "th" if is_heading else "td"
-            cells = (_tags(tag, [label], "text-align:left") + _tags(tag, [value]) for label, value in row)
-            rows.append(f"<tr>{''.join(cells)}</tr>")
-        return f"<table>{_tags('caption', [self.title], 'text-align:left')}{''.join(rows)}</table>" + _tags(
-            "p", [self.note] if self.note else [], ""
-        )
+        return render("screen.html", screen=self, rows=self._rows())
 
 
 class Displayed:

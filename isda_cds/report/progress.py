@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from itertools import accumulate
 from typing import TypeAlias
 
+from isda_cds._printable import unfiltered
+
 Progress: TypeAlias = Callable[[float], None]  # takes the share done, from 0 to 1
-_WIDTH = 30
 
 
 @contextmanager
@@ -18,20 +19,23 @@ def progress_bar(label: str, *, enabled: bool = True, anywhere: bool = False) ->
 
     It is drawn only on a terminal, unless `anywhere` is set, as for a notebook.
     """
-    drawn = ""
+    if not (enabled and (anywhere or sys.stderr.isatty())):
+        yield silent
+        return
 
-    def show(share: float) -> None:
-        nonlocal drawn
-        line = f"{label} [{'#' * int(share * _WIDTH):-<{_WIDTH}}] {share:4.0%}"
-        if enabled and line != drawn and (anywhere or sys.stderr.isatty()):
-            drawn = line
-            print("\r" + line, end="", file=sys.stderr, flush=True)
+    from tqdm import tqdm
 
-    try:
+    layout = "{desc} |{bar:30}| {percentage:3.0f}% {elapsed}"
+    with tqdm(
+        desc=label, total=1, miniters=0, leave=False, bar_format=layout, file=unfiltered(sys.stderr)
+    ) as bar:
+
+        def show(share: float) -> None:
+            bar.update(min(share, 1) - bar.n)
+            if share >= 1:
+                bar.refresh()
+
         yield show
-    finally:
-        if drawn:
-            print("\r" + " " * len(drawn) + "\r", end="", file=sys.stderr, flush=True)
 
 
 def stages(progress: Progress, *weights: float) -> list[Progress]:

@@ -30,3 +30,10 @@ def reasons_listed(failures: Iterable[tuple[str, str]]) -> list[str]:
         lines.append("  " + clipped(f"{place}: {cause if advice in given else reason}"))
         given.append(advice)
     return lines
+
+
+def sentence(line: str) -> str:
+    """Give a message its capital and full stop. A file's name keeps its case."""
+    first, space, rest = line.strip().partition(" ")
+    text = (first.capitalize() if first.isalpha() and first.islower() else first) + space + rest
+    return text if text.endswith((".", "?")) else text + "."

@@ -135,7 +135,7 @@ def test_the_page_names_its_source_and_says_causes_in_words(capsys, tmp_path):
 
 def test_each_column_of_the_page_has_even_decimals(capsys, tmp_path):
     run(capsys, "check", EXAMPLES / "screens.csv", "--html", tmp_path / "report.html")
-    tables = re.findall("<table>(.*?)</table>", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    tables = re.findall("(?s)<table>(.*?)</table>", (tmp_path / "report.html").read_text(encoding="utf-8"))
     places = [
         {len(digits) for digits in re.findall(r"\.(\d+)", re.sub("</?span>", "", each))} for each in tables
     ]
