@@ -11,31 +11,37 @@ from isda_cds._types import Real
 from isda_cds.errors import InputWarning
 
 _SMALLEST = 1e-6  # a hundredth of a basis point as a fraction; anything less is a rounded zero
+_LARGEST_PERCENT_COUPON = 10  # standard coupons run from 25 to 1,000 bp, which is 10%
 _USERS_FRAME = 2  # this module's function, the public call, and its caller
 
 
+def _is_ordinary(field: str, basis_points: float) -> bool:
+    """A spread of a few basis points is real, but such a coupon is more likely a percentage."""
+    return basis_points > _LARGEST_PERCENT_COUPON or (basis_points >= 1 and "coupon" not in field)
+
+
 def fraction_warning(field: str, basis_points: Real | None) -> str:
-    """Return a warning if every value of a field in basis points is below 1, else nothing."""
+    """Return a warning if every value of a field is too small for basis points, else nothing."""
     if basis_points is None:
         return ""
     if isinstance(basis_points, np.ndarray):
-        if not basis_points.size or basis_points.flat[0] >= 1:
+        if not basis_points.size or _is_ordinary(field, basis_points.flat[0]):
             return ""
         largest = float(np.fmax.reduce(basis_points, axis=None))
-        found = f"is at most {shown(largest)}: these look like fractions"
-    elif _SMALLEST <= (largest := basis_points) < 1:
-        found = f"is {shown(largest)}, which looks like a fraction"
-    if not _SMALLEST <= largest < 1:
+        found = f"is at most {shown(largest)}: these look like fractions or percentages"
+    else:
+        largest = basis_points
+        found = f"is {shown(largest)}, which looks like a fraction or a percentage"
+    if not largest >= _SMALLEST or _is_ordinary(field, largest):
         return ""
-    return (
-        f"{field} {found}, but it is read as basis points; {shown(largest * 100)}% is {shown(largest * 1e4)}"
-    )
+    percent = largest * 100 if largest <= _LARGEST_PERCENT_COUPON / 100 else largest
+    return f"{field} {found}, but it is read as basis points; {shown(percent)}% is {shown(percent * 100)}"
 
 
 def warn_of_fractions(field: str, basis_points: Real | None) -> None:
     """Warn the caller of a public function. The package's own calls stay silent: they pass a part of
     what a user gave, and the whole has been judged."""
-    if type(basis_points) is float and basis_points >= 1:
+    if type(basis_points) is float and _is_ordinary(field, basis_points):
         return
     if message := fraction_warning(field, basis_points):
         caller = sys._getframe(_USERS_FRAME)

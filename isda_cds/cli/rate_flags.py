@@ -12,9 +12,10 @@ from isda_cds._frozen import inner
 from isda_cds._types import Date
 from isda_cds.cli.parsers import Flags
 from isda_cds.curves.rate_history import FlatRates, RateHistory
+from isda_cds.curves.rate_units import check_plausible
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.numbers import parse_number
+from isda_cds.fields.numbers import parse_number, split_number
 from isda_cds.fields.options import CHOICES
 from isda_cds.rate_files.days import read_trade_date
 from isda_cds.rate_files.reading import find_rates, history_of, rate_files, rate_options, read_rate_files
@@ -56,7 +57,7 @@ def add_service_options(parser: Flags) -> None:
 
 def add_rate_file_options(parser: Flags) -> None:
     parser.add_argument(
-        "--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers in a table of rates"
+        "--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers in a table of rates or --flat-rate"
     )
     parser.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read 05/07/2026")
 
@@ -77,8 +78,7 @@ def load_rates(
     if getattr(args, "flat_rate", None) is not None:
         if fetch:
             raise InputError("--fetch and --flat-rate are both given; keep one")
-        rate = parse_argument("--flat-rate", args.flat_rate, lambda text: parse_number(text, "fraction"))
-        return FlatRates(rate)
+        return _flat_rates(args.flat_rate, args.rate_unit)
     options = rate_options(trade_date, currency, args.rate_unit, args.date_order)
     folder = None  # of --rates, if downloads go there and not to the store
     if args.rates is None:
@@ -95,6 +95,14 @@ def load_rates(
     if fetch:
         source = FetchingSource(source, partial(_downloader, args, folder), partial(_say, "note"))
     return RateHistory(CaveatSource(source, partial(_say, "warning")))
+
+
+def _flat_rates(text: str, unit: str | None) -> RateHistory:
+    rate = parse_argument("--flat-rate", text, lambda cell: parse_number(cell, "fraction", unit))
+    history = FlatRates(rate)
+    if unit is None and split_number(text, ".").unit is None:
+        check_plausible("the curve of --flat-rate", [rate], as_flag=True)
+    return history
 
 
 def _downloader(args: argparse.Namespace, folder: Path | None) -> Downloader:

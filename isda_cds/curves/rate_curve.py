@@ -22,6 +22,7 @@ from isda_cds.conventions.currencies import read_day_count
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.nodes import node_order, not_before, read_interval, read_node_days
 from isda_cds.curves.rate_quotes import Quote, RateQuotes
+from isda_cds.curves.rate_units import RateUnit, check_plausible, in_unit
 from isda_cds.curves.zero_rates import Compounding, flat_nodes, log_discounts, read_compounding
 from isda_cds.errors import InputError
 
@@ -35,6 +36,9 @@ class RateCurve(Facade[Discounting]):
 
     Build one with `from_quotes`, `flat`, `from_zero_rates` or `from_discount_factors`. Its methods take
     dates, or tenors that count from the trade date.
+
+    Rates are fractions, unless `rate_unit` is "percent" or "bp". Without `rate_unit`, a curve that looks
+    like percentages is refused; "fraction" confirms it.
     """
 
     def __init__(self, discounting: Discounting | None = None, /, *_: object, **__: object) -> None:
@@ -53,19 +57,22 @@ class RateCurve(Facade[Discounting]):
         deposits: Mapping[str, float] | None = None,
         swaps: Mapping[str, float] | None = None,
         ois: Mapping[str, float] | None = None,
+        rate_unit: RateUnit | None = None,
     ) -> "RateCurve":
         """Solve the standard curve from deposits and swaps, or from overnight index swaps.
 
         Each maps tenors to rates as fractions, such as {"5Y": 0.0372}. Use the rates published on the
         weekday before `trade_date`. Spot lag, day counts and frequency are the currency's.
         """
+        day, currency = read_day("trade_date", trade_date), read_currency(currency)
         quotes = (
             *_read_quotes("deposits", "deposit", deposits),
             *_read_quotes("swaps", "swap", swaps),
             *_read_quotes("ois", "ois", ois),
         )
-        day = read_day("trade_date", trade_date)
-        source = RateQuotes(to_date(day), read_currency(currency), quotes).checked()
+        source = RateQuotes(to_date(day), currency, quotes).checked(rate_unit)
+        if rate_unit is None:
+            check_plausible(f"the {currency} curve", [rate for _, _, rate in source.quotes], currency)
         return cls(Discounting(day, source.currency, source.solve(day), source, day))
 
     @classmethod
@@ -77,13 +84,15 @@ class RateCurve(Facade[Discounting]):
         day_count: FlatDayCount = "ACT/365F",
         currency: str = "USD",
         compounding: Compounding = "continuous",
+        rate_unit: RateUnit | None = None,
     ) -> "RateCurve":
         """Make a curve with one rate, a fraction. `compounding` is "continuous", "annual" or "semiannual"."""
-        day, given = read_day("trade_date", trade_date), read_number("rate", rate, ZERO_RATE)
+        day, currency = read_day("trade_date", trade_date), read_currency(currency)
+        given = read_flat_rate(rate, rate_unit, currency)
         basis = choice("day_count", read_day_count("day_count", day_count), get_args(FlatDayCount))
         nodes = flat_nodes(day, given, basis, read_compounding(compounding))
         words = f"flat {given * 100:.6g}%" + ("" if compounding == "continuous" else f" {compounding}")
-        return cls(Discounting(day, read_currency(currency), nodes, None, day, words))
+        return cls(Discounting(day, currency, nodes, None, day, words))
 
     @classmethod
     def from_zero_rates(
@@ -95,6 +104,7 @@ class RateCurve(Facade[Discounting]):
         day_count: ZeroDayCount = "ACT/365F",
         currency: str = "USD",
         compounding: Compounding = "continuous",
+        rate_unit: RateUnit | None = None,
     ) -> "RateCurve":
         """Make a curve from zero rates, as fractions.
 
@@ -103,9 +113,12 @@ class RateCurve(Facade[Discounting]):
             day_count: "ACT/365F", "ACT/360", "ACT/ACT" (ISDA) or "30/360".
             compounding: "continuous", "annual", "semiannual" or "simple".
         """
-        day, days, values = _read_nodes(trade_date, dates, "rates", rates, ZERO_RATE)
+        allowed, per_one = in_unit(ZERO_RATE, rate_unit)
+        day, days, values = _read_nodes(trade_date, dates, "rates", rates, allowed)
+        if rate_unit is None:
+            check_plausible("the curve of zero rates", values.tolist(), read_currency(currency))
         years = year_fractions(read_day_count("day_count", day_count), day, not_before("dates", days, day))
-        log_discount = log_discounts(values, years, read_compounding(compounding))
+        log_discount = log_discounts(values / per_one, years, read_compounding(compounding))
         return cls(_through(day, days, log_discount, currency, "zero rate"))
 
     @classmethod
@@ -192,6 +205,14 @@ class RateCurve(Facade[Discounting]):
 def read_rate_curve(rates: RateCurve) -> Discounting:
     instance("rates", rates, RateCurve, "a RateCurve; a history gives one with .curve(trade_date, currency)")
     return inner(rates)
+
+
+def read_flat_rate(rate: Number, rate_unit: RateUnit | None, currency: str = "") -> float:
+    allowed, per_one = in_unit(ZERO_RATE, rate_unit)
+    fraction = read_number("rate", rate, allowed) / per_one
+    if rate_unit is None:
+        check_plausible("the flat curve", [fraction], currency)
+    return fraction
 
 
 def _read_quotes(field: str, kind: str, rates: Mapping[str, float] | None) -> list[Quote]:

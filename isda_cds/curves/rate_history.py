@@ -9,9 +9,10 @@ from isda_cds._inputs.dates import read_day, to_date
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import ZERO_RATE, read_count, read_number
 from isda_cds._types import Date
-from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_curve import RateCurve, read_flat_rate
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.curves.rate_source import FlatSource, ListedSource, RateSource
+from isda_cds.curves.rate_units import RateUnit
 from isda_cds.errors import InputError
 
 MAX_AGE_DAYS = 3660
@@ -39,9 +40,12 @@ class RateHistory(Facade[RateSource]):
         super().__init__(curves)
 
     @staticmethod
-    def flat(rate: float) -> "RateHistory":
-        """Return one continuous rate for every day and currency, as `--flat-rate` does."""
-        return FlatRates(read_number("rate", rate, ZERO_RATE))
+    def flat(rate: float, *, rate_unit: RateUnit | None = None) -> "RateHistory":
+        """Return one continuous rate for every day and currency, as `--flat-rate` does.
+
+        `rate_unit` is as in `RateCurve`.
+        """
+        return FlatRates(read_flat_rate(rate, rate_unit))
 
     @property
     def currencies(self) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from isda_cds._limits import MAX_PILLARS
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import CURRENCIES, currency_conventions, read_day_count
 from isda_cds.conventions.model import read_period
+from isda_cds.curves.rate_units import RateUnit, in_unit
 from isda_cds.errors import InputError
 
 Quote = tuple[str, str, float]  # kind, tenor, rate
@@ -33,23 +34,17 @@ class RateQuotes(NamedTuple):
     calendar: str | None = None
     caveat: str = ""  # why figures on these rates will not match a screen
 
-    def checked(self) -> "RateQuotes":
-        """Return the same quotes with every rate a plausible float."""
-        low, high = QUOTED_RATE.low, QUOTED_RATE.high
-        for _, _, rate in self.quotes:
-            if type(rate) is not float or not low <= rate <= high:
-                break
-        else:
+    def checked(self, rate_unit: RateUnit | None = None) -> "RateQuotes":
+        """Return the same quotes with every rate a fraction within the limits."""
+        allowed, per_one = in_unit(QUOTED_RATE, rate_unit)
+        low, high = allowed.low, allowed.high
+        if per_one == 1 and all(type(rate) is float and low <= rate <= high for _, _, rate in self.quotes):
             return self
-        quotes = tuple(
-            (
-                kind,
-                tenor,
-                read_number(f"{self.currency} {kind} rate {tenor} of {self.trade_date}", rate, QUOTED_RATE),
-            )
-            for kind, tenor, rate in self.quotes
-        )
-        return self._replace(quotes=quotes)
+        quotes = []
+        for kind, tenor, rate in self.quotes:
+            field = f"{self.currency} {kind} rate {tenor} of {self.trade_date}"
+            quotes.append((kind, tenor, read_number(field, rate, allowed) / per_one))
+        return self._replace(quotes=tuple(quotes))
 
     def shifted(self, shift: float, only: int | None = None) -> "RateQuotes":
         """Add to every rate, or to the one at a position."""

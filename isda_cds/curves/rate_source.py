@@ -28,7 +28,7 @@ class FlatSource(RateSource):
         self.rate = rate
 
     def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        return RateCurve.flat(to_date(day), self.rate, currency=currency)
+        return RateCurve.flat(to_date(day), self.rate, currency=currency, rate_unit="fraction")
 
 
 class ListedSource(RateSource):

@@ -8,6 +8,7 @@ from isda_cds._inputs.spellings import DateOrder as DateOrder
 from isda_cds._signatures import check_keywords
 from isda_cds._types import Date, Number, Side
 from isda_cds.conventions.keywords import ScheduleOfOne
+from isda_cds.curves.rate_units import RateUnit
 from isda_cds.errors import InputError
 
 DecimalMark = Literal[".", ","]
@@ -15,7 +16,6 @@ BpUnit = Literal["bp", "percent", "fraction"]
 ShareUnit = Literal["fraction", "percent"]
 NotionalUnit = Literal["units", "thousands", "millions", "billions"]
 LongMeans = Literal["credit", "protection"]
-RateUnit = Literal["fraction", "percent", "bp"]
 
 CHOICES: dict[str, tuple[str, ...]] = {
     "date_order": get_args(DateOrder),

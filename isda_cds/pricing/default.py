@@ -10,6 +10,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import FACTOR, Range, read_numbers
+from isda_cds._inputs.suspects import warn
 from isda_cds._kernel.columns import year_fractions
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Amount, Date, DateOrMany, Floats, Number, NumberOrMany, One, Real, Record, Whole
@@ -102,7 +103,7 @@ def settle_default(
     event = read_days("event_date", event_date)
     struck = None if trade_date is None else read_days("trade_date", trade_date)
     settled = None if settlement_date is None else read_days("settlement_date", settlement_date)
-    auction = 0.0 if final_price is None else read_numbers("final_price", final_price, _FINAL_PRICE) / 100
+    auction = 0.0 if final_price is None else _read_final_price(final_price) / 100
     share = 1.0 if weight is None else read_numbers("weight", weight, FACTOR)
     columns = {"event_date": event, "trade_date": struck, "settlement_date": settled}
     shape = common_shape({**terms.arrays, **columns, "final_price": auction, "weight": share})
@@ -125,6 +126,16 @@ def settle_default(
         bonds_received=shaped(shape, -size if physical else 0.0),
         remaining=_remaining(terms if struck is None else pinned, share),
     )
+
+
+def _read_final_price(final_price: NumberOrMany) -> Real:
+    price = read_numbers("final_price", final_price, _FINAL_PRICE)
+    if 0 < (highest := float(np.max(price, initial=0))) < 1:
+        warn(
+            f"final_price is {'at most ' if np.ndim(price) else ''}{shown(highest)}, which looks like a fraction, "
+            f"but it is read as percent of par; {shown(highest * 100)}% is {shown(highest * 100)}"
+        )
+    return price
 
 
 def _owed(

@@ -13,6 +13,8 @@ from typing import Literal, NamedTuple
 from isda_cds._atomic import atomic_file
 from isda_cds._inputs.choices import read_switch
 from isda_cds._types import Date, PathLike
+from isda_cds.conventions.currencies import CURRENCIES
+from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import InputError, InputWarning
 from isda_cds.fields.cells import parse_argument
@@ -95,6 +97,7 @@ class Downloader:
         try:
             body = service.download(self.base_url, path.name, self._email, self._timeout, self._retries)
             quotes = _quotes_in(body, currency, day)
+            _check_standard(quotes)
         except Failure as failure:
             return Fetched(day, path, "failed", self._note_failure(failure, currency, day))
         self._hopeless_days = 0
@@ -155,7 +158,21 @@ def _quotes_in(body: bytes, currency: str, trade_date: date) -> RateQuotes:
     if days != {(currency, trade_date)}:
         held = ", ".join(f"{code} {day}" for code, day in sorted(days)) or "no rate file"
         raise Failure(f"the reply holds {held}, not {currency} {trade_date}")
+    try:
+        RateHistory(curves).curve(trade_date, currency)
+    except InputError as error:
+        raise Failure(f"the reply gives no curve: {error}") from None
     return curves[0]
+
+
+def _check_standard(curve: RateQuotes) -> None:
+    """The publisher began its OIS curves before the model took them up."""
+    since = CURRENCIES[curve.currency].ois_since
+    if since and curve.trade_date.isoformat() < since and any(kind == "ois" for kind, _, _ in curve.quotes):
+        raise Failure(
+            f"the reply is an OIS curve, but the model used deposits and swaps for {curve.currency} before "
+            f"{since}, so its figures would not match that day's; pass a file of those with --rates"
+        )
 
 
 def _stored_quotes(path: Path, currency: str, trade_date: date) -> RateQuotes | None:

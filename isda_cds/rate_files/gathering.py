@@ -6,6 +6,7 @@ import numpy as np
 
 from isda_cds._types import Cell
 from isda_cds.curves.rate_quotes import Quote, RateQuotes, usual_kind
+from isda_cds.curves.rate_units import check_plausible
 from isda_cds.errors import InputError
 from isda_cds.fields import asides
 from isda_cds.fields.cells import CellError, Problems
@@ -17,11 +18,6 @@ from isda_cds.fields.words import DOLLAR, currencies_in
 from isda_cds.tables.table import Block
 from isda_cds.tables.values import sample
 
-# Percentages near zero pass for fractions one by one, so the curve as a whole is held to bounds that leave
-# room beyond any market of the ten currencies since CDS began.
-_LOWEST = -0.015
-_WIDEST_RANGE = 0.07
-_HIGHEST = {"JPY": 0.06, "CHF": 0.06}
 # Fractions read as percentages give a curve that stays at zero for years, as only these currencies' have.
 _BEEN_AT_ZERO = ("JPY", "CHF", "EUR", "GBP")
 _NEARLY_ZERO = 0.001
@@ -90,10 +86,14 @@ class Gathered:
         curves = [RateQuotes(*key, shortest_first(quotes)) for key, quotes in self._quotes.items()]
         units = set() if columns.options.rate_unit else _units_of_bare_numbers(columns, rate_columns)
         for curve in curves:
-            if None in units and _too_wild(curve):
-                raise InputError(_doubt(name, curve, "fractions", "percent", "fraction"))
+            what = f"{name}: the {curve.currency} curve for {curve.trade_date}"
+            if None in units:
+                check_plausible(what, [rate for _, _, rate in curve.quotes], curve.currency, as_flag=True)
             if "percent" in units and _too_near_zero(curve):
-                raise InputError(_doubt(name, curve, "percentages", "fraction", "percent"))
+                raise InputError(
+                    f"{what}, read as percentages, stays below {_NEARLY_ZERO:.1%}, which is not plausible. "
+                    "Pass --rate-unit fraction, or --rate-unit percent if that curve is meant"
+                )
         return curves
 
 
@@ -114,22 +114,7 @@ def _units_of_bare_numbers(columns: Columns, rate_columns: list[Column]) -> set[
     }
 
 
-def _too_wild(curve: RateQuotes) -> bool:
-    rates = [rate for _, _, rate in curve.quotes]
-    low, high = min(rates), max(rates)
-    return low < _LOWEST or high - low > _WIDEST_RANGE or high > _HIGHEST.get(curve.currency, high)
-
-
 def _too_near_zero(curve: RateQuotes) -> bool:
     is_long = tenor_years(curve.quotes[-1][1]) >= 5
     near_zero = all(0 < rate < _NEARLY_ZERO for _, _, rate in curve.quotes)
     return is_long and near_zero and curve.currency not in _BEEN_AT_ZERO
-
-
-def _doubt(name: str, curve: RateQuotes, read_as: str, likely_unit: str, read_unit: str) -> str:
-    rates = [100 * rate for _, _, rate in curve.quotes]
-    return (
-        f"{name}: read as {read_as}, the rates give a {curve.currency} curve for {curve.trade_date} that runs "
-        f"from {min(rates):.3g}% to {max(rates):.3g}%, which is not plausible. Pass --rate-unit {likely_unit}, "
-        f"or --rate-unit {read_unit} if that curve is meant"
-    )

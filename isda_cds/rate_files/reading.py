@@ -13,8 +13,9 @@ from isda_cds._types import Date, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.rate_quotes import RateQuotes
+from isda_cds.curves.rate_units import RateUnit
 from isda_cds.errors import CdsError, InputError, InputWarning
-from isda_cds.fields.options import DateOrder, RateUnit, ReadOptions
+from isda_cds.fields.options import DateOrder, ReadOptions
 from isda_cds.rate_files import treasury
 from isda_cds.rate_files.days import is_today
 from isda_cds.rate_files.gathering import shortest_first

@@ -11,9 +11,7 @@ from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import COUPON, Range, read_number, read_numbers
 from isda_cds._types import (
     Bools,
-    Column,
     Errors,
-    Listed,
     Many,
     Number,
     NumberOrMany,
@@ -50,7 +48,7 @@ if TYPE_CHECKING:
     from isda_cds.tranches.tranche import AnyTranche, OneOrList
 
 Kind = TypeVar("Kind", bound=PricedPool[Payoff], covariant=True)
-Pair: TypeAlias = Listed[NumberOrMany] | Column
+Pair: TypeAlias = tuple[NumberOrMany, NumberOrMany]
 _FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "coupon_bp"),
     *("par_spread_bp", "points_upfront", "price", "principal", "accrued_days", "accrued", "cash_amount"),
@@ -199,7 +197,7 @@ def value_tranche(
         members: a curve for each member that has not defaulted, with its own recovery; at most 5,000.
         weights: their fractions of the original pool, which add up to 1 less `realised_loss` and
             `realised_recovery`. Equal if left out.
-        correlation, base_correlation: one of them: a fraction from 0 to 0.99; or a pair of those, (at attach,
+        correlation, base_correlation: one of them: a fraction from 0 to 0.99; or a tuple of those, (at attach,
             at detach), or `BaseCorrelations`.
         model, errors, threads: as in `value`.
     """
@@ -231,12 +229,12 @@ def tranche_market(
 
 
 def _pair(given: object) -> dict[str, object]:
-    if isinstance(given, np.ndarray) and given.ndim:
-        given = list(given)
-    if not isinstance(given, list | tuple) or len(given) != 2:
+    # A list or an array could as well hold one correlation for each tranche.
+    if not isinstance(given, tuple) or len(given) != 2:
         raise InputError(
-            f"base_correlation is {shown(given)}; it must be a pair, (at attach, at detach), or the result of "
-            "base_correlations. For one number at both strikes, pass correlation="
+            f"base_correlation is {shown(given)}; it must be a pair, as the tuple (at attach, at detach), or "
+            "the whole result of base_correlations. For a correlation at each detachment point, pass "
+            "BaseCorrelations(detach, correlation); for one number at both strikes, pass correlation="
         )
     return {"base_correlation at attach": given[0], "base_correlation at detach": given[1]}
 

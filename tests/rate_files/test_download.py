@@ -230,3 +230,33 @@ def test_bad_arguments_ask_for_nothing(tmp_path, change, message):
         given = {"currency": "USD", "start": "2026-05-07", "email": EMAIL, "base_url": url, "store": tmp_path}
         fetch_rates(**given | change)
     assert not asked
+
+
+@pytest.mark.parametrize(
+    ("day", "quotes_day", "outcome"),
+    [
+        ("2022-04-01", "2026-05-07", "failed"),
+        ("2022-04-04", "2026-05-07", "downloaded"),
+        ("2022-04-01", "2014-06-24", "downloaded"),
+    ],
+)
+def test_an_ois_curve_is_stored_only_from_the_day_that_the_model_switched(tmp_path, day, quotes_day, outcome):
+    with mock_server(lambda h: send(h, zipped({"a.xml": rate_xml(day, quotes_day)}))) as (url, _):
+        (fetched,) = fetch(tmp_path, url, day)
+    assert fetched.outcome == outcome
+    assert fetched.path.exists() == (outcome == "downloaded")
+    assert ("deposits and swaps for USD before 2022-04-04" in fetched.reason) == (outcome == "failed")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("0.03717", "3.717"), (">5Y<", ">4Y<"), ("ACT/360", "BUS/252")], ids=str
+)
+def test_a_reply_that_builds_no_curve_is_not_stored_and_replaces_nothing(tmp_path, old, new):
+    with mock_server(lambda h: send(h, zipped({"a.xml": rate_xml().replace(old, new)}))) as (url, _):
+        (first,) = fetch(tmp_path, url)
+        assert not list(tmp_path.iterdir())
+        (tmp_path / NAME).write_bytes(rate_zip())
+        (again,) = fetch(tmp_path, url, refresh=True)
+    assert first.outcome == again.outcome == "failed"
+    assert "gives no curve" in first.reason
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {NAME: rate_zip()}

@@ -41,6 +41,15 @@ def test_terms_that_no_tranche_has(terms, message):
         ({"correlation": 1}, "correlation is 1; it is a fraction from 0 to 0.99"),
         ({"correlation": None}, "give exactly one of correlation, base_correlation"),
         ({"correlation": None, "base_correlation": 0.3}, "it must be a pair"),
+        ({"correlation": None, "base_correlation": [0.3, 0.4]}, "as the tuple"),
+        (
+            {
+                "tranche": cds.Tranche(CONTRACT, [0, 0.03], [0.03, 0.07]),
+                "correlation": None,
+                "base_correlation": cds.BaseCorrelations([0.03, 0.07], [0.3, 0.4]).correlation,
+            },
+            "the whole result of base_correlations",
+        ),
         (
             {"correlation": None, "base_correlation": (0.3, 40)},
             "base_correlation at detach is 40; it is a fraction",
