@@ -7,9 +7,12 @@ import zipfile
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
+
 from isda_cds.cli.main import main
 from tests.reference import DATA, ROOT, read_rows
 
+ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 RATES = str(DATA / "rates.csv")
 EXAMPLES = ROOT / "docs" / "examples"
 HEADER = "name,trade_date,currency,maturity,side,notional,coupon_bp,recovery,spread_bp"

@@ -11,13 +11,13 @@ from isda_cds._types import Real
 from isda_cds.errors import InputWarning
 
 _SMALLEST = 1e-6  # a hundredth of a basis point as a fraction; anything less is a rounded zero
-_LARGEST_PERCENT_COUPON = 10  # standard coupons run from 25 to 1,000 bp, which is 10%
+LARGEST_PERCENT_COUPON = 10  # standard coupons run from 25 to 1,000 bp, which is 10%
 _USERS_FRAME = 2  # this module's function, the public call, and its caller
 
 
 def _is_ordinary(field: str, basis_points: float) -> bool:
     """A spread of a few basis points is real, but such a coupon is more likely a percentage."""
-    return basis_points > _LARGEST_PERCENT_COUPON or (basis_points >= 1 and "coupon" not in field)
+    return basis_points > LARGEST_PERCENT_COUPON or (basis_points >= 1 and "coupon" not in field)
 
 
 def fraction_warning(field: str, basis_points: Real | None) -> str:
@@ -34,7 +34,7 @@ def fraction_warning(field: str, basis_points: Real | None) -> str:
         found = f"is {shown(largest)}, which looks like a fraction or a percentage"
     if not largest >= _SMALLEST or _is_ordinary(field, largest):
         return ""
-    percent = largest * 100 if largest <= _LARGEST_PERCENT_COUPON / 100 else largest
+    percent = largest * 100 if largest <= LARGEST_PERCENT_COUPON / 100 else largest
     return f"{field} {found}, but it is read as basis points; {shown(percent)}% is {shown(percent * 100)}"
 
 

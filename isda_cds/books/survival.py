@@ -141,7 +141,12 @@ class Curves:
         if len(set(starts)) == 1:
             days = np.union1d(days, pillars)
         lines = [
-            np.concatenate([getattr(c, name)(start + days) for c, start in zip(credits, starts, strict=True)])
+            np.concatenate(
+                [
+                    getattr(c, name)(start + days.astype("m8[D]"))
+                    for c, start in zip(credits, starts, strict=True)
+                ]
+            )
             for name in ("par_spread_bp", "hazard_rate", "survival")
         ]
         names = [self._spreads.label(row) for rows, _ in self._groups for row in rows]

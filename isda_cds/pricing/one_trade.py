@@ -13,6 +13,7 @@ from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.choices import SIGNS
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import COUPON, DEFAULT_RECOVERY, NOTIONAL, POINTS, RECOVERY, SPREAD
+from isda_cds._inputs.suspects import LARGEST_PERCENT_COUPON
 from isda_cds._kernel import pricing
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._types import Real
@@ -28,7 +29,7 @@ from isda_cds.pricing.rate_choice import one_curve
 
 _NUMBERS = {float, int}
 _MATURITIES = {str, datetime.date}
-_LEAST_BP = 1.0  # a coupon or a spread below this may deserve a warning
+_LEAST_BP = 1.0  # a spread below this may deserve a warning
 _convert = pricing.one_converter(STANDARD_RULES.schedule, scheme_of(STANDARD_MODEL))
 
 
@@ -46,7 +47,7 @@ def plain_terms(maturity: Any, coupon_bp: Any, notional: Any, side: Any) -> Plai
     is_plain = (
         type(maturity) in _MATURITIES
         and type(coupon_bp) in _NUMBERS
-        and _LEAST_BP <= coupon_bp <= COUPON.high
+        and LARGEST_PERCENT_COUPON < coupon_bp <= COUPON.high
         and type(notional) in _NUMBERS
         and 0 <= notional <= NOTIONAL.high
         and type(side) is str

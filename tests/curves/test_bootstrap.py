@@ -8,6 +8,7 @@ from hypothesis import given, strategies as st
 
 import isda_cds as cds
 from tests import markets, strategies as some
+from tests.helpers import ONE_DAY
 
 RATES = markets.curve()
 TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
@@ -152,7 +153,7 @@ def test_a_negative_hazard_rate_is_an_error_a_floor_or_allowed(simd):
 
 def test_linear_hazard_rates_have_no_jumps():
     credit = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=[50, 160], interpolation="linear")
-    days = np.datetime64("2014-06-24") + np.arange(5, 2500, 10)
+    days = np.datetime64("2014-06-24") + np.arange(5, 2500, 10) * ONE_DAY
     steps = np.diff(credit.hazard_rate(days))
     between = (days[:-1] > np.datetime64("2015-10-01")) & (days[1:] < np.datetime64("2019-09-10"))
     assert steps[between] == pytest.approx(np.full(between.sum(), steps.max()))
@@ -161,7 +162,7 @@ def test_linear_hazard_rates_have_no_jumps():
 
 
 def test_the_smooth_fit_trades_error_against_roughness():
-    days = np.datetime64("2014-06-29") + 10 * np.arange(370)
+    days = np.datetime64("2014-06-29") + 10 * np.arange(370) * ONE_DAY
     errors, roughness = [], []
     for weight in (1e-7, 1e-3, 1e-1, 1e8):
         credit = cds.bootstrap(RATES, TENORS, spread_bp=SPREADS, interpolation="smooth", smoothing=weight)
@@ -176,7 +177,7 @@ def test_the_smooth_fit_trades_error_against_roughness():
 
 def test_the_smooth_fit_stays_non_negative():
     credit = cds.bootstrap(RATES, ["1Y", "3Y", "5Y"], spread_bp=[[500, np.nan, 50]], interpolation="smooth")
-    assert credit.hazard_rate(np.datetime64("2014-06-25") + np.arange(2500)).min() == 0
+    assert credit.hazard_rate(np.datetime64("2014-06-25") + np.arange(2500) * ONE_DAY).min() == 0
     assert credit.quote_errors_bp[0, 2] > 1
 
 

@@ -38,7 +38,10 @@ def test_every_instrument_reprices(currency, kind, trade, level, noise):
     quotes = {f"{months}M": level + extra for months, extra in zip(MONTHS, noise, strict=True)}
     short, long = dict(list(quotes.items())[:5]), dict(list(quotes.items())[:4:-1])
     rates = cds.RateCurve.from_quotes(
-        trade, currency, **({"ois": quotes} if kind == "ois" else {"deposits": short, "swaps": long})
+        trade,
+        currency,
+        **({"ois": quotes} if kind == "ois" else {"deposits": short, "swaps": long}),
+        rate_unit="fraction",
     )
     calendar, since = {"JPY": ("TYO", date(2009, 9, 7)), "USD": ("NYM", date(2021, 6, 17))}.get(
         currency, ("", trade)
@@ -122,7 +125,11 @@ def test_curves_are_immutable_and_pickle():
         ("USD", {"ois": [0.01]}, "ois is .*must map tenors"),
         ("USD", {"deposits": {"12M": 0.01}, "swaps": {"1Y": 0.01}}, "repeat a tenor"),
         ("USD", {"deposits": {"1M": 0.01}, "ois": {"1Y": 0.01}}, "mix ois"),
-        ("USD", {"swaps": {"29Y": 0.001, "30Y": 0.2}}, "30Y .* no discount factor fits"),
+        (
+            "USD",
+            {"swaps": {"29Y": 0.001, "30Y": 0.2}, "rate_unit": "fraction"},
+            "30Y .* no discount factor fits",
+        ),
         ("CAD", {"ois": {"1Y": 0.01}}, "no standard OIS curve"),
         ("XYZ", {"swaps": {"2Y": 0.01}}, "currency is 'XYZ'"),
     ],

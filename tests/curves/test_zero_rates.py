@@ -48,4 +48,4 @@ def test_tenors_count_from_the_trade_date():
     assert credit.survival("2026-06-24") == credit.survival("2Y") == pytest.approx(math.exp(-0.05))
     assert cds.CreditCurve.from_survival(TRADE, ["0M", "1Y"], [1, 0.98]).survival("1Y") == pytest.approx(0.98)
     with pytest.raises(cds.InputError, match="no discount factor"):
-        cds.RateCurve.from_zero_rates(TRADE, ["30Y"], [-0.04], compounding="simple")
+        cds.RateCurve.from_zero_rates(TRADE, ["30Y"], [-0.04], compounding="simple", rate_unit="fraction")

@@ -12,6 +12,7 @@ import pytest
 
 import isda_cds as cds
 from tests import markets
+from tests.helpers import ONE_DAY
 from tests.reference import ROOT
 
 TENORS = ["6M", "1Y", "3Y", "5Y", "10Y"]
@@ -47,7 +48,7 @@ def test_a_missing_kernel_says_how_to_build_it():
 def test_threads_give_the_same_bits(simd, threads):
     rng, rates, size = np.random.default_rng(1), markets.curve(), 21_003
     days = np.where(rng.random(size) < 0.9, 365 * rng.integers(1, 9, size), rng.integers(1, 900, size))
-    book = cds.Contract(np.datetime64("2014-06-24") + days, 100)
+    book = cds.Contract(np.datetime64("2014-06-24") + days * ONE_DAY, 100)
     spread_bp = 10 ** rng.uniform(0, 4.4, size)
     table = np.array([40, 50, 100, 160, 230]) * rng.uniform(0.1, 5, (size, 1))
     table[:, 1:][rng.random((size, 4)) < 0.1] = np.nan

@@ -9,6 +9,7 @@ from isda_cds._kernel.native import FIT_MIN_ROWS
 from isda_cds.pricing.priced import Priced
 from isda_cds.pricing.quoted import Quoted
 from tests import markets, strategies as some
+from tests.helpers import ONE_DAY, ONE_MONTH
 
 SIZES = [FIT_MIN_ROWS - 1, FIT_MIN_ROWS, FIT_MIN_ROWS + 1, 255, 256, 257, 1001]
 
@@ -110,10 +111,10 @@ def one_by_one(read, rates, model, maturity, terms, **columns):
 @given(some.rate_curves(), some.models, st.sampled_from(["1M", "3M", "12M"]), st.integers(0, 2**32))
 def test_middling_groups_that_continue_one_another(simd, rates, model, frequency, seed):
     rng, size = np.random.default_rng(seed), 300
-    months = np.datetime64(rates.trade_date, "M") + 3 * rng.choice(
+    months = np.datetime64(rates.trade_date, "M") + 3 * ONE_MONTH * rng.choice(
         rng.integers(1, rng.choice([45, 200]), 25), size
     )
-    maturity, terms = months.astype("M8[D]") + 19, {"frequency": frequency}
+    maturity, terms = months.astype("M8[D]") + 19 * ONE_DAY, {"frequency": frequency}
     coupon_bp = rng.choice([0.0, 100, 500], size)
     columns = {"spread_bp": 10 ** rng.uniform(-1, 4.2, size), "recovery": rng.uniform(0, 0.9, size)}
     q = cds.quote(cds.Contract(maturity, coupon_bp, 1, **terms), rates, model=model, errors="nan", **columns)
@@ -123,7 +124,9 @@ def test_middling_groups_that_continue_one_another(simd, rates, model, frequency
 
 
 def test_a_group_has_the_same_bits_whatever_came_before_it(simd):
-    maturity = (np.datetime64("2014-09") + 3 * np.arange(40)).astype("M8[D]").repeat(20) + 19
+    maturity = (np.datetime64("2014-09") + 3 * ONE_MONTH * np.arange(40)).astype("M8[D]").repeat(
+        20
+    ) + 19 * ONE_DAY
     spread_bp, some_rows = np.geomspace(5, 9000, 800), np.arange(800) // 20 % 3 == 0
 
     def points(rows):
@@ -137,8 +140,12 @@ def test_a_group_has_the_same_bits_whatever_came_before_it(simd):
 @pytest.mark.parametrize("days", [1, 88, 1914, 3700, 36_500])
 @pytest.mark.parametrize("rate", [-0.02, 0.05])
 def test_upfronts_at_a_few_coupons_are_read_off_axes_of_their_own(simd, days, rate):
-    rng, size, rates = np.random.default_rng(days), 6500, cds.RateCurve.flat("2014-06-24", rate)
-    maturity = np.full(size, np.datetime64("2014-06-24") + days)
+    rng, size, rates = (
+        np.random.default_rng(days),
+        6500,
+        cds.RateCurve.flat("2014-06-24", rate, rate_unit="fraction"),
+    )
+    maturity = np.full(size, np.datetime64("2014-06-24") + days * ONE_DAY)
     columns = {"coupon_bp": rng.choice([100.0, 500.0], size), "recovery": rng.choice([0.25, 0.4], size)}
     contract, spread_bp = cds.Contract(maturity, columns["coupon_bp"], 1), 10 ** rng.uniform(-4, 4.5, size)
     spread_bp[:20], spread_bp[20:40] = 0, columns["coupon_bp"][20:40]
@@ -175,7 +182,9 @@ def test_risks_in_one_pass_are_those_of_pricing_again(simd, monkeypatch, style, 
     rng = np.random.default_rng(size)
     days = np.where(rng.random(size) < 0.8, 365 * rng.integers(1, 4, size), 91 * rng.integers(-1, 60, size))
     terms = {"side": rng.choice([1, -1], size), "fixed_recovery": rng.choice([np.nan, 0.1], size)}
-    contract = cds.Contract(np.datetime64("2014-06-24") + days, 100, rng.uniform(0, 1, size), **terms)
+    contract = cds.Contract(
+        np.datetime64("2014-06-24") + days * ONE_DAY, 100, rng.uniform(0, 1, size), **terms
+    )
     recovery = rng.choice([0, 0.4, 0.995, np.nan], size, p=[0.1, 0.8, 0.05, 0.05])
     q = cds.quote(
         contract, markets.curve(), spread_bp=10 ** rng.uniform(0, 6, size), recovery=recovery, errors="nan"
@@ -215,7 +224,10 @@ def test_maturities_that_share_their_first_segments_have_the_bits_of_each_alone(
     rng, rates = np.random.default_rng(0), markets.curve()
     table = 10 ** rng.uniform(1, 3.9, (131, 1)) * np.array([0.9, 0.95, 1, 1.01])
     credit = cds.bootstrap(rates, ["1Y", "3Y", "5Y", "10Y"], spread_bp=table, errors="nan")
-    maturity = rng.permutation(np.datetime64("2014-09") + 3 * np.arange(50)).astype("M8[D]") + 19
+    maturity = (
+        rng.permutation(np.datetime64("2014-09") + 3 * ONE_MONTH * np.arange(50)).astype("M8[D]")
+        + 19 * ONE_DAY
+    )
     frequency = rng.choice(["3M", "3M", "6M"], 50)
     together = cds.value(
         cds.Contract(maturity[:, None], 100, frequency=frequency[:, None]), rates, credit, errors="nan"

@@ -73,7 +73,7 @@ def test_values_on_a_curve_equal_the_plain_formulas(simd, data, rates, hazards, 
 
 def test_a_hazard_rate_that_cancels_a_negative_rate(simd):
     """With k = 0 on every piece, protection is the hazard rate times the time."""
-    rates = cds.RateCurve.flat("2021-04-26", -0.02, currency="EUR")
+    rates = cds.RateCurve.flat("2021-04-26", -0.02, currency="EUR", rate_unit="fraction")
     credit = cds.CreditCurve.flat("2021-04-26", 0.02, recovery=0)
     v = cds.value(cds.Contract("2026-04-25", 100, 1, convention=cds.TEXTBOOK), rates, credit)
     assert v.protection_leg == pytest.approx(0.02 * 5, abs=1e-15)

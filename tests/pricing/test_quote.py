@@ -11,6 +11,7 @@ from hypothesis import given, strategies as st
 
 import isda_cds as cds
 from tests import markets, strategies as some
+from tests.helpers import ONE_DAY
 from tests.reference import ROOT
 
 RATES = markets.curve()
@@ -171,7 +172,7 @@ def test_results_survive_pickling_into_another_process():
 
 def test_unread_fields_take_no_memory():
     size = 200_000
-    maturity, column = np.datetime64("2019-09-20") + np.arange(size) % 40, np.full(size, 100.0)
+    maturity, column = np.datetime64("2019-09-20") + np.arange(size) % 40 * ONE_DAY, np.full(size, 100.0)
     tracemalloc.start()
     cds.quote(cds.Contract(maturity, column), RATES, spread_bp=column).points_upfront.sum()
     peak = tracemalloc.get_traced_memory()[1]

@@ -5,6 +5,7 @@ from hypothesis import given, strategies as st
 
 import isda_cds as cds
 from tests import markets, strategies as some
+from tests.helpers import ONE_DAY
 
 RATES = markets.curve()
 TENORS = ["1Y", "3Y", "5Y", "10Y"]
@@ -108,7 +109,7 @@ def test_a_default_before_a_forward_start_only_cancels_the_contract():
 
 
 def test_a_curve_with_a_date_for_every_day_has_the_risks_of_its_shape():
-    days = np.datetime64("2014-06-25") + np.arange(10_000)
+    days = np.datetime64("2014-06-25") + np.arange(10_000) * ONE_DAY
     dense = cds.CreditCurve.from_hazard_rates("2014-06-24", days, CREDIT.hazard_rate(days))
     ours, theirs = (cds.value(cds.Contract("4Y", 500), RATES, credit).risk() for credit in (dense, CREDIT))
     # The other risks hold the pillars' spreads, so they depend on where the pillars are.
@@ -161,8 +162,8 @@ def test_buckets_are_those_of_valuing_every_trade_again(style, names, options):
     table[2], name = table[0], rng.integers(0, names, size)  # these two differ in their recovery alone
     # Maturities lie on and around the pillars and the rates' dates, and coupons are paid after holidays.
     dates = np.append(cds.bootstrap(rates, tenors, spread_bp=table[0]).dates, rates.dates[:12])
-    maturity = rng.choice(dates, size) + rng.choice([-1, 0, 0, 1], size)
-    holidays = np.concatenate([dates - 1, dates, dates + 1])
+    maturity = rng.choice(dates, size) + rng.choice([-1, 0, 0, 1], size) * ONE_DAY
+    holidays = np.concatenate([dates - ONE_DAY, dates, dates + ONE_DAY])
     contract = cds.Contract(
         maturity, rng.choice([100, 500], size), rng.uniform(0, 1, size), calendar=holidays
     )

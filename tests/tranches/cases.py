@@ -30,6 +30,7 @@ def priced(case):
         return cds.value_basket(
             contract(case), *market(case), **case["basket"], correlation=case["correlation"]
         )
-    field = "base_correlation" if isinstance(case["correlation"], list) else "correlation"
+    given = case["correlation"]
+    field, given = ("base_correlation", tuple(given)) if isinstance(given, list) else ("correlation", given)
     tranche = cds.Tranche(contract(case), **case["tranche"])
-    return cds.value_tranche(tranche, *market(case), **{field: case["correlation"]})
+    return cds.value_tranche(tranche, *market(case), **{field: given})

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from tests import plain
+from tests.helpers import ONE_DAY
 
 Z = np.linspace(-8, 8, 1601)
 WEIGHTS = np.exp(-Z * Z / 2) / np.exp(-Z * Z / 2).sum()
@@ -70,7 +71,7 @@ def legs(rates, periods, lost, left):
     days, protection, annuity = grid_days(trade, periods), 0, 0
     for j, (start, end, payment) in enumerate(periods):
         count = (days[j + 1] - days[j]).days
-        factors = rates.discount(np.datetime64(days[j]) + np.arange(count + 1))
+        factors = rates.discount(np.datetime64(days[j]) + np.arange(count + 1) * ONE_DAY)
         middles = np.sqrt(factors[1:] * factors[:-1])
         accrued = (days[j] - start).days + 1 + np.arange(count) + 0.5 + 0.5
         protection += (lost[j + 1] - lost[j]) * middles.mean()

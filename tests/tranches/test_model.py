@@ -10,6 +10,7 @@ from scipy.stats import binom
 import isda_cds as cds
 from isda_cds._kernel import pools as kernel
 from tests import markets, plain
+from tests.helpers import ONE_DAY
 from tests.tranches import plain_copula
 from tests.tranches.cases import CASES, contract, market
 
@@ -177,7 +178,7 @@ def test_one_name_on_any_terms_is_a_single_name_whose_survival_is_straight_betwe
     ends = np.array([0, *((flow.end - TRADE).days - lag for flow in flows)])
     days = np.arange(1, ends[-1] + 1)
     straight = cds.CreditCurve.from_survival(
-        TRADE, np.datetime64(TRADE) + days, np.interp(days, ends, np.exp(-0.2 * ends / 365))
+        TRADE, np.datetime64(TRADE) + days * ONE_DAY, np.interp(days, ends, np.exp(-0.2 * ends / 365))
     )
     expected = cds.value(deal, RATES, straight, model=model)
     basket = cds.value_basket(deal, RATES, members, n=1, correlation=0.5, model=model)
