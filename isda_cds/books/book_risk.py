@@ -61,6 +61,7 @@ def book_risk(
     `gross_notional`, `market_value`, `spread_dv01`, `cs10`, `ir_dv01`, `recovery_risk`, `jump_to_default`,
     `worst_name`, `failed` and `status`. All are sums but the jump to default, which is the gain on the default
     of the group's worst name. Failed trades are in no figure; a group that has no others has NaN.
+    A risk that has no solution is NaN in the sums that hold it, with the reason in `status`.
 
     Args:
         book, rates, keywords: as for `price_book`. The result is a table of the book's kind.
@@ -97,7 +98,9 @@ def book_scenarios(
 ) -> Frame:
     """Revalue a book in full under each scenario of a table, and return a row for each scenario and currency.
 
-    The columns are `scenario`, `currency`, those of `by`, `change` (in principal), `failed` and `status`.
+    The columns are `scenario`, `currency`, those of `by`, `change` (in principal), `floored`, `failed` and
+    `status`. `floored` counts the moved curves that needed a negative hazard rate and got 0, as they do unless
+    `negative_hazard` is "allow".
     Trades that have no solution in a scenario, or could not be priced at all, are not in its `change`:
     `failed` counts them, and `status` names them.
 
@@ -137,7 +140,7 @@ def historical_var(
 
     The book is marked on the panel's last day, or on `trade_date`. Each earlier pair of successive days is a
     scenario, in which every name's spread at each tenor is multiplied by that pair's ratio. Rates and
-    recoveries stay as they are.
+    recoveries stay as they are. A moved curve's hazard rates are floored at 0, unless `negative_hazard` is "allow".
 
     A quote that is missing or zero on either day does not move. A trade with no solution is left out of that
     scenario, and one that cannot be marked is left out of all. The result counts each of these, and each gives

@@ -10,8 +10,7 @@ import numpy as np
 
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.books.entities import UNNAMED
-from isda_cds.books.figures import Figures
-from isda_cds.books.grouping import Groups, Label, book_values
+from isda_cds.books.grouping import STATUS, Groups, Label, book_values
 from isda_cds.books.look_through import Members
 from isda_cds.books.lots import USUAL_TENORS, Ladder
 from isda_cds.books.positions import copy_of
@@ -19,6 +18,7 @@ from isda_cds.books.ranges import ranges
 from isda_cds.books.spread_rows import NAMES
 from isda_cds.books.valued_book import ValuedBook
 from isda_cds.conventions.model import read_period
+from isda_cds.fields.cells import Problems
 from isda_cds.fields.headers import key_of
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.progress import Progress
@@ -30,6 +30,7 @@ from isda_cds.tables.values import distinct, unique
 SUMS = ("net_notional", "gross_notional", "market_value", *RISKS)
 FIGURES = ("trades", *SUMS, "jump_to_default", "worst_name")
 SPREAD_RUNG, RATE_RUNG = "spread_dv01_", "ir_dv01_"
+_VALUES = ("market_value", "default_exposure")
 _ABOUT_A_NAME = re.compile("sector|industry|rating|country|region")
 
 
@@ -52,20 +53,22 @@ def _length(tenor: str) -> tuple[float, str]:
 
 
 class Exposures:
-    """A trade whose risks cannot all be worked out fails, and is in none of the sums."""
+    """A risk that has no solution is NaN in its trade and in the sums that hold it. The trade stays in the others."""
 
     def __init__(
         self, book: ValuedBook, members: Members | None, progress: Progress, *, buckets: bool
     ) -> None:
         self._book, self._members = book, members
         self.problems = problems = copy_of(book.problems)
-        figures, size = Figures(("market_value", "default_exposure", *RISKS), problems), len(book.positions)
+        size = len(book.positions)
+        figures = {name: np.full(size, np.nan) for name in (*_VALUES, *RISKS)}
         spread_tenors = book.spreads.tenors if book.spreads else USUAL_TENORS
         spread_ladder: Ladder = {tenor: np.zeros(size) for tenor in spread_tenors if buckets}
         rate_ladder: Ladder = {}
         for done, lot in enumerate(book.lots):
             progress(done / len(book.lots))
-            figures.record(lot.result, lot.rows)
+            of_lot = {name: getattr(lot.result, name) for name in _VALUES} | lot.result.risk().to_dict()
+            self._add(figures, of_lot, lot.rows)
             if buckets:
                 self._add(spread_ladder, lot.spread_ladder(), lot.rows)
                 self._add(rate_ladder, lot.rate_ladder(), lot.rows)
@@ -77,16 +80,20 @@ class Exposures:
         self._ladders = {SPREAD_RUNG + tenor: values for tenor, values in spread_ladder.items()}
         self._ladders |= {RATE_RUNG + tenor: rate_ladder[tenor] for tenor in sorted(rate_ladder, key=_length)}
         self._on_default: Floats = figures["default_exposure"]
+        self.unsolved = Problems(size)  # the priced trades that lack a risk
+        for name, values in (self._sums | self._ladders).items():
+            reason = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
+            self.unsolved.add(np.isnan(values) & ~problems.bad, reason)
         self._tell()
 
     def _add(self, ladder: Ladder, of_lot: Ladder, rows: Indices) -> None:
         for tenor, values in of_lot.items():
             ladder.setdefault(tenor, np.zeros(len(self.problems.bad)))[rows] = values
-            lost = rows[np.isnan(values) & ~self.problems.bad[rows]]
-            if len(lost):
-                self.problems.fail(
-                    lost, f"its {tenor} bucket cannot be worked out: the bumped quotes have no solution"
-                )
+
+    def lacking(self, rows: Indices) -> str:
+        """Say which risk the first of some unsolved trades lacks."""
+        first = self._book.positions.reason(self.unsolved, rows[0])
+        return f"a risk is missing in {counted(len(rows), 'trade')}{', such as' if len(rows) > 1 else ':'} {first}"
 
     @property
     def columns(self) -> list[str]:
@@ -170,6 +177,10 @@ class Exposures:
             "worst_name": Coded([name or None for name in worst_names], codes),
         }
         failures = groups.failures(book, self.problems)
+        lacking = groups.describe(np.pad(self.unsolved.bad, (0, len(is_good) - size)), self.lacking)
+        status = np.asarray(failures[STATUS], object)
+        both = np.where(status == "ok", lacking, status + "; " + lacking)
+        failures[STATUS] = np.where(lacking == "", status, both)
         return {**groups.labels, **{name: columns[name] for name in self.columns}, **failures}
 
     def _shares(self, members: Members, groups: Groups) -> _Shares:

@@ -10,7 +10,7 @@ import numpy as np
 
 from isda_cds._frozen import inner
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Floats, Indices, Ints, Many
+from isda_cds._types import Bools, Floats, Indices, Ints, Many
 from isda_cds.books.curve_quotes import CurveQuotes, maturities
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.hazards import points_upfront
@@ -52,7 +52,7 @@ class Lot(ABC):
     def _rate_buckets(self) -> list[Floats]: ...
 
     @abstractmethod
-    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> Floats: ...
+    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> tuple[Floats, Bools]: ...
 
     def rate_ladder(self) -> Ladder:
         """Its rungs are the tenors of the rates' quotes, or the dates of a curve that has none."""
@@ -63,12 +63,13 @@ class Lot(ABC):
             return {"flat": np.sum(buckets, axis=0)}
         return dict(zip(tenors, buckets, strict=True))
 
-    def changes(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> Floats:
-        """Return the change in principal of the trades at some positions, or NaN where there is no solution."""
+    def changes(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> tuple[Floats, Bools]:
+        """Return some trades' changes in principal, NaN with no solution, and whether their curves were floored."""
         priced, shape = inner(self.result), self.rows.shape
-        change = self._points_under(trades, moves, rate_shift_bp) - self.result.points_upfront[trades]
+        points, floored = self._points_under(trades, moves, rate_shift_bp)
+        change = points - self.result.points_upfront[trades]
         change[self.result.recovery[trades] + moves.recovery_shift < -ROUNDING] = np.nan
-        return np.asarray(change * np.broadcast_to(priced.size, shape)[trades] / 100)
+        return np.asarray(change * np.broadcast_to(priced.size, shape)[trades] / 100), floored
 
 
 @dataclass(frozen=True)
@@ -94,11 +95,11 @@ class QuotedLot(Lot):
 
         return [(principal(1, at) - principal(-1, at)) / 2 for at in range(len(self.rates.dates))]
 
-    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> Floats:
+    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> tuple[Floats, Bools]:
         factor, shift, recovery = np.ones(len(self.rows)), *np.zeros((2, len(self.rows)))
         factor[trades], shift[trades], recovery[trades] = moves
         points = inner(self.result).points_under(Shock(shift, factor, rate_shift_bp, recovery))
-        return np.asarray(points)[trades]
+        return np.asarray(points)[trades], np.zeros(len(trades), bool)
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class MarkedLot(Lot):
     def _rate_buckets(self) -> list[Floats]:
         return list(self.result.risk().ir_dv01_buckets.T)
 
-    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> Floats:
+    def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> tuple[Floats, Bools]:
         """Trades on one curve may move differently, so each pair of a curve and a move is solved."""
         priced, shape = inner(self.result), self.rows.shape
         table = np.column_stack([self.curve[trades], *moves])
@@ -137,8 +138,8 @@ class MarkedLot(Lot):
         quotes = (
             inner(self.credit).quotes_on(inner(self.rates)).pick(self.curve[trades[first]].astype(np.intp))
         )
-        shock = Shock(shift[:, None], factor[:, None], rate_shift_bp, recovery)
-        hazards = quotes.solve_after(shock, priced.call.threads)
+        shock = Shock(shift[:, None], factor[:, None], rate_shift_bp, recovery, is_scenario=True)
+        hazards, floored = quotes.moved_curves(shock, priced.call.threads)
 
         deals = priced.call.deals.shifted(rate_shift_bp)
         group, maturity = (np.broadcast_to(each, shape)[trades] for each in (deals.group, deals.maturity))
@@ -147,4 +148,6 @@ class MarkedLot(Lot):
         recoveries[trades] += moves.recovery_shift
         paid = np.asarray(deals.terms.paid_recovery(recoveries))[trades]
         points = points_upfront(legs, paid, self.result.coupon_bp[trades])
-        return np.where(hazards.beyond_survival("maturity", maturity, name).rows, np.nan, points)
+        return np.where(hazards.beyond_survival("maturity", maturity, name).rows, np.nan, points), floored[
+            name
+        ]

@@ -173,4 +173,6 @@ class Marker:
         terms, figures = self.terms(trades, problems, curve), Figures(MARK_FIGURES, problems)
         for lot in self.lots(trades, problems, curve, terms):
             figures.record(lot.result, lot.rows)
-        return figures.columns() | {"currency": np.where(problems.bad, "", terms["currency"])}
+        return figures.columns() | {
+            "currency": np.where(np.isnan(figures["principal"]), "", terms["currency"])
+        }

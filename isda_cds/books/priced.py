@@ -100,7 +100,8 @@ def price_book(
 
     Amounts and risks are in each trade's currency, from its side. A failed row has NaN figures and its
     reason in `status`; a total or another row that is no trade has a status that starts "skipped"; the
-    others have "ok". An added column whose name the book already has is called `computed_<name>`.
+    others have "ok", or name a risk that has no solution and alone is NaN.
+    An added column whose name the book already has is called `computed_<name>`.
 
     The other arguments are the flags of `isda-cds book`. Those named after a field, such as `coupon_bp`
     or `side`, fill missing columns and empty cells. `columns` maps a field to its header, or to "" for

@@ -63,10 +63,13 @@ class RiskReport:
         """Whether every trade is in every figure."""
         in_scenarios = self.scenarios is not None and np.any(np.asarray(self.scenarios[FAILED]))
         in_history = any(each.unsolved.any() for each in self.values_at_risk)
-        return not (self.exposures.problems.failed.any() or in_scenarios or in_history)
+        in_risks = self.exposures.problems.failed.any() or self.exposures.unsolved.bad.any()
+        return not (in_risks or in_scenarios or in_history)
 
     def left_out(self) -> list[str]:
         lines = self.book.positions.failures(self.exposures.problems)
+        if len(rows := np.flatnonzero(self.exposures.unsolved.bad)):
+            lines.append(f"A total is empty: {self.exposures.lacking(rows)}")
         failed_anyway = Counter(each or None for each in self.book.currency[self.book.problems.failed])
         unsolved = [
             row for row in rows_of(self.scenarios or {}) if row.count(FAILED) > failed_anyway[row["currency"]]
@@ -86,6 +89,12 @@ class RiskReport:
         lines = [marks, *rates_in_words(self.book.rates_used), *self.exposures.assumed()]
         if self.scenario_table is not None:
             lines += self.scenario_table.in_words()
+            lines += [
+                f"{row['scenario']} ({row['currency']}) floors a negative hazard rate at zero in "
+                f"{counted(row.count('floored'), 'curve')}"
+                for row in rows_of(self.scenarios or {})
+                if row.count("floored")
+            ]
             if self.scenario_table.is_narrowed and self.book.entities.is_index.any():
                 lines.append("a shock to a name or its sector does not reach an index that holds the name")
         return lines

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from isda_cds._types import Floats, Indices
+from isda_cds._types import Bools, Floats, Indices
 from isda_cds.books.grouping import FAILED, STATUS, Groups, Label, left_out, named
 from isda_cds.books.lots import ROUNDING, Moves
 from isda_cds.books.scenario_table import ScenarioTable
@@ -20,7 +20,7 @@ from isda_cds.tables.column import Coded
 from isda_cds.tables.table import Cells
 from isda_cds.tables.values import joined
 
-FIGURES = ("scenario", "change")
+FIGURES = ("scenario", "change", "floored")
 _CAUSES = (
     "no curve fits the moved market",
     "a spread falls below 0, which spread_factor avoids",
@@ -29,10 +29,10 @@ _CAUSES = (
 )
 
 
-def _changes(book: ValuedBook, moves: Mapping[str, Floats]) -> Floats:
-    """Return each trade's change in principal, or NaN if it has no solution."""
+def _changes(book: ValuedBook, moves: Mapping[str, Floats]) -> tuple[Floats, Bools]:
+    """Return each trade's change in principal, or NaN if it has no solution, and whether its curve was floored."""
     is_moved = np.any([moves[name] != neutral for name, (neutral, _) in SHOCKS.items()], axis=0)
-    changes = np.zeros(len(is_moved))
+    changes, floored = np.zeros(len(is_moved)), np.zeros(len(is_moved), bool)
     for lot in book.lots:
         moved = is_moved[lot.rows] & ~book.problems.bad[lot.rows]
         rate_shifts = moves["rate_shift_bp"][lot.rows]
@@ -40,10 +40,17 @@ def _changes(book: ValuedBook, moves: Mapping[str, Floats]) -> Floats:
             trades = np.flatnonzero(moved & (rate_shifts == rate_shift_bp))
             rows = lot.rows[trades]
             try:
-                changes[rows] = lot.changes(trades, _of_rows(moves, rows), rate_shift_bp)
+                changes[rows], floored[rows] = lot.changes(trades, _of_rows(moves, rows), rate_shift_bp)
             except InputError:  # no discount factors fit the shifted rates
                 changes[rows] = np.nan
-    return changes
+    return changes, floored & ~np.isnan(changes)
+
+
+def _count_curves(book: ValuedBook, groups: Groups, trades: Bools) -> Indices:
+    """Return for each group the number of different curves that some trades are on."""
+    chosen = trades[groups.lines]
+    pairs = np.unique(np.column_stack([groups.of_line[chosen], book.curve[groups.lines[chosen]]]), axis=0)
+    return np.bincount(pairs[:, 0], minlength=groups.size)
 
 
 def _of_rows(moves: Mapping[str, Floats], rows: Indices) -> Moves:
@@ -75,7 +82,7 @@ def revalued(
     for scenario, label in enumerate(scenarios.labels):
         progress(scenario / len(scenarios.labels))
         moves = scenarios.moves(scenario)
-        changes = _changes(book, moves)
+        changes, floored = _changes(book, moves)
         lost = np.isnan(changes)
         causes = _causes(book, moves) if lost.any() else np.zeros(0, np.intp)
         for groups, failed, its_parts in zip(every, failures, parts, strict=True):
@@ -86,6 +93,7 @@ def revalued(
                     "scenario": Coded([label], np.zeros(groups.size, np.intp)),
                     **groups.labels,
                     **groups.sums({"change": changes}, ~lost & ~book.problems.bad),
+                    "floored": _count_curves(book, groups, floored),
                     FAILED: groups.count(lost | book.problems.failed),
                     STATUS: np.array(status, object),
                 }

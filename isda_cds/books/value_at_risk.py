@@ -27,6 +27,7 @@ _WILD_RATIO = 10  # between two days' quotes, as a misplaced decimal point gives
 _WILD = f"a spread moves more than {_WILD_RATIO}-fold, which may be a bad quote"
 _GAP = "a gap in the history holds some spreads still, which may understate the risk"
 _UNSOLVED = "trades with no solution are left out"
+_FLOORED = "a moved curve needs a negative hazard rate, which is floored at zero"
 _CONFIDENCE = Range(0.5, 0.999999, "it is a fraction from 0.5 to 0.999999, such as 0.99")
 
 
@@ -46,6 +47,7 @@ class ValueAtRisk(Displayed):
         failed: how many could not be marked, and are in none.
         gaps: for each scenario, how many of the book's curves lacked a quote, and stood still there.
         unsolved: for each scenario, how many trades had no solution, and are not in its change.
+        floored: for each scenario, how many of the book's curves needed a negative hazard rate, and got 0.
         warnings: what the figures leave out, in words.
     """
 
@@ -60,6 +62,7 @@ class ValueAtRisk(Displayed):
     failed: int
     gaps: Indices
     unsolved: Indices
+    floored: Indices
     warnings: tuple[str, ...]
 
     def _display(self) -> Screen:
@@ -102,20 +105,22 @@ class _Netted:
         self.pairs = pairs = Pairs.among(lot.curve[good], group, self._groups)
         self._per_protection = np.bincount(pairs.of_row, size * (1 - recovery))
         self._per_annuity = np.bincount(pairs.of_row, size * coupon_bp * 1e-4)
-        self._now = self._principals(np.ones(self._quotes.spread_bp.shape))
+        self._now = self._principals(np.ones(self._quotes.spread_bp.shape))[0]
 
-    def _principals(self, factors: Floats) -> Floats:
-        pairs, hazards = self.pairs, self._quotes.solve_after(Shock(spread_factor=factors), self._threads)
+    def _principals(self, factors: Floats) -> tuple[Floats, Bools]:
+        pairs, shock = self.pairs, Shock(spread_factor=factors, is_scenario=True)
+        hazards, floored = self._quotes.moved_curves(shock, self._threads)
         legs = hazards.legs(self._groups, pairs.group, pairs.name, self._threads)
         principals = legs.protection * self._per_protection - legs.annuity * self._per_annuity
         np.copyto(
             principals, np.nan, where=hazards.beyond_survival("maturity", pairs.maturity, pairs.name).rows
         )
-        return principals
+        return principals, floored
 
-    def changes(self, factors: Floats) -> Floats:
-        """Return each pair's change when each curve's spreads are multiplied, or NaN if it has no solution."""
-        return self._principals(factors) - self._now
+    def changes(self, factors: Floats) -> tuple[Floats, Bools]:
+        """Multiply each curve's spreads. Return each pair's change, NaN with no solution, and the curves floored."""
+        principals, floored = self._principals(factors)
+        return principals - self._now, floored
 
 
 def _past_spreads(book: ValuedBook, lot: MarkedLot, histories: Histories, days: Dates) -> Iterator[Floats]:
@@ -142,12 +147,12 @@ class _Replay:
         self._book, self._lot, self._days = book, lot, days
         good = ~book.problems.bad[lot.rows]
         self.rows, self._curve, self._netted = lot.rows[good], lot.curve[good], _Netted(lot, good)
-        is_held = np.isin(np.arange(len(lot.sources)), self._curve)
+        self._is_held = is_held = np.isin(np.arange(len(lot.sources)), self._curve)
         self._needed = ~np.isnan(inner(lot.credit).quotes_on(inner(lot.rates)).spread_bp) & is_held[:, None]
         self.changes = np.zeros(len(days) - 1)
-        self.gaps, self.unsolved = np.zeros((2, len(days) - 1), np.intp)
+        self.gaps, self.unsolved, self.floored = np.zeros((3, len(days) - 1), np.intp)
         self._is_wild = np.zeros(len(days) - 1, bool)
-        self._had_gap, self._was_wild = np.zeros((2, len(lot.sources)), bool)  # by curve
+        self._had_gap, self._was_wild, self._was_floored = np.zeros((3, len(lot.sources)), bool)  # by curve
         self._was_lost = np.zeros(len(self.rows), bool)
 
     def step(self, at: int, earlier: Floats, later: Floats) -> None:
@@ -162,7 +167,10 @@ class _Replay:
         if is_wild.any():
             self._is_wild[at] = True
             self._was_wild |= is_wild.any(axis=1)
-        of_pairs = self._netted.changes(ratios)
+        of_pairs, floored = self._netted.changes(ratios)
+        floored &= self._is_held
+        self.floored[at] = floored.sum()
+        self._was_floored |= floored
         self.changes[at] = of_pairs.sum()
         if np.isnan(self.changes[at]):
             lost = np.isnan(of_pairs)[self._netted.pairs.of_row]
@@ -173,6 +181,7 @@ class _Replay:
         doubts = (
             (self.gaps > 0, self._had_gap[self._curve], _GAP),
             (self._is_wild, self._was_wild[self._curve], _WILD),
+            (self.floored > 0, self._was_floored[self._curve], _FLOORED),
             (self.unsolved > 0, self._was_lost, _UNSOLVED),
         )
         for scenarios, trades, what in doubts:
@@ -223,6 +232,7 @@ def _of_lot(
         failed=len(failed),
         gaps=read_only(replay.gaps),
         unsolved=read_only(replay.unsolved),
+        floored=read_only(replay.floored),
         warnings=tuple(warnings),
     )
 

@@ -56,21 +56,23 @@ def add_parser(commands: Commands) -> None:
 class _Summary:
     def __init__(self) -> None:
         self.totals: dict[str, Floats] = {}  # by currency: the count of trades, then _TOTALS
-        self.rows = self.failed = self.skipped = 0
+        self.rows = self.failed = self.skipped = self.lacking = 0
         self.examples: dict[str, str] = {}  # the first reasons, each with the first row that has it
         self.rates_used: set[tuple[date, str]] = set()  # their days and currencies
 
     def add(self, batch: Batch, figures: Mapping[str, Cells]) -> None:
         problems = batch.problems
         self.rows += len(problems.bad)
-        self.failed += int(problems.failed.sum())
+        is_priced = ~np.isnan(np.asarray(figures["principal"]))
+        self.failed += int(np.sum(problems.failed & ~is_priced))
+        self.lacking += int(np.sum(problems.failed & is_priced))
         self.skipped += int(problems.skipped.sum())
         for position in problems.examples():
             if len(self.examples) < 3:
                 self.examples.setdefault(problems.status[position], f"row {batch.block.rows[position]}")
         currencies, codes = distinct(figures.get("currency", batch.trades.fields["currency"].cells()))
         for code, currency in enumerate(map(cell_text, currencies)):
-            rows = np.flatnonzero((codes == code) & ~problems.bad)
+            rows = np.flatnonzero((codes == code) & is_priced)
             if len(rows):
                 sums = [len(rows), *(np.asarray(figures[name])[rows].sum() for name in _TOTALS)]
                 self.totals[currency] = self.totals.get(currency, 0) + np.array(sums)
@@ -85,19 +87,23 @@ class _Summary:
             lines.append(
                 f"{self.failed:,} of {self.rows:,} rows failed and are not in the totals; see their status."
             )
+        if self.lacking:
+            lines.append(f"{self.lacking:,} of {self.rows:,} rows lack a risk, but are in every other total.")
         return lines + reasons_listed((row, reason) for reason, row in self.examples.items())
 
     def lines(self) -> list[str]:
         table = [["currency", "trades", *_TOTALS]] if self.totals else []
         for currency, (count, *sums) in sorted(self.totals.items()):
-            table.append([currency, f"{count:,.0f}", *(f"{total:,.2f}" for total in sums)])
+            table.append(
+                [currency, f"{count:,.0f}", *("" if np.isnan(total) else f"{total:,.2f}" for total in sums)]
+            )
         return aligned(table) + self._left_out() if self.rows else ["The book has no trades."]
 
     def sections(self, priced: PricedBook, rates: RateHistory) -> list[look.Section]:
         """Return the second sheet of a workbook."""
         columns = priced.book.columns
         totals: list[list[Cell]] = [
-            [currency, int(count), *map(float, sums)]
+            [currency, int(count), *(None if np.isnan(total) else float(total) for total in sums)]
             for currency, (count, *sums) in sorted(self.totals.items())
         ]
         return [
@@ -141,4 +147,4 @@ def run(args: argparse.Namespace) -> int:
         output.write_output(args, header, blocks(), columns.decimal, sheet)
     table_flags.print_notes(columns)
     print(*summary.lines(), sep="\n", file=sys.stderr)
-    return 1 if summary.failed else 0
+    return 1 if summary.failed or summary.lacking else 0

@@ -112,7 +112,9 @@ def _sections(report: RiskReport) -> list[look.Section]:
     sections = [summaries.section("Totals", report.totals, ["currency", *exposures.FIGURES, FAILED])]
     if report.scenarios is not None:
         sections.append(
-            summaries.section("Scenarios", report.scenarios, ["scenario", "currency", "change", FAILED])
+            summaries.section(
+                "Scenarios", report.scenarios, ["scenario", "currency", "change", "floored", FAILED]
+            )
         )
     if report.values_at_risk:
         rows: list[list[Cell]] = [

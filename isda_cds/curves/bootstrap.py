@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._inputs.choices import choice, exactly_one, must_raise
 from isda_cds._inputs.faults import Fault
 from isda_cds._inputs.labels import check_dates, labels_of
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, read_threads
+from isda_cds._inputs.numbers import read_threads
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import TOO_HIGH, TOO_LOW
 from isda_cds._signatures import check_keywords, with_keywords
@@ -24,13 +24,21 @@ from isda_cds._types import (
     Number,
     NumberOrMany,
     One,
+    Real,
     TextOrMany,
 )
 from isda_cds.conventions.keywords import ScheduleOfMany
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.conventions.own_terms import SCHEDULE_TERMS
 from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
-from isda_cds.curves.bootstrap_failures import above_one, missed, nearest_quotes, no_hazard, wide_misses_bp
+from isda_cds.curves.bootstrap_failures import (
+    Problems,
+    above_one,
+    missed,
+    nearest_quotes,
+    no_hazard,
+    wide_misses_bp,
+)
 from isda_cds.curves.bootstrap_inputs import (
     QuoteTable,
     pillar_order,
@@ -40,6 +48,7 @@ from isda_cds.curves.bootstrap_inputs import (
 )
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.credit_nodes import ASSUMED_RECOVERY
 from isda_cds.curves.credit_quotes import CreditQuotes, Interpolation
 from isda_cds.curves.pillar_terms import PillarTerms, read_pillar_terms
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
@@ -108,7 +117,7 @@ def bootstrap(
     points_upfront: NumberOrMany | None = None,
     price: NumberOrMany | None = None,
     coupon_bp: NumberOrMany | None = None,
-    recovery: NumberOrMany = DEFAULT_RECOVERY,
+    recovery: NumberOrMany = ASSUMED_RECOVERY,
     names: TextOrMany | None = None,
     convention: Convention = STANDARD,
     model: Model | None = None,
@@ -129,15 +138,16 @@ def bootstrap(
         spread_bp: par spreads in basis points.
         quoted_spread_bp, points_upfront, price: quotes of contracts with the coupons in `coupon_bp`, which
             is one number, one for each name, one for each tenor, or a table.
-        recovery: a fraction, for all names or for each.
+        recovery: a fraction, for all names or for each. If left out it is 0.4, and the quotes are solved again
+            for a contract that has a recovery of its own.
         names: labels for messages, plots and picking a curve. A data frame's index serves if left out.
         interpolation: "flat" or "linear" hazard rates between pillars, or a "smooth" non-negative fit
             (needs SciPy), whose misses are in the curve's `quote_errors_bp`. Quotes that it misses by more than
             100 bp and 5%, even with no more than the usual smoothing, have no solution.
         smoothing: the smooth fit's weight on roughness against squared errors in bp; 0.001 if left out.
         negative_hazard: where quotes need a negative hazard rate, "raise", "floor" it at zero, or "allow" it.
-            The curve's `adjusted` marks those pillars. A floored curve stays floored under risks and scenarios.
-            An allowed one has no solution from the day on which its survival passes 1.
+            The curve's `adjusted` marks those pillars. A floored curve stays floored under risks. Scenarios
+            floor every curve but an allowed one, which has no solution once its survival passes 1.
         errors: "raise", or "nan" to give bad names NaN and their reason in the curve's `status`.
         threads: how many share a large call. The result is the same to the last bit.
         fixed_recovery: of the pillars' contracts, for all names or for each. The curve keeps `recovery`.
@@ -190,13 +200,47 @@ def bootstrap(
         coupon_bp=None if table.coupon_bp is None else table.coupon_bp[..., by_date],
         interpolation=interpolation,
         smoothing=weight,
-        floored=negative_hazard == "floor",
+        negative_hazard=negative_hazard,
+        in_points="spread" not in field,
     )
     as_given = np.full(len(days), _LEFT_OUT, np.int32)
     as_given[order] = np.arange(len(order))
-    if table.coupon_bp is not None:
-        quotes = _with_both_forms(quotes, table, as_given)
-    return CreditCurve(_solve(quotes, table, as_given, negative_hazard, read_threads(threads)))
+    credit = _solve(quotes, table, as_given, read_threads(threads))
+    return CreditCurve(replace(credit, default_recovery=True) if recovery is ASSUMED_RECOVERY else credit)
+
+
+def at_recovery(credit: Credit, recovery: Real | None, threads: int = 1) -> Credit:
+    """Return the curves on which to value contracts that have this recovery, or none.
+
+    A recovery that was given to the curves rules. Otherwise they take the contracts', and broadcast with it:
+    their quotes are solved again, or their hazard rates are kept if they have no quotes.
+    """
+    if recovery is None or not credit.default_recovery:
+        return credit
+    # A contract with an impossible recovery has already failed.
+    wanted = np.where((recovery >= 0) & (recovery < 1), recovery, credit.recovery)
+    if np.all(wanted == credit.recovery):
+        return credit
+    if np.ptp(wanted) == 0:
+        return _solved_at(credit, float(wanted.flat[0]), threads)
+    keys = credit.hazards.name + 1j * wanted
+    pairs, of_row = np.unique(keys, return_inverse=True)
+    curves = (credit if credit.shape else credit.pick(None)).pick(pairs.real.astype(np.intp))
+    return _solved_at(curves, pairs.imag.copy(), threads).pick(of_row.reshape(keys.shape))
+
+
+def _solved_at(credit: Credit, recovery: Real, threads: int) -> Credit:
+    quotes = credit.quotes
+    if quotes is None:
+        return replace(credit, recovery=recovery, default_recovery=False)
+    field, given = "spread_bp" if quotes.coupon_bp is None else "quoted_spread_bp", quotes.spread_bp
+    if quotes.in_points and quotes.points is not None:
+        field, given = "points_upfront", quotes.points
+    problems = Problems(given.shape, credit.names, quotes.days, raises=False)
+    problems.reasons = None if credit.problems is None else credit.problems.copy()
+    table = QuoteTable(field, given, quotes.coupon_bp, recovery, credit.names, problems)
+    in_order = np.arange(len(quotes.days), dtype=np.int32)
+    return _solve(replace(quotes, spread_bp=given, recovery=recovery), table, in_order, threads)
 
 
 def _as_given(marked: Bools, as_given: Ints) -> Bools:
@@ -225,10 +269,10 @@ def _with_both_forms(quotes: CreditQuotes, table: QuoteTable, as_given: Ints) ->
     return replace(quotes, spread_bp=problems.blank(spread_bp), points=problems.blank(points))
 
 
-def _solve(
-    quotes: CreditQuotes, table: QuoteTable, as_given: Ints, negative_hazard: NegativeHazard, threads: int
-) -> Credit:
-    field, problems = table.field, table.problems
+def _solve(quotes: CreditQuotes, table: QuoteTable, as_given: Ints, threads: int) -> Credit:
+    if table.coupon_bp is not None:
+        quotes = _with_both_forms(quotes, table, as_given)
+    field, problems, negative_hazard = table.field, table.problems, quotes.negative_hazard
     hazards, status = quotes.solve(allow_negative=negative_hazard == "allow", threads=threads)
     adjusted = None
     if status.any():

@@ -9,9 +9,9 @@ from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Bools, Date, Floats, Indices, Ints, Real, Shape, Text, Texts, Whole
+from isda_cds._types import Bools, Date, Floats, Ints, Real, Shape, Text, Texts, Whole
 from isda_cds.conventions.model import Model
-from isda_cds.curves.credit_quotes import CreditQuotes, of_names
+from isda_cds.curves.credit_quotes import CreditQuotes, Selection, of_names
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp
 from isda_cds.curves.pillar_terms import STANDARD_PILLARS, PillarTerms
@@ -34,6 +34,8 @@ class Credit:
     fixed_recovery: Real | None = None  # likewise
     # It was made from tenors that count from the trade date, so it is read by them.
     plain_tenors: bool = False
+    # No recovery was given, so a contract's own takes the place of the default. See `at_recovery`.
+    default_recovery: bool = False
 
     @property
     def shape(self) -> Shape:
@@ -43,7 +45,7 @@ class Credit:
     def model(self) -> Model:
         return self.terms.model
 
-    def pick(self, index: Indices) -> "Credit":
+    def pick(self, index: Selection) -> "Credit":
         return replace(
             self,
             hazards=self.hazards._replace(rates=self.hazards.rates[index]),
@@ -57,7 +59,7 @@ class Credit:
 
     def with_hazards(self, hazards: Hazards, days: Ints) -> "Credit":
         """Return the same names on other hazard rates, which have no quotes behind them."""
-        return replace(self, hazards=hazards, days=days, quotes=None, adjusted=None)
+        return replace(self, hazards=hazards, days=days, quotes=None, adjusted=None, default_recovery=False)
 
     def check_day(self, rates: Discounting) -> None:
         if rates.day != self.hazards.trade_day:

@@ -14,7 +14,7 @@ from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.labels import names_in
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, read_numbers
+from isda_cds._inputs.numbers import HAZARD, read_numbers
 from isda_cds._inputs.status import OK
 from isda_cds._types import (
     Bools,
@@ -38,7 +38,7 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.credit import Credit
-from isda_cds.curves.credit_nodes import SURVIVAL, of_each, per_name, read_nodes
+from isda_cds.curves.credit_nodes import ASSUMED_RECOVERY, SURVIVAL, of_each, per_name, read_nodes
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.nodes import not_before, read_interval, read_node_days
@@ -63,6 +63,8 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
 
     Make it with `bootstrap`, `flat`, `from_survival` or `from_hazard_rates`. Its methods take dates, or
     tenors, which stand for the maturity of a contract with that tenor. Many curves give (names, dates).
+
+    A curve that is made without a `recovery` has 0.4, but values a contract that has its own at that one.
     """
 
     def __init__(self, credit: Credit | None = None, /, *_: object, **__: object) -> None:
@@ -82,7 +84,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
     ) -> "CreditCurve[Many]": ...
     @classmethod
     def flat(
-        cls, trade_date: Date, hazard_rate: NumberOrMany, *, recovery: NumberOrMany = DEFAULT_RECOVERY
+        cls, trade_date: Date, hazard_rate: NumberOrMany, *, recovery: NumberOrMany = ASSUMED_RECOVERY
     ) -> "OneOrMany":
         """Make curves with one hazard rate each, a fraction a year on days / 365."""
         day = read_day("trade_date", trade_date)
@@ -91,7 +93,15 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         rates, recoveries = per_name("hazard_rate", given[..., None], recovery)
         days = np.asarray(STANDARD_RULES.read_maturities(day, "tenors", _USUAL_TENORS))
         hazards = Hazards(day, days[:0], np.array(rates))
-        return cls(Credit(hazards, days, recoveries, of_each(names, rates.shape[:-1])))
+        return cls(
+            Credit(
+                hazards,
+                days,
+                recoveries,
+                of_each(names, rates.shape[:-1]),
+                default_recovery=recovery is ASSUMED_RECOVERY,
+            )
+        )
 
     @classmethod
     def from_hazard_rates(
@@ -100,7 +110,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         dates: DateOrMany,
         hazard_rates: NumberOrMany,
         *,
-        recovery: NumberOrMany = DEFAULT_RECOVERY,
+        recovery: NumberOrMany = ASSUMED_RECOVERY,
     ) -> "OneOrMany":
         """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates).
 
@@ -117,7 +127,7 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         dates: DateOrMany,
         survival: NumberOrMany,
         *,
-        recovery: NumberOrMany = DEFAULT_RECOVERY,
+        recovery: NumberOrMany = ASSUMED_RECOVERY,
     ) -> "OneOrMany":
         """Make curves from survival probabilities, of shape (dates,) or (names, dates).
 

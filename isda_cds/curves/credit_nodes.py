@@ -9,7 +9,7 @@ from isda_cds._inputs.arrays import common_shape, shared_index
 from isda_cds._inputs.dates import read_day
 from isda_cds._inputs.faults import Fault
 from isda_cds._inputs.labels import check_dates, labels_of, names_in
-from isda_cds._inputs.numbers import RECOVERY, Range, read_numbers
+from isda_cds._inputs.numbers import DEFAULT_RECOVERY, RECOVERY, Range, read_numbers
 from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Floats, Ints, Real, Shape, Texts
 from isda_cds.curves.credit import Credit
@@ -20,6 +20,13 @@ from isda_cds.errors import InputError
 SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
 
 
+class _Assumed(float):
+    """A default that can be told from the same number given by the caller."""
+
+
+ASSUMED_RECOVERY: float = _Assumed(DEFAULT_RECOVERY)
+
+
 class Nodes(NamedTuple):
     trade_day: int
     days: Ints  # ascending
@@ -28,19 +35,29 @@ class Nodes(NamedTuple):
     recovery: Real
     plain_tenors: bool
     names: Texts | None
+    default_recovery: bool
 
     def credit(self, hazard_rates: Floats) -> Credit:
         hazards = Hazards(
             self.trade_day, self.days[:-1], np.ascontiguousarray(hazard_rates), int(self.days[-1])
         )
-        return Credit(hazards, self.days, self.recovery, self.names, plain_tenors=self.plain_tenors)
+        return Credit(
+            hazards,
+            self.days,
+            self.recovery,
+            self.names,
+            plain_tenors=self.plain_tenors,
+            default_recovery=self.default_recovery,
+        )
 
 
 def per_name(
     field: str, table: Floats, recovery: object, faults: list[Fault] | None = None
 ) -> tuple[Floats, Real]:
     """Broadcast a table of (dates,) or (names, dates) with a recovery for all names or for each."""
-    recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
+    recoveries = read_numbers(
+        "recovery", DEFAULT_RECOVERY if recovery is ASSUMED_RECOVERY else recovery, RECOVERY, faults
+    )
     if isinstance(recoveries, np.ndarray) and recoveries.shape[1:] == (1,):
         recoveries = recoveries[:, 0]
     names = common_shape({f"a column of {field}": np.empty(table.shape[:-1], bool), "recovery": recoveries})
@@ -77,4 +94,13 @@ def read_nodes(
     order = node_order("dates", days, day, MAX_CURVE_DATES)
     table, recoveries = per_name(field, table, recovery)
     names = of_each(names, table.shape[:-1])
-    return Nodes(day, days[order].astype(np.int32), order, table, recoveries, has_tenors(dates), names)
+    return Nodes(
+        day,
+        days[order].astype(np.int32),
+        order,
+        table,
+        recoveries,
+        has_tenors(dates),
+        names,
+        recovery is ASSUMED_RECOVERY,
+    )

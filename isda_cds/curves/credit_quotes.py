@@ -10,7 +10,7 @@ from isda_cds._kernel import pricing
 from isda_cds._kernel.columns import first_rows
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
-from isda_cds._types import Bools, Floats, Indices, Ints, Real
+from isda_cds._types import Bools, Floats, Indices, Ints, NegativeHazard, Real
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards, paid_recovery
 from isda_cds.curves.pillar_terms import PillarTerms
@@ -21,10 +21,11 @@ T = TypeVar("T")
 Interpolation = Literal["flat", "linear", "smooth"]
 # Linear and smooth hazard rates are carried as steps of at most this many days.
 FINE_STEP_DAYS = 10
+Selection = Indices | tuple[Indices, ...] | None  # None makes one curve into a list of one
 _BY_NAME = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery")
 
 
-def of_names(table: T, index: Indices) -> T:
+def of_names(table: T, index: Selection) -> T:
     """Pick some names' rows. What all names share stays as it is."""
     return table[index] if isinstance(table, np.ndarray) else table  # type: ignore[return-value]
 
@@ -43,7 +44,8 @@ class CreditQuotes:
     points: Floats | None = None  # at the coupons
     interpolation: Interpolation = "flat"
     smoothing: float = 0
-    floored: bool = False  # hazard rates stay at or above zero, after a move too
+    negative_hazard: NegativeHazard = "raise"
+    in_points: bool = False  # the points were given, and the spreads follow from them
 
     @property
     def groups(self) -> Groups:
@@ -90,6 +92,11 @@ class CreditQuotes:
 
     def solve_after(self, shock: Shock, threads: int = 1) -> Hazards:
         """Move the spreads, rates or recovery and solve again."""
+        return self.moved_curves(shock, threads).hazards
+
+    def moved_curves(self, shock: Shock, threads: int = 1) -> "MovedCurves":
+        """Do what `solve_after` does, and also say which curves were floored."""
+        floors = self.negative_hazard == "floor" or (shock.is_scenario and self.negative_hazard != "allow")
         spread_bp, rates = np.asarray(shock.spreads(self.spread_bp)), self.rates
         if shock.rate_bp:
             rates = rates.shifted(shock.rate_bp, shock.only)
@@ -100,9 +107,13 @@ class CreditQuotes:
         if self.coupon_bp is not None:
             points = moved.converted(spread_bp, from_spread=True)
             moved, lost = replace(moved, points=points), np.isnan(points) & ~np.isnan(spread_bp)
-        hazards, status = moved.solve(allow_negative=not self.floored, threads=threads)
-        self._blank_from(hazards, lost | (status == TOO_HIGH) | ((status == TOO_LOW) & (not self.floored)))
-        return hazards
+        hazards, status = moved.solve(allow_negative=not floors, threads=threads)
+        too_low = status == TOO_LOW
+        lost = lost | (status == TOO_HIGH) | (too_low & (not floors))
+        self._blank_from(hazards, lost)
+        return MovedCurves(
+            hazards, np.asarray((too_low & ~np.logical_or.accumulate(lost, axis=-1)).any(axis=-1))
+        )
 
     def _blank_from(self, hazards: Hazards, lost: Bools) -> None:
         """A pillar that is out of reach spoils the curve from the pillar before it, and nothing earlier."""
@@ -112,19 +123,28 @@ class CreditQuotes:
             beyond = np.append(hazards.ends, [LAST_DAY]) > good_until
             hazards.rates[lost.any(axis=-1, keepdims=True) & beyond] = np.nan
 
-    def pick(self, index: Indices) -> "CreditQuotes":
+    def pick(self, index: Selection) -> "CreditQuotes":
         return replace(self, **{field: of_names(getattr(self, field), index) for field in _BY_NAME})
 
     def distinct(self) -> "DistinctQuotes":
         """Return the quotes without the names that repeat an earlier one's."""
         if self.spread_bp.ndim == 1:
             return DistinctQuotes(self, np.zeros((), np.int32))
+        if self.spread_bp.ndim > 2:
+            shape = self.spread_bp.shape[:-1]
+            quotes, of_name = self.pick(np.nonzero(np.ones(shape, bool))).distinct()
+            return DistinctQuotes(quotes, of_name.reshape(shape))
         tables = [getattr(self, field) for field in _BY_NAME]
         rows = np.column_stack([table for table in tables if np.ndim(table)])
         of_name, first = first_rows(
             np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
         )
         return DistinctQuotes(self if len(first) == len(rows) else self.pick(first), of_name)
+
+
+class MovedCurves(NamedTuple):
+    hazards: Hazards
+    floored: Bools  # for each name
 
 
 class DistinctQuotes(NamedTuple):

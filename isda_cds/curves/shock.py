@@ -13,6 +13,8 @@ class Shock(NamedTuple):
     rate_bp: float = 0
     recovery: Real = 0
     only: int | None = None
+    # A scenario is a market, so its hazard rates are floored at zero. A risk is a slope, which a floor would bend.
+    is_scenario: bool = False
 
     def spreads(self, spread_bp: Real) -> Real:
         """Return the spreads after the move, with no pass over them for a part that is absent."""

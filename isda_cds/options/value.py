@@ -177,7 +177,7 @@ def value_option(
     """Price options on a lognormal spread, or find the volatility that a premium implies.
 
     Args:
-        credit: the name's or the index's own curve, whose recovery is used. Curves broadcast as in `value`.
+        credit: the name's or the index's own curve, with its recovery and broadcasting as in `value`.
         volatility, premium, premium_bp: one of them: a fraction a year, an amount of money, or basis points
             (cents) of the notional in force. A short position's premium may be given with either sign.
         model, errors, threads: as in `value`.

@@ -17,7 +17,7 @@ from isda_cds.curves.hazards import Hazards, points_upfront as points_of
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.roots import find_roots
 from isda_cds.errors import InputError, NoSolutionError
-from isda_cds.pricing.members import read_weights, value_members
+from isda_cds.pricing.members import members_at_recovery, read_weights, value_members
 from isda_cds.pricing.quote import quote
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ def basis_scale(
     """
     field, _ = exactly_one({"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price})
     shares = read_weights(index, members, weights, defaulted)
+    members = CreditCurve(members_at_recovery(inner(members), inner(index).recovery))
     model = value_members(index, rates, members, shares, model).model
     traded = inner(
         quote(index, rates, spread_bp=spread_bp, points_upfront=points_upfront, price=price, model=model)

@@ -9,8 +9,10 @@ from isda_cds._inputs.arrays import as_array, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._types import Floats, Many
+from isda_cds._types import Floats, Many, Real
 from isda_cds.conventions.model import Model
+from isda_cds.curves.bootstrap import at_recovery
+from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
@@ -24,6 +26,19 @@ if TYPE_CHECKING:
 WEIGHT = Range(0, 1, "a weight is a fraction from 0 to 1", True)
 WEIGHT_TOLERANCE = 1e-6
 _FACTOR_ROUNDING = 1e-4
+
+
+def members_at_recovery(members: Credit, recovery: Real | None) -> Credit:
+    """Give members that have no recovery of their own that of the contracts on them, which must agree."""
+    if recovery is None or not members.default_recovery or not np.size(recovery):
+        return members
+    lowest, *others = np.unique(recovery).tolist()
+    if others:
+        raise InputError(
+            f"the contracts have recoveries of {lowest:g} and {others[0]:g}, and the members' curves were given "
+            "none; pass recovery= when you make the curves"
+        )
+    return at_recovery(members, lowest)
 
 
 def value_members(

@@ -9,7 +9,7 @@ import numpy as np
 
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
-from isda_cds._types import Floats, Indices, Ints, Whole
+from isda_cds._types import Bools, Floats, Indices, Ints, Whole
 from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards, Legs
 
@@ -23,6 +23,7 @@ class Market(NamedTuple):
     rates: Discounting
     hazards: Hazards
     groups: Groups
+    floored: Bools  # for each curve
 
 
 class Pairs(NamedTuple):

@@ -10,11 +10,13 @@ from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._limits import MAX_SCENARIOS, MAX_SPREAD_BP
-from isda_cds._types import Amount, Floats, Number, NumberOrMany, Real, Record
+from isda_cds._types import Amount, Floats, Indices, Number, NumberOrMany, Real, Record
 from isda_cds.curves.shock import Shock
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.figures import Figures
+from isda_cds.pricing.index import Intrinsic
 from isda_cds.pricing.quoted import Quoted
+from isda_cds.pricing.valued import Valued
 
 if TYPE_CHECKING:
     from isda_cds.pricing.figures import AnyFigures
@@ -32,13 +34,22 @@ SHOCKS = {
 }
 
 
-class Scenarios(Record, Generic[Amount]):
-    """The book's totals, with an axis for each shock that was given as a list, in the order of `axes`."""
-
+class _Totals(Record, Generic[Amount]):
     principal: Amount
     change: Amount  # from the unshocked principal; accrued does not move, so this is the gain
     axes: dict[str, Floats]
     skipped: int  # rows that had failed before any shock, and are in no total
+
+
+class Scenarios(_Totals[Amount]):
+    """The book's totals, with an axis for each shock that was given as a list, in the order of `axes`."""
+
+    _floored: Indices  # no field, since programs unpack the other four
+
+    @property
+    def floored(self) -> int | Indices:
+        """For each scenario, how many curves needed a negative hazard rate and were floored at 0."""
+        return self._floored if self._floored.ndim else int(self._floored)
 
 
 @overload
@@ -67,10 +78,12 @@ def scenarios(
     rate_shift_bp: NumberOrMany | None = None,
     recovery_shift: NumberOrMany | None = None,
 ) -> "Scenarios[Real]":
-    """Revalue a result of `quote` or `value` under every combination of some shocks, and total each.
+    """Revalue a result of `quote`, `value` or `intrinsic` under every combination of some shocks, and total each.
 
     Every trade is solved again in every scenario. Memory does not grow with trades times scenarios.
-    A shock that takes a spread below 0 or a recovery outside [0, 1) is an error; nothing is clamped.
+    A shock that takes a spread below 0 or a recovery outside [0, 1) is an error. A moved curve that needs a
+    negative hazard rate is floored, unless it was bootstrapped with `negative_hazard="allow"`. An intrinsic
+    value's shocks move its members.
 
     Args:
         priced: a book in one currency.
@@ -101,21 +114,27 @@ def scenarios(
     good = np.broadcast_to(~np.asarray(book.failed), priced.shape).ravel()
     rows = good if book.call.faults else slice(None)
     weights = np.broadcast_to(book.size / 100, priced.shape).ravel()[rows]
-    lowest_recovery = np.min(np.ravel(priced.recovery)[rows], initial=1) + np.min(recovery, initial=0)
+    recoveries = (
+        inner(priced).living.recovery if isinstance(priced, Intrinsic) else np.ravel(priced.recovery)[rows]
+    )
+    lowest_recovery = np.min(recoveries, initial=1) + np.min(recovery, initial=0)
     if lowest_recovery < -1e-12:
         raise InputError(
             f"recovery_shift is {recovery.min():g}, which takes a recovery to {lowest_recovery:g}, below 0"
         )
     grid = [each.ravel() for each in np.meshgrid(shift, factor, recovery, indexing="ij")]
-    at_once = max(1, _ROWS_AT_ONCE // max(1, good.size)) if isinstance(book, Quoted) else 1
+    is_flat = isinstance(book, Quoted) and not isinstance(priced, Intrinsic)
+    at_once = max(1, _ROWS_AT_ONCE // max(1, good.size)) if is_flat else 1
     totals = np.empty((len(rate), len(grid[0])))
+    floored = np.zeros(totals.shape, np.intp)
     for at, rate_bp in enumerate(rate.tolist()):
         for first in range(0, len(grid[0]), at_once):
             part = [each[first : first + at_once] for each in grid]
             columns = [
                 each.reshape(-1, *[1] * len(priced.shape)) if at_once > 1 else float(each[0]) for each in part
             ]
-            points = book.points_under(Shock(columns[0], columns[1], rate_bp, columns[2]))
+            shock = Shock(columns[0], columns[1], rate_bp, columns[2], is_scenario=True)
+            points, floored[at, first] = _revalued(priced, shock)
             points = np.reshape(points, (len(part[0]), good.size))
             totals[at, first : first + at_once] = sums = np.einsum("sr,r->s", points[:, rows], weights)
             if np.isnan(sums).any():
@@ -125,10 +144,27 @@ def scenarios(
                     row, {f: v for f, v in zip(SHOCKS, sizes, strict=True) if given[f] is not None}
                 )
 
-    by_shock = np.moveaxis(totals.reshape(len(rate), len(shift), len(factor), len(recovery)), 0, 2)
-    principal = by_shock.reshape([len(values) for values in axes.values()])
+    by_rate, shape = (len(rate), len(shift), len(factor), len(recovery)), tuple(map(len, axes.values()))
+    principal = np.moveaxis(totals.reshape(by_rate), 0, 2).reshape(shape)
     change = principal - np.ravel(priced.principal)[rows].sum()
-    return Scenarios(plain(read_only(principal)), plain(read_only(change)), axes, int(good.size - good.sum()))
+    result = Scenarios(
+        plain(read_only(principal)), plain(read_only(change)), axes, int(good.size - good.sum())
+    )
+    result._floored = read_only(np.moveaxis(floored.reshape(by_rate), 0, 2).reshape(shape))
+    return result
+
+
+def _revalued(priced: "AnyFigures", shock: Shock) -> tuple[Real, int]:
+    """Return each row's points upfront in a scenario, and how many curves were floored."""
+    if isinstance(priced, Intrinsic):
+        index = inner(priced)
+        of_members, count = _revalued(index.living, shock)
+        return index.weighted(np.asarray(of_members)).sum(axis=-1), count
+    book = inner(priced)
+    if not isinstance(book, Valued):
+        return book.points_under(shock), 0
+    points, floored = book.revalued(shock)
+    return points, int(floored.sum())
 
 
 def _no_solution(row: int, shock: dict[str, float]) -> NoSolutionError:

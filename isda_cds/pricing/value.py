@@ -26,6 +26,7 @@ from isda_cds._types import (
     Text,
 )
 from isda_cds.conventions.model import Model, read_model
+from isda_cds.curves.bootstrap import at_recovery
 from isda_cds.curves.credit_curve import CreditCurve, read_market
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.shock import Bump, Shock
@@ -144,8 +145,8 @@ def value(
     whose names are the curves' in another order are refused; `credit[names]` puts curves in any order.
 
     Args:
-        recovery: a fixed recovery for the payment on default. If left out, each curve's own is used,
-            not the one that the contract assumes for quoting.
+        recovery: a fixed recovery for the payment on default. If left out, the one that was given to the
+            curve is used; or else the contract's, at which the curve is then solved; or else 0.4.
         model: if left out, the one that the curve was bootstrapped with.
         errors: "raise", or "nan" to give bad rows NaN and their reason in `status`.
         threads: how many share a large call. The result is the same to the last bit.
@@ -171,6 +172,7 @@ def value_on_curves(
     faults = list(terms.faults)
     fixed = None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
     shape = terms.shape_with({"credit": curves.hazards.name, "recovery": fixed})
+    curves = at_recovery(curves, terms.recovery, threads)
     if fixed is not None and terms.fixed_recovery is not None:
         report(
             faults, Fault("recovery", ~np.isnan(terms.fixed_recovery), _fixed_twice, (terms.fixed_recovery,))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from isda_cds._frozen import lazy
-from isda_cds._types import Floats, Real, Whole
+from isda_cds._types import Bools, Floats, Real, Whole
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_quotes import CreditQuotes, DistinctQuotes
 from isda_cds.curves.discounting import Discounting
@@ -53,8 +53,12 @@ class Valued(Priced):
         return hazards.log_survival(np.maximum(days, hazards.trade_day), name)
 
     def points_under(self, shock: Shock) -> Real:
-        points = self._solved_again(shock)
-        return points if self.credit.quotes is not None else points + self._left_out
+        return self.revalued(shock)[0]
+
+    def revalued(self, shock: Shock) -> tuple[Floats, Bools]:
+        """Return the points upfront after a move of the market, and for each curve whether it was floored."""
+        points, floored = self._solved_again(shock)
+        return points if self.credit.quotes is not None else points + self._left_out, floored
 
     def changes(self, bumps: Sequence[Bump]) -> list[Real]:
         """One pillar or rate that moves alone leaves the shorter trades as they are, so those are not valued."""
@@ -103,7 +107,7 @@ class Valued(Priced):
     @lazy
     def _left_out(self) -> Real:
         """Par spreads may not give back a curve that came from elsewhere. That gap is no risk."""
-        return self.points - self._solved_again(Shock())
+        return self.points - self._solved_again(Shock())[0]
 
     def _market_under(self, shock: Shock) -> Market:
         """Its curves are the distinct ones."""
@@ -113,10 +117,10 @@ class Valued(Priced):
             shifted = rates if quotes.rates is self.rates else quotes.rates.shifted(shock.rate_bp, shock.only)
             quotes = replace(quotes, rates=shifted)
         on_curve = shock._replace(rate_bp=0, only=None) if shock.rate_bp else shock
-        hazards = quotes.solve_after(on_curve, self.call.threads)
-        return Market(rates, hazards, self.call.deals.on_curves([rates]).groups)
+        hazards, floored = quotes.moved_curves(on_curve, self.call.threads)
+        return Market(rates, hazards, self.call.deals.on_curves([rates]).groups, floored)
 
-    def _solved_again(self, shock: Shock) -> Floats:
+    def _solved_again(self, shock: Shock) -> tuple[Floats, Bools]:
         deals, market, name = self.call.deals, self._market_under(shock), self._distinct.of_name
         legs = market.hazards.legs(market.groups, deals.group, name, self.call.threads)
         recovery = self.recovery if self._recovery_is_fixed else shock.recoveries(self.recovery)
@@ -126,4 +130,4 @@ class Valued(Priced):
             np.copyto(
                 points, np.nan, where=market.hazards.beyond_survival("maturity", deals.maturity, name).rows
             )
-        return points
+        return points, np.asarray(market.floored[name] if self.credit.shape else market.floored)

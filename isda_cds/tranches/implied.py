@@ -116,7 +116,8 @@ def base_correlations(
             that is quoted by its running spread has that coupon and 0 points.
         members, weights, model, threads: as in `value_tranche`.
     """
-    terms, pool = read_tranche("tranches", tranches), read_pool(rates, members, weights)
+    terms = read_tranche("tranches", tranches)
+    pool = read_pool(rates, members, terms.contract, weights)
     given: dict[str, object] = {"points_upfront": points_upfront, "price": price}
     quotes = _Quotes(terms, pool, given, Settings(model, "raise", threads))
     rows = _capital_structure(terms, quotes)
@@ -213,7 +214,8 @@ def compound_correlations(
     A mezzanine tranche may have two, and any tranche may have none. The arguments are those of
     `base_correlations`.
     """
-    terms, pool = read_tranche("tranche", tranche), read_pool(rates, members, weights)
+    terms = read_tranche("tranche", tranche)
+    pool = read_pool(rates, members, terms.contract, weights)
     given: dict[str, object] = {"points_upfront": points_upfront, "price": price}
     quotes = _Quotes(terms, pool, given, Settings(model, "raise", threads))
     if quotes.shape:

@@ -201,7 +201,8 @@ def value_tranche(
             at detach), or `BaseCorrelations`.
         model, errors, threads: as in `value`.
     """
-    terms, pool = read_tranche("tranche", tranche), read_pool(rates, members, weights)
+    terms = read_tranche("tranche", tranche)
+    pool = read_pool(rates, members, terms.contract, weights)
     field, given = exactly_one({"correlation": correlation, "base_correlation": base_correlation})
     faults: list[Fault] = []
     if isinstance(given, BaseCorrelations):
@@ -279,7 +280,8 @@ def value_basket(
         correlation: of the one-factor Gaussian copula, from 0 to 0.99.
         model, errors, threads: as in `value`.
     """
-    terms, pool = read_contract("contract", contract), read_pool(rates, members)
+    terms = read_contract("contract", contract)
+    pool = read_pool(rates, members, terms)
     terms.check_labels({"n": n, "correlation": correlation})
     faults = list(terms.faults)
     check_pool_contract(terms, "give the basket's own notional", faults)

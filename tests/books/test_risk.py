@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 import isda_cds as cds
+from isda_cds.cli.main import main
 from tests import plain
 from tests.books.desk import (
     BOOK,
@@ -136,11 +137,27 @@ def test_a_failed_row_of_no_known_currency_has_a_row_of_its_own():
     assert (list(found["failed"]), list(found["currency"].isna())) == ([0, 0, 1], [False, False, True])
 
 
-def test_a_trade_without_one_of_its_risks_is_in_no_sum():
+def test_a_trade_without_one_of_its_risks_stays_in_every_other_sum(tmp_path, capsys):
     panel = pd.DataFrame({"date": TODAY, "name": ["Acme"], "1Y": 3000, "3Y": 6000})
-    found = risk(BOOK[:2].assign(maturity=["2015-03-20", "2017-09-20"]), curves=panel).iloc[0]
-    assert list(found[["trades", "failed", "net_notional"]]) == [1, 1, 1e7]
+    book = BOOK[:2].assign(maturity=["2015-03-20", "2017-09-20"])
+    rates = cds.RateCurve.flat(TODAY, 0.01, "USD")
+    contracts = cds.Contract(book["maturity"], 100, book["notional"], book["side"])
+    each = cds.value(contracts, rates, cds.bootstrap(rates, ["1Y", "3Y"], spread_bp=[3000, 6000]))
+    found = risk(book, rates, panel).iloc[0]
+    assert list(found[["trades", "failed", "net_notional"]]) == [2, 0, -1.5e7]
+    assert found["market_value"] == pytest.approx(each.market_value.sum())
+    assert found["spread_dv01"] == pytest.approx(each.risk().spread_dv01.sum())
+    assert np.isnan(found["cs10"])
     assert "row 1: cs10 cannot be worked out" in found["status"]
+
+    book.to_csv(tmp_path / "book.csv", index=False)
+    panel.to_csv(tmp_path / "panel.csv", index=False)
+    flags = [str(tmp_path / "book.csv"), "--curves", str(tmp_path / "panel.csv"), "--flat-rate", "1%"]
+    for command in (["book"], ["risk", "--html", str(tmp_path / "risk.html")]):
+        assert main([*command, *flags, "--currency", "USD"]) == 1
+        summary = capsys.readouterr().err
+        assert f"{each.market_value.sum():,.2f}" in summary
+        assert "cs10 cannot be worked out" in summary
 
 
 @pytest.mark.parametrize(

@@ -328,3 +328,24 @@ def test_a_panel_of_points_moves_by_its_spreads():
 def test_no_value_at_risk(options, words):
     with pytest.raises(cds.InputError, match=words):
         var(**options)
+
+
+@pytest.mark.filterwarnings("ignore::isda_cds.InputWarning")
+@pytest.mark.parametrize(("asked", "used", "count"), [("raise", "floor", 1), ("allow", "allow", 0)])
+def test_moved_curves_are_floored_and_counted_unless_negative_rates_are_allowed(asked, used, count):
+    panel = pd.DataFrame({"date": DAYS[-2:], "name": "Acme", "1Y": [250, 500], "3Y": [250, 250]})
+    book, rates = BOOK[:2], RATES.curve(DAYS[-1], "USD")
+    contracts = cds.Contract(book["maturity"], 100, book["notional"], book["side"])
+
+    def worth(spreads):
+        curve = cds.bootstrap(rates, TENORS, spread_bp=spreads, negative_hazard=used)
+        return cds.value(contracts, rates, curve).principal.sum()
+
+    var = cds.historical_var(book, RATES, curves=panel, negative_hazard=asked)
+    assert var.changes == pytest.approx([worth([1000, 250]) - worth([500, 250])])
+    assert var.floored.tolist() == [count]
+    assert sum("floored at zero" in each for each in var.warnings) == count
+    rows = [{"scenario": "tighter", "spread_shift_bp": -150}]
+    found = scenarios(rows, book, panel, negative_hazard=asked).iloc[0]
+    assert found["change"] == pytest.approx(worth([350, 100]) - worth([500, 250]))
+    assert (found["floored"], found["failed"]) == (count, 0)

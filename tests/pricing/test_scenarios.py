@@ -1,4 +1,5 @@
 import itertools
+import pickle
 import tracemalloc
 from datetime import date
 
@@ -107,3 +108,33 @@ def test_a_scenario_is_the_plain_formulas_on_moved_inputs(on_curve):
     assert result.change == pytest.approx(
         after - plain.principal(rates, maturity, 100, pillars, spreads), abs=1e-3
     )
+
+
+def test_an_intrinsic_value_moves_with_its_members():
+    rates, index = cds.RateCurve.flat("2026-05-07", 0.037), cds.index_contract("CDX.NA.IG")
+    table, recovery = np.array([[32, 48], [105, 160], [2200, 2000], [50, 60]]), np.array([0.4, 0.4, 0.2, 0])
+
+    def fair(factor=1, shift=0):
+        members = cds.bootstrap(rates, ["3Y", "5Y"], spread_bp=table * factor, recovery=abs(recovery + shift))
+        return cds.intrinsic(index, rates, members, defaulted=[False, False, False, True])
+
+    found = cds.scenarios(fair(), spread_factor=[1, 2], recovery_shift=[0, -0.1])
+    expected = [[fair(factor, shift).principal for shift in (0, -0.1)] for factor in (1, 2)]
+    assert found.principal == pytest.approx(np.array(expected))
+    with pytest.raises(cds.InputError, match="below 0"):
+        cds.scenarios(fair(), recovery_shift=-0.3)
+
+
+@pytest.mark.parametrize(
+    ("asked", "used", "count"), [("raise", "floor", 1), ("floor", "floor", 1), ("allow", "allow", 0)]
+)
+def test_a_moved_curve_is_floored_and_counted_unless_negative_rates_are_allowed(asked, used, count):
+    rates, table = cds.RateCurve.flat("2026-05-07", 0.037), np.array([[500, 150], [100, 150]])
+
+    def valued(shift_bp, how):
+        curves = cds.bootstrap(rates, ["1Y", "5Y"], spread_bp=table + shift_bp, negative_hazard=how)
+        return cds.value(cds.Contract("5Y", 100), rates, curves)
+
+    found = cds.scenarios(valued(0, asked), spread_shift_bp=[0, -80])
+    assert found.principal[1] == pytest.approx(valued(-80, used).principal.sum())
+    assert pickle.loads(pickle.dumps(found)).floored.tolist() == [0, count]
