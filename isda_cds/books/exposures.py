@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,9 @@ class Exposures:
         rate_ladder: Ladder = {}
         for done, lot in enumerate(book.lots):
             progress(done / len(book.lots))
-            of_lot = {name: getattr(lot.result, name) for name in _VALUES} | lot.result.risk().to_dict()
+            of_lot: dict[str, Any] = {
+                name: getattr(lot.result, name) for name in _VALUES
+            } | lot.result.risk().to_dict()
             self._add(figures, of_lot, lot.rows)
             if buckets:
                 self._add(spread_ladder, lot.spread_ladder(), lot.rows)

@@ -115,7 +115,7 @@ def scenarios(
     rows = good if book.call.faults else slice(None)
     weights = np.broadcast_to(book.size / 100, priced.shape).ravel()[rows]
     recoveries = (
-        inner(priced).living.recovery if isinstance(priced, Intrinsic) else np.ravel(priced.recovery)[rows]
+        priced._inner.living.recovery if isinstance(priced, Intrinsic) else np.ravel(priced.recovery)[rows]
     )
     lowest_recovery = np.min(recoveries, initial=1) + np.min(recovery, initial=0)
     if lowest_recovery < -1e-12:
@@ -157,7 +157,7 @@ def scenarios(
 def _revalued(priced: "AnyFigures", shock: Shock) -> tuple[Real, int]:
     """Return each row's points upfront in a scenario, and how many curves were floored."""
     if isinstance(priced, Intrinsic):
-        index = inner(priced)
+        index = priced._inner
         of_members, count = _revalued(index.living, shock)
         return index.weighted(np.asarray(of_members)).sum(axis=-1), count
     book = inner(priced)

@@ -140,7 +140,7 @@ def test_a_failed_row_of_no_known_currency_has_a_row_of_its_own():
 def test_a_trade_without_one_of_its_risks_stays_in_every_other_sum(tmp_path, capsys):
     panel = pd.DataFrame({"date": TODAY, "name": ["Acme"], "1Y": 3000, "3Y": 6000})
     book = BOOK[:2].assign(maturity=["2015-03-20", "2017-09-20"])
-    rates = cds.RateCurve.flat(TODAY, 0.01, "USD")
+    rates = cds.RateCurve.flat(TODAY, 0.01, currency="USD")
     contracts = cds.Contract(book["maturity"], 100, book["notional"], book["side"])
     each = cds.value(contracts, rates, cds.bootstrap(rates, ["1Y", "3Y"], spread_bp=[3000, 6000]))
     found = risk(book, rates, panel).iloc[0]

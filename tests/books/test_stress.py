@@ -330,7 +330,6 @@ def test_no_value_at_risk(options, words):
         var(**options)
 
 
-@pytest.mark.filterwarnings("ignore::isda_cds.InputWarning")
 @pytest.mark.parametrize(("asked", "used", "count"), [("raise", "floor", 1), ("allow", "allow", 0)])
 def test_moved_curves_are_floored_and_counted_unless_negative_rates_are_allowed(asked, used, count):
     panel = pd.DataFrame({"date": DAYS[-2:], "name": "Acme", "1Y": [250, 500], "3Y": [250, 250]})
@@ -341,7 +340,8 @@ def test_moved_curves_are_floored_and_counted_unless_negative_rates_are_allowed(
         curve = cds.bootstrap(rates, TENORS, spread_bp=spreads, negative_hazard=used)
         return cds.value(contracts, rates, curve).principal.sum()
 
-    var = cds.historical_var(book, RATES, curves=panel, negative_hazard=asked)
+    with pytest.warns(cds.InputWarning):
+        var = cds.historical_var(book, RATES, curves=panel, negative_hazard=asked)
     assert var.changes == pytest.approx([worth([1000, 250]) - worth([500, 250])])
     assert var.floored.tolist() == [count]
     assert sum("floored at zero" in each for each in var.warnings) == count

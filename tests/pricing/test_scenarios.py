@@ -111,7 +111,7 @@ def test_a_scenario_is_the_plain_formulas_on_moved_inputs(on_curve):
 
 
 def test_an_intrinsic_value_moves_with_its_members():
-    rates, index = cds.RateCurve.flat("2026-05-07", 0.037), cds.index_contract("CDX.NA.IG")
+    rates, index = cds.RateCurve.flat("2026-05-07", 0.037), cds.index_contract("CDX.NA.IG", factor=0.75)
     table, recovery = np.array([[32, 48], [105, 160], [2200, 2000], [50, 60]]), np.array([0.4, 0.4, 0.2, 0])
 
     def fair(factor=1, shift=0):
