@@ -1,6 +1,8 @@
 # Shared by the scripts beside it: a clean copy of the checkout, and the README's commands.
 set -euo pipefail
 unset PYTHONPATH VIRTUAL_ENV ISDA_CDS_SIMD
+# Compiling every module of every library takes longer than installing it.
+export PIP_COMPILE=false PIP_DISABLE_PIP_VERSION_CHECK=1
 
 checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 scratch=$(mktemp -d)
@@ -15,18 +17,22 @@ WARNINGS=(-std=c11 -Wall -Wextra -Wpedantic -Wshadow -Wvla -Wconversion -Wno-sig
 MAIN_COMMAND=$(grep -m1 '^python3 .*isda-cds quote' README.md)
 TEST_COMMAND=$(grep -m1 '^python3 .*pytest' README.md)
 
-step() { printf '\n== %s\n' "$*"; }
+step() { printf '\n== %s (at %d s)\n' "$*" "$SECONDS"; }
 
 # compile COMPILER [FLAG...]: every C file, with warnings as errors.
 compile() {
     for source in csrc/*.c; do "$@" -O3 "${WARNINGS[@]}" -c "$source" -o "$scratch/object.o"; done
 }
 
-# try_installed PYTHON REQUIREMENT...: the README's examples, in a new $environment outside the checkout.
-try_installed() {
+# new_environment PYTHON: make an empty $environment outside the checkout.
+new_environment() {
     environment=$(mktemp -d "$scratch/installed.XXXX")
     "$1" -m venv "$environment"
-    "$environment/bin/pip" install -q "${@:2}"
+}
+
+# install_and_try REQUIREMENT: install it in $environment, and run the README's examples there.
+install_and_try() {
+    "$environment/bin/pip" install -q "$1"
     awk '/^```/ { inside = $0 == "```python"; next } inside' README.md >"$environment/examples.txt"
     (
         cd "$environment"
@@ -34,4 +40,10 @@ try_installed() {
         bin/isda-cds ${MAIN_COMMAND##*isda-cds } | grep 97.12541755
         bin/python -m doctest examples.txt
     )
+}
+
+# try_installed PYTHON REQUIREMENT: the same, in a new environment.
+try_installed() {
+    new_environment "$1"
+    install_and_try "$2"
 }
