@@ -1,6 +1,6 @@
 # Shared by the scripts beside it: a clean copy of the checkout, and the README's commands.
 set -euo pipefail
-unset PYTHONPATH VIRTUAL_ENV ISDA_CDS_SIMD
+unset PYTHONDONTWRITEBYTECODE PYTHONPATH VIRTUAL_ENV ISDA_CDS_SIMD
 # Compiling every module of every library takes longer than installing it.
 export PIP_COMPILE=false PIP_DISABLE_PIP_VERSION_CHECK=1
 
