@@ -1,0 +1,1 @@
+"""Tables into typed values: positions, marks, members, scenarios and rates."""

@@ -1,0 +1,152 @@
+"""What a trade, a curve or a member of an index is on, and whether two rows are on the same entity."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isda_cds._inputs.coded import Coded
+from isda_cds._kernel.columns import first_rows
+from isda_cds.conventions.index_names import IndexName
+from isda_cds.conventions.standard_terms import StandardTerms, standard_terms
+
+NAMES = ("name", "ticker", "red_code")
+ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
+_LEGAL_FORMS = re.compile(
+    r"\b(?:the|and|co|company|corp|corporation|cop|inc|incorporated|ltd|limited|plc|llc|lp|ag|sa|se|nv|bv|spa|ab"
+    r"|asa|oyj|gmbh|kgaa|pub|public|aktiengesellschaft)\b"
+)
+
+
+@dataclass(frozen=True)
+class Identity:
+    """The identifiers of a row, as it writes them. One that it lacks is "", or a series of 0."""
+
+    name: str = ""
+    ticker: str = ""
+    red_code: str = ""
+    tier: str = ""
+    doc_clause: str = ""
+    currency: str = ""
+    index: str = ""  # beside a single name, this may be the index that holds it
+    series: int = 0
+
+    @property
+    def names(self) -> tuple[str, str, str]:
+        """The name, ticker and RED code. An index with none of them goes by its own name."""
+        own = self.name, self.ticker, self.red_code
+        return own if any(own) else (self.index, "", "")
+
+    @cached_property
+    def terms(self) -> StandardTerms:
+        """The standard coupon, currency and recovery. Their `index` has an index's family and series."""
+        name, ticker, _ = self.names
+        series = self.series or None
+        if name == self.index or (name and self.listed_index):
+            terms = standard_terms(name, tier=self.tier, series=series, is_index=True)
+        else:
+            terms = standard_terms(name, tier=self.tier, series=series)
+        if terms.index or not ticker:
+            return terms
+        return standard_terms(ticker, tier=self.tier, series=series)
+
+    @cached_property
+    def listed_index(self) -> IndexName | None:
+        """The family and series in the row's `index` column, if they are known."""
+        return standard_terms(self.index, series=self.series or None, is_index=True).index
+
+    @property
+    def own_series(self) -> int:
+        """The series, unless it is that of an index which only holds this name."""
+        is_held = self.index not in ("", self.names[0]) and not self.terms.index
+        return 0 if is_held else self.series
+
+    @cached_property
+    def title(self) -> str:
+        """The first of the names, with a series that it does not show."""
+        name = next(filter(None, self.names), "")
+        is_shown = (index := standard_terms(name, is_index=True).index) and index.series
+        return f"{name} S{self.series}" if name and self.own_series and not is_shown else name
+
+    @property
+    def label(self) -> str:
+        """The title and the tier, for messages and plots."""
+        return f"{self.title} {self.tier}".strip()
+
+    def folded(self) -> tuple[object, ...]:
+        """Return a key that is equal for rows that differ only in letter case or a final full stop."""
+        texts = self.name, self.ticker, self.red_code, self.tier, self.doc_clause, self.currency, self.index
+        return (*map(fold, texts), self.series)
+
+
+IDENTITY_FIELDS = tuple(each.name for each in fields(Identity))
+
+
+def identities(columns: Mapping[str, Coded[Any]], size: int) -> Coded[Identity]:
+    """Return each row's identity, from whichever of IDENTITY_FIELDS are among the columns."""
+    given = {name: columns[name] for name in IDENTITY_FIELDS if name in columns}
+    codes, first = np.zeros(size, np.int32), np.arange(min(size, 1))
+    for column in given.values():
+        if len(column.levels) > 1:
+            codes, first = first_rows(codes.astype(np.int64) * len(column.levels) + column.codes)
+    examples = {name: np.broadcast_to(each.codes, size)[first].tolist() for name, each in given.items()}
+    levels = [
+        _identity({name: given[name].levels[its_codes[at]] for name, its_codes in examples.items()})
+        for at in range(len(first))
+    ]
+    return Coded(codes, levels)
+
+
+def _identity(cells: dict[str, Any]) -> Identity:
+    series = cells.pop("series", None)
+    texts = {name: str(cell) for name, cell in cells.items() if cell}
+    if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
+        del texts["index"]
+    return Identity(**texts, series=int(series) if series and np.isfinite(series) else 0)
+
+
+def fold(name: str) -> str:
+    """ACME, Acme and Acme. are one name."""
+    return name.casefold().rstrip(".")
+
+
+def words_of(name: str) -> list[str]:
+    """Return a name's words, without letter case, accents, punctuation or legal form."""
+    letters = re.sub("[.'\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:200].casefold()))
+    return re.findall(r"[^\W_]+", _LEGAL_FORMS.sub("", letters))
+
+
+def is_same_name(one: str, other: str) -> bool:
+    """Tell whether two names differ only as "Ford Mtr Co" and "Ford Motor Company" do."""
+    ours, theirs = words_of(one), words_of(other)
+    if "".join(ours) == "".join(theirs):
+        return True
+    pairs = (sorted(pair, key=len) for pair in zip(ours, theirs, strict=False))
+    return len(ours) == len(theirs) and all(_abbreviates(short, long) for short, long in pairs)
+
+
+def _abbreviates(short: str, long: str) -> bool:
+    letters = iter(long)
+    return short[0] == long[0] and all(letter in letters for letter in short)
+
+
+def conflicting_name(one: Identity, other: Identity) -> str:
+    """Return the one of NAMES that shows two rows to be on different entities, or ""."""
+    ours, theirs = (dict(zip(NAMES, map(fold, each.names), strict=True)) for each in (one, other))
+    shared = [key for key in NAMES if ours[key] and theirs[key]]
+    if "red_code" in shared and ours["red_code"][:ENTITY_DIGITS] != theirs["red_code"][:ENTITY_DIGITS]:
+        return "red_code"
+    # One table's name may be the other's ticker.
+    differ = [key for key in shared if ours[key] not in theirs.values() and theirs[key] not in ours.values()]
+    if "ticker" in differ:
+        return "ticker"
+    # Under one RED code a name may be spelt in any way. Under one ticker it may not: a group can share one.
+    if "name" in differ and "red_code" not in shared and not is_same_name(ours["name"], theirs["name"]):
+        return "name"
+    return ""

@@ -1,0 +1,202 @@
+"""Marks: the quotes of many credit curves, with a row for each name and day."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import code_days, to_dates
+from isda_cds._inputs.status import RowStatus
+from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import MAX_LIFE, NO_DAY
+from isda_cds._limits import MAX_YEARS
+from isda_cds._types import Bools, Dates, Floats, Indices, Ints
+from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.identity import Identity
+
+CURVE_QUOTES = ("spread_bp", "quoted_spread_bp", "points_upfront", "price")
+NO_ROW = -1
+NO_QUOTES = Reason("it has no quotes", "missing", "spread_bp")
+TENOR_RULE = f"a tenor is a multiple of 3 months, and ends after the trade date and within {MAX_YEARS} years"
+_LONGEST_WEEKEND_DAYS = 5  # with a holiday on each side
+_KEYS_PER_IDENTITY = 1 << 32  # the first is for no date, and then there is one for each day
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """A row for each curve. Where the table has no date, currency or recovery, they are NaT, "" and NaN."""
+
+    source: str  # the table's name, for messages
+    given: frozenset[str]  # the fields that a column, a flag or a default supplied
+    identity: Coded[Identity]  # rows with one code are one curve on different days
+    trade_date: Dates
+    recovery: Floats
+    quoted_as: str  # one of CURVE_QUOTES
+    tenors: tuple[str, ...]  # or ISO dates
+    quotes: Floats  # (curves, tenors), NaN for a gap
+    coupon_bp: Floats  # NaN for par spreads
+    status: RowStatus
+
+    def __len__(self) -> int:
+        return len(self.quotes)
+
+    @property
+    def codes(self) -> Ints:
+        """Each row's position in `identity.levels`."""
+        return np.asarray(self.identity.codes)
+
+    @property
+    def currency(self) -> Coded[str]:
+        return self.column("currency")
+
+    @property
+    def are_spreads(self) -> bool:
+        return self.quoted_as.endswith("spread_bp")
+
+    @cached_property
+    def days(self) -> Dates:
+        """The dates that have a row, in order."""
+        return _distinct_days(self.trade_date[~self.status.skipped])
+
+    @cached_property
+    def history(self) -> History:
+        return History(self)
+
+    def column(self, field: str, rows: Indices | slice = slice(None)) -> Coded[str]:
+        """Return one of the identity's fields, by row."""
+        values = [getattr(each, field) or "" for each in self.identity.levels]
+        levels, codes = np.unique(np.array(values, str), return_inverse=True)
+        return Coded(codes.astype(np.int32)[self.codes[rows]], levels.tolist())
+
+    def label(self, row: int | np.intp) -> str:
+        return str(self.identity.levels[self.codes[row]].label)[:100] or f"curve {row + 1}"
+
+    def take(self, rows: Indices) -> Marks:
+        return replace(
+            self,
+            identity=Coded(self.codes[rows], self.identity.levels),
+            trade_date=self.trade_date[rows],
+            recovery=self.recovery[rows],
+            quotes=self.quotes[rows],
+            coupon_bp=self.coupon_bp[rows],
+            status=self.status.take(rows),
+        )
+
+    def last_quoted(self, day: date) -> Dates:
+        """Return the maturity of each curve's longest quote. Beyond it, the last hazard rate is continued."""
+        ends = maturities(self.tenors, day)
+        is_gap = np.isnan(self.quotes) | np.isnat(ends)
+        return np.asarray(np.where(is_gap, np.datetime64(day), ends).max(axis=1))
+
+    def require_day(self, argument: str, day: date) -> np.datetime64:
+        """Return a day that the user named, which the table must have."""
+        wanted = np.datetime64(day, "D")
+        if wanted not in self.days:
+            later = int(np.searchsorted(self.days, wanted))
+            nearest = " and ".join(map(str, self.days[max(later - 1, 0) : later + 1]))
+            has = f"the nearest that it has: {nearest}" if nearest else "it has no dates"
+            raise InputError(
+                f"{argument} is {wanted}, but {self.source} has no spreads for that day; {has}",
+                code="no_curve",
+                field=argument,
+            )
+        return wanted
+
+
+class History:
+    """Looks up a curve on any day. Two rows for one curve and day count as one if they agree, and else fail.
+
+    Attributes:
+        rows: one row of the marks for each curve and day, sorted by curve and then by day.
+        status: that of the marks, with those failures added.
+    """
+
+    def __init__(self, marks: Marks) -> None:
+        self._marks, self.status = marks, marks.status.take(slice(None))
+        rows = np.flatnonzero(~marks.status.skipped)
+        keys = _keys(marks.codes[rows], marks.trade_date[rows])
+        order = np.argsort(keys, kind="stable")
+        rows, keys = rows[order], keys[order]
+        is_first = np.diff(keys, prepend=-1) != 0
+        self.rows, self._keys = rows[is_first], keys[is_first]
+        self._fail_contradictions(self.rows[np.cumsum(is_first)[~is_first] - 1], rows[~is_first])
+
+    def _fail_contradictions(self, first: Indices, again: Indices) -> None:
+        marks = self._marks
+        differs = ~marks.status.ok[again]
+        for table in (marks.quotes, marks.recovery[:, None], marks.coupon_bp[:, None]):
+            one, other = table[first], table[again]
+            differs |= ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
+        is_named = any(each.title for each in marks.identity.levels)
+        remedy = "keep one" if is_named else "give each its name, or pass --column name=HEADER"
+        reason = Reason(f"it has two different rows for that day; {remedy}", "contradiction")
+        self.status.fail(first[differs], reason)
+
+    def find(self, codes: Ints | Indices, days: Dates | np.datetime64) -> Indices:
+        """Return the row for each identity's code and day, or NO_ROW. NaT finds a row that has no date."""
+        keys = _keys(codes, np.asarray(days))
+        if not len(self.rows):
+            return np.full(keys.shape, NO_ROW)
+        at = np.minimum(np.searchsorted(self._keys, keys), len(self.rows) - 1)
+        return np.where(self._keys[at] == keys, self.rows[at], NO_ROW)
+
+    def on(self, rows: Indices, days: Dates | np.datetime64) -> Indices:
+        """Return the rows of the same curves on other days, or NO_ROW."""
+        return self.find(self._marks.codes[rows], days)
+
+    def days(self, currency: str) -> Dates:
+        """Return the days on which any name in a currency has a row. Markets differ in their holidays."""
+        marks = self._marks
+        is_in = np.array([each.currency in (currency, "") for each in marks.identity.levels], bool)
+        return _distinct_days(marks.trade_date[self.rows[is_in[marks.codes[self.rows]]]])
+
+    def long_steps(self, days: Dates) -> list[str]:
+        """Return a warning if days are missing for every name, so that one step holds many days' moves."""
+        steps = np.diff(days).astype(np.int64)
+        usual = float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0
+        long = np.flatnonzero(steps > max(_LONGEST_WEEKEND_DAYS, 1.8 * usual))
+        if not len(long):
+            return []
+        worst = long[np.argmax(steps[long])]
+        others = f", the longest of {len(long):,} such gaps" if len(long) > 1 else ""
+        span = f"between {days[worst]} and {days[worst + 1]}"
+        return [f"{self._marks.source} has no day {span}{others}; that counts as one step"]
+
+
+def _keys(codes: Ints | Indices, days: Dates) -> NDArray[np.int64]:
+    day = np.where(np.isnat(days), 0, days.view(np.int64) + _KEYS_PER_IDENTITY // 2)
+    return np.asarray(codes.astype(np.int64) * _KEYS_PER_IDENTITY + day)
+
+
+def _distinct_days(dates: Dates) -> Dates:
+    days = np.sort(encode(dates)[1])
+    return days[~np.isnat(days)]
+
+
+@lru_cache(maxsize=16)
+def _terms(tenors: tuple[str, ...]) -> Ints:
+    return np.array(code_days("tenor", list(tenors), [], STANDARD_RULES.parse_maturity).expand(), np.int32)
+
+
+def _ends(tenors: Sequence[str], days: date | Dates) -> tuple[Ints, Ints]:
+    day = np.asarray(days, "M8[D]").astype(np.int32)[..., None]
+    return day, np.asarray(STANDARD_RULES.maturity(day, _terms(tuple(tenors))))
+
+
+def maturities(tenors: Sequence[str], days: date | Dates) -> Dates:
+    """Return the date that each tenor means on a day, or on each of many. NaT where it breaks TENOR_RULE."""
+    day, ends = _ends(tenors, days)
+    return to_dates(np.where((ends > day) & (ends <= day + MAX_LIFE), ends, NO_DAY).astype(np.int32))
+
+
+def have_passed(tenors: Sequence[str], days: date | Dates) -> Bools:
+    """Tell for each tenor, on a day or on each of many, whether its maturity is not after that day."""
+    day, ends = _ends(tenors, days)
+    return np.asarray((ends != NO_DAY) & (ends <= day))

@@ -1,0 +1,1 @@
+"""Books and panels: typed positions and marks in, tables of figures out."""
