@@ -9,8 +9,10 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from isda_cds._files import claim_output, note_input, one_run
 from isda_cds._kernel.simd import kernel_info
 from isda_cds._printable import PrintableStream
 from isda_cds._version import __version__
@@ -30,6 +32,7 @@ _COMMANDS = (
     "tranche",
     "rates",
 )
+_OUTPUT_FLAGS = ("output", "html", "plot", "save_layout")
 _UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _EPILOG = """\
 example:
@@ -64,6 +67,17 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _declare_files(args: argparse.Namespace) -> None:
+    """Refuse an unsafe output before any work is done. Any other argument that names a file is an input."""
+    outputs = [Path(path) for flag in _OUTPUT_FLAGS if str(path := getattr(args, flag, None) or "-") != "-"]
+    for path in outputs:
+        claim_output(path)
+    for flag, value in vars(args).items():
+        for each in value if isinstance(value, list) else [value]:
+            if flag not in _OUTPUT_FLAGS and isinstance(each, (str, Path)) and os.path.isfile(each):
+                note_input(each)
+
+
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
@@ -94,7 +108,8 @@ def _run(arguments: Sequence[str]) -> int:
         try:
             args = _parser(arguments).parse_args(arguments or ["--help"])
             resolve_today(args)
-            with warnings.catch_warnings():
+            with one_run(), warnings.catch_warnings():
+                _declare_files(args)
                 warnings.simplefilter("default", InputWarning)
                 warnings.showwarning = _show_warning
                 status = int(args.run(args))

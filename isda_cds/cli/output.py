@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from isda_cds._atomic import check_not_input
 from isda_cds._inputs.numbers import read_count
 from isda_cds._limits import MAX_THREADS
 from isda_cds.cli.sheet_formats import usual_look
@@ -50,7 +49,6 @@ def check_output(args: argparse.Namespace, *inputs: object) -> None:
         args.output = None
     if args.output is not None:
         args.format = args.format or format_of(args.output)
-        check_not_input(args.output, inputs)
     elif args.format in BINARY_FORMATS and sys.stdout.isatty():
         raise InputError(f"{args.format} cannot be shown on a terminal; pass --output")
 
@@ -61,6 +59,7 @@ def write_output(
     blocks: Blocks,
     decimal: str = ".",
     look: Look | None = None,
+    rows: int | None = None,
 ) -> None:
     """Write where the flags say. `decimal` is the mark of numbers held as text; `look` is for a workbook."""
     style = Style(decimal, not args.verbatim, usual_look(header, look or Look()))

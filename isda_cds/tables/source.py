@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+from isda_cds._files import note_input
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 
@@ -58,6 +59,7 @@ def as_path(path: object) -> Path:
 @contextmanager
 def open_seekable(path: Path) -> Iterator[IO[bytes]]:
     """Open a file so that it can be read twice. A pipe, or "-" for standard input, is copied first."""
+    note_input(path)
     try:
         file = open(sys.stdin.fileno(), "rb", closefd=False) if str(path) == "-" else open(path, "rb")  # noqa: SIM115
     except OSError as error:
@@ -167,6 +169,9 @@ class Text:
     def notes(self) -> list[str]:
         guessed = f"{self.name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"
         return [guessed] if self.encoding == "cp1252" else []
+
+    def read(self) -> str:
+        return b"".join(self.pieces()).decode()
 
     def pieces(self) -> Iterator[bytes]:
         """Yield the text as UTF-8, some 64,000 bytes at a time. No piece ends inside a character."""

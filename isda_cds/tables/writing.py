@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TypeAlias, cast
 
-from isda_cds._atomic import atomic_file
+from isda_cds._files import atomic_file
 from isda_cds.errors import InputError
 from isda_cds.tables.arrow_out import write_arrow, write_parquet
 from isda_cds.tables.column import Cells
