@@ -1,7 +1,6 @@
-from http.client import HTTPConnection
-
 import pytest
 from hypothesis import HealthCheck, settings
+from urllib3.util import connection
 
 from isda_cds._kernel import simd as kernel_simd
 
@@ -39,11 +38,11 @@ def no_network(monkeypatch):
     monkeypatch.setenv("ISDA_CDS_BASE_URL", "none in tests")
     monkeypatch.delenv("ISDA_CDS_EMAIL", raising=False)
     monkeypatch.setenv("no_proxy", "*")
-    connect = HTTPConnection.connect
+    connect = connection.create_connection
 
-    def connect_to_loopback(connection):
-        if connection.host != "127.0.0.1":
-            pytest.fail(f"a test tried to reach {connection.host}")
-        connect(connection)
+    def connect_to_loopback(address, *more, **options):
+        if address[0] != "127.0.0.1":
+            pytest.fail(f"a test tried to reach {address[0]}")
+        return connect(address, *more, **options)
 
-    monkeypatch.setattr(HTTPConnection, "connect", connect_to_loopback)
+    monkeypatch.setattr(connection, "create_connection", connect_to_loopback)

@@ -116,7 +116,7 @@ class _Summary:
 def run(args: argparse.Namespace) -> int:
     output.check_output(args, args.trades, args.curves, args.rates)
     reading = table_flags.read_options(args)
-    rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
+    rates = rate_flags.load_rates(args, args.trade_date, args.currency)
     if args.explain:
         print(explain_book(args.trades, reading, rates, args.curves))
         return 0

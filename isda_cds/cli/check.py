@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{flag(given[0])} is for one trade from flags; in a file, figures are columns")
     if args.html is not None:
         check_not_input(args.html, [args.screens, args.rates])
-    rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=args.screens is not None)
+    rates = rate_flags.load_rates(args, args.trade_date, args.currency)
     with open_screens(source, replace(reading, explain=args.explain), rates) as book:
         if args.explain:
             print(explain(book.columns))

@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     output.check_output(args, args.spreads, args.rates)
     horizons = read_horizons("--at", args.at or None, args.date_order)
     reading = table_flags.read_options(args)
-    rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
+    rates = rate_flags.load_rates(args, args.trade_date, args.currency)
     if args.explain:
         print(explain_spreads(args.spreads, reading, rates, args.quoted_as))
         return 0

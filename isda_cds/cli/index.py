@@ -58,7 +58,7 @@ def add_parser(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     index = trade.read_contract(args)
     reading = table_flags.read_options(args)
-    history = rate_flags.load_rates(args, args.trade_date, str(index.currency), every_day=True)
+    history = rate_flags.load_rates(args, args.trade_date, str(index.currency))
     if args.explain:
         print(explain_members(args.members, reading, history, index))
         return 0

@@ -100,8 +100,7 @@ def run(args: argparse.Namespace) -> int:
     if args.curves is not None and any(getattr(args, name) is not None for name in QUOTES):
         raise InputError("--curves and a quote of the underlying are both given; keep one")
     reading = replace(table_flags.read_options(args), explain=args.explain)
-    every_day = args.options is not None or args.curves is not None
-    rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=every_day)
+    rates = rate_flags.load_rates(args, args.trade_date, args.currency)
     return _one(args, reading, rates) if args.options is None else _many(args, reading, rates)
 
 

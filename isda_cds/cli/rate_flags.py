@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING
 from isda_cds._frozen import inner
 from isda_cds._types import Date
 from isda_cds.cli.parsers import Flags
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import FlatRates, RateHistory
+from isda_cds.curves.rate_source import RateSource
 from isda_cds.curves.rate_units import check_plausible
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
 from isda_cds.fields.numbers import parse_number, split_number
 from isda_cds.fields.options import CHOICES
-from isda_cds.rate_files.days import read_trade_date
-from isda_cds.rate_files.reading import find_rates, history_of, rate_files, rate_options, read_rate_files
-from isda_cds.rate_files.sources import CaveatSource, FetchingSource
-from isda_cds.rate_files.store import stored_rates
+from isda_cds.rate_files.reading import find_rates, history_of, rate_options, read_folder, stored_rates
+from isda_cds.rate_store.fetching import FetchingSource
 from isda_cds.tables.source import as_path
 
 if TYPE_CHECKING:
-    from isda_cds.rate_files.download import Downloader
+    from isda_cds.rate_store.download import Downloader
 
 
 def add_rate_options(parser: argparse.ArgumentParser) -> None:
@@ -66,14 +66,8 @@ def load_rates(
     args: argparse.Namespace,
     trade_date: Date | None = None,
     currency: str | None = None,
-    *,
-    every_day: bool = False,
 ) -> RateHistory:
-    """Return the rates that the flags ask for.
-
-    `trade_date` and `currency` date a pasted list. Of the store, only the days around `trade_date` are
-    read, unless `every_day` is set.
-    """
+    """Return the rates that the flags ask for. `trade_date` and `currency` are for a list that names neither."""
     fetch = getattr(args, "fetch", False)
     if getattr(args, "flat_rate", None) is not None:
         if fetch:
@@ -82,19 +76,31 @@ def load_rates(
     options = rate_options(trade_date, currency, args.rate_unit, args.date_order)
     folder = None  # of --rates, if downloads go there and not to the store
     if args.rates is None:
-        near = None
-        if trade_date is not None and not every_day:
-            near = read_trade_date("trade_date", trade_date, args.date_order)
-        history = stored_rates(near)
+        history = stored_rates()
     elif fetch and as_path(args.rates).is_dir():
         folder = as_path(args.rates)
-        history = history_of(read_rate_files(rate_files(folder), options))
+        history = history_of(read_folder(folder, options))
     else:
         history = history_of(find_rates(args.rates, options))
     source = inner(history)
     if fetch:
         source = FetchingSource(source, partial(_downloader, args, folder), partial(_say, "note"))
-    return RateHistory(CaveatSource(source, partial(_say, "warning")))
+    return RateHistory(_SayingCaveats(source))
+
+
+class _SayingCaveats(RateSource):
+    """Prints a caveat once, when a curve that has it is first used."""
+
+    def __init__(self, source: RateSource) -> None:
+        self._source, self._said = source, {""}
+        self.days, self.missing_hint = source.days, source.missing_hint
+
+    def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
+        curve = self._source.curve(day, currency, max_age_days)
+        if curve.caveat not in self._said:
+            self._said.add(curve.caveat)
+            _say("warning", curve.caveat)
+        return curve
 
 
 def _flat_rates(text: str, unit: str | None) -> RateHistory:
@@ -107,7 +113,7 @@ def _flat_rates(text: str, unit: str | None) -> RateHistory:
 
 def _downloader(args: argparse.Namespace, folder: Path | None) -> Downloader:
     # Imported here so that a run that downloads nothing does not load the network libraries.
-    from isda_cds.rate_files.download import Downloader
+    from isda_cds.rate_store.download import Downloader
 
     return Downloader(email=args.email, store=folder, base_url=args.base_url)
 

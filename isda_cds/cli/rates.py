@@ -14,9 +14,10 @@ from isda_cds.cli.parsers import Commands
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
+from isda_cds.fields.dates import parse_date
 from isda_cds.fields.words import parse_currency
-from isda_cds.rate_files.days import read_trade_date
-from isda_cds.rate_files.store import store_folder
+from isda_cds.rate_store.days import is_today
+from isda_cds.rate_store.store import store_folder
 from isda_cds.report.display import aligned
 from isda_cds.report.progress import progress_bar
 
@@ -64,12 +65,18 @@ def add_parser(commands: Commands) -> None:
         rate_flags.add_rate_file_options(action)
 
 
+def _day(name: str, text: str, order: str | None = None) -> date:
+    return (
+        date.today() if is_today(text) else parse_argument(name, text, lambda cell: parse_date(cell, order))
+    )
+
+
 def _fetch(args: argparse.Namespace) -> int:
     # Imported here so that the other commands do not load the network libraries.
-    from isda_cds.rate_files.download import Downloader, weekdays
+    from isda_cds.rate_store.download import Downloader, weekdays
 
     currencies = [parse_argument("currency", code, parse_currency) for code in args.currency.split(",")]
-    days = weekdays(args.start, args.end)
+    days = weekdays(_day("start", args.start), args.end and _day("end", args.end))
     downloader = Downloader(
         email=args.email, store=args.store, base_url=args.base_url, timeout=args.timeout, retries=args.retries
     )
@@ -123,8 +130,8 @@ def run(args: argparse.Namespace) -> int:
     if args.action == "fetch":
         return _fetch(args)
     currency = args.currency and parse_argument("currency", args.currency, parse_currency)
-    day = read_trade_date("trade_date", args.trade_date, args.date_order) if args.trade_date else None
-    rates = rate_flags.load_rates(args, day, currency, every_day=args.action == "list")
+    day = _day("trade_date", args.trade_date, args.date_order) if args.trade_date else None
+    rates = rate_flags.load_rates(args, day, currency)
     table = _list(rates, currency) if args.action == "list" else _show(rates, currency, day)
     print(*aligned(table), sep="\n")
     if args.action == "list" and args.rates is None:

@@ -37,7 +37,7 @@ def add_by_option(parser: argparse.ArgumentParser, default: str) -> None:
 
 
 def read_pricing(args: argparse.Namespace) -> Pricing:
-    rates = rate_flags.load_rates(args, args.trade_date, args.currency, every_day=True)
+    rates = rate_flags.load_rates(args, args.trade_date, args.currency)
     return Pricing(rates, args.negative_hazard, args.max_age_days, getattr(args, "threads", 1))
 
 

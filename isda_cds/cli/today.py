@@ -4,7 +4,7 @@ import argparse
 import sys
 from datetime import date
 
-from isda_cds.rate_files.days import is_today
+from isda_cds.rate_store.days import is_today
 
 _DATE_FLAGS = ("trade_date", "start", "end")
 

@@ -123,7 +123,7 @@ class _Pool(NamedTuple):
 
 def run(args: argparse.Namespace) -> int:
     index, reading = _read_index(args), table_flags.read_options(args)
-    history = rate_flags.load_rates(args, args.trade_date, str(index.currency), every_day=True)
+    history = rate_flags.load_rates(args, args.trade_date, str(index.currency))
     if args.explain:
         print(explain_members(args.members, reading, history, index))
         if args.quotes is not None:

@@ -3,7 +3,7 @@
 import gzip
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -17,12 +17,13 @@ from isda_cds.curves.rate_units import RateUnit
 from isda_cds.errors import CdsError, InputError, InputWarning
 from isda_cds.fields.options import DateOrder, ReadOptions
 from isda_cds.rate_files import treasury
-from isda_cds.rate_files.days import is_today
 from isda_cds.rate_files.gathering import shortest_first
 from isda_cds.rate_files.long_table import long_score, read_long
 from isda_cds.rate_files.pasted import pasted_list
-from isda_cds.rate_files.published import looks_like_xml, published_curves, read_xml, read_zipped_xml
 from isda_cds.rate_files.wide_table import WideTableError, read_wide, wide_score
+from isda_cds.rate_store.days import is_today
+from isda_cds.rate_store.published import published_curves, read_xml, read_zipped_xml
+from isda_cds.rate_store.store import THREE_WAYS, Key, StoredSource, by_name, sample_rates, store_folder
 from isda_cds.tables import limits
 from isda_cds.tables.frames import read_frame
 from isda_cds.tables.opening import is_table, read_file
@@ -45,6 +46,7 @@ class Found(NamedTuple):
     curves: list[RateQuotes]
     may_be_spreads: bool = False  # nothing but its shape says that a table of days and tenors holds rates
     hint: str = ""  # why a day may be missing
+    zips: Mapping[Key, list[str]] = {}  # the publisher's files that are yet to be read
 
 
 def _score(header: Sequence[str]) -> int:
@@ -70,7 +72,7 @@ def _read_open_file(file: IO[bytes], name: str, options: ReadOptions) -> Found:
             return _read_zipped_tables(file, name, options)
     unpacked = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if peek(file, 2) == b"\x1f\x8b" else file
     with unpacking(name):
-        is_xml = looks_like_xml(unpacked)
+        is_xml = peek(unpacked, 1000).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
     if is_xml:
         root = read_xml(unpacked, name)
         feed = treasury.feed_table(root, name)
@@ -107,20 +109,23 @@ def read_rate_file(path: Path, options: ReadOptions) -> Found:
         return _read_open_file(file, str(path), options)
 
 
-def rate_files(folder: Path) -> list[Path]:
+def _rate_files(folder: Path) -> list[str]:
     """List a folder's and its subfolders' files that may hold rates."""
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        found += [Path(parent, n) for n in names if n.lower().endswith(_SUFFIXES) and n[0] not in ".~"]
-    return sorted(filter(Path.is_file, found))
+        found += [
+            os.path.join(parent, n) for n in names if n.lower().endswith(_SUFFIXES) and n[0] not in ".~"
+        ]
+    return sorted(found)
 
 
-def read_rate_files(paths: Iterable[Path], options: ReadOptions) -> Found:
+def read_folder(folder: Path, options: ReadOptions, *, lazy: bool = True) -> Found:
     """Read the files of a folder, passing over tables of other things, such as the book itself."""
+    zips, paths = by_name(_rate_files(folder)) if lazy else ({}, _rate_files(folder))
     parts: dict[Path, Found] = {}
     doubts: list[CdsError] = []
-    for path in paths:
+    for path in filter(Path.is_file, map(Path, paths)):
         try:
             parts[path] = read_rate_file(path, options)
         except NoHeaderError:
@@ -130,14 +135,14 @@ def read_rate_files(paths: Iterable[Path], options: ReadOptions) -> Found:
             if not (isinstance(error, WideTableError) or path.suffix.lower() in _SELDOM_RATES):
                 raise
             doubts.append(error)
-    if all(part.may_be_spreads for part in parts.values()):
+    if not zips and all(part.may_be_spreads for part in parts.values()):
         if doubts:
             raise doubts[0]
         return Found(combined(list(parts.values())))
     passed_over = [f"{path} could be a history of spreads" for path in parts if parts[path].may_be_spreads]
     hints = [f"A file was passed over: {reason}." for reason in [*passed_over, *doubts]]
     certain = [part for part in parts.values() if not part.may_be_spreads]
-    return Found(combined(certain), hint=hints[0] if hints else "")
+    return Found(combined(certain), hint=hints[0] if hints else "", zips=zips)
 
 
 def combined(parts: list[Found]) -> list[RateQuotes]:
@@ -153,18 +158,24 @@ def combined(parts: list[Found]) -> list[RateQuotes]:
     return [*curves, *rough.values()]
 
 
-def history_of(found: Found, hint: str = "") -> RateHistory:
-    is_rough = any(curve.caveat for curve in found.curves)
-    hints = filter(None, (found.hint, _HOLIDAY_HINT if is_rough else "", hint))
-    return RateHistory(found.curves, missing_hint=" ".join(hints))
+def history_of(found: Found, hint: str = "", samples: Sequence[RateQuotes] = ()) -> RateHistory:
+    exact = [curve for curve in found.curves if not curve.caveat]
+    rough = [curve for curve in found.curves if curve.caveat]
+    hints = filter(None, (found.hint, _HOLIDAY_HINT if rough else "", hint))
+    return RateHistory(StoredSource(found.zips, exact, [*samples, *rough], " ".join(hints)))
 
 
-def find_rates(source: TableSource, options: ReadOptions) -> Found:
+def stored_rates() -> RateHistory:
+    """Return the store's curves, and the samples for days that it lacks."""
+    return history_of(read_folder(store_folder(), ReadOptions()), THREE_WAYS, sample_rates())
+
+
+def find_rates(source: TableSource, options: ReadOptions, *, lazy: bool = True) -> Found:
     if is_table(source):
         return _read_table(read_frame(source), options)
     path = as_path(source)
-    found = read_rate_files(rate_files(path), options) if path.is_dir() else read_rate_file(path, options)
-    if not found.curves:
+    found = read_folder(path, options, lazy=lazy) if path.is_dir() else read_rate_file(path, options)
+    if not found.curves and not found.zips:
         raise InputError(f"{path} holds no rate files ({', '.join(_SUFFIXES)})")
     return found
 
@@ -177,7 +188,7 @@ def rate_options(
 
 
 def _history_for_python(source: TableSource, options: ReadOptions, stacklevel: int) -> RateHistory:
-    found = find_rates(source, options)
+    found = find_rates(source, options, lazy=False)
     for caveat in {curve.caveat for curve in found.curves} - {""}:
         warnings.warn(caveat, InputWarning, stacklevel=stacklevel + 1)
     return history_of(found)

@@ -10,8 +10,8 @@ from isda_cds.errors import InputError
 from isda_cds.fields.cells import CellError, as_text
 from isda_cds.fields.dates import parse_date, shown_order
 from isda_cds.fields.options import DateOrder
-from isda_cds.rate_files.days import is_weekday, weekday_after
 from isda_cds.rate_files.gathering import tenor_years
+from isda_cds.rate_store.days import is_weekday, weekday_after
 from isda_cds.tables.table import Table, whole_table
 from isda_cds.tables.values import distinct
 

@@ -95,7 +95,7 @@ def test_bare_percentages_need_the_flag(tmp_path):
         (OLD_XML.replace("swaps>", "futures>"), "outside"),
         ("<!DOCTYPE html><html>Sorry</html>", "web page"),
         ('<!DOCTYPE r [<!ENTITY a "b">]><r>&a;</r>', "entities are never expanded"),
-        ("<a>" * 100, "deeper than 32"),
+        ("<a>" * 100_000 + "</a>" * 100_000, "not a rate file"),
         (zipped({"r.xml": " " * (1 << 21)}), "over 1 MiB"),
         (rate_zip()[:-30], "damaged"),
         (gzip.compress(LONG.encode())[:-9], "damaged"),
@@ -150,6 +150,6 @@ def test_every_curve_of_the_history_builds():
 
 
 def test_the_packaged_samples_are_the_reference_quotes():
-    samples = read_rates(DATA.parent.parent / "isda_cds" / "rate_files" / "sample_rates.csv")
+    samples = read_rates(DATA.parent.parent / "isda_cds" / "rate_store" / "sample_rates.csv")
     for day in (DAY, "2026-05-07"):
         assert list(samples.curve(day, "USD").quotes) == quotes_of(day)

@@ -1,19 +1,28 @@
 """Asking the publisher's service for one file. Nothing else in the package uses the network."""
 
+from __future__ import annotations
+
 import html
+import logging
 import re
 import time
-import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum, auto
-from http.client import HTTPException, HTTPResponse, IncompleteRead
-from urllib.error import HTTPError
 from urllib.parse import unquote, urlencode
+from urllib.request import getproxies, proxy_bypass
+
+import urllib3
+from urllib3.exceptions import HTTPError, MaxRetryError, ProtocolError
 
 from isda_cds._version import __version__
-from isda_cds.tables import limits
+from isda_cds.rate_store.published import MAX_FILE_BYTES
 
 BASE_URL = "https://rfr.spglobal.com"
-BACK_OFF_SECONDS = 0.5
+
+# The service refuses with status 500, so that is never retried.
+_BUSY = (408, 429, 502, 503, 504)
+_LOGGERS = ("urllib3.connection", "urllib3.connectionpool", "urllib3.poolmanager", "urllib3.util.retry")
 
 # The service refuses in a short text, with status 200 or 500. A whole web page that mentions terms is none.
 _LONGEST_REFUSAL = 1000
@@ -32,8 +41,7 @@ class Trouble(Enum):
     """What a failure says about asking again."""
 
     THIS_FILE = auto()  # this day has no file; the next may
-    BUSY = auto()  # worth another try
-    NO_REPLY = auto()  # worth another try, but not for day after day
+    NO_REPLY = auto()  # not worth trying for day after day
     FORBIDDEN = auto()  # by the service or by a proxy, with no reason that we know
     REFUSED = auto()  # the service will give this address nothing
 
@@ -59,44 +67,78 @@ def without_addresses(text: str) -> str:
 def download(base_url: str, name: str, email: str, timeout: float, retries: int) -> bytes:
     """Return the zip of that name, or raise Failure."""
     url = f"{base_url.rstrip('/')}/{name}?{urlencode({'email': email}, safe='@')}"
-    for attempt in range(retries):
-        try:
-            return _zip_of(*_get(url, timeout))
-        except Failure as failure:
-            if failure.trouble not in (Trouble.BUSY, Trouble.NO_REPLY):
-                raise
-        time.sleep(BACK_OFF_SECONDS * 2**attempt)
-    return _zip_of(*_get(url, timeout))
-
-
-def _get(url: str, timeout: float) -> tuple[int, bytes]:
-    """Return the reply's status and its body, whatever the status."""
-    deadline = time.monotonic() + 2 * timeout
+    retry = urllib3.Retry(
+        total=None,
+        connect=retries,
+        read=retries,
+        status=retries,
+        other=retries,
+        redirect=5,
+        status_forcelist=_BUSY,
+        backoff_factor=0.5,
+        raise_on_status=False,
+        respect_retry_after_header=False,
+    )
     try:
-        request = urllib.request.Request(url, headers={"User-Agent": f"isda-cds/{__version__}"})
+        with _logs_without_addresses(), _pool(url) as pool:
+            return _zip_of(*_get(pool, url, timeout, retry))
+    except (HTTPError, OSError, ValueError) as error:
+        cause = error.reason if isinstance(error, MaxRetryError) else error
+        raise Failure(f"no reply, or one cut short ({cause})", Trouble.NO_REPLY) from None
+
+
+@contextmanager
+def _logs_without_addresses() -> Iterator[None]:
+    """urllib3 logs each URL, and ours hold the user's address."""
+
+    def blank(record: logging.LogRecord) -> bool:
+        record.msg, record.args, record.exc_info = without_addresses(record.getMessage()), (), None
+        return True
+
+    for name in _LOGGERS:
+        logging.getLogger(name).addFilter(blank)
+    try:
+        yield
+    finally:
+        for name in _LOGGERS:
+            logging.getLogger(name).removeFilter(blank)
+
+
+def _pool(url: str) -> urllib3.PoolManager:
+    """Connect through the proxy that the environment names for this URL, if any."""
+    headers, target = {"User-Agent": f"isda-cds/{__version__}"}, urllib3.util.parse_url(url)
+    proxy = getproxies().get(target.scheme or "")
+    if not proxy or proxy_bypass(target.netloc or ""):
+        return urllib3.PoolManager(headers=headers)
+    proxy = proxy if "://" in proxy else f"http://{proxy}"
+    login = urllib3.util.parse_url(proxy).auth
+    return urllib3.ProxyManager(
+        proxy, headers=headers, proxy_headers=urllib3.make_headers(proxy_basic_auth=login and unquote(login))
+    )
+
+
+def _get(pool: urllib3.PoolManager, url: str, timeout: float, retry: urllib3.Retry) -> tuple[int, bytes]:
+    """Return the reply's status and its body, whatever the status."""
+    while True:
+        reply = pool.request("GET", url, retries=retry, timeout=timeout, preload_content=False)
         try:
-            # A new opener, because it reads the environment's proxy settings when it is made.
-            reply = urllib.request.build_opener().open(request, timeout=timeout)
+            return reply.status, _body(reply, deadline=time.monotonic() + 2 * timeout)
         except HTTPError as error:
-            reply = error
-        with reply:
-            return reply.status, _body(reply, deadline)
-    except IncompleteRead:
-        raise Failure("the reply was cut short", Trouble.BUSY) from None
-    except (OSError, HTTPException, ValueError) as error:
-        raise Failure(f"no reply ({getattr(error, 'reason', error)})", Trouble.NO_REPLY) from None
+            # The body is read in pieces to bound its size, and urllib3 does not retry that part itself.
+            retry = (reply.retries or retry).increment("GET", error=error)
+            retry.sleep()
+        finally:
+            reply.close()
 
 
-def _body(reply: HTTPResponse, deadline: float) -> bytes:
+def _body(reply: urllib3.BaseHTTPResponse, deadline: float) -> bytes:
     body = b""
     while chunk := reply.read1(1 << 16):
         body += chunk
-        if len(body) > limits.MAX_RATE_FILE_BYTES:
+        if len(body) > MAX_FILE_BYTES:
             raise Failure("the reply is over 1 MiB, too large for a rate file")
         if time.monotonic() > deadline:
-            raise TimeoutError("the reply came too slowly")
-    if reply.length:
-        raise IncompleteRead(body)
+            raise ProtocolError("the reply came too slowly")
     return body
 
 
@@ -126,8 +168,6 @@ def _zip_of(status: int, body: bytes) -> bytes:
     reason = f"HTTP {status}: {said}" if words else f"HTTP {status}"
     if status in (401, 403, 407):
         raise Failure(f"{reason}; is the address registered?", Trouble.FORBIDDEN)
-    if status >= 500 or status in (408, 429):
-        raise Failure(reason, Trouble.BUSY)
     raise Failure(f"{reason}; no file for that day?" if status == 404 else reason)
 
 

@@ -1,4 +1,4 @@
-"""Sources of curves that stand in front of another: one downloads what is missing, one passes on caveats."""
+"""A source of curves that downloads the days that another lacks, for --fetch."""
 
 from collections.abc import Callable
 from datetime import date
@@ -9,13 +9,11 @@ from isda_cds._inputs.dates import to_date
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_source import ListedSource, RateSource
 from isda_cds.errors import CdsError, InputError
-from isda_cds.fields.options import ReadOptions
-from isda_cds.rate_files.days import is_weekday
-from isda_cds.rate_files.reading import read_rate_file
-from isda_cds.rate_files.store import THREE_WAYS
+from isda_cds.rate_store.days import is_weekday
+from isda_cds.rate_store.store import THREE_WAYS, read_published
 
 if TYPE_CHECKING:
-    from isda_cds.rate_files.download import Downloader
+    from isda_cds.rate_store.download import Downloader
 
 
 class DownloadStopped(CdsError):
@@ -44,7 +42,8 @@ class FetchingSource(RateSource):
         why = self._tried.get((day, currency), "only weekdays have rate files")
         remedy = f", nor for the {max_age_days} days before" if max_age_days else ""
         raise InputError(
-            f"no {currency} rates for {to_date(day)}{remedy}: {why}. --max-age-days lets it take earlier ones."
+            f"no {currency} rates for {to_date(day)}{remedy}: {why}. --max-age-days lets it take earlier ones.",
+            code="no_rates",
         )
 
     def _of_the_day(self, day: int, currency: str) -> RateCurve | None:
@@ -73,20 +72,4 @@ class FetchingSource(RateSource):
             return fetched.reason
         if fetched.outcome == "downloaded":
             self._say(f"downloaded the {currency} rates for {day} to {fetched.path}")
-        return ListedSource(read_rate_file(fetched.path, ReadOptions()).curves)
-
-
-class CaveatSource(RateSource):
-    """Says a caveat once, when a curve that has it is first used."""
-
-    def __init__(self, source: RateSource, say: Callable[[str], None]) -> None:
-        self._source, self._say = source, say
-        self.days, self.missing_hint = source.days, source.missing_hint
-        self._said = {""}
-
-    def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        curve = self._source.curve(day, currency, max_age_days)
-        if curve.caveat not in self._said:
-            self._said.add(curve.caveat)
-            self._say(curve.caveat)
-        return curve
+        return ListedSource(read_published(fetched.path))

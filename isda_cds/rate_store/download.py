@@ -11,19 +11,17 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from isda_cds._atomic import atomic_file
-from isda_cds._inputs.choices import read_switch
+from isda_cds._inputs.choices import read_currency, read_switch
 from isda_cds._types import Date, PathLike
 from isda_cds.conventions.currencies import CURRENCIES
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import InputError, InputWarning
-from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.words import parse_currency
-from isda_cds.rate_files import service
-from isda_cds.rate_files.days import is_weekday, read_trade_date
-from isda_cds.rate_files.published import read_zipped_xml
-from isda_cds.rate_files.service import Failure, Trouble
-from isda_cds.rate_files.store import published_name, store_folder
+from isda_cds.rate_store import service
+from isda_cds.rate_store.days import is_weekday, read_trade_date
+from isda_cds.rate_store.published import read_zipped_xml
+from isda_cds.rate_store.service import Failure, Trouble
+from isda_cds.rate_store.store import published_name, store_folder
 from isda_cds.tables.source import as_path
 
 Outcome = Literal["downloaded", "present", "changed", "unchanged", "failed"]
@@ -240,7 +238,7 @@ def fetch_rates(
     "downloaded", "present" or "failed", or for a refreshed day "changed" or "unchanged". A failed day
     raises nothing and stores nothing. If the publisher refuses the address, no further day is asked for.
     """
-    currency, days = parse_argument("currency", currency, parse_currency), weekdays(start, end)
+    currency, days = read_currency(currency), weekdays(start, end)
     downloader = Downloader(email=email, store=store, base_url=base_url, timeout=timeout, retries=retries)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of the share done")

@@ -2,9 +2,8 @@
 
 from datetime import date, timedelta
 
+from isda_cds._inputs.dates import read_day, to_date
 from isda_cds._types import Date
-from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.dates import parse_date
 
 _MONDAY, _FRIDAY, _SUNDAY = 0, 4, 6
 
@@ -25,8 +24,5 @@ def is_today(value: object) -> bool:
     return isinstance(value, str) and value.strip().lower() == "today"
 
 
-def read_trade_date(name: str, value: Date, order: str | None = None) -> date:
-    """Read an argument that is `today`, or a date in any way that a file may have it."""
-    if is_today(value):
-        return date.today()
-    return parse_argument(name, value, lambda cell: parse_date(cell, order))
+def read_trade_date(name: str, value: Date) -> date:
+    return date.today() if is_today(value) else to_date(read_day(name, value))

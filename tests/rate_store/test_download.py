@@ -1,5 +1,6 @@
 """The download, against a mock server on loopback."""
 
+import logging
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -8,9 +9,9 @@ from datetime import date
 import pytest
 
 from isda_cds.errors import InputError, InputWarning
-from isda_cds.rate_files import service
-from isda_cds.rate_files.download import fetch_rates
-from isda_cds.rate_files.store import stored_rates
+from isda_cds.rate_files.reading import stored_rates
+from isda_cds.rate_store import service
+from isda_cds.rate_store.download import fetch_rates
 from tests.helpers import mock_server, rate_xml, rate_zip, send, zipped
 
 EMAIL = "desk+cds@example.com"
@@ -44,7 +45,7 @@ def test_files_are_stored_unchanged_and_not_asked_for_twice(tmp_path, monkeypatc
     assert shares == [0.5, 1]
     monkeypatch.setenv("ISDA_CDS_STORE", str(tmp_path))
     days = [date(2014, 6, 24), date(2026, 5, 7), date(2026, 5, 8), date(2026, 5, 11)]
-    assert list(stored_rates().dates("USD")) == list(stored_rates(days[2]).dates("USD")) == days
+    assert list(stored_rates().dates("USD")) == days
 
 
 @pytest.mark.parametrize(
@@ -70,10 +71,18 @@ def test_a_reply_that_is_not_the_rate_file_is_never_stored(tmp_path, reply, reas
 
 
 def test_a_busy_server_is_retried_with_longer_pauses(tmp_path, pauses):
-    statuses = iter([503, 429, 200])
+    statuses = iter([503, 429, 502, 200])
     with mock_server(lambda h: send(h, rate_zip(), next(statuses))) as (url, _):
         assert fetch(tmp_path, url)[0].outcome == "downloaded"
-    assert pauses == [0.5, 1.0]
+    assert pauses == [1.0, 2.0]
+
+
+def test_a_cut_reply_is_retried_as_often_as_allowed(tmp_path):
+    for retries, outcome in ((1, "failed"), (2, "downloaded")):
+        bodies = iter([rate_zip()[:200], rate_zip()[:200], rate_zip()])
+        with mock_server(lambda h, b=bodies: send(h, next(b), length=len(rate_zip()))) as (url, asked):
+            assert fetch(tmp_path, url, retries=retries)[0].outcome == outcome
+        assert len(asked) == retries + 1
 
 
 def test_a_silent_server_times_out(tmp_path):
@@ -124,10 +133,10 @@ def test_rates_that_are_not_available_fail_their_day_alone(tmp_path, pauses, sta
 
 
 @pytest.mark.parametrize("text", ["Service not available", "Down for repairs. " * 60 + "Accept our terms"])
-def test_a_busy_server_is_not_taken_for_a_refusal(tmp_path, text):
+def test_status_500_is_never_retried_and_need_not_be_a_refusal(tmp_path, text):
     with mock_server(lambda h: send(h, text.encode(), 500)) as (url, asked):
         days = fetch(tmp_path, url, end="2026-05-08", retries=1)
-    assert len(asked) == 4
+    assert len(asked) == 2
     assert f"HTTP 500: '{text[:15]}" in days[1].reason
 
 
@@ -158,12 +167,14 @@ def test_a_redirect_is_followed(tmp_path):
         lambda h: h.wfile.write(f"{EMAIL}\r\n".encode()),
     ],
 )
-def test_the_address_is_in_no_record(tmp_path, reply):
+def test_the_address_is_in_no_record(tmp_path, caplog, reply):
+    caplog.set_level(logging.DEBUG)
     with mock_server(reply) as (url, _):
         (day,) = fetch(tmp_path, url)
     assert day.outcome == "failed"
-    assert "desk" not in day.reason.lower()
-    assert "example" not in day.reason.lower()
+    assert caplog.records
+    assert "desk" not in (day.reason + caplog.text).lower()
+    assert "example" not in (day.reason + caplog.text).lower()
 
 
 def test_what_the_publisher_has_is_said_before_asking_for_more(tmp_path, monkeypatch):

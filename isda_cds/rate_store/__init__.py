@@ -1,0 +1,1 @@
+"""The publisher's rate files: their XML, the store and the download."""
