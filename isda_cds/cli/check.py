@@ -13,11 +13,10 @@ from isda_cds._frozen import inner
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.cli import rate_flags, table_flags
 from isda_cds.cli.parsers import Commands
-from isda_cds.crosscheck import text as check_text
+from isda_cds.crosscheck import report as check_text
 from isda_cds.crosscheck.check import check_book
-from isda_cds.crosscheck.compare import NEEDS_RATES
-from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens
-from isda_cds.crosscheck.tolerance import read_tolerance
+from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_tolerance
+from isda_cds.crosscheck.search import NEEDS_RATES
 from isda_cds.errors import InputError
 from isda_cds.fields.explanation import explain
 from isda_cds.fields.headers import AMOUNT_QUOTES, QUOTES

@@ -36,7 +36,7 @@ Words: TypeAlias = NDArray[np.str_]
 Lookup = Callable[[str], Floats]
 
 
-_STRAIGHT = (0, None, 0)
+_UNCHANGED = (0, None, 0)
 
 
 def by_key(*columns: Array) -> Iterator[tuple[tuple[Any, ...], Indices]]:
@@ -51,19 +51,19 @@ def by_key(*columns: Array) -> Iterator[tuple[tuple[Any, ...], Indices]]:
 
 
 class Market(RateSource):
-    """A history seen askew: each day takes the quotes of `lag` days later, shifted or on another calendar."""
+    """The rates as another system may have had them: those of `lag` days later, shifted, or on another calendar."""
 
     def __init__(
         self,
         history: RateHistory,
         max_age_days: int,
-        skew: tuple[int, str | None, float] = _STRAIGHT,
+        alteration: tuple[int, str | None, float] = _UNCHANGED,
         solved: dict[tuple[object, ...], RateCurve] | None = None,
     ) -> None:
-        self.history, self._max_age, self._skew = history, max_age_days, skew
+        self.history, self._max_age, self._alteration = history, max_age_days, alteration
         self._solved = {} if solved is None else solved
 
-    def askew(self, lag: int, calendar: str | None, shift_bp: float) -> Market:
+    def altered(self, lag: int, calendar: str | None, shift_bp: float) -> Market:
         return Market(self.history, self._max_age, (lag, calendar, shift_bp), self._solved)
 
     def gaps(self, days: Ints, currencies: Words) -> Texts:
@@ -78,25 +78,25 @@ class Market(RateSource):
         return reasons
 
     def in_words(self, days: Ints, currencies: Words, wanted: Bools) -> Texts:
-        """Say which rates some rows have; "" for the others."""
+        """Describe the rates of the wanted rows; "" for the others."""
         words = np.full(len(days), "", object)
         rows = np.flatnonzero(wanted)
         for (day, currency), some in by_key(days[rows], currencies[rows]):
-            if curve := self._solved.get((day, currency, _STRAIGHT)):
+            if curve := self._solved.get((day, currency, _UNCHANGED)):
                 dated = f" rates for {curve.rates_date}" if curve.quotes else ""
                 words[rows[some]] = f"{currency} {inner(curve).description}{dated}"
         return words
 
     def caveats(self) -> tuple[str, ...]:
-        """Return what the sources of the curves that were used say against them."""
+        """Return the caveats of the rate curves that were used."""
         return tuple(
-            {curve.caveat: 0 for key, curve in self._solved.items() if key[-1] == _STRAIGHT and curve.caveat}
+            {curve.caveat: 0 for key, curve in self._solved.items() if key[-1] == _UNCHANGED and curve.caveat}
         )
 
     def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        key = day, currency, self._skew
+        key = day, currency, self._alteration
         if key not in self._solved:
-            lag, calendar, shift_bp = self._skew
+            lag, calendar, shift_bp = self._alteration
             curve = inner(inner(self.history).curve(day + lag, currency, self._max_age)).moved_to(day)
             if calendar and curve.source:
                 curve = curve.solved(
@@ -137,7 +137,7 @@ class Case:
     quoted_as: Words
     quote: Floats
     par_spreads_bp: Floats  # (rows, tenors), NaN for a gap
-    own_terms: Mapping[str, Array]  # the further terms of a contract that any row has
+    own_terms: Mapping[str, Array]  # the non-standard terms that at least one row has
 
     def __len__(self) -> int:
         return len(self.quote)
@@ -211,7 +211,7 @@ class Priced:
 
 def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
     setup = case.setup
-    rates = setup.market.askew(lag, setup.rates_calendar, setup.rate_shift_bp)
+    rates = setup.market.altered(lag, setup.rates_calendar, setup.rate_shift_bp)
     own_terms: dict[str, Any] = {**case.own_terms, **dict(setup.terms)}
     contract = Contract(
         to_dates(case.maturity),
@@ -231,7 +231,7 @@ def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
         curve = rates.curve(int(case.trade_day[0]), str(case.currency[0]), 0)
         tenors = np.array(setup.par_tenors)[used]
         credit = bootstrap(curve, tenors, spread_bp=case.par_spreads_bp[:, used], **terms)
-    except InputError:  # that day has no rates, or a pillar is already past: nobody priced it this way
+    except InputError:  # the day has no rates or a pillar has passed, so nobody can have priced it this way
         return None
     return value(contract, curve, credit, errors="nan")
 

@@ -1,8 +1,8 @@
-"""The known reasons for a difference. Each is a short list of things that people really do, never a fit."""
+"""The known causes of a difference. Each is a short list of mistakes that people make; none is fitted."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, get_args
@@ -18,7 +18,24 @@ from isda_cds.conventions.model import AccrualOnDefault, CalendarName, Model, Pr
 from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, roll_maturity
 from isda_cds.conventions.terms import TERMS
 from isda_cds.crosscheck.cases import Case, Lookup, by_key
-from isda_cds.crosscheck.seen import AMOUNTS, POINTS, SETTLED
+from isda_cds.crosscheck.observed import AMOUNTS, POINTS, SETTLED
+
+ROUNDING = "rounding"
+
+
+class Explanation(NamedTuple):
+    causes: tuple[str, ...]
+    text: str
+    figures: dict[str, float]  # ours under these causes
+    by_chance: bool = False  # the row's figures are too few or too coarse to rule out chance
+    details: Mapping[str, object] = {}
+
+
+class Hint(NamedTuple):
+    field: str | None
+    value: float | None
+    text: str
+    cause: str | None = None  # a cause that fits, but possibly by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +48,7 @@ class Change:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Relabelling:
     """They priced the same, but some of their figures mean something else. That needs no new pricing."""
 
     words: str
@@ -42,22 +59,24 @@ class Reading:
         return lambda name: self.theirs(ours, name, case) if name in self.figures else ours(name)
 
 
-Way = Change | Reading
+Variant = Change | Relabelling
 
 
 class Cause(NamedTuple):
     name: str
-    heading: str  # what differs, for a reader who does not know the names
-    ways: list[Way]
-    fine: bool = False  # it has many small effects, which in pairs come close to any figure
+    heading: str  # the cause in plain words, for the page
+    variants: list[Variant]
+    small_effects: bool = (
+        False  # its variants are many and close together, so they match by chance more easily
+    )
 
 
-def _swap(words: str, **theirs_is_our: str) -> Reading:
-    return Reading(words, theirs_is_our, lambda ours, name, _: ours(theirs_is_our[name]))
+def _swap(words: str, **theirs_is_our: str) -> Relabelling:
+    return Relabelling(words, theirs_is_our, lambda ours, name, _: ours(theirs_is_our[name]))
 
 
-def _scale(words: str, figures: Iterable[str], by: float) -> Reading:
-    return Reading(words, figures, lambda ours, name, _: ours(name) * by)
+def _scale(words: str, figures: Iterable[str], by: float) -> Relabelling:
+    return Relabelling(words, figures, lambda ours, name, _: ours(name) * by)
 
 
 def _discounted(ours: Lookup, name: str, case: Case) -> Floats:
@@ -69,7 +88,7 @@ def _dirty(ours: Lookup, name: str, case: Case) -> Floats:
     return ours(name) + (-points if name == "price" else points)
 
 
-def _others(column: str, words: str, standard: Iterable[float]) -> list[Way]:
+def _others(column: str, words: str, standard: Iterable[float]) -> list[Variant]:
     def use(other: float, case: Case) -> Case:
         return case.changed(getattr(case, column) != other, **{column: other})
 
@@ -172,8 +191,8 @@ def _models() -> Iterator[Change]:
     )
 
 
-def _terms(name: str, words: dict[object, str]) -> list[Way]:
-    """Try each value of a contract's term. The standard one can differ only from a row's own."""
+def _terms(name: str, words: dict[object, str]) -> list[Variant]:
+    """Try each value of a contract's term. The standard value is tried only where rows give that term."""
 
     def use(value: object, case: Case) -> Case:
         return case.with_term(name, value).changed(value != TERMS[name].default or name in case.own_terms)
@@ -204,18 +223,18 @@ CAUSES = [
         _swap(f"theirs is the principal, without {_ACCRUED}", cash_amount="principal"),
         _swap(f"theirs is the cash amount, with {_ACCRUED}", principal="cash_amount"),
         _swap("their principal and cash amount are swapped", principal="cash_amount", cash_amount="principal"),
-        Reading(
+        Relabelling(
             f"their market value is clean, without {_ACCRUED}",
             ["market_value"],
             lambda ours, _, case: _discounted(ours, "principal", case),
         ),
-        Reading(f"their price or points include {_ACCRUED}", POINTS, _dirty),
+        Relabelling(f"their price or points include {_ACCRUED}", POINTS, _dirty),
     ]),
     Cause("market_value", "discounting to the trade date", [
-        Reading(f"theirs is the market value: the amount {_DISCOUNTED}", ["cash_amount"], _discounted),
-        Reading(f"their principal is {_DISCOUNTED}", ["principal", "cash_amount"], _discounted),
-        Reading(f"their amounts are all {_DISCOUNTED}", ["principal", "accrued", "cash_amount"], _discounted),
-        Reading(
+        Relabelling(f"theirs is the market value: the amount {_DISCOUNTED}", ["cash_amount"], _discounted),
+        Relabelling(f"their principal is {_DISCOUNTED}", ["principal", "cash_amount"], _discounted),
+        Relabelling(f"their amounts are all {_DISCOUNTED}", ["principal", "accrued", "cash_amount"], _discounted),
+        Relabelling(
             f"their market value is not {_DISCOUNTED}",
             ["market_value"],
             lambda ours, name, _: ours(name) / ours("settlement_discount"),
@@ -242,17 +261,17 @@ CAUSES = [
     Cause("rates_date", "another day's rates", [
         Change("matches with the rate quotes for {rates_day}", partial(_rates_date, steps), abs(steps) > 1)
         for steps in (-1, 1, -2, 2)
-    ], fine=True),
+    ], small_effects=True),
     Cause("rates_currency", "another currency's rates", [
         Change("matches with the {currency} rate curve", partial(_rates_currency, other)) for other in CURRENCIES
-    ], fine=True),
+    ], small_effects=True),
     Cause("factor", "the index factor", [
-        Reading(
+        Relabelling(
             "matches with the whole notional, without the index factor of {factor:g}",
             _AMOUNTS,
             lambda ours, name, case: ours(name) / case.factor,
         ),
-        Reading(
+        Relabelling(
             "matches with the index factor of {factor:g} applied to a notional that already has it",
             _AMOUNTS,
             lambda ours, name, case: ours(name) * case.factor,
@@ -292,8 +311,8 @@ CAUSES = [
     Cause("pay_accrued", "accrued paid on default", _terms("pay_accrued", {
         True: "the accrued coupon paid on a default",
     })),
-    Cause("calendar", "another holiday calendar", [*_calendars()], fine=True),
-    Cause("model", "another numerical scheme", [*_models()], fine=True),
+    Cause("calendar", "another holiday calendar", [*_calendars()], small_effects=True),
+    Cause("model", "another numerical scheme", [*_models()], small_effects=True),
     Cause("term_structure", "a term structure of spreads", [
         Change(
             "matches with the row's par curve in place of one flat hazard rate",
@@ -304,5 +323,5 @@ CAUSES = [
             _transformed,
             slow=True,
         ),
-    ], fine=True),
+    ], small_effects=True),
 ]  # fmt: skip

@@ -8,16 +8,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isda_cds._inputs.status import OK
+from isda_cds._printable import printable
 from isda_cds._signatures import with_keywords
 from isda_cds._types import PathLike
 from isda_cds.books.book import Batch, Book
-from isda_cds.crosscheck import page, text
 from isda_cds.crosscheck.cases import Market
-from isda_cds.crosscheck.compare import compare
-from isda_cds.crosscheck.records import SKIPPED, Row, records
-from isda_cds.crosscheck.screens import FIGURE_FIELDS, TYPED, open_screens, read_case, read_labels, read_seen
-from isda_cds.crosscheck.seen import Tolerance
-from isda_cds.crosscheck.tolerance import Widths, read_tolerance
+from isda_cds.crosscheck.observed import Tolerance
+from isda_cds.crosscheck.report import SKIPPED, Heading, Row, lines, page, records, summary
+from isda_cds.crosscheck.screens import (
+    FIGURE_FIELDS,
+    TYPED,
+    Widths,
+    open_screens,
+    read_case,
+    read_labels,
+    read_observed,
+    read_tolerance,
+)
+from isda_cds.crosscheck.search import compare
 from isda_cds.crosscheck.unread import report_unread, unread_figures
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
@@ -32,6 +40,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _NO_FIGURE = "the row has no figure to compare, only the trade and its quote"
+_ROWS_SHOWN = 20
 _WORTH_STATING = ("side", "notional", "recovery", "currency", "trade_date")
 _EXACT_DECIMALS = 10  # of a quote that was not printed, but filled in by an argument
 
@@ -47,14 +56,15 @@ class CheckReport(list[Row]):
 
     def html(self) -> str:
         """Return a self-contained page that can be sent to a counterparty."""
-        return page.page(self, self._heading)
+        return page(self, self._heading)
 
-    def __init__(self, rows: Iterable[Row] = (), heading: page.Heading | None = None) -> None:
+    def __init__(self, rows: Iterable[Row] = (), heading: Heading | None = None) -> None:
         super().__init__(rows)
-        self._heading = heading or page.Heading()
+        self._heading = heading or Heading()
 
     def __repr__(self) -> str:
-        return "\n".join([*text.lines(self[:20]), *["...", ""] * (len(self) > 20), text.summary(self)])
+        more = ["...", ""] if len(self) > _ROWS_SHOWN else []
+        return printable("\n".join([*lines(self[:_ROWS_SHOWN]), *more, summary(self)]))
 
 
 def check_book(book: Book, rates: RateHistory, tolerance: Tolerance, max_age_days: int) -> CheckReport:
@@ -74,7 +84,7 @@ def check_book(book: Book, rates: RateHistory, tolerance: Tolerance, max_age_day
         for name, each in columns.defaults.items()
         if name in _WORTH_STATING
     )
-    return CheckReport(rows, page.Heading(source, assumed, market.caveats()))
+    return CheckReport(rows, Heading(source, assumed, market.caveats()))
 
 
 def _check_batch(
@@ -82,19 +92,19 @@ def _check_batch(
 ) -> Iterator[Row]:
     problems = batch.problems
     case = read_case(columns, batch, market)
-    seen, decimals = read_seen(columns, batch, tolerance)
-    has_figure = ~np.isnan([np.full(len(case), np.nan), *seen.values.values()]).all(axis=0)
+    observed, decimals = read_observed(columns, batch, tolerance)
+    has_figure = ~np.isnan([np.full(len(case), np.nan), *observed.values.values()]).all(axis=0)
     usable = has_figure & ~problems.bad
     # 2% is 200 bp, and not anything from 150.
     printed = np.select(
         [case.quoted_as == name for name in QUOTES], [decimals.get(name, np.nan) for name in QUOTES]
     )
-    findings = compare(case, seen, np.nan_to_num(printed, nan=_EXACT_DECIMALS).clip(0), usable)
+    findings = compare(case, observed, np.nan_to_num(printed, nan=_EXACT_DECIMALS).clip(0), usable)
     problems.add(findings.status != OK, findings.status)
     report_unread(columns, batch, unread)
     problems.add(~has_figure, _NO_FIGURE)
     labels = {**read_labels(columns, batch), "rates": market.in_words(case.rates_day, case.currency, usable)}
-    return records(batch, labels, case, seen, decimals, findings)
+    return records(batch, labels, case, observed, decimals, findings)
 
 
 @with_keywords(BOOK_KEYWORDS)

@@ -1,4 +1,4 @@
-"""A book that also holds figures seen elsewhere, under our names or the calculators' labels."""
+"""Read a book that also holds their figures, under our names or the calculators' labels."""
 
 from __future__ import annotations
 
@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.dates import code_days
-from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.faults import Fault, shown
 from isda_cds._inputs.status import OK, statuses
 from isda_cds._limits import MAX_NOTIONAL
 from isda_cds._types import Array, Floats
@@ -22,13 +23,13 @@ from isda_cds.books.tenor_columns import header_tenor
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.crosscheck.cases import Case, Market, Setup
-from isda_cds.crosscheck.seen import AMOUNTS, Seen, Tolerance
+from isda_cds.crosscheck.observed import AMOUNTS, Observed, Tolerance
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import as_text, parse_cells
+from isda_cds.fields.cells import as_text, parse_argument, parse_cells
 from isda_cds.fields.columns import Column, Columns, header_score, open_table
 from isda_cds.fields.headers import AMOUNT_QUOTES, BOOK_FIELDS, QUOTES, Field, Names, split_unit
-from isda_cds.fields.numbers import SCALES
+from isda_cds.fields.numbers import SCALES, parse_number
 from isda_cds.fields.options import ReadOptions
 from isda_cds.fields.sources import Source
 from isda_cds.tables.results import TableSource
@@ -201,7 +202,7 @@ def _decimals(columns: Columns, block: Block, name: str) -> Floats:
     return places
 
 
-def read_seen(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[Seen, dict[str, Floats]]:
+def read_observed(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[Observed, dict[str, Floats]]:
     """Return every figure but each row's own quote, and the decimals to which each column was printed."""
     trades, values, tolerances, decimals, unsigned = batch.trades, {}, {}, {}, set()
     size = trades.notional.clip(0, MAX_NOTIONAL) * trades.factor.clip(0, 1)  # rows beyond these will fail
@@ -214,4 +215,37 @@ def read_seen(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[See
             # DTCC pads its payments to five decimals, but they are made in cents.
             decimals[name] = np.minimum(decimals[name], 2)
         tolerances[name] = tolerance.around(name, theirs, decimals[name], size)
-    return Seen(values, tolerances, frozenset(unsigned)), decimals
+    return Observed(values, tolerances, frozenset(unsigned)), decimals
+
+
+_Width: TypeAlias = float | str | Mapping[str, float | str]
+Widths: TypeAlias = _Width | Sequence[_Width] | None
+
+
+def read_tolerance(given: Widths) -> Tolerance:
+    """Read an amount, a share such as "0.1%", "FIGURE=VALUE", a mapping by figure, or a list of these."""
+
+    def number(name: str, value: object, kind: str) -> float:
+        result = parse_argument(name, value, partial(parse_number, kind=kind))
+        if not 0 <= result <= MAX_NOTIONAL:
+            raise InputError(f"{name} is {shown(value)}; it must not be negative, nor above {MAX_NOTIONAL:g}")
+        return result
+
+    amount, share, by_figure = 0.0, 0.0, {}
+    for item in given if isinstance(given, list | tuple) else [] if given is None else [given]:
+        if isinstance(item, str) and "=" in item:
+            item = dict([item.split("=", 1)])
+        if isinstance(item, Mapping):
+            for label, value in item.items():
+                if not (match := Names(FIGURE_FIELDS).match(str(label))):
+                    raise InputError(
+                        f"tolerance names {shown(label)}; the figures are {', '.join(FIGURE_FIELDS)}"
+                    )
+                by_figure[match.field] = number(
+                    f"the tolerance of {label}", value, FIGURE_FIELDS[match.field].kind
+                )
+        elif isinstance(item, str) and item.rstrip().endswith("%"):
+            share = number("tolerance", item, "fraction")
+        else:
+            amount = number("tolerance", item, "amount")
+    return Tolerance(amount, share, by_figure)

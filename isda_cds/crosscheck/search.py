@@ -1,27 +1,155 @@
-"""Finding the causes, alone and in pairs, under which all of a row's figures match.
+"""Compare their figures with ours, and search for the causes, alone or in pairs, that make them all match.
 
-One figure, the lead, sifts the candidates. Those that are left are priced together and held to every figure.
+The figure that differs most, the lead, screens the candidates. Those that pass are priced together and tested
+against every figure. Nothing here knows about tables or reports.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from string import Formatter
+from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.dates import to_dates
-from isda_cds._types import Bools, Floats, Indices
-from isda_cds.crosscheck.cases import Case, Lookup, Priced, Setup
-from isda_cds.crosscheck.causes import CAUSES, Change, Reading, Way
-from isda_cds.crosscheck.chance import Evidence
-from isda_cds.crosscheck.explanation import Explanation, proofs
-from isda_cds.crosscheck.pairs import CAUSE, ORDER, WAYS, Candidate, Pairs, Ways, is_fine
-from isda_cds.crosscheck.seen import Seen
+from isda_cds._inputs.status import OK
+from isda_cds._types import Bools, Floats, Indices, Texts
+from isda_cds.crosscheck.cases import Case, Lookup, Market, Priced, Setup, by_key
+from isda_cds.crosscheck.causes import CAUSES, Change, Explanation, Hint, Relabelling, Variant
+from isda_cds.crosscheck.fits import find_hints, find_roundings
+from isda_cds.crosscheck.observed import CURVE_FREE, Observed
+from isda_cds.crosscheck.significance import Evidence
+from isda_cds.curves.rate_history import FlatRates
 from isda_cds.pricing.risk import RISKS
+
+NEEDS_RATES = "needs the day's rates"
+# Every cause is tried on every row of a call, so this bounds the memory.
+_ROWS_AT_ONCE = 10_000
+_MAX_UNSURE_CAUSES = 3
+_AT_BOUNDARY = Hint(
+    None,
+    None,
+    "Only a last digit differs, and our figure lies almost on the rounding boundary. That needs no cause.",
+)
+_ONE_UNIT = Hint(
+    None,
+    None,
+    "No figure is more than one out in its last digit, as when theirs are cut off, or are sums of rounded ones.",
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """By row: our figures (NaN where we have none), "ok" or why some are missing, and what was found."""
+
+    ours: dict[str, Floats]
+    status: Texts
+    explanations: dict[int, list[Explanation]]
+    hints: dict[int, list[Hint]]
+
+
+def compare(case: Case, observed: Observed, quote_decimals: Floats, usable: Bools) -> Findings:
+    """Check the usable rows. `quote_decimals` says to how many places each row's quote was given."""
+    ours = {name: np.full(len(case), np.nan) for name in observed.values}
+    findings = Findings(ours, np.full(len(case), OK, object), {}, {})
+    gaps = np.full(len(case), "", object)
+    gaps[usable] = case.setup.market.gaps(case.rates_day[usable], case.currency[usable])
+    no_curve = gaps != ""
+    findings.status[no_curve] = f"a spread {NEEDS_RATES}: " + gaps[no_curve]
+    bare = no_curve & (case.quoted_as != "spread_bp")
+    findings.status[bare] = OK
+    for name in reversed([name for name in observed.values if name not in CURVE_FREE]):
+        lacking = bare & ~np.isnan(observed.values[name])
+        findings.status[lacking] = f"{name} {NEEDS_RATES}: " + gaps[lacking]
+
+    # Without rates, use zero rates for the figures that need none. A recovery of 0 makes every price solvable.
+    recovery_counts = ~np.isnan(observed.values.get("default_exposure", np.nan))
+    any_curve = case.changed(market=Market(FlatRates(0), 0), recovery=case.recovery * recovery_counts)
+    curve_free = replace(
+        observed, values={name: observed.values[name] for name in CURVE_FREE if name in observed.values}
+    )
+    with np.errstate(all="ignore"):
+        for chosen, priced_as, theirs in (
+            (usable & ~no_curve, case, observed),
+            (bare, any_curve, curve_free),
+        ):
+            rows = np.flatnonzero(chosen)
+            for first in range(0, len(rows), _ROWS_AT_ONCE):
+                some = rows[first : first + _ROWS_AT_ONCE]
+                _compare(priced_as[some], theirs[some], quote_decimals[some], some, findings)
+    return findings
+
+
+def _compare(
+    case: Case, observed: Observed, quote_decimals: Floats, rows: Indices, findings: Findings
+) -> None:
+    ours = Priced(case)
+    status = ours.status()
+    priced = status == OK
+    for name, theirs in observed.values.items():
+        findings.ours[name][rows] = observed.as_printed(name, ours(name))
+        lost = priced & np.isnan(ours(name)) & ~np.isnan(theirs)
+        status[lost] = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
+        theirs[lost] = np.nan
+    findings.status[rows[status != OK]] = status[status != OK]
+
+    # A row that cannot be priced as given is searched too. For example, its points may really be a price.
+    differs = ~observed.all_fit(ours, observed.values, np.arange(len(case)))
+    at_boundary = differs & observed.at_a_boundary(ours)
+    findings.hints.update({row: [_AT_BOUNDARY] for row in rows[at_boundary].tolist()})
+    differ = np.flatnonzero(differs & ~at_boundary)
+    for (lead,), group in by_key(observed.leads(ours)[differ]) if len(differ) else ():
+        at = differ[group]
+        _explain(case[at], observed[at], lead, quote_decimals[at], rows[at], priced[at], findings)
+    for row in rows[differ[observed.differ_by_printing(ours)[differ]]].tolist():
+        if row in findings.hints:  # it has no sure cause
+            findings.hints[row].insert(0, _ONE_UNIT)
+
+
+def _explain(
+    case: Case,
+    observed: Observed,
+    lead: str,
+    quote_decimals: Floats,
+    rows: Indices,
+    priced: Bools,
+    findings: Findings,
+) -> None:
+    roundings = find_roundings(case, observed, lead, quote_decimals)
+    unexplained = np.zeros(len(case), bool)
+    for at, found in enumerate(Search(case, observed, lead, roundings.half_range).found):
+        row = int(rows[at])
+        sure = [each for each in found if not each.by_chance]
+        findings.explanations[row] = sure + (
+            [roundings.explanations[at]] if at in roundings.explanations else []
+        )
+        if not sure and priced[at]:
+            findings.hints[row] = [_as_hint(each, observed, at) for each in found[:_MAX_UNSURE_CAUSES]]
+            unexplained[at] = at not in roundings.explanations
+    if unexplained.any():
+        hints = find_hints(case[unexplained], observed[unexplained], lead, quote_decimals[unexplained])
+        for row, fitted in zip(rows[unexplained].tolist(), hints, strict=True):
+            findings.hints[row][:0] = fitted
+
+
+def _as_hint(explanation: Explanation, observed: Observed, at: int) -> Hint:
+    """Say that a cause fits, and which further figure would rule out chance."""
+    wanted = {"price": "their price to eight decimals", "spread_dv01": "their spread DV01"}
+    lacking = [
+        words
+        for name, words in wanted.items()
+        if name not in observed.values or np.isnan(observed.values[name][at])
+    ]
+    proof = " or ".join([", ".join(["more digits of their figures and quote", *lacking[:-1]]), *lacking[-1:]])
+    text = f"{explanation.text} That may be chance; {proof} would settle it."
+    return Hint(None, None, text, "+".join(explanation.causes))
+
 
 _NAMES = [cause.name for cause in CAUSES]
 
@@ -29,16 +157,16 @@ _NAMES = [cause.name for cause in CAUSES]
 class Search:
     """Finds each row's explanations: single causes first, then pairs, each in the order of CAUSES."""
 
-    def __init__(self, case: Case, seen: Seen, lead: str, rounding_reach: Floats) -> None:
+    def __init__(self, case: Case, observed: Observed, lead: str, rounding_range: Floats) -> None:
         self.found: list[list[Explanation]] = [[] for _ in range(len(case))]
-        self._case, self._seen, self._lead, self._rounding_reach = case, seen, lead, rounding_reach
+        self._case, self._observed, self._lead, self._rounding_range = case, observed, lead, rounding_range
         self._base = Priced(case)
-        self._evidence = Evidence(case, seen, lead, self._base)
-        self._tried: dict[Way, Lookup] = {}
+        self._evidence = Evidence(case, observed, lead, self._base)
+        self._tried: dict[Variant, Lookup] = {}
         self._fits_alone = np.zeros((len(CAUSES), len(case)), bool)
         self._try_singles(slow=False)
         self._try_singles(slow=True)
-        self._single_is_luck = self._judge_singles()
+        self._single_is_chance = self._judge_singles()
         self._try_pairs(np.flatnonzero(self._unsettled))
 
     @property
@@ -46,12 +174,15 @@ class Search:
         return np.asarray(~(self._evidence.decisive & self._fits_alone.any(axis=0)))
 
     def _try_singles(self, *, slow: bool) -> None:
-        case, seen, every = self._case, self._seen, np.arange(len(self._case))
-        sieve = _cheap_and_lead(seen, self._lead) if self._lead in RISKS else [self._lead]
+        case, observed, every = self._case, self._observed, np.arange(len(self._case))
+        screening = _cheap_and_lead(observed, self._lead) if self._lead in RISKS else [self._lead]
         new = dict(_try_each(case, self._base, self._unsettled, slow))
-        singles = [Candidate((way,), every[seen.all_fit(ours, sieve, every)]) for way, ours in new.items()]
-        for (way,), row, explanation in _confirm(case, seen, singles):
-            self._fits_alone[CAUSE[way], row] = True
+        singles = [
+            Candidate((variant,), every[observed.all_fit(ours, screening, every)])
+            for variant, ours in new.items()
+        ]
+        for (variant,), row, explanation in _confirm(case, observed, singles):
+            self._fits_alone[CAUSE[variant], row] = True
             if all(
                 (each.causes, each.figures) != (explanation.causes, explanation.figures)
                 for each in self.found[row]
@@ -60,77 +191,83 @@ class Search:
         self._tried |= new
 
     def _judge_singles(self) -> dict[bool, Bools]:
-        """Mark those that could be luck. A plain cause has the plain ones for rivals, and a fine one has all."""
+        """Mark the causes that may fit by chance. One with small effects competes with all; others exclude those."""
         evidence = self._evidence
-        effects = {way: evidence.effect(ours) for way, ours in self._tried.items()}
-        plain = [effect for way, effect in effects.items() if not is_fine((way,))]
-        is_luck = {
-            False: evidence.single_is_luck(plain, self._rounding_reach),
-            True: evidence.single_is_luck(list(effects.values()), self._rounding_reach),
+        effects = {variant: evidence.effect(ours) for variant, ours in self._tried.items()}
+        plain = [effect for variant, effect in effects.items() if not has_small_effects((variant,))]
+        is_chance = {
+            False: evidence.single_is_chance(plain, self._rounding_range),
+            True: evidence.single_is_chance(list(effects.values()), self._rounding_range),
         }
         for row, explanations in enumerate(self.found):
             explanations.sort(key=lambda each: _NAMES.index(each.causes[0]))
             for at, each in enumerate(explanations):
-                if is_luck[CAUSES[_NAMES.index(each.causes[0])].fine][row]:
+                if is_chance[CAUSES[_NAMES.index(each.causes[0])].small_effects][row]:
                     explanations[at] = each._replace(by_chance=True)
-        return is_luck
+        return is_chance
 
     def _try_pairs(self, rows: Indices) -> None:
         if not len(rows):
             return
-        case, seen, lead = self._case[rows], self._seen[rows], self._lead
-        tried = {way: _part(ours, rows) for way, ours in self._tried.items()}
-        pairs = Pairs(case, seen, lead, _part(self._base, rows), tried, self._fits_alone[:, rows])
+        case, observed, lead = self._case[rows], self._observed[rows], self._lead
+        tried = {variant: _part(ours, rows) for variant, ours in self._tried.items()}
+        pairs = Pairs(case, observed, lead, _part(self._base, rows), tried, self._fits_alone[:, rows])
         rivals = np.zeros((2, len(self._case)))
         rivals[:, rows] = np.cumsum(pairs.rivals, axis=0)
-        is_luck = {
-            fine: self._single_is_luck[fine]
-            | self._evidence.pair_is_luck(rivals[int(fine)], self._rounding_reach, fine)
-            for fine in (False, True)
+        is_chance = {
+            small_effects: self._single_is_chance[small_effects]
+            | self._evidence.pair_is_chance(rivals[int(small_effects)], self._rounding_range, small_effects)
+            for small_effects in (False, True)
         }
         likely = [
-            Candidate(ways, some[seen.all_fit(ours, _cheap_and_lead(seen, lead), some)])
-            for (ways, some), _, ours in _price_together(case, pairs.candidates)
+            Candidate(variants, some[observed.all_fit(ours, _cheap_and_lead(observed, lead), some)])
+            for (variants, some), _, ours in _price_together(case, pairs.candidates)
         ]
-        for ways, at, explanation in _confirm(case, seen, likely):
+        for variants, at, explanation in _confirm(case, observed, likely):
             row = rows[at]
             if all(each.causes != explanation.causes for each in self.found[row]):
-                self.found[row].append(explanation._replace(by_chance=bool(is_luck[is_fine(ways)][row])))
+                self.found[row].append(
+                    explanation._replace(by_chance=bool(is_chance[has_small_effects(variants)][row]))
+                )
 
 
-def _try_each(case: Case, base: Lookup, where: Bools, slow: bool) -> Iterator[tuple[Way, Lookup]]:
-    """Yield the slow or the quick ways that apply to some of these rows, with the figures that they give."""
-    for way in WAYS if where.any() else ():
-        if isinstance(way, Reading):
+def _try_each(case: Case, base: Lookup, where: Bools, slow: bool) -> Iterator[tuple[Variant, Lookup]]:
+    """Yield the slow or the quick variants that apply to some of these rows, with the figures that they give."""
+    for variant in VARIANTS if where.any() else ():
+        if isinstance(variant, Relabelling):
             if not slow:
-                yield way, way.over(base, case)
-        elif way.slow == slow and not np.isnan((changed := way.apply(case).changed(where)).quote).all():
-            yield way, Priced(changed)
+                yield variant, variant.over(base, case)
+        elif (
+            variant.slow == slow and not np.isnan((changed := variant.apply(case).changed(where)).quote).all()
+        ):
+            yield variant, Priced(changed)
 
 
-def _cheap_and_lead(seen: Seen, lead: str) -> list[str]:
+def _cheap_and_lead(observed: Observed, lead: str) -> list[str]:
     """Risks take several more pricings, so they wait until the other figures have fitted."""
-    names = [name for name in seen.values if name not in RISKS and name != lead]
+    names = [name for name in observed.values if name not in RISKS and name != lead]
     return [*names, lead] if lead in RISKS else [lead, *names]
 
 
-def _confirm(case: Case, seen: Seen, candidates: list[Candidate]) -> Iterator[tuple[Ways, int, Explanation]]:
+def _confirm(
+    case: Case, observed: Observed, candidates: list[Candidate]
+) -> Iterator[tuple[Variants, int, Explanation]]:
     """Yield, in order, the candidates' rows in which every figure matches."""
-    for (ways, rows), changed, ours in sorted(_price_together(case, candidates), key=_rank):
-        fit = np.flatnonzero(seen.all_fit(ours, sorted(seen.values, key=RISKS.__contains__), rows))
+    for (variants, rows), changed, ours in sorted(_price_together(case, candidates), key=_rank):
+        fit = np.flatnonzero(observed.all_fit(ours, sorted(observed.values, key=RISKS.__contains__), rows))
         if len(fit):
-            causes = tuple(_NAMES[CAUSE[way]] for way in ways)
+            causes = tuple(_NAMES[CAUSE[variant]] for variant in variants)
             details = (
-                _sentences(ways, changed[fit], _part(ours, fit)),
-                proofs(seen[rows[fit]], _part(ours, fit)),
+                _sentences(variants, changed[fit], _part(ours, fit)),
+                observed[rows[fit]].beside(_part(ours, fit)),
             )
             for row, text, figures in zip(rows[fit].tolist(), *details, strict=True):
-                yield ways, row, Explanation(causes, text, figures)
+                yield variants, row, Explanation(causes, text, figures)
 
 
 def _rank(priced: tuple[Candidate, Case, Lookup]) -> list[int]:
-    ways = priced[0].ways
-    return [CAUSE[way] for way in ways] + [ORDER[way] for way in ways]
+    variants = priced[0].variants
+    return [CAUSE[variant] for variant in variants] + [ORDER[variant] for variant in variants]
 
 
 def _price_together(case: Case, candidates: list[Candidate]) -> Iterator[tuple[Candidate, Case, Lookup]]:
@@ -139,15 +276,15 @@ def _price_together(case: Case, candidates: list[Candidate]) -> Iterator[tuple[C
     for candidate in candidates:
         if len(candidate.rows):
             changed = case[candidate.rows]
-            for way in candidate.ways:
-                changed = way.apply(changed) if isinstance(way, Change) else changed
+            for variant in candidate.variants:
+                changed = variant.apply(changed) if isinstance(variant, Change) else changed
             batches[changed.setup].append((candidate, changed))
     for batch in batches.values():
         priced, end = Priced(Case.stack([changed for _, changed in batch])), 0
         for candidate, changed in batch:
             ours = _part(priced, slice(end, end := end + len(changed)))
-            for way in candidate.ways:
-                ours = way.over(ours, changed) if isinstance(way, Reading) else ours
+            for variant in candidate.variants:
+                ours = variant.over(ours, changed) if isinstance(variant, Relabelling) else ours
             yield candidate, changed, ours
 
 
@@ -155,8 +292,8 @@ def _part(ours: Lookup, rows: Indices | slice) -> Lookup:
     return functools.cache(lambda name: ours(name)[rows])
 
 
-def _sentences(ways: Ways, case: Case, ours: Lookup) -> Iterator[str]:
-    words = ", and ".join(way.words for way in ways)
+def _sentences(variants: Variants, case: Case, ours: Lookup) -> Iterator[str]:
+    words = ", and ".join(variant.words for variant in variants)
     if words.startswith("matches with"):
         words = words.replace(", and matches with", ", and with")
     columns = {}
@@ -171,3 +308,87 @@ def _sentences(ways: Ways, case: Case, ours: Lookup) -> Iterator[str]:
     for row in range(len(case)):
         text = words.format_map({name: column[row] for name, column in columns.items()})
         yield text[0].upper() + re.sub(r"\b1 days", "1 day", text[1:]).replace("(-0)", "(0)") + "."
+
+
+Variants = tuple[Variant, ...]
+VARIANTS = [variant for cause in CAUSES for variant in cause.variants]
+ORDER = {variant: position for position, variant in enumerate(VARIANTS)}
+CAUSE = {variant: position for position, cause in enumerate(CAUSES) for variant in cause.variants}
+# These pairs are far from additive, since each currency's rates move differently from day to day.
+_UNRELATED_MOVES = ("trade_date", "rates_currency"), ("rates_date", "rates_currency")
+
+
+class Candidate(NamedTuple):
+    variants: Variants
+    rows: Indices
+
+
+def has_small_effects(variants: Variants) -> bool:
+    return any(CAUSES[CAUSE[variant]].small_effects for variant in variants)
+
+
+class Pairs:
+    """Screens pairs of causes by the lead alone. It keeps the rows that a pair may match and neither cause does."""
+
+    def __init__(
+        self,
+        case: Case,
+        observed: Observed,
+        lead: str,
+        base: Lookup,
+        tried: Mapping[Variant, Lookup],
+        fits_alone: Bools,
+    ) -> None:
+        self.candidates: list[Candidate] = []
+        # How many pairs have an effect of about the gap's size: without, and with, a cause of small effects.
+        self.rivals = np.zeros((2, len(case)))
+        self._open = ~fits_alone
+        self._gap = observed.gap(lead, base(lead))
+        gaps = {variant: observed.gap(lead, ours(lead)) for variant, ours in tried.items()}
+
+        relabellings = [
+            variant
+            for variant in VARIANTS
+            if isinstance(variant, Relabelling) and observed.values.keys() & variant.figures
+        ]
+        for variant, gap in gaps.items():
+            moves = np.abs(gap - self._gap) > 0.1
+            for relabelling in relabellings:
+                if CAUSE[variant] < CAUSE[relabelling] or (
+                    isinstance(variant, Change) and CAUSE[variant] > CAUSE[relabelling]
+                ):
+                    left = gap
+                    if lead in relabelling.figures:
+                        left = observed.gap(lead, relabelling.over(tried[variant], case)(lead))
+                        both_count = (moves | (np.abs(left - gaps[relabelling]) > 0.1)) & (left != gap)
+                        self._count((variant, relabelling), left, both_count)
+                    self._keep((variant, relabelling), np.abs(left) <= 1)
+
+        # Pricing every pair of changes would take too long. To first order their effects add, so use the sum,
+        # with a generous allowance for their interaction.
+        changes = [variant for variant in tried if isinstance(variant, Change) and not variant.slow]
+        effects = {variant: np.abs(gaps[variant] - self._gap) for variant in changes}
+        shares = {variant: _share(tried[variant], base, lead) for variant in changes}
+        for a, b in itertools.combinations(changes, 2):
+            if CAUSE[a] != CAUSE[b]:
+                left, smaller = gaps[a] + gaps[b] - self._gap, np.minimum(effects[a], effects[b])
+                allowance = 2 + smaller + 2 * (effects[a] * shares[b] + effects[b] * shares[a])
+                if (CAUSES[CAUSE[a]].name, CAUSES[CAUSE[b]].name) in _UNRELATED_MOVES:
+                    allowance += effects[b] + 3 * effects[a]
+                self._keep((a, b), np.abs(left) <= allowance)
+                self._count((a, b), left, smaller > 0.1)
+
+    def _keep(self, variants: Variants, where: Bools) -> None:
+        rows = np.flatnonzero(where & self._open[CAUSE[variants[0]]] & self._open[CAUSE[variants[1]]])
+        if len(rows):
+            self.candidates.append(Candidate(tuple(sorted(variants, key=ORDER.__getitem__)), rows))
+
+    def _count(self, variants: Variants, left: Floats, where: Bools) -> None:
+        share = left / self._gap
+        self.rivals[int(has_small_effects(variants))] += where & (share > -1) & (share < 0.5)
+
+
+def _share(ours: Lookup, base: Lookup, lead: str) -> Floats:
+    """Return by how much, at most, a change scales the parts that another change acts on."""
+    shares = [np.abs(ours(name) / base(name) - 1) for name in (lead, "principal", "accrued")]
+    return np.asarray(np.nan_to_num(np.fmax.reduce(shares), posinf=1e9))

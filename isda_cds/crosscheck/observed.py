@@ -1,9 +1,10 @@
-"""The figures that were seen elsewhere, and how near to them counts as a match."""
+"""The figures that someone else reported, and how close ours must be to match them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,15 @@ from isda_cds.pricing.risk import RISKS
 POINTS = ("points_upfront", "price")
 SETTLED = ("principal", "accrued", "cash_amount", "market_value")
 AMOUNTS = (*SETTLED, *RISKS, "default_exposure", "pv01", "protection_leg", "premium_leg")
-# These move as one, so a second of them is no further evidence.
+# These are all forms of the upfront, so a second of them is no further evidence.
 UPFRONT = {*POINTS, *SETTLED, "spread_bp", "default_exposure"} - {"accrued"}
 # What follows from points upfront and the calendar alone.
 CURVE_FREE = (*POINTS, "principal", "accrued_days", "accrued", "cash_amount", "default_exposure")
 
-# The share of the notional by which two correct programs differ. Digits beyond it say nothing.
+# The share of the notional by which two correct programs differ. Finer digits are ignored.
 _NOISE = 1e-12
 _NOISE_SCALES = {"spread_bp": 1e4, "points_upfront": 100, "price": 100}
-_HAIR = 1.04  # tolerances
+_BOUNDARY = 1.04  # tolerances
 _ONE_UNIT = 2  # tolerances
 _SUM = ("cash_amount", "principal", "accrued")
 _ALL = slice(None)
@@ -49,17 +50,17 @@ class Tolerance:
 
 
 @dataclass(frozen=True)
-class Seen:
+class Observed:
     """Their figures by name, with NaN where a row has none."""
 
     values: dict[str, Floats]
     tolerances: dict[str, Floats]
     unsigned: frozenset[str] = frozenset()  # printed without a sign
 
-    def __getitem__(self, rows: Rows) -> Seen:
+    def __getitem__(self, rows: Rows) -> Observed:
         values = {name: column[rows] for name, column in self.values.items()}
         values = {name: column for name, column in values.items() if not np.isnan(column).all()}
-        return Seen(values, {name: self.tolerances[name][rows] for name in values}, self.unsigned)
+        return Observed(values, {name: self.tolerances[name][rows] for name in values}, self.unsigned)
 
     def as_printed(self, name: str, ours: Floats, rows: Rows = _ALL) -> Floats:
         return np.copysign(ours, self.values[name][rows]) if name in self.unsigned else ours
@@ -82,20 +83,29 @@ class Seen:
                 fit &= self.fits(name, ours(name), rows)
         return fit
 
+    def beside(self, ours: Lookup) -> list[dict[str, float]]:
+        """Return, for each row, our value of every figure that it has."""
+        given = np.transpose([~np.isnan(theirs) for theirs in self.values.values()]).tolist()
+        values = np.transpose([self.as_printed(name, ours(name)) for name in self.values]).tolist()
+        return [
+            {name: figure for name, figure, has in zip(self.values, row, its, strict=True) if has}
+            for row, its in zip(values, given, strict=True)
+        ]
+
     def at_a_boundary(self, ours: Lookup) -> Bools:
-        """Tell whether all that differs is a last digit, where our figure is a hair from rounding to theirs."""
-        near = [np.abs(self.gap(name, ours(name))) <= _HAIR for name in self.values]
+        """Tell whether all that differs is a last digit, with our figure almost on the rounding boundary."""
+        near = [np.abs(self.gap(name, ours(name))) <= _BOUNDARY for name in self.values]
         return np.asarray(np.all(near, axis=0))
 
-    def printed_otherwise(self, ours: Lookup) -> Bools:
-        """Tell whether their figures are ours, only cut off or added up after rounding."""
+    def differ_by_printing(self, ours: Lookup) -> Bools:
+        """Tell whether their figures are ours, truncated, or added up after rounding."""
         cut_off, added_up = [], []
         for name in self.values:
             gap = self.gap(name, ours(name))
             is_near = np.abs(gap) <= _ONE_UNIT
             is_cut = is_near & (gap * self.as_printed(name, ours(name)) <= 0)
             fits = np.abs(gap) <= 1
-            # Who cuts one of the settled amounts off cuts them all.
+            # A system that truncates one settled amount truncates them all.
             cut_off.append(is_cut if name in SETTLED else is_cut | fits)
             added_up.append(is_near if name in _SUM else fits)
         return np.asarray(np.all(cut_off, axis=0) | (np.all(added_up, axis=0) & self._may_add_up()))
@@ -109,12 +119,45 @@ class Seen:
         return np.asarray(~(left > self.tolerances["cash_amount"]))
 
     def leads(self, ours: Lookup) -> Words:
-        """Name the figure of each row that tells most: about the furthest off, in tolerances.
+        """Choose each row's lead: roughly, the figure that is furthest off in tolerances.
 
-        Rows with one lead are searched together, so the usual ones are favoured. A risk is dear to work out,
-        and leads only where nothing else differs.
+        Rows with one lead are searched together, so the common figures are favoured. A risk is slow to compute,
+        so it leads only where nothing else differs.
         """
         gaps = np.nan_to_num([np.abs(self.gap(name, ours(name))) for name in self.values], nan=1e30)
         weights = [[1e-100 if n in RISKS else 3 if n in (*POINTS, "cash_amount") else 1] for n in self.values]
         leads: Words = np.array(list(self.values))[((gaps > 1) * gaps * weights).argmax(axis=0)]
         return leads
+
+
+class Label(NamedTuple):
+    heading: str
+    words: str  # within a sentence
+
+
+def _plain(name: str) -> Label:
+    return Label(name.replace("_", " ").capitalize(), name.replace("_", " "))
+
+
+_PLAIN = (
+    *("points_upfront", "price", "principal", "accrued_days", "accrued", "cash_amount", "market_value"),
+    *("default_exposure", "default_probability", "hazard_rate", "risky_annuity"),
+    *("protection_leg", "premium_leg"),
+)
+FIGURE_LABELS = {name: _plain(name) for name in _PLAIN} | {
+    "spread_bp": Label("Spread (bp)", "spread"),
+    "spread_dv01": Label("Spread DV01", "spread DV01"),
+    "cs10": Label("CS10", "CS10"),
+    "ir_dv01": Label("IR DV01", "IR DV01"),
+    "recovery_risk": Label("Recovery risk (1%)", "recovery risk"),
+    "pv01": Label("PV01", "PV01"),
+}
+_QUOTES = {
+    "spread_bp": "a spread of {} bp",
+    "points_upfront": "an upfront of {} points",
+    "price": "a price of {}",
+}
+
+
+def quote_in_words(quoted_as: str, number: str) -> str:
+    return _QUOTES.get(quoted_as, "{}").format(number)

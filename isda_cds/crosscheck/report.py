@@ -1,0 +1,363 @@
+"""The result of a check: a plain record for each row, and those records as text and as a page."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.status import OK
+from isda_cds._types import Array, Cell, Floats
+from isda_cds.books.book import Batch
+from isda_cds.books.trades import RARE_TERMS
+from isda_cds.crosscheck.cases import Case
+from isda_cds.crosscheck.causes import CAUSES, ROUNDING, Explanation, Hint
+from isda_cds.crosscheck.observed import FIGURE_LABELS, Observed
+from isda_cds.crosscheck.search import Findings
+from isda_cds.report.display import aligned, cell
+from isda_cds.report.page import render
+
+UNEXPLAINED, UNCHECKED, SKIPPED = "unexplained", "unchecked", "skipped"
+_PADDED = Hint(None, None, "Theirs is ours in whole units. If its zeros are padding, set a tolerance of 0.5.")
+
+
+class Figure(TypedDict):
+    theirs: float
+    ours: float | None
+    difference: float | None
+    tolerance: float
+    decimals: int
+    match: bool | None
+
+
+class Row(TypedDict):
+    row: int
+    name: str
+    match: bool
+    cause: str | None
+    status: str
+    explanations: list[dict[str, Any]]
+    hints: list[dict[str, Any]]
+    figures: dict[str, Figure]
+    trade: dict[str, Cell]
+    id: str
+    rates: str
+
+
+def records(
+    batch: Batch,
+    labels: Mapping[str, Array],
+    case: Case,
+    observed: Observed,
+    decimals: Mapping[str, Floats],
+    findings: Findings,
+) -> Iterator[Row]:
+    """`labels` has each row's name, id and rates."""
+    problems, names, ids, rates = batch.problems, *(labels[key].tolist() for key in ("name", "id", "rates"))
+    figures = _figures(observed, findings.ours, decimals, len(case))
+    for at, (number, trade) in enumerate(zip(batch.block.rows.tolist(), _trades(case), strict=True)):
+        explanations = [_explanation(each) for each in findings.explanations.get(at, ())]
+        hints = list(findings.hints.get(at, ()))
+        if at in findings.hints and all(map(_fits_unpadded, figures[at].values())):
+            hints.insert(0, _PADDED)
+        if explanations:
+            cause = explanations[0]["cause"]
+        elif at in findings.hints:
+            cause = UNEXPLAINED
+        else:
+            cause = None if problems.status[at] == OK else SKIPPED if problems.skipped[at] else UNCHECKED
+        yield {
+            "row": number,
+            "name": names[at],
+            "match": cause is None,
+            "cause": cause,
+            "status": problems.status[at],
+            "explanations": explanations,
+            "hints": [hint._asdict() for hint in hints],
+            "figures": figures[at],
+            "trade": trade,
+            "id": ids[at],
+            "rates": rates[at],
+        }
+
+
+def _explanation(found: Explanation) -> dict[str, Any]:
+    causes = {"cause": "+".join(found.causes), "causes": list(found.causes)}
+    return {**causes, "text": found.text, "figures": found.figures, **found.details}
+
+
+def _fits_unpadded(figure: Figure) -> bool:
+    """Tell whether a figure matches, or is a whole number written as 286069.00 that would match as 286069."""
+    if figure["match"] is not False or figure["ours"] is None:
+        return True
+    return abs(figure["theirs"]) > 200 and figure["theirs"] == round(figure["ours"])
+
+
+def _plain(values: Array) -> list[Cell]:
+    """Return a column as JSON holds it."""
+    if values.dtype.kind == "M":
+        values = np.where(np.isnat(values), "", values.astype(str))
+    plain = values.astype(object)
+    plain[~np.isfinite(values) if values.dtype.kind == "f" else values == ""] = None
+    return list(plain.tolist())
+
+
+def _trades(case: Case) -> Iterator[dict[str, Cell]]:
+    terms = {
+        "trade_date": to_dates(case.trade_day),
+        "currency": case.currency,
+        "maturity": to_dates(case.maturity),
+        "start": to_dates(case.start),
+        "side": np.select([case.side > 0, case.side < 0], ["buy", "sell"], ""),
+        **{name: getattr(case, name) for name in ("notional", "factor", "coupon_bp", "recovery")},
+        "quoted_as": case.quoted_as,
+        "quote": case.quote,
+        **case.own_terms,
+    }
+    return (dict(zip(terms, row, strict=True)) for row in zip(*map(_plain, terms.values()), strict=True))
+
+
+def _figures(
+    observed: Observed, ours: Mapping[str, Floats], decimals: Mapping[str, Floats], size: int
+) -> list[dict[str, Figure]]:
+    rows: list[dict[str, Figure]] = [{} for _ in range(size)]
+    for name, theirs in observed.values.items():
+        given = np.flatnonzero(~np.isnan(theirs))
+        numbers = theirs, ours[name], theirs - ours[name], observed.tolerances[name]
+        match = observed.fits(name, ours[name]).astype(object)
+        match[np.isnan(ours[name])] = None
+        columns = *(_plain(each[given]) for each in numbers), decimals[name][given].astype(int).tolist()
+        for at, their, our, difference, allowed, places, fits in zip(
+            given.tolist(), *columns, match[given].tolist(), strict=True
+        ):
+            rows[at][name] = {
+                "theirs": their,
+                "ours": our,
+                "difference": difference,
+                "tolerance": allowed,
+                "decimals": places,
+                "match": fits,
+            }
+    return rows
+
+
+_MOST_EXPLANATIONS = 6
+_QUOTES = {"spread_bp": "{} bp", "points_upfront": "{} points upfront", "price": "a price of {}"}
+_VERDICTS = {None: "matches", UNCHECKED: "not checked", SKIPPED: "skipped"}
+
+
+def title(row: Row) -> str:
+    return ", ".join(filter(None, [f"Row {row['row']}", row["id"], row["name"]]))
+
+
+def verdict(row: Row) -> str:
+    return _VERDICTS.get(row["cause"], f"differs ({row['cause']})")
+
+
+def terms(row: Row) -> str:
+    """Say what we priced, so that the other party can compare inputs."""
+    trade = {name: f"{v:,.12g}" if isinstance(v, float) else v for name, v in row["trade"].items()}
+    known = {name: "?" if value is None else value for name, value in trade.items()}
+    own_terms = [
+        f", {name.replace('_', ' ')} {trade[name]}"
+        for name in RARE_TERMS
+        if name != "start" and trade.get(name)
+    ]
+    return (
+        "{side} {currency} {notional}"
+        + " x factor {factor}" * (trade["factor"] != "1")
+        + " on {trade_date}"
+        + " from {start}" * bool(trade["start"])
+        + " to {maturity}, coupon {coupon_bp} bp, recovery {recovery}, at "
+        + _QUOTES.get(str(trade["quoted_as"]), "{}").format("{quote}")
+    ).format_map(known) + "".join(own_terms)
+
+
+def comparison(row: Row) -> list[list[str]]:
+    """Tabulate the figures, with two digits more than theirs have, and ours again under the first cause."""
+    proof = row["explanations"][0]["figures"] if row["explanations"] else None
+    table = [["figure", "theirs", "ours", "difference", *["ours, their way"] * bool(proof)]]
+    for name, figure in row["figures"].items():
+        decimals = min(max(figure["decimals"], 0), 12)
+        finer = f",.{0 if name == 'accrued_days' else decimals + 2}f"
+        ours = [figure["ours"], figure["difference"], *([proof.get(name)] if proof else [])]
+        # `cell` is only needed for what is missing or might print as minus zero, and a report can be long.
+        texts = [
+            cell(each, finer) if each is None or -1 < each <= 0 else format(each, finer) for each in ours
+        ]
+        table.append([name, f"{figure['theirs']:,.{decimals}f}", *texts])
+    return table
+
+
+def remarks(row: Row) -> list[str]:
+    """Return the row's sentences: its cause, any others that fit, hints, and what could not be checked."""
+    texts = [("Also fits: " if at else "") + each["text"] for at, each in enumerate(row["explanations"])]
+    if len(texts) > _MOST_EXPLANATIONS:
+        texts[_MOST_EXPLANATIONS:] = [
+            f"{len(texts) - _MOST_EXPLANATIONS} more fit; the JSON output has them all."
+        ]
+    if row["cause"] == UNEXPLAINED:
+        texts = ["No known cause explains it."]
+    texts += [f"Hint: {hint['text']}" for hint in row["hints"]]
+    if row["status"] != OK:
+        texts.append(
+            f"{'Reason' if row['cause'] in (UNCHECKED, SKIPPED) else 'Note'}: {row['status'].rstrip('.')}."
+        )
+    return texts
+
+
+def was_priced(row: Row) -> bool:
+    return bool(row["explanations"]) or any(figure["ours"] is not None for figure in row["figures"].values())
+
+
+def summary(rows: Sequence[Row], counted: Callable[[str, int], str] = "{} {:,}".format) -> str:
+    causes = Counter(row["cause"] for row in rows)
+    matched, unchecked = causes.pop(None, 0), causes.pop(UNCHECKED, 0)
+    skipped = causes.pop(SKIPPED, 0)
+    trades = len(rows) - skipped
+    parts = [f"{matched:,} of {trades:,} {'row matches' if trades == 1 else 'rows match'}"]
+    if differ := sum(causes.values()):
+        counts = ", ".join(counted(str(cause), count) for cause, count in causes.most_common(12))
+        parts.append(f"{differ:,} differ{'s' * (differ == 1)} ({counts}{', ...' * (len(causes) > 12)})")
+    if unchecked:
+        parts.append(f"{unchecked:,} could not be checked")
+    if skipped:
+        parts.append(f"{skipped:,} skipped")
+    return "; ".join(parts) + "."
+
+
+def lines(rows: Sequence[Row]) -> Iterator[str]:
+    for row in rows:
+        yield " ".join(f"{title(row)}: {verdict(row)}".splitlines())
+        if was_priced(row):
+            yield f"  {terms(row)}"
+            table = comparison(row)
+            for (name, *_), line in zip(table, aligned(table), strict=True):
+                differs = name in row["figures"] and row["figures"][name]["match"] is False
+                yield f"{'*' if differs else ' '} {line}"
+        yield from (f"  {text}" for text in remarks(row))
+        yield ""
+
+
+_GROUPS = {"differs": "Differences", UNCHECKED: "Not checked", "matches": "Matches", SKIPPED: "Not trades"}
+_WORDS = {cause.name: cause.heading for cause in CAUSES} | {
+    ROUNDING: "a rounded quote",
+    UNEXPLAINED: "no known cause",
+}
+
+
+class _Kind(NamedTuple):
+    """Figures that share a table."""
+
+    heading: str
+    least_places: int
+
+
+_AMOUNT, _MOST_PLACES = _Kind("Amount", 2), 12
+_KINDS = {
+    **dict.fromkeys(("spread_bp", "points_upfront", "price"), _Kind("Quote", 6)),
+    **dict.fromkeys(("default_probability", "hazard_rate", "risky_annuity"), _Kind("Ratio", 6)),
+    "accrued_days": _Kind("Days", 0),
+}
+
+
+class Heading(NamedTuple):
+    """What the page says of the whole check."""
+
+    source: str = ""
+    assumed: tuple[str, ...] = ()  # the defaults of the fields that the table lacks
+    caveats: tuple[str, ...] = ()  # about the rates
+
+
+class _Line(NamedTuple):
+    label: str
+    differs: bool
+    theirs: str
+    padding: str  # zeros that only fill the column, since a figure's own digits set its tolerance
+    ours: list[str]
+
+
+class _Section(NamedTuple):
+    """What the page says of one trade."""
+
+    title: str
+    verdict: str
+    terms: str
+    remarks: list[str]
+    tables: dict[str, list[_Line]]  # by the kind of figure
+    is_explained: bool
+
+
+def page(rows: Sequence[Row], heading: Heading) -> str:
+    return render(
+        "check.html",
+        summary=summary(rows, _counted),
+        source=PurePath(heading.source).name,  # the folders are the sender's own business
+        assumed=heading.assumed,
+        caveats=heading.caveats,
+        groups=[
+            (group, title, [_section(row) for row in rows if _group(row) == group])
+            for group, title in _GROUPS.items()
+        ],
+    )
+
+
+def _counted(cause: str, count: int) -> str:
+    return f"{count:,} with {_in_words(cause)}"
+
+
+def _in_words(cause: str) -> str:
+    return " and ".join(_WORDS[each] for each in cause.split("+"))
+
+
+def _group(row: Row) -> str:
+    return "matches" if row["match"] else str(row["cause"]) if row["cause"] in _GROUPS else "differs"
+
+
+def _section(row: Row) -> _Section:
+    differs = _group(row) == "differs"
+    outcome = f"Differs: {_in_words(str(row['cause']))}" if differs else verdict(row).capitalize()
+    heading = ", ".join(filter(None, [row["id"] or f"Row {row['row']}", row["name"]]))
+    described, tables = "", {}
+    if was_priced(row):
+        described, tables = terms(row), _tables(row)
+        rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
+        described = f"{described[0].upper()}{described[1:]}. {rates}"
+    return _Section(heading, outcome, described, list(remarks(row)), tables, bool(_their_way(row)))
+
+
+def _their_way(row: Row) -> Mapping[str, float]:
+    """Return our figures under the first explanation of the difference, if there is one."""
+    return row["explanations"][0]["figures"] if row["explanations"] else {}
+
+
+def _tables(row: Row) -> dict[str, list[_Line]]:
+    """Group the figures by their kind, so that each column has even decimals. Differences come first."""
+    by_kind: dict[_Kind, list[str]] = {}
+    for name in sorted(row["figures"], key=lambda name: row["figures"][name]["match"] is not False):
+        by_kind.setdefault(_KINDS.get(name, _AMOUNT), []).append(name)
+    return {kind.heading: _page_lines(row, kind, names) for kind, names in by_kind.items()}
+
+
+def _page_lines(row: Row, kind: _Kind, names: Sequence[str]) -> list[_Line]:
+    their_places = {name: min(max(row["figures"][name]["decimals"], 0), _MOST_PLACES) for name in names}
+    places, their_way = max(kind.least_places, *their_places.values()), _their_way(row)
+    lines = []
+    for name, own_places in their_places.items():
+        figure = row["figures"][name]
+        ours = [figure["ours"], figure["difference"], *([their_way.get(name)] if their_way else [])]
+        zeros = "0" * (places - own_places)
+        lines.append(
+            _Line(
+                label=FIGURE_LABELS[name].heading,
+                differs=figure["match"] is False,
+                theirs=f"{figure['theirs']:,.{own_places}f}",
+                padding=f".{zeros}" if zeros and not own_places else zeros,
+                ours=[cell(each, f",.{places}f") for each in ours],
+            )
+        )
+    return lines

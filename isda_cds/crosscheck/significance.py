@@ -1,0 +1,123 @@
+"""The test of whether a cause could give their figures by chance.
+
+A variant of a mistake matches any figure within a window of two tolerances around its effect. A cause is named only
+if the windows of all the variants that could be named, taken together, would catch few random errors. The size of a
+random error is taken to be log-uniform over a hundredfold range above a thousandth of the figure, and uniform below.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isda_cds._types import Bools, Floats
+from isda_cds.crosscheck.cases import Case, Lookup
+from isda_cds.crosscheck.observed import POINTS, UPFRONT, Observed
+from isda_cds.pricing.risk import RISKS
+
+_SMALL_SHARE = 1e-3
+_RANGE = 100
+# The accepted rate of false single causes, for errors above _SMALL_SHARE of the figure and below it.
+_SINGLES, _SMALL_SINGLES = 0.004, 0.015
+# The same where only risks differ, for a row with no, one, and two or more other risks. A cause must match those
+# too, which seldom happens by chance, so a higher rate for the lead alone is safe.
+_OF_RISKS = (0.004, 0.03, 0.12)
+# The same for pairs of causes, among errors of about the size of the gap.
+_PLAIN_PAIRS, _SMALL_EFFECT_PAIRS = 0.02, 0.004
+# The same among the figures that a rounded quote could give.
+_OF_ROUNDINGS = 0.008
+_DECISIVE = 10_000  # tolerances
+_NEXT_DIGIT = 3  # tolerances: a gap below this is one unit of the last digit
+
+
+class Evidence:
+    """How strongly each row's figures can support a cause. Gaps and effects are in tolerances of the lead figure."""
+
+    def __init__(self, case: Case, observed: Observed, lead: str, base: Lookup) -> None:
+        self.gap = observed.gap(lead, base(lead))
+        self._observed, self._lead = observed, lead
+        cheap = [name for name in observed.values if name != lead and name not in RISKS]
+        self._matching = {name: fits for name in cheap if (fits := observed.fits(name, base(name))).any()}
+        upfront_matches = [np.zeros(len(case), bool)] + [
+            fits & ~np.isnan(observed.values[name])
+            for name, fits in self._matching.items()
+            if name in UPFRONT
+        ]
+        shown = [
+            ~np.isnan(observed.values[name]) for name in RISKS if name != lead and name in observed.values
+        ]
+        other_risks = np.sum([np.zeros(len(case), int), *shown], axis=0)
+        of_risks = np.take(_OF_RISKS, other_risks, mode="clip")
+        only_risks_differ = np.any(upfront_matches, axis=0) & (lead in RISKS)
+        self._allowed = np.where(only_risks_differ, of_risks, _SINGLES)
+        unrelated = [name for name in observed.values if name != lead and not {name, lead} <= UPFRONT]
+        gaps = [np.nan_to_num(np.abs(observed.gap(name, base(name)))) for name in unrelated]
+        # The window is narrower if the row has a more precise form of the upfront, or a second figure to match.
+        second = np.max([np.ones(len(case)), *gaps], axis=0)
+        self._window = 2 * _finest(case, observed, lead) * np.minimum(1, 2 / second)
+        others = [np.full(len(case), np.nan), *(observed.values[name] for name in unrelated)]
+        is_alone = np.isnan(others).all(axis=0) | (only_risks_differ & (other_risks == 0))
+        self._is_last_digit = is_alone & (np.abs(self.gap) < _NEXT_DIGIT)
+        if lead not in RISKS:  # beside other figures, a risk's last digit can reveal the bump style
+            self._is_last_digit |= observed.differ_by_printing(base)
+        size = base("points_upfront") if lead in POINTS else base(lead)
+        self._small = _SMALL_SHARE * np.abs(size) / observed.tolerances[lead]
+
+    def effect(self, ours: Lookup) -> Floats:
+        """Return a variant's effect on the lead, or NaN where it is ruled out by a figure that already matches."""
+        effect = self.gap - self._observed.gap(self._lead, ours(self._lead))
+        for name, matches in self._matching.items():
+            effect[matches & ~self._observed.fits(name, ours(name))] = np.nan
+        return effect
+
+    @property
+    def decisive(self) -> Bools:
+        """Tell where the gap is so many windows wide that a cause which closes it must be the right one."""
+        return np.asarray(np.abs(self.gap) * 2 > _DECISIVE * self._window)
+
+    def single_is_chance(self, effects: Sequence[Floats], rounding_range: Floats) -> Bools:
+        """Tell where one of these effects could close the gap by chance."""
+        size = np.abs(self.gap)
+        is_small = size < self._small
+        ordered, own_share = _distinct(effects, self._window)
+        magnitude = np.abs(ordered)
+        # Errors below one tolerance are invisible, so a coarse figure has a narrower range of visible ones.
+        log_range = np.log(np.clip(_RANGE * self._small, 3, _RANGE))
+        chances = own_share * self._window / (2 * log_range * np.maximum(magnitude, self._small))
+        # Large effects catch the fewest random errors, so they use up the accepted rate first.
+        counted = np.where(is_small, magnitude < self._small, magnitude >= size - 1)
+        caught = np.where(counted, chances, 0).sum(axis=0)
+        in_range = np.where(magnitude <= rounding_range, own_share, 0).sum(axis=0)
+        return np.asarray(
+            (caught > np.where(is_small, _SMALL_SINGLES, self._allowed))
+            | (in_range * self._window > _OF_ROUNDINGS * 2 * rounding_range)
+            | self._is_last_digit
+        )
+
+    def pair_is_chance(self, rivals: Floats, rounding_range: Floats, small_effects: bool) -> Bools:
+        """`rivals` counts the pairs whose effect is from half the gap to twice it."""
+        nearby = rivals * self._window / (1.5 * np.abs(self.gap))
+        allowed = _SMALL_EFFECT_PAIRS if small_effects else _PLAIN_PAIRS
+        return np.asarray(nearby > np.where(rounding_range > 0, min(allowed, _OF_ROUNDINGS / 2), allowed))
+
+
+def _distinct(effects: Sequence[Floats], window: Floats) -> tuple[Floats, Floats]:
+    """Sort each row's effects, and give each the share of its window that the one before does not cover."""
+    table = np.array(effects).reshape(len(effects), len(window))
+    ordered = np.sort(np.where(np.abs(table) * 2 > window, table, np.nan), axis=0)
+    share = np.minimum(np.diff(ordered, axis=0, prepend=-np.inf) / window, 1)
+    return np.nan_to_num(ordered, nan=np.inf), np.nan_to_num(share)
+
+
+def _finest(case: Case, observed: Observed, lead: str) -> Floats:
+    """Return the tolerance of the row's most exact form of the upfront, as a share of the lead's."""
+    in_money = {
+        name: tolerance * (case.notional * case.factor / 100 if name in POINTS else 1)
+        for name, tolerance in observed.tolerances.items()
+        if name in UPFRONT - {"spread_bp"}
+    }
+    if lead not in in_money:
+        return np.ones(len(case))
+    given = [np.where(np.isnan(observed.values[name]), np.inf, each) for name, each in in_money.items()]
+    return np.asarray(np.fmin.reduce(given) / in_money[lead])
