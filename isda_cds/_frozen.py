@@ -1,6 +1,7 @@
-"""Immutable objects: a public face on a plain value, with fields that are worked out when first read."""
+"""Immutable objects, and fields that are computed when first read."""
 
 import datetime
+import functools
 from collections.abc import Callable
 from typing import Any, Generic, NoReturn, TypeVar, overload
 
@@ -9,6 +10,7 @@ import numpy as np
 from isda_cds._types import Dates, Floats, Ints, Many, One, Size, Texts
 
 T = TypeVar("T")
+Same = TypeVar("Same", bound="Frozen")
 Inner = TypeVar("Inner", covariant=True)
 Single = TypeVar("Single")
 Several = TypeVar("Several")
@@ -21,19 +23,42 @@ def read_only(value: T) -> T:
     return value
 
 
-class Facade(Generic[Inner]):
-    """What users hold. It refuses assignment, and keeps one plain value that the package's modules share."""
+class Frozen:
+    """The base of immutable classes. A constructor sets its fields with `self.__dict__.update(...)`.
 
-    _inner: Inner
-
-    def __init__(self, value: Inner) -> None:
-        self.__dict__["_inner"] = value
+    Copies and pickles leave out the lazy fields, so those may hold the kernel's structs.
+    """
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
+
+    def __getstate__(self) -> dict[str, Any]:
+        fields = self.__dict__.copy()  # another thread may be filling in a lazy field
+        lazy_fields = _lazy_fields(type(self))
+        return {name: value for name, value in fields.items() if name not in lazy_fields}
+
+    def _with(self: Same, **fields: object) -> Same:
+        """Return a copy with some fields changed. Its lazy fields are computed again."""
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__getstate__(), **fields)
+        return copy
+
+
+@functools.cache
+def _lazy_fields(kind: type) -> frozenset[str]:
+    return frozenset(name for name in dir(kind) if isinstance(getattr(kind, name, None), _Cached))
+
+
+class Facade(Frozen, Generic[Inner]):
+    """A public class that wraps one plain value."""
+
+    _inner: Inner
+
+    def __init__(self, value: Inner) -> None:
+        self.__dict__["_inner"] = value
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), (self._inner,)
