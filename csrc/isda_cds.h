@@ -260,6 +260,10 @@ int cds_solve_rate_curve(int32_t trade_date, int32_t spot_from, int32_t spot_lag
                          const cds_calendar *calendar, int32_t count, const cds_instrument *instruments,
                          const double *rates, int32_t *days, double *log_discount, int32_t *failed);
 
+/* The log of the discount factor from the trade date to day[i], and the same for one day without the arrays. */
+int cds_log_discount(const cds_rate_curve *curve, int64_t count, const int32_t *day, double *result);
+double cds_log_discount_one(const cds_rate_curve *curve, int32_t day);
+
 int cds_group_dates(const cds_groups *groups, cds_dates *dates);
 
 /* The periods still to be paid, group after group. Capacity is at least the sum of cds_dates.periods. */
@@ -285,6 +289,9 @@ int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_c
 /* The log of survival from the trade date to day[i], on curve name[i]. */
 int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
                      const int32_t *day, double *result);
+
+/* The same for one day on the first curve, without the arrays; NaN if the call fails. */
+double cds_log_survival_one(const cds_credit_curves *curves, int32_t trade_date, int32_t day);
 
 /* Fill in curves->hazard for the task's names. Every pillar but the last must end a segment. */
 int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *pillars,

@@ -1,4 +1,5 @@
-/* Solving a rate curve from deposits, swaps and overnight index swaps, each taken as a par bond. */
+/* Solving a rate curve from deposits, swaps and overnight index swaps, each taken as a par bond,
+ * and reading discount factors off it. */
 #include "rate_curve.h"
 
 #include <math.h>
@@ -95,4 +96,20 @@ int cds_solve_rate_curve(int32_t trade_date, int32_t spot_from, int32_t spot_lag
     for (int32_t i = 1; i <= count; i++) log_discount[i] += to_spot;
     days[0] = trade_date;
     return CDS_OK;
+}
+
+int cds_log_discount(const cds_rate_curve *curve, int64_t count, const int32_t *day, double *result) {
+    if (!curve || curve->count < 2 || (count > 0 && (!day || !result))) return CDS_BAD_ARGUMENT;
+    for (int64_t i = 0; i < count; i++) {
+        int32_t node = 1;
+        for (int32_t left = curve->count - 1; left > 1; left -= left / 2)
+            node += curve->days[node + left / 2 - 1] < day[i] ? left / 2 : 0;
+        result[i] = log_discount_at(cursor_at(curve, node), day[i]);
+    }
+    return CDS_OK;
+}
+
+double cds_log_discount_one(const cds_rate_curve *curve, int32_t day) {
+    double result;
+    return cds_log_discount(curve, 1, &day, &result) == CDS_OK ? result : NAN;
 }

@@ -1,4 +1,5 @@
 /* Reading survival off credit curves. */
+#include <math.h>
 #include <stdlib.h>
 
 #include "batch.h"
@@ -32,4 +33,10 @@ int log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t co
     }
     free(before);
     return CDS_OK;
+}
+
+double cds_log_survival_one(const cds_credit_curves *curves, int32_t trade_date, int32_t day) {
+    int32_t name = 0;
+    double result;
+    return cds_log_survival(curves, trade_date, 1, &name, &day, &result) == CDS_OK ? result : NAN;
 }

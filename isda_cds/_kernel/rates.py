@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from isda_cds._kernel.native import check, ffi, lib
-from isda_cds._types import Floats, Ints
+from isda_cds._kernel.memory import empty
+from isda_cds._kernel.native import check, ffi, flat, lib, pointer
+from isda_cds._types import Floats, Ints, Whole
 
 
 class Holidays:
-    """Ascending day numbers that are no business days, besides the weekends."""
+    """Holidays as ascending day numbers. Weekends need not be listed."""
 
     def __init__(self, days: Sequence[int]) -> None:
         self._days = ffi.new("int32_t[]", list(days))
@@ -20,9 +21,9 @@ class Holidays:
 
 
 class RateNodes:
-    """Days, the first being the trade date, and log discount factors. A count makes room for that many.
+    """Days from the trade date on, and their log discount factors. Counts in place of lists allocate that many.
 
-    A `flat` curve has one rate for all time, so its last day is no date of the market's.
+    A `flat` curve has one rate for all time, so its last node is arbitrary and not a market date.
     """
 
     __slots__ = ("_days", "_log_discount", "struct")
@@ -43,6 +44,16 @@ class RateNodes:
     @property
     def log_discount(self) -> Floats:
         return np.frombuffer(ffi.buffer(self._log_discount)).copy()
+
+    def log_discount_at(self, days: Whole) -> Floats:
+        result = empty(np.shape(days), np.float64)
+        rows = pointer(flat(days, result.shape, np.int32))
+        check(lib.cds_log_discount(self.struct, result.size, rows, pointer(result)))
+        return result
+
+    def log_discount_on(self, day: int) -> float:
+        """Do the same for one day, without arrays."""
+        return lib.cds_log_discount_one(self.struct, day)  # type: ignore[no-any-return]
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, RateNodes) and self.__reduce__() == other.__reduce__())

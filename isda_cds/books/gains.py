@@ -52,7 +52,7 @@ def split_gains(
     after = mark(*later, negative_hazard, f"on {later.rates.trade_date}")
     # The two steps between are no markets, so a negative hazard rate there is nobody's mistake.
     between: NegativeHazard = "floor" if negative_hazard == "floor" else "allow"
-    held_rates = RateCurve(inner(earlier.rates).moved_to(inner(later.rates).day))
+    held_rates = earlier.rates._moved_to(later.rates._day)
     aged = mark(held_rates, _held(earlier, held_rates), between, "with the earlier day's spreads and rates")
     respread = mark(held_rates, later.quotes.as_spreads(later.rates), between, "with the earlier day's rates")
 

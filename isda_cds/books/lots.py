@@ -59,7 +59,7 @@ class Lot(ABC):
         rates = self.rates
         tenors = [parse_tenor(tenor) for _, tenor, _ in rates.quotes] or list(map(str, rates.dates))
         buckets = self._rate_buckets()
-        if not rates.quotes and inner(rates).description.startswith("flat"):
+        if not rates.quotes and rates._description.startswith("flat"):
             return {"flat": np.sum(buckets, axis=0)}
         return dict(zip(tenors, buckets, strict=True))
 
@@ -123,7 +123,7 @@ class MarkedLot(Lot):
         return dict(zip(tenors, self.result.risk().spread_dv01_buckets.T, strict=True))
 
     def lowest_spread_bp(self) -> Floats:
-        spread_bp = inner(self.credit).quotes_on(inner(self.rates)).spread_bp
+        spread_bp = inner(self.credit).quotes_on(self.rates).spread_bp
         return np.asarray(np.fmin.reduce(spread_bp, axis=1)[self.curve])
 
     def _rate_buckets(self) -> list[Floats]:
@@ -135,9 +135,7 @@ class MarkedLot(Lot):
         table = np.column_stack([self.curve[trades], *moves])
         name, first = first_rows(table.view(f"V{table.shape[1] * table.itemsize}")[:, 0])
         factor, shift, recovery = (each[first] for each in moves)
-        quotes = (
-            inner(self.credit).quotes_on(inner(self.rates)).pick(self.curve[trades[first]].astype(np.intp))
-        )
+        quotes = inner(self.credit).quotes_on(self.rates).pick(self.curve[trades[first]].astype(np.intp))
         shock = Shock(shift[:, None], factor[:, None], rate_shift_bp, recovery, is_scenario=True)
         hazards, floored = quotes.moved_curves(shock, priced.call.threads)
 

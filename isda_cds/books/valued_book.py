@@ -11,7 +11,6 @@ from typing import cast
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.numbers import read_threads
 from isda_cds._types import Indices, Many, NegativeHazard, Texts
@@ -76,7 +75,7 @@ def rates_in_words(curves: Iterable[RateCurve], most: int = 6) -> list[str]:
     """Say which rates were used, and why figures on them may not match a screen."""
     alike: dict[tuple[str, str], list[RateCurve]] = defaultdict(list)  # by currency and source
     for rates in curves:
-        description = inner(rates).description
+        description = rates._description
         source = f"{len(rates.quotes)} {description} quotes" if rates.quotes else description
         alike[rates.currency, source].append(rates)
     lines = [

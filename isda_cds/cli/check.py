@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from isda_cds._atomic import atomic_file, check_not_input
-from isda_cds._frozen import inner
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.cli import rate_flags, table_flags
 from isda_cds.cli.parsers import Commands
@@ -98,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
             print(explain(book.columns))
             return 0
         report = check_book(book, rates, tolerance, args.max_age_days)
-    advice = inner(rates).missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
+    advice = rates._missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
     if args.screens is not None:
         book.columns.notes += [f"some rows have no rates. {advice}"] * bool(advice)
         table_flags.print_notes(book.columns)

@@ -8,19 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from isda_cds._frozen import inner
 from isda_cds._types import Date
 from isda_cds.cli.parsers import Flags
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import FlatRates, RateHistory
-from isda_cds.curves.rate_source import RateSource
-from isda_cds.curves.rate_units import check_plausible
+from isda_cds.curves.rate_quotes import check_plausible
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
 from isda_cds.fields.numbers import parse_number, split_number
 from isda_cds.fields.options import CHOICES
 from isda_cds.rate_files.reading import find_rates, history_of, rate_options, read_folder, stored_rates
-from isda_cds.rate_store.fetching import FetchingSource
+from isda_cds.rate_store.fetching import FetchingRates
 from isda_cds.tables.source import as_path
 
 if TYPE_CHECKING:
@@ -82,21 +80,23 @@ def load_rates(
         history = history_of(read_folder(folder, options))
     else:
         history = history_of(find_rates(args.rates, options))
-    source = inner(history)
     if fetch:
-        source = FetchingSource(source, partial(_downloader, args, folder), partial(_say, "note"))
-    return RateHistory(_SayingCaveats(source))
+        history = FetchingRates(history, partial(_downloader, args, folder), partial(_say, "note"))
+    return _SayingCaveats(history)
 
 
-class _SayingCaveats(RateSource):
+class _SayingCaveats(RateHistory):
     """Prints a caveat once, when a curve that has it is first used."""
 
-    def __init__(self, source: RateSource) -> None:
-        self._source, self._said = source, {""}
-        self.days, self.missing_hint = source.days, source.missing_hint
+    _history: RateHistory
+    _said: set[str]
 
-    def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        curve = self._source.curve(day, currency, max_age_days)
+    def __init__(self, history: RateHistory) -> None:
+        super().__init__((), missing_hint=history._missing_hint)
+        vars(self).update(_history=history, _days=history._days, _said={""})
+
+    def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
+        curve = self._history._curve(day, currency, max_age_days)
         if curve.caveat not in self._said:
             self._said.add(curve.caveat)
             _say("warning", curve.caveat)

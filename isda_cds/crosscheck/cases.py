@@ -20,7 +20,6 @@ from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.rate_source import RateSource
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
@@ -50,8 +49,13 @@ def by_key(*columns: Array) -> Iterator[tuple[tuple[Any, ...], Indices]]:
             yield tuple(column[rows[0]].item() for column in columns), rows
 
 
-class Market(RateSource):
+class Market(RateHistory):
     """The rates as another system may have had them: those of `lag` days later, shifted, or on another calendar."""
+
+    history: RateHistory
+    _max_age: int
+    _alteration: tuple[int, str | None, float]
+    _curves: dict[tuple[object, ...], RateCurve]
 
     def __init__(
         self,
@@ -60,21 +64,22 @@ class Market(RateSource):
         alteration: tuple[int, str | None, float] = _UNCHANGED,
         solved: dict[tuple[object, ...], RateCurve] | None = None,
     ) -> None:
-        self.history, self._max_age, self._alteration = history, max_age_days, alteration
-        self._solved = {} if solved is None else solved
+        super().__init__(())
+        curves = {} if solved is None else solved
+        vars(self).update(history=history, _max_age=max_age_days, _alteration=alteration, _curves=curves)
 
     def altered(self, lag: int, calendar: str | None, shift_bp: float) -> Market:
-        return Market(self.history, self._max_age, (lag, calendar, shift_bp), self._solved)
+        return Market(self.history, self._max_age, (lag, calendar, shift_bp), self._curves)
 
     def gaps(self, days: Ints, currencies: Words) -> Texts:
         """Return for each row why it has no curve, or ""."""
         reasons = np.full(len(days), "", object)
         for (day, currency), rows in by_key(days, currencies):
             try:
-                self.curve(day, currency, 0)
+                self._curve(day, currency, 0)
             except InputError as error:
                 # The report may go to a counterparty, who has no use for advice on our flags.
-                reasons[rows] = str(error).removesuffix(inner(self.history).missing_hint).strip()
+                reasons[rows] = str(error).removesuffix(self.history._missing_hint).strip()
         return reasons
 
     def in_words(self, days: Ints, currencies: Words, wanted: Bools) -> Texts:
@@ -82,28 +87,28 @@ class Market(RateSource):
         words = np.full(len(days), "", object)
         rows = np.flatnonzero(wanted)
         for (day, currency), some in by_key(days[rows], currencies[rows]):
-            if curve := self._solved.get((day, currency, _UNCHANGED)):
+            if curve := self._curves.get((day, currency, _UNCHANGED)):
                 dated = f" rates for {curve.rates_date}" if curve.quotes else ""
-                words[rows[some]] = f"{currency} {inner(curve).description}{dated}"
+                words[rows[some]] = f"{currency} {curve._description}{dated}"
         return words
 
     def caveats(self) -> tuple[str, ...]:
         """Return the caveats of the rate curves that were used."""
         return tuple(
-            {curve.caveat: 0 for key, curve in self._solved.items() if key[-1] == _UNCHANGED and curve.caveat}
+            {curve.caveat: 0 for key, curve in self._curves.items() if key[-1] == _UNCHANGED and curve.caveat}
         )
 
-    def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
+    def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         key = day, currency, self._alteration
-        if key not in self._solved:
+        if key not in self._curves:
             lag, calendar, shift_bp = self._alteration
-            curve = inner(inner(self.history).curve(day + lag, currency, self._max_age)).moved_to(day)
-            if calendar and curve.source:
-                curve = curve.solved(
-                    curve.source._replace(calendar=calendar, spot_date=None), curve.rates_day
+            curve = self.history._curve(day + lag, currency, self._max_age)._moved_to(day)
+            if calendar and curve._source:
+                curve = curve._solved(
+                    curve._source._replace(calendar=calendar, spot_date=None), curve._rates_day
                 )
-            self._solved[key] = RateCurve(curve.shifted(shift_bp))
-        return self._solved[key]
+            self._curves[key] = curve._shifted(shift_bp)
+        return self._curves[key]
 
 
 class Setup(NamedTuple):
@@ -225,10 +230,10 @@ def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
     terms: dict[str, Any] = {"recovery": case.recovery, "model": setup.model, "errors": "nan"}
     if not setup.on_par_curve:
         terms |= {quoted_as: case.quote, "trade_date": to_dates(case.trade_day), "currency": case.currency}
-        return quote(contract, RateHistory(rates), **terms)
+        return quote(contract, rates, **terms)
     used = ~np.isnan(case.par_spreads_bp).all(axis=0)
     try:
-        curve = rates.curve(int(case.trade_day[0]), str(case.currency[0]), 0)
+        curve = rates._curve(int(case.trade_day[0]), str(case.currency[0]), 0)
         tenors = np.array(setup.par_tenors)[used]
         credit = bootstrap(curve, tenors, spread_bp=case.par_spreads_bp[:, used], **terms)
     except InputError:  # the day has no rates or a pillar has passed, so nobody can have priced it this way

@@ -9,7 +9,6 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.dates import TENOR
 from isda_cds._types import Floats, Ints
 from isda_cds.conventions.currencies import CURRENCIES
@@ -125,7 +124,7 @@ def _trade_date(step: int, weekend: bool, own_rates: bool, case: Case) -> Case:
 def _rates_date(steps: int, case: Case) -> Case:
     days, found = case.rates_day.copy(), np.zeros(len(case), bool)
     for (currency,), rows in by_key(case.currency):
-        if known := inner(case.setup.market.history).days.get(currency):
+        if known := case.setup.market.history._days.get(currency):
             at = np.searchsorted(known, days[rows], "right" if steps > 0 else "left") + steps - (steps > 0)
             found[rows] = (at >= 0) & (at < len(known))
             days[rows] = np.take(known, at, mode="clip")
@@ -134,7 +133,7 @@ def _rates_date(steps: int, case: Case) -> Case:
 
 
 def _rates_currency(other: str, case: Case) -> Case:
-    at_hand = np.isin(case.rates_day, inner(case.setup.market.history).days.get(other, ()))
+    at_hand = np.isin(case.rates_day, case.setup.market.history._days.get(other, ()))
     return case.changed(at_hand & (case.currency != other), currency=other)
 
 

@@ -51,8 +51,8 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_nodes import ASSUMED_RECOVERY
 from isda_cds.curves.credit_quotes import CreditQuotes, Interpolation
 from isda_cds.curves.pillar_terms import PillarTerms, read_pillar_terms
+from isda_cds.curves.quote_bounds import out_of_bounds
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
-from isda_cds.curves.reach import out_of_reach
 from isda_cds.errors import NoSolutionError
 
 if TYPE_CHECKING:
@@ -167,7 +167,7 @@ def bootstrap(
     choice("interpolation", interpolation, get_args(Interpolation))
     weight = read_smoothing(interpolation, smoothing)
 
-    read_maturities = functools.partial(rules.read_maturities, discounting.day)
+    read_maturities = functools.partial(rules.read_maturities, discounting._day)
     days = np.atleast_1d(read_maturities("tenors", tenors)).astype(np.int32)
     check_dates(field, labels_of(value, -1, tenors), "tenors", days, read_maturities)
     table = read_table(
@@ -181,7 +181,7 @@ def bootstrap(
         names=names,
         raises=must_raise(errors),
     )
-    order = pillar_order(table, days, discounting.day)
+    order = pillar_order(table, days, discounting._day)
     if "spread" in field:
         warn_of_fractions(field, table.quotes)
     warn_of_fractions("coupon_bp", table.coupon_bp)
@@ -264,7 +264,7 @@ def _with_both_forms(quotes: CreditQuotes, table: QuoteTable, as_given: Ints) ->
             np.asarray(quotes.paid_recovery)[..., None],
         )
         problems.add_by_pillar(
-            [out_of_reach(table.field, table.quotes, lost, quotes.groups, as_given.clip(0), *terms)]
+            [out_of_bounds(table.field, table.quotes, lost, quotes.groups, as_given.clip(0), *terms)]
         )
     return replace(quotes, spread_bp=problems.blank(spread_bp), points=problems.blank(points))
 

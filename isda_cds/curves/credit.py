@@ -12,9 +12,9 @@ from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Bools, Date, Floats, Ints, Real, Shape, Text, Texts, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import CreditQuotes, Selection, of_names
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp
 from isda_cds.curves.pillar_terms import STANDARD_PILLARS, PillarTerms
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 
 _MOST_BUCKETS = 50
@@ -29,7 +29,7 @@ class Credit:
     problems: Texts | None = None  # for each name, why it has no curve, or ""; None if all have one
     adjusted: Bools | None = None  # by name and pillar: its hazard rate was floored or is negative
     quotes: CreditQuotes | None = None
-    rates: Discounting | None = None  # that it was bootstrapped on
+    rates: RateCurve | None = None  # that it was bootstrapped on
     terms: PillarTerms = STANDARD_PILLARS  # of its quotes and its par spreads
     fixed_recovery: Real | None = None  # likewise
     # It was made from tenors that count from the trade date, so it is read by them.
@@ -61,11 +61,11 @@ class Credit:
         """Return the same names on other hazard rates, which have no quotes behind them."""
         return replace(self, hazards=hazards, days=days, quotes=None, adjusted=None, default_recovery=False)
 
-    def check_day(self, rates: Discounting) -> None:
-        if rates.day != self.hazards.trade_day:
+    def check_day(self, rates: RateCurve) -> None:
+        if rates._day != self.hazards.trade_day:
             raise InputError(
                 f"the credit curve is for {to_date(self.hazards.trade_day)} but the rates are for "
-                f"{to_date(rates.day)}; they need the same trade date"
+                f"{to_date(rates._day)}; they need the same trade date"
             )
 
     def each_name(self, days: Whole) -> Ints:
@@ -76,7 +76,7 @@ class Credit:
         """Return a row for each name, with a value for each day."""
         return self.hazards.log_survival(days, self.each_name(days))
 
-    def par_spread_bp(self, maturities: Whole, rates: Discounting) -> Floats:
+    def par_spread_bp(self, maturities: Whole, rates: RateCurve) -> Floats:
         days, trade_day = np.asarray(maturities), self.hazards.trade_day
         no_life = (days == trade_day) | (days > trade_day + MAX_LIFE)
         report(None, Fault("maturities", no_life, _no_life, (to_dates(days),)))
@@ -88,7 +88,7 @@ class Credit:
         paid = paid_recovery(self.fixed_recovery, self.recovery)
         return par_spread_bp(legs, np.broadcast_to(paid, self.shape).ravel()[name])
 
-    def quotes_on(self, rates: Discounting) -> CreditQuotes:
+    def quotes_on(self, rates: RateCurve) -> CreditQuotes:
         """Return the quotes, or for a curve that has none, the par spreads at its dates or at some of them."""
         if self.quotes is not None:
             return self.quotes

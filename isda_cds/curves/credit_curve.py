@@ -39,7 +39,6 @@ from isda_cds._types import (
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_nodes import ASSUMED_RECOVERY, SURVIVAL, of_each, per_name, read_nodes
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.nodes import not_before, read_interval, read_node_days
 from isda_cds.curves.rate_curve import RateCurve
@@ -322,13 +321,13 @@ class CreditCurve(Facade[Credit], Displayed, Shaped[Size]):
         return _table_of_many(self) if self.shape else _table_of_one(self)
 
 
-def read_market(rates: object, credit: "OneOrMany") -> tuple[Discounting, Credit]:
+def read_market(rates: object, credit: "OneOrMany") -> tuple[RateCurve, Credit]:
     """Check a call's `rates` and `credit`, which must be for one day."""
     instance("credit", credit, CreditCurve, "a CreditCurve; see bootstrap")
     if not isinstance(rates, RateCurve):
         raise InputError(f"rates is {shown(rates)}; it must be the RateCurve of {credit.trade_date}")
-    inner(credit).check_day(inner(rates))
-    return inner(rates), inner(credit)
+    inner(credit).check_day(rates)
+    return rates, inner(credit)
 
 
 def _table_of_many(curves: "OneOrMany") -> Table:

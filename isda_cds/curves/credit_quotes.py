@@ -11,9 +11,9 @@ from isda_cds._kernel.columns import first_rows
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
 from isda_cds._types import Bools, Floats, Indices, Ints, NegativeHazard, Real
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards, paid_recovery
 from isda_cds.curves.pillar_terms import PillarTerms
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.shock import Shock
 from isda_cds.curves.smooth import SmoothFit
 
@@ -34,7 +34,7 @@ def of_names(table: T, index: Selection) -> T:
 class CreditQuotes:
     """Tables are (pillars,) or (names, pillars), with NaN for a gap."""
 
-    rates: Discounting
+    rates: RateCurve
     days: Ints  # the pillars' maturities, ascending
     spread_bp: Floats  # par spreads, or quoted spreads if there are coupons
     recovery: Real
@@ -69,7 +69,7 @@ class CreditQuotes:
 
     def solve(self, *, allow_negative: bool, threads: int = 1) -> tuple[Hazards, NDArray[np.uint8]]:
         """Return the curves and the kernel's status for each pillar."""
-        day = self.rates.day
+        day = self.rates._day
         ends = self.days[:-1]
         if self.interpolation != "flat":
             steps = np.arange(day + FINE_STEP_DAYS, self.days[-1], FINE_STEP_DAYS, dtype=np.int32)
@@ -99,7 +99,7 @@ class CreditQuotes:
         floors = self.negative_hazard == "floor" or (shock.is_scenario and self.negative_hazard != "allow")
         spread_bp, rates = np.asarray(shock.spreads(self.spread_bp)), self.rates
         if shock.rate_bp:
-            rates = rates.shifted(shock.rate_bp, shock.only)
+            rates = rates._shifted(shock.rate_bp, shock.only)
         elif shock.only is not None:
             spread_bp = np.where(np.arange(len(self.days)) == shock.only, spread_bp, self.spread_bp)
         moved = replace(self, rates=rates, spread_bp=spread_bp, recovery=shock.recoveries(self.recovery))

@@ -1,4 +1,4 @@
-"""Putting contracts on rate curves, in the form that the kernel prices."""
+"""Contracts on rate curves, as the groups that the kernel prices, and why a group may have no schedule."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -6,32 +6,36 @@ from typing import Any, cast
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._kernel.groups import Groups
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.faults import Fault
+from isda_cds._kernel.groups import Groups, Problem
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.rates import RateNodes
-from isda_cds._types import Whole
+from isda_cds._limits import MAX_YEARS
+from isda_cds._types import Date, Whole
 from isda_cds.conventions.calendars import CALENDARS, holidays_of, usual_calendar
 from isda_cds.conventions.model import Model, scheme_of
 from isda_cds.conventions.own_terms import LEFT_OUT, SCHEDULE_TERMS, OwnTerms
 from isda_cds.conventions.schedules import DateRules
-from isda_cds.curves.discounting import Discounting
+from isda_cds.conventions.term_words import STUB
+from isda_cds.curves.rate_curve import RateCurve
 
-Curves = Sequence[Discounting | None]
+Curves = Sequence[RateCurve | None]
 
 
 def nodes_of(curves: Curves) -> list[RateNodes | None]:
-    return [each.nodes if each else None for each in curves]
+    return [each._nodes if each else None for each in curves]
 
 
 def groups_on(
     curves: Curves, curve: Whole, maturity: Whole, own: OwnTerms, rules: DateRules, model: Model
 ) -> Groups:
-    """Describe groups by their curve's position, their maturity and their own terms.
+    """Make groups from each one's position in `curves`, its maturity and its own terms.
 
-    A missing curve fails its groups.
+    The groups on a curve that is None get no schedule.
     """
     holidays = CALENDARS[model.calendar] if model.calendar else None
-    calendars = [(holidays or each.holidays) if each else None for each in curves]
+    calendars = [(holidays or each._holidays) if each else None for each in curves]
     start = cast(Whole, own["start"].expand()) if "start" in own else NO_DAY
     groups = Groups(nodes_of(curves), calendars, curve, maturity, start, rules.schedule, scheme_of(model))
     for name, column in own.items():
@@ -42,9 +46,9 @@ def groups_on(
 
 def _with_term(groups: Groups, name: str, column: Coded[Any], curves: Curves, model: Model) -> Groups:
     if name == "calendar":
-        # A calendar may add to the usual one, so each has a version for each usual one.
+        # A contract's calendar may extend its currency's, so build it once for each currency calendar in use.
         usual = [
-            model.calendar or usual_calendar(each.currency, each.day) if each else "none" for each in curves
+            model.calendar or usual_calendar(each.currency, each._day) if each else "none" for each in curves
         ]
         versions = sorted(set(usual))
         version = Coded(groups.curve, [versions.index(each) for each in usual]).expand()
@@ -56,3 +60,65 @@ def _with_term(groups: Groups, name: str, column: Coded[Any], curves: Curves, mo
     codes = np.where(levels == LEFT_OUT, getattr(groups.schedule, field), levels)[column.codes]
     changed: dict[str, Any] = {field: codes if np.ndim(codes) else int(codes)}
     return groups._replace(schedule=groups.schedule._replace(**changed))
+
+
+def schedule_faults(groups: Groups, group: Whole, trade_day: Whole) -> list[Fault]:
+    """Return a fault for each reason that some rows have no schedule. `trade_day` is for each group."""
+    problems = np.asarray(groups.dates().problem)
+    if not problems.any():
+        return []
+
+    def per_row(of_group: Whole) -> Whole:
+        return np.broadcast_to(of_group, problems.shape).take(group)
+
+    problem, schedule = per_row(problems), groups.schedule
+    trade, maturity, start, first = (
+        np.asarray(to_dates(per_row(days)), "datetime64[D]")
+        for days in (trade_day, groups.maturity, groups.start, schedule.first_coupon)
+    )
+    # Without a start, a contract accrues from step-in, unless it pays a full first coupon.
+    step_in = NO_DAY if schedule.full_first_coupon else trade_day + schedule.step_in_days
+    begins = to_dates(per_row(np.where(groups.start == NO_DAY, step_in, groups.start)))
+    off_cycle = first, maturity, per_row(schedule.period_months), np.isnat(start) & (step_in is NO_DAY)
+    faults = [
+        Fault("maturity", problem == Problem.MATURED, _matured, (maturity, trade)),
+        Fault("maturity", problem == Problem.TOO_LONG, _too_long, (maturity, trade)),
+        Fault("start", problem == Problem.STARTS_LATE, _starts_late, (start, maturity)),
+        Fault("stub", problem == Problem.STUB_NEEDS_START, _needs_start, (per_row(schedule.stub),)),
+        Fault("first_coupon", problem == Problem.FIRST_COUPON_OUTSIDE, _outside, (first, begins, maturity)),
+        Fault("first_coupon", problem == Problem.FIRST_COUPON_OFF_CYCLE, _off_cycle, off_cycle),
+    ]
+    return [fault for fault in faults if np.any(fault.rows)]
+
+
+def _matured(maturity: Date, trade_date: Date) -> str:
+    return f"is {maturity}, so the contract has matured by the trade date, {trade_date}; it must be later"
+
+
+def _too_long(maturity: Date, trade_date: Date) -> str:
+    return f"is {maturity}; the limit is {MAX_YEARS} years from the trade date, {trade_date}"
+
+
+def _starts_late(start: Date, maturity: Date) -> str:
+    return f"is {start}; it must be before the maturity, {maturity}"
+
+
+def _needs_start(stub: int) -> str:
+    return (
+        f"is {STUB.word(stub)!r}, but there is no start, and without one the coupon dates run back from the "
+        "maturity with no stub; give start, or leave stub out"
+    )
+
+
+def _outside(first: np.datetime64, start: Date, maturity: np.datetime64) -> str:
+    if first > maturity:
+        return f"is {first}, after the maturity, {maturity}; it must be on or before it"
+    return f"is {first}; it must be after the start, {start}"
+
+
+def _off_cycle(first: Date, maturity: Date, months: int, needs_start: bool) -> str:
+    way_out = "give start and stub='short_back'" if needs_start else "give stub='short_back'"
+    return (
+        f"is {first}, which is not a whole number of {months}-month periods before the maturity, {maturity}; "
+        f"to count coupon dates on from it, {way_out}"
+    )

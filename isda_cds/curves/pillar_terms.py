@@ -14,9 +14,8 @@ from isda_cds._types import Date, Ints, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.conventions.own_terms import NO_OWN_TERMS, OwnTerms, read_own_terms
 from isda_cds.conventions.schedules import STANDARD_RULES, DateRules
-from isda_cds.curves.discounting import Discounting
-from isda_cds.curves.groups import groups_on
-from isda_cds.curves.schedule_faults import schedule_faults
+from isda_cds.curves.groups import groups_on, schedule_faults
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 
 
@@ -26,17 +25,17 @@ class PillarTerms(NamedTuple):
     own: OwnTerms = NO_OWN_TERMS  # each for all pillars or for every one
     days: Ints = np.empty(0, np.int32)  # of the pillars, ascending
 
-    def groups(self, rates: Discounting, maturities: Ints) -> Groups:
+    def groups(self, rates: RateCurve, maturities: Ints) -> Groups:
         """Describe contracts to some maturities, each on the terms of the pillar that closes its stretch."""
         own = self.own and _picked(self.own, np.searchsorted(self.days[:-1], maturities).astype(np.int32))
         return groups_on([rates], 0, maturities, own, self.rules, self.model)
 
-    def check(self, rates: Discounting, field: str, maturities: Ints) -> None:
+    def check(self, rates: RateCurve, field: str, maturities: Ints) -> None:
         """Raise if one of those contracts has no schedule, or no coupon left."""
         if not self.own:
             return
         groups = self.groups(rates, maturities)
-        raise_first(schedule_faults(groups, np.arange(groups.size, dtype=np.int32), rates.day))
+        raise_first(schedule_faults(groups, np.arange(groups.size, dtype=np.int32), rates._day))
         report(
             None, Fault(field, np.asarray(groups.dates().periods) == 0, _no_cover, (to_dates(maturities),))
         )

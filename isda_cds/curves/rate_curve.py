@@ -7,7 +7,7 @@ from typing import Literal, get_args, overload
 
 import numpy as np
 
-from isda_cds._frozen import Facade, inner, lazy
+from isda_cds._frozen import Frozen, lazy
 from isda_cds._inputs.arrays import plain, shared_index
 from isda_cds._inputs.choices import choice, instance, read_currency
 from isda_cds._inputs.dates import read_day, to_date, to_dates
@@ -15,23 +15,24 @@ from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import ZERO_RATE, Range, read_number, read_numbers
 from isda_cds._kernel.columns import year_fractions
-from isda_cds._kernel.rates import RateNodes
+from isda_cds._kernel.native import MAX_LIFE
+from isda_cds._kernel.rates import Holidays, RateNodes
 from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Whole
+from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import read_day_count
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.nodes import node_order, not_before, read_interval, read_node_days
-from isda_cds.curves.rate_quotes import Quote, RateQuotes
-from isda_cds.curves.rate_units import RateUnit, check_plausible, in_unit
-from isda_cds.curves.zero_rates import Compounding, flat_nodes, log_discounts, read_compounding
+from isda_cds.curves.rate_quotes import Quote, RateQuotes, RateUnit, check_plausible, in_unit
 from isda_cds.errors import InputError
 
+Compounding = Literal["continuous", "annual", "semiannual", "simple"]
 FlatDayCount = Literal["ACT/365F", "ACT/360", "ACT/ACT"]
 ZeroDayCount = Literal[FlatDayCount, "30/360"]
+_TIMES_A_YEAR = {"annual": 1, "semiannual": 2}
 _DISCOUNT_FACTOR = Range(1e-30, 1e30, "a discount factor is a positive number, such as 0.97")
 
 
-class RateCurve(Facade[Discounting]):
+class RateCurve(Frozen):
     """One currency's discount factors from one trade date, linear in their logarithm between dates.
 
     Build one with `from_quotes`, `flat`, `from_zero_rates` or `from_discount_factors`. Its methods take
@@ -41,12 +42,17 @@ class RateCurve(Facade[Discounting]):
     like percentages is refused; "fraction" confirms it.
     """
 
-    def __init__(self, discounting: Discounting | None = None, /, *_: object, **__: object) -> None:
-        if not isinstance(discounting, Discounting):
-            raise InputError(
-                "make a RateCurve with RateCurve.from_quotes, flat, from_zero_rates or from_discount_factors"
-            )
-        super().__init__(discounting)
+    _day: int  # the trade date
+    _currency: str
+    _nodes: RateNodes
+    _rates_day: int  # the trade date whose rates it holds
+    _source: RateQuotes | None = None  # None for a curve that was not built from quotes
+    _made_from: str = ""  # describes a curve without quotes, such as "flat 3%"
+
+    def __init__(self, *_: object, **__: object) -> None:
+        raise InputError(
+            "make a RateCurve with RateCurve.from_quotes, flat, from_zero_rates or from_discount_factors"
+        )
 
     @classmethod
     def from_quotes(
@@ -73,7 +79,7 @@ class RateCurve(Facade[Discounting]):
         source = RateQuotes(to_date(day), currency, quotes).checked(rate_unit)
         if rate_unit is None:
             check_plausible(f"the {currency} curve", [rate for _, _, rate in source.quotes], currency)
-        return cls(Discounting(day, source.currency, source.solve(day), source, day))
+        return cls._solved(source)
 
     @classmethod
     def flat(
@@ -90,9 +96,9 @@ class RateCurve(Facade[Discounting]):
         day, currency = read_day("trade_date", trade_date), read_currency(currency)
         given = read_flat_rate(rate, rate_unit, currency)
         basis = choice("day_count", read_day_count("day_count", day_count), get_args(FlatDayCount))
-        nodes = flat_nodes(day, given, basis, read_compounding(compounding))
-        words = f"flat {given * 100:.6g}%" + ("" if compounding == "continuous" else f" {compounding}")
-        return cls(Discounting(day, currency, nodes, None, day, words))
+        nodes = _flat_nodes(day, given, basis, _read_compounding(compounding))
+        made_from = f"flat {given * 100:.6g}%" + ("" if compounding == "continuous" else f" {compounding}")
+        return cls._make(_day=day, _currency=currency, _nodes=nodes, _rates_day=day, _made_from=made_from)
 
     @classmethod
     def from_zero_rates(
@@ -118,8 +124,8 @@ class RateCurve(Facade[Discounting]):
         if rate_unit is None:
             check_plausible("the curve of zero rates", values.tolist(), read_currency(currency))
         years = year_fractions(read_day_count("day_count", day_count), day, not_before("dates", days, day))
-        log_discount = log_discounts(values / per_one, years, read_compounding(compounding))
-        return cls(_through(day, days, log_discount, currency, "zero rate"))
+        log_discount = _log_discounts(values / per_one, years, _read_compounding(compounding))
+        return cls._through(day, days, log_discount, currency, "zero rate")
 
     @classmethod
     def from_discount_factors(
@@ -130,37 +136,37 @@ class RateCurve(Facade[Discounting]):
         day, days, values = _read_nodes(trade_date, dates, field, discount_factors, _DISCOUNT_FACTOR)
         implausible = np.abs(np.log(values)) > ZERO_RATE.high * (days - day) / 365
         report(None, Fault(field, implausible & (days >= day), _implausible, (values, to_dates(days))))
-        return cls(_through(day, days, np.log(values), currency, "discount factor"))
+        return cls._through(day, days, np.log(values), currency, "discount factor")
 
     @lazy
     def trade_date(self) -> datetime.date:
         """The date that it discounts to, and on which contracts are valued."""
-        return to_date(self._inner.day)
+        return to_date(self._day)
 
     @property
     def rates_date(self) -> datetime.date:
         """The trade date whose rates it holds; earlier only if an older curve was asked for."""
-        return to_date(self._inner.rates_day)
+        return to_date(self._rates_day)
 
     @property
     def currency(self) -> str:
         """A three-letter code. It also chooses the contracts' holiday calendar."""
-        return self._inner.currency
+        return self._currency
 
     @property
     def caveat(self) -> str:
         """Why figures on these rates will not match a screen, if their source says so; else empty."""
-        return self._inner.caveat
+        return self._source.caveat if self._source else ""
 
     @property
     def quotes(self) -> tuple[Quote, ...]:
         """The (kind, tenor, rate) of each instrument; empty for a curve that was not built from quotes."""
-        return self._inner.source.quotes if self._inner.source else ()
+        return self._source.quotes if self._source else ()
 
     @property
     def dates(self) -> Dates:
         """The dates at which the forward rate may change, as datetime64."""
-        return to_dates(self._inner.nodes.days[1:])
+        return to_dates(self._nodes.days[1:])
 
     @overload
     def discount(self, dates: Date) -> float: ...
@@ -168,7 +174,7 @@ class RateCurve(Facade[Discounting]):
     def discount(self, dates: DateOrMany) -> Floats: ...
     def discount(self, dates: DateOrMany) -> Real:
         """Return discount factors from the trade date."""
-        return plain(np.exp(self._inner.log_discount(self._read_days("dates", dates))))
+        return plain(np.exp(self._log_discount(self._read_days("dates", dates))))
 
     @overload
     def zero_rate(self, dates: Date) -> float: ...
@@ -176,10 +182,9 @@ class RateCurve(Facade[Discounting]):
     def zero_rate(self, dates: DateOrMany) -> Floats: ...
     def zero_rate(self, dates: DateOrMany) -> Real:
         """Return zero rates as fractions, continuously compounded on days / 365."""
-        curve = self._inner
         # The first forward rate is flat, so one day's rate is the limit at the trade date.
-        days = np.maximum(self._read_days("dates", dates), curve.day + 1)
-        return plain(-curve.log_discount(days) * 365 / (days - curve.day))
+        days = np.maximum(self._read_days("dates", dates), self._day + 1)
+        return plain(-self._log_discount(days) * 365 / (days - self._day))
 
     @overload
     def forward_rate(self, start: Date, end: Date) -> float: ...
@@ -188,23 +193,105 @@ class RateCurve(Facade[Discounting]):
     def forward_rate(self, start: DateOrMany, end: DateOrMany) -> Real:
         """Return forward rates between two dates as fractions, continuously compounded on days / 365."""
         first, last = read_interval(self._read_days, start, end)
-        fall = self._inner.log_discount(first) - self._inner.log_discount(last)
+        fall = self._log_discount(first) - self._log_discount(last)
         return plain(fall * 365 / (last - first))
 
     def __repr__(self) -> str:
         kinds = " and ".join(dict.fromkeys(kind for kind, _, _ in self.quotes))
-        source = f"{len(self.quotes)} {kinds} rates" if kinds else self._inner.words
+        source = f"{len(self.quotes)} {kinds} rates" if kinds else self._made_from
         older = f" of {self.rates_date}" if self.rates_date != self.trade_date else ""
-        five_years = -self._inner.log_discount(self._inner.day + 1825) / 5
+        five_years = -self._log_discount(self._day + 1825) / 5
         return f"<RateCurve {self.currency} {self.trade_date} from {source}{older}, 5-year zero rate {five_years:.4%}>"
 
     def _read_days(self, field: str, dates: object) -> Whole:
-        return not_before(field, read_node_days(self._inner.day, field, dates), self._inner.day)
+        return not_before(field, read_node_days(self._day, field, dates), self._day)
+
+    @classmethod
+    def _make(cls, **fields: object) -> "RateCurve":
+        curve = object.__new__(cls)
+        vars(curve).update(fields)
+        return curve
+
+    @classmethod
+    def _solved(cls, quotes: RateQuotes, rates_day: int | None = None) -> "RateCurve":
+        day = read_day("trade_date", quotes.trade_date)
+        return cls._make(
+            _day=day,
+            _currency=quotes.currency,
+            _nodes=quotes.solve(day),
+            _rates_day=day if rates_day is None else rates_day,
+            _source=quotes,
+        )
+
+    @classmethod
+    def _through(cls, day: int, days: Ints, log_discount: Floats, currency: str, kind: str) -> "RateCurve":
+        """Make the curve through some points, given in any order."""
+        if days.size > 1 and days[0] == day:
+            days, log_discount = days[1:], log_discount[1:]
+        order = node_order("dates", days, day, MAX_CURVE_DATES)
+        return cls._make(
+            _day=day,
+            _currency=read_currency(currency),
+            _nodes=RateNodes([day, *days[order].tolist()], [0, *log_discount[order].tolist()]),
+            _rates_day=day,
+            _made_from=f"{len(order)} {kind}{'s' if len(order) > 1 else ''}",
+        )
+
+    @lazy
+    def _holidays(self) -> Holidays:
+        """The calendar of the contracts on this curve."""
+        return CALENDARS[usual_calendar(self._currency, self._day)]
+
+    @property
+    def _description(self) -> str:
+        """What it was made from, in a few words."""
+        if self.caveat:  # only Treasury yields, standing in for deposits and swaps, have one
+            return "Treasury"
+        kinds = dict.fromkeys(kind.replace("ois", "OIS") for kind, _, _ in self.quotes)
+        return "/".join(kinds) or self._made_from
+
+    def _log_discount(self, days: Whole) -> Floats:
+        return self._nodes.log_discount_at(days)
+
+    def _moved_to(self, day: int) -> "RateCurve":
+        """Return the curve that the same quotes, or the same zero rates by term, give on another day."""
+        if day == self._day:
+            return self
+        if self._source:
+            quotes = self._source._replace(trade_date=to_date(day), spot_date=None)
+            return self._solved(quotes, self._rates_day)
+        nodes = self._nodes
+        days = nodes.days + day - self._day
+        return self._with(_day=day, _nodes=RateNodes(days.tolist(), nodes.log_discount.tolist(), nodes.flat))
+
+    def _shifted(self, shift_bp: float, only: int | None = None) -> "RateCurve":
+        """Shift every quote, or only the one at a position. A curve without quotes shifts its zero rates."""
+        if only is not None or shift_bp not in (-1, 0, 1):
+            return self._rebuilt(shift_bp, only)
+        if not shift_bp:
+            return self
+        return self._one_bp_up if shift_bp > 0 else self._one_bp_down
+
+    @lazy
+    def _one_bp_up(self) -> "RateCurve":
+        return self._rebuilt(1, None)
+
+    @lazy
+    def _one_bp_down(self) -> "RateCurve":
+        return self._rebuilt(-1, None)
+
+    def _rebuilt(self, shift_bp: float, only: int | None) -> "RateCurve":
+        if self._source:
+            return self._solved(self._source.shifted(shift_bp * 1e-4, only), self._rates_day)
+        days = self._nodes.days
+        moved = True if only is None else np.arange(len(days)) == only + 1
+        logs = self._nodes.log_discount - moved * shift_bp * 1e-4 * (days - self._day) / 365
+        return self._with(_nodes=RateNodes(days.tolist(), logs.tolist(), self._nodes.flat))
 
 
-def read_rate_curve(rates: RateCurve) -> Discounting:
+def read_rate_curve(rates: RateCurve) -> RateCurve:
     instance("rates", rates, RateCurve, "a RateCurve; a history gives one with .curve(trade_date, currency)")
-    return inner(rates)
+    return rates
 
 
 def read_flat_rate(rate: Number, rate_unit: RateUnit | None, currency: str = "") -> float:
@@ -219,23 +306,14 @@ def _read_quotes(field: str, kind: str, rates: Mapping[str, float] | None) -> li
     if rates is None:
         return []
     if not hasattr(rates, "items"):
-        raise InputError(f"{field} is {shown(rates)}; it must map tenors to rates: {{'1Y': 0.0372}}")
+        raise InputError(
+            f"{field} is {shown(rates)}; it must map tenors to rates: {{'1Y': 0.0372}}", field=field
+        )
     return [(kind, tenor, rate) for tenor, rate in rates.items()]
 
 
-def _through(day: int, days: Ints, log_discount: Floats, currency: str, kind: str) -> Discounting:
-    if days.size > 1 and days[0] == day:
-        days, log_discount = days[1:], log_discount[1:]
-    order = node_order("dates", days, day, MAX_CURVE_DATES)
-    nodes = RateNodes([day, *days[order].tolist()], [0, *log_discount[order].tolist()])
-    words = f"{len(order)} {kind}{'s' if len(order) > 1 else ''}"
-    return Discounting(day, read_currency(currency), nodes, None, day, words)
-
-
 def _implausible(factor: float, date: Date) -> str:
-    return (
-        f"is {shown(factor)} on {date}, which means a zero rate beyond {ZERO_RATE.high:.0%}; 1 is no discount"
-    )
+    return f"is {shown(factor)} on {date}, which means a zero rate beyond {ZERO_RATE.high:.0%}; check it"
 
 
 def _read_nodes(
@@ -248,7 +326,43 @@ def _read_nodes(
     numbers = np.atleast_1d(read_numbers(field, values, allowed))
     if days.shape != numbers.shape or days.ndim != 1:
         raise InputError(
-            f"dates has shape {days.shape} and {field} has {numbers.shape}; give two lists of one length"
+            f"dates has shape {days.shape} and {field} has {numbers.shape}; give two lists of one length",
+            field=field,
         )
     check_dates(field, labels_of(values, 0, dates), "dates", days, read)
     return day, days, numbers
+
+
+def _read_compounding(value: object) -> Compounding:
+    word = value.lower().replace("-", "") if isinstance(value, str) else value
+    compounding: Compounding = choice("compounding", word, get_args(Compounding))
+    return compounding
+
+
+def _log_discounts(rates: Real, years: Floats, compounding: Compounding) -> Floats:
+    if compounding == "simple":
+        report(None, Fault("rates", rates * years <= -1, _no_discount_factor, (rates, years)))
+        return -np.log1p(rates * years)
+    if times := _TIMES_A_YEAR.get(compounding):
+        rates = times * np.log1p(rates / times)
+    return -rates * years
+
+
+def _flat_nodes(day: int, rate: float, day_count: str, compounding: Compounding) -> RateNodes:
+    if compounding == "simple":
+        raise InputError(
+            "compounding is 'simple', but one simple rate does not make a flat curve; use 'continuous', 'annual' or "
+            "'semiannual', or RateCurve.from_zero_rates",
+            field="compounding",
+        )
+    days = np.array([day, day + 365], np.int32)
+    if day_count == "ACT/ACT":  # a day is 1/366 of a leap year, so there is a node at each New Year
+        ahead = np.arange(1, MAX_LIFE // 365 + 3).astype("timedelta64[Y]")
+        years = np.datetime64(day, "D").astype("datetime64[Y]") + ahead
+        days = np.append([day], years.astype("datetime64[D]").astype(np.int32)).astype(np.int32)
+    logs = _log_discounts(rate, year_fractions(day_count, day, days), compounding) + 0.0
+    return RateNodes(days.tolist(), logs.tolist(), flat=True)
+
+
+def _no_discount_factor(rate: float, years: float) -> str:
+    return f"is {shown(rate)}, which as a simple rate over {years:.4g} years gives no discount factor"

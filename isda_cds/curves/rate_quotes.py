@@ -1,24 +1,33 @@
-"""One day's rate quotes in one currency, and solving them into a curve's nodes."""
+"""One day's rate quotes in one currency: their unit, their instruments, and solving them for a curve's nodes."""
 
 import datetime
 import functools
 import itertools
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import read_day
 from isda_cds._inputs.faults import shown
-from isda_cds._inputs.numbers import QUOTED_RATE, read_number
+from isda_cds._inputs.numbers import QUOTED_RATE, Range, read_number
 from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.rates import Instruments, RateNodes
 from isda_cds._limits import MAX_PILLARS
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import CURRENCIES, currency_conventions, read_day_count
 from isda_cds.conventions.model import read_period
-from isda_cds.curves.rate_units import RateUnit, in_unit
 from isda_cds.errors import InputError
 
 Quote = tuple[str, str, float]  # kind, tenor, rate
+RateUnit = Literal["fraction", "percent", "bp"]
+_PER_ONE = {"fraction": 1, "percent": 100, "bp": 10_000}
+
+# One low rate typed as a percentage, such as 0.25, is also a valid fraction. So the whole curve is tested,
+# against bounds wider than any market of the ten currencies since CDS began.
+_LOWEST = -0.015
+_HIGHEST = 0.15
+_HIGHEST_BY_CURRENCY = {"JPY": 0.06, "CHF": 0.06}
+_WIDEST_RANGE = 0.07
 
 
 class RateQuotes(NamedTuple):
@@ -47,7 +56,7 @@ class RateQuotes(NamedTuple):
         return self._replace(quotes=tuple(quotes))
 
     def shifted(self, shift: float, only: int | None = None) -> "RateQuotes":
-        """Add to every rate, or to the one at a position."""
+        """Return the quotes with `shift` added to every rate, or only to the rate at position `only`."""
         quotes = tuple(
             (kind, tenor, rate + shift if only is None or only == position else rate)
             for position, (kind, tenor, rate) in enumerate(self.quotes)
@@ -55,10 +64,12 @@ class RateQuotes(NamedTuple):
         return self._replace(quotes=quotes)
 
     def solve(self, trade_day: int) -> RateNodes:
+        """Return the discount factors that price every instrument at par."""
         if not 0 < len(self.quotes) <= MAX_PILLARS:
             raise InputError(
                 f"the {self.currency} curve of {self.trade_date} has {len(self.quotes)} rates; "
-                f"give from 1 to {MAX_PILLARS}, as deposits and swaps or as ois"
+                f"give from 1 to {MAX_PILLARS}, as deposits and swaps or as ois",
+                field="rates",
             )
         kinds, tenors, rates = zip(*self.quotes, strict=True)
         overrides = self.deposit_day_count, self.fixed_day_count, self.fixed_frequency
@@ -67,7 +78,10 @@ class RateQuotes(NamedTuple):
         if self.spot_date is not None:
             spot_from, spot_lag = read_day("spot_date", self.spot_date), 0
             if not 0 <= spot_from - trade_day <= 14:
-                raise InputError(f"spot_date is {self.spot_date}, not within 14 days after {self.trade_date}")
+                raise InputError(
+                    f"spot_date is {self.spot_date}, not within 14 days after {self.trade_date}",
+                    field="spot_date",
+                )
         calendar = self.calendar or usual_calendar(self.currency, trade_day)
         holidays = CALENDARS[choice("calendar", calendar, CALENDARS)]
         nodes = instruments.solve(trade_day, spot_from, spot_lag, holidays, [rates[i] for i in order])
@@ -75,7 +89,8 @@ class RateQuotes(NamedTuple):
             kind, tenor, rate = self.quotes[order[nodes]]
             raise InputError(
                 f"{self.currency} {kind} rate {tenor} of {self.trade_date} is {shown(rate)}, which no discount "
-                "factor fits after the shorter rates; check it, and that no other tenor ends on the same day"
+                "factor fits after the shorter rates; check it, and that no other tenor ends on the same day",
+                field="rates",
             )
         return nodes
 
@@ -89,11 +104,13 @@ def _instruments(
     fixed_day_count: str | None,
     fixed_frequency: str | None,
 ) -> tuple[Instruments, list[int], int]:
-    """Return the instruments shortest first, where each stands among the quotes, and the spot lag."""
+    """Return the instruments sorted by length, the position of each among the quotes, and the spot lag."""
     usual = currency_conventions(currency)
     is_ois = "ois" in kinds
     if is_ois and set(kinds) != {"ois"}:
-        raise InputError(f"the {currency} rates mix ois with deposits or swaps; a curve has one or the other")
+        raise InputError(
+            f"the {currency} rates mix ois with deposits or swaps; a curve has one or the other", field="ois"
+        )
     leg = fixed_leg(currency, is_ois, fixed_day_count, fixed_frequency)
     deposit = 0, DAY_COUNTS[read_day_count("deposit day count", deposit_day_count or usual.deposit_day_count)]
     fixed = leg.months, DAY_COUNTS[leg.day_count]
@@ -109,7 +126,8 @@ def _instruments(
     for a, b in itertools.pairwise(order):
         if lengths[a] == lengths[b]:
             raise InputError(
-                f"the {currency} rates repeat a tenor: {kinds[a]} {tenors[a]} and {kinds[b]} {tenors[b]}; keep one"
+                f"the {currency} rates repeat a tenor: {kinds[a]} {tenors[a]} and {kinds[b]} {tenors[b]}; keep one",
+                field="rates",
             )
     return Instruments([terms[i] for i in order]), order, leg.spot_lag
 
@@ -121,16 +139,20 @@ class FixedLeg(NamedTuple):
 
 
 def fixed_leg(currency: str, is_ois: bool, day_count: str | None, frequency: str | None) -> FixedLeg:
-    """Return the terms of a currency's swaps, but for those that a rate file gives."""
+    """Return the terms of a currency's swaps. A day count or frequency from a rate file overrides them."""
     usual = currency_conventions(currency)
     day_count = day_count or (usual.ois_day_count if is_ois else usual.swap_day_count)
     if day_count is None:
-        raise InputError(f"ois is given, but {currency} has no standard OIS curve; give deposits and swaps")
+        raise InputError(
+            f"ois is given, but {currency} has no standard OIS curve; give deposits and swaps", field="ois"
+        )
     months = 12 if is_ois else usual.swap_months
     if frequency is not None:
         months = read_period("fixed_frequency", frequency)[0]
         if not 0 < months <= 12:
-            raise InputError(f"fixed_frequency is {frequency!r}; use from '1M' to '1Y'")
+            raise InputError(
+                f"fixed_frequency is {frequency!r}; use from '1M' to '1Y'", field="fixed_frequency"
+            )
     spot_lag = usual.ois_spot_lag if is_ois and usual.ois_spot_lag is not None else usual.spot_lag
     return FixedLeg(months, read_day_count("fixed day count", day_count), spot_lag)
 
@@ -141,3 +163,27 @@ def usual_kind(currency: str, trade_date: datetime.date, tenor: str) -> str:
     if since is not None and trade_date.isoformat() >= since:
         return "ois"
     return "deposit" if read_period("tenor", tenor)[0] <= 12 else "swap"
+
+
+def in_unit(allowed: Range, rate_unit: RateUnit | None) -> tuple[Range, int]:
+    """Return a range of fractions in the user's unit, and what to divide by to get fractions again."""
+    per_one = 1 if rate_unit is None else _PER_ONE[choice("rate_unit", rate_unit, _PER_ONE)]
+    if per_one == 1:
+        return allowed, 1
+    low, high = allowed.low * per_one, allowed.high * per_one
+    return Range(low, high, f"with rate_unit={rate_unit!r}, a rate is from {low:g} to {high:g}"), per_one
+
+
+def check_plausible(what: str, rates: Sequence[float], currency: str = "", *, as_flag: bool = False) -> None:
+    """Refuse rates, given without a unit, that are more likely percentages than fractions."""
+    low, high = min(rates, default=0), max(rates, default=0)
+    highest = _HIGHEST_BY_CURRENCY.get(currency, _HIGHEST)
+    if low >= _LOWEST and high <= highest and high - low <= _WIDEST_RANGE:
+        return
+    size = f"is {100 * low:.3g}%" if low == high else f"runs from {100 * low:.3g}% to {100 * high:.3g}%"
+    option = "--rate-unit {}" if as_flag else "rate_unit={!r}"
+    raise InputError(
+        f"{what}, read as fractions, {size}, which is not plausible. Pass {option.format('percent')}, "
+        f"or {option.format('fraction')} if the rates really are fractions",
+        field="rate_unit",
+    )

@@ -8,7 +8,7 @@ from isda_cds._inputs.spellings import DateOrder as DateOrder
 from isda_cds._signatures import check_keywords
 from isda_cds._types import Date, Number, Side
 from isda_cds.conventions.keywords import ScheduleOfOne
-from isda_cds.curves.rate_units import RateUnit
+from isda_cds.curves.rate_quotes import RateUnit
 from isda_cds.errors import InputError
 
 DecimalMark = Literal[".", ","]

@@ -1,6 +1,5 @@
 """What exercise is worth, as seen today: the forward contract, and the strike as an amount."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,8 @@ from isda_cds._kernel.options import Exercise
 from isda_cds._kernel.rates import RateNodes
 from isda_cds._types import Floats, Real, Whole
 from isda_cds.conventions.model import Model
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.options.option import OptionTerms
 from isda_cds.pricing.deals import Deals, make_deals
 from isda_cds.pricing.rate_choice import one_curve
@@ -40,25 +39,25 @@ class Underlying:
         option: OptionTerms,
         expiry: Coded[int],
         maturity: Whole,
-        rates: Discounting,
+        rates: RateCurve,
         model: Model,
         recovery: Real,
     ) -> None:
         self._option, self._expiry, self._maturity = option, expiry, maturity
         self._rates, self._model, self._recovery = rates, model, recovery
-        self.expiry: Whole = np.maximum(expiry.expand(), rates.day)  # a row that has failed still gets a day
-        self.discount = np.exp(rates.log_discount(self.expiry))
+        self.expiry: Whole = np.maximum(expiry.expand(), rates._day)  # a row that has failed still gets a day
+        self.discount = np.exp(rates._log_discount(self.expiry))
         coupon_bp = option.contract.coupon_bp if option.is_index else option.strike
         self.coupon_bp: Real = np.nan if coupon_bp is None else coupon_bp
 
-    def on(self, rates: Discounting) -> "Underlying":
+    def on(self, rates: RateCurve) -> "Underlying":
         return Underlying(self._option, self._expiry, self._maturity, rates, self._model, self._recovery)
 
     def forward(self, hazards: Hazards, threads: int) -> Forward:
         deals, name, loss = self.from_expiry, hazards.name, 1 - self._recovery
         legs = hazards.legs(deals.groups, deals.group, name, threads)
         # The screen counts the trade date as one more day at risk.
-        one_day = np.exp(hazards.log_survival(self._rates.day + 1, name))
+        one_day = np.exp(hazards.log_survival(self._rates._day + 1, name))
         to_today = one_day * deals.per_row(deals.groups.dates().settlement_discount)
         survival = one_day * np.exp(hazards.log_survival(self.expiry, name))
         front_end = loss * (1 - survival) * self.discount * (1 - self._option.knocks_out)
@@ -69,7 +68,7 @@ class Underlying:
         coupon = self.coupon_bp * 1e-4
         years = np.maximum(self._maturity - self.expiry, 1) / 360
         rate = (
-            np.log(self.discount) - self._rates.log_discount(np.maximum(self._maturity, self.expiry))
+            np.log(self.discount) - self._rates._log_discount(np.maximum(self._maturity, self.expiry))
         ) / years
         is_conditional = self._option.formula == "conditional" and not self._option.is_index
         condition = survival if is_conditional else 1.0
@@ -105,7 +104,7 @@ class Underlying:
     @lazy
     def _at_expiry(self) -> Deals:
         curves = [
-            _seen_from(self._rates, int(day)) if day > self._rates.day else None
+            _seen_from(self._rates, int(day)) if day > self._rates._day else None
             for day in self._expiry.levels
         ]
         days = self._maturity
@@ -125,11 +124,11 @@ class Underlying:
         return pricing.convert(deals.groups, deals.group, shape, from_spread, *columns).converted
 
 
-def _seen_from(rates: Discounting, day: int) -> Discounting:
+def _seen_from(rates: RateCurve, day: int) -> RateCurve:
     """Return today's forward discount factors as the curve of a later day."""
-    later = rates.nodes.days[rates.nodes.days > day]
+    later = rates._nodes.days[rates._nodes.days > day]
     days = np.append([day], later if later.size else [day + 365]).astype(np.int32)
-    logs = rates.log_discount(days) - rates.log_discount(day)
-    return replace(
-        rates, day=day, nodes=RateNodes(days.tolist(), logs.tolist(), rates.nodes.flat), source=None
+    logs = rates._log_discount(days) - rates._log_discount(day)
+    return rates._with(
+        _day=day, _nodes=RateNodes(days.tolist(), logs.tolist(), rates._nodes.flat), _source=None
     )

@@ -39,7 +39,7 @@ class PricedOption:
         """Price at the volatility or the premium that `field` names. `spot` is the contract as it trades today."""
         self.option, self.spot, self.shape, self.faults, self.raises = option, spot, shape, faults, raises
         rates, maturity = spot.rates, spot.call.deals.maturity
-        levels = TEXTBOOK_RULES.maturity(rates.day, np.asarray(option.expiry.levels, np.int32))
+        levels = TEXTBOOK_RULES.maturity(rates._day, np.asarray(option.expiry.levels, np.int32))
         expiry = Coded(option.expiry.codes, np.asarray(levels).tolist() or np.asarray(levels))
         self.expiry_days = expiry.expand()
         self._check_expiry()
@@ -52,7 +52,7 @@ class PricedOption:
             )
             self.underlying.from_expiry.report_dates(faults)
             self.size = option.position * option.contract.notional * option.contract.factor
-            self.years = (self.underlying.expiry - rates.day) / (365 if option.formula == "black" else 360)
+            self.years = (self.underlying.expiry - rates._day) / (365 if option.formula == "black" else 360)
             self.forward = self.underlying.forward(spot.credit.hazards, spot.call.threads)
             self._check_strike()
             if field == "volatility":
@@ -144,7 +144,7 @@ class PricedOption:
         return np.asarray(deviation / root_time)
 
     def _check_expiry(self) -> None:
-        days, today, maturity = self.expiry_days, self.spot.rates.day, self.spot.call.deals.maturity
+        days, today, maturity = self.expiry_days, self.spot.rates._day, self.spot.call.deals.maturity
         known = np.not_equal(days, NO_DAY)
         past = known & (days <= today)
         too_late = known & (days >= maturity - 1) & (maturity != NO_DAY)

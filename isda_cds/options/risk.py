@@ -85,7 +85,7 @@ class Sensitivities:
         priced, spot = self.priced, self.priced.spot
         hazards, threads = spot.hazards_under(shock), spot.call.threads
         underlying = (
-            priced.underlying.on(spot.rates.shifted(shock.rate_bp)) if shock.rate_bp else priced.underlying
+            priced.underlying.on(spot.rates._shifted(shock.rate_bp)) if shock.rate_bp else priced.underlying
         )
         deviation = priced.volatility * np.sqrt(priced.years)
         premium = priced.premium_of(underlying, underlying.forward(hazards, threads), deviation)

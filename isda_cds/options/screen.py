@@ -73,7 +73,7 @@ def _terms(priced: PricedOption) -> Lines:
 def _market(priced: PricedOption) -> Lines:
     spot = priced.spot
     return [
-        ("Trade date", str(to_date(spot.rates.day))),
+        ("Trade date", str(to_date(spot.rates._day))),
         rates_line(spot.rates),
         ("Par spread (bp)", cell(float(spot.spread_bp), ".4f")),
         ("Recovery", f"{float(spot.recovery):.10g}"),

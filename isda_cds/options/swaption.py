@@ -40,9 +40,9 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.schedules import TEXTBOOK_RULES
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
-from isda_cds.curves.swaps import forward_swaps
 from isda_cds.errors import InputError
 from isda_cds.options.black import bachelier_time_value, black_time_value
+from isda_cds.options.swaps import forward_swaps
 from isda_cds.options.value import VOLATILITY
 from isda_cds.options.words import RIGHT, Right, RightOrMany, read_codes, signs_as_words
 
@@ -188,15 +188,15 @@ def value_swaption(
     shared_index({field: value}, index)
     given = read_numbers(field, value, _NORMAL if is_normal else VOLATILITY)
     shape = common_shape({**terms.columns(), field: given})
-    expiry = TEXTBOOK_RULES.maturity(curve.day, terms.expiry)
-    outside = (expiry <= curve.day) | (expiry > curve.day + MAX_LIFE)
-    report(None, Fault("expiry", outside, _outside, (to_dates(expiry), to_date(curve.day))))
+    expiry = TEXTBOOK_RULES.maturity(curve._day, terms.expiry)
+    outside = (expiry <= curve._day) | (expiry > curve._day + MAX_LIFE)
+    report(None, Fault("expiry", outside, _outside, (to_dates(expiry), to_date(curve._day))))
     forward, annuity = forward_swaps(curve, expiry, terms.months)
     if not is_normal:
         report(None, Fault("strike", terms.strike <= 0, _not_positive, (terms.strike,)))
         report(None, Fault("the forward rate", forward <= 0, _not_positive, (forward,)))
 
-    deviation = given * np.sqrt((expiry - curve.day) / 365)
+    deviation = given * np.sqrt((expiry - curve._day) / 365)
     if paths is not None:
         payoff, error = _simulated(terms, forward, deviation, is_normal, shape, paths, seed)
     elif seed is not None:

@@ -94,7 +94,7 @@ def _split(
     after = mark(*later, negative_hazard, f"on {later.rates.trade_date}")
     # The intermediate curves are synthetic, so allow negative hazard rates.
     between: NegativeHazard = "floor" if negative_hazard == "floor" else "allow"
-    held_rates = RateCurve(inner(earlier.rates).moved_to(inner(later.rates).day))
+    held_rates = earlier.rates._moved_to(later.rates._day)
     aged = mark(as_spreads(*earlier), held_rates, between, "with the earlier day's spreads and rates")
     respread = mark(as_spreads(*later), held_rates, between, "with the earlier day's rates")
 

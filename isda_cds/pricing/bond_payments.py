@@ -8,8 +8,8 @@ from isda_cds._inputs.faults import Fault, report
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._types import Date, Floats, Ints, Real, Whole
 from isda_cds.conventions.schedules import TEXTBOOK
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.bond import ICMA, BondTerms
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.deals import checked_deals
@@ -18,7 +18,7 @@ from isda_cds.pricing.deals import checked_deals
 class Payments:
     """A bond's payments after settlement on one day's rates, along a last axis that is padded with zeros."""
 
-    def __init__(self, bond: BondTerms, rates: Discounting) -> None:
+    def __init__(self, bond: BondTerms, rates: RateCurve) -> None:
         # The protection leg of textbook dates runs from the trade date, and is the bond's recovery leg.
         swap = Contract(
             to_dates(bond.maturity),
@@ -28,7 +28,7 @@ class Payments:
             calendar="none",
         )
         self._deals = checked_deals(inner(swap), rates)
-        settlement = int(np.max(self._deals.groups.dates().settlement, initial=rates.day))
+        settlement = int(np.max(self._deals.groups.dates().settlement, initial=rates._day))
         details = to_dates(bond.maturity), to_date(settlement)
         report(None, Fault("maturity", bond.maturity <= settlement, _repaid, details))
 
@@ -39,7 +39,7 @@ class Payments:
         amounts = coupon * _years(bond, start, end, end)
         amounts[..., 0] += 100
         self._days = np.maximum(end, settlement)
-        discount = np.exp(rates.log_discount(self._days) - rates.log_discount(settlement))
+        discount = np.exp(rates._log_discount(self._days) - rates._log_discount(settlement))
         self._values = np.where(due, amounts * discount, 0)
         accrued = coupon * _years(bond, start, end, settlement)
         self.accrued: Floats = np.where(due & (start <= settlement), accrued, 0).sum(axis=-1)

@@ -118,7 +118,7 @@ def quote_bond(  # type: ignore[misc]
     dirty = np.broadcast_to(given + payments.accrued if field == "clean_price" else given, shape)
 
     def excess(hazard: Real) -> Floats:
-        return np.asarray(payments.dirty_price(Hazards.flat(discounting.day, hazard), recoveries) - dirty)
+        return np.asarray(payments.dirty_price(Hazards.flat(discounting._day, hazard), recoveries) - dirty)
 
     trials = np.array([excess(hazard) for hazard in _TRIAL_HAZARDS])
     trials[0] = np.where(np.abs(trials[0]) < 1e-11, 0, trials[0])  # the riskless price, up to rounding
@@ -129,7 +129,7 @@ def quote_bond(  # type: ignore[misc]
     hazard = np.where(trials[0] == 0, 0, find_roots(excess, _TRIAL_HAZARDS[first], _TRIAL_HAZARDS[first + 1]))
 
     swap = checked_deals(inner(Contract(to_dates(terms.maturity), 0)), discounting)
-    implied = Hazards.flat(discounting.day, hazard)
+    implied = Hazards.flat(discounting._day, hazard)
     spread_bp = par_spread_bp(implied.legs(swap.groups, swap.group, implied.name), recoveries)
     return BondQuote(
         clean_price=shaped(shape, dirty - payments.accrued),

@@ -43,7 +43,7 @@ def list_cash_flows(priced: Priced, row: Row) -> CashFlows:
         *(map(to_date, days) for days in (start, end, payment)),
         (end - start).tolist(),
         (yearly_coupon * fraction).tolist(),
-        np.exp(curve.log_discount(payment)).tolist(),
+        np.exp(curve._log_discount(payment)).tolist(),
         np.exp(priced.log_survival(end - deals.terms.rules.schedule.extra_day, row)).tolist(),
     )
     return CashFlows(map(CashFlow._make, zip(*columns, strict=True)))

@@ -13,9 +13,8 @@ from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
-from isda_cds.curves.discounting import Discounting
-from isda_cds.curves.groups import Curves, groups_on, nodes_of
-from isda_cds.curves.schedule_faults import schedule_faults
+from isda_cds.curves.groups import Curves, groups_on, nodes_of, schedule_faults
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.contract_terms import ContractTerms
 from isda_cds.pricing.rate_choice import one_curve, other_currency
 
@@ -41,7 +40,7 @@ class Deals(NamedTuple):
 
     @property
     def trade_day(self) -> Whole:
-        return self.per_row(self.of_curves("day", NO_DAY))
+        return self.per_row(self.of_curves("_day", NO_DAY))
 
     @property
     def maturity(self) -> Whole:
@@ -58,11 +57,11 @@ class Deals(NamedTuple):
     def shifted(self, shift_bp: float, only: int | None = None) -> "Deals":
         if not shift_bp:
             return self
-        return self.on_curves([curve and curve.shifted(shift_bp, only) for curve in self.curves])
+        return self.on_curves([curve and curve._shifted(shift_bp, only) for curve in self.curves])
 
     def report_dates(self, faults: list[Fault]) -> None:
         """Say why the kernel could not schedule some groups."""
-        faults += schedule_faults(self.groups, self.group, self.of_curves("day", NO_DAY))
+        faults += schedule_faults(self.groups, self.group, self.of_curves("_day", NO_DAY))
 
 
 def _for_groups(curve: Whole, of_curves: list[T]) -> T | NDArray[Any]:
@@ -70,7 +69,7 @@ def _for_groups(curve: Whole, of_curves: list[T]) -> T | NDArray[Any]:
 
 
 def make_deals(
-    terms: ContractTerms, curves: Coded[Discounting | None], model: Model, faults: list[Fault]
+    terms: ContractTerms, curves: Coded[RateCurve | None], model: Model, faults: list[Fault]
 ) -> Deals:
     """Group contracts, each on its rate curve. Rows that do not suit their curve join the faults."""
     rates = list(curves.levels)
@@ -78,7 +77,7 @@ def make_deals(
     own: dict[str, Coded[Any]] = {}
     for place, (name, column) in enumerate(terms.own.items()):
         own[name] = Coded(levels[place], column.levels)
-    trade_day = _for_groups(curve, [each.day if each else NO_DAY for each in rates])
+    trade_day = _for_groups(curve, [each._day if each else NO_DAY for each in rates])
     maturity = terms.rules.maturity(trade_day, terms.maturity.at(term))
     groups = groups_on(rates, curve, maturity, own, terms.rules, model)
     deals = Deals(terms, model, rates, group, groups)
@@ -97,7 +96,7 @@ def make_deals(
     return deals
 
 
-def checked_deals(terms: ContractTerms, rates: Discounting, model: Model = STANDARD_MODEL) -> Deals:
+def checked_deals(terms: ContractTerms, rates: RateCurve, model: Model = STANDARD_MODEL) -> Deals:
     """Group contracts on one rate curve, raising on the first that cannot be priced."""
     faults = list(terms.faults)
     deals = make_deals(terms, one_curve(rates), model, faults)

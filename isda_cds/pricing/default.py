@@ -15,7 +15,7 @@ from isda_cds._kernel.columns import year_fractions
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Amount, Date, DateOrMany, Floats, Number, NumberOrMany, One, Real, Record, Whole
 from isda_cds.conventions.model import STANDARD_MODEL
-from isda_cds.curves.rate_source import FlatSource
+from isda_cds.curves.rate_history import FlatRates
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.contract_terms import ContractTerms
@@ -192,7 +192,7 @@ def _deals_on(terms: ContractTerms, days: Whole) -> Deals:
     """Schedule contracts on some days. Only dates are read from the result, so any rates will do."""
     faults: list[Fault] = []
     currencies = Coded(terms.currency.codes, [each or "USD" for each in terms.currency.levels])
-    curves = from_source(FlatSource(0), distinct("event_date", days), currencies, 0, faults)
+    curves = from_source(FlatRates(0), distinct("event_date", days), currencies, 0, faults)
     deals = make_deals(terms, curves, STANDARD_MODEL, faults)
     deals.report_dates(faults)
     raise_first(faults)

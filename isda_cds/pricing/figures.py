@@ -69,7 +69,7 @@ class Amounts(Facade[Kind], Shaped[Size]):
     @date_figure
     def rates_date(self) -> datetime.date | Dates:
         """The trade date whose rates were used; earlier than `trade_date` only with `max_age_days`."""
-        return self._dates_of_groups(self._inner.call.deals.of_curves("rates_day", NO_DAY))
+        return self._dates_of_groups(self._inner.call.deals.of_curves("_rates_day", NO_DAY))
 
     @text_figure
     def currency(self) -> Text:

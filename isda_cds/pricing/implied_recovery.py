@@ -25,9 +25,9 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.model import Model
 from isda_cds.curves.hazards import Hazards, Legs, points_upfront as points_of
+from isda_cds.curves.quote_bounds import PRICE, Scale
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.reach import PRICE, Scale
 from isda_cds.curves.roots import find_roots
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract, read_contract

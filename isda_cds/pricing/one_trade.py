@@ -8,7 +8,7 @@ import datetime
 import math
 from typing import Any
 
-from isda_cds._frozen import inner, lazy
+from isda_cds._frozen import lazy
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.choices import SIGNS
 from isda_cds._inputs.coded import Coded
@@ -19,7 +19,6 @@ from isda_cds._kernel.groups import GroupDates
 from isda_cds._types import Real
 from isda_cds.conventions.model import STANDARD_MODEL, scheme_of
 from isda_cds.conventions.schedules import STANDARD_RULES
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.contract_terms import ContractTerms
 from isda_cds.pricing.deals import make_deals
@@ -82,7 +81,7 @@ def quoted_alone(
         return None
     if not ((isinstance(given, float) or type(given) is int) and low <= given <= high):
         return None
-    quoted = QuotedAlone(terms, inner(rates), field, float(given), float(recovery))
+    quoted = QuotedAlone(terms, rates, field, float(given), float(recovery))
     return None if math.isnan(quoted.spread_bp + quoted.points) else quoted
 
 
@@ -93,15 +92,15 @@ class QuotedAlone(Quoted):
     points: float
 
     def __init__(
-        self, terms: ContractTerms, rates: Discounting, field: str, given: float, recovery: float
+        self, terms: ContractTerms, rates: RateCurve, field: str, given: float, recovery: float
     ) -> None:
         assert isinstance(terms.coupon_bp, float)
         self.coupon_bp, self.recovery = terms.coupon_bp, recovery
         self._terms, self._rates, self._field, self._given = terms, rates, field, given
-        maturity = STANDARD_RULES.maturity(rates.day, terms.maturity.levels[0])
+        maturity = STANDARD_RULES.maturity(rates._day, terms.maturity.levels[0])
         from_spread, amount = field == "spread_bp", 100 - given if field == "price" else given
         solved = _convert(
-            rates.nodes, rates.holidays, maturity, from_spread, amount, terms.coupon_bp, recovery
+            rates._nodes, rates._holidays, maturity, from_spread, amount, terms.coupon_bp, recovery
         )
         self._solved = solved
         self.spread_bp, self.points = (

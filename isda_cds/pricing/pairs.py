@@ -10,8 +10,8 @@ import numpy as np
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
 from isda_cds._types import Bools, Floats, Indices, Ints, Whole
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards, Legs
+from isda_cds.curves.rate_curve import RateCurve
 
 _NEVER = 2 * LAST_DAY
 _DENSE = 8  # possible pairs to a row, up to which ticking them off is quicker than sorting
@@ -20,7 +20,7 @@ _DENSE = 8  # possible pairs to a row, up to which ticking them off is quicker t
 class Market(NamedTuple):
     """Rates, credit curves, and the trades' groups on those rates."""
 
-    rates: Discounting
+    rates: RateCurve
     hazards: Hazards
     groups: Groups
     floored: Bools  # for each curve
@@ -84,8 +84,8 @@ def _hazards_part(one: Hazards, other: Hazards) -> int:
     return int(np.append([NO_DAY], one.ends)[differs].min(initial=_NEVER))
 
 
-def _rates_part(one: Discounting, other: Discounting) -> int:
+def _rates_part(one: RateCurve, other: RateCurve) -> int:
     if one is other:
         return _NEVER
-    differs = (one.nodes.log_discount != other.nodes.log_discount)[1:]
-    return int(np.append([NO_DAY], one.nodes.days[1:-1])[differs].min(initial=_NEVER))
+    differs = (one._nodes.log_discount != other._nodes.log_discount)[1:]
+    return int(np.append([NO_DAY], one._nodes.days[1:-1])[differs].min(initial=_NEVER))

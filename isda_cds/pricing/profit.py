@@ -211,7 +211,7 @@ def _as_struck(first: Priced) -> "AnyContract":
 
 def _split(principal: Callable[[RateCurve, Real], Real], earlier: _Mark, later: _Mark) -> Floats:
     before, after = earlier.priced, later.priced
-    held_rates = RateCurve(inner(earlier.rates).moved_to(inner(later.rates).day))
+    held_rates = earlier.rates._moved_to(later.rates._day)
     aged, respread = principal(held_rates, earlier.spread_bp), principal(held_rates, later.spread_bp)
     coupons = after.yearly_coupon * years_paid(before, after) + 0.0
     parts = (

@@ -9,7 +9,7 @@ from isda_cds._frozen import lazy
 from isda_cds._inputs.faults import Fault, failed_rows
 from isda_cds._kernel import pricing
 from isda_cds._types import Real, Truth, Whole
-from isda_cds.curves.reach import Scale, out_of_reach
+from isda_cds.curves.quote_bounds import Scale, out_of_bounds
 from isda_cds.curves.shock import Bump, Shock
 from isda_cds.pricing.priced import Call, Priced, Row
 
@@ -154,7 +154,7 @@ class Quoted(Priced):
         unexplained = failed & ~failed_rows(faults, self.call.shape)
         if np.any(unexplained):
             terms = deals.groups, deals.group, self.coupon_bp, self.recovery, deals.terms.fixed_recovery
-            faults.append(out_of_reach(self._field, self._given, unexplained, *terms, self._scale))
+            faults.append(out_of_bounds(self._field, self._given, unexplained, *terms, self._scale))
         if self.call.raises:
             raise faults[0].as_error()
         return faults

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import combine, report_levels
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.coded import Coded
@@ -10,17 +9,15 @@ from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date, Whole
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.rate_source import RateSource
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract_terms import ContractTerms
 
-ChosenRates = Coded[Discounting | None]  # None where a row has no curve
+ChosenRates = Coded[RateCurve | None]  # None where a row has no curve
 
 
-def one_curve(rates: Discounting) -> ChosenRates:
+def one_curve(rates: RateCurve) -> ChosenRates:
     return Coded(0, (rates,))
 
 
@@ -39,12 +36,12 @@ def choose_rates(
         currencies = currencies or usual_currency(terms, rates)
         if days is None:
             raise InputError("trade_date is missing; with a RateHistory, pass trade_date=")
-        return from_source(inner(rates), days, currencies, max_age_days, faults)
-    curve = inner(rates)
+        return from_source(rates, days, currencies, max_age_days, faults)
+    curve = rates
     if days:
         day = days.expand()
         report(
-            faults, Fault("trade_date", day != curve.day, _other_date, (to_dates(day), to_date(curve.day)))
+            faults, Fault("trade_date", day != curve._day, _other_date, (to_dates(day), to_date(curve._day)))
         )
     if currencies:
         wanted = currencies.expand()
@@ -63,7 +60,7 @@ def usual_currency(terms: ContractTerms, history: RateHistory) -> Coded[str]:
 
 
 def from_source(
-    source: RateSource, days: Coded[int], currencies: Coded[str], max_age_days: int, faults: list[Fault]
+    source: RateHistory, days: Coded[int], currencies: Coded[str], max_age_days: int, faults: list[Fault]
 ) -> ChosenRates:
     codes: Whole = 0
     if type(days.codes) is type(currencies.codes) is int:
@@ -72,12 +69,12 @@ def from_source(
         codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
         used_days, used_currencies = np.ravel(days.at(day_at)), np.ravel(currencies.at(currency_at))
         pairs = list(zip(used_days.tolist(), used_currencies.tolist(), strict=True))
-    curves: list[Discounting | None] = []
+    curves: list[RateCurve | None] = []
     reasons = []
     for day, currency in pairs:
         try:
             known = day != NO_DAY and currency
-            curves.append(inner(source.curve(day, currency, max_age_days)) if known else None)
+            curves.append(source._curve(day, currency, max_age_days) if known else None)
             reasons.append("")
         except InputError as error:
             curves.append(None)

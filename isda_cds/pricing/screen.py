@@ -11,7 +11,7 @@ from isda_cds._types import One, RiskStyle
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
 from isda_cds.conventions.terms import TERMS
-from isda_cds.curves.discounting import Discounting
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.deals import Deals
 from isda_cds.pricing.figures import Amounts, Figures
@@ -75,9 +75,9 @@ def notional_lines(deals: Deals) -> Lines:
     return lines if terms.factor == 1 else [*lines, ("Factor", f"{terms.factor:.10g}")]
 
 
-def rates_line(rates: Discounting) -> tuple[str, str]:
-    is_dated = rates.source is not None or rates.rates_day != rates.day
-    return "Rates", f"{rates.description}, {to_date(rates.rates_day)}" if is_dated else rates.description
+def rates_line(rates: RateCurve) -> tuple[str, str]:
+    is_dated = rates._source is not None or rates._rates_day != rates._day
+    return "Rates", f"{rates._description}, {to_date(rates._rates_day)}" if is_dated else rates._description
 
 
 def _title(result: Figures[One]) -> str:

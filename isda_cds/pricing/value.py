@@ -91,7 +91,7 @@ class CurveRisk(Risk[Size]):
     @lazy
     def ir_dv01_buckets(self) -> Floats:
         """For each rate one basis point higher. The last axis follows the rates' `quotes`, or their `dates`."""
-        positions = range(len(self._inner.priced.rates.nodes.days) - 1)
+        positions = range(len(self._inner.priced.rates._nodes.days) - 1)
         bumps = [Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)) for at in positions]
         return self._stack("ir_dv01_buckets", bumps)
 

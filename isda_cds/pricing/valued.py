@@ -9,15 +9,15 @@ from isda_cds._frozen import lazy
 from isda_cds._types import Bools, Floats, Real, Whole
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_quotes import CreditQuotes, DistinctQuotes
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.shock import Bump, Shock
 from isda_cds.pricing.pairs import Market, Pairs
 from isda_cds.pricing.priced import Call, Priced, Row
 
 
 class Valued(Priced):
-    def __init__(self, call: Call, rates: Discounting, credit: Credit, fixed_recovery: Real | None) -> None:
+    def __init__(self, call: Call, rates: RateCurve, credit: Credit, fixed_recovery: Real | None) -> None:
         self.call, self.rates, self.credit = call, rates, credit
         self._recovery_is_fixed = fixed_recovery is not None
         deals, hazards = call.deals, credit.hazards
@@ -111,10 +111,12 @@ class Valued(Priced):
 
     def _market_under(self, shock: Shock) -> Market:
         """Its curves are the distinct ones."""
-        rates, quotes = self.rates.shifted(shock.rate_bp, shock.only), self._distinct.quotes
+        rates, quotes = self.rates._shifted(shock.rate_bp, shock.only), self._distinct.quotes
         # Other rates than those it was solved on, as in another currency, leave the curve alone.
-        if shock.rate_bp and quotes.rates.nodes == self.rates.nodes:
-            shifted = rates if quotes.rates is self.rates else quotes.rates.shifted(shock.rate_bp, shock.only)
+        if shock.rate_bp and quotes.rates._nodes == self.rates._nodes:
+            shifted = (
+                rates if quotes.rates is self.rates else quotes.rates._shifted(shock.rate_bp, shock.only)
+            )
             quotes = replace(quotes, rates=shifted)
         on_curve = shock._replace(rate_bp=0, only=None) if shock.rate_bp else shock
         hazards, floored = quotes.moved_curves(on_curve, self.call.threads)

@@ -5,8 +5,7 @@ from datetime import date
 import numpy as np
 
 from isda_cds._types import Cell
-from isda_cds.curves.rate_quotes import Quote, RateQuotes, usual_kind
-from isda_cds.curves.rate_units import check_plausible
+from isda_cds.curves.rate_quotes import Quote, RateQuotes, check_plausible, usual_kind
 from isda_cds.errors import InputError
 from isda_cds.fields import asides
 from isda_cds.fields.cells import CellError, Problems

@@ -11,9 +11,8 @@ from typing import IO, NamedTuple, cast
 
 from isda_cds._types import Date, PathLike
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.rate_quotes import RateQuotes
-from isda_cds.curves.rate_units import RateUnit
+from isda_cds.curves.rate_history import Key, RateHistory
+from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
 from isda_cds.errors import CdsError, InputError, InputWarning
 from isda_cds.fields.options import DateOrder, ReadOptions
 from isda_cds.rate_files import treasury
@@ -23,7 +22,7 @@ from isda_cds.rate_files.pasted import pasted_list
 from isda_cds.rate_files.wide_table import WideTableError, read_wide, wide_score
 from isda_cds.rate_store.days import is_today
 from isda_cds.rate_store.published import published_curves, read_xml, read_zipped_xml
-from isda_cds.rate_store.store import THREE_WAYS, Key, StoredSource, by_name, sample_rates, store_folder
+from isda_cds.rate_store.store import THREE_WAYS, StoredRates, by_name, sample_rates, store_folder
 from isda_cds.tables import limits
 from isda_cds.tables.frames import read_frame
 from isda_cds.tables.opening import is_table, read_file
@@ -162,7 +161,7 @@ def history_of(found: Found, hint: str = "", samples: Sequence[RateQuotes] = ())
     exact = [curve for curve in found.curves if not curve.caveat]
     rough = [curve for curve in found.curves if curve.caveat]
     hints = filter(None, (found.hint, _HOLIDAY_HINT if rough else "", hint))
-    return RateHistory(StoredSource(found.zips, exact, [*samples, *rough], " ".join(hints)))
+    return StoredRates(found.zips, exact, [*samples, *rough], " ".join(hints))
 
 
 def stored_rates() -> RateHistory:

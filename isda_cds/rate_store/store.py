@@ -15,8 +15,8 @@ import numpy as np
 
 from isda_cds._inputs.dates import read_day
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import Key, RateHistory, by_key, days_by_currency
 from isda_cds.curves.rate_quotes import RateQuotes
-from isda_cds.curves.rate_source import ListedSource
 from isda_cds.rate_store.days import weekday_before
 
 THREE_WAYS = (
@@ -29,8 +29,6 @@ THREE_WAYS = (
 _PUBLISHED_NAME = re.compile(r"InterestRates_([A-Z]{3})_(20\d\d)(0[1-9]|1[0-2])([0-3]\d)\.zip")
 # A file's own trade date rules over its name's. Around a holiday they could be this many days apart.
 _LONGEST_HOLIDAY = 5
-
-Key = tuple[int, str]  # a trade day and a currency
 
 
 def store_folder() -> Path:
@@ -77,12 +75,15 @@ def sample_rates() -> list[RateQuotes]:
     ]
 
 
-class StoredSource(ListedSource):
+class StoredRates(RateHistory):
     """Curves from the publisher's zips, beside some that have been read already.
 
     `exact` curves must agree with any zip of their day. `stand_ins` serve only the days that nothing else
     does, the first of them where there are several.
     """
+
+    _unread: dict[Key, list[str]]
+    _exact: dict[Key, RateCurve | RateQuotes]
 
     def __init__(
         self,
@@ -91,18 +92,18 @@ class StoredSource(ListedSource):
         stand_ins: Sequence[RateQuotes],
         missing_hint: str,
     ) -> None:
-        super().__init__(exact, missing_hint)
-        self._unread, self._exact = dict(zips), dict(self.items)
+        super().__init__(exact, missing_hint=missing_hint)
+        vars(self).update(_unread=dict(zips), _exact=dict(self._listed))
         for curve in stand_ins:
-            self.items.setdefault(_key(curve), curve)
+            self._listed.setdefault(_key(curve), curve)
         self._list_days()
 
-    def curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
+    def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         self._read((day, currency))
         if (day, currency) not in self._exact:
             for near in range(day - _LONGEST_HOLIDAY, day + _LONGEST_HOLIDAY + 1):
                 self._read((near, currency))
-        return super().curve(day, currency, max_age_days)
+        return super()._curve(day, currency, max_age_days)
 
     def _read(self, named: Key) -> None:
         if named not in self._unread:
@@ -110,18 +111,15 @@ class StoredSource(ListedSource):
         curves = [curve for path in self._unread[named] for curve in read_published(path)]
         keys = set(map(_key, curves))
         known = [self._exact[key] for key in keys if key in self._exact]
-        checked = ListedSource([*curves, *known]).items  # which refuses two different curves for a day
-        self._exact |= checked
-        self.items |= checked
+        checked = by_key([*curves, *known])  # which refuses two different curves for a day
+        self._exact.update(checked)
+        self._listed.update(checked)
         del self._unread[named]
         if keys != {named}:
             self._list_days()
 
     def _list_days(self) -> None:
-        days: dict[str, list[int]] = {}
-        for day, currency in sorted({*self.items, *self._unread}):
-            days.setdefault(currency, []).append(day)
-        self.days = dict(sorted(days.items()))
+        vars(self).update(_days=days_by_currency({*self._listed, *self._unread}))
 
 
 def _key(curve: RateQuotes) -> Key:

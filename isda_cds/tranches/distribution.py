@@ -38,7 +38,7 @@ def picture_of(priced: PricedTranche) -> TranchePicture:
         correlations=correlations,
         losses=loss[0] + surviving[0] * losses,
         chances={float(each): loss_chances(copula, pool.losses, step, len(losses), each) for each in drawn},
-        title=f"{len(pool.shares):,} members, from {to_date(pool.rates.day)} to {to_date(maturity.max())}",
+        title=f"{len(pool.shares):,} members, from {to_date(pool.rates._day)} to {to_date(maturity.max())}",
     )
 
 

@@ -13,8 +13,8 @@ from isda_cds._kernel.pools import MAX_MEMBERS
 from isda_cds._types import Floats, Indices, Ints, Real
 from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_curve import CreditCurve, read_market
-from isda_cds.curves.discounting import Discounting
 from isda_cds.curves.hazards import Hazards
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.shock import Shock
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract_terms import ContractTerms
@@ -34,7 +34,7 @@ class Widened(NamedTuple):
 class Pool(NamedTuple):
     """The members that have any weight, on a day's rates."""
 
-    rates: Discounting
+    rates: RateCurve
     credit: Credit
     shares: Floats  # of the surviving pool, so they add up to 1
     recovery: Floats

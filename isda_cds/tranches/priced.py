@@ -71,7 +71,7 @@ def open_market(
         )
     if raises:
         raise_first(faults)
-    grid = make_grid(deals.groups, pool.rates.day, int(np.max(dates.periods, initial=0)))
+    grid = make_grid(deals.groups, pool.rates._day, int(np.max(dates.periods, initial=0)))
     copula = Copula.from_log_survival(pool.log_survival(grid.days), threads)
     return Market(Call(shape, deals, faults, raises, threads), pool, dates, grid, copula)
 

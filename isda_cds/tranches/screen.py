@@ -54,7 +54,7 @@ def display_basket(priced: PricedBasket) -> Screen | Table:
 def _screen(risks: PoolRisks, what: str, own: Lines, note: str) -> Screen:
     priced, pool = risks.priced, risks.market.pool
     market = [
-        ("Trade date", str(to_date(pool.rates.day))),
+        ("Trade date", str(to_date(pool.rates._day))),
         rates_line(pool.rates),
         ("Members", f"{len(pool.shares):,}"),
         *own,

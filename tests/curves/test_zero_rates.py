@@ -22,7 +22,7 @@ def test_compounding_as_quantlib_has_it(compounding, factor):
     curve = cds.RateCurve.from_zero_rates(TRADE, ["0D", "30M"], [0.05, 0.05], compounding=compounding)
     assert curve.discount("2026-12-24") == pytest.approx(factor, abs=1e-12)
     if compounding == "simple":
-        with pytest.raises(cds.InputError, match="no flat curve"):
+        with pytest.raises(cds.InputError, match="not make a flat curve"):
             cds.RateCurve.flat(TRADE, 0.05, compounding=compounding)
     else:
         assert cds.RateCurve.flat(TRADE, 0.05, compounding=compounding).discount("30M") == pytest.approx(

@@ -1,4 +1,4 @@
-"""The quotes that some flat hazard rate can give, for the message when one cannot."""
+"""The lowest and highest quotes that a flat hazard rate can give, for the message about a quote outside them."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from isda_cds.curves.hazards import Hazards, Legs, paid_recovery, par_spread_bp,
 from isda_cds.errors import NoSolutionError
 
 
-def _unreachable(value: float, low: float, high: float, recovery: float) -> str:
+def _outside_bounds(value: float, low: float, high: float, recovery: float) -> str:
     if low > high:
         return f"is {shown(value)}, but the contract has no coupon left to accrue, so no hazard rate gives it"
     return (
@@ -31,7 +31,7 @@ class Scale(NamedTuple):
 PRICE = Scale(-1.0, 100.0)
 
 
-def out_of_reach(
+def out_of_bounds(
     field: str,
     given: Real,
     rows: Truth,
@@ -42,7 +42,7 @@ def out_of_reach(
     fixed_recovery: Real | None = None,
     scale: Scale | None = None,
 ) -> Fault:
-    """Describe the rows whose spread or upfront has no solution."""
+    """Return the fault of rows whose spread or upfront has no solution, with the bounds of each."""
     rows = np.asarray(rows)
     scale = scale or (PRICE if field == "price" else Scale())
     failed, coupon, recovered, paid, per_point, at_par = (
@@ -50,7 +50,7 @@ def out_of_reach(
         for each in (group, coupon_bp, recovery, paid_recovery(fixed_recovery, recovery), *scale)
     )
     used, position = np.unique(failed, return_inverse=True)
-    # The upfront peaks at a finite hazard rate for a forward start, and when rates are negative.
+    # With a forward start or negative rates, the upfront peaks at a finite hazard rate. So try a grid of them.
     rates = np.concatenate([[0], np.geomspace(0.01, 10, 43), np.geomspace(30, MAX_HAZARD, 4)])
     trials = Hazards.flat(0, rates)
     low, high = np.full(rows.shape, np.inf), np.full(rows.shape, -np.inf)
@@ -61,4 +61,4 @@ def out_of_reach(
         else:
             quote = at_par + per_point * points_upfront(legs, paid, coupon)
         low[rows], high[rows] = np.fmin(low[rows], quote), np.fmax(high[rows], quote)
-    return Fault(field, rows, _unreachable, (given, low, high, recovery), NoSolutionError)
+    return Fault(field, rows, _outside_bounds, (given, low, high, recovery), NoSolutionError)
