@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Subpackages are private, whatev
 import importlib
 from typing import TYPE_CHECKING
 
-from isda_cds import errors as errors
+from isda_cds import _forks, errors as errors  # noqa: F401 - forks are watched from the start
 from isda_cds._kernel import native as _native  # noqa: F401 - a kernel that is not built is reported at once
 from isda_cds._version import __version__ as __version__
 

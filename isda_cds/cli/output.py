@@ -8,12 +8,14 @@ import sys
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import IO, cast
 
 from isda_cds._inputs.numbers import read_count
 from isda_cds._limits import MAX_THREADS
+from isda_cds._printable import printable
 from isda_cds.cli.sheet_formats import usual_look
 from isda_cds.errors import InputError
-from isda_cds.tables.ahead import one_ahead
+from isda_cds.tables.limits import check_fits_a_sheet
 from isda_cds.tables.look import Look
 from isda_cds.tables.writing import BINARY_FORMATS, FORMATS, Blocks, Style, format_of, save_table, write_table
 
@@ -61,13 +63,28 @@ def write_output(
     look: Look | None = None,
     rows: int | None = None,
 ) -> None:
-    """Write where the flags say. `decimal` is the mark of numbers held as text; `look` is for a workbook."""
+    """Write where the flags say.
+
+    `decimal` is the mark of numbers held as text, and `look` is for a workbook. With the number of `rows`,
+    a table too long for a sheet is refused before its first block is made.
+    """
+    if args.format == "xlsx":
+        check_fits_a_sheet(rows or 0, len(header))
     style = Style(decimal, not args.verbatim, usual_look(header, look or Look()))
     if getattr(args, "threads", 1) == 1:
         _write(args, header, blocks, style)
         return
+    from isda_cds.tables.ahead import one_ahead
+
     with closing(one_ahead(blocks)) as made:
         _write(args, header, made, style)
+
+
+class _Terminal:
+    """Standard output with the control characters of users' text spelled out. A file or a pipe gets them as they are."""
+
+    def write(self, data: bytes) -> None:
+        sys.stdout.buffer.write(printable(bytes(data).decode()).encode())
 
 
 def _write(args: argparse.Namespace, header: Sequence[str], blocks: Blocks, style: Style) -> None:
@@ -75,5 +92,6 @@ def _write(args: argparse.Namespace, header: Sequence[str], blocks: Blocks, styl
         save_table(args.output, args.format, header, blocks, style)
         return
     sys.stdout.flush()
-    write_table(sys.stdout.buffer, args.format or "csv", header, blocks, style)
+    file = cast(IO[bytes], _Terminal()) if sys.stdout.isatty() else sys.stdout.buffer
+    write_table(file, args.format or "csv", header, blocks, style)
     sys.stdout.buffer.flush()

@@ -71,11 +71,14 @@ class Column(ABC):
             raise InputError(self.refusal, code="unreadable")
         return self._distinct
 
+    def tolist(self) -> list[Cell]:  # for `books`
+        return self.cells()
+
     def blanks(self) -> Bools:
         """Return which cells are empty. Those of a type that cannot be read are not."""
         if self.refusal:
             return np.zeros(len(self), bool)
-        if (array := self.array()) is not None:
+        if (array := self.array()) is not None or (array := self.floats()) is not None:
             return np.asarray(np.isnan(array))
         coded = self.distinct()
         return np.array([level is None for level in coded.levels], bool)[coded.codes]
@@ -114,9 +117,10 @@ Cells: TypeAlias = Column | Coded[Cell] | Sequence[Cell] | Array
 
 
 class ListColumn(Column):
-    """Python values of any types, as a sheet or JSON has them."""
+    """Python values, as a sheet or JSON has them. `types` are those of the column in all its blocks."""
 
-    def __init__(self, cells: Sequence[Cell]) -> None:
+    def __init__(self, cells: Sequence[Cell], types: frozenset[type] = frozenset()) -> None:
+        self.types = types
         self._cells = cells if isinstance(cells, list) else list(cells)
 
     def __len__(self) -> int:
@@ -216,6 +220,10 @@ def concatenate(parts: Sequence[Cells]) -> Column:
         codes = np.concatenate([column.codes + start for column, start in zip(coded, starts, strict=True)])
         return CodedColumn([level for column in coded for level in column.levels], codes)
     return ListColumn([cell for column in columns for cell in column.cells()])
+
+
+def refusal(name: str, kind: object) -> str:
+    return f"column {name!r} is of type {kind!s:.80}, which cannot be read; convert it to numbers, text or dates"
 
 
 def object_array(cells: Sequence[Cell]) -> Array:

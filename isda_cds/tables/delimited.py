@@ -1,40 +1,141 @@
-"""Tables in text files: CSV, TSV and their relatives."""
+"""Tables in text files: CSV, TSV and their relatives.
+
+Polars parses the regular pieces of a long file. The `csv` module takes what Polars would refuse or misread
+(stray quotation marks, over-long rows, old Mac line ends), and any file too short to repay importing Polars.
+"""
 
 from __future__ import annotations
 
+import _csv
 import csv
+import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from dataclasses import dataclass, replace
+from itertools import chain, islice, zip_longest
 
+import numpy as np
+
+from isda_cds._forks import polars_would_hang
 from isda_cds.tables import limits
+from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.json_in import looks_like_json
-from isda_cds.tables.polars_frames import has_polars
-from isda_cds.tables.records import Dialect, Records
-from isda_cds.tables.source import Text
-from isda_cds.tables.table import (
-    Block,
-    HeaderScore,
-    NoHeaderError,
-    Table,
-    check_width,
-    find_header,
-    no_header,
-)
+from isda_cds.tables.regular_csv import parse_regular
+from isda_cds.tables.source import Text, unreadable
+from isda_cds.tables.table import Block, HeaderScore, NoHeaderError, Table, find_header, no_header
 
-# Below this, importing Polars takes longer than it saves.
-_POLARS_BYTES = 1_000_000
 _DELIMITERS = ",\t;|"
+_POLARS_BYTES = 500_000
+_PIECE_BYTES = 8_000_000
+_PIECE_BYTES_A_COLUMN = 4_000  # a very wide table takes longer pieces, since each column of a block has a cost
+_KEPT_BYTES = 24_000_000  # the blocks of a file up to this size are kept for its next reading
 
 
-def first_lines(text: Text) -> list[str]:
-    """Return enough of a file to find its header."""
-    return list(islice(chain.from_iterable(islice(text.paragraphs(), 20)), 2 * limits.MAX_TITLE_ROWS))
+@dataclass(frozen=True)
+class _Dialect:
+    delimiter: str
+    padded: bool  # spaces stand around quoted cells
+
+    def records(self, lines: Iterator[str]) -> _csv.Reader:
+        if self.padded:
+            after_quote = re.compile(f'" +(?={re.escape(self.delimiter)}|[\r\n]|$)')
+            lines = (after_quote.sub('"', line) for line in lines)
+        # Without `strict`, one stray quotation mark would silently swallow the rows below it.
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.padded, strict=True)
 
 
-def _leading_records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    # A line at a time, so that a stray quotation mark in a title cannot swallow the header.
+def _lines(text: str) -> list[str]:
+    return io.StringIO(text, newline="").readlines()
+
+
+def _filled_width(record: Sequence[str]) -> int:
+    """Return the number of cells up to the last that is not empty."""
+    return next((n for n in range(len(record), 0, -1) if record[n - 1].strip()), 0)
+
+
+def _bad_quoting(name: str, row: int, error: csv.Error) -> Exception:
+    cause = f"a quotation mark is not closed or not doubled ({error})"
+    if "field limit" in str(error):
+        cause = f"a cell is over the limit of {limits.MAX_FIELD_LENGTH:,} characters, or a quotation mark is not closed"
+    return unreadable(f"{name}, row {row}: {cause}")
+
+
+@dataclass
+class _Body:
+    """The rows below the header."""
+
+    text: Text
+    dialect: _Dialect
+    start: int  # in characters
+    first_row: int
+    width: int
+    widest: int = 0  # the most filled cells that an over-long row has had
+    kept: list[Block] | None = None
+
+    def blocks(self, only: Collection[int] | None = None) -> Iterator[Block]:
+        if self.text.size > _KEPT_BYTES:
+            return self._parse(only)
+        self.kept = self.kept or list(self._parse(None))
+        return iter(self.kept)
+
+    def _pieces(self) -> Iterator[str]:
+        skip = self.start
+        for piece in self.text.pieces(max(_PIECE_BYTES, _PIECE_BYTES_A_COLUMN * self.width)):
+            if skip < len(piece):
+                yield piece[skip:]
+            skip = max(skip - len(piece), 0)
+
+    def _parse(self, only: Collection[int] | None) -> Iterator[Block]:
+        use_polars = self.text.size >= _POLARS_BYTES and not self.dialect.padded and not polars_would_hang()
+        pieces, row, done, is_empty = self._pieces(), self.first_row, self.start, True
+        for piece in pieces:
+            parsed = parse_regular(piece, self.dialect.delimiter, self.width, only) if use_polars else None
+            block, records = parsed or self._parse_any(piece, pieces, row)
+            done += len(piece)
+            if len(block):
+                is_empty = False
+                yield replace(block, rows=block.rows + row, progress=min(done / self.text.size, 1.0))
+            row += records
+        if is_empty:
+            yield Block([ListColumn([])] * self.width, np.empty(0, np.int64))
+
+    def _parse_any(self, piece: str, later_pieces: Iterator[str], first_row: int) -> tuple[Block, int]:
+        """Return the filled rows, numbered from 0, and the number of all rows."""
+        waiting = _lines(piece)[::-1]
+
+        def lines() -> Iterator[str]:
+            while waiting:
+                yield waiting.pop()
+                if not waiting:  # the reader asks for more only inside a quoted cell
+                    waiting.extend(_lines(next(later_pieces, ""))[::-1])
+
+        reader, width, count = self.dialect.records(lines()), self.width, 0
+        records: list[list[str]] = []
+        rows: list[int] = []
+        overflow: dict[int, str] = {}
+        try:
+            while waiting:
+                record = next(reader)
+                if len(record) > width and "".join(record[width:]).strip():
+                    self.widest = max(self.widest, _filled_width(record))
+                    overflow[len(rows)] = (
+                        f"the row has {len(record)} cells and the header {width}; is a delimiter unquoted? "
+                        f"Left over: {' | '.join(record[width:])}"
+                    )
+                if "".join(record).strip():
+                    records.append(record[:width] if len(record) > width else record)
+                    rows.append(count)
+                count += 1
+        except csv.Error as error:
+            raise _bad_quoting(self.text.name, first_row + count, error) from None
+        limits.check_cells(self.text.name, len(piece), len(rows) * width, cells_a_byte=2)
+        columns = [ListColumn(cells[1:]) for cells in zip_longest([""] * width, *records, fillvalue="")]
+        return Block(columns, np.array(rows, np.int64), overflow=overflow), count
+
+
+def _each_line_alone(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
+    """Parse lines apart, so that a stray quotation mark in a title cannot swallow the header."""
     for line in lines:
         record: list[str] = []
         with suppress(csv.Error):
@@ -42,41 +143,42 @@ def _leading_records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]
         yield record
 
 
-def _delimiters(lines: list[str]) -> list[str]:
-    """Return those worth trying. All that the lines lack read them alike, so one stands for the rest."""
+def _find_layout(name: str, lines: list[str], score: HeaderScore) -> tuple[_Dialect, int]:
+    """Return the dialect and the number of title lines that give the most known column names."""
     text = "".join(lines)
-    absent = [mark for mark in _DELIMITERS if mark not in text]
-    return [mark for mark in _DELIMITERS if mark not in absent[1:]]
+    absent = [mark for mark in _DELIMITERS if mark not in text]  # these all read the lines alike
+    tried = {mark: find_header(_each_line_alone(lines, mark), score) for mark in _DELIMITERS if mark not in absent[1:]}
+    delimiter = max(tried, key=lambda mark: tried[mark][0])
+    points, titles = tried[delimiter]
+    if not points:
+        if any(looks_like_json(line) or line.strip() in ("[", "{") for line in lines):
+            raise NoHeaderError(f"{name} has other text above its JSON, such as a comment; remove it")
+        raise no_header(name, next(filter(str.strip, lines), ""))
+    # A header cell may hold a line break, as "Coupon\n(bp)" does; its row then starts further up.
+    odd_quotes = [line.count('"') % 2 for line in lines]
+    while titles and sum(odd_quotes[:titles]) % 2 and odd_quotes[titles - 1]:
+        titles -= 1
+    mark = re.escape(delimiter)
+    padding = re.compile(f'(?:^|{mark}) +"[^"]*" *(?:{mark}|\\s*$)|" +{mark}')
+    return _Dialect(delimiter, any(padding.search(line[:2000]) for line in lines[titles:])), titles
 
 
 def read_delimited(text: Text, score: HeaderScore) -> Table:
-    """Find the delimiter and the header: the pair that gives the most known column names."""
-    sample = first_lines(text)
-    (points, titles), delimiter = max(
-        ((find_header(_leading_records(sample, d), score), d) for d in _delimiters(sample)),
-        key=lambda x: x[0][0],
-    )
-    # A header cell may hold a line break, as "Coupon\n(bp)" does; its row then starts further up.
-    while titles and "".join(sample[:titles]).count('"') % 2 and sample[titles].count('"') % 2:
-        if sample[titles - 1].count('"') % 2 == 0:
-            break
-        titles -= 1
-    if not points:
-        if any(looks_like_json(line.encode()) or line.strip() in ("[", "{") for line in sample):
-            raise NoHeaderError(f"{text.name} has other text above its JSON, such as a comment; remove it")
-        raise no_header(text.name, next(filter(str.strip, sample), ""))
-    # Spaces around quoted cells are not CSV, so only a file that has them is read leniently.
-    mark = re.escape(delimiter)
-    padded = any(
-        re.search(f'(?:^|{mark}) +"[^"]*" *(?:{mark}|\\s*$)|" +{mark}', s[:2000]) for s in sample[titles:]
-    )
-    dialect = Dialect(delimiter, titles, padded)
-    header = Records(text, dialect).header
-    check_width(text.name, len(header))
-    fast = text.length >= _POLARS_BYTES and not padded and has_polars()
-
-    def blocks(only: object = None) -> Iterator[Block]:
-        return Records(text, dialect).blocks(fast=fast)
-
-    above = [line[:500].replace(delimiter, " ").replace('"', "") for line in sample[:titles]]
-    return Table(text.name, header, blocks, delimiter, text.notes, titles=above)
+    lines = list(islice(chain.from_iterable(map(_lines, text.pieces(1 << 16))), 2 * limits.MAX_TITLE_ROWS))
+    dialect, titles = _find_layout(text.name, lines, score)
+    reader = dialect.records(iter(lines[titles:]))
+    try:
+        header = next(reader)
+    except csv.Error as error:
+        raise _bad_quoting(text.name, titles + 1, error) from None
+    start = sum(map(len, lines[: titles + reader.line_num]))
+    body = _Body(text, dialect, start, titles + 2, _filled_width(header))
+    limits.check_width(text.name, body.width)
+    if body.width < len(header):  # the last columns have no names, and count only as far as they hold anything
+        for _ in body.blocks(only=()):
+            pass
+        if body.widest:
+            body = replace(body, width=min(body.widest, len(header)), kept=None)
+            limits.check_width(text.name, body.width)
+    above = [line[:500].replace(dialect.delimiter, " ").replace('"', "") for line in lines[:titles]]
+    return Table(text.name, header[: body.width], body.blocks, dialect.delimiter, text.notes, titles=above)

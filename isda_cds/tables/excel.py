@@ -6,33 +6,20 @@ import warnings
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from datetime import date
-from itertools import islice
+from itertools import takewhile, zip_longest
 from typing import IO, NamedTuple, TypeAlias
 
 import numpy as np
 
-from isda_cds._extras import require
 from isda_cds._types import Cell
 from isda_cds.errors import CdsError, InputError
 from isda_cds.tables import limits
-from isda_cds.tables.column import Cells
-from isda_cds.tables.safe_xml import check_xml
-from isda_cds.tables.sheet_facts import SheetFacts
-from isda_cds.tables.sheets import Sheet, too_large
-from isda_cds.tables.source import open_zip, peek, unpacking
-from isda_cds.tables.table import (
-    Block,
-    ColumnKey,
-    HeaderScore,
-    Table,
-    check_width,
-    find_header,
-    no_header,
-    unique_names,
-)
+from isda_cds.tables.columns import ListColumn
+from isda_cds.tables.sheets import Sheet, open_sheets, too_large
+from isda_cds.tables.source import unreadable
+from isda_cds.tables.table import Block, ColumnKey, HeaderScore, Table, find_header, no_header, unique_names
 
 ALL_SHEETS = "all"
-_OTHER_WORKBOOKS = {"xl/workbook.bin": "an .xlsb workbook", "META-INF/manifest.xml": "an OpenDocument file"}
 
 
 _Key: TypeAlias = tuple[Hashable, int]
@@ -46,52 +33,22 @@ class _Found(NamedTuple):
     titles: list[str]
 
 
-def is_workbook(file: IO[bytes], name: str) -> bool:
-    if peek(file) != b"PK\x03\x04":
-        return False
-    parts = {member.filename for member in open_zip(file, name)[1]}
-    for part in parts & _OTHER_WORKBOOKS.keys():
-        raise InputError(f"{name} is {_OTHER_WORKBOOKS[part]}; save it as .xlsx or CSV")
-    return "[Content_Types].xml" in parts
-
-
-def _checked_parts(file: IO[bytes], name: str) -> dict[str, SheetFacts]:
-    archive, members = open_zip(file, name)
-    if sum(member.file_size for member in members) > limits.MAX_WORKBOOK_BYTES:
-        raise InputError(f"{name} unpacks to more than 1 GiB, the limit for a workbook; save it as CSV")
-    facts = {member.filename: SheetFacts() for member in members}
-    with unpacking(name):
-        for member in members:
-            with archive.open(member) as part:
-                check_xml(part, name, facts[member.filename])
-    return facts
-
-
-def _open_sheets(file: IO[bytes], name: str) -> tuple[list[Sheet], date]:
-    facts = _checked_parts(file, name)
-    excel = require("openpyxl.reader.excel", extra="excel", purpose="Reading .xlsx")
-    reader = excel.ExcelReader(file, read_only=True, data_only=True, keep_links=False)
-    reader.read()
-    parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
-    stale = any(part.asks_to_recalculate for part in facts.values())
-    sheets = [Sheet(name, each, facts[parts[each.title]], stale) for each in reader.wb.worksheets]
-    return sheets, reader.wb.epoch.date()
-
-
 def _candidates(sheets: list[Sheet], name: str, wanted: str | None) -> list[Sheet]:
     if named := [sheet for sheet in sheets if sheet.title == wanted]:
         return named
     if wanted is None or wanted.lower() == ALL_SHEETS:
-        return [sheet for sheet in sheets if sheet.worksheet.sheet_state == "visible"] or sheets
+        return [sheet for sheet in sheets if sheet.is_visible] or sheets
     if named := [sheet for sheet in sheets if sheet.title.strip().lower() == wanted.strip().lower()]:
         return named[:1]
     titles = ", ".join(sheet.title for sheet in sheets)
-    raise InputError(f"{name} has no sheet {wanted!r}; it has {titles} (--sheet all reads them together)")
+    raise InputError(f"{name} has no sheet {wanted!r}; it has {titles} (--sheet all reads them together)", field="sheet")
 
 
 def _find(sheet: Sheet, score: HeaderScore) -> _Found:
     """With no points, the header is the first row that has anything."""
-    top = [list(map(str, row)) for row in islice(sheet.rows(), limits.MAX_TITLE_ROWS + 1)]
+    top: list[list[str]] = [[]] * (limits.MAX_TITLE_ROWS + 1)
+    for number, row in takewhile(lambda numbered: numbered[0] <= len(top), sheet.rows()):
+        top[number - 1] = list(map(str, row))
     points, titles = find_header(top, score)
     header = top[titles] if points else next(filter(None, top), [])
     return _Found(sheet, points, titles + 1, header, [" ".join(row)[:500] for row in top[:titles]])
@@ -103,7 +60,7 @@ def _holds_table(found: _Found, best: _Found) -> bool:
 
 
 def _hidden_note(name: str, sheet: Sheet, numbers: Sequence[int]) -> list[str]:
-    hidden = sorted(sheet.facts.hidden_rows.intersection(numbers))
+    hidden = sorted(sheet.hidden_rows.intersection(numbers))
     if not hidden:
         return []
     listed = ", ".join(map(str, hidden[:5])) + (", ..." if len(hidden) > 5 else "")
@@ -137,27 +94,26 @@ def _stacked(name: str, chosen: list[_Found], column_key: ColumnKey, epoch: date
         keys = _keys(header, column_key)
         for key, text in zip(keys, header, strict=True):
             headers.setdefault(key, text)
-        check_width(name, len(headers))
+        limits.check_width(name, len(headers))
         if len(headers) * (len(numbers) + len(records)) > limits.MAX_SHEET_CELLS:
             raise too_large(name)
-        for position, key in enumerate(keys):
+        for key, (_, *below) in zip(keys, zip_longest(header, *records.values(), fillvalue=""), strict=True):
             column = columns.setdefault(key, [])
-            column += [""] * (len(numbers) - len(column))
-            column += [row[position] if position < len(row) else "" for row in records.values()]
+            column += [""] * (len(numbers) - len(column)) + below
         numbers += records
         titles += [found.sheet.title] * len(records)
         notes += _hidden_note(name, found.sheet, list(records))
-    cells: list[Cells] = [column + [""] * (len(numbers) - len(column)) for column in columns.values()]
+    cells = [ListColumn(column + [""] * (len(numbers) - len(column))) for column in columns.values()]
     names = list(headers.values())
     if label:
-        cells, names = [titles, *cells], [unique_names([*names, "sheet"])[-1], *names]
+        cells, names = [ListColumn(titles), *cells], [unique_names([*names, "sheet"])[-1], *names]
     block = Block(cells, np.array(numbers, np.int64))
     above = [line for found in chosen for line in found.titles]
     return Table(name, names, lambda only=None: iter([block]), notes=notes, epoch=epoch, titles=above)
 
 
 def _read(file: IO[bytes], name: str, score: HeaderScore, wanted: str | None, column_key: ColumnKey) -> Table:
-    sheets, epoch = _open_sheets(file, name)
+    sheets, epoch = open_sheets(file, name)
     found = [_find(sheet, score) for sheet in _candidates(sheets, name, wanted)]
     best = max(found, key=lambda each: each.points)
     if not best.points:
@@ -188,4 +144,4 @@ def read_workbook(
     except (CdsError, MemoryError):
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged part
-        raise InputError(f"{name} is not a readable .xlsx workbook ({error!r:.200})") from None
+        raise unreadable(f"{name} is not a readable .xlsx workbook ({error!r:.200})") from None

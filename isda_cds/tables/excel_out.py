@@ -2,36 +2,28 @@
 
 from __future__ import annotations
 
-import io
 import math
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
-from itertools import chain
-from types import ModuleType
-from typing import IO, TYPE_CHECKING, Literal, NamedTuple
+from typing import IO, Literal, NamedTuple
 
 import numpy as np
+import xlsxwriter
 
-from isda_cds._extras import require
 from isda_cds._types import Cell
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.cells import Formatted, Percent, is_blank
-from isda_cds.tables.column import Cells, as_column, written_values
+from isda_cds.tables.columns import ArrayColumn, CodedColumn, Column
 from isda_cds.tables.look import AMOUNT, WHOLE, Look, Section
-from isda_cds.tables.sheet_rows import cell_xml, copy_with_rows, rows_xml
-
-if TYPE_CHECKING:
-    from openpyxl.cell import Cell as SheetCell
-    from openpyxl.worksheet.worksheet import Worksheet
+from isda_cds.tables.typed import as_utf8
 
 # Numbers that a sheet holds exactly. Identifiers such as 007, or longer than 15 digits, stay text.
 _PLAIN_NUMBER = re.compile(r"(?:0|-?[1-9][0-9]{0,14})|-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,20})")
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _CELL_LENGTH = 32_767
 _GENERAL = "General"
 _NARROWEST, _WIDEST = 8, 60  # in characters
@@ -39,13 +31,13 @@ _MEASURED_ROWS = 1_000
 _CELLS_AT_ONCE = 100_000
 
 Role = Literal["plain", "header", "title", "failed", "skipped"]
-_FONTS: dict[Role, dict[str, str | bool]] = {
-    "header": {"bold": True, "color": "FFFFFFFF"},
+_ROLES: dict[Role, dict[str, str | bool]] = {
+    "plain": {},
+    "header": {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3864"},
     "title": {"bold": True},
-    "failed": {"color": "FF9C0006"},
-    "skipped": {"color": "FF6B6B6B", "italic": True},
+    "failed": {"font_color": "#9C0006", "bg_color": "#FFC7CE"},
+    "skipped": {"font_color": "#6B6B6B", "italic": True, "bg_color": "#EDEDED"},
 }
-_FILLS: dict[Role, str] = {"header": "FF1F3864", "failed": "FFFFC7CE", "skipped": "FFEDEDED"}
 
 
 class _Shown(NamedTuple):
@@ -53,16 +45,11 @@ class _Shown(NamedTuple):
     number_format: str = _GENERAL
 
 
-def _openpyxl() -> ModuleType:
-    module: ModuleType = require("openpyxl", extra="excel", purpose="Writing .xlsx")
-    return module
-
-
 def _as_text(cell: Cell) -> _Shown:
     text = str(cell)
     if len(text) > _CELL_LENGTH:
-        raise InputError(f"a cell has {len(text):,} characters, more than a sheet holds; write CSV")
-    return _Shown(_NOT_XML.sub("\ufffd", text) or None)
+        raise InputError(f"a cell has {len(text):,} characters, more than a sheet holds; write CSV", code="limit")
+    return _Shown(as_utf8(text) or None)
 
 
 def _shown(cell: Cell, number_format: str | None, decimal: str | None) -> _Shown:
@@ -103,53 +90,43 @@ def _length(shown: _Shown) -> int:
 
 
 class _Sheet:
-    def __init__(self, sheet: Worksheet) -> None:
-        self.sheet = sheet
-        self._library = _openpyxl()
-        self._styles: dict[tuple[str, Role], int] = {(_GENERAL, "plain"): 0}
-        styles = self._library.styles
-        self._fonts = {role: styles.Font(name="Calibri", size=11, **font) for role, font in _FONTS.items()}
-        self._fills = {role: styles.PatternFill("solid", fgColor=colour) for role, colour in _FILLS.items()}
+    """A sheet that is written from the top down."""
+
+    def __init__(self, workbook: xlsxwriter.Workbook, title: str) -> None:
+        self._workbook, self.sheet, self.rows = workbook, workbook.add_worksheet(title), 0
+        self._styles: dict[tuple[str, Role], object] = {(_GENERAL, "plain"): None}
 
     def set_widths(self, lengths: Iterable[int]) -> None:
-        for number, length in enumerate(lengths, 1):
-            letter = self._library.utils.get_column_letter(number)
-            self.sheet.column_dimensions[letter].width = min(max(length, _NARROWEST), _WIDEST) + 2
+        for position, length in enumerate(lengths):
+            self.sheet.set_column(position, position, min(max(length, _NARROWEST), _WIDEST) + 2)
 
-    def _styled(self, number_format: str, role: Role) -> SheetCell:
-        cell = self._library.cell.WriteOnlyCell(self.sheet)
-        cell.number_format = number_format
-        if role in self._fonts:
-            cell.font = self._fonts[role]
-        if role in self._fills:
-            cell.fill = self._fills[role]
-        return cell
-
-    def as_xml(self, shown: _Shown, role: Role) -> str:
-        value, number_format = shown
-        if (number_format, role) not in self._styles:
-            self._styles[number_format, role] = self._styled(number_format, role).style_id
-        stored = self._library.utils.datetime.to_excel(value) if isinstance(value, (date, time)) else value
-        return cell_xml(stored, self._styles[number_format, role])
-
-    def _cell(self, shown: _Shown, role: Role) -> SheetCell:
-        cell = self._styled(shown.number_format, role)
-        cell.value = shown.value
-        if isinstance(shown.value, str):
-            cell.data_type = "s"  # or openpyxl would take =1+1 for a formula
-        return cell
+    def _write(self, position: int, value: str | float | date | time | None, style: object) -> None:
+        sheet, row = self.sheet, self.rows
+        if type(value) is float or type(value) is int:
+            sheet.write_number(row, position, value, style)
+        elif not isinstance(value, str):
+            sheet.write(row, position, value, style)
+        elif value.startswith("<r>") and value.endswith("</r>"):  # XlsxWriter would take it for its own XML
+            sheet.write_rich_string(row, position, "<", "r", value[2:], *filter(None, [style]))
+        else:  # never as a formula or a link
+            sheet.write_string(row, position, value, style)
 
     def append(self, row: Iterable[_Shown], role: Role = "plain") -> None:
-        self.sheet.append([self._cell(shown, role) for shown in row])
+        for position, (value, number_format) in enumerate(row):
+            key = number_format, role
+            if key not in self._styles:
+                self._styles[key] = self._workbook.add_format({"num_format": number_format, **_ROLES[role]})
+            self._write(position, value, self._styles[key])
+        self.rows += 1
 
     def append_header(self, names: Sequence[str], columns: Iterable[Sequence[_Shown]], indent: int) -> None:
         """A name stands on the same side as what is below it: left for text, and right for the rest."""
-        cells = [self._cell(_as_text(name), "header") for name in names]
-        for cell, below in zip(cells, columns, strict=True):
+        left = self._workbook.add_format({**_ROLES["header"], "align": "left"})
+        right = self._workbook.add_format({**_ROLES["header"], "align": "right", "indent": indent})
+        for position, (name, below) in enumerate(zip(names, columns, strict=True)):
             is_text = any(isinstance(shown.value, str) for shown in below)
-            side = {"horizontal": "left"} if is_text else {"horizontal": "right", "indent": indent}
-            cell.alignment = self._library.styles.Alignment(**side)
-        self.sheet.append(cells)
+            self._write(position, _as_text(name).value, left if is_text else right)
+        self.rows += 1
 
 
 def _role(status: Cell) -> Role:
@@ -158,73 +135,45 @@ def _role(status: Cell) -> Role:
     return "skipped" if str(status).startswith("skipped") else "failed"
 
 
-def _examples(cells: Cells, number_format: str | None, decimal: str | None) -> list[_Shown]:
+def _shown_column(column: Column, number_format: str | None, decimal: str) -> list[_Shown]:
+    if isinstance(column, CodedColumn) and len(column.levels) < len(column):
+        levels = [_shown(level, number_format, decimal) for level in column.levels]
+        return [levels[code] for code in column.codes.tolist()]
+    if isinstance(column, ArrayColumn) and column.values.dtype == np.float64 and np.isfinite(column.values).all():
+        return [_Shown(number, number_format or _GENERAL) for number in column.values.tolist()]
+    return [_shown(cell, number_format, decimal) for cell in column.cells()]
+
+
+def _examples(column: Column, number_format: str | None, decimal: str) -> list[_Shown]:
     """Return a column's first cells, and its longest numbers."""
-    some = list(as_column(cells)[:_MEASURED_ROWS])
-    if isinstance(cells, np.ndarray) and cells.dtype == np.float64 and np.isfinite(cells).any():
-        some += [cells[np.isfinite(cells)].min(), cells[np.isfinite(cells)].max()]
+    some = column.take(slice(_MEASURED_ROWS)).cells()
+    if (array := column.array()) is not None and array.dtype == np.float64 and np.isfinite(array).any():
+        some = [*some, array[np.isfinite(array)].min(), array[np.isfinite(array)].max()]
     return [_shown(cell, number_format, decimal) for cell in some]
 
 
-def _column_xml(
-    sheet: _Sheet, cells: list[Cell], number_format: str | None, decimal: str, marked: Mapping[int, Role]
-) -> list[str]:
-    """`marked` has the rows that are not plain."""
-    values, codes = written_values(cells)
-    of_values = [sheet.as_xml(_shown(value, number_format, decimal), "plain") for value in values]
-    column = [of_values[code] for code in codes.tolist()]
-    for row, role in marked.items():
-        column[row] = sheet.as_xml(_shown(cells[row], number_format, decimal), role)
-    return column
-
-
-def _in_parts(blocks: Iterable[Sequence[Cells]]) -> Iterator[list[list[Cell]]]:
-    """Yield a few rows at a time, since a cell takes far more memory as XML."""
-    rows = 1
-    for block in filter(None, blocks):
-        rows += len(block[0])
-        if rows > limits.MAX_SHEET_ROWS:
-            raise InputError(f"a sheet holds at most {limits.MAX_SHEET_ROWS:,} rows; write CSV")
-        step = max(_CELLS_AT_ONCE // len(block), 1)
-        for start in range(0, len(block[0]), step):
-            yield [as_column(cells)[start : start + step].tolist() for cells in block]
-
-
 def _write_rows(
-    sheet: _Sheet,
-    body: IO[bytes],
-    header: Sequence[str],
-    blocks: Iterable[Sequence[Cells]],
-    decimal: str,
-    look: Look,
+    sheet: _Sheet, header: Sequence[str], blocks: Sequence[Sequence[Column]], decimal: str, look: Look
 ) -> None:
-    """Give the sheet its header and its looks, and write the rows below the header to `body`."""
     formats = [look.formats.get(name) for name in header]
     # A user's own column may have the same name, and stands further left.
     status = {name: position for position, name in enumerate(header)}.get(look.status or "")
-    blocks = iter(blocks)
-    first = next(blocks, [[] for _ in header])
-    examples = [_examples(cells, form, decimal) for cells, form in zip(first, formats, strict=True)]
+    examples = [_examples(blocks[0][n], form, decimal) if blocks else [] for n, form in enumerate(formats)]
     filter_button = 3
     sheet.set_widths(
-        max([len(name) + filter_button, *map(_length, some)])
-        for name, some in zip(header, examples, strict=True)
+        max([len(name) + filter_button, *map(_length, some)]) for name, some in zip(header, examples, strict=True)
     )
-    sheet.sheet.freeze_panes = "A2"
-    sheet.sheet.print_title_rows = "1:1"
+    sheet.sheet.freeze_panes(1, 0)
+    sheet.sheet.repeat_rows(0)
     sheet.append_header(header, examples, indent=2)  # clear of the filter's button
-    last_row = 1
-    letters = list(map(_openpyxl().utils.get_column_letter, range(1, max(len(header), 1) + 1)))
-    for part in _in_parts(chain([first], blocks)):
-        roles = [] if status is None else list(map(_role, part[status]))
-        marked = {row: role for row, role in enumerate(roles) if role != "plain"}
-        columns = [
-            _column_xml(sheet, cells, form, decimal, marked)
-            for cells, form in zip(part, formats, strict=True)
-        ]
-        body.write(rows_xml(last_row + 1, letters, columns))
-        last_row += len(part[0])
-    sheet.sheet.auto_filter.ref = f"A1:{letters[-1]}{last_row}"
+    step = _CELLS_AT_ONCE // max(len(header), 1)
+    for block in blocks:
+        for start in range(0, len(block[0]), step):
+            part = [column.take(slice(start, start + step)) for column in block]
+            shown = [_shown_column(column, form, decimal) for column, form in zip(part, formats, strict=True)]
+            for row in zip(*shown, strict=True):
+                sheet.append(row, "plain" if status is None else _role(row[status].value))
+    sheet.sheet.autofilter(0, 0, sheet.rows - 1, max(len(header) - 1, 0))
 
 
 def _summary_rows(section: Section, look: Look) -> list[list[_Shown]]:
@@ -258,21 +207,25 @@ def _write_summary(sheet: _Sheet, sections: Sequence[Section], look: Look) -> No
 
 
 def write_workbook(
-    file: IO[bytes], header: Sequence[str], blocks: Iterable[Sequence[Cells]], decimal: str, look: Look
+    file: IO[bytes], header: Sequence[str], blocks: Iterable[Sequence[Column]], decimal: str, look: Look
 ) -> None:
-    workbook = _openpyxl().Workbook(write_only=True)
-    workbook.properties.creator = "isda-cds"
-    sheet, without_rows = workbook.create_sheet("isda-cds"), io.BytesIO()
-    # The rows wait aside, since their styles and the summary are known only after the last.
-    with tempfile.TemporaryFile() as body:
+    # Making the rows takes a small part of the time that writing them does, so they are all counted first.
+    held, rows = [], 0
+    for block in blocks:
+        held.append(block)
+        rows += len(block[0])
+        limits.check_fits_a_sheet(rows, len(header))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        workbook = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder, "use_zip64": True})
+        workbook.set_properties({"author": "isda-cds"})
         try:
-            _write_rows(_Sheet(sheet), body, header, blocks, decimal, look)
+            _write_rows(_Sheet(workbook, "isda-cds"), header, held, decimal, look)
             if look.summary:
-                _write_summary(_Sheet(workbook.create_sheet("Summary")), look.summary(), look)
-        except BaseException:
-            for unfinished in workbook.worksheets:
-                with suppress(Exception):
-                    unfinished.close()  # left open, it complains when it is collected
-            raise
-        workbook.save(without_rows)
-        copy_with_rows(without_rows, sheet.path.lstrip("/"), body, file)
+                _write_summary(_Sheet(workbook, "Summary"), look.summary(), look)
+            workbook.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None  # the OSError, such as a full disk
+        finally:
+            for sheet in workbook.worksheets():
+                with suppress(OSError):
+                    sheet.row_data_fh.close()

@@ -5,16 +5,25 @@ from __future__ import annotations
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isda_cds._types import Cell, Frame
+from isda_cds._types import Array, Cell, Frame
 from isda_cds.errors import InputError
 from isda_cds.tables import arrow_frames, pandas_frames, polars_frames
-from isda_cds.tables.column import Cells
-from isda_cds.tables.library import Library
+from isda_cds.tables.columns import Cells, Column
 from isda_cds.tables.table import Table, whole_table
+
+
+class Library(Protocol):
+    """A module that serves one library's frames."""
+
+    def columns_of(self, frame: Frame) -> list[tuple[str, Column]]: ...
+    def new_frame(self, columns: Mapping[str, Cells]) -> Frame: ...
+    def with_columns(self, frame: Frame, added: Mapping[str, Cells]) -> Frame: ...
+
 
 _LIBRARIES: tuple[tuple[str, tuple[str, ...], Library], ...] = (
     ("pandas", ("DataFrame",), pandas_frames),
@@ -38,9 +47,10 @@ def is_lazy(source: Frame) -> bool:
 
 
 def _collected(frame: Frame) -> Frame:
+    errors = polars_frames.polars().exceptions
     try:
         return frame.collect()
-    except (sys.modules["polars"].exceptions.PolarsError, OSError) as error:
+    except (errors.PolarsError, OSError) as error:
         raise InputError(f"the LazyFrame cannot be collected ({error!s:.300})") from None
 
 
@@ -62,7 +72,7 @@ def columns_of_records(records: Sequence[Mapping[str, Cell]]) -> dict[str, list[
 
 
 def _read_mapping(source: Mapping[str, Sequence[Cell] | ArrayLike]) -> Table:
-    columns: list[Cells] = []
+    columns: list[Sequence[Cell] | Array] = []
     for name, cells in source.items():
         if isinstance(cells, (list, tuple, range)):
             columns.append(cells)

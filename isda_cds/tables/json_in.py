@@ -3,46 +3,85 @@
 from __future__ import annotations
 
 import json
+import marshal
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
-from typing import TypeAlias, TypeGuard
-
-import numpy as np
+import tempfile
+import weakref
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, islice
+from typing import TypeAlias, cast
 
 from isda_cds._types import Cell
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
-from isda_cds.tables.column import Listed
-from isda_cds.tables.json_values import Json, JsonValues, too_deep
-from isda_cds.tables.source import Text
-from isda_cds.tables.table import Block, HeaderScore, NoHeaderError, Table, check_width, unique_names
+from isda_cds.tables.columns import ListColumn
+from isda_cds.tables.source import Text, unreadable
+from isda_cds.tables.table import Block, HeaderScore, Table, check_header, row_numbers, unique_names
 
+Json: TypeAlias = "str | float | list[Json] | dict[str, Json] | None"
 Members: TypeAlias = dict[str, Json]  # of an object
-Record: TypeAlias = dict[str, Cell]  # the same, with nothing nested
 
 # Not a title such as "[Confidential]" above a CSV table.
-_START = re.compile(rb'\s*(?:\[\s*[\[{\]]|\{\s*["}])')
-_BLOCK_CELLS = 300_000
+_START = re.compile(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])')
+_TWO_LINES_OF_OBJECTS = re.compile(r"\s*\{[^\r\n]*\}[ \t]*[\r\n]\s*\{")
+_KEY_END = re.compile(r'"\s*:')
+_SPACE = re.compile(r"\s*")
+_PIECE_BYTES = 8_000_000
+_BLOCK_ROWS = 65_536
 # Members beside a list of rows that describe the reply, and would be mistaken for a column of each row.
 _PAGING = re.compile(r"size|count|total|page|limit|offset|start|end|index|next|prev|status|schema", re.I)
-_SCALARS = {str, int, float, bool, type(None)}
 
 
-def looks_like_json(head: bytes) -> bool:
+def looks_like_json(head: str) -> bool:
     return _START.match(head) is not None
 
 
-def _check_depth(value: Json, depth: int, name: str) -> None:
-    if depth > limits.MAX_DEPTH:
-        raise too_deep(name)
-    if isinstance(value, (list, dict)):
-        for item in value.values() if isinstance(value, dict) else value:
-            _check_depth(item, depth + 1, name)
+def _without_repeats(pairs: list[tuple[str, Json]]) -> Members:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"an object has the key {key[:60]!r} twice; remove one")
+    return members
 
 
-def _members(record: Members, prefix: str = "") -> Iterator[tuple[str, Cell]]:
+def _values(text: str, name: str, first_line: int = 1) -> list[Json]:
+    """Return the values that follow one another in a text."""
+    decode, values, end = json.JSONDecoder(object_pairs_hook=_without_repeats).raw_decode, [], 0
+    while (space := _SPACE.match(text, end)) and (start := space.end()) < len(text):
+        try:
+            value, end = decode(text, start)
+        except ValueError as error:
+            cause = str(error).partition(":")[0] if "digits" in str(error) else str(error)
+            if isinstance(error, json.JSONDecodeError):
+                start, cause = error.pos, f"this is not valid JSON, or is cut short ({error.msg})"
+            raise unreadable(f"{name}, line {first_line + text.count(chr(10), 0, start)}: {cause}") from None
+        values.append(value)
+    return values
+
+
+def _flat_objects(text: str) -> list[Json] | None:
+    """Return a list of objects in one quick call, if none is nested and none has a key twice."""
+    try:
+        items = json.loads(text)
+    except ValueError:
+        return None
+    if not isinstance(items, list) or not _all_are(items, dict):
+        return None
+    # Every key ends in a colon, so if there are no more colons than keys, no key was dropped as a repeat.
+    keys = sum(map(len, items))
+    return items if text.count(":") == keys or len(_KEY_END.findall(text)) == keys else None
+
+
+def _lines(text: Text) -> Iterator[list[Json]]:
+    """Yield the objects of JSON Lines, some thousands at a time."""
+    line = 1
+    for piece in text.pieces(_PIECE_BYTES):
+        yield _flat_objects("[" + piece.strip().replace("\n", ",\n") + "]") or _values(piece, text.name, line)
+        line += piece.count("\n")
+
+
+def _members(record: Members, prefix: str = "") -> Iterator[tuple[str, Json]]:
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _members(value, f"{prefix}{key}.")
@@ -50,45 +89,39 @@ def _members(record: Members, prefix: str = "") -> Iterator[tuple[str, Cell]]:
             yield prefix + key, json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 
 
-def _is_flat(record: Members) -> TypeGuard[Record]:
-    return set(map(type, record.values())) <= _SCALARS
-
-
-def _flat(record: Members, name: str) -> Record:
+def _flat(record: Members) -> Members:
     """An inner object's members become columns such as "terms.side". A list becomes its text."""
-    if _is_flat(record):
-        return record
-    _check_depth(record, 1, name)
     members = list(_members(record))
-    return dict(zip(unique_names([key for key, _ in members]), (cell for _, cell in members), strict=True))
+    flat = dict(members)
+    if len(flat) < len(members):
+        return dict(zip(unique_names([key for key, _ in members]), (cell for _, cell in members), strict=True))
+    return flat
 
 
-def _records(items: Iterable[Json], name: str) -> Iterator[Record]:
-    """Each item is an object, or each is a list and the first is the header."""
-    header: list[str] | None = None
-    for number, item in enumerate(items, 1):
-        if isinstance(item, dict) and header is None:
-            yield _flat(item, name)
-        elif isinstance(item, list) and number == 1:
-            _check_depth(item, 1, name)
-            check_width(name, len(item))
-            header = unique_names(list(map(str, item)))
-        elif isinstance(item, list) and header is not None and len(item) == len(header):
-            yield _flat(dict(zip(header, item, strict=True)), name)
-        else:
-            expected = "an object" if header is None else f"a list of {len(header)} values, like the header"
-            raise InputError(f"{name}: item {number:,} should be {expected}")
+def _objects(items: list[Json], name: str, first: int = 1) -> list[Members]:
+    """Return rows as objects. Each item is an object, or each is a list and the first is the header."""
+    if first > 1 or not items or not isinstance(items[0], list):
+        if items and not _all_are(items, dict):
+            number = next(n for n, item in enumerate(items, first) if not isinstance(item, dict))
+            raise unreadable(f"{name}: item {number:,} should be an object")
+        return cast(list[Members], items)
+    header, objects = unique_names(list(map(str, items[0]))), []
+    for number, item in enumerate(items[1:], 2):
+        if not isinstance(item, list) or len(item) != len(header):
+            raise unreadable(f"{name}: item {number:,} should be a list of {len(header)} values, like the header")
+        objects.append(dict(zip(header, item, strict=True)))
+    return objects
 
 
 def _all_are(values: Iterable[Json], kind: type) -> bool:
     return set(map(type, values)) == {kind}
 
 
-def _scalars(document: Members) -> Record:
+def _scalars(document: Members) -> Members:
     return {key: value for key, value in document.items() if not isinstance(value, (list, dict))}
 
 
-def _readings(document: Members) -> Iterator[tuple[str, list[Json], Record]]:
+def _readings(document: Members) -> Iterator[tuple[str, list[Json], Members]]:
     """Yield each way to see rows in one object: where they are, the rows, and the members beside them."""
     beside = _scalars(document)
     lists = {key: value for key, value in document.items() if isinstance(value, list)}
@@ -123,9 +156,8 @@ def _names_in(rows: list[Json]) -> list[str]:
 
 def _rows_in(
     document: Members, name: str, score: HeaderScore, wanted: str | None
-) -> tuple[list[Record], list[str]]:
+) -> tuple[list[Members], list[str]]:
     """Return the rows of a file that is one object, by the reading with the most known names, and notes."""
-    _check_depth(document, 1, name)
     readings = [(score(_names_in(rows)), place, rows, beside) for place, rows, beside in _readings(document)]
     places = [place for points, place, _, _ in readings if place and points]
     if wanted in places:
@@ -137,73 +169,94 @@ def _rows_in(
     points, place, rows, beside = max(readings, key=lambda reading: reading[0], default=(0, "", [], {}))
     as_one_row = score(list(_scalars(document)))
     if not points or (as_one_row > points and not isinstance(document.get(place), list)):
-        return [_flat(document, name)], []
+        return [document], []
     notes = []
     if len(set(places)) > 1 and wanted not in places:
         notes.append(f"{name}: only the rows under {place!r} are read (--sheet names another)")
     shared = {key: value for key, value in beside.items() if not _PAGING.fullmatch(key)}
-    check_width(name, len(shared))
+    limits.check_width(name, len(shared))
     if len(shared) * len(rows) > limits.MAX_SHEET_CELLS:
-        raise InputError(f"{name} is over the limit of {limits.MAX_SHEET_CELLS:,} cells; save it as CSV")
+        raise InputError(f"{name} is over the limit of {limits.MAX_SHEET_CELLS:,} cells; save it as CSV", code="limit")
     if known := [key for key in shared if score([key])]:
         notes.append(
             f"{name}: {', '.join(known)}, given once beside the rows, is read for each row that has none"
         )
     return [
-        row | {key: shared[key] for key in shared if key not in row} for row in _records(rows, name)
+        row | {key: shared[key] for key in shared if key not in row} for row in _objects(rows, name)
     ], notes
 
 
-def _column_types(records: Iterable[Record], name: str) -> tuple[dict[str, frozenset[type]], int]:
-    """Return each column's types, in the order of first appearance, and the number of rows."""
-    seen: dict[tuple[str, type], None] = {}
-    count = cells = 0
-    for record in records:
-        count, cells = count + 1, cells + len(record)
-        seen.update(dict.fromkeys(zip(record, map(type, record.values()), strict=True)))
-        if len(seen) > len(_SCALARS) * limits.MAX_COLUMNS:
-            break
-    types: dict[str, set[type]] = defaultdict(set)
-    for key, kind in seen:
-        types[key] |= {kind} - {type(None)}
-    check_width(name, len(types))
-    if count * len(types) > max(limits.MAX_SHEET_CELLS, 100 * cells):
-        raise InputError(f"{name} has {count:,} rows that are nearly all empty, so it is not a table")
-    return {key: frozenset(kinds) for key, kinds in types.items()}, count
+class _ParsedRows:
+    """A file's rows by column. Its header is known only after the last row, so they wait in a temporary file."""
+
+    def __init__(self, text: Text) -> None:
+        self._text = text
+        self._file = tempfile.SpooledTemporaryFile(32 * limits.MIB)  # noqa: SIM115 - closed with this object
+        weakref.finalize(self, self._file.close)
+        self._parts: list[tuple[int, dict[str, tuple[int, int]]]] = []  # rows; each column's start and size
+        self.types: dict[str, set[type]] = defaultdict(set)
+        self.count = 0
+
+    def add(self, rows: list[Members]) -> None:
+        keys = list(dict.fromkeys(chain.from_iterable(rows)))
+        limits.check_width(self._text.name, len(keys))
+        cells = (self.count + len(rows)) * len(self.types.keys() | keys)
+        limits.check_cells(self._text.name, self._text.size, cells, cells_a_byte=2)
+        columns = {key: [row.get(key) for row in rows] for key in keys}
+        types = {key: set(map(type, cells)) for key, cells in columns.items()}
+        if any(kinds & {list, dict} for kinds in types.values()):
+            self.add(list(map(_flat, rows)))
+            return
+        places = {}
+        for key, column in columns.items():
+            self.types[key] |= types[key]
+            places[key] = self._file.tell(), self._file.write(marshal.dumps(column))
+        self._parts.append((len(rows), places))
+        self.count += len(rows)
+
+    def _cells(self, start: int, size: int) -> list[Cell]:
+        self._file.seek(start)
+        return cast(list[Cell], marshal.loads(self._file.read(size)))
+
+    def blocks(self, only: Collection[int] | None = None) -> Iterator[Block]:
+        done = 0
+        for size, places in self._parts:
+            columns = [
+                ListColumn(self._cells(*places[key]) if key in places else [None] * size, frozenset(types))
+                if only is None or position in only
+                else ListColumn([])
+                for position, (key, types) in enumerate(self.types.items())
+            ]
+            yield Block(columns, row_numbers(done + 1, size), (done + size) / self.count)
+            done += size
 
 
-def _column(records: list[Record], key: str, types: frozenset[type], name: str) -> Listed:
-    cells = [record.get(key) for record in records]
-    if str in types:
-        texts = [cell for cell in cells if isinstance(cell, str)]
-        if max(map(len, texts), default=0) > limits.MAX_FIELD_LENGTH:
-            raise limits.cell_too_long(name, key)
-    return Listed(cells, types)
+def _batches(text: Text, score: HeaderScore, wanted: str | None, notes: list[str]) -> Iterator[list[Json]]:
+    if _TWO_LINES_OF_OBJECTS.match(text.head()):
+        yield from _lines(text)
+        return
+    whole = text.read()
+    if text.head().lstrip().startswith("[") and (objects := _flat_objects(whole)):
+        yield objects
+        return
+    values = _values(whole, text.name)
+    if len(values) == 1 and isinstance(values[0], dict):
+        rows, found = _rows_in(values[0], text.name, score, wanted)
+        notes += found
+        yield list(rows)
+    else:
+        yield list(chain.from_iterable(value if isinstance(value, list) else [value] for value in values))
 
 
 def read_json(text: Text, score: HeaderScore, wanted: str | None = None) -> Table:
     """Read a list of rows, a row a line, or one object that holds rows. `wanted` picks among several lists."""
-    name, values = text.name, JsonValues(text)
-    first = list(islice(values, 2))
-    notes: list[str] = []
-    records: Callable[[], Iterator[Record]]
-    if len(first) == 1 and not values.in_list and isinstance(first[0], dict):
-        held, notes = _rows_in(first[0], name, score, wanted)
-        records = held.__iter__
-    else:
-        records = lambda: _records(JsonValues(text), name)  # noqa: E731
-    types, count = _column_types(records(), name)
-    if not score(list(types)):
-        keys = f"its keys are {', '.join(types):.200}" if types else "it has no rows"
-        raise NoHeaderError(
-            f"{name} has no known column name; {keys}. Say which is which with --column FIELD=HEADER"
-        )
-
-    def blocks(only: object = None) -> Iterator[Block]:
-        pending, done = records(), 0
-        while some := list(islice(pending, _BLOCK_CELLS // len(types))):
-            rows = np.arange(done + 1, done + len(some) + 1, dtype=np.int64)
-            done += len(some)
-            yield Block([_column(some, key, kinds, name) for key, kinds in types.items()], rows, done / count)
-
-    return Table(name, list(types), blocks, notes=notes + text.notes)
+    parsed, notes = _ParsedRows(text), list(text.notes)
+    try:
+        for items in _batches(text, score, wanted, notes):
+            rows = _objects(items, text.name, parsed.count + 1)
+            for start in range(0, len(rows), _BLOCK_ROWS):
+                parsed.add(rows[start : start + _BLOCK_ROWS])
+    except RecursionError:
+        raise InputError(f"{text.name} nests its values too deeply to be a table", code="limit") from None
+    check_header(text.name, list(parsed.types), score)
+    return Table(text.name, list(parsed.types), parsed.blocks, notes=notes)

@@ -8,14 +8,15 @@ from contextlib import contextmanager
 from typing import IO
 
 from isda_cds.errors import InputError
-from isda_cds.tables.arrow_in import is_columnar, read_columnar
+from isda_cds.tables.columnar import is_columnar, read_columnar
 from isda_cds.tables.delimited import read_delimited
-from isda_cds.tables.excel import is_workbook, read_workbook
 from isda_cds.tables.frames import frame_library, read_frame
 from isda_cds.tables.json_in import looks_like_json, read_json
 from isda_cds.tables.results import TableSource
-from isda_cds.tables.source import Text, as_path, open_seekable, peek
+from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unreadable
 from isda_cds.tables.table import ColumnKey, HeaderScore, Table
+
+_OTHER_WORKBOOKS = {"xl/workbook.bin": "an .xlsb workbook", "META-INF/manifest.xml": "an OpenDocument file"}
 
 
 def is_table(source: TableSource) -> bool:
@@ -23,6 +24,15 @@ def is_table(source: TableSource) -> bool:
     if isinstance(source, (list, tuple)):
         return len(source) > 0 and all(isinstance(row, Mapping) for row in source)
     return isinstance(source, Mapping) or frame_library(source) is not None
+
+
+def is_workbook(file: IO[bytes], name: str) -> bool:
+    if peek(file) != b"PK\x03\x04":
+        return False
+    parts = {member.filename for member in open_zip(file, name)[1]}
+    for part in parts & _OTHER_WORKBOOKS.keys():
+        raise unreadable(f"{name} is {_OTHER_WORKBOOKS[part]}; save it as .xlsx or CSV")
+    return "[Content_Types].xml" in parts
 
 
 def read_file(
@@ -36,11 +46,13 @@ def read_file(
 ) -> Table:
     """Read a file that can be read twice. It must stay open while the table is used."""
     if is_workbook(file, name):
+        from isda_cds.tables.excel import read_workbook  # which imports openpyxl
+
         return read_workbook(file, name, score, sheet, column_key)
     if is_columnar(peek(file, 8)):
         return read_columnar(file, name, score)
     text = Text(file, name, encoding)
-    if looks_like_json(next(text.pieces())):
+    if looks_like_json(text.head()):
         return read_json(text, score, sheet)
     return read_delimited(text, score)
 

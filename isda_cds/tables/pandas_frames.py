@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._types import Array, Cell, Indices
+from isda_cds._types import Array, Cell, Indices, Ints
 from isda_cds.errors import InputError
-from isda_cds.tables.column import Cells, Column, Distinct, as_floats_or_days, distinct_objects
-from isda_cds.tables.library import of_one_type, refusal
+from isda_cds.tables.columns import ArrayColumn, Cells, Column, as_column, as_floats_or_days, factorize_cells, refusal
+from isda_cds.tables.typed import of_one_type
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,13 +31,10 @@ class PandasColumn(Column):
     def __len__(self) -> int:
         return len(self._series)
 
-    def take(self, rows: Indices) -> Cells:
-        return PandasColumn(self._series.take(rows), self._name)
+    def take(self, rows: Indices | slice) -> Column:
+        return PandasColumn(self._series.iloc[rows], self._name)
 
-    def sliced(self, rows: slice) -> Cells:
-        return PandasColumn(self._series.iloc[rows], self._name)  # which needs no copy
-
-    def tolist(self) -> list[Cell]:
+    def cells(self) -> list[Cell]:
         cells = self._series.to_numpy(dtype=object, copy=True)
         cells[np.asarray(self._series.isna(), bool)] = None
         return list(cells)
@@ -65,26 +62,24 @@ class PandasColumn(Column):
     def array(self) -> Array | None:
         return self._array
 
-    def holds_text(self) -> bool:
-        return self._series.dtype.kind not in "iufM" and super().holds_text()  # which spares converting them
+    def joined_text(self) -> bytes | None:
+        return super().joined_text() if self._series.dtype.kind in "OU" else None
 
-    def find_distinct(self) -> Distinct:
+    def _factorize(self) -> tuple[list[Cell], Ints]:
         series = self._dense
         if series.dtype.kind not in "iu" and self._array is not None:
-            return super().find_distinct()
+            return super()._factorize()
         try:
             codes, uniques = series.factorize()
         except (TypeError, NotImplementedError):  # lists cannot be keys
-            return distinct_objects(self.tolist())
+            return factorize_cells(self.cells())
         is_short = uniques.dtype.name == "category" and uniques.categories.dtype == np.float32
-        values = (as_floats_or_days(np.asarray(uniques, np.float32)) if is_short else uniques).tolist()
-        if series.dtype == object and not all(
-            isinstance(value, str) for value in values
-        ):  # pandas holds True equal to 1
-            return distinct_objects(self.tolist())
+        levels = (as_floats_or_days(np.asarray(uniques, np.float32)) if is_short else uniques).tolist()
+        if series.dtype == object and any(level in (0, 1) for level in levels):  # pandas holds True equal to 1
+            return factorize_cells(self.cells())
         if len(codes) and codes.min() < 0:
-            return Distinct([None, *values], codes + 1)
-        return Distinct(values, codes)
+            return [*levels, None], np.where(codes < 0, len(levels), codes).astype(np.int32)
+        return levels, codes.astype(np.int32)
 
 
 def columns_of(frame: pd.DataFrame) -> list[tuple[str, Column]]:
@@ -101,11 +96,12 @@ def columns_of(frame: pd.DataFrame) -> list[tuple[str, Column]]:
 
 
 def _held(cells: Cells) -> pd.api.extensions.ExtensionArray | Array:
-    pandas = sys.modules["pandas"]
-    if isinstance(cells, np.ndarray) and cells.dtype.kind not in "OU":
-        return cells
-    values, codes, kind = of_one_type(cells)
-    return pandas.array(values, dtype="string" if kind is str else None).take(codes)
+    column = as_column(cells)
+    if isinstance(column, ArrayColumn) and column.values.dtype.kind not in "OU":
+        return column.values
+    levels, codes, kind = of_one_type(column)
+    held = sys.modules["pandas"].array(levels, dtype="string" if kind is str else None)
+    return held if codes is None else held.take(codes)
 
 
 def new_frame(columns: Mapping[str, Cells], index: pd.Index | None = None) -> pd.DataFrame:

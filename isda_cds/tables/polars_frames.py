@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import io
+import os
+import re
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from importlib.util import find_spec
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._extras import require
-from isda_cds._types import Array, Cell, Floats, Indices
-from isda_cds.tables import bare
-from isda_cds.tables.bare import BareNumbers
-from isda_cds.tables.column import Cells, Column, Distinct, as_floats_or_days
-from isda_cds.tables.library import of_one_type, refusal
+from isda_cds._forks import polars_would_hang
+from isda_cds._types import Array, Cell, Floats, Indices, Ints
+from isda_cds.errors import CdsError
+from isda_cds.tables.columns import ArrayColumn, Cells, Column, as_column, as_floats_or_days, refusal
+from isda_cds.tables.typed import of_one_type
 
 if TYPE_CHECKING:
     import polars as pl
@@ -25,35 +26,37 @@ _TEXT = ("String", "Categorical", "Enum")
 _UNREADABLE = ("List", "Array", "Struct", "Map", "Binary", "Duration", "Time")
 
 
-def has_polars() -> bool:
-    return find_spec("polars") is not None
-
-
 def polars() -> ModuleType:
-    module: ModuleType = require("polars", extra="fast", purpose="Fast reading and writing")
+    """Import Polars. Every use of it starts here, so that a forked process fails rather than hangs."""
+    if polars_would_hang():
+        raise CdsError(
+            "this process was forked from one that had used Polars, which would hang here; "
+            'start workers with multiprocessing.get_context("spawn"), or pass pandas frames',
+            code="forked",
+        )
+    import polars
+
+    module: ModuleType = polars
     return module
 
 
-def _positions(text: pl.Series, values: pl.Series) -> pl.Series:
-    """Return each cell's position among the values, or a null if it is not there."""
-    return text.cast(polars().Enum(values), strict=False).to_physical().cast(polars().Int64)
+def _positions(text: pl.Series, levels: pl.Series) -> pl.Series:
+    """Return each cell's position among the levels, or a null if it is not there."""
+    return text.cast(polars().Enum(levels), strict=False).to_physical().cast(polars().Int32)
 
 
-def _coded(text: pl.Series) -> tuple[list[str | None], Indices]:
-    """The first rows mostly have every value, which saves a pass over the rest to find them."""
-    values = text.head(_FIRST_ROWS).unique(maintain_order=True).drop_nulls()
-    codes = _positions(text, values)
+def _factorize_text(text: pl.Series) -> tuple[list[Cell], Ints]:
+    # The first rows mostly have every level, which saves a pass over the rest to find them.
+    levels = text.head(_FIRST_ROWS).unique(maintain_order=True).drop_nulls()
+    codes = _positions(text, levels)
     if codes.null_count() > text.null_count():
         rows = codes.is_null().arg_true()
         rest = text.gather(rows)
         more = rest.unique(maintain_order=True).drop_nulls()
-        codes = codes.scatter(rows, _positions(rest, more) + len(values))
-        values = polars().concat([values, more])
-    listed: list[str | None] = values.to_list()
-    if codes.null_count():
-        codes = codes.fill_null(len(listed))
-        listed.append(None)
-    return listed, np.asarray(codes.to_numpy(), np.intp)
+        codes = codes.scatter(rows, _positions(rest, more) + len(levels))
+        levels = polars().concat([levels, more])
+    listed = levels.to_list() + [None] * (codes.null_count() > 0)
+    return listed, np.asarray(codes.fill_null(len(levels)).to_numpy(), np.int32)
 
 
 class PolarsColumn(Column):
@@ -68,19 +71,19 @@ class PolarsColumn(Column):
     def __len__(self) -> int:
         return len(self.series)
 
-    def take(self, rows: Indices) -> Cells:
-        return PolarsColumn(self.series.gather(rows), self._empty)
-
-    def tolist(self) -> list[Cell]:
-        return list(self.filled().to_list())
+    def take(self, rows: Indices | slice) -> Column:
+        return PolarsColumn(self.series[rows] if isinstance(rows, slice) else self.series.gather(rows), self._empty)
 
     def filled(self) -> pl.Series:
-        if self._empty is None or not self.series.null_count():
-            return self.series
-        return self.series.fill_null(self._empty)
+        return self.series if self._empty is None else self.series.fill_null(self._empty)
 
-    def holds_text(self) -> bool:
-        return self._type in _TEXT or (self._type == "Object" and super().holds_text())
+    def cells(self) -> list[Cell]:
+        if self._type == "Float32":
+            return ArrayColumn(as_floats_or_days(self.series.to_numpy())).cells()
+        return list(self.filled().to_list())
+
+    def array(self) -> Array | None:
+        return self._array
 
     @cached_property
     def _array(self) -> Array | None:
@@ -91,65 +94,51 @@ class PolarsColumn(Column):
             series = series.cast(polars().Float64)
         return as_floats_or_days(series.to_numpy()) if series.dtype.is_float() else None
 
-    def array(self) -> Array | None:
-        return self._array
+    def floats(self) -> Floats | None:
+        return self._floats
 
-    def find_distinct(self) -> Distinct:
-        is_whole = self.series.dtype.is_integer()
-        if self._type not in _TEXT and not is_whole:
-            return super().find_distinct()
-        values, codes = _coded(self.filled().cast(polars().String))
-        if is_whole:
-            return Distinct([None if value is None else int(value) for value in values], codes)
-        return Distinct(values, codes)
-
-    def written(self) -> Distinct:
-        return self.old_distinct if self._type in _TEXT else super().written()
-
-    def _with_points(self, decimal: str) -> pl.Series:
-        return self.series if decimal == "." else self.series.str.replace_many([".", ","], [",", "."])
-
-    def numbers(self, decimal: str, shift: int) -> BareNumbers:
+    @cached_property
+    def _floats(self) -> Floats | None:
         if self._type != "String":
-            return super().numbers(decimal, shift)
-        text = self._with_points(decimal)
-        # With an exponent added, Polars fails on cells that have their own; those are converted in Python.
-        values = (text + f"e{shift}" if shift else text).cast(polars().Float64, strict=False).to_numpy()
-        doubtful = ~np.isfinite(values)
-        if (text.str.len_bytes().max() or 0) > bare.MAX_LENGTH:
-            doubtful |= (text.str.len_bytes() > bare.MAX_LENGTH).fill_null(False).to_numpy()
-        if not doubtful.any():
-            return BareNumbers(values, np.empty(0, np.intp))
-        rows = np.flatnonzero(doubtful)
-        again = Column.numbers(PolarsColumn(self.series.gather(rows)), decimal, shift)
-        values = values.copy()
-        values[rows] = again.values
-        return BareNumbers(values, rows[again.odd])
+            return None
+        for text in (self.series.head(64), self.series):  # the first cells of most other columns settle it
+            numbers = text.cast(polars().Float64, strict=False).to_numpy()
+            unread = len(text) - np.count_nonzero(np.isfinite(numbers)) - text.null_count()
+            if unread and unread != (text == "").sum():
+                return None
+        return np.asarray(numbers, np.float64)
 
-    def places(self, decimal: str) -> Floats:
-        if self._type != "String":
-            return super().places(decimal)
-        text = self._with_points(decimal)
-        lengths = text.str.len_bytes().cast(polars().Float64)
-        places = (lengths - 1 - text.str.find(".", literal=True)).fill_null(0).to_numpy().copy()
-        is_simple = text.str.contains(r"^-?[0-9]+\.?[0-9]*$") & (lengths <= bare.MAX_LENGTH)
-        rows = np.flatnonzero(~is_simple.fill_null(False).to_numpy())
-        if len(rows):
-            places[rows] = Column.places(PolarsColumn(self.series.gather(rows)), decimal)
-        return np.asarray(places, np.float64)
+    def joined_text(self) -> bytes | None:
+        if self._type != "String" or not len(self):
+            return None
+        joined: bytes = self.series.fill_null("").str.join("\0").cast(polars().Binary).item()
+        return joined if joined.count(0) == len(self) - 1 else None
 
-
-def columns_of(frame: pl.DataFrame) -> list[tuple[str, Column]]:
-    return [(series.name, PolarsColumn(series)) for series in frame.get_columns()]
+    def _factorize(self) -> tuple[list[Cell], Ints]:
+        if self._type in _TEXT:
+            return _factorize_text(self.series.cast(polars().String))
+        if not self.series.dtype.is_integer():
+            return super()._factorize()
+        if not self.series.null_count() and "128" not in self._type:
+            return ArrayColumn(self.series.to_numpy())._factorize()
+        levels, codes = _factorize_text(self.series.cast(polars().String))
+        return [None if level is None else int(str(level)) for level in levels], codes
 
 
 def as_series(cells: Cells) -> pl.Series:
-    if isinstance(cells, PolarsColumn):
-        return cells.series
-    if isinstance(cells, np.ndarray) and cells.dtype.kind not in "OU":
-        return polars().Series(cells, nan_to_null=True)
-    values, codes, kind = of_one_type(cells)
-    return polars().Series(values, dtype=polars().String if kind is str else None).gather(codes)
+    pl, column = polars(), as_column(cells)
+    if isinstance(column, PolarsColumn):
+        return column.filled()
+    if isinstance(column, ArrayColumn) and column.values.dtype.kind not in "OU":
+        return pl.Series(column.values, nan_to_null=True)
+    levels, codes, kind = of_one_type(column)
+    series = pl.Series(levels, dtype={str: pl.String, float: pl.Float64, int: pl.Int64}.get(kind))
+    return series if codes is None else series.gather(codes)
+
+
+def columns_of(frame: pl.DataFrame) -> list[tuple[str, Column]]:
+    polars()
+    return [(series.name, PolarsColumn(series)) for series in frame.get_columns()]
 
 
 def new_frame(columns: Mapping[str, Cells]) -> pl.DataFrame:
@@ -158,3 +147,18 @@ def new_frame(columns: Mapping[str, Cells]) -> pl.DataFrame:
 
 def with_columns(frame: pl.DataFrame, added: Mapping[str, Cells]) -> pl.DataFrame:
     return frame.with_columns([as_series(cells).alias(name) for name, cells in added.items()])
+
+
+def write_through(file: IO[bytes], write: Callable[[IO[bytes]], object]) -> None:
+    """Let one of Polars' writers add to a file, and raise a full disk or a closed pipe as Python does."""
+    if type(file) is not io.BufferedWriter:  # Polars would write past a wrapper, such as gzip's, to its file
+        write(buffer := io.BytesIO())
+        file.write(buffer.getbuffer())
+        return
+    file.flush()
+    try:
+        write(file)
+    except (OSError, polars().exceptions.PolarsError) as error:
+        if number := re.search(r"os error (\d+)", str(error)):
+            raise OSError(int(number[1]), os.strerror(int(number[1]))) from None
+        raise

@@ -5,14 +5,27 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from isda_cds._types import Frame
-from isda_cds.tables.column import Cells
+import numpy as np
+
+from isda_cds._types import Array, Frame
+from isda_cds.tables.cells import plain_value
+from isda_cds.tables.columns import ArrayColumn, Cells, CodedColumn, as_column, object_array
 from isda_cds.tables.frames import frame_library, is_lazy
 from isda_cds.tables.table import Table, unique_names
-from isda_cds.tables.values import as_array, joined
 
 # A path, a frame of pandas, Polars or Arrow, a mapping of columns, or a list of mappings.
 TableSource: TypeAlias = Frame
+
+
+def as_array(cells: Cells) -> Array:
+    """Return a column as an array to hand to the user. What is not an array already becomes objects."""
+    column = as_column(cells)
+    if isinstance(column, ArrayColumn):
+        return column.values
+    if isinstance(column, CodedColumn):
+        return as_array(column.levels)[column.codes]
+    listed = column.cells()
+    return object_array(listed if set(map(type, listed)) <= {str} else list(map(plain_value, listed)))
 
 
 def new_table(source: TableSource, columns: Mapping[str, Cells]) -> Frame:
@@ -31,7 +44,7 @@ def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
         frame = library.with_columns(table.frame, added)
         return frame.lazy() if table.lazy else frame
     blocks = [[as_array(cells) for cells in block.columns] for block in table.blocks()]
-    columns = [joined(parts) for parts in zip(*blocks, strict=True)] + list(added.values())
+    columns = [*map(np.concatenate, zip(*blocks, strict=True)), *added.values()]
     names = unique_names([*table.header, *added])
     return new_table(None, dict(zip(names, columns, strict=True)))
 

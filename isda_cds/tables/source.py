@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import codecs
 import gzip
-import io
 import lzma
+import math
 import os
 import sys
 import tempfile
@@ -22,13 +22,7 @@ from isda_cds.tables import limits
 
 # zipfile raises RuntimeError for a password or an unknown method, and ValueError for a bad offset or name.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError, OSError)
-_PIECE_BYTES = 1 << 16
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password; save it as .xlsx or CSV",
     b"PAR1": "a Parquet file that has been packed again; unpack it first",
@@ -36,6 +30,10 @@ _OTHER_FORMATS = {
     b"FEA1": "a Feather file of the first version; save it as Arrow or Parquet",
     b"%PDF": "a PDF, not a table",
 }
+
+
+def unreadable(message: str) -> InputError:
+    return InputError(message, code="unreadable")
 
 
 @contextmanager
@@ -46,7 +44,7 @@ def unpacking(name: str) -> Iterator[None]:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(f"{name} is damaged or cut short and cannot be unpacked ({error})") from None
+        raise unreadable(f"{name} is damaged or cut short and cannot be unpacked ({error})") from None
 
 
 def as_path(path: object) -> Path:
@@ -63,7 +61,7 @@ def open_seekable(path: Path) -> Iterator[IO[bytes]]:
     try:
         file = open(sys.stdin.fileno(), "rb", closefd=False) if str(path) == "-" else open(path, "rb")  # noqa: SIM115
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise unreadable(f"cannot read {path}: {error.strerror}") from None
     with file:
         if str(path) != "-" and path.is_file():
             yield file
@@ -71,17 +69,12 @@ def open_seekable(path: Path) -> Iterator[IO[bytes]]:
         with tempfile.TemporaryFile() as copy:
             while chunk := file.read(limits.MIB):
                 copy.write(chunk)
-                # JSON and binary formats may have no lines, but they do not start with one byte over and over.
                 if copy.tell() == len(chunk) == limits.MIB and chunk == chunk[:1] * limits.MIB:
-                    raise line_too_long(str(path))
+                    raise unreadable(f"{path} is not a table: it repeats one byte")  # as /dev/zero does
                 if copy.tell() > limits.MAX_PIPED_BYTES:
-                    raise InputError(f"{path}: more than 4 GiB came through a pipe; save it as a file first")
+                    raise InputError(f"{path}: more than 4 GiB came through a pipe; save it as a file first", code="limit")
             copy.seek(0)
             yield copy
-
-
-def line_too_long(name: str) -> InputError:
-    return InputError(f"{name} has a line of more than {limits.MAX_LINE_LENGTH:,} characters, the limit")
 
 
 def peek(file: IO[bytes], size: int = 4) -> bytes:
@@ -99,33 +92,37 @@ def open_zip(file: IO[bytes], name: str) -> tuple[zipfile.ZipFile, list[zipfile.
         archive = zipfile.ZipFile(file)
     members = archive.infolist()
     if len(members) > limits.MAX_ZIP_MEMBERS:
-        raise InputError(f"{name} holds more than {limits.MAX_ZIP_MEMBERS:,} files, the limit")
+        raise InputError(f"{name} holds more than {limits.MAX_ZIP_MEMBERS:,} files, the limit", code="limit")
     # Only deflate is unpacked a piece at a time, so only there does the declared size bound the memory.
     if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
-        raise InputError(f"{name} is packed by an unusual method; unpack it first")
+        raise unreadable(f"{name} is packed by an unusual method; unpack it first")
     limits.check_unpacked_size(name, packed, sum(m.file_size for m in members))
     return archive, [m for m in members if m.file_size and not m.filename.startswith("__MACOSX")]
 
 
-def marked_encoding(head: bytes) -> str | None:
-    """Return the wide encoding that a file's first bytes show, if any."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
-    if max(even, odd) > len(head[:200]) // 4 > min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def _unpacked(file: IO[bytes], name: str) -> IO[bytes]:
+    head = peek(file)
+    if head.startswith(b"\x1f\x8b"):
+        return cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb"))
+    if head != b"PK\x03\x04":
+        return file
+    archive, members = open_zip(file, name)
+    if len(members) != 1:
+        raise unreadable(f"{name} holds {len(members)} files; a zipped table must be the only one")
+    with unpacking(name):
+        return archive.open(members[0])
 
 
-def _is_text(head: bytes) -> bool:
-    """A table's first word may be PAR1 or ARROW."""
-    return head[:1].isalpha() and min(head.translate(None, b"\t\r\n")) >= ord(" ")
+def _encoding_of(sample: bytes, name: str) -> str:
+    from charset_normalizer import from_bytes
 
-
-def split_lines(paragraph: bytes) -> list[str]:
-    """Return the lines with their endings."""
-    return io.StringIO(paragraph.decode(), newline="").readlines()
+    # Left to choose among all encodings, it misreads many Western files. Only a wide encoding has zero bytes.
+    allowed = _WIDE_ENCODINGS if b"\0" in sample else ["utf_8", "cp1252"]
+    # A table is not prose, so no reading is refused for looking disorderly.
+    matches = from_bytes(sample, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
+    if match := next((match for match in matches if match.encoding == "utf_8"), matches.best()):
+        return match.encoding
+    raise unreadable(f"{name} is not UTF-8, UTF-16 or Windows-1252 text; pass --encoding")
 
 
 class Text:
@@ -133,82 +130,73 @@ class Text:
 
     def __init__(self, file: IO[bytes], name: str, encoding: str | None = None) -> None:
         self.name = name
-        self._packed = file.seek(0, os.SEEK_END)
-        self._file = self._unpacked(file)
-        with unpacking(name):
-            head = peek(self._file, 200)
-        if (what := _OTHER_FORMATS.get(head[:4])) and not _is_text(head):
-            raise InputError(f"{name} is {what}")
-        if encoding is not None:
-            try:
-                "a".encode(encoding)
-            except (LookupError, TypeError, ValueError):
-                raise InputError(f"encoding {encoding!r} is unknown; try utf-8, cp1252 or cp932") from None
-        known = encoding or marked_encoding(head)
-        for self.encoding in [known] if known else ["utf-8", "cp1252"]:
-            try:
-                self.length = sum(map(len, self.pieces()))  # in bytes of UTF-8
-                return
-            except UnicodeError:
-                continue
-        raise InputError(f"{name} is not {known or 'UTF-8, UTF-16 or Windows-1252'} text; pass --encoding")
+        self._packed_size = file.seek(0, os.SEEK_END)
+        self._file = _unpacked(file, name)
+        head = next(self._chunks(200), b"")
+        is_text = head[:1].isalpha() and min(head.translate(None, b"\t\r\n")) >= ord(" ")  # such as "PAR1,"
+        if head[:4] in _OTHER_FORMATS and not is_text:
+            raise unreadable(f"{name} is {_OTHER_FORMATS[head[:4]]}")
+        try:
+            "a".encode("utf-8" if encoding is None else encoding)
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"encoding {encoding!r} is unknown; try utf-8, cp1252 or cp932", field="encoding"
+            ) from None
+        self.size, sample = 0, b""  # in unpacked bytes; and the first stretch that is not plain ASCII
+        for chunk in self._chunks(limits.MIB):
+            self.size += len(chunk)
+            if not sample and (not chunk.isascii() or b"\0" in chunk):
+                sample = chunk
+            elif len(sample) == limits.MIB and b"\0" not in sample:
+                sample += chunk[: next((n for n, byte in enumerate(chunk) if byte < 0x80), None)] + b"\n"  # so that it ends between two characters
+        self.encoding = encoding or (_encoding_of(sample, name) if sample else "utf_8")
+        self.notes: list[str] = []
+        if encoding is None and self.encoding == "cp1252":
+            self.notes.append(f"{name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)")
 
-    def _unpacked(self, file: IO[bytes]) -> IO[bytes]:
-        head = peek(file)
-        if head.startswith(b"\x1f\x8b"):
-            return cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb"))
-        if head != b"PK\x03\x04":
-            return file
-        archive, members = open_zip(file, self.name)
-        if len(members) != 1:
-            raise InputError(f"{self.name} holds {len(members)} files; a zipped table must be the only one")
-        with unpacking(self.name):
-            return archive.open(members[0])
-
-    @property
-    def notes(self) -> list[str]:
-        guessed = f"{self.name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"
-        return [guessed] if self.encoding == "cp1252" else []
-
-    def read(self) -> str:
-        return b"".join(self.pieces()).decode()
-
-    def pieces(self) -> Iterator[bytes]:
-        """Yield the text as UTF-8, some 64,000 bytes at a time. No piece ends inside a character."""
-        decoder = codecs.getincrementaldecoder(self.encoding)()
-        size = 0
+    def _chunks(self, size: int) -> Iterator[bytes]:
+        done = 0
         while True:
             with unpacking(self.name):
-                self._file.seek(size)  # another reading may have moved it
-                piece = chunk = self._file.read(_PIECE_BYTES)
-            size += len(chunk)
-            limits.check_unpacked_size(self.name, self._packed, size)
-            is_utf8 = self.encoding == "utf-8"
-            is_binary = is_utf8 and b"\0" in chunk
-            if not is_binary and not (is_utf8 and chunk.isascii() and not decoder.getstate()[0]):
-                # Joined files keep their byte-order marks.
-                piece = decoder.decode(chunk, final=not chunk).replace("\ufeff", "").encode()
-            if b"\0" in piece:
-                raise InputError(f"{self.name} is not a text table: it holds zero bytes")
-            yield piece.replace(b"\x1a", b"") if b"\x1a" in piece else piece  # DOS ends a file with Ctrl-Z
+                self._file.seek(done)  # another reading may have moved it
+                chunk = self._file.read(size)
             if not chunk:
                 return
+            done += len(chunk)
+            limits.check_unpacked_size(self.name, self._packed_size, done)
+            yield chunk
 
-    def whole_lines(self) -> Iterator[bytes]:
-        """Yield whole lines of UTF-8, a piece at a time."""
-        rest = b""
-        for piece in self.pieces():
-            text = rest + piece
-            if len(text) > limits.MAX_LINE_LENGTH and len(split_lines(text)[0]) > limits.MAX_LINE_LENGTH:
-                raise line_too_long(self.name)
+    def _decoded(self, size: int) -> Iterator[str]:
+        try:
+            for text in codecs.iterdecode(self._chunks(size), self.encoding):
+                if "\0" in text:
+                    raise unreadable(f"{self.name} is not a text table: it holds zero bytes")
+                # Joined files keep their byte-order marks, and DOS ends a file with Ctrl-Z.
+                yield text.replace("\ufeff", "").replace("\x1a", "")
+        except UnicodeError as error:
+            raise unreadable(f"{self.name} is not all {self.encoding} text ({error}); pass --encoding") from None
+
+    def read(self) -> str:
+        return "".join(self._decoded(limits.MIB))
+
+    def head(self) -> str:
+        """Return the first few thousand characters."""
+        return next(self._decoded(1 << 14), "")
+
+    def pieces(self, size: int) -> Iterator[str]:
+        """Yield whole lines, about `size` bytes at a time."""
+        rest = ""
+        for text in self._decoded(size):
             # A last \r may be the first half of a line break.
-            end = max(text.rfind(b"\n"), text.rfind(b"\r", max(text.rfind(b"\n"), 0), -1)) + 1
-            rest = text[end:]
+            end = (text.rfind("\n") if "\n" in text else text.rfind("\r", 0, -1)) + 1
             if end:
-                yield text[:end]
+                yield rest + text[:end]
+                rest = ""
+            rest += text[end:]
+            if len(rest) > limits.MAX_LINE_LENGTH:
+                raise InputError(
+                    f"{self.name} has a line of more than {limits.MAX_LINE_LENGTH:,} characters, the limit",
+                    code="limit",
+                )
         if rest:
             yield rest
-
-    def paragraphs(self) -> Iterator[list[str]]:
-        """Yield the lines with their endings, a piece at a time."""
-        return map(split_lines, self.whole_lines())

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import chain
-from operator import itemgetter
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -15,9 +13,7 @@ from numpy.typing import NDArray
 from isda_cds._types import Frame
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
-from isda_cds.tables.cells import Formatted as Formatted, Percent as Percent, Unreadable as Unreadable
-from isda_cds.tables.column import Cells as Cells, as_column
-from isda_cds.tables.columns import Column
+from isda_cds.tables.columns import Cells as Cells, Column, as_column
 
 EXCEL_EPOCH = date(1899, 12, 30)
 
@@ -68,10 +64,14 @@ class Table:
     titles: Sequence[str] = ()  # the lines above the header
 
 
+def row_numbers(first: int, count: int) -> NDArray[np.int64]:
+    return np.arange(first, first + count, dtype=np.int64)
+
+
 def whole_table(name: str, header: Sequence[str], columns: Sequence[Cells], first_row: int = 0) -> Table:
     """Return a table of one block."""
-    size = len(columns[0]) if columns else 0
-    block = Block(columns, np.arange(first_row, first_row + size, dtype=np.int64))
+    held = list(map(as_column, columns))
+    block = Block(held, row_numbers(first_row, len(held[0]) if held else 0))
     return Table(name, list(header), lambda only=None: iter([block]))
 
 
@@ -86,60 +86,33 @@ def find_header(rows: Iterable[Sequence[str]], score: HeaderScore) -> tuple[int,
 
 def unique_names(header: Sequence[str]) -> list[str]:
     """Number repeated names, for outputs in which a name is a key."""
-    names: dict[str, None] = {}
+    given, names = set(header), []
+    last_number: dict[str, int] = {}
     for name in header:
-        key, number = name, 1
-        while key in names or (number > 1 and key in header):
+        number = last_number.get(name, 0) + 1
+        while number > 1 and f"{name}_{number}" in given:
             number += 1
-            key = f"{name}_{number}"
-        names[key] = None
-    return list(names)
-
-
-def check_width(name: str, width: int) -> None:
-    if width > limits.MAX_COLUMNS:
-        raise InputError(f"{name} has {width:,} columns; the limit is {limits.MAX_COLUMNS:,}")
+        last_number[name] = number
+        names.append(name if number == 1 else f"{name}_{number}")
+    return names
 
 
 def no_header(name: str, first_row: str) -> NoHeaderError:
     if not first_row.strip():
-        return NoHeaderError(f"{name} is empty")
+        return NoHeaderError(f"{name} is empty", code="missing")
     return NoHeaderError(
         f"{name} has no header row with a known column name; it starts {first_row.strip()[:80]!r}. "
-        "Add a header, or say which column is which with --column FIELD=HEADER"
+        "Add a header, or say which column is which with --column FIELD=HEADER",
+        code="missing",
     )
 
 
-class BlockBuilder:
-    """Turns records of text into a block. Empty rows go, and short ones are filled with empty cells."""
-
-    def __init__(self, width: int, first_row: int) -> None:
-        self._width, self.next_row = width, first_row
-        # One flat list: a list for each row would keep the garbage collector busier than the parser.
-        self.cells: list[str] = []
-        self._rows: list[int] = []
-        self._overflow: dict[int, str] = {}
-
-    def add(self, records: list[list[str]]) -> int:
-        """Return how many of the records were not empty."""
-        width, rows = self._width, range(self.next_row, self.next_row + len(records))
-        self.next_row = rows.stop
-        if set(map(len, records)) == {width} and all(map(str.strip, map(itemgetter(0), records))):
-            self.cells += chain.from_iterable(records)
-            self._rows += rows
-            return len(records)
-        before = len(self._rows)
-        for row, record in zip(rows, records, strict=True) if any(records) else ():
-            if "".join(record[width:]).strip():
-                self._overflow[len(self._rows)] = (
-                    f"the row has {len(record)} cells and the header {width}; is a delimiter unquoted? "
-                    f"Left over: {' | '.join(record[width:])}"
-                )
-            if "".join(record).strip():
-                self.cells += record[:width] + [""] * (width - len(record))
-                self._rows.append(row)
-        return len(self._rows) - before
-
-    def block(self, progress: float = 1.0) -> Block:
-        columns = [self.cells[position :: self._width] for position in range(self._width)]
-        return Block(columns, np.array(self._rows, np.int64), progress, self._overflow)
+def check_header(name: str, header: Sequence[str], score: HeaderScore) -> None:
+    """Check the column names of a format that states them, such as JSON or Parquet."""
+    limits.check_width(name, len(header))
+    if not score(header):
+        found = f"its columns are {', '.join(header):.200}" if header else "it has no rows"
+        raise NoHeaderError(
+            f"{name} has no known column name; {found}. Say which is which with --column FIELD=HEADER",
+            code="missing",
+        )

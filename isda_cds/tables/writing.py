@@ -8,18 +8,23 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
-from typing import IO, TypeAlias, cast
+from typing import IO, TYPE_CHECKING, TypeAlias, cast
 
 from isda_cds._files import atomic_file
 from isda_cds.errors import InputError
-from isda_cds.tables.arrow_out import write_arrow, write_parquet
-from isda_cds.tables.column import Cells
+from isda_cds.tables.columnar import write_columnar
+from isda_cds.tables.columns import Cells, Column, as_column
 from isda_cds.tables.csv_out import write_lines
-from isda_cds.tables.excel_out import write_workbook
 from isda_cds.tables.json_out import write_json, write_json_lines
 from isda_cds.tables.look import Look
-from isda_cds.tables.table import unique_names as unique_names
+from isda_cds.tables.polars_frames import new_frame
+from isda_cds.tables.table import unique_names
+from isda_cds.tables.typed import as_utf8
+
+if TYPE_CHECKING:
+    import polars as pl
 
 FORMATS = ("csv", "tsv", "xlsx", "json", "jsonl", "parquet", "arrow")
 BINARY_FORMATS = ("xlsx", "parquet", "arrow")
@@ -31,7 +36,6 @@ _OTHER_SUFFIXES = {
     "feather": "arrow",
     "ipc": "arrow",
 }
-_WRITERS = {"json": write_json, "jsonl": write_json_lines, "parquet": write_parquet, "arrow": write_arrow}
 
 Blocks: TypeAlias = Iterable[Sequence[Cells]]
 
@@ -51,20 +55,28 @@ def format_of(path: Path) -> str:
     return format
 
 
+def _frames(header: Sequence[str], blocks: Iterable[Sequence[Column]]) -> Iterator[pl.DataFrame]:
+    """Yield at least one frame, though it may be empty."""
+    names, blocks = unique_names(header), iter(blocks)
+    for block in chain([next(blocks, [as_column([])] * len(names))], blocks):
+        yield new_frame(dict(zip(names, block, strict=True)))
+
+
 def write_table(file: IO[bytes], format: str, header: Sequence[str], blocks: Blocks, style: Style) -> None:
     """Write blocks of columns, one after another."""
-    header = [
-        name.encode(errors="replace").decode() for name in header
-    ]  # JSON may hold half a surrogate pair
-    if format in _WRITERS:
-        _WRITERS[format](file, header, blocks)
-    elif format == "xlsx":
-        write_workbook(file, header, blocks, style.decimal, style.look)
+    header = list(map(as_utf8, header))
+    columns = (list(map(as_column, block)) for block in blocks if len(block))
+    if format == "xlsx":
+        from isda_cds.tables.excel_out import write_workbook
+
+        write_workbook(file, header, columns, style.decimal, style.look)
+    elif format in ("parquet", "arrow"):
+        write_columnar(file, format, _frames(header, columns))
+    elif format in ("json", "jsonl"):
+        (write_json if format == "json" else write_json_lines)(file, _frames(header, columns))
     else:
-        delimiter = "\t" if format == "tsv" else ","
-        write_lines(file, [[name] for name in header], delimiter, style.guard)
-        for block in blocks:
-            write_lines(file, block, delimiter, style.guard)
+        for block in chain([[as_column([name]) for name in header]], columns):
+            write_lines(file, block, "\t" if format == "tsv" else ",", style.guard)
 
 
 def _sent_to_disk(blocks: Blocks, file: IO[bytes]) -> Iterator[Sequence[Cells]]:

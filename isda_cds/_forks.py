@@ -1,0 +1,39 @@
+"""Polars hangs in a forked process once the parent has started its threads, so each fork is watched."""
+
+import os
+import sys
+
+_POLARS_THREADS = ("polars-0", "tokio", "async-executor")
+_parent_used_polars = False
+_inherited = False
+
+
+def polars_would_hang() -> bool:
+    return _inherited
+
+
+def _has_used_polars() -> bool:
+    if "polars" not in sys.modules:
+        return False
+    try:
+        for thread in os.listdir("/proc/self/task"):
+            with open(f"/proc/self/task/{thread}/comm", errors="replace") as name:
+                if name.read().startswith(_POLARS_THREADS):
+                    return True
+    except OSError:  # only Linux lists threads there
+        return True
+    return False
+
+
+def _before_fork() -> None:
+    global _parent_used_polars
+    _parent_used_polars = _inherited or _has_used_polars()
+
+
+def _in_child() -> None:
+    global _inherited
+    _inherited = _parent_used_polars
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_child=_in_child)
