@@ -81,7 +81,7 @@ def write_output(
 
 
 class _Terminal:
-    """Standard output with the control characters of users' text spelled out. A file or a pipe gets them as they are."""
+    """Standard output with control characters spelled out. A file or a pipe gets them as they are."""
 
     def write(self, data: bytes) -> None:
         sys.stdout.buffer.write(printable(bytes(data).decode()).encode())

@@ -28,7 +28,7 @@ def pasted_list(text: Text) -> Table:
     rates: list[str] = []
     rows: list[int] = []
     headings: list[str] = []
-    lines = chain.from_iterable(text.paragraphs())
+    lines = chain.from_iterable(piece.splitlines(True) for piece in text.pieces(1 << 16))
     for row, line in enumerate(islice(lines, 10 * limits.MAX_TITLE_ROWS), 1):
         line = line.replace('"', "").strip()[:200].strip(_GAPS)
         match = _DATA.fullmatch(line)

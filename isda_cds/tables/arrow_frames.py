@@ -32,7 +32,9 @@ def _as_arrow(cells: Cells) -> pa.Array:
 
 
 def columns_of(frame: pa.Table | pa.RecordBatch) -> list[tuple[str, Column]]:
-    return [(name, _column(name, cells)) for name, cells in zip(frame.schema.names, frame.columns, strict=True)]
+    return [
+        (name, _column(name, cells)) for name, cells in zip(frame.schema.names, frame.columns, strict=True)
+    ]
 
 
 def new_frame(columns: Mapping[str, Cells]) -> pa.Table:

@@ -56,7 +56,7 @@ def read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
         header = frame.collect_schema().names()
         count = frame.select(pl.len()).collect().item()
     check_header(name, header, score)
-    limits.check_cells(name, size, count * len(header))
+    limits.check_cells(name, size, count * len(header), limits.MAX_CELLS_A_BYTE)
     step = min(_BLOCK_ROWS, _BLOCK_CELLS // len(header))
 
     def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
@@ -70,9 +70,13 @@ def read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
                 if len(series) != len(rows):
                     raise unreadable(f"{name} is damaged: it does not have the {count:,} rows that it states")
                 # One long text, to which every row points, would fill the memory when it is written.
-                if series.dtype == pl.String and series.str.len_bytes().cast(pl.Int64).sum() > limits.MAX_BLOCK_TEXT:
+                if (
+                    series.dtype == pl.String
+                    and series.str.len_bytes().cast(pl.Int64).sum() > limits.MAX_BLOCK_TEXT
+                ):
                     raise InputError(
-                        f"{name}: column {series.name!r} unpacks to more text than a table can have", code="limit"
+                        f"{name}: column {series.name!r} unpacks to more text than a table can have",
+                        code="limit",
                     )
                 columns[position] = PolarsColumn(series)
             yield Block(columns, rows, (start + len(rows)) / max(count, 1))
@@ -99,4 +103,6 @@ def write_columnar(file: IO[bytes], format: str, frames: Iterable[pl.DataFrame])
             write_through(file, lambda sink: whole.sink_parquet(sink, compression="snappy"))
         else:  # in the oldest layout, which every reader of Arrow knows
             oldest = pl.CompatLevel.oldest()
-            write_through(file, lambda sink: whole.sink_ipc(sink, compression="uncompressed", compat_level=oldest))
+            write_through(
+                file, lambda sink: whole.sink_ipc(sink, compression="uncompressed", compat_level=oldest)
+            )

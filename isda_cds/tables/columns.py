@@ -223,7 +223,9 @@ def concatenate(parts: Sequence[Cells]) -> Column:
 
 
 def refusal(name: str, kind: object) -> str:
-    return f"column {name!r} is of type {kind!s:.80}, which cannot be read; convert it to numbers, text or dates"
+    return (
+        f"column {name!r} is of type {kind!s:.80}, which cannot be read; convert it to numbers, text or dates"
+    )
 
 
 def object_array(cells: Sequence[Cell]) -> Array:
@@ -258,10 +260,8 @@ def factorize_array(values: Array) -> tuple[list[Cell], Ints]:
 def factorize_cells(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
     """Return the different cells in the order in which they appear, and each cell's position among them."""
     types = set(map(type, cells))
-    if not all(issubclass(kind, Hashable) and kind is not tuple for kind in types):
-        cells = [
-            cell if isinstance(cell, Hashable) and type(cell) is not tuple else str(cell) for cell in cells
-        ]
+    if nested := {kind for kind in types if issubclass(kind, tuple) or not issubclass(kind, Hashable)}:
+        cells = [str(cell) if type(cell) in nested else cell for cell in cells]
     # Python holds True equal to 1, but a cell that says TRUE is not a number.
     keys = [(cell, type(cell) is bool) for cell in cells] if bool in types else cells
     positions: dict[Hashable, int] = defaultdict(count().__next__)  # a new key takes the next number

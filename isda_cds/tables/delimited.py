@@ -28,7 +28,6 @@ from isda_cds.tables.table import Block, HeaderScore, NoHeaderError, Table, find
 _DELIMITERS = ",\t;|"
 _POLARS_BYTES = 500_000
 _PIECE_BYTES = 8_000_000
-_PIECE_BYTES_A_COLUMN = 4_000  # a very wide table takes longer pieces, since each column of a block has a cost
 _KEPT_BYTES = 24_000_000  # the blocks of a file up to this size are kept for its next reading
 
 
@@ -81,7 +80,8 @@ class _Body:
 
     def _pieces(self) -> Iterator[str]:
         skip = self.start
-        for piece in self.text.pieces(max(_PIECE_BYTES, _PIECE_BYTES_A_COLUMN * self.width)):
+        # A very wide table takes longer pieces, since each column of a block has a cost of its own.
+        for piece in self.text.pieces(_PIECE_BYTES * (1 + self.width // 2_000)):
             if skip < len(piece):
                 yield piece[skip:]
             skip = max(skip - len(piece), 0)
@@ -147,7 +147,11 @@ def _find_layout(name: str, lines: list[str], score: HeaderScore) -> tuple[_Dial
     """Return the dialect and the number of title lines that give the most known column names."""
     text = "".join(lines)
     absent = [mark for mark in _DELIMITERS if mark not in text]  # these all read the lines alike
-    tried = {mark: find_header(_each_line_alone(lines, mark), score) for mark in _DELIMITERS if mark not in absent[1:]}
+    tried = {
+        mark: find_header(_each_line_alone(lines, mark), score)
+        for mark in _DELIMITERS
+        if mark not in absent[1:]
+    }
     delimiter = max(tried, key=lambda mark: tried[mark][0])
     points, titles = tried[delimiter]
     if not points:
@@ -174,7 +178,9 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
     start = sum(map(len, lines[: titles + reader.line_num]))
     body = _Body(text, dialect, start, titles + 2, _filled_width(header))
     limits.check_width(text.name, body.width)
-    if body.width < len(header):  # the last columns have no names, and count only as far as they hold anything
+    if body.width < len(
+        header
+    ):  # the last columns have no names, and count only as far as they hold anything
         for _ in body.blocks(only=()):
             pass
         if body.widest:

@@ -41,7 +41,9 @@ def _candidates(sheets: list[Sheet], name: str, wanted: str | None) -> list[Shee
     if named := [sheet for sheet in sheets if sheet.title.strip().lower() == wanted.strip().lower()]:
         return named[:1]
     titles = ", ".join(sheet.title for sheet in sheets)
-    raise InputError(f"{name} has no sheet {wanted!r}; it has {titles} (--sheet all reads them together)", field="sheet")
+    raise InputError(
+        f"{name} has no sheet {wanted!r}; it has {titles} (--sheet all reads them together)", field="sheet"
+    )
 
 
 def _find(sheet: Sheet, score: HeaderScore) -> _Found:

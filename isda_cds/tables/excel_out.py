@@ -48,7 +48,9 @@ class _Shown(NamedTuple):
 def _as_text(cell: Cell) -> _Shown:
     text = str(cell)
     if len(text) > _CELL_LENGTH:
-        raise InputError(f"a cell has {len(text):,} characters, more than a sheet holds; write CSV", code="limit")
+        raise InputError(
+            f"a cell has {len(text):,} characters, more than a sheet holds; write CSV", code="limit"
+        )
     return _Shown(as_utf8(text) or None)
 
 
@@ -139,7 +141,11 @@ def _shown_column(column: Column, number_format: str | None, decimal: str) -> li
     if isinstance(column, CodedColumn) and len(column.levels) < len(column):
         levels = [_shown(level, number_format, decimal) for level in column.levels]
         return [levels[code] for code in column.codes.tolist()]
-    if isinstance(column, ArrayColumn) and column.values.dtype == np.float64 and np.isfinite(column.values).all():
+    if (
+        isinstance(column, ArrayColumn)
+        and column.values.dtype == np.float64
+        and np.isfinite(column.values).all()
+    ):
         return [_Shown(number, number_format or _GENERAL) for number in column.values.tolist()]
     return [_shown(cell, number_format, decimal) for cell in column.cells()]
 
@@ -161,7 +167,8 @@ def _write_rows(
     examples = [_examples(blocks[0][n], form, decimal) if blocks else [] for n, form in enumerate(formats)]
     filter_button = 3
     sheet.set_widths(
-        max([len(name) + filter_button, *map(_length, some)]) for name, some in zip(header, examples, strict=True)
+        max([len(name) + filter_button, *map(_length, some)])
+        for name, some in zip(header, examples, strict=True)
     )
     sheet.sheet.freeze_panes(1, 0)
     sheet.sheet.repeat_rows(0)

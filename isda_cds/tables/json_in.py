@@ -94,7 +94,9 @@ def _flat(record: Members) -> Members:
     members = list(_members(record))
     flat = dict(members)
     if len(flat) < len(members):
-        return dict(zip(unique_names([key for key, _ in members]), (cell for _, cell in members), strict=True))
+        return dict(
+            zip(unique_names([key for key, _ in members]), (cell for _, cell in members), strict=True)
+        )
     return flat
 
 
@@ -108,7 +110,9 @@ def _objects(items: list[Json], name: str, first: int = 1) -> list[Members]:
     header, objects = unique_names(list(map(str, items[0]))), []
     for number, item in enumerate(items[1:], 2):
         if not isinstance(item, list) or len(item) != len(header):
-            raise unreadable(f"{name}: item {number:,} should be a list of {len(header)} values, like the header")
+            raise unreadable(
+                f"{name}: item {number:,} should be a list of {len(header)} values, like the header"
+            )
         objects.append(dict(zip(header, item, strict=True)))
     return objects
 
@@ -176,7 +180,9 @@ def _rows_in(
     shared = {key: value for key, value in beside.items() if not _PAGING.fullmatch(key)}
     limits.check_width(name, len(shared))
     if len(shared) * len(rows) > limits.MAX_SHEET_CELLS:
-        raise InputError(f"{name} is over the limit of {limits.MAX_SHEET_CELLS:,} cells; save it as CSV", code="limit")
+        raise InputError(
+            f"{name} is over the limit of {limits.MAX_SHEET_CELLS:,} cells; save it as CSV", code="limit"
+        )
     if known := [key for key in shared if score([key])]:
         notes.append(
             f"{name}: {', '.join(known)}, given once beside the rows, is read for each row that has none"

@@ -15,7 +15,7 @@ MAX_WORKBOOK_BYTES = 1024 * MIB
 MAX_RATE_FILE_BYTES = 1 * MIB
 MAX_ZIP_MEMBERS = 50_000
 MAX_BLOCK_TEXT = 256 * MIB  # of one column in one block of a Parquet or Arrow file
-MAX_CELLS_A_BYTE = 1_000  # of a file that has more cells than a sheet may
+MAX_CELLS_A_BYTE = 1_000  # of such a file, once it has more cells than a sheet may
 MAX_DEPTH = 32
 
 
@@ -36,7 +36,7 @@ def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
         )
 
 
-def check_cells(name: str, size: int, cells: int, cells_a_byte: int = MAX_CELLS_A_BYTE) -> None:
+def check_cells(name: str, size: int, cells: int, cells_a_byte: int) -> None:
     """Refuse a file of a few bytes that stands for endless cells."""
     limit = max(MAX_SHEET_CELLS, cells_a_byte * size)
     if cells > limit:

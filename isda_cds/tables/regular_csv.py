@@ -20,7 +20,9 @@ _BYTES_AT_ONCE = 1 << 18
 def _positions(data: NDArray[np.uint8], byte: int) -> Indices:
     """Search a part at a time, which stays in the processor's cache."""
     starts = range(0, len(data), _BYTES_AT_ONCE)
-    return np.concatenate([start + np.flatnonzero(data[start : start + _BYTES_AT_ONCE] == byte) for start in starts])
+    return np.concatenate(
+        [start + np.flatnonzero(data[start : start + _BYTES_AT_ONCE] == byte) for start in starts]
+    )
 
 
 def _are_well_placed(quotes: Indices, data: NDArray[np.uint8], delimiter: int) -> bool:
@@ -32,7 +34,9 @@ def _are_well_placed(quotes: Indices, data: NDArray[np.uint8], delimiter: int) -
     return len(quotes) % 2 == 0 and bool(may_touch[neighbours].all())
 
 
-def _has_long_row(data: NDArray[np.uint8], ends: Indices, quotes: Indices, delimiter: int, width: int) -> bool:
+def _has_long_row(
+    data: NDArray[np.uint8], ends: Indices, quotes: Indices, delimiter: int, width: int
+) -> bool:
     """Tell whether any row has something beyond `width` cells. More delimiters at its end are harmless."""
     marks = _positions(data, delimiter)
     if len(quotes):
@@ -46,7 +50,9 @@ def _has_long_row(data: NDArray[np.uint8], ends: Indices, quotes: Indices, delim
     return bool((line_ends - marks[marks_so_far[long] - spare[long]] != spare[long]).any())
 
 
-def parse_regular(piece: str, delimiter: str, width: int, only: Collection[int] | None) -> tuple[Block, int] | None:
+def parse_regular(
+    piece: str, delimiter: str, width: int, only: Collection[int] | None
+) -> tuple[Block, int] | None:
     """Return the filled rows, numbered from 0, and the number of all rows; or None if the piece is irregular."""
     pl, mark = polars(), ord(delimiter)
     # A first line of our own sets the width, and keeps Polars from taking "x^" for the mark of a packed file.

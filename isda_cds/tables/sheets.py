@@ -82,7 +82,9 @@ class _Workbook:
             with archive.open(part) as xml:
                 next(defused.iterparse(xml, ("start",), forbid_dtd=True))
         except DTDForbidden:
-            raise unreadable(f"{self.name} has a DOCTYPE; XML entities are never expanded, so it is refused") from None
+            raise unreadable(
+                f"{self.name} has a DOCTYPE; XML entities are never expanded, so it is refused"
+            ) from None
         with archive.open(part) as xml:
             for _, element in iterparse(xml):
                 if element.tag in tags:
@@ -94,7 +96,9 @@ class _Workbook:
         if int(style) not in self._book._date_formats:
             return with_format(number, self._formats[int(style)])
         try:
-            return _day_or_moment(from_excel(number, self._book.epoch, int(style) in self._book._timedelta_formats))
+            return _day_or_moment(
+                from_excel(number, self._book.epoch, int(style) in self._book._timedelta_formats)
+            )
         except (OverflowError, ValueError):
             return Unreadable(text, "which is shown as a date, but is outside the range of dates")
 
@@ -156,7 +160,9 @@ class Sheet:
                 continue
             above, number = number, int(float(element.get("r", number + 1)))
             if number <= above:
-                raise unreadable(f"{self._workbook.name}: sheet {self.title!r} has its row {number} out of order")
+                raise unreadable(
+                    f"{self._workbook.name}: sheet {self.title!r} has its row {number} out of order"
+                )
             if element.get("hidden") in _TRUE or element.get("ht") == "0":
                 self.hidden_rows.add(number)
             cells = self._cells(element)
@@ -186,7 +192,9 @@ class Sheet:
 def open_sheets(file: IO[bytes], name: str) -> tuple[list[Sheet], date]:
     """Return a workbook's sheets, and the day that its serial numbers count from."""
     if sum(member.file_size for member in open_zip(file, name)[1]) > limits.MAX_WORKBOOK_BYTES:
-        raise InputError(f"{name} unpacks to more than 1 GiB, the limit for a workbook; save it as CSV", code="limit")
+        raise InputError(
+            f"{name} unpacks to more than 1 GiB, the limit for a workbook; save it as CSV", code="limit"
+        )
     reader = ExcelReader(file, read_only=True, keep_links=False)
     reader.read_manifest()
     reader.read_workbook()

@@ -72,7 +72,9 @@ def open_seekable(path: Path) -> Iterator[IO[bytes]]:
                 if copy.tell() == len(chunk) == limits.MIB and chunk == chunk[:1] * limits.MIB:
                     raise unreadable(f"{path} is not a table: it repeats one byte")  # as /dev/zero does
                 if copy.tell() > limits.MAX_PIPED_BYTES:
-                    raise InputError(f"{path}: more than 4 GiB came through a pipe; save it as a file first", code="limit")
+                    raise InputError(
+                        f"{path}: more than 4 GiB came through a pipe; save it as a file first", code="limit"
+                    )
             copy.seek(0)
             yield copy
 
@@ -148,11 +150,15 @@ class Text:
             if not sample and (not chunk.isascii() or b"\0" in chunk):
                 sample = chunk
             elif len(sample) == limits.MIB and b"\0" not in sample:
-                sample += chunk[: next((n for n, byte in enumerate(chunk) if byte < 0x80), None)] + b"\n"  # so that it ends between two characters
+                sample += (
+                    chunk[: next((n for n, byte in enumerate(chunk) if byte < 0x80), None)] + b"\n"
+                )  # so that it ends between two characters
         self.encoding = encoding or (_encoding_of(sample, name) if sample else "utf_8")
         self.notes: list[str] = []
         if encoding is None and self.encoding == "cp1252":
-            self.notes.append(f"{name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)")
+            self.notes.append(
+                f"{name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"
+            )
 
     def _chunks(self, size: int) -> Iterator[bytes]:
         done = 0
@@ -174,7 +180,9 @@ class Text:
                 # Joined files keep their byte-order marks, and DOS ends a file with Ctrl-Z.
                 yield text.replace("\ufeff", "").replace("\x1a", "")
         except UnicodeError as error:
-            raise unreadable(f"{self.name} is not all {self.encoding} text ({error}); pass --encoding") from None
+            raise unreadable(
+                f"{self.name} is not all {self.encoding} text ({error}); pass --encoding"
+            ) from None
 
     def read(self) -> str:
         return "".join(self._decoded(limits.MIB))

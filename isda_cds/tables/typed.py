@@ -29,13 +29,17 @@ def as_utf8(text: str) -> str:
 
 def of_one_type(column: Column) -> OneType:
     """Return the cells with None where they are empty, and as text if their types are mixed."""
-    cells, codes = (column.levels, column.codes) if isinstance(column, CodedColumn) else (column.cells(), None)
+    cells, codes = (
+        (column.levels, column.codes) if isinstance(column, CodedColumn) else (column.cells(), None)
+    )
     elsewhere = column.types if isinstance(column, ListColumn) else frozenset()
     types = (set(map(type, cells)) | elsewhere) - {type(None)}
     if types <= {str} and "".join(filter(None, cells)).isascii():  # type: ignore[arg-type]
         return OneType(cells, codes, str)
     if not types <= {str, int, float}:
-        cells = [plain_value(cell.item() if isinstance(cell, np.number | np.bool_) else cell) for cell in cells]
+        cells = [
+            plain_value(cell.item() if isinstance(cell, np.number | np.bool_) else cell) for cell in cells
+        ]
     filled = [None if is_blank(cell) else cell for cell in cells]
     types = (set(map(type, filled)) | elsewhere) - {type(None)}
     too_long = int in types and any(isinstance(cell, int) and cell.bit_length() > 63 for cell in filled)

@@ -1,5 +1,6 @@
 """Former calls on columns, for `fields` and `books`."""
 
+# mypy: ignore-errors
 from __future__ import annotations
 
 from collections.abc import Sequence

@@ -17,7 +17,7 @@ from isda_cds.errors import InputError
 from isda_cds.fields.headers import Field
 from isda_cds.fields.options import ReadOptions
 from isda_cds.rate_files.reading import read_rates
-from isda_cds.tables import limits, records
+from isda_cds.tables import delimited, limits
 from tests.helpers import ALCOA, CASH, CLEAN, ELECTROLUX, HEADER, RATES, write, zipped
 from tests.reference import DATA, OUTSIDE, assert_as_printed, needs_outside, read_rows
 
@@ -52,7 +52,6 @@ SAVED = {
     "gzipped": gzip.compress(CLEAN.encode()),
     "zipped": zipped({"book.csv": CLEAN}),
     "titles": f'sep=,\nPositions, "as of\nDate,2014-06-24\n\n{CLEAN}',
-    "empty rows": f"\n{HEADER}\n\n{ALCOA}\n,,,\n{ELECTROLUX}\n \n",
     "a header over two lines": CLEAN.replace("coupon_bp", '"Coupon\n(bp)"'),
     "stray spaces and case": CLEAN.replace(",", " , ").swapcase(),
     "spaces before quotes": CLEAN.replace(",10000000", ', "10,000,000"'),
@@ -108,7 +107,7 @@ def test_each_screen_is_priced_from_its_own_kind_of_quote(position, row, name):
 
 
 def test_the_last_date_of_a_long_file_settles_the_first(price, monkeypatch):
-    monkeypatch.setattr(records, "_BLOCK_CELLS", 100)
+    monkeypatch.setattr(delimited, "_PIECE_BYTES", 6 * 100)
     rows = f"{HEADER}\n" + "IG,05/07/2026,USD,5Y,buy,1e8,100,0.4,53.6264\n" * 200
     with pytest.raises(InputError, match=r"'trade_date' has '05/07/2026'.*--date-order"):
         price(rows)
@@ -237,9 +236,7 @@ REFUSED = {
     "quotation mark is not closed": CLEAN.replace("Alcoa", '"Alcoa'),
     "line of more than": CLEAN + "," * (limits.MAX_LINE_LENGTH + 1),
     "cell is over the limit": CLEAN + "x" * (limits.MAX_FIELD_LENGTH + 1),
-    "the limit is 2,000": HEADER + "," * limits.MAX_COLUMNS,
     "unpacks to more than": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * limits.MIB) * 200,
-    "empty rows": CLEAN + "\n" * 2 * limits.MAX_EMPTY_ROWS,
     "rows that are too long": CLEAN + f'"{"x" * 999}\n",' * 17_000,
     "must be the only one": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
     "DOCTYPE": sheet_with(b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet'),

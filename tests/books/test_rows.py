@@ -11,7 +11,7 @@ import isda_cds as cds
 from isda_cds.books.same_name import is_same_name
 from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.indices import INDICES
-from isda_cds.tables import records
+from isda_cds.tables import delimited
 from tests.helpers import RATES, parse_csv, run, write
 from tests.reference import DATA
 
@@ -67,7 +67,7 @@ SHORT = "Name,Notional,Spread\nAcme,10MM,100\nBorealis,4MM,190\n"
     ],
 )
 def test_totals_are_skipped_and_names_are_not(price, monkeypatch, block_cells, text, expected):
-    monkeypatch.setattr(records, "_BLOCK_CELLS", block_cells)
+    monkeypatch.setattr(delimited, "_PIECE_BYTES", 6 * block_cells)
     assert outcomes(price(text + "\n", maturity="5Y", coupon_bp=100, side="buy")) == expected
 
 

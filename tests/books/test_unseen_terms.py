@@ -5,7 +5,7 @@ import re
 import pytest
 
 import isda_cds as cds
-from isda_cds.tables import records
+from isda_cds.tables import delimited
 from tests.books.test_false_alarms import BOOK, BOUGHT, DAY
 from tests.helpers import run
 
@@ -94,7 +94,7 @@ def test_what_is_priced_with_a_warning(columns, warning):
 
 
 def test_one_row_among_many_is_enough(capsys, tmp_path, monkeypatch):
-    monkeypatch.setattr(records, "_BLOCK_CELLS", 2000)
+    monkeypatch.setattr(delimited, "_PIECE_BYTES", 6 * 2000)
     rows = [f"5Y,100,160,Name {number} senior,Live" for number in range(1000)]
     rows[701], rows[902] = "5Y,100,160,Acme fixed recovery 40,Live", "5Y,100,160,Acme,Terminated"
     path = tmp_path / "book.csv"

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import isda_cds as cds
-from isda_cds.tables import records
+from isda_cds.tables import delimited
 from tests.helpers import RATES, parse_csv, run
 
 DAY = cds.read_rates(RATES).curve("2026-05-07", "USD")
@@ -188,7 +188,7 @@ def test_a_name_is_no_currency():
 
 
 def test_one_late_cell_is_enough(tmp_path, monkeypatch):
-    monkeypatch.setattr(records, "_BLOCK_CELLS", 100)
+    monkeypatch.setattr(delimited, "_PIECE_BYTES", 6 * 100)
     path = tmp_path / "book.csv"
     path.write_text("maturity,coupon,spread,Field 7\n" + "5Y,100,160,Buy\n" * 300 + "5Y,100,160,Sell\n")
     with pytest.raises(cds.InputError, match="may be the side: it has 'Sell'"):

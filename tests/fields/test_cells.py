@@ -12,7 +12,7 @@ from isda_cds.fields.dates import parse_date, parse_maturity, shown_order
 from isda_cds.fields.headers import BOOK_FIELDS, Names
 from isda_cds.fields.numbers import parse_number, parse_numbers, printed_decimals
 from isda_cds.fields.sides import parse_side
-from isda_cds.tables.table import Percent
+from isda_cds.tables.cells import Percent
 
 
 @pytest.mark.parametrize(

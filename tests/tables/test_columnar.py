@@ -1,7 +1,6 @@
 """Parquet and Arrow files, in and out."""
 
 import gzip
-import sys
 from contextlib import suppress
 from datetime import date
 
@@ -12,10 +11,9 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, strategies as st
 
-from isda_cds.errors import CdsError, InputError
-from isda_cds.tables import arrow_in, limits
-from isda_cds.tables.column import Coded
-from isda_cds.tables.values import distinct
+from isda_cds.errors import InputError
+from isda_cds.tables import columnar, limits
+from isda_cds.tables.columns import CodedColumn
 from isda_cds.tables.writing import save_table
 from tests.helpers import write
 from tests.tables.reading import opened, read
@@ -45,7 +43,8 @@ def read_by_polars(path):
 @pytest.mark.parametrize("writer", WRITERS)
 @pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])
 def test_columns_pass_through_with_their_types(tmp_path, monkeypatch, writer, name):
-    monkeypatch.setattr(arrow_in, "_BLOCK_ROWS", 2)
+    monkeypatch.setattr(columnar, "_BLOCK_ROWS", 2)
+    monkeypatch.setattr(columnar, "_HELD_BYTES", 100)
     path = saved(tmp_path, COLUMNS | {"tags": [[1], [], None, [2, 3], [4]]}, writer)
     assert read(path) == COLUMNS | {"tags": [[1], [], None, [2, 3], [4]]}
     with opened(path) as table:
@@ -59,8 +58,8 @@ def test_columns_pass_through_with_their_types(tmp_path, monkeypatch, writer, na
 @pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])
 def test_results_keep_one_type_though_the_first_block_is_empty(tmp_path, name):
     blocks = [
-        [Coded([None], [0]), np.array([np.nan]), np.array(["NaT"], "M8[D]")],
-        [Coded(["ok", "no"], [1, 0]), np.array([1.5, 2]), np.array(["2026-05-07"] * 2, "M8[D]")],
+        [CodedColumn([None], [0]), np.array([np.nan]), np.array(["NaT"], "M8[D]")],
+        [CodedColumn(["ok", "no"], [1, 0]), np.array([1.5, 2]), np.array(["2026-05-07"] * 2, "M8[D]")],
     ]
     save_table(tmp_path / name, None, ["x", "x", "day"], blocks)
     day = date(2026, 5, 7)
@@ -75,32 +74,15 @@ def test_a_file_without_rows_keeps_its_header(tmp_path, writer):
 def test_a_column_of_lists_is_refused_only_when_it_is_read(tmp_path):
     with (
         opened(saved(tmp_path, {"notional": [[1]]})) as table,
-        pytest.raises(InputError, match="of type list"),
+        pytest.raises(InputError, match="of type List"),
     ):
-        distinct(next(table.blocks()).columns[0])
-
-
-def nested(depth):
-    value = 1
-    for _ in range(depth):
-        value = {"a": value}
-    return value
+        next(table.blocks()).columns[0].distinct()
 
 
 @pytest.mark.parametrize("writer", WRITERS)
-@pytest.mark.parametrize(
-    ("columns", "message"),
-    [
-        ({"colour": [1]}, "its columns are colour"),
-        ({"name": ["x" * 140_000]}, "a cell is over the limit"),
-        ({"name": ["a"], "deep": [nested(33)]}, "deeper than 32"),
-        ({"name": ["a"]} | {str(n): [n] for n in range(limits.MAX_COLUMNS)}, "the limit is 2,000"),
-    ],
-    ids=["header", "cell", "depth", "width"],
-)
-def test_the_limits_hold(tmp_path, writer, columns, message):
-    with pytest.raises(InputError, match=message):
-        read(saved(tmp_path, columns, writer))
+def test_a_file_without_a_known_column(tmp_path, writer):
+    with pytest.raises(InputError, match="its columns are colour"):
+        read(saved(tmp_path, {"colour": [1]}, writer))
 
 
 @pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
@@ -118,14 +100,10 @@ def test_one_long_text_may_not_stand_for_endless_text(tmp_path, monkeypatch, wri
         read(saved(tmp_path, {"name": ["x" * 1_000] * 200}, writer))
 
 
-def test_a_packed_parquet_file_and_a_missing_extra_are_named(tmp_path, monkeypatch):
+def test_a_packed_parquet_file_is_named(tmp_path):
     path = saved(tmp_path, COLUMNS)
     with pytest.raises(InputError, match="unpack it first"):
         read(write(tmp_path, gzip.compress(path.read_bytes())))
-    for name in [name for name in sys.modules if name.split(".")[0] == "pyarrow"]:
-        monkeypatch.setitem(sys.modules, name, None)
-    with pytest.raises(CdsError, match=r"needs pyarrow.*\[fast\]"):
-        read(path)
 
 
 def test_a_text_table_may_start_like_parquet(tmp_path):

@@ -13,9 +13,8 @@ from hypothesis import given, strategies as st
 
 from isda_cds.errors import InputError
 from isda_cds.tables import polars_frames
-from isda_cds.tables.column import Coded
+from isda_cds.tables.columns import CodedColumn
 from isda_cds.tables.results import extended, new_table
-from isda_cds.tables.values import bare_numbers, blanks, distinct, is_blank, printed_places, sample, take
 from tests.tables.reading import opened
 
 LATE = datetime(2026, 5, 7, 23, tzinfo=ZoneInfo("America/New_York"))
@@ -44,8 +43,9 @@ def column_of(held):
 
 
 def cells_of(column):
-    values, codes = distinct(column)
-    return [None if is_blank(values[code]) else values[code] for code in codes]
+    coded = column.distinct()
+    assert sorted(set(coded.codes.tolist())) == list(range(len(coded.levels)))
+    return [coded.levels[code] for code in coded.codes]
 
 
 @pytest.fixture(autouse=True)
@@ -53,18 +53,19 @@ def few_first_rows(monkeypatch):
     monkeypatch.setattr(polars_frames, "_FIRST_ROWS", 2)
 
 
-@given(
-    st.lists(st.none() | st.text("0159.,-+e x", max_size=5) | st.sampled_from(["inf", "NaN", "1e999"])),
-    st.sampled_from(".,"),
-    st.sampled_from([0, -2, 6]),
-)
-def test_text_reads_as_a_list_of_it_does(cells, decimal, shift):
+@given(st.lists(st.none() | st.text("0159.,-+e é", max_size=5) | st.sampled_from(["inf", "NaN", "1e999"])))
+def test_text_reads_as_a_list_of_it_does(cells):
+    filled = [cell if cell and cell.strip() else None for cell in cells]
     for holder in TEXT_HOLDERS:
         column = column_of(holder(cells))
-        assert cells_of(column) == [cell if cell and cell.strip() else None for cell in cells]
-        np.testing.assert_equal(bare_numbers(column, decimal, shift), bare_numbers(cells, decimal, shift))
-        np.testing.assert_equal(printed_places(column, decimal), printed_places(cells, decimal))
-        assert cells_of(take(column, np.arange(len(cells))[::-2])) == cells_of(cells[::-2])
+        assert cells_of(column) == filled
+        assert column.blanks().tolist() == [cell is None for cell in filled]
+        assert cells_of(column.take(np.arange(len(cells))[::-2])) == filled[::-2]
+        assert cells_of(column.take(slice(1, 3))) == filled[1:3]
+        assert column.joined_text() in (None, "\0".join(cell or "" for cell in cells).encode())
+        if column.floats() is not None:
+            np.testing.assert_equal(column.floats(), [float(cell or "nan") for cell in cells])
+            assert np.isfinite(column.floats()).sum() == sum(map(bool, cells))
 
 
 @pytest.mark.parametrize(
@@ -87,8 +88,9 @@ def test_text_reads_as_a_list_of_it_does(cells, decimal, shift):
     ids=range(13),
 )
 def test_typed_numbers(held, number):
-    np.testing.assert_equal(bare_numbers(column_of(held)), ([number, np.nan], []))
-    assert blanks(column_of(held)).tolist() == [False, True]
+    first, second = cells_of(column_of(held))
+    assert (float(first), second) == (number, None)
+    assert column_of(held).blanks().tolist() == [False, True]
 
 
 @pytest.mark.parametrize("holder", [pd.Series, pl.Series, pa.array])
@@ -98,7 +100,7 @@ def test_a_moment_is_of_the_day_on_its_own_clock(holder):
 
 @pytest.mark.parametrize("holder", [pd.Series, pl.Series, pa.array])
 def test_true_is_no_number_and_a_long_identifier_keeps_its_digits(holder):
-    assert bare_numbers(column_of(holder([True]))).odd.tolist() == [0]
+    assert column_of(holder([True])).array() is None
     assert cells_of(column_of(holder([2**60 + 1]))) == [2**60 + 1]
 
 
@@ -114,9 +116,8 @@ def test_true_is_no_number_and_a_long_identifier_keeps_its_digits(holder):
     ids=range(5),
 )
 def test_a_type_that_cannot_be_read_is_named(held):
-    assert sample(column_of(held)) == []
     with pytest.raises(InputError, match="column 'x' is of type"):
-        bare_numbers(column_of(held))
+        column_of(held).distinct()
 
 
 @pytest.mark.parametrize(
@@ -130,7 +131,7 @@ def test_a_type_that_cannot_be_read_is_named(held):
     ids=["pandas", "Polars", "lazy", "Arrow"],
 )
 def test_results_come_in_the_caller_s_kind_of_table(frame):
-    added = {"y": np.array([0.5, np.nan]), "status": Coded(["ok", "no"], [0, 1])}
+    added = {"y": np.array([0.5, np.nan]), "status": CodedColumn(["ok", "no"], [0, 1])}
     with opened(frame) as table:
         results = extended(table, added), new_table(frame, {"x": np.array([1, 2]), **added})
     for result in results:
@@ -139,9 +140,5 @@ def test_results_come_in_the_caller_s_kind_of_table(frame):
             assert list(map(cells_of, next(table.blocks()).columns)) == [[1, 2], [0.5, None], ["ok", "no"]]
 
 
-@pytest.mark.parametrize("holder", TEXT_HOLDERS)
-def test_an_exponent_may_have_any_number_of_digits(holder):
-    # Some programs pad it, as in 1.00000E+0007.
-    values, odd = bare_numbers(column_of(holder(["1.5E+0007", "25e-00002", "1e1000"])))
-    np.testing.assert_array_equal(values, [15_000_000, 0.25, np.nan])
-    assert odd.tolist() == [2]
+def test_true_stays_apart_from_one_in_a_column_of_objects():
+    assert list(map(repr, cells_of(column_of(pd.Series([1, True, "10MM"]))))) == ["1", "True", "'10MM'"]

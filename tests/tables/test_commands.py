@@ -1,6 +1,7 @@
 """Every format through the commands, from file to file."""
 
 import json
+import sys
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 
@@ -119,3 +120,13 @@ def test_a_priced_workbook_has_formats_and_marks_our_failures_alone(capsys, tmp_
     formats = [columns[name][0].number_format for name in names]
     assert formats == ["#,##0.00"] * 3 + ["0.0000", "yyyy-mm-dd", "General"]
     assert [cell.fill.fill_type for cell in columns["name"]] == [None, "solid"]
+
+
+@pytest.mark.parametrize("format", ["csv", "json"])
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_escapes_are_spelled_out_on_a_terminal_alone(capsys, monkeypatch, tmp_path, format, is_terminal):
+    book = write(tmp_path, json.dumps([TRADE | {"name": "a\x1b[2Jb\x9b"}], default=str))
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: is_terminal)
+    status, out, _ = run(capsys, "book", book, "--format", format)
+    assert (status, "[2Jb" in out) == (0, True)
+    assert bool({"\x1b", "\x9b"} & set(out)) != is_terminal

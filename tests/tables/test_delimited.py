@@ -1,6 +1,7 @@
-"""The reader that uses Polars gives the plain reader's values, row numbers and messages."""
+"""Text files as people save them. Polars gives the values, row numbers and messages that `csv` gives."""
 
 import csv
+import gzip
 import io
 
 import numpy as np
@@ -8,18 +9,20 @@ import pytest
 from hypothesis import given, strategies as st
 
 from isda_cds.errors import InputError
-from isda_cds.tables import delimited, records, source
+from isda_cds.tables import delimited, limits
 from isda_cds.tables.polars_frames import PolarsColumn
 from tests.helpers import EXAMPLES, run, write
 from tests.reference import DATA
-from tests.tables.reading import opened
+from tests.tables.reading import notes, opened, read
+
+either_reader = pytest.mark.parametrize("fast", [False, True], ids=["csv", "Polars"])
 
 
-def choose_reader(patch, *, fast, piece=16, run_bytes=40):
+def choose_reader(patch, *, fast, piece=40):
     """With pieces this short, a small file passes between the two readers many times."""
     patch.setattr(delimited, "_POLARS_BYTES", 0 if fast else np.inf)
-    patch.setattr(source, "_PIECE_BYTES", piece)
-    patch.setattr(records, "_RUN_BYTES", run_bytes)
+    patch.setattr(delimited, "_PIECE_BYTES", piece)
+    patch.setattr(delimited, "_KEPT_BYTES", 0)
 
 
 def outcome(path, **reader):
@@ -46,9 +49,9 @@ def test_polars_takes_the_regular_runs_and_leaves_the_rest(tmp_path, monkeypatch
 
 
 @given(st.lists(st.text('a1 é\u00a0,,"\n\r#', max_size=8), max_size=12), st.integers(1, 40))
-def test_both_readers_agree_on_any_text(tmp_path_factory, lines, run_bytes):
+def test_both_readers_agree_on_any_text(tmp_path_factory, lines, piece):
     path = write(tmp_path_factory.getbasetemp(), "title\nname,notional\n" + "\n".join(lines), "any.csv")
-    assert outcome(path, fast=True, piece=4, run_bytes=run_bytes) == outcome(path, fast=False, piece=1 << 16)
+    assert outcome(path, fast=True, piece=piece) == outcome(path, fast=False, piece=1 << 16)
 
 
 @given(
@@ -64,6 +67,86 @@ def test_both_readers_give_back_what_was_written(tmp_path_factory, rows, delimit
     assert outcome(path, fast=fast) == [(number, None, row) for number, row in enumerate(rows, 2)]
 
 
+@either_reader
+@pytest.mark.parametrize(
+    ("body", "rows"),
+    [
+        ('5" pipe,1\nB,2\n6" pipe,3\n', [(2, ['5" pipe', "1"]), (3, ["B", "2"]), (4, ['6" pipe', "3"])]),
+        ("A,1\rB,2\r", [(2, ["A", "1"]), (3, ["B", "2"])]),
+        ("A\n\n , \n,2,,,\r\n", [(2, ["A", ""]), (5, ["", "2"])]),
+        ('"A, Inc" , "1"\n', [(2, ["A, Inc", "1"])]),
+        ('"two\nlines",1\nB,2\x1a', [(2, ["two\nlines", "1"]), (3, ["B", "2"])]),
+    ],
+    ids=["stray quotes", "old Mac", "short and empty rows", "spaces", "line break and Ctrl-Z"],
+)
+def test_untidy_rows(tmp_path, fast, body, rows):
+    path = write(tmp_path, "name,notional\n" + body)
+    assert outcome(path, fast=fast) == [(row, None, cells) for row, cells in rows]
+
+
+@either_reader
+def test_a_quotation_mark_that_is_not_closed_swallows_no_rows(tmp_path, fast):
+    assert ", row 3: a quotation mark" in outcome(
+        write(tmp_path, 'name,day\nA,1\n"B,2\nC,3\n"D",4\n'), fast=fast
+    )
+
+
+def test_only_some_columns_have_the_same_rows(tmp_path, monkeypatch):
+    choose_reader(monkeypatch, fast=True)
+    with opened(write(tmp_path, "name,day,x\n" + "a,1,x\n" * 20 + ",,x\n,,\nb,2,x,,long\n")) as table:
+        whole, some = (
+            [(block.rows.tolist(), block.columns[1].cells(), block.overflow) for block in table.blocks(only)]
+            for only in (None, [1])
+        )
+    assert some == whole
+    assert [row for rows, _, _ in some for row in rows] == [*range(2, 23), 24]
+
+
+@either_reader
+def test_trailing_columns_count_only_if_they_hold_anything(tmp_path, monkeypatch, fast):
+    choose_reader(monkeypatch, fast=fast)
+    commas = "," * 20_000
+    assert read(write(tmp_path, f"name{commas}\nA{commas}\nB{commas}\n")) == {"name": ["A", "B"]}
+    assert read(write(tmp_path, f"name{commas}\nA{commas}\nB,note,\n")) == {
+        "name": ["A", "B"],
+        "": ["", "note"],
+    }
+
+
+def test_as_many_columns_as_a_sheet_has(tmp_path):
+    line = ",".join(map(str, range(limits.MAX_COLUMNS - 1)))
+    assert len(read(write(tmp_path, f"name,{line}\nA,{line}\n"))) == 16_384
+    with pytest.raises(InputError) as caught:
+        read(write(tmp_path, f"name,{line},more\n"))
+    assert caught.value.code == "limit"
+
+
+@given(
+    st.text("aZ 1.éüßØ€£’–½Ã©", min_size=1, max_size=6).filter(lambda text: text.strip() and "Ã" not in text),  # noqa: RUF001
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]),
+)
+def test_western_encodings_need_no_flag(tmp_path_factory, name, encoding):
+    path = write(
+        tmp_path_factory.getbasetemp(), f"name,notional\nx{name},5\n".encode(encoding), "encoded.csv"
+    )
+    assert read(path)["name"] == ["x" + name]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("before", [limits.MIB - 1, 2 * limits.MIB + 5])
+def test_the_first_accent_may_come_late_or_between_two_reads(tmp_path, encoding, before):
+    text = ("name\n" + ("x" * 999 + "\n") * 3_000)[:before] + "é\n"
+    path = write(tmp_path, gzip.compress(text.encode(encoding)))
+    assert read(path)["name"][-1].lstrip("x") == "é"
+    assert ("Windows-1252" in notes(path)) == (encoding == "cp1252")
+
+
+def test_another_encoding_can_be_named(tmp_path):
+    assert read(write(tmp_path, "name\n東京電力\n".encode("cp932")), encoding="cp932") == {
+        "name": ["東京電力"]
+    }
+
+
 SAMPLES = sorted([*EXAMPLES.glob("*.csv"), *DATA.glob("*/*.csv"), *DATA.parent.glob("release/files/*.csv")])
 
 
@@ -74,5 +157,5 @@ SAMPLES = sorted([*EXAMPLES.glob("*.csv"), *DATA.glob("*/*.csv"), *DATA.parent.g
 def test_a_command_says_the_same_of_every_sample_with_either_reader(capsys, monkeypatch, command, path):
     choose_reader(monkeypatch, fast=False, piece=1 << 16)
     plain = run(capsys, command, path)
-    choose_reader(monkeypatch, fast=True, run_bytes=1 << 20)
+    choose_reader(monkeypatch, fast=True, piece=1 << 20)
     assert run(capsys, command, path) == plain

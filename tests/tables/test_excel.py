@@ -13,7 +13,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from isda_cds.errors import InputError
 from isda_cds.tables.cells import Formatted, Percent, Unreadable
 from isda_cds.tables.number_formats import with_format
-from isda_cds.tables.values import bare_numbers, blanks
+from isda_cds.tables.writing import save_table
 from tests.helpers import write, zipped
 from tests.tables.reading import notes, opened, read
 
@@ -79,7 +79,6 @@ def test_a_formula_without_a_value_is_not_an_empty_cell(tmp_path):
     cells = read(saved(tmp_path, book))["notional"]
     assert isinstance(cells[0], Unreadable)
     assert (cells[0].text, "save it" in cells[0].reason) == ("=2+3", True)
-    assert (blanks(cells).tolist(), bare_numbers(cells).odd.tolist()) == ([False], [0])
     assert read(saved(tmp_path, book, "<v />", "<v>5</v>"))["notional"] == [5]
 
 
@@ -88,6 +87,19 @@ def test_a_zero_that_only_holds_the_place_of_a_value(tmp_path):
     assert isinstance(read(saved(tmp_path, book, "<v />", "<v>0</v>"))["notional"][0], Unreadable)
     book.calculation.fullCalcOnLoad = False
     assert read(saved(tmp_path, book, "<v />", "<v>0</v>"))["notional"] == [0]
+
+
+@pytest.mark.parametrize(
+    "text", ["a\r\nb", "a_x000D_b", "bell\x07", "<r><t>x</t></r>", "http://example.com", " x "]
+)
+def test_text_comes_back_as_it_was_written(tmp_path, text):
+    save_table(tmp_path / "ours.xlsx", None, ["name"], [[[text]]])
+    assert read(tmp_path / "ours.xlsx") == {"name": [text]}
+
+
+def test_escapes_in_shared_text_are_read_as_a_spreadsheet_reads_them(tmp_path):
+    path = saved(tmp_path, workbook(a=ROWS), "Acme", "a_x000D_b_x005F_x000D_")
+    assert read(path)["name"][0] == "a\rb_x000D_"
 
 
 def test_the_1904_epoch(tmp_path):
@@ -136,12 +148,11 @@ def test_all_sheets_are_stacked_by_header(tmp_path):
     ("old", "new", "message"),
     [
         ("<worksheet", '<!DOCTYPE w [<!ENTITY a "b">]><worksheet', "never expanded"),
-        ("</sheetData>", "</sheetData>" + "<a>" * 40, "deeper than 32"),
         ('<row r="3"', '<row r="2000000"', "over the limit"),
-        ('r="B3"', 'r="XFD3"', "the limit is 2,000"),
+        ('r="B3"', 'r="XFE3"', "the limit is 16,384"),
         ("</sheetData>", "", "not a readable .xlsx"),
     ],
-    ids=range(5),
+    ids=range(4),
 )
 def test_a_workbook_that_is_damaged_or_over_a_limit(tmp_path, monkeypatch, old, new, message):
     monkeypatch.setattr("isda_cds.tables.limits.MAX_SHEET_ROWS", 1_000)

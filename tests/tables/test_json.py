@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, strategies as st
 
 from isda_cds.errors import InputError
-from isda_cds.tables import limits, source
+from isda_cds.tables import json_in
 from isda_cds.tables.writing import save_table
 from tests.helpers import write
-from tests.tables.reading import notes, read
+from tests.tables.reading import notes, opened, read
 
 COLUMNS = {"name": ["Acme", "Borealis"], "notional": [5, 2.5]}
 ROWS = [{"name": "Acme", "notional": 5}, {"name": "Borealis", "notional": 2.5}]
@@ -86,30 +86,37 @@ def test_a_title_in_brackets_is_not_json(tmp_path):
         ('[["name", "day"], ["a"]]', "item 2 should be a list of 2 values"),
         ("[]", "no rows"),
         ("// exported\n" + LINES, "other text above its JSON"),
-        ('[{"colour": 1}]', "its keys are colour"),
-        ('[{"name": ' + "[" * 40 + "]" * 40 + "}]", "deeper than 32"),
-        ('{"name": ' + '{"a": ' * 40 + "1" + "}" * 41, "deeper than 32"),
-        ("[" * 200_000, "deeper than 32"),
-        ('[{"notional": ' + "9" * 5000 + "}]", "thousands of digits"),
-        (json.dumps([{"name": "x" * 140_000}]), "a cell is over the limit"),
-        (json.dumps([{"name": 1} | dict.fromkeys(map(str, range(2_000)))]), "the limit is 2,000"),
+        ('[{"colour": 1}]', "its columns are colour"),
+        ("[" * 200_000, "too deeply"),
+        ('[{"notional": ' + "9" * 5000 + "}]", "digits"),
+        (LINES + '\n{"name": "a: b", "name" : "c"}', "line 3: an object has the key 'name' twice"),
+        (json.dumps([{"name": 1} | dict.fromkeys(map(str, range(16_384)))]), "the limit is 16,384"),
     ],
-    ids=range(14),
+    ids=range(12),
 )
 def test_bad_json_is_refused_with_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(write(tmp_path, content))
 
 
-def test_one_value_has_a_limit_and_a_list_has_none(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_JSON_VALUE_LENGTH", 1_000)
-    assert len(read(write(tmp_path, json.dumps(ROWS * 3_000)))["name"]) == 6_000
-    with pytest.raises(InputError, match="save it as a list of objects or as JSON Lines"):
-        read(write(tmp_path, json.dumps({"trades": ROWS * 3_000})))
+def test_a_key_that_first_appears_late_and_a_type_that_changes_late(tmp_path, monkeypatch):
+    monkeypatch.setattr(json_in, "_PIECE_BYTES", 50)
+    path = write(tmp_path, '{"name": 1}\n' * 20 + '{"name": "x", "day": 2}\n')
+    assert read(path) == {"name": [1] * 20 + ["x"], "day": [None] * 20 + [2]}
+    with opened(path) as table:
+        save_table(tmp_path / "out.parquet", None, table.header, (block.columns for block in table.blocks()))
+    assert read(tmp_path / "out.parquet") == {"name": ["1"] * 20 + ["x"], "day": [None] * 20 + [2]}
 
 
 @given(
-    st.lists(st.tuples(SCALARS, SCALARS), min_size=1, max_size=8),
+    st.lists(
+        st.tuples(
+            st.none() | st.text(st.characters(codec="utf-8")),
+            st.floats(allow_nan=False, allow_infinity=False),
+        ),
+        min_size=1,
+        max_size=8,
+    ),
     st.sampled_from(["json", "jsonl"]),
     st.integers(12, 40),
 )
@@ -118,8 +125,8 @@ def test_what_is_written_is_read_back_wherever_the_pieces_end(tmp_path_factory, 
     columns = dict(zip(("name", "100%"), map(list, zip(*rows, strict=True)), strict=True))
     save_table(path, format, list(columns), [list(columns.values())])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(source, "_PIECE_BYTES", piece)
-        assert repr(read(path)) == repr(columns)
+        patch.setattr(json_in, "_PIECE_BYTES", piece)
+        assert read(path) == columns
 
 
 KEYS = st.sampled_from(["name", "day", "columns", "data", "x"])

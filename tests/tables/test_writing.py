@@ -10,12 +10,12 @@ from datetime import date
 import numpy as np
 import openpyxl
 import polars as pl
-import pyarrow as pa
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from isda_cds.tables.arrow_frames import ArrowColumn
-from isda_cds.tables.csv_out import write_plainly, write_with_polars
+from isda_cds.errors import InputError
+from isda_cds.tables import csv_out, limits
+from isda_cds.tables.columns import CodedColumn, as_column
 from isda_cds.tables.look import AMOUNT, Look, Section
 from isda_cds.tables.polars_frames import PolarsColumn
 from isda_cds.tables.writing import Style, save_table, write_table
@@ -35,9 +35,14 @@ TEXTS = [
 ]
 
 
+PLAINLY, WITH_POLARS = np.inf, 0  # the number of cells from which Polars writes
+
+
 def lines_of(writer, columns, delimiter=",", guard=True):
     file = io.BytesIO()
-    writer(file, columns, delimiter, guard)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(csv_out, "_POLARS_CELLS", writer)
+        csv_out.write_lines(file, list(map(as_column, columns)), delimiter, guard)
     return file.getvalue()
 
 
@@ -45,7 +50,7 @@ def lines_of(writer, columns, delimiter=",", guard=True):
 @given(
     st.lists(st.tuples(st.text(st.characters(codec="utf-8", min_codepoint=1)), st.floats()), min_size=1),
     st.sampled_from(",\t"),
-    st.sampled_from([write_plainly, write_with_polars]),
+    st.sampled_from([PLAINLY, WITH_POLARS]),
 )
 def test_both_writers_give_back_every_cell_exactly(rows, delimiter, lines):
     texts, numbers = zip(*rows, strict=True)
@@ -63,13 +68,13 @@ def test_csv_guards_formulas_but_not_amounts(tmp_path):
 
 def test_a_long_cell_after_a_sign_is_guarded():
     text = "-" + " " * 120_000 + "("  # long enough to hang a pattern that backtracks
-    assert lines_of(write_plainly, [[text]], ",", True) == f"'{text}\n".encode()
+    assert lines_of(PLAINLY, [[text]], ",", True) == f"'{text}\n".encode()
 
 
 def test_a_workbook_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
     save_table(tmp_path / "out.xlsx", None, ["=h", "x"], [[[*TEXTS, "a\x07"], np.array([-1.5, np.nan] * 6)]])
     texts, numbers = openpyxl.load_workbook(tmp_path / "out.xlsx").active.columns
-    assert [cell.value for cell in texts] == ["=h", *TEXTS[:4], -5, *TEXTS[5:], "a\ufffd"]
+    assert [cell.value for cell in texts] == ["=h", *TEXTS[:4], -5, *TEXTS[5:], "a_x0007_"]
     assert {cell.data_type for cell in texts if cell.value != -5} == {"s"}
     assert [cell.value for cell in numbers[1:3]] == [-1.5, None]
 
@@ -101,11 +106,17 @@ def test_a_failure_leaves_the_older_file_and_nothing_else(tmp_path, name, failur
 )
 def test_both_writers_write_the_same_bytes(rows, scale):
     texts, wholes = map(list, zip(*rows, strict=True))
-    held = [PolarsColumn(pl.Series(texts, dtype=pl.String)), ArrowColumn(pa.array(texts, pa.string()), "x")]
-    coded = PolarsColumn(pl.Series(texts, dtype=pl.String), "")
-    assert len(coded.distinct.codes) == len(rows)
-    columns = [texts, coded, *held, ArrowColumn(pa.array(wholes), "n"), np.array(wholes, float) * scale]
-    assert lines_of(write_with_polars, columns) == lines_of(write_plainly, columns)
+    columns = [texts, CodedColumn(texts, np.arange(len(rows))), wholes, np.array(wholes, float) * scale]
+    columns += [PolarsColumn(pl.Series(texts, dtype=kind)) for kind in (pl.String, pl.Categorical)]
+    columns += [PolarsColumn(pl.Series(wholes)), np.array(wholes), np.array(wholes).astype("M8[D]")]
+    assert lines_of(WITH_POLARS, columns) == lines_of(PLAINLY, columns)
+
+
+def test_a_table_too_long_for_a_sheet_is_refused_before_a_cell_is_written():
+    # Writing this cell would raise another error.
+    blocks = [[["x" * 40_000]], [np.zeros(limits.MAX_SHEET_ROWS - 1)]]
+    with pytest.raises(InputError, match="at most 1,048,576 rows"):
+        write_table(io.BytesIO(), "xlsx", ["x"], blocks, Style())
 
 
 def test_a_workbook_is_ready_to_send(tmp_path):
