@@ -165,6 +165,7 @@ class Sheet:
                 )
             if element.get("hidden") in _TRUE or element.get("ht") == "0":
                 self.hidden_rows.add(number)
+            limits.check_width(self._workbook.name, len(element))
             cells = self._cells(element)
             count += len(cells)
             if number > limits.MAX_SHEET_ROWS or count > limits.MAX_SHEET_CELLS:

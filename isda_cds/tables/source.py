@@ -124,6 +124,8 @@ def _encoding_of(sample: bytes, name: str) -> str:
     matches = from_bytes(sample, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
     if match := next((match for match in matches if match.encoding == "utf_8"), matches.best()):
         return match.encoding
+    if allowed is _WIDE_ENCODINGS:
+        raise unreadable(f"{name} is not a text table: it holds zero bytes")
     raise unreadable(f"{name} is not UTF-8, UTF-16 or Windows-1252 text; pass --encoding")
 
 

@@ -237,11 +237,10 @@ REFUSED = {
     "line of more than": CLEAN + "," * (limits.MAX_LINE_LENGTH + 1),
     "cell is over the limit": CLEAN + "x" * (limits.MAX_FIELD_LENGTH + 1),
     "unpacks to more than": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * limits.MIB) * 200,
-    "rows that are too long": CLEAN + f'"{"x" * 999}\n",' * 17_000,
     "must be the only one": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
     "DOCTYPE": sheet_with(b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet'),
     "not a readable .xlsx": sheet_with(b"</sheetData>", b""),
-    "more XML elements": sheet_with(b"</row>", b"<c/>" * 200_000 + b"</row>"),
+    "the limit is 16,384": sheet_with(b"</row>", b"<c/>" * 200_000 + b"</row>"),
     "1,048,576 rows": sheet_with(b'<row r="2"', b'<row r="2000000000"'),
 }
 

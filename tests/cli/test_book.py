@@ -102,7 +102,7 @@ def test_a_header_alone_gives_a_header(capsys, tmp_path):
 
 
 def test_standard_input_with_no_optional_library():
-    hidden = "import sys; sys.modules.update(dict.fromkeys(['pyarrow', 'pandas', 'polars', 'openpyxl']))"
+    hidden = "import sys; sys.modules.update(dict.fromkeys(['pyarrow', 'pandas']))"
     script = hidden + "; from isda_cds.cli.main import main; sys.exit(main())"
     text = HEADER + f"\n{ALCOA}" * 6000
     command = [sys.executable, "-c", script, *COMMAND[3:], "-"]

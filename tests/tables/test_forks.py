@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.helpers import write
+from tests.helpers import RATES, write
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and looks at the parent's threads")
 
@@ -15,7 +15,7 @@ import pandas as pd, polars as pl
 import isda_cds as cds
 
 path, parent_reads = sys.argv[1], sys.argv[2] == "True"
-rates = cds.stored_rates()
+rates = cds.read_rates(sys.argv[3])
 
 def work(kind):
     frame = pd.read_csv(path)
@@ -37,6 +37,6 @@ def test_a_forked_pool(tmp_path, parent_reads, outcomes):
     header = "trade_date,currency,maturity,side,notional,coupon_bp,spread_bp\n"
     book = write(tmp_path, header + "2026-05-07,USD,5Y,buy,1000000,100,160\n" * 20_000)
     done = subprocess.run(
-        [sys.executable, "-c", SCRIPT, book, str(parent_reads)], capture_output=True, text=True
+        [sys.executable, "-c", SCRIPT, book, str(parent_reads), RATES], capture_output=True, text=True
     )
     assert done.stdout.strip() == outcomes, done.stderr
