@@ -104,5 +104,5 @@ cds.quote(cds.Contract("5Y", 100), cds.RateCurve.flat("2014-06-24", 0.01), sprea
 print(*sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
-    unneeded = {"tables", "pricing.risk", "pricing.screen", "pricing.cash_flows", "curves.credit"}
+    unneeded = {"tables", "pricing.risk", "pricing.screen", "pricing.cash_flows", "curves.credit_curve"}
     assert not {f"isda_cds.{name}" for name in unneeded} & set(done.stdout.split())

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.groups import (
@@ -21,7 +20,7 @@ from isda_cds._kernel.groups import (
 from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, lib, pointer
 from isda_cds._kernel.rates import Holidays, RateNodes
-from isda_cds._types import Floats, Ints, Real, Shape, Whole
+from isda_cds._types import Floats, Real, Shape, Whole
 
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
 _read_dates = operator.attrgetter(*GroupDates._fields)
@@ -231,73 +230,3 @@ def _run(
         return int(function(task, struct, *arguments))
 
     return tasks.run(call, rows, threads, slow=slow or groups.slow, brief=_is_brief(groups, rows))
-
-
-def _curves(segment_end: Ints, hazard: Floats, last_day: int = NO_DAY) -> tuple[str, list[Native]]:
-    segments = hazard.shape[-1]
-    ends = np.concatenate([segment_end[: segments - 1], [last_day]]).astype(np.int32)
-    if ends.size != segments:
-        check(lib.CDS_BAD_ARGUMENT)
-    return "cds_credit_curves *", [
-        hazard.size // segments,
-        segments,
-        pointer(ends),
-        pointer(np.ascontiguousarray(hazard)),
-    ]
-
-
-def legs(
-    groups: Groups,
-    group: Whole,
-    shape: Shape,
-    segment_end: Ints,
-    hazard: Floats,
-    name: Whole,
-    threads: int = 1,
-    last_day: int = NO_DAY,
-) -> tuple[Floats, Floats]:
-    """Return the protection leg for a loss of 1 and the risky annuity; row i is on curve name[i]."""
-    protection, annuity = empty(shape, np.float64), empty(shape, np.float64)
-    if rows := math.prod(shape):
-        indices = [_group_codes(group, groups, shape), pointer(flat(name, shape, np.int32))]
-        structs = [
-            _curves(segment_end, hazard, last_day),
-            ("cds_valuations *", [rows, *indices, pointer(protection), pointer(annuity)]),
-        ]
-        _run(lib.cds_value, groups, structs, rows, threads, slow=hazard.shape[-1] > 500)
-    return protection, annuity
-
-
-def log_survival(trade_day: int, segment_end: Ints, hazard: Floats, days: Whole, name: Whole) -> Floats:
-    result = empty(np.broadcast(days, name).shape, np.float64)
-    if result.size:
-        kind, fields = _curves(segment_end, hazard)
-        rows = (pointer(flat(each, result.shape, np.int32)) for each in (name, days))
-        check(lib.cds_log_survival(ffi.new(kind, fields), trade_day, result.size, *rows, pointer(result)))
-    return result
-
-
-def bootstrap(
-    groups: Groups,
-    segment_end: Ints,
-    coupon_bp: Floats,
-    points: Floats | None,
-    recovery: Real,
-    *,
-    linear: bool,
-    allow_negative: bool,
-    threads: int = 1,
-) -> tuple[Floats, NDArray[np.uint8]]:
-    """Return hazard rates for each name and segment, and a status for each name and pillar."""
-    names = coupon_bp.shape[:-1]
-    shape = (*names, groups.size)
-    hazard = empty((*names, len(segment_end) + 1), np.float64)
-    status = np.empty(shape, np.uint8)
-    if status.size:
-        quotes = [
-            pointer(None if each is None else flat(each, shape, np.float64)) for each in (coupon_bp, points)
-        ]
-        pillars = [*quotes, _column(recovery, names), linear, allow_negative, pointer(status)]
-        structs = [("cds_pillars *", pillars), _curves(segment_end, hazard)]
-        _run(lib.cds_bootstrap, groups, structs, math.prod(names), threads, slow=linear)
-    return hazard, status

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from isda_cds._frozen import inner, read_only
+from isda_cds._frozen import read_only
 from isda_cds._inputs.dates import code_days, read_day, to_dates
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
@@ -86,7 +86,7 @@ class CurveQuotes:
             errors="nan",
             **given,
         )
-        if inner(credit).problems is not None:
+        if credit._problems is not None:
             problems.add(credit.status != "ok", credit.status)
         return credit, problems
 

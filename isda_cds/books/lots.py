@@ -13,9 +13,9 @@ from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Floats, Indices, Ints, Many
 from isda_cds.books.curve_quotes import CurveQuotes, maturities
 from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import points_upfront
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.shock import Shock
 from isda_cds.fields.dates import parse_tenor
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quoted import Quoted
@@ -123,7 +123,7 @@ class MarkedLot(Lot):
         return dict(zip(tenors, self.result.risk().spread_dv01_buckets.T, strict=True))
 
     def lowest_spread_bp(self) -> Floats:
-        spread_bp = inner(self.credit).quotes_on(self.rates).spread_bp
+        spread_bp = self.credit._quotes_on(self.rates).spread_bp
         return np.asarray(np.fmin.reduce(spread_bp, axis=1)[self.curve])
 
     def _rate_buckets(self) -> list[Floats]:
@@ -135,7 +135,7 @@ class MarkedLot(Lot):
         table = np.column_stack([self.curve[trades], *moves])
         name, first = first_rows(table.view(f"V{table.shape[1] * table.itemsize}")[:, 0])
         factor, shift, recovery = (each[first] for each in moves)
-        quotes = inner(self.credit).quotes_on(self.rates).pick(self.curve[trades[first]].astype(np.intp))
+        quotes = self.credit._quotes_on(self.rates).pick(self.curve[trades[first]].astype(np.intp))
         shock = Shock(shift[:, None], factor[:, None], rate_shift_bp, recovery, is_scenario=True)
         hazards, floored = quotes.moved_curves(shock, priced.call.threads)
 

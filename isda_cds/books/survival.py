@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._types import Indices, NegativeHazard
@@ -91,7 +90,7 @@ class Curves:
         """Read curves at the horizons. One means nothing past the day on which its survival passes 1."""
         dates = self._maturities[rows] = maturities(self._tenors, credit.trade_date)
         usable = np.flatnonzero(~np.isnat(dates))
-        hazards, days = inner(credit).hazards, dates[usable].astype(np.int32)
+        hazards, days = credit._hazards, dates[usable].astype(np.int32)
         name, cells = hazards.name[:, None], np.ix_(rows, usable)
         unsound = days > np.asarray(hazards.sound_until())[..., None]
         log_survival = np.where(unsound, np.nan, hazards.log_survival(days, name))

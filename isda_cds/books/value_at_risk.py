@@ -17,7 +17,7 @@ from isda_cds.books.grouping import left_out, named
 from isda_cds.books.lots import MarkedLot
 from isda_cds.books.panel import NO_ROW, Histories, long_steps
 from isda_cds.books.valued_book import ValuedBook
-from isda_cds.curves.shock import Shock
+from isda_cds.curves.credit_quotes import Shock
 from isda_cds.errors import InputError
 from isda_cds.pricing.pairs import Pairs
 from isda_cds.report.display import Displayed, Screen, cell
@@ -97,7 +97,7 @@ class _Netted:
     def __init__(self, lot: MarkedLot, good: Bools) -> None:
         priced, shape = inner(lot.result), lot.rows.shape
         self._groups, self._threads = priced.call.deals.groups, priced.call.threads
-        self._quotes = inner(lot.credit).quotes_on(lot.rates)
+        self._quotes = lot.credit._quotes_on(lot.rates)
         group, size, recovery, coupon_bp = (
             np.broadcast_to(each, shape)[good]
             for each in (priced.call.deals.group, priced.size, priced.paid_recovery, priced.coupon_bp)
@@ -148,7 +148,7 @@ class _Replay:
         good = ~book.problems.bad[lot.rows]
         self.rows, self._curve, self._netted = lot.rows[good], lot.curve[good], _Netted(lot, good)
         self._is_held = is_held = np.isin(np.arange(len(lot.sources)), self._curve)
-        self._needed = ~np.isnan(inner(lot.credit).quotes_on(lot.rates).spread_bp) & is_held[:, None]
+        self._needed = ~np.isnan(lot.credit._quotes_on(lot.rates).spread_bp) & is_held[:, None]
         self.changes = np.zeros(len(days) - 1)
         self.gaps, self.unsolved, self.floored = np.zeros((3, len(days) - 1), np.intp)
         self._is_wild = np.zeros(len(days) - 1, bool)

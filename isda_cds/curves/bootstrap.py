@@ -1,22 +1,37 @@
 """From term structures of quotes to credit curves."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, get_args, overload
+from typing import TYPE_CHECKING, NamedTuple, get_args, overload
 
 import numpy as np
 
+from isda_cds._frozen import read_only
+from isda_cds._inputs.arrays import Labelled, as_array, shared_index
 from isda_cds._inputs.choices import choice, exactly_one, must_raise
-from isda_cds._inputs.faults import Fault
-from isda_cds._inputs.labels import check_dates, labels_of
-from isda_cds._inputs.numbers import read_threads
+from isda_cds._inputs.dates import read_days, to_date
+from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.labels import check_dates, check_names, labels_of, names_in
+from isda_cds._inputs.numbers import (
+    COUPON,
+    POINTS,
+    RECOVERY,
+    SPREAD,
+    Range,
+    read_number,
+    read_numbers,
+    read_threads,
+)
 from isda_cds._inputs.suspects import warn_of_fractions
-from isda_cds._kernel.native import TOO_HIGH, TOO_LOW
+from isda_cds._limits import MAX_PILLARS
 from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
-    Bools,
+    Date,
     DateOrMany,
     Errors,
+    Floats,
+    Frame,
     Ints,
     Listed,
     Many,
@@ -25,43 +40,32 @@ from isda_cds._types import (
     NumberOrMany,
     One,
     Real,
+    Shape,
+    Text,
     TextOrMany,
+    Whole,
 )
 from isda_cds.conventions.keywords import ScheduleOfMany
 from isda_cds.conventions.model import Model, read_model
-from isda_cds.conventions.own_terms import SCHEDULE_TERMS
-from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
-from isda_cds.curves.bootstrap_failures import (
-    Problems,
-    above_one,
-    missed,
-    nearest_quotes,
-    no_hazard,
-    wide_misses_bp,
-)
-from isda_cds.curves.bootstrap_inputs import (
-    QuoteTable,
-    pillar_order,
-    read_fixed_recovery,
-    read_smoothing,
-    read_table,
-)
-from isda_cds.curves.credit import Credit
-from isda_cds.curves.credit_curve import CreditCurve
-from isda_cds.curves.credit_nodes import ASSUMED_RECOVERY
-from isda_cds.curves.credit_quotes import CreditQuotes, Interpolation
-from isda_cds.curves.pillar_terms import PillarTerms, read_pillar_terms
-from isda_cds.curves.quote_bounds import out_of_bounds
+from isda_cds.conventions.own_terms import NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms, read_own_terms
+from isda_cds.conventions.schedules import STANDARD, Convention, DateRules, read_convention
+from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, CreditCurve, of_each, per_name
+from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
+from isda_cds.curves.groups import PillarTerms, terms_at
+from isda_cds.curves.nodes import node_order
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
-from isda_cds.errors import NoSolutionError
+from isda_cds.curves.smooth import USUAL_SMOOTHING
+from isda_cds.errors import InputError
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from isda_cds.curves.credit_curve import OneOrMany
 
-
-_LEFT_OUT = -1
+_SMOOTHING = Range(1e-9, 1e9, "it is a positive weight from 1e-9 to 1e9, such as 0.001")
+_NEGATIVE_HAZARDS = get_args(NegativeHazard)
+_INTERPOLATIONS = get_args(Interpolation)
+_UNLABELLED = {type(None), str, int, float, type(ASSUMED_RECOVERY), list, tuple, np.ndarray}
 
 
 class _Settings(ScheduleOfMany, total=False):
@@ -142,12 +146,12 @@ def bootstrap(
             for a contract that has a recovery of its own.
         names: labels for messages, plots and picking a curve. A data frame's index serves if left out.
         interpolation: "flat" or "linear" hazard rates between pillars, or a "smooth" non-negative fit
-            (needs SciPy), whose misses are in the curve's `quote_errors_bp`. Quotes that it misses by more than
-            100 bp and 5%, even with no more than the usual smoothing, have no solution.
+            (needs SciPy), whose errors are in the curve's `quote_errors_bp`. A name fails if the fit misses a
+            quote by more than both 100 bp and 5%, unless that is only because `smoothing` was raised.
         smoothing: the smooth fit's weight on roughness against squared errors in bp; 0.001 if left out.
         negative_hazard: where quotes need a negative hazard rate, "raise", "floor" it at zero, or "allow" it.
-            The curve's `adjusted` marks those pillars. A floored curve stays floored under risks. Scenarios
-            floor every curve but an allowed one, which has no solution once its survival passes 1.
+            The curve's `adjusted` marks those pillars. Risks floor a moved curve only under "floor", and
+            scenarios under "raise" too. Under "allow", a curve fails once its survival passes 1.
         errors: "raise", or "nan" to give bad names NaN and their reason in the curve's `status`.
         threads: how many share a large call. The result is the same to the last bit.
         fixed_recovery: of the pillars' contracts, for all names or for each. The curve keeps `recovery`.
@@ -155,7 +159,7 @@ def bootstrap(
             tenors or for every one. The curve's `par_spread_bp` is on the same terms.
     """
     check_keywords("bootstrap", terms, SCHEDULE_TERMS)
-    discounting, rules = read_rate_curve(rates), read_convention(convention)
+    rates, rules, raises = read_rate_curve(rates), read_convention(convention), must_raise(errors)
     kinds = {
         "spread_bp": spread_bp,
         "quoted_spread_bp": quoted_spread_bp,
@@ -163,151 +167,237 @@ def bootstrap(
         "price": price,
     }
     field, value = exactly_one(kinds)
-    choice("negative_hazard", negative_hazard, get_args(NegativeHazard))
-    choice("interpolation", interpolation, get_args(Interpolation))
-    weight = read_smoothing(interpolation, smoothing)
-
-    read_maturities = functools.partial(rules.read_maturities, discounting._day)
-    days = np.atleast_1d(read_maturities("tenors", tenors)).astype(np.int32)
-    check_dates(field, labels_of(value, -1, tenors), "tenors", days, read_maturities)
-    table = read_table(
-        field,
-        value,
-        tenors,
-        days,
-        read_maturities,
-        coupon_bp=coupon_bp,
-        recovery=recovery,
-        names=names,
-        raises=must_raise(errors),
-    )
-    order = pillar_order(table, days, discounting._day)
-    if "spread" in field:
-        warn_of_fractions(field, table.quotes)
+    choice("negative_hazard", negative_hazard, _NEGATIVE_HAZARDS)
+    choice("interpolation", interpolation, _INTERPOLATIONS)
+    weight = _read_smoothing(interpolation, smoothing)
+    pillars = _read_pillars(rates, tenors, rules, read_model(model), terms)
+    table = _read_table(field, value, tenors, pillars, coupon_bp, recovery, names, raises)
+    in_points = "spread" not in field
+    warn_of_fractions(field, None if in_points else table.quotes)
     warn_of_fractions("coupon_bp", table.coupon_bp)
-    by_date = slice(None) if np.array_equal(order, np.arange(len(days))) else order
-    pillars = PillarTerms(
-        rules, read_model(model), read_pillar_terms(terms, tenors, days, order, read_maturities), days[order]
-    )
-    pillars.check(discounting, "tenors", days[order])
+
+    given = table.failures.blank(table.quotes[..., pillars.by_date])
     quotes = CreditQuotes(
-        discounting,
-        days[order],
-        table.problems.blank(table.quotes[..., by_date]),
-        table.recovery,
-        pillars,
-        read_fixed_recovery(fixed_recovery, table),
-        coupon_bp=None if table.coupon_bp is None else table.coupon_bp[..., by_date],
+        rates,
+        pillars.terms,
+        spread_bp=given,  # points and prices hold its place until they are converted
+        recovery=table.recovery,
+        fixed_recovery=_read_fixed_recovery(fixed_recovery, table),
+        coupon_bp=None if table.coupon_bp is None else table.coupon_bp[..., pillars.by_date],
+        points=(100 - given if field == "price" else given) if in_points else None,
+        quoted_as=field,
         interpolation=interpolation,
         smoothing=weight,
         negative_hazard=negative_hazard,
-        in_points="spread" not in field,
     )
-    as_given = np.full(len(days), _LEFT_OUT, np.int32)
-    as_given[order] = np.arange(len(order))
-    credit = _solve(quotes, table, as_given, read_threads(threads))
-    return CreditCurve(replace(credit, default_recovery=True) if recovery is ASSUMED_RECOVERY else credit)
+    return CreditCurve._bootstrapped(
+        quotes, table.failures, read_threads(threads), default_recovery=recovery is ASSUMED_RECOVERY
+    )
 
 
-def at_recovery(credit: Credit, recovery: Real | None, threads: int = 1) -> Credit:
-    """Return the curves on which to value contracts that have this recovery, or none.
+class _Pillars(NamedTuple):
+    trade_day: int
+    days: Ints  # in the caller's order
+    order: Ints  # the positions of those after the trade date, by date
+    by_date: Ints | slice  # the same, as a slice if that avoids a copy
+    terms: PillarTerms
 
-    A recovery that was given to the curves rules. Otherwise they take the contracts', and broadcast with it:
-    their quotes are solved again, or their hazard rates are kept if they have no quotes.
-    """
-    if recovery is None or not credit.default_recovery:
-        return credit
-    # A contract with an impossible recovery has already failed.
-    wanted = np.where((recovery >= 0) & (recovery < 1), recovery, credit.recovery)
-    if np.all(wanted == credit.recovery):
-        return credit
-    if np.ptp(wanted) == 0:
-        return _solved_at(credit, float(wanted.flat[0]), threads)
-    keys = credit.hazards.name + 1j * wanted
-    pairs, of_row = np.unique(keys, return_inverse=True)
-    curves = (credit if credit.shape else credit.pick(None)).pick(pairs.real.astype(np.intp))
-    return _solved_at(curves, pairs.imag.copy(), threads).pick(of_row.reshape(keys.shape))
+    def read_maturities(self, field: str, value: object) -> Whole:
+        return self.terms.rules.read_maturities(self.trade_day, field, value)
+
+    def check_labels(self, field: str, labels: Frame) -> None:
+        """Refuse labels that name the pillars in another order."""
+        check_dates(field, labels, "tenors", self.days, self.read_maturities)
 
 
-def _solved_at(credit: Credit, recovery: Real, threads: int) -> Credit:
-    quotes = credit.quotes
-    if quotes is None:
-        return replace(credit, recovery=recovery, default_recovery=False)
-    field, given = "spread_bp" if quotes.coupon_bp is None else "quoted_spread_bp", quotes.spread_bp
-    if quotes.in_points and quotes.points is not None:
-        field, given = "points_upfront", quotes.points
-    problems = Problems(given.shape, credit.names, quotes.days, raises=False)
-    problems.reasons = None if credit.problems is None else credit.problems.copy()
-    table = QuoteTable(field, given, quotes.coupon_bp, recovery, credit.names, problems)
-    in_order = np.arange(len(quotes.days), dtype=np.int32)
-    return _solve(replace(quotes, spread_bp=given, recovery=recovery), table, in_order, threads)
+class _Table(NamedTuple):
+    """Tables are (pillars,) or (names, pillars), with the pillars in the caller's order."""
+
+    quotes: Floats
+    coupon_bp: Floats | None
+    recovery: Real
+    failures: Failures
 
 
-def _as_given(marked: Bools, as_given: Ints) -> Bools:
-    """Put marks on the sorted pillars back in the caller's order."""
-    return np.asarray(marked[..., as_given] & (as_given != _LEFT_OUT))
-
-
-def _with_both_forms(quotes: CreditQuotes, table: QuoteTable, as_given: Ints) -> CreditQuotes:
-    """Complete quotes that came with coupons: the curve is solved from points, and risks move spreads."""
-    given, problems = quotes.spread_bp, table.problems
-    if table.field == "quoted_spread_bp":
-        spread_bp, points = given, quotes.converted(given, from_spread=True)
-    else:
-        points = 100 - given if table.field == "price" else given
-        spread_bp = quotes.converted(points, from_spread=False)
-    lost = _as_given(np.isnan(spread_bp + points) & ~np.isnan(given), as_given)
-    if lost.any():
-        terms = (
-            quotes.running_bp[..., as_given],
-            np.asarray(table.recovery)[..., None],
-            np.asarray(quotes.paid_recovery)[..., None],
+def _read_pillars(
+    rates: RateCurve, tenors: object, rules: DateRules, model: Model, terms: Mapping[str, object]
+) -> _Pillars:
+    maturities = np.atleast_1d(read_days("tenors", tenors, rules.parse_maturity))
+    if maturities.ndim != 1 or not len(maturities):
+        raise InputError(
+            f"tenors has shape {maturities.shape}; give a flat list of from 1 to {MAX_PILLARS:,}",
+            field="tenors",
         )
-        problems.add_by_pillar(
-            [out_of_bounds(table.field, table.quotes, lost, quotes.groups, as_given.clip(0), *terms)]
-        )
-    return replace(quotes, spread_bp=problems.blank(spread_bp), points=problems.blank(points))
+    pillars = _sorted_pillars(rates._day, tuple(maturities.tolist()), rules, model)  # type: ignore[arg-type]
+    if not terms:
+        return pillars
+    pillar_terms = replace(pillars.terms, own=_read_own_terms(terms, tenors, pillars))
+    pillar_terms.check(rates, "tenors")
+    return pillars._replace(terms=pillar_terms)
 
 
-def _solve(quotes: CreditQuotes, table: QuoteTable, as_given: Ints, threads: int) -> Credit:
-    if table.coupon_bp is not None:
-        quotes = _with_both_forms(quotes, table, as_given)
-    field, problems, negative_hazard = table.field, table.problems, quotes.negative_hazard
-    hazards, status = quotes.solve(allow_negative=negative_hazard == "allow", threads=threads)
-    adjusted = None
-    if status.any():
-        too_low = status == TOO_LOW
-        unsolved = (status == TOO_HIGH) | (too_low & (negative_hazard != "floor"))
-        if unsolved.any():
-            first = unsolved & (np.cumsum(unsolved, axis=-1) == 1)  # later pillars stand on a wrong one
-            nearest = nearest_quotes(field, quotes, hazards)
-            details: tuple[object, ...] = table.quotes, nearest[..., as_given], too_low[..., as_given], field
-            problems.add_by_pillar(
-                [Fault(field, _as_given(first, as_given), no_hazard, details, NoSolutionError)]
+@functools.lru_cache(maxsize=64)
+def _sorted_pillars(trade_day: int, maturities: tuple[int, ...], rules: DateRules, model: Model) -> _Pillars:
+    """Turn dates and tenors into pillars in date order, leaving out those that are past."""
+    days = np.asarray(rules.maturity(trade_day, np.array(maturities, np.int32)))
+    past = days <= trade_day
+    order = node_order("tenors", days, trade_day, MAX_PILLARS, skipped=None if past.all() else past)
+    by_date = slice(None) if order.tolist() == list(range(len(days))) else order
+    terms = PillarTerms(read_only(days[order]), rules, model, NO_OWN_TERMS)
+    return _Pillars(trade_day, days, order, by_date, terms)
+
+
+def _read_own_terms(given: Mapping[str, object], tenors: object, pillars: _Pillars) -> OwnTerms:
+    own = read_own_terms(given, None)
+    for name, column in own.items():
+        shape = np.shape(column.codes)
+        if shape not in ((), pillars.days.shape):
+            raise InputError(
+                f"{name} has shape {shape}; give one value, or one for each of the {len(pillars.days)} tenors",
+                field=name,
             )
-        if negative_hazard == "floor":
-            adjusted = too_low
-    if quotes.interpolation == "smooth":
-        misses = wide_misses_bp(quotes, hazards)
-        details = table.quotes, misses[..., as_given]
-        problems.add_by_pillar(
-            [Fault(field, _as_given(misses != 0, as_given), missed, details, NoSolutionError)]
+        if shape:
+            pillars.check_labels(name, labels_of(given[name], 0, tenors))
+    return terms_at(own, pillars.order)
+
+
+def _read_table(
+    field: str,
+    value: object,
+    tenors: object,
+    pillars: _Pillars,
+    coupon_bp: object,
+    recovery: object,
+    names: object,
+    raises: bool,
+) -> _Table:
+    if coupon_bp is None and field != "spread_bp":
+        raise InputError(f"coupon_bp is missing; {field} needs the contracts' coupons", field="coupon_bp")
+    if coupon_bp is not None and field == "spread_bp":
+        raise InputError(
+            "coupon_bp is given, but spread_bp means par spreads; for quoted spreads use quoted_spread_bp",
+            field="coupon_bp",
         )
-    if negative_hazard == "allow":
-        unsound = (quotes.days > np.asarray(hazards.sound_until())[..., None]) & ~np.isnan(quotes.spread_bp)
-        problems.add_by_pillar(
-            [Fault(field, _as_given(unsound, as_given), above_one, (table.quotes,), NoSolutionError)]
+    pillars.check_labels(field, labels_of(value, -1, tenors))
+    days = pillars.days
+    faults: list[Fault] = []
+    name_faults: list[Fault] = []
+    given = np.asarray(read_numbers(field, value, SPREAD if "spread" in field else POINTS, faults, gaps=True))
+    _check_width(field, given.shape, len(days))
+    quotes = given if given.ndim else np.broadcast_to(given, days.shape)
+    quotes, recoveries = per_name(field, quotes, recovery, name_faults)
+    coupons = None if coupon_bp is None else _read_coupons(coupon_bp, quotes, faults)
+    labels = _read_names(names, value, quotes.shape[:-1])
+
+    # Only pandas and Polars objects have labels, which must agree with each other.
+    if not _UNLABELLED.issuperset(map(type, (value, tenors, coupon_bp, recovery, names))):
+        coupon_shape = as_array("coupon_bp", coupon_bp).shape
+        if given.ndim == 1:
+            shared_index({"tenors": tenors, field: value, "coupon_bp": coupon_bp})
+            shared_index({"recovery": recovery, "names": names})
+        elif given.ndim == 2:
+            by_name = coupon_bp if coupon_shape[:1] == quotes.shape[:1] else None
+            shared_index({field: value, "recovery": recovery, "names": names, "coupon_bp": by_name})
+        if labels is None:
+            labels = of_each(names_in(shared_index({"recovery": recovery})), quotes.shape[:-1])
+        if not hasattr(names, "iloc"):  # a Series of names shares the index, as was checked above
+            by_row = {field: value if given.ndim == 2 else None, "recovery": recovery, "coupon_bp": coupon_bp}
+            for name, each in by_row.items():
+                check_names(Labelled(name, labels_of(each, 0)), "the names are", labels)
+    if coupons is not None and as_array("coupon_bp", coupon_bp).shape[-1:] == days.shape:
+        pillars.check_labels("coupon_bp", labels_of(coupon_bp, -1, tenors))
+
+    failures = Failures(quotes.shape, labels, days, pillars.order, raises=raises)
+    failures.add_by_column(faults)
+    failures.add_by_name(name_faults)
+    if np.count_nonzero(gaps := np.isnan(quotes)):
+        failures.add_by_name([Fault(field, gaps.all(axis=-1), _no_quote, (0,))])
+    if len(pillars.order) < len(days):
+        quoted_in_past = (days <= pillars.trade_day) & ~gaps
+        failures.add_by_column(
+            [Fault(field, quoted_in_past, _past_pillar, (quotes, to_date(pillars.trade_day)))]
         )
-        adjusted = (hazards.rate(quotes.days, hazards.name[..., None]) < 0) & ~np.isnan(quotes.spread_bp)
-    return Credit(
-        hazards._replace(rates=problems.blank(hazards.rates)),
-        quotes.days,
-        table.recovery,
-        names=table.names,
-        problems=problems.reasons,
-        adjusted=adjusted,
-        quotes=quotes,
-        rates=quotes.rates,
-        terms=quotes.terms,
-        fixed_recovery=quotes.fixed_recovery,
+    if name_faults:
+        recoveries = failures.blank(np.broadcast_to(recoveries, quotes.shape[:-1])[..., None])[..., 0]
+    return _Table(quotes, coupons, recoveries, failures)
+
+
+def _read_fixed_recovery(value: object, table: _Table) -> Real | None:
+    if value is None:
+        return None
+    fixed = read_numbers("fixed_recovery", value, RECOVERY, gaps=True)
+    if np.shape(fixed) not in ((), table.quotes.shape[:-1]):
+        raise InputError(
+            f"fixed_recovery has shape {np.shape(fixed)}; give one value, or one for each name",
+            field="fixed_recovery",
+        )
+    check_names(Labelled("fixed_recovery", labels_of(value, 0)), "the names are", table.failures.names)
+    return fixed
+
+
+def _read_smoothing(interpolation: str, smoothing: float | None) -> float:
+    if smoothing is None:
+        return USUAL_SMOOTHING
+    if interpolation != "smooth":
+        raise InputError(
+            f"smoothing is {shown(smoothing)}, but it applies only to interpolation='smooth'",
+            field="smoothing",
+        )
+    return read_number("smoothing", smoothing, _SMOOTHING)
+
+
+def _check_width(field: str, shape: Shape, tenors: int) -> None:
+    if not shape or shape[-1] == tenors:
+        return
+    if len(shape) == tenors == 1:
+        raise InputError(
+            f"{field} has {shape[0]} values for 1 tenor; for several names, give shape (names, 1)",
+            field=field,
+        )
+    raise InputError(
+        f"{field} has shape {shape} for {tenors} tenors; it must be (tenors,) or (names, tenors)", field=field
     )
+
+
+def _read_coupons(coupon_bp: object, quotes: Floats, faults: list[Fault]) -> Floats:
+    given = as_array("coupon_bp", coupon_bp)
+    shape = given.shape
+    if quotes.ndim == 2 and shape == quotes.shape[:1] and shape[0] > 1:
+        if shape == quotes.shape[1:] and len(set(given.tolist())) > 1:
+            raise InputError(
+                f"coupon_bp has {shape[0]} values, which could be for the names or the tenors; "
+                "give shape (names, 1) or (1, tenors)",
+                field="coupon_bp",
+            )
+        given = given[:, None]
+    numbers = read_numbers("coupon_bp", given, COUPON, faults, gaps=True)
+    try:
+        coupons = np.broadcast_to(numbers, quotes.shape)
+    except ValueError:
+        raise InputError(
+            f"coupon_bp has shape {shape}, which does not fit quotes of shape {quotes.shape}",
+            field="coupon_bp",
+        ) from None
+    report(faults, Fault("coupon_bp", np.isnan(coupons) & ~np.isnan(quotes), COUPON.explain, (coupons,)))
+    return coupons
+
+
+def _read_names(names: object, table: object, shape: Shape) -> Text | None:
+    if names is None and hasattr(table, "columns") and hasattr(table, "index"):
+        names = table.index if len(table.index) == shape[0] else None
+    if names is None:
+        return None
+    labels = as_array("names", names).astype(object)
+    if labels.shape != shape:
+        raise InputError(
+            f"names has shape {labels.shape}, but the quotes make curves of shape {shape}", field="names"
+        )
+    return labels if shape else str(labels[()])
+
+
+def _no_quote(_: object) -> str:
+    return "has no quote at any pillar; every name needs at least one"
+
+
+def _past_pillar(value: float, trade_date: Date) -> str:
+    return f"is {shown(value)}, but a pillar must be after the trade date, {trade_date}; leave it out, or give NaN"

@@ -1,22 +1,23 @@
 """Contracts on rate curves, as the groups that the kernel prices, and why a group may have no schedule."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups, Problem
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.rates import RateNodes
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Date, Whole
+from isda_cds._types import Date, Ints, Whole
 from isda_cds.conventions.calendars import CALENDARS, holidays_of, usual_calendar
-from isda_cds.conventions.model import Model, scheme_of
-from isda_cds.conventions.own_terms import LEFT_OUT, SCHEDULE_TERMS, OwnTerms
-from isda_cds.conventions.schedules import DateRules
+from isda_cds.conventions.model import STANDARD_MODEL, Model, scheme_of
+from isda_cds.conventions.own_terms import LEFT_OUT, NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms
+from isda_cds.conventions.schedules import STANDARD_RULES, DateRules
 from isda_cds.conventions.term_words import STUB
 from isda_cds.curves.rate_curve import RateCurve
 
@@ -122,3 +123,46 @@ def _off_cycle(first: Date, maturity: Date, months: int, needs_start: bool) -> s
         f"is {first}, which is not a whole number of {months}-month periods before the maturity, {maturity}; "
         f"to count coupon dates on from it, {way_out}"
     )
+
+
+@dataclass(frozen=True, eq=False)
+class PillarTerms:
+    """The terms of the contracts that a credit curve's quotes are for."""
+
+    days: Ints  # of the pillars, ascending
+    rules: DateRules
+    model: Model
+    own: OwnTerms  # each for all pillars or for every one
+
+    def groups(self, rates: RateCurve) -> Groups:
+        """Make a group for each pillar."""
+        return groups_on([rates], 0, self.days, self.own, self.rules, self.model)
+
+    def at(self, maturities: Ints) -> "PillarTerms":
+        """Return pillars at other maturities, each on the terms of the first pillar on or after it, or the last."""
+        own = self.own and terms_at(self.own, np.searchsorted(self.days[:-1], maturities).astype(np.int32))
+        return PillarTerms(maturities, self.rules, self.model, own)
+
+    def check(self, rates: RateCurve, field: str) -> None:
+        """Raise if a pillar's contract has no schedule, or no coupon left."""
+        if not self.own:
+            return
+        groups = self.groups(rates)
+        raise_first(schedule_faults(groups, np.arange(groups.size, dtype=np.int32), rates._day))
+        report(None, Fault(field, np.asarray(groups.dates().periods) == 0, _no_cover, (to_dates(self.days),)))
+
+
+STANDARD_PILLARS = PillarTerms(np.empty(0, np.int32), STANDARD_RULES, STANDARD_MODEL, NO_OWN_TERMS)
+
+
+def terms_at(own: OwnTerms, pillars: Ints) -> OwnTerms:
+    """Return the terms of the pillars at some positions."""
+    picked: dict[str, Coded[Any]] = dict(own)
+    for name, column in own.items():
+        if isinstance(column.codes, np.ndarray):
+            picked[name] = Coded(column.codes[pillars], column.levels)
+    return picked
+
+
+def _no_cover(maturity: Date) -> str:
+    return f"reaches {maturity}, which is before step-in; leave that pillar out, or lower step_in_days"

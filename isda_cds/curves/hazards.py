@@ -7,7 +7,7 @@ import numpy as np
 
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault
-from isda_cds._kernel import pricing
+from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
 from isda_cds._types import Date, Floats, Ints, Real, Whole
@@ -29,7 +29,7 @@ class Hazards(NamedTuple):
     trade_day: int
     ends: Ints
     rates: Floats  # (segments,) or (names, segments)
-    last_day: int = NO_DAY  # the last of the curve's own dates, where "markit_fix" cuts the legs too
+    last_day: int = NO_DAY  # the curve's last date; "markit_fix" splits the legs' integrals there too
 
     @classmethod
     def flat(cls, trade_day: int, rates: Real) -> "Hazards":
@@ -41,16 +41,18 @@ class Hazards(NamedTuple):
         shape = self.rates.shape[:-1]
         return np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
 
+    def nodes(self) -> HazardNodes:
+        return HazardNodes(self.ends, self.rates, self.last_day)
+
     def rate(self, days: Whole, name: Whole) -> Floats:
-        """`days` and `name` broadcast together, here and below."""
+        """Return the hazard rate on each day. In every method, `name` broadcasts with the days or groups."""
         return np.asarray(self.rates.reshape(-1, len(self.ends) + 1)[name, np.searchsorted(self.ends, days)])
 
     def log_survival(self, days: Whole, name: Whole) -> Floats:
-        return pricing.log_survival(self.trade_day, self.ends, self.rates, days, name)
+        return self.nodes().log_survival_at(self.trade_day, days, name)
 
     def legs(self, groups: Groups, group: Whole, name: Whole, threads: int = 1) -> Legs:
-        shape = np.broadcast(group, name).shape
-        return Legs(*pricing.legs(groups, group, shape, self.ends, self.rates, name, threads, self.last_day))
+        return Legs(*self.nodes().legs(groups, group, name, threads))
 
     def legs_of_all(self, groups: Groups) -> Legs:
         """Return the legs of every group, along a last axis, on each curve."""
@@ -68,7 +70,7 @@ class Hazards(NamedTuple):
         return np.asarray(np.floor(np.maximum(crossing, starts).min(axis=-1)), np.int32)
 
     def beyond_survival(self, field: str, days: Whole, name: Whole) -> Fault:
-        """Describe the days by which survival has passed 1, where a curve means nothing."""
+        """Return the fault of the days after `sound_until`, on which the curve cannot be used."""
         last = self.sound_until()
         if not isinstance(last, np.ndarray):
             return Fault(field, False, str, ())
@@ -76,7 +78,7 @@ class Hazards(NamedTuple):
         return Fault(field, days > last, _above_one, (to_dates(days), to_dates(last)), NoSolutionError)
 
     def cut_at(self, days: Ints) -> "Hazards":
-        """Return the same curves with segments that also end on some days."""
+        """Return the same curves with their segments split at some more days."""
         ends = np.union1d(self.ends, days).astype(np.int32)
         segment = np.append(np.searchsorted(self.ends, ends), len(self.ends))
         return self._replace(ends=ends, rates=np.ascontiguousarray(self.rates[..., segment]))
@@ -90,12 +92,12 @@ def _above_one(date: Date, last: Date) -> str:
 
 
 def paid_recovery(fixed: Real | None, market: Real) -> Real:
-    """Return the recovery that a default pays by: the fixed one, where that is a number."""
+    """Return the recovery that sets the payment on default: the fixed one, or the market's where that is NaN."""
     return market if fixed is None else np.where(np.isnan(fixed), market, fixed)[()]
 
 
 def par_spread_bp(legs: Legs, recovery: Real) -> Floats:
-    """Return NaN where no coupon is left to balance the protection."""
+    """Return the coupon at which the two legs are equal, or NaN if no coupon is left to pay."""
     with np.errstate(all="ignore"):
         spread_bp = np.asarray(1e4 * (1 - recovery) * legs.protection / legs.annuity)
     np.copyto(spread_bp, np.nan, where=legs.annuity <= 0)

@@ -17,23 +17,29 @@ from isda_cds.errors import InputError
 
 
 def _parse_node(trade_day: int, value: object) -> int:
-    period = None
-    if isinstance(value, str) and value.rstrip()[-1:].isalpha():
-        period = Period(0, 1) if value.strip().upper() in ("ON", "O/N") else spelt_period(value)
+    is_word = isinstance(value, str) and value.rstrip()[-1:].isalpha()
+    day = _tenor_day(trade_day, value) if is_word else None
+    return parse_day(value) if day is None else day
+
+
+@functools.lru_cache(maxsize=1024)
+def _tenor_day(trade_day: int, text: str) -> int | None:
+    """Return the day that a tenor reaches, or None for text that is no tenor."""
+    period = Period(0, 1) if text.strip().upper() in ("ON", "O/N") else spelt_period(text)
     if period is None:
-        return parse_day(value)
+        return None
     if period.months > 12 * MAX_YEARS or period.days > MAX_LIFE:
-        raise Unusable(f"is {shown(value)}; the limit is {MAX_YEARS} years")
+        raise Unusable(f"is {shown(text)}; the limit is {MAX_YEARS} years")
     return int(add_months(trade_day, period.months)) + period.days
 
 
 def read_node_days(trade_day: int, field: str, dates: object) -> Whole:
-    """Read dates, or tenors that count from the trade date and are not moved."""
+    """Read dates, or tenors that count from the trade date with no roll or business day adjustment."""
     return read_days(field, dates, functools.partial(_parse_node, trade_day))
 
 
 def has_tenors(dates: object) -> bool:
-    """Say of nodes that have been read whether some were tenors."""
+    """Return whether some of a curve's dates are tenors, which are those that move with the trade date."""
     return bool(np.any(read_node_days(0, "dates", dates) != read_node_days(1, "dates", dates)))
 
 
@@ -42,8 +48,8 @@ def _before(date: Date, trade_date: Date) -> str:
 
 
 def not_before(field: str, days: Whole, trade_day: int) -> Whole:
-    if np.any(days < trade_day):
-        report(None, Fault(field, days < trade_day, _before, (to_dates(days), to_date(trade_day))))
+    if (early := days < trade_day) is not False:
+        report(None, Fault(field, early, _before, (to_dates(days), to_date(trade_day))))
     return days
 
 
@@ -62,24 +68,29 @@ def read_interval(read: Callable[[str, object], Whole], start: object, end: obje
 
 
 def node_order(field: str, days: Ints, trade_day: int, limit: int, skipped: Bools | None = None) -> Ints:
-    """Return the order that sorts a curve's dates, which must differ and lie after the trade date."""
+    """Return the order that sorts a curve's dates, which must differ and lie after the trade date.
+
+    The positions marked in `skipped` are left out.
+    """
     if np.ndim(days) != 1 or not 0 < len(days) <= limit:
-        raise InputError(f"{field} has shape {np.shape(days)}; give a flat list of from 1 to {limit:,}")
+        raise InputError(
+            f"{field} has shape {np.shape(days)}; give a flat list of from 1 to {limit:,}", field=field
+        )
     order = np.argsort(days, kind="stable")
     if skipped is not None:
         order = order[~skipped[order]]
     first, last = order[0], order[-1]
     if days[first] <= trade_day:
         raise InputError(
-            f"{field}[{first}] is {to_date(days[first])}; it must be after the trade date, {to_date(trade_day)}"
+            f"{field}[{first}] is {to_date(days[first])}; it must be after the trade date, {to_date(trade_day)}",
+            field=field,
         )
     if days[last] > trade_day + MAX_LIFE:
         raise InputError(
-            f"{field}[{last}] is {to_date(days[last])}; the limit is {MAX_YEARS} years from the trade date"
+            f"{field}[{last}] is {to_date(days[last])}; the limit is {MAX_YEARS} years from the trade date",
+            field=field,
         )
     for at in np.flatnonzero(np.diff(days[order]) == 0)[:1]:
         a, b = order[at : at + 2]
-        raise InputError(
-            f"{field}[{a}] and {field}[{b}] are both {to_date(days[a])}; a repeated date must go"
-        )
+        raise InputError(f"{field}[{a}] and {field}[{b}] are both {to_date(days[a])}; keep one", field=field)
     return order.astype(np.int32)

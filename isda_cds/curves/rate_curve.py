@@ -250,8 +250,12 @@ class RateCurve(Frozen):
         kinds = dict.fromkeys(kind.replace("ois", "OIS") for kind, _, _ in self.quotes)
         return "/".join(kinds) or self._made_from
 
-    def _log_discount(self, days: Whole) -> Floats:
-        return self._nodes.log_discount_at(days)
+    @overload
+    def _log_discount(self, days: Ints) -> Floats: ...
+    @overload
+    def _log_discount(self, days: Whole) -> Real: ...
+    def _log_discount(self, days: Whole) -> Real:
+        return self._nodes.log_discount_on(days) if type(days) is int else self._nodes.log_discount_at(days)
 
     def _moved_to(self, day: int) -> "RateCurve":
         """Return the curve that the same quotes, or the same zero rates by term, give on another day."""

@@ -27,7 +27,8 @@ def pricing_errors_bp(
 class SmoothFit:
     """Minimises the squared errors plus `smoothing` times the integral of the squared slope, both in bp.
 
-    The unknowns are (1 - R) times the hazard rate at each knot, in basis points: about a forward spread.
+    The unknowns are (1 - R) times the hazard rate at each knot, in basis points, which is roughly a
+    forward spread.
     """
 
     def __init__(self, groups: Groups, trade_day: int, ends: Ints, smoothing: float) -> None:
@@ -67,7 +68,7 @@ class SmoothFit:
         return np.asarray(np.maximum(self._minimise(errors, first), 0) @ to_hazard)
 
     def _minimise(self, errors: Callable[[Floats], Floats], values: Floats) -> Floats:
-        """By Gauss-Newton: spreads are nearly linear in the unknowns, so a few steps do."""
+        """Run Gauss-Newton. Spreads are nearly linear in the unknowns, so it needs few steps."""
         slopes = self._slopes
 
         def cost(values: Floats) -> float:

@@ -48,12 +48,12 @@ class PricedOption:
         # Rows that have failed hold anything, and are blanked on the way out.
         with np.errstate(all="ignore"):
             self.underlying = Underlying(
-                option, expiry, maturity, rates, spot.call.deals.model, spot.credit.recovery
+                option, expiry, maturity, rates, spot.call.deals.model, spot.credit._recovery
             )
             self.underlying.from_expiry.report_dates(faults)
             self.size = option.position * option.contract.notional * option.contract.factor
             self.years = (self.underlying.expiry - rates._day) / (365 if option.formula == "black" else 360)
-            self.forward = self.underlying.forward(spot.credit.hazards, spot.call.threads)
+            self.forward = self.underlying.forward(spot.credit._hazards, spot.call.threads)
             self._check_strike()
             if field == "volatility":
                 self.volatility = given

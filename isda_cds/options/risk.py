@@ -7,8 +7,8 @@ import numpy as np
 from isda_cds._frozen import Facade, Shaped, lazy, number_figure
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._types import Floats, Real, Size
+from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import points_upfront
-from isda_cds.curves.shock import Shock
 from isda_cds.errors import NoSolutionError
 from isda_cds.options.priced import PricedOption
 from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt

@@ -193,5 +193,5 @@ def value_option(
         check_row_terms(labelled, "expiry", terms.expiry.expand())
     faults = [*spot.call.faults, *terms.faults]
     given = read_numbers(field, value, _GIVEN[field], faults)
-    shape = terms.shape_with({field: given, "credit": spot.credit.hazards.name})
+    shape = terms.shape_with({field: given, "credit": spot.credit._hazards.name})
     return OptionValue(PricedOption(terms, spot, shape, faults, raises, field, given))

@@ -52,14 +52,14 @@ def basis_scale(
     """
     field, _ = exactly_one({"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price})
     shares = read_weights(index, members, weights, defaulted)
-    members = CreditCurve(members_at_recovery(inner(members), inner(index).recovery))
+    members = members_at_recovery(members, inner(index).recovery)
     model = value_members(index, rates, members, shares, model).model
     traded = inner(
         quote(index, rates, spread_bp=spread_bp, points_upfront=points_upfront, price=price, model=model)
     )
     if field == "spread_bp":
         warn_of_fractions(field, traded.spread_bp)
-    deals, shape, credit = traded.call.deals, traded.call.shape, inner(members)
+    deals, shape, credit = traded.call.deals, traded.call.shape, members
     maturities, groups, coupons_bp, targets = (
         np.broadcast_to(each, shape).ravel()
         for each in (deals.maturity, deals.group, traded.coupon_bp, traded.points)
@@ -69,7 +69,7 @@ def basis_scale(
             f"index and {field} have shape {shape}; give one quote for each of some different tenors"
         )
     order = np.argsort(maturities)
-    cut = credit.hazards.cut_at(maturities[order][:-1])
+    cut = credit._hazards.cut_at(maturities[order][:-1])
     stretch = order[np.append(np.searchsorted(maturities[order][:-1], cut.ends), len(order) - 1)]
     epsilon = np.ones(len(order))
     alive = np.flatnonzero(shares).astype(np.int32)
@@ -93,7 +93,5 @@ def basis_scale(
                 f"gives; the members reach from {low:.6f} to {high:.6f} points"
             )
         epsilon[at] = found
-    days = np.union1d(credit.days, maturities).astype(np.int32)
-    return BasisScale(
-        plain(read_only(epsilon.reshape(shape))), CreditCurve(credit.with_hazards(scaled(), days))
-    )
+    days = np.union1d(credit._days, maturities).astype(np.int32)
+    return BasisScale(plain(read_only(epsilon.reshape(shape))), credit._with_hazards(scaled(), days))

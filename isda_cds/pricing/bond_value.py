@@ -65,13 +65,13 @@ def value_bond(
     terms = read_bond(bond)
     discounting, curves = read_market(rates, credit)
     check_names(terms.check_labels({"recovery": recovery}), "the curves are", curves.names)
-    recoveries = curves.recovery if recovery is None else read_numbers("recovery", recovery, RECOVERY)
+    recoveries = curves._recovery if recovery is None else read_numbers("recovery", recovery, RECOVERY)
     shape = common_shape(
-        {"bond": np.empty(terms.shape, bool), "credit": curves.hazards.name, "recovery": recoveries}
+        {"bond": np.empty(terms.shape, bool), "credit": curves._hazards.name, "recovery": recoveries}
     )
-    report(None, curves.hazards.beyond_survival("maturity", terms.maturity, curves.hazards.name))
+    report(None, curves._hazards.beyond_survival("maturity", terms.maturity, curves._hazards.name))
     payments = Payments(terms, discounting)
-    dirty = payments.dirty_price(curves.hazards, recoveries)
+    dirty = payments.dirty_price(curves._hazards, recoveries)
     return BondValue(*(shaped(shape, each) for each in (dirty - payments.accrued, dirty, payments.accrued)))
 
 

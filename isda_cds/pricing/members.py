@@ -11,8 +11,6 @@ from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._types import Floats, Many, Real
 from isda_cds.conventions.model import Model
-from isda_cds.curves.bootstrap import at_recovery
-from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
@@ -28,9 +26,9 @@ WEIGHT_TOLERANCE = 1e-6
 _FACTOR_ROUNDING = 1e-4
 
 
-def members_at_recovery(members: Credit, recovery: Real | None) -> Credit:
+def members_at_recovery(members: CreditCurve, recovery: Real | None) -> CreditCurve:
     """Give members that have no recovery of their own that of the contracts on them, which must agree."""
-    if recovery is None or not members.default_recovery or not np.size(recovery):
+    if recovery is None or not members._default_recovery or not np.size(recovery):
         return members
     lowest, *others = np.unique(recovery).tolist()
     if others:
@@ -38,7 +36,7 @@ def members_at_recovery(members: Credit, recovery: Real | None) -> Credit:
             f"the contracts have recoveries of {lowest:g} and {others[0]:g}, and the members' curves were given "
             "none; pass recovery= when you make the curves"
         )
-    return at_recovery(members, lowest)
+    return members._at_recovery(lowest)
 
 
 def value_members(

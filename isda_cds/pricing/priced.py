@@ -14,7 +14,7 @@ from isda_cds._inputs.faults import Fault, failed_rows
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Real, Shape, Truth, Whole
-from isda_cds.curves.shock import Bump, Shock
+from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.pricing.deals import Deals
 
 T = TypeVar("T", Real, Whole)

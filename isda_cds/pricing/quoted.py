@@ -9,8 +9,8 @@ from isda_cds._frozen import lazy
 from isda_cds._inputs.faults import Fault, failed_rows
 from isda_cds._kernel import pricing
 from isda_cds._types import Real, Truth, Whole
+from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.curves.quote_bounds import Scale, out_of_bounds
-from isda_cds.curves.shock import Bump, Shock
 from isda_cds.pricing.priced import Call, Priced, Row
 
 _EVERYTHING = ("converted", "hazard", "annuity")

@@ -11,7 +11,7 @@ from isda_cds._frozen import Facade, Shaped, number_figure
 from isda_cds._inputs.arrays import has_nan
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._types import Real, RiskStyle, Size
-from isda_cds.curves.shock import Bump, Shock
+from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import NoSolutionError
 from isda_cds.pricing.priced import Priced
 from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt

@@ -11,7 +11,7 @@ from isda_cds._inputs.choices import instance
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._limits import MAX_SCENARIOS, MAX_SPREAD_BP
 from isda_cds._types import Amount, Floats, Indices, Number, NumberOrMany, Real, Record
-from isda_cds.curves.shock import Shock
+from isda_cds.curves.credit_quotes import Shock
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.index import Intrinsic

@@ -26,10 +26,9 @@ from isda_cds._types import (
     Text,
 )
 from isda_cds.conventions.model import Model, read_model
-from isda_cds.curves.bootstrap import at_recovery
 from isda_cds.curves.credit_curve import CreditCurve, read_market
+from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.shock import Bump, Shock
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.deals import make_deals
@@ -171,20 +170,20 @@ def value_on_curves(
     _check_pairs(terms.name, curves.names)
     faults = list(terms.faults)
     fixed = None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
-    shape = terms.shape_with({"credit": curves.hazards.name, "recovery": fixed})
-    curves = at_recovery(curves, terms.recovery, threads)
+    shape = terms.shape_with({"credit": curves._hazards.name, "recovery": fixed})
+    curves = curves._at_recovery(terms.recovery, threads)
     if fixed is not None and terms.fixed_recovery is not None:
         report(
             faults, Fault("recovery", ~np.isnan(terms.fixed_recovery), _fixed_twice, (terms.fixed_recovery,))
         )
     deals = make_deals(
-        terms, one_curve(discounting), curves.model if model is None else read_model(model), faults
+        terms, one_curve(discounting), curves._model if model is None else read_model(model), faults
     )
     deals.report_dates(faults)
-    if curves.problems is not None:
-        reasons = [reason and f"has no curve: {reason}" for reason in np.ravel(curves.problems)]
-        report_levels("credit", curves.hazards.name, reasons, faults)
-    report(faults, curves.hazards.beyond_survival("maturity", deals.maturity, curves.hazards.name))
+    if curves._problems is not None:
+        reasons = [reason and f"has no curve: {reason}" for reason in np.ravel(curves._problems)]
+        report_levels("credit", curves._hazards.name, reasons, faults)
+    report(faults, curves._hazards.beyond_survival("maturity", deals.maturity, curves._hazards.name))
     if raises:
         raise_first(faults)
     return Valued(Call(shape, deals, faults, raises, threads), discounting, curves, fixed)

@@ -7,21 +7,22 @@ import numpy as np
 
 from isda_cds._frozen import lazy
 from isda_cds._types import Bools, Floats, Real, Whole
-from isda_cds.curves.credit import Credit
-from isda_cds.curves.credit_quotes import CreditQuotes, DistinctQuotes
+from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.credit_quotes import Bump, CreditQuotes, DistinctQuotes, Shock
 from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.shock import Bump, Shock
 from isda_cds.pricing.pairs import Market, Pairs
 from isda_cds.pricing.priced import Call, Priced, Row
 
 
 class Valued(Priced):
-    def __init__(self, call: Call, rates: RateCurve, credit: Credit, fixed_recovery: Real | None) -> None:
+    def __init__(
+        self, call: Call, rates: RateCurve, credit: CreditCurve, fixed_recovery: Real | None
+    ) -> None:
         self.call, self.rates, self.credit = call, rates, credit
         self._recovery_is_fixed = fixed_recovery is not None
-        deals, hazards = call.deals, credit.hazards
-        recovery = credit.recovery if fixed_recovery is None else fixed_recovery
+        deals, hazards = call.deals, credit._hazards
+        recovery = credit._recovery if fixed_recovery is None else fixed_recovery
         coupon_bp = deals.terms.coupon_bp
         if call.faults:
             recovery, coupon_bp = self.out(recovery), None if coupon_bp is None else self.out(coupon_bp)
@@ -35,7 +36,7 @@ class Valued(Priced):
 
     @lazy
     def quotes(self) -> CreditQuotes:
-        return self.credit.quotes_on(self.rates)
+        return self.credit._quotes_on(self.rates)
 
     def hazard_rate(self) -> Real:
         deals = self.call.deals
@@ -48,7 +49,7 @@ class Valued(Priced):
         return (1 - self.paid_recovery) * self.legs.protection
 
     def log_survival(self, days: Whole, row: Row | None = None) -> Real:
-        hazards = self.credit.hazards
+        hazards = self.credit._hazards
         name = hazards.name if row is None else np.broadcast_to(hazards.name, self.call.shape)[row]
         return hazards.log_survival(np.maximum(days, hazards.trade_day), name)
 
@@ -58,7 +59,7 @@ class Valued(Priced):
     def revalued(self, shock: Shock) -> tuple[Floats, Bools]:
         """Return the points upfront after a move of the market, and for each curve whether it was floored."""
         points, floored = self._solved_again(shock)
-        return points if self.credit.quotes is not None else points + self._left_out, floored
+        return points if self.credit._quotes is not None else points + self._left_out, floored
 
     def changes(self, bumps: Sequence[Bump]) -> list[Real]:
         """One pillar or rate that moves alone leaves the shorter trades as they are, so those are not valued."""

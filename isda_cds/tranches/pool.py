@@ -11,11 +11,10 @@ from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._kernel.pools import MAX_MEMBERS
 from isda_cds._types import Floats, Indices, Ints, Real
-from isda_cds.curves.credit import Credit
 from isda_cds.curves.credit_curve import CreditCurve, read_market
+from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.shock import Shock
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract_terms import ContractTerms
 from isda_cds.pricing.members import WEIGHT, WEIGHT_TOLERANCE, members_at_recovery
@@ -35,7 +34,7 @@ class Pool(NamedTuple):
     """The members that have any weight, on a day's rates."""
 
     rates: RateCurve
-    credit: Credit
+    credit: CreditCurve
     shares: Floats  # of the surviving pool, so they add up to 1
     recovery: Floats
     places: Indices  # among the members that were given
@@ -52,13 +51,13 @@ class Pool(NamedTuple):
 
     def log_survival(self, days: Ints, hazards: Hazards | None = None) -> Floats:
         """Return a table of (days, members), on the members' own curves or on others."""
-        hazards = self.credit.hazards if hazards is None else hazards
+        hazards = self.credit._hazards if hazards is None else hazards
         return hazards.log_survival(days, hazards.name[:, None]).T
 
     def widened(self, threads: int) -> Widened:
         """Par spreads may not quite give back a curve that came from elsewhere, so then both sides are solved."""
-        quotes = self.credit.quotes_on(self.rates)
-        before = self.credit.hazards if self.credit.quotes else quotes.solve_after(Shock(), threads)
+        quotes = self.credit._quotes_on(self.rates)
+        before = self.credit._hazards if self.credit._quotes else quotes.solve_after(Shock(), threads)
         return Widened(before, quotes.solve_after(Shock(spread_bp=1), threads))
 
     def for_all_given(self, of_members: Floats) -> Floats:
@@ -88,21 +87,21 @@ def read_pool(rates: object, members: "OneOrMany", contract: ContractTerms, weig
     given = np.ones(count) if weights is None else _read_weights(weights, credit)
     places = np.flatnonzero(given)
     if len(places) < count:
-        credit, given = credit.pick(places), given[places]
-    if credit.problems is not None:
-        for at in np.flatnonzero(credit.problems != "")[:1]:
+        credit, given = credit._pick(places), given[places]
+    if credit._problems is not None:
+        for at in np.flatnonzero(credit._problems != "")[:1]:
             raise InputError(
-                f"{_label(credit, at, places[at])} has no curve: {credit.problems[at]}. "
+                f"{_label(credit, at, places[at])} has no curve: {credit._problems[at]}. "
                 "If it has defaulted, leave it out"
             )
     total = float(given.sum())
-    recovery = np.full(len(places), credit.recovery)
+    recovery = np.full(len(places), credit._recovery)
     return Pool(
         discounting, credit, given / total, recovery, places, count, None if weights is None else total
     )
 
 
-def _read_weights(weights: object, credit: Credit) -> Floats:
+def _read_weights(weights: object, credit: CreditCurve) -> Floats:
     check_names(shared_index({"weights": weights}), "the members are", credit.names)
     given = np.asarray(read_numbers("weights", weights, WEIGHT))
     if given.shape != credit.shape:
@@ -114,7 +113,7 @@ def _read_weights(weights: object, credit: Credit) -> Floats:
     return given
 
 
-def _label(credit: Credit, member: int, place: int) -> str:
+def _label(credit: CreditCurve, member: int, place: int) -> str:
     name = f" ({shown(credit.names[member])})" if isinstance(credit.names, np.ndarray) else ""
     return f"members[{place}]{name}"
 

@@ -54,7 +54,7 @@ def open_market(
     terms: ContractTerms, pool: Pool, shape: Shape, faults: list[Fault], settings: Settings
 ) -> Market:
     raises, threads = must_raise(settings.errors), read_threads(settings.threads)
-    model = pool.credit.model if settings.model is None else read_model(settings.model)
+    model = pool.credit._model if settings.model is None else read_model(settings.model)
     deals = make_deals(terms, one_curve(pool.rates), model, faults)
     dates = deals.groups.dates()
     if np.any(dates.problem):
@@ -62,7 +62,7 @@ def open_market(
     if "start" in terms.own:
         is_forward = deals.per_row(np.greater(dates.periods, 0) & np.equal(dates.covered, 0))
         report(faults, Fault("start", is_forward, _forward_start, (to_dates(terms.start),)))
-    sound_until = pool.credit.hazards.sound_until()
+    sound_until = pool.credit._hazards.sound_until()
     if isinstance(sound_until, np.ndarray):
         first = int(sound_until.argmin())
         details = to_dates(deals.maturity), pool.label(first), to_date(sound_until[first])

@@ -221,7 +221,7 @@ def test_bad_names_become_nan_and_the_rest_are_solved():
             {"spread_bp": pd.DataFrame({"1Y": [50, 60]}), "recovery": pd.Series([0.1, 0.2], [1, 0])},
             "different pandas",
         ),
-        (["1Y"], {"spread_bp": [99], "smoothing": 1}, "only interpolation='smooth'"),
+        (["1Y"], {"spread_bp": [99], "smoothing": 1}, "only to interpolation='smooth'"),
     ],
 )
 def test_bad_input(tenors, given, message):

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from isda_cds._kernel import columns, pricing
+from isda_cds._kernel.credit import Bootstrapper, HazardNodes
 from isda_cds._kernel.groups import Groups, Schedule, Scheme
 from isda_cds._kernel.native import NO_DAY, ffi, lib
 from isda_cds._kernel.rates import Holidays, Instruments, RateNodes
@@ -72,19 +73,19 @@ def test_a_change_from_nothing_is_the_moved_quote(simd, groups, quotes, recovery
 def test_legs_are_nan_for_a_group_with_no_schedule(simd, groups, ends, hazards):
     group = np.arange(groups.size)
     hazard = np.array(hazards[: len(ends) + 1])
-    protection, _ = pricing.legs(groups, group, group.shape, np.array(sorted(ends), np.int32), hazard, 0)
+    protection, _ = HazardNodes(np.array(sorted(ends), np.int32), hazard, NO_DAY).legs(groups, group, 0, 1)
     assert np.isnan(protection[groups.dates().settlement == NO_DAY]).all()
 
 
 @given(groups(), st.lists(numbers, min_size=9, max_size=9), numbers, st.booleans(), st.booleans())
 def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery, linear, negative):
     table = np.resize(quotes, (9, groups.size))
-    options = {"linear": linear, "allow_negative": negative}
+    solver = Bootstrapper(groups, groups.maturity[:-1], linear=linear)
     if len(set(groups.maturity)) < groups.size or not np.all(groups.dates().periods):
         with pytest.raises(RuntimeError, match="refused"):
-            pricing.bootstrap(groups, groups.maturity[:-1], table, None, recovery, **options)
+            solver.solve(table, None, recovery, allow_negative=negative, threads=1)
     else:
-        _, status = pricing.bootstrap(groups, groups.maturity[:-1], table, None, recovery, **options)
+        _, status = solver.solve(table, None, recovery, allow_negative=negative, threads=1)
         assert (status[np.isnan(table)] == lib.CDS_ROW_GAP).all()
 
 
@@ -151,8 +152,8 @@ def test_indices_and_sizes_are_checked():
         lambda: pricing.convert(two, [0, 2], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.convert(two, [0, -1], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.convert(two._replace(model=Scheme(2, 0, 0, 0)), [0, 1], (2,), True, 1.0, 1.0, 0.4),
-        lambda: pricing.legs(two, [0, 1], (2,), no_ends, hazard, 1),
-        lambda: pricing.legs(two, [0, 1], (2,), np.array([9, 9], np.int32), hazard.repeat(3), 0),
+        lambda: HazardNodes(no_ends, hazard, NO_DAY).legs(two, [0, 1], 1, 1),
+        lambda: HazardNodes(np.array([9, 9], np.int32), hazard.repeat(3), NO_DAY).legs(two, [0, 1], 0, 1),
     ]
     for call in calls:
         with pytest.raises(RuntimeError, match="refused"):

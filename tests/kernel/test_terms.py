@@ -5,6 +5,7 @@ import pytest
 
 from isda_cds._inputs.dates import parse_day
 from isda_cds._kernel import pricing
+from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.groups import ACCRUAL, STUBS, Groups, Problem, Schedule, Scheme
 from isda_cds._kernel.native import FIT_MIN_ROWS, NO_DAY
 from isda_cds._kernel.rates import Holidays, RateNodes
@@ -51,7 +52,7 @@ def test_markit_fix_cuts_at_the_last_date_of_the_rate_curve(simd):
     days = [TODAY, parse_day("2025-08-01"), parse_day("2027-02-01")]
     rates = RateNodes(days, [0, -0.05 * (days[1] - TODAY) / 365, -0.04 * (days[2] - TODAY) / 365])
     groups = STANDARD._replace(curves=[rates], model=Scheme(0, 0, 0, ACCRUAL["markit_fix"]))
-    protection, annuity = pricing.legs(groups, 0, (), np.empty(0, np.int32), np.array([0.05]), 0)
+    protection, annuity = HazardNodes(np.empty(0, np.int32), np.array([0.05]), NO_DAY).legs(groups, 0, 0, 1)
     assert 1e7 * (0.6 * protection - 0.05 * annuity) == pytest.approx(-822_419.19, abs=0.005)
 
 
