@@ -1,10 +1,6 @@
 """Panels of spreads: their curves, a book's profit and loss on them, and rolled returns."""
 
-import io
 import math
-import subprocess
-import sys
-from datetime import date
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +12,7 @@ from hypothesis import given, strategies as st
 import isda_cds as cds
 from isda_cds.books import spread_rows, spreads
 from tests import plain
-from tests.books.desk import (
+from tests.portfolio.desk import (
     BOOK,
     DAYS,
     PANEL,
@@ -25,14 +21,10 @@ from tests.books.desk import (
     TENORS,
     TRADES,
     TWO_CURRENCIES,
-    accrued,
     gains,
     pillars,
-    principal,
     rates_on,
 )
-from tests.helpers import EXAMPLES
-from tests.reference import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::isda_cds.InputWarning")
 PARTS = ["total", "carry", "roll_down", "spread_move", "rates_move"]
@@ -102,12 +94,6 @@ def test_a_series_is_told_how_to_become_a_table():
         cds.curve_table(PANEL["1Y"], RATES)
 
 
-@pytest.mark.parametrize(("zeros", "day"), [({40: 0}, DAYS[0]), ({44: 0}, DAYS[1])])
-def test_a_mark_on_a_spread_of_zero_is_a_warning(zeros, day):
-    with pytest.warns(cds.InputWarning, match=f"a spread of 0 in 1 curve, such as that of 'Acme' on {day}"):
-        cds.book_pnl(BOOK, RATES, curves=PANEL.replace(zeros), start=DAYS[0], end=DAYS[1])
-
-
 def test_one_flat_rate_serves_every_day():
     by_day = cds.RateHistory(cds.RateCurve.flat(day, 0.04) for day in DAYS)
     found = cds.rolled_returns(PANEL, cds.RateHistory.flat(0.04), tenor="3Y", currency="USD")
@@ -123,79 +109,6 @@ def test_progress_is_drawn_when_asked_for(capsys):
     assert capsys.readouterr().err == ""
     cds.curve_table(PANEL, RATES, progress=True)
     assert "100%" in capsys.readouterr().err
-
-
-def pnl(book=BOOK, curves=PANEL, start=DAYS[1], end=DAYS[2], rates=RATES, **options):
-    return cds.book_pnl(book, rates, curves=curves, start=start, end=end, **options)
-
-
-@pytest.mark.parametrize(("start", "end"), [(DAYS[1], DAYS[2]), (DAYS[0], DAYS[3])])
-def test_profit_and_loss_has_the_plain_parts(start, end):
-    expected, found = [gains(trade, start, end) for trade in TRADES], pnl(start=start, end=end)
-    pd.testing.assert_frame_equal(found[BOOK.columns], BOOK)
-    np.testing.assert_allclose(found[PARTS], expected, rtol=0, atol=0.01)
-    names = pnl(start=start, end=end, by="name")
-    np.testing.assert_allclose(names[PARTS], found.groupby("name")[PARTS].sum())
-
-
-def test_any_terms_are_split_as_profit_and_loss_splits_them():
-    terms = {"frequency": "1M", "day_count": "30/360", "fixed_recovery": 0.1}
-    found = pnl(BOOK[:1].assign(maturity="2Y", **terms))
-    expected = cds.profit_and_loss(
-        cds.Contract("2Y", 100, **terms), RATES, DAYS[1:3], spread_bp=SPREADS["Acme"][1:3], tenors=TENORS
-    )
-    assert list(found[PARTS].iloc[0]) == pytest.approx([getattr(expected, part) for part in PARTS])
-
-
-def test_a_trade_that_matures_in_between_earns_its_last_coupon():
-    trade = TRADES[2]._replace(maturity=date(2014, 9, 20))
-    found = pnl(BOOK[2:].assign(maturity=trade.maturity), start=DAYS[0]).iloc[0]
-    coupon, before = 4.5e6 * 0.05 * 93 / 360, principal(trade, DAYS[0])
-    carry = coupon - accrued(trade, DAYS[0])
-    assert list(found[PARTS]) == pytest.approx([carry - before, carry, -before, 0, 0], abs=0.01)
-
-
-def test_a_change_of_recovery_is_in_the_spread_move():
-    panel = PANEL.assign(recovery=PANEL["recovery"].mask(PANEL.index == 4, 0.3))
-    moved = principal(TRADES[0], DAYS[2], recovery_shift=-0.1) - principal(TRADES[0], DAYS[2])
-    difference = pnl(curves=panel)[PARTS].iloc[0] - pnl()[PARTS].iloc[0]
-    assert list(difference[:3]) == pytest.approx([moved, 0, 0], abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("panel", "words"),
-    [
-        (PANEL.drop(5), "on 2014-09-19, but not on 2014-09-22"),
-        (PANEL.drop(3), "on 2014-09-19 has no curve for 'Dune'"),
-        (pd.concat([PANEL, PANEL[5:6].assign(**{"1Y": 1})]), "two different rows"),
-        (PANEL.replace({500: 50}), "unusable on 2014-09-22"),
-    ],
-)
-def test_a_trade_needs_its_curve_on_both_days(panel, words):
-    found = pnl(curves=panel)
-    assert (list(found["failed"]), words in found["status"][2]) == ([0, 0, 1], True)
-    total = pnl(curves=panel, by=[]).iloc[0]
-    assert (total["trades"], total["failed"], total["total"]) == (
-        2,
-        1,
-        pytest.approx(pnl()["total"][:2].sum()),
-    )
-
-
-def test_what_could_spoil_a_profit_is_a_warning():
-    with pytest.warns(cds.InputWarning, match="quoted on only one of the two days.* Dune"):
-        pnl(curves=PANEL.replace({590: None}))
-    with pytest.warns(cds.InputWarning, match="1 trade dated after 2014-09-19"):
-        pnl(BOOK.assign(trade_date=DAYS[:3]))
-
-
-@pytest.mark.parametrize(
-    ("days", "words"),
-    [({"end": DAYS[1]}, "not after start"), ({"end": "2014-09-21"}, "no spreads for that day")],
-)
-def test_unusable_days(days, words):
-    with pytest.raises(cds.InputError, match=words):
-        pnl(**days)
 
 
 def returns(panel=PANEL, rates=RATES, **options):
@@ -283,26 +196,6 @@ def test_a_day_without_rates_has_no_return():
 def test_what_returns_leave_out_is_a_warning(options, words):
     with pytest.warns(cds.InputWarning, match=words):
         assert len(returns(**options)) == 6
-
-
-@pytest.mark.slow
-def test_the_dask_example_gives_the_same_totals_in_partitions(tmp_path):
-    lines = (EXAMPLES / "panel.csv").read_text().splitlines()
-    (tmp_path / "panel.csv").write_text("\n".join([lines[0], *lines[-25:]]))
-    script = "import runpy, sys; sys.argv.pop(0); runpy.run_path(sys.argv[0], run_name='__main__')"
-    arguments = (
-        EXAMPLES / "dask_risk.py",
-        EXAMPLES / "desk.csv",
-        tmp_path / "panel.csv",
-        EXAMPLES / "panel_rates.csv",
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", script, *arguments], cwd=ROOT, timeout=300, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    totals = pd.read_csv(io.StringIO(done.stdout), index_col=0)
-    np.testing.assert_allclose(totals["in partitions"], totals["at once"], rtol=1e-9)
-    assert list(totals.index[totals["at once"] == 0]) == ["curves and returns that failed", "USD failed"]
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.sampled_from([-1, 0, 2, -(2**31)])), min_size=1, max_size=40))

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from tests.books.desk import (
+from tests.portfolio.desk import (
     BOOK,
     DAYS,
     PANEL,

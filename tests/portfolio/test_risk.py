@@ -11,7 +11,7 @@ import pytest
 import isda_cds as cds
 from isda_cds.cli.main import main
 from tests import plain
-from tests.books.desk import (
+from tests.portfolio.desk import (
     BOOK,
     DAYS,
     PANEL,
