@@ -10,13 +10,13 @@ from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, lib, pointer
 from isda_cds._kernel.pricing import _column, _group_codes, _is_brief, _run
-from isda_cds._types import Floats, Ints, Real, Shape, Whole
+from isda_cds._types import Floats, Ints, Real, Whole
 
 _MANY_SEGMENTS = 500  # with more, one row may take long enough to need a thread that Ctrl-C can stop
 
 
 class HazardNodes:
-    """Hazard rates of shape (..., segments) as a cds_credit_curves, which is valid while this object lives."""
+    """Hazard rates of shape (..., segments) as a cds_credit_curves, which keeps its arrays alive."""
 
     __slots__ = ("_fields", "struct")
 
@@ -26,7 +26,8 @@ class HazardNodes:
             check(lib.CDS_BAD_ARGUMENT)
         ends = pointer(np.append(segment_end, last_day).astype(np.int32))
         self._fields = [hazard.size // segments, segments, ends, pointer(np.ascontiguousarray(hazard))]
-        self.struct = ffi.new("cds_credit_curves *", self._fields)
+        struct = ffi.new("cds_credit_curves *", self._fields)
+        self.struct = ffi.gc(struct, lambda _, _keep_alive=self._fields: None)
 
     def log_survival_at(self, trade_day: int, days: Whole, name: Whole) -> Floats:
         result = empty(np.broadcast(days, name).shape, np.float64)
@@ -41,7 +42,7 @@ class HazardNodes:
 
     def legs(self, groups: Groups, group: Whole, name: Whole, threads: int) -> tuple[Floats, Floats]:
         """Return the protection leg for a loss of 1 and the risky annuity; row i is on curve name[i]."""
-        shape: Shape = np.broadcast(group, name).shape
+        shape = np.broadcast(group, name).shape
         protection, annuity = empty(shape, np.float64), empty(shape, np.float64)
         if rows := protection.size:
             indices = [_group_codes(group, groups, shape), pointer(flat(name, shape, np.int32))]

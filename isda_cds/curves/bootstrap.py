@@ -65,7 +65,8 @@ if TYPE_CHECKING:
 _SMOOTHING = Range(1e-9, 1e9, "it is a positive weight from 1e-9 to 1e9, such as 0.001")
 _NEGATIVE_HAZARDS = get_args(NegativeHazard)
 _INTERPOLATIONS = get_args(Interpolation)
-_UNLABELLED = {type(None), str, int, float, type(ASSUMED_RECOVERY), list, tuple, np.ndarray}
+_SCALARS = {type(None), str, int, float, type(ASSUMED_RECOVERY)}
+_UNLABELLED = {*_SCALARS, list, tuple, np.ndarray}
 
 
 class _Settings(ScheduleOfMany, total=False):
@@ -304,7 +305,7 @@ def _read_table(
             by_row = {field: value if given.ndim == 2 else None, "recovery": recovery, "coupon_bp": coupon_bp}
             for name, each in by_row.items():
                 check_names(Labelled(name, labels_of(each, 0)), "the names are", labels)
-    if coupons is not None and as_array("coupon_bp", coupon_bp).shape[-1:] == days.shape:
+    if type(coupon_bp) not in _SCALARS and as_array("coupon_bp", coupon_bp).shape[-1:] == days.shape:
         pillars.check_labels("coupon_bp", labels_of(coupon_bp, -1, tenors))
 
     failures = Failures(quotes.shape, labels, days, pillars.order, raises=raises)

@@ -48,7 +48,14 @@ from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Selection, of_names
 from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms
 from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp
-from isda_cds.curves.nodes import has_tenors, node_order, not_before, read_interval, read_node_days
+from isda_cds.curves.nodes import (
+    after_trade_day,
+    has_tenors,
+    node_order,
+    not_before,
+    read_interval,
+    read_node_days,
+)
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
@@ -246,9 +253,8 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     def average_default_probability(self, dates: DateOrMany) -> Floats: ...
     def average_default_probability(self, dates: DateOrMany) -> Real:
         """Return the constant yearly probability of default that gives the same survival to each date."""
-        trade_day = self._day
-        days = np.maximum(self._read_days("dates", dates), trade_day + 1)
-        return plain(0 - np.expm1(self._log_survival(days) * 365 / (days - trade_day)))
+        days = after_trade_day(self._read_days("dates", dates), self._day)
+        return plain(0 - np.expm1(self._log_survival(days) * 365 / (days - self._day)))
 
     @overload
     def par_spread_bp(
@@ -418,9 +424,9 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
             report(None, self._hazards.beyond_survival(field, days, self._each_name(days)))
         return days
 
-    def _each_name(self, days: Whole) -> Ints:
+    def _each_name(self, days: Whole) -> Whole:
         """Return the curves' positions, shaped to pair each curve with all the days."""
-        return self._hazards.name.reshape(self.shape + (1,) * np.ndim(days))
+        return self._hazards.name.reshape(self.shape + (1,) * np.ndim(days)) if self.shape else 0
 
     def _log_survival(self, days: Whole) -> Real:
         """Return a row for each name, with a value for each day."""

@@ -228,7 +228,10 @@ class CreditQuotes:
 
     def bootstrap(self, failures: Failures, threads: int) -> tuple[Hazards, Bools | None]:
         """Return the curves, with NaN for a name that fails, and the pillars that `negative_hazard` adjusted."""
-        hazards, status = self.solve(allow_negative=self.negative_hazard == "allow", threads=threads)
+        usable = self  # a name whose points did not convert keeps them, but is not solved
+        if failures.reasons is not None and self.points is not None:
+            usable = replace(self, points=failures.blank(self.points))
+        hazards, status = usable.solve(allow_negative=self.negative_hazard == "allow", threads=threads)
         adjusted = None
         if np.count_nonzero(status):
             too_low, floors = status == TOO_LOW, self.negative_hazard == "floor"

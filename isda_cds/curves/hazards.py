@@ -46,7 +46,7 @@ class Hazards(NamedTuple):
 
     def rate(self, days: Whole, name: Whole) -> Floats:
         """Return the hazard rate on each day. In every method, `name` broadcasts with the days or groups."""
-        return np.asarray(self.rates.reshape(-1, len(self.ends) + 1)[name, np.searchsorted(self.ends, days)])
+        return np.asarray(self.rates.reshape(-1, len(self.ends) + 1)[name, self.ends.searchsorted(days)])
 
     def log_survival(self, days: Whole, name: Whole) -> Floats:
         return self.nodes().log_survival_at(self.trade_day, days, name)

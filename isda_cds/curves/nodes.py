@@ -48,9 +48,14 @@ def _before(date: Date, trade_date: Date) -> str:
 
 
 def not_before(field: str, days: Whole, trade_day: int) -> Whole:
-    if (early := days < trade_day) is not False:
+    if (early := days < trade_day) is not False and np.any(early):
         report(None, Fault(field, early, _before, (to_dates(days), to_date(trade_day))))
     return days
+
+
+def after_trade_day(days: Whole, trade_day: int) -> Whole:
+    """Replace the trade day by the next, for an average rate: one day's average is the limit at the start."""
+    return days + (days == trade_day)
 
 
 def _not_after(end: Date, start: Date) -> str:
@@ -63,7 +68,8 @@ def read_interval(read: Callable[[str, object], Whole], start: object, end: obje
     first, last = read("start", start), read("end", end)
     if common_shape({"start": first, "end": last}):
         first, last = np.broadcast_arrays(first, last)
-    report(None, Fault("end", last <= first, _not_after, (to_dates(last), to_dates(first))))
+    if (reversed_rows := last <= first) is not False and np.any(reversed_rows):
+        report(None, Fault("end", reversed_rows, _not_after, (to_dates(last), to_dates(first))))
     return first, last
 
 

@@ -21,7 +21,7 @@ from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Whole
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import read_day_count
-from isda_cds.curves.nodes import node_order, not_before, read_interval, read_node_days
+from isda_cds.curves.nodes import after_trade_day, node_order, not_before, read_interval, read_node_days
 from isda_cds.curves.rate_quotes import Quote, RateQuotes, RateUnit, check_plausible, in_unit
 from isda_cds.errors import InputError
 
@@ -182,8 +182,7 @@ class RateCurve(Frozen):
     def zero_rate(self, dates: DateOrMany) -> Floats: ...
     def zero_rate(self, dates: DateOrMany) -> Real:
         """Return zero rates as fractions, continuously compounded on days / 365."""
-        # The first forward rate is flat, so one day's rate is the limit at the trade date.
-        days = np.maximum(self._read_days("dates", dates), self._day + 1)
+        days = after_trade_day(self._read_days("dates", dates), self._day)
         return plain(-self._log_discount(days) * 365 / (days - self._day))
 
     @overload

@@ -227,3 +227,30 @@ def test_bad_names_become_nan_and_the_rest_are_solved():
 def test_bad_input(tenors, given, message):
     with pytest.raises(cds.InputError, match=message):
         cds.bootstrap(RATES, tenors, **given)
+
+
+@pytest.mark.parametrize(
+    "quotes",
+    [
+        {"spread_bp": [[100, 200], [1000, 7000], [-1, 100]]},
+        {"points_upfront": [[1, 5], [50, 68], [np.inf, 1]], "coupon_bp": 500},
+        {"price": [[99, 95], [50, 32], [np.inf, 99]], "coupon_bp": 500},
+        {"quoted_spread_bp": [[100, 200], [1000, 7500], [-1, 100]], "coupon_bp": 500},
+    ],
+    ids=lambda quotes: next(iter(quotes)),
+)
+def test_a_name_with_no_curve_at_the_default_recovery_is_solved_at_the_contracts(quotes):
+    rates, contract = markets.curve(), cds.Contract("5Y", 500, recovery=0.05)
+    curves = cds.bootstrap(rates, ["1Y", "5Y"], errors="nan", **quotes)
+    assert [status.code for status in curves.status[1:]] == ["no_solution", "invalid"]
+    direct = cds.bootstrap(rates, ["1Y", "5Y"], recovery=0.05, errors="nan", **quotes)
+    valued, expected = (cds.value(contract, rates, each, errors="nan") for each in (curves, direct))
+    assert valued.status.tolist() == ["ok", "ok", f"credit has no curve: {curves.status[2]}"]
+    np.testing.assert_array_equal(valued.principal, expected.principal)
+    assert cds.value(contract, rates, curves[1]).principal == pytest.approx(expected.principal[1], rel=1e-13)
+    each_its_own = cds.value(contract.replace(recovery=[0.4, 0.05, 0.3]), rates, curves, errors="nan")
+    assert each_its_own.principal[1] == pytest.approx(expected.principal[1], rel=1e-13)
+    assert (
+        "which no hazard rate gives"
+        in cds.value(cds.Contract("5Y", 500), rates, curves, errors="nan").status[1]
+    )
