@@ -1,17 +1,20 @@
-"""A long book from file to file with risks, against Polars reading the input and writing the same output.
+"""Books from file to file, against Polars reading the input and writing the same output, and against a release.
 
 Every run is a process of its own, on one thread unless the row says otherwise. The clock starts once
 the process has imported its libraries, except in the column for the whole command.
 
-Run: python -m benchmarks.book_file [--quick]
+Run: python -m benchmarks.book_file [--quick] [--against FOLDER]
+FOLDER is a built checkout of another release.
 """
 
+import argparse
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,9 +31,7 @@ start, processor = time.perf_counter(), time.process_time()
 {work}
 print(json.dumps([time.perf_counter() - start, time.process_time() - processor]))
 """
-_OURS = "import isda_cds.cli.book; from isda_cds.cli.main import main"
-_LIBRARIES = {"csv": "import polars", "parquet": "import pyarrow.parquet, pyarrow.compute"}
-_NO_EXTRAS = "sys.modules['polars'] = sys.modules['pyarrow'] = None"
+_OURS = "import polars, isda_cds.cli.book; from isda_cds.cli.main import main"
 # The parent's memory would count towards a forked child's peak, so a small process starts it and reports.
 _MEASURE = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
@@ -72,7 +73,7 @@ def write_book(path: Path, rows: int) -> None:
     getattr(book, f"write_{path.suffix[1:]}")(path)
 
 
-def timed(prepare: str, work: str, threads: int = 1) -> Run:
+def timed(prepare: str, work: str, threads: int = 1, checkout: Path | None = None) -> Run:
     command = [
         sys.executable,
         "-c",
@@ -83,7 +84,7 @@ def timed(prepare: str, work: str, threads: int = 1) -> Run:
     ]
     environment = os.environ | {"POLARS_MAX_THREADS": str(threads)}
     start = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    done = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=checkout)
     if done.returncode:
         raise RuntimeError(done.stderr)
     times, peak = map(json.loads, done.stdout.splitlines())
@@ -91,11 +92,10 @@ def timed(prepare: str, work: str, threads: int = 1) -> Run:
     return Run(*times, time.perf_counter() - start, megabytes)
 
 
-def run_book(source: Path, output: Path | str, *, extras: bool = True, threads: int = 1) -> Run:
+def run_book(source: Path, output: Path | str, *, threads: int = 1) -> Run:
     format = source.suffix[1:]
     arguments = ["book", str(source), "--output", str(output), "--format", format, f"--threads={threads}"]
-    libraries = _LIBRARIES[format] if extras else _NO_EXTRAS
-    return timed(f"{libraries}; {_OURS}", f"assert main({arguments!r}) == 0", threads)
+    return timed(_OURS, f"assert main({arguments!r}) == 0", threads)
 
 
 def run_polars(source: Path, priced: Path, output: Path) -> Run:
@@ -105,13 +105,13 @@ def run_polars(source: Path, priced: Path, output: Path) -> Run:
     return timed(prepare, f"pl.{read}({str(source)!r}); table.{write}({str(output)!r})")
 
 
-def check(priced: Path, copy: Path, rows: int, tolerance: float = 0.0) -> None:
+def check(priced: Path, copy: Path, rows: int) -> None:
     """Both sides wrote the same table, and its figures are those of one call on arrays."""
     read = getattr(pl, f"read_{priced.suffix[1:]}")
     table = read(priced)
     assert len(table) == rows
     for ours, theirs in zip(table.iter_columns(), read(copy).iter_columns(), strict=True):
-        assert (ours - theirs).abs().max() <= tolerance if ours.dtype.is_float() else ours.equals(theirs)
+        assert ours.equals(theirs)
     given = {name: table[name].to_numpy() for name in ("side", "notional", "coupon_bp")}
     days = {name: table[name].to_numpy().astype("M8[D]") for name in ("trade_date", "maturity")}
     quote = cds.quote(
@@ -150,19 +150,80 @@ def race(folder: Path, format: str, rows: int, quick: bool) -> None:
         return
     show("with --threads 2", run_book(source, copy, threads=2), baseline)
     check(copy, priced, rows)
-    if format == "csv":
-        show("without the extra", run_book(source, copy, extras=False), baseline)
-        # Its blocks end on other rows, and a fit's last bits depend on the rows that share it.
-        check(copy, priced, rows, tolerance=1e-6)
     write_book(source, 5 * rows)
     show("5 times the rows, output dropped", run_book(source, os.devnull), baseline)
 
 
-def main(quick: bool = False) -> None:
-    for format in ("csv", "parquet"):
-        with tempfile.TemporaryDirectory() as folder:
+def jobs(folder: Path, scale: int) -> Iterator[tuple[str, str, str]]:
+    """Write the inputs, and yield each job's name, its preparation and the work that is timed."""
+
+    def command(source: str, output: str = "priced.csv") -> str:
+        return f"assert main({['book', str(folder / source), '-o', str(folder / output)]!r}) == 0"
+
+    def reading(source: str) -> str:
+        """A run reads its table twice: to settle the columns, and to price."""
+        opened = f"open_table({str(folder / source)!r}, lambda names: 'notional' in names)"
+        return f"with {opened} as table: [len(block) for _ in range(2) for block in table.blocks()]"
+
+    reader = "import polars, openpyxl; from isda_cds.tables.opening import open_table"
+    book = trades(0, 100_000 // scale)
+    book.head(20).write_csv(folder / "short.csv")
+    yield "20 rows, with the imports", "", "from isda_cds.cli.main import main; " + command("short.csv")
+
+    book.write_ndjson(folder / "book.jsonl")
+    yield f"{len(book):,} JSON Lines, read", reader, reading("book.jsonl")
+    yield f"{len(book):,} JSON Lines to CSV", _OURS, command("book.jsonl")
+
+    rng = np.random.default_rng(0)
+    unread = {f"Extra {n}": rng.uniform(-1e6, 1e6, len(book)).round(2) for n in range(50)}
+    unread |= {f"Extra {n}": book["name"].shuffle(n) for n in range(50, 100)}
+    book.with_columns(**unread).write_csv(folder / "wide.csv")
+    yield f"{len(book):,} rows, 100 unread columns", _OURS, command("wide.csv")
+
+    book.write_excel(folder / "book.xlsx")
+    yield f"{len(book):,} rows of a workbook, read", reader, reading("book.xlsx")
+    book.head(len(book) // 10).write_csv(folder / "book.csv")
+    yield f"{len(book) // 10:,} rows, CSV to a workbook", _OURS, command("book.csv", "priced.xlsx")
+
+    rows, path, rates = 1_000_000 // scale, str(folder / "book.parquet"), str(folder / "rates.csv")
+    write_book(Path(path), rows)
+    Path(rates).write_bytes((Path(__file__).parent.parent / "tests" / "data" / "rates.csv").read_bytes())
+    for library, read in (
+        ("pandas", "read_parquet"),
+        ("polars", "read_parquet"),
+        ("pyarrow.parquet", "read_table"),
+    ):
+        prepare = f"import {library}, isda_cds as cds; frame = {library}.{read}({path!r}); rates = cds.read_rates({rates!r})"
+        warm = "cds.price_book(frame[:100], rates)"
+        yield (
+            f"{rows:,} rows in {library.partition('.')[0]}",
+            f"{prepare}; {warm}",
+            "cds.price_book(frame, rates)",
+        )
+
+
+def race_release(folder: Path, checkout: Path, quick: bool) -> None:
+    print(f"{'CPU seconds':40}{'ours':>8}{checkout.name:>12}{'times faster':>14}")
+    for name, prepare, work in jobs(folder, 10 if quick else 1):
+        turns = [
+            [timed(prepare, work, checkout=each).processor_seconds for each in (None, checkout)]
+            for _ in range(2)
+        ]
+        ours, theirs = map(min, zip(*turns, strict=True))
+        print(f"  {name:38}{ours:8.3f}{theirs:12.3f}{theirs / ours:14.2f}", flush=True)
+
+
+def main(quick: bool = False, against: Path | None = None) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        if against is not None:
+            race_release(Path(folder), against, quick)
+            return
+        for format in ("csv", "parquet"):
             race(Path(folder), format, 50_000 if quick else 1_000_000, quick)
 
 
 if __name__ == "__main__":
-    main(quick="--quick" in sys.argv)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--against", type=Path, metavar="FOLDER")
+    main(**vars(parser.parse_args()))
