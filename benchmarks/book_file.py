@@ -179,6 +179,8 @@ def jobs(folder: Path, scale: int) -> Iterator[tuple[str, str, str]]:
     unread |= {f"Extra {n}": book["name"].shuffle(n) for n in range(50, 100)}
     book.with_columns(**unread).write_csv(folder / "wide.csv")
     yield f"{len(book):,} rows, 100 unread columns", _OURS, command("wide.csv")
+    book.with_columns(**unread).head(1_000).write_csv(folder / "wide_short.csv")
+    yield "1,000 rows, 100 unread columns", _OURS, command("wide_short.csv")
 
     book.write_excel(folder / "book.xlsx")
     yield f"{len(book):,} rows of a workbook, read", reader, reading("book.xlsx")
@@ -193,13 +195,10 @@ def jobs(folder: Path, scale: int) -> Iterator[tuple[str, str, str]]:
         ("polars", "read_parquet"),
         ("pyarrow.parquet", "read_table"),
     ):
-        prepare = f"import {library}, isda_cds as cds; frame = {library}.{read}({path!r}); rates = cds.read_rates({rates!r})"
-        warm = "cds.price_book(frame[:100], rates)"
-        yield (
-            f"{rows:,} rows in {library.partition('.')[0]}",
-            f"{prepare}; {warm}",
-            "cds.price_book(frame, rates)",
-        )
+        prepare = f"import {library}, isda_cds as cds; frame = {library}.{read}({path!r})"
+        warm = f"rates = cds.read_rates({rates!r}); cds.price_book(frame[:100], rates)"
+        name = f"{rows:,} rows in {library.partition('.')[0]}"
+        yield name, f"{prepare}; {warm}", "cds.price_book(frame, rates)"
 
 
 def race_release(folder: Path, checkout: Path, quick: bool) -> None:

@@ -86,7 +86,7 @@ class Column(ABC):
     @cached_property
     def _distinct(self) -> Coded[Cell]:
         levels, codes = self._factorize()
-        blank = np.fromiter(map(is_blank, levels), bool, len(levels))
+        blank = np.array([not x.strip() if type(x) is str else is_blank(x) for x in levels], bool)
         if blank.any():
             codes = np.where(blank, np.count_nonzero(~blank), np.cumsum(~blank) - 1).astype(np.int32)[codes]
             levels = [

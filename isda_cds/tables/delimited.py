@@ -12,16 +12,16 @@ import io
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice, zip_longest
+from typing import TypeAlias
 
 import numpy as np
 
 from isda_cds._forks import polars_would_hang
-from isda_cds.tables import limits
+from isda_cds.tables import limits, regular_csv
 from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.json_in import looks_like_json
-from isda_cds.tables.regular_csv import parse_regular
 from isda_cds.tables.source import Text, unreadable
 from isda_cds.tables.table import Block, HeaderScore, NoHeaderError, Table, find_header, no_header
 
@@ -29,6 +29,9 @@ _DELIMITERS = ",\t;|"
 _POLARS_BYTES = 500_000
 _PIECE_BYTES = 8_000_000
 _KEPT_BYTES = 24_000_000  # the blocks of a file up to this size are kept for its next reading
+
+# The filled rows of a piece, numbered from 0, and the number of all its rows.
+_Parsed: TypeAlias = tuple[Block, int]
 
 
 @dataclass(frozen=True)
@@ -66,11 +69,13 @@ class _Body:
 
     text: Text
     dialect: _Dialect
-    start: int  # in characters
+    start: int  # in bytes of UTF-8
     first_row: int
     width: int
     widest: int = 0  # the most filled cells that an over-long row has had
-    kept: list[Block] | None = None
+    # What one reading saves for the next: all the blocks of a short file, or the shape of each piece.
+    kept: list[Block] = field(default_factory=list, init=False)
+    shapes: dict[int, regular_csv.Shape | None] = field(default_factory=dict, init=False)
 
     def blocks(self, only: Collection[int] | None = None) -> Iterator[Block]:
         if self.text.size > _KEPT_BYTES:
@@ -78,10 +83,10 @@ class _Body:
         self.kept = self.kept or list(self._parse(None))
         return iter(self.kept)
 
-    def _pieces(self) -> Iterator[str]:
+    def _pieces(self) -> Iterator[bytes]:
         skip = self.start
         # A very wide table takes longer pieces, since each column of a block has a cost of its own.
-        for piece in self.text.pieces(_PIECE_BYTES * (1 + self.width // 2_000)):
+        for piece in self.text.utf8_pieces(_PIECE_BYTES * (1 + self.width // 2_000)):
             if skip < len(piece):
                 yield piece[skip:]
             skip = max(skip - len(piece), 0)
@@ -90,7 +95,7 @@ class _Body:
         use_polars = self.text.size >= _POLARS_BYTES and not self.dialect.padded and not polars_would_hang()
         pieces, row, done, is_empty = self._pieces(), self.first_row, self.start, True
         for piece in pieces:
-            parsed = parse_regular(piece, self.dialect.delimiter, self.width, only) if use_polars else None
+            parsed = self._parse_regular(piece, row, only) if use_polars else None
             block, records = parsed or self._parse_any(piece, pieces, row)
             done += len(piece)
             if len(block):
@@ -100,15 +105,22 @@ class _Body:
         if is_empty:
             yield Block([ListColumn([])] * self.width, np.empty(0, np.int64))
 
-    def _parse_any(self, piece: str, later_pieces: Iterator[str], first_row: int) -> tuple[Block, int]:
-        """Return the filled rows, numbered from 0, and the number of all rows."""
-        waiting = _lines(piece)[::-1]
+    def _parse_regular(self, piece: bytes, first_row: int, only: Collection[int] | None) -> _Parsed | None:
+        if first_row not in self.shapes:
+            self.shapes[first_row] = regular_csv.scan(piece, self.dialect.delimiter, self.width)
+        if (shape := self.shapes[first_row]) is None:
+            return None
+        block = regular_csv.parse(piece, shape, self.dialect.delimiter, self.width, only)
+        return None if block is None else (block, shape.rows)
+
+    def _parse_any(self, piece: bytes, later_pieces: Iterator[bytes], first_row: int) -> _Parsed:
+        waiting = _lines(piece.decode())[::-1]
 
         def lines() -> Iterator[str]:
             while waiting:
                 yield waiting.pop()
                 if not waiting:  # the reader asks for more only inside a quoted cell
-                    waiting.extend(_lines(next(later_pieces, ""))[::-1])
+                    waiting.extend(_lines(next(later_pieces, b"").decode())[::-1])
 
         reader, width, count = self.dialect.records(lines()), self.width, 0
         records: list[list[str]] = []
@@ -175,7 +187,7 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
         header = next(reader)
     except csv.Error as error:
         raise _bad_quoting(text.name, titles + 1, error) from None
-    start = sum(map(len, lines[: titles + reader.line_num]))
+    start = len("".join(lines[: titles + reader.line_num]).encode())
     body = _Body(text, dialect, start, titles + 2, _filled_width(header))
     limits.check_width(text.name, body.width)
     if body.width < len(
@@ -184,7 +196,7 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
         for _ in body.blocks(only=()):
             pass
         if body.widest:
-            body = replace(body, width=min(body.widest, len(header)), kept=None)
+            body = replace(body, width=min(body.widest, len(header)))
             limits.check_width(text.name, body.width)
     above = [line[:500].replace(dialect.delimiter, " ").replace('"', "") for line in lines[:titles]]
     return Table(text.name, header[: body.width], body.blocks, dialect.delimiter, text.notes, titles=above)

@@ -106,7 +106,9 @@ class _Sheet:
         sheet, row = self.sheet, self.rows
         if type(value) is float or type(value) is int:
             sheet.write_number(row, position, value, style)
-        elif not isinstance(value, str):
+        elif isinstance(value, (date, time)):
+            sheet.write_datetime(row, position, value, style)
+        elif not isinstance(value, str):  # empty, or a truth value
             sheet.write(row, position, value, style)
         elif value.startswith("<r>") and value.endswith("</r>"):  # XlsxWriter would take it for its own XML
             sheet.write_rich_string(row, position, "<", "r", value[2:], *filter(None, [style]))

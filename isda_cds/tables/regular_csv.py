@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,50 +51,59 @@ def _has_long_row(
     return bool((line_ends - marks[marks_so_far[long] - spare[long]] != spare[long]).any())
 
 
-def parse_regular(
-    piece: str, delimiter: str, width: int, only: Collection[int] | None
-) -> tuple[Block, int] | None:
-    """Return the filled rows, numbered from 0, and the number of all rows; or None if the piece is irregular."""
-    pl, mark = polars(), ord(delimiter)
-    # A first line of our own sets the width, and keeps Polars from taking "x^" for the mark of a packed file.
-    header = delimiter.join(map(str, range(width))) + "\n"
-    text = b"".join([header.encode(), piece.encode(errors="replace"), b"" if piece.endswith("\n") else b"\n"])
-    data = np.frombuffer(text, np.uint8, offset=len(header))
-    quotes = _positions(data, _QUOTE) if '"' in piece else np.empty(0, np.intp)
-    if "\r" in piece and (data[_positions(data, _RETURN) + 1] != _NEW_LINE).any():
+class Shape(NamedTuple):
+    """What a scan of a regular piece has found."""
+
+    rows: int
+    maybe_empty: NDArray[np.uint8]  # a bit for each row: it does not start with a visible character
+    longest_row: int
+
+
+def scan(piece: bytes, delimiter: str, width: int) -> Shape | None:
+    """Return the shape of whole lines, or None if Polars would not read them as the `csv` module does."""
+    data, mark = np.frombuffer(piece if piece.endswith(b"\n") else piece + b"\n", np.uint8), ord(delimiter)
+    if b"\r" in piece and (data[_positions(data, _RETURN) + 1] != _NEW_LINE).any():
         return None
+    quotes = _positions(data, _QUOTE) if b'"' in piece else np.empty(0, np.intp)
     if not _are_well_placed(quotes, data, mark):
         return None
     breaks = _positions(data, _NEW_LINE)
     ends = breaks[np.searchsorted(quotes, breaks) % 2 == 0]
-    starts = np.concatenate([[0], ends[:-1] + 1])
-    is_sparse = len(ends) * width > 2 * len(text)  # short rows would be filled out beyond measure
+    is_sparse = len(ends) * width > 2 * len(piece)  # short rows would be filled out beyond measure
     if is_sparse or _has_long_row(data, ends, quotes, mark, width):
         return None
-
-    # A row that starts with a visible character is not empty. Any other needs all its cells looked at.
+    starts = np.concatenate([[0], ends[:-1] + 1])
     first = data[starts + (data[starts] == _QUOTE)]
-    empty = np.flatnonzero((first <= _QUOTE) | (first >= 0x7F) | (first == mark))
-    wanted = range(width) if only is None or len(empty) else sorted(only)
-    frame = pl.read_csv(
-        text,
+    maybe_empty = np.packbits((first <= _QUOTE) | (first >= 0x7F) | (first == mark))
+    return Shape(len(ends), maybe_empty, int((ends - starts).max()))
+
+
+def parse(
+    piece: bytes, shape: Shape, delimiter: str, width: int, only: Collection[int] | None
+) -> Block | None:
+    """Return the filled rows, numbered from 0, or None if the piece is irregular after all."""
+    empty = np.flatnonzero(np.unpackbits(shape.maybe_empty))
+    may_be_too_long = shape.longest_row > limits.MAX_FIELD_LENGTH
+    wanted = range(width) if only is None or len(empty) or may_be_too_long else sorted(only)
+    # A first line of our own sets the width, and keeps Polars from taking "x^" for the mark of a packed file.
+    header = delimiter.join(map(str, range(width))).encode()
+    frame = polars().read_csv(
+        b"".join([header, b"\n", piece, b"" if piece.endswith(b"\n") else b"\n"]),
         columns=list(wanted) or [0],
         separator=delimiter,
-        quote_char='"' if len(quotes) else None,
+        quote_char='"' if b'"' in piece else None,
         infer_schema=False,
         truncate_ragged_lines=True,
     )
-    if len(frame) != len(ends):
+    if len(frame) != shape.rows:
         return None
     for series in frame.get_columns():
+        if may_be_too_long and (series.str.len_chars().max() or 0) > limits.MAX_FIELD_LENGTH:
+            return None
         if len(empty):
             empty = empty[~series.gather(empty).str.contains(r"[^\s\x1c-\x1f]").fill_null(False).to_numpy()]
-    if (ends - starts).max() > limits.MAX_FIELD_LENGTH and any(
-        (series.str.len_chars().max() or 0) > limits.MAX_FIELD_LENGTH for series in frame.get_columns()
-    ):
-        return None
-    rows = np.delete(np.arange(len(ends), dtype=np.int64), empty)
+    rows = np.delete(np.arange(shape.rows, dtype=np.int64), empty)
     columns: list[Column] = [ListColumn([])] * width
     for series in (frame[rows] if len(empty) else frame).get_columns():
         columns[int(series.name)] = PolarsColumn(series, empty="")
-    return Block(columns, rows), len(ends)
+    return Block(columns, rows)

@@ -13,6 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
@@ -174,39 +175,45 @@ class Text:
             limits.check_unpacked_size(self.name, self._packed_size, done)
             yield chunk
 
-    def _decoded(self, size: int) -> Iterator[str]:
-        try:
-            for text in codecs.iterdecode(self._chunks(size), self.encoding):
-                if "\0" in text:
-                    raise unreadable(f"{self.name} is not a text table: it holds zero bytes")
-                # Joined files keep their byte-order marks, and DOS ends a file with Ctrl-Z.
-                yield text.replace("\ufeff", "").replace("\x1a", "")
-        except UnicodeError as error:
-            raise unreadable(
-                f"{self.name} is not all {self.encoding} text ({error}); pass --encoding"
-            ) from None
+    def _as_utf8(self, size: int) -> Iterator[bytes]:
+        """Yield the text in chunks that end between two characters."""
+        decoder = codecs.getincrementaldecoder(self.encoding)()
+        for chunk in chain(self._chunks(size), [b""]):
+            text = chunk
+            if self.encoding != "utf_8" or not chunk.isascii() or decoder.getstate()[0]:
+                try:  # Joined files keep their byte-order marks.
+                    text = decoder.decode(chunk, final=not chunk).replace("\ufeff", "").encode()
+                except UnicodeError as error:
+                    cause = f"is not all {self.encoding} text ({error})"
+                    raise unreadable(f"{self.name} {cause}; pass --encoding") from None
+            if b"\0" in text:
+                raise unreadable(f"{self.name} is not a text table: it holds zero bytes")
+            yield text.replace(b"\x1a", b"") if b"\x1a" in text else text  # DOS ends a file with Ctrl-Z
 
     def read(self) -> str:
-        return "".join(self._decoded(limits.MIB))
+        return b"".join(self._as_utf8(limits.MIB)).decode()
 
     def head(self) -> str:
         """Return the first few thousand characters."""
-        return next(self._decoded(1 << 14), "")
+        return next(self._as_utf8(1 << 16)).decode()
 
-    def pieces(self, size: int) -> Iterator[str]:
+    def utf8_pieces(self, size: int) -> Iterator[bytes]:
         """Yield whole lines, about `size` bytes at a time."""
-        rest = ""
-        for text in self._decoded(size):
+        rest = b""
+        for text in self._as_utf8(size):
             # A last \r may be the first half of a line break.
-            end = (text.rfind("\n") if "\n" in text else text.rfind("\r", 0, -1)) + 1
+            end = (text.rfind(b"\n") if b"\n" in text else text.rfind(b"\r", 0, -1)) + 1
             if end:
-                yield rest + text[:end]
-                rest = ""
+                yield b"".join([rest, memoryview(text)[:end]])
+                rest = b""
             rest += text[end:]
             if len(rest) > limits.MAX_LINE_LENGTH:
                 raise InputError(
-                    f"{self.name} has a line of more than {limits.MAX_LINE_LENGTH:,} characters, the limit",
+                    f"{self.name} has a line of more than {limits.MAX_LINE_LENGTH:,} bytes, the limit",
                     code="limit",
                 )
         if rest:
             yield rest
+
+    def pieces(self, size: int) -> Iterator[str]:
+        return map(bytes.decode, self.utf8_pieces(size))
