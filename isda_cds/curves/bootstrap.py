@@ -1,5 +1,6 @@
 """From term structures of quotes to credit curves."""
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, get_args, overload
 import numpy as np
 
 from isda_cds._frozen import read_only
-from isda_cds._inputs.arrays import Labelled, as_array, shared_index
+from isda_cds._inputs.arrays import Labelled, Unusable, as_array, shared_index
 from isda_cds._inputs.choices import choice, exactly_one, must_raise
 from isda_cds._inputs.dates import read_days, to_date
 from isda_cds._inputs.faults import Fault, report, shown
@@ -52,7 +53,7 @@ from isda_cds.conventions.schedules import STANDARD, Convention, DateRules, read
 from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, CreditCurve, of_each, per_name
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
 from isda_cds.curves.groups import PillarTerms, terms_at
-from isda_cds.curves.nodes import node_order
+from isda_cds.curves.nodes import check_count, node_order
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.curves.smooth import USUAL_SMOOTHING
 from isda_cds.errors import InputError
@@ -223,18 +224,21 @@ class _Table(NamedTuple):
 def _read_pillars(
     rates: RateCurve, tenors: object, rules: DateRules, model: Model, terms: Mapping[str, object]
 ) -> _Pillars:
-    maturities = np.atleast_1d(read_days("tenors", tenors, rules.parse_maturity))
-    if maturities.ndim != 1 or not len(maturities):
-        raise InputError(
-            f"tenors has shape {maturities.shape}; give a flat list of from 1 to {MAX_PILLARS:,}",
-            field="tenors",
-        )
-    pillars = _sorted_pillars(rates._day, tuple(maturities.tolist()), rules, model)  # type: ignore[arg-type]
+    pillars = _sorted_pillars(rates._day, _read_tenors(tenors, rules), rules, model)  # type: ignore[arg-type]
     if not terms:
         return pillars
     pillar_terms = replace(pillars.terms, own=_read_own_terms(terms, tenors, pillars))
     pillar_terms.check(rates, "tenors")
     return pillars._replace(terms=pillar_terms)
+
+
+def _read_tenors(tenors: object, rules: DateRules) -> tuple[int, ...]:
+    if isinstance(tenors, (list, tuple)) and 0 < len(tenors) <= MAX_PILLARS:
+        with contextlib.suppress(Unusable):  # the array reader then names the position
+            return tuple(map(rules.parse_maturity, tenors))
+    terms = np.atleast_1d(read_days("tenors", tenors, rules.parse_maturity))
+    check_count("tenors", terms, MAX_PILLARS)
+    return tuple(terms.tolist())
 
 
 @functools.lru_cache(maxsize=64)
@@ -290,21 +294,11 @@ def _read_table(
     coupons = None if coupon_bp is None else _read_coupons(coupon_bp, quotes, faults)
     labels = _read_names(names, value, quotes.shape[:-1])
 
-    # Only pandas and Polars objects have labels, which must agree with each other.
     if not _UNLABELLED.issuperset(map(type, (value, tenors, coupon_bp, recovery, names))):
-        coupon_shape = as_array("coupon_bp", coupon_bp).shape
-        if given.ndim == 1:
-            shared_index({"tenors": tenors, field: value, "coupon_bp": coupon_bp})
-            shared_index({"recovery": recovery, "names": names})
-        elif given.ndim == 2:
-            by_name = coupon_bp if coupon_shape[:1] == quotes.shape[:1] else None
-            shared_index({field: value, "recovery": recovery, "names": names, "coupon_bp": by_name})
+        arguments = {field: value, "recovery": recovery, "names": names, "coupon_bp": coupon_bp}
         if labels is None:
             labels = of_each(names_in(shared_index({"recovery": recovery})), quotes.shape[:-1])
-        if not hasattr(names, "iloc"):  # a Series of names shares the index, as was checked above
-            by_row = {field: value if given.ndim == 2 else None, "recovery": recovery, "coupon_bp": coupon_bp}
-            for name, each in by_row.items():
-                check_names(Labelled(name, labels_of(each, 0)), "the names are", labels)
+        _check_row_labels(field, arguments, tenors, given.shape, labels)
     if type(coupon_bp) not in _SCALARS and as_array("coupon_bp", coupon_bp).shape[-1:] == days.shape:
         pillars.check_labels("coupon_bp", labels_of(coupon_bp, -1, tenors))
 
@@ -321,6 +315,25 @@ def _read_table(
     if name_faults:
         recoveries = failures.blank(np.broadcast_to(recoveries, quotes.shape[:-1])[..., None])[..., 0]
     return _Table(quotes, coupons, recoveries, failures)
+
+
+def _check_row_labels(
+    field: str, arguments: Mapping[str, object], tenors: object, shape: Shape, names: Text | None
+) -> None:
+    """Arguments pair by position, so refuse pandas indexes that disagree with each other or with the names."""
+
+    def among(*fields: str) -> dict[str, object]:
+        return {name: arguments[name] for name in fields}
+
+    if len(shape) == 1:
+        shared_index({"tenors": tenors, **among(field, "coupon_bp")})
+        shared_index(among("recovery", "names"))
+    elif len(shape) == 2:
+        coupon_by_name = as_array("coupon_bp", arguments["coupon_bp"]).shape[:1] == shape[:1]
+        shared_index(arguments if coupon_by_name else among(field, "recovery", "names"))
+    if not hasattr(arguments["names"], "iloc"):  # a Series of names shares the index, as checked above
+        for name in (field, "recovery", "coupon_bp") if len(shape) == 2 else ("recovery", "coupon_bp"):
+            check_names(Labelled(name, labels_of(arguments[name], 0)), "the names are", names)
 
 
 def _read_fixed_recovery(value: object, table: _Table) -> Real | None:

@@ -73,16 +73,20 @@ def read_interval(read: Callable[[str, object], Whole], start: object, end: obje
     return first, last
 
 
+def check_count(field: str, days: Ints, limit: int) -> None:
+    if np.ndim(days) != 1 or not 0 < len(days) <= limit:
+        raise InputError(
+            f"{field} has shape {np.shape(days)}; give a flat list of from 1 to {limit:,}", field=field
+        )
+
+
 def node_order(field: str, days: Ints, trade_day: int, limit: int, skipped: Bools | None = None) -> Ints:
     """Return the order that sorts a curve's dates, which must differ and lie after the trade date.
 
     The positions marked in `skipped` are left out.
     """
-    if np.ndim(days) != 1 or not 0 < len(days) <= limit:
-        raise InputError(
-            f"{field} has shape {np.shape(days)}; give a flat list of from 1 to {limit:,}", field=field
-        )
-    order = np.argsort(days, kind="stable")
+    check_count(field, days, limit)
+    order = days.argsort(kind="stable")
     if skipped is not None:
         order = order[~skipped[order]]
     first, last = order[0], order[-1]
@@ -96,7 +100,8 @@ def node_order(field: str, days: Ints, trade_day: int, limit: int, skipped: Bool
             f"{field}[{last}] is {to_date(days[last])}; the limit is {MAX_YEARS} years from the trade date",
             field=field,
         )
-    for at in np.flatnonzero(np.diff(days[order]) == 0)[:1]:
-        a, b = order[at : at + 2]
+    repeated = days[order[1:]] == days[order[:-1]]
+    if np.count_nonzero(repeated):
+        a, b = order[repeated.argmax() :][:2]
         raise InputError(f"{field}[{a}] and {field}[{b}] are both {to_date(days[a])}; keep one", field=field)
     return order.astype(np.int32)
