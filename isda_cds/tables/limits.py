@@ -16,7 +16,6 @@ MAX_RATE_FILE_BYTES = 1 * MIB
 MAX_ZIP_MEMBERS = 50_000
 MAX_BLOCK_TEXT = 256 * MIB  # of one column in one block of a Parquet or Arrow file
 MAX_CELLS_A_BYTE = 1_000  # of such a file, once it has more cells than a sheet may
-MAX_DEPTH = 32
 
 
 def check_width(name: str, width: int) -> None:
