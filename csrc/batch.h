@@ -38,6 +38,7 @@ typedef struct {
     int (*quote_one)(const cds_groups *, const cds_quotes *, cds_dates *);
     int (*change)(const cds_task *, const cds_changes *);
     int (*value)(const cds_task *, const cds_groups *, const cds_credit_curves *, const cds_valuations *);
+    int (*value_one)(const cds_groups *, const cds_credit_curves *, const cds_valuations *, cds_dates *);
     int (*bootstrap)(const cds_task *, const cds_groups *, const cds_pillars *, const cds_credit_curves *);
     int (*value_options)(const cds_task *, const cds_options *);
     int (*pool_shortfalls)(const cds_task *, const cds_pool *, const cds_caps *, double *);

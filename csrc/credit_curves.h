@@ -126,6 +126,18 @@ static int value(const cds_task *task, const cds_groups *groups, const cds_credi
     return outcome;
 }
 
+/* One trade, with nothing to sort or count. */
+static int value_one(const cds_groups *groups, const cds_credit_curves *curves, const cds_valuations *rows,
+                     cds_dates *dates) {
+    const int32_t row = 0;
+    timeline line = {0};
+    int built = build_timeline(groups, 0, curves->segments, curves->segment_end, &line);
+    if (built == CDS_OK) value_rows(&line, curves, NULL, rows, &row, 1);
+    *dates = line.dates;
+    free_timeline(&line);
+    return built == CDS_NO_MEMORY ? built : CDS_OK;
+}
+
 typedef struct {
     timeline line;
     int32_t shared; /* leading segments on which the next pillar's contract has the same pieces */

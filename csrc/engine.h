@@ -60,5 +60,5 @@ static void combine_codes(int64_t count, int32_t columns, const int32_t *const *
 
 /* In the order of batch.h. */
 #define ENGINE                                                                                   \
-    {quote, quote_one, change, value, bootstrap, value_options, pool_shortfalls, member_effects, \
-     level_weights, copy_within, indices_are_below, combine_codes}
+    {quote, quote_one, change, value, value_one, bootstrap, value_options, pool_shortfalls,      \
+     member_effects, level_weights, copy_within, indices_are_below, combine_codes}

@@ -52,17 +52,31 @@ int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *
     return engine_for(task->simd)->quote(task, groups, rows);
 }
 
-cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
+static void copy_dates(const cds_dates *dates, cds_one_trade *one) {
+    one->problem = dates->problem;
+    one->accrual_start = dates->accrual_start;
+    one->settlement = dates->settlement;
+    one->accrued_days = dates->accrued_days;
+    one->periods = dates->periods;
+    one->covered = dates->covered;
+    one->accrued_fraction = dates->accrued_fraction;
+    one->settlement_discount = dates->settlement_discount;
+}
+
+cds_one_trade cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
                             const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
                             int32_t quoted_as, double quote, double coupon_bp, double recovery,
                             double fixed_recovery) {
-    cds_one_quote one = {.outcome = CDS_BAD_ARGUMENT};
+    cds_one_trade one = {.outcome = CDS_BAD_ARGUMENT};
     int32_t first = 0;
     cds_groups groups = {1, &first, &maturity, &start, terms, 0, 1, &curve, &calendar, 1, &calendar, model};
     cds_trades trade = {1, NULL, {&quote, 0}, {&coupon_bp, 0}, {&recovery, 0}, {&fixed_recovery, 0}};
     cds_quotes rows = {trade, quoted_as, &one.converted, &one.hazard, &one.annuity};
-    if (engine_for(simd) && groups_are_usable(&groups) && is_kind_of_quote(quoted_as))
-        one.outcome = engine_for(simd)->quote_one(&groups, &rows, &one.dates);
+    if (!engine_for(simd) || !groups_are_usable(&groups) || !is_kind_of_quote(quoted_as)) return one;
+    cds_dates dates;
+    one.outcome = engine_for(simd)->quote_one(&groups, &rows, &dates);
+    one.any_failed = isnan(one.converted) != 0;
+    copy_dates(&dates, &one);
     return one;
 }
 
@@ -94,6 +108,20 @@ int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_c
         !engine_for(task->simd)->indices_are_below(rows->name, rows->count, curves->names))
         return CDS_BAD_ARGUMENT;
     return engine_for(task->simd)->value(task, groups, curves, rows);
+}
+
+cds_one_trade cds_value_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
+                            const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
+                            const cds_credit_curves *curves) {
+    cds_one_trade one = {.outcome = CDS_BAD_ARGUMENT, .protection = NAN, .annuity = NAN};
+    int32_t first = 0;
+    cds_groups groups = {1, &first, &maturity, &start, terms, 0, 1, &curve, &calendar, 1, &calendar, model};
+    cds_valuations row = {1, NULL, &first, &one.protection, &one.annuity};
+    if (!engine_for(simd) || !groups_are_usable(&groups) || !curves_are_usable(curves) || !curves->names) return one;
+    cds_dates dates;
+    one.outcome = engine_for(simd)->value_one(&groups, curves, &row, &dates);
+    copy_dates(&dates, &one);
+    return one;
 }
 
 int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,

@@ -180,11 +180,15 @@ typedef struct {
     double fraction;
 } cds_period;
 
+/* What a call for one trade returns. It repeats the fields of cds_dates, so that Python reads them in place. */
 typedef struct {
-    int32_t outcome;
-    double converted, hazard, annuity;
-    cds_dates dates;
-} cds_one_quote;
+    int32_t outcome, any_failed;
+    int32_t problem, accrual_start, settlement, accrued_days, periods, covered;
+    double accrued_fraction, settlement_discount;
+    double converted, hazard; /* of a quote */
+    double protection;        /* on a credit curve */
+    double annuity;
+} cds_one_trade;
 
 /* Nodes from 0 to 1, and weights that add up to 1. */
 typedef struct {
@@ -274,7 +278,7 @@ int cds_group_periods(const cds_groups *groups, int64_t capacity, cds_period *pe
 int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows);
 
 /* The same for one trade, without the arrays. The calendar is both the usual one and own calendar 0. */
-cds_one_quote cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
+cds_one_trade cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
                             const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
                             int32_t quoted_as, double quote, double coupon_bp, double recovery,
                             double fixed_recovery);
@@ -285,6 +289,11 @@ int cds_change_quotes(const cds_task *task, const cds_changes *changes);
 /* The protection leg for a loss of 1 and the clean risky annuity, both at cash settlement. */
 int cds_value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
               const cds_valuations *rows);
+
+/* The same for one trade on the first of the curves. The leading arguments are those of cds_quote_one. */
+cds_one_trade cds_value_one(int32_t simd, const cds_rate_curve *curve, const cds_calendar *calendar,
+                            const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
+                            const cds_credit_curves *curves);
 
 /* The log of survival from the trade date to day[i], on curve name[i]. */
 int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,

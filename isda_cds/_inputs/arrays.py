@@ -5,7 +5,7 @@ import datetime
 import itertools
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,6 +25,7 @@ _SAMPLE = 1000  # objects, which show how a long column is best read
 _LONGEST_KEY = 63
 _BOOLS = {bool, np.bool_}
 _TEXT_AND_DATES = {str, datetime.date, type(None)}
+_PLAIN = frozenset({float, int, *_TEXT_AND_DATES})
 
 
 class Unusable(Exception):
@@ -46,6 +47,11 @@ class Labelled(NamedTuple):
     field: str
     labels: Frame
     fields: tuple[str, ...] = ()  # all the arguments that came with this index
+
+
+def are_plain(values: Iterable[object]) -> bool:
+    """Whether each value is one number, text or date of Python's own, or None."""
+    return _PLAIN.issuperset(map(type, values))
 
 
 def as_array(field: str, value: object) -> Array:

@@ -94,7 +94,7 @@ def read_numbers(
 def read_number(field: str, value: object, allowed: Range) -> float:
     number = read_numbers(field, value, allowed)
     if isinstance(number, np.ndarray):
-        raise InputError(f"{field} has shape {number.shape}; it must be a single value")
+        raise InputError(f"{field} has shape {number.shape}; it must be a single value", field=field)
     return number
 
 
@@ -109,5 +109,5 @@ def read_count(field: str, value: object, low: int, high: int) -> int:
     advice = f"it must be a whole number from {low:,} to {high:,}"
     number = read_number(field, value, Range(low, high, advice))
     if not number.is_integer():
-        raise InputError(f"{field} is {shown(number)}; {advice}")
+        raise InputError(f"{field} is {shown(number)}; {advice}", field=field)
     return int(number)

@@ -80,6 +80,10 @@ class Scheme(NamedTuple):
     accrual: int
 
 
+# One group as the calls for one trade take it: rate curve, calendar, terms and model, then maturity and start.
+Timeline = tuple[Native, Native, Native, Native, Whole, Whole]
+
+
 class GroupDates(NamedTuple):
     """The fields of cds_dates, for each group. One with a `Problem` has NO_DAY, 0 and NaN."""
 
@@ -221,6 +225,14 @@ class Groups(NamedTuple):
             model_struct(self.model),
         )
         return ffi.new("cds_groups *", [size, *parts]), (self, parts)
+
+    def timeline(self) -> Timeline:
+        """Return the only group."""
+        curve, holidays, schedule = self.curves[0], self.calendars[0], self.schedule
+        if schedule.calendar != USUAL_CALENDAR:
+            holidays, schedule = self.own_calendars[int(schedule.calendar)], schedule._replace(calendar=0)
+        market = curve.struct if curve else ffi.NULL, holidays.struct if holidays else ffi.NULL
+        return *market, terms_struct(schedule), model_struct(self.model), self.maturity, self.start
 
     def dates(self) -> GroupDates:
         struct, _keep_alive = self.struct()

@@ -1,29 +1,18 @@
 """The pricing calls: convert quotes, value on credit curves, read them, bootstrap them."""
 
 import math
-import operator
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._kernel import simd, tasks
-from isda_cds._kernel.groups import (
-    USUAL_CALENDAR,
-    GroupDates,
-    Groups,
-    Schedule,
-    Scheme,
-    model_struct,
-    terms_struct,
-)
+from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, lib, pointer
-from isda_cds._kernel.rates import Holidays, RateNodes
 from isda_cds._types import Floats, Real, Shape, Whole
 
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
-_read_dates = operator.attrgetter(*GroupDates._fields)
 
 
 class Conversion(NamedTuple):
@@ -33,7 +22,6 @@ class Conversion(NamedTuple):
     hazard: Real
     annuity: Real
     any_failed: bool
-    dates: GroupDates | None = None
 
 
 class Move(NamedTuple):
@@ -82,28 +70,10 @@ def convert(
 
     Where `fixed_recovery` is a number it sets the payment on default, and `recovery` only what a spread means.
     """
-    kind = _SPREAD if from_spread else _POINTS
     if not shape:
-        curve, holidays, schedule = groups.curves[0], groups.calendars[0], groups.schedule
-        if schedule.calendar != USUAL_CALENDAR:
-            holidays, schedule = groups.own_calendars[int(schedule.calendar)], schedule._replace(calendar=0)
-        one = lib.cds_quote_one(
-            simd.chosen(),
-            curve.struct if curve else ffi.NULL,
-            holidays.struct if holidays else ffi.NULL,
-            terms_struct(schedule),
-            model_struct(groups.model),
-            groups.maturity,
-            groups.start,
-            kind,
-            quote,
-            coupon_bp,
-            recovery,
-            math.nan if fixed_recovery is None else fixed_recovery,
-        )
-        check(one.outcome)
-        return Conversion(one.converted, one.hazard, one.annuity, math.isnan(one.converted), dates_of(one))
-
+        one = quote_one(groups.timeline(), from_spread, quote, coupon_bp, recovery, fixed_recovery)
+        return Conversion(one.converted, one.hazard, one.annuity, bool(one.any_failed))
+    kind = _SPREAD if from_spread else _POINTS
     results = [
         empty(shape, np.float64) if name in wanted else None for name in ("converted", "hazard", "annuity")
     ]
@@ -116,52 +86,27 @@ def convert(
     return Conversion(converted, hazard, annuity, any_failed)
 
 
-class OneQuote(Protocol):
-    """A cds_one_quote, whose fields are read when they are needed."""
-
-    converted: float
-    hazard: float
-    annuity: float
-    dates: Native
-
-
-def one_converter(schedule: Schedule, scheme: Scheme) -> Callable[..., OneQuote]:
-    """Return `convert` for one trade with no start, on terms and a model that are prepared once."""
-    terms, model = terms_struct(schedule), model_struct(scheme)
-
-    def convert_one(
-        curve: RateNodes,
-        holidays: Holidays,
-        maturity: int,
-        from_spread: bool,
-        quote: float,
-        coupon_bp: float,
-        recovery: float,
-    ) -> OneQuote:
-        kind = _SPREAD if from_spread else _POINTS
-        one = lib.cds_quote_one(
-            simd.chosen(),
-            curve.struct,
-            holidays.struct,
-            terms,
-            model,
-            maturity,
-            NO_DAY,
-            kind,
-            quote,
-            coupon_bp,
-            recovery,
-            math.nan,
-        )
-        if one.outcome:
-            check(one.outcome)
-        return one  # type: ignore[no-any-return]
-
-    return convert_one
+def quote_one(
+    timeline: Timeline, from_spread: bool, quote: Real, coupon_bp: Real, recovery: Real, fixed_recovery: Real | None
+) -> Native:
+    """Do as `convert` for one trade. The result has the fields of `Conversion` and of `GroupDates`."""
+    curve, calendar, terms, model, maturity, start = timeline
+    kind, fixed = _SPREAD if from_spread else _POINTS, math.nan if fixed_recovery is None else fixed_recovery
+    one = lib.cds_quote_one(
+        simd.chosen(), curve, calendar, terms, model, maturity, start, kind, quote, coupon_bp, recovery, fixed
+    )
+    if one.outcome:
+        check(one.outcome)
+    return one
 
 
-def dates_of(one: OneQuote) -> GroupDates:
-    return GroupDates._make(_read_dates(one.dates))
+def value_one(timeline: Timeline, credit_curve: Native) -> Native:
+    """Value one trade. The result has `protection`, `annuity` and the fields of `GroupDates`."""
+    curve, calendar, terms, model, maturity, start = timeline
+    one = lib.cds_value_one(simd.chosen(), curve, calendar, terms, model, maturity, start, credit_curve)
+    if one.outcome:
+        check(one.outcome)
+    return one
 
 
 def _trades(groups: Groups, group: Whole, shape: Shape, *columns: Real | None) -> list[Native]:

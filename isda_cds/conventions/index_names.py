@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from isda_cds.conventions.indices import IndexPreset, index_family
+from isda_cds.conventions.indices import INDICES, IndexPreset, index_family
 
 # What Bloomberg and the clearing houses add, which says nothing of the contract: 06/31 is its maturity.
-_PADDING = re.compile(r"\b(?:cdsi|corp|curncy|index|gen|otr|prc|sprd|ice|cme|lch|[01][0-9]/[0-9]{2,4})\b")
+_PADDING_WORDS = ("cdsi", "corp", "curncy", "index", "gen", "otr", "prc", "sprd", "ice", "cme", "lch")
+_PADDING = re.compile(rf"\b(?:{'|'.join(_PADDING_WORDS)}|[01][0-9]/[0-9]{{2,4}})\b")
 _TENOR = re.compile(r"(?<![0-9])([0-9]{1,2}) ?(?:y|yrs?|years?)\b")
 _SERIES = re.compile(r"([a-z].*?)[ ._-]*([0-9]{1,3})(?:[ ._-]*(?:v|version |\.)([0-9]{1,2}))?")
 
@@ -45,6 +47,27 @@ def read_index_name(name: str) -> IndexName | None:
         if preset := index_family(family) or index_family(re.sub("(?:series|ser|s)$", "", family)):
             return IndexName(preset, int(series), int(version) if version else None, tenor)
     return None
+
+
+def may_hold_an_index(names: Iterable[str]) -> bool:
+    """A quick test on many names at once: does any begin as an index's name can?"""
+    return _index_start().search(_without_separators("\n" + "\n".join(names))) is not None
+
+
+def _without_separators(text: str) -> str:
+    for separator in " ._-\t\N{NO-BREAK SPACE}":
+        text = text.replace(separator, "")
+    return text.lower()
+
+
+@lru_cache(maxsize=1)
+def _index_start() -> re.Pattern[str]:
+    """Match a line that begins with a tenor, a vendor's word, or the first three letters of a family or alias."""
+    words = {"markit", "itrx", "itx", "europe", *_PADDING_WORDS}
+    for preset in INDICES:
+        words.update([preset.name.removeprefix("iTraxx"), *preset.aliases.split(",")])
+    starts = sorted({_without_separators(word)[:3] for word in words})
+    return re.compile(f"\n(?:[0-9]|{'|'.join(starts)})")
 
 
 def surely_an_index(name: str) -> IndexName | None:

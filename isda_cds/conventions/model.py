@@ -4,10 +4,12 @@ import functools
 from dataclasses import dataclass
 from typing import Literal
 
+from isda_cds._frozen import Frozen, lazy
 from isda_cds._inputs.choices import choice, instance
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.spellings import spelt_period
-from isda_cds._kernel.groups import ACCRUAL, PROTECTION, Scheme
+from isda_cds._kernel.groups import ACCRUAL, PROTECTION, Scheme, model_struct
+from isda_cds._kernel.native import Native
 from isda_cds._limits import MAX_YEARS
 from isda_cds.conventions.calendars import CALENDARS
 from isda_cds.errors import InputError
@@ -24,13 +26,13 @@ def read_period(name: str, value: object) -> tuple[int, int]:
     if not (0 < months <= 12 * MAX_YEARS or 0 < days <= 366):
         raise InputError(
             f"{name} is {shown(value)}; use days or weeks up to a year, or months or years up to "
-            f"{MAX_YEARS} years, such as '1W', '3M' or '5Y'"
+            f"{MAX_YEARS} years, such as '1W', '3M' or '5Y'", field=name
         )
     return months, days
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Frozen):
     """How the legs are integrated. The defaults are the ISDA standard model; docs/model.md has the formulas.
 
     Args:
@@ -52,7 +54,7 @@ class Model:
         if self.accrual_on_default == "markit_fix" and self.protection != "exact":
             raise InputError(
                 f"accrual_on_default is 'markit_fix' and protection is {shown(self.protection)}; "
-                "'markit_fix' needs protection='exact'"
+                "'markit_fix' needs protection='exact'", field="protection"
             )
         if self.calendar is not None:
             choice("calendar", self.calendar, CALENDARS)
@@ -61,8 +63,12 @@ class Model:
             read_period("step", self.step)
         elif self.step is not None:
             raise InputError(
-                f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step"
+                f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step", field="step"
             )
+
+    @lazy
+    def _struct(self) -> Native:
+        return model_struct(scheme_of(self))
 
 
 @functools.lru_cache(maxsize=256)

@@ -18,6 +18,8 @@ from isda_cds._types import Ints, Whole
 SEMIANNUAL_SINCE = parse_day("2015-12-20")
 _A_ROLL_DATE = parse_day("1970-03-20")
 
+NOT_AN_INDEX = -1  # among the roll delays of a contract's rows
+
 Roll = Literal["by_date", "quarterly", "semiannual", "none"]
 
 
@@ -50,14 +52,23 @@ class DateRules(NamedTuple):
     def read_maturities(self, trade_day: int, field: str, value: object) -> Whole:
         return self.maturity(trade_day, read_days(field, value, self.parse_maturity))
 
-    def maturity(self, trade_day: Whole, term: Whole) -> Whole:
-        """Return the days that terms stand for on their trade dates."""
+    def maturity(self, trade_day: Whole, term: Whole, roll_delay: Whole | None = None) -> Whole:
+        """Return the days that dates and tenors stand for on their trade dates.
+
+        Where indices and single names are mixed, `roll_delay` has each row's index's delay, or NOT_AN_INDEX.
+        """
+        if roll_delay is not None:
+            of_index = index_rules(0).maturity(trade_day - np.maximum(roll_delay, 0), term)
+            return np.where(roll_delay == NOT_AN_INDEX, self.maturity(trade_day, term), of_index).astype(np.int32)
         if type(term) is int and type(trade_day) is int:
-            return term if term < TENOR else _one_maturity(self.roll, trade_day - self.roll_delay_days, term)
+            return self.one_maturity(trade_day, term)
         if not np.count_nonzero(term >= TENOR):
             return term
         rolled = roll_maturity(self.roll, trade_day - self.roll_delay_days, np.maximum(term - TENOR, 0))
         return np.where(term < TENOR, term, rolled).astype(np.int32)
+
+    def one_maturity(self, trade_day: int, term: int) -> int:
+        return term if term < TENOR else _rolled(self.roll, trade_day - self.roll_delay_days, term)
 
 
 class Convention(Facade[DateRules]):
@@ -90,7 +101,7 @@ def roll_maturity(roll: Roll, trade_day: Whole, months: Whole) -> Ints:
 
 
 @functools.lru_cache(maxsize=1024)
-def _one_maturity(roll: Roll, trade_day: int, term: int) -> int:
+def _rolled(roll: Roll, trade_day: int, term: int) -> int:
     return int(roll_maturity(roll, trade_day, term - TENOR))
 
 
@@ -109,3 +120,8 @@ STANDARD = Convention(STANDARD_RULES)
 PRE_2009 = Convention(DateRules("PRE_2009", "quarterly", _PRE_2009))
 TEXTBOOK_RULES = DateRules("TEXTBOOK", "none", _TEXTBOOK)
 TEXTBOOK = Convention(TEXTBOOK_RULES)
+
+
+def index_rules(roll_delay_days: int) -> DateRules:
+    """Indices have always rolled twice a year, some of them a few days after the 20th."""
+    return STANDARD_RULES._replace(roll="semiannual", roll_delay_days=roll_delay_days)
