@@ -31,11 +31,11 @@ _HOMES = {
     "pricing.implied_recovery": "implied_recovery",
     "pricing.index": "Basis Intrinsic intrinsic",
     "pricing.presets": "index_contract single_name_contract",
-    "pricing.profit": "ProfitAndLoss profit_and_loss",
+    "pricing.pnl": "ProfitAndLoss profit_and_loss",
     "pricing.quote": "Quote quote",
     "pricing.risk": "Risk",
     "pricing.scenarios": "Scenarios scenarios",
-    "pricing.value": "CurveRisk Valuation value",
+    "pricing.valuation": "CurveRisk Valuation value",
     "options.option": "Option",
     "options.risk": "OptionRisk",
     "options.swaption": "Swaption SwaptionValue value_swaption",
@@ -124,15 +124,15 @@ if TYPE_CHECKING:
     )
     from isda_cds.pricing.implied_recovery import implied_recovery as implied_recovery
     from isda_cds.pricing.index import Basis as Basis, Intrinsic as Intrinsic, intrinsic as intrinsic
+    from isda_cds.pricing.pnl import ProfitAndLoss as ProfitAndLoss, profit_and_loss as profit_and_loss
     from isda_cds.pricing.presets import (
         index_contract as index_contract,
         single_name_contract as single_name_contract,
     )
-    from isda_cds.pricing.profit import ProfitAndLoss as ProfitAndLoss, profit_and_loss as profit_and_loss
     from isda_cds.pricing.quote import Quote as Quote, quote as quote
     from isda_cds.pricing.risk import Risk as Risk
     from isda_cds.pricing.scenarios import Scenarios as Scenarios, scenarios as scenarios
-    from isda_cds.pricing.value import CurveRisk as CurveRisk, Valuation as Valuation, value as value
+    from isda_cds.pricing.valuation import CurveRisk as CurveRisk, Valuation as Valuation, value as value
     from isda_cds.rate_files.reading import read_rates as read_rates
     from isda_cds.rate_store.download import Fetched as Fetched, fetch_rates as fetch_rates
     from isda_cds.tranches.implied import (

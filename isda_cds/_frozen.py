@@ -3,7 +3,7 @@
 import datetime
 import functools
 from collections.abc import Callable
-from typing import Any, Generic, NoReturn, TypeVar, overload
+from typing import Any, Generic, NoReturn, TypeVar, cast, overload
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Frozen:
 
     def __getstate__(self) -> dict[str, Any]:
         fields = self.__dict__.copy()  # another thread may be filling in a lazy field
-        lazy_fields = _lazy_fields(type(self))
+        lazy_fields = _lazy_fields(cast(Any, type(self)))
         return {name: value for name, value in fields.items() if name not in lazy_fields}
 
     def _with(self: Same, **fields: object) -> Same:
@@ -48,7 +48,7 @@ class Frozen:
 
 
 @functools.cache
-def _lazy_fields(kind: type) -> frozenset[str]:
+def _lazy_fields(kind: Any) -> frozenset[str]:
     return frozenset(name for name in dir(kind) if isinstance(getattr(kind, name, None), _Cached))
 
 

@@ -30,7 +30,9 @@ def instance(field: str, value: object, kind: type | tuple[type, ...], advice: s
 
 def must_raise(errors: object) -> bool:
     """Read the argument `errors`."""
-    return (type(errors) is str and errors == "raise") or choice("errors", errors, ("raise", "nan")) == "raise"
+    return (type(errors) is str and errors == "raise") or choice(
+        "errors", errors, ("raise", "nan")
+    ) == "raise"
 
 
 def exactly_one(given: Mapping[str, object]) -> tuple[str, object]:
@@ -38,7 +40,7 @@ def exactly_one(given: Mapping[str, object]) -> tuple[str, object]:
     named = []
     for field in given:
         if given[field] is not None:
-            named.append(field)  # noqa: PERF401 - a comprehension takes twice as long for so few
+            named.append(field)
     if len(named) != 1:
         raise InputError(f"give exactly one of {', '.join(given)}; got {' and '.join(named) or 'none'}")
     return named[0], given[named[0]]

@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.memory import empty
-from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
 from isda_cds._types import Floats, Real, Shape, Whole
 
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
@@ -87,7 +87,12 @@ def convert(
 
 
 def quote_one(
-    timeline: Timeline, from_spread: bool, quote: Real, coupon_bp: Real, recovery: Real, fixed_recovery: Real | None
+    timeline: Timeline,
+    from_spread: bool,
+    quote: Real,
+    coupon_bp: Real,
+    recovery: Real,
+    fixed_recovery: Real | None,
 ) -> Native:
     """Do as `convert` for one trade. The result has the fields of `Conversion` and of `GroupDates`."""
     curve, calendar, terms, model, maturity, start = timeline

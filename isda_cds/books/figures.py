@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._types import Indices
 from isda_cds.books.trades import Trades
 from isda_cds.curves.rate_history import RateHistory
@@ -53,7 +52,7 @@ class Figures:
                 self._columns[name] = _ours(np.asarray(values, _dtype(name)))
             else:
                 self[name][rows] = values
-        failed = inner(result).failed
+        failed = result._failed
         if np.any(failed):
             problems.fail(rows[failed], np.asarray(result.status, object)[failed])
         for name in (name for name in RISKS if name in self._names):

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._types import Floats, Indices, Ints, Many, NegativeHazard
 from isda_cds.books.curve_quotes import CurveQuotes, maturities
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.fields.cells import Problems
-from isda_cds.pricing.profit import years_paid
-from isda_cds.pricing.value import Valuation, value
+from isda_cds.pricing.pnl import years_paid
+from isda_cds.pricing.valuation import Valuation, value
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
@@ -44,8 +43,8 @@ def split_gains(
             problems.add(
                 unusable.bad[curve] & counts, f"its curve is unusable {when}: " + unusable.status[curve]
             )
-        if np.any(inner(result).failed):
-            problems.add(inner(result).failed & counts, f"{when}: " + np.asarray(result.status, object))
+        if np.any(result._failed):
+            problems.add(result._failed & counts, f"{when}: " + np.asarray(result.status, object))
         return result
 
     before = mark(*earlier, negative_hazard, f"on {earlier.rates.trade_date}")
@@ -60,7 +59,7 @@ def split_gains(
         np.where(is_over, 0, amounts)
         for amounts in (aged.principal, respread.principal, after.principal, after.accrued)
     )
-    coupons = inner(before).yearly_coupon * years_paid(inner(before), inner(after))
+    coupons = before._yearly_coupon * years_paid(before, after)
     parts = (
         principal + accrued - before.cash_amount + coupons,
         coupons + accrued - before.accrued,

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Floats, Indices, Ints, Many
 from isda_cds.books.curve_quotes import CurveQuotes, maturities
@@ -18,8 +17,7 @@ from isda_cds.curves.hazards import points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.fields.dates import parse_tenor
 from isda_cds.pricing.figures import Figures
-from isda_cds.pricing.quoted import Quoted
-from isda_cds.pricing.value import Valuation
+from isda_cds.pricing.valuation import Valuation
 
 # The rungs of the spread ladder of a book that has no curves to give it tenors.
 USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
@@ -65,11 +63,11 @@ class Lot(ABC):
 
     def changes(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> tuple[Floats, Bools]:
         """Return some trades' changes in principal, NaN with no solution, and whether their curves were floored."""
-        priced, shape = inner(self.result), self.rows.shape
+        priced, shape = self.result, self.rows.shape
         points, floored = self._points_under(trades, moves, rate_shift_bp)
         change = points - self.result.points_upfront[trades]
         change[self.result.recovery[trades] + moves.recovery_shift < -ROUNDING] = np.nan
-        return np.asarray(change * np.broadcast_to(priced.size, shape)[trades] / 100), floored
+        return np.asarray(change * np.broadcast_to(priced._size, shape)[trades] / 100), floored
 
 
 @dataclass(frozen=True)
@@ -84,21 +82,19 @@ class QuotedLot(Lot):
         return {tenor: dv01 * share for tenor, share in zip(USUAL_TENORS, shares, strict=True)}
 
     def lowest_spread_bp(self) -> Floats:
-        return np.broadcast_to(inner(self.result).spread_bp, self.rows.shape)
+        return np.broadcast_to(self.result._spread_bp, self.rows.shape)
 
     def _rate_buckets(self) -> list[Floats]:
-        priced = inner(self.result)
-
         def principal(shift_bp: float, only: int) -> Floats:
-            call = priced.call._replace(deals=priced.call.deals.shifted(shift_bp, only))
-            return np.asarray(Quoted(call, "spread_bp", priced.spread_bp, priced.recovery).principal)
+            points = self.result._points_under(Shock(rate_bp=shift_bp, only=only))
+            return np.asarray(points * (self.result._size / 100))
 
         return [(principal(1, at) - principal(-1, at)) / 2 for at in range(len(self.rates.dates))]
 
     def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> tuple[Floats, Bools]:
         factor, shift, recovery = np.ones(len(self.rows)), *np.zeros((2, len(self.rows)))
         factor[trades], shift[trades], recovery[trades] = moves
-        points = inner(self.result).points_under(Shock(shift, factor, rate_shift_bp, recovery))
+        points = self.result._points_under(Shock(shift, factor, rate_shift_bp, recovery))
         return np.asarray(points)[trades], np.zeros(len(trades), bool)
 
 
@@ -131,20 +127,20 @@ class MarkedLot(Lot):
 
     def _points_under(self, trades: Indices, moves: Moves, rate_shift_bp: float) -> tuple[Floats, Bools]:
         """Trades on one curve may move differently, so each pair of a curve and a move is solved."""
-        priced, shape = inner(self.result), self.rows.shape
+        priced, shape = self.result, self.rows.shape
         table = np.column_stack([self.curve[trades], *moves])
         name, first = first_rows(table.view(f"V{table.shape[1] * table.itemsize}")[:, 0])
         factor, shift, recovery = (each[first] for each in moves)
         quotes = self.credit._quotes_on(self.rates).pick(self.curve[trades[first]].astype(np.intp))
         shock = Shock(shift[:, None], factor[:, None], rate_shift_bp, recovery, is_scenario=True)
-        hazards, floored = quotes.moved_curves(shock, priced.call.threads)
+        hazards, floored = quotes.moved_curves(shock, priced._request.threads)
 
-        deals = priced.call.deals.shifted(rate_shift_bp)
+        deals = priced._request.trades.shifted(rate_shift_bp)
         group, maturity = (np.broadcast_to(each, shape)[trades] for each in (deals.group, deals.maturity))
-        legs = hazards.legs(deals.groups, group, name, priced.call.threads)
+        legs = hazards.legs(deals.groups, group, name, priced._request.threads)
         recoveries = self.result.recovery.copy()
         recoveries[trades] += moves.recovery_shift
-        paid = np.asarray(deals.terms.paid_recovery(recoveries))[trades]
+        paid = np.asarray(deals.contract._paid_recovery(recoveries))[trades]
         points = points_upfront(legs, paid, self.result.coupon_bp[trades])
         return np.where(hazards.beyond_survival("maturity", maturity, name).rows, np.nan, points), floored[
             name

@@ -27,7 +27,7 @@ from isda_cds.errors import CdsError
 from isda_cds.fields.cells import Parsed, Problems, Values
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.options import ReadOptions
-from isda_cds.pricing.value import value
+from isda_cds.pricing.valuation import value
 from isda_cds.tables.results import TableSource
 
 MARK_FIGURES = (

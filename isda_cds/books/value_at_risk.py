@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from isda_cds._frozen import inner, read_only
+from isda_cds._frozen import read_only
 from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._types import Bools, Dates, Floats, Indices
 from isda_cds.books.grouping import left_out, named
@@ -95,12 +95,12 @@ class _Netted:
     """A lot's trades, netted for each curve and timeline: their value is linear in the two legs."""
 
     def __init__(self, lot: MarkedLot, good: Bools) -> None:
-        priced, shape = inner(lot.result), lot.rows.shape
-        self._groups, self._threads = priced.call.deals.groups, priced.call.threads
+        priced, shape = lot.result, lot.rows.shape
+        self._groups, self._threads = priced._request.trades.groups, priced._request.threads
         self._quotes = lot.credit._quotes_on(lot.rates)
         group, size, recovery, coupon_bp = (
             np.broadcast_to(each, shape)[good]
-            for each in (priced.call.deals.group, priced.size, priced.paid_recovery, priced.coupon_bp)
+            for each in (priced._request.trades.group, priced._size, priced._paid_recovery, priced._coupon_bp)
         )
         self.pairs = pairs = Pairs.among(lot.curve[good], group, self._groups)
         self._per_protection = np.bincount(pairs.of_row, size * (1 - recovery))

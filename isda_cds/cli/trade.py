@@ -28,7 +28,7 @@ from isda_cds.fields.sides import parse_side
 from isda_cds.fields.words import parse_currency
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.presets import index_contract
-from isda_cds.pricing.quoted import AMOUNTS
+from isda_cds.pricing.quote import AMOUNTS
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract

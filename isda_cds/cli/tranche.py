@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from isda_cds._atomic import check_not_input
-from isda_cds._frozen import inner
 from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._types import Cell, Floats, Many, Real
 from isda_cds.books import tranche_quotes
@@ -33,7 +32,7 @@ from isda_cds.fields.headers import MEMBER_FIELDS
 from isda_cds.fields.numbers import parse_number
 from isda_cds.fields.options import ReadOptions, flag
 from isda_cds.pricing.basis_scale import basis_scale
-from isda_cds.pricing.value import value
+from isda_cds.pricing.valuation import value
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.implied import base_correlations, compound_correlations
 from isda_cds.tranches.skew import BaseCorrelations
@@ -176,7 +175,7 @@ def _read_index(args: argparse.Namespace) -> AnyContract:
 
 
 def _coupon_bp(index: AnyContract) -> float:
-    return float(np.asarray(inner(index).coupon_bp))
+    return float(np.asarray(index._coupon_bp))
 
 
 def _read_flag(name: str, text: str, kind: str) -> float:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds.pricing.screen import contract_label
 from isda_cds.report.display import Table, cell
 from isda_cds.tranches.screen import ARBITRAGE, display_tranche
@@ -46,9 +45,9 @@ class Report(NamedTuple):
     tranche: TrancheValue | None  # that of the flags; with a shape, at each of its compound correlations
 
     def as_json(self) -> str:
-        priced = inner(self._either)
-        figures: dict[str, object] = {"index": contract_label(priced.call.deals)}
-        figures |= {name: getattr(priced.terms, name) for name in ("realised_loss", "realised_recovery")}
+        priced = self._either
+        figures: dict[str, object] = {"index": contract_label(priced._request.trades)}
+        figures |= {name: getattr(priced._terms, name) for name in ("realised_loss", "realised_recovery")}
         if self.epsilon is not None:
             figures["epsilon"] = self.epsilon
         if self.tranche and self.tranche.shape:
@@ -72,7 +71,7 @@ class Report(NamedTuple):
         if self.tranche and self.tranche.shape:
             parts.append(self._table(self.tranche, "compound_correlation"))
         elif self.tranche:
-            parts.append(display_tranche(inner(self.tranche), self.index_coupon_bp).text())
+            parts.append(display_tranche(self.tranche, self.index_coupon_bp).text())
         if self.epsilon is not None:
             parts.append(
                 f"The members' hazard rates were multiplied by {self.epsilon:.6f}, to give the index's quote."
@@ -129,20 +128,20 @@ class Report(NamedTuple):
         return records
 
     def _table(self, result: TrancheValue, correlation: str) -> str:
-        priced, rows = inner(result), self._rows(result)
+        priced, rows = result, self._rows(result)
         lines = []
         for row, upper in zip(
-            rows, np.broadcast_to(priced.terms.shares_of_survivors()[1], len(rows)), strict=True
+            rows, np.broadcast_to(priced._terms.shares_of_survivors()[1], len(rows)), strict=True
         ):
             has_effect = upper < 1 or correlation != "base_correlation"
             figures = (cell(row.figures[name], pattern) for name, pattern in _FORMATS.items())
             shown = cell(row.figures["detach_correlation"] if has_effect else None, ".4f")
             lines.append([row.strikes, shown, *figures])
-        terms, first = priced.call.deals.terms, rows[0].figures
+        terms, first = priced._request.trades.contract, rows[0].figures
         title = (
-            f"{contract_label(priced.call.deals)} to {first['maturity']}, from {len(priced.market.pool.shares)} "
-            f"members on {first['trade_date']}; risks of {first['currency']} {terms.notional:,.0f} "
-            f"{'bought' if terms.side > 0 else 'sold'}"
+            f"{contract_label(priced._request.trades)} to {first['maturity']}, from {len(priced._market.pool.shares)} "
+            f"members on {first['trade_date']}; risks of {first['currency']} {terms._notional:,.0f} "
+            f"{'bought' if terms._side > 0 else 'sold'}"
         )
         return Table(title, ["tranche", correlation, *_FORMATS], lines).text()
 

@@ -26,7 +26,8 @@ def read_period(name: str, value: object) -> tuple[int, int]:
     if not (0 < months <= 12 * MAX_YEARS or 0 < days <= 366):
         raise InputError(
             f"{name} is {shown(value)}; use days or weeks up to a year, or months or years up to "
-            f"{MAX_YEARS} years, such as '1W', '3M' or '5Y'", field=name
+            f"{MAX_YEARS} years, such as '1W', '3M' or '5Y'",
+            field=name,
         )
     return months, days
 
@@ -54,7 +55,8 @@ class Model(Frozen):
         if self.accrual_on_default == "markit_fix" and self.protection != "exact":
             raise InputError(
                 f"accrual_on_default is 'markit_fix' and protection is {shown(self.protection)}; "
-                "'markit_fix' needs protection='exact'", field="protection"
+                "'markit_fix' needs protection='exact'",
+                field="protection",
             )
         if self.calendar is not None:
             choice("calendar", self.calendar, CALENDARS)
@@ -63,7 +65,8 @@ class Model(Frozen):
             read_period("step", self.step)
         elif self.step is not None:
             raise InputError(
-                f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step", field="step"
+                f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step",
+                field="step",
             )
 
     @lazy

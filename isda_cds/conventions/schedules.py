@@ -59,7 +59,9 @@ class DateRules(NamedTuple):
         """
         if roll_delay is not None:
             of_index = index_rules(0).maturity(trade_day - np.maximum(roll_delay, 0), term)
-            return np.where(roll_delay == NOT_AN_INDEX, self.maturity(trade_day, term), of_index).astype(np.int32)
+            return np.where(roll_delay == NOT_AN_INDEX, self.maturity(trade_day, term), of_index).astype(
+                np.int32
+            )
         if type(term) is int and type(trade_day) is int:
             return self.one_maturity(trade_day, term)
         if not np.count_nonzero(term >= TENOR):

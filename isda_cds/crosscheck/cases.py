@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import combine, distinct
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK
@@ -24,7 +23,7 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import RISKS
-from isda_cds.pricing.value import value
+from isda_cds.pricing.valuation import value
 
 if TYPE_CHECKING:
     from isda_cds.pricing.figures import AnyFigures
@@ -243,7 +242,7 @@ def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
 
 def _figure(result: AnyFigures, name: str) -> Real:
     if name == "settlement_discount":
-        return inner(result).settlement_discount
+        return result._settlement_discount
     risk = name.removeprefix("forward_")
     holder = result.risk("cdsw" if risk == name else "forward") if risk in RISKS else result
     figure: Real = getattr(holder, risk)

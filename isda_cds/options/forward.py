@@ -17,8 +17,7 @@ from isda_cds.conventions.model import Model
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.options.option import OptionTerms
-from isda_cds.pricing.deals import Deals, make_deals
-from isda_cds.pricing.rate_choice import one_curve
+from isda_cds.pricing.trades import ResolvedTrades
 
 
 class Forward(NamedTuple):
@@ -47,7 +46,7 @@ class Underlying:
         self._rates, self._model, self._recovery = rates, model, recovery
         self.expiry: Whole = np.maximum(expiry.expand(), rates._day)  # a row that has failed still gets a day
         self.discount = np.exp(rates._log_discount(self.expiry))
-        coupon_bp = option.contract.coupon_bp if option.is_index else option.strike
+        coupon_bp = option.contract._coupon_bp if option.is_index else option.strike
         self.coupon_bp: Real = np.nan if coupon_bp is None else coupon_bp
 
     def on(self, rates: RateCurve) -> "Underlying":
@@ -86,32 +85,32 @@ class Underlying:
             amount = 1 - option.strike / 100
         else:
             amount = self._converted(option.strike, from_spread=True) / 100 * self._to_expiry
-        return (option.strike_factor * amount - option.loss) / option.contract.factor
+        return (option.strike_factor * amount - option.loss) / option.contract._factor
 
     def spread_at_expiry(self, amount: Real) -> Real:
         """Return the quoted spread at which the contract will be worth an amount."""
         return self._converted(100 * amount / self._to_expiry, from_spread=False)
 
     @lazy
-    def from_expiry(self) -> Deals:
+    def from_expiry(self) -> ResolvedTrades:
         contract = self._option.contract
         starts = [
-            day + contract.rules.schedule.extra_day if day != NO_DAY else day for day in self._expiry.levels
+            day + contract._rules.schedule.extra_day if day != NO_DAY else day for day in self._expiry.levels
         ]
-        terms = contract._replace(own={**contract.own, "start": Coded(self._expiry.codes, starts)})
-        return make_deals(terms, one_curve(self._rates), self._model, [])
+        terms = contract._with(_own={**contract._own, "start": Coded(self._expiry.codes, starts)})
+        return ResolvedTrades(terms, self._rates, self._model, [])
 
     @lazy
-    def _at_expiry(self) -> Deals:
+    def _at_expiry(self) -> ResolvedTrades:
         curves = [
             _seen_from(self._rates, int(day)) if day > self._rates._day else None
             for day in self._expiry.levels
         ]
         days = self._maturity
         maturity = distinct("maturity", days) if np.ndim(days) else Coded(0, (int(days),))
-        terms = self._option.contract._replace(maturity=maturity, earliest=None)
+        terms = self._option.contract._with(_maturity=maturity, _earliest=None)
         unreported: list[Fault] = []
-        return make_deals(terms, Coded(self._expiry.codes, curves), self._model, unreported)
+        return ResolvedTrades(terms, Coded(self._expiry.codes, curves), self._model, unreported)
 
     @lazy
     def _to_expiry(self) -> Real:

@@ -44,7 +44,6 @@ from isda_cds.options.words import (
     signs_as_words,
 )
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.contract_terms import ContractTerms
 from isda_cds.pricing.named_terms import resolve_names
 
 if TYPE_CHECKING:
@@ -66,7 +65,7 @@ _ROUNDING = 1e-12
 
 
 class OptionTerms(NamedTuple):
-    contract: ContractTerms
+    contract: Contract
     expiry: Coded[int]  # a day, or TENOR plus months
     right: Real  # 1 for a payer, -1 for a receiver
     position: Real  # 1 for the holder, -1 for the writer
@@ -83,7 +82,7 @@ class OptionTerms(NamedTuple):
     def shape_with(self, columns: Mapping[str, object]) -> Shape:
         own = {name: getattr(self, name) for name in ("right", "position", "strike_factor", "loss")}
         own |= {"expiry": self.expiry.codes, self.strike_field: self.strike, "knock_out": self.knocks_out}
-        return self.contract.shape_with({**own, **columns})
+        return self.contract._shape_with({**own, **columns})
 
 
 class _Kind(TypedDict, total=False):
@@ -164,8 +163,8 @@ class Option(Facade[OptionTerms], Shaped[Size]):
             super().__init__(contract)
             return
         underlying = read_contract("contract", contract)
-        is_index = read_switch("index", index) or underlying.is_index
-        if not is_index and any(terms.index for terms in resolve_names(underlying.name).levels):
+        is_index = read_switch("index", index) or underlying._is_index
+        if not is_index and any(terms.index for terms in resolve_names(underlying._name).levels):
             raise InputError(
                 "the contract's names are of both indices and single names; make an Option for each kind"
             )
@@ -179,7 +178,7 @@ class Option(Facade[OptionTerms], Shaped[Size]):
             "position": position,
             "knock_out": knock_out,
         }
-        labelled = underlying.check_labels(per_row | of_an_index)
+        labelled = underlying._check_labels(per_row | of_an_index)
 
         faults: list[Fault] = []
         _check_underlying(underlying, is_index, faults)
@@ -193,7 +192,7 @@ class Option(Facade[OptionTerms], Shaped[Size]):
             is_index=is_index,
             formula=formula,
             knocks_out=float(not is_index),
-            strike_factor=underlying.factor,
+            strike_factor=underlying._factor,
             loss=0.0 if loss is None else read_numbers("loss", loss, _LOSS, faults),
             faults=(),
             series_index=labelled,
@@ -214,7 +213,7 @@ class Option(Facade[OptionTerms], Shaped[Size]):
     @property
     def contract(self) -> "AnyContract":
         """What exercise delivers."""
-        return Contract(self._inner.contract)
+        return self._inner.contract
 
     @PerRow[datetime.date | str, Dates | Texts]
     def expiry(self) -> datetime.date | str | Dates | Texts:
@@ -276,19 +275,19 @@ def _check_kind(is_index: bool, of_an_index: Mapping[str, object], knock_out: ob
             )
 
 
-def _check_underlying(contract: ContractTerms, is_index: bool, faults: list[Fault]) -> None:
-    if is_index and contract.coupon_bp is None:
+def _check_underlying(contract: Contract, is_index: bool, faults: list[Fault]) -> None:
+    if is_index and contract._coupon_bp is None:
         raise InputError("coupon_bp is missing; an index has a fixed coupon")
     reason = "is given, but exercise starts the contract at the expiry; leave it out"
-    report(faults, Fault("start", np.not_equal(contract.start, NO_DAY), str, (reason,)))
-    if contract.fixed_recovery is not None:
+    report(faults, Fault("start", np.not_equal(contract._start, NO_DAY), str, (reason,)))
+    if contract._fixed_recovery is not None:
         reason = "is given, but the option models are for the market's recovery; leave it out"
-        report(faults, Fault("fixed_recovery", ~np.isnan(contract.fixed_recovery), str, (reason,)))
+        report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
 
 
 def _check_defaults(terms: OptionTerms, faults: list[Fault]) -> None:
     """The members that have left since the strike, and what they lost, must agree."""
-    then, now = terms.strike_factor, terms.contract.factor
+    then, now = terms.strike_factor, terms.contract._factor
     with np.errstate(invalid="ignore"):
         defaulted = then - now
     report(faults, Fault("strike_factor", defaulted < -_ROUNDING, _factor_rose, (then, now)))
@@ -304,7 +303,7 @@ def _warn_of_half_a_default(terms: OptionTerms, *, has_strike_factor: bool, has_
             "loss is given without strike_factor, so the strike is paid on today's factor; "
             "give the index's factor when the option was struck"
         )
-    if not has_loss and np.any(terms.strike_factor > terms.contract.factor + _ROUNDING):
+    if not has_loss and np.any(terms.strike_factor > terms.contract._factor + _ROUNDING):
         warn(
             "strike_factor is above the contract's factor, but loss is left out, so those defaults cost nothing"
         )

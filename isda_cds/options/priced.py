@@ -16,7 +16,7 @@ from isda_cds.errors import NoSolutionError
 from isda_cds.options.black import black_deviation, black_time_value
 from isda_cds.options.forward import Forward, Underlying
 from isda_cds.options.option import OptionTerms
-from isda_cds.pricing.valued import Valued
+from isda_cds.pricing.valuation import Valuation
 
 MAX_VOLATILITY = 5.0
 # A premium just below the exercise value is that value, rounded: by half a cent, within these shares of the notional.
@@ -29,7 +29,7 @@ class PricedOption:
     def __init__(
         self,
         option: OptionTerms,
-        spot: Valued,
+        spot: Valuation,
         shape: Shape,
         faults: list[Fault],
         raises: bool,
@@ -38,7 +38,7 @@ class PricedOption:
     ) -> None:
         """Price at the volatility or the premium that `field` names. `spot` is the contract as it trades today."""
         self.option, self.spot, self.shape, self.faults, self.raises = option, spot, shape, faults, raises
-        rates, maturity = spot.rates, spot.call.deals.maturity
+        rates, maturity = spot._rates, spot._request.trades.maturity
         levels = TEXTBOOK_RULES.maturity(rates._day, np.asarray(option.expiry.levels, np.int32))
         expiry = Coded(option.expiry.codes, np.asarray(levels).tolist() or np.asarray(levels))
         self.expiry_days = expiry.expand()
@@ -48,12 +48,12 @@ class PricedOption:
         # Rows that have failed hold anything, and are blanked on the way out.
         with np.errstate(all="ignore"):
             self.underlying = Underlying(
-                option, expiry, maturity, rates, spot.call.deals.model, spot.credit._recovery
+                option, expiry, maturity, rates, spot._request.trades.model, spot._credit._recovery
             )
             self.underlying.from_expiry.report_dates(faults)
-            self.size = option.position * option.contract.notional * option.contract.factor
+            self.size = option.position * option.contract._notional * option.contract._factor
             self.years = (self.underlying.expiry - rates._day) / (365 if option.formula == "black" else 360)
-            self.forward = self.underlying.forward(spot.credit._hazards, spot.call.threads)
+            self.forward = self.underlying.forward(spot._credit._hazards, spot._request.threads)
             self._check_strike()
             if field == "volatility":
                 self.volatility = given
@@ -78,7 +78,7 @@ class PricedOption:
             spread = forward.protection / forward.annuity
             time_value = forward.annuity * black_time_value(spread, forward.exercise.coupon, deviation)
         else:
-            at_expiry = kernel.time_value(forward.exercise, deviation, self.spot.call.threads)
+            at_expiry = kernel.time_value(forward.exercise, deviation, self.spot._request.threads)
             time_value = underlying.discount * forward.survival * at_expiry
         return self._least_premium(underlying, forward) + time_value
 
@@ -131,7 +131,9 @@ class PricedOption:
             )
         else:
             at_expiry = time_value / (underlying.discount * forward.survival)
-            deviation = kernel.implied_deviation(forward.exercise, at_expiry, highest, self.spot.call.threads)
+            deviation = kernel.implied_deviation(
+                forward.exercise, at_expiry, highest, self.spot._request.threads
+            )
         if np.any(np.isnan(deviation)):
             most = self.premium_of(underlying, forward, np.where(np.isnan(deviation), highest, 0))
             self._check_solved(most)
@@ -144,7 +146,7 @@ class PricedOption:
         return np.asarray(deviation / root_time)
 
     def _check_expiry(self) -> None:
-        days, today, maturity = self.expiry_days, self.spot.rates._day, self.spot.call.deals.maturity
+        days, today, maturity = self.expiry_days, self.spot._rates._day, self.spot._request.trades.maturity
         known = np.not_equal(days, NO_DAY)
         past = known & (days <= today)
         too_late = known & (days >= maturity - 1) & (maturity != NO_DAY)

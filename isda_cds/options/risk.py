@@ -49,7 +49,7 @@ class Sensitivities:
         return (up.premium - down.premium) / (up.principal - down.principal)
 
     def gamma(self) -> Floats:
-        narrowest = np.fmin.reduce(self.priced.spot.quotes.spread_bp, axis=-1)
+        narrowest = np.fmin.reduce(self.priced.spot._quotes.spread_bp, axis=-1)
         return np.where(
             narrowest > _GAMMA_BP + _DELTA_BP, self.delta(_GAMMA_BP) - self.delta(-_GAMMA_BP), np.nan
         )
@@ -83,14 +83,14 @@ class Sensitivities:
 
     def _moved(self, shock: Shock) -> _Moved:
         priced, spot = self.priced, self.priced.spot
-        hazards, threads = spot.hazards_under(shock), spot.call.threads
+        hazards, threads = spot._hazards_under(shock), spot._request.threads
         underlying = (
-            priced.underlying.on(spot.rates._shifted(shock.rate_bp)) if shock.rate_bp else priced.underlying
+            priced.underlying.on(spot._rates._shifted(shock.rate_bp)) if shock.rate_bp else priced.underlying
         )
         deviation = priced.volatility * np.sqrt(priced.years)
         premium = priced.premium_of(underlying, underlying.forward(hazards, threads), deviation)
-        legs = hazards.legs(spot.call.deals.groups, spot.call.deals.group, hazards.name, threads)
-        return _Moved(premium, points_upfront(legs, spot.recovery, spot.coupon_bp) / 100)
+        legs = hazards.legs(spot._request.trades.groups, spot._request.trades.group, hazards.name, threads)
+        return _Moved(premium, points_upfront(legs, spot._recovery, spot._coupon_bp) / 100)
 
 
 class OptionRisk(Facade[Sensitivities], Displayed, Shaped[Size]):

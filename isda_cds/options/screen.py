@@ -22,7 +22,7 @@ def display(priced: PricedOption) -> Screen | Table:
     if priced.faults:
         return Table("Option that failed", ["status"], [[str(statuses(priced.faults, ()))]])
     option, spot = priced.option, priced.spot
-    label = contract_label(spot.call.deals) or ("Index" if option.is_index else "Single name")
+    label = contract_label(spot._request.trades) or ("Index" if option.is_index else "Single name")
     formula = _FORMULAS["cdso" if option.is_index else option.formula]
     sections = {
         "Option": _terms(priced),
@@ -30,7 +30,7 @@ def display(priced: PricedOption) -> Screen | Table:
         "Result": _amounts(priced),
         "Risk": risk_lines(Sensitivities(priced)),
     }
-    return Screen(f"{label} option, {formula}", sections, spot.rates.caveat)
+    return Screen(f"{label} option, {formula}", sections, spot._rates.caveat)
 
 
 def _table(priced: PricedOption) -> Table:
@@ -51,7 +51,7 @@ def _table(priced: PricedOption) -> Table:
 
 
 def _terms(priced: PricedOption) -> Lines:
-    option, deals = priced.option, priced.spot.call.deals
+    option, deals = priced.option, priced.spot._request.trades
     lines = [
         ("Position", f"{signs_as_words(option.position, POSITION)} {signs_as_words(option.right, RIGHT)}"),
         *notional_lines(deals),
@@ -62,7 +62,7 @@ def _terms(priced: PricedOption) -> Lines:
     if not option.is_index:
         return [*lines, ("Knock-out", "yes" if option.knocks_out else "no")]
     lines.append(("Coupon (bp)", f"{priced.underlying.coupon_bp:.10g}"))
-    if option.strike_factor != option.contract.factor:
+    if option.strike_factor != option.contract._factor:
         lines += [
             ("Factor when struck", f"{option.strike_factor:.10g}"),
             ("Loss since", f"{option.loss:.10g}"),
@@ -73,10 +73,10 @@ def _terms(priced: PricedOption) -> Lines:
 def _market(priced: PricedOption) -> Lines:
     spot = priced.spot
     return [
-        ("Trade date", str(to_date(spot.rates._day))),
-        rates_line(spot.rates),
-        ("Par spread (bp)", cell(float(spot.spread_bp), ".4f")),
-        ("Recovery", f"{float(spot.recovery):.10g}"),
+        ("Trade date", str(to_date(spot._rates._day))),
+        rates_line(spot._rates),
+        ("Par spread (bp)", cell(float(spot._spread_bp), ".4f")),
+        ("Recovery", f"{float(spot._recovery):.10g}"),
         ("Volatility", cell(float(priced.volatility), ".4%")),
     ]
 

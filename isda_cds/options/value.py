@@ -34,8 +34,7 @@ from isda_cds.options.option import Option, read_option
 from isda_cds.options.priced import MAX_VOLATILITY, PricedOption
 from isda_cds.options.risk import OptionRisk, Sensitivities
 from isda_cds.options.screen import display
-from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.value import value_on_curves
+from isda_cds.pricing.valuation import value as value_on_curves
 from isda_cds.report.display import Displayed, Screen, Table
 
 if TYPE_CHECKING:
@@ -82,7 +81,7 @@ class OptionValue(Facade[PricedOption], Displayed, Shaped[Size]):
     @date_figure
     def maturity(self) -> datetime.date | Dates:
         """Of the contract that exercise delivers."""
-        return self._dates(self._inner.spot.call.deals.maturity)
+        return self._dates(self._inner.spot._request.trades.maturity)
 
     @number_figure
     def volatility(self) -> Real:
@@ -184,14 +183,12 @@ def value_option(
     """
     terms, raises = read_option(option), must_raise(errors)
     field, value = exactly_one({"volatility": volatility, "premium": premium, "premium_bp": premium_bp})
-    spot = value_on_curves(
-        Contract(terms.contract), rates, credit, model=model, errors=errors, threads=threads
-    )
-    terms.contract.check_labels({field: value})
+    spot = value_on_curves(terms.contract, rates, credit, model=model, errors=errors, threads=threads)
+    terms.contract._check_labels({field: value})
     if labelled := shared_index({field: value}, terms.series_index):
-        check_names(labelled, "the curves are", spot.credit.names)
+        check_names(labelled, "the curves are", spot._credit.names)
         check_row_terms(labelled, "expiry", terms.expiry.expand())
-    faults = [*spot.call.faults, *terms.faults]
+    faults = [*spot._request.faults, *terms.faults]
     given = read_numbers(field, value, _GIVEN[field], faults)
-    shape = terms.shape_with({field: given, "credit": spot.credit._hazards.name})
+    shape = terms.shape_with({field: given, "credit": spot._credit._hazards.name})
     return OptionValue(PricedOption(terms, spot, shape, faults, raises, field, given))

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import first_rows
@@ -16,14 +15,15 @@ from isda_cds._types import Floats, Indices, Ints, Many, NegativeHazard
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.loaders.marks import Marks
 from isda_cds.portfolio.curves import Pricing, as_reasons, as_spreads, bootstrap_marks, by_day
-from isda_cds.pricing.profit import years_paid
-from isda_cds.pricing.value import Valuation, value
+from isda_cds.pricing import pnl
+from isda_cds.pricing.valuation import Valuation, value
 from isda_cds.report.progress import Progress, silent
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
 
 PARTS = ("total", "carry", "roll_down", "spread_move", "rates_move")
+_AMONG_PARTS = [pnl.PARTS.index(part) for part in PARTS]
 
 
 class PnlSplit(NamedTuple):
@@ -98,16 +98,5 @@ def _split(
     aged = mark(as_spreads(*earlier), held_rates, between, "with the earlier day's spreads and rates")
     respread = mark(as_spreads(*later), held_rates, between, "with the earlier day's rates")
 
-    aged_principal, respread_principal, principal, accrued = (
-        np.where(is_over, 0, amounts)
-        for amounts in (aged.principal, respread.principal, after.principal, after.accrued)
-    )
-    coupons = inner(before).yearly_coupon * years_paid(inner(before), inner(after))
-    parts = (
-        principal + accrued - before.cash_amount + coupons,
-        coupons + accrued - before.accrued,
-        aged_principal - before.principal,
-        respread_principal - aged_principal,
-        principal - respread_principal,
-    )
+    parts = pnl.split(before, aged, respread, after, is_over)[_AMONG_PARTS]
     return np.where(status.ok, parts, np.nan) + 0.0, status

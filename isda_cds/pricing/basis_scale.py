@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Generic
 
 import numpy as np
 
-from isda_cds._frozen import inner, read_only
+from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.dates import to_date
@@ -52,17 +52,15 @@ def basis_scale(
     """
     field, _ = exactly_one({"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price})
     shares = read_weights(index, members, weights, defaulted)
-    members = members_at_recovery(members, inner(index).recovery)
+    members = members_at_recovery(members, index._recovery)
     model = value_members(index, rates, members, shares, model).model
-    traded = inner(
-        quote(index, rates, spread_bp=spread_bp, points_upfront=points_upfront, price=price, model=model)
-    )
+    traded = quote(index, rates, spread_bp=spread_bp, points_upfront=points_upfront, price=price, model=model)
     if field == "spread_bp":
-        warn_of_fractions(field, traded.spread_bp)
-    deals, shape, credit = traded.call.deals, traded.call.shape, members
+        warn_of_fractions(field, traded._spread_bp)
+    deals, shape, credit = traded._request.trades, traded._request.shape, members
     maturities, groups, coupons_bp, targets = (
         np.broadcast_to(each, shape).ravel()
-        for each in (deals.maturity, deals.group, traded.coupon_bp, traded.points)
+        for each in (deals.maturity, deals.group, traded._coupon_bp, traded._points)
     )
     if len(shape) > 1 or not 0 < len(np.unique(maturities)) == len(maturities):
         raise InputError(

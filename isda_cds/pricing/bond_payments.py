@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._kernel.columns import add_months, year_fractions
@@ -12,7 +11,7 @@ from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.bond import ICMA, BondTerms
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.deals import checked_deals
+from isda_cds.pricing.trades import checked_trades
 
 
 class Payments:
@@ -27,7 +26,7 @@ class Payments:
             settlement_days=bond.settlement_days,
             calendar="none",
         )
-        self._deals = checked_deals(inner(swap), rates)
+        self._deals = checked_trades(swap, rates)
         settlement = int(np.max(self._deals.groups.dates().settlement, initial=rates._day))
         details = to_dates(bond.maturity), to_date(settlement)
         report(None, Fault("maturity", bond.maturity <= settlement, _repaid, details))

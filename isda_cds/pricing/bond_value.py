@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Generic, overload
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import common_shape, shaped
 from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.dates import to_dates
@@ -20,7 +19,7 @@ from isda_cds.errors import NoSolutionError
 from isda_cds.pricing.bond import Bond, read_bond
 from isda_cds.pricing.bond_payments import Payments
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.deals import checked_deals
+from isda_cds.pricing.trades import checked_trades
 
 if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import OneOrMany
@@ -128,7 +127,7 @@ def quote_bond(  # type: ignore[misc]
     first = crossed.argmax(axis=0)
     hazard = np.where(trials[0] == 0, 0, find_roots(excess, _TRIAL_HAZARDS[first], _TRIAL_HAZARDS[first + 1]))
 
-    swap = checked_deals(inner(Contract(to_dates(terms.maturity), 0)), discounting)
+    swap = checked_trades(Contract(to_dates(terms.maturity), 0), discounting)
     implied = Hazards.flat(discounting._day, hazard)
     spread_bp = par_spread_bp(implied.legs(swap.groups, swap.group, implied.name), recoveries)
     return BondQuote(

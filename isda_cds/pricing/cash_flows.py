@@ -1,12 +1,14 @@
 """The coupon periods of one contract."""
 
 import datetime
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.dates import to_date
-from isda_cds.pricing.priced import Priced, Row
+from isda_cds._types import Ints, Real
+from isda_cds.pricing.trades import ResolvedTrades
 from isda_cds.report.display import Displayed, Table
 
 
@@ -32,18 +34,17 @@ class CashFlows(Displayed, tuple[CashFlow, ...]):
         return Table("", CashFlow._fields, [list(map(format, flow, formats)) for flow in self])
 
 
-def list_cash_flows(priced: Priced, row: Row) -> CashFlows:
-    deals, shape = priced.call.deals, priced.call.shape
-    group = int(np.broadcast_to(deals.group, shape)[row])
-    yearly_coupon = np.broadcast_to(priced.yearly_coupon, shape)[row]
-    _, start, end, payment, fraction = deals.groups.periods(group)
-    curve = deals.curves[int(deals.groups.pick(group).curve)]
+def list_cash_flows(
+    trades: ResolvedTrades, group: int, yearly_coupon: float, log_survival: Callable[[Ints], Real]
+) -> CashFlows:
+    _, start, end, payment, fraction = trades.groups.periods(group)
+    curve = trades.curves[int(trades.groups.pick(group).curve)]
     assert curve is not None
     columns = (
         *(map(to_date, days) for days in (start, end, payment)),
         (end - start).tolist(),
         (yearly_coupon * fraction).tolist(),
         np.exp(curve._log_discount(payment)).tolist(),
-        np.exp(priced.log_survival(end - deals.terms.rules.schedule.extra_day, row)).tolist(),
+        np.exp(log_survival(end - trades.contract._rules.schedule.extra_day)).tolist(),
     )
     return CashFlows(map(CashFlow._make, zip(*columns, strict=True)))

@@ -1,18 +1,25 @@
 """The terms of one or many credit default swaps."""
 
 import datetime
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isda_cds._frozen import Facade, PerRow, Several, Shaped, Single, inner
-from isda_cds._inputs.choices import instance
-from isda_cds._inputs.dates import terms_as_written
-from isda_cds._inputs.faults import shown
+from isda_cds._frozen import Frozen, PerRow, Several, Shaped, Single, read_only
+from isda_cds._inputs.arrays import Labelled, are_plain, as_array, common_shape, parse_each, shared_index
+from isda_cds._inputs.choices import instance, parse_optional_currency, read_sides
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import code_days, terms_as_written
+from isda_cds._inputs.faults import Fault, shown
+from isda_cds._inputs.labels import check_row_names, check_row_terms
+from isda_cds._inputs.numbers import COUPON, NOTIONAL, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._kernel.native import NO_DAY
 from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
+    Array,
     Date,
     DateOrMany,
     Dates,
@@ -21,19 +28,22 @@ from isda_cds._types import (
     Number,
     NumberOrMany,
     One,
+    Real,
     Shape,
     Side,
     SideOrMany,
     Size,
+    Text,
     TextOrMany,
     Texts,
+    Whole,
 )
-from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
-from isda_cds.conventions.schedules import STANDARD, STANDARD_RULES, Convention, read_convention
+from isda_cds.conventions.own_terms import NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms, as_written, read_own_term
+from isda_cds.conventions.schedules import STANDARD, STANDARD_RULES, Convention, DateRules, read_convention
 from isda_cds.conventions.terms import TERMS, Term
+from isda_cds.curves.hazards import paid_recovery
 from isda_cds.errors import InputError
-from isda_cds.pricing.contract_terms import ContractTerms, read_terms
-from isda_cds.pricing.one_trade import plain_terms
+from isda_cds.pricing.named_terms import Earliest, terms_from_names
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -77,17 +87,17 @@ _DEFAULTS = {name: term.default for name, term in TERMS.items()} | {"convention"
 
 
 class _term(PerRow[Single, Several]):
-    """A term as users see it."""
+    """A public attribute: a term in the form that the constructor takes."""
 
     def __init__(self) -> None:
-        super().__init__(lambda contract: _as_seen(TERMS[self._name], inner(contract)))
+        super().__init__(lambda contract: contract._as_written(TERMS[self._name]))
 
     def __set_name__(self, owner: type, name: str) -> None:
         super().__set_name__(owner, name)
         self.__doc__ = TERMS[name].help
 
 
-class Contract(Facade[ContractTerms], Shaped[Size]):
+class Contract(Frozen, Shaped[Size]):
     """One CDS or a book of them. Every argument but `convention` may be an array, and they broadcast.
 
     A contract has no trade date: it is valued on the rate curve's. A bad single value is refused here.
@@ -125,6 +135,34 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
     pay_accrued = _term[bool, Texts | bool]()
     fixed_recovery = _term[float | None, Floats | float | None]()
 
+    # The terms in the form that is priced. An instance stores only those that differ from these defaults.
+    _rules: DateRules = STANDARD_RULES
+    _maturity: Coded[int]  # a day, or TENOR plus months
+    _notional: Real
+    _side: Real  # 1 for bought protection, -1 for sold
+    _coupon_bp: Real | None = None
+    _factor: Real = 1.0
+    _recovery: Real | None = None
+    _currency: Coded[str] = Coded(0, ("",))
+    _name: Text | None = None
+    _red_code: Text | None = None
+    _fixed_recovery: Real | None = None  # NaN in the rows that have none
+    _own: OwnTerms = NO_OWN_TERMS  # the terms of the schedule
+
+    # For an index.
+    _is_index = False
+    _earliest: Earliest | None = None
+    _series_name: Callable[[int], str] | None = None  # of the series on the run on a trade day
+    _roll_delay: Coded[int] | None = (
+        None  # for each row, if the rows roll differently; see `maturity` in schedules.py
+    )
+
+    # For many contracts.
+    _shape: Shape = ()
+    _arrays: Mapping[str, Array] = {}  # by name, the terms that have a value for each row
+    _faults: tuple[Fault, ...] = ()
+    _series_index: Labelled | None = None
+
     @overload
     def __init__(
         self: "Contract[One]",
@@ -143,44 +181,43 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
         side: SideOrMany = ...,
         **terms: "Unpack[_TermsOfMany]",
     ) -> None: ...
-    @overload
-    def __init__(self: "AnyContract", maturity: ContractTerms) -> None: ...
     @with_keywords(_DEFAULTS)
     def __init__(
         self,
-        maturity: DateOrMany | ContractTerms,
+        maturity: DateOrMany,
         coupon_bp: NumberOrMany | None = None,
         notional: NumberOrMany = 10_000_000,
         side: SideOrMany = "buy",
         **terms: Any,
     ) -> None:
-        if not terms and (plain := plain_terms(maturity, coupon_bp, notional, side)):
-            vars(self)["_inner"] = plain
-            return
-        if not isinstance(maturity, ContractTerms):
+        fields = self.__dict__
+        faults: list[Fault] = []
+        if terms:
             check_keywords("Contract", terms, _DEFAULTS)
-            rules = read_convention(terms.pop("convention")) if "convention" in terms else STANDARD_RULES
-            given = {
-                "maturity": maturity,
-                "coupon_bp": coupon_bp,
-                "notional": notional,
-                "side": side,
-                **terms,
-            }
-            maturity = read_terms(rules, given, {}, [])
-            warn_of_fractions("coupon_bp", maturity.coupon_bp)
-        super().__init__(maturity)
+            if "convention" in terms:
+                fields["_rules"] = read_convention(terms.pop("convention"))
+        # Every contract has these four, so they skip the look-up in `_read`, which would double the time.
+        days = fields["_maturity"] = code_days("maturity", maturity, faults, self._rules.parse_maturity)
+        coupon = None if coupon_bp is None else read_numbers("coupon_bp", coupon_bp, COUPON, faults)
+        amount = fields["_notional"] = read_numbers("notional", notional, NOTIONAL, faults)
+        sign = fields["_side"] = read_sides("side", side, faults)
+        fields["_coupon_bp"] = coupon
+        is_one_trade = type(days.codes) is int and type(coupon) is type(amount) is type(sign) is float
+        if terms or faults or not is_one_trade:
+            self._read(terms, faults)
+            given = {"maturity": maturity, "coupon_bp": coupon_bp, "notional": notional, "side": side}
+            self._complete(given | terms, faults)
+        warn_of_fractions("coupon_bp", coupon)
 
     @property
     def convention(self) -> Convention:
         """How its dates are set."""
-        rules = self._inner.rules
-        return STANDARD if rules is STANDARD_RULES else Convention(rules)
+        return STANDARD if self._rules is STANDARD_RULES else Convention(self._rules)
 
     @property
     def shape(self) -> Shape:
         """() for one contract, else the shape to which its terms broadcast."""
-        return self._inner.shape
+        return self._shape
 
     @overload
     def replace(self: "Contract[One]", **changes: "Unpack[_ChangesToOne]") -> "Contract[One]": ...
@@ -189,14 +226,18 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
     def replace(self, **changes: Any) -> "AnyContract":
         """Return a contract with some of its arguments changed."""
         if unknown := sorted(set(changes) - set(_DEFAULTS)):
-            raise InputError(f"a contract has no {unknown[0]}; it has {', '.join(_DEFAULTS)}")
-        rules = read_convention(changes.pop("convention", self.convention))
-        terms = self._inner.changed(rules, changes)
-        if rules != self._inner.rules and "maturity" not in changes:  # its tenors may be none under these
-            terms = terms.changed(rules, {"maturity": _as_seen(TERMS["maturity"], self._inner)})._replace(
-                earliest=terms.earliest
+            raise InputError(
+                f"a contract has no {unknown[0]}; it has {', '.join(_DEFAULTS)}", field=unknown[0]
             )
-        return Contract(terms)
+        rules = read_convention(changes.pop("convention", self.convention))
+        source = self._with(_rules=rules)
+        if "maturity" in changes:
+            source.__dict__.update(_earliest=None, _series_name=None)
+        elif rules != self._rules:  # the new convention may not allow the tenors
+            changes["maturity"] = terms_as_written(self._maturity)
+        if "name" in changes:
+            source.__dict__.update(_series_name=None, _roll_delay=None)
+        return source._changed(changes)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Contract):
@@ -213,16 +254,128 @@ class Contract(Facade[ContractTerms], Shaped[Size]):
         for name, default in _DEFAULTS.items():
             value = getattr(self, name)
             if name in SCHEDULE_TERMS:
-                default = as_written(TERMS[name], {}, self._inner.rules.schedule)
+                default = as_written(TERMS[name], {}, self._rules.schedule)
             if value != default or name in ("notional", "side"):
                 words.append(f"{name}={shown(str(value) if isinstance(value, datetime.date) else value)}")
         return f"Contract({', '.join(words)})"
 
+    def _changed(self, changes: Mapping[str, object]) -> "AnyContract":
+        """Return a copy in which some terms are read again."""
+        changed = self._with()
+        faults = [fault for fault in self._faults if fault.field not in changes]
+        changed._read(changes, faults)
+        changed._complete(changes, faults)
+        return changed
 
-def read_contract(field: str, contract: "AnyContract") -> ContractTerms:
+    def _read(self, given: Mapping[str, object], faults: list[Fault]) -> None:
+        """While a contract is being made, check some terms and store them. None restores a term's default."""
+        fields = self.__dict__
+        for name, value in given.items():
+            term = TERMS[name]
+            if term.in_schedule:
+                own = {each: column for each, column in self._own.items() if each != name}
+                fields["_own"] = own if value is None else own | {name: read_own_term(term, value, faults)}
+            elif value is None and term.default is None and name != "maturity":
+                fields.pop(f"_{name}", None)
+            elif term.allowed:
+                fields[f"_{name}"] = read_numbers(name, value, term.allowed, faults, gaps=term.may_be_blank)
+            elif term.kind == "side":
+                fields["_side"] = read_sides(name, value, faults)
+            elif term.kind == "maturity":
+                fields["_maturity"] = code_days(name, value, faults, self._rules.parse_maturity)
+            elif term.kind == "currency":
+                fields["_currency"] = parse_each(name, value, parse_optional_currency, "", faults)
+            else:
+                labels = as_array(name, value)
+                fields[f"_{name}"] = read_only(labels.copy()) if labels.ndim else str(labels[()])
+
+    def _complete(self, given: Mapping[str, object], faults: list[Fault]) -> None:
+        """After `_read`, add the terms that an index's name implies, and check the terms against each other."""
+        fields = self.__dict__
+        if self._name is not None and "name" in given and not self._is_index:
+            known = self._maturity, self._coupon_bp, self._recovery, self._currency, self._own
+            fields.update(terms_from_names(self._name, self._rules, *known))
+        if self._coupon_bp is None and self._rules.has_fixed_coupon:
+            raise InputError(
+                "coupon_bp is missing; a standard contract has a fixed coupon, such as 100 or 500",
+                field="coupon_bp",
+            )
+        for fault in faults:
+            if not np.ndim(fault.rows):
+                raise fault.as_error()
+        if not self._shape and are_plain(given.values()):
+            return
+        stored = {name: fields.get(f"_{name}") for name in TERMS} | dict(self._own)
+        columns = {name: each.codes if type(each) is Coded else each for name, each in stored.items()}
+        arrays = {name: column for name, column in columns.items() if type(column) is np.ndarray}
+        per_row = {name: value for name, value in given.items() if name in arrays}
+        fields.update(_shape=common_shape(arrays), _arrays=arrays, _faults=tuple(faults))
+        fields["_series_index"] = shared_index(per_row, self._series_index) if arrays else None
+        self._check_labels({})
+
+    def _as_written(self, term: Term) -> Any:
+        if term.in_schedule:
+            return as_written(term, self._own, self._rules.schedule)
+        value = getattr(self, f"_{term.name}")
+        if term.may_be_blank and isinstance(value, float) and np.isnan(value):
+            return None
+        if term.kind == "maturity":
+            return terms_as_written(value)
+        if term.kind == "side":
+            sides = np.select([value > 0, value < 0], ["buy", "sell"], "")
+            return sides if sides.ndim else str(sides)
+        if term.kind == "currency":
+            words = value.expand()
+            return words if np.ndim(words) else words or None
+        return value
+
+    @property
+    def _start(self) -> Whole:
+        """Each row's own start, or NO_DAY."""
+        return cast(Whole, self._own["start"].expand()) if "start" in self._own else NO_DAY
+
+    def _maturity_on(self, trade_day: Whole) -> Whole:
+        """Return each row's maturity as a day, with tenors rolled from the trade day."""
+        delay = None if self._roll_delay is None else self._roll_delay.expand()
+        return self._rules.maturity(trade_day, self._maturity.expand(), delay)
+
+    def _paid_recovery(self, market: Real) -> Real:
+        """Return the recovery that sets the payment on default: the contract's fixed one, or else the market's."""
+        fixed = self._fixed_recovery
+        if fixed is None:
+            return market
+        # A failed row may hold any number, which must not overflow the arithmetic.
+        return paid_recovery(np.clip(fixed, 0, 1) if self._faults else fixed, market)
+
+    def _shape_with(self, columns: Mapping[str, object]) -> Shape:
+        """Return the shape of a call on these contracts, whose other per-row inputs are `columns`."""
+        if not self._arrays:
+            return common_shape(columns)
+        own = {
+            f"the contract's {name}" if name in columns else name: column
+            for name, column in self._arrays.items()
+            if columns.get(name) is not column
+        }
+        return common_shape({**columns, **own})
+
+    def _check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
+        """Return the pandas index that `inputs` share with the contract.
+
+        Refuse an index that lists the contract's names or maturities in another order.
+        """
+        labelled = shared_index(inputs, self._series_index)
+        if labelled is not None:
+            check_row_names(labelled, "name", self._name)
+            check_row_names(labelled, "red_code", self._red_code)
+            if "tenor" not in labelled.fields and labelled.labels.dtype.kind not in "iu":
+                check_row_terms(labelled, "maturity", self._maturity.expand())
+        return labelled
+
+
+def read_contract(field: str, contract: "AnyContract") -> "AnyContract":
     if type(contract) is not Contract:
         instance(field, contract, Contract, "a Contract")
-    return inner(contract)
+    return contract
 
 
 def _comparable(contract: "AnyContract") -> tuple[ArrayLike, ...]:
@@ -232,20 +385,3 @@ def _comparable(contract: "AnyContract") -> tuple[ArrayLike, ...]:
         np.where(each == each, each, np.array(None)) if isinstance(each, np.ndarray) else each
         for each in values
     )
-
-
-def _as_seen(term: Term, terms: ContractTerms) -> Any:
-    if term.in_schedule:
-        return as_written(term, terms.own, terms.rules.schedule)
-    value = getattr(terms, term.name)
-    if term.may_be_blank and isinstance(value, float) and np.isnan(value):
-        return None
-    if term.kind == "maturity":
-        return terms_as_written(value)
-    if term.kind == "side":
-        sides = np.select([value > 0, value < 0], ["buy", "sell"], "")
-        return sides if sides.ndim else str(sides)
-    if term.kind == "currency":
-        words = value.expand()
-        return words if np.ndim(words) else words or None
-    return value

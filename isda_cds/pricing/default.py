@@ -18,9 +18,7 @@ from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.curves.rate_history import FlatRates
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.contract_terms import ContractTerms
-from isda_cds.pricing.deals import Deals, make_deals
-from isda_cds.pricing.rate_choice import from_source
+from isda_cds.pricing.trades import ResolvedTrades, from_history
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
@@ -86,28 +84,28 @@ def settle_default(
     """
     terms = read_contract("contract", contract)
     physical = read_switch("physical", physical)
-    is_fixed = ~np.isnan(np.nan if terms.fixed_recovery is None else terms.fixed_recovery)
+    is_fixed = ~np.isnan(np.nan if terms._fixed_recovery is None else terms._fixed_recovery)
     if physical == (final_price is not None) and (physical or not np.all(is_fixed)):
         raise InputError("give either final_price, for cash settlement, or physical=True")
     if physical and np.any(is_fixed):
         raise InputError("physical is True, but a contract with a fixed_recovery settles in cash")
-    if terms.coupon_bp is None:
+    if terms._coupon_bp is None:
         raise InputError("coupon_bp is missing; the accrued coupon needs it")
-    if weight is None and (terms.is_index or np.any(terms.factor != 1)):
+    if weight is None and (terms._is_index or np.any(terms._factor != 1)):
         raise InputError(
             "weight is missing; for an index, give the member's share of the original notional, such as 0.008"
         )
-    raise_first(terms.faults)
+    raise_first(terms._faults)
     dates = {"event_date": event_date, "trade_date": trade_date, "settlement_date": settlement_date}
-    terms.check_labels({**dates, "final_price": final_price, "weight": weight})
+    terms._check_labels({**dates, "final_price": final_price, "weight": weight})
     event = read_days("event_date", event_date)
     struck = None if trade_date is None else read_days("trade_date", trade_date)
     settled = None if settlement_date is None else read_days("settlement_date", settlement_date)
     auction = 0.0 if final_price is None else _read_final_price(final_price) / 100
     share = 1.0 if weight is None else read_numbers("weight", weight, FACTOR)
     columns = {"event_date": event, "trade_date": struck, "settlement_date": settled}
-    shape = common_shape({**terms.arrays, **columns, "final_price": auction, "weight": share})
-    report(None, Fault("weight", share > terms.factor + 1e-9, _more_than_left, (share, terms.factor)))
+    shape = common_shape({**terms._arrays, **columns, "final_price": auction, "weight": share})
+    report(None, Fault("weight", share > terms._factor + 1e-9, _more_than_left, (share, terms._factor)))
     if settled is not None:
         report(
             None, Fault("settlement_date", settled < event, _too_soon, (to_dates(settled), to_dates(event)))
@@ -115,9 +113,9 @@ def settle_default(
 
     pinned = _pinned(terms, event, struck)
     days, years = _owed(pinned, event, struck, settled)
-    size = terms.side * terms.notional * share
-    payment = size * (1 - terms.paid_recovery(auction))
-    accrued = -size * terms.coupon_bp / 1e4 * years + 0.0
+    size = terms._side * terms._notional * share
+    payment = size * (1 - terms._paid_recovery(auction))
+    accrued = -size * terms._coupon_bp / 1e4 * years + 0.0
     return DefaultSettlement(
         protection_payment=shaped(shape, payment),
         accrued_days=shaped(shape, days),
@@ -138,11 +136,9 @@ def _read_final_price(final_price: NumberOrMany) -> Real:
     return price
 
 
-def _owed(
-    terms: ContractTerms, event: Whole, struck: Whole | None, settled: Whole | None
-) -> tuple[Whole, Real]:
+def _owed(terms: Contract, event: Whole, struck: Whole | None, settled: Whole | None) -> tuple[Whole, Real]:
     """Return the days and the years of coupon that the buyer owes, which are negative for a rebate."""
-    extra_day = terms.rules.schedule.extra_day
+    extra_day = terms._rules.schedule.extra_day
     until = event + extra_day
     step_in = until - 1  # so that a coupon date on the day after the event is still to come
     if struck is not None:
@@ -150,7 +146,7 @@ def _owed(
         at_trade = _deals_on(terms, struck)
         first_accrual = at_trade.per_row(at_trade.groups.dates().accrual_start)
         until, step_in = np.maximum(until, first_accrual), np.maximum(step_in, first_accrual)
-    deals = _deals_on(terms.changed(terms.rules, {"step_in_days": extra_day}), step_in - extra_day)
+    deals = _deals_on(terms._changed({"step_in_days": extra_day}), step_in - extra_day)
     start = deals.per_row(deals.groups.dates().accrual_start)
     day_count, pays_accrued = (
         deals.per_row(each) for each in (deals.groups.schedule.day_count, deals.groups.schedule.pay_accrued)
@@ -168,45 +164,43 @@ def _owed(
     return np.where(was_paid, -days_back, days), np.where(was_paid, -years_back, years)
 
 
-def _pinned(terms: ContractTerms, event: Whole, struck: Whole | None) -> ContractTerms:
+def _pinned(terms: Contract, event: Whole, struck: Whole | None) -> Contract:
     """Fix the dates that a contract leaves to its trade date, and check that the event is covered."""
-    rules, start = terms.rules, terms.start
+    rules, start = terms._rules, terms._start
     day = event if struck is None else struck
     if rules.has_fixed_coupon:
-        earliest = terms.earliest.day if struck is None and terms.earliest else day
+        earliest = terms._earliest.day if struck is None and terms._earliest else day
         first_day = np.where(start == NO_DAY, earliest - _BACKSTOP_DAYS, start)
     elif struck is None and np.any(start == NO_DAY):
         raise InputError(
             f"trade_date is missing; under {rules.name} the coupon accrues from the trade or from start"
         )
     else:
-        step_in = day + np.asarray(Contract(terms).step_in_days, np.int32)
+        step_in = day + np.asarray(terms.step_in_days, np.int32)
         first_day = start = np.where(start == NO_DAY, step_in, start)
-    maturity = rules.maturity(day, terms.maturity.expand())
+    maturity = terms._maturity_on(day)
     cover = to_dates(event), to_dates(first_day), to_dates(maturity)
     report(None, Fault("event_date", (event < first_day) | (event > maturity), _outside_cover, cover))
-    return terms.changed(rules, {"maturity": to_dates(maturity), "start": to_dates(start)})
+    return terms.replace(maturity=to_dates(maturity), start=to_dates(start))
 
 
-def _deals_on(terms: ContractTerms, days: Whole) -> Deals:
+def _deals_on(terms: Contract, days: Whole) -> ResolvedTrades:
     """Schedule contracts on some days. Only dates are read from the result, so any rates will do."""
     faults: list[Fault] = []
-    currencies = Coded(terms.currency.codes, [each or "USD" for each in terms.currency.levels])
-    curves = from_source(FlatRates(0), distinct("event_date", days), currencies, 0, faults)
-    deals = make_deals(terms, curves, STANDARD_MODEL, faults)
+    currencies = Coded(terms._currency.codes, [each or "USD" for each in terms._currency.levels])
+    curves = from_history(FlatRates(0), distinct("event_date", days), currencies, 0, faults)
+    deals = ResolvedTrades(terms, curves, STANDARD_MODEL, faults)
     deals.report_dates(faults)
     raise_first(faults)
     return deals
 
 
-def _remaining(terms: ContractTerms, share: Real) -> "AnyContract | None":
-    factor = np.round(terms.factor - share, 12)
+def _remaining(terms: Contract, share: Real) -> "AnyContract | None":
+    factor = np.round(terms._factor - share, 12)
     if not np.any(factor > 0):
         return None
     spent = factor <= 0  # among other rows that go on, a spent one keeps its place with no notional
-    return Contract(terms).replace(
-        factor=np.where(spent, 1, factor), notional=np.where(spent, 0, terms.notional)
-    )
+    return terms.replace(factor=np.where(spent, 1, factor), notional=np.where(spent, 0, terms._notional))
 
 
 def _too_soon(settlement: Date, event: Date) -> str:

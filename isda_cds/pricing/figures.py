@@ -1,29 +1,42 @@
 """The figures that follow from an upfront, whether it comes from a quote or from a credit curve."""
 
 import datetime
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from isda_cds._frozen import Facade, Shaped, count_figure, date_figure, lazy, number_figure, text_figure
-from isda_cds._inputs.choices import choice
+from isda_cds._frozen import (
+    Frozen,
+    Shaped,
+    count_figure,
+    date_figure,
+    lazy,
+    number_figure,
+    read_only,
+    text_figure,
+)
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.faults import failed_rows
 from isda_cds._inputs.numbers import read_count
 from isda_cds._inputs.status import statuses
+from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Dates, Real, RiskStyle, Shape, Size, Text, Whole
+from isda_cds._types import Dates, Real, RiskStyle, Shape, Size, Text, Truth, Whole
 from isda_cds.conventions.model import Model
+from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import InputError
-from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.priced import Priced, Row, Upfront
+from isda_cds.pricing.trades import PricingRequest
+from isda_cds.report.display import Displayed
 
 if TYPE_CHECKING:
     from isda_cds.pricing.cash_flows import CashFlows
     from isda_cds.pricing.contract import AnyContract
-    from isda_cds.pricing.risk import Risk
 
     AnyFigures: TypeAlias = "Figures[Any]"
 
-Kind = TypeVar("Kind", bound=Upfront, covariant=True)
+Row = tuple[int, ...]  # a position in a result
 
 FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "recovery"),
@@ -32,163 +45,237 @@ FIGURES = (
 )
 
 
-class Amounts(Facade[Kind], Shaped[Size]):
-    """Each figure is a number for one trade or a read-only array for many, worked out when first read.
+class Amounts(Frozen, Displayed, Shaped[Size]):
+    """Each figure is a number for one trade or a read-only array for many, computed when first read.
 
     Amounts are in the contract's currency, and are what the position is worth to its holder: positive
     when the holder pays to enter it. A row that failed has NaN, or NaT or None for a date.
     """
 
-    _FIELDS: ClassVar[tuple[str, ...]]
+    _FIELDS: ClassVar[tuple[str, ...]]  # of `to_dict`
+
+    # Underscore values have any shape that broadcasts to the result's, and anything in failed rows. See `_out`.
+    _request: PricingRequest
+    _coupon_bp: Real
+    _points: Real
 
     @property
     def shape(self) -> Shape:
         """() for one trade, else the shape of every figure."""
-        return self._inner.call.shape
+        return self._request.shape
 
-    @lazy
+    @property
     def contract(self) -> "AnyContract":
         """The contract that was priced."""
-        return Contract(self._inner.call.deals.terms)
+        return self._request.trades.contract
 
     @property
     def model(self) -> Model:
         """The model that it was priced with."""
-        return self._inner.call.deals.model
+        return self._request.trades.model
 
     @text_figure
     def status(self) -> Text:
         """For each row, "ok" or why it failed."""
-        return statuses(self._inner.call.faults, self.shape)
+        return statuses(self._request.faults, self.shape)
 
     @date_figure
     def trade_date(self) -> datetime.date | Dates:
         """The valuation date."""
-        return self._inner.out_dates(self._inner.call.deals.trade_day)
+        return self._out_dates(self._request.trades.trade_day)
 
     @date_figure
     def rates_date(self) -> datetime.date | Dates:
         """The trade date whose rates were used; earlier than `trade_date` only with `max_age_days`."""
-        return self._dates_of_groups(self._inner.call.deals.of_curves("_rates_day", NO_DAY))
+        return self._dates_of_groups(self._request.trades.of_curves("_rates_day", NO_DAY))
 
     @text_figure
     def currency(self) -> Text:
         """The currency of the rates, and so of the amounts."""
-        currency = self._inner.call.deals.currency
+        currency = self._request.trades.currency
         return np.broadcast_to(np.asarray(currency), self.shape) if self.shape else currency
 
     @date_figure
     def maturity(self) -> datetime.date | Dates:
         """The last day of cover."""
-        return self._dates_of_groups(self._inner.call.deals.groups.maturity)
+        return self._out_dates(self._request.trades.maturity)
 
     @date_figure
     def accrual_start(self) -> datetime.date | Dates:
         """The day from which the current coupon accrues."""
-        return self._dates_of_groups(self._inner.dates.accrual_start)
+        return self._out_dates(self._accrual_start)
 
     @date_figure
     def settlement_date(self) -> datetime.date | Dates:
         """The day on which the cash amount is paid."""
-        return self._dates_of_groups(self._inner.dates.settlement)
+        return self._dates_of_groups(self._dates.settlement)
 
     @count_figure
     def accrued_days(self) -> Any:
         """Days from the accrual start to step-in; whole numbers, or floats if any row failed."""
-        priced = self._inner
-        days = priced.call.deals.per_row(priced.dates.accrued_days)
-        if priced.call.faults:
-            return priced.out(days)
+        days = self._request.trades.per_row(self._dates.accrued_days)
+        if self._request.faults:
+            return self._out(days)
         return np.broadcast_to(days, self.shape) if self.shape else int(days)
 
     @number_figure
     def coupon_bp(self) -> Real:
         """The running coupon, in basis points."""
-        return self._inner.out(self._inner.coupon_bp)
+        return self._out(self._coupon_bp)
 
     @number_figure
     def points_upfront(self) -> Real:
         """The buyer's principal in percent of the notional; the same for both sides."""
-        return self._inner.out(self._inner.points)
+        return self._out(self._points)
 
     @number_figure
     def price(self) -> Real:
         """100 minus the points upfront."""
-        return self._inner.out(self._inner.price())
+        return self._out(self._price())
 
     @number_figure
     def principal(self) -> Real:
         """The upfront without accrued coupon (the clean amount), at cash settlement."""
-        return self._inner.out(self._inner.principal)
+        return self._out(self._principal)
 
     @number_figure
     def accrued(self) -> Real:
         """The coupon accrued up to step-in, which the seller hands back: negative for a buyer."""
-        return self._inner.out(self._inner.accrued)
+        return self._out(self._accrued)
 
     @number_figure
     def cash_amount(self) -> Real:
         """Principal plus accrued: what the holder pays on the settlement date."""
-        return self._inner.out(self._inner.cash_amount)
+        return self._out(self._principal + self._accrued)
 
     @number_figure
     def market_value(self) -> Real:
         """The cash amount discounted from settlement to the trade date, as Markit's calculator has it."""
-        return self._inner.out(self._inner.cash_amount * self._inner.settlement_discount)
+        return self._out(self._cash_amount * self._settlement_discount)
 
     @number_figure
     def risky_annuity(self) -> Real:
         """The value of a running coupon of 1 a year on a notional of 1, without accrued; in years."""
-        return self._inner.out(self._inner.annuity())
+        return self._out(self._annuity())
 
     @number_figure
     def pv01(self) -> Real:
         """The value of one basis point of running coupon on the notional; positive for a buyer."""
-        return self._inner.out(self._inner.annuity() * (self._inner.size * 1e-4))
+        return self._out(self._annuity() * (self._size * 1e-4))
 
     @number_figure
     def protection_leg(self) -> Real:
         """The value of the payment on default; positive for a buyer."""
-        return self._inner.out(self._inner.protection() * self._inner.size)
+        return self._out(self._protection() * self._size)
 
     @number_figure
     def premium_leg(self) -> Real:
         """The value of the coupons without accrued; positive for a buyer. Principal is protection less this."""
-        return self._inner.out(self._inner.premium_leg())
+        return self._out(self._annuity() * (self._size * 1e-4) * self._coupon_bp)
 
     def to_dict(self) -> dict[str, Any]:
         """Return every figure and the status by name; `pandas.DataFrame(q.to_dict())` tabulates a book."""
-        return {field: getattr(self, field) for field in (*self._FIELDS, "status")}
+        figures = {field: getattr(self, field) for field in (*self._FIELDS, "status")}
+        return figures if self.shape else figures | {"status": str(figures["status"])}
+
+    def _annuity(self) -> Real:
+        raise NotImplementedError
+
+    def _protection(self) -> Real:
+        """Return the value of the payment on default, for a notional of 1."""
+        raise NotImplementedError
+
+    def _price(self) -> Real:
+        return 100 - self._points
+
+    @lazy
+    def _failed(self) -> Truth:
+        return failed_rows(self._request.faults, self.shape) if self._request.faults else False
+
+    @lazy
+    def _dates(self) -> GroupDates:
+        return self._request.trades.groups.dates()
+
+    @lazy
+    def _size(self) -> Real:
+        """The notional in force, negative for sold protection."""
+        contract = self._request.trades.contract
+        if contract._faults:
+            return contract._side * self._out(contract._factor) * self._out(contract._notional)
+        return contract._side * contract._factor * contract._notional
+
+    @lazy
+    def _principal(self) -> Real:
+        return self._points * (self._size / 100)
+
+    @property
+    def _yearly_coupon(self) -> Real:
+        """What the holder receives in a year: negative for a buyer."""
+        return self._coupon_bp * (self._size * -1e-4)
+
+    @property
+    def _accrued(self) -> Real:
+        return self._yearly_coupon * self._request.trades.per_row(self._dates.accrued_fraction) + 0.0
+
+    @property
+    def _cash_amount(self) -> Real:
+        return self._principal + self._accrued
+
+    @property
+    def _accrual_start(self) -> Whole:
+        return self._request.trades.per_row(self._dates.accrual_start)
+
+    @property
+    def _settlement_discount(self) -> Real:
+        return self._request.trades.per_row(self._dates.settlement_discount)
+
+    def _out(self, values: Real) -> Real:
+        """Return values as users get them: in the result's shape, read-only, and NaN in the rows that failed."""
+        request = self._request
+        if not request.shape:
+            return math.nan if request.faults else float(values)
+        if request.faults:
+            values = np.where(self._failed, np.nan, values)
+        return (
+            read_only(values) if np.shape(values) == request.shape else np.broadcast_to(values, request.shape)
+        )
+
+    def _out_dates(self, days: Whole) -> datetime.date | Dates:
+        if self._request.faults:
+            days = np.where(self._failed, NO_DAY, days)
+        return to_dates(np.broadcast_to(days, self.shape) if self.shape else days)
 
     def _dates_of_groups(self, days: Whole) -> datetime.date | Dates:
-        return self._inner.out_dates(self._inner.call.deals.per_row(days))
+        return self._out_dates(self._request.trades.per_row(days))
 
 
-class Figures(Amounts[Priced, Size]):
+class Figures(Amounts[Size]):
     """The amounts, and what follows from one name's hazard rates and recovery."""
 
     _FIELDS: ClassVar[tuple[str, ...]] = (*FIGURES, "protection_leg", "premium_leg")
 
+    _recovery: Real
+    _spread_bp: Real
+
     @number_figure
     def recovery(self) -> Real:
         """The recovery that was assumed, as a fraction."""
-        return self._inner.out(self._inner.recovery)
+        return self._out(self._recovery)
 
     @number_figure
     def spread_bp(self) -> Real:
         """The spread in basis points: quoted for a quote, par for a contract on a credit curve."""
-        return self._inner.out(self._inner.spread_bp)
+        return self._out(self._spread_bp)
 
     @number_figure
     def hazard_rate(self) -> Real:
         """A fraction a year on days / 365: a quote's flat rate, or a curve's average up to the maturity."""
-        return self._inner.out(self._inner.hazard_rate())
+        return self._out(self._hazard_rate())
 
     @number_figure
     def default_probability(self) -> Real:
-        """The chance of default by the maturity, as a fraction."""
-        priced = self._inner
-        return priced.out(0 - np.expm1(priced.log_survival(priced.call.deals.maturity)))
+        """The probability of default by the maturity, as a fraction."""
+        return self._out(0 - np.expm1(self._log_survival(self._request.trades.maturity)))
 
     @number_figure
     def default_exposure(self) -> Real:
@@ -196,23 +283,52 @@ class Figures(Amounts[Priced, Size]):
 
         Before a forward start, a default pays nothing and cancels the contract.
         """
-        return self._inner.out(self._inner.default_exposure())
+        covered = self._request.trades.per_row(self._dates.covered)
+        return self._out((1 - self._paid_recovery) * self._size * covered - self._principal)
 
-    def risk(self, style: RiskStyle = "cdsw") -> "Risk[Size]":
-        """Return the changes in principal under small moves, bumped as on CDSW or, with "forward", upwards only."""
-        from isda_cds.pricing.risk import STYLES, Bumps, Risk
-
-        return Risk(Bumps(self._inner, choice("style", style, STYLES)))
+    def risk(self, style: RiskStyle = "cdsw") -> Any:
+        """Return the changes in principal under small moves of the market."""
+        raise NotImplementedError
 
     def cash_flows(self, row: int | Row | None = None) -> "CashFlows":
         """List the coupon periods still to be paid. For a book, `row` says of which trade."""
         from isda_cds.pricing.cash_flows import list_cash_flows
 
         index = _read_row(row, self.shape)
-        if np.broadcast_to(self._inner.failed, self.shape)[index]:
-            status = np.asarray(statuses(self._inner.call.faults, self.shape), object)[index]
-            raise InputError(f"row {row} has no cash flows, as it failed: {status}")
-        return list_cash_flows(self._inner, index)
+        if np.broadcast_to(self._failed, self.shape)[index]:
+            status = np.asarray(statuses(self._request.faults, self.shape), object)[index]
+            raise InputError(f"row {row} has no cash flows, as it failed: {status}", field="row")
+        trades = self._request.trades
+        group = int(np.broadcast_to(trades.group, self.shape)[index])
+        yearly_coupon = float(np.broadcast_to(self._yearly_coupon, self.shape)[index])
+        return list_cash_flows(trades, group, yearly_coupon, lambda days: self._log_survival(days, index))
+
+    @property
+    def _paid_recovery(self) -> Real:
+        return self._request.trades.contract._paid_recovery(self._recovery)
+
+    def _hazard_rate(self) -> Real:
+        raise NotImplementedError
+
+    def _log_survival(self, days: Whole, row: Row | None = None) -> Real:
+        """Return the log of survival to one day for each row, or to many days for one row."""
+        raise NotImplementedError
+
+    def _points_under(self, shock: Shock) -> Real:
+        """Return the points upfront after a move of the market, in a new array."""
+        raise NotImplementedError
+
+    def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        """Return the change in principal for each bump."""
+        changes = []
+        for bump in bumps:
+            change = self._points_under(bump.up)  # a new array, so it can be changed in place
+            change -= self._points if bump.down is None else self._points_under(bump.down)
+            change *= self._size * bump.weight
+            if bump.discounted:
+                change *= self._settlement_discount
+            changes.append(change)
+        return changes
 
 
 def _read_row(row: int | Row | None, shape: Shape) -> Row:
@@ -221,5 +337,5 @@ def _read_row(row: int | Row | None, shape: Shape) -> Row:
         index = ()
     if len(index) != len(shape):
         advice = f"pass row= with {len(shape)} position(s)" if shape else "leave row out"
-        raise InputError(f"row does not fit a result of shape {shape}; {advice}")
+        raise InputError(f"row does not fit a result of shape {shape}; {advice}", field="row")
     return tuple(read_count("row", at, -size, size - 1) for at, size in zip(index, shape, strict=True))

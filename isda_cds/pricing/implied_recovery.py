@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, TypedDict, overload
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import common_shape, shaped, shared_index
 from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.faults import Fault, report, shown
@@ -31,9 +30,7 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.roots import find_roots
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.priced import Priced
-from isda_cds.pricing.quote import quote
-from isda_cds.pricing.quoted import AMOUNTS, amount_scale
+from isda_cds.pricing.quote import AMOUNTS, Quote, quote
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -115,10 +112,10 @@ def implied_recovery(
         "principal": principal,
     }
     field, value = exactly_one(upfronts)
-    if terms.coupon_bp is None:
+    if terms._coupon_bp is None:
         raise InputError(f"coupon_bp is missing; a contract that is quoted by {field} needs one")
     shared_index({"spread_bp": spread_bp, "trade_date": trade_date, "currency": currency, field: value})
-    terms.check_labels({field: value})
+    terms._check_labels({field: value})
     # With no recovery, the spread means its lowest hazard rate.
     lowest = quote(
         contract,
@@ -132,11 +129,11 @@ def implied_recovery(
         errors=errors,
     )
     warn_of_fractions("spread_bp", lowest.spread_bp)
-    priced = inner(lowest)
-    faults: list[Fault] | None = None if priced.call.raises else []
+    priced = lowest
+    faults: list[Fault] | None = None if priced._request.raises else []
     given = read_numbers(field, value, QUOTE_RANGES[field], faults)
     shape = common_shape({"the trades": np.empty(lowest.shape, bool), field: given})
-    scale = amount_scale(field, priced) if field in AMOUNTS else PRICE if field == "price" else Scale()
+    scale = priced._amount_scale(field) if field in AMOUNTS else PRICE if field == "price" else Scale()
     target = (np.where(np.isfinite(given), given, np.nan) - scale.at_par) / scale.per_point
 
     low = np.broadcast_to(np.log(np.fmax(lowest.hazard_rate, 1e-300)), shape)
@@ -154,9 +151,9 @@ def implied_recovery(
     return shaped(shape, np.where(says_nothing | unreachable, np.nan, recovery))
 
 
-def _highest_log_hazard(priced: Priced, shape: Shape) -> Floats:
+def _highest_log_hazard(priced: Quote, shape: Shape) -> Floats:
     """Return where the annuity is least. It rises again only if cover starts before the trade date."""
-    deals = priced.call.deals
+    deals = priced._request.trades
     trials = Hazards.flat(0, _HIGH_HAZARDS)
     groups = np.arange(deals.groups.size, dtype=np.int32)
     annuities = trials.legs(deals.groups, groups, trials.name[:, None]).annuity
@@ -165,14 +162,14 @@ def _highest_log_hazard(priced: Priced, shape: Shape) -> Floats:
     return np.broadcast_to(deals.per_row(np.log(_HIGH_HAZARDS)[least]), shape)
 
 
-def _at_hazard(priced: Priced, log_hazard: Real) -> tuple[Floats, Floats]:
+def _at_hazard(priced: Quote, log_hazard: Real) -> tuple[Floats, Floats]:
     """Return the recovery at which the quoted spread means a hazard rate, and the points upfront there."""
-    deals, hazards = priced.call.deals, Hazards.flat(0, np.exp(log_hazard))
+    deals, hazards = priced._request.trades, Hazards.flat(0, np.exp(log_hazard))
     legs: Legs = hazards.legs(deals.groups, deals.group, hazards.name)
     with np.errstate(all="ignore"):
-        premium = priced.out(priced.spread_bp) * 1e-4 * np.maximum(legs.annuity, 0)
+        premium = priced._out(priced._spread_bp) * 1e-4 * np.maximum(legs.annuity, 0)
         recovery = 1 - np.where(premium == 0, 0, premium / legs.protection)
-    return recovery, points_of(legs, deals.terms.paid_recovery(recovery), priced.coupon_bp)
+    return recovery, points_of(legs, deals.contract._paid_recovery(recovery), priced._coupon_bp)
 
 
 def _says_nothing(spread_bp: float) -> str:

@@ -4,7 +4,7 @@ from typing import Generic, overload
 
 import numpy as np
 
-from isda_cds._frozen import inner, lazy, number_figure, read_only
+from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._types import Amount, Floats, Many, Number, NumberOrMany, One, Real, Record, Size, TruthOrMany
@@ -14,8 +14,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.members import read_weights, value_members
 from isda_cds.pricing.quote import Quote, quote
-from isda_cds.pricing.quoted import Quoted
-from isda_cds.pricing.value import Valuation
+from isda_cds.pricing.valuation import Valuation
 
 
 class Basis(Record, Generic[Amount]):
@@ -25,70 +24,66 @@ class Basis(Record, Generic[Amount]):
     spread_bp: Amount
 
 
-class _Summed(Quoted):
-    """An index quoted at the sum of its members' upfronts."""
-
-    def __init__(
-        self, index: "Contract[Size]", rates: RateCurve, shares: Floats, living: Valuation[Many]
-    ) -> None:
-        points = plain(living.points_upfront @ shares[shares > 0])
-        quoted = inner(quote(index, rates, points_upfront=points, model=living.model))
-        super().__init__(quoted.call, "points_upfront", points, quoted.recovery)
-        self.rates, self.shares, self.living = rates, shares, living
-
-    def weighted(self, of_living: Floats) -> Floats:
-        """Spread a figure of the living members over all members, each times its share."""
-        alive = self.shares > 0
-        result = np.zeros(self.call.shape + alive.shape)
-        result[..., alive] = of_living * self.shares[alive]
-        return result
-
-    def amounts(self, per_unit: Floats) -> Floats:
-        return read_only(self.weighted(per_unit) * np.asarray(self.size, np.float64)[..., None])
-
-
 class Intrinsic(Quote[Size]):
     """The quote of an index at the sum of its members' upfronts. `intrinsic` makes it.
 
     Fields named `member_` have the members on their last axis, with 0 for those that have defaulted.
     """
 
-    _inner: _Summed
+    _rates: RateCurve
+    _shares: Floats
+    _living: Valuation[Many]
+
+    def __init__(
+        self, index: "Contract[Size]", rates: RateCurve, shares: Floats, living: Valuation[Many]
+    ) -> None:
+        points = plain(living.points_upfront @ shares[shares > 0])
+        quoted = quote(index, rates, points_upfront=points, model=living.model)
+        self.__dict__.update(vars(quoted), _rates=rates, _shares=shares, _living=living)
+
+    def _weighted(self, of_living: Floats) -> Floats:
+        """Spread a figure of the living members over all members, each times its share."""
+        alive = self._shares > 0
+        result = np.zeros(self.shape + alive.shape)
+        result[..., alive] = of_living * self._shares[alive]
+        return result
+
+    def _amounts(self, per_unit: Floats) -> Floats:
+        return read_only(self._weighted(per_unit) * np.asarray(self._size, np.float64)[..., None])
 
     @lazy
     def member_weights(self) -> Floats:
         """Each member's share of the notional in force."""
-        return read_only(self._inner.shares)
+        return read_only(self._shares)
 
     @number_figure
     def average_spread_bp(self) -> Real:
         """The members' par spreads averaged by weight alone, which overstates the intrinsic spread."""
-        index = self._inner
-        return index.out(index.weighted(index.living.par_spread_bp).sum(axis=-1))
+        return self._out(self._weighted(self._living.par_spread_bp).sum(axis=-1))
 
     @number_figure
     def duration_weighted_spread_bp(self) -> Real:
         """The members' par spreads averaged by weight times risky annuity."""
-        index, living = self._inner, self._inner.living
-        premium = index.weighted(living.par_spread_bp * living.risky_annuity).sum(axis=-1)
-        return index.out(premium / index.weighted(living.risky_annuity).sum(axis=-1))
+        living = self._living
+        premium = self._weighted(living.par_spread_bp * living.risky_annuity).sum(axis=-1)
+        return self._out(premium / self._weighted(living.risky_annuity).sum(axis=-1))
 
     @lazy
     def member_spread_dv01(self) -> Floats:
         """The change in the index's principal when one member's quotes widen by a basis point."""
-        return self._inner.amounts(self._inner.living.risk().spread_dv01)
+        return self._amounts(self._living.risk().spread_dv01)
 
     @lazy
     def member_spread_dv01_share(self) -> Floats:
         """Each member's fraction of the sum of `member_spread_dv01`."""
-        each = self._inner.weighted(self._inner.living.risk().spread_dv01)
+        each = self._weighted(self._living.risk().spread_dv01)
         shares: Floats = each / each.sum(axis=-1, keepdims=True)
         return read_only(shares)
 
     @lazy
     def member_jump_to_default(self) -> Floats:
         """The holder's gain if that member defaulted now."""
-        return self._inner.amounts(self._inner.living.default_exposure)
+        return self._amounts(self._living.default_exposure)
 
     @overload
     def basis(
@@ -114,10 +109,9 @@ class Intrinsic(Quote[Size]):
         price: NumberOrMany | None = None,
     ) -> "Basis[Real]":
         """Return a traded quote less the intrinsic one. It is positive when the index trades wider."""
-        index = self._inner
         traded = quote(
             self.contract,
-            index.rates,
+            self._rates,
             spread_bp=spread_bp,
             points_upfront=points_upfront,
             price=price,
@@ -125,7 +119,7 @@ class Intrinsic(Quote[Size]):
         )
         if spread_bp is not None:
             warn_of_fractions("spread_bp", traded.spread_bp)
-        return Basis(traded.points_upfront - index.points, traded.spread_bp - index.spread_bp)
+        return Basis(traded.points_upfront - self._points, traded.spread_bp - self._spread_bp)
 
 
 def intrinsic(
@@ -146,4 +140,4 @@ def intrinsic(
         model: if left out, the one that the curves were bootstrapped with.
     """
     shares = read_weights(index, members, weights, defaulted)
-    return Intrinsic(_Summed(index, rates, shares, value_members(index, rates, members, shares, model)))
+    return Intrinsic(index, rates, shares, value_members(index, rates, members, shares, model))

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.arrays import as_array, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.labels import check_names
@@ -15,7 +14,7 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.value import Valuation, value
+from isda_cds.pricing.valuation import Valuation, value
 
 if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import OneOrMany
@@ -48,15 +47,13 @@ def value_members(
         raise InputError(
             f"members[{at}] has no curve: {members.status[at]}. If it has defaulted, pass defaulted="
         )
-    if inner(index).coupon_bp is None:
+    if index._coupon_bp is None:
         raise InputError("coupon_bp is missing; an index has a fixed coupon")
-    per_row = {name: getattr(index, name) for name in inner(index).arrays} | {"maturity": maturity}
+    per_row = {name: getattr(index, name) for name in index._arrays} | {"maturity": maturity}
     as_columns: dict[str, Any] = {name: np.asarray(each)[..., None] for name, each in per_row.items()}
     as_columns.update(notional=1, side="buy", factor=1, name=None, red_code=None)
     contract = index.replace(**as_columns)
-    return value(
-        Contract(inner(contract)._replace(series_index=None)), rates, members[shares > 0], model=model
-    )
+    return value(contract._with(_series_index=None), rates, members[shares > 0], model=model)
 
 
 def read_weights(index: "AnyContract", members: "OneOrMany", weights: object, defaulted: object) -> Floats:

@@ -1,7 +1,7 @@
-"""What a contract takes from a name that is an index's, for the terms that the user left out."""
+"""The terms that an index's name implies, for those that the user left out."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,51 +12,68 @@ from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date, Real, Text, Whole
 from isda_cds.conventions.calendars import USUAL
-from isda_cds.conventions.index_names import IndexName
+from isda_cds.conventions.index_names import IndexName, may_hold_an_index
 from isda_cds.conventions.indices import FIRST_SERIES, LAST_SERIES
-from isda_cds.conventions.schedules import STANDARD_RULES, DateRules
+from isda_cds.conventions.own_terms import OwnTerms
+from isda_cds.conventions.schedules import NOT_AN_INDEX, STANDARD_RULES, DateRules, index_rules
 from isda_cds.conventions.standard_terms import StandardTerms, standard_terms
 from isda_cds.errors import InputError
 
 
 class Earliest(NamedTuple):
-    """The first trade date that an index preset vouches for, and the words for an earlier one."""
+    """The first trade date on which an index's terms are known, and the message for an earlier one."""
 
     day: Whole
     explain: Callable[..., str]
 
 
-def _distinct(names: Text | None) -> Coded[str]:
-    return parse_each("name", "" if names is None else names, str, "", None)
+def _index_names(names: Text | None) -> Coded[str]:
+    """Return the rows' names, with "" for every name that cannot be an index's."""
+    if names is None or not may_hold_an_index(map(str, np.ravel(names).tolist())):
+        return Coded(0, [""])
+    distinct = parse_each("name", names, str, "", None)
+    if type(distinct.codes) is int:
+        return distinct
+    code_of: dict[str, int] = {}
+    kept = (name if may_hold_an_index([name]) else "" for name in distinct.levels)
+    codes = np.array([code_of.setdefault(name, len(code_of)) for name in kept], np.int32)
+    return Coded(codes[distinct.codes], list(code_of))
 
 
 def resolve_names(names: Text | None) -> Coded[StandardTerms]:
-    distinct = _distinct(names)
+    distinct = _index_names(names)
     return Coded(distinct.codes, [standard_terms(name) for name in distinct.levels])
 
 
-def fill_from_names(rules: DateRules, values: dict[str, Any]) -> DateRules:
-    """Add the indices' terms to the fields of a `ContractTerms`, and return the rules for its dates."""
-    named = resolve_names(values["name"])
-    if not any(terms.index for terms in named.levels):
-        return rules
-    common_shape({"name": named.codes, "maturity": values["maturity"].codes})
-    values["is_index"] = all(terms.index for terms in named.levels)
-    if values.get("recovery") is None:
-        values["recovery"] = _by_row(named, [terms.recovery or DEFAULT_RECOVERY for terms in named.levels])
-    if "currency" not in values or not any(values["currency"].levels):
-        values["currency"] = Coded(named.codes, [terms.currency or "" for terms in named.levels])
-    elif calendar := standard_calendar(values["name"], values["currency"]):
-        values["own"] = {"calendar": calendar, **values.get("own", {})}
+def terms_from_names(
+    names: Text,
+    rules: DateRules,
+    maturity: Coded[int],
+    coupon_bp: Real | None,
+    recovery: Real | None,
+    currency: Coded[str],
+    own: OwnTerms,
+) -> dict[str, object]:
+    """Return the fields of a `Contract` that change because some of its names are indices."""
+    named = resolve_names(names)
+    indices = [terms.index for terms in named.levels if terms.index]
+    if not indices:
+        return {}
+    common_shape({"name": named.codes, "maturity": maturity.codes})
+    fields: dict[str, object] = {"_is_index": len(indices) == len(named.levels)}
+    if recovery is None:
+        fields["_recovery"] = _by_row(named, [terms.recovery or DEFAULT_RECOVERY for terms in named.levels])
+    if not any(currency.levels):
+        fields["_currency"] = Coded(named.codes, [terms.currency or "" for terms in named.levels])
+    elif calendar := standard_calendar(names, currency):
+        fields["_own"] = {"calendar": calendar, **own}
     if rules != STANDARD_RULES:
-        return rules
-    if values.get("coupon_bp") is None and all(terms.coupon_bp for terms in named.levels):
-        values["coupon_bp"] = _by_row(named, [terms.coupon_bp or 0 for terms in named.levels])
-        first_days = Coded(
-            named.codes, [_coupon_known_from(terms.index) for terms in named.levels if terms.index]
-        )
-        values["earliest"] = Earliest(first_days.expand(), _too_early)
-    return _fill_maturity(named, values)
+        return fields
+    if coupon_bp is None and all(terms.coupon_bp for terms in named.levels):
+        fields["_coupon_bp"] = _by_row(named, [terms.coupon_bp or 0 for terms in named.levels])
+        first_days = Coded(named.codes, [_coupon_known_from(index) for index in indices])
+        fields["_earliest"] = Earliest(first_days.expand(), _too_early)
+    return fields | _index_maturities(named, maturity)
 
 
 def _coupon_known_from(index: IndexName) -> int:
@@ -76,7 +93,7 @@ def _by_row(named: Coded[StandardTerms], levels: list[float]) -> Real:
 
 def standard_calendar(labels: Text | None, currencies: Coded[str]) -> Coded[str] | None:
     """Return each row's calendar, or None if all have their currency's."""
-    names = _distinct(labels)
+    names = _index_names(labels)
     common_shape({"name": names.codes, "currency": currencies.codes})
     codes, (name, currency) = combine(names, currencies)
     calendars = [
@@ -86,31 +103,28 @@ def standard_calendar(labels: Text | None, currencies: Coded[str]) -> Coded[str]
     return Coded(codes, [each or USUAL for each in calendars]) if any(calendars) else None
 
 
-def _fill_maturity(named: Coded[StandardTerms], values: dict[str, Any]) -> DateRules:
-    """A tenor means the maturity of the name's series, or else of the series on the run."""
-    written: Coded[int] = values["maturity"]
+def _index_maturities(named: Coded[StandardTerms], written: Coded[int]) -> dict[str, object]:
+    """A tenor means the maturity of the name's series, or without a series, of the one on the run."""
+    roll_delays = [each.index.preset.roll_delay_days if each.index else NOT_AN_INDEX for each in named.levels]
     codes, pairs = combine(named, written)
     maturities, delays = [], set()
     for name, term in np.broadcast(*pairs):
-        index, maturity = named.levels[name].index, written.levels[term]
+        index, maturity = named.levels[name].index, int(written.levels[term])
         if maturity != NO_DAY and maturity >= TENOR:
             if index is None or index.series is None:
-                delays.add(index.preset.roll_delay_days if index else None)
+                delays.add(roll_delays[name])
             elif FIRST_SERIES <= index.series <= LAST_SERIES:
                 maturity = int(index.preset.maturity(index.series, maturity - TENOR))
             else:
                 raise InputError(
                     f"name is series {index.series} of {index.preset.name}, whose maturities are not known; "
-                    "give maturity as a date"
+                    "give maturity as a date",
+                    field="name",
                 )
         maturities.append(maturity)
-    values["maturity"] = Coded(codes, maturities)
-    if len(delays) > 1 and any(delays):
-        raise InputError(
-            "maturity is a tenor, but the names roll on different days; "
-            "put each index's series in its name, or give maturity as dates"
-        )
-    delay = delays.pop() if len(delays) == 1 else None
-    return (
-        STANDARD_RULES if delay is None else STANDARD_RULES._replace(roll="semiannual", roll_delay_days=delay)
-    )
+    fields: dict[str, object] = {"_maturity": Coded(codes, maturities)}
+    if len(delays) > 1:
+        fields["_roll_delay"] = Coded(named.codes, roll_delays)
+    elif delays - {NOT_AN_INDEX}:
+        fields["_rules"] = index_rules(delays.pop())
+    return fields

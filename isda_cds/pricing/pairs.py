@@ -14,11 +14,11 @@ from isda_cds.curves.hazards import Hazards, Legs
 from isda_cds.curves.rate_curve import RateCurve
 
 _NEVER = 2 * LAST_DAY
-_DENSE = 8  # possible pairs to a row, up to which ticking them off is quicker than sorting
+_DENSE = 8  # with up to this many possible pairs a row, a table of flags is quicker than a sort
 
 
-class Market(NamedTuple):
-    """Rates, credit curves, and the trades' groups on those rates."""
+class MovedMarket(NamedTuple):
+    """Rates and credit curves after a move, and the trades' groups on those rates."""
 
     rates: RateCurve
     hazards: Hazards
@@ -27,7 +27,7 @@ class Market(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """They are in order of maturity, so that those which a move reaches come last."""
+    """Sorted by maturity, so that the pairs affected by a bump of one pillar are the last ones."""
 
     of_row: Indices
     name: Ints
@@ -46,18 +46,20 @@ class Pairs(NamedTuple):
         last_paid = np.maximum.accumulate(_last_paid(groups)[of_pair])
         return cls(of_row, (keys % names).astype(np.int32), of_pair, maturity[of_pair], last_paid)
 
-    def legs(self, market: Market, threads: int, first: int = 0) -> Legs:
-        """Value the pairs from one on."""
+    def legs(self, market: MovedMarket, threads: int, first: int = 0) -> Legs:
+        """Value the pairs from position `first` on."""
         return market.hazards.legs(market.groups, self.group[first:], self.name[first:], threads)
 
-    def first_reached(self, one: Market, other: Market) -> int:
+    def first_reached(self, one: MovedMarket, other: MovedMarket) -> int:
         """Return the first pair whose legs may differ between two markets with the same dates."""
-        by_credit = self.maturity.searchsorted(np.int32(_hazards_part(one.hazards, other.hazards)), "right")
-        by_rates = self.last_paid.searchsorted(np.int32(_rates_part(one.rates, other.rates)), "right")
+        by_credit = self.maturity.searchsorted(
+            np.int32(_same_hazards_until(one.hazards, other.hazards)), "right"
+        )
+        by_rates = self.last_paid.searchsorted(np.int32(_same_rates_until(one.rates, other.rates)), "right")
         return int(min(by_credit, by_rates))
 
     def for_rows(self, of_pairs: Floats, first: int = 0) -> Floats:
-        """Give each row its pair's figure, or 0 if that comes before the first."""
+        """Give each row its pair's figure, or 0 if its pair is before position `first`."""
         return np.asarray(np.concatenate([np.zeros(first), of_pairs]).take(self.of_row))
 
 
@@ -78,13 +80,13 @@ def _last_paid(groups: Groups) -> Ints:
     return days
 
 
-def _hazards_part(one: Hazards, other: Hazards) -> int:
+def _same_hazards_until(one: Hazards, other: Hazards) -> int:
     """Return the last day up to which two sets of curves are the same."""
     differs = (one.rates != other.rates).reshape(-1, len(one.ends) + 1).any(axis=0)
     return int(np.append([NO_DAY], one.ends)[differs].min(initial=_NEVER))
 
 
-def _rates_part(one: RateCurve, other: RateCurve) -> int:
+def _same_rates_until(one: RateCurve, other: RateCurve) -> int:
     if one is other:
         return _NEVER
     differs = (one._nodes.log_discount != other._nodes.log_discount)[1:]

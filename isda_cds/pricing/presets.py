@@ -1,11 +1,12 @@
 """Contracts from presets: an index by name and series, a single name by region."""
 
 import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, TypedDict, overload
 
 import numpy as np
 
-from isda_cds._inputs.arrays import common_shape, shared_index
+from isda_cds._inputs.arrays import are_plain, common_shape, shared_index
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, report, shown
@@ -23,7 +24,9 @@ from isda_cds._types import (
     Side,
     SideOrMany,
     TextOrMany,
+    Whole,
 )
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.indices import (
     FIRST_SERIES,
     LAST_SERIES,
@@ -33,11 +36,10 @@ from isda_cds.conventions.indices import (
     find_region,
     read_tenor_months,
 )
-from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.schedules import index_rules
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.contract_terms import ContractTerms, read_terms
 from isda_cds.pricing.named_terms import Earliest, standard_calendar
 
 if TYPE_CHECKING:
@@ -105,15 +107,33 @@ def index_contract(
         factor: the share of the notional that is left after defaults. It is never looked up.
         coupon_bp, recovery, currency, maturity: in place of the preset's. An early series needs its coupon.
     """
+    described = name, series, tenor, factor, coupon_bp, recovery, currency
+    make = _one_index if maturity is None and are_plain(described) else _index
+    index = make(*described, maturity)
+    contract = index._changed({"notional": notional, "side": side})
+    warn_of_fractions("coupon_bp", contract._coupon_bp)
+    return contract
+
+
+def _index(
+    name: str,
+    series: NumberOrMany | None,
+    tenor: TextOrMany,
+    factor: NumberOrMany,
+    coupon_bp: NumberOrMany | None,
+    recovery: NumberOrMany | None,
+    currency: TextOrMany | None,
+    maturity: DateOrMany | None,
+) -> "AnyContract":
+    """Return an index contract that has no notional or side yet."""
     preset, series = _family_and_series(name, series, tenor, factor)
-    per_row = {"series": series, "tenor": tenor, "notional": notional, "side": side, "factor": factor}
-    index = shared_index(
-        {**per_row, "coupon_bp": coupon_bp, "recovery": recovery, "currency": currency, "maturity": maturity}
-    )
+    overrides = {"coupon_bp": coupon_bp, "recovery": recovery, "currency": currency, "maturity": maturity}
+    labels = shared_index({"series": series, "tenor": tenor, "factor": factor, **overrides})
     label: TextOrMany = preset.name
     first_series = preset.coupon_known_from if coupon_bp is None else FIRST_SERIES
-    known_from = preset.first_day(first_series)[()] + preset.roll_delay_days
+    known_from = int(preset.first_day(first_series)) + preset.roll_delay_days
     earliest: Earliest | None = Earliest(known_from, functools.partial(_too_early, preset.name))
+    series_name = None
     if series is not None:
         numbers = _read_series(
             preset, series, has_coupon=coupon_bp is not None, has_maturity=maturity is not None
@@ -124,63 +144,65 @@ def index_contract(
             months = read_tenor_months(tenor)
             common_shape({"series": numbers, "tenor": months})
             maturity = to_dates(preset.maturity(numbers, months))
-            earliest = Earliest(preset.first_day(numbers)[()], before_series)
+            first_day = preset.first_day(numbers)
+            earliest = Earliest(first_day if first_day.ndim else int(first_day), before_series)
     elif maturity is None:
         read_tenor_months(tenor)
-        maturity = tenor
+        maturity, series_name = tenor, preset.name_on_the_run
     elif coupon_bp is not None:
         earliest = None
-    rules = STANDARD_RULES._replace(roll="semiannual", roll_delay_days=preset.roll_delay_days)
-    given = {
-        "maturity": maturity,
-        "coupon_bp": preset.coupon_bp if coupon_bp is None else coupon_bp,
-        "notional": notional,
-        "side": side,
-        "factor": factor,
-        "recovery": preset.recovery if recovery is None else recovery,
-        "currency": preset.currency if currency is None else currency,
-        "name": label,
-    }
-    terms = read_terms(rules, given, {}, [], is_index=True)
-    if calendar := standard_calendar(terms.name, terms.currency):
-        terms = terms.changed(rules, {"calendar": calendar.expand()})
-    terms = terms._replace(earliest=earliest, series_index=index)
-    if series is None and maturity is tenor:
-        terms = terms._replace(series_name=preset.name_on_the_run)
-    terms.check_labels({})
-    warn_of_fractions("coupon_bp", terms.coupon_bp)
+    blank = object.__new__(Contract)._with(_rules=index_rules(preset.roll_delay_days), _is_index=True)
+    contract = blank._changed(
+        {
+            "maturity": maturity,
+            "coupon_bp": preset.coupon_bp if coupon_bp is None else coupon_bp,
+            "factor": factor,
+            "recovery": preset.recovery if recovery is None else recovery,
+            "currency": preset.currency if currency is None else currency,
+            "name": label,
+        }
+    )
+    if calendar := standard_calendar(contract._name, contract._currency):
+        contract = contract._changed({"calendar": calendar.expand()})
+    faults = contract._faults
     if series is None and coupon_bp is None:
-        terms = _with_known_coupons(preset, terms)
-    return Contract(terms)
+        faults += _early_maturities(preset, contract._maturity.expand())
+    return contract._with(_earliest=earliest, _series_name=series_name, _series_index=labels, _faults=faults)
+
+
+# A script prices the same few indices again and again.
+_one_index: Callable[..., "AnyContract"] = functools.lru_cache(maxsize=256, typed=True)(_index)
 
 
 def _family_and_series(
     name: str, series: NumberOrMany | None, tenor: TextOrMany, factor: NumberOrMany
 ) -> tuple[IndexPreset, NumberOrMany | None]:
     """A name may carry a series, a version and a tenor, which the other arguments must not contradict."""
-    index = standard_terms(name, is_index=True).index if isinstance(name, str) else None
+    index = read_index_name(name) if isinstance(name, str) else None
     if index is None:
         return find_index(name), series
     if index.series is not None and series is not None and np.any(np.asarray(series) != index.series):
-        raise InputError(f"index is {shown(name)}, but series is {shown(series)}; keep one")
+        raise InputError(f"index is {shown(name)}, but series is {shown(series)}; keep one", field="series")
     if index.tenor and np.any(read_tenor_months(tenor) != read_tenor_months(index.tenor)):
-        raise InputError(f"index is {shown(name)}, but tenor is {shown(tenor)}; give tenor={index.tenor!r}")
+        raise InputError(
+            f"index is {shown(name)}, but tenor is {shown(tenor)}; give tenor={index.tenor!r}", field="tenor"
+        )
     if (index.version or 1) > 1 and np.any(np.asarray(factor) == 1):
         raise InputError(
             f"index is {shown(name)}, which has lost members; give its factor, "
-            "or leave out the version if the notional is what is left"
+            "or leave out the version if the notional is what is left",
+            field="factor",
         )
     return index.preset, index.series if series is None else series
 
 
-def _with_known_coupons(preset: IndexPreset, terms: ContractTerms) -> ContractTerms:
+def _early_maturities(preset: IndexPreset, days: Whole) -> tuple[Fault, ...]:
     """Fail the maturities that are too early for any series whose coupon is known."""
-    days = terms.maturity.expand()
     early = (days < preset.maturity(preset.coupon_known_from, _SHORTEST_MONTHS)) & (days != NO_DAY)
     explain = functools.partial(_of_early_series, preset.name, preset.coupon_known_from)
-    faults = list(terms.faults)
+    faults: list[Fault] = []
     report(faults if np.ndim(days) else None, Fault("maturity", early, explain, (to_dates(days),)))
-    return terms._replace(faults=tuple(faults))
+    return tuple(faults)
 
 
 def _of_early_series(name: str, first_known: int, maturity: Date) -> str:

@@ -1,34 +1,52 @@
 """From a spread, an upfront or a price to every figure on the screen."""
 
-from typing import TYPE_CHECKING, Any, TypedDict, overload
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypedDict, cast, overload
 
 import numpy as np
 
+from isda_cds._frozen import lazy
 from isda_cds._inputs.arrays import parse_each
 from isda_cds._inputs.choices import exactly_one, must_raise, parse_currency
 from isda_cds._inputs.dates import code_days
-from isda_cds._inputs.faults import Fault, report
+from isda_cds._inputs.faults import Fault, failed_rows, report
 from isda_cds._inputs.labels import check_row_terms
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, QUOTE_RANGES, RECOVERY, read_numbers, read_threads
 from isda_cds._inputs.suspects import warn_of_fractions
-from isda_cds._types import Date, DateOrMany, Errors, Many, Number, NumberOrMany, One, Size, TextOrMany
+from isda_cds._kernel import pricing
+from isda_cds._types import (
+    Date,
+    DateOrMany,
+    Errors,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    Real,
+    RiskStyle,
+    Shape,
+    Size,
+    TextOrMany,
+    Truth,
+    Whole,
+)
 from isda_cds.conventions.model import Model, read_model
+from isda_cds.curves.credit_quotes import Bump, Shock
+from isda_cds.curves.quote_bounds import Scale, out_of_bounds
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.deals import make_deals
-from isda_cds.pricing.figures import Figures
-from isda_cds.pricing.one_trade import PlainTerms, quoted_alone
-from isda_cds.pricing.priced import Call
-from isda_cds.pricing.quoted import AMOUNTS, Quoted
-from isda_cds.pricing.rate_choice import choose_rates
-from isda_cds.report.display import Displayed, Screen, Table
+from isda_cds.pricing.figures import Figures, Row
+from isda_cds.pricing.trades import PricingRequest, ResolvedTrades, choose_rates
+from isda_cds.report.display import Screen, Table
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from isda_cds.pricing.contract import AnyContract
+    from isda_cds.pricing.risk import Risk
 
     class _Settings(TypedDict, total=False):
         max_age_days: int
@@ -57,13 +75,187 @@ if TYPE_CHECKING:
         currency: TextOrMany | None
 
 
-class Quote(Figures[Size], Displayed):
+AMOUNTS = ("cash_amount", "principal")  # the quotes that are amounts of money
+_EVERYTHING = ("converted", "hazard", "annuity")
+# Up to this many rows, hazard rates and annuities are kept from the first solve. Beyond it they would cost
+# time and memory that most callers do not need, so they are solved for when they are read.
+_FEW_ROWS = 1000
+
+
+class Quote(Figures[Size]):
     """A contract priced on the one flat hazard rate that its quote implies. `quote` makes it."""
+
+    _field: str  # the kind of quote, such as "price"
+    _given: Real
+
+    def __init__(self, request: PricingRequest, field: str, given: Real, recovery: Real) -> None:
+        """Convert quotes of the kind that `field` names. Rows with no solution join the faults, or raise."""
+        trades, fields = request.trades, self.__dict__
+        coupon_bp = trades.contract._coupon_bp
+        if coupon_bp is None:
+            coupon_bp = given
+        amount = given
+        if request.faults:  # a failed row may hold any number, which must not overflow the arithmetic
+            failed = failed_rows(request.faults, request.shape)
+            amount, coupon_bp, recovery = (
+                np.where(failed, np.nan, each)[()] for each in (amount, coupon_bp, recovery)
+            )
+        fields["_request"], fields["_field"], fields["_given"] = request, field, given
+        fields["_coupon_bp"], fields["_recovery"] = coupon_bp, recovery
+        from_spread = field == "spread_bp"
+        if field == "price":
+            amount = 100 - amount
+        elif not from_spread and field in AMOUNTS:
+            scale = self._amount_scale(field)
+            amount = (amount - scale.at_par) / scale.per_point
+
+        solved: pricing.Conversion
+        if request.shape:
+            is_few = math.prod(request.shape) <= _FEW_ROWS
+            solved = self._convert(trades, from_spread, amount, _EVERYTHING if is_few else ("converted",))
+            if is_few:
+                fields["_solution"] = solved
+        else:
+            fixed = trades.contract._fixed_recovery
+            solved = pricing.quote_one(trades.timeline(), from_spread, amount, coupon_bp, recovery, fixed)
+            fields["_solution"] = fields["_dates"] = solved
+        converted = solved.converted
+        fields["_spread_bp"], fields["_points"] = (amount, converted) if from_spread else (converted, amount)
+        if solved.any_failed:
+            self._report_unsolved(np.isnan(converted))
+
+    def risk(self, style: RiskStyle = "cdsw") -> "Risk[Size]":
+        """Return the changes in principal under small moves, bumped as on CDSW or, with "forward", upwards only."""
+        from isda_cds.pricing.risk import Risk
+
+        return Risk(self, style)
 
     def _display(self) -> Screen | Table:
         from isda_cds.pricing.screen import display
 
         return display(self)
+
+    def _amount_scale(self, field: str) -> Scale:
+        """Return the linear map from points upfront to an amount of money; NaN where the notional is 0."""
+        per_point = np.where(self._size == 0, np.nan, self._size / 100)[()]
+        return Scale(per_point, self._accrued if field == "cash_amount" else 0.0)
+
+    def _convert(
+        self,
+        trades: ResolvedTrades,
+        from_spread: bool,
+        amount: Real,
+        wanted: tuple[str, ...],
+        recovery: Real | None = None,
+        shape: Shape | None = None,
+    ) -> pricing.Conversion:
+        """Convert spreads or points on these trades' coupons, and by default with their recovery and shape."""
+        request, fixed = self._request, trades.contract._fixed_recovery
+        shape = request.shape if shape is None else shape
+        quoted = from_spread, amount, self._coupon_bp, self._recovery if recovery is None else recovery
+        if not shape:
+            return cast(pricing.Conversion, pricing.quote_one(trades.timeline(), *quoted, fixed))
+        return pricing.convert(trades.groups, trades.group, shape, *quoted, request.threads, wanted, fixed)
+
+    def _report_unsolved(self, unsolved: Truth) -> None:
+        """Find out why some rows have no solution, and raise or add them to the faults."""
+        request = self._request
+        trades, faults = request.trades, request.faults
+        trades.report_dates(faults)
+        unexplained = unsolved & ~failed_rows(faults, request.shape)
+        if np.any(unexplained):
+            scale = self._amount_scale(self._field) if self._field in AMOUNTS else None
+            terms = (
+                trades.groups,
+                trades.group,
+                self._coupon_bp,
+                self._recovery,
+                trades.contract._fixed_recovery,
+            )
+            faults.append(out_of_bounds(self._field, self._given, unexplained, *terms, scale))
+        if request.raises:
+            raise faults[0].as_error()
+        self.__dict__.pop("_failed", None)
+
+    def _solve(self, wanted: tuple[str, ...]) -> pricing.Conversion:
+        from_spread = self._field == "spread_bp"
+        amount = self._spread_bp if from_spread else self._points
+        return self._convert(self._request.trades, from_spread, amount, wanted)
+
+    @lazy
+    def _solution(self) -> pricing.Conversion:
+        return self._solve(_EVERYTHING)
+
+    @lazy
+    def _flat_hazard(self) -> Real:
+        return (self._solution if math.prod(self.shape) <= _FEW_ROWS else self._solve(("hazard",))).hazard
+
+    @lazy
+    def _flat_annuity(self) -> Real:
+        return (self._solution if math.prod(self.shape) <= _FEW_ROWS else self._solve(("annuity",))).annuity
+
+    def _price(self) -> Real:
+        return self._given if self._field == "price" else 100 - self._points
+
+    def _hazard_rate(self) -> Real:
+        return self._flat_hazard
+
+    def _annuity(self) -> Real:
+        return self._flat_annuity
+
+    def _protection(self) -> Real:
+        # At the quoted spread, the premium leg equals the protection leg under the market's recovery.
+        return (
+            self._spread_bp * 1e-4 * self._flat_annuity * ((1 - self._paid_recovery) / (1 - self._recovery))
+        )
+
+    def _log_survival(self, days: Whole, row: Row | None = None) -> Real:
+        hazard, trade_day = self._flat_hazard, self._request.trades.trade_day
+        if row is not None:
+            hazard, trade_day = (np.broadcast_to(each, self.shape)[row] for each in (hazard, trade_day))
+        return hazard * ((trade_day - days) / 365)
+
+    def _points_under(self, shock: Shock) -> Real:
+        """A shock may hold arrays, which run along an extra first axis."""
+        spread_bp, recovery = shock.spreads(self._spread_bp), shock.recoveries(self._recovery)
+        shape = self.shape
+        if type(spread_bp) is not float or type(recovery) is not float:
+            shape = np.broadcast_shapes(shape, np.shape(spread_bp), np.shape(recovery))
+        trades = self._request.trades.shifted(shock.rate_bp, shock.only)
+        return self._convert(trades, True, spread_bp, ("converted",), recovery, shape).converted
+
+    def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        """For many trades, the kernel takes all the differences in one pass over the rows."""
+        request, trades = self._request, self._request.trades
+        if not request.shape or any(bump.up.only is not None for bump in bumps):
+            return super()._changes(bumps)
+        rate_shifts_bp = [0.0]  # the kernel gets one set of rate curves for each
+
+        def move(shock: Shock) -> pricing.Move:
+            if shock.rate_bp not in rate_shifts_bp:
+                rate_shifts_bp.append(shock.rate_bp)
+            sizes = map(float, (shock.spread_factor, shock.spread_bp, shock.recovery))
+            return pricing.Move(rate_shifts_bp.index(shock.rate_bp), *sizes)
+
+        wanted = []
+        for bump in bumps:
+            discount = self._dates.settlement_discount if bump.discounted else None
+            wanted.append(pricing.Change(move(bump.up), move(bump.down or Shock()), bump.weight, discount))
+        return list(
+            pricing.changes(
+                [trades.shifted(shift_bp).groups for shift_bp in rate_shifts_bp],
+                trades.group,
+                request.shape,
+                wanted,
+                spread_bp=self._spread_bp,
+                coupon_bp=self._coupon_bp,
+                recovery=self._recovery,
+                fixed_recovery=trades.contract._fixed_recovery,
+                points=self._points,
+                size=self._size,
+                threads=request.threads,
+            )
+        )
 
 
 @overload
@@ -113,18 +305,7 @@ def quote(
         InputError: an input is unusable.
         NoSolutionError: no hazard rate gives the quote.
     """
-    terms = read_contract("contract", contract)
-    is_plain = (
-        type(terms) is PlainTerms
-        and cash_amount is principal is None
-        and trade_date is currency is None
-        and model is None
-        and type(errors) is str
-        and type(max_age_days) is type(threads) is int
-        and (errors, max_age_days, threads) == ("raise", 0, 1)
-    )
-    if is_plain and (alone := quoted_alone(terms, rates, spread_bp, points_upfront, price, recovery)):
-        return Quote(alone)
+    read_contract("contract", contract)
     field, value = exactly_one(
         {
             "spread_bp": spread_bp,
@@ -134,39 +315,40 @@ def quote(
             "principal": principal,
         }
     )
-    if terms.coupon_bp is None and field != "spread_bp":
-        raise InputError(f"coupon_bp is missing; a contract that is quoted by {field} needs one")
-    raises = must_raise(errors)
-    faults = list(terms.faults)
+    if contract._coupon_bp is None and field != "spread_bp":
+        raise InputError(
+            f"coupon_bp is missing; a contract that is quoted by {field} needs one", field="coupon_bp"
+        )
+    raises, faults = must_raise(errors), [*contract._faults]
     given = read_numbers(field, value, QUOTE_RANGES[field], faults)
     if field in AMOUNTS:
-        report(faults, Fault("notional", np.equal(terms.notional, 0), _no_notional, (field,)))
+        report(faults, Fault("notional", contract._notional == 0, _no_notional, (field,)))
     if recovery is None:
-        recoveries = DEFAULT_RECOVERY if terms.recovery is None else terms.recovery
+        recoveries = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
     else:
         recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
     days = None if trade_date is None else code_days("trade_date", trade_date, faults)
     currencies = None if currency is None else parse_each("currency", currency, parse_currency, "", faults)
-    columns: dict[str, object] = {field: given, "recovery": recoveries}
-    if days:
-        columns["trade_date"] = days.codes
-    if currencies:
-        columns["currency"] = currencies.codes
-    shape = terms.shape_with(columns)
+    shape = contract._shape
+    if shape or days or currencies or not type(given) is type(recoveries) is float:
+        codes = {"trade_date": days and days.codes, "currency": currencies and currencies.codes}
+        shape = contract._shape_with({field: given, "recovery": recoveries, **codes})
     if shape:
         inputs = {field: value, "recovery": recovery, "trade_date": trade_date, "currency": currency}
-        labelled = terms.check_labels(inputs)
+        labelled = contract._check_labels(inputs)
         if labelled and days and labelled.labels.dtype.kind not in "iu":
             check_row_terms(labelled, "trade_date", days.expand())
     if field == "spread_bp":
         warn_of_fractions(field, given)
 
-    curves = choose_rates(rates, terms, days, currencies, read_max_age(max_age_days), faults)
-    deals = make_deals(terms, curves, read_model(model), faults)
+    curves = choose_rates(rates, contract, days, currencies, read_max_age(max_age_days), faults)
+    trades = ResolvedTrades(contract, curves, read_model(model), faults)
     if faults and raises:
         raise faults[0].as_error()
-    return Quote(Quoted(Call(shape, deals, faults, raises, read_threads(threads)), field, given, recoveries))
+    return Quote(
+        PricingRequest(shape, trades, faults, raises, read_threads(threads)), field, given, recoveries
+    )
 
 
 def _no_notional(field: str) -> str:
-    return f"is 0, so {field} says nothing of the spread; give the notional"
+    return f"is 0, so {field} does not determine a spread; give the notional"

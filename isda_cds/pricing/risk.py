@@ -1,25 +1,26 @@
-"""Changes in principal under small moves of the market, each by pricing again in full."""
+"""Changes in principal under small moves of the market, each from a full revaluation."""
 
 import contextlib
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Final, Generic, TypeAlias, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 import numpy as np
 
-from isda_cds._frozen import Facade, Shaped, number_figure
+from isda_cds._frozen import Frozen, Shaped, number_figure
 from isda_cds._inputs.arrays import has_nan
+from isda_cds._inputs.choices import choice
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._types import Real, RiskStyle, Size
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import NoSolutionError
-from isda_cds.pricing.priced import Priced
 from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt
 
 if TYPE_CHECKING:
+    from isda_cds.pricing.figures import AnyFigures
+
     AnyRisk: TypeAlias = "Risk[Any]"
 
-AnyPriced = TypeVar("AnyPriced", bound=Priced, covariant=True)
 _LABELS = {
     "spread_dv01": "Spread DV01",
     "cs10": "CS10",
@@ -36,27 +37,21 @@ RISKS = tuple(_LABELS)
 STYLES: tuple[RiskStyle, ...] = get_args(RiskStyle)
 
 
-class Bumps(Generic[AnyPriced]):
-    """Moves the market under some priced trades."""
-
-    def __init__(self, priced: AnyPriced, style: RiskStyle) -> None:
-        self.priced: Final = priced
-        self.style: Final = style
-
-    def changes(self, bumps: Sequence[Bump]) -> list[Real]:
-        """Return the changes under bumps as CDSW has them. The other style takes only their move up."""
-        return self.priced.changes(bumps if self.style == "cdsw" else [Bump(bump.up) for bump in bumps])
-
-
-class Risk(Facade[Bumps[Priced]], Displayed, Shaped[Size]):
+class Risk(Frozen, Displayed, Shaped[Size]):
     """Changes in the holder's principal, in the contract's currency. Spreads are held while others move."""
 
-    _CANNOT = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
+    _NO_SOLUTION = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
+
+    _priced: "AnyFigures"
+    _style: RiskStyle
+
+    def __init__(self, priced: "AnyFigures", style: RiskStyle) -> None:
+        self.__dict__.update(_priced=priced, _style=choice("style", style, STYLES))
 
     @property
     def style(self) -> RiskStyle:
         """Rates and recovery move both ways for "cdsw", which halves the difference, and up for "forward"."""
-        return self._inner.style
+        return self._style
 
     @number_figure
     def spread_dv01(self) -> Real:
@@ -81,23 +76,27 @@ class Risk(Facade[Bumps[Priced]], Displayed, Shaped[Size]):
     def to_dict(self) -> dict[str, Real]:
         """Return the risks by name. For many trades this is quicker than reading them one by one."""
         if unread := [field for field in RISKS if field not in vars(self)]:
-            changes = self._inner.changes([_BUMPS[field] for field in unread])
+            changes = self._changes([_BUMPS[field] for field in unread])
             vars(self).update(zip(unread, map(self._amount, unread, changes), strict=True))
         return {field: getattr(self, field) for field in RISKS}
 
+    def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        """The bumps are CDSW's. The forward style uses only their upward moves."""
+        return self._priced._changes(bumps if self._style == "cdsw" else [Bump(bump.up) for bump in bumps])
+
     def _risk(self, field: str) -> Real:
-        return self._amount(field, self._inner.changes([_BUMPS[field]])[0])
+        return self._amount(field, self._changes([_BUMPS[field]])[0])
 
     def _amount(self, field: str, change: Real) -> Real:
-        priced = self._inner.priced
-        if priced.call.raises and has_nan(change):
-            reason = f"cannot be worked out: {self._CANNOT}, or pass errors='nan'"
+        priced = self._priced
+        if priced._request.raises and has_nan(change):
+            reason = f"cannot be computed: {self._NO_SOLUTION}, or pass errors='nan'"
             report(None, Fault(field, np.isnan(change), str, (reason,), NoSolutionError))
-        return priced.out(change)
+        return priced._out(change)
 
     def _display(self) -> Screen | Table:
         title = f"Change in principal, {self.style} style"
-        if shape := self._inner.priced.call.shape:
+        if shape := self._priced.shape:
             return excerpt(
                 title, shape, {field: (each, ",.2f") for field, each in available_risks(self).items()}
             )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Generic, overload
 
 import numpy as np
 
-from isda_cds._frozen import inner, read_only
+from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.numbers import Range, read_numbers
@@ -15,8 +15,8 @@ from isda_cds.curves.credit_quotes import Shock
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.index import Intrinsic
-from isda_cds.pricing.quoted import Quoted
-from isda_cds.pricing.valued import Valued
+from isda_cds.pricing.quote import Quote
+from isda_cds.pricing.valuation import Valuation
 
 if TYPE_CHECKING:
     from isda_cds.pricing.figures import AnyFigures
@@ -44,7 +44,7 @@ class _Totals(Record, Generic[Amount]):
 class Scenarios(_Totals[Amount]):
     """The book's totals, with an axis for each shock that was given as a list, in the order of `axes`."""
 
-    _floored: Indices  # no field, since programs unpack the other four
+    _floored: Indices  # not a field of the tuple, which programs unpack into four
 
     @property
     def floored(self) -> int | Indices:
@@ -100,30 +100,29 @@ def scenarios(
     axes = {field: values for field, values in shocks.items() if isinstance(values, np.ndarray)}
     for field, values in axes.items():
         if values.ndim > 1:
-            raise InputError(f"{field} has shape {values.shape}; give one number or a flat list")
+            raise InputError(f"{field} has shape {values.shape}; give one number or a flat list", field=field)
     shift, factor, rate, recovery = map(np.atleast_1d, shocks.values())
     if (count := math.prod(map(len, axes.values()))) > MAX_SCENARIOS:
         raise InputError(f"{' and '.join(axes)} make {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
-    book = inner(priced)
-    currencies = sorted({curve.currency for curve in book.call.deals.curves if curve})
+    currencies = sorted({curve.currency for curve in priced._request.trades.curves if curve})
     if len(currencies) > 1:
         raise InputError(
-            f"priced holds {' and '.join(currencies)}, whose amounts do not add; take one at a time"
+            f"priced holds {' and '.join(currencies)}, whose amounts cannot be added; take one at a time",
+            field="priced",
         )
 
-    good = np.broadcast_to(~np.asarray(book.failed), priced.shape).ravel()
-    rows = good if book.call.faults else slice(None)
-    weights = np.broadcast_to(book.size / 100, priced.shape).ravel()[rows]
-    recoveries = (
-        priced._inner.living.recovery if isinstance(priced, Intrinsic) else np.ravel(priced.recovery)[rows]
-    )
+    good = np.broadcast_to(~np.asarray(priced._failed), priced.shape).ravel()
+    rows = good if priced._request.faults else slice(None)
+    weights = np.broadcast_to(priced._size / 100, priced.shape).ravel()[rows]
+    recoveries = priced._living.recovery if isinstance(priced, Intrinsic) else np.ravel(priced.recovery)[rows]
     lowest_recovery = np.min(recoveries, initial=1) + np.min(recovery, initial=0)
     if lowest_recovery < -1e-12:
         raise InputError(
-            f"recovery_shift is {recovery.min():g}, which takes a recovery to {lowest_recovery:g}, below 0"
+            f"recovery_shift is {recovery.min():g}, which takes a recovery to {lowest_recovery:g}, below 0",
+            field="recovery_shift",
         )
     grid = [each.ravel() for each in np.meshgrid(shift, factor, recovery, indexing="ij")]
-    is_flat = isinstance(book, Quoted) and not isinstance(priced, Intrinsic)
+    is_flat = isinstance(priced, Quote) and not isinstance(priced, Intrinsic)
     at_once = max(1, _ROWS_AT_ONCE // max(1, good.size)) if is_flat else 1
     totals = np.empty((len(rate), len(grid[0])))
     floored = np.zeros(totals.shape, np.intp)
@@ -157,13 +156,11 @@ def scenarios(
 def _revalued(priced: "AnyFigures", shock: Shock) -> tuple[Real, int]:
     """Return each row's points upfront in a scenario, and how many curves were floored."""
     if isinstance(priced, Intrinsic):
-        index = priced._inner
-        of_members, count = _revalued(index.living, shock)
-        return index.weighted(np.asarray(of_members)).sum(axis=-1), count
-    book = inner(priced)
-    if not isinstance(book, Valued):
-        return book.points_under(shock), 0
-    points, floored = book.revalued(shock)
+        of_members, count = _revalued(priced._living, shock)
+        return priced._weighted(np.asarray(of_members)).sum(axis=-1), count
+    if not isinstance(priced, Valuation):
+        return priced._points_under(shock), 0
+    points, floored = priced._revalued(shock)
     return points, int(floored.sum())
 
 

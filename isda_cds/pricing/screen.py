@@ -1,11 +1,10 @@
-"""What a result shows when it is printed: the desk's words for one trade, a short table for many."""
+"""What a result shows when it is printed: a screen like CDSW's for one trade, a short table for many."""
 
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.dates import to_date
 from isda_cds._types import One, RiskStyle
 from isda_cds.conventions.model import STANDARD_MODEL
@@ -13,10 +12,9 @@ from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
 from isda_cds.conventions.terms import TERMS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.deals import Deals
 from isda_cds.pricing.figures import Amounts, Figures
-from isda_cds.pricing.priced import Upfront
 from isda_cds.pricing.risk import risk_lines
+from isda_cds.pricing.trades import ResolvedTrades
 from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
 
 if TYPE_CHECKING:
@@ -36,43 +34,41 @@ _COLUMNS = {
 def display(result: "AnyFigures", style: RiskStyle = "cdsw") -> Screen | Table:
     if result.shape:
         return _table(result)
-    if inner(result).call.faults:
+    if result._request.faults:
         return Table(f"{type(result).__name__} that failed", ["status"], [[result.status]])
     risks = [
         *risk_lines(result.risk(style)),
         ("Default exposure", cell(result.default_exposure, ",.0f")),
         ("Risky annuity", cell(result.risky_annuity, ".6f")),
     ]
-    priced = inner(result)
-    sections = {"Deal": deal_lines(priced), "Market": _market(result), "Result": amount_lines(priced)}
+    sections = {"Deal": deal_lines(result), "Market": _market(result), "Result": amount_lines(result)}
     sections["Risk" if style == "cdsw" else "Risk (forward)"] = risks
-    curve = inner(result).call.deals.curves[0]
+    curve = result._request.trades.curves[0]
     return Screen(_title(result), sections, curve.caveat if curve else "")
 
 
 def _table(result: "AnyFigures") -> Table:
-    priced = inner(result)
-    names = priced.call.deals.terms.name
+    names = result._request.trades.contract.name
     columns: Columns = {} if names is None else {"name": (names, "")}
     columns |= {field: (getattr(result, field), pattern) for field, pattern in _COLUMNS.items()}
     title = f"{type(result).__name__} of {math.prod(result.shape):,} trades"
-    if priced.call.faults:
+    if result._request.faults:
         columns["status"] = result.status, ""
-        title += f", {np.count_nonzero(priced.failed):,} failed"
+        title += f", {np.count_nonzero(result._failed):,} failed"
     return excerpt(title, result.shape, columns)
 
 
-def contract_label(deals: Deals) -> str:
+def contract_label(trades: ResolvedTrades) -> str:
     """Name one contract, and the series that an index on the run stands for."""
-    terms = deals.terms
-    name = terms.series_name(int(deals.trade_day)) if terms.series_name else terms.name or ""
-    return f"{name} (RED {terms.red_code})".strip() if terms.red_code else str(name)
+    contract = trades.contract
+    name = contract._series_name(int(trades.trade_day)) if contract._series_name else contract._name or ""
+    return f"{name} (RED {contract._red_code})".strip() if contract._red_code else str(name)
 
 
-def notional_lines(deals: Deals) -> Lines:
-    terms = deals.terms
-    lines = [("Notional", f"{deals.currency} {terms.notional:,.2f}".removesuffix(".00"))]
-    return lines if terms.factor == 1 else [*lines, ("Factor", f"{terms.factor:.10g}")]
+def notional_lines(trades: ResolvedTrades) -> Lines:
+    contract = trades.contract
+    lines = [("Notional", f"{trades.currency} {contract._notional:,.2f}".removesuffix(".00"))]
+    return lines if contract._factor == 1 else [*lines, ("Factor", f"{contract._factor:.10g}")]
 
 
 def rates_line(rates: RateCurve) -> tuple[str, str]:
@@ -81,33 +77,32 @@ def rates_line(rates: RateCurve) -> tuple[str, str]:
 
 
 def _title(result: Figures[One]) -> str:
-    deals = inner(result).call.deals
-    terms, label = deals.terms, contract_label(deals)
+    trades = result._request.trades
+    contract, label = trades.contract, contract_label(trades)
     model = "ISDA standard model" if result.model == STANDARD_MODEL else repr(result.model)
-    dates = "" if terms.rules.has_fixed_coupon else f", {terms.rules.name} dates"
+    dates = "" if contract._rules.has_fixed_coupon else f", {contract._rules.name} dates"
     return f"{label or 'CDS'}, {model}{dates}"
 
 
-def deal_lines(priced: Upfront) -> Lines:
-    deals = priced.call.deals
-    contract: Contract[One] = Contract(deals.terms)
+def deal_lines(result: Amounts[One]) -> Lines:
+    trades = result._request.trades
+    contract: Contract[One] = trades.contract
     return [
         ("Protection", contract.side),
-        *notional_lines(deals),
-        ("Maturity", cell(priced.out_dates(deals.maturity))),
-        ("Coupon (bp)", f"{priced.coupon_bp:.10g}"),
-        ("Accrual start", cell(priced.out_dates(priced.accrual_start))),
-        ("Cash settlement", cell(priced.out_dates(deals.per_row(priced.dates.settlement)))),
+        *notional_lines(trades),
+        ("Maturity", cell(result.maturity)),
+        ("Coupon (bp)", f"{result.coupon_bp:.10g}"),
+        ("Accrual start", cell(result.accrual_start)),
+        ("Cash settlement", cell(result.settlement_date)),
         *_own_terms(contract),
     ]
 
 
 def _own_terms(contract: Contract[One]) -> Lines:
     """List the terms in which a contract differs from its convention's."""
-    terms = inner(contract)
     lines = []
     for name in (*SCHEDULE_TERMS, "fixed_recovery"):
-        usual = as_written(TERMS[name], {}, terms.rules.schedule) if name in SCHEDULE_TERMS else None
+        usual = as_written(TERMS[name], {}, contract._rules.schedule) if name in SCHEDULE_TERMS else None
         value = getattr(contract, name)
         if value != usual:
             lines.append(
@@ -130,7 +125,7 @@ def _term_text(name: str, value: object) -> str:
 
 
 def _market(result: Figures[One]) -> Lines:
-    curve = inner(result).call.deals.curves[0]
+    curve = result._request.trades.curves[0]
     assert curve is not None
     spread = "Par spread (bp)" if hasattr(type(result), "par_spread_bp") else "Spread (bp)"
     return [
@@ -143,8 +138,7 @@ def _market(result: Figures[One]) -> Lines:
     ]
 
 
-def amount_lines(priced: Upfront) -> Lines:
-    result: Amounts[Upfront, One] = Amounts(priced)
+def amount_lines(result: Amounts[One]) -> Lines:
     days = "1 day" if result.accrued_days == 1 else f"{result.accrued_days} days"
     direction = "pay" if result.cash_amount >= 0 else "receive"
     return [

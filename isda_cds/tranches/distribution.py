@@ -14,20 +14,27 @@ _MOST_LINES, _MOST_STEPS = 6, 200
 
 def picture_of(priced: PricedTranche) -> TranchePicture:
     """Describe the rows that were priced, at the longest of their maturities."""
-    terms, pool, good = priced.terms, priced.market.pool, ~np.broadcast_to(priced.failed, priced.call.shape)
-    columns = terms.realised_loss, terms.surviving, priced.call.deals.maturity
+    terms, pool, good = (
+        priced._terms,
+        priced._market.pool,
+        ~np.broadcast_to(priced._failed, priced._request.shape),
+    )
+    columns = terms.realised_loss, terms.surviving, priced._request.trades.maturity
     loss, surviving, maturity = (np.broadcast_to(each, good.shape)[good] for each in columns)
     if not len(loss) or np.ptp(loss) or np.ptp(surviving):
         raise InputError("a plot needs one or more priced tranches, all with one realised loss and recovery")
-    rows = np.unique(priced.rows.of_row[good])
-    levels, correlations = priced.payoff.strikes[:, rows].ravel(), priced.payoff.correlation[:, rows].ravel()
+    rows = np.unique(priced._rows.of_row[good])
+    levels, correlations = (
+        priced._payoff.strikes[:, rows].ravel(),
+        priced._payoff.correlation[:, rows].ravel(),
+    )
     has_effect = (levels > 0) & (levels < 1)
     if has_effect.any():
         levels, correlations = levels[has_effect], correlations[has_effect]
     levels, correlations = np.unique([levels, correlations], axis=1)
 
     log_survival = pool.log_survival(np.array([maturity.max()], np.int32))
-    copula = Copula.from_log_survival(log_survival, priced.call.threads)
+    copula = Copula.from_log_survival(log_survival, priced._request.threads)
     reach = min(pool.losses.sum(), max(1.5 * levels.max(), 4 * float(copula.chance[0] @ pool.losses)))
     step = pool.losses.mean() * max(1, np.ceil(reach / pool.losses.mean() / _MOST_STEPS))
     losses = step * np.arange(np.ceil(reach / step) + 1)

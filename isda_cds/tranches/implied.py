@@ -60,19 +60,19 @@ class _Quotes:
         self, terms: TrancheTerms, pool: Pool, quotes: dict[str, object], settings: Settings
     ) -> None:
         self.field, given = exactly_one(quotes)
-        terms.contract.check_labels({self.field: given})
+        terms.contract._check_labels({self.field: given})
         shared_index({self.field: given}, terms.series_index)
         quote = read_numbers(self.field, given, POINTS)
-        if terms.contract.coupon_bp is None:
+        if terms.contract._coupon_bp is None:
             raise InputError("coupon_bp is missing; a quote is the upfront at a fixed coupon")
         self.quoted_shape = np.shape(quote)
         self.market = tranche_market(terms, pool, {self.field: quote}, [], settings)
-        self.shape, deals = self.market.call.shape, self.market.call.deals
+        self.shape, deals = self.market.call.shape, self.market.call.trades
         has_matured = deals.per_row(np.equal(self.market.dates.periods, 0))
         reason = "leaves nothing to pay, so no correlation has any effect; it must be later"
         report(None, Fault("maturity", has_matured, str, (reason,)))
         self._columns = (
-            *(terms.attach, terms.detach, *terms.shares_of_survivors(), terms.contract.coupon_bp),
+            *(terms.attach, terms.detach, *terms.shares_of_survivors(), terms.contract._coupon_bp),
             *(quote, 100 - quote if self.field == "price" else quote, deals.group),
         )
 
@@ -143,7 +143,7 @@ def _capital_structure(terms: TrancheTerms, quotes: _Quotes) -> list[_Row]:
             f"tranches has shape {shape} and {quotes.field} has shape {quotes.quoted_shape}; "
             "give one capital structure as a list, with a quote for each tranche"
         )
-    maturity = np.ravel(quotes.market.call.deals.maturity)
+    maturity = np.ravel(quotes.market.call.trades.maturity)
     if np.ptp(maturity):
         raise InputError(
             f"maturity runs from {to_date(maturity.min())} to {to_date(maturity.max())}; base correlations are "

@@ -16,7 +16,7 @@ from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
-from isda_cds.pricing.contract_terms import ContractTerms
+from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.members import WEIGHT, WEIGHT_TOLERANCE, members_at_recovery
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Pool(NamedTuple):
             report(faults, Fault("weights", differs, _other_total, (self.total_weight, surviving)))
 
 
-def read_pool(rates: object, members: "OneOrMany", contract: ContractTerms, weights: object = None) -> Pool:
+def read_pool(rates: object, members: "OneOrMany", contract: Contract, weights: object = None) -> Pool:
     instance("members", members, CreditCurve, "a CreditCurve with one curve for each name; see bootstrap")
     if not members.shape or not len(members):
         raise InputError(f"members has shape {members.shape}; bootstrap a table of (names, tenors)")
@@ -83,7 +83,7 @@ def read_pool(rates: object, members: "OneOrMany", contract: ContractTerms, weig
     if count > MAX_MEMBERS:
         raise InputError(f"members has {count:,} curves; the limit for one pool is {MAX_MEMBERS:,}")
     discounting, credit = read_market(rates, members)
-    credit = members_at_recovery(credit, contract.recovery)
+    credit = members_at_recovery(credit, contract._recovery)
     given = np.ones(count) if weights is None else _read_weights(weights, credit)
     places = np.flatnonzero(given)
     if len(places) < count:

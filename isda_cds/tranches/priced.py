@@ -1,4 +1,4 @@
-"""Tranches and baskets priced on their members' curves. `TrancheValue` and `BasketValue` are the public faces."""
+"""Tranches and baskets priced on their members' curves."""
 
 from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
@@ -14,14 +14,13 @@ from isda_cds._inputs.numbers import read_threads
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.memory import Scalar
-from isda_cds._types import Bools, Date, Floats, Indices, Ints, Real, Shape
+from isda_cds._types import Bools, Date, Floats, Indices, Ints, Real, Shape, Size
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.curves.hazards import Legs, par_spread_bp, points_upfront
 from isda_cds.errors import NoSolutionError
-from isda_cds.pricing.contract_terms import ContractTerms
-from isda_cds.pricing.deals import make_deals
-from isda_cds.pricing.priced import Call, Upfront
-from isda_cds.pricing.rate_choice import one_curve
+from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.figures import Amounts
+from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
 from isda_cds.tranches.copula import Copula
 from isda_cds.tranches.legs import Grid, Paths, make_grid
 from isda_cds.tranches.payoffs import Layers, NthDefaults, Payoff
@@ -35,7 +34,7 @@ _ARBITRAGE = 1e-6
 class Market(NamedTuple):
     """One call's contracts on a pool, and all that does not depend on their strikes or correlations."""
 
-    call: Call
+    call: PricingRequest
     pool: Pool
     dates: GroupDates
     grid: Grid
@@ -50,18 +49,16 @@ class Settings(NamedTuple):
     threads: object = 1
 
 
-def open_market(
-    terms: ContractTerms, pool: Pool, shape: Shape, faults: list[Fault], settings: Settings
-) -> Market:
+def open_market(terms: Contract, pool: Pool, shape: Shape, faults: list[Fault], settings: Settings) -> Market:
     raises, threads = must_raise(settings.errors), read_threads(settings.threads)
     model = pool.credit._model if settings.model is None else read_model(settings.model)
-    deals = make_deals(terms, one_curve(pool.rates), model, faults)
+    deals = ResolvedTrades(terms, pool.rates, model, faults)
     dates = deals.groups.dates()
     if np.any(dates.problem):
         deals.report_dates(faults)
-    if "start" in terms.own:
+    if "start" in terms._own:
         is_forward = deals.per_row(np.greater(dates.periods, 0) & np.equal(dates.covered, 0))
-        report(faults, Fault("start", is_forward, _forward_start, (to_dates(terms.start),)))
+        report(faults, Fault("start", is_forward, _forward_start, (to_dates(terms._start),)))
     sound_until = pool.credit._hazards.sound_until()
     if isinstance(sound_until, np.ndarray):
         first = int(sound_until.argmin())
@@ -73,7 +70,7 @@ def open_market(
         raise_first(faults)
     grid = make_grid(deals.groups, pool.rates._day, int(np.max(dates.periods, initial=0)))
     copula = Copula.from_log_survival(pool.log_survival(grid.days), threads)
-    return Market(Call(shape, deals, faults, raises, threads), pool, dates, grid, copula)
+    return Market(PricingRequest(shape, deals, faults, raises, threads), pool, dates, grid, copula)
 
 
 class Distinct(NamedTuple):
@@ -84,10 +81,10 @@ class Distinct(NamedTuple):
     columns: Floats  # (columns, distinct rows)
 
 
-def distinct_rows(call: Call, columns: Sequence[Real], harmless: Sequence[float]) -> Distinct:
+def distinct_rows(call: PricingRequest, columns: Sequence[Real], harmless: Sequence[float]) -> Distinct:
     """Find the distinct rows. Those that have failed may hold anything, so they get `harmless` values."""
     table = np.empty((*call.shape, len(columns) + 1))
-    for at, column in enumerate((call.deals.group, *columns)):
+    for at, column in enumerate((call.trades.group, *columns)):
         table[..., at] = column
     if call.faults:
         table[failed_rows(call.faults, call.shape), 1:] = harmless
@@ -97,76 +94,95 @@ def distinct_rows(call: Call, columns: Sequence[Real], harmless: Sequence[float]
     return Distinct(codes, found[0].astype(np.intp), found[1:])
 
 
-class PricedPool(Upfront, Generic[Kind]):
+class PricedPool(Amounts[Size], Generic[Kind, Size]):
     """Points and legs are for a notional of 1 that is outstanding today."""
 
+    _market: Market
+    _rows: Distinct
+    _payoff: Kind
+    _outstanding: Real
+    _paths: Paths
+    _legs: Legs
+    _spread_bp: Real
+
     def __init__(self, market: Market, rows: Distinct, payoff: Kind, outstanding: Real) -> None:
-        self.market, self.call, self.rows, self.payoff = market, market.call, rows, payoff
-        self.outstanding = self.out(outstanding) if self.call.faults else outstanding
-        self.place = market.grid.place[rows.group]
-        self.paths = payoff.paths(market.copula, self.place)
-        self.legs = self.legs_of(self.paths)
-        self.spread_bp = par_spread_bp(self.legs, 0)
-        coupon_bp = self.call.deals.terms.coupon_bp
+        fields = self.__dict__
+        fields.update(_market=market, _request=market.call, _rows=rows, _payoff=payoff)
+        fields["_outstanding"] = self._out(outstanding) if self._request.faults else outstanding
+        fields["_paths"] = payoff.paths(market.copula, self._place)
+        fields["_legs"] = self._legs_of(self._paths)
+        fields["_spread_bp"] = par_spread_bp(self._legs, 0)
+        coupon_bp = self._request.trades.contract._coupon_bp
         if coupon_bp is None:
-            coupon_bp = np.where(self.call.deals.per_row(self.dates.periods) > 0, self.spread_bp, 0.0)
-        self.coupon_bp = self.out(coupon_bp) if self.call.faults else coupon_bp
-        self.points = points_upfront(self.legs, 0, self.coupon_bp)
+            coupon_bp = np.where(self._request.trades.per_row(self._dates.periods) > 0, self._spread_bp, 0.0)
+        fields["_coupon_bp"] = self._out(coupon_bp) if self._request.faults else coupon_bp
+        fields["_points"] = points_upfront(self._legs, 0, self._coupon_bp)
 
     @lazy
-    def dates(self) -> GroupDates:
-        return self.market.dates
+    def _place(self) -> Indices:
+        return self._market.grid.place[self._rows.group]
 
     @lazy
-    def size(self) -> Real:
-        terms = self.call.deals.terms
-        return terms.side * self.out(terms.notional) * self.outstanding
+    def _dates(self) -> GroupDates:
+        return self._market.dates
 
-    def annuity(self) -> Real:
-        return self.legs.annuity
+    @lazy
+    def _size(self) -> Real:
+        terms = self._request.trades.contract
+        return terms._side * self._out(terms._notional) * self._outstanding
 
-    def protection(self) -> Real:
-        return self.legs.protection
+    def _annuity(self) -> Real:
+        return self._legs.annuity
 
-    def per_row(self, of_distinct: NDArray[Scalar]) -> NDArray[Scalar]:
-        return np.asarray(of_distinct[self.rows.of_row])
+    def _protection(self) -> Real:
+        return self._legs.protection
 
-    def legs_of(self, paths: Paths) -> Legs:
+    def _per_row(self, of_distinct: NDArray[Scalar]) -> NDArray[Scalar]:
+        return np.asarray(of_distinct[self._rows.of_row])
+
+    def _legs_of(self, paths: Paths) -> Legs:
         """Return the legs in the call's shape, with the members along a last axis if the paths have them."""
-        return Legs(*map(self.per_row, self.market.grid.legs(self.rows.group, paths)))
+        return Legs(*map(self._per_row, self._market.grid.legs(self._rows.group, paths)))
 
-    def points_at(self, payoff: Payoff, copula: Copula) -> Floats:
-        return points_upfront(self.legs_of(payoff.paths(copula, self.place)), 0, self.coupon_bp)
+    def _points_at(self, payoff: Payoff, copula: Copula) -> Floats:
+        return points_upfront(self._legs_of(payoff.paths(copula, self._place)), 0, self._coupon_bp)
 
-    def expected_loss(self) -> Floats:
-        return self.per_row(self.paths.lost[:, -1])
+    def _expected_loss(self) -> Floats:
+        return self._per_row(self._paths.lost[:, -1])
 
-    def arbitrage(self) -> Bools:
+    def _arbitrage(self) -> Bools:
         """Whether the expected loss ever falls, from 0 on the trade date, or passes the whole notional."""
-        lost = self.paths.lost
+        lost = self._paths.lost
         impossible = (np.maximum.accumulate(lost, axis=1) - lost > _ARBITRAGE) | (lost > 1 + _ARBITRAGE)
-        return np.where(self.failed, False, impossible.any(axis=1).take(self.rows.of_row))
+        return np.where(self._failed, False, impossible.any(axis=1).take(self._rows.of_row))
 
 
-class PricedTranche(PricedPool[Layers]):
+class PricedTranche(PricedPool[Layers, Size]):
+    _terms: TrancheTerms
+    _at_attach: Real
+    _at_detach: Real
+
     def __init__(self, market: Market, terms: TrancheTerms, at_attach: Real, at_detach: Real) -> None:
-        self.terms, self.at_attach, self.at_detach = terms, at_attach, at_detach
+        self.__dict__.update(_terms=terms, _at_attach=at_attach, _at_detach=at_detach)
         columns = [*terms.shares_of_survivors(), at_attach, at_detach]
         rows = distinct_rows(market.call, columns, harmless=[0, 1, 0, 0])
         layers = Layers(market.pool.losses, market.pool.recoveries, rows.columns[:2], rows.columns[2:])
         super().__init__(market, rows, layers, terms.outstanding)
 
 
-class PricedBasket(PricedPool[NthDefaults]):
+class PricedBasket(PricedPool[NthDefaults, Size]):
+    _n: Real
+    _correlation: Real
+
     def __init__(self, market: Market, n: Real, correlation: Real) -> None:
-        self.n, self.correlation = n, correlation
+        self.__dict__.update(_n=n, _correlation=correlation)
         rows = distinct_rows(market.call, [n, correlation], harmless=[1, 0])
         super().__init__(
             market, rows, NthDefaults(1 - market.pool.recovery, rows.columns[0], rows.columns[1:]), 1.0
         )
 
-    def default_probability(self) -> Floats:
-        return self.per_row(1 - self.paths.left[:, -1])
+    def _default_probability(self) -> Floats:
+        return self._per_row(1 - self._paths.left[:, -1])
 
 
 def _forward_start(start: Date) -> str:

@@ -26,9 +26,9 @@ LABELS = {
 class PoolRisks:
     """Each is NaN where a member's curve has no solution after the move."""
 
-    def __init__(self, priced: PricedPool[Payoff], index_coupon_bp: Real | None = None) -> None:
-        self.priced, self.market = priced, priced.market
-        self.index_coupon_bp = priced.coupon_bp if index_coupon_bp is None else index_coupon_bp
+    def __init__(self, priced: "PricedPool[Payoff]", index_coupon_bp: Real | None = None) -> None:
+        self.priced, self.market = priced, priced._market
+        self.index_coupon_bp = priced._coupon_bp if index_coupon_bp is None else index_coupon_bp
 
     def spread_dv01(self) -> Real:
         return self._amount(self._points_wider)
@@ -37,16 +37,16 @@ class PoolRisks:
         """A matured contract has no risk on either side of the ratio, and needs no hedge."""
         index = self._index_points_wider()
         with np.errstate(all="ignore"):
-            return self.priced.out(np.where(index == 0, 0.0, self._points_wider / index))
+            return self.priced._out(np.where(index == 0, 0.0, self._points_wider / index))
 
     def correlation_risk(self) -> Real:
         priced = self.priced
-        correlation = priced.payoff.correlation
+        correlation = priced._payoff.correlation
         has_room = correlation.max(axis=0) + _CORRELATION_STEP <= MAX_CORRELATION + 1e-12
         direction = np.where(has_room, 1.0, -1.0)
         moved = np.clip(correlation + direction * _CORRELATION_STEP, 0, MAX_CORRELATION)
-        change = priced.points_at(priced.payoff.at(moved), self.market.copula) - priced.points
-        return self._amount(change * priced.per_row(direction))
+        change = priced._points_at(priced._payoff.at(moved), self.market.copula) - priced._points
+        return self._amount(change * priced._per_row(direction))
 
     def member_spread_dv01(self) -> Floats:
         change = self._member_points(self._member_paths.change)
@@ -54,15 +54,15 @@ class PoolRisks:
 
     def member_jump_to_default(self) -> Floats:
         priced, paths = self.priced, self._member_paths
-        after = 100 * priced.per_row(paths.payment) + self._member_points(paths.defaulted)
-        covered = np.asarray(priced.call.deals.per_row(priced.dates.covered))
-        return self._member_amounts((after - np.asarray(priced.points)[..., None]) * covered[..., None])
+        after = 100 * priced._per_row(paths.payment) + self._member_points(paths.defaulted)
+        covered = np.asarray(priced._request.trades.per_row(priced._dates.covered))
+        return self._member_amounts((after - np.asarray(priced._points)[..., None]) * covered[..., None])
 
     @lazy
     def unsolved(self) -> Bools:
         """For each row and member, whether its wider curve stops short of the maturity."""
         priced = self.priced
-        return priced.per_row(np.isnan(self._wider_log_survival)[priced.place[:, -1]])
+        return priced._per_row(np.isnan(self._wider_log_survival)[priced._place[:, -1]])
 
     @lazy
     def _curves(self) -> Widened:
@@ -81,12 +81,12 @@ class PoolRisks:
     @lazy
     def _points_wider(self) -> Floats:
         priced = self.priced
-        change = priced.points_at(priced.payoff, self._wider) - priced.points
+        change = priced._points_at(priced._payoff, self._wider) - priced._points
         return np.where(self.unsolved.any(axis=-1), np.nan, change)
 
     def _index_points_wider(self) -> Floats:
         """The same for the members as an index, whose upfront is the sum of theirs."""
-        pool, deals = self.market.pool, self.market.call.deals
+        pool, deals = self.market.pool, self.market.call.trades
         before, after = (hazards.legs_of_all(deals.groups) for hazards in self._curves)
         protection = deals.per_row(pool.losses @ (after.protection - before.protection))
         annuity = deals.per_row(pool.shares @ (after.annuity - before.annuity))
@@ -94,16 +94,16 @@ class PoolRisks:
 
     @lazy
     def _member_paths(self) -> MemberPaths:
-        return self.priced.payoff.member_paths(self.market.copula, self._wider, self.priced.place)
+        return self.priced._payoff.member_paths(self.market.copula, self._wider, self.priced._place)
 
     def _member_points(self, paths: Paths) -> Floats:
-        return points_upfront(self.priced.legs_of(paths), 0, np.asarray(self.priced.coupon_bp)[..., None])
+        return points_upfront(self.priced._legs_of(paths), 0, np.asarray(self.priced._coupon_bp)[..., None])
 
     def _amount(self, points: Floats) -> Real:
-        return self.priced.out(points * (self.priced.size / 100) + 0.0)
+        return self.priced._out(points * (self.priced._size / 100) + 0.0)
 
     def _member_amounts(self, points: Floats) -> Floats:
-        per_point = np.asarray(self.priced.out(self.priced.size / 100))[..., None]
+        per_point = np.asarray(self.priced._out(self.priced._size / 100))[..., None]
         amounts: Floats = self.market.pool.for_all_given(points) * per_point + 0.0
         return read_only(amounts)
 
@@ -148,13 +148,13 @@ class TrancheRisk(Facade[PoolRisks], Displayed, Shaped[Size]):
 
     def _check_solved(self, field: str) -> None:
         risks = self._inner
-        if risks.priced.call.raises and risks.unsolved.any():
+        if risks.priced._request.raises and risks.unsolved.any():
             member = risks.market.pool.label(int(np.argwhere(risks.unsolved)[0, -1]))
             report(None, Fault(field, risks.unsolved.any(axis=-1), _no_curve, (member,), NoSolutionError))
 
     def _display(self) -> Screen | Table:
         risks, title = self._inner, "Change in principal"
-        if shape := risks.priced.call.shape:
+        if shape := risks.priced._request.shape:
             return excerpt(
                 title, shape, {name: (getattr(risks, name)(), form) for name, (_, form) in LABELS.items()}
             )

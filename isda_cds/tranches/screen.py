@@ -21,33 +21,35 @@ ARBITRAGE = (
 
 
 def display_tranche(priced: PricedTranche, index_coupon_bp: Real | None = None) -> Screen | Table:
-    terms = priced.terms
-    if priced.call.shape or priced.call.faults:
+    terms = priced._terms
+    if priced._request.shape or priced._request.faults:
         first: Columns = {"attach": (terms.attach, "g"), "detach": (terms.detach, "g")}
-        flags = priced.arbitrage()
+        flags = priced._arbitrage()
         return _table(priced, "tranches", first, {"arbitrage": (flags, "")} if np.any(flags) else {})
-    own = [("Correlation", f"{priced.at_detach:.6g}")]
-    if priced.at_attach != priced.at_detach:
-        own = [("Base correlations", f"{priced.at_attach:.6g}, {priced.at_detach:.6g}")]
+    own = [("Correlation", f"{priced._at_detach:.6g}")]
+    if priced._at_attach != priced._at_detach:
+        own = [("Base correlations", f"{priced._at_attach:.6g}, {priced._at_detach:.6g}")]
     if terms.surviving < 1:
         own += [
             ("Realised loss", f"{terms.realised_loss:.10g}"),
             ("Realised recovery", f"{terms.realised_recovery:.10g}"),
-            ("Tranche factor", f"{priced.outstanding:.10g}"),
+            ("Tranche factor", f"{priced._outstanding:.10g}"),
         ]
     what = f"{strikes_label(float(terms.attach), float(terms.detach))} tranche"
-    return _screen(PoolRisks(priced, index_coupon_bp), what, own, ARBITRAGE if priced.arbitrage() else "")
+    return _screen(PoolRisks(priced, index_coupon_bp), what, own, ARBITRAGE if priced._arbitrage() else "")
 
 
 def display_basket(priced: PricedBasket) -> Screen | Table:
-    if priced.call.shape or priced.call.faults:
-        return _table(priced, "baskets", {"n": (priced.n, "g"), "correlation": (priced.correlation, "g")}, {})
+    if priced._request.shape or priced._request.faults:
+        return _table(
+            priced, "baskets", {"n": (priced._n, "g"), "correlation": (priced._correlation, "g")}, {}
+        )
     own = [
-        ("Correlation", f"{priced.correlation:.6g}"),
-        ("Default probability", cell(float(priced.default_probability()), ".4f")),
+        ("Correlation", f"{priced._correlation:.6g}"),
+        ("Default probability", cell(float(priced._default_probability()), ".4f")),
     ]
     return _screen(
-        PoolRisks(priced), f"Basket on default {priced.n:g} of {priced.market.pool.given}", own, ""
+        PoolRisks(priced), f"Basket on default {priced._n:g} of {priced._market.pool.given}", own, ""
     )
 
 
@@ -58,34 +60,34 @@ def _screen(risks: PoolRisks, what: str, own: Lines, note: str) -> Screen:
         rates_line(pool.rates),
         ("Members", f"{len(pool.shares):,}"),
         *own,
-        ("Par spread (bp)", cell(float(priced.spread_bp), ".4f")),
-        ("Expected loss", cell(float(priced.expected_loss()), ".4%")),
+        ("Par spread (bp)", cell(float(priced._spread_bp), ".4f")),
+        ("Expected loss", cell(float(priced._expected_loss()), ".4%")),
     ]
     sections = {
         "Deal": deal_lines(priced),
         "Market": market,
         "Result": amount_lines(priced),
-        "Risk": [*risk_lines(risks), ("Risky annuity", cell(float(priced.annuity()), ".6f"))],
+        "Risk": [*risk_lines(risks), ("Risky annuity", cell(float(priced._annuity()), ".6f"))],
     }
-    title = f"{contract_label(priced.call.deals)} {what}, one-factor Gaussian copula".strip()
+    title = f"{contract_label(priced._request.trades)} {what}, one-factor Gaussian copula".strip()
     return Screen(title, sections, f"{note} {pool.rates.caveat}".strip())
 
 
-def _table(priced: PricedPool[Payoff], what: str, first: Columns, last: Columns) -> Table:
-    shape, faults = priced.call.shape, priced.call.faults
+def _table(priced: "PricedPool[Payoff]", what: str, first: Columns, last: Columns) -> Table:
+    shape, faults = priced._request.shape, priced._request.faults
     if not shape:
         return Table(f"A {what[:-1]} that failed", ["status"], [[str(statuses(faults, ()))]])
     columns: Columns = {
         **first,
-        "coupon_bp": (priced.coupon_bp, "g"),
-        "points_upfront": (priced.out(priced.points), ".6f"),
-        "par_spread_bp": (priced.out(priced.spread_bp), ".4f"),
-        "expected_loss": (priced.out(priced.expected_loss()), ".6f"),
-        "cash_amount": (priced.out(priced.cash_amount), ",.0f"),
+        "coupon_bp": (priced._coupon_bp, "g"),
+        "points_upfront": (priced._out(priced._points), ".6f"),
+        "par_spread_bp": (priced._out(priced._spread_bp), ".4f"),
+        "expected_loss": (priced._out(priced._expected_loss()), ".6f"),
+        "cash_amount": (priced._out(priced._cash_amount), ",.0f"),
         **last,
     }
     title = f"{math.prod(shape):,} {what}"
     if faults:
         columns["status"] = statuses(faults, shape), ""
-        title += f", {np.count_nonzero(priced.failed):,} failed"
+        title += f", {np.count_nonzero(priced._failed):,} failed"
     return excerpt(title, shape, columns)

@@ -13,7 +13,6 @@ from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._types import Many, Number, NumberOrMany, One, Real, Shape, Size
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.contract_terms import ContractTerms
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
@@ -30,7 +29,7 @@ _A_TRANCHE = "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)"
 
 
 class TrancheTerms(NamedTuple):
-    contract: ContractTerms
+    contract: Contract
     attach: Real
     detach: Real
     realised_loss: Real
@@ -60,7 +59,7 @@ class TrancheTerms(NamedTuple):
 
     def shape_with(self, columns: Mapping[str, object]) -> Shape:
         own = {name: getattr(self, name) for name in _NUMBERS}
-        return self.contract.shape_with({**own, **columns})
+        return self.contract._shape_with({**own, **columns})
 
 
 class Tranche(Facade[TrancheTerms], Shaped[Size]):
@@ -115,7 +114,7 @@ class Tranche(Facade[TrancheTerms], Shaped[Size]):
             "realised_loss": realised_loss,
             "realised_recovery": realised_recovery,
         }
-        labelled = underlying.check_labels(given)
+        labelled = underlying._check_labels(given)
         faults: list[Fault] = []
         check_pool_contract(
             underlying,
@@ -123,7 +122,7 @@ class Tranche(Facade[TrancheTerms], Shaped[Size]):
             faults,
         )
         numbers = {field: read_numbers(field, value, STRIKE, faults) for field, value in given.items()}
-        underlying.shape_with(numbers)
+        underlying._shape_with(numbers)
         terms = TrancheTerms(underlying, **numbers, faults=(), series_index=labelled)
         with np.errstate(all="ignore"):
             _check_strikes(terms, faults)
@@ -133,7 +132,7 @@ class Tranche(Facade[TrancheTerms], Shaped[Size]):
     @property
     def contract(self) -> "AnyContract":
         """Its maturity, coupon, side, schedule and original notional."""
-        return Contract(self._inner.contract)
+        return self._inner.contract
 
     @number_figure
     def attach(self) -> Real:
@@ -209,12 +208,12 @@ def strikes_label(attach: float, detach: float) -> str:
     return f"{100 * attach:.8g}-{100 * detach:.8g}%"
 
 
-def check_pool_contract(contract: ContractTerms, instead_of_factor: str, faults: list[Fault]) -> None:
+def check_pool_contract(contract: Contract, instead_of_factor: str, faults: list[Fault]) -> None:
     """Report the terms that only a single name or a whole index can have."""
-    report(faults, Fault("factor", contract.factor < 1, _has_factor, (contract.factor, instead_of_factor)))
-    if contract.fixed_recovery is not None:
+    report(faults, Fault("factor", contract._factor < 1, _has_factor, (contract._factor, instead_of_factor)))
+    if contract._fixed_recovery is not None:
         reason = "is given, but each member of a pool pays by its own curve's recovery; leave it out"
-        report(faults, Fault("fixed_recovery", ~np.isnan(contract.fixed_recovery), str, (reason,)))
+        report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
 
 
 def _check_strikes(terms: TrancheTerms, faults: list[Fault]) -> None:

@@ -25,12 +25,11 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.figures import Amounts
-from isda_cds.report.display import Displayed, Screen, Table
+from isda_cds.report.display import Screen, Table
 from isda_cds.report.tranche_plot import plot_tranches
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.distribution import picture_of
-from isda_cds.tranches.payoffs import Payoff
+from isda_cds.tranches.payoffs import Layers, NthDefaults, Payoff
 from isda_cds.tranches.pool import Pool, read_pool
 from isda_cds.tranches.priced import Market, PricedBasket, PricedPool, PricedTranche, Settings, open_market
 from isda_cds.tranches.risk import PoolRisks, TrancheRisk
@@ -47,7 +46,7 @@ if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
     from isda_cds.tranches.tranche import AnyTranche, OneOrList
 
-Kind = TypeVar("Kind", bound=PricedPool[Payoff], covariant=True)
+Kind = TypeVar("Kind", bound=Payoff, covariant=True)
 Pair: TypeAlias = tuple[NumberOrMany, NumberOrMany]
 _FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "coupon_bp"),
@@ -56,28 +55,28 @@ _FIGURES = (
 )
 
 
-class PoolFigures(Amounts[Kind, Size], Displayed):
+class PoolFigures(PricedPool[Kind, Size]):
     """What tranches and baskets have in common."""
 
     @number_figure
     def par_spread_bp(self) -> Real:
         """The coupon at which the principal would be zero, in basis points."""
-        return self._inner.out(self._inner.spread_bp)
+        return self._out(self._spread_bp)
 
     @number_figure
     def expected_loss(self) -> Real:
         """Up to the maturity, undiscounted, as a fraction of the notional that is outstanding today."""
-        return self._inner.out(self._inner.expected_loss())
+        return self._out(self._expected_loss())
 
     def risk(self, index_coupon_bp: Number | None = None) -> TrancheRisk[Size]:
         """Return the risks. Delta is to an index at `index_coupon_bp`, or if left out at the contract's coupon."""
         coupon_bp = (
             None if index_coupon_bp is None else read_number("index_coupon_bp", index_coupon_bp, COUPON)
         )
-        return TrancheRisk(PoolRisks(self._inner, coupon_bp))
+        return TrancheRisk(PoolRisks(self, coupon_bp))
 
 
-class TrancheValue(PoolFigures[PricedTranche, Size]):
+class TrancheValue(PoolFigures[Layers, Size], PricedTranche[Size]):
     """Tranches priced on their members' curves. `value_tranche` makes it.
 
     Points, price, spread and annuity are per unit of the notional that is outstanding today, and amounts are on
@@ -92,48 +91,48 @@ class TrancheValue(PoolFigures[PricedTranche, Size]):
     @lazy
     def tranche(self) -> "AnyTranche":
         """The tranche that was priced."""
-        return Tranche(self._inner.terms)
+        return Tranche(self._terms)
 
     @number_figure
     def attach(self) -> Real:
         """The lower strike, as a fraction of the original pool."""
-        return shaped(self.shape, self._inner.terms.attach)
+        return shaped(self.shape, self._terms.attach)
 
     @number_figure
     def detach(self) -> Real:
         """The upper strike."""
-        return shaped(self.shape, self._inner.terms.detach)
+        return shaped(self.shape, self._terms.detach)
 
     @number_figure
     def factor(self) -> Real:
         """The fraction of the original notional that is outstanding."""
-        return self._inner.out(self._inner.outstanding)
+        return self._out(self._outstanding)
 
     @number_figure
     def attach_correlation(self) -> Real:
         """The correlation that was used at the lower strike."""
-        return self._inner.out(self._inner.at_attach)
+        return self._out(self._at_attach)
 
     @number_figure
     def detach_correlation(self) -> Real:
         """And at the upper one."""
-        return self._inner.out(self._inner.at_detach)
+        return self._out(self._at_detach)
 
     @PerRow[bool, Bools]
     def arbitrage(self) -> bool | Bools:
         """True if the expected loss is negative, falls in time or passes 1, by over 1e-6. Nothing is clamped."""
-        flags = self._inner.arbitrage()
+        flags = self._arbitrage()
         return np.broadcast_to(flags, self.shape) if self.shape else bool(flags)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the correlations by strike and the pool's loss at each, save that if given a path, and return it."""
-        return plot_tranches(picture_of(self._inner), path)
+        return plot_tranches(picture_of(self), path)
 
     def _display(self) -> Screen | Table:
-        return display_tranche(self._inner)
+        return display_tranche(self)
 
 
-class BasketValue(PoolFigures[PricedBasket, Size]):
+class BasketValue(PoolFigures[NthDefaults, Size], PricedBasket[Size]):
     """Nth-to-default baskets priced on their members' curves. `value_basket` makes it.
 
     Amounts are positive when the holder pays, as a quote's are.
@@ -144,10 +143,10 @@ class BasketValue(PoolFigures[PricedBasket, Size]):
     @number_figure
     def default_probability(self) -> Real:
         """The chance of n defaults or more by the maturity, as a fraction."""
-        return self._inner.out(self._inner.default_probability())
+        return self._out(self._default_probability())
 
     def _display(self) -> Screen | Table:
-        return display_basket(self._inner)
+        return display_basket(self)
 
 
 class _Settings(TypedDict, total=False):
@@ -211,12 +210,12 @@ def value_tranche(
         at_strikes = {"attach": inner(given).at(terms.attach), "detach": inner(given).at(terms.detach)}
     else:
         named = {field: given} if field == "correlation" else _pair(given)
-        terms.contract.check_labels(named)
+        terms.contract._check_labels(named)
         shared_index(named, terms.series_index)
         at_strikes = {name: read_numbers(name, each, CORRELATION, faults) for name, each in named.items()}
     market = tranche_market(terms, pool, at_strikes, faults, Settings(model, errors, threads))
     correlations = list(at_strikes.values())
-    return TrancheValue(PricedTranche(market, terms, correlations[0], correlations[-1]))
+    return TrancheValue(market, terms, correlations[0], correlations[-1])
 
 
 def tranche_market(
@@ -224,7 +223,7 @@ def tranche_market(
 ) -> Market:
     """`columns` are the call's other values for each row, and `faults` what is wrong with them."""
     shape = terms.shape_with(columns)
-    faults = [*terms.contract.faults, *terms.faults, *faults]
+    faults = [*terms.contract._faults, *terms.faults, *faults]
     pool.check_weights(terms.surviving, faults)
     return open_market(terms.contract, pool, shape, faults, settings)
 
@@ -282,13 +281,13 @@ def value_basket(
     """
     terms = read_contract("contract", contract)
     pool = read_pool(rates, members, terms)
-    terms.check_labels({"n": n, "correlation": correlation})
-    faults = list(terms.faults)
+    terms._check_labels({"n": n, "correlation": correlation})
+    faults = list(terms._faults)
     check_pool_contract(terms, "give the basket's own notional", faults)
     ranks = Range(1, pool.given, f"it must be a whole number from 1 to the number of members, {pool.given:,}")
     rank = read_numbers("n", n, ranks, faults)
     report(faults, Fault("n", np.floor(rank) < rank, ranks.explain, (rank,)))
     correlations = read_numbers("correlation", correlation, CORRELATION, faults)
-    shape = terms.shape_with({"n": rank, "correlation": correlations})
+    shape = terms._shape_with({"n": rank, "correlation": correlations})
     market = open_market(terms, pool, shape, faults, Settings(model, errors, threads))
-    return BasketValue(PricedBasket(market, rank, correlations))
+    return BasketValue(market, rank, correlations)

@@ -6,8 +6,8 @@ from hypothesis import given, settings, strategies as st
 
 import isda_cds as cds
 from isda_cds._kernel.native import FIT_MIN_ROWS
-from isda_cds.pricing.priced import Priced
-from isda_cds.pricing.quoted import Quoted
+from isda_cds.pricing.figures import Figures
+from isda_cds.pricing.quote import Quote
 from tests import markets, strategies as some
 from tests.helpers import ONE_DAY, ONE_MONTH
 
@@ -192,7 +192,7 @@ def test_risks_in_one_pass_are_those_of_pricing_again(simd, monkeypatch, style, 
     together = q.risk(style).to_dict()
     for field, values in together.items():
         np.testing.assert_array_equal(getattr(q.risk(style), field), values)
-    monkeypatch.setattr(Quoted, "changes", Priced.changes)
+    monkeypatch.setattr(Quote, "_changes", Figures._changes)
     for field, values in q.risk(style).to_dict().items():
         np.testing.assert_allclose(together[field], values, rtol=0, atol=1e-15)
 

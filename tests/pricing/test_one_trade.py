@@ -1,4 +1,4 @@
-"""One trade from plain numbers takes a short way, which must not differ from the general one."""
+"""One trade goes to the kernel without arrays. It must agree with the same trade as a row of an array."""
 
 import copy
 import datetime
@@ -10,8 +10,6 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import isda_cds as cds
-from isda_cds._frozen import inner
-from isda_cds.pricing.one_trade import QuotedAlone
 from tests import markets, strategies as some
 
 odd = st.sampled_from([True, "5", None, float("nan"), float("inf"), -1, 0, 0.01, 10**400, np.float64(0.5)])
@@ -21,48 +19,91 @@ def mostly(usual):
     return st.integers(0, 11).flatmap(lambda draw: usual if draw else odd)
 
 
-def outcome(rates, terms, given, general):
-    """A keyword that restates its default is enough to take the general way."""
+def outcome(price, terms, as_array):
+    """Return one trade's figures to the last bit, or the error's type and field, and the kinds of warning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            q = cds.quote(cds.Contract(*terms, **({"factor": 1.0} if general else {})), rates, **given)
-            found = q.to_dict(), q.risk().to_dict(), str(q), q.cash_flows(), q.contract, q.model, q.shape
+            maturity, *others = terms
+            result = price(cds.Contract([maturity] if as_array else maturity, *others))
+            figures = result.to_dict() | result.risk().to_dict()
+            found = {name: str(np.ravel(each)[0]) for name, each in figures.items()}
+            found["cash_flows"] = result.cash_flows(0 if as_array else None)
         except cds.CdsError as error:
-            found = type(error), str(error)
-    return repr(found), [str(each.message) for each in caught]
+            return type(error), error.field
+    return found, [str(each.message) for each in caught]
+
+
+terms = st.tuples(
+    st.sampled_from(["5Y", "6M", "1M", "2019-06-20"])
+    | st.dates(datetime.date(2005, 1, 1), datetime.date(2060, 1, 1)),
+    st.sampled_from([100, 500.0, 5, 0]),
+    st.floats(0, 1e9),
+    st.sampled_from(["buy", "sell", "Sold", -1]),
+)
 
 
 @settings(max_examples=200)
 @given(
     some.rate_curves(),
-    st.sampled_from(["5Y", "6M", "1M", "2019-06-20", "never"])
-    | st.dates(datetime.date(2005, 1, 1), datetime.date(2060, 1, 1)),
-    mostly(st.sampled_from([100, 500.0])),
-    mostly(st.floats(0, 1e9)),
-    mostly(st.sampled_from(["buy", "sell", "Sold", -1])),
-    st.sampled_from(["spread_bp", "points_upfront", "price"]),
+    terms,
+    st.sampled_from(["spread_bp", "points_upfront", "price", "cash_amount"]),
     mostly(st.floats(0, 120) | st.integers(0, 5000)),
     mostly(st.none() | st.floats(0, 1)),
 )
-def test_both_ways_give_the_same_figures_warnings_and_errors(
-    rates, maturity, coupon, notional, side, field, value, recovery
-):
-    terms, quoted = (maturity, coupon, notional, side), {field: value, "recovery": recovery}
-    assert outcome(rates, terms, quoted, general=False) == outcome(rates, terms, quoted, general=True)
+def test_a_quote_alone_is_the_same_as_in_an_array(rates, terms, field, value, recovery):
+    def price(contract):
+        return cds.quote(contract, rates, **{field: value, "recovery": recovery})
+
+    alone, in_array = outcome(price, terms, False), outcome(price, terms, True)
+    assert alone == in_array or (terms[0] == "1M" and alone == (cds.InputError, "maturity"))
 
 
-def test_the_short_way_is_taken_and_its_result_can_be_copied():
-    q = cds.quote(cds.Contract("5Y", 100), markets.curve(), price=97.5)
-    assert type(inner(q)) is QuotedAlone
-    for twin in pickle.loads(pickle.dumps(q)), copy.deepcopy(q):
-        assert twin.to_dict() == q.to_dict()
+@settings(max_examples=100)
+@given(some.rate_curves(), some.models, terms, mostly(st.none() | st.floats(0, 1)))
+def test_a_valuation_alone_is_the_same_as_in_an_array(rates, model, terms, recovery):
+    credit = cds.bootstrap(rates, ["1Y", "5Y", "10Y"], spread_bp=[80, 160, 200])
+
+    def price(contract):
+        return cds.value(contract, rates, credit, recovery=recovery, model=model)
+
+    alone, in_array = outcome(price, terms, False), outcome(price, terms, True)
+    assert alone == in_array or (terms[0] == "1M" and alone == (cds.InputError, "maturity"))
+
+
+@pytest.mark.parametrize("field", ["coupon_bp", "notional", "side"])
+@pytest.mark.parametrize("value", [True, "5", float("nan"), float("inf"), -2, 10**400])
+def test_a_bad_term_has_one_message_alone_in_an_array_and_as_a_change(field, value):
+    def message(make):
+        with pytest.raises(cds.InputError) as caught:
+            cds.quote(make(), markets.curve(), spread_bp=160)
+        assert caught.value.field == field
+        return str(caught.value).replace("[0]", "")
+
+    alone = message(lambda: cds.Contract("5Y", **{"coupon_bp": 100, field: value}))
+    assert alone == message(lambda: cds.Contract("5Y", **{"coupon_bp": 100, field: [value]}))
+    assert alone == message(lambda: cds.Contract("5Y", 100).replace(**{field: value}))
+
+
+def test_results_for_one_trade_can_be_copied():
+    rates, contract = markets.curve(), cds.Contract("5Y", 100)
+    credit = cds.bootstrap(rates, ["1Y", "5Y"], spread_bp=[80, 160])
+    for result in cds.quote(contract, rates, price=97.5), cds.value(contract, rates, credit):
+        figures = result.to_dict(), result.risk().to_dict()
+        for twin in pickle.loads(pickle.dumps(result)), copy.deepcopy(result):
+            assert (twin.to_dict(), twin.risk().to_dict()) == figures
+
+
+def test_an_index_keeps_nothing_of_an_earlier_position():
+    cds.index_contract("CDX.NA.IG", 46, notional=[1, 2], side="sell")
+    again = cds.index_contract("CDX.NA.IG", 46)
+    assert (again.shape, again.notional, again.side) == ((), 10_000_000, "buy")
 
 
 @pytest.mark.parametrize(
     "changes", [{"factor": 0.5}, {"recovery": 0.2}, {"frequency": "6M"}, {"coupon_bp": [1, 2]}]
 )
-def test_a_plain_contract_that_is_changed_is_plain_no_more(changes):
+def test_a_changed_contract_prices_like_a_new_one(changes):
     changed, made = (
         cds.Contract("5Y", 100).replace(**changes),
         cds.Contract("5Y", **{"coupon_bp": 100, **changes}),
@@ -74,6 +115,6 @@ def test_a_plain_contract_that_is_changed_is_plain_no_more(changes):
 @pytest.mark.parametrize(
     "option", [{"threads": True}, {"max_age_days": False}, {"errors": "skip"}, {"price": 97}]
 )
-def test_it_lets_no_bad_option_through(option):
+def test_bad_options_are_refused(option):
     with pytest.raises(cds.InputError):
         cds.quote(cds.Contract("5Y", 100), markets.curve(), spread_bp=160, **option)

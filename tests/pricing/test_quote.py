@@ -86,7 +86,6 @@ def test_scalars_give_python_values_and_arrays_broadcast():
         float,
         int,
         str,
-        cds.Reason,
         datetime.date,
     }
     many = cds.quote(cds.Contract([["3Y"], ["5Y"]], 100), RATES, spread_bp=pd.Series([50, 160, 300]))
@@ -280,7 +279,7 @@ def test_bad_rows_become_nan_and_the_rest_are_priced():
 
 
 def test_a_bump_without_a_solution_is_an_error():
-    with pytest.raises(cds.NoSolutionError, match="recovery_risk cannot be worked out"):
+    with pytest.raises(cds.NoSolutionError, match="recovery_risk cannot be computed"):
         cds.quote(ALCOA, RATES, spread_bp=160, recovery=0.995).risk().to_dict()
 
 

@@ -3,12 +3,11 @@
 import datetime
 import functools
 import itertools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from isda_cds._frozen import Facade, PerRow, Shaped, inner, lazy, number_figure, read_only
+from isda_cds._frozen import Frozen, PerRow, Shaped, lazy, number_figure, read_only
 from isda_cds._inputs.arrays import Labelled, plain, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import read_days, to_date, to_dates
@@ -16,39 +15,34 @@ from isda_cds._inputs.labels import check_dates, check_names, check_row_names, c
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
-from isda_cds._types import DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Size
+from isda_cds._types import DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Size, Truth
 from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import CdsError, InputError
-from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.priced import Priced
+from isda_cds.pricing.contract import read_contract
 from isda_cds.pricing.quote import quote
-from isda_cds.pricing.rate_choice import usual_currency
-from isda_cds.pricing.value import value
+from isda_cds.pricing.trades import usual_currency
+from isda_cds.pricing.valuation import value
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
+    from isda_cds.pricing.figures import AnyFigures
 
-_PARTS = ("carry", "roll_down", "spread_move", "rates_move", "total", "coupons")
-
-
-class _Steps(NamedTuple):
-    days: Ints  # on which each step ends
-    parts: Floats  # by part, step and trade
-    summed: bool  # over the steps
+PARTS = ("carry", "roll_down", "spread_move", "rates_move", "total", "coupons")
 
 
-class _Mark(NamedTuple):
-    priced: Priced
-    rates: RateCurve
-    spread_bp: Real
-
-
-class ProfitAndLoss(Facade[_Steps], Displayed, Shaped[Size]):
+class ProfitAndLoss(Frozen, Displayed, Shaped[Size]):
     """The holder's gain from the first date to the last, in the contract's currency, without financing."""
+
+    _days: Ints  # on which each step ends
+    _parts: Floats  # by part, step and trade
+    _summed = True  # over the steps
+
+    def __init__(self, days: Ints, parts: Floats) -> None:
+        self.__dict__.update(_days=days, _parts=read_only(parts))
 
     @number_figure
     def carry(self) -> Real:
@@ -83,26 +77,26 @@ class ProfitAndLoss(Facade[_Steps], Displayed, Shaped[Size]):
     @PerRow[datetime.date, datetime.date | Dates]
     def dates(self) -> datetime.date | Dates:
         """The last date, or in `daily` the date on which each step ends."""
-        days = self._inner.days
-        return to_date(days[-1]) if self._inner.summed else to_dates(days)
+        days = self._days
+        return to_date(days[-1]) if self._summed else to_dates(days)
 
     @lazy
     def daily(self) -> "ProfitAndLoss[Many]":
         """The same figures from each date to the next, along a first axis."""
-        return ProfitAndLoss(self._inner._replace(summed=False))
+        return cast("ProfitAndLoss[Many]", self._with(_summed=False))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the dates and figures by name; `pandas.DataFrame(result.daily.to_dict())` tabulates them."""
-        return {field: getattr(self, field) for field in ("dates", *_PARTS)}
+        return {field: getattr(self, field) for field in ("dates", *PARTS)}
 
     def _part(self, name: str) -> Real:
-        steps = self._inner.parts[_PARTS.index(name)]
-        return plain(steps.sum(axis=0) if self._inner.summed else steps)
+        steps = self._parts[PARTS.index(name)]
+        return plain(steps.sum(axis=0) if self._summed else steps)
 
     def _display(self) -> Table:
         figures = self.to_dict()
         shape, dates = np.shape(figures["total"]) or (1,), figures.pop("dates")
-        if not self._inner.summed:
+        if not self._summed:
             dates = dates.reshape(-1, *[1] * (len(shape) - 1))
         columns: Columns = {"to": (dates, "")} | {field: (each, ",.2f") for field, each in figures.items()}
         return excerpt("Profit and loss", shape, columns)
@@ -133,103 +127,117 @@ def profit_and_loss(
         recovery: a fraction, the same on all dates. If left out, the contract's, or else 0.4.
         currency, max_age_days, model: as in `quote`.
     """
-    terms = read_contract("contract", contract)
+    read_contract("contract", contract)
     instance("rates", rates, RateHistory, "a RateHistory; RateHistory([first, second]) makes one from curves")
     field, given = exactly_one({"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price})
     if tenors is not None and field != "spread_bp":
-        raise InputError(f"tenors go with par spreads in spread_bp, not with {field}")
+        raise InputError(f"tenors go with par spreads in spread_bp, not with {field}", field="tenors")
     shared_index({"dates": dates, field: given})
-    terms.check_labels({"recovery": recovery})
+    contract._check_labels({"recovery": recovery})
     days = np.asarray(read_days("dates", dates), np.int32)
     allowed = SPREAD if field == "spread_bp" else POINTS
     quotes = np.asarray(read_numbers(field, given, allowed, gaps=tenors is not None))
     if np.ndim(days) != 1 or len(days) < 2 or np.shape(quotes)[:1] != days.shape:
         raise InputError(
             f"dates has shape {np.shape(days)} and {field} has {np.shape(quotes)}; give two or more dates, and "
-            "a quote for each along the first axis"
+            "a quote for each along the first axis",
+            field="dates",
         )
     for at in np.flatnonzero(np.diff(days) <= 0)[:1]:
         raise InputError(
-            f"dates[{at + 1}] is {to_date(days[at + 1])}, not after the date before; sort the dates"
+            f"dates[{at + 1}] is {to_date(days[at + 1])}, not after the date before; sort the dates",
+            field="dates",
         )
     check_dates(field, labels_of(given, 0, dates), "dates", days)
     if tenors is not None:
-        read = functools.partial(terms.rules.read_maturities, int(days[0]))
+        read = functools.partial(contract._rules.read_maturities, int(days[0]))
         check_dates(
             field, labels_of(given, -1) if quotes.ndim > 1 else None, "tenors", read("tenors", tenors), read
         )
     elif quotes.ndim > 1 and hasattr(given, "columns") and hasattr(given, "iloc"):
         by_trade = Labelled(field, labels_of(given, -1))
-        check_row_names(by_trade, "name", terms.name)
-        check_row_terms(by_trade, "maturity", terms.maturity.expand())
-    if tenors is None and quotes.ndim > 1 and terms.series_index:
-        check_names(Labelled(field, labels_of(given, -1)), "the contracts are", terms.series_index.labels)
+        check_row_names(by_trade, "name", contract._name)
+        check_row_terms(by_trade, "maturity", contract._maturity.expand())
+    if tenors is None and quotes.ndim > 1 and contract._series_index:
+        check_names(Labelled(field, labels_of(given, -1)), "the contracts are", contract._series_index.labels)
     if field == "spread_bp":
         warn_of_fractions(field, quotes)
     if currency is None:
-        currency, *others = list(usual_currency(terms, rates).levels) or [""]
+        currency, *others = list(usual_currency(contract, rates).levels) or [""]
         if set(others) - {currency}:
-            raise InputError("the contract's currency differs from row to row; take one currency at a time")
+            raise InputError(
+                "the contract's currency differs from row to row; take one currency at a time",
+                field="currency",
+            )
     if recovery is None:
-        recovery = DEFAULT_RECOVERY if terms.recovery is None else terms.recovery
+        recovery = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
     recoveries = read_numbers("recovery", recovery, RECOVERY)
     curves = [rates.curve(to_date(day), currency, max_age_days) for day in days]
 
-    def mark(position: "AnyContract", curve: RateCurve, kind: str, amounts: Real) -> Priced:
+    def mark(position: "AnyContract", curve: RateCurve, kind: str, amounts: Real) -> "AnyFigures":
         quoted: dict[str, Any] = {kind: amounts, "recovery": recoveries, "model": model}
         try:
             if tenors is None:
-                return inner(quote(position, curve, **quoted))
-            return inner(
-                value(position, curve, bootstrap(curve, tenors, convention=position.convention, **quoted))
-            )
+                return quote(position, curve, **quoted)
+            return value(position, curve, bootstrap(curve, tenors, convention=position.convention, **quoted))
         except CdsError as error:
-            raise type(error)(f"on {curve.trade_date}: {error}") from None
+            raise type(error)(f"on {curve.trade_date}: {error}", code=error.code, field=error.field) from None
 
     position = _as_struck(mark(contract, curves[0], field, quotes[0]))
-    marks = []
-    for curve, amounts in zip(curves, quotes, strict=True):
-        priced = mark(position, curve, field, amounts)
-        marks.append(_Mark(priced, curve, amounts if field == "spread_bp" else priced.spread_bp))
-
-    def principal(curve: RateCurve, spreads: Real) -> Real:
-        return mark(position, curve, "spread_bp", spreads).principal
-
-    steps = np.stack([_split(principal, *pair) for pair in itertools.pairwise(marks)], axis=1)
-    return ProfitAndLoss(_Steps(days[1:], read_only(steps), summed=True))
+    marks = [mark(position, curve, field, amounts) for curve, amounts in zip(curves, quotes, strict=True)]
+    spreads = list(quotes) if field == "spread_bp" else [each._spread_bp for each in marks]
+    steps = []
+    for earlier, later in itertools.pairwise(range(len(days))):
+        held_rates = curves[earlier]._moved_to(curves[later]._day)
+        aged, respread = (mark(position, held_rates, "spread_bp", spreads[at]) for at in (earlier, later))
+        steps.append(split(marks[earlier], aged, respread, marks[later]))
+    return ProfitAndLoss(days[1:], np.stack(steps, axis=1))
 
 
-def _as_struck(first: Priced) -> "AnyContract":
-    """Fix what a contract leaves to its trade date, so that later dates value the same trade."""
-    deals = first.call.deals
-    start = deals.terms.start
-    if not deals.terms.rules.has_fixed_coupon:
-        start = np.where(start == NO_DAY, first.accrual_start, start)
-    maturity, coupon_bp = first.out_dates(deals.maturity), first.out(first.coupon_bp)
-    return Contract(deals.terms).replace(maturity=maturity, coupon_bp=coupon_bp, start=to_dates(start))
+def _as_struck(first: "AnyFigures") -> "AnyContract":
+    """Fix the terms that depend on the trade date, so that later dates value the same trade."""
+    contract = first.contract
+    start = contract._start
+    if not contract._rules.has_fixed_coupon:
+        start = np.where(start == NO_DAY, first._accrual_start, start)
+    return contract.replace(maturity=first.maturity, coupon_bp=first.coupon_bp, start=to_dates(start))
 
 
-def _split(principal: Callable[[RateCurve, Real], Real], earlier: _Mark, later: _Mark) -> Floats:
-    before, after = earlier.priced, later.priced
-    held_rates = earlier.rates._moved_to(later.rates._day)
-    aged, respread = principal(held_rates, earlier.spread_bp), principal(held_rates, later.spread_bp)
-    coupons = after.yearly_coupon * years_paid(before, after) + 0.0
+def split(
+    before: "AnyFigures",
+    aged: "AnyFigures",
+    respread: "AnyFigures",
+    after: "AnyFigures",
+    matured: Truth = False,
+) -> Floats:
+    """Split the gain between two dates into `PARTS`, along a new first axis.
+
+    Args:
+        before, after: the trades on each date's own market.
+        aged: on the later date, with the earlier spreads and rates.
+        respread: on the later date, with the later spreads and the earlier rates.
+        matured: the trades that ended between the dates. They pay their last coupon and lose all value.
+    """
+    later: tuple[Real, ...] = aged.principal, respread.principal, after.principal, after.accrued
+    if matured is not False:
+        later = tuple(np.where(matured, 0, amounts) for amounts in later)
+    aged_principal, respread_principal, principal, accrued = later
+    coupons = before._yearly_coupon * years_paid(before, after) + 0.0
     parts = (
-        coupons + after.accrued - before.accrued,
-        aged - before.principal,
-        respread - aged,
-        after.principal - respread,
-        after.cash_amount - before.cash_amount + coupons,
+        coupons + accrued - before.accrued,
+        aged_principal - before.principal,
+        respread_principal - aged_principal,
+        principal - respread_principal,
+        principal + accrued - before.cash_amount + coupons,
         coupons,
     )
     return np.array(np.broadcast_arrays(*parts))
 
 
-def years_paid(before: Priced, after: Priced) -> Real:
-    """Return the length of the coupon periods that counted on the earlier date and no longer do."""
-    deals = before.call.deals
-    is_alive = after.call.deals.per_row(after.dates.periods) > 0
-    periods = deals.groups.all_periods()
-    return periods.up_to(
-        deals.group, np.where(is_alive, after.accrual_start, LAST_DAY + 1), periods.end
-    ).fraction
+def years_paid(before: "AnyFigures", after: "AnyFigures") -> Real:
+    """Return the year fraction of the coupon periods that were still to be paid before, and are not after."""
+    trades = before._request.trades
+    is_alive = after._request.trades.per_row(after._dates.periods) > 0
+    periods = trades.groups.all_periods()
+    paid_until = np.where(is_alive, after._accrual_start, LAST_DAY + 1)
+    return periods.up_to(trades.group, paid_until, periods.end).fraction

@@ -1,0 +1,236 @@
+"""Contracts resolved against the market: each row's rate curve and dates, and the request that prices them."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isda_cds._frozen import lazy
+from isda_cds._inputs.arrays import combine, report_levels
+from isda_cds._inputs.choices import instance
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import to_date, to_dates
+from isda_cds._inputs.faults import Fault, raise_first, report
+from isda_cds._kernel.groups import Groups, Timeline, terms_struct
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Date, Shape, Text, Whole
+from isda_cds.conventions.model import STANDARD_MODEL, Model
+from isda_cds.curves.groups import Curves, groups_on, nodes_of, schedule_faults
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import InputError
+from isda_cds.pricing.contract import Contract
+
+T = TypeVar("T", int, float, bool, str)
+RowRates = RateCurve | Coded[RateCurve | None]  # one curve for all rows, or each row's, with None for a gap
+_ANY_CURRENCY = Contract._currency
+
+
+class ResolvedTrades:
+    """Contracts on their rate curves. Rows with the same curve, maturity and schedule form a group."""
+
+    curves: Curves
+    group: Whole = 0  # of each row
+    _only_maturity: int | None = None  # if all rows have one curve, one maturity and the usual schedule
+
+    def __init__(self, contract: "Contract[Any]", rates: RowRates, model: Model, faults: list[Fault]) -> None:
+        """Rows that do not suit their curve are added to `faults`."""
+        self.contract, self.model = contract, model
+        maturity = contract._maturity
+        has_own_dates = contract._own or contract._roll_delay or model.calendar
+        if type(rates) is RateCurve and type(maturity.codes) is int and not has_own_dates:
+            self.curves = (rates,)
+            self._only_maturity = contract._rules.one_maturity(rates._day, maturity.levels[0])
+            if contract._earliest or contract._currency is not _ANY_CURRENCY:
+                self._check_market(rates.currency, rates._day, faults)
+        else:
+            self._group_rows(rates if isinstance(rates, Coded) else Coded(0, (rates,)))
+            if contract._earliest or any(contract._currency.levels):
+                self._check_market(self.currency, self.trade_day, faults)
+
+    def _group_rows(self, rates: Coded[RateCurve | None]) -> None:
+        contract = self.contract
+        self.curves = list(rates.levels)
+        delays = [contract._roll_delay] if contract._roll_delay else []
+        self.group, (curve, term, *levels) = combine(
+            rates, contract._maturity, *contract._own.values(), *delays
+        )
+        own: dict[str, Coded[Any]] = {}
+        for place, (name, column) in enumerate(contract._own.items()):
+            own[name] = Coded(levels[place], column.levels)
+        trade_day = _for_groups(curve, [each._day if each else NO_DAY for each in self.curves])
+        delay = delays[0].at(levels[-1]) if delays else None
+        maturity = contract._rules.maturity(trade_day, contract._maturity.at(term), delay)
+        self.groups = groups_on(self.curves, curve, maturity, own, contract._rules, self.model)
+
+    def _check_market(self, currency: Text, trade_day: Whole, faults: list[Fault]) -> None:
+        """Fail the rows whose rates are in another currency, or from before their index existed."""
+        wanted = self.contract._currency.expand()
+        differs = (wanted != currency) & (wanted != "") & (currency != "")
+        if differs is not False:
+            report(faults, Fault("currency", differs, _other_currency, (wanted, currency)))
+        if earliest := self.contract._earliest:
+            early = (trade_day < earliest.day) & (trade_day != NO_DAY)
+            if early is not False:
+                dates = to_dates(trade_day), to_dates(earliest.day)
+                report(faults, Fault("trade_date", early, earliest.explain, dates))
+
+    @lazy
+    def groups(self) -> Groups:
+        """The groups in the kernel's form."""
+        assert self._only_maturity is not None
+        return groups_on(self.curves, 0, self._only_maturity, {}, self.contract._rules, self.model)
+
+    def timeline(self) -> Timeline:
+        """Return the only group, as the kernel's calls for one trade take it."""
+        rates = self.curves[0]
+        if self._only_maturity is None or rates is None:
+            return self.groups.timeline()
+        terms, model = terms_struct(self.contract._rules.schedule), self.model._struct
+        return rates._nodes.struct, rates._holidays.struct, terms, model, self._only_maturity, NO_DAY
+
+    def per_row(self, of_group: T | NDArray[Any]) -> T | NDArray[Any]:
+        """Give each row its group's value."""
+        if type(self.group) is int:
+            return of_group[0] if type(of_group) is np.ndarray else of_group
+        return np.broadcast_to(of_group, self.groups.size).take(self.group)
+
+    def of_curves(self, attribute: str, missing: T) -> T | NDArray[Any]:
+        """Return an attribute of each group's rate curve."""
+        values = [getattr(curve, attribute) if curve else missing for curve in self.curves] or [missing]
+        return _for_groups(self.groups.curve, values) if len(values) > 1 else values[0]
+
+    @property
+    def trade_day(self) -> Whole:
+        return self.per_row(self.of_curves("_day", NO_DAY))
+
+    @property
+    def maturity(self) -> Whole:
+        return self.per_row(self.groups.maturity) if self._only_maturity is None else self._only_maturity
+
+    @property
+    def currency(self) -> Text:
+        return self.per_row(self.of_curves("currency", ""))
+
+    def on_curves(self, curves: Curves) -> "ResolvedTrades":
+        """Return the same trades on other rates for the same days."""
+        moved = object.__new__(ResolvedTrades)
+        moved.__dict__.update(self.__dict__, curves=curves)
+        if "groups" in moved.__dict__:
+            moved.groups = self.groups._replace(curves=nodes_of(curves))
+        return moved
+
+    def shifted(self, shift_bp: float, only: int | None = None) -> "ResolvedTrades":
+        """Return the same trades after a shift of every rate quote, or of the one at position `only`."""
+        if not shift_bp:
+            return self
+        return self.on_curves([curve and curve._shifted(shift_bp, only) for curve in self.curves])
+
+    def report_dates(self, faults: list[Fault]) -> None:
+        """Add the rows that have no schedule to `faults`."""
+        faults += schedule_faults(self.groups, self.group, self.of_curves("_day", NO_DAY))
+
+
+class PricingRequest:
+    """One call: its trades, the faults of its rows, and the caller's `errors` and `threads`."""
+
+    __slots__ = ("faults", "raises", "shape", "threads", "trades")
+
+    def __init__(
+        self, shape: Shape, trades: ResolvedTrades, faults: list[Fault], raises: bool, threads: int
+    ) -> None:
+        self.shape, self.trades, self.faults = shape, trades, faults
+        self.raises, self.threads = raises, threads
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return PricingRequest, (self.shape, self.trades, self.faults, self.raises, self.threads)
+
+
+def _for_groups(curve: Whole, of_curves: Sequence[T]) -> T | NDArray[Any]:
+    return of_curves[curve] if type(curve) is int else np.take(of_curves, curve)
+
+
+def checked_trades(
+    contract: "Contract[Any]", rates: RateCurve, model: Model = STANDARD_MODEL
+) -> ResolvedTrades:
+    """Resolve contracts on one rate curve, raising for the first that cannot be priced."""
+    faults = list(contract._faults)
+    trades = ResolvedTrades(contract, rates, model, faults)
+    trades.report_dates(faults)
+    raise_first(faults)
+    return trades
+
+
+def choose_rates(
+    rates: RateCurve | RateHistory,
+    contract: "Contract[Any]",
+    days: Coded[int] | None,
+    currencies: Coded[str] | None,
+    max_age_days: int,
+    faults: list[Fault],
+) -> RowRates:
+    """Pick each row's curve from a history, or check one curve against the given days and currencies."""
+    if not isinstance(rates, RateCurve):
+        advice = "a RateCurve or a RateHistory; see RateCurve.from_quotes, read_rates"
+        instance("rates", rates, RateHistory, advice)
+        currencies = currencies or usual_currency(contract, rates)
+        if days is None:
+            raise InputError(
+                "trade_date is missing; with a RateHistory, pass trade_date=", field="trade_date"
+            )
+        return from_history(rates, days, currencies, max_age_days, faults)
+    if days:
+        day = days.expand()
+        report(
+            faults, Fault("trade_date", day != rates._day, _other_date, (to_dates(day), to_date(rates._day)))
+        )
+    if currencies:
+        wanted = currencies.expand()
+        report(faults, Fault("currency", wanted != rates.currency, _other_currency, (wanted, rates.currency)))
+    return rates
+
+
+def usual_currency(contract: "Contract[Any]", history: RateHistory) -> Coded[str]:
+    """Return the contract's currencies, or else the history's only one."""
+    if all(contract._currency.levels):
+        return contract._currency
+    currencies = history.currencies
+    if len(currencies) != 1:
+        held = ", ".join(currencies) or "no curve"
+        raise InputError(
+            f"currency is missing; the rate history has {held}, so pass currency=", field="currency"
+        )
+    return Coded(0, currencies)
+
+
+def from_history(
+    history: RateHistory, days: Coded[int], currencies: Coded[str], max_age_days: int, faults: list[Fault]
+) -> RowRates:
+    """Return each row's curve. Rows that have none are added to `faults`."""
+    codes: Whole = 0
+    if type(days.codes) is type(currencies.codes) is int:
+        pairs = [(int(days.levels[0]), str(currencies.levels[0]))]
+    else:
+        codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
+        used_days, used_currencies = np.ravel(days.at(day_at)), np.ravel(currencies.at(currency_at))
+        pairs = list(zip(used_days.tolist(), used_currencies.tolist(), strict=True))
+    curves: list[RateCurve | None] = []
+    reasons = []
+    for day, currency in pairs:
+        try:
+            curves.append(history._curve(day, currency, max_age_days) if day != NO_DAY and currency else None)
+            reasons.append("")
+        except InputError as error:
+            curves.append(None)
+            reasons.append(f"has no curve: {error}")
+    report_levels("trade_date", codes, reasons, faults)
+    return curves[0] if type(codes) is int and curves[0] else Coded(codes, curves)
+
+
+def _other_currency(wanted: str, found: str) -> str:
+    return f"is {wanted}, but the rates are in {found}; pass rates in {wanted}"
+
+
+def _other_date(wanted: Date, found: Date) -> str:
+    return f"is {wanted}, but the rate curve is for {found}; pass that day's curve, or a RateHistory"

@@ -1,0 +1,350 @@
+"""Contracts valued on credit curves, and their risks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypedDict, overload
+
+import numpy as np
+
+from isda_cds._frozen import lazy, number_figure, read_only
+from isda_cds._inputs.arrays import report_levels
+from isda_cds._inputs.choices import must_raise
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.faults import Fault, raise_first, report, shown
+from isda_cds._inputs.labels import check_names, first_crossed, first_misplaced
+from isda_cds._inputs.numbers import RECOVERY, read_numbers, read_threads
+from isda_cds._inputs.suspects import warn
+from isda_cds._kernel import pricing
+from isda_cds._kernel.native import LAST_DAY
+from isda_cds._types import (
+    Bools,
+    Dates,
+    Errors,
+    Floats,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    Real,
+    RiskStyle,
+    Size,
+    Text,
+    Whole,
+)
+from isda_cds.conventions.model import Model, read_model
+from isda_cds.curves.credit_curve import CreditCurve, read_market
+from isda_cds.curves.credit_quotes import Bump, CreditQuotes, DistinctQuotes, Shock
+from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.errors import InputError
+from isda_cds.pricing.contract import Contract, read_contract
+from isda_cds.pricing.figures import FIGURES, Figures, Row
+from isda_cds.pricing.pairs import MovedMarket, Pairs
+from isda_cds.pricing.risk import Risk
+from isda_cds.pricing.screen import display
+from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
+from isda_cds.report.display import Screen, Table
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from isda_cds.curves.credit_curve import OneOrMany
+    from isda_cds.pricing.contract import AnyContract
+
+
+class Valuation(Figures[Size]):
+    """Contracts priced on credit curves: the figures of a quote, and the par spread. `value` makes it."""
+
+    _FIELDS = (*FIGURES, "par_spread_bp", "protection_leg", "premium_leg")
+
+    _rates: RateCurve
+    _credit: "OneOrMany"
+    _recovery_is_fixed: bool
+
+    def __init__(
+        self, request: PricingRequest, rates: RateCurve, credit: "OneOrMany", fixed_recovery: Real | None
+    ) -> None:
+        """Value trades. Rows with no schedule or no usable curve join the faults, or raise."""
+        trades, faults, fields = request.trades, request.faults, self.__dict__
+        fields["_request"], fields["_rates"], fields["_credit"] = request, rates, credit
+        if not request.shape:
+            fields["_legs"] = fields["_dates"] = pricing.value_one(trades.timeline(), credit._struct)
+        if request.shape or self._dates.problem:
+            trades.report_dates(faults)
+        if credit._problems is not None or credit._sound_until != LAST_DAY:
+            _report_curves(credit, trades.maturity, faults)
+        recovery = credit._recovery if fixed_recovery is None else fixed_recovery
+        coupon_bp = trades.contract._coupon_bp
+        if faults:
+            if request.raises:
+                raise_first(faults)
+            recovery, coupon_bp = self._out(recovery), None if coupon_bp is None else self._out(coupon_bp)
+        fields["_recovery"], fields["_recovery_is_fixed"] = recovery, fixed_recovery is not None
+        if coupon_bp is None:  # struck at par
+            coupon_bp = np.where(trades.per_row(self._dates.periods) > 0, self._spread_bp, 0.0)
+        fields["_coupon_bp"] = coupon_bp
+        fields["_points"] = points_upfront(self._legs, trades.contract._paid_recovery(recovery), coupon_bp)
+
+    @number_figure
+    def par_spread_bp(self) -> Real:
+        """The coupon at which the principal would be zero, in basis points; for a forward start, the forward spread."""
+        return self._out(self._spread_bp)
+
+    def risk(self, style: RiskStyle = "cdsw") -> "CurveRisk[Size]":
+        """Return the changes in principal when the curve's quotes move and it is solved again."""
+        return CurveRisk(self, style)
+
+    def _display(self) -> Screen | Table:
+        return display(self)
+
+    @lazy
+    def _legs(self) -> Legs:
+        trades, hazards = self._request.trades, self._credit._hazards
+        return hazards.legs(trades.groups, trades.group, hazards.name, self._request.threads)
+
+    @lazy
+    def _spread_bp(self) -> Real:
+        legs = Legs(np.asarray(self._legs.protection), np.asarray(self._legs.annuity))
+        return par_spread_bp(legs, self._paid_recovery)
+
+    @lazy
+    def _quotes(self) -> CreditQuotes:
+        return self._credit._quotes_on(self._rates)
+
+    def _hazard_rate(self) -> Real:
+        trades = self._request.trades
+        return self._log_survival(trades.maturity) * 365 / np.minimum(trades.trade_day - trades.maturity, -1)
+
+    def _annuity(self) -> Real:
+        return self._legs.annuity
+
+    def _protection(self) -> Real:
+        return (1 - self._paid_recovery) * self._legs.protection
+
+    def _log_survival(self, days: Whole, row: Row | None = None) -> Real:
+        hazards = self._credit._hazards
+        name = hazards.name if row is None else np.broadcast_to(hazards.name, self.shape)[row]
+        return hazards.log_survival(np.maximum(days, hazards.trade_day), name)
+
+    def _points_under(self, shock: Shock) -> Real:
+        return self._revalued(shock)[0]
+
+    def _revalued(self, shock: Shock) -> tuple[Floats, Bools]:
+        """Return the points upfront after a move of the market, and for each curve whether it was floored."""
+        points, floored = self._on_moved_curves(shock)
+        return points if self._credit._quotes is not None else points + self._refit_error, floored
+
+    def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        """A bump of one pillar or one rate does not affect shorter trades, so those are not valued again."""
+        if any(bump.up.only is None for bump in bumps):
+            return super()._changes(bumps)
+        pairs, threads = self._pairs, self._request.threads
+        # The change in principal is linear in the changes of the two legs.
+        per_protection = 100 * (1 - self._paid_recovery) * self._size
+        per_annuity = self._coupon_bp / 100 * self._size
+        changes: list[Real] = []
+        for bump in bumps:
+            after = self._market_under(bump.up)
+            before = self._unmoved if bump.down is None else self._market_under(bump.down)
+            first = pairs.first_reached(after, before)
+            new = pairs.legs(after, threads, first)
+            if bump.down is None:
+                old = Legs(*(leg[first:] for leg in self._unmoved_legs))
+            else:
+                old = pairs.legs(before, threads, first)
+            protection = pairs.for_rows((new.protection - old.protection) * bump.weight, first)
+            annuity = pairs.for_rows((new.annuity - old.annuity) * bump.weight, first)
+            changes.append(protection * per_protection - annuity * per_annuity + 0.0)
+        return changes
+
+    def _hazards_under(self, shock: Shock) -> Hazards:
+        """Return every curve after a move of the market."""
+        hazards = self._market_under(shock).hazards
+        return (
+            hazards._replace(rates=hazards.rates[self._distinct.of_name]) if self._credit.shape else hazards
+        )
+
+    @lazy
+    def _distinct(self) -> DistinctQuotes:
+        """A book repeats each name's curve for all its trades. A move solves each distinct curve once."""
+        return self._quotes.distinct()
+
+    @lazy
+    def _pairs(self) -> Pairs:
+        trades = self._request.trades
+        return Pairs.among(self._distinct.of_name, trades.group, trades.groups)
+
+    @lazy
+    def _unmoved(self) -> MovedMarket:
+        return self._market_under(Shock())
+
+    @lazy
+    def _unmoved_legs(self) -> Legs:
+        return self._pairs.legs(self._unmoved, self._request.threads)
+
+    @lazy
+    def _refit_error(self) -> Real:
+        """A curve without quotes is moved through its par spreads, which may not reproduce it exactly.
+
+        This is the difference in points with no move at all. It is added back, so that it does not count as risk.
+        """
+        return self._points - self._on_moved_curves(Shock())[0]
+
+    def _market_under(self, shock: Shock) -> MovedMarket:
+        """Return the rates and the distinct credit curves after a move."""
+        rates, quotes = self._rates._shifted(shock.rate_bp, shock.only), self._distinct.quotes
+        # A move of rates changes the credit curve only if it was bootstrapped on those rates.
+        if shock.rate_bp and quotes.rates._nodes == self._rates._nodes:
+            shifted = (
+                rates if quotes.rates is self._rates else quotes.rates._shifted(shock.rate_bp, shock.only)
+            )
+            quotes = replace(quotes, rates=shifted)
+        on_curve = shock._replace(rate_bp=0, only=None) if shock.rate_bp else shock
+        hazards, floored = quotes.moved_curves(on_curve, self._request.threads)
+        return MovedMarket(rates, hazards, self._request.trades.on_curves([rates]).groups, floored)
+
+    def _on_moved_curves(self, shock: Shock) -> tuple[Floats, Bools]:
+        trades, market, name = self._request.trades, self._market_under(shock), self._distinct.of_name
+        legs = market.hazards.legs(market.groups, trades.group, name, self._request.threads)
+        recovery = self._recovery if self._recovery_is_fixed else shock.recoveries(self._recovery)
+        paid = trades.contract._paid_recovery(recovery)
+        points = np.array(np.broadcast_to(points_upfront(legs, paid, self._coupon_bp), self.shape))
+        # A bump of one pillar only measures a slope, so survival above 1 does not fail it.
+        if shock.only is None:
+            above_one = market.hazards.beyond_survival("maturity", trades.maturity, name).rows
+            np.copyto(points, np.nan, where=above_one)
+        return points, np.asarray(market.floored[name] if self._credit.shape else market.floored)
+
+
+def _report_curves(credit: "OneOrMany", maturity: Whole, faults: list[Fault]) -> None:
+    """Fail the rows whose curve could not be built, or whose survival passes 1 by the maturity."""
+    hazards = credit._hazards
+    if credit._problems is not None:
+        reasons = [reason and f"has no curve: {reason}" for reason in np.ravel(credit._problems)]
+        report_levels("credit", hazards.name, reasons, faults)
+    report(faults, hazards.beyond_survival("maturity", maturity, hazards.name))
+
+
+class CurveRisk(Risk[Size]):
+    """The risks of a quote, with all of a curve's quotes moved together, and one at a time in buckets."""
+
+    _priced: "Valuation[Any]"
+
+    _NO_SOLUTION = (
+        "after the bump, no hazard rate fits one of the curve's quotes, or a negative one lifts survival above 1 "
+        "by the maturity, as happens where few survive to a pillar. Leave out the longest pillars"
+    )
+
+    @lazy
+    def spread_bucket_dates(self) -> Dates:
+        """The curve's `dates`; or if it has no quotes and more than 50 dates, some of them, evenly spaced."""
+        return to_dates(self._priced._quotes.days)
+
+    @lazy
+    def spread_dv01_buckets(self) -> Floats:
+        """For each pillar's spread one basis point wider. The last axis follows `spread_bucket_dates`."""
+        pillars = range(len(self.spread_bucket_dates))
+        return self._stack("spread_dv01_buckets", [Bump(Shock(spread_bp=1, only=at)) for at in pillars])
+
+    @lazy
+    def ir_dv01_buckets(self) -> Floats:
+        """For each rate one basis point higher. The last axis follows the rates' `quotes`, or their `dates`."""
+        positions = range(len(self._priced._rates._nodes.days) - 1)
+        bumps = [Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)) for at in positions]
+        return self._stack("ir_dv01_buckets", bumps)
+
+    @number_figure
+    def jump_to_default(self) -> Real:
+        """The gain on a default now; the valuation's `default_exposure`."""
+        exposure: Real = self._priced.default_exposure
+        return exposure
+
+    def _stack(self, field: str, bumps: list[Bump]) -> Floats:
+        changes = self._changes(bumps)
+        return read_only(np.stack([self._amount(field, change) for change in changes], axis=-1))
+
+
+class _Settings(TypedDict, total=False):
+    model: Model | None
+    errors: Errors
+    threads: int
+
+
+@overload
+def value(
+    contract: Contract[One],
+    rates: RateCurve,
+    credit: CreditCurve[One],
+    *,
+    recovery: Number | None = ...,
+    **settings: "Unpack[_Settings]",
+) -> Valuation[One]: ...
+@overload
+def value(
+    contract: "AnyContract",
+    rates: RateCurve,
+    credit: "OneOrMany",
+    *,
+    recovery: NumberOrMany | None = ...,
+    **settings: "Unpack[_Settings]",
+) -> Valuation[Many]: ...
+def value(
+    contract: "AnyContract",
+    rates: RateCurve,
+    credit: "OneOrMany",
+    *,
+    recovery: NumberOrMany | None = None,
+    model: Model | None = None,
+    errors: Errors = "raise",
+    threads: int = 1,
+) -> "Valuation[Any]":
+    """Value contracts on credit curves. The contract's shape broadcasts with the curves'.
+
+    So n contracts on n curves pair off, and contracts of shape (k, 1) on n curves give (k, n). Contracts
+    whose names are the curves' in another order are refused; `credit[names]` puts curves in any order.
+
+    Args:
+        recovery: a fixed recovery for the payment on default. If left out, the one that was given to the
+            curve is used; or else the contract's, at which the curve is then solved; or else 0.4.
+        model: if left out, the one that the curve was bootstrapped with.
+        errors: "raise", or "nan" to give bad rows NaN and their reason in `status`.
+        threads: how many share a large call. The result is the same to the last bit.
+    """
+    read_contract("contract", contract)
+    read_market(rates, credit)
+    raises, faults = must_raise(errors), [*contract._faults]
+    threads = read_threads(threads)
+    fixed = None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
+    shape = contract._shape
+    if shape or credit.shape or type(fixed) is np.ndarray:
+        check_names(contract._check_labels({"recovery": recovery}), "the curves are", credit._names)
+        _check_pairs(contract._name, credit._names)
+        shape = contract._shape_with({"credit": credit._hazards.name, "recovery": fixed})
+    if contract._recovery is not None:
+        credit = credit._at_recovery(contract._recovery, threads)
+    if fixed is not None and (own := contract._fixed_recovery) is not None:
+        report(faults, Fault("recovery", ~np.isnan(own), _fixed_twice, (own,)))
+    trades = ResolvedTrades(contract, rates, credit._model if model is None else read_model(model), faults)
+    return Valuation(PricingRequest(shape, trades, faults, raises, threads), rates, credit, fixed)
+
+
+def _fixed_twice(fixed_recovery: float) -> str:
+    return f"is given, but the contract has a fixed_recovery of {shown(fixed_recovery)}; keep one"
+
+
+def _check_pairs(contracts: Text | None, curves: Text | None) -> None:
+    """Contracts and curves pair by position. Refuse or warn if their names show that the order is wrong."""
+    if not isinstance(contracts, np.ndarray) or not isinstance(curves, np.ndarray) or not contracts.size:
+        return
+    for names in contracts.reshape(-1, contracts.shape[-1]) if contracts.shape[-1:] == curves.shape else ():
+        if (at := first_crossed(names, curves)) is not None:
+            raise InputError(
+                f"name[{at}] is {shown(names[at])}, but the curve in that place is {shown(curves[at])}; contracts "
+                "and curves pair by position, so put the curves in order with credit[contract.name]",
+                field="name",
+            )
+        if (at := first_misplaced(names, curves)) is not None:
+            warn(
+                f"name[{at}] is {shown(names[at])}, which has a curve of its own here, but it is valued on that of "
+                f"{shown(curves[at])}, in the same place; credit[contract.name] picks curves by name"
+            )
