@@ -9,6 +9,8 @@ import pytest
 
 import isda_cds as cds
 from isda_cds.cli.main import main
+from isda_cds.conventions.index_names import may_hold_an_index
+from isda_cds.conventions.indices import INDICES
 from isda_cds.conventions.standard_terms import standard_terms
 
 RATES = cds.RateCurve.flat("2026-05-07", 0.037)
@@ -56,8 +58,28 @@ def test_each_row_has_the_terms_of_its_own_name():
 def test_high_yield_rolls_a_week_late_by_name_too():
     rates = cds.RateCurve.flat("2026-03-23", 0.037)
     assert cds.quote(cds.Contract("5Y", name="CDX.NA.HY"), rates, price=105).maturity == date(2030, 12, 20)
-    with pytest.raises(cds.InputError, match="roll on different days"):
-        cds.Contract("5Y", 500, name=["CDX.NA.HY", "Acme"])
+    mixed = cds.quote(cds.Contract("5Y", 500, name=["CDX.NA.HY", "Acme"]), rates, price=105)
+    assert mixed.maturity.tolist() == [date(2030, 12, 20), date(2031, 6, 20)]
+
+
+def test_an_index_among_single_names_keeps_its_own_roll_before_2016():
+    # Single names then rolled every quarter, and indices in March and September.
+    rates = cds.RateCurve.flat("2014-07-15", 0.01)
+    contract = cds.Contract("5Y", 100, name=["CDX.NA.IG", "Acme"])
+    for each in contract, contract.replace(notional=5), contract.replace(maturity="5Y"):
+        maturities = cds.quote(each, rates, spread_bp=60).maturity
+        assert maturities.tolist() == [date(2019, 6, 20), date(2019, 9, 20)]
+    with pytest.raises(cds.InputError, match=r"event_date\[0\].*2019-06-20"):
+        cds.settle_default(contract, "2019-08-01", final_price=40, trade_date="2014-07-15", weight=0.01)
+
+
+def test_the_quick_test_for_indices_passes_every_spelling_of_one():
+    for preset in INDICES:
+        for family in preset.name, preset.name.removeprefix("iTraxx"), *preset.aliases.split(","):
+            for pattern in "{} 45", "{}.45", "5Y {} S45", "ICE {} 45", "ITRX {} 45", "EUR {} 45", "Markit {}":
+                name = pattern.format(family.strip())
+                assert may_hold_an_index(["Acme", name]) or not standard_terms(name).index
+    assert not may_hold_an_index(["Acme 5", "Name 123", "Alcoa Inc"])
 
 
 @pytest.mark.parametrize(
