@@ -26,7 +26,29 @@ _NOISE_SCALES = {"spread_bp": 1e4, "points_upfront": 100, "price": 100}
 _BOUNDARY = 1.04  # tolerances
 _ONE_UNIT = 2  # tolerances
 _SUM = ("cash_amount", "principal", "accrued")
+_OFTEN_WHOLE = (*AMOUNTS, "accrued_days", "spread_bp")
+_FLOAT_DIGITS = 15  # significant digits that survive a conversion to a float and back
 _ALL = slice(None)
+
+
+def trusted_decimals(name: str, theirs: Floats, printed: Floats, is_typed: Bools) -> Floats:
+    """Return the decimals that each figure can be trusted to have, given those that its cell shows.
+
+    A file may have passed through a program that holds numbers as floats. That drops trailing zeros, which only
+    widens a tolerance. But it also adds digits that nobody reported: the 0 of -1389.0, and the noise of
+    4667.120000000001. `is_typed` marks the cells that are still numbers, as in a frame or a workbook.
+    """
+    decimals = printed.copy()
+    with np.errstate(all="ignore"):
+        noisy = np.flatnonzero(np.abs(theirs) * 10.0**printed >= 10.0**_FLOAT_DIGITS)
+        for places in range(_FLOAT_DIGITS, -1, -1) if len(noisy) else ():
+            is_enough = np.isclose(np.round(theirs[noisy], places), theirs[noisy], 10.0**-_FLOAT_DIGITS, 0)
+            decimals[noisy[is_enough]] = places
+    if name in _OFTEN_WHOLE:
+        decimals[(decimals == 1) & (theirs == np.round(theirs))] = 0
+    else:  # a price of 100.0000 that is held as 100 must not match everything from 99.5
+        decimals[(decimals == 0) & (is_typed | (printed > 0))] = 2
+    return decimals
 
 
 @dataclass(frozen=True)

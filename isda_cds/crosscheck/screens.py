@@ -23,7 +23,7 @@ from isda_cds.books.tenor_columns import header_tenor
 from isda_cds.books.trades import RARE_TERMS
 from isda_cds.conventions.schedules import STANDARD_RULES
 from isda_cds.crosscheck.cases import Case, Market, Setup
-from isda_cds.crosscheck.observed import AMOUNTS, Observed, Tolerance
+from isda_cds.crosscheck.observed import Observed, Tolerance, trusted_decimals
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.fields.cells import as_text, parse_argument, parse_cells
@@ -182,7 +182,7 @@ def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
     )
 
 
-def _decimals(columns: Columns, block: Block, name: str) -> Floats:
+def _decimals(columns: Columns, block: Block, name: str, theirs: Floats) -> Floats:
     """Return the place of the last digit of each of a column's figures."""
     column = columns.found[name][0]
     cells = block.columns[column.position]
@@ -196,10 +196,7 @@ def _decimals(columns: Columns, block: Block, name: str) -> Floats:
         places = np.array([len(text.partition(".")[2]) for text in texts], float)
     else:
         places = columns.decimals(block, name).clip(-20, 20)
-    if name not in (*AMOUNTS, "accrued_days", "spread_bp"):
-        # A sheet or a frame holds a price of 100.0000 as 100, which must not pass for anything from 99.5.
-        places[(places == 0) & [not isinstance(cell, str) for cell in cells]] = 2
-    return places
+    return trusted_decimals(name, theirs, places, np.array([not isinstance(c, str) for c in cells], bool))
 
 
 def read_observed(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[Observed, dict[str, Floats]]:
@@ -209,7 +206,7 @@ def read_observed(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple
     for name in (name for name in FIGURE_FIELDS if name in columns.found):
         theirs = batch.problems.take(columns.read(batch.block, name, fill=False))
         values[name] = np.where(trades.quoted_as == name, np.nan, theirs)
-        decimals[name] = np.where(np.isnan(theirs), np.nan, _decimals(columns, batch.block, name))
+        decimals[name] = np.where(np.isnan(theirs), np.nan, _decimals(columns, batch.block, name, theirs))
         if any(column.source.unsigned for column in columns.found[name]):
             unsigned.add(name)
             # DTCC pads its payments to five decimals, but they are made in cents.

@@ -370,6 +370,13 @@ def test_no_hint_spoils_a_figure_that_matches():
         ({"cash_amount": 286069.0}, None, True),
         ({"cash_amount": "286069.00"}, None, False),
         ({"cash_amount": "286070"}, None, False),
+        ({"accrued": "-1389.0"}, None, True),
+        ({"accrued": "-1388.0"}, None, False),
+        ({"accrued": "-1388.8"}, None, False),
+        ({"spread_dv01": "4667.120000000001"}, None, True),
+        ({"spread_dv01": 4667.119999999999}, None, True),
+        ({"spread_dv01": "4667.110000000001"}, None, False),
+        ({"price": "97.00000000000001"}, None, False),
         ({"Accrued (5 Days)": "(1,389)"}, None, True),
         ({"default_probability": "13.19%"}, None, True),
         ({"default_probability": "0.1300"}, None, False),
@@ -387,6 +394,12 @@ def test_no_hint_spoils_a_figure_that_matches():
 )
 def test_the_printed_digits_or_the_user_set_the_tolerance(figure, tolerance, matches):
     assert one(ALCOA | figure, tolerance=tolerance)["match"] is matches
+
+
+def test_a_round_trip_through_pandas_keeps_every_match(tmp_path):
+    pd.read_csv(DATA / "screens.csv").to_csv(path := tmp_path / "again.csv", index=False)
+    assert "-1389.0" in path.read_text()
+    assert cds.check(path, HISTORY).match
 
 
 def test_zeros_that_may_be_padding_are_pointed_out():
