@@ -40,7 +40,7 @@ class SheetValue:
 Cell: TypeAlias = Union[str, float, "Decimal", datetime.date, datetime.time, np.generic, SheetValue, None]
 
 
-class Column(Protocol):
+class ArrayOrSeries(Protocol):
     """An array or a Series."""
 
     def __array__(self) -> NDArray[Any]: ...
@@ -60,14 +60,14 @@ class Listed(Protocol[Item]):
 
 # What a caller may pass: one value, or "OrMany" for any number of them.
 Number: TypeAlias = float | np.floating[Any] | np.integer[Any]
-NumberOrMany: TypeAlias = Number | Column | Listed["NumberOrMany | None"]
+NumberOrMany: TypeAlias = Number | ArrayOrSeries | Listed["NumberOrMany | None"]
 Date: TypeAlias = str | datetime.date | np.datetime64  # text may be a tenor, where one is allowed
-DateOrMany: TypeAlias = Date | Column | Listed["DateOrMany | None"]
-TextOrMany: TypeAlias = str | Column | Listed["TextOrMany | None"]
-Words: TypeAlias = Column | Listed["TextOrMany | None"]  # many values of a choice
-TruthOrMany: TypeAlias = bool | Column | Listed["TruthOrMany | None"]
+DateOrMany: TypeAlias = Date | ArrayOrSeries | Listed["DateOrMany | None"]
+TextOrMany: TypeAlias = str | ArrayOrSeries | Listed["TextOrMany | None"]
+Words: TypeAlias = ArrayOrSeries | Listed["TextOrMany | None"]  # many values of a choice
+TruthOrMany: TypeAlias = bool | ArrayOrSeries | Listed["TruthOrMany | None"]
 Side: TypeAlias = Literal["buy", "sell", 1, -1]
-SideOrMany: TypeAlias = Side | Column | Listed["SideOrMany | str | float"]
+SideOrMany: TypeAlias = Side | ArrayOrSeries | Listed["SideOrMany | str | float"]
 PathLike: TypeAlias = str | os.PathLike[str]
 Errors: TypeAlias = Literal["raise", "nan"]
 NegativeHazard: TypeAlias = Literal["raise", "floor", "allow"]

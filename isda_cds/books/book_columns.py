@@ -16,7 +16,7 @@ from isda_cds.books.trades import RARE_TERMS
 from isda_cds.conventions.calendars import USUAL
 from isda_cds.conventions.index_names import IndexName, index_among_names, read_index_name
 from isda_cds.conventions.own_terms import as_written
-from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.schedules import STANDARD
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
@@ -288,7 +288,7 @@ def _standard(name: str) -> str | None:
     term = TERMS[name]
     if term.kind == "calendar":
         return USUAL
-    return str(as_written(term, {}, STANDARD_RULES.schedule)) if term.words else None
+    return str(as_written(term, {}, STANDARD._schedule)) if term.words else None
 
 
 def assume_recovery(columns: Columns) -> None:

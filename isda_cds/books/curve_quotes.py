@@ -15,7 +15,7 @@ from isda_cds._inputs.dates import code_days, read_day, to_dates
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Dates, Floats, NegativeHazard, Whole
-from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.schedules import STANDARD
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
@@ -32,7 +32,7 @@ UNUSABLE_TENOR = (
 @lru_cache(maxsize=16)
 def _terms(tenors: tuple[str, ...]) -> Whole:
     """A panel has the same tenors on thousands of days."""
-    return read_only(code_days("tenor", list(tenors), [], STANDARD_RULES.parse_maturity).expand())
+    return read_only(code_days("tenor", list(tenors), [], STANDARD._parse_maturity).expand())
 
 
 def maturities(tenors: Sequence[str], trade_date: date) -> Dates:
@@ -44,7 +44,7 @@ def maturities(tenors: Sequence[str], trade_date: date) -> Dates:
 def _maturities(tenors: tuple[str, ...], trade_date: date) -> Dates:
     """One day's are asked for at each of its bootstraps."""
     day = read_day("trade_date", trade_date)
-    days = STANDARD_RULES.maturity(day, _terms(tenors))
+    days = STANDARD._maturity(day, _terms(tenors))
     is_usable = (days > day) & (days <= day + MAX_LIFE)
     return read_only(np.where(is_usable, to_dates(np.asarray(days)), np.datetime64("NaT", "D")))
 

@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.dates import parse_day, to_date
 from isda_cds._types import Bools, Dates
-from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.schedules import STANDARD
 from isda_cds.fields.binding import Column, choosing
 from isda_cds.fields.cells import Parsed, Problems, combinations
 from isda_cds.fields.clues import says
@@ -34,8 +34,8 @@ def rolled(maturities: Parsed, days: Parsed) -> Parsed:
 
     def roll(maturity: str, day: date | None) -> str:
         try:
-            term = STANDARD_RULES.parse_maturity(maturity)
-            return to_date(int(STANDARD_RULES.maturity(parse_day(day), term))).isoformat()
+            term = STANDARD._parse_maturity(maturity)
+            return to_date(int(STANDARD._maturity(parse_day(day), term))).isoformat()
         except Unusable:
             return maturity
 

@@ -10,7 +10,7 @@ from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import read_count
 from isda_cds._kernel.columns import add_months
 from isda_cds._types import Date, Ints, Whole
-from isda_cds.conventions.schedules import STANDARD_RULES, roll_maturity
+from isda_cds.conventions.schedules import STANDARD, roll_maturity
 from isda_cds.errors import InputError
 
 # The first few series did not keep to June and December. The last is as far as we carry the pattern on.
@@ -91,7 +91,7 @@ def before_series(trade_date: Date, first_date: Date) -> str:
 
 
 def read_tenor_months(tenor: object) -> Whole:
-    return read_days("tenor", tenor, STANDARD_RULES.parse_tenor) - TENOR
+    return read_days("tenor", tenor, STANDARD._parse_tenor) - TENOR
 
 
 INDICES = (

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from isda_cds._inputs.dates import code_days, parse_day, parse_optional_day, to_
 from isda_cds._inputs.faults import Fault, shown
 from isda_cds._kernel.groups import Schedule
 from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Date, DateOrMany, NumberOrMany, TruthOrMany, Words
 from isda_cds.conventions.calendars import USUAL, is_lone_centre, spell_calendar
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.errors import InputError
@@ -22,6 +23,38 @@ OwnTerms: TypeAlias = Mapping[str, Coded[int] | Coded[str]]
 NO_OWN_TERMS: OwnTerms = {}
 LEFT_OUT = NO_DAY
 SCHEDULE_TERMS = {name: term for name, term in TERMS.items() if term.in_schedule}
+
+# The same terms as the types of keywords.
+Frequency = Literal["1M", "3M", "6M", "12M"]
+DayCount = Literal["ACT/360", "ACT/365F", "30/360"]
+Stub = Literal["short_front", "long_front", "short_back", "long_back"]
+BusinessDay = Literal["following", "modified_following", "none"]
+
+
+class ScheduleOfOne(TypedDict, total=False):
+    start: Date | None
+    frequency: Frequency
+    day_count: DayCount
+    stub: Stub | None
+    first_coupon: Date | None
+    business_day: BusinessDay | None
+    calendar: DateOrMany | None
+    step_in_days: int | None
+    settlement_days: int | None
+    pay_accrued: bool
+
+
+class ScheduleOfMany(TypedDict, total=False):
+    start: DateOrMany | None
+    frequency: Frequency | Words
+    day_count: DayCount | Words
+    stub: Stub | Words | None
+    first_coupon: DateOrMany | None
+    business_day: BusinessDay | Words | None
+    calendar: DateOrMany | None
+    step_in_days: NumberOrMany | None
+    settlement_days: NumberOrMany | None
+    pay_accrued: TruthOrMany
 
 
 def read_own_terms(given: Mapping[str, object], faults: list[Fault] | None) -> OwnTerms:

@@ -1,18 +1,18 @@
 """The date conventions of a contract, and what a tenor means under each."""
 
 import functools
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from isda_cds._frozen import Facade, inner
+from isda_cds._frozen import Frozen, lazy
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import TENOR, parse_day, parse_months, parse_term, read_days
 from isda_cds._inputs.faults import shown
 from isda_cds._kernel.columns import add_months
-from isda_cds._kernel.groups import BUSINESS_DAYS, MONTH_FRONT_STUB, STUBS, Schedule
-from isda_cds._kernel.native import NO_DAY
+from isda_cds._kernel.groups import BUSINESS_DAYS, MONTH_FRONT_STUB, STUBS, Schedule, terms_struct
+from isda_cds._kernel.native import NO_DAY, Native
 from isda_cds._types import Ints, Whole
 
 SEMIANNUAL_SINCE = parse_day("2015-12-20")
@@ -23,72 +23,82 @@ NOT_AN_INDEX = -1  # among the roll delays of a contract's rows
 Roll = Literal["by_date", "quarterly", "semiannual", "none"]
 
 
-class DateRules(NamedTuple):
-    """What a `Convention` holds: how a tenor rolls, and how the coupon periods run."""
+class Convention(Frozen):
+    """How a contract's dates are set. Use `STANDARD`, `PRE_2009` or `TEXTBOOK`."""
 
-    name: str
-    roll: Roll
-    schedule: Schedule
-    roll_delay_days: int = 0
+    _name: str
+    _roll: Roll  # how a tenor becomes a maturity
+    _schedule: Schedule  # how the coupon periods run
+    _roll_delay_days: int  # after the 20th, for an index
+
+    def __init__(self, name: str, roll: Roll, schedule: Schedule, roll_delay_days: int = 0) -> None:
+        self.__dict__.update(_name=name, _roll=roll, _schedule=schedule, _roll_delay_days=roll_delay_days)
+
+    def __repr__(self) -> str:
+        return self._name
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Convention) and self.__getstate__() == other.__getstate__()
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._name)
+
+    def __reduce__(self) -> str | tuple[type, tuple[object, ...]]:
+        if self._name in globals() and self == globals()[self._name]:  # so that it is unpickled as itself
+            return self._name
+        return Convention, (self._name, self._roll, self._schedule, self._roll_delay_days)
+
+    @lazy
+    def _struct(self) -> Native:
+        return terms_struct(self._schedule)
 
     @property
-    def has_fixed_coupon(self) -> bool:
-        """Such a contract also pays a full first coupon."""
-        return bool(self.schedule.full_first_coupon)
+    def _has_fixed_coupon(self) -> bool:
+        """Whether contracts have a standard coupon and a full first period, as they have since 2009."""
+        return bool(self._schedule.full_first_coupon)
 
-    def parse_maturity(self, value: object) -> int:
+    def _parse_maturity(self, value: object) -> int:
         term = parse_term(value)
-        if term >= TENOR and (term - TENOR) % 3 and self.roll != "none":
+        if term >= TENOR and (term - TENOR) % 3 and self._roll != "none":
             raise Unusable(
                 f"is {shown(value)}; a standard tenor is a multiple of 3 months. "
                 "Give a date, or use convention=TEXTBOOK"
             )
         return term
 
-    def parse_tenor(self, value: object) -> int:
+    def _parse_tenor(self, value: object) -> int:
         parse_months(value)
-        return self.parse_maturity(value)
+        return self._parse_maturity(value)
 
-    def read_maturities(self, trade_day: int, field: str, value: object) -> Whole:
-        return self.maturity(trade_day, read_days(field, value, self.parse_maturity))
+    def _read_maturities(self, trade_day: int, field: str, value: object) -> Whole:
+        return self._maturity(trade_day, read_days(field, value, self._parse_maturity))
 
-    def maturity(self, trade_day: Whole, term: Whole, roll_delay: Whole | None = None) -> Whole:
+    def _maturity(self, trade_day: Whole, term: Whole, roll_delay: Whole | None = None) -> Whole:
         """Return the days that dates and tenors stand for on their trade dates.
 
         Where indices and single names are mixed, `roll_delay` has each row's index's delay, or NOT_AN_INDEX.
         """
         if roll_delay is not None:
-            of_index = index_rules(0).maturity(trade_day - np.maximum(roll_delay, 0), term)
-            return np.where(roll_delay == NOT_AN_INDEX, self.maturity(trade_day, term), of_index).astype(
+            of_index = index_convention(0)._maturity(trade_day - np.maximum(roll_delay, 0), term)
+            return np.where(roll_delay == NOT_AN_INDEX, self._maturity(trade_day, term), of_index).astype(
                 np.int32
             )
         if type(term) is int and type(trade_day) is int:
-            return self.one_maturity(trade_day, term)
+            return self._one_maturity(trade_day, term)
         if not np.count_nonzero(term >= TENOR):
             return term
-        rolled = roll_maturity(self.roll, trade_day - self.roll_delay_days, np.maximum(term - TENOR, 0))
+        rolled = roll_maturity(self._roll, trade_day - self._roll_delay_days, np.maximum(term - TENOR, 0))
         return np.where(term < TENOR, term, rolled).astype(np.int32)
 
-    def one_maturity(self, trade_day: int, term: int) -> int:
-        return term if term < TENOR else _rolled(self.roll, trade_day - self.roll_delay_days, term)
+    def _one_maturity(self, trade_day: int, term: int) -> int:
+        return term if term < TENOR else _rolled(self._roll, trade_day - self._roll_delay_days, term)
 
 
-class Convention(Facade[DateRules]):
-    """How a contract's dates are set. Use `STANDARD`, `PRE_2009` or `TEXTBOOK`."""
-
-    def __repr__(self) -> str:
-        return self._inner.name
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Convention) and self._inner == inner(other)
-
-    def __hash__(self) -> int:
-        return hash(self._inner)
-
-
-def read_convention(convention: Convention) -> DateRules:
+def read_convention(convention: Convention) -> Convention:
     instance("convention", convention, Convention, "STANDARD, PRE_2009 or TEXTBOOK")
-    return inner(convention)
+    return convention
 
 
 def roll_maturity(roll: Roll, trade_day: Whole, months: Whole) -> Ints:
@@ -107,23 +117,22 @@ def _rolled(roll: Roll, trade_day: int, term: int) -> int:
     return int(roll_maturity(roll, trade_day, term - TENOR))
 
 
-_STANDARD = Schedule()
-_PRE_2009 = Schedule(stub=MONTH_FRONT_STUB, full_first_coupon=0)
-_TEXTBOOK = Schedule(
-    stub=STUBS["short_back"],
-    business_day=BUSINESS_DAYS["none"],
-    step_in_days=0,
-    settlement_days=0,
-    extra_day=0,
-    full_first_coupon=0,
+STANDARD = Convention("STANDARD", "by_date", Schedule())
+PRE_2009 = Convention("PRE_2009", "quarterly", Schedule(stub=MONTH_FRONT_STUB, full_first_coupon=0))
+TEXTBOOK = Convention(
+    "TEXTBOOK",
+    "none",
+    Schedule(
+        stub=STUBS["short_back"],
+        business_day=BUSINESS_DAYS["none"],
+        step_in_days=0,
+        settlement_days=0,
+        extra_day=0,
+        full_first_coupon=0,
+    ),
 )
-STANDARD_RULES = DateRules("STANDARD", "by_date", _STANDARD)
-STANDARD = Convention(STANDARD_RULES)
-PRE_2009 = Convention(DateRules("PRE_2009", "quarterly", _PRE_2009))
-TEXTBOOK_RULES = DateRules("TEXTBOOK", "none", _TEXTBOOK)
-TEXTBOOK = Convention(TEXTBOOK_RULES)
 
 
-def index_rules(roll_delay_days: int) -> DateRules:
+def index_convention(roll_delay_days: int) -> Convention:
     """Indices have always rolled twice a year, some of them a few days after the 20th."""
-    return STANDARD_RULES._replace(roll="semiannual", roll_delay_days=roll_delay_days)
+    return STANDARD._with(_roll="semiannual", _roll_delay_days=roll_delay_days)

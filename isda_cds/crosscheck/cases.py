@@ -15,7 +15,7 @@ from isda_cds._inputs.status import OK
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Array, Bools, Floats, Indices, Ints, Real, Texts, Truth
 from isda_cds.conventions.model import STANDARD_MODEL, Model
-from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.schedules import STANDARD
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
@@ -175,7 +175,7 @@ class Case:
         return self.changed(terms=(*self.setup.terms, (name, value)))
 
     def traded_on(self, days: Ints, where: Truth, rates_day: Ints) -> Case:
-        maturity = STANDARD_RULES.maturity(days, self.term)
+        maturity = STANDARD._maturity(days, self.term)
         return self.changed(where, trade_day=days, rates_day=rates_day, maturity=maturity)
 
 

@@ -21,7 +21,7 @@ from isda_cds.books.book import Batch, Book
 from isda_cds.books.from_rates import assume_from_rates
 from isda_cds.books.tenor_columns import header_tenor
 from isda_cds.books.trades import RARE_TERMS
-from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.schedules import STANDARD
 from isda_cds.crosscheck.cases import Case, Market, Setup
 from isda_cds.crosscheck.observed import Observed, Tolerance, trusted_decimals
 from isda_cds.curves.rate_history import RateHistory
@@ -154,7 +154,7 @@ def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
     trades, size = batch.trades, len(batch.trades)
     faults: list[Fault] = []
     days = np.asarray(code_days("trade_date", trades.trade_date, faults).expand())
-    terms = np.asarray(code_days("maturity", trades.maturity, faults, STANDARD_RULES.parse_maturity).expand())
+    terms = np.asarray(code_days("maturity", trades.maturity, faults, STANDARD._parse_maturity).expand())
     status = statuses(faults, (size,))
     batch.problems.add(status != OK, status)
     par_spreads = [batch.problems.take(columns.parse(batch.block, column)) for column in columns.extra]
@@ -163,7 +163,7 @@ def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
         trade_day=days,
         rates_day=days,
         currency=trades.currency.astype("U3"),
-        maturity=np.asarray(STANDARD_RULES.maturity(days, terms)),
+        maturity=np.asarray(STANDARD._maturity(days, terms)),
         term=terms,
         start=np.asarray(code_days("start", trades.start, []).expand()),
         side=trades.side,

@@ -46,10 +46,15 @@ from isda_cds._types import (
     TextOrMany,
     Whole,
 )
-from isda_cds.conventions.keywords import ScheduleOfMany
 from isda_cds.conventions.model import Model, read_model
-from isda_cds.conventions.own_terms import NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms, read_own_terms
-from isda_cds.conventions.schedules import STANDARD, Convention, DateRules, read_convention
+from isda_cds.conventions.own_terms import (
+    NO_OWN_TERMS,
+    SCHEDULE_TERMS,
+    OwnTerms,
+    ScheduleOfMany,
+    read_own_terms,
+)
+from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, CreditCurve, of_each, per_name
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
 from isda_cds.curves.groups import PillarTerms, terms_at
@@ -205,7 +210,7 @@ class _Pillars(NamedTuple):
     terms: PillarTerms
 
     def read_maturities(self, field: str, value: object) -> Whole:
-        return self.terms.rules.read_maturities(self.trade_day, field, value)
+        return self.terms.rules._read_maturities(self.trade_day, field, value)
 
     def check_labels(self, field: str, labels: Frame) -> None:
         """Refuse labels that name the pillars in another order."""
@@ -222,9 +227,9 @@ class _Table(NamedTuple):
 
 
 def _read_pillars(
-    rates: RateCurve, tenors: object, rules: DateRules, model: Model, terms: Mapping[str, object]
+    rates: RateCurve, tenors: object, rules: Convention, model: Model, terms: Mapping[str, object]
 ) -> _Pillars:
-    pillars = _sorted_pillars(rates._day, _read_tenors(tenors, rules), rules, model)  # type: ignore[arg-type]
+    pillars = _sorted_pillars(rates._day, _read_tenors(tenors, rules), rules, model)
     if not terms:
         return pillars
     pillar_terms = replace(pillars.terms, own=_read_own_terms(terms, tenors, pillars))
@@ -232,19 +237,19 @@ def _read_pillars(
     return pillars._replace(terms=pillar_terms)
 
 
-def _read_tenors(tenors: object, rules: DateRules) -> tuple[int, ...]:
+def _read_tenors(tenors: object, rules: Convention) -> tuple[int, ...]:
     if isinstance(tenors, (list, tuple)) and 0 < len(tenors) <= MAX_PILLARS:
         with contextlib.suppress(Unusable):  # the array reader then names the position
-            return tuple(map(rules.parse_maturity, tenors))
-    terms = np.atleast_1d(read_days("tenors", tenors, rules.parse_maturity))
+            return tuple(map(rules._parse_maturity, tenors))
+    terms = np.atleast_1d(read_days("tenors", tenors, rules._parse_maturity))
     check_count("tenors", terms, MAX_PILLARS)
     return tuple(terms.tolist())
 
 
 @functools.lru_cache(maxsize=64)
-def _sorted_pillars(trade_day: int, maturities: tuple[int, ...], rules: DateRules, model: Model) -> _Pillars:
+def _sorted_pillars(trade_day: int, maturities: tuple[int, ...], rules: Convention, model: Model) -> _Pillars:
     """Turn dates and tenors into pillars in date order, leaving out those that are past."""
-    days = np.asarray(rules.maturity(trade_day, np.array(maturities, np.int32)))
+    days = np.asarray(rules._maturity(trade_day, np.array(maturities, np.int32)))
     past = days <= trade_day
     order = node_order("tenors", days, trade_day, MAX_PILLARS, skipped=None if past.all() else past)
     by_date = slice(None) if order.tolist() == list(range(len(days))) else order

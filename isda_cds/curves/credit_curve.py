@@ -23,8 +23,8 @@ from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, Native
 from isda_cds._limits import MAX_CURVE_DATES, MAX_YEARS
 from isda_cds._types import (
+    ArrayOrSeries,
     Bools,
-    Column,
     Date,
     DateOrMany,
     Dates,
@@ -44,7 +44,7 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.model import Model
-from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.schedules import STANDARD
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Selection, of_names
 from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms
 from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp
@@ -124,7 +124,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         names = names_in(shared_index({"hazard_rate": hazard_rate, "recovery": recovery}))
         given = np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))
         rates, recoveries = per_name("hazard_rate", given[..., None], recovery)
-        days = np.asarray(STANDARD_RULES.read_maturities(day, "tenors", _USUAL_TENORS))
+        days = np.asarray(STANDARD._read_maturities(day, "tenors", _USUAL_TENORS))
         hazards = Hazards(day, days[:0], np.array(rates))
         return cls._make(
             _hazards=hazards,
@@ -295,7 +295,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     @overload
     def __getitem__(self, key: int | str) -> "CreditCurve[One]": ...
     @overload
-    def __getitem__(self, key: slice | Column | Listed[int | str]) -> "CreditCurve[Many]": ...
+    def __getitem__(self, key: slice | ArrayOrSeries | Listed[int | str]) -> "CreditCurve[Many]": ...
     def __getitem__(self, key: Any) -> "OneOrMany":
         position = self._positions_of(key)
         try:
@@ -417,7 +417,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     def _read_days(self, field: str, dates: object, *, of_contracts: bool = False) -> Whole:
         day = self._day
         read = (
-            read_node_days if self._plain_tenors and not of_contracts else self._terms.rules.read_maturities
+            read_node_days if self._plain_tenors and not of_contracts else self._terms.rules._read_maturities
         )
         days = not_before(field, read(day, field, dates), day)
         if self._sound_until != LAST_DAY:

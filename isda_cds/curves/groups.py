@@ -17,7 +17,7 @@ from isda_cds._types import Date, Ints, Whole
 from isda_cds.conventions.calendars import CALENDARS, holidays_of, usual_calendar
 from isda_cds.conventions.model import STANDARD_MODEL, Model, scheme_of
 from isda_cds.conventions.own_terms import LEFT_OUT, NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms
-from isda_cds.conventions.schedules import STANDARD_RULES, DateRules
+from isda_cds.conventions.schedules import STANDARD, Convention
 from isda_cds.conventions.term_words import STUB
 from isda_cds.curves.rate_curve import RateCurve
 
@@ -29,7 +29,7 @@ def nodes_of(curves: Curves) -> list[RateNodes | None]:
 
 
 def groups_on(
-    curves: Curves, curve: Whole, maturity: Whole, own: OwnTerms, rules: DateRules, model: Model
+    curves: Curves, curve: Whole, maturity: Whole, own: OwnTerms, rules: Convention, model: Model
 ) -> Groups:
     """Make groups from each one's position in `curves`, its maturity and its own terms.
 
@@ -38,7 +38,7 @@ def groups_on(
     holidays = CALENDARS[model.calendar] if model.calendar else None
     calendars = [(holidays or each._holidays) if each else None for each in curves]
     start = cast(Whole, own["start"].expand()) if "start" in own else NO_DAY
-    groups = Groups(nodes_of(curves), calendars, curve, maturity, start, rules.schedule, scheme_of(model))
+    groups = Groups(nodes_of(curves), calendars, curve, maturity, start, rules._schedule, scheme_of(model))
     for name, column in own.items():
         if name != "start":
             groups = _with_term(groups, name, column, curves, model)
@@ -130,7 +130,7 @@ class PillarTerms:
     """The terms of the contracts that a credit curve's quotes are for."""
 
     days: Ints  # of the pillars, ascending
-    rules: DateRules
+    rules: Convention
     model: Model
     own: OwnTerms  # each for all pillars or for every one
 
@@ -152,7 +152,7 @@ class PillarTerms:
         report(None, Fault(field, np.asarray(groups.dates().periods) == 0, _no_cover, (to_dates(self.days),)))
 
 
-STANDARD_PILLARS = PillarTerms(np.empty(0, np.int32), STANDARD_RULES, STANDARD_MODEL, NO_OWN_TERMS)
+STANDARD_PILLARS = PillarTerms(np.empty(0, np.int32), STANDARD, STANDARD_MODEL, NO_OWN_TERMS)
 
 
 def terms_at(own: OwnTerms, pillars: Ints) -> OwnTerms:

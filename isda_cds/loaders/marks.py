@@ -17,7 +17,7 @@ from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Bools, Dates, Floats, Indices, Ints
-from isda_cds.conventions.schedules import STANDARD_RULES
+from isda_cds.conventions.schedules import STANDARD
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.identity import Identity
 
@@ -182,12 +182,12 @@ def _distinct_days(dates: Dates) -> Dates:
 
 @lru_cache(maxsize=16)
 def _terms(tenors: tuple[str, ...]) -> Ints:
-    return np.array(code_days("tenor", list(tenors), [], STANDARD_RULES.parse_maturity).expand(), np.int32)
+    return np.array(code_days("tenor", list(tenors), [], STANDARD._parse_maturity).expand(), np.int32)
 
 
 def _ends(tenors: Sequence[str], days: date | Dates) -> tuple[Ints, Ints]:
     day = np.asarray(days, "M8[D]").astype(np.int32)[..., None]
-    return day, np.asarray(STANDARD_RULES.maturity(day, _terms(tuple(tenors))))
+    return day, np.asarray(STANDARD._maturity(day, _terms(tuple(tenors))))
 
 
 def maturities(tenors: Sequence[str], days: date | Dates) -> Dates:

@@ -95,7 +95,8 @@ class Underlying:
     def from_expiry(self) -> ResolvedTrades:
         contract = self._option.contract
         starts = [
-            day + contract._rules.schedule.extra_day if day != NO_DAY else day for day in self._expiry.levels
+            day + contract._convention._schedule.extra_day if day != NO_DAY else day
+            for day in self._expiry.levels
         ]
         terms = contract._with(_own={**contract._own, "start": Coded(self._expiry.codes, starts)})
         return ResolvedTrades(terms, self._rates, self._model, [])

@@ -11,7 +11,7 @@ from isda_cds._inputs.faults import Fault, failed_rows, raise_first, report, sho
 from isda_cds._kernel import options as kernel
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date, Floats, Real, Shape
-from isda_cds.conventions.schedules import TEXTBOOK_RULES
+from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.errors import NoSolutionError
 from isda_cds.options.black import black_deviation, black_time_value
 from isda_cds.options.forward import Forward, Underlying
@@ -39,7 +39,7 @@ class PricedOption:
         """Price at the volatility or the premium that `field` names. `spot` is the contract as it trades today."""
         self.option, self.spot, self.shape, self.faults, self.raises = option, spot, shape, faults, raises
         rates, maturity = spot._rates, spot._request.trades.maturity
-        levels = TEXTBOOK_RULES.maturity(rates._day, np.asarray(option.expiry.levels, np.int32))
+        levels = TEXTBOOK._maturity(rates._day, np.asarray(option.expiry.levels, np.int32))
         expiry = Coded(option.expiry.codes, np.asarray(levels).tolist() or np.asarray(levels))
         self.expiry_days = expiry.expand()
         self._check_expiry()

@@ -38,7 +38,7 @@ from isda_cds._types import (
     TextOrMany,
     Whole,
 )
-from isda_cds.conventions.schedules import TEXTBOOK_RULES
+from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.errors import InputError
 from isda_cds.options.black import bachelier_time_value, black_time_value
@@ -188,7 +188,7 @@ def value_swaption(
     shared_index({field: value}, index)
     given = read_numbers(field, value, _NORMAL if is_normal else VOLATILITY)
     shape = common_shape({**terms.columns(), field: given})
-    expiry = TEXTBOOK_RULES.maturity(curve._day, terms.expiry)
+    expiry = TEXTBOOK._maturity(curve._day, terms.expiry)
     outside = (expiry <= curve._day) | (expiry > curve._day + MAX_LIFE)
     report(None, Fault("expiry", outside, _outside, (to_dates(expiry), to_date(curve._day))))
     forward, annuity = forward_swaps(curve, expiry, terms.months)

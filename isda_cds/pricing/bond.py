@@ -26,7 +26,7 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.currencies import read_day_count
-from isda_cds.conventions.keywords import Frequency
+from isda_cds.conventions.own_terms import Frequency
 from isda_cds.conventions.term_words import FREQUENCY, word_key
 from isda_cds.errors import InputError
 

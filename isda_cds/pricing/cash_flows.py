@@ -45,6 +45,6 @@ def list_cash_flows(
         (end - start).tolist(),
         (yearly_coupon * fraction).tolist(),
         np.exp(curve._log_discount(payment)).tolist(),
-        np.exp(log_survival(end - trades.contract._rules.schedule.extra_day)).tolist(),
+        np.exp(log_survival(end - trades.contract._convention._schedule.extra_day)).tolist(),
     )
     return CashFlows(map(CashFlow._make, zip(*columns, strict=True)))

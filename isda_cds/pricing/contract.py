@@ -39,7 +39,7 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.own_terms import NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms, as_written, read_own_term
-from isda_cds.conventions.schedules import STANDARD, STANDARD_RULES, Convention, DateRules, read_convention
+from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.curves.hazards import paid_recovery
 from isda_cds.errors import InputError
@@ -48,7 +48,7 @@ from isda_cds.pricing.named_terms import Earliest, terms_from_names
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.conventions.keywords import ScheduleOfMany, ScheduleOfOne
+    from isda_cds.conventions.own_terms import ScheduleOfMany, ScheduleOfOne
 
     AnyContract: TypeAlias = "Contract[Any]"
 
@@ -136,7 +136,7 @@ class Contract(Frozen, Shaped[Size]):
     fixed_recovery = _term[float | None, Floats | float | None]()
 
     # The terms in the form that is priced. An instance stores only those that differ from these defaults.
-    _rules: DateRules = STANDARD_RULES
+    _convention: Convention = STANDARD
     _maturity: Coded[int]  # a day, or TENOR plus months
     _notional: Real
     _side: Real  # 1 for bought protection, -1 for sold
@@ -154,7 +154,7 @@ class Contract(Frozen, Shaped[Size]):
     _earliest: Earliest | None = None
     _series_name: Callable[[int], str] | None = None  # of the series on the run on a trade day
     _roll_delay: Coded[int] | None = (
-        None  # for each row, if the rows roll differently; see `maturity` in schedules.py
+        None  # for each row, if the rows roll differently; see `Convention._maturity`
     )
 
     # For many contracts.
@@ -195,9 +195,9 @@ class Contract(Frozen, Shaped[Size]):
         if terms:
             check_keywords("Contract", terms, _DEFAULTS)
             if "convention" in terms:
-                fields["_rules"] = read_convention(terms.pop("convention"))
+                fields["_convention"] = read_convention(terms.pop("convention"))
         # Every contract has these four, so they skip the look-up in `_read`, which would double the time.
-        days = fields["_maturity"] = code_days("maturity", maturity, faults, self._rules.parse_maturity)
+        days = fields["_maturity"] = code_days("maturity", maturity, faults, self._convention._parse_maturity)
         coupon = None if coupon_bp is None else read_numbers("coupon_bp", coupon_bp, COUPON, faults)
         amount = fields["_notional"] = read_numbers("notional", notional, NOTIONAL, faults)
         sign = fields["_side"] = read_sides("side", side, faults)
@@ -212,7 +212,7 @@ class Contract(Frozen, Shaped[Size]):
     @property
     def convention(self) -> Convention:
         """How its dates are set."""
-        return STANDARD if self._rules is STANDARD_RULES else Convention(self._rules)
+        return self._convention
 
     @property
     def shape(self) -> Shape:
@@ -229,11 +229,11 @@ class Contract(Frozen, Shaped[Size]):
             raise InputError(
                 f"a contract has no {unknown[0]}; it has {', '.join(_DEFAULTS)}", field=unknown[0]
             )
-        rules = read_convention(changes.pop("convention", self.convention))
-        source = self._with(_rules=rules)
+        convention = read_convention(changes.pop("convention", self.convention))
+        source = self._with(_convention=convention)
         if "maturity" in changes:
             source.__dict__.update(_earliest=None, _series_name=None)
-        elif rules != self._rules:  # the new convention may not allow the tenors
+        elif convention != self._convention:  # the new convention may not allow the tenors
             changes["maturity"] = terms_as_written(self._maturity)
         if "name" in changes:
             source.__dict__.update(_series_name=None, _roll_delay=None)
@@ -254,7 +254,7 @@ class Contract(Frozen, Shaped[Size]):
         for name, default in _DEFAULTS.items():
             value = getattr(self, name)
             if name in SCHEDULE_TERMS:
-                default = as_written(TERMS[name], {}, self._rules.schedule)
+                default = as_written(TERMS[name], {}, self._convention._schedule)
             if value != default or name in ("notional", "side"):
                 words.append(f"{name}={shown(str(value) if isinstance(value, datetime.date) else value)}")
         return f"Contract({', '.join(words)})"
@@ -282,7 +282,7 @@ class Contract(Frozen, Shaped[Size]):
             elif term.kind == "side":
                 fields["_side"] = read_sides(name, value, faults)
             elif term.kind == "maturity":
-                fields["_maturity"] = code_days(name, value, faults, self._rules.parse_maturity)
+                fields["_maturity"] = code_days(name, value, faults, self._convention._parse_maturity)
             elif term.kind == "currency":
                 fields["_currency"] = parse_each(name, value, parse_optional_currency, "", faults)
             else:
@@ -294,8 +294,8 @@ class Contract(Frozen, Shaped[Size]):
         fields = self.__dict__
         if self._name is not None and "name" in given and not self._is_index:
             known = self._maturity, self._coupon_bp, self._recovery, self._currency, self._own
-            fields.update(terms_from_names(self._name, self._rules, *known))
-        if self._coupon_bp is None and self._rules.has_fixed_coupon:
+            fields.update(terms_from_names(self._name, self._convention, *known))
+        if self._coupon_bp is None and self._convention._has_fixed_coupon:
             raise InputError(
                 "coupon_bp is missing; a standard contract has a fixed coupon, such as 100 or 500",
                 field="coupon_bp",
@@ -315,7 +315,7 @@ class Contract(Frozen, Shaped[Size]):
 
     def _as_written(self, term: Term) -> Any:
         if term.in_schedule:
-            return as_written(term, self._own, self._rules.schedule)
+            return as_written(term, self._own, self._convention._schedule)
         value = getattr(self, f"_{term.name}")
         if term.may_be_blank and isinstance(value, float) and np.isnan(value):
             return None
@@ -337,7 +337,7 @@ class Contract(Frozen, Shaped[Size]):
     def _maturity_on(self, trade_day: Whole) -> Whole:
         """Return each row's maturity as a day, with tenors rolled from the trade day."""
         delay = None if self._roll_delay is None else self._roll_delay.expand()
-        return self._rules.maturity(trade_day, self._maturity.expand(), delay)
+        return self._convention._maturity(trade_day, self._maturity.expand(), delay)
 
     def _paid_recovery(self, market: Real) -> Real:
         """Return the recovery that sets the payment on default: the contract's fixed one, or else the market's."""

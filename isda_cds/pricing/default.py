@@ -138,7 +138,7 @@ def _read_final_price(final_price: NumberOrMany) -> Real:
 
 def _owed(terms: Contract, event: Whole, struck: Whole | None, settled: Whole | None) -> tuple[Whole, Real]:
     """Return the days and the years of coupon that the buyer owes, which are negative for a rebate."""
-    extra_day = terms._rules.schedule.extra_day
+    extra_day = terms._convention._schedule.extra_day
     until = event + extra_day
     step_in = until - 1  # so that a coupon date on the day after the event is still to come
     if struck is not None:
@@ -166,14 +166,14 @@ def _owed(terms: Contract, event: Whole, struck: Whole | None, settled: Whole | 
 
 def _pinned(terms: Contract, event: Whole, struck: Whole | None) -> Contract:
     """Fix the dates that a contract leaves to its trade date, and check that the event is covered."""
-    rules, start = terms._rules, terms._start
+    convention, start = terms._convention, terms._start
     day = event if struck is None else struck
-    if rules.has_fixed_coupon:
+    if convention._has_fixed_coupon:
         earliest = terms._earliest.day if struck is None and terms._earliest else day
         first_day = np.where(start == NO_DAY, earliest - _BACKSTOP_DAYS, start)
     elif struck is None and np.any(start == NO_DAY):
         raise InputError(
-            f"trade_date is missing; under {rules.name} the coupon accrues from the trade or from start"
+            f"trade_date is missing; under {convention._name} the coupon accrues from the trade or from start"
         )
     else:
         step_in = day + np.asarray(terms.step_in_days, np.int32)

@@ -15,7 +15,7 @@ from isda_cds.conventions.calendars import USUAL
 from isda_cds.conventions.index_names import IndexName, may_hold_an_index
 from isda_cds.conventions.indices import FIRST_SERIES, LAST_SERIES
 from isda_cds.conventions.own_terms import OwnTerms
-from isda_cds.conventions.schedules import NOT_AN_INDEX, STANDARD_RULES, DateRules, index_rules
+from isda_cds.conventions.schedules import NOT_AN_INDEX, STANDARD, Convention, index_convention
 from isda_cds.conventions.standard_terms import StandardTerms, standard_terms
 from isda_cds.errors import InputError
 
@@ -47,7 +47,7 @@ def resolve_names(names: Text | None) -> Coded[StandardTerms]:
 
 def terms_from_names(
     names: Text,
-    rules: DateRules,
+    convention: Convention,
     maturity: Coded[int],
     coupon_bp: Real | None,
     recovery: Real | None,
@@ -67,7 +67,7 @@ def terms_from_names(
         fields["_currency"] = Coded(named.codes, [terms.currency or "" for terms in named.levels])
     elif calendar := standard_calendar(names, currency):
         fields["_own"] = {"calendar": calendar, **own}
-    if rules != STANDARD_RULES:
+    if convention != STANDARD:
         return fields
     if coupon_bp is None and all(terms.coupon_bp for terms in named.levels):
         fields["_coupon_bp"] = _by_row(named, [terms.coupon_bp or 0 for terms in named.levels])
@@ -126,5 +126,5 @@ def _index_maturities(named: Coded[StandardTerms], written: Coded[int]) -> dict[
     if len(delays) > 1:
         fields["_roll_delay"] = Coded(named.codes, roll_delays)
     elif delays - {NOT_AN_INDEX}:
-        fields["_rules"] = index_rules(delays.pop())
+        fields["_convention"] = index_convention(delays.pop())
     return fields

@@ -150,7 +150,7 @@ def profit_and_loss(
         )
     check_dates(field, labels_of(given, 0, dates), "dates", days)
     if tenors is not None:
-        read = functools.partial(contract._rules.read_maturities, int(days[0]))
+        read = functools.partial(contract._convention._read_maturities, int(days[0]))
         check_dates(
             field, labels_of(given, -1) if quotes.ndim > 1 else None, "tenors", read("tenors", tenors), read
         )
@@ -198,7 +198,7 @@ def _as_struck(first: "AnyFigures") -> "AnyContract":
     """Fix the terms that depend on the trade date, so that later dates value the same trade."""
     contract = first.contract
     start = contract._start
-    if not contract._rules.has_fixed_coupon:
+    if not contract._convention._has_fixed_coupon:
         start = np.where(start == NO_DAY, first._accrual_start, start)
     return contract.replace(maturity=first.maturity, coupon_bp=first.coupon_bp, start=to_dates(start))
 

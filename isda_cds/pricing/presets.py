@@ -36,7 +36,7 @@ from isda_cds.conventions.indices import (
     find_region,
     read_tenor_months,
 )
-from isda_cds.conventions.schedules import index_rules
+from isda_cds.conventions.schedules import index_convention
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
@@ -151,7 +151,9 @@ def _index(
         maturity, series_name = tenor, preset.name_on_the_run
     elif coupon_bp is not None:
         earliest = None
-    blank = object.__new__(Contract)._with(_rules=index_rules(preset.roll_delay_days), _is_index=True)
+    blank = object.__new__(Contract)._with(
+        _convention=index_convention(preset.roll_delay_days), _is_index=True
+    )
     contract = blank._changed(
         {
             "maturity": maturity,

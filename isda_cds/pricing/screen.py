@@ -80,7 +80,7 @@ def _title(result: Figures[One]) -> str:
     trades = result._request.trades
     contract, label = trades.contract, contract_label(trades)
     model = "ISDA standard model" if result.model == STANDARD_MODEL else repr(result.model)
-    dates = "" if contract._rules.has_fixed_coupon else f", {contract._rules.name} dates"
+    dates = "" if contract._convention._has_fixed_coupon else f", {contract._convention._name} dates"
     return f"{label or 'CDS'}, {model}{dates}"
 
 
@@ -102,7 +102,9 @@ def _own_terms(contract: Contract[One]) -> Lines:
     """List the terms in which a contract differs from its convention's."""
     lines = []
     for name in (*SCHEDULE_TERMS, "fixed_recovery"):
-        usual = as_written(TERMS[name], {}, contract._rules.schedule) if name in SCHEDULE_TERMS else None
+        usual = (
+            as_written(TERMS[name], {}, contract._convention._schedule) if name in SCHEDULE_TERMS else None
+        )
         value = getattr(contract, name)
         if value != usual:
             lines.append(

@@ -12,7 +12,7 @@ from isda_cds._inputs.choices import instance
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
-from isda_cds._kernel.groups import Groups, Timeline, terms_struct
+from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date, Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
@@ -41,7 +41,7 @@ class ResolvedTrades:
         has_own_dates = contract._own or contract._roll_delay or model.calendar
         if type(rates) is RateCurve and type(maturity.codes) is int and not has_own_dates:
             self.curves = (rates,)
-            self._only_maturity = contract._rules.one_maturity(rates._day, maturity.levels[0])
+            self._only_maturity = contract._convention._one_maturity(rates._day, maturity.levels[0])
             if contract._earliest or contract._currency is not _ANY_CURRENCY:
                 self._check_market(rates.currency, rates._day, faults)
         else:
@@ -61,8 +61,8 @@ class ResolvedTrades:
             own[name] = Coded(levels[place], column.levels)
         trade_day = _for_groups(curve, [each._day if each else NO_DAY for each in self.curves])
         delay = delays[0].at(levels[-1]) if delays else None
-        maturity = contract._rules.maturity(trade_day, contract._maturity.at(term), delay)
-        self.groups = groups_on(self.curves, curve, maturity, own, contract._rules, self.model)
+        maturity = contract._convention._maturity(trade_day, contract._maturity.at(term), delay)
+        self.groups = groups_on(self.curves, curve, maturity, own, contract._convention, self.model)
 
     def _check_market(self, currency: Text, trade_day: Whole, faults: list[Fault]) -> None:
         """Fail the rows whose rates are in another currency, or from before their index existed."""
@@ -80,14 +80,14 @@ class ResolvedTrades:
     def groups(self) -> Groups:
         """The groups in the kernel's form."""
         assert self._only_maturity is not None
-        return groups_on(self.curves, 0, self._only_maturity, {}, self.contract._rules, self.model)
+        return groups_on(self.curves, 0, self._only_maturity, {}, self.contract._convention, self.model)
 
     def timeline(self) -> Timeline:
         """Return the only group, as the kernel's calls for one trade take it."""
         rates = self.curves[0]
         if self._only_maturity is None or rates is None:
             return self.groups.timeline()
-        terms, model = terms_struct(self.contract._rules.schedule), self.model._struct
+        terms, model = self.contract._convention._struct, self.model._struct
         return rates._nodes.struct, rates._holidays.struct, terms, model, self._only_maturity, NO_DAY
 
     def per_row(self, of_group: T | NDArray[Any]) -> T | NDArray[Any]:
