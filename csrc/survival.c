@@ -8,25 +8,26 @@ static double days_into(const int32_t *end, int32_t segment, int32_t trade_date,
     return (double)day - (segment ? end[segment - 1] : trade_date);
 }
 
+/* The first segment that ends on or after the day, or else the last, which has no end. */
+static int32_t segment_of(const int32_t *end, int32_t segments, int32_t day) {
+    const int32_t *from = end;
+    for (uint32_t left = (uint32_t)segments; left > 1; left -= left / 2)
+        from = from[left / 2 - 1] < day ? from + left / 2 : from;
+    return (int32_t)(from - end);
+}
+
 int log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
                  const int32_t *day, double *result) {
     /* The current name's hazard up to the start of each segment, as far as a row has needed it. */
     double *before = malloc((size_t)curves->segments * sizeof(double));
     if (!before) return CDS_NO_MEMORY;
     const int32_t *end = curves->segment_end;
-    int32_t known = 0, segment = 0;
+    int32_t segments = curves->segments, known = 0, segment = 0;
     before[0] = 0;
     for (int64_t i = 0; i < count; i++) {
-        const double *hazard = curves->hazard + (int64_t)name[i] * curves->segments;
+        const double *hazard = curves->hazard + (int64_t)name[i] * segments;
         if (i > 0 && name[i] != name[i - 1]) known = 0;
-        if (i == 0 || day[i] != day[i - 1]) {
-            segment = 0;
-            for (int32_t last = curves->segments - 1; segment < last;) {
-                int32_t middle = (segment + last) / 2;
-                if (end[middle] < day[i]) segment = middle + 1;
-                else last = middle;
-            }
-        }
+        if (i == 0 || day[i] != day[i - 1]) segment = segment_of(end, segments, day[i]);
         for (; known < segment; known++)
             before[known + 1] = before[known] + hazard[known] * days_into(end, known, trade_date, end[known]);
         result[i] = (before[segment] + hazard[segment] * days_into(end, segment, trade_date, day[i])) / -365;
