@@ -1,12 +1,12 @@
 """A column held as its distinct values and a code for each row, so that each value is worked on once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Final, Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from isda_cds._types import Whole
+from isda_cds._types import Bools, Indices, Ints, Whole
 
 T = TypeVar("T", covariant=True)
 
@@ -26,3 +26,107 @@ class Coded(Generic[T]):
 
     def at(self, codes: Whole) -> T | NDArray[Any]:
         return self.levels[codes] if type(codes) is int else np.asarray(self.levels).take(codes, axis=0)
+
+    # The rest is for a table's columns, which have a code for each row. NaN, NaT and "" are empty.
+
+    @staticmethod
+    def constant(size: int, level: object = None, dtype: DTypeLike = object) -> "Coded[Any]":
+        """Return a column that has one value in every row, or is empty if that is None."""
+        zeros: Ints = np.ndarray(size, np.int32, bytes(4), strides=(0,))
+        return Coded(zeros, levels_array([level], dtype))
+
+    @property
+    def size(self) -> int:
+        return int(np.size(self.codes))
+
+    def by_row(self, by_level: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
+        """Spread something that was worked out for each level over the rows."""
+        values = np.asarray(by_level)
+        return values.repeat(self.size) if len(values) == 1 else values.take(self.codes)
+
+    def where(self, by_level: Sequence[bool] | Bools) -> Bools:
+        """Return the rows whose level passes a test."""
+        passes = np.asarray(by_level, bool)
+        count = np.count_nonzero(passes)
+        return passes.take(self.codes) if 0 < count < len(passes) else np.full(self.size, count > 0)
+
+    def equals(self, value: object) -> Bools:
+        return self.where([level == value for level in self.levels])
+
+    @property
+    def filled(self) -> Bools:
+        levels = np.asarray(self.levels)
+        return self.where(~np.isnan(levels) if levels.dtype.kind in "fM" else levels != "")
+
+    def take(self, rows: Bools | Indices | slice) -> "Coded[T]":
+        return Coded(np.asarray(self.codes)[rows], self.levels)
+
+    def map(self, function: Callable[[Any], object], dtype: DTypeLike = object) -> "Coded[Any]":
+        """Apply a function to each level. It may return None for an empty value."""
+        return Coded(self.codes, levels_array([function(level) for level in self.levels], dtype))
+
+    def merged(self, mine: Bools, other: "Coded[T]") -> "Coded[T]":
+        """Return this column's values in some rows, and another's in the rest."""
+        if mine.all() or not mine.any():
+            return self if mine.all() else other
+        codes = np.where(mine, self.codes, other.codes + np.int32(len(self.levels)))
+        return Coded(codes, np.concatenate([self.levels, other.levels]))
+
+    def otherwise(self, other: "Coded[T]") -> "Coded[T]":
+        """Fill the empty rows from another column."""
+        return self.merged(self.filled, other)
+
+    def only(self, rows: Bools) -> "Coded[T]":
+        """Empty all rows but these."""
+        return self.merged(rows, Coded.constant(self.size, None, np.asarray(self.levels).dtype))
+
+    def compact(self) -> "Coded[T]":
+        """Return the same column with each value once among the levels, and no level that is unused."""
+        if len(self.levels) == 1:
+            return self
+        levels, used = np.asarray(self.levels), np.zeros(len(self.levels), bool)
+        used[self.codes] = True
+        first: dict[object, int] = {}
+        keys = [key if key == key else None for key in levels[used].tolist()]  # NaN is not equal to itself
+        merged = [first.setdefault(key, len(first)) for key in keys]
+        if len(first) == len(levels):
+            return self
+        kept, recoded = np.empty(len(first), levels.dtype), np.zeros(len(levels), np.int32)
+        kept[merged], recoded[used] = levels[used], merged
+        return Coded(recoded.take(self.codes), kept)
+
+
+def levels_array(values: Sequence[object], dtype: DTypeLike) -> NDArray[Any]:
+    """Return values as an array in which None has become NaN, NaT or ""."""
+    if dtype is object or np.dtype(dtype) == object:
+        return np.fromiter(("" if value is None else value for value in values), object, len(values))
+    return np.array(values, dtype)
+
+
+def combinations(*columns: Coded[Any]) -> Coded[tuple[Any, ...]]:
+    """Return the combination of values that each row has in some columns. Empty dates are None."""
+    size = columns[0].size
+    codes, count = np.zeros(size, np.int64), min(size, 1)
+    for column in (column for column in columns if len(column.levels) > 1):
+        codes, count = codes * len(column.levels) + column.codes, count * len(column.levels)
+        if count <= 4 * size + 64:  # counting is quicker than sorting
+            used = np.bincount(codes, minlength=count) > 0
+            codes, count = (np.cumsum(used) - 1).take(codes), int(used.sum())
+        else:
+            distinct, codes = np.unique(codes, return_inverse=True)
+            count = len(distinct)
+    examples = np.zeros(count, np.intp)
+    if count > 1:
+        examples[codes] = np.arange(size)
+    values = (np.asarray(column.levels)[np.asarray(column.codes)[examples]].tolist() for column in columns)
+    return Coded(codes.astype(np.int32), np.fromiter(zip(*values, strict=True), object, count))
+
+
+def joined(parts: Sequence[Coded[T]]) -> Coded[T]:
+    """Return one column from its parts in one block after another."""
+    if len(parts) == 1:
+        return parts[0]
+    starts = np.cumsum([0, *(len(part.levels) for part in parts)], dtype=np.int32)
+    codes = np.concatenate([part.codes + start for part, start in zip(parts, starts, strict=False)])
+    whole: Coded[T] = Coded(codes, np.concatenate([part.levels for part in parts]))
+    return whole.compact()

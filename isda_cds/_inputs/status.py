@@ -40,7 +40,8 @@ class RowStatus:
 
     def fail(self, rows: Bools | Indices, reason: Reason) -> None:
         """Give one reason to those of these rows that are still ok."""
-        self.fail_each(rows, Coded(0, [reason]))
+        if rows.dtype != bool or rows.any():
+            self.fail_each(rows, Coded(0, [reason]))
 
     def fail_each(self, rows: Bools | Indices, reasons: Coded[Reason]) -> None:
         """Give each of these rows its own reason, which may be `OK`. `reasons` has a code for each of them."""
@@ -51,6 +52,12 @@ class RowStatus:
             is_new = (self.codes[rows] == 0) & is_fault[codes]
             self.codes[rows[is_new]] = codes[is_new] + len(self.reasons)
             self.reasons += list(reasons.levels)
+
+    def absorb(self, other: "RowStatus", where: Bools | None = None) -> None:
+        """Take over the reasons that another status has for the same rows, or for some of them."""
+        if len(other.reasons) > 1:
+            rows = np.flatnonzero(other.codes if where is None else where & ~other.ok)
+            self.fail_each(rows, other.column().take(rows))
 
     def skip(self, rows: Bools | Indices, why: str, field: str = "", column: str = "") -> None:
         self.fail(rows, Reason(f"{SKIPPED}: {why}", SKIPPED, field, column))

@@ -12,6 +12,8 @@ from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.options import CHOICES, ReadOptions, flag
+from isda_cds.loaders import options
+from isda_cds.loaders.layout import SETTINGS
 
 TABLE_HELP = "a CSV, TSV, .xlsx, JSON, Parquet or Arrow file, or - for standard input"
 
@@ -55,6 +57,15 @@ def add_table_options(parser: argparse.ArgumentParser, fills: Sequence[str]) -> 
         metavar="FIELD=HEADER",
         help="say which column holds a field; FIELD= ignores its column",
     )
+    group.add_argument(
+        "--ignore",
+        action="append",
+        default=[],
+        metavar="HEADER",
+        help="say that a column holds no field; '*' says so of all unknown columns",
+    )
+    group.add_argument("--layout", metavar="PATH", help="take the answers from this layout file")
+    group.add_argument("--save-layout", metavar="PATH", help="write this run's answers to a layout file")
     for name in ("coupon_unit", "spread_unit", "recovery_unit"):
         group.add_argument(flag(name), choices=CHOICES[name], help="of bare numbers")
     if "notional" in fills:
@@ -80,6 +91,16 @@ def read_headers(option: str, texts: Sequence[str]) -> dict[str, str]:
     return headers
 
 
+def reading(args: argparse.Namespace) -> options.ReadOptions:
+    """Gather what the functions above and add_rate_options added."""
+    names = (*args.fills, *SETTINGS, "curve_tenor", "ignore", "layout", "save_layout", "explain")
+    return options.make_options(
+        {name: getattr(args, name, None) for name in names}
+        | {"columns": read_headers("--column", args.column)}
+        | {"curve_columns": read_headers("--curve-column", getattr(args, "curve_column", ()))}
+    )
+
+
 def read_options(args: argparse.Namespace) -> ReadOptions:
     """Gather what the functions above and add_rate_options added."""
     names = {each.name for each in fields(ReadOptions)} - {"fill", "columns"}
@@ -91,7 +112,7 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
     )
 
 
-def print_notes(columns: Columns) -> None:
+def print_notes(columns: Columns | options.Notes) -> None:
     """Say on standard error what was assumed about a table, and what looks wrong in it."""
     for kind, messages in (("note", columns.notes), ("warning", columns.warnings)):
         for message in messages:

@@ -65,7 +65,7 @@ def standard_terms(
 
 def tier_code(tier: str) -> str:
     """Return Markit's code for a tier such as Senior Unsecured, in lower case. An unknown tier is kept."""
-    text = tier.lower()
+    text = tier.lower().replace("_", " ")
     return next((code for code, words in TIERS.items() if re.fullmatch(words, text[:100])), text)
 
 

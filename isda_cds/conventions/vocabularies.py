@@ -1,0 +1,187 @@
+"""The words that tables have for a side, a product, a status and the like.
+
+A word that is missing here fails its row, and a layout can map it. It is never given a meaning by guess.
+"""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from isda_cds.conventions.currencies import CURRENCIES
+from isda_cds.conventions.term_words import word_key
+
+Words: TypeAlias = Mapping[str, str]  # our word for each spelling, by `spelling_key`
+
+
+def folded(text: str) -> str:
+    """Return text in lower case, and Latin letters without their accents."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return unicodedata.normalize("NFC", re.sub("(?<=[a-z])[\u0300-\u036f]+", "", letters))
+
+
+def spelling_key(text: str) -> str:
+    return word_key(folded(text[:100]))
+
+
+def words(spellings: Mapping[str, str]) -> Words:
+    """Build a vocabulary from each of our words and its other spellings, separated by commas."""
+    return {
+        key: word
+        for word, others in spellings.items()
+        for key in map(spelling_key, (word, *others.split(",")))
+        if key
+    }
+
+
+def _of_protection(verbs: str) -> str:
+    forms = ("{} protection", "{} prot", "{} of protection", "protection {}", "prot {}", "{} cds", "cds {}")
+    return ", ".join(form.format(verb) for verb in verbs.split() for form in forms)
+
+
+# Whoever pays the premium has bought protection. `loaders.cells.side_words` says when pay, long and short count.
+SIDES = words(
+    {
+        "buy": _of_protection("buy buyer bought buying purchase purchased long")
+        + """, b, buys, buyer, bought, buying, by, bot, buyi, byer, purchase, purchased, bp, 1, +1,
+        buy to open, buy to close, buy to cover, short credit, short risk, short credit risk, pay fixed,
+        fixed payer, fixed rate payer, pay premium, k, kauf, käufer, gekauft, sicherungsnehmer, achat, acheteur,
+        acheté, achat de protection, acheteur de protection, compra, comprador, comprado, acquisto, acquirente,
+        koop, köp, køb, kjøp, osto, kupno, nákup, vétel, покупка, 買, 買い, 买, 买入, 買入, 매수""",
+        "sell": _of_protection("sell seller sold selling sale written short")
+        + """, s, sells, seller, sold, selling, sld, sl, sllr, sale, written, sp, -1, sell to open,
+        sell to close, sell short, long credit, long risk, long credit risk, receive fixed, rec fixed,
+        fixed receiver, floating rate payer, receive premium, v, verkauf, verkäufer, verkauft, sicherungsgeber,
+        vente, vendeur, vendu, vente de protection, vendeur de protection, venta, venda, vendedor, vendido,
+        vendita, venditore, verkoop, sälj, salg, myynti, sprzedaż, prodej, eladás, продажа, 売, 売り, 卖, 卖出,
+        賣出, 매도""",
+        "pay": "p, pays, paid, payer, payable, we pay",
+        "receive": "r, rec, rcv, recv, receives, received, receiver, receivable, we receive",
+        "long": "l",
+        "short": "",
+    }
+)
+YES_OR_NO = words(
+    {
+        "yes": "y, true, t, 1, x, ja, j, oui, si, sim, wahr, vrai",
+        "no": "n, false, f, 0, nein, non, nee, não, falsch, faux",
+    }
+)
+PRODUCTS = words(
+    {
+        "cds": """credit default swap, credit default swaps, cd swap, cdswap, credit swap, default swap, cds swap,
+        swap cds, single name, single name cds, cds single name, sn, sn cds, cds sn, single, corporate cds,
+        corp cds, sovereign cds, sov cds, index, index cds, cds index, cds idx, cdsi, cdsx, cdx, itraxx, cdi, cdis,
+        credit index, credit index swap, credit default index swap, credit default swap index, index swap cds,
+        credit default swap single name, single name credit default swap, index credit default swap,
+        cleared cds, cds cleared, otc cds, bilateral cds, vanilla cds, standard cds, snac, stec, cds snac, cdsw,
+        crd cds, credit:singlename, credit:index, credit:singlename:corporate, credit:singlename:sovereign,
+        credit:index:cdx, credit:index:itraxx, kreditausfallswap""",
+        "fixed recovery cds": "fixed recovery, digital cds, digital, binary cds, zero recovery cds",
+        "option": """options, swaption, credit swaption,
+        cds option, cds swaption, cdx option, cdx swaption,
+        index option, index swaption, cds index option, credit option, cdso, payer swaption, receiver swaption,
+        call, put, straddle, credit default swaption, credit default swap option""",
+        "tranche": """tranches, index tranche, cds tranche, cdx tranche, cds index tranche, bespoke tranche,
+        credit tranche, cdo, cso, synthetic cdo""",
+        "bond": """bonds, bnd, corp bond, corporate bond, govt, govt bond, government bond, sovereign bond, frn,
+        floating rate note, mtn, t-bill, convertible, convertible bond, cln, credit linked note""",
+        "another product": """irs, interest rate swap, ois, fra, basis swap, xccy,
+        cross currency swap, inflation swap, trs,
+        total return swap, asset swap, equity swap, variance swap, fx, fx forward, fx swap, fx spot, fx option, ndf,
+        future, futures, equity, stock, etf, loan, term loan, lcds, lcdx, cmbx, abx, abs, mbs, clo, repo,
+        reverse repo, deposit, term deposit, ftd, ntd, first to default, nth to default, basket, basket cds,
+        recovery lock, recovery swap, cmcds, constant maturity cds, quanto cds, contingent cds, amortising,
+        amortizing, amortising cds, amortizing cds, accreting, step up, step up cds""",
+    }
+)
+# In a description, any of these shows that the row is no plain CDS.
+OTHER_PRODUCTS = (
+    *("tranche", "swaption", "option", "straddle", "ftd", "ntd", "to default", "basket", "recovery lock"),
+    *("recovery swap", "trs", "total return", "amortising", "amortizing", "step up", "cln", "irs", "cmcds"),
+)
+STATUSES = words(
+    {
+        "live": """ok, active, open, opened, alive, new, current, outstanding, valid, verified, validated, confirmed,
+        affirmed, matched, booked, done, executed, filled, allocated, approved, accepted, cleared, uncleared,
+        registered, settled, unsettled, unconfirmed, unmatched, pending, amended, modified, certain, released,
+        partially terminated, partial termination, partially unwound, performing, aktiv, actif, activo""",
+        "ended": """cancelled, canceled, cancel, canc, cxl, cxld, void, voided, deleted, rejected, reversed,
+        withdrawn, terminated, fully terminated, full termination, unwound, closed, closed out, matured, expired,
+        novated, novated out, assigned, compressed, torn up, dead, inactive, storniert, beendet, annulé""",
+        "defaulted": "in default, credit event, triggered, bankrupt, bankruptcy, failure to pay, auctioned",
+    }
+)
+QUOTE_KINDS = words(
+    {
+        "spread_bp": """spread, sprd, spd, bp, bps, basis points, quoted spread, quote spread, conventional spread,
+        conv spread, flat spread, market spread, mid spread, par spread, cds spread, trade spread, running""",
+        "points_upfront": "points, pts, upfront, puf, pts upf, pts upfront, upfront points, upfront %, upfront pct",
+        "price": "px, clean price, clean, quoted price, mid price, percent of par",
+        "cash_amount": "cash, cash amt, settlement amount, upfront amount, upfront fee, dirty upfront",
+        "principal": "clean upfront, clean amount",
+    }
+)
+# Who pays an upfront amount: the holder of the position or the other party, or else the buyer or the seller.
+PAYERS = words(
+    {
+        "pay": "p, pays, paid, payable, we pay, out, outgoing, outflow",
+        "receive": "r, rec, rcv, recv, receives, received, receivable, we receive, in, incoming, inflow",
+        "buyer": "protection buyer, buyer pays, buyer to seller",
+        "seller": "protection seller, seller pays, seller to buyer",
+    }
+)
+# Spellings that tables have for the terms of a schedule, beyond those that an argument may have.
+TERM_SPELLINGS = {
+    "frequency": {
+        "1M": "monatlich, mensuel, mensual, mensile, mensal, mth",
+        "3M": """imm, q-imm, quarterly imm, imm quarterly, 3 monthly, qtly, qrt, vierteljährlich, quartal,
+        trimestriel, trimestrielle, trimestral, trimestrale, kwartaal, kvartal""",
+        "6M": "halbjährlich, semestriel, semestrielle, semestral, semestrale, 6 monthly, semi ann",
+        "12M": "jährlich, annuel, annuelle, anual, annuale, pa",
+    },
+    "day_count": {"ACT/360": "exact/360, réel/360, act/360 incl, act/360 inc, act/360 (incl. last)"},
+    "business_day": {"following": "flw, fwng, folw, suivant, folgend", "modified_following": "modfoll"},
+    "stub": {"short_front": "full first, full coupon, full first coupon, front, short, none, imm"},
+}
+
+# Those in which CDS are or might be written, whether or not the model has conventions for their rates.
+_OTHER_CODES = "SEK NOK DKK CNY CNH KRW INR BRL MXN ZAR PLN CZK HUF RUB TWD THB MYR"
+CURRENCY_CODES = (*CURRENCIES, *_OTHER_CODES.split())
+DOLLAR = "$"  # any of DOLLARS
+DOLLARS = ("USD", "AUD", "CAD", "HKD", "SGD", "NZD")
+CURRENCY_SIGNS = {
+    **{"US$": "USD", "AU$": "AUD", "CA$": "CAD", "HK$": "HKD", "SG$": "SGD", "NZ$": "NZD", "A$": "AUD"},
+    **{"C$": "CAD", "S$": "SGD", "R$": "BRL", "€": "EUR", "£": "GBP", "¥": "JPY", "円": "JPY", "$": DOLLAR},
+    **{code: code for code in CURRENCY_CODES},
+}
+# As a whole cell, a currency may also be its name or its number in ISO 4217.
+CURRENCY_NAMES = words(
+    {
+        "USD": "840, us dollar, us dollars, u.s. dollar, united states dollar, 米ドル, 美元",
+        "EUR": "978, euro, euros, ユーロ, 欧元",
+        "GBP": "826, sterling, pound sterling, british pound, ポンド, 英镑",
+        "JPY": "392, yen, japanese yen, 日元",
+        "CHF": "756, swiss franc",
+        **{"AUD": "36, 036, australian dollar", "CAD": "124, canadian dollar"},
+        **{"HKD": "344", "SGD": "702", "NZD": "554"},
+    }
+)
+UNITS = words(
+    {
+        "bp": "bps, basis points",
+        "percent": "%, pct",
+        "fraction": "decimal",
+        "points": "pt, pts",
+        "thousands": "k, 000, 000s, 1000s, thousand, ths, tsd, tausend, milliers, miles, migliaia, 千, 千円, тыс",
+        "millions": """mm, mn, mio, mln, mil, mill, million, millionen, millones, milioni, milhões, miljoen, 百万,
+        百万円, 百萬, 백만, млн""",
+        "billions": "bn, bln, billion, mrd, 十億, 十亿, млрд",
+    }
+)
+TOTALS = frozenset(
+    """total totals totale totaal totalt totaux sum summe summa somme suma gesamt ergebnis razem итого всего
+    yhteensa toplam celkem osszesen 合計 合计 総計 总计 小計 小计 합계 소계""".split()  # noqa: SIM905
+)

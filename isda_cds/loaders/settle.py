@@ -1,0 +1,319 @@
+"""From a table and a schema to a column mapping, or to every open question at once."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.status import RowStatus
+from isda_cds._types import PathLike
+from isda_cds.conventions.fields import BOOK_QUOTES
+from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.binding import bind
+from isda_cds.loaders.cells import DATED, Style, by_row, filled
+from isda_cds.loaders.dtcc import Amendments
+from isda_cds.loaders.headers import Aliases, currency_in, key_of, unit_in, words_of
+from isda_cds.loaders.layout import SETTINGS, Layout, find_vendor, save_layout
+from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.numbers import LETTER_M, SCALES
+from isda_cds.loaders.options import ReadOptions, flag
+from isda_cds.loaders.rule import column_questions, is_believable, title_questions
+from isda_cds.loaders.schema import Bound, Schema
+from isda_cds.loaders.survey import Survey
+from isda_cds.loaders.text import as_text, has_no_value, quoted
+from isda_cds.loaders.units import Sizes, judge
+from isda_cds.report.progress import Progress
+from isda_cds.tables import opening
+from isda_cds.tables.results import TableSource
+from isda_cds.tables.table import Block, HeaderScore, Table
+
+_MOST_HEADINGS = 200
+_HIGHEST_PRICE = 160  # ten years of a coupon of 500 bp, with room to spare
+
+
+def open_table(
+    source: TableSource, schema: Schema, options: ReadOptions, score: HeaderScore | None = None
+) -> AbstractContextManager[Table]:
+    """Open a file or a frame. A file's header is the row with the most known names, to which `score` may add."""
+    if isinstance(source, Table):
+        return nullcontext(source)
+    aliases = Aliases(schema.fields)
+    named = {key_of(each.header) for sources in options.sources.values() for each in sources} - {""}
+
+    def known_names(row: Sequence[str]) -> int:
+        known = sum(aliases.match(cell) is not None or key_of(cell) in named for cell in row)
+        return known + len(row) * bool(find_vendor(row, schema.kind)) + (score(row) if score else 0)
+
+    def column_key(header: str) -> Hashable:
+        """Sheets that are read together may have different aliases for one column."""
+        match = aliases.match(header)
+        return (match.field, match.rank, match.unit, currency_in(header)) if match else key_of(header)
+
+    encoding, sheet = options.setting("encoding"), options.setting("sheet")
+    return opening.open_table(source, known_names, encoding=encoding, sheet=sheet, column_key=column_key)
+
+
+def settle(
+    table: Table,
+    schema: Schema,
+    options: ReadOptions,
+    progress: Progress | None = None,
+    *,
+    defer: bool = False,
+) -> ColumnMapping:
+    """Decide how a table is read, or raise an InputError that has every open question.
+
+    With `defer`, the questions wait in the run's notes, and the next table's `settle` raises them with its own.
+    """
+    binding, notes = bind(table, schema, options), options.notes
+    style = Style(options.setting("date_order"), ".", table.epoch, options.setting("long_means"))
+    mapping = ColumnMapping(**vars(binding), schema=schema, style=style)
+    notes.note(*table.notes)
+
+    mapping, survey, headings = _surveyed(mapping, progress)
+    found = [] if options.setting("date_order") else list(survey.date_questions())
+    found += [] if options.setting("decimal") else survey.decimal_questions()
+    lines = [*table.titles, *headings]
+    mapping = _with_best_rivals(mapping, found)
+    mapping = _with_units(mapping, survey, lines, found)
+    questions = [mapping.question(each, each.code, each.field, each.column) for each in found]
+
+    defaults = {
+        name: default
+        for name, default in schema.defaults.items()
+        if name not in mapping.fill and (name not in mapping.columns or default.even_if_bound)
+    }
+    mapping = replace(mapping, defaults=defaults)
+    unconfirmed = replace(
+        mapping, defaults={n: each for n, each in defaults.items() if n not in mapping.without}
+    )
+    questions += [*_missing(mapping), *_price_questions(mapping, survey), *column_questions(unconfirmed)]
+    questions += title_questions(unconfirmed, lines)
+    questions += [question for check in schema.checks for question in check(mapping)]
+
+    notes.note(*(default.note for default in defaults.values()))
+    for name in () if options.role else sorted(mapping.columns.keys() & options.fill.keys()):
+        notes.note(f"{flag(name)} only fills the empty cells of {mapping.columns[name][0].label}")
+    notes.deferred += questions
+    if notes.deferred and not (defer or options.explain):
+        raised, notes.deferred = dict.fromkeys(notes.deferred), []
+        raise InputError(*raised)
+    if options.save_layout is not None and not notes.deferred:
+        _save_answers(mapping, options.save_layout)
+    amendments = Amendments(table) if mapping.vendor and mapping.vendor.amendments else None
+    return replace(mapping, amendments=amendments, questions=tuple(questions))
+
+
+def _changed(mapping: ColumnMapping, changes: dict[Bound, Bound]) -> ColumnMapping:
+    def each(bounds: Sequence[Bound]) -> tuple[Bound, ...]:
+        return tuple(changes.get(bound, bound) for bound in bounds)
+
+    if not changes:
+        return mapping
+    columns = {name: each(bounds) for name, bounds in mapping.columns.items()}
+    rivals = {name: each(bounds) for name, bounds in mapping.rivals.items()}
+    return replace(mapping, columns=columns, rivals=rivals, extra=each(mapping.extra))
+
+
+def _with_line_of_units(mapping: ColumnMapping, block: Block) -> ColumnMapping:
+    """Heed a second line of the header, in which the columns of numbers hold units such as MM and bp."""
+    changes = {}
+    for bound in mapping.bounds() if len(block) else ():
+        kind = mapping.schema.fields[bound.field].kind
+        if kind in SCALES and not has_no_value(cell := block.columns[bound.position][0]):
+            if not isinstance(cell, str) or re.search("[1-9]|^0{1,2}(?!0)", cell):
+                return mapping
+            if (unit := unit_in(cell, kind)) or currency_in(cell):
+                changes[bound] = bound._replace(header=f"{bound.header} ({cell})", unit=bound.unit or unit)
+    return replace(_changed(mapping, changes), units_row=int(block.rows[0])) if changes else mapping
+
+
+def _headings(mapping: ColumnMapping, block: Block) -> list[str]:
+    """Return the text in the first column of the rows that have no other field."""
+    rows = np.arange(len(block))
+    others = [bound for bound in mapping.bounds() if bound.position]
+    others.sort(key=lambda bound: mapping.schema.fields[bound.field].kind not in DATED)  # which cost least
+    for bound in others:
+        column = block.columns[bound.position]
+        rows = rows[(column if len(rows) == len(block) else column.take(rows)).blanks()]
+        if not len(rows):
+            return []
+    cells = block.columns[0].take(rows[:_MOST_HEADINGS]).cells() if len(others) > 1 else []
+    return [cell for cell in cells if isinstance(cell, str) and cell.strip()]
+
+
+def _surveyed(mapping: ColumnMapping, progress: Progress | None) -> tuple[ColumnMapping, Survey, list[str]]:
+    """Read the bound columns once, for the table's style and the headings between its rows."""
+    table, fields, options = mapping.table, mapping.schema.fields, mapping.options
+    survey, rivals = (
+        Survey(table.delimiter),
+        [bound for bounds in mapping.rivals.values() for bound in bounds],
+    )
+    headings: list[str] = []
+    needed = {*mapping.positions(), *(bound.position for bound in rivals), *range(len(table.header[:1]))}
+    for number, block in enumerate(table.blocks(only=needed)):
+        mapping = mapping if number else _with_line_of_units(mapping, block)
+        for bound in (*mapping.bounds(), *rivals):
+            survey.see(mapping.cells(block, bound), fields[bound.field], bound)
+        if table.frame is None and len(headings) < _MOST_HEADINGS:
+            headings += _headings(mapping, block)
+        if progress:
+            progress(block.progress)
+    style = replace(
+        mapping.style,
+        date_order=mapping.style.date_order or survey.date_order(),
+        decimal=options.setting("decimal") or survey.decimal(),
+    )
+    return replace(mapping, style=style), survey, list(dict.fromkeys(headings))
+
+
+def _with_best_rivals(mapping: ColumnMapping, questions: list[Reason]) -> ColumnMapping:
+    """Of several aliases of one field, read the best. One whose cells are not the field's is no rival."""
+    columns, rivals = dict(mapping.columns), {}
+    for name, others in mapping.rivals.items():
+        bounds, field = (*columns[name], *others), mapping.schema.fields[name]
+        usable, differing = set(), set()
+        for block in mapping.table.blocks(only=[bound.position for bound in bounds]):
+            read = {}
+            for bound in bounds:
+                status = RowStatus(len(block))
+                read[bound] = values = mapping.read(block, bound._replace(settled=True), status, fill=False)
+                sizes = (
+                    None if isinstance(values, Coded) else np.nanmax(np.abs(values), initial=0, keepdims=True)
+                )
+                is_field = filled(values).any() and (
+                    sizes is None or not bound.rank or is_believable(field, sizes)
+                )
+                if is_field or any(reason.code == "ambiguous" for reason in status.reasons):
+                    usable.add(bound)
+            for one, other in ((a, b) for a in bounds for b in bounds if a.rank == b.rank and a < b):
+                if (
+                    field.kind != "text"
+                    and (by_row(read[one]) != by_row(read[other]))[filled(read[other])].any()
+                ):
+                    differing.add((one, other))
+        best, *losers = [bound for bound in bounds if bound in usable] or bounds[:1]
+        columns[name], rivals[name] = (best,), tuple(losers)
+        if tied := next((other for other in losers if (best, other) in differing), None):
+            ways = " or ".join(mapping.choosing(name, each.position) for each in (best, tied))
+            text = f"columns {quoted(best.header)} and {quoted(tied.header)} could both be the {name}. Pass {ways}"
+            questions.append(Reason(text, "ambiguous", name, best.header))
+        elif losers and field.kind != "text" and losers[0].rank > best.rank:
+            mapping.options.notes.note(f"{name} is read from {best.label}, not {quoted(losers[0].header)}")
+    return replace(mapping, columns=columns, rivals=rivals) if rivals else mapping
+
+
+def _with_units(
+    mapping: ColumnMapping, survey: Survey, lines: Sequence[str], questions: list[Reason]
+) -> ColumnMapping:
+    """Test the unit of each field, over all of its columns that claim the same one."""
+    groups: dict[tuple[str, str | None, bool], list[Bound]] = {}
+    for bound in mapping.bounds():
+        if mapping.schema.fields[bound.field].kind in SCALES:
+            groups.setdefault((bound.field, bound.unit, bound.settled), []).append(bound)
+    changes: dict[Bound, Bound] = {}
+    signed = set()
+    for (name, unit, settled), bounds in groups.items():
+        field, parts = mapping.schema.fields[name], [survey.sizes(bound, mapping.decimal) for bound in bounds]
+        samples = [sample for part in parts for sample in part.samples]
+        sizes = Sizes(samples, min(part.least for part in parts), max(part.most for part in parts))
+        signed |= {name for part in parts if part.has_negative}
+        verdict = judge(field, bounds[0], sizes)
+        is_small = field.unit_option == "notional_unit" and not (unit or settled) and 0 < sizes.most < 1e6
+        if is_small and (sign := _multiple_elsewhere(mapping, lines)):
+            text = f"{bounds[0].label} has no amount above {sizes.most:,g}, and {sign} may give its unit"
+            text += ". Pass --notional-unit units, thousands or millions"
+            verdict = verdict._replace(question=Reason(text, "unit", name, bounds[0].header))
+        questions += filter(None, [verdict.question])
+        mapping.options.notes.warn(verdict.warning and f"{mapping.table.name}: {verdict.warning}")
+        if verdict.unit:
+            changes |= {bound: bound._replace(unit=verdict.unit) for bound in bounds}
+        if verdict.unit and unit != LETTER_M:
+            mapping.options.notes.note(
+                f"{bounds[0].label} has standard coupons in {verdict.unit}, and is read so"
+            )
+    return replace(_changed(mapping, changes), signed=frozenset(signed))
+
+
+def _multiple_elsewhere(mapping: ColumnMapping, lines: Sequence[str]) -> str:
+    """Return the title or the unknown column that has a word such as "millions", if there is one."""
+    for line in lines:
+        if unit_in(line, "amount"):
+            return f"the line {quoted(line)}"
+    for block in mapping.table.blocks(only=mapping.unknown) if mapping.unknown else ():
+        for position in mapping.unknown:
+            texts = [
+                as_text(cell) for cell in block.columns[position][:100].cells() if not has_no_value(cell)
+            ]
+            if texts and all(unit_in(text, "amount") and len(words_of(text)) < 3 for text in texts):
+                return f"column {quoted(mapping.table.header[position])}"
+        break
+    return ""
+
+
+def _missing(mapping: ColumnMapping) -> Iterator[Reason]:
+    for names in ((each,) if isinstance(each, str) else each for each in mapping.schema.required):
+        if not any(map(mapping.has, names)):
+            name = names[0]
+            by_flag = "" if mapping.options.role else f", or pass {flag(name)}"
+            advice = f"Name it with {mapping.options.column_flag(name)}{by_flag}"
+            text = f"{mapping.table.name} has no {' or '.join(names)} column ({mapping.listing()}). {advice}"
+            yield Reason(text, "missing", name)
+
+
+def _price_questions(mapping: ColumnMapping, survey: Survey) -> Iterator[Reason]:
+    """Web sites and terminals call any last quote a price, though for most CDS it is a spread."""
+    others = ("quoted_as", "spread_bp", "points_upfront")
+    if "price" not in mapping.columns or mapping.is_named("price") or any(map(mapping.has, others)):
+        return
+    bound = mapping.columns["price"][0]
+    prices = survey.sizes(bound, mapping.decimal).distinct()
+    too_high = np.count_nonzero(prices > _HIGHEST_PRICE)
+    if "spread_bp" not in mapping.schema.fields or "quoted_as" in mapping.options.fill:
+        return
+    if len({"open", "high", "low"}.intersection(map(key_of, mapping.table.header))) > 1:
+        why = "a history with an open, a high and a low is usually one of spreads"
+    elif too_high > 1 and 4 * too_high >= len(prices):
+        why = f"no price is as high as {prices.max():g}"
+    else:
+        return
+    spread, price = (mapping.choosing(name, bound.position) for name in ("spread_bp", "price"))
+    text = f"{bound.label} may be the spread: {why}. If so, pass {spread}; if not, pass {price}"
+    yield mapping.question(text, "ambiguous", "price", bound.header)
+
+
+def answers(mapping: ColumnMapping) -> Layout:
+    """Return what the user has said about a table, and how its dates are written, for the next file like it."""
+    options, section = mapping.options, mapping.options.section
+    settings = {name: options.setting(name) for name in SETTINGS} | {"date_order": mapping.style.date_order}
+    # Naming today's columns in place of "*" lets tomorrow's new one be a question.
+    ignore = [name for name in (*section.ignore, *options.ignore) if name != "*"]
+    if "*" in options.ignore:
+        ignore += map(mapping.header_flag, mapping.unknown)
+    flags = {
+        name: value if isinstance(value, str | int | date) else float(value)
+        for name, value in options.fill.items()
+        if name in mapping.fill and name not in ("trade_date", *BOOK_QUOTES)  # those are of one day
+    }
+    return Layout(
+        options.sources,
+        tuple(dict.fromkeys([*ignore, *(["*"] if "*" in section.ignore else [])])),
+        {**section.defaults, **flags},
+        {name: value for name, value in settings.items() if value is not None},
+        section.refuse,
+    )
+
+
+def _save_answers(mapping: ColumnMapping, path: PathLike) -> None:
+    options = mapping.options
+    is_saved = "" in options.notes.answers
+    options.notes.answers[options.role] = answers(mapping)
+    sections = {**options.layout.sections, **options.notes.answers}
+    if "" in sections:  # nothing is written until the main table is settled
+        save_layout(path, replace(sections.pop(""), sections=sections), again=is_saved)

@@ -1,0 +1,173 @@
+"""Rows that are no trade: totals, repeated headers and remarks.
+
+Total was also a company's name, so that word alone does not decide. The row must look like a total too.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
+
+from isda_cds._inputs.status import RowStatus
+from isda_cds._types import Bools, Cell, Floats, Indices
+from isda_cds.conventions.vocabularies import TOTALS, folded
+from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.text import as_text
+from isda_cds.tables.table import Block
+
+_NAMES = ("name", "ticker", "index", "red_code")
+_PREFIXES = ("grand", "sub", "sous", "net", "gross", "running", "overall", "zwischen", "gesamt")
+_SURE = {
+    *(TOTALS - {"total", "sum"}),  # which are also a company and a ticker
+    *(prefix + word for prefix in _PREFIXES for word in TOTALS),
+    *("totalgeneral", "average", "avg", "mean", "median", "weightedaverage", "weightedavg", "wtdavg"),
+}
+_WHOLES = ("net", "gross", "all", "overall", "portfolio", "book", "aggregate")
+_LEGAL_FORMS = {
+    "sa",
+    "se",
+    "s",
+    "inc",
+    "plc",
+    "ltd",
+    "corp",
+    "co",
+    "ag",
+    "nv",
+    "bv",
+    "llc",
+    "energies",
+    "capital",
+}
+_REMARK = re.compile(
+    r"[*#(\[].*|.*: .*|(?:\S+ ){3}.*|(?:source|notes?|page|end of|confidential)\b.*|[0-9,]+ rows.*"
+)
+
+
+class _Label(IntEnum):
+    NONE = 0
+    WHOLE = 1  # "Net" or "Portfolio", or no name at all: a total if it adds up
+    TOTAL = 2  # "Total" or "Acme Total": a total if it adds up or lacks a term
+    SURE = 3
+
+
+@lru_cache(maxsize=1 << 14)  # each block of a long table has the same names
+def _label(cell: Cell) -> _Label:
+    words = re.findall(r"[^\W_]+", folded(cell[:100])) if isinstance(cell, str) else []
+    if not words:
+        return _Label.NONE
+    if "".join(words) in _SURE or {words[0], words[-1], "".join(words[:2])} & {"subtotal", "grandtotal"}:
+        return _Label.SURE
+    if {words[0], words[-1]} & TOTALS and _LEGAL_FORMS.isdisjoint(words[1:] if words[0] in TOTALS else ()):
+        return _Label.TOTAL
+    return (
+        _Label.WHOLE if words[0] in _WHOLES and len(words) < 3 and cell not in ("ALL", "NET") else _Label.NONE
+    )
+
+
+class NonTrades:
+    """Goes through a table's blocks in order, and skips the rows that are no trade."""
+
+    def __init__(self, mapping: ColumnMapping, names: Sequence[str] = _NAMES) -> None:
+        self._header = mapping.table.header
+        self._names = [bound.position for name in names for bound in mapping.columns.get(name, ())]
+        # The count, gross sum and net sum of the trades so far: of all, and of those since the last total.
+        self._sums = np.zeros((2, 3))
+
+    def skip(
+        self,
+        block: Block,
+        status: RowStatus,
+        amounts: Floats,
+        lacking: Bools | None = None,
+        sides: Floats | None = None,
+    ) -> None:
+        """Skip totals, repeated headers and remarks. Call this before any cell fails a row.
+
+        Args:
+            amounts: what a total would add up.
+            lacking: the rows without a term that every trade has; None if the table has no such column.
+            sides: the amounts' signs in a net total.
+        """
+        self._skip_text(block, status, np.flatnonzero(np.isnan(amounts) if lacking is None else lacking))
+        if lacking is not None and not lacking.any() and block.progress == 1 and not self._sums.any():
+            suspects = np.arange(len(block))[
+                -1:
+            ]  # a row with all of a trade's terms is one, unless it is last
+        else:
+            suspects = np.flatnonzero(np.ones(len(block), bool) if lacking is None else lacking)
+            suspects = np.union1d(suspects, np.arange(len(block))[-1:])
+        labels = self._labels(block, suspects, lacking)
+        if not labels.any() and block.progress == 1:
+            return
+        gross = np.where(np.abs(amounts) < 1e18, amounts, 0)
+        parts = np.array([gross != 0, gross, gross if sides is None else np.where(sides < 0, -gross, gross)])
+        start, totals = 0, np.zeros(len(block), bool)
+        for row, label in zip(suspects[labels > 0].tolist(), labels[labels > 0].tolist(), strict=True):
+            self._sums += parts[:, start:row].sum(axis=1)
+            is_bare, start = lacking is not None and lacking[row], row
+            if label == _Label.TOTAL and lacking is None:
+                rest = parts[:, row + 1 :].sum(axis=1, keepdims=True).T  # a report may have its total on top
+                is_last = row == len(block) - 1 and block.progress == 1
+                totals[row] = is_last or _adds_up(gross[row], np.vstack([self._sums, rest]), 1)
+            elif label == _Label.TOTAL:
+                totals[row] = is_bare or _adds_up(gross[row], self._sums, 2)
+            else:
+                adds_up = (is_bare or lacking is None) and _adds_up(gross[row], self._sums, 2)
+                totals[row] = label == _Label.SURE or adds_up
+            if totals[row]:
+                self._sums[1], start = 0, row + 1
+        self._sums += parts[:, start:].sum(axis=1)
+        status.skip(totals, "the row is a total, not a trade")
+
+    def _labels(self, block: Block, rows: Indices, lacking: Bools | None) -> Indices:
+        """Return the strongest label that each of these rows has."""
+        labels, unnamed = np.zeros(len(rows), np.intp), np.ones(len(rows), bool)
+        if not len(rows) or not self._header:
+            return labels
+        is_bare = np.zeros(len(rows), bool) if lacking is None else lacking[rows]
+
+        def add(position: int, among: Bools) -> None:
+            column = block.columns[position]
+            if among.any() and not column.refusal:
+                column = column if among.sum() == len(block) else column.take(rows[among])
+                if column.array() is None:
+                    own = column.distinct().map(_label, np.intp).expand()
+                    labels[among] = np.maximum(labels[among], own)
+                if position in self._names:
+                    unnamed[among] &= column.blanks()
+
+        for position in self._names or [0]:
+            add(position, np.ones(len(rows), bool))
+        # Beside a name, "total" in another column than the first is a comment.
+        for position in range(len(self._header)) if is_bare.any() else ():
+            add(position, is_bare & unnamed if position else is_bare)
+        may_be_sum = unnamed if self._names else is_bare
+        return np.asarray(np.maximum(labels, may_be_sum * _Label.WHOLE))
+
+    def _skip_text(self, block: Block, status: RowStatus, rows: Indices) -> None:
+        """Skip those of these rows that repeat the header, or hold nothing but a remark or dashes."""
+        if not len(rows) or len(self._header) < 2:
+            return
+        filled, headings, remarks, dashes = np.zeros((4, len(rows)), np.intp)
+        for header, whole in zip(self._header, block.columns, strict=True):
+            column = whole.take(rows)
+            filled += ~column.blanks()
+            if not column.refusal and column.array() is None:
+                texts = column.distinct().map(lambda cell: as_text(cell)[:200].lower())
+                headings += texts.filled & texts.equals(as_text(header).lower())
+                dashes += texts.where([bool(text) and not text.strip("-=_") for text in texts.levels])
+                remarks += texts.where([bool(_REMARK.fullmatch(text)) for text in texts.levels])
+        status.skip(rows[(headings > 1) & (2 * headings > filled)], "the row repeats the header")
+        status.skip(rows[(remarks == 1) & (filled == 1)], "the row is a remark, not a trade")
+        status.skip(rows[filled == dashes], "the row is empty")
+
+
+def _adds_up(amount: float, sums: Floats, least_rows: int) -> bool:
+    """Tell whether an amount is the gross or the net sum of enough trades."""
+    is_sum = np.isclose(abs(amount), np.abs(sums[:, 1:]), rtol=1e-6, atol=0).any(axis=1)
+    return bool(amount and (is_sum & (sums[:, 0] >= least_rows)).any())
