@@ -10,7 +10,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from isda_cds._atomic import atomic_file
+from isda_cds._files import atomic_file
 from isda_cds._inputs.choices import read_currency, read_switch
 from isda_cds._types import Date, PathLike
 from isda_cds.conventions.currencies import CURRENCIES

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from isda_cds._atomic import atomic_file
 from isda_cds._extras import require
+from isda_cds._files import atomic_file
 from isda_cds._types import PathLike
 from isda_cds.errors import InputError
 

@@ -89,7 +89,14 @@ def write_columnar(file: IO[bytes], format: str, frames: Iterable[pl.DataFrame])
     pl = polars()
     with tempfile.TemporaryDirectory() as folder:
         parts, held = [], 0
-        for frame in frames:
+        for block in frames:
+            # Empty cells are taken for text, which must not turn the numbers of another block into text.
+            empty = [
+                series.name
+                for series in block
+                if series.dtype == pl.String and series.null_count() == len(block)
+            ]
+            frame = block.with_columns(pl.Series(name, [None] * len(block), pl.Null) for name in empty)
             held += frame.estimated_size()
             if held <= _HELD_BYTES:
                 parts.append(frame.lazy())
@@ -98,7 +105,7 @@ def write_columnar(file: IO[bytes], format: str, frames: Iterable[pl.DataFrame])
             with open(path, "wb") as part:
                 write_through(part, frame.write_ipc)
             parts.append(pl.scan_ipc(path, glob=False))
-        whole = pl.concat(parts, how="vertical_relaxed")
+        whole = pl.concat(parts, how="vertical_relaxed").cast({pl.Null: pl.String})
         if format == "parquet":
             write_through(file, lambda sink: whole.sink_parquet(sink, compression="snappy"))
         else:  # in the oldest layout, which every reader of Arrow knows

@@ -117,10 +117,9 @@ Cells: TypeAlias = Column | Coded[Cell] | Sequence[Cell] | Array
 
 
 class ListColumn(Column):
-    """Python values, as a sheet or JSON has them. `types` are those of the column in all its blocks."""
+    """Python values of any types, as a sheet or JSON has them."""
 
-    def __init__(self, cells: Sequence[Cell], types: frozenset[type] = frozenset()) -> None:
-        self.types = types
+    def __init__(self, cells: Sequence[Cell]) -> None:
         self._cells = cells if isinstance(cells, list) else list(cells)
 
     def __len__(self) -> int:
@@ -260,7 +259,8 @@ def factorize_array(values: Array) -> tuple[list[Cell], Ints]:
 def factorize_cells(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
     """Return the different cells in the order in which they appear, and each cell's position among them."""
     types = set(map(type, cells))
-    if nested := {kind for kind in types if issubclass(kind, tuple) or not issubclass(kind, Hashable)}:
+    nested: set[type] = {kind for kind in types if issubclass(kind, tuple) or not issubclass(kind, Hashable)}
+    if nested:
         cells = [str(cell) if type(cell) in nested else cell for cell in cells]
     # Python holds True equal to 1, but a cell that says TRUE is not a number.
     keys = [(cell, type(cell) is bool) for cell in cells] if bool in types else cells

@@ -93,16 +93,17 @@ class _Body:
 
     def _parse(self, only: Collection[int] | None) -> Iterator[Block]:
         use_polars = self.text.size >= _POLARS_BYTES and not self.dialect.padded and not polars_would_hang()
-        pieces, row, done, is_empty = self._pieces(), self.first_row, self.start, True
+        pieces, row, done, filled = self._pieces(), self.first_row, self.start, 0
         for piece in pieces:
             parsed = self._parse_regular(piece, row, only) if use_polars else None
             block, records = parsed or self._parse_any(piece, pieces, row)
             done += len(piece)
+            filled += len(block)
+            limits.check_empty_rows(self.text.name, row + records - self.first_row - filled, filled)
             if len(block):
-                is_empty = False
                 yield replace(block, rows=block.rows + row, progress=min(done / self.text.size, 1.0))
             row += records
-        if is_empty:
+        if not filled:
             yield Block([ListColumn([])] * self.width, np.empty(0, np.int64))
 
     def _parse_regular(self, piece: bytes, first_row: int, only: Collection[int] | None) -> _Parsed | None:
@@ -172,7 +173,7 @@ def _find_layout(name: str, lines: list[str], score: HeaderScore) -> tuple[_Dial
         raise no_header(name, next(filter(str.strip, lines), ""))
     # A header cell may hold a line break, as "Coupon\n(bp)" does; its row then starts further up.
     odd_quotes = [line.count('"') % 2 for line in lines]
-    while titles and sum(odd_quotes[:titles]) % 2 and odd_quotes[titles - 1]:
+    while titles and sum(odd_quotes[:titles]) % 2 and odd_quotes[titles] and odd_quotes[titles - 1]:
         titles -= 1
     mark = re.escape(delimiter)
     padding = re.compile(f'(?:^|{mark}) +"[^"]*" *(?:{mark}|\\s*$)|" +{mark}')

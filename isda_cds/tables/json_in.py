@@ -7,7 +7,7 @@ import marshal
 import re
 import tempfile
 import weakref
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
 from typing import TypeAlias, cast
@@ -200,24 +200,21 @@ class _ParsedRows:
         self._file = tempfile.SpooledTemporaryFile(32 * limits.MIB)  # noqa: SIM115 - closed with this object
         weakref.finalize(self, self._file.close)
         self._parts: list[tuple[int, dict[str, tuple[int, int]]]] = []  # rows; each column's start and size
-        self.types: dict[str, set[type]] = defaultdict(set)
+        self.keys: dict[str, None] = {}  # in the order of their first appearance
         self.count = 0
 
     def add(self, rows: list[Members]) -> None:
-        keys = list(dict.fromkeys(chain.from_iterable(rows)))
-        limits.check_width(self._text.name, len(keys))
-        cells = (self.count + len(rows)) * len(self.types.keys() | keys)
-        limits.check_cells(self._text.name, self._text.size, cells, cells_a_byte=2)
+        keys = dict.fromkeys(chain.from_iterable(rows))
+        width = len(self.keys | keys)
+        limits.check_width(self._text.name, width)
+        limits.check_cells(self._text.name, self._text.size, (self.count + len(rows)) * width, cells_a_byte=2)
         columns = {key: [row.get(key) for row in rows] for key in keys}
-        types = {key: set(map(type, cells)) for key, cells in columns.items()}
-        if any(kinds & {list, dict} for kinds in types.values()):
+        if not {list, dict}.isdisjoint(map(type, chain.from_iterable(columns.values()))):
             self.add(list(map(_flat, rows)))
             return
-        places = {}
-        for key, column in columns.items():
-            self.types[key] |= types[key]
-            places[key] = self._file.tell(), self._file.write(marshal.dumps(column))
+        places = {key: (self._file.tell(), self._file.write(marshal.dumps(columns[key]))) for key in keys}
         self._parts.append((len(rows), places))
+        self.keys |= keys
         self.count += len(rows)
 
     def _cells(self, start: int, size: int) -> list[Cell]:
@@ -225,13 +222,13 @@ class _ParsedRows:
         return cast(list[Cell], marshal.loads(self._file.read(size)))
 
     def blocks(self, only: Collection[int] | None = None) -> Iterator[Block]:
-        done = 0
+        done, wanted = 0, range(len(self.keys)) if only is None else set(only)
         for size, places in self._parts:
             columns = [
-                ListColumn(self._cells(*places[key]) if key in places else [None] * size, frozenset(types))
-                if only is None or position in only
-                else ListColumn([])
-                for position, (key, types) in enumerate(self.types.items())
+                ListColumn(
+                    self._cells(*places[key]) if key in places and position in wanted else [None] * size
+                )
+                for position, key in enumerate(self.keys)
             ]
             yield Block(columns, row_numbers(done + 1, size), (done + size) / self.count)
             done += size
@@ -264,5 +261,5 @@ def read_json(text: Text, score: HeaderScore, wanted: str | None = None) -> Tabl
                 parsed.add(rows[start : start + _BLOCK_ROWS])
     except RecursionError:
         raise InputError(f"{text.name} nests its values too deeply to be a table", code="limit") from None
-    check_header(text.name, list(parsed.types), score)
-    return Table(text.name, list(parsed.types), parsed.blocks, notes=notes)
+    check_header(text.name, list(parsed.keys), score)
+    return Table(text.name, list(parsed.keys), parsed.blocks, notes=notes)

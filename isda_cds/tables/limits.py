@@ -6,6 +6,7 @@ MIB = 1 << 20
 
 MAX_LINE_LENGTH = 4_000_000  # bytes of a delimited file
 MAX_FIELD_LENGTH = 131_072  # the csv module's own limit, which enforces it
+MAX_EMPTY_ROWS = 2_000_000  # beyond one for each filled row
 MAX_COLUMNS = 16_384
 MAX_TITLE_ROWS = 100
 MAX_PIPED_BYTES = 4096 * MIB
@@ -21,6 +22,11 @@ MAX_CELLS_A_BYTE = 1_000  # of such a file, once it has more cells than a sheet 
 def check_width(name: str, width: int) -> None:
     if width > MAX_COLUMNS:
         raise InputError(f"{name} has {width:,} columns; the limit is {MAX_COLUMNS:,}", code="limit")
+
+
+def check_empty_rows(name: str, empty: int, filled: int) -> None:
+    if empty - filled > MAX_EMPTY_ROWS:
+        raise InputError(f"{name} has more than {MAX_EMPTY_ROWS:,} empty rows, the limit", code="limit")
 
 
 def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:

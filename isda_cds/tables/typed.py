@@ -10,7 +10,7 @@ import numpy as np
 
 from isda_cds._types import Cell, Ints
 from isda_cds.tables.cells import cell_text, is_blank, plain_value
-from isda_cds.tables.columns import CodedColumn, Column, ListColumn
+from isda_cds.tables.columns import CodedColumn, Column
 
 # The sets of types that make a typed column in each library.
 _TYPED = ({int, float}, {bool}, {date}, {datetime}, {time}, {Decimal})
@@ -32,8 +32,7 @@ def of_one_type(column: Column) -> OneType:
     cells, codes = (
         (column.levels, column.codes) if isinstance(column, CodedColumn) else (column.cells(), None)
     )
-    elsewhere = column.types if isinstance(column, ListColumn) else frozenset()
-    types = (set(map(type, cells)) | elsewhere) - {type(None)}
+    types = set(map(type, cells)) - {type(None)}
     if types <= {str} and "".join(filter(None, cells)).isascii():  # type: ignore[arg-type]
         return OneType(cells, codes, str)
     if not types <= {str, int, float}:
@@ -41,7 +40,7 @@ def of_one_type(column: Column) -> OneType:
             plain_value(cell.item() if isinstance(cell, np.number | np.bool_) else cell) for cell in cells
         ]
     filled = [None if is_blank(cell) else cell for cell in cells]
-    types = (set(map(type, filled)) | elsewhere) - {type(None)}
+    types = set(map(type, filled)) - {type(None)}
     too_long = int in types and any(isinstance(cell, int) and cell.bit_length() > 63 for cell in filled)
     if not types or too_long or not any(types <= typed for typed in _TYPED):
         texts = [cell if isinstance(cell, str) else cell_text(cell) or None for cell in cells]

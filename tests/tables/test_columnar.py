@@ -118,3 +118,10 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, writer, share, nois
     damaged = whole[:at] if is_cut else whole[:at] + noise + whole[at + len(noise) :]
     with suppress(InputError):
         assert len(set(map(len, read(write(folder, damaged, "damaged")).values()))) == 1
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])
+def test_an_empty_block_does_not_decide_a_column_s_type(tmp_path, name):
+    save_table(tmp_path / name, None, ["x", "nothing"], [[[None], [None]], [[1], [None]], [[2.5], [None]]])
+    back = read_by_polars(tmp_path / name)
+    assert (back["x"].to_list(), back.dtypes) == ([None, 1, 2.5], [pl.Float64, pl.String])

@@ -91,6 +91,18 @@ def test_a_quotation_mark_that_is_not_closed_swallows_no_rows(tmp_path, fast):
     )
 
 
+def test_a_stray_quotation_mark_in_a_title_and_a_line_break_in_the_header(tmp_path):
+    assert read(write(tmp_path, '"Report\nname,day\nA,1\n')) == {"name": ["A"], "day": ["1"]}
+    assert list(read(write(tmp_path, 'Report\n"Coupon\n(bp)",name\n1,A\n'))) == ["Coupon\n(bp)", "name"]
+
+
+def test_endless_empty_rows_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_EMPTY_ROWS", 10)
+    assert read(write(tmp_path, "name\nA\n" + "\n" * 11)) == {"name": ["A"]}
+    with pytest.raises(InputError, match="empty rows"):
+        read(write(tmp_path, "name\nA\n" + "\n" * 12))
+
+
 def test_only_some_columns_have_the_same_rows(tmp_path, monkeypatch):
     choose_reader(monkeypatch, fast=True)
     with opened(write(tmp_path, "name,day,x\n" + "a,1,x\n" * 20 + ",,x\n,,\nb,2,x,,long\n")) as table:
