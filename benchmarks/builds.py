@@ -40,6 +40,7 @@ def _cpu_seconds():
 
 def serve(name, scale):
     """For each line of the input, send a job's time for one item. At its end, send the job's figures."""
+    from benchmarks import single_calls
     from benchmarks.workloads import WORKLOADS
 
     def send(answer):
@@ -51,7 +52,7 @@ def serve(name, scale):
         job.run()
         return _cpu_seconds() - start
 
-    job = WORKLOADS[name](scale)
+    job = WORKLOADS[name](scale) if name in WORKLOADS else single_calls.workload(name, scale)
     for _ in sys.stdin:
         send(min(seconds(), seconds()) / job.items)
     send((np.asarray(job.run()), job.tolerance))
@@ -92,10 +93,8 @@ def compare(name, other, scale, repeats):
     return times
 
 
-def main():
-    from benchmarks.workloads import WORKLOADS
-
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.builds", description=__doc__)
+def main(names, module, description):
+    parser = argparse.ArgumentParser(prog=f"python -m benchmarks.{module}", description=description)
     parser.add_argument("folder", type=Path, help="that holds the other build's isda_cds")
     parser.add_argument("--only", default="", metavar="PATTERN", help="the jobs whose names match it")
     parser.add_argument("--repeats", type=int, default=10, help="default: %(default)s")
@@ -107,11 +106,13 @@ def main():
         parser.error(f"{args.folder} holds no isda_cds")
     scale, repeats = (50, 1) if args.quick else (1, args.repeats)
     print("| Job | This build | The other | Times faster |\n|---|--:|--:|--:|")
-    for name in WORKLOADS:
+    for name in names:
         if re.search(args.only, name, re.IGNORECASE):
             ours, theirs = compare(name, args.folder.resolve(), scale, repeats)
             print(f"| {name} | {duration(ours)} | {duration(theirs)} | {theirs / ours:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    from benchmarks.workloads import WORKLOADS
+
+    main(WORKLOADS, "builds", __doc__)

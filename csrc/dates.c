@@ -10,20 +10,20 @@ civil_date civil_from_day(int32_t day) {
     return (civil_date){month, day - start + 1};
 }
 
+/* A binary search whose steps do not depend on the day, so that the CPU predicts them all. */
+static inline int is_holiday(const cds_calendar *calendar, int32_t day) {
+    const int32_t *at = calendar->days;
+    for (int32_t count = calendar->count; count > 1; count -= count / 2) at += at[count / 2] <= day ? count / 2 : 0;
+    return calendar->count && *at == day;
+}
+
 static int is_business_day(const cds_calendar *calendar, int32_t day) {
-    if (days_to_weekday(day)) return 0;
-    int32_t low = 0, high = calendar->count;
-    while (low < high) {
-        int32_t middle = (low + high) / 2;
-        if (calendar->days[middle] == day) return 0;
-        if (calendar->days[middle] < day) low = middle + 1;
-        else high = middle;
-    }
-    return 1;
+    return !days_to_weekday(day) && !is_holiday(calendar, day);
 }
 
 int32_t following_with_holidays(const cds_calendar *calendar, int32_t day) {
-    while (!is_business_day(calendar, day)) day++;
+    day += days_to_weekday(day);
+    while (is_holiday(calendar, day)) day += 1 + days_to_weekday(day + 1);
     return day;
 }
 

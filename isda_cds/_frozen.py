@@ -113,7 +113,8 @@ class PerRow(_Cached[Single | Several], Generic[Single, Several]):
     def __get__(self, instance: object, owner: type) -> object:
         if instance is None:
             return self
-        value = instance.__dict__[self._name] = read_only(self._compute(instance))
+        value = self._compute(instance)
+        instance.__dict__[self._name] = value if type(value) is float else read_only(value)
         return value
 
 

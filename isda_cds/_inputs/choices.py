@@ -37,10 +37,7 @@ def must_raise(errors: object) -> bool:
 
 def exactly_one(given: Mapping[str, object]) -> tuple[str, object]:
     """Return the name and value of the only argument that is not None."""
-    named = []
-    for field in given:
-        if given[field] is not None:
-            named.append(field)
+    named = [field for field, value in given.items() if value is not None]
     if len(named) != 1:
         raise InputError(f"give exactly one of {', '.join(given)}; got {' and '.join(named) or 'none'}")
     return named[0], given[named[0]]

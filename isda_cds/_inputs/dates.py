@@ -121,10 +121,11 @@ def parse_months(value: object) -> int:
 
 
 def parse_term(value: object) -> int:
-    if isinstance(value, str) and value in _USUAL_TERMS:
-        return _USUAL_TERMS[value]
-    if isinstance(value, str) and value.rstrip()[-1:].isalpha() and spelt_period(value):
-        return TENOR + parse_months(value)
+    if isinstance(value, str):
+        if value in _USUAL_TERMS:
+            return _USUAL_TERMS[value]
+        if value.rstrip()[-1:].isalpha() and spelt_period(value):
+            return TENOR + parse_months(value)
     try:
         return parse_day(value)
     except Unusable as error:
@@ -168,5 +169,5 @@ def read_day(field: str, value: object) -> int:
         return plain
     day = read_days(field, value)
     if isinstance(day, np.ndarray):
-        raise InputError(f"{field} has shape {day.shape}; it must be a single date")
+        raise InputError(f"{field} has shape {day.shape}; it must be a single date", field=field)
     return int(day)

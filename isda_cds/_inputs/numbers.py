@@ -73,7 +73,9 @@ def read_numbers(
     field: str, value: object, allowed: Range, faults: list[Fault] | None = None, *, gaps: bool = False
 ) -> Real:
     """Return a float, or a read-only copy as float64. With `gaps`, NaN is no fault."""
-    if (type(value) is float or type(value) is int) and allowed.low <= value <= allowed.high:
+    if type(value) is float and allowed.low <= value <= allowed.high:
+        return value
+    if (type(value) is int or isinstance(value, float)) and allowed.low <= value <= allowed.high:
         return float(value)
     array = as_array(field, value)
     if array.dtype.kind not in "fiu":
@@ -99,6 +101,8 @@ def read_number(field: str, value: object, allowed: Range) -> float:
 
 
 def read_threads(threads: object) -> int:
+    if type(threads) is int and threads == 1:
+        return 1
     return read_count("threads", threads, 1, MAX_THREADS)
 
 

@@ -22,7 +22,7 @@ def _is_ordinary(field: str, basis_points: float) -> bool:
 
 def fraction_warning(field: str, basis_points: Real | None) -> str:
     """Return a warning if every value of a field is too small for basis points, else nothing."""
-    if basis_points is None:
+    if basis_points is None or (type(basis_points) is float and _is_ordinary(field, basis_points)):
         return ""
     if isinstance(basis_points, np.ndarray):
         if not basis_points.size or _is_ordinary(field, basis_points.flat[0]):
@@ -39,9 +39,11 @@ def fraction_warning(field: str, basis_points: Real | None) -> str:
 
 
 def warn_of_fractions(field: str, basis_points: Real | None) -> None:
-    """Warn the caller of a public function. The package's own calls stay silent: they pass a part of
-    what a user gave, and the whole has been judged."""
-    if type(basis_points) is float and _is_ordinary(field, basis_points):
+    """Warn the caller of a public function.
+
+    Calls from inside the package stay silent, since the user's whole input has already been checked.
+    """
+    if type(basis_points) is float and basis_points > LARGEST_PERCENT_COUPON:
         return
     if message := fraction_warning(field, basis_points):
         caller = sys._getframe(_USERS_FRAME)

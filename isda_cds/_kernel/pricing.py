@@ -13,6 +13,7 @@ from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
 from isda_cds._types import Floats, Real, Shape, Whole
 
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
+_quote_one, _value_one = lib.cds_quote_one, lib.cds_value_one
 
 
 class Conversion(NamedTuple):
@@ -97,7 +98,7 @@ def quote_one(
     """Do as `convert` for one trade. The result has the fields of `Conversion` and of `GroupDates`."""
     curve, calendar, terms, model, maturity, start = timeline
     kind, fixed = _SPREAD if from_spread else _POINTS, math.nan if fixed_recovery is None else fixed_recovery
-    one = lib.cds_quote_one(
+    one = _quote_one(
         simd.chosen(), curve, calendar, terms, model, maturity, start, kind, quote, coupon_bp, recovery, fixed
     )
     if one.outcome:
@@ -108,7 +109,7 @@ def quote_one(
 def value_one(timeline: Timeline, credit_curve: Native) -> Native:
     """Value one trade. The result has `protection`, `annuity` and the fields of `GroupDates`."""
     curve, calendar, terms, model, maturity, start = timeline
-    one = lib.cds_value_one(simd.chosen(), curve, calendar, terms, model, maturity, start, credit_curve)
+    one = _value_one(simd.chosen(), curve, calendar, terms, model, maturity, start, credit_curve)
     if one.outcome:
         check(one.outcome)
     return one

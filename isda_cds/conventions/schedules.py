@@ -86,14 +86,14 @@ class Convention(Frozen):
                 np.int32
             )
         if type(term) is int and type(trade_day) is int:
-            return self._one_maturity(trade_day, term)
+            return term if term < TENOR else self._tenor_maturity(trade_day, term)
         if not np.count_nonzero(term >= TENOR):
             return term
         rolled = roll_maturity(self._roll, trade_day - self._roll_delay_days, np.maximum(term - TENOR, 0))
         return np.where(term < TENOR, term, rolled).astype(np.int32)
 
-    def _one_maturity(self, trade_day: int, term: int) -> int:
-        return term if term < TENOR else _rolled(self._roll, trade_day - self._roll_delay_days, term)
+    def _tenor_maturity(self, trade_day: int, term: int) -> int:
+        return _rolled(self._roll, trade_day - self._roll_delay_days, term)
 
 
 def read_convention(convention: Convention) -> Convention:

@@ -1,6 +1,7 @@
 """The terms of one or many credit default swaps."""
 
 import datetime
+import functools
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias, cast, overload
 
@@ -197,11 +198,16 @@ class Contract(Frozen, Shaped[Size]):
             if "convention" in terms:
                 fields["_convention"] = read_convention(terms.pop("convention"))
         # Every contract has these four, so they skip the look-up in `_read`, which would double the time.
-        days = fields["_maturity"] = code_days("maturity", maturity, faults, self._convention._parse_maturity)
+        if not terms and (
+            type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
+        ):
+            days = _standard_maturity(maturity)  # text that starts with a digit, so never "today"
+        else:
+            days = code_days("maturity", maturity, faults, self._convention._parse_maturity)
         coupon = None if coupon_bp is None else read_numbers("coupon_bp", coupon_bp, COUPON, faults)
         amount = fields["_notional"] = read_numbers("notional", notional, NOTIONAL, faults)
         sign = fields["_side"] = read_sides("side", side, faults)
-        fields["_coupon_bp"] = coupon
+        fields["_maturity"], fields["_coupon_bp"] = days, coupon
         is_one_trade = type(days.codes) is int and type(coupon) is type(amount) is type(sign) is float
         if terms or faults or not is_one_trade:
             self._read(terms, faults)
@@ -370,6 +376,12 @@ class Contract(Frozen, Shaped[Size]):
             if "tenor" not in labelled.fields and labelled.labels.dtype.kind not in "iu":
                 check_row_terms(labelled, "maturity", self._maturity.expand())
         return labelled
+
+
+@functools.lru_cache(maxsize=4096)
+def _standard_maturity(maturity: datetime.date | str) -> Coded[int]:
+    """Trades have few distinct maturities, so each is parsed once."""
+    return code_days("maturity", maturity, None, STANDARD._parse_maturity)
 
 
 def read_contract(field: str, contract: "AnyContract") -> "AnyContract":

@@ -31,15 +31,15 @@ from isda_cds._types import (
     Truth,
     Whole,
 )
-from isda_cds.conventions.model import Model, read_model
+from isda_cds.conventions.model import STANDARD_MODEL, Model, read_model
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.curves.quote_bounds import Scale, out_of_bounds
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory, read_max_age
+from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures, Row
-from isda_cds.pricing.trades import PricingRequest, ResolvedTrades, choose_rates
+from isda_cds.pricing.trades import PricingRequest, ResolvedTrades, RowRates, choose_rates
 from isda_cds.report.display import Screen, Table
 
 if TYPE_CHECKING:
@@ -120,7 +120,8 @@ class Quote(Figures[Size]):
             solved = pricing.quote_one(trades.timeline(), from_spread, amount, coupon_bp, recovery, fixed)
             fields["_solution"] = fields["_dates"] = solved
         converted = solved.converted
-        fields["_spread_bp"], fields["_points"] = (amount, converted) if from_spread else (converted, amount)
+        fields["_spread_bp"] = amount if from_spread else converted
+        fields["_points"] = converted if from_spread else amount
         if solved.any_failed:
             self._report_unsolved(np.isnan(converted))
 
@@ -305,16 +306,9 @@ def quote(
         InputError: an input is unusable.
         NoSolutionError: no hazard rate gives the quote.
     """
-    read_contract("contract", contract)
-    field, value = exactly_one(
-        {
-            "spread_bp": spread_bp,
-            "points_upfront": points_upfront,
-            "price": price,
-            "cash_amount": cash_amount,
-            "principal": principal,
-        }
-    )
+    if type(contract) is not Contract:
+        read_contract("contract", contract)
+    field, value = _which_quote(spread_bp, points_upfront, price, cash_amount, principal)
     if contract._coupon_bp is None and field != "spread_bp":
         raise InputError(
             f"coupon_bp is missing; a contract that is quoted by {field} needs one", field="coupon_bp"
@@ -341,13 +335,34 @@ def quote(
     if field == "spread_bp":
         warn_of_fractions(field, given)
 
-    curves = choose_rates(rates, contract, days, currencies, read_max_age(max_age_days), faults)
-    trades = ResolvedTrades(contract, curves, read_model(model), faults)
+    curves: RowRates
+    if (
+        type(rates) is RateCurve
+        and days is currencies is None
+        and type(max_age_days) is int
+        and not max_age_days
+    ):
+        curves = rates
+    else:
+        curves = choose_rates(rates, contract, days, currencies, max_age_days, faults)
+    trades = ResolvedTrades(contract, curves, STANDARD_MODEL if model is None else read_model(model), faults)
     if faults and raises:
         raise faults[0].as_error()
     return Quote(
         PricingRequest(shape, trades, faults, raises, read_threads(threads)), field, given, recoveries
     )
+
+
+def _which_quote(
+    spread_bp: object, points: object, price: object, cash: object, principal: object
+) -> tuple[str, object]:
+    """Do as `exactly_one`, without its dictionary in the usual cases."""
+    if cash is principal is None:
+        if points is price is None and spread_bp is not None:
+            return "spread_bp", spread_bp
+        if spread_bp is None and (points is None) != (price is None):
+            return ("price", price) if points is None else ("points_upfront", points)
+    return exactly_one(dict(zip(QUOTE_RANGES, (spread_bp, points, price, cash, principal), strict=True)))
 
 
 def _no_notional(field: str) -> str:

@@ -10,7 +10,7 @@ from isda_cds._frozen import lazy
 from isda_cds._inputs.arrays import combine, report_levels
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import to_date, to_dates
+from isda_cds._inputs.dates import TENOR, to_date, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.native import NO_DAY
@@ -18,7 +18,7 @@ from isda_cds._types import Date, Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import Curves, groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
 
@@ -31,7 +31,7 @@ class ResolvedTrades:
     """Contracts on their rate curves. Rows with the same curve, maturity and schedule form a group."""
 
     curves: Curves
-    group: Whole = 0  # of each row
+    group: Whole  # of each row
     _only_maturity: int | None = None  # if all rows have one curve, one maturity and the usual schedule
 
     def __init__(self, contract: "Contract[Any]", rates: RowRates, model: Model, faults: list[Fault]) -> None:
@@ -40,8 +40,11 @@ class ResolvedTrades:
         maturity = contract._maturity
         has_own_dates = contract._own or contract._roll_delay or model.calendar
         if type(rates) is RateCurve and type(maturity.codes) is int and not has_own_dates:
-            self.curves = (rates,)
-            self._only_maturity = contract._convention._one_maturity(rates._day, maturity.levels[0])
+            self.curves, self.group = (rates,), 0
+            term = maturity.levels[0]
+            self._only_maturity = (
+                term if term < TENOR else contract._convention._tenor_maturity(rates._day, term)
+            )
             if contract._earliest or contract._currency is not _ANY_CURRENCY:
                 self._check_market(rates.currency, rates._day, faults)
         else:
@@ -171,6 +174,7 @@ def choose_rates(
     faults: list[Fault],
 ) -> RowRates:
     """Pick each row's curve from a history, or check one curve against the given days and currencies."""
+    max_age_days = read_max_age(max_age_days)
     if not isinstance(rates, RateCurve):
         advice = "a RateCurve or a RateHistory; see RateCurve.from_quotes, read_rates"
         instance("rates", rates, RateHistory, advice)

@@ -104,8 +104,10 @@ class Valuation(Figures[Size]):
 
     @lazy
     def _spread_bp(self) -> Real:
-        legs = Legs(np.asarray(self._legs.protection), np.asarray(self._legs.annuity))
-        return par_spread_bp(legs, self._paid_recovery)
+        legs, recovery = self._legs, self._paid_recovery
+        if type(legs.annuity) is float and legs.annuity > 0:  # one trade, with no division by zero to silence
+            return 1e4 * (1 - recovery) * legs.protection / legs.annuity
+        return par_spread_bp(legs, recovery)
 
     @lazy
     def _quotes(self) -> CreditQuotes:
