@@ -22,7 +22,7 @@ import numpy as np
 import polars as pl
 
 import isda_cds as cds
-from isda_cds.rate_files.reading import stored_rates
+from isda_cds.loaders.rates import stored_rates
 
 _TIMED = """
 import json, sys, time

@@ -13,7 +13,7 @@ import polars as pl
 import isda_cds as cds
 from benchmarks.book_file import trades
 from benchmarks.timing import duration, race
-from isda_cds.rate_files.reading import stored_rates
+from isda_cds.loaders.rates import stored_rates
 
 
 def from_arrays(arrays, rates):

@@ -46,7 +46,7 @@ _HOMES = {
     "tranches.tranche": "Tranche",
     "tranches.value": "BasketValue TrancheValue value_basket value_tranche",
     "rate_store.download": "Fetched fetch_rates",
-    "rate_files.reading": "read_rates",
+    "loaders.rates": "read_rates",
     "fields.explanation": "ColumnReading TableReading",
     "books.book_risk": "book_risk book_scenarios historical_var",
     "books.value_at_risk": "ValueAtRisk",
@@ -133,7 +133,7 @@ if TYPE_CHECKING:
     from isda_cds.pricing.risk import Risk as Risk
     from isda_cds.pricing.scenarios import Scenarios as Scenarios, scenarios as scenarios
     from isda_cds.pricing.valuation import CurveRisk as CurveRisk, Valuation as Valuation, value as value
-    from isda_cds.rate_files.reading import read_rates as read_rates
+    from isda_cds.loaders.rates import read_rates as read_rates
     from isda_cds.rate_store.download import Fetched as Fetched, fetch_rates as fetch_rates
     from isda_cds.tranches.implied import (
         base_correlations as base_correlations,

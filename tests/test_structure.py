@@ -12,7 +12,7 @@ from tests.reference import ROOT
 
 PACKAGE = ROOT / "isda_cds"
 LAYERS = [
-    *("cli", "crosscheck", "books", "portfolio", "rate_files", "loaders", "rate_store", "fields", "tables"),
+    *("cli", "crosscheck", "books", "portfolio", "loaders", "rate_store", "fields", "tables"),
     *("options", "tranches", "pricing", "curves", "report", "conventions", "_inputs", "_kernel"),
 ]
 SOURCES = {

@@ -31,7 +31,7 @@ from isda_cds.errors import CdsError, InputError
 from isda_cds.fields.cells import Problems, parse_argument
 from isda_cds.fields.dates import parse_date
 from isda_cds.fields.options import POSITION_KEYWORDS, ReadOptions, read_keywords
-from isda_cds.rate_files.reading import as_history
+from isda_cds.loaders.rates import as_history
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.results import TableSource, extended, names_beside, new_table
 from isda_cds.tables.table import Cells

@@ -27,7 +27,7 @@ from isda_cds.fields.options import (
     PositionKeywords,
     read_keywords,
 )
-from isda_cds.rate_files.reading import as_history
+from isda_cds.loaders.rates import as_history
 from isda_cds.report.progress import progress_bar, silent, stages
 from isda_cds.tables.results import TableSource, new_table
 

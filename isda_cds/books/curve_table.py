@@ -17,7 +17,7 @@ from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
 from isda_cds.fields.dates import parse_maturity
 from isda_cds.fields.options import SPREAD_KEYWORDS, SpreadKeywords, read_keywords
-from isda_cds.rate_files.reading import as_history
+from isda_cds.loaders.rates import as_history
 from isda_cds.report.progress import progress_bar, stages
 from isda_cds.tables.results import TableSource, new_table
 

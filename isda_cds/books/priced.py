@@ -18,7 +18,7 @@ from isda_cds.books.marks import MARK_COLUMNS, Marker, read_curves
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
-from isda_cds.rate_files.reading import as_history
+from isda_cds.loaders.rates import as_history
 from isda_cds.tables.results import TableSource, extended, names_beside
 from isda_cds.tables.table import Cells
 from isda_cds.tables.values import joined

@@ -17,7 +17,7 @@ from isda_cds.errors import InputError
 from isda_cds.fields.cells import parse_argument
 from isda_cds.fields.numbers import parse_number, split_number
 from isda_cds.fields.options import CHOICES
-from isda_cds.rate_files.reading import find_rates, history_of, rate_options, read_folder, stored_rates
+from isda_cds.loaders.rates import find_rates, history_of, rate_options, read_folder, stored_rates
 from isda_cds.rate_store.fetching import FetchingRates
 from isda_cds.tables.source import as_path
 

@@ -33,7 +33,7 @@ from isda_cds.errors import InputError
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import QUOTES
 from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, read_keywords
-from isda_cds.rate_files.reading import as_history
+from isda_cds.loaders.rates import as_history
 from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:

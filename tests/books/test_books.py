@@ -16,7 +16,7 @@ from isda_cds.books.priced import price_book
 from isda_cds.errors import InputError
 from isda_cds.fields.headers import Field
 from isda_cds.fields.options import ReadOptions
-from isda_cds.rate_files.reading import read_rates
+from isda_cds.loaders.rates import read_rates
 from isda_cds.tables import delimited, limits
 from tests.helpers import ALCOA, CASH, CLEAN, ELECTROLUX, HEADER, RATES, write, zipped
 from tests.reference import DATA, OUTSIDE, assert_as_printed, needs_outside, read_rows

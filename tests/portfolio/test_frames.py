@@ -11,7 +11,7 @@ import pytest
 
 from isda_cds.books.priced import price_book
 from isda_cds.errors import InputError
-from isda_cds.rate_files.reading import read_rates
+from isda_cds.loaders.rates import read_rates
 from tests.helpers import CASH, CLEAN, RATES
 from tests.reference import ROOT
 

@@ -9,7 +9,7 @@ from datetime import date
 import pytest
 
 from isda_cds.errors import InputError, InputWarning
-from isda_cds.rate_files.reading import stored_rates
+from isda_cds.loaders.rates import stored_rates
 from isda_cds.rate_store import service
 from isda_cds.rate_store.download import fetch_rates
 from tests.helpers import mock_server, rate_xml, rate_zip, send, zipped

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from isda_cds.errors import InputError
-from isda_cds.rate_files.reading import stored_rates
+from isda_cds.loaders.rates import stored_rates
 from isda_cds.rate_store import store
 from tests.helpers import rate_xml, rate_zip, run, write, zipped
 

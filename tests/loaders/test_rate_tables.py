@@ -12,7 +12,7 @@ from hypothesis import given, strategies as st
 from isda_cds.errors import InputError, InputWarning
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
-from isda_cds.rate_files.reading import read_rates
+from isda_cds.loaders.rates import read_rates
 from tests.helpers import rate_zip, write, zipped
 from tests.reference import DATA
 

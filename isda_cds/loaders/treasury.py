@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from xml.etree.ElementTree import Element
 
+from isda_cds._inputs.spellings import DateOrder
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import CellError, as_text
-from isda_cds.fields.dates import parse_date, shown_order
-from isda_cds.fields.options import DateOrder
-from isda_cds.rate_files.gathering import tenor_years
+from isda_cds.loaders.cells import parse_date, shown_order
+from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.rate_tables import fields_in, read_wide, tenor_years, tenors_in
+from isda_cds.loaders.text import CellError, as_text
 from isda_cds.rate_store.days import is_weekday, weekday_after
 from isda_cds.tables.table import Table, whole_table
-from isda_cds.tables.values import distinct
 
 CAVEAT = "The rates are US Treasury yields, not the model's: figures are rough, and will not match a screen."
 
@@ -36,22 +37,31 @@ def series_tenors(header: Sequence[str]) -> dict[int, str]:
     return {position: _SERIES[key] for position, key in enumerate(map(_key, header)) if key in _SERIES}
 
 
-def own_site_tenors(header: Sequence[str], tenors: dict[int, str]) -> dict[int, str]:
-    """Return the tenors if a table has the Treasury's own, in its spelling, and no others."""
-    if not all(_key(header[position]) in _OWN_SITE for position in tenors):
-        return {}
-    return {position: _OWN_SITE[key] for position, key in enumerate(map(_key, header)) if key in _OWN_SITE}
+def yield_tenors(header: Sequence[str], options: ReadOptions) -> dict[int, str]:
+    """Return a download's tenors by position, or none for another table.
+
+    The Treasury's own CSV has only a date, and tenors that are all in its own spelling.
+    """
+    own = {position: _OWN_SITE[key] for position, key in enumerate(map(_key, header)) if key in _OWN_SITE}
+    is_own = fields_in(header, options).keys() == {"trade_date"} and tenors_in(header, options).keys() <= own.keys()
+    return series_tenors(header) or (own if is_own else {})
 
 
-def refuse_real_yields(table: Table, tenors: dict[int, str]) -> None:
-    """The download beside the right one starts at five years, and writes YR in capitals."""
-    if all(
-        table.header[at].strip().endswith("YR") and tenor_years(tenor) >= 5 for at, tenor in tenors.items()
-    ):
+def read_yields(table: Table, tenors: dict[int, str], options: ReadOptions) -> list[RateQuotes]:
+    # The download beside the right one starts at five years, and writes YR in capitals.
+    if all(table.header[at].strip().endswith("YR") and tenor_years(t) >= 5 for at, t in tenors.items()):
         raise InputError(
             f"{table.name} looks like the Treasury's real yields, which are net of inflation; "
-            "download the Daily Treasury Par Yield Curve Rates instead"
+            "download the Daily Treasury Par Yield Curve Rates instead",
+            field="rate",
         )
+    position = fields_in(table.header, options).get("trade_date")
+    if position is None:
+        message = f"{table.name} has Treasury yields, but no column named date"
+        raise InputError(message, code="missing", field="trade_date")
+    order = options.setting("date_order") or _date_order(table, position)
+    options = replace(options, fill={"currency": "USD"}, rate_unit="percent", date_order=order)
+    return [_rough_curve(close, table.name) for close in read_wide(table, tenors, options)]
 
 
 def feed_table(root: Element, name: str) -> Table | None:
@@ -64,9 +74,9 @@ def feed_table(root: Element, name: str) -> Table | None:
     return whole_table(name, header, [[day.get(tag, "") for day in days] for tag in header], 1)
 
 
-def date_order(table: Table, position: int) -> DateOrder | None:
+def _date_order(table: Table, position: int) -> DateOrder | None:
     """Return the Treasury's month first, unless the dates show or suggest that a spreadsheet rewrote them."""
-    cells = [cell for block in table.blocks() for cell in distinct(block.columns[position]).values]
+    cells = [cell for block in table.blocks() for cell in block.columns[position].cells() if isinstance(cell, str)]
     orders = [shown_order(cell) for cell in cells]
     if "dmy" in orders or "open" not in orders:
         return None
@@ -82,12 +92,13 @@ def date_order(table: Table, position: int) -> DateOrder | None:
         return "mdy"
 
 
-def as_rough_curve(close: RateQuotes, name: str) -> RateQuotes:
+def _rough_curve(close: RateQuotes, name: str) -> RateQuotes:
     """Return the curve that a day's closing yields give to the next weekday."""
     if not is_weekday(close.trade_date) or close.trade_date == date.max:
         raise InputError(
             f"{name} has yields for {close.trade_date}, a {close.trade_date:%A}, when the Treasury publishes "
-            "none; download daily figures, and if day and month are swapped, pass --date-order"
+            "none; download daily figures, and if day and month are swapped, pass --date-order",
+            field="trade_date",
         )
     # Up to six months a yield is simple interest on 365 days. Beyond, half of it is paid twice a year.
     quotes = tuple(("deposit" if tenor_years(t) < 1 else "swap", t, rate) for _, t, rate in close.quotes)

@@ -1,25 +1,26 @@
 """Rate quotes from a file, a folder or a frame."""
 
+from __future__ import annotations
+
 import gzip
 import os
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
+from isda_cds._files import note_input
 from isda_cds._types import Date, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Key, RateHistory
 from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
 from isda_cds.errors import CdsError, InputError, InputWarning
-from isda_cds.fields.options import DateOrder, ReadOptions
-from isda_cds.rate_files import treasury
-from isda_cds.rate_files.gathering import shortest_first
-from isda_cds.rate_files.long_table import long_score, read_long
-from isda_cds.rate_files.pasted import pasted_list
-from isda_cds.rate_files.wide_table import WideTableError, read_wide, wide_score
+from isda_cds.loaders import rate_tables, treasury
+from isda_cds.loaders.options import DateOrder, ReadOptions, make_options
 from isda_cds.rate_store.days import is_today
 from isda_cds.rate_store.published import published_curves, read_xml, read_zipped_xml
 from isda_cds.rate_store.store import THREE_WAYS, StoredRates, by_name, sample_rates, store_folder
@@ -48,19 +49,39 @@ class Found(NamedTuple):
     zips: Mapping[Key, list[str]] = {}  # the publisher's files that are yet to be read
 
 
-def _score(header: Sequence[str]) -> int:
-    # A long table's header must beat any of its rows, which may hold several tenors.
-    return long_score(header) * limits.MAX_COLUMNS or wide_score(header)
+class _WideTableError(InputError):
+    """A table has the shape of rates by day and tenor, but cannot be read as such."""
+
+
+def _wide_score(header: Sequence[str], options: ReadOptions) -> int:
+    tenors = rate_tables.tenors_in(header, options)
+    return rate_tables.wide_score(header, treasury.series_tenors(header) or (tenors if len(tenors) > 1 else {}), options)
+
+
+def _score(header: Sequence[str], options: ReadOptions, among_others: bool) -> int:
+    """Score a row as the header of a table of rates.
+
+    A file that the user names needs only a column of tenors, and is asked about the rest.
+    """
+    found = rate_tables.fields_in(header, options)
+    if "tenor" in found and "rate" in found:
+        return len(found) * limits.MAX_COLUMNS  # which beats any of its rows, though they hold several tenors
+    return _wide_score(header, options) or ("tenor" in found and len(header) > 1 and not among_others)
 
 
 def _read_table(table: Table, options: ReadOptions) -> Found:
-    if long_score(table.header) or not wide_score(table.header):
-        return Found(read_long(table, options))
-    curves = read_wide(table, options)
-    return Found(curves, may_be_spreads=not curves[0].caveat)
+    header = table.header
+    if {"tenor", "rate"} <= rate_tables.fields_in(header, options).keys() or not _wide_score(header, options):
+        return Found(rate_tables.read_long(table, options))
+    try:
+        if yields := treasury.yield_tenors(header, options):
+            return Found(treasury.read_yields(table, yields, options))
+        return Found(rate_tables.read_wide(table, rate_tables.tenors_in(header, options), options), may_be_spreads=True)
+    except InputError as error:
+        raise _WideTableError(*error.reasons) from None
 
 
-def _read_open_file(file: IO[bytes], name: str, options: ReadOptions) -> Found:
+def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_others: bool) -> Found:
     is_zip = peek(file, 2) == b"PK"
     members = open_zip(file, name)[1] if is_zip else []
     is_workbook = any(member.filename == "[Content_Types].xml" for member in members)
@@ -77,13 +98,14 @@ def _read_open_file(file: IO[bytes], name: str, options: ReadOptions) -> Found:
         feed = treasury.feed_table(root, name)
         return _read_table(feed, options) if feed else Found(published_curves(root, name))
     try:
-        table = read_file(file, name, _score)
+        score = partial(_score, options=options, among_others=among_others)
+        table = read_file(file, name, score, encoding=options.setting("encoding"), sheet=options.setting("sheet"))
     except NoHeaderError as no_header:
         try:
-            text = Text(file, name)
+            text = Text(file, name, options.setting("encoding"))
         except InputError:  # a workbook or the like
             raise no_header from None
-        table = pasted_list(text)
+        table = rate_tables.pasted_list(text)
     return _read_table(table, options)
 
 
@@ -96,16 +118,12 @@ def _read_zipped_tables(file: IO[bytes], name: str, options: ReadOptions) -> Fou
             with unpacking(name):
                 part = archive.open(member)
             with part, suppress(NoHeaderError):
-                table = read_file(part, f"{name} ({member.filename[:100]!r})", _score)
+                score = partial(_score, options=options, among_others=True)
+                table = read_file(part, f"{name} ({member.filename[:100]!r})", score)
                 parts.append(_read_table(table, options))
     if not parts:
-        raise InputError(f"{name} holds {len(members)} files, and none is a rate file")
-    return Found(combined(parts), all(part.may_be_spreads for part in parts))
-
-
-def read_rate_file(path: Path, options: ReadOptions) -> Found:
-    with open_seekable(path) as file:
-        return _read_open_file(file, str(path), options)
+        raise InputError(f"{name} holds {len(members)} files, and none is a rate file", code="unreadable")
+    return Found(_combined(parts), all(part.may_be_spreads for part in parts))
 
 
 def _rate_files(folder: Path) -> list[str]:
@@ -126,25 +144,27 @@ def read_folder(folder: Path, options: ReadOptions, *, lazy: bool = True) -> Fou
     doubts: list[CdsError] = []
     for path in filter(Path.is_file, map(Path, paths)):
         try:
-            parts[path] = read_rate_file(path, options)
+            with path.open("rb") as file:
+                parts[path] = _read_open_file(file, str(path), options, among_others=True)
         except NoHeaderError:
             if path.suffix.lower() in (".xml", ".zip"):
                 raise
         except CdsError as error:
-            if not (isinstance(error, WideTableError) or path.suffix.lower() in _SELDOM_RATES):
+            if not (isinstance(error, _WideTableError) or path.suffix.lower() in _SELDOM_RATES):
                 raise
             doubts.append(error)
+    note_input([*parts, *(path for each in zips.values() for path in each)])
     if not zips and all(part.may_be_spreads for part in parts.values()):
         if doubts:
             raise doubts[0]
-        return Found(combined(list(parts.values())))
+        return Found(_combined(list(parts.values())))
     passed_over = [f"{path} could be a history of spreads" for path in parts if parts[path].may_be_spreads]
     hints = [f"A file was passed over: {reason}." for reason in [*passed_over, *doubts]]
     certain = [part for part in parts.values() if not part.may_be_spreads]
-    return Found(combined(certain), hint=hints[0] if hints else "", zips=zips)
+    return Found(_combined(certain), hint=hints[0] if hints else "", zips=zips)
 
 
-def combined(parts: list[Found]) -> list[RateQuotes]:
+def _combined(parts: list[Found]) -> list[RateQuotes]:
     """Join several files' curves. Treasury yields fill only the days that no other file has."""
     curves = [curve for part in parts for curve in part.curves if not curve.caveat]
     taken = {curve.trade_date for curve in curves if curve.currency == "USD"}
@@ -153,7 +173,7 @@ def combined(parts: list[Found]) -> list[RateQuotes]:
         if curve.caveat and curve.trade_date not in taken:
             # FRED's series are often saved one to a file.
             earlier = rough.get(curve.trade_date, curve)
-            rough[curve.trade_date] = curve._replace(quotes=shortest_first([*earlier.quotes, *curve.quotes]))
+            rough[curve.trade_date] = curve._replace(quotes=rate_tables.shortest_first([*earlier.quotes, *curve.quotes]))
     return [*curves, *rough.values()]
 
 
@@ -166,24 +186,26 @@ def history_of(found: Found, hint: str = "", samples: Sequence[RateQuotes] = ())
 
 def stored_rates() -> RateHistory:
     """Return the store's curves, and the samples for days that it lacks."""
-    return history_of(read_folder(store_folder(), ReadOptions()), THREE_WAYS, sample_rates())
+    return history_of(read_folder(store_folder(), ReadOptions(role="rates")), THREE_WAYS, sample_rates())
 
 
 def find_rates(source: TableSource, options: ReadOptions, *, lazy: bool = True) -> Found:
     if is_table(source):
         return _read_table(read_frame(source), options)
     path = as_path(source)
-    found = read_folder(path, options, lazy=lazy) if path.is_dir() else read_rate_file(path, options)
+    if not path.is_dir():
+        with open_seekable(path) as file:
+            return _read_open_file(file, str(path), options, among_others=False)
+    found = read_folder(path, options, lazy=lazy)
     if not found.curves and not found.zips:
-        raise InputError(f"{path} holds no rate files ({', '.join(_SUFFIXES)})")
+        raise InputError(f"{path} holds no rate files ({', '.join(_SUFFIXES)})", code="no_rates")
     return found
 
 
-def rate_options(
-    trade_date: Date | None, currency: str | None, rate_unit: str | None, date_order: str | None
-) -> ReadOptions:
+def rate_options(run: ReadOptions, trade_date: Date | None, currency: str | None) -> ReadOptions:
+    """Return the options of a run's rates. How its book is written says little about them."""
     fill = {"trade_date": date.today() if is_today(trade_date) else trade_date, "currency": currency}
-    return ReadOptions(fill, rate_unit=rate_unit, date_order=date_order)
+    return run.for_table("rates", fill, decimal=None, encoding=None, explain=False)
 
 
 def _history_for_python(source: TableSource, options: ReadOptions, stacklevel: int) -> RateHistory:
@@ -200,6 +222,9 @@ def read_rates(
     currency: str | None = None,
     rate_unit: RateUnit | None = None,
     date_order: DateOrder | None = None,
+    columns: Mapping[str, str] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    layout: PathLike | None = None,
 ) -> RateHistory:
     """Read interest rate quotes from a file, a folder of files or a data frame.
 
@@ -207,12 +232,20 @@ def read_rates(
     kind (optional), tenor and rate; a table with a row for each day and a column for each tenor; or a
     list of tenors and rates. `trade_date` and `currency` stand in where a table has no such column.
     A bare rate is a fraction (0.02) unless `rate_unit` is "percent" or "bp".
-    `date_order` is "dmy" or "mdy", for a file whose dates leave it open.
+    `date_order` is "dmy" or "mdy", for a file whose dates leave it open. `columns`, `ignore` and
+    `layout` (its `[rates]` section) answer questions about a table, as they do for a book.
 
     The US Treasury's and FRED's downloads of par yields are read as they come, with an `InputWarning`:
     they give rough figures, and their curves' `caveat` says so.
     """
-    return _history_for_python(path, rate_options(trade_date, currency, rate_unit, date_order), 2)
+    how = {"rate_unit": rate_unit, "date_order": date_order, "columns": columns, "ignore": ignore, "layout": layout}
+    return _history_for_python(path, rate_options(rates_alone(make_options(how)), trade_date, currency), 2)
+
+
+def rates_alone(options: ReadOptions) -> ReadOptions:
+    """Where the rates are the only table, a column may be named without "rates." in front."""
+    columns = {f"rates.{name.removeprefix('rates.')}": header for name, header in options.columns.items()}
+    return replace(options, columns=columns)
 
 
 def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) -> RateHistory:
@@ -226,4 +259,4 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
             f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path. {_FOR_EVERY_DAY}"
         )
     day, currency = options.fill.get("trade_date"), options.fill.get("currency")
-    return _history_for_python(rates, rate_options(day, currency, options.rate_unit, options.date_order), 3)
+    return _history_for_python(rates, rate_options(options, day, currency), 3)

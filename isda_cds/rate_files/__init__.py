@@ -1,1 +1,0 @@
-"""Interest rates from files: the publisher's XML, tables of rates, the store and the download."""
