@@ -100,6 +100,7 @@ if TYPE_CHECKING:
         Reason as Reason,
     )
     from isda_cds.fields.explanation import ColumnReading as ColumnReading, TableReading as TableReading
+    from isda_cds.loaders.rates import read_rates as read_rates
     from isda_cds.options.option import Option as Option
     from isda_cds.options.risk import OptionRisk as OptionRisk
     from isda_cds.options.swaption import (
@@ -133,7 +134,6 @@ if TYPE_CHECKING:
     from isda_cds.pricing.risk import Risk as Risk
     from isda_cds.pricing.scenarios import Scenarios as Scenarios, scenarios as scenarios
     from isda_cds.pricing.valuation import CurveRisk as CurveRisk, Valuation as Valuation, value as value
-    from isda_cds.loaders.rates import read_rates as read_rates
     from isda_cds.rate_store.download import Fetched as Fetched, fetch_rates as fetch_rates
     from isda_cds.tranches.implied import (
         base_correlations as base_correlations,

@@ -21,8 +21,8 @@ from isda_cds.errors import InputError
 from isda_cds.fields.explanation import TableReading, explain
 from isda_cds.fields.headers import CURVE_QUOTES, MEMBER_FIELDS
 from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
-from isda_cds.pricing.presets import index_contract
 from isda_cds.loaders.rates import as_history
+from isda_cds.pricing.presets import index_contract
 from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:

@@ -36,10 +36,10 @@ from isda_cds.fields.cells import Parsed, Values, combinations
 from isda_cds.fields.columns import Columns
 from isda_cds.fields.headers import QUOTES
 from isda_cds.fields.options import ReadOptions, read_keywords
+from isda_cds.loaders.rates import as_history
 from isda_cds.options.option import Formula
 from isda_cds.options.risk import LABELS
 from isda_cds.options.value import FIGURES, value_option
-from isda_cds.loaders.rates import as_history
 from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:

@@ -26,8 +26,8 @@ from isda_cds.fields.cells import Problems, parse_argument
 from isda_cds.fields.dates import parse_tenor, tenor_months
 from isda_cds.fields.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, flag, read_keywords
 from isda_cds.fields.sides import parse_side
-from isda_cds.pricing.contract import Contract
 from isda_cds.loaders.rates import as_history
+from isda_cds.pricing.contract import Contract
 from isda_cds.report.plots import plot_returns
 from isda_cds.report.progress import Progress, progress_bar, stages
 from isda_cds.report.words import counted, reasons_listed

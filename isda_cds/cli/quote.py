@@ -26,6 +26,7 @@ def add_parser(commands: Commands) -> None:
     trade.add_quote_flags(parser, "its quote, one of", required=True, fields=tuple(QUOTE_RANGES))
     trade.add_flags(parser.add_argument_group("other terms than the standard ones"), *trade.OTHER_TERMS)
     rate_flags.add_rate_options(parser)
+    rate_flags.add_rate_table_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="every figure at full precision")
     group.add_argument("--cash-flows", action="store_true", help="list the coupon periods too")

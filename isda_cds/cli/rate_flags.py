@@ -8,16 +8,27 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from isda_cds._types import Date
+from isda_cds.cli import table_flags
 from isda_cds.cli.parsers import Flags
+from isda_cds.conventions.fields import Field
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import FlatRates, RateHistory
 from isda_cds.curves.rate_quotes import check_plausible
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.numbers import parse_number, split_number
-from isda_cds.fields.options import CHOICES
-from isda_cds.loaders.rates import find_rates, history_of, rate_options, read_folder, stored_rates
+from isda_cds.loaders.cells import Style, parse_argument
+from isda_cds.loaders.numbers import SCALES, shifted, split_number
+from isda_cds.loaders.options import CHOICES
+from isda_cds.loaders.rates import (
+    find_rates,
+    history_of,
+    rate_options,
+    rates_alone,
+    read_folder,
+    stored_rates,
+)
 from isda_cds.rate_store.fetching import FetchingRates
 from isda_cds.tables.source import as_path
 
@@ -60,6 +71,19 @@ def add_rate_file_options(parser: Flags) -> None:
     parser.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read 05/07/2026")
 
 
+def add_rate_table_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that answer questions about a table, to a command whose only table is its rates."""
+    group = parser.add_argument_group("reading a table of rates")
+    group.add_argument(
+        "--column", action="append", default=[], metavar="FIELD=HEADER", help="say which column holds a field"
+    )
+    group.add_argument(
+        "--ignore", action="append", default=[], metavar="HEADER", help="say that a column holds no field"
+    )
+    group.add_argument("--layout", metavar="PATH", help="take the answers from this layout's [rates] section")
+    parser.set_defaults(fills=(), rates_alone=True)
+
+
 def load_rates(
     args: argparse.Namespace,
     trade_date: Date | None = None,
@@ -71,7 +95,8 @@ def load_rates(
         if fetch:
             raise InputError("--fetch and --flat-rate are both given; keep one")
         return _flat_rates(args.flat_rate, args.rate_unit)
-    options = rate_options(trade_date, currency, args.rate_unit, args.date_order)
+    run = table_flags.reading(args)
+    options = rate_options(rates_alone(run) if "rates_alone" in args else run, trade_date, currency)
     folder = None  # of --rates, if downloads go there and not to the store
     if args.rates is None:
         history = stored_rates()
@@ -104,9 +129,12 @@ class _SayingCaveats(RateHistory):
 
 
 def _flat_rates(text: str, unit: str | None) -> RateHistory:
-    rate = parse_argument("--flat-rate", text, lambda cell: parse_number(cell, "fraction", unit))
+    rate = parse_argument("--flat-rate", text, Field("fraction"), Style())
+    is_bare = split_number(text, ".").unit is None
+    if is_bare and unit is not None:
+        rate = float(shifted(np.array([rate]), SCALES["fraction"][unit])[0])
     history = FlatRates(rate)
-    if unit is None and split_number(text, ".").unit is None:
+    if is_bare and unit is None:
         check_plausible("the curve of --flat-rate", [rate], as_flag=True)
     return history
 

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from datetime import date
 from typing import TypeVar
 
+from isda_cds._inputs.choices import read_currency
+from isda_cds._inputs.spellings import DateOrder
 from isda_cds.cli import rate_flags
 from isda_cds.cli.parsers import Commands
+from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.dates import parse_date
-from isda_cds.fields.words import parse_currency
-from isda_cds.rate_store.days import is_today
+from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.rate_store.store import store_folder
 from isda_cds.report.display import aligned
 from isda_cds.report.progress import progress_bar
@@ -63,19 +63,19 @@ def add_parser(commands: Commands) -> None:
             "--rates", "--store", metavar="PATH", help="a rate file or a folder (default: the store)"
         )
         rate_flags.add_rate_file_options(action)
+        rate_flags.add_rate_table_options(action)
 
 
-def _day(name: str, text: str, order: str | None = None) -> date:
-    return (
-        date.today() if is_today(text) else parse_argument(name, text, lambda cell: parse_date(cell, order))
-    )
+def _day(name: str, text: str, order: DateOrder | None = None) -> date:
+    day: date = parse_argument(name, text, FIELDS["trade_date"], Style(order))
+    return day
 
 
 def _fetch(args: argparse.Namespace) -> int:
     # Imported here so that the other commands do not load the network libraries.
     from isda_cds.rate_store.download import Downloader, weekdays
 
-    currencies = [parse_argument("currency", code, parse_currency) for code in args.currency.split(",")]
+    currencies = [read_currency(code.strip()) for code in args.currency.split(",")]
     days = weekdays(_day("start", args.start), args.end and _day("end", args.end))
     downloader = Downloader(
         email=args.email, store=args.store, base_url=args.base_url, timeout=args.timeout, retries=args.retries
@@ -129,7 +129,7 @@ def _show(rates: RateHistory, currency: str | None, day: date | None) -> list[li
 def run(args: argparse.Namespace) -> int:
     if args.action == "fetch":
         return _fetch(args)
-    currency = args.currency and parse_argument("currency", args.currency, parse_currency)
+    currency = args.currency and read_currency(args.currency)
     day = _day("trade_date", args.trade_date, args.date_order) if args.trade_date else None
     rates = rate_flags.load_rates(args, day, currency)
     table = _list(rates, currency) if args.action == "list" else _show(rates, currency, day)

@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import cast
 
 from isda_cds.books.spreads import NEGATIVE_HAZARD
 from isda_cds.conventions.terms import TERMS
@@ -92,13 +93,16 @@ def read_headers(option: str, texts: Sequence[str]) -> dict[str, str]:
 
 
 def reading(args: argparse.Namespace) -> options.ReadOptions:
-    """Gather what the functions above and add_rate_options added."""
+    """Gather what the functions above and add_rate_options added. A run's tables share the one result."""
+    if "reading" in args:
+        return cast(options.ReadOptions, args.reading)
     names = (*args.fills, *SETTINGS, "curve_tenor", "ignore", "layout", "save_layout", "explain")
-    return options.make_options(
+    args.reading = options.make_options(
         {name: getattr(args, name, None) for name in names}
         | {"columns": read_headers("--column", args.column)}
         | {"curve_columns": read_headers("--curve-column", getattr(args, "curve_column", ()))}
     )
+    return cast(options.ReadOptions, args.reading)
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:

@@ -11,6 +11,7 @@ from itertools import islice
 
 import numpy as np
 
+from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.spellings import spelt_period
 from isda_cds._types import Bools
 from isda_cds.conventions.fields import FIELDS, Field, fields
@@ -130,7 +131,10 @@ def pasted_list(text: Text) -> Table:
         )
     in_percent = titles and unit_in(titles[-1], "fraction") == "percent"
     columns = [ListColumn(list(cells)) for cells in zip(*quotes.values(), strict=True)]
-    block, header = Block(columns, np.array(list(quotes), np.int64)), ["tenor", "rate (%)" if in_percent else "rate"]
+    block, header = (
+        Block(columns, np.array(list(quotes), np.int64)),
+        ["tenor", "rate (%)" if in_percent else "rate"],
+    )
     return Table(text.name, header, lambda only=None: iter([block]), titles=titles)
 
 
@@ -156,7 +160,7 @@ def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMappin
     """The run's date and currency describe its trades, so they serve only a table that has no such column."""
     given, own = options.fill, replace(options, fill={}, save_layout=None)
     found = bind(table, schema, own)
-    defaults = {"kind": Default(fills=False)}
+    defaults = {"kind": Default(fills=False, contradicted=_is_unusual_kind)}
     if not found.has("currency") and (currency := _currency(found, given.get("currency"))):
         defaults["currency"] = Default(currency)
     if not found.has("trade_date") and "trade_date" in given:
@@ -169,6 +173,18 @@ def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMappin
     if options.save_layout is not None:  # the run's main table writes the file
         options.notes.answers["rates"] = answers(mapping)
     return mapping
+
+
+def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Coded[str]) -> Bools:
+    """Return the rows whose kind is not of their day's standard curve. An OIS may be called a swap."""
+    curves = combinations(mapping.coded(block, "currency"), mapping.coded(block, "trade_date").map(str))
+    is_ois = curves.where(
+        [
+            day != "NaT" and usual_kind(code, date.fromisoformat(day), "5Y") == "ois"
+            for code, day in curves.levels
+        ]
+    )
+    return np.where(is_ois, kinds.equals("deposit"), kinds.equals("ois"))
 
 
 def _currency(found: Binding, given: object) -> str | None:
@@ -244,7 +260,9 @@ def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
     units = set()  # that the headers give to bare numbers; None is a header that gives none
     for block in mapping.blocks():
         for day, currency, kind, tenor, rate in _quotes(mapping, block):
-            gathered.setdefault((day, currency), []).append((kind or usual_kind(currency, day, tenor), tenor, rate))
+            gathered.setdefault((day, currency), []).append(
+                (kind or usual_kind(currency, day, tenor), tenor, rate)
+            )
         for bound in unsettled:
             values, forms = written(mapping.cells(block, bound), mapping.decimal)
             if (forms.where([form.unit is None for form in forms.levels]) & ~np.isnan(values)).any():

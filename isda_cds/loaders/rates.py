@@ -55,7 +55,9 @@ class _WideTableError(InputError):
 
 def _wide_score(header: Sequence[str], options: ReadOptions) -> int:
     tenors = rate_tables.tenors_in(header, options)
-    return rate_tables.wide_score(header, treasury.series_tenors(header) or (tenors if len(tenors) > 1 else {}), options)
+    return rate_tables.wide_score(
+        header, treasury.series_tenors(header) or (tenors if len(tenors) > 1 else {}), options
+    )
 
 
 def _score(header: Sequence[str], options: ReadOptions, among_others: bool) -> int:
@@ -76,7 +78,9 @@ def _read_table(table: Table, options: ReadOptions) -> Found:
     try:
         if yields := treasury.yield_tenors(header, options):
             return Found(treasury.read_yields(table, yields, options))
-        return Found(rate_tables.read_wide(table, rate_tables.tenors_in(header, options), options), may_be_spreads=True)
+        return Found(
+            rate_tables.read_wide(table, rate_tables.tenors_in(header, options), options), may_be_spreads=True
+        )
     except InputError as error:
         raise _WideTableError(*error.reasons) from None
 
@@ -99,7 +103,9 @@ def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_o
         return _read_table(feed, options) if feed else Found(published_curves(root, name))
     try:
         score = partial(_score, options=options, among_others=among_others)
-        table = read_file(file, name, score, encoding=options.setting("encoding"), sheet=options.setting("sheet"))
+        table = read_file(
+            file, name, score, encoding=options.setting("encoding"), sheet=options.setting("sheet")
+        )
     except NoHeaderError as no_header:
         try:
             text = Text(file, name, options.setting("encoding"))
@@ -173,7 +179,9 @@ def _combined(parts: list[Found]) -> list[RateQuotes]:
         if curve.caveat and curve.trade_date not in taken:
             # FRED's series are often saved one to a file.
             earlier = rough.get(curve.trade_date, curve)
-            rough[curve.trade_date] = curve._replace(quotes=rate_tables.shortest_first([*earlier.quotes, *curve.quotes]))
+            rough[curve.trade_date] = curve._replace(
+                quotes=rate_tables.shortest_first([*earlier.quotes, *curve.quotes])
+            )
     return [*curves, *rough.values()]
 
 
@@ -238,7 +246,13 @@ def read_rates(
     The US Treasury's and FRED's downloads of par yields are read as they come, with an `InputWarning`:
     they give rough figures, and their curves' `caveat` says so.
     """
-    how = {"rate_unit": rate_unit, "date_order": date_order, "columns": columns, "ignore": ignore, "layout": layout}
+    how = {
+        "rate_unit": rate_unit,
+        "date_order": date_order,
+        "columns": columns,
+        "ignore": ignore,
+        "layout": layout,
+    }
     return _history_for_python(path, rate_options(rates_alone(make_options(how)), trade_date, currency), 2)
 
 
@@ -258,5 +272,7 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
         raise InputError(
             f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path. {_FOR_EVERY_DAY}"
         )
+    if not hasattr(options, "for_table"):  # those of `fields`
+        options = ReadOptions(options.fill, rate_unit=options.rate_unit, date_order=options.date_order)
     day, currency = options.fill.get("trade_date"), options.fill.get("currency")
     return _history_for_python(rates, rate_options(options, day, currency), 3)

@@ -246,7 +246,10 @@ def title_questions(mapping: ColumnMapping, lines: Sequence[str]) -> Iterator[Re
                     CodedColumn([phrase], np.zeros(len(block), np.int32)), name
                 )
                 if takes_all and examiner.contradicted(block, name, values).any():
-                    advice = f"If so, pass {flag(name)}; if not, pass --ignore {shell_word(as_text(line))}"
+                    remedy = (
+                        "add a column for it" if mapping.options.role == "rates" else f"pass {flag(name)}"
+                    )
+                    advice = f"If so, {remedy}; if not, pass --ignore {shell_word(as_text(line))}"
                     text = f"the line {quoted(line)} may give the {name}. {advice}"
                     yield mapping.question(text, "unknown_column", name, as_text(line))
                     break

@@ -10,7 +10,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from isda_cds._files import atomic_file
+from isda_cds._files import replacing
 from isda_cds._inputs.choices import read_currency, read_switch
 from isda_cds._types import Date, PathLike
 from isda_cds.conventions.currencies import CURRENCIES
@@ -103,7 +103,7 @@ class Downloader:
         if quotes == stored:
             return Fetched(day, path, "unchanged")
         change = f"{_difference(stored, quotes)}; the older file is {_keep_copy(path).name}" if stored else ""
-        with atomic_file(path) as file:
+        with replacing(path) as file:
             file.write(body)
         return Fetched(day, path, "changed" if stored else "downloaded", change)
 
@@ -196,7 +196,7 @@ def _keep_copy(path: Path) -> Path:
     """Copy a file to the first free name of .old1, .old2 and so on. No release reads such a suffix."""
     names = (path.with_name(f"{path.name}.old{number}") for number in itertools.count(1))
     copy = next(name for name in names if not name.exists())
-    with atomic_file(copy) as file:
+    with replacing(copy) as file:
         file.write(path.read_bytes())
     return copy
 

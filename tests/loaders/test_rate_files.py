@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from isda_cds.errors import InputError
+from isda_cds.loaders.rates import read_rates
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
-from isda_cds.loaders.rates import read_rates
 from tests.helpers import RATES, quotes_of, rate_xml, rate_zip, write, zipped
 from tests.reference import DATA, OUTSIDE, needs_outside
 

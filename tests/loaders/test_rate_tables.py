@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 from isda_cds.errors import InputError, InputWarning
+from isda_cds.loaders.rates import read_rates
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
-from isda_cds.loaders.rates import read_rates
 from tests.helpers import rate_zip, write, zipped
 from tests.reference import DATA
 
@@ -68,7 +68,7 @@ def test_frames_and_columnar_files_of_rates(tmp_path):
     ("content", "message"),
     [
         (WIDE.replace("3.7", "0.037").replace("3.6", "0.036"), "row 2: column '5Y' is '3.8'.*--rate-unit"),
-        ("date,1M,1Y,ON\n2026-05-07,1%,1%,0.01\n", "column 'ON' may hold rates"),
+        ("date,1M,1Y,ON\n2026-05-07,1%,1%,0.01\n", "column 'ON' is not known"),
         ("date,1M,1Y\n,1%,1%\n", "row 2: trade_date is empty"),
         ("date,1M,1Y\n2026-05-07,1%,high\n", "row 2: column '1Y' is 'high'"),
         ("Date,5 YR,7 YR,10 YR\n05/06/2026,1.4,1.6,1.9\n", "real yields"),
