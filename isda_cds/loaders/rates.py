@@ -5,8 +5,8 @@ from __future__ import annotations
 import gzip
 import os
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -44,13 +44,21 @@ class Found(NamedTuple):
     """What some files hold."""
 
     curves: list[RateQuotes]
-    may_be_spreads: bool = False  # nothing but its shape says that a table of days and tenors holds rates
+    may_be_spreads: bool = False  # nothing but its shape says that a wide table or a pasted list holds rates
     hint: str = ""  # why a day may be missing
     zips: Mapping[Key, list[str]] = {}  # the publisher's files that are yet to be read
 
 
-class _WideTableError(InputError):
-    """A table has the shape of rates by day and tenor, but cannot be read as such."""
+class _ShapeOnlyError(InputError):
+    """A wide table or a pasted list has the shape of rates, but cannot be read as such."""
+
+
+@contextmanager
+def _known_by_shape() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise _ShapeOnlyError(*error.reasons) from None
 
 
 def _wide_score(header: Sequence[str], options: ReadOptions) -> int:
@@ -75,14 +83,12 @@ def _read_table(table: Table, options: ReadOptions) -> Found:
     header = table.header
     if {"tenor", "rate"} <= rate_tables.fields_in(header, options).keys() or not _wide_score(header, options):
         return Found(rate_tables.read_long(table, options))
-    try:
+    with _known_by_shape():
         if yields := treasury.yield_tenors(header, options):
             return Found(treasury.read_yields(table, yields, options))
         return Found(
             rate_tables.read_wide(table, rate_tables.tenors_in(header, options), options), may_be_spreads=True
         )
-    except InputError as error:
-        raise _WideTableError(*error.reasons) from None
 
 
 def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_others: bool) -> Found:
@@ -112,6 +118,8 @@ def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_o
         except InputError:  # a workbook or the like
             raise no_header from None
         table = rate_tables.pasted_list(text)
+        with _known_by_shape():
+            return Found(rate_tables.read_long(table, options), may_be_spreads=True)
     return _read_table(table, options)
 
 
@@ -156,7 +164,7 @@ def read_folder(folder: Path, options: ReadOptions, *, lazy: bool = True) -> Fou
             if path.suffix.lower() in (".xml", ".zip"):
                 raise
         except CdsError as error:
-            if not (isinstance(error, _WideTableError) or path.suffix.lower() in _SELDOM_RATES):
+            if not (isinstance(error, _ShapeOnlyError) or path.suffix.lower() in _SELDOM_RATES):
                 raise
             doubts.append(error)
     note_input([*parts, *(path for each in zips.values() for path in each)])
