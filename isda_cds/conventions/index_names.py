@@ -62,12 +62,11 @@ def _without_separators(text: str) -> str:
 
 @lru_cache(maxsize=1)
 def _index_start() -> re.Pattern[str]:
-    """Match a line that begins with a tenor, a vendor's word, or the first three letters of a family or alias."""
-    words = {"markit", "itrx", "itx", "europe", *_PADDING_WORDS}
+    """Match a line that begins with a family's name, or with the words of an alias and then a series."""
+    words = {"itx", "eur", "series", "ser", "s", "y", "yr", "yrs", "year", "years", *_PADDING_WORDS}
     for preset in INDICES:
-        words.update([preset.name.removeprefix("iTraxx"), *preset.aliases.split(",")])
-    starts = sorted({_without_separators(word)[:3] for word in words})
-    return re.compile(f"\n(?:[0-9]|{'|'.join(starts)})")
+        words.update(re.findall("[a-z]+", f"{preset.name} {preset.aliases}".lower()))
+    return re.compile(f"\n(?:cdx|itr|markit|[0-9/]{{0,12}}(?:{'|'.join(sorted(words))}){{1,8}}[0-9])")
 
 
 def surely_an_index(name: str) -> IndexName | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.arrays import combine, common_shape, parse_each
+from isda_cds._inputs.arrays import combine, common_shape, distinct
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
@@ -29,20 +29,21 @@ class Earliest(NamedTuple):
 
 def _index_names(names: Text | None) -> Coded[str]:
     """Return the rows' names, with "" for every name that cannot be an index's."""
-    if names is None or not may_hold_an_index(map(str, np.ravel(names).tolist())):
+    column = distinct("name", names) if isinstance(names, np.ndarray) else Coded(0, [names or ""])
+    levels = list(map(str, column.levels))
+    if not may_hold_an_index(levels):
         return Coded(0, [""])
-    distinct = parse_each("name", names, str, "", None)
-    if type(distinct.codes) is int:
-        return distinct
+    if type(column.codes) is int:
+        return Coded(0, levels)
     code_of: dict[str, int] = {}
-    kept = (name if may_hold_an_index([name]) else "" for name in distinct.levels)
+    kept = (name if may_hold_an_index([name]) else "" for name in levels)
     codes = np.array([code_of.setdefault(name, len(code_of)) for name in kept], np.int32)
-    return Coded(codes[distinct.codes], list(code_of))
+    return Coded(codes[column.codes], list(code_of))
 
 
 def resolve_names(names: Text | None) -> Coded[StandardTerms]:
-    distinct = _index_names(names)
-    return Coded(distinct.codes, [standard_terms(name) for name in distinct.levels])
+    column = _index_names(names)
+    return Coded(column.codes, [standard_terms(name) for name in column.levels])
 
 
 def terms_from_names(

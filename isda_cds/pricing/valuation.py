@@ -107,7 +107,7 @@ class Valuation(Figures[Size]):
         legs, recovery = self._legs, self._paid_recovery
         if type(legs.annuity) is float and legs.annuity > 0:  # one trade, with no division by zero to silence
             return 1e4 * (1 - recovery) * legs.protection / legs.annuity
-        return par_spread_bp(legs, recovery)
+        return par_spread_bp(Legs(np.asarray(legs.protection), np.asarray(legs.annuity)), recovery)
 
     @lazy
     def _quotes(self) -> CreditQuotes:

@@ -79,7 +79,7 @@ def test_the_quick_test_for_indices_passes_every_spelling_of_one():
             for pattern in "{} 45", "{}.45", "5Y {} S45", "ICE {} 45", "ITRX {} 45", "EUR {} 45", "Markit {}":
                 name = pattern.format(family.strip())
                 assert may_hold_an_index(["Acme", name]) or not standard_terms(name).index
-    assert not may_hold_an_index(["Acme 5", "Name 123", "Alcoa Inc"])
+    assert not may_hold_an_index(["Acme 5", "Name 123", "Alcoa Inc", "Emerson 7", "12345"])
 
 
 @pytest.mark.parametrize(
