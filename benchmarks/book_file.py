@@ -196,7 +196,7 @@ def jobs(folder: Path, scale: int) -> Iterator[tuple[str, str, str]]:
         ("pyarrow.parquet", "read_table"),
     ):
         prepare = f"import {library}, isda_cds as cds; frame = {library}.{read}({path!r})"
-        warm = f"rates = cds.read_rates({rates!r}); cds.price_book(frame[:100], rates)"
+        warm = f"rates = cds.read_rates({rates!r}); [cds.price_book(frame, rates) for _ in range(2)]"
         name = f"{rows:,} rows in {library.partition('.')[0]}"
         yield name, f"{prepare}; {warm}", "cds.price_book(frame, rates)"
 
@@ -206,7 +206,7 @@ def race_release(folder: Path, checkout: Path, quick: bool) -> None:
     for name, prepare, work in jobs(folder, 10 if quick else 1):
         turns = [
             [timed(prepare, work, checkout=each).processor_seconds for each in (None, checkout)]
-            for _ in range(2)
+            for _ in range(3)
         ]
         ours, theirs = map(min, zip(*turns, strict=True))
         print(f"  {name:38}{ours:8.3f}{theirs:12.3f}{theirs / ours:14.2f}", flush=True)

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+from isda_cds._types import Cell, Floats, Indices, Ints
 from isda_cds.tables.columns import Cells, Column, ListColumn, refusal
 from isda_cds.tables.polars_frames import PolarsColumn, as_series, polars
 
@@ -13,16 +16,49 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
+class _ArrowText(Column):
+    """Arrow codes its own text in half the time that converting it for Polars would take."""
+
+    def __init__(self, cells: pa.Array | pa.ChunkedArray) -> None:
+        self._cells = cells
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def take(self, rows: Indices | slice) -> Column:
+        return _ArrowText(self._cells[rows]) if isinstance(rows, slice) else self._in_polars.take(rows)
+
+    def cells(self) -> list[Cell]:
+        return list(self._cells.to_pylist())
+
+    @cached_property
+    def _in_polars(self) -> Column:
+        return PolarsColumn(polars().Series(self._cells))
+
+    def floats(self) -> Floats | None:
+        return self._in_polars.floats()
+
+    def joined_text(self) -> bytes | None:
+        return self._in_polars.joined_text()
+
+    def _factorize(self) -> tuple[list[Cell], Ints]:
+        coded = self._cells.dictionary_encode(null_encoding="encode")
+        coded = coded.combine_chunks() if hasattr(coded, "combine_chunks") else coded
+        return coded.dictionary.to_pylist(), polars().Series(coded.indices).to_numpy()
+
+
 def _column(name: str, cells: pa.Array | pa.ChunkedArray) -> Column:
-    pl, kind = polars(), cells.type
-    # Polars has no use for some of Arrow's types, and a column that is only passed through may have any.
-    if not kind.num_fields and not str(kind).startswith(("decimal256", "extension", "month_day")):
-        try:
+    pl, kind = polars(), str(cells.type)
+    if kind in ("string", "large_string") and len(cells):
+        return _ArrowText(cells)
+    if kind.startswith("decimal256"):  # which Polars lacks
+        return ListColumn(cells.to_pylist())
+    if not cells.type.num_fields and not kind.startswith(("extension", "month_day")):
+        with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException):
             return PolarsColumn(pl.Series(name, cells))
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
-            pass
-    column = ListColumn(cells.to_pylist() if str(kind).startswith("decimal") else [None] * len(cells))
-    column.refusal = None if str(kind).startswith("decimal") else refusal(name, kind)
+    # A column that is only passed through may be of any type.
+    column = ListColumn([None] * len(cells))
+    column.refusal = refusal(name, kind)
     return column
 
 

@@ -86,6 +86,9 @@ class Column(ABC):
     @cached_property
     def _distinct(self) -> Coded[Cell]:
         levels, codes = self._factorize()
+        array = self.array()
+        if array is not None and not np.isnan(array).any():  # which spares a look at each of many numbers
+            return Coded(codes, levels)
         blank = np.array([not x.strip() if type(x) is str else is_blank(x) for x in levels], bool)
         if blank.any():
             codes = np.where(blank, np.count_nonzero(~blank), np.cumsum(~blank) - 1).astype(np.int32)[codes]

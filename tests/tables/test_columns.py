@@ -142,3 +142,16 @@ def test_results_come_in_the_caller_s_kind_of_table(frame):
 
 def test_true_stays_apart_from_one_in_a_column_of_objects():
     assert list(map(repr, cells_of(column_of(pd.Series([1, True, "10MM"]))))) == ["1", "True", "'10MM'"]
+
+
+def test_an_arrow_table_keeps_columns_of_any_type_and_repeated_names():
+    arrays = [
+        pa.array([Decimal("1.5")], pa.decimal256(40, 2)),
+        pa.array([[1]]),
+        pa.array([b"x"]),
+        pa.nulls(1),
+    ]
+    frame = pa.Table.from_arrays(arrays, ["x"] * 4)
+    with opened(frame) as table:
+        assert cells_of(next(table.blocks()).columns[0]) == [1.5]
+        assert extended(table, {"y": np.array([2.0])}).equals(frame.append_column("y", [[2.0]]))
