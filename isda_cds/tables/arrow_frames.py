@@ -42,8 +42,8 @@ class _ArrowText(Column):
         return self._in_polars.joined_text()
 
     def _factorize(self) -> tuple[list[Cell], Ints]:
-        coded = self._cells.dictionary_encode(null_encoding="encode")
-        coded = coded.combine_chunks() if hasattr(coded, "combine_chunks") else coded
+        cells = self._cells.combine_chunks() if hasattr(self._cells, "chunks") else self._cells
+        coded = cells.dictionary_encode(null_encoding="encode")
         return coded.dictionary.to_pylist(), polars().Series(coded.indices).to_numpy()
 
 
