@@ -2,33 +2,27 @@
 
 import argparse
 import datetime
-import functools
 import json
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from isda_cds._inputs.arrays import Unusable
+from isda_cds._inputs.spellings import DateOrder
 from isda_cds._inputs.suspects import fraction_warning
 from isda_cds._kernel.groups import ACCRUAL, PROTECTION
-from isda_cds._types import Cell
 from isda_cds.cli.parsers import Flags
+from isda_cds.conventions.fields import FIELDS, QUOTES
 from isda_cds.conventions.model import Model
 from isda_cds.conventions.own_terms import SCHEDULE_TERMS
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.dates import parse_date, parse_maturity
-from isda_cds.fields.headers import BOOK_FIELDS, QUOTES
-from isda_cds.fields.numbers import SCALES, parse_number
-from isda_cds.fields.options import flag
-from isda_cds.fields.sides import parse_side
-from isda_cds.fields.words import parse_currency
+from isda_cds.loaders.cells import Style, parse_argument
+from isda_cds.loaders.options import flag
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.presets import index_contract
-from isda_cds.pricing.quote import AMOUNTS
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
@@ -48,7 +42,6 @@ _HELP = {name: term.help for name, term in TERMS.items()} | {
     "cash_amount": "what the holder pays at settlement; negative if it receives",
     "principal": "the same without the accrued",
 }
-_PARSERS: dict[str, Callable[[Cell], object]] = {"side": parse_side, "currency": parse_currency, "text": str}
 
 
 def add_flags(group: Flags, *fields: str) -> None:
@@ -74,55 +67,66 @@ def read_model(args: argparse.Namespace) -> Model:
     return Model(args.protection, args.step, args.accrual_on_default)
 
 
+def read_flag(field: str, text: str, date_order: DateOrder | None = None, name: str = "") -> Any:
+    """Parse a flag as a cell of a field. `name` is the flag's, if that is not the field's."""
+    option, kind = flag(name or field), FIELDS[field].kind
+    if field in SCHEDULE_TERMS and kind != "date":
+        try:
+            TERMS[field].spell(text)
+        except Unusable as error:
+            raise InputError(f"{option} {error}", field=field) from None
+        return text
+    value = parse_argument(option, text, FIELDS[field], Style(date_order))
+    if kind == "bp" and text[-1:].isdigit() and (warning := fraction_warning(option, value)):
+        print(f"warning: {warning}", file=sys.stderr)
+    return value
+
+
 def read_flags(args: argparse.Namespace, *fields: str) -> dict[str, Any]:
     """Parse those of the flags that were given."""
     given = {field: getattr(args, field, None) for field in fields}
     return {
-        field: _read_flag(field, text, args.date_order) for field, text in given.items() if text is not None
+        field: read_flag(field, text, args.date_order) for field, text in given.items() if text is not None
     }
 
 
-def _read_flag(field: str, text: str, date_order: str | None) -> object:
-    if field in SCHEDULE_TERMS and TERMS[field].kind != "date":
-        try:
-            TERMS[field].spell(text)
-        except Unusable as error:
-            raise InputError(f"{flag(field)} {error}") from None
-        return text
-    kind = "amount" if field in AMOUNTS else BOOK_FIELDS[field].kind
-    if kind in SCALES:
-        number = parse_argument(flag(field), text, functools.partial(parse_number, kind=kind))
-        if kind == "bp" and text[-1:].isdigit() and (warning := fraction_warning(flag(field), number)):
-            print(f"warning: {warning}", file=sys.stderr)
-        return number
-    if kind in ("date", "maturity"):
-        parse = parse_date if kind == "date" else parse_maturity
-        return parse_argument(flag(field), text, functools.partial(parse, order=date_order))
-    return parse_argument(flag(field), text, _PARSERS[kind])
+def _read_maturity(args: argparse.Namespace) -> str | None:
+    given = list(read_flags(args, "maturity", "tenor").values())
+    if len(given) > 1:
+        raise InputError(
+            "--maturity and --tenor are both given; keep one", code="contradiction", field="tenor"
+        )
+    return given[0] if given else None
+
+
+def read_index_terms(args: argparse.Namespace, *fields: str) -> dict[str, Any]:
+    """Return the keywords of `index_contract`: the series, the tenor or maturity, and these other flags."""
+    terms = read_flags(args, "series", *fields)
+    if maturity := _read_maturity(args):
+        terms["tenor" if maturity[-1] in "YM" else "maturity"] = maturity
+    if (named := standard_terms(args.index, is_index=True).index) and named.tenor:
+        terms.setdefault("tenor", named.tenor)
+    return terms
 
 
 def read_contract(args: argparse.Namespace, *others: str) -> "AnyContract":
     """Make the contract of the flags. `others` are the further flags that belong to it in this command."""
-    terms = read_flags(args, "coupon_bp", "notional", "side", "factor", "currency", *others)
-    maturities = list(read_flags(args, "maturity", "tenor").values())
-    if len(maturities) > 1:
-        raise InputError("--maturity and --tenor are both given; keep one")
+    fields = ("coupon_bp", "notional", "side", "factor", "currency", *others)
     extras = read_flags(args, *OTHER_TERMS, "name", "red_code")
     convention = CONVENTIONS[getattr(args, "convention", "standard")]
     if args.index is not None:
         if convention is not STANDARD:
             raise InputError("--convention does not apply to an index, which is a standard contract")
-        terms |= {"tenor" if text[-1] in "YM" else "maturity": text for text in maturities}
-        if (named := standard_terms(args.index, is_index=True).index) and named.tenor:
-            terms.setdefault("tenor", named.tenor)
-        return index_contract(args.index, **read_flags(args, "series"), **terms).replace(**extras)
+        return index_contract(args.index, **read_index_terms(args, *fields)).replace(**extras)
     if args.series is not None:
-        raise InputError("--series needs --index")
-    if not maturities and (index := standard_terms(extras.get("name", "")).index):
-        maturities = [index.tenor or "5Y"]
-    if not maturities:
-        raise InputError("--maturity is missing; give a date or a tenor such as 5Y, or --index")
-    return Contract(maturities[0], **terms, **extras, convention=convention)
+        raise InputError("--series needs --index", code="missing", field="index")
+    maturity = _read_maturity(args)
+    if maturity is None and (index := standard_terms(extras.get("name", "")).index):
+        maturity = index.tenor or "5Y"
+    if maturity is None:
+        text = "--maturity is missing; give a date or a tenor such as 5Y, or --index"
+        raise InputError(text, code="missing", field="maturity")
+    return Contract(maturity, **read_flags(args, *fields), **extras, convention=convention)
 
 
 def print_json(figures: Mapping[str, object]) -> None:

@@ -30,6 +30,10 @@ class Field(NamedTuple):
     # The ranges in which all of an unknown column's numbers must lie, without their signs, to be this field.
     believable: tuple[tuple[float, float], ...] = ()
 
+    def also(self, aliases: str) -> "Field":
+        """Return the field with further aliases, which rank below its own, for one kind of table."""
+        return self._replace(aliases=f"{self.aliases} > {aliases}")
+
 
 def _term(name: str, aliases: str = "", stems: str = "") -> Field:
     term = TERMS[name]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,18 @@ class ColumnMapping(Binding):
 
     def bounds(self) -> list[Bound]:
         return [bound for bounds in (*self.columns.values(), self.extra) for bound in bounds]
+
+    def with_bounds(self, changes: Mapping[Bound, Bound]) -> ColumnMapping:
+        """Return a copy in which some columns are bound otherwise, such as in another unit."""
+
+        def each(bounds: Sequence[Bound]) -> tuple[Bound, ...]:
+            return tuple(changes.get(bound, bound) for bound in bounds)
+
+        if not changes:
+            return self
+        columns = {name: each(bounds) for name, bounds in self.columns.items()}
+        rivals = {name: each(bounds) for name, bounds in self.rivals.items()}
+        return replace(self, columns=columns, rivals=rivals, extra=each(self.extra))
 
     def positions(self) -> set[int]:
         """Return the columns that `read` uses, for `table.blocks(only=)`."""

@@ -66,3 +66,5 @@ class Schema:
     # If any unknown column of numbers could be something, what `--column` calls that: "TENOR" or "FIGURE".
     any_number: str = ""
     checks: Sequence[Callable[[Settled], Iterable[Reason]]] = ()  # the loader's own questions
+    # Takes the mapping and the survey of its cells, and applies the loader's own tests of units.
+    refine: Callable[[Settled, Any], Settled] | None = None

@@ -82,6 +82,7 @@ def settle(
     lines = [*table.titles, *headings]
     mapping = _with_best_rivals(mapping, found)
     mapping = _with_units(mapping, survey, lines, found)
+    mapping = schema.refine(mapping, survey) if schema.refine else mapping
     questions = [mapping.question(each, each.code, each.field, each.column) for each in found]
 
     defaults = {
@@ -110,17 +111,6 @@ def settle(
     return replace(mapping, amendments=amendments, questions=tuple(questions))
 
 
-def _changed(mapping: ColumnMapping, changes: dict[Bound, Bound]) -> ColumnMapping:
-    def each(bounds: Sequence[Bound]) -> tuple[Bound, ...]:
-        return tuple(changes.get(bound, bound) for bound in bounds)
-
-    if not changes:
-        return mapping
-    columns = {name: each(bounds) for name, bounds in mapping.columns.items()}
-    rivals = {name: each(bounds) for name, bounds in mapping.rivals.items()}
-    return replace(mapping, columns=columns, rivals=rivals, extra=each(mapping.extra))
-
-
 def _with_line_of_units(mapping: ColumnMapping, block: Block) -> ColumnMapping:
     """Heed a second line of the header, in which the columns of numbers hold units such as MM and bp."""
     changes = {}
@@ -131,7 +121,7 @@ def _with_line_of_units(mapping: ColumnMapping, block: Block) -> ColumnMapping:
                 return mapping
             if (unit := unit_in(cell, kind)) or currency_in(cell):
                 changes[bound] = bound._replace(header=f"{bound.header} ({cell})", unit=bound.unit or unit)
-    return replace(_changed(mapping, changes), units_row=int(block.rows[0])) if changes else mapping
+    return replace(mapping.with_bounds(changes), units_row=int(block.rows[0])) if changes else mapping
 
 
 def _headings(mapping: ColumnMapping, block: Block) -> list[str]:
@@ -238,7 +228,7 @@ def _with_units(
             mapping.options.notes.note(
                 f"{bounds[0].label} has standard coupons in {verdict.unit}, and is read so"
             )
-    return replace(_changed(mapping, changes), signed=frozenset(signed))
+    return replace(mapping.with_bounds(changes), signed=frozenset(signed))
 
 
 def _multiple_elsewhere(mapping: ColumnMapping, lines: Sequence[str]) -> str:
