@@ -79,6 +79,12 @@ def note_input(source: object) -> None:
                 raise _refuse(run.outputs[identity], "it is an input, and inputs are never overwritten")
 
 
+def has_outputs() -> bool:
+    """Tell whether the run has claimed an output. A command claims all of its own before it reads."""
+    run = _current.get()
+    return run is not None and bool(run.outputs)
+
+
 def claim_output(path: Path) -> None:
     """Refuse an output that would replace a read-only file, an input or another output of the run."""
     if _is_device(path):

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
-from isda_cds._files import note_input
+from isda_cds._files import has_outputs, note_input
 from isda_cds._types import Date, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Key, RateHistory
@@ -167,7 +167,9 @@ def read_folder(folder: Path, options: ReadOptions, *, lazy: bool = True) -> Fou
             if not (isinstance(error, _ShapeOnlyError) or path.suffix.lower() in _SELDOM_RATES):
                 raise
             doubts.append(error)
-    note_input([*parts, *(path for each in zips.values() for path in each)])
+    note_input(list(parts))
+    if has_outputs():  # else a run need not touch years of files
+        note_input([path for each in zips.values() for path in each])
     if not zips and all(part.may_be_spreads for part in parts.values()):
         if doubts:
             raise doubts[0]

@@ -82,3 +82,12 @@ def test_two_different_curves_for_a_day_are_refused(folder, other):
     write(folder, CHANGED, other)
     with pytest.raises(InputError, match="two different USD curves"):
         stored_rates().curve("2026-05-07", "USD")
+
+
+def test_no_output_replaces_a_stored_file(parsed, capsys, tmp_path, folder):
+    book = write(tmp_path, "trade_date,currency,maturity,coupon_bp,spread_bp\n2026-05-11,USD,5Y,100,60\n")
+    unread = folder / "InterestRates_USD_20260601.zip"
+    before = unread.read_bytes()
+    status, _, err = run(capsys, "book", book, "--format", "csv", "-o", unread)
+    assert (status, unread.read_bytes()) == (2, before)
+    assert "is an input" in err
