@@ -47,8 +47,8 @@ static void sum_for_all_names(const timeline *line, const cds_credit_curves *cur
 }
 
 /* `head` may be null. */
-static void value_rows(const timeline *line, const cds_credit_curves *curves, const head_start *head,
-                       const cds_valuations *rows, const int32_t *row, int count) {
+ALWAYS_INLINE void value_rows(const timeline *line, const cds_credit_curves *curves, const head_start *head,
+                              const cds_valuations *rows, const int32_t *row, int count) {
     int32_t name[LANES], segment = head ? head->segments : 0;
     const double *hazard[LANES];
     for (int i = 0; i < LANES; i++) {

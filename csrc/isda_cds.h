@@ -57,7 +57,7 @@ typedef struct {
     int32_t count;
     const int32_t *days;
     const double *log_discount;
-    int32_t flat; /* one rate for all time, so that its last node is no date of the market's */
+    int32_t flat; /* one rate for all time, so its last node is not a market date */
 } cds_rate_curve;
 
 /* A deposit, swap or OIS that runs for months + days from spot. period_months is 0 for one payment. */
@@ -137,7 +137,7 @@ typedef struct {
 
 typedef struct {
     cds_trades trades;       /* quoted by their spreads */
-    cds_column points, size; /* the points stand for a `from` that moves nothing */
+    cds_column points, size; /* the points are used as they are where `from` is no move */
     int32_t market_count, count;
     const cds_groups *const *markets; /* the same groups on different rates; the first is unmoved */
     const cds_change *changes;
@@ -167,7 +167,7 @@ typedef struct {
 } cds_pillars;
 
 typedef struct {
-    int32_t problem; /* CDS_SCHEDULED, or why there is nothing but CDS_NO_DAY, 0 and NaN below */
+    int32_t problem; /* CDS_SCHEDULED, or why the other fields are CDS_NO_DAY, 0 and NaN */
     int32_t accrual_start, settlement, accrued_days;
     int32_t periods; /* still to be paid; with none, as on its maturity, a contract is worth nothing */
     int32_t covered; /* whether a default now would be paid for */
@@ -309,8 +309,8 @@ int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pill
 int cds_value_options(const cds_task *task, const cds_options *rows);
 int cds_normal_cdf(int64_t count, const double *values, double *result);
 
-/* Each result lies within CDS_MAX_THRESHOLD of 0, whatever the chance. */
-int cds_normal_quantile(int64_t count, const double *chances, double *result);
+/* Each result lies within CDS_MAX_THRESHOLD of 0, whatever the probability. */
+int cds_normal_quantile(int64_t count, const double *probabilities, double *result);
 
 /* The task's rows are the pool's days, in these two. The shortfalls, rows by days, are added to `result`. */
 int cds_pool_shortfalls(const cds_task *task, const cds_pool *pool, const cds_caps *caps, double *result);

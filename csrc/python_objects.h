@@ -1,4 +1,7 @@
-/* The one function that knows Python's objects. Only the extension module includes it, after Python.h. */
+/* The one function that knows Python's objects. Only the extension module includes it, after Python.h.
+ *
+ * It serves lists and object arrays of text, which no frame library codes quickly: pandas.factorize alone takes
+ * longer than a whole quote does with it. */
 #include <string.h>
 
 /* Write a key of `width` bytes for each object, so that equal keys mean equal objects. A str that fits is its

@@ -1,1 +1,1 @@
-"""Turning what callers pass into checked private copies, and saying what is wrong with the rest."""
+"""Turning arguments into checked private copies, and reporting the rows that are unusable."""

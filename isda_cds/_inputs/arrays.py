@@ -20,8 +20,8 @@ from isda_cds._types import Array, Cell, Frame, Real, Shape, Whole
 from isda_cds.errors import InputError
 
 Parsed = TypeVar("Parsed")
-_MOST_COMBINATIONS = 2**62  # that one whole number can tell apart
-_SAMPLE = 1000  # objects, which show how a long column is best read
+_MOST_COMBINATIONS = 2**62  # that fit in one int64 key
+_SAMPLE = 1000  # rows that are looked at to choose how a long column of objects is coded
 _LONGEST_KEY = 63
 _BOOLS = {bool, np.bool_}
 _TEXT_AND_DATES = {str, datetime.date, type(None)}
@@ -33,7 +33,7 @@ class Unusable(Exception):
 
 
 class _Truth(NamedTuple):
-    """True or False among numbers, where it would pass for 1 or 0."""
+    """Wraps True or False in a column of numbers, where it would otherwise equal 1 or 0."""
 
     value: bool
 
@@ -66,12 +66,13 @@ def as_array(field: str, value: object) -> Array:
 
 def _check_size(field: str, size: int) -> None:
     if size > MAX_ROWS:
-        raise InputError(f"{field} has {size:,} values; the limit for one call is {MAX_ROWS:,}")
+        raise InputError(f"{field} has {size:,} values; the limit for one call is {MAX_ROWS:,}", field=field)
 
 
-def _no_table(field: str, value: object) -> InputError:
+def _not_rectangular(field: str, value: object) -> InputError:
     return InputError(
-        f"{field} is {shown(value)}; it must be one value, or a list or table with rows of one length"
+        f"{field} is {shown(value)}; it must be one value, or a list or table with rows of one length",
+        field=field,
     )
 
 
@@ -83,11 +84,11 @@ def _converted(field: str, value: Any) -> Array:
     try:
         array = _from_list(value) if isinstance(value, list | tuple) else np.asarray(value)
     except (TypeError, ValueError, OverflowError) as error:
-        raise _no_table(field, value) from error
+        raise _not_rectangular(field, value) from error
     if array.dtype.kind == "T":
         array = array.astype(object)  # variable-width text holds pointers
     if array.dtype.kind == "V":
-        raise InputError(f"{field} is an array of records; pass one of its fields")
+        raise InputError(f"{field} is an array of records; pass one of its fields", field=field)
     if not array.dtype.isnative:
         array = array.astype(array.dtype.newbyteorder("="))
     if "numpy.ma" in sys.modules and np.ma.is_masked(value):
@@ -97,7 +98,7 @@ def _converted(field: str, value: Any) -> Array:
 
 def _from_list(cells: Sequence[Cell]) -> Array:
     kinds = set(map(type, cells))
-    if kinds and kinds <= _TEXT_AND_DATES:  # NumPy would take ten times as long to find that it is no table
+    if kinds and kinds <= _TEXT_AND_DATES:  # ten times faster than np.asarray, which looks for nested lists
         return np.fromiter(cells, object, len(cells))
     array = np.asarray(cells)
     # NumPy makes text of the numbers in a list that holds both, and numbers of True and False.
@@ -123,7 +124,7 @@ def is_missing(value: Any) -> bool:
 
 def distinct_text(field: str, value: object) -> Coded[Any] | None:
     """Return a long Series of text as codes, and None for anything else."""
-    if type(value) is Coded:  # from a table's reader, which has found them already
+    if type(value) is Coded:  # a table's reader has coded it already
         return value
     if (text := coded_text(value)) is None:
         return None
@@ -149,12 +150,12 @@ def distinct(field: str, value: object) -> Coded[Any]:
 
 
 def _repeating_keys(array: Array) -> Array | None:
-    """Return keys by which the kernel can find most of a long column's repeated objects, if there are such."""
+    """Return fixed-width keys by which the kernel can code a long column of objects, or None."""
     if array.dtype.kind != "O" or array.size <= _SAMPLE:
         return None
     sample = array.flat[:_SAMPLE]
     if 2 * len(first_rows(sample)[1]) < _SAMPLE:
-        return array  # the very same objects, as most readers leave them, so their addresses do
+        return array  # rows share their objects, as most readers leave them, so addresses serve as keys
     longest = max((len(cell) for cell in sample.tolist() if type(cell) is str), default=0)
     return text_keys(array, longest) if 0 < longest <= _LONGEST_KEY else None
 
@@ -169,7 +170,7 @@ def _distinct_cells(field: str, value: object, cells: list[Any]) -> Coded[Any]:
         if {0, 1}.intersection(column.levels) and not _BOOLS.isdisjoint(map(type, cells)):
             column = _numbered([_Truth(cell) if type(cell) in _BOOLS else cell for cell in cells])
     except (TypeError, ValueError, ArithmeticError) as error:
-        raise _no_table(field, value) from error
+        raise _not_rectangular(field, value) from error
     return column
 
 
@@ -214,7 +215,7 @@ def combine(*columns: Coded[object], only_used: bool = False) -> tuple[Whole, li
         pair, (first, second) = combine(*columns[:2], only_used=True)
         group, (at, *others) = combine(Coded(pair, range(np.size(first))), *columns[2:], only_used=True)
         return group, [np.ravel(first)[at], np.ravel(second)[at], *others]
-    # A few more combinations than occur cost less than finding out which do.
+    # With few possible combinations, keeping the unused ones is cheaper than finding them.
     rows = max(codes.size for codes, _ in varying)
     keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)
     digits, bases = [codes for codes, _ in varying], [size for _, size in varying]
@@ -259,7 +260,8 @@ def shared_index(inputs: Mapping[str, object], known: Labelled | None = None) ->
         elif not known.labels.equals(value.index):
             raise InputError(
                 f"{known.field} and {field} have different pandas indexes; align them with reindex(), "
-                "or pass .to_numpy() to pair them by position"
+                "or pass .to_numpy() to pair them by position",
+                field=field,
             )
         known = known._replace(fields=(*known.fields, field))
     return known
@@ -278,5 +280,5 @@ def plain(values: ArrayLike) -> Real:
 
 
 def has_nan(values: Real) -> bool:
-    """The least of some numbers is NaN if any is, and finding it needs no array of answers."""
+    """The minimum is NaN if any value is, and unlike `np.isnan` it allocates nothing."""
     return math.isnan(values.min(initial=0) if isinstance(values, np.ndarray) else values)

@@ -78,7 +78,7 @@ def _from_text(text: str) -> datetime.date:
         return datetime.date.today()
     try:
         date = spelt_date(text)
-        # A file shows by its other rows where the year stands. One argument does not.
+        # In a file, other rows show whether the year comes first. A single argument is ambiguous.
         if date and re.match(_THREE_SHORT_NUMBERS, text):
             raise Misspelt("could begin or end with its year")
     except Misspelt as error:

@@ -23,7 +23,7 @@ def shown(value: object) -> str:
 
 
 class Fault(NamedTuple):
-    """Some rows of one field. The words are put together only for the rows that somebody asks about."""
+    """A problem with some rows of one field. Messages are built only for the rows that are asked about."""
 
     field: str
     rows: Truth  # true where it applies; in the field's own shape, so that a message indexes what was passed
@@ -50,7 +50,7 @@ class Fault(NamedTuple):
 
 
 def report(faults: list[Fault] | None, fault: Fault) -> None:
-    """Keep a fault for later, if it touches any row. With nowhere to keep it, raise it."""
+    """Add a fault to `faults` if it applies to any row. If `faults` is None, raise it."""
     if fault.rows if type(fault.rows) is bool else np.count_nonzero(fault.rows):
         if faults is None:
             raise fault.as_error()

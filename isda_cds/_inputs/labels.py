@@ -1,4 +1,4 @@
-"""Values pair up by position. These refuse a Series or frame whose own labels say another order."""
+"""Arguments pair up by position. These checks refuse a Series or frame whose labels show a different order."""
 
 import numbers
 import re
@@ -21,7 +21,7 @@ _TENOR_SLACK_DAYS = 5  # between a tenor's average length and its real one
 def labels_of(table: object, axis: int, beside: object = None) -> Frame:
     """Return the labels along the first (0) or last (-1) axis, or None for something that has none.
 
-    Whole numbers that also label the Series `beside` it are the row numbers of a frame that both came from.
+    Integer labels that the Series `beside` also has are row numbers of a shared frame, so they count as none.
     """
     if axis and isinstance(table, list | tuple) and table and hasattr(table[0], "iloc"):
         rows = shared_index({f"row {at}": row for at, row in enumerate(table)})
@@ -49,14 +49,15 @@ def check_dates(
         return
     own = _days_of(list(labels), read)
     if own is None:
-        # A number may be a row's, and a tenor within a header may mean anything. So those count only if
-        # they are the very tenors.
+        # A number may be a row number, and a tenor inside a header may mean something else. So such labels
+        # count only if they are exactly the given tenors, in some order.
         own = _days_of([_tenor_within(label) for label in labels], read)
         if own is None or not np.array_equal(np.sort(own), np.sort(np.ravel(days))):
             return
     if not np.array_equal(own, days):
         raise InputError(
-            f"{field} is labelled {shown(list(labels))}, which is not the order of {other}; pass the same"
+            f"{field} is labelled {shown(list(labels))}, which is not the order of {other}; make the two agree",
+            field=field,
         )
 
 
@@ -76,7 +77,7 @@ def _tenor_within(label: object) -> str | None:
 
 
 def check_names(labelled: Labelled | None, other: str, names: Text | None) -> None:
-    """A field's labels, if they are some of the names at all, must be the same list."""
+    """Refuse labels that include some of the names but are not the same list."""
     if labelled is None or labelled.labels is None or names is None or isinstance(names, str):
         return
     if _counts_rows(labelled.labels):
@@ -84,13 +85,15 @@ def check_names(labelled: Labelled | None, other: str, names: Text | None) -> No
     labels, known = _keys(labelled.labels), _keys(names)
     if len(labels) == len(known) and labels != known and set(labels) & set(known):
         found, wanted = shown(list(labelled.labels)), shown(list(map(str, names)))
-        raise InputError(f"{labelled.field} is labelled {found}, but {other} {wanted}; {_ALIGN}")
+        raise InputError(
+            f"{labelled.field} is labelled {found}, but {other} {wanted}; {_ALIGN}", field=labelled.field
+        )
 
 
 def first_crossed(ours: Collection[object], theirs: Collection[object]) -> int | None:
     """Return the first position at which two lists of names differ although each has the other's name.
 
-    A name that stands beside a stranger, as it does on a proxy's curve, is not crossed.
+    A name opposite one that only the other list has, such as a proxy curve's, does not count.
     """
     if len(ours) != len(theirs) or np.asarray(ours).tolist() == np.asarray(theirs).tolist():
         return None
@@ -122,7 +125,7 @@ def check_row_terms(labelled: Labelled, field: str, terms: Whole) -> None:
     if not _may_contradict(labelled, field, terms) or labelled.labels.dtype.kind in "iufb":
         return
     try:
-        first = read_days(field, labelled.labels[0], parse_term)  # spares reading a million names
+        first = read_days(field, labelled.labels[0], parse_term)  # fails at once if the labels are names
         own = np.asarray(read_days(field, labelled.labels.to_numpy(), parse_term))
     except (InputError, IndexError):
         return
@@ -158,4 +161,7 @@ def _in_days(terms: Whole) -> Floats:
 
 def _other_order(labelled: Labelled, field: str) -> InputError:
     labels = shown(list(map(str, labelled.labels[:10])))
-    return InputError(f"{labelled.field} is labelled {labels}, which is not the order of {field}; {_ALIGN}")
+    return InputError(
+        f"{labelled.field} is labelled {labels}, which is not the order of {field}; {_ALIGN}",
+        field=labelled.field,
+    )

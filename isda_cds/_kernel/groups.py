@@ -56,7 +56,7 @@ class Problem(enum.IntEnum):
 
 
 class Schedule(NamedTuple):
-    """The fields of cds_terms, each for all groups or for every one. The defaults are the standard contract's."""
+    """The fields of cds_terms, each a number or an array by group. The defaults are the standard contract's."""
 
     period_months: Whole = 3
     day_count: Whole = DAY_COUNTS["ACT/360"]
@@ -107,7 +107,7 @@ class Periods(NamedTuple):
     fraction: Floats  # of a year, by the day count
 
     def up_to(self, group: Whole, day: Whole, dates: Ints) -> "Elapsed":
-        """Sum up each row's periods whose date, which is one of this table's columns, is on or before its day."""
+        """Sum each row's periods whose date is on or before its `day`. `dates` is `end` or `payment`."""
         keys, own_key = self.group.astype(np.int64) << 32, np.asarray(group, np.int64) << 32
         first = np.searchsorted(keys, own_key)
         after = np.searchsorted(keys + dates, own_key + day, side="right")
@@ -161,7 +161,7 @@ def _of_each(column: Whole, size: int) -> Native:
 
 
 class Groups(NamedTuple):
-    """The fields of cds_groups. A plain number serves for every group."""
+    """The fields of cds_groups. A plain number applies to every group."""
 
     curves: Sequence[RateNodes | None]
     calendars: Sequence[Holidays | None]  # the usual one on each curve

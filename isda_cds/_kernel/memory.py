@@ -1,7 +1,7 @@
 """Memory for long columns, taken from the system and not from the process's allocator.
 
 The system clears every page that it hands out, which costs a third as much as pricing the rows on it. So a few
-blocks are kept for the next call when their last array has gone. Nothing that they hold is read again.
+freed blocks are kept for the next call, which overwrites them.
 """
 
 import collections
@@ -27,7 +27,7 @@ def _suits(room: int, size: int) -> bool:
 
 
 class _Block:
-    """A large one starts and ends on a huge page, since the first touch of small pages takes ten times as long."""
+    """Mapped memory. A large block is aligned to huge pages, whose first use is ten times faster."""
 
     def __init__(self, size: int) -> None:
         import mmap
@@ -39,7 +39,7 @@ class _Block:
         else:
             self._pages = mmap.mmap(-1, self.size + page, flags=mmap.MAP_PRIVATE)
         if sys.platform == "linux" and page == _HUGE_PAGE:
-            with contextlib.suppress(OSError):  # from a system that has none
+            with contextlib.suppress(OSError):  # the system may have no huge pages
                 self._pages.madvise(mmap.MADV_HUGEPAGE)
         start: int = np.frombuffer(self._pages, np.uint8).__array_interface__["data"][0]
         self.address = start + -start % page

@@ -1,4 +1,4 @@
-"""The pricing calls: convert quotes, value on credit curves, read them, bootstrap them."""
+"""The kernel's calls on quotes and their risks, and on one trade."""
 
 import math
 from collections.abc import Sequence
@@ -69,7 +69,7 @@ def convert(
 ) -> Conversion:
     """Turn spreads in basis points into points upfront, or the reverse.
 
-    Where `fixed_recovery` is a number it sets the payment on default, and `recovery` only what a spread means.
+    Where `fixed_recovery` is a number it sets the payment on default, and `recovery` only converts the spread.
     """
     if not shape:
         one = quote_one(groups.timeline(), from_spread, quote, coupon_bp, recovery, fixed_recovery)
@@ -176,7 +176,7 @@ def _run(
     struct, parts = groups.struct()
     arguments = [ffi.new(kind, fields) for kind, fields in structs]
 
-    # An interrupted caller leaves before its threads do, so they hold the memory themselves.
+    # After Ctrl-C the caller returns before its threads stop, so they must keep the memory alive.
     def call(task: Native, _keep_alive: object = (parts, structs)) -> int:
         return int(function(task, struct, *arguments))
 

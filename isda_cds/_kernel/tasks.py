@@ -1,4 +1,4 @@
-"""Running a kernel call in slices, on threads, so that Ctrl-C is heard."""
+"""Running a kernel call in slices, on threads, so that Ctrl-C can stop it."""
 
 import itertools
 from collections.abc import Callable
@@ -8,8 +8,8 @@ from isda_cds._kernel.native import Native, check, ffi, lib
 
 # Below this many rows a call is over before anyone could interrupt it, and a thread costs more than it saves.
 THREAD_MIN_ROWS = 20_000
-_BRIEF_ROWS = 2_000_000  # the same for one thread on a few short timelines
-# Slices start on a multiple of every vector width, so each name keeps its neighbours.
+_BRIEF_ROWS = 2_000_000  # the limit instead, for one thread on a few short timelines
+# Slices start on a multiple of every vector width, so the same rows share a vector however the call is split.
 _ALIGNMENT = 8
 
 
@@ -34,7 +34,7 @@ def run(
     def work(task: Native, _keep_alive: Native = stop) -> None:
         outcomes.append(call(task))
 
-    # Python hears a signal only between bytecodes, so even one slice runs aside while this thread waits.
+    # Python handles signals only between bytecodes, so even a single slice runs on a worker while this one waits.
     workers = [threading.Thread(target=work, args=(task,)) for task in tasks]
     try:
         for worker in workers:

@@ -52,7 +52,7 @@ _CENTRES_BY_CITY = (
 _CENTRES = frozenset(" ".join(_CENTRES_BY_CITY).split())
 _ADVICE = "use 'none', 'NYM', 'TYO', 'NYM+TYO' or a list of holidays, such as '2022-07-27;2022-09-20'"
 
-# ISDA's grids bracket these first days but do not fix them; see docs/validation.md.
+# ISDA's test grids only bound these first days; see docs/validation.md.
 _IN_USE_FROM = {"JPY": ("TYO", parse_day("2009-09-07")), "USD": ("NYM", parse_day("2021-06-17"))}
 
 
@@ -88,7 +88,7 @@ def spell_calendar(value: object) -> str:
 
 
 def is_lone_centre(value: object) -> bool:
-    """One business centre, asked for by name, would promise holidays that the model does not have."""
+    """Whether a calendar is a single business centre, whose holidays the model does not have."""
     return isinstance(value, str) and word_key(value) in _CENTRES
 
 

@@ -36,7 +36,8 @@ def currency_conventions(currency: str) -> Currency:
     if currency not in CURRENCIES:
         raise InputError(
             f"currency is {currency!r}, whose rate conventions are not known; use one of "
-            f"{', '.join(CURRENCIES)}, or build the curve with RateCurve.from_zero_rates"
+            f"{', '.join(CURRENCIES)}, or build the curve with RateCurve.from_zero_rates",
+            field="currency",
         )
     return CURRENCIES[currency]
 
@@ -47,6 +48,7 @@ def read_day_count(field: str, value: object, also: str | None = None) -> str:
     if isinstance(name, str) and name == "ACT/365":
         raise InputError(
             f"{field} is 'ACT/365', which has two meanings; use 'ACT/365F' for days over 365, or 'ACT/ACT' "
-            "for what the published rate files mean by it"
+            "for what the published rate files mean by it",
+            field=field,
         )
     return choice(field, name, [*DAY_COUNTS, also] if also else DAY_COUNTS)

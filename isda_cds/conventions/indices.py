@@ -13,7 +13,7 @@ from isda_cds._types import Date, Ints, Whole
 from isda_cds.conventions.schedules import STANDARD, roll_maturity
 from isda_cds.errors import InputError
 
-# The first few series did not keep to June and December. The last is as far as we carry the pattern on.
+# The first few series did not keep to June and December. Later ones than the last are not assumed to.
 FIRST_SERIES, LAST_SERIES = 5, 60
 
 
@@ -46,7 +46,7 @@ class IndexPreset(NamedTuple):
     recovery: float
     quoted_as: str
     series_of_june_2031: int  # the series whose 5Y contract matures then; each later one adds 6 months
-    coupon_known_from: int  # the first series whose coupon we vouch for
+    coupon_known_from: int  # the first series whose coupon is known
     roll_delay_days: int  # after 20 March and 20 September
     aliases: str
     region: Region | None = None  # of an index that is named after a place
@@ -65,7 +65,7 @@ class IndexPreset(NamedTuple):
 
     @property
     def series_prefix(self) -> str:
-        """What stands before a series' number in its name."""
+        """The part of a series' name before its number."""
         return f"{self.name} S" if " " in self.name else f"{self.name}."
 
     def name_on_the_run(self, trade_day: int) -> str:
@@ -79,7 +79,9 @@ class IndexPreset(NamedTuple):
             series = self.on_the_run(read_day("trade_date", trade_date))
         series = read_count(f"the series of {self.name}", series, FIRST_SERIES, LAST_SERIES)
         if trade_date is not None and read_day("trade_date", trade_date) < (first := self.first_day(series)):
-            raise InputError(f"trade_date {before_series(trade_date, to_date(int(first)))}")
+            raise InputError(
+                f"trade_date {before_series(trade_date, to_date(int(first)))}", field="trade_date"
+            )
         maturity = to_date(int(self.maturity(series, read_tenor_months(tenor))))
         return maturity, self.coupon_bp if series >= self.coupon_known_from else None
 
@@ -170,11 +172,13 @@ def find_index(name: object) -> IndexPreset:
     if preset := index_family(name):
         return preset
     known = ", ".join(preset.name for preset in INDICES)
-    raise InputError(f"index is {shown(name)}, which is not known; use one of {known}")
+    raise InputError(f"index is {shown(name)}, which is not known; use one of {known}", field="index")
 
 
 def find_region(name: object) -> Region:
     for region in REGIONS:
         if _letters(name) in map(_letters, [region.name, *region.aliases.split(",")]):
             return region
-    raise InputError(f"region is {shown(name)}; use one of {', '.join(region.name for region in REGIONS)}")
+    raise InputError(
+        f"region is {shown(name)}; use one of {', '.join(region.name for region in REGIONS)}", field="region"
+    )

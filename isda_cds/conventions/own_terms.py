@@ -133,4 +133,6 @@ def _joined(dates: Iterable[object]) -> str:
     try:
         return "+".join(["none", *(str(to_date(parse_day(date))) for date in dates)])
     except Unusable as error:
-        raise InputError(f"calendar is a list of holidays, but one of them {error}") from None
+        raise InputError(
+            f"calendar is a list of holidays, but one of them {error}", field="calendar"
+        ) from None

@@ -198,10 +198,9 @@ class Contract(Frozen, Shaped[Size]):
             if "convention" in terms:
                 fields["_convention"] = read_convention(terms.pop("convention"))
         # Every contract has these four, so they skip the look-up in `_read`, which would double the time.
-        if not terms and (
-            type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
-        ):
-            days = _standard_maturity(maturity)  # text that starts with a digit, so never "today"
+        is_cached = type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
+        if is_cached and self._convention is STANDARD:
+            days = _standard_maturity(maturity)
         else:
             days = code_days("maturity", maturity, faults, self._convention._parse_maturity)
         coupon = None if coupon_bp is None else read_numbers("coupon_bp", coupon_bp, COUPON, faults)
@@ -380,7 +379,7 @@ class Contract(Frozen, Shaped[Size]):
 
 @functools.lru_cache(maxsize=4096)
 def _standard_maturity(maturity: datetime.date | str) -> Coded[int]:
-    """Trades have few distinct maturities, so each is parsed once."""
+    """Trades have few distinct maturities, so each is parsed once. "today" must not come here."""
     return code_days("maturity", maturity, None, STANDARD._parse_maturity)
 
 

@@ -338,7 +338,7 @@ def quote(
     curves: RowRates
     if (
         type(rates) is RateCurve
-        and days is currencies is None
+        and not (days or currencies)
         and type(max_age_days) is int
         and not max_age_days
     ):

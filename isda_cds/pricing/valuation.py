@@ -105,7 +105,7 @@ class Valuation(Figures[Size]):
     @lazy
     def _spread_bp(self) -> Real:
         legs, recovery = self._legs, self._paid_recovery
-        if type(legs.annuity) is float and legs.annuity > 0:  # one trade, with no division by zero to silence
+        if not self._request.shape and legs.annuity > 0:  # no division by zero to silence
             return 1e4 * (1 - recovery) * legs.protection / legs.annuity
         return par_spread_bp(Legs(np.asarray(legs.protection), np.asarray(legs.annuity)), recovery)
 

@@ -77,6 +77,16 @@ def test_legs_are_nan_for_a_group_with_no_schedule(simd, groups, ends, hazards):
     assert np.isnan(protection[groups.dates().settlement == NO_DAY]).all()
 
 
+@given(groups(), st.lists(days, max_size=3, unique=True), st.lists(numbers, min_size=4, max_size=4))
+def test_one_trade_has_the_legs_and_dates_of_its_group(simd, groups, ends, hazards):
+    groups = groups._replace(curve=0).pick(0)
+    nodes = HazardNodes(np.array(sorted(ends), np.int32), np.array(hazards[: len(ends) + 1]), NO_DAY)
+    one = pricing.value_one(groups.timeline(), nodes.struct)
+    np.testing.assert_array_equal((one.protection, one.annuity), nodes.legs(groups, 0, 0, 1))
+    for field, values in groups.dates()._asdict().items():
+        np.testing.assert_array_equal(getattr(one, field), values[0])
+
+
 @given(groups(), st.lists(numbers, min_size=9, max_size=9), numbers, st.booleans(), st.booleans())
 def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery, linear, negative):
     table = np.resize(quotes, (9, groups.size))
