@@ -198,8 +198,9 @@ class Contract(Frozen, Shaped[Size]):
             if "convention" in terms:
                 fields["_convention"] = read_convention(terms.pop("convention"))
         # Every contract has these four, so they skip the look-up in `_read`, which would double the time.
-        is_cached = type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
-        if is_cached and self._convention is STANDARD:
+        if self._convention is STANDARD and (
+            type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
+        ):
             days = _standard_maturity(maturity)
         else:
             days = code_days("maturity", maturity, faults, self._convention._parse_maturity)
