@@ -51,8 +51,8 @@ _HOMES = {
     "books.book_risk": "book_risk book_scenarios historical_var",
     "books.value_at_risk": "ValueAtRisk",
     "books.book_pnl": "book_pnl",
-    "books.returns": "rolled_returns",
-    "books.curve_table": "curve_table",
+    "portfolio.returns": "rolled_returns",
+    "portfolio.curve_table": "curve_table",
     "books.explain": "explain_table",
     "books.option_run": "price_options",
     "books.priced": "price_book",
@@ -68,11 +68,9 @@ if TYPE_CHECKING:
         book_scenarios as book_scenarios,
         historical_var as historical_var,
     )
-    from isda_cds.books.curve_table import curve_table as curve_table
     from isda_cds.books.explain import explain_table as explain_table
     from isda_cds.books.option_run import price_options as price_options
     from isda_cds.books.priced import price_book as price_book
-    from isda_cds.books.returns import rolled_returns as rolled_returns
     from isda_cds.books.value_at_risk import ValueAtRisk as ValueAtRisk
     from isda_cds.conventions.model import Model as Model
     from isda_cds.conventions.schedules import (
@@ -109,6 +107,8 @@ if TYPE_CHECKING:
         value_swaption as value_swaption,
     )
     from isda_cds.options.value import OptionValue as OptionValue, value_option as value_option
+    from isda_cds.portfolio.curve_table import curve_table as curve_table
+    from isda_cds.portfolio.returns import rolled_returns as rolled_returns
     from isda_cds.pricing.basis_scale import BasisScale as BasisScale, basis_scale as basis_scale
     from isda_cds.pricing.bond import Bond as Bond
     from isda_cds.pricing.bond_value import (

@@ -1,38 +1,13 @@
 """isda-cds index: an index's intrinsic value and basis, from its members' spreads."""
 
 import argparse
-from functools import partial
 
-from isda_cds.books.explain import explain_members
-from isda_cds.books.members import assume_for_members, index_members
-from isda_cds.books.spreads import read_spreads
 from isda_cds.cli import rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
-from isda_cds.fields.headers import MEMBER_FIELDS, QUOTES
-from isda_cds.pricing.basis_scale import basis_scale
-from isda_cds.pricing.index import intrinsic
-from isda_cds.report.display import Screen, Table, cell
-
-# Each figure's section on the screen, its label and its format.
-_FIGURES = {
-    "spread_bp": ("Intrinsic", "Spread (bp)", ".4f"),
-    "points_upfront": ("Intrinsic", "Points upfront", ".6f"),
-    "price": ("Intrinsic", "Price", ".6f"),
-    "principal": ("Intrinsic", "Principal", ",.0f"),
-    "cash_amount": ("Intrinsic", "Cash amount", ",.0f"),
-    "duration_weighted_spread_bp": ("Members' spreads", "By duration (bp)", ".4f"),
-    "average_spread_bp": ("Members' spreads", "Plain average (bp)", ".4f"),
-    "basis_bp": ("Traded less intrinsic", "Basis (bp)", ".4f"),
-    "basis_points": ("Traded less intrinsic", "Basis (points)", ".6f"),
-    "epsilon": ("Traded less intrinsic", "Scale on hazard rates", ".6f"),
-}
-_MEMBER_FORMATS = {
-    "name": "",
-    "weight": ".6f",
-    "spread_dv01": ",.2f",
-    "spread_dv01_share": ".2%",
-    "jump_to_default": ",.0f",
-}
+from isda_cds.conventions.fields import QUOTES
+from isda_cds.loaders.members import explain_members
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.index_basis import index_basis
 
 
 def add_parser(commands: Commands) -> None:
@@ -56,42 +31,16 @@ def add_parser(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    index = trade.read_contract(args)
-    reading = table_flags.read_options(args)
-    history = rate_flags.load_rates(args, args.trade_date, str(index.currency))
+    index, options = trade.read_contract(args), table_flags.reading(args)
+    rates = rate_flags.load_rates(args, args.trade_date, str(index.currency))
     if args.explain:
-        print(explain_members(args.members, reading, history, index))
+        print(explain_members(args.members, options, index, rates))
         return 0
-    assume = partial(assume_for_members, index=index, rates=history)
-    spreads = read_spreads(args.members, reading, "spread_bp", MEMBER_FIELDS, assume)
-    members = index_members(spreads, index, history, args.max_age_days, args.negative_hazard)
-    inputs = index, members.rates, members.curves, members.weights
-    fair = intrinsic(*inputs, defaulted=members.defaulted)
-    figures = {"index": index.name, **fair.to_dict()}
-    figures |= {field: getattr(fair, field) for field in ("duration_weighted_spread_bp", "average_spread_bp")}
-    if traded := trade.read_flags(args, *QUOTES):
-        figures["basis_points"], figures["basis_bp"] = fair.basis(**traded)
-        figures["epsilon"] = basis_scale(*inputs, defaulted=members.defaulted, **traded).epsilon
-    columns = (
-        fair.member_weights,
-        fair.member_spread_dv01,
-        fair.member_spread_dv01_share,
-        fair.member_jump_to_default,
-    )
-    rows = list(zip(members.names, *(column.tolist() for column in columns), strict=True))
+    pricing = Pricing(rates, args.negative_hazard, args.max_age_days)
+    basis = index_basis(args.members, index, pricing, options, trade.read_flags(args, *QUOTES))
     if args.json:
-        trade.print_json(
-            figures | {"members": [dict(zip(_MEMBER_FORMATS, row, strict=True)) for row in rows]}
-        )
+        trade.print_json(basis.to_dict())
     else:
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for field, (section, label, pattern) in _FIGURES.items():
-            if field in figures:
-                sections.setdefault(section, []).append((label, cell(figures[field], pattern)))
-        title = f"{index.name} to {fair.maturity}, from {len(rows)} members on {fair.trade_date}"
-        table = Table(
-            "", list(_MEMBER_FORMATS), [list(map(cell, row, _MEMBER_FORMATS.values())) for row in rows]
-        )
-        print(Screen(title, dict(sections)).text(), table.text(), sep="\n\n")
-    table_flags.print_notes(spreads.columns)
+        print(basis.text())
+    table_flags.print_notes(options.notes)
     return 0

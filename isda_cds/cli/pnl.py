@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         summaries.section("Totals", gains.by_group([]), ["currency", *FIGURES, FAILED]),
         *summaries.remarks("Not in the totals", positions.failures(gains.problems)),
     ]
-    assumed = summaries.provenance(columns, rates_in_words(gains.rates_used))
+    assumed = summaries.provenance(columns.table.name, columns, rates_in_words(gains.rates_used))
     formats = {name: look.AMOUNT for name in figures if name.rpartition("computed_")[2] in PARTS}
     output.write_output(
         args, names, [cells], columns.decimal, look.Look(formats, summary=lambda: sections + assumed)

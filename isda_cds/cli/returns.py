@@ -6,16 +6,15 @@ import argparse
 import sys
 from pathlib import Path
 
-from isda_cds._atomic import check_not_input
-from isda_cds.books.explain import explain_spreads
-from isda_cds.books.gains import PARTS
-from isda_cds.books.returns import USUAL_COUPON_BP, USUAL_TENOR, panel_returns
-from isda_cds.books.valued_book import rates_in_words
 from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
-from isda_cds.fields.headers import CURVE_QUOTES
+from isda_cds.loaders.marks import CURVE_QUOTES
+from isda_cds.loaders.spreads import explain_marks
+from isda_cds.portfolio.pnl_split import PARTS
+from isda_cds.portfolio.rates_used import rates_in_words
+from isda_cds.portfolio.returns import USUAL_COUPON_BP, USUAL_TENOR, panel_returns
 from isda_cds.report.progress import progress_bar
-from isda_cds.tables import look
+from isda_cds.tables.look import Look
 
 _SMALL_FRACTION = "0.00000000"
 
@@ -49,23 +48,21 @@ def add_parser(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    output.check_output(args, args.spreads, args.rates)
-    if args.plot is not None:
-        check_not_input(args.plot, (args.spreads, args.rates))
-    reading, pricing = table_flags.read_options(args), summaries.read_pricing(args)
+    output.check_output(args)
+    options, pricing = table_flags.reading(args), summaries.read_pricing(args)
     if args.explain:
-        print(explain_spreads(args.spreads, reading, pricing.rates, args.quoted_as))
+        print(explain_marks(args.spreads, options, pricing.rates, quoted_as=args.quoted_as))
         return 0
     with progress_bar("Valuing") as show:
-        returns = panel_returns(args.spreads, pricing, reading, args.side, args.quoted_as, show)
-    columns, missing = returns.spreads.columns, returns.failures()
+        returns = panel_returns(args.spreads, pricing, options, args.side, args.quoted_as, show)
     if args.plot is not None and not returns.plot(args.plot):
-        columns.warnings.append(f"there is no return, so {args.plot} is not drawn")
-    assumed = summaries.provenance(columns, rates_in_words(returns.rates_used.values()))
-    sections = [*summaries.remarks("Missing", missing), *assumed]
-    table, sheet = returns.table(), look.Look(dict.fromkeys(PARTS, _SMALL_FRACTION), summary=lambda: sections)
-    output.write_output(args, list(table), [list(table.values())], look=sheet)
-    table_flags.print_notes(columns)
+        options.notes.warn(f"there is no return, so {args.plot} is not drawn")
+    table, missing = returns.columns(), returns.failures()
+    sections = summaries.remarks("Missing", missing)
+    sections += summaries.provenance(returns.marks.source, options.notes, rates_in_words(returns.rates_used))
+    look = Look(dict.fromkeys(PARTS, _SMALL_FRACTION), summary=lambda: sections)
+    output.write_output(args, list(table), [list(table.values())], look=look)
+    table_flags.print_notes(options.notes)
     for line in missing:
         print(line, file=sys.stderr)
     return int(bool(missing))

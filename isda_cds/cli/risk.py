@@ -181,7 +181,7 @@ def run(args: argparse.Namespace) -> int:
     table, sections = _stacked(parts, [label.heading for label in by]), _sections(report)
     for name in () if args.buckets else risks.columns[len(exposures.FIGURES) :]:  # only the page wanted them
         del table[name]
-    assumed = summaries.provenance(columns, report.assumed())
+    assumed = summaries.provenance(columns.table.name, columns, report.assumed())
     sheet = look.Look(dict.fromkeys(_LOSSES, look.AMOUNT), summary=lambda: sections + assumed)
     if args.html is not None:
         page = risk_page(report, by, [str(path) for path in _inputs(args) if path is not None])

@@ -16,6 +16,7 @@ from isda_cds.books.valued_book import Pricing, rates_in_words
 from isda_cds.cli import rate_flags
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.fields.columns import Columns
+from isda_cds.loaders.options import Notes
 from isda_cds.report.display import aligned, cell
 from isda_cds.tables.column import as_column
 from isda_cds.tables.look import Section
@@ -51,16 +52,20 @@ def remarks(title: str, lines: Sequence[str]) -> list[Section]:
     return [Section(title, (), [[line] for line in lines])] if lines else []
 
 
-def provenance(columns: Columns, assumptions: Sequence[str]) -> list[Section]:
+def provenance(source_name: str, notes: Notes | Columns, assumptions: Sequence[str]) -> list[Section]:
     """Return what a workbook says of its own making."""
-    source = f"{Path(columns.table.name).name}, by isda-cds {__version__}"
-    lines = [*assumptions, *columns.notes, *columns.warnings]
+    source = f"{Path(source_name).name}, by isda-cds {__version__}"
+    lines = [*assumptions, *notes.notes, *notes.warnings]
     return [*remarks("Assumed", lines), *remarks("Made from", [source])]
 
 
 def assumed(columns: Columns, rates: RateHistory, used: Iterable[tuple[date, str]]) -> list[Section]:
     """Return the `provenance` of a run that used the rates of some days and currencies."""
-    return provenance(columns, rates_in_words(rates.curve(day, currency) for day, currency in sorted(used)))
+    return provenance(
+        columns.table.name,
+        columns,
+        rates_in_words(rates.curve(day, currency) for day, currency in sorted(used)),
+    )
 
 
 def _text(value: Cell) -> str:

@@ -89,11 +89,13 @@ class Marks:
             status=self.status.take(rows),
         )
 
-    def last_quoted(self, day: date) -> Dates:
-        """Return the maturity of each curve's longest quote. Beyond it, the last hazard rate is continued."""
-        ends = maturities(self.tenors, day)
-        is_gap = np.isnan(self.quotes) | np.isnat(ends)
-        return np.asarray(np.where(is_gap, np.datetime64(day), ends).max(axis=1))
+    def last_quoted(self, day: date | None = None) -> Dates:
+        """Return the maturity of each curve's longest quote, on a day or on its own. NaT if it has none."""
+        codes, days = encode(self.trade_date if day is None else np.full(len(self), day, "M8[D]"))
+        last = np.full(len(self), np.datetime64("NaT", "D"))
+        for ends, quotes in zip(maturities(self.tenors, days).T, self.quotes.T, strict=True):
+            np.fmax(last, ends[codes], out=last, where=~np.isnan(quotes))
+        return last
 
     def require_day(self, argument: str, day: date) -> np.datetime64:
         """Return a day that the user named, which the table must have."""
@@ -186,14 +188,16 @@ def _terms(tenors: tuple[str, ...]) -> Ints:
 
 
 def _ends(tenors: Sequence[str], days: date | Dates) -> tuple[Ints, Ints]:
-    day = np.asarray(days, "M8[D]").astype(np.int32)[..., None]
+    day = np.maximum(np.asarray(days, "M8[D]").view(np.int64), NO_DAY).astype(np.int32)[..., None]
     return day, np.asarray(STANDARD._maturity(day, _terms(tuple(tenors))))
 
 
 def maturities(tenors: Sequence[str], days: date | Dates) -> Dates:
     """Return the date that each tenor means on a day, or on each of many. NaT where it breaks TENOR_RULE."""
     day, ends = _ends(tenors, days)
-    return to_dates(np.where((ends > day) & (ends <= day + MAX_LIFE), ends, NO_DAY).astype(np.int32))
+    return to_dates(
+        np.where((day > NO_DAY) & (ends > day) & (ends <= day + MAX_LIFE), ends, NO_DAY).astype(np.int32)
+    )
 
 
 def have_passed(tenors: Sequence[str], days: date | Dates) -> Bools:

@@ -170,8 +170,15 @@ def _valid_span(trade: Identity, curve: Identity) -> Dates:
     ours, theirs = trade.terms.index, curve.terms.index
     if not ours or not theirs or ours.series == theirs.series:
         return _ALWAYS
-    series = np.array([0, 1], np.int32) + (ours.series or theirs.series or 0)
-    return (ours.preset.first_day(series) + ours.preset.roll_delay_days).astype("M8[D]")
+    return days_on_the_run(ours if ours.series else theirs)
+
+
+def days_on_the_run(index: IndexName | None) -> Dates:
+    """Return the first day of a series and that of the next. Without a series, they span all days."""
+    if index is None or not index.series:
+        return _ALWAYS
+    series = np.array([index.series, index.series + 1], np.int32)
+    return (index.preset.first_day(series) + index.preset.roll_delay_days).astype("M8[D]")
 
 
 def ranges(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:

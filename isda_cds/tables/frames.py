@@ -66,6 +66,14 @@ def read_frame(source: Frame) -> Table:
     return replace(table, frame=frame, lazy=is_lazy(source))
 
 
+def with_index_as_column(source: Frame) -> Frame:
+    """Make a pandas frame's unnamed index of labels or dates its first column, with no header, as `to_csv` does."""
+    if frame_library(source) is not pandas_frames or source.index.names != [None]:
+        return source
+    is_labels = source.index.inferred_type in ("string", "date", "datetime", "datetime64")
+    return source.rename_axis("").reset_index(allow_duplicates=True) if is_labels else source
+
+
 def columns_of_records(records: Sequence[Mapping[str, Cell]]) -> dict[str, list[Cell]]:
     names = dict.fromkeys(name for record in records for name in record)
     return {name: [record.get(name) for record in records] for name in names}

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds.books import spread_rows, spreads
+from isda_cds.loaders import spreads
 from tests import plain
 from tests.portfolio.desk import (
     BOOK,
@@ -196,15 +195,3 @@ def test_a_day_without_rates_has_no_return():
 def test_what_returns_leave_out_is_a_warning(options, words):
     with pytest.warns(cds.InputWarning, match=words):
         assert len(returns(**options)) == 6
-
-
-@given(st.lists(st.tuples(st.integers(0, 2), st.sampled_from([-1, 0, 2, -(2**31)])), min_size=1, max_size=40))
-def test_a_long_tables_curves_are_numbered_as_they_first_appear(rows):
-    """Up to 14 rows are hashed, and more are looked up in a grid."""
-    for some in (rows, rows * 15):
-        numbers, pairs = spread_rows.number_pairs(
-            np.array_split(np.array(some, np.int32), 3), 3, range(-1, 3)
-        )
-        expected = list(dict.fromkeys(some))
-        assert list(map(tuple, pairs.tolist())) == expected
-        assert numbers.tolist() == list(map(expected.index, some))

@@ -65,7 +65,7 @@ def test_other_horizons(curve):
         ("1Y,wide", "row 21: column 'spread' is 'wide'"),
         ("1Y,50\nBad,2014-06-24,USD,12M,60", "two different quotes"),
         ("1Y,50\nBad,2014-06-24,USD,2015-09-20,60", "two different quotes"),
-        ("2013-09-20,50", "after the trade date"),
+        ("2013-09-20,50", "has passed"),
         ("4M,50", "multiple of 3 months"),
         ("1Y,", "no quotes"),
     ],

@@ -51,15 +51,15 @@ def test_weights_recoveries_and_a_defaulted_member(run):
     ("text", "flags", "message"),
     [
         (MEMBERS, "--index HY", "factor is 1"),
-        (MEMBERS.replace(";50;", ";55;"), "--index HY --factor 0.9", "weights add up to 1.05"),
-        (MEMBERS.replace(";50;", ";;"), "--index HY --factor 0.9", "Steady: it has no weight"),
+        (MEMBERS.replace(";50;", ";20;"), "--index HY --factor 0.9", "weights add up to 0.7"),
+        (MEMBERS.replace(";50;", ";;"), "--index HY --factor 0.9", "Steady: row 2: it has no weight"),
         (MEMBERS.replace("yes", "no"), "--index HY", "Gone: row 3"),
         (
             MEMBERS.replace("760", "76"),
             "--index HY --factor 0.9",
-            "Strained: spread_bp at the pillar of 2031-06-20",
+            "Strained: row 4: spread_bp at the pillar of 2031-06-20",
         ),
-        ("name,ccy,5Y\nA,EUR,60\n", "--index IG", "A: its currency must be USD"),
+        ("name,ccy,5Y\nA,EUR,60\n", "--index IG", "A: row 2: its currency must be USD"),
         (MEMBERS, "--index LCDX", "index is 'LCDX'"),
     ],
 )

@@ -1,0 +1,240 @@
+"""The members of indices: their weights, who has defaulted, and for one index's value, their spreads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.status import RowStatus
+from isda_cds._types import Bools, Cell, Floats, Indices
+from isda_cds.conventions.fields import Field
+from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.conventions.vocabularies import STATUSES, YES_OR_NO, words
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import InputError
+from isda_cds.loaders.explanation import TableReading, explain
+from isda_cds.loaders.headers import key_of
+from isda_cds.loaders.identity import NAMES, Identity, fold
+from isda_cds.loaders.marks import Marks
+from isda_cds.loaders.options import Notes, ReadOptions
+from isda_cds.loaders.quote_columns import Shape, header_tenor
+from isda_cds.loaders.schema import Default, Schema
+from isda_cds.loaders.settle import open_table, settle
+from isda_cds.loaders.spreads import SpreadTable, open_spreads, spread_schema
+from isda_cds.tables.columns import Column, concatenate
+from isda_cds.tables.results import TableSource
+
+if TYPE_CHECKING:
+    from isda_cds.pricing.contract import AnyContract
+
+_DEFAULTED = {
+    **{key: "no" if word == "live" else "yes" for key, word in STATUSES.items() if word != "ended"},
+    **words({"yes": "removed, excluded, inactive, dead", "no": "living, surviving, included"}),
+    **YES_OR_NO,
+}
+_FIELDS = {
+    "weight": Field("fraction", "index weight, weighting, wgt, wt", believable=((0, 100),)),
+    "defaulted": Field("word", "in default, credit event, has defaulted, is defaulted > status", _DEFAULTED),
+}
+_DEFAULTS = {"weight": Default(), "defaulted": Default("no", fills=False)}
+_ROUNDING = 0.02  # of the sum of an index's weights
+
+
+class MemberList(NamedTuple):
+    """An index whose members a table lists."""
+
+    family: str
+    series: int  # 0 for any
+
+    @classmethod
+    def named(cls, name: str, series: int) -> MemberList:
+        known = standard_terms(name, series=series or None, is_index=True).index
+        return cls(known.preset.name, known.series or 0) if known else cls(fold(name), series)
+
+    def __str__(self) -> str:
+        return f"{self.family} series {self.series}" if self.series else self.family
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """A row for each member."""
+
+    marks: Marks  # their identities, and their quotes if those were asked for
+    rows: Indices  # as the file numbers them
+    weight: Floats | None  # fractions of the original pool; None for equal ones
+    defaulted: Bools
+    labels: Mapping[str, Column]  # the table's columns, by the keys of their headers and fields
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def identity(self, row: int | np.intp) -> Identity:
+        """Return a member's own identifiers, without those of its index."""
+        identity: Identity = self.marks.identity.levels[self.marks.codes[row]]
+        return replace(identity, index="", series=0)
+
+    def column(self, name: str) -> Coded[Cell] | None:
+        """Return each member's cell under a header or a field, if the table has that column."""
+        return self.labels[key_of(name)].distinct() if key_of(name) in self.labels else None
+
+    def lists(self) -> dict[MemberList, Indices]:
+        """Return the rows of each index."""
+        numbers: dict[MemberList, int] = {}
+        named = (MemberList.named(each.index, each.series) for each in self.marks.identity.levels)
+        of_row = np.array([numbers.setdefault(each, len(numbers)) for each in named])[self.marks.codes]
+        return {
+            each: np.flatnonzero(of_row == number) for each, number in numbers.items() if number in of_row
+        }
+
+    def refuse(self, rows: Indices | Bools, problem: str, code: str, field: str) -> None:
+        """An index needs all of its members, so one that is unusable stops the run."""
+        for row in np.arange(len(self))[rows][:1]:
+            place = f"{self.marks.source}: {self.marks.label(row)}"
+            in_row = "" if problem.startswith("row ") else f"row {self.rows[row]}: "
+            raise InputError(f"{place}: {in_row}{problem}", code=code, field=field)
+
+    def require_living(self, status: RowStatus) -> None:
+        for row in np.flatnonzero(~status.ok & ~self.defaulted)[:1]:
+            self.refuse(np.array([row]), status[row], status[row].code, status[row].field)
+
+
+@contextmanager
+def _open(
+    source: TableSource, options: ReadOptions, index: AnyContract | None, rates: RateHistory | None
+) -> Iterator[SpreadTable]:
+    if index is None:
+        options = options.for_table("members")
+        fields = spread_schema(_FIELDS, {}).fields
+        schema = Schema("members", fields, ["index", NAMES], _DEFAULTS)
+        with open_table(source, schema, options) as table:
+            unread = (name for name in fields if name not in (*NAMES, "index", "series", *_FIELDS))
+            options = replace(
+                options, columns={f"members.{name}": "" for name in unread} | dict(options.columns)
+            )
+            schema = replace(schema, labels=list(filter(header_tenor, table.header)))
+            yield SpreadTable(settle(table, schema, options), Shape("spread_bp"))
+        return
+    note = f"no recovery column, so every member has the index's {index.recovery} (--recovery sets it)"
+    defaults = {**_DEFAULTS, "recovery": Default(index.recovery, note), "currency": Default(index.currency)}
+    schema = spread_schema(_FIELDS, defaults)
+    with open_spreads(
+        source, options, schema, rates, quoted_as="spread_bp", from_rates=["trade_date"]
+    ) as spreads:
+        yield spreads
+
+
+def explain_members(
+    source: TableSource, options: ReadOptions, index: AnyContract | None, rates: RateHistory | None
+) -> TableReading:
+    with _open(source, replace(options, explain=True), index, rates) as table:
+        return explain(table.mapping)
+
+
+def read_members(
+    source: TableSource,
+    options: ReadOptions,
+    index: AnyContract | None = None,
+    rates: RateHistory | None = None,
+) -> Members:
+    """Read one index's members with their spreads, or without `index`, the lists that go with a book."""
+    with _open(source, options, index, rates) as table:
+        mapping = table.mapping
+        marks, curves = table.read(list(_FIELDS))
+        labels = _columns(table) if index is None else {}
+    for row in np.flatnonzero(marks.status.skipped)[:3]:
+        options.notes.note(f"{marks.label(row)} is no member ({marks.status[row]})")
+    is_kept = ~marks.status.skipped
+    if index is not None and (day := _day(marks, table)) is not None:
+        is_kept &= (marks.trade_date == day) | np.isnat(marks.trade_date)
+    rows = np.flatnonzero(is_kept)
+    members = Members(
+        marks.take(rows),
+        curves.rows[rows].astype(np.intp),
+        curves.numbers["weight"][rows] if mapping.has("weight") else None,
+        curves.numbers["defaulted"][rows] == 1,
+        {key: column.take(rows) for key, column in labels.items()},
+    )
+    if members.defaulted.all():
+        raise InputError(
+            f"{marks.source} has no member that has not defaulted", code="missing", field="defaulted"
+        )
+    members.require_living(members.marks.status)
+    if index is None:
+        _check_lists(members, options.notes)
+    else:
+        _check_index(members, index)
+    return replace(members, weight=_fractions(members, options.notes, is_one_index=index is not None))
+
+
+def _columns(table: SpreadTable) -> dict[str, Column]:
+    mapping = table.mapping
+    columns = list(map(concatenate, zip(*(block.columns for block in mapping.table.blocks()), strict=True)))
+    positions = {key_of(header): at for at, header in reversed(list(enumerate(mapping.table.header)))}
+    positions |= {key_of(name): bounds[0].position for name, bounds in mapping.columns.items()}
+    return {key: columns[at] for key, at in positions.items()}
+
+
+def _day(marks: Marks, table: SpreadTable) -> np.datetime64 | None:
+    """Return the day that the user has chosen, which a table of several days needs."""
+    if "trade_date" in table.mapping.fill:
+        return marks.require_day("trade_date", table.mapping.fill["trade_date"])
+    if len(marks.days) > 1:
+        text = f"{marks.source} has spreads from {marks.days[0]} to {marks.days[-1]}; choose a day with --trade-date"
+        raise InputError(text, code="ambiguous", field="trade_date")
+    return None
+
+
+def _check_lists(members: Members, notes: Notes) -> None:
+    identity, living = members.marks.identity, ~members.defaulted
+    members.refuse(
+        living & identity.where([not each.index for each in identity.levels]),
+        "it has no index",
+        "missing",
+        "index",
+    )
+    is_unnamed = identity.where([not any(getattr(each, name) for name in NAMES) for each in identity.levels])
+    members.refuse(living & is_unnamed, "it has no name", "missing", "name")
+    if members.weight is None:
+        notes.warn(f"{members.marks.source} has no weight column, so an index's members weigh the same")
+
+
+def _check_index(members: Members, index: AnyContract) -> None:
+    identity, living = members.marks.identity, ~members.defaulted
+    is_index = identity.where([bool(replace(each, index="").terms.index) for each in identity.levels])
+    if not is_index.all():
+        members.refuse(is_index, "it is an index, not a member; remove its row", "contradiction", "name")
+    problem = f"its currency must be {index.currency}, as the index's is"
+    members.refuse(
+        living & ~members.marks.currency.equals(index.currency), problem, "contradiction", "currency"
+    )
+    if len(lists := [each for each in members.lists() if each.family]) > 1:
+        text = (
+            f"{members.marks.source} lists the members of {lists[0]} and of {lists[1]}; keep one index's rows"
+        )
+        raise InputError(text, code="ambiguous", field="index")
+
+
+def _fractions(members: Members, notes: Notes, *, is_one_index: bool) -> Floats | None:
+    """Scale each index's weights to add up to 1. A lower sum stands if a member can be missing from it."""
+    if members.weight is None:
+        return None
+    is_needed = ~members.defaulted | is_one_index
+    members.refuse(np.isnan(members.weight) & is_needed, "it has no weight", "missing", "weight")
+    members.refuse(members.weight < 0, "its weight must be a number from 0 up", "invalid", "weight")
+    weights = np.nan_to_num(members.weight)
+    for rows in [np.arange(len(members))] if is_one_index else members.lists().values():
+        given = weights[rows].sum()
+        weights[rows] /= 100 if 50 < given <= 100 * (1 + _ROUNDING) else 1
+        total, least = weights[rows].sum(), weights[rows][weights[rows] > 0].min(initial=1)
+        if total > 1 + _ROUNDING:
+            notes.warn(
+                f"{members.marks.source}: an index's weights add up to {given:.4g}, and are scaled to 1"
+            )
+        if total > 1 - min(least / 2, _ROUNDING):
+            weights[rows] /= total
+    return weights

@@ -1,0 +1,131 @@
+"""A table of scenarios: a label, some shocks, and any columns that narrow a row to part of a book."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.status import RowStatus
+from isda_cds._types import Cell, Floats
+from isda_cds.conventions.fields import Field
+from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.binding import bind
+from isda_cds.loaders.headers import key_of, position_of
+from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.numbers import written
+from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.schema import Schema
+from isda_cds.loaders.settle import open_table, settle
+from isda_cds.loaders.text import has_no_value, quoted
+from isda_cds.pricing.scenarios import SHOCKS
+from isda_cds.tables.columns import concatenate
+from isda_cds.tables.frames import with_index_as_column
+from isda_cds.tables.results import TableSource
+from isda_cds.tables.table import Block
+
+_FIELDS = {
+    "scenario": Field("text", "scenario name, scenario label, scenario id > stress, case, label"),
+    "spread_shift_bp": Field("bp", "spread shift, spread shock, spread bump"),
+    # It takes no unit: 10% could mean a tenth, or a tenth more.
+    "spread_factor": Field("count", "spread multiplier, spread multiple"),
+    "rate_shift_bp": Field("bp", "rate shift, rates shift, rate shock, rates shock, ir shift"),
+    "recovery_shift": Field("fraction", "recovery shock"),
+}
+_REMARKS = ("comment", "description", "note", "remark")
+_OR_FACTOR = "; for spreads 10% wider, use a spread_factor of 1.1"
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """The rows of the table. Those with one label make one scenario."""
+
+    source: str
+    rows: NDArray[np.int64]  # as the file numbers them
+    scenario: Coded[str]  # its levels are in the order of their first rows
+    shocks: Mapping[str, Floats]  # each of SHOCKS, neutral where a cell is empty
+    narrowing: Mapping[str, Coded[Cell]]  # the other columns by header, with None for an empty cell
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
+    """Read the scenarios that go with a book, whose options these are. Any unusable row is an error."""
+    options = options.for_table("scenarios")
+    schema = Schema("scenarios", _FIELDS, ["scenario", tuple(SHOCKS)], checks=[_unit_questions])
+    with open_table(with_index_as_column(source), schema, options) as table:
+        found = bind(table, schema, options)
+        if not found.has("scenario") and not table.header[0].strip():  # a frame's index
+            table = replace(table, header=["scenario", *table.header[1:]])
+            found = bind(table, schema, options)
+        read = {position_of(table.header, name) for name in (*options.ignore, *options.section.ignore)}
+        read |= {bound.position for bounds in found.columns.values() for bound in bounds}
+        others = [at for at in range(len(table.header)) if at not in read]
+        mapping = settle(table, replace(schema, labels=[f"#{at + 1}" for at in others]), options)
+        blocks = list(table.blocks())
+    status = RowStatus.joined(list(map(mapping.status, blocks)))
+    columns = list(map(concatenate, zip(*(block.columns for block in blocks), strict=True)))
+    rows = np.flatnonzero(~status.skipped)
+    block = Block(
+        [column.take(rows) for column in columns], np.concatenate([each.rows for each in blocks])[rows]
+    )
+    if not len(block):
+        raise InputError(f"{table.name} has a header but no scenarios", code="missing")
+
+    status = status.take(rows)
+    labels = mapping.coded(block, "scenario", status)
+    status.fail(
+        ~labels.filled,
+        Reason("it has no scenario; repeat the label in each of its rows", "missing", "scenario"),
+    )
+    shocks = {name: _shock(mapping, block, name, status) for name in SHOCKS}
+    for row in np.flatnonzero(status.failed)[:1]:
+        reason = status[row]
+        raise InputError(
+            Reason(f"{table.name}, row {block.rows[row]}: {reason}", reason.code, reason.field, reason.column)
+        )
+    for row in block.rows[np.all(np.isnan(list(shocks.values())), axis=0)][:1]:
+        options.notes.warn(f"{table.name}, row {row}: it has no shock; write a shift of 0 if that is meant")
+
+    numbers: dict[str, int] = {}
+    codes = [numbers.setdefault(label, len(numbers)) for label in labels.by_row(labels.levels)]
+    narrowing = {
+        table.header[at]: block.columns[at].distinct()
+        for at in others
+        if key_of(table.header[at]).removesuffix("s") not in _REMARKS and not block.columns[at].blanks().all()
+    }
+    neutral = {name: np.where(np.isnan(each), SHOCKS[name][0], each) for name, each in shocks.items()}
+    return Scenarios(
+        table.name, block.rows, Coded(np.array(codes, np.int32), list(numbers)), neutral, narrowing
+    )
+
+
+def _shock(mapping: ColumnMapping, block: Block, name: str, status: RowStatus) -> Floats:
+    values, allowed = mapping.numbers(block, name, status), SHOCKS[name][1]
+    for bound in mapping.columns.get(name, ()):
+        column = mapping.cells(block, bound)
+        # Elsewhere #N/A is an empty cell. Here it is a shock that a formula failed to give.
+        for cell in (cells := column.distinct()).levels:
+            if isinstance(cell, str) and has_no_value(cell) and any(map(str.isalpha, cell)):
+                text = f"{bound.label} is {quoted(cell)}; give a number, or leave the cell empty for no shock"
+                status.fail(cells.equals(cell), Reason(text, "missing", name, bound.header))
+        if name == "spread_shift_bp":
+            forms = written(column, mapping.decimal).forms
+            reason = Reason(f"write {name} in basis points{_OR_FACTOR}", "unit", name, bound.header)
+            status.fail(forms.where([form.unit == "percent" for form in forms.levels]), reason)
+    for row in np.flatnonzero((values < allowed.low) | (values > allowed.high))[:1]:
+        status.fail(np.array([row]), Reason(f"{name} {allowed.explain(values[row])}", "invalid", name))
+    return values
+
+
+def _unit_questions(mapping: ColumnMapping) -> Iterator[Reason]:
+    """A shift of 0.01 or of 10% means different things to different people."""
+    for name, units in (("spread_shift_bp", ["bp"]), ("rate_shift_bp", ["bp", "percent", "fraction"])):
+        for bound in mapping.columns.get(name, ()):
+            if bound.unit not in units and not (bound.source and bound.unit is None):
+                text = f"call {bound.label} {name} if it is in basis points{_OR_FACTOR if len(units) == 1 else ''}"
+                yield mapping.question(text, "unit", name, bound.header)

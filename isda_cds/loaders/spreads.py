@@ -1,0 +1,457 @@
+"""A table of spreads in any shape, read into `Marks`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isda_cds._inputs.arrays import as_array, is_missing
+from isda_cds._inputs.choices import choice
+from isda_cds._inputs.coded import Coded, levels_array
+from isda_cds._inputs.numbers import DEFAULT_RECOVERY
+from isda_cds._inputs.status import OK, RowStatus
+from isda_cds._kernel.columns import encode
+from isda_cds._types import Bools, Floats, Indices
+from isda_cds.conventions.fields import FIELDS, Field, fields
+from isda_cds.conventions.standard_terms import TIERS, tier_code
+from isda_cds.conventions.vocabularies import QUOTE_KINDS, words
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.binding import bind
+from isda_cds.loaders.cells import Style, Values, by_row, filled, parse_argument
+from isda_cds.loaders.explanation import TableReading, explain
+from isda_cds.loaders.from_rates import with_rates
+from isda_cds.loaders.gathering import Curves, QuoteRows, gather
+from isda_cds.loaders.headers import Aliases
+from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities
+from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, have_passed
+from isda_cds.loaders.matching import days_on_the_run
+from isda_cds.loaders.options import DateOrder, ReadOptions, flag
+from isda_cds.loaders.quote_columns import Shape, find_shape, header_tenor
+from isda_cds.loaders.schema import Default, Schema
+from isda_cds.loaders.settle import open_table, settle
+from isda_cds.loaders.totals import NonTrades
+from isda_cds.report.progress import Progress, silent, stages
+from isda_cds.tables.frames import with_index_as_column
+from isda_cds.tables.results import TableSource
+from isda_cds.tables.table import Block, Table
+
+_BLOCK_ROWS = 400_000
+_QUOTED_SPREAD = "quoted spread, quote spread, conventional spread, conv spread, flat spread"
+# Curves are built from standard contracts, so a row that has another value for one of these fails.
+_STANDARD = {
+    "product": "cds",
+    "frequency": "3M",
+    "day_count": "ACT/360",
+    "stub": "short_front",
+    "business_day": "following",
+    "pay_accrued": "True",
+}
+SPREAD_FIELDS: Mapping[str, Field] = {
+    **fields("trade_date", *IDENTITY_FIELDS, "tenor", "maturity", "recovery", "coupon_bp"),
+    # On a curve, a par spread and a quoted spread are different things.
+    "spread_bp": FIELDS["spread_bp"]._replace(
+        aliases="par spread > spread, sprd, cds spread, mid spread, spread mid > mid, quote, px last, px mid"
+    ),
+    "quoted_spread_bp": FIELDS["spread_bp"]._replace(aliases=_QUOTED_SPREAD, stems=""),
+    **fields("points_upfront", "price", *_STANDARD, "fixed_recovery"),
+    "quoted_as": FIELDS["quoted_as"]._replace(
+        words={**QUOTE_KINDS, **words({"quoted_spread_bp": _QUOTED_SPREAD, "percent": "%, pct"})}
+    ),
+    "forward_start": Field("date", "forward start date"),
+}
+_RECOVERY_NOTE = (
+    f"no recovery column, so recovery is {DEFAULT_RECOVERY}, or the standard one of an index or of "
+    "subordinated debt (--recovery sets it)"
+)
+_SCHEMA = Schema(
+    "spreads",
+    SPREAD_FIELDS,
+    defaults={name: Default(value, fills=False) for name, value in _STANDARD.items()},
+)
+
+
+@dataclass(frozen=True)
+class SpreadTable:
+    """An open table of spreads whose reading is settled."""
+
+    mapping: ColumnMapping
+    shape: Shape
+
+    def gives(self, name: str) -> bool:
+        return self.mapping.has(name) or self.mapping.fallback(name) is not None or self.shape.gives(name)
+
+    def read(self, numbers: Sequence[str] = (), progress: Progress = silent) -> tuple[Marks, Curves]:
+        """Return the marks, and the curves that they were made from, which also have these further fields."""
+        mapping, shape = self.mapping, self.shape
+        with_coupon = ["coupon_bp"] if shape.quoted_as != "spread_bp" else []
+        blocks = self._blocks(["recovery", *with_coupon, *numbers], progress)
+        is_long = shape.is_across or (shape.quoted_as in mapping.columns and not shape.columns)
+        curves = gather(mapping.table.name, blocks, row_is_curve=not is_long)
+        named = {
+            name for name in IDENTITY_FIELDS if any(getattr(each, name) for each in curves.identity.levels)
+        }
+        given = named | {
+            name for name in SPREAD_FIELDS if name not in ("index", "series") and self.gives(name)
+        }
+        marks = Marks(
+            mapping.table.name,
+            frozenset(given),
+            curves.identity,
+            curves.trade_date,
+            curves.numbers["recovery"],
+            shape.quoted_as,
+            curves.tenors,
+            curves.quotes,
+            curves.numbers.get("coupon_bp", np.broadcast_to(np.nan, len(curves.rows))),
+            curves.status,
+        )
+        if shape.columns or is_long:
+            _drop_passed_pillars(marks, mapping.options)
+            marks.status.fail(np.flatnonzero(np.isnan(marks.quotes).all(axis=1)), NO_QUOTES)
+            _fail_old_series(marks)
+        return marks, curves
+
+    def _blocks(self, numbers: Sequence[str], progress: Progress) -> Iterator[QuoteRows]:
+        mapping, shape, others = self.mapping, self.shape, NonTrades(self.mapping)
+        for block in mapping.table.blocks():
+            faults, status = RowStatus(len(block)), mapping.status(block)
+            labels = _labels(mapping, block, faults)
+            days = mapping.coded(block, "trade_date", faults)
+            values = {name: _as_numbers(mapping.read(block, name, faults)) for name in numbers}
+            needed: dict[str, Values] = {"trade_date": days, "currency": labels["currency"], **values}
+            for name, column in needed.items():
+                if name in mapping.columns and name in SPREAD_FIELDS and not shape.gives(name):
+                    advice = f"fill it in or pass {flag(name)}"
+                    faults.fail(~filled(column), Reason(f"it has no {name}; {advice}", "missing", name))
+            self._fail_other_contracts(block, values["recovery"], faults)
+            tenors = _tenors(mapping, block, labels, faults if not shape.is_wide else None)
+            # In a table across, a bad cell spoils only its own name.
+            cells = [RowStatus(len(block)) if shape.is_across else faults for _ in shape.columns]
+            quotes = [mapping.numbers(block, *pair) for pair in zip(mapping.extra, cells, strict=True)]
+            if not quotes and shape.quoted_as in mapping.columns:
+                quotes = [mapping.numbers(block, shape.quoted_as, faults)]
+
+            amounts = values["weight"] if "weight" in values else quotes[0]
+            is_bare = np.logical_and.reduce([np.isnan(each) for each in quotes or [amounts]])
+            is_bare |= ~days.filled if "trade_date" in mapping.columns else False
+            is_bare |= ~labels["index"].filled if "index" in mapping.columns and not quotes else False
+            others.skip(block, status, amounts, is_bare)
+            status.absorb(faults)
+
+            if shape.is_across:
+                yield self._stacked(block, labels | {"tenor": tenors}, days, values, quotes, cells, status)
+            else:
+                by_column = [Coded.constant(len(block), each["tenor"]) for each in shape.headings]
+                pillars = list(zip(by_column or [tenors], quotes, strict=False))
+                yield self._rows(block.rows, labels, days, values, pillars, status)
+            progress(block.progress)
+
+    def _stacked(
+        self,
+        block: Block,
+        labels: dict[str, Coded[Any]],
+        days: Coded[Any],
+        values: dict[str, Floats],
+        quotes: list[Floats],
+        cells: list[RowStatus],
+        status: RowStatus,
+    ) -> QuoteRows:
+        """Return the filled cells of a table across as rows of a long one, one name after another."""
+        is_data = ~status.skipped & ~np.isin(block.rows, list(self.shape.subheaders))
+        of_cells, table = RowStatus.joined(cells), np.array(quotes)
+        column, row = np.nonzero((~np.isnan(table) | ~of_cells.ok.reshape(table.shape)) & is_data)
+        labels = {name: each.take(row) for name, each in labels.items()}
+        for name in filter(self.shape.gives, labels):
+            levels = levels_array([heading.get(name) for heading in self.shape.headings], object)
+            labels[name] = Coded(column.astype(np.int32), levels).otherwise(labels[name]).compact()
+        status = status.take(row)
+        status.absorb(of_cells.take(column * len(block) + row))
+        values = {name: each[row] for name, each in values.items()}
+        pillars = [(labels.pop("tenor"), table[column, row])]
+        return self._rows(block.rows[row], labels, days.take(row), values, pillars, status)
+
+    def _rows(
+        self,
+        rows: Indices,
+        labels: dict[str, Coded[Any]],
+        days: Coded[Any],
+        values: dict[str, Floats],
+        pillars: list[tuple[Coded[str], Floats]],
+        status: RowStatus,
+    ) -> QuoteRows:
+        """Give each row the standard terms of its name, where the table has none."""
+        mapping, identity = self.mapping, identities(labels, len(rows))
+        for tenors, quotes in pillars if not self.shape.is_wide else ():
+            status.fail(
+                ~np.isnan(quotes) & ~tenors.filled, Reason("a quote has no tenor", "missing", "tenor")
+            )
+        if "currency" not in mapping.columns and not self.shape.gives("currency"):
+            _fail_each(status, identity, list(map(_other_currency, identity.levels)))
+        if (default := mapping.defaults.get("recovery")) and default.fills and default.by_row:
+            _fail_each(status, identity, list(map(_unknown_tier, identity.levels)))
+            usual = [each.terms.recovery or default.value for each in identity.levels]
+            values["recovery"] = identity.by_row(np.array(usual, float))
+        return QuoteRows(rows, identity, by_row(days), values, pillars, status)
+
+    def _fail_other_contracts(self, block: Block, recovery: Floats, status: RowStatus) -> None:
+        mapping = self.mapping
+
+        def fail(name: str, rows: Bools, problem: str, advice: str) -> None:
+            bound = mapping.columns[name][0]
+            text = f"{bound.label} {problem}; {advice}, or pass {mapping.options.column_flag(name, '')} to ignore it"
+            status.fail(rows, Reason(text, "contradiction", name, bound.header))
+
+        # At the market's recovery, a fixed one pays what the standard contract does.
+        market = (
+            np.where(np.isnan(recovery), DEFAULT_RECOVERY, recovery) if mapping.has("fixed_recovery") else 0
+        )
+        for name, standard in (_STANDARD | {"fixed_recovery": market, "forward_start": None}).items():
+            if name in mapping.columns:
+                given = mapping.read(block, name, status, fill=False)
+                differs = filled(given) & (standard is None or by_row(given) != standard)
+                problem = f"gives it another {name} than the standard contract's, on which curves are built"
+                fail(name, differs, problem, "price such quotes with isda-cds book")
+        if "quoted_as" in mapping.columns:
+            ours, kinds = self.shape.quoted_as, mapping.coded(block, "quoted_as", status, fill=False)
+            agreeing = {"", ours, *(["spread_bp"] if ours.endswith("_bp") else [])}
+            agreeing |= {"percent"} if mapping.options.setting("spread_unit") else set()
+            differs = kinds.where([each not in agreeing for each in kinds.levels])
+            advice = "give each kind of quote its own table, with --quoted-as or --spread-unit"
+            fail("quoted_as", differs, f"says that its quotes are not {ours}", advice)
+
+
+def _labels(mapping: ColumnMapping, block: Block, status: RowStatus | None = None) -> dict[str, Coded[Any]]:
+    labels = {name: mapping.coded(block, name, status) for name in IDENTITY_FIELDS if name != "series"}
+    # pandas calls a column of row numbers "index".
+    labels["index"] = labels["index"].map(lambda text: None if text.isdigit() else text).compact()
+    if "series" in mapping.columns:
+        labels["series"] = Coded(*encode(np.nan_to_num(mapping.numbers(block, "series", status))))
+    return labels
+
+
+def _tenors(
+    mapping: ColumnMapping, block: Block, labels: dict[str, Coded[Any]], status: RowStatus | None
+) -> Coded[str]:
+    """A row's tenor comes before its maturity, but for a series of an index, whose maturities do not roll."""
+    tenor, maturity = (mapping.coded(block, name, status, fill=False) for name in ("tenor", "maturity"))
+    if "series" in labels:
+        tenor = tenor.only(labels["series"].equals(0) | ~maturity.filled)
+    return tenor.otherwise(maturity).otherwise(Coded.constant(len(block), mapping.fill.get("tenor")))
+
+
+def _as_numbers(values: Floats | Coded[Any]) -> Floats:
+    return values.equals("yes").astype(float) if isinstance(values, Coded) else values
+
+
+def _fail_each(status: RowStatus, identity: Coded[Identity], reasons: list[Reason]) -> None:
+    if any(reason is not OK for reason in reasons):
+        status.fail_each(np.arange(len(status)), Coded(identity.codes, reasons))
+
+
+def _other_currency(identity: Identity) -> Reason:
+    if not identity.currency or identity.terms.currency in (None, identity.currency):
+        return OK
+    text = f"this index trades in {identity.terms.currency}, not {identity.currency}; add a currency column"
+    return Reason(text, "contradiction", "currency")
+
+
+def _unknown_tier(identity: Identity) -> Reason:
+    if not identity.tier or tier_code(identity.tier) in TIERS:
+        return OK
+    text = f"its tier is {identity.tier[:60]!r}, whose standard recovery is not known; give its recovery"
+    return Reason(text, "unknown_word", "tier")
+
+
+def _standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
+    identity = identities(_labels(mapping, block), len(block))
+    return identity.by_row(np.array([each.terms.recovery for each in identity.levels], float))
+
+
+def _drop_passed_pillars(marks: Marks, options: ReadOptions) -> None:
+    """Leave out a quote such as 0M, once its maturity has passed. A curve with no other quote fails."""
+    codes, days = encode(marks.trade_date)
+    if not marks.tenors:
+        return
+    passed = have_passed(marks.tenors, days)
+    for at in np.flatnonzero(passed.any(axis=0)):
+        rows = np.flatnonzero(passed[codes, at] & ~np.isnan(marks.quotes[:, at]))
+        marks.quotes[rows, at] = np.nan
+        text = f"{marks.tenors[at]} has passed by the trade date"
+        marks.status.fail(rows[np.isnan(marks.quotes[rows]).all(axis=1)], Reason(text, "invalid", "tenor"))
+        if len(rows):
+            options.notes.note(f"{marks.source}: {text} of {marks.label(rows[0])}, so that quote is left out")
+
+
+def _fail_old_series(marks: Marks) -> None:
+    """A tenor is read as a new contract's. That is wrong for an earlier series, unless its curve is flat."""
+    is_tenor = np.array([header_tenor(each) is not None for each in marks.tenors], bool)
+    indices = [each.terms.index for each in marks.identity.levels]
+    if any(indices):
+        is_old = marks.trade_date >= np.array(list(map(days_on_the_run, indices)))[marks.codes, 1]
+        is_quoted = ~np.isnan(marks.quotes)
+        text = "that series is no longer on the run, so give its quotes by maturity date, not by tenor"
+        rows = is_old & is_quoted[:, is_tenor].any(axis=1) & (is_quoted.sum(axis=1) > 1)
+        marks.status.fail(rows, Reason(text, "invalid", "series"))
+
+
+def _in_short_blocks(table: Table) -> Table:
+    """A frame is one block, and a panel's is too long to work on at once."""
+
+    def blocks(only: Any = None) -> Iterator[Block]:
+        for block in table.blocks(only):
+            for start in range(0, max(len(block), 1), _BLOCK_ROWS):
+                rows = slice(start, start + _BLOCK_ROWS)
+                columns = [column.take(rows) for column in block.columns]
+                yield Block(columns, block.rows[rows], min(1, rows.stop / max(len(block), 1)))
+
+    is_long = table.frame is not None and len(next(table.blocks())) > _BLOCK_ROWS
+    return replace(table, blocks=blocks) if is_long else table
+
+
+@contextmanager
+def open_spreads(
+    source: TableSource,
+    options: ReadOptions,
+    schema: Schema,
+    rates: RateHistory | None,
+    *,
+    quoted_as: str | None = None,
+    from_rates: Sequence[str] = ("currency", "trade_date"),
+    defer: bool = False,
+    progress: Progress = silent,
+) -> Iterator[SpreadTable]:
+    """Open a table, find its shape and settle its reading.
+
+    Args:
+        schema: what `spread_schema` returns.
+        from_rates: the fields that it needs, unless the rates have only one value for them.
+        defer: its questions may wait for those of the run's next table.
+    """
+    aliases = Aliases(schema.fields)
+
+    def score(row: Sequence[str]) -> int:
+        """Fields count twice, so that the header beats a long table's rows, which hold a tenor each."""
+        texts = [cell for cell in row if any(map(str.isalpha, cell[:100]))]
+        is_all_names = len(row) > 1 and not row[0].strip() and len(texts) == len(row) - 1
+        return is_all_names + sum(bool(aliases.match(cell) or header_tenor(cell)) for cell in texts)
+
+    with open_table(with_index_as_column(source), schema, options, score) as table:
+        table = _in_short_blocks(table)
+        shape = find_shape(bind(table, replace(schema, any_number="TENOR"), options), quoted_as)
+        schema = _fitted(schema, shape, table, options)
+        needed = [name for name in from_rates if not shape.gives(name)]
+        schema = with_rates(schema, bind(table, schema, options), rates, needed)
+        yield SpreadTable(settle(table, schema, options, progress, defer=defer), shape)
+
+
+def _fitted(schema: Schema, shape: Shape, table: Table, options: ReadOptions) -> Schema:
+    """Add a shape's columns to the schema."""
+    defaults = {name: each for name, each in schema.defaults.items() if not shape.gives(name)}
+    defaults["quoted_as"] = Default(shape.quoted_as, fills=False)
+    # A column that pandas wrote for its row numbers is no tenor's, and neither is one that the user has dropped.
+    labels = ["#1"] if table.header[0].strip() in ("", "Unnamed: 0") else []
+    dropped = {header_tenor(key) for key in options.sources} - {None}
+    labels += [header for header in table.header if header_tenor(header) in dropped] if dropped else []
+    is_open = [each.header for each in options.sources.get("tenor", ())] != [""]
+    return replace(
+        schema,
+        required=[*schema.required, *(["coupon_bp"] if shape.quoted_as != "spread_bp" else [])],
+        defaults=defaults,
+        extra=[*shape.keys, *shape.columns],
+        labels=labels,
+        any_number="TENOR" if (shape.is_wide and is_open) or dropped else "",
+        checks=[lambda mapping: shape.questions],
+    )
+
+
+def spread_schema(more_fields: Mapping[str, Field], defaults: Mapping[str, Default]) -> Schema:
+    return replace(
+        _SCHEMA, fields={**SPREAD_FIELDS, **more_fields}, defaults={**defaults, **_SCHEMA.defaults}
+    )
+
+
+@contextmanager
+def _open_marks(
+    source: TableSource,
+    options: ReadOptions,
+    rates: RateHistory | None,
+    quoted_as: str | None,
+    for_book: bool,
+    progress: Progress = silent,
+) -> Iterator[SpreadTable]:
+    if not for_book:
+        kind = None if quoted_as is None else choice("quoted_as", quoted_as, CURVE_QUOTES)
+        recovery = Default(DEFAULT_RECOVERY, _RECOVERY_NOTE, by_row=_standard_recoveries)
+        schema = spread_schema({}, {"recovery": recovery})
+        with open_spreads(source, options, schema, rates, quoted_as=kind, progress=progress) as table:
+            yield table
+        return
+    # What the spreads lack is the trade's, so a column of theirs that could hold it must not be passed over.
+    currencies = rates.currencies if rates is not None else ()
+    usual = {
+        "recovery": Default(DEFAULT_RECOVERY, fills=False, by_row=_standard_recoveries),
+        "currency": Default(currencies[0] if len(currencies) == 1 else None, fills=False),
+        "trade_date": Default(fills=False),
+    }
+    schema = spread_schema({}, {name: each for name, each in usual.items() if name not in options.fill})
+    options = options.for_table(
+        "curves", {"trade_date": options.fill.get("trade_date"), "tenor": options.curve_tenor}
+    )
+    with open_spreads(source, options, schema, rates, from_rates=(), defer=True, progress=progress) as table:
+        questions = table.mapping.questions
+        if not options.explain and any(each.code != "unknown_column" for each in questions):
+            raise InputError(*questions)  # the book's reading depends on these
+        yield table
+
+
+def read_marks(
+    source: TableSource,
+    options: ReadOptions,
+    rates: RateHistory | None,
+    *,
+    quoted_as: str | None = None,
+    for_book: bool = False,
+    progress: Progress = silent,
+) -> Marks:
+    """Read a file or a frame. A wide table's cells are par spreads unless `quoted_as` says otherwise.
+
+    With `for_book`, the options are the book's, and a date, currency or recovery that the table lacks stays empty.
+    """
+    surveying, reading = stages(progress, 1, 2)
+    with _open_marks(source, options, rates, quoted_as, for_book, surveying) as table:
+        return table.read(progress=reading)[0]
+
+
+def explain_marks(
+    source: TableSource,
+    options: ReadOptions,
+    rates: RateHistory | None,
+    *,
+    quoted_as: str | None = None,
+    for_book: bool = False,
+) -> TableReading:
+    with _open_marks(source, replace(options, explain=True), rates, quoted_as, for_book) as table:
+        return explain(table.mapping)
+
+
+def read_horizons(name: str, at: object, date_order: DateOrder | None) -> list[str]:
+    """Return tenors or dates, from one of them, a list, or text with commas between them."""
+    if at is None:
+        return []
+    if isinstance(at, str):
+        return [parse_argument(name, text, FIELDS["maturity"], Style(date_order)) for text in at.split(",")]
+    given = as_array(name, at).ravel()
+    if not given.size or any(map(is_missing, given)):
+        advice = "give tenors or dates, or leave it out to read each curve at its quotes"
+        raise InputError(f"{name} is empty or has a missing value; {advice}", code="missing", field=name)
+    cells = given if given.dtype.kind == "M" else given.tolist()
+    return [
+        parse_argument(f"{name}[{position}]", cell, FIELDS["maturity"], Style(date_order))
+        for position, cell in enumerate(cells)
+    ]

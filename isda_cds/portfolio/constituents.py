@@ -1,0 +1,96 @@
+"""The members of an index with their credit curves, for its intrinsic value and its tranches."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from isda_cds._types import Bools, Floats, Many
+from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.errors import InputError
+from isda_cds.loaders.members import read_members
+from isda_cds.loaders.options import ReadOptions
+from isda_cds.portfolio.curves import Pricing, bootstrap_marks
+from isda_cds.pricing.members import WEIGHT_TOLERANCE, read_weights
+from isda_cds.tables.results import TableSource
+
+if TYPE_CHECKING:
+    from isda_cds.pricing.contract import AnyContract
+
+_ROUNDING = 1e-4
+_EXAMPLE = "One of 125 names, settled at 25, adds 0.6% to the loss and 0.2% to the recovery"
+
+
+class Survivors(NamedTuple):
+    contract: AnyContract  # the index, with its factor
+    weights: Floats  # of every member, as fractions of the original pool; 0 for those that have defaulted
+    realised_loss: float
+    realised_recovery: float
+
+
+class Constituents(NamedTuple):
+    names: list[str]
+    rates: RateCurve
+    curves: CreditCurve[Many]
+    weights: Floats | None  # None for equal ones
+    defaulted: Bools
+
+    def survivors(self, index: AnyContract, loss: float | None, recovery: float | None) -> Survivors:
+        """Check the realised loss and recovery against the defaulted weight, which gives one from the other.
+
+        A defaulted member's recovery in the table may be an assumption, not its auction's price, so it is not used.
+        """
+        weights = np.full(len(self.names), 1 / len(self.names)) if self.weights is None else self.weights
+        gone = 1 - float(weights[~self.defaulted].sum())
+        loss, recovery = _realised(gone if gone > WEIGHT_TOLERANCE else 0.0, loss, recovery)
+        index = index.replace(factor=1 - loss - recovery)
+        shares = read_weights(index, self.curves, self.weights, self.defaulted)
+        return Survivors(index, shares * (1 - loss - recovery), loss, recovery)
+
+
+def _realised(gone: float, loss: float | None, recovery: float | None) -> tuple[float, float]:
+    def rest(name: str, given: float, other: str) -> float:
+        if given > gone + WEIGHT_TOLERANCE:
+            raise InputError(
+                f"--realised-{name} is {given:.6%}, but by the table only {gone:.6%} of the pool has defaulted; "
+                f"if it leaves out members that have, pass --realised-{other} too. {_EXAMPLE}",
+                code="contradiction",
+                field=f"realised_{name}",
+            )
+        return max(gone - given, 0)
+
+    if loss is None and recovery is None and gone:
+        raise InputError(
+            f"the members that have not defaulted weigh {1 - gone:.6%} of the pool; pass --realised-loss, "
+            f"what the others lost as a share of the original pool. {_EXAMPLE}",
+            code="missing",
+            field="realised_loss",
+        )
+    if loss is None:
+        loss = rest("recovery", recovery or 0, "loss")
+    if recovery is None:
+        recovery = rest("loss", loss, "recovery")
+    if not gone - _ROUNDING <= loss + recovery < 1:
+        raise InputError(
+            f"--realised-loss and --realised-recovery add up to {loss + recovery:.6%}; they must add up to the "
+            f"share of the pool that has defaulted, which by the table is {gone:.6%}. {_EXAMPLE}",
+            code="contradiction",
+            field="realised_loss",
+        )
+    return loss, recovery
+
+
+def read_constituents(
+    source: TableSource, index: AnyContract, pricing: Pricing, options: ReadOptions
+) -> Constituents:
+    """Read and bootstrap an index's members. It needs all of them, so a living one that fails is an error."""
+    members = read_members(source, options, index, pricing.rates)
+    marks = members.marks
+    day = marks.trade_date[~members.defaulted][0]
+    rates = pricing.rates.curve(day, str(index.currency), pricing.max_age_days)
+    curves, status = bootstrap_marks(marks, rates, pricing.negative_hazard, pricing.threads)
+    members.require_living(status)
+    names = [marks.label(row) for row in range(len(marks))]
+    return Constituents(names, rates, curves, members.weight, members.defaulted)

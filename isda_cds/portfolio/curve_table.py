@@ -1,0 +1,216 @@
+"""Survival and default probabilities for every curve of a table of spreads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isda_cds._files import one_run
+from isda_cds._inputs.choices import read_switch
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.status import RowStatus
+from isda_cds._signatures import with_keywords
+from isda_cds._types import DateOrMany, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import Reason
+from isda_cds.loaders.identity import IDENTITY_FIELDS
+from isda_cds.loaders.marks import TENOR_RULE, Marks, maturities
+from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, read_keywords
+from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.spreads import read_horizons, read_marks
+from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
+from isda_cds.report.plots import plot_credit_curves
+from isda_cds.report.progress import Progress, progress_bar, stages
+from isda_cds.report.words import reasons_listed
+from isda_cds.tables.columns import Cells
+from isda_cds.tables.results import TableSource, new_table
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_KEYWORDS = {**SPREAD_KEYWORDS, "tenor": None}
+_CELLS_PER_BLOCK = 100_000
+_NO_HORIZON = Reason(f"the curve cannot be read there: {TENOR_RULE}, as a date must", "invalid", "at")
+_ABOVE_ONE = Reason(
+    "by then a negative hazard rate lifts survival above 1; use negative_hazard='floor'", "no_solution", "at"
+)
+
+
+class _Keywords(SpreadKeywords, total=False):
+    tenor: str | None
+
+
+class CurveTable:
+    """Every curve of some marks, read at some horizons or else at its own quotes."""
+
+    def __init__(self, marks: Marks, pricing: Pricing, horizons: Sequence[str], progress: Progress) -> None:
+        self.marks, self._pricing = marks, pricing
+        self._has_horizons, self._tenors = bool(horizons), list(horizons or marks.tenors or ["5Y"])
+        self._log_survival, self._hazard_rate = np.full((2, len(marks), len(self._tenors)), np.nan)
+        self._rates_date = np.full(len(marks), np.datetime64("NaT", "D"))
+        self.status = marks.status.take(slice(None))
+        self.rates_used: list[RateCurve] = []
+        self.is_complete = True  # every curve could be read at every horizon
+        for group in build_curves(marks, np.arange(len(marks)), pricing, self.status, progress=progress):
+            self._read(group)
+        self.is_complete &= not self.status.failed.any()
+
+    def _read(self, group: CurveGroup) -> None:
+        """A curve means nothing past the day on which its survival passes 1."""
+        dates = maturities(self._tenors, group.rates.trade_date)
+        usable = np.flatnonzero(~np.isnat(dates))
+        hazards, days = group.credit._hazards, dates[usable].astype(np.int32)
+        curve, cells = group.curve[:, None], np.ix_(group.rows, usable)
+        unsound = days > np.broadcast_to(hazards.sound_until(), len(group.credit))[curve]
+        self._log_survival[cells] = np.where(unsound, np.nan, hazards.log_survival(days, curve))
+        self._hazard_rate[cells] = np.where(unsound, np.nan, hazards.rate(days, curve))
+        self._rates_date[group.rows] = group.rates.rates_date
+        self.rates_used.append(group.rates)
+        if self._has_horizons and (unsound.any() or len(usable) < len(dates)):
+            self.is_complete = False
+
+    def _quotes(self, curves: slice) -> Floats:
+        marks = self.marks
+        if not self._has_horizons and marks.tenors:
+            return marks.quotes[curves]
+        quotes = np.full(self._log_survival[curves].shape, np.nan)
+        for at, tenor in enumerate(self._tenors):
+            if tenor in marks.tenors:
+                quotes[:, at] = marks.quotes[curves, marks.tenors.index(tenor)]
+        return quotes
+
+    def columns(self, curves: slice = slice(0, None)) -> dict[str, Cells]:
+        """Return a row for each of these curves and each horizon."""
+        marks, quotes = self.marks, self._quotes(curves)
+        is_shown = ~np.isnan(quotes) | self._has_horizons
+        is_shown[~is_shown.any(axis=1), 0] = True  # a name without quotes still has its status
+        rows, horizon = np.nonzero(is_shown)
+        rows += curves.start
+        log_survival = self._log_survival[curves][is_shown]
+        maturity = maturities(self._tenors, marks.trade_date[curves])[is_shown]
+        status: RowStatus = self.status.take(rows)
+        maturity[~status.ok] = np.datetime64("NaT", "D")
+        status.fail(np.isnat(maturity), _NO_HORIZON)
+        status.fail(np.isnan(log_survival), _ABOVE_ONE)
+        return {
+            **identity_columns(marks, rows),
+            "trade_date": marks.trade_date[rows],
+            "recovery": marks.recovery[rows],
+            "tenor": Coded(horizon.astype(np.int32), self._tenors),
+            "maturity": maturity,
+            marks.quoted_as: quotes[is_shown],
+            "survival": np.exp(log_survival),
+            "default_probability": 0 - np.expm1(log_survival),
+            "hazard_rate": self._hazard_rate[curves][is_shown],
+            "rates_date": self._rates_date[rows],
+            "status": status.column(),
+        }
+
+    def blocks(self) -> Iterator[list[Cells]]:
+        """Yield `columns` a few curves at a time, so that a long table is never whole in memory."""
+        step = _CELLS_PER_BLOCK // len(self._tenors) + 1
+        for start in range(0, len(self.marks), step):
+            yield list(self.columns(slice(start, start + step)).values())
+
+    def failures(self) -> list[str]:
+        """Say how many curves failed, and why the first did."""
+        failed = np.flatnonzero(self.status.failed)
+        if not len(failed):
+            return []
+        examples = [(self.marks.label(row), self.status[row]) for row in first_failures(self.status)]
+        count = f"{len(failed):,} of {len(self.marks):,} curves failed; see their status."
+        return [count, *reasons_listed(examples)]
+
+    def plot(self, path: PathLike) -> bool:
+        """Draw all the curves together, whatever their dates and currencies. False if there are none."""
+        marks, status = self.marks, self.status.take(slice(None))
+        groups = list(build_curves(marks, np.arange(len(marks)), self._pricing, status))
+        if not groups:
+            return False
+        credits, starts = (
+            [each.credit for each in groups],
+            [marks.trade_date[each.rows[0]] for each in groups],
+        )
+        pillars = np.concatenate([each.dates - start for each, start in zip(credits, starts, strict=True)])
+        days = np.linspace(1, pillars.max().astype(int), 120).astype("m8[D]")
+        if len(set(starts)) == 1:
+            days = np.union1d(days, pillars)
+        spreads, hazard_rates, survival = (
+            np.concatenate(
+                [
+                    getattr(group.credit[group.curve], figure)(start + days)
+                    for group, start in zip(groups, starts, strict=True)
+                ]
+            )
+            for figure in ("par_spread_bp", "hazard_rate", "survival")
+        )
+        rows = np.concatenate([each.rows for each in groups])
+        names = list(map(marks.label, rows))
+        for values in (np.asarray(marks.column("currency", rows).expand()), marks.trade_date[rows]):
+            if (values != values[0]).any():
+                names = [f"{name} {value}" for name, value in zip(names, values, strict=True)]
+        when = " to ".join(dict.fromkeys(map(str, (min(starts), max(starts)))))
+        plot_credit_curves(when, days.astype(int) / 365, spreads, hazard_rates, survival, names, path)
+        return True
+
+
+def identity_columns(marks: Marks, rows: Indices) -> dict[str, Cells]:
+    """Return the identifiers that the table gave, for these rows of its marks."""
+    return {field: marks.column(field, rows) for field in IDENTITY_FIELDS if field in marks.given}
+
+
+def first_failures(status: RowStatus, most: int = 3) -> Indices:
+    """Return the first row with each reason, for a few reasons."""
+    failed = np.flatnonzero(status.failed)
+    return failed[np.sort(np.unique(status.codes[failed], return_index=True)[1])[:most]]
+
+
+def tabulate_curves(
+    source: TableSource,
+    pricing: Pricing,
+    options: ReadOptions,
+    horizons: Sequence[str],
+    quoted_as: str | None,
+    progress: Progress,
+) -> CurveTable:
+    reading, solving = stages(progress, 1, 1)
+    marks = read_marks(source, options, pricing.rates, quoted_as=quoted_as, progress=reading)
+    return CurveTable(marks, pricing, horizons, solving)
+
+
+@with_keywords(_KEYWORDS)
+def curve_table(
+    spreads: TableSource,
+    rates: RateHistory | RateCurve | PathLike,
+    *,
+    at: DateOrMany | None = None,
+    quoted_as: str | None = None,
+    negative_hazard: NegativeHazard = "raise",
+    max_age_days: int = 0,
+    progress: bool = False,
+    **keywords: Unpack[_Keywords],
+) -> Frame:
+    """Bootstrap every name and day of a table of spreads, and return a row for each curve and horizon.
+
+    `spreads` is a frame, which gives a frame of its kind, or a path, which gives a dict of arrays. It may
+    have any layout that `isda-cds curve` reads, and the result has that command's columns: the curve's
+    labels, `tenor`, `maturity`, the quote, `survival`, `default_probability`, `hazard_rate`, `rates_date`
+    and `status`. A curve that fails has NaN and its reason.
+
+    Args:
+        at: tenors or dates at which to read the curves; by default, at each quote.
+        quoted_as: "quoted_spread_bp", "points_upfront" or "price", if the quotes are not par spreads.
+        progress: draw a bar on standard error.
+        keywords: the command's other flags, as for `price_book`.
+    """
+    is_drawn = read_switch("progress", progress)
+    with one_run(spreads, rates), progress_bar("Bootstrapping", enabled=is_drawn, anywhere=True) as show:
+        options = read_keywords("curve_table", keywords, _KEYWORDS)
+        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
+        horizons = read_horizons("at", at, options.date_order)
+        table = tabulate_curves(spreads, pricing, options, horizons, quoted_as, show)
+    options.notes.emit()
+    return new_table(spreads, table.columns())
