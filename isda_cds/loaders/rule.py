@@ -184,6 +184,8 @@ def _ask(mapping: ColumnMapping, unknown: _Unknown, ignores_all: bool) -> Reason
     if unknown.example is None or not suspects:
         return None
     # The advice names the likeliest field. It does not decide whether there is a question.
+    if mapping.schema.any_number in suspects and any(map(str.isdigit, unknown.header)):
+        suspects.insert(0, mapping.schema.any_number)
     name = max(suspects, key=lambda each: (each in readable and each in (*named, *insisting), each in named))
     example = unknown.evidence[name].example if name in readable else unknown.example
     if name in insisting:

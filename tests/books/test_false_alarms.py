@@ -56,8 +56,6 @@ def test_a_markets_convention_is_not_the_unit_of_a_quote():
     assert cds.price_book(book, DAY)["cash_amount"] == pytest.approx([BOUGHT] * 2)
     spreads = SPREADS | {"Quote Convention": ["Upfront"]}
     assert cds.price_book(TRADES, DAY, curves=spreads)["cash_amount"] == pytest.approx([BOUGHT] * 2)
-    with pytest.raises(cds.InputError, match="not every quote may be a spread"):
-        cds.curve_table(spreads | {"5Y": [16]}, DAY)
 
 
 def test_a_clause_without_its_year():

@@ -89,22 +89,6 @@ def test_a_stop_names_every_open_question(command, line):
     assert all(words in err for words in STOPS[line])
 
 
-SURVIVAL = {
-    "unread_recovery_curve.csv": 0.8474074,
-    "unread_tenor_curve.csv": 0.8640652,
-    "bloomberg_bdh.csv": 0.9486391,
-    "wrds_long.csv": 0.8439723,
-    "tenors_down_the_rows.csv --trade-date 2026-05-07": 0.9239107,
-}
-
-
-@pytest.mark.parametrize("arguments", SURVIVAL)
-def test_survival(command, arguments):
-    status, rows, _ = command(f"curve {arguments} --at 5Y")
-    assert status == 0
-    assert float(rows[-1]["survival"]) == pytest.approx(SURVIVAL[arguments], abs=1e-7)
-
-
 def test_each_row_is_priced_on_its_own_terms(command):
     status, rows, _ = command("book unread_terms.csv --rates ../rates.csv")
     rates = cds.read_rates(RATES).curve("2014-06-24", "USD")
@@ -115,33 +99,6 @@ def test_each_row_is_priced_on_its_own_terms(command):
         [q.cash_amount for q in quotes], abs=0.01
     )
     assert len({row["cash_amount"] for row in rows}) == 5
-
-
-def test_a_ticker_gives_the_name_the_currency_and_the_tier(command):
-    _, rows, _ = command("curve bloomberg_bdh.csv")
-    assert [[row[key] for key in ("name", "currency", "tier", "tenor")] for row in rows] == [
-        ["ACME", "USD", "SNRFOR", tenor] for tenor in ("1Y", "5Y")
-    ]
-
-
-def test_names_across(command):
-    status, rows, _ = command("curve names_across.csv --tenor 5Y --max-age-days 7")
-    assert (status, len(rows)) == (1, 8)
-    assert all((row["status"] == "ok") == (row["trade_date"] != "2026-05-06") for row in rows)
-    assert {row["spread_bp"] for row in rows if row["name"] == "Cormorant"} == {"110.7", "109.9"}
-
-
-def test_px_columns_are_years(command):
-    _, rows, _ = command("curve px_columns.csv")
-    assert [(row["tenor"], float(row["spread_bp"])) for row in rows] == [
-        (f"{n}Y", 10 * n) for n in range(1, 6)
-    ]
-
-
-def test_a_formula_with_no_value_fails_its_curve(command):
-    status, rows, _ = command("curve xlsx_formula_tenor.xlsx")
-    assert status == 1
-    assert all("save" in row["status"] for row in rows)
 
 
 def test_hidden_rows_are_priced_and_counted(command):

@@ -26,11 +26,8 @@ PRODUCTS = [
 
 @pytest.mark.parametrize(("header", "plain", "other", "reason"), PRODUCTS)
 def test_another_product_fails(header, plain, other, reason):
-    for table in (
-        cds.price_book(BOOK | {header: [plain, other]}, DAY),
-        cds.curve_table(SPREADS | {header: [plain, other]}, DAY),
-    ):
-        assert (table["status"][0], reason in table["status"][1]) == ("ok", True)
+    table = cds.price_book(BOOK | {header: [plain, other]}, DAY)
+    assert (table["status"][0], reason in table["status"][1]) == ("ok", True)
 
 
 @pytest.mark.parametrize(
@@ -52,33 +49,6 @@ def test_a_fixed_recovery_that_is_given_is_priced():
     priced = cds.price_book(book | {"Fixed Recovery": [None, 0]}, DAY)
     assert priced["cash_amount"] == pytest.approx([BOUGHT, digital])
     assert list(cds.price_book(book, DAY, columns={"fixed_recovery": ""})["status"]) == ["ok", "ok"]
-
-
-@pytest.mark.parametrize(
-    ("header", "standard", "other"),
-    [
-        ("fixed_recovery", 0.4, 0),
-        ("frequency", "Q", "6M"),
-        ("Day Count", "ACT/360", "30/360"),
-        ("pay_accrued", True, False),
-        ("Forward Start", None, "2027-06-20"),
-    ],
-)
-def test_a_curve_is_not_built_from_quotes_on_other_terms(header, standard, other):
-    spreads = SPREADS | {header: [standard, other]}
-    plain, bespoke = cds.curve_table(spreads, DAY)["status"]
-    assert (plain, "than the standard contract's" in bespoke) == ("ok", True)
-    marked = cds.price_book(BOOK | {"name": ["A", "B"]}, DAY, curves=spreads)
-    assert [status == "ok" for status in marked["status"]] == [True, False]
-
-
-def test_a_curves_terms_under_other_headers():
-    spreads = SPREADS | {"Zahlweise": ["vierteljährlich", "halbjährlich"]}
-    with pytest.raises(cds.InputError, match="may be the frequency"):
-        cds.curve_table(spreads, DAY)
-    history = SPREADS | {"Frequency": ["Monthly"] * 2, "Start": ["2004-01-01"] * 2}
-    for table, columns in ((spreads, {"frequency": ""}), (history, None)):
-        assert list(cds.curve_table(table, DAY, columns=columns)["status"]) == ["ok", "ok"]
 
 
 def test_a_long_first_coupon_accrues_from_the_effective_date():

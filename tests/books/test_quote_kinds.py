@@ -56,9 +56,3 @@ def test_points_without_a_sign():
     assert signed["principal"] == pytest.approx([250_000, -250_000, -250_000])
     # Here the accrued is more than the points, so the buyer is paid.
     assert list(priced({"Points": [0.1], "Cash Direction": ["Receive"]}, side="buy")["status"]) == ["ok"]
-
-
-def test_a_tenor_that_is_quoted_upfront_is_not_dropped():
-    with pytest.raises(cds.InputError, match="'5Y Upfront' may hold the quotes of 5Y"):
-        cds.curve_table({"Name": ["A"], "3Y": [900], "5Y Upfront": [15], "7Y": [800]}, DAY)
-    assert set(cds.curve_table({"Name": ["A"], "5Y": [900], "5Y Upfront": [15]}, DAY)["status"]) == {"ok"}

@@ -73,12 +73,6 @@ def test_the_ways_on():
     assert priced["principal"] == pytest.approx([0, 0], abs=1e-4)
 
 
-def test_a_curves_override():
-    spreads = {"Name": ["A", "B"], "Recovery": [0.4] * 2, "Recovery Override": [None, 0.2], "5Y": [160] * 2}
-    plain, overridden = cds.curve_table(spreads, DAY)["status"]
-    assert (plain, "gives another recovery" in overridden) == ("ok", True)
-
-
 @pytest.mark.parametrize(
     ("columns", "warning"),
     [

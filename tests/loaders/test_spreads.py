@@ -121,7 +121,9 @@ def test_a_doubtful_unit_stops_the_run(curve, line, words):
 
 
 def test_a_history_of_spreads_under_price(curve):
-    _, rows, _ = curve("faults/history_price.csv --currency USD --tenor 5Y --column spread_bp=Price --ignore *")
+    _, rows, _ = curve(
+        "faults/history_price.csv --currency USD --tenor 5Y --column spread_bp=Price --ignore *"
+    )
     assert float(rows[0]["default_probability"]) == pytest.approx(0.0715, abs=5e-5)
 
 
