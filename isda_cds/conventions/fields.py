@@ -160,12 +160,15 @@ FIELDS = {
         "fraction",
         "index factor, current factor, idx factor, pool factor, notional factor, current index factor",
         unit_option="factor_unit",
+        stems="fctr, faktor, remaining, outstanding",
         believable=((0.7, 1), (70, 100)),
     ),
     "index": Field("text", "index name, index family, credit index, cds index, underlying index"),
     "series": Field("count", "index series, series number, series no"),
     "index_version": Field("text", "idx version, series version > version"),
-    "index_defaults": Field("text", "defaults, number of defaults, defaulted names"),
+    "index_defaults": Field(
+        "text", "defaults, number of defaults, defaulted names", stems="defaults, credit events"
+    ),
     "spread_bp": Field(
         "bp",
         """quoted spread, quote spread, conventional spread, conv spread, flat spread
@@ -186,13 +189,13 @@ FIELDS = {
         > upfront amount, upfront fee, upfront payment, dirty upfront > cash""",
     ),
     "principal": Field("amount", "clean upfront, clean amount"),
-    "quoted_as": Field(
-        "word", "quote type > price type, quote convention, quote style", vocabularies.QUOTE_KINDS
-    ),
+    "quoted_as": Field("word", "quote type > price type", vocabularies.QUOTE_KINDS),
     # Beside `quoted_as`, one column may hold spreads, points and prices.
     "quote": Field("bp", "market quote, mid quote, quote value, quote level, level, market level, mid, mark"),
     "payment_currency": Field(
-        "currency", "payment ccy, fee currency, fee ccy, upfront currency, upfront ccy, upfront fee currency"
+        "currency",
+        """payment ccy, fee currency, fee ccy, upfront currency, upfront ccy, upfront fee currency
+        > settlement currency, settlement ccy, settle currency, settle ccy""",
     ),
     "payment_direction": Field(
         "word",
@@ -204,7 +207,7 @@ FIELDS = {
         """product type, product name, instrument type, sec type, security type, security sub type, sub product,
         product sub type, swap type > asset type, investment type, contract type, deal type, trade type""",
         vocabularies.PRODUCTS,
-        stems="tranche, option, amortising, amortizing, amortisation, amortization",
+        stems="tranche, option, step up, amortising, amortizing, amortisation, amortization",
     ),
     "description": Field(
         "text",
@@ -262,7 +265,7 @@ FIELDS = {
     "pay_accrued": _term(
         "pay_accrued",
         "pay accrued on default, accrued on default, pay acc, pays accrued, pay aod, pay accrual on default",
-        stems="on default, aod",
+        stems="accrued, on default, aod",
     ),
     "fixed_recovery": Field(
         "fraction",

@@ -76,7 +76,8 @@ PRODUCTS = words(
         corp cds, sovereign cds, sov cds, index, index cds, cds index, cds idx, cdsi, cdsx, cdx, itraxx, cdi, cdis,
         credit index, credit index swap, credit default index swap, credit default swap index, index swap cds,
         credit default swap single name, single name credit default swap, index credit default swap,
-        cleared cds, cds cleared, otc cds, bilateral cds, vanilla cds, standard cds, snac, stec, cds snac, cdsw,
+        cleared cds, cds cleared, otc cds, vanilla,
+        bilateral cds, vanilla cds, standard cds, snac, stec, cds snac, cdsw,
         crd cds, credit:singlename, credit:index, credit:singlename:corporate, credit:singlename:sovereign,
         credit:index:cdx, credit:index:itraxx, kreditausfallswap""",
         "fixed recovery cds": "fixed recovery, digital cds, digital, binary cds, zero recovery cds",
@@ -101,6 +102,7 @@ PRODUCTS = words(
 OTHER_PRODUCTS = (
     *("tranche", "swaption", "option", "straddle", "ftd", "ntd", "to default", "basket", "recovery lock"),
     *("recovery swap", "trs", "total return", "amortising", "amortizing", "step up", "cln", "irs", "cmcds"),
+    *("corporate bond", "corp bond", "term loan", "fixed rec", "fixed recovery", "digital cds"),
 )
 STATUSES = words(
     {

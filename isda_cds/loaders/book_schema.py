@@ -20,7 +20,7 @@ from isda_cds.errors import Reason
 from isda_cds.loaders.binding import Binding, bind
 from isda_cds.loaders.cells import Style, by_row
 from isda_cds.loaders.from_rates import with_rates
-from isda_cds.loaders.headers import Aliases
+from isda_cds.loaders.headers import Aliases, currency_in, key_of
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.row_schedules import A_WEEK, STANDARD_WORDS, maturity_dates
@@ -55,6 +55,10 @@ def is_deal_date(bound: Bound) -> bool:
     )
 
 
+def _has_own_name(bound: Bound) -> bool:
+    return key_of(bound.header) == key_of(bound.field)
+
+
 def _fields(found: Binding, figures: Collection[str], is_quoted: bool) -> tuple[dict[str, Field], list[str]]:
     """Return the fields that this book is read for, and the headers of those that it has but does not need."""
     wanted = dict(BOOK_FIELDS)
@@ -64,9 +68,11 @@ def _fields(found: Binding, figures: Collection[str], is_quoted: bool) -> tuple[
     unneeded: Sequence[str] = () if is_quoted else _OF_QUOTES
     if is_quoted and any(map(found.has, QUOTES)) and not found.has("quoted_as"):
         # Beside another quote, an amount of money is usually a result. Under our own name it is a last resort.
-        unneeded = [
-            name for name in AMOUNT_QUOTES if all(each.header != name for each in found.columns.get(name, ()))
-        ]
+        own = {bound.field for bounds in found.columns.values() for bound in bounds if _has_own_name(bound)}
+        unneeded = [name for name in AMOUNT_QUOTES if name not in own]
+        unneeded += ["principal"] * (
+            "principal" in own and not found.has("notional")
+        )  # it may be the notional
     labels = []
     for name in (name for name in unneeded if name not in (*found.options.sources, *figures)):
         del wanted[name]
@@ -184,7 +190,7 @@ def _is_a_factor(mapping: ColumnMapping, block: Block, values: Any) -> Bools:
 
 def _is_another_coupon(mapping: ColumnMapping, block: Block, values: Any) -> Bools:
     usual = _implied(mapping, block, "coupon_bp")
-    return ~np.isclose(np.outer((1, 100, 10_000), np.abs(values)), usual).any(axis=0)
+    return np.asarray(~np.isclose(np.outer((1, 100, 10_000), np.abs(values)), usual).any(axis=0))
 
 
 def _is_another_kind(mapping: ColumnMapping, block: Block, values: Any) -> Bools:
@@ -219,6 +225,14 @@ def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
         yield mapping.question(
             text.format("a positive amount has", "it has"), "ambiguous", "side", bound.header
         )
+    written = currency_in(mapping.columns[notionals][0].header) if notionals else ""
+    if (
+        written not in ("", DOLLAR, mapping.fill.get("currency", written))
+        and "currency" not in mapping.columns
+    ):
+        bound = mapping.columns[notionals][0]
+        text = f"{bound.label} is in {written}, but --currency is {mapping.fill['currency']}"
+        yield mapping.question(text, "contradiction", "currency", bound.header)
     if "coupon_bp" in mapping.signed and "side" in mapping.defaults:
         bound = mapping.columns["coupon_bp"][0]
         text = (

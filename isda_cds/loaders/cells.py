@@ -147,7 +147,7 @@ def parse_word(cell: Cell, words: Words, name: str = "", choices: Iterable[str] 
     if word is None:
         ours = list(dict.fromkeys(choices or words.values()))
         raise CellError(
-            f"which is not a known {name}; write {' or '.join(ours[:6])}, or map it in a layout: "
+            f"which is not a known {name}; use one of {', '.join(ours[:6])}; or map it in a layout: "
             f'{name} = {{ header = "...", values = {{ "{as_text(cell)[:60]}" = "{ours[0]}" }} }}',
             "unknown_word",
         )
@@ -256,7 +256,8 @@ def parse_column(column: Column, field: Field, bound: Bound, style: Style, statu
                 raise CellError(cell.reason, "unreadable")
             values[level] = None if _is_empty(field, cell) else parse(cell)
         except CellError as error:
-            reasons[level] = _reason(bound, cell, error, error.code)
+            way_out = ", or --ignore the column" * (error.code == "unknown_word" and field.kind != "side")
+            reasons[level] = _reason(bound, cell, f"{error}{way_out}", error.code)
     if any(reason is not OK for reason in reasons):
         status.fail_each(np.arange(len(column)), Coded(cells.codes, reasons))
     levels = levels_array(values, dtype_of(field.kind))

@@ -148,7 +148,7 @@ def names_field(text: str, name: str, field: Field) -> bool:
     words = words_of(text)
     phrase, key = f" {' '.join(words)} ", "".join(words)
     for stem in (name.removesuffix("_bp").replace("_", " "), *filter(None, field.stems.split(", "))):
-        if f" {stem} " in phrase or (len(stem) > 5 and stem.replace(" ", "") in key):
+        if f" {stem} " in phrase or stem == key or (len(stem) > 5 and stem.replace(" ", "") in key):
             return True
     return False
 

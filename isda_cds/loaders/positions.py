@@ -21,7 +21,7 @@ from isda_cds.errors import Reason
 from isda_cds.loaders.binding import Binding
 from isda_cds.loaders.book_schema import BOOK_FIELDS, LABELS, OnCurves as OnCurves, book_schema, is_deal_date
 from isda_cds.loaders.cells import Values, by_row, constant, filled, merged
-from isda_cds.loaders.headers import words_of
+from isda_cds.loaders.headers import Aliases, words_of
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.row_quotes import read_quotes, refuse_other_currency
@@ -50,6 +50,7 @@ if TYPE_CHECKING:
 
 _NEEDED = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery")
 _FROM_CURVES = ("trade_date", "currency", "recovery")  # a trade that is marked on a curve may lack these
+_CURRENT_NOTIONAL = Aliases({"current_notional": BOOK_FIELDS["current_notional"]})
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,9 @@ class Book:
             if mapping.has("current_notional") and not mapping.has("notional")
             else "notional"
         )
+        notionals = mapping.columns.get(self._notional, ())
+        self._is_after_factor = any(_CURRENT_NOTIONAL.match(bound.header) for bound in notionals)
+        self._is_after_factor |= self._notional == "current_notional"
         self._signs_agree = self._do_signs_agree()
 
     def __iter__(self) -> Iterator[tuple[Block, Positions]]:
@@ -175,12 +179,11 @@ class Book:
         has_curves_recovery = self.curves is not None and "recovery" in self.curves.has
         own["recovery"] = mapping.read(block, "recovery", None if has_curves_recovery else faults, fill=False)
 
-        # A total has no maturity; in a table without those, no side; and so on.
         bound = {"maturity" if name == "tenor" else name for name in mapping.columns}
-        telling = next((name for name in ("maturity", "side", "coupon_bp") if name in bound), None)
-        non_trades.skip(
-            block, status, own["notional"], ~filled(own[telling]) if telling else None, own["side"]
-        )
+        lacking = [~filled(own[name]) for name in ("maturity", "side") if name in bound]
+        lacking = lacking or [~filled(own[name]) for name in ("coupon_bp",) if name in bound]
+        is_bare = np.logical_or.reduce(lacking) if lacking else None
+        non_trades.skip(block, status, own["notional"], is_bare, own["side"])
         _screen(mapping, block, status)
         status.absorb(faults)
 
@@ -306,7 +309,7 @@ class Book:
             ~(complete & (has_recovery | is_known)) | (by_tenor & (is_known | filled(trades["series"]))),
         )
         refuse("no_coupon", ~filled(trades["coupon_bp"]))
-        if "factor" in (*mapping.fill, *mapping.without) or mapping.has("current_notional"):
+        if "factor" in (*mapping.fill, *mapping.without) or self._is_after_factor:
             return
         lacks_factor = trades["index"].filled & filled(own["notional"]) & ~filled(own["factor"])
         refuse("no_factor", lacks_factor)
@@ -345,7 +348,7 @@ class Book:
         """A current notional is already after the factor. Beside a notional, it must agree with the two."""
         mapping, ones = self.mapping, constant(len(block), "fraction", 1.0)
         factors = np.asarray(merged(filled(factors), factors, ones))
-        if self._notional == "current_notional" and not mapping.is_named("factor"):
+        if self._is_after_factor and not mapping.is_named("factor"):
             return np.ones(len(block))
         if "current_notional" in mapping.columns and not mapping.is_named("notional"):
             bound, current = (

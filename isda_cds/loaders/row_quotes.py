@@ -14,6 +14,7 @@ from isda_cds.conventions.fields import AMOUNT_QUOTES, QUOTES
 from isda_cds.conventions.vocabularies import DOLLAR, DOLLARS
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import constant, merged
+from isda_cds.loaders.headers import words_of
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.tables.table import Block
 
@@ -140,9 +141,10 @@ def _signed(
     """Hold a payment to the column that says who pays. Only the user's word lets that change a sign."""
     bound, sides = mapping.columns[_DIRECTION][0], trades["side"]
     payers = mapping.coded(block, _DIRECTION, status, where=rows & (quotes != 0))
+    buyer = -sides if {"receiver", "payee", "recipient"}.intersection(words_of(bound.header)) else sides
     holder_pays = np.select(
         [payers.equals(word) for word in ("pay", "receive", "buyer", "seller")],
-        [1, -1, sides, -sides],
+        [1, -1, buyer, -buyer],
         np.nan,
     )
     # Points are what the buyer pays, and an amount is what the holder pays.

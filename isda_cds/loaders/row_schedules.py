@@ -24,6 +24,7 @@ STANDARD_WORDS = {
 }
 A_WEEK = np.timedelta64(7, "D")  # some systems write the next business day, or settlement
 _A_DAY = np.timedelta64(1, "D")
+_A_PERIOD = np.timedelta64(100, "D")  # an effective date may be given as the last coupon date
 
 
 def maturity_dates(maturities: Coded[str]) -> Coded[Any]:
@@ -75,6 +76,13 @@ def starts(mapping: ColumnMapping, block: Block, trades: Mapping[str, Any], stat
         dates = mapping.coded(block, "effective_date", status, where=is_bespoke & ~start.filled)
         start = start.otherwise(dates.only(is_bespoke | _skips_a_coupon(first_coupon, dates, today)))
         refuse(by_row(dates) > by_row(today) + A_WEEK, "effective_date", "is well after the trade date")
+        by_tenor = ~maturity_dates(trades["maturity"]).filled & (by_row(dates) + _A_PERIOD < by_row(today))
+        bound = mapping.columns["effective_date"][0]
+        text = (
+            f"{bound.label} is months old, so the tenor may not run from today; pass "
+            f"{mapping.choosing('deal_date', bound.position)} to roll it from then, or --column effective_date="
+        )
+        status.fail(by_tenor, Reason(text, "ambiguous", "maturity", bound.header))
     if "accrual_start" in mapping.columns and "start" not in mapping.without:
         dates = mapping.coded(block, "accrual_start")
         days = np.asarray(dates.levels)

@@ -43,6 +43,7 @@ _LEGAL_FORMS = {
     "energies",
     "capital",
 }
+_MAY_BE_LABEL = re.compile("|".join((*TOTALS, *_WHOLES, "average", "avg", "mean", "median")))
 _REMARK = re.compile(
     r"[*#(\[].*|.*: .*|(?:\S+ ){3}.*|(?:source|notes?|page|end of|confidential)\b.*|[0-9,]+ rows.*"
 )
@@ -57,9 +58,9 @@ class _Label(IntEnum):
 
 @lru_cache(maxsize=1 << 14)  # each block of a long table has the same names
 def _label(cell: Cell) -> _Label:
-    words = re.findall(r"[^\W_]+", folded(cell[:100])) if isinstance(cell, str) else []
-    if not words:
+    if not isinstance(cell, str) or not _MAY_BE_LABEL.search(text := folded(cell[:100])):
         return _Label.NONE
+    words = re.findall(r"[^\W_]+", text)
     if "".join(words) in _SURE or {words[0], words[-1], "".join(words[:2])} & {"subtotal", "grandtotal"}:
         return _Label.SURE
     if {words[0], words[-1]} & TOTALS and _LEGAL_FORMS.isdisjoint(words[1:] if words[0] in TOTALS else ()):
@@ -94,20 +95,13 @@ class NonTrades:
             sides: the amounts' signs in a net total.
         """
         self._skip_text(block, status, np.flatnonzero(np.isnan(amounts) if lacking is None else lacking))
-        if lacking is not None and not lacking.any() and block.progress == 1 and not self._sums.any():
-            suspects = np.arange(len(block))[
-                -1:
-            ]  # a row with all of a trade's terms is one, unless it is last
-        else:
-            suspects = np.flatnonzero(np.ones(len(block), bool) if lacking is None else lacking)
-            suspects = np.union1d(suspects, np.arange(len(block))[-1:])
-        labels = self._labels(block, suspects, lacking)
+        labels = self._labels(block, lacking)
         if not labels.any() and block.progress == 1:
             return
         gross = np.where(np.abs(amounts) < 1e18, amounts, 0)
         parts = np.array([gross != 0, gross, gross if sides is None else np.where(sides < 0, -gross, gross)])
         start, totals = 0, np.zeros(len(block), bool)
-        for row, label in zip(suspects[labels > 0].tolist(), labels[labels > 0].tolist(), strict=True):
+        for row, label in zip(np.flatnonzero(labels).tolist(), labels[labels > 0].tolist(), strict=True):
             self._sums += parts[:, start:row].sum(axis=1)
             is_bare, start = lacking is not None and lacking[row], row
             if label == _Label.TOTAL and lacking is None:
@@ -124,30 +118,34 @@ class NonTrades:
         self._sums += parts[:, start:].sum(axis=1)
         status.skip(totals, "the row is a total, not a trade")
 
-    def _labels(self, block: Block, rows: Indices, lacking: Bools | None) -> Indices:
-        """Return the strongest label that each of these rows has."""
-        labels, unnamed = np.zeros(len(rows), np.intp), np.ones(len(rows), bool)
-        if not len(rows) or not self._header:
+    def _labels(self, block: Block, lacking: Bools | None) -> Indices:
+        """Return the strongest label that each row has."""
+        labels, unnamed = np.zeros(len(block), np.intp), np.ones(len(block), bool)
+        if not len(block) or not self._header:
             return labels
-        is_bare = np.zeros(len(rows), bool) if lacking is None else lacking[rows]
 
-        def add(position: int, among: Bools) -> None:
-            column = block.columns[position]
-            if among.any() and not column.refusal:
-                column = column if among.sum() == len(block) else column.take(rows[among])
-                if column.array() is None:
-                    own = column.distinct().map(_label, np.intp).expand()
-                    labels[among] = np.maximum(labels[among], own)
-                if position in self._names:
-                    unnamed[among] &= column.blanks()
+        def add(position: int, rows: Indices | slice) -> None:
+            column = (
+                block.columns[position] if isinstance(rows, slice) else block.columns[position].take(rows)
+            )
+            if len(column) and not column.refusal and column.array() is None:
+                own = column.distinct().map(_label, np.intp)
+                if np.any(own.levels):
+                    labels[rows] = np.maximum(labels[rows], own.expand())
 
-        for position in self._names or [0]:
-            add(position, np.ones(len(rows), bool))
-        # Beside a name, "total" in another column than the first is a comment.
-        for position in range(len(self._header)) if is_bare.any() else ():
-            add(position, is_bare & unnamed if position else is_bare)
-        may_be_sum = unnamed if self._names else is_bare
-        return np.asarray(np.maximum(labels, may_be_sum * _Label.WHOLE))
+        for position in self._names:
+            add(position, slice(None))
+            unnamed &= block.columns[position].blanks()
+        if lacking is None and not self._names:
+            add(0, slice(None))
+        elif lacking is not None and lacking.any():
+            # Beside a name, "total" in another column than the first is a comment.
+            for position in range(len(self._header)):
+                add(position, np.flatnonzero(lacking & unnamed if position else lacking))
+        if not self._names:  # so a row without a name is nothing unusual, unless it is the last
+            unnamed[: -1 if block.progress == 1 and lacking is not None else None] = False
+        labels[unnamed & (labels == 0)] = _Label.WHOLE
+        return labels
 
     def _skip_text(self, block: Block, status: RowStatus, rows: Indices) -> None:
         """Skip those of these rows that repeat the header, or hold nothing but a remark or dashes."""

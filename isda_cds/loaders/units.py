@@ -120,7 +120,7 @@ def _judge_notionals(bound: Bound, largest: float) -> Verdict:
         text = f"{bound.label} has amounts as large as {largest:,.0f}, which may not be in the unit of its header"
     elif bound.unit is not None or largest >= 1000:
         return Verdict("millions" if bound.unit == LETTER_M else None)
-    elif bound.rank:  # a Quantity may count contracts
+    elif not (bound.source or bound.header.lower().startswith("notional")):  # a Quantity may count contracts
         text = f"{bound.label} has no amount above {largest:g}, so it may not be the notional in units"
     elif largest in (1, 100):  # which give figures as a fraction or in points
         return Verdict()

@@ -1,4 +1,4 @@
-"""Single cells: numbers, dates, tenors and words."""
+"""Single cells and headers: numbers, dates, tenors and words."""
 
 from datetime import date, datetime, timezone
 from decimal import Decimal
@@ -7,12 +7,28 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from isda_cds.fields.cells import CellError, parse_cells
-from isda_cds.fields.dates import parse_date, parse_maturity, shown_order
-from isda_cds.fields.headers import BOOK_FIELDS, Names
-from isda_cds.fields.numbers import parse_number, parse_numbers, printed_decimals
-from isda_cds.fields.sides import parse_side
+from isda_cds._inputs.status import RowStatus
+from isda_cds.conventions.fields import FIELDS, Field
+from isda_cds.loaders.book_schema import BOOK_FIELDS
+from isda_cds.loaders.cells import Style, parse_column, parse_date, parse_maturity, shown_order, side_parser
+from isda_cds.loaders.headers import Aliases, is_label
+from isda_cds.loaders.numbers import Numerals, shifted, split_number
+from isda_cds.loaders.schema import Bound
+from isda_cds.loaders.text import CellError
 from isda_cds.tables.cells import Percent
+from isda_cds.tables.columns import ListColumn
+
+parse_side = side_parser("Side", [], None)
+
+
+def parse_number(cell, kind, unit=None, decimal="."):
+    status = RowStatus(1)
+    (value,) = parse_column(
+        ListColumn([cell]), Field(kind), Bound("x", 0, "X", unit), Style(decimal=decimal), status
+    )
+    if status.failed.any():
+        raise CellError(status[0])
+    return value
 
 
 @pytest.mark.parametrize(
@@ -64,21 +80,28 @@ def test_what_is_not_an_amount_is_refused(cell):
         parse_number(cell, "amount")
 
 
-@pytest.mark.parametrize(
-    ("cell", "kind", "places"),
-    [("4,667.12", "amount", 2), ("287458", "amount", 0), ("1.2MM", "amount", -5), ("13.19%", "fraction", 4)],
-)
-def test_printed_decimals(cell, kind, places):
-    assert printed_decimals(cell, kind) == places
+@pytest.mark.parametrize(("cell", "places"), [("4,667.12", 2), ("287458", 0), ("1e7", -7), ("13.19%", 2)])
+def test_printed_places(cell, places):
+    assert split_number(cell, ".").places == places
 
 
-@given(st.lists(st.text("0123456789.,eE+- \n", max_size=6), min_size=1, max_size=3), st.sampled_from(".,"))
-def test_the_bulk_number_path_agrees_with_the_plain_one(cells, decimal):
-    fast = parse_numbers(cells, "", "amount", None, decimal)
-    plain = parse_cells(cells, lambda cell: parse_number(cell, "amount", None, decimal), np.float64, "")
-    np.testing.assert_array_equal(fast.values, plain.values)
-    np.testing.assert_array_equal(fast.given, plain.given)
-    np.testing.assert_array_equal(fast.faults, plain.faults)
+PIECES = st.sampled_from([*"0123456789.,eE+- ()%$", "000", "bp", "MM", "EUR", "\uff11", "\u20ac", "n/a"])
+
+
+@given(st.lists(st.lists(PIECES, max_size=7).map("".join), max_size=20), st.sampled_from(".,"))
+def test_the_bulk_path_agrees_with_the_plain_one(cells, decimal):
+    cells += [f"{number * 7919:,}.{number}" for number in range(100)] + ["0.1234567890123456789", "0,500"]
+    values, forms = Numerals(ListColumn(cells)).written(decimal)
+    plain = [split_number(cell, decimal) for cell in cells]
+    np.testing.assert_array_equal(values, [each.value for each in plain])
+    for code, each in zip(forms.codes, plain, strict=True):
+        assert bool(forms.levels[code].problem) == bool(each.problem)
+        np.testing.assert_equal(forms.levels[code][1:4], each[1:4])
+
+
+@given(st.integers(-(10**15) + 1, 10**15 - 1), st.integers(0, 15), st.sampled_from([-4, -2, 2, 4, 6]))
+def test_a_unit_moves_the_decimal_point_exactly(digits, places, power):
+    assert shifted(np.array([float(f"{digits}e-{places}")]), power)[0] == float(f"{digits}e{power - places}")
 
 
 @pytest.mark.parametrize(
@@ -148,10 +171,15 @@ def test_sides():
     ],
 )
 def test_header_names(header, field, unit):
-    match = Names(BOOK_FIELDS).match(header)
+    match = Aliases(BOOK_FIELDS).match(header)
     assert (match.field, match.unit) == (field, unit)
 
 
 @pytest.mark.parametrize("header", ["Upfront", "Spread DV01", "Coupon (USD)", "recovery_risk", ""])
 def test_headers_that_are_not_fields(header):
-    assert Names(BOOK_FIELDS).match(header) is None
+    assert Aliases(BOOK_FIELDS).match(header) is None
+
+
+def test_no_alias_of_a_term_is_a_known_label():
+    for name in ("side", "notional", "coupon_bp", "recovery", "currency", "maturity", "trade_date", "factor"):
+        assert not [alias for alias in FIELDS[name].aliases.replace(">", ",").split(",") if is_label(alias)]

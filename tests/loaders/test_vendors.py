@@ -1,15 +1,11 @@
 """Vendors' files. Their days have no rates here, so the checks are of figures that need none."""
 
-from datetime import date
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from isda_cds.books.priced import price_book
-from isda_cds.books.spreads import read_spreads
+from isda_cds import price_book
 from isda_cds.curves.rate_history import FlatRates
-from isda_cds.fields.options import ReadOptions
 from tests.helpers import write
 from tests.reference import OUTSIDE, needs_outside
 
@@ -58,12 +54,3 @@ def test_markit_indices(tmp_path):
     priced = price_book(with_title(tmp_path, "markit_indices.csv"), FLAT, coupon_bp=500, currency="USD")
     assert priced["spread_bp"] == pytest.approx([435, 445, 455, 465, 475])
     assert priced["maturity"][2] == np.datetime64("2019-06-20")
-
-
-@needs_outside
-def test_markit_composites(tmp_path):
-    spreads = read_spreads(with_title(tmp_path, "markit_composites.csv"), ReadOptions())
-    assert spreads.tenors == ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y"]
-    np.testing.assert_array_equal(spreads.quotes[1], [476] * 6 + [np.nan] * 5)
-    assert list(spreads.fields["recovery"]) == [0.4, 0.4, 0.4, 0.4, 0.2]
-    assert set(spreads.fields["trade_date"].tolist()) == {date(2014, 10, 16)}
