@@ -47,31 +47,24 @@ _HOMES = {
     "tranches.value": "BasketValue TrancheValue value_basket value_tranche",
     "rate_store.download": "Fetched fetch_rates",
     "loaders.rates": "read_rates",
-    "fields.explanation": "ColumnReading TableReading",
-    "books.book_risk": "book_risk book_scenarios historical_var",
-    "books.value_at_risk": "ValueAtRisk",
-    "books.book_pnl": "book_pnl",
+    "loaders.explanation": "ColumnReading TableReading",
+    "portfolio.risk": "book_risk book_scenarios historical_var",
+    "portfolio.value_at_risk": "ValueAtRisk",
+    "portfolio.pnl": "book_pnl",
     "portfolio.returns": "rolled_returns",
     "portfolio.curve_table": "curve_table",
-    "books.explain": "explain_table",
+    "portfolio.explain": "explain_table",
     "books.option_run": "price_options",
-    "books.priced": "price_book",
+    "portfolio.book": "price_book",
     "crosscheck.check": "CheckReport check",
 }
 
 if TYPE_CHECKING:
     from isda_cds._kernel.simd import KernelInfo as KernelInfo, kernel_info as kernel_info
     from isda_cds._types import Many as Many, One as One
-    from isda_cds.books.book_pnl import book_pnl as book_pnl
-    from isda_cds.books.book_risk import (
-        book_risk as book_risk,
-        book_scenarios as book_scenarios,
-        historical_var as historical_var,
-    )
-    from isda_cds.books.explain import explain_table as explain_table
+    from isda_cds.portfolio.curve_table import curve_table as curve_table
     from isda_cds.books.option_run import price_options as price_options
-    from isda_cds.books.priced import price_book as price_book
-    from isda_cds.books.value_at_risk import ValueAtRisk as ValueAtRisk
+    from isda_cds.portfolio.returns import rolled_returns as rolled_returns
     from isda_cds.conventions.model import Model as Model
     from isda_cds.conventions.schedules import (
         PRE_2009 as PRE_2009,
@@ -97,7 +90,7 @@ if TYPE_CHECKING:
         NoSolutionError as NoSolutionError,
         Reason as Reason,
     )
-    from isda_cds.fields.explanation import ColumnReading as ColumnReading, TableReading as TableReading
+    from isda_cds.loaders.explanation import ColumnReading as ColumnReading, TableReading as TableReading
     from isda_cds.loaders.rates import read_rates as read_rates
     from isda_cds.options.option import Option as Option
     from isda_cds.options.risk import OptionRisk as OptionRisk
@@ -107,8 +100,15 @@ if TYPE_CHECKING:
         value_swaption as value_swaption,
     )
     from isda_cds.options.value import OptionValue as OptionValue, value_option as value_option
-    from isda_cds.portfolio.curve_table import curve_table as curve_table
-    from isda_cds.portfolio.returns import rolled_returns as rolled_returns
+    from isda_cds.portfolio.book import price_book as price_book
+    from isda_cds.portfolio.explain import explain_table as explain_table
+    from isda_cds.portfolio.pnl import book_pnl as book_pnl
+    from isda_cds.portfolio.risk import (
+        book_risk as book_risk,
+        book_scenarios as book_scenarios,
+        historical_var as historical_var,
+    )
+    from isda_cds.portfolio.value_at_risk import ValueAtRisk as ValueAtRisk
     from isda_cds.pricing.basis_scale import BasisScale as BasisScale, basis_scale as basis_scale
     from isda_cds.pricing.bond import Bond as Bond
     from isda_cds.pricing.bond_value import (

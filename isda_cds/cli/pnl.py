@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import argparse
 
-from isda_cds.books.book_pnl import FIGURES, book_gains
-from isda_cds.books.explain import explain_book
-from isda_cds.books.gains import PARTS
-from isda_cds.books.grouping import FAILED, read_by
-from isda_cds.books.valued_book import rates_in_words
 from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.errors import InputError
+from isda_cds.portfolio.grouping import FAILED
+from isda_cds.portfolio.pnl import FIGURES, hold_book
+from isda_cds.portfolio.pnl_split import PARTS
+from isda_cds.portfolio.rates_used import rates_in_words
 from isda_cds.report.progress import progress_bar
-from isda_cds.tables import look
+from isda_cds.tables.columns import Cells
+from isda_cds.tables.look import AMOUNT, Look
 
 
 def add_parser(commands: Commands) -> None:
@@ -42,32 +42,25 @@ def add_parser(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.curves is None:
         raise InputError("--curves is missing; profit and loss needs a panel of spreads with both days")
-    output.check_output(args, args.trades, args.curves, args.rates)
-    reading, pricing = table_flags.read_options(args), summaries.read_pricing(args)
+    output.check_output(args)
+    options, pricing = table_flags.reading(args), summaries.read_pricing(args)
     if args.explain:
-        print(explain_book(args.trades, reading, pricing.rates, args.curves))
-        return 0
-    with progress_bar("Reading") as show:
-        gains = book_gains(
-            args.trades, args.curves, {"--from": args.start, "--to": args.end}, pricing, reading, show
-        )
-    positions = gains.book.positions
-    columns, header = positions.columns, positions.columns.table.header
-    if args.by is None:
-        figures = gains.by_trade()
-        names, cells = [*header, *figures], [*map(positions.cells, range(len(header))), *figures.values()]
-    else:
-        figures = gains.by_group(read_by(positions, args.by, FIGURES))
-        names, cells = list(figures), list(figures.values())
+        return summaries.explain(args, pricing, options)
+    with progress_bar("Valuing") as show:
+        days = {"--from": args.start, "--to": args.end}
+        pnl = hold_book(args.trades, args.curves, days, pricing, options, args.by, show)
+    book = pnl.book
+    header = book.table.header if args.by is None else []
+    figures = pnl.by_trade() if args.by is None else pnl.by_group(args.by)
+    columns: list[Cells] = [*map(book.column, range(len(header))), *figures.values()]
     sections = [
-        summaries.section("Totals", gains.by_group([]), ["currency", *FIGURES, FAILED]),
-        *summaries.remarks("Not in the totals", positions.failures(gains.problems)),
+        summaries.section("Totals", pnl.by_group([]), ["currency", *FIGURES, FAILED]),
+        *summaries.remarks("Not in the totals", book.failures(pnl.status)),
     ]
-    assumed = summaries.provenance(columns.table.name, columns, rates_in_words(gains.rates_used))
-    formats = {name: look.AMOUNT for name in figures if name.rpartition("computed_")[2] in PARTS}
-    output.write_output(
-        args, names, [cells], columns.decimal, look.Look(formats, summary=lambda: sections + assumed)
-    )
-    table_flags.print_notes(columns)
+    assumed = summaries.provenance(book.name, options.notes, rates_in_words(pnl.rates_used))
+    formats = {name: AMOUNT for name in figures if name.rpartition("computed_")[2] in PARTS}
+    look = Look(formats, summary=lambda: sections + assumed)
+    output.write_output(args, [*header, *figures], [columns], book.mapping.decimal, look)
+    table_flags.print_notes(options.notes)
     summaries.print_sections(sections)
-    return int(gains.problems.failed.any())
+    return int(pnl.status.failed.any())

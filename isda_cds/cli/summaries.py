@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._types import Cell
 from isda_cds._version import __version__
-from isda_cds.books.trades import RARE_TERMS
-from isda_cds.books.valued_book import Pricing, rates_in_words
 from isda_cds.cli import rate_flags
-from isda_cds.curves.rate_history import RateHistory
-from isda_cds.fields.columns import Columns
-from isda_cds.loaders.options import Notes
+from isda_cds.conventions.fields import QUOTES, RARE_TERMS
+from isda_cds.loaders.options import Notes, ReadOptions
+from isda_cds.portfolio.curves import Pricing
 from isda_cds.report.display import aligned, cell
-from isda_cds.tables.column import as_column
+from isda_cds.tables.columns import Cells, as_column
 from isda_cds.tables.look import Section
-from isda_cds.tables.table import Cells
 
 POSITION_FILLS = (
     *("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor"),
     *("index", "series", *RARE_TERMS),
 )
+BOOK_FILLS = (*POSITION_FILLS, *QUOTES, "quoted_as")
 
 
 def add_by_option(parser: argparse.ArgumentParser, default: str) -> None:
@@ -33,7 +30,7 @@ def add_by_option(parser: argparse.ArgumentParser, default: str) -> None:
         "--by",
         action="append",
         metavar="COLUMNS",
-        help=f"group by these columns of the book, parted by commas (default: {default})",
+        help=f"group by these columns of the book, separated by commas (default: {default})",
     )
 
 
@@ -42,8 +39,18 @@ def read_pricing(args: argparse.Namespace) -> Pricing:
     return Pricing(rates, args.negative_hazard, args.max_age_days, getattr(args, "threads", 1))
 
 
+def explain(args: argparse.Namespace, pricing: Pricing, options: ReadOptions) -> int:
+    """Show how a book and its curves would be read."""
+    from isda_cds.portfolio.explain import explain_book
+    from isda_cds.portfolio.inputs import grouping_by
+
+    options = grouping_by(options, getattr(args, "by", None) or ())
+    print(explain_book(args.trades, args.curves, pricing.rates, options))
+    return 0
+
+
 def section(title: str, table: Mapping[str, Cells], names: Sequence[str]) -> Section:
-    columns = [as_column(table[name]).tolist() for name in names]
+    columns = [as_column(table[name]).cells() for name in names]
     rows = [[None if is_missing(each) else each for each in row] for row in zip(*columns, strict=True)]
     return Section(title, list(names), rows)
 
@@ -52,20 +59,13 @@ def remarks(title: str, lines: Sequence[str]) -> list[Section]:
     return [Section(title, (), [[line] for line in lines])] if lines else []
 
 
-def provenance(source_name: str, notes: Notes | Columns, assumptions: Sequence[str]) -> list[Section]:
-    """Return what a workbook says of its own making."""
-    source = f"{Path(source_name).name}, by isda-cds {__version__}"
+def provenance(source: str, notes: Notes, assumptions: Sequence[str]) -> list[Section]:
+    """Return what a workbook says of its own making. `source` is the name of the table that was read."""
     lines = [*assumptions, *notes.notes, *notes.warnings]
-    return [*remarks("Assumed", lines), *remarks("Made from", [source])]
-
-
-def assumed(columns: Columns, rates: RateHistory, used: Iterable[tuple[date, str]]) -> list[Section]:
-    """Return the `provenance` of a run that used the rates of some days and currencies."""
-    return provenance(
-        columns.table.name,
-        columns,
-        rates_in_words(rates.curve(day, currency) for day, currency in sorted(used)),
-    )
+    return [
+        *remarks("Assumed", lines),
+        *remarks("Made from", [f"{Path(source).name}, by isda-cds {__version__}"]),
+    ]
 
 
 def _text(value: Cell) -> str:

@@ -65,7 +65,7 @@ def test_a_change_of_recovery_is_in_the_spread_move():
     ("panel", "words"),
     [
         (PANEL.drop(5), "on 2014-09-19, but not on 2014-09-22"),
-        (PANEL.drop(3), "on 2014-09-19 has no curve for 'Dune'"),
+        (PANEL.drop(3), "no curve for 'Dune' on 2014-09-19"),
         (pd.concat([PANEL, PANEL[5:6].assign(**{"1Y": 1})]), "two different rows"),
         (PANEL.replace({500: 50}), "unusable on 2014-09-22"),
     ],

@@ -119,7 +119,7 @@ def test_currencies_are_never_added():
 
 
 def test_failed_rows_are_counted_and_in_no_figure():
-    bad = BOOK.assign(name=["Acme", "Acme", "Elm"], maturity=["2014-06-20", "soon", "2016-06-20"])
+    bad = BOOK.assign(name=["Acme", "Acme", "Elm"], maturity=["2914-06-20", "soon", "2016-06-20"])
     found = risk(pd.concat([BOOK, bad], ignore_index=True)).set_index("name")
     assert (list(found["trades"]), list(found["failed"]), set(found["currency"])) == (
         [2, 1, 0],
@@ -128,7 +128,7 @@ def test_failed_rows_are_counted_and_in_no_figure():
     )
     pd.testing.assert_frame_equal(found.loc[["Acme", "Dune"], SUMS], risk().set_index("name")[SUMS])
     assert found.loc["Elm", SUMS[1:]].isna().all()
-    assert "row 5: the data frame on 2014-09-23 has no curve for 'Elm'" in found.loc["Elm", "status"]
+    assert "row 5: the data frame has no curve for 'Elm'" in found.loc["Elm", "status"]
 
 
 def test_a_failed_row_of_no_known_currency_has_a_row_of_its_own():
@@ -222,12 +222,16 @@ def test_the_day_of_a_panel_is_its_last_or_the_one_asked_for():
 
 def test_terms_that_are_not_standard_reach_the_totals():
     book = BOOK.assign(frequency=["6M", None, None], fixed_recovery=[None, 0.1, None])
-    book.loc[2, "maturity"] = TODAY
     priced = cds.price_book(book, RATES, curves=PANEL[-2:]).groupby("name")
     found = risk(book)
     np.testing.assert_allclose(found["spread_dv01"], priced["spread_dv01"].sum())
     np.testing.assert_allclose(found["jump_to_default"], priced["default_exposure"].sum())
-    assert found["market_value"][1] == 0
+
+
+def test_a_trade_that_has_matured_is_in_no_total():
+    with pytest.warns(cds.InputWarning, match="1 row in no total"):
+        found = risk(BOOK.assign(maturity=[*BOOK["maturity"][:2], TODAY]))
+    pd.testing.assert_frame_equal(found, risk(BOOK[:2]))
 
 
 @pytest.mark.parametrize(
@@ -299,7 +303,6 @@ def test_a_share_is_in_its_members_group_or_else_its_trades():
     [
         (MEMBERS[:2], "add up to 0.8"),
         (MEMBERS.assign(index="CDX.NA.IG.21"), "CDX.NA.IG series 22, so .* it lists CDX.NA.IG series 21"),
-        (MEMBERS.rename(columns={"weight": "share"}), "does not read 'share'"),
         (MEMBERS.assign(name=["Acme Corp", "Dune", "Elm"]), "taken for different names"),
     ],
 )
@@ -309,20 +312,22 @@ def test_doubtful_members_are_a_warning(members, words):
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "code", "field"),
     [
-        ({"members": MEMBERS.assign(name=["Acme", "ACME", "Elm"])}, "row 1: its index already has that name"),
-        ({"members": MEMBERS.assign(weight=[0.5, None, 0.5])}, "row 1: its weight"),
-        ({"members": MEMBERS.assign(weight=[0.5, "half", 0])}, "row 1: column 'weight' is 'half'"),
-        ({"members": MEMBERS.drop(columns="index")}, "needs the columns index, name and weight"),
-        ({"by": "desk"}, "by has 'desk', which the data frame lacks"),
-        ({"by": [1]}, "it must name columns"),
-        ({"curves": cds.CreditCurve.flat(TODAY, 0.01)}, "a table of spreads is needed here"),
+        ({"members": MEMBERS.assign(name=["Acme", "ACME", "Elm"])}, "contradiction", "name"),
+        ({"members": MEMBERS.assign(weight=[0.5, None, 0.5])}, "missing", "weight"),
+        ({"members": MEMBERS.assign(weight=[0.5, "half", 0])}, "invalid", "weight"),
+        ({"members": MEMBERS.rename(columns={"weight": "share"})}, "unknown_column", "weight"),
+        ({"members": MEMBERS.drop(columns="index")}, "missing", "index"),
+        ({"by": "desk"}, "missing", "by"),
+        ({"by": [1]}, "invalid", "by"),
+        ({"curves": cds.CreditCurve.flat(TODAY, 0.01)}, "invalid", ""),
     ],
 )
-def test_unusable_arguments(options, words):
-    with pytest.raises(cds.InputError, match=words):
+def test_unusable_arguments(options, code, field):
+    with pytest.raises(cds.InputError) as error:
         risk(**{"book": HEDGED, "curves": None} | options)
+    assert (error.value.code, error.value.field) == (code, field)
 
 
 @pytest.mark.parametrize("make", [pl.from_pandas, pa.Table.from_pandas, lambda frame: frame.to_dict("list")])

@@ -156,7 +156,7 @@ def test_a_trade_that_failed_before_is_counted_in_every_scenario():
         ({"scenario": ["a"], "name": "Acme", "sector": "Retail", "spread_factor": 2}, "no trade fits 1 row"),
         ({"scenario": ["a", "a"], "spread_factor": 2}, "the same row twice"),
         ({"scenario": ["Crash", "CRASH."], "spread_factor": 2}, "'Crash' and 'CRASH.' are kept apart"),
-        ({"scenario": ["a", "b"], "spread_factor": [2, "#N/A"]}, "row 1: it has no shock"),
+        ({"scenario": ["a", "b"], "spread_factor": [2, None]}, "row 1: it has no shock"),
     ],
 )
 def test_doubtful_scenarios_are_a_warning(rows, words):
@@ -165,23 +165,25 @@ def test_doubtful_scenarios_are_a_warning(rows, words):
 
 
 @pytest.mark.parametrize(
-    ("rows", "words"),
+    ("rows", "code", "field"),
     [
-        ({"scenario": ["a"], "spread_factor": 2, "rate_shfit": 5}, "column 'rate_shfit' is none of"),
-        ({"scenario": ["a"], "spread_factor": "10%"}, "cannot be in percent"),
-        ({"scenario": ["a"], "spread_shift_bp": "10%"}, "row 0: write spread_shift_bp in basis points"),
-        ({"scenario": ["a"], "Spread shock (%)": 10}, "if it is in basis points"),
-        ({"scenario": ["a"], "Rate shift": 0.01}, "if it is in basis points"),
-        ({"scenario": ["a"], "spread_factor": -1}, "row 0: spread_factor is -1"),
-        ({"scenario": ["a"], "recovery_shift": -10}, "not a percentage"),
-        ({"scenario": ["a", None], "spread_factor": 2}, "row 1: it has no scenario"),
-        ({"scenario": ["a"], "name": "Acme"}, "needs the column scenario and any of"),
-        ({"scenario": [], "spread_factor": []}, "no scenarios"),
+        ({"scenario": ["a"], "spread_factor": 2, "rate_shfit": 5}, "unknown_column", ""),
+        ({"scenario": ["a"], "spread_factor": "10%"}, "invalid", "spread_factor"),
+        ({"scenario": ["a"], "spread_shift_bp": "10%"}, "unit", "spread_shift_bp"),
+        ({"scenario": ["a"], "Spread shock (%)": 10}, "unit", "spread_shift_bp"),
+        ({"scenario": ["a"], "Rate shift": 0.01}, "unit", "rate_shift_bp"),
+        ({"scenario": ["a"], "spread_factor": -1}, "invalid", "spread_factor"),
+        ({"scenario": ["a", "b"], "spread_factor": [2, "#N/A"]}, "missing", "spread_factor"),
+        ({"scenario": ["a"], "recovery_shift": -10}, "invalid", "recovery_shift"),
+        ({"scenario": ["a", None], "spread_factor": 2}, "missing", "scenario"),
+        ({"scenario": ["a"], "name": "Acme"}, "missing", "spread_shift_bp"),
+        ({"scenario": [], "spread_factor": []}, "missing", ""),
     ],
 )
-def test_unusable_scenarios(rows, words):
-    with pytest.raises(cds.InputError, match=words):
+def test_unusable_scenarios(rows, code, field):
+    with pytest.raises(cds.InputError) as error:
         scenarios(rows)
+    assert (error.value.code, error.value.field) == (code, field)
 
 
 CELLS = st.sampled_from(

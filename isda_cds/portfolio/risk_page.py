@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds.books.exposures import RATE_RUNG, SPREAD_RUNG
-from isda_cds.books.grouping import FAILED, Label
-from isda_cds.books.risk_report import RiskReport, Row, rows_of
-from isda_cds.books.value_at_risk import ValueAtRisk, tail_size
-from isda_cds.fields.cells import as_text
+from isda_cds.loaders.text import as_text
+from isda_cds.portfolio.exposures import RATE_BUCKET, SPREAD_BUCKET
+from isda_cds.portfolio.grouping import FAILED
+from isda_cds.portfolio.labels import NAME
+from isda_cds.portfolio.risk_report import RiskReport, Row, rows_of
+from isda_cds.portfolio.value_at_risk import ValueAtRisk, tail_size
 from isda_cds.report import charts
 from isda_cds.report.page import render
 from isda_cds.report.words import counted, sentence
@@ -54,15 +55,15 @@ class _Currency(NamedTuple):
     panels: list[charts.Bars | charts.Histogram]
 
 
-def risk_page(report: RiskReport, by: Sequence[Label], inputs: Sequence[str]) -> str:
+def risk_page(report: RiskReport, inputs: Sequence[str]) -> str:
     """`inputs` are the paths of the files that were read, which the page gives without their folders."""
     book, totals = report.book, rows_of(report.totals)
     caveats = sorted({rates.caveat for rates in book.rates_used} - {""})
-    alerts = [*report.left_out(), *book.positions.columns.warnings, *caveats]
-    names = report.exposures.table([Label("name", "name", None)])
-    headings = [label.heading for label in by]
-    has_groups = any(label.field != "name" for label in by)
-    groups = report.exposures.table(by) if has_groups else {}
+    alerts = [*report.left_out(), *book.notes.warnings, *caveats]
+    names = report.exposures.table([NAME])
+    headings = [label.heading for label in report.by]
+    has_groups = any(label.field != "name" for label in report.by)
+    groups = report.groups if has_groups else {}
     currencies = [
         _Currency(
             _title(total),
@@ -73,7 +74,7 @@ def risk_page(report: RiskReport, by: Sequence[Label], inputs: Sequence[str]) ->
         for total in sorted(totals, key=lambda total: -total.count("trades"))  # the main currency first
         if total.count("trades")
     ]
-    methods = [*_CONVENTIONS, *report.assumed(), *book.positions.columns.notes]
+    methods = [*_CONVENTIONS, *report.assumed(), *book.notes.notes]
     if report.values_at_risk:
         methods.append(_VALUE_AT_RISK)
     return render(
@@ -93,7 +94,7 @@ def _without_folders(lines: list[str], paths: Sequence[str]) -> list[str]:
 
 
 def _subject(report: RiskReport, totals: Sequence[Row]) -> str:
-    source = Path(report.book.positions.columns.table.name).name
+    source = Path(report.book.name).name
     trades = counted(sum(total.count("trades") for total in totals), "trade")
     subject = trades if source == "-" else f"{source}: {trades}"  # standard input has no name
     days = sorted({rates.trade_date for rates in report.book.rates_used})
@@ -121,7 +122,7 @@ def _panels(report: RiskReport, total: Row, names: Sequence[Row]) -> list[charts
         by_default[-1] = worst  # large gains must not push the worst loss off the page
     scenarios = [
         charts.Figure(row.text("scenario"), row.figure("change"), _without(row))
-        for row in rows_of(report.scenarios or {}, currency)
+        for row in rows_of(report.scenario_totals, currency)
     ]
     return [
         charts.Bars(
@@ -129,12 +130,12 @@ def _panels(report: RiskReport, total: Row, names: Sequence[Row]) -> list[charts
         ),
         charts.Bars("Largest default exposures", f"Gain in {currency} on default", by_default),
         charts.Bars("Scenarios", f"Change in principal, in {currency}", scenarios),
-        *(_histogram(each) for each in report.values_at_risk if each.currency == currency),
+        *(_histogram(each) for each in report.values_at_risk or () if each.currency == currency),
         charts.Bars(
-            "Spread ladder", f"Gain in {currency} for 1 bp wider at one tenor", _rungs(total, SPREAD_RUNG)
+            "Spread ladder", f"Gain in {currency} for 1 bp wider at one tenor", _buckets(total, SPREAD_BUCKET)
         ),
         charts.Bars(
-            "Rate ladder", f"Gain in {currency} for 1 bp higher at one tenor", _rungs(total, RATE_RUNG)
+            "Rate ladder", f"Gain in {currency} for 1 bp higher at one tenor", _buckets(total, RATE_BUCKET)
         ),
     ]
 
@@ -168,7 +169,7 @@ def _largest(names: Sequence[Row], figure: str) -> list[charts.Figure]:
     return sorted(bars, key=lambda bar: -abs(bar.value))[:_LARGEST]
 
 
-def _rungs(total: Row, prefix: str) -> list[charts.Figure]:
+def _buckets(total: Row, prefix: str) -> list[charts.Figure]:
     return [
         charts.Figure(name.removeprefix(prefix), total.figure(name))
         for name in total

@@ -1,0 +1,86 @@
+"""How a table would be read, without pricing it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, get_args
+
+from isda_cds._files import one_run
+from isda_cds._inputs.choices import choice
+from isda_cds._signatures import with_keywords
+from isda_cds._types import PathLike
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import InputError
+from isda_cds.loaders.explanation import TableReading, explain
+from isda_cds.loaders.members import explain_members
+from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, read_keywords
+from isda_cds.loaders.positions import OnCurves, open_book
+from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.spreads import explain_marks
+from isda_cds.portfolio.inputs import read_day
+from isda_cds.pricing.presets import index_contract
+from isda_cds.tables.results import TableSource
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+TableKind = Literal["book", "curve", "index"]
+
+
+def explain_book(
+    book: TableSource, curves: TableSource, rates: RateHistory | None, options: ReadOptions
+) -> TableReading:
+    options, of_curves, supplied = replace(options, explain=True), None, None
+    if curves is not None:
+        own_notes = Notes(answers=options.notes.answers)
+        of_curves = explain_marks(curves, replace(options, notes=own_notes), rates, for_book=True)
+        options.notes.deferred += own_notes.deferred
+        day = options.fill.get("trade_date")
+        fields = {row.field for row in of_curves.rows if row.use in ("read", "flag")}
+        supplied = OnCurves(fields, None if day is None else read_day("trade_date", day, options))
+    with open_book(book, options, rates=rates, curves=supplied) as opened:
+        return replace(explain(opened.mapping), curves=of_curves)
+
+
+@with_keywords(BOOK_KEYWORDS)
+def explain_table(
+    table: TableSource,
+    rates: RateHistory | RateCurve | PathLike | None = None,
+    *,
+    kind: TableKind = "book",
+    curves: TableSource = None,
+    **keywords: Unpack[BookKeywords],
+) -> TableReading:
+    """Show which column of a file or a frame becomes which field, in what unit, and which defaults apply.
+
+    Nothing is priced, and what would stop the pricing is listed in the result's `questions` instead.
+
+    Args:
+        rates: needed only to show the date and the currency that a table without them would take.
+        kind: "book" as `price_book` reads it, "curve" for a table of spreads, or "index" for the members
+            of the index that `index=` names.
+        curves: the spreads that a book would be marked on.
+        keywords: as for `price_book`.
+    """
+    kind = choice("kind", kind, get_args(TableKind))
+    options = read_keywords("explain_table", keywords, BOOK_KEYWORDS)
+    if curves is not None and kind != "book":
+        raise InputError(
+            f"curves is given, but only a book is marked on curves, and kind is {kind!r}", field="curves"
+        )
+    if kind == "index" and "index" not in options.fill:
+        text = "index is missing; name the index whose members these are, as in index='CDX.NA.IG'"
+        raise InputError(text, code="missing", field="index")
+    with one_run(table, rates, curves):
+        history = None if rates is None else as_history(rates, options)
+        if kind == "book":
+            return explain_book(table, curves, history, options)
+        fill = {name: value for name, value in options.fill.items() if name not in ("quoted_as", "index")}
+        if kind == "curve":
+            return explain_marks(
+                table, replace(options, fill=fill), history, quoted_as=options.fill.get("quoted_as")
+            )
+        return explain_members(
+            table, replace(options, fill=fill), index_contract(options.fill["index"]), history
+        )
