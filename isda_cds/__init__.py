@@ -62,9 +62,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from isda_cds._kernel.simd import KernelInfo as KernelInfo, kernel_info as kernel_info
     from isda_cds._types import Many as Many, One as One
-    from isda_cds.portfolio.curve_table import curve_table as curve_table
     from isda_cds.books.option_run import price_options as price_options
-    from isda_cds.portfolio.returns import rolled_returns as rolled_returns
     from isda_cds.conventions.model import Model as Model
     from isda_cds.conventions.schedules import (
         PRE_2009 as PRE_2009,
@@ -101,8 +99,10 @@ if TYPE_CHECKING:
     )
     from isda_cds.options.value import OptionValue as OptionValue, value_option as value_option
     from isda_cds.portfolio.book import price_book as price_book
+    from isda_cds.portfolio.curve_table import curve_table as curve_table
     from isda_cds.portfolio.explain import explain_table as explain_table
     from isda_cds.portfolio.pnl import book_pnl as book_pnl
+    from isda_cds.portfolio.returns import rolled_returns as rolled_returns
     from isda_cds.portfolio.risk import (
         book_risk as book_risk,
         book_scenarios as book_scenarios,

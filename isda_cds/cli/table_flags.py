@@ -6,9 +6,9 @@ import argparse
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import cast
+from typing import cast, get_args
 
-from isda_cds.books.spreads import NEGATIVE_HAZARD
+from isda_cds._types import NegativeHazard
 from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
 from isda_cds.fields.columns import Columns
@@ -38,7 +38,7 @@ def add_curves_options(parser: argparse.ArgumentParser) -> None:
 def add_negative_hazard_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--negative-hazard",
-        choices=NEGATIVE_HAZARD,
+        choices=get_args(NegativeHazard),
         default="raise",
         help="where a name's quotes need one: fail the name (default), floor the rate at zero, or allow it",
     )

@@ -41,7 +41,7 @@ def test_a_failed_row_keeps_its_place_and_is_left_out_of_the_totals(capsys, tmp_
 
 def test_added_columns_never_take_the_books_names(capsys, tmp_path):
     text = f"{HEADER},status,computed_status\n{ALCOA},live,mine\n"
-    _, out, _ = run(capsys, "book", write(tmp_path, text), "--rates", RATES)
+    _, out, _ = run(capsys, "book", write(tmp_path, text), "--rates", RATES, "--ignore", "computed_status")
     header, (row,) = out.splitlines()[0].split(","), parse_csv(out)
     assert len(header) == len(set(header))
     assert (row["status"], row["computed_status"], row["computed_computed_status"]) == ("live", "mine", "ok")

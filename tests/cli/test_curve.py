@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from isda_cds.books.priced import price_book
+from isda_cds.portfolio.book import price_book
 from tests.helpers import CASH, RATES, parse_csv, run, write
 from tests.reference import DATA
 

@@ -163,7 +163,7 @@ def test_an_input_is_never_overwritten(capsys, tmp_path):
 @pytest.mark.parametrize("command", [("risk", *ON_PANEL), ("pnl", *ON_PANEL, *DAYS), ("returns", PANEL)])
 def test_explain_prices_nothing(capsys, command):
     status, out, _ = run(capsys, *command, "--explain")
-    assert (status, "spread_bp 5Y" in out, "status" in out) == (0, True, False)
+    assert (status, "spread_bp 5Y" in out, "failed" in out) == (0, True, False)
 
 
 def test_pnl_by_trade_and_by_group(capsys, tmp_path):

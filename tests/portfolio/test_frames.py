@@ -9,9 +9,9 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from isda_cds.books.priced import price_book
 from isda_cds.errors import InputError
 from isda_cds.loaders.rates import read_rates
+from isda_cds.portfolio.book import price_book
 from tests.helpers import CASH, CLEAN, RATES
 from tests.reference import ROOT
 
