@@ -231,7 +231,9 @@ def _fractions(members: Members, notes: Notes, *, is_one_index: bool) -> Floats 
         given = weights[rows].sum()
         weights[rows] /= 100 if 50 < given <= 100 * (1 + _ROUNDING) else 1
         total, least = weights[rows].sum(), weights[rows][weights[rows] > 0].min(initial=1)
-        if total > 1 + _ROUNDING:
+        # In a book's lists, the living members' weights may have been scaled up after a default.
+        living = total if is_one_index else weights[rows][~members.defaulted[rows]].sum()
+        if total > 1 + _ROUNDING and abs(living - 1) > _ROUNDING:
             notes.warn(
                 f"{members.marks.source}: an index's weights add up to {given:.4g}, and are scaled to 1"
             )

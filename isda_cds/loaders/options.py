@@ -221,6 +221,9 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     for name, header in _headers("curve_columns", fill.pop("curve_columns", {})).items():
         columns[f"curves.{name}"] = header
     ignore = fill.pop("ignore", ())
+    ignore = (
+        ignore.tolist() if hasattr(ignore, "tolist") else ignore
+    )  # an array with no axes cannot be iterated
     ignore = list(ignore) if isinstance(ignore, Iterable) and not isinstance(ignore, str) else [ignore]
     if not all(isinstance(header, str) for header in ignore):
         raise InputError('ignore must list headers, as in ["DxS"], or be "*"', field="ignore")

@@ -64,6 +64,7 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
             found = bind(table, schema, options)
         read = {position_of(table.header, name) for name in (*options.ignore, *options.section.ignore)}
         read |= {bound.position for bounds in found.columns.values() for bound in bounds}
+        read |= {0} if table.frame is not None and not table.header[0].strip() else set()  # an unused index
         others = [at for at in range(len(table.header)) if at not in read]
         mapping = settle(table, replace(schema, labels=[f"#{at + 1}" for at in others]), options)
         blocks = list(table.blocks())

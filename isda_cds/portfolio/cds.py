@@ -29,13 +29,12 @@ from isda_cds.portfolio.pricer import (
     PricedTrades,
     Revaluation,
 )
-from isda_cds.pricing.pairs import Pairs
 from isda_cds.pricing.quote import Quote, quote
 from isda_cds.pricing.risk import RISKS
-from isda_cds.pricing.valuation import Valuation, value
 
 if TYPE_CHECKING:
     from isda_cds.pricing.figures import Figures
+    from isda_cds.pricing.valuation import Valuation
 
 _ROUNDING = 1e-12  # a shift that takes a recovery to 0 may leave it just below
 
@@ -64,6 +63,8 @@ def _quote(trades: Positions, kind: str, pricing: Pricing) -> Quote[Many]:
 
 
 def _on_curves(holdings: Holdings) -> Iterator[MarkedCds]:
+    from isda_cds.pricing.valuation import value  # a book on its own quotes does without
+
     market, status = holdings.market, holdings.status
     assert market.marks is not None
     for curves in build_curves(
@@ -204,6 +205,8 @@ class MarkedCds(_Cds, MarkedTrades):
 
     def netted(self, trades: Indices) -> Callable[[Floats], NetRevaluation]:
         """A trade's value is linear in its two legs, so trades with the same curve and dates are valued as one."""
+        from isda_cds.pricing.pairs import Pairs
+
         priced, quotes, tenors = self.result, self._quotes(), self._pillar_tenors()
         groups = priced._request.trades.groups
         group, size, recovery, coupon_bp = (

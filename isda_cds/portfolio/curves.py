@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -14,8 +14,6 @@ from isda_cds._inputs.numbers import read_threads
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
-from isda_cds.curves.bootstrap import bootstrap
-from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import CdsError, Reason
@@ -23,6 +21,9 @@ from isda_cds.loaders.marks import NO_QUOTES, TENOR_RULE, Marks, have_passed, ma
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
 from isda_cds.report.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from isda_cds.curves.credit_curve import CreditCurve
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,8 @@ def bootstrap_marks(
     marks: Marks, rates: RateCurve, negative_hazard: NegativeHazard, threads: int = 1
 ) -> tuple[CreditCurve[Many], RowStatus]:
     """Build every row's curve on one day's rates, and say which fail. A pillar that has passed is left out."""
+    from isda_cds.curves.bootstrap import bootstrap  # a book on its own quotes does without
+
     status = RowStatus(len(marks))
     pillars = _pillars(marks, rates, status)
     if not pillars:

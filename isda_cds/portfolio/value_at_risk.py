@@ -219,7 +219,8 @@ class _Replay:
 
 def _past_spreads(marks: Marks, curves: CurveGroup, days: Dates, pricing: Pricing) -> Iterator[Floats]:
     """Yield each day's spreads for some curves, with NaN for a gap."""
-    rows = marks.history.on(curves.sources, days[:, None])
+    # The history is sorted by curve and then by day, so it is searched quickest in that order.
+    rows = np.ascontiguousarray(marks.history.on(curves.sources[:, None], days).T)
     is_usable = (rows != NO_ROW) & marks.history.status.ok[rows]
     spreads = marks.quotes
     if not marks.are_spreads:

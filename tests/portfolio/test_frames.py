@@ -49,7 +49,9 @@ def test_missing_and_strange_cells_fail_only_their_rows():
     frame.at[5, "side"] = ["buy"]
     priced = price_book(frame, HISTORY)
     assert list(priced["cash_amount"][:2]) == pytest.approx(CASH, abs=0.5)
-    for status, word in zip(priced["status"][2:], ["no quote", "no trade_date", "inf", "side"], strict=True):
+    for status, word in zip(
+        priced["status"][2:], ["no spread_bp", "no trade_date", "inf", "side"], strict=True
+    ):
         assert word in status
 
 
