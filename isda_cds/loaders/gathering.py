@@ -89,7 +89,7 @@ def gather(source: str, blocks: Iterable[QuoteRows], *, row_is_curve: bool) -> C
 
 def _keys(block: QuoteRows, known: dict[object, tuple[int, Identity]]) -> Ints:
     """Return each row's identity and day, side by side. A skipped row is kept apart from the curves."""
-    numbers = [known.setdefault(each.folded(), (len(known), each))[0] for each in block.identity.levels]
+    numbers = [known.setdefault(each.folded, (len(known), each))[0] for each in block.identity.levels]
     keys = np.empty((len(block.rows), 2), np.int32)
     keys[:, 0] = 2 * np.array(numbers, np.int32)[block.identity.codes] + block.status.skipped
     keys[:, 1] = np.maximum(block.trade_date.view(np.int64), _NO_DATE)

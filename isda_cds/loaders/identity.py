@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,8 +79,9 @@ class Identity:
         """The title and the tier, for messages and plots."""
         return f"{self.title} {self.tier}".strip()
 
+    @cached_property
     def folded(self) -> tuple[object, ...]:
-        """Return a key that is equal for rows that differ only in letter case or a final full stop."""
+        """A key that is equal for rows that differ only in letter case or a final full stop."""
         texts = self.name, self.ticker, self.red_code, self.tier, self.doc_clause, self.currency, self.index
         return (*map(fold, texts), self.series)
 
@@ -95,15 +96,16 @@ def identities(columns: Mapping[str, Coded[Any]], size: int) -> Coded[Identity]:
     for column in given.values():
         if len(column.levels) > 1:
             codes, first = first_rows(codes.astype(np.int64) * len(column.levels) + column.codes)
-    examples = {name: np.broadcast_to(each.codes, size)[first].tolist() for name, each in given.items()}
-    levels = [
-        _identity({name: given[name].levels[its_codes[at]] for name, its_codes in examples.items()})
-        for at in range(len(first))
-    ]
-    return Coded(codes, levels)
+    cells = (
+        np.asarray(each.levels, object)[np.broadcast_to(each.codes, size)[first]] for each in given.values()
+    )
+    names = tuple(given)
+    return Coded(codes, [_identity(names, *row) for _, *row in zip(first, *cells, strict=True)])
 
 
-def _identity(cells: dict[str, Any]) -> Identity:
+@lru_cache(maxsize=1 << 14)  # each block of a long table has the same names
+def _identity(names: tuple[str, ...], *row: Any) -> Identity:
+    cells = dict(zip(names, row, strict=True))
     series = cells.pop("series", None)
     texts = {name: str(cell) for name, cell in cells.items() if cell}
     if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"

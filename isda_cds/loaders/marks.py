@@ -194,10 +194,19 @@ def _ends(tenors: Sequence[str], days: date | Dates) -> tuple[Ints, Ints]:
 
 def maturities(tenors: Sequence[str], days: date | Dates) -> Dates:
     """Return the date that each tenor means on a day, or on each of many. NaT where it breaks TENOR_RULE."""
+    if isinstance(days, date):
+        return _maturities_on(tuple(tenors), days)
+    codes, distinct = encode(days)
+    return _maturities(tenors, distinct)[codes]
+
+
+def _maturities(tenors: Sequence[str], days: date | Dates) -> Dates:
     day, ends = _ends(tenors, days)
-    return to_dates(
-        np.where((day > NO_DAY) & (ends > day) & (ends <= day + MAX_LIFE), ends, NO_DAY).astype(np.int32)
-    )
+    is_usable = (day > NO_DAY) & (ends > day) & (ends <= day + MAX_LIFE)
+    return to_dates(np.where(is_usable, ends, NO_DAY).astype(np.int32))
+
+
+_maturities_on = lru_cache(maxsize=16)(_maturities)  # each of a day's bootstraps asks for them
 
 
 def have_passed(tenors: Sequence[str], days: date | Dates) -> Bools:

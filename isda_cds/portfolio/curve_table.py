@@ -11,6 +11,7 @@ from isda_cds._files import one_run
 from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
+from isda_cds._kernel.columns import encode
 from isda_cds._signatures import with_keywords
 from isda_cds._types import DateOrMany, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.curves.rate_curve import RateCurve
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _KEYWORDS = {**SPREAD_KEYWORDS, "tenor": None}
-_CELLS_PER_BLOCK = 100_000
+_CELLS_PER_BLOCK = 300_000
 _NO_HORIZON = Reason(f"the curve cannot be read there: {TENOR_RULE}, as a date must", "invalid", "at")
 _ABOVE_ONE = Reason(
     "by then a negative hazard rate lifts survival above 1; use negative_hazard='floor'", "no_solution", "at"
@@ -50,6 +51,8 @@ class CurveTable:
         self.marks, self._pricing = marks, pricing
         self._has_horizons, self._tenors = bool(horizons), list(horizons or marks.tenors or ["5Y"])
         self._log_survival, self._hazard_rate = np.full((2, len(marks), len(self._tenors)), np.nan)
+        self._day, days = encode(marks.trade_date)
+        self._maturities = maturities(self._tenors, days)  # by day
         self._rates_date = np.full(len(marks), np.datetime64("NaT", "D"))
         self.status = marks.status.take(slice(None))
         self.rates_used: list[RateCurve] = []
@@ -60,7 +63,7 @@ class CurveTable:
 
     def _read(self, group: CurveGroup) -> None:
         """A curve means nothing past the day on which its survival passes 1."""
-        dates = maturities(self._tenors, group.rates.trade_date)
+        dates = self._maturities[self._day[group.rows[0]]]
         usable = np.flatnonzero(~np.isnat(dates))
         hazards, days = group.credit._hazards, dates[usable].astype(np.int32)
         curve, cells = group.curve[:, None], np.ix_(group.rows, usable)
@@ -90,7 +93,7 @@ class CurveTable:
         rows, horizon = np.nonzero(is_shown)
         rows += curves.start
         log_survival = self._log_survival[curves][is_shown]
-        maturity = maturities(self._tenors, marks.trade_date[curves])[is_shown]
+        maturity = self._maturities[self._day[rows], horizon]
         status: RowStatus = self.status.take(rows)
         maturity[~status.ok] = np.datetime64("NaT", "D")
         status.fail(np.isnat(maturity), _NO_HORIZON)
