@@ -15,6 +15,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from isda_cds._inputs.dates import tenor_text
 from isda_cds._types import Cell
 from isda_cds.conventions.vocabularies import UNITS, folded, words
@@ -26,7 +28,8 @@ from isda_cds.loaders.identity import NAMES
 from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.schema import Bound
 from isda_cds.loaders.text import CellError, as_text, has_no_value, quoted
-from isda_cds.tables.table import Block
+from isda_cds.tables.columns import ListColumn
+from isda_cds.tables.table import Block, Table
 
 Heading = Mapping[str, str]  # by field: the tenor, the name and so on
 
@@ -80,7 +83,7 @@ def header_tenor(header: str) -> str | None:
 
 def find_shape(found: Binding, quoted_as: str | None) -> Shape:
     """Tell a table's shape from its header and its first rows. `quoted_as` is what the user says of its quotes."""
-    block = next(found.table.blocks())
+    block = _first_rows(found.table)
     if shape := _wide(found, block, quoted_as):
         return shape
     if kinds := [name for name in CURVE_QUOTES if name in found.columns and quoted_as in (None, name)]:
@@ -89,6 +92,19 @@ def find_shape(found: Binding, quoted_as: str | None) -> Shape:
     if shape := _across(found, block, quoted_as or "spread_bp"):
         return shape
     raise InputError(_no_tenors(found, quoted_as or "spread_bp"))
+
+
+def _first_rows(table: Table) -> Block:
+    columns: list[list[Cell]] = [[] for _ in table.header]
+    rows: list[int] = []
+    for block in table.blocks():
+        wanted = slice(_SAMPLE_ROWS - len(rows))
+        rows += block.rows[wanted].tolist()
+        for cells, column in zip(columns, block.columns, strict=True):
+            cells += [None] * len(block.rows[wanted]) if column.refusal else column.take(wanted).cells()
+        if len(rows) == _SAMPLE_ROWS:
+            break
+    return Block(list(map(ListColumn, columns)), np.array(rows, np.int64))
 
 
 def _no_tenors(found: Binding, quoted_as: str) -> Reason:
@@ -153,7 +169,7 @@ def _across(found: Binding, block: Block, quoted_as: str) -> Shape | None:
     has_tenors = bool(down & {"tenor", "maturity"})
     columns, headings, questions = [], [], []
     for position in range(len(keys), len(header)):
-        cells = block.columns[position].take(slice(_SAMPLE_ROWS)).cells()
+        cells = block.columns[position].cells()
         if not header[position].strip() or not _is_free(found, position) or _are_words(cells[subheaders:]):
             continue
         heading = _heading(header[position], found.vendor.quotes if found.vendor else {}, has_tenors)
@@ -237,7 +253,7 @@ def _leading_key(found: Binding, block: Block, first_row: int = 0) -> list[Bound
     is_name = any(bound.position == 0 and not bound.source for bound in found.columns.get("name", ()))
     if not found.table.header or not (_is_free(found, 0) or (is_name and found.vendor)):
         return []
-    cells = block.columns[0].take(slice(first_row, _SAMPLE_ROWS)).cells()
+    cells = block.columns[0].cells()[first_row:]
     cells = [cell for cell in cells if not has_no_value(cell)]
     for name, parse in (("tenor", parse_tenor), ("trade_date", _is_date)):
         is_open = name not in found.columns and name not in found.without
@@ -254,7 +270,7 @@ def _keys(found: Binding, block: Block, quotes: set[int]) -> tuple[Bound, ...]:
         return tuple(keys)
     for position in range(len(keys), min(len(header), 2)):
         if position not in quotes and _is_free(found, position):
-            cells = block.columns[position].take(slice(_SAMPLE_ROWS)).cells()
+            cells = block.columns[position].cells()
             has_letters = any(any(map(str.isalpha, cell)) for cell in cells if isinstance(cell, str))
             if (is_label(header[position]) and not position) or (position in found.unknown and has_letters):
                 key = Bound("name", position, header[position])

@@ -214,6 +214,11 @@ def test_a_header_with_another_tenor_is_not_taken_for_a_name():
     assert questions(table, tenor="5Y") == [("contradiction", "ACME 1Y BID")]
 
 
+def test_a_shape_is_found_however_the_first_rows_fall_into_blocks(tmp_path):
+    text = (DATA / "inputs" / "bloomberg_bdh.csv").read_text().rstrip()
+    assert list(cds.curve_table(write(tmp_path, text), FLAT)["spread_bp"]) == [20.5, 60.1]
+
+
 def test_a_terminals_bids_are_not_taken_for_mids(tmp_path):
     text = (DATA / "inputs" / "bloomberg_bdh.csv").read_text().replace("PX_LAST\n", "PX_BID\n")
     assert questions(write(tmp_path, text)) == [("invalid", "ACME CDS USD SR 5Y D14 Corp")]
