@@ -106,3 +106,6 @@ print(*sys.modules)
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     unneeded = {"tables", "pricing.risk", "pricing.screen", "pricing.cash_flows", "curves.credit_curve"}
     assert not {f"isda_cds.{name}" for name in unneeded} & set(done.stdout.split())
+    assert not {"charset_normalizer", "defusedxml", "jinja2", "polars", "tqdm", "urllib3"} & set(
+        done.stdout.split()
+    )

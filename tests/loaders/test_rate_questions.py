@@ -4,7 +4,7 @@ import pytest
 
 from isda_cds.errors import InputError
 from isda_cds.loaders.rates import read_rates
-from tests.helpers import run, write
+from tests.helpers import parse_csv, run, write
 from tests.reference import DATA
 
 DAY = "2026-05-07"
@@ -105,6 +105,12 @@ def test_a_command_answers_for_its_rates_and_keeps_the_answer(capsys, tmp_path):
     quote = ["quote", "--maturity", "5Y", "--coupon-bp", "100", "--spread-bp", "160", *rates]
     assert run(capsys, *quote)[0] == 2
     assert run(capsys, *quote, "--column", "rate=Level")[0] == 0
+
+    book, layout = write(tmp_path, "maturity,coupon_bp,spread_bp\n5Y,100,160\n"), tmp_path / "desk.toml"
+    first = run(capsys, "book", book, *rates, "--column", "rates.rate=Level", "--save-layout", layout)[1]
+    assert parse_csv(first)[0]["status"] == "ok"
+    assert run(capsys, "book", book, *rates, "--layout", layout)[1] == first
+    assert run(capsys, *quote, "--layout", layout)[0] == 0
 
 
 def test_an_earlier_output_in_the_folder_of_rates_can_be_written_again(capsys, tmp_path):
