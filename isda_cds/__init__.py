@@ -54,7 +54,7 @@ _HOMES = {
     "portfolio.returns": "rolled_returns",
     "portfolio.curve_table": "curve_table",
     "portfolio.explain": "explain_table",
-    "books.option_run": "price_options",
+    "portfolio.options": "price_options",
     "portfolio.book": "price_book",
     "crosscheck.check": "CheckReport check",
 }
@@ -62,7 +62,6 @@ _HOMES = {
 if TYPE_CHECKING:
     from isda_cds._kernel.simd import KernelInfo as KernelInfo, kernel_info as kernel_info
     from isda_cds._types import Many as Many, One as One
-    from isda_cds.books.option_run import price_options as price_options
     from isda_cds.conventions.model import Model as Model
     from isda_cds.conventions.schedules import (
         PRE_2009 as PRE_2009,
@@ -101,6 +100,7 @@ if TYPE_CHECKING:
     from isda_cds.portfolio.book import price_book as price_book
     from isda_cds.portfolio.curve_table import curve_table as curve_table
     from isda_cds.portfolio.explain import explain_table as explain_table
+    from isda_cds.portfolio.options import price_options as price_options
     from isda_cds.portfolio.pnl import book_pnl as book_pnl
     from isda_cds.portfolio.returns import rolled_returns as rolled_returns
     from isda_cds.portfolio.risk import (

@@ -8,18 +8,17 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from isda_cds._atomic import atomic_file, check_not_input
-from isda_cds.books.trades import RARE_TERMS
+from isda_cds._files import atomic_file
 from isda_cds.cli import rate_flags, table_flags
 from isda_cds.cli.parsers import Commands
+from isda_cds.conventions.fields import AMOUNT_QUOTES, QUOTES, RARE_TERMS
 from isda_cds.crosscheck import report as check_text
 from isda_cds.crosscheck.check import check_book
 from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_tolerance
 from isda_cds.crosscheck.search import NEEDS_RATES
 from isda_cds.errors import InputError
-from isda_cds.fields.explanation import explain
-from isda_cds.fields.headers import AMOUNT_QUOTES, QUOTES
-from isda_cds.fields.options import flag
+from isda_cds.loaders.explanation import explain
+from isda_cds.loaders.options import flag
 
 _FILLS = (
     *("name", "trade_date", "currency", "maturity", "tenor", "side", "notional", "coupon_bp", "recovery"),
@@ -68,7 +67,7 @@ def _one_trade(args: argparse.Namespace) -> dict[str, str]:
     trade = {name: text for name in (*_FILLS, *_FIGURES) if (text := getattr(args, name)) is not None}
     if not trade:
         raise InputError("give a file to check, or one trade and its figures as flags; see --help")
-    if trade.keys().isdisjoint(QUOTES) and (amounts := sorted(trade.keys() & AMOUNT_QUOTES)):
+    if trade.keys().isdisjoint(QUOTES) and (amounts := sorted(trade.keys() & set(AMOUNT_QUOTES))):
         raise InputError(
             f"the trade needs {' or '.join(map(flag, QUOTES))} to check {flag(amounts[0])} against; "
             f"isda-cds quote {flag(amounts[0])} gives the spread behind an amount"
@@ -84,23 +83,21 @@ def _one_trade(args: argparse.Namespace) -> dict[str, str]:
 
 
 def run(args: argparse.Namespace) -> int:
-    source, reading, tolerance = args.screens, table_flags.read_options(args), read_tolerance(args.tolerance)
+    source, reading, tolerance = args.screens, table_flags.reading(args), read_tolerance(args.tolerance)
     if source is None:
         source, reading = _one_trade(args), replace(reading, fill={})
     elif given := [name for name in _FIGURES if getattr(args, name) is not None]:
         raise InputError(f"{flag(given[0])} is for one trade from flags; in a file, figures are columns")
-    if args.html is not None:
-        check_not_input(args.html, [args.screens, args.rates])
     rates = rate_flags.load_rates(args, args.trade_date, args.currency)
-    with open_screens(source, replace(reading, explain=args.explain), rates) as book:
+    with open_screens(source, reading, rates) as book:
         if args.explain:
-            print(explain(book.columns))
+            print(explain(book.mapping))
             return 0
         report = check_book(book, rates, tolerance, args.max_age_days)
     advice = rates._missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
     if args.screens is not None:
-        book.columns.notes += [f"some rows have no rates. {advice}"] * bool(advice)
-        table_flags.print_notes(book.columns)
+        reading.notes.note(advice and f"some rows have no rates. {advice}")
+        table_flags.print_notes(reading.notes)
     elif check_text.was_priced(report[0]):
         report[0]["row"] = 1
     else:

@@ -3,51 +3,25 @@
 from __future__ import annotations
 
 import argparse
-import datetime
-import sys
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from isda_cds._atomic import check_not_input
 from isda_cds._inputs.numbers import Range, read_number
-from isda_cds._types import Cell, Floats, Many, Real
-from isda_cds.books import tranche_quotes
-from isda_cds.books.explain import explain_members
-from isda_cds.books.members import assume_for_members, index_members
-from isda_cds.books.spreads import read_spreads
-from isda_cds.books.survivors import Survivors, find_survivors
 from isda_cds.cli import rate_flags, table_flags, trade, tranche_report
 from isda_cds.cli.parsers import Commands
-from isda_cds.curves.credit_curve import CreditCurve
-from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.errors import InputError, NoSolutionError
-from isda_cds.fields.cells import parse_argument
-from isda_cds.fields.explanation import explain
-from isda_cds.fields.headers import MEMBER_FIELDS
-from isda_cds.fields.numbers import parse_number
-from isda_cds.fields.options import ReadOptions, flag
-from isda_cds.pricing.basis_scale import basis_scale
-from isda_cds.pricing.valuation import value
+from isda_cds.errors import InputError
+from isda_cds.loaders.members import explain_members
+from isda_cds.loaders.options import ReadOptions, flag
+from isda_cds.loaders.tranche_quotes import explain_tranche_quotes
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.tranches import Index, TrancheRequest, price_tranches
 from isda_cds.tranches.copula import CORRELATION
-from isda_cds.tranches.implied import base_correlations, compound_correlations
-from isda_cds.tranches.skew import BaseCorrelations
-from isda_cds.tranches.tranche import STRIKE, Tranche
-from isda_cds.tranches.value import TrancheValue, value_tranche
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
-    from isda_cds.tranches.tranche import AnyTranche
+from isda_cds.tranches.tranche import STRIKE
 
 _EPILOG = """\
 examples:
   isda-cds tranche members.csv --index CDX.NA.IG --attach 3% --detach 7% --correlation 0.3
   isda-cds tranche members.csv --index CDX.NA.IG --quotes tranches.csv --spread-bp 53.6 --plot skew.png"""
-_INDEX_QUOTES = {"spread_bp": "bp", "points_upfront": "points", "price": "points"}
+_INDEX_QUOTES = ("spread_bp", "points_upfront", "price")
 
 
 def add_parser(commands: Commands) -> None:
@@ -103,167 +77,80 @@ def add_parser(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
-class _Pool(NamedTuple):
-    rates: RateCurve
-    curves: CreditCurve[Many]
-    survivors: Survivors
-
-    @property
-    def arguments(self) -> tuple[RateCurve, CreditCurve[Many], Floats]:
-        return self.rates, self.curves, self.survivors.weights
-
-    def tranche(self, contract: AnyContract, attach: Real, detach: Real) -> AnyTranche:
-        loss, recovery = self.survivors.realised_loss, self.survivors.realised_recovery
-        return Tranche(contract, attach, detach, realised_loss=loss, realised_recovery=recovery)
-
-    def maturity(self, index: AnyContract) -> datetime.date:
-        return value(index, self.rates, CreditCurve.flat(self.rates.trade_date, 0)).maturity
-
-
 def run(args: argparse.Namespace) -> int:
-    index, reading = _read_index(args), table_flags.read_options(args)
-    history = rate_flags.load_rates(args, args.trade_date, str(index.currency))
+    index, options = _read_index(args), table_flags.reading(args)
+    quote_options = _quote_options(args, options)
+    rates = rate_flags.load_rates(args, args.trade_date, str(index.contract().currency))
     if args.explain:
-        print(explain_members(args.members, reading, history, index))
+        print(explain_members(args.members, options, index.contract(), rates))
         if args.quotes is not None:
-            options = replace(_quote_options(args, reading), explain=True)
-            with tranche_quotes.open_quotes(args.quotes, options, _coupon_bp(index)) as columns:
-                print(f"\n{explain(columns)}")
+            print(f"\n{explain_tranche_quotes(args.quotes, quote_options, index.coupon_bp)}")
         return 0
-    strikes, correlations = _read_strikes(args), _read_correlations(args)
-    if args.plot is not None:
-        check_not_input(args.plot, (args.members, args.quotes, args.rates))
-    assume = partial(assume_for_members, index=index, rates=history)
-    spreads = read_spreads(args.members, reading, "spread_bp", MEMBER_FIELDS, assume)
-    members = index_members(spreads, index, history, args.max_age_days, args.negative_hazard)
-    table_flags.print_notes(spreads.columns)
-    pool = _Pool(members.rates, members.curves, find_survivors(index, members, *_read_realised(args)))
-
-    epsilon = None
-    if traded := _read_index_quote(args):
-        shares = pool.survivors.weights / pool.survivors.weights.sum()
-        scale = basis_scale(pool.survivors.contract, pool.rates, pool.curves, shares, **traded)
-        pool, epsilon = pool._replace(curves=scale.curves), float(scale.epsilon)
-    structure = skew = result = None
-    if args.quotes is not None:
-        structure, skew = _price_structure(args, index, pool, _quote_options(args, reading))
-    if strikes:
-        tranche = pool.tranche(index.replace(**trade.read_flags(args, "coupon_bp")), *strikes)
-        if args.points_upfront is None:
-            result = value_tranche(tranche, *pool.arguments, base_correlation=skew or correlations)
-        else:
-            result = _at_compound_correlations(args, tranche, pool)
-
-    report = tranche_report.Report(members.names, _coupon_bp(index), epsilon, structure, skew, result)
-    text = report.as_json() if args.json else report.as_text(by_member=args.by_member)
-    if args.plot is not None and (drawn := structure or result):
+    pricing = Pricing(rates, args.negative_hazard, args.max_age_days)
+    priced = price_tranches(
+        args.members, index, _read_request(args), args.quotes, pricing, options, quote_options
+    )
+    text = (
+        tranche_report.as_json(priced)
+        if args.json
+        else tranche_report.as_text(priced, by_member=args.by_member)
+    )
+    if args.plot is not None and (drawn := priced.structure or priced.tranche):
         drawn.plot(args.plot)
     print(text)
-    for warning in report.warnings():
-        print(f"warning: {warning}", file=sys.stderr)
+    table_flags.print_notes(options.notes)
     return 0
 
 
-def _read_index(args: argparse.Namespace) -> AnyContract:
-    """--coupon-bp is the tranche's, so the index has a flag of its own."""
-    if args.index_coupon_bp is not None:
-        _read_flag("index_coupon_bp", args.index_coupon_bp, "bp")
+def _read_index(args: argparse.Namespace) -> Index:
+    """--coupon-bp and --points-upfront are the tranche's, so the index's flags for them start with --index."""
+    own = {
+        field: trade.read_flag(field, text, name=f"index_{field}")
+        for field in ("coupon_bp", *_INDEX_QUOTES)
+        if (text := getattr(args, f"index_{field}")) is not None
+    }
+    terms = trade.read_index_terms(args, "notional", "side")
+    if "coupon_bp" in own:
+        terms["coupon_bp"] = own.pop("coupon_bp")
+    realised = (
+        None if (text := getattr(args, name)) is None else _read_fraction(name, text)
+        for name in ("realised_loss", "realised_recovery")
+    )
+    index = Index(args.index, terms, own, *realised)
     try:
-        return trade.read_contract(argparse.Namespace(**vars(args) | {"coupon_bp": args.index_coupon_bp}))
+        index.contract()
     except InputError as error:
         raise InputError(str(error).replace("coupon_bp", "--index-coupon-bp")) from None
+    return index
 
 
-def _coupon_bp(index: AnyContract) -> float:
-    return float(np.asarray(index._coupon_bp))
-
-
-def _read_flag(name: str, text: str, kind: str) -> float:
-    return parse_argument(flag(name), text, partial(parse_number, kind=kind))
-
-
-def _read_fraction(name: str, text: str, allowed: Range = STRIKE) -> float:
-    return read_number(flag(name), _read_flag(name, text, "fraction"), allowed)
-
-
-def _read_realised(args: argparse.Namespace) -> list[float | None]:
-    given = {name: getattr(args, name) for name in ("realised_loss", "realised_recovery")}
-    return [None if text is None else _read_fraction(name, text) for name, text in given.items()]
-
-
-def _read_strikes(args: argparse.Namespace) -> tuple[float, float] | None:
-    if args.attach is not None and args.detach is not None:
-        return _read_fraction("attach", args.attach), _read_fraction("detach", args.detach)
+def _read_request(args: argparse.Namespace) -> TrancheRequest | None:
     if args.attach is None and args.detach is None and args.quotes is not None:
         return None
-    raise InputError(
-        "give --attach and --detach, as in --attach 3% --detach 7%, or --quotes for a capital structure"
-    )
-
-
-def _read_correlations(args: argparse.Namespace) -> tuple[float, float] | None:
+    if args.attach is None or args.detach is None:
+        raise InputError(
+            "give --attach and --detach, as in --attach 3% --detach 7%, or --quotes for a capital structure"
+        )
+    strikes = _read_fraction("attach", args.attach), _read_fraction("detach", args.detach)
+    terms = trade.read_flags(args, "coupon_bp", "points_upfront")
     if args.correlation is not None:
-        both = _read_fraction("correlation", args.correlation, CORRELATION)
-        return both, both
-    if args.base_correlation is not None:
-        lower, upper = (
+        terms["base_correlation"] = (_read_fraction("correlation", args.correlation, CORRELATION),) * 2
+    elif args.base_correlation is not None:
+        terms["base_correlation"] = tuple(
             _read_fraction("base_correlation", text, CORRELATION) for text in args.base_correlation
         )
-        return lower, upper
-    if args.quotes is None and args.points_upfront is None:
+    elif args.quotes is None and args.points_upfront is None:
         raise InputError(
             "give --correlation or --base-correlation, or to imply them, --points-upfront or --quotes"
         )
-    return None
+    return TrancheRequest(*strikes, **terms)
 
 
-def _read_index_quote(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the flags that quote the index, as keywords of `basis_scale`."""
-    given = {field: getattr(args, f"index_{field}") for field in _INDEX_QUOTES}
-    return {
-        field: _read_flag(f"index_{field}", text, _INDEX_QUOTES[field])
-        for field, text in given.items()
-        if text is not None
-    }
+def _read_fraction(name: str, text: str, allowed: Range = STRIKE) -> float:
+    return read_number(flag(name), trade.read_flag("attach", text, name=name), allowed)
 
 
 def _quote_options(args: argparse.Namespace, members: ReadOptions) -> ReadOptions:
-    columns = table_flags.read_headers("--quote-column", args.quote_column)
-    fill = {"coupon_bp": args.coupon_bp}
-    return replace(members, fill=fill, columns=columns, sheet=args.quote_sheet, column_flag="--quote-column")
-
-
-def _price_structure(
-    args: argparse.Namespace, index: AnyContract, pool: _Pool, options: ReadOptions
-) -> tuple[TrancheValue, BaseCorrelations]:
-    maturity = pool.maturity(index)
-
-    def maturity_of(row: Mapping[str, Cell]) -> datetime.date:
-        flags = {"series": f"{row['series']:g}"} if "series" in row else {}
-        term = row.get("maturity") or row.get("tenor")
-        terms = {"maturity": term, "tenor": None} if term else {}
-        return pool.maturity(_read_index(argparse.Namespace(**vars(args) | flags | terms)))
-
-    wanted = tranche_quotes.Priced(
-        args.index, pool.rates.trade_date, maturity, _coupon_bp(index), maturity_of
-    )
-    quotes = tranche_quotes.read_quotes(args.quotes, options, wanted)
-    table_flags.print_notes(quotes.columns)
-    tranches = pool.tranche(index.replace(coupon_bp=quotes.coupon_bp), quotes.attach, quotes.detach)
-    skew = base_correlations(tranches, *pool.arguments, points_upfront=quotes.points_upfront)
-    return value_tranche(tranches, *pool.arguments, base_correlation=skew), skew
-
-
-def _at_compound_correlations(args: argparse.Namespace, tranche: AnyTranche, pool: _Pool) -> TrancheValue:
-    points = _read_flag("points_upfront", args.points_upfront, "points")
-    found = compound_correlations(tranche, *pool.arguments, points_upfront=points)
-    if not found:
-        reach = value_tranche(
-            tranche, *pool.arguments, correlation=np.linspace(0, CORRELATION.high, 34)
-        ).points_upfront
-        raise NoSolutionError(
-            f"--points-upfront is {points:g}, which no correlation gives; the tranche is worth from about "
-            f"{reach.min():.2f} to {reach.max():.2f} points. Check its --coupon-bp, or use "
-            "--quotes for base correlations"
-        )
-    return value_tranche(tranche, *pool.arguments, correlation=found)
+    named = table_flags.read_headers("--quote-column", args.quote_column)
+    columns = {**members.columns, **{f"quotes.{name}": header for name, header in named.items()}}
+    return members.for_table("quotes", {"coupon_bp": args.coupon_bp}, columns=columns, sheet=args.quote_sheet)

@@ -224,6 +224,36 @@ FIELDS = {
     "strike": Field("text", "strike price, strike spread, option type, put/call, call/put, option expiry"),
     "attach": Field("fraction", "attachment, attachment point, attach point"),
     "detach": Field("fraction", "detachment, detachment point, detach point, exhaustion point"),
+    "correlation": Field("fraction", "corr, compound correlation"),
+    "attach_correlation": Field("fraction", "attach corr, attachment correlation"),
+    "detach_correlation": Field(
+        "fraction", "detach corr, detachment correlation, base correlation, base corr"
+    ),
+    "expiry": Field(
+        "maturity", "option expiry, expiry date, exp, exp date, expiration, expiration date, exercise date"
+    ),
+    "right": Field(
+        "word", "option type, payer/receiver, pay/rec, p/r, put/call, call/put", vocabularies.RIGHTS
+    ),
+    "exercise": Field("word", "style, exercise style, exercise type, option style", vocabularies.EXERCISES),
+    "strike_bp": Field("bp", "strike bps, strike spread, spread strike, strike in bp"),
+    "strike_price": Field("points", "price strike, strike px"),
+    "volatility": Field(
+        "fraction",
+        "vol, implied vol, implied volatility, mid vol, vol mid, spread vol, iv, ivol",
+        stems="vol",
+    ),
+    "volatility_type": Field("word", "vol type, vol basis, volatility basis", vocabularies.VOLATILITY_TYPES),
+    "premium_bp": Field(
+        "bp",
+        """premium bps, premium cents, premium in cents, premium %, premium c, premium cts, prem c, prem cents, cents
+        > premium pts, premium points, prem pts > price c, price cents, price in cents, px c""",
+    ),
+    "premium": Field("amount", "prem, option premium, mid premium, option price"),
+    "premium_currency": Field("currency", "premium ccy"),
+    "knock_out": Field("yes_or_no", "ko", stems="knock"),
+    "strike_factor": Field("fraction"),
+    "loss": Field("fraction"),
     "start": _term("start", "forward start, forward start date"),
     # A standard contract ignores it. A non-standard contract accrues from it.
     "effective_date": Field(

@@ -17,7 +17,8 @@ SUFFIXES = "id, identifier, ref, reference, no, num, number, key"
 PARTIES = """
     trader, sales, salesperson, sales person, portfolio manager, pm, manager, analyst, user, owner, desk, book,
     trading book, trading desk, sub book, folder, portfolio, sub portfolio, port, fund, sub fund, account, acct,
-    sub account, clearing account, margin account, custody account, gl account, ledger, strategy, sub strategy,
+    sub account, clearing account, margin account, cash account, custody account, gl account, ledger,
+    strategy, sub strategy,
     substrategy, sleeve, theme, mandate, business unit, business line, division, department, cost center,
     cost centre, profit center, profit centre, legal entity, booking entity, our entity, firm, branch, office,
     location, client, customer, counterparty, cpty, ctpy, cp, counter party, dealer, broker, executing broker,

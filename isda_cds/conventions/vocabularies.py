@@ -126,6 +126,16 @@ QUOTE_KINDS = words(
         "principal": "clean upfront, clean amount",
     }
 )
+# Put and call are left out: each is one right on a price and the other on a spread.
+RIGHTS = words({"payer": "pay, payers, payr, pyr", "receiver": "r, rec, receive, receivers, rcv, rcvr, recv"})
+EXERCISES = words({"european": "e, eu, euro, eur", "american": "am, amer", "bermudan": "berm, bermuda"})
+VOLATILITY_TYPES = words(
+    {
+        "spread": "sprd, spread vol, spread volatility, lognormal, black",
+        "price": "px, price vol, price volatility",
+        "normal": "bp, bps, bp vol, normal vol, bachelier",
+    }
+)
 # Who pays an upfront amount: the holder of the position or the other party, or else the buyer or the seller.
 PAYERS = words(
     {

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._inputs.status import OK
+from isda_cds._files import one_run
 from isda_cds._printable import printable
 from isda_cds._signatures import with_keywords
 from isda_cds._types import PathLike
-from isda_cds.books.book import Batch, Book
+from isda_cds.conventions.fields import QUOTES
 from isda_cds.crosscheck.cases import Market
 from isda_cds.crosscheck.observed import Tolerance
 from isda_cds.crosscheck.report import SKIPPED, Heading, Row, lines, page, records, summary
 from isda_cds.crosscheck.screens import (
-    FIGURE_FIELDS,
     TYPED,
     Widths,
     open_screens,
@@ -26,20 +25,21 @@ from isda_cds.crosscheck.screens import (
     read_tolerance,
 )
 from isda_cds.crosscheck.search import compare
-from isda_cds.crosscheck.unread import report_unread, unread_figures
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
-from isda_cds.errors import InputError
-from isda_cds.fields.columns import Columns
-from isda_cds.fields.headers import QUOTES
-from isda_cds.fields.options import BOOK_KEYWORDS, BookKeywords, read_keywords
+from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, read_keywords
+from isda_cds.loaders.positions import Book, Positions
 from isda_cds.loaders.rates import as_history
+from isda_cds.portfolio.curves import as_reasons
 from isda_cds.tables.results import TableSource
+from isda_cds.tables.table import Block
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_NO_FIGURE = "the row has no figure to compare, only the trade and its quote"
+_NO_FIGURE = Reason("the row has no figure to compare, only the trade and its quote", "missing")
 _ROWS_SHOWN = 20
 _WORTH_STATING = ("side", "notional", "recovery", "currency", "trade_date")
 _EXACT_DECIMALS = 10  # of a quote that was not printed, but filled in by an argument
@@ -68,43 +68,46 @@ class CheckReport(list[Row]):
 
 
 def check_book(book: Book, rates: RateHistory, tolerance: Tolerance, max_age_days: int) -> CheckReport:
-    market, columns = Market(rates, read_max_age(max_age_days)), book.columns
-    unread = unread_figures(columns, FIGURE_FIELDS)
+    market, mapping = Market(rates, read_max_age(max_age_days)), book.mapping
     rows = [
         row
-        for batch in book
-        if len(batch.block)
-        for row in _check_batch(columns, batch, market, tolerance, unread)
+        for block, trades in book
+        if len(block)
+        for row in _check_block(mapping, block, trades, market, tolerance)
     ]
     if not rows:
-        raise InputError(f"{columns.table.name} has a header but no rows to check")
-    source = "" if columns.table.name == TYPED else columns.table.name
-    assumed = tuple(
-        f"{name} {each.value:,.0f}" if name == "notional" else f"{name} {each.shown}"
-        for name, each in columns.defaults.items()
-        if name in _WORTH_STATING
-    )
-    return CheckReport(rows, Heading(source, assumed, market.caveats()))
+        raise InputError(f"{mapping.table.name} has a header but no rows to check", code="missing")
+    source = "" if mapping.table.name == TYPED else mapping.table.name
+    return CheckReport(rows, Heading(source, tuple(_assumed(mapping)), market.caveats()))
 
 
-def _check_batch(
-    columns: Columns, batch: Batch, market: Market, tolerance: Tolerance, unread: Mapping[int, str]
+def _assumed(mapping: ColumnMapping) -> Iterator[str]:
+    """Yield the defaults that the other party should know of."""
+    for name in _WORTH_STATING:
+        if name in mapping.defaults and (value := mapping.defaults[name].value) is not None:
+            if name == "side":
+                yield "side from the notional's sign" if mapping.style.long_means else "side buy"
+            else:
+                yield f"{name} {value:,.0f}" if name == "notional" else f"{name} {value}"
+
+
+def _check_block(
+    mapping: ColumnMapping, block: Block, trades: Positions, market: Market, tolerance: Tolerance
 ) -> Iterator[Row]:
-    problems = batch.problems
-    case = read_case(columns, batch, market)
-    observed, decimals = read_observed(columns, batch, tolerance)
-    has_figure = ~np.isnan([np.full(len(case), np.nan), *observed.values.values()]).all(axis=0)
-    usable = has_figure & ~problems.bad
-    # 2% is 200 bp, and not anything from 150.
+    status, case = trades.status, read_case(mapping, block, trades, market)
+    observed, decimals = read_observed(mapping, block, trades, tolerance)
+    figures = [np.full(len(case), np.nan), *observed.values.values()]
+    has_figure = np.asarray(~np.isnan(figures).all(axis=0))
+    usable = has_figure & status.ok
     printed = np.select(
         [case.quoted_as == name for name in QUOTES], [decimals.get(name, np.nan) for name in QUOTES]
     )
+    # A quote has at least whole units: 2% means 200 bp, and not anything from 150 to 250.
     findings = compare(case, observed, np.nan_to_num(printed, nan=_EXACT_DECIMALS).clip(0), usable)
-    problems.add(findings.status != OK, findings.status)
-    report_unread(columns, batch, unread)
-    problems.add(~has_figure, _NO_FIGURE)
-    labels = {**read_labels(columns, batch), "rates": market.in_words(case.rates_day, case.currency, usable)}
-    return records(batch, labels, case, observed, decimals, findings)
+    status.fail_each(np.arange(len(case)), as_reasons(findings.status, "no_solution"))
+    status.fail(~has_figure, _NO_FIGURE)
+    labels = {**read_labels(mapping, block), "rates": market.in_words(case.rates_day, case.currency, usable)}
+    return records(block.rows.tolist(), status, labels, case, observed, decimals, findings)
 
 
 @with_keywords(BOOK_KEYWORDS)
@@ -133,8 +136,9 @@ def check(
         `trade`; see docs/matching.md. It prints as a report, and has `match` for all rows and `html()`.
     """
     options = read_keywords("check", keywords, BOOK_KEYWORDS)
-    history = RateHistory([]) if rates is None else as_history(rates, options)
-    with open_screens(screens, options, history) as book:
-        report = check_book(book, history, read_tolerance(tolerance), max_age_days)
-        book.columns.warn()
-        return report
+    with one_run(screens, rates):
+        history = RateHistory([]) if rates is None else as_history(rates, options)
+        with open_screens(screens, options, history) as book:
+            report = check_book(book, history, read_tolerance(tolerance), max_age_days)
+    options.notes.emit()
+    return report

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.status import OK
+from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Array, Cell, Floats
-from isda_cds.books.book import Batch
-from isda_cds.books.trades import RARE_TERMS
+from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.crosscheck.cases import Case
 from isda_cds.crosscheck.causes import CAUSES, ROUNDING, Explanation, Hint
 from isda_cds.crosscheck.observed import FIGURE_LABELS, Observed
@@ -49,17 +48,19 @@ class Row(TypedDict):
 
 
 def records(
-    batch: Batch,
+    numbers: Sequence[int],
+    status: RowStatus,
     labels: Mapping[str, Array],
     case: Case,
     observed: Observed,
     decimals: Mapping[str, Floats],
     findings: Findings,
 ) -> Iterator[Row]:
-    """`labels` has each row's name, id and rates."""
-    problems, names, ids, rates = batch.problems, *(labels[key].tolist() for key in ("name", "id", "rates"))
+    """`numbers` are the rows' own in their table, and `labels` has each row's name, id and rates."""
+    names, ids, rates = (labels[key].tolist() for key in ("name", "id", "rates"))
+    statuses, is_skipped = list(map(str, status.array())), status.skipped
     figures = _figures(observed, findings.ours, decimals, len(case))
-    for at, (number, trade) in enumerate(zip(batch.block.rows.tolist(), _trades(case), strict=True)):
+    for at, (number, trade) in enumerate(zip(numbers, _trades(case), strict=True)):
         explanations = [_explanation(each) for each in findings.explanations.get(at, ())]
         hints = list(findings.hints.get(at, ()))
         if at in findings.hints and all(map(_fits_unpadded, figures[at].values())):
@@ -69,13 +70,13 @@ def records(
         elif at in findings.hints:
             cause = UNEXPLAINED
         else:
-            cause = None if problems.status[at] == OK else SKIPPED if problems.skipped[at] else UNCHECKED
+            cause = None if statuses[at] == OK else SKIPPED if is_skipped[at] else UNCHECKED
         yield {
             "row": number,
             "name": names[at],
             "match": cause is None,
             "cause": cause,
-            "status": problems.status[at],
+            "status": statuses[at],
             "explanations": explanations,
             "hints": [hint._asdict() for hint in hints],
             "figures": figures[at],

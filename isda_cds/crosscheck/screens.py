@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,33 +13,31 @@ import numpy as np
 from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import Fault, shown
-from isda_cds._inputs.status import OK, statuses
 from isda_cds._limits import MAX_NOTIONAL
-from isda_cds._types import Array, Floats
-from isda_cds.books.book import Batch, Book
-from isda_cds.books.from_rates import assume_from_rates
-from isda_cds.books.tenor_columns import header_tenor
-from isda_cds.books.trades import RARE_TERMS
+from isda_cds._types import Array, Bools, Floats
+from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, Field, Kind, fields
 from isda_cds.conventions.schedules import STANDARD
 from isda_cds.crosscheck.cases import Case, Market, Setup
 from isda_cds.crosscheck.observed import Observed, Tolerance, trusted_decimals
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.fields.cells import as_text, parse_argument, parse_cells
-from isda_cds.fields.columns import Column, Columns, header_score, open_table
-from isda_cds.fields.headers import AMOUNT_QUOTES, BOOK_FIELDS, QUOTES, Field, Names, split_unit
-from isda_cds.fields.numbers import SCALES, parse_number
-from isda_cds.fields.options import ReadOptions
-from isda_cds.fields.sources import Source
+from isda_cds.loaders.binding import Binding
+from isda_cds.loaders.cells import Style, by_row, filled, parse_argument
+from isda_cds.loaders.headers import Aliases, unit_in
+from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.positions import Book, Positions, open_book
+from isda_cds.loaders.quote_columns import header_tenor
+from isda_cds.loaders.schema import Bound, Schema
+from isda_cds.tables.columns import Column
 from isda_cds.tables.results import TableSource
-from isda_cds.tables.table import Block, Table
-from isda_cds.tables.values import is_blank
+from isda_cds.tables.table import Block, Table, whole_table
 
-FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {
-    "principal": Field("amount", "clean upfront, clean amount, principal amount"),
+FIGURE_FIELDS = fields(*QUOTES) | {
+    "principal": FIELDS["principal"].also("principal amount"),
     "accrued_days": Field("count", "days accrued, accrual days"),
     "accrued": Field("amount", "accrued amount, accrued amt, accrued premium, accrued interest"),
-    "cash_amount": Field("amount", AMOUNT_QUOTES["cash_amount"].names + ", upfront"),
+    "cash_amount": FIELDS["cash_amount"].also("upfront"),
     "market_value": Field("amount", "mkt value, mkt val > mtm, mark to market"),
     "spread_dv01": Field("amount", "sprd dv01, credit dv01, cs01 > dv01"),
     "cs10": Field("amount"),
@@ -51,57 +48,45 @@ FIGURE_FIELDS = {name: BOOK_FIELDS[name] for name in QUOTES} | {
     "hazard_rate": Field("fraction"),
     "risky_annuity": Field("count"),
     "pv01": Field("amount"),
-    "protection_leg": Field("amount"),
-    "premium_leg": Field("amount"),
+    "protection_leg": Field("amount", "default leg"),
+    "premium_leg": Field("amount", "fee leg"),
 }
 TYPED = "the input"  # the name of a table that is no file
-_FIELDS = BOOK_FIELDS | FIGURE_FIELDS
-_ID = Names(
-    {
-        "trade_id": Field(
-            "text",
-            "deal id, trade ref, trade reference, trade no, trade number, deal ref, deal no, deal number, ticket"
-            ", ticket id, ticket no, our ref, transaction id, position id, dissemination identifier, dissemination id"
-            "> id, ref, uti, usi, confirm id, confirmation id, trade, deal",
-        )
-    }
-)
 # CDSW has the days in the label: "Accrued (34 Days)".
 _ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
-_BARE = re.compile(r"-?[0-9,]*\.?[0-9]*|nan|None")
 
 
-def _bind(table: Table, options: ReadOptions) -> Columns:
-    par_curve = []
-    for position, header in enumerate(table.header):
-        if header_tenor(header):
-            unit = split_unit(header)[1]
-            source = Source("spread_bp", header, unit if unit in SCALES["bp"] else None)
-            par_curve.append(Column(source, position, settled=True))
-    columns = Columns(table, _FIELDS, options, par_curve)
-    for position, header in enumerate(table.header):
-        if _ACCRUED_LABEL.fullmatch(header[:200]) and "accrued" not in options.columns:
-            columns.found.setdefault("accrued", [Column(Source("accrued", header), position)])
-    # A book refuses a spread that looks like a percentage. Here that is a mistake to be found and shown.
-    for name in columns.found.keys() & {"spread_bp", "coupon_bp"}:
-        columns.found[name] = [replace(column, settled=True) for column in columns.found[name]]
-    for name, found in columns.found.items():
-        if found[0].source.unsigned:
-            columns.notes.append(f"this layout gives {name} no sign, so only its size is compared")
-    return columns
-
-
-@contextmanager
-def open_screens(source: TableSource, options: ReadOptions, rates: RateHistory | None) -> Iterator[Book]:
+def open_screens(
+    source: TableSource, options: ReadOptions, rates: RateHistory
+) -> AbstractContextManager[Book]:
     """Open a file, a data frame, a mapping or a list of mappings, or raise InputError."""
-    is_typed = isinstance(source, Mapping | list | tuple)
-    score = header_score(_FIELDS, options)
-    with nullcontext(_table_of(source)) if is_typed else open_table(source, score, options, _FIELDS) as table:
-        book = Book(_bind(table, options), quoted=True)
-        assume_from_rates(book.columns, rates)
-        book.columns.settle()
-        _note_unread(book.columns)
-        yield book
+    table = _table_of(source) if isinstance(source, Mapping | list | tuple) else source
+    return open_book(table, options, rates=rates, figures=FIGURE_FIELDS, adapt=_schema)
+
+
+def _schema(book: Schema, found: Binding) -> Schema:
+    """Add the figures and a par curve to a book's schema. Any unknown column of numbers may be a figure."""
+    options, extra = found.options, list(book.extra)
+    for position in found.unknown:
+        header = found.table.header[position]
+        if _ACCRUED_LABEL.fullmatch(header[:200]):
+            extra.append(Bound("accrued", position, header))
+        elif tenor := header_tenor(header):
+            extra.append(Bound("spread_bp", position, header, unit_in(header, "bp"), tenor, settled=True))
+    wanted = FIGURE_FIELDS | dict(book.fields)  # in this order, a shared alias is the figure's
+    # A book questions a spread or a coupon that looks like a percentage. Here that is a cause to find.
+    for name in ("spread_bp", "coupon_bp"):
+        if not options.setting(wanted[name].unit_option):
+            wanted[name] = wanted[name]._replace(unit_option="")
+    for name in _unsigned(found):
+        options.notes.note(f"this layout gives {name} no sign, so only its size is compared")
+    return replace(book, fields=wanted, extra=extra, any_number="FIGURE", reads_results=True)
+
+
+def _unsigned(found: Binding) -> frozenset[str]:
+    """Return the figures that a layout says are printed without their signs."""
+    bounds = (bound for bounds in found.columns.values() for bound in bounds)
+    return frozenset(bound.field for bound in bounds if bound.source and bound.source.unsigned)
 
 
 def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
@@ -126,93 +111,77 @@ def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
         lengths = ", ".join(f"{key} has {len(cells)}" for key, cells in lists.items())
         raise InputError(f"the columns differ in length: {lengths}")
     (size,) = sizes
-    block = Block([lists.get(key, [cells] * size) for key, cells in source.items()], np.arange(size))
-    return Table(TYPED, list(map(str, source)), lambda: iter([block]), ",")
+    columns = [lists.get(key, [cells] * size) for key, cells in source.items()]
+    return replace(whole_table(TYPED, list(map(str, source)), columns), delimiter=",")
 
 
-def _note_unread(columns: Columns) -> None:
-    headers = [as_text(columns.table.header[position]) for position in columns.unread()]
-    unread = [header for header in headers if header and not _ID.match(header)]
-    if unread and not columns.layout:
-        columns.notes.append(f"not read: {', '.join(unread)[:300]} (--column names a figure's)")
-
-
-def read_labels(columns: Columns, batch: Batch) -> dict[str, Array]:
+def read_labels(mapping: ColumnMapping, block: Block) -> dict[str, Array]:
     """Return each row's name, and the id that the user knows it by."""
-    names = columns.read(batch.block, "name")
-    for other in ("index", "ticker"):
-        names = names.otherwise(columns.read(batch.block, other))
-    matches = ((_ID.match(columns.table.header[position]), position) for position in columns.unread())
-    ids = columns.constant(len(batch.block), "name")
-    for _, position in sorted((match.rank, position) for match, position in matches if match):
-        ids = ids.otherwise(parse_cells(batch.block.columns[position], as_text, object, "", is_blank))
-    return {"name": names.values, "id": ids.values}
+    name, index, ticker, trade_id = (
+        mapping.coded(block, key) for key in ("name", "index", "ticker", "trade_id")
+    )
+    return {"name": by_row(name.otherwise(index).otherwise(ticker)), "id": by_row(trade_id)}
 
 
-def read_case(columns: Columns, batch: Batch, market: Market) -> Case:
-    """Return a batch's trades as they were given. What cannot be read joins its problems."""
-    trades, size = batch.trades, len(batch.trades)
+def read_case(mapping: ColumnMapping, block: Block, trades: Positions, market: Market) -> Case:
+    """Return the trades as they were given. A row that cannot be read fails in their status."""
+    size, status = len(trades), trades.status
     faults: list[Fault] = []
-    days = np.asarray(code_days("trade_date", trades.trade_date, faults).expand())
-    terms = np.asarray(code_days("maturity", trades.maturity, faults, STANDARD._parse_maturity).expand())
-    status = statuses(faults, (size,))
-    batch.problems.add(status != OK, status)
-    par_spreads = [batch.problems.take(columns.parse(batch.block, column)) for column in columns.extra]
+    days = np.asarray(code_days("trade_date", trades.argument("trade_date"), faults).expand())
+    terms = np.asarray(
+        code_days("maturity", trades.argument("maturity"), faults, STANDARD._parse_maturity).expand()
+    )
+    status.record(np.arange(size), faults)
+    par_spreads = [mapping.numbers(block, bound, status, fill=False) for bound in mapping.extra]
+    numbers = {
+        name: trades.numbers(name)
+        for name in ("side", "notional", "factor", "coupon_bp", "recovery", "quote")
+    }
     return Case(
-        Setup(market, tuple(str(header_tenor(column.source.header)) for column in columns.extra)),
+        Setup(market, tuple(bound.role for bound in mapping.extra)),
         trade_day=days,
         rates_day=days,
-        currency=trades.currency.astype("U3"),
+        currency=by_row(trades.coded("currency")).astype("U3"),
         maturity=np.asarray(STANDARD._maturity(days, terms)),
         term=terms,
-        start=np.asarray(code_days("start", trades.start, []).expand()),
-        side=trades.side,
-        notional=trades.notional,
-        factor=trades.factor,
-        coupon_bp=trades.coupon_bp,
-        recovery=trades.recovery,
-        quoted_as=trades.quoted_as.astype("U14"),
-        quote=trades.quote,
+        start=np.asarray(code_days("start", trades.argument("start"), []).expand()),
+        quoted_as=by_row(trades.coded("quoted_as")).astype("U14"),
         par_spreads_bp=np.reshape(par_spreads, (len(par_spreads), size)).T,
         own_terms={
-            name: trades.fields[name].values
+            name: by_row(trades.fields[name])
             for name in RARE_TERMS
-            if name != "start" and trades.fields[name].filled.any()
+            if name != "start" and filled(trades.fields[name]).any()
         },
+        **numbers,
     )
 
 
-def _decimals(columns: Columns, block: Block, name: str, theirs: Floats) -> Floats:
-    """Return the place of the last digit of each of a column's figures."""
-    column = columns.found[name][0]
-    cells = block.columns[column.position]
-    texts = [cell if type(cell) is str else str(cell).removesuffix(".0") for cell in cells]
-    # Bare numbers are the usual case, and counting their digits is ten times quicker than parsing them.
-    if (
-        not (columns.layout or column.source.unit)
-        and columns.decimal == "."
-        and all(map(_BARE.fullmatch, texts))
-    ):
-        places = np.array([len(text.partition(".")[2]) for text in texts], float)
-    else:
-        places = columns.decimals(block, name).clip(-20, 20)
-    return trusted_decimals(name, theirs, places, np.array([not isinstance(c, str) for c in cells], bool))
-
-
-def read_observed(columns: Columns, batch: Batch, tolerance: Tolerance) -> tuple[Observed, dict[str, Floats]]:
-    """Return every figure but each row's own quote, and the decimals to which each column was printed."""
-    trades, values, tolerances, decimals, unsigned = batch.trades, {}, {}, {}, set()
-    size = trades.notional.clip(0, MAX_NOTIONAL) * trades.factor.clip(0, 1)  # rows beyond these will fail
-    for name in (name for name in FIGURE_FIELDS if name in columns.found):
-        theirs = batch.problems.take(columns.read(batch.block, name, fill=False))
-        values[name] = np.where(trades.quoted_as == name, np.nan, theirs)
-        decimals[name] = np.where(np.isnan(theirs), np.nan, _decimals(columns, batch.block, name, theirs))
-        if any(column.source.unsigned for column in columns.found[name]):
-            unsigned.add(name)
-            # DTCC pads its payments to five decimals, but they are made in cents.
+def read_observed(
+    mapping: ColumnMapping, block: Block, trades: Positions, tolerance: Tolerance
+) -> tuple[Observed, dict[str, Floats]]:
+    """Return every figure but each row's own quote, and the decimals of each figure, the quote too."""
+    values, tolerances, decimals, unsigned = {}, {}, {}, _unsigned(mapping)
+    # Rows beyond these limits will fail.
+    size = trades.numbers("notional").clip(0, MAX_NOTIONAL) * trades.numbers("factor").clip(0, 1)
+    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
+        theirs = mapping.numbers(block, name, trades.status, fill=False)
+        values[name] = np.where(trades.coded("quoted_as").equals(name), np.nan, theirs)
+        printed = np.where(np.isnan(theirs), np.nan, mapping.places(block, name).clip(-20, 20))
+        decimals[name] = trusted_decimals(
+            name, theirs, printed, _is_typed(block.columns[mapping.columns[name][0].position])
+        )
+        if name in unsigned:  # DTCC pads its payments to five decimals, but they are made in cents
             decimals[name] = np.minimum(decimals[name], 2)
         tolerances[name] = tolerance.around(name, theirs, decimals[name], size)
-    return Observed(values, tolerances, frozenset(unsigned)), decimals
+    return Observed(values, tolerances, unsigned), decimals
+
+
+def _is_typed(column: Column) -> Bools:
+    """Return the cells that are numbers and not text."""
+    if column.array() is not None:
+        return np.ones(len(column), bool)
+    cells = column.distinct()
+    return cells.where([not isinstance(cell, str) for cell in cells.levels])
 
 
 _Width: TypeAlias = float | str | Mapping[str, float | str]
@@ -222,8 +191,8 @@ Widths: TypeAlias = _Width | Sequence[_Width] | None
 def read_tolerance(given: Widths) -> Tolerance:
     """Read an amount, a share such as "0.1%", "FIGURE=VALUE", a mapping by figure, or a list of these."""
 
-    def number(name: str, value: object, kind: str) -> float:
-        result = parse_argument(name, value, partial(parse_number, kind=kind))
+    def number(name: str, value: object, kind: Kind) -> float:
+        result: float = parse_argument(name, value, Field(kind), Style())
         if not 0 <= result <= MAX_NOTIONAL:
             raise InputError(f"{name} is {shown(value)}; it must not be negative, nor above {MAX_NOTIONAL:g}")
         return result
@@ -234,7 +203,7 @@ def read_tolerance(given: Widths) -> Tolerance:
             item = dict([item.split("=", 1)])
         if isinstance(item, Mapping):
             for label, value in item.items():
-                if not (match := Names(FIGURE_FIELDS).match(str(label))):
+                if not (match := Aliases(FIGURE_FIELDS).match(str(label))):
                     raise InputError(
                         f"tolerance names {shown(label)}; the figures are {', '.join(FIGURE_FIELDS)}"
                     )

@@ -139,13 +139,18 @@ def bind(table: Table, schema: Schema, options: ReadOptions) -> Binding:
     unknown = []
     for position, name in enumerate(header):
         match = None if position in known else aliases.match(name)
-        if position in added:
+        if position in added and not (match and schema.reads_results):
             if name in _ADDED_INPUTS and match and name not in given:
                 candidates.setdefault(name, [Bound(name, position, name)])
         elif match and (name == match.field or not is_closed):
             bound = Bound(match.field, position, name, match.unit, rank=_rank(match))
             candidates.setdefault(match.field, []).append(bound)
-        elif not (position in known or position in grouped or is_closed or is_label(name)):
+        elif not (
+            position in known
+            or position in grouped
+            or is_closed
+            or is_label(name, results=not schema.reads_results)
+        ):
             unknown.append(position)
 
     def in_unit(bounds: Sequence[Bound]) -> tuple[Bound, ...]:

@@ -101,9 +101,10 @@ def book_schema(
     rates: RateHistory | None,
     curves: OnCurves | None,
     figures: Mapping[str, Field],
+    kind: str = "book",
 ) -> tuple[Schema, Binding]:
     """Return a book's schema, which depends on the columns that it has, and a first binding of them."""
-    every = Schema("book", BOOK_FIELDS | dict(figures), any_number="TENOR")
+    every = Schema(kind, BOOK_FIELDS | dict(figures), any_number="TENOR")
     found = bind(table, every, options)
     wanted, labels = _fields(found, figures, is_quoted=curves is None)
     extra = _mixed_quotes(found) if curves is None else []
@@ -161,7 +162,7 @@ def book_schema(
         defaults["trade_date"] = Default(contradicted=_is_one_later_date, even_if_bound=True)
     defaults["deal_date"] = Default(contradicted=_moves_a_tenor)
 
-    schema = Schema("book", wanted | dict(figures), required, defaults, extra, labels, checks=[_questions])
+    schema = Schema(kind, wanted | dict(figures), required, defaults, extra, labels, checks=[_questions])
     lacking = [name for name in ("currency", "trade_date") if curves is None or name not in curves.has]
     return with_rates(schema, found, rates, lacking), found
 

@@ -124,23 +124,28 @@ class Aliases:
 
 
 @cache
-def _labels() -> frozenset[str]:
+def _labels(results: bool) -> frozenset[str]:
     def pairs(firsts: str, seconds: str) -> set[str]:
         return set(map("".join, product(_keys(firsts), _keys(seconds))))
 
     lists = known_labels
-    return frozenset().union(
-        *map(_keys, (lists.LABELS, lists.PARTIES, lists.RESULTS, lists.FIGURES)),
+    labels = frozenset().union(
+        *map(_keys, (lists.LABELS, lists.PARTIES, lists.FIGURES)),
         pairs(f"{lists.THINGS}, {lists.PARTIES}", lists.SUFFIXES),
         pairs(lists.PARTIES, lists.PARTY_SUFFIXES),
+    )
+    if not results:
+        return labels
+    return labels.union(
+        _keys(lists.RESULTS),
         pairs(lists.RESULTS, lists.RESULT_QUALIFIERS),
         pairs(lists.RESULT_QUALIFIERS, lists.RESULTS),
     )
 
 
-def is_label(header: str) -> bool:
-    """Tell whether a whole header, less any unit, is on the list of labels and results."""
-    return key_of(header) in _labels() or split_unit(header)[0] in _labels()
+def is_label(header: str, *, results: bool = True) -> bool:
+    """Tell whether a whole header, less any unit, is on the list of labels, or of other systems' `results`."""
+    return key_of(header) in _labels(results) or split_unit(header)[0] in _labels(results)
 
 
 def names_field(text: str, name: str, field: Field) -> bool:

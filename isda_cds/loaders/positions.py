@@ -188,7 +188,8 @@ class Book:
         status.absorb(faults)
 
         trades = self._with_implied_terms(block, own, status)
-        self._skip_matured(trades, status)
+        if not mapping.schema.reads_results:  # their figure for a matured trade must not pass as checked
+            self._skip_matured(trades, status)
         for name in _NEEDED:
             if self.curves is None or name not in _FROM_CURVES:
                 text = f"the row has no {name}; fill it in or pass {flag(name)}"
@@ -229,7 +230,7 @@ class Book:
             return constant(size, BOOK_FIELDS[name].kind, mapping.fallback(name))
 
         trades = {name: _read_rare(mapping, block, name, status) for name in RARE_TERMS}
-        maturity = fill(own["maturity"], flagged("maturity"), flagged("tenor"))
+        maturity = fill(own["maturity"], flagged("maturity"), fallback("tenor"))
         by_tenor, day = are_tenors(maturity), self._valuation_day()
         trades["deal_date"] = fill(
             mapping.read(block, "deal_date", status, where=by_tenor),
@@ -261,6 +262,7 @@ class Book:
                     )
             elif name == "coupon_bp" or not mapping.has(name):
                 trades[name] = fill(trades[name], implied)
+        trades["coupon_bp"] = fill(trades["coupon_bp"], fallback("coupon_bp"))
         if "currency" in mapping.defaults and mapping.defaults["currency"].by_row:
             trades["currency"] = fill(trades["currency"], currencies_in_names(mapping, block))
         trades["currency"] = fill(trades["currency"], fallback("currency"))
@@ -403,17 +405,19 @@ def _screen(mapping: ColumnMapping, block: Block, status: RowStatus) -> None:
             "status",
             "the name has defaulted, so the trade is settled and not priced",
         )
+    is_run = mapping.schema.kind == "options"  # whose rows are options on the trades
     has_fixed_recovery = filled(mapping.read(block, "fixed_recovery"))
     for bound in (*mapping.columns.get("product", ()), *mapping.rivals.get("product", ())):
         products = mapping.coded(block, bound, status if bound in mapping.columns["product"] else None)
-        for product in set(products.levels) - {"", "cds"}:
+        for product in set(products.levels) - {"", "cds", "option" if is_run else ""}:
             rows = products.equals(product) & ~(has_fixed_recovery & (product == "fixed recovery cds"))
             fail(rows, "product", f"the row is no plain CDS: {product}", bound.header)
     if "description" in mapping.columns:
+        others = set(OTHER_PRODUCTS) - ({"option", "swaption"} if is_run else set())
         texts = mapping.coded(block, "description").map(lambda text: f" {' '.join(words_of(text))} ")
-        rows = texts.where([any(f" {word} " in text for word in OTHER_PRODUCTS) for text in texts.levels])
+        rows = texts.where([any(f" {word} " in text for word in others) for text in texts.levels])
         fail(rows, "description", "the row is no plain CDS; if it is one, pass --column description=")
-    if "strike" in mapping.columns:
+    if "strike" in mapping.columns and not is_run:
         texts = mapping.coded(block, "strike")
         rows = texts.where([not has_no_value(text) and bool(text.strip("0.,")) for text in texts.levels])
         fail(rows, "strike", "the row is an option, not a plain CDS")
@@ -431,6 +435,7 @@ def open_book(
     rates: RateHistory | None = None,
     curves: OnCurves | None = None,
     figures: Mapping[str, Field] | None = None,
+    kind: str = "book",
     adapt: Callable[[Schema, Binding], Schema] | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Book]:
@@ -440,11 +445,12 @@ def open_book(
         rates: their only day or currency serves a book that has none.
         curves: given if the trades are marked on curves, and so need no quotes.
         figures: further fields to look for. An amount among them quotes no row.
+        kind: of the schema; "options" for a run of options on the trades.
         adapt: changes the schema, given a first binding of the columns.
     """
     figures = figures or {}
-    with open_table(source, Schema("book", BOOK_FIELDS | dict(figures)), options) as table:
-        schema, found = book_schema(table, options, rates, curves, figures)
+    with open_table(source, Schema(kind, BOOK_FIELDS | dict(figures)), options) as table:
+        schema, found = book_schema(table, options, rates, curves, figures, kind)
         yield Book(
             settle(table, adapt(schema, found) if adapt else schema, options, progress), curves, figures
         )

@@ -65,6 +65,9 @@ class Schema:
     labels: Collection[str] = ()  # further headers that are known and not read
     # If any unknown column of numbers could be something, what `--column` calls that: "TENOR" or "FIGURE".
     any_number: str = ""
+    reads_results: bool = (
+        False  # other systems' results, and the columns that `book` adds, are not passed over
+    )
     checks: Sequence[Callable[[Settled], Iterable[Reason]]] = ()  # the loader's own questions
     # Takes the mapping and the survey of its cells, and applies the loader's own tests of units.
     refine: Callable[[Settled, Any], Settled] | None = None

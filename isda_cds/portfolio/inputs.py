@@ -52,15 +52,20 @@ def grouping_by(options: ReadOptions, headings: Sequence[str]) -> ReadOptions:
     return replace(options, by=(*headings, *split_headings(headings))) if headings else options
 
 
+def on_curves(market: Market) -> OnCurves | None:
+    """Return what a market's marks supply to a book, if it has any."""
+    if market.marks is None:
+        return None
+    currencies = {each.currency for each in market.marks.identity.levels} - {""}
+    return OnCurves(market.marks.given, market.day, currencies.pop() if len(currencies) == 1 else None)
+
+
 @contextmanager
 def open_positions(
     source: TableSource, market: Market, options: ReadOptions, progress: Progress
 ) -> Iterator[Book]:
     """Open a book that is to be valued on a market, and note which of its columns the marks overrule."""
-    marks, curves = market.marks, None
-    if marks is not None:
-        currencies = {each.currency for each in marks.identity.levels} - {""}
-        curves = OnCurves(marks.given, market.day, currencies.pop() if len(currencies) == 1 else None)
+    marks, curves = market.marks, on_curves(market)
     with open_book(source, options, rates=market.pricing.rates, curves=curves, progress=progress) as book:
         notes, columns = options.notes, book.mapping.columns
         if marks is not None and "recovery" in marks.given and book.mapping.has("recovery"):

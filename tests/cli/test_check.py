@@ -71,9 +71,9 @@ def test_an_index_by_name_and_series(capsys):
 
 def test_a_file_with_no_figures_is_no_match(capsys, tmp_path):
     status, out, err = run(capsys, "check", write(tmp_path, f"{HEADER},Their number\n{ALCOA},286069\n"))
-    assert status == 1
-    assert "no figure to compare" in out
-    assert "not read: Their number" in err
+    assert (status, out) == (2, "") and "Their number" in err
+    status, out, _ = run(capsys, "check", tmp_path / "book.csv", "--ignore", "Their number")
+    assert status == 1 and "no figure to compare" in out
     assert run(capsys, "check", tmp_path / "book.csv", "--column", "cash_amount=Their number")[0] == 0
 
 

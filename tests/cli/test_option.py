@@ -10,6 +10,7 @@ import pytest
 import isda_cds as cds
 from tests.helpers import EXAMPLES, run, write
 from tests.options.test_options import CASES
+from tests.reference import DATA
 
 SCREEN = CASES[0]
 IG = ["--index", "CDX.NA.IG", "--trade-date", "2026-05-07"]
@@ -342,3 +343,30 @@ def test_a_recovery_that_gives_way_to_the_curves_is_said(capsys, tmp_path, recov
     status, _, err = run(capsys, "option", *curves, *trade, *terms)
     assert status == 0
     assert ("--recovery is not used" in err) == is_said
+
+
+def test_a_prices_volatility_fails_its_row(capsys):
+    market = ["--trade-date", "2024-06-24", "--index", "CDX.NA.HY", "--price", "106.5", "--flat-rate", "4%"]
+    status, out, _ = run(capsys, "option", DATA / "faults" / "price_volatility.csv", *market)
+    (row,) = csv.DictReader(io.StringIO(out))
+    assert (status, row["premium"]) == (1, "") and "not the spread's" in row["status"]
+
+
+def test_a_reference_level_is_as_its_index_is_quoted(capsys):
+    status, out, err = run(
+        capsys, "option", DATA / "faults" / "options_mixed_levels.csv", "--flat-rate", "4%"
+    )
+    assert status == 0, err
+    premiums = [float(row["premium"]) for row in csv.DictReader(io.StringIO(out))]
+    assert premiums == pytest.approx([136_900, 394_300], abs=50)
+
+
+def test_a_side_of_rights_is_never_the_position():
+    rights = {"Right": ["payer", "receiver"]}
+    assert price_two(**rights, Side=["Pay", "Rec"]).premium.tolist() == price_two(**rights).premium.tolist()
+
+
+def test_a_bare_price_beside_another_quote_is_a_question():
+    with pytest.raises(cds.InputError) as error:
+        price_two(Price=[102.5, 102.5])
+    assert (error.value.code, error.value.column) == ("ambiguous", "Price")

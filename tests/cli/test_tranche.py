@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds.books.tranche_quotes import parse_strikes
 from isda_cds.cli.main import main
-from isda_cds.fields.cells import CellError
+from isda_cds.loaders.tranche_quotes import parse_strikes
 from tests.tranches.cases import CASES, market, priced
 
 IG, HY = CASES["IG 3-7%"], CASES["HY 0-15% after three defaults"]
@@ -170,7 +169,7 @@ def test_arbitrage_is_a_warning(run):
         ("", "tranche,upfront,date\n0-3%,34,2026-05-06\n", "the members' spreads are of 2026-05-07"),
         ("", "tranche,upfront,index\n0-3%,34,CDX HY\n", "it is on 'CDX HY', but --index is 'IG'"),
         ("", "tranche,upfront,index\n0-3%,34,CDX IG 45\n", "it matures on 2030-12-20"),
-        ("", "tranche,level\n0-3%,34\n", "needs a column points_upfront, price or spread_bp"),
+        ("", "tranche,level\n0-3%,34\n", "no points_upfront or price or spread_bp column"),
         ("", "tranche,upfront\n", "has a header but no quotes"),
     ],
 )
@@ -210,7 +209,5 @@ def test_strikes_as_text(attach, detach, form, mark):
 
 @given(st.text("0123456789.,-% to()Mar", max_size=12) | st.text(max_size=5))
 def test_any_text_is_two_strikes_or_refused(text):
-    try:
-        assert min(parse_strikes(text)) >= 0
-    except CellError as error:
-        assert "3-7%" in str(error)
+    strikes = parse_strikes(text)
+    assert strikes is None or min(strikes) >= 0

@@ -308,13 +308,14 @@ def test_the_terms_of_a_contract(theirs, ours, cause):
         "Pirncipal",
     ],
 )
-def test_an_unread_figure_is_no_match(header):
+def test_an_unknown_column_of_numbers_is_a_question(header):
     row = ALCOA | {"price": "97.12541755", header: "286,069"}
-    result, blank = cds.check([row, row | {header: ""}], HISTORY)
-    assert (result["match"], result["cause"], blank["match"]) == (False, "unchecked", True)
-    field = re.search(f'--column "(\\w+)={header}"', result["status"])[1]
-    assert one(row, columns={field: ""})["match"]
-    assert one(row, columns={"cash_amount": header})["match"]
+    with pytest.raises(cds.InputError) as error:
+        one(row)
+    assert (error.value.code, error.value.column) == ("unknown_column", header)
+    assert one(row | {header: ""})["match"]
+    assert one(row, ignore=[header])["match"]
+    assert "cash_amount" in one(row, columns={"cash_amount": header})["figures"]
 
 
 def test_other_columns_do_not_spoil_a_match():
@@ -409,7 +410,9 @@ def test_zeros_that_may_be_padding_are_pointed_out():
 def test_our_own_figures_match_at_full_precision():
     book = pd.DataFrame(ALCOA | {"spread_bp": np.linspace(1, 9000, 3000)})
     priced = cds.price_book(book.iloc[::-1], HISTORY).iloc[::7]
-    assert cds.check(priced.filter(regex="^(?!computed)"), HISTORY).match
+    for table in (priced, priced.filter(regex="^(?!computed)")):
+        report = cds.check(table, HISTORY)
+        assert report.match and {"cash_amount", "spread_dv01"} <= set(report[0]["figures"])
 
 
 def test_a_price_needs_no_rates():
@@ -445,7 +448,7 @@ def test_rows_that_cannot_be_checked_say_why_and_spare_the_rest():
 @pytest.mark.parametrize(
     ("source", "options", "words"),
     [
-        ([], {}, "no maturity column"),
+        ([], {}, "no maturity or tenor column"),
         ([1, 2], {}, "one mapping for each"),
         (ALCOA | {"cash_amount": []}, {}, "no rows"),
         (ALCOA | {"cash_amount": [1, 2], "price": [1, 2, 3]}, {}, "differ in length"),
@@ -492,7 +495,8 @@ def test_an_amount_that_quoted_the_trade_is_checked_against_its_spread(amount):
     assert not wrong["match"] and wrong["figures"][amount]["ours"] == pytest.approx(287_000, abs=1000)
 
 
-def test_amounts_alone_are_sent_to_the_command_that_inverts_them():
+def test_amounts_alone_are_no_quote():
     trade = {name: value for name, value in ALCOA.items() if name != "spread_bp"}
-    with pytest.raises(cds.InputError, match="spread behind an amount from isda-cds book"):
+    with pytest.raises(cds.InputError) as error:
         one(trade | {"cash_amount": "286,069", "principal": "287,458"})
+    assert (error.value.code, error.value.field) == ("missing", "spread_bp")

@@ -1,0 +1,296 @@
+"""Options on CDS as rows of a table: a dealer's run with its volatilities, premiums and risks added."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+
+import numpy as np
+
+from isda_cds._files import one_run
+from isda_cds._inputs.choices import choice
+from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.status import RowStatus
+from isda_cds._signatures import with_keywords
+from isda_cds._types import Array, Frame, Indices, Many, NegativeHazard, PathLike
+from isda_cds.conventions.index_names import read_index_name
+from isda_cds.curves.bootstrap import bootstrap
+from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import CdsError, InputError
+from isda_cds.loaders.cells import by_row
+from isda_cds.loaders.identity import NAMES
+from isda_cds.loaders.option_runs import (
+    MOST_CENTS,
+    OPTIONAL_TERMS,
+    RUN_KEYWORDS,
+    RunKeywords,
+    open_run,
+    read_options,
+)
+from isda_cds.loaders.options import ReadOptions, read_keywords
+from isda_cds.loaders.positions import Book, Positions
+from isda_cds.loaders.rates import as_history
+from isda_cds.options.option import Formula, Option
+from isda_cds.options.risk import LABELS
+from isda_cds.options.value import FIGURES, OptionValue, value_option
+from isda_cds.portfolio.curves import Pricing, as_reasons, build_curves, by_day
+from isda_cds.portfolio.inputs import on_curves, read_market
+from isda_cds.portfolio.market import Holdings, Market
+from isda_cds.portfolio.valuation import PricedPositions
+from isda_cds.report.smile_plot import SmilePoint
+from isda_cds.tables.columns import Cells, concatenate
+from isda_cds.tables.results import TableSource, extended, names_beside
+from isda_cds.tables.table import Block
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from isda_cds.pricing.contract import AnyContract
+
+_FIGURES = (*FIGURES, *LABELS, "rates_date")
+_DATES = ("expiry", "maturity", "rates_date")
+_LONE_CURVE = "the underlying"
+
+
+class Underlyings(NamedTuple):
+    """The credit curve of each of some rows, on one day's rates."""
+
+    rows: Indices
+    rates: RateCurve
+    credit: CreditCurve[Many]
+
+
+def underlyings(options: Positions, market: Market, status: RowStatus) -> Iterator[Underlyings]:
+    """Yield the options' curves: from the marks, or else a flat one from each row's quote."""
+    holdings = Holdings(options, market) if market.marks else PricedPositions(options, market)
+    status.absorb(holdings.status)
+    days = by_row(holdings.trade_date)
+    if market.marks is not None:
+        terms: dict[str, Any] = {
+            "trade_date": days,
+            "currency": holdings.currency,
+            "recovery": holdings.recovery,
+        }
+        for group in build_curves(market.marks, holdings.curve, market.pricing, status, **terms):
+            yield Underlyings(group.rows, group.rates, group.credit[group.curve])
+        return
+    assert isinstance(holdings, PricedPositions)
+    quoted = holdings.figures(("spread_bp", "maturity"))
+    for of_day, (rates,) in by_day(market.pricing, status, holdings.currency, days):
+        for maturity in np.unique(quoted["maturity"][of_day]):
+            rows = of_day[quoted["maturity"][of_day] == maturity]
+            spreads, recovery = quoted["spread_bp"][rows, None], holdings.recovery[rows]
+            try:
+                credit = bootstrap(rates, [maturity], spread_bp=spreads, recovery=recovery)
+            except CdsError as error:
+                status.fail(rows, error.reasons[0])
+            else:
+                yield Underlyings(rows, rates, credit)
+
+
+def option_terms(options: Positions) -> dict[str, Any]:
+    """Return the arguments of `Option` for rows that are of one kind and give the same fields."""
+    terms = {name: by_row(options.fields[name]) for name in ("expiry", "right")}
+    terms["position"] = np.where(options.numbers("side") > 0, "long", "short")
+    terms |= {name: values for name in OPTIONAL_TERMS if not np.isnan(values := options.numbers(name))[0]}
+    return terms | {_first(options, "strike_as"): options.numbers("strike")}
+
+
+def _first(options: Positions, name: str) -> Any:
+    return by_row(options.fields[name])[0]
+
+
+def value_options(options: Positions, market: Market, formula: Formula) -> tuple[dict[str, Array], RowStatus]:
+    """Return every row's figures and status, from one call for each day, underlying maturity and kind of row."""
+    figures = {name: np.full(len(options), None, "M8[D]" if name in _DATES else "f8") for name in _FIGURES}
+    status = options.status.take(slice(None))
+    kinds = np.asarray(combinations(options.coded("strike_as"), options.coded("premium_as")).codes)
+    for differs in (
+        options.numbers("is_index") > 0,
+        *(np.isnan(options.numbers(name)) for name in OPTIONAL_TERMS),
+    ):
+        kinds = 2 * kinds + differs
+    for of_curves, rates, credit in underlyings(options, market, status):
+        for kind in np.unique(kinds[of_curves]):
+            is_alike = kinds[of_curves] == kind
+            rows, some = of_curves[is_alike], options.take(of_curves[is_alike])
+            try:
+                option = Option(
+                    some.contract(),
+                    **option_terms(some),
+                    index=bool(_first(some, "is_index")),
+                    formula=formula,
+                )
+                premium: dict[str, Any] = {_first(some, "premium_as"): some.numbers("premium")}
+                result = value_option(option, rates, credit[is_alike], **premium, errors="nan")
+            except CdsError as error:
+                status.fail(rows, error.reasons[0])
+                continue
+            found = result.to_dict() | result.risk().to_dict() | {"rates_date": rates.rates_date}
+            status.fail_each(rows, as_reasons(np.asarray(found.pop("status")), "invalid"))
+            for name, values in found.items():
+                figures[name][rows] = values
+    figures["rates_date"][~status.ok] = None
+    return figures, status
+
+
+class PricedRun:
+    """A run that is priced as it is read.
+
+    Attributes:
+        added_header: the names of the columns that each block gains.
+        failures: each row that has failed so far, with its reason.
+    """
+
+    def __init__(self, book: Book, market: Market, formula: Formula) -> None:
+        self._book, self.mapping, self.formula = (
+            book,
+            book.mapping,
+            choice("formula", formula, get_args(Formula)),
+        )
+        self.added_header = names_beside(book.mapping.table.header, [*_FIGURES, "status"])
+        self.failures: list[tuple[int, str]] = []
+        self.market, self._names = self._with_curves_named(market)
+
+    def _with_curves_named(self, market: Market) -> tuple[Market, dict[str, str]]:
+        """Let a lone curve serve a run that is on one underlying, if either has no name.
+
+        Returns the market, and the names that then replace the rows' own in finding the curve.
+        """
+        mapping, marks, names = self.mapping, market.marks, {}
+        if marks is None:
+            return market, {}
+        curves = list(marks.identity.levels)
+        named = {
+            names
+            for block in mapping.blocks()
+            for names in combinations(*(mapping.coded(block, key) for key in (*NAMES, "index"))).levels
+        } - {("",) * 4}
+        if not named and len({curve.names for curve in curves}) > 1:
+            text = f"{marks.source} has several curves; choose with --name, or a name column"
+            raise InputError(text, code="ambiguous", field="name")
+        if not named or (len(named) == 1 and not any(curve.title for curve in curves)):
+            curves = [curve if curve.title else replace(curve, name=_LONE_CURVE) for curve in curves]
+            names = dict(zip(NAMES, curves[0].names, strict=True)) | {"index": ""}
+        elif mapping.has("index"):  # then a curve called IG is that index's
+            curves = [
+                replace(each, index=each.name) if read_index_name(each.name) else each for each in curves
+            ]
+        return replace(market, marks=replace(marks, identity=Coded(marks.identity.codes, curves))), names
+
+    def options(self) -> Iterator[tuple[Block, Positions]]:
+        for block, trades in self._book:
+            options = read_options(self.mapping, block, trades)
+            names = {key: Coded.constant(len(block), name) for key, name in self._names.items()}
+            yield block, replace(options, fields={**options.fields, **names})
+
+    def blocks(self, smile: list[SmilePoint] | None = None) -> Iterator[tuple[Block, list[Cells]]]:
+        """Yield each block with its added columns, and add its priced options to `smile`."""
+        for block, options in self.options():
+            figures, status = value_options(options, self.market, self.formula)
+            self.failures += zip(
+                block.rows[status.failed].tolist(), status.array()[status.failed], strict=True
+            )
+            if smile is not None:
+                names = self.mapping.coded(block, "index").otherwise(self.mapping.coded(block, "name"))
+                smile += _smile_points(options, names, figures, np.flatnonzero(status.ok))
+            yield block, [*figures.values(), status.column()]
+
+
+def _smile_points(
+    options: Positions, names: Coded[str], figures: Mapping[str, Array], rows: Indices
+) -> Iterator[SmilePoint]:
+    underlying, strike_as, right = map(by_row, (names, options.coded("strike_as"), options.coded("right")))
+    for row in rows.tolist():
+        yield SmilePoint(
+            f"{underlying[row]} to {figures['maturity'][row]}, rates of {figures['rates_date'][row]}".strip(),
+            "Strike (bp)" if strike_as[row] == "strike_bp" else "Strike (price)",
+            str(figures["expiry"][row]),
+            float(options.numbers("strike")[row]),
+            right[row],
+            float(figures["volatility"][row]),
+        )
+
+
+@contextmanager
+def open_options(
+    run: TableSource,
+    curves: TableSource,
+    pricing: Pricing,
+    options: ReadOptions,
+    formula: Formula,
+    usual_currency: str | None = None,
+) -> Iterator[PricedRun]:
+    """Read the curves, if any, and settle how the run is written."""
+    market = read_market(curves, pricing, options)
+    with open_run(run, options, pricing.rates, on_curves(market), usual_currency) as book:
+        for name in ("spread_bp", "price") if market.marks else ():
+            for bound in book.mapping.columns.get(name, ()):
+                options.notes.note(f"{bound.label} is not used, since the underlying's curve is given")
+        yield PricedRun(book, market, formula)
+
+
+def value_one_option(
+    contract: AnyContract,
+    curves: TableSource,
+    pricing: Pricing,
+    options: ReadOptions,
+    formula: Formula,
+    usual_currency: str | None,
+) -> tuple[dict[str, Any], OptionValue[Any], RateCurve]:
+    """Price the option that `options.fill` describes, as a run of one row. Returns its terms, value and rates."""
+    given = options.fill
+    with open_options(
+        {"expiry": [given["expiry"]]}, curves, pricing, options, formula, usual_currency
+    ) as run:
+        ((_, row),) = run.options()
+        status = row.status.take(slice(None))
+        underlying = next(underlyings(row, run.market, status), None)
+        recovery = run.mapping.fill.get("recovery")
+    if underlying is None:
+        raise InputError(status[0])
+    credit, terms = underlying.credit[0], {name: each.tolist()[0] for name, each in option_terms(row).items()}
+    if recovery is not None and credit.recovery != recovery:
+        options.notes.warn(f"--recovery is not used: the curve has its own, {credit.recovery:.4g}")
+    # The row leaves out a term that says nothing, but a flag for the wrong kind of option is a mistake.
+    terms |= {name: run.mapping.fill[name] for name in OPTIONAL_TERMS if name in given}
+    option = Option(contract, **terms, index=bool(_first(row, "is_index")), formula=formula)
+    premium: dict[str, Any] = {_first(row, "premium_as"): float(_first(row, "premium"))}
+    result = value_option(option, underlying.rates, credit, **premium)
+    if "premium" in given and "notional" not in given and abs(result.premium) <= MOST_CENTS:
+        options.notes.warn(
+            f"--premium is money, so it is {result.premium_bp:.4g} bp; for cents, pass --premium-bp"
+        )
+    return terms, result, underlying.rates
+
+
+@with_keywords(RUN_KEYWORDS)
+def price_options(
+    run: TableSource,
+    rates: RateHistory | RateCurve | PathLike,
+    *,
+    curves: TableSource = None,
+    formula: Formula = "conditional",
+    negative_hazard: NegativeHazard = "raise",
+    max_age_days: int = 0,
+    **keywords: Unpack[RunKeywords],
+) -> Frame:
+    """Return a table of options with each one's volatility, premium, risks and `status` added.
+
+    A row has an `expiry`, a `right`, a strike (`strike_bp`, `strike_price`, or `strike` as the index is quoted),
+    and a `volatility`, or else a `premium_bp` or a `premium`. Its underlying is described as a trade of a book
+    is, by columns or by keywords such as `index="CDX.NA.IG", spread_bp=53.6`. The option's terms may be keywords
+    too, for a missing column or an empty cell. The rest is as in `price_book`.
+    """
+    options = read_keywords("price_options", keywords, RUN_KEYWORDS)
+    with one_run(run, curves, rates):
+        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
+        with open_options(run, curves, pricing, options, formula) as priced:
+            columns = map(concatenate, zip(*(added for _, added in priced.blocks()), strict=True))
+            table = extended(priced.mapping.table, dict(zip(priced.added_header, columns, strict=True)))
+    options.notes.emit()
+    return table

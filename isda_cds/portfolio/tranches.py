@@ -1,0 +1,196 @@
+"""Tranches of an index, priced on its members' curves, and the correlations that their quotes imply."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from isda_cds._types import Floats, Many, Real
+from isda_cds.conventions.index_names import read_index_name
+from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.errors import InputError, NoSolutionError
+from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.tranche_quotes import TrancheQuote, TrancheQuotes, read_tranche_quotes
+from isda_cds.portfolio.constituents import Survivors, read_constituents
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.pricing.basis_scale import basis_scale
+from isda_cds.pricing.presets import index_contract
+from isda_cds.pricing.valuation import value
+from isda_cds.tables.results import TableSource
+from isda_cds.tranches.copula import CORRELATION
+from isda_cds.tranches.implied import base_correlations, compound_correlations
+from isda_cds.tranches.screen import ARBITRAGE
+from isda_cds.tranches.skew import BaseCorrelations
+from isda_cds.tranches.tranche import Tranche, strikes_label
+from isda_cds.tranches.value import TrancheValue, value_tranche
+
+if TYPE_CHECKING:
+    from isda_cds.pricing.contract import AnyContract
+    from isda_cds.tranches.tranche import AnyTranche
+
+_FAR_SCALE = 2  # well beyond any basis between an index and its members
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The members of an index on one day, as the pool behind its tranches."""
+
+    rates: RateCurve
+    curves: CreditCurve[Many]
+    survivors: Survivors
+    epsilon: float | None = None  # the factor on the members' hazard rates, if they were scaled
+
+    @property
+    def market(self) -> tuple[RateCurve, CreditCurve[Many], Floats]:
+        """The arguments that follow the tranche in `value_tranche`."""
+        return self.rates, self.curves, self.survivors.weights
+
+    def scaled_to(self, quote: Mapping[str, Any]) -> Pool:
+        """Scale the members' hazard rates so that they give the index's quote, a keyword of `basis_scale`."""
+        shares = self.survivors.weights / self.survivors.weights.sum()
+        scale = basis_scale(self.survivors.contract, self.rates, self.curves, shares, **quote)
+        return replace(self, curves=scale.curves, epsilon=float(scale.epsilon))
+
+    def tranche(self, contract: AnyContract, attach: Real, detach: Real) -> AnyTranche:
+        loss, recovery = self.survivors.realised_loss, self.survivors.realised_recovery
+        return Tranche(contract, attach, detach, realised_loss=loss, realised_recovery=recovery)
+
+    def maturity(self, index: AnyContract) -> datetime.date:
+        return value(index, self.rates, CreditCurve.flat(self.rates.trade_date, 0)).maturity
+
+    def at_compound_correlations(self, tranche: AnyTranche, points_upfront: float) -> TrancheValue:
+        """Price a tranche at each correlation that gives its quote."""
+        if found := compound_correlations(tranche, *self.market, points_upfront=points_upfront):
+            return value_tranche(tranche, *self.market, correlation=found)
+        grid = np.linspace(0, CORRELATION.high, 34)
+        points = value_tranche(tranche, *self.market, correlation=grid).points_upfront
+        raise NoSolutionError(
+            f"--points-upfront is {points_upfront:g}, which no correlation gives; the tranche is worth from about "
+            f"{points.min():.2f} to {points.max():.2f} points. Check its --coupon-bp, or use "
+            "--quotes for base correlations",
+            field="points_upfront",
+        )
+
+
+class Index(NamedTuple):
+    """The index behind the tranches."""
+
+    name: str
+    terms: Mapping[str, Any]  # keywords of `index_contract`
+    quote: Mapping[str, float]  # spread_bp, points_upfront or price, if the members are to be scaled to it
+    realised_loss: float | None = None
+    realised_recovery: float | None = None
+
+    def contract(self, **changes: Any) -> AnyContract:
+        return index_contract(self.name, **{**self.terms, **changes})
+
+    @property
+    def coupon_bp(self) -> float:
+        return float(np.asarray(self.contract().coupon_bp))
+
+
+class TrancheRequest(NamedTuple):
+    """One tranche to price: at its base correlations, else at its quote, else on the skew of the quoted tranches."""
+
+    attach: float
+    detach: float
+    coupon_bp: float | None = None  # the index's if None
+    base_correlation: tuple[float, float] | None = None
+    points_upfront: float | None = None
+
+
+class PricedTranches(NamedTuple):
+    names: list[str]  # of the members
+    index_coupon_bp: float
+    epsilon: float | None
+    structure: TrancheValue | None  # the quoted tranches, on the skew that they give
+    skew: BaseCorrelations | None
+    tranche: TrancheValue | None  # the requested one; with a shape, at each of its compound correlations
+
+    def warnings(self) -> list[str]:
+        found = [
+            f"{strikes_label(attach, detach)} tranche. {ARBITRAGE}"
+            for result in filter(None, (self.structure, self.tranche))
+            for attach, detach, arbitrage in np.broadcast(result.attach, result.detach, result.arbitrage)
+            if arbitrage
+        ]
+        if self.epsilon is not None and not 1 / _FAR_SCALE <= self.epsilon <= _FAR_SCALE:
+            found.append(
+                f"the members' hazard rates had to be multiplied by {self.epsilon:.3g}; check that the quote is "
+                "the index's, not the tranche's, and that the members are its own"
+            )
+        return found
+
+
+def price_tranches(
+    members: TableSource,
+    index: Index,
+    request: TrancheRequest | None,
+    quotes: TableSource | None,
+    pricing: Pricing,
+    options: ReadOptions,
+    quote_options: ReadOptions,
+) -> PricedTranches:
+    """Price one tranche, a table of quoted tranches, or one tranche on the skew of that table."""
+    contract = index.contract()
+    constituents = read_constituents(members, contract, pricing, options)
+    survivors = constituents.survivors(contract, index.realised_loss, index.realised_recovery)
+    pool = Pool(constituents.rates, constituents.curves, survivors)
+    if index.quote:
+        pool = pool.scaled_to(index.quote)
+
+    structure = skew = result = None
+    if quotes is not None:
+        table = read_tranche_quotes(
+            quotes, quote_options, index.coupon_bp, lambda quote: _check_terms(quote, index, pool)
+        )
+        structure, skew = _price_structure(table, contract, pool)
+    if request is not None:
+        if request.coupon_bp is not None:
+            contract = contract.replace(coupon_bp=request.coupon_bp)
+        tranche = pool.tranche(contract, request.attach, request.detach)
+        if request.points_upfront is None:
+            result = value_tranche(tranche, *pool.market, base_correlation=request.base_correlation or skew)
+        else:
+            result = pool.at_compound_correlations(tranche, request.points_upfront)
+    priced = PricedTranches(constituents.names, index.coupon_bp, pool.epsilon, structure, skew, result)
+    for warning in priced.warnings():
+        options.notes.warn(warning)
+    return priced
+
+
+def _price_structure(
+    quotes: TrancheQuotes, index: AnyContract, pool: Pool
+) -> tuple[TrancheValue, BaseCorrelations]:
+    tranches = pool.tranche(index.replace(coupon_bp=quotes.coupon_bp), quotes.attach, quotes.detach)
+    skew = base_correlations(tranches, *pool.market, points_upfront=quotes.points_upfront)
+    return value_tranche(tranches, *pool.market, base_correlation=skew), skew
+
+
+def _check_terms(quote: TrancheQuote, index: Index, pool: Pool) -> None:
+    """Refuse a quote that is for another day, index or maturity."""
+
+    def refuse(field: str, text: str) -> InputError:
+        return InputError(text, code="contradiction", field=field)
+
+    day = pool.rates.trade_date
+    if quote.get("trade_date", day) != day:
+        raise refuse("trade_date", f"it is of {quote['trade_date']}, but the members' spreads are of {day}")
+    series, term = quote.get("series"), quote.get("maturity") or quote.get("tenor")
+    if named := read_index_name(quote.get("index", "")):
+        wanted = read_index_name(index.name)
+        if wanted and named.preset != wanted.preset:
+            raise refuse("index", f"it is on {quote['index']!r}, but --index is {index.name!r}")
+        series, term = series or named.series, term or named.tenor
+    changes: dict[str, Any] = {"series": series} if series else {}
+    if term:
+        changes |= {"tenor": term, "maturity": None} if term[-1] in "YM" else {"maturity": term}
+    ours, theirs = pool.maturity(index.contract()), pool.maturity(index.contract(**changes))
+    if theirs != ours:
+        advice = "pass its --tenor, --series or --maturity"
+        raise refuse("maturity", f"it matures on {theirs}, but the index on {ours}; {advice}")
