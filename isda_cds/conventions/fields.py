@@ -252,8 +252,8 @@ FIELDS = {
     "premium": Field("amount", "prem, option premium, mid premium, option price"),
     "premium_currency": Field("currency", "premium ccy"),
     "knock_out": Field("yes_or_no", "ko", stems="knock"),
-    "strike_factor": Field("fraction"),
-    "loss": Field("fraction"),
+    "strike_factor": Field("fraction", believable=((0.7, 1),)),
+    "loss": Field("fraction", believable=((0, 0.25),)),
     "start": _term("start", "forward start, forward start date"),
     # A standard contract ignores it. A non-standard contract accrues from it.
     "effective_date": Field(

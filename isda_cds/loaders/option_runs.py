@@ -73,6 +73,7 @@ _DTCC_OPTION_SIGNS = (
     Condition(("UPI FISN", "Product name"), r"\b(Swt|Opt|O)\b|Swaption"),
     Condition(("Strike Price", "First exercise date"), "."),
 )
+_LESS_CENTS = "(?i)^(.*?) ?(?:c|cts|cents?)$"
 _MONTH_ALONE = "^[a-z]{3,9}[-' ]*(?:20)?[0-9]{2}$"
 
 
@@ -133,6 +134,8 @@ def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
         "volatility_type": Default("spread", fills=False),
         "exercise": Default("european", fills=False),
         "knock_out": Default(),
+        "strike_factor": Default(1.0, fills=False),
+        "loss": Default(0.0, fills=False),
     }
     if "coupon_bp" not in book.required:  # the run has indices
         if ("maturity", "tenor") in book.required and not found.has("maturity"):
@@ -158,9 +161,16 @@ def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
         defaults=defaults,
         labels=(*book.labels, *_RESULTS),
         checks=[*book.checks, _questions],
-        refine=lambda mapping, survey: _with_premium_unit(
-            _with_volatility_unit(_with_rights(mapping), survey), survey
-        ),
+        refine=_refined,
+    )
+
+
+def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
+    mapping = _with_premium_unit(_with_volatility_unit(_with_rights(mapping), survey), survey)
+    # Only an option's premium is written in cents, so the parser of numbers does not know that word.
+    in_cents = [bound for bound in mapping.columns.get("premium_bp", ()) if not (bound.source or bound.unit)]
+    return mapping.with_bounds(
+        {each: each._replace(source=Source(each.header, part=_LESS_CENTS)) for each in in_cents}
     )
 
 

@@ -117,7 +117,7 @@ def test_each_row_of_a_mixed_run_is_its_own_option():
 
 @pytest.mark.parametrize(
     ("column", "cell", "words"),
-    [("Price", 12.5, "no volatility or premium_bp column"), ("Premium", 12_500, "looks like money")],
+    [("Price", 12.5, "has no volatility"), ("Premium", 12_500, "looks like money")],
 )
 def test_a_premium_is_never_guessed(column, cell, words):
     table = {"Expiry": ["3M"], "Strike": [55], "Right": ["payer"], column: [cell]}
@@ -142,8 +142,11 @@ def test_a_premiums_header_gives_its_unit(column, cell, premium):
 )
 def test_an_unread_term_stops_a_run(column, cell):
     table = {"Expiry": ["3M"], "Strike": [55], "Right": ["payer"], "Vol": [0.4], column: [cell]}
-    with pytest.raises(cds.InputError, match=f"column '{column}' may be"):
-        cds.price_options(table, RATES, maturity="5Y", coupon_bp=100, spread_bp=45)
+    with pytest.raises(cds.InputError) as error:
+        cds.price_options(
+            table, RATES, maturity="5Y", coupon_bp=100, spread_bp=45, notional=1e7, position="long"
+        )
+    assert error.value.column == column
 
 
 def test_a_flag_does_not_override_a_rows_premium(capsys, tmp_path):
@@ -243,8 +246,8 @@ def test_dtccs_options_are_priced_once_they_hold_all_that_is_needed():
         ({"Notional amount-Leg 1": "400,000,000+"}, "capped"),
         ({"Fixed rate-Leg 1": "0.05"}, "coupon_bp is not that of the index"),
         ({"Fixed rate-Leg 1": ""}, "no coupon_bp to show"),
-        ({"Option Type": "CALL"}, "one right on a price"),
-        ({"Strike Price": "65"}, "strike"),
+        ({"Option Type": "CALL"}, "not a known right"),
+        ({"Strike Price": "65"}, "struck"),
         ({"Strike price notation": "2"}, "no strike"),
         ({"Action type": "EROR"}, "skipped"),
     ],
@@ -288,7 +291,7 @@ def test_a_run_as_dealers_write_it(written, plain):
         ({"Style": ["European", "American"]}, "only European"),
         ({"Underlying": ["CDX IG", "CDX HY"]}, "names 'CDX HY'"),
         ({"Expiry": ["2026-08-19", "Aug26"]}, "third Wednesday"),
-        ({"Right": ["payer", "P"]}, "one right on a price"),
+        ({"Right": ["payer", "P"]}, "not a known right"),
     ],
 )
 def test_a_mistake_in_one_row_fails_that_row_alone(columns, words):
