@@ -14,7 +14,9 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
 from isda_cds.conventions.index_names import IndexName
-from isda_cds.conventions.standard_terms import StandardTerms, standard_terms
+from isda_cds.conventions.standard_terms import TIERS, StandardTerms, standard_terms, tier_code
+from isda_cds.errors import Reason
+from isda_cds._inputs.status import OK
 
 NAMES = ("name", "ticker", "red_code")
 ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
@@ -111,6 +113,14 @@ def _identity(names: tuple[str, ...], *row: Any) -> Identity:
     if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
         del texts["index"]
     return Identity(**texts, series=int(series) if series and np.isfinite(series) else 0)
+
+
+def unknown_tier(identity: Identity) -> Reason:
+    """Return why a curve cannot take a standard recovery, or OK."""
+    if not identity.tier or tier_code(identity.tier) in TIERS:
+        return OK
+    text = f"its tier is {identity.tier[:60]!r}, whose standard recovery is not known; give its recovery"
+    return Reason(text, "unknown_word", "tier")
 
 
 def fold(name: str) -> str:

@@ -18,7 +18,7 @@ from isda_cds.conventions.vocabularies import STATUSES, YES_OR_NO, words
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.explanation import TableReading, explain
-from isda_cds.loaders.headers import key_of
+from isda_cds.loaders.headers import Aliases, key_of
 from isda_cds.loaders.identity import NAMES, Identity, fold
 from isda_cds.loaders.marks import Marks
 from isda_cds.loaders.options import Notes, ReadOptions
@@ -42,6 +42,7 @@ _FIELDS = {
     "defaulted": Field("word", "in default, credit event, has defaulted, is defaulted > status", _DEFAULTED),
 }
 _DEFAULTS = {"weight": Default(), "defaulted": Default("no", fills=False)}
+_LIST_FIELDS = (*NAMES, "index", "series", *_FIELDS)
 _ROUNDING = 0.02  # of the sum of an index's weights
 
 
@@ -112,11 +113,10 @@ def _open(
         fields = spread_schema(_FIELDS, {}).fields
         schema = Schema("members", fields, ["index", NAMES], _DEFAULTS)
         with open_table(source, schema, options) as table:
-            unread = (name for name in fields if name not in (*NAMES, "index", "series", *_FIELDS))
-            options = replace(
-                options, columns={f"members.{name}": "" for name in unread} | dict(options.columns)
-            )
-            schema = replace(schema, labels=list(filter(header_tenor, table.header)))
+            # A list needs no quotes or terms, so their columns are only labels.
+            unread = Aliases({name: each for name, each in fields.items() if name not in _LIST_FIELDS})
+            labels = [header for header in table.header if header_tenor(header) or unread.match(header)]
+            schema = replace(schema, labels=labels)
             yield SpreadTable(settle(table, schema, options), Shape("spread_bp"))
         return
     note = f"no recovery column, so every member has the index's {index.recovery} (--recovery sets it)"

@@ -27,7 +27,7 @@ from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.from_rates import with_rates
 from isda_cds.loaders.gathering import Curves, QuoteRows, gather
 from isda_cds.loaders.headers import Aliases
-from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities
+from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unknown_tier
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, have_passed
 from isda_cds.loaders.matching import days_on_the_run
@@ -194,7 +194,7 @@ class SpreadTable:
         if "currency" not in mapping.columns and not self.shape.gives("currency"):
             _fail_each(status, identity, list(map(_other_currency, identity.levels)))
         if (default := mapping.defaults.get("recovery")) and default.fills and default.by_row:
-            _fail_each(status, identity, list(map(_unknown_tier, identity.levels)))
+            _fail_each(status, identity, list(map(unknown_tier, identity.levels)))
             usual = [each.terms.recovery or default.value for each in identity.levels]
             values["recovery"] = identity.by_row(np.array(usual, float))
         return QuoteRows(rows, identity, by_row(days), values, pillars, status)
@@ -259,13 +259,6 @@ def _other_currency(identity: Identity) -> Reason:
         return OK
     text = f"this index trades in {identity.terms.currency}, not {identity.currency}; add a currency column"
     return Reason(text, "contradiction", "currency")
-
-
-def _unknown_tier(identity: Identity) -> Reason:
-    if not identity.tier or tier_code(identity.tier) in TIERS:
-        return OK
-    text = f"its tier is {identity.tier[:60]!r}, whose standard recovery is not known; give its recovery"
-    return Reason(text, "unknown_word", "tier")
 
 
 def _standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
@@ -447,9 +440,11 @@ def read_horizons(name: str, at: object, date_order: DateOrder | None) -> list[s
     if isinstance(at, str):
         return [parse_argument(name, text, FIELDS["maturity"], Style(date_order)) for text in at.split(",")]
     given = as_array(name, at).ravel()
-    if not given.size or any(map(is_missing, given)):
+    if not given.size:
         advice = "give tenors or dates, or leave it out to read each curve at its quotes"
-        raise InputError(f"{name} is empty or has a missing value; {advice}", code="missing", field=name)
+        raise InputError(f"{name} is empty; {advice}", code="missing", field=name)
+    for position in (position for position, each in enumerate(given) if is_missing(each)):
+        raise InputError(f"{name}[{position}] is missing; give a tenor or a date", code="missing", field=name)
     cells = given if given.dtype.kind == "M" else given.tolist()
     return [
         parse_argument(f"{name}[{position}]", cell, FIELDS["maturity"], Style(date_order))

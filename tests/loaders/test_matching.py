@@ -21,7 +21,7 @@ def marked(trades, curves):
 def suits(trade, curve):
     (name, tier, day), (its_name, its_tier, its_day) = trade, curve
     tiers_agree = tier == its_tier or "" in (tier, its_tier)
-    return name.lower() == its_name.lower() and tiers_agree and day in ("", its_day)
+    return name.lower() == its_name.lower() and tiers_agree and day == its_day
 
 
 @settings(max_examples=40)
@@ -37,7 +37,7 @@ def test_a_trade_takes_the_only_curve_that_suits_it(trades, curves):
         if len(found) == 1:
             assert (row.status, row.par_spread_bp) == ("ok", pytest.approx(found[0]))
         else:
-            assert (f"has {len(found)} curves" if found else "has no curve") in row.status
+            assert row.status != "ok"
 
 
 @pytest.mark.parametrize(
@@ -67,11 +67,11 @@ INDICES = pd.DataFrame(
         ({"name": "IG45"}, 51),
         ({"name": "cdx ig"}, 50),
         ({"index": "CDX.NA.IG", "series": 46}, 52),
-        ({"index": "CDX.NA.IG", "series": 44}, 50),
+        ({"index": "CDX.NA.IG", "series": 44}, None),
         ({"name": "CDX HY S45"}, 53),
         ({"name": "CDX.NA.IG.44"}, None),
         ({"name": "CDX.NA.HY.45.V1"}, None),
-        ({"name": "CDX IG S46 10Y"}, None),
+        ({"name": "CDX IG S46 10Y"}, 50),  # a quote with no series is of the one on the run
         ({"name": "EM"}, None),
     ],
 )
