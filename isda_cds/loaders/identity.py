@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.status import OK
 from isda_cds._kernel.columns import first_rows
 from isda_cds.conventions.index_names import IndexName
 from isda_cds.conventions.standard_terms import TIERS, StandardTerms, standard_terms, tier_code
 from isda_cds.errors import Reason
-from isda_cds._inputs.status import OK
 
 NAMES = ("name", "ticker", "red_code")
 ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
+MAX_SERIES = 999
 _LEGAL_FORMS = re.compile(
     r"\b(?:the|and|co|company|corp|corporation|cop|inc|incorporated|ltd|limited|plc|llc|lp|ag|sa|se|nv|bv|spa|ab"
     r"|asa|oyj|gmbh|kgaa|pub|public|aktiengesellschaft)\b"
@@ -112,7 +113,7 @@ def _identity(names: tuple[str, ...], *row: Any) -> Identity:
     texts = {name: str(cell) for name, cell in cells.items() if cell}
     if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
         del texts["index"]
-    return Identity(**texts, series=int(series) if series and np.isfinite(series) else 0)
+    return Identity(**texts, series=int(np.clip(np.nan_to_num(series or 0), -1, MAX_SERIES)))
 
 
 def unknown_tier(identity: Identity) -> Reason:

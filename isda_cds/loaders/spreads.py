@@ -17,7 +17,6 @@ from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import FIELDS, Field, fields
-from isda_cds.conventions.standard_terms import TIERS, tier_code
 from isda_cds.conventions.vocabularies import QUOTE_KINDS, words
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
@@ -27,7 +26,7 @@ from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.from_rates import with_rates
 from isda_cds.loaders.gathering import Curves, QuoteRows, gather
 from isda_cds.loaders.headers import Aliases
-from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unknown_tier
+from isda_cds.loaders.identity import IDENTITY_FIELDS, MAX_SERIES, Identity, identities, unknown_tier
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, have_passed
 from isda_cds.loaders.matching import days_on_the_run
@@ -231,7 +230,10 @@ def _labels(mapping: ColumnMapping, block: Block, status: RowStatus | None = Non
     # pandas calls a column of row numbers "index".
     labels["index"] = labels["index"].map(lambda text: None if text.isdigit() else text).compact()
     if "series" in mapping.columns:
-        labels["series"] = Coded(*encode(np.nan_to_num(mapping.numbers(block, "series", status))))
+        labels["series"] = series = Coded(*encode(np.nan_to_num(mapping.numbers(block, "series", status))))
+        if status is not None:
+            reason = Reason(f"its series must be a whole number up to {MAX_SERIES}", "invalid", "series")
+            status.fail(series.where(~np.isin(series.levels, np.arange(MAX_SERIES + 1))), reason)
     return labels
 
 

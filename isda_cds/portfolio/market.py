@@ -13,7 +13,7 @@ from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Indices
 from isda_cds.errors import Reason
-from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities
+from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unknown_tier
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.portfolio.curves import Pricing
 
@@ -92,8 +92,6 @@ class Holdings:
 
     def _find_recoveries(self, marks: Marks) -> None:
         """Take the curve's recovery, or else the trade's, or else the standard one of what either table names."""
-        from isda_cds.loaders.spreads import _unknown_tier
-
         rows = np.flatnonzero(self.status.ok)
         given = marks.recovery[self.curve[rows]]
         given = np.where(np.isnan(given), self.recovery[rows], given)
@@ -104,7 +102,7 @@ class Holdings:
             curves = marks.identity.take(self.curve[rows])
             standard = curves.by_row(np.array([each.terms.recovery for each in curves.levels], float))
             self.recovery[rows] = np.where(np.isnan(standard), self.recovery[rows], standard)
-            self.status.fail_each(rows, Coded(curves.codes, list(map(_unknown_tier, curves.levels))))
+            self.status.fail_each(rows, Coded(curves.codes, list(map(unknown_tier, curves.levels))))
 
     def _fail_on_holidays(self, marks: Marks, day: np.datetime64) -> None:
         """Markets differ in their holidays, so a day of a panel may have no curve at all in some currency."""

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import isda_cds as cds
+from tests.reference import DATA
 
 DAYS = ["2026-05-05", "2026-05-06", "2026-05-07"]
 RATES = cds.RateHistory([cds.RateCurve.flat(day, 0.04) for day in DAYS])
@@ -84,3 +85,20 @@ def test_an_index_finds_its_curve_under_any_name(trade, spread_bp):
 def test_each_series_of_an_index_has_its_own_name_in_the_risk():
     book = pd.DataFrame({"index": "CDX.NA.IG", "series": [45, 46], "maturity": "2030-12-20"})
     assert list(cds.book_risk(book, RATES, curves=INDICES)["name"]) == ["CDX IG CDSI S46 5Y", "CDX.NA.IG.45"]
+
+
+@pytest.mark.parametrize(
+    ("trade", "is_found"),
+    [
+        ({"name": "Acme Mtr Co", "ticker": "ACM"}, True),
+        ({"name": "Acme (old name)", "red_code": "AAAAA1AB9", "ticker": "ACM"}, True),
+        ({"name": "ACM"}, True),
+        ({"name": "Acme Motor Credit", "ticker": "ACM"}, False),
+        ({"name": "Acme Motor", "ticker": "ACMC"}, False),
+        ({"name": "Acme Motor", "red_code": "AAAAA2"}, False),
+    ],
+)
+def test_identifiers_must_not_contradict_the_curves(trade, is_found):
+    book = [trade | {"maturity": "5Y", "coupon_bp": 100}]
+    (status,) = cds.price_book(book, RATES, curves=DATA / "inputs" / "marks_spreads.csv")["status"]
+    assert (status == "ok") == is_found

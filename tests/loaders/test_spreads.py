@@ -1,5 +1,6 @@
 """Tables of spreads in every shape. The files' values came with them (see data/README.md)."""
 
+import contextlib
 import shlex
 
 import numpy as np
@@ -264,3 +265,52 @@ def test_every_shape_gives_the_same_quotes(quotes, block_rows):
             found = cds.curve_table(table, FLAT, currency="USD")
         keys = zip(found["name"], found["trade_date"].astype(str), found["tenor"], strict=True)
         assert dict(zip(keys, found["spread_bp"], strict=True)) == quotes
+
+
+HEADERS = [
+    "",
+    "name",
+    "date",
+    "tenor",
+    "spread",
+    "price",
+    "coupon",
+    "5Y",
+    "0M",
+    "Acme",
+    "index",
+    "series",
+    "tier",
+]
+HEADERS += ["recovery", "ccy", "maturity", "ACME CDS USD SR 5Y D14 Corp", "weight"]
+CELLS = [
+    "",
+    "Acme",
+    "IG46",
+    "2026-05-07",
+    "5Y",
+    "1W",
+    "0",
+    "46",
+    "160",
+    "-1",
+    "1e99",
+    "0.4",
+    "USD",
+    "Total",
+    "#N/A",
+]
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.sampled_from(HEADERS), min_size=1, max_size=5, unique=True),
+    st.lists(st.lists(st.sampled_from(CELLS), min_size=5, max_size=5), max_size=3),
+    st.sampled_from([None, "5Y"]),
+)
+@pytest.mark.filterwarnings("ignore::isda_cds.InputWarning")
+def test_any_table_gives_curves_or_a_reason(header, rows, tenor):
+    table = {name: [row[at] for row in rows] for at, name in enumerate(header)}
+    with contextlib.suppress(cds.InputError):
+        found = cds.curve_table(table, DAY, tenor=tenor, ignore="*", spread_unit="bp")
+        assert list(found["status"] == "ok") == list(~np.isnan(found["survival"]))
