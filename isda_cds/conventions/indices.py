@@ -97,8 +97,28 @@ def read_tenor_months(tenor: object) -> Whole:
 
 
 INDICES = (
-    IndexPreset("CDX.NA.IG", "USD", 100, 0.40, "spread_bp", 46, 20, 0, "IG, CDX IG, NA IG"),
-    IndexPreset("CDX.NA.HY", "USD", 500, 0.30, "price", 46, 20, 7, "HY, CDX HY, NA HY"),
+    IndexPreset(
+        "CDX.NA.IG",
+        "USD",
+        100,
+        0.40,
+        "spread_bp",
+        46,
+        20,
+        0,
+        "IG, CDX IG, NA IG, CDX Investment Grade, CDX North America Investment Grade",
+    ),
+    IndexPreset(
+        "CDX.NA.HY",
+        "USD",
+        500,
+        0.30,
+        "price",
+        46,
+        20,
+        7,
+        "HY, CDX HY, NA HY, CDX High Yield, CDX North America High Yield",
+    ),
     IndexPreset("CDX.EM", "USD", 100, 0.25, "price", 45, 26, 0, "EM, CDX Emerging Markets"),
     IndexPreset("iTraxx Europe", "EUR", 100, 0.40, "spread_bp", 45, 20, 0, "Main, Europe Main"),
     IndexPreset("iTraxx Crossover", "EUR", 500, 0.40, "spread_bp", 45, 20, 0, "XO, Xover"),

@@ -48,7 +48,7 @@ def standard_terms(
         currency: the trade's, if it is known. It decides only the calendar.
         is_index: the name was given as an index's, so "IG" is enough.
     """
-    index = read_index_name(name) if is_index else surely_an_index(name)
+    index = read_index_name(name) if is_index else surely_an_index(name.strip())
     if index is None:
         recovery = region.senior_recovery if region else None
         if tier and tier_code(tier) in _SUBORDINATED:

@@ -155,8 +155,8 @@ class RateCurve(Frozen):
 
     @property
     def caveat(self) -> str:
-        """Why figures on these rates will not match a screen, if their source says so; else empty."""
-        return self._source.caveat if self._source else ""
+        """Why figures on these rates will not match a screen, where that is known; else empty."""
+        return (self._source.caveat or self._source.early_ois_caveat) if self._source else ""
 
     @property
     def quotes(self) -> tuple[Quote, ...]:
@@ -242,9 +242,14 @@ class RateCurve(Frozen):
         return CALENDARS[usual_calendar(self._currency, self._day)]
 
     @property
+    def _is_stand_in(self) -> bool:
+        """Whether Treasury yields stand in for its deposits and swaps."""
+        return bool(self._source and self._source.caveat)
+
+    @property
     def _description(self) -> str:
         """What it was made from, in a few words."""
-        if self.caveat:  # only Treasury yields, standing in for deposits and swaps, have one
+        if self._is_stand_in:
             return "Treasury"
         kinds = dict.fromkeys(kind.replace("ois", "OIS") for kind, _, _ in self.quotes)
         return "/".join(kinds) or self._made_from

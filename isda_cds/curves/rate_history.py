@@ -50,7 +50,7 @@ class RateHistory(Frozen):
 
         `rate_unit` is as in `RateCurve`.
         """
-        return FlatRates(read_flat_rate(rate, rate_unit))
+        return FlatRates(read_flat_rate(rate, rate_unit), has_unit=rate_unit is not None)
 
     @property
     def currencies(self) -> tuple[str, ...]:
@@ -107,13 +107,15 @@ class FlatRates(RateHistory):
     """The same flat rate on every day and in every currency."""
 
     _rate: float
+    _has_unit: bool  # if not, the rate must be plausible in each currency that is asked for
 
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: float, *, has_unit: bool = True) -> None:
         super().__init__(())
-        vars(self).update(_rate=read_number("flat_rate", rate, ZERO_RATE))
+        vars(self).update(_rate=read_number("flat_rate", rate, ZERO_RATE), _has_unit=has_unit)
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        return RateCurve.flat(to_date(day), self._rate, currency=currency, rate_unit="fraction")
+        unit: RateUnit | None = "fraction" if self._has_unit else None
+        return RateCurve.flat(to_date(day), self._rate, currency=currency, rate_unit=unit)
 
     def __bool__(self) -> bool:
         return True

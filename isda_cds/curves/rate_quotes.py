@@ -43,6 +43,21 @@ class RateQuotes(NamedTuple):
     calendar: str | None = None
     caveat: str = ""  # why figures on these rates will not match a screen
 
+    @property
+    def early_ois_caveat(self) -> str:
+        """OIS curves were published before the model took them up. Empty for any other curve."""
+        since = CURRENCIES[self.currency].ois_since if self.currency in CURRENCIES else None
+        if (
+            not since
+            or self.trade_date.isoformat() >= since
+            or all(kind != "ois" for kind, _, _ in self.quotes)
+        ):
+            return ""
+        return (
+            f"These are OIS rates, but the model used deposits and swaps for {self.currency} before {since}, "
+            "so figures will not match that day's screens."
+        )
+
     def checked(self, rate_unit: RateUnit | None = None) -> "RateQuotes":
         """Return the same quotes with every rate a fraction within the limits."""
         allowed, per_one = in_unit(QUOTED_RATE, rate_unit)

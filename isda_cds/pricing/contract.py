@@ -44,7 +44,7 @@ from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.curves.hazards import paid_recovery
 from isda_cds.errors import InputError
-from isda_cds.pricing.named_terms import Earliest, terms_from_names
+from isda_cds.pricing.named_terms import Earliest, check_renaming, terms_from_names
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -85,6 +85,8 @@ if TYPE_CHECKING:
 
 
 _DEFAULTS = {name: term.default for name, term in TERMS.items()} | {"convention": STANDARD}
+# An index's name implies these terms, or changes what they mean.
+_DEPEND_ON_NAME = frozenset(("name", "maturity", "coupon_bp", "recovery", "currency", "calendar"))
 
 
 class _term(PerRow[Single, Several]):
@@ -230,7 +232,11 @@ class Contract(Frozen, Shaped[Size]):
     @overload
     def replace(self, **changes: "Unpack[_ChangesToMany]") -> "Contract[Many]": ...
     def replace(self, **changes: Any) -> "AnyContract":
-        """Return a contract with some of its arguments changed."""
+        """Return a contract with some of its arguments changed.
+
+        They mean what they do in the constructor: for a series of an index, a tenor is that series' maturity.
+        The other terms are kept, so another index's `name` is refused unless its terms come with it.
+        """
         if unknown := sorted(set(changes) - set(_DEFAULTS)):
             raise InputError(
                 f"a contract has no {unknown[0]}; it has {', '.join(_DEFAULTS)}", field=unknown[0]
@@ -243,7 +249,12 @@ class Contract(Frozen, Shaped[Size]):
             changes["maturity"] = terms_as_written(self._maturity)
         if "name" in changes:
             source.__dict__.update(_series_name=None, _roll_delay=None)
-        return source._changed(changes)
+        changed = source._changed(changes)
+        if "name" in changes:
+            check_renaming(self._name, changed._name, changes)
+        if "coupon_bp" in changes:
+            warn_of_fractions("coupon_bp", changed._coupon_bp)
+        return changed
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Contract):
@@ -298,7 +309,7 @@ class Contract(Frozen, Shaped[Size]):
     def _complete(self, given: Mapping[str, object], faults: list[Fault]) -> None:
         """After `_read`, add the terms that an index's name implies, and check the terms against each other."""
         fields = self.__dict__
-        if self._name is not None and "name" in given and not self._is_index:
+        if self._name is not None and not _DEPEND_ON_NAME.isdisjoint(given):
             known = self._maturity, self._coupon_bp, self._recovery, self._currency, self._own
             fields.update(terms_from_names(self._name, self._convention, *known))
         if self._coupon_bp is None and self._convention._has_fixed_coupon:

@@ -1,6 +1,6 @@
 """The terms that an index's name implies, for those that the user left out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +8,15 @@ import numpy as np
 from isda_cds._inputs.arrays import combine, common_shape, distinct
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR
+from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date, Real, Text, Whole
 from isda_cds.conventions.calendars import USUAL
 from isda_cds.conventions.index_names import IndexName, may_hold_an_index
-from isda_cds.conventions.indices import FIRST_SERIES, LAST_SERIES
+from isda_cds.conventions.indices import FIRST_SERIES, LAST_SERIES, read_tenor_months
 from isda_cds.conventions.own_terms import OwnTerms
-from isda_cds.conventions.schedules import NOT_AN_INDEX, STANDARD, Convention, index_convention
+from isda_cds.conventions.schedules import NOT_AN_INDEX, Convention, index_convention
 from isda_cds.conventions.standard_terms import StandardTerms, standard_terms
 from isda_cds.errors import InputError
 
@@ -66,15 +67,40 @@ def terms_from_names(
         fields["_recovery"] = _by_row(named, [terms.recovery or DEFAULT_RECOVERY for terms in named.levels])
     if not any(currency.levels):
         fields["_currency"] = Coded(named.codes, [terms.currency or "" for terms in named.levels])
-    elif calendar := standard_calendar(names, currency):
+    elif calendar := _standard_calendar(names, currency):
         fields["_own"] = {"calendar": calendar, **own}
-    if convention != STANDARD:
+    if not convention._has_fixed_coupon:
         return fields
     if coupon_bp is None and all(terms.coupon_bp for terms in named.levels):
         fields["_coupon_bp"] = _by_row(named, [terms.coupon_bp or 0 for terms in named.levels])
         first_days = Coded(named.codes, [_coupon_known_from(index) for index in indices])
         fields["_earliest"] = Earliest(first_days.expand(), _too_early)
     return fields | _index_maturities(named, maturity)
+
+
+def check_renaming(before: Text | None, after: Text | None, changed: Container[str]) -> None:
+    """Refuse to give one index's name to a contract that keeps the terms of another."""
+    old = resolve_names(before)
+    if not any(terms.index for terms in old.levels):
+        return
+    new = resolve_names(after)
+    common_shape({"the old name": old.codes, "name": new.codes})
+    for one, other in np.broadcast(*combine(old, new, only_used=True)[1]):
+        was, now = old.levels[one], new.levels[other]
+        if now.index is None:
+            continue
+        differ = [
+            term for term in ("coupon_bp", "recovery", "currency") if getattr(was, term) != getattr(now, term)
+        ]
+        if was.index and was.index.series and now.index.series and was.index[:2] != now.index[:2]:
+            differ.append("maturity")
+        if kept := [term for term in differ if term not in changed]:
+            preset, series = now.index[:2]
+            raise InputError(
+                f"name is changed to {f'{preset.series_prefix}{series}' if series else preset.name}, but the "
+                f"contract would keep its {' and '.join(kept)}; replace those too, or make a new contract",
+                field="name",
+            )
 
 
 def _coupon_known_from(index: IndexName) -> int:
@@ -92,7 +118,7 @@ def _by_row(named: Coded[StandardTerms], levels: list[float]) -> Real:
     return Coded(named.codes, list(map(float, levels))).expand()
 
 
-def standard_calendar(labels: Text | None, currencies: Coded[str]) -> Coded[str] | None:
+def _standard_calendar(labels: Text | None, currencies: Coded[str]) -> Coded[str] | None:
     """Return each row's calendar, or None if all have their currency's."""
     names = _index_names(labels)
     common_shape({"name": names.codes, "currency": currencies.codes})
@@ -112,6 +138,11 @@ def _index_maturities(named: Coded[StandardTerms], written: Coded[int]) -> dict[
     for name, term in np.broadcast(*pairs):
         index, maturity = named.levels[name].index, int(written.levels[term])
         if maturity != NO_DAY and maturity >= TENOR:
+            if index and index.tenor and read_tenor_months(index.tenor) != maturity - TENOR:
+                raise InputError(
+                    f"name has the tenor {shown(index.tenor)}, but maturity is another; give maturity={index.tenor!r}",
+                    field="maturity",
+                )
             if index is None or index.series is None:
                 delays.add(roll_delays[name])
             elif FIRST_SERIES <= index.series <= LAST_SERIES:

@@ -40,7 +40,7 @@ from isda_cds.conventions.schedules import index_convention
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.named_terms import Earliest, standard_calendar
+from isda_cds.pricing.named_terms import Earliest
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -164,8 +164,6 @@ def _index(
             "name": label,
         }
     )
-    if calendar := standard_calendar(contract._name, contract._currency):
-        contract = contract._changed({"calendar": calendar.expand()})
     faults = contract._faults
     if series is None and coupon_bp is None:
         faults += _early_maturities(preset, contract._maturity.expand())

@@ -59,7 +59,7 @@ class FetchingRates(RateHistory):
     def _of_the_day(self, day: int, currency: str) -> RateCurve | None:
         key = day, currency
         at_hand = self._at_hand._curve(day, currency, 0) if key in self._keys_at_hand else None
-        if (at_hand and not at_hand.caveat) or not is_weekday(to_date(day)):
+        if (at_hand and not at_hand._is_stand_in) or not is_weekday(to_date(day)):
             return at_hand
         if key not in self._tried:
             self._tried[key] = self._fetch(to_date(day), currency)

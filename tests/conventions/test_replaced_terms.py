@@ -1,0 +1,87 @@
+"""An index's name means the same in `replace` as in the constructor."""
+
+import datetime
+
+import pytest
+
+from isda_cds import Contract, InputError, InputWarning, RateCurve, RateHistory, index_contract, quote
+
+DAY = "2026-05-07"
+RATES = RateCurve.flat(DAY, 0.037)
+SERIES_44 = [Contract("5Y", name="CDX.NA.HY.44"), index_contract("CDX.NA.HY", 44)]
+
+
+@pytest.mark.parametrize("contract", SERIES_44)
+def test_a_new_tenor_is_that_of_the_series(contract):
+    # Series 44 began in March 2025.
+    assert quote(contract.replace(maturity="3Y"), RATES, spread_bp=330).maturity == datetime.date(2028, 6, 20)
+
+
+def test_a_tenor_given_as_the_maturity_is_that_of_the_series():
+    assert index_contract("CDX.NA.HY", 44, maturity="3Y").maturity == datetime.date(2028, 6, 20)
+
+
+def test_a_new_tenor_rolls_on_the_day_that_the_index_does():
+    contract = Contract("2031-06-20", name="CDX.NA.HY").replace(maturity="5Y")
+    before_the_roll = RateCurve.flat("2026-03-24", 0.037)
+    assert quote(contract, before_the_roll, spread_bp=330).maturity == datetime.date(2030, 12, 20)
+
+
+@pytest.mark.parametrize("contract", SERIES_44)
+def test_a_term_that_is_cleared_becomes_that_of_the_index(contract):
+    cleared = contract.replace(recovery=0.1, coupon_bp=100).replace(recovery=None, coupon_bp=None)
+    assert (cleared.recovery, cleared.coupon_bp) == (0.3, 500)
+
+
+@pytest.mark.parametrize("contract", [index_contract("iTraxx Japan"), Contract("5Y", name="iTraxx Japan")])
+def test_a_japanese_index_keeps_tokyo_holidays_in_a_new_currency(contract):
+    priced = quote(contract.replace(currency="USD"), RateCurve.flat("2026-10-15", 0.037), spread_bp=50)
+    assert priced.accrued == pytest.approx(-1e7 * 0.01 * 22 / 360)
+
+
+@pytest.mark.parametrize("contract", SERIES_44)
+@pytest.mark.parametrize(
+    ("name", "kept"),
+    [("CDX.NA.IG", "coupon_bp and recovery"), ("HY46", "maturity"), (["HY44", "HY45"], "maturity")],
+)
+def test_the_name_of_another_index_needs_its_terms(contract, name, kept):
+    with pytest.raises(InputError, match=f"would keep its {kept};"):
+        contract.replace(name=name)
+
+
+@pytest.mark.parametrize("contract", SERIES_44)
+def test_a_label_keeps_the_terms_and_another_series_brings_its_maturity(contract):
+    assert contract.replace(name="Macro hedge").recovery == 0.3
+    assert contract.replace(name="HY46", maturity="5Y").maturity == datetime.date(2031, 6, 20)
+
+
+def test_a_tenor_that_contradicts_the_name_is_refused():
+    assert Contract("3Y", name="CDX HY CDSI S44 3Y").maturity == datetime.date(2028, 6, 20)
+    with pytest.raises(InputError, match="give maturity='3Y'"):
+        Contract("5Y", name="CDX HY CDSI S44 3Y")
+
+
+@pytest.mark.parametrize("name", [" CDX.NA.HY", "CDX High Yield", "CDX North America High Yield 46"])
+def test_other_spellings_of_an_index(name):
+    assert Contract("5Y", 500, name=name).recovery == 0.3
+
+
+def test_a_new_coupon_in_percent_gets_a_warning():
+    with pytest.warns(InputWarning, match="5% is 500"):
+        Contract("5Y", 100).replace(coupon_bp=5)
+
+
+def test_a_flat_history_is_judged_in_the_currency_that_is_asked_for():
+    assert RateHistory.flat(0.1).curve(DAY, "USD").zero_rate("5Y") == pytest.approx(0.1)
+    confirmed = RateHistory.flat(0.1, rate_unit="fraction")
+    assert confirmed.curve(DAY, "JPY").zero_rate("5Y") == pytest.approx(0.1)
+    with pytest.raises(InputError, match="not plausible"):
+        RateHistory.flat(0.1).curve(DAY, "JPY")
+
+
+def test_ois_rates_from_before_the_switch_have_a_caveat():
+    early, standard = (
+        RateCurve.from_quotes(day, "USD", ois={"5Y": 0.02}) for day in ("2022-04-01", "2022-04-04")
+    )
+    assert "before 2022-04-04" in early.caveat
+    assert standard.caveat == RateCurve.from_quotes("2022-04-01", "USD", swaps={"5Y": 0.02}).caveat == ""
