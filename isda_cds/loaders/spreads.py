@@ -230,9 +230,10 @@ def _labels(mapping: ColumnMapping, block: Block, status: RowStatus | None = Non
     # pandas calls a column of row numbers "index".
     labels["index"] = labels["index"].map(lambda text: None if text.isdigit() else text).compact()
     if "series" in mapping.columns:
-        labels["series"] = series = Coded(*encode(np.nan_to_num(mapping.numbers(block, "series", status))))
+        labels["series"] = Coded(*encode(np.nan_to_num(mapping.numbers(block, "series", status))))
         if status is not None:
             reason = Reason(f"its series must be a whole number up to {MAX_SERIES}", "invalid", "series")
+            series = labels["series"]
             status.fail(series.where(~np.isin(series.levels, np.arange(MAX_SERIES + 1))), reason)
     return labels
 
