@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -164,6 +165,7 @@ def book_schema(
 
     schema = Schema(kind, wanted | dict(figures), required, defaults, extra, labels, checks=[_questions])
     lacking = [name for name in ("currency", "trade_date") if curves is None or name not in curves.has]
+    schema = schema if curves is None else replace(schema, overriding=["trade_date"])
     return with_rates(schema, found, rates, lacking), found
 
 

@@ -63,6 +63,7 @@ class Schema:
         Bound
     ] = ()  # columns that the loader has bound itself; with a role, `read` takes the Bound
     labels: Collection[str] = ()  # further headers that are known and not read
+    overriding: Collection[str] = ()  # the fields whose flag serves every row, and not only empty cells
     # If any unknown column of numbers could be something, what `--column` calls that: "TENOR" or "FIGURE".
     any_number: str = ""
     reads_results: bool = (

@@ -99,7 +99,11 @@ def settle(
     questions += [question for check in schema.checks for question in check(mapping)]
 
     notes.note(*(default.note for default in defaults.values()))
-    for name in () if options.role else sorted(mapping.columns.keys() & options.fill.keys()):
+    for name in (
+        ()
+        if options.role
+        else sorted((mapping.columns.keys() & options.fill.keys()) - set(schema.overriding))
+    ):
         notes.note(f"{flag(name)} only fills the empty cells of {mapping.columns[name][0].label}")
     notes.deferred += questions
     if notes.deferred and not (defer or options.explain):

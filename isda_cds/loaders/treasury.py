@@ -1,10 +1,12 @@
 """The US Treasury's daily par yields, from its own site or from FRED. They give a rough USD curve."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from xml.etree.ElementTree import Element
+from typing import TYPE_CHECKING
 
 from isda_cds._inputs.spellings import DateOrder
 from isda_cds.curves.rate_quotes import RateQuotes
@@ -15,6 +17,9 @@ from isda_cds.loaders.rate_tables import fields_in, read_wide, tenor_years, teno
 from isda_cds.loaders.text import CellError, as_text
 from isda_cds.rate_store.days import is_weekday, weekday_after
 from isda_cds.tables.table import Table, whole_table
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 CAVEAT = "The rates are US Treasury yields, not the model's: figures are rough, and will not match a screen."
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isda_cds._kernel.columns import encode
 from isda_cds._types import Bools, Floats
 from isda_cds.conventions.fields import Field
 from isda_cds.errors import Reason
@@ -61,7 +62,7 @@ class Sizes:
             self.samples += [sizes[:: len(sizes) // _SAMPLE + 1], np.array([lowest, self.most])]
 
     def distinct(self) -> Floats:
-        values = np.unique(np.concatenate([np.zeros(0), *self.samples]))
+        values = np.sort(encode(np.concatenate([np.zeros(0), *self.samples]) + 0.0)[1])
         return np.asarray(values[~np.isnan(values)])
 
 

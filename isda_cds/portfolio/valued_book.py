@@ -138,7 +138,7 @@ class ValuedBook(PricedPositions):
     def _warn_of_repeated_trades(self) -> None:
         for bound in self.mapping.columns.get("trade_id", ()):
             ids = self.column(bound.position).distinct()
-            counts = np.bincount(np.asarray(ids.codes)[self.status.ok], minlength=len(ids.levels))
+            counts = np.bincount(np.asarray(ids.codes)[self.positions.status.ok], minlength=len(ids.levels))
             counts[[each is None for each in ids.levels]] = 0
             if repeats := int((counts - 1).clip(0).sum()):
                 self.notes.warn(

@@ -5,18 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from datetime import date, timedelta
-from typing import IO, TypeVar
-from xml.etree.ElementTree import Element, ParseError
-
-from dateutil.parser import isoparse
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from typing import IO, TYPE_CHECKING, TypeVar
 
 from isda_cds._inputs.choices import read_currency
 from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import InputError
 from isda_cds.tables.source import open_zip, unpacking
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -31,6 +29,8 @@ def _unreadable(message: str) -> InputError:
 
 
 def _trade_date(text: str) -> date:
+    from dateutil.parser import isoparse
+
     if "T" not in text:
         return isoparse(text).date()
     # Local midnight is written in UTC, so it can be up to half a day either side.
@@ -73,6 +73,8 @@ def _required(parent: Element, tag: str, parse: Callable[[str], _T], name: str) 
 
 
 def _read_curve(curve: Element, name: str) -> RateQuotes:
+    from dateutil.parser import isoparse
+
     if (rule := _optional(curve, "baddayconvention", str.upper, name)) not in (None, "M"):
         raise _unreadable(f"{name}: <baddayconvention> is {rule!r}; the model has only M, modified following")
     quotes = tuple(
@@ -98,6 +100,9 @@ def _read_curve(curve: Element, name: str) -> RateQuotes:
 
 def read_xml(file: IO[bytes], name: str) -> Element:
     """Return the root, with tags in lower case and without namespaces."""
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import ParseError, fromstring
+
     with unpacking(name):
         data = file.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:

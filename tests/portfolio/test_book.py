@@ -123,6 +123,11 @@ def test_a_short_book_on_its_quotes_loads_nothing_for_curves_or_frames(tmp_path)
         "pricing.valuation",
         "portfolio.grouping",
     )
-    assert not {"polars", "pandas", "jinja2", *(f"isda_cds.{name}" for name in ours)} & set(
-        done.stdout.split()
-    )
+    assert not {
+        "polars",
+        "pandas",
+        "jinja2",
+        "defusedxml",
+        "dateutil",
+        *(f"isda_cds.{name}" for name in ours),
+    } & set(done.stdout.split())
