@@ -133,8 +133,9 @@ def _flat_rates(text: str, unit: str | None) -> RateHistory:
     is_bare = split_number(text, ".").unit is None
     if is_bare and unit is not None:
         rate = float(shifted(np.array([rate]), SCALES["fraction"][unit])[0])
-    history = FlatRates(rate)
-    if is_bare and unit is None:
+    has_unit = not is_bare or unit is not None
+    history = FlatRates(rate, has_unit=has_unit)
+    if not has_unit:
         check_plausible("the curve of --flat-rate", [rate], as_flag=True)
     return history
 

@@ -311,7 +311,7 @@ class Contract(Frozen, Shaped[Size]):
         fields = self.__dict__
         if self._name is not None and not _DEPEND_ON_NAME.isdisjoint(given):
             known = self._maturity, self._coupon_bp, self._recovery, self._currency, self._own
-            fields.update(terms_from_names(self._name, self._convention, *known))
+            fields.update(terms_from_names(self._name, self._convention, *known, "_factor" in fields))
         if self._coupon_bp is None and self._convention._has_fixed_coupon:
             raise InputError(
                 "coupon_bp is missing; a standard contract has a fixed coupon, such as 100 or 500",

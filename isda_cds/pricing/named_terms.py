@@ -55,12 +55,20 @@ def terms_from_names(
     recovery: Real | None,
     currency: Coded[str],
     own: OwnTerms,
+    has_factor: bool,
 ) -> dict[str, object]:
     """Return the fields of a `Contract` that change because some of its names are indices."""
     named = resolve_names(names)
     indices = [terms.index for terms in named.levels if terms.index]
     if not indices:
         return {}
+    for index in indices:
+        if (index.version or 1) > 1 and not has_factor:
+            raise InputError(
+                f"name is version {index.version} of {index.preset.name}, which has lost members; "
+                "give its factor, or factor=1 if the notional is what is left",
+                field="factor",
+            )
     common_shape({"name": named.codes, "maturity": maturity.codes})
     fields: dict[str, object] = {"_is_index": len(indices) == len(named.levels)}
     if recovery is None:

@@ -67,6 +67,7 @@ def test_a_flat_rate_and_another_model(run):
         ("--spread-bp wide", "--spread-bp is 'wide'"),
         ("--maturity 2001-01-01", "matured"),
         ("--flat-rate 2", "so 0.02?"),
+        ("--flat-rate 0.1 --currency JPY", "not plausible"),
         ("--rates nowhere.csv", "nowhere.csv"),
         ("--series 46", "--series needs --index"),
     ],

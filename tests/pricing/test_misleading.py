@@ -184,3 +184,10 @@ def test_quotes_of_an_index_are_held_to_their_labels():
     index = cds.Contract(["1Y", "5Y"], 100)
     with pytest.raises(cds.InputError, match="labelled"):
         cds.basis_scale(index, RATES, CURVES, spread_bp=pd.Series([250, 170], ["5Y", "1Y"]))
+
+
+def test_a_later_version_of_an_index_needs_its_factor():
+    with pytest.raises(cds.InputError) as raised:
+        cds.Contract("5Y", name=["Acme", "CDX.NA.HY.44 V2"], coupon_bp=500)
+    assert raised.value.field == "factor"
+    assert cds.Contract("5Y", name="CDX.NA.HY.44 V2", factor=1).replace(coupon_bp=100).factor == 1
