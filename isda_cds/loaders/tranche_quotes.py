@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -62,12 +63,18 @@ def with_strike_units(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
 
 
 @contextmanager
-def _open(source: TableSource, options: ReadOptions, index_coupon_bp: float) -> Iterator[ColumnMapping]:
+def _open(
+    source: TableSource, options: ReadOptions, index_coupon_bp: float, day: date | None = None
+) -> Iterator[ColumnMapping]:
     schema = Schema(
         "tranche quotes",
         _FIELDS | fields("correlation", "attach_correlation", "detach_correlation"),  # known, and not read
         required=(("attach", "tranche"), ("detach", "tranche"), ("points_upfront", "price", "spread_bp")),
-        defaults={"coupon_bp": Default(index_coupon_bp), "trade_date": Default(), "tenor": Default()},
+        defaults={
+            "coupon_bp": Default(index_coupon_bp),
+            "trade_date": Default(day, fills=False),
+            "tenor": Default(),
+        },
         labels=_NOT_READ,
         refine=with_strike_units,
     )
@@ -85,14 +92,18 @@ def explain_tranche_quotes(source: TableSource, options: ReadOptions, index_coup
 
 
 def read_tranche_quotes(
-    source: TableSource, options: ReadOptions, index_coupon_bp: float, check: Callable[[TrancheQuote], None]
+    source: TableSource,
+    options: ReadOptions,
+    index_coupon_bp: float,
+    day: date,
+    check: Callable[[TrancheQuote], None],
 ) -> TrancheQuotes:
     """Each tranche's correlation rests on those below it, so any unusable row is an error.
 
-    `check` raises an InputError for a row that is not on the index that is being priced.
+    `day` is that of the members' spreads. `check` raises an InputError for a row that is on another index.
     """
     quotes: list[tuple[float, float, float, float]] = []
-    with _open(source, options, index_coupon_bp) as mapping:
+    with _open(source, options, index_coupon_bp, day) as mapping:
         name, is_coupon_assumed = mapping.table.name, "coupon_bp" in mapping.defaults
         for number, row in _rows(mapping):
             try:

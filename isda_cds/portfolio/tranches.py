@@ -147,7 +147,11 @@ def price_tranches(
     structure = skew = result = None
     if quotes is not None:
         table = read_tranche_quotes(
-            quotes, quote_options, index.coupon_bp, lambda quote: _check_terms(quote, index, pool)
+            quotes,
+            quote_options,
+            index.coupon_bp,
+            pool.rates.trade_date,
+            lambda quote: _check_terms(quote, index, pool),
         )
         structure, skew = _price_structure(table, contract, pool)
     if request is not None:

@@ -89,6 +89,7 @@ def test_scaled_members_give_the_indexs_quote(run, quote):
         "Attachment,Detachment,Upfront (%)\n3%,7,5.6843557\n0,3%,34.3959885\n",
         "Quotes\n\nAttach (%);Detach (%);Running;Price\n0;3;100;65,6040115\n3;7;1%;94,3156443\n\nSource: a run;;;\n",
         "Tranche,Tenor,Series,Date,Upfront\nEquity 0-3%,5Y,46,2026-05-07,34.3959885\n3\u20137,5Y,46,,5.6843557\n",
+        "Quotes as of 2026-05-07\ntranche,upfront,delta\n0-3%,34.3959885,8.7\n3-7%,5.6843557,4.4\n",
         "tranche,spread_bp\n0-3%,1054.367819\n3-7%,226.828138\n",
         "tranche,upfront,running spread\n0-3%,34.3959885,100\n3-7%,0,226.828138\n",
         "tranche,upfront,coupon,spread\n0-3%,34.3959885,100,1054\n3-7%,0,100,226.828138\n",
@@ -170,6 +171,8 @@ def test_arbitrage_is_a_warning(run):
         ("", "tranche,upfront,index\n0-3%,34,CDX HY\n", "it is on 'CDX HY', but --index is 'IG'"),
         ("", "tranche,upfront,index\n0-3%,34,CDX IG 45\n", "it matures on 2030-12-20"),
         ("", "tranche,level\n0-3%,34\n", "no points_upfront or price or spread_bp column"),
+        ("", "Quotes as of 2026-05-06\ntranche,upfront\n0-3%,34\n", "may give the trade_date"),
+        ("", "tranche,upfront,Strip\n0-3%,34,500\n", "column 'Strip' is not known"),
         ("", "tranche,upfront\n", "has a header but no quotes"),
     ],
 )
