@@ -39,6 +39,13 @@ def _index(trade):
     return cds.index_contract("CDX.NA.IG", trade.series, notional=trade.notional, side=trade.side)
 
 
+def _option(contract, trade):
+    """The expiry is one of 150 days, and the strike is within 30% of the curve's spread."""
+    expiry = TRADE_DATE + datetime.timedelta(30 + int(trade.spread_bp) % 150)
+    option = cds.Option(contract, expiry, "payer", strike_bp=100 + trade.spread_bp / 10)
+    return cds.value_option(option, RATES, CREDIT, volatility=0.5).premium
+
+
 JOBS = {
     "quote, to points": lambda t: cds.quote(_contract(t), RATES, spread_bp=t.spread_bp).points_upfront,
     "quote, to cash": lambda t: cds.quote(_contract(t), RATES, spread_bp=t.spread_bp).cash_amount,
@@ -55,6 +62,14 @@ JOBS = {
     "bootstrap of 8 tenors": lambda t: (
         cds.bootstrap(RATES, TENORS, spread_bp=[t.spread_bp * x for x in SHAPE]).recovery
     ),
+    "value_bond": lambda t: (
+        cds.value_bond(cds.Bond(t.maturity, t.spread_bp / 1e4), RATES, CREDIT).clean_price
+    ),
+    "quote_bond": lambda t: (
+        cds.quote_bond(cds.Bond(t.maturity, 0.06), RATES, clean_price=100 - t.spread_bp / 50).spread_bp
+    ),
+    "value_option": lambda t: _option(_contract(t), t),
+    "value_option on an index": lambda t: _option(_index(t), t),
     "survival": lambda t: CREDIT.survival(t.maturity),
     "discount": lambda t: RATES.discount(t.maturity),
 }

@@ -40,6 +40,8 @@ typedef struct {
     int (*value)(const cds_task *, const cds_groups *, const cds_credit_curves *, const cds_valuations *);
     int (*value_one)(const cds_groups *, const cds_credit_curves *, const cds_valuations *, cds_dates *);
     int (*bootstrap)(const cds_task *, const cds_groups *, const cds_pillars *, const cds_credit_curves *);
+    int (*value_bonds)(const cds_task *, const cds_bonds *, const cds_credit_curves *, const int32_t *, double *);
+    int (*bond_hazards)(const cds_task *, const cds_bonds *, cds_column, int32_t, double *);
     int (*value_options)(const cds_task *, const cds_options *);
     int (*pool_shortfalls)(const cds_task *, const cds_pool *, const cds_caps *, double *);
     int (*member_effects)(const cds_task *, const cds_pool *, const cds_caps *, const cds_member_effects *);

@@ -12,6 +12,7 @@
 #include "fit_upfronts.h"
 #include "quotes.h"
 
+#include "bonds.h"
 #include "changes.h"
 #include "credit_curves.h"
 #include "options.h"
@@ -60,5 +61,6 @@ static void combine_codes(int64_t count, int32_t columns, const int32_t *const *
 
 /* In the order of batch.h. */
 #define ENGINE                                                                                   \
-    {quote, quote_one, change, value, value_one, bootstrap, value_options, pool_shortfalls,      \
-     member_effects, level_weights, copy_within, indices_are_below, combine_codes}
+    {quote, quote_one, change, value, value_one, bootstrap, value_bonds, bond_hazards,           \
+     value_options, pool_shortfalls, member_effects, level_weights, copy_within,                 \
+     indices_are_below, combine_codes}

@@ -3,6 +3,7 @@
 #include <stddef.h>
 
 #include "batch.h"
+#include "dates.h"
 #include "schedule.h"
 
 int cds_copy_within(int32_t simd, int64_t count, const double *from, double *to, double low, double high) {
@@ -141,6 +142,39 @@ int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pill
     return engine_for(task->simd)->bootstrap(task, groups, pillars, curves);
 }
 
+static int bonds_are_usable(const cds_task *task, const cds_bonds *bonds) {
+    if (!bonds || !task_is_usable(task, bonds->count) || !bonds->curve || !bonds->maturity || !bonds->accrued) return 0;
+    return bonds->curve->count >= 2 && bonds->curve->count <= CDS_MAX_NODES + 1 && day_in_range(bonds->curve->days[0]) &&
+           bonds->settlement >= bonds->curve->days[0] && bonds->period_months >= 1 && bonds->period_months <= 12 &&
+           is_among(bonds->day_count, CDS_ACT_ACT_ICMA + 1) && column_is_usable(bonds->coupon) &&
+           column_is_usable(bonds->recovery);
+}
+
+int cds_value_bonds(const cds_task *task, const cds_bonds *bonds, const cds_credit_curves *curves, const int32_t *name,
+                    double *clean_price) {
+    if (!bonds_are_usable(task, bonds) || !curves_are_usable(curves) || !name || !clean_price ||
+        !engine_for(task->simd)->indices_are_below(name, bonds->count, curves->names))
+        return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->value_bonds(task, bonds, curves, name, clean_price);
+}
+
+cds_one_bond cds_value_bond_one(int32_t simd, const cds_rate_curve *curve, int32_t settlement, int32_t period_months,
+                                int32_t day_count, int32_t end_of_month, int32_t maturity, double coupon,
+                                double recovery, const cds_credit_curves *curves) {
+    cds_one_bond one = {.clean_price = NAN, .accrued = NAN};
+    const int32_t name = 0;
+    cds_task task = {simd, 0, 1, NULL};
+    cds_bonds bond = {1, curve, settlement, period_months, day_count, end_of_month,
+                      &maturity, {&coupon, 0}, {&recovery, 0}, &one.accrued};
+    one.outcome = cds_value_bonds(&task, &bond, curves, &name, &one.clean_price);
+    return one;
+}
+
+int cds_bond_hazards(const cds_task *task, const cds_bonds *bonds, cds_column price, int32_t is_dirty, double *hazard) {
+    if (!bonds_are_usable(task, bonds) || !column_is_usable(price) || !hazard) return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->bond_hazards(task, bonds, price, is_dirty, hazard);
+}
+
 int cds_value_options(const cds_task *task, const cds_options *rows) {
     if (!rows || !task_is_usable(task, rows->count) || !rows->result || !rows->rule.node || !rows->rule.weight ||
         (rows->time_value.values && !column_is_usable(rows->time_value)))
@@ -150,6 +184,16 @@ int cds_value_options(const cds_task *task, const cds_options *rows) {
     for (size_t i = 0; i < sizeof columns / sizeof *columns; i++)
         if (!column_is_usable(columns[i])) return CDS_BAD_ARGUMENT;
     return engine_for(task->simd)->value_options(task, rows);
+}
+
+double cds_time_value_one(int32_t simd, const cds_rule *rule, double coupon, double loss, double rate, double years,
+                          double forward, double hurdle, double deviation) {
+    if (!rule) return NAN;
+    double result;
+    cds_task task = {simd, 0, 1, NULL};
+    cds_options row = {1, {&coupon, 0}, {&loss, 0}, {&rate, 0}, {&years, 0}, {&forward, 0}, {&hurdle, 0},
+                       {&deviation, 0}, {NULL, 0}, *rule, &result};
+    return cds_value_options(&task, &row) == CDS_OK ? result : NAN;
 }
 
 int cds_normal_cdf(int64_t count, const double *values, double *result) {

@@ -11,7 +11,7 @@
 enum { CDS_OK, CDS_BAD_ARGUMENT, CDS_NO_MEMORY, CDS_STOPPED, CDS_NO_CURVE, CDS_SOME_ROWS_FAILED };
 enum { CDS_ROW_OK, CDS_ROW_BAD, CDS_ROW_TOO_LOW, CDS_ROW_TOO_HIGH, CDS_ROW_GAP };
 enum { CDS_SCALAR, CDS_AVX2, CDS_AVX512, CDS_NEON };
-enum { CDS_ACT_360, CDS_ACT_365F, CDS_ACT_ACT, CDS_30_360 };
+enum { CDS_ACT_360, CDS_ACT_365F, CDS_ACT_ACT, CDS_30_360, CDS_ACT_ACT_ICMA /* for bonds only */ };
 enum { CDS_EXACT, CDS_DAILY, CDS_GRID, CDS_TRAPEZOID };
 enum { CDS_ACCRUAL_HALF_DAY, CDS_ACCRUAL_EXACT, CDS_ACCRUAL_MIDPOINT, CDS_ACCRUAL_NONE, CDS_ACCRUAL_MARKIT_FIX };
 /* The last is a short front stub, unless that would be shorter than 29 days. */
@@ -37,6 +37,7 @@ enum {
     CDS_MAX_LIFE = 36710,    /* days: 100 years, and the half year that a roll can add */
     CDS_MAX_NODES = 40000,
     CDS_MAX_HAZARD = 100000, /* a year; at this rate a name lives five minutes */
+    CDS_MAX_BOND_HAZARD = 1000, /* that a bond's price may imply */
     CDS_MAX_DEVIATION = 10,  /* of the logarithm of a spread at an option's expiry */
     CDS_MAX_MEMBERS = 5000,  /* of a pool */
     CDS_MAX_CELLS = 100000,  /* of its loss below a cap */
@@ -190,6 +191,22 @@ typedef struct {
     double annuity;
 } cds_one_trade;
 
+/* Fixed-coupon bonds that repay 100. Coupon dates run back from the maturity, and are not moved. */
+typedef struct {
+    int64_t count;
+    const cds_rate_curve *curve;
+    int32_t settlement, period_months, day_count;
+    int32_t end_of_month;    /* a maturity on a month's last day puts every coupon date on one */
+    const int32_t *maturity; /* for each row; after settlement */
+    cds_column coupon, recovery;
+    double *accrued;         /* filled in by every call */
+} cds_bonds;
+
+typedef struct {
+    int32_t outcome;
+    double clean_price, accrued;
+} cds_one_bond;
+
 /* Nodes from 0 to 1, and weights that add up to 1. */
 typedef struct {
     int32_t count;
@@ -306,7 +323,22 @@ double cds_log_survival_one(const cds_credit_curves *curves, int32_t trade_date,
 int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *pillars,
                   const cds_credit_curves *curves);
 
+/* Clean prices at settlement, with row i on curve name[i]; and the same for one bond on the first curve. */
+int cds_value_bonds(const cds_task *task, const cds_bonds *bonds, const cds_credit_curves *curves, const int32_t *name,
+                    double *clean_price);
+cds_one_bond cds_value_bond_one(int32_t simd, const cds_rate_curve *curve, int32_t settlement, int32_t period_months,
+                                int32_t day_count, int32_t end_of_month, int32_t maturity, double coupon,
+                                double recovery, const cds_credit_curves *curves);
+
+/* The lowest flat hazard rate that gives each price, or NaN. */
+int cds_bond_hazards(const cds_task *task, const cds_bonds *bonds, cds_column price, int32_t is_dirty, double *hazard);
+
 int cds_value_options(const cds_task *task, const cds_options *rows);
+
+/* The time value of one option, without the arrays; NaN if there is none. */
+double cds_time_value_one(int32_t simd, const cds_rule *rule, double coupon, double loss, double rate, double years,
+                          double forward, double hurdle, double deviation);
+
 int cds_normal_cdf(int64_t count, const double *values, double *result);
 
 /* Each result lies within CDS_MAX_THRESHOLD of 0, whatever the probability. */

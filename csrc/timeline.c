@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "batch.h"
+
 static int32_t earlier(int32_t a, int32_t b) { return a < b ? a : b; }
 
 /* The next piece, which ends at `limit` or at a node before it, with no weights yet. */
@@ -166,6 +168,47 @@ int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, co
 
 int extend_timeline(const cds_groups *groups, int64_t group, bookmark *mark, timeline *line) {
     return build(groups, group, 1, NULL, mark, line);
+}
+
+/* The share of a year's coupon that a period has accrued by a day. */
+static double bond_accrual(const cds_bonds *bonds, int32_t start, int32_t end, int32_t day) {
+    if (bonds->day_count != CDS_ACT_ACT_ICMA) return year_fraction(bonds->day_count, start, day);
+    return (double)(day - start) / (end - start) * bonds->period_months / 12;
+}
+
+int build_bond_timeline(const cds_bonds *bonds, int64_t row, int32_t segments, const int32_t *segment_end,
+                        timeline *line) {
+    const cds_rate_curve *curve = bonds->curve;
+    int32_t trade_date = curve->days[0], settlement = bonds->settlement, maturity = bonds->maturity[row];
+    if (maturity <= settlement || maturity > trade_date + CDS_MAX_LIFE) return CDS_BAD_ARGUMENT;
+    civil_date last = civil_from_day(maturity);
+    if (bonds->end_of_month && civil_from_day(maturity + 1).day == 1) last.day = 31; /* clipped in shorter months */
+    int32_t months = bonds->period_months, left = (last.month - civil_from_day(settlement).month) / months;
+    if (months_after(last, -left * months) > settlement) left++;
+    if (!reserve(line, left + curve->count + segments, segments)) return CDS_NO_MEMORY;
+
+    cutter at = {.line = line, .day = trade_date, .segment_from = trade_date, .rates = cursor_at(curve, 1),
+                 .segment_end = segment_end, .last_segment = segments - 1};
+    line->to_settlement = exp(-log_discount_at(at.rates, settlement));
+    line->years = (maturity - trade_date) / 365.0;
+    line->daily = line->stepped = line->forward_start = 0;
+    line->fits = NULL;
+    line->first_piece[0] = 0;
+    double coupon = 100 * column_at(bonds->coupon, row);
+    for (int32_t start = months_after(last, -left * months); left--; start = at.day) {
+        int32_t end = months_after(last, -left * months);
+        if (start <= settlement) line->dates.accrued_fraction = coupon * bond_accrual(bonds, start, end, settlement);
+        piece *next;
+        do {
+            next = cut(&at, end);
+            next->cover = on_default(next, 1);
+        } while (at.day < end);
+        next->coupon = coupon * bond_accrual(bonds, start, end, end) + (left ? 0 : 100);
+        next->coupon_timed = next->coupon * (next->from + next->years);
+    }
+    line->segments = at.segment + 1;
+    line->first_piece[line->segments] = at.count;
+    return CDS_OK;
 }
 
 void free_timeline(timeline *line) {

@@ -69,6 +69,11 @@ int build_timeline(const cds_groups *groups, int64_t group, int32_t segments, co
 /* The same for one flat hazard rate, taking up the timeline at its bookmark where that gives the same pieces. */
 int extend_timeline(const cds_groups *groups, int64_t group, bookmark *mark, timeline *line);
 
+/* The timeline of one of some bonds, in percent of par. Its coupons are the payments after settlement, and
+ * dates.accrued_fraction is the accrued coupon. Returns CDS_OK, CDS_NO_MEMORY or CDS_BAD_ARGUMENT. */
+int build_bond_timeline(const cds_bonds *bonds, int64_t row, int32_t segments, const int32_t *segment_end,
+                        timeline *line);
+
 void free_timeline(timeline *line);
 
 #endif

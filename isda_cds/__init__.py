@@ -22,14 +22,12 @@ _HOMES = {
     "curves.rate_curve": "RateCurve",
     "curves.rate_history": "RateHistory",
     "curves.triangle": "triangle_forward_hazard_rate triangle_hazard_rate triangle_spread_bp",
-    "pricing.basis_scale": "BasisScale basis_scale",
-    "pricing.bond": "Bond",
-    "pricing.bond_value": "BondQuote BondValue quote_bond value_bond",
+    "pricing.bond": "Bond BondQuote BondValue quote_bond value_bond",
     "pricing.cash_flows": "CashFlow CashFlows",
     "pricing.contract": "Contract",
     "pricing.default": "DefaultSettlement settle_default",
     "pricing.implied_recovery": "implied_recovery",
-    "pricing.index": "Basis Intrinsic intrinsic",
+    "pricing.index": "Basis BasisScale Intrinsic basis_scale intrinsic",
     "pricing.presets": "index_contract single_name_contract",
     "pricing.pnl": "ProfitAndLoss profit_and_loss",
     "pricing.quote": "Quote quote",
@@ -37,12 +35,10 @@ _HOMES = {
     "pricing.scenarios": "Scenarios scenarios",
     "pricing.valuation": "CurveRisk Valuation value",
     "options.option": "Option",
-    "options.risk": "OptionRisk",
     "options.swaption": "Swaption SwaptionValue value_swaption",
-    "options.value": "OptionValue value_option",
-    "tranches.implied": "base_correlations compound_correlations",
-    "tranches.risk": "TrancheRisk",
-    "tranches.skew": "BaseCorrelations",
+    "options.value": "OptionRisk OptionValue value_option",
+    "tranches.correlations": "BaseCorrelations base_correlations compound_correlations",
+    "tranches.figures": "TrancheRisk",
     "tranches.tranche": "Tranche",
     "tranches.value": "BasketValue TrancheValue value_basket value_tranche",
     "rate_store.download": "Fetched fetch_rates",
@@ -90,13 +86,16 @@ if TYPE_CHECKING:
     from isda_cds.loaders.explanation import ColumnReading as ColumnReading, TableReading as TableReading
     from isda_cds.loaders.rates import read_rates as read_rates
     from isda_cds.options.option import Option as Option
-    from isda_cds.options.risk import OptionRisk as OptionRisk
     from isda_cds.options.swaption import (
         Swaption as Swaption,
         SwaptionValue as SwaptionValue,
         value_swaption as value_swaption,
     )
-    from isda_cds.options.value import OptionValue as OptionValue, value_option as value_option
+    from isda_cds.options.value import (
+        OptionRisk as OptionRisk,
+        OptionValue as OptionValue,
+        value_option as value_option,
+    )
     from isda_cds.portfolio.book import price_book as price_book
     from isda_cds.portfolio.curve_table import curve_table as curve_table
     from isda_cds.portfolio.explain import explain_table as explain_table
@@ -109,9 +108,8 @@ if TYPE_CHECKING:
         historical_var as historical_var,
     )
     from isda_cds.portfolio.value_at_risk import ValueAtRisk as ValueAtRisk
-    from isda_cds.pricing.basis_scale import BasisScale as BasisScale, basis_scale as basis_scale
-    from isda_cds.pricing.bond import Bond as Bond
-    from isda_cds.pricing.bond_value import (
+    from isda_cds.pricing.bond import (
+        Bond as Bond,
         BondQuote as BondQuote,
         BondValue as BondValue,
         quote_bond as quote_bond,
@@ -124,7 +122,13 @@ if TYPE_CHECKING:
         settle_default as settle_default,
     )
     from isda_cds.pricing.implied_recovery import implied_recovery as implied_recovery
-    from isda_cds.pricing.index import Basis as Basis, Intrinsic as Intrinsic, intrinsic as intrinsic
+    from isda_cds.pricing.index import (
+        Basis as Basis,
+        BasisScale as BasisScale,
+        Intrinsic as Intrinsic,
+        basis_scale as basis_scale,
+        intrinsic as intrinsic,
+    )
     from isda_cds.pricing.pnl import ProfitAndLoss as ProfitAndLoss, profit_and_loss as profit_and_loss
     from isda_cds.pricing.presets import (
         index_contract as index_contract,
@@ -135,12 +139,12 @@ if TYPE_CHECKING:
     from isda_cds.pricing.scenarios import Scenarios as Scenarios, scenarios as scenarios
     from isda_cds.pricing.valuation import CurveRisk as CurveRisk, Valuation as Valuation, value as value
     from isda_cds.rate_store.download import Fetched as Fetched, fetch_rates as fetch_rates
-    from isda_cds.tranches.implied import (
+    from isda_cds.tranches.correlations import (
+        BaseCorrelations as BaseCorrelations,
         base_correlations as base_correlations,
         compound_correlations as compound_correlations,
     )
-    from isda_cds.tranches.risk import TrancheRisk as TrancheRisk
-    from isda_cds.tranches.skew import BaseCorrelations as BaseCorrelations
+    from isda_cds.tranches.figures import TrancheRisk as TrancheRisk
     from isda_cds.tranches.tranche import Tranche as Tranche
     from isda_cds.tranches.value import (
         BasketValue as BasketValue,

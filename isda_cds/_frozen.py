@@ -11,7 +11,6 @@ from isda_cds._types import Dates, Floats, Ints, Many, One, Size, Texts
 
 T = TypeVar("T")
 Same = TypeVar("Same", bound="Frozen")
-Inner = TypeVar("Inner", covariant=True)
 Single = TypeVar("Single")
 Several = TypeVar("Several")
 
@@ -50,23 +49,6 @@ class Frozen:
 @functools.cache
 def _lazy_fields(kind: Any) -> frozenset[str]:
     return frozenset(name for name in dir(kind) if isinstance(getattr(kind, name, None), _Cached))
-
-
-class Facade(Frozen, Generic[Inner]):
-    """A public class that wraps one plain value."""
-
-    _inner: Inner
-
-    def __init__(self, value: Inner) -> None:
-        self.__dict__["_inner"] = value
-
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return type(self), (self._inner,)
-
-
-def inner(facade: Facade[Inner]) -> Inner:
-    """Return the plain value behind a public object."""
-    return facade._inner
 
 
 class Shaped(Generic[Size]):

@@ -40,6 +40,12 @@ class HazardNodes:
         """Do the same for one day on a single curve, without arrays."""
         return lib.cds_log_survival_one(self.struct, trade_day, day)  # type: ignore[no-any-return]
 
+    def log_survival(self, trade_day: int, days: Whole, name: Whole) -> Real:
+        """Do one or the other. A `name` that is an int stands for a single curve."""
+        if type(days) is int and type(name) is int:
+            return self.log_survival_on(trade_day, days)
+        return self.log_survival_at(trade_day, days, name)
+
     def legs(self, groups: Groups, group: Whole, name: Whole, threads: int) -> tuple[Floats, Floats]:
         """Return the protection leg for a loss of 1 and the risky annuity; row i is on curve name[i]."""
         shape = np.broadcast(group, name).shape

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._kernel import tasks
+from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
 from isda_cds._types import Floats, Real
@@ -26,13 +26,18 @@ class Exercise(NamedTuple):
 
 
 @functools.cache
-def _rule() -> tuple[Floats, Floats]:
+def _rule() -> tuple[Native, object]:
+    """Return the Gauss-Legendre rule as a cds_rule, and the arrays that it points to."""
     nodes, weights = np.polynomial.legendre.leggauss(_LEGENDRE_NODES)
-    return (nodes + 1) / 2, weights / 2
+    arrays = pointer((nodes + 1) / 2), pointer(weights / 2)
+    return ffi.new("cds_rule *", [_LEGENDRE_NODES, *arrays]), arrays
 
 
-def time_value(exercise: Exercise, deviation: Real, threads: int = 1) -> Floats:
+def time_value(exercise: Exercise, deviation: Real, threads: int = 1) -> Real:
     """Return the mean payoff less the payoff at the forward; NaN where no spread gives the forward."""
+    if np.ndarray not in map(type, (*exercise, deviation)):
+        rule, _keep_alive = _rule()
+        return lib.cds_time_value_one(simd.chosen(), rule, *exercise, deviation)  # type: ignore[no-any-return]
     return _run([*exercise, deviation, None], threads)
 
 
@@ -56,10 +61,11 @@ def _run(columns: list[Real | None], threads: int) -> Floats:
         else [pointer(flat(each, shape if np.ndim(each) else (), np.float64)), min(np.ndim(each), 1)]
         for each in columns
     ]
-    fields = [result.size, *parts, [_LEGENDRE_NODES, *map(pointer, _rule())], pointer(result)]
+    rule = _rule()
+    fields = [result.size, *parts, rule[0][0], pointer(result)]
     rows = ffi.new("cds_options *", fields)
 
-    def call(task: Native, _keep_alive: object = fields) -> int:
+    def call(task: Native, _keep_alive: object = (fields, rule)) -> int:
         return int(lib.cds_value_options(task, rows))
 
     if result.size:

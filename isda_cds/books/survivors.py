@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._types import Floats
 from isda_cds.books.members import Members
 from isda_cds.errors import InputError
-from isda_cds.pricing.members import WEIGHT_TOLERANCE, read_weights
+from isda_cds.pricing.index import WEIGHT_TOLERANCE, read_weights
 
 if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract

@@ -410,6 +410,11 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         return self._nodes.struct
 
     @lazy
+    def _positions(self) -> Whole:
+        """The position of each curve, as the kernel's calls take it; the int 0 for a single curve."""
+        return read_only(self._hazards.name) if self.shape else 0
+
+    @lazy
     def _sound_until(self) -> int:
         """The last day on which no curve's survival is above 1; LAST_DAY if no hazard rate is negative."""
         return int(np.min(self._hazards.sound_until(), initial=LAST_DAY))

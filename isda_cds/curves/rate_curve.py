@@ -288,6 +288,20 @@ class RateCurve(Frozen):
     def _one_bp_down(self) -> "RateCurve":
         return self._rebuilt(-1, None)
 
+    def _forward_curve(self, day: int) -> "RateCurve":
+        """Return today's forward discount factors as the curve of a later day, such as an option's expiry."""
+        if day not in self._forward_curves:
+            later = self._nodes.days[self._nodes.days > day]
+            days = np.append([day], later if later.size else [day + 365]).astype(np.int32)
+            logs = self._nodes.log_discount_at(days) - self._log_discount(day)
+            nodes = RateNodes(days.tolist(), logs.tolist(), self._nodes.flat)
+            self._forward_curves[day] = self._with(_day=day, _nodes=nodes, _source=None)
+        return self._forward_curves[day]
+
+    @lazy
+    def _forward_curves(self) -> dict[int, "RateCurve"]:
+        return {}
+
     def _rebuilt(self, shift_bp: float, only: int | None) -> "RateCurve":
         if self._source:
             return self._solved(self._source.shifted(shift_bp * 1e-4, only), self._rates_day)

@@ -1,6 +1,6 @@
 """What exercise is worth, as seen today: the forward contract, and the strike as an amount."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,126 +9,132 @@ from isda_cds._inputs.arrays import distinct
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.faults import Fault
 from isda_cds._kernel import pricing
+from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.options import Exercise
-from isda_cds._kernel.rates import RateNodes
-from isda_cds._types import Floats, Real, Whole
-from isda_cds.conventions.model import Model
-from isda_cds.curves.hazards import Hazards
+from isda_cds._types import Real, Whole
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.options.option import OptionTerms
-from isda_cds.pricing.trades import ResolvedTrades
+from isda_cds.pricing.trades import ResolvedTrades, RowRates
+
+if TYPE_CHECKING:
+    from isda_cds.options.option import AnyOption
 
 
 class Forward(NamedTuple):
     """Values today, for a notional of 1."""
 
-    annuity: Floats
-    protection: Floats  # an index's includes the front-end protection
-    front_end: Floats  # for defaults before the expiry; 0 with a knock-out
+    annuity: Real
+    protection: Real  # an index's includes the front-end protection
+    front_end: Real  # for defaults before the expiry; 0 with a knock-out
     survival: Real  # the probability that the lognormal spread is conditional on; 1 if it is unconditional
+    discount: Real  # to the expiry
     exercise: Exercise  # given that survival
 
 
 class Underlying:
-    """The options' contracts on one rate curve, both from the expiry on and as they would trade then."""
+    """The contracts that options deliver, on one rate curve.
+
+    Its arithmetic is on NumPy's numbers, so a failed row gives NaN and no exception. Call it under `np.errstate`.
+    """
 
     def __init__(
-        self,
-        option: OptionTerms,
-        expiry: Coded[int],
-        maturity: Whole,
-        rates: RateCurve,
-        model: Model,
-        recovery: Real,
+        self, option: "AnyOption", expiry: Coded[int], spot: ResolvedTrades, rates: RateCurve, recovery: Real
     ) -> None:
-        self._option, self._expiry, self._maturity = option, expiry, maturity
-        self._rates, self._model, self._recovery = rates, model, recovery
-        self.expiry: Whole = np.maximum(expiry.expand(), rates._day)  # a row that has failed still gets a day
-        self.discount = np.exp(rates._log_discount(self.expiry))
-        coupon_bp = option.contract._coupon_bp if option.is_index else option.strike
+        """`spot` is the contract as it trades today, on `rates`."""
+        self._option, self._expiries, self._spot = option, expiry, spot
+        self._rates, self._recovery = rates, recovery
+        self._is_one_trade = type(expiry.codes) is type(spot.group) is int
+        self.maturity = spot.maturity
+        self.expiry = _at_least(expiry.expand(), rates._day)  # a failed row still needs a valid day
+        coupon_bp = option._contract._coupon_bp if option._is_index else option._strike
         self.coupon_bp: Real = np.nan if coupon_bp is None else coupon_bp
 
     def on(self, rates: RateCurve) -> "Underlying":
-        return Underlying(self._option, self._expiry, self._maturity, rates, self._model, self._recovery)
+        """Return the same contracts on other rates."""
+        return Underlying(self._option, self._expiries, self._spot.on_curves([rates]), rates, self._recovery)
 
-    def forward(self, hazards: Hazards, threads: int) -> Forward:
-        deals, name, loss = self.from_expiry, hazards.name, 1 - self._recovery
-        legs = hazards.legs(deals.groups, deals.group, name, threads)
-        # The screen counts the trade date as one more day at risk.
-        one_day = np.exp(hazards.log_survival(self._rates._day + 1, name))
-        to_today = one_day * deals.per_row(deals.groups.dates().settlement_discount)
-        survival = one_day * np.exp(hazards.log_survival(self.expiry, name))
-        front_end = loss * (1 - survival) * self.discount * (1 - self._option.knocks_out)
-        annuity, protection = to_today * legs.annuity, to_today * loss * legs.protection
-        if self._option.is_index:
+    def forward(self, curves: HazardNodes, name: Whole, threads: int, faults: list[Fault]) -> Forward:
+        """Value the contracts from the expiry on. Rows that have no schedule are added to `faults`."""
+        option, rates, loss = self._option, self._rates, 1 - self._recovery
+        protection, annuity, settlement_discount = self._legs(curves, name, threads, faults)
+        log_discount = rates._log_discount(self.expiry)
+        discount = np.exp(log_discount)
+        # Bloomberg's CDSO counts the trade date as one more day at risk.
+        one_day = np.exp(curves.log_survival(rates._day, rates._day + 1, name))
+        to_today = one_day * settlement_discount
+        survival = one_day * np.exp(curves.log_survival(rates._day, self.expiry, name))
+        front_end = loss * (1 - survival) * discount * (1 - option._knocks_out)
+        annuity, protection = to_today * annuity, to_today * loss * protection
+        if option._is_index:
             protection = protection + front_end
 
         coupon = self.coupon_bp * 1e-4
-        years = np.maximum(self._maturity - self.expiry, 1) / 360
-        rate = (
-            np.log(self.discount) - self._rates._log_discount(np.maximum(self._maturity, self.expiry))
-        ) / years
-        is_conditional = self._option.formula == "conditional" and not self._option.is_index
-        condition = survival if is_conditional else 1.0
-        forward = (protection - coupon * annuity) / (self.discount * condition)
-        exercise = Exercise(coupon, loss, rate, years, forward, self.hurdle)
-        return Forward(annuity, protection, front_end, condition, exercise)
-
-    @lazy
-    def hurdle(self) -> Real:
-        """What the buyer of protection pays on exercise, for a notional in force of 1."""
-        option = self._option
-        if not option.is_index:
-            return 0.0
-        if option.strike_field == "strike_price":
-            amount = 1 - option.strike / 100
-        else:
-            amount = self._converted(option.strike, from_spread=True) / 100 * self._to_expiry
-        return (option.strike_factor * amount - option.loss) / option.contract._factor
+        end = _at_least(self.maturity, self.expiry + 1)
+        years = (end - self.expiry) / 360
+        rate = (log_discount - rates._log_discount(end)) / years
+        condition = survival if option._formula == "conditional" and not option._is_index else 1.0
+        forward = (protection - coupon * annuity) / (discount * condition)
+        exercise = Exercise(
+            coupon, loss, rate, years, forward, self._strike_payment if option._is_index else 0.0
+        )
+        return Forward(annuity, protection, front_end, condition, discount, exercise)
 
     def spread_at_expiry(self, amount: Real) -> Real:
         """Return the quoted spread at which the contract will be worth an amount."""
-        return self._converted(100 * amount / self._to_expiry, from_spread=False)
+        trades = self._at_expiry()
+        points = 100 * amount / trades.per_row(trades.groups.dates().settlement_discount)
+        return self._converted(points, from_spread=False)[0]
 
     @lazy
-    def from_expiry(self) -> ResolvedTrades:
-        contract = self._option.contract
-        starts = [
-            day + contract._convention._schedule.extra_day if day != NO_DAY else day
-            for day in self._expiry.levels
-        ]
-        terms = contract._with(_own={**contract._own, "start": Coded(self._expiry.codes, starts)})
-        return ResolvedTrades(terms, self._rates, self._model, [])
+    def _strike_payment(self) -> Real:
+        """What the buyer of protection on an index pays on exercise, for a notional in force of 1."""
+        option = self._option
+        if option._strike_field == "strike_price":
+            amount = 1 - option._strike / 100
+        else:
+            points, settlement_discount = self._converted(option._strike, from_spread=True)
+            amount = points / 100 * settlement_discount  # an upfront is paid some days after the expiry
+        return (option._strike_factor * amount - option._loss) / option._contract._factor
 
-    @lazy
+    def _legs(
+        self, curves: HazardNodes, name: Whole, threads: int, faults: list[Fault]
+    ) -> tuple[Real, Real, Real]:
+        """Return the two legs of the forward contract, and the discount factor of today's cash settlement."""
+        extra_day = self._option._contract._convention._schedule.extra_day
+        if self._is_one_trade and type(name) is int:
+            one = pricing.value_one((*self._spot.timeline()[:5], self.expiry + extra_day), curves.struct)
+            if not one.problem:
+                return one.protection, one.annuity, one.settlement_discount
+        contract = self._option._contract
+        starts = [day + extra_day if day != NO_DAY else day for day in self._expiries.levels]
+        contract = contract._with(_own={**contract._own, "start": Coded(self._expiries.codes, starts)})
+        trades = ResolvedTrades(contract, self._rates, self._spot.model, [])
+        dates = trades.groups.dates()
+        if np.any(dates.problem):
+            trades.report_dates(faults)
+        return *curves.legs(trades.groups, trades.group, name, threads), trades.per_row(
+            dates.settlement_discount
+        )
+
     def _at_expiry(self) -> ResolvedTrades:
-        curves = [
-            _seen_from(self._rates, int(day)) if day > self._rates._day else None
-            for day in self._expiry.levels
-        ]
-        days = self._maturity
-        maturity = distinct("maturity", days) if np.ndim(days) else Coded(0, (int(days),))
-        terms = self._option.contract._with(_maturity=maturity, _earliest=None)
-        unreported: list[Fault] = []
-        return ResolvedTrades(terms, Coded(self._expiry.codes, curves), self._model, unreported)
+        """Return the contracts as they would trade on the expiry, on today's forward rates."""
+        rates, expiries, days = self._rates, self._expiries, self.maturity
+        curves = [rates._forward_curve(int(day)) if day > rates._day else None for day in expiries.levels]
+        forward_rates: RowRates = (self._is_one_trade and curves[0]) or Coded(expiries.codes, curves)
+        maturity = distinct("maturity", days) if type(days) is np.ndarray else Coded(0, (int(days),))
+        contract = self._option._contract._with(_maturity=maturity, _earliest=None)
+        return ResolvedTrades(contract, forward_rates, self._spot.model, [])
 
-    @lazy
-    def _to_expiry(self) -> Real:
-        """An upfront is paid on its settlement date, some days after the expiry."""
-        return self._at_expiry.per_row(self._at_expiry.groups.dates().settlement_discount)
-
-    def _converted(self, quotes: Real, *, from_spread: bool) -> Real:
-        deals, columns = self._at_expiry, (quotes, self.coupon_bp, self._recovery)
-        shape = np.broadcast_shapes(np.shape(deals.group), *map(np.shape, columns))
-        return pricing.convert(deals.groups, deals.group, shape, from_spread, *columns).converted
+    def _converted(self, quotes: Real, *, from_spread: bool) -> tuple[Real, Real]:
+        """Convert spreads or points at the expiry. Also return the discount factor of that day's cash settlement."""
+        trades, columns = self._at_expiry(), (quotes, self.coupon_bp, self._recovery)
+        if np.ndarray not in map(type, (trades.group, *columns)):
+            one = pricing.quote_one(trades.timeline(), from_spread, *columns, None)
+            return one.converted, one.settlement_discount
+        shape = np.broadcast_shapes(np.shape(trades.group), *map(np.shape, columns))
+        converted = pricing.convert(trades.groups, trades.group, shape, from_spread, *columns).converted
+        return converted, trades.per_row(trades.groups.dates().settlement_discount)
 
 
-def _seen_from(rates: RateCurve, day: int) -> RateCurve:
-    """Return today's forward discount factors as the curve of a later day."""
-    later = rates._nodes.days[rates._nodes.days > day]
-    days = np.append([day], later if later.size else [day + 365]).astype(np.int32)
-    logs = rates._log_discount(days) - rates._log_discount(day)
-    return rates._with(
-        _day=day, _nodes=RateNodes(days.tolist(), logs.tolist(), rates._nodes.flat), _source=None
-    )
+def _at_least(days: Whole, first: Whole) -> Whole:
+    return max(days, first) if type(days) is int and type(first) is int else np.maximum(days, first)

@@ -2,13 +2,13 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict, get_args, overload
+from typing import TYPE_CHECKING, Literal, TypedDict, get_args, overload
 
 import numpy as np
 
-from isda_cds._frozen import Facade, PerRow, Shaped, inner
-from isda_cds._inputs.arrays import Labelled
-from isda_cds._inputs.choices import choice, exactly_one, instance, read_switch
+from isda_cds._frozen import Frozen, PerRow, Shaped
+from isda_cds._inputs.arrays import Labelled, are_plain, parse_each
+from isda_cds._inputs.choices import choice, exactly_one, read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, parse_term, terms_as_written
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
@@ -30,19 +30,11 @@ from isda_cds._types import (
     Text,
     Texts,
     TruthOrMany,
+    Words,
 )
-from isda_cds.conventions.term_words import YES_OR_NO
+from isda_cds.conventions.schedules import TEXTBOOK
+from isda_cds.conventions.term_words import YES_OR_NO, Vocabulary, vocabulary
 from isda_cds.errors import InputError
-from isda_cds.options.words import (
-    POSITION,
-    RIGHT,
-    Position,
-    PositionOrMany,
-    Right,
-    RightOrMany,
-    read_codes,
-    signs_as_words,
-)
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.named_terms import resolve_names
 
@@ -55,34 +47,25 @@ if TYPE_CHECKING:
 
     AnyOption: TypeAlias = "Option[Any]"
 
+Right = Literal["payer", "receiver"]
+RightOrMany = Right | Words
+Position = Literal["long", "short"]
+PositionOrMany = Position | Words
+
+RIGHT = vocabulary(
+    {"payer": (1, "pay, payers, payr, pyr"), "receiver": (-1, "r, rec, receive, receivers, rcv, rcvr, recv")},
+    doubts=dict.fromkeys(("put", "call", "p", "c"), "means one right on a price and the other on a spread"),
+)
+POSITION = vocabulary({"long": (1, "l, b, buy, bought, 1"), "short": (-1, "s, sell, sold, written, -1")})
+
 Formula = Literal["conditional", "cdso", "black"]
+_FORMULAS: tuple[Formula, ...] = get_args(Formula)
 _STRIKES = {
     "strike_bp": COUPON._replace(advice=f"a strike is a spread in basis points, from 0 to {COUPON.high:,}"),
     "strike_price": Range(2, 200, "it is a price in percent of par, from 2 to 200, such as 106.5"),
 }
 _LOSS = Range(0, 1, "it is a fraction of the original notional, such as 0.0065", True)
 _ROUNDING = 1e-12
-
-
-class OptionTerms(NamedTuple):
-    contract: Contract
-    expiry: Coded[int]  # a day, or TENOR plus months
-    right: Real  # 1 for a payer, -1 for a receiver
-    position: Real  # 1 for the holder, -1 for the writer
-    strike_field: str
-    strike: Real
-    is_index: bool
-    formula: Formula
-    knocks_out: Real  # 1 or 0; an index never does
-    strike_factor: Real
-    loss: Real
-    faults: tuple[Fault, ...]
-    series_index: Labelled | None
-
-    def shape_with(self, columns: Mapping[str, object]) -> Shape:
-        own = {name: getattr(self, name) for name in ("right", "position", "strike_factor", "loss")}
-        own |= {"expiry": self.expiry.codes, self.strike_field: self.strike, "knock_out": self.knocks_out}
-        return self.contract._shape_with({**own, **columns})
 
 
 class _Kind(TypedDict, total=False):
@@ -108,7 +91,7 @@ class _ManyOptions(_Kind, total=False):
     loss: NumberOrMany | None
 
 
-class Option(Facade[OptionTerms], Shaped[Size]):
+class Option(Frozen, Shaped[Size]):
     """A European option to buy or sell protection. All but `index` and `formula` may be arrays, and broadcast.
 
     Args:
@@ -126,6 +109,21 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         loss: since then, the sum of each defaulted member's weight times (1 - final price); 0 if left out.
     """
 
+    _contract: "AnyContract"
+    _expiry: Coded[int]  # a day, or TENOR plus months
+    _right: Real  # 1 for a payer, -1 for a receiver
+    _position: Real  # 1 for the holder, -1 for the writer
+    _strike_field: str
+    _strike: Real
+    _is_index: bool
+    _formula: Formula
+    _knocks_out: Real  # 1 or 0; an index never does
+    _strike_factor: Real
+    _loss: Real = 0.0
+    _shape: Shape = ()
+    _faults: tuple[Fault, ...] = ()
+    _series_index: Labelled | None = None
+
     @overload
     def __init__(
         self: "Option[One]",
@@ -142,11 +140,9 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         right: RightOrMany,
         **terms: "Unpack[_ManyOptions]",
     ) -> None: ...
-    @overload
-    def __init__(self: "AnyOption", contract: OptionTerms) -> None: ...
     def __init__(
         self,
-        contract: "AnyContract | OptionTerms",
+        contract: "AnyContract",
         expiry: DateOrMany | None = None,
         right: RightOrMany | None = None,
         *,
@@ -159,151 +155,162 @@ class Option(Facade[OptionTerms], Shaped[Size]):
         strike_factor: NumberOrMany | None = None,
         loss: NumberOrMany | None = None,
     ) -> None:
-        if isinstance(contract, OptionTerms):
-            super().__init__(contract)
-            return
         underlying = read_contract("contract", contract)
         is_index = read_switch("index", index) or underlying._is_index
-        if not is_index and any(terms.index for terms in resolve_names(underlying._name).levels):
-            raise InputError(
-                "the contract's names are of both indices and single names; make an Option for each kind"
-            )
+        if not is_index and underlying._name is not None:
+            _check_single_names(underlying._name)
         field, strike = exactly_one({"strike_bp": strike_bp, "strike_price": strike_price})
         of_an_index = {"strike_price": strike_price, "strike_factor": strike_factor, "loss": loss}
-        _check_kind(is_index, of_an_index, knock_out, choice("formula", formula, get_args(Formula)))
-        per_row = {
-            "expiry": expiry,
-            "right": right,
-            field: strike,
-            "position": position,
-            "knock_out": knock_out,
-        }
-        labelled = underlying._check_labels(per_row | of_an_index)
+        _check_kind(is_index, of_an_index, knock_out, choice("formula", formula, _FORMULAS))
 
+        fields = self.__dict__
         faults: list[Fault] = []
+        fields["_contract"], fields["_is_index"], fields["_formula"] = underlying, is_index, formula
         _check_underlying(underlying, is_index, faults)
-        terms = OptionTerms(
-            contract=underlying,
-            expiry=code_days("expiry", expiry, faults, parse_term),
-            right=read_codes("right", right, RIGHT, faults),
-            position=read_codes("position", position, POSITION, faults),
-            strike_field=field,
-            strike=read_numbers(field, strike, _STRIKES[field], faults),
-            is_index=is_index,
-            formula=formula,
-            knocks_out=float(not is_index),
-            strike_factor=underlying._factor,
-            loss=0.0 if loss is None else read_numbers("loss", loss, _LOSS, faults),
-            faults=(),
-            series_index=labelled,
+        fields["_expiry"] = code_days("expiry", expiry, faults, parse_term)
+        fields["_right"] = read_codes("right", right, RIGHT, faults)
+        fields["_position"] = read_codes("position", position, POSITION, faults)
+        fields["_strike_field"], fields["_strike"] = (
+            field,
+            read_numbers(field, strike, _STRIKES[field], faults),
         )
+        fields["_knocks_out"], fields["_strike_factor"] = float(not is_index), underlying._factor
+        if loss is not None:
+            fields["_loss"] = read_numbers("loss", loss, _LOSS, faults)
         if knock_out is not None:
-            terms = terms._replace(knocks_out=read_codes("knock_out", knock_out, YES_OR_NO, faults))
+            fields["_knocks_out"] = read_codes("knock_out", knock_out, YES_OR_NO, faults)
         if strike_factor is not None:
-            terms = terms._replace(strike_factor=read_numbers("strike_factor", strike_factor, FACTOR, faults))
-        terms.shape_with({})
+            fields["_strike_factor"] = read_numbers("strike_factor", strike_factor, FACTOR, faults)
+        if underlying._shape or not are_plain(
+            (expiry, right, strike, position, knock_out, strike_factor, loss)
+        ):
+            given = {"expiry": expiry, "right": right, "position": position, "knock_out": knock_out}
+            fields["_series_index"] = underlying._check_labels(given | of_an_index | {field: strike})
+            fields["_shape"] = self._shape_with({})
         if strike_factor is not None:
-            _check_defaults(terms, faults)
-        raise_first(fault for fault in faults if not np.ndim(fault.rows))
-        _warn_of_half_a_default(terms, has_strike_factor=strike_factor is not None, has_loss=loss is not None)
+            _check_defaults(self, faults)
+        if faults:
+            raise_first(fault for fault in faults if not np.ndim(fault.rows))
+            fields["_faults"] = tuple(faults)
+        if (strike_factor is None) != (loss is None):
+            _warn_of_half_a_default(self, has_loss=loss is not None)
         if field == "strike_bp":
-            warn_of_fractions(field, terms.strike)
-        super().__init__(terms._replace(faults=tuple(faults)))
+            warn_of_fractions(field, self._strike)
 
     @property
     def contract(self) -> "AnyContract":
         """What exercise delivers."""
-        return self._inner.contract
+        return self._contract
 
     @PerRow[datetime.date | str, Dates | Texts]
     def expiry(self) -> datetime.date | str | Dates | Texts:
         """A date or a tenor, as it was given."""
-        return terms_as_written(self._inner.expiry)
+        return terms_as_written(self._expiry)
 
     @PerRow[str, Texts | str]
     def right(self) -> Text:
         """Either "payer" or "receiver"."""
-        return signs_as_words(self._inner.right, RIGHT)
+        return signs_as_words(self._right, RIGHT)
 
     @PerRow[str, Texts | str]
     def position(self) -> Text:
         """Either "long" or "short"."""
-        return signs_as_words(self._inner.position, POSITION)
+        return signs_as_words(self._position, POSITION)
 
     @PerRow[float | None, Floats | float | None]
     def strike_bp(self) -> Real | None:
         """None if the strike is a price."""
-        return self._inner.strike if self._inner.strike_field == "strike_bp" else None
+        return self._strike if self._strike_field == "strike_bp" else None
 
     @PerRow[float | None, Floats | float | None]
     def strike_price(self) -> Real | None:
         """None if the strike is a spread."""
-        return self._inner.strike if self._inner.strike_field == "strike_price" else None
+        return self._strike if self._strike_field == "strike_price" else None
 
     @property
     def shape(self) -> Shape:
         """() for one option, else the shape to which its terms and its contract's broadcast."""
-        return self._inner.shape_with({})
+        return self._shape
 
     def __repr__(self) -> str:
         if self.shape:
             return f"<Option of shape {self.shape}>"
-        terms = self._inner
-        strike = f"{terms.strike_field}={shown(terms.strike)}"
-        kind = f"{signs_as_words(terms.position, POSITION)} {signs_as_words(terms.right, RIGHT)}"
-        return f"<Option: {kind}, expiry {terms_as_written(terms.expiry)}, {strike}, on {self.contract!r}>"
+        strike = f"{self._strike_field}={shown(self._strike)}"
+        kind = f"{self.position} {self.right}"
+        return f"<Option: {kind}, expiry {self.expiry}, {strike}, on {self.contract!r}>"
+
+    def _expiry_on(self, trade_day: int) -> Coded[int]:
+        """Return the expiries as days. A tenor counts from the trade day, with no roll."""
+        codes, terms = self._expiry.codes, self._expiry.levels
+        if type(codes) is int:
+            return Coded(0, (int(TEXTBOOK._maturity(trade_day, int(terms[codes]))),))
+        return Coded(codes, np.asarray(TEXTBOOK._maturity(trade_day, np.asarray(terms, np.int32))))
+
+    def _shape_with(self, columns: Mapping[str, object]) -> Shape:
+        own = {name: getattr(self, f"_{name}") for name in ("right", "position", "strike_factor", "loss")}
+        own |= {"expiry": self._expiry.codes, self._strike_field: self._strike, "knock_out": self._knocks_out}
+        return self._contract._shape_with({**own, **columns})
 
 
-def read_option(option: "AnyOption") -> OptionTerms:
-    instance("option", option, Option, "an Option")
-    return inner(option)
+def _check_single_names(names: Text) -> None:
+    if any(each.index for each in resolve_names(names).levels):
+        raise InputError(
+            "the contract's names are of both indices and single names; make an Option for each kind",
+            field="name",
+        )
 
 
 def _check_kind(is_index: bool, of_an_index: Mapping[str, object], knock_out: object, formula: str) -> None:
     if is_index and knock_out is not None:
         raise InputError(
-            "knock_out is given, but an option on an index goes on after a default; leave it out"
+            "knock_out is given, but an option on an index survives a default; leave it out",
+            field="knock_out",
         )
     if is_index and formula == "black":
-        raise InputError("formula is 'black', which is for single names; leave it out for an index")
+        raise InputError(
+            "formula is 'black', which is for single names; leave it out for an index", field="formula"
+        )
     for field, value in of_an_index.items():
         if value is not None and not is_index:
             advice = "give strike_bp" if field == "strike_price" else "leave it out"
             raise InputError(
                 f"{field} is given, but the option is on a single name; {advice}, "
-                "or for an index pass index=True (--index NAME)"
+                "or for an index pass index=True (--index NAME)",
+                field=field,
             )
 
 
 def _check_underlying(contract: Contract, is_index: bool, faults: list[Fault]) -> None:
     if is_index and contract._coupon_bp is None:
-        raise InputError("coupon_bp is missing; an index has a fixed coupon")
-    reason = "is given, but exercise starts the contract at the expiry; leave it out"
-    report(faults, Fault("start", np.not_equal(contract._start, NO_DAY), str, (reason,)))
+        raise InputError("coupon_bp is missing; an index has a fixed coupon", field="coupon_bp")
+    if "start" in contract._own:
+        reason = "is given, but exercise starts the contract at the expiry; leave it out"
+        report(faults, Fault("start", np.not_equal(contract._start, NO_DAY), str, (reason,)))
     if contract._fixed_recovery is not None:
         reason = "is given, but the option models are for the market's recovery; leave it out"
         report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
 
 
-def _check_defaults(terms: OptionTerms, faults: list[Fault]) -> None:
-    """The members that have left since the strike, and what they lost, must agree."""
-    then, now = terms.strike_factor, terms.contract._factor
+def _check_defaults(option: "AnyOption", faults: list[Fault]) -> None:
+    """The loss since the option was struck cannot exceed the weight that has defaulted since."""
+    then, now = option._strike_factor, option._contract._factor
     with np.errstate(invalid="ignore"):
         defaulted = then - now
     report(faults, Fault("strike_factor", defaulted < -_ROUNDING, _factor_rose, (then, now)))
     report(
-        faults, Fault("loss", terms.loss > defaulted + _ROUNDING, _loss_too_large, (terms.loss, defaulted))
+        faults,
+        Fault("loss", option._loss > defaulted + _ROUNDING, _loss_too_large, (option._loss, defaulted)),
     )
 
 
-def _warn_of_half_a_default(terms: OptionTerms, *, has_strike_factor: bool, has_loss: bool) -> None:
-    """Either has a default, but a member that defaults moves both."""
-    if has_loss and not has_strike_factor and np.any(terms.loss > 0):
+def _warn_of_half_a_default(option: "AnyOption", *, has_loss: bool) -> None:
+    """Only one of `strike_factor` and `loss` was given, but a member's default changes both."""
+    if has_loss and np.any(option._loss > 0):
         warn(
             "loss is given without strike_factor, so the strike is paid on today's factor; "
             "give the index's factor when the option was struck"
         )
-    if not has_loss and np.any(terms.strike_factor > terms.contract._factor + _ROUNDING):
+    if not has_loss and np.any(option._strike_factor > option._contract._factor + _ROUNDING):
         warn(
             "strike_factor is above the contract's factor, but loss is left out, so those defaults cost nothing"
         )
@@ -315,3 +322,19 @@ def _factor_rose(then: float, now: float) -> str:
 
 def _loss_too_large(loss: float, defaulted: float) -> str:
     return f"is {shown(loss)}, more than the weight that has defaulted, strike_factor less factor, {defaulted:.10g}"
+
+
+def read_codes(field: str, value: object, words: Vocabulary, faults: list[Fault] | None) -> Real:
+    """Return each row's code, or NaN for one that is reported."""
+    if type(value) is str and value in words.codes:
+        return float(words.codes[value])
+    return parse_each(
+        field, value, lambda each: float(words.codes[words.spell(each)]), np.nan, faults
+    ).expand()
+
+
+def signs_as_words(signs: Real, words: Vocabulary) -> Text:
+    texts = np.select(
+        [np.greater(signs, 0), np.less(signs, 0)], [str(words.word(1)), str(words.word(-1))], ""
+    )
+    return texts if texts.ndim else str(texts)

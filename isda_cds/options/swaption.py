@@ -1,11 +1,11 @@
 """Options on interest-rate swaps, on one rate curve."""
 
 import math
-from typing import TYPE_CHECKING, Generic, NamedTuple, overload
+from typing import TYPE_CHECKING, Generic, Literal, overload
 
 import numpy as np
 
-from isda_cds._frozen import Facade, Shaped, inner
+from isda_cds._frozen import Frozen, Shaped
 from isda_cds._inputs.arrays import Labelled, common_shape, shaped, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.coded import Coded
@@ -20,6 +20,7 @@ from isda_cds._inputs.dates import (
 )
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import NOTIONAL, QUOTED_RATE, Range, read_count, read_numbers
+from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import (
@@ -38,40 +39,27 @@ from isda_cds._types import (
     TextOrMany,
     Whole,
 )
+from isda_cds.conventions.calendars import holiday_dates, usual_calendar
 from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
+from isda_cds.curves.rate_quotes import fixed_leg
 from isda_cds.errors import InputError
 from isda_cds.options.black import bachelier_time_value, black_time_value
-from isda_cds.options.swaps import forward_swaps
+from isda_cds.options.option import RIGHT, Right, RightOrMany, read_codes, signs_as_words
 from isda_cds.options.value import VOLATILITY
-from isda_cds.options.words import RIGHT, Right, RightOrMany, read_codes, signs_as_words
 
 if TYPE_CHECKING:
     from typing import Any, TypeAlias
 
     AnySwaption: TypeAlias = "Swaption[Any]"
 
+_TERMS = ("expiry", "tenor", "strike", "right", "notional")
+_NOTIONAL = NOTIONAL._replace(advice=f"it must be from 0 to {NOTIONAL.high:g}")
 _NORMAL = Range(0, 0.1, "it is a fraction a year from 0 to 0.1, such as 0.009 for 90 bp")
 _MAX_PATHS, _MAX_DRAWS, _DRAWS_AT_ONCE = 50_000_000, 2_000_000_000, 1_000_000
 
 
-class SwaptionTerms(NamedTuple):
-    expiry: Whole  # a day, or TENOR plus months
-    months: Whole
-    strike: Real
-    right: Real
-    notional: Real
-
-    def columns(self) -> dict[str, object]:
-        return dict(zip(("expiry", "tenor", "strike", "right", "notional"), self, strict=True))
-
-
-class _Swaptions(NamedTuple):
-    terms: SwaptionTerms
-    series_index: Labelled | None
-
-
-class Swaption(Facade[_Swaptions], Shaped[Size]):
+class Swaption(Frozen, Shaped[Size]):
     """A European option on a swap with the currency's usual fixed leg. Every argument may be an array.
 
     Args:
@@ -80,6 +68,13 @@ class Swaption(Facade[_Swaptions], Shaped[Size]):
         strike: its fixed rate, as a fraction.
         right: "payer" or "receiver" of the fixed rate.
     """
+
+    _expiry: Whole  # a day, or TENOR plus months
+    _tenor: Whole  # in months
+    _strike: Real
+    _right: Real  # 1 for a payer, -1 for a receiver
+    _notional: Real
+    _series_index: Labelled | None
 
     @overload
     def __init__(
@@ -99,45 +94,39 @@ class Swaption(Facade[_Swaptions], Shaped[Size]):
         right: RightOrMany = ...,
         notional: NumberOrMany = ...,
     ) -> None: ...
-    @overload
-    def __init__(self: "AnySwaption", expiry: _Swaptions) -> None: ...
     def __init__(
         self,
-        expiry: DateOrMany | _Swaptions,
+        expiry: DateOrMany,
         tenor: TextOrMany | None = None,
         strike: NumberOrMany | None = None,
         right: RightOrMany = "payer",
         notional: NumberOrMany = 10_000_000,
     ) -> None:
-        if not isinstance(expiry, _Swaptions):
-            terms = SwaptionTerms(
-                read_days("expiry", expiry, parse_term),
-                read_days("tenor", tenor, parse_months),
-                read_numbers("strike", strike, QUOTED_RATE),
-                read_codes("right", right, RIGHT, None),
-                read_numbers(
-                    "notional", notional, NOTIONAL._replace(advice=f"it must be from 0 to {NOTIONAL.high:g}")
-                ),
-            )
-            report(
-                None, Fault("tenor", np.equal(terms.months, 0), str, ("is 0; a swap runs a month or more",))
-            )
-            common_shape(terms.columns())
-            given = expiry, tenor, strike, right, notional
-            expiry = _Swaptions(terms, shared_index(dict(zip(terms.columns(), given, strict=True))))
-        super().__init__(expiry)
+        self.__dict__.update(
+            _expiry=read_days("expiry", expiry, parse_term),
+            _tenor=read_days("tenor", tenor, parse_months),
+            _strike=read_numbers("strike", strike, QUOTED_RATE),
+            _right=read_codes("right", right, RIGHT, None),
+            _notional=read_numbers("notional", notional, _NOTIONAL),
+        )
+        report(None, Fault("tenor", np.equal(self._tenor, 0), str, ("is 0; a swap runs a month or more",)))
+        self._shape_with({})
+        given = expiry, tenor, strike, right, notional
+        self.__dict__["_series_index"] = shared_index(dict(zip(_TERMS, given, strict=True)))
 
     def __repr__(self) -> str:
-        terms = self._inner.terms
-        if shape := common_shape(terms.columns()):
+        if shape := self._shape_with({}):
             return f"<Swaption of shape {shape}>"
-        expiry, tenor = terms_as_written(Coded(0, (int(terms.expiry),))), tenor_text(int(terms.months))
-        right = signs_as_words(terms.right, RIGHT)
-        return f"Swaption('{expiry}', '{tenor}', {shown(terms.strike)}, '{right}', {shown(terms.notional)})"
+        expiry, tenor = terms_as_written(Coded(0, (int(self._expiry),))), tenor_text(int(self._tenor))
+        right = signs_as_words(self._right, RIGHT)
+        return f"Swaption('{expiry}', '{tenor}', {shown(self._strike)}, '{right}', {shown(self._notional)})"
+
+    def _shape_with(self, columns: dict[str, Real]) -> Shape:
+        return common_shape({name: getattr(self, f"_{name}") for name in _TERMS} | columns)
 
 
 class SwaptionValue(Record, Generic[Amount]):
-    """A swaption's premium, in the currency of its rates, and what it rests on."""
+    """A swaption's premium, in the currency of its rates, with the forward swap's rate and annuity."""
 
     premium: Amount
     forward_rate: Amount  # of the swap, as a fraction
@@ -182,36 +171,41 @@ def value_swaption(
         seed: of the draws; 0 if left out.
     """
     instance("swaption", swaption, Swaption, "a Swaption")
-    (terms, index), curve = inner(swaption), read_rate_curve(rates)
+    curve = read_rate_curve(rates)
     field, value = exactly_one({"volatility": volatility, "normal_volatility": normal_volatility})
     is_normal = field == "normal_volatility"
-    shared_index({field: value}, index)
+    shared_index({field: value}, swaption._series_index)
     given = read_numbers(field, value, _NORMAL if is_normal else VOLATILITY)
-    shape = common_shape({**terms.columns(), field: given})
-    expiry = TEXTBOOK._maturity(curve._day, terms.expiry)
+    shape = swaption._shape_with({field: given})
+    expiry = TEXTBOOK._maturity(curve._day, swaption._expiry)
     outside = (expiry <= curve._day) | (expiry > curve._day + MAX_LIFE)
     report(None, Fault("expiry", outside, _outside, (to_dates(expiry), to_date(curve._day))))
-    forward, annuity = forward_swaps(curve, expiry, terms.months)
+    forward, annuity = _forward_swaps(curve, expiry, swaption._tenor)
     if not is_normal:
-        report(None, Fault("strike", terms.strike <= 0, _not_positive, (terms.strike,)))
+        report(None, Fault("strike", swaption._strike <= 0, _not_positive, (swaption._strike,)))
         report(None, Fault("the forward rate", forward <= 0, _not_positive, (forward,)))
 
     deviation = given * np.sqrt((expiry - curve._day) / 365)
     if paths is not None:
-        payoff, error = _simulated(terms, forward, deviation, is_normal, shape, paths, seed)
+        payoff, error = _simulated(swaption, forward, deviation, is_normal, shape, paths, seed)
     elif seed is not None:
-        raise InputError("seed is given without paths; give paths to simulate, or leave seed out")
+        raise InputError(
+            "seed is given without paths; give paths to simulate, or leave seed out", field="seed"
+        )
     else:
         time_value = (bachelier_time_value if is_normal else black_time_value)(
-            forward, terms.strike, deviation
+            forward, swaption._strike, deviation
         )
-        payoff, error = np.maximum(terms.right * (forward - terms.strike), 0) + time_value, np.zeros(())
-    figures = terms.notional * annuity * payoff, forward, annuity, terms.notional * annuity * error
+        payoff, error = (
+            np.maximum(swaption._right * (forward - swaption._strike), 0) + time_value,
+            np.zeros(()),
+        )
+    figures = swaption._notional * annuity * payoff, forward, annuity, swaption._notional * annuity * error
     return SwaptionValue(*(shaped(shape, each) for each in figures))
 
 
 def _simulated(
-    terms: SwaptionTerms,
+    swaption: "AnySwaption",
     forward: Real,
     deviation: Real,
     is_normal: bool,
@@ -227,7 +221,7 @@ def _simulated(
     )
     columns = [
         np.broadcast_to(each, shape).reshape(-1, 1)
-        for each in (forward, deviation, terms.strike, terms.right)
+        for each in (forward, deviation, swaption._strike, swaption._right)
     ]
     mean, error = np.empty(rows), np.empty(rows)
     at_once = max(1, _DRAWS_AT_ONCE // count)
@@ -246,3 +240,27 @@ def _outside(expiry: Date, trade_date: Date) -> str:
 
 def _not_positive(rate: float) -> str:
     return f"is {shown(rate)}, and a lognormal rate is positive; give normal_volatility instead"
+
+
+def _forward_swaps(rates: RateCurve, fixing: Whole, months: Whole) -> tuple[Floats, Floats]:
+    """Return the par rates and the annuities of swaps that start at the spot date after each fixing day.
+
+    Their fixed leg is that of the rate curve's own quotes.
+    """
+    source = rates._source
+    is_ois = source is not None and any(kind == "ois" for kind, _, _ in source.quotes)
+    overrides = (source.fixed_day_count, source.fixed_frequency) if source else (None, None)
+    leg = fixed_leg(rates.currency, is_ois, *overrides)
+    holidays = holiday_dates((source and source.calendar) or usual_calendar(rates.currency, rates._day))
+
+    fixings, lengths = np.broadcast_arrays(np.asarray(fixing, "datetime64[D]"), months)
+    # The spot lag from a weekend is counted from the Friday before.
+    roll: Literal["backward", "forward"] = "backward" if leg.spot_lag else "forward"
+    spot = np.busday_offset(fixings, leg.spot_lag, roll, holidays=holidays).astype(np.int32)[..., None]
+    # Dates run back from the end, so an odd period comes first. Shorter swaps are padded with empty periods.
+    back = leg.months * np.arange(np.max(lengths, initial=0) // leg.months + 2, dtype=np.int32)
+    unmoved = add_months(spot, np.maximum(lengths[..., None] - back, 0)).astype("datetime64[D]")
+    days = np.busday_offset(unmoved, 0, "modifiedfollowing", holidays=holidays).astype(np.int32)
+    discount = np.exp(rates._log_discount(days))
+    annuity = (year_fractions(leg.day_count, days[..., 1:], days[..., :-1]) * discount[..., :-1]).sum(axis=-1)
+    return (discount[..., -1] - discount[..., 0]) / annuity, annuity

@@ -13,7 +13,7 @@ from isda_cds.errors import InputError
 from isda_cds.loaders.members import read_members
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.portfolio.curves import Pricing, bootstrap_marks
-from isda_cds.pricing.members import WEIGHT_TOLERANCE, read_weights
+from isda_cds.pricing.index import WEIGHT_TOLERANCE, read_weights
 from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.portfolio.constituents import read_constituents
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.pricing.basis_scale import basis_scale
-from isda_cds.pricing.index import intrinsic
+from isda_cds.pricing.index import basis_scale, intrinsic
 from isda_cds.report.display import Screen, Table, cell
 from isda_cds.tables.results import TableSource
 

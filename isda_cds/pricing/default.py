@@ -86,14 +86,19 @@ def settle_default(
     physical = read_switch("physical", physical)
     is_fixed = ~np.isnan(np.nan if terms._fixed_recovery is None else terms._fixed_recovery)
     if physical == (final_price is not None) and (physical or not np.all(is_fixed)):
-        raise InputError("give either final_price, for cash settlement, or physical=True")
+        raise InputError(
+            "give either final_price, for cash settlement, or physical=True", field="final_price"
+        )
     if physical and np.any(is_fixed):
-        raise InputError("physical is True, but a contract with a fixed_recovery settles in cash")
+        raise InputError(
+            "physical is True, but a contract with a fixed_recovery settles in cash", field="physical"
+        )
     if terms._coupon_bp is None:
-        raise InputError("coupon_bp is missing; the accrued coupon needs it")
+        raise InputError("coupon_bp is missing; the accrued coupon needs it", field="coupon_bp")
     if weight is None and (terms._is_index or np.any(terms._factor != 1)):
         raise InputError(
-            "weight is missing; for an index, give the member's share of the original notional, such as 0.008"
+            "weight is missing; for an index, give the member's share of the original notional, such as 0.008",
+            field="weight",
         )
     raise_first(terms._faults)
     dates = {"event_date": event_date, "trade_date": trade_date, "settlement_date": settlement_date}
@@ -111,8 +116,8 @@ def settle_default(
             None, Fault("settlement_date", settled < event, _too_soon, (to_dates(settled), to_dates(event)))
         )
 
-    pinned = _pinned(terms, event, struck)
-    days, years = _owed(pinned, event, struck, settled)
+    dated = _with_fixed_dates(terms, event, struck)
+    days, years = _accrued_coupon(dated, event, struck, settled)
     size = terms._side * terms._notional * share
     payment = size * (1 - terms._paid_recovery(auction))
     accrued = -size * terms._coupon_bp / 1e4 * years + 0.0
@@ -122,7 +127,7 @@ def settle_default(
         accrued=shaped(shape, accrued),
         net_amount=shaped(shape, payment + accrued),
         bonds_received=shaped(shape, -size if physical else 0.0),
-        remaining=_remaining(terms if struck is None else pinned, share),
+        remaining=_remaining(terms if struck is None else dated, share),
     )
 
 
@@ -136,27 +141,30 @@ def _read_final_price(final_price: NumberOrMany) -> Real:
     return price
 
 
-def _owed(terms: Contract, event: Whole, struck: Whole | None, settled: Whole | None) -> tuple[Whole, Real]:
+def _accrued_coupon(
+    terms: Contract, event: Whole, struck: Whole | None, settled: Whole | None
+) -> tuple[Whole, Real]:
     """Return the days and the years of coupon that the buyer owes, which are negative for a rebate."""
     extra_day = terms._convention._schedule.extra_day
     until = event + extra_day
     step_in = until - 1  # so that a coupon date on the day after the event is still to come
     if struck is not None:
-        # An event in the 60 days before the trade may precede the first coupon that the trade accrues.
-        at_trade = _deals_on(terms, struck)
+        # Cover starts 60 days before the trade, so the event may come before the first accrual period.
+        at_trade = _resolved_on(terms, struck)
         first_accrual = at_trade.per_row(at_trade.groups.dates().accrual_start)
         until, step_in = np.maximum(until, first_accrual), np.maximum(step_in, first_accrual)
-    deals = _deals_on(terms._changed({"step_in_days": extra_day}), step_in - extra_day)
-    start = deals.per_row(deals.groups.dates().accrual_start)
+    trades = _resolved_on(terms._changed({"step_in_days": extra_day}), step_in - extra_day)
+    start = trades.per_row(trades.groups.dates().accrual_start)
     day_count, pays_accrued = (
-        deals.per_row(each) for each in (deals.groups.schedule.day_count, deals.groups.schedule.pay_accrued)
+        trades.per_row(each)
+        for each in (trades.groups.schedule.day_count, trades.groups.schedule.pay_accrued)
     )
     days = np.where(pays_accrued, until - start, 0)
     years = np.where(pays_accrued, year_fractions(day_count, start, until), 0)
     if settled is None:
         return days, years
-    periods = deals.groups.all_periods()
-    paid = periods.up_to(deals.group, settled, periods.payment)
+    periods = trades.groups.all_periods()
+    paid = periods.up_to(trades.group, settled, periods.payment)
     was_paid = paid.end != NO_DAY
     end = np.where(was_paid, paid.end, until)
     days_back = end - np.where(pays_accrued, until, start)
@@ -164,8 +172,8 @@ def _owed(terms: Contract, event: Whole, struck: Whole | None, settled: Whole | 
     return np.where(was_paid, -days_back, days), np.where(was_paid, -years_back, years)
 
 
-def _pinned(terms: Contract, event: Whole, struck: Whole | None) -> Contract:
-    """Fix the dates that a contract leaves to its trade date, and check that the event is covered."""
+def _with_fixed_dates(terms: Contract, event: Whole, struck: Whole | None) -> Contract:
+    """Turn a tenor and a missing start into dates, and check that the event is covered."""
     convention, start = terms._convention, terms._start
     day = event if struck is None else struck
     if convention._has_fixed_coupon:
@@ -173,7 +181,8 @@ def _pinned(terms: Contract, event: Whole, struck: Whole | None) -> Contract:
         first_day = np.where(start == NO_DAY, earliest - _BACKSTOP_DAYS, start)
     elif struck is None and np.any(start == NO_DAY):
         raise InputError(
-            f"trade_date is missing; under {convention._name} the coupon accrues from the trade or from start"
+            f"trade_date is missing; under {convention._name} the coupon accrues from the trade or from start",
+            field="trade_date",
         )
     else:
         step_in = day + np.asarray(terms.step_in_days, np.int32)
@@ -184,22 +193,22 @@ def _pinned(terms: Contract, event: Whole, struck: Whole | None) -> Contract:
     return terms.replace(maturity=to_dates(maturity), start=to_dates(start))
 
 
-def _deals_on(terms: Contract, days: Whole) -> ResolvedTrades:
+def _resolved_on(terms: Contract, days: Whole) -> ResolvedTrades:
     """Schedule contracts on some days. Only dates are read from the result, so any rates will do."""
     faults: list[Fault] = []
     currencies = Coded(terms._currency.codes, [each or "USD" for each in terms._currency.levels])
     curves = from_history(FlatRates(0), distinct("event_date", days), currencies, 0, faults)
-    deals = ResolvedTrades(terms, curves, STANDARD_MODEL, faults)
-    deals.report_dates(faults)
+    trades = ResolvedTrades(terms, curves, STANDARD_MODEL, faults)
+    trades.report_dates(faults)
     raise_first(faults)
-    return deals
+    return trades
 
 
 def _remaining(terms: Contract, share: Real) -> "AnyContract | None":
     factor = np.round(terms._factor - share, 12)
     if not np.any(factor > 0):
         return None
-    spent = factor <= 0  # among other rows that go on, a spent one keeps its place with no notional
+    spent = factor <= 0  # a row with nothing left keeps its place in the array, with a notional of 0
     return terms.replace(factor=np.where(spent, 1, factor), notional=np.where(spent, 0, terms._notional))
 
 

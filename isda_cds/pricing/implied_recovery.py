@@ -113,11 +113,13 @@ def implied_recovery(
     }
     field, value = exactly_one(upfronts)
     if terms._coupon_bp is None:
-        raise InputError(f"coupon_bp is missing; a contract that is quoted by {field} needs one")
+        raise InputError(
+            f"coupon_bp is missing; a contract that is quoted by {field} needs one", field="coupon_bp"
+        )
     shared_index({"spread_bp": spread_bp, "trade_date": trade_date, "currency": currency, field: value})
     terms._check_labels({field: value})
-    # With no recovery, the spread means its lowest hazard rate.
-    lowest = quote(
+    # A spread implies its lowest hazard rate at a recovery of 0. The search runs upwards from there.
+    quoted = quote(
         contract,
         rates,
         spread_bp=spread_bp,
@@ -128,51 +130,53 @@ def implied_recovery(
         model=model,
         errors=errors,
     )
-    warn_of_fractions("spread_bp", lowest.spread_bp)
-    priced = lowest
-    faults: list[Fault] | None = None if priced._request.raises else []
+    warn_of_fractions("spread_bp", quoted.spread_bp)
+    faults: list[Fault] | None = None if quoted._request.raises else []
     given = read_numbers(field, value, QUOTE_RANGES[field], faults)
-    shape = common_shape({"the trades": np.empty(lowest.shape, bool), field: given})
-    scale = priced._amount_scale(field) if field in AMOUNTS else PRICE if field == "price" else Scale()
+    shape = common_shape({"the trades": np.empty(quoted.shape, bool), field: given})
+    scale = quoted._amount_scale(field) if field in AMOUNTS else PRICE if field == "price" else Scale()
     target = (np.where(np.isfinite(given), given, np.nan) - scale.at_par) / scale.per_point
 
-    low = np.broadcast_to(np.log(np.fmax(lowest.hazard_rate, 1e-300)), shape)
-    high = _highest_log_hazard(priced, shape)
-    at_low, at_high = _at_hazard(priced, low)[1], _at_hazard(priced, high)[1]
-    found = find_roots(lambda trial: _at_hazard(priced, trial)[1] - target, low, high)
+    low = np.broadcast_to(np.log(np.fmax(quoted.hazard_rate, 1e-300)), shape)
+    high = _highest_log_hazard(quoted, shape)
+    at_low, at_high = _at_hazard(quoted, low)[1], _at_hazard(quoted, high)[1]
+    found = find_roots(lambda trial: _at_hazard(quoted, trial)[1] - target, low, high)
     found = np.where(np.abs(at_low - target) < _ROUNDING_POINTS, low, found)
-    recovery = np.maximum(_at_hazard(priced, np.where(np.isnan(found), low, found))[0], 0)
+    recovery = np.maximum(_at_hazard(quoted, np.where(np.isnan(found), low, found))[0], 0)
 
-    says_nothing = ~(np.abs(at_high - at_low) > _ROUNDING_POINTS) | (lowest.spread_bp == 0)
+    undetermined = ~(np.abs(at_high - at_low) > _ROUNDING_POINTS) | (quoted.spread_bp == 0)
     unreachable = np.isnan(found) | ~(recovery < 1)
-    reach = (scale.at_par + scale.per_point * points for points in (at_low, at_high))
-    report(faults, Fault("spread_bp", says_nothing, _says_nothing, (lowest.spread_bp,), NoSolutionError))
-    report(faults, Fault(field, unreachable, _unreachable, (given, *reach), NoSolutionError))
-    return shaped(shape, np.where(says_nothing | unreachable, np.nan, recovery))
+    bounds = (scale.at_par + scale.per_point * points for points in (at_low, at_high))
+    report(faults, Fault("spread_bp", undetermined, _undetermined, (quoted.spread_bp,), NoSolutionError))
+    report(faults, Fault(field, unreachable, _unreachable, (given, *bounds), NoSolutionError))
+    return shaped(shape, np.where(undetermined | unreachable, np.nan, recovery))
 
 
-def _highest_log_hazard(priced: Quote, shape: Shape) -> Floats:
-    """Return where the annuity is least. It rises again only if cover starts before the trade date."""
-    deals = priced._request.trades
+def _highest_log_hazard(quoted: Quote, shape: Shape) -> Floats:
+    """Return the end of the search: the log of the hazard rate at which the risky annuity is lowest.
+
+    The annuity rises again at very high hazard rates, but only if cover starts before the trade date.
+    """
+    trades = quoted._request.trades
     trials = Hazards.flat(0, _HIGH_HAZARDS)
-    groups = np.arange(deals.groups.size, dtype=np.int32)
-    annuities = trials.legs(deals.groups, groups, trials.name[:, None]).annuity
+    groups = np.arange(trades.groups.size, dtype=np.int32)
+    annuities = trials.legs(trades.groups, groups, trials.name[:, None]).annuity
     rises = np.diff(annuities, axis=0) > _ROUNDING_POINTS
     least = np.where(rises.any(axis=0), rises.argmax(axis=0), -1)
-    return np.broadcast_to(deals.per_row(np.log(_HIGH_HAZARDS)[least]), shape)
+    return np.broadcast_to(trades.per_row(np.log(_HIGH_HAZARDS)[least]), shape)
 
 
-def _at_hazard(priced: Quote, log_hazard: Real) -> tuple[Floats, Floats]:
-    """Return the recovery at which the quoted spread means a hazard rate, and the points upfront there."""
-    deals, hazards = priced._request.trades, Hazards.flat(0, np.exp(log_hazard))
-    legs: Legs = hazards.legs(deals.groups, deals.group, hazards.name)
+def _at_hazard(quoted: Quote, log_hazard: Real) -> tuple[Floats, Floats]:
+    """Return the recovery at which the quoted spread implies a given hazard rate, and the points upfront there."""
+    trades, hazards = quoted._request.trades, Hazards.flat(0, np.exp(log_hazard))
+    legs: Legs = hazards.legs(trades.groups, trades.group, hazards.name)
     with np.errstate(all="ignore"):
-        premium = priced._out(priced._spread_bp) * 1e-4 * np.maximum(legs.annuity, 0)
+        premium = quoted._out(quoted._spread_bp) * 1e-4 * np.maximum(legs.annuity, 0)
         recovery = 1 - np.where(premium == 0, 0, premium / legs.protection)
-    return recovery, points_of(legs, deals.contract._paid_recovery(recovery), priced._coupon_bp)
+    return recovery, points_of(legs, trades.contract._paid_recovery(recovery), quoted._coupon_bp)
 
 
-def _says_nothing(spread_bp: float) -> str:
+def _undetermined(spread_bp: float) -> str:
     return f"is {shown(spread_bp)}, at which every recovery gives the same upfront"
 
 

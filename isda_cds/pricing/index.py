@@ -1,20 +1,52 @@
-"""An index from its members: its intrinsic value, and the basis to its traded quote."""
+"""An index from its members: their weights, its intrinsic value, and the basis to its traded quote."""
 
-from typing import Generic, overload
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Generic, overload
 
 import numpy as np
 
 from isda_cds._frozen import lazy, number_figure, read_only
-from isda_cds._inputs.arrays import plain
+from isda_cds._inputs.arrays import as_array, plain, shared_index
+from isda_cds._inputs.choices import exactly_one, instance
+from isda_cds._inputs.dates import to_date
+from isda_cds._inputs.labels import check_names
+from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
-from isda_cds._types import Amount, Floats, Many, Number, NumberOrMany, One, Real, Record, Size, TruthOrMany
+from isda_cds._types import (
+    Amount,
+    Floats,
+    Many,
+    Number,
+    NumberOrMany,
+    One,
+    Real,
+    Record,
+    RiskStyle,
+    Size,
+    TruthOrMany,
+)
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.credit_quotes import Bump, Shock
+from isda_cds.curves.hazards import Hazards, points_upfront as points_of
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.roots import find_roots
+from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.members import read_weights, value_members
+from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import Quote, quote
-from isda_cds.pricing.valuation import Valuation
+from isda_cds.pricing.risk import Risk
+from isda_cds.pricing.valuation import CurveRisk, Valuation, value
+
+if TYPE_CHECKING:
+    from isda_cds.curves.credit_curve import OneOrMany
+    from isda_cds.pricing.contract import AnyContract
+
+_MAX_SCALE = 1e4
+WEIGHT = Range(0, 1, "a weight is a fraction from 0 to 1", True)
+WEIGHT_TOLERANCE = 1e-6
+_FACTOR_ROUNDING = 1e-4
 
 
 class Basis(Record, Generic[Amount]):
@@ -32,20 +64,30 @@ class Intrinsic(Quote[Size]):
 
     _rates: RateCurve
     _shares: Floats
-    _living: Valuation[Many]
+    _constituents: Valuation[Many]
 
     def __init__(
-        self, index: "Contract[Size]", rates: RateCurve, shares: Floats, living: Valuation[Many]
+        self, index: "Contract[Size]", rates: RateCurve, shares: Floats, constituents: Valuation[Many]
     ) -> None:
-        points = plain(living.points_upfront @ shares[shares > 0])
-        quoted = quote(index, rates, points_upfront=points, model=living.model)
-        self.__dict__.update(vars(quoted), _rates=rates, _shares=shares, _living=living)
+        points = plain(constituents.points_upfront @ shares[shares > 0])
+        quoted = quote(index, rates, points_upfront=points, model=constituents.model)
+        self.__dict__.update(vars(quoted), _rates=rates, _shares=shares, _constituents=constituents)
 
-    def _weighted(self, of_living: Floats) -> Floats:
-        """Spread a figure of the living members over all members, each times its share."""
+    def risk(self, style: RiskStyle = "cdsw") -> "Risk[Size]":
+        """Return the changes in principal when every member's quotes move and its curve is solved again."""
+        return _IntrinsicRisk(self, style)
+
+    def _points_under(self, shock: Shock) -> Real:
+        return np.asarray(self._weighted(np.asarray(self._constituents._points_under(shock))).sum(axis=-1))
+
+    def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
+        return Figures._changes(self, bumps)  # a quote's own method would move the index's flat spread
+
+    def _weighted(self, of_constituents: Floats) -> Floats:
+        """Multiply each member's figure by its weight, and insert 0 for the members that have defaulted."""
         alive = self._shares > 0
         result = np.zeros(self.shape + alive.shape)
-        result[..., alive] = of_living * self._shares[alive]
+        result[..., alive] = of_constituents * self._shares[alive]
         return result
 
     def _amounts(self, per_unit: Floats) -> Floats:
@@ -59,31 +101,31 @@ class Intrinsic(Quote[Size]):
     @number_figure
     def average_spread_bp(self) -> Real:
         """The members' par spreads averaged by weight alone, which overstates the intrinsic spread."""
-        return self._out(self._weighted(self._living.par_spread_bp).sum(axis=-1))
+        return self._out(self._weighted(self._constituents.par_spread_bp).sum(axis=-1))
 
     @number_figure
     def duration_weighted_spread_bp(self) -> Real:
         """The members' par spreads averaged by weight times risky annuity."""
-        living = self._living
-        premium = self._weighted(living.par_spread_bp * living.risky_annuity).sum(axis=-1)
-        return self._out(premium / self._weighted(living.risky_annuity).sum(axis=-1))
+        constituents = self._constituents
+        premium = self._weighted(constituents.par_spread_bp * constituents.risky_annuity).sum(axis=-1)
+        return self._out(premium / self._weighted(constituents.risky_annuity).sum(axis=-1))
 
     @lazy
     def member_spread_dv01(self) -> Floats:
         """The change in the index's principal when one member's quotes widen by a basis point."""
-        return self._amounts(self._living.risk().spread_dv01)
+        return self._amounts(self._constituents.risk().spread_dv01)
 
     @lazy
     def member_spread_dv01_share(self) -> Floats:
         """Each member's fraction of the sum of `member_spread_dv01`."""
-        each = self._weighted(self._living.risk().spread_dv01)
+        each = self._weighted(self._constituents.risk().spread_dv01)
         shares: Floats = each / each.sum(axis=-1, keepdims=True)
         return read_only(shares)
 
     @lazy
     def member_jump_to_default(self) -> Floats:
         """The holder's gain if that member defaulted now."""
-        return self._amounts(self._living.default_exposure)
+        return self._amounts(self._constituents.default_exposure)
 
     @overload
     def basis(
@@ -122,6 +164,10 @@ class Intrinsic(Quote[Size]):
         return Basis(traded.points_upfront - self._points, traded.spread_bp - self._spread_bp)
 
 
+class _IntrinsicRisk(Risk[Size]):
+    _NO_SOLUTION = CurveRisk._NO_SOLUTION
+
+
 def intrinsic(
     index: Contract[Size],
     rates: RateCurve,
@@ -140,4 +186,158 @@ def intrinsic(
         model: if left out, the one that the curves were bootstrapped with.
     """
     shares = read_weights(index, members, weights, defaulted)
-    return Intrinsic(index, rates, shares, value_members(index, rates, members, shares, model))
+    return Intrinsic(index, rates, shares, _value_members(index, rates, members, shares, model))
+
+
+class BasisScale(Record, Generic[Amount]):
+    """The factor on the members' hazard rates that reprices each index contract, and the scaled curves."""
+
+    epsilon: Amount
+    curves: CreditCurve[Many]
+
+
+def basis_scale(
+    index: "AnyContract",
+    rates: RateCurve,
+    members: CreditCurve[Many],
+    weights: NumberOrMany | None = None,
+    *,
+    spread_bp: NumberOrMany | None = None,
+    points_upfront: NumberOrMany | None = None,
+    price: NumberOrMany | None = None,
+    defaulted: TruthOrMany | None = None,
+    model: Model | None = None,
+) -> "BasisScale[Real]":
+    """Find the factor on all members' hazard rates at which the intrinsic value is the traded quote.
+
+    With several tenors and a quote for each, there is one factor for each, in the same order. It applies
+    from the maturity before up to its own, and the last one from there on. The rest is as in `intrinsic`.
+    """
+    field, _ = exactly_one({"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price})
+    shares = read_weights(index, members, weights, defaulted)
+    members = members_at_recovery(members, index._recovery)
+    model = _value_members(index, rates, members, shares, model).model
+    traded = quote(index, rates, spread_bp=spread_bp, points_upfront=points_upfront, price=price, model=model)
+    if field == "spread_bp":
+        warn_of_fractions(field, traded._spread_bp)
+    trades, shape, credit = traded._request.trades, traded._request.shape, members
+    maturities, groups, coupons_bp, targets = (
+        np.broadcast_to(each, shape).ravel()
+        for each in (trades.maturity, trades.group, traded._coupon_bp, traded._points)
+    )
+    if len(shape) > 1 or not 0 < len(np.unique(maturities)) == len(maturities):
+        raise InputError(
+            f"index and {field} have shape {shape}; give one quote for each tenor, with no tenor twice",
+            field="index",
+        )
+    order = np.argsort(maturities)
+    cut = credit._hazards.cut_at(maturities[order][:-1])
+    tenor_of_segment = order[np.append(np.searchsorted(maturities[order][:-1], cut.ends), len(order) - 1)]
+    epsilon = np.ones(len(order))
+    alive = np.flatnonzero(shares).astype(np.int32)
+
+    def scaled() -> Hazards:
+        return cut._replace(rates=cut.rates * epsilon[tenor_of_segment])
+
+    def excess_of(at: int, trial: Real) -> float:
+        epsilon[at] = trial
+        legs = scaled().legs(trades.groups, groups[at], alive)
+        return float(points_of(legs, members.recovery[alive], coupons_bp[at]) @ shares[alive] - targets[at])
+
+    for at in order.tolist():
+        excess = functools.partial(excess_of, at)
+        high = next((trial for trial in 2.0 ** np.arange(1, 14) if excess(trial) > 0), _MAX_SCALE)
+        found = find_roots(excess, 0, high)
+        if np.isnan(found):
+            low, high = (targets[at] + excess(end) for end in (0, _MAX_SCALE))
+            raise NoSolutionError(
+                f"{field} for {to_date(maturities[at])} means {targets[at]:.6f} points upfront, which no scale "
+                f"gives; the members give from {low:.6f} to {high:.6f} points",
+                field=field,
+            )
+        epsilon[at] = found
+    days = np.union1d(credit._days, maturities).astype(np.int32)
+    return BasisScale(plain(read_only(epsilon.reshape(shape))), credit._with_hazards(scaled(), days))
+
+
+def check_members(members: "OneOrMany") -> None:
+    instance("members", members, CreditCurve, "a CreditCurve with one curve for each name; see bootstrap")
+    if not members.shape or not len(members):
+        raise InputError(
+            f"members has shape {members.shape}; bootstrap a table of (names, tenors)", field="members"
+        )
+
+
+def members_at_recovery(members: CreditCurve, recovery: Real | None) -> CreditCurve:
+    """If the curves were given no recovery, solve them at the contracts'. All contracts must have the same one."""
+    if recovery is None or not members._default_recovery or not np.size(recovery):
+        return members
+    lowest, *others = np.unique(recovery).tolist()
+    if others:
+        raise InputError(
+            f"the contracts have recoveries of {lowest:g} and {others[0]:g}, and the members' curves were given "
+            "none; pass recovery= when you make the curves",
+            field="recovery",
+        )
+    return members._at_recovery(lowest)
+
+
+def _value_members(
+    index: "AnyContract", rates: RateCurve, members: CreditCurve[Many], shares: Floats, model: Model | None
+) -> Valuation[Many]:
+    """Value the index's terms, on a notional of 1, on each member that has not defaulted, along a new last axis."""
+    maturity = value(index, rates, CreditCurve.flat(members.trade_date, 0)).maturity
+    recovery = index._recovery
+    # A member that has no curve at the default recovery may have one at the index's.
+    status = members._at_recovery(
+        recovery[..., None] if isinstance(recovery, np.ndarray) else recovery
+    ).status
+    for at in np.argwhere((shares > 0) & (status != "ok"))[:1]:
+        raise InputError(
+            f"members[{at[-1]}] has no curve: {np.asarray(status)[tuple(at)]}. If it has defaulted, pass defaulted=",
+            field="members",
+        )
+    if index._coupon_bp is None:
+        raise InputError("coupon_bp is missing; an index has a fixed coupon", field="coupon_bp")
+    per_row = {name: getattr(index, name) for name in index._arrays} | {"maturity": maturity}
+    as_columns: dict[str, Any] = {name: np.asarray(each)[..., None] for name, each in per_row.items()}
+    as_columns.update(notional=1, side="buy", factor=1, name=None, red_code=None)
+    contract = index.replace(**as_columns)
+    return value(contract._with(_series_index=None), rates, members[shares > 0], model=model)
+
+
+def read_weights(index: "AnyContract", members: "OneOrMany", weights: object, defaulted: object) -> Floats:
+    """Return each member's share of the notional in force."""
+    instance("index", index, Contract, "a Contract; see index_contract")
+    check_members(members)
+    check_names(shared_index({"weights": weights, "defaulted": defaulted}), "the members are", members.names)
+    given = np.asarray(
+        np.ones(len(members)) / len(members) if weights is None else read_numbers("weights", weights, WEIGHT)
+    )
+    gone = np.zeros(len(members), bool) if defaulted is None else as_array("defaulted", defaulted)
+    for field, column in (("weights", given), ("defaulted", gone)):
+        if np.shape(column) != members.shape:
+            raise InputError(
+                f"{field} has shape {np.shape(column)}; give one for each of the {len(members)} members",
+                field=field,
+            )
+    if not all(isinstance(each, bool) for each in gone.tolist()):
+        raise InputError("defaulted must hold True or False for each member", field="defaulted")
+    remaining = np.where(gone, 0, given)
+    left = remaining.sum()
+    if abs(given.sum() - 1) > WEIGHT_TOLERANCE and not np.all(
+        np.abs(left - index.factor) <= WEIGHT_TOLERANCE
+    ):
+        raise InputError(
+            f"weights add up to {given.sum():.8g}; they must add up to 1, or to the index's factor",
+            field="weights",
+        )
+    if not left:
+        raise InputError("defaulted leaves no member with any weight", field="defaulted")
+    # A lower factor is allowed, because the table may leave out members that defaulted earlier.
+    if (factor := np.max(index.factor, initial=0)) > left + _FACTOR_ROUNDING:
+        raise InputError(
+            f"factor is {factor:.8g}, but members have defaulted; by these weights it is {left:.8g}",
+            field="factor",
+        )
+    return np.asarray(remaining / left)

@@ -114,7 +114,9 @@ def scenarios(
     good = np.broadcast_to(~np.asarray(priced._failed), priced.shape).ravel()
     rows = good if priced._request.faults else slice(None)
     weights = np.broadcast_to(priced._size / 100, priced.shape).ravel()[rows]
-    recoveries = priced._living.recovery if isinstance(priced, Intrinsic) else np.ravel(priced.recovery)[rows]
+    recoveries = (
+        priced._constituents.recovery if isinstance(priced, Intrinsic) else np.ravel(priced.recovery)[rows]
+    )
     lowest_recovery = np.min(recoveries, initial=1) + np.min(recovery, initial=0)
     if lowest_recovery < -1e-12:
         raise InputError(
@@ -156,7 +158,7 @@ def scenarios(
 def _revalued(priced: "AnyFigures", shock: Shock) -> tuple[Real, int]:
     """Return each row's points upfront in a scenario, and how many curves were floored."""
     if isinstance(priced, Intrinsic):
-        of_members, count = _revalued(priced._living, shock)
+        of_members, count = _revalued(priced._constituents, shock)
         return priced._weighted(np.asarray(of_members)).sum(axis=-1), count
     if not isinstance(priced, Valuation):
         return priced._points_under(shock), 0

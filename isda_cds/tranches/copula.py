@@ -1,4 +1,4 @@
-"""The one-factor Gaussian copula: means of what the defaulted members add up to, capped at some levels."""
+"""The one-factor Gaussian copula: the pool's expected loss, or recovery, capped at given levels."""
 
 from fractions import Fraction
 from typing import NamedTuple
@@ -21,19 +21,19 @@ _ROUNDING = 1e-14
 class MemberEffects(NamedTuple):
     """Tables of (caps, days, members)."""
 
-    change: Floats  # if that member alone had its other chance of default
-    defaulted: Floats  # the figure itself, if that member had defaulted
+    change: Floats  # in the capped mean, if only that member's curve is bumped
+    defaulted: Floats  # the capped mean, if that member had defaulted
 
 
 class Copula:
-    """Members with their chances of default by some days, in a table of (days, members).
+    """Members with their probabilities of default by some days, in a table of (days, members).
 
     The methods take each member's amount, and a correlation for each cap. Caps at one correlation share their
     work if they ascend.
     """
 
-    def __init__(self, chance: Floats, threads: int) -> None:
-        self.chance, self.threads = chance, threads
+    def __init__(self, probability: Floats, threads: int) -> None:
+        self.probability, self.threads = probability, threads
 
     @classmethod
     def from_log_survival(cls, log_survival: Floats, threads: int) -> "Copula":
@@ -41,11 +41,11 @@ class Copula:
 
     @lazy
     def threshold(self) -> Floats:
-        return kernel.thresholds(self.chance)
+        return kernel.thresholds(self.probability)
 
     def capped_mean(self, amounts: Floats, caps: Floats, correlation: Floats) -> Floats:
         """Return the mean of min(sum, cap), by cap and day."""
-        result = np.outer(caps > _ROUNDING, self.chance @ amounts)
+        result = np.outer(caps > _ROUNDING, self.probability @ amounts)
         if (binds := _binds(amounts, caps)).any():
             rows = on_cells(amounts, caps[binds], correlation[binds])
             result[binds] = rows.cap[:, None] - kernel.shortfalls(self.threshold, amounts, rows, self.threads)
@@ -56,8 +56,8 @@ class Copula:
     ) -> MemberEffects:
         """Return what each member does to `capped_mean`."""
         is_open = (caps > _ROUNDING)[:, None, None]
-        change = is_open * (amounts * (other.chance - self.chance))
-        defaulted = is_open * ((self.chance @ amounts)[:, None] + amounts * (1 - self.chance))
+        change = is_open * (amounts * (other.probability - self.probability))
+        defaulted = is_open * ((self.probability @ amounts)[:, None] + amounts * (1 - self.probability))
         if (binds := _binds(amounts, caps)).any():
             rows = on_cells(amounts, caps[binds], correlation[binds])
             of_shortfall = kernel.member_effects(self.threshold, other.threshold, amounts, rows, self.threads)
@@ -66,7 +66,7 @@ class Copula:
 
 
 def _binds(amounts: Floats, caps: Floats) -> Bools:
-    """A cap of nothing, or of all that the members can add up to, needs no distribution."""
+    """Return which caps need a loss distribution: those above 0 and below the sum of all amounts."""
     return np.asarray((caps > _ROUNDING) & (caps < amounts.sum() - _ROUNDING))
 
 

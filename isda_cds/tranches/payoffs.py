@@ -1,29 +1,61 @@
-"""What tranches and baskets expect to lose, and to have left, as members default."""
+"""What tranches and baskets expect to lose and to have left as members default, and the legs that follow."""
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from isda_cds._kernel import pools as kernel
-from isda_cds._kernel.pools import Caps
-from isda_cds._types import Floats, Indices
+from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.pools import Caps, level_weights
+from isda_cds._types import Floats, Indices, Ints
+from isda_cds.curves.hazards import Legs
 from isda_cds.tranches.copula import Copula
-from isda_cds.tranches.legs import Paths
 
-# Shares of the nth default that add up to less than this are rounding.
+# A probability of being the nth default that is below this is rounding error.
 _NO_SHARE = 1e-14
+
+
+class Paths(NamedTuple):
+    """Tables of (rows, each row's own days), perhaps with the members along a third axis.
+
+    Both are expected fractions of the notional that is outstanding today.
+    """
+
+    lost: Floats
+    left: Floats
+
+
+class Grid(NamedTuple):
+    """The trade date and the last day of each coupon period, for every group of contracts."""
+
+    days: Ints  # of all the groups, ascending
+    place: Indices  # (groups, own days): where each is among `days`. A short schedule repeats its last.
+    protection: Floats  # (groups, own days): the weight of the expected loss on each day
+    annuity: Floats  # (groups, own days): the weight of the expected notional
+
+    def legs(self, group: Indices, paths: Paths) -> Legs:
+        return Legs(
+            np.einsum("rd,rd...->r...", self.protection[group], paths.lost),
+            np.einsum("rd,rd...->r...", self.annuity[group], paths.left),
+        )
+
+
+def make_grid(groups: Groups, trade_day: int, most_periods: int) -> Grid:
+    weights = level_weights(groups, trade_day, most_periods)
+    days = np.unique(weights.day)
+    return Grid(days, np.searchsorted(days, weights.day), weights.protection, weights.annuity)
 
 
 class MemberPaths(NamedTuple):
     """What each member, along the last axis, does to each row."""
 
-    change: Paths  # if it alone had its other chances of default
-    defaulted: Paths  # the paths of what goes on, if it defaulted today
+    change: Paths  # if only that member's curve is bumped
+    defaulted: Paths  # of the remaining contract, if that member defaulted today
     payment: Floats  # for that default
 
 
 class Payoff(Protocol):
-    """Some rows. `place` says for each where its own days are among the copula's."""
+    """Tranches or baskets, one a row. `place` gives each row's days as positions among the copula's days."""
 
     @property
     def correlation(self) -> Floats:
@@ -35,7 +67,7 @@ class Payoff(Protocol):
 
 
 class _Points(NamedTuple):
-    """The distinct pairs of a correlation and a level, in the order in which they share the most work."""
+    """The distinct pairs of a correlation and a level, sorted so that equal correlations share their work."""
 
     correlation: Floats
     level: Floats
@@ -67,7 +99,7 @@ class Layers(NamedTuple):
     def paths(self, copula: Copula, place: Indices) -> Paths:
         points = _points(self.correlation, self.strikes)
         lost = copula.capped_mean(self.losses, points.level, points.correlation)
-        # Recoveries eat the pool from above, so what they leave below a strike follows from their own cap.
+        # Recoveries write the pool down from the top, so they reach a strike K once they exceed 1 - K.
         above = copula.capped_mean(self.recoveries, 1 - points.level[::-1], points.correlation[::-1])[::-1]
         width = self._width[:, None]
         lost_between = points.between(lost, place) / width
@@ -105,9 +137,9 @@ class NthDefaults(NamedTuple):
         return self._replace(correlation=correlation)
 
     def paths(self, copula: Copula, place: Indices) -> Paths:
-        # The count of defaults falls short of n by one more than of n - 1, just when it is below n.
+        # With N defaults, P(N < n) = E[max(n - N, 0)] - E[max(n - 1 - N, 0)].
         points = self._counts()
-        shortfall = np.zeros((len(points.level), len(copula.chance)))
+        shortfall = np.zeros((len(points.level), len(copula.probability)))
         shortfall[points.level > 0] = kernel.shortfalls(
             copula.threshold, np.ones(len(self.losses)), _on_counts(points), copula.threads
         )
@@ -122,11 +154,11 @@ class NthDefaults(NamedTuple):
         change, defaulted = np.zeros((2, *unmoved.shape, len(members)))
         for member in members:
             is_it = members == member
-            moved = Copula(np.where(is_it, other.chance, copula.chance), copula.threads)
+            moved = Copula(np.where(is_it, other.probability, copula.probability), copula.threads)
             change[..., member] = np.array(self.paths(moved, place)) - unmoved
             if goes_on.any():
                 rest = NthDefaults(self.losses[~is_it], self.n[goes_on] - 1, self.correlation[:, goes_on])
-                others = Copula(copula.chance[:, ~is_it], copula.threads)
+                others = Copula(copula.probability[:, ~is_it], copula.threads)
                 defaulted[..., member][:, goes_on] = rest.paths(others, place[goes_on])
         return MemberPaths(Paths(*change), Paths(*defaulted), np.outer(~goes_on, self.losses))
 
@@ -134,7 +166,7 @@ class NthDefaults(NamedTuple):
         return _points(self.correlation, np.stack([self.n - 1, self.n]))
 
     def _loss_in_each_period(self, copula: Copula, place: Indices) -> Floats | float:
-        """Average the members' losses by their chances of being the nth to default in that period."""
+        """Average the members' losses by their probabilities of being the nth to default in that period."""
         if self.losses.min() == self.losses.max():
             return float(self.losses[0])
         result = np.full((len(place), place.shape[1] - 1), self.losses.mean())
@@ -149,9 +181,9 @@ class NthDefaults(NamedTuple):
         return result
 
     def shares(self, threshold: Floats, threads: int) -> Floats:
-        """Return, by row, period and member, how far that member's default in the period ends the basket.
+        """Return, by row, period and member, twice the probability that the member is the nth to default then.
 
-        That is read once with the others as at the period's start, and once as at its end.
+        It is the sum of two estimates: with the other members as at the period's start, and as at its end.
         """
         points, ones = self._counts(), np.ones(len(self.losses))
         start, end = threshold[:-1], threshold[1:]

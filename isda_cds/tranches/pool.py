@@ -1,26 +1,33 @@
-"""The members behind a tranche or a basket: their curves, weights and recoveries."""
+"""The members behind a tranche or a basket, and one call's contracts on them."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.arrays import shared_index
-from isda_cds._inputs.choices import instance
-from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.choices import must_raise
+from isda_cds._inputs.dates import to_date, to_dates
+from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.labels import check_names
-from isda_cds._inputs.numbers import read_numbers
+from isda_cds._inputs.numbers import read_numbers, read_threads
+from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.pools import MAX_MEMBERS
-from isda_cds._types import Floats, Indices, Ints, Real
+from isda_cds._types import Date, Floats, Indices, Ints, Real, Shape
+from isda_cds.conventions.model import Model, read_model
 from isda_cds.curves.credit_curve import CreditCurve, read_market
 from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.errors import InputError
+from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.members import WEIGHT, WEIGHT_TOLERANCE, members_at_recovery
+from isda_cds.pricing.index import WEIGHT, WEIGHT_TOLERANCE, check_members, members_at_recovery
+from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
+from isda_cds.tranches.copula import Copula
+from isda_cds.tranches.payoffs import Grid, make_grid
 
 if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import OneOrMany
+    from isda_cds.tranches.tranche import AnyTranche
 
 
 class Widened(NamedTuple):
@@ -55,13 +62,13 @@ class Pool(NamedTuple):
         return hazards.log_survival(days, hazards.name[:, None]).T
 
     def widened(self, threads: int) -> Widened:
-        """Par spreads may not quite give back a curve that came from elsewhere, so then both sides are solved."""
+        """A curve without quotes is bumped through its par spreads. Solve both sides, so the refit error cancels."""
         quotes = self.credit._quotes_on(self.rates)
         before = self.credit._hazards if self.credit._quotes else quotes.solve_after(Shock(), threads)
         return Widened(before, quotes.solve_after(Shock(spread_bp=1), threads))
 
     def for_all_given(self, of_members: Floats) -> Floats:
-        """Spread a last axis over the members that were given, with 0 for those that have no weight."""
+        """Extend the last axis to all the members that were given, with 0 for those that have no weight."""
         result = np.zeros((*of_members.shape[:-1], self.given))
         result[..., self.places] = of_members
         return result
@@ -76,13 +83,13 @@ class Pool(NamedTuple):
 
 
 def read_pool(rates: object, members: "OneOrMany", contract: Contract, weights: object = None) -> Pool:
-    instance("members", members, CreditCurve, "a CreditCurve with one curve for each name; see bootstrap")
-    if not members.shape or not len(members):
-        raise InputError(f"members has shape {members.shape}; bootstrap a table of (names, tenors)")
+    check_members(members)
     count = len(members)
     if count > MAX_MEMBERS:
-        raise InputError(f"members has {count:,} curves; the limit for one pool is {MAX_MEMBERS:,}")
-    discounting, credit = read_market(rates, members)
+        raise InputError(
+            f"members has {count:,} curves; the limit for one pool is {MAX_MEMBERS:,}", field="members"
+        )
+    curve, credit = read_market(rates, members)
     credit = members_at_recovery(credit, contract._recovery)
     given = np.ones(count) if weights is None else _read_weights(weights, credit)
     places = np.flatnonzero(given)
@@ -92,13 +99,12 @@ def read_pool(rates: object, members: "OneOrMany", contract: Contract, weights: 
         for at in np.flatnonzero(credit._problems != "")[:1]:
             raise InputError(
                 f"{_label(credit, at, places[at])} has no curve: {credit._problems[at]}. "
-                "If it has defaulted, leave it out"
+                "If it has defaulted, leave it out",
+                field="members",
             )
     total = float(given.sum())
     recovery = np.full(len(places), credit._recovery)
-    return Pool(
-        discounting, credit, given / total, recovery, places, count, None if weights is None else total
-    )
+    return Pool(curve, credit, given / total, recovery, places, count, None if weights is None else total)
 
 
 def _read_weights(weights: object, credit: CreditCurve) -> Floats:
@@ -106,10 +112,13 @@ def _read_weights(weights: object, credit: CreditCurve) -> Floats:
     given = np.asarray(read_numbers("weights", weights, WEIGHT))
     if given.shape != credit.shape:
         raise InputError(
-            f"weights has shape {given.shape}; give one for each of the {credit.shape[0]} members"
+            f"weights has shape {given.shape}; give one for each of the {credit.shape[0]} members",
+            field="weights",
         )
     if not given.any():
-        raise InputError("weights are all 0; give each surviving member's fraction of the original pool")
+        raise InputError(
+            "weights are all 0; give each surviving member's fraction of the original pool", field="weights"
+        )
     return given
 
 
@@ -122,4 +131,70 @@ def _other_total(total: float, surviving: float) -> str:
     wanted = (
         "1" if surviving == 1 else f"{surviving:.8g}, which is 1 less realised_loss and realised_recovery"
     )
-    return f"add up to {total:.8g}; they are the survivors' fractions of the original pool, and must add up to {wanted}"
+    return f"add up to {total:.8g}; they are fractions of the original pool, and must add up to {wanted}"
+
+
+class PoolMarket(NamedTuple):
+    """One call's contracts on a pool, and all that does not depend on their strikes or correlations."""
+
+    request: PricingRequest
+    pool: Pool
+    dates: GroupDates
+    grid: Grid
+    copula: Copula  # on the grid's days
+
+
+class Settings(NamedTuple):
+    """A call's `model`, `errors` and `threads`, not yet checked."""
+
+    model: Model | None = None
+    errors: object = "raise"
+    threads: object = 1
+
+
+def open_market(
+    contract: Contract, pool: Pool, shape: Shape, faults: list[Fault], settings: Settings
+) -> PoolMarket:
+    raises, threads = must_raise(settings.errors), read_threads(settings.threads)
+    model = pool.credit._model if settings.model is None else read_model(settings.model)
+    trades = ResolvedTrades(contract, pool.rates, model, faults)
+    dates = trades.groups.dates()
+    if np.any(dates.problem):
+        trades.report_dates(faults)
+    if "start" in contract._own:
+        is_forward = trades.per_row(np.greater(dates.periods, 0) & np.equal(dates.covered, 0))
+        report(faults, Fault("start", is_forward, _forward_start, (to_dates(contract._start),)))
+    sound_until = pool.credit._hazards.sound_until()
+    if isinstance(sound_until, np.ndarray):
+        first = int(sound_until.argmin())
+        details = to_dates(trades.maturity), pool.label(first), to_date(sound_until[first])
+        report(
+            faults,
+            Fault("maturity", trades.maturity > sound_until[first], _unsound, details, NoSolutionError),
+        )
+    if raises:
+        raise_first(faults)
+    grid = make_grid(trades.groups, pool.rates._day, int(np.max(dates.periods, initial=0)))
+    copula = Copula.from_log_survival(pool.log_survival(grid.days), threads)
+    return PoolMarket(PricingRequest(shape, trades, faults, raises, threads), pool, dates, grid, copula)
+
+
+def tranche_market(
+    tranche: "AnyTranche", pool: Pool, columns: dict[str, Real], faults: list[Fault], settings: Settings
+) -> PoolMarket:
+    """`columns` are the call's other values for each row, and `faults` what is wrong with them."""
+    shape = tranche._shape_with(columns)
+    faults = [*tranche.contract._faults, *tranche._faults, *faults]
+    pool.check_weights(tranche._surviving, faults)
+    return open_market(tranche.contract, pool, shape, faults, settings)
+
+
+def _forward_start(start: Date) -> str:
+    return f"is {start}, after step-in, but a tranche or a basket cannot start forward; leave start out"
+
+
+def _unsound(maturity: Date, member: str, last: Date) -> str:
+    return (
+        f"is {maturity}, but after {last} the negative hazard rate of {member} lifts its survival above 1; "
+        "stay within that date, or use negative_hazard='floor'"
+    )

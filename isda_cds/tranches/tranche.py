@@ -1,11 +1,11 @@
 """The terms of one or many tranches of an index."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 
-from isda_cds._frozen import Facade, Shaped, inner, number_figure
+from isda_cds._frozen import Frozen, Shaped, number_figure
 from isda_cds._inputs.arrays import Labelled, shaped
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
@@ -21,48 +21,14 @@ if TYPE_CHECKING:
     OneOrList: TypeAlias = "AnyTranche | list[AnyTranche] | tuple[AnyTranche, ...]"
 
 STRIKE = Range(0, 1, "it is a fraction of the original pool, from 0 to 1, such as 0.03", True)
-# A share of the pool that is smaller than this is what rounding left of nothing.
+# A share of the pool below this is rounding error, and counts as 0.
 NOTHING = 1e-9
 _NUMBERS = ("attach", "detach", "realised_loss", "realised_recovery")
 _MAY_DIFFER = ("coupon_bp", "notional", "side")  # between the contracts of a list of tranches
 _A_TRANCHE = "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)"
 
 
-class TrancheTerms(NamedTuple):
-    contract: Contract
-    attach: Real
-    detach: Real
-    realised_loss: Real
-    realised_recovery: Real
-    faults: tuple[Fault, ...] = ()
-    series_index: Labelled | None = None
-
-    @property
-    def surviving(self) -> Real:
-        """The members that have not defaulted, as a fraction of the original pool."""
-        return 1 - self.realised_loss - self.realised_recovery
-
-    def moved(self, strike: Real) -> Real:
-        """Return what is left of the pool below a strike. Losses eat it from below, recoveries from above."""
-        return np.minimum(np.maximum(strike - self.realised_loss, 0), self.surviving)
-
-    @property
-    def outstanding(self) -> Real:
-        """The fraction of the tranche's original notional that is left."""
-        with np.errstate(all="ignore"):
-            return (self.moved(self.detach) - self.moved(self.attach)) / (self.detach - self.attach)
-
-    def shares_of_survivors(self) -> list[Real]:
-        """Return the two strikes as fractions of the pool that is left."""
-        with np.errstate(all="ignore"):
-            return [self.moved(strike) / self.surviving for strike in (self.attach, self.detach)]
-
-    def shape_with(self, columns: Mapping[str, object]) -> Shape:
-        own = {name: getattr(self, name) for name in _NUMBERS}
-        return self.contract._shape_with({**own, **columns})
-
-
-class Tranche(Facade[TrancheTerms], Shaped[Size]):
+class Tranche(Frozen, Shaped[Size]):
     """Protection on a pool's losses between two strikes. Every term may be an array, and they broadcast.
 
     Args:
@@ -72,6 +38,14 @@ class Tranche(Facade[TrancheTerms], Shaped[Size]):
         realised_loss, realised_recovery: what the members that have defaulted lost and recovered, as fractions
             of the original pool. One of 125 names, settled at 0.25, adds 0.006 and 0.002.
     """
+
+    _contract: "AnyContract"
+    _attach: Real
+    _detach: Real
+    _realised_loss: Real
+    _realised_recovery: Real
+    _faults: tuple[Fault, ...]
+    _series_index: Labelled | None
 
     @overload
     def __init__(
@@ -93,20 +67,15 @@ class Tranche(Facade[TrancheTerms], Shaped[Size]):
         realised_loss: NumberOrMany = ...,
         realised_recovery: NumberOrMany = ...,
     ) -> None: ...
-    @overload
-    def __init__(self: "AnyTranche", contract: TrancheTerms) -> None: ...
     def __init__(
         self,
-        contract: "AnyContract | TrancheTerms",
+        contract: "AnyContract",
         attach: NumberOrMany | None = None,
         detach: NumberOrMany | None = None,
         *,
         realised_loss: NumberOrMany = 0.0,
         realised_recovery: NumberOrMany = 0.0,
     ) -> None:
-        if isinstance(contract, TrancheTerms):
-            super().__init__(contract)
-            return
         underlying = read_contract("contract", contract)
         given = {
             "attach": attach,
@@ -123,72 +92,98 @@ class Tranche(Facade[TrancheTerms], Shaped[Size]):
         )
         numbers = {field: read_numbers(field, value, STRIKE, faults) for field, value in given.items()}
         underlying._shape_with(numbers)
-        terms = TrancheTerms(underlying, **numbers, faults=(), series_index=labelled)
+        self.__dict__.update({f"_{field}": value for field, value in numbers.items()})
         with np.errstate(all="ignore"):
-            _check_strikes(terms, faults)
+            _check_strikes(self, faults)
         raise_first(fault for fault in faults if not np.ndim(fault.rows))
-        super().__init__(terms._replace(faults=tuple(faults)))
+        self.__dict__.update(_contract=underlying, _faults=tuple(faults), _series_index=labelled)
 
     @property
     def contract(self) -> "AnyContract":
         """Its maturity, coupon, side, schedule and original notional."""
-        return self._inner.contract
+        return self._contract
 
     @number_figure
     def attach(self) -> Real:
         """The pool's loss at which the tranche begins to lose."""
-        return shaped(self.shape, self._inner.attach)
+        return shaped(self.shape, self._attach)
 
     @number_figure
     def detach(self) -> Real:
         """The pool's loss at which the tranche is wiped out."""
-        return shaped(self.shape, self._inner.detach)
+        return shaped(self.shape, self._detach)
 
     @number_figure
     def realised_loss(self) -> Real:
         """What defaults have cost so far, as a fraction of the original pool."""
-        return shaped(self.shape, self._inner.realised_loss)
+        return shaped(self.shape, self._realised_loss)
 
     @number_figure
     def realised_recovery(self) -> Real:
-        """What they have recovered, likewise. It writes the pool down from above."""
-        return shaped(self.shape, self._inner.realised_recovery)
+        """What defaults have recovered, as a fraction of the original pool. It writes the pool down from above."""
+        return shaped(self.shape, self._realised_recovery)
 
     @number_figure
     def factor(self) -> Real:
         """The fraction of its original notional that is outstanding."""
-        return shaped(self.shape, self._inner.outstanding)
+        return shaped(self.shape, self._outstanding)
 
     @property
     def shape(self) -> Shape:
         """() for one tranche, else the shape to which its terms and its contract's broadcast."""
-        return self._inner.shape_with({})
+        return self._shape_with({})
 
     def __repr__(self) -> str:
         if self.shape:
             return f"<Tranche of shape {self.shape}>"
-        terms = self._inner
-        after = f", realised_loss={shown(terms.realised_loss)}, realised_recovery={shown(terms.realised_recovery)}"
-        strikes = strikes_label(float(terms.attach), float(terms.detach))
-        return f"<Tranche: {strikes}{after if terms.surviving < 1 else ''}, on {self.contract!r}>"
+        after = f", realised_loss={shown(self._realised_loss)}, realised_recovery={shown(self._realised_recovery)}"
+        strikes = strikes_label(float(self._attach), float(self._detach))
+        return f"<Tranche: {strikes}{after if self._surviving < 1 else ''}, on {self.contract!r}>"
+
+    @property
+    def _surviving(self) -> Real:
+        """The members that have not defaulted, as a fraction of the original pool."""
+        return 1 - self._realised_loss - self._realised_recovery
+
+    def _left_below(self, strike: Real) -> Real:
+        """Return what is left of the pool below a strike. Losses reduce it from below, recoveries from above."""
+        return np.minimum(np.maximum(strike - self._realised_loss, 0), self._surviving)
+
+    @property
+    def _outstanding(self) -> Real:
+        """The fraction of the tranche's original notional that is left."""
+        with np.errstate(all="ignore"):
+            return (self._left_below(self._detach) - self._left_below(self._attach)) / (
+                self._detach - self._attach
+            )
+
+    def _strikes_in_pool(self) -> list[Real]:
+        """Return the two strikes as fractions of the pool that is left."""
+        with np.errstate(all="ignore"):
+            return [self._left_below(strike) / self._surviving for strike in (self._attach, self._detach)]
+
+    def _shape_with(self, columns: Mapping[str, object]) -> Shape:
+        own = {name: getattr(self, f"_{name}") for name in _NUMBERS}
+        return self._contract._shape_with({**own, **columns})
 
 
-def read_tranche(field: str, tranche: "OneOrList") -> TrancheTerms:
+def read_tranche(field: str, tranche: "OneOrList") -> "AnyTranche":
     if isinstance(tranche, list | tuple):
-        return inner(_stacked(field, tranche))
+        return _stacked(field, tranche)
     instance(field, tranche, Tranche, _A_TRANCHE)
-    return inner(tranche)
+    return tranche
 
 
 def _stacked(field: str, tranches: "Sequence[AnyTranche]") -> "AnyTranche":
     """Make one array of a list of single tranches."""
     if not tranches:
-        raise InputError(f"{field} is empty; it must be {_A_TRANCHE}")
+        raise InputError(f"{field} is empty; it must be {_A_TRANCHE}", field=field)
     for at, each in enumerate(tranches):
         instance(f"{field}[{at}]", each, Tranche, _A_TRANCHE)
         if each.shape:
             raise InputError(
-                f"{field}[{at}] has shape {each.shape}; give one such Tranche, or a list of single ones"
+                f"{field}[{at}] has shape {each.shape}; give one such Tranche, or a list of single ones",
+                field=field,
             )
     first, contracts = tranches[0].contract, [each.contract for each in tranches]
     of_first = {name: getattr(first, name) for name in _MAY_DIFFER}
@@ -196,7 +191,8 @@ def _stacked(field: str, tranches: "Sequence[AnyTranche]") -> "AnyTranche":
         if contract.replace(**of_first) != first:
             raise InputError(
                 f"{field}[{at}] is on {contract!r}, but the first on {first!r}; in a list of tranches, the contracts "
-                f"may differ only in {', '.join(_MAY_DIFFER)}"
+                f"may differ only in {', '.join(_MAY_DIFFER)}",
+                field=field,
             )
     columns = {name: [getattr(each, name) for each in contracts] for name in _MAY_DIFFER}
     differing: dict[str, Any] = {name: values for name, values in columns.items() if len(set(values)) > 1}
@@ -216,16 +212,21 @@ def check_pool_contract(contract: Contract, instead_of_factor: str, faults: list
         report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
 
 
-def _check_strikes(terms: TrancheTerms, faults: list[Fault]) -> None:
-    attach, detach, loss, recovery = terms.attach, terms.detach, terms.realised_loss, terms.realised_recovery
+def _check_strikes(tranche: "AnyTranche", faults: list[Fault]) -> None:
+    attach, detach, loss, recovery = (
+        tranche._attach,
+        tranche._detach,
+        tranche._realised_loss,
+        tranche._realised_recovery,
+    )
     report(faults, Fault("detach", detach - attach < NOTHING, _out_of_order, (attach, detach)))
-    report(faults, Fault("realised_loss", terms.surviving < NOTHING, _no_survivor, (loss, recovery)))
+    report(faults, Fault("realised_loss", tranche._surviving < NOTHING, _no_survivor, (loss, recovery)))
     has_width = detach > attach
-    is_eaten, is_written_down = (
+    is_wiped_out, is_written_down = (
         has_width & (detach - loss < NOTHING),
         has_width & (1 - recovery - attach < NOTHING),
     )
-    report(faults, Fault("realised_loss", is_eaten, _wiped_out, (loss, attach, detach)))
+    report(faults, Fault("realised_loss", is_wiped_out, _wiped_out, (loss, attach, detach)))
     report(faults, Fault("realised_recovery", is_written_down, _written_down, (recovery, attach, detach)))
 
 

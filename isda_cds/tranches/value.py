@@ -1,14 +1,14 @@
 """Tranches and baskets valued at given correlations."""
 
-from typing import TYPE_CHECKING, TypeAlias, TypedDict, TypeVar, overload
+from typing import TYPE_CHECKING, TypeAlias, TypedDict, overload
 
 import numpy as np
 
-from isda_cds._frozen import PerRow, inner, lazy, number_figure
+from isda_cds._frozen import PerRow, number_figure
 from isda_cds._inputs.arrays import shaped, shared_index
 from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.numbers import COUPON, Range, read_number, read_numbers
+from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._types import (
     Bools,
     Errors,
@@ -25,17 +25,14 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.report.display import Screen, Table
+from isda_cds.report.display import Columns, Screen, Table, cell
 from isda_cds.report.tranche_plot import plot_tranches
 from isda_cds.tranches.copula import CORRELATION
-from isda_cds.tranches.distribution import picture_of
-from isda_cds.tranches.payoffs import Layers, NthDefaults, Payoff
-from isda_cds.tranches.pool import Pool, read_pool
-from isda_cds.tranches.priced import Market, PricedBasket, PricedPool, PricedTranche, Settings, open_market
-from isda_cds.tranches.risk import PoolRisks, TrancheRisk
-from isda_cds.tranches.screen import display_basket, display_tranche
-from isda_cds.tranches.skew import BaseCorrelations
-from isda_cds.tranches.tranche import Tranche, TrancheTerms, check_pool_contract, read_tranche
+from isda_cds.tranches.correlations import BaseCorrelations
+from isda_cds.tranches.figures import PoolValue, TrancheRisk, distinct_rows
+from isda_cds.tranches.payoffs import Layers, NthDefaults
+from isda_cds.tranches.pool import PoolMarket, Settings, open_market, read_pool, tranche_market
+from isda_cds.tranches.tranche import Tranche, check_pool_contract, read_tranche, strikes_label
 
 if TYPE_CHECKING:
     from typing import Any
@@ -46,7 +43,6 @@ if TYPE_CHECKING:
     from isda_cds.pricing.contract import AnyContract
     from isda_cds.tranches.tranche import AnyTranche, OneOrList
 
-Kind = TypeVar("Kind", bound=Payoff, covariant=True)
 Pair: TypeAlias = tuple[NumberOrMany, NumberOrMany]
 _FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "coupon_bp"),
@@ -55,28 +51,7 @@ _FIGURES = (
 )
 
 
-class PoolFigures(PricedPool[Kind, Size]):
-    """What tranches and baskets have in common."""
-
-    @number_figure
-    def par_spread_bp(self) -> Real:
-        """The coupon at which the principal would be zero, in basis points."""
-        return self._out(self._spread_bp)
-
-    @number_figure
-    def expected_loss(self) -> Real:
-        """Up to the maturity, undiscounted, as a fraction of the notional that is outstanding today."""
-        return self._out(self._expected_loss())
-
-    def risk(self, index_coupon_bp: Number | None = None) -> TrancheRisk[Size]:
-        """Return the risks. Delta is to an index at `index_coupon_bp`, or if left out at the contract's coupon."""
-        coupon_bp = (
-            None if index_coupon_bp is None else read_number("index_coupon_bp", index_coupon_bp, COUPON)
-        )
-        return TrancheRisk(PoolRisks(self, coupon_bp))
-
-
-class TrancheValue(PoolFigures[Layers, Size], PricedTranche[Size]):
+class TrancheValue(PoolValue[Layers, Size]):
     """Tranches priced on their members' curves. `value_tranche` makes it.
 
     Points, price, spread and annuity are per unit of the notional that is outstanding today, and amounts are on
@@ -88,20 +63,31 @@ class TrancheValue(PoolFigures[Layers, Size], PricedTranche[Size]):
         *("factor", "attach_correlation", "detach_correlation", "arbitrage"),
     )
 
-    @lazy
+    _tranche: "AnyTranche"
+    _at_attach: Real
+    _at_detach: Real
+
+    def __init__(self, market: PoolMarket, tranche: "AnyTranche", at_attach: Real, at_detach: Real) -> None:
+        self.__dict__.update(_tranche=tranche, _at_attach=at_attach, _at_detach=at_detach)
+        columns = [*tranche._strikes_in_pool(), at_attach, at_detach]
+        rows = distinct_rows(market.request, columns, harmless=[0, 1, 0, 0])
+        layers = Layers(market.pool.losses, market.pool.recoveries, rows.columns[:2], rows.columns[2:])
+        super().__init__(market, rows, layers, tranche._outstanding)
+
+    @property
     def tranche(self) -> "AnyTranche":
         """The tranche that was priced."""
-        return Tranche(self._terms)
+        return self._tranche
 
     @number_figure
     def attach(self) -> Real:
         """The lower strike, as a fraction of the original pool."""
-        return shaped(self.shape, self._terms.attach)
+        return shaped(self.shape, self._tranche.attach)
 
     @number_figure
     def detach(self) -> Real:
         """The upper strike."""
-        return shaped(self.shape, self._terms.detach)
+        return shaped(self.shape, self._tranche.detach)
 
     @number_figure
     def factor(self) -> Real:
@@ -115,7 +101,7 @@ class TrancheValue(PoolFigures[Layers, Size], PricedTranche[Size]):
 
     @number_figure
     def detach_correlation(self) -> Real:
-        """And at the upper one."""
+        """The correlation that was used at the upper strike."""
         return self._out(self._at_detach)
 
     @PerRow[bool, Bools]
@@ -126,13 +112,13 @@ class TrancheValue(PoolFigures[Layers, Size], PricedTranche[Size]):
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the correlations by strike and the pool's loss at each, save that if given a path, and return it."""
-        return plot_tranches(picture_of(self), path)
+        return plot_tranches(picture_of(self, self._tranche), path)
 
     def _display(self) -> Screen | Table:
         return display_tranche(self)
 
 
-class BasketValue(PoolFigures[NthDefaults, Size], PricedBasket[Size]):
+class BasketValue(PoolValue[NthDefaults, Size]):
     """Nth-to-default baskets priced on their members' curves. `value_basket` makes it.
 
     Amounts are positive when the holder pays, as a quote's are.
@@ -140,13 +126,22 @@ class BasketValue(PoolFigures[NthDefaults, Size], PricedBasket[Size]):
 
     _FIELDS = (*_FIGURES, "default_probability")
 
+    _n: Real
+    _correlation: Real
+
+    def __init__(self, market: PoolMarket, n: Real, correlation: Real) -> None:
+        self.__dict__.update(_n=n, _correlation=correlation)
+        rows = distinct_rows(market.request, [n, correlation], harmless=[1, 0])
+        baskets = NthDefaults(1 - market.pool.recovery, rows.columns[0], rows.columns[1:])
+        super().__init__(market, rows, baskets, 1.0)
+
     @number_figure
     def default_probability(self) -> Real:
-        """The chance of n defaults or more by the maturity, as a fraction."""
-        return self._out(self._default_probability())
+        """The probability of n defaults or more by the maturity, as a fraction."""
+        return self._out(self._per_row(1 - self._paths.left[:, -1]))
 
     def _display(self) -> Screen | Table:
-        return display_basket(self)
+        return _display_basket(self)
 
 
 class _Settings(TypedDict, total=False):
@@ -200,32 +195,24 @@ def value_tranche(
             at detach), or `BaseCorrelations`.
         model, errors, threads: as in `value`.
     """
-    terms = read_tranche("tranche", tranche)
-    pool = read_pool(rates, members, terms.contract, weights)
+    tranche = read_tranche("tranche", tranche)
+    pool = read_pool(rates, members, tranche.contract, weights)
     field, given = exactly_one({"correlation": correlation, "base_correlation": base_correlation})
     faults: list[Fault] = []
     if isinstance(given, BaseCorrelations):
         if field == "correlation":
-            raise InputError("correlation is a BaseCorrelations; pass it as base_correlation")
-        at_strikes = {"attach": inner(given).at(terms.attach), "detach": inner(given).at(terms.detach)}
+            raise InputError(
+                "correlation is a BaseCorrelations; pass it as base_correlation", field="correlation"
+            )
+        at_strikes = {"attach": given._at(tranche._attach), "detach": given._at(tranche._detach)}
     else:
         named = {field: given} if field == "correlation" else _pair(given)
-        terms.contract._check_labels(named)
-        shared_index(named, terms.series_index)
+        tranche.contract._check_labels(named)
+        shared_index(named, tranche._series_index)
         at_strikes = {name: read_numbers(name, each, CORRELATION, faults) for name, each in named.items()}
-    market = tranche_market(terms, pool, at_strikes, faults, Settings(model, errors, threads))
+    market = tranche_market(tranche, pool, at_strikes, faults, Settings(model, errors, threads))
     correlations = list(at_strikes.values())
-    return TrancheValue(market, terms, correlations[0], correlations[-1])
-
-
-def tranche_market(
-    terms: TrancheTerms, pool: Pool, columns: dict[str, Real], faults: list[Fault], settings: Settings
-) -> Market:
-    """`columns` are the call's other values for each row, and `faults` what is wrong with them."""
-    shape = terms.shape_with(columns)
-    faults = [*terms.contract._faults, *terms.faults, *faults]
-    pool.check_weights(terms.surviving, faults)
-    return open_market(terms.contract, pool, shape, faults, settings)
+    return TrancheValue(market, tranche, correlations[0], correlations[-1])
 
 
 def _pair(given: object) -> dict[str, object]:
@@ -234,7 +221,8 @@ def _pair(given: object) -> dict[str, object]:
         raise InputError(
             f"base_correlation is {shown(given)}; it must be a pair, as the tuple (at attach, at detach), or "
             "the whole result of base_correlations. For a correlation at each detachment point, pass "
-            "BaseCorrelations(detach, correlation); for one number at both strikes, pass correlation="
+            "BaseCorrelations(detach, correlation); for one number at both strikes, pass correlation=",
+            field="base_correlation",
         )
     return {"base_correlation at attach": given[0], "base_correlation at detach": given[1]}
 
@@ -279,15 +267,50 @@ def value_basket(
         correlation: of the one-factor Gaussian copula, from 0 to 0.99.
         model, errors, threads: as in `value`.
     """
-    terms = read_contract("contract", contract)
-    pool = read_pool(rates, members, terms)
-    terms._check_labels({"n": n, "correlation": correlation})
-    faults = list(terms._faults)
-    check_pool_contract(terms, "give the basket's own notional", faults)
+    contract = read_contract("contract", contract)
+    pool = read_pool(rates, members, contract)
+    contract._check_labels({"n": n, "correlation": correlation})
+    faults = list(contract._faults)
+    check_pool_contract(contract, "give the basket's own notional", faults)
     ranks = Range(1, pool.given, f"it must be a whole number from 1 to the number of members, {pool.given:,}")
     rank = read_numbers("n", n, ranks, faults)
     report(faults, Fault("n", np.floor(rank) < rank, ranks.explain, (rank,)))
     correlations = read_numbers("correlation", correlation, CORRELATION, faults)
-    shape = terms._shape_with({"n": rank, "correlation": correlations})
-    market = open_market(terms, pool, shape, faults, Settings(model, errors, threads))
+    shape = contract._shape_with({"n": rank, "correlation": correlations})
+    market = open_market(contract, pool, shape, faults, Settings(model, errors, threads))
     return BasketValue(market, rank, correlations)
+
+
+def display_tranche(priced: "TrancheValue[Any]", index_coupon_bp: Real | None = None) -> Screen | Table:
+    tranche = priced._tranche
+    if priced._request.shape or priced._request.faults:
+        first: Columns = {"attach": (tranche._attach, "g"), "detach": (tranche._detach, "g")}
+        flags = priced._arbitrage()
+        return pool_table(priced, "tranches", first, {"arbitrage": (flags, "")} if np.any(flags) else {})
+    own = [("Correlation", f"{priced._at_detach:.6g}")]
+    if priced._at_attach != priced._at_detach:
+        own = [("Base correlations", f"{priced._at_attach:.6g}, {priced._at_detach:.6g}")]
+    if tranche._surviving < 1:
+        own += [
+            ("Realised loss", f"{tranche._realised_loss:.10g}"),
+            ("Realised recovery", f"{tranche._realised_recovery:.10g}"),
+            ("Tranche factor", f"{priced._outstanding:.10g}"),
+        ]
+    what = f"{strikes_label(float(tranche._attach), float(tranche._detach))} tranche"
+    return pool_screen(
+        TrancheRisk(priced, index_coupon_bp), what, own, ARBITRAGE if priced._arbitrage() else ""
+    )
+
+
+def _display_basket(priced: "BasketValue[Any]") -> Screen | Table:
+    if priced._request.shape or priced._request.faults:
+        return pool_table(
+            priced, "baskets", {"n": (priced._n, "g"), "correlation": (priced._correlation, "g")}, {}
+        )
+    own = [
+        ("Correlation", f"{priced._correlation:.6g}"),
+        ("Default probability", cell(float(priced.default_probability), ".4f")),
+    ]
+    return pool_screen(
+        TrancheRisk(priced), f"Basket on default {priced._n:g} of {priced._market.pool.given}", own, ""
+    )

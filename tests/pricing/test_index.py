@@ -185,3 +185,32 @@ NAMED = cds.bootstrap(RATES, ["5Y"], spread_bp=[[50], [60]], names=["A", "B"])
 def test_bad_input(call, message):
     with pytest.raises(cds.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("style", ["cdsw", "forward"])
+@pytest.mark.parametrize("tenor", ["5Y", ["3Y", "5Y"]])
+def test_the_risks_of_an_intrinsic_value_are_the_sums_of_the_members(style, tenor):
+    risks = cds.intrinsic(cds.Contract(tenor, 500), RATES, MEMBERS, WEIGHTS).risk(style)
+    shares = cds.Contract(np.array(tenor)[..., None], 500, 10e6 * WEIGHTS)
+    for name, each in cds.value(shares, RATES, MEMBERS).risk(style).to_dict().items():
+        assert getattr(risks, name) == pytest.approx(each.sum(axis=-1), abs=1e-6)
+
+
+def test_an_intrinsic_spread_dv01_is_that_of_curves_built_one_basis_point_wider():
+    wider = cds.bootstrap(RATES, TENORS, spread_bp=TABLE + 1, recovery=RECOVERIES)
+    before, after = (cds.intrinsic(HY, RATES, each, WEIGHTS) for each in (MEMBERS, wider))
+    assert before.risk().spread_dv01 == pytest.approx(after.principal - before.principal, abs=1e-6)
+
+
+@pytest.mark.parametrize("recovery", [0.2, [0.2, 0.2]])
+def test_a_member_that_has_a_curve_only_at_the_recovery_of_the_index(recovery):
+    rates, quotes = flat("2024-06-14"), {"points_upfront": [[1, 5], [50, 64]], "coupon_bp": 500}
+    members = cds.bootstrap(rates, ["1Y", "5Y"], **quotes, errors="nan")
+    solved = cds.bootstrap(rates, ["1Y", "5Y"], **quotes, recovery=0.2)
+    index = cds.Contract("5Y", 500, recovery=recovery)
+    assert cds.intrinsic(index, rates, members).price == pytest.approx(
+        cds.intrinsic(index, rates, solved).price
+    )
+    with pytest.raises(cds.InputError, match=r"members\[1\] has no curve") as raised:
+        cds.intrinsic(cds.Contract("5Y", 500), rates, members)
+    assert raised.value.field == "members"
