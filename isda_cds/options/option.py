@@ -236,8 +236,8 @@ class Option(Frozen, Shaped[Size]):
         if self.shape:
             return f"<Option of shape {self.shape}>"
         strike = f"{self._strike_field}={shown(self._strike)}"
-        kind = f"{self.position} {self.right}"
-        return f"<Option: {kind}, expiry {self.expiry}, {strike}, on {self.contract!r}>"
+        kind = f"{signs_as_words(self._position, POSITION)} {signs_as_words(self._right, RIGHT)}"
+        return f"<Option: {kind}, expiry {terms_as_written(self._expiry)}, {strike}, on {self.contract!r}>"
 
     def _expiry_on(self, trade_day: int) -> Coded[int]:
         """Return the expiries as days. A tenor counts from the trade day, with no roll."""

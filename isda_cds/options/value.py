@@ -39,7 +39,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import NoSolutionError
 from isda_cds.options.black import black_deviation, black_time_value
 from isda_cds.options.forward import Forward, Underlying
-from isda_cds.options.option import POSITION, RIGHT, signs_as_words
+from isda_cds.options.option import POSITION, RIGHT, Option, signs_as_words
 from isda_cds.pricing.screen import contract_label, notional_lines, rates_line
 from isda_cds.pricing.valuation import Valuation, value as value_on_curves
 from isda_cds.report.display import Columns, Displayed, Lines, Screen, Table, cell, excerpt
@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from isda_cds.curves.credit_curve import OneOrMany
+    from isda_cds.options.option import AnyOption
 
 MAX_VOLATILITY = 5.0
 VOLATILITY = Range(
@@ -562,7 +563,7 @@ def _screen(priced: "OptionValue[Any]") -> Screen | Table:
 def _table(priced: "OptionValue[Any]") -> Table:
     option = priced._option
     columns: Columns = {
-        "expiry": (to_dates(priced._expiry), ""),
+        "expiry": (to_dates(np.asarray(priced._expiry)), ""),
         "right": (signs_as_words(option._right, RIGHT), ""),
         option._strike_field: (option._strike, "g"),
         "forward_bp": (priced._out(priced._forward_bp), ".4f"),
@@ -617,6 +618,6 @@ def _amounts(priced: "OptionValue[Any]") -> Lines:
         ("Forward (bp)", cell(float(priced._forward_bp), ".4f")),
         ("Front-end protection", cell(priced._amount(priced._forward.front_end), ",.0f")),
     ]
-    if priced._option.is_index:
+    if priced._option._is_index:
         lines.insert(3, ("Forward (price)", cell(float(priced.forward_price), ".4f")))
     return lines

@@ -159,7 +159,7 @@ class Bond(Frozen, Shaped[Size]):
         terms = f"frequency={self.frequency}, day_count={self.day_count!r}"
         for name in ("end_of_month", "settlement_days"):
             terms += f", {name}={getattr(self, name)}" if getattr(self, name) else ""
-        return f"Bond('{self.maturity}', {self.coupon:g}, {terms})"
+        return f"Bond('{to_dates(self._maturity)}', {self._coupon:g}, {terms})"
 
     def _shape_with(self, columns: Mapping[str, object]) -> Shape:
         return common_shape({"bond": np.empty(self._shape, bool), **columns})

@@ -32,6 +32,7 @@ from isda_cds.tranches.correlations import BaseCorrelations
 from isda_cds.tranches.figures import PoolValue, TrancheRisk, distinct_rows
 from isda_cds.tranches.payoffs import Layers, NthDefaults
 from isda_cds.tranches.pool import PoolMarket, Settings, open_market, read_pool, tranche_market
+from isda_cds.tranches.screen import ARBITRAGE, picture_of, pool_screen, pool_table
 from isda_cds.tranches.tranche import Tranche, check_pool_contract, read_tranche, strikes_label
 
 if TYPE_CHECKING:

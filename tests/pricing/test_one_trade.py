@@ -118,3 +118,43 @@ def test_a_changed_contract_prices_like_a_new_one(changes):
 def test_bad_options_are_refused(option):
     with pytest.raises(cds.InputError):
         cds.quote(cds.Contract("5Y", 100), markets.curve(), spread_bp=160, **option)
+
+
+def figures_or_error(price):
+    try:
+        return {name: np.ravel(each)[0] for name, each in price().items()}
+    except cds.CdsError as error:
+        return type(error), error.field
+
+
+BOND_RATES = markets.curve("2026-05-07")
+BOND_CREDIT = cds.bootstrap(BOND_RATES, ["1Y", "5Y", "10Y"], spread_bp=[80, 150, 190])
+any_day = st.dates(datetime.date(2026, 4, 1), datetime.date(2036, 1, 1))
+
+
+@settings(max_examples=60)
+@given(any_day, mostly(st.floats(0, 0.15)), st.sampled_from([1, 2, 12]), st.booleans(), st.integers(0, 3))
+def test_one_bond_is_a_row_of_an_array(maturity, coupon, frequency, end_of_month, lag):
+    def price(days):
+        bond = cds.Bond(days, coupon, frequency, end_of_month=end_of_month, settlement_days=lag)
+        return cds.value_bond(bond, BOND_RATES, BOND_CREDIT)._asdict()
+
+    assert figures_or_error(lambda: price(maturity)) == figures_or_error(lambda: price([maturity]))
+
+
+@settings(max_examples=60)
+@given(
+    any_day,
+    st.floats(20, 900),
+    mostly(st.floats(0, 5)),
+    st.booleans(),
+    st.sampled_from(["payer", "receiver"]),
+)
+def test_one_option_is_a_row_of_an_array(expiry, strike_bp, volatility, index, right):
+    def price(days):
+        option = cds.Option(cds.Contract("7Y", 100), days, right, strike_bp=strike_bp, index=index)
+        priced = cds.value_option(option, BOND_RATES, BOND_CREDIT, volatility=volatility)
+        return {name: getattr(priced, name) for name in ("premium", "forward_bp", "breakeven_bp")}
+
+    one, row = figures_or_error(lambda: price(expiry)), figures_or_error(lambda: price([expiry]))
+    assert one == (pytest.approx(row, rel=1e-12, abs=1e-7, nan_ok=True) if isinstance(row, dict) else row)
