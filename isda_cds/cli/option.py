@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 from typing import get_args
 
-from isda_cds._frozen import inner
 from isda_cds._inputs.choices import exactly_one
 from isda_cds.cli import output, rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
@@ -19,7 +18,7 @@ from isda_cds.loaders.explanation import explain
 from isda_cds.loaders.option_runs import HEDGE_COUPON_BP, PREMIUMS, STRIKES
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.options.option import Formula
-from isda_cds.options.risk import LABELS
+from isda_cds.options.value import LABELS
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.options import open_options, value_one_option
 from isda_cds.report.smile_plot import SmilePoint, plot_smiles
@@ -113,7 +112,7 @@ def _one(args: argparse.Namespace, options: ReadOptions, pricing: Pricing) -> in
     for warning in options.notes.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if args.format == "json":
-        figures = terms | result.to_dict() | {name: inner(result.risk()).figure(name) for name in LABELS}
+        figures = terms | result.to_dict() | {name: result.risk()._figure(name) for name in LABELS}
         caveat = {"caveat": rates.caveat} if rates.caveat else {}
         trade.print_json({name: None if _is_nan(each) else each for name, each in figures.items()} | caveat)
     else:

@@ -11,9 +11,8 @@ import numpy as np
 from isda_cds.portfolio.tranches import PricedTranches
 from isda_cds.pricing.screen import contract_label
 from isda_cds.report.display import Table, cell
-from isda_cds.tranches.screen import display_tranche
 from isda_cds.tranches.tranche import strikes_label
-from isda_cds.tranches.value import TrancheValue
+from isda_cds.tranches.value import TrancheValue, display_tranche
 
 _FORMATS = {
     "coupon_bp": "g",
@@ -38,7 +37,7 @@ class _Row(NamedTuple):
 def as_json(priced: PricedTranches) -> str:
     result = _either(priced)
     figures: dict[str, object] = {"index": contract_label(result._request.trades)}
-    figures |= {name: getattr(result._terms, name) for name in ("realised_loss", "realised_recovery")}
+    figures |= {name: getattr(result.tranche, f"_{name}") for name in ("realised_loss", "realised_recovery")}
     if priced.epsilon is not None:
         figures["epsilon"] = priced.epsilon
     if priced.tranche and priced.tranche.shape:
@@ -110,7 +109,7 @@ def _table(priced: PricedTranches, result: TrancheValue, correlation: str) -> st
     rows = _rows(priced, result)
     lines = []
     for row, upper in zip(
-        rows, np.broadcast_to(result._terms.shares_of_survivors()[1], len(rows)), strict=True
+        rows, np.broadcast_to(result.tranche._strikes_in_pool()[1], len(rows)), strict=True
     ):
         has_effect = upper < 1 or correlation != "base_correlation"
         figures = (cell(row.figures[name], pattern) for name, pattern in _FORMATS.items())

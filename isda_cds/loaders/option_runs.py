@@ -30,8 +30,8 @@ from isda_cds.loaders.schema import Bound, Default, Schema
 from isda_cds.loaders.sources import rows_meeting
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.text import as_text, has_no_value
-from isda_cds.options.priced import MAX_VOLATILITY
-from isda_cds.options.words import Position, Right
+from isda_cds.options.option import Position, Right
+from isda_cds.options.value import MAX_VOLATILITY
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block
 

@@ -238,7 +238,7 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
         option, exercise = self._option, forward.exercise
         gain = option._right * (exercise.forward - exercise.hurdle)
         exercised: Real = (
-            forward.discount * forward.survival * (gain + abs(gain)) / 2
+            forward.discount * forward.survival * (gain + np.abs(gain)) / 2
         )  # the gain if it is positive
         # A single-name payer without a knock-out is also exercised after a default.
         return exercised if option._is_index else exercised + forward.front_end * ((option._right + 1) / 2)

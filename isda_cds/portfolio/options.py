@@ -35,8 +35,7 @@ from isda_cds.loaders.options import ReadOptions, read_keywords
 from isda_cds.loaders.positions import Book, Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.options.option import Formula, Option
-from isda_cds.options.risk import LABELS
-from isda_cds.options.value import FIGURES, OptionValue, value_option
+from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
 from isda_cds.portfolio.curves import Pricing, as_reasons, build_curves, by_day
 from isda_cds.portfolio.inputs import on_curves, read_market
 from isda_cds.portfolio.market import Holdings, Market

@@ -18,14 +18,13 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.tranche_quotes import TrancheQuote, TrancheQuotes, read_tranche_quotes
 from isda_cds.portfolio.constituents import Survivors, read_constituents
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.pricing.basis_scale import basis_scale
+from isda_cds.pricing.index import basis_scale
 from isda_cds.pricing.presets import index_contract
 from isda_cds.pricing.valuation import value
 from isda_cds.tables.results import TableSource
 from isda_cds.tranches.copula import CORRELATION
-from isda_cds.tranches.implied import base_correlations, compound_correlations
+from isda_cds.tranches.correlations import BaseCorrelations, base_correlations, compound_correlations
 from isda_cds.tranches.screen import ARBITRAGE
-from isda_cds.tranches.skew import BaseCorrelations
 from isda_cds.tranches.tranche import Tranche, strikes_label
 from isda_cds.tranches.value import TrancheValue, value_tranche
 
