@@ -49,7 +49,9 @@ class Survey:
         if bare is not None:
             self.sizes(bound, ".").add(bare)
             self._sizes[bound, ","] = self.sizes(bound, ".")
-            if not is_typed:  # here the mark is a point unless other columns say otherwise, so a few cells do
+            # Here the mark is a point unless other columns say otherwise, so a few cells do.
+            is_plain = field.kind == "bp" and self._marks["."] > 4 * _SAMPLE and not self._marks[","]
+            if not is_typed and not is_plain:
                 rows = np.flatnonzero(np.abs(bare) < 1000 if field.kind == "amount" else bare % 1 > 0)
                 self._see_marks(column.take(rows[:_SAMPLE]), field, bound)
             return
