@@ -228,7 +228,7 @@ def rate_options(run: ReadOptions, trade_date: Date | None, currency: str | None
 
 def _history_for_python(source: TableSource, options: ReadOptions, stacklevel: int) -> RateHistory:
     found = find_rates(source, options, lazy=False)
-    for caveat in {curve.caveat or curve.early_ois_caveat for curve in found.curves} - {""}:
+    for caveat in {curve.caveat for curve in found.curves} - {""}:
         warnings.warn(caveat, InputWarning, stacklevel=stacklevel + 1)
     return history_of(found)
 
