@@ -27,8 +27,20 @@ _BOUNDARY = 1.04  # tolerances
 _ONE_UNIT = 2  # tolerances
 _SUM = ("cash_amount", "principal", "accrued")
 _OFTEN_WHOLE = (*AMOUNTS, "accrued_days", "spread_bp")
+_MOST_DECIMALS = 20
 _FLOAT_DIGITS = 15  # significant digits that survive a conversion to a float and back
 _ALL = slice(None)
+
+
+def fewest_decimals(values: Floats) -> Floats:
+    """Return the fewest decimals that write each number, ignoring the noise in a float's last bits."""
+    decimals = np.full(len(values), float(_MOST_DECIMALS))
+    with np.errstate(all="ignore"):
+        for places in range(_MOST_DECIMALS, -1, -1) if len(values) else ():
+            decimals[np.abs(np.round(values, places) - values) <= np.abs(values) * 10.0**-_FLOAT_DIGITS] = (
+                places
+            )
+    return decimals
 
 
 def trusted_decimals(name: str, theirs: Floats, printed: Floats, is_typed: Bools) -> Floats:
@@ -40,10 +52,8 @@ def trusted_decimals(name: str, theirs: Floats, printed: Floats, is_typed: Bools
     """
     decimals = printed.copy()
     with np.errstate(all="ignore"):
-        noisy = np.flatnonzero(np.abs(theirs) * 10.0**printed >= 10.0**_FLOAT_DIGITS)
-        for places in range(_FLOAT_DIGITS, -1, -1) if len(noisy) else ():
-            is_enough = np.isclose(np.round(theirs[noisy], places), theirs[noisy], 10.0**-_FLOAT_DIGITS, 0)
-            decimals[noisy[is_enough]] = places
+        is_noisy = np.abs(theirs) * 10.0**printed >= 10.0**_FLOAT_DIGITS
+    decimals[is_noisy] = fewest_decimals(theirs[is_noisy])
     if name in _OFTEN_WHOLE:
         decimals[(decimals == 1) & (theirs == np.round(theirs))] = 0
     else:  # a price of 100.0000 that is held as 100 must not match everything from 99.5

@@ -14,11 +14,11 @@ from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import Fault, shown
 from isda_cds._limits import MAX_NOTIONAL
-from isda_cds._types import Array, Bools, Floats
+from isda_cds._types import Array, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, Field, Kind, fields
 from isda_cds.conventions.schedules import STANDARD
 from isda_cds.crosscheck.cases import Case, Market, Setup
-from isda_cds.crosscheck.observed import Observed, Tolerance, trusted_decimals
+from isda_cds.crosscheck.observed import Observed, Tolerance, fewest_decimals, trusted_decimals
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.binding import Binding
@@ -29,7 +29,6 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book, Positions, open_book
 from isda_cds.loaders.quote_columns import header_tenor
 from isda_cds.loaders.schema import Bound, Schema
-from isda_cds.tables.columns import Column
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Table, whole_table
 
@@ -166,22 +165,21 @@ def read_observed(
     for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
         theirs = mapping.numbers(block, name, trades.status, fill=False)
         values[name] = np.where(trades.coded("quoted_as").equals(name), np.nan, theirs)
-        printed = np.where(np.isnan(theirs), np.nan, mapping.places(block, name).clip(-20, 20))
-        decimals[name] = trusted_decimals(
-            name, theirs, printed, _is_typed(block.columns[mapping.columns[name][0].position])
-        )
+        decimals[name] = np.where(np.isnan(theirs), np.nan, _decimals(mapping, block, name, theirs))
         if name in unsigned:  # DTCC pads its payments to five decimals, but they are made in cents
             decimals[name] = np.minimum(decimals[name], 2)
         tolerances[name] = tolerance.around(name, theirs, decimals[name], size)
     return Observed(values, tolerances, unsigned), decimals
 
 
-def _is_typed(column: Column) -> Bools:
-    """Return the cells that are numbers and not text."""
-    if column.array() is not None:
-        return np.ones(len(column), bool)
+def _decimals(mapping: ColumnMapping, block: Block, name: str, theirs: Floats) -> Floats:
+    bound = mapping.columns[name][0]
+    column = block.columns[bound.position]
+    if column.array() is not None and not (bound.unit or mapping.vendor):  # plain floats need no parsing
+        return trusted_decimals(name, theirs, fewest_decimals(theirs), np.ones(len(theirs), bool))
     cells = column.distinct()
-    return cells.where([not isinstance(cell, str) for cell in cells.levels])
+    is_typed = cells.where([not isinstance(cell, str) for cell in cells.levels])
+    return trusted_decimals(name, theirs, mapping.places(block, name).clip(-20, 20), is_typed)
 
 
 _Width: TypeAlias = float | str | Mapping[str, float | str]
