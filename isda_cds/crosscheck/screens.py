@@ -25,6 +25,7 @@ from isda_cds.loaders.binding import Binding
 from isda_cds.loaders.cells import Style, by_row, filled, parse_argument
 from isda_cds.loaders.headers import Aliases, unit_in
 from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.numbers import SCALES
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book, Positions, open_book
 from isda_cds.loaders.quote_columns import header_tenor
@@ -175,7 +176,8 @@ def read_observed(
 def _decimals(mapping: ColumnMapping, block: Block, name: str, theirs: Floats) -> Floats:
     bound = mapping.columns[name][0]
     column = block.columns[bound.position]
-    if column.array() is not None and not (bound.unit or mapping.vendor):  # plain floats need no parsing
+    is_scaled = SCALES[FIGURE_FIELDS[name].kind].get(bound.unit or "", 0) != 0
+    if column.array() is not None and not (is_scaled or mapping.vendor):  # plain floats need no parsing
         return trusted_decimals(name, theirs, fewest_decimals(theirs), np.ones(len(theirs), bool))
     cells = column.distinct()
     is_typed = cells.where([not isinstance(cell, str) for cell in cells.levels])
