@@ -28,11 +28,13 @@ static int value_bonds(const cds_task *task, const cds_bonds *bonds, const cds_c
             row[count++] = (int32_t)at++;
         } while (count < LANES && at < task->last && is_same_bond(bonds, at - 1, at));
         const double *hazard[LANES];
-        for (int i = 0; i < LANES; i++) hazard[i] = curves->hazard + (int64_t)name[row[i < count ? i : 0]] * curves->segments;
+        for (int i = 0; i < LANES; i++)
+            hazard[i] = curves->hazard + (int64_t)name[row[i < count ? i : 0]] * curves->segments;
         legs sum = legs_at_trade_date(&line);
         for (int32_t segment = 0; segment < line.segments; segment++)
             add_known_segment(&sum, &line, segment, v_gather(hazard, segment));
-        store_rows(clean_price, row, count, bond_price(sum.annuity, sum.protection, gather_rows(bonds->recovery, row, count)));
+        vec recovery = gather_rows(bonds->recovery, row, count);
+        store_rows(clean_price, row, count, bond_price(sum.annuity, sum.protection, recovery));
         if (must_stop(task)) outcome = CDS_STOPPED;
     }
     free_timeline(&line);
@@ -74,10 +76,12 @@ static int bond_hazards(const cds_task *task, const cds_bonds *bonds, cds_column
     timeline line = {0};
     int outcome = CDS_OK;
     for (int64_t at = task->first; at < task->last && outcome == CDS_OK; at++) {
-        if (at == task->first || !is_same_bond(bonds, at - 1, at)) outcome = build_bond_timeline(bonds, at, 1, NULL, &line);
+        if (at == task->first || !is_same_bond(bonds, at - 1, at))
+            outcome = build_bond_timeline(bonds, at, 1, NULL, &line);
         if (outcome != CDS_OK) break;
         double accrued = bonds->accrued[at] = line.dates.accrued_fraction;
-        hazard[at] = bond_hazard(&line, column_at(bonds->recovery, at), column_at(price, at) - (is_dirty ? accrued : 0));
+        double clean_price = column_at(price, at) - (is_dirty ? accrued : 0);
+        hazard[at] = bond_hazard(&line, column_at(bonds->recovery, at), clean_price);
         if (must_stop(task)) outcome = CDS_STOPPED;
     }
     free_timeline(&line);

@@ -144,8 +144,9 @@ int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pill
 
 static int bonds_are_usable(const cds_task *task, const cds_bonds *bonds) {
     if (!bonds || !task_is_usable(task, bonds->count) || !bonds->curve || !bonds->maturity || !bonds->accrued) return 0;
-    return bonds->curve->count >= 2 && bonds->curve->count <= CDS_MAX_NODES + 1 && day_in_range(bonds->curve->days[0]) &&
-           bonds->settlement >= bonds->curve->days[0] && bonds->period_months >= 1 && bonds->period_months <= 12 &&
+    const cds_rate_curve *curve = bonds->curve;
+    return curve->count >= 2 && curve->count <= CDS_MAX_NODES + 1 && day_in_range(curve->days[0]) &&
+           bonds->settlement >= curve->days[0] && bonds->period_months >= 1 && bonds->period_months <= 12 &&
            is_among(bonds->day_count, CDS_ACT_ACT_ICMA + 1) && column_is_usable(bonds->coupon) &&
            column_is_usable(bonds->recovery);
 }

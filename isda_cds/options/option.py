@@ -68,12 +68,12 @@ _LOSS = Range(0, 1, "it is a fraction of the original notional, such as 0.0065",
 _ROUNDING = 1e-12
 
 
-class _Kind(TypedDict, total=False):
+class _AnyOptionTerms(TypedDict, total=False):
     index: bool
     formula: Formula
 
 
-class _OneOption(_Kind, total=False):
+class _OneOption(_AnyOptionTerms, total=False):
     strike_bp: Number | None
     strike_price: Number | None
     position: Position
@@ -82,7 +82,7 @@ class _OneOption(_Kind, total=False):
     loss: Number | None
 
 
-class _ManyOptions(_Kind, total=False):
+class _ManyOptions(_AnyOptionTerms, total=False):
     strike_bp: NumberOrMany | None
     strike_price: NumberOrMany | None
     position: PositionOrMany

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, cast, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, cast, overload
 
 import numpy as np
 
@@ -41,7 +41,7 @@ from isda_cds.options.black import black_deviation, black_time_value
 from isda_cds.options.forward import Forward, Underlying
 from isda_cds.options.option import POSITION, RIGHT, Option, signs_as_words
 from isda_cds.pricing.screen import contract_label, notional_lines, rates_line
-from isda_cds.pricing.valuation import Valuation, value as value_on_curves
+from isda_cds.pricing.valuation import Valuation, _Settings, value as value_on_curves
 from isda_cds.report.display import Columns, Displayed, Lines, Screen, Table, cell, excerpt
 
 if TYPE_CHECKING:
@@ -211,8 +211,10 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
         return shaped(self._shape, values) if self._shape else float(values)
 
     def _amount(self, per_unit: Real) -> Real:
-        """Return the position's amount. Failed rows become NaN first, so that they cannot overflow."""
-        return self._out(self._out(per_unit) * self._size + 0.0)
+        """Return an amount for the position."""
+        if self._faults:  # a failed row may hold any number, which must not overflow
+            per_unit = self._out(per_unit)
+        return self._out(per_unit * self._size + 0.0)
 
     @property
     def _forward_bp(self) -> Real:
@@ -302,12 +304,6 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
         """Report those of a fault's rows that have not failed already."""
         unexplained = fault.rows & ~failed_rows(self._faults, self._shape)
         report(self._faults, fault._replace(rows=unexplained, error=NoSolutionError))
-
-
-class _Settings(TypedDict, total=False):
-    model: Model | None
-    errors: Errors
-    threads: int
 
 
 @overload

@@ -41,13 +41,13 @@ _ROUNDING_POINTS = 1e-9
 _HIGH_HAZARDS = np.geomspace(1, MAX_HAZARD, 31)
 
 
-class _Settings(TypedDict, total=False):
+class _QuoteSettings(TypedDict, total=False):
     max_age_days: int
     model: Model | None
     errors: Errors
 
 
-class _OneUpfront(_Settings, total=False):
+class _OneUpfront(_QuoteSettings, total=False):
     points_upfront: Number | None
     price: Number | None
     cash_amount: Number | None
@@ -56,7 +56,7 @@ class _OneUpfront(_Settings, total=False):
     currency: str | None
 
 
-class _ManyUpfronts(_Settings, total=False):
+class _ManyUpfronts(_QuoteSettings, total=False):
     points_upfront: NumberOrMany | None
     price: NumberOrMany | None
     cash_amount: NumberOrMany | None

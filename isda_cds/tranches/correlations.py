@@ -107,7 +107,7 @@ def _not_ascending(strike: float, before: float) -> str:
     return f"is {shown(strike)}, after {shown(before)}; the strikes must ascend"
 
 
-class _Row(NamedTuple):
+class _QuotedTranche(NamedTuple):
     attach: float
     detach: float
     lower: float  # the two strikes as fractions of the surviving pool
@@ -143,11 +143,11 @@ class _Quotes:
             *(quote, 100 - quote if self.field == "price" else quote, trades.group),
         )
 
-    def rows(self) -> list[_Row]:
+    def rows(self) -> list[_QuotedTranche]:
         columns = (np.broadcast_to(each, self.shape).ravel().tolist() for each in self._columns)
-        return [_Row(*row) for row in zip(*columns, strict=True)]
+        return [_QuotedTranche(*row) for row in zip(*columns, strict=True)]
 
-    def excess(self, row: _Row, at_attach: Real, at_detach: Real) -> float:
+    def excess(self, row: _QuotedTranche, at_attach: Real, at_detach: Real) -> float:
         """Return the tranche's points upfront less its quote's."""
         _, pool, _, grid, copula = self.market
         strikes, correlation = (
@@ -203,7 +203,7 @@ def base_correlations(
     return BaseCorrelations([row.detach for row in rows], found)._with(_quote_errors=errors)
 
 
-def _capital_structure(tranche: "AnyTranche", quotes: _Quotes) -> list[_Row]:
+def _capital_structure(tranche: "AnyTranche", quotes: _Quotes) -> list[_QuotedTranche]:
     shape = tranche._shape_with({})
     if len(quotes.shape) > 1 or not 0 < math.prod(shape) == math.prod(quotes.quoted_shape):
         raise InputError(
@@ -241,7 +241,7 @@ def _capital_structure(tranche: "AnyTranche", quotes: _Quotes) -> list[_Row]:
     return rows
 
 
-def _check_not_whole(row: _Row) -> None:
+def _check_not_whole(row: _QuotedTranche) -> None:
     if row.lower < NOTHING and row.upper == 1:
         raise InputError(
             f"the {strikes_label(row.attach, row.detach)} tranche is the whole pool, whose value no correlation "
@@ -251,7 +251,7 @@ def _check_not_whole(row: _Row) -> None:
 
 
 def _no_correlation(
-    quotes: _Quotes, at: int, row: _Row, excess: Callable[[float], float], below: float
+    quotes: _Quotes, at: int, row: _QuotedTranche, excess: Callable[[float], float], below: float
 ) -> NoSolutionError:
     ends = [row.points + excess(end) for end in (0, MAX_CORRELATION)]
     first, last = (100 - each for each in ends) if quotes.field == "price" else ends
@@ -265,7 +265,7 @@ def _no_correlation(
     )
 
 
-def _senior_misses(row: _Row, error: float) -> str:
+def _senior_misses(row: _QuotedTranche, error: float) -> str:
     return (
         f"the {strikes_label(row.attach, row.detach)} tranche is worth {row.points + error:.4f} points, not its "
         f"quote of {row.points:.4f}, and no correlation at 100% changes that: the quotes do not add up to the "

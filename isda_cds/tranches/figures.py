@@ -41,7 +41,7 @@ LABELS = {
 }
 
 
-class Distinct(NamedTuple):
+class DistinctRows(NamedTuple):
     """Rows that differ only in their coupon, notional or side are priced once."""
 
     of_row: Ints  # in the call's shape
@@ -49,7 +49,9 @@ class Distinct(NamedTuple):
     columns: Floats  # (columns, distinct rows)
 
 
-def distinct_rows(request: PricingRequest, columns: Sequence[Real], harmless: Sequence[float]) -> Distinct:
+def distinct_rows(
+    request: PricingRequest, columns: Sequence[Real], harmless: Sequence[float]
+) -> DistinctRows:
     """Find the distinct rows. Failed rows may hold any number, so they are priced on `harmless` values."""
     table = np.empty((*request.shape, len(columns) + 1))
     for at, column in enumerate((request.trades.group, *columns)):
@@ -59,21 +61,21 @@ def distinct_rows(request: PricingRequest, columns: Sequence[Real], harmless: Se
     width = table.shape[-1]
     codes, rows = encode(table.view(f"V{8 * width}")[..., 0])
     found = rows.view(np.float64).reshape(-1, width).T
-    return Distinct(codes, found[0].astype(np.intp), found[1:])
+    return DistinctRows(codes, found[0].astype(np.intp), found[1:])
 
 
 class PoolValue(Amounts[Size], Generic[Kind, Size]):
     """What tranches and baskets have in common. Points and legs are per unit of outstanding notional."""
 
     _market: PoolMarket
-    _rows: Distinct
+    _rows: DistinctRows
     _payoff: Kind
     _outstanding: Real
     _paths: Paths
     _legs: Legs
     _spread_bp: Real
 
-    def __init__(self, market: PoolMarket, rows: Distinct, payoff: Kind, outstanding: Real) -> None:
+    def __init__(self, market: PoolMarket, rows: DistinctRows, payoff: Kind, outstanding: Real) -> None:
         fields = self.__dict__
         fields.update(_market=market, _request=market.request, _rows=rows, _payoff=payoff)
         fields["_outstanding"] = self._out(outstanding) if self._request.faults else outstanding

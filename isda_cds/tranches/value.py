@@ -1,6 +1,6 @@
 """Tranches and baskets valued at given correlations."""
 
-from typing import TYPE_CHECKING, TypeAlias, TypedDict, overload
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
+from isda_cds.pricing.valuation import _Settings
 from isda_cds.report.display import Columns, Screen, Table, cell
 from isda_cds.report.tranche_plot import plot_tranches
 from isda_cds.tranches.copula import CORRELATION
@@ -143,12 +144,6 @@ class BasketValue(PoolValue[NthDefaults, Size]):
 
     def _display(self) -> Screen | Table:
         return _display_basket(self)
-
-
-class _Settings(TypedDict, total=False):
-    model: Model | None
-    errors: Errors
-    threads: int
 
 
 @overload

@@ -96,3 +96,14 @@ def test_a_bond_settles_before_its_maturity():
 @pytest.mark.parametrize(("words", "a_year"), [("6M", 2), ("Annual", 1), ("Quarterly", 4), ("S/A", 2)])
 def test_a_frequency_may_be_written_as_for_a_swap(words, a_year):
     assert cds.Bond("2019-02-23", 0.0572, words).frequency == a_year
+
+
+@pytest.mark.parametrize("hazard", [0.0, 0.004, 0.02, 0.05])
+def test_a_price_that_two_hazard_rates_give_implies_the_lower(hazard):
+    # A 20-year zero-coupon bond at 4% falls from 44.9 to below its recovery of 40, and then rises towards it.
+    rates, years = cds.RateCurve.flat("2024-06-14", 0.04), 20.0
+    rate = -np.log(rates.discount("2025-06-14"))
+    decay = np.exp(-(rate + hazard) * years)
+    price = 100 * decay + 40 * hazard / (rate + hazard) * (1 - decay)
+    bond = cds.Bond(np.datetime64("2024-06-14") + np.timedelta64(7300, "D"))
+    assert cds.quote_bond(bond, rates, dirty_price=price).hazard_rate == pytest.approx(hazard, abs=1e-12)
