@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 
@@ -37,12 +37,14 @@ _MOST_HEADINGS = 200
 _HIGHEST_PRICE = 160  # ten years of a coupon of 500 bp, with room to spare
 
 
+@contextmanager
 def open_table(
     source: TableSource, schema: Schema, options: ReadOptions, score: HeaderScore | None = None
-) -> AbstractContextManager[Table]:
+) -> Iterator[Table]:
     """Open a file or a frame. A file's header is the row with the most known names, to which `score` may add."""
     if isinstance(source, Table):
-        return nullcontext(source)
+        yield source
+        return
     aliases = Aliases(schema.fields)
     named = {key_of(each.header) for sources in options.sources.values() for each in sources} - {""}
 
@@ -56,7 +58,12 @@ def open_table(
         return (match.field, match.rank, match.unit, currency_in(header)) if match else key_of(header)
 
     encoding, sheet = options.setting("encoding"), options.setting("sheet")
-    return opening.open_table(source, known_names, encoding=encoding, sheet=sheet, column_key=column_key)
+    with opening.open_table(
+        source, known_names, encoding=encoding, sheet=sheet, column_key=column_key
+    ) as table:
+        # A run may read several frames, and a frame has no name of its own.
+        is_unnamed = options.role in ("members", "scenarios") and opening.is_table(source)
+        yield replace(table, name=f"the table of {options.role}") if is_unnamed else table
 
 
 def settle(
