@@ -42,7 +42,7 @@ def _index(trade):
 def _option(contract, trade):
     """The expiry is one of 150 days, and the strike is within 30% of the curve's spread."""
     expiry = TRADE_DATE + datetime.timedelta(30 + int(trade.spread_bp) % 150)
-    option = cds.Option(contract, expiry, "payer", strike_bp=100 + trade.spread_bp / 10)
+    option = cds.Option(contract, expiry, "payer", strike_bp=100 + trade.spread_bp / 10, formula="cdso")
     return cds.value_option(option, RATES, CREDIT, volatility=0.5).premium
 
 
