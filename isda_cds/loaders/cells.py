@@ -232,7 +232,7 @@ def _parser(field: Field, bound: Bound, style: Style, cells: Iterable[Cell]) -> 
 
 
 def _is_empty(field: Field, cell: Cell) -> bool:
-    if field.kind == "text":  # NA is a ticker
+    if field.kind == "text":
         return is_blank(cell)
     may_be_none = field.kind == "calendar" or "none" in (field.words or ())
     return has_no_value(cell) and not (may_be_none and as_text(cell).lower() == "none")
@@ -247,6 +247,8 @@ def parse_column(column: Column, field: Field, bound: Bound, style: Style, statu
     if field.kind in SCALES:
         return _parse_numbers(column, field, bound, style.decimal, status)
     cells = column.distinct()
+    if field.kind == "text":  # which is never unusable, and where NA is a ticker
+        return cells.map(as_text)
     parse = _parser(field, bound, style, cells.levels)
     values: list[object] = [None] * len(cells.levels)
     reasons = [OK] * len(values)

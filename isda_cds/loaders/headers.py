@@ -46,6 +46,7 @@ def words_of(header: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+|%", folded(text)))
 
 
+@lru_cache(maxsize=1 << 15)
 def key_of(header: str) -> str:
     """Return a header without letter case, spaces or punctuation."""
     return "".join(words_of(header))

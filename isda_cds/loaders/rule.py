@@ -147,17 +147,22 @@ class _Examiner:
         if column.refusal:
             unknown.example = "a list"
             return
-        first = [cell for cell in column[:_FIRST_CELLS].cells() if not has_no_value(cell)]
-        first = first or [cell for cell in column.distinct().levels if not has_no_value(cell)][:_FIRST_CELLS]
-        if not first:
-            return
-        unknown.example = unknown.example or quoted(first[0])
-        has_words, sample = self._may_have_words(column), ListColumn(first)
+        samples = []
+        if unknown.example is None:
+            first = [cell for cell in column[:_FIRST_CELLS].cells() if not has_no_value(cell)]
+            first = first or [cell for cell in column.distinct().levels if not has_no_value(cell)]
+            if not first:
+                return
+            unknown.example, samples = (
+                quoted(first[0]),
+                [ListColumn(first[:1]), ListColumn(first[:_FIRST_CELLS])],
+            )
+        has_words = self._may_have_words(column)
         for name, its_field in self.fields.items():
             evidence = unknown.evidence.setdefault(name, _Evidence())
             if its_field.kind == "text" or (evidence.knows_a_word and evidence.example):
                 continue
-            evidence.takes_all = evidence.takes_all and self.parse(sample, name, unknown.header)[1]
+            evidence.takes_all &= all(self.parse(sample, name, unknown.header)[1] for sample in samples)
             if evidence.takes_all:
                 values, evidence.takes_all = self.parse(column, name, unknown.header)
             if has_words and name in self._of_words:

@@ -34,6 +34,7 @@ from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, HeaderScore, Table
 
 _MOST_HEADINGS = 200
+_NO_NAME = re.compile(r"[\W\d]*|\w*\d{4}\w*")  # a number or an identifier, as most cells are
 _HIGHEST_PRICE = 160  # ten years of a coupon of 500 bp, with room to spare
 
 
@@ -49,8 +50,10 @@ def open_table(
     named = {key_of(each.header) for sources in options.sources.values() for each in sources} - {""}
 
     def known_names(row: Sequence[str]) -> int:
-        known = sum(aliases.match(cell) is not None or key_of(cell) in named for cell in row)
-        return known + len(row) * bool(find_vendor(row, schema.kind)) + (score(row) if score else 0)
+        texts = [cell for cell in row if not _NO_NAME.fullmatch(cell)]
+        known = sum(aliases.match(cell) is not None for cell in texts)
+        known += sum(key_of(cell) in named for cell in row if named and not aliases.match(cell))
+        return known + len(row) * bool(find_vendor(texts, schema.kind)) + (score(row) if score else 0)
 
     def column_key(header: str) -> Hashable:
         """Sheets that are read together may have different aliases for one column."""

@@ -24,10 +24,12 @@ class CellError(Exception):
 
 def as_text(cell: Cell) -> str:
     """Return a cell without stray spaces, and a whole number without the ".0" that a frame gave it."""
+    if type(cell) is str and cell.isascii():
+        return " ".join(cell.split())
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
     text = "" if cell is None else str(cell)
-    return " ".join((text if text.isascii() else normalize("NFC", text.translate(_LOOK_ALIKES))).split())
+    return " ".join(normalize("NFC", text.translate(_LOOK_ALIKES)).split())
 
 
 def as_code(cell: Cell) -> str:
