@@ -73,7 +73,8 @@ FIELDS = {
         """ccy, curr, crncy, cur, currency code, ccy code, iso currency, trade currency, trade ccy, deal currency,
         deal ccy, notional currency, notional ccy, contract currency, contract ccy, local currency, local ccy,
         currency local, ccy local, local currency code, security currency, instrument currency, issue currency,
-        position currency, denomination currency, währung, whg, devise, divisa, moneda, moeda, valuta, 通貨, 币种""",
+        position currency, denomination currency, currency cd, ccy cd,
+        loc crrncy cd, währung, whg, devise, divisa, moneda, moeda, valuta, 通貨, 币种""",
         stems="ccy, quanto",
     ),
     "name": Field(
@@ -104,7 +105,7 @@ FIELDS = {
     ),
     "maturity": Field(
         "maturity",
-        """maturity date, mat, mat date, mat dt, maturity dt, mty, mty date, scheduled termination date,
+        """maturity date, mat, mat date, mat dt, maturity dt, mty, mty date, mature date, scheduled termination date,
         scheduled termination, swap maturity, swap maturity date, contract maturity, final maturity,
         unadjusted maturity date, protection end date
         > end date, end dt, termination date, expiry, expiry date, expiration, expiration date
@@ -129,7 +130,8 @@ FIELDS = {
         notional amount local, position notional, contract notional, swap notional, calculation amount, nennwert,
         nominalbetrag, nominale, nocional, montant nominal, 想定元本, 名义本金
         > quantity, qty, size, par, par amount, par value, shares/par, par/shares, principal amount,
-        position size, net notional, signed notional > amount""",
+        position size, exec qty, executed quantity, trade quantity, trade qty,
+        net notional, signed notional > amount""",
         unit_option="notional_unit",
         believable=((1_000, 1e18),),
     ),
@@ -205,14 +207,16 @@ FIELDS = {
     "product": Field(
         "word",
         """product type, product name, instrument type, sec type, security type, security sub type, sub product,
-        product sub type, swap type > asset type, investment type, contract type, deal type, trade type""",
+        product sub type, swap type, sec typ cd, security type code, product code
+        > asset type, investment type, contract type, deal type, trade type""",
         vocabularies.PRODUCTS,
         stems="tranche, option, step up, amortising, amortizing, amortisation, amortization",
     ),
     "description": Field(
         "text",
         """security description, sec desc, security desc, product description, instrument description,
-        trade description, investment description, desc > security name, instrument name, security, instrument""",
+        trade description, investment description, desc
+        > sec name, security name, instrument name, security, instrument""",
     ),
     "status": Field(
         "word",

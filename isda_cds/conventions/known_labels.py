@@ -22,13 +22,14 @@ PARTIES = """
     substrategy, sleeve, theme, mandate, business unit, business line, division, department, cost center,
     cost centre, profit center, profit centre, legal entity, booking entity, our entity, firm, branch, office,
     location, client, customer, counterparty, cpty, ctpy, cp, counter party, dealer, broker, executing broker,
+    exec broker, custodian account, clearing organization, cleared venue, origin, affiliate, team, approver,
     clearing broker, prime broker, custodian, administrator, clearing member, clearing firm, clearing house,
     clearer, ccp, fcm, dco, exchange, venue, execution venue, platform, sef, netting set, csa, master agreement,
     agreement, calculation agent, sector, sub sector, industry, sub industry, industry group, industry sector,
     gics sector, gics industry, bics sector, barclays sector, country, country of risk, risk country, domicile,
     country of domicile, country of incorporation, parent, ultimate parent, parent company, group, benchmark fund
 """
-PARTY_SUFFIXES = "name, code, short name, long name, lei, description, type"
+PARTY_SUFFIXES = "name, code, cd, short name, long name, lei, description, type"
 
 LABELS = """
     id, ref, reference, no, number, row, line, key, seq, sequence, uti, usi, upi, uuid, lei, isin, cusip, sedol,
@@ -79,7 +80,8 @@ FIGURES = """
     duration, modified duration, mod duration, effective duration, spread duration, risky duration, risky annuity,
     annuity, convexity, dts, beta, oas, z spread, accrued days, days accrued, days to maturity, years to maturity,
     time to maturity, hazard rate, default probability, pd, survival, survival probability, % nav, % of nav,
-    nav %, pct nav, % of net assets, % mv, % of portfolio, portfolio weight, change, change %, chg, volume,
+    nav %, pct nav, % of net assets, % mv, % of portfolio,
+    % invest, portfolio weight, change, change %, chg, volume,
     base notional, notional base, reporting notional, trade price, cost price, unit cost, average cost,
-    average price, execution price, prior price, previous price
+    average price, execution price, exec price, prior price, previous price
 """

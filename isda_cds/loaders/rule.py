@@ -87,7 +87,9 @@ class _Examiner:
     """Puts unknown columns through the parsers of the fields that are about to take their defaults."""
 
     def __init__(self, mapping: ColumnMapping) -> None:
-        self.mapping, self.defaults = mapping, dict(mapping.defaults)
+        # A field that is missing stops the run anyway. It is looked for only to give better advice.
+        missing = {name: Default() for name in mapping.missing() if name in mapping.schema.fields}
+        self.mapping, self.defaults = mapping, {**missing, **mapping.defaults}
         self.fields = {name: mapping.schema.fields[name] for name in self.defaults}
         if name := mapping.schema.any_number:
             self.fields[name], self.defaults[name] = _ANY_NUMBER, Default()
@@ -185,25 +187,29 @@ def _ask(mapping: ColumnMapping, unknown: _Unknown, ignores_all: bool) -> Reason
     readable = [name for name, evidence in unknown.evidence.items() if evidence.is_question]
     named = [name for name, each in mapping.schema.fields.items() if names_field(unknown.header, name, each)]
     insisting = [name for name, default in mapping.defaults.items() if default.insists]
-    suspects = insisting if ignores_all else [*named, *readable, *insisting]
-    if unknown.example is None or not suspects:
+    missing = mapping.missing()
+    contradicts = not ignores_all and (named or set(readable) - set(missing))
+    if unknown.example is None or not (insisting or contradicts):
         return None
+    label = Bound("", unknown.position, unknown.header).label
+    ignoring = f"--ignore {shell_word(mapping.header_flag(unknown.position))}"
+    if not named and not readable:
+        naming = mapping.choosing(insisting[0] if len(insisting) == 1 else "FIELD", unknown.position)
+        why = f"is not known, and no column gives the {' or the '.join(insisting)}. It has {unknown.example}"
+        text = f"{label} {why}. If it holds that, pass {naming}; if not, pass {ignoring}"
+        return mapping.question(text, "no_default", insisting[0], unknown.header)
     # The advice names the likeliest field. It does not decide whether there is a question.
-    if mapping.schema.any_number in suspects and any(map(str.isdigit, unknown.header)):
-        suspects.insert(0, mapping.schema.any_number)
-    name = max(suspects, key=lambda each: (each in readable and each in (*named, *insisting), each in named))
-    example = unknown.evidence[name].example if name in readable else unknown.example
-    if name in insisting:
-        code, why = "no_default", f"it has {example}, and no other column gives the {name}"
-    elif name in readable:
-        code, why = "unknown_column", f"it has {example}"
-    else:
-        code, why = "unknown_column", "its header says so"
-    label = Bound(name, unknown.position, unknown.header).label
+    lacking = (*insisting, *missing)
+    name = max(
+        (*named, *readable),
+        key=lambda each: (each in readable and each in named, each in readable and each in lacking),
+    )
+    why = f"it has {unknown.evidence[name].example}" if name in readable else "its header says so"
+    why += f", and no other column gives the {name}" * (name in lacking)
     what = f"a {name.lower()}" if name == mapping.schema.any_number else f"the {name}"
-    ignoring = shell_word(mapping.header_flag(unknown.position))
-    advice = f"If so, pass {mapping.choosing(name, unknown.position)}; if not, pass --ignore {ignoring}"
+    advice = f"If so, pass {mapping.choosing(name, unknown.position)}; if not, pass {ignoring}"
     text = f"{label} is not known and may be {what}: {why}. {advice}"
+    code = "no_default" if name in insisting else "unknown_column"
     return mapping.question(text, code, name if name in mapping.schema.fields else "", unknown.header)
 
 

@@ -158,7 +158,7 @@ class NonTrades:
             if not column.refusal and column.array() is None:
                 texts = column.distinct().map(lambda cell: as_text(cell)[:200].lower())
                 headings += texts.filled & texts.equals(as_text(header).lower())
-                dashes += texts.where([bool(text) and not text.strip("-=_") for text in texts.levels])
+                dashes += texts.where([bool(text) and not text.strip("-=_`~*") for text in texts.levels])
                 remarks += texts.where([bool(_REMARK.fullmatch(text)) for text in texts.levels])
         status.skip(rows[(headings > 1) & (2 * headings > filled)], "the row repeats the header")
         status.skip(rows[(remarks == 1) & (filled == 1)], "the row is a remark, not a trade")
