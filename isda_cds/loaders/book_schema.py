@@ -70,7 +70,7 @@ def _fields(found: Binding, figures: Collection[str], is_quoted: bool) -> tuple[
     if is_quoted and any(map(found.has, QUOTES)) and not found.has("quoted_as"):
         # Beside another quote, an amount of money is usually a result. Under our own name it is a last resort.
         own = {bound.field for bounds in found.columns.values() for bound in bounds if _has_own_name(bound)}
-        unneeded = [name for name in AMOUNT_QUOTES if name not in own]
+        unneeded = [name for name in AMOUNT_QUOTES if name not in own and not found.is_named(name)]
         unneeded += ["principal"] * (
             "principal" in own and not found.has("notional")
         )  # it may be the notional

@@ -11,6 +11,7 @@ from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools, Floats
 from isda_cds.conventions.fields import AMOUNT_QUOTES, QUOTES
+from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.vocabularies import DOLLAR, DOLLARS
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import constant, merged
@@ -80,6 +81,8 @@ def _checked(
         status.fail(
             rows & (quotes == 0), Reason("the spread is 0, which is no quote", "invalid", name, header)
         )
+    if name == "price":
+        _check_unsigned_payment(mapping, block, np.where(rows, quotes, np.nan), trades, status)
     if name in AMOUNT_QUOTES and header:
         for written in (
             mapping.written_currency(block, name),
@@ -113,6 +116,22 @@ def refuse_other_currency(name: str, written: Coded[str], own: Coded[str], statu
 
     if any(written.levels):
         status.fail_each(np.arange(len(status)), combinations(written, own).map(reason))
+
+
+def _check_unsigned_payment(
+    mapping: ColumnMapping, block: Block, prices: Floats, trades: Mapping[str, Any], status: RowStatus
+) -> None:
+    """An index that we do not know is reported now by price and now by spread, so its payment must agree."""
+    bounds = mapping.columns.get("cash_amount", ())
+    if not any(bound.source and bound.source.unsigned for bound in bounds):
+        return
+    is_unknown = trades["index"].where([bool(name) and not read_index_name(name) for name in trades["index"].levels])
+    with np.errstate(all="ignore"):
+        paid = 100 * mapping.numbers(block, "cash_amount") / (trades["notional"] * trades["factor"])
+    margin = trades["coupon_bp"] / 100 * _LONGEST_PERIOD + 0.1  # the accrued, and rounding
+    rows = is_unknown & (paid > 0) & (np.abs(paid - np.abs(100 - prices)) > margin)
+    text = f"the payment in {bounds[0].label} contradicts the price, which may be a spread"
+    status.fail(rows, Reason(text, "contradiction", "price", bounds[0].header))
 
 
 def _check_size(

@@ -200,10 +200,13 @@ def _ask(mapping: ColumnMapping, unknown: _Unknown, ignores_all: bool) -> Reason
         return mapping.question(text, "no_default", insisting[0], unknown.header)
     # The advice names the likeliest field. It does not decide whether there is a question.
     lacking = (*insisting, *missing)
-    name = max(
-        (*named, *readable),
-        key=lambda each: (each in readable and each in named, each in readable and each in lacking),
-    )
+    fields = mapping.schema.fields
+
+    def likelihood(name: str) -> tuple[bool, ...]:
+        takes_any_number = name not in fields or fields[name].kind == "bp"
+        return name in readable and name in named, name in named or not takes_any_number, name in lacking
+
+    name = max((*named, *readable), key=likelihood)
     why = f"it has {unknown.evidence[name].example}" if name in readable else "its header says so"
     why += f", and no other column gives the {name}" * (name in lacking)
     what = f"a {name.lower()}" if name == mapping.schema.any_number else f"the {name}"

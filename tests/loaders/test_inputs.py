@@ -59,7 +59,8 @@ STATUSES = {
     "old_index_no_series.csv": (1, *["known only from series 20"] * 3),
     "xlsx_formula_factor.xlsx": (1, "save"),
     "dtcc_amended.csv": (0, "skipped: report 2 amends it", "ok", "skipped: report 4 withdraws it", "skipped"),
-    "dtcc_tiny_spread.csv": (1, "is 0.55, at which no such trade", "is 0, at which no such trade"),
+    "dtcc_tiny_spread.csv": (1, "no trade was done", "no trade was done"),
+    "dtcc_em_ig_spread.csv": (1, "contradicts the price"),
     "dtcc_zero_coupon_bond.csv": (1, "not a standard contract"),
     "marks_book.csv --curves marks_spreads.csv": (1, "ok", "its red_code is 'AAAAA2'"),
 }
@@ -76,7 +77,7 @@ def test_statuses(command, arguments):
 
 
 STOPS = {
-    "book currency_in_code.csv": ['--column "currency=Convention"', "--currency USD"],
+    "book currency_in_code.csv": ['--column "currency=Convention"', '--ignore "Convention"'],
     "book price_is_spread.csv --maturity 5Y --coupon-bp 100": ['"spread_bp=Price"', "--date-order"],
     "curve names_across.csv": ["--tenor"],
 }
@@ -124,12 +125,6 @@ def test_a_workbook_has_the_totals_and_says_that_its_rates_are_rough(command, tm
     assert all(
         any(words in str(row[0]) for row in rows) for words in ("skipped", "no side column", "Treasury")
     )
-
-
-def test_a_sub_index_is_not_quoted_as_its_parent(command):
-    _, (row,), _ = command("book dtcc_em_ig_spread.csv")
-    assert (row["quoted_as"], float(row["spread_bp"])) == ("spread_bp", 70)
-    assert float(row["cash_amount"]) == pytest.approx(-151_000, abs=1_000)
 
 
 def test_a_marked_tenor_rolls_from_its_own_trade_date(command):
