@@ -12,7 +12,7 @@ from tests.reference import ROOT
 
 PACKAGE = ROOT / "isda_cds"
 LAYERS = [
-    *("cli", "crosscheck", "books", "portfolio", "loaders", "rate_store", "fields", "tables"),
+    *("cli", "crosscheck", "portfolio", "loaders", "rate_store", "tables"),
     *("options", "tranches", "pricing", "curves", "report", "conventions", "_inputs", "_kernel"),
 ]
 SOURCES = {

@@ -5,16 +5,14 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import cast, get_args
 
 from isda_cds._types import NegativeHazard
 from isda_cds.conventions.terms import TERMS
 from isda_cds.errors import InputError
-from isda_cds.fields.columns import Columns
-from isda_cds.fields.options import CHOICES, ReadOptions, flag
 from isda_cds.loaders import options
 from isda_cds.loaders.layout import SETTINGS
+from isda_cds.loaders.options import CHOICES, flag
 
 TABLE_HELP = "a CSV, TSV, .xlsx, JSON, Parquet or Arrow file, or - for standard input"
 
@@ -105,19 +103,8 @@ def reading(args: argparse.Namespace) -> options.ReadOptions:
     return cast(options.ReadOptions, args.reading)
 
 
-def read_options(args: argparse.Namespace) -> ReadOptions:
-    """Gather what the functions above and add_rate_options added."""
-    names = {each.name for each in fields(ReadOptions)} - {"fill", "columns"}
-    return ReadOptions(
-        {name: getattr(args, name) for name in args.fills},
-        read_headers("--column", args.column),
-        curve_columns=read_headers("--curve-column", getattr(args, "curve_column", ())),
-        **{name: value for name, value in vars(args).items() if name in names},
-    )
-
-
-def print_notes(columns: Columns | options.Notes) -> None:
+def print_notes(notes: options.Notes) -> None:
     """Say on standard error what was assumed about a table, and what looks wrong in it."""
-    for kind, messages in (("note", columns.notes), ("warning", columns.warnings)):
+    for kind, messages in (("note", notes.notes), ("warning", notes.warnings)):
         for message in messages:
             print(f"{kind}: {message}", file=sys.stderr)

@@ -377,7 +377,7 @@ class Book:
             if any(
                 np.asarray(ends.levels) <= np.fmax.reduce(today.levels, initial=np.datetime64("1900-01-01"))
             ):
-                status.skip(by_row(ends) <= by_row(today), "the trade has matured", "maturity")
+                status.skip(by_row(ends) <= by_row(today), "its maturity has passed", "maturity")
 
 
 def _read_rare(mapping: ColumnMapping, block: Block, name: str, status: RowStatus) -> Any:

@@ -52,7 +52,8 @@ def read_quotes(
             )
         quoted_as = quoted_as.otherwise(Coded.constant(size, name).only(is_quote))
     status.fail(
-        ~quoted_as.filled, Reason("the row has no spread_bp, points_upfront or price", "missing", "spread_bp")
+        ~quoted_as.filled,
+        Reason("the row has no quote: no spread_bp, points_upfront or price", "missing", "spread_bp"),
     )
 
     quote: Any = constant(size, "bp")
@@ -125,7 +126,9 @@ def _check_unsigned_payment(
     bounds = mapping.columns.get("cash_amount", ())
     if not any(bound.source and bound.source.unsigned for bound in bounds):
         return
-    is_unknown = trades["index"].where([bool(name) and not read_index_name(name) for name in trades["index"].levels])
+    is_unknown = trades["index"].where(
+        [bool(name) and not read_index_name(name) for name in trades["index"].levels]
+    )
     with np.errstate(all="ignore"):
         paid = 100 * mapping.numbers(block, "cash_amount") / (trades["notional"] * trades["factor"])
     margin = trades["coupon_bp"] / 100 * _LONGEST_PERIOD + 0.1  # the accrued, and rounding

@@ -2,16 +2,11 @@
 
 import contextlib
 import warnings
-from functools import partial
 
 import numpy as np
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds.books.spreads import read_spreads
-from isda_cds.books.survival import Curves, assume_for_curves
-from isda_cds.books.tenor_columns import header_tenor
-from isda_cds.fields.options import ReadOptions
 from tests.helpers import RATES, parse_csv
 from tests.reference import DATA
 
@@ -63,15 +58,5 @@ def test_a_row_is_ok_only_with_figures(table):
             priced = cds.price_book(table, HISTORY, curves=curves)
             assert np.isfinite(priced["market_value"][priced["status"] == "ok"]).all()
     with or_refused():
-        spreads = read_spreads(table, ReadOptions(), assume=partial(assume_for_curves, rates=HISTORY))
-        figures = Curves(spreads, HISTORY, 0, "raise").table()
+        figures = cds.curve_table(table, HISTORY)
         assert np.isfinite(figures["survival"][figures["status"] == "ok"]).all()
-
-
-@given(
-    st.integers(1, 30),
-    st.sampled_from(["{}Y", "Spread{}y", "{} Yr.", "CDS {} ans", "{}Y (bp)", "PX{}", "{}年"]),
-)
-def test_a_header_gives_its_tenor(years, pattern):
-    assert header_tenor(pattern.format(years)) == f"{years}Y"
-    assert header_tenor("Rating " + pattern.format(years)) is None

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds.books.same_name import is_same_name
 from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.indices import INDICES
+from isda_cds.loaders.identity import is_same_name
 from isda_cds.tables import delimited
 from tests.helpers import RATES, parse_csv, run, write
 from tests.reference import DATA
@@ -77,9 +77,9 @@ def test_a_second_line_of_the_header_gives_the_units(price):
     assert (outcomes(priced), round(priced["cash_amount"][1], 2)) == ("so", 251_161.46)
 
 
-def test_a_broken_cell_under_a_telling_header_is_asked_about(price):
-    with pytest.raises(cds.InputError, match="may be the factor: it has '#REF!'"):
-        price("maturity,coupon,spread,Pool Factor\n5Y,100,160,#REF!\n")
+def test_a_broken_cell_under_a_telling_header_fails_its_row(price):
+    (status,) = price("maturity,coupon,spread,Pool Factor\n5Y,100,160,#REF!\n")["status"]
+    assert (status.code, status.field, status.column) == ("invalid", "factor", "Pool Factor")
 
 
 def test_a_long_tables_names_may_differ_in_case(capsys, tmp_path):
@@ -146,7 +146,7 @@ def test_terms_come_from_flags_and_a_bad_one_fails_its_row(price):
     )
     contract = cds.Contract("5Y", 500, frequency="6M", calendar="none")
     assert priced["cash_amount"][0] == pytest.approx(cds.quote(contract, DAY, spread_bp=160).cash_amount)
-    assert "column 'freq' is 'Weekly', which is not known; use '1M'" in priced["status"][1]
+    assert "column 'freq' is 'Weekly', which is not a known frequency" in priced["status"][1]
 
 
 def test_a_tenor_rolls_from_the_trade_date_and_not_the_valuation_date(price):
@@ -249,8 +249,8 @@ def test_identifiers_that_have_lost_digits_are_not_trusted():
         ({"Non-standardized term indicator": "TRUE"}, "not a standard contract"),
         ({"Fixed rate day count convention-leg 1": "A001"}, "ACT/360"),
         ({"Fixed rate-Leg 1": "0.0137", "UPI Underlier Name": "Acme"}, "none of the fixed ones"),
-        ({"Spread-Leg 1": "0.55"}, "no such trade"),
-        ({"Spread-Leg 1": "0.0035", "UPI Underlier Name": "CDX.NA.HY"}, "no such trade"),
+        ({"Spread-Leg 1": "0.55"}, "such a spread"),
+        ({"Spread-Leg 1": "0.0035", "UPI Underlier Name": "CDX.NA.HY"}, "such a price"),
         ({"UPI Underlier Name": "CDX.EM.XYZ"}, "on price or on spread"),
         ({"UPI FISN": "", "Product name": "Credit:IndexTranche:CDX:CDXTrancheIG"}, "tranche"),
         ({"Spread-Leg 1": "", "Other payment amount": "221000"}, "no quote"),

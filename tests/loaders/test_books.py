@@ -11,11 +11,11 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from isda_cds.books.book import open_book
-from isda_cds.books.priced import price_book
+from isda_cds import price_book
+from isda_cds.conventions.fields import Field
 from isda_cds.errors import InputError
-from isda_cds.fields.headers import Field
-from isda_cds.fields.options import ReadOptions
+from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.positions import open_book
 from isda_cds.loaders.rates import read_rates
 from isda_cds.tables import delimited, limits
 from tests.helpers import ALCOA, CASH, CLEAN, ELECTROLUX, HEADER, RATES, write, zipped
@@ -125,10 +125,14 @@ OPEN = [
     ({"160": "1.6", ",99": ",.99", "spread_bp": "Spread"}, "--spread-unit", {"spread_unit": "percent"}),
     ({"recovery": "Recovery (%)"}, "--recovery-unit", {"recovery_unit": "fraction"}),
     ({",": ";", "0.4": "40%", "160": "160,000"}, "'160,000'.*--decimal", {"decimal": ","}),
-    ({"name": "Spread (bp)"}, "could both be spread_bp", {"columns": {"spread_bp": "spread_bp"}}),
+    (
+        {"name": "Spread (bp)", "Alcoa": "170", "Electrolux": "99"},
+        "could both be the spread_bp",
+        {"columns": {"spread_bp": "spread_bp"}},
+    ),
     (
         {"notional": "Orig Notional", "10000000": "10"},
-        "may be the notional.*--notional-unit millions",
+        "may not be the notional in units.*--notional-unit",
         {"columns": {"notional": "orig notional"}, "notional_unit": "millions"},
     ),
     ({"coupon_bp": "x"}, "no coupon_bp column.*--coupon-bp", {"coupon_bp": 100}),
@@ -164,7 +168,7 @@ def test_a_tiny_spread_among_others_is_priced_with_a_warning(price):
         (",0.4,", ",,", "no recovery"),
         ("10000000", "", "no notional"),
         ("10000000", "10,000,000", "Left over: 0.4 | 160"),
-        ("buy", "long", "buy or sell"),
+        ("buy", "long", "--long-means"),
         ("2019-09-20", "2013-09-20", "maturity"),
         ("2019-09-20", "9999-12-20", "maturity"),
         ("2014-06-24", "2014-06-25", "2014-06-24"),
@@ -215,10 +219,10 @@ def test_an_index_supplies_what_its_row_leaves_empty(price):
 def test_further_figures_come_with_their_printed_decimals(tmp_path):
     path = write(tmp_path, f'{HEADER},Cash Amt\n{ALCOA},"286,069"\n{ALCOA},0.29MM\n{ALCOA},\n')
     with open_book(path, ReadOptions(), figures={"cash_amount": Field("amount", "cash amt")}) as book:
-        (batch,) = book
-        values = book.columns.read(batch.block, "cash_amount").values
+        ((block, _),) = book
+        values = book.mapping.numbers(block, "cash_amount")
         np.testing.assert_array_equal(values, [286_069, 290_000, np.nan])
-        np.testing.assert_array_equal(book.columns.decimals(batch.block, "cash_amount"), [0, -4, np.nan])
+        np.testing.assert_array_equal(book.mapping.places(block, "cash_amount"), [0, -4, np.nan])
 
 
 def sheet_with(old, new):
@@ -259,7 +263,8 @@ def test_isda_grid_layout():
 
 @needs_outside
 def test_rfr_grid_excerpts():
-    priced = price_book(pd.read_csv(OUTSIDE / "grids" / "rfr_excerpts.csv"), HISTORY)
+    grid = pd.read_csv(OUTSIDE / "grids" / "rfr_excerpts.csv")
+    priced = price_book(grid, HISTORY, ignore="*", side="buy", notional=1)
     assert (priced["points_upfront"] / 100 - priced["clean_upfront"]).abs().max(skipna=False) < 1e-9
 
 
@@ -293,7 +298,7 @@ def test_what_a_header_says_is_not_overlooked(tmp_path):
     priced = price_book(path, HISTORY)
     assert round(priced["cash_amount"][0]) == -14_368
     assert "another unit than percent" in priced["status"][1]
-    assert "for a forward start" in priced["status"][2]
+    assert "start=Effective Date" in priced["status"][2]
     assert price_book(path, HISTORY, columns={"start": "Effective Date"})["accrued"][2] == 0
     with pytest.raises(InputError, match="is in EUR, but --currency is USD"):
         price_book(path, HISTORY, currency="USD")

@@ -1,1 +1,0 @@
-"""Which column holds which field, and in what unit: headers, layouts, the survey and cells."""
