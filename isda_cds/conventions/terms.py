@@ -1,6 +1,6 @@
 """The terms of a contract, each declared once.
 
-The keyword's check, the flag, the column of a book and the line of the reference follow from the declaration.
+The keyword's check, the flag and the line of the reference follow from the declaration.
 """
 
 from typing import Literal, NamedTuple
@@ -22,8 +22,6 @@ class Term(NamedTuple):
     kind: Kind  # how a value is read
     unit: str
     default: str | float | None  # None if it is needed, or if the contract does without
-    # Other headers, parted by commas; ">" parts better ones from worse. Case and punctuation do not count.
-    aliases: str
     help: str
     allowed: Range | None = None  # for a number
     may_be_blank: bool = False  # a number that some rows do without
@@ -41,10 +39,6 @@ _DECLARED = (
         "maturity",
         unit="date or tenor",
         default=None,
-        aliases="maturity date, mat, mat date, maturity dt, mty, scheduled termination date"
-        "> end date, termination date, expiry, expiry date, expiration, expiration date"
-        "> fälligkeit, fälligkeitsdatum, laufzeitende, échéance, date d'échéance, vencimiento, fecha de vencimiento"
-        ", vencimento, scadenza, vervaldatum, 満期日, 到期日",
         help="a date, or a tenor such as 5Y",
     ),
     Term(
@@ -52,8 +46,6 @@ _DECLARED = (
         "bp",
         unit="basis points",
         default=None,
-        aliases="coupon, cpn, coupon rate, running coupon, fixed coupon, fixed rate > running, running spread"
-        "> kupon, cupón, cupom, cedola, クーポン, 票息",
         help="the running coupon, such as 100",
         allowed=COUPON,
     ),
@@ -62,7 +54,6 @@ _DECLARED = (
         "amount",
         unit="money",
         default=10_000_000,
-        aliases="notional amount, notional amt, nominal, ntl, face, face value > size, amount",
         help="in the contract's currency, before the factor",
         allowed=NOTIONAL,
     ),
@@ -71,7 +62,6 @@ _DECLARED = (
         "side",
         unit="",
         default="buy",
-        aliases="buy/sell, b/s, buy or sell, direction, protection, buy/sell protection",
         help="buy or sell protection",
     ),
     Term(
@@ -79,7 +69,6 @@ _DECLARED = (
         "date",
         unit="date",
         default=None,
-        aliases="forward start",
         help="the first day of cover, for a forward start or a first period that is under way",
         in_schedule="start",
     ),
@@ -88,7 +77,6 @@ _DECLARED = (
         "fraction",
         unit="fraction",
         default=1.0,
-        aliases="index factor",
         help="the share of an index's notional that is left after defaults",
         allowed=FACTOR,
     ),
@@ -97,7 +85,6 @@ _DECLARED = (
         "fraction",
         unit="fraction",
         default=None,
-        aliases="recovery rate, rec, rec rate, recov, rr, assumed recovery",
         help="the recovery that quotes assume; 0.4, or the index's, if left out",
         allowed=RECOVERY,
     ),
@@ -106,7 +93,6 @@ _DECLARED = (
         "currency",
         unit="",
         default=None,
-        aliases="ccy, curr, crncy, cur, currency code, trade currency, notional currency",
         help="a three-letter code; rates in any other are an error",
     ),
     Term(
@@ -114,18 +100,14 @@ _DECLARED = (
         "text",
         unit="",
         default=None,
-        aliases="reference entity, ref entity > entity, entity name > issuer > short name, company, credit"
-        "> referenzschuldner, emittent, entité de référence, émetteur, entidad de referencia, emisor, 参照組織",
         help="a label",
     ),
-    Term("red_code", "text", unit="", default=None, aliases="red, red6, red9", help="a label"),
+    Term("red_code", "text", unit="", default=None, help="a label"),
     Term(
         "frequency",
         "word",
         unit="",
         default="3M",
-        aliases="freq, coupon frequency, payment frequency, pay frequency, premium frequency, cpn freq, pay freq"
-        ", coupon freq, payment freq > coupon period, payment interval, coupon interval, coupon months",
         help="of the coupons: 1M, 3M, 6M or 12M",
         words=term_words.FREQUENCY,
         in_schedule="period_months",
@@ -135,7 +117,6 @@ _DECLARED = (
         "word",
         unit="",
         default="ACT/360",
-        aliases="day count convention, day count fraction, day count basis, day cnt, dcc, dcf, accrual basis",
         help="of the coupons: ACT/360, ACT/365F or 30/360",
         words=term_words.DAY_COUNT,
         in_schedule="day_count",
@@ -145,7 +126,6 @@ _DECLARED = (
         "word",
         unit="",
         default=None,
-        aliases="stub type, stub convention, stub period, stub method",
         help="where an odd period goes: short_front, long_front, short_back or long_back; it needs a start",
         words=term_words.STUB,
         in_schedule="stub",
@@ -155,7 +135,6 @@ _DECLARED = (
         "date",
         unit="date",
         default=None,
-        aliases="first coupon date, first cpn date, 1st coupon, 1st coupon date, first payment date, first pay date",
         help="the first coupon date, before any move to a business day",
         in_schedule="first_coupon",
     ),
@@ -164,7 +143,6 @@ _DECLARED = (
         "word",
         unit="",
         default=None,
-        aliases="business day convention, business day adjustment, bus day adj, bus day conv, bad day convention, bdc",
         help="how coupon dates move: following (the standard), modified_following or none",
         words=term_words.BUSINESS_DAY,
         in_schedule="business_day",
@@ -174,8 +152,6 @@ _DECLARED = (
         "calendar",
         unit="",
         default=None,
-        aliases="calendars, holiday calendar, holidays, business centres, business centers, business centre"
-        ", business center",
         help="for coupon and settlement dates: none, NYM, TYO, NYM+TYO or a list of holidays; the currency's if "
         "left out",
         in_schedule="calendar",
@@ -185,7 +161,6 @@ _DECLARED = (
         "word",
         unit="calendar days",
         default=None,
-        aliases="step in lag, step in offset",
         help="from the trade date to the start of cover and the end of the accrued; 1 is the standard",
         words=term_words.DAYS,
         in_schedule="step_in_days",
@@ -195,7 +170,6 @@ _DECLARED = (
         "word",
         unit="business days",
         default=None,
-        aliases="settle days, settlement lag, settle lag, cash settlement days, cash settle days",
         help="from the trade date to the cash settlement; 3 is the standard",
         words=term_words.DAYS,
         in_schedule="settlement_days",
@@ -205,7 +179,6 @@ _DECLARED = (
         "word",
         unit="yes or no",
         default=True,
-        aliases="pay accrued on default, accrued on default, pay acc, pays accrued, pay aod, pay accrual on default",
         help="whether the buyer pays the coupon that has accrued by a default",
         words=term_words.YES_OR_NO,
         in_schedule="pay_accrued",
@@ -215,7 +188,6 @@ _DECLARED = (
         "fraction",
         unit="fraction",
         default=None,
-        aliases="fixed recovery rate, fixed rec, fixed rr, digital recovery, contractual recovery",
         help="the recovery that a default pays by, whatever the auction finds; 0 for a digital",
         allowed=RECOVERY,
         may_be_blank=True,
