@@ -75,7 +75,8 @@ def main() -> None:
             ours = min(timed(_NOW + prepare, work).processor_seconds for _ in range(1 if args.quick else 2))
             line = f"{name:26}{len(table):8,}{ours / repeats:13.4f}"
             if args.against:
-                line += f"{timed(_RELEASE + prepare, work, checkout=args.against).processor_seconds / ours:14.1f}"
+                theirs = timed(_RELEASE + prepare, work, checkout=args.against).processor_seconds
+                line += f"{theirs / ours:14.1f}"
             print(line)
 
 

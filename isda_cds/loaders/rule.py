@@ -35,6 +35,7 @@ from isda_cds.tables.table import Block
 _ANY_NUMBER = Field("bp")
 _WORD_KINDS = ("side", "currency", "word", "yes_or_no")
 _PUNCTUATION = b" _/(),.-"
+_MANY_CELLS = 512
 _FIRST_CELLS = 8  # tried alone, since they show at little cost that most columns are not most fields
 
 
@@ -105,6 +106,10 @@ class _Examiner:
         """Rule out, in bulk, a long column in which no cell can be a known word."""
         if not self._of_words or column.array() is not None:
             return False
+        if len(column) > _MANY_CELLS and len(column[:_MANY_CELLS].distinct().levels) < _MANY_CELLS // 8:
+            column = ListColumn(
+                list(column.distinct().levels)
+            )  # categories, which are cheaper to test once each
         text = column.joined_text()
         if text is None or not text.isascii():
             return True
