@@ -39,6 +39,13 @@ class Frozen:
         lazy_fields = _lazy_fields(cast(Any, type(self)))
         return {name: value for name, value in fields.items() if name not in lazy_fields}
 
+    @classmethod
+    def _make(cls: type[Same], **fields: object) -> Same:
+        """Return an instance with these fields, without the constructor and its checks."""
+        made = object.__new__(cls)
+        made.__dict__.update(fields)
+        return made
+
     def _with(self: Same, **fields: object) -> Same:
         """Return a copy with some fields changed. Its lazy fields are computed again."""
         copy = object.__new__(type(self))

@@ -9,6 +9,10 @@ import numpy as np
 from isda_cds._types import Bools, Shape, Truth
 from isda_cds.errors import CdsError, InputError
 
+# What follows the field's name in a message: a template for a row's details, such as "is {}; it must be after {}",
+# or a function of them that can be pickled.
+Explanation = str | Callable[..., str]
+
 
 def shown(value: object) -> str:
     """Write a value for a message, briefly."""
@@ -27,23 +31,24 @@ class Fault(NamedTuple):
 
     field: str
     rows: Truth  # true where it applies; in the field's own shape, so that a message indexes what was passed
-    explain: Callable[..., str]  # a row's details -> "is 40; it is a fraction, so 0.4?"; must pickle
+    explain: Explanation
     details: tuple[object, ...]
     error: type[CdsError] = InputError
 
     def reasons(self, where: Bools, shape: Shape) -> list[str]:
-        details = (
-            np.atleast_1d(np.broadcast_to(np.asarray(detail), shape)[where]) for detail in self.details
-        )
-        return [self.explain(*row) for row in zip(*details, strict=True)]
+        details = [np.broadcast_to(np.asarray(detail), shape)[where] for detail in self.details]
+        explain = self.explain.format if isinstance(self.explain, str) else self.explain
+        if not details:
+            return [explain()] * int(np.count_nonzero(where))
+        return [explain(*row) for row in zip(*details, strict=True)]
 
     def as_error(self) -> CdsError:
         rows = np.asarray(self.rows)
         index = np.unravel_index(rows.argmax(), rows.shape)
         place = f"[{', '.join(map(str, index))}]" if index else ""
-        reason = self.explain(
-            *(np.broadcast_to(np.asarray(detail), rows.shape)[index] for detail in self.details)
-        )
+        first = np.zeros(rows.shape, bool)
+        first[index] = True
+        [reason] = self.reasons(first, rows.shape)
         others = np.count_nonzero(rows) - 1
         more = f" ({others:,} more like it)" if others else ""
         return self.error(f"{self.field}{place} {reason}{more}", field=self.field)

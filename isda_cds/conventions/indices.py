@@ -9,12 +9,13 @@ from isda_cds._inputs.dates import TENOR, parse_day, read_day, read_days, to_dat
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import read_count
 from isda_cds._kernel.columns import add_months
-from isda_cds._types import Date, Ints, Whole
+from isda_cds._types import Ints, Whole
 from isda_cds.conventions.schedules import STANDARD, roll_maturity
 from isda_cds.errors import InputError
 
 # The first few series did not keep to June and December. Later ones than the last are not assumed to.
 FIRST_SERIES, LAST_SERIES = 5, 60
+BEFORE_SERIES = "is {}, but that series of the index did not exist before {}; check the series"
 
 
 class Region(NamedTuple):
@@ -79,17 +80,10 @@ class IndexPreset(NamedTuple):
             series = self.on_the_run(read_day("trade_date", trade_date))
         series = read_count(f"the series of {self.name}", series, FIRST_SERIES, LAST_SERIES)
         if trade_date is not None and read_day("trade_date", trade_date) < (first := self.first_day(series)):
-            raise InputError(
-                f"trade_date {before_series(trade_date, to_date(int(first)))}", field="trade_date"
-            )
+            why = BEFORE_SERIES.format(trade_date, to_date(int(first)))
+            raise InputError(f"trade_date {why}", field="trade_date")
         maturity = to_date(int(self.maturity(series, read_tenor_months(tenor))))
         return maturity, self.coupon_bp if series >= self.coupon_known_from else None
-
-
-def before_series(trade_date: Date, first_date: Date) -> str:
-    return (
-        f"is {trade_date}, but that series of the index did not exist before {first_date}; check the series"
-    )
 
 
 def read_tenor_months(tenor: object) -> Whole:

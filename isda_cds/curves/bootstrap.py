@@ -28,7 +28,6 @@ from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._limits import MAX_PILLARS
 from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
-    Date,
     DateOrMany,
     Errors,
     Floats,
@@ -166,7 +165,7 @@ def bootstrap(
             tenors or for every one. The curve's `par_spread_bp` is on the same terms.
     """
     check_keywords("bootstrap", terms, SCHEDULE_TERMS)
-    rates, rules, raises = read_rate_curve(rates), read_convention(convention), must_raise(errors)
+    rates, convention, raises = read_rate_curve(rates), read_convention(convention), must_raise(errors)
     kinds = {
         "spread_bp": spread_bp,
         "quoted_spread_bp": quoted_spread_bp,
@@ -177,7 +176,7 @@ def bootstrap(
     choice("negative_hazard", negative_hazard, _NEGATIVE_HAZARDS)
     choice("interpolation", interpolation, _INTERPOLATIONS)
     weight = _read_smoothing(interpolation, smoothing)
-    pillars = _read_pillars(rates, tenors, rules, read_model(model), terms)
+    pillars = _read_pillars(rates, tenors, convention, read_model(model), terms)
     table = _read_table(field, value, tenors, pillars, coupon_bp, recovery, names, raises)
     in_points = "spread" not in field
     warn_of_fractions(field, None if in_points else table.quotes)
@@ -210,7 +209,7 @@ class _Pillars(NamedTuple):
     terms: PillarTerms
 
     def read_maturities(self, field: str, value: object) -> Whole:
-        return self.terms.rules._read_maturities(self.trade_day, field, value)
+        return self.terms.convention._read_maturities(self.trade_day, field, value)
 
     def check_labels(self, field: str, labels: Frame) -> None:
         """Refuse labels that name the pillars in another order."""
@@ -227,9 +226,9 @@ class _Table(NamedTuple):
 
 
 def _read_pillars(
-    rates: RateCurve, tenors: object, rules: Convention, model: Model, terms: Mapping[str, object]
+    rates: RateCurve, tenors: object, convention: Convention, model: Model, terms: Mapping[str, object]
 ) -> _Pillars:
-    pillars = _sorted_pillars(rates._day, _read_tenors(tenors, rules), rules, model)
+    pillars = _sorted_pillars(rates._day, _read_tenors(tenors, convention), convention, model)
     if not terms:
         return pillars
     pillar_terms = replace(pillars.terms, own=_read_own_terms(terms, tenors, pillars))
@@ -237,23 +236,25 @@ def _read_pillars(
     return pillars._replace(terms=pillar_terms)
 
 
-def _read_tenors(tenors: object, rules: Convention) -> tuple[int, ...]:
+def _read_tenors(tenors: object, convention: Convention) -> tuple[int, ...]:
     if isinstance(tenors, (list, tuple)) and 0 < len(tenors) <= MAX_PILLARS:
         with contextlib.suppress(Unusable):  # the array reader then names the position
-            return tuple(map(rules._parse_maturity, tenors))
-    terms = np.atleast_1d(read_days("tenors", tenors, rules._parse_maturity))
+            return tuple(map(convention._parse_maturity, tenors))
+    terms = np.atleast_1d(read_days("tenors", tenors, convention._parse_maturity))
     check_count("tenors", terms, MAX_PILLARS)
     return tuple(terms.tolist())
 
 
 @functools.lru_cache(maxsize=64)
-def _sorted_pillars(trade_day: int, maturities: tuple[int, ...], rules: Convention, model: Model) -> _Pillars:
+def _sorted_pillars(
+    trade_day: int, maturities: tuple[int, ...], convention: Convention, model: Model
+) -> _Pillars:
     """Turn dates and tenors into pillars in date order, leaving out those that are past."""
-    days = np.asarray(rules._maturity(trade_day, np.array(maturities, np.int32)))
+    days = np.asarray(convention._maturity(trade_day, np.array(maturities, np.int32)))
     past = days <= trade_day
     order = node_order("tenors", days, trade_day, MAX_PILLARS, skipped=None if past.all() else past)
     by_date = slice(None) if order.tolist() == list(range(len(days))) else order
-    terms = PillarTerms(read_only(days[order]), rules, model, NO_OWN_TERMS)
+    terms = PillarTerms(read_only(days[order]), convention, model, NO_OWN_TERMS)
     return _Pillars(trade_day, days, order, by_date, terms)
 
 
@@ -311,12 +312,12 @@ def _read_table(
     failures.add_by_column(faults)
     failures.add_by_name(name_faults)
     if np.count_nonzero(gaps := np.isnan(quotes)):
-        failures.add_by_name([Fault(field, gaps.all(axis=-1), _no_quote, (0,))])
+        why = "has no quote at any pillar; every name needs at least one"
+        failures.add_by_name([Fault(field, gaps.all(axis=-1), why, ())])
     if len(pillars.order) < len(days):
         quoted_in_past = (days <= pillars.trade_day) & ~gaps
-        failures.add_by_column(
-            [Fault(field, quoted_in_past, _past_pillar, (quotes, to_date(pillars.trade_day)))]
-        )
+        why = "is {:.12g}, but a pillar must be after the trade date, {}; leave it out, or give NaN"
+        failures.add_by_column([Fault(field, quoted_in_past, why, (quotes, to_date(pillars.trade_day)))])
     if name_faults:
         recoveries = failures.blank(np.broadcast_to(recoveries, quotes.shape[:-1])[..., None])[..., 0]
     return _Table(quotes, coupons, recoveries, failures)
@@ -412,11 +413,3 @@ def _read_names(names: object, table: object, shape: Shape) -> Text | None:
             f"names has shape {labels.shape}, but the quotes make curves of shape {shape}", field="names"
         )
     return labels if shape else str(labels[()])
-
-
-def _no_quote(_: object) -> str:
-    return "has no quote at any pillar; every name needs at least one"
-
-
-def _past_pillar(value: float, trade_date: Date) -> str:
-    return f"is {shown(value)}, but a pillar must be after the trade date, {trade_date}; leave it out, or give NaN"

@@ -20,7 +20,7 @@ from isda_cds._inputs.labels import check_dates, labels_of, names_in
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, RECOVERY, Range, read_numbers
 from isda_cds._inputs.status import OK
 from isda_cds._kernel.credit import HazardNodes
-from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, Native
+from isda_cds._kernel.native import LAST_DAY, MAX_LIFE
 from isda_cds._limits import MAX_CURVE_DATES, MAX_YEARS
 from isda_cds._types import (
     ArrayOrSeries,
@@ -332,12 +332,6 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         return _table_of_many(self) if self.shape else _table_of_one(self)
 
     @classmethod
-    def _make(cls, **fields: object) -> "OneOrMany":
-        curve = object.__new__(cls)
-        vars(curve).update(fields)
-        return curve
-
-    @classmethod
     def _through(
         cls, trade_date: object, dates: object, field: str, values: object, allowed: Range, recovery: object
     ) -> "OneOrMany":
@@ -362,7 +356,8 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         days, rates = days[order].astype(np.int32), table[..., order]
         if is_survival:
             rates = np.diff(-np.log(rates), prepend=0) * 365 / np.diff(days, prepend=day) + 0.0  # no -0.0
-            report(None, Fault(field, (rates < 0)[..., np.argsort(order)], _rises, (table,)))
+            why = "is {:.12g}, higher than at the date before; survival cannot rise"
+            report(None, Fault(field, (rates < 0)[..., np.argsort(order)], why, (table,)))
         return cls._make(
             _hazards=Hazards(day, days[:-1], np.ascontiguousarray(rates), int(days[-1])),
             _days=days,
@@ -405,25 +400,14 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         return self._hazards.nodes()
 
     @lazy
-    def _struct(self) -> Native:
-        """The curves in the kernel's form."""
-        return self._nodes.struct
-
-    @lazy
-    def _positions(self) -> Whole:
-        """The position of each curve, as the kernel's calls take it; the int 0 for a single curve."""
-        return read_only(self._hazards.name) if self.shape else 0
-
-    @lazy
     def _sound_until(self) -> int:
         """The last day on which no curve's survival is above 1; LAST_DAY if no hazard rate is negative."""
         return int(np.min(self._hazards.sound_until(), initial=LAST_DAY))
 
     def _read_days(self, field: str, dates: object, *, of_contracts: bool = False) -> Whole:
         day = self._day
-        read = (
-            read_node_days if self._plain_tenors and not of_contracts else self._terms.rules._read_maturities
-        )
+        is_plain = self._plain_tenors and not of_contracts
+        read = read_node_days if is_plain else self._terms.convention._read_maturities
         days = not_before(field, read(day, field, dates), day)
         if self._sound_until != LAST_DAY:
             report(None, self._hazards.beyond_survival(field, days, self._each_name(days)))
@@ -442,7 +426,8 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     def _par_spread_bp(self, maturities: Whole, rates: RateCurve) -> Floats:
         days = np.asarray(maturities)
         no_life = (days == self._day) | (days > self._day + MAX_LIFE)
-        report(None, Fault("maturities", no_life, _no_life, (to_dates(days),)))
+        why = "is {}; a contract matures after the trade date and within {} years"
+        report(None, Fault("maturities", no_life, why, (to_dates(days), MAX_YEARS)))
         unique, group = np.unique(days, return_inverse=True)
         contracts, name = self._terms.at(unique), self._each_name(days)
         contracts.check(rates, "maturities")
@@ -545,10 +530,8 @@ def per_name(
         names = common_shape(
             {f"a column of {field}": np.empty(table.shape[:-1], bool), "recovery": recoveries}
         )
-        table, recoveries = (
-            np.broadcast_to(table, names + table.shape[-1:]),
-            np.broadcast_to(recoveries, names),
-        )
+        table = np.broadcast_to(table, names + table.shape[-1:])
+        recoveries = np.broadcast_to(recoveries, names)
     if table.ndim > 2:
         raise InputError(
             f"{field} and recovery make curves of shape {table.shape[:-1]}; give one curve or one list of names",
@@ -585,11 +568,3 @@ def _table_of_one(curve: "OneOrMany") -> Table:
 
 class _NoSuchCurve(InputError, IndexError):
     pass
-
-
-def _rises(survival: float) -> str:
-    return f"is {shown(survival)}, higher than at the date before; survival cannot rise"
-
-
-def _no_life(date: Date) -> str:
-    return f"is {date}; a contract matures after the trade date and within {MAX_YEARS} years"

@@ -1,7 +1,7 @@
 """The quotes behind credit curves: solving them, saying why a name has no solution, and moving them for risks."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.dates import to_date
-from isda_cds._inputs.faults import Fault, shown
+from isda_cds._inputs.faults import Explanation, Fault, shown
 from isda_cds._kernel import pricing
 from isda_cds._kernel.columns import first_rows
 from isda_cds._kernel.credit import Bootstrapper
@@ -31,6 +31,7 @@ _BY_NAME = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery")
 # A smooth fit may miss a quote by the larger of these.
 _MISS_BP = 100
 _MISS_SHARE = 0.05
+_ABOVE_ONE = "is {:.12g}, which needs survival above 1 after the earlier quotes; check it, or use negative_hazard='floor'"
 
 
 def of_names(table: T, index: Selection) -> T:
@@ -245,17 +246,14 @@ class CreditQuotes:
             self._fail(failures, misses != 0, _missed, misses)
         if self.negative_hazard == "allow":
             quoted = ~np.isnan(self.spread_bp)
-            self._fail(
-                failures, quoted & (self.days > np.asarray(hazards.sound_until())[..., None]), _above_one
-            )
+            above_one = quoted & (self.days > np.asarray(hazards.sound_until())[..., None])
+            self._fail(failures, above_one, _ABOVE_ONE)
             adjusted = quoted & (hazards.rate(self.days, hazards.name[..., None]) < 0)
         if failures.reasons is not None:
             hazards = hazards._replace(rates=failures.blank(hazards.rates))
         return hazards, adjusted
 
-    def _fail(
-        self, failures: Failures, pillars: Bools, explain: Callable[..., str], *details: object
-    ) -> None:
+    def _fail(self, failures: Failures, pillars: Bools, explain: Explanation, *details: object) -> None:
         failures.add_by_pillar(
             Fault(self.quoted_as, pillars, explain, (self.given, *details), NoSolutionError)
         )
@@ -280,10 +278,6 @@ class CreditQuotes:
             usual = replace(self, smoothing=USUAL_SMOOTHING)
             return usual._wide_misses_bp(usual.solve(allow_negative=False)[0])
         return np.where(wide, errors, 0)
-
-    def solve_after(self, shock: Shock, threads: int = 1) -> Hazards:
-        """Move the spreads, rates or recovery and solve again."""
-        return self.moved_curves(shock, threads).hazards
 
     def moved_curves(self, shock: Shock, threads: int = 1) -> "MovedCurves":
         """Move the spreads, rates or recovery, solve again, and say which curves were floored."""
@@ -362,13 +356,6 @@ def _no_hazard(value: float, nearest: float, too_low: bool, field: str) -> str:
     options = ", or pass negative_hazard='floor' or 'allow'" if too_low else ""
     advice = f"the {bound} that works is {nearest:.6f}{options}"
     return f"is {shown(value)}, which {cause} after the earlier quotes; {advice}"
-
-
-def _above_one(value: float) -> str:
-    return (
-        f"is {shown(value)}, which needs survival above 1 after the earlier quotes; "
-        "check it, or use negative_hazard='floor'"
-    )
 
 
 def _missed(value: float, miss_bp: float) -> str:

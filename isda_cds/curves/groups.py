@@ -29,7 +29,7 @@ def nodes_of(curves: Curves) -> list[RateNodes | None]:
 
 
 def groups_on(
-    curves: Curves, curve: Whole, maturity: Whole, own: OwnTerms, rules: Convention, model: Model
+    curves: Curves, curve: Whole, maturity: Whole, own: OwnTerms, convention: Convention, model: Model
 ) -> Groups:
     """Make groups from each one's position in `curves`, its maturity and its own terms.
 
@@ -38,7 +38,9 @@ def groups_on(
     holidays = CALENDARS[model.calendar] if model.calendar else None
     calendars = [(holidays or each._holidays) if each else None for each in curves]
     start = cast(Whole, own["start"].expand()) if "start" in own else NO_DAY
-    groups = Groups(nodes_of(curves), calendars, curve, maturity, start, rules._schedule, scheme_of(model))
+    groups = Groups(
+        nodes_of(curves), calendars, curve, maturity, start, convention._schedule, scheme_of(model)
+    )
     for name, column in own.items():
         if name != "start":
             groups = _with_term(groups, name, column, curves, model)
@@ -81,27 +83,18 @@ def schedule_faults(groups: Groups, group: Whole, trade_day: Whole) -> list[Faul
     step_in = NO_DAY if schedule.full_first_coupon else trade_day + schedule.step_in_days
     begins = to_dates(per_row(np.where(groups.start == NO_DAY, step_in, groups.start)))
     off_cycle = first, maturity, per_row(schedule.period_months), np.isnat(start) & (step_in is NO_DAY)
+    matured = "is {}, so the contract has matured by the trade date, {}; it must be later"
+    too_long = "is {}; the limit is {} years from the trade date, {}"
+    starts_late = "is {}; it must be before the maturity, {}"
     faults = [
-        Fault("maturity", problem == Problem.MATURED, _matured, (maturity, trade)),
-        Fault("maturity", problem == Problem.TOO_LONG, _too_long, (maturity, trade)),
-        Fault("start", problem == Problem.STARTS_LATE, _starts_late, (start, maturity)),
+        Fault("maturity", problem == Problem.MATURED, matured, (maturity, trade)),
+        Fault("maturity", problem == Problem.TOO_LONG, too_long, (maturity, MAX_YEARS, trade)),
+        Fault("start", problem == Problem.STARTS_LATE, starts_late, (start, maturity)),
         Fault("stub", problem == Problem.STUB_NEEDS_START, _needs_start, (per_row(schedule.stub),)),
         Fault("first_coupon", problem == Problem.FIRST_COUPON_OUTSIDE, _outside, (first, begins, maturity)),
         Fault("first_coupon", problem == Problem.FIRST_COUPON_OFF_CYCLE, _off_cycle, off_cycle),
     ]
     return [fault for fault in faults if np.any(fault.rows)]
-
-
-def _matured(maturity: Date, trade_date: Date) -> str:
-    return f"is {maturity}, so the contract has matured by the trade date, {trade_date}; it must be later"
-
-
-def _too_long(maturity: Date, trade_date: Date) -> str:
-    return f"is {maturity}; the limit is {MAX_YEARS} years from the trade date, {trade_date}"
-
-
-def _starts_late(start: Date, maturity: Date) -> str:
-    return f"is {start}; it must be before the maturity, {maturity}"
 
 
 def _needs_start(stub: int) -> str:
@@ -130,18 +123,18 @@ class PillarTerms:
     """The terms of the contracts that a credit curve's quotes are for."""
 
     days: Ints  # of the pillars, ascending
-    rules: Convention
+    convention: Convention
     model: Model
     own: OwnTerms  # each for all pillars or for every one
 
     def groups(self, rates: RateCurve) -> Groups:
         """Make a group for each pillar."""
-        return groups_on([rates], 0, self.days, self.own, self.rules, self.model)
+        return groups_on([rates], 0, self.days, self.own, self.convention, self.model)
 
     def at(self, maturities: Ints) -> "PillarTerms":
         """Return pillars at other maturities, each on the terms of the first pillar on or after it, or the last."""
         own = self.own and terms_at(self.own, np.searchsorted(self.days[:-1], maturities).astype(np.int32))
-        return PillarTerms(maturities, self.rules, self.model, own)
+        return PillarTerms(maturities, self.convention, self.model, own)
 
     def check(self, rates: RateCurve, field: str) -> None:
         """Raise if a pillar's contract has no schedule, or no coupon left."""
@@ -149,7 +142,8 @@ class PillarTerms:
             return
         groups = self.groups(rates)
         raise_first(schedule_faults(groups, np.arange(groups.size, dtype=np.int32), rates._day))
-        report(None, Fault(field, np.asarray(groups.dates().periods) == 0, _no_cover, (to_dates(self.days),)))
+        why = "reaches {}, which is before step-in; leave that pillar out, or lower step_in_days"
+        report(None, Fault(field, np.asarray(groups.dates().periods) == 0, why, (to_dates(self.days),)))
 
 
 STANDARD_PILLARS = PillarTerms(np.empty(0, np.int32), STANDARD, STANDARD_MODEL, NO_OWN_TERMS)
@@ -162,7 +156,3 @@ def terms_at(own: OwnTerms, pillars: Ints) -> OwnTerms:
         if isinstance(column.codes, np.ndarray):
             picked[name] = Coded(column.codes[pillars], column.levels)
     return picked
-
-
-def _no_cover(maturity: Date) -> str:
-    return f"reaches {maturity}, which is before step-in; leave that pillar out, or lower step_in_days"

@@ -10,7 +10,7 @@ from isda_cds._inputs.faults import Fault
 from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
-from isda_cds._types import Date, Floats, Ints, Real, Whole
+from isda_cds._types import Floats, Ints, Real, Whole
 from isda_cds.errors import NoSolutionError
 
 _SURVIVAL_ROUNDING = 1e-12
@@ -75,20 +75,17 @@ class Hazards(NamedTuple):
         if not isinstance(last, np.ndarray):
             return Fault(field, False, str, ())
         last = np.ravel(last)[name]
-        return Fault(field, days > last, _above_one, (to_dates(days), to_dates(last)), NoSolutionError)
+        why = (
+            "reaches {}, but after {} the curve's negative hazard rate lifts survival above 1; "
+            "stay within that date, or use negative_hazard='floor'"
+        )
+        return Fault(field, days > last, why, (to_dates(days), to_dates(last)), NoSolutionError)
 
     def cut_at(self, days: Ints) -> "Hazards":
         """Return the same curves with their segments split at some more days."""
         ends = np.union1d(self.ends, days).astype(np.int32)
         segment = np.append(np.searchsorted(self.ends, ends), len(self.ends))
         return self._replace(ends=ends, rates=np.ascontiguousarray(self.rates[..., segment]))
-
-
-def _above_one(date: Date, last: Date) -> str:
-    return (
-        f"reaches {date}, but after {last} the curve's negative hazard rate lifts survival above 1; "
-        "stay within that date, or use negative_hazard='floor'"
-    )
 
 
 def paid_recovery(fixed: Real | None, market: Real) -> Real:

@@ -12,7 +12,7 @@ from isda_cds._inputs.spellings import Period, spelt_period
 from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Bools, Date, Ints, Whole
+from isda_cds._types import Bools, Ints, Whole
 from isda_cds.errors import InputError
 
 
@@ -43,23 +43,16 @@ def has_tenors(dates: object) -> bool:
     return bool(np.any(read_node_days(0, "dates", dates) != read_node_days(1, "dates", dates)))
 
 
-def _before(date: Date, trade_date: Date) -> str:
-    return f"is {date}, before the curve's trade date, {trade_date}"
-
-
 def not_before(field: str, days: Whole, trade_day: int) -> Whole:
     if (early := days < trade_day) is not False and np.any(early):
-        report(None, Fault(field, early, _before, (to_dates(days), to_date(trade_day))))
+        why = "is {}, before the curve's trade date, {}"
+        report(None, Fault(field, early, why, (to_dates(days), to_date(trade_day))))
     return days
 
 
 def after_trade_day(days: Whole, trade_day: int) -> Whole:
     """Replace the trade day by the next, for an average rate: one day's average is the limit at the start."""
     return days + (days == trade_day)
-
-
-def _not_after(end: Date, start: Date) -> str:
-    return f"is {end}; it must be after the start, {start}"
 
 
 def read_interval(read: Callable[[str, object], Whole], start: object, end: object) -> tuple[Whole, Whole]:
@@ -69,7 +62,8 @@ def read_interval(read: Callable[[str, object], Whole], start: object, end: obje
     if common_shape({"start": first, "end": last}):
         first, last = np.broadcast_arrays(first, last)
     if (reversed_rows := last <= first) is not False and np.any(reversed_rows):
-        report(None, Fault("end", reversed_rows, _not_after, (to_dates(last), to_dates(first))))
+        why = "is {}; it must be after the start, {}"
+        report(None, Fault("end", reversed_rows, why, (to_dates(last), to_dates(first))))
     return first, last
 
 

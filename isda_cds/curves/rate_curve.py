@@ -22,7 +22,7 @@ from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, Numbe
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import read_day_count
 from isda_cds.curves.nodes import after_trade_day, node_order, not_before, read_interval, read_node_days
-from isda_cds.curves.rate_quotes import Quote, RateQuotes, RateUnit, check_plausible, in_unit
+from isda_cds.curves.rate_quotes import RateQuote, RateQuotes, RateUnit, check_plausible, in_unit
 from isda_cds.errors import InputError
 
 Compounding = Literal["continuous", "annual", "semiannual", "simple"]
@@ -135,7 +135,8 @@ class RateCurve(Frozen):
         field = "discount_factors"
         day, days, values = _read_nodes(trade_date, dates, field, discount_factors, _DISCOUNT_FACTOR)
         implausible = np.abs(np.log(values)) > ZERO_RATE.high * (days - day) / 365
-        report(None, Fault(field, implausible & (days >= day), _implausible, (values, to_dates(days))))
+        why = "is {:.12g} on {}, which means a zero rate beyond {:.0%}; check it"
+        report(None, Fault(field, implausible & (days >= day), why, (values, to_dates(days), ZERO_RATE.high)))
         return cls._through(day, days, np.log(values), currency, "discount factor")
 
     @lazy
@@ -159,7 +160,7 @@ class RateCurve(Frozen):
         return (self._source.caveat or self._source.early_ois_caveat) if self._source else ""
 
     @property
-    def quotes(self) -> tuple[Quote, ...]:
+    def quotes(self) -> tuple[RateQuote, ...]:
         """The (kind, tenor, rate) of each instrument; empty for a curve that was not built from quotes."""
         return self._source.quotes if self._source else ()
 
@@ -204,12 +205,6 @@ class RateCurve(Frozen):
 
     def _read_days(self, field: str, dates: object) -> Whole:
         return not_before(field, read_node_days(self._day, field, dates), self._day)
-
-    @classmethod
-    def _make(cls, **fields: object) -> "RateCurve":
-        curve = object.__new__(cls)
-        vars(curve).update(fields)
-        return curve
 
     @classmethod
     def _solved(cls, quotes: RateQuotes, rates_day: int | None = None) -> "RateCurve":
@@ -324,7 +319,7 @@ def read_flat_rate(rate: Number, rate_unit: RateUnit | None, currency: str = "")
     return fraction
 
 
-def _read_quotes(field: str, kind: str, rates: Mapping[str, float] | None) -> list[Quote]:
+def _read_quotes(field: str, kind: str, rates: Mapping[str, float] | None) -> list[RateQuote]:
     if rates is None:
         return []
     if not hasattr(rates, "items"):
@@ -332,10 +327,6 @@ def _read_quotes(field: str, kind: str, rates: Mapping[str, float] | None) -> li
             f"{field} is {shown(rates)}; it must map tenors to rates: {{'1Y': 0.0372}}", field=field
         )
     return [(kind, tenor, rate) for tenor, rate in rates.items()]
-
-
-def _implausible(factor: float, date: Date) -> str:
-    return f"is {shown(factor)} on {date}, which means a zero rate beyond {ZERO_RATE.high:.0%}; check it"
 
 
 def _read_nodes(
@@ -363,7 +354,8 @@ def _read_compounding(value: object) -> Compounding:
 
 def _log_discounts(rates: Real, years: Floats, compounding: Compounding) -> Floats:
     if compounding == "simple":
-        report(None, Fault("rates", rates * years <= -1, _no_discount_factor, (rates, years)))
+        why = "is {:.12g}, which as a simple rate over {:.4g} years gives no discount factor"
+        report(None, Fault("rates", rates * years <= -1, why, (rates, years)))
         return -np.log1p(rates * years)
     if times := _TIMES_A_YEAR.get(compounding):
         rates = times * np.log1p(rates / times)
@@ -384,7 +376,3 @@ def _flat_nodes(day: int, rate: float, day_count: str, compounding: Compounding)
         days = np.append([day], years.astype("datetime64[D]").astype(np.int32)).astype(np.int32)
     logs = _log_discounts(rate, year_fractions(day_count, day, days), compounding) + 0.0
     return RateNodes(days.tolist(), logs.tolist(), flat=True)
-
-
-def _no_discount_factor(rate: float, years: float) -> str:
-    return f"is {shown(rate)}, which as a simple rate over {years:.4g} years gives no discount factor"

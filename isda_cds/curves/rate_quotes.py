@@ -18,7 +18,7 @@ from isda_cds.conventions.currencies import CURRENCIES, currency_conventions, re
 from isda_cds.conventions.model import read_period
 from isda_cds.errors import InputError
 
-Quote = tuple[str, str, float]  # kind, tenor, rate
+RateQuote = tuple[str, str, float]  # kind, tenor, rate
 RateUnit = Literal["fraction", "percent", "bp"]
 _PER_ONE = {"fraction": 1, "percent": 100, "bp": 10_000}
 
@@ -35,7 +35,7 @@ class RateQuotes(NamedTuple):
 
     trade_date: datetime.date
     currency: str
-    quotes: tuple[Quote, ...]
+    quotes: tuple[RateQuote, ...]
     spot_date: datetime.date | None = None
     deposit_day_count: str | None = None
     fixed_day_count: str | None = None

@@ -69,9 +69,6 @@ def triangle_forward_hazard_rate(
         far_years=(far_years, _YEARS),
         recovery=(recovery, RECOVERY),
     )
-    report(None, Fault("far_years", end - start < 1e-6, _not_after_near, (end, start)))
+    why = "is {:g}; it must be more than near_years, {:g}"
+    report(None, Fault("far_years", end - start < 1e-6, why, (end, start)))
     return (far * end - near * start) / (end - start) / 1e4 / (1 - recovered)
-
-
-def _not_after_near(far: float, near: float) -> str:
-    return f"is {far:g}; it must be more than near_years, {near:g}"

@@ -16,7 +16,7 @@ from isda_cds._inputs.spellings import spelt_period
 from isda_cds._types import Bools
 from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.vocabularies import DOLLAR, words
-from isda_cds.curves.rate_quotes import Quote, RateQuotes, check_plausible, usual_kind
+from isda_cds.curves.rate_quotes import RateQuote, RateQuotes, check_plausible, usual_kind
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import Binding, bind
 from isda_cds.loaders.cells import Style, by_row, parse_argument, parse_date, parse_tenor
@@ -72,7 +72,7 @@ def tenor_years(tenor: str) -> float:
     return months / 12 + days / 365.25
 
 
-def shortest_first(quotes: Sequence[Quote]) -> tuple[Quote, ...]:
+def shortest_first(quotes: Sequence[RateQuote]) -> tuple[RateQuote, ...]:
     """Sort quotes, and keep one of each that is repeated exactly."""
     return tuple(sorted(dict.fromkeys(quotes), key=lambda quote: tenor_years(quote[1])))
 
@@ -256,7 +256,7 @@ def _quotes(mapping: ColumnMapping, block: Block) -> Iterator[tuple[date, str, s
 def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
     name = mapping.table.name
     unsettled = [bound for bound in mapping.bounds() if bound.field == "rate" and not bound.settled]
-    gathered: dict[tuple[date, str], list[Quote]] = {}
+    gathered: dict[tuple[date, str], list[RateQuote]] = {}
     units = set()  # that the headers give to bare numbers; None is a header that gives none
     for block in mapping.blocks():
         for day, currency, kind, tenor, rate in _quotes(mapping, block):

@@ -1,6 +1,6 @@
 """The terms that an index's name implies, for those that the user left out."""
 
-from collections.abc import Callable, Container
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from isda_cds._inputs.dates import TENOR
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Date, Real, Text, Whole
+from isda_cds._types import Real, Text, Whole
 from isda_cds.conventions.calendars import USUAL
 from isda_cds.conventions.index_names import IndexName, may_hold_an_index
 from isda_cds.conventions.indices import FIRST_SERIES, LAST_SERIES, read_tenor_months
@@ -25,7 +25,7 @@ class Earliest(NamedTuple):
     """The first trade date on which an index's terms are known, and the message for an earlier one."""
 
     day: Whole
-    explain: Callable[..., str]
+    explain: str  # a template for the trade date and that first date
 
 
 def _index_names(names: Text | None) -> Coded[str]:
@@ -82,7 +82,8 @@ def terms_from_names(
     if coupon_bp is None and all(terms.coupon_bp for terms in named.levels):
         fields["_coupon_bp"] = _by_row(named, [terms.coupon_bp or 0 for terms in named.levels])
         first_days = Coded(named.codes, [_coupon_known_from(index) for index in indices])
-        fields["_earliest"] = Earliest(first_days.expand(), _too_early)
+        why = "is {}, but the index's coupon is known only from {}; check name, or give coupon_bp"
+        fields["_earliest"] = Earliest(first_days.expand(), why)
     return fields | _index_maturities(named, maturity)
 
 
@@ -116,10 +117,6 @@ def _coupon_known_from(index: IndexName) -> int:
     if index.series:
         return int(preset.first_day(index.series))
     return int(preset.first_day(preset.coupon_known_from)) + preset.roll_delay_days
-
-
-def _too_early(trade_date: Date, first_date: Date) -> str:
-    return f"is {trade_date}, but the index's coupon is known only from {first_date}; check name, or give coupon_bp"
 
 
 def _by_row(named: Coded[StandardTerms], levels: list[float]) -> Real:

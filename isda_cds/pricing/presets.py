@@ -28,10 +28,10 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.indices import (
+    BEFORE_SERIES,
     FIRST_SERIES,
     LAST_SERIES,
     IndexPreset,
-    before_series,
     find_index,
     find_region,
     read_tenor_months,
@@ -132,7 +132,8 @@ def _index(
     label: TextOrMany = preset.name
     first_series = preset.coupon_known_from if coupon_bp is None else FIRST_SERIES
     known_from = int(preset.first_day(first_series)) + preset.roll_delay_days
-    earliest: Earliest | None = Earliest(known_from, functools.partial(_too_early, preset.name))
+    why = f"is {{}}, but the terms of {preset.name} are known only from {{}}; give series and coupon_bp"
+    earliest: Earliest | None = Earliest(known_from, why)
     series_name = None
     if series is not None:
         numbers = _read_series(
@@ -145,15 +146,13 @@ def _index(
             common_shape({"series": numbers, "tenor": months})
             maturity = to_dates(preset.maturity(numbers, months))
             first_day = preset.first_day(numbers)
-            earliest = Earliest(first_day if first_day.ndim else int(first_day), before_series)
+            earliest = Earliest(first_day if first_day.ndim else int(first_day), BEFORE_SERIES)
     elif maturity is None:
         read_tenor_months(tenor)
         maturity, series_name = tenor, preset.name_on_the_run
     elif coupon_bp is not None:
         earliest = None
-    blank = object.__new__(Contract)._with(
-        _convention=index_convention(preset.roll_delay_days), _is_index=True
-    )
+    blank = Contract._make(_convention=index_convention(preset.roll_delay_days), _is_index=True)
     contract = blank._changed(
         {
             "maturity": maturity,
@@ -199,18 +198,11 @@ def _family_and_series(
 def _early_maturities(preset: IndexPreset, days: Whole) -> tuple[Fault, ...]:
     """Fail the maturities that are too early for any series whose coupon is known."""
     early = (days < preset.maturity(preset.coupon_known_from, _SHORTEST_MONTHS)) & (days != NO_DAY)
-    explain = functools.partial(_of_early_series, preset.name, preset.coupon_known_from)
+    why = "is {}; the coupon of {} is known from series {}, which is later, so give coupon_bp"
+    details = to_dates(days), preset.name, preset.coupon_known_from
     faults: list[Fault] = []
-    report(faults if np.ndim(days) else None, Fault("maturity", early, explain, (to_dates(days),)))
+    report(faults if np.ndim(days) else None, Fault("maturity", early, why, details))
     return tuple(faults)
-
-
-def _of_early_series(name: str, first_known: int, maturity: Date) -> str:
-    return f"is {maturity}; the coupon of {name} is known from series {first_known}, which is later, so give coupon_bp"
-
-
-def _too_early(name: str, trade_date: Date, first_date: Date) -> str:
-    return f"is {trade_date}, but the terms of {name} are known only from {first_date}; give series and coupon_bp"
 
 
 def _read_series(preset: IndexPreset, series: NumberOrMany, *, has_coupon: bool, has_maturity: bool) -> Ints:
@@ -220,9 +212,9 @@ def _read_series(preset: IndexPreset, series: NumberOrMany, *, has_coupon: bool,
     numbers = np.asarray(read_numbers("series", series, allowed))
     report(None, Fault("series", numbers % 1 != 0, allowed.explain, (numbers,)))
     if not has_coupon:
-        explain = f"is {{:g}}; the coupon of {preset.name} is known from series {preset.coupon_known_from}"
-        early = numbers < preset.coupon_known_from
-        report(None, Fault("series", early, f"{explain}, so give coupon_bp".format, (numbers,)))
+        known = preset.coupon_known_from
+        why = "is {:g}; the coupon of {} is known from series {}, so give coupon_bp"
+        report(None, Fault("series", numbers < known, why, (numbers, preset.name, known)))
     return numbers.astype(np.int32)
 
 
@@ -284,10 +276,7 @@ def single_name_contract(
         red_code=red_code,
     )
     odd = ~np.isin(np.asarray(contract.coupon_bp), preset.coupons_bp)
-    report(None, Fault("coupon_bp", odd, functools.partial(_odd_coupon, *preset[:2]), (contract.coupon_bp,)))
+    why = "is {:.12g}; the standard coupons in {} are {}. For another, use Contract"
+    coupons = ", ".join(map(str, preset.coupons_bp))
+    report(None, Fault("coupon_bp", odd, why, (contract.coupon_bp, preset.name, coupons)))
     return contract
-
-
-def _odd_coupon(region: str, coupons: tuple[int, ...], coupon: float) -> str:
-    standard = ", ".join(map(str, coupons))
-    return f"is {shown(coupon)}; the standard coupons in {region} are {standard}. For another, use Contract"

@@ -166,13 +166,8 @@ class Quote(Figures[Size]):
         unexplained = unsolved & ~failed_rows(faults, request.shape)
         if np.any(unexplained):
             scale = self._amount_scale(self._field) if self._field in AMOUNTS else None
-            terms = (
-                trades.groups,
-                trades.group,
-                self._coupon_bp,
-                self._recovery,
-                trades.contract._fixed_recovery,
-            )
+            fixed = trades.contract._fixed_recovery
+            terms = trades.groups, trades.group, self._coupon_bp, self._recovery, fixed
             faults.append(out_of_bounds(self._field, self._given, unexplained, *terms, scale))
         if request.raises:
             raise faults[0].as_error()
@@ -316,7 +311,8 @@ def quote(
     raises, faults = must_raise(errors), [*contract._faults]
     given = read_numbers(field, value, QUOTE_RANGES[field], faults)
     if field in AMOUNTS:
-        report(faults, Fault("notional", contract._notional == 0, _no_notional, (field,)))
+        why = "is 0, so {} does not determine a spread; give the notional"
+        report(faults, Fault("notional", contract._notional == 0, why, (field,)))
     if recovery is None:
         recoveries = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
     else:
@@ -363,7 +359,3 @@ def _which_quote(
         if spread_bp is None and (points is None) != (price is None):
             return ("price", price) if points is None else ("points_upfront", points)
     return exactly_one(dict(zip(QUOTE_RANGES, (spread_bp, points, price, cash, principal), strict=True)))
-
-
-def _no_notional(field: str) -> str:
-    return f"is 0, so {field} does not determine a spread; give the notional"

@@ -14,7 +14,7 @@ from isda_cds._inputs.dates import TENOR, to_date, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Date, Shape, Text, Whole
+from isda_cds._types import Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import Curves, groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve
@@ -25,6 +25,7 @@ from isda_cds.pricing.contract import Contract
 T = TypeVar("T", int, float, bool, str)
 RowRates = RateCurve | Coded[RateCurve | None]  # one curve for all rows, or each row's, with None for a gap
 _ANY_CURRENCY = Contract._currency
+_OTHER_CURRENCY = "is {0}, but the rates are in {1}; pass rates in {0}"
 
 
 class ResolvedTrades:
@@ -72,7 +73,7 @@ class ResolvedTrades:
         wanted = self.contract._currency.expand()
         differs = (wanted != currency) & (wanted != "") & (currency != "")
         if differs is not False:
-            report(faults, Fault("currency", differs, _other_currency, (wanted, currency)))
+            report(faults, Fault("currency", differs, _OTHER_CURRENCY, (wanted, currency)))
         if earliest := self.contract._earliest:
             early = (trade_day < earliest.day) & (trade_day != NO_DAY)
             if early is not False:
@@ -186,12 +187,11 @@ def choose_rates(
         return from_history(rates, days, currencies, max_age_days, faults)
     if days:
         day = days.expand()
-        report(
-            faults, Fault("trade_date", day != rates._day, _other_date, (to_dates(day), to_date(rates._day)))
-        )
+        why = "is {}, but the rate curve is for {}; pass that day's curve, or a RateHistory"
+        report(faults, Fault("trade_date", day != rates._day, why, (to_dates(day), to_date(rates._day))))
     if currencies:
         wanted = currencies.expand()
-        report(faults, Fault("currency", wanted != rates.currency, _other_currency, (wanted, rates.currency)))
+        report(faults, Fault("currency", wanted != rates.currency, _OTHER_CURRENCY, (wanted, rates.currency)))
     return rates
 
 
@@ -230,11 +230,3 @@ def from_history(
             reasons.append(f"has no curve: {error}")
     report_levels("trade_date", codes, reasons, faults)
     return curves[0] if type(codes) is int and curves[0] else Coded(codes, curves)
-
-
-def _other_currency(wanted: str, found: str) -> str:
-    return f"is {wanted}, but the rates are in {found}; pass rates in {wanted}"
-
-
-def _other_date(wanted: Date, found: Date) -> str:
-    return f"is {wanted}, but the rate curve is for {found}; pass that day's curve, or a RateHistory"

@@ -68,7 +68,7 @@ class Valuation(Figures[Size]):
         trades, faults, fields = request.trades, request.faults, self.__dict__
         fields["_request"], fields["_rates"], fields["_credit"] = request, rates, credit
         if not request.shape:
-            fields["_legs"] = fields["_dates"] = pricing.value_one(trades.timeline(), credit._struct)
+            fields["_legs"] = fields["_dates"] = pricing.value_one(trades.timeline(), credit._nodes.struct)
         if request.shape or self._dates.problem:
             trades.report_dates(faults)
         if credit._problems is not None or credit._sound_until != LAST_DAY:
@@ -325,13 +325,10 @@ def value(
     if contract._recovery is not None:
         credit = credit._at_recovery(contract._recovery, threads)
     if fixed is not None and (own := contract._fixed_recovery) is not None:
-        report(faults, Fault("recovery", ~np.isnan(own), _fixed_twice, (own,)))
+        why = "is given, but the contract has a fixed_recovery of {:.12g}; keep one"
+        report(faults, Fault("recovery", ~np.isnan(own), why, (own,)))
     trades = ResolvedTrades(contract, rates, credit._model if model is None else read_model(model), faults)
     return Valuation(PricingRequest(shape, trades, faults, raises, threads), rates, credit, fixed)
-
-
-def _fixed_twice(fixed_recovery: float) -> str:
-    return f"is given, but the contract has a fixed_recovery of {shown(fixed_recovery)}; keep one"
 
 
 def _check_pairs(contracts: Text | None, curves: Text | None) -> None:

@@ -64,8 +64,10 @@ class Pool(NamedTuple):
     def widened(self, threads: int) -> Widened:
         """A curve without quotes is bumped through its par spreads. Solve both sides, so the refit error cancels."""
         quotes = self.credit._quotes_on(self.rates)
-        before = self.credit._hazards if self.credit._quotes else quotes.solve_after(Shock(), threads)
-        return Widened(before, quotes.solve_after(Shock(spread_bp=1), threads))
+        before = (
+            self.credit._hazards if self.credit._quotes else quotes.moved_curves(Shock(), threads).hazards
+        )
+        return Widened(before, quotes.moved_curves(Shock(spread_bp=1), threads).hazards)
 
     def for_all_given(self, of_members: Floats) -> Floats:
         """Extend the last axis to all the members that were given, with 0 for those that have no weight."""
