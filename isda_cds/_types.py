@@ -73,6 +73,11 @@ Errors: TypeAlias = Literal["raise", "nan"]
 NegativeHazard: TypeAlias = Literal["raise", "floor", "allow"]
 RiskStyle: TypeAlias = Literal["cdsw", "forward"]
 
+# Keywords are typed once for both overloads of a function, with `Number` or `NumberOrMany` for these, and so on.
+NumberT = TypeVar("NumberT")
+DateT = TypeVar("DateT")
+TextT = TypeVar("TextT")
+
 
 class One:
     """Marks a contract or a result of one trade, as in `Quote[One]`. Its figures are floats and dates."""
@@ -104,7 +109,7 @@ if TYPE_CHECKING:
     # What a record's figures are: float for one trade, an array for many.
     Amount = typing_extensions.TypeVar("Amount", covariant=True, default=Any)
 
-    # The default lets a program write plain `Quote`. Python itself takes one only from 3.13.
+    # The default lets plain `Quote` mean one trade or many. Python itself takes one only from 3.13.
     Size = typing_extensions.TypeVar("Size", covariant=True, default=Any)
 else:
     Size = TypeVar("Size", covariant=True)

@@ -5,7 +5,7 @@ import datetime
 import json
 import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.spellings import DateOrder
@@ -23,9 +23,6 @@ from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.options import flag
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.presets import index_contract
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
 
 CONVENTIONS = {"standard": STANDARD, "pre_2009": PRE_2009, "textbook": TEXTBOOK}
 OTHER_TERMS = (*SCHEDULE_TERMS, "fixed_recovery")
@@ -109,7 +106,7 @@ def read_index_terms(args: argparse.Namespace, *fields: str) -> dict[str, Any]:
     return terms
 
 
-def read_contract(args: argparse.Namespace, *others: str) -> "AnyContract":
+def read_contract(args: argparse.Namespace, *others: str) -> Contract:
     """Make the contract of the flags. `others` are the further flags that belong to it in this command."""
     fields = ("coupon_bp", "notional", "side", "factor", "currency", *others)
     extras = read_flags(args, *OTHER_TERMS, "name", "red_code")

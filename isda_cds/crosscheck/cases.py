@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +21,10 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import RISKS
 from isda_cds.pricing.valuation import value
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.figures import AnyFigures
 
 Rows: TypeAlias = Indices | Bools | slice
 Words: TypeAlias = NDArray[np.str_]
@@ -213,7 +211,7 @@ class Priced:
         return status
 
 
-def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
+def _price(case: Case, lag: int, quoted_as: str) -> Figures | None:
     setup = case.setup
     rates = setup.market.altered(lag, setup.rates_calendar, setup.rate_shift_bp)
     own_terms: dict[str, Any] = {**case.own_terms, **dict(setup.terms)}
@@ -240,7 +238,7 @@ def _price(case: Case, lag: int, quoted_as: str) -> AnyFigures | None:
     return value(contract, curve, credit, errors="nan")
 
 
-def _figure(result: AnyFigures, name: str) -> Real:
+def _figure(result: Figures, name: str) -> Real:
     if name == "settlement_discount":
         return result._settlement_discount
     risk = name.removeprefix("forward_")

@@ -4,7 +4,7 @@ import contextlib
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple, get_args, overload
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, get_args, overload
 
 import numpy as np
 
@@ -38,6 +38,7 @@ from isda_cds._types import (
     NegativeHazard,
     Number,
     NumberOrMany,
+    NumberT,
     One,
     Real,
     Shape,
@@ -65,7 +66,29 @@ from isda_cds.errors import InputError
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.curves.credit_curve import OneOrMany
+    QuotesT = TypeVar("QuotesT")
+
+    class _Keywords(ScheduleOfMany, Generic[QuotesT, NumberT], total=False):
+        spread_bp: QuotesT | None
+        quoted_spread_bp: QuotesT | None
+        points_upfront: QuotesT | None
+        price: QuotesT | None
+        recovery: NumberT
+        fixed_recovery: NumberOrMany | None
+        coupon_bp: NumberOrMany | None
+        names: TextOrMany | None
+        convention: Convention
+        model: Model | None
+        interpolation: Interpolation
+        smoothing: float | None
+        negative_hazard: NegativeHazard
+        errors: Errors
+        threads: int
+
+    _OneName = _Keywords[Number | Listed[Number | None], Number]
+    _ManyNames = _Keywords[Listed[NumberOrMany], NumberOrMany]
+    _Arrays = _Keywords[NumberOrMany, NumberOrMany]
+
 
 _SMOOTHING = Range(1e-9, 1e9, "it is a positive weight from 1e-9 to 1e9, such as 0.001")
 _NEGATIVE_HAZARDS = get_args(NegativeHazard)
@@ -74,49 +97,12 @@ _SCALARS = {type(None), str, int, float, type(ASSUMED_RECOVERY)}
 _UNLABELLED = {*_SCALARS, list, tuple, np.ndarray}
 
 
-class _Settings(ScheduleOfMany, total=False):
-    fixed_recovery: NumberOrMany | None
-    coupon_bp: NumberOrMany | None
-    names: TextOrMany | None
-    convention: Convention
-    model: Model | None
-    interpolation: Interpolation
-    smoothing: float | None
-    negative_hazard: NegativeHazard
-    errors: Errors
-    threads: int
-
-
-class _OneName(_Settings, total=False):
-    spread_bp: Number | Listed[Number | None] | None
-    quoted_spread_bp: Number | Listed[Number | None] | None
-    points_upfront: Number | Listed[Number | None] | None
-    price: Number | Listed[Number | None] | None
-    recovery: Number
-
-
-class _ManyNames(_Settings, total=False):
-    spread_bp: Listed[NumberOrMany] | None
-    quoted_spread_bp: Listed[NumberOrMany] | None
-    points_upfront: Listed[NumberOrMany] | None
-    price: Listed[NumberOrMany] | None
-    recovery: NumberOrMany
-
-
-class _Arrays(_Settings, total=False):
-    spread_bp: NumberOrMany | None
-    quoted_spread_bp: NumberOrMany | None
-    points_upfront: NumberOrMany | None
-    price: NumberOrMany | None
-    recovery: NumberOrMany
-
-
 @overload
 def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_OneName]") -> CreditCurve[One]: ...
 @overload
 def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_ManyNames]") -> CreditCurve[Many]: ...
 @overload
-def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_Arrays]") -> "OneOrMany": ...
+def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_Arrays]") -> CreditCurve: ...
 @with_keywords({name: term.default for name, term in SCHEDULE_TERMS.items()})
 def bootstrap(
     rates: RateCurve,
@@ -138,7 +124,7 @@ def bootstrap(
     threads: int = 1,
     fixed_recovery: NumberOrMany | None = None,
     **terms: "Unpack[ScheduleOfMany]",
-) -> "OneOrMany":
+) -> CreditCurve:
     """Solve the hazard rates that reprice a term structure of quotes, for one name or many.
 
     Give exactly one kind of quote, of shape (tenors,) or (names, tenors). NaN leaves a pillar out for a name.

@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -64,8 +64,6 @@ from isda_cds.report.plots import plot_credit_curves
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    # Only its shape tells whether an array holds one curve or many.
-    OneOrMany: TypeAlias = "CreditCurve[Any]"
 
 _USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 _MOST_BUCKETS = 50
@@ -118,7 +116,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     @classmethod
     def flat(
         cls, trade_date: Date, hazard_rate: NumberOrMany, *, recovery: NumberOrMany = ASSUMED_RECOVERY
-    ) -> "OneOrMany":
+    ) -> "CreditCurve":
         """Make curves with one hazard rate each, a fraction a year on days / 365."""
         day = read_day("trade_date", trade_date)
         names = names_in(shared_index({"hazard_rate": hazard_rate, "recovery": recovery}))
@@ -142,7 +140,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         hazard_rates: NumberOrMany,
         *,
         recovery: NumberOrMany = ASSUMED_RECOVERY,
-    ) -> "OneOrMany":
+    ) -> "CreditCurve":
         """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates).
 
         Tenors count from the trade date, here and when such a curve is asked for probabilities. A first node
@@ -158,7 +156,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         survival: NumberOrMany,
         *,
         recovery: NumberOrMany = ASSUMED_RECOVERY,
-    ) -> "OneOrMany":
+    ) -> "CreditCurve":
         """Make curves from survival probabilities, of shape (dates,) or (names, dates).
 
         Dates and tenors are as in `from_hazard_rates`. A first node on the trade date has a survival of 1.
@@ -296,7 +294,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     def __getitem__(self, key: int | str) -> "CreditCurve[One]": ...
     @overload
     def __getitem__(self, key: slice | ArrayOrSeries | Listed[int | str]) -> "CreditCurve[Many]": ...
-    def __getitem__(self, key: Any) -> "OneOrMany":
+    def __getitem__(self, key: Any) -> "CreditCurve":
         position = self._positions_of(key)
         try:
             index = np.arange(len(self))[position]
@@ -334,7 +332,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     @classmethod
     def _through(
         cls, trade_date: object, dates: object, field: str, values: object, allowed: Range, recovery: object
-    ) -> "OneOrMany":
+    ) -> "CreditCurve":
         """Make curves from a table of survival probabilities or hazard rates, by name and date."""
         day, is_survival = read_day("trade_date", trade_date), field == "survival"
         read = functools.partial(read_node_days, day)
@@ -370,7 +368,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     @classmethod
     def _bootstrapped(
         cls, quotes: CreditQuotes, failures: Failures, threads: int, *, default_recovery: bool = False
-    ) -> "OneOrMany":
+    ) -> "CreditCurve":
         quotes = quotes.in_both_forms(failures)
         hazards, adjusted = quotes.bootstrap(failures, threads)
         return cls._make(
@@ -398,6 +396,11 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
     @lazy
     def _nodes(self) -> HazardNodes:
         return self._hazards.nodes()
+
+    @lazy
+    def _positions(self) -> Whole:
+        """The position of each curve, as the kernel's calls take it; the int 0 for a single curve."""
+        return read_only(self._hazards.name) if self.shape else 0
 
     @lazy
     def _sound_until(self) -> int:
@@ -443,7 +446,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         spread_bp = self._par_spread_bp(days, rates)
         return CreditQuotes(rates, self._terms.at(days), spread_bp, self._recovery, self._fixed_recovery)
 
-    def _pick(self, index: Selection) -> "OneOrMany":
+    def _pick(self, index: Selection) -> "CreditCurve":
         return self._with(
             _hazards=self._hazards._replace(rates=self._hazards.rates[index]),
             _recovery=of_names(self._recovery, index),
@@ -454,11 +457,11 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
             _quotes=self._quotes and self._quotes.pick(index),
         )
 
-    def _with_hazards(self, hazards: Hazards, days: Ints) -> "OneOrMany":
+    def _with_hazards(self, hazards: Hazards, days: Ints) -> "CreditCurve":
         """Return the same names on other hazard rates, which have no quotes behind them."""
         return self._with(_hazards=hazards, _days=days, _quotes=None, _adjusted=None, _default_recovery=False)
 
-    def _at_recovery(self, recovery: Real | None, threads: int = 1) -> "OneOrMany":
+    def _at_recovery(self, recovery: Real | None, threads: int = 1) -> "CreditCurve":
         """Return the curves on which to value contracts that have this recovery, or None.
 
         Curves that were given a recovery keep it. Others take the contracts', and broadcast with it: their
@@ -481,17 +484,17 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         return curves._solved_at(pairs.imag.copy(), threads)._pick(of_row.reshape(keys.shape))
 
     @lazy
-    def _last_solved(self) -> dict[float, "OneOrMany"]:
+    def _last_solved(self) -> dict[float, "CreditCurve"]:
         """The curves at the last recovery asked for, since trades are often valued one by one."""
         return {}
 
-    def _at_one_recovery(self, recovery: float, threads: int) -> "OneOrMany":
+    def _at_one_recovery(self, recovery: float, threads: int) -> "CreditCurve":
         if (curves := self._last_solved.get(recovery)) is None:
             self._last_solved.clear()
             curves = self._last_solved[recovery] = self._solved_at(recovery, threads)
         return curves
 
-    def _solved_at(self, recovery: Real, threads: int) -> "OneOrMany":
+    def _solved_at(self, recovery: Real, threads: int) -> "CreditCurve":
         quotes = self._quotes
         if quotes is None:
             return self._with(_recovery=recovery, _default_recovery=False)
@@ -503,7 +506,7 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
         return self._bootstrapped(replace(quotes, recovery=recovery), failures, threads)
 
 
-def read_market(rates: object, credit: "OneOrMany") -> tuple[RateCurve, "OneOrMany"]:
+def read_market(rates: object, credit: CreditCurve) -> tuple[RateCurve, CreditCurve]:
     """Check a call's `rates` and `credit`, which must be for one day."""
     instance("credit", credit, CreditCurve, "a CreditCurve; see bootstrap")
     if not isinstance(rates, RateCurve):
@@ -545,7 +548,7 @@ def of_each(names: Texts | None, shape: Shape) -> Texts | None:
     return names if names is not None and names.shape == shape else None
 
 
-def _table_of_many(curves: "OneOrMany") -> Table:
+def _table_of_many(curves: CreditCurve) -> Table:
     columns: Columns = {} if curves.names is None else {"name": (curves.names, "")}
     for date in curves.dates[np.unique(np.linspace(0, len(curves.dates) - 1, 5).astype(int))]:
         columns[str(date)] = curves.survival(date), ".6f"
@@ -554,7 +557,7 @@ def _table_of_many(curves: "OneOrMany") -> Table:
     return excerpt(f"Survival on {len(curves):,} credit curves of {curves.trade_date}", curves.shape, columns)
 
 
-def _table_of_one(curve: "OneOrMany") -> Table:
+def _table_of_one(curve: CreditCurve) -> Table:
     columns: Columns = {"date": (curve.dates, "")}
     if curve._rates is not None:
         columns["par_spread_bp"] = curve.par_spread_bp(curve.dates), ".4f"

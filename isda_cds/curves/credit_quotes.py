@@ -31,7 +31,6 @@ _BY_NAME = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery")
 # A smooth fit may miss a quote by the larger of these.
 _MISS_BP = 100
 _MISS_SHARE = 0.05
-_ABOVE_ONE = "is {:.12g}, which needs survival above 1 after the earlier quotes; check it, or use negative_hazard='floor'"
 
 
 def of_names(table: T, index: Selection) -> T:
@@ -247,7 +246,11 @@ class CreditQuotes:
         if self.negative_hazard == "allow":
             quoted = ~np.isnan(self.spread_bp)
             above_one = quoted & (self.days > np.asarray(hazards.sound_until())[..., None])
-            self._fail(failures, above_one, _ABOVE_ONE)
+            why = (
+                "is {:.12g}, which needs survival above 1 after the earlier quotes; "
+                "check it, or use negative_hazard='floor'"
+            )
+            self._fail(failures, above_one, why)
             adjusted = quoted & (hazards.rate(self.days, hazards.name[..., None]) < 0)
         if failures.reasons is not None:
             hazards = hazards._replace(rates=failures.blank(hazards.rates))

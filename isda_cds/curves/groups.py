@@ -22,6 +22,7 @@ from isda_cds.conventions.term_words import STUB
 from isda_cds.curves.rate_curve import RateCurve
 
 Curves = Sequence[RateCurve | None]
+TOO_LONG = f"is {{}}; the limit is {MAX_YEARS} years from the trade date, {{}}"
 
 
 def nodes_of(curves: Curves) -> list[RateNodes | None]:
@@ -84,11 +85,10 @@ def schedule_faults(groups: Groups, group: Whole, trade_day: Whole) -> list[Faul
     begins = to_dates(per_row(np.where(groups.start == NO_DAY, step_in, groups.start)))
     off_cycle = first, maturity, per_row(schedule.period_months), np.isnat(start) & (step_in is NO_DAY)
     matured = "is {}, so the contract has matured by the trade date, {}; it must be later"
-    too_long = "is {}; the limit is {} years from the trade date, {}"
     starts_late = "is {}; it must be before the maturity, {}"
     faults = [
         Fault("maturity", problem == Problem.MATURED, matured, (maturity, trade)),
-        Fault("maturity", problem == Problem.TOO_LONG, too_long, (maturity, MAX_YEARS, trade)),
+        Fault("maturity", problem == Problem.TOO_LONG, TOO_LONG, (maturity, trade)),
         Fault("start", problem == Problem.STARTS_LATE, starts_late, (start, maturity)),
         Fault("stub", problem == Problem.STUB_NEEDS_START, _needs_start, (per_row(schedule.stub),)),
         Fault("first_coupon", problem == Problem.FIRST_COUPON_OUTSIDE, _outside, (first, begins, maturity)),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,9 @@ from isda_cds.loaders.quote_columns import Shape, header_tenor
 from isda_cds.loaders.schema import Default, Schema
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.spreads import SpreadTable, open_spreads, spread_schema
+from isda_cds.pricing.contract import Contract
 from isda_cds.tables.columns import Column, concatenate
 from isda_cds.tables.results import TableSource
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
 
 _DEFAULTED = {
     **{key: "no" if word == "live" else "yes" for key, word in STATUSES.items() if word != "ended"},
@@ -106,7 +104,7 @@ class Members:
 
 @contextmanager
 def _open(
-    source: TableSource, options: ReadOptions, index: AnyContract | None, rates: RateHistory | None
+    source: TableSource, options: ReadOptions, index: Contract | None, rates: RateHistory | None
 ) -> Iterator[SpreadTable]:
     if index is None:
         options = options.for_table("members")
@@ -129,7 +127,7 @@ def _open(
 
 
 def explain_members(
-    source: TableSource, options: ReadOptions, index: AnyContract | None, rates: RateHistory | None
+    source: TableSource, options: ReadOptions, index: Contract | None, rates: RateHistory | None
 ) -> TableReading:
     with _open(source, replace(options, explain=True), index, rates) as table:
         return explain(table.mapping)
@@ -138,7 +136,7 @@ def explain_members(
 def read_members(
     source: TableSource,
     options: ReadOptions,
-    index: AnyContract | None = None,
+    index: Contract | None = None,
     rates: RateHistory | None = None,
 ) -> Members:
     """Read one index's members with their spreads, or without `index`, the lists that go with a book."""
@@ -203,7 +201,7 @@ def _check_lists(members: Members, notes: Notes) -> None:
         notes.warn(f"{members.marks.source} has no weight column, so an index's members weigh the same")
 
 
-def _check_index(members: Members, index: AnyContract) -> None:
+def _check_index(members: Members, index: Contract) -> None:
     identity, living = members.marks.identity, ~members.defaulted
     is_index = identity.where([bool(replace(each, index="").terms.index) for each in identity.levels])
     if not is_index.all():

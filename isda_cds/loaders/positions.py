@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,9 +44,6 @@ from isda_cds.pricing.contract import Contract
 from isda_cds.report.progress import Progress
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
 
 _NEEDED = ("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery")
 _FROM_CURVES = ("trade_date", "currency", "recovery")  # a trade that is marked on a curve may lack these
@@ -92,7 +89,7 @@ class Positions:
         values = values.compact()
         return Coded(np.ascontiguousarray(values.codes, np.int32), values.levels)
 
-    def contract(self) -> AnyContract:
+    def contract(self) -> Contract:
         rare = [name for name in RARE_TERMS if filled(self.fields[name]).any()]
         names = ("maturity", "coupon_bp", "notional", "side", "factor", *rare)
         return Contract(**{name: self.argument(name) for name in names})

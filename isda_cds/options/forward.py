@@ -1,6 +1,6 @@
 """What exercise is worth, as seen today: the forward contract, and the strike as an amount."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,8 @@ from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.options import Exercise
 from isda_cds._types import Real, Whole
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.options.option import Option
 from isda_cds.pricing.trades import ResolvedTrades, RowRates
-
-if TYPE_CHECKING:
-    from isda_cds.options.option import AnyOption
 
 
 class Forward(NamedTuple):
@@ -38,7 +36,7 @@ class Underlying:
     """
 
     def __init__(
-        self, option: "AnyOption", expiry: Coded[int], spot: ResolvedTrades, rates: RateCurve, recovery: Real
+        self, option: Option, expiry: Coded[int], spot: ResolvedTrades, rates: RateCurve, recovery: Real
     ) -> None:
         """`spot` is the contract as it trades today, on `rates`."""
         self._option, self._expiries, self._spot = option, expiry, spot

@@ -39,13 +39,8 @@ from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.named_terms import resolve_names
 
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
-
     from typing_extensions import Unpack
 
-    from isda_cds.pricing.contract import AnyContract
-
-    AnyOption: TypeAlias = "Option[Any]"
 
 Right = Literal["payer", "receiver"]
 RightOrMany = Right | Words
@@ -109,7 +104,7 @@ class Option(Frozen, Shaped[Size]):
         loss: since then, the sum of each defaulted member's weight times (1 - final price); 0 if left out.
     """
 
-    _contract: "AnyContract"
+    _contract: Contract
     _expiry: Coded[int]  # a day, or TENOR plus months
     _right: Real  # 1 for a payer, -1 for a receiver
     _position: Real  # 1 for the holder, -1 for the writer
@@ -135,14 +130,14 @@ class Option(Frozen, Shaped[Size]):
     @overload
     def __init__(
         self: "Option[Many]",
-        contract: "AnyContract",
+        contract: Contract,
         expiry: DateOrMany,
         right: RightOrMany,
         **terms: "Unpack[_ManyOptions]",
     ) -> None: ...
     def __init__(
         self,
-        contract: "AnyContract",
+        contract: Contract,
         expiry: DateOrMany | None = None,
         right: RightOrMany | None = None,
         *,
@@ -198,7 +193,7 @@ class Option(Frozen, Shaped[Size]):
             warn_of_fractions(field, self._strike)
 
     @property
-    def contract(self) -> "AnyContract":
+    def contract(self) -> Contract:
         """What exercise delivers."""
         return self._contract
 
@@ -291,19 +286,20 @@ def _check_underlying(contract: Contract, is_index: bool, faults: list[Fault]) -
         report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
 
 
-def _check_defaults(option: "AnyOption", faults: list[Fault]) -> None:
+def _check_defaults(option: Option, faults: list[Fault]) -> None:
     """The loss since the option was struck cannot exceed the weight that has defaulted since."""
     then, now = option._strike_factor, option._contract._factor
     with np.errstate(invalid="ignore"):
         defaulted = then - now
-    report(faults, Fault("strike_factor", defaulted < -_ROUNDING, _factor_rose, (then, now)))
+    why = "is {:.12g}, below the contract's factor, {:.12g}; a factor only falls"
+    report(faults, Fault("strike_factor", defaulted < -_ROUNDING, why, (then, now)))
     report(
         faults,
         Fault("loss", option._loss > defaulted + _ROUNDING, _loss_too_large, (option._loss, defaulted)),
     )
 
 
-def _warn_of_half_a_default(option: "AnyOption", *, has_loss: bool) -> None:
+def _warn_of_half_a_default(option: Option, *, has_loss: bool) -> None:
     """Only one of `strike_factor` and `loss` was given, but a member's default changes both."""
     if has_loss and np.any(option._loss > 0):
         warn(
@@ -314,10 +310,6 @@ def _warn_of_half_a_default(option: "AnyOption", *, has_loss: bool) -> None:
         warn(
             "strike_factor is above the contract's factor, but loss is left out, so those defaults cost nothing"
         )
-
-
-def _factor_rose(then: float, now: float) -> str:
-    return f"is {shown(then)}, below the contract's factor, {shown(now)}; a factor only falls"
 
 
 def _loss_too_large(loss: float, defaulted: float) -> str:

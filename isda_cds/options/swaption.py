@@ -49,9 +49,8 @@ from isda_cds.options.option import RIGHT, Right, RightOrMany, read_codes, signs
 from isda_cds.options.value import VOLATILITY
 
 if TYPE_CHECKING:
-    from typing import Any, TypeAlias
+    pass
 
-    AnySwaption: TypeAlias = "Swaption[Any]"
 
 _TERMS = ("expiry", "tenor", "strike", "right", "notional")
 _NOTIONAL = NOTIONAL._replace(advice=f"it must be from 0 to {NOTIONAL.high:g}")
@@ -146,7 +145,7 @@ def value_swaption(
 ) -> "SwaptionValue[float]": ...
 @overload
 def value_swaption(
-    swaption: "AnySwaption",
+    swaption: Swaption,
     rates: RateCurve,
     *,
     volatility: NumberOrMany | None = ...,
@@ -155,7 +154,7 @@ def value_swaption(
     seed: int | None = ...,
 ) -> "SwaptionValue[Floats]": ...
 def value_swaption(
-    swaption: "AnySwaption",
+    swaption: Swaption,
     rates: RateCurve,
     *,
     volatility: NumberOrMany | None = None,
@@ -205,7 +204,7 @@ def value_swaption(
 
 
 def _simulated(
-    swaption: "AnySwaption",
+    swaption: Swaption,
     forward: Real,
     deviation: Real,
     is_normal: bool,

@@ -17,7 +17,6 @@ from isda_cds._inputs.status import statuses
 from isda_cds._kernel import options as kernel
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
-    Date,
     Dates,
     Errors,
     Floats,
@@ -47,8 +46,6 @@ from isda_cds.report.display import Columns, Displayed, Lines, Screen, Table, ce
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.curves.credit_curve import OneOrMany
-    from isda_cds.options.option import AnyOption
 
 MAX_VOLATILITY = 5.0
 VOLATILITY = Range(
@@ -86,7 +83,7 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
     """
 
     # Underscore values are the holder's, for a notional in force of 1, and hold anything in failed rows. See `_out`.
-    _option: "AnyOption"
+    _option: Option
     _spot: "Valuation[Any]"  # the contract as it trades today
     _shape: Shape
     _faults: list[Fault]
@@ -100,7 +97,7 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
 
     def __init__(
         self,
-        option: "AnyOption",
+        option: Option,
         spot: "Valuation[Any]",
         shape: Shape,
         faults: list[Fault],
@@ -249,7 +246,8 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
         deviation = volatility * self._years**0.5
         if (too_wide := deviation > kernel.MAX_DEVIATION) is not False:
             details = volatility, self._highest_volatility
-            report(self._faults, Fault("volatility", too_wide, _too_wide, details))
+            why = "is {:.12g}; to this expiry the limit is {:.4g}"
+            report(self._faults, Fault("volatility", too_wide, why, details))
         premium = self._premium_on(self._forward, deviation)
         self._check_solved(premium)
         return premium
@@ -285,9 +283,11 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
         days, today, maturity = self._expiry, self._spot._rates._day, self._spot._request.trades.maturity
         known = days != NO_DAY
         if (past := known & (days <= today)) is not False:
-            report(self._faults, Fault("expiry", past, _past, (to_dates(days), to_date(today))))
+            why = "is {}, so the option has expired by the trade date, {}; it must be later"
+            report(self._faults, Fault("expiry", past, why, (to_dates(days), to_date(today))))
         if (too_late := known & (days >= maturity - 1) & (maturity != NO_DAY)) is not False:
-            report(self._faults, Fault("expiry", too_late, _too_late, (to_dates(days), to_dates(maturity))))
+            why = "is {}; it must be two days or more before the contract's maturity, {}"
+            report(self._faults, Fault("expiry", too_late, why, (to_dates(days), to_dates(maturity))))
 
     def _check_strike(self) -> None:
         option, payment = self._option, self._forward.exercise.hurdle
@@ -319,9 +319,9 @@ def value_option(
 ) -> OptionValue[One]: ...
 @overload
 def value_option(
-    option: "AnyOption",
+    option: Option,
     rates: RateCurve,
-    credit: "OneOrMany",
+    credit: CreditCurve,
     *,
     volatility: NumberOrMany | None = ...,
     premium: NumberOrMany | None = ...,
@@ -329,9 +329,9 @@ def value_option(
     **settings: "Unpack[_Settings]",
 ) -> OptionValue[Many]: ...
 def value_option(
-    option: "AnyOption",
+    option: Option,
     rates: RateCurve,
-    credit: "OneOrMany",
+    credit: CreditCurve,
     *,
     volatility: NumberOrMany | None = None,
     premium: NumberOrMany | None = None,
@@ -361,18 +361,6 @@ def value_option(
             check_row_terms(labelled, "expiry", option._expiry.expand())
         shape = option._shape_with({field: given, "credit": spot._credit._positions})
     return OptionValue(option, spot, shape, faults, field, given)
-
-
-def _past(expiry: Date, trade_date: Date) -> str:
-    return f"is {expiry}, so the option has expired by the trade date, {trade_date}; it must be later"
-
-
-def _too_late(expiry: Date, maturity: Date) -> str:
-    return f"is {expiry}; it must be two days or more before the contract's maturity, {maturity}"
-
-
-def _too_wide(volatility: float, highest: float) -> str:
-    return f"is {shown(volatility)}; to this expiry the limit is {highest:.4g}"
 
 
 def _no_strike(strike_bp: float) -> str:

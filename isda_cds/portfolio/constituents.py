@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +13,16 @@ from isda_cds.errors import InputError
 from isda_cds.loaders.members import read_members
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.portfolio.curves import Pricing, bootstrap_marks
+from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, read_weights
 from isda_cds.tables.results import TableSource
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
 
 _ROUNDING = 1e-4
 _EXAMPLE = "One of 125 names, settled at 25, adds 0.6% to the loss and 0.2% to the recovery"
 
 
 class Survivors(NamedTuple):
-    contract: AnyContract  # the index, with its factor
+    contract: Contract  # the index, with its factor
     weights: Floats  # of every member, as fractions of the original pool; 0 for those that have defaulted
     realised_loss: float
     realised_recovery: float
@@ -37,7 +35,7 @@ class Constituents(NamedTuple):
     weights: Floats | None  # None for equal ones
     defaulted: Bools
 
-    def survivors(self, index: AnyContract, loss: float | None, recovery: float | None) -> Survivors:
+    def survivors(self, index: Contract, loss: float | None, recovery: float | None) -> Survivors:
         """Check the realised loss and recovery against the defaulted weight, which gives one from the other.
 
         A defaulted member's recovery in the table may be an assumption, not its auction's price, so it is not used.
@@ -83,7 +81,7 @@ def _realised(gone: float, loss: float | None, recovery: float | None) -> tuple[
 
 
 def read_constituents(
-    source: TableSource, index: AnyContract, pricing: Pricing, options: ReadOptions
+    source: TableSource, index: Contract, pricing: Pricing, options: ReadOptions
 ) -> Constituents:
     """Read and bootstrap an index's members. It needs all of them, so a living one that fails is an error."""
     members = read_members(source, options, index, pricing.rates)

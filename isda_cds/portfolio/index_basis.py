@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.portfolio.constituents import read_constituents
 from isda_cds.portfolio.curves import Pricing
+from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import basis_scale, intrinsic
 from isda_cds.report.display import Screen, Table, cell
 from isda_cds.tables.results import TableSource
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
 
 # Each figure's section on the screen, its label and its format.
 _FIGURES = {
@@ -56,7 +54,7 @@ class IndexBasis(NamedTuple):
 
 
 def index_basis(
-    source: TableSource, index: AnyContract, pricing: Pricing, options: ReadOptions, traded: Mapping[str, Any]
+    source: TableSource, index: Contract, pricing: Pricing, options: ReadOptions, traded: Mapping[str, Any]
 ) -> IndexBasis:
     """`traded` is the index's own quote, as `quote` takes it. Without one there is no basis."""
     members = read_constituents(source, index, pricing, options)

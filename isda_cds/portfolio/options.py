@@ -40,6 +40,7 @@ from isda_cds.portfolio.curves import Pricing, as_reasons, build_curves, by_day
 from isda_cds.portfolio.inputs import on_curves, read_market
 from isda_cds.portfolio.market import Holdings, Market
 from isda_cds.portfolio.valuation import PricedPositions
+from isda_cds.pricing.contract import Contract
 from isda_cds.report.smile_plot import SmilePoint
 from isda_cds.tables.columns import Cells, concatenate
 from isda_cds.tables.results import TableSource, extended, names_beside
@@ -48,7 +49,6 @@ from isda_cds.tables.table import Block
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.pricing.contract import AnyContract
 
 _FIGURES = (*FIGURES, *LABELS, "rates_date")
 _DATES = ("expiry", "maturity", "rates_date")
@@ -234,7 +234,7 @@ def open_options(
 
 
 def value_one_option(
-    contract: AnyContract,
+    contract: Contract,
     curves: TableSource,
     pricing: Pricing,
     options: ReadOptions,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -24,12 +24,10 @@ from isda_cds.portfolio.inputs import read_day, read_market
 from isda_cds.portfolio.labels import find_labels, group_trades, read_by
 from isda_cds.portfolio.pnl_split import PARTS, split_pnl
 from isda_cds.portfolio.valued_book import ValuedBook
+from isda_cds.pricing.contract import Contract
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.columns import Cells
 from isda_cds.tables.results import TableSource, extended, names_beside, new_table
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
 
 # Here `start` is the first day. A trade's own start can only come from its column.
 _KEYWORDS = {name: None for name in POSITION_KEYWORDS if name != "start"}
@@ -50,7 +48,7 @@ class BookPnl:
         later = self._curves_on(marks, end)
         maturity = book.figures(["maturity"])["maturity"]
 
-        def contracts(rows: Indices) -> AnyContract:
+        def contracts(rows: Indices) -> Contract:
             return book.positions.take(rows).contract().replace(maturity=maturity[rows])
 
         parts, rates_used = split_pnl(

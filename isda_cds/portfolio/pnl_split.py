@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,9 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.loaders.marks import Marks
 from isda_cds.portfolio.curves import Pricing, as_reasons, as_spreads, bootstrap_marks, by_day
 from isda_cds.pricing import pnl
+from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.valuation import Valuation, value
 from isda_cds.report.progress import Progress, silent
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
 
 PARTS = ("total", "carry", "roll_down", "spread_move", "rates_move")
 _AMONG_PARTS = [pnl.PARTS.index(part) for part in PARTS]
@@ -37,7 +35,7 @@ class _Day(NamedTuple):
 
 
 def split_pnl(
-    contracts: Callable[[Indices], AnyContract],
+    contracts: Callable[[Indices], Contract],
     marks: Marks,
     earlier: Indices,
     later: Indices,
@@ -71,7 +69,7 @@ def split_pnl(
 
 
 def _split(
-    contract: AnyContract, curve: Ints, earlier: _Day, later: _Day, negative_hazard: NegativeHazard
+    contract: Contract, curve: Ints, earlier: _Day, later: _Day, negative_hazard: NegativeHazard
 ) -> tuple[Floats, RowStatus]:
     """A contract that matures between the days ends with its last coupon and no value."""
     status = RowStatus(len(curve))

@@ -39,7 +39,6 @@ from isda_cds.tables.results import TableSource, new_table
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.pricing.contract import AnyContract
 
 USUAL_TENOR, USUAL_COUPON_BP = "5Y", 100.0
 _ANY_DAY = date(2020, 1, 2)
@@ -114,7 +113,7 @@ class Returns:
 
         coupons_bp = np.array([each.terms.coupon_bp or USUAL_COUPON_BP for each in marks.identity.levels])
 
-        def contracts(rows: Indices) -> AnyContract:
+        def contracts(rows: Indices) -> Contract:
             coupon_bp = (
                 coupons_bp[marks.codes[earlier[rows]]] if holding.coupon_bp is None else holding.coupon_bp
             )

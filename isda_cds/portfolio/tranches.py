@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.tranche_quotes import TrancheQuote, TrancheQuotes, read_tranche_quotes
 from isda_cds.portfolio.constituents import Survivors, read_constituents
 from isda_cds.portfolio.curves import Pricing
+from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import basis_scale
 from isda_cds.pricing.presets import index_contract
 from isda_cds.pricing.valuation import value
@@ -27,10 +28,6 @@ from isda_cds.tranches.correlations import BaseCorrelations, base_correlations, 
 from isda_cds.tranches.screen import ARBITRAGE
 from isda_cds.tranches.tranche import Tranche, strikes_label
 from isda_cds.tranches.value import TrancheValue, value_tranche
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
-    from isda_cds.tranches.tranche import AnyTranche
 
 _FAR_SCALE = 2  # well beyond any basis between an index and its members
 
@@ -55,14 +52,14 @@ class Pool:
         scale = basis_scale(self.survivors.contract, self.rates, self.curves, shares, **quote)
         return replace(self, curves=scale.curves, epsilon=float(scale.epsilon))
 
-    def tranche(self, contract: AnyContract, attach: Real, detach: Real) -> AnyTranche:
+    def tranche(self, contract: Contract, attach: Real, detach: Real) -> Tranche:
         loss, recovery = self.survivors.realised_loss, self.survivors.realised_recovery
         return Tranche(contract, attach, detach, realised_loss=loss, realised_recovery=recovery)
 
-    def maturity(self, index: AnyContract) -> datetime.date:
+    def maturity(self, index: Contract) -> datetime.date:
         return value(index, self.rates, CreditCurve.flat(self.rates.trade_date, 0)).maturity
 
-    def at_compound_correlations(self, tranche: AnyTranche, points_upfront: float) -> TrancheValue:
+    def at_compound_correlations(self, tranche: Tranche, points_upfront: float) -> TrancheValue:
         """Price a tranche at each correlation that gives its quote."""
         if found := compound_correlations(tranche, *self.market, points_upfront=points_upfront):
             return value_tranche(tranche, *self.market, correlation=found)
@@ -85,7 +82,7 @@ class Index(NamedTuple):
     realised_loss: float | None = None
     realised_recovery: float | None = None
 
-    def contract(self, **changes: Any) -> AnyContract:
+    def contract(self, **changes: Any) -> Contract:
         return index_contract(self.name, **{**self.terms, **changes})
 
     @property
@@ -168,7 +165,7 @@ def price_tranches(
 
 
 def _price_structure(
-    quotes: TrancheQuotes, index: AnyContract, pool: Pool
+    quotes: TrancheQuotes, index: Contract, pool: Pool
 ) -> tuple[TrancheValue, BaseCorrelations]:
     tranches = pool.tranche(index.replace(coupon_bp=quotes.coupon_bp), quotes.attach, quotes.detach)
     skew = base_correlations(tranches, *pool.market, points_upfront=quotes.points_upfront)

@@ -4,7 +4,7 @@ import contextlib
 import datetime
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, overload
+from typing import Generic, Literal, overload
 
 import numpy as np
 
@@ -37,17 +37,12 @@ from isda_cds.conventions.currencies import read_day_count
 from isda_cds.conventions.own_terms import Frequency
 from isda_cds.conventions.term_words import FREQUENCY, word_key
 from isda_cds.curves.credit_curve import CreditCurve, read_market
-from isda_cds.curves.groups import _too_long
+from isda_cds.curves.groups import TOO_LONG
 from isda_cds.curves.hazards import Hazards, par_spread_bp
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.trades import checked_trades
-
-if TYPE_CHECKING:
-    from isda_cds.curves.credit_curve import OneOrMany
-
-    AnyBond: TypeAlias = "Bond[Any]"
 
 BondDayCount = Literal["30/360", "ACT/360", "ACT/365F", "ACT/ACT", "ACT/ACT ICMA"]
 _COUPON = Range(0, 0.5, "a bond's coupon is a fraction a year, from 0 to 0.5", True)
@@ -175,9 +170,10 @@ class Bond(Frozen, Shaped[Size]):
         today, maturity = rates._day, self._maturity
         settlement = _weekdays_after(today, self._settlement_days)
         if (repaid := maturity <= settlement) is not False:
-            report(None, Fault("maturity", repaid, _repaid, (to_dates(maturity), to_date(settlement))))
+            why = "is {}, so the bond has matured by its settlement, {}; it must be later"
+            report(None, Fault("maturity", repaid, why, (to_dates(maturity), to_date(settlement))))
         if (too_long := maturity > today + MAX_LIFE) is not False:
-            report(None, Fault("maturity", too_long, _too_long, (to_dates(maturity), to_date(today))))
+            report(None, Fault("maturity", too_long, TOO_LONG, (to_dates(maturity), to_date(today))))
         schedule = 12 // self._frequency, BOND_DAY_COUNTS[self._day_count], self._end_of_month
         return Bonds(rates._nodes, settlement, *schedule, maturity, self._coupon, recovery)
 
@@ -207,10 +203,10 @@ def value_bond(
 ) -> "BondValue[float]": ...
 @overload
 def value_bond(
-    bond: "AnyBond", rates: RateCurve, credit: "OneOrMany", *, recovery: NumberOrMany | None = ...
+    bond: Bond, rates: RateCurve, credit: CreditCurve, *, recovery: NumberOrMany | None = ...
 ) -> "BondValue[Floats]": ...
 def value_bond(
-    bond: "AnyBond", rates: RateCurve, credit: "OneOrMany", *, recovery: NumberOrMany | None = None
+    bond: Bond, rates: RateCurve, credit: CreditCurve, *, recovery: NumberOrMany | None = None
 ) -> "BondValue[Real]":
     """Price a bond on credit curves. On default it pays the curve's recovery, or `recovery`, times par."""
     instance("bond", bond, Bond, "a Bond")
@@ -237,9 +233,9 @@ def quote_bond(
     cds_spread_bp: Number | None = ...,
 ) -> "BondQuote[float]": ...
 @overload
-def quote_bond(bond: "AnyBond", rates: RateCurve, **given: NumberOrMany | None) -> "BondQuote[Floats]": ...
+def quote_bond(bond: Bond, rates: RateCurve, **given: NumberOrMany | None) -> "BondQuote[Floats]": ...
 def quote_bond(  # type: ignore[misc]
-    bond: "AnyBond",
+    bond: Bond,
     rates: RateCurve,
     *,
     clean_price: NumberOrMany | None = None,
@@ -310,10 +306,6 @@ def _weekdays_after(day: int, count: int) -> int:
     if not count:
         return day
     return int(np.busday_offset(np.datetime64(day, "D"), count, roll="backward").astype(np.int32))
-
-
-def _repaid(maturity: Date, settlement: Date) -> str:
-    return f"is {maturity}, so the bond has matured by its settlement, {settlement}; it must be later"
 
 
 def _unreachable(

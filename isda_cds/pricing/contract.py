@@ -3,7 +3,7 @@
 import datetime
 import functools
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, cast, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,8 +50,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from isda_cds.conventions.own_terms import ScheduleOfMany, ScheduleOfOne
-
-    AnyContract: TypeAlias = "Contract[Any]"
 
     class _TermsOfOne(ScheduleOfOne, total=False):
         fixed_recovery: Number | None
@@ -231,7 +229,7 @@ class Contract(Frozen, Shaped[Size]):
     def replace(self: "Contract[One]", **changes: "Unpack[_ChangesToOne]") -> "Contract[One]": ...
     @overload
     def replace(self, **changes: "Unpack[_ChangesToMany]") -> "Contract[Many]": ...
-    def replace(self, **changes: Any) -> "AnyContract":
+    def replace(self, **changes: Any) -> "Contract":
         """Return a contract with some of its arguments changed.
 
         They mean what they do in the constructor: for a series of an index, a tenor is that series' maturity.
@@ -276,7 +274,7 @@ class Contract(Frozen, Shaped[Size]):
                 words.append(f"{name}={shown(str(value) if isinstance(value, datetime.date) else value)}")
         return f"Contract({', '.join(words)})"
 
-    def _changed(self, changes: Mapping[str, object]) -> "AnyContract":
+    def _changed(self, changes: Mapping[str, object]) -> "Contract":
         """Return a copy in which some terms are read again."""
         changed = self._with()
         faults = [fault for fault in self._faults if fault.field not in changes]
@@ -395,13 +393,13 @@ def _standard_maturity(maturity: datetime.date | str) -> Coded[int]:
     return code_days("maturity", maturity, None, STANDARD._parse_maturity)
 
 
-def read_contract(field: str, contract: "AnyContract") -> "AnyContract":
+def read_contract(field: str, contract: Contract) -> Contract:
     if type(contract) is not Contract:
         instance(field, contract, Contract, "a Contract")
     return contract
 
 
-def _comparable(contract: "AnyContract") -> tuple[ArrayLike, ...]:
+def _comparable(contract: Contract) -> tuple[ArrayLike, ...]:
     """NaT and NaN differ from themselves, so they are compared as None."""
     values = (getattr(contract, name) for name in _DEFAULTS)
     return tuple(

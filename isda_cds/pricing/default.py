@@ -1,6 +1,6 @@
 """What changes hands when a name defaults."""
 
-from typing import TYPE_CHECKING, Generic, overload
+from typing import Generic, overload
 
 import numpy as np
 
@@ -20,9 +20,6 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.trades import ResolvedTrades, from_history
 
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
-
 _FINAL_PRICE = Range(0, 100, "it is the auction's price in percent of par, from 0 to 100")
 _BACKSTOP_DAYS = 60
 
@@ -35,7 +32,7 @@ class DefaultSettlement(Record, Generic[Amount]):
     accrued: Amount  # the coupon for those days, which the buyer pays
     net_amount: Amount  # protection_payment + accrued
     bonds_received: Amount  # face value, under physical delivery; negative for the buyer, who delivers
-    remaining: "AnyContract | None"  # an index with its new factor; None when nothing is left
+    remaining: "Contract | None"  # an index with its new factor; None when nothing is left
 
 
 @overload
@@ -51,7 +48,7 @@ def settle_default(
 ) -> "DefaultSettlement[float]": ...
 @overload
 def settle_default(
-    contract: "AnyContract",
+    contract: Contract,
     event_date: DateOrMany,
     *,
     final_price: NumberOrMany | None = ...,
@@ -61,7 +58,7 @@ def settle_default(
     settlement_date: DateOrMany | None = ...,
 ) -> "DefaultSettlement[Floats]": ...
 def settle_default(
-    contract: "AnyContract",
+    contract: Contract,
     event_date: DateOrMany,
     *,
     final_price: NumberOrMany | None = None,
@@ -110,7 +107,8 @@ def settle_default(
     share = 1.0 if weight is None else read_numbers("weight", weight, FACTOR)
     columns = {"event_date": event, "trade_date": struck, "settlement_date": settled}
     shape = common_shape({**terms._arrays, **columns, "final_price": auction, "weight": share})
-    report(None, Fault("weight", share > terms._factor + 1e-9, _more_than_left, (share, terms._factor)))
+    why = "is {:.12g}, more than the factor that is left, {:.12g}"
+    report(None, Fault("weight", share > terms._factor + 1e-9, why, (share, terms._factor)))
     if settled is not None:
         report(
             None, Fault("settlement_date", settled < event, _too_soon, (to_dates(settled), to_dates(event)))
@@ -204,7 +202,7 @@ def _resolved_on(terms: Contract, days: Whole) -> ResolvedTrades:
     return trades
 
 
-def _remaining(terms: Contract, share: Real) -> "AnyContract | None":
+def _remaining(terms: Contract, share: Real) -> "Contract | None":
     factor = np.round(terms._factor - share, 12)
     if not np.any(factor > 0):
         return None
@@ -214,10 +212,6 @@ def _remaining(terms: Contract, share: Real) -> "AnyContract | None":
 
 def _too_soon(settlement: Date, event: Date) -> str:
     return f"is {settlement}; it must be on or after the event, {event}"
-
-
-def _more_than_left(weight: float, factor: float) -> str:
-    return f"is {shown(weight)}, more than the factor that is left, {shown(factor)}"
 
 
 def _outside_cover(event: np.datetime64, first: np.datetime64, last: np.datetime64) -> str:

@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -27,14 +27,13 @@ from isda_cds._types import Dates, Real, RiskStyle, Shape, Size, Text, Truth, Wh
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import InputError
+from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.trades import PricingRequest
 from isda_cds.report.display import Displayed
 
 if TYPE_CHECKING:
     from isda_cds.pricing.cash_flows import CashFlows
-    from isda_cds.pricing.contract import AnyContract
 
-    AnyFigures: TypeAlias = "Figures[Any]"
 
 Row = tuple[int, ...]  # a position in a result
 
@@ -65,7 +64,7 @@ class Amounts(Frozen, Displayed, Shaped[Size]):
         return self._request.shape
 
     @property
-    def contract(self) -> "AnyContract":
+    def contract(self) -> Contract:
         """The contract that was priced."""
         return self._request.trades.contract
 

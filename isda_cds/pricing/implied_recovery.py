@@ -1,6 +1,6 @@
 """The recovery at which a spread and an upfront are the same quote."""
 
-from typing import TYPE_CHECKING, TypedDict, overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
@@ -35,34 +35,11 @@ from isda_cds.pricing.quote import AMOUNTS, Quote, quote
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.pricing.contract import AnyContract
+    from isda_cds.pricing.quote import UpfrontKeywords
+
 
 _ROUNDING_POINTS = 1e-9
 _HIGH_HAZARDS = np.geomspace(1, MAX_HAZARD, 31)
-
-
-class _QuoteSettings(TypedDict, total=False):
-    max_age_days: int
-    model: Model | None
-    errors: Errors
-
-
-class _OneUpfront(_QuoteSettings, total=False):
-    points_upfront: Number | None
-    price: Number | None
-    cash_amount: Number | None
-    principal: Number | None
-    trade_date: Date | None
-    currency: str | None
-
-
-class _ManyUpfronts(_QuoteSettings, total=False):
-    points_upfront: NumberOrMany | None
-    price: NumberOrMany | None
-    cash_amount: NumberOrMany | None
-    principal: NumberOrMany | None
-    trade_date: DateOrMany | None
-    currency: TextOrMany | None
 
 
 @overload
@@ -71,18 +48,18 @@ def implied_recovery(
     rates: RateCurve | RateHistory,
     *,
     spread_bp: Number,
-    **given: "Unpack[_OneUpfront]",
+    **given: "Unpack[UpfrontKeywords[Number, Date, str]]",
 ) -> float: ...
 @overload
 def implied_recovery(
-    contract: "AnyContract",
+    contract: Contract,
     rates: RateCurve | RateHistory,
     *,
     spread_bp: NumberOrMany,
-    **given: "Unpack[_ManyUpfronts]",
+    **given: "Unpack[UpfrontKeywords[NumberOrMany, DateOrMany, TextOrMany]]",
 ) -> Floats: ...
 def implied_recovery(
-    contract: "AnyContract",
+    contract: Contract,
     rates: RateCurve | RateHistory,
     *,
     spread_bp: NumberOrMany,
@@ -147,7 +124,8 @@ def implied_recovery(
     undetermined = ~(np.abs(at_high - at_low) > _ROUNDING_POINTS) | (quoted.spread_bp == 0)
     unreachable = np.isnan(found) | ~(recovery < 1)
     bounds = (scale.at_par + scale.per_point * points for points in (at_low, at_high))
-    report(faults, Fault("spread_bp", undetermined, _undetermined, (quoted.spread_bp,), NoSolutionError))
+    why = "is {:.12g}, at which every recovery gives the same upfront"
+    report(faults, Fault("spread_bp", undetermined, why, (quoted.spread_bp,), NoSolutionError))
     report(faults, Fault(field, unreachable, _unreachable, (given, *bounds), NoSolutionError))
     return shaped(shape, np.where(undetermined | unreachable, np.nan, recovery))
 
@@ -174,10 +152,6 @@ def _at_hazard(quoted: Quote, log_hazard: Real) -> tuple[Floats, Floats]:
         premium = quoted._out(quoted._spread_bp) * 1e-4 * np.maximum(legs.annuity, 0)
         recovery = 1 - np.where(premium == 0, 0, premium / legs.protection)
     return recovery, points_of(legs, trades.contract._paid_recovery(recovery), quoted._coupon_bp)
-
-
-def _undetermined(spread_bp: float) -> str:
-    return f"is {shown(spread_bp)}, at which every recovery gives the same upfront"
 
 
 def _unreachable(value: float, first: float, last: float) -> str:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Generic, overload
+from typing import Any, Generic, overload
 
 import numpy as np
 
@@ -38,10 +38,6 @@ from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import Quote, quote
 from isda_cds.pricing.risk import Risk
 from isda_cds.pricing.valuation import CurveRisk, Valuation, value
-
-if TYPE_CHECKING:
-    from isda_cds.curves.credit_curve import OneOrMany
-    from isda_cds.pricing.contract import AnyContract
 
 _MAX_SCALE = 1e4
 WEIGHT = Range(0, 1, "a weight is a fraction from 0 to 1", True)
@@ -197,7 +193,7 @@ class BasisScale(Record, Generic[Amount]):
 
 
 def basis_scale(
-    index: "AnyContract",
+    index: Contract,
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = None,
@@ -260,7 +256,7 @@ def basis_scale(
     return BasisScale(plain(read_only(epsilon.reshape(shape))), credit._with_hazards(scaled(), days))
 
 
-def check_members(members: "OneOrMany") -> None:
+def check_members(members: CreditCurve) -> None:
     instance("members", members, CreditCurve, "a CreditCurve with one curve for each name; see bootstrap")
     if not members.shape or not len(members):
         raise InputError(
@@ -283,7 +279,7 @@ def members_at_recovery(members: CreditCurve, recovery: Real | None) -> CreditCu
 
 
 def _value_members(
-    index: "AnyContract", rates: RateCurve, members: CreditCurve[Many], shares: Floats, model: Model | None
+    index: Contract, rates: RateCurve, members: CreditCurve[Many], shares: Floats, model: Model | None
 ) -> Valuation[Many]:
     """Value the index's terms, on a notional of 1, on each member that has not defaulted, along a new last axis."""
     maturity = value(index, rates, CreditCurve.flat(members.trade_date, 0)).maturity
@@ -306,7 +302,7 @@ def _value_members(
     return value(contract._with(_series_index=None), rates, members[shares > 0], model=model)
 
 
-def read_weights(index: "AnyContract", members: "OneOrMany", weights: object, defaulted: object) -> Floats:
+def read_weights(index: Contract, members: CreditCurve, weights: object, defaulted: object) -> Floats:
     """Return each member's share of the notional in force."""
     instance("index", index, Contract, "a Contract; see index_contract")
     check_members(members)

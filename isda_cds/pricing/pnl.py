@@ -3,7 +3,7 @@
 import datetime
 import functools
 import itertools
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,15 +21,12 @@ from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import CdsError, InputError
-from isda_cds.pricing.contract import read_contract
+from isda_cds.pricing.contract import Contract, read_contract
+from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.trades import usual_currency
 from isda_cds.pricing.valuation import value
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
-    from isda_cds.pricing.figures import AnyFigures
 
 PARTS = ("carry", "roll_down", "spread_move", "rates_move", "total", "coupons")
 
@@ -103,7 +100,7 @@ class ProfitAndLoss(Frozen, Displayed, Shaped[Size]):
 
 
 def profit_and_loss(
-    contract: "AnyContract",
+    contract: Contract,
     rates: RateHistory,
     dates: DateOrMany,
     *,
@@ -174,7 +171,7 @@ def profit_and_loss(
     recoveries = read_numbers("recovery", recovery, RECOVERY)
     curves = [rates.curve(to_date(day), currency, max_age_days) for day in days]
 
-    def mark(position: "AnyContract", curve: RateCurve, kind: str, amounts: Real) -> "AnyFigures":
+    def mark(position: Contract, curve: RateCurve, kind: str, amounts: Real) -> Figures:
         quoted: dict[str, Any] = {kind: amounts, "recovery": recoveries, "model": model}
         try:
             if tenors is None:
@@ -194,7 +191,7 @@ def profit_and_loss(
     return ProfitAndLoss(days[1:], np.stack(steps, axis=1))
 
 
-def _as_struck(first: "AnyFigures") -> "AnyContract":
+def _as_struck(first: Figures) -> Contract:
     """Fix the terms that depend on the trade date, so that later dates value the same trade."""
     contract = first.contract
     start = contract._start
@@ -204,10 +201,10 @@ def _as_struck(first: "AnyFigures") -> "AnyContract":
 
 
 def split(
-    before: "AnyFigures",
-    aged: "AnyFigures",
-    respread: "AnyFigures",
-    after: "AnyFigures",
+    before: Figures,
+    aged: Figures,
+    respread: Figures,
+    after: Figures,
     matured: Truth = False,
 ) -> Floats:
     """Split the gain between two dates into `PARTS`, along a new first axis.
@@ -234,7 +231,7 @@ def split(
     return np.array(np.broadcast_arrays(*parts))
 
 
-def years_paid(before: "AnyFigures", after: "AnyFigures") -> Real:
+def years_paid(before: Figures, after: Figures) -> Real:
     """Return the year fraction of the coupon periods that were still to be paid before, and are not after."""
     trades = before._request.trades
     is_alive = after._request.trades.per_row(after._dates.periods) > 0

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal, TypedDict, overload
+from typing import TYPE_CHECKING, Generic, Literal, TypedDict, overload
 
 import numpy as np
 
@@ -16,14 +16,17 @@ from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Date,
     DateOrMany,
+    DateT,
     Ints,
     Many,
     Number,
     NumberOrMany,
+    NumberT,
     One,
     Side,
     SideOrMany,
     TextOrMany,
+    TextT,
     Whole,
 )
 from isda_cds.conventions.index_names import read_index_name
@@ -45,26 +48,16 @@ from isda_cds.pricing.named_terms import Earliest
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.pricing.contract import AnyContract
+    class _Keywords(TypedDict, Generic[NumberT, DateT, TextT], total=False):
+        factor: NumberT
+        coupon_bp: NumberT | None
+        recovery: NumberT | None
+        currency: TextT | None
+        maturity: DateT | None
+
 
 _SHORTEST_MONTHS = 36  # of the tenors that every index has
 Seniority = Literal["senior", "subordinated"]
-
-
-class _OneIndex(TypedDict, total=False):
-    factor: Number
-    coupon_bp: Number | None
-    recovery: Number | None
-    currency: str | None
-    maturity: Date | None
-
-
-class _ManyIndices(TypedDict, total=False):
-    factor: NumberOrMany
-    coupon_bp: NumberOrMany | None
-    recovery: NumberOrMany | None
-    currency: TextOrMany | None
-    maturity: DateOrMany | None
 
 
 @overload
@@ -74,7 +67,7 @@ def index_contract(
     tenor: str = ...,
     notional: Number = ...,
     side: Side = ...,
-    **terms: "Unpack[_OneIndex]",
+    **terms: "Unpack[_Keywords[Number, Date, str]]",
 ) -> Contract[One]: ...
 @overload
 def index_contract(
@@ -83,7 +76,7 @@ def index_contract(
     tenor: TextOrMany = ...,
     notional: NumberOrMany = ...,
     side: SideOrMany = ...,
-    **terms: "Unpack[_ManyIndices]",
+    **terms: "Unpack[_Keywords[NumberOrMany, DateOrMany, TextOrMany]]",
 ) -> Contract[Many]: ...
 def index_contract(
     name: str,
@@ -97,7 +90,7 @@ def index_contract(
     recovery: NumberOrMany | None = None,
     currency: TextOrMany | None = None,
     maturity: DateOrMany | None = None,
-) -> "AnyContract":
+) -> Contract:
     """Return a CDX or iTraxx contract with the index's own coupon, recovery, currency and maturity.
 
     Args:
@@ -124,7 +117,7 @@ def _index(
     recovery: NumberOrMany | None,
     currency: TextOrMany | None,
     maturity: DateOrMany | None,
-) -> "AnyContract":
+) -> Contract:
     """Return an index contract that has no notional or side yet."""
     preset, series = _family_and_series(name, series, tenor, factor)
     overrides = {"coupon_bp": coupon_bp, "recovery": recovery, "currency": currency, "maturity": maturity}
@@ -170,7 +163,7 @@ def _index(
 
 
 # A script prices the same few indices again and again.
-_one_index: Callable[..., "AnyContract"] = functools.lru_cache(maxsize=256, typed=True)(_index)
+_one_index: Callable[..., Contract] = functools.lru_cache(maxsize=256, typed=True)(_index)
 
 
 def _family_and_series(
@@ -252,7 +245,7 @@ def single_name_contract(
     seniority: Seniority = "senior",
     name: TextOrMany | None = None,
     red_code: TextOrMany | None = None,
-) -> "AnyContract":
+) -> Contract:
     """Return a region's standard contract: it checks the coupon, and quotes with the standard recovery.
 
     A Japanese name has Tokyo's holidays in any currency.

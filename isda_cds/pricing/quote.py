@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypedDict, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, TypedDict, cast, overload
 
 import numpy as np
 
@@ -18,16 +18,19 @@ from isda_cds._kernel import pricing
 from isda_cds._types import (
     Date,
     DateOrMany,
+    DateT,
     Errors,
     Many,
     Number,
     NumberOrMany,
+    NumberT,
     One,
     Real,
     RiskStyle,
     Shape,
     Size,
     TextOrMany,
+    TextT,
     Truth,
     Whole,
 )
@@ -45,34 +48,23 @@ from isda_cds.report.display import Screen, Table
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.pricing.contract import AnyContract
     from isda_cds.pricing.risk import Risk
 
-    class _Settings(TypedDict, total=False):
+    class UpfrontKeywords(TypedDict, Generic[NumberT, DateT, TextT], total=False):
+        points_upfront: NumberT | None
+        price: NumberT | None
+        cash_amount: NumberT | None
+        principal: NumberT | None
+        trade_date: DateT | None
+        currency: TextT | None
         max_age_days: int
         model: Model | None
         errors: Errors
+
+    class _Keywords(UpfrontKeywords[NumberT, DateT, TextT], total=False):
+        spread_bp: NumberT | None
+        recovery: NumberT | None
         threads: int
-
-    class _OneQuote(_Settings, total=False):
-        spread_bp: Number | None
-        points_upfront: Number | None
-        price: Number | None
-        cash_amount: Number | None
-        principal: Number | None
-        recovery: Number | None
-        trade_date: Date | None
-        currency: str | None
-
-    class _ManyQuotes(_Settings, total=False):
-        spread_bp: NumberOrMany | None
-        points_upfront: NumberOrMany | None
-        price: NumberOrMany | None
-        cash_amount: NumberOrMany | None
-        principal: NumberOrMany | None
-        recovery: NumberOrMany | None
-        trade_date: DateOrMany | None
-        currency: TextOrMany | None
 
 
 AMOUNTS = ("cash_amount", "principal")  # the quotes that are amounts of money
@@ -256,14 +248,16 @@ class Quote(Figures[Size]):
 
 @overload
 def quote(
-    contract: Contract[One], rates: RateCurve | RateHistory, **given: "Unpack[_OneQuote]"
+    contract: Contract[One], rates: RateCurve | RateHistory, **given: "Unpack[_Keywords[Number, Date, str]]"
 ) -> Quote[One]: ...
 @overload
 def quote(
-    contract: "AnyContract", rates: RateCurve | RateHistory, **given: "Unpack[_ManyQuotes]"
+    contract: Contract,
+    rates: RateCurve | RateHistory,
+    **given: "Unpack[_Keywords[NumberOrMany, DateOrMany, TextOrMany]]",
 ) -> Quote[Many]: ...
 def quote(
-    contract: "AnyContract",
+    contract: Contract,
     rates: RateCurve | RateHistory,
     *,
     spread_bp: NumberOrMany | None = None,

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -14,12 +14,8 @@ from isda_cds._inputs.faults import Fault, report
 from isda_cds._types import Real, RiskStyle, Size
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import NoSolutionError
+from isda_cds.pricing.figures import Figures
 from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.figures import AnyFigures
-
-    AnyRisk: TypeAlias = "Risk[Any]"
 
 _LABELS = {
     "spread_dv01": "Spread DV01",
@@ -42,10 +38,10 @@ class Risk(Frozen, Displayed, Shaped[Size]):
 
     _NO_SOLUTION = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
 
-    _priced: "AnyFigures"
+    _priced: Figures
     _style: RiskStyle
 
-    def __init__(self, priced: "AnyFigures", style: RiskStyle) -> None:
+    def __init__(self, priced: Figures, style: RiskStyle) -> None:
         self.__dict__.update(_priced=priced, _style=choice("style", style, STYLES))
 
     @property
@@ -103,7 +99,7 @@ class Risk(Frozen, Displayed, Shaped[Size]):
         return Screen(title, {"Risk": risk_lines(self)})
 
 
-def available_risks(risk: "AnyRisk") -> dict[str, Real]:
+def available_risks(risk: Risk) -> dict[str, Real]:
     """Return the risks with NaN for one whose bump has no solution, so that printing never fails."""
     risks: dict[str, Real] = dict.fromkeys(RISKS, math.nan)
     for field in RISKS:
@@ -112,5 +108,5 @@ def available_risks(risk: "AnyRisk") -> dict[str, Real]:
     return risks
 
 
-def risk_lines(risk: "AnyRisk") -> Lines:
+def risk_lines(risk: Risk) -> Lines:
     return [(_LABELS[field], cell(amount, ",.2f")) for field, amount in available_risks(risk).items()]

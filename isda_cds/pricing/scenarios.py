@@ -1,7 +1,7 @@
 """A book revalued in full under a grid of shocks."""
 
 import math
-from typing import TYPE_CHECKING, Generic, overload
+from typing import Generic, overload
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.index import Intrinsic
 from isda_cds.pricing.quote import Quote
 from isda_cds.pricing.valuation import Valuation
-
-if TYPE_CHECKING:
-    from isda_cds.pricing.figures import AnyFigures
 
 # Scenarios on one rate curve are priced together, up to this many rows, so that they share their fits.
 _ROWS_AT_ONCE = 250_000
@@ -54,7 +51,7 @@ class Scenarios(_Totals[Amount]):
 
 @overload
 def scenarios(
-    priced: "AnyFigures",
+    priced: Figures,
     *,
     spread_shift_bp: Number | None = ...,
     spread_factor: Number | None = ...,
@@ -63,7 +60,7 @@ def scenarios(
 ) -> "Scenarios[float]": ...
 @overload
 def scenarios(
-    priced: "AnyFigures",
+    priced: Figures,
     *,
     spread_shift_bp: NumberOrMany | None = ...,
     spread_factor: NumberOrMany | None = ...,
@@ -71,7 +68,7 @@ def scenarios(
     recovery_shift: NumberOrMany | None = ...,
 ) -> "Scenarios[Floats]": ...
 def scenarios(
-    priced: "AnyFigures",
+    priced: Figures,
     *,
     spread_shift_bp: NumberOrMany | None = None,
     spread_factor: NumberOrMany | None = None,
@@ -155,7 +152,7 @@ def scenarios(
     return result
 
 
-def _revalued(priced: "AnyFigures", shock: Shock) -> tuple[Real, int]:
+def _revalued(priced: Figures, shock: Shock) -> tuple[Real, int]:
     """Return each row's points upfront in a scenario, and how many curves were floored."""
     if isinstance(priced, Intrinsic):
         of_members, count = _revalued(priced._constituents, shock)

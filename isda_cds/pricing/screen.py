@@ -1,7 +1,6 @@
 """What a result shows when it is printed: a screen like CDSW's for one trade, a short table for many."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +16,6 @@ from isda_cds.pricing.risk import risk_lines
 from isda_cds.pricing.trades import ResolvedTrades
 from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
 
-if TYPE_CHECKING:
-    from isda_cds.pricing.figures import AnyFigures
-
 _COLUMNS = {
     "maturity": "",
     "coupon_bp": "g",
@@ -31,7 +27,7 @@ _COLUMNS = {
 }
 
 
-def display(result: "AnyFigures", style: RiskStyle = "cdsw") -> Screen | Table:
+def display(result: Figures, style: RiskStyle = "cdsw") -> Screen | Table:
     if result.shape:
         return _table(result)
     if result._request.faults:
@@ -47,7 +43,7 @@ def display(result: "AnyFigures", style: RiskStyle = "cdsw") -> Screen | Table:
     return Screen(_title(result), sections, curve.caveat if curve else "")
 
 
-def _table(result: "AnyFigures") -> Table:
+def _table(result: Figures) -> Table:
     names = result._request.trades.contract.name
     columns: Columns = {} if names is None else {"name": (names, "")}
     columns |= {field: (getattr(result, field), pattern) for field, pattern in _COLUMNS.items()}

@@ -48,9 +48,6 @@ from isda_cds.report.display import Screen, Table
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from isda_cds.curves.credit_curve import OneOrMany
-    from isda_cds.pricing.contract import AnyContract
-
 
 class Valuation(Figures[Size]):
     """Contracts priced on credit curves: the figures of a quote, and the par spread. `value` makes it."""
@@ -58,11 +55,11 @@ class Valuation(Figures[Size]):
     _FIELDS = (*FIGURES, "par_spread_bp", "protection_leg", "premium_leg")
 
     _rates: RateCurve
-    _credit: "OneOrMany"
+    _credit: CreditCurve
     _recovery_is_fixed: bool
 
     def __init__(
-        self, request: PricingRequest, rates: RateCurve, credit: "OneOrMany", fixed_recovery: Real | None
+        self, request: PricingRequest, rates: RateCurve, credit: CreditCurve, fixed_recovery: Real | None
     ) -> None:
         """Value trades. Rows with no schedule or no usable curve join the faults, or raise."""
         trades, faults, fields = request.trades, request.faults, self.__dict__
@@ -218,7 +215,7 @@ class Valuation(Figures[Size]):
         return points, np.asarray(market.floored[name] if self._credit.shape else market.floored)
 
 
-def _report_curves(credit: "OneOrMany", maturity: Whole, faults: list[Fault]) -> None:
+def _report_curves(credit: CreditCurve, maturity: Whole, faults: list[Fault]) -> None:
     """Fail the rows whose curve could not be built, or whose survival passes 1 by the maturity."""
     hazards = credit._hazards
     if credit._problems is not None:
@@ -283,17 +280,17 @@ def value(
 ) -> Valuation[One]: ...
 @overload
 def value(
-    contract: "AnyContract",
+    contract: Contract,
     rates: RateCurve,
-    credit: "OneOrMany",
+    credit: CreditCurve,
     *,
     recovery: NumberOrMany | None = ...,
     **settings: "Unpack[_Settings]",
 ) -> Valuation[Many]: ...
 def value(
-    contract: "AnyContract",
+    contract: Contract,
     rates: RateCurve,
-    credit: "OneOrMany",
+    credit: CreditCurve,
     *,
     recovery: NumberOrMany | None = None,
     model: Model | None = None,

@@ -29,7 +29,7 @@ from isda_cds.tranches.pool import Pool, Settings, read_pool, tranche_market
 from isda_cds.tranches.tranche import NOTHING, STRIKE, Tranche, read_tranche, strikes_label
 
 if TYPE_CHECKING:
-    from isda_cds.tranches.tranche import AnyTranche, OneOrList
+    from isda_cds.tranches.tranche import OneOrList
 
 _MATCHED = 1e-10  # points upfront; the kernel's rounding error
 _FAR_FROM_INDEX = 0.05  # points upfront; about a basis point of the index's spread
@@ -67,7 +67,8 @@ class BaseCorrelations(Frozen, Displayed):
                 field="detach",
             )
         before = np.insert(strikes[:-1], 0, -1)
-        report(None, Fault("detach", strikes <= before, _not_ascending, (strikes, before)))
+        why = "is {:.12g}, after {:.12g}; the strikes must ascend"
+        report(None, Fault("detach", strikes <= before, why, (strikes, before)))
         self.__dict__.update(_detach=strikes, _correlation=values)
 
     @lazy
@@ -103,10 +104,6 @@ class BaseCorrelations(Frozen, Displayed):
         return excerpt("Base correlations", self._detach.shape, columns, most=20)
 
 
-def _not_ascending(strike: float, before: float) -> str:
-    return f"is {shown(strike)}, after {shown(before)}; the strikes must ascend"
-
-
 class _QuotedTranche(NamedTuple):
     attach: float
     detach: float
@@ -121,9 +118,7 @@ class _QuotedTranche(NamedTuple):
 class _Quotes:
     """Quoted tranches, each of which can be priced on its own."""
 
-    def __init__(
-        self, tranche: "AnyTranche", pool: Pool, quotes: dict[str, object], settings: Settings
-    ) -> None:
+    def __init__(self, tranche: Tranche, pool: Pool, quotes: dict[str, object], settings: Settings) -> None:
         self.field, given = exactly_one(quotes)
         tranche.contract._check_labels({self.field: given})
         shared_index({self.field: given}, tranche._series_index)
@@ -203,7 +198,7 @@ def base_correlations(
     return BaseCorrelations([row.detach for row in rows], found)._with(_quote_errors=errors)
 
 
-def _capital_structure(tranche: "AnyTranche", quotes: _Quotes) -> list[_QuotedTranche]:
+def _capital_structure(tranche: Tranche, quotes: _Quotes) -> list[_QuotedTranche]:
     shape = tranche._shape_with({})
     if len(quotes.shape) > 1 or not 0 < math.prod(shape) == math.prod(quotes.quoted_shape):
         raise InputError(

@@ -1,6 +1,6 @@
 """The members behind a tranche or a basket, and one call's contracts on them."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +24,7 @@ from isda_cds.pricing.index import WEIGHT, WEIGHT_TOLERANCE, check_members, memb
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
 from isda_cds.tranches.copula import Copula
 from isda_cds.tranches.payoffs import Grid, make_grid
-
-if TYPE_CHECKING:
-    from isda_cds.curves.credit_curve import OneOrMany
-    from isda_cds.tranches.tranche import AnyTranche
+from isda_cds.tranches.tranche import Tranche
 
 
 class Widened(NamedTuple):
@@ -84,7 +81,7 @@ class Pool(NamedTuple):
             report(faults, Fault("weights", differs, _other_total, (self.total_weight, surviving)))
 
 
-def read_pool(rates: object, members: "OneOrMany", contract: Contract, weights: object = None) -> Pool:
+def read_pool(rates: object, members: CreditCurve, contract: Contract, weights: object = None) -> Pool:
     check_members(members)
     count = len(members)
     if count > MAX_MEMBERS:
@@ -165,7 +162,8 @@ def open_market(
         trades.report_dates(faults)
     if "start" in contract._own:
         is_forward = trades.per_row(np.greater(dates.periods, 0) & np.equal(dates.covered, 0))
-        report(faults, Fault("start", is_forward, _forward_start, (to_dates(contract._start),)))
+        why = "is {}, after step-in, but a tranche or a basket cannot start forward; leave start out"
+        report(faults, Fault("start", is_forward, why, (to_dates(contract._start),)))
     sound_until = pool.credit._hazards.sound_until()
     if isinstance(sound_until, np.ndarray):
         first = int(sound_until.argmin())
@@ -182,17 +180,13 @@ def open_market(
 
 
 def tranche_market(
-    tranche: "AnyTranche", pool: Pool, columns: dict[str, Real], faults: list[Fault], settings: Settings
+    tranche: Tranche, pool: Pool, columns: dict[str, Real], faults: list[Fault], settings: Settings
 ) -> PoolMarket:
     """`columns` are the call's other values for each row, and `faults` what is wrong with them."""
     shape = tranche._shape_with(columns)
     faults = [*tranche.contract._faults, *tranche._faults, *faults]
     pool.check_weights(tranche._surviving, faults)
     return open_market(tranche.contract, pool, shape, faults, settings)
-
-
-def _forward_start(start: Date) -> str:
-    return f"is {start}, after step-in, but a tranche or a basket cannot start forward; leave start out"
 
 
 def _unsound(maturity: Date, member: str, last: Date) -> str:

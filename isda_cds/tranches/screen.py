@@ -1,7 +1,7 @@
 """What priced tranches and baskets show when they are printed or plotted."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from isda_cds.report.tranche_plot import TranchePicture
 from isda_cds.tranches.copula import Copula
 from isda_cds.tranches.figures import PoolValue, TrancheRisk
 from isda_cds.tranches.payoffs import Layers, Payoff
-
-if TYPE_CHECKING:
-    from isda_cds.tranches.tranche import AnyTranche
+from isda_cds.tranches.tranche import Tranche
 
 ARBITRAGE = (
     "Arbitrage: at these correlations the expected loss is negative, falls in time or passes the notional. "
@@ -66,7 +64,7 @@ def pool_table(priced: "PoolValue[Payoff, Any]", what: str, first: Columns, last
     return excerpt(title, shape, columns)
 
 
-def picture_of(priced: "PoolValue[Layers, Any]", tranche: "AnyTranche") -> TranchePicture:
+def picture_of(priced: "PoolValue[Layers, Any]", tranche: Tranche) -> TranchePicture:
     """Describe the rows that were priced, at the longest of their maturities."""
     pool, good = priced._market.pool, ~np.broadcast_to(priced._failed, priced.shape)
     columns = tranche._realised_loss, tranche._surviving, priced._request.trades.maturity

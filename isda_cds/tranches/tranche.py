@@ -15,10 +15,7 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 
 if TYPE_CHECKING:
-    from isda_cds.pricing.contract import AnyContract
-
-    AnyTranche: TypeAlias = "Tranche[Any]"
-    OneOrList: TypeAlias = "AnyTranche | list[AnyTranche] | tuple[AnyTranche, ...]"
+    OneOrList: TypeAlias = "Tranche | list[Tranche] | tuple[Tranche, ...]"
 
 STRIKE = Range(0, 1, "it is a fraction of the original pool, from 0 to 1, such as 0.03", True)
 # A share of the pool below this is rounding error, and counts as 0.
@@ -39,7 +36,7 @@ class Tranche(Frozen, Shaped[Size]):
             of the original pool. One of 125 names, settled at 0.25, adds 0.006 and 0.002.
     """
 
-    _contract: "AnyContract"
+    _contract: Contract
     _attach: Real
     _detach: Real
     _realised_loss: Real
@@ -60,7 +57,7 @@ class Tranche(Frozen, Shaped[Size]):
     @overload
     def __init__(
         self: "Tranche[Many]",
-        contract: "AnyContract",
+        contract: Contract,
         attach: NumberOrMany,
         detach: NumberOrMany,
         *,
@@ -69,7 +66,7 @@ class Tranche(Frozen, Shaped[Size]):
     ) -> None: ...
     def __init__(
         self,
-        contract: "AnyContract",
+        contract: Contract,
         attach: NumberOrMany | None = None,
         detach: NumberOrMany | None = None,
         *,
@@ -99,7 +96,7 @@ class Tranche(Frozen, Shaped[Size]):
         self.__dict__.update(_contract=underlying, _faults=tuple(faults), _series_index=labelled)
 
     @property
-    def contract(self) -> "AnyContract":
+    def contract(self) -> Contract:
         """Its maturity, coupon, side, schedule and original notional."""
         return self._contract
 
@@ -167,14 +164,14 @@ class Tranche(Frozen, Shaped[Size]):
         return self._contract._shape_with({**own, **columns})
 
 
-def read_tranche(field: str, tranche: "OneOrList") -> "AnyTranche":
+def read_tranche(field: str, tranche: "OneOrList") -> Tranche:
     if isinstance(tranche, list | tuple):
         return _stacked(field, tranche)
     instance(field, tranche, Tranche, _A_TRANCHE)
     return tranche
 
 
-def _stacked(field: str, tranches: "Sequence[AnyTranche]") -> "AnyTranche":
+def _stacked(field: str, tranches: "Sequence[Tranche]") -> Tranche:
     """Make one array of a list of single tranches."""
     if not tranches:
         raise InputError(f"{field} is empty; it must be {_A_TRANCHE}", field=field)
@@ -206,20 +203,22 @@ def strikes_label(attach: float, detach: float) -> str:
 
 def check_pool_contract(contract: Contract, instead_of_factor: str, faults: list[Fault]) -> None:
     """Report the terms that only a single name or a whole index can have."""
-    report(faults, Fault("factor", contract._factor < 1, _has_factor, (contract._factor, instead_of_factor)))
+    why = "is {:.12g}, but only a whole index has one; {}"
+    report(faults, Fault("factor", contract._factor < 1, why, (contract._factor, instead_of_factor)))
     if contract._fixed_recovery is not None:
         reason = "is given, but each member of a pool pays by its own curve's recovery; leave it out"
         report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
 
 
-def _check_strikes(tranche: "AnyTranche", faults: list[Fault]) -> None:
+def _check_strikes(tranche: Tranche, faults: list[Fault]) -> None:
     attach, detach, loss, recovery = (
         tranche._attach,
         tranche._detach,
         tranche._realised_loss,
         tranche._realised_recovery,
     )
-    report(faults, Fault("detach", detach - attach < NOTHING, _out_of_order, (attach, detach)))
+    why = "is {1:.12g}; it must be above attach, which is {0:.12g}"
+    report(faults, Fault("detach", detach - attach < NOTHING, why, (attach, detach)))
     report(faults, Fault("realised_loss", tranche._surviving < NOTHING, _no_survivor, (loss, recovery)))
     has_width = detach > attach
     is_wiped_out, is_written_down = (
@@ -228,14 +227,6 @@ def _check_strikes(tranche: "AnyTranche", faults: list[Fault]) -> None:
     )
     report(faults, Fault("realised_loss", is_wiped_out, _wiped_out, (loss, attach, detach)))
     report(faults, Fault("realised_recovery", is_written_down, _written_down, (recovery, attach, detach)))
-
-
-def _has_factor(factor: float, advice: str) -> str:
-    return f"is {shown(factor)}, but only a whole index has one; {advice}"
-
-
-def _out_of_order(attach: float, detach: float) -> str:
-    return f"is {shown(detach)}; it must be above attach, which is {shown(attach)}"
 
 
 def _no_survivor(loss: float, recovery: float) -> str:

@@ -42,8 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
 
-    from isda_cds.pricing.contract import AnyContract
-    from isda_cds.tranches.tranche import AnyTranche, OneOrList
+    from isda_cds.tranches.tranche import OneOrList
 
 Pair: TypeAlias = tuple[NumberOrMany, NumberOrMany]
 _FIGURES = (
@@ -65,11 +64,11 @@ class TrancheValue(PoolValue[Layers, Size]):
         *("factor", "attach_correlation", "detach_correlation", "arbitrage"),
     )
 
-    _tranche: "AnyTranche"
+    _tranche: Tranche
     _at_attach: Real
     _at_detach: Real
 
-    def __init__(self, market: PoolMarket, tranche: "AnyTranche", at_attach: Real, at_detach: Real) -> None:
+    def __init__(self, market: PoolMarket, tranche: Tranche, at_attach: Real, at_detach: Real) -> None:
         self.__dict__.update(_tranche=tranche, _at_attach=at_attach, _at_detach=at_detach)
         columns = [*tranche._strikes_in_pool(), at_attach, at_detach]
         rows = distinct_rows(market.request, columns, harmless=[0, 1, 0, 0])
@@ -77,7 +76,7 @@ class TrancheValue(PoolValue[Layers, Size]):
         super().__init__(market, rows, layers, tranche._outstanding)
 
     @property
-    def tranche(self) -> "AnyTranche":
+    def tranche(self) -> Tranche:
         """The tranche that was priced."""
         return self._tranche
 
@@ -235,7 +234,7 @@ def value_basket(
 ) -> BasketValue[One]: ...
 @overload
 def value_basket(
-    contract: "AnyContract",
+    contract: Contract,
     rates: RateCurve,
     members: CreditCurve[Many],
     *,
@@ -244,7 +243,7 @@ def value_basket(
     **settings: "Unpack[_Settings]",
 ) -> BasketValue[Many]: ...
 def value_basket(
-    contract: "AnyContract",
+    contract: Contract,
     rates: RateCurve,
     members: CreditCurve[Many],
     *,
