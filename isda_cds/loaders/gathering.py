@@ -17,6 +17,7 @@ from isda_cds._limits import MAX_PILLARS
 from isda_cds._types import Dates, Floats, Indices, Ints
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.identity import Identity
+from isda_cds.loaders.marks import Marks
 
 _NO_TENOR = -1
 _NO_DATE = np.iinfo(np.int32).min
@@ -33,27 +34,14 @@ class QuoteRows(NamedTuple):
     status: RowStatus
 
 
-class Curves(NamedTuple):
-    """A row for each curve, in the order of their first rows."""
-
-    rows: NDArray[np.int32]  # the number of that first row
-    identity: Coded[Identity]
-    trade_date: Dates
-    numbers: dict[str, Floats]
-    tenors: tuple[str, ...]
-    quotes: Floats
-    status: RowStatus
-
-
 class _Kept(NamedTuple):
-    rows: NDArray[np.int32]
+    rows: Ints
     numbers: Mapping[str, Floats]
     pillars: Sequence[tuple[NDArray[np.int16], Floats]]  # tenors as numbers
-    unusable: Indices
-    reasons: list[Reason]  # of those
+    faults: dict[int, Reason]  # by position in the block
 
 
-def gather(source: str, blocks: Iterable[QuoteRows], *, row_is_curve: bool) -> Curves:
+def gather(source: str, quoted_as: str, blocks: Iterable[QuoteRows], *, row_is_curve: bool) -> Marks:
     """Join the rows that share an identity and a day into one curve, unless each row is a whole curve."""
     identities: dict[object, tuple[int, Identity]] = {}
     tenors: dict[str, int] = {}
@@ -63,28 +51,25 @@ def gather(source: str, blocks: Iterable[QuoteRows], *, row_is_curve: bool) -> C
         kept.append(_keep(block, tenors))
         if len(tenors) > MAX_PILLARS:
             raise InputError(f"{source} has {len(tenors):,} tenors; the limit is {MAX_PILLARS}", code="limit")
-    curve_of_row, codes, dates = _number_curves(keys, row_is_curve)
-    if not len(codes):
+    curve_of_row, first, codes, dates = _number_curves(keys, row_is_curve)
+    if not (size := len(first)):
         raise InputError(f"{source} has a header but no rows", code="missing")
+
     in_order = tuple(sorted(tenors, key=_by_length))
-    curves = Curves(
-        np.zeros(len(codes), np.int32),
-        Coded(codes, [identity for _, identity in identities.values()]),
-        dates,
-        {name: np.full(len(codes), np.nan) for name in kept[0].numbers},
-        in_order,
-        np.full((len(codes), len(tenors)), np.nan),
-        RowStatus(len(codes)),
+    columns = np.array(list(map(in_order.index, tenors)), np.intp)
+    numbers = {name: np.full(size, np.nan) for name in kept[0].numbers}
+    extra = {**numbers, "row": np.concatenate([part.rows for part in kept])[first]}
+    identity = Coded(codes, [each for _, each in identities.values()])
+    recovery, coupons = extra.pop("recovery"), extra.pop("coupon_bp", np.broadcast_to(np.nan, size))
+    quotes, status = np.full((size, len(tenors)), np.nan), RowStatus(size)
+    marks = Marks(
+        source, frozenset(), identity, dates, recovery, quoted_as, in_order, quotes, coupons, status, extra
     )
-    columns, start, seen = np.array(list(map(in_order.index, tenors)), np.intp), 0, 0
     while kept:
         part = kept.pop(0)
-        curve = curve_of_row[start : start + len(part.rows)].astype(np.intp)
-        # Curves are numbered as they first appear, so a row starts one if its number is the highest so far.
-        highest = np.maximum.accumulate(np.append(seen - 1, curve))
-        _place(part, curve, np.flatnonzero(highest[1:] > highest[:-1]), columns, curves)
-        start, seen = start + len(curve), int(highest[-1]) + 1
-    return curves
+        curve, curve_of_row = np.split(curve_of_row, [len(part.rows)])
+        _place(part, curve.astype(np.intp), columns, numbers, marks)
+    return marks
 
 
 def _keys(block: QuoteRows, known: dict[object, tuple[int, Identity]]) -> Ints:
@@ -105,40 +90,28 @@ def _keep(block: QuoteRows, known: dict[str, int]) -> _Kept:
             if tenor := tenors.levels[code]:
                 numbers[code] = known.setdefault(tenor, len(known))
         pillars.append((np.where(is_quoted, numbers[codes], np.int16(_NO_TENOR)), quotes))
-    unusable = np.flatnonzero(~block.status.ok)
-    reasons = [_in_row(block.rows[at], block.status[at]) for at in unusable]
-    compact = {
-        name: np.broadcast_to(values[0], len(values)) if _is_constant(values) else values
-        for name, values in block.numbers.items()
-    }
-    return _Kept(block.rows.astype(np.int32), compact, pillars, unusable, reasons)
+    faults = {at: block.status[at] for at in np.flatnonzero(~block.status.ok).tolist()}
+    compact = {name: _compact(values) for name, values in block.numbers.items()}
+    return _Kept(block.rows.astype(np.int32), compact, pillars, faults)
 
 
-def _is_constant(values: Floats) -> bool:
-    return len(values) > 0 and bool((values.view(np.int64) == values.view(np.int64)[0]).all())
+def _compact(values: Floats) -> Floats:
+    """A column with one value needs no memory."""
+    bits = values.view(np.int64)
+    return np.broadcast_to(values[0], len(values)) if len(bits) and (bits == bits[0]).all() else values
 
 
-def _in_row(row: int, reason: Reason) -> Reason:
-    if reason.code == SKIPPED:
-        return reason
-    return Reason(f"row {row}: {reason}", reason.code, reason.field, reason.column)
-
-
-def _number_curves(blocks: list[Ints], row_is_curve: bool) -> tuple[Ints, Ints, Dates]:
-    """Return each row's curve, and each curve's identity and date. This empties the list."""
+def _number_curves(blocks: list[Ints], row_is_curve: bool) -> tuple[Ints, Indices, Ints, Dates]:
+    """Return each row's curve, and each curve's first row, identity and date. This empties the list."""
     keys = np.concatenate(blocks)
     blocks.clear()
     if row_is_curve:
-        curve_of_row = np.arange(len(keys), dtype=np.int32)
+        curve_of_row, first = np.arange(len(keys), dtype=np.int32), np.arange(len(keys))
     else:
         curve_of_row, first = first_rows(keys.view(np.int64).ravel())
-        keys = keys[first]
-    codes, days = keys.T
-    return (
-        curve_of_row,
-        codes // 2,
-        np.where(days == _NO_DATE, np.datetime64("NaT", "D"), days.astype("M8[D]")),
-    )
+    codes, days = keys[first].T
+    dates = np.where(days == _NO_DATE, np.datetime64("NaT", "D"), days.astype("M8[D]"))
+    return curve_of_row, first, codes // 2, dates
 
 
 def _by_length(tenor: str) -> tuple[bool, int]:
@@ -147,28 +120,33 @@ def _by_length(tenor: str) -> tuple[bool, int]:
     return (False, 31 * period.months + period.days) if period else (True, parse_term(tenor))
 
 
-def _place(part: _Kept, curve: Indices, first: Indices, columns: Indices, curves: Curves) -> None:
-    """Put a block's quotes in their curves, and fail the curves that a row spoils or contradicts."""
-
-    def fail(rows: Indices, reasons: list[Reason]) -> None:
-        # In reverse, so that a curve keeps the reason of its first row.
-        curves.status.fail_each(curve[rows][::-1], Coded(np.arange(len(rows), dtype=np.int32)[::-1], reasons))
-
-    fail(part.unusable, part.reasons)
-    curves.rows[curve[first]] = part.rows[first]
+def _place(
+    part: _Kept, curve: Indices, columns: Indices, numbers: Mapping[str, Floats], marks: Marks
+) -> None:
+    """Put a block's values in their curves, and fail the curves that a row spoils or contradicts."""
+    faults = dict(part.faults)
     for name, values in part.numbers.items():
-        curves.numbers[name][curve[first]] = values[first]
-        if len(first) < len(curve):
-            rows = np.flatnonzero(abs(values - curves.numbers[name][curve]) > 0)
-            reason = Reason(f"its {name} differs from an earlier row's", "contradiction", name)
-            fail(rows, [_in_row(row, reason) for row in part.rows[rows]])
-    cells, width = curves.quotes.reshape(-1), len(curves.tenors)
-    for tenors, values in part.pillars:
+        reason = Reason(f"its {name} differs from an earlier row's", "contradiction", name)
+        faults = dict.fromkeys(_put(numbers[name], curve, values).tolist(), reason) | faults
+    for tenors, quotes in part.pillars:
         rows = np.flatnonzero(tenors != _NO_TENOR)
-        cell, quotes = curve[rows] * width + columns[tenors[rows]], values[rows]
-        earlier = cells[cell]
-        cells[cell[::-1]] = quotes[::-1]  # which leaves in each cell its first quote
-        clash = (cells[cell] != quotes) | (abs(earlier - quotes) > 0)
-        texts = (f"it has two different quotes for {curves.tenors[at % width]}" for at in cell[clash])
-        reasons = (Reason(text, "contradiction", "tenor") for text in texts)
-        fail(rows[clash], list(map(_in_row, part.rows[rows[clash]], reasons)))
+        cells = curve[rows] * len(columns) + columns[tenors[rows]]
+        for at in rows[_put(marks.quotes.reshape(-1), cells, quotes[rows])].tolist():
+            text = f"it has two different quotes for {marks.tenors[columns[tenors[at]]]}"
+            faults.setdefault(at, Reason(text, "contradiction", "tenor"))
+    last_first = sorted(faults, reverse=True)  # so that a curve keeps the reason of its first row
+    reasons = [
+        faults[at] if faults[at].code == SKIPPED else _in_row(part.rows[at], faults[at]) for at in last_first
+    ]
+    marks.status.fail_each(curve[last_first], Coded(np.arange(len(reasons), dtype=np.int32), reasons))
+
+
+def _put(cells: Floats, positions: Indices, values: Floats) -> Indices:
+    """Fill empty cells, each with its first value. Return which of the values differ from their cell."""
+    is_new = np.isnan(cells[positions]) & ~np.isnan(values)
+    cells[positions[is_new][::-1]] = values[is_new][::-1]
+    return np.flatnonzero(abs(cells[positions] - values) > 0)
+
+
+def _in_row(row: int, reason: Reason) -> Reason:
+    return Reason(f"row {row}: {reason}", reason.code, reason.field, reason.column)

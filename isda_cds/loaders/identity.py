@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK
 from isda_cds._kernel.columns import first_rows
 from isda_cds.conventions.index_names import IndexName
+from isda_cds.conventions.indices import Region, find_region
 from isda_cds.conventions.standard_terms import TIERS, StandardTerms, standard_terms, tier_code
-from isda_cds.errors import Reason
+from isda_cds.errors import InputError, Reason
 
 NAMES = ("name", "ticker", "red_code")
 ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
@@ -39,6 +40,7 @@ class Identity:
     currency: str = ""
     index: str = ""  # beside a single name, this may be the index that holds it
     series: int = 0
+    region: str = ""  # identifies nothing, but decides the standard recovery
 
     @property
     def names(self) -> tuple[str, str, str]:
@@ -50,14 +52,10 @@ class Identity:
     def terms(self) -> StandardTerms:
         """The standard coupon, currency and recovery. Their `index` has an index's family and series."""
         name, ticker, _ = self.names
-        series = self.series or None
-        if name == self.index or (name and self.listed_index):
-            terms = standard_terms(name, tier=self.tier, series=series, is_index=True)
-        else:
-            terms = standard_terms(name, tier=self.tier, series=series)
-        if terms.index or not ticker:
-            return terms
-        return standard_terms(ticker, tier=self.tier, series=series)
+        series, is_index = self.series or None, name == self.index or bool(name and self.listed_index)
+        terms = partial(standard_terms, tier=self.tier, region=_region(self.region), series=series)
+        by_name = terms(name, is_index=is_index)
+        return by_name if by_name.index or not ticker else terms(ticker)
 
     @cached_property
     def listed_index(self) -> IndexName | None:
@@ -89,12 +87,12 @@ class Identity:
         return (*map(fold, texts), self.series)
 
 
-IDENTITY_FIELDS = tuple(each.name for each in fields(Identity))
+IDENTITY_FIELDS = tuple(each.name for each in fields(Identity) if each.name != "region")
 
 
 def identities(columns: Mapping[str, Coded[Any]], size: int) -> Coded[Identity]:
-    """Return each row's identity, from whichever of IDENTITY_FIELDS are among the columns."""
-    given = {name: columns[name] for name in IDENTITY_FIELDS if name in columns}
+    """Return each row's identity, from whichever of its fields are among the columns."""
+    given = {name: columns[name] for name in (*IDENTITY_FIELDS, "region") if name in columns}
     codes, first = np.zeros(size, np.int32), np.arange(min(size, 1))
     for column in given.values():
         if len(column.levels) > 1:
@@ -114,6 +112,13 @@ def _identity(names: tuple[str, ...], *row: Any) -> Identity:
     if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
         del texts["index"]
     return Identity(**texts, series=int(np.clip(np.nan_to_num(series or 0), -1, MAX_SERIES)))
+
+
+def _region(name: str) -> Region | None:
+    try:
+        return find_region(name) if name else None
+    except InputError:  # a region that has no conventions of its own is only a label
+        return None
 
 
 def unknown_tier(identity: Identity) -> Reason:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +44,8 @@ class Marks:
     quotes: Floats  # (curves, tenors), NaN for a gap
     coupon_bp: Floats  # NaN for par spreads
     status: RowStatus
+    # The number of each curve's first "row" in the file, and any further fields, such as a member's weight.
+    extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.quotes)
@@ -69,9 +72,9 @@ class Marks:
     def history(self) -> History:
         return History(self)
 
-    def column(self, field: str, rows: Indices | slice = slice(None)) -> Coded[str]:
+    def column(self, name: str, rows: Indices | slice = slice(None)) -> Coded[str]:
         """Return one of the identity's fields, by row."""
-        values = [getattr(each, field) or "" for each in self.identity.levels]
+        values = [getattr(each, name) or "" for each in self.identity.levels]
         levels, codes = np.unique(np.array(values, str), return_inverse=True)
         return Coded(codes.astype(np.int32)[self.codes[rows]], levels.tolist())
 
@@ -87,6 +90,7 @@ class Marks:
             quotes=self.quotes[rows],
             coupon_bp=self.coupon_bp[rows],
             status=self.status.take(rows),
+            extra={name: values[rows] for name, values in self.extra.items()},
         )
 
     def last_quoted(self, day: date | None = None) -> Dates:

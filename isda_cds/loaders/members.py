@@ -64,13 +64,12 @@ class Members:
     """A row for each member."""
 
     marks: Marks  # their identities, and their quotes if those were asked for
-    rows: Indices  # as the file numbers them
     weight: Floats | None  # fractions of the original pool; None for equal ones
     defaulted: Bools
     labels: Mapping[str, Column]  # the table's columns, by the keys of their headers and fields
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.marks)
 
     def identity(self, row: int | np.intp) -> Identity:
         """Return a member's own identifiers, without those of its index."""
@@ -94,7 +93,7 @@ class Members:
         """An index needs all of its members, so one that is unusable stops the run."""
         for row in np.arange(len(self))[rows][:1]:
             place = f"{self.marks.source}: {self.marks.label(row)}"
-            in_row = "" if problem.startswith("row ") else f"row {self.rows[row]}: "
+            in_row = "" if problem.startswith("row ") else f"row {self.marks.extra['row'][row]}: "
             raise InputError(f"{place}: {in_row}{problem}", code=code, field=field)
 
     def require_living(self, status: RowStatus) -> None:
@@ -119,10 +118,10 @@ def _open(
         return
     note = f"no recovery column, so every member has the index's {index.recovery} (--recovery sets it)"
     defaults = {**_DEFAULTS, "recovery": Default(index.recovery, note), "currency": Default(index.currency)}
-    schema = spread_schema(_FIELDS, defaults)
-    with open_spreads(
-        source, options, schema, rates, quoted_as="spread_bp", from_rates=["trade_date"]
-    ) as spreads:
+    with open_spreads(source, options, spread_schema(_FIELDS, defaults), rates, ["trade_date"]) as spreads:
+        if (kind := spreads.shape.quoted_as) != "spread_bp":
+            text = f"it has {kind}, but members need par spreads; name them with --column spread_bp=HEADER"
+            raise InputError(spreads.mapping.question(text, "missing", "spread_bp"))
         yield spreads
 
 
@@ -141,8 +140,7 @@ def read_members(
 ) -> Members:
     """Read one index's members with their spreads, or without `index`, the lists that go with a book."""
     with _open(source, options, index, rates) as table:
-        mapping = table.mapping
-        marks, curves = table.read(list(_FIELDS))
+        marks = table.read(list(_FIELDS))
         labels = _columns(table) if index is None else {}
     for row in np.flatnonzero(marks.status.skipped)[:3]:
         options.notes.note(f"{marks.label(row)} is no member ({marks.status[row]})")
@@ -150,17 +148,11 @@ def read_members(
     if index is not None and (day := _day(marks, table)) is not None:
         is_kept &= (marks.trade_date == day) | np.isnat(marks.trade_date)
     rows = np.flatnonzero(is_kept)
-    members = Members(
-        marks.take(rows),
-        curves.rows[rows].astype(np.intp),
-        curves.numbers["weight"][rows] if mapping.has("weight") else None,
-        curves.numbers["defaulted"][rows] == 1,
-        {key: column.take(rows) for key, column in labels.items()},
-    )
+    marks, labels = marks.take(rows), {key: column.take(rows) for key, column in labels.items()}
+    weight = marks.extra["weight"] if table.mapping.has("weight") else None
+    members = Members(marks, weight, marks.extra["defaulted"] == 1, labels)
     if members.defaulted.all():
-        raise InputError(
-            f"{marks.source} has no member that has not defaulted", code="missing", field="defaulted"
-        )
+        raise InputError(f"{marks.source} has no living member", code="missing", field="defaulted")
     members.require_living(members.marks.status)
     if index is None:
         _check_lists(members, options.notes)
@@ -189,12 +181,7 @@ def _day(marks: Marks, table: SpreadTable) -> np.datetime64 | None:
 
 def _check_lists(members: Members, notes: Notes) -> None:
     identity, living = members.marks.identity, ~members.defaulted
-    members.refuse(
-        living & identity.where([not each.index for each in identity.levels]),
-        "it has no index",
-        "missing",
-        "index",
-    )
+    members.refuse(living & members.marks.column("index").equals(""), "it has no index", "missing", "index")
     is_unnamed = identity.where([not any(getattr(each, name) for name in NAMES) for each in identity.levels])
     members.refuse(living & is_unnamed, "it has no name", "missing", "name")
     if members.weight is None:
@@ -207,13 +194,10 @@ def _check_index(members: Members, index: Contract) -> None:
     if not is_index.all():
         members.refuse(is_index, "it is an index, not a member; remove its row", "contradiction", "name")
     problem = f"its currency must be {index.currency}, as the index's is"
-    members.refuse(
-        living & ~members.marks.currency.equals(index.currency), problem, "contradiction", "currency"
-    )
+    is_foreign = ~members.marks.currency.equals(index.currency)
+    members.refuse(living & is_foreign, problem, "contradiction", "currency")
     if len(lists := [each for each in members.lists() if each.family]) > 1:
-        text = (
-            f"{members.marks.source} lists the members of {lists[0]} and of {lists[1]}; keep one index's rows"
-        )
+        text = f"{members.marks.source} has members of {lists[0]} and of {lists[1]}; keep one index's rows"
         raise InputError(text, code="ambiguous", field="index")
 
 

@@ -10,20 +10,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import tenor_text
 from isda_cds._types import Cell
-from isda_cds.conventions.vocabularies import UNITS, folded, words
+from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, words
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import Binding
 from isda_cds.loaders.cells import parse_date, parse_tenor, tenor_months
-from isda_cds.loaders.headers import is_label, position_of, unit_in
+from isda_cds.loaders.headers import is_label, position_of, unit_in, words_of
 from isda_cds.loaders.identity import NAMES
 from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.schema import Bound
@@ -33,6 +34,14 @@ from isda_cds.tables.table import Block, Table
 
 Heading = Mapping[str, str]  # by field: the tenor, the name and so on
 
+# On a curve, a par spread and a quoted spread are different things.
+QUOTED_SPREAD = "quoted spread, quote spread, conventional spread, conv spread, flat spread"
+CURVE_KINDS = {
+    **QUOTE_KINDS,
+    **words(
+        {"quoted_spread_bp": f"{QUOTED_SPREAD}, conventional, conv, quoted spreads", "percent": "%, pct"}
+    ),
+}
 _PERIODS = words(
     {
         "Y": "yr, yrs, year, years, j, jahr, jahre, jaar, a, an, ans, ano, anos, anni, anno, 年, 년",
@@ -65,6 +74,11 @@ class Shape:
     def is_wide(self) -> bool:
         return bool(self.columns) and not self.is_across
 
+    @property
+    def needs(self) -> list[str]:
+        """The fields without which its quotes mean nothing."""
+        return [] if self.quoted_as == "spread_bp" else ["coupon_bp"]
+
     def gives(self, name: str) -> bool:
         return any(name in heading for heading in self.headings)
 
@@ -81,17 +95,18 @@ def header_tenor(header: str) -> str | None:
     return None if months is None else tenor_text(months)
 
 
-def find_shape(found: Binding, quoted_as: str | None) -> Shape:
-    """Tell a table's shape from its header and its first rows. `quoted_as` is what the user says of its quotes."""
-    block = _first_rows(found.table)
+def find_shape(found: Binding) -> Shape:
+    """Tell a table's shape from its header and its first rows."""
+    block, stated = _first_rows(found.table), found.fill.get("quoted_as")
+    quoted_as = choice("quoted_as", stated or "spread_bp", CURVE_QUOTES)
     if shape := _wide(found, block, quoted_as):
         return shape
-    if kinds := [name for name in CURVE_QUOTES if name in found.columns and quoted_as in (None, name)]:
-        questions = [] if found.has("tenor") or found.has("maturity") else [_no_tenors(found, kinds[0])]
+    if kinds := [name for name in CURVE_QUOTES if name in found.columns and stated in (None, name)]:
+        questions = [] if found.has("tenor") or found.has("maturity") else [_no_tenors(found)]
         return Shape(kinds[0], keys=_keys(found, block, set()), questions=questions)
-    if shape := _across(found, block, quoted_as or "spread_bp"):
+    if shape := _across(found, block, quoted_as):
         return shape
-    raise InputError(_no_tenors(found, quoted_as or "spread_bp"))
+    raise InputError(_no_quotes(found, quoted_as))
 
 
 def _first_rows(table: Table) -> Block:
@@ -107,23 +122,26 @@ def _first_rows(table: Table) -> Block:
     return Block(list(map(ListColumn, columns)), np.array(rows, np.int64))
 
 
-def _no_tenors(found: Binding, quoted_as: str) -> Reason:
-    flags = " or ".join(map(found.options.column_flag, ("5Y", "tenor", quoted_as)))
+def _no_tenors(found: Binding) -> Reason:
+    naming, giving = found.options.column_flag("tenor"), found.options.tenor_flag
     text = (
-        f"it needs a column for each tenor (1Y, 5Y, ...), or the columns tenor and {quoted_as}; {found.listing()}. "
-        f"Name them with {flags}. If all quotes are of one tenor, pass {found.options.tenor_flag}"
+        f"it has no tenor column ({found.listing()}). Pass {naming}, or {giving} if all quotes have one tenor"
     )
     return found.question(text, "missing", "tenor")
 
 
+def _no_quotes(found: Binding, quoted_as: str) -> Reason:
+    naming = found.options.column_flag
+    advice = f"Name it with {naming(quoted_as)}, or with the field of other quotes, such as points_upfront"
+    if "tenor" not in found.columns:
+        advice = f"Name each tenor's, as in {naming('5Y')}. Days must go down the rows, not across"
+    return found.question(f"it has no column of quotes ({found.listing()}). {advice}", "missing", "tenor")
+
+
 def _quote_column(found: Binding, quoted_as: str, position: int, role: str) -> Bound:
     header = found.table.header[position]
-    unit = (
-        unit_in(header, "bp")
-        if quoted_as.endswith("_bp") and re.search(r"[(\[%]|[ _]bps?$", header)
-        else None
-    )
-    return Bound(quoted_as, position, header, unit, role)
+    has_unit = quoted_as.endswith("_bp") and re.search(r"[(\[%]|[ _]bps?$", header)
+    return Bound(quoted_as, position, header, unit_in(header, "bp") if has_unit else None, role)
 
 
 def _is_free(found: Binding, position: int) -> bool:
@@ -134,17 +152,15 @@ def _is_free(found: Binding, position: int) -> bool:
     return position not in ignored and all(bound.position != position for bound in bounds)
 
 
-def _wide(found: Binding, block: Block, quoted_as: str | None) -> Shape | None:
+def _wide(found: Binding, block: Block, quoted_as: str) -> Shape | None:
     header, chosen = found.table.header, {}
     for key, (source, *_) in found.options.sources.items():
         if any(map(str.isdigit, key)):
             if tenor_months(key) is None:
                 raise InputError(f"{quoted(key)} is neither a field nor a tenor", field=key)
             chosen[parse_tenor(key)] = source.header
-    tenors = {
-        at: tenor for at, tenor in enumerate(map(header_tenor, header)) if tenor and tenor not in chosen
-    }
-    tenors = {at: tenor for at, tenor in tenors.items() if _is_free(found, at)}
+    spelt = enumerate(map(header_tenor, header))
+    tenors = {at: tenor for at, tenor in spelt if tenor and tenor not in chosen and _is_free(found, at)}
     for tenor, name in chosen.items():
         if name and (position := position_of(header, name)) is None:
             text = f"it has no column {quoted(name)} for {tenor}; {found.listing()}"
@@ -153,10 +169,21 @@ def _wide(found: Binding, block: Block, quoted_as: str | None) -> Shape | None:
             tenors[position] = tenor
     if not tenors:
         return None
-    kind = quoted_as or "spread_bp"
-    columns = tuple(_quote_column(found, kind, at, tenor) for at, tenor in sorted(tenors.items()))
+    columns = tuple(_quote_column(found, quoted_as, at, tenor) for at, tenor in sorted(tenors.items()))
     headings = tuple({"tenor": column.role} for column in columns)
-    return Shape(kind, columns, headings, _keys(found, block, set(tenors)))
+    questions = list(_other_kinds(found, columns))[:1]
+    return Shape(quoted_as, columns, headings, _keys(found, block, set(tenors)), questions=questions)
+
+
+def _other_kinds(found: Binding, columns: Sequence[Bound]) -> Iterator[Reason]:
+    """Quotes are par spreads unless the user says otherwise, so ask about a header such as "5Y Upfront"."""
+    if "quoted_as" in found.fill:
+        return
+    saying = "Set quoted_as in a layout's [curves.defaults] to" if found.options.role else "Pass --quoted-as"
+    for column in (column for column in columns if not header_tenor(column.header)):
+        for kind in set(CURVE_QUOTES[1:]).intersection(map(CURVE_KINDS.get, words_of(column.header))):
+            text = f"{column.label} may not hold par spreads. {saying} {kind}, or else spread_bp"
+            yield found.question(text, "ambiguous", "quoted_as", column.header)
 
 
 def _across(found: Binding, block: Block, quoted_as: str) -> Shape | None:
@@ -268,14 +295,17 @@ def _keys(found: Binding, block: Block, quotes: set[int]) -> tuple[Bound, ...]:
     keys = [] if 0 in quotes else _leading_key(found, block)
     if any(map(found.has, (*NAMES, "index"))) or "name" in found.without:
         return tuple(keys)
+    described = found.columns.get("description", ())[:1]
     for position in range(len(keys), min(len(header), 2)):
-        if position not in quotes and _is_free(found, position):
+        is_description = any(bound.position == position for bound in described)
+        if position not in quotes and (is_description or _is_free(found, position)):
             cells = block.columns[position].cells()
             has_letters = any(any(map(str.isalpha, cell)) for cell in cells if isinstance(cell, str))
-            if (is_label(header[position]) and not position) or (position in found.unknown and has_letters):
+            is_first_label = not position and is_label(header[0])
+            if is_first_label or (has_letters and (is_description or position in found.unknown)):
                 key = Bound("name", position, header[position])
                 found.options.notes.note(
                     f"{found.table.name}: {key.label} is taken for the names (see --column)"
                 )
-                return (*keys, key)
+                return (*keys, key, *described)
     return tuple(keys)

@@ -209,7 +209,9 @@ def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
             text = f"it has no {name} column ({mapping.listing()}); pass {flag(name)}"
             yield mapping.question(text, "missing", name)
     ignored = (*mapping.options.ignore, *mapping.options.section.ignore)
-    for title in map(as_text, mapping.table.titles):
+    rates = [bound.position for bound in mapping.bounds() if bound.field == "rate"]
+    headers = [mapping.table.header[position] for position in rates or mapping.unknown]
+    for title in map(as_text, [*mapping.table.titles, *headers]):
         if _NOT_QUOTES.search(title[:200]) and title not in ignored:
             text = (
                 f"it is headed {quoted(title)}, but the model builds its curve from the market's deposit and par "

@@ -282,7 +282,5 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
         raise InputError(
             f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path. {_FOR_EVERY_DAY}"
         )
-    if not hasattr(options, "for_table"):  # those of `fields`
-        options = ReadOptions(options.fill, rate_unit=options.rate_unit, date_order=options.date_order)
     day, currency = options.fill.get("trade_date"), options.fill.get("currency")
     return _history_for_python(rates, rate_options(options, day, currency), 3)

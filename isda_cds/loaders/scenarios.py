@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import Field
+from isda_cds.conventions.vocabularies import TOTALS
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import bind
 from isda_cds.loaders.headers import key_of, position_of
@@ -29,12 +30,15 @@ from isda_cds.tables.table import Block
 
 _FIELDS = {
     "scenario": Field("text", "scenario name, scenario label, scenario id > stress, case, label"),
-    "spread_shift_bp": Field("bp", "spread shift, spread shock, spread bump"),
+    "spread_shift_bp": Field("bp", "spread shift, spread shock, spread bump, spread change, cs shock"),
     # It takes no unit: 10% could mean a tenth, or a tenth more.
     "spread_factor": Field("count", "spread multiplier, spread multiple"),
-    "rate_shift_bp": Field("bp", "rate shift, rates shift, rate shock, rates shock, ir shift"),
+    "rate_shift_bp": Field(
+        "bp", "rate shift, rates shift, rate shock, rates shock, ir shift, ir shock, rate bump"
+    ),
     "recovery_shift": Field("fraction", "recovery shock"),
 }
+_TOTALS = {prefix + word for prefix in ("", "sub", "grand") for word in TOTALS}
 _REMARKS = ("comment", "description", "note", "remark")
 _OR_FACTOR = "; for spreads 10% wider, use a spread_factor of 1.1"
 
@@ -57,7 +61,7 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
     """Read the scenarios that go with a book, whose options these are. Any unusable row is an error."""
     options = options.for_table("scenarios")
     schema = Schema("scenarios", _FIELDS, ["scenario", tuple(SHOCKS)], checks=[_unit_questions])
-    with open_table(with_index_as_column(source), schema, options) as table:
+    with open_table(with_index_as_column(source), schema, options, _is_all_words) as table:
         found = bind(table, schema, options)
         if not found.has("scenario") and not table.header[0].strip():  # a frame's index
             table = replace(table, header=["scenario", *table.header[1:]])
@@ -70,25 +74,25 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
         blocks = list(table.blocks())
     status = RowStatus.joined(list(map(mapping.status, blocks)))
     columns = list(map(concatenate, zip(*(block.columns for block in blocks), strict=True)))
-    rows = np.flatnonzero(~status.skipped)
-    block = Block(
-        [column.take(rows) for column in columns], np.concatenate([each.rows for each in blocks])[rows]
-    )
-    if not len(block):
-        raise InputError(f"{table.name} has a header but no scenarios", code="missing")
-
-    status = status.take(rows)
+    block = Block(columns, np.concatenate([each.rows for each in blocks]))
     labels = mapping.coded(block, "scenario", status)
-    status.fail(
-        ~labels.filled,
-        Reason("it has no scenario; repeat the label in each of its rows", "missing", "scenario"),
-    )
+    is_total = labels.where([key_of(label) in _TOTALS for label in labels.levels])
+    for row in block.rows[is_total][:1]:
+        options.notes.warn(
+            f"{table.name}, row {row}: it is left out as a total; if it is a scenario, rename it"
+        )
+    rows = np.flatnonzero(~status.skipped & ~is_total)
+    if not len(rows):
+        raise InputError(f"{table.name} has a header but no scenarios", code="missing")
+    block = Block([column.take(rows) for column in columns], block.rows[rows])
+    status, labels = status.take(rows), labels.take(rows)
+
+    unlabelled = Reason("it has no scenario; repeat the label in each of its rows", "missing", "scenario")
+    status.fail(~labels.filled, unlabelled)
     shocks = {name: _shock(mapping, block, name, status) for name in SHOCKS}
     for row in np.flatnonzero(status.failed)[:1]:
-        reason = status[row]
-        raise InputError(
-            Reason(f"{table.name}, row {block.rows[row]}: {reason}", reason.code, reason.field, reason.column)
-        )
+        reason, place = status[row], f"{table.name}, row {block.rows[row]}"
+        raise InputError(f"{place}: {reason}", code=reason.code, field=reason.field, column=reason.column)
     for row in block.rows[np.all(np.isnan(list(shocks.values())), axis=0)][:1]:
         options.notes.warn(f"{table.name}, row {row}: it has no shock; write a shift of 0 if that is meant")
 
@@ -100,9 +104,13 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
         if key_of(table.header[at]).removesuffix("s") not in _REMARKS and not block.columns[at].blanks().all()
     }
     neutral = {name: np.where(np.isnan(each), SHOCKS[name][0], each) for name, each in shocks.items()}
-    return Scenarios(
-        table.name, block.rows, Coded(np.array(codes, np.int32), list(numbers)), neutral, narrowing
-    )
+    scenario = Coded(np.array(codes, np.int32), list(numbers))
+    return Scenarios(table.name, block.rows, scenario, neutral, narrowing)
+
+
+def _is_all_words(row: Sequence[str]) -> bool:
+    """A scenario's row has a number, so this is the header even if none of its names is known."""
+    return len(row) > 1 and all(cell.strip()[:1].isalpha() for cell in row)
 
 
 def _shock(mapping: ColumnMapping, block: Block, name: str, status: RowStatus) -> Floats:

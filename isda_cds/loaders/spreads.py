@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,21 +17,21 @@ from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import FIELDS, Field, fields
-from isda_cds.conventions.vocabularies import QUOTE_KINDS, words
+from isda_cds.conventions.vocabularies import OTHER_PRODUCTS
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import bind
 from isda_cds.loaders.cells import Style, Values, by_row, filled, parse_argument
 from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.from_rates import with_rates
-from isda_cds.loaders.gathering import Curves, QuoteRows, gather
-from isda_cds.loaders.headers import Aliases
+from isda_cds.loaders.gathering import QuoteRows, gather
+from isda_cds.loaders.headers import Aliases, words_of
 from isda_cds.loaders.identity import IDENTITY_FIELDS, MAX_SERIES, Identity, identities, unknown_tier
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, have_passed
 from isda_cds.loaders.matching import days_on_the_run
 from isda_cds.loaders.options import DateOrder, ReadOptions, flag
-from isda_cds.loaders.quote_columns import Shape, find_shape, header_tenor
+from isda_cds.loaders.quote_columns import CURVE_KINDS, QUOTED_SPREAD, Shape, find_shape, header_tenor
 from isda_cds.loaders.schema import Default, Schema
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades
@@ -41,7 +41,7 @@ from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Table
 
 _BLOCK_ROWS = 400_000
-_QUOTED_SPREAD = "quoted spread, quote spread, conventional spread, conv spread, flat spread"
+_NO_TENOR = Reason("a quote has no tenor", "missing", "tenor")
 # Curves are built from standard contracts, so a row that has another value for one of these fails.
 _STANDARD = {
     "product": "cds",
@@ -51,27 +51,20 @@ _STANDARD = {
     "business_day": "following",
     "pay_accrued": "True",
 }
+_LABELS = (*(name for name in IDENTITY_FIELDS if name != "series"), "region")
 SPREAD_FIELDS: Mapping[str, Field] = {
-    **fields("trade_date", *IDENTITY_FIELDS, "tenor", "maturity", "recovery", "coupon_bp"),
-    # On a curve, a par spread and a quoted spread are different things.
+    **fields("trade_date", *_LABELS, "series", "description", "tenor", "maturity", "recovery", "coupon_bp"),
     "spread_bp": FIELDS["spread_bp"]._replace(
         aliases="par spread > spread, sprd, cds spread, mid spread, spread mid > mid, quote, px last, px mid"
     ),
-    "quoted_spread_bp": FIELDS["spread_bp"]._replace(aliases=_QUOTED_SPREAD, stems=""),
+    "quoted_spread_bp": FIELDS["spread_bp"]._replace(aliases=QUOTED_SPREAD, stems=""),
     **fields("points_upfront", "price", *_STANDARD, "fixed_recovery"),
-    "quoted_as": FIELDS["quoted_as"]._replace(
-        words={**QUOTE_KINDS, **words({"quoted_spread_bp": _QUOTED_SPREAD, "percent": "%, pct"})}
-    ),
+    "quoted_as": FIELDS["quoted_as"]._replace(words=CURVE_KINDS),
     "forward_start": Field("date", "forward start date"),
 }
 _RECOVERY_NOTE = (
-    f"no recovery column, so recovery is {DEFAULT_RECOVERY}, or the standard one of an index or of "
-    "subordinated debt (--recovery sets it)"
-)
-_SCHEMA = Schema(
-    "spreads",
-    SPREAD_FIELDS,
-    defaults={name: Default(value, fills=False) for name, value in _STANDARD.items()},
+    f"no recovery column, so recovery is {DEFAULT_RECOVERY}, or the standard one of an index, a tier or a region "
+    "(--recovery sets it)"
 )
 
 
@@ -85,64 +78,50 @@ class SpreadTable:
     def gives(self, name: str) -> bool:
         return self.mapping.has(name) or self.mapping.fallback(name) is not None or self.shape.gives(name)
 
-    def read(self, numbers: Sequence[str] = (), progress: Progress = silent) -> tuple[Marks, Curves]:
-        """Return the marks, and the curves that they were made from, which also have these further fields."""
+    def read(self, numbers: Sequence[str] = (), progress: Progress = silent) -> Marks:
+        """Return the marks, with these further fields as their `extra`."""
         mapping, shape = self.mapping, self.shape
-        with_coupon = ["coupon_bp"] if shape.quoted_as != "spread_bp" else []
-        blocks = self._blocks(["recovery", *with_coupon, *numbers], progress)
+        blocks = self._blocks(["recovery", *shape.needs, *numbers], progress)
         is_long = shape.is_across or (shape.quoted_as in mapping.columns and not shape.columns)
-        curves = gather(mapping.table.name, blocks, row_is_curve=not is_long)
-        named = {
-            name for name in IDENTITY_FIELDS if any(getattr(each, name) for each in curves.identity.levels)
-        }
-        given = named | {
-            name for name in SPREAD_FIELDS if name not in ("index", "series") and self.gives(name)
-        }
-        marks = Marks(
-            mapping.table.name,
-            frozenset(given),
-            curves.identity,
-            curves.trade_date,
-            curves.numbers["recovery"],
-            shape.quoted_as,
-            curves.tenors,
-            curves.quotes,
-            curves.numbers.get("coupon_bp", np.broadcast_to(np.nan, len(curves.rows))),
-            curves.status,
-        )
+        marks = gather(mapping.table.name, shape.quoted_as, blocks, row_is_curve=not is_long)
         if shape.columns or is_long:
             _drop_passed_pillars(marks, mapping.options)
             marks.status.fail(np.flatnonzero(np.isnan(marks.quotes).all(axis=1)), NO_QUOTES)
             _fail_old_series(marks)
-        return marks, curves
+        given = set(filter(self.gives, SPREAD_FIELDS)) - {"index", "series"}
+        given |= {
+            name for name in IDENTITY_FIELDS if any(getattr(each, name) for each in marks.identity.levels)
+        }
+        return replace(marks, given=frozenset(given))
 
     def _blocks(self, numbers: Sequence[str], progress: Progress) -> Iterator[QuoteRows]:
         mapping, shape, others = self.mapping, self.shape, NonTrades(self.mapping)
         for block in mapping.table.blocks():
             faults, status = RowStatus(len(block)), mapping.status(block)
-            labels = _labels(mapping, block, faults)
-            days = mapping.coded(block, "trade_date", faults)
+            labels, days = _labels(mapping, block, faults), mapping.coded(block, "trade_date", faults)
             values = {name: _as_numbers(mapping.read(block, name, faults)) for name in numbers}
             needed: dict[str, Values] = {"trade_date": days, "currency": labels["currency"], **values}
             for name, column in needed.items():
                 if name in mapping.columns and name in SPREAD_FIELDS and not shape.gives(name):
                     advice = f"fill it in or pass {flag(name)}"
                     faults.fail(~filled(column), Reason(f"it has no {name}; {advice}", "missing", name))
-            self._fail_other_contracts(block, values["recovery"], faults)
             tenors = _tenors(mapping, block, labels, faults if not shape.is_wide else None)
             # In a table across, a bad cell spoils only its own name.
             cells = [RowStatus(len(block)) if shape.is_across else faults for _ in shape.columns]
             quotes = [mapping.numbers(block, *pair) for pair in zip(mapping.extra, cells, strict=True)]
             if not quotes and shape.quoted_as in mapping.columns:
                 quotes = [mapping.numbers(block, shape.quoted_as, faults)]
-
             amounts = values["weight"] if "weight" in values else quotes[0]
             is_bare = np.logical_and.reduce([np.isnan(each) for each in quotes or [amounts]])
+            for name, rows, problem in self._other_contracts(block, values["recovery"], is_bare, faults):
+                bound, ignoring = mapping.columns[name][0], mapping.options.column_flag(name, "")
+                text = f"{bound.label} {problem}, or pass {ignoring} to ignore it"
+                faults.fail(rows, Reason(text, "contradiction", name, bound.header))
+
             is_bare |= ~days.filled if "trade_date" in mapping.columns else False
             is_bare |= ~labels["index"].filled if "index" in mapping.columns and not quotes else False
             others.skip(block, status, amounts, is_bare)
             status.absorb(faults)
-
             if shape.is_across:
                 yield self._stacked(block, labels | {"tenor": tenors}, days, values, quotes, cells, status)
             else:
@@ -187,9 +166,7 @@ class SpreadTable:
         """Give each row the standard terms of its name, where the table has none."""
         mapping, identity = self.mapping, identities(labels, len(rows))
         for tenors, quotes in pillars if not self.shape.is_wide else ():
-            status.fail(
-                ~np.isnan(quotes) & ~tenors.filled, Reason("a quote has no tenor", "missing", "tenor")
-            )
+            status.fail(~np.isnan(quotes) & ~tenors.filled, _NO_TENOR)
         if "currency" not in mapping.columns and not self.shape.gives("currency"):
             _fail_each(status, identity, list(map(_other_currency, identity.levels)))
         if (default := mapping.defaults.get("recovery")) and default.fills and default.by_row:
@@ -198,43 +175,52 @@ class SpreadTable:
             values["recovery"] = identity.by_row(np.array(usual, float))
         return QuoteRows(rows, identity, by_row(days), values, pillars, status)
 
-    def _fail_other_contracts(self, block: Block, recovery: Floats, status: RowStatus) -> None:
-        mapping = self.mapping
-
-        def fail(name: str, rows: Bools, problem: str, advice: str) -> None:
-            bound = mapping.columns[name][0]
-            text = f"{bound.label} {problem}; {advice}, or pass {mapping.options.column_flag(name, '')} to ignore it"
-            status.fail(rows, Reason(text, "contradiction", name, bound.header))
-
+    def _other_contracts(
+        self, block: Block, recovery: Floats, is_bare: Bools, status: RowStatus
+    ) -> Iterator[tuple[str, Bools, str]]:
+        """Yield each field that can show a row's quotes to be of another contract or kind, those rows, and why."""
+        mapping, ours = self.mapping, self.shape.quoted_as
         # At the market's recovery, a fixed one pays what the standard contract does.
-        market = (
-            np.where(np.isnan(recovery), DEFAULT_RECOVERY, recovery) if mapping.has("fixed_recovery") else 0
+        market = np.nan_to_num(recovery, nan=DEFAULT_RECOVERY) if mapping.has("fixed_recovery") else None
+        standard = _STANDARD | {"fixed_recovery": market, "forward_start": None}
+        other_contract = "says that this is not the standard contract; price it with isda-cds book"
+        other_kind = (
+            f"has a quote that is not {ours}; give each kind its own table, with --quoted-as or --spread-unit"
         )
-        for name, standard in (_STANDARD | {"fixed_recovery": market, "forward_start": None}).items():
-            if name in mapping.columns:
+        for name in mapping.columns:
+            if name in standard:
                 given = mapping.read(block, name, status, fill=False)
-                differs = filled(given) & (standard is None or by_row(given) != standard)
-                problem = f"gives it another {name} than the standard contract's, on which curves are built"
-                fail(name, differs, problem, "price such quotes with isda-cds book")
-        if "quoted_as" in mapping.columns:
-            ours, kinds = self.shape.quoted_as, mapping.coded(block, "quoted_as", status, fill=False)
-            agreeing = {"", ours, *(["spread_bp"] if ours.endswith("_bp") else [])}
-            agreeing |= {"percent"} if mapping.options.setting("spread_unit") else set()
-            differs = kinds.where([each not in agreeing for each in kinds.levels])
-            advice = "give each kind of quote its own table, with --quoted-as or --spread-unit"
-            fail("quoted_as", differs, f"says that its quotes are not {ours}", advice)
+                yield (
+                    name,
+                    filled(given) & (standard[name] is None or by_row(given) != standard[name]),
+                    other_contract,
+                )
+            elif name == "description":
+                texts = mapping.coded(block, name)
+                yield name, texts.where(list(map(_names_another_product, texts.levels))), other_contract
+            elif name == "quoted_as":
+                agreeing = {"", ours, *(["spread_bp"] if ours.endswith("_bp") else [])}
+                agreeing |= {"percent"} if mapping.options.setting("spread_unit") else set()
+                kinds = mapping.coded(block, name, status, fill=False)
+                yield name, kinds.where([each not in agreeing for each in kinds.levels]), other_kind
+            elif name in CURVE_QUOTES and name != ours and ours in mapping.columns and is_bare.any():
+                yield name, is_bare & filled(mapping.read(block, name, fill=False)), other_kind
 
 
-def _labels(mapping: ColumnMapping, block: Block, status: RowStatus | None = None) -> dict[str, Coded[Any]]:
-    labels = {name: mapping.coded(block, name, status) for name in IDENTITY_FIELDS if name != "series"}
+def _names_another_product(description: str) -> bool:
+    text = f" {' '.join(words_of(description))} "
+    return any(f" {word} " in text for word in OTHER_PRODUCTS)
+
+
+def _labels(mapping: ColumnMapping, block: Block, status: RowStatus) -> dict[str, Coded[Any]]:
+    labels = {name: mapping.coded(block, name, status) for name in _LABELS}
     # pandas calls a column of row numbers "index".
     labels["index"] = labels["index"].map(lambda text: None if text.isdigit() else text).compact()
     if "series" in mapping.columns:
         labels["series"] = Coded(*encode(np.nan_to_num(mapping.numbers(block, "series", status))))
-        if status is not None:
-            reason = Reason(f"its series must be a whole number up to {MAX_SERIES}", "invalid", "series")
-            series = labels["series"]
-            status.fail(series.where(~np.isin(series.levels, np.arange(MAX_SERIES + 1))), reason)
+        series = labels["series"]
+        reason = Reason(f"its series must be a whole number up to {MAX_SERIES}", "invalid", "series")
+        status.fail(series.where(~np.isin(series.levels, np.arange(MAX_SERIES + 1))), reason)
     return labels
 
 
@@ -265,7 +251,7 @@ def _other_currency(identity: Identity) -> Reason:
 
 
 def _standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
-    identity = identities(_labels(mapping, block), len(block))
+    identity = identities(_labels(mapping, block, RowStatus(len(block))), len(block))
     return identity.by_row(np.array([each.terms.recovery for each in identity.levels], float))
 
 
@@ -316,19 +302,10 @@ def open_spreads(
     options: ReadOptions,
     schema: Schema,
     rates: RateHistory | None,
-    *,
-    quoted_as: str | None = None,
     from_rates: Sequence[str] = ("currency", "trade_date"),
-    defer: bool = False,
     progress: Progress = silent,
 ) -> Iterator[SpreadTable]:
-    """Open a table, find its shape and settle its reading.
-
-    Args:
-        schema: what `spread_schema` returns.
-        from_rates: the fields that it needs, unless the rates have only one value for them.
-        defer: its questions may wait for those of the run's next table.
-    """
+    """Open a table, find its shape and settle its reading. It needs `from_rates`, unless the rates have only one."""
     aliases = Aliases(schema.fields)
 
     def score(row: Sequence[str]) -> int:
@@ -339,11 +316,15 @@ def open_spreads(
 
     with open_table(with_index_as_column(source), schema, options, score) as table:
         table = _in_short_blocks(table)
-        shape = find_shape(bind(table, replace(schema, any_number="TENOR"), options), quoted_as)
+        shape = find_shape(bind(table, replace(schema, any_number="TENOR"), options))
         schema = _fitted(schema, shape, table, options)
         needed = [name for name in from_rates if not shape.gives(name)]
         schema = with_rates(schema, bind(table, schema, options), rates, needed)
-        yield SpreadTable(settle(table, schema, options, progress, defer=defer), shape)
+        # A book's curves keep their unknown columns for the book's questions, so that all come in one run.
+        mapping = settle(table, schema, options, progress, defer=options.role == "curves")
+        if not options.explain and any(each.code != "unknown_column" for each in mapping.questions):
+            raise InputError(*mapping.questions)  # the book's reading depends on these
+        yield SpreadTable(mapping, shape)
 
 
 def _fitted(schema: Schema, shape: Shape, table: Table, options: ReadOptions) -> Schema:
@@ -357,7 +338,7 @@ def _fitted(schema: Schema, shape: Shape, table: Table, options: ReadOptions) ->
     is_open = [each.header for each in options.sources.get("tenor", ())] != [""]
     return replace(
         schema,
-        required=[*schema.required, *(["coupon_bp"] if shape.quoted_as != "spread_bp" else [])],
+        required=[*schema.required, *shape.needs],
         defaults=defaults,
         extra=[*shape.keys, *shape.columns],
         labels=labels,
@@ -367,12 +348,10 @@ def _fitted(schema: Schema, shape: Shape, table: Table, options: ReadOptions) ->
 
 
 def spread_schema(more_fields: Mapping[str, Field], defaults: Mapping[str, Default]) -> Schema:
-    return replace(
-        _SCHEMA, fields={**SPREAD_FIELDS, **more_fields}, defaults={**defaults, **_SCHEMA.defaults}
-    )
+    standard = {name: Default(value, fills=False) for name, value in _STANDARD.items()}
+    return Schema("spreads", {**SPREAD_FIELDS, **more_fields}, defaults={**defaults, **standard})
 
 
-@contextmanager
 def _open_marks(
     source: TableSource,
     options: ReadOptions,
@@ -380,14 +359,16 @@ def _open_marks(
     quoted_as: str | None,
     for_book: bool,
     progress: Progress = silent,
-) -> Iterator[SpreadTable]:
+) -> AbstractContextManager[SpreadTable]:
     if not for_book:
-        kind = None if quoted_as is None else choice("quoted_as", quoted_as, CURVE_QUOTES)
+        if quoted_as is not None:  # like any other answer, it is kept in a layout
+            options = replace(
+                options, fill={**options.fill, "quoted_as": choice("quoted_as", quoted_as, CURVE_QUOTES)}
+            )
         recovery = Default(DEFAULT_RECOVERY, _RECOVERY_NOTE, by_row=_standard_recoveries)
-        schema = spread_schema({}, {"recovery": recovery})
-        with open_spreads(source, options, schema, rates, quoted_as=kind, progress=progress) as table:
-            yield table
-        return
+        return open_spreads(
+            source, options, spread_schema({}, {"recovery": recovery}), rates, progress=progress
+        )
     # What the spreads lack is the trade's, so a column of theirs that could hold it must not be passed over.
     currencies = rates.currencies if rates is not None else ()
     usual = {
@@ -396,14 +377,8 @@ def _open_marks(
         "trade_date": Default(fills=False),
     }
     schema = spread_schema({}, {name: each for name, each in usual.items() if name not in options.fill})
-    options = options.for_table(
-        "curves", {"trade_date": options.fill.get("trade_date"), "tenor": options.curve_tenor}
-    )
-    with open_spreads(source, options, schema, rates, from_rates=(), defer=True, progress=progress) as table:
-        questions = table.mapping.questions
-        if not options.explain and any(each.code != "unknown_column" for each in questions):
-            raise InputError(*questions)  # the book's reading depends on these
-        yield table
+    fill = {"trade_date": options.fill.get("trade_date"), "tenor": options.curve_tenor}
+    return open_spreads(source, options.for_table("curves", fill), schema, rates, (), progress)
 
 
 def read_marks(
@@ -421,7 +396,7 @@ def read_marks(
     """
     surveying, reading = stages(progress, 1, 2)
     with _open_marks(source, options, rates, quoted_as, for_book, surveying) as table:
-        return table.read(progress=reading)[0]
+        return table.read(progress=reading)
 
 
 def explain_marks(

@@ -2,6 +2,7 @@
 
 import pytest
 
+import isda_cds as cds
 from isda_cds.errors import InputError
 from isda_cds.loaders.rates import read_rates
 from tests.helpers import parse_csv, run, write
@@ -118,3 +119,10 @@ def test_an_earlier_output_in_the_folder_of_rates_can_be_written_again(capsys, t
     book = write(tmp_path, "maturity,coupon_bp,spread_bp\n5Y,100,160\n")
     for name, status in (("out.csv", 0), ("out.csv", 0), ("rates.csv", 2)):
         assert run(capsys, "book", book, "--rates", tmp_path, "-o", tmp_path / name)[0] == status
+
+
+@pytest.mark.parametrize("columns", [None, {"rate": "Zero Rate"}])
+def test_a_column_of_zero_rates_is_not_taken_for_quotes(columns):
+    table = {"date": ["2026-09-18"], "currency": ["USD"], "tenor": ["5Y"], "Zero Rate": [0.035]}
+    with pytest.raises(cds.InputError, match="par swap rates"):
+        read_rates(table, columns=columns)

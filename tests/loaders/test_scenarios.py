@@ -23,6 +23,20 @@ def test_an_empty_cell_is_no_shock(tmp_path):
     }
 
 
+def test_a_total_is_no_scenario(tmp_path):
+    text, options = "Scenario,IR Shock (bps)\nMild,25\nTotal meltdown,200\nTotal,225\n", ReadOptions()
+    found = read_scenarios(write(tmp_path, text), options)
+    assert (found.scenario.levels, len(options.notes.warnings)) == (["Mild", "Total meltdown"], 1)
+
+
+def test_unknown_headers_are_asked_about_with_flags_that_work(tmp_path):
+    path = write(tmp_path, "Story,CS +bp\nMild,10\n")
+    with pytest.raises(cds.InputError, match=r"--column scenarios\.spread_shift_bp=HEADER"):
+        read_scenarios(path, ReadOptions())
+    columns = {"scenarios.scenario": "Story", "scenarios.spread_shift_bp": "CS +bp"}
+    assert list(read_scenarios(path, ReadOptions(columns=columns)).shocks["spread_shift_bp"]) == [10]
+
+
 def test_a_frames_index_may_hold_the_labels():
     found = read_scenarios(pd.DataFrame({"spread_factor": [2]}, ["Double"]), ReadOptions())
     assert found.scenario.levels == ["Double"]

@@ -192,11 +192,50 @@ def test_an_unknown_column_that_could_matter_is_a_question(header, cells):
         ("Product", "CDS", "Recovery Lock"),
         ("Quote Type", "Spread", "Upfront"),
         ("Quote Type", "Par Spread", "Conventional Spread"),
+        ("Description", "Senior CDS", "CDX IG 3-7% tranche"),
         ("Tier", "Senior Unsecured", "Mezzanine"),
     ],
 )
 def test_a_curve_is_built_only_from_the_quotes_of_standard_contracts(header, standard, other):
     found = cds.curve_table(WIDE | {header: [standard, other]}, DAY, at="5Y")
+    assert list(found["status"] == "ok") == [True, False]
+
+
+def test_a_region_has_its_own_standard_recovery():
+    found = cds.curve_table(WIDE | {"Region": ["Latin America", "Nordics"]}, DAY, at="5Y")
+    assert list(found["recovery"]) == [0.25, 0.4]
+
+
+def test_a_description_may_stand_for_the_names():
+    found = cds.curve_table({"Security": ["Acme", "Acme 3-7% tranche"], "5Y": [50, 60]}, DAY)
+    assert (found["name"][0], list(found["status"] == "ok")) == ("Acme", [True, False])
+
+
+@pytest.mark.parametrize(
+    ("title", "kind"),
+    [
+        ("Conventional spreads (bp)", "quoted_spread_bp"),
+        ("Points upfront with 500 running", "points_upfront"),
+    ],
+)
+def test_the_kind_of_quote_in_a_title_is_asked_and_the_answer_is_kept(tmp_path, title, kind):
+    path, layout = write(tmp_path, f"{title}\nname,1Y,5Y\nAcme,22.5,31.5\n"), tmp_path / "layout.toml"
+    assert questions(path) == [("unknown_column", title)]
+    plain = {"name": ["Acme"], "1Y": [22.5], "5Y": [31.5]}
+    expected = cds.curve_table(plain, DAY, quoted_as=kind, coupon_bp=500)
+    answered = cds.curve_table(path, DAY, quoted_as=kind, coupon_bp=500, save_layout=layout)
+    for found in (answered, cds.curve_table(path, DAY, layout=layout)):
+        assert list(found["survival"]) == list(expected["survival"])
+
+
+def test_a_named_column_of_upfronts_is_not_taken_for_spreads():
+    table = {"name": ["A"], "5Y Upfront": [31.5]}
+    assert questions(table, columns={"5Y": "5Y Upfront"}) == [("ambiguous", "5Y Upfront")]
+
+
+def test_a_quote_of_another_kind_is_not_passed_over():
+    table = {"name": list("AABB"), "tenor": ["1Y", "5Y"] * 2, "spread_bp": [50, 90, 900, None]}
+    found = cds.curve_table(table | {"points_upfront": [-0.5, None, None, 31.5]}, DAY, at="5Y")
     assert list(found["status"] == "ok") == [True, False]
 
 
