@@ -6,8 +6,8 @@ from isda_cds.cli import rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import QUOTES
 from isda_cds.loaders.members import explain_members
+from isda_cds.portfolio.constituents import index_basis
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.index_basis import index_basis
 
 
 def add_parser(commands: Commands) -> None:

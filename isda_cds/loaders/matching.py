@@ -86,12 +86,11 @@ class CurveMatcher:
     def _fit_index(self, trade: Identity, index: IndexName) -> _Fit:
         """Prefer the same series. Otherwise the side that names no series means the one on the run."""
         family = self._by_family.get(index.preset.name, [])
-        alike = [
-            (code, each) for code, each in family if index._replace(series=each.series).agrees_with(each)
-        ]
-        codes = [code for code, each in alike if each.series == index.series] or [
-            code for code, each in alike if None in (each.series, index.series)
-        ]
+        alike = {
+            code: its.series for code, its in family if index._replace(series=its.series).agrees_with(its)
+        }
+        codes = [code for code, series in alike.items() if series == index.series]
+        codes = codes or [code for code, series in alike.items() if None in (series, index.series)]
         spelt_so = [code for code in codes if fold(self._curves[code].title) == fold(trade.title)]
         return _Fit(spelt_so or codes, self._no_curve(trade))
 
@@ -119,9 +118,8 @@ class CurveMatcher:
         for field, plain in _NARROWING.items():
             if wanted := getattr(trade, field):
                 theirs = {code: getattr(self._curves[code], field) for code in codes}
-                codes = [code for code, each in theirs.items() if fold(each) in ("", fold(wanted))] or [
-                    code for code, each in theirs.items() if plain(each) == plain(wanted)
-                ]
+                codes = [code for code, each in theirs.items() if fold(each) in ("", fold(wanted))]
+                codes = codes or [code for code, each in theirs.items() if plain(each) == plain(wanted)]
                 if not codes:
                     return _Fit([], self._no_curve(trade, f" with {field} {wanted}", field))
         return _Fit(codes)
@@ -158,9 +156,8 @@ class CurveMatcher:
         curves = [self._curves[code] for code in self._marks.codes[rows]]
         values = {field: {getattr(curve, field) for curve in curves} for field in IDENTITY_FIELDS}
         differ = [field for field in IDENTITY_FIELDS if len(values[field]) > 1]
-        whose = (
-            "the trade's" if all(all(values[field]) for field in differ) else "each curve's and the trade's"
-        )
+        is_complete = all(all(values[field]) for field in differ)
+        whose = "the trade's" if is_complete else "each curve's and the trade's"
         text = f"{self._marks.source} has {len(rows)} curves for {trade.title!r}; give {whose} {' and '.join(differ)}"
         return Reason(text, "ambiguous", differ[0])
 

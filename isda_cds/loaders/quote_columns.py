@@ -54,6 +54,7 @@ _QUOTE_WORDS = words(
 )
 _MIDS = {"px_last", "px_mid", "px_close_1d", "last_price", "last price", "mid price", "last", "mid", "close"}
 _TERMINAL_FIELD = re.compile(r"[a-z]+(?:_[a-z0-9]+)+|(?:\w+ price|bid|ask|offer)")
+_YEARS = re.compile(r"(?i)(?<![0-9])([0-9]{1,2}) ?y(?:r|ear)?s?\b")
 _SAMPLE_ROWS, _MOST_SUBHEADERS = 20, 4
 
 
@@ -235,10 +236,7 @@ def _doubts(
             doubts.append(found.question(doubt, "invalid", column.field, column.header))
     if "tenor" in heading or has_tenors:
         return doubts
-    within = {
-        f"{int(years)}Y"
-        for years in re.findall(r"(?i)(?<![0-9])([0-9]{1,2}) ?y(?:r|ear)?s?\b", column.header)
-    }
+    within = {f"{int(years)}Y" for years in _YEARS.findall(column.header)}
     if tenor is None:
         doubt = f"no column gives the tenor. If {column.label} holds a name's quotes, pass {found.options.tenor_flag}"
         doubts.append(found.question(doubt, "missing", "tenor", column.header))

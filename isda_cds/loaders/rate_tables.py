@@ -131,10 +131,8 @@ def pasted_list(text: Text) -> Table:
         )
     in_percent = titles and unit_in(titles[-1], "fraction") == "percent"
     columns = [ListColumn(list(cells)) for cells in zip(*quotes.values(), strict=True)]
-    block, header = (
-        Block(columns, np.array(list(quotes), np.int64)),
-        ["tenor", "rate (%)" if in_percent else "rate"],
-    )
+    block = Block(columns, np.array(list(quotes), np.int64))
+    header = ["tenor", "rate (%)" if in_percent else "rate"]
     return Table(text.name, header, lambda only=None: iter([block]), titles=titles)
 
 
@@ -152,7 +150,7 @@ def read_wide(table: Table, tenors: dict[int, str], options: ReadOptions) -> lis
         with suppress(CellError, IndexError):
             parse_date(next(table.blocks()).columns[0][0], "mdy")
             extra.append(Bound("trade_date", 0, table.header[0]))
-    schema = Schema("rates", _WIDE, extra=extra, labels=["#1"] * has_index, any_number="TENOR")
+    schema = Schema("rates", _WIDE, extra=extra, labels=["#1"] if has_index else [], any_number="TENOR")
     return _curves(_settled(table, schema, options))
 
 
@@ -177,13 +175,9 @@ def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMappin
 
 def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Coded[str]) -> Bools:
     """Return the rows whose kind is not of their day's standard curve. An OIS may be called a swap."""
-    curves = combinations(mapping.coded(block, "currency"), mapping.coded(block, "trade_date").map(str))
-    is_ois = curves.where(
-        [
-            day != "NaT" and usual_kind(code, date.fromisoformat(day), "5Y") == "ois"
-            for code, day in curves.levels
-        ]
-    )
+    curves = combinations(mapping.coded(block, "currency"), mapping.coded(block, "trade_date"))
+    usual = (day and usual_kind(currency, day, "5Y") for currency, day in curves.levels)
+    is_ois = curves.where([kind == "ois" for kind in usual])
     return np.where(is_ois, kinds.equals("deposit"), kinds.equals("ois"))
 
 
@@ -248,7 +242,8 @@ def _quotes(mapping: ColumnMapping, block: Block) -> Iterator[tuple[date, str, s
         raise InputError(f"{place}: {reason}", code=reason.code, field=reason.field, column=reason.column)
 
     for bound, rates in columns.items():
-        rows, kind_in_header = np.flatnonzero(~np.isnan(rates)), "ois" * ("ois" in words_of(bound.header))
+        rows = np.flatnonzero(~np.isnan(rates))
+        kind_in_header = "ois" if "ois" in words_of(bound.header) else ""
         days, currencies, kinds, *tenors = (by_row(values)[rows].tolist() for values in labels.values())
         kinds = [kind or kind_in_header for kind in kinds]
         its_tenors = tenors[0] if tenors else [bound.role] * len(rows)
@@ -262,9 +257,8 @@ def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
     units = set()  # that the headers give to bare numbers; None is a header that gives none
     for block in mapping.blocks():
         for day, currency, kind, tenor, rate in _quotes(mapping, block):
-            gathered.setdefault((day, currency), []).append(
-                (kind or usual_kind(currency, day, tenor), tenor, rate)
-            )
+            quote = kind or usual_kind(currency, day, tenor), tenor, rate
+            gathered.setdefault((day, currency), []).append(quote)
         for bound in unsettled:
             values, forms = written(mapping.cells(block, bound), mapping.decimal)
             if (forms.where([form.unit is None for form in forms.levels]) & ~np.isnan(values)).any():

@@ -63,9 +63,8 @@ def _known_by_shape() -> Iterator[None]:
 
 def _wide_score(header: Sequence[str], options: ReadOptions) -> int:
     tenors = rate_tables.tenors_in(header, options)
-    return rate_tables.wide_score(
-        header, treasury.series_tenors(header) or (tenors if len(tenors) > 1 else {}), options
-    )
+    tenors = treasury.series_tenors(header) or (tenors if len(tenors) > 1 else {})
+    return rate_tables.wide_score(header, tenors, options)
 
 
 def _score(header: Sequence[str], options: ReadOptions, among_others: bool) -> int:
@@ -86,9 +85,8 @@ def _read_table(table: Table, options: ReadOptions) -> Found:
     with _known_by_shape():
         if yields := treasury.yield_tenors(header, options):
             return Found(treasury.read_yields(table, yields, options))
-        return Found(
-            rate_tables.read_wide(table, rate_tables.tenors_in(header, options), options), may_be_spreads=True
-        )
+        tenors = rate_tables.tenors_in(header, options)
+        return Found(rate_tables.read_wide(table, tenors, options), may_be_spreads=True)
 
 
 def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_others: bool) -> Found:
@@ -107,14 +105,12 @@ def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_o
         root = read_xml(unpacked, name)
         feed = treasury.feed_table(root, name)
         return _read_table(feed, options) if feed else Found(published_curves(root, name))
+    score, encoding = partial(_score, options=options, among_others=among_others), options.setting("encoding")
     try:
-        score = partial(_score, options=options, among_others=among_others)
-        table = read_file(
-            file, name, score, encoding=options.setting("encoding"), sheet=options.setting("sheet")
-        )
+        table = read_file(file, name, score, encoding=encoding, sheet=options.setting("sheet"))
     except NoHeaderError as no_header:
         try:
-            text = Text(file, name, options.setting("encoding"))
+            text = Text(file, name, encoding)
         except InputError:  # a workbook or the like
             raise no_header from None
         table = rate_tables.pasted_list(text)
@@ -145,9 +141,8 @@ def _rate_files(folder: Path) -> list[str]:
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        found += [
-            os.path.join(parent, n) for n in names if n.lower().endswith(_SUFFIXES) and n[0] not in ".~"
-        ]
+        visible = (name for name in names if not name.startswith((".", "~")))
+        found += [os.path.join(parent, name) for name in visible if name.lower().endswith(_SUFFIXES)]
     return sorted(found)
 
 
@@ -189,9 +184,8 @@ def _combined(parts: list[Found]) -> list[RateQuotes]:
         if curve.caveat and curve.trade_date not in taken:
             # FRED's series are often saved one to a file.
             earlier = rough.get(curve.trade_date, curve)
-            rough[curve.trade_date] = curve._replace(
-                quotes=rate_tables.shortest_first([*earlier.quotes, *curve.quotes])
-            )
+            quotes = rate_tables.shortest_first([*earlier.quotes, *curve.quotes])
+            rough[curve.trade_date] = curve._replace(quotes=quotes)
     return [*curves, *rough.values()]
 
 
@@ -256,14 +250,9 @@ def read_rates(
     The US Treasury's and FRED's downloads of par yields are read as they come, with an `InputWarning`:
     they give rough figures, and their curves' `caveat` says so.
     """
-    how = {
-        "rate_unit": rate_unit,
-        "date_order": date_order,
-        "columns": columns,
-        "ignore": ignore,
-        "layout": layout,
-    }
-    return _history_for_python(path, rate_options(rates_alone(make_options(how)), trade_date, currency), 2)
+    answers = {"columns": columns, "ignore": ignore, "layout": layout}
+    options = rates_alone(make_options({"rate_unit": rate_unit, "date_order": date_order, **answers}))
+    return _history_for_python(path, rate_options(options, trade_date, currency), 2)
 
 
 def rates_alone(options: ReadOptions) -> ReadOptions:

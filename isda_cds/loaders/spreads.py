@@ -11,11 +11,11 @@ import numpy as np
 
 from isda_cds._inputs.arrays import as_array, is_missing
 from isda_cds._inputs.choices import choice
-from isda_cds._inputs.coded import Coded, levels_array
+from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode
-from isda_cds._types import Bools, Floats, Indices
+from isda_cds._types import Bools, Floats
 from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.vocabularies import OTHER_PRODUCTS
 from isda_cds.curves.rate_history import RateHistory
@@ -31,7 +31,14 @@ from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, have_passed
 from isda_cds.loaders.matching import days_on_the_run
 from isda_cds.loaders.options import DateOrder, ReadOptions, flag
-from isda_cds.loaders.quote_columns import CURVE_KINDS, QUOTED_SPREAD, Shape, find_shape, header_tenor
+from isda_cds.loaders.quote_columns import (
+    CURVE_KINDS,
+    QUOTED_SPREAD,
+    Heading,
+    Shape,
+    find_shape,
+    header_tenor,
+)
 from isda_cds.loaders.schema import Default, Schema
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades
@@ -88,10 +95,9 @@ class SpreadTable:
             _drop_passed_pillars(marks, mapping.options)
             marks.status.fail(np.flatnonzero(np.isnan(marks.quotes).all(axis=1)), NO_QUOTES)
             _fail_old_series(marks)
-        given = set(filter(self.gives, SPREAD_FIELDS)) - {"index", "series"}
-        given |= {
-            name for name in IDENTITY_FIELDS if any(getattr(each, name) for each in marks.identity.levels)
-        }
+        curves = marks.identity.levels
+        given = {name for name in IDENTITY_FIELDS if any(getattr(each, name) for each in curves)}
+        given |= set(filter(self.gives, SPREAD_FIELDS)) - {"index", "series"}
         return replace(marks, given=frozenset(given))
 
     def _blocks(self, numbers: Sequence[str], progress: Progress) -> Iterator[QuoteRows]:
@@ -122,58 +128,41 @@ class SpreadTable:
             is_bare |= ~labels["index"].filled if "index" in mapping.columns and not quotes else False
             others.skip(block, status, amounts, is_bare)
             status.absorb(faults)
-            if shape.is_across:
-                yield self._stacked(block, labels | {"tenor": tenors}, days, values, quotes, cells, status)
-            else:
-                by_column = [Coded.constant(len(block), each["tenor"]) for each in shape.headings]
-                pillars = list(zip(by_column or [tenors], quotes, strict=False))
-                yield self._rows(block.rows, labels, days, values, pillars, status)
+            by_column = [Coded.constant(len(block), each.get("tenor")) for each in shape.headings]
+            pillars = list(zip(by_column or [tenors], quotes, strict=False))
+            read = QuoteRows(
+                block.rows, identities(labels, len(block)), by_row(days), values, pillars, status
+            )
+            yield self._with_standard_terms(self._stacked(read, tenors, cells) if shape.is_across else read)
             progress(block.progress)
 
-    def _stacked(
-        self,
-        block: Block,
-        labels: dict[str, Coded[Any]],
-        days: Coded[Any],
-        values: dict[str, Floats],
-        quotes: list[Floats],
-        cells: list[RowStatus],
-        status: RowStatus,
-    ) -> QuoteRows:
+    def _stacked(self, block: QuoteRows, tenors: Coded[str], cells: list[RowStatus]) -> QuoteRows:
         """Return the filled cells of a table across as rows of a long one, one name after another."""
-        is_data = ~status.skipped & ~np.isin(block.rows, list(self.shape.subheaders))
-        of_cells, table = RowStatus.joined(cells), np.array(quotes)
+        is_data = ~block.status.skipped & ~np.isin(block.rows, list(self.shape.subheaders))
+        of_cells, table = RowStatus.joined(cells), np.array([quotes for _, quotes in block.pillars])
         column, row = np.nonzero((~np.isnan(table) | ~of_cells.ok.reshape(table.shape)) & is_data)
-        labels = {name: each.take(row) for name, each in labels.items()}
-        for name in filter(self.shape.gives, labels):
-            levels = levels_array([heading.get(name) for heading in self.shape.headings], object)
-            labels[name] = Coded(column.astype(np.int32), levels).otherwise(labels[name]).compact()
-        status = status.take(row)
-        status.absorb(of_cells.take(column * len(block) + row))
-        values = {name: each[row] for name, each in values.items()}
-        pillars = [(labels.pop("tenor"), table[column, row])]
-        return self._rows(block.rows[row], labels, days.take(row), values, pillars, status)
+        status = block.status.take(row)
+        status.absorb(of_cells.take(column * len(block.rows) + row))
+        headings: Coded[Heading] = Coded(column.astype(np.int32), np.array(self.shape.headings, object))
+        identity = combinations(headings, block.identity.take(row)).map(lambda pair: _headed(*pair))
+        pillars = [
+            (headings.map(lambda each: each.get("tenor")).otherwise(tenors.take(row)), table[column, row])
+        ]
+        numbers = {name: each[row] for name, each in block.numbers.items()}
+        return QuoteRows(block.rows[row], identity, block.trade_date[row], numbers, pillars, status)
 
-    def _rows(
-        self,
-        rows: Indices,
-        labels: dict[str, Coded[Any]],
-        days: Coded[Any],
-        values: dict[str, Floats],
-        pillars: list[tuple[Coded[str], Floats]],
-        status: RowStatus,
-    ) -> QuoteRows:
+    def _with_standard_terms(self, block: QuoteRows) -> QuoteRows:
         """Give each row the standard terms of its name, where the table has none."""
-        mapping, identity = self.mapping, identities(labels, len(rows))
-        for tenors, quotes in pillars if not self.shape.is_wide else ():
+        mapping, identity, status = self.mapping, block.identity, block.status
+        for tenors, quotes in block.pillars if not self.shape.is_wide else ():
             status.fail(~np.isnan(quotes) & ~tenors.filled, _NO_TENOR)
         if "currency" not in mapping.columns and not self.shape.gives("currency"):
-            _fail_each(status, identity, list(map(_other_currency, identity.levels)))
+            _fail_each(status, identity.map(_other_currency))
         if (default := mapping.defaults.get("recovery")) and default.fills and default.by_row:
-            _fail_each(status, identity, list(map(unknown_tier, identity.levels)))
-            usual = [each.terms.recovery or default.value for each in identity.levels]
-            values["recovery"] = identity.by_row(np.array(usual, float))
-        return QuoteRows(rows, identity, by_row(days), values, pillars, status)
+            _fail_each(status, identity.map(unknown_tier))
+            usual = identity.by_row([each.terms.recovery or default.value for each in identity.levels])
+            return block._replace(numbers={**block.numbers, "recovery": usual})
+        return block
 
     def _other_contracts(
         self, block: Block, recovery: Floats, is_bare: Bools, status: RowStatus
@@ -214,7 +203,7 @@ def _names_another_product(description: str) -> bool:
 
 def _labels(mapping: ColumnMapping, block: Block, status: RowStatus) -> dict[str, Coded[Any]]:
     labels = {name: mapping.coded(block, name, status) for name in _LABELS}
-    # pandas calls a column of row numbers "index".
+    # pandas calls a column of row numbers "index". Dropping them here saves an identity for each row.
     labels["index"] = labels["index"].map(lambda text: None if text.isdigit() else text).compact()
     if "series" in mapping.columns:
         labels["series"] = Coded(*encode(np.nan_to_num(mapping.numbers(block, "series", status))))
@@ -238,9 +227,14 @@ def _as_numbers(values: Floats | Coded[Any]) -> Floats:
     return values.equals("yes").astype(float) if isinstance(values, Coded) else values
 
 
-def _fail_each(status: RowStatus, identity: Coded[Identity], reasons: list[Reason]) -> None:
-    if any(reason is not OK for reason in reasons):
-        status.fail_each(np.arange(len(status)), Coded(identity.codes, reasons))
+def _headed(heading: Heading, identity: Identity) -> Identity:
+    own: dict[str, Any] = {name: text for name, text in heading.items() if name != "tenor"}
+    return replace(identity, **own)
+
+
+def _fail_each(status: RowStatus, reasons: Coded[Reason]) -> None:
+    if any(reason is not OK for reason in reasons.levels):
+        status.fail_each(np.arange(len(status)), reasons)
 
 
 def _other_currency(identity: Identity) -> Reason:
@@ -257,9 +251,9 @@ def _standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
 
 def _drop_passed_pillars(marks: Marks, options: ReadOptions) -> None:
     """Leave out a quote such as 0M, once its maturity has passed. A curve with no other quote fails."""
-    codes, days = encode(marks.trade_date)
     if not marks.tenors:
         return
+    codes, days = encode(marks.trade_date)
     passed = have_passed(marks.tenors, days)
     for at in np.flatnonzero(passed.any(axis=0)):
         rows = np.flatnonzero(passed[codes, at] & ~np.isnan(marks.quotes[:, at]))

@@ -48,10 +48,8 @@ def yield_tenors(header: Sequence[str], options: ReadOptions) -> dict[int, str]:
     The Treasury's own CSV has only a date, and tenors that are all in its own spelling.
     """
     own = {position: _OWN_SITE[key] for position, key in enumerate(map(_key, header)) if key in _OWN_SITE}
-    is_own = (
-        fields_in(header, options).keys() == {"trade_date"}
-        and tenors_in(header, options).keys() <= own.keys()
-    )
+    has_only_date = fields_in(header, options).keys() == {"trade_date"}
+    is_own = has_only_date and tenors_in(header, options).keys() <= own.keys()
     return series_tenors(header) or (own if is_own else {})
 
 
@@ -84,9 +82,8 @@ def feed_table(root: Element, name: str) -> Table | None:
 
 def _date_order(table: Table, position: int) -> DateOrder | None:
     """Return the Treasury's month first, unless the dates show or suggest that a spreadsheet rewrote them."""
-    cells = [
-        cell for block in table.blocks() for cell in block.columns[position].cells() if isinstance(cell, str)
-    ]
+    column = (cell for block in table.blocks() for cell in block.columns[position].cells())
+    cells = [cell for cell in column if isinstance(cell, str)]
     orders = [shown_order(cell) for cell in cells]
     if "dmy" in orders or "open" not in orders:
         return None

@@ -15,9 +15,8 @@ from isda_cds._types import Bools, Cell, Floats, Indices
 from isda_cds.conventions.model import read_period
 from isda_cds.loaders.entities import UNNAMED
 from isda_cds.loaders.identity import NAMES
-from isda_cds.loaders.look_through import look_through
 from isda_cds.loaders.matching import ranges
-from isda_cds.loaders.members import Members
+from isda_cds.loaders.members import Members, look_through
 from isda_cds.portfolio.grouping import FAILED, STATUS, Groups, group_status
 from isda_cds.portfolio.labels import CURRENCY, Label, group_labels, tidy
 from isda_cds.portfolio.pricer import USUAL_TENORS
