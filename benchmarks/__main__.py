@@ -10,7 +10,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 import isda_cds as cds  # noqa: E402
 from benchmarks.timing import duration  # noqa: E402
-from isda_cds._extras import require  # noqa: E402
+from isda_cds.errors import require  # noqa: E402
 
 
 def draw(rows, path):

@@ -1,5 +1,8 @@
 """The errors that the package raises on purpose, and the reasons that they and row statuses give."""
 
+import importlib
+from types import ModuleType
+
 from isda_cds._printable import printable
 
 
@@ -60,3 +63,15 @@ class InputWarning(UserWarning):
 
     def __str__(self) -> str:
         return printable(super().__str__())
+
+
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional library, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        library = module.partition(".")[0]
+        raise MissingExtraError(
+            f"{purpose} needs {library}, which is not installed. Run: pip install {library} "
+            f'(or, in the isda-cds checkout: pip install ".[{extra}]")'
+        ) from error

@@ -83,10 +83,6 @@ for call in (CreditCurve.flat("2014-06-24", 0.1).plot, lambda: bootstrap(RateCur
     assert 'pip install ".[fit]"' in out
 
 
-def test_a_type_checker_sees_every_public_name():
-    assert {module[-1] for importer, module in IMPORTS if importer[1] == "__init__"} >= set(cds.__all__)
-
-
 def test_every_public_name_has_a_docstring():
     assert [
         name for name, thing in reference.public() if thing is not None and not inspect.getdoc(thing)

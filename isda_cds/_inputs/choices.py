@@ -30,9 +30,9 @@ def instance(field: str, value: object, kind: type | tuple[type, ...], advice: s
 
 def must_raise(errors: object) -> bool:
     """Read the argument `errors`."""
-    return (type(errors) is str and errors == "raise") or choice(
-        "errors", errors, ("raise", "nan")
-    ) == "raise"
+    if type(errors) is str and errors == "raise":
+        return True
+    return choice("errors", errors, ("raise", "nan")) == "raise"
 
 
 def exactly_one(given: Mapping[str, object]) -> tuple[str, object]:

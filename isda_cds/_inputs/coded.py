@@ -103,18 +103,23 @@ def levels_array(values: Sequence[object], dtype: DTypeLike) -> NDArray[Any]:
     return np.array(values, dtype)
 
 
+def distinct_keys(keys: Indices, limit: int) -> tuple[Indices, Indices]:
+    """Return the distinct keys, which are below `limit`, in order, and the place of each key among them."""
+    if limit > 8 * keys.size + 64:  # below this, a table of flags is quicker than a sort
+        distinct, places = np.unique(keys, return_inverse=True)
+        return distinct, places.reshape(keys.shape)
+    is_used = np.zeros(limit, bool)
+    is_used[keys] = True
+    return np.flatnonzero(is_used), np.asarray((np.cumsum(is_used) - 1).take(keys))
+
+
 def combinations(*columns: Coded[Any]) -> Coded[tuple[Any, ...]]:
     """Return the combination of values that each row has in some columns. Empty dates are None."""
     size = columns[0].size
     codes, count = np.zeros(size, np.int64), min(size, 1)
     for column in (column for column in columns if len(column.levels) > 1):
-        codes, count = codes * len(column.levels) + column.codes, count * len(column.levels)
-        if count <= 4 * size + 64:  # counting is quicker than sorting
-            used = np.bincount(codes, minlength=count) > 0
-            codes, count = (np.cumsum(used) - 1).take(codes), int(used.sum())
-        else:
-            distinct, codes = np.unique(codes, return_inverse=True)
-            count = len(distinct)
+        keys, codes = distinct_keys(codes * len(column.levels) + column.codes, count * len(column.levels))
+        count = len(keys)
     examples = np.zeros(count, np.intp)
     if count > 1:
         examples[codes] = np.arange(size)

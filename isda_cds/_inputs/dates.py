@@ -1,6 +1,6 @@
 """Dates and tenors, as day numbers from 1970-01-01.
 
-A maturity is a term: a day number, or TENOR plus a number of months.
+One integer holds either: a date as its day number, and a tenor as TENOR plus its number of months.
 """
 
 import datetime
@@ -25,8 +25,8 @@ _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _NAT = np.iinfo(np.int64).min
 _FULL_DATE = r"(?a)(\d{4}-\d\d-\d\d|\d{8})([T ].{1,40})?"
 _THREE_SHORT_NUMBERS = r"\s*\d\d[-/.]\d\d?[-/.]\d\d(?!\d)"
-_USUAL_TERMS = {f"{years}Y": TENOR + 12 * years for years in range(1, 31)}
-_USUAL_TERMS |= {f"{months}M": TENOR + months for months in (3, 6, 9)}
+_USUAL_TENORS = {f"{years}Y": TENOR + 12 * years for years in range(1, 31)}
+_USUAL_TENORS |= {f"{months}M": TENOR + months for months in (3, 6, 9)}
 _MISSING = "is missing; give a date such as '2014-06-24'"
 
 
@@ -51,12 +51,14 @@ def tenor_text(months: int) -> str:
     return f"{months // 12}Y" if months and months % 12 == 0 else f"{months}M"
 
 
-def terms_as_written(terms: Coded[int]) -> datetime.date | str | Dates | Texts:
+def maturities_as_written(maturities: Coded[int]) -> datetime.date | str | Dates | Texts:
     """Return dates, or if there is a tenor among them, dates and tenors."""
-    if not np.any(np.asarray(terms.levels) >= TENOR):
-        return to_dates(terms.expand())
-    levels = [tenor_text(day - TENOR) if day >= TENOR else to_dates(day) for day in map(int, terms.levels)]
-    written: str | Texts = np.array(levels, object)[terms.codes]
+    if not np.any(np.asarray(maturities.levels) >= TENOR):
+        return to_dates(maturities.expand())
+    levels = [
+        tenor_text(day - TENOR) if day >= TENOR else to_dates(day) for day in map(int, maturities.levels)
+    ]
+    written: str | Texts = np.array(levels, object)[maturities.codes]
     return written
 
 
@@ -120,10 +122,10 @@ def parse_months(value: object) -> int:
     return months
 
 
-def parse_term(value: object) -> int:
+def parse_date_or_tenor(value: object) -> int:
     if isinstance(value, str):
-        if value in _USUAL_TERMS:
-            return _USUAL_TERMS[value]
+        if value in _USUAL_TENORS:
+            return _USUAL_TENORS[value]
         if value.rstrip()[-1:].isalpha() and spelt_period(value):
             return TENOR + parse_months(value)
     try:
@@ -137,7 +139,7 @@ def parse_term(value: object) -> int:
 def code_days(
     field: str, value: object, faults: list[Fault] | None = None, parse: Callable[[object], int] = parse_day
 ) -> Coded[int]:
-    """Read dates or terms as codes and distinct values. Unusable ones become NO_DAY."""
+    """Read dates or tenors as codes and distinct values. Unusable ones become NO_DAY."""
     if type(value) is datetime.date or type(value) is str or value is None:
         try:
             return Coded(0, (parse(value),))

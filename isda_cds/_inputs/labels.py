@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable
 import numpy as np
 
 from isda_cds._inputs.arrays import Labelled, shared_index
-from isda_cds._inputs.dates import TENOR, parse_term, read_days
+from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, read_days
 from isda_cds._inputs.faults import shown
 from isda_cds._types import Floats, Frame, Text, Texts, Whole
 from isda_cds.errors import InputError
@@ -120,13 +120,15 @@ def check_row_names(labelled: Labelled, field: str, names: Text | None) -> None:
         raise _other_order(labelled, field)
 
 
-def check_row_terms(labelled: Labelled, field: str, terms: Whole) -> None:
+def check_row_dates(labelled: Labelled, field: str, terms: Whole) -> None:
     """Labels must not be the rows' own dates or tenors in another order."""
     if not _may_contradict(labelled, field, terms) or labelled.labels.dtype.kind in "iufb":
         return
     try:
-        first = read_days(field, labelled.labels[0], parse_term)  # fails at once if the labels are names
-        own = np.asarray(read_days(field, labelled.labels.to_numpy(), parse_term))
+        first = read_days(
+            field, labelled.labels[0], parse_date_or_tenor
+        )  # fails at once if the labels are names
+        own = np.asarray(read_days(field, labelled.labels.to_numpy(), parse_date_or_tenor))
     except (InputError, IndexError):
         return
     if first < TENOR and np.max(terms) < TENOR:

@@ -10,8 +10,7 @@ from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.memory import empty
-from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
-from isda_cds._kernel.pricing import _column
+from isda_cds._kernel.native import check, column, ffi, flat, lib, pointer
 from isda_cds._kernel.rates import RateNodes
 from isda_cds._types import Floats, Real, Shape, Whole
 
@@ -44,18 +43,13 @@ class Bonds(NamedTuple):
 
     def hazard_rates(self, shape: Shape, price: Real, *, is_dirty: bool) -> tuple[Floats, Floats]:
         """Return the lowest flat hazard rate that gives each price, or NaN, and the accrued coupons."""
-        return self._run(lib.cds_bond_hazards, shape, _column(price, shape), is_dirty)
+        return self._run(lib.cds_bond_hazards, shape, column(price, shape), is_dirty)
 
     def _run(self, function: Callable[..., int], shape: Shape, *arguments: object) -> tuple[Floats, Floats]:
         result, accrued = empty(shape, np.float64), empty(shape, np.float64)
         if rows := math.prod(shape):
             maturity = pointer(flat(self.maturity, shape, np.int32))
-            columns = maturity, _column(self.coupon, shape), _column(self.recovery, shape), pointer(accrued)
+            columns = maturity, column(self.coupon, shape), column(self.recovery, shape), pointer(accrued)
             bonds = ffi.new("cds_bonds *", [rows, self.curve.struct, *self[1:5], *columns])
-
-            # An interrupted caller leaves before its thread does, so the thread holds the memory itself.
-            def call(task: Native, _keep_alive: object = (self, columns)) -> int:
-                return function(task, bonds, *arguments, pointer(result))
-
-            tasks.run(call, rows, 1)
+            tasks.run(function, [bonds, *arguments, pointer(result)], (self, columns), rows, 1)
         return result, accrued

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from isda_cds._kernel import tasks
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.memory import empty
-from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, lib, pointer
-from isda_cds._kernel.pricing import _column, _group_codes, _is_brief, _run
+from isda_cds._kernel.native import NO_DAY, check, column, ffi, flat, lib, pointer
+from isda_cds._kernel.pricing import _group_codes, _is_brief, _run
 from isda_cds._types import Floats, Ints, Real, Whole
 
 _MANY_SEGMENTS = 500  # with more, one row may take long enough to need a thread that Ctrl-C can stop
@@ -81,14 +81,11 @@ class Bootstrapper:
         quotes = [
             pointer(flat(coupon_bp, shape, np.float64)),
             pointer(None if points is None else flat(points, shape, np.float64)),
-            _column(recovery, names),
+            column(recovery, names),
         ]
         pillars = ffi.new("cds_pillars *", [*quotes, self._linear, allow_negative, pointer(status)])
         curves = ffi.new("cds_credit_curves *", [rows, segments, self._ends, pointer(hazard)])
-
-        # An interrupted caller leaves before its threads do, so they hold the memory themselves.
-        def call(task: Native, _keep_alive: object = (quotes, hazard, status)) -> int:
-            return int(lib.cds_bootstrap(task, self._struct, pillars, curves))
-
-        tasks.run(call, rows, threads, slow=self._slow, brief=_is_brief(self._groups, rows))
+        arguments, memory = (self._struct, pillars, curves), (self, quotes, hazard, status)
+        brief = _is_brief(self._groups, rows)
+        tasks.run(lib.cds_bootstrap, arguments, memory, rows, threads, slow=self._slow, brief=brief)
         return hazard, status

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from isda_cds._kernel.memory import Scalar, empty
-from isda_cds._types import Array, Shape
+from isda_cds._types import Array, Real, Shape
 
 try:
     from isda_cds._kernel import _native  # type: ignore[attr-defined]
@@ -54,6 +54,15 @@ def flat(values: ArrayLike, shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar
     full = empty(shape, dtype)
     full[...] = array
     return full.ravel()
+
+
+def column(values: Real | None, shape: Shape) -> list[Native]:
+    """Return a cds_column: a value for each row, one value for all of them, or none."""
+    if values is None:
+        return [ffi.NULL, 0]
+    if isinstance(values, np.ndarray):
+        return [pointer(flat(values, shape, np.float64)), 1]
+    return [ffi.new("double *", values), 0]
 
 
 def check(outcome: int) -> None:

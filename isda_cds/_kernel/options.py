@@ -7,7 +7,7 @@ import numpy as np
 
 from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.memory import empty
-from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Native, check, column, ffi, flat, lib, pointer
 from isda_cds._types import Floats, Real
 
 MAX_DEVIATION: int = lib.CDS_MAX_DEVIATION
@@ -55,19 +55,10 @@ def normal_cdf(values: Real) -> Floats:
 def _run(columns: list[Real | None], threads: int) -> Floats:
     shape = np.broadcast_shapes(*(np.shape(each) for each in columns if each is not None))
     result = empty(shape, np.float64)
-    parts = [
-        [ffi.NULL, 0]
-        if each is None
-        else [pointer(flat(each, shape if np.ndim(each) else (), np.float64)), min(np.ndim(each), 1)]
-        for each in columns
-    ]
     rule = _rule()
-    fields = [result.size, *parts, rule[0][0], pointer(result)]
-    rows = ffi.new("cds_options *", fields)
-
-    def call(task: Native, _keep_alive: object = (fields, rule)) -> int:
-        return int(lib.cds_value_options(task, rows))
-
+    fields = [result.size, *(column(each, shape) for each in columns), rule[0][0], pointer(result)]
     if result.size:
-        tasks.run(call, result.size, threads)
+        tasks.run(
+            lib.cds_value_options, [ffi.new("cds_options *", fields)], (fields, rule), result.size, threads
+        )
     return result

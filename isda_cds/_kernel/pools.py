@@ -89,9 +89,5 @@ def _run(
     columns = [pointer(flat(each, each.shape, np.float64)) for each in (threshold, amount, *caps)]
     pool = ffi.new("cds_pool *", [*threshold.shape, *columns[:2]])
     rows = ffi.new("cds_caps *", [len(caps.cap), *columns[2:]])
-
-    def call(task: Native, _keep_alive: object = (columns, keep_alive)) -> int:
-        return entry(task, pool, rows, result)
-
     slow = threshold.size * (caps.cap / caps.unit).sum() > _LONG_WORK
-    tasks.run(call, len(threshold), threads, slow=slow)
+    tasks.run(entry, (pool, rows, result), (columns, keep_alive), len(threshold), threads, slow=slow)

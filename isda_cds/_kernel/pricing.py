@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.memory import empty
-from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Native, check, column, ffi, flat, lib, pointer
 from isda_cds._types import Floats, Real, Shape, Whole
 
 _SPREAD, _POINTS = lib.CDS_SPREAD, lib.CDS_POINTS
@@ -41,14 +41,6 @@ class Change(NamedTuple):
     origin: Move
     weight: float
     discount: Real | None = None  # a further factor for each group
-
-
-def _column(values: Real | None, shape: Shape) -> list[Native]:
-    if values is None:
-        return [ffi.NULL, 0]
-    if isinstance(values, np.ndarray):
-        return [pointer(flat(values, shape, np.float64)), 1]
-    return [ffi.new("double *", values), 0]
 
 
 def _group_codes(group: Whole, groups: Groups, shape: Shape) -> Native:
@@ -116,7 +108,7 @@ def value_one(timeline: Timeline, credit_curve: Native) -> Native:
 
 
 def _trades(groups: Groups, group: Whole, shape: Shape, *columns: Real | None) -> list[Native]:
-    return [math.prod(shape), _group_codes(group, groups, shape), *(_column(each, shape) for each in columns)]
+    return [math.prod(shape), _group_codes(group, groups, shape), *(column(each, shape) for each in columns)]
 
 
 def changes(
@@ -145,19 +137,16 @@ def changes(
     structs = [market.struct() for market in markets]
     fields = [
         _trades(groups, group, shape, spread_bp, coupon_bp, recovery, fixed_recovery),
-        _column(points, shape),
-        _column(size, shape),
+        column(points, shape),
+        column(size, shape),
         len(markets),
         len(wanted),
         ffi.new("cds_groups *[]", [struct for struct, _ in structs]),
         ffi.new("cds_change[]", listed),
     ]
-    arguments = ffi.new("cds_changes *", fields)
-
-    def call(task: Native, _keep_alive: object = (structs, listed, fields)) -> int:
-        return int(lib.cds_change_quotes(task, arguments))
-
-    tasks.run(call, rows, threads, slow=groups.slow, brief=_is_brief(groups, rows))
+    arguments, memory = [ffi.new("cds_changes *", fields)], (structs, listed, fields)
+    brief = _is_brief(groups, rows)
+    tasks.run(lib.cds_change_quotes, arguments, memory, rows, threads, slow=groups.slow, brief=brief)
     return results
 
 
@@ -174,10 +163,6 @@ def _run(
     slow: bool = False,
 ) -> bool:
     struct, parts = groups.struct()
-    arguments = [ffi.new(kind, fields) for kind, fields in structs]
-
-    # After Ctrl-C the caller returns before its threads stop, so they must keep the memory alive.
-    def call(task: Native, _keep_alive: object = (parts, structs)) -> int:
-        return int(function(task, struct, *arguments))
-
-    return tasks.run(call, rows, threads, slow=slow or groups.slow, brief=_is_brief(groups, rows))
+    arguments = [struct, *(ffi.new(kind, fields) for kind, fields in structs)]
+    slow, brief = slow or groups.slow, _is_brief(groups, rows)
+    return tasks.run(function, arguments, (parts, structs), rows, threads, slow=slow, brief=brief)

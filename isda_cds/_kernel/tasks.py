@@ -1,7 +1,7 @@
 """Running a kernel call in slices, on threads, so that Ctrl-C can stop it."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Sequence
 
 from isda_cds._kernel import simd
 from isda_cds._kernel.native import Native, check, ffi, lib
@@ -14,16 +14,25 @@ _ALIGNMENT = 8
 
 
 def run(
-    call: Callable[[Native], int], rows: int, threads: int, *, slow: bool = False, brief: bool = False
+    function: Native,
+    arguments: Sequence[Native],
+    memory: object,
+    rows: int,
+    threads: int,
+    *,
+    slow: bool = False,
+    brief: bool = False,
 ) -> bool:
-    """Give `call` a cds_task for each slice of the rows. `slow` says that a row may take very long,
-    and `brief` that none takes a microsecond.
+    """Call `function(task, *arguments)` for each slice of the rows, and return whether some rows failed.
 
-    Returns whether the kernel said that some rows failed.
+    `memory` is all that the arguments point to. `slow` says that a row may take very long, and `brief` that
+    none takes a microsecond.
     """
     stop = ffi.new("int32_t *")
     if rows < (2 if slow else _BRIEF_ROWS if brief and threads == 1 else THREAD_MIN_ROWS):
-        return _some_rows_failed([call(ffi.new("cds_task *", [simd.chosen(), 0, rows, stop]))])
+        return _some_rows_failed(
+            [function(ffi.new("cds_task *", [simd.chosen(), 0, rows, stop]), *arguments)]
+        )
 
     import threading  # here, to keep the package's import short
 
@@ -31,8 +40,9 @@ def run(
     tasks = [ffi.new("cds_task *", [simd.chosen(), *edge, stop]) for edge in itertools.pairwise(edges)]
     outcomes: list[int] = []
 
-    def work(task: Native, _keep_alive: Native = stop) -> None:
-        outcomes.append(call(task))
+    # After Ctrl-C the caller returns before its threads stop, so they must keep the memory alive.
+    def work(task: Native, _keep_alive: object = (stop, memory)) -> None:
+        outcomes.append(function(task, *arguments))
 
     # Python handles signals only between bytecodes, so even a single slice runs on a worker while this one waits.
     workers = [threading.Thread(target=work, args=(task,)) for task in tasks]

@@ -8,7 +8,7 @@ import numpy as np
 from isda_cds._frozen import Frozen, lazy
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.choices import instance
-from isda_cds._inputs.dates import TENOR, parse_day, parse_months, parse_term, read_days
+from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, parse_day, parse_months, read_days
 from isda_cds._inputs.faults import shown
 from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.groups import BUSINESS_DAYS, MONTH_FRONT_STUB, STUBS, Schedule, terms_struct
@@ -60,7 +60,7 @@ class Convention(Frozen):
         return bool(self._schedule.full_first_coupon)
 
     def _parse_maturity(self, value: object) -> int:
-        term = parse_term(value)
+        term = parse_date_or_tenor(value)
         if term >= TENOR and (term - TENOR) % 3 and self._roll != "none":
             raise Unusable(
                 f"is {shown(value)}; a standard tenor is a multiple of 3 months. "

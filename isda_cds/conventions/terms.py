@@ -20,9 +20,9 @@ class Term(NamedTuple):
 
     name: str  # of the keyword, the flag and the column
     kind: Kind  # how a value is read
-    unit: str
-    default: str | float | None  # None if it is needed, or if the contract does without
     help: str
+    unit: str = ""
+    default: str | float | None = None  # None if it is needed, or if the contract does without
     allowed: Range | None = None  # for a number
     may_be_blank: bool = False  # a number that some rows do without
     words: Vocabulary | None = None  # for a word
@@ -38,14 +38,12 @@ _DECLARED = (
         "maturity",
         "maturity",
         unit="date or tenor",
-        default=None,
         help="a date, or a tenor such as 5Y",
     ),
     Term(
         "coupon_bp",
         "bp",
         unit="basis points",
-        default=None,
         help="the running coupon, such as 100",
         allowed=COUPON,
     ),
@@ -60,7 +58,6 @@ _DECLARED = (
     Term(
         "side",
         "side",
-        unit="",
         default="buy",
         help="buy or sell protection",
     ),
@@ -68,7 +65,6 @@ _DECLARED = (
         "start",
         "date",
         unit="date",
-        default=None,
         help="the first day of cover, for a forward start or a first period that is under way",
         in_schedule="start",
     ),
@@ -84,29 +80,23 @@ _DECLARED = (
         "recovery",
         "fraction",
         unit="fraction",
-        default=None,
         help="the recovery that quotes assume; 0.4, or the index's, if left out",
         allowed=RECOVERY,
     ),
     Term(
         "currency",
         "currency",
-        unit="",
-        default=None,
         help="a three-letter code; rates in any other are an error",
     ),
     Term(
         "name",
         "text",
-        unit="",
-        default=None,
         help="a label",
     ),
-    Term("red_code", "text", unit="", default=None, help="a label"),
+    Term("red_code", "text", help="a label"),
     Term(
         "frequency",
         "word",
-        unit="",
         default="3M",
         help="of the coupons: 1M, 3M, 6M or 12M",
         words=term_words.FREQUENCY,
@@ -115,7 +105,6 @@ _DECLARED = (
     Term(
         "day_count",
         "word",
-        unit="",
         default="ACT/360",
         help="of the coupons: ACT/360, ACT/365F or 30/360",
         words=term_words.DAY_COUNT,
@@ -124,8 +113,6 @@ _DECLARED = (
     Term(
         "stub",
         "word",
-        unit="",
-        default=None,
         help="where an odd period goes: short_front, long_front, short_back or long_back; it needs a start",
         words=term_words.STUB,
         in_schedule="stub",
@@ -134,15 +121,12 @@ _DECLARED = (
         "first_coupon",
         "date",
         unit="date",
-        default=None,
         help="the first coupon date, before any move to a business day",
         in_schedule="first_coupon",
     ),
     Term(
         "business_day",
         "word",
-        unit="",
-        default=None,
         help="how coupon dates move: following (the standard), modified_following or none",
         words=term_words.BUSINESS_DAY,
         in_schedule="business_day",
@@ -150,8 +134,6 @@ _DECLARED = (
     Term(
         "calendar",
         "calendar",
-        unit="",
-        default=None,
         help="for coupon and settlement dates: none, NYM, TYO, NYM+TYO or a list of holidays; the currency's if "
         "left out",
         in_schedule="calendar",
@@ -160,7 +142,6 @@ _DECLARED = (
         "step_in_days",
         "word",
         unit="calendar days",
-        default=None,
         help="from the trade date to the start of cover and the end of the accrued; 1 is the standard",
         words=term_words.DAYS,
         in_schedule="step_in_days",
@@ -169,7 +150,6 @@ _DECLARED = (
         "settlement_days",
         "word",
         unit="business days",
-        default=None,
         help="from the trade date to the cash settlement; 3 is the standard",
         words=term_words.DAYS,
         in_schedule="settlement_days",
@@ -187,7 +167,6 @@ _DECLARED = (
         "fixed_recovery",
         "fraction",
         unit="fraction",
-        default=None,
         help="the recovery that a default pays by, whatever the auction finds; 0 for a digital",
         allowed=RECOVERY,
         may_be_blank=True,

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from isda_cds._extras import require
 from isda_cds._kernel.groups import Groups
 from isda_cds._types import Floats, Ints, Real
 from isda_cds.curves.hazards import Hazards, points_upfront
+from isda_cds.errors import require
 
 USUAL_SMOOTHING = 1e-3
 _KNOT_DAYS = 91

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import parse_term
+from isda_cds._inputs.dates import parse_date_or_tenor
 from isda_cds._inputs.spellings import spelt_period
 from isda_cds._inputs.status import SKIPPED, RowStatus
 from isda_cds._kernel.columns import first_rows
@@ -117,7 +117,7 @@ def _number_curves(blocks: list[Ints], row_is_curve: bool) -> tuple[Ints, Indice
 def _by_length(tenor: str) -> tuple[bool, int]:
     """Tenors come before dates."""
     period = spelt_period(tenor)
-    return (False, 31 * period.months + period.days) if period else (True, parse_term(tenor))
+    return (False, 31 * period.months + period.days) if period else (True, parse_date_or_tenor(tenor))
 
 
 def _place(

@@ -10,7 +10,7 @@ from isda_cds._frozen import Frozen, PerRow, Shaped
 from isda_cds._inputs.arrays import Labelled, are_plain, parse_each
 from isda_cds._inputs.choices import choice, exactly_one, read_switch
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import code_days, parse_term, terms_as_written
+from isda_cds._inputs.dates import code_days, maturities_as_written, parse_date_or_tenor
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import COUPON, FACTOR, Range, read_numbers
 from isda_cds._inputs.suspects import warn, warn_of_fractions
@@ -162,7 +162,7 @@ class Option(Frozen, Shaped[Size]):
         faults: list[Fault] = []
         fields["_contract"], fields["_is_index"], fields["_formula"] = underlying, is_index, formula
         _check_underlying(underlying, is_index, faults)
-        fields["_expiry"] = code_days("expiry", expiry, faults, parse_term)
+        fields["_expiry"] = code_days("expiry", expiry, faults, parse_date_or_tenor)
         fields["_right"] = read_codes("right", right, RIGHT, faults)
         fields["_position"] = read_codes("position", position, POSITION, faults)
         fields["_strike_field"], fields["_strike"] = (
@@ -200,7 +200,7 @@ class Option(Frozen, Shaped[Size]):
     @PerRow[datetime.date | str, Dates | Texts]
     def expiry(self) -> datetime.date | str | Dates | Texts:
         """A date or a tenor, as it was given."""
-        return terms_as_written(self._expiry)
+        return maturities_as_written(self._expiry)
 
     @PerRow[str, Texts | str]
     def right(self) -> Text:
@@ -232,7 +232,9 @@ class Option(Frozen, Shaped[Size]):
             return f"<Option of shape {self.shape}>"
         strike = f"{self._strike_field}={shown(self._strike)}"
         kind = f"{signs_as_words(self._position, POSITION)} {signs_as_words(self._right, RIGHT)}"
-        return f"<Option: {kind}, expiry {terms_as_written(self._expiry)}, {strike}, on {self.contract!r}>"
+        return (
+            f"<Option: {kind}, expiry {maturities_as_written(self._expiry)}, {strike}, on {self.contract!r}>"
+        )
 
     def _expiry_on(self, trade_day: int) -> Coded[int]:
         """Return the expiries as days. A tenor counts from the trade day, with no roll."""

@@ -10,11 +10,11 @@ from isda_cds._inputs.arrays import Labelled, common_shape, shaped, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import (
+    maturities_as_written,
+    parse_date_or_tenor,
     parse_months,
-    parse_term,
     read_days,
     tenor_text,
-    terms_as_written,
     to_date,
     to_dates,
 )
@@ -102,7 +102,7 @@ class Swaption(Frozen, Shaped[Size]):
         notional: NumberOrMany = 10_000_000,
     ) -> None:
         self.__dict__.update(
-            _expiry=read_days("expiry", expiry, parse_term),
+            _expiry=read_days("expiry", expiry, parse_date_or_tenor),
             _tenor=read_days("tenor", tenor, parse_months),
             _strike=read_numbers("strike", strike, QUOTED_RATE),
             _right=read_codes("right", right, RIGHT, None),
@@ -116,7 +116,7 @@ class Swaption(Frozen, Shaped[Size]):
     def __repr__(self) -> str:
         if shape := self._shape_with({}):
             return f"<Swaption of shape {shape}>"
-        expiry, tenor = terms_as_written(Coded(0, (int(self._expiry),))), tenor_text(int(self._tenor))
+        expiry, tenor = maturities_as_written(Coded(0, (int(self._expiry),))), tenor_text(int(self._tenor))
         right = signs_as_words(self._right, RIGHT)
         return f"Swaption('{expiry}', '{tenor}', {shown(self._strike)}, '{right}', {shown(self._notional)})"
 

@@ -11,7 +11,7 @@ from isda_cds._inputs.arrays import has_nan, shaped, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, failed_rows, raise_first, report, shown
-from isda_cds._inputs.labels import check_names, check_row_terms
+from isda_cds._inputs.labels import check_names, check_row_dates
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._inputs.status import statuses
 from isda_cds._kernel import options as kernel
@@ -358,7 +358,7 @@ def value_option(
         option._contract._check_labels({field: value})
         if labelled := shared_index({field: value}, option._series_index):
             check_names(labelled, "the curves are", spot._credit.names)
-            check_row_terms(labelled, "expiry", option._expiry.expand())
+            check_row_dates(labelled, "expiry", option._expiry.expand())
         shape = option._shape_with({field: given, "credit": spot._credit._positions})
     return OptionValue(option, spot, shape, faults, field, given)
 

@@ -13,7 +13,7 @@ from isda_cds._inputs.arrays import Labelled, Unusable, common_shape, has_nan, s
 from isda_cds._inputs.choices import exactly_one, instance, read_switch
 from isda_cds._inputs.dates import read_days, to_date, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.labels import check_names, check_row_terms
+from isda_cds._inputs.labels import check_names, check_row_dates
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, RECOVERY, SPREAD, Range, read_count, read_numbers
 from isda_cds._kernel.bonds import BOND_DAY_COUNTS, ICMA, MAX_BOND_HAZARD, Bonds
 from isda_cds._kernel.native import LAST_DAY, MAX_LIFE
@@ -162,7 +162,7 @@ class Bond(Frozen, Shaped[Size]):
     def _check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
         """Return the pandas index that `inputs` share with the bond. It must not contradict the maturities."""
         if labelled := shared_index(inputs, self._series_index):
-            check_row_terms(labelled, "maturity", self._maturity)
+            check_row_dates(labelled, "maturity", self._maturity)
         return labelled
 
     def _on(self, rates: RateCurve, recovery: Real) -> Bonds:

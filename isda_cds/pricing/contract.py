@@ -12,9 +12,9 @@ from isda_cds._frozen import Frozen, PerRow, Several, Shaped, Single, read_only
 from isda_cds._inputs.arrays import Labelled, are_plain, as_array, common_shape, parse_each, shared_index
 from isda_cds._inputs.choices import instance, parse_optional_currency, read_sides
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import code_days, terms_as_written
+from isda_cds._inputs.dates import code_days, maturities_as_written
 from isda_cds._inputs.faults import Fault, shown
-from isda_cds._inputs.labels import check_row_names, check_row_terms
+from isda_cds._inputs.labels import check_row_dates, check_row_names
 from isda_cds._inputs.numbers import COUPON, NOTIONAL, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import NO_DAY
@@ -244,7 +244,7 @@ class Contract(Frozen, Shaped[Size]):
         if "maturity" in changes:
             source.__dict__.update(_earliest=None, _series_name=None)
         elif convention != self._convention:  # the new convention may not allow the tenors
-            changes["maturity"] = terms_as_written(self._maturity)
+            changes["maturity"] = maturities_as_written(self._maturity)
         if "name" in changes:
             source.__dict__.update(_series_name=None, _roll_delay=None)
         changed = source._changed(changes)
@@ -335,7 +335,7 @@ class Contract(Frozen, Shaped[Size]):
         if term.may_be_blank and isinstance(value, float) and np.isnan(value):
             return None
         if term.kind == "maturity":
-            return terms_as_written(value)
+            return maturities_as_written(value)
         if term.kind == "side":
             sides = np.select([value > 0, value < 0], ["buy", "sell"], "")
             return sides if sides.ndim else str(sides)
@@ -383,7 +383,7 @@ class Contract(Frozen, Shaped[Size]):
             check_row_names(labelled, "name", self._name)
             check_row_names(labelled, "red_code", self._red_code)
             if "tenor" not in labelled.fields and labelled.labels.dtype.kind not in "iu":
-                check_row_terms(labelled, "maturity", self._maturity.expand())
+                check_row_dates(labelled, "maturity", self._maturity.expand())
         return labelled
 
 

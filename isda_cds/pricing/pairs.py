@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isda_cds._inputs.coded import distinct_keys
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
 from isda_cds._types import Bools, Floats, Indices, Ints, Whole
@@ -14,7 +15,6 @@ from isda_cds.curves.hazards import Hazards, Legs
 from isda_cds.curves.rate_curve import RateCurve
 
 _NEVER = 2 * LAST_DAY
-_DENSE = 8  # with up to this many possible pairs a row, a table of flags is quicker than a sort
 
 
 class MovedMarket(NamedTuple):
@@ -41,7 +41,7 @@ class Pairs(NamedTuple):
         by_maturity = np.argsort(maturity)
         rank = np.argsort(by_maturity).astype(np.int64)
         names = int(np.max(name, initial=0)) + 1
-        keys, of_row = _distinct(np.asarray(rank[group] * names + name), names * groups.size)
+        keys, of_row = distinct_keys(np.asarray(rank[group] * names + name), names * groups.size)
         of_pair = by_maturity[keys // names].astype(np.int32)
         last_paid = np.maximum.accumulate(_last_paid(groups)[of_pair])
         return cls(of_row, (keys % names).astype(np.int32), of_pair, maturity[of_pair], last_paid)
@@ -61,16 +61,6 @@ class Pairs(NamedTuple):
     def for_rows(self, of_pairs: Floats, first: int = 0) -> Floats:
         """Give each row its pair's figure, or 0 if its pair is before position `first`."""
         return np.asarray(np.concatenate([np.zeros(first), of_pairs]).take(self.of_row))
-
-
-def _distinct(keys: Indices, limit: int) -> tuple[Indices, Indices]:
-    """Return the distinct keys in order, and the place of each key among them."""
-    if limit > _DENSE * keys.size:
-        distinct, places = np.unique(keys, return_inverse=True)
-        return distinct, places.reshape(keys.shape)
-    is_used = np.zeros(limit, bool)
-    is_used[keys] = True
-    return np.flatnonzero(is_used), np.asarray((np.cumsum(is_used) - 1)[keys])
 
 
 def _last_paid(groups: Groups) -> Ints:

@@ -11,7 +11,7 @@ from isda_cds._frozen import Frozen, PerRow, Shaped, lazy, number_figure, read_o
 from isda_cds._inputs.arrays import Labelled, plain, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import read_days, to_date, to_dates
-from isda_cds._inputs.labels import check_dates, check_names, check_row_names, check_row_terms, labels_of
+from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, check_row_names, labels_of
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
@@ -154,7 +154,7 @@ def profit_and_loss(
     elif quotes.ndim > 1 and hasattr(given, "columns") and hasattr(given, "iloc"):
         by_trade = Labelled(field, labels_of(given, -1))
         check_row_names(by_trade, "name", contract._name)
-        check_row_terms(by_trade, "maturity", contract._maturity.expand())
+        check_row_dates(by_trade, "maturity", contract._maturity.expand())
     if tenors is None and quotes.ndim > 1 and contract._series_index:
         check_names(Labelled(field, labels_of(given, -1)), "the contracts are", contract._series_index.labels)
     if field == "spread_bp":

@@ -11,7 +11,7 @@ from isda_cds._inputs.arrays import parse_each
 from isda_cds._inputs.choices import exactly_one, must_raise, parse_currency
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.faults import Fault, failed_rows, report
-from isda_cds._inputs.labels import check_row_terms
+from isda_cds._inputs.labels import check_row_dates
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, QUOTE_RANGES, RECOVERY, read_numbers, read_threads
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel import pricing
@@ -321,7 +321,7 @@ def quote(
         inputs = {field: value, "recovery": recovery, "trade_date": trade_date, "currency": currency}
         labelled = contract._check_labels(inputs)
         if labelled and days and labelled.labels.dtype.kind not in "iu":
-            check_row_terms(labelled, "trade_date", days.expand())
+            check_row_dates(labelled, "trade_date", days.expand())
     if field == "spread_bp":
         warn_of_fractions(field, given)
 

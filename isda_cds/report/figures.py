@@ -4,10 +4,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from isda_cds._extras import require
 from isda_cds._files import atomic_file
 from isda_cds._types import PathLike
-from isda_cds.errors import InputError
+from isda_cds.errors import InputError, require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
