@@ -12,7 +12,7 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Cell, Floats, Indices
-from isda_cds.conventions.fields import Field
+from isda_cds.conventions.fields import FIELDS, Field
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.conventions.vocabularies import STATUSES, YES_OR_NO, words
 from isda_cds.curves.rate_history import RateHistory
@@ -39,6 +39,11 @@ _DEFAULTED = {
 _FIELDS = {
     "weight": Field("fraction", "index weight, weighting, wgt, wt", believable=((0, 100),)),
     "defaulted": Field("word", "in default, credit event, has defaulted, is defaulted > status", _DEFAULTED),
+}
+_NAME = {
+    "name": FIELDS["name"]._replace(
+        aliases=f"{FIELDS['name'].aliases} > constituent, constituent name, member"
+    )
 }
 _DEFAULTS = {"weight": Default(), "defaulted": Default("no", fills=False)}
 _LIST_FIELDS = (*NAMES, "index", "series", *_FIELDS)
@@ -108,7 +113,7 @@ def _open(
 ) -> Iterator[SpreadTable]:
     if index is None:
         options = options.for_table("members")
-        fields = spread_schema(_FIELDS, {}).fields
+        fields = spread_schema(_NAME | _FIELDS, {}).fields
         schema = Schema("members", fields, ["index", NAMES], _DEFAULTS)
         with open_table(source, schema, options) as table:
             # A list needs no quotes or terms, so their columns are only labels.
@@ -119,7 +124,9 @@ def _open(
         return
     note = f"no recovery column, so every member has the index's {index.recovery} (--recovery sets it)"
     defaults = {**_DEFAULTS, "recovery": Default(index.recovery, note), "currency": Default(index.currency)}
-    with open_spreads(source, options, spread_schema(_FIELDS, defaults), rates, ["trade_date"]) as spreads:
+    with open_spreads(
+        source, options, spread_schema(_NAME | _FIELDS, defaults), rates, ["trade_date"]
+    ) as spreads:
         if (kind := spreads.shape.quoted_as) != "spread_bp":
             text = f"it has {kind}, but members need par spreads; name them with --column spread_bp=HEADER"
             raise InputError(spreads.mapping.question(text, "missing", "spread_bp"))

@@ -10,7 +10,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -100,7 +100,8 @@ def find_shape(found: Binding) -> Shape:
     """Tell a table's shape from its header and its first rows."""
     block, stated = _first_rows(found.table), found.fill.get("quoted_as")
     quoted_as = choice("quoted_as", stated or "spread_bp", CURVE_QUOTES)
-    if shape := _wide(found, block, quoted_as):
+    is_long = "tenor" in found.columns and any(map(found.is_named, CURVE_QUOTES))
+    if not is_long and (shape := _wide(found, block, quoted_as)):
         return shape
     if kinds := [name for name in CURVE_QUOTES if name in found.columns and stated in (None, name)]:
         questions = [] if found.has("tenor") or found.has("maturity") else [_no_tenors(found)]
@@ -172,19 +173,21 @@ def _wide(found: Binding, block: Block, quoted_as: str) -> Shape | None:
         return None
     columns = tuple(_quote_column(found, quoted_as, at, tenor) for at, tenor in sorted(tenors.items()))
     headings = tuple({"tenor": column.role} for column in columns)
-    questions = list(_other_kinds(found, columns))[:1]
+    named = (column for column in columns if not header_tenor(column.header))
+    questions = [each for column in named for each in _other_kinds(found, column, words_of(column.header))][
+        :1
+    ]
     return Shape(quoted_as, columns, headings, _keys(found, block, set(tenors)), questions=questions)
 
 
-def _other_kinds(found: Binding, columns: Sequence[Bound]) -> Iterator[Reason]:
+def _other_kinds(found: Binding, column: Bound, its_words: Sequence[str]) -> list[Reason]:
     """Quotes are par spreads unless the user says otherwise, so ask about a header such as "5Y Upfront"."""
-    if "quoted_as" in found.fill:
-        return
+    kinds = [kind for kind in CURVE_QUOTES[1:] if kind in map(CURVE_KINDS.get, its_words)]
+    if not kinds or "quoted_as" in found.fill:
+        return []
     saying = "Set quoted_as in a layout's [curves.defaults] to" if found.options.role else "Pass --quoted-as"
-    for column in (column for column in columns if not header_tenor(column.header)):
-        for kind in set(CURVE_QUOTES[1:]).intersection(map(CURVE_KINDS.get, words_of(column.header))):
-            text = f"{column.label} may not hold par spreads. {saying} {kind}, or else spread_bp"
-            yield found.question(text, "ambiguous", "quoted_as", column.header)
+    text = f"{column.label} may not hold par spreads. {saying} {kinds[0]}, or else spread_bp"
+    return [found.question(text, "ambiguous", "quoted_as", column.header)]
 
 
 def _across(found: Binding, block: Block, quoted_as: str) -> Shape | None:
@@ -229,7 +232,11 @@ def _doubts(
     found: Binding, column: Bound, heading: Heading, under: list[Cell], has_tenors: bool
 ) -> list[Reason]:
     """Ask about a name's column that has no tenor or another one, or that holds no mid quotes."""
-    doubts, tenor = [], found.fill.get("tenor")
+    # Only a word after the name counts: Clean Harbors is a company.
+    doubts, tenor = (
+        _other_kinds(found, column, heading["name"].lower().split()[1:][-1:]),
+        found.fill.get("tenor"),
+    )
     for text in (as_text(cell).lower() for cell in under):
         if _TERMINAL_FIELD.fullmatch(text) and text not in _MIDS:
             doubt = f"{column.label} holds {text.upper()}, which is not a last or a mid quote; remove it"

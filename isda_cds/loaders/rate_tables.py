@@ -187,7 +187,9 @@ def _currency(found: Binding, given: object) -> str | None:
     labels = [column[:1].cells() for column in next(table.blocks()).columns if not column.refusal]
     texts = [*table.titles, *table.header, *(as_text(cell) for cells in labels for cell in cells)]
     stated = {code: text for text in texts for code in currencies_in(text.replace("_", " ")) - {DOLLAR}}
-    codes = {*stated, *([parse_argument("currency", given, FIELDS["currency"], Style())] if given else [])}
+    codes = set(stated)
+    if given is not None:
+        codes.add(parse_argument("currency", given, FIELDS["currency"], Style()))
     if len(codes) > 1:
         text = (
             f"it has {' and '.join(map(quoted, dict.fromkeys(stated.values())))}, so its rates may be in "

@@ -65,7 +65,8 @@ SPREAD_FIELDS: Mapping[str, Field] = {
         aliases="par spread > spread, sprd, cds spread, mid spread, spread mid > mid, quote, px last, px mid"
     ),
     "quoted_spread_bp": FIELDS["spread_bp"]._replace(aliases=QUOTED_SPREAD, stems=""),
-    **fields("points_upfront", "price", *_STANDARD, "fixed_recovery"),
+    "points_upfront": FIELDS["points_upfront"]._replace(stems="upfront"),
+    **fields("price", *_STANDARD, "fixed_recovery"),
     "quoted_as": FIELDS["quoted_as"]._replace(words=CURVE_KINDS),
     "forward_start": Field("date", "forward start date"),
 }

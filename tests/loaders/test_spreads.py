@@ -231,6 +231,13 @@ def test_the_kind_of_quote_in_a_title_is_asked_and_the_answer_is_kept(tmp_path, 
 def test_a_named_column_of_upfronts_is_not_taken_for_spreads():
     table = {"name": ["A"], "5Y Upfront": [31.5]}
     assert questions(table, columns={"5Y": "5Y Upfront"}) == [("ambiguous", "5Y Upfront")]
+    across = {"date": ["2026-05-07"], "Clean Harbors": [90], "Dune 5Y Upfront": [31.5]}
+    assert questions(across, tenor="5Y") == [("ambiguous", "Dune 5Y Upfront")]
+
+
+def test_a_named_column_of_quotes_comes_before_a_header_that_is_a_tenor():
+    table = {"name": ["A", "A"], "tenor": ["1Y", "5Y"], "Level": [35, 95], "5Y": [195, 195]}
+    assert list(cds.curve_table(table, DAY, columns={"spread_bp": "Level"})["spread_bp"]) == [35, 95]
 
 
 def test_a_quote_of_another_kind_is_not_passed_over():
