@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import io
+import json
 import os
+import sys
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING
 
-from isda_cds.errors import InputError
-from isda_cds.tables import limits
+from isda_cds.errors import CdsError
+from isda_cds.tables import limits, trial_read
 from isda_cds.tables.columns import Column, ListColumn
 from isda_cds.tables.polars_frames import PolarsColumn, polars, write_through
 from isda_cds.tables.source import peek, unreadable
@@ -31,53 +32,58 @@ def is_columnar(head: bytes) -> bool:
     return is_parquet or head.startswith((_ARROW_FILE, _ARROW_STREAM))
 
 
-@contextmanager
-def _decoding(name: str) -> Iterator[None]:
-    errors = polars().exceptions
-    try:
-        yield
-    except (errors.PolarsError, errors.PanicException, OSError) as error:
-        cause = " ".join(str(error).split())[:200]
-        raise unreadable(f"{name} is damaged or cut short, and cannot be read ({cause})") from None
+def _try_reading(source: IO[bytes] | bytes, kind: str, name: str, size: int) -> None:
+    """Refuse a file that is damaged or past a limit, by reading it in another process."""
+    import subprocess
 
-
-def _scan(file: IO[bytes]) -> pl.LazyFrame:
-    pl, head = polars(), peek(file)
-    if head == _ARROW_STREAM:
-        return pl.read_ipc_stream(file.read()).lazy()
-    source = file if type(file) in (io.BufferedReader, io.BufferedRandom) else file.read()  # a zip's member
-    return pl.scan_parquet(source) if head == _PARQUET else pl.scan_ipc(source)
+    most = {
+        "columns": limits.MAX_COLUMNS,
+        "levels of nesting": limits.MAX_DEPTH,
+        "cells": max(limits.MAX_SHEET_CELLS, limits.MAX_CELLS_A_BYTE * size),
+        "characters in a cell": limits.MAX_FIELD_LENGTH,
+        "bytes of text in one column of a block": limits.MAX_BLOCK_TEXT,
+        "bytes when unpacked": limits.most_unpacked(size),
+    }
+    settings = json.dumps(most | {"rows": _BLOCK_ROWS, "block": _BLOCK_CELLS})
+    trial = subprocess.run(
+        [sys.executable, trial_read.__file__, kind, settings],
+        stdin=None if isinstance(source, bytes) else source,
+        input=source if isinstance(source, bytes) else None,
+        capture_output=True,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "POLARS_MAX_THREADS": "1"},
+    )
+    _, started, report = trial.stdout.partition(b"started")
+    if not started:
+        raise CdsError(f"cannot check {name}: {sys.executable} did not run ({trial.stderr[-200:]!r})")
+    if not report.strip():
+        raise unreadable(f"{name} is damaged, or unpacks to more than the limit for a file of its size")
+    found = json.loads(report)
+    if "damage" in found:
+        raise unreadable(f"{name} is damaged or cut short, and cannot be read ({found['damage']})")
+    if passed := found["limit"]:
+        raise limits.exceeded(name, most[passed], passed, "if it really is a table, save it as CSV")
 
 
 def read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
     pl, size = polars(), file.seek(0, os.SEEK_END)
-    with _decoding(name):
-        frame = _scan(file)
-        header = frame.collect_schema().names()
-        count = frame.select(pl.len()).collect().item()
+    kind = {_PARQUET: "parquet", _ARROW_STREAM: "stream"}.get(peek(file), "ipc")
+    is_on_disk = type(file) in (io.BufferedReader, io.BufferedRandom) and kind != "stream"
+    source = file if is_on_disk else file.read()
+    _try_reading(source, kind, name, size)
+    file.seek(0, os.SEEK_END)  # which drops the buffer, as the other process has moved the file
+    file.seek(0)
+    frame = trial_read.scan(source, kind)
+    header, count = frame.collect_schema().names(), frame.select(pl.len()).collect().item()
     check_header(name, header, score)
-    limits.check_cells(name, size, count * len(header), limits.MAX_CELLS_A_BYTE)
     step = min(_BLOCK_ROWS, _BLOCK_CELLS // len(header))
 
     def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
         wanted = range(len(header)) if only is None else sorted(only)
         for start in range(0, max(count, 1), step):
             rows = row_numbers(start + 1, min(step, count - start))
-            with _decoding(name):
-                part = frame.slice(start, step).select(pl.nth(wanted)).collect().rechunk()
+            part = frame.slice(start, step).select(pl.nth(wanted)).collect().rechunk()
             columns: list[Column] = [ListColumn([])] * len(header)
             for position, series in zip(wanted, part.get_columns(), strict=True):
-                if len(series) != len(rows):
-                    raise unreadable(f"{name} is damaged: it does not have the {count:,} rows that it states")
-                # One long text, to which every row points, would fill the memory when it is written.
-                if (
-                    series.dtype == pl.String
-                    and series.str.len_bytes().cast(pl.Int64).sum() > limits.MAX_BLOCK_TEXT
-                ):
-                    raise InputError(
-                        f"{name}: column {series.name!r} unpacks to more text than a table can have",
-                        code="limit",
-                    )
                 columns[position] = PolarsColumn(series)
             yield Block(columns, rows, (start + len(rows)) / max(count, 1))
 

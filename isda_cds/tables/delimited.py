@@ -99,7 +99,8 @@ class _Body:
             block, records = parsed or self._parse_any(piece, pieces, row)
             done += len(piece)
             filled += len(block)
-            limits.check_empty_rows(self.text.name, row + records - self.first_row - filled, filled)
+            empty = row + records - self.first_row - filled
+            limits.check(self.text.name, empty - filled, limits.MAX_EMPTY_ROWS, "empty rows")
             if len(block):
                 yield replace(block, rows=block.rows + row, progress=min(done / self.text.size, 1.0))
             row += records
@@ -142,7 +143,7 @@ class _Body:
                 count += 1
         except csv.Error as error:
             raise _bad_quoting(self.text.name, first_row + count, error) from None
-        limits.check_cells(self.text.name, len(piece), len(rows) * width, cells_a_byte=2)
+        limits.check_cells(self.text.name, len(rows) * width, len(piece))
         columns = [ListColumn(cells[1:]) for cells in zip_longest([""] * width, *records, fillvalue="")]
         return Block(columns, np.array(rows, np.int64), overflow=overflow), count
 
@@ -191,9 +192,8 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
     start = len("".join(lines[: titles + reader.line_num]).encode())
     body = _Body(text, dialect, start, titles + 2, _filled_width(header))
     limits.check_width(text.name, body.width)
-    if body.width < len(
-        header
-    ):  # the last columns have no names, and count only as far as they hold anything
+    # Unnamed columns at the right count only as far as they hold anything.
+    if body.width < len(header):
         for _ in body.blocks(only=()):
             pass
         if body.widest:

@@ -15,7 +15,7 @@ from isda_cds._types import Cell
 from isda_cds.errors import CdsError, InputError
 from isda_cds.tables import limits
 from isda_cds.tables.columns import ListColumn
-from isda_cds.tables.sheets import Sheet, open_sheets, too_large
+from isda_cds.tables.sheets import Sheet, open_sheets
 from isda_cds.tables.source import unreadable
 from isda_cds.tables.table import Block, ColumnKey, HeaderScore, Table, find_header, no_header, unique_names
 
@@ -97,8 +97,7 @@ def _stacked(name: str, chosen: list[_Found], column_key: ColumnKey, epoch: date
         for key, text in zip(keys, header, strict=True):
             headers.setdefault(key, text)
         limits.check_width(name, len(headers))
-        if len(headers) * (len(numbers) + len(records)) > limits.MAX_SHEET_CELLS:
-            raise too_large(name)
+        limits.check_cells(name, len(headers) * (len(numbers) + len(records)))
         for key, (_, *below) in zip(keys, zip_longest(header, *records.values(), fillvalue=""), strict=True):
             column = columns.setdefault(key, [])
             column += [""] * (len(numbers) - len(column)) + below

@@ -9,7 +9,7 @@ import tempfile
 import weakref
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import TypeAlias, cast
 
 from isda_cds._types import Cell
@@ -57,7 +57,21 @@ def _values(text: str, name: str, first_line: int = 1) -> list[Json]:
                 start, cause = error.pos, f"this is not valid JSON, or is cut short ({error.msg})"
             raise unreadable(f"{name}, line {first_line + text.count(chr(10), 0, start)}: {cause}") from None
         values.append(value)
+    _check_depth(values, name)
     return values
+
+
+def _check_depth(values: Iterable[Json], name: str) -> None:
+    for depth in count(1):
+        inner = [
+            each.values() if isinstance(each, dict) else each
+            for each in values
+            if isinstance(each, (list, dict))
+        ]
+        if not inner:
+            return
+        limits.check(name, depth, limits.MAX_DEPTH, "levels of nesting")
+        values = chain.from_iterable(inner)
 
 
 def _flat_objects(text: str) -> list[Json] | None:
@@ -94,9 +108,8 @@ def _flat(record: Members) -> Members:
     members = list(_members(record))
     flat = dict(members)
     if len(flat) < len(members):
-        return dict(
-            zip(unique_names([key for key, _ in members]), (cell for _, cell in members), strict=True)
-        )
+        keys, cells = zip(*members, strict=True)
+        return dict(zip(unique_names(keys), cells, strict=True))
     return flat
 
 
@@ -179,17 +192,13 @@ def _rows_in(
         notes.append(f"{name}: only the rows under {place!r} are read (--sheet names another)")
     shared = {key: value for key, value in beside.items() if not _PAGING.fullmatch(key)}
     limits.check_width(name, len(shared))
-    if len(shared) * len(rows) > limits.MAX_SHEET_CELLS:
-        raise InputError(
-            f"{name} is over the limit of {limits.MAX_SHEET_CELLS:,} cells; save it as CSV", code="limit"
-        )
+    limits.check_cells(name, len(shared) * len(rows))
     if known := [key for key in shared if score([key])]:
         notes.append(
             f"{name}: {', '.join(known)}, given once beside the rows, is read for each row that has none"
         )
-    return [
-        row | {key: shared[key] for key in shared if key not in row} for row in _objects(rows, name)
-    ], notes
+    filled = [row | {key: shared[key] for key in shared if key not in row} for row in _objects(rows, name)]
+    return filled, notes
 
 
 class _ParsedRows:
@@ -207,9 +216,10 @@ class _ParsedRows:
         keys = dict.fromkeys(chain.from_iterable(rows))
         width = len(self.keys | keys)
         limits.check_width(self._text.name, width)
-        limits.check_cells(self._text.name, self._text.size, (self.count + len(rows)) * width, cells_a_byte=2)
+        limits.check_cells(self._text.name, (self.count + len(rows)) * width, self._text.size)
         columns = {key: [row.get(key) for row in rows] for key in keys}
         if not {list, dict}.isdisjoint(map(type, chain.from_iterable(columns.values()))):
+            _check_depth(rows, self._text.name)
             self.add(list(map(_flat, rows)))
             return
         places = {key: (self._file.tell(), self._file.write(marshal.dumps(columns[key]))) for key in keys}
@@ -225,12 +235,12 @@ class _ParsedRows:
         done, wanted = 0, range(len(self.keys)) if only is None else set(only)
         for size, places in self._parts:
             columns = [
-                ListColumn(
-                    self._cells(*places[key]) if key in places and position in wanted else [None] * size
-                )
+                self._cells(*places[key]) if key in places and position in wanted else [None] * size
                 for position, key in enumerate(self.keys)
             ]
-            yield Block(columns, row_numbers(done + 1, size), (done + size) / self.count)
+            yield Block(
+                list(map(ListColumn, columns)), row_numbers(done + 1, size), (done + size) / self.count
+            )
             done += size
 
 
@@ -260,6 +270,6 @@ def read_json(text: Text, score: HeaderScore, wanted: str | None = None) -> Tabl
             for start in range(0, len(rows), _BLOCK_ROWS):
                 parsed.add(rows[start : start + _BLOCK_ROWS])
     except RecursionError:
-        raise InputError(f"{text.name} nests its values too deeply to be a table", code="limit") from None
+        raise limits.exceeded(text.name, limits.MAX_DEPTH, "levels of nesting") from None
     check_header(text.name, list(parsed.keys), score)
     return Table(text.name, list(parsed.keys), parsed.blocks, notes=notes)

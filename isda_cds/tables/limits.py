@@ -13,10 +13,22 @@ MAX_PIPED_BYTES = 4096 * MIB
 MAX_SHEET_ROWS = 1_048_576
 MAX_SHEET_CELLS = 30_000_000
 MAX_WORKBOOK_BYTES = 1024 * MIB
-MAX_RATE_FILE_BYTES = 1 * MIB
 MAX_ZIP_MEMBERS = 50_000
 MAX_BLOCK_TEXT = 256 * MIB  # of one column in one block of a Parquet or Arrow file
 MAX_CELLS_A_BYTE = 1_000  # of such a file, once it has more cells than a sheet may
+MAX_DEPTH = 32  # of JSON, XML and Arrow's types
+MAX_XML_ROWS = 5_000_000  # or strings
+MAX_XML_ELEMENTS_IN_ROW = 100_000
+
+
+def exceeded(name: str, limit: int, what: str, advice: str = "") -> InputError:
+    message = f"{name} is over the limit of {limit:,} {what}"
+    return InputError(f"{message}; {advice}" if advice else message, code="limit")
+
+
+def check(name: str, count: int, limit: int, what: str, advice: str = "") -> None:
+    if count > limit:
+        raise exceeded(name, limit, what, advice)
 
 
 def check_width(name: str, width: int) -> None:
@@ -24,32 +36,19 @@ def check_width(name: str, width: int) -> None:
         raise InputError(f"{name} has {width:,} columns; the limit is {MAX_COLUMNS:,}", code="limit")
 
 
-def check_empty_rows(name: str, empty: int, filled: int) -> None:
-    if empty - filled > MAX_EMPTY_ROWS:
-        raise InputError(f"{name} has more than {MAX_EMPTY_ROWS:,} empty rows, the limit", code="limit")
+def most_unpacked(packed: int) -> int:
+    # A ratio, since a fixed size would either refuse long books or be slow to refuse a small bomb.
+    return max(128 * MIB, 100 * packed)
 
 
 def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
-    """Refuse an archive that unpacks to more than a real table does."""
-    # A ratio, since a fixed size would either refuse long books or be slow to refuse a small bomb.
-    limit = max(128 * MIB, 100 * packed)
-    if unpacked > limit:
-        raise InputError(
-            f"{name} unpacks to more than {limit // MIB:,} MiB, the limit for a file of its size; "
-            "if it really is a table, unpack it or save it as CSV first",
-            code="limit",
-        )
+    advice = "if it really is a table, unpack it or save it as CSV first"
+    check(name, unpacked, most_unpacked(packed), "bytes that a file of its size unpacks to", advice)
 
 
-def check_cells(name: str, size: int, cells: int, cells_a_byte: int) -> None:
-    """Refuse a file of a few bytes that stands for endless cells."""
-    limit = max(MAX_SHEET_CELLS, cells_a_byte * size)
-    if cells > limit:
-        raise InputError(
-            f"{name} stands for more than {limit:,} cells, the limit for a file of its size; "
-            "if it really is a table, save it as CSV with every cell",
-            code="limit",
-        )
+def check_cells(name: str, cells: int, size: int = 0) -> None:
+    """Refuse more cells than a sheet may have, unless `size` bytes of text could spell them out."""
+    check(name, cells, max(MAX_SHEET_CELLS, 2 * size), "cells", "save it as CSV, with every cell")
 
 
 def check_fits_a_sheet(rows: int, columns: int) -> None:

@@ -23,7 +23,6 @@ from openpyxl.utils.datetime import from_excel, from_ISO8601
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from isda_cds._types import Cell
-from isda_cds.errors import InputError
 from isda_cds.tables import limits
 from isda_cds.tables.cells import Formatted, Percent, Unreadable
 from isda_cds.tables.number_formats import with_format
@@ -36,14 +35,6 @@ _TRUE = ("1", "true")
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _UNSAVED = "a formula with no saved value; open the workbook in a spreadsheet and save it"
 _MERGED = "which is merged with the row above, so it could be of each row or of all; unmerge the cells"
-
-
-def too_large(name: str) -> InputError:
-    return InputError(
-        f"{name} is over the limit of {limits.MAX_SHEET_ROWS:,} rows or "
-        f"{limits.MAX_SHEET_CELLS:,} cells for a sheet; save it as CSV",
-        code="limit",
-    )
 
 
 def _unescaped(text: str) -> str:
@@ -85,8 +76,20 @@ class _Workbook:
             raise unreadable(
                 f"{self.name} has a DOCTYPE; XML entities are never expanded, so it is refused"
             ) from None
+        depth = held = count = 0  # `held` elements have been made since the last was yielded
         with archive.open(part) as xml:
-            for _, element in iterparse(xml):
+            for event, element in iterparse(xml, ("start", "end")):
+                if event == "start":
+                    depth, held = depth + 1, held + 1
+                    if depth > limits.MAX_DEPTH:
+                        raise limits.exceeded(self.name, limits.MAX_DEPTH, "levels of nesting")
+                    if held > limits.MAX_XML_ELEMENTS_IN_ROW and depth > 3:
+                        raise limits.exceeded(self.name, limits.MAX_XML_ELEMENTS_IN_ROW, "elements in a row")
+                    continue
+                depth -= 1
+                if depth < 3:  # a row, a string or the like has ended
+                    held, count = 0, count + 1
+                    limits.check(self.name, count, limits.MAX_XML_ROWS, "rows or strings")
                 if element.tag in tags:
                     yield element
                     element.clear()
@@ -153,23 +156,21 @@ class Sheet:
 
     def rows(self) -> Iterator[tuple[int, list[Cell]]]:
         """Yield the number and the cells of each row that has any, without its trailing empty cells."""
-        number = count = 0
+        name, number, count = self._workbook.name, 0, 0
         for element in self._workbook.elements(self._part, _ROW, _MERGE):
             if element.tag == _MERGE:
                 self._merged.add(element.get("ref", ""))
                 continue
             above, number = number, int(float(element.get("r", number + 1)))
             if number <= above:
-                raise unreadable(
-                    f"{self._workbook.name}: sheet {self.title!r} has its row {number} out of order"
-                )
+                raise unreadable(f"{name}: sheet {self.title!r} has its row {number} out of order")
             if element.get("hidden") in _TRUE or element.get("ht") == "0":
                 self.hidden_rows.add(number)
-            limits.check_width(self._workbook.name, len(element))
+            limits.check_width(name, len(element))
             cells = self._cells(element)
             count += len(cells)
-            if number > limits.MAX_SHEET_ROWS or count > limits.MAX_SHEET_CELLS:
-                raise too_large(self._workbook.name)
+            limits.check(name, number, limits.MAX_SHEET_ROWS, "rows in a sheet", "save it as CSV")
+            limits.check_cells(name, count)
             if cells:
                 yield number, cells
 
@@ -183,8 +184,8 @@ class Sheet:
             if isinstance(cell, (int, float, Percent, Formatted)):
                 cell = Unreadable(str(cell), _MERGED)
             below = range(top + 1, min(bottom, end) + 1)
-            if (filled := filled + len(below)) > limits.MAX_SHEET_CELLS:
-                raise too_large(self._workbook.name)
+            filled += len(below)
+            limits.check_cells(self._workbook.name, filled)
             for number in filter(records.__contains__, below):
                 _put(records[number], column, cell)
         return records
@@ -192,10 +193,10 @@ class Sheet:
 
 def open_sheets(file: IO[bytes], name: str) -> tuple[list[Sheet], date]:
     """Return a workbook's sheets, and the day that its serial numbers count from."""
-    if sum(member.file_size for member in open_zip(file, name)[1]) > limits.MAX_WORKBOOK_BYTES:
-        raise InputError(
-            f"{name} unpacks to more than 1 GiB, the limit for a workbook; save it as CSV", code="limit"
-        )
+    unpacked = sum(member.file_size for member in open_zip(file, name)[1])
+    limits.check(
+        name, unpacked, limits.MAX_WORKBOOK_BYTES, "bytes that a workbook unpacks to", "save it as CSV"
+    )
     reader = ExcelReader(file, read_only=True, keep_links=False)
     reader.read_manifest()
     reader.read_workbook()

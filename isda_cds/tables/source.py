@@ -13,7 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import IO, cast
 
@@ -72,10 +72,9 @@ def open_seekable(path: Path) -> Iterator[IO[bytes]]:
                 copy.write(chunk)
                 if copy.tell() == len(chunk) == limits.MIB and chunk == chunk[:1] * limits.MIB:
                     raise unreadable(f"{path} is not a table: it repeats one byte")  # as /dev/zero does
-                if copy.tell() > limits.MAX_PIPED_BYTES:
-                    raise InputError(
-                        f"{path}: more than 4 GiB came through a pipe; save it as a file first", code="limit"
-                    )
+                limits.check(
+                    str(path), copy.tell(), limits.MAX_PIPED_BYTES, "bytes in a pipe", "save it first"
+                )
             copy.seek(0)
             yield copy
 
@@ -94,8 +93,7 @@ def open_zip(file: IO[bytes], name: str) -> tuple[zipfile.ZipFile, list[zipfile.
     with unpacking(name):
         archive = zipfile.ZipFile(file)
     members = archive.infolist()
-    if len(members) > limits.MAX_ZIP_MEMBERS:
-        raise InputError(f"{name} holds more than {limits.MAX_ZIP_MEMBERS:,} files, the limit", code="limit")
+    limits.check(name, len(members), limits.MAX_ZIP_MEMBERS, "files in a zip")
     # Only deflate is unpacked a piece at a time, so only there does the declared size bound the memory.
     if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
         raise unreadable(f"{name} is packed by an unusual method; unpack it first")
@@ -153,9 +151,8 @@ class Text:
             if not sample and (not chunk.isascii() or b"\0" in chunk):
                 sample = chunk
             elif len(sample) == limits.MIB and b"\0" not in sample:
-                sample += (
-                    chunk[: next((n for n, byte in enumerate(chunk) if byte < 0x80), None)] + b"\n"
-                )  # so that it ends between two characters
+                # The sample must end between two characters.
+                sample += bytes(takewhile(lambda byte: byte >= 0x80, chunk)) + b"\n"
         self.encoding = encoding or (_encoding_of(sample, name) if sample else "utf_8")
         self.notes: list[str] = []
         if encoding is None and self.encoding == "cp1252":
@@ -207,11 +204,7 @@ class Text:
                 yield b"".join([rest, memoryview(text)[:end]])
                 rest = b""
             rest += text[end:]
-            if len(rest) > limits.MAX_LINE_LENGTH:
-                raise InputError(
-                    f"{self.name} has a line of more than {limits.MAX_LINE_LENGTH:,} bytes, the limit",
-                    code="limit",
-                )
+            limits.check(self.name, len(rest), limits.MAX_LINE_LENGTH, "bytes in a line")
         if rest:
             yield rest
 

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, settings, strategies as st
 
 from isda_cds.errors import InputError
 from isda_cds.tables import columnar, limits
@@ -89,15 +89,47 @@ def test_a_file_without_a_known_column(tmp_path, writer):
 def test_a_few_bytes_may_not_stand_for_endless_rows(tmp_path, monkeypatch, writer):
     monkeypatch.setattr(limits, "MAX_SHEET_CELLS", 1_000)
     monkeypatch.setattr(limits, "MAX_CELLS_A_BYTE", 10)
-    with pytest.raises(InputError, match="the limit for a file of its size"):
+    with pytest.raises(InputError, match=r"over the limit of .* cells"):
         read(saved(tmp_path, {"name": np.zeros(100_000, np.int8)}, writer))
 
 
 @pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
 def test_one_long_text_may_not_stand_for_endless_text(tmp_path, monkeypatch, writer):
     monkeypatch.setattr(limits, "MAX_BLOCK_TEXT", 100_000)
-    with pytest.raises(InputError, match="more text than a table can have"):
+    with pytest.raises(InputError, match="100,000 bytes of text"):
         read(saved(tmp_path, {"name": ["x" * 1_000] * 200}, writer))
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_nesting_and_cells_have_limits(tmp_path, writer):
+    nested = 1
+    for _ in range(33):
+        nested = [nested]
+    with pytest.raises(InputError, match="32 levels of nesting"):
+        read(saved(tmp_path, {"name": ["a"], "tags": [nested]}, writer))
+    with pytest.raises(InputError, match="131,072 characters"):
+        read(saved(tmp_path, {"name": ["a" * 131_073]}, writer))
+
+
+@pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
+def test_different_long_texts_count_towards_the_unpacked_size(tmp_path, monkeypatch, writer):
+    monkeypatch.setattr(limits, "most_unpacked", lambda packed: 100_000)
+    assert len(read(saved(tmp_path, {"name": ["x" * 1_000] * 200}, writer))["name"]) == 200
+    with pytest.raises(InputError, match="100,000 bytes when unpacked"):
+        read(saved(tmp_path, {"name": [f"{n:1000}" for n in range(200)]}, writer))
+
+
+def test_a_damaged_length_does_not_end_the_process(tmp_path, capfd):
+    whole = saved(tmp_path, COLUMNS, "Polars' Arrow").read_bytes()
+    frame = whole.index(b"\x28\xb5\x2f\xfd")  # the mark of zstd
+    stream = saved(tmp_path, COLUMNS, "Polars' stream").read_bytes()
+    for damaged in (
+        whole[:frame] + b"\xff" * 8 + whole[frame + 8 :],
+        stream.replace((5).to_bytes(8, "little"), (2**45).to_bytes(8, "little")),
+    ):
+        with pytest.raises(InputError, match="damaged"):
+            read(write(tmp_path, damaged, "damaged"))
+    assert capfd.readouterr().err == ""
 
 
 def test_a_packed_parquet_file_is_named(tmp_path):
@@ -110,6 +142,7 @@ def test_a_text_table_may_start_like_parquet(tmp_path):
     assert read(write(tmp_path, "PAR1,name\n1,a\n")) == {"PAR1": ["1"], "name": ["a"]}
 
 
+@settings(max_examples=12, deadline=None)  # each starts a process
 @given(st.sampled_from(list(WRITERS)), st.floats(0, 1), st.binary(min_size=1, max_size=2), st.booleans())
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, writer, share, noise, is_cut):
     folder = tmp_path_factory.getbasetemp()

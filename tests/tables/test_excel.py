@@ -151,8 +151,10 @@ def test_all_sheets_are_stacked_by_header(tmp_path):
         ('<row r="3"', '<row r="2000000"', "over the limit"),
         ('r="B3"', 'r="XFE3"', "the limit is 16,384"),
         ("</sheetData>", "", "not a readable .xlsx"),
+        ("</sheetData>", "<a>" * 40 + "</a>" * 40 + "</sheetData>", "32 levels of nesting"),
+        ("<v>", "<a/>" * 100_001 + "<v>", "100,000 elements"),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_a_workbook_that_is_damaged_or_over_a_limit(tmp_path, monkeypatch, old, new, message):
     monkeypatch.setattr("isda_cds.tables.limits.MAX_SHEET_ROWS", 1_000)

@@ -87,12 +87,14 @@ def test_a_title_in_brackets_is_not_json(tmp_path):
         ("[]", "no rows"),
         ("// exported\n" + LINES, "other text above its JSON"),
         ('[{"colour": 1}]', "its columns are colour"),
-        ("[" * 200_000, "too deeply"),
+        ("[" * 200_000, "32 levels of nesting"),
+        ('[{"name": ' + "[" * 40 + "]" * 40 + "}]", "32 levels of nesting"),
+        ('{"name": ' * 40 + "1" + "}" * 40, "32 levels of nesting"),
         ('[{"notional": ' + "9" * 5000 + "}]", "digits"),
         (LINES + '\n{"name": "a: b", "name" : "c"}', "line 3: an object has the key 'name' twice"),
         (json.dumps([{"name": 1} | dict.fromkeys(map(str, range(16_384)))]), "the limit is 16,384"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_bad_json_is_refused_with_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
