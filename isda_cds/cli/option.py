@@ -21,7 +21,7 @@ from isda_cds.options.option import Formula
 from isda_cds.options.value import LABELS
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.options import open_options, value_one_option
-from isda_cds.report.smile_plot import SmilePoint, plot_smiles
+from isda_cds.report.plots import SmilePoint, plot_smiles
 
 _UNDERLYING = (
     *("trade_date", "index", "series", "name", "maturity", "tenor", "coupon_bp", "notional", "factor"),

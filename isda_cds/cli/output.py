@@ -17,7 +17,16 @@ from isda_cds.cli.sheet_formats import usual_look
 from isda_cds.errors import InputError
 from isda_cds.tables.limits import check_fits_a_sheet
 from isda_cds.tables.look import Look
-from isda_cds.tables.writing import BINARY_FORMATS, FORMATS, Blocks, Style, format_of, save_table, write_table
+from isda_cds.tables.writing import (
+    BINARY_FORMATS,
+    FORMATS,
+    Blocks,
+    Style,
+    format_of,
+    one_ahead,
+    save_table,
+    write_table,
+)
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +51,7 @@ def add_threads_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_output(args: argparse.Namespace, *inputs: object) -> None:
+def check_output(args: argparse.Namespace) -> None:
     """Refuse an unusable output before any work is done."""
     threads = read_count("--threads", getattr(args, "threads", 1), 1, MAX_THREADS)
     if "polars" not in sys.modules:  # it sizes its pool once, as it is imported
@@ -74,8 +83,6 @@ def write_output(
     if getattr(args, "threads", 1) == 1:
         _write(args, header, blocks, style)
         return
-    from isda_cds.tables.ahead import one_ahead
-
     with closing(one_ahead(blocks)) as made:
         _write(args, header, made, style)
 

@@ -25,9 +25,8 @@ from isda_cds.rate_store.days import is_today
 from isda_cds.rate_store.published import published_curves, read_xml, read_zipped_xml
 from isda_cds.rate_store.store import THREE_WAYS, StoredRates, by_name, sample_rates, store_folder
 from isda_cds.tables import limits
-from isda_cds.tables.frames import read_frame
 from isda_cds.tables.opening import is_table, read_file
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.results import TableSource, read_frame
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unpacking
 from isda_cds.tables.table import NoHeaderError, Table
 

@@ -24,8 +24,7 @@ from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.text import has_no_value, quoted
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.tables.columns import concatenate
-from isda_cds.tables.frames import with_index_as_column
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.results import TableSource, with_index_as_column
 from isda_cds.tables.table import Block
 
 _FIELDS = {

@@ -43,8 +43,7 @@ from isda_cds.loaders.schema import Default, Schema
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.report.progress import Progress, silent, stages
-from isda_cds.tables.frames import with_index_as_column
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.results import TableSource, with_index_as_column
 from isda_cds.tables.table import Block, Table
 
 _BLOCK_ROWS = 400_000

@@ -41,7 +41,7 @@ from isda_cds.portfolio.inputs import on_curves, read_market
 from isda_cds.portfolio.market import Holdings, Market
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.contract import Contract
-from isda_cds.report.smile_plot import SmilePoint
+from isda_cds.report.plots import SmilePoint
 from isda_cds.tables.columns import Cells, concatenate
 from isda_cds.tables.results import TableSource, extended, names_beside
 from isda_cds.tables.table import Block

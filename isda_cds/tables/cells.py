@@ -58,3 +58,8 @@ def plain_value(cell: Cell) -> Cell:
     if isinstance(cell, Formatted):
         return cell.number
     return cell.text if isinstance(cell, Unreadable) else cell
+
+
+def as_utf8(text: str) -> str:
+    """Replace half of a surrogate pair, which JSON may hold and UTF-8 cannot."""
+    return text if text.isascii() else text.encode(errors="replace").decode()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import io
 import json
 import os
@@ -110,7 +111,7 @@ def write_columnar(file: IO[bytes], format: str, frames: Iterable[pl.DataFrame])
             path = os.path.join(folder, f"{len(parts)}.arrow")
             with open(path, "wb") as part:
                 write_through(part, frame.write_ipc)
-            parts.append(pl.scan_ipc(path, glob=False))
+            parts.append(pl.scan_ipc(glob.escape(path)))
         whole = pl.concat(parts, how="vertical_relaxed").cast({pl.Null: pl.String})
         if format == "parquet":
             write_through(file, lambda sink: whole.sink_parquet(sink, compression="snappy"))

@@ -5,8 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
 from functools import cached_property
-from itertools import count
+from itertools import compress, count
 from typing import TypeAlias, overload
 
 import numpy as np
@@ -14,9 +16,11 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._types import Array, Bools, Cell, Floats, Indices, Ints
 from isda_cds.errors import InputError
-from isda_cds.tables.cells import is_blank
+from isda_cds.tables.cells import as_utf8, cell_text, is_blank, plain_value
 
 _LARGEST_EXACT = 2**53  # a float holds every whole number up to this
+# The sets of types that make a typed column in each library.
+_TYPED = ({int, float}, {bool}, {date}, {datetime}, {time}, {Decimal})
 
 
 class Column(ABC):
@@ -71,9 +75,6 @@ class Column(ABC):
             raise InputError(self.refusal, code="unreadable")
         return self._distinct
 
-    def tolist(self) -> list[Cell]:  # for `books`
-        return self.cells()
-
     def blanks(self) -> Bools:
         """Return which cells are empty. Those of a type that cannot be read are not."""
         if self.refusal:
@@ -92,10 +93,7 @@ class Column(ABC):
         blank = np.array([not x.strip() if type(x) is str else is_blank(x) for x in levels], bool)
         if blank.any():
             codes = np.where(blank, np.count_nonzero(~blank), np.cumsum(~blank) - 1).astype(np.int32)[codes]
-            levels = [
-                *(level for level, empty in zip(levels, blank.tolist(), strict=True) if not empty),
-                None,
-            ]
+            levels = [*compress(levels, ~blank), None]
         return Coded(np.asarray(codes, np.int32), levels)
 
     def _factorize(self) -> tuple[list[Cell], Ints]:
@@ -272,3 +270,29 @@ def factorize_cells(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
     first_rows = np.empty(len(positions), np.intp)
     first_rows[codes[::-1]] = np.arange(len(codes))[::-1]
     return [cells[row] for row in first_rows.tolist()], codes
+
+
+def of_one_type(column: Column) -> tuple[list[Cell], Ints | None, type]:
+    """Return cells as a frame can hold them: None where empty, and text if their types are mixed.
+
+    They come with their type, and with codes unless there is a cell for each row.
+    """
+    cells, codes = (
+        (column.levels, column.codes) if isinstance(column, CodedColumn) else (column.cells(), None)
+    )
+    types = set(map(type, cells)) - {type(None)}
+    if types <= {str} and "".join(filter(None, cells)).isascii():  # type: ignore[arg-type]
+        return cells, codes, str
+    if not types <= {str, int, float}:
+        cells = [
+            cell.item() if isinstance(cell, np.number | np.bool_) else plain_value(cell) for cell in cells
+        ]
+    filled = [None if is_blank(cell) else cell for cell in cells]
+    types = set(map(type, filled)) - {type(None)}
+    too_long = int in types and any(isinstance(cell, int) and cell.bit_length() > 63 for cell in filled)
+    if not types or too_long or not any(types <= typed for typed in _TYPED):
+        texts = [cell if isinstance(cell, str) else cell_text(cell) or None for cell in cells]
+        return [text and as_utf8(text) for text in texts], codes, str
+    if types == {int, float}:
+        return [float(cell) if isinstance(cell, int) else cell for cell in filled], codes, float
+    return filled, codes, types.pop()

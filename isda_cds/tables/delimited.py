@@ -94,18 +94,19 @@ class _Body:
     def _parse(self, only: Collection[int] | None) -> Iterator[Block]:
         use_polars = self.text.size >= _POLARS_BYTES and not self.dialect.padded and not polars_would_hang()
         pieces, row, done, filled = self._pieces(), self.first_row, self.start, 0
+        held = Block([ListColumn([])] * self.width, np.empty(0, np.int64))  # until it is known to be the last
         for piece in pieces:
             parsed = self._parse_regular(piece, row, only) if use_polars else None
             block, records = parsed or self._parse_any(piece, pieces, row)
-            done += len(piece)
-            filled += len(block)
-            empty = row + records - self.first_row - filled
-            limits.check(self.text.name, empty - filled, limits.MAX_EMPTY_ROWS, "empty rows")
             if len(block):
-                yield replace(block, rows=block.rows + row, progress=min(done / self.text.size, 1.0))
-            row += records
-        if not filled:
-            yield Block([ListColumn([])] * self.width, np.empty(0, np.int64))
+                if len(held):
+                    yield replace(held, progress=min(done / self.text.size, 0.99))
+                held = replace(block, rows=block.rows + row)
+            row, done, filled = row + records, done + len(piece), filled + len(block)
+            limits.check(
+                self.text.name, row - self.first_row - 2 * filled, limits.MAX_EMPTY_ROWS, "empty rows"
+            )
+        yield held
 
     def _parse_regular(self, piece: bytes, first_row: int, only: Collection[int] | None) -> _Parsed | None:
         if first_row not in self.shapes:

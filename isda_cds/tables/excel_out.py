@@ -5,22 +5,21 @@ from __future__ import annotations
 import math
 import re
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
-from typing import IO, Literal, NamedTuple
+from typing import IO, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xlsxwriter
 
 from isda_cds._types import Cell
-from isda_cds.errors import InputError
 from isda_cds.tables import limits
-from isda_cds.tables.cells import Formatted, Percent, is_blank
-from isda_cds.tables.columns import ArrayColumn, CodedColumn, Column
+from isda_cds.tables.cells import Formatted, Percent, as_utf8, is_blank
+from isda_cds.tables.columns import ArrayColumn, Column
 from isda_cds.tables.look import AMOUNT, WHOLE, Look, Section
-from isda_cds.tables.typed import as_utf8
+from isda_cds.tables.table import EXCEL_EPOCH
 
 # Numbers that a sheet holds exactly. Identifiers such as 007, or longer than 15 digits, stay text.
 _PLAIN_NUMBER = re.compile(r"(?:0|-?[1-9][0-9]{0,14})|-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,20})")
@@ -30,6 +29,7 @@ _NARROWEST, _WIDEST = 8, 60  # in characters
 _MEASURED_ROWS = 1_000
 _CELLS_AT_ONCE = 100_000
 
+_Call: TypeAlias = tuple[Callable[..., object], object, object]  # a method of the sheet, a value and a style
 Role = Literal["plain", "header", "title", "failed", "skipped"]
 _ROLES: dict[Role, dict[str, str | bool]] = {
     "plain": {},
@@ -47,10 +47,7 @@ class _Shown(NamedTuple):
 
 def _as_text(cell: Cell) -> _Shown:
     text = str(cell)
-    if len(text) > _CELL_LENGTH:
-        raise InputError(
-            f"a cell has {len(text):,} characters, more than a sheet holds; write CSV", code="limit"
-        )
+    limits.check("a cell", len(text), _CELL_LENGTH, "characters that a sheet allows", "write CSV")
     return _Shown(as_utf8(text) or None)
 
 
@@ -102,25 +99,45 @@ class _Sheet:
         for position, length in enumerate(lengths):
             self.sheet.set_column(position, position, min(max(length, _NARROWEST), _WIDEST) + 2)
 
-    def _write(self, position: int, value: str | float | date | time | None, style: object) -> None:
-        sheet, row = self.sheet, self.rows
-        if type(value) is float or type(value) is int:
-            sheet.write_number(row, position, value, style)
-        elif isinstance(value, (date, time)):
-            sheet.write_datetime(row, position, value, style)
-        elif not isinstance(value, str):  # empty, or a truth value
-            sheet.write(row, position, value, style)
-        elif value.startswith("<r>") and value.endswith("</r>"):  # XlsxWriter would take it for its own XML
-            sheet.write_rich_string(row, position, "<", "r", value[2:], *filter(None, [style]))
-        else:  # never as a formula or a link
-            sheet.write_string(row, position, value, style)
+    def _write_markup(self, row: int, position: int, text: str, style: object) -> None:
+        """Write text that XlsxWriter would take for its own XML."""
+        self.sheet.write_rich_string(row, position, "<", "r", text[2:], *filter(None, [style]))
 
-    def append(self, row: Iterable[_Shown], role: Role = "plain") -> None:
-        for position, (value, number_format) in enumerate(row):
-            key = number_format, role
-            if key not in self._styles:
-                self._styles[key] = self._workbook.add_format({"num_format": number_format, **_ROLES[role]})
-            self._write(position, value, self._styles[key])
+    def call(self, shown: _Shown, role: Role = "plain") -> _Call:
+        """Return how to write a cell."""
+        (value, number_format), sheet = shown, self.sheet
+        if (number_format, role) not in self._styles:
+            style = self._workbook.add_format({"num_format": number_format, **_ROLES[role]})
+            self._styles[number_format, role] = style
+        style = self._styles[number_format, role]
+        if isinstance(value, str):  # never as a formula or a link
+            is_markup = value.startswith("<r>") and value.endswith("</r>")
+            return self._write_markup if is_markup else sheet.write_string, value, style
+        if type(value) is date and value.year > 1900:  # which spares XlsxWriter a conversion for each row
+            return sheet.write_number, (value - EXCEL_EPOCH).days, style
+        if isinstance(value, (date, time)):
+            return sheet.write_datetime, value, style
+        return sheet.write if value is None or isinstance(value, bool) else sheet.write_number, value, style
+
+    def calls(self, column: Column, number_format: str | None, decimal: str, role: Role) -> Sequence[_Call]:
+        """Return how to write each cell of a column, having looked at each different value once."""
+        if (
+            isinstance(column, ArrayColumn)
+            and column.values.dtype == float
+            and np.isfinite(column.values).all()
+        ):
+            write, _, style = self.call(_Shown(0, number_format or _GENERAL), role)
+            return [(write, number, style) for number in column.values.tolist()]
+        cells = column.cells()
+        if set(map(type, cells)) - {type(None)} not in ({str}, {date}):  # of others, equal ones may differ
+            return [self.call(_shown(cell, number_format, decimal), role) for cell in cells]
+        by_cell = {cell: self.call(_shown(cell, number_format, decimal), role) for cell in set(cells)}
+        return [by_cell[cell] for cell in cells]
+
+    def append(self, calls: Iterable[_Call]) -> None:
+        row = self.rows
+        for position, (write, value, style) in enumerate(calls):
+            write(row, position, value, style)
         self.rows += 1
 
     def append_header(self, names: Sequence[str], columns: Iterable[Sequence[_Shown]], indent: int) -> None:
@@ -129,27 +146,15 @@ class _Sheet:
         right = self._workbook.add_format({**_ROLES["header"], "align": "right", "indent": indent})
         for position, (name, below) in enumerate(zip(names, columns, strict=True)):
             is_text = any(isinstance(shown.value, str) for shown in below)
-            self._write(position, _as_text(name).value, left if is_text else right)
+            write, value, _ = self.call(_as_text(name))
+            write(self.rows, position, value, left if is_text else right)
         self.rows += 1
 
 
 def _role(status: Cell) -> Role:
-    if status in ("ok", None):
+    if status in ("ok", "", None):
         return "plain"
     return "skipped" if str(status).startswith("skipped") else "failed"
-
-
-def _shown_column(column: Column, number_format: str | None, decimal: str) -> list[_Shown]:
-    if isinstance(column, CodedColumn) and len(column.levels) < len(column):
-        levels = [_shown(level, number_format, decimal) for level in column.levels]
-        return [levels[code] for code in column.codes.tolist()]
-    if (
-        isinstance(column, ArrayColumn)
-        and column.values.dtype == np.float64
-        and np.isfinite(column.values).all()
-    ):
-        return [_Shown(number, number_format or _GENERAL) for number in column.values.tolist()]
-    return [_shown(cell, number_format, decimal) for cell in column.cells()]
 
 
 def _examples(column: Column, number_format: str | None, decimal: str) -> list[_Shown]:
@@ -179,9 +184,17 @@ def _write_rows(
     for block in blocks:
         for start in range(0, len(block[0]), step):
             part = [column.take(slice(start, start + step)) for column in block]
-            shown = [_shown_column(column, form, decimal) for column, form in zip(part, formats, strict=True)]
-            for row in zip(*shown, strict=True):
-                sheet.append(row, "plain" if status is None else _role(row[status].value))
+            roles = np.array(["plain"] * len(part[0]) if status is None else list(map(_role, part[status])))
+            rows: dict[str, Iterator[tuple[_Call, ...]]] = {}
+            for role in set(roles.tolist()):
+                own = np.flatnonzero(roles == role)
+                calls = (
+                    sheet.calls(column.take(own), form, decimal, role)
+                    for column, form in zip(part, formats, strict=True)
+                )
+                rows[role] = zip(*calls, strict=True)
+            for role in roles.tolist():
+                sheet.append(next(rows[role]))
     sheet.sheet.autofilter(0, 0, sheet.rows - 1, max(len(header) - 1, 0))
 
 
@@ -208,11 +221,11 @@ def _write_summary(sheet: _Sheet, sections: Sequence[Section], look: Look) -> No
     width = max(map(len, measured), default=0)
     sheet.set_widths(max(map(_length, column)) for column in _columns_of(measured, width))
     for section, rows in parts:
-        sheet.append([_as_text(section.title)], "title")
+        sheet.append([sheet.call(_as_text(section.title), "title")])
         if section.header:
             sheet.append_header(section.header, _columns_of(rows, len(section.header)), indent=0)
         for row in [*rows, []]:
-            sheet.append(row)
+            sheet.append(map(sheet.call, row))
 
 
 def write_workbook(

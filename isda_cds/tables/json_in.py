@@ -52,7 +52,7 @@ def _values(text: str, name: str, first_line: int = 1) -> list[Json]:
         try:
             value, end = decode(text, start)
         except ValueError as error:
-            cause = str(error).partition(":")[0] if "digits" in str(error) else str(error)
+            cause = "a number has too many digits" if str(error).startswith("Exceeds") else str(error)
             if isinstance(error, json.JSONDecodeError):
                 start, cause = error.pos, f"this is not valid JSON, or is cut short ({error.msg})"
             raise unreadable(f"{name}, line {first_line + text.count(chr(10), 0, start)}: {cause}") from None

@@ -18,9 +18,9 @@ from isda_cds.tables.columns import (
     as_column,
     as_floats_or_days,
     factorize_cells,
+    of_one_type,
     refusal,
 )
-from isda_cds.tables.typed import of_one_type
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,8 +15,15 @@ import numpy as np
 from isda_cds._forks import polars_would_hang
 from isda_cds._types import Array, Cell, Floats, Indices, Ints
 from isda_cds.errors import CdsError
-from isda_cds.tables.columns import ArrayColumn, Cells, Column, as_column, as_floats_or_days, refusal
-from isda_cds.tables.typed import of_one_type
+from isda_cds.tables.columns import (
+    ArrayColumn,
+    Cells,
+    Column,
+    as_column,
+    as_floats_or_days,
+    of_one_type,
+    refusal,
+)
 
 if TYPE_CHECKING:
     import polars as pl

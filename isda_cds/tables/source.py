@@ -7,13 +7,14 @@ import gzip
 import lzma
 import math
 import os
+import re
 import sys
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain, takewhile
+from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
@@ -152,7 +153,7 @@ class Text:
                 sample = chunk
             elif len(sample) == limits.MIB and b"\0" not in sample:
                 # The sample must end between two characters.
-                sample += bytes(takewhile(lambda byte: byte >= 0x80, chunk)) + b"\n"
+                sample += re.split(rb"[\0-\x7f]", chunk, maxsplit=1)[0] + b"\n"
         self.encoding = encoding or (_encoding_of(sample, name) if sample else "utf_8")
         self.notes: list[str] = []
         if encoding is None and self.encoding == "cp1252":

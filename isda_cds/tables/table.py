@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from isda_cds._types import Frame
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
-from isda_cds.tables.columns import Cells as Cells, Column, as_column
+from isda_cds.tables.columns import Cells, Column, as_column
 
 EXCEL_EPOCH = date(1899, 12, 30)
 
@@ -33,7 +33,7 @@ class Block:
 
     columns: Sequence[Column]  # by position in the header
     rows: NDArray[np.int64]  # numbered as a spreadsheet shows the file; from 0 in a data frame
-    progress: float = 1.0  # the share of the table read so far
+    progress: float = 1.0  # the share of the table read so far; 1 for the last block and no other
     overflow: dict[int, str] = field(default_factory=dict)  # by position: the row has too many cells
 
     def __post_init__(self) -> None:

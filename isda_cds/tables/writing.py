@@ -5,38 +5,32 @@ from __future__ import annotations
 import gzip
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, TypeAlias, cast
+from typing import IO, TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from isda_cds._files import atomic_file
 from isda_cds.errors import InputError
+from isda_cds.tables.cells import as_utf8
 from isda_cds.tables.columnar import write_columnar
 from isda_cds.tables.columns import Cells, Column, as_column
 from isda_cds.tables.csv_out import write_lines
-from isda_cds.tables.json_out import write_json, write_json_lines
 from isda_cds.tables.look import Look
-from isda_cds.tables.polars_frames import new_frame
+from isda_cds.tables.polars_frames import new_frame, polars
 from isda_cds.tables.table import unique_names
-from isda_cds.tables.typed import as_utf8
 
 if TYPE_CHECKING:
     import polars as pl
 
 FORMATS = ("csv", "tsv", "xlsx", "json", "jsonl", "parquet", "arrow")
 BINARY_FORMATS = ("xlsx", "parquet", "arrow")
-_OTHER_SUFFIXES = {
-    "": "csv",
-    "txt": "csv",
-    "ndjson": "jsonl",
-    "pq": "parquet",
-    "feather": "arrow",
-    "ipc": "arrow",
-}
+_OTHER_SUFFIXES = {"txt": "csv", "ndjson": "jsonl", "pq": "parquet", "feather": "arrow", "ipc": "arrow"}
 
+_T = TypeVar("_T")
 Blocks: TypeAlias = Iterable[Sequence[Cells]]
 
 
@@ -49,7 +43,7 @@ class Style:
 
 def format_of(path: Path) -> str:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
-    format = _OTHER_SUFFIXES.get(suffix, suffix)
+    format = _OTHER_SUFFIXES.get(suffix, suffix or "csv")
     if format not in FORMATS:
         raise InputError(f"cannot write {path}: end its name in .{', .'.join(FORMATS)}, or pass --format")
     return format
@@ -60,6 +54,34 @@ def _frames(header: Sequence[str], blocks: Iterable[Sequence[Column]]) -> Iterat
     names, blocks = unique_names(header), iter(blocks)
     for block in chain([next(blocks, [as_column([])] * len(names))], blocks):
         yield new_frame(dict(zip(names, block, strict=True)))
+
+
+def _json_type(kind: pl.DataType) -> pl.DataType:
+    """Polars would write a decimal as text, and cannot write bytes."""
+    pl = polars()
+    if kind == pl.Struct:
+        return pl.Struct({field.name: _json_type(field.dtype) for field in kind.fields})
+    if kind in (pl.List, pl.Array):
+        return pl.List(_json_type(kind.inner))
+    return pl.Float64 if kind == pl.Decimal else pl.List(pl.UInt8) if kind == pl.Binary else kind
+
+
+def _write_json(file: IO[bytes], frames: Iterable[pl.DataFrame], *, as_list: bool) -> None:
+    """Write an object a line, alone or in a list."""
+    before = b"\n"
+    if as_list:
+        file.write(b"[")
+    for frame in frames:
+        lines = (
+            frame.cast({name: _json_type(kind) for name, kind in frame.schema.items()})
+            .write_ndjson()
+            .encode()
+        )
+        if as_list and lines:
+            lines, before = before + lines.rstrip(b"\n").replace(b"\n", b",\n"), b",\n"
+        file.write(lines)
+    if as_list:
+        file.write(b"\n]\n")
 
 
 def write_table(file: IO[bytes], format: str, header: Sequence[str], blocks: Blocks, style: Style) -> None:
@@ -73,10 +95,23 @@ def write_table(file: IO[bytes], format: str, header: Sequence[str], blocks: Blo
     elif format in ("parquet", "arrow"):
         write_columnar(file, format, _frames(header, columns))
     elif format in ("json", "jsonl"):
-        (write_json if format == "json" else write_json_lines)(file, _frames(header, columns))
+        _write_json(file, _frames(header, columns), as_list=format == "json")
     else:
         for block in chain([[as_column([name]) for name in header]], columns):
             write_lines(file, block, "\t" if format == "tsv" else ",", style.guard)
+
+
+def one_ahead(items: Iterable[_T]) -> Generator[_T]:
+    """Yield the items in order. Another thread makes them, never more than one in advance."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    pending = iter(items)
+    context = copy_context()  # which holds the files of the run
+    with ThreadPoolExecutor(1) as worker:
+        coming = worker.submit(context.run, lambda: next(pending, None))
+        while (item := coming.result()) is not None:
+            coming = worker.submit(context.run, lambda: next(pending, None))
+            yield item
 
 
 def _sent_to_disk(blocks: Blocks, file: IO[bytes]) -> Iterator[Sequence[Cells]]:

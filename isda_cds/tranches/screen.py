@@ -11,7 +11,7 @@ from isda_cds._types import Floats
 from isda_cds.errors import InputError
 from isda_cds.pricing.screen import amount_lines, contract_label, deal_lines, rates_line
 from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
-from isda_cds.report.tranche_plot import TranchePicture
+from isda_cds.report.plots import TranchePicture
 from isda_cds.tranches.copula import Copula
 from isda_cds.tranches.figures import PoolValue, TrancheRisk
 from isda_cds.tranches.payoffs import Layers, Payoff

@@ -27,7 +27,7 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.valuation import _Settings
 from isda_cds.report.display import Columns, Screen, Table, cell
-from isda_cds.report.tranche_plot import plot_tranches
+from isda_cds.report.plots import plot_tranches
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.correlations import BaseCorrelations
 from isda_cds.tranches.figures import PoolValue, TrancheRisk, distinct_rows

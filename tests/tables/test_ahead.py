@@ -2,7 +2,7 @@
 
 import pytest
 
-from isda_cds.tables.ahead import one_ahead
+from isda_cds.tables.writing import one_ahead
 
 
 def test_order_is_kept_and_a_failure_comes_in_its_place():

@@ -96,6 +96,17 @@ def test_a_stray_quotation_mark_in_a_title_and_a_line_break_in_the_header(tmp_pa
     assert list(read(write(tmp_path, 'Report\n"Coupon\n(bp)",name\n1,A\n'))) == ["Coupon\n(bp)", "name"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("end", ["", ",\n" * 50])
+def test_only_the_last_block_has_come_to_the_end(tmp_path, monkeypatch, encoding, end):
+    choose_reader(monkeypatch, fast=False)
+    with opened(
+        write(tmp_path, ("name,notional\n" + "Société Générale,1\n" * 50 + end).encode(encoding))
+    ) as table:
+        *earlier, last = (block.progress for block in table.blocks())
+    assert max(earlier) < last == 1
+
+
 def test_endless_empty_rows_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_EMPTY_ROWS", 10)
     assert read(write(tmp_path, "name\nA\n" + "\n" * 11)) == {"name": ["A"]}
