@@ -91,6 +91,10 @@ class SpreadTable:
         blocks = self._blocks(["recovery", *shape.needs, *numbers], progress)
         is_long = shape.is_across or (shape.quoted_as in mapping.columns and not shape.columns)
         marks = gather(mapping.table.name, shape.quoted_as, blocks, row_is_curve=not is_long)
+        if (
+            shape.is_across and (np.diff(marks.codes) < 0).any()
+        ):  # so that the order does not depend on the blocks
+            marks = marks.take(np.argsort(marks.codes, kind="stable"))
         if shape.columns or is_long:
             _drop_passed_pillars(marks, mapping.options)
             marks.status.fail(np.flatnonzero(np.isnan(marks.quotes).all(axis=1)), NO_QUOTES)

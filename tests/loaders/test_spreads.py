@@ -266,6 +266,12 @@ def test_a_shape_is_found_however_the_first_rows_fall_into_blocks(tmp_path):
     assert list(cds.curve_table(write(tmp_path, text), FLAT)["spread_bp"]) == [20.5, 60.1]
 
 
+def test_names_across_come_one_after_another_in_any_blocks(monkeypatch):
+    monkeypatch.setattr(spreads, "_BLOCK_ROWS", 1)
+    table = pd.DataFrame({"date": ["2026-05-06", "2026-05-07"], "Dune 5Y": [50, 51], "Acme 5Y": [90, 91]})
+    assert list(cds.curve_table(table, FLAT, currency="USD")["spread_bp"]) == [50, 51, 90, 91]
+
+
 def test_a_terminals_bids_are_not_taken_for_mids(tmp_path):
     text = (DATA / "inputs" / "bloomberg_bdh.csv").read_text().replace("PX_LAST\n", "PX_BID\n")
     assert questions(write(tmp_path, text)) == [("invalid", "ACME CDS USD SR 5Y D14 Corp")]
