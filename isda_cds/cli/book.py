@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.portfolio.book import BookTotals, open_priced
-from isda_cds.portfolio.rates_used import rates_in_words
+from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.progress import progress_bar, stages
 from isda_cds.tables.columns import Cells
 from isda_cds.tables.look import Look, Section

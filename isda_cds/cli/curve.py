@@ -11,7 +11,7 @@ from isda_cds.cli.parsers import Commands
 from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.spreads import explain_marks, read_horizons
 from isda_cds.portfolio.curve_table import tabulate_curves
-from isda_cds.portfolio.rates_used import rates_in_words
+from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.progress import progress_bar
 from isda_cds.tables.look import Look
 

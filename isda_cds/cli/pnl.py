@@ -8,9 +8,9 @@ from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.errors import InputError
 from isda_cds.portfolio.grouping import FAILED
+from isda_cds.portfolio.market import rates_in_words
 from isda_cds.portfolio.pnl import FIGURES, hold_book
 from isda_cds.portfolio.pnl_split import PARTS
-from isda_cds.portfolio.rates_used import rates_in_words
 from isda_cds.report.progress import progress_bar
 from isda_cds.tables.columns import Cells
 from isda_cds.tables.look import AMOUNT, Look

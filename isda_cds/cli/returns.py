@@ -10,8 +10,8 @@ from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.spreads import explain_marks
+from isda_cds.portfolio.market import rates_in_words
 from isda_cds.portfolio.pnl_split import PARTS
-from isda_cds.portfolio.rates_used import rates_in_words
 from isda_cds.portfolio.returns import USUAL_COUPON_BP, USUAL_TENOR, panel_returns
 from isda_cds.report.progress import progress_bar
 from isda_cds.tables.look import Look

@@ -42,7 +42,7 @@ def read_pricing(args: argparse.Namespace) -> Pricing:
 def explain(args: argparse.Namespace, pricing: Pricing, options: ReadOptions) -> int:
     """Show how a book and its curves would be read."""
     from isda_cds.portfolio.explain import explain_book
-    from isda_cds.portfolio.inputs import grouping_by
+    from isda_cds.portfolio.valuation import grouping_by
 
     options = grouping_by(options, getattr(args, "by", None) or ())
     print(explain_book(args.trades, args.curves, pricing.rates, options))

@@ -20,8 +20,7 @@ from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, r
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.inputs import open_positions, read_market
-from isda_cds.portfolio.market import Market
+from isda_cds.portfolio.market import Market, open_positions, read_market
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.progress import Progress, silent

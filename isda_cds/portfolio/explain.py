@@ -18,7 +18,7 @@ from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOpt
 from isda_cds.loaders.positions import OnCurves, open_book
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.spreads import explain_marks
-from isda_cds.portfolio.inputs import read_day
+from isda_cds.portfolio.market import read_day
 from isda_cds.pricing.presets import index_contract
 from isda_cds.tables.results import TableSource
 

@@ -1,44 +1,57 @@
-"""A book's risks, trade by trade, and their sums for any grouping, with indices looked through."""
+"""A book's risks, trade by trade, and their sums for any grouping."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isda_cds._files import one_run
+from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Bools, Cell, Floats, Indices
+from isda_cds._signatures import with_keywords
+from isda_cds._types import Bools, Cell, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.conventions.model import read_period
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory
 from isda_cds.loaders.entities import UNNAMED
-from isda_cds.loaders.identity import NAMES
-from isda_cds.loaders.matching import ranges
-from isda_cds.loaders.members import Members, look_through
-from isda_cds.portfolio.grouping import FAILED, STATUS, Groups, group_status
-from isda_cds.portfolio.labels import CURRENCY, Label, group_labels, tidy
+from isda_cds.loaders.members import Members, read_members
+from isda_cds.loaders.options import (
+    BOOK_KEYWORDS,
+    BookKeywords,
+    read_keywords,
+)
+from isda_cds.loaders.rates import as_history
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.grouping import (
+    FAILED,
+    STATUS,
+    Groups,
+    Label,
+    find_labels,
+    group_labels,
+    group_status,
+    read_by,
+    usual_labels,
+)
+from isda_cds.portfolio.look_through import Lines, LookThrough
 from isda_cds.portfolio.pricer import USUAL_TENORS
-from isda_cds.portfolio.valued_book import ValuedBook
+from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.risk import RISKS
-from isda_cds.report.progress import Progress, stages
+from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.report.words import counted
-from isda_cds.tables.columns import Cells, concatenate
+from isda_cds.tables.columns import Cells
+from isda_cds.tables.results import TableSource, new_table
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 SUMS = ("net_notional", "gross_notional", "market_value", *RISKS)
 FIGURES = ("trades", *SUMS, "jump_to_default", "worst_name")
 SPREAD_BUCKET, RATE_BUCKET = "spread_dv01_", "ir_dv01_"
-_ABOUT_A_NAME = re.compile("sector|industry|rating|country|region", re.IGNORECASE)
-
-
-class _Lines(NamedTuple):
-    """What is added up: the book's rows, and after them any members' shares of index trades."""
-
-    labels: dict[str, Coded[Cell]]
-    sums: dict[str, Floats]
-    jump_to_default: Floats  # NaN for a line that has none
-    entity: Indices
 
 
 class Exposures:
@@ -52,7 +65,7 @@ class Exposures:
     def __init__(
         self, book: ValuedBook, members: Members | None, progress: Progress, *, buckets: bool
     ) -> None:
-        self._book, self._members = book, members
+        self._book = book
         on_risks, on_ladders = stages(progress, 1, 4 * buckets)
         figures = book.figures(["net_notional", *SUMS[2:], "default_exposure"], on_risks)
         self._sums = {"net_notional": figures["net_notional"], "gross_notional": abs(figures["net_notional"])}
@@ -62,10 +75,8 @@ class Exposures:
         self._status = book.with_missing_risks(self._sums)
         self.lacks_risk: Bools = book.status.ok & ~self._status.ok
 
-        self._is_shared = np.zeros(len(book), bool)
-        if members is not None:
-            self._through = look_through(members, book.identity, book.entities, book.status.ok, book.notes)
-            self._is_shared = (self._through.index_of_trade >= 0) & book.status.ok
+        self._through = None if members is None else LookThrough(book, members)
+        self._is_shared = self._through.is_shared if self._through else np.zeros(len(book), bool)
         self._is_whole_index = book.entities.is_index & book.status.ok & ~self._is_shared
         self._on_default = np.where(self._is_whole_index, np.nan, figures["default_exposure"])
         self._warn()
@@ -92,9 +103,9 @@ class Exposures:
         # Nothing says that two trades without a name default together, so each is an entity of its own.
         entity = book.entities.of_trade
         entity = np.where(entity == UNNAMED, len(book.entities.labels) + np.arange(len(book)), entity)
-        lines = _Lines(group_labels(book, by), self._sums, self._on_default, entity)
-        if self._is_shared.any():
-            lines = self._with_members(lines, by)
+        lines = Lines(group_labels(book, by), self._sums, self._on_default, entity)
+        if self._through and self._is_shared.any():
+            lines = self._through.share(lines, by)
         shares = np.ones(len(lines.entity) - len(book), bool)
         groups = Groups(lines.labels, np.append(~status.skipped, shares))
         columns: dict[str, Cells] = {"trades": groups.count(status.ok)}
@@ -116,52 +127,6 @@ class Exposures:
             labels[at] if at < len(labels) else f"row {rows[at - len(labels)]}" for at in entities[first]
         ]
         return Coded(codes, [name or None for name in names])
-
-    def _with_members(self, lines: _Lines, by: Sequence[Label]) -> _Lines:
-        """Move spread risk and jump to default from index trades to their members. The rest stays."""
-        through, trades = self._through, np.flatnonzero(self._is_shared)
-        # Trades in one group and on one index are pooled, and each pool has a line for each member.
-        group = Groups(lines.labels, self._is_shared).of_line[trades]
-        pool, first = first_rows(group * len(through.starts) + through.index_of_trade[trades])
-        index = through.index_of_trade[trades[first]]
-        of_pool, member = ranges(through.starts[index], np.diff(through.starts)[index])
-
-        def shared(values: Floats, left: float) -> Floats:
-            shares = np.bincount(pool, values[trades])[of_pool] * through.weight[member]
-            return np.append(np.where(self._is_shared, left, values), shares)
-
-        sums = {
-            name: shared(values, 0) if name.startswith("spread_dv01") else np.pad(values, (0, len(member)))
-            for name, values in lines.sums.items()
-        }
-        labels = {
-            label.heading: self._member_labels(
-                label, lines.labels[label.heading], trades[first][of_pool], member
-            )
-            for label in (CURRENCY, *by)
-        }
-        entity = np.append(lines.entity, through.entity[member])
-        return _Lines(labels, sums, shared(lines.jump_to_default, np.nan), entity)
-
-    def _member_labels(
-        self, label: Label, of_trades: Coded[Cell], trade: Indices, member: Indices
-    ) -> Coded[Cell]:
-        """Extend a label to the members' lines. Each takes its member's own value, or else its index trade's."""
-        assert self._members is not None
-        entities, entity = self._book.entities, self._through.entity[member]
-        if label.field == "name":
-            return Coded(np.append(of_trades.codes, entity), of_trades.levels)
-        own = self._members.column(label.field or label.heading) if label.field in ("", *NAMES) else None
-        if own is not None:
-            return tidy(concatenate([of_trades, own.take(self._through.rows[member])]))
-        codes, levels = np.asarray(of_trades.codes)[trade], list(of_trades.levels)
-        if label.field in NAMES:  # the index's ticker would not do for a member, so its name stands in
-            codes, levels = len(levels) + entity, levels + list(entities.labels)
-        if label.field in NAMES or _ABOUT_A_NAME.search(label.heading):
-            in_book = np.full(len(entities.labels), -1, np.intp)
-            in_book[entities.of_trade] = of_trades.codes
-            codes = np.where(in_book[entity] >= 0, in_book[entity], codes)
-        return tidy(Coded(np.append(of_trades.codes, codes), levels))
 
     def _warn(self) -> None:
         entities, notes, is_priced = self._book.entities, self._book.notes, self._book.status.ok
@@ -205,7 +170,7 @@ def _length(tenor: str) -> tuple[float, str]:
     return months * 30.4375 + days, tenor
 
 
-def _worst(groups: Groups, lines: _Lines) -> tuple[Floats, Indices]:
+def _worst(groups: Groups, lines: Lines) -> tuple[Floats, Indices]:
     """Return each group's lowest gain on the default of one entity, and that entity; NaN and UNNAMED for none."""
     exposed = np.flatnonzero(~np.isnan(lines.jump_to_default))
     group, entity = groups.of_line[exposed], lines.entity[exposed]
@@ -216,3 +181,45 @@ def _worst(groups: Groups, lines: _Lines) -> tuple[Floats, Indices]:
     worst, entities = np.full(groups.size, np.nan), np.full(groups.size, UNNAMED, np.intp)
     worst[found], entities[found] = gains[order[lowest]], entity[first][order[lowest]]
     return worst, entities
+
+
+@with_keywords(BOOK_KEYWORDS)
+def book_risk(
+    book: TableSource,
+    rates: RateHistory | RateCurve | PathLike,
+    *,
+    curves: TableSource = None,
+    by: str | Sequence[str] | None = None,
+    buckets: bool = False,
+    members: TableSource = None,
+    negative_hazard: NegativeHazard = "raise",
+    max_age_days: int = 0,
+    threads: int = 1,
+    **keywords: Unpack[BookKeywords],
+) -> Frame:
+    """Return a book's exposure, with a row for each currency and group, and none for totals.
+
+    The columns are `currency`, those of `by`, `trades`, `net_notional` (bought is positive, after the factor),
+    `gross_notional`, `market_value`, `spread_dv01`, `cs10`, `ir_dv01`, `recovery_risk`, `jump_to_default`,
+    `worst_name`, `failed` and `status`. All are sums but the jump to default, which is the gain on the default
+    of the group's worst name. Failed trades are in no figure; a group that has no others has NaN.
+    A risk that has no solution is NaN in the sums that hold it, with the reason in `status`.
+
+    Args:
+        book, rates, keywords: as for `price_book`. The result is a table of the book's kind.
+        curves: spreads to mark the trades on. Of several days, the last is taken, or `trade_date`.
+        by: columns of the book; by default its names. `[]` gives each currency's total.
+        buckets: add both ladders, as `spread_dv01_5Y`, `ir_dv01_5Y` and so on.
+        members: a table of `index`, `name` and `weight`. An index trade's spread DV01 and jump to default
+            then go to its names. Without it, an index has no jump to default.
+    """
+    options = read_keywords("book_risk", keywords, BOOK_KEYWORDS)
+    headings, buckets = read_by(by), read_switch("buckets", buckets)
+    with one_run(book, rates, curves, members):
+        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
+        listed = None if members is None else read_members(members, options)
+        valued = value_book(book, curves, pricing, options, silent, known=headings or ())
+    exposures = Exposures(valued, listed, silent, buckets=buckets)
+    labels = usual_labels(valued) if headings is None else find_labels(valued, headings, exposures.columns)
+    options.notes.emit()
+    return new_table(book, exposures.table(labels))

@@ -1,15 +1,23 @@
-"""Sums of a book's figures by currency and by any of its columns."""
+"""The columns by which a book's trades are grouped, and the sums of each group."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.faults import shown
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
+from isda_cds.errors import InputError
+from isda_cds.loaders.headers import Aliases, position_of
+from isda_cds.loaders.identity import NAMES, fold
+from isda_cds.loaders.text import as_text
+from isda_cds.portfolio.valuation import ValuedBook, split_headings
 from isda_cds.tables.cells import cell_text
+from isda_cds.tables.columns import Cells, as_column
 
 FAILED, STATUS = "failed", "status"
 
@@ -78,3 +86,119 @@ def group_status(first: Texts, *remarks: Texts) -> Texts:
         earlier = np.where(status[groups] == "ok", "", status[groups] + "; ")
         status[groups] = earlier + remark[groups]
     return status
+
+
+class Label(NamedTuple):
+    """What a heading stands for: a field, a column of the book, or both."""
+
+    heading: str
+    field: str  # or ""
+    position: int | None = None
+
+
+CURRENCY, NAME = Label("currency", "currency"), Label("name", "name")
+
+
+def read_by(by: object) -> list[str] | None:
+    """Check the argument `by`, which is a text or several."""
+    if by is None:
+        return None
+    if isinstance(by, np.ndarray):
+        by = by.tolist()  # one with no axes cannot be iterated
+    texts = list(by) if isinstance(by, Iterable) and not isinstance(by, str | Mapping) else [by]
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError(
+            f'by is {shown(by)}; it must name columns of the book, as in ["sector", "name"]', field="by"
+        )
+    return [str(text) for text in texts]
+
+
+def find_label(book: ValuedBook, heading: str) -> Label | None:
+    """Find a column by its header, or by the field that it holds. Every book has a currency and a side."""
+    mapping = book.mapping
+    position = position_of(mapping.table.header, heading) if heading.strip() else None
+    if position is not None:
+        fields = (bound.field for bound in mapping.bounds() if bound.position == position)
+        return Label(heading, next(fields, ""), position)
+    match = Aliases(mapping.schema.fields).match(heading)
+    if match is None:
+        return None
+    if match.field in ("currency", "side") or (
+        match.field == "name" and any(map(mapping.has, (*NAMES, "index")))
+    ):
+        return Label(heading, match.field)
+    bounds = mapping.columns.get(match.field)
+    return Label(heading, match.field, bounds[0].position) if bounds else None
+
+
+def usual_labels(book: ValuedBook) -> list[Label]:
+    """Return the grouping that applies unless another is asked for: by name, if the book has names."""
+    return [NAME] if find_label(book, "name") else []
+
+
+def find_labels(book: ValuedBook, by: Sequence[str], taken: Collection[str]) -> list[Label]:
+    """Return the labels that `by` names, except the currency, by which every table is grouped anyway.
+
+    `taken` are the result's own columns. A heading that is one of them gains a prefix.
+    """
+    headings, labels = split_headings(by, book.mapping.table.header), []
+    for heading in headings:
+        label = find_label(book, heading)
+        if label is None:
+            raise InputError(
+                f"by has {heading[:60]!r}, which {book.name} lacks; {book.mapping.listing()}",
+                code="missing",
+                field="by",
+                column=heading,
+            )
+        if heading in (*taken, "currency", FAILED, STATUS):
+            while label.heading in headings:
+                label = label._replace(heading=f"book_{label.heading}")
+        if label.field not in ("name", "currency", "side") and (
+            pair := look_alike(values_of(book, label).levels)
+        ):
+            book.notes.warn(f"in column {heading[:60]!r}, {pair}")
+        if label.field != "currency":
+            labels.append(label)
+    return labels
+
+
+def look_alike(labels: Iterable[Cell]) -> str:
+    """Name two labels that differ only in letter case or a final full stop, or return ""."""
+    first: dict[str, str] = {}
+    for label in labels:
+        if isinstance(label, str) and (other := first.setdefault(fold(label), label)) != label:
+            return f"{other[:60]!r} and {label[:60]!r} are kept apart; if they are one, spell them alike"
+    return ""
+
+
+def tidy(cells: Cells) -> Coded[Cell]:
+    """Return a column's distinct values, without stray spaces, and with None for any empty cell."""
+    column = as_column(cells).distinct()
+    merged = as_column(
+        [as_text(each) if isinstance(each, str) else each for each in column.levels]
+    ).distinct()
+    return merged.take(np.asarray(column.codes))
+
+
+def values_of(book: ValuedBook, label: Label) -> Coded[Cell]:
+    """Return each row's value under a label. A name, a side or a currency has one value, however it is spelt."""
+    if label.field == "name":
+        return Coded(book.entities.of_trade.astype(np.int32), [each or None for each in book.entities.labels])
+    if label.field == "currency":
+        return tidy(book.currency)
+    if label.field == "side":
+        return Coded(
+            np.nan_to_num(book.positions.numbers("side")).astype(np.int32) + 1, ["sell", None, "buy"]
+        )
+    assert label.position is not None
+    return tidy(book.column(label.position))
+
+
+def group_labels(book: ValuedBook, by: Sequence[Label]) -> dict[str, Coded[Cell]]:
+    return {label.heading: values_of(book, label) for label in (CURRENCY, *by)}
+
+
+def group_trades(book: ValuedBook, by: Sequence[Label]) -> Groups:
+    """Group a book's trades, failed ones included, by currency and by some labels."""
+    return Groups(group_labels(book, by), ~book.status.skipped)

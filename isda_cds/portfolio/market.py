@@ -1,8 +1,12 @@
-"""The market that a book is valued on, and where each trade stands in it."""
+"""The market that a book is valued on: how it is read, and where each trade stands in it."""
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,14 +16,21 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Indices
+from isda_cds.conventions.fields import FIELDS
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
+from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unknown_tier
 from isda_cds.loaders.marks import NO_ROW, Marks
+from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
 from isda_cds.portfolio.curves import Pricing
+from isda_cds.report.progress import Progress, silent
+from isda_cds.report.words import shortened
+from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:
     from isda_cds.loaders.matching import CurveMatcher
-    from isda_cds.loaders.positions import Positions
 
 
 @dataclass(frozen=True)
@@ -116,3 +127,75 @@ class Holdings:
                 )
                 rows = self.currency.equals(currency) & (self.curve == NO_ROW)
                 self.status.fail(rows, Reason(text, "no_curve", "trade_date"))
+
+
+def read_day(name: str, day: object, options: ReadOptions) -> date:
+    """Parse a date that a keyword or a flag gives."""
+    parsed: date = parse_argument(name, day, FIELDS["trade_date"], Style(options.setting("date_order")))
+    return parsed
+
+
+def read_market(
+    curves: TableSource, pricing: Pricing, options: ReadOptions, progress: Progress = silent
+) -> Market:
+    """Read a book's curves, if any. The valuation date is then the option `trade_date`, or their only day."""
+    if curves is None:
+        return Market(pricing)
+    from isda_cds.loaders.spreads import read_marks
+
+    marks = read_marks(curves, options, pricing.rates, for_book=True, progress=progress)
+    if "trade_date" in options.fill:
+        day = read_day("trade_date", options.fill["trade_date"], options)
+        return Market(pricing, marks, marks.require_day("trade_date", day))
+    return Market(pricing, marks, marks.days[0] if len(marks.days) == 1 else None)
+
+
+def on_curves(market: Market) -> OnCurves | None:
+    """Return what a market's marks supply to a book, if it has any."""
+    if market.marks is None:
+        return None
+    currencies = {each.currency for each in market.marks.identity.levels} - {""}
+    return OnCurves(market.marks.given, market.day, currencies.pop() if len(currencies) == 1 else None)
+
+
+@contextmanager
+def open_positions(
+    source: TableSource, market: Market, options: ReadOptions, progress: Progress
+) -> Iterator[Book]:
+    """Open a book that is to be valued on a market, and note which of its columns the marks overrule."""
+    marks, curves = market.marks, on_curves(market)
+    with open_book(source, options, rates=market.pricing.rates, curves=curves, progress=progress) as book:
+        notes, columns = options.notes, book.mapping.columns
+        if marks is not None and "recovery" in marks.given and book.mapping.has("recovery"):
+            notes.note("each trade takes the recovery of its curve, not the book's")
+        if marks is not None and "trade_date" in columns:
+            if "trade_date" in options.fill:
+                notes.note(f"every trade is valued on {market.day}, as --trade-date says")
+            elif len(marks.days) == 1:
+                notes.note(f"every trade is valued on {market.day}, the date of the spreads")
+            elif market.day is None:
+                notes.note("each trade is valued on its own date; --trade-date chooses one day for all")
+        yield book
+
+
+def rates_in_words(curves: Iterable[RateCurve], most: int = 6) -> list[str]:
+    """Say which rates were used, and why figures on them may not match a screen."""
+    alike: dict[tuple[str, str], list[RateCurve]] = defaultdict(list)  # by currency and source
+    for rates in curves:
+        description = rates._description
+        source = f"{len(rates.quotes)} {description} quotes" if rates.quotes else description
+        alike[rates.currency, source].append(rates)
+    lines = [
+        f"{currency} rates on {_days_in_words(each, source)}" for (currency, source), each in alike.items()
+    ]
+    caveats = {rates.caveat for each in alike.values() for rates in each} - {""}
+    return [*shortened(lines[:most], len(lines), "source"), *sorted(caveats)]
+
+
+def _days_in_words(curves: Sequence[RateCurve], source: str) -> str:
+    days = sorted(rates.trade_date for rates in curves)
+    older = [rates.rates_date for rates in curves if rates.rates_date != rates.trade_date]
+    if len(days) == 1:
+        return f"{days[0]}: {source}" + (f", published for {older[0]}" if older else "")
+    carried = f", published for an earlier day on {len(older):,} of them" if older else ""
+    return f"{len(days):,} days from {days[0]} to {days[-1]}: {source}{carried}"

@@ -37,8 +37,7 @@ from isda_cds.loaders.rates import as_history
 from isda_cds.options.option import Formula, Option
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
 from isda_cds.portfolio.curves import Pricing, as_reasons, build_curves, by_day
-from isda_cds.portfolio.inputs import on_curves, read_market
-from isda_cds.portfolio.market import Holdings, Market
+from isda_cds.portfolio.market import Holdings, Market, on_curves, read_market
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.plots import SmilePoint

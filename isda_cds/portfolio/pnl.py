@@ -19,11 +19,10 @@ from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, read_keywords
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing, as_reasons
-from isda_cds.portfolio.grouping import FAILED, STATUS, group_status
-from isda_cds.portfolio.inputs import read_day, read_market
-from isda_cds.portfolio.labels import find_labels, group_trades, read_by
+from isda_cds.portfolio.grouping import FAILED, STATUS, find_labels, group_status, group_trades, read_by
+from isda_cds.portfolio.market import read_day, read_market
 from isda_cds.portfolio.pnl_split import PARTS, split_pnl
-from isda_cds.portfolio.valued_book import ValuedBook
+from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.columns import Cells

@@ -2,26 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._inputs.coded import combinations
+from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Floats
+from isda_cds._types import Floats, Indices
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
+from isda_cds.loaders.entities import Entities
+from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
+from isda_cds.loaders.text import quoted
 from isda_cds.portfolio.cds import price_cds
-from isda_cds.portfolio.market import Holdings, Market
-from isda_cds.portfolio.pricer import PricedTrades
-from isda_cds.report.progress import Progress, silent
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.market import Holdings, Market, open_positions, read_market
+from isda_cds.portfolio.pricer import MarkedTrades, PricedTrades
+from isda_cds.report.progress import Progress, silent, stages
+from isda_cds.report.words import clipped, counted, reasons_listed
+from isda_cds.tables.columns import Column, concatenate
+from isda_cds.tables.results import TableSource
+
+if TYPE_CHECKING:
+    from datetime import date
 
 DATES = ("maturity", "accrual_start", "settlement_date", "rates_date", "trade_date")
+_MOST_NAMED = 10
+_A_YEAR = np.timedelta64(366, "D")
 
 
 class PricedPositions(Holdings):
@@ -65,3 +80,175 @@ class PricedPositions(Holdings):
         pairs = combinations(self.trade_date, self.currency)
         counts = np.bincount(np.asarray(pairs.codes)[self.status.ok])
         return sorted(set(compress(pairs.levels, counts)))
+
+
+class ValuedBook(PricedPositions):
+    """Priced positions with the table that they came from. Whatever could spoil a total is a warning in `notes`."""
+
+    def __init__(
+        self,
+        source: TableSource,
+        market: Market,
+        options: ReadOptions,
+        progress: Progress,
+        known: Sequence[str],
+    ) -> None:
+        """`known` are the columns by which the run groups or narrows."""
+        surveying, reading = stages(progress, 1, 2)
+        with open_positions(source, market, grouping_by(options, known), surveying) as book:
+            blocks, positions = book.whole(reading)
+        super().__init__(positions, market)
+        self.mapping, self.notes = book.mapping, options.notes
+        # This can still be read when the file is closed.
+        self.table = replace(book.mapping.table, blocks=lambda only=None: iter(blocks))
+        codes = np.asarray(self.currency.codes)[~self.status.skipped]
+        self.currencies = sorted(set(compress(self.currency.levels, np.bincount(codes))) - {""})
+        if len(self.currencies) == 1:  # so a failed row that names no currency is counted beside that total
+            self.currency = Coded.constant(len(self), self.currencies[0])
+        self.warn_of_zero_spreads(self.curve[self.status.ok])
+        self._warn_of_skipped_rows()
+        self._warn_of_repeated_trades()
+        self._warn_of_extrapolation()
+        self._warn_of_several_days()
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    @cached_property
+    def entities(self) -> Entities:
+        return Entities(self.identity, self.curve, self.market.marks)
+
+    @cached_property
+    def rates_used(self) -> list[RateCurve]:
+        pricing = self.market.pricing
+        return [pricing.rates.curve(*each, pricing.max_age_days) for each in self.days_and_currencies()]
+
+    @property
+    def marked_parts(self) -> Sequence[MarkedTrades]:
+        return [part for part in self.parts if isinstance(part, MarkedTrades)]
+
+    def column(self, position: int) -> Column:
+        """Return one of the book's own columns."""
+        return concatenate([block.columns[position] for block in self.table.blocks()])
+
+    def reason(self, status: RowStatus, row: int | np.intp) -> str:
+        return clipped(f"row {self.positions.rows[row]}: {status[row]}")
+
+    def example(self, status: RowStatus, rows: Indices) -> str:
+        """Complete a sentence that counts some trades, with the reason of the first."""
+        return f"{', such as' if len(rows) > 1 else ':'} {self.reason(status, rows[0])}"
+
+    def left_out(self, status: RowStatus, rows: Indices) -> str:
+        return f"leaves out {counted(len(rows), 'failed trade')}{self.example(status, rows)}"
+
+    def failures(self, status: RowStatus) -> list[str]:
+        """Say how many trades are in no total, and why the first are not."""
+        if not (count := int(status.failed.sum())):
+            return []
+        heading = f"{count:,} of {len(self):,} rows failed and are not in the totals."
+        return [heading, *reasons_listed(self.first_failures(status))]
+
+    def names(self, rows: Indices) -> str:
+        """List the names of some trades, or their rows where they have none."""
+        labels = np.array(self.entities.labels, object)[self.entities.of_trade[rows]]
+        labels[labels == ""] = [f"row {row}" for row in self.positions.rows[rows[labels == ""]]]
+        names = [name[:60] for name in dict.fromkeys(labels)]
+        more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+        return f"{counted(len(names), 'name')}: {', '.join(names[:_MOST_NAMED])}{more}"
+
+    def warn_of_later_trades(self) -> None:
+        """Trades that were dealt after the valuation date are valued all the same."""
+        day, deal_date = self.market.day, self.positions.coded("deal_date")
+        if len(rows := np.flatnonzero(deal_date.where(np.asarray(deal_date.levels) > day) & self.status.ok)):
+            self.notes.warn(
+                f"the totals hold {counted(len(rows), 'trade')} dated after {day}, such as row "
+                f"{self.positions.rows[rows[0]]}, as if held on that day"
+            )
+
+    def warn_of_zero_spreads(self, curves: Indices) -> None:
+        """Vendors and spreadsheets write 0 for a quote that they lack. `curves` are rows of the marks."""
+        marks = self.market.marks
+        if marks is None or not marks.are_spreads:
+            return
+        used = curves[first_rows(curves)[1]]
+        if len(zeros := used[(marks.quotes[used] == 0).any(axis=1)]):
+            day = marks.trade_date[zeros[0]]
+            self.notes.warn(
+                f"trades are marked on a spread of 0 in {counted(len(zeros), 'curve')}, such as that of "
+                f"{marks.label(zeros[0])[:60]!r}{'' if np.isnat(day) else f' on {day}'}; "
+                "if the quote is missing, leave its cell empty"
+            )
+
+    def _warn_of_skipped_rows(self) -> None:
+        """They are in no group, so no row of a result can tell of them."""
+        if len(skipped := np.flatnonzero(self.status.skipped)):
+            examples = "; ".join(self.reason(self.status, row) for row in skipped[:3])
+            self.notes.warn(f"{counted(len(skipped), 'row')} in no total: {examples}")
+
+    def _warn_of_repeated_trades(self) -> None:
+        for bound in self.mapping.columns.get("trade_id", ()):
+            ids = self.column(bound.position).distinct()
+            counts = np.bincount(np.asarray(ids.codes)[self.positions.status.ok], minlength=len(ids.levels))
+            counts[[each is None for each in ids.levels]] = 0
+            if repeats := int((counts - 1).clip(0).sum()):
+                self.notes.warn(
+                    f"column {bound.header!r} repeats an earlier row's in {counted(repeats, 'row')}, "
+                    f"such as {quoted(ids.levels[int(counts.argmax())])}; every row counts as a trade"
+                )
+
+    def _warn_of_extrapolation(self) -> None:
+        is_beyond = np.zeros(len(self), bool)
+        for part in self.marked_parts:
+            last_quoted = part.curves.marks.last_quoted(part.curves.rates.trade_date)[part.curves.curve]
+            is_beyond[part.rows] = np.greater(part.figures(["maturity"])["maturity"], last_quoted + _A_YEAR)
+        if len(rows := np.flatnonzero(is_beyond)):
+            self.notes.warn(
+                "curves are extrapolated more than a year beyond their longest quote for "
+                f"{counted(len(rows), 'trade')}, such as row {self.positions.rows[rows[0]]}"
+            )
+
+    def _warn_of_several_days(self) -> None:
+        for currency in sorted({rates.currency for rates in self.rates_used}):
+            days = [rates.trade_date for rates in self.rates_used if rates.currency == currency]
+            if len(days) > 1:
+                self.notes.warn(
+                    f"the {currency} totals add up trades that are valued on {len(days):,} different days, from "
+                    f"{days[0]} to {days[-1]}; for one day pass --column trade_date= --trade-date DATE"
+                )
+
+
+def value_book(
+    source: TableSource,
+    curves: TableSource,
+    pricing: Pricing,
+    options: ReadOptions,
+    progress: Progress,
+    known: Sequence[str] = (),
+) -> ValuedBook:
+    """Value a book on its quotes, or on the curves of one day: the one that the options give, or else the last."""
+    reading_curves, reading_book = stages(progress, curves is not None, 1)
+    given = read_market(curves, pricing, options, reading_curves)
+    book = ValuedBook(source, given.on_last_day(), options, reading_book, known)
+    marks, day = book.market.marks, book.market.day
+    if marks is None or len(marks.days) < 2:
+        return book
+    if given.day is None:
+        valued = f"valued on {day}, the last day of {marks.source}"
+        book.notes.note(f"every trade is {valued}")
+        dates = book.positions.coded("deal_date").take(book.status.ok).compact().levels
+        if len(dates) == 1 and dates[0] in marks.days[:-1]:
+            book.notes.warn(f"the book is dated {dates[0]}, but is {valued}; --trade-date chooses another")
+    book.warn_of_later_trades()
+    return book
+
+
+def split_headings(texts: Iterable[str], header: Collection[str] = ()) -> list[str]:
+    """Split each text at its commas, unless it is a header as it stands."""
+    parts = (part.strip() for text in texts for part in ([text] if text in header else text.split(",")))
+    return list(dict.fromkeys(filter(None, parts)))
+
+
+def grouping_by(options: ReadOptions, headings: Sequence[str]) -> ReadOptions:
+    """Return options under which the columns that a run groups or narrows by raise no question."""
+    return replace(options, by=(*headings, *split_headings(headings))) if headings else options

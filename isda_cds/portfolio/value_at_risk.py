@@ -7,21 +7,37 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isda_cds._files import one_run
 from isda_cds._frozen import read_only
+from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._inputs.status import RowStatus
-from isda_cds._types import Bools, Dates, Floats, Indices
+from isda_cds._signatures import with_keywords
+from isda_cds._types import Bools, Dates, Floats, Indices, NegativeHazard, PathLike
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.marks import NO_ROW, Marks, maturities
+from isda_cds.loaders.options import (
+    POSITION_KEYWORDS,
+    PositionKeywords,
+    read_keywords,
+)
+from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import CurveGroup, Pricing, as_spreads, by_day
 from isda_cds.portfolio.pricer import MarkedTrades
-from isda_cds.portfolio.valued_book import ValuedBook
+from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell
-from isda_cds.report.progress import Progress, stages
+from isda_cds.report.progress import Progress, progress_bar, stages
+from isda_cds.tables.results import TableSource
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _WILD_RATIO = 10  # between two days' quotes, as a misplaced decimal point gives
 _WILD = f"a spread moves more than {_WILD_RATIO}-fold, which may be a bad quote"
@@ -238,3 +254,58 @@ def _past_spreads(marks: Marks, curves: CurveGroup, days: Dates, pricing: Pricin
         day = spreads.take(its_rows, axis=0)
         day[~usable] = np.nan
         yield day
+
+
+@with_keywords(POSITION_KEYWORDS)
+def historical_var(
+    book: TableSource,
+    rates: RateHistory | RateCurve | PathLike,
+    *,
+    curves: TableSource,
+    confidence: float = 0.99,
+    negative_hazard: NegativeHazard = "raise",
+    max_age_days: int = 0,
+    threads: int = 1,
+    progress: bool = False,
+    **keywords: Unpack[PositionKeywords],
+) -> ValueAtRisk:
+    """Return the value at risk of a book in one currency, from the spread moves in a panel.
+
+    The book is marked on the panel's last day, or on `trade_date`. Each earlier pair of successive days is a
+    scenario, in which every name's spread at each tenor is multiplied by that pair's ratio. Rates and
+    recoveries stay as they are. A moved curve's hazard rates are floored at 0, unless `negative_hazard` is "allow".
+
+    A quote that is missing or zero on either day does not move. A trade with no solution is left out of that
+    scenario, and one that cannot be marked is left out of all. The result counts each of these, and each gives
+    an `InputWarning`, as do too few days for the confidence.
+
+    Args:
+        curves: spreads by name, day and tenor.
+        progress: draw a bar on standard error.
+        book, rates, keywords: as for `book_risk`.
+    """
+    options = read_keywords("historical_var", keywords, POSITION_KEYWORDS)
+    confidence = read_confidence(confidence)
+    if curves is None:
+        raise InputError(
+            "curves is missing; value at risk needs a panel of spreads", code="missing", field="curves"
+        )
+    with (
+        one_run(book, rates, curves),
+        progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True) as show,
+    ):
+        reading, revaluing = stages(show, 1, 3)
+        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
+        valued = value_book(book, curves, pricing, options, reading)
+        if len(valued.currencies) > 1:
+            raise InputError(
+                f"the book holds {' and '.join(valued.currencies)}, whose amounts do not add; "
+                "pass only the rows of one currency, or run isda-cds risk --var, which gives a figure for each",
+                field="currency",
+            )
+        results = values_at_risk(valued, confidence, revaluing)
+    if not results:
+        reasons = [valued.reason(valued.status, row) for row in np.flatnonzero(~valued.status.ok)[:1]]
+        raise InputError(": ".join(["the book has no trade that can be marked", *reasons]))
+    options.notes.emit()
+    return results[0]

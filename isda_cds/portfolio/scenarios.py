@@ -1,26 +1,59 @@
-"""Which trades of a book each row of a table of scenarios reaches, and so each trade's shocks."""
+"""A book revalued in full under each scenario of a table."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import compress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from isda_cds._files import one_run
+from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Bools, Cell, Floats, Indices, Ints
+from isda_cds._signatures import with_keywords
+from isda_cds._types import Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike
 from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import parse_argument
-from isda_cds.loaders.scenarios import Scenarios
+from isda_cds.loaders.options import (
+    BOOK_KEYWORDS,
+    BookKeywords,
+    read_keywords,
+)
+from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.scenarios import Scenarios, read_scenarios
 from isda_cds.loaders.text import as_text
-from isda_cds.portfolio.labels import Label, find_label, look_alike, tidy, values_of
-from isda_cds.portfolio.valued_book import ValuedBook
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.grouping import (
+    FAILED,
+    STATUS,
+    Groups,
+    Label,
+    find_label,
+    find_labels,
+    group_status,
+    group_trades,
+    look_alike,
+    read_by,
+    tidy,
+    values_of,
+)
+from isda_cds.portfolio.pricer import NO_SOLUTION, MarketShock, Revaluation
+from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.scenarios import SHOCKS
+from isda_cds.report.progress import Progress, progress_bar, stages
 from isda_cds.report.words import counted, shortened
+from isda_cds.tables.columns import Cells, concatenate
+from isda_cds.tables.results import TableSource, new_table
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _IN_WORDS = {  # in the order in which they apply, each with what its figure is multiplied by
     "spread_factor": ("spreads times {:g}", 1),
@@ -31,6 +64,7 @@ _IN_WORDS = {  # in the order in which they apply, each with what its figure is 
 _MOST_SCENARIOS, _MOST_ROWS = 20, 5  # that are put into words
 _WILDCARDS = ("*", "all", "any")
 _ANY, _NO_TRADE = -1, -2  # the code of a row's cell that is empty, or that no trade has
+FIGURES = ("scenario", "change", "floored")
 
 
 class _Filter(NamedTuple):
@@ -91,7 +125,8 @@ class BookShocks:
         if label is None:  # it may be a misspelt shock
             raise InputError(
                 f"{self._scenarios.source}: column {heading[:60]!r} is none of {', '.join(SHOCKS)} and comment, "
-                f"nor a column of {book.name} ({book.mapping.listing()})",
+                f"nor a column of {book.name} ({book.mapping.listing()}). If it is a shock, name it as in "
+                '--column "scenarios.spread_shift_bp=HEADER"; if not, pass --ignore HEADER',
                 code="unknown_column",
                 column=heading,
             )
@@ -187,3 +222,105 @@ class BookShocks:
         ]
         whom = self._narrowed_to(row)
         return (f"for {whom}, " if whom else "") + (", ".join(shocks) or "no shock")
+
+
+def scenario_tables(
+    book: ValuedBook, shocks: BookShocks, groupings: Sequence[Sequence[Label]], progress: Progress
+) -> list[dict[str, Cells]]:
+    """Return for each grouping a table with a row for each scenario, currency and group."""
+    every, failed = [group_trades(book, by) for by in groupings], book.status.failed
+    failures = [groups.describe(failed, partial(book.left_out, book.status)) for groups in every]
+    tables: list[list[dict[str, Cells]]] = [[] for _ in every]
+    for scenario, label in enumerate(shocks.labels):
+        progress(scenario / len(shocks.labels))
+        change, cause, floored = _revalue(book, shocks.by_trade(scenario))
+        is_lost = np.isnan(change)
+        for groups, its_failures, parts in zip(every, failures, tables, strict=True):
+            unsolved = groups.describe(is_lost, partial(_unsolved, book, cause))
+            parts.append(
+                {
+                    "scenario": Coded(np.zeros(groups.size, np.int32), [label]),
+                    **groups.labels,
+                    **groups.sums({"change": change}, book.status.ok & ~is_lost),
+                    "floored": _count_curves(book, groups, np.flatnonzero(floored & ~is_lost)),
+                    FAILED: groups.count(failed | is_lost),
+                    STATUS: group_status(unsolved, its_failures),
+                }
+            )
+    return [{name: concatenate([part[name] for part in parts]) for name in parts[0]} for parts in tables]
+
+
+def _revalue(book: ValuedBook, shocks: Mapping[str, Floats]) -> Revaluation:
+    """Revalue the trades that a scenario reaches. The others do not change."""
+    is_moved = (
+        np.any([shocks[name] != neutral for name, (neutral, _) in SHOCKS.items()], axis=0) & book.status.ok
+    )
+    change, cause, floored = np.zeros(len(book)), np.zeros(len(book), np.intp), np.zeros(len(book), bool)
+    for part in book.parts:
+        moved, rate_shifts = is_moved[part.rows], shocks["rate_shift_bp"][part.rows]
+        for rate_shift_bp in np.unique(rate_shifts[moved]).tolist():
+            trades = np.flatnonzero(moved & (rate_shifts == rate_shift_bp))
+            rows = part.rows[trades]
+            factor, shift_bp, recovery_shift = (shocks[name][rows] for name in MarketShock._fields[:3])
+            try:
+                shock = MarketShock(factor, shift_bp, recovery_shift, rate_shift_bp)
+                change[rows], cause[rows], floored[rows] = part.revalue(trades, shock)
+            except InputError:  # no discount factors fit the shifted rates
+                change[rows] = np.nan
+    return Revaluation(change, cause, floored)
+
+
+def _count_curves(book: ValuedBook, groups: Groups, rows: Indices) -> Indices:
+    """Return for each group the number of different curves that some trades are on."""
+    pairs = np.unique(np.column_stack([groups.of_line[rows], book.curve[rows]]), axis=0)
+    return np.bincount(pairs[:, 0], minlength=groups.size)
+
+
+def _unsolved(book: ValuedBook, cause: Indices, rows: Indices) -> str:
+    causes = "; ".join(NO_SOLUTION[each] for each in np.unique(cause[rows]))
+    return f"leaves out {counted(len(rows), 'trade')} with no solution ({causes}), on {book.names(rows)}"
+
+
+@with_keywords(BOOK_KEYWORDS)
+def book_scenarios(
+    book: TableSource,
+    rates: RateHistory | RateCurve | PathLike,
+    scenarios: TableSource,
+    *,
+    curves: TableSource = None,
+    by: str | Sequence[str] | None = None,
+    negative_hazard: NegativeHazard = "raise",
+    max_age_days: int = 0,
+    threads: int = 1,
+    progress: bool = False,
+    **keywords: Unpack[BookKeywords],
+) -> Frame:
+    """Revalue a book in full under each scenario of a table, and return a row for each scenario and currency.
+
+    The columns are `scenario`, `currency`, those of `by`, `change` (in principal), `floored`, `failed` and
+    `status`. `floored` counts the moved curves that needed a negative hazard rate and got 0, as they do unless
+    `negative_hazard` is "allow".
+    Trades that have no solution in a scenario, or could not be priced at all, are not in its `change`:
+    `failed` counts them, and `status` names them.
+
+    Args:
+        scenarios: a `scenario` label, any of `spread_shift_bp`, `spread_factor`, `rate_shift_bp` and
+            `recovery_shift`, and any columns of the book, which narrow a row to the trades that match.
+            Rows with one label make one scenario: factors multiply, and then shifts add.
+        by: columns of the book, for a row for each group.
+        progress: draw a bar on standard error.
+        book, rates, curves, keywords: as for `book_risk`.
+    """
+    options, headings = read_keywords("book_scenarios", keywords, BOOK_KEYWORDS), read_by(by) or []
+    with (
+        one_run(book, rates, scenarios, curves),
+        progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True) as show,
+    ):
+        reading, revaluing = stages(show, 1, 3)
+        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
+        listed = read_scenarios(scenarios, options)
+        valued = value_book(book, curves, pricing, options, reading, known=[*headings, *listed.narrowing])
+        labels = find_labels(valued, headings, FIGURES)
+        (table,) = scenario_tables(valued, BookShocks(listed, valued), [labels], revaluing)
+    options.notes.emit()
+    return new_table(book, table)
