@@ -52,11 +52,11 @@ def test_imports_make_no_circle():
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(SOURCES)
 
 
-def test_every_room_is_in_the_layout_and_has_its_tests():
-    rooms = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
-    assert rooms <= set(LAYERS)
+def test_every_subpackage_is_in_the_layout_and_has_its_tests():
+    subpackages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert subpackages <= set(LAYERS)
     tested = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
-    assert {room.lstrip("_") for room in rooms} <= tested
+    assert {subpackage.lstrip("_") for subpackage in subpackages} <= tested
 
 
 def test_only_the_kernel_sees_cffi():

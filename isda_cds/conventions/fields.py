@@ -37,7 +37,7 @@ class Field(NamedTuple):
 
 def _term(name: str, aliases: str = "", stems: str = "") -> Field:
     term = TERMS[name]
-    spellings = {str(word): others for word, others in term.words.others} if term.words else {}
+    spellings = {str(word): others for word, others in term.words.others.items()} if term.words else {}
     for word, others in vocabularies.TERM_SPELLINGS.get(name, {}).items():
         spellings[word] += f", {others}"
     return Field(term.kind, aliases, vocabularies.words(spellings) or None, stems=stems)

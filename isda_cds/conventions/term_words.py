@@ -1,10 +1,9 @@
 """The words that desks write for the terms of a schedule, and the one that each stands for here."""
 
-import functools
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
 
+from isda_cds._frozen import lazy
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.faults import shown
 from isda_cds._kernel.columns import DAY_COUNTS
@@ -19,39 +18,37 @@ def word_key(text: str) -> str:
     return re.sub(r"[\s_/(),]|(?<=[a-z])[-.]|(?<=\d)-(?=[a-z])|(?<=\d)\.0+$", "", text[:100].lower())
 
 
-@functools.cache
-def _by_key(others: tuple[tuple[Word, str], ...]) -> dict[str, Word]:
-    return {word_key(spelling): word for word, more in others for spelling in (str(word), *more.split(","))}
+class Vocabulary:
+    """The values that a term may take.
 
+    Args:
+        words: for each of our words, the kernel's code and its other spellings, separated by commas.
+        advice: what to say of any other value; if left out, the list of words.
+        doubts: what to say of a spelling that has two meanings.
+    """
 
-class Vocabulary(NamedTuple):
-    """The values that a term may take."""
+    def __init__(
+        self, words: Mapping[Word, tuple[int, str]], advice: str = "", doubts: Mapping[str, str] | None = None
+    ) -> None:
+        self.codes = {word: code for word, (code, _) in words.items()}
+        self.others = {word: spellings for word, (_, spellings) in words.items()}
+        self.advice, self.doubts = advice or f"use {' or '.join(map(repr, words))}", doubts or {}
 
-    codes: Mapping[Word, int]  # the kernel's number for each
-    others: tuple[tuple[Word, str], ...]  # each word and its other spellings, parted by commas
-    advice: str
-    doubts: Mapping[str, str]  # what to say of a key that has two meanings
+    @lazy
+    def _by_key(self) -> dict[str, Word]:
+        others = self.others.items()
+        return {word_key(each): word for word, more in others for each in (str(word), *more.split(","))}
 
     def spell(self, value: object) -> Word:
         """Return our word for a value, or raise `Unusable`."""
         key = word_key(value if isinstance(value, str) else shown(value))
-        spellings = _by_key(self.others)
-        if key in spellings:
-            return spellings[key]
+        if key in self._by_key:
+            return self._by_key[key]
         doubt = f", which {self.doubts[key]}" if key in self.doubts else ""
         raise Unusable(f"is {shown(value)}{doubt}; {self.advice}")
 
     def word(self, code: int) -> Word | None:
         return next((word for word, its_code in self.codes.items() if its_code == code), None)
-
-
-def vocabulary(
-    words: Mapping[Word, tuple[int, str]], advice: str = "", doubts: Mapping[str, str] | None = None
-) -> Vocabulary:
-    """`words` has each word's code and its other spellings, parted by commas."""
-    others = tuple((word, spellings) for word, (_, spellings) in words.items())
-    codes = {word: code for word, (code, _) in words.items()}
-    return Vocabulary(codes, others, advice or f"use {' or '.join(map(repr, words))}", doubts or {})
 
 
 def _stub(name: str, ends: str, short_form: str) -> tuple[int, str]:
@@ -60,7 +57,7 @@ def _stub(name: str, ends: str, short_form: str) -> tuple[int, str]:
     return STUBS[name], ", ".join([*orders, short_form])
 
 
-FREQUENCY = vocabulary(
+FREQUENCY = Vocabulary(
     {
         "1M": (1, "m, monthly, month, 1 month, 1 mo, mthly, mnth, p1m"),
         "3M": (3, "q, quarterly, quarter, qtr, qtrly, qrtly, qurt, 3 months, 3 month, 3 mo, p3m, 3, 4"),
@@ -72,7 +69,7 @@ FREQUENCY = vocabulary(
     },
     doubts=dict.fromkeys(("1", "12"), "could be months or payments a year"),
 )
-DAY_COUNT = vocabulary(
+DAY_COUNT = Vocabulary(
     {
         "ACT/360": (DAY_COUNTS["ACT/360"], "actual/360, a/360, a004"),
         "ACT/365F": (
@@ -86,7 +83,7 @@ DAY_COUNT = vocabulary(
     },
     doubts=dict.fromkeys(("act365", "actual365", "a365"), "has two meanings"),
 )
-STUB = vocabulary(
+STUB = Vocabulary(
     {
         "short_front": _stub("short_front", "front first initial start", "f/s"),
         "long_front": _stub("long_front", "front first initial start", "f/l"),
@@ -94,7 +91,7 @@ STUB = vocabulary(
         "long_back": _stub("long_back", "back last final end", "b/l"),
     }
 )
-BUSINESS_DAY = vocabulary(
+BUSINESS_DAY = Vocabulary(
     {
         "following": (BUSINESS_DAYS["following"], "f, fol, foll, follow, following business day"),
         "modified_following": (
@@ -104,13 +101,13 @@ BUSINESS_DAY = vocabulary(
         "none": (BUSINESS_DAYS["none"], "n, unadjusted, unadj, no adjustment, not adjusted"),
     }
 )
-DAYS = vocabulary(
+DAYS = Vocabulary(
     {
         days: (days, f"t+{days}, +{days}, {days}d, {days}bd, {days} day, {days} days")
         for days in range(_MOST_DAYS + 1)
     },
     advice=f"it is a whole number of days from 0 to {_MOST_DAYS}",
 )
-YES_OR_NO = vocabulary(
+YES_OR_NO = Vocabulary(
     {True: (1, "y, yes, t, 1, applicable"), False: (0, "n, no, f, 0, not applicable")},
 )

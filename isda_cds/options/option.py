@@ -33,7 +33,7 @@ from isda_cds._types import (
     Words,
 )
 from isda_cds.conventions.schedules import TEXTBOOK
-from isda_cds.conventions.term_words import YES_OR_NO, Vocabulary, vocabulary
+from isda_cds.conventions.term_words import YES_OR_NO, Vocabulary
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.named_terms import resolve_names
@@ -47,11 +47,11 @@ RightOrMany = Right | Words
 Position = Literal["long", "short"]
 PositionOrMany = Position | Words
 
-RIGHT = vocabulary(
+RIGHT = Vocabulary(
     {"payer": (1, "pay, payers, payr, pyr"), "receiver": (-1, "r, rec, receive, receivers, rcv, rcvr, recv")},
     doubts=dict.fromkeys(("put", "call", "p", "c"), "means one right on a price and the other on a spread"),
 )
-POSITION = vocabulary({"long": (1, "l, b, buy, bought, 1"), "short": (-1, "s, sell, sold, written, -1")})
+POSITION = Vocabulary({"long": (1, "l, b, buy, bought, 1"), "short": (-1, "s, sell, sold, written, -1")})
 
 Formula = Literal["conditional", "cdso", "black"]
 _FORMULAS: tuple[Formula, ...] = get_args(Formula)

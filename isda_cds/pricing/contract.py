@@ -154,9 +154,7 @@ class Contract(Frozen, Shaped[Size]):
     _is_index = False
     _earliest: Earliest | None = None
     _series_name: Callable[[int], str] | None = None  # of the series on the run on a trade day
-    _roll_delay: Coded[int] | None = (
-        None  # for each row, if the rows roll differently; see `Convention._maturity`
-    )
+    _roll_delay: Coded[int] | None = None  # by row, if rows roll differently; see `Convention._maturity`
 
     # For many contracts.
     _shape: Shape = ()
@@ -266,13 +264,17 @@ class Contract(Frozen, Shaped[Size]):
         if self.shape:
             return f"<Contract of shape {self.shape}>"
         words = []
-        for name, default in _DEFAULTS.items():
+        for name in _DEFAULTS:
             value = getattr(self, name)
-            if name in SCHEDULE_TERMS:
-                default = as_written(TERMS[name], {}, self._convention._schedule)
-            if value != default or name in ("notional", "side"):
+            if value != self._usual(name) or name in ("notional", "side"):
                 words.append(f"{name}={shown(str(value) if isinstance(value, datetime.date) else value)}")
         return f"Contract({', '.join(words)})"
+
+    def _usual(self, name: str) -> object:
+        """Return the value that a term has under this contract's convention if it is left out."""
+        if name in SCHEDULE_TERMS:
+            return as_written(TERMS[name], {}, self._convention._schedule)
+        return _DEFAULTS[name]
 
     def _changed(self, changes: Mapping[str, object]) -> "Contract":
         """Return a copy in which some terms are read again."""

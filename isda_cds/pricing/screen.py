@@ -7,8 +7,7 @@ import numpy as np
 from isda_cds._inputs.dates import to_date
 from isda_cds._types import One, RiskStyle
 from isda_cds.conventions.model import STANDARD_MODEL
-from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
-from isda_cds.conventions.terms import TERMS
+from isda_cds.conventions.own_terms import SCHEDULE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Amounts, Figures
@@ -98,14 +97,9 @@ def _own_terms(contract: Contract[One]) -> Lines:
     """List the terms in which a contract differs from its convention's."""
     lines = []
     for name in (*SCHEDULE_TERMS, "fixed_recovery"):
-        usual = (
-            as_written(TERMS[name], {}, contract._convention._schedule) if name in SCHEDULE_TERMS else None
-        )
-        value = getattr(contract, name)
-        if value != usual:
-            lines.append(
-                (name.replace("_", " ").capitalize().replace("Step in", "Step-in"), _term_text(name, value))
-            )
+        if (value := getattr(contract, name)) != contract._usual(name):
+            label = name.replace("_", " ").capitalize().replace("Step in", "Step-in")
+            lines.append((label, _term_text(name, value)))
     return lines
 
 
@@ -113,9 +107,8 @@ def _term_text(name: str, value: object) -> str:
     if name == "calendar":
         names = [part for part in str(value).split("+") if part.isalpha()]
         if dates := str(value).count("+") + 1 - len(names):
-            names = [each for each in names if each != "none"] + [
-                f"{dates} own date{'s' if dates > 1 else ''}"
-            ]
+            names = [each for each in names if each != "none"]
+            names.append(f"{dates} own date{'s' if dates > 1 else ''}")
         return "+".join(names)
     if isinstance(value, float):
         return f"{value:.10g}"
