@@ -93,6 +93,13 @@ def compare(name, other, scale, repeats):
     return times
 
 
+def print_table(names, other, scale, repeats):
+    print("| Job | This build | The other | Times faster |\n|---|--:|--:|--:|")
+    for name in names:
+        ours, theirs = compare(name, other.resolve(), scale, repeats)
+        print(f"| {name} | {duration(ours)} | {duration(theirs)} | {theirs / ours:.2f} |", flush=True)
+
+
 def main(names, module, description):
     parser = argparse.ArgumentParser(prog=f"python -m benchmarks.{module}", description=description)
     parser.add_argument("folder", type=Path, help="that holds the other build's isda_cds")
@@ -105,11 +112,8 @@ def main(names, module, description):
     if not (args.folder / "isda_cds" / "__init__.py").exists():
         parser.error(f"{args.folder} holds no isda_cds")
     scale, repeats = (50, 1) if args.quick else (1, args.repeats)
-    print("| Job | This build | The other | Times faster |\n|---|--:|--:|--:|")
-    for name in names:
-        if re.search(args.only, name, re.IGNORECASE):
-            ours, theirs = compare(name, args.folder.resolve(), scale, repeats)
-            print(f"| {name} | {duration(ours)} | {duration(theirs)} | {theirs / ours:.2f} |", flush=True)
+    chosen = [name for name in names if re.search(args.only, name, re.IGNORECASE)]
+    print_table(chosen, args.folder, scale, repeats)
 
 
 if __name__ == "__main__":

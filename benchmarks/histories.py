@@ -1,9 +1,10 @@
-"""The seeded panels of spreads that are timed."""
+"""The seeded panels of spreads and rates that are timed."""
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.books import TENORS, TRADE_DATE, term_structures
+import isda_cds as cds
+from benchmarks.books import QUOTES, TENORS, TRADE_DATE, term_structures
 
 
 def labels(count):
@@ -23,3 +24,16 @@ def random_panel(names, days):
     return spreads_bp, pd.DataFrame(
         columns | dict(zip(TENORS, spreads_bp.reshape(-1, len(TENORS)).T, strict=True))
     )
+
+
+def random_rates(panel):
+    """Return a panel's days, and a curve for each from quotes that walk at random."""
+    days = np.unique(panel["date"].to_numpy("M8[D]"))
+    factors = np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.01, len(days))))
+    quotes = (
+        {kind: {tenor: rate * factor for tenor, rate in rates.items()} for kind, rates in QUOTES.items()}
+        for factor in factors
+    )
+    return days, [
+        cds.RateCurve.from_quotes(day, "USD", **each) for day, each in zip(days, quotes, strict=True)
+    ]

@@ -1,22 +1,28 @@
-"""python -m benchmarks.panels: `curve_table` against its bare bootstrap, and marking a book on a long panel."""
+"""python -m benchmarks.panels: `curve_table` against its bare bootstrap, and marking a book on a long panel.
+
+With --against FOLDER: curves, returns and profit on long and wide panels, here and in another build.
+"""
 
 import argparse
 import multiprocessing
 import resource
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import isda_cds as cds
-from benchmarks.books import QUOTES, TENORS
-from benchmarks.histories import labels, random_panel
+from benchmarks import builds
+from benchmarks.books import TENORS
+from benchmarks.histories import labels, random_panel, random_rates
 from benchmarks.timing import best, duration, race
+from benchmarks.workloads import PANELS
 
 
 def rates_of(panel):
-    days = np.unique(panel["date"].to_numpy("M8[D]"))
-    return days, cds.RateHistory([cds.RateCurve.from_quotes(day, "USD", **QUOTES) for day in days])
+    days, curves = random_rates(panel)
+    return days, cds.RateHistory(curves)
 
 
 def peak_megabytes():
@@ -84,7 +90,11 @@ def main():
     parser.add_argument(
         "--quick", action="store_true", help="small sizes: finds faults, but its times mean little"
     )
-    if parser.parse_args().quick:
+    parser.add_argument("--against", type=Path, metavar="FOLDER", help="that holds another build's isda_cds")
+    args = parser.parse_args()
+    if args.against:
+        builds.print_table(PANELS, args.against, *((50, 1) if args.quick else (1, 2)))
+    elif args.quick:
         curve_tables(50, 40, 1)
         marks(20, (5, 20), 1)
     else:

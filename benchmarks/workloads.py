@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -266,6 +267,49 @@ def scenarios(scale):
     return Workload(
         lambda: cds.scenarios(book.quote(rates), **books.SHOCKS).change, 1000 * len(book.maturity), 0.01
     )
+
+
+def _panel(names, days):
+    """The history is made again for each run, so that nothing is left over from the one before."""
+    from benchmarks import histories
+
+    spreads_bp, panel = histories.random_panel(histories.labels(names), days)
+    days, curves = histories.random_rates(panel)
+    return spreads_bp, panel, days, lambda: cds.RateHistory(curves)
+
+
+def _curve_table(names, days, scale):
+    _, panel, _, rates = _panel(names, days // scale + 2)
+    return Workload(lambda: cds.curve_table(panel, rates(), at="5Y")["survival"], 1, 1e-12)
+
+
+def _rolled_returns(names, days, scale):
+    _, panel, _, rates = _panel(names, days // scale + 2)
+    parts = ["total", "carry", "roll_down", "spread_move", "rates_move"]
+    return Workload(lambda: cds.rolled_returns(panel, rates())[parts], 1, 1e-12)
+
+
+def _profit_and_loss(names, days, scale):
+    spreads_bp, _, days, rates = _panel(names, days // scale + 2)
+    contract, given = cds.Contract("7Y", 100, 1.0), {"spread_bp": spreads_bp.squeeze(), "tenors": TENORS}
+
+    def run():
+        daily = cds.profit_and_loss(contract, rates(), days, **given).daily
+        return daily.total, daily.carry, daily.roll_down, daily.spread_move, daily.rates_move
+
+    return Workload(run, 1, 1e-12)
+
+
+PANELS = {
+    f"{function}, {shape}": partial(job, names, days)
+    for shape, names, days in (("one name over 1,500 days", 1, 1498), ("1,000 names over 50 days", 1000, 48))
+    for function, job in (
+        ("curve_table", _curve_table),
+        ("rolled_returns", _rolled_returns),
+        ("profit_and_loss on curves", _profit_and_loss),
+    )
+}
+WORKLOADS |= PANELS
 
 
 def _importing(statement):

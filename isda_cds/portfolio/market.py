@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Indices
@@ -108,12 +108,13 @@ class Holdings:
         given = np.where(np.isnan(given), self.recovery[rows], given)
         self.recovery = self.positions.numbers("standard_recovery").copy()
         self.recovery[rows] = np.where(np.isnan(given), self.recovery[rows], given)
-        rows = rows[np.isnan(given) & ~self.positions.coded("tier").filled[rows]]
-        if len(rows):
-            curves = marks.identity.take(self.curve[rows])
-            standard = curves.by_row(np.array([each.terms.recovery for each in curves.levels], float))
+        if len(rows := rows[np.isnan(given)]):
+            tiers, regions = (self.positions.coded(field).take(rows) for field in ("tier", "region"))
+            cases = combinations(marks.identity.take(self.curve[rows]), tiers, regions)
+            curves = [_as_traded(*case) for case in cases.levels]
+            standard = cases.by_row(np.array([each.terms.recovery for each in curves], float))
             self.recovery[rows] = np.where(np.isnan(standard), self.recovery[rows], standard)
-            self.status.fail_each(rows, Coded(curves.codes, list(map(unknown_tier, curves.levels))))
+            self.status.fail_each(rows, Coded(cases.codes, list(map(unknown_tier, curves))))
 
     def _fail_on_holidays(self, marks: Marks, day: np.datetime64) -> None:
         """Markets differ in their holidays, so a day of a panel may have no curve at all in some currency."""
@@ -127,6 +128,13 @@ class Holdings:
                 )
                 rows = self.currency.equals(currency) & (self.curve == NO_ROW)
                 self.status.fail(rows, Reason(text, "no_curve", "trade_date"))
+
+
+def _as_traded(curve: Identity, tier: str, region: str) -> Identity:
+    """Return what sets a trade's standard recovery: its own tier and region, and where it has none its curve's."""
+    if tier and not curve.region:
+        return Identity()  # the curve adds nothing
+    return replace(curve, tier=tier or curve.tier, region=region or curve.region)
 
 
 def read_day(name: str, day: object, options: ReadOptions) -> date:

@@ -225,7 +225,8 @@ def _holding(options: ReadOptions, side: object) -> Holding:
     def parsed(name: str, value: object) -> Any:
         return None if value is None else parse_argument(name, value, FIELDS[name], Style())
 
-    tenor, coupon_bp = (parsed(name, options.fill.get(name)) for name in ("tenor", "coupon_bp"))
+    given = {**options.section.defaults, **options.fill}
+    tenor, coupon_bp = (parsed(name, given.get(name)) for name in ("tenor", "coupon_bp"))
     tenor = tenor or USUAL_TENOR
     if tenor_months(tenor) is None or np.isnat(maturities([tenor], _ANY_DAY)[0]):
         raise InputError(f"tenor is {tenor!r}; {TENOR_RULE}", field="tenor")

@@ -195,3 +195,26 @@ def test_a_day_without_rates_has_no_return():
 def test_what_returns_leave_out_is_a_warning(options, words):
     with pytest.warns(cds.InputWarning, match=words):
         assert len(returns(**options)) == 6
+
+
+def test_returns_take_the_contract_from_a_saved_layout(tmp_path):
+    layout = tmp_path / "layout.toml"
+    first = cds.rolled_returns(PANEL, RATES, tenor="3Y", coupon_bp=500, save_layout=layout)
+    pd.testing.assert_frame_equal(cds.rolled_returns(PANEL, RATES, layout=layout), first)
+
+
+@pytest.mark.parametrize(
+    ("of_trade", "of_curve", "recovery"),
+    [
+        ({"tier": "SNRFOR"}, {"region": "Japan"}, 0.35),
+        ({"tier": "SUBLT2"}, {"region": "Japan"}, 0.15),
+        ({"region": "Japan"}, {"tier": "SUBLT2"}, 0.15),
+        ({"region": "Japan"}, {}, 0.35),
+        ({"tier": "SUBLT2"}, {}, 0.2),
+    ],
+)
+def test_the_standard_recovery_takes_tier_and_region_from_either_table(of_trade, of_curve, recovery):
+    trade = {"name": "Acme", "maturity": "5Y", "coupon_bp": 100, "side": "buy", "notional": 1e6}
+    curve = {"name": "Acme", "date": DAYS[0], "5Y": 120}
+    priced = cds.price_book(pd.DataFrame([trade | of_trade]), RATES, curves=pd.DataFrame([curve | of_curve]))
+    assert list(priced["recovery"]) == [recovery]
