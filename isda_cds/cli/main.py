@@ -8,7 +8,8 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +17,16 @@ from isda_cds._files import claim_output, note_input, one_run
 from isda_cds._kernel.simd import kernel_info
 from isda_cds._printable import PrintableStream
 from isda_cds._version import __version__
-from isda_cds.cli.today import resolve_today
 from isda_cds.errors import CdsError, InputWarning
+from isda_cds.rate_store.days import is_today
 
 _COMMANDS = (
-    "quote",
-    "book",
-    "risk",
-    "pnl",
-    "curve",
-    "returns",
-    "check",
-    "index",
-    "option",
-    "tranche",
-    "rates",
+    *("quote", "book", "risk", "pnl", "curve", "returns"),
+    *("check", "index", "option", "tranche", "rates"),
 )
+_DATE_FLAGS = ("trade_date", "start", "end")
+# The library's advice, as in "pass rate_unit='percent'", "give factor=1" or "pass currency=".
+_KEYWORD = re.compile(r"\b(pass|use|give|with|or|and) ([a-z_]+)=(?:'([\w.-]+)'|([0-9.]*[0-9]))?(?![\w'\"])")
 _OUTPUT_FLAGS = ("output", "html", "plot", "save_layout")
 _UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _EPILOG = """\
@@ -46,6 +41,7 @@ class _Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
+        self.set_defaults(flags=self._option_string_actions)  # a command's own replace the program's
         self.color = False  # Python 3.14 would colour the help with escapes, which our streams spell out
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
@@ -78,8 +74,25 @@ def _declare_files(args: argparse.Namespace) -> None:
                 note_input(each)
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _resolve_today(args: argparse.Namespace) -> None:
+    """Put the date in place of the word `today`, and say which it is. The clock is read once."""
+    today = date.today()
+    names = [name for name in _DATE_FLAGS if is_today(getattr(args, name, None))]
+    for name in names:
+        setattr(args, name, today.isoformat())
+    if names:
+        print(f"note: today is {today:%A} {today}", file=sys.stderr)
+
+
+def _with_flags(message: object, flags: Collection[str]) -> str:
+    """Write each keyword that a message advises as a flag, if the command has that flag."""
+
+    def as_flag(found: re.Match[str]) -> str:
+        verb, name, word, number = found.groups()
+        flag = "--" + name.replace("_", "-")
+        return f"{verb} {flag} {word or number or ''}".rstrip() if flag in flags else found[0]
+
+    return _KEYWORD.sub(as_flag, str(message))
 
 
 def _drop_output() -> None:
@@ -104,14 +117,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str]) -> int:
+    flags: Collection[str] = ()
+
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        print(f"warning: {_with_flags(message, flags)}", file=sys.stderr)
+
     try:
         try:
             args = _parser(arguments).parse_args(arguments or ["--help"])
-            resolve_today(args)
+            flags = args.flags
+            _resolve_today(args)
             with one_run(), warnings.catch_warnings():
                 _declare_files(args)
                 warnings.simplefilter("default", InputWarning)
-                warnings.showwarning = _show_warning
+                warnings.showwarning = show_warning
                 status = int(args.run(args))
         except SystemExit as stop:  # from argparse, which has said why
             status = int(stop.code or 0)
@@ -122,7 +141,7 @@ def _run(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         status, message = _INTERRUPTED, "interrupted"
     except CdsError as error:
-        status, message = _UNUSABLE, f"error: {error}"
+        status, message = _UNUSABLE, f"error: {_with_flags(error, flags)}"
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         status, message = _UNUSABLE, f"error: {place}{error.strerror or error}"

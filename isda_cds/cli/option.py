@@ -89,7 +89,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _check_flags_of_one(args: argparse.Namespace) -> None:
     if args.plot or args.output or args.explain or args.format not in (None, "json"):
-        raise InputError("--plot, --output, --format and --explain are for a file of options")
+        raise InputError(
+            "--plot, --output, --format and --explain are for a file of options", code="contradiction"
+        )
     needed = [("expiry",), ("right",), STRIKES, PREMIUMS]
     for names in needed if args.curves else [*needed, ("trade_date",), QUOTES]:
         exactly_one({flag(name): getattr(args, name) for name in names})

@@ -120,7 +120,8 @@ def _read_index(args: argparse.Namespace) -> Index:
     try:
         index.contract()
     except InputError as error:
-        raise InputError(str(error).replace("coupon_bp", "--index-coupon-bp")) from None
+        text = str(error).replace("coupon_bp", "--index-coupon-bp")
+        raise InputError(text, code=error.code, field=error.field) from None
     return index
 
 
@@ -128,9 +129,10 @@ def _read_request(args: argparse.Namespace) -> TrancheRequest | None:
     if args.attach is None and args.detach is None and args.quotes is not None:
         return None
     if args.attach is None or args.detach is None:
-        raise InputError(
+        text = (
             "give --attach and --detach, as in --attach 3% --detach 7%, or --quotes for a capital structure"
         )
+        raise InputError(text, code="missing", field="attach" if args.attach is None else "detach")
     strikes = _read_fraction("attach", args.attach), _read_fraction("detach", args.detach)
     terms = trade.read_flags(args, "coupon_bp", "points_upfront")
     if args.correlation is not None:
@@ -140,9 +142,8 @@ def _read_request(args: argparse.Namespace) -> TrancheRequest | None:
             _read_fraction("base_correlation", text, CORRELATION) for text in args.base_correlation
         )
     elif args.quotes is None and args.points_upfront is None:
-        raise InputError(
-            "give --correlation or --base-correlation, or to imply them, --points-upfront or --quotes"
-        )
+        text = "give --correlation or --base-correlation, or to imply them, --points-upfront or --quotes"
+        raise InputError(text, code="missing", field="correlation")
     return TrancheRequest(*strikes, **terms)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -18,18 +18,28 @@ from isda_cds._types import Array, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, Field, Kind, fields
 from isda_cds.conventions.schedules import STANDARD
 from isda_cds.crosscheck.cases import Case, Market, Setup
-from isda_cds.crosscheck.observed import Observed, Tolerance, fewest_decimals, trusted_decimals
+from isda_cds.crosscheck.observed import (
+    AMOUNTS,
+    POINTS,
+    Observed,
+    Tolerance,
+    fewest_decimals,
+    trusted_decimals,
+)
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.errors import InputError
+from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import Binding
 from isda_cds.loaders.cells import Style, by_row, filled, parse_argument
 from isda_cds.loaders.headers import Aliases, unit_in
 from isda_cds.loaders.mapping import ColumnMapping
-from isda_cds.loaders.numbers import SCALES
-from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.numbers import SCALES, written
+from isda_cds.loaders.options import ReadOptions, shell_word
 from isda_cds.loaders.positions import Book, Positions, open_book
 from isda_cds.loaders.quote_columns import header_tenor
+from isda_cds.loaders.row_quotes import refuse_other_currency
 from isda_cds.loaders.schema import Bound, Schema
+from isda_cds.loaders.text import has_no_value
+from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Table, whole_table
 
@@ -80,7 +90,37 @@ def _schema(book: Schema, found: Binding) -> Schema:
             wanted[name] = wanted[name]._replace(unit_option="")
     for name in _unsigned(found):
         options.notes.note(f"this layout gives {name} no sign, so only its size is compared")
-    return replace(book, fields=wanted, extra=extra, any_number="FIGURE", reads_results=True)
+    checks = [*book.checks, _unread_figures]
+    return replace(book, fields=wanted, extra=extra, any_number="FIGURE", reads_results=True, checks=checks)
+
+
+def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
+    """Ask about each column that may hold figures which would not be compared, since its rows could then match.
+
+    One is a second column for a figure. The other is an unknown one with text, such as TBC, among its numbers.
+    """
+    options = mapping.options
+    if "*" in (*options.ignore, *options.section.ignore):
+        return
+    names = mapping.rivals.keys() & FIGURE_FIELDS.keys() - set(QUOTES)
+    seconds = {bound.position: bound for name in names for bound in mapping.rivals[name]}
+    doubts = {}
+    for block in mapping.table.blocks(only={*mapping.unknown, *seconds, *mapping.positions()}):
+        for position, bound in seconds.items():
+            second = mapping.numbers(block, bound)
+            if (filled(second) & (second != mapping.numbers(block, bound.field))).any():
+                doubts[position] = f"is a second {bound.field}, and differs from the first"
+        for position in mapping.unknown:
+            cells = [cell for cell in block.columns[position].distinct().levels if not has_no_value(cell)]
+            is_number = ~np.isnan(written(ListColumn(cells), mapping.decimal).values)
+            if is_number.any() and not is_number.all():
+                doubts[position] = "is not known, and has some numbers"
+    for position, doubt in sorted(doubts.items()):
+        header, ignoring = mapping.table.header[position], shell_word(mapping.header_flag(position))
+        advice = (
+            f"To compare it, pass {mapping.choosing('FIGURE', position)}; if not, pass --ignore {ignoring}"
+        )
+        yield mapping.question(f"column {header!r} {doubt}. {advice}", "unknown_column", "", header)
 
 
 def _unsigned(found: Binding) -> frozenset[str]:
@@ -165,8 +205,14 @@ def read_observed(
     size = trades.numbers("notional").clip(0, MAX_NOTIONAL) * trades.numbers("factor").clip(0, 1)
     for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
         theirs = mapping.numbers(block, name, trades.status, fill=False)
-        values[name] = np.where(trades.coded("quoted_as").equals(name), np.nan, theirs)
+        is_quote = trades.coded("quoted_as").equals(name)
+        values[name] = np.where(is_quote, np.nan, theirs)
         decimals[name] = np.where(np.isnan(theirs), np.nan, _decimals(mapping, block, name, theirs))
+        if name in POINTS:  # 97 is held as 97.0 is, which is how pandas saves it, and so cannot match 97.4
+            decimals[name] = np.where(is_quote, decimals[name], np.maximum(decimals[name], 1))
+        if name in AMOUNTS:
+            written_in = mapping.written_currency(block, name).only(filled(theirs))
+            refuse_other_currency(name, written_in, trades.coded("currency"), trades.status)
         if name in unsigned:  # DTCC pads its payments to five decimals, but they are made in cents
             decimals[name] = np.minimum(decimals[name], 2)
         tolerances[name] = tolerance.around(name, theirs, decimals[name], size)

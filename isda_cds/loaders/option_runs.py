@@ -23,9 +23,10 @@ from isda_cds.loaders.cells import filled
 from isda_cds.loaders.headers import Aliases, key_of, split_unit
 from isda_cds.loaders.layout import Condition, Source
 from isda_cds.loaders.mapping import ColumnMapping
-from isda_cds.loaders.numbers import written
+from isda_cds.loaders.numbers import SCALES, written
 from isda_cds.loaders.options import BookKeywords, ReadOptions, shell_word
 from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
+from isda_cds.loaders.row_quotes import refuse_other_currency
 from isda_cds.loaders.schema import Bound, Default, Schema
 from isda_cds.loaders.sources import rows_meeting
 from isda_cds.loaders.survey import Survey
@@ -41,12 +42,13 @@ OPTIONAL_TERMS = ("knock_out", "strike_factor", "loss")
 OPTION_TERMS = ("expiry", "right", *STRIKES, *PREMIUMS, *OPTIONAL_TERMS)
 HEDGE_COUPON_BP = 100.0
 MOST_CENTS = 2500  # a quarter of the notional
-_FEW_CENTS = 3
+_FEW_CENTS = 3  # a run whose premiums are all below this may be in points
+_HIGHEST_PRICE_STRIKE = 125  # a bare strike above this may be a spread
 _HIGH_VOLATILITY = 2  # from this to MAX_VOLATILITY, a number is unusual both as a fraction and in percent
 
 # The underlying's quote, under a header that does not say whether it is a spread or a price.
-_LEVELS = """ref level, ref lvl, ref mid, ref quote, reference level, spot level, index level, index mid,
-    underlying level, underlying mid, underlying quote"""
+_LEVELS = """ref level, ref lvl, ref mid, ref quote, reference level, spot, spot level, index level,
+    index mid, underlying level, underlying mid, underlying quote"""
 _REFERENCE_PRICES = "ref price, ref px, reference price, index price, spot price, underlying price"
 _REFERENCE_SPREADS = "ref spread, reference spread, index spread, spot spread, underlying spread"
 _IS_LEVEL = Aliases({"ref level": Field("bp", _LEVELS)})
@@ -54,7 +56,7 @@ _IS_REFERENCE_PRICE = Aliases({"ref price": Field("points", _REFERENCE_PRICES)})
 _FIELDS = {
     **fields(*OPTION_TERMS, "volatility_type", "exercise", "premium_currency"),
     # In a run, short headers have these meanings, and an expiry is the option's.
-    "right": FIELDS["right"].also("type, option"),
+    "right": FIELDS["right"].also("type, option, p/c, c/p"),
     "strike": Field("bp", "k, stk"),
     "side": FIELDS["side"].also("position"),
     "maturity": Field(
@@ -69,6 +71,7 @@ _RESULTS = (
     *("delta", "vega", "forward", "fwd", "forward spread", "fwd spread", "forward price", "fwd price"),
     *("forward_bp", "front_end_protection", "breakeven", "breakeven_bp"),
 )
+_TWO_WAY = ("bid", "ask", "offer")  # beside a volatility or a premium, these are the option's
 _DTCC_OPTION_SIGNS = (
     Condition(("UPI FISN", "Product name"), r"\b(Swt|Opt|O)\b|Swaption"),
     Condition(("Strike Price", "First exercise date"), "."),
@@ -130,7 +133,7 @@ def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
         "side": book.defaults["side"]._replace(
             note="no position column, so each option is long (--position sets it)"
         ),
-        "product": Default("option", fills=False),
+        "product": Default("option", fills=False, contradicted=_is_other_product),
         "volatility_type": Default("spread", fills=False),
         "exercise": Default("european", fills=False),
         "knock_out": Default(),
@@ -155,14 +158,23 @@ def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
         return not has_default and "name" not in names  # a lone curve needs no name
 
     required = [*filter(is_still_required, book.required), "expiry", "right", STRIKES, PREMIUMS]
+    if ("maturity", "tenor") in required and not any(map(found.has, ("name", "maturity", "tenor"))):
+        # Most runs are on one index, which gives the maturity, the coupon and the currency.
+        required = [each for each in required if each not in (("maturity", "tenor"), "coupon_bp", "currency")]
+        required.insert(0, ("index", "maturity", "tenor"))
     return replace(
         book,
         required=[] if found.vendor else required,  # each of DTCC's reports says what it lacks
         defaults=defaults,
-        labels=(*book.labels, *_RESULTS),
+        labels=(*book.labels, *_RESULTS, *(_TWO_WAY if any(map(found.has, PREMIUMS)) else ())),
         checks=[*book.checks, _questions],
         refine=_refined,
     )
+
+
+def _is_other_product(_: ColumnMapping, __: Block, products: Coded[str]) -> Bools:
+    """A run may name its underlying, as a title with CDX in it does."""
+    return ~(products.equals("option") | products.equals("cds"))
 
 
 def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
@@ -172,6 +184,21 @@ def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
     return mapping.with_bounds(
         {each: each._replace(source=Source(each.header, part=_LESS_CENTS)) for each in in_cents}
     )
+
+
+def _question(mapping: ColumnMapping, position: int, doubt: str, *names: str) -> Reason:
+    """Ask which of some fields a column holds, if any."""
+    ways = [mapping.choosing(name, position) for name in names]
+    ways.append(f"--ignore {shell_word(mapping.header_flag(position))}")
+    header = mapping.table.header[position]
+    return mapping.question(
+        f"column {header!r} {doubt}. Pass {' or '.join(ways)}", "ambiguous", names[0], header
+    )
+
+
+def _in_doubt(mapping: ColumnMapping, bound: Bound, doubt: str, *names: str) -> ColumnMapping:
+    """Keep a question about a column's unit, which `_questions` asks with the others."""
+    return replace(mapping, questions=(*mapping.questions, _question(mapping, bound.position, doubt, *names)))
 
 
 def _rebound(mapping: ColumnMapping, bound: Bound, name: str | None) -> ColumnMapping:
@@ -199,77 +226,65 @@ def _with_rights(mapping: ColumnMapping) -> ColumnMapping:
 def _with_volatility_unit(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
     """One cell in percent must not make the fractions beside it a hundred times too small, so it fails alone."""
     for bound in (bound for bound in mapping.columns.get("volatility", ()) if not bound.unit):
-        sizes, notes = survey.sizes(bound, mapping.decimal), mapping.options.notes
+        sizes = survey.sizes(bound, mapping.decimal)
         high = [each for each in sizes.distinct() if _HIGH_VOLATILITY < each <= MAX_VOLATILITY]
         if sizes.most > MAX_VOLATILITY and sizes.least > _HIGH_VOLATILITY:
-            notes.note(f"{bound.label} is read in percent")
+            mapping.options.notes.note(f"{bound.label} is read in percent")
             mapping = mapping.with_bounds({bound: bound._replace(unit="percent")})
-        elif high:
-            notes.warn(
-                f"{bound.label} is read as a fraction, so {high[-1]:g} is {high[-1]:.0%}; if it is in percent, "
-                "put % in its header. It must be the spread's volatility, not the price's"
+        elif high and not bound.source:
+            doubt = (
+                f"has {high[-1]:g}, which is {high[-1]:.0%} as a fraction; if it is in percent, put % in its "
+                "header. It must be the spread's volatility, not the price's"
             )
+            mapping = _in_doubt(mapping, bound, doubt, "volatility")
     return mapping
 
 
 def _with_premium_unit(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
-    """Dealers quote a Premium in cents, and a blotter holds it in money."""
+    """Dealers quote a bare Premium in cents or in points, and a blotter holds it in money."""
     for bound in mapping.columns.get("premium_bp", ()):
         if not bound.unit and split_unit(bound.header)[1] in ("pts", "points"):
             mapping = mapping.with_bounds({bound: bound._replace(unit="percent")})
-    if not _is_premium_bare(mapping):
+    if "premium" not in mapping.columns or "premium_bp" in mapping.columns:
         return mapping
-    bound, notes = mapping.columns["premium"][0], mapping.options.notes
+    bound = mapping.columns["premium"][0]
+    if bound.source or bound.unit:
+        return mapping
     most = survey.sizes(bound, mapping.decimal).most
-    says_money = any(
+    is_money = most > MOST_CENTS or any(
         mapping.written_currency(block, "premium").filled.any()
-        or any(
-            form.unit not in (None, "bp")
-            for form in written(mapping.cells(block, bound), mapping.decimal).forms.levels
-        )
+        or _has_unit(mapping, block, "premium", *SCALES["amount"]).any()
         for block in mapping.blocks()
     )
-    if says_money or most > MOST_CENTS:
+    if is_money and mapping.has("notional"):
         return mapping
-    if 0 < most < _FEW_CENTS:
-        notes.warn(f"{bound.label} is at most {most:g} cents; if it is in points, head it 'Premium (pts)'")
-    notes.note(f"{bound.label} is read in cents, that is basis points of the notional")
-    return _rebound(mapping, bound, "premium_bp")
-
-
-def _is_premium_bare(mapping: ColumnMapping) -> bool:
-    """Tell whether the run has a column Premium whose unit nothing states."""
-    bounds = mapping.columns.get("premium", ())
-    return bool(bounds) and not (bounds[0].source or bounds[0].unit or "premium_bp" in mapping.columns)
+    if is_money:
+        doubt = "looks like money, but there is no notional, which --notional gives; or it may be in cents"
+    elif 0 < most < _FEW_CENTS:
+        doubt = f"is at most {most:g}, which is few cents; if it is in points, head it 'Premium (pts)'"
+    elif most and "notional" in mapping.columns:
+        doubt = "may be in money or in cents"
+    else:
+        mapping.options.notes.note(f"{bound.label} is read in cents, that is basis points of the notional")
+        return _rebound(mapping, bound, "premium_bp")
+    return _in_doubt(mapping, bound, doubt, "premium", "premium_bp")
 
 
 def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
-    def ask(position: int, doubt: str, *names: str) -> Reason:
-        ways = [mapping.choosing(name, position) for name in names]
-        ways.append(f"--ignore {shell_word(mapping.header_flag(position))}")
-        header = mapping.table.header[position]
-        return mapping.question(
-            f"column {header!r} {doubt}. Pass {' or '.join(ways)}", "ambiguous", names[0], header
-        )
-
-    if _is_premium_bare(mapping) and not mapping.has("notional"):
-        doubt = "looks like money, but there is no notional, which --notional gives; or it may be in cents"
-        yield ask(mapping.columns["premium"][0].position, doubt, "premium", "premium_bp")
+    yield from mapping.questions
     for bound in mapping.columns.get("price", ()):
         is_clear = bound.source or bound.header == "price" or _IS_REFERENCE_PRICE.match(bound.header)
-        if not is_clear and (
-            mapping.has("spread_bp") or mapping.has("points_upfront") or "price" in mapping.fill
-        ):
-            yield ask(bound.position, "may be the underlying's price or the option's", "price", "premium_bp")
+        has_other_quote = mapping.has("spread_bp") or mapping.has("points_upfront") or "price" in mapping.fill
+        if has_other_quote and not is_clear:
+            doubt = "may be the underlying's price or the option's"
+            yield _question(mapping, bound.position, doubt, "price", "premium_bp")
     options = mapping.options
     named = (each.header for sources in options.sources.values() for each in sources)
-    answered = {
-        "*" if name == "*" else key_of(name) for name in (*options.ignore, *options.section.ignore, *named)
-    }
+    answered = (*options.ignore, *options.section.ignore, *named)
     if mapping.columns.keys().isdisjoint(QUOTES) and "*" not in answered:
         for position, header in enumerate(mapping.table.header):
-            if key_of(header) in {"ref", "reference", "spot"} - answered:
-                yield ask(position, "may be the underlying's quote", "spread_bp", "price")
+            if key_of(header) in {"ref", "reference"} - set(map(key_of, answered)):  # in a book, a label
+                yield _question(mapping, position, "may be the underlying's quote", "spread_bp", "price")
 
 
 def read_options(mapping: ColumnMapping, block: Block, trades: Positions) -> Positions:
@@ -298,19 +313,7 @@ def read_options(mapping: ColumnMapping, block: Block, trades: Positions) -> Pos
     terms["premium"], terms["premium_as"] = _first_given(mapping, block, PREMIUMS, status)
     terms["quoted_as"] = _as_index_is_quoted(mapping, block, trades, indices.filled, by_price, status)
 
-    text = "the volatility is not the spread's; give that, or the premium"
-    is_other = mapping.coded(block, "volatility_type", status, where=terms["premium_as"].equals("volatility"))
-    status.fail(
-        terms["premium_as"].equals("volatility") & is_other.filled & ~is_other.equals("spread"),
-        Reason(text, "invalid", "volatility_type"),
-    )
-    exercise = mapping.coded(block, "exercise", status)
-    text = "only European options can be priced"
-    status.fail(exercise.filled & ~exercise.equals("european"), Reason(text, "invalid", "exercise"))
-    paid_in = mapping.coded(block, "premium_currency", status)
-    differs = combinations(paid_in, trades.coded("currency")).map(lambda pair: pair[0] != pair[1], bool)
-    text = "the premium is not in the notional's currency"
-    status.fail(paid_in.filled & differs.by_row(differs.levels), Reason(text, "contradiction", "premium"))
+    _check_terms(mapping, block, trades, terms["premium_as"].equals("volatility"), status)
 
     # A table of both kinds fills every column, but an index never knocks out and a single name has no loss.
     is_index = indices.filled
@@ -321,6 +324,25 @@ def read_options(mapping: ColumnMapping, block: Block, trades: Positions) -> Pos
     }
     terms |= {name: np.where(rows, np.nan, terms[name]) for name, rows in says_nothing.items()}
     return Positions({**trades.fields, **terms}, status, trades.rows)
+
+
+def _check_terms(
+    mapping: ColumnMapping, block: Block, trades: Positions, by_volatility: Bools, status: RowStatus
+) -> None:
+    """Fail the rows whose volatility, exercise or premium is of a kind that we do not price."""
+    kind = mapping.coded(block, "volatility_type", status, where=by_volatility)
+    text = "the volatility is not the spread's; give that, or the premium"
+    status.fail(
+        by_volatility & kind.filled & ~kind.equals("spread"), Reason(text, "invalid", "volatility_type")
+    )
+    exercise = mapping.coded(block, "exercise", status)
+    text = "only European options can be priced"
+    status.fail(exercise.filled & ~exercise.equals("european"), Reason(text, "invalid", "exercise"))
+    for paid_in in (
+        mapping.coded(block, "premium_currency", status),
+        mapping.written_currency(block, "premium"),
+    ):
+        refuse_other_currency("premium", paid_in, trades.coded("currency"), status)
 
 
 def _is_quoted_by_price(name: str) -> bool:
@@ -374,6 +396,8 @@ def _strikes(
     text = "a strike in percent could be a spread or a price; write it in basis points, or as a price"
     status.fail(is_bare & _has_unit(mapping, block, "strike", "percent"), Reason(text, "unit", "strike"))
     is_price = by_price & ~_has_unit(mapping, block, "strike", "bp")
+    text = "the strike is too high for a price; if it is a spread, head its column strike_bp"
+    status.fail(is_bare & is_price & (strikes > _HIGHEST_PRICE_STRIKE), Reason(text, "unit", "strike"))
     as_quoted = Coded.constant(size, "strike_price").merged(is_price, Coded.constant(size, "strike_bp"))
     which = as_quoted.merged(is_bare, which)
     text = "the strike is below 1, but it is in basis points: 0.55% is 55"

@@ -35,8 +35,9 @@ _FIELDS = {
     "tranche": Field("text", "strikes, tranche name, slice"),
     "points_upfront": FIELDS["points_upfront"].also("upfront, upf"),
     **fields("price", "spread_bp", "coupon_bp", "trade_date", "index", "series", "tenor", "maturity"),
+    **fields("currency", "quoted_as"),
 }
-_NOT_READ = ("delta", "leverage", "currency", "ccy")
+_NOT_READ = ("delta", "leverage")
 _NUMBER = "([0-9]{1,3})(?:[.,]([0-9]{1,8}))? ?(%?)"
 _BOTH_STRIKES = re.compile(rf"(?:[^0-9]*[ (\[])?{_NUMBER} ?(?:-|to|/) ?{_NUMBER}(?:[ )\]][^0-9]*)?", re.I)
 _SUMMARIES = ("total", "sum", "index", "ref", "reference")  # in place of the strikes
@@ -182,6 +183,11 @@ def _strikes(row: TrancheQuote) -> tuple[float, float]:
 
 
 def _coupon_and_points(row: TrancheQuote, is_coupon_assumed: bool) -> tuple[float, float]:
+    if (kind := row.get("quoted_as")) in QUOTES:
+        if kind not in row:
+            raise InputError(f"it is quoted as {kind}, but has none", code="contradiction", field="quoted_as")
+        if kind == "spread_bp":
+            return row[kind], 0.0
     points = [row["points_upfront"]] if "points_upfront" in row else []
     points += [100 - row["price"]] if "price" in row else []
     if points and np.ptp(points) > _PRICE_ROUNDING:

@@ -181,6 +181,8 @@ def _check_terms(quote: TrancheQuote, index: Index, pool: Pool) -> None:
     day = pool.rates.trade_date
     if quote.get("trade_date", day) != day:
         raise refuse("trade_date", f"it is of {quote['trade_date']}, but the members' spreads are of {day}")
+    if quote.get("currency", currency := index.contract().currency) != currency:
+        raise refuse("currency", f"it is in {quote['currency']}, but the index is in {currency}")
     series, term = quote.get("series"), quote.get("maturity") or quote.get("tenor")
     if named := read_index_name(quote.get("index", "")):
         wanted = read_index_name(index.name)

@@ -17,6 +17,15 @@ IG = ["--index", "CDX.NA.IG", "--trade-date", "2026-05-07"]
 RATES = cds.RateCurve.flat("2026-05-07", 0.037)
 
 
+def priced_rows(table, **keywords):
+    """Price a frame as plain columns, whose statuses keep their code, field and column."""
+    return cds.price_options(table.to_dict("list"), RATES, **keywords)
+
+
+def reason(status):
+    return status.code, status.field, status.column
+
+
 def test_the_screen_from_a_table_of_spreads(capsys, tmp_path):
     quotes = zip(SCREEN["credit"]["tenors"], SCREEN["credit"]["spread_bp"], strict=True)
     curves = write(
@@ -37,20 +46,20 @@ def test_the_screen_from_a_table_of_spreads(capsys, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "words"),
+    ("flags", "code", "field"),
     [
-        (["--volatility", "36.6"], "so 0.366"),
-        (["--volatility", "40%", "--expiry", "2026-01-01"], "has expired"),
-        (["--volatility", "40%", "--premium", "100"], "exactly one"),
-        (["--premium", "5MM"], "no volatility gives"),
-        (["--volatility", "40%", "--knock-out", "no"], "knock_out is given"),
-        (["--volatility", "40%", "--plot", "x.png"], "for a file"),
+        (["--volatility", "36.6"], "invalid", "volatility"),
+        (["--volatility", "40%", "--expiry", "2026-01-01"], "invalid", "expiry"),
+        (["--volatility", "40%", "--premium", "100"], "invalid", ""),
+        (["--premium", "5MM"], "no_solution", "premium"),
+        (["--volatility", "40%", "--knock-out", "no"], "invalid", "knock_out"),
+        (["--volatility", "40%", "--plot", "x.png"], "contradiction", ""),
     ],
 )
-def test_one_option_that_cannot_be_priced(capsys, flags, words):
+def test_one_option_that_cannot_be_priced(capsys, refusals, flags, code, field):
     terms = ["--spread-bp", "53.6", "--expiry", "2026-06-17", "--right", "payer", "--strike-bp", "55"]
-    status, _, err = run(capsys, "option", *IG, *terms, *flags)
-    assert status == 2 and words in err
+    status, _, _ = run(capsys, "option", *IG, *terms, *flags)
+    assert (status, refusals) == (2, [(code, field, "")])
 
 
 def test_a_run_in_cents_gives_its_volatilities_and_a_smile(capsys, tmp_path):
@@ -110,19 +119,23 @@ def test_each_row_of_a_mixed_run_is_its_own_option():
         assert (priced.premium[at], priced.delta[at]) == pytest.approx(
             (expected.premium, expected.risk().delta)
         )
-    assert (
-        "'call'" in priced.status[3] and "no strike" in priced.status[4] and priced.premium[3:].isna().all()
-    )
+    failed = [reason(each) for each in priced_rows(table)["status"][3:]]
+    assert failed == [("unknown_word", "right", "Type"), ("missing", "strike_bp", "")]
+    assert priced.premium[3:].isna().all()
 
 
 @pytest.mark.parametrize(
-    ("column", "cell", "words"),
-    [("Price", 12.5, "has no volatility"), ("Premium", 12_500, "looks like money")],
+    ("column", "cell", "asked"),
+    [
+        ("Price", 12.5, ("missing", "volatility", "")),
+        ("Premium", 12_500, ("ambiguous", "premium", "Premium")),
+    ],
 )
-def test_a_premium_is_never_guessed(column, cell, words):
+def test_a_premium_is_never_guessed(column, cell, asked):
     table = {"Expiry": ["3M"], "Strike": [55], "Right": ["payer"], column: [cell]}
-    with pytest.raises(cds.InputError, match=words):
+    with pytest.raises(cds.InputError) as error:
         cds.price_options(table, RATES, index="IG", spread_bp=53.6)
+    assert reason(error.value) == asked
     field = "premium_bp" if column == "Price" else "premium"
     priced = cds.price_options(table, RATES, index="IG", spread_bp=45, notional=1e7, columns={field: column})
     assert priced["premium"] == pytest.approx([12_500])
@@ -188,7 +201,8 @@ def test_a_mixed_run_may_fill_every_column():
         option = cds.Option(cds.Contract("5Y", 100), "3M", "payer", strike_bp=55, **kind)
         expected = cds.value_option(option, RATES, credit, volatility=0.4).premium
         assert priced.premium[row] == pytest.approx(expected)
-    assert priced.status[2].startswith("knock_out is given") and priced.status[5].startswith("loss is given")
+    status = priced_rows(table.assign(**terms), maturity="5Y", coupon_bp=100, spread_bp=50)["status"]
+    assert (status[2].field, status[5].field) == ("knock_out", "loss")
 
 
 @pytest.mark.parametrize("label", ["name", "ticker", "red_code"])
@@ -239,29 +253,39 @@ def test_dtccs_options_are_priced_once_they_hold_all_that_is_needed():
 
 
 @pytest.mark.parametrize(
-    ("cells", "words"),
+    ("cells", "code", "field"),
     [
-        ({"Option Premium Amount": "0"}, "premium is 0"),
-        ({"Option Premium Currency": "EUR"}, "not in the notional's currency"),
-        ({"Notional amount-Leg 1": "400,000,000+"}, "capped"),
-        ({"Fixed rate-Leg 1": "0.05"}, "coupon_bp is not that of the index"),
-        ({"Fixed rate-Leg 1": ""}, "no coupon_bp to show"),
-        ({"Option Type": "CALL"}, "not a known right"),
-        ({"Strike Price": "65"}, "struck"),
-        ({"Strike price notation": "2"}, "no strike"),
-        ({"Action type": "EROR"}, "skipped"),
+        ({"Option Premium Currency": "EUR"}, "contradiction", "premium"),
+        ({"Fixed rate-Leg 1": "0.05"}, "contradiction", "coupon_bp"),
+        ({"Fixed rate-Leg 1": ""}, "missing", "coupon_bp"),
+        ({"Option Type": "CALL"}, "unknown_word", "right"),
+        ({"Strike Price": "65"}, "invalid", "strike"),
+        ({"Strike price notation": "2"}, "missing", "strike"),
+        ({"Action type": "EROR"}, "skipped", ""),
     ],
 )
-def test_a_dtcc_option_that_would_be_wrong_keeps_a_status(cells, words):
+def test_a_dtcc_option_that_would_be_wrong_keeps_a_status(cells, code, field):
+    priced = priced_rows(pd.DataFrame([REPORT | cells]), index="IG", right="payer", spread_bp=60)
+    assert reason(priced["status"][0])[:2] == (code, field) and pd.isna(priced["volatility"]).all()
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [({"Option Premium Amount": "0"}, "premium is 0"), ({"Notional amount-Leg 1": "400,000,000+"}, "capped")],
+)
+def test_dtccs_layout_refuses_a_report_in_its_own_words(cells, words):
     priced = cds.price_options(pd.DataFrame([REPORT | cells]), RATES, index="IG", right="payer", spread_bp=60)
     assert words in priced.status[0] and priced.volatility.isna().all()
 
 
-def price_two(**columns):
+def two_payers(**columns):
     """Two payers, or what some columns make of them. A column of None is left out."""
     table = {"Expiry": "2026-08-19", "Strike": [55, 60], "Right": "payer", "Vol": 0.42} | columns
-    table = pd.DataFrame({name: cells for name, cells in table.items() if cells is not None})
-    return cds.price_options(table, RATES, index="IG", spread_bp=53.6)
+    return pd.DataFrame({name: cells for name, cells in table.items() if cells is not None})
+
+
+def price_two(**columns):
+    return cds.price_options(two_payers(**columns), RATES, index="IG", spread_bp=53.6)
 
 
 @pytest.mark.parametrize(
@@ -284,29 +308,55 @@ def test_a_run_as_dealers_write_it(written, plain):
 
 
 @pytest.mark.parametrize(
-    ("columns", "words"),
+    ("columns", "expected"),
     [
-        ({"Vol": [0.42, 45]}, "so 0.45?"),
-        ({"Strike": [55, 0.006]}, "0.55% is 55"),
-        ({"Style": ["European", "American"]}, "only European"),
-        ({"Underlying": ["CDX IG", "CDX HY"]}, "names 'CDX HY'"),
-        ({"Expiry": ["2026-08-19", "Aug26"]}, "third Wednesday"),
-        ({"Right": ["payer", "P"]}, "not a known right"),
+        ({"Vol": [0.42, 45]}, ("invalid", "volatility", "")),
+        ({"Strike": [55, 0.006]}, ("unit", "strike", "")),
+        ({"Style": ["European", "American"]}, ("invalid", "exercise", "")),
+        ({"Underlying": ["CDX IG", "CDX HY"]}, ("contradiction", "index", "")),
+        ({"Expiry": ["2026-08-19", "Aug26"]}, ("invalid", "expiry", "Expiry")),
+        ({"Right": ["payer", "P"]}, ("unknown_word", "right", "Right")),
     ],
 )
-def test_a_mistake_in_one_row_fails_that_row_alone(columns, words):
-    priced = price_two(**columns)
-    assert priced.premium[0] == price_two().premium[0] and words in priced.status[1]
+def test_a_mistake_in_one_row_fails_that_row_alone(columns, expected):
+    priced = priced_rows(two_payers(**columns), index="IG", spread_bp=53.6)
+    assert priced["premium"][0] == price_two().premium[0] and reason(priced["status"][1]) == expected
 
 
-def test_a_prices_volatility_is_warned_of():
-    with pytest.warns(cds.InputWarning, match="4.5 is 450%"):
-        price_two(Vol=[4.5, 3.8])
+@pytest.mark.parametrize(
+    ("columns", "field", "column"),
+    [
+        ({"Vol": [4.5, 3.8]}, "volatility", "Vol"),
+        ({"Vol": None, "Premium": [0.25, 0.2]}, "premium", "Premium"),
+        ({"Vol": None, "Premium": [120, 65], "Notional": 1e5}, "premium", "Premium"),
+    ],
+)
+def test_a_unit_in_doubt_is_one_question_whose_answer_works(columns, field, column):
+    with pytest.raises(cds.InputError) as error:
+        price_two(**columns)
+    assert [(each.code, each.field, each.column) for each in error.value.reasons] == [
+        ("ambiguous", field, column)
+    ]
+    answer = "premium_bp" if field == "premium" and "Notional" not in columns else field
+    priced = priced_rows(two_payers(**columns), index="IG", spread_bp=40, columns={answer: column})
+    assert priced[answer].tolist() == pytest.approx(columns[column])
 
 
-def test_points_under_a_bare_header_are_warned_of():
-    with pytest.warns(cds.InputWarning, match="if it is in points"):
-        price_two(Vol=None, Premium=[0.25, 0.2])
+def test_a_dealers_run_under_a_title_asks_only_for_its_underlying(tmp_path):
+    rows = "Expiry,Strike,Pay/Rec,Bid,Ask,Mid Vol\n19-Aug-26,55,Pay,10.5,12,42\n19-Aug-26,60,Pay,8,9,42\n"
+    path = write(tmp_path, f"CDX IG S46 options\n{rows}")
+    with pytest.raises(cds.InputError) as error:
+        cds.price_options(path, RATES)
+    assert [each.field for each in error.value.reasons] == ["index", "spread_bp"]
+    priced = cds.price_options(path, RATES, index="IG", spread_bp=53.6)
+    assert list(priced["premium"]) == price_two().premium.tolist()
+
+
+def test_a_spot_is_as_its_index_is_quoted_and_a_strike_that_is_no_price_fails():
+    terms = {"Index": "HY", "Expiry": "3M", "Right": "payer", "Vol": 0.4, "Strike": [105, 150]}
+    spot, price = (priced_rows(pd.DataFrame(terms | {key: 107.2})) for key in ("Spot", "Ref Price"))
+    assert spot["premium"][0] == price["premium"][0] > 0
+    assert reason(spot["status"][1]) == ("unit", "strike", "")
 
 
 def test_an_index_among_names_is_not_priced_as_a_single_name():

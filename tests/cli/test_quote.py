@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+import isda_cds as cds
 from isda_cds.cli.main import main
 from tests.pricing.test_terms import CASES
 from tests.reference import DATA, ROOT
@@ -152,3 +153,22 @@ def test_other_terms_and_an_amount_as_flags(capsys):
 def test_a_coupon_that_looks_like_a_fraction(capsys, coupon, warns):
     assert main([*FLAT, "--coupon-bp", coupon, "--spread-bp", "200"]) == 0
     assert ("--coupon-bp is 0.05, which looks like a fraction" in capsys.readouterr().err) == warns
+
+
+@pytest.mark.parametrize(
+    ("advice", "shown"),
+    [
+        ("pass rate_unit='percent'.", "pass --rate-unit percent."),
+        ("give its factor, or factor=1 if so", "give its factor, or --factor 1 if so"),
+        ("so pass currency=", "so pass --currency"),
+        ("pass errors='nan'", "pass errors='nan'"),
+        ("pass --column currency=", "pass --column currency="),
+    ],
+)
+def test_a_keyword_is_advised_as_the_commands_flag(capsys, monkeypatch, advice, shown):
+    def refuse(_):
+        raise cds.InputError(advice)
+
+    monkeypatch.setattr("isda_cds.cli.quote.run", refuse)
+    assert main(["quote", "--trade-date", "2014-06-24", "--spread-bp", "160"]) == 2
+    assert capsys.readouterr().err == f"isda-cds: error: {shown}\n"

@@ -143,55 +143,74 @@ def test_arbitrage_is_a_warning(run):
 
 
 @pytest.mark.parametrize(
-    ("flags", "quotes", "message"),
+    ("flags", "quotes", "reason", "fact"),
     [
-        (f"{ONE} --correlation 30", None, "--correlation is 30; it is a fraction, not a percentage, so 0.3?"),
-        ("--attach 3 --detach 7 --correlation 0.3", None, "--attach is 3; it is a fraction"),
-        ("--attach 7% --detach 3% --correlation 0.3", None, "detach is 0.03; it must be above attach"),
-        ("--attach 3% --correlation 0.3", None, "give --attach and --detach"),
-        (ONE, None, "give --correlation or --base-correlation"),
-        (f"{PRICED} --realised-loss 8% --realised-recovery 2%", None, "the 3-7% tranche is wiped out"),
-        (f"{PRICED} --realised-loss 1%", None, "pass --realised-recovery too"),
-        (f"{ONE} --points-upfront 12", None, "--points-upfront is 12, which no correlation gives"),
-        (f"{PRICED} --plot members.csv", None, "members.csv"),
-        (f"{PRICED} --plot skew.doc", None, "end it with .png"),
-        (f"{PRICED} --series 9", None, "give --index-coupon-bp"),
-        ("", "tranche,upfront\n0-3%,95\n", "is 95, which no correlation gives; at 100 bp the 0-3% tranche"),
-        ("", "tranche,upfront\n0-3%,34\n7-15%,1\n", "the tranches 0-3% and 7-15% do not meet"),
-        ("", "tranche,upfront\n0-3%,34\n07-Mar,5\n", "row 3: tranche is '07-Mar', which is not two strikes"),
-        ("", "tranche,upfront\n0-3%,34\n3-7%,\n", "row 3: it has no quote"),
-        ("", "tranche,upfront\n0-3%,34\n3-7%,five\n", "row 3: column 'upfront' is 'five'"),
-        ("", "attach,detach,upfront\n3,0,34\n", "row 2: its strikes are 3% and 0%"),
-        ("", "tranche,upfront,spread\n0-3%,34,500\n", "may be its coupon or its par spread"),
-        ("", "tranche,upfront,price\n0-3%,34,60\n", "its price is 60 but its points upfront are 34"),
-        ("", "tranche,upfront,coupon\n0-3%,34,\n3-7%,5,100\n", "row 2: it has an upfront but no coupon"),
-        ("", "tranche,upfront,tenor\n0-3%,34,3Y\n", "it matures on 2029-06-20, but the index on 2031-06-20"),
-        ("", "tranche,upfront,series\n0-3%,34,45\n", "it matures on 2030-12-20"),
-        ("", "tranche,upfront,date\n0-3%,34,2026-05-06\n", "the members' spreads are of 2026-05-07"),
-        ("", "tranche,upfront,index\n0-3%,34,CDX HY\n", "it is on 'CDX HY', but --index is 'IG'"),
-        ("", "tranche,upfront,index\n0-3%,34,CDX IG 45\n", "it matures on 2030-12-20"),
-        ("", "tranche,level\n0-3%,34\n", "no points_upfront or price or spread_bp column"),
-        ("", "Quotes as of 2026-05-06\ntranche,upfront\n0-3%,34\n", "may give the trade_date"),
-        ("", "tranche,upfront,Strip\n0-3%,34,500\n", "column 'Strip' is not known"),
-        ("", "tranche,upfront\n", "has a header but no quotes"),
+        (f"{ONE} --correlation 30", None, ("invalid", "--correlation", ""), "so 0.3?"),
+        ("--attach 3 --detach 7 --correlation 0.3", None, ("invalid", "--attach", ""), ""),
+        ("--attach 7% --detach 3% --correlation 0.3", None, ("invalid", "detach", ""), ""),
+        ("--attach 3% --correlation 0.3", None, ("missing", "detach", ""), ""),
+        (ONE, None, ("missing", "correlation", ""), ""),
+        (f"{PRICED} --realised-loss 8% --realised-recovery 2%", None, ("invalid", "realised_loss", ""), ""),
+        (f"{PRICED} --realised-loss 1%", None, ("contradiction", "realised_loss", ""), ""),
+        (f"{ONE} --points-upfront 12", None, ("no_solution", "points_upfront", ""), ""),
+        (f"{PRICED} --plot members.csv", None, ("unsafe_output", "", ""), ""),
+        (f"{PRICED} --plot skew.doc", None, ("invalid", "", ""), ".png"),
+        (f"{PRICED} --series 9", None, ("invalid", "series", ""), "--index-coupon-bp"),
+        ("", "tranche,upfront\n0-3%,95\n", ("no_solution", "points_upfront", ""), ""),
+        ("", "tranche,upfront\n0-3%,34\n7-15%,1\n", ("contradiction", "attach", ""), "0-3% and 7-15%"),
+        ("", "tranche,upfront\n0-3%,34\n07-Mar,5\n", ("invalid", "tranche", ""), "row 3"),
+        ("", "tranche,upfront\n0-3%,34\n3-7%,\n", ("missing", "points_upfront", ""), "row 3"),
+        ("", "tranche,upfront\n0-3%,34\n3-7%,five\n", ("invalid", "points_upfront", "upfront"), "row 3"),
+        ("", "attach,detach,upfront\n3,0,34\n", ("invalid", "attach", ""), "row 2"),
+        ("", "tranche,upfront,spread\n0-3%,34,500\n", ("ambiguous", "spread_bp", ""), ""),
+        ("", "tranche,upfront,price\n0-3%,34,60\n", ("contradiction", "price", ""), ""),
+        ("", "tranche,upfront,coupon\n0-3%,34,\n3-7%,5,100\n", ("missing", "coupon_bp", ""), "row 2"),
+        (
+            "",
+            "tranche,upfront,tenor\n0-3%,34,3Y\n",
+            ("contradiction", "maturity", ""),
+            "it matures on 2029-06-20",
+        ),
+        (
+            "",
+            "tranche,upfront,series\n0-3%,34,45\n",
+            ("contradiction", "maturity", ""),
+            "it matures on 2030-12-20",
+        ),
+        ("", "tranche,upfront,date\n0-3%,34,2026-05-06\n", ("contradiction", "trade_date", ""), ""),
+        ("", "tranche,upfront,index\n0-3%,34,CDX HY\n", ("contradiction", "index", ""), ""),
+        (
+            "",
+            "tranche,upfront,index\n0-3%,34,CDX IG 45\n",
+            ("contradiction", "maturity", ""),
+            "it matures on 2030-12-20",
+        ),
+        ("", "tranche,level\n0-3%,34\n", ("missing", "points_upfront", ""), ""),
+        (
+            "",
+            "Quotes as of 2026-05-06\ntranche,upfront\n0-3%,34\n",
+            ("unknown_column", "trade_date", "Quotes as of 2026-05-06"),
+            "",
+        ),
+        ("", "tranche,upfront,Strip\n0-3%,34,500\n", ("unknown_column", "coupon_bp", "Strip"), ""),
+        ("", "tranche,upfront,ccy\n0-3%,34,EUR\n", ("contradiction", "currency", ""), ""),
+        ("", "tranche,upfront,quote type\n0-3%,34,spread\n", ("contradiction", "quoted_as", ""), ""),
+        ("", "tranche,upfront\n", ("missing", "", ""), ""),
     ],
 )
-def test_what_is_refused(run, flags, quotes, message):
+def test_what_is_refused(run, refusals, flags, quotes, reason, fact):
     status, out, err = run(flags, quotes)
     assert (status, out) == (2, "")
-    assert message in err
+    assert refusals == [reason] and fact in err
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
-    [
-        ("", "pass --realised-loss"),
-        ("--realised-loss 0.1% --realised-recovery 0.1%", "by the table is 0.793651%"),
-    ],
+    ("flags", "code"), [("", "missing"), ("--realised-loss 0.1% --realised-recovery 0.1%", "contradiction")]
 )
-def test_a_defaulted_member_needs_its_loss(run, flags, message):
+def test_a_defaulted_member_needs_its_loss(run, refusals, flags, code):
     status, _, err = run(f"{PRICED} {flags}", members=members_of(IG) + "Gone,,0.4,yes\n")
-    assert (status, message in err) == (2, True)
+    assert (status, refusals) == (2, [(code, "realised_loss", "")])
+    assert ("0.793651%" if flags else "--realised-loss") in err
 
 
 def test_a_column_of_the_quotes_can_be_named(run):

@@ -381,7 +381,12 @@ def test_no_hint_spoils_a_figure_that_matches():
         ({"Accrued (5 Days)": "(1,389)"}, None, True),
         ({"default_probability": "13.19%"}, None, True),
         ({"default_probability": "0.1300"}, None, False),
-        ({"price": "97"}, None, True),
+        ({"price": "97"}, None, False),
+        ({"price": "97.0"}, None, False),
+        ({"price": "97", "spread_bp": 162.5}, None, True),
+        ({"price": "97.0", "spread_bp": 162.5}, None, True),
+        ({"accrued": "USD -1,389"}, None, True),
+        ({"accrued": "EUR -1,389"}, None, False),
         ({"price": 97.0}, None, False),
         ({"cash_amount": 286073}, 5, True),
         ({"cash_amount": 286075}, 5, False),
@@ -401,6 +406,21 @@ def test_a_round_trip_through_pandas_keeps_every_match(tmp_path):
     pd.read_csv(DATA / "screens.csv").to_csv(path := tmp_path / "again.csv", index=False)
     assert "-1389.0" in path.read_text()
     assert cds.check(path, HISTORY).match
+
+
+@pytest.mark.parametrize(
+    ("columns", "column"),
+    [
+        ({"Their Value": ["999", "TBC"]}, "Their Value"),
+        ({"cash_amount": [286_069, None], "Upfront Fee": 9}, "Upfront Fee"),
+    ],
+)
+def test_no_row_matches_beside_figures_that_were_not_compared(columns, column):
+    table = ALCOA | {"accrued": -1389} | columns
+    with pytest.raises(cds.InputError) as error:
+        cds.check(table, HISTORY)
+    assert [(each.code, each.column) for each in error.value.reasons] == [("unknown_column", column)]
+    assert cds.check(table, HISTORY, ignore=column).match
 
 
 def test_zeros_that_may_be_padding_are_pointed_out():
