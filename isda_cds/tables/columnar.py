@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     import polars as pl
 
 _PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARROW1\0\0", b"\xff\xff\xff\xff"
-_BLOCK_ROWS = 131_072
-_BLOCK_CELLS = 4_000_000
 _HELD_BYTES = 128 * limits.MIB  # of an output; the rest waits in temporary files
 
 
@@ -45,24 +43,21 @@ def _try_reading(source: IO[bytes] | bytes, kind: str, name: str, size: int) -> 
         "bytes of text in one column of a block": limits.MAX_BLOCK_TEXT,
         "bytes when unpacked": limits.most_unpacked(size),
     }
-    settings = json.dumps(most | {"rows": _BLOCK_ROWS, "block": _BLOCK_CELLS})
     trial = subprocess.run(
-        [sys.executable, trial_read.__file__, kind, settings],
+        [sys.executable, trial_read.__file__, kind, json.dumps(most)],
         stdin=None if isinstance(source, bytes) else source,
         input=source if isinstance(source, bytes) else None,
         capture_output=True,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "POLARS_MAX_THREADS": "1"},
     )
-    _, started, report = trial.stdout.partition(b"started")
+    _, started, report = map(str.strip, trial.stdout.decode(errors="replace").partition("started"))
     if not started:
         raise CdsError(f"cannot check {name}: {sys.executable} did not run ({trial.stderr[-200:]!r})")
-    if not report.strip():
-        raise unreadable(f"{name} is damaged, or unpacks to more than the limit for a file of its size")
-    found = json.loads(report)
-    if "damage" in found:
-        raise unreadable(f"{name} is damaged or cut short, and cannot be read ({found['damage']})")
-    if passed := found["limit"]:
-        raise limits.exceeded(name, most[passed], passed, "if it really is a table, save it as CSV")
+    if not report.startswith("over:"):
+        cause = report[:200] or "Polars stopped"
+        raise unreadable(f"{name} is damaged, cut short, or unpacks to more than a table can ({cause})")
+    if what := report.removeprefix("over:"):
+        raise limits.exceeded(name, most[what], what, "if it really is a table, save it as CSV")
 
 
 def read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
@@ -76,7 +71,7 @@ def read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
     frame = trial_read.scan(source, kind)
     header, count = frame.collect_schema().names(), frame.select(pl.len()).collect().item()
     check_header(name, header, score)
-    step = min(_BLOCK_ROWS, _BLOCK_CELLS // len(header))
+    step = trial_read.block_rows(len(header))
 
     def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
         wanted = range(len(header)) if only is None else sorted(only)

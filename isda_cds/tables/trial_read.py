@@ -8,13 +8,17 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO, TYPE_CHECKING
 
 if TYPE_CHECKING:
     import polars as pl
 
+_BLOCK_ROWS = 131_072
+_BLOCK_CELLS = 4_000_000
 _WORKING_BYTES = 1 << 30  # for Polars itself and for one block
-_LONG_CELL = 100  # bytes; the limit on cells bounds the size of shorter ones
+_LONG_CELL = 100  # bytes
 
 
 def scan(source: IO[bytes] | bytes, kind: str) -> pl.LazyFrame:
@@ -24,65 +28,66 @@ def scan(source: IO[bytes] | bytes, kind: str) -> pl.LazyFrame:
     return getattr(pl, "read_ipc_stream" if kind == "stream" else f"scan_{kind}")(source).lazy()
 
 
+def block_rows(width: int) -> int:
+    return min(_BLOCK_ROWS, _BLOCK_CELLS // max(width, 1))
+
+
 def _depth(kind: pl.DataType) -> int:
     inner = [kind.inner] if hasattr(kind, "inner") else [field.dtype for field in getattr(kind, "fields", ())]
     return 1 + max(map(_depth, inner), default=0)
 
 
-def _measure(frame: pl.LazyFrame, limits: dict[str, int]) -> str:
-    """Read every block. Returns the first limit that is passed, or "" if there is none."""
+def _unpacked_size(series: pl.Series, kind: str) -> int:
+    """Parquet stores a repeated value once. Its short cells are left to the limit on their number."""
+    if kind != "parquet" or series.estimated_size() > _LONG_CELL * len(series):
+        is_stored_once = kind == "parquet" and str(series.dtype) == "String"
+        return int((series.unique() if is_stored_once else series).estimated_size())
+    return 0
+
+
+def _measures(frame: pl.LazyFrame, kind: str) -> Iterator[tuple[str, int]]:
+    """Read every block, and yield each figure that has a limit as soon as it is known."""
     import polars as pl
 
-    schema, count = frame.collect_schema(), frame.select(pl.len()).collect().item()
-    if len(schema) > limits["columns"]:
-        return "columns"
-    if max(map(_depth, schema.values()), default=0) > limits["levels of nesting"]:
-        return "levels of nesting"
-    if count * len(schema) > limits["cells"]:
-        return "cells"
-    step, unpacked = min(limits["rows"], limits["block"] // max(len(schema), 1)), 0
+    schema = frame.collect_schema()
+    yield "columns", len(schema)
+    yield "levels of nesting", max(map(_depth, schema.values()), default=0)
+    count, step, unpacked = frame.select(pl.len()).collect().item(), block_rows(len(schema)), 0
+    yield "cells", count * len(schema)
     for start in range(0, count, step):
         for series in frame.slice(start, step).collect():
             if len(series) != min(step, count - start):
                 raise ValueError(f"it does not have the {count:,} rows that it states")
-            size = series.estimated_size()
             if series.dtype in (pl.String, pl.Categorical, pl.Enum):
-                series = series.cast(pl.String)
-                size = series.str.len_bytes().cast(pl.Int64).sum()
+                text = series.cast(pl.String).str
                 # One long text, to which every row points, would fill the memory when it is written.
-                if size > limits["bytes of text in one column of a block"]:
-                    return "bytes of text in one column of a block"
-                if (series.str.len_chars().max() or 0) > limits["characters in a cell"]:
-                    return "characters in a cell"
-            if size > _LONG_CELL * len(series):
-                unpacked += series.unique().estimated_size() if series.dtype == pl.String else size
-            if unpacked > limits["bytes when unpacked"]:
-                return "bytes when unpacked"
-    return ""
+                yield "bytes of text in one column of a block", text.len_bytes().cast(pl.Int64).sum()
+                yield "characters in a cell", text.len_chars().max() or 0
+            unpacked += _unpacked_size(series, kind)
+            yield "bytes when unpacked", unpacked
 
 
 def main(kind: str, limits: dict[str, int]) -> None:
+    """Print "started", and then "over:" and any limit that the file is over, or the cause of a failure."""
     import polars as pl
 
     if sys.platform == "linux":
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        room, (_, most) = (
-            _WORKING_BYTES + limits["bytes when unpacked"],
-            resource.getrlimit(resource.RLIMIT_DATA),
-        )
-        resource.setrlimit(resource.RLIMIT_DATA, (room if most < 0 else min(room, most), most))
+        room = _WORKING_BYTES + limits["bytes when unpacked"]
+        with suppress(ValueError):  # the user's own limit is lower
+            resource.setrlimit(resource.RLIMIT_DATA, (room, room))
     file = sys.stdin.buffer
     if file.seekable():
         file.seek(0)
+    source = file if file.seekable() else file.read()
     print("started", flush=True)
     try:
-        print(json.dumps({"limit": _measure(scan(file if file.seekable() else file.read(), kind), limits)}))
-    except RecursionError:
-        print(json.dumps({"limit": "levels of nesting"}))
+        over = (what for what, figure in _measures(scan(source, kind), kind) if figure > limits[what])
+        print("over:" + next(over, ""))
     except (Exception, pl.exceptions.PanicException) as error:
-        print(json.dumps({"damage": " ".join(str(error).split())[:200]}))
+        print(ascii(str(error))[1:-1])
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from isda_cds.errors import InputError
-from isda_cds.tables import columnar, limits
+from isda_cds.tables import columnar, limits, trial_read
 from isda_cds.tables.columns import CodedColumn
 from isda_cds.tables.writing import save_table
 from tests.helpers import write
@@ -43,7 +43,7 @@ def read_by_polars(path):
 @pytest.mark.parametrize("writer", WRITERS)
 @pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])
 def test_columns_pass_through_with_their_types(tmp_path, monkeypatch, writer, name):
-    monkeypatch.setattr(columnar, "_BLOCK_ROWS", 2)
+    monkeypatch.setattr(trial_read, "_BLOCK_ROWS", 2)
     monkeypatch.setattr(columnar, "_HELD_BYTES", 100)
     path = saved(tmp_path, COLUMNS | {"tags": [[1], [], None, [2, 3], [4]]}, writer)
     assert read(path) == COLUMNS | {"tags": [[1], [], None, [2, 3], [4]]}
@@ -114,7 +114,7 @@ def test_nesting_and_cells_have_limits(tmp_path, writer):
 @pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
 def test_different_long_texts_count_towards_the_unpacked_size(tmp_path, monkeypatch, writer):
     monkeypatch.setattr(limits, "most_unpacked", lambda packed: 100_000)
-    assert len(read(saved(tmp_path, {"name": ["x" * 1_000] * 200}, writer))["name"]) == 200
+    assert len(read(saved(tmp_path, {"name": ["x" * 1_000] * 200}))["name"]) == 200
     with pytest.raises(InputError, match="100,000 bytes when unpacked"):
         read(saved(tmp_path, {"name": [f"{n:1000}" for n in range(200)]}, writer))
 
