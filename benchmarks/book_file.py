@@ -25,11 +25,12 @@ import isda_cds as cds
 from isda_cds.loaders.rates import stored_rates
 
 _TIMED = """
-import json, sys, time
+import json, os, sys, time
 {prepare}
-start, processor = time.perf_counter(), time.process_time()
+def used(): return time.process_time() + os.times().children_user + os.times().children_system
+start, processor = time.perf_counter(), used()
 {work}
-print(json.dumps([time.perf_counter() - start, time.process_time() - processor]))
+print(json.dumps([time.perf_counter() - start, used() - processor]))
 """
 _OURS = "import polars, isda_cds.cli.book; from isda_cds.cli.main import main"
 # The parent's memory would count towards a forked child's peak, so a small process starts it and reports.
@@ -74,14 +75,8 @@ def write_book(path: Path, rows: int) -> None:
 
 
 def timed(prepare: str, work: str, threads: int = 1, checkout: Path | None = None) -> Run:
-    command = [
-        sys.executable,
-        "-c",
-        _MEASURE,
-        sys.executable,
-        "-c",
-        _TIMED.format(prepare=prepare, work=work),
-    ]
+    script = _TIMED.format(prepare=prepare, work=work)
+    command = [sys.executable, "-c", _MEASURE, sys.executable, "-c", script]
     environment = os.environ | {"POLARS_MAX_THREADS": str(threads)}
     start = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=checkout)

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, cast
 
 from isda_cds._inputs.numbers import read_count
 from isda_cds._limits import MAX_THREADS
 from isda_cds._printable import printable
-from isda_cds.cli.sheet_formats import usual_look
 from isda_cds.errors import InputError
 from isda_cds.tables.limits import check_fits_a_sheet
-from isda_cds.tables.look import Look
+from isda_cds.tables.look import AMOUNT, PRICE, RATIO, Look
 from isda_cds.tables.writing import (
     BINARY_FORMATS,
     FORMATS,
@@ -27,6 +28,14 @@ from isda_cds.tables.writing import (
     save_table,
     write_table,
 )
+
+# The number format of each figure in a workbook, by its name, so that all commands show it alike.
+_FIGURES = {
+    AMOUNT: r"(net_|gross_)?notional|principal|accrued|cash_amount|market_value|\w*[dp]v01(_\w+)?|cs10"
+    r"|recovery_risk|default_exposure|jump_to_default|\w+_leg|change|premium|front_end_protection|vega|theta",
+    PRICE: r"price|points_upfront|\w*spread_bp|risky_annuity|(premium|forward|breakeven)_bp|forward_price",
+    RATIO: r"survival|default_probability|hazard_rate|volatility|delta|gamma",
+}
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +73,20 @@ def check_output(args: argparse.Namespace) -> None:
         raise InputError(f"{args.format} cannot be shown on a terminal; pass --output")
 
 
+def _usual_look(header: Sequence[str], look: Look) -> Look:
+    """Fill in what a command has left open."""
+    formats = {
+        name: number_format
+        for name in header
+        for number_format, figures in _FIGURES.items()
+        if re.fullmatch(f"(computed_)*({figures})", name[:100], re.IGNORECASE)
+    }
+    # Ours stands right of a user's own status, and then has a prefix.
+    statuses = [name for name in header if re.fullmatch("(computed_)*status", name)]
+    status = statuses[-1] if statuses and look.status in (None, "status") else look.status
+    return replace(look, formats=formats | dict(look.formats), status=status)
+
+
 def write_output(
     args: argparse.Namespace,
     header: Sequence[str],
@@ -79,7 +102,7 @@ def write_output(
     """
     if args.format == "xlsx":
         check_fits_a_sheet(rows or 0, len(header))
-    style = Style(decimal, not args.verbatim, usual_look(header, look or Look()))
+    style = Style(decimal, not args.verbatim, _usual_look(header, look or Look()))
     if getattr(args, "threads", 1) == 1:
         _write(args, header, blocks, style)
         return

@@ -29,7 +29,7 @@ from isda_cds.loaders.rates import (
     read_folder,
     stored_rates,
 )
-from isda_cds.rate_store.fetching import FetchingRates
+from isda_cds.rate_store.store import FetchingRates
 from isda_cds.tables.source import as_path
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from typing import IO, TYPE_CHECKING, TypeVar
 from isda_cds._inputs.choices import read_currency
 from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_quotes import RateQuotes
-from isda_cds.errors import InputError
-from isda_cds.tables.source import open_zip, unpacking
+from isda_cds.tables import limits
+from isda_cds.tables.source import open_zip, unpacking, unreadable
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -20,12 +20,6 @@ MAX_FILE_BYTES = 1 << 20
 
 _T = TypeVar("_T")
 _BLOCKS = {"deposits": "deposit", "swaps": "swap", "ois": "ois"}
-# The published files write ACT/365 for Actual/Actual ISDA.
-_DAY_COUNTS = {"ACT/365": "ACT/ACT"}
-
-
-def _unreadable(message: str) -> InputError:
-    return InputError(message, code="unreadable")
 
 
 def _trade_date(text: str) -> date:
@@ -45,7 +39,8 @@ def _tenor(text: str) -> str:
 
 
 def _day_count(text: str) -> str:
-    return _DAY_COUNTS.get(text.upper(), text.upper())
+    """The published files write ACT/365 for Actual/Actual ISDA."""
+    return "ACT/ACT" if text.upper() == "ACT/365" else text.upper()
 
 
 def _calendar(text: str) -> str:
@@ -59,16 +54,16 @@ def _optional(parent: Element, tag: str, parse: Callable[[str], _T], name: str) 
         try:
             values.add(parse(text))
         except (ValueError, OverflowError):
-            raise _unreadable(f"{name}: <{tag}> is {text[:60]!r}, which is not a valid {tag}") from None
+            raise unreadable(f"{name}: <{tag}> is {text[:60]!r}, which is not a valid {tag}") from None
     if len(values) > 1:
-        raise _unreadable(f"{name}: <{parent.tag}> needs one <{tag}>, and has {len(values)} different ones")
+        raise unreadable(f"{name}: <{parent.tag}> needs one <{tag}>, and has {len(values)} different ones")
     return next(iter(values), None)
 
 
 def _required(parent: Element, tag: str, parse: Callable[[str], _T], name: str) -> _T:
     value = _optional(parent, tag, parse, name)
     if value is None:
-        raise _unreadable(f"{name}: <{parent.tag}> needs one <{tag}>, and has none")
+        raise unreadable(f"{name}: <{parent.tag}> needs one <{tag}>, and has none")
     return value
 
 
@@ -76,16 +71,16 @@ def _read_curve(curve: Element, name: str) -> RateQuotes:
     from dateutil.parser import isoparse
 
     if (rule := _optional(curve, "baddayconvention", str.upper, name)) not in (None, "M"):
-        raise _unreadable(f"{name}: <baddayconvention> is {rule!r}; the model has only M, modified following")
+        raise unreadable(f"{name}: <baddayconvention> is {rule!r}; the model has only M, modified following")
     quotes = tuple(
         (kind, _required(point, "tenor", _tenor, name), _required(point, "parrate", float, name))
         for tag, kind in _BLOCKS.items()
         for point in curve.iterfind(f"{tag}//curvepoint")
     )
     if not quotes:
-        raise _unreadable(f"{name} holds no rates: no <curvepoint> under <deposits>, <swaps> or <ois>")
+        raise unreadable(f"{name} holds no rates: no <curvepoint> under <deposits>, <swaps> or <ois>")
     if len(quotes) != len(curve.findall(".//curvepoint")):
-        raise _unreadable(f"{name} has a <curvepoint> outside <deposits>, <swaps> and <ois>")
+        raise unreadable(f"{name} has a <curvepoint> outside <deposits>, <swaps> and <ois>")
     return RateQuotes(
         trade_date=_required(curve, "effectiveasof", _trade_date, name),
         currency=_required(curve, "currency", read_currency, name),
@@ -105,18 +100,15 @@ def read_xml(file: IO[bytes], name: str) -> Element:
 
     with unpacking(name):
         data = file.read(MAX_FILE_BYTES + 1)
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{name} is over 1 MiB, the limit for a rate file in XML", code="limit")
+    limits.check(name, len(data), MAX_FILE_BYTES, "bytes (1 MiB) for a rate file in XML")
     if re.search(rb"(?i)<(!doctype )?html", data[:200]):
-        raise _unreadable(f"{name} is a web page, not a rate file")
+        raise unreadable(f"{name} is a web page, not a rate file")
     try:
         root = fromstring(data.lstrip(), forbid_dtd=True)
     except DefusedXmlException:
-        raise _unreadable(
-            f"{name} has a DOCTYPE; XML entities are never expanded, so it is refused"
-        ) from None
+        raise unreadable(f"{name} has a DOCTYPE; XML entities are never expanded, so it is refused") from None
     except (ParseError, LookupError, ValueError) as error:
-        raise _unreadable(f"{name} is not well-formed XML, or is cut short ({error})") from None
+        raise unreadable(f"{name} is not well-formed XML, or is cut short ({error})") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
     return root
@@ -125,7 +117,7 @@ def read_xml(file: IO[bytes], name: str) -> Element:
 def published_curves(root: Element, name: str) -> list[RateQuotes]:
     curves = [_read_curve(curve, name) for curve in root.iter("interestratecurve")]
     if not curves:
-        raise _unreadable(f"{name} is not a rate file: it has no <interestRateCurve>")
+        raise unreadable(f"{name} is not a rate file: it has no <interestRateCurve>")
     return curves
 
 

@@ -9,6 +9,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 from typing import IO, TYPE_CHECKING
 
 from isda_cds.errors import CdsError
@@ -93,11 +94,7 @@ def write_columnar(file: IO[bytes], format: str, frames: Iterable[pl.DataFrame])
         parts, held = [], 0
         for block in frames:
             # Empty cells are taken for text, which must not turn the numbers of another block into text.
-            empty = [
-                series.name
-                for series in block
-                if series.dtype == pl.String and series.null_count() == len(block)
-            ]
+            empty = [each.name for each in block if each.dtype == pl.String and each.is_null().all()]
             frame = block.with_columns(pl.Series(name, [None] * len(block), pl.Null) for name in empty)
             held += frame.estimated_size()
             if held <= _HELD_BYTES:
@@ -109,9 +106,7 @@ def write_columnar(file: IO[bytes], format: str, frames: Iterable[pl.DataFrame])
             parts.append(pl.scan_ipc(glob.escape(path)))
         whole = pl.concat(parts, how="vertical_relaxed").cast({pl.Null: pl.String})
         if format == "parquet":
-            write_through(file, lambda sink: whole.sink_parquet(sink, compression="snappy"))
+            write = partial(whole.sink_parquet, compression="snappy")
         else:  # in the oldest layout, which every reader of Arrow knows
-            oldest = pl.CompatLevel.oldest()
-            write_through(
-                file, lambda sink: whole.sink_ipc(sink, compression="uncompressed", compat_level=oldest)
-            )
+            write = partial(whole.sink_ipc, compression="uncompressed", compat_level=pl.CompatLevel.oldest())
+        write_through(file, write)

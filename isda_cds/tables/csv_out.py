@@ -35,9 +35,8 @@ def _write_plainly(file: IO[bytes], columns: Sequence[Column], delimiter: str, g
     needs_quotes = re.compile(f'["\r\n{delimiter}]').search
     for row in zip(*(column.cells() for column in columns), strict=True):
         texts = (_text(cell, guard) for cell in row)
-        line = delimiter.join(
-            '"' + text.replace('"', '""') + '"' if needs_quotes(text) else text for text in texts
-        )
+        cells = ('"' + text.replace('"', '""') + '"' if needs_quotes(text) else text for text in texts)
+        line = delimiter.join(cells)
         file.write(line.encode(errors="replace") + b"\n")
 
 
@@ -74,12 +73,12 @@ def _series(column: Column, guard: bool) -> pl.Series:
     pl = polars()
     if isinstance(column, CodedColumn):
         return _text_series(column.levels, guard).gather(column.codes)
-    if isinstance(column, PolarsColumn) and (
-        column.series.dtype.is_integer() or column.series.dtype == pl.Date
-    ):
-        return column.series
-    if isinstance(column, PolarsColumn) and column.series.dtype in (pl.String, pl.Categorical, pl.Enum):
-        return _guarded(column.series.cast(pl.String), guard)
+    if isinstance(column, PolarsColumn):
+        kind = column.series.dtype
+        if kind.is_integer() or kind == pl.Date:
+            return column.series
+        if kind in (pl.String, pl.Categorical, pl.Enum):
+            return _guarded(column.series.cast(pl.String), guard)
     if isinstance(column, ArrayColumn) and column.values.dtype == "M8[D]":
         levels, codes = column._factorize()
         return _text_series(levels, guard).gather(codes)

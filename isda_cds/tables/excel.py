@@ -20,8 +20,6 @@ from isda_cds.tables.source import unreadable
 from isda_cds.tables.table import Block, ColumnKey, HeaderScore, Table, find_header, no_header, unique_names
 
 ALL_SHEETS = "all"
-
-
 _Key: TypeAlias = tuple[Hashable, int]
 
 
@@ -54,11 +52,6 @@ def _find(sheet: Sheet, score: HeaderScore) -> _Found:
     points, titles = find_header(top, score)
     header = top[titles] if points else next(filter(None, top), [])
     return _Found(sheet, points, titles + 1, header, [" ".join(row)[:500] for row in top[:titles]])
-
-
-def _holds_table(found: _Found, best: _Found) -> bool:
-    """A page of notes may have one known word, such as "Date"."""
-    return found.points >= min(2, best.points)
 
 
 def _hidden_note(name: str, sheet: Sheet, numbers: Sequence[int]) -> list[str]:
@@ -120,7 +113,8 @@ def _read(file: IO[bytes], name: str, score: HeaderScore, wanted: str | None, co
     if not best.points:
         raise no_header(name, ",".join(found[0].header))
     together = (wanted or "").lower() == ALL_SHEETS and best.sheet.title != wanted
-    chosen = [each for each in found if _holds_table(each, best)] if together else [best]
+    # A page of notes may have one known word, such as "Date".
+    chosen = [each for each in found if each.points >= min(2, best.points)] if together else [best]
     table = _stacked(name, chosen, column_key, epoch, label=together)
     read = [each.sheet.title for each in chosen]
     if together and (left := [repr(sheet.title) for sheet in sheets if sheet.title not in read]):

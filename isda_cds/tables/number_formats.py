@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import lru_cache
+from operator import eq, ge, gt, le, lt, ne
 from typing import NamedTuple
 
 from isda_cds.tables.cells import Formatted, Percent
@@ -11,6 +12,7 @@ from isda_cds.tables.cells import Formatted, Percent
 # Quoted text, an escaped character, a padding, a filling, a bracket, a word of the format, or a character.
 _TOKEN = re.compile(r'"[^"]*"?|[\\_*].?|\[[^\]]*\]?|general|e[-+]|.', re.IGNORECASE | re.DOTALL)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?[0-9]+\.?[0-9]*)\]")
+_COMPARE = {"<": lt, "<=": le, "=": eq, "<>": ne, ">=": ge, ">": gt}
 _DIGITS = ("0", "#", "?")
 _LAYOUT = " \u00a0()+-\u2013\u2212.,/:@"  # these change how a number looks, not what it means
 
@@ -53,19 +55,11 @@ def _sections(number_format: str) -> tuple[_Section, ...]:
     return tuple(map(_section, parts[:3]))
 
 
-def _holds(sign: str, number: float, bound: float) -> bool:
-    return (
-        ("<" in sign and number < bound)
-        or (">" in sign and number > bound)
-        or ("=" in sign and number == bound)
-    )
-
-
 def _section_of(number: float, number_format: str) -> _Section:
     """A format has a section each for positive, negative and zero, unless it states its own conditions."""
     sections = _sections(number_format)
     if conditions := _CONDITION.findall(number_format[:255]):
-        met = (n for n, (sign, bound) in enumerate(conditions) if _holds(sign, number, float(bound)))
+        met = (n for n, (sign, bound) in enumerate(conditions) if _COMPARE[sign](number, float(bound)))
         position = next(met, len(conditions))
     else:
         position = 1 if number < 0 else 2 if number == 0 else 0

@@ -83,9 +83,8 @@ class PandasColumn(Column):
             return factorize_cells(self.cells())
         is_short = uniques.dtype.name == "category" and uniques.categories.dtype == np.float32
         levels = (as_floats_or_days(np.asarray(uniques, np.float32)) if is_short else uniques).tolist()
-        if series.dtype == object and any(
-            level in (0, 1) for level in levels
-        ):  # pandas holds True equal to 1
+        # pandas holds True equal to 1.
+        if series.dtype == object and any(level in (0, 1) for level in levels):
             return factorize_cells(self.cells())
         if len(codes) and codes.min() < 0:
             return [*levels, None], np.where(codes < 0, len(levels), codes).astype(np.int32)

@@ -79,9 +79,8 @@ class PolarsColumn(Column):
         return len(self.series)
 
     def take(self, rows: Indices | slice) -> Column:
-        return PolarsColumn(
-            self.series[rows] if isinstance(rows, slice) else self.series.gather(rows), self._empty
-        )
+        taken = self.series[rows] if isinstance(rows, slice) else self.series.gather(rows)
+        return PolarsColumn(taken, self._empty)
 
     def filled(self) -> pl.Series:
         return self.series if self._empty is None else self.series.fill_null(self._empty)

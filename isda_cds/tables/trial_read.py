@@ -45,6 +45,16 @@ def _unpacked_size(series: pl.Series, kind: str) -> int:
     return 0
 
 
+def _check_values(series: pl.Series) -> None:
+    """Polars holds dates that it can neither print nor hand to Python, such as a database's "infinity"."""
+    try:
+        if not series.dtype.is_nested():  # the two extremes stand for all
+            series = series.gather([series.arg_min() or 0, series.arg_max() or 0])
+        series.to_list()
+    except BaseException as error:  # which a panic is
+        raise ValueError(f"column {series.name!r} has a value that cannot be read: {error}") from None
+
+
 def _measures(frame: pl.LazyFrame, kind: str) -> Iterator[tuple[str, int]]:
     """Read every block, and yield each figure that has a limit as soon as it is known."""
     import polars as pl
@@ -63,6 +73,8 @@ def _measures(frame: pl.LazyFrame, kind: str) -> Iterator[tuple[str, int]]:
                 # One long text, to which every row points, would fill the memory when it is written.
                 yield "bytes of text in one column of a block", text.len_bytes().cast(pl.Int64).sum()
                 yield "characters in a cell", text.len_chars().max() or 0
+            elif series.dtype.is_temporal() or series.dtype.is_nested():
+                _check_values(series)
             unpacked += _unpacked_size(series, kind)
             yield "bytes when unpacked", unpacked
 
@@ -87,7 +99,7 @@ def main(kind: str, limits: dict[str, int]) -> None:
         over = (what for what, figure in _measures(scan(source, kind), kind) if figure > limits[what])
         print("over:" + next(over, ""))
     except (Exception, pl.exceptions.PanicException) as error:
-        print(ascii(str(error))[1:-1])
+        print(json.dumps(str(error))[1:-1])
 
 
 if __name__ == "__main__":

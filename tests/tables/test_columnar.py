@@ -132,6 +132,13 @@ def test_a_damaged_length_does_not_end_the_process(tmp_path, capfd):
     assert capfd.readouterr().err == ""
 
 
+@pytest.mark.parametrize("kind", [pa.date32(), pa.timestamp("us")])
+def test_a_date_beyond_the_calendar_names_its_column(tmp_path, kind):
+    infinity = 2 ** (kind.bit_width - 1) - 1
+    with pytest.raises(InputError, match="column 'day' has a value that cannot be read"):
+        read(saved(tmp_path, {"day": pa.array([0, None, infinity], kind)}))
+
+
 def test_a_packed_parquet_file_is_named(tmp_path):
     path = saved(tmp_path, COLUMNS)
     with pytest.raises(InputError, match="unpack it first"):
