@@ -41,11 +41,7 @@ def add_parser(commands: Commands) -> None:
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument(
-        "screens",
-        nargs="?",
-        help=f"{table_flags.TABLE_HELP}; else one trade from flags",
-    )
+    parser.add_argument("screens", nargs="?", help=f"{table_flags.TABLE_HELP}; else one trade from flags")
     parser.add_argument(
         "--tolerance",
         action="append",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import math
 import sys
 from pathlib import Path
 from typing import get_args
@@ -60,12 +59,8 @@ def add_parser(commands: Commands) -> None:
     group = parser.add_argument_group("the option, or values for a run's missing columns and empty cells")
     for name, text in _HELP.items():
         group.add_argument(flag(name), help=text)
-    group.add_argument(
-        "--formula",
-        choices=get_args(Formula),
-        default="conditional",
-        help="for a single name; cdso matches Bloomberg's screen",
-    )
+    text = "for a single name; cdso matches Bloomberg's screen"
+    group.add_argument("--formula", choices=get_args(Formula), default="conditional", help=text)
     parser.add_argument("--plot", type=Path, metavar="PATH", help="draw a run's volatilities by strike")
     table_flags.add_curves_options(parser)
     table_flags.add_negative_hazard_option(parser)
@@ -79,9 +74,7 @@ def add_parser(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     output.check_output(args)
     if args.curves is not None and any(getattr(args, name) is not None for name in QUOTES):
-        raise InputError(
-            "--curves and a quote of the underlying are both given; keep one", code="contradiction"
-        )
+        raise InputError("--curves and a quote are both given; keep one", code="contradiction")
     options, rates = table_flags.reading(args), rate_flags.load_rates(args, args.trade_date, args.currency)
     pricing = Pricing(rates, args.negative_hazard, args.max_age_days)
     return _one(args, options, pricing) if args.options is None else _many(args, options, pricing)
@@ -116,14 +109,10 @@ def _one(args: argparse.Namespace, options: ReadOptions, pricing: Pricing) -> in
     if args.format == "json":
         figures = terms | result.to_dict() | {name: result.risk()._figure(name) for name in LABELS}
         caveat = {"caveat": rates.caveat} if rates.caveat else {}
-        trade.print_json({name: None if _is_nan(each) else each for name, each in figures.items()} | caveat)
+        trade.print_json(figures | caveat)
     else:
         print(result)
     return 0
-
-
-def _is_nan(value: object) -> bool:
-    return isinstance(value, float) and math.isnan(value)
 
 
 def _many(args: argparse.Namespace, options: ReadOptions, pricing: Pricing) -> int:
@@ -133,9 +122,8 @@ def _many(args: argparse.Namespace, options: ReadOptions, pricing: Pricing) -> i
             print(explain(priced.mapping))
             return 0
         blocks = ([*block.columns, *added] for block, added in priced.blocks(smile))
-        output.write_output(
-            args, priced.mapping.table.header + priced.added_header, blocks, priced.mapping.decimal
-        )
+        header = priced.mapping.table.header + priced.added_header
+        output.write_output(args, header, blocks, priced.mapping.decimal)
     if smile:
         plot_smiles(smile, args.plot)
     elif args.plot:
@@ -143,7 +131,6 @@ def _many(args: argparse.Namespace, options: ReadOptions, pricing: Pricing) -> i
     table_flags.print_notes(options.notes)
     if priced.failures:
         examples = (f"row {row}: {reason}" for row, reason in priced.failures[:3])
-        print(
-            f"{len(priced.failures):,} rows failed; see their status.", *examples, sep="\n  ", file=sys.stderr
-        )
+        count = f"{len(priced.failures):,} rows failed; see their status."
+        print(count, *examples, sep="\n  ", file=sys.stderr)
     return 1 if priced.failures else 0

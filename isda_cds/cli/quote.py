@@ -45,18 +45,14 @@ def run(args: argparse.Namespace) -> int:
     result = quote(contract, rates, model=trade.read_model(args), **trade.read_flags(args, *QUOTE_RANGES))
     risks = available_risks(result.risk(args.risk_style))
     for field in (field for field, risk in risks.items() if math.isnan(risk)):
-        print(
-            f"warning: there is no {field}: no hazard rate gives the spread after its bump", file=sys.stderr
-        )
+        print(f"warning: there is no {field}: no hazard rate gives the bumped spread", file=sys.stderr)
     if args.json:
         figures = {
-            field: getattr(contract, field) for field in ("name", "red_code", "side", "notional", "factor")
+            name: getattr(contract, name) for name in ("name", "red_code", "side", "notional", "factor")
         }
-        figures |= {"coupon_bp": result.coupon_bp, **result.to_dict()}
-        figures |= {field: None if math.isnan(risk) else risk for field, risk in risks.items()}
-        figures |= {
-            field: getattr(contract, field) for field in trade.OTHER_TERMS if getattr(args, field) is not None
-        }
+        figures |= {"coupon_bp": result.coupon_bp, **result.to_dict(), **risks}
+        given = [name for name in trade.OTHER_TERMS if getattr(args, name) is not None]
+        figures |= {name: getattr(contract, name) for name in given}
         if rates.caveat:
             figures["caveat"] = rates.caveat
         if args.cash_flows:

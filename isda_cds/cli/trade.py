@@ -3,6 +3,7 @@
 import argparse
 import datetime
 import json
+import math
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -81,18 +82,15 @@ def read_flag(field: str, text: str, date_order: DateOrder | None = None, name: 
 
 def read_flags(args: argparse.Namespace, *fields: str) -> dict[str, Any]:
     """Parse those of the flags that were given."""
-    given = {field: getattr(args, field, None) for field in fields}
-    return {
-        field: read_flag(field, text, args.date_order) for field, text in given.items() if text is not None
-    }
+    given = [field for field in fields if getattr(args, field, None) is not None]
+    return {field: read_flag(field, getattr(args, field), args.date_order) for field in given}
 
 
 def _read_maturity(args: argparse.Namespace) -> str | None:
     given = list(read_flags(args, "maturity", "tenor").values())
     if len(given) > 1:
-        raise InputError(
-            "--maturity and --tenor are both given; keep one", code="contradiction", field="tenor"
-        )
+        text = "--maturity and --tenor are both given; keep one"
+        raise InputError(text, code="contradiction", field="tenor")
     return given[0] if given else None
 
 
@@ -127,4 +125,6 @@ def read_contract(args: argparse.Namespace, *others: str) -> Contract:
 
 
 def print_json(figures: Mapping[str, object]) -> None:
-    print(json.dumps(figures, indent=2, default=datetime.date.isoformat))
+    """JSON has no NaN, so a missing figure is null."""
+    missing = {name: None for name, each in figures.items() if isinstance(each, float) and math.isnan(each)}
+    print(json.dumps({**figures, **missing}, indent=2, default=datetime.date.isoformat))

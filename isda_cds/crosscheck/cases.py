@@ -30,7 +30,8 @@ Rows: TypeAlias = Indices | Bools | slice
 Words: TypeAlias = NDArray[np.str_]
 # Gives a figure, by name, for every row.
 Lookup = Callable[[str], Floats]
-
+# A way of pricing a case. It yields some of the rows with their figures, and leaves out those that it cannot price.
+Pricer: TypeAlias = "Callable[[Case], Iterator[tuple[Indices, Figures]]]"
 
 _UNCHANGED = (0, None, 0)
 
@@ -54,19 +55,14 @@ class Market(RateHistory):
     _alteration: tuple[int, str | None, float]
     _curves: dict[tuple[object, ...], RateCurve]
 
-    def __init__(
-        self,
-        history: RateHistory,
-        max_age_days: int,
-        alteration: tuple[int, str | None, float] = _UNCHANGED,
-        solved: dict[tuple[object, ...], RateCurve] | None = None,
-    ) -> None:
+    def __init__(self, history: RateHistory, max_age_days: int) -> None:
         super().__init__(())
-        curves = {} if solved is None else solved
-        vars(self).update(history=history, _max_age=max_age_days, _alteration=alteration, _curves=curves)
+        vars(self).update(history=history, _max_age=max_age_days, _alteration=_UNCHANGED, _curves={})
 
     def altered(self, lag: int, calendar: str | None, shift_bp: float) -> Market:
-        return Market(self.history, self._max_age, (lag, calendar, shift_bp), self._curves)
+        other = Market(self.history, self._max_age)
+        vars(other).update(_alteration=(lag, calendar, shift_bp), _curves=self._curves)
+        return other
 
     def gaps(self, days: Ints, currencies: Words) -> Texts:
         """Return for each row why it has no curve, or ""."""
@@ -91,9 +87,8 @@ class Market(RateHistory):
 
     def caveats(self) -> tuple[str, ...]:
         """Return the caveats of the rate curves that were used."""
-        return tuple(
-            {curve.caveat: 0 for key, curve in self._curves.items() if key[-1] == _UNCHANGED and curve.caveat}
-        )
+        caveats = (curve.caveat for key, curve in self._curves.items() if key[-1] == _UNCHANGED)
+        return tuple(dict.fromkeys(filter(None, caveats)))
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         key = day, currency, self._alteration
@@ -101,9 +96,8 @@ class Market(RateHistory):
             lag, calendar, shift_bp = self._alteration
             curve = self.history._curve(day + lag, currency, self._max_age)._moved_to(day)
             if calendar and curve._source:
-                curve = curve._solved(
-                    curve._source._replace(calendar=calendar, spot_date=None), curve._rates_day
-                )
+                source = curve._source._replace(calendar=calendar, spot_date=None)
+                curve = curve._solved(source, curve._rates_day)
             self._curves[key] = curve._shifted(shift_bp)
         return self._curves[key]
 
@@ -112,8 +106,8 @@ class Setup(NamedTuple):
     """What the rows of one pricing call have in common."""
 
     market: Market
+    pricer: Pricer
     par_tenors: tuple[str, ...] = ()  # of the columns of `Case.par_spreads_bp`
-    on_par_curve: bool = False
     model: Model = STANDARD_MODEL
     rates_calendar: str | None = None
     rate_shift_bp: float = 0
@@ -152,13 +146,10 @@ class Case:
 
     @staticmethod
     def stack(cases: Sequence[Case]) -> Case:
-        columns: dict[str, Any] = {
-            name: np.concatenate([getattr(case, name) for case in cases]) for name in _COLUMNS
-        }
-        own_terms = {
-            name: np.concatenate([case.own_terms[name] for case in cases]) for name in cases[0].own_terms
-        }
-        return Case(cases[0].setup, **columns, own_terms=own_terms)
+        first = cases[0]
+        columns = {name: np.concatenate([getattr(case, name) for case in cases]) for name in _COLUMNS}
+        terms = {name: np.concatenate([case.own_terms[name] for case in cases]) for name in first.own_terms}
+        return Case(first.setup, **columns, own_terms=terms)
 
     def changed(self, where: Truth = True, /, **changes: Any) -> Case:
         """Change columns or parts of the setup, and leave out the rows to which that does not apply."""
@@ -176,6 +167,21 @@ class Case:
         maturity = STANDARD._maturity(days, self.term)
         return self.changed(where, trade_day=days, rates_day=rates_day, maturity=maturity)
 
+    def contract(self) -> Contract:
+        own_terms: dict[str, Any] = {**self.own_terms, **dict(self.setup.terms)}
+        start = to_dates(self.start) if (self.start != NO_DAY).any() else None
+        terms = self.coupon_bp, self.notional, self.side
+        return Contract(to_dates(self.maturity), *terms, start=start, factor=self.factor, **own_terms)
+
+    def rates(self, lag: int) -> Market:
+        return self.setup.market.altered(lag, self.setup.rates_calendar, self.setup.rate_shift_bp)
+
+    def groups(self, *keys: Array) -> Iterator[tuple[tuple[Any, ...], Indices, Case]]:
+        """Split the rows that are not left out by the lag of their rates, and by some further columns."""
+        live = np.flatnonzero(~np.isnan(self.quote))
+        for key, rows in by_key(*(column[live] for column in (self.rates_day - self.trade_day, *keys))):
+            yield key, live[rows], self if len(rows) == len(self) else self[live[rows]]
+
 
 _COLUMNS = [field.name for field in fields(Case)][1:-1]
 
@@ -186,15 +192,7 @@ class Priced:
     def __init__(self, case: Case) -> None:
         self._size = len(case)
         self._known: dict[str, Floats] = {}
-        live = np.flatnonzero(~np.isnan(case.quote))
-        keys: list[Array] = [case.rates_day - case.trade_day, case.quoted_as]
-        if case.setup.on_par_curve:  # credit curves are solved for one day's rates at a time
-            keys += [case.trade_day, case.currency]
-        self._parts = [
-            (live[rows], result)
-            for key, rows in by_key(*(column[live] for column in keys))
-            if (result := _price(case if len(rows) == len(case) else case[live[rows]], *key[:2])) is not None
-        ]
+        self._parts = list(case.setup.pricer(case))
 
     def __call__(self, name: str) -> Floats:
         if name not in self._known:
@@ -211,31 +209,26 @@ class Priced:
         return status
 
 
-def _price(case: Case, lag: int, quoted_as: str) -> Figures | None:
-    setup = case.setup
-    rates = setup.market.altered(lag, setup.rates_calendar, setup.rate_shift_bp)
-    own_terms: dict[str, Any] = {**case.own_terms, **dict(setup.terms)}
-    contract = Contract(
-        to_dates(case.maturity),
-        case.coupon_bp,
-        case.notional,
-        case.side,
-        start=to_dates(case.start) if (case.start != NO_DAY).any() else None,
-        factor=case.factor,
-        **own_terms,
-    )
-    terms: dict[str, Any] = {"recovery": case.recovery, "model": setup.model, "errors": "nan"}
-    if not setup.on_par_curve:
-        terms |= {quoted_as: case.quote, "trade_date": to_dates(case.trade_day), "currency": case.currency}
-        return quote(contract, rates, **terms)
-    used = ~np.isnan(case.par_spreads_bp).all(axis=0)
-    try:
-        curve = rates._curve(int(case.trade_day[0]), str(case.currency[0]), 0)
-        tenors = np.array(setup.par_tenors)[used]
-        credit = bootstrap(curve, tenors, spread_bp=case.par_spreads_bp[:, used], **terms)
-    except InputError:  # the day has no rates or a pillar has passed, so nobody can have priced it this way
-        return None
-    return value(contract, curve, credit, errors="nan")
+def on_quotes(case: Case) -> Iterator[tuple[Indices, Figures]]:
+    """Price each row on the flat hazard rate that its quote implies."""
+    for (lag, quoted_as), rows, part in case.groups(case.quoted_as):
+        terms: dict[str, Any] = {quoted_as: part.quote, "recovery": part.recovery, "currency": part.currency}
+        terms |= {"trade_date": to_dates(part.trade_day), "model": case.setup.model, "errors": "nan"}
+        yield rows, quote(part.contract(), part.rates(lag), **terms)
+
+
+def on_par_curves(case: Case) -> Iterator[tuple[Indices, Figures]]:
+    """Price each row on the credit curve of its par spreads."""
+    for (lag, day, currency), rows, part in case.groups(case.trade_day, case.currency):
+        used = ~np.isnan(part.par_spreads_bp).all(axis=0)
+        tenors, spreads = np.array(case.setup.par_tenors)[used], part.par_spreads_bp[:, used]
+        terms: dict[str, Any] = {"recovery": part.recovery, "model": case.setup.model, "errors": "nan"}
+        try:
+            rates = part.rates(lag)._curve(day, currency, 0)
+            credit = bootstrap(rates, tenors, spread_bp=spreads, **terms)
+        except InputError:  # the day has no rates or a pillar has passed, so nobody priced it this way
+            continue
+        yield rows, value(part.contract(), rates, credit, errors="nan")
 
 
 def _figure(result: Figures, name: str) -> Real:

@@ -16,7 +16,7 @@ from isda_cds.conventions.indices import INDICES, REGIONS
 from isda_cds.conventions.model import AccrualOnDefault, CalendarName, Model, Protection
 from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, roll_maturity
 from isda_cds.conventions.terms import TERMS
-from isda_cds.crosscheck.cases import Case, Lookup, by_key
+from isda_cds.crosscheck.cases import Case, Lookup, by_key, on_par_curves
 from isda_cds.crosscheck.observed import AMOUNTS, POINTS, SETTLED
 
 ROUNDING = "rounding"
@@ -65,9 +65,7 @@ class Cause(NamedTuple):
     name: str
     heading: str  # the cause in plain words, for the page
     variants: list[Variant]
-    small_effects: bool = (
-        False  # its variants are many and close together, so they match by chance more easily
-    )
+    small_effects: bool = False  # its variants are many and close together, so more match by chance
 
 
 def _swap(words: str, **theirs_is_our: str) -> Relabelling:
@@ -99,12 +97,10 @@ def _other_roll_rule(case: Case) -> Case:
         return days.astype("M8[D]").astype("M8[M]").astype(np.int32)
 
     months = month(case.maturity) - month(roll_maturity("by_date", case.trade_day, 0))
-    quarterly, semiannual = (
-        roll_maturity(rule, case.trade_day, months) for rule in ("quarterly", "semiannual")
-    )
-    ours, other = np.where(
-        case.trade_day >= SEMIANNUAL_SINCE, [semiannual, quarterly], [quarterly, semiannual]
-    )
+    quarterly = roll_maturity("quarterly", case.trade_day, months)
+    semiannual = roll_maturity("semiannual", case.trade_day, months)
+    is_recent = case.trade_day >= SEMIANNUAL_SINCE
+    ours, other = np.where(is_recent, [semiannual, quarterly], [quarterly, semiannual])
     is_tenor = (case.term >= TENOR) | ((months % 12 == 0) & (ours == case.maturity))
     return case.changed(is_tenor & (other != ours), maturity=other, term=other)
 
@@ -152,13 +148,11 @@ def _calendar(name: CalendarName, rates_too: bool, case: Case) -> Case:
 
 
 def _calendars() -> Iterator[Change]:
-    for rates_too in (False, True):
+    for rates_too, where in ((False, ""), (True, ", in the rate curve too")):
         for name in get_args(CalendarName):
-            words = (
-                "matches with no holiday calendar" if name == "none" else f"matches with the {name} calendar"
-            )
+            calendar = "no holiday calendar" if name == "none" else f"the {name} calendar"
             yield Change(
-                words + ", in the rate curve too" * rates_too, partial(_calendar, name, rates_too), rates_too
+                f"matches with {calendar}{where}", partial(_calendar, name, rates_too), slow=rates_too
             )
 
 
@@ -184,10 +178,8 @@ def _models() -> Iterator[Change]:
             if words := " and ".join(filter(None, [first, second])):
                 slow = bool(first and second) or protection == "daily" or step == "1M"
                 yield Change(f"matches with {words}", partial(use, Model(protection, step, accrual)), slow)
-    yield Change(
-        "matches with accrual on default as Markit's fix has it",
-        partial(use, Model(accrual_on_default="markit_fix")),
-    )
+    markit = Model(accrual_on_default="markit_fix")
+    yield Change("matches with accrual on default as Markit's fix has it", partial(use, markit))
 
 
 def _terms(name: str, words: dict[object, str]) -> list[Variant]:
@@ -204,7 +196,7 @@ _MARKIT_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y",
 
 def _transformed(case: Case) -> Case:
     spreads = np.repeat(case.quote[:, None], len(_MARKIT_TENORS), axis=1)
-    curve = {"on_par_curve": True, "par_tenors": _MARKIT_TENORS, "par_spreads_bp": spreads}
+    curve = {"pricer": on_par_curves, "par_tenors": _MARKIT_TENORS, "par_spreads_bp": spreads}
     return case.changed(case.quoted_as == "spread_bp", **curve)
 
 
@@ -251,11 +243,11 @@ CAUSES = [
     ]),
     Cause("trade_date", "another trade date", [
         Change(
-            f"matches with trade date {{trade_day}} and its {_ACCRUED}"
-            + ", on the rate quotes for {rates_day}" * (not own_rates),
+            f"matches with trade date {{trade_day}} and its {_ACCRUED}{rates}",
             partial(_trade_date, step, weekend, own_rates),
         )
-        for own_rates in (True, False) for weekend in (False, True) for step in (-1, 1)
+        for own_rates, rates in ((True, ""), (False, ", on the rate quotes for {rates_day}"))
+        for weekend in (False, True) for step in (-1, 1)
     ]),
     Cause("rates_date", "another day's rates", [
         Change("matches with the rate quotes for {rates_day}", partial(_rates_date, steps), abs(steps) > 1)
@@ -315,7 +307,7 @@ CAUSES = [
     Cause("term_structure", "a term structure of spreads", [
         Change(
             "matches with the row's par curve in place of one flat hazard rate",
-            lambda case: case.changed(~np.isnan(case.par_spreads_bp).all(axis=1), on_par_curve=True),
+            lambda case: case.changed(~np.isnan(case.par_spreads_bp).all(axis=1), pricer=on_par_curves),
         ),
         Change(
             "theirs is Markit's transformed figure, from a curve with {quote:.10g} bp at every tenor",

@@ -12,18 +12,11 @@ from isda_cds._printable import printable
 from isda_cds._signatures import with_keywords
 from isda_cds._types import PathLike
 from isda_cds.conventions.fields import QUOTES
+from isda_cds.crosscheck import screens as reading
 from isda_cds.crosscheck.cases import Market
 from isda_cds.crosscheck.observed import Tolerance
 from isda_cds.crosscheck.report import SKIPPED, Heading, Row, lines, page, records, summary
-from isda_cds.crosscheck.screens import (
-    TYPED,
-    Widths,
-    open_screens,
-    read_case,
-    read_labels,
-    read_observed,
-    read_tolerance,
-)
+from isda_cds.crosscheck.screens import Widths
 from isda_cds.crosscheck.search import compare
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
@@ -69,15 +62,12 @@ class CheckReport(list[Row]):
 
 def check_book(book: Book, rates: RateHistory, tolerance: Tolerance, max_age_days: int) -> CheckReport:
     market, mapping = Market(rates, read_max_age(max_age_days)), book.mapping
-    rows = [
-        row
-        for block, trades in book
-        if len(block)
-        for row in _check_block(mapping, block, trades, market, tolerance)
-    ]
+    rows: list[Row] = []
+    for block, trades in book:
+        rows += _check_block(mapping, block, trades, market, tolerance) if len(block) else ()
     if not rows:
         raise InputError(f"{mapping.table.name} has a header but no rows to check", code="missing")
-    source = "" if mapping.table.name == TYPED else mapping.table.name
+    source = "" if mapping.table.name == reading.TYPED else mapping.table.name
     return CheckReport(rows, Heading(source, tuple(_assumed(mapping)), market.caveats()))
 
 
@@ -94,19 +84,21 @@ def _assumed(mapping: ColumnMapping) -> Iterator[str]:
 def _check_block(
     mapping: ColumnMapping, block: Block, trades: Positions, market: Market, tolerance: Tolerance
 ) -> Iterator[Row]:
-    status, case = trades.status, read_case(mapping, block, trades, market)
-    observed, decimals = read_observed(mapping, block, trades, tolerance)
+    status, case = trades.status, reading.read_case(mapping, block, trades, market)
+    observed, decimals = reading.read_observed(mapping, block, trades, tolerance)
     figures = [np.full(len(case), np.nan), *observed.values.values()]
     has_figure = np.asarray(~np.isnan(figures).all(axis=0))
     usable = has_figure & status.ok
-    printed = np.select(
-        [case.quoted_as == name for name in QUOTES], [decimals.get(name, np.nan) for name in QUOTES]
-    )
+    is_quote = [case.quoted_as == name for name in QUOTES]
+    printed = np.select(is_quote, [decimals.get(name, np.nan) for name in QUOTES])
     # A quote has at least whole units: 2% means 200 bp, and not anything from 150 to 250.
     findings = compare(case, observed, np.nan_to_num(printed, nan=_EXACT_DECIMALS).clip(0), usable)
     status.fail_each(np.arange(len(case)), as_reasons(findings.status, "no_solution"))
     status.fail(~has_figure, _NO_FIGURE)
-    labels = {**read_labels(mapping, block), "rates": market.in_words(case.rates_day, case.currency, usable)}
+    labels = {
+        **reading.read_labels(mapping, block),
+        "rates": market.in_words(case.rates_day, case.currency, usable),
+    }
     return records(block.rows.tolist(), status, labels, case, observed, decimals, findings)
 
 
@@ -138,7 +130,7 @@ def check(
     options = read_keywords("check", keywords, BOOK_KEYWORDS)
     with one_run(screens, rates):
         history = RateHistory([]) if rates is None else as_history(rates, options)
-        with open_screens(screens, options, history) as book:
-            report = check_book(book, history, read_tolerance(tolerance), max_age_days)
+        with reading.open_screens(screens, options, history) as book:
+            report = check_book(book, history, reading.read_tolerance(tolerance), max_age_days)
     options.notes.emit()
     return report

@@ -7,6 +7,7 @@ others are hints.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,56 +16,50 @@ from numpy.polynomial import chebyshev
 from isda_cds._types import Floats, Indices
 from isda_cds.crosscheck.cases import Case, Lookup, Priced
 from isda_cds.crosscheck.causes import ROUNDING, Explanation, Hint
-from isda_cds.crosscheck.observed import FIGURE_LABELS, Observed, quote_in_words
+from isda_cds.crosscheck.observed import Observed, figure_in_words, quote_in_words
 from isda_cds.pricing.risk import RISKS
 
 _ROUNDING_STEPS = 6
 _MOST_DECIMALS = 14
 
 
-class Roundings(NamedTuple):
-    explanations: dict[int, Explanation]  # by row
-    # How far the rounding can move the lead, in tolerances; 0 where it does not explain the row.
-    half_range: Floats
-
-
-def find_roundings(case: Case, observed: Observed, lead: str, quote_decimals: Floats) -> Roundings:
+def find_roundings(
+    case: Case, observed: Observed, lead: str, quote_decimals: Floats
+) -> tuple[dict[int, Explanation], Floats]:
+    """Return the rows that a rounded quote explains, and how far it can move their lead, in tolerances."""
     half_unit = 0.5 * 10.0**-quote_decimals
-    lowest = np.where(
-        case.quoted_as == "spread_bp", np.maximum(case.quote - half_unit, 0), case.quote - half_unit
-    )
-    highest = case.quote + half_unit
+    floor = np.where(case.quoted_as == "spread_bp", 0, -np.inf)
+    lowest, highest = np.maximum(case.quote - half_unit, floor), case.quote + half_unit
     ends = Priced(case.changed(quote=lowest)), Priced(case.changed(quote=highest))
     at_lowest, at_highest = (observed.gap(lead, ours(lead)) for ours in ends)
     rows = np.flatnonzero(
         (np.minimum(at_lowest, at_highest) <= 1) & (np.maximum(at_lowest, at_highest) >= -1)
     )
-    found = Roundings({}, np.zeros(len(case)))
+    found: dict[int, Explanation] = {}
+    half_range = np.zeros(len(case))
     if not len(rows):
-        return found
+        return found, half_range
 
-    bounds = lowest[rows], highest[rows]
-    quotes = _fitting_quotes(case[rows], observed[rows], *bounds, quote_decimals[rows])
+    theirs = observed[rows]
+    quotes = _fitting_quotes(case[rows], theirs, lowest[rows], highest[rows], quote_decimals[rows])
     ours = Priced(case[rows].changed(quote=quotes))
-    fits = observed[rows].all_fit(
-        ours, sorted(observed[rows].values, key=RISKS.__contains__), np.arange(len(rows))
-    )
+    fits = theirs.all_fit(ours, sorted(theirs.values, key=RISKS.__contains__), np.arange(len(rows)))
     ranges = np.sort([observed.as_printed(lead, each(lead)) for each in ends], axis=0)
-    figures = observed[rows].beside(ours)
+    figures = theirs.beside(ours)
     for at in np.flatnonzero(fits).tolist():
         row = int(rows[at])
         low, high = ranges[:, row].tolist()
         places = int(np.clip(np.ceil(-np.log10(2 * observed.tolerances[lead][row]) - 0.1), 0, 12))
-        given = f"{case.quote[row]:.{max(int(quote_decimals[row]), 0)}f}"
+        given = f"{case.quote[row]:.{int(quote_decimals[row])}f}"
         text = (
             f"Consistent with {quote_in_words(str(case.quoted_as[row]), f'{quotes[at]:.15g}')}, which rounds to the "
-            f"{given} given. That rounding allows their {FIGURE_LABELS[lead].words} to be from {low:,.{places}f} "
+            f"{given} given. That rounding allows their {figure_in_words(lead)} to be from {low:,.{places}f} "
             f"to {high:,.{places}f}."
         )
         details = {"quote": float(quotes[at]), "range": {lead: [low, high]}}
-        found.explanations[row] = Explanation((ROUNDING,), text, figures[at], details=details)
-        found.half_range[row] = abs(at_highest[row] - at_lowest[row]) / 2
-    return found
+        found[row] = Explanation((ROUNDING,), text, figures[at], details=details)
+        half_range[row] = abs(at_highest[row] - at_lowest[row]) / 2
+    return found, half_range
 
 
 def _fitting_quotes(
@@ -76,11 +71,9 @@ def _fitting_quotes(
     """
     at_lowest, at_highest = (_gaps(observed, Priced(case.changed(quote=end))) for end in (lowest, highest))
     slopes = (at_highest - at_lowest) / (highest - lowest)
-    quotes = lowest
-    gaps = at_lowest
-    first, last = lowest, highest
+    quotes, gaps = lowest, at_lowest
+    moves = np.abs(slopes) * (highest - lowest) > 1e-3
     for _ in range(_ROUNDING_STEPS):
-        moves = np.abs(slopes) * (highest - lowest) > 1e-3
         centres, widths = quotes - gaps / slopes, 0.98 / np.abs(slopes)
         # The finest figure leads the search. The others only narrow its interval, once it is near.
         finest = np.where(moves, widths, np.inf).argmin(axis=0)[None]
@@ -113,41 +106,40 @@ _MAX_SHIFT_BP = 300
 _SHIFT_NODES = chebyshev.chebpts1(7)
 _SECANT_STEPS = 12
 
-# The figures of some rows, with one number set to a value for each.
-_Figures = Callable[[Indices, Floats], Lookup]
+
+class _Input(NamedTuple):
+    """One number to fit for each row."""
+
+    figures: Callable[[Indices, Floats], Lookup]  # of some rows, with that number set to a value for each
+    given: Floats
+    second_guess: Floats
+    low: float = -np.inf
+    high: float = np.inf
 
 
 def find_hints(case: Case, observed: Observed, lead: str, quote_decimals: Floats) -> list[list[Hint]]:
     """Return, for each row, the quote, the recovery and the parallel rate shift that give their lead figure."""
     hints: list[list[Hint]] = [[] for _ in range(len(case))]
-    base = Priced(case)
+    fit = partial(_fit, Priced(case), observed, lead)
 
-    def column(name: str) -> _Figures:
+    def column(name: str) -> Callable[[Indices, Floats], Lookup]:
         return lambda rows, values: Priced(case[rows].changed(**{name: values}))
 
-    for row, quote, closes in _close(
-        base, observed, lead, column("quote"), case.quote, 0.01, -np.inf, np.inf
-    ):
+    for row, quote, closes in fit(_Input(column("quote"), case.quote, case.quote + 0.01)):
         field, given, decimals = str(case.quoted_as[row]), case.quote[row], int(quote_decimals[row])
         text = f"{quote_in_words(field, f'{quote:.{min(max(decimals + 2, 6), 12)}f}').capitalize()} {closes}"
         if abs(quote - given) <= 0.5 * 10.0**-decimals:
-            text += (
-                f" It rounds to the {given:.{max(decimals, 0)}f} given, so theirs may have had more digits."
-            )
+            text += f" It rounds to the {given:.{decimals}f} given, so theirs may have had more digits."
         hints[row].append(Hint(field, quote, text))
-    for row, recovery, closes in _close(
-        base, observed, lead, column("recovery"), case.recovery, -0.01, 0, 0.99
-    ):
+    recoveries = _Input(column("recovery"), case.recovery, np.abs(case.recovery - 0.01), 0, 0.99)
+    for row, recovery, closes in fit(recoveries):
         hints[row].append(Hint("recovery", recovery, f"A recovery of {recovery:.4f} {closes}"))
-    shifted, no_shift = _under_rate_shifts(case), np.zeros(len(case))
-    for row, shift, closes in _close(
-        base, observed, lead, shifted, no_shift, 1, -_MAX_SHIFT_BP, _MAX_SHIFT_BP
-    ):
+    for row, shift, closes in fit(_rate_shifts(case)):
         hints[row].append(Hint("rate_shift_bp", shift, f"A parallel rate shift of {shift:+.3f} bp {closes}"))
     return hints
 
 
-def _under_rate_shifts(case: Case) -> _Figures:
+def _rate_shifts(case: Case) -> _Input:
     """A shift for each row would need a curve for each, so the figures are interpolated between a few."""
     at_nodes = [Priced(case.changed(rate_shift_bp=_MAX_SHIFT_BP * node)) for node in _SHIFT_NODES.tolist()]
     to_series = np.linalg.inv(chebyshev.chebvander(_SHIFT_NODES, len(_SHIFT_NODES) - 1))
@@ -156,24 +148,15 @@ def _under_rate_shifts(case: Case) -> _Figures:
         weights = chebyshev.chebvander(shifts_bp / _MAX_SHIFT_BP, len(_SHIFT_NODES) - 1) @ to_series
         return lambda name: (weights.T * [node(name)[rows] for node in at_nodes]).sum(axis=0)
 
-    return figures
+    return _Input(figures, np.zeros(len(case)), np.ones(len(case)), -_MAX_SHIFT_BP, _MAX_SHIFT_BP)
 
 
-def _close(
-    base: Lookup,
-    observed: Observed,
-    lead: str,
-    figures: _Figures,
-    start: Floats,
-    step: float,
-    low: float,
-    high: float,
-) -> Iterator[tuple[int, float, str]]:
+def _fit(base: Lookup, observed: Observed, lead: str, unknown: _Input) -> Iterator[tuple[int, float, str]]:
     """Yield the row, the value and a phrase, wherever a value matches the lead and breaks no other match."""
     # Use the secant method from the given value: a risk may have two solutions, and we want the nearer.
+    figures, start, values, low, high = unknown
     solution = np.full(len(start), np.nan)
     rows, before, gap_before = np.arange(len(start)), start, observed.gap(lead, base(lead))
-    values = np.abs(start + step) if low == 0 else start + step
     for _ in range(_SECANT_STEPS):
         gap = observed.gap(lead, figures(rows, values)(lead), rows)
         done = np.abs(gap) <= 1
@@ -195,7 +178,7 @@ def _close(
     # The lead was rounded too, which may put another figure off by as much again.
     still_off = np.array([~(np.abs(observed.gap(name, ours(name))) <= 2) for name in observed.values])
     spoilt = (still_off & [observed.fits(name, base(name)[rows]) for name in observed.values]).any(axis=0)
-    partial = np.asarray(still_off.any(axis=0))
     for at in np.flatnonzero(~spoilt).tolist():
-        rest = f" in {lead}, but not in {', '.join(names[still_off[:, at]])}" if partial[at] else ""
+        others = ", ".join(names[still_off[:, at]])
+        rest = f" in {lead}, but not in {others}" if others else ""
         yield int(rows[at]), float(solution[rows[at]]), f"would close the gap{rest}."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,10 +35,9 @@ def fewest_decimals(values: Floats) -> Floats:
     """Return the fewest decimals that write each number, ignoring the noise in a float's last bits."""
     decimals = np.full(len(values), float(_MOST_DECIMALS))
     with np.errstate(all="ignore"):
+        noise = np.abs(values) * 10.0**-_FLOAT_DIGITS
         for places in range(_MOST_DECIMALS, -1, -1) if len(values) else ():
-            decimals[np.abs(np.round(values, places) - values) <= np.abs(values) * 10.0**-_FLOAT_DIGITS] = (
-                places
-            )
+            decimals[np.abs(np.round(values, places) - values) <= noise] = places
     return decimals
 
 
@@ -162,28 +160,7 @@ class Observed:
         return leads
 
 
-class Label(NamedTuple):
-    heading: str
-    words: str  # within a sentence
-
-
-def _plain(name: str) -> Label:
-    return Label(name.replace("_", " ").capitalize(), name.replace("_", " "))
-
-
-_PLAIN = (
-    *("points_upfront", "price", "principal", "accrued_days", "accrued", "cash_amount", "market_value"),
-    *("default_exposure", "default_probability", "hazard_rate", "risky_annuity"),
-    *("protection_leg", "premium_leg"),
-)
-FIGURE_LABELS = {name: _plain(name) for name in _PLAIN} | {
-    "spread_bp": Label("Spread (bp)", "spread"),
-    "spread_dv01": Label("Spread DV01", "spread DV01"),
-    "cs10": Label("CS10", "CS10"),
-    "ir_dv01": Label("IR DV01", "IR DV01"),
-    "recovery_risk": Label("Recovery risk (1%)", "recovery risk"),
-    "pv01": Label("PV01", "PV01"),
-}
+_CAPITALS = {"bp": "", "dv01": "DV01", "cs10": "CS10", "ir": "IR", "pv01": "PV01"}
 _QUOTES = {
     "spread_bp": "a spread of {} bp",
     "points_upfront": "an upfront of {} points",
@@ -191,5 +168,9 @@ _QUOTES = {
 }
 
 
+def figure_in_words(name: str) -> str:
+    return " ".join(_CAPITALS.get(word, word) for word in name.split("_")).strip()
+
+
 def quote_in_words(quoted_as: str, number: str) -> str:
-    return _QUOTES.get(quoted_as, "{}").format(number)
+    return _QUOTES[quoted_as].format(number)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import PurePath
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from isda_cds._types import Array, Cell, Floats
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.crosscheck.cases import Case
 from isda_cds.crosscheck.causes import CAUSES, ROUNDING, Explanation, Hint
-from isda_cds.crosscheck.observed import FIGURE_LABELS, Observed
+from isda_cds.crosscheck.observed import Observed, figure_in_words
 from isda_cds.crosscheck.search import Findings
 from isda_cds.report.display import aligned, cell
 from isda_cds.report.page import render
@@ -132,22 +132,17 @@ def _figures(
         match = observed.fits(name, ours[name]).astype(object)
         match[np.isnan(ours[name])] = None
         columns = *(_plain(each[given]) for each in numbers), decimals[name][given].astype(int).tolist()
-        for at, their, our, difference, allowed, places, fits in zip(
-            given.tolist(), *columns, match[given].tolist(), strict=True
-        ):
-            rows[at][name] = {
-                "theirs": their,
-                "ours": our,
-                "difference": difference,
-                "tolerance": allowed,
-                "decimals": places,
-                "match": fits,
-            }
+        for at, *cells in zip(given.tolist(), *columns, match[given].tolist(), strict=True):
+            rows[at][name] = cast(Figure, dict(zip(Figure.__annotations__, cells, strict=True)))
     return rows
 
 
-_MOST_EXPLANATIONS = 6
-_QUOTES = {"spread_bp": "{} bp", "points_upfront": "{} points upfront", "price": "a price of {}"}
+_MOST_EXPLANATIONS, _MOST_PLACES = 6, 12
+_QUOTES = {
+    "spread_bp": "{quote} bp",
+    "points_upfront": "{quote} points upfront",
+    "price": "a price of {quote}",
+}
 _VERDICTS = {None: "matches", UNCHECKED: "not checked", SKIPPED: "skipped"}
 
 
@@ -162,52 +157,55 @@ def verdict(row: Row) -> str:
 def terms(row: Row) -> str:
     """Say what we priced, so that the other party can compare inputs."""
     trade = {name: f"{v:,.12g}" if isinstance(v, float) else v for name, v in row["trade"].items()}
-    known = {name: "?" if value is None else value for name, value in trade.items()}
-    own_terms = [
-        f", {name.replace('_', ' ')} {trade[name]}"
-        for name in RARE_TERMS
-        if name != "start" and trade.get(name)
-    ]
-    return (
-        "{side} {currency} {notional}"
-        + " x factor {factor}" * (trade["factor"] != "1")
-        + " on {trade_date}"
-        + " from {start}" * bool(trade["start"])
-        + " to {maturity}, coupon {coupon_bp} bp, recovery {recovery}, at "
-        + _QUOTES.get(str(trade["quoted_as"]), "{}").format("{quote}")
-    ).format_map(known) + "".join(own_terms)
+    factor = "" if trade["factor"] == "1" else " x factor {factor}"
+    start = " from {start}" if trade["start"] else ""
+    template = "{side} {currency} {notional}" + factor + " on {trade_date}" + start + " to {maturity}, "
+    template += "coupon {coupon_bp} bp, recovery {recovery}, at " + _QUOTES.get(
+        str(trade["quoted_as"]), "{quote}"
+    )
+    text = template.format_map({name: "?" if value is None else value for name, value in trade.items()})
+    rare = [name for name in RARE_TERMS if name != "start" and trade.get(name)]
+    return ", ".join([text, *(f"{name.replace('_', ' ')} {trade[name]}" for name in rare)])
 
 
 def comparison(row: Row) -> list[list[str]]:
     """Tabulate the figures, with two digits more than theirs have, and ours again under the first cause."""
-    proof = row["explanations"][0]["figures"] if row["explanations"] else None
-    table = [["figure", "theirs", "ours", "difference", *["ours, their way"] * bool(proof)]]
+    table = [
+        ["figure", "theirs", "ours", "difference", *(["ours, their way"] if row["explanations"] else [])]
+    ]
     for name, figure in row["figures"].items():
-        decimals = min(max(figure["decimals"], 0), 12)
-        finer = f",.{0 if name == 'accrued_days' else decimals + 2}f"
-        ours = [figure["ours"], figure["difference"], *([proof.get(name)] if proof else [])]
-        # `cell` is only needed for what is missing or might print as minus zero, and a report can be long.
-        texts = [
-            cell(each, finer) if each is None or -1 < each <= 0 else format(each, finer) for each in ours
-        ]
-        table.append([name, f"{figure['theirs']:,.{decimals}f}", *texts])
+        finer = 0 if name == "accrued_days" else _places(figure) + 2
+        table.append([name, f"{figure['theirs']:,.{_places(figure)}f}", *_ours(row, name, finer)])
     return table
+
+
+def _places(figure: Figure) -> int:
+    return min(max(figure["decimals"], 0), _MOST_PLACES)
+
+
+def _ours(row: Row, name: str, places: int) -> list[str]:
+    """Write our figure, the difference, and our figure under the first explanation if there is one."""
+    figure, pattern = row["figures"][name], f",.{places}f"
+    ours = [
+        figure["ours"],
+        figure["difference"],
+        *(each["figures"].get(name) for each in row["explanations"][:1]),
+    ]
+    # `cell` is only needed for what is missing or might print as minus zero, and a report can be long.
+    return [cell(each, pattern) if each is None or -1 < each <= 0 else format(each, pattern) for each in ours]
 
 
 def remarks(row: Row) -> list[str]:
     """Return the row's sentences: its cause, any others that fit, hints, and what could not be checked."""
     texts = [("Also fits: " if at else "") + each["text"] for at, each in enumerate(row["explanations"])]
-    if len(texts) > _MOST_EXPLANATIONS:
-        texts[_MOST_EXPLANATIONS:] = [
-            f"{len(texts) - _MOST_EXPLANATIONS} more fit; the JSON output has them all."
-        ]
+    if (more := len(texts) - _MOST_EXPLANATIONS) > 0:
+        texts[_MOST_EXPLANATIONS:] = [f"{more} more fit; the JSON output has them all."]
     if row["cause"] == UNEXPLAINED:
         texts = ["No known cause explains it."]
     texts += [f"Hint: {hint['text']}" for hint in row["hints"]]
     if row["status"] != OK:
-        texts.append(
-            f"{'Reason' if row['cause'] in (UNCHECKED, SKIPPED) else 'Note'}: {row['status'].rstrip('.')}."
-        )
+        kind = "Reason" if row["cause"] in (UNCHECKED, SKIPPED) else "Note"
+        texts.append(f"{kind}: {row['status'].rstrip('.')}.")
     return texts
 
 
@@ -223,7 +221,8 @@ def summary(rows: Sequence[Row], counted: Callable[[str, int], str] = "{} {:,}".
     parts = [f"{matched:,} of {trades:,} {'row matches' if trades == 1 else 'rows match'}"]
     if differ := sum(causes.values()):
         counts = ", ".join(counted(str(cause), count) for cause, count in causes.most_common(12))
-        parts.append(f"{differ:,} differ{'s' * (differ == 1)} ({counts}{', ...' * (len(causes) > 12)})")
+        more = ", ..." if len(causes) > 12 else ""
+        parts.append(f"{differ:,} {'differs' if differ == 1 else 'differ'} ({counts}{more})")
     if unchecked:
         parts.append(f"{unchecked:,} could not be checked")
     if skipped:
@@ -245,25 +244,15 @@ def lines(rows: Sequence[Row]) -> Iterator[str]:
 
 
 _GROUPS = {"differs": "Differences", UNCHECKED: "Not checked", "matches": "Matches", SKIPPED: "Not trades"}
-_WORDS = {cause.name: cause.heading for cause in CAUSES} | {
-    ROUNDING: "a rounded quote",
-    UNEXPLAINED: "no known cause",
-}
-
-
-class _Kind(NamedTuple):
-    """Figures that share a table."""
-
-    heading: str
-    least_places: int
-
-
-_AMOUNT, _MOST_PLACES = _Kind("Amount", 2), 12
+_WORDS = {cause.name: cause.heading for cause in CAUSES}
+_WORDS |= {ROUNDING: "a rounded quote", UNEXPLAINED: "no known cause"}
+# Figures of one kind share a table, which has at least so many decimals. All others are amounts.
 _KINDS = {
-    **dict.fromkeys(("spread_bp", "points_upfront", "price"), _Kind("Quote", 6)),
-    **dict.fromkeys(("default_probability", "hazard_rate", "risky_annuity"), _Kind("Ratio", 6)),
-    "accrued_days": _Kind("Days", 0),
+    **dict.fromkeys(("spread_bp", "points_upfront", "price"), ("Quote", 6)),
+    **dict.fromkeys(("default_probability", "hazard_rate", "risky_annuity"), ("Ratio", 6)),
+    "accrued_days": ("Days", 0),
 }
+_UNITS = {"spread_bp": " (bp)", "recovery_risk": " (1%)"}
 
 
 class Heading(NamedTuple):
@@ -274,37 +263,13 @@ class Heading(NamedTuple):
     caveats: tuple[str, ...] = ()  # about the rates
 
 
-class _Line(NamedTuple):
-    label: str
-    differs: bool
-    theirs: str
-    padding: str  # zeros that only fill the column, since a figure's own digits set its tolerance
-    ours: list[str]
-
-
-class _Section(NamedTuple):
-    """What the page says of one trade."""
-
-    title: str
-    verdict: str
-    terms: str
-    remarks: list[str]
-    tables: dict[str, list[_Line]]  # by the kind of figure
-    is_explained: bool
-
-
 def page(rows: Sequence[Row], heading: Heading) -> str:
-    return render(
-        "check.html",
-        summary=summary(rows, _counted),
-        source=PurePath(heading.source).name,  # the folders are the sender's own business
-        assumed=heading.assumed,
-        caveats=heading.caveats,
-        groups=[
-            (group, title, [_section(row) for row in rows if _group(row) == group])
-            for group, title in _GROUPS.items()
-        ],
-    )
+    source = PurePath(heading.source).name  # the folders are the sender's own business
+    groups = [
+        (key, name, [_section(row) for row in rows if _group(row) == key]) for key, name in _GROUPS.items()
+    ]
+    said = heading._replace(source=source)._asdict()
+    return render("check.html", summary=summary(rows, _counted), groups=groups, **said)
 
 
 def _counted(cause: str, count: int) -> str:
@@ -319,46 +284,39 @@ def _group(row: Row) -> str:
     return "matches" if row["match"] else str(row["cause"]) if row["cause"] in _GROUPS else "differs"
 
 
-def _section(row: Row) -> _Section:
+def _section(row: Row) -> dict[str, object]:
+    """Return what the template shows of one trade."""
     differs = _group(row) == "differs"
-    outcome = f"Differs: {_in_words(str(row['cause']))}" if differs else verdict(row).capitalize()
-    heading = ", ".join(filter(None, [row["id"] or f"Row {row['row']}", row["name"]]))
-    described, tables = "", {}
-    if was_priced(row):
-        described, tables = terms(row), _tables(row)
-        rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
-        described = f"{described[0].upper()}{described[1:]}. {rates}"
-    return _Section(heading, outcome, described, list(remarks(row)), tables, bool(_their_way(row)))
+    described = terms(row)
+    rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
+    return {
+        "title": ", ".join(filter(None, [row["id"] or f"Row {row['row']}", row["name"]])),
+        "verdict": f"Differs: {_in_words(str(row['cause']))}" if differs else verdict(row).capitalize(),
+        "terms": f"{described[0].upper()}{described[1:]}. {rates}" if was_priced(row) else "",
+        "remarks": remarks(row),
+        "tables": dict(_tables(row)) if was_priced(row) else {},
+        "is_explained": bool(row["explanations"]),
+    }
 
 
-def _their_way(row: Row) -> Mapping[str, float]:
-    """Return our figures under the first explanation of the difference, if there is one."""
-    return row["explanations"][0]["figures"] if row["explanations"] else {}
-
-
-def _tables(row: Row) -> dict[str, list[_Line]]:
+def _tables(row: Row) -> Iterator[tuple[str, list[dict[str, object]]]]:
     """Group the figures by their kind, so that each column has even decimals. Differences come first."""
-    by_kind: dict[_Kind, list[str]] = {}
-    for name in sorted(row["figures"], key=lambda name: row["figures"][name]["match"] is not False):
-        by_kind.setdefault(_KINDS.get(name, _AMOUNT), []).append(name)
-    return {kind.heading: _page_lines(row, kind, names) for kind, names in by_kind.items()}
+    figures = row["figures"]
+    by_kind: dict[tuple[str, int], list[str]] = {}
+    for name in sorted(figures, key=lambda name: figures[name]["match"] is not False):
+        by_kind.setdefault(_KINDS.get(name, ("Amount", 2)), []).append(name)
+    for (kind, least), names in by_kind.items():
+        places = max(least, *(_places(figures[name]) for name in names))
+        yield kind, [_page_line(row, name, places) for name in names]
 
 
-def _page_lines(row: Row, kind: _Kind, names: Sequence[str]) -> list[_Line]:
-    their_places = {name: min(max(row["figures"][name]["decimals"], 0), _MOST_PLACES) for name in names}
-    places, their_way = max(kind.least_places, *their_places.values()), _their_way(row)
-    lines = []
-    for name, own_places in their_places.items():
-        figure = row["figures"][name]
-        ours = [figure["ours"], figure["difference"], *([their_way.get(name)] if their_way else [])]
-        zeros = "0" * (places - own_places)
-        lines.append(
-            _Line(
-                label=FIGURE_LABELS[name].heading,
-                differs=figure["match"] is False,
-                theirs=f"{figure['theirs']:,.{own_places}f}",
-                padding=f".{zeros}" if zeros and not own_places else zeros,
-                ours=[cell(each, f",.{places}f") for each in ours],
-            )
-        )
-    return lines
+def _page_line(row: Row, name: str, places: int) -> dict[str, object]:
+    figure, words = row["figures"][name], figure_in_words(name)
+    zeros = "0" * (places - _places(figure))  # these only fill the column, and set no tolerance
+    return {
+        "label": words[0].upper() + words[1:] + _UNITS.get(name, ""),
+        "differs": figure["match"] is False,
+        "theirs": f"{figure['theirs']:,.{_places(figure)}f}",
+        "padding": f".{zeros}" if zeros and not _places(figure) else zeros,
+        "ours": _ours(row, name, places),
+    }

@@ -17,7 +17,7 @@ from isda_cds._limits import MAX_NOTIONAL
 from isda_cds._types import Array, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, Field, Kind, fields
 from isda_cds.conventions.schedules import STANDARD
-from isda_cds.crosscheck.cases import Case, Market, Setup
+from isda_cds.crosscheck.cases import Case, Market, Setup, on_quotes
 from isda_cds.crosscheck.observed import (
     AMOUNTS,
     POINTS,
@@ -38,7 +38,7 @@ from isda_cds.loaders.positions import Book, Positions, open_book
 from isda_cds.loaders.quote_columns import header_tenor
 from isda_cds.loaders.row_quotes import refuse_other_currency
 from isda_cds.loaders.schema import Bound, Schema
-from isda_cds.loaders.text import has_no_value
+from isda_cds.loaders.text import as_text, has_no_value
 from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block, Table, whole_table
@@ -61,6 +61,7 @@ FIGURE_FIELDS = fields(*QUOTES) | {
     "protection_leg": Field("amount", "default leg"),
     "premium_leg": Field("amount", "fee leg"),
 }
+_NUMBERS = ("side", "notional", "factor", "coupon_bp", "recovery", "quote")
 TYPED = "the input"  # the name of a table that is no file
 # CDSW has the days in the label: "Accrued (34 Days)".
 _ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
@@ -97,7 +98,7 @@ def _schema(book: Schema, found: Binding) -> Schema:
 def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
     """Ask about each column that may hold figures which would not be compared, since its rows could then match.
 
-    One is a second column for a figure. The other is an unknown one with text, such as TBC, among its numbers.
+    One is a second column for a figure. The other is unknown, and mixes numbers with text such as TBC or 99 CR.
     """
     options = mapping.options
     if "*" in (*options.ignore, *options.section.ignore):
@@ -112,8 +113,9 @@ def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
                 doubts[position] = f"is a second {bound.field}, and differs from the first"
         for position in mapping.unknown:
             cells = [cell for cell in block.columns[position].distinct().levels if not has_no_value(cell)]
-            is_number = ~np.isnan(written(ListColumn(cells), mapping.decimal).values)
-            if is_number.any() and not is_number.all():
+            words = [word for cell in cells for word in as_text(cell).split()[:1]]
+            wholes, starts = (written(ListColumn(each), mapping.decimal).values for each in (cells, words))
+            if np.isnan(wholes).any() and not np.isnan([*wholes, *starts]).all():
                 doubts[position] = "is not known, and has some numbers"
     for position, doubt in sorted(doubts.items()):
         header, ignoring = mapping.table.header[position], shell_word(mapping.header_flag(position))
@@ -136,9 +138,7 @@ def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
     """
     if not isinstance(source, Mapping):
         if not all(isinstance(row, Mapping) for row in source):
-            raise InputError(
-                "a list of trades must hold one mapping for each, such as {'maturity': '5Y', ...}"
-            )
+            raise InputError("a list of trades must hold one mapping for each, such as {'maturity': '5Y'}")
         source = {key: [row.get(key) for row in source] for key in {k: 0 for row in source for k in row}}
     shared_index({str(key): cells for key, cells in source.items()})
     lists = {
@@ -157,10 +157,9 @@ def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
 
 def read_labels(mapping: ColumnMapping, block: Block) -> dict[str, Array]:
     """Return each row's name, and the id that the user knows it by."""
-    name, index, ticker, trade_id = (
-        mapping.coded(block, key) for key in ("name", "index", "ticker", "trade_id")
-    )
-    return {"name": by_row(name.otherwise(index).otherwise(ticker)), "id": by_row(trade_id)}
+    name, index, ticker = (mapping.coded(block, key) for key in ("name", "index", "ticker"))
+    names = name.otherwise(index).otherwise(ticker)
+    return {"name": by_row(names), "id": by_row(mapping.coded(block, "trade_id"))}
 
 
 def read_case(mapping: ColumnMapping, block: Block, trades: Positions, market: Market) -> Case:
@@ -168,17 +167,13 @@ def read_case(mapping: ColumnMapping, block: Block, trades: Positions, market: M
     size, status = len(trades), trades.status
     faults: list[Fault] = []
     days = np.asarray(code_days("trade_date", trades.argument("trade_date"), faults).expand())
-    terms = np.asarray(
-        code_days("maturity", trades.argument("maturity"), faults, STANDARD._parse_maturity).expand()
-    )
+    maturities = code_days("maturity", trades.argument("maturity"), faults, STANDARD._parse_maturity)
     status.record(np.arange(size), faults)
+    terms = np.asarray(maturities.expand())
     par_spreads = [mapping.numbers(block, bound, status, fill=False) for bound in mapping.extra]
-    numbers = {
-        name: trades.numbers(name)
-        for name in ("side", "notional", "factor", "coupon_bp", "recovery", "quote")
-    }
+    rare = [name for name in RARE_TERMS if name != "start" and filled(trades.fields[name]).any()]
     return Case(
-        Setup(market, tuple(bound.role for bound in mapping.extra)),
+        Setup(market, on_quotes, tuple(bound.role for bound in mapping.extra)),
         trade_day=days,
         rates_day=days,
         currency=by_row(trades.coded("currency")).astype("U3"),
@@ -187,12 +182,8 @@ def read_case(mapping: ColumnMapping, block: Block, trades: Positions, market: M
         start=np.asarray(code_days("start", trades.argument("start"), []).expand()),
         quoted_as=by_row(trades.coded("quoted_as")).astype("U14"),
         par_spreads_bp=np.reshape(par_spreads, (len(par_spreads), size)).T,
-        own_terms={
-            name: by_row(trades.fields[name])
-            for name in RARE_TERMS
-            if name != "start" and filled(trades.fields[name]).any()
-        },
-        **numbers,
+        own_terms={name: by_row(trades.fields[name]) for name in rare},
+        **{name: trades.numbers(name) for name in _NUMBERS},
     )
 
 
@@ -250,12 +241,10 @@ def read_tolerance(given: Widths) -> Tolerance:
         if isinstance(item, Mapping):
             for label, value in item.items():
                 if not (match := Aliases(FIGURE_FIELDS).match(str(label))):
-                    raise InputError(
-                        f"tolerance names {shown(label)}; the figures are {', '.join(FIGURE_FIELDS)}"
-                    )
-                by_figure[match.field] = number(
-                    f"the tolerance of {label}", value, FIGURE_FIELDS[match.field].kind
-                )
+                    known = ", ".join(FIGURE_FIELDS)
+                    raise InputError(f"tolerance names {shown(label)}; the figures are {known}")
+                kind = FIGURE_FIELDS[match.field].kind
+                by_figure[match.field] = number(f"the tolerance of {label}", value, kind)
         elif isinstance(item, str) and item.rstrip().endswith("%"):
             share = number("tolerance", item, "fraction")
         else:

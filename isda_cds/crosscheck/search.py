@@ -23,7 +23,7 @@ from isda_cds._types import Bools, Floats, Indices, Texts
 from isda_cds.crosscheck.cases import Case, Lookup, Market, Priced, Setup, by_key
 from isda_cds.crosscheck.causes import CAUSES, Change, Explanation, Hint, Relabelling, Variant
 from isda_cds.crosscheck.fits import find_hints, find_roundings
-from isda_cds.crosscheck.observed import CURVE_FREE, Observed
+from isda_cds.crosscheck.observed import CURVE_FREE, POINTS, Observed
 from isda_cds.crosscheck.significance import Evidence
 from isda_cds.curves.rate_history import FlatRates
 from isda_cds.pricing.risk import RISKS
@@ -32,16 +32,23 @@ NEEDS_RATES = "needs the day's rates"
 # Every cause is tried on every row of a call, so this bounds the memory.
 _ROWS_AT_ONCE = 10_000
 _MAX_UNSURE_CAUSES = 3
-_AT_BOUNDARY = Hint(
-    None,
-    None,
-    "Only a last digit differs, and our figure lies almost on the rounding boundary. That needs no cause.",
+_AT_BOUNDARY = (
+    "Only a last digit differs, and our figure lies almost on the rounding boundary. That needs no cause."
 )
-_ONE_UNIT = Hint(
-    None,
-    None,
-    "No figure is more than one out in its last digit, as when theirs are cut off, or are sums of rounded ones.",
-)
+_ONE_UNIT = "No figure is more than one out in its last digit, as when theirs are cut off, or are sums of rounded ones."
+
+Variants = tuple[Variant, ...]
+_VARIANTS = [variant for cause in CAUSES for variant in cause.variants]
+_ORDER = {variant: position for position, variant in enumerate(_VARIANTS)}
+_CAUSE = {variant: position for position, cause in enumerate(CAUSES) for variant in cause.variants}
+_NAMES = [cause.name for cause in CAUSES]
+# These pairs are far from additive, since each currency's rates move differently from day to day.
+_UNRELATED_MOVES = ("trade_date", "rates_currency"), ("rates_date", "rates_currency")
+
+
+class Candidate(NamedTuple):
+    variants: Variants
+    rows: Indices
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ def compare(case: Case, observed: Observed, quote_decimals: Floats, usable: Bool
     gaps[usable] = case.setup.market.gaps(case.rates_day[usable], case.currency[usable])
     no_curve = gaps != ""
     findings.status[no_curve] = f"a spread {NEEDS_RATES}: " + gaps[no_curve]
-    bare = no_curve & (case.quoted_as != "spread_bp")
+    bare = no_curve & np.isin(case.quoted_as, POINTS)
     findings.status[bare] = OK
     for name in reversed([name for name in observed.values if name not in CURVE_FREE]):
         lacking = bare & ~np.isnan(observed.values[name])
@@ -71,14 +78,10 @@ def compare(case: Case, observed: Observed, quote_decimals: Floats, usable: Bool
     # Without rates, use zero rates for the figures that need none. A recovery of 0 makes every price solvable.
     recovery_counts = ~np.isnan(observed.values.get("default_exposure", np.nan))
     any_curve = case.changed(market=Market(FlatRates(0), 0), recovery=case.recovery * recovery_counts)
-    curve_free = replace(
-        observed, values={name: observed.values[name] for name in CURVE_FREE if name in observed.values}
-    )
+    curve_free = {name: observed.values[name] for name in CURVE_FREE if name in observed.values}
+    parts = (usable & ~no_curve, case, observed), (bare, any_curve, replace(observed, values=curve_free))
     with np.errstate(all="ignore"):
-        for chosen, priced_as, theirs in (
-            (usable & ~no_curve, case, observed),
-            (bare, any_curve, curve_free),
-        ):
+        for chosen, priced_as, theirs in parts:
             rows = np.flatnonzero(chosen)
             for first in range(0, len(rows), _ROWS_AT_ONCE):
                 some = rows[first : first + _ROWS_AT_ONCE]
@@ -86,9 +89,7 @@ def compare(case: Case, observed: Observed, quote_decimals: Floats, usable: Bool
     return findings
 
 
-def _compare(
-    case: Case, observed: Observed, quote_decimals: Floats, rows: Indices, findings: Findings
-) -> None:
+def _compare(case: Case, observed: Observed, decimals: Floats, rows: Indices, findings: Findings) -> None:
     ours = Priced(case)
     status = ours.status()
     priced = status == OK
@@ -102,56 +103,46 @@ def _compare(
     # A row that cannot be priced as given is searched too. For example, its points may really be a price.
     differs = ~observed.all_fit(ours, observed.values, np.arange(len(case)))
     at_boundary = differs & observed.at_a_boundary(ours)
-    findings.hints.update({row: [_AT_BOUNDARY] for row in rows[at_boundary].tolist()})
+    findings.hints.update({row: [Hint(None, None, _AT_BOUNDARY)] for row in rows[at_boundary].tolist()})
     differ = np.flatnonzero(differs & ~at_boundary)
     for (lead,), group in by_key(observed.leads(ours)[differ]) if len(differ) else ():
         at = differ[group]
-        _explain(case[at], observed[at], lead, quote_decimals[at], rows[at], priced[at], findings)
+        explained = _explain(case[at], observed[at], lead, decimals[at], priced[at])
+        for row, (explanations, hints) in zip(rows[at].tolist(), explained, strict=True):
+            findings.explanations[row] = explanations
+            if hints is not None:
+                findings.hints[row] = hints
     for row in rows[differ[observed.differ_by_printing(ours)[differ]]].tolist():
         if row in findings.hints:  # it has no sure cause
-            findings.hints[row].insert(0, _ONE_UNIT)
+            findings.hints[row].insert(0, Hint(None, None, _ONE_UNIT))
 
 
 def _explain(
-    case: Case,
-    observed: Observed,
-    lead: str,
-    quote_decimals: Floats,
-    rows: Indices,
-    priced: Bools,
-    findings: Findings,
-) -> None:
-    roundings = find_roundings(case, observed, lead, quote_decimals)
-    unexplained = np.zeros(len(case), bool)
-    for at, found in enumerate(Search(case, observed, lead, roundings.half_range).found):
-        row = int(rows[at])
-        sure = [each for each in found if not each.by_chance]
-        findings.explanations[row] = sure + (
-            [roundings.explanations[at]] if at in roundings.explanations else []
-        )
-        if not sure and priced[at]:
-            findings.hints[row] = [_as_hint(each, observed, at) for each in found[:_MAX_UNSURE_CAUSES]]
-            unexplained[at] = at not in roundings.explanations
-    if unexplained.any():
-        hints = find_hints(case[unexplained], observed[unexplained], lead, quote_decimals[unexplained])
-        for row, fitted in zip(rows[unexplained].tolist(), hints, strict=True):
-            findings.hints[row][:0] = fitted
+    case: Case, observed: Observed, lead: str, decimals: Floats, priced: Bools
+) -> Iterator[tuple[list[Explanation], list[Hint] | None]]:
+    """Yield each row's explanations, and its hints if it was priced but has no sure cause."""
+    roundings, half_range = find_roundings(case, observed, lead, decimals)
+    found = Search(case, observed, lead, half_range).found
+    is_open = priced & [all(each.by_chance for each in its) for its in found]
+    rows = np.setdiff1d(np.flatnonzero(is_open), np.array(list(roundings), np.intp))
+    hints = find_hints(case[rows], observed[rows], lead, decimals[rows]) if len(rows) else []
+    fitted = dict(zip(rows.tolist(), hints, strict=True))
+    for at, its in enumerate(found):
+        explanations = [each for each in its if not each.by_chance]
+        if at in roundings:
+            explanations.append(roundings[at])
+        unsure = (_as_hint(each, observed, at) for each in its[:_MAX_UNSURE_CAUSES])
+        yield explanations, [*fitted.get(at, ()), *unsure] if is_open[at] else None
 
 
 def _as_hint(explanation: Explanation, observed: Observed, at: int) -> Hint:
     """Say that a cause fits, and which further figure would rule out chance."""
     wanted = {"price": "their price to eight decimals", "spread_dv01": "their spread DV01"}
-    lacking = [
-        words
-        for name, words in wanted.items()
-        if name not in observed.values or np.isnan(observed.values[name][at])
-    ]
+    given = {name for name, values in observed.values.items() if not np.isnan(values[at])}
+    lacking = [words for name, words in wanted.items() if name not in given]
     proof = " or ".join([", ".join(["more digits of their figures and quote", *lacking[:-1]]), *lacking[-1:]])
     text = f"{explanation.text} That may be chance; {proof} would settle it."
     return Hint(None, None, text, "+".join(explanation.causes))
-
-
-_NAMES = [cause.name for cause in CAUSES]
 
 
 class Search:
@@ -177,17 +168,11 @@ class Search:
         case, observed, every = self._case, self._observed, np.arange(len(self._case))
         screening = _cheap_and_lead(observed, self._lead) if self._lead in RISKS else [self._lead]
         new = dict(_try_each(case, self._base, self._unsettled, slow))
-        singles = [
-            Candidate((variant,), every[observed.all_fit(ours, screening, every)])
-            for variant, ours in new.items()
-        ]
-        for (variant,), row, explanation in _confirm(case, observed, singles):
-            self._fits_alone[CAUSE[variant], row] = True
-            if all(
-                (each.causes, each.figures) != (explanation.causes, explanation.figures)
-                for each in self.found[row]
-            ):
-                self.found[row].append(explanation)
+        singles = [Candidate((each,), every[observed.all_fit(new[each], screening, every)]) for each in new]
+        for (variant,), row, found in _confirm(case, observed, singles):
+            self._fits_alone[_CAUSE[variant], row] = True
+            if all(each.causes != found.causes or each.figures != found.figures for each in self.found[row]):
+                self.found[row].append(found)
         self._tried |= new
 
     def _judge_singles(self) -> dict[bool, Bools]:
@@ -226,21 +211,20 @@ class Search:
         for variants, at, explanation in _confirm(case, observed, likely):
             row = rows[at]
             if all(each.causes != explanation.causes for each in self.found[row]):
-                self.found[row].append(
-                    explanation._replace(by_chance=bool(is_chance[has_small_effects(variants)][row]))
-                )
+                by_chance = bool(is_chance[has_small_effects(variants)][row])
+                self.found[row].append(explanation._replace(by_chance=by_chance))
 
 
 def _try_each(case: Case, base: Lookup, where: Bools, slow: bool) -> Iterator[tuple[Variant, Lookup]]:
     """Yield the slow or the quick variants that apply to some of these rows, with the figures that they give."""
-    for variant in VARIANTS if where.any() else ():
+    for variant in _VARIANTS if where.any() else ():
         if isinstance(variant, Relabelling):
             if not slow:
                 yield variant, variant.over(base, case)
-        elif (
-            variant.slow == slow and not np.isnan((changed := variant.apply(case).changed(where)).quote).all()
-        ):
-            yield variant, Priced(changed)
+        elif variant.slow == slow:
+            changed = variant.apply(case).changed(where)
+            if not np.isnan(changed.quote).all():
+                yield variant, Priced(changed)
 
 
 def _cheap_and_lead(observed: Observed, lead: str) -> list[str]:
@@ -256,18 +240,16 @@ def _confirm(
     for (variants, rows), changed, ours in sorted(_price_together(case, candidates), key=_rank):
         fit = np.flatnonzero(observed.all_fit(ours, sorted(observed.values, key=RISKS.__contains__), rows))
         if len(fit):
-            causes = tuple(_NAMES[CAUSE[variant]] for variant in variants)
-            details = (
-                _sentences(variants, changed[fit], _part(ours, fit)),
-                observed[rows[fit]].beside(_part(ours, fit)),
-            )
-            for row, text, figures in zip(rows[fit].tolist(), *details, strict=True):
+            causes = tuple(_NAMES[_CAUSE[variant]] for variant in variants)
+            texts = _sentences(variants, changed[fit], _part(ours, fit))
+            proofs = observed[rows[fit]].beside(_part(ours, fit))
+            for row, text, figures in zip(rows[fit].tolist(), texts, proofs, strict=True):
                 yield variants, row, Explanation(causes, text, figures)
 
 
 def _rank(priced: tuple[Candidate, Case, Lookup]) -> list[int]:
     variants = priced[0].variants
-    return [CAUSE[variant] for variant in variants] + [ORDER[variant] for variant in variants]
+    return [_CAUSE[variant] for variant in variants] + [_ORDER[variant] for variant in variants]
 
 
 def _price_together(case: Case, candidates: list[Candidate]) -> Iterator[tuple[Candidate, Case, Lookup]]:
@@ -302,29 +284,15 @@ def _sentences(variants: Variants, case: Case, ours: Lookup) -> Iterator[str]:
             column = np.where(case.side > 0, "seller", "buyer")
         else:
             column = getattr(case, name) if hasattr(case, name) else ours(name)
-        columns[name] = (
-            to_dates(column) if name in ("trade_day", "rates_day", "maturity") else column
-        ).tolist()
+        is_date = name in ("trade_day", "rates_day", "maturity")
+        columns[name] = (to_dates(column) if is_date else column).tolist()
     for row in range(len(case)):
         text = words.format_map({name: column[row] for name, column in columns.items()})
         yield text[0].upper() + re.sub(r"\b1 days", "1 day", text[1:]).replace("(-0)", "(0)") + "."
 
 
-Variants = tuple[Variant, ...]
-VARIANTS = [variant for cause in CAUSES for variant in cause.variants]
-ORDER = {variant: position for position, variant in enumerate(VARIANTS)}
-CAUSE = {variant: position for position, cause in enumerate(CAUSES) for variant in cause.variants}
-# These pairs are far from additive, since each currency's rates move differently from day to day.
-_UNRELATED_MOVES = ("trade_date", "rates_currency"), ("rates_date", "rates_currency")
-
-
-class Candidate(NamedTuple):
-    variants: Variants
-    rows: Indices
-
-
 def has_small_effects(variants: Variants) -> bool:
-    return any(CAUSES[CAUSE[variant]].small_effects for variant in variants)
+    return any(CAUSES[_CAUSE[variant]].small_effects for variant in variants)
 
 
 class Pairs:
@@ -346,23 +314,18 @@ class Pairs:
         self._gap = observed.gap(lead, base(lead))
         gaps = {variant: observed.gap(lead, ours(lead)) for variant, ours in tried.items()}
 
-        relabellings = [
-            variant
-            for variant in VARIANTS
-            if isinstance(variant, Relabelling) and observed.values.keys() & variant.figures
-        ]
-        for variant, gap in gaps.items():
-            moves = np.abs(gap - self._gap) > 0.1
-            for relabelling in relabellings:
-                if CAUSE[variant] < CAUSE[relabelling] or (
-                    isinstance(variant, Change) and CAUSE[variant] > CAUSE[relabelling]
-                ):
-                    left = gap
-                    if lead in relabelling.figures:
-                        left = observed.gap(lead, relabelling.over(tried[variant], case)(lead))
-                        both_count = (moves | (np.abs(left - gaps[relabelling]) > 0.1)) & (left != gap)
-                        self._count((variant, relabelling), left, both_count)
-                    self._keep((variant, relabelling), np.abs(left) <= 1)
+        relabellings = [each for each in _VARIANTS if isinstance(each, Relabelling)]
+        relevant = [each for each in relabellings if observed.values.keys() & each.figures]
+        for (variant, gap), second in itertools.product(gaps.items(), relevant):
+            steps = _CAUSE[second] - _CAUSE[variant]
+            if steps == 0 or (steps < 0 and isinstance(variant, Relabelling)):  # take each pair once
+                continue
+            left = gap
+            if lead in second.figures:
+                left = observed.gap(lead, second.over(tried[variant], case)(lead))
+                first_moves = (np.abs(gap - self._gap) > 0.1) | (np.abs(left - gaps[second]) > 0.1)
+                self._count((variant, second), left, first_moves & (left != gap))
+            self._keep((variant, second), np.abs(left) <= 1)
 
         # Pricing every pair of changes would take too long. To first order their effects add, so use the sum,
         # with a generous allowance for their interaction.
@@ -370,18 +333,18 @@ class Pairs:
         effects = {variant: np.abs(gaps[variant] - self._gap) for variant in changes}
         shares = {variant: _share(tried[variant], base, lead) for variant in changes}
         for a, b in itertools.combinations(changes, 2):
-            if CAUSE[a] != CAUSE[b]:
+            if _CAUSE[a] != _CAUSE[b]:
                 left, smaller = gaps[a] + gaps[b] - self._gap, np.minimum(effects[a], effects[b])
                 allowance = 2 + smaller + 2 * (effects[a] * shares[b] + effects[b] * shares[a])
-                if (CAUSES[CAUSE[a]].name, CAUSES[CAUSE[b]].name) in _UNRELATED_MOVES:
+                if (CAUSES[_CAUSE[a]].name, CAUSES[_CAUSE[b]].name) in _UNRELATED_MOVES:
                     allowance += effects[b] + 3 * effects[a]
                 self._keep((a, b), np.abs(left) <= allowance)
                 self._count((a, b), left, smaller > 0.1)
 
     def _keep(self, variants: Variants, where: Bools) -> None:
-        rows = np.flatnonzero(where & self._open[CAUSE[variants[0]]] & self._open[CAUSE[variants[1]]])
+        rows = np.flatnonzero(where & self._open[_CAUSE[variants[0]]] & self._open[_CAUSE[variants[1]]])
         if len(rows):
-            self.candidates.append(Candidate(tuple(sorted(variants, key=ORDER.__getitem__)), rows))
+            self.candidates.append(Candidate(tuple(sorted(variants, key=_ORDER.__getitem__)), rows))
 
     def _count(self, variants: Variants, left: Floats, where: Bools) -> None:
         share = left / self._gap

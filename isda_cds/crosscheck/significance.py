@@ -39,15 +39,15 @@ class Evidence:
         self._observed, self._lead = observed, lead
         cheap = [name for name in observed.values if name != lead and name not in RISKS]
         self._matching = {name: fits for name in cheap if (fits := observed.fits(name, base(name))).any()}
-        upfront_matches = [np.zeros(len(case), bool)] + [
-            fits & ~np.isnan(observed.values[name])
-            for name, fits in self._matching.items()
-            if name in UPFRONT
+        has = {name: ~np.isnan(values) for name, values in observed.values.items()}
+        nowhere = np.zeros(len(case), bool)
+        upfront_matches = [
+            nowhere,
+            *(self._matching[name] & has[name] for name in UPFRONT & self._matching.keys()),
         ]
-        shown = [
-            ~np.isnan(observed.values[name]) for name in RISKS if name != lead and name in observed.values
-        ]
-        other_risks = np.sum([np.zeros(len(case), int), *shown], axis=0)
+        other_risks = np.sum(
+            [nowhere, *(has[name] for name in has if name in RISKS and name != lead)], axis=0
+        )
         of_risks = np.take(_OF_RISKS, other_risks, mode="clip")
         only_risks_differ = np.any(upfront_matches, axis=0) & (lead in RISKS)
         self._allowed = np.where(only_risks_differ, of_risks, _SINGLES)
@@ -56,8 +56,8 @@ class Evidence:
         # The window is narrower if the row has a more precise form of the upfront, or a second figure to match.
         second = np.max([np.ones(len(case)), *gaps], axis=0)
         self._window = 2 * _finest(case, observed, lead) * np.minimum(1, 2 / second)
-        others = [np.full(len(case), np.nan), *(observed.values[name] for name in unrelated)]
-        is_alone = np.isnan(others).all(axis=0) | (only_risks_differ & (other_risks == 0))
+        has_second = np.any([nowhere, *(has[name] for name in unrelated)], axis=0)
+        is_alone = ~has_second | (only_risks_differ & (other_risks == 0))
         self._is_last_digit = is_alone & (np.abs(self.gap) < _NEXT_DIGIT)
         if lead not in RISKS:  # beside other figures, a risk's last digit can reveal the bump style
             self._is_last_digit |= observed.differ_by_printing(base)

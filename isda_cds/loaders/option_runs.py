@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,7 @@ _DTCC_OPTION_SIGNS = (
     Condition(("UPI FISN", "Product name"), r"\b(Swt|Opt|O)\b|Swaption"),
     Condition(("Strike Price", "First exercise date"), "."),
 )
+_ALL_LONG = "no position column, so each option is long (--position sets it)"
 _LESS_CENTS = "(?i)^(.*?) ?(?:c|cts|cents?)$"
 _MONTH_ALONE = "^[a-z]{3,9}[-' ]*(?:20)?[0-9]{2}$"
 
@@ -113,26 +115,18 @@ def open_run(
         return {"side" if name == "position" else name: value for name, value in given.items()}
 
     # The side is the position in the option, so long is the same as bought.
-    options = replace(
-        options, fill=as_side(options.fill), columns=as_side(options.columns), long_means="protection"
-    )
+    fill, columns = as_side(options.fill), as_side(options.columns)
+    options = replace(options, fill=fill, columns=columns, long_means="protection")
+    adapt = partial(_schema, usual_currency=usual_currency)
     return open_book(
-        source,
-        options,
-        rates=rates,
-        curves=curves,
-        figures=_FIELDS,
-        kind="options",
-        adapt=lambda schema, found: _schema(schema, found, usual_currency),
+        source, options, rates=rates, curves=curves, figures=_FIELDS, kind="options", adapt=adapt
     )
 
 
 def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
     """Change a book's schema into a run's."""
     defaults = dict(book.defaults) | {
-        "side": book.defaults["side"]._replace(
-            note="no position column, so each option is long (--position sets it)"
-        ),
+        "side": book.defaults["side"]._replace(note=_ALL_LONG),
         "product": Default("option", fills=False, contradicted=_is_other_product),
         "volatility_type": Default("spread", fills=False),
         "exercise": Default("european", fills=False),
@@ -145,9 +139,7 @@ def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
             defaults["tenor"] = Default("5Y", "no maturity or tenor column, so the index's tenor is 5Y")
     elif not found.has("points_upfront") and not found.has("price"):
         # Exercise starts a single name's contract at the strike, so only its hedge has a coupon.
-        note = (
-            f"no coupon_bp column, so delta is to a contract at {HEDGE_COUPON_BP:g} bp (--coupon-bp sets it)"
-        )
+        note = f"no coupon column, so delta is to a contract at {HEDGE_COUPON_BP:g} bp (--coupon-bp sets it)"
         defaults["coupon_bp"] = Default(HEDGE_COUPON_BP, note)
     if "currency" in book.required and usual_currency:
         defaults["currency"] = Default(usual_currency)
@@ -296,22 +288,18 @@ def read_options(mapping: ColumnMapping, block: Block, trades: Positions) -> Pos
     status = _screened_reports(mapping, block, trades) if mapping.vendor else trades.status
     for bound in mapping.columns.get("expiry", ()):
         is_month = rows_meeting(mapping.table.header, [Condition((bound.header,), _MONTH_ALONE)], block)
-        text = (
-            f"{bound.label} has a month but no day; give the date, for an index usually the third Wednesday"
-        )
+        text = f"{bound.label} has no day; give the date, for an index usually the third Wednesday"
         status.fail(is_month, Reason(text, "invalid", "expiry", bound.header))
-    terms: dict[str, Any] = {
-        name: mapping.read(block, name, status) for name in ("expiry", "right", *OPTIONAL_TERMS)
-    }
+    names = ("expiry", "right", *OPTIONAL_TERMS)
+    terms: dict[str, Any] = {name: mapping.read(block, name, status) for name in names}
     for name in ("expiry", "right"):
         status.fail(~filled(terms[name]), Reason(f"the row has no {name}", "missing", name))
 
     indices = _indices(mapping, block, trades, status)
-    by_price = indices.where([_is_quoted_by_price(name) for name in indices.levels])
     terms["is_index"] = indices.filled.astype(float)
-    terms["strike"], terms["strike_as"] = _strikes(mapping, block, by_price, status)
+    terms["strike"], terms["strike_as"] = _strikes(mapping, block, _is_quoted_by_price(indices), status)
     terms["premium"], terms["premium_as"] = _first_given(mapping, block, PREMIUMS, status)
-    terms["quoted_as"] = _as_index_is_quoted(mapping, block, trades, indices.filled, by_price, status)
+    terms["quoted_as"] = _as_index_is_quoted(mapping, block, trades.coded("quoted_as"), indices, status)
 
     _check_terms(mapping, block, trades, terms["premium_as"].equals("volatility"), status)
 
@@ -345,9 +333,9 @@ def _check_terms(
         refuse_other_currency("premium", paid_in, trades.coded("currency"), status)
 
 
-def _is_quoted_by_price(name: str) -> bool:
-    index = read_index_name(name)
-    return index is not None and index.preset.quoted_as == "price"
+def _is_quoted_by_price(indices: Coded[str]) -> Bools:
+    known = map(read_index_name, indices.levels)
+    return indices.where([index is not None and index.preset.quoted_as == "price" for index in known])
 
 
 def _indices(mapping: ColumnMapping, block: Block, trades: Positions, status: RowStatus) -> Coded[str]:
@@ -406,23 +394,18 @@ def _strikes(
 
 
 def _as_index_is_quoted(
-    mapping: ColumnMapping,
-    block: Block,
-    trades: Positions,
-    is_index: Bools,
-    by_price: Bools,
-    status: RowStatus,
+    mapping: ColumnMapping, block: Block, quoted_as: Coded[str], indices: Coded[str], status: RowStatus
 ) -> Coded[str]:
     """Return `quoted_as`. A Ref Level was read as a spread, but it is a price for an index that is quoted so."""
-    quoted_as, bounds = trades.coded("quoted_as"), mapping.columns.get("spread_bp", ())
+    bounds = mapping.columns.get("spread_bp", ())
     if not bounds or bounds[0].source or bounds[0].unit or not _IS_LEVEL.match(bounds[0].header):
         return quoted_as
     bound = bounds[0]
     is_level = quoted_as.equals("spread_bp") & filled(mapping.read(block, bound, fill=False))
     is_level &= ~_has_unit(mapping, block, "spread_bp", "bp") & ~mapping.coded(block, "quoted_as").filled
     text = f"{bound.label} may be a spread or a price; pass {mapping.choosing('spread_bp', bound.position)} if a spread"
-    status.fail(is_level & ~is_index, Reason(text, "ambiguous", "spread_bp", bound.header))
-    return Coded.constant(len(block), "price").merged(is_level & by_price, quoted_as)
+    status.fail(is_level & ~indices.filled, Reason(text, "ambiguous", "spread_bp", bound.header))
+    return Coded.constant(len(block), "price").merged(is_level & _is_quoted_by_price(indices), quoted_as)
 
 
 def _screened_reports(mapping: ColumnMapping, block: Block, trades: Positions) -> RowStatus:
@@ -462,12 +445,9 @@ def _screened_reports(mapping: ColumnMapping, block: Block, trades: Positions) -
         values = reported.by_row(reported.levels) if isinstance(reported, Coded) else reported
         standard = indices.by_row(np.array([getattr(each, name, None) for each in presets], object))
         text = f"the report's {name} is not that of the index, so it is on another"
-        status.fail(
-            indices.where(list(map(bool, presets))) & (values != standard),
-            Reason(text, "contradiction", name),
-        )
+        is_known = indices.where(list(map(bool, presets)))
+        status.fail(is_known & (values != standard), Reason(text, "contradiction", name))
         text = f"the report has no {name} to show that it is on this index; add a column index"
-        status.fail(
-            ~is_given("index", fill=False) & ~is_given(name, fill=False), Reason(text, "missing", name)
-        )
+        is_shown = is_given("index", fill=False) | is_given(name, fill=False)
+        status.fail(~is_shown, Reason(text, "missing", name))
     return status

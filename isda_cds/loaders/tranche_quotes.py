@@ -13,7 +13,7 @@ import numpy as np
 
 from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, Field, fields
-from isda_cds.errors import InputError
+from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import by_row, filled
 from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.headers import key_of
@@ -111,9 +111,7 @@ def read_tranche_quotes(
                 check(row)
                 quotes.append((*_strikes(row), *_coupon_and_points(row, is_coupon_assumed)))
             except InputError as error:
-                raise InputError(
-                    f"{name}: row {number}: {error}", code=error.code, field=error.field
-                ) from None
+                raise _in_row(mapping, number, error.reasons[0]) from None
             if len(quotes) > MAX_TRANCHES:
                 advice = "give the tranches of one index and maturity"
                 raise InputError(f"{name} has over {MAX_TRANCHES} rows; {advice}", code="limit")
@@ -128,6 +126,10 @@ def read_tranche_quotes(
         text = f"{name}: the tranches {pair} do not meet; each must start where the one below it ends"
         raise InputError(text, code="contradiction", field="attach")
     return TrancheQuotes(attach, detach, coupon_bp, points)
+
+
+def _in_row(mapping: ColumnMapping, number: int, reason: Reason) -> InputError:
+    return InputError(mapping.question(f"row {number}: {reason}", reason.code, reason.field, reason.column))
 
 
 def _rows(mapping: ColumnMapping) -> Iterator[tuple[int, TrancheQuote]]:
@@ -147,9 +149,7 @@ def _rows(mapping: ColumnMapping) -> Iterator[tuple[int, TrancheQuote]]:
                     f"{table.name}: row {block.rows[at]} is no tranche, and is left out"
                 )
             elif not status.ok[at]:
-                reason = status[at]
-                text = f"{table.name}: row {block.rows[at]}: {reason}"
-                raise InputError(text, code=reason.code, field=reason.field, column=reason.column)
+                raise _in_row(mapping, block.rows[at], status[at])
             else:
                 yield int(block.rows[at]), row
 

@@ -21,16 +21,10 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import CdsError, InputError
+from isda_cds.loaders import option_runs
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.identity import NAMES
-from isda_cds.loaders.option_runs import (
-    MOST_CENTS,
-    OPTIONAL_TERMS,
-    RUN_KEYWORDS,
-    RunKeywords,
-    open_run,
-    read_options,
-)
+from isda_cds.loaders.option_runs import OPTIONAL_TERMS, RUN_KEYWORDS, RunKeywords
 from isda_cds.loaders.options import ReadOptions, read_keywords
 from isda_cds.loaders.positions import Book, Positions
 from isda_cds.loaders.rates import as_history
@@ -68,12 +62,10 @@ def underlyings(options: Positions, market: Market, status: RowStatus) -> Iterat
     status.absorb(holdings.status)
     days = by_row(holdings.trade_date)
     if market.marks is not None:
-        terms: dict[str, Any] = {
-            "trade_date": days,
-            "currency": holdings.currency,
-            "recovery": holdings.recovery,
-        }
-        for group in build_curves(market.marks, holdings.curve, market.pricing, status, **terms):
+        terms: dict[str, Any] = {"currency": holdings.currency, "recovery": holdings.recovery}
+        for group in build_curves(
+            market.marks, holdings.curve, market.pricing, status, trade_date=days, **terms
+        ):
             yield Underlyings(group.rows, group.rates, group.credit[group.curve])
         return
     assert isinstance(holdings, PricedPositions)
@@ -102,27 +94,24 @@ def _first(options: Positions, name: str) -> Any:
     return by_row(options.fields[name])[0]
 
 
+def _is_index(options: Positions) -> bool:
+    return bool(_first(options, "is_index"))
+
+
 def value_options(options: Positions, market: Market, formula: Formula) -> tuple[dict[str, Array], RowStatus]:
     """Return every row's figures and status, from one call for each day, underlying maturity and kind of row."""
     figures = {name: np.full(len(options), None, "M8[D]" if name in _DATES else "f8") for name in _FIGURES}
     status = options.status.take(slice(None))
     kinds = np.asarray(combinations(options.coded("strike_as"), options.coded("premium_as")).codes)
-    for differs in (
-        options.numbers("is_index") > 0,
-        *(np.isnan(options.numbers(name)) for name in OPTIONAL_TERMS),
-    ):
+    is_absent = (np.isnan(options.numbers(name)) for name in OPTIONAL_TERMS)
+    for differs in (options.numbers("is_index") > 0, *is_absent):
         kinds = 2 * kinds + differs
     for of_curves, rates, credit in underlyings(options, market, status):
         for kind in np.unique(kinds[of_curves]):
             is_alike = kinds[of_curves] == kind
             rows, some = of_curves[is_alike], options.take(of_curves[is_alike])
             try:
-                option = Option(
-                    some.contract(),
-                    **option_terms(some),
-                    index=bool(_first(some, "is_index")),
-                    formula=formula,
-                )
+                option = Option(some.contract(), **option_terms(some), index=_is_index(some), formula=formula)
                 premium: dict[str, Any] = {_first(some, "premium_as"): some.numbers("premium")}
                 result = value_option(option, rates, credit[is_alike], **premium, errors="nan")
             except CdsError as error:
@@ -145,11 +134,8 @@ class PricedRun:
     """
 
     def __init__(self, book: Book, market: Market, formula: Formula) -> None:
-        self._book, self.mapping, self.formula = (
-            book,
-            book.mapping,
-            choice("formula", formula, get_args(Formula)),
-        )
+        self._book, self.mapping = book, book.mapping
+        self.formula = choice("formula", formula, get_args(Formula))
         self.added_header = names_beside(book.mapping.table.header, [*_FIGURES, "status"])
         self.failures: list[tuple[int, str]] = []
         self.market, self._names = self._with_curves_named(market)
@@ -182,7 +168,7 @@ class PricedRun:
 
     def options(self) -> Iterator[tuple[Block, Positions]]:
         for block, trades in self._book:
-            options = read_options(self.mapping, block, trades)
+            options = option_runs.read_options(self.mapping, block, trades)
             names = {key: Coded.constant(len(block), name) for key, name in self._names.items()}
             yield block, replace(options, fields={**options.fields, **names})
 
@@ -190,9 +176,8 @@ class PricedRun:
         """Yield each block with its added columns, and add its priced options to `smile`."""
         for block, options in self.options():
             figures, status = value_options(options, self.market, self.formula)
-            self.failures += zip(
-                block.rows[status.failed].tolist(), status.array()[status.failed], strict=True
-            )
+            failed = status.failed
+            self.failures += zip(block.rows[failed].tolist(), status.array()[failed], strict=True)
             if smile is not None:
                 names = self.mapping.coded(block, "index").otherwise(self.mapping.coded(block, "name"))
                 smile += _smile_points(options, names, figures, np.flatnonzero(status.ok))
@@ -225,7 +210,7 @@ def open_options(
 ) -> Iterator[PricedRun]:
     """Read the curves, if any, and settle how the run is written."""
     market = read_market(curves, pricing, options)
-    with open_run(run, options, pricing.rates, on_curves(market), usual_currency) as book:
+    with option_runs.open_run(run, options, pricing.rates, on_curves(market), usual_currency) as book:
         for name in ("spread_bp", "price") if market.marks else ():
             for bound in book.mapping.columns.get(name, ()):
                 options.notes.note(f"{bound.label} is not used, since the underlying's curve is given")
@@ -242,9 +227,8 @@ def value_one_option(
 ) -> tuple[dict[str, Any], OptionValue[Any], RateCurve]:
     """Price the option that `options.fill` describes, as a run of one row. Returns its terms, value and rates."""
     given = options.fill
-    with open_options(
-        {"expiry": [given["expiry"]]}, curves, pricing, options, formula, usual_currency
-    ) as run:
+    one_row = {"expiry": [given["expiry"]]}
+    with open_options(one_row, curves, pricing, options, formula, usual_currency) as run:
         ((_, row),) = run.options()
         status = row.status.take(slice(None))
         underlying = next(underlyings(row, run.market, status), None)
@@ -256,10 +240,10 @@ def value_one_option(
         options.notes.warn(f"--recovery is not used: the curve has its own, {credit.recovery:.4g}")
     # The row leaves out a term that says nothing, but a flag for the wrong kind of option is a mistake.
     terms |= {name: run.mapping.fill[name] for name in OPTIONAL_TERMS if name in given}
-    option = Option(contract, **terms, index=bool(_first(row, "is_index")), formula=formula)
+    option = Option(contract, **terms, index=_is_index(row), formula=formula)
     premium: dict[str, Any] = {_first(row, "premium_as"): float(_first(row, "premium"))}
     result = value_option(option, underlying.rates, credit, **premium)
-    if "premium" in given and "notional" not in given and abs(result.premium) <= MOST_CENTS:
+    if "premium" in given and "notional" not in given and abs(result.premium) <= option_runs.MOST_CENTS:
         options.notes.warn(
             f"--premium is money, so it is {result.premium_bp:.4g} bp; for cents, pass --premium-bp"
         )

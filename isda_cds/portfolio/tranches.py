@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.tranche_quotes import TrancheQuote, TrancheQuotes, read_tranche_quotes
-from isda_cds.portfolio.constituents import Survivors, read_constituents
+from isda_cds.loaders.tranche_quotes import TrancheQuote, read_tranche_quotes
+from isda_cds.portfolio.constituents import read_constituents
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import basis_scale
@@ -31,46 +31,8 @@ from isda_cds.tranches.value import TrancheValue, value_tranche
 
 _FAR_SCALE = 2  # well beyond any basis between an index and its members
 
-
-@dataclass(frozen=True)
-class Pool:
-    """The members of an index on one day, as the pool behind its tranches."""
-
-    rates: RateCurve
-    curves: CreditCurve[Many]
-    survivors: Survivors
-    epsilon: float | None = None  # the factor on the members' hazard rates, if they were scaled
-
-    @property
-    def market(self) -> tuple[RateCurve, CreditCurve[Many], Floats]:
-        """The arguments that follow the tranche in `value_tranche`."""
-        return self.rates, self.curves, self.survivors.weights
-
-    def scaled_to(self, quote: Mapping[str, Any]) -> Pool:
-        """Scale the members' hazard rates so that they give the index's quote, a keyword of `basis_scale`."""
-        shares = self.survivors.weights / self.survivors.weights.sum()
-        scale = basis_scale(self.survivors.contract, self.rates, self.curves, shares, **quote)
-        return replace(self, curves=scale.curves, epsilon=float(scale.epsilon))
-
-    def tranche(self, contract: Contract, attach: Real, detach: Real) -> Tranche:
-        loss, recovery = self.survivors.realised_loss, self.survivors.realised_recovery
-        return Tranche(contract, attach, detach, realised_loss=loss, realised_recovery=recovery)
-
-    def maturity(self, index: Contract) -> datetime.date:
-        return value(index, self.rates, CreditCurve.flat(self.rates.trade_date, 0)).maturity
-
-    def at_compound_correlations(self, tranche: Tranche, points_upfront: float) -> TrancheValue:
-        """Price a tranche at each correlation that gives its quote."""
-        if found := compound_correlations(tranche, *self.market, points_upfront=points_upfront):
-            return value_tranche(tranche, *self.market, correlation=found)
-        grid = np.linspace(0, CORRELATION.high, 34)
-        points = value_tranche(tranche, *self.market, correlation=grid).points_upfront
-        raise NoSolutionError(
-            f"--points-upfront is {points_upfront:g}, which no correlation gives; the tranche is worth from about "
-            f"{points.min():.2f} to {points.max():.2f} points. Check its --coupon-bp, or use "
-            "--quotes for base correlations",
-            field="points_upfront",
-        )
+# The arguments that follow the tranche in `value_tranche`: the rates, the members' curves and their weights.
+Pool: TypeAlias = "tuple[RateCurve, CreditCurve[Many], Floats]"
 
 
 class Index(NamedTuple):
@@ -78,7 +40,7 @@ class Index(NamedTuple):
 
     name: str
     terms: Mapping[str, Any]  # keywords of `index_contract`
-    quote: Mapping[str, float]  # spread_bp, points_upfront or price, if the members are to be scaled to it
+    quote: Mapping[str, Any]  # spread_bp, points_upfront or price, if the members are to be scaled to it
     realised_loss: float | None = None
     realised_recovery: float | None = None
 
@@ -136,49 +98,54 @@ def price_tranches(
     contract = index.contract()
     constituents = read_constituents(members, contract, pricing, options)
     survivors = constituents.survivors(contract, index.realised_loss, index.realised_recovery)
-    pool = Pool(constituents.rates, constituents.curves, survivors)
+    rates, curves, weights, epsilon = constituents.rates, constituents.curves, survivors.weights, None
     if index.quote:
-        pool = pool.scaled_to(index.quote)
+        scale = basis_scale(survivors.contract, rates, curves, weights / weights.sum(), **index.quote)
+        curves, epsilon = scale.curves, float(scale.epsilon)
+    pool = rates, curves, weights
+
+    def tranche(attach: Real, detach: Real, coupon_bp: Real) -> Tranche:
+        terms = contract.replace(coupon_bp=coupon_bp)
+        loss, recovery = survivors.realised_loss, survivors.realised_recovery
+        return Tranche(terms, attach, detach, realised_loss=loss, realised_recovery=recovery)
 
     structure = skew = result = None
     if quotes is not None:
-        table = read_tranche_quotes(
-            quotes,
-            quote_options,
-            index.coupon_bp,
-            pool.rates.trade_date,
-            lambda quote: _check_terms(quote, index, pool),
-        )
-        structure, skew = _price_structure(table, contract, pool)
+        check = partial(_check_terms, index, rates.trade_date)
+        table = read_tranche_quotes(quotes, quote_options, index.coupon_bp, rates.trade_date, check)
+        quoted = tranche(table.attach, table.detach, table.coupon_bp)
+        skew = base_correlations(quoted, *pool, points_upfront=table.points_upfront)
+        structure = value_tranche(quoted, *pool, base_correlation=skew)
     if request is not None:
-        if request.coupon_bp is not None:
-            contract = contract.replace(coupon_bp=request.coupon_bp)
-        tranche = pool.tranche(contract, request.attach, request.detach)
+        coupon_bp = index.coupon_bp if request.coupon_bp is None else request.coupon_bp
+        wanted = tranche(request.attach, request.detach, coupon_bp)
         if request.points_upfront is None:
-            result = value_tranche(tranche, *pool.market, base_correlation=request.base_correlation or skew)
+            result = value_tranche(wanted, *pool, base_correlation=request.base_correlation or skew)
         else:
-            result = pool.at_compound_correlations(tranche, request.points_upfront)
-    priced = PricedTranches(constituents.names, index.coupon_bp, pool.epsilon, structure, skew, result)
-    for warning in priced.warnings():
-        options.notes.warn(warning)
+            result = _at_compound_correlations(wanted, pool, request.points_upfront)
+    priced = PricedTranches(constituents.names, index.coupon_bp, epsilon, structure, skew, result)
+    options.notes.warn(*priced.warnings())
     return priced
 
 
-def _price_structure(
-    quotes: TrancheQuotes, index: Contract, pool: Pool
-) -> tuple[TrancheValue, BaseCorrelations]:
-    tranches = pool.tranche(index.replace(coupon_bp=quotes.coupon_bp), quotes.attach, quotes.detach)
-    skew = base_correlations(tranches, *pool.market, points_upfront=quotes.points_upfront)
-    return value_tranche(tranches, *pool.market, base_correlation=skew), skew
+def _at_compound_correlations(tranche: Tranche, pool: Pool, points_upfront: float) -> TrancheValue:
+    """Price a tranche at each correlation that gives its quote."""
+    if found := compound_correlations(tranche, *pool, points_upfront=points_upfront):
+        return value_tranche(tranche, *pool, correlation=found)
+    points = value_tranche(tranche, *pool, correlation=np.linspace(0, CORRELATION.high, 34)).points_upfront
+    raise NoSolutionError(
+        f"--points-upfront is {points_upfront:g}, which no correlation gives; the tranche is worth from about "
+        f"{points.min():.2f} to {points.max():.2f} points. Check its --coupon-bp, or give all --quotes",
+        field="points_upfront",
+    )
 
 
-def _check_terms(quote: TrancheQuote, index: Index, pool: Pool) -> None:
+def _check_terms(index: Index, day: datetime.date, quote: TrancheQuote) -> None:
     """Refuse a quote that is for another day, index or maturity."""
 
     def refuse(field: str, text: str) -> InputError:
         return InputError(text, code="contradiction", field=field)
 
-    day = pool.rates.trade_date
     if quote.get("trade_date", day) != day:
         raise refuse("trade_date", f"it is of {quote['trade_date']}, but the members' spreads are of {day}")
     if quote.get("currency", currency := index.contract().currency) != currency:
@@ -192,7 +159,8 @@ def _check_terms(quote: TrancheQuote, index: Index, pool: Pool) -> None:
     changes: dict[str, Any] = {"series": series} if series else {}
     if term:
         changes |= {"tenor": term, "maturity": None} if term[-1] in "YM" else {"maturity": term}
-    ours, theirs = pool.maturity(index.contract()), pool.maturity(index.contract(**changes))
+    rates, credit = RateCurve.flat(day, 0), CreditCurve.flat(day, 0)
+    ours, theirs = (value(index.contract(**each), rates, credit).maturity for each in ({}, changes))
     if theirs != ours:
         advice = "pass its --tenor, --series or --maturity"
         raise refuse("maturity", f"it matures on {theirs}, but the index on {ours}; {advice}")

@@ -11,6 +11,7 @@ import pytest
 
 import isda_cds as cds
 from benchmarks import explain
+from isda_cds.crosscheck.cases import on_par_curves
 from tests import markets, plain
 from tests.reference import DATA, OUTSIDE, needs_outside, read_rows
 
@@ -412,6 +413,7 @@ def test_a_round_trip_through_pandas_keeps_every_match(tmp_path):
     ("columns", "column"),
     [
         ({"Their Value": ["999", "TBC"]}, "Their Value"),
+        ({"Their Value": ["999 CR", "5 DR"]}, "Their Value"),
         ({"cash_amount": [286_069, None], "Upfront Fee": 9}, "Upfront Fee"),
     ],
 )
@@ -421,6 +423,20 @@ def test_no_row_matches_beside_figures_that_were_not_compared(columns, column):
         cds.check(table, HISTORY)
     assert [(each.code, each.column) for each in error.value.reasons] == [("unknown_column", column)]
     assert cds.check(table, HISTORY, ignore=column).match
+
+
+def test_the_search_takes_another_way_of_pricing(monkeypatch):
+    tenors, spreads = ["1Y", "5Y", "10Y"], [60, 160, 220]
+    rates = HISTORY.curve("2014-06-24", "USD")
+    credit = cds.bootstrap(rates, tenors, spread_bp=spreads, recovery=0.25)
+    theirs = cds.value(cds.Contract("2018-09-20", 100), rates, credit).cash_amount
+    row = (
+        ALCOA
+        | dict(zip(tenors, spreads, strict=True))
+        | {"maturity": "2018-09-20", "cash_amount": f"{theirs:.2f}"}
+    )
+    monkeypatch.setattr("isda_cds.crosscheck.screens.on_quotes", on_par_curves)
+    assert one(row)["cause"] == "recovery" and one(row | {"recovery": 0.25})["match"]
 
 
 def test_zeros_that_may_be_padding_are_pointed_out():
