@@ -238,13 +238,13 @@ REFUSED = {
     "zero bytes": b"\x89PNG" + bytes(range(256)),
     "old .xls": b"\xd0\xcf\x11\xe0" + bytes(100),
     "quotation mark is not closed": CLEAN.replace("Alcoa", '"Alcoa'),
-    "line of more than": CLEAN + "," * (limits.MAX_LINE_LENGTH + 1),
+    "4,000,000 bytes in a line": CLEAN + "," * (limits.MAX_LINE_LENGTH + 1),
     "cell is over the limit": CLEAN + "x" * (limits.MAX_FIELD_LENGTH + 1),
-    "unpacks to more than": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * limits.MIB) * 200,
+    "a file of its size unpacks to": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * limits.MIB) * 200,
     "must be the only one": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
     "DOCTYPE": sheet_with(b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet'),
     "not a readable .xlsx": sheet_with(b"</sheetData>", b""),
-    "the limit is 16,384": sheet_with(b"</row>", b"<c/>" * 200_000 + b"</row>"),
+    "100,000 elements in a row": sheet_with(b"</row>", b"<c/>" * 200_000 + b"</row>"),
     "1,048,576 rows": sheet_with(b'<row r="2"', b'<row r="2000000000"'),
 }
 
