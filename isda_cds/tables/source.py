@@ -118,8 +118,8 @@ def _unpacked(file: IO[bytes], name: str) -> IO[bytes]:
 def _encoding_of(sample: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
-    # Left to choose among all encodings, it misreads many Western files. Only a wide encoding has zero bytes.
-    allowed = _WIDE_ENCODINGS if b"\0" in sample else ["utf_8", "cp1252"]
+    # Left to choose among all encodings, it misreads many Western files. A wide one has zero bytes in every line.
+    allowed = _WIDE_ENCODINGS if sample.count(0) >= max(sample.count(b"\n"), 1) else ["utf_8", "cp1252"]
     # A table is not prose, so no reading is refused for looking disorderly.
     matches = from_bytes(sample, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
     if match := next((match for match in matches if match.encoding == "utf_8"), matches.best()):

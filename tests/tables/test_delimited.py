@@ -164,6 +164,11 @@ def test_the_first_accent_may_come_late_or_between_two_reads(tmp_path, encoding,
     assert ("Windows-1252" in notes(path)) == (encoding == "cp1252")
 
 
+def test_a_stray_zero_byte_is_not_taken_for_utf_16(tmp_path):
+    with pytest.raises(InputError, match="zero bytes"):
+        read(write(tmp_path, b"name,notional\nAc\0me,1\nBeta,22\n"))
+
+
 def test_another_encoding_can_be_named(tmp_path):
     assert read(write(tmp_path, "name\n東京電力\n".encode("cp932")), encoding="cp932") == {
         "name": ["東京電力"]
