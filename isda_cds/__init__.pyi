@@ -51,9 +51,11 @@ from isda_cds.portfolio.pnl import book_pnl as book_pnl
 from isda_cds.portfolio.returns import rolled_returns as rolled_returns
 from isda_cds.portfolio.scenarios import book_scenarios as book_scenarios
 from isda_cds.portfolio.value_at_risk import ValueAtRisk as ValueAtRisk, historical_var as historical_var
-from isda_cds.pricing.bond import (
-    Bond as Bond,
+from isda_cds.pricing.bond import Bond as Bond
+from isda_cds.pricing.bond_curve import bootstrap_bonds as bootstrap_bonds
+from isda_cds.pricing.bond_value import (
     BondQuote as BondQuote,
+    BondRisk as BondRisk,
     BondValue as BondValue,
     quote_bond as quote_bond,
     value_bond as value_bond,

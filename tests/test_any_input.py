@@ -60,6 +60,14 @@ def then_value_option(make):
     return call
 
 
+def then_value_bond(make):
+    @functools.wraps(make, updated=())
+    def call(**arguments):
+        return cds.value_bond(make(**arguments), RATES, CREDIT)
+
+    return call
+
+
 def then_value_tranche(make):
     @functools.wraps(make, updated=())
     def call(**arguments):
@@ -84,7 +92,7 @@ def sample(function, **arguments):
 ON_MEMBERS = {"index": INDEX, "rates": RATES, "members": MEMBERS, "weights": np.array([0.25, 0.75])}
 POOL = {"rates": RATES, "members": MEMBERS}
 CALLS = {
-    "Bond": sample(cds.Bond, maturity=DATES, coupon=SHARES / 4),
+    "Bond": sample(then_value_bond(cds.Bond), maturity=DATES, coupon=SHARES / 4),
     "Contract": sample(
         then_quote(cds.Contract),
         maturity=DATES,
@@ -225,6 +233,9 @@ CALLS = {
         price=SPREADS / 32 + 90,
         trade_date=np.array([DAY] * 2, "M8[D]"),
         errors="nan",
+    ),
+    "bootstrap_bonds": sample(
+        cds.bootstrap_bonds, rates=RATES, bonds=cds.Bond(DATES, 0.0625), clean_price=np.array([105.0, 108])
     ),
     "quote_bond": sample(
         cds.quote_bond, bond=BOND, rates=RATES, clean_price=SPREADS / 2, cds_spread_bp=SPREADS

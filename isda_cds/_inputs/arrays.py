@@ -47,6 +47,7 @@ class Labelled(NamedTuple):
     field: str
     labels: Frame
     fields: tuple[str, ...] = ()  # all the arguments that came with this index
+    columns: Frame = None  # of a frame
 
 
 def are_plain(values: Iterable[object]) -> bool:
@@ -263,7 +264,8 @@ def shared_index(inputs: Mapping[str, object], known: Labelled | None = None) ->
                 "or pass .to_numpy() to pair them by position",
                 field=field,
             )
-        known = known._replace(fields=(*known.fields, field))
+        columns = value.columns if isinstance(value, pandas.DataFrame) else known.columns
+        known = known._replace(fields=(*known.fields, field), columns=columns)
     return known
 
 

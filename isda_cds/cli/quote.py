@@ -8,7 +8,7 @@ from isda_cds._inputs.numbers import QUOTE_RANGES
 from isda_cds.cli import rate_flags, trade
 from isda_cds.cli.parsers import Commands
 from isda_cds.pricing.quote import quote
-from isda_cds.pricing.risk import STYLES, available_risks
+from isda_cds.pricing.risk import RISKS, STYLES
 from isda_cds.pricing.screen import display
 
 
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     currency = contract.currency or (history.currencies[0] if only_one else "USD")
     rates = history.curve(trade_date, currency, args.max_age_days)
     result = quote(contract, rates, model=trade.read_model(args), **trade.read_flags(args, *QUOTE_RANGES))
-    risks = available_risks(result.risk(args.risk_style))
+    risks = {name: result.risk(args.risk_style)._figure(name) for name in RISKS}
     for field in (field for field, risk in risks.items() if math.isnan(risk)):
         print(f"warning: there is no {field}: no hazard rate gives the bumped spread", file=sys.stderr)
     if args.json:

@@ -59,6 +59,7 @@ from isda_cds.curves.nodes import (
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
+from isda_cds.report.frames import Rows
 from isda_cds.report.plots import plot_credit_curves
 
 if TYPE_CHECKING:
@@ -456,6 +457,11 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
             _adjusted=of_names(self._adjusted, index),
             _quotes=self._quotes and self._quotes.pick(index),
         )
+
+    def _take(self, rows: Rows) -> "CreditCurve":
+        """Return the curves of some rows of a result."""
+        positions = rows.positions(self.shape)
+        return self._pick(positions if len(positions) > 1 else positions[0])
 
     def _with_hazards(self, hazards: Hazards, days: Ints) -> "CreditCurve":
         """Return the same names on other hazard rates, which have no quotes behind them."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, get_args, overload
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, PerRow, Shaped
+from isda_cds._frozen import PerRow, Shaped
 from isda_cds._inputs.arrays import Labelled, are_plain, parse_each
 from isda_cds._inputs.choices import choice, exactly_one, read_switch
 from isda_cds._inputs.coded import Coded
@@ -37,6 +37,7 @@ from isda_cds.conventions.term_words import YES_OR_NO, Vocabulary
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.named_terms import resolve_names
+from isda_cds.report.frames import Terms
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -86,7 +87,7 @@ class _ManyOptions(_AnyOptionTerms, total=False):
     loss: NumberOrMany | None
 
 
-class Option(Frozen, Shaped[Size]):
+class Option(Terms, Shaped[Size]):
     """A European option to buy or sell protection. All but `index` and `formula` may be arrays, and broadcast.
 
     Args:

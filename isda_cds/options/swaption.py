@@ -1,12 +1,12 @@
 """Options on interest-rate swaps, on one rate curve."""
 
 import math
-from typing import TYPE_CHECKING, Generic, Literal, overload
+from typing import Any, Generic, Literal, overload
 
 import numpy as np
 
 from isda_cds._frozen import Frozen, Shaped
-from isda_cds._inputs.arrays import Labelled, common_shape, shaped, shared_index
+from isda_cds._inputs.arrays import Labelled, common_shape, distinct, shaped, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import (
@@ -47,10 +47,7 @@ from isda_cds.errors import InputError
 from isda_cds.options.black import bachelier_time_value, black_time_value
 from isda_cds.options.option import RIGHT, Right, RightOrMany, read_codes, signs_as_words
 from isda_cds.options.value import VOLATILITY
-
-if TYPE_CHECKING:
-    pass
-
+from isda_cds.report.frames import TupleResult
 
 _TERMS = ("expiry", "tenor", "strike", "right", "notional")
 _NOTIONAL = NOTIONAL._replace(advice=f"it must be from 0 to {NOTIONAL.high:g}")
@@ -124,13 +121,24 @@ class Swaption(Frozen, Shaped[Size]):
         return common_shape({name: getattr(self, f"_{name}") for name in _TERMS} | columns)
 
 
-class SwaptionValue(Record, Generic[Amount]):
-    """A swaption's premium, in the currency of its rates, with the forward swap's rate and annuity."""
-
+class _SwaptionFigures(Record, Generic[Amount]):
     premium: Amount
     forward_rate: Amount  # of the swap, as a fraction
     annuity: Amount  # today's value of the fixed leg at a rate of 1 on a notional of 1
     standard_error: Amount  # of a simulated premium; 0 for a formula
+
+
+class SwaptionValue(_SwaptionFigures[Amount], TupleResult):
+    """A swaption's premium, in the currency of its rates, with the forward swap's rate and annuity."""
+
+    _given: dict[str, Any]  # the swaption's terms in the form that is priced, and the volatility
+
+    def _terms(self) -> dict[str, Any]:
+        given = self._given
+        months = distinct("tenor", given["tenor"])
+        tenors = np.array([tenor_text(int(each)) for each in months.levels], object)[months.codes]
+        right = signs_as_words(given["right"], RIGHT)
+        return given | {"expiry": to_dates(given["expiry"]), "tenor": tenors, "right": right}
 
 
 @overload
@@ -173,7 +181,7 @@ def value_swaption(
     curve = read_rate_curve(rates)
     field, value = exactly_one({"volatility": volatility, "normal_volatility": normal_volatility})
     is_normal = field == "normal_volatility"
-    shared_index({field: value}, swaption._series_index)
+    labelled = shared_index({field: value}, swaption._series_index)
     given = read_numbers(field, value, _NORMAL if is_normal else VOLATILITY)
     shape = swaption._shape_with({field: given})
     expiry = TEXTBOOK._maturity(curve._day, swaption._expiry)
@@ -200,7 +208,10 @@ def value_swaption(
             np.zeros(()),
         )
     figures = swaption._notional * annuity * payoff, forward, annuity, swaption._notional * annuity * error
-    return SwaptionValue(*(shaped(shape, each) for each in figures))
+    terms = {name: getattr(swaption, f"_{name}") for name in _TERMS} | {"expiry": expiry, field: given}
+    return SwaptionValue(*(shaped(shape, each) for each in figures))._holding(
+        _given=terms, _labelled=labelled
+    )
 
 
 def _simulated(

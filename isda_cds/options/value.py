@@ -2,18 +2,18 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, cast, overload
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, Shaped, date_figure, lazy, number_figure, text_figure
+from isda_cds._frozen import Shaped, date_figure, lazy, number_figure
 from isda_cds._inputs.arrays import has_nan, shaped, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, failed_rows, raise_first, report, shown
 from isda_cds._inputs.labels import check_names, check_row_dates
 from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._inputs.status import statuses
 from isda_cds._kernel import options as kernel
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
@@ -27,7 +27,6 @@ from isda_cds._types import (
     Real,
     Shape,
     Size,
-    Text,
     Whole,
 )
 from isda_cds.conventions.model import Model
@@ -39,9 +38,12 @@ from isda_cds.errors import NoSolutionError
 from isda_cds.options.black import black_deviation, black_time_value
 from isda_cds.options.forward import Forward, Underlying
 from isda_cds.options.option import POSITION, RIGHT, Option, signs_as_words
+from isda_cds.pricing.figures import Priced
+from isda_cds.pricing.risk import Risks
 from isda_cds.pricing.screen import contract_label, notional_lines, rates_line
 from isda_cds.pricing.valuation import Valuation, _Settings, value as value_on_curves
-from isda_cds.report.display import Columns, Displayed, Lines, Screen, Table, cell, excerpt
+from isda_cds.report.display import Displayed, Lines, Screen, Table, cell
+from isda_cds.report.frames import Labels, Rows, input_labels
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -76,17 +78,21 @@ LABELS = {
 _FORMULAS = {"conditional": "conditional on survival", "cdso": "CDSO model", "black": "Black's formula"}
 
 
-class OptionValue(Frozen, Displayed, Shaped[Size]):
+class OptionValue(Priced, Displayed, Shaped[Size]):
     """Options priced on credit curves. `value_option` makes it.
 
     Amounts are in the contract's currency on the trade date, and negative for a short position.
     """
+
+    _FIELDS = (*FIGURES, "breakeven_bp", "status")
 
     # Underscore values are the holder's, for a notional in force of 1, and hold anything in failed rows. See `_out`.
     _option: Option
     _spot: "Valuation[Any]"  # the contract as it trades today
     _shape: Shape
     _faults: list[Fault]
+    _field: str  # the kind of quote, such as "premium"
+    _given: Real
     _expiry: Whole
     _years: Real  # to the expiry
     _size: Real  # the notional in force, negative for a short position
@@ -107,6 +113,7 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
         """Price at the volatility or the premium that `field` names. Bad rows join the faults, or raise."""
         fields, rates, credit, request = self.__dict__, spot._rates, spot._credit, spot._request
         fields["_option"], fields["_spot"], fields["_shape"], fields["_faults"] = option, spot, shape, faults
+        fields["_field"], fields["_given"] = field, given
         expiry = option._expiry_on(rates._day)
         fields["_expiry"] = expiry.expand()
         self._check_expiry()
@@ -134,11 +141,6 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
     def shape(self) -> Shape:
         """() for one option, else the shape of every figure."""
         return self._shape
-
-    @text_figure
-    def status(self) -> Text:
-        """For each row, "ok" or why it failed."""
-        return statuses(self._faults, self.shape)
 
     @date_figure
     def expiry(self) -> datetime.date | Dates:
@@ -191,12 +193,25 @@ class OptionValue(Frozen, Displayed, Shaped[Size]):
         """Return delta, gamma, vega, theta and the DV01s."""
         return OptionRisk(self)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return every figure and the status by name."""
-        return {field: getattr(self, field) for field in (*FIGURES, "breakeven_bp", "status")}
+    def _terms(self) -> dict[str, Any]:
+        option = self._option
+        terms = {name: each for name, each in self._spot._terms().items() if name != "side"}
+        terms |= {name: getattr(option, name) for name in ("position", "right", option._strike_field)}
+        if option._is_index:
+            terms |= {"strike_factor": option._strike_factor, "loss": option._loss}
+        else:
+            terms |= {"knock_out": np.equal(option._knocks_out, 1)}
+        return terms | {"expiry": self.expiry}
+
+    def _input_labels(self) -> Sequence[Labels]:
+        return input_labels(self.shape, self._labelled, self._spot._curve_names)
+
+    def _take(self, rows: Rows) -> "OptionValue":
+        option, spot, faults, given = rows((self._option, self._spot, self._faults, self._given))
+        return OptionValue(option, spot, rows.shape, faults, self._field, given)
 
     def _dates(self, days: Whole) -> datetime.date | Dates:
-        return to_dates(np.where(failed_rows(self._faults, self.shape), NO_DAY, days))
+        return to_dates(np.where(self._failed, NO_DAY, days))
 
     def _display(self) -> Screen | Table:
         return _screen(self)
@@ -353,14 +368,14 @@ def value_option(
     spot = value_on_curves(option._contract, rates, credit, model=model, errors=errors, threads=threads)
     faults = [*spot._request.faults, *option._faults]
     given = read_numbers(field, value, _GIVEN[field], faults)
-    shape = option._shape
+    shape, labelled = option._shape, None
     if shape or spot._request.shape or type(given) is np.ndarray:
         option._contract._check_labels({field: value})
         if labelled := shared_index({field: value}, option._series_index):
             check_names(labelled, "the curves are", spot._credit.names)
             check_row_dates(labelled, "expiry", option._expiry.expand())
         shape = option._shape_with({field: given, "credit": spot._credit._positions})
-    return OptionValue(option, spot, shape, faults, field, given)
+    return OptionValue(option, spot, shape, faults, field, given)._labelled_by(labelled)
 
 
 def _no_strike(strike_bp: float) -> str:
@@ -401,9 +416,11 @@ class _Moved(NamedTuple):
     principal: Floats  # of the contract, bought today
 
 
-class OptionRisk(Frozen, Displayed, Shaped[Size]):
+class OptionRisk(Risks[Size]):
     """An option's risks, as on CDSO, signed by its position. The curve's quotes move, and it is solved again."""
 
+    _LABELS = LABELS
+    _title = "Change in premium"
     _priced: "OptionValue[Any]"
 
     def __init__(self, priced: "OptionValue[Any]") -> None:
@@ -444,10 +461,6 @@ class OptionRisk(Frozen, Displayed, Shaped[Size]):
         """The quoted spread at the expiry at which exercise earns the premium back; NaN if there is none."""
         return self._figure("breakeven_bp")
 
-    def to_dict(self) -> dict[str, Real]:
-        """Return the risks by name."""
-        return {name: getattr(self, name) for name in LABELS}
-
     def _checked(self, name: str) -> Real:
         values = self._figure(name)
         if self._priced._spot._request.raises:
@@ -467,17 +480,6 @@ class OptionRisk(Frozen, Displayed, Shaped[Size]):
                 if name in ("delta", "gamma")
                 else priced._amount(values)
             )
-
-    def _lines(self) -> Lines:
-        return [(label, cell(self._figure(name), form)) for name, (label, form) in LABELS.items()]
-
-    def _display(self) -> Screen | Table:
-        title = "Change in premium"
-        if shape := self._priced.shape:
-            return excerpt(
-                title, shape, {name: (self._figure(name), form) for name, (_, form) in LABELS.items()}
-            )
-        return Screen(title, {"Risk": self._lines()})
 
     # The methods below give the holder's risks, for a notional in force of 1.
 
@@ -528,10 +530,11 @@ class OptionRisk(Frozen, Displayed, Shaped[Size]):
 
 
 def _screen(priced: "OptionValue[Any]") -> Screen | Table:
-    if priced.shape:
-        return _table(priced)
-    if priced._faults:
-        return Table("Option that failed", ["status"], [[str(statuses(priced._faults, ()))]])
+    if priced.shape or priced._faults:
+        terms = {"expiry": "", "right": "", priced._option._strike_field: "g"}
+        return priced._excerpt(
+            "option", terms | {"forward_bp": ".4f", "volatility": ".4f", "premium": ",.0f"}
+        )
     option, spot = priced._option, priced._spot
     label = contract_label(spot._request.trades) or ("Index" if option._is_index else "Single name")
     formula = _FORMULAS["cdso" if option._is_index else option._formula]
@@ -542,23 +545,6 @@ def _screen(priced: "OptionValue[Any]") -> Screen | Table:
         "Risk": priced.risk()._lines(),
     }
     return Screen(f"{label} option, {formula}", sections, spot._rates.caveat)
-
-
-def _table(priced: "OptionValue[Any]") -> Table:
-    option = priced._option
-    columns: Columns = {
-        "expiry": (to_dates(np.asarray(priced._expiry)), ""),
-        "right": (signs_as_words(option._right, RIGHT), ""),
-        option._strike_field: (option._strike, "g"),
-        "forward_bp": (priced._out(priced._forward_bp), ".4f"),
-        "volatility": (priced._out(priced._volatility), ".4f"),
-        "premium": (priced._amount(priced._premium), ",.0f"),
-    }
-    title = f"{math.prod(priced.shape):,} options"
-    if priced._faults:
-        columns["status"] = statuses(priced._faults, priced.shape), ""
-        title += f", {np.count_nonzero(failed_rows(priced._faults, priced.shape)):,} failed"
-    return excerpt(title, priced.shape, columns)
 
 
 def _terms(priced: "OptionValue[Any]") -> Lines:

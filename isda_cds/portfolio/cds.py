@@ -15,7 +15,6 @@ from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import points_upfront
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.loaders.cells import parse_tenor
 from isda_cds.loaders.marks import maturities
 from isda_cds.loaders.positions import Positions
 from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves, by_day
@@ -29,6 +28,7 @@ from isda_cds.portfolio.pricer import (
     PricedTrades,
     Revaluation,
 )
+from isda_cds.pricing.buckets import by_rate_tenor
 from isda_cds.pricing.quote import Quote, quote
 from isda_cds.pricing.risk import RISKS
 
@@ -142,7 +142,7 @@ class QuotedCds(_Cds):
                 * (priced._size / 200)
                 for at in range(len(rates.dates))
             ]
-            for tenor, amounts in _by_rate_tenor(rates, np.array(buckets)).items():
+            for tenor, amounts in by_rate_tenor(rates, np.stack(buckets, axis=-1)).items():
                 ladder.setdefault(tenor, np.zeros(len(self.rows)))[trades] = amounts
         return ladder
 
@@ -175,7 +175,7 @@ class MarkedCds(_Cds, MarkedTrades):
         return dict(zip(tenors, self.result.risk().spread_dv01_buckets.T, strict=True))
 
     def rate_ladder(self) -> Ladder:
-        return _by_rate_tenor(self.curves.rates, self.result.risk().ir_dv01_buckets.T)
+        return by_rate_tenor(self.curves.rates, self.result.risk().ir_dv01_buckets)
 
     def revalue(self, trades: Indices, shock: MarketShock) -> Revaluation:
         """Trades on one curve may be shocked differently, so each pair of a curve and a shock is solved."""
@@ -249,11 +249,3 @@ class MarkedCds(_Cds, MarkedTrades):
         ends = maturities(marks.tenors, self.curves.rates.trade_date)
         is_quoted = ~np.isnan(marks.quotes).all(axis=0)
         return np.asarray(np.argmax((ends == self.curves.credit.dates[:, None]) & is_quoted, axis=1))
-
-
-def _by_rate_tenor(rates: RateCurve, buckets: Floats) -> Ladder:
-    """Label buckets by the tenors of the rate quotes, or by the dates of a curve that has none."""
-    if not rates.quotes and rates._description.startswith("flat"):
-        return {"flat": buckets.sum(axis=0)}
-    tenors = [parse_tenor(tenor) for _, tenor, _ in rates.quotes] or list(map(str, rates.dates))
-    return dict(zip(tenors, buckets, strict=True))

@@ -18,7 +18,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._inputs.status import RowStatus
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Bools, Dates, Floats, Indices, NegativeHazard, PathLike
+from isda_cds._types import Bools, Dates, Floats, Indices, NegativeHazard, PathLike, Shape
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
@@ -33,6 +33,7 @@ from isda_cds.portfolio.curves import CurveGroup, Pricing, as_spreads, by_day
 from isda_cds.portfolio.pricer import MarkedTrades
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell
+from isda_cds.report.frames import Tabular
 from isda_cds.report.progress import Progress, progress_bar, stages
 from isda_cds.tables.results import TableSource
 
@@ -48,7 +49,7 @@ _CONFIDENCE = Range(0.5, 0.999999, "it is a fraction from 0.5 to 0.999999, such 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ValueAtRisk(Displayed):
+class ValueAtRisk(Displayed, Tabular):
     """A book's loss under the spread moves of each past day. Losses are positive.
 
     With n scenarios, the tail is the worst k = n * (1 - confidence), rounded up. Nothing is interpolated.
@@ -80,6 +81,11 @@ class ValueAtRisk(Displayed):
     unsolved: Indices
     floored: Indices
     warnings: tuple[str, ...]
+
+    def _table(self) -> tuple[Shape, dict[str, object]]:
+        """Each scenario is a row."""
+        counts = {name: getattr(self, name) for name in ("gaps", "unsolved", "floored")}
+        return self.changes.shape, {"date": self.dates, "change": self.changes, **counts}
 
     def _display(self) -> Screen:
         worst = int(np.argmin(self.changes))

@@ -2,14 +2,15 @@
 
 import datetime
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.dates import to_date
-from isda_cds._types import Ints, Real
+from isda_cds._types import Ints, Real, Shape
 from isda_cds.pricing.trades import ResolvedTrades
 from isda_cds.report.display import Displayed, Table
+from isda_cds.report.frames import Tabular
 
 
 class CashFlow(NamedTuple):
@@ -24,10 +25,15 @@ class CashFlow(NamedTuple):
     survival: float  # to the last day that accrues
 
 
-class CashFlows(Displayed, tuple[CashFlow, ...]):
-    """A tuple of `CashFlow` that prints as a table. `pandas.DataFrame(flows)` reads it."""
+class CashFlows(Displayed, Tabular, tuple[CashFlow, ...]):
+    """A tuple of `CashFlow` that prints as a table."""
 
     __slots__ = ()
+
+    def _table(self) -> tuple[Shape, dict[str, Any]]:
+        kinds = ("M8[D]", "M8[D]", "M8[D]", int, float, float, float)
+        rows = np.array(list(self), list(zip(CashFlow._fields, kinds, strict=True)))
+        return rows.shape, {name: rows[name] for name in CashFlow._fields}
 
     def _display(self) -> Table:
         formats = ("", "", "", "", ",.2f", ".8f", ".8f")

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isda_cds._frozen import Frozen, PerRow, Several, Shaped, Single, read_only
+from isda_cds._frozen import PerRow, Several, Shaped, Single, read_only
 from isda_cds._inputs.arrays import Labelled, are_plain, as_array, common_shape, parse_each, shared_index
 from isda_cds._inputs.choices import instance, parse_optional_currency, read_sides
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import code_days, maturities_as_written
+from isda_cds._inputs.dates import TENOR, code_days, maturities_as_written, tenor_text
 from isda_cds._inputs.faults import Fault, shown
 from isda_cds._inputs.labels import check_row_dates, check_row_names
 from isda_cds._inputs.numbers import COUPON, NOTIONAL, read_numbers
@@ -44,7 +44,8 @@ from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.conventions.terms import TERMS, Term
 from isda_cds.curves.hazards import paid_recovery
 from isda_cds.errors import InputError
-from isda_cds.pricing.named_terms import Earliest, check_renaming, terms_from_names
+from isda_cds.pricing.named_terms import Earliest, check_renaming, resolve_names, terms_from_names
+from isda_cds.report.frames import Rows, Terms
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -98,7 +99,7 @@ class _term(PerRow[Single, Several]):
         self.__doc__ = TERMS[name].help
 
 
-class Contract(Frozen, Shaped[Size]):
+class Contract(Terms, Shaped[Size]):
     """One CDS or a book of them. Every argument but `convention` may be an array, and they broadcast.
 
     A contract has no trade date: it is valued on the rate curve's. A bad single value is refused here.
@@ -275,6 +276,21 @@ class Contract(Frozen, Shaped[Size]):
         if name in SCHEDULE_TERMS:
             return as_written(TERMS[name], {}, self._convention._schedule)
         return _DEFAULTS[name]
+
+    def _take(self, rows: Rows) -> "Contract":
+        picked = super()._take(rows)
+        is_index = self._is_index or all(each.index for each in resolve_names(picked._name).levels)
+        return picked._with(_is_index=is_index, _arrays=picked._arrays if rows.shape else {})
+
+    def _columns(self) -> dict[str, Any]:
+        """Return the terms for a frame: those that every contract has, and any others that were given."""
+        names = [
+            name for name in ("name", "red_code", "factor", "fixed_recovery") if f"_{name}" in vars(self)
+        ]
+        columns = {name: getattr(self, name) for name in (*names, *self._own, "side", "notional")}
+        tenors = [tenor_text(int(term) - TENOR) if term >= TENOR else None for term in self._maturity.levels]
+        columns["tenor"] = np.array(tenors, object)[self._maturity.codes] if any(tenors) else None
+        return {name: each for name, each in columns.items() if each is not None}
 
     def _changed(self, changes: Mapping[str, object]) -> "Contract":
         """Return a copy in which some terms are read again."""

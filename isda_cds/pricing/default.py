@@ -1,6 +1,6 @@
 """What changes hands when a name defaults."""
 
-from typing import Generic, overload
+from typing import Any, Generic, overload
 
 import numpy as np
 
@@ -19,20 +19,33 @@ from isda_cds.curves.rate_history import FlatRates
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.trades import ResolvedTrades, from_history
+from isda_cds.report.frames import TupleResult
 
 _FINAL_PRICE = Range(0, 100, "it is the auction's price in percent of par, from 0 to 100")
 _BACKSTOP_DAYS = 60
 
 
-class DefaultSettlement(Record, Generic[Amount]):
-    """Amounts in the contract's currency, positive when the holder receives them."""
-
+class _Settlement(Record, Generic[Amount]):
     protection_payment: Amount  # the loss in cash, or par against the bonds
     accrued_days: Amount  # from the last coupon date through the event date; negative for a rebate
     accrued: Amount  # the coupon for those days, which the buyer pays
     net_amount: Amount  # protection_payment + accrued
     bonds_received: Amount  # face value, under physical delivery; negative for the buyer, who delivers
     remaining: "Contract | None"  # an index with its new factor; None when nothing is left
+
+
+class DefaultSettlement(_Settlement[Amount], TupleResult):
+    """Amounts in the contract's currency, positive when the holder receives them."""
+
+    _FIELDS = _Settlement._fields[:-1]
+    _contract: Contract
+    _event: Whole
+
+    def _terms(self) -> dict[str, Any]:
+        return self._contract._columns() | {
+            "coupon_bp": self._contract.coupon_bp,
+            "event_date": to_dates(self._event),
+        }
 
 
 @overload
@@ -99,7 +112,7 @@ def settle_default(
         )
     raise_first(terms._faults)
     dates = {"event_date": event_date, "trade_date": trade_date, "settlement_date": settlement_date}
-    terms._check_labels({**dates, "final_price": final_price, "weight": weight})
+    labelled = terms._check_labels({**dates, "final_price": final_price, "weight": weight})
     event = read_days("event_date", event_date)
     struck = None if trade_date is None else read_days("trade_date", trade_date)
     settled = None if settlement_date is None else read_days("settlement_date", settlement_date)
@@ -126,7 +139,7 @@ def settle_default(
         net_amount=shaped(shape, payment + accrued),
         bonds_received=shaped(shape, -size if physical else 0.0),
         remaining=_remaining(terms if struck is None else dated, share),
-    )
+    )._holding(_contract=terms, _event=event, _labelled=labelled)
 
 
 def _read_final_price(final_price: NumberOrMany) -> Real:

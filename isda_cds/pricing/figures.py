@@ -2,13 +2,12 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from isda_cds._frozen import (
-    Frozen,
     Shaped,
     count_figure,
     date_figure,
@@ -17,8 +16,9 @@ from isda_cds._frozen import (
     read_only,
     text_figure,
 )
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import failed_rows
+from isda_cds._inputs.faults import Fault, failed_rows
 from isda_cds._inputs.numbers import read_count
 from isda_cds._inputs.status import statuses
 from isda_cds._kernel.groups import GroupDates
@@ -28,8 +28,9 @@ from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.trades import PricingRequest
-from isda_cds.report.display import Displayed
+from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
+from isda_cds.report.display import Columns, Displayed, Table, excerpt
+from isda_cds.report.frames import Labels, Result, Rows, input_labels
 
 if TYPE_CHECKING:
     from isda_cds.pricing.cash_flows import CashFlows
@@ -44,14 +45,40 @@ FIGURES = (
 )
 
 
-class Amounts(Frozen, Displayed, Shaped[Size]):
+class Priced(Result):
+    """A result with a `status`, whose rows may fail one by one."""
+
+    _faults: Sequence[Fault]
+
+    @text_figure
+    def status(self) -> Text:
+        """For each row, "ok" or why it failed."""
+        return statuses(self._faults, self.shape)
+
+    @lazy
+    def _failed(self) -> Truth:
+        return failed_rows(self._faults, self.shape) if self._faults else False
+
+    def _excerpt(self, noun: str, formats: Mapping[str, str]) -> Table:
+        """Tabulate some figures and terms of the first and last rows, with the status if any row failed."""
+        if not self.shape:
+            return Table(f"One {noun}, which failed", ["status"], [[statuses(self._faults, ())]])
+        terms, title = self._terms(), f"{math.prod(self.shape):,} {noun}s"
+        columns: Columns = {"name": (terms["name"], "")} if "name" in terms else {}
+        for name, form in formats.items():
+            columns[name] = terms[name] if name in terms else getattr(self, name), form
+        if self._faults:
+            columns["status"] = statuses(self._faults, self.shape), ""
+            title += f", {np.count_nonzero(self._failed):,} failed"
+        return excerpt(title, self.shape, columns)
+
+
+class Amounts(Priced, Displayed, Shaped[Size]):
     """Each figure is a number for one trade or a read-only array for many, computed when first read.
 
     Amounts are in the contract's currency, and are what the position is worth to its holder: positive
     when the holder pays to enter it. A row that failed has NaN, or NaT or None for a date.
     """
-
-    _FIELDS: ClassVar[tuple[str, ...]]  # of `to_dict`
 
     # Underscore values have any shape that broadcasts to the result's, and anything in failed rows. See `_out`.
     _request: PricingRequest
@@ -72,11 +99,6 @@ class Amounts(Frozen, Displayed, Shaped[Size]):
     def model(self) -> Model:
         """The model that it was priced with."""
         return self._request.trades.model
-
-    @text_figure
-    def status(self) -> Text:
-        """For each row, "ok" or why it failed."""
-        return statuses(self._request.faults, self.shape)
 
     @date_figure
     def trade_date(self) -> datetime.date | Dates:
@@ -172,10 +194,33 @@ class Amounts(Frozen, Displayed, Shaped[Size]):
         """The value of the coupons without accrued; positive for a buyer. Principal is protection less this."""
         return self._out(self._annuity() * (self._size * 1e-4) * self._coupon_bp)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return every figure and the status by name; `pandas.DataFrame(q.to_dict())` tabulates a book."""
-        figures = {field: getattr(self, field) for field in (*self._FIELDS, "status")}
-        return figures if self.shape else figures | {"status": str(figures["status"])}
+    def _terms(self) -> dict[str, Any]:
+        dates = {field: getattr(self, field) for field in ("trade_date", "currency", "maturity", "coupon_bp")}
+        return self.contract._columns() | dates
+
+    def _input_labels(self) -> Sequence[Labels]:
+        return input_labels(self.shape, self._labelled or self.contract._series_index, self._curve_names)
+
+    def _request_for(self, rows: Rows) -> PricingRequest:
+        """Return the request that prices only some rows."""
+        request, trades = self._request, self._request.trades
+        curve = trades.per_row(trades.groups.curve) if len(trades.curves) > 1 else 0
+        curves = rows(Coded(curve, trades.curves))
+        rates = (type(curves.codes) is int and curves.levels and curves.levels[curves.codes]) or curves
+        picked = ResolvedTrades(rows(trades.contract), rates, trades.model, [])
+        return PricingRequest(rows.shape, picked, rows(request.faults), request.raises, request.threads)
+
+    @property
+    def _faults(self) -> list[Fault]:  # type: ignore[override]
+        return self._request.faults
+
+    @property
+    def _raises(self) -> bool:
+        return self._request.raises
+
+    @property
+    def _curve_names(self) -> Text | None:
+        return None
 
     def _annuity(self) -> Real:
         raise NotImplementedError
@@ -186,10 +231,6 @@ class Amounts(Frozen, Displayed, Shaped[Size]):
 
     def _price(self) -> Real:
         return 100 - self._points
-
-    @lazy
-    def _failed(self) -> Truth:
-        return failed_rows(self._request.faults, self.shape) if self._request.faults else False
 
     @lazy
     def _dates(self) -> GroupDates:
@@ -251,7 +292,7 @@ class Amounts(Frozen, Displayed, Shaped[Size]):
 class Figures(Amounts[Size]):
     """The amounts, and what follows from one name's hazard rates and recovery."""
 
-    _FIELDS: ClassVar[tuple[str, ...]] = (*FIGURES, "protection_leg", "premium_leg")
+    _FIELDS: ClassVar[tuple[str, ...]] = (*FIGURES, "protection_leg", "premium_leg", "status")
 
     _recovery: Real
     _spread_bp: Real

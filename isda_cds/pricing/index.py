@@ -23,6 +23,7 @@ from isda_cds._types import (
     Real,
     Record,
     RiskStyle,
+    Shape,
     Size,
     TruthOrMany,
 )
@@ -38,6 +39,7 @@ from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import Quote, quote
 from isda_cds.pricing.risk import Risk
 from isda_cds.pricing.valuation import CurveRisk, Valuation, value
+from isda_cds.report.frames import Rows, TupleResult
 
 _MAX_SCALE = 1e4
 WEIGHT = Range(0, 1, "a weight is a fraction from 0 to 1", True)
@@ -45,11 +47,13 @@ WEIGHT_TOLERANCE = 1e-6
 _FACTOR_ROUNDING = 1e-4
 
 
-class Basis(Record, Generic[Amount]):
-    """The traded index less its intrinsic value, in points upfront and in basis points of spread."""
-
+class _Basis(Record, Generic[Amount]):
     points: Amount
     spread_bp: Amount
+
+
+class Basis(_Basis[Amount], TupleResult):
+    """The traded index less its intrinsic value, in points upfront and in basis points of spread."""
 
 
 class Intrinsic(Quote[Size]):
@@ -59,19 +63,37 @@ class Intrinsic(Quote[Size]):
     """
 
     _rates: RateCurve
+    _members: CreditCurve[Many]
     _shares: Floats
     _constituents: Valuation[Many]
 
     def __init__(
-        self, index: "Contract[Size]", rates: RateCurve, shares: Floats, constituents: Valuation[Many]
+        self,
+        index: "Contract[Size]",
+        rates: RateCurve,
+        members: CreditCurve[Many],
+        shares: Floats,
+        model: Model | None,
     ) -> None:
+        constituents = _value_members(index, rates, members, shares, model)
         points = plain(constituents.points_upfront @ shares[shares > 0])
         quoted = quote(index, rates, points_upfront=points, model=constituents.model)
-        self.__dict__.update(vars(quoted), _rates=rates, _shares=shares, _constituents=constituents)
+        self.__dict__.update(
+            vars(quoted), _rates=rates, _members=members, _shares=shares, _constituents=constituents
+        )
 
     def risk(self, style: RiskStyle = "cdsw") -> "Risk[Size]":
         """Return the changes in principal when every member's quotes move and its curve is solved again."""
         return _IntrinsicRisk(self, style)
+
+    def _take(self, rows: Rows) -> "Intrinsic":
+        return Intrinsic(rows(self.contract), self._rates, self._members, self._shares, self.model)
+
+    def _table(self) -> tuple[Shape, dict[str, Any]]:
+        averages = {
+            name: getattr(self, name) for name in ("average_spread_bp", "duration_weighted_spread_bp")
+        }
+        return self.shape, super()._table()[1] | averages
 
     def _points_under(self, shock: Shock) -> Real:
         return np.asarray(self._weighted(np.asarray(self._constituents._points_under(shock))).sum(axis=-1))
@@ -157,7 +179,8 @@ class Intrinsic(Quote[Size]):
         )
         if spread_bp is not None:
             warn_of_fractions("spread_bp", traded.spread_bp)
-        return Basis(traded.points_upfront - self._points, traded.spread_bp - self._spread_bp)
+        basis = Basis(traded.points_upfront - self._points, traded.spread_bp - self._spread_bp)
+        return basis._holding(_picked_labels=traded._labels or self._labels)
 
 
 class _IntrinsicRisk(Risk[Size]):
@@ -182,7 +205,7 @@ def intrinsic(
         model: if left out, the one that the curves were bootstrapped with.
     """
     shares = read_weights(index, members, weights, defaulted)
-    return Intrinsic(index, rates, shares, _value_members(index, rates, members, shares, model))
+    return Intrinsic(index, rates, members, shares, model)
 
 
 class BasisScale(Record, Generic[Amount]):

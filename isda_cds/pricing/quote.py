@@ -44,6 +44,7 @@ from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures, Row
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades, RowRates, choose_rates
 from isda_cds.report.display import Screen, Table
+from isda_cds.report.frames import Rows
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -122,6 +123,9 @@ class Quote(Figures[Size]):
         from isda_cds.pricing.risk import Risk
 
         return Risk(self, style)
+
+    def _take(self, rows: Rows) -> "Quote":
+        return Quote(self._request_for(rows), self._field, rows(self._given), rows(self._recovery))
 
     def _display(self) -> Screen | Table:
         from isda_cds.pricing.screen import display
@@ -317,6 +321,7 @@ def quote(
     if shape or days or currencies or not type(given) is type(recoveries) is float:
         codes = {"trade_date": days and days.codes, "currency": currencies and currencies.codes}
         shape = contract._shape_with({field: given, "recovery": recoveries, **codes})
+    labelled = None
     if shape:
         inputs = {field: value, "recovery": recovery, "trade_date": trade_date, "currency": currency}
         labelled = contract._check_labels(inputs)
@@ -338,9 +343,9 @@ def quote(
     trades = ResolvedTrades(contract, curves, STANDARD_MODEL if model is None else read_model(model), faults)
     if faults and raises:
         raise faults[0].as_error()
-    return Quote(
-        PricingRequest(shape, trades, faults, raises, read_threads(threads)), field, given, recoveries
-    )
+    request = PricingRequest(shape, trades, faults, raises, read_threads(threads))
+    result: Quote = Quote(request, field, given, recoveries)
+    return result._labelled_by(labelled) if labelled else result
 
 
 def _which_quote(

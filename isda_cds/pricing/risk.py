@@ -1,27 +1,26 @@
 """Changes in principal under small moves of the market, each from a full revaluation."""
 
-import contextlib
-import math
 from collections.abc import Sequence
-from typing import get_args
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, Shaped, number_figure
+from isda_cds._frozen import Shaped, number_figure
 from isda_cds._inputs.arrays import has_nan
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.faults import Fault, report
-from isda_cds._types import Real, RiskStyle, Size
+from isda_cds._types import Real, RiskStyle, Shape, Size
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import NoSolutionError
 from isda_cds.pricing.figures import Figures
-from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt
+from isda_cds.report.display import Columns, Displayed, Lines, Screen, Table, cell, excerpt
+from isda_cds.report.frames import Labels, Result, Rows
 
 _LABELS = {
-    "spread_dv01": "Spread DV01",
-    "cs10": "CS10",
-    "ir_dv01": "IR DV01",
-    "recovery_risk": "Recovery risk (1%)",
+    "spread_dv01": ("Spread DV01", ",.2f"),
+    "cs10": ("CS10", ",.2f"),
+    "ir_dv01": ("IR DV01", ",.2f"),
+    "recovery_risk": ("Recovery risk (1%)", ",.2f"),
 }
 _BUMPS = {
     "spread_dv01": Bump(Shock(spread_bp=1)),
@@ -33,9 +32,56 @@ RISKS = tuple(_LABELS)
 STYLES: tuple[RiskStyle, ...] = get_args(RiskStyle)
 
 
-class Risk(Frozen, Displayed, Shaped[Size]):
+class Risks(Result, Displayed, Shaped[Size]):
+    """What the risks of every product share: their rows, their frame and how they print."""
+
+    _LABELS: ClassVar[dict[str, tuple[str, str]]]  # each risk's label and format on a screen
+    _priced: Any
+
+    @property
+    def shape(self) -> Shape:
+        """() for one trade, else the shape of every figure."""
+        return self._priced.shape  # type: ignore[no-any-return]
+
+    def to_dict(self) -> dict[str, Real]:
+        """Return by name the risks that have one value for each row."""
+        return {name: getattr(self, name) for name in self._LABELS}
+
+    @property
+    def _title(self) -> str:
+        return "Change in principal"
+
+    def _figure(self, name: str) -> Real:
+        """Return a risk with NaN where its bump has no solution, so that printing never fails."""
+        raise NotImplementedError
+
+    def _more_columns(self) -> dict[str, Real]:
+        return {}
+
+    def _table(self) -> tuple[Shape, dict[str, Any]]:
+        figures = self.to_dict() | self._more_columns()
+        return self.shape, self._priced._terms() | figures | {"status": self._priced.status}
+
+    def _input_labels(self) -> Sequence[Labels]:
+        return self._priced._labels  # type: ignore[no-any-return]
+
+    def _take(self, rows: Rows) -> "Risks":
+        return self._with(_priced=self._priced._take(rows))
+
+    def _lines(self) -> Lines:
+        return [(label, cell(self._figure(name), form)) for name, (label, form) in self._LABELS.items()]
+
+    def _display(self) -> Screen | Table:
+        if not self.shape:
+            return Screen(self._title, {"Risk": self._lines()})
+        columns: Columns = {name: (self._figure(name), form) for name, (_, form) in self._LABELS.items()}
+        return excerpt(self._title, self.shape, columns)
+
+
+class Risk(Risks[Size]):
     """Changes in the holder's principal, in the contract's currency. Spreads are held while others move."""
 
+    _LABELS = _LABELS
     _NO_SOLUTION = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
 
     _priced: Figures
@@ -74,7 +120,7 @@ class Risk(Frozen, Displayed, Shaped[Size]):
         if unread := [field for field in RISKS if field not in vars(self)]:
             changes = self._changes([_BUMPS[field] for field in unread])
             vars(self).update(zip(unread, map(self._amount, unread, changes), strict=True))
-        return {field: getattr(self, field) for field in RISKS}
+        return super().to_dict()
 
     def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
         """The bumps are CDSW's. The forward style uses only their upward moves."""
@@ -85,28 +131,14 @@ class Risk(Frozen, Displayed, Shaped[Size]):
 
     def _amount(self, field: str, change: Real) -> Real:
         priced = self._priced
-        if priced._request.raises and has_nan(change):
+        if priced._raises and has_nan(change):
             reason = f"cannot be computed: {self._NO_SOLUTION}, or pass errors='nan'"
             report(None, Fault(field, np.isnan(change), str, (reason,), NoSolutionError))
         return priced._out(change)
 
-    def _display(self) -> Screen | Table:
-        title = f"Change in principal, {self.style} style"
-        if shape := self._priced.shape:
-            return excerpt(
-                title, shape, {field: (each, ",.2f") for field, each in available_risks(self).items()}
-            )
-        return Screen(title, {"Risk": risk_lines(self)})
+    def _figure(self, name: str) -> Real:
+        return self._priced._out(self._changes([_BUMPS[name]])[0])
 
-
-def available_risks(risk: Risk) -> dict[str, Real]:
-    """Return the risks with NaN for one whose bump has no solution, so that printing never fails."""
-    risks: dict[str, Real] = dict.fromkeys(RISKS, math.nan)
-    for field in RISKS:
-        with contextlib.suppress(NoSolutionError):
-            risks[field] = getattr(risk, field)
-    return risks
-
-
-def risk_lines(risk: Risk) -> Lines:
-    return [(_LABELS[field], cell(amount, ",.2f")) for field, amount in available_risks(risk).items()]
+    @property
+    def _title(self) -> str:
+        return f"Change in principal, {self.style} style"

@@ -1,7 +1,7 @@
 """A book revalued in full under a grid of shocks."""
 
 import math
-from typing import Generic, overload
+from typing import Any, Generic, overload
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._limits import MAX_SCENARIOS, MAX_SPREAD_BP
-from isda_cds._types import Amount, Floats, Indices, Number, NumberOrMany, Real, Record
+from isda_cds._types import Amount, Floats, Indices, Number, NumberOrMany, Real, Record, Shape
 from isda_cds.curves.credit_quotes import Shock
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.index import Intrinsic
 from isda_cds.pricing.quote import Quote
 from isda_cds.pricing.valuation import Valuation
+from isda_cds.report.frames import Rows, TupleResult
 
 # Scenarios on one rate curve are priced together, up to this many rows, so that they share their fits.
 _ROWS_AT_ONCE = 250_000
@@ -38,7 +39,7 @@ class _Totals(Record, Generic[Amount]):
     skipped: int  # rows that had failed before any shock, and are in no total
 
 
-class Scenarios(_Totals[Amount]):
+class Scenarios(_Totals[Amount], TupleResult):
     """The book's totals, with an axis for each shock that was given as a list, in the order of `axes`."""
 
     _floored: Indices  # not a field of the tuple, which programs unpack into four
@@ -47,6 +48,15 @@ class Scenarios(_Totals[Amount]):
     def floored(self) -> int | Indices:
         """For each scenario, how many curves needed a negative hazard rate and were floored at 0."""
         return self._floored if self._floored.ndim else int(self._floored)
+
+    def _table(self) -> tuple[Shape, dict[str, Any]]:
+        """Each scenario is a row, with its shocks as columns."""
+        shocks = dict(zip(self.axes, np.meshgrid(*self.axes.values(), indexing="ij"), strict=True))
+        figures = {"principal": self.principal, "change": self.change, "floored": self.floored}
+        return (math.prod(self.shape),), {name: np.ravel(each) for name, each in (shocks | figures).items()}
+
+    def _take(self, rows: Rows) -> "Scenarios[Any]":
+        raise InputError("scenarios are a grid; pick rows from to_pandas(), or index `change`", field="index")
 
 
 @overload
@@ -148,8 +158,7 @@ def scenarios(
     result = Scenarios(
         plain(read_only(principal)), plain(read_only(change)), axes, int(good.size - good.sum())
     )
-    result._floored = read_only(np.moveaxis(floored.reshape(by_rate), 0, 2).reshape(shape))
-    return result
+    return result._holding(_floored=read_only(np.moveaxis(floored.reshape(by_rate), 0, 2).reshape(shape)))
 
 
 def _revalued(priced: Figures, shock: Shock) -> tuple[Real, int]:

@@ -1,9 +1,5 @@
 """What a result shows when it is printed: a screen like CDSW's for one trade, a short table for many."""
 
-import math
-
-import numpy as np
-
 from isda_cds._inputs.dates import to_date
 from isda_cds._types import One, RiskStyle
 from isda_cds.conventions.model import STANDARD_MODEL
@@ -11,9 +7,8 @@ from isda_cds.conventions.own_terms import SCHEDULE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Amounts, Figures
-from isda_cds.pricing.risk import risk_lines
 from isda_cds.pricing.trades import ResolvedTrades
-from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
+from isda_cds.report.display import Lines, Screen, Table, cell
 
 _COLUMNS = {
     "maturity": "",
@@ -27,12 +22,10 @@ _COLUMNS = {
 
 
 def display(result: Figures, style: RiskStyle = "cdsw") -> Screen | Table:
-    if result.shape:
-        return _table(result)
-    if result._request.faults:
-        return Table(f"{type(result).__name__} that failed", ["status"], [[result.status]])
+    if result.shape or result._faults:
+        return result._excerpt("trade", _COLUMNS)
     risks = [
-        *risk_lines(result.risk(style)),
+        *result.risk(style)._lines(),
         ("Default exposure", cell(result.default_exposure, ",.0f")),
         ("Risky annuity", cell(result.risky_annuity, ".6f")),
     ]
@@ -40,17 +33,6 @@ def display(result: Figures, style: RiskStyle = "cdsw") -> Screen | Table:
     sections["Risk" if style == "cdsw" else "Risk (forward)"] = risks
     curve = result._request.trades.curves[0]
     return Screen(_title(result), sections, curve.caveat if curve else "")
-
-
-def _table(result: Figures) -> Table:
-    names = result._request.trades.contract.name
-    columns: Columns = {} if names is None else {"name": (names, "")}
-    columns |= {field: (getattr(result, field), pattern) for field, pattern in _COLUMNS.items()}
-    title = f"{type(result).__name__} of {math.prod(result.shape):,} trades"
-    if result._request.faults:
-        columns["status"] = result.status, ""
-        title += f", {np.count_nonzero(result._failed):,} failed"
-    return excerpt(title, result.shape, columns)
 
 
 def contract_label(trades: ResolvedTrades) -> str:

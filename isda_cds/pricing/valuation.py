@@ -37,6 +37,7 @@ from isda_cds.curves.credit_quotes import Bump, CreditQuotes, DistinctQuotes, Sh
 from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
+from isda_cds.pricing.buckets import by_pillar_tenor, by_rate_tenor
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import FIGURES, Figures, Row
 from isda_cds.pricing.pairs import MovedMarket, Pairs
@@ -44,6 +45,7 @@ from isda_cds.pricing.risk import Risk
 from isda_cds.pricing.screen import display
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
 from isda_cds.report.display import Screen, Table
+from isda_cds.report.frames import Rows
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -52,7 +54,7 @@ if TYPE_CHECKING:
 class Valuation(Figures[Size]):
     """Contracts priced on credit curves: the figures of a quote, and the par spread. `value` makes it."""
 
-    _FIELDS = (*FIGURES, "par_spread_bp", "protection_leg", "premium_leg")
+    _FIELDS = (*FIGURES, "par_spread_bp", "protection_leg", "premium_leg", "status")
 
     _rates: RateCurve
     _credit: CreditCurve
@@ -90,6 +92,14 @@ class Valuation(Figures[Size]):
     def risk(self, style: RiskStyle = "cdsw") -> "CurveRisk[Size]":
         """Return the changes in principal when the curve's quotes move and it is solved again."""
         return CurveRisk(self, style)
+
+    def _take(self, rows: Rows) -> "Valuation":
+        fixed = rows(self._recovery) if self._recovery_is_fixed else None
+        return Valuation(self._request_for(rows), rows(self._rates), rows(self._credit), fixed)
+
+    @property
+    def _curve_names(self) -> Text | None:
+        return self._credit._names
 
     def _display(self) -> Screen | Table:
         return display(self)
@@ -258,6 +268,15 @@ class CurveRisk(Risk[Size]):
         exposure: Real = self._priced.default_exposure
         return exposure
 
+    def _more_columns(self) -> dict[str, Real]:
+        spreads = by_pillar_tenor(self._priced._credit, self.spread_bucket_dates, self.spread_dv01_buckets)
+        rates = by_rate_tenor(self._priced._rates, self.ir_dv01_buckets)
+        return {
+            "jump_to_default": self.jump_to_default,
+            **{f"spread_dv01_{tenor}": each for tenor, each in spreads.items()},
+            **{f"ir_dv01_{tenor}": each for tenor, each in rates.items()},
+        }
+
     def _stack(self, field: str, bumps: list[Bump]) -> Floats:
         changes = self._changes(bumps)
         return read_only(np.stack([self._amount(field, change) for change in changes], axis=-1))
@@ -314,9 +333,10 @@ def value(
     raises, faults = must_raise(errors), [*contract._faults]
     threads = read_threads(threads)
     fixed = None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
-    shape = contract._shape
+    shape, labelled = contract._shape, None
     if shape or credit.shape or type(fixed) is np.ndarray:
-        check_names(contract._check_labels({"recovery": recovery}), "the curves are", credit._names)
+        labelled = contract._check_labels({"recovery": recovery})
+        check_names(labelled, "the curves are", credit._names)
         _check_pairs(contract._name, credit._names)
         shape = contract._shape_with({"credit": credit._hazards.name, "recovery": fixed})
     if contract._recovery is not None:
@@ -325,7 +345,9 @@ def value(
         why = "is given, but the contract has a fixed_recovery of {:.12g}; keep one"
         report(faults, Fault("recovery", ~np.isnan(own), why, (own,)))
     trades = ResolvedTrades(contract, rates, credit._model if model is None else read_model(model), faults)
-    return Valuation(PricingRequest(shape, trades, faults, raises, threads), rates, credit, fixed)
+    return Valuation(
+        PricingRequest(shape, trades, faults, raises, threads), rates, credit, fixed
+    )._labelled_by(labelled)
 
 
 def _check_pairs(contracts: Text | None, curves: Text | None) -> None:

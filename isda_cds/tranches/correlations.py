@@ -15,7 +15,7 @@ from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import POINTS, read_numbers
 from isda_cds._kernel.pools import MAX_CORRELATION
-from isda_cds._types import Floats, Many, Number, NumberOrMany, One, Real
+from isda_cds._types import Floats, Many, Number, NumberOrMany, One, Real, Shape
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.hazards import points_upfront as points_of
@@ -23,6 +23,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.roots import find_roots
 from isda_cds.errors import InputError, InputWarning, NoSolutionError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
+from isda_cds.report.frames import Tabular
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.payoffs import Layers
 from isda_cds.tranches.pool import Pool, Settings, read_pool, tranche_market
@@ -42,7 +43,7 @@ _BESIDE = 1e-5
 _GOLDEN_SECTION = (3 - 5**0.5) / 2
 
 
-class BaseCorrelations(Frozen, Displayed):
+class BaseCorrelations(Frozen, Displayed, Tabular):
     """A correlation for each strike: linear between those given, and flat outside them.
 
     `base_correlations` makes it from quotes. Pass it to `value_tranche` as `base_correlation`.
@@ -97,11 +98,15 @@ class BaseCorrelations(Frozen, Displayed):
     def _at(self, strike: Real) -> Real:
         return plain(np.interp(strike, self._detach, self._correlation))
 
+    def _table(self) -> tuple[Shape, dict[str, Floats]]:
+        errors = {} if self._quote_errors is None else {"quote_error": self._quote_errors}
+        return self._detach.shape, {"detach": self._detach, "correlation": self._correlation, **errors}
+
     def _display(self) -> Table:
-        columns: Columns = {"detach": (self._detach, "g"), "correlation": (self._correlation, ".6f")}
-        if self._quote_errors is not None:
-            columns["quote_error"] = self._quote_errors, ".4f"
-        return excerpt("Base correlations", self._detach.shape, columns, most=20)
+        shape, figures = self._table()
+        formats = {"detach": "g", "correlation": ".6f", "quote_error": ".4f"}
+        columns: Columns = {name: (each, formats[name]) for name, each in figures.items()}
+        return excerpt("Base correlations", shape, columns, most=20)
 
 
 class _QuotedTranche(NamedTuple):

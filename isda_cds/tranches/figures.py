@@ -1,12 +1,12 @@
 """The figures and the risks that tranches and baskets have in common."""
 
 from collections.abc import Sequence
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._frozen import Frozen, Shaped, lazy, number_figure, read_only
+from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.faults import Fault, failed_rows, report
 from isda_cds._inputs.numbers import COUPON, read_number
 from isda_cds._kernel.columns import encode
@@ -25,11 +25,12 @@ from isda_cds._types import (
 from isda_cds.curves.hazards import Legs, par_spread_bp, points_upfront
 from isda_cds.errors import NoSolutionError
 from isda_cds.pricing.figures import Amounts
+from isda_cds.pricing.risk import Risks
 from isda_cds.pricing.trades import PricingRequest
-from isda_cds.report.display import Displayed, Lines, Screen, Table, cell, excerpt
+from isda_cds.report.frames import Rows
 from isda_cds.tranches.copula import Copula
 from isda_cds.tranches.payoffs import MemberPaths, Paths, Payoff
-from isda_cds.tranches.pool import PoolMarket, Widened
+from isda_cds.tranches.pool import PoolMarket, Settings, Widened, open_market
 
 Kind = TypeVar("Kind", bound=Payoff, covariant=True)
 _ARBITRAGE = 1e-6
@@ -101,6 +102,12 @@ class PoolValue(Amounts[Size], Generic[Kind, Size]):
         contract = self._request.trades.contract
         return contract._side * self._out(contract._notional) * self._outstanding
 
+    def _market_for(self, rows: Rows) -> PoolMarket:
+        """Return the market that prices only some rows."""
+        request = self._request
+        settings = Settings(self.model, "raise" if request.raises else "nan", request.threads)
+        return open_market(rows(self.contract), self._market.pool, rows.shape, rows(request.faults), settings)
+
     def _annuity(self) -> Real:
         return self._legs.annuity
 
@@ -144,12 +151,13 @@ class PoolValue(Amounts[Size], Generic[Kind, Size]):
         return TrancheRisk(self, coupon_bp)
 
 
-class TrancheRisk(Frozen, Displayed, Shaped[Size]):
+class TrancheRisk(Risks[Size]):
     """The risks of tranches or baskets: changes in the holder's principal, with the correlations held.
 
     Fields named `member_` have the members on their last axis, with 0 for those that have no weight.
     """
 
+    _LABELS = LABELS
     _priced: "PoolValue[Payoff, Any]"
     _market: PoolMarket
     _index_coupon_bp: Real
@@ -186,27 +194,16 @@ class TrancheRisk(Frozen, Displayed, Shaped[Size]):
         """The holder's gain if that member defaulted now: the payment, and the change in principal. No accrued."""
         return self._member_jump_to_default()
 
-    def to_dict(self) -> dict[str, Real]:
-        """Return by name the risks that have one value for each row."""
-        return {name: getattr(self, name) for name in LABELS}
+    def _take(self, rows: Rows) -> "TrancheRisk":
+        return TrancheRisk(rows(self._priced), rows(self._index_coupon_bp))
 
     def _check_solved(self, field: str) -> None:
         if self._priced._request.raises and self._unsolved.any():
             member = self._market.pool.label(int(np.argwhere(self._unsolved)[0, -1]))
             report(None, Fault(field, self._unsolved.any(axis=-1), _no_curve, (member,), NoSolutionError))
 
-    def _display(self) -> Screen | Table:
-        title = "Change in principal"
-        if shape := self._priced._request.shape:
-            return excerpt(
-                title,
-                shape,
-                {name: (getattr(self, f"_{name}")(), form) for name, (_, form) in LABELS.items()},
-            )
-        return Screen(title, {"Risk": self._lines()})
-
-    def _lines(self) -> Lines:
-        return [(label, cell(getattr(self, f"_{name}")(), form)) for name, (label, form) in LABELS.items()]
+    def _figure(self, name: str) -> Real:
+        return cast(Real, getattr(self, f"_{name}")())
 
     # Unlike the public figures, the methods below give NaN where a bumped curve has no solution.
 

@@ -1,20 +1,18 @@
 """What priced tranches and baskets show when they are printed or plotted."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from isda_cds._inputs.dates import to_date
-from isda_cds._inputs.status import statuses
 from isda_cds._types import Floats
 from isda_cds.errors import InputError
 from isda_cds.pricing.screen import amount_lines, contract_label, deal_lines, rates_line
-from isda_cds.report.display import Columns, Lines, Screen, Table, cell, excerpt
+from isda_cds.report.display import Lines, Screen, cell
 from isda_cds.report.plots import TranchePicture
 from isda_cds.tranches.copula import Copula
 from isda_cds.tranches.figures import PoolValue, TrancheRisk
-from isda_cds.tranches.payoffs import Layers, Payoff
+from isda_cds.tranches.payoffs import Layers
 from isda_cds.tranches.tranche import Tranche
 
 ARBITRAGE = (
@@ -42,26 +40,6 @@ def pool_screen(risks: "TrancheRisk[Any]", what: str, own: Lines, note: str) -> 
     }
     title = f"{contract_label(priced._request.trades)} {what}, one-factor Gaussian copula".strip()
     return Screen(title, sections, f"{note} {pool.rates.caveat}".strip())
-
-
-def pool_table(priced: "PoolValue[Payoff, Any]", what: str, first: Columns, last: Columns) -> Table:
-    shape, faults = priced._request.shape, priced._request.faults
-    if not shape:
-        return Table(f"A {what[:-1]} that failed", ["status"], [[str(statuses(faults, ()))]])
-    columns: Columns = {
-        **first,
-        "coupon_bp": (priced._coupon_bp, "g"),
-        "points_upfront": (priced._out(priced._points), ".6f"),
-        "par_spread_bp": (priced._out(priced._spread_bp), ".4f"),
-        "expected_loss": (priced._out(priced._expected_loss()), ".6f"),
-        "cash_amount": (priced._out(priced._cash_amount), ",.0f"),
-        **last,
-    }
-    title = f"{math.prod(shape):,} {what}"
-    if faults:
-        columns["status"] = statuses(faults, shape), ""
-        title += f", {np.count_nonzero(priced._failed):,} failed"
-    return excerpt(title, shape, columns)
 
 
 def picture_of(priced: "PoolValue[Layers, Any]", tranche: Tranche) -> TranchePicture:

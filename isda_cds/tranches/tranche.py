@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, Shaped, number_figure
+from isda_cds._frozen import Shaped, number_figure
 from isda_cds._inputs.arrays import Labelled, shaped
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
@@ -13,6 +13,7 @@ from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._types import Many, Number, NumberOrMany, One, Real, Shape, Size
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
+from isda_cds.report.frames import Terms
 
 if TYPE_CHECKING:
     OneOrList: TypeAlias = "Tranche | list[Tranche] | tuple[Tranche, ...]"
@@ -25,7 +26,7 @@ _MAY_DIFFER = ("coupon_bp", "notional", "side")  # between the contracts of a li
 _A_TRANCHE = "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)"
 
 
-class Tranche(Frozen, Shaped[Size]):
+class Tranche(Terms, Shaped[Size]):
     """Protection on a pool's losses between two strikes. Every term may be an array, and they broadcast.
 
     Args:

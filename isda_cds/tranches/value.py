@@ -26,14 +26,15 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.valuation import _Settings
-from isda_cds.report.display import Columns, Screen, Table, cell
+from isda_cds.report.display import Screen, Table, cell
+from isda_cds.report.frames import Rows
 from isda_cds.report.plots import plot_tranches
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.correlations import BaseCorrelations
 from isda_cds.tranches.figures import PoolValue, TrancheRisk, distinct_rows
 from isda_cds.tranches.payoffs import Layers, NthDefaults
 from isda_cds.tranches.pool import PoolMarket, Settings, open_market, read_pool, tranche_market
-from isda_cds.tranches.screen import ARBITRAGE, picture_of, pool_screen, pool_table
+from isda_cds.tranches.screen import ARBITRAGE, picture_of, pool_screen
 from isda_cds.tranches.tranche import Tranche, check_pool_contract, read_tranche, strikes_label
 
 if TYPE_CHECKING:
@@ -50,6 +51,13 @@ _FIGURES = (
     *("par_spread_bp", "points_upfront", "price", "principal", "accrued_days", "accrued", "cash_amount"),
     *("market_value", "risky_annuity", "pv01", "protection_leg", "premium_leg", "expected_loss"),
 )
+_FORMATS = {
+    "coupon_bp": "g",
+    "points_upfront": ".6f",
+    "par_spread_bp": ".4f",
+    "expected_loss": ".6f",
+    "cash_amount": ",.0f",
+}
 
 
 class TrancheValue(PoolValue[Layers, Size]):
@@ -61,7 +69,7 @@ class TrancheValue(PoolValue[Layers, Size]):
 
     _FIELDS = (
         *("attach", "detach", *_FIGURES),
-        *("factor", "attach_correlation", "detach_correlation", "arbitrage"),
+        *("factor", "attach_correlation", "detach_correlation", "arbitrage", "status"),
     )
 
     _tranche: Tranche
@@ -115,6 +123,12 @@ class TrancheValue(PoolValue[Layers, Size]):
         """Draw the correlations by strike and the pool's loss at each, save that if given a path, and return it."""
         return plot_tranches(picture_of(self, self._tranche), path)
 
+    def _terms(self) -> dict[str, "Any"]:
+        return super()._terms() | {"attach": self.attach, "detach": self.detach}
+
+    def _take(self, rows: Rows) -> "TrancheValue":
+        return TrancheValue(self._market_for(rows), *rows((self._tranche, self._at_attach, self._at_detach)))
+
     def _display(self) -> Screen | Table:
         return display_tranche(self)
 
@@ -125,7 +139,7 @@ class BasketValue(PoolValue[NthDefaults, Size]):
     Amounts are positive when the holder pays, as a quote's are.
     """
 
-    _FIELDS = (*_FIGURES, "default_probability")
+    _FIELDS = (*_FIGURES, "default_probability", "status")
 
     _n: Real
     _correlation: Real
@@ -140,6 +154,12 @@ class BasketValue(PoolValue[NthDefaults, Size]):
     def default_probability(self) -> Real:
         """The probability of n defaults or more by the maturity, as a fraction."""
         return self._out(self._per_row(1 - self._paths.left[:, -1]))
+
+    def _terms(self) -> dict[str, "Any"]:
+        return super()._terms() | {"n": self._n, "correlation": self._correlation}
+
+    def _take(self, rows: Rows) -> "BasketValue":
+        return BasketValue(self._market_for(rows), rows(self._n), rows(self._correlation))
 
     def _display(self) -> Screen | Table:
         return _display_basket(self)
@@ -194,6 +214,7 @@ def value_tranche(
     pool = read_pool(rates, members, tranche.contract, weights)
     field, given = exactly_one({"correlation": correlation, "base_correlation": base_correlation})
     faults: list[Fault] = []
+    labelled = tranche._series_index
     if isinstance(given, BaseCorrelations):
         if field == "correlation":
             raise InputError(
@@ -203,11 +224,11 @@ def value_tranche(
     else:
         named = {field: given} if field == "correlation" else _pair(given)
         tranche.contract._check_labels(named)
-        shared_index(named, tranche._series_index)
+        labelled = shared_index(named, labelled)
         at_strikes = {name: read_numbers(name, each, CORRELATION, faults) for name, each in named.items()}
     market = tranche_market(tranche, pool, at_strikes, faults, Settings(model, errors, threads))
     correlations = list(at_strikes.values())
-    return TrancheValue(market, tranche, correlations[0], correlations[-1])
+    return TrancheValue(market, tranche, correlations[0], correlations[-1])._labelled_by(labelled)
 
 
 def _pair(given: object) -> dict[str, object]:
@@ -264,7 +285,7 @@ def value_basket(
     """
     contract = read_contract("contract", contract)
     pool = read_pool(rates, members, contract)
-    contract._check_labels({"n": n, "correlation": correlation})
+    labelled = contract._check_labels({"n": n, "correlation": correlation})
     faults = list(contract._faults)
     check_pool_contract(contract, "give the basket's own notional", faults)
     ranks = Range(1, pool.given, f"it must be a whole number from 1 to the number of members, {pool.given:,}")
@@ -273,15 +294,14 @@ def value_basket(
     correlations = read_numbers("correlation", correlation, CORRELATION, faults)
     shape = contract._shape_with({"n": rank, "correlation": correlations})
     market = open_market(contract, pool, shape, faults, Settings(model, errors, threads))
-    return BasketValue(market, rank, correlations)
+    return BasketValue(market, rank, correlations)._labelled_by(labelled)
 
 
 def display_tranche(priced: "TrancheValue[Any]", index_coupon_bp: Real | None = None) -> Screen | Table:
     tranche = priced._tranche
     if priced._request.shape or priced._request.faults:
-        first: Columns = {"attach": (tranche._attach, "g"), "detach": (tranche._detach, "g")}
-        flags = priced._arbitrage()
-        return pool_table(priced, "tranches", first, {"arbitrage": (flags, "")} if np.any(flags) else {})
+        flags = {"arbitrage": ""} if np.any(priced.arbitrage) else {}
+        return priced._excerpt("tranche", {"attach": "g", "detach": "g", **_FORMATS, **flags})
     own = [("Correlation", f"{priced._at_detach:.6g}")]
     if priced._at_attach != priced._at_detach:
         own = [("Base correlations", f"{priced._at_attach:.6g}, {priced._at_detach:.6g}")]
@@ -299,9 +319,7 @@ def display_tranche(priced: "TrancheValue[Any]", index_coupon_bp: Real | None = 
 
 def _display_basket(priced: "BasketValue[Any]") -> Screen | Table:
     if priced._request.shape or priced._request.faults:
-        return pool_table(
-            priced, "baskets", {"n": (priced._n, "g"), "correlation": (priced._correlation, "g")}, {}
-        )
+        return priced._excerpt("basket", {"n": "g", "correlation": "g", **_FORMATS})
     own = [
         ("Correlation", f"{priced._correlation:.6g}"),
         ("Default probability", cell(float(priced.default_probability), ".4f")),

@@ -1,3 +1,4 @@
+import itertools
 import math
 from datetime import date
 
@@ -107,3 +108,105 @@ def test_a_price_that_two_hazard_rates_give_implies_the_lower(hazard):
     price = 100 * decay + 40 * hazard / (rate + hazard) * (1 - decay)
     bond = cds.Bond(np.datetime64("2024-06-14") + np.timedelta64(7300, "D"))
     assert cds.quote_bond(bond, rates, dirty_price=price).hazard_rate == pytest.approx(hazard, abs=1e-12)
+
+
+MATURITIES, COUPONS = [date(2019, 2, 23), date(2016, 8, 23), date(2027, 2, 23)], [0.0572, 0.0, 0.059]
+ISSUER = cds.Bond(MATURITIES, COUPONS)
+
+
+def plain_dirty_price(maturity, coupon, hazards, recovery):
+    """Price one of the issuer's bonds on a curve with a node at each maturity, by tests/plain.py."""
+    trade, nodes = RATES.trade_date, [RATES.trade_date, *sorted(MATURITIES)]
+    years = [(b - a).days / 365 for a, b in itertools.pairwise(nodes)]
+    log_q = plain.log_linear(nodes, [0, *np.cumsum(-np.multiply(hazards, years))])
+    rate_nodes, log_d = plain.discounting(RATES)
+    protection, _ = plain.legs(trade, [(trade, maturity, maturity)], log_d, log_q, rate_nodes + nodes, lag=0)
+    days = [
+        day
+        for year in range(2014, 2028)
+        for month in (2, 8)
+        if trade < (day := date(year, month, 23)) <= maturity
+    ]
+    values = [math.exp(log_d(day) + log_q(day)) for day in days]
+    return 100 * (coupon / 2 * sum(values) + values[-1] + recovery * protection)
+
+
+@pytest.mark.parametrize("hazards", [[0.01, 0.03, 0.05], [0.6, 0.2, 0.1], [0.02, 0, 0.04]])
+def test_a_curve_from_bonds_is_the_one_that_priced_them(hazards):
+    dirty = [plain_dirty_price(*terms, hazards, 0.3) for terms in zip(MATURITIES, COUPONS, strict=True)]
+    clean = np.subtract(dirty, np.multiply(COUPONS, 100 * 121 / 360))
+    for given in ({"dirty_price": dirty}, {"clean_price": clean}):
+        curve = cds.bootstrap_bonds(RATES, ISSUER, recovery=0.3, **given)
+        assert curve.dates.tolist() == sorted(MATURITIES)
+        assert curve.hazard_rate(curve.dates) == pytest.approx(hazards, abs=1e-10)
+        assert cds.value_bond(ISSUER, RATES, curve).dirty_price == pytest.approx(dirty, abs=1e-9)
+
+
+@pytest.mark.parametrize(("price", "bound"), [(150, "highest"), (30, "lowest")])
+def test_a_price_that_no_curve_gives_names_the_bond_and_a_bound_that_works(price, bound):
+    with pytest.raises(cds.NoSolutionError, match=rf"price\[2\].*5.9% bond of 2027-02-23.*{bound}") as error:
+        cds.bootstrap_bonds(RATES, ISSUER, clean_price=[112, 97, price])
+    cds.bootstrap_bonds(RATES, ISSUER, clean_price=[112, 97, float(str(error.value).split()[-1])])
+
+
+def test_two_bonds_with_one_maturity_are_refused():
+    with pytest.raises(cds.InputError, match=r"maturity\[0\] and maturity\[1\] are both 2019-02-23"):
+        cds.bootstrap_bonds(RATES, cds.Bond("2019-02-23", [0.05, 0.06]), clean_price=[108, 112])
+
+
+def test_bad_rows_are_nan_and_the_rest_are_priced():
+    bonds = cds.Bond(
+        ["2019-02-23", "2014-01-01", None, "2019-02-23", "2019-02-23"], [0.0572] * 3 + [5, 0.0572]
+    )
+    quoted = cds.quote_bond(bonds, RATES, clean_price=[112, 100, 100, 100, 130], errors="nan")
+    curves = cds.bootstrap(RATES, ["5Y"], spread_bp=[[160]] * 4 + [[-1]], errors="nan")
+    valued = cds.value_bond(bonds, RATES, curves, errors="nan")
+    alone = cds.quote_bond(ALCOA, RATES, clean_price=112), cds.value_bond(ALCOA, RATES, curves[0])
+    for result, one, last in zip((quoted, valued), alone, ("reachable", "no curve"), strict=True):
+        for status, word in zip(result.status, ("ok", "matured", "missing", "fraction", last), strict=True):
+            assert word in status
+        risks = result.risk().to_pandas().filter(regex="dv01|cs10|risk|jump")
+        assert np.isnan(result.dirty_price[1:]).all()
+        assert risks[1:].isna().all(axis=None)
+        assert risks[:1].to_numpy() == pytest.approx(
+            one.risk().to_pandas()[risks.columns].to_numpy(), abs=1e-10
+        )
+    assert "matured" in cds.quote_bond(cds.Bond("2014-01-01"), RATES, clean_price=99, errors="nan").status
+
+
+def test_risks_on_a_curve_are_those_of_building_it_again():
+    spreads, tenors = np.array([50.0, 160, 220]), ["1Y", "5Y", "10Y"]
+
+    def priced(spread_bp=spreads, recovery=0.4, shift_bp=0):
+        rates = RATES._shifted(shift_bp)
+        return cds.value_bond(
+            ALCOA, rates, cds.bootstrap(rates, tenors, spread_bp=spread_bp, recovery=recovery)
+        )
+
+    def change(**moves):
+        return priced(**moves).dirty_price - priced().dirty_price
+
+    risk = priced().risk()
+    assert risk.to_dict() == pytest.approx(
+        {
+            "spread_dv01": change(spread_bp=spreads + 1),
+            "cs10": change(spread_bp=spreads * 1.1),
+            "ir_dv01": (change(shift_bp=1) - change(shift_bp=-1)) / 2,
+            "recovery_risk": (change(recovery=0.41) - change(recovery=0.39)) / 2,
+        },
+        abs=1e-10,
+    )
+    assert risk.spread_dv01_buckets == pytest.approx(
+        [change(spread_bp=spreads + each) for each in np.eye(3)], abs=1e-10
+    )
+    assert risk.ir_dv01_buckets.sum() == pytest.approx(risk.ir_dv01, rel=1e-4)
+    assert risk.jump_to_default == pytest.approx(40 - priced().dirty_price)
+
+
+def test_the_risks_of_a_quote_are_those_on_the_curve_of_its_spread():
+    quoted = cds.quote_bond(ALCOA, RATES, clean_price=95, recovery=0.25)
+    curve = cds.bootstrap(RATES, [ALCOA.maturity], spread_bp=[quoted.spread_bp], recovery=0.25)
+    risk = quoted.risk()
+    assert risk.to_dict() == pytest.approx(cds.value_bond(ALCOA, RATES, curve).risk().to_dict(), abs=1e-9)
+    assert np.flatnonzero(risk.spread_dv01_buckets).tolist() == [4, 5]
+    assert risk.spread_dv01_buckets.sum() == pytest.approx(risk.spread_dv01)
