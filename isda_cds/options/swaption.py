@@ -128,9 +128,10 @@ class _SwaptionFigures(Record, Generic[Amount]):
     standard_error: Amount  # of a simulated premium; 0 for a formula
 
 
-class SwaptionValue(_SwaptionFigures[Amount], TupleResult):
+class SwaptionValue(_SwaptionFigures[Amount], TupleResult):  # type: ignore[misc]
     """A swaption's premium, in the currency of its rates, with the forward swap's rate and annuity."""
 
+    _FIELDS = _SwaptionFigures._fields
     _given: dict[str, Any]  # the swaption's terms in the form that is priced, and the volatility
 
     def _terms(self) -> dict[str, Any]:

@@ -193,7 +193,7 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
         """Return delta, gamma, vega, theta and the DV01s."""
         return OptionRisk(self)
 
-    def _terms(self) -> dict[str, Any]:
+    def _terms(self: "OptionValue[Any]") -> dict[str, Any]:
         option = self._option
         terms = {name: each for name, each in self._spot._terms().items() if name != "side"}
         terms |= {name: getattr(option, name) for name in ("position", "right", option._strike_field)}

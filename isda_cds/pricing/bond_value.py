@@ -113,7 +113,7 @@ class _Prices(Record, Generic[Amount]):
     accrued: Amount
 
 
-class BondValue(_Prices[Amount], _PricedBonds):
+class BondValue(_Prices[Amount], _PricedBonds):  # type: ignore[misc]
     """Prices in percent of par. The dirty price is the clean price plus the accrued coupon."""
 
     _FIELDS = (*_Prices._fields, "status")
@@ -136,13 +136,13 @@ class _Implied(Record, Generic[Amount]):
     basis_bp: Amount | None  # the CDS-cash basis: the CDS spread less spread_bp; None if no CDS was given
 
 
-class BondQuote(_Implied[Amount], _PricedBonds):
+class BondQuote(_Implied[Amount], _PricedBonds):  # type: ignore[misc]
     """A bond's price, and the flat hazard rate and CDS par spread that go with it."""
 
     _FIELDS = (*_Implied._fields, "status")
 
     @lazy
-    def _credit(self) -> CreditCurve:  # type: ignore[override]
+    def _credit(self) -> CreditCurve:
         """Any flat curve, whose pillars are the usual tenors."""
         return CreditCurve.flat(self._rates.trade_date, 0)
 
@@ -180,7 +180,7 @@ class BondRisk(CurveRisk[Size]):
         return to_dates(priced._credit._days if isinstance(priced, BondQuote) else priced._swap._quotes.days)
 
     @lazy
-    def spread_dv01_buckets(self) -> Floats:
+    def spread_dv01_buckets(self: "BondRisk[Any]") -> Floats:
         """For each pillar one basis point wider. A quote's DV01 is shared by the tenors around its maturity."""
         pillars = self.spread_bucket_dates.astype(np.float64)
         if isinstance(self._priced, BondValue):

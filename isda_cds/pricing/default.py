@@ -34,7 +34,7 @@ class _Settlement(Record, Generic[Amount]):
     remaining: "Contract | None"  # an index with its new factor; None when nothing is left
 
 
-class DefaultSettlement(_Settlement[Amount], TupleResult):
+class DefaultSettlement(_Settlement[Amount], TupleResult):  # type: ignore[misc]
     """Amounts in the contract's currency, positive when the holder receives them."""
 
     _FIELDS = _Settlement._fields[:-1]

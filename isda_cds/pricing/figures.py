@@ -62,7 +62,7 @@ class Priced(Result):
     def _excerpt(self, noun: str, formats: Mapping[str, str]) -> Table:
         """Tabulate some figures and terms of the first and last rows, with the status if any row failed."""
         if not self.shape:
-            return Table(f"One {noun}, which failed", ["status"], [[statuses(self._faults, ())]])
+            return Table(f"One {noun}, which failed", ["status"], [[str(statuses(self._faults, ()))]])
         terms, title = self._terms(), f"{math.prod(self.shape):,} {noun}s"
         columns: Columns = {"name": (terms["name"], "")} if "name" in terms else {}
         for name, form in formats.items():

@@ -52,8 +52,10 @@ class _Basis(Record, Generic[Amount]):
     spread_bp: Amount
 
 
-class Basis(_Basis[Amount], TupleResult):
+class Basis(_Basis[Amount], TupleResult):  # type: ignore[misc]
     """The traded index less its intrinsic value, in points upfront and in basis points of spread."""
+
+    _FIELDS = _Basis._fields
 
 
 class Intrinsic(Quote[Size]):

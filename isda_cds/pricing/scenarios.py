@@ -39,9 +39,10 @@ class _Totals(Record, Generic[Amount]):
     skipped: int  # rows that had failed before any shock, and are in no total
 
 
-class Scenarios(_Totals[Amount], TupleResult):
+class Scenarios(_Totals[Amount], TupleResult):  # type: ignore[misc]
     """The book's totals, with an axis for each shock that was given as a list, in the order of `axes`."""
 
+    _FIELDS = ("principal", "change", "floored")
     _floored: Indices  # not a field of the tuple, which programs unpack into four
 
     @property
@@ -52,8 +53,9 @@ class Scenarios(_Totals[Amount], TupleResult):
     def _table(self) -> tuple[Shape, dict[str, Any]]:
         """Each scenario is a row, with its shocks as columns."""
         shocks = dict(zip(self.axes, np.meshgrid(*self.axes.values(), indexing="ij"), strict=True))
-        figures = {"principal": self.principal, "change": self.change, "floored": self.floored}
-        return (math.prod(self.shape),), {name: np.ravel(each) for name, each in (shocks | figures).items()}
+        return (math.prod(self.shape),), {
+            name: np.ravel(each) for name, each in (shocks | self.to_dict()).items()
+        }
 
     def _take(self, rows: Rows) -> "Scenarios[Any]":
         raise InputError("scenarios are a grid; pick rows from to_pandas(), or index `change`", field="index")

@@ -268,7 +268,7 @@ class CurveRisk(Risk[Size]):
         exposure: Real = self._priced.default_exposure
         return exposure
 
-    def _more_columns(self) -> dict[str, Real]:
+    def _more_columns(self: "CurveRisk[Any]") -> dict[str, Real]:
         spreads = by_pillar_tenor(self._priced._credit, self.spread_bucket_dates, self.spread_dv01_buckets)
         rates = by_rate_tenor(self._priced._rates, self.ir_dv01_buckets)
         return {

@@ -137,7 +137,7 @@ class Rows:
         if isinstance(value, Coded):
             if self.shape or type(value.codes) is int:
                 return Coded(self(value.codes), value.levels)
-            level = value.levels[self(value.codes)]
+            level = value.levels[self._of(value.codes)]
             return Coded(0, [level.item() if isinstance(level, np.generic) else level])
         if isinstance(value, Shaped):
             return value._take(self) if value.shape else value  # type: ignore[attr-defined]
@@ -225,17 +225,14 @@ class Result(Frozen, Tabular):
 class TupleResult(Result):
     """A result that is a named tuple. A plain position or slice picks fields, so row 0 is `result[0, ...]`."""
 
-    _fields: ClassVar[tuple[str, ...]]
-
     def __init_subclass__(cls) -> None:
         if issubclass(cls, tuple):
-            cls.__getitem__ = TupleResult._fields_or_rows  # type: ignore[method-assign]
-            cls._FIELDS = getattr(cls, "_FIELDS", cls._fields)
+            cls.__getitem__ = TupleResult._fields_or_rows  # type: ignore[assignment]
 
     @property
     def shape(self) -> Shape:
         """() for one row, else the shape of every figure."""
-        return np.shape(getattr(self, self._fields[0]))
+        return tuple(np.shape(next(iter(self))))
 
     def _fields_or_rows(self, key: Any) -> Any:
         return (

@@ -123,7 +123,7 @@ class TrancheValue(PoolValue[Layers, Size]):
         """Draw the correlations by strike and the pool's loss at each, save that if given a path, and return it."""
         return plot_tranches(picture_of(self, self._tranche), path)
 
-    def _terms(self) -> dict[str, "Any"]:
+    def _terms(self: "TrancheValue[Any]") -> dict[str, "Any"]:
         return super()._terms() | {"attach": self.attach, "detach": self.detach}
 
     def _take(self, rows: Rows) -> "TrancheValue":
