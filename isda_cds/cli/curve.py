@@ -8,9 +8,10 @@ from pathlib import Path
 
 from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
+from isda_cds.errors import InputError
 from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.spreads import explain_marks, read_horizons
-from isda_cds.portfolio.curve_table import tabulate_curves
+from isda_cds.portfolio.curve_table import read_years, tabulate_curves
 from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.progress import progress_bar
 from isda_cds.tables.look import Look
@@ -27,6 +28,9 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument(
         "--at", metavar="TENORS", help="tenors or dates parted by commas (default: as quoted)"
     )
+    parser.add_argument(
+        "--years", metavar="NUMBERS", help="in place of --at: years from each trade date, parted by commas"
+    )
     parser.add_argument("--plot", type=Path, metavar="PATH", help="draw the curves to a .png, .svg or .pdf")
     parser.add_argument(
         "--quoted-as", choices=CURVE_QUOTES, help="what the quotes are (default: par spreads)"
@@ -39,15 +43,24 @@ def add_parser(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+def _numbers(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(each) for each in text.split(",")]
+    except ValueError:
+        advice = "give numbers such as 1,2.5, or tenors with --at"
+        raise InputError(f"--years is {text!r:.60}; {advice}", field="years") from None
+
+
 def run(args: argparse.Namespace) -> int:
     output.check_output(args)
     horizons, options = read_horizons("--at", args.at or None, args.date_order), table_flags.reading(args)
+    years = read_years("--years", _numbers(args.years), horizons)
     pricing, notes = summaries.read_pricing(args), options.notes
     if args.explain:
         print(explain_marks(args.spreads, options, pricing.rates, quoted_as=args.quoted_as))
         return 0
     with progress_bar("Bootstrapping") as show:
-        table = tabulate_curves(args.spreads, pricing, options, horizons, args.quoted_as, show)
+        table = tabulate_curves(args.spreads, pricing, options, horizons, years, args.quoted_as, show)
     if args.plot is not None and not table.plot(args.plot):
         notes.warn(f"no curve could be built, so {args.plot} is not drawn")
     look = Look(

@@ -10,13 +10,15 @@ import numpy as np
 from isda_cds._files import one_run
 from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode
+from isda_cds._limits import MAX_YEARS
 from isda_cds._signatures import with_keywords
-from isda_cds._types import DateOrMany, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds._types import DateOrMany, Floats, Frame, Indices, NegativeHazard, NumberOrMany, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.errors import Reason
+from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.identity import IDENTITY_FIELDS
 from isda_cds.loaders.marks import TENOR_RULE, Marks, maturities
 from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, read_keywords
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 
 _KEYWORDS = {**SPREAD_KEYWORDS, "tenor": None}
 _CELLS_PER_BLOCK = 300_000
+_YEARS = Range(0, MAX_YEARS, f"it is a number of years from 0 to {MAX_YEARS}")
 _NO_HORIZON = Reason(f"the curve cannot be read there: {TENOR_RULE}, as a date must", "invalid", "at")
 _ABOVE_ONE = Reason(
     "by then a negative hazard rate lifts survival above 1; use negative_hazard='floor'", "no_solution", "at"
@@ -45,14 +48,26 @@ class _Keywords(SpreadKeywords, total=False):
 
 
 class CurveTable:
-    """Every curve of some marks, read at some horizons or else at its own quotes."""
+    """Every curve of some marks, read at some horizons or numbers of years, or else at its own quotes."""
 
-    def __init__(self, marks: Marks, pricing: Pricing, horizons: Sequence[str], progress: Progress) -> None:
-        self.marks, self._pricing = marks, pricing
-        self._has_horizons, self._tenors = bool(horizons), list(horizons or marks.tenors or ["5Y"])
-        self._log_survival, self._hazard_rate = np.full((2, len(marks), len(self._tenors)), np.nan)
+    def __init__(
+        self,
+        marks: Marks,
+        pricing: Pricing,
+        horizons: Sequence[str],
+        years: Floats | None,
+        progress: Progress,
+    ) -> None:
+        self.marks, self._pricing, self._years = marks, pricing, years
+        self._has_horizons = bool(horizons) or years is not None
+        self._tenors = list(horizons or marks.tenors or ["5Y"])
         self._day, days = encode(marks.trade_date)
-        self._maturities = maturities(self._tenors, days)  # by day
+        # By day and horizon. A number of years may end during a day, and this is then that day.
+        if years is None:
+            self._dates = maturities(self._tenors, days)
+        else:
+            self._dates = days[:, None] + np.ceil(365 * years).astype("m8[D]")
+        self._log_survival, self._hazard_rate = np.full((2, len(marks), self._dates.shape[1]), np.nan)
         self._rates_date = np.full(len(marks), np.datetime64("NaT", "D"))
         self.status = marks.status.take(slice(None))
         self.rates_used: list[RateCurve] = []
@@ -63,17 +78,18 @@ class CurveTable:
 
     def _read(self, group: CurveGroup) -> None:
         """A curve means nothing past the day on which its survival passes 1."""
-        dates = self._maturities[self._day[group.rows[0]]]
-        usable = np.flatnonzero(~np.isnat(dates))
-        hazards, days = group.credit._hazards, dates[usable].astype(np.int32)
-        curve, cells = group.curve[:, None], np.ix_(group.rows, usable)
-        unsound = days > np.broadcast_to(hazards.sound_until(), len(group.credit))[curve]
-        self._log_survival[cells] = np.where(unsound, np.nan, hazards.log_survival(days, curve))
-        self._hazard_rate[cells] = np.where(unsound, np.nan, hazards.rate(days, curve))
-        self._rates_date[group.rows] = group.rates.rates_date
+        rows, hazards, curve = group.rows, group.credit._hazards, group.curve[:, None]
+        dates = self._dates[self._day[rows]]
+        days = np.where(np.isnat(dates), self.marks.trade_date[rows, None], dates).astype(np.int32)
+        log_survival, hazard_rate = hazards.log_survival(days, curve), hazards.rate(days, curve)
+        if self._years is not None:  # the hazard rate is constant within a day
+            log_survival += hazard_rate * (np.ceil(365 * self._years) / 365 - self._years)
+        is_unread = np.isnat(dates) | hazards.beyond_survival("at", days, curve).rows
+        self._log_survival[rows] = np.where(is_unread, np.nan, log_survival)
+        self._hazard_rate[rows] = np.where(is_unread, np.nan, hazard_rate)
+        self._rates_date[rows] = group.rates.rates_date
         self.rates_used.append(group.rates)
-        if self._has_horizons and (unsound.any() or len(usable) < len(dates)):
-            self.is_complete = False
+        self.is_complete &= not (self._has_horizons and is_unread.any())
 
     def _quotes(self, curves: slice) -> Floats:
         marks = self.marks
@@ -81,7 +97,7 @@ class CurveTable:
             return marks.quotes[curves]
         quotes = np.full(self._log_survival[curves].shape, np.nan)
         for at, tenor in enumerate(self._tenors):
-            if tenor in marks.tenors:
+            if tenor in marks.tenors and self._years is None:
                 quotes[:, at] = marks.quotes[curves, marks.tenors.index(tenor)]
         return quotes
 
@@ -93,18 +109,22 @@ class CurveTable:
         rows, horizon = np.nonzero(is_shown)
         rows += curves.start
         log_survival = self._log_survival[curves][is_shown]
-        maturity = self._maturities[self._day[rows], horizon]
+        maturity = self._dates[self._day[rows], horizon]
         status: RowStatus = self.status.take(rows)
         maturity[~status.ok] = np.datetime64("NaT", "D")
         status.fail(np.isnat(maturity), _NO_HORIZON)
         status.fail(np.isnan(log_survival), _ABOVE_ONE)
+        where: dict[str, Cells]
+        if self._years is None:
+            tenor = Coded(horizon.astype(np.int32), self._tenors)
+            where = {"tenor": tenor, "maturity": maturity, marks.quoted_as: quotes[is_shown]}
+        else:
+            where = {"years": self._years[horizon]}
         return {
             **identity_columns(marks, rows),
             "trade_date": marks.trade_date[rows],
             "recovery": marks.recovery[rows],
-            "tenor": Coded(horizon.astype(np.int32), self._tenors),
-            "maturity": maturity,
-            marks.quoted_as: quotes[is_shown],
+            **where,
             "survival": np.exp(log_survival),
             "default_probability": 0 - np.expm1(log_survival),
             "hazard_rate": self._hazard_rate[curves][is_shown],
@@ -114,7 +134,7 @@ class CurveTable:
 
     def blocks(self) -> Iterator[list[Cells]]:
         """Yield `columns` a few curves at a time, so that a long table is never whole in memory."""
-        step = _CELLS_PER_BLOCK // len(self._tenors) + 1
+        step = _CELLS_PER_BLOCK // self._dates.shape[1] + 1
         for start in range(0, len(self.marks), step):
             yield list(self.columns(slice(start, start + step)).values())
 
@@ -171,17 +191,30 @@ def first_failures(status: RowStatus, most: int = 3) -> Indices:
     return failed[np.sort(np.unique(status.codes[failed], return_index=True)[1])[:most]]
 
 
+def read_years(name: str, years: object, horizons: Sequence[str]) -> Floats | None:
+    """Check the numbers of years at which to read curves. `horizons` are the tenors or dates that were given."""
+    if years is None:
+        return None
+    if horizons:
+        raise InputError(f"{name} is given as well as tenors or dates; keep one", field="years")
+    numbers = np.ravel(read_numbers(name, years, _YEARS))
+    if not len(numbers):
+        raise InputError(f"{name} is empty; give numbers such as 1 and 5", code="missing", field="years")
+    return numbers
+
+
 def tabulate_curves(
     source: TableSource,
     pricing: Pricing,
     options: ReadOptions,
     horizons: Sequence[str],
+    years: Floats | None,
     quoted_as: str | None,
     progress: Progress,
 ) -> CurveTable:
     reading, solving = stages(progress, 1, 1)
     marks = read_marks(source, options, pricing.rates, quoted_as=quoted_as, progress=reading)
-    return CurveTable(marks, pricing, horizons, solving)
+    return CurveTable(marks, pricing, horizons, years, solving)
 
 
 @with_keywords(_KEYWORDS)
@@ -190,6 +223,7 @@ def curve_table(
     rates: RateHistory | RateCurve | PathLike,
     *,
     at: DateOrMany | None = None,
+    years: NumberOrMany | None = None,
     quoted_as: str | None = None,
     negative_hazard: NegativeHazard = "raise",
     max_age_days: int = 0,
@@ -205,6 +239,8 @@ def curve_table(
 
     Args:
         at: tenors or dates at which to read the curves; by default, at each quote.
+        years: in place of `at`, times from each trade date, in years of 365 days. They do not jump on roll
+            dates as tenors do. The column `years` then replaces `tenor`, `maturity` and the quote.
         quoted_as: "quoted_spread_bp", "points_upfront" or "price", if the quotes are not par spreads.
         progress: draw a bar on standard error.
         keywords: the command's other flags, as for `price_book`.
@@ -214,6 +250,7 @@ def curve_table(
         options = read_keywords("curve_table", keywords, _KEYWORDS)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
         horizons = read_horizons("at", at, options.date_order)
-        table = tabulate_curves(spreads, pricing, options, horizons, quoted_as, show)
+        times = read_years("years", years, horizons)
+        table = tabulate_curves(spreads, pricing, options, horizons, times, quoted_as, show)
     options.notes.emit()
     return new_table(spreads, table.columns())

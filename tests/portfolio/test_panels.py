@@ -218,3 +218,25 @@ def test_the_standard_recovery_takes_tier_and_region_from_either_table(of_trade,
     curve = {"name": "Acme", "date": DAYS[0], "5Y": 120}
     priced = cds.price_book(pd.DataFrame([trade | of_trade]), RATES, curves=pd.DataFrame([curve | of_curve]))
     assert list(priced["recovery"]) == [recovery]
+
+
+def test_curve_table_reads_the_same_time_ahead_on_every_day():
+    years = [0, 0.001, 0.5, 2.345, 12]
+    found = cds.curve_table(PANEL, RATES, years=years)
+    assert list(found["years"]) == years * len(PANEL)
+    assert set(found["status"]) == {"ok"}
+    for row, survival in zip(
+        PANEL.to_dict("records"), found["survival"].to_numpy().reshape(-1, 5), strict=True
+    ):
+        day, ends = row["date"], pillars(row["date"])
+        hazards = plain.bootstrap(rates_on(day), ends, [row[tenor] for tenor in TENORS], row["recovery"])
+        times = np.array([0, *((end - day).days / 365 for end in ends[:-1]), 100])
+        integrals = np.append(0, np.cumsum(hazards * np.diff(times)))
+        assert survival == pytest.approx(np.exp(-np.interp(years, times, integrals)), abs=1e-10)
+
+
+@pytest.mark.parametrize("given", [{"years": 1, "at": "1Y"}, {"years": -1}, {"years": []}, {"years": "5Y"}])
+def test_curve_table_refuses_unusable_years(given):
+    with pytest.raises(cds.InputError) as caught:
+        cds.curve_table(PANEL, RATES, **given)
+    assert caught.value.field == "years"
