@@ -80,7 +80,8 @@ FIELDS = {
     "name": Field(
         "text",
         """reference entity, ref entity, reference entity name, ref entity name, reference name, ref name
-        > entity, entity name, obligor, obligor name > issuer, issuer name, issuer long name, issuer short name
+        > entity, entity name, obligor, obligor name, reference obligor
+        > issuer, issuer name, issuer long name, issuer short name
         > short name, long name, company, company name, credit, credit name, underlying, underlying name,
         underlier, underlier name, referenzschuldner, emittent, entité de référence, émetteur,
         entidad de referencia, emisor, 参照組織""",
@@ -220,7 +221,8 @@ FIELDS = {
     ),
     "status": Field(
         "word",
-        "trade status, position status, deal status, contract status, lifecycle status > state, trade state",
+        """trade status, position status, deal status, contract status, lifecycle status
+        > order status, state, trade state""",
         vocabularies.STATUSES,
     ),
     "standard": Field("yes_or_no", "is standard, standard contract"),
@@ -306,6 +308,7 @@ FIELDS = {
         "fixed recovery rate, fixed rec, fixed rr, digital recovery, contractual recovery",
         unit_option="recovery_unit",
         stems="digital",
+        believable=_SHARES,
     ),
 }
 

@@ -54,7 +54,9 @@ LABELS = """
     settlement date, trade settle date, cash settlement date, cash settle date, contractual settlement date,
     actual settlement date, fee date, upfront date, upfront payment date, upfront settlement date, step in date,
     next coupon date, next payment date, next pay date, next cpn date, last coupon date, previous coupon date,
-    prior coupon date, last payment date, rates date, maturity bucket, tenor bucket, maturity year
+    prior coupon date, last payment date, rates date, maturity bucket, tenor bucket, maturity year,
+    hedge flag, is hedge, netted, is netted, confirmed, is confirmed, collateralised, collateralized, internal flag,
+    clearing eligible, reportable, restricted, watchlist, stale, stale price flag, manual price flag
 """
 
 # Each of these is known by itself, and with any of RESULT_QUALIFIERS before or after it.

@@ -41,7 +41,7 @@ def _of_protection(verbs: str) -> str:
     return ", ".join(form.format(verb) for verb in verbs.split() for form in forms)
 
 
-# Whoever pays the premium has bought protection. `loaders.cells.side_words` says when pay, long and short count.
+# Whoever pays the premium has bought protection. `loaders.cells.side_parser` says when pay, long and short count.
 SIDES = words(
     {
         "buy": _of_protection("buy buyer bought buying purchase purchased long")
@@ -183,7 +183,7 @@ CURRENCY_NAMES = words(
 )
 UNITS = words(
     {
-        "bp": "bps, basis points",
+        "bp": "bps, basis points, pb",
         "percent": "%, pct",
         "fraction": "decimal",
         "points": "pt, pts",

@@ -44,6 +44,15 @@ class Binding:
         """Tell whether a flag or a layout names a field's column."""
         return any(bound.source for bound in self.columns.get(name, ()))
 
+    def column(self, name: str) -> Bound:
+        """Return a field's first column."""
+        return self.columns[name][0]
+
+    def reason(self, name: str, text: str, code: str = "invalid", field: str = "") -> Reason:
+        """Return a sentence whose subject is a field's column. It is about that field, or another `field`."""
+        bound = self.column(name)
+        return Reason(f"{bound.label} {text}", code, field or name, bound.header)
+
     def listing(self) -> str:
         return listing(self.table)
 
@@ -59,6 +68,11 @@ class Binding:
 
     def question(self, text: str, code: str, field: str = "", column: str = "") -> Reason:
         return Reason(f"{self.table.name}: {text}", code, field, column)
+
+    def ask(self, name: str, text: str, code: str, field: str = "") -> Reason:
+        """Return a `reason` as a question about the whole table."""
+        reason = self.reason(name, text, code, field)
+        return self.question(reason, code, reason.field, reason.column)
 
 
 def listing(table: Table) -> str:

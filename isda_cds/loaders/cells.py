@@ -78,6 +78,42 @@ def merged(rows: Bools, mine: Any, other: Any) -> Any:
     return mine if rows.all() else np.where(rows, mine, other) if rows.any() else other
 
 
+class Terms(dict[str, Values]):
+    """A block's columns by field."""
+
+    def numbers(self, name: str) -> Floats:
+        values = self[name]
+        assert not isinstance(values, Coded)
+        return values
+
+    def coded(self, name: str) -> Coded[Any]:
+        values = self[name]
+        assert isinstance(values, Coded)
+        return values
+
+    def has(self, name: str) -> Bools:
+        return filled(self[name])
+
+    def only(self, *names: str) -> Terms:
+        return Terms({name: self[name] for name in names if name in self})
+
+    def in_rows(self, rows: Bools) -> Terms:
+        """Empty all rows but these."""
+        kept = Terms()
+        for name, values in self.items() if rows.any() else ():
+            kept[name] = values.only(rows) if isinstance(values, Coded) else np.where(rows, values, np.nan)
+        return kept
+
+
+def first_of(first: Terms, *others: Terms) -> Terms:
+    """Take each field of each row from the first source that has it."""
+    terms = Terms(first)
+    for source in others:
+        for name, values in source.items():
+            terms[name] = merged(terms.has(name), terms[name], values) if name in terms else values
+    return terms
+
+
 # Dates and tenors.
 
 
@@ -148,7 +184,7 @@ def parse_word(cell: Cell, words: Words, name: str = "", choices: Iterable[str] 
         ours = list(dict.fromkeys(choices or words.values()))
         raise CellError(
             f"which is not a known {name}; use one of {', '.join(ours[:6])}; or map it in a layout: "
-            f'{name} = {{ header = "...", values = {{ "{as_text(cell)[:60]}" = "{ours[0]}" }} }}',
+            f'{name} = {{ header = "...", values = {{ "{as_text(cell)[:60]}" = "..." }} }}',
             "unknown_word",
         )
     return word
@@ -258,7 +294,8 @@ def parse_column(column: Column, field: Field, bound: Bound, style: Style, statu
                 raise CellError(cell.reason, "unreadable")
             values[level] = None if _is_empty(field, cell) else parse(cell)
         except CellError as error:
-            way_out = ", or --ignore the column" * (error.code == "unknown_word" and field.kind != "side")
+            may_ignore = error.code == "unknown_word" and bound.field not in ("side", "right")
+            way_out = ", or --ignore the column" if may_ignore else ""
             reasons[level] = _reason(bound, cell, f"{error}{way_out}", error.code)
     if any(reason is not OK for reason in reasons):
         status.fail_each(np.arange(len(column)), Coded(cells.codes, reasons))

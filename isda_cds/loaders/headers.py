@@ -10,7 +10,7 @@ from itertools import product
 from typing import NamedTuple
 
 from isda_cds.conventions import known_labels
-from isda_cds.conventions.fields import Field
+from isda_cds.conventions.fields import Field, fields
 from isda_cds.conventions.vocabularies import CURRENCY_CODES, UNITS, folded
 from isda_cds.loaders.numbers import LETTER_M, SCALES, currencies_in
 
@@ -122,6 +122,11 @@ class Aliases:
         unit = _unit_of(word, kind)
         is_money = kind == "amount" and not word
         return Match(name, rank, unit) if whole or unit or is_money else None
+
+
+def is_alias(header: str, name: str) -> bool:
+    """Tell whether a header could stand for a field, whichever field it is read as."""
+    return Aliases(fields(name)).match(header) is not None
 
 
 @cache

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from datetime import date
+from typing import TYPE_CHECKING, NamedTuple
 
 from isda_cds._types import Bools
 from isda_cds.conventions.fields import Field
@@ -13,7 +14,10 @@ from isda_cds.loaders.layout import Source
 from isda_cds.loaders.text import quoted
 from isda_cds.tables.table import Block
 
-Settled = Any  # the ColumnMapping, which is built from a schema
+if TYPE_CHECKING:  # these are built from a schema
+    from isda_cds.loaders.cells import Values
+    from isda_cds.loaders.mapping import ColumnMapping
+    from isda_cds.loaders.survey import Survey
 
 
 class Bound(NamedTuple):
@@ -40,13 +44,13 @@ class Default(NamedTuple):
     and a block, and may use its bound columns.
     """
 
-    value: Any = None  # as its parser returns it
+    value: str | float | date | None = None  # as its parser returns it
     note: str = ""  # tells the user that it was used
     fills: bool = True  # else the field stays empty, and the value is what that means
     # Each row's default, where they differ; `value` serves the rows that it leaves empty. It never fills.
-    by_row: Callable[[Settled, Block], Any] | None = None
+    by_row: Callable[[ColumnMapping, Block], Values] | None = None
     # Instead of any difference: the rows in which an unknown column's values would contradict the default.
-    contradicted: Callable[[Settled, Block, Any], Bools] | None = None
+    contradicted: Callable[[ColumnMapping, Block, Values], Bools] | None = None
     insists: bool = False  # rule 1: every unknown column is a question
     even_if_bound: bool = False  # the field has a column, but one that is only second best
 
@@ -59,16 +63,12 @@ class Schema:
     fields: Mapping[str, Field]
     required: Sequence[str | tuple[str, ...]] = ()  # each needs a column or a flag; of a tuple, one does
     defaults: Mapping[str, Default] = field(default_factory=dict)
-    extra: Sequence[
-        Bound
-    ] = ()  # columns that the loader has bound itself; with a role, `read` takes the Bound
+    extra: Sequence[Bound] = ()  # columns that the loader has bound itself
     labels: Collection[str] = ()  # further headers that are known and not read
     overriding: Collection[str] = ()  # the fields whose flag serves every row, and not only empty cells
     # If any unknown column of numbers could be something, what `--column` calls that: "TENOR" or "FIGURE".
     any_number: str = ""
-    reads_results: bool = (
-        False  # other systems' results, and the columns that `book` adds, are not passed over
-    )
-    checks: Sequence[Callable[[Settled], Iterable[Reason]]] = ()  # the loader's own questions
+    reads_results: bool = False  # other systems' results and our own added columns are not passed over
+    checks: Sequence[Callable[[ColumnMapping], Iterable[Reason]]] = ()  # the loader's own questions
     # Takes the mapping and the survey of its cells, and applies the loader's own tests of units.
-    refine: Callable[[Settled, Any], Settled] | None = None
+    refine: Callable[[ColumnMapping, Survey], ColumnMapping] | None = None

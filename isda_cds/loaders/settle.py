@@ -101,26 +101,22 @@ def settle(
         if name not in mapping.fill and (name not in mapping.columns or default.even_if_bound)
     }
     mapping = replace(mapping, defaults=defaults)
-    unconfirmed = replace(
-        mapping, defaults={n: each for n, each in defaults.items() if n not in mapping.without}
-    )
+    in_doubt = {name: default for name, default in defaults.items() if name not in mapping.without}
+    unconfirmed = replace(mapping, defaults=in_doubt)
     questions += [*_missing(mapping), *_price_questions(mapping, survey), *column_questions(unconfirmed)]
     questions += title_questions(unconfirmed, lines)
     questions += [question for check in schema.checks for question in check(mapping)]
 
     notes.note(*(default.note for default in defaults.values()))
-    for name in (
-        ()
-        if options.role
-        else sorted((mapping.columns.keys() & options.fill.keys()) - set(schema.overriding))
-    ):
-        notes.note(f"{flag(name)} only fills the empty cells of {mapping.columns[name][0].label}")
+    if not options.role:
+        for name in sorted((mapping.columns.keys() & options.fill.keys()) - set(schema.overriding)):
+            notes.note(f"{flag(name)} only fills the empty cells of {mapping.column(name).label}")
     notes.deferred += questions
     if notes.deferred and not (defer or options.explain):
         raised, notes.deferred = dict.fromkeys(notes.deferred), []
         raise InputError(*raised)
     if options.save_layout is not None and not notes.deferred:
-        _save_answers(mapping, options.save_layout)
+        _save_answers(unconfirmed, lines, options.save_layout)
     amendments = Amendments(table) if mapping.vendor and mapping.vendor.amendments else None
     return replace(mapping, amendments=amendments, questions=tuple(questions))
 
@@ -155,10 +151,8 @@ def _headings(mapping: ColumnMapping, block: Block) -> list[str]:
 def _surveyed(mapping: ColumnMapping, progress: Progress | None) -> tuple[ColumnMapping, Survey, list[str]]:
     """Read the bound columns once, for the table's style and the headings between its rows."""
     table, fields, options = mapping.table, mapping.schema.fields, mapping.options
-    survey, rivals = (
-        Survey(table.delimiter),
-        [bound for bounds in mapping.rivals.values() for bound in bounds],
-    )
+    survey = Survey(table.delimiter)
+    rivals = [bound for bounds in mapping.rivals.values() for bound in bounds]
     headings: list[str] = []
     needed = {*mapping.positions(), *(bound.position for bound in rivals), *range(len(table.header[:1]))}
     for number, block in enumerate(table.blocks(only=needed)):
@@ -177,38 +171,47 @@ def _surveyed(mapping: ColumnMapping, progress: Progress | None) -> tuple[Column
     return replace(mapping, style=style), survey, list(dict.fromkeys(headings))
 
 
+def _holds_its_field(mapping: ColumnMapping, bound: Bound) -> bool:
+    """Tell whether any cell is a value of a column's field. Under a loose alias it must also be believable."""
+    field = mapping.schema.fields[bound.field]
+    for block in mapping.table.blocks(only=[bound.position]):
+        values = mapping.read(
+            block, bound._replace(settled=True), status := RowStatus(len(block)), fill=False
+        )
+        if any(reason.code == "ambiguous" for reason in status.reasons):
+            return True
+        if not filled(values).any():
+            continue
+        if isinstance(values, Coded) or not bound.rank:
+            return True
+        if is_believable(field, np.nanmax(np.abs(values), keepdims=True)):
+            return True
+    return False
+
+
+def _differ(mapping: ColumnMapping, one: Bound, other: Bound) -> bool:
+    for block in mapping.table.blocks(only=[one.position, other.position]):
+        mine, its = (mapping.read(block, each._replace(settled=True), fill=False) for each in (one, other))
+        if (by_row(mine) != by_row(its))[filled(its)].any():
+            return True
+    return False
+
+
 def _with_best_rivals(mapping: ColumnMapping, questions: list[Reason]) -> ColumnMapping:
-    """Of several aliases of one field, read the best. One whose cells are not the field's is no rival."""
+    """Of several aliases of one field, read the most exact. Equally exact ones must agree."""
     columns, rivals = dict(mapping.columns), {}
     for name, others in mapping.rivals.items():
-        bounds, field = (*columns[name], *others), mapping.schema.fields[name]
-        usable, differing = set(), set()
-        for block in mapping.table.blocks(only=[bound.position for bound in bounds]):
-            read = {}
-            for bound in bounds:
-                status = RowStatus(len(block))
-                read[bound] = values = mapping.read(block, bound._replace(settled=True), status, fill=False)
-                sizes = (
-                    None if isinstance(values, Coded) else np.nanmax(np.abs(values), initial=0, keepdims=True)
-                )
-                is_field = filled(values).any() and (
-                    sizes is None or not bound.rank or is_believable(field, sizes)
-                )
-                if is_field or any(reason.code == "ambiguous" for reason in status.reasons):
-                    usable.add(bound)
-            for one, other in ((a, b) for a in bounds for b in bounds if a.rank == b.rank and a < b):
-                if (
-                    field.kind != "text"
-                    and (by_row(read[one]) != by_row(read[other]))[filled(read[other])].any()
-                ):
-                    differing.add((one, other))
-        best, *losers = [bound for bound in bounds if bound in usable] or bounds[:1]
+        bounds = (*columns[name], *others)
+        best, *losers = [bound for bound in bounds if _holds_its_field(mapping, bound)] or bounds[:1]
         columns[name], rivals[name] = (best,), tuple(losers)
-        if tied := next((other for other in losers if (best, other) in differing), None):
-            ways = " or ".join(mapping.choosing(name, each.position) for each in (best, tied))
-            text = f"columns {quoted(best.header)} and {quoted(tied.header)} could both be the {name}. Pass {ways}"
+        if not losers or mapping.schema.fields[name].kind == "text":
+            continue
+        tied = [each for each in losers if each.rank == best.rank and _differ(mapping, best, each)]
+        if tied:
+            ways = " or ".join(mapping.choosing(name, each.position) for each in (best, tied[0]))
+            text = f"{best.label} and {tied[0].label} could both be the {name}. Pass {ways}"
             questions.append(Reason(text, "ambiguous", name, best.header))
-        elif losers and field.kind != "text" and losers[0].rank > best.rank:
+        elif losers[0].rank > best.rank:
             mapping.options.notes.note(f"{name} is read from {best.label}, not {quoted(losers[0].header)}")
     return replace(mapping, columns=columns, rivals=rivals) if rivals else mapping
 
@@ -276,11 +279,11 @@ def _price_questions(mapping: ColumnMapping, survey: Survey) -> Iterator[Reason]
     others = ("quoted_as", "spread_bp", "points_upfront")
     if "price" not in mapping.columns or mapping.is_named("price") or any(map(mapping.has, others)):
         return
-    bound = mapping.columns["price"][0]
-    prices = survey.sizes(bound, mapping.decimal).distinct()
-    too_high = np.count_nonzero(prices > _HIGHEST_PRICE)
     if "spread_bp" not in mapping.schema.fields or "quoted_as" in mapping.options.fill:
         return
+    bound = mapping.column("price")
+    prices = survey.sizes(bound, mapping.decimal).distinct()
+    too_high = np.count_nonzero(prices > _HIGHEST_PRICE)
     if len({"open", "high", "low"}.intersection(map(key_of, mapping.table.header))) > 1:
         why = "a history with an open, a high and a low is usually one of spreads"
     elif too_high > 1 and 4 * too_high >= len(prices):
@@ -292,7 +295,7 @@ def _price_questions(mapping: ColumnMapping, survey: Survey) -> Iterator[Reason]
     yield mapping.question(text, "ambiguous", "price", bound.header)
 
 
-def answers(mapping: ColumnMapping) -> Layout:
+def answers(mapping: ColumnMapping, titles: Sequence[str] = ()) -> Layout:
     """Return what the user has said about a table, and how its dates are written, for the next file like it."""
     options, section = mapping.options, mapping.options.section
     settings = {name: options.setting(name) for name in SETTINGS} | {"date_order": mapping.style.date_order}
@@ -300,6 +303,8 @@ def answers(mapping: ColumnMapping) -> Layout:
     ignore = [name for name in (*section.ignore, *options.ignore) if name != "*"]
     if "*" in options.ignore:
         ignore += map(mapping.header_flag, mapping.unknown)
+        asking = replace(mapping, options=replace(options, ignore=()))
+        ignore += [question.column for question in title_questions(asking, titles)]
     flags = {
         name: value if isinstance(value, str | int | date) else float(value)
         for name, value in options.fill.items()
@@ -314,10 +319,10 @@ def answers(mapping: ColumnMapping) -> Layout:
     )
 
 
-def _save_answers(mapping: ColumnMapping, path: PathLike) -> None:
+def _save_answers(mapping: ColumnMapping, titles: Sequence[str], path: PathLike) -> None:
     options = mapping.options
     is_saved = "" in options.notes.answers
-    options.notes.answers[options.role] = answers(mapping)
+    options.notes.answers[options.role] = answers(mapping, titles)
     sections = {**options.layout.sections, **options.notes.answers}
     if "" in sections:  # nothing is written until the main table is settled
         save_layout(path, replace(sections.pop(""), sections=sections), again=is_saved)

@@ -17,6 +17,7 @@ from isda_cds._types import Bools, Cell, Floats, Indices
 from isda_cds.conventions.vocabularies import TOTALS, folded
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.text import as_text
+from isda_cds.tables.columns import Column
 from isda_cds.tables.table import Block
 
 _NAMES = ("name", "ticker", "index", "red_code")
@@ -27,22 +28,7 @@ _SURE = {
     *("totalgeneral", "average", "avg", "mean", "median", "weightedaverage", "weightedavg", "wtdavg"),
 }
 _WHOLES = ("net", "gross", "all", "overall", "portfolio", "book", "aggregate")
-_LEGAL_FORMS = {
-    "sa",
-    "se",
-    "s",
-    "inc",
-    "plc",
-    "ltd",
-    "corp",
-    "co",
-    "ag",
-    "nv",
-    "bv",
-    "llc",
-    "energies",
-    "capital",
-}
+_LEGAL_FORMS = re.compile("s|sa|se|inc|plc|ltd|corp|co|ag|nv|bv|llc|energies|capital")
 _MAY_BE_LABEL = re.compile("|".join((*TOTALS, *_WHOLES, "average", "avg", "mean", "median")))
 _REMARK = re.compile(
     r"[*#(\[].*|.*: .*|(?:\S+ ){3}.*|(?:source|notes?|page|end of|confidential)\b.*|[0-9,]+ rows.*"
@@ -63,11 +49,19 @@ def _label(cell: Cell) -> _Label:
     words = re.findall(r"[^\W_]+", text)
     if "".join(words) in _SURE or {words[0], words[-1], "".join(words[:2])} & {"subtotal", "grandtotal"}:
         return _Label.SURE
-    if {words[0], words[-1]} & TOTALS and _LEGAL_FORMS.isdisjoint(words[1:] if words[0] in TOTALS else ()):
+    if words[0] in TOTALS:
+        return _Label.NONE if any(map(_LEGAL_FORMS.fullmatch, words[1:])) else _Label.TOTAL
+    if words[-1] in TOTALS:
         return _Label.TOTAL
-    return (
-        _Label.WHOLE if words[0] in _WHOLES and len(words) < 3 and cell not in ("ALL", "NET") else _Label.NONE
-    )
+    is_whole = words[0] in _WHOLES and len(words) < 3 and cell not in ("ALL", "NET")  # which are tickers
+    return _Label.WHOLE if is_whole else _Label.NONE
+
+
+def _labels_in(column: Column) -> Indices:
+    if column.refusal or column.array() is not None:
+        return np.zeros(len(column), np.intp)
+    cells = column.distinct()
+    return cells.by_row(np.fromiter(map(_label, cells.levels), np.intp))
 
 
 class NonTrades:
@@ -100,50 +94,45 @@ class NonTrades:
             return
         gross = np.where(np.abs(amounts) < 1e18, amounts, 0)
         parts = np.array([gross != 0, gross, gross if sides is None else np.where(sides < 0, -gross, gross)])
-        start, totals = 0, np.zeros(len(block), bool)
-        for row, label in zip(np.flatnonzero(labels).tolist(), labels[labels > 0].tolist(), strict=True):
+        totals, start = np.zeros(len(block), bool), 0
+        for row in np.flatnonzero(labels).tolist():
             self._sums += parts[:, start:row].sum(axis=1)
-            is_bare, start = lacking is not None and lacking[row], row
-            if label == _Label.TOTAL and lacking is None:
-                rest = parts[:, row + 1 :].sum(axis=1, keepdims=True).T  # a report may have its total on top
+            label, amount = labels[row], gross[row]
+            if label == _Label.SURE:
+                totals[row] = True
+            elif lacking is not None:
+                signs = [label == _Label.TOTAL, lacking[row], _adds_up(amount, self._sums, 2)]
+                totals[row] = sum(map(bool, signs)) >= 2
+            elif label == _Label.TOTAL:  # no column shows a total by its gaps, so it may be last, or on top
                 is_last = row == len(block) - 1 and block.progress == 1
-                totals[row] = is_last or _adds_up(gross[row], np.vstack([self._sums, rest]), 1)
-            elif label == _Label.TOTAL:
-                totals[row] = is_bare or _adds_up(gross[row], self._sums, 2)
+                below = parts[:, row + 1 :].sum(axis=1)
+                totals[row] = is_last or _adds_up(amount, np.vstack([self._sums, below]), 1)
             else:
-                adds_up = (is_bare or lacking is None) and _adds_up(gross[row], self._sums, 2)
-                totals[row] = label == _Label.SURE or adds_up
+                totals[row] = _adds_up(amount, self._sums, 2)
+            start = row
             if totals[row]:
                 self._sums[1], start = 0, row + 1
         self._sums += parts[:, start:].sum(axis=1)
-        status.skip(totals, "the row is a total, not a trade")
+        status.skip(totals, "the row is a total")
 
     def _labels(self, block: Block, lacking: Bools | None) -> Indices:
         """Return the strongest label that each row has."""
         labels, unnamed = np.zeros(len(block), np.intp), np.ones(len(block), bool)
         if not len(block) or not self._header:
             return labels
-
-        def add(position: int, rows: Indices | slice) -> None:
-            column = (
-                block.columns[position] if isinstance(rows, slice) else block.columns[position].take(rows)
-            )
-            if len(column) and not column.refusal and column.array() is None:
-                own = column.distinct().map(_label, np.intp)
-                if np.any(own.levels):
-                    labels[rows] = np.maximum(labels[rows], own.expand())
-
         for position in self._names:
-            add(position, slice(None))
+            labels = np.maximum(labels, _labels_in(block.columns[position]))
             unnamed &= block.columns[position].blanks()
         if lacking is None and not self._names:
-            add(0, slice(None))
+            labels = _labels_in(block.columns[0])
         elif lacking is not None and lacking.any():
-            # Beside a name, "total" in another column than the first is a comment.
-            for position in range(len(self._header)):
-                add(position, np.flatnonzero(lacking & unnamed if position else lacking))
+            for position, column in enumerate(block.columns):
+                # Beside a name, "total" in another column than the first is a comment.
+                rows = np.flatnonzero(lacking & unnamed if position else lacking)
+                labels[rows] = np.maximum(labels[rows], _labels_in(column.take(rows)))
         if not self._names:  # so a row without a name is nothing unusual, unless it is the last
-            unnamed[: -1 if block.progress == 1 and lacking is not None else None] = False
+            unnamed[:-1] = False
+            unnamed[-1] = block.progress == 1 and lacking is not None
         labels[unnamed & (labels == 0)] = _Label.WHOLE
         return labels
 
@@ -161,7 +150,7 @@ class NonTrades:
                 dashes += texts.where([bool(text) and not text.strip("-=_`~*") for text in texts.levels])
                 remarks += texts.where([bool(_REMARK.fullmatch(text)) for text in texts.levels])
         status.skip(rows[(headings > 1) & (2 * headings > filled)], "the row repeats the header")
-        status.skip(rows[(remarks == 1) & (filled == 1)], "the row is a remark, not a trade")
+        status.skip(rows[(remarks == 1) & (filled == 1)], "the row is a remark")
         status.skip(rows[filled == dashes], "the row is empty")
 
 

@@ -59,7 +59,7 @@ class Sizes:
             lowest = float(np.fmin.reduce(sizes, initial=np.inf))
         self.least, self.most = min(self.least, lowest), float(np.fmax.reduce(sizes, initial=self.most))
         if lowest < np.inf:
-            self.samples += [sizes[:: len(sizes) // _SAMPLE + 1], np.array([lowest, self.most])]
+            self.samples += [sizes[:: len(sizes) // _SAMPLE + 1].copy(), np.array([lowest, self.most])]
 
     def distinct(self) -> Floats:
         values = np.sort(encode(np.concatenate([np.zeros(0), *self.samples]) + 0.0)[1])
