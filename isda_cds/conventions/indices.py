@@ -189,6 +189,11 @@ def find_index(name: object) -> IndexPreset:
     raise InputError(f"index is {shown(name)}, which is not known; use one of {known}", field="index")
 
 
+def named_region(label: str) -> Region | None:
+    """Return the region that a table's cell names in full. Any other, such as EMEA or ME, is only a label."""
+    return next((region for region in REGIONS if _letters(region.name) == _letters(label)), None)
+
+
 def find_region(name: object) -> Region:
     for region in REGIONS:
         if _letters(name) in map(_letters, [region.name, *region.aliases.split(",")]):

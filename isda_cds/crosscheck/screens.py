@@ -28,16 +28,15 @@ from isda_cds.crosscheck.observed import (
 )
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.binding import Binding
 from isda_cds.loaders.cells import Style, by_row, filled, parse_argument
 from isda_cds.loaders.headers import Aliases, unit_in
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.numbers import SCALES, written
 from isda_cds.loaders.options import ReadOptions, shell_word
 from isda_cds.loaders.positions import Book, Positions, open_book
 from isda_cds.loaders.quote_columns import header_tenor
 from isda_cds.loaders.row_quotes import refuse_other_currency
-from isda_cds.loaders.schema import Bound, Schema
+from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import as_text, has_no_value
 from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.results import TableSource

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
-from isda_cds.errors import InputError, Reason
+from isda_cds.errors import InputError
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.headers import Aliases, Match, is_label, key_of, position_of, unit_in
-from isda_cds.loaders.layout import Layout, Source, find_vendor
+from isda_cds.loaders.layout import Source, find_vendor
+from isda_cds.loaders.mapping import Binding, Schema, listing
 from isda_cds.loaders.numbers import SCALES
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.schema import Bound, Schema
-from isda_cds.loaders.text import as_text, quoted
+from isda_cds.loaders.sources import Bound
+from isda_cds.loaders.text import quoted
 from isda_cds.tables.table import Table
 
 # The columns that `book` adds run from one of the first to the last, and include the others.
@@ -21,62 +20,6 @@ _ADDED_FIRST, _ADDED_AMONG = ("quoted_as", "par_spread_bp"), {"default_exposure"
 _ADDED_LAST = "status"
 # These were inputs to its figures, so they are read again in a book that has none of its own.
 _ADDED_INPUTS = ("trade_date", "currency", "recovery")
-
-
-@dataclass(frozen=True)
-class Binding:
-    """What the header alone says of a table."""
-
-    table: Table
-    options: ReadOptions
-    vendor: Layout | None
-    columns: Mapping[str, tuple[Bound, ...]]  # by field; each later one fills the gaps of those before it
-    rivals: Mapping[str, tuple[Bound, ...]]  # by field: its other aliases that the table has, best first
-    extra: tuple[Bound, ...]  # the loader's own columns that have a role
-    fill: Mapping[str, Any]  # by field: the parsed value of its flag, or of a layout's default
-    without: frozenset[str]  # the fields that, by the user's word, no column holds
-    unknown: tuple[int, ...]  # the positions of the columns that are not known, though some may be empty
-
-    def has(self, name: str) -> bool:
-        return name in self.columns or name in self.fill
-
-    def is_named(self, name: str) -> bool:
-        """Tell whether a flag or a layout names a field's column."""
-        return any(bound.source for bound in self.columns.get(name, ()))
-
-    def column(self, name: str) -> Bound:
-        """Return a field's first column."""
-        return self.columns[name][0]
-
-    def reason(self, name: str, text: str, code: str = "invalid", field: str = "") -> Reason:
-        """Return a sentence whose subject is a field's column. It is about that field, or another `field`."""
-        bound = self.column(name)
-        return Reason(f"{bound.label} {text}", code, field or name, bound.header)
-
-    def listing(self) -> str:
-        return listing(self.table)
-
-    def header_flag(self, position: int) -> str:
-        """Return how a flag names a column: by its header, or by its number if that is unclear."""
-        header = self.table.header[position]
-        is_clear = header.strip() and header.isprintable() and self.table.header.index(header) == position
-        return header if is_clear and header != "*" else f"#{position + 1}"
-
-    def choosing(self, name: str, position: int) -> str:
-        """Return the flag that reads a field from a column."""
-        return self.options.column_flag(name, self.header_flag(position))
-
-    def question(self, text: str, code: str, field: str = "", column: str = "") -> Reason:
-        return Reason(f"{self.table.name}: {text}", code, field, column)
-
-    def ask(self, name: str, text: str, code: str, field: str = "") -> Reason:
-        """Return a `reason` as a question about the whole table."""
-        reason = self.reason(name, text, code, field)
-        return self.question(reason, code, reason.field, reason.column)
-
-
-def listing(table: Table) -> str:
-    return "its columns are " + ", ".join(map(as_text, table.header))[:300]
 
 
 def added_columns(header: Sequence[str]) -> set[int]:

@@ -17,15 +17,15 @@ from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.vocabularies import DOLLAR
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
-from isda_cds.loaders.binding import Binding, bind
+from isda_cds.loaders.binding import bind
 from isda_cds.loaders.cells import Style, Values, by_row, filled
 from isda_cds.loaders.from_rates import with_rates
 from isda_cds.loaders.headers import currency_in, is_alias, key_of
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.row_schedules import A_WEEK, STANDARD_WORDS, are_tenors, maturity_dates
 from isda_cds.loaders.row_standards import Standards, currencies_in_names, indices_of
-from isda_cds.loaders.schema import Bound, Default, Schema
+from isda_cds.loaders.sources import Bound
 from isda_cds.tables.table import Block, Table
 
 LABELS = ("name", "ticker", "red_code", "tier", "doc_clause", "region", "trade_id")
@@ -179,7 +179,7 @@ def _defaults(found: Binding, implied: _Implied, curves: OnCurves | None) -> dic
     if is_dated_by_deal and not (curves and curves.day):
         defaults["trade_date"] = Default(contradicted=_is_one_later_date, even_if_bound=True)
     defaults["deal_date"] = Default(contradicted=_moves_a_tenor)
-    defaults["pay_accrued"] = Default(1.0, fills=False)
+    defaults["pay_accrued"] = Default("True", fills=False)
     defaults["fixed_recovery"] = Default(contradicted=_sets_some_trades_apart)
     return defaults
 

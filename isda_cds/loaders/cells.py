@@ -26,7 +26,7 @@ from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.headers import words_of
 from isda_cds.loaders.numbers import SCALES, Number, currencies_in, shifted, split_number, written
 from isda_cds.loaders.options import flag
-from isda_cds.loaders.schema import Bound
+from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import CellError, as_code, as_text, has_no_value, quoted
 from isda_cds.loaders.units import doubtful
 from isda_cds.tables.cells import Formatted, Unreadable, is_blank

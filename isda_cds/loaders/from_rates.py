@@ -7,8 +7,7 @@ from dataclasses import replace
 from datetime import date
 
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.loaders.binding import Binding
-from isda_cds.loaders.schema import Default, Schema
+from isda_cds.loaders.mapping import Binding, Default, Schema
 
 
 def with_rates(

@@ -15,9 +15,9 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK
 from isda_cds._kernel.columns import first_rows
 from isda_cds.conventions.index_names import IndexName
-from isda_cds.conventions.indices import Region, find_region
+from isda_cds.conventions.indices import named_region
 from isda_cds.conventions.standard_terms import TIERS, StandardTerms, standard_terms, tier_code
-from isda_cds.errors import InputError, Reason
+from isda_cds.errors import Reason
 
 NAMES = ("name", "ticker", "red_code")
 ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
@@ -53,7 +53,7 @@ class Identity:
         """The standard coupon, currency and recovery. Their `index` has an index's family and series."""
         name, ticker, _ = self.names
         series, is_index = self.series or None, name == self.index or bool(name and self.listed_index)
-        terms = partial(standard_terms, tier=self.tier, region=_region(self.region), series=series)
+        terms = partial(standard_terms, tier=self.tier, region=named_region(self.region), series=series)
         by_name = terms(name, is_index=is_index)
         return by_name if by_name.index or not ticker else terms(ticker)
 
@@ -112,13 +112,6 @@ def _identity(names: tuple[str, ...], *row: Any) -> Identity:
     if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
         del texts["index"]
     return Identity(**texts, series=int(np.clip(np.nan_to_num(series or 0), -1, MAX_SERIES)))
-
-
-def _region(name: str) -> Region | None:
-    try:
-        return find_region(name) if name else None
-    except InputError:  # a region that has no conventions of its own is only a label
-        return None
 
 
 def unknown_tier(identity: Identity) -> Reason:

@@ -1,26 +1,127 @@
-"""The column mapping: how one table is read, settled once and never changed."""
+"""How one table is read.
+
+A loader describes its kind of table in a `Schema`. `bind` matches a header to that, which gives a `Binding`.
+`settle` then looks at the cells, and gives the `ColumnMapping`, which never changes.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Floats
+from isda_cds.conventions.fields import Field
 from isda_cds.errors import Reason
-from isda_cds.loaders.binding import Binding
 from isda_cds.loaders.cells import Style, Values, constant, filled, merged, parse_column, power_of
 from isda_cds.loaders.dtcc import Amendments
 from isda_cds.loaders.headers import currency_in
+from isda_cds.loaders.layout import Layout
 from isda_cds.loaders.numbers import numerals, written
-from isda_cds.loaders.schema import Bound, Default, Schema
-from isda_cds.loaders.sources import cells_of, positions_used, rows_meeting
+from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.sources import Bound, cells_of, positions_used, rows_meeting
+from isda_cds.loaders.survey import Survey
+from isda_cds.loaders.text import as_text
 from isda_cds.tables.columns import Column
-from isda_cds.tables.table import Block
+from isda_cds.tables.table import Block, Table
+
+
+class Default(NamedTuple):
+    """What a field is in a table that has no column or flag for it. Rule 2 holds unknown columns to this.
+
+    With no value, any column that the field's parser can read is a question. The callables take the mapping
+    and a block, and may use its bound columns.
+    """
+
+    value: str | float | date | None = None  # as its parser returns it
+    note: str = ""  # tells the user that it was used
+    fills: bool = True  # else the field stays empty, and the value is what that means
+    # Each row's default, where they differ; `value` serves the rows that it leaves empty. It never fills.
+    by_row: Callable[[ColumnMapping, Block], Values] | None = None
+    # Instead of any difference: the rows in which an unknown column's values would contradict the default.
+    contradicted: Callable[[ColumnMapping, Block, Values], Bools] | None = None
+    insists: bool = False  # rule 1: every unknown column is a question
+    even_if_bound: bool = False  # the field has a column, but one that is only second best
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The fields of one kind of table."""
+
+    kind: str  # vendors' layouts say which kinds they serve
+    fields: Mapping[str, Field]
+    required: Sequence[str | tuple[str, ...]] = ()  # each needs a column or a flag; of a tuple, one does
+    defaults: Mapping[str, Default] = field(default_factory=dict)
+    extra: Sequence[Bound] = ()  # columns that the loader has bound itself
+    labels: Collection[str] = ()  # further headers that are known and not read
+    overriding: Collection[str] = ()  # the fields whose flag serves every row, and not only empty cells
+    # If any unknown column of numbers could be something, what `--column` calls that: "TENOR" or "FIGURE".
+    any_number: str = ""
+    reads_results: bool = False  # other systems' results and our own added columns are not passed over
+    checks: Sequence[Callable[[ColumnMapping], Iterable[Reason]]] = ()  # the loader's own questions
+    # Takes the mapping and the survey of its cells, and applies the loader's own tests of units.
+    refine: Callable[[ColumnMapping, Survey], ColumnMapping] | None = None
+
+
+@dataclass(frozen=True)
+class Binding:
+    """What the header alone says of a table."""
+
+    table: Table
+    options: ReadOptions
+    vendor: Layout | None
+    columns: Mapping[str, tuple[Bound, ...]]  # by field; each later one fills the gaps of those before it
+    rivals: Mapping[str, tuple[Bound, ...]]  # by field: its other aliases that the table has, best first
+    extra: tuple[Bound, ...]  # the loader's own columns that have a role
+    fill: Mapping[str, Any]  # by field: the parsed value of its flag, or of a layout's default
+    without: frozenset[str]  # the fields that, by the user's word, no column holds
+    unknown: tuple[int, ...]  # the positions of the columns that are not known, though some may be empty
+
+    def has(self, name: str) -> bool:
+        return name in self.columns or name in self.fill
+
+    def is_named(self, name: str) -> bool:
+        """Tell whether a flag or a layout names a field's column."""
+        return any(bound.source for bound in self.columns.get(name, ()))
+
+    def column(self, name: str) -> Bound:
+        """Return a field's first column."""
+        return self.columns[name][0]
+
+    def reason(self, name: str, text: str, code: str = "invalid", field: str = "") -> Reason:
+        """Return a sentence whose subject is a field's column. It is about that field, or another `field`."""
+        bound = self.column(name)
+        return Reason(f"{bound.label} {text}", code, field or name, bound.header)
+
+    def listing(self) -> str:
+        return listing(self.table)
+
+    def header_flag(self, position: int) -> str:
+        """Return how a flag names a column: by its header, or by its number if that is unclear."""
+        header = self.table.header[position]
+        is_clear = header.strip() and header.isprintable() and self.table.header.index(header) == position
+        return header if is_clear and header != "*" else f"#{position + 1}"
+
+    def choosing(self, name: str, position: int) -> str:
+        """Return the flag that reads a field from a column."""
+        return self.options.column_flag(name, self.header_flag(position))
+
+    def question(self, text: str, code: str, field: str = "", column: str = "") -> Reason:
+        return Reason(f"{self.table.name}: {text}", code, field, column)
+
+    def ask(self, name: str, text: str, code: str, field: str = "") -> Reason:
+        """Return a `reason` as a question about the whole table."""
+        reason = self.reason(name, text, code, field)
+        return self.question(reason, code, reason.field, reason.column)
+
+
+def listing(table: Table) -> str:
+    return "its columns are " + ", ".join(map(as_text, table.header))[:300]
 
 
 @dataclass(frozen=True)
@@ -89,9 +190,8 @@ class ColumnMapping(Binding):
         An empty cell takes the field's flag or default, unless `fill` is false. An unusable cell stays empty,
         and fails its row in `status` if the row is among `where`.
         """
-        bounds, name = (
-            ((name,), name.field) if isinstance(name, Bound) else (self.columns.get(name, ()), name)
-        )
+        bounds = (name,) if isinstance(name, Bound) else self.columns.get(name, ())
+        name = name.field if isinstance(name, Bound) else name
         its_field, size = self.schema.fields[name], len(block)
         fallback = self.fallback(name) if fill else None
         if not bounds:

@@ -21,10 +21,10 @@ from isda_cds.loaders.entities import Entities, names_an_index
 from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.headers import Aliases, key_of
 from isda_cds.loaders.identity import NAMES, Identity, fold
+from isda_cds.loaders.mapping import Default, Schema
 from isda_cds.loaders.marks import Marks
 from isda_cds.loaders.options import Notes, ReadOptions
 from isda_cds.loaders.quote_columns import Shape, header_tenor
-from isda_cds.loaders.schema import Default, Schema
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.spreads import SpreadTable, open_spreads, spread_schema
 from isda_cds.pricing.contract import Contract

@@ -19,17 +19,15 @@ from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.vocabularies import RIGHTS, spelling_key
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
-from isda_cds.loaders.binding import Binding
-from isda_cds.loaders.cells import filled
+from isda_cds.loaders.cells import Values, by_row, filled
 from isda_cds.loaders.headers import Aliases, key_of, split_unit
 from isda_cds.loaders.layout import Condition, Source
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
 from isda_cds.loaders.numbers import SCALES, written
 from isda_cds.loaders.options import BookKeywords, ReadOptions, shell_word
 from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
 from isda_cds.loaders.row_quotes import refuse_other_currency
-from isda_cds.loaders.schema import Bound, Default, Schema
-from isda_cds.loaders.sources import rows_meeting
+from isda_cds.loaders.sources import Bound, rows_meeting
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.text import as_text, has_no_value
 from isda_cds.options.option import Position, Right
@@ -164,9 +162,9 @@ def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
     )
 
 
-def _is_other_product(_: ColumnMapping, __: Block, products: Coded[str]) -> Bools:
+def _is_other_product(_: ColumnMapping, __: Block, products: Values) -> Bools:
     """A run may name its underlying, as a title with CDX in it does."""
-    return ~(products.equals("option") | products.equals("cds"))
+    return ~np.isin(by_row(products), ("option", "cds"))
 
 
 def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:

@@ -16,16 +16,14 @@ from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import BOOK_QUOTES as BOOK_QUOTES, QUOTES, RARE_TERMS, Field
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
-from isda_cds.loaders.binding import Binding
 from isda_cds.loaders.book_schema import BOOK_FIELDS, LABELS, OnCurves as OnCurves, book_schema, is_deal_date
 from isda_cds.loaders.cells import Terms, Values, by_row, constant, filled
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.row_products import refuse_other_products, skip_ended
 from isda_cds.loaders.row_quotes import QuoteReader
 from isda_cds.loaders.row_schedules import maturity_dates, starts
 from isda_cds.loaders.row_terms import TermReader
-from isda_cds.loaders.schema import Schema
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.pricing.contract import Contract

@@ -22,12 +22,12 @@ from isda_cds._inputs.dates import tenor_text
 from isda_cds._types import Cell
 from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, words
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.binding import Binding
 from isda_cds.loaders.cells import parse_date, parse_tenor, tenor_months
 from isda_cds.loaders.headers import is_label, position_of, unit_in, words_of
 from isda_cds.loaders.identity import NAMES
+from isda_cds.loaders.mapping import Binding
 from isda_cds.loaders.marks import CURVE_QUOTES
-from isda_cds.loaders.schema import Bound
+from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import CellError, as_text, has_no_value, quoted
 from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.table import Block, Table

@@ -18,14 +18,14 @@ from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.vocabularies import DOLLAR, words
 from isda_cds.curves.rate_quotes import RateQuote, RateQuotes, check_plausible, usual_kind
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.binding import Binding, bind
-from isda_cds.loaders.cells import Style, by_row, parse_argument, parse_date, parse_tenor
+from isda_cds.loaders.binding import bind
+from isda_cds.loaders.cells import Style, Values, by_row, parse_argument, parse_date, parse_tenor
 from isda_cds.loaders.headers import Aliases, key_of, position_of, unit_in, words_of
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
 from isda_cds.loaders.numbers import currencies_in, written
 from isda_cds.loaders.options import ReadOptions, flag, shell_word
-from isda_cds.loaders.schema import Bound, Default, Schema
 from isda_cds.loaders.settle import answers, settle
+from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import CellError, as_text, quoted
 from isda_cds.rate_store.days import weekday_before
 from isda_cds.tables.columns import Column, ListColumn
@@ -173,8 +173,9 @@ def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMappin
     return mapping
 
 
-def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Coded[str]) -> Bools:
+def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Values) -> Bools:
     """Return the rows whose kind is not of their day's standard curve. An OIS may be called a swap."""
+    assert isinstance(kinds, Coded)
     curves = combinations(mapping.coded(block, "currency"), mapping.coded(block, "trade_date"))
     usual = (day and usual_kind(currency, day, "5Y") for currency, day in curves.levels)
     is_ois = curves.where([kind == "ois" for kind in usual])

@@ -15,9 +15,9 @@ from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import parse_day
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools
-from isda_cds.conventions.indices import INDICES, LAST_SERIES, REGIONS, IndexPreset, Region
+from isda_cds.conventions.indices import INDICES, LAST_SERIES, IndexPreset, named_region
 from isda_cds.conventions.standard_terms import TIERS, standard_terms, tier_code
-from isda_cds.conventions.vocabularies import CURRENCY_CODES, spelling_key
+from isda_cds.conventions.vocabularies import CURRENCY_CODES
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Terms, tenor_months
 from isda_cds.loaders.mapping import ColumnMapping
@@ -85,13 +85,8 @@ def _may_have_known_coupon(preset: IndexPreset, maturity: str, day: date | None)
     return any(end in preset.maturity(series, months) for months in _TRADED_MONTHS)
 
 
-def convention_of(region: str) -> Region | None:
-    """Return the convention that a cell names in full. Any other region, such as EMEA or ME, is only a label."""
-    return next((each for each in REGIONS if spelling_key(each.name) == spelling_key(region)), None)
-
-
 def _of_single_name(tier: str, region: str, currency: str) -> _Standard:
-    standard = standard_terms(tier=tier, region=convention_of(region), currency=currency or None)
+    standard = standard_terms(tier=tier, region=named_region(region), currency=currency or None)
     terms = _Standard(recovery=standard.recovery or np.nan, calendar=standard.calendar or "")
     if tier and tier_code(tier) not in TIERS:
         text = f"tier is {quoted(tier)}, whose recovery is not known; give it, or write SNRFOR or SUBLT2"

@@ -33,10 +33,10 @@ from isda_cds.loaders.cells import (
     parse_column,
 )
 from isda_cds.loaders.headers import names_field, unit_in
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import ColumnMapping, Default
 from isda_cds.loaders.numbers import SCALES, written
 from isda_cds.loaders.options import BOOK_KEYWORDS, DateOrder, ReadOptions, flag, shell_word
-from isda_cds.loaders.schema import Bound, Default
+from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import as_text, has_no_value, quoted
 from isda_cds.tables.columns import CodedColumn, Column, ListColumn
 from isda_cds.tables.table import Block

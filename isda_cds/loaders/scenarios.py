@@ -16,10 +16,9 @@ from isda_cds.conventions.vocabularies import TOTALS
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import bind
 from isda_cds.loaders.headers import key_of, position_of
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import ColumnMapping, Schema
 from isda_cds.loaders.numbers import written
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.schema import Schema
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.text import has_no_value, quoted
 from isda_cds.pricing.scenarios import SHOCKS

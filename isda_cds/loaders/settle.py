@@ -20,11 +20,11 @@ from isda_cds.loaders.cells import DATED, Style, by_row, filled
 from isda_cds.loaders.dtcc import Amendments
 from isda_cds.loaders.headers import Aliases, currency_in, key_of, unit_in, words_of
 from isda_cds.loaders.layout import SETTINGS, Layout, find_vendor, save_layout
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import ColumnMapping, Schema
 from isda_cds.loaders.numbers import LETTER_M, SCALES
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.rule import column_questions, is_believable, title_questions
-from isda_cds.loaders.schema import Bound, Schema
+from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.text import as_text, has_no_value, quoted
 from isda_cds.loaders.units import Sizes, judge

@@ -1,9 +1,10 @@
-"""What a layout takes from a block: the rows that meet its conditions, and the cells of each source."""
+"""A column that is bound to a field, and its cells after any changes that a layout makes to them."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,27 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._types import Bools, Cell
 from isda_cds.conventions.vocabularies import spelling_key
 from isda_cds.loaders.headers import position_of
-from isda_cds.loaders.layout import Condition
-from isda_cds.loaders.schema import Bound
-from isda_cds.loaders.text import as_code, as_text
+from isda_cds.loaders.layout import Condition, Source
+from isda_cds.loaders.text import as_code, as_text, quoted
 from isda_cds.tables.columns import CodedColumn, Column
 from isda_cds.tables.table import Block
+
+
+class Bound(NamedTuple):
+    """A column that holds a field."""
+
+    field: str
+    position: int
+    header: str
+    unit: str | None = None  # of its bare numbers
+    role: str = ""  # tells a field's columns apart, as a tenor does in a wide table
+    settled: bool = False  # its unit is the user's or a layout's, and is not questioned
+    source: Source | None = None  # where a flag or a layout names the column
+    rank: int = 0  # of its header among the field's aliases
+
+    @property
+    def label(self) -> str:
+        return f"column {quoted(self.header)}" if self.header.strip() else f"column #{self.position + 1}"
 
 
 def positions_of(header: list[str], names: Sequence[str]) -> list[int]:

@@ -17,7 +17,6 @@ from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Bools, Floats
 from isda_cds.conventions.fields import FIELDS, Field, fields
-from isda_cds.conventions.vocabularies import OTHER_PRODUCTS
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import bind
@@ -25,9 +24,9 @@ from isda_cds.loaders.cells import Style, Values, by_row, filled, parse_argument
 from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.from_rates import with_rates
 from isda_cds.loaders.gathering import QuoteRows, gather
-from isda_cds.loaders.headers import Aliases, words_of
+from isda_cds.loaders.headers import Aliases
 from isda_cds.loaders.identity import IDENTITY_FIELDS, MAX_SERIES, Identity, identities, unknown_tier
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, have_passed
 from isda_cds.loaders.matching import days_on_the_run
 from isda_cds.loaders.options import DateOrder, ReadOptions, flag
@@ -39,7 +38,7 @@ from isda_cds.loaders.quote_columns import (
     find_shape,
     header_tenor,
 )
-from isda_cds.loaders.schema import Default, Schema
+from isda_cds.loaders.row_products import names_another_product
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.report.progress import Progress, silent, stages
@@ -190,7 +189,7 @@ class SpreadTable:
                 )
             elif name == "description":
                 texts = mapping.coded(block, name)
-                yield name, texts.where(list(map(_names_another_product, texts.levels))), other_contract
+                yield name, texts.where(list(map(names_another_product, texts.levels))), other_contract
             elif name == "quoted_as":
                 agreeing = {"", ours, *(["spread_bp"] if ours.endswith("_bp") else [])}
                 agreeing |= {"percent"} if mapping.options.setting("spread_unit") else set()
@@ -198,11 +197,6 @@ class SpreadTable:
                 yield name, kinds.where([each not in agreeing for each in kinds.levels]), other_kind
             elif name in CURVE_QUOTES and name != ours and ours in mapping.columns and is_bare.any():
                 yield name, is_bare & filled(mapping.read(block, name, fill=False)), other_kind
-
-
-def _names_another_product(description: str) -> bool:
-    text = f" {' '.join(words_of(description))} "
-    return any(f" {word} " in text for word in OTHER_PRODUCTS)
 
 
 def _labels(mapping: ColumnMapping, block: Block, status: RowStatus) -> dict[str, Coded[Any]]:

@@ -15,7 +15,7 @@ from isda_cds.conventions.fields import Field
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import DATED, shown_order
 from isda_cds.loaders.numbers import SCALES, bare_numbers, numerals, split_number
-from isda_cds.loaders.schema import Bound
+from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import quoted
 from isda_cds.loaders.units import Sizes
 from isda_cds.tables.columns import Column

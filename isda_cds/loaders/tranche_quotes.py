@@ -17,9 +17,8 @@ from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import by_row, filled
 from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.headers import key_of
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.schema import Default, Schema
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.sources import first_filled
 from isda_cds.loaders.survey import Survey

@@ -14,7 +14,7 @@ from isda_cds.conventions.fields import Field
 from isda_cds.errors import Reason
 from isda_cds.loaders.numbers import LETTER_M, SCALES
 from isda_cds.loaders.options import CHOICES, flag
-from isda_cds.loaders.schema import Bound
+from isda_cds.loaders.sources import Bound
 
 STANDARD_COUPONS_BP = (25, 100, 300, 500, 750, 1000)
 _SMALL_BP = 10.0  # a coupon of this or less is a percentage or a fraction

@@ -13,7 +13,7 @@ from isda_cds.loaders.book_schema import BOOK_FIELDS
 from isda_cds.loaders.cells import Style, parse_column, parse_date, parse_maturity, shown_order, side_parser
 from isda_cds.loaders.headers import Aliases, is_label
 from isda_cds.loaders.numbers import Numerals, shifted, split_number
-from isda_cds.loaders.schema import Bound
+from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import CellError
 from isda_cds.tables.cells import Percent
 from isda_cds.tables.columns import ListColumn

@@ -2,8 +2,8 @@ import pytest
 
 from isda_cds.conventions.fields import fields
 from isda_cds.errors import InputError
+from isda_cds.loaders.mapping import Default, Schema
 from isda_cds.loaders.options import make_options
-from isda_cds.loaders.schema import Default, Schema
 from isda_cds.loaders.settle import open_table, settle
 
 SCHEMA = Schema(
