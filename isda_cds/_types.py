@@ -96,7 +96,7 @@ else:
             if not bases:
                 return super().__new__(cls, name, bases, body)
             made = collections.namedtuple(name, body["__annotations__"], module=body["__module__"])
-            made.__doc__, made.__annotations__ = body["__doc__"], body["__annotations__"]
+            made.__doc__, made.__annotations__ = body.get("__doc__"), body["__annotations__"]
             return made
 
     class Record(metaclass=_RecordType):
