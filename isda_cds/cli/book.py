@@ -6,7 +6,7 @@ import argparse
 import sys
 from collections.abc import Iterator
 
-from isda_cds.cli import output, rate_flags, summaries, table_flags
+from isda_cds.cli import output, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.portfolio.book import BookTotals, open_priced
 from isda_cds.portfolio.market import rates_in_words
@@ -22,14 +22,8 @@ def add_parser(commands: Commands) -> None:
         description="Add each trade's figures, risks and status to its row. Totals go to standard error.",
         epilog="example: isda-cds book trades.csv --rates rates/ --output priced.xlsx",
     )
-    parser.add_argument("trades", help=table_flags.TABLE_HELP)
-    table_flags.add_curves_options(parser)
-    table_flags.add_negative_hazard_option(parser)
-    rate_flags.add_rate_options(parser)
-    output.add_output_options(parser)
     output.add_threads_option(parser)
-    table_flags.add_table_options(parser, summaries.BOOK_FILLS)
-    table_flags.add_explain_option(parser)
+    summaries.add_book_options(parser, summaries.BOOK_FILLS)
     parser.set_defaults(run=run)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from isda_cds.cli import output, rate_flags, summaries, table_flags
+from isda_cds.cli import output, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.errors import InputError
 from isda_cds.portfolio.grouping import FAILED
@@ -24,18 +24,12 @@ def add_parser(commands: Commands) -> None:
         "Totals go to standard error.",
         epilog="example: isda-cds pnl positions.csv --curves panel.csv --from 2026-05-06 --to 2026-05-07 --by name",
     )
-    parser.add_argument("trades", help=table_flags.TABLE_HELP)
-    table_flags.add_curves_options(parser)
     parser.add_argument(
         "--from", "--start", dest="start", required=True, metavar="DATE", help="a day of the panel"
     )
     parser.add_argument("--to", "--end", dest="end", required=True, metavar="DATE", help="a later one")
     summaries.add_by_option(parser, "a row for each trade")
-    table_flags.add_negative_hazard_option(parser)
-    rate_flags.add_rate_options(parser)
-    output.add_output_options(parser)
-    table_flags.add_table_options(parser, [name for name in summaries.POSITION_FILLS if name != "start"])
-    table_flags.add_explain_option(parser)
+    summaries.add_book_options(parser, [name for name in summaries.POSITION_FILLS if name != "start"])
     parser.set_defaults(run=run)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from isda_cds._files import atomic_file
 from isda_cds._types import Cell
-from isda_cds.cli import output, rate_flags, summaries, table_flags
+from isda_cds.cli import output, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import Field
 from isda_cds.errors import InputError
@@ -28,8 +28,6 @@ def add_parser(commands: Commands) -> None:
         "A summary goes to standard error.",
         epilog="example: isda-cds risk positions.csv --curves panel.csv --buckets --var --html risk.html",
     )
-    parser.add_argument("trades", help=table_flags.TABLE_HELP)
-    table_flags.add_curves_options(parser)
     summaries.add_by_option(parser, "name")
     parser.add_argument("--buckets", action="store_true", help="add the spread and rate ladders by tenor")
     parser.add_argument(
@@ -43,12 +41,8 @@ def add_parser(commands: Commands) -> None:
     )
     parser.add_argument("--confidence", help="of --var (default: 99%%)")
     parser.add_argument("--html", type=Path, metavar="PATH", help="also write the report as one page")
-    table_flags.add_negative_hazard_option(parser)
-    rate_flags.add_rate_options(parser)
-    output.add_output_options(parser)
     output.add_threads_option(parser)
-    table_flags.add_table_options(parser, summaries.BOOK_FILLS)
-    table_flags.add_explain_option(parser)
+    summaries.add_book_options(parser, summaries.BOOK_FILLS)
     parser.set_defaults(run=run)
 
 

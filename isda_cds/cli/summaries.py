@@ -10,7 +10,7 @@ from pathlib import Path
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._types import Cell
 from isda_cds._version import __version__
-from isda_cds.cli import rate_flags
+from isda_cds.cli import output, rate_flags, table_flags
 from isda_cds.conventions.fields import QUOTES, RARE_TERMS
 from isda_cds.loaders.options import Notes, ReadOptions
 from isda_cds.portfolio.curves import Pricing
@@ -23,6 +23,17 @@ POSITION_FILLS = (
     *("index", "series", *RARE_TERMS),
 )
 BOOK_FILLS = (*POSITION_FILLS, *QUOTES, "quoted_as")
+
+
+def add_book_options(parser: argparse.ArgumentParser, fills: Sequence[str]) -> None:
+    """Add the book, its market and the output. `fills` are the fields that have a flag."""
+    parser.add_argument("trades", help=table_flags.TABLE_HELP)
+    table_flags.add_curves_options(parser)
+    table_flags.add_negative_hazard_option(parser)
+    rate_flags.add_rate_options(parser)
+    output.add_output_options(parser)
+    table_flags.add_table_options(parser, fills)
+    table_flags.add_explain_option(parser)
 
 
 def add_by_option(parser: argparse.ArgumentParser, default: str) -> None:

@@ -20,7 +20,7 @@ from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, r
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.market import Market, open_positions, read_market
+from isda_cds.portfolio.market import MOST_REASONS, Market, first_failures, open_positions, read_market
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.progress import Progress, silent
@@ -75,9 +75,9 @@ class BookTotals:
             self.skipped += int(status.skipped.sum())
             self.failed += int(priced.status.failed.sum())
             self.without_risk += int(np.sum(is_priced & ~status.ok))
-            for place, reason in priced.first_failures(status):
-                if len(self.examples) < 3:
-                    self.examples.setdefault(reason, place)
+            for row in first_failures(status):
+                if len(self.examples) < MOST_REASONS:
+                    self.examples.setdefault(status[row], priced.row(row))
 
     def table(self) -> dict[str, Cells]:
         currencies = sorted(self.sums)

@@ -25,9 +25,9 @@ from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeyword
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.spreads import read_horizons, read_marks
 from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
+from isda_cds.portfolio.market import failures_listed
 from isda_cds.report.plots import plot_credit_curves
 from isda_cds.report.progress import Progress, progress_bar, stages
-from isda_cds.report.words import reasons_listed
 from isda_cds.tables.columns import Cells
 from isda_cds.tables.results import TableSource, new_table
 
@@ -140,12 +140,7 @@ class CurveTable:
 
     def failures(self) -> list[str]:
         """Say how many curves failed, and why the first did."""
-        failed = np.flatnonzero(self.status.failed)
-        if not len(failed):
-            return []
-        examples = [(self.marks.label(row), self.status[row]) for row in first_failures(self.status)]
-        count = f"{len(failed):,} of {len(self.marks):,} curves failed; see their status."
-        return [count, *reasons_listed(examples)]
+        return failures_listed(self.status, "curves failed; see their status", self.marks.label)
 
     def plot(self, path: PathLike) -> bool:
         """Draw all the curves together, whatever their dates and currencies. False if there are none."""
@@ -183,12 +178,6 @@ class CurveTable:
 def identity_columns(marks: Marks, rows: Indices) -> dict[str, Cells]:
     """Return the identifiers that the table gave, for these rows of its marks."""
     return {field: marks.column(field, rows) for field in IDENTITY_FIELDS if field in marks.given}
-
-
-def first_failures(status: RowStatus, most: int = 3) -> Indices:
-    """Return the first row with each reason, for a few reasons."""
-    failed = np.flatnonzero(status.failed)
-    return failed[np.sort(np.unique(status.codes[failed], return_index=True)[1])[:most]]
 
 
 def read_years(name: str, years: object, horizons: Sequence[str]) -> Floats | None:

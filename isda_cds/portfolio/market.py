@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
@@ -14,7 +14,7 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._types import Indices
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_curve import RateCurve
@@ -26,11 +26,13 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.report.progress import Progress, silent
-from isda_cds.report.words import shortened
+from isda_cds.report.words import reasons_listed, shortened
 from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:
     from isda_cds.loaders.matching import CurveMatcher
+
+MOST_REASONS = 3  # that a summary gives
 
 
 @dataclass(frozen=True)
@@ -184,6 +186,25 @@ def open_positions(
             elif market.day is None:
                 notes.note("each trade is valued on its own date; --trade-date chooses one day for all")
         yield book
+
+
+def first_failures(status: RowStatus) -> list[int]:
+    """Return the first row with each reason for failure, for a few reasons."""
+    failed = np.flatnonzero(status.failed)
+    first: dict[str, int] = {}
+    for row in failed[first_rows(status.codes[failed])[1]].tolist():
+        first.setdefault(status[row], row)
+        if len(first) == MOST_REASONS:
+            break
+    return list(first.values())
+
+
+def failures_listed(status: RowStatus, what: str, place: Callable[[int], str]) -> list[str]:
+    """Say how many rows failed, as in "2 of 9 <what>.", and why the first did."""
+    if not (count := int(status.failed.sum())):
+        return []
+    examples = [(place(row), status[row]) for row in first_failures(status)]
+    return [f"{count:,} of {len(status):,} {what}.", *reasons_listed(examples)]
 
 
 def rates_in_words(curves: Iterable[RateCurve], most: int = 6) -> list[str]:

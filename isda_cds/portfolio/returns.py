@@ -26,13 +26,14 @@ from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import SPREAD_KEYWORDS, Notes, ReadOptions, SpreadKeywords, read_keywords
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.spreads import read_marks
-from isda_cds.portfolio.curve_table import first_failures, identity_columns
+from isda_cds.portfolio.curve_table import identity_columns
 from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.pnl_split import PARTS, split_pnl
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.plots import plot_returns
 from isda_cds.report.progress import Progress, progress_bar, stages
-from isda_cds.report.words import counted, reasons_listed
+from isda_cds.report.words import counted
 from isda_cds.tables.columns import Cells
 from isda_cds.tables.results import TableSource, new_table
 
@@ -183,17 +184,11 @@ class Returns:
 
     def failures(self) -> list[str]:
         """Say how many steps have no return, and why the first have none."""
-        steps, status = self._steps, self.status
-        if not (count := int(status.failed.sum())):
-            return []
-        examples = [
-            (f"{self.marks.label(steps.example[row])} on {steps.later[row]}", status[row])
-            for row in first_failures(status)
-        ]
-        return [
-            f"{count:,} of {len(status):,} steps have no return; see their status.",
-            *reasons_listed(examples),
-        ]
+        example, _, later = self._steps
+        what = "steps have no return; see their status"
+        return failures_listed(
+            self.status, what, lambda row: f"{self.marks.label(example[row])} on {later[row]}"
+        )
 
     def plot(self, path: PathLike) -> bool:
         """Draw the sum of each name's returns, with a break at each gap. False if there is none to draw."""

@@ -24,10 +24,10 @@ from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.text import quoted
 from isda_cds.portfolio.cds import price_cds
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.market import Holdings, Market, open_positions, read_market
+from isda_cds.portfolio.market import Holdings, Market, failures_listed, open_positions, read_market
 from isda_cds.portfolio.pricer import MarkedTrades, PricedTrades
 from isda_cds.report.progress import Progress, silent, stages
-from isda_cds.report.words import clipped, counted, reasons_listed
+from isda_cds.report.words import clipped, counted
 from isda_cds.tables.columns import Column, concatenate
 from isda_cds.tables.results import TableSource
 
@@ -65,15 +65,9 @@ class PricedPositions(Holdings):
             status.fail(np.isnan(values), Reason(text, "no_solution", name))
         return status
 
-    def first_failures(self, status: RowStatus, most: int = 3) -> list[tuple[str, str]]:
-        """Return the first few different reasons for failure, each with the first row that has it."""
-        failed = np.flatnonzero(status.failed)
-        first: dict[str, str] = {}
-        for row in failed[first_rows(status.codes[failed])[1]]:
-            first.setdefault(status[row], f"row {self.positions.rows[row]}")
-            if len(first) == most:
-                break
-        return [(place, reason) for reason, place in first.items()]
+    def row(self, trade: int | np.intp) -> str:
+        """Name a trade by its row in the user's table."""
+        return f"row {self.positions.rows[trade]}"
 
     def days_and_currencies(self) -> list[tuple[date, str]]:
         """Return the valuation dates and currencies of the priced trades, which name the rates that were used."""
@@ -133,7 +127,7 @@ class ValuedBook(PricedPositions):
         return concatenate([block.columns[position] for block in self.table.blocks()])
 
     def reason(self, status: RowStatus, row: int | np.intp) -> str:
-        return clipped(f"row {self.positions.rows[row]}: {status[row]}")
+        return clipped(f"{self.row(row)}: {status[row]}")
 
     def example(self, status: RowStatus, rows: Indices) -> str:
         """Complete a sentence that counts some trades, with the reason of the first."""
@@ -144,15 +138,12 @@ class ValuedBook(PricedPositions):
 
     def failures(self, status: RowStatus) -> list[str]:
         """Say how many trades are in no total, and why the first are not."""
-        if not (count := int(status.failed.sum())):
-            return []
-        heading = f"{count:,} of {len(self):,} rows failed and are not in the totals."
-        return [heading, *reasons_listed(self.first_failures(status))]
+        return failures_listed(status, "rows failed and are not in the totals", self.row)
 
     def names(self, rows: Indices) -> str:
         """List the names of some trades, or their rows where they have none."""
         labels = np.array(self.entities.labels, object)[self.entities.of_trade[rows]]
-        labels[labels == ""] = [f"row {row}" for row in self.positions.rows[rows[labels == ""]]]
+        labels[labels == ""] = list(map(self.row, rows[labels == ""]))
         names = [name[:60] for name in dict.fromkeys(labels)]
         more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
         return f"{counted(len(names), 'name')}: {', '.join(names[:_MOST_NAMED])}{more}"
@@ -162,8 +153,8 @@ class ValuedBook(PricedPositions):
         day, deal_date = self.market.day, self.positions.coded("deal_date")
         if len(rows := np.flatnonzero(deal_date.where(np.asarray(deal_date.levels) > day) & self.status.ok)):
             self.notes.warn(
-                f"the totals hold {counted(len(rows), 'trade')} dated after {day}, such as row "
-                f"{self.positions.rows[rows[0]]}, as if held on that day"
+                f"the totals hold {counted(len(rows), 'trade')} dated after {day}, such as "
+                f"{self.row(rows[0])}, as if held on that day"
             )
 
     def warn_of_zero_spreads(self, curves: Indices) -> None:
@@ -205,7 +196,7 @@ class ValuedBook(PricedPositions):
         if len(rows := np.flatnonzero(is_beyond)):
             self.notes.warn(
                 "curves are extrapolated more than a year beyond their longest quote for "
-                f"{counted(len(rows), 'trade')}, such as row {self.positions.rows[rows[0]]}"
+                f"{counted(len(rows), 'trade')}, such as {self.row(rows[0])}"
             )
 
     def _warn_of_several_days(self) -> None:
