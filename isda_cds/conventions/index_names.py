@@ -12,6 +12,7 @@ from isda_cds.conventions.indices import INDICES, IndexPreset, index_family
 # What Bloomberg and the clearing houses add, which says nothing of the contract: 06/31 is its maturity.
 _PADDING_WORDS = ("cdsi", "corp", "curncy", "index", "gen", "otr", "prc", "sprd", "ice", "cme", "lch")
 _PADDING = re.compile(rf"\b(?:{'|'.join(_PADDING_WORDS)}|[01][0-9]/[0-9]{{2,4}})\b")
+_FAMILY = re.compile(r"(?:markit[ ._-]*)?(?:itraxx|itrx|cdx(?![a-z]$))")
 _TENOR = re.compile(r"(?<![0-9])([0-9]{1,2}) ?(?:y|yrs?|years?)\b")
 _SERIES = re.compile(r"([a-z].*?)[ ._-]*([0-9]{1,3})(?:[ ._-]*(?:v|version |\.)([0-9]{1,2}))?")
 
@@ -52,6 +53,11 @@ def read_index_name(name: str) -> IndexName | None:
 def may_hold_an_index(names: Iterable[str]) -> bool:
     """A quick test on many names at once: does any begin as an index's name can?"""
     return _index_start().search(_without_separators("\n" + "\n".join(names))) is not None
+
+
+def begins_as_an_index(name: str) -> bool:
+    """Whether a name begins with a family's, whatever follows. A ticker such as CDXS does not."""
+    return _FAMILY.match(name.strip().lower()) is not None
 
 
 def _without_separators(text: str) -> str:

@@ -18,12 +18,13 @@ from isda_cds._kernel.columns import year_fractions
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._kernel.rates import Holidays, RateNodes
 from isda_cds._limits import MAX_CURVE_DATES
-from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Whole
+from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Shape, Whole
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import read_day_count
 from isda_cds.curves.nodes import after_trade_day, node_order, not_before, read_interval, read_node_days
 from isda_cds.curves.rate_quotes import RateQuote, RateQuotes, RateUnit, check_plausible, in_unit
 from isda_cds.errors import InputError
+from isda_cds.report.frames import Tabular
 
 Compounding = Literal["continuous", "annual", "semiannual", "simple"]
 FlatDayCount = Literal["ACT/365F", "ACT/360", "ACT/ACT"]
@@ -32,7 +33,7 @@ _TIMES_A_YEAR = {"annual": 1, "semiannual": 2}
 _DISCOUNT_FACTOR = Range(1e-30, 1e30, "a discount factor is a positive number, such as 0.97")
 
 
-class RateCurve(Frozen):
+class RateCurve(Frozen, Tabular):
     """One currency's discount factors from one trade date, linear in their logarithm between dates.
 
     Build one with `from_quotes`, `flat`, `from_zero_rates` or `from_discount_factors`. Its methods take
@@ -202,6 +203,15 @@ class RateCurve(Frozen):
         older = f" of {self.rates_date}" if self.rates_date != self.trade_date else ""
         five_years = -self._log_discount(self._day + 1825) / 5
         return f"<RateCurve {self.currency} {self.trade_date} from {source}{older}, 5-year zero rate {five_years:.4%}>"
+
+    def _table(self) -> tuple[Shape, dict[str, object]]:
+        """Each node is a row."""
+        dates = self.dates
+        return dates.shape, {
+            "date": dates,
+            "discount": self.discount(dates),
+            "zero_rate": self.zero_rate(dates),
+        }
 
     def _read_days(self, field: str, dates: object) -> Whole:
         return not_before(field, read_node_days(self._day, field, dates), self._day)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, get_args, overload
 import numpy as np
 
 from isda_cds._frozen import PerRow, Shaped
-from isda_cds._inputs.arrays import Labelled, are_plain, parse_each
+from isda_cds._inputs.arrays import Labelled, are_plain, parse_each, report_levels
 from isda_cds._inputs.choices import choice, exactly_one, read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, maturities_as_written, parse_date_or_tenor
@@ -32,11 +32,12 @@ from isda_cds._types import (
     TruthOrMany,
     Words,
 )
+from isda_cds.conventions.index_names import begins_as_an_index
 from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.conventions.term_words import YES_OR_NO, Vocabulary
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.named_terms import resolve_names
+from isda_cds.pricing.named_terms import _index_names, resolve_names
 from isda_cds.report.frames import Terms
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ _ROUNDING = 1e-12
 
 
 class _AnyOptionTerms(TypedDict, total=False):
-    index: bool
+    index: bool | None
     formula: Formula
 
 
@@ -97,6 +98,7 @@ class Option(Terms, Shaped[Size]):
         strike_bp, strike_price: one of them. A price is for an index.
         position: "long" or "short", which signs the amounts and risks.
         index: True if the contract is an index, though neither its name nor `index_contract` says so.
+            A name that begins with CDX or iTraxx but is no known index needs True or False.
         knock_out: whether a single name's option ends on a default; it does if left out.
         formula: for a single name. "conditional" takes the spread as lognormal given survival to the expiry.
             "cdso" matches Bloomberg's screen, but overprices wide names. "black" is Black's formula.
@@ -145,22 +147,24 @@ class Option(Terms, Shaped[Size]):
         strike_bp: NumberOrMany | None = None,
         strike_price: NumberOrMany | None = None,
         position: PositionOrMany = "long",
-        index: bool = False,
+        index: bool | None = None,
         knock_out: TruthOrMany | None = None,
         formula: Formula = "conditional",
         strike_factor: NumberOrMany | None = None,
         loss: NumberOrMany | None = None,
     ) -> None:
         underlying = read_contract("contract", contract)
-        is_index = read_switch("index", index) or underlying._is_index
+        is_index = (index is not None and read_switch("index", index)) or underlying._is_index
+        faults: list[Fault] = []
         if not is_index and underlying._name is not None:
             _check_single_names(underlying._name)
+            if index is None:
+                _report_unknown_indices(underlying._name, faults)
         field, strike = exactly_one({"strike_bp": strike_bp, "strike_price": strike_price})
         of_an_index = {"strike_price": strike_price, "strike_factor": strike_factor, "loss": loss}
         _check_kind(is_index, of_an_index, knock_out, choice("formula", formula, _FORMULAS))
 
         fields = self.__dict__
-        faults: list[Fault] = []
         fields["_contract"], fields["_is_index"], fields["_formula"] = underlying, is_index, formula
         _check_underlying(underlying, is_index, faults)
         fields["_expiry"] = code_days("expiry", expiry, faults, parse_date_or_tenor)
@@ -256,6 +260,17 @@ def _check_single_names(names: Text) -> None:
             "the contract's names are of both indices and single names; make an Option for each kind",
             field="name",
         )
+
+
+def _report_unknown_indices(names: Text, faults: list[Fault]) -> None:
+    """An index's option is priced differently, so a name that may be one must not pass as a single name."""
+    column = _index_names(names)
+    why = (
+        "is {}, which begins as an index's does but is no known index; pass index=True (--index NAME, or an "
+        "`index` column) for an option on an index, or index=False for a single name"
+    )
+    reasons = [why.format(shown(name)) if begins_as_an_index(name) else "" for name in column.levels]
+    report_levels("name", column.codes, reasons, faults)
 
 
 def _check_kind(is_index: bool, of_an_index: Mapping[str, object], knock_out: object, formula: str) -> None:

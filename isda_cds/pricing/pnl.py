@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, PerRow, Shaped, lazy, number_figure, read_only
+from isda_cds._frozen import PerRow, Shaped, lazy, number_figure, read_only
 from isda_cds._inputs.arrays import Labelled, plain, shared_index
 from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import read_days, to_date, to_dates
@@ -15,7 +15,7 @@ from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, c
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
-from isda_cds._types import DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Size, Truth
+from isda_cds._types import DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Shape, Size, Truth
 from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.rate_curve import RateCurve
@@ -27,19 +27,28 @@ from isda_cds.pricing.quote import quote
 from isda_cds.pricing.trades import usual_currency
 from isda_cds.pricing.valuation import value
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
+from isda_cds.report.frames import Result, Rows
 
 PARTS = ("carry", "roll_down", "spread_move", "rates_move", "total", "coupons")
 
 
-class ProfitAndLoss(Frozen, Displayed, Shaped[Size]):
+class ProfitAndLoss(Result, Displayed, Shaped[Size]):
     """The holder's gain from the first date to the last, in the contract's currency, without financing."""
 
+    _FIELDS = ("dates", *PARTS)
+
+    _position: Contract
     _days: Ints  # on which each step ends
     _parts: Floats  # by part, step and trade
     _summed = True  # over the steps
 
-    def __init__(self, days: Ints, parts: Floats) -> None:
-        self.__dict__.update(_days=days, _parts=read_only(parts))
+    def __init__(self, position: Contract, days: Ints, parts: Floats) -> None:
+        self.__dict__.update(_position=position, _days=days, _parts=read_only(parts))
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of every figure: that of the trades, after the steps in `daily`."""
+        return tuple(self._parts.shape[2 if self._summed else 1 :])
 
     @number_figure
     def carry(self) -> Real:
@@ -74,29 +83,45 @@ class ProfitAndLoss(Frozen, Displayed, Shaped[Size]):
     @PerRow[datetime.date, datetime.date | Dates]
     def dates(self) -> datetime.date | Dates:
         """The last date, or in `daily` the date on which each step ends."""
-        days = self._days
-        return to_date(days[-1]) if self._summed else to_dates(days)
+        return to_dates(self._days[-1] if self._summed else self._days)
 
     @lazy
     def daily(self) -> "ProfitAndLoss[Many]":
         """The same figures from each date to the next, along a first axis."""
         return cast("ProfitAndLoss[Many]", self._with(_summed=False))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the dates and figures by name; `pandas.DataFrame(result.daily.to_dict())` tabulates them."""
-        return {field: getattr(self, field) for field in ("dates", *PARTS)}
-
     def _part(self, name: str) -> Real:
         steps = self._parts[PARTS.index(name)]
         return plain(steps.sum(axis=0) if self._summed else steps)
 
+    @property
+    def _end_of_row(self) -> Ints:
+        """The day on which each row's span ends, in a shape that broadcasts to the result's."""
+        days = self._days
+        return (
+            np.asarray(days[-1])
+            if self._summed
+            else days.reshape(days.shape + (1,) * (len(self.shape) - days.ndim))
+        )
+
+    def _table(self) -> tuple[Shape, dict[str, Any]]:
+        terms = self._position._columns() | {
+            name: getattr(self._position, name) for name in ("maturity", "coupon_bp")
+        }
+        return self.shape, terms | self.to_dict() | {"dates": to_dates(self._end_of_row)}
+
+    def _take(self, rows: Rows) -> "ProfitAndLoss":
+        """A row of `daily` becomes a span of one step."""
+        if self._summed and self._days.ndim == 1:
+            parts = self._parts[(..., *rows.positions(self.shape))]
+            return ProfitAndLoss(rows(self._position), self._days, parts)
+        parts = np.array([[rows(getattr(self, name))] for name in PARTS])
+        return ProfitAndLoss(rows(self._position), rows.view(self._end_of_row)[None], parts)
+
     def _display(self) -> Table:
-        figures = self.to_dict()
-        shape, dates = np.shape(figures["total"]) or (1,), figures.pop("dates")
-        if not self._summed:
-            dates = dates.reshape(-1, *[1] * (len(shape) - 1))
-        columns: Columns = {"to": (dates, "")} | {field: (each, ",.2f") for field, each in figures.items()}
-        return excerpt("Profit and loss", shape, columns)
+        columns: Columns = {"to": (to_dates(self._end_of_row), "")}
+        columns |= {name: (getattr(self, name), ",.2f") for name in PARTS}
+        return excerpt("Profit and loss", self.shape or (1,), columns)
 
 
 def profit_and_loss(
@@ -130,7 +155,7 @@ def profit_and_loss(
     if tenors is not None and field != "spread_bp":
         raise InputError(f"tenors go with par spreads in spread_bp, not with {field}", field="tenors")
     shared_index({"dates": dates, field: given})
-    contract._check_labels({"recovery": recovery})
+    labelled = contract._check_labels({"recovery": recovery})
     days = np.asarray(read_days("dates", dates), np.int32)
     allowed = SPREAD if field == "spread_bp" else POINTS
     quotes = np.asarray(read_numbers(field, given, allowed, gaps=tenors is not None))
@@ -155,6 +180,7 @@ def profit_and_loss(
         by_trade = Labelled(field, labels_of(given, -1))
         check_row_names(by_trade, "name", contract._name)
         check_row_dates(by_trade, "maturity", contract._maturity.expand())
+        labelled = labelled or by_trade
     if tenors is None and quotes.ndim > 1 and contract._series_index:
         check_names(Labelled(field, labels_of(given, -1)), "the contracts are", contract._series_index.labels)
     if field == "spread_bp":
@@ -188,7 +214,7 @@ def profit_and_loss(
         held_rates = curves[earlier]._moved_to(curves[later]._day)
         aged, respread = (mark(position, held_rates, "spread_bp", spreads[at]) for at in (earlier, later))
         steps.append(split(marks[earlier], aged, respread, marks[later]))
-    return ProfitAndLoss(days[1:], np.stack(steps, axis=1))
+    return ProfitAndLoss(position, days[1:], np.stack(steps, axis=1))._labelled_by(labelled)
 
 
 def _as_struck(first: Figures) -> Contract:

@@ -93,10 +93,10 @@ def _flat(values: Any, shape: Shape) -> NDArray[Any]:
 
 def _with_positions(shape: Shape, labels: Sequence[Labels]) -> list[Labels]:
     """Return flat labels in the order of their axes. Of several axes, one without labels has its positions."""
-    axes = list(labels)
+    axes = [Labels(values, np.broadcast_to(at, shape)) for values, at in labels]
 
     def varies_along(each: Labels) -> list[int]:
-        return [axis for axis, size in enumerate(each.at.shape) if size > 1 and each.at.strides[axis]]
+        return [axis for axis, size in enumerate(each.at.shape) if size != 1 and each.at.strides[axis]]
 
     if len(shape) > 1:
         labelled = {axis for each in axes for axis in varies_along(each)}

@@ -262,3 +262,24 @@ def test_swaptions_as_quantlib_has_them():
     )
     with pytest.raises(cds.InputError, match="give normal_volatility"):
         cds.value_swaption(payer, cds.RateCurve.flat("2026-05-07", -0.01), volatility=0.25)
+
+
+@pytest.mark.parametrize(
+    "name", ["CDX.NA.HY.BB.46", "iTraxx Europe Non-Financials 45", "CDXEMIG", "Markit CDX LatAm"]
+)
+def test_a_name_that_begins_as_an_index_must_say_what_it_is(name):
+    def premium(name, **kind):
+        option = cds.Option(cds.Contract("5Y", 100, name=name), "3M", "payer", strike_bp=160, **kind)
+        return cds.value_option(option, RATES, CREDIT, volatility=0.5, errors="nan").premium
+
+    with pytest.raises(cds.InputError, match="no known index; pass index=True"):
+        premium(name)
+    assert premium(name, index=True) == premium("A", index=True) != premium("A") == premium(name, index=False)
+    assert np.isnan(premium(["A", name, "CDXS"])).tolist() == [False, True, False]
+
+
+def test_a_table_does_not_price_an_unknown_index_as_a_single_name():
+    run = {"name": ["CDX.NA.HY.BB.46", "Alcoa"], "right": ["payer"] * 2, "strike_bp": [160] * 2}
+    terms = {"expiry": "3M", "maturity": "5Y", "coupon_bp": 100, "spread_bp": 160, "volatility": 0.5}
+    status = cds.price_options(run | {name: [each] * 2 for name, each in terms.items()}, RATES)["status"]
+    assert [each == "ok" for each in status] == [False, True]
