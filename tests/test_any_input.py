@@ -401,6 +401,8 @@ def contents(result):
         return [repr(result), result.to_dict(), repr(result.risk())]
     if isinstance(result, cds.CreditCurve):
         return [repr(result), result.survival(["1Y", "9Y"]), result.quote_errors_bp]
+    if isinstance(result, cds.BondValue | cds.BondQuote):
+        return [result.to_dict(), repr(result.risk())]
     if isinstance(result, tuple):
         return [contents(each) for each in result]
     return (

@@ -59,7 +59,7 @@ from isda_cds.curves.nodes import (
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
-from isda_cds.report.frames import Rows
+from isda_cds.report.frames import Labels, Rows, Tabular, labels_along
 from isda_cds.report.plots import plot_credit_curves
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class _Assumed(float):
 ASSUMED_RECOVERY: float = _Assumed(DEFAULT_RECOVERY)
 
 
-class CreditCurve(Frozen, Displayed, Shaped[Size]):
+class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     """Hazard rates from a trade date, for one name or many. `curves[3]` or `curves["Alcoa"]` picks one,
     and a list of positions or names picks several.
 
@@ -457,6 +457,21 @@ class CreditCurve(Frozen, Displayed, Shaped[Size]):
             _adjusted=of_names(self._adjusted, index),
             _quotes=self._quotes and self._quotes.pick(index),
         )
+
+    def _table(self) -> tuple[Shape, dict[str, object]]:
+        """Each pillar of each name is a row."""
+        methods = ["par_spread_bp"] * (self._rates is not None) + [
+            "hazard_rate",
+            "survival",
+            "default_probability",
+        ]
+        figures = {name: getattr(self, name)(self.dates) for name in methods}
+        of_name = {name: np.asarray(getattr(self, name))[..., None] for name in ("recovery", "status")}
+        return self.shape + self.dates.shape, {"date": self.dates, **figures, **of_name}
+
+    @property
+    def _labels(self) -> tuple[Labels, ...]:
+        return labels_along(self.shape + self.dates.shape, self._names, None)
 
     def _take(self, rows: Rows) -> "CreditCurve":
         """Return the curves of some rows of a result."""

@@ -266,8 +266,8 @@ def _report_unknown_indices(names: Text, faults: list[Fault]) -> None:
     """An index's option is priced differently, so a name that may be one must not pass as a single name."""
     column = _index_names(names)
     why = (
-        "is {}, which begins as an index's does but is no known index; pass index=True (--index NAME, or an "
-        "`index` column) for an option on an index, or index=False for a single name"
+        "is {}, which begins as an index's does but is no known index; pass index=True for an option "
+        "on an index, or index=False for a single name"
     )
     reasons = [why.format(shown(name)) if begins_as_an_index(name) else "" for name in column.levels]
     report_levels("name", column.codes, reasons, faults)

@@ -94,9 +94,8 @@ def _first(options: Positions, name: str) -> Any:
     return by_row(options.fields[name])[0]
 
 
-def _is_index(options: Positions) -> bool | None:
-    """A table can say that a row is an index. Otherwise that is left to its name."""
-    return bool(_first(options, "is_index")) or None
+def _is_index(options: Positions) -> bool:
+    return bool(_first(options, "is_index"))
 
 
 def value_options(options: Positions, market: Market, formula: Formula) -> tuple[dict[str, Array], RowStatus]:

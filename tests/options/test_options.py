@@ -281,5 +281,5 @@ def test_a_name_that_begins_as_an_index_must_say_what_it_is(name):
 def test_a_table_does_not_price_an_unknown_index_as_a_single_name():
     run = {"name": ["CDX.NA.HY.BB.46", "Alcoa"], "right": ["payer"] * 2, "strike_bp": [160] * 2}
     terms = {"expiry": "3M", "maturity": "5Y", "coupon_bp": 100, "spread_bp": 160, "volatility": 0.5}
-    status = cds.price_options(run | {name: [each] * 2 for name, each in terms.items()}, RATES)["status"]
-    assert [each == "ok" for each in status] == [False, True]
+    priced = cds.price_options(run | {name: [each] * 2 for name, each in terms.items()}, RATES)
+    assert (priced["front_end_protection"] > 0).tolist() == [True, False]
