@@ -72,10 +72,13 @@ def main() -> None:
             repeats = 100 if len(table) < 100 else 1
             prepare = f"source = {source.format(path)}" + "; read(source)" * (repeats > 1)
             work = f"for _ in range({repeats}): read(source)"
-            ours = min(timed(_NOW + prepare, work).processor_seconds for _ in range(1 if args.quick else 2))
+            runs = range(1 if args.quick else 3)
+            ours = min(timed(_NOW + prepare, work).processor_seconds for _ in runs)
             line = f"{name:26}{len(table):8,}{ours / repeats:13.4f}"
             if args.against:
-                theirs = timed(_RELEASE + prepare, work, checkout=args.against).processor_seconds
+                theirs = min(
+                    timed(_RELEASE + prepare, work, checkout=args.against).processor_seconds for _ in runs
+                )
                 line += f"{theirs / ours:14.1f}"
             print(line)
 

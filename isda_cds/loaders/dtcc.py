@@ -44,9 +44,8 @@ class Amendments:
     def __init__(self, table: Table) -> None:
         self._header = table.header
         self._void: dict[str, Reason] = {}  # by identifier
-        self._rounded: set[tuple[float | None, str]] = (
-            set()
-        )  # originals that have lost digits, with their times
+        # The originals that have lost digits, with their times.
+        self._rounded: set[tuple[float | None, str]] = set()
         latest: dict[str, _Change] = {}  # by the first report of a trade
         firsts: dict[str, str] = {}
         for block in table.blocks(only=positions_of(table.header, _HEADERS)):

@@ -112,9 +112,7 @@ class Notes:
 
     notes: list[str] = field(default_factory=list)  # what was assumed
     warnings: list[str] = field(default_factory=list)  # what may well be wrong
-    deferred: list[Reason] = field(
-        default_factory=list
-    )  # second tables' questions, raised with the main one's
+    deferred: list[Reason] = field(default_factory=list)  # second tables' questions, not yet raised
     answers: dict[str, Layout] = field(default_factory=dict)  # by role, for `save_layout`
 
     def note(self, *texts: str) -> None:
@@ -221,9 +219,8 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     for name, header in _headers("curve_columns", fill.pop("curve_columns", {})).items():
         columns[f"curves.{name}"] = header
     ignore = fill.pop("ignore", ())
-    ignore = (
-        ignore.tolist() if hasattr(ignore, "tolist") else ignore
-    )  # an array with no axes cannot be iterated
+    if hasattr(ignore, "tolist"):  # an array with no axes cannot be iterated
+        ignore = ignore.tolist()
     ignore = list(ignore) if isinstance(ignore, Iterable) and not isinstance(ignore, str) else [ignore]
     if not all(isinstance(header, str) for header in ignore):
         raise InputError('ignore must list headers, as in ["DxS"], or be "*"', field="ignore")

@@ -269,7 +269,7 @@ def _missing(mapping: ColumnMapping) -> Iterator[Reason]:
         if not any(map(mapping.has, names)):
             name = names[0]
             by_flag = "" if mapping.options.role else f", or pass {flag(name)}"
-            advice = f"Name it with {mapping.options.column_flag(name)}{by_flag}"
+            advice = f"Name it with {' or '.join(map(mapping.options.column_flag, names))}{by_flag}"
             text = f"{mapping.table.name} has no {' or '.join(names)} column ({mapping.listing()}). {advice}"
             yield Reason(text, "missing", name)
 

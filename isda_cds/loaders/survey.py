@@ -72,10 +72,8 @@ class Survey:
             if len(marks) == 2:
                 marks = ["." if "." in shape else ","]
                 if field.kind != "fraction":  # which is never in the thousands
-                    key, is_open = (
-                        (marks.pop(), field.unit_option == "notional_unit" and not bound.unit),
-                        True,
-                    )
+                    is_open = True
+                    key = marks.pop(), field.unit_option == "notional_unit" and not bound.unit
                     if key not in self._either:
                         self._either[key] = bound, quoted(cells.example(level))
             for mark in marks:
