@@ -234,6 +234,8 @@ CALLS = {
         trade_date=np.array([DAY] * 2, "M8[D]"),
         errors="nan",
     ),
+    "BondQuote.risk": sample(cds.quote_bond(BOND, RATES, clean_price=100).risk),
+    "BondValue.risk": sample(cds.value_bond(BOND, RATES, MEMBERS).risk),
     "bootstrap_bonds": sample(
         cds.bootstrap_bonds, rates=RATES, bonds=cds.Bond(DATES, 0.0625), clean_price=np.array([105.0, 108])
     ),

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, Generic, overload
+from typing import Any, ClassVar, Generic, overload
 
 import numpy as np
 
@@ -141,6 +141,10 @@ class BondQuote(_Implied[Amount], _PricedBonds):  # type: ignore[misc]
 
     _FIELDS = (*_Implied._fields, "status")
 
+    def _table(self) -> tuple[Shape, dict[str, Any]]:
+        shape, columns = super()._table()
+        return shape, columns | ({"basis_bp": math.nan} if self.basis_bp is None else {})
+
     @lazy
     def _credit(self) -> CreditCurve:
         """Any flat curve, whose pillars are the usual tenors."""
@@ -168,6 +172,7 @@ class BondRisk(CurveRisk[Size]):
     On a curve, its quotes move and it is solved again. For `quote_bond`, the bond's own `spread_bp` moves.
     """
 
+    _LABELS: ClassVar = {name: (label, ".6f") for name, (label, _) in CurveRisk._LABELS.items()}
     _priced: Any
 
     def __init__(self, priced: _PricedBonds, style: RiskStyle) -> None:

@@ -39,13 +39,12 @@ class DefaultSettlement(_Settlement[Amount], TupleResult):  # type: ignore[misc]
 
     _FIELDS = _Settlement._fields[:-1]
     _contract: Contract
+    _maturity: Whole
     _event: Whole
 
     def _terms(self) -> dict[str, Any]:
-        return self._contract._columns() | {
-            "coupon_bp": self._contract.coupon_bp,
-            "event_date": to_dates(self._event),
-        }
+        terms = {"maturity": to_dates(self._maturity), "coupon_bp": self._contract.coupon_bp}
+        return self._contract._columns() | terms | {"event_date": to_dates(self._event)}
 
 
 @overload
@@ -139,7 +138,7 @@ def settle_default(
         net_amount=shaped(shape, payment + accrued),
         bonds_received=shaped(shape, -size if physical else 0.0),
         remaining=_remaining(terms if struck is None else dated, share),
-    )._holding(_contract=terms, _event=event, _labelled=labelled)
+    )._holding(_contract=terms, _maturity=dated._maturity.expand(), _event=event, _labelled=labelled)
 
 
 def _read_final_price(final_price: NumberOrMany) -> Real:
