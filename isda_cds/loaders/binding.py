@@ -98,7 +98,7 @@ def bind(table: Table, schema: Schema, options: ReadOptions) -> Binding:
         match = None if position in known else aliases.match(name)
         if position in added and not (match and schema.reads_results):
             if name in _ADDED_INPUTS and match and name not in given:
-                candidates.setdefault(name, [Bound(name, position, name)])
+                candidates.setdefault(name, [Bound(name, position, name, is_added=True)])
         elif match and (name == match.field or not is_closed):
             bound = Bound(match.field, position, name, match.unit, rank=_rank(match))
             candidates.setdefault(match.field, []).append(bound)

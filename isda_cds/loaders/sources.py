@@ -29,6 +29,7 @@ class Bound(NamedTuple):
     settled: bool = False  # its unit is the user's or a layout's, and is not questioned
     source: Source | None = None  # where a flag or a layout names the column
     rank: int = 0  # of its header among the field's aliases
+    is_added: bool = False  # by an earlier run, whose decimal mark may not be that of the user's columns
 
     @property
     def label(self) -> str:
@@ -62,9 +63,17 @@ def rows_meeting(header: list[str], conditions: Sequence[Condition], block: Bloc
     return rows
 
 
+def _with_either_mark(cell: Cell) -> Cell:
+    is_share = isinstance(cell, str) and re.fullmatch("0[.,][0-9]+", cell)
+    return float(str(cell).replace(",", ".")) if is_share else cell
+
+
 def cells_of(header: list[str], bound: Bound, block: Block) -> Column:
     """Return a bound column's cells, after any changes that a layout makes to them."""
     column, source = block.columns[bound.position], bound.source
+    if bound.is_added and bound.field == "recovery":
+        cells = column.distinct()
+        return CodedColumn(list(map(_with_either_mark, cells.levels)), np.asarray(cells.codes))
     if source is None or not (source.part or source.values or source.when):
         return column
     values = {spelling_key(cell): word for cell, word in (source.values or {}).items()}

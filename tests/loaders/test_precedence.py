@@ -55,3 +55,11 @@ def test_a_saved_layout_keeps_the_answer_about_a_title(tmp_path):
     assert "--product" not in question  # there is no such flag
     rows = read_rows(book, ignore="*", save_layout=layout)
     assert read_rows(book, layout=layout) == rows
+
+
+def test_our_recovery_is_read_again_beside_decimal_commas(tmp_path):
+    book = tmp_path / "priced.tsv"
+    header = "Side Notional Tenor Coupon Spread quoted_as recovery risky_annuity default_exposure status"
+    row = "Buy 5.000.000,00 5Y 1,00% 35,5 spread_bp 0.25 4.5 1.5 ok"
+    book.write_text(f"{header}\n{row}\n".replace(" ", "\t"))
+    assert read_rows(book) == ["2026-05-07 USD 5Y 1 5000000 100 0.25 1 spread_bp 35.5"]
