@@ -5,8 +5,6 @@ from __future__ import annotations
 import argparse
 import sys
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,11 +27,7 @@ from isda_cds.loaders.rates import (
     read_folder,
     stored_rates,
 )
-from isda_cds.rate_store.store import FetchingRates
 from isda_cds.tables.source import as_path
-
-if TYPE_CHECKING:
-    from isda_cds.rate_store.download import Downloader
 
 
 def add_rate_options(parser: argparse.ArgumentParser) -> None:
@@ -106,7 +100,11 @@ def load_rates(
     else:
         history = history_of(find_rates(args.rates, options))
     if fetch:
-        history = FetchingRates(history, partial(_downloader, args, folder), partial(_say, "note"))
+        # Imported here so that a run that downloads nothing does not load the network libraries.
+        from isda_cds.rate_store.download import Downloader, FetchingRates
+
+        connect = partial(Downloader, email=args.email, store=folder, base_url=args.base_url)
+        history = FetchingRates(history, connect, partial(_say, "note"))
     return _SayingCaveats(history)
 
 
@@ -138,13 +136,6 @@ def _flat_rates(text: str, unit: str | None) -> RateHistory:
     if not has_unit:
         check_plausible("the curve of --flat-rate", [rate], as_flag=True)
     return history
-
-
-def _downloader(args: argparse.Namespace, folder: Path | None) -> Downloader:
-    # Imported here so that a run that downloads nothing does not load the network libraries.
-    from isda_cds.rate_store.download import Downloader
-
-    return Downloader(email=args.email, store=folder, base_url=args.base_url)
 
 
 def _say(kind: str, message: str) -> None:

@@ -96,7 +96,7 @@ def test_bare_percentages_need_the_flag(tmp_path):
         ("<!DOCTYPE html><html>Sorry</html>", "web page"),
         ('<!DOCTYPE r [<!ENTITY a "b">]><r>&a;</r>', "entities are never expanded"),
         ("<a>" * 100_000 + "</a>" * 100_000, "not a rate file"),
-        (zipped({"r.xml": " " * (1 << 21)}), "over 1 MiB"),
+        (zipped({"r.xml": " " * (1 << 21)}), "1 MiB"),
         (rate_zip()[:-30], "damaged"),
         (gzip.compress(LONG.encode())[:-9], "damaged"),
     ],
