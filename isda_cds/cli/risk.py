@@ -67,7 +67,9 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.html is not None:
         paths = [
-            path for path in (args.trades, args.curves, args.members, args.scenarios, args.rates) if path
+            path
+            for path in (args.trades, *(args.curves or ()), args.members, args.scenarios, args.rates)
+            if path
         ]
         with atomic_file(args.html) as file:
             file.write(risk_page(report, paths).encode(errors="replace"))

@@ -20,9 +20,9 @@ from isda_cds.tables.look import Section
 
 POSITION_FILLS = (
     *("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor"),
-    *("index", "series", *RARE_TERMS),
+    *("index", "series", "quoted_as", *RARE_TERMS),
 )
-BOOK_FILLS = (*POSITION_FILLS, *QUOTES, "quoted_as")
+BOOK_FILLS = (*POSITION_FILLS, *QUOTES)
 
 
 def add_book_options(parser: argparse.ArgumentParser, fills: Sequence[str]) -> None:

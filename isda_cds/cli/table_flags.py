@@ -26,7 +26,12 @@ def add_explain_option(parser: argparse.ArgumentParser) -> None:
 
 
 def add_curves_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--curves", metavar="PATH", help="mark on the curves of this table of spreads")
+    parser.add_argument(
+        "--curves",
+        action="append",
+        metavar="PATH",
+        help="mark on the curves of this table of spreads, or of a folder; may repeat",
+    )
     parser.add_argument(
         "--curve-column", action="append", default=[], metavar="FIELD=HEADER", help="--column for that table"
     )
@@ -95,10 +100,14 @@ def reading(args: argparse.Namespace) -> options.ReadOptions:
     if "reading" in args:
         return cast(options.ReadOptions, args.reading)
     names = (*args.fills, *SETTINGS, "curve_tenor", "ignore", "layout", "save_layout", "explain")
+    curve_columns: dict[str, list[str]] = {}  # each table of curves may have its own header for a field
+    for text in getattr(args, "curve_column", ()):
+        for name, header in read_headers("--curve-column", [text]).items():
+            curve_columns.setdefault(name, []).append(header)
     args.reading = options.make_options(
         {name: getattr(args, name, None) for name in names}
         | {"columns": read_headers("--column", args.column)}
-        | {"curve_columns": read_headers("--curve-column", getattr(args, "curve_column", ()))}
+        | {"curve_columns": curve_columns}
     )
     return cast(options.ReadOptions, args.reading)
 

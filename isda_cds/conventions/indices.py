@@ -5,11 +5,13 @@ import functools
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from isda_cds._inputs.dates import TENOR, parse_day, read_day, read_days, to_date
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import read_count
 from isda_cds._kernel.columns import add_months
-from isda_cds._types import Ints, Whole
+from isda_cds._types import Dates, Ints, Whole
 from isda_cds.conventions.schedules import STANDARD, roll_maturity
 from isda_cds.errors import InputError
 
@@ -61,8 +63,8 @@ class IndexPreset(NamedTuple):
 
     def on_the_run(self, trade_day: int) -> int:
         """Return the newest series on a trade date."""
-        day = to_date(trade_day - self.roll_delay_days - 19)
-        return self.series_of_june_2031 + (12 * (day.year - 2026) + day.month - 3) // 6
+        day = np.asarray(trade_day - self.roll_delay_days, "M8[D]")
+        return self.series_of_june_2031 + int(rolls_since_2026(day))
 
     @property
     def series_prefix(self) -> str:
@@ -84,6 +86,12 @@ class IndexPreset(NamedTuple):
             raise InputError(f"trade_date {why}", field="trade_date")
         maturity = to_date(int(self.maturity(series, read_tenor_months(tenor))))
         return maturity, self.coupon_bp if series >= self.coupon_known_from else None
+
+
+def rolls_since_2026(days: Dates) -> Ints:
+    """Return how many half-yearly rolls each day lies after that of 20 March 2026."""
+    months = (days - 19).astype("M8[M]") - np.datetime64("2026-03")
+    return np.asarray(months.astype(np.int64) // 6, np.int32)
 
 
 def read_tenor_months(tenor: object) -> Whole:

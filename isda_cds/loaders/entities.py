@@ -10,6 +10,7 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Indices
+from isda_cds.conventions.index_names import IndexName
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.loaders.identity import ENTITY_DIGITS, Identity, fold, is_same_name, words_of
 from isda_cds.loaders.marks import NO_ROW, Marks
@@ -41,6 +42,7 @@ class Entities:
         """`curve` has each trade's row of the marks, or NO_ROW."""
         self.labels = [""]
         self._numbers: dict[str, list[int]] = {}  # by identifier; the first entity that had it comes first
+        self._indices: dict[int, IndexName] = {}  # by number
         curves, codes = [Identity()], np.broadcast_to(trades.codes, len(curve))
         of_curve = np.zeros(len(curve), np.int64)
         if marks is not None:
@@ -68,10 +70,13 @@ class Entities:
         if not deciding:
             return UNNAMED
         number = next((self._numbers[key][0] for key in deciding if key in self._numbers), len(self.labels))
-        if written is None or not written.title or identity.terms.index:
+        is_index_curve = identity.terms.index and not identity.is_series_implied
+        if written is None or not written.title or is_index_curve:
             written = identity
         if number == len(self.labels):
             self.labels.append(written.title)
+            if index := identity.terms.index:
+                self._indices[number] = index
         for key in filter(None, (*keys, *_keys(written))):
             if number not in self._numbers.setdefault(key, []):
                 self._numbers[key].append(number)
@@ -83,9 +88,8 @@ class Entities:
         name, _, red_code = _keys(Identity(text, red_code=text if is_code else ""))
         found = list(self._numbers.get(name) or self._numbers.get(red_code) or [])
         if wanted := standard_terms(text).index:
-            for number, label in enumerate(self.labels):
-                index = standard_terms(label).index
-                if index and index.agrees_with(wanted._replace(series=wanted.series or index.series)):
+            for number, index in self._indices.items():
+                if index.agrees_with(wanted._replace(series=wanted.series or index.series)):
                     found.append(number)
         return list(dict.fromkeys(found))
 

@@ -1,14 +1,15 @@
-"""Rows of quotes gathered into curves. A panel has millions, so little is kept of each block."""
+"""Rows of quotes gathered into curves, and tables into one. A panel has millions, so little is kept of a block."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, joined
 from isda_cds._inputs.dates import parse_date_or_tenor
 from isda_cds._inputs.spellings import spelt_period
 from isda_cds._inputs.status import SKIPPED, RowStatus
@@ -17,7 +18,7 @@ from isda_cds._limits import MAX_PILLARS
 from isda_cds._types import Dates, Floats, Indices, Ints
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.identity import Identity
-from isda_cds.loaders.marks import Marks
+from isda_cds.loaders.marks import CURVE_QUOTES, Marks
 
 _NO_TENOR = -1
 _NO_DATE = np.iinfo(np.int32).min
@@ -29,7 +30,7 @@ class QuoteRows(NamedTuple):
     rows: NDArray[np.int64]  # as the file numbers them
     identity: Coded[Identity]
     trade_date: Dates
-    numbers: Mapping[str, Floats]  # one for each curve, such as its recovery
+    numbers: Mapping[str, Floats]  # one for each curve: its recovery, its position in CURVE_QUOTES and so on
     pillars: Sequence[tuple[Coded[str], Floats]]  # tenors and quotes
     status: RowStatus
 
@@ -41,7 +42,7 @@ class _Kept(NamedTuple):
     faults: dict[int, Reason]  # by position in the block
 
 
-def gather(source: str, quoted_as: str, blocks: Iterable[QuoteRows], *, row_is_curve: bool) -> Marks:
+def gather(source: str, blocks: Iterable[QuoteRows], *, row_is_curve: bool) -> Marks:
     """Join the rows that share an identity and a day into one curve, unless each row is a whole curve."""
     identities: dict[object, tuple[int, Identity]] = {}
     tenors: dict[str, int] = {}
@@ -60,7 +61,9 @@ def gather(source: str, quoted_as: str, blocks: Iterable[QuoteRows], *, row_is_c
     numbers = {name: np.full(size, np.nan) for name in kept[0].numbers}
     extra = {**numbers, "row": np.concatenate([part.rows for part in kept])[first]}
     identity = Coded(codes, [each for _, each in identities.values()])
-    recovery, coupons = extra.pop("recovery"), extra.pop("coupon_bp", np.broadcast_to(np.nan, size))
+    recovery, coupons = extra.pop("recovery"), extra.pop("coupon_bp")
+    quoted_as = Coded(np.zeros(size, np.int32), CURVE_QUOTES)
+    del extra["quoted_as"]
     quotes, status = np.full((size, len(tenors)), np.nan), RowStatus(size)
     marks = Marks(
         source, frozenset(), identity, dates, recovery, quoted_as, in_order, quotes, coupons, status, extra
@@ -69,6 +72,66 @@ def gather(source: str, quoted_as: str, blocks: Iterable[QuoteRows], *, row_is_c
         part = kept.pop(0)
         curve, curve_of_row = np.split(curve_of_row, [len(part.rows)])
         _place(part, curve.astype(np.intp), columns, numbers, marks)
+    kinds = Coded(np.nan_to_num(numbers["quoted_as"]).astype(np.int32), CURVE_QUOTES)
+    return replace(marks, quoted_as=kinds.compact())
+
+
+def with_series(marks: Marks) -> Marks:
+    """Give each series of an index one identity. A quote with no series is of that on the run on its day."""
+    levels = marks.identity.levels
+    if not any(each.terms.index for each in levels):
+        return marks
+    series = marks.series(marks.trade_date)
+    case, first = first_rows((marks.codes.astype(np.int64) << 32) + series)
+    curves = [levels[code] for code in marks.codes[first]]
+    for at, number in enumerate(series[first].tolist()):
+        if number and not curves[at].terms.index.series:
+            curves[at] = replace(curves[at], series=number, is_series_implied=True)
+    return replace(marks, identity=_one_for_each_curve(Coded(case, curves)))
+
+
+def _one_for_each_curve(identity: Coded[Identity]) -> Coded[Identity]:
+    known: dict[object, tuple[int, Identity]] = {}
+    codes = [known.setdefault(each.curve_key, (len(known), each))[0] for each in identity.levels]
+    return Coded(np.array(codes, np.int32)[identity.codes], [each for _, each in known.values()])
+
+
+def join_marks(tables: Sequence[Marks]) -> Marks:
+    """Return the marks of several tables as one. Two that differ on one curve and day are an error."""
+    if len(tables) == 1:
+        return tables[0]
+    tenors = tuple(sorted({tenor for each in tables for tenor in each.tenors}, key=_by_length))
+    if len(tenors) > MAX_PILLARS:
+        raise InputError(f"the curves have {len(tenors):,} tenors; the limit is {MAX_PILLARS}", code="limit")
+    table_of_row = np.repeat(np.arange(len(tables)), list(map(len, tables)))
+    quotes = np.full((len(table_of_row), len(tenors)), np.nan)
+    for rows, each in zip(np.split(quotes, np.cumsum(list(map(len, tables)))), tables, strict=False):
+        rows[:, list(map(tenors.index, each.tenors))] = each.quotes
+    levels = [identity for each in tables for identity in each.identity.levels]
+    offsets = np.cumsum([0, *(len(each.identity.levels) for each in tables)])
+    codes = np.concatenate([each.codes for each in tables]) + offsets[table_of_row]
+    given = frozenset().union(*(each.given for each in tables))
+    if not all("recovery" in each.given for each in tables):
+        given -= {"recovery"}  # some trades still need their own
+    sources = [each.source for each in tables]
+    marks = Marks(
+        " + ".join(sources if len(sources) < 4 else [sources[0], f"{len(sources) - 1:,} more tables"]),
+        given,
+        _one_for_each_curve(Coded(codes, levels)),
+        np.concatenate([each.trade_date for each in tables]),
+        np.concatenate([each.recovery for each in tables]),
+        joined([each.quoted_as for each in tables]).compact(),
+        tenors,
+        quotes,
+        np.concatenate([each.coupon_bp for each in tables]),
+        RowStatus.joined([each.status for each in tables]),
+    )
+    conflicts = marks.history.conflicts
+    for row, other in conflicts.T[np.not_equal(*table_of_row[conflicts])][:1]:
+        day = "" if np.isnat(marks.trade_date[row]) else f" on {marks.trade_date[row]}"
+        both = f"{sources[table_of_row[row]]} and {sources[table_of_row[other]]}"
+        text = f"{both} have different marks for {marks.label(row)!r}{day}; keep that curve in one of them"
+        raise InputError(text, code="contradiction", field="curves")
     return marks
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -41,6 +41,7 @@ class Identity:
     index: str = ""  # beside a single name, this may be the index that holds it
     series: int = 0
     region: str = ""  # identifies nothing, but decides the standard recovery
+    is_series_implied: bool = False  # the row names none, and so has the one on the run on its day
 
     @property
     def names(self) -> tuple[str, str, str]:
@@ -72,13 +73,15 @@ class Identity:
     def title(self) -> str:
         """The first of the names, with a series that it does not show."""
         name = next(filter(None, self.names), "")
-        is_shown = (index := standard_terms(name, is_index=True).index) and index.series
+        index = standard_terms(name, is_index=True).index
+        is_shown = self.is_series_implied or (index and index.series)
         return f"{name} S{self.series}" if name and self.own_series and not is_shown else name
 
     @property
     def label(self) -> str:
         """The title and the tier, for messages and plots."""
-        return f"{self.title} {self.tier}".strip()
+        series = f" S{self.series}" if self.is_series_implied else ""
+        return f"{self.title}{series} {self.tier}".strip()
 
     @cached_property
     def folded(self) -> tuple[object, ...]:
@@ -86,8 +89,15 @@ class Identity:
         texts = self.name, self.ticker, self.red_code, self.tier, self.doc_clause, self.currency, self.index
         return (*map(fold, texts), self.series)
 
+    @property
+    def curve_key(self) -> tuple[object, ...]:
+        """A key that is equal for the rows of one curve, which for an index may spell it in any way."""
+        if not (index := self.terms.index):
+            return self.folded
+        return index, fold(self.tier), fold(self.doc_clause), self.currency or self.terms.currency
 
-IDENTITY_FIELDS = tuple(each.name for each in fields(Identity) if each.name != "region")
+
+IDENTITY_FIELDS = (*NAMES, "tier", "doc_clause", "currency", "index", "series")
 
 
 def identities(columns: Mapping[str, Coded[Any]], size: int) -> Coded[Identity]:
@@ -108,7 +118,7 @@ def identities(columns: Mapping[str, Coded[Any]], size: int) -> Coded[Identity]:
 def _identity(names: tuple[str, ...], *row: Any) -> Identity:
     cells = dict(zip(names, row, strict=True))
     series = cells.pop("series", None)
-    texts = {name: str(cell) for name, cell in cells.items() if cell}
+    texts: dict[str, Any] = {name: str(cell) for name, cell in cells.items() if cell}
     if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
         del texts["index"]
     return Identity(**texts, series=int(np.clip(np.nan_to_num(series or 0), -1, MAX_SERIES)))

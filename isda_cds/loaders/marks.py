@@ -6,19 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import code_days, to_dates
+from isda_cds._inputs.dates import TENOR, code_days, to_dates
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Bools, Dates, Floats, Indices, Ints
-from isda_cds.conventions.schedules import STANDARD
+from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Whole
+from isda_cds.conventions.indices import rolls_since_2026
+from isda_cds.conventions.schedules import STANDARD, roll_maturity
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.identity import Identity
 
@@ -30,6 +31,17 @@ _LONGEST_WEEKEND_DAYS = 5  # with a holiday on each side
 _KEYS_PER_IDENTITY = 1 << 32  # the first is for no date, and then there is one for each day
 
 
+Days: TypeAlias = date | np.datetime64 | Dates | None
+
+
+class Grids(NamedTuple):
+    """The distinct sets of pillars among some curves. Both tables are (grids, tenors)."""
+
+    of_curve: Ints
+    dates: Dates  # NaT where they break TENOR_RULE
+    has_passed: Bools
+
+
 @dataclass(frozen=True, eq=False)
 class Marks:
     """A row for each curve. Where the table has no date, currency or recovery, they are NaT, "" and NaN."""
@@ -39,10 +51,10 @@ class Marks:
     identity: Coded[Identity]  # rows with one code are one curve on different days
     trade_date: Dates
     recovery: Floats
-    quoted_as: str  # one of CURVE_QUOTES
-    tenors: tuple[str, ...]  # or ISO dates
+    quoted_as: Coded[str]  # one of CURVE_QUOTES, as the table has it; see `by_keyword`
+    tenors: tuple[str, ...]  # or ISO dates; `pillars` says what they mean for each curve
     quotes: Floats  # (curves, tenors), NaN for a gap
-    coupon_bp: Floats  # NaN for par spreads
+    coupon_bp: Floats  # of the quotes; NaN for par spreads
     status: RowStatus
     # The number of each curve's first "row" in the file, and any further fields, such as a member's weight.
     extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
@@ -60,8 +72,12 @@ class Marks:
         return self.column("currency")
 
     @property
+    def is_spread(self) -> Bools:
+        return self.quoted_as.where([kind.endswith("spread_bp") for kind in self.quoted_as.levels])
+
+    @property
     def are_spreads(self) -> bool:
-        return self.quoted_as.endswith("spread_bp")
+        return bool(self.is_spread.all())
 
     @cached_property
     def days(self) -> Dates:
@@ -87,18 +103,69 @@ class Marks:
             identity=Coded(self.codes[rows], self.identity.levels),
             trade_date=self.trade_date[rows],
             recovery=self.recovery[rows],
+            quoted_as=self.quoted_as.take(rows),
             quotes=self.quotes[rows],
             coupon_bp=self.coupon_bp[rows],
             status=self.status.take(rows),
             extra={name: values[rows] for name, values in self.extra.items()},
         )
 
-    def last_quoted(self, day: date | None = None) -> Dates:
+    def by_keyword(self) -> dict[str, Any]:
+        """Return the quotes as `bootstrap` takes them. A spread that has a coupon is a quoted spread."""
+        is_par = self.quoted_as.equals("spread_bp")
+        rows = {kind: self.quoted_as.equals(kind) for kind in CURVE_QUOTES}
+        rows["spread_bp"] = is_par & np.isnan(self.coupon_bp)
+        rows["quoted_spread_bp"] = rows["quoted_spread_bp"] | (is_par & ~rows["spread_bp"])
+        if rows["spread_bp"].all():
+            return {"spread_bp": self.quotes}
+        tables = {
+            kind: np.where(its[:, None], self.quotes, np.nan) for kind, its in rows.items() if its.any()
+        }
+        return {**tables, "coupon_bp": self.coupon_bp[:, None]}
+
+    def series(self, days: Dates) -> Ints:
+        """Return each index curve's series, which if it names none is that on the run on its day. 0 for others."""
+        indices = [each.terms.index for each in self.identity.levels]
+        terms = [
+            (its.series or 0, its.preset.series_of_june_2031, its.preset.roll_delay_days)
+            if its
+            else (0, 0, 0)
+            for its in indices
+        ]
+        named, of_june_2031, delay = np.array(terms, np.int32)[self.codes].T
+        is_implied = (named == 0) & (of_june_2031 > 0) & ~np.isnat(days)
+        on_the_run = np.maximum(of_june_2031 + rolls_since_2026(days - delay), 1)
+        return np.asarray(np.where(is_implied, on_the_run, named), np.int32)
+
+    def grids(self, days: Days = None, tenors: Sequence[str] | None = None) -> Grids:
+        """Return the dates that the tenors, or some others, mean for each curve on its own day or on `days`.
+
+        A single name's tenors roll with the day. An index's are its series' maturities, which never do.
+        """
+        days = self.trade_date if days is None else np.broadcast_to(np.asarray(days, "M8[D]"), len(self))
+        day, start = _day_numbers(days), np.full(len(self), NO_DAY, np.int32)
+        presets = [each.terms.index and each.terms.index.preset for each in self.identity.levels]
+        if families := set(filter(None, presets)):
+            series = self.series(days)
+            for preset in families:
+                rows = self.identity.where([each is preset for each in presets]) & (series > 0)
+                start[rows] = preset.first_day(series[rows])
+        of_curve, first = first_rows((start.astype(np.int64) << 32) + day)
+        day, start, terms = day[first, None], start[first, None], _terms(tuple(tenors or self.tenors))
+        of_series = roll_maturity("semiannual", start, np.maximum(terms - TENOR, 0))
+        ends = np.where((start > NO_DAY) & (terms >= TENOR), of_series, STANDARD._maturity(day, terms))
+        return Grids(of_curve, _usable(day, ends), (ends != NO_DAY) & (ends <= day))
+
+    def pillars(self, days: Days = None, tenors: Sequence[str] | None = None) -> Dates:
+        """Return `grids` as a table of (curves, tenors), with NaT for a date that breaks TENOR_RULE."""
+        grids = self.grids(days, tenors)
+        return grids.dates[grids.of_curve]
+
+    def last_quoted(self, day: Days = None) -> Dates:
         """Return the maturity of each curve's longest quote, on a day or on its own. NaT if it has none."""
-        codes, days = encode(self.trade_date if day is None else np.full(len(self), day, "M8[D]"))
-        last = np.full(len(self), np.datetime64("NaT", "D"))
-        for ends, quotes in zip(maturities(self.tenors, days).T, self.quotes.T, strict=True):
-            np.fmax(last, ends[codes], out=last, where=~np.isnan(quotes))
+        grids, last = self.grids(day), np.full(len(self), np.datetime64("NaT", "D"))
+        for ends, quotes in zip(grids.dates.T, self.quotes.T, strict=True):
+            np.fmax(last, ends[grids.of_curve], out=last, where=~np.isnan(quotes))
         return last
 
     def require_day(self, argument: str, day: date) -> np.datetime64:
@@ -122,6 +189,7 @@ class History:
     Attributes:
         rows: one row of the marks for each curve and day, sorted by curve and then by day.
         status: that of the marks, with those failures added.
+        conflicts: two arrays of rows, whose pairs are usable marks of one curve and day that differ.
     """
 
     def __init__(self, marks: Marks) -> None:
@@ -136,10 +204,12 @@ class History:
 
     def _fail_contradictions(self, first: Indices, again: Indices) -> None:
         marks = self._marks
-        differs = ~marks.status.ok[again]
+        kinds, is_ok = marks.quoted_as, marks.status.ok
+        differs = ~is_ok[again] | (kinds.take(first).expand() != kinds.take(again).expand())
         for table in (marks.quotes, marks.recovery[:, None], marks.coupon_bp[:, None]):
             one, other = table[first], table[again]
             differs |= ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
+        self.conflicts = np.array([first, again])[:, differs & is_ok[first] & is_ok[again]]
         is_named = any(each.title for each in marks.identity.levels)
         remedy = "keep one" if is_named else "give each its name, or pass --column name=HEADER"
         reason = Reason(f"it has two different rows for that day; {remedy}", "contradiction")
@@ -191,29 +261,16 @@ def _terms(tenors: tuple[str, ...]) -> Ints:
     return np.array(code_days("tenor", list(tenors), [], STANDARD._parse_maturity).expand(), np.int32)
 
 
-def _ends(tenors: Sequence[str], days: date | Dates) -> tuple[Ints, Ints]:
-    day = np.maximum(np.asarray(days, "M8[D]").view(np.int64), NO_DAY).astype(np.int32)[..., None]
-    return day, np.asarray(STANDARD._maturity(day, _terms(tuple(tenors))))
+def _day_numbers(days: date | Dates) -> Ints:
+    return np.asarray(np.maximum(np.asarray(days, "M8[D]").view(np.int64), NO_DAY), np.int32)
 
 
-def maturities(tenors: Sequence[str], days: date | Dates) -> Dates:
-    """Return the date that each tenor means on a day, or on each of many. NaT where it breaks TENOR_RULE."""
-    if isinstance(days, date):
-        return _maturities_on(tuple(tenors), days)
-    codes, distinct = encode(days)
-    return _maturities(tenors, distinct)[codes]
-
-
-def _maturities(tenors: Sequence[str], days: date | Dates) -> Dates:
-    day, ends = _ends(tenors, days)
+def _usable(day: Ints, ends: Whole) -> Dates:
     is_usable = (day > NO_DAY) & (ends > day) & (ends <= day + MAX_LIFE)
     return to_dates(np.where(is_usable, ends, NO_DAY).astype(np.int32))
 
 
-_maturities_on = lru_cache(maxsize=16)(_maturities)  # each of a day's bootstraps asks for them
-
-
-def have_passed(tenors: Sequence[str], days: date | Dates) -> Bools:
-    """Tell for each tenor, on a day or on each of many, whether its maturity is not after that day."""
-    day, ends = _ends(tenors, days)
-    return np.asarray((ends != NO_DAY) & (ends <= day))
+def maturities(tenors: Sequence[str], days: date | Dates) -> Dates:
+    """Return what each tenor means for a new single-name contract, on a day or on each of many. See TENOR_RULE."""
+    day = _day_numbers(days)[..., None]
+    return _usable(day, STANDARD._maturity(day, _terms(tuple(tenors))))

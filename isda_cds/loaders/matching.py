@@ -86,13 +86,14 @@ class CurveMatcher:
     def _fit_index(self, trade: Identity, index: IndexName) -> _Fit:
         """Prefer the same series. Otherwise the side that names no series means the one on the run."""
         family = self._by_family.get(index.preset.name, [])
-        alike = {
-            code: its.series for code, its in family if index._replace(series=its.series).agrees_with(its)
-        }
-        codes = [code for code, series in alike.items() if series == index.series]
-        codes = codes or [code for code, series in alike.items() if None in (series, index.series)]
-        spelt_so = [code for code in codes if fold(self._curves[code].title) == fold(trade.title)]
-        return _Fit(spelt_so or codes, self._no_curve(trade))
+        alike = {code: its for code, its in family if index._replace(series=its.series).agrees_with(its)}
+        codes = [code for code, its in alike.items() if its.series == index.series]
+        if not codes or not index.series:
+            codes = [code for code, its in alike.items() if None in (its.series, index.series)]
+        if index.series:
+            codes = [code for code in codes if not self._curves[code].is_series_implied] or codes
+        exact = [code for code in codes if alike[code]._replace(series=index.series) == index]
+        return _Fit(exact or codes, self._no_curve(trade))
 
     def _fit_name(self, trade: Identity) -> _Fit:
         if not trade.title:
@@ -170,11 +171,9 @@ def _valid_span(trade: Identity, curve: Identity) -> Dates:
     return days_on_the_run(ours if ours.series else theirs)
 
 
-def days_on_the_run(index: IndexName | None) -> Dates:
-    """Return the first day of a series and that of the next. Without a series, they span all days."""
-    if index is None or not index.series:
-        return _ALWAYS
-    series = np.array([index.series, index.series + 1], np.int32)
+def days_on_the_run(index: IndexName) -> Dates:
+    """Return the first day of a series and that of the next."""
+    series = np.array([0, 1], np.int32) + (index.series or 0)
     return (index.preset.first_day(series) + index.preset.roll_delay_days).astype("M8[D]")
 
 

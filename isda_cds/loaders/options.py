@@ -71,8 +71,9 @@ class PositionKeywords(SpreadKeywords, ScheduleOfOne, total=False):
     series: int | None
     factor: Number | str | None
     fixed_recovery: Number | str | None
-    curve_columns: Mapping[str, str] | None
+    curve_columns: Mapping[str, str | Sequence[str]] | None
     curve_tenor: str | None
+    quoted_as: str | None
     notional_unit: NotionalUnit | None
     factor_unit: ShareUnit | None
     long_means: LongMeans | None
@@ -84,7 +85,6 @@ class BookKeywords(PositionKeywords, total=False):
     spread_bp: Number | str | None
     points_upfront: Number | str | None
     price: Number | str | None
-    quoted_as: str | None
 
 
 # For `with_keywords` and `read_keywords`: each keyword with its default.
@@ -133,7 +133,7 @@ class ReadOptions:
 
     fill: Mapping[str, Any] = field(default_factory=dict)  # by field: what the caller gave for an empty cell
     # By field: its header, or "" for none. A second table's field has its role in front: "curves.recovery".
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     ignore: Sequence[str] = ()
     layout: Layout = field(default_factory=Layout)
     save_layout: PathLike | None = None
@@ -180,14 +180,32 @@ class ReadOptions:
         for key, header in self.columns.items():
             role, _, name = key.partition(".")
             role, name = (role, name) if role in ROLES else ("", key)
-            if role == self.role and [each.header for each in sources.get(name, ())] != [header]:
-                sources[name] = (Source(header),)
+            headers = [header] if isinstance(header, str) else list(header)
+            if role == self.role and [each.header for each in sources.get(name, ())] != headers:
+                sources[name] = tuple(map(Source, headers))
         return sources
 
     def for_table(self, role: str, fill: Mapping[str, Any] | None = None, **changes: Any) -> "ReadOptions":
         """Return the options of a second table of the same run, such as a book's curves."""
         changes.setdefault("sheet", None)
         return replace(self, role=role, fill=fill or {}, **changes)
+
+    def with_section(self, section: Layout) -> "ReadOptions":
+        """Return the options with another part of the layout for this table."""
+        whole = replace(self.layout, sections={**self.layout.sections, self.role: section})
+        return replace(self, layout=whole if self.role else section)
+
+    def without(self, names: Sequence[str]) -> "ReadOptions":
+        """Return the options without some settings and fills, whether flags or the layout gave them."""
+
+        def others(given: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in given.items() if name not in names}
+
+        section = replace(
+            self.section, settings=others(self.section.settings), defaults=others(self.section.defaults)
+        )
+        unset: dict[str, Any] = {name: None for name in names if name in SETTINGS}
+        return replace(self.with_section(section), fill=others(self.fill), **unset)
 
     def column_flag(self, name: str, header: str = "HEADER") -> str:
         """Return the flag that names a column of this table for a field."""
@@ -201,10 +219,13 @@ class ReadOptions:
         return "--curve-tenor" if self.role == "curves" else "--tenor"
 
 
-def _headers(name: str, columns: object) -> Mapping[str, str]:
-    if not isinstance(columns, Mapping) or not all(
-        isinstance(text, str) for pair in columns.items() for text in pair
-    ):
+def _are_texts(given: object) -> bool:
+    return all(isinstance(each, str) for each in (given if isinstance(given, list) else [given]))
+
+
+def _headers(name: str, columns: object) -> Mapping[str, str | Sequence[str]]:
+    """A field may have a list of headers, as several tables need."""
+    if not isinstance(columns, Mapping) or not all(map(_are_texts, [*columns, *columns.values()])):
         raise InputError(f'{name} must map fields to headers, as in {{"recovery": "RR"}}', field=name)
     return columns
 

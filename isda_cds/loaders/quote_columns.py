@@ -20,7 +20,7 @@ import numpy as np
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import tenor_text
 from isda_cds._types import Cell
-from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, words
+from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, spelling_key, words
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import parse_date, parse_tenor, tenor_months
 from isda_cds.loaders.headers import is_label, position_of, unit_in, words_of
@@ -75,11 +75,6 @@ class Shape:
     def is_wide(self) -> bool:
         return bool(self.columns) and not self.is_across
 
-    @property
-    def needs(self) -> list[str]:
-        """The fields without which its quotes mean nothing."""
-        return [] if self.quoted_as == "spread_bp" else ["coupon_bp"]
-
     def gives(self, name: str) -> bool:
         return any(name in heading for heading in self.headings)
 
@@ -99,7 +94,7 @@ def header_tenor(header: str) -> str | None:
 def find_shape(found: Binding) -> Shape:
     """Tell a table's shape from its header and its first rows."""
     block, stated = _first_rows(found.table), found.fill.get("quoted_as")
-    quoted_as = choice("quoted_as", stated or "spread_bp", CURVE_QUOTES)
+    quoted_as = choice("quoted_as", stated or _kind_in_column(found, block), CURVE_QUOTES)
     is_long = "tenor" in found.columns and any(map(found.is_named, CURVE_QUOTES))
     if not is_long and (shape := _wide(found, block, quoted_as)):
         return shape
@@ -109,6 +104,15 @@ def find_shape(found: Binding) -> Shape:
     if shape := _across(found, block, quoted_as):
         return shape
     raise InputError(_no_quotes(found, quoted_as))
+
+
+def _kind_in_column(found: Binding, block: Block) -> str:
+    """Return the kind of quote that a column such as Quote Type gives to all of the first rows, or par spreads."""
+    cells = (
+        cell for bound in found.columns.get("quoted_as", ()) for cell in block.columns[bound.position].cells()
+    )
+    kinds = {CURVE_KINDS.get(spelling_key(as_text(cell))) for cell in cells}
+    return next((kind for kind in CURVE_QUOTES if kinds == {kind}), "spread_bp")
 
 
 def _first_rows(table: Table) -> Block:
@@ -185,8 +189,7 @@ def _other_kinds(found: Binding, column: Bound, its_words: Sequence[str]) -> lis
     kinds = [kind for kind in CURVE_QUOTES[1:] if kind in map(CURVE_KINDS.get, its_words)]
     if not kinds or "quoted_as" in found.fill:
         return []
-    saying = "Set quoted_as in a layout's [curves.defaults] to" if found.options.role else "Pass --quoted-as"
-    text = f"{column.label} may not hold par spreads. {saying} {kinds[0]}, or else spread_bp"
+    text = f"{column.label} may not hold par spreads. Pass --quoted-as {kinds[0]}, or else spread_bp"
     return [found.question(text, "ambiguous", "quoted_as", column.header)]
 
 

@@ -319,10 +319,23 @@ def answers(mapping: ColumnMapping, titles: Sequence[str] = ()) -> Layout:
     )
 
 
+def _for_both(one: Layout, other: Layout) -> Layout:
+    """Return the answers of two tables that share a section, without a setting on which they differ."""
+    columns = {
+        name: tuple(dict.fromkeys((*one.columns.get(name, ()), *other.columns.get(name, ()))))
+        for name in {**one.columns, **other.columns}
+    }
+    settings = {**one.settings, **other.settings}
+    settings = {name: value for name, value in settings.items() if one.settings.get(name, value) == value}
+    ignore = tuple(dict.fromkeys((*one.ignore, *other.ignore)))
+    return Layout(columns, ignore, {**one.defaults, **other.defaults}, settings, other.refuse)
+
+
 def _save_answers(mapping: ColumnMapping, titles: Sequence[str], path: PathLike) -> None:
     options = mapping.options
     is_saved = "" in options.notes.answers
-    options.notes.answers[options.role] = answers(mapping, titles)
+    earlier, its = options.notes.answers.get(options.role), answers(mapping, titles)
+    options.notes.answers[options.role] = its if earlier is None else _for_both(earlier, its)
     sections = {**options.layout.sections, **options.notes.answers}
     if "" in sections:  # nothing is written until the main table is settled
         save_layout(path, replace(sections.pop(""), sections=sections), again=is_saved)

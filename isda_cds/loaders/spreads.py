@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from isda_cds._inputs.arrays import as_array, is_missing
-from isda_cds._inputs.choices import choice
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._inputs.status import OK, RowStatus
@@ -20,16 +19,14 @@ from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import bind
-from isda_cds.loaders.cells import Style, Values, by_row, filled, parse_argument
-from isda_cds.loaders.explanation import TableReading, explain
+from isda_cds.loaders.cells import Values, by_row, filled
 from isda_cds.loaders.from_rates import with_rates
 from isda_cds.loaders.gathering import QuoteRows, gather
-from isda_cds.loaders.headers import Aliases
+from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import IDENTITY_FIELDS, MAX_SERIES, Identity, identities, unknown_tier
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
-from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, have_passed
-from isda_cds.loaders.matching import days_on_the_run
-from isda_cds.loaders.options import DateOrder, ReadOptions, flag
+from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks
+from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.quote_columns import (
     CURVE_KINDS,
     QUOTED_SPREAD,
@@ -41,11 +38,14 @@ from isda_cds.loaders.quote_columns import (
 from isda_cds.loaders.row_products import names_another_product
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades
-from isda_cds.report.progress import Progress, silent, stages
+from isda_cds.report.progress import Progress, silent
+from isda_cds.tables.opening import is_table
 from isda_cds.tables.results import TableSource, with_index_as_column
 from isda_cds.tables.table import Block, Table
 
 _BLOCK_ROWS = 400_000
+_LOWEST_PRICE, _HIGHEST_PRICE = 70, 120  # of an index
+_SPREAD_WORDS = re.compile(r"(?i)spread|sprd|(?<![a-z])bps?\b")
 _NO_TENOR = Reason("a quote has no tenor", "missing", "tenor")
 # Curves are built from standard contracts, so a row that has another value for one of these fails.
 _STANDARD = {
@@ -68,10 +68,6 @@ SPREAD_FIELDS: Mapping[str, Field] = {
     "quoted_as": FIELDS["quoted_as"]._replace(words=CURVE_KINDS),
     "forward_start": Field("date", "forward start date"),
 }
-_RECOVERY_NOTE = (
-    f"no recovery column, so recovery is {DEFAULT_RECOVERY}, or the standard one of an index, a tier or a region "
-    "(--recovery sets it)"
-)
 
 
 @dataclass(frozen=True)
@@ -87,21 +83,53 @@ class SpreadTable:
     def read(self, numbers: Sequence[str] = (), progress: Progress = silent) -> Marks:
         """Return the marks, with these further fields as their `extra`."""
         mapping, shape = self.mapping, self.shape
-        blocks = self._blocks(["recovery", *shape.needs, *numbers], progress)
+        blocks = self._blocks(["recovery", *numbers], progress)
         is_long = shape.is_across or (shape.quoted_as in mapping.columns and not shape.columns)
-        marks = gather(mapping.table.name, shape.quoted_as, blocks, row_is_curve=not is_long)
-        if (
-            shape.is_across and (np.diff(marks.codes) < 0).any()
-        ):  # so that the order does not depend on the blocks
+        marks = gather(mapping.table.name, blocks, row_is_curve=not is_long)
+        if shape.is_across and (np.diff(marks.codes) < 0).any():
+            # The order must not depend on the blocks.
             marks = marks.take(np.argsort(marks.codes, kind="stable"))
         if shape.columns or is_long:
             _drop_passed_pillars(marks, mapping.options)
             marks.status.fail(np.flatnonzero(np.isnan(marks.quotes).all(axis=1)), NO_QUOTES)
-            _fail_old_series(marks)
+            self._require_coupons(marks)
+            self._fail_prices_read_as_spreads(marks)
         curves = marks.identity.levels
         given = {name for name in IDENTITY_FIELDS if any(getattr(each, name) for each in curves)}
         given |= set(filter(self.gives, SPREAD_FIELDS)) - {"index", "series"}
         return replace(marks, given=frozenset(given))
+
+    def _require_coupons(self, marks: Marks) -> None:
+        """Quotes other than par spreads mean nothing without their coupon."""
+        lacks = np.isnan(marks.coupon_bp) & ~marks.quoted_as.equals("spread_bp") & marks.status.ok
+        options = self.mapping.options
+        giving = "set coupon_bp in a layout's [curves.defaults]" if options.role else "pass --coupon-bp"
+        if lacks.any() and not self.mapping.has("coupon_bp"):
+            text = f"it has no coupon_bp column. Name it with {options.column_flag('coupon_bp')}, or {giving}"
+            raise InputError(self.mapping.question(text, "missing", "coupon_bp"))
+        text = f"it has no coupon_bp; fill it in or {giving}"
+        for row in np.flatnonzero(lacks):
+            marks.status.fail(
+                np.array([row]), Reason(f"row {marks.extra['row'][row]}: {text}", "missing", "coupon_bp")
+            )
+
+    def _fail_prices_read_as_spreads(self, marks: Marks) -> None:
+        """Where nothing says what the quotes are, those of a price-quoted index may be either."""
+        mapping = self.mapping
+        headers = " ".join(
+            each.header for each in (*self.shape.columns, *mapping.columns.get("spread_bp", ()))
+        )
+        is_said = (
+            mapping.has("quoted_as")
+            or mapping.is_named("spread_bp")
+            or mapping.options.setting("spread_unit")
+        )
+        if is_said or _SPREAD_WORDS.search(headers):
+            return
+        rows = np.flatnonzero(_is_price_quoted(marks.identity) & marks.quoted_as.equals("spread_bp"))
+        is_no_price = (marks.quotes[rows] < _LOWEST_PRICE) | (marks.quotes[rows] > _HIGHEST_PRICE)
+        text = "this index trades on price, and its quotes could be prices or spreads; say which with --quoted-as"
+        marks.status.fail(rows[~is_no_price.any(axis=1)], Reason(text, "ambiguous", "quoted_as"))
 
     def _blocks(self, numbers: Sequence[str], progress: Progress) -> Iterator[QuoteRows]:
         mapping, shape, others = self.mapping, self.shape, NonTrades(self.mapping)
@@ -120,6 +148,19 @@ class SpreadTable:
             quotes = [mapping.numbers(block, *pair) for pair in zip(mapping.extra, cells, strict=True)]
             if not quotes and shape.quoted_as in mapping.columns:
                 quotes = [mapping.numbers(block, shape.quoted_as, faults)]
+            identity = identities(labels, len(block))
+            kinds = np.full(len(block), CURVE_QUOTES.index(shape.quoted_as), float)
+            if (
+                not shape.columns
+                and quotes
+                and (is_price := self._index_prices(block, identity, quotes[0])).any()
+            ):
+                quotes = [np.where(is_price, mapping.numbers(block, "price", faults), quotes[0])]
+                kinds[is_price] = CURVE_QUOTES.index("price")
+            coupons = np.full(len(block), np.nan)
+            if shape.quoted_as != "spread_bp" and "coupon_bp" in mapping.columns:
+                coupons = _as_numbers(mapping.read(block, "coupon_bp", faults, fill=False))
+            values |= {"quoted_as": kinds, "coupon_bp": coupons}
             amounts = values["weight"] if "weight" in values else quotes[0]
             is_bare = np.logical_and.reduce([np.isnan(each) for each in quotes or [amounts]])
             for name, rows, problem in self._other_contracts(block, values["recovery"], is_bare, faults):
@@ -133,11 +174,19 @@ class SpreadTable:
             status.absorb(faults)
             by_column = [Coded.constant(len(block), each.get("tenor")) for each in shape.headings]
             pillars = list(zip(by_column or [tenors], quotes, strict=False))
-            read = QuoteRows(
-                block.rows, identities(labels, len(block)), by_row(days), values, pillars, status
-            )
+            read = QuoteRows(block.rows, identity, by_row(days), values, pillars, status)
             yield self._with_standard_terms(self._stacked(read, tenors, cells) if shape.is_across else read)
             progress(block.progress)
+
+    def _index_prices(self, block: Block, identity: Coded[Identity], spreads: Floats) -> Bools:
+        """Return the rows of a table of spreads and prices whose price counts: a price-quoted index's comes first."""
+        mapping = self.mapping
+        is_chosen = "quoted_as" in mapping.fill or mapping.is_named(self.shape.quoted_as)
+        if is_chosen or self.shape.quoted_as == "price" or "price" not in mapping.columns:
+            return np.zeros(len(block), bool)
+        is_index = identity.where([bool(each.terms.coupon_bp) for each in identity.levels])
+        rows = is_index & (_is_price_quoted(identity) | np.isnan(spreads))
+        return rows & filled(mapping.read(block, "price", fill=False)) if rows.any() else rows
 
     def _stacked(self, block: QuoteRows, tenors: Coded[str], cells: list[RowStatus]) -> QuoteRows:
         """Return the filled cells of a table across as rows of a long one, one name after another."""
@@ -161,11 +210,17 @@ class SpreadTable:
             status.fail(~np.isnan(quotes) & ~tenors.filled, _NO_TENOR)
         if "currency" not in mapping.columns and not self.shape.gives("currency"):
             _fail_each(status, identity.map(_other_currency))
+        numbers = dict(block.numbers)
         if (default := mapping.defaults.get("recovery")) and default.fills and default.by_row:
             _fail_each(status, identity.map(unknown_tier))
-            usual = identity.by_row([each.terms.recovery or default.value for each in identity.levels])
-            return block._replace(numbers={**block.numbers, "recovery": usual})
-        return block
+            numbers["recovery"] = identity.by_row(
+                [each.terms.recovery or default.value for each in identity.levels]
+            )
+        # An index is quoted at its own coupon, whatever a flag says of other quotes or of a contract.
+        others = np.nan if self.shape.quoted_as == "spread_bp" else mapping.fill.get("coupon_bp", np.nan)
+        usual = identity.by_row(np.array([each.terms.coupon_bp or others for each in identity.levels], float))
+        numbers["coupon_bp"] = np.where(np.isnan(numbers["coupon_bp"]), usual, numbers["coupon_bp"])
+        return block._replace(numbers=numbers)
 
     def _other_contracts(
         self, block: Block, recovery: Floats, is_bare: Bools, status: RowStatus
@@ -199,6 +254,11 @@ class SpreadTable:
                 yield name, is_bare & filled(mapping.read(block, name, fill=False)), other_kind
 
 
+def _is_price_quoted(identity: Coded[Identity]) -> Bools:
+    indices = [each.terms.index for each in identity.levels]
+    return identity.where([index is not None and index.preset.quoted_as == "price" for index in indices])
+
+
 def _labels(mapping: ColumnMapping, block: Block, status: RowStatus) -> dict[str, Coded[Any]]:
     labels = {name: mapping.coded(block, name, status) for name in _LABELS}
     # pandas calls a column of row numbers "index". Dropping them here saves an identity for each row.
@@ -214,7 +274,7 @@ def _labels(mapping: ColumnMapping, block: Block, status: RowStatus) -> dict[str
 def _tenors(
     mapping: ColumnMapping, block: Block, labels: dict[str, Coded[Any]], status: RowStatus | None
 ) -> Coded[str]:
-    """A row's tenor comes before its maturity, but for a series of an index, whose maturities do not roll."""
+    """A row's tenor comes before its maturity, but for a series: that of an unknown index has no known dates."""
     tenor, maturity = (mapping.coded(block, name, status, fill=False) for name in ("tenor", "maturity"))
     if "series" in labels:
         tenor = tenor.only(labels["series"].equals(0) | ~maturity.filled)
@@ -242,7 +302,7 @@ def _other_currency(identity: Identity) -> Reason:
     return Reason(text, "contradiction", "currency")
 
 
-def _standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
+def standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
     identity = identities(_labels(mapping, block, RowStatus(len(block))), len(block))
     return identity.by_row(np.array([each.terms.recovery for each in identity.levels], float))
 
@@ -251,8 +311,7 @@ def _drop_passed_pillars(marks: Marks, options: ReadOptions) -> None:
     """Leave out a quote such as 0M, once its maturity has passed. A curve with no other quote fails."""
     if not marks.tenors:
         return
-    codes, days = encode(marks.trade_date)
-    passed = have_passed(marks.tenors, days)
+    codes, _, passed = marks.grids()
     for at in np.flatnonzero(passed.any(axis=0)):
         rows = np.flatnonzero(passed[codes, at] & ~np.isnan(marks.quotes[:, at]))
         marks.quotes[rows, at] = np.nan
@@ -260,18 +319,6 @@ def _drop_passed_pillars(marks: Marks, options: ReadOptions) -> None:
         marks.status.fail(rows[np.isnan(marks.quotes[rows]).all(axis=1)], Reason(text, "invalid", "tenor"))
         if len(rows):
             options.notes.note(f"{marks.source}: {text} of {marks.label(rows[0])}, so that quote is left out")
-
-
-def _fail_old_series(marks: Marks) -> None:
-    """A tenor is read as a new contract's. That is wrong for an earlier series, unless its curve is flat."""
-    is_tenor = np.array([header_tenor(each) is not None for each in marks.tenors], bool)
-    indices = [each.terms.index for each in marks.identity.levels]
-    if any(indices):
-        is_old = marks.trade_date >= np.array(list(map(days_on_the_run, indices)))[marks.codes, 1]
-        is_quoted = ~np.isnan(marks.quotes)
-        text = "that series is no longer on the run, so give its quotes by maturity date, not by tenor"
-        rows = is_old & is_quoted[:, is_tenor].any(axis=1) & (is_quoted.sum(axis=1) > 1)
-        marks.status.fail(rows, Reason(text, "invalid", "series"))
 
 
 def _in_short_blocks(table: Table) -> Table:
@@ -296,8 +343,12 @@ def open_spreads(
     rates: RateHistory | None,
     from_rates: Sequence[str] = ("currency", "trade_date"),
     progress: Progress = silent,
+    number: int = 0,
 ) -> Iterator[SpreadTable]:
-    """Open a table, find its shape and settle its reading. It needs `from_rates`, unless the rates have only one."""
+    """Open a table, find its shape and settle its reading. It needs `from_rates`, unless the rates have only one.
+
+    `number` counts from 1 a table that is one of several. It then takes only the named columns that it has.
+    """
     aliases = Aliases(schema.fields)
 
     def score(row: Sequence[str]) -> int:
@@ -308,6 +359,9 @@ def open_spreads(
 
     with open_table(with_index_as_column(source), schema, options, score) as table:
         table = _in_short_blocks(table)
+        if number:
+            table = replace(table, name=f"table {number}") if is_table(source) else table
+            options = _for_header(options, table.header)
         shape = find_shape(bind(table, replace(schema, any_number="TENOR"), options))
         schema = _fitted(schema, shape, table, options)
         needed = [name for name in from_rates if not shape.gives(name)]
@@ -317,6 +371,19 @@ def open_spreads(
         if not options.explain and any(each.code != "unknown_column" for each in mapping.questions):
             raise InputError(*mapping.questions)  # the book's reading depends on these
         yield SpreadTable(mapping, shape)
+
+
+def _for_header(options: ReadOptions, header: list[str]) -> ReadOptions:
+    columns = {
+        name: its
+        for name, sources in options.sources.items()
+        if (
+            its := tuple(
+                each for each in sources if not each.header or position_of(header, each.header) is not None
+            )
+        )
+    }
+    return replace(options.with_section(replace(options.section, columns=columns)), columns={})
 
 
 def _fitted(schema: Schema, shape: Shape, table: Table, options: ReadOptions) -> Schema:
@@ -330,7 +397,6 @@ def _fitted(schema: Schema, shape: Shape, table: Table, options: ReadOptions) ->
     is_open = [each.header for each in options.sources.get("tenor", ())] != [""]
     return replace(
         schema,
-        required=[*schema.required, *shape.needs],
         defaults=defaults,
         extra=[*shape.keys, *shape.columns],
         labels=labels,
@@ -342,81 +408,3 @@ def _fitted(schema: Schema, shape: Shape, table: Table, options: ReadOptions) ->
 def spread_schema(more_fields: Mapping[str, Field], defaults: Mapping[str, Default]) -> Schema:
     standard = {name: Default(value, fills=False) for name, value in _STANDARD.items()}
     return Schema("spreads", {**SPREAD_FIELDS, **more_fields}, defaults={**defaults, **standard})
-
-
-def _open_marks(
-    source: TableSource,
-    options: ReadOptions,
-    rates: RateHistory | None,
-    quoted_as: str | None,
-    for_book: bool,
-    progress: Progress = silent,
-) -> AbstractContextManager[SpreadTable]:
-    if not for_book:
-        if quoted_as is not None:  # like any other answer, it is kept in a layout
-            options = replace(
-                options, fill={**options.fill, "quoted_as": choice("quoted_as", quoted_as, CURVE_QUOTES)}
-            )
-        recovery = Default(DEFAULT_RECOVERY, _RECOVERY_NOTE, by_row=_standard_recoveries)
-        return open_spreads(
-            source, options, spread_schema({}, {"recovery": recovery}), rates, progress=progress
-        )
-    # What the spreads lack is the trade's, so a column of theirs that could hold it must not be passed over.
-    currencies = rates.currencies if rates is not None else ()
-    usual = {
-        "recovery": Default(DEFAULT_RECOVERY, fills=False, by_row=_standard_recoveries),
-        "currency": Default(currencies[0] if len(currencies) == 1 else None, fills=False),
-        "trade_date": Default(fills=False),
-    }
-    schema = spread_schema({}, {name: each for name, each in usual.items() if name not in options.fill})
-    fill = {"trade_date": options.fill.get("trade_date"), "tenor": options.curve_tenor}
-    return open_spreads(source, options.for_table("curves", fill), schema, rates, (), progress)
-
-
-def read_marks(
-    source: TableSource,
-    options: ReadOptions,
-    rates: RateHistory | None,
-    *,
-    quoted_as: str | None = None,
-    for_book: bool = False,
-    progress: Progress = silent,
-) -> Marks:
-    """Read a file or a frame. A wide table's cells are par spreads unless `quoted_as` says otherwise.
-
-    With `for_book`, the options are the book's, and a date, currency or recovery that the table lacks stays empty.
-    """
-    surveying, reading = stages(progress, 1, 2)
-    with _open_marks(source, options, rates, quoted_as, for_book, surveying) as table:
-        return table.read(progress=reading)
-
-
-def explain_marks(
-    source: TableSource,
-    options: ReadOptions,
-    rates: RateHistory | None,
-    *,
-    quoted_as: str | None = None,
-    for_book: bool = False,
-) -> TableReading:
-    with _open_marks(source, replace(options, explain=True), rates, quoted_as, for_book) as table:
-        return explain(table.mapping)
-
-
-def read_horizons(name: str, at: object, date_order: DateOrder | None) -> list[str]:
-    """Return tenors or dates, from one of them, a list, or text with commas between them."""
-    if at is None:
-        return []
-    if isinstance(at, str):
-        return [parse_argument(name, text, FIELDS["maturity"], Style(date_order)) for text in at.split(",")]
-    given = as_array(name, at).ravel()
-    if not given.size:
-        advice = "give tenors or dates, or leave it out to read each curve at its quotes"
-        raise InputError(f"{name} is empty; {advice}", code="missing", field=name)
-    for position in (position for position, each in enumerate(given) if is_missing(each)):
-        raise InputError(f"{name}[{position}] is missing; give a tenor or a date", code="missing", field=name)
-    cells = given if given.dtype.kind == "M" else given.tolist()
-    return [
-        parse_argument(f"{name}[{position}]", cell, FIELDS["maturity"], Style(date_order))
-        for position, cell in enumerate(cells)
-    ]

@@ -246,6 +246,6 @@ class MarkedCds(_Cds, MarkedTrades):
     def _pillar_tenors(self) -> Indices:
         """Return for each pillar of the curves the position of a tenor that is quoted and ends there."""
         marks = self.curves.marks
-        ends = maturities(marks.tenors, self.curves.rates.trade_date)
+        ends = marks.pillars(self.curves.rates.trade_date)[0]
         is_quoted = ~np.isnan(marks.quotes).all(axis=0)
         return np.asarray(np.argmax((ends == self.curves.credit.dates[:, None]) & is_quoted, axis=1))

@@ -12,18 +12,18 @@ from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.columns import first_rows
 from isda_cds._limits import MAX_YEARS
 from isda_cds._signatures import with_keywords
 from isda_cds._types import DateOrMany, Floats, Frame, Indices, NegativeHazard, NumberOrMany, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.curve_tables import read_horizons, read_marks
 from isda_cds.loaders.identity import IDENTITY_FIELDS
-from isda_cds.loaders.marks import TENOR_RULE, Marks, maturities
+from isda_cds.loaders.marks import TENOR_RULE, Marks
 from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, read_keywords
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.spreads import read_horizons, read_marks
 from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.report.plots import plot_credit_curves
@@ -61,11 +61,9 @@ class CurveTable:
         self.marks, self._pricing, self._years = marks, pricing, years
         self._has_horizons = bool(horizons) or years is not None
         self._tenors = list(horizons or marks.tenors or ["5Y"])
-        self._day, days = encode(marks.trade_date)
-        # By day and horizon. A number of years may end during a day, and this is then that day.
-        if years is None:
-            self._dates = maturities(self._tenors, days)
-        else:
+        self._grid, self._dates, _ = marks.grids(tenors=self._tenors)
+        if years is not None:  # a number of years may end during a day, and its date is then that day
+            days = marks.trade_date[first_rows(self._grid)[1]]
             self._dates = days[:, None] + np.ceil(365 * years).astype("m8[D]")
         self._log_survival, self._hazard_rate = np.full((2, len(marks), self._dates.shape[1]), np.nan)
         self._rates_date = np.full(len(marks), np.datetime64("NaT", "D"))
@@ -79,7 +77,7 @@ class CurveTable:
     def _read(self, group: CurveGroup) -> None:
         """A curve means nothing past the day on which its survival passes 1."""
         rows, hazards, curve = group.rows, group.credit._hazards, group.curve[:, None]
-        dates = self._dates[self._day[rows]]
+        dates = self._dates[self._grid[rows]]
         days = np.where(np.isnat(dates), self.marks.trade_date[rows, None], dates).astype(np.int32)
         log_survival, hazard_rate = hazards.log_survival(days, curve), hazards.rate(days, curve)
         if self._years is not None:  # the hazard rate is constant within a day
@@ -109,7 +107,7 @@ class CurveTable:
         rows, horizon = np.nonzero(is_shown)
         rows += curves.start
         log_survival = self._log_survival[curves][is_shown]
-        maturity = self._dates[self._day[rows], horizon]
+        maturity = self._dates[self._grid[rows], horizon]
         status: RowStatus = self.status.take(rows)
         maturity[~status.ok] = np.datetime64("NaT", "D")
         status.fail(np.isnat(maturity), _NO_HORIZON)
@@ -117,7 +115,8 @@ class CurveTable:
         where: dict[str, Cells]
         if self._years is None:
             tenor = Coded(horizon.astype(np.int32), self._tenors)
-            where = {"tenor": tenor, "maturity": maturity, marks.quoted_as: quotes[is_shown]}
+            where, kinds = {"tenor": tenor, "maturity": maturity}, marks.quoted_as.take(rows)
+            where |= {kind: np.where(kinds.equals(kind), quotes[is_shown], np.nan) for kind in kinds.levels}
         else:
             where = {"years": self._years[horizon]}
         return {

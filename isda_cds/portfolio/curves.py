@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+from typing import TYPE_CHECKING, NamedTuple, get_args
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, 
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import CdsError, Reason
-from isda_cds.loaders.marks import NO_QUOTES, TENOR_RULE, Marks, have_passed, maturities
+from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, TENOR_RULE, Marks, maturities
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
 from isda_cds.report.progress import Progress, silent
@@ -42,7 +42,7 @@ class Pricing:
 
 
 class CurveGroup(NamedTuple):
-    """The curves of some rows that share a day and a currency."""
+    """The curves of some rows that share a day, a currency and their pillars."""
 
     rows: Indices  # positions among the rows that were asked for; each of these has a curve
     rates: RateCurve
@@ -53,11 +53,17 @@ class CurveGroup(NamedTuple):
 
 
 def by_day(
-    pricing: Pricing, status: RowStatus, currency: Coded[str], *days: Dates, progress: Progress = silent
+    pricing: Pricing,
+    status: RowStatus,
+    currency: Coded[str],
+    *days: Dates,
+    apart: Sequence[Ints] = (),
+    progress: Progress = silent,
 ) -> Iterator[tuple[Indices, list[RateCurve]]]:
     """Group the rows that are still ok by currency and days, and yield each group with each day's rates.
 
-    This is the only loop over days. A row without a currency, a day or its rates fails.
+    Rows that differ in any of `apart` are in different groups. This is the only loop over days.
+    A row without a currency, a day or its rates fails.
     """
     size = len(status)
     codes = np.broadcast_to(currency.codes, size)
@@ -66,7 +72,9 @@ def by_day(
     for dates in days:
         status.fail(np.isnat(dates), Reason("the row has no trade_date", "missing", "trade_date"))
     rows = np.flatnonzero(status.ok)
-    keys = np.array([*(dates[rows].view(np.int64) for dates in days), codes[rows]])
+    keys = np.array(
+        [*(each[rows] for each in apart), *(dates[rows].view(np.int64) for dates in days), codes[rows]]
+    )
     order = np.lexsort(keys)
     starts = np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1
     done = 0
@@ -100,7 +108,8 @@ def build_curves(
     trade_date = marks.trade_date[rows] if trade_date is None else trade_date
     currency = marks.column("currency", rows) if currency is None else currency
     recovery = marks.recovery[rows] if recovery is None else recovery
-    for group, (rates,) in by_day(pricing, status, currency, trade_date, progress=progress):
+    apart = [curve_kinds(marks, rows)]
+    for group, (rates,) in by_day(pricing, status, currency, trade_date, apart=apart, progress=progress):
         curve, first = first_rows(rows[group] + 1j * recovery[group])
         sources = rows[group[first]]
         some = replace(marks.take(sources), recovery=recovery[group[first]])
@@ -111,10 +120,17 @@ def build_curves(
             yield CurveGroup(group[is_built], rates, credit, curve[is_built], some, sources)
 
 
+def curve_kinds(marks: Marks, rows: Indices) -> Ints:
+    """Return a number for each of some rows. Those that share it have one kind of quote, and on a day one grid."""
+    is_index = np.array([bool(each.terms.index) for each in marks.identity.levels])
+    series = np.where(is_index, np.arange(1, len(is_index) + 1), 0)[marks.codes[rows]]
+    return np.asarray(series * len(CURVE_QUOTES) + np.asarray(marks.quoted_as.codes)[rows], np.int32)
+
+
 def bootstrap_marks(
     marks: Marks, rates: RateCurve, negative_hazard: NegativeHazard, threads: int = 1
 ) -> tuple[CreditCurve[Many], RowStatus]:
-    """Build every row's curve on one day's rates, and say which fail. A pillar that has passed is left out."""
+    """Build curves of one kind on one day's rates, and say which fail. A pillar that has passed is left out."""
     from isda_cds.curves.bootstrap import bootstrap  # a book on its own quotes does without
 
     status = RowStatus(len(marks))
@@ -122,9 +138,7 @@ def bootstrap_marks(
     if not pillars:
         status.fail(status.ok, NO_QUOTES)
         pillars = {maturities(["5Y"], rates.trade_date)[0]: np.full(len(marks), np.nan)}
-    given: dict[str, Any] = {marks.quoted_as: np.transpose(list(pillars.values()))}
-    if marks.quoted_as != "spread_bp":
-        given["coupon_bp"] = marks.coupon_bp[:, None]
+    given = replace(marks, quotes=np.transpose(list(pillars.values()))).by_keyword()
     credit = bootstrap(
         rates,
         np.array(list(pillars)),
@@ -134,17 +148,15 @@ def bootstrap_marks(
         threads=threads,
         **given,
     )
-    status.fail_each(np.arange(len(marks)), as_reasons(credit.status, "no_solution", marks.quoted_as))
+    status.fail_each(np.arange(len(marks)), as_reasons(credit.status, "no_solution", next(iter(given))))
     return credit, status
 
 
 def _pillars(marks: Marks, rates: RateCurve, status: RowStatus) -> dict[np.datetime64, Floats]:
     """Return the quotes by maturity. The curves share their pillars, so a bad tenor fails only those that quote it."""
     pillars: dict[np.datetime64, Floats] = {}
-    ends = maturities(marks.tenors, rates.trade_date)
-    is_used = ~np.isnan(marks.quotes).all(axis=0)
-    if np.isnat(ends).any():
-        is_used &= ~have_passed(marks.tenors, rates.trade_date)
+    grids = marks.take(np.arange(1)).grids(rates.trade_date)
+    ends, is_used = grids.dates[0], ~np.isnan(marks.quotes).all(axis=0) & ~grids.has_passed[0]
     for at in np.flatnonzero(is_used):
         end, quotes = ends[at], marks.quotes[:, at]
         if np.isnat(end):
@@ -162,10 +174,14 @@ def as_spreads(marks: Marks, rates: RateCurve) -> Marks:
     """Turn points or prices into quoted spreads, which, unlike them, mean the same on another day."""
     if marks.are_spreads:
         return marks
-    contracts = Contract(maturities(marks.tenors, rates.trade_date), marks.coupon_bp[:, None])
-    given: dict[str, Any] = {marks.quoted_as: marks.quotes, "recovery": marks.recovery[:, None]}
-    spread_bp = quote(contracts, rates, errors="nan", **given).spread_bp
-    return replace(marks, quoted_as="quoted_spread_bp", quotes=np.asarray(spread_bp))
+    contracts = Contract(marks.pillars(rates.trade_date), marks.coupon_bp[:, None])
+    points = np.where(marks.quoted_as.equals("price")[:, None], 100 - marks.quotes, marks.quotes)
+    quoted = quote(contracts, rates, points_upfront=points, recovery=marks.recovery[:, None], errors="nan")
+    return replace(
+        marks,
+        quoted_as=marks.quoted_as.merged(marks.is_spread, Coded.constant(len(marks), "quoted_spread_bp")),
+        quotes=np.where(marks.is_spread[:, None], marks.quotes, quoted.spread_bp),
+    )
 
 
 def as_reasons(

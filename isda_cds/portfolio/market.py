@@ -151,7 +151,7 @@ def read_market(
     """Read a book's curves, if any. The valuation date is then the option `trade_date`, or their only day."""
     if curves is None:
         return Market(pricing)
-    from isda_cds.loaders.spreads import read_marks
+    from isda_cds.loaders.curve_tables import read_marks
 
     marks = read_marks(curves, options, pricing.rates, for_book=True, progress=progress)
     if "trade_date" in options.fill:

@@ -58,7 +58,7 @@ class BookPnl:
             book.market.pricing,
             self.status,
             currency=book.currency,
-            recovery=None if "recovery" in marks.given else book.recovery,
+            recovery=book.recovery,
             progress=progress,
         )
         self._parts, self.rates_used = dict(zip(PARTS, parts, strict=True)), rates_used or book.rates_used

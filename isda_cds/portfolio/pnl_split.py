@@ -14,7 +14,7 @@ from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Floats, Indices, Ints, Many, NegativeHazard
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.loaders.marks import Marks
-from isda_cds.portfolio.curves import Pricing, as_reasons, as_spreads, bootstrap_marks, by_day
+from isda_cds.portfolio.curves import Pricing, as_reasons, as_spreads, bootstrap_marks, by_day, curve_kinds
 from isda_cds.pricing import pnl
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.valuation import Valuation, value
@@ -50,17 +50,23 @@ def split_pnl(
 
     Args:
         contracts: returns those of some trades. Their maturities are dates.
-        currency, recovery: for each trade, in place of the marks' own.
+        currency: for each trade, in place of the marks' own.
+        recovery: for each trade, where the marks have none.
     """
     parts = np.full((len(PARTS), len(status)), np.nan)
     used: dict[object, RateCurve] = {}
     currency = marks.column("currency", earlier) if currency is None else currency
     days = marks.trade_date[earlier], marks.trade_date[later]
-    for rows, rates in by_day(pricing, status, currency, *days, progress=progress):
+    apart = [curve_kinds(marks, rows) for rows in (earlier, later)]
+    for rows, rates in by_day(pricing, status, currency, *days, apart=apart, progress=progress):
         curve, first = first_rows(earlier[rows] if recovery is None else earlier[rows] + 1j * recovery[rows])
         pair = [marks.take(each[rows[first]]) for each in (earlier, later)]
         if recovery is not None:
-            pair = [replace(each, recovery=recovery[rows[first]]) for each in pair]
+            usual = recovery[rows[first]]
+            pair = [
+                replace(each, recovery=np.where(np.isnan(each.recovery), usual, each.recovery))
+                for each in pair
+            ]
         before, after = map(_Day, pair, rates)
         parts[:, rows], failures = _split(contracts(rows), curve, before, after, pricing.negative_hazard)
         status.fail_each(rows, failures.column())

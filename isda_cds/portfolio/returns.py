@@ -21,11 +21,12 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument, tenor_months
+from isda_cds.loaders.curve_tables import read_marks
+from isda_cds.loaders.identity import Identity
 from isda_cds.loaders.marks import NO_QUOTES, NO_ROW, TENOR_RULE, Marks, maturities
 from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import SPREAD_KEYWORDS, Notes, ReadOptions, SpreadKeywords, read_keywords
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.spreads import read_marks
 from isda_cds.portfolio.curve_table import identity_columns
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import failures_listed
@@ -81,6 +82,9 @@ def _steps(marks: Marks, notes: Notes) -> _Steps:
         begin[names] = len(calendar) + np.searchsorted(days, marks.trade_date[first[names]])
         end[names] = len(calendar) + np.searchsorted(days, marks.trade_date[last[names]])
         calendar = np.append(calendar, days)
+        end[names] += _ends_at_roll(
+            marks, last[names], calendar[np.minimum(end[names] + 1, len(calendar) - 1)]
+        )
         for warning in history.long_steps(days):
             notes.warn(warning)
     name, position = ranges(begin, end - begin)
@@ -99,6 +103,16 @@ def _steps(marks: Marks, notes: Notes) -> _Steps:
     return _Steps(first[name], calendar[position], calendar[position + 1])
 
 
+def _ends_at_roll(marks: Marks, last: Indices, next_days: Dates) -> Bools:
+    """Tell which series were last quoted on the eve of their roll. The step over the roll is then a gap."""
+    curves = marks.take(last)
+    generic = curves.identity.map(
+        lambda each: Identity(index=its.preset.name) if (its := each.terms.index) else each
+    )
+    own, on_the_run = curves.series(curves.trade_date), replace(curves, identity=generic).series
+    return np.asarray((own == on_the_run(curves.trade_date)) & (own < on_the_run(next_days)))
+
+
 class Returns:
     """A row for each name and step."""
 
@@ -107,9 +121,12 @@ class Returns:
     ) -> None:
         self.marks, self._holding = marks, holding
         self._steps = steps = _steps(marks, notes)
-        self._maturity = maturities([holding.tenor], steps.earlier)[:, 0]
+        names = replace(marks, quotes=marks.quotes[:, :0]).take(steps.example)
+        self._maturity = names.pillars(steps.earlier, [holding.tenor])[:, 0]
         self.status = RowStatus(len(steps.example))
         earlier, later = (marks.history.on(steps.example, days) for days in (steps.earlier, steps.later))
+        reason = Reason(f"the {holding.tenor} contract of that series has matured", "invalid", "tenor")
+        self.status.fail(np.isnat(self._maturity), reason)
         self._fail_gaps(earlier, later)
 
         coupons_bp = np.array([each.terms.coupon_bp or USUAL_COUPON_BP for each in marks.identity.levels])
@@ -139,11 +156,10 @@ class Returns:
                 for at in unusable
             ]
             self.status.fail_each(unusable, Coded(np.arange(len(unusable), dtype=np.int32), reasons))
-            if marks.are_spreads:
-                has_zero = (marks.quotes == 0).any(axis=1)[rows]
-                self._fail(
-                    has_zero, days, lambda day: _gap(f"its spread of 0 on {day} is taken for a missing quote")
-                )
+            has_zero = ((marks.quotes == 0).any(axis=1) & marks.is_spread)[rows]
+            self._fail(
+                has_zero, days, lambda day: _gap(f"its spread of 0 on {day} is taken for a missing quote")
+            )
         if tenor in marks.tenors:
             # The other tenors would fill in for it, and the difference would pass for a return.
             lacks = np.isnan(marks.quotes[:, marks.tenors.index(tenor)])
@@ -269,6 +285,7 @@ def rolled_returns(
 
     The contract is the one that was on the run on the first of the two days, so the position rolls on roll
     dates. It is valued on each day's own curve, which is flat if the panel has one tenor.
+    Each series of an index is a name of its own, whose contract keeps its maturity.
 
     The columns are the name's labels, `trade_date` (the second day), `previous_date`, `maturity`, `total`
     (with coupons), its parts as in `profit_and_loss`, and `status`. A step to or from a day that a name lacks

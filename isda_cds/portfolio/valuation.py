@@ -160,10 +160,10 @@ class ValuedBook(PricedPositions):
     def warn_of_zero_spreads(self, curves: Indices) -> None:
         """Vendors and spreadsheets write 0 for a quote that they lack. `curves` are rows of the marks."""
         marks = self.market.marks
-        if marks is None or not marks.are_spreads:
+        if marks is None:
             return
         used = curves[first_rows(curves)[1]]
-        if len(zeros := used[(marks.quotes[used] == 0).any(axis=1)]):
+        if len(zeros := used[(marks.quotes[used] == 0).any(axis=1) & marks.is_spread[used]]):
             day = marks.trade_date[zeros[0]]
             self.notes.warn(
                 f"trades are marked on a spread of 0 in {counted(len(zeros), 'curve')}, such as that of "

@@ -22,7 +22,7 @@ from isda_cds._types import Bools, Dates, Floats, Indices, NegativeHazard, PathL
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.loaders.marks import NO_ROW, Marks, maturities
+from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import (
     POSITION_KEYWORDS,
     PositionKeywords,
@@ -202,7 +202,7 @@ class _Replay:
         revalue = part.netted(trades)
         is_held = np.bincount(curves.curve[trades], minlength=len(curves.marks)) > 0
         is_needed = ~np.isnan(curves.marks.quotes) & is_held[:, None]
-        is_needed &= ~np.isnat(maturities(curves.marks.tenors, curves.rates.trade_date))
+        is_needed &= ~np.isnat(curves.marks.pillars(curves.rates.trade_date))
         doubted = {doubt: np.zeros(len(is_held), bool) for doubt in (_GAP, _WILD, _FLOORED)}
 
         def count(doubt: str, scenario: int, where: Bools) -> None:
@@ -245,7 +245,7 @@ def _past_spreads(marks: Marks, curves: CurveGroup, days: Dates, pricing: Pricin
     rows = np.ascontiguousarray(marks.history.on(curves.sources[:, None], days).T)
     is_usable = (rows != NO_ROW) & marks.history.status.ok[rows]
     spreads = marks.quotes
-    if not marks.are_spreads:
+    if not marks.is_spread[rows].all():
         past = marks.take(rows.ravel())
         recovery = np.where(np.isnan(past.recovery), np.tile(curves.marks.recovery, len(days)), past.recovery)
         past = replace(past, recovery=recovery)

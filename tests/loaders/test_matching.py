@@ -65,11 +65,11 @@ INDICES = pd.DataFrame(
 @pytest.mark.parametrize(
     ("trade", "spread_bp"),
     [
-        ({"name": "IG45"}, 51),
+        ({"name": "IG45", "maturity": "2030-12-20"}, 51),
         ({"name": "cdx ig"}, 50),
         ({"index": "CDX.NA.IG", "series": 46}, 52),
         ({"index": "CDX.NA.IG", "series": 44}, None),
-        ({"name": "CDX HY S45"}, 53),
+        ({"name": "CDX HY S45", "maturity": "2030-12-20"}, 53),
         ({"name": "CDX.NA.IG.44"}, None),
         ({"name": "CDX.NA.HY.45.V1"}, None),
         ({"name": "CDX IG S46 10Y"}, 50),  # a quote with no series is of the one on the run
@@ -77,7 +77,7 @@ INDICES = pd.DataFrame(
     ],
 )
 def test_an_index_finds_its_curve_under_any_name(trade, spread_bp):
-    book = pd.DataFrame([trade]).assign(maturity="2031-06-20", coupon_bp=100)
+    book = pd.DataFrame([{"maturity": "2031-06-20", "coupon_bp": 100, **trade}])
     (row,) = cds.price_book(book, RATES, curves=INDICES).itertuples()
     assert row.par_spread_bp == pytest.approx(spread_bp) if spread_bp else "has no curve" in row.status
 

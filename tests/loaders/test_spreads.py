@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import isda_cds as cds
-from isda_cds.loaders import spreads
+from isda_cds.loaders import curve_tables, spreads
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.quote_columns import header_tenor
 from tests.helpers import parse_csv, run, write
@@ -134,17 +134,17 @@ def test_a_pillar_that_has_passed_is_left_out(curve):
 
 
 def test_a_curve_knows_its_index_and_series():
-    marks = spreads.read_marks(DATA / "faults" / "series_marks.csv", ReadOptions(), FLAT)
+    marks = curve_tables.read_marks(DATA / "faults" / "series_marks.csv", ReadOptions(), FLAT)
     indices = [each.terms.index for each in marks.identity.levels]
     assert [(each.preset.name, each.series) for each in indices] == [("CDX.NA.IG", 43), ("CDX.NA.IG", 46)]
-    # The tenors of an earlier series are not today's, so only series 46 on its own day is built.
-    assert list(marks.status.ok) == [False, True, False, False]
+    assert marks.status.ok.all()
+    assert list(marks.pillars()[:, 1].astype(str)) == ["2029-12-20", "2031-06-20"] * 2
 
 
 @needs_outside
 def test_markit_composites():
     path = OUTSIDE / "layouts" / "markit_composites.csv"
-    marks, theirs = spreads.read_marks(path, ReadOptions(), FLAT), pd.read_csv(path)
+    marks, theirs = curve_tables.read_marks(path, ReadOptions(), FLAT), pd.read_csv(path)
     expected = theirs["Spread5y"].str.rstrip("%").astype(float) * 100
     np.testing.assert_allclose(marks.quotes[:, marks.tenors.index("5Y")], expected)
     assert list(marks.column("tier").expand()) == list(theirs["Tier"])

@@ -19,7 +19,7 @@ MARKS = Marks(
     Coded(np.array([0, 0, 1, 1], np.int32), [Identity(name, currency="USD") for name in ("Acme", "Dune")]),
     DAYS,
     np.full(4, 0.4),
-    "spread_bp",
+    Coded.constant(4, "spread_bp"),
     ("1Y", "5Y"),
     np.array([[40, 90], [np.nan, 95], [900, 50], [600, 520]]),
     np.full(4, np.nan),
