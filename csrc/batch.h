@@ -107,7 +107,15 @@ typedef struct {
 void *take_from(arena *memory, size_t size);
 void free_arena(arena *memory);
 
-int log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
+static inline int64_t grid_count(const cds_credit_curves *curves) { return curves->grid ? curves->grids : 1; }
+static inline int64_t grid_of(const cds_credit_curves *curves, int32_t name) {
+    return curves->grid ? curves->grid[name] : 0;
+}
+static inline const int32_t *ends_of(const cds_credit_curves *curves, int64_t grid) {
+    return curves->segment_end + grid * curves->segments;
+}
+
+int log_survival(const cds_credit_curves *curves, const int32_t *trade_date, int64_t count, const int32_t *name,
                  const int32_t *day, double *result);
 
 /* Ask for the memory some bytes on, which need not be ours. */

@@ -90,6 +90,37 @@ static int prepare_valuer(valuer *work, chebyshev *basis, const cds_task *task, 
     return CDS_OK;
 }
 
+/* Value the sorted rows from `at` up to `end`, which share a group and a grid. */
+static int value_run(valuer *work, const chebyshev *basis, const cds_task *task, const cds_groups *groups,
+                     int32_t group, const cds_credit_curves *curves, const cds_valuations *rows, int64_t at,
+                     int64_t end) {
+    const int32_t *row = work->sorted.row, *segment_end = ends_of(curves, grid_of(curves, rows->name[row[at]]));
+    int built = build_timeline(groups, group, curves->segments, segment_end, &work->line);
+    if (built == CDS_NO_MEMORY) return built;
+    int is_fitted = built == CDS_OK && work->fits && work->sizes.of_group[group] == CDS_FIT_MIN_ROWS;
+    int has_head = is_fitted && work->head.protection && (end - at) * NAMES_TO_A_ROW >= curves->names;
+    if (is_fitted) fit_segments(basis, &work->line, work->fits);
+    if (has_head) sum_for_all_names(&work->line, curves, &work->head);
+    for (; built == CDS_OK && at < end && !must_stop(task); at += LANES)
+        value_rows(&work->line, curves, has_head ? &work->head : NULL, rows, row + at, lanes_left(at, end));
+    for (; built == CDS_NO_CURVE && at < end; at++) rows->protection[row[at]] = rows->annuity[row[at]] = NAN;
+    if (has_head) {
+        timeline spare = work->head.line;
+        work->head.line = work->line;
+        work->line = spare;
+    }
+    return must_stop(task) ? CDS_STOPPED : CDS_OK;
+}
+
+/* Where the rows from `at` on first leave their grid. */
+static int64_t end_of_run(const cds_credit_curves *curves, const int32_t *name, const int32_t *row, int64_t at,
+                          int64_t end) {
+    if (!curves->grid) return end;
+    int32_t grid = curves->grid[name[row[at]]];
+    while (at < end && curves->grid[name[row[at]]] == grid) at++;
+    return at;
+}
+
 static int value(const cds_task *task, const cds_groups *groups, const cds_credit_curves *curves,
                  const cds_valuations *rows) {
     valuer work = {0};
@@ -98,23 +129,11 @@ static int value(const cds_task *task, const cds_groups *groups, const cds_credi
     for (int64_t place = 0; place < work.order.count && outcome == CDS_OK; place++) {
         int32_t group = work.order.groups[place].group;
         int64_t at = work.sorted.start[group], end = work.sorted.start[group + 1];
-        int built = build_timeline(groups, group, curves->segments, curves->segment_end, &work.line);
-        if (built == CDS_NO_MEMORY) outcome = built;
-        int is_fitted = built == CDS_OK && work.fits && work.sizes.of_group[group] == CDS_FIT_MIN_ROWS;
-        int has_head = is_fitted && work.head.protection && (end - at) * NAMES_TO_A_ROW >= curves->names;
-        if (is_fitted) fit_segments(&basis, &work.line, work.fits);
-        if (has_head) sum_for_all_names(&work.line, curves, &work.head);
-        for (; built == CDS_OK && at < end && !must_stop(task); at += LANES)
-            value_rows(&work.line, curves, has_head ? &work.head : NULL, rows, work.sorted.row + at,
-                       lanes_left(at, end));
-        for (; built == CDS_NO_CURVE && at < end; at++)
-            rows->protection[work.sorted.row[at]] = rows->annuity[work.sorted.row[at]] = NAN;
-        if (has_head) {
-            timeline spare = work.head.line;
-            work.head.line = work.line;
-            work.line = spare;
+        while (at < end && outcome == CDS_OK) {
+            int64_t next = end_of_run(curves, rows->name, work.sorted.row, at, end);
+            outcome = value_run(&work, &basis, task, groups, group, curves, rows, at, next);
+            at = next;
         }
-        if (must_stop(task)) outcome = CDS_STOPPED;
     }
     free(work.head.protection);
     free(work.fits);
@@ -131,7 +150,7 @@ static int value_one(const cds_groups *groups, const cds_credit_curves *curves, 
                      cds_dates *dates) {
     const int32_t row = 0;
     timeline line = {0};
-    int built = build_timeline(groups, 0, curves->segments, curves->segment_end, &line);
+    int built = build_timeline(groups, 0, curves->segments, ends_of(curves, grid_of(curves, 0)), &line);
     if (built == CDS_OK) value_rows(&line, curves, NULL, rows, &row, 1);
     *dates = line.dates;
     free_timeline(&line);
@@ -140,6 +159,7 @@ static int value_one(const cds_groups *groups, const cds_credit_curves *curves, 
 
 typedef struct {
     timeline line;
+    int32_t column; /* in the table of quotes */
     int32_t shared; /* leading segments on which the next pillar's contract has the same pieces */
     double discounting; /* from the start of the last segment to about its middle */
 } pillar_line;
@@ -147,8 +167,9 @@ typedef struct {
 typedef struct {
     const cds_pillars *quotes;
     const cds_credit_curves *curves;
-    int32_t count;
+    int32_t columns, count; /* of the table of quotes, and of the pillars that the current grid has */
     pillar_line *pillars;
+    const int32_t *name; /* grid after grid; null if there is one */
     double *middle; /* of each segment, in years */
     double *tables; /* room for those of all the vectors in turn */
 } bootstrapper;
@@ -160,7 +181,7 @@ typedef struct {
 
 /* A vector of names on their way through the pillars. */
 typedef struct {
-    int64_t first;
+    int32_t name[LANES]; /* the first is repeated to fill them */
     int count;
     double *hazard, *base, *weight; /* segments by lanes */
     solved_pillar last;
@@ -187,15 +208,13 @@ static void shape_segments(const bootstrapper *work, const timeline *line, int32
     }
 }
 
-static void read_pillar(const bootstrapper *work, int64_t first, int count, int32_t pillar,
+static void read_pillar(const bootstrapper *work, const int32_t *name, int count, int32_t pillar,
                         hazard_problem *problem) {
     const cds_pillars *quotes = work->quotes;
-    int32_t name[LANES];
     const double *coupon_bp[LANES], *points[LANES];
     for (int i = 0; i < LANES; i++) {
-        name[i] = (int32_t)first + (i < count ? i : 0);
-        coupon_bp[i] = quotes->coupon_bp + (int64_t)name[i] * work->count;
-        points[i] = quotes->points ? quotes->points + (int64_t)name[i] * work->count : NULL;
+        coupon_bp[i] = quotes->coupon_bp + (int64_t)name[i] * work->columns;
+        points[i] = quotes->points ? quotes->points + (int64_t)name[i] * work->columns : NULL;
     }
     vec loss = v_sub(v_set(1), gather_rows(quotes->recovery, name, count));
     vec quoted_points = quotes->points ? v_gather(points, pillar) : v_set(0);
@@ -216,7 +235,10 @@ static inline vec guess_next(const hazard_problem *problem, double discounting) 
 
 static void start_names(const bootstrapper *work, int place, int64_t first, int count, name_lanes *names) {
     size_t length = (size_t)work->curves->segments * LANES;
-    names->first = first;
+    for (int i = 0; i < LANES; i++) {
+        int64_t at = first + (i < count ? i : 0);
+        names->name[i] = work->name ? work->name[at] : (int32_t)at;
+    }
     names->count = count;
     names->hazard = work->tables + 3 * length * (size_t)place;
     names->problem.base = names->base = names->hazard + length;
@@ -231,7 +253,7 @@ static void pose_pillar(const bootstrapper *work, int32_t pillar, name_lanes *na
     const timeline *line = &work->pillars[pillar].line;
     hazard_problem *problem = &names->problem;
     problem->line = line;
-    read_pillar(work, names->first, names->count, pillar, problem);
+    read_pillar(work, names->name, names->count, work->pillars[pillar].column, problem);
 
     /* Take up the sums that earlier pillars left, and keep as much as the next one can use. */
     problem->known = names->kept_segments ? names->kept : legs_at_trade_date(line);
@@ -266,18 +288,18 @@ static void solve_pillar(const bootstrapper *work, int32_t pillar, name_lanes *n
     double lanes[LANES];
     vec quoted = v_add(problem->running, problem->upfront);
     v_store(lanes, v_select(v_is_number(quoted), found.status, v_set(CDS_ROW_GAP)));
-    uint8_t *status = work->quotes->status + names->first * work->count + pillar;
-    for (int i = 0; i < names->count; i++) status[i * work->count] = (uint8_t)lanes[i];
+    uint8_t *status = work->quotes->status + work->pillars[pillar].column;
+    for (int i = 0; i < names->count; i++) status[(int64_t)names->name[i] * work->columns] = (uint8_t)lanes[i];
 }
 
 static void store_curves(const bootstrapper *work, const name_lanes *names) {
     int32_t segments = work->curves->segments;
-    double lanes[LANES], *hazard = work->curves->hazard + names->first * segments;
+    double lanes[LANES], *hazard = work->curves->hazard;
     vec beyond = v_select(v_less(v_set(0), names->last.years), names->last.hazard, v_set(NAN));
     for (int32_t segment = 0; segment < segments; segment++) {
         mask inside = v_less(v_set(work->middle[segment]), names->last.years);
         v_store(lanes, v_select(inside, v_load(names->hazard + segment * LANES), beyond));
-        for (int i = 0; i < names->count; i++) hazard[i * segments + segment] = lanes[i];
+        for (int i = 0; i < names->count; i++) hazard[(int64_t)names->name[i] * segments + segment] = lanes[i];
     }
 }
 
@@ -294,50 +316,78 @@ static void bootstrap_names(const bootstrapper *work, int64_t first, int64_t las
     for (int i = 0; i < vectors; i++) store_curves(work, &names[i]);
 }
 
-static int prepare_bootstrap(bootstrapper *work, const cds_groups *groups) {
-    const cds_credit_curves *curves = work->curves;
-    for (int32_t pillar = 0; pillar < work->count; pillar++) {
-        pillar_line *at = &work->pillars[pillar];
-        int outcome = build_timeline(groups, pillar, curves->segments, curves->segment_end, &at->line);
+/* Build the timelines of one grid's pillars. */
+static int prepare_grid(bootstrapper *work, const cds_groups *groups, int64_t grid) {
+    int32_t segments = work->curves->segments, last_pillar = CDS_NO_DAY;
+    const int32_t *segment_end = ends_of(work->curves, grid);
+    const cds_rate_curve *rates = groups->curves[groups->curve[grid * work->columns]];
+    work->count = 0;
+    if (!rates) return CDS_OK;
+    for (int32_t column = 0; column < work->columns; column++) {
+        int64_t group = grid * work->columns + column;
+        if (groups->maturity[group] == CDS_NO_DAY) continue;
+        last_pillar = groups->maturity[group];
+        pillar_line *at = &work->pillars[work->count++];
+        int outcome = build_timeline(groups, group, segments, segment_end, &at->line);
         if (outcome != CDS_OK) return outcome == CDS_NO_CURVE ? CDS_BAD_ARGUMENT : outcome;
         if (!at->line.dates.periods) return CDS_BAD_ARGUMENT;
         double decay = 0;
         for (int32_t i = at->line.first_piece[at->line.segments - 1]; i < at->line.first_piece[at->line.segments]; i++)
             decay += at->line.pieces[i].decay;
         at->discounting = exp(-decay / 2);
-        if (pillar == 0) continue;
+        at->column = column;
+        at->shared = 0;
+        if (at == work->pillars) continue;
         if (at->line.segments <= at[-1].line.segments) return CDS_BAD_ARGUMENT;
         at[-1].shared = shared_segments(&at[-1].line, &at->line);
     }
-    double from = groups->curves[groups->curve[0]]->days[0], trade_date = from;
-    for (int32_t segment = 0; segment < curves->segments; segment++) {
-        double to = segment + 1 < curves->segments ? curves->segment_end[segment]
-                                                   : fmax(from + 1, groups->maturity[work->count - 1]);
+    double from = rates->days[0], trade_date = from;
+    for (int32_t segment = 0; segment < segments; segment++) {
+        double to = fmax(from + 1, segment + 1 < segments ? fmin(segment_end[segment], last_pillar) : last_pillar);
         work->middle[segment] = ((from + to) / 2 - trade_date) / 365;
         from = to;
     }
     return CDS_OK;
 }
 
+/* Where a task's edge falls among a grid's names. It is rounded up, so that any split gives the same vectors. */
+static int64_t edge_within(int64_t edge, int64_t start, int64_t end) {
+    int64_t rounded = edge <= start ? start : start + (edge - start + LANES - 1) / LANES * LANES;
+    return rounded < end ? rounded : end;
+}
+
+/* The task's rows are places among the names in the order of their grids. */
 static int bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *quotes,
                      const cds_credit_curves *curves) {
     size_t segments = (size_t)curves->segments;
-    bootstrapper work = {.quotes = quotes, .curves = curves, .count = (int32_t)groups->count};
-    work.pillars = calloc((size_t)work.count, sizeof(pillar_line));
+    bootstrapper work = {.quotes = quotes, .curves = curves, .columns = (int32_t)(groups->count / grid_count(curves))};
+    work.pillars = calloc((size_t)work.columns, sizeof(pillar_line));
     work.middle = calloc(segments * (1 + 3 * LANES * VECTORS_IN_TURN), sizeof(double));
-    int outcome = work.pillars && work.middle ? prepare_bootstrap(&work, groups) : CDS_NO_MEMORY;
+    int outcome = work.pillars && work.middle ? CDS_OK : CDS_NO_MEMORY;
+    if (outcome == CDS_OK) work.tables = work.middle + segments;
+    sorted_rows sorted = {0};
+    const cds_task all_names = {.last = curves->names};
+    if (outcome == CDS_OK && curves->grid) outcome = sort_by_group(&all_names, curves->grids, curves->grid, NULL, &sorted);
+    work.name = sorted.row;
     chebyshev basis;
     segment_fit *fits = NULL;
-    if (outcome == CDS_OK && curves->names >= CDS_FIT_MIN_ROWS)
-        outcome = prepare_segment_fits(&basis, (int64_t)work.count * curves->segments, &fits);
-    for (int32_t pillar = 0; fits && pillar < work.count; pillar++)
-        fit_segments(&basis, &work.pillars[pillar].line, fits + pillar * segments);
-    if (outcome == CDS_OK) work.tables = work.middle + segments;
-    for (int64_t name = task->first; name < task->last && outcome == CDS_OK; name += LANES * VECTORS_IN_TURN) {
-        bootstrap_names(&work, name, task->last);
-        if (must_stop(task)) outcome = CDS_STOPPED;
+    for (int64_t grid = 0; grid < grid_count(curves) && outcome == CDS_OK; grid++) {
+        int64_t start = curves->grid ? sorted.start[grid] : 0, end = curves->grid ? sorted.start[grid + 1] : curves->names;
+        int64_t first = edge_within(task->first, start, end), last = edge_within(task->last, start, end);
+        if (first == last) continue;
+        outcome = prepare_grid(&work, groups, grid);
+        int is_fitted = end - start >= CDS_FIT_MIN_ROWS;
+        if (outcome == CDS_OK && is_fitted && !fits)
+            outcome = prepare_segment_fits(&basis, (int64_t)work.columns * curves->segments, &fits);
+        for (int32_t pillar = 0; outcome == CDS_OK && is_fitted && fits && pillar < work.count; pillar++)
+            fit_segments(&basis, &work.pillars[pillar].line, fits + pillar * segments);
+        for (; first < last && outcome == CDS_OK; first += LANES * VECTORS_IN_TURN) {
+            bootstrap_names(&work, first, last);
+            if (must_stop(task)) outcome = CDS_STOPPED;
+        }
     }
-    for (int32_t pillar = 0; work.pillars && pillar < work.count; pillar++) free_timeline(&work.pillars[pillar].line);
+    for (int32_t pillar = 0; work.pillars && pillar < work.columns; pillar++) free_timeline(&work.pillars[pillar].line);
+    free_sorted_rows(&sorted);
     free(fits);
     free(work.pillars);
     free(work.middle);

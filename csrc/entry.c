@@ -42,9 +42,11 @@ static int curves_are_usable(const cds_credit_curves *curves) {
     if (!curves || curves->names < 0 || curves->segments < 1 || curves->segments > CDS_MAX_NODES || !curves->hazard ||
         !curves->segment_end)
         return 0;
-    for (int32_t i = 1; i + 1 < curves->segments; i++)
-        if (curves->segment_end[i] <= curves->segment_end[i - 1]) return 0;
-    return 1;
+    for (int64_t grid = 0; grid < grid_count(curves); grid++)
+        for (int32_t i = 1; i + 1 < curves->segments; i++)
+            if (ends_of(curves, grid)[i] <= ends_of(curves, grid)[i - 1]) return 0;
+    return !curves->grid ||
+           (curves->grids > 0 && scalar_engine.indices_are_below(curves->grid, curves->names, curves->grids));
 }
 
 int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows) {
@@ -125,9 +127,9 @@ cds_one_trade cds_value_one(int32_t simd, const cds_rate_curve *curve, const cds
     return one;
 }
 
-int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
+int cds_log_survival(const cds_credit_curves *curves, const int32_t *trade_date, int64_t count, const int32_t *name,
                      const int32_t *day, double *result) {
-    if (!curves_are_usable(curves) || !name || !day || !result ||
+    if (!curves_are_usable(curves) || !trade_date || !name || !day || !result ||
         !scalar_engine.indices_are_below(name, count, curves->names))
         return CDS_BAD_ARGUMENT;
     return log_survival(curves, trade_date, count, name, day, result);
@@ -136,8 +138,8 @@ int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_
 int cds_bootstrap(const cds_task *task, const cds_groups *groups, const cds_pillars *pillars,
                   const cds_credit_curves *curves) {
     if (!curves_are_usable(curves) || !task_is_usable(task, curves->names) || !groups_are_usable(groups) ||
-        groups->count < 1 || groups->count > curves->segments || !pillars || !pillars->coupon_bp ||
-        !column_is_usable(pillars->recovery) || !pillars->status)
+        groups->count < 1 || groups->count % grid_count(curves) || groups->count / grid_count(curves) > curves->segments ||
+        !pillars || !pillars->coupon_bp || !column_is_usable(pillars->recovery) || !pillars->status)
         return CDS_BAD_ARGUMENT;
     return engine_for(task->simd)->bootstrap(task, groups, pillars, curves);
 }
@@ -153,7 +155,7 @@ static int bonds_are_usable(const cds_task *task, const cds_bonds *bonds) {
 
 int cds_value_bonds(const cds_task *task, const cds_bonds *bonds, const cds_credit_curves *curves, const int32_t *name,
                     double *clean_price) {
-    if (!bonds_are_usable(task, bonds) || !curves_are_usable(curves) || !name || !clean_price ||
+    if (!bonds_are_usable(task, bonds) || !curves_are_usable(curves) || curves->grid || !name || !clean_price ||
         !engine_for(task->simd)->indices_are_below(name, bonds->count, curves->names))
         return CDS_BAD_ARGUMENT;
     return engine_for(task->simd)->value_bonds(task, bonds, curves, name, clean_price);

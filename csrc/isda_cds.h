@@ -144,12 +144,15 @@ typedef struct {
     const cds_change *changes;
 } cds_changes;
 
-/* Piecewise-flat hazard rates, names by segments. The last segment has no end. */
+/* Piecewise-flat hazard rates, names by segments. The last segment has no end. Names with the same trade date and
+ * segments share a grid. */
 typedef struct {
     int64_t names;
     int32_t segments;
-    const int32_t *segment_end; /* segments - 1 ascending days, and then the curve's last date or CDS_NO_DAY */
+    const int32_t *segment_end; /* for each grid, segments - 1 ascending days, then its last date or CDS_NO_DAY */
     double *hazard;
+    int64_t grids;
+    const int32_t *grid;        /* of each name; null if there is one */
 } cds_credit_curves;
 
 typedef struct {
@@ -158,7 +161,8 @@ typedef struct {
     double *protection, *annuity;
 } cds_valuations;
 
-/* Names by pillars, where pillar j is group j. A NaN coupon or upfront leaves the pillar out. */
+/* Names by pillars. The groups are grids by pillars. A NaN coupon or upfront leaves a pillar out for a name, and
+ * a maturity of CDS_NO_DAY or a null rate curve for a whole grid, whose status is then not written. */
 typedef struct {
     const double *coupon_bp;
     const double *points; /* null for par spreads */
@@ -312,8 +316,8 @@ cds_one_trade cds_value_one(int32_t simd, const cds_rate_curve *curve, const cds
                             const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
                             const cds_credit_curves *curves);
 
-/* The log of survival from the trade date to day[i], on curve name[i]. */
-int cds_log_survival(const cds_credit_curves *curves, int32_t trade_date, int64_t count, const int32_t *name,
+/* The log of survival to day[i], on curve name[i], from the trade date of its grid. */
+int cds_log_survival(const cds_credit_curves *curves, const int32_t *trade_date, int64_t count, const int32_t *name,
                      const int32_t *day, double *result);
 
 /* The same for one day on the first curve, without the arrays; NaN if the call fails. */

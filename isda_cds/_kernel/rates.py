@@ -45,6 +45,11 @@ class RateNodes:
     def log_discount(self) -> Floats:
         return np.frombuffer(ffi.buffer(self._log_discount)).copy()
 
+    def from_day(self, day: int) -> "RateNodes":
+        """Return the same discount factors by term, from another trade date."""
+        later = day - self._days[0]
+        return RateNodes([each + later for each in self._days], list(self._log_discount), self.flat)
+
     def log_discount_at(self, days: Whole) -> Floats:
         result = empty(np.shape(days), np.float64)
         rows = pointer(flat(days, result.shape, np.int32))

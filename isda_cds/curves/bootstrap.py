@@ -1,19 +1,14 @@
 """From term structures of quotes to credit curves."""
 
-import contextlib
-import functools
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, get_args, overload
 
 import numpy as np
 
-from isda_cds._frozen import read_only
-from isda_cds._inputs.arrays import Labelled, Unusable, as_array, shared_index
-from isda_cds._inputs.choices import choice, exactly_one, must_raise
-from isda_cds._inputs.dates import read_days, to_date
+from isda_cds._inputs.arrays import Labelled, as_array, common_shape, shared_index
+from isda_cds._inputs.choices import choice, must_raise
 from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.labels import check_dates, check_names, labels_of, names_in
+from isda_cds._inputs.labels import check_names, labels_of, names_in
 from isda_cds._inputs.numbers import (
     COUPON,
     POINTS,
@@ -25,13 +20,11 @@ from isda_cds._inputs.numbers import (
     read_threads,
 )
 from isda_cds._inputs.suspects import warn_of_fractions
-from isda_cds._limits import MAX_PILLARS
 from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
     DateOrMany,
     Errors,
     Floats,
-    Frame,
     Ints,
     Listed,
     Many,
@@ -46,21 +39,18 @@ from isda_cds._types import (
     TextOrMany,
     Whole,
 )
-from isda_cds.conventions.model import Model, read_model
+from isda_cds.conventions.model import Model
 from isda_cds.conventions.own_terms import (
-    NO_OWN_TERMS,
     SCHEDULE_TERMS,
-    OwnTerms,
     ScheduleOfMany,
-    read_own_terms,
 )
-from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
-from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, CreditCurve, of_each, per_name
+from isda_cds.conventions.schedules import STANDARD, Convention
+from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, AnyRates, CreditCurve, of_each, per_name
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
-from isda_cds.curves.groups import PillarTerms, terms_at
-from isda_cds.curves.nodes import check_count, node_order
-from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
+from isda_cds.curves.pillars import Pillars, read_pillars
+from isda_cds.curves.row_rates import DailyRates
 from isda_cds.curves.smooth import USUAL_SMOOTHING
+from isda_cds.curves.stored import read_stored_convention, read_stored_model
 from isda_cds.errors import InputError
 
 if TYPE_CHECKING:
@@ -77,8 +67,11 @@ if TYPE_CHECKING:
         fixed_recovery: NumberOrMany | None
         coupon_bp: NumberOrMany | None
         names: TextOrMany | None
-        convention: Convention
-        model: Model | None
+        trade_date: DateOrMany | None
+        currency: TextOrMany | None
+        max_age_days: int
+        convention: Convention | str
+        model: Model | Mapping[str, str | None] | None
         interpolation: Interpolation
         smoothing: float | None
         negative_hazard: NegativeHazard
@@ -98,14 +91,14 @@ _UNLABELLED = {*_SCALARS, list, tuple, np.ndarray}
 
 
 @overload
-def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_OneName]") -> CreditCurve[One]: ...
+def bootstrap(rates: AnyRates, tenors: DateOrMany, **given: "Unpack[_OneName]") -> CreditCurve[One]: ...
 @overload
-def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_ManyNames]") -> CreditCurve[Many]: ...
+def bootstrap(rates: AnyRates, tenors: DateOrMany, **given: "Unpack[_ManyNames]") -> CreditCurve[Many]: ...
 @overload
-def bootstrap(rates: RateCurve, tenors: DateOrMany, **given: "Unpack[_Arrays]") -> CreditCurve: ...
+def bootstrap(rates: AnyRates, tenors: DateOrMany, **given: "Unpack[_Arrays]") -> CreditCurve: ...
 @with_keywords({name: term.default for name, term in SCHEDULE_TERMS.items()})
 def bootstrap(
-    rates: RateCurve,
+    rates: AnyRates,
     tenors: DateOrMany,
     *,
     spread_bp: NumberOrMany | None = None,
@@ -115,8 +108,11 @@ def bootstrap(
     coupon_bp: NumberOrMany | None = None,
     recovery: NumberOrMany = ASSUMED_RECOVERY,
     names: TextOrMany | None = None,
-    convention: Convention = STANDARD,
-    model: Model | None = None,
+    trade_date: DateOrMany | None = None,
+    currency: TextOrMany | None = None,
+    max_age_days: int = 0,
+    convention: Convention | str = STANDARD,
+    model: Model | Mapping[str, str | None] | None = None,
     interpolation: Interpolation = "flat",
     smoothing: float | None = None,
     negative_hazard: NegativeHazard = "raise",
@@ -127,16 +123,21 @@ def bootstrap(
 ) -> CreditCurve:
     """Solve the hazard rates that reprice a term structure of quotes, for one name or many.
 
-    Give exactly one kind of quote, of shape (tenors,) or (names, tenors). NaN leaves a pillar out for a name.
+    Quotes have shape (tenors,) or (names, tenors). NaN leaves a pillar out for a name. Several kinds of quote may
+    be given, each with NaN where another has the pillar.
 
     Args:
-        tenors: the pillars, as tenors or maturity dates, in any order.
+        rates: one day's curve, or a `RateHistory` with `trade_date`.
+        tenors: the pillars, as tenors or maturity dates, in any order; or a row of them for each name.
         spread_bp: par spreads in basis points.
         quoted_spread_bp, points_upfront, price: quotes of contracts with the coupons in `coupon_bp`, which
             is one number, one for each name, one for each tenor, or a table.
         recovery: a fraction, for all names or for each. If left out it is 0.4, and the quotes are solved again
             for a contract that has a recovery of its own.
         names: labels for messages, plots and picking a curve. A data frame's index serves if left out.
+        trade_date, currency, max_age_days: choose the rates from a history, as in `quote`. A date, a currency or
+            tenors for each row make a panel, in which a pillar that has passed or is missing is left out.
+        convention, model: the objects, or a name and a dict as a curve's `quotes` have them.
         interpolation: "flat" or "linear" hazard rates between pillars, or a "smooth" non-negative fit
             (needs SciPy), whose errors are in the curve's `quote_errors_bp`. A name fails if the fit misses a
             quote by more than both 100 bp and 5%, unless that is only because `smoothing` was raised.
@@ -151,162 +152,149 @@ def bootstrap(
             tenors or for every one. The curve's `par_spread_bp` is on the same terms.
     """
     check_keywords("bootstrap", terms, SCHEDULE_TERMS)
-    rates, convention, raises = read_rate_curve(rates), read_convention(convention), must_raise(errors)
+    convention, model, raises = (
+        read_stored_convention(convention),
+        read_stored_model(model),
+        must_raise(errors),
+    )
     kinds = {
         "spread_bp": spread_bp,
         "quoted_spread_bp": quoted_spread_bp,
         "points_upfront": points_upfront,
         "price": price,
     }
-    field, value = exactly_one(kinds)
+    given = {field: value for field, value in kinds.items() if value is not None}
+    if not given:
+        raise InputError(f"the quotes are missing; give {' or '.join(kinds)}")
     choice("negative_hazard", negative_hazard, _NEGATIVE_HAZARDS)
     choice("interpolation", interpolation, _INTERPOLATIONS)
     weight = _read_smoothing(interpolation, smoothing)
-    pillars = _read_pillars(rates, tenors, convention, read_model(model), terms)
-    table = _read_table(field, value, tenors, pillars, coupon_bp, recovery, names, raises)
-    in_points = "spread" not in field
-    warn_of_fractions(field, None if in_points else table.quotes)
+    by_row = {"trade_date": trade_date, "currency": currency}
+    pillars = read_pillars(rates, by_row, max_age_days, tenors, convention, model, terms)
+    table = _read_table(given, tenors, pillars, coupon_bp, recovery, names, by_row, raises)
     warn_of_fractions("coupon_bp", table.coupon_bp)
 
-    given = table.failures.blank(table.quotes[..., pillars.by_date])
-    quotes = CreditQuotes(
-        rates,
-        pillars.terms,
-        spread_bp=given,  # points and prices hold its place until they are converted
-        recovery=table.recovery,
-        fixed_recovery=_read_fixed_recovery(fixed_recovery, table),
-        coupon_bp=None if table.coupon_bp is None else table.coupon_bp[..., pillars.by_date],
-        points=(100 - given if field == "price" else given) if in_points else None,
-        quoted_as=field,
-        interpolation=interpolation,
-        smoothing=weight,
-        negative_hazard=negative_hazard,
+    quotes = table.failures.blank(pillars.sorted(table.quotes))
+    market = pillars.rates
+    if isinstance(market, DailyRates):
+        if interpolation == "smooth":
+            raise InputError(
+                "interpolation is 'smooth', which fits one day's curves; for a panel use 'flat' or 'linear'",
+                field="interpolation",
+            )
+        market = market.recoded(np.broadcast_to(market.codes, quotes.shape[:-1]))
+    curves = CreditCurve._bootstrapped(
+        CreditQuotes(
+            market,
+            pillars.terms,
+            spread_bp=quotes,  # points and prices hold its place until they are converted
+            recovery=table.recovery,
+            fixed_recovery=_read_fixed_recovery(fixed_recovery, table),
+            coupon_bp=None if table.coupon_bp is None else pillars.sorted(table.coupon_bp),
+            as_given=None if table.coupon_bp is None else quotes,
+            quoted_as=tuple(given),
+            kind=pillars.sorted(table.kind) if isinstance(table.kind, np.ndarray) else 0,
+            interpolation=interpolation,
+            smoothing=weight,
+            negative_hazard=negative_hazard,
+        ),
+        table.failures,
+        read_threads(threads),
+        default_recovery=recovery is ASSUMED_RECOVERY,
     )
-    return CreditCurve._bootstrapped(
-        quotes, table.failures, read_threads(threads), default_recovery=recovery is ASSUMED_RECOVERY
-    )
-
-
-class _Pillars(NamedTuple):
-    trade_day: int
-    days: Ints  # in the caller's order
-    order: Ints  # the positions of those after the trade date, by date
-    by_date: Ints | slice  # the same, as a slice if that avoids a copy
-    terms: PillarTerms
-
-    def read_maturities(self, field: str, value: object) -> Whole:
-        return self.terms.convention._read_maturities(self.trade_day, field, value)
-
-    def check_labels(self, field: str, labels: Frame) -> None:
-        """Refuse labels that name the pillars in another order."""
-        check_dates(field, labels, "tenors", self.days, self.read_maturities)
+    # One day that has no rates is held as a panel until here.
+    is_one_day = isinstance(pillars.rates, DailyRates) and not np.ndim(pillars.rates.codes)
+    return curves._on_one_day() if is_one_day else curves
 
 
 class _Table(NamedTuple):
     """Tables are (pillars,) or (names, pillars), with the pillars in the caller's order."""
 
     quotes: Floats
+    kind: Whole  # of each quote, as a position among the kinds that were given
     coupon_bp: Floats | None
     recovery: Real
     failures: Failures
 
 
-def _read_pillars(
-    rates: RateCurve, tenors: object, convention: Convention, model: Model, terms: Mapping[str, object]
-) -> _Pillars:
-    pillars = _sorted_pillars(rates._day, _read_tenors(tenors, convention), convention, model)
-    if not terms:
-        return pillars
-    pillar_terms = replace(pillars.terms, own=_read_own_terms(terms, tenors, pillars))
-    pillar_terms.check(rates, "tenors")
-    return pillars._replace(terms=pillar_terms)
-
-
-def _read_tenors(tenors: object, convention: Convention) -> tuple[int, ...]:
-    if isinstance(tenors, (list, tuple)) and 0 < len(tenors) <= MAX_PILLARS:
-        with contextlib.suppress(Unusable):  # the array reader then names the position
-            return tuple(map(convention._parse_maturity, tenors))
-    terms = np.atleast_1d(read_days("tenors", tenors, convention._parse_maturity))
-    check_count("tenors", terms, MAX_PILLARS)
-    return tuple(terms.tolist())
-
-
-@functools.lru_cache(maxsize=64)
-def _sorted_pillars(
-    trade_day: int, maturities: tuple[int, ...], convention: Convention, model: Model
-) -> _Pillars:
-    """Turn dates and tenors into pillars in date order, leaving out those that are past."""
-    days = np.asarray(convention._maturity(trade_day, np.array(maturities, np.int32)))
-    past = days <= trade_day
-    order = node_order("tenors", days, trade_day, MAX_PILLARS, skipped=None if past.all() else past)
-    by_date = slice(None) if order.tolist() == list(range(len(days))) else order
-    terms = PillarTerms(read_only(days[order]), convention, model, NO_OWN_TERMS)
-    return _Pillars(trade_day, days, order, by_date, terms)
-
-
-def _read_own_terms(given: Mapping[str, object], tenors: object, pillars: _Pillars) -> OwnTerms:
-    own = read_own_terms(given, None)
-    for name, column in own.items():
-        shape = np.shape(column.codes)
-        if shape not in ((), pillars.days.shape):
-            raise InputError(
-                f"{name} has shape {shape}; give one value, or one for each of the {len(pillars.days)} tenors",
-                field=name,
-            )
-        if shape:
-            pillars.check_labels(name, labels_of(given[name], 0, tenors))
-    return terms_at(own, pillars.order)
-
-
 def _read_table(
-    field: str,
-    value: object,
+    given: Mapping[str, object],
     tenors: object,
-    pillars: _Pillars,
+    pillars: Pillars,
     coupon_bp: object,
     recovery: object,
     names: object,
+    by_row: Mapping[str, object],
     raises: bool,
 ) -> _Table:
-    if coupon_bp is None and field != "spread_bp":
-        raise InputError(f"coupon_bp is missing; {field} needs the contracts' coupons", field="coupon_bp")
-    if coupon_bp is not None and field == "spread_bp":
+    field, value = next(iter(given.items()))
+    with_coupons = [each for each in given if each != "spread_bp"]
+    if coupon_bp is None and with_coupons:
+        raise InputError(
+            f"coupon_bp is missing; {with_coupons[0]} needs the contracts' coupons", field="coupon_bp"
+        )
+    if coupon_bp is not None and not with_coupons:
         raise InputError(
             "coupon_bp is given, but spread_bp means par spreads; for quoted spreads use quoted_spread_bp",
             field="coupon_bp",
         )
-    pillars.check_labels(field, labels_of(value, -1, tenors))
-    days = pillars.days
+    width = pillars.days.shape[-1]
     faults: list[Fault] = []
     name_faults: list[Fault] = []
-    given = np.asarray(read_numbers(field, value, SPREAD if "spread" in field else POINTS, faults, gaps=True))
-    _check_width(field, given.shape, len(days))
-    quotes = given if given.ndim else np.broadcast_to(given, days.shape)
+    tables = {}
+    for each, its_value in given.items():
+        pillars.check_labels(each, labels_of(its_value, -1, tenors))
+        is_spread = "spread" in each
+        table = np.asarray(read_numbers(each, its_value, SPREAD if is_spread else POINTS, faults, gaps=True))
+        _check_width(each, table.shape, width)
+        tables[each] = table if table.ndim else np.broadcast_to(table, width)
+        warn_of_fractions(each, table if is_spread else None)
+    quotes, kind = (tables[field], 0) if len(tables) == 1 else _merged(tables, faults)
+    if isinstance(pillars.rates, DailyRates):
+        rows = {f"a column of {field}": quotes[..., 0], "trade_date, currency or tenors": pillars.rates.codes}
+        quotes = np.broadcast_to(quotes, (*common_shape(rows), width))
     quotes, recoveries = per_name(field, quotes, recovery, name_faults)
-    coupons = None if coupon_bp is None else _read_coupons(coupon_bp, quotes, faults)
+    kind = np.broadcast_to(kind, quotes.shape) if isinstance(kind, np.ndarray) else kind
+    coupons = None
+    if coupon_bp is not None:
+        coupons = _read_coupons(
+            coupon_bp, np.where(kind, quotes, np.nan) if field == "spread_bp" else quotes, faults
+        )
     labels = _read_names(names, value, quotes.shape[:-1])
 
-    if not _UNLABELLED.issuperset(map(type, (value, tenors, coupon_bp, recovery, names))):
-        arguments = {field: value, "recovery": recovery, "names": names, "coupon_bp": coupon_bp}
+    if not _UNLABELLED.issuperset(map(type, (*given.values(), tenors, coupon_bp, recovery, names))):
         if labels is None:
             labels = of_each(names_in(shared_index({"recovery": recovery})), quotes.shape[:-1])
-        _check_row_labels(field, arguments, tenors, given.shape, labels)
-    if type(coupon_bp) not in _SCALARS and as_array("coupon_bp", coupon_bp).shape[-1:] == days.shape:
+        shared_index(given)
+        for each, table in tables.items():
+            arguments = {each: given[each], "recovery": recovery, "names": names, "coupon_bp": coupon_bp}
+            _check_row_labels(each, arguments, tenors, table.shape if np.ndim(given[each]) else (), labels)
+    if type(coupon_bp) not in _SCALARS and as_array("coupon_bp", coupon_bp).shape[-1:] == (width,):
         pillars.check_labels("coupon_bp", labels_of(coupon_bp, -1, tenors))
+    if isinstance(pillars.rates, DailyRates):
+        of_rows = {each: given[each] for each in given if tables[each].ndim == 2}
+        pillars.check_rows({**of_rows, **by_row, "recovery": recovery, "names": names}, tenors)
 
-    failures = Failures(quotes.shape, labels, days, pillars.order, raises=raises)
+    failures = Failures(quotes.shape, labels, pillars.days, pillars.order, raises=raises)
+    failures.add_by_name(pillars.row_faults)
     failures.add_by_column(faults)
     failures.add_by_name(name_faults)
-    if np.count_nonzero(gaps := np.isnan(quotes)):
-        why = "has no quote at any pillar; every name needs at least one"
-        failures.add_by_name([Fault(field, gaps.all(axis=-1), why, ())])
-    if len(pillars.order) < len(days):
-        quoted_in_past = (days <= pillars.trade_day) & ~gaps
-        why = "is {:.12g}, but a pillar must be after the trade date, {}; leave it out, or give NaN"
-        failures.add_by_column([Fault(field, quoted_in_past, why, (quotes, to_date(pillars.trade_day)))])
+    quotes = pillars.usable(field, quotes, failures)
     if name_faults:
         recoveries = failures.blank(np.broadcast_to(recoveries, quotes.shape[:-1])[..., None])[..., 0]
-    return _Table(quotes, coupons, recoveries, failures)
+    return _Table(quotes, kind, coupons, recoveries, failures)
+
+
+def _merged(tables: Mapping[str, Floats], faults: list[Fault]) -> tuple[Floats, Ints]:
+    """Return several kinds of quotes as one table, and the kind of each."""
+    shape, fields = common_shape(tables), np.array(list(tables))
+    quotes, kind = np.full(shape, np.nan), np.zeros(shape, np.int32)
+    for at, (field, table) in enumerate(tables.items()):
+        is_quoted = np.broadcast_to(~np.isnan(table), shape)
+        why = "is {:.12g}, but {} is given there too; a pillar has exactly one quote, so make the other NaN"
+        report(faults, Fault(field, is_quoted & ~np.isnan(quotes), why, (table, fields[kind])))
+        quotes, kind[is_quoted] = np.where(is_quoted, table, quotes), at
+    return quotes, kind
 
 
 def _check_row_labels(

@@ -14,13 +14,14 @@ import numpy as np
 from isda_cds._frozen import Frozen, PerRow, Shaped, lazy, number_figure, read_only, text_figure
 from isda_cds._inputs.arrays import common_shape, distinct, plain, shaped, shared_index
 from isda_cds._inputs.choices import instance
-from isda_cds._inputs.dates import read_day, to_date, to_dates
-from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.coded import distinct_keys
+from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
+from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.labels import check_dates, labels_of, names_in
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, RECOVERY, Range, read_numbers
 from isda_cds._inputs.status import OK
 from isda_cds._kernel.credit import HazardNodes
-from isda_cds._kernel.native import LAST_DAY, MAX_LIFE
+from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_CURVE_DATES, MAX_YEARS
 from isda_cds._types import (
     ArrayOrSeries,
@@ -45,18 +46,24 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.model import Model
 from isda_cds.conventions.schedules import STANDARD
-from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Selection, of_names
-from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms
-from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp
+from isda_cds.curves.credit_quotes import CreditQuotes, Failures, rates_of_names
+from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms, groups_on
+from isda_cds.curves.hazards import Hazards, Selection, of_names, paid_recovery, par_spread_bp
 from isda_cds.curves.nodes import (
-    after_trade_day,
+    average_rate,
+    day_of,
     has_tenors,
     node_order,
     not_before,
     read_interval,
     read_node_days,
+    read_years,
+    within_days,
 )
-from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_curve import RateCurve, YearsBetween
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.row_rates import DailyRates, Rates, same_days_in, usual_currency
+from isda_cds.curves.stored import as_keywords
 from isda_cds.errors import InputError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Labels, Rows, Tabular, labels_along
@@ -67,6 +74,7 @@ if TYPE_CHECKING:
 
 
 _USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+AnyRates = RateCurve | RateHistory
 _MOST_BUCKETS = 50
 _SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
 
@@ -82,21 +90,22 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     """Hazard rates from a trade date, for one name or many. `curves[3]` or `curves["Alcoa"]` picks one,
     and a list of positions or names picks several.
 
-    Make it with `bootstrap`, `flat`, `from_survival` or `from_hazard_rates`. Its methods take dates, or
-    tenors, which stand for the maturity of a contract with that tenor. Many curves give (names, dates).
+    Make it with `bootstrap`, `flat`, `from_survival` or `from_hazard_rates`. Its methods take dates,
+    `years=` of 365 days, or tenors, which stand for the maturity of a contract with that tenor. Many curves give
+    (names, dates). In a panel each row has its own trade date, from which its tenors and years count.
 
     A curve made without a `recovery` has 0.4. If a contract has its own recovery, that one is used instead.
     """
 
     _hazards: Hazards
-    _days: Ints  # of the pillars, ascending
+    _days: Ints  # of the pillars, ascending; in a panel, as in `PillarTerms`
     _recovery: Real  # for all names or for each
     _default_recovery: bool  # none was given, so a contract's own replaces it; see `_at_recovery`
     _names: Text | None
     _problems: Texts | None = None  # for each name, why it has no curve, or ""; None if all have one
     _adjusted: Bools | None = None  # by name and pillar: its hazard rate was floored or is negative
     _quotes: CreditQuotes | None = None
-    _rates: RateCurve | None = None  # that it was bootstrapped on
+    _rates: Rates | None = None  # that it was bootstrapped on
     _terms: PillarTerms = STANDARD_PILLARS  # of the contracts behind its quotes and its par spreads
     _fixed_recovery: Real | None = None  # of the same contracts
     _plain_tenors: bool = False  # it was made from tenors that count from the trade date, and is read by them
@@ -123,7 +132,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         names = names_in(shared_index({"hazard_rate": hazard_rate, "recovery": recovery}))
         given = np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))
         rates, recoveries = per_name("hazard_rate", given[..., None], recovery)
-        days = np.asarray(STANDARD._read_maturities(day, "tenors", _USUAL_TENORS))
+        days = _usual_days(day)
         hazards = Hazards(day, days[:0], np.array(rates))
         return cls._make(
             _hazards=hazards,
@@ -164,10 +173,10 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """
         return cls._through(trade_date, dates, "survival", survival, _SURVIVAL, recovery)
 
-    @lazy
-    def trade_date(self) -> datetime.date:
-        """The date at which survival is 1."""
-        return to_date(self._day)
+    @PerRow[datetime.date, datetime.date | Dates]
+    def trade_date(self) -> datetime.date | Dates:
+        """The date at which survival is 1; in a panel, each row's, as datetime64."""
+        return to_dates(self._day)
 
     @lazy
     def shape(self) -> Shape:
@@ -188,12 +197,25 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     def adjusted(self) -> Bools:
         """For each name and pillar, whether `negative_hazard` floored its rate or let it be negative."""
         adjusted = self._adjusted
-        return np.broadcast_to(False if adjusted is None else adjusted, self.shape + self.dates.shape)
+        return np.broadcast_to(False if adjusted is None else adjusted, self.shape + self._days.shape[-1:])
 
     @lazy
     def dates(self) -> Dates:
-        """The pillars' dates in order, as datetime64. Spread buckets follow them."""
-        return to_dates(self._days)
+        """The pillars' dates in order, as datetime64. Spread buckets follow them.
+
+        A panel has a row of them for each curve, with NaT for a pillar that was left out.
+        """
+        return to_dates(self._hazards.by_name(self._days))
+
+    @property
+    def quotes(self) -> dict[str, Any] | None:
+        """The inputs as plain values: `bootstrap(rates, **curve.quotes)` builds it again. None if it has none."""
+        if self._quotes is None:
+            return None
+        keywords = as_keywords(self._quotes, self._names)
+        if self._default_recovery:
+            del keywords["recovery"]
+        return keywords if self._problems is None else keywords | {"errors": "nan"}
 
     @text_figure
     def status(self) -> Text:
@@ -215,56 +237,100 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     @overload
     def survival(self: "CreditCurve[One]", dates: Date) -> float: ...
     @overload
-    def survival(self, dates: DateOrMany) -> Floats: ...
-    def survival(self, dates: DateOrMany) -> Real:
+    def survival(self: "CreditCurve[One]", *, years: Number) -> float: ...
+    @overload
+    def survival(self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...) -> Floats: ...
+    def survival(self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None) -> Real:
         """Return the probability of no default up to and including each date."""
-        return plain(np.exp(self._log_survival(self._read_days("dates", dates))))
+        return plain(np.exp(self._log_at(self._ahead("dates", dates, years))))
 
     @overload
     def hazard_rate(self: "CreditCurve[One]", dates: Date) -> float: ...
     @overload
-    def hazard_rate(self, dates: DateOrMany) -> Floats: ...
-    def hazard_rate(self, dates: DateOrMany) -> Real:
+    def hazard_rate(self: "CreditCurve[One]", *, years: Number) -> float: ...
+    @overload
+    def hazard_rate(self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...) -> Floats: ...
+    def hazard_rate(self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None) -> Real:
         """Return the hazard rate in force on each date, a fraction a year on days / 365."""
-        days = self._read_days("dates", dates)
-        return plain(self._hazards.rate(days, self._each_name(days)))
+        return plain(self._hazards.rate(*self._on_each(day_of(self._ahead("dates", dates, years)))))
 
     @overload
     def default_probability(self: "CreditCurve[One]", dates: Date) -> float: ...
     @overload
-    def default_probability(self, dates: DateOrMany) -> Floats: ...
-    def default_probability(self, dates: DateOrMany) -> Real:
+    def default_probability(self: "CreditCurve[One]", *, years: Number) -> float: ...
+    @overload
+    def default_probability(
+        self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...
+    ) -> Floats: ...
+    def default_probability(
+        self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None
+    ) -> Real:
         """Return the probability of default between the trade date and each date."""
-        return plain(0 - np.expm1(self._log_survival(self._read_days("dates", dates))))
+        return plain(0 - np.expm1(self._log_at(self._ahead("dates", dates, years))))
 
     @overload
     def forward_default_probability(self: "CreditCurve[One]", start: Date, end: Date) -> float: ...
     @overload
-    def forward_default_probability(self, start: DateOrMany, end: DateOrMany) -> Floats: ...
-    def forward_default_probability(self, start: DateOrMany, end: DateOrMany) -> Real:
-        """Return the probability of default between two dates, given survival to the first."""
-        first, last = read_interval(self._read_days, start, end)
-        return plain(0 - np.expm1(self._log_survival(last) - self._log_survival(first)))
+    def forward_default_probability(self: "CreditCurve[One]", *, years: tuple[Number, Number]) -> float: ...
+    @overload
+    def forward_default_probability(
+        self,
+        start: DateOrMany | None = ...,
+        end: DateOrMany | None = ...,
+        *,
+        years: YearsBetween | None = ...,
+    ) -> Floats: ...
+    def forward_default_probability(
+        self,
+        start: DateOrMany | None = None,
+        end: DateOrMany | None = None,
+        *,
+        years: YearsBetween | None = None,
+    ) -> Real:
+        """Return the probability of default between two dates or `years=(start, end)`, given survival to the first."""
+        first, last = read_interval(self._ahead, self._day, start, end, years)
+        return plain(0 - np.expm1(self._log_at(last) - self._log_at(first)))
 
     @overload
     def average_default_probability(self: "CreditCurve[One]", dates: Date) -> float: ...
     @overload
-    def average_default_probability(self, dates: DateOrMany) -> Floats: ...
-    def average_default_probability(self, dates: DateOrMany) -> Real:
+    def average_default_probability(self: "CreditCurve[One]", *, years: Number) -> float: ...
+    @overload
+    def average_default_probability(
+        self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...
+    ) -> Floats: ...
+    def average_default_probability(
+        self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None
+    ) -> Real:
         """Return the constant yearly probability of default that gives the same survival to each date."""
-        days = after_trade_day(self._read_days("dates", dates), self._day)
-        return plain(0 - np.expm1(self._log_survival(days) * 365 / (days - self._day)))
+        return plain(0 - np.expm1(-average_rate(self._log_at, self._ahead("dates", dates, years))))
 
     @overload
-    def par_spread_bp(
-        self: "CreditCurve[One]", maturities: Date, rates: RateCurve | None = None
-    ) -> float: ...
+    def par_spread_bp(self: "CreditCurve[One]", maturities: Date, rates: AnyRates | None = ...) -> float: ...
     @overload
-    def par_spread_bp(self, maturities: DateOrMany, rates: RateCurve | None = None) -> Floats: ...
-    def par_spread_bp(self, maturities: DateOrMany, rates: RateCurve | None = None) -> Real:
-        """Return par spreads in basis points, on `rates` or on those that the curve was bootstrapped on."""
-        rates = self._rates if rates is None and self._rates else read_market(rates, self)[0]
-        return plain(self._par_spread_bp(self._read_days("maturities", maturities, of_contracts=True), rates))
+    def par_spread_bp(self: "CreditCurve[One]", *, years: Number, rates: AnyRates | None = ...) -> float: ...
+    @overload
+    def par_spread_bp(
+        self,
+        maturities: DateOrMany | None = ...,
+        rates: AnyRates | None = ...,
+        *,
+        years: NumberOrMany | None = ...,
+    ) -> Floats: ...
+    def par_spread_bp(
+        self,
+        maturities: DateOrMany | None = None,
+        rates: AnyRates | None = None,
+        *,
+        years: NumberOrMany | None = None,
+    ) -> Real:
+        """Return par spreads in basis points, on `rates` or on those that the curve was bootstrapped on.
+
+        A contract matures on a whole day, so `years` between two days interpolates their spreads.
+        """
+        on = self._rates if rates is None and self._rates else rates_for(rates, self)
+        ahead = self._ahead("maturities", maturities, years, of_contracts=True)
+        return plain(within_days(lambda days: self._par_spread_bp(*self._on_each(days), on), ahead))
 
     def plot(self, path: PathLike | None = None, rates: RateCurve | None = None) -> "Figure":
         """Draw par spread, hazard rate and survival, save it if given a path, and return the matplotlib figure.
@@ -273,12 +339,12 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """
         if path is not None:
             instance("path", path, (str, os.PathLike), "a file name such as 'survival.png'")
-        first, last = self._day, int(self._days[-1])
+        first, last = one_day("credit", self), int(self._days[-1])
         days = np.union1d(np.linspace(first + 1, last, 120).astype(np.int32), self._days)
         dates = to_dates(days)
         spreads = None if rates is None and self._rates is None else self.par_spread_bp(dates, rates)
         lines = spreads, self.hazard_rate(dates), self.survival(dates)
-        return plot_credit_curves(self.trade_date, (days - first) / 365, *lines, self._names, path)
+        return plot_credit_curves(to_date(first), (days - first) / 365, *lines, self._names, path)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -305,7 +371,10 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
             raise _NoSuchCurve(
                 f"index {shown(key)} picks no curves from a set of shape {self.shape}", field="index"
             )
-        return self._pick(index)
+        curves = self._pick(index)
+        if curves._hazards.grid is None:
+            return curves
+        return curves._without_unused_grids() if curves.shape else curves._on_one_day()
 
     def _positions_of(self, key: Any) -> Any:
         """Turn a name, or several, into positions. Any other key stays as it is."""
@@ -374,7 +443,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         hazards, adjusted = quotes.bootstrap(failures, threads)
         return cls._make(
             _hazards=hazards,
-            _days=quotes.days,
+            _days=quotes.terms.days,
             _recovery=quotes.recovery,
             _default_recovery=default_recovery,
             _names=failures.names,
@@ -387,8 +456,9 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         )
 
     @lazy
-    def _day(self) -> int:
-        return self._hazards.trade_day
+    def _day(self) -> Whole:
+        """The trade date; in a panel, each row's."""
+        return self._hazards.by_name(self._hazards.trade_day)
 
     @property
     def _model(self) -> Model:
@@ -408,48 +478,77 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """The last day on which no curve's survival is above 1; LAST_DAY if no hazard rate is negative."""
         return int(np.min(self._hazards.sound_until(), initial=LAST_DAY))
 
-    def _read_days(self, field: str, dates: object, *, of_contracts: bool = False) -> Whole:
-        day = self._day
-        is_plain = self._plain_tenors and not of_contracts
-        read = read_node_days if is_plain else self._terms.convention._read_maturities
-        days = not_before(field, read(day, field, dates), day)
+    def _ahead(self, field: str, dates: object, years: object, *, of_contracts: bool = False) -> Real:
+        """Read dates or years as days from the trade date. In a panel, the curves' axes come first."""
+        day, convention = self._day, self._terms.convention
+        ahead = read_years(field, dates, years)
+        if ahead is not None:
+            field = "years"
+            if not isinstance(day, int):
+                ahead = np.broadcast_to(ahead, self.shape + np.shape(ahead))
+        elif isinstance(day, int):
+            read = read_node_days if self._plain_tenors and not of_contracts else convention._read_maturities
+            ahead = not_before(field, read(day, field, dates), day) - day
+        else:
+            written = read_days(field, dates, convention._parse_maturity)
+            of_grids = np.reshape(self._hazards.trade_day, (-1,) + (1,) * np.ndim(written))
+            by_grid = np.where(of_grids == NO_DAY, NO_DAY, convention._maturity(of_grids, written))
+            days, day = self._hazards.by_name(by_grid), self._hazards.by_name(of_grids)
+            ahead = not_before(field, days, day) - day
         if self._sound_until != LAST_DAY:
-            report(None, self._hazards.beyond_survival(field, days, self._each_name(days)))
-        return days
+            report(None, self._hazards.beyond_survival(field, *self._on_each(day_of(ahead))))
+        return ahead
 
-    def _each_name(self, days: Whole) -> Whole:
-        """Return the curves' positions, shaped to pair each curve with all the days."""
-        return self._hazards.name.reshape(self.shape + (1,) * np.ndim(days)) if self.shape else 0
+    def _on_each(self, ahead: Whole) -> tuple[Whole, Whole]:
+        """Return the days and the curves' positions, shaped to pair each curve with all its days."""
+        if not self.shape:
+            return self._day + ahead, 0
+        hazards = self._hazards
+        axes = np.ndim(ahead) - np.ndim(self._day)
+        name = hazards.name.reshape(self.shape + (1,) * axes)
+        return hazards.trade_day_of(name) + ahead, name
 
-    def _log_survival(self, days: Whole) -> Real:
-        """Return a row for each name, with a value for each day."""
-        if type(days) is int and not self.shape:
-            return self._nodes.log_survival_on(self._day, days)
-        return self._nodes.log_survival_at(self._day, days, self._each_name(days))
+    def _log_at(self, ahead: Real) -> Real:
+        """Return the log of survival: a row for each name, with a value for each time."""
+        nodes, trade_day = self._nodes, self._hazards.trade_day
+        if type(ahead) is int and not self.shape:
+            return nodes.log_survival_on(trade_day, trade_day + ahead)
+        return within_days(lambda days: nodes.log_survival_at(trade_day, *self._on_each(days)), ahead)
 
-    def _par_spread_bp(self, maturities: Whole, rates: RateCurve) -> Floats:
-        days = np.asarray(maturities)
-        no_life = (days == self._day) | (days > self._day + MAX_LIFE)
+    def _par_spread_bp(self, maturities: Whole, name: Whole, rates: Rates) -> Floats:
+        """`name` broadcasts with the maturities."""
+        days, hazards, terms = np.asarray(maturities), self._hazards, self._terms
+        today = hazards.trade_day_of(name)
+        no_life = ((days == today) | (days > today + MAX_LIFE)) & (today != NO_DAY)
         why = "is {}; a contract matures after the trade date and within {} years"
         report(None, Fault("maturities", no_life, why, (to_dates(days), MAX_YEARS)))
-        unique, group = np.unique(days, return_inverse=True)
-        contracts, name = self._terms.at(unique), self._each_name(days)
-        contracts.check(rates, "maturities")
-        legs = self._hazards.legs(contracts.groups(rates), group.reshape(days.shape).astype(np.int32), name)
+        if isinstance(rates, DailyRates):
+            keys = (np.take(rates.codes, name).astype(np.int64) << 32) + (days - NO_DAY)
+            unique, group = np.unique(keys, return_inverse=True)
+            grid, ends = (unique >> 32).astype(np.int32), unique.astype(np.int32) + NO_DAY
+            groups = groups_on(rates.levels, grid, ends, terms.own, terms.convention, terms.model)
+        else:
+            keys = days
+            unique, group = np.unique(days, return_inverse=True)
+            contracts = terms.at(unique)
+            raise_first(contracts.faults(rates, "maturities"))
+            groups = contracts.groups(rates)
+        legs = hazards.legs(groups, group.reshape(keys.shape).astype(np.int32), name)
         paid = paid_recovery(self._fixed_recovery, self._recovery)
         return par_spread_bp(legs, np.broadcast_to(paid, self.shape).ravel()[name])
 
-    def _quotes_on(self, rates: RateCurve) -> CreditQuotes:
+    def _quotes_on(self, rates: Rates) -> CreditQuotes:
         """Return the quotes. A curve that has none gives its par spreads, at up to 50 of its dates."""
         if self._quotes is not None:
             return self._quotes
         days = self._days[:: -math.ceil(len(self._days) / _MOST_BUCKETS)][::-1]
-        spread_bp = self._par_spread_bp(days, rates)
+        spread_bp = self._par_spread_bp(days, self._hazards.name[..., None], rates)
         return CreditQuotes(rates, self._terms.at(days), spread_bp, self._recovery, self._fixed_recovery)
 
     def _pick(self, index: Selection) -> "CreditCurve":
         return self._with(
-            _hazards=self._hazards._replace(rates=self._hazards.rates[index]),
+            _hazards=self._hazards.pick(index),
+            _rates=rates_of_names(self._rates, index),
             _recovery=of_names(self._recovery, index),
             _fixed_recovery=of_names(self._fixed_recovery, index),
             _names=of_names(self._names, index),
@@ -477,6 +576,53 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """Return the curves of some rows of a result."""
         positions = rows.positions(self.shape)
         return self._pick(positions if len(positions) > 1 else positions[0])
+
+    def _without_unused_grids(self) -> "CreditCurve":
+        """Return the same panel, so that the risks of a few rows do not move the rates of every day."""
+        hazards, rates, quotes = self._hazards, self._rates, self._quotes
+        assert isinstance(rates, DailyRates) and quotes is not None
+        kept, places = distinct_keys(np.asarray(rates.codes, np.intp), len(rates.levels))
+        if len(kept) in (0, len(rates.levels)):
+            return self
+        grid = places.astype(np.int32)
+        rates, terms = rates.of_levels(kept, grid), self._terms.pick(kept)
+        return self._with(
+            _hazards=Hazards(
+                rates._day, hazards.ends[kept], hazards.rates, np.take(hazards.last_day, kept), grid
+            ),
+            _days=terms.days,
+            _rates=rates,
+            _terms=terms,
+            _quotes=replace(quotes, rates=rates, terms=terms),
+        )
+
+    def _on_one_day(self) -> "CreditCurve":
+        """Return the rows of a panel, which are all on one grid, as ordinary curves of that day."""
+        hazards, daily, quotes = self._hazards, self._rates, self._quotes
+        assert isinstance(daily, DailyRates) and quotes is not None
+        grid = int(np.ravel(daily.codes)[0])
+        day, rates, has_pillar = int(daily._day[grid]), daily.levels[grid], self._days[grid] != NO_DAY
+        if day == NO_DAY:
+            raise InputError(f"that row has no curve: {np.ravel(self.status)[0]}", field="trade_date")
+        if rates is None or not has_pillar.any():  # so the rows have failed
+            failed = Hazards.flat(day, np.full(self.shape, np.nan))
+            return self._with(
+                _hazards=failed,
+                _days=_usual_days(day),
+                _rates=rates,
+                _quotes=None,
+                _adjusted=None,
+                _terms=STANDARD_PILLARS,
+            )
+        ends, quotes = hazards.ends[grid][hazards.ends[grid] <= LAST_DAY], quotes.of_grid(grid, rates)
+        return self._with(
+            _hazards=Hazards(day, ends, hazards.rates[..., : len(ends) + 1].copy(), int(quotes.days[-1])),
+            _days=quotes.days,
+            _adjusted=None if self._adjusted is None else self._adjusted[..., has_pillar],
+            _rates=rates,
+            _terms=quotes.terms,
+            _quotes=quotes,
+        )
 
     def _with_hazards(self, hazards: Hazards, days: Ints) -> "CreditCurve":
         """Return the same names on other hazard rates, which have no quotes behind them."""
@@ -519,22 +665,51 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         quotes = self._quotes
         if quotes is None:
             return self._with(_recovery=recovery, _default_recovery=False)
-        given, in_order = quotes.given, np.arange(len(self._days), dtype=np.int32)
-        failures = Failures(given.shape, self._names, self._days, in_order, raises=False)
+        given, in_order = quotes.given, np.arange(self._days.shape[-1], dtype=np.int32)
+        failures = Failures(given.shape, self._names, quotes.days, in_order, raises=False)
         # Unusable input stays failed, but quotes with no solution at one recovery may have one at another.
         if self._problems is not None and (unusable := np.isnan(given).all(axis=-1)).any():
             failures.reasons = np.where(unusable, self._problems, "")
         return self._bootstrapped(replace(quotes, recovery=recovery), failures, threads)
 
 
+def _usual_days(trade_day: int) -> Ints:
+    return np.asarray(STANDARD._read_maturities(trade_day, "tenors", _USUAL_TENORS))
+
+
+def one_day(field: str, credit: CreditCurve) -> int:
+    """Return the trade date of an argument that cannot be a panel."""
+    instance(field, credit, CreditCurve, "a CreditCurve; see bootstrap")
+    if not isinstance(day := credit._day, int):
+        raise InputError(
+            f"{field} is a panel, with a trade date for each row, but this call takes one day's curves; "
+            f"pick a row with {field}[i], or bootstrap one list of tenors on that day's RateCurve",
+            field=field,
+        )
+    return day
+
+
+def rates_for(rates: object, credit: CreditCurve) -> Rates:
+    """Check the `rates` of a call that takes panels too. Returns one day's curve, or one for each grid."""
+    instance("credit", credit, CreditCurve, "a CreditCurve; see bootstrap")
+    own = credit._rates
+    if isinstance(own, DailyRates):
+        return same_days_in(rates, own)
+    if not isinstance(rates, RateHistory):
+        return read_market(rates, credit)[0]
+    if own is None:
+        return rates._curve(one_day("credit", credit), str(usual_currency(None, rates).levels[0]), 0)
+    return rates._curve(own._day, own.currency, own._day - own._rates_day)
+
+
 def read_market(rates: object, credit: CreditCurve) -> tuple[RateCurve, CreditCurve]:
     """Check a call's `rates` and `credit`, which must be for one day."""
-    instance("credit", credit, CreditCurve, "a CreditCurve; see bootstrap")
+    day = one_day("credit", credit)
     if not isinstance(rates, RateCurve):
         raise InputError(
             f"rates is {shown(rates)}; it must be the RateCurve of {credit.trade_date}", field="rates"
         )
-    if rates._day != credit._day:
+    if rates._day != day:
         raise InputError(
             f"the credit curve is for {credit.trade_date} but the rates are for {rates.trade_date}; "
             "they need the same trade date",
@@ -571,11 +746,18 @@ def of_each(names: Texts | None, shape: Shape) -> Texts | None:
 
 def _table_of_many(curves: CreditCurve) -> Table:
     columns: Columns = {} if curves.names is None else {"name": (curves.names, "")}
-    for date in curves.dates[np.unique(np.linspace(0, len(curves.dates) - 1, 5).astype(int))]:
-        columns[str(date)] = curves.survival(date), ".6f"
+    title = f"Survival on {len(curves):,} credit curves"
+    if curves._hazards.grid is not None:
+        columns["trade_date"] = curves.trade_date, ""
+        for years in (1, 3, 5, 10):
+            columns[f"{years} years"] = np.exp(curves._log_at(np.full(curves.shape, 365 * years))), ".6f"
+    else:
+        title += f" of {curves.trade_date}"
+        for date in curves.dates[np.unique(np.linspace(0, len(curves.dates) - 1, 5).astype(int))]:
+            columns[str(date)] = curves.survival(date), ".6f"
     if curves._problems is not None:
         columns["status"] = curves.status, ""
-    return excerpt(f"Survival on {len(curves):,} credit curves of {curves.trade_date}", curves.shape, columns)
+    return excerpt(title, curves.shape, columns)
 
 
 def _table_of_one(curve: CreditCurve) -> Table:

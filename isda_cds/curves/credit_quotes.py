@@ -15,27 +15,41 @@ from isda_cds._kernel.columns import first_rows
 from isda_cds._kernel.credit import Bootstrapper
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
-from isda_cds._types import Bools, Floats, Indices, Ints, NegativeHazard, Real, Shape, Text, Texts
+from isda_cds._types import (
+    Bools,
+    Floats,
+    Ints,
+    NegativeHazard,
+    Real,
+    Shape,
+    Text,
+    Texts,
+    Truth,
+    Whole,
+)
 from isda_cds.curves.groups import PillarTerms
-from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp, points_upfront
+from isda_cds.curves.hazards import (
+    Hazards,
+    Legs,
+    Selection,
+    of_names,
+    paid_recovery,
+    par_spread_bp,
+    points_upfront,
+)
 from isda_cds.curves.quote_bounds import out_of_bounds
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.row_rates import DailyRates, Rates
 from isda_cds.curves.smooth import USUAL_SMOOTHING, SmoothFit, pricing_errors_bp
 from isda_cds.errors import NoSolutionError, Reason
 
 T = TypeVar("T")
 Interpolation = Literal["flat", "linear", "smooth"]
-Selection = Indices | tuple[Indices, ...] | None  # None makes one curve into a list of one
 FINE_STEP_DAYS = 10  # linear and smooth hazard rates are held as flat steps of at most this many days
-_BY_NAME = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery")
+_BY_NAME = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery", "kind")
 # A smooth fit may miss a quote by the larger of these.
 _MISS_BP = 100
 _MISS_SHARE = 0.05
-
-
-def of_names(table: T, index: Selection) -> T:
-    """Pick some names' rows. A value that all names share is returned as it is."""
-    return table[index] if isinstance(table, np.ndarray) else table  # type: ignore[return-value]
 
 
 class Shock(NamedTuple):
@@ -78,7 +92,8 @@ class Bump(NamedTuple):
 class Failures:
     """Raises the first fault of a table of quotes, with its name and pillar, or keeps each name's first reason.
 
-    Messages index the table as the caller gave it: its column `order[j]` is pillar j by date.
+    Messages index the table as the caller gave it: its column `order[j]` is pillar j by date. In a panel, `days`
+    and `order` have a row for each name.
     """
 
     def __init__(self, shape: Shape, names: Text | None, days: Ints, order: Ints, *, raises: bool) -> None:
@@ -113,7 +128,8 @@ class Failures:
         if not isinstance(by_date, np.ndarray):
             return by_date
         table = np.zeros(self._shape, by_date.dtype)
-        table[..., self._order] = by_date
+        order = np.broadcast_to(self._order, self._shape[:-1] + self._order.shape[-1:])
+        np.put_along_axis(table, order, by_date, axis=-1)
         return table
 
     def _add(self, fault: Fault, shape: Shape) -> None:
@@ -136,7 +152,8 @@ class Failures:
                 self.reasons[curve] = Reason(text, fault.error._usual_code, fault.field)
 
     def _at_pillar(self, place: tuple[int, ...]) -> str:
-        return f" at the pillar of {to_date(self._days[place[-1]])}" if len(place) == len(self._shape) else ""
+        day = np.broadcast_to(self._days, self._shape)[place] if len(place) == len(self._shape) else NO_DAY
+        return "" if day == NO_DAY else f" at the pillar of {to_date(day)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,29 +163,46 @@ class CreditQuotes:
     Quotes with coupons are held in both forms: the curve is solved from points, and risks move spreads.
     """
 
-    rates: RateCurve
+    rates: Rates
     terms: PillarTerms
     spread_bp: Floats  # par spreads, or quoted spreads if there are coupons
     recovery: Real
     fixed_recovery: Real | None = None  # of the pillars' contracts, for all names or for each
     coupon_bp: Floats | None = None
     points: Floats | None = None  # at the coupons
-    quoted_as: str = "spread_bp"  # the keyword of `bootstrap` that the quotes came by
+    as_given: Floats | None = None  # if there are coupons
+    quoted_as: tuple[str, ...] = ("spread_bp",)  # the keywords of `bootstrap` that the quotes came by
+    kind: Whole = 0  # of each quote, as a position in `quoted_as`
     interpolation: Interpolation = "flat"
     smoothing: float = 0
     negative_hazard: NegativeHazard = "raise"
 
     @property
+    def grid(self) -> Ints | None:
+        """Of each name in a panel."""
+        return np.asarray(self.rates.codes) if isinstance(self.rates, DailyRates) else None
+
+    @property
     def days(self) -> Ints:
-        """The pillars' maturities, ascending."""
-        return self.terms.days
+        """The pillars' maturities, ascending; in a panel, for each name."""
+        return self.terms.days if (grid := self.grid) is None else self.terms.days[grid]
+
+    @property
+    def pillar(self) -> Ints:
+        """Each quote's position in `groups`."""
+        days = self.terms.days
+        pillar = np.arange(days.size, dtype=np.int32).reshape(days.shape)
+        return pillar if (grid := self.grid) is None else pillar[grid]
 
     @property
     def given(self) -> Floats:
         """The quotes in the form that they came in. A name whose input was unusable has only NaN."""
-        if self.points is None or "spread" in self.quoted_as:
-            return self.spread_bp
-        return 100 - self.points if self.quoted_as == "price" else self.points
+        return self.spread_bp if self.as_given is None else self.as_given
+
+    def is_kind(self, *fields: str) -> Truth:
+        """Tell which quotes came by one of these keywords."""
+        is_among = [field in fields for field in self.quoted_as]
+        return is_among[0] if len(set(is_among)) == 1 else np.take(is_among, self.kind)
 
     @property
     def groups(self) -> Groups:
@@ -181,64 +215,80 @@ class CreditQuotes:
     @property
     def running_bp(self) -> Floats:
         """What each pillar's contract pays a year."""
-        return self.spread_bp if self.coupon_bp is None else self.coupon_bp
+        if self.coupon_bp is None:
+            return self.spread_bp
+        return _either(self.is_kind("spread_bp"), self.spread_bp, self.coupon_bp)
 
     def converted(self, quotes: Floats, *, from_spread: bool) -> Floats:
         """Convert between quoted spreads and points, each pillar on its own flat hazard rate."""
-        pillar, recovery = np.arange(len(self.days), dtype=np.int32), np.asarray(self.recovery)[..., None]
+        pillar, recovery = self.pillar, np.asarray(self.recovery)[..., None]
         terms = quotes.shape, from_spread, quotes, self.running_bp, recovery
         fixed = None if self.fixed_recovery is None else np.asarray(self.fixed_recovery)[..., None]
         return np.asarray(pricing.convert(self.groups, pillar, *terms, fixed_recovery=fixed).converted)
 
+    def points_of(self, spread_bp: Floats) -> Floats:
+        """Return the points upfront that spreads stand for. A par spread's are zero."""
+        points, is_par = self.converted(spread_bp, from_spread=True), self.is_kind("spread_bp")
+        return points if is_par is False else np.where(is_par, np.where(spread_bp >= 0, 0, np.nan), points)
+
+    def legs(self, hazards: Hazards) -> Legs:
+        """Return the legs of each quote's contract."""
+        return hazards.legs(self.groups, self.pillar, hazards.name[..., None])
+
     def errors_bp(self, hazards: Hazards) -> Floats:
         """Return how far the curves are from each quote, as a running spread."""
-        return pricing_errors_bp(hazards, self.groups, self.running_bp, self.points, self.paid_recovery)
+        return pricing_errors_bp(self.legs(hazards), self.running_bp, self.points, self.paid_recovery)
 
     def solve(self, *, allow_negative: bool, threads: int = 1) -> tuple[Hazards, NDArray[np.uint8]]:
         """Return the curves and the kernel's status for each pillar."""
-        day, recovery = self.rates._day, self.paid_recovery
-        if self.interpolation == "smooth":
-            fit = SmoothFit(self.groups, day, _fine_steps(day, self.days), self.smoothing)
+        day, recovery, is_linear = self.rates._day, self.paid_recovery, self.interpolation == "linear"
+        if isinstance(self.rates, DailyRates):
+            last_day = self.terms.days.max(axis=-1)
+            ends = _ends_by_grid(self.rates._day, self.terms.days, is_linear)
+            solver = Bootstrapper(self.groups, ends, self.grid, linear=is_linear)
+        elif self.interpolation == "smooth":
+            fit = SmoothFit(
+                self.groups, self.rates._day, _fine_steps(self.rates._day, self.days), self.smoothing
+            )
             hazards = fit.each_name(self.spread_bp, self.running_bp, self.points, recovery)
             return hazards, np.zeros(self.spread_bp.shape, np.uint8)
-        solver = _solver(self.rates, self.terms, self.interpolation == "linear")
+        else:
+            solver, last_day = _solver(self.rates, self.terms, is_linear), int(self.terms.days[-1])
         rates, status = solver.solve(
             self.running_bp, self.points, recovery, allow_negative=allow_negative, threads=threads
         )
-        return Hazards(day, solver.segment_end, rates, int(self.days[-1])), status
+        return Hazards(day, solver.segment_end, rates, last_day, self.grid), status
 
     def in_both_forms(self, failures: Failures) -> "CreditQuotes":
         """Work out the points from quoted spreads, or the reverse. A name fails if a quote does not convert."""
         if self.coupon_bp is None:
             return self
-        from_spread = self.quoted_as == "quoted_spread_bp"
-        known = self.spread_bp if from_spread or self.points is None else self.points
-        other = self.converted(known, from_spread=from_spread)
-        lost = np.isnan(other) & ~np.isnan(known)
-        if lost.any():
-            pillar = np.arange(len(self.days), dtype=np.int32)
-            recovery, paid = (np.asarray(each)[..., None] for each in (self.recovery, self.paid_recovery))
-            failures.add_by_pillar(
-                out_of_bounds(
-                    self.quoted_as, self.given, lost, self.groups, pillar, self.coupon_bp, recovery, paid
-                )
-            )
-        other = failures.blank(other)
-        return replace(self, points=other) if from_spread else replace(self, spread_bp=other)
+        given, is_spread = self.given, self.is_kind("spread_bp", "quoted_spread_bp")
+        spread_bp, points = given, _either(self.is_kind("price"), 100 - given, given)
+        if is_spread is not True:
+            converted = self.converted(_either(is_spread, np.nan, points), from_spread=False)
+            spread_bp = _either(is_spread, given, converted)
+        if is_spread is not False:
+            points = _either(is_spread, self.points_of(_either(is_spread, given, np.nan)), points)
+        lost = np.isnan(spread_bp + points) & ~np.isnan(given)
+        for field in self.quoted_as if lost.any() else ():
+            if (rows := lost & self.is_kind(field)).any():
+                recovery, paid = (np.asarray(each)[..., None] for each in (self.recovery, self.paid_recovery))
+                contracts = self.groups, self.pillar, self.coupon_bp
+                failures.add_by_pillar(out_of_bounds(field, given, rows, *contracts, recovery, paid))
+        return replace(self, spread_bp=failures.blank(spread_bp), points=failures.blank(points))
 
     def bootstrap(self, failures: Failures, threads: int) -> tuple[Hazards, Bools | None]:
         """Return the curves, with NaN for a name that fails, and the pillars that `negative_hazard` adjusted."""
-        usable = self  # a name whose points did not convert keeps them, but is not solved
-        if failures.reasons is not None and self.points is not None:
-            usable = replace(self, points=failures.blank(self.points))
-        hazards, status = usable.solve(allow_negative=self.negative_hazard == "allow", threads=threads)
+        hazards, status = self.solve(allow_negative=self.negative_hazard == "allow", threads=threads)
         adjusted = None
         if np.count_nonzero(status):
             too_low, floors = status == TOO_LOW, self.negative_hazard == "floor"
             unsolved = (status == TOO_HIGH) | (too_low & (not floors))
             if unsolved.any():
                 first = unsolved & (np.cumsum(unsolved, axis=-1) == 1)  # later pillars are built on that one
-                self._fail(failures, first, _no_hazard, self._implied(hazards), too_low, self.quoted_as)
+                is_price = self.is_kind("price")
+                self._fail(failures, first, _no_hazard, self._implied(hazards), too_low, is_price)
             adjusted = too_low if floors else None
         if self.interpolation == "smooth":
             misses = self._wide_misses_bp(hazards)
@@ -257,20 +307,18 @@ class CreditQuotes:
         return hazards, adjusted
 
     def _fail(self, failures: Failures, pillars: Bools, explain: Explanation, *details: object) -> None:
-        failures.add_by_pillar(
-            Fault(self.quoted_as, pillars, explain, (self.given, *details), NoSolutionError)
-        )
+        for field in self.quoted_as:
+            rows = pillars & self.is_kind(field)
+            failures.add_by_pillar(Fault(field, rows, explain, (self.given, *details), NoSolutionError))
 
     def _implied(self, hazards: Hazards) -> Floats:
         """Return the quotes that the curves give. At a pillar that failed, that is the nearest one that works."""
-        legs = hazards.legs_of_all(self.groups)
-        recovery = np.asarray(self.paid_recovery)[..., None]
-        if self.quoted_as == "spread_bp":
-            return par_spread_bp(legs, recovery)
+        legs, recovery = self.legs(hazards), np.asarray(self.paid_recovery)[..., None]
         points = points_upfront(legs, recovery, self.running_bp)
-        if self.quoted_as == "quoted_spread_bp":
-            return self.converted(points, from_spread=False)
-        return 100 - points if self.quoted_as == "price" else points
+        forms = {"spread_bp": par_spread_bp(legs, recovery), "points_upfront": points, "price": 100 - points}
+        if "quoted_spread_bp" in self.quoted_as:
+            forms["quoted_spread_bp"] = self.converted(points, from_spread=False)
+        return np.asarray(np.choose(self.kind, [forms[field] for field in self.quoted_as]))
 
     def _wide_misses_bp(self, hazards: Hazards) -> Floats:
         """Return a smooth fit's errors where they are beyond the bound, and 0 elsewhere."""
@@ -289,12 +337,12 @@ class CreditQuotes:
         if shock.rate_bp:
             rates = rates._shifted(shock.rate_bp, shock.only)
         elif shock.only is not None:
-            spread_bp = np.where(np.arange(len(self.days)) == shock.only, spread_bp, self.spread_bp)
+            spread_bp = np.where(np.arange(spread_bp.shape[-1]) == shock.only, spread_bp, self.spread_bp)
         moved = replace(self, rates=rates, spread_bp=spread_bp, recovery=shock.recoveries(self.recovery))
         lost = (spread_bp < 0) | (np.asarray(moved.recovery)[..., None] >= 1)
         if self.coupon_bp is not None:
-            points = moved.converted(spread_bp, from_spread=True)
-            moved, lost = replace(moved, points=points), np.isnan(points) & ~np.isnan(spread_bp)
+            points = moved.points_of(spread_bp)
+            moved, lost = replace(moved, points=points), (lost | np.isnan(points)) & ~np.isnan(spread_bp)
         hazards, status = moved.solve(allow_negative=not floors, threads=threads)
         too_low = status == TOO_LOW
         lost = lost | (status == TOO_HIGH) | (too_low & (not floors))
@@ -308,11 +356,19 @@ class CreditQuotes:
         if lost.any():
             solved = ~np.isnan(self.spread_bp) & ~np.logical_or.accumulate(lost, axis=-1)
             good_until = np.where(solved, self.days, NO_DAY).max(axis=-1, keepdims=True)
-            beyond = np.append(hazards.ends, [LAST_DAY]) > good_until
+            beyond = hazards.by_name(hazards.bounds()[1]) > good_until
             hazards.rates[lost.any(axis=-1, keepdims=True) & beyond] = np.nan
 
     def pick(self, index: Selection) -> "CreditQuotes":
-        return replace(self, **{field: of_names(getattr(self, field), index) for field in _BY_NAME})
+        tables = {field: of_names(getattr(self, field), index) for field in (*_BY_NAME, "as_given")}
+        return replace(self, rates=rates_of_names(self.rates, index), **tables)
+
+    def of_grid(self, grid: int, rates: RateCurve) -> "CreditQuotes":
+        """Return a panel's names, which are all on this grid, as quotes of that day alone."""
+        pillars = np.flatnonzero(self.terms.days[grid] != NO_DAY)
+        by_pillar = ("spread_bp", "coupon_bp", "points", "as_given", "kind")
+        tables = {field: table[..., pillars] for field in by_pillar if np.ndim(table := getattr(self, field))}
+        return replace(self, rates=rates, terms=self.terms.pick((grid, pillars)), **tables)
 
     def distinct(self) -> "DistinctQuotes":
         """Return each distinct row of quotes once, so that a repeated name is solved once."""
@@ -322,7 +378,7 @@ class CreditQuotes:
             shape = self.spread_bp.shape[:-1]
             quotes, of_name = self.pick(np.nonzero(np.ones(shape, bool))).distinct()
             return DistinctQuotes(quotes, of_name.reshape(shape))
-        tables = [getattr(self, field) for field in _BY_NAME]
+        tables = [self.grid, *(getattr(self, field) for field in _BY_NAME)]
         rows = np.column_stack([table for table in tables if np.ndim(table)])
         of_name, first = first_rows(
             np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
@@ -351,8 +407,30 @@ def _fine_steps(trade_day: int, days: Ints) -> Ints:
     return np.union1d(np.arange(trade_day + FINE_STEP_DAYS, days[-1], FINE_STEP_DAYS, dtype=np.int32), days)
 
 
-def _no_hazard(value: float, nearest: float, too_low: bool, field: str) -> str:
-    bound = "lowest" if too_low != (field == "price") else "highest"
+def _ends_by_grid(trade_day: Ints, days: Ints, linear: bool) -> Ints:
+    """Return for each grid of a panel the ends that `_solver` gives one day, padded to one length."""
+    last_day = days.max(axis=-1, keepdims=True)
+    if linear:
+        longest = (last_day[:, 0] - trade_day).max(initial=0)
+        days = np.hstack([days, trade_day[:, None] + np.arange(FINE_STEP_DAYS, longest, FINE_STEP_DAYS)])
+        days.sort()
+        days[:, 1:][days[:, 1:] == days[:, :-1]] = NO_DAY
+    padding = LAST_DAY + 1 + np.arange(days.shape[-1])
+    ends = np.sort(np.where((days == NO_DAY) | (days >= last_day + linear), padding, days))
+    return np.asarray(ends if linear else ends[:, :-1], np.int32)
+
+
+def rates_of_names(rates: T, index: Selection) -> T:
+    return rates.take(index) if isinstance(rates, DailyRates) else rates  # type: ignore[return-value]
+
+
+def _either(where: Truth, one: Real, other: Real) -> Any:
+    """Do as `np.where`, without a pass over the table if the condition is the same for all of it."""
+    return (one if where else other) if isinstance(where, bool) else np.where(where, one, other)
+
+
+def _no_hazard(value: float, nearest: float, too_low: bool, is_price: bool) -> str:
+    bound = "lowest" if too_low != is_price else "highest"
     # Round towards the valid side, so that the printed figure works when typed back.
     nearest = (np.ceil if bound == "lowest" else np.floor)(nearest * 1e6) / 1e6
     cause = "needs a negative hazard rate" if too_low else "no hazard rate gives"

@@ -1,6 +1,5 @@
 """Contracts on rate curves, as the groups that the kernel prices, and why a group may have no schedule."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault, raise_first, report
+from isda_cds._inputs.faults import Fault, report
 from isda_cds._kernel.groups import Groups, Problem
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.rates import RateNodes
@@ -20,8 +19,8 @@ from isda_cds.conventions.own_terms import LEFT_OUT, NO_OWN_TERMS, SCHEDULE_TERM
 from isda_cds.conventions.schedules import STANDARD, Convention
 from isda_cds.conventions.term_words import STUB
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.row_rates import Curves, DailyRates, Rates
 
-Curves = Sequence[RateCurve | None]
 TOO_LONG = f"is {{}}; the limit is {MAX_YEARS} years from the trade date, {{}}"
 
 
@@ -122,28 +121,43 @@ def _off_cycle(first: Date, maturity: Date, months: int, needs_start: bool) -> s
 class PillarTerms:
     """The terms of the contracts that a credit curve's quotes are for."""
 
-    days: Ints  # of the pillars, ascending
+    days: Ints  # of the pillars, ascending; in a panel a row for each grid, with NO_DAY for one left out
     convention: Convention
     model: Model
-    own: OwnTerms  # each for all pillars or for every one
+    own: OwnTerms  # each for all pillars or, on one day, for every one
+    written: Ints | None = None  # the same pillars as they were given: dates and tenors
 
-    def groups(self, rates: RateCurve) -> Groups:
-        """Make a group for each pillar."""
-        return groups_on([rates], 0, self.days, self.own, self.convention, self.model)
+    def groups(self, rates: Rates) -> Groups:
+        """Make a group for each pillar, grid after grid."""
+        if isinstance(rates, RateCurve):
+            return groups_on([rates], 0, self.days, self.own, self.convention, self.model)
+        grid = np.arange(len(self.days), dtype=np.int32).repeat(self.days.shape[-1])
+        return groups_on(rates.levels, grid, self.days.ravel(), self.own, self.convention, self.model)
 
     def at(self, maturities: Ints) -> "PillarTerms":
         """Return pillars at other maturities, each on the terms of the first pillar on or after it, or the last."""
-        own = self.own and terms_at(self.own, np.searchsorted(self.days[:-1], maturities).astype(np.int32))
+        own = self.own
+        if own and self.days.ndim == 1:
+            own = terms_at(own, np.searchsorted(self.days[:-1], maturities).astype(np.int32))
         return PillarTerms(maturities, self.convention, self.model, own)
 
-    def check(self, rates: RateCurve, field: str) -> None:
-        """Raise if a pillar's contract has no schedule, or no coupon left."""
+    def pick(self, index: Any) -> "PillarTerms":
+        """Return some of a panel's grids."""
+        written = None if self.written is None else self.written[index]
+        return PillarTerms(self.days[index], self.convention, self.model, self.own, written)
+
+    def faults(self, rates: Rates, field: str) -> list[Fault]:
+        """Return the faults of pillars whose contracts have no schedule, or no coupon left."""
         if not self.own:
-            return
-        groups = self.groups(rates)
-        raise_first(schedule_faults(groups, np.arange(groups.size, dtype=np.int32), rates._day))
+            return []
+        groups, days = self.groups(rates), self.days
+        group = np.arange(days.size, dtype=np.int32).reshape(days.shape)
+        trade_day = rates._day.repeat(days.shape[-1]) if isinstance(rates, DailyRates) else rates._day
+        faults, dates = schedule_faults(groups, group, trade_day), groups.dates()
+        is_over = (np.asarray(dates.periods) == 0) & (np.asarray(dates.problem) == Problem.NONE)
         why = "reaches {}, which is before step-in; leave that pillar out, or lower step_in_days"
-        report(None, Fault(field, np.asarray(groups.dates().periods) == 0, why, (to_dates(self.days),)))
+        report(faults, Fault(field, is_over[group], why, (to_dates(days),)))
+        return faults
 
 
 STANDARD_PILLARS = PillarTerms(np.empty(0, np.int32), STANDARD, STANDARD_MODEL, NO_OWN_TERMS)

@@ -1,7 +1,7 @@
 """Piecewise-flat hazard rates for one name or many: the form in which every credit curve is priced."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,10 +10,17 @@ from isda_cds._inputs.faults import Fault
 from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
-from isda_cds._types import Floats, Ints, Real, Whole
+from isda_cds._types import Floats, Indices, Ints, Real, Whole
 from isda_cds.errors import NoSolutionError
 
+T = TypeVar("T")
+Selection = Indices | tuple[Indices, ...] | None  # None makes one curve into a list of one
 _SURVIVAL_ROUNDING = 1e-12
+
+
+def of_names(table: T, index: Selection) -> T:
+    """Pick some names' rows. A value that all names share is returned as it is."""
+    return table[index] if isinstance(table, np.ndarray) else table  # type: ignore[return-value]
 
 
 class Legs(NamedTuple):
@@ -24,12 +31,17 @@ class Legs(NamedTuple):
 
 
 class Hazards(NamedTuple):
-    """Segment i runs up to and including day ends[i]; the last one has no end."""
+    """Segment i runs up to and including day ends[i]; the last one has no end.
 
-    trade_day: int
+    In a panel, the names with the same day, rates and pillars share a grid. `trade_day`, `ends` and `last_day` then
+    have a row for each grid, and a grid with fewer segments is padded with ends after LAST_DAY.
+    """
+
+    trade_day: Whole
     ends: Ints
     rates: Floats  # (segments,) or (names, segments)
-    last_day: int = NO_DAY  # the curve's last date; "markit_fix" splits the legs' integrals there too
+    last_day: Whole = NO_DAY  # the curve's last date; "markit_fix" splits the legs' integrals there too
+    grid: Ints | None = None  # of each name in a panel
 
     @classmethod
     def flat(cls, trade_day: int, rates: Real) -> "Hazards":
@@ -42,11 +54,35 @@ class Hazards(NamedTuple):
         return np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
 
     def nodes(self) -> HazardNodes:
-        return HazardNodes(self.ends, self.rates, self.last_day)
+        return HazardNodes(self.ends, self.rates, self.last_day, self.grid)
+
+    def pick(self, index: Selection) -> "Hazards":
+        return self._replace(rates=self.rates[index], grid=of_names(self.grid, index))
+
+    def by_name(self, of_grids: T) -> T:
+        """Give each name of a panel its grid's row."""
+        return of_grids if self.grid is None else of_grids[self.grid]  # type: ignore[index,no-any-return]
+
+    def trade_day_of(self, name: Whole) -> Whole:
+        return self.trade_day if self.grid is None else np.take(self.trade_day, self.grid.take(name))
+
+    def bounds(self) -> tuple[Ints, Ints]:
+        """Return the day after which each segment starts, and the day on which it ends."""
+        first = np.asarray(self.trade_day, np.int32)[..., None]
+        days = np.minimum(
+            np.concatenate([first, self.ends, np.full_like(first, LAST_DAY)], axis=-1), LAST_DAY
+        )
+        return days[..., :-1], days[..., 1:]
 
     def rate(self, days: Whole, name: Whole) -> Floats:
         """Return the hazard rate on each day. In every method, `name` broadcasts with the days or groups."""
-        return np.asarray(self.rates.reshape(-1, len(self.ends) + 1)[name, self.ends.searchsorted(days)])
+        count = self.ends.shape[-1]
+        if self.grid is None:
+            segment = self.ends.searchsorted(days)
+        else:  # one search serves all grids, laid end to end
+            grid, offsets = self.grid.take(name), np.arange(len(self.ends), dtype=np.int64) << 32
+            segment = np.ravel(offsets[:, None] + self.ends).searchsorted(offsets[grid] + days) - grid * count
+        return np.asarray(self.rates.reshape(-1, count + 1)[name, segment])
 
     def log_survival(self, days: Whole, name: Whole) -> Floats:
         return self.nodes().log_survival_at(self.trade_day, days, name)
@@ -55,14 +91,14 @@ class Hazards(NamedTuple):
         return Legs(*self.nodes().legs(groups, group, name, threads))
 
     def legs_of_all(self, groups: Groups) -> Legs:
-        """Return the legs of every group, along a last axis, on each curve."""
+        """Return the legs of every group, along a last axis, on each of one day's curves."""
         return self.legs(groups, np.arange(groups.size, dtype=np.int32), self.name[..., None])
 
     def sound_until(self) -> Whole:
         """Return for each curve the last day before negative hazard rates lift survival above 1."""
         if not (self.rates < 0).any():
             return LAST_DAY
-        starts, ends = np.append([self.trade_day], self.ends), np.append(self.ends, [LAST_DAY])
+        starts, ends = map(self.by_name, self.bounds())
         gained = self.rates * (ends - starts)
         at_end = np.cumsum(gained, axis=-1) + _SURVIVAL_ROUNDING * 365
         with np.errstate(all="ignore"):
@@ -82,7 +118,7 @@ class Hazards(NamedTuple):
         return Fault(field, days > last, why, (to_dates(days), to_dates(last)), NoSolutionError)
 
     def cut_at(self, days: Ints) -> "Hazards":
-        """Return the same curves with their segments split at some more days."""
+        """Return one day's curves with their segments split at some more days."""
         ends = np.union1d(self.ends, days).astype(np.int32)
         segment = np.append(np.searchsorted(self.ends, ends), len(self.ends))
         return self._replace(ends=ends, rates=np.ascontiguousarray(self.rates[..., segment]))

@@ -2,18 +2,23 @@
 
 import functools
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
 from isda_cds._inputs.arrays import Unusable, common_shape, shared_index
 from isda_cds._inputs.dates import parse_day, read_days, to_date, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
+from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._inputs.spellings import Period, spelt_period
 from isda_cds._kernel.columns import add_months
-from isda_cds._kernel.native import MAX_LIFE
+from isda_cds._kernel.native import MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Bools, Ints, Whole
+from isda_cds._types import Bools, Ints, Real, Whole
 from isda_cds.errors import InputError
+
+_YEARS = Range(0, MAX_YEARS, f"it is the time from the trade date, days / 365, from 0 to {MAX_YEARS}")
+_DAY_ROUNDING = 1e-9
 
 
 def _parse_node(trade_day: int, value: object) -> int:
@@ -43,27 +48,70 @@ def has_tenors(dates: object) -> bool:
     return bool(np.any(read_node_days(0, "dates", dates) != read_node_days(1, "dates", dates)))
 
 
-def not_before(field: str, days: Whole, trade_day: int) -> Whole:
+def not_before(field: str, days: Whole, trade_day: Whole) -> Whole:
     if (early := days < trade_day) is not False and np.any(early):
         why = "is {}, before the curve's trade date, {}"
-        report(None, Fault(field, early, why, (to_dates(days), to_date(trade_day))))
+        report(None, Fault(field, early, why, (to_dates(days), to_dates(trade_day))))
     return days
 
 
-def after_trade_day(days: Whole, trade_day: int) -> Whole:
-    """Replace the trade day by the next, for an average rate: one day's average is the limit at the start."""
-    return days + (days == trade_day)
+def read_years(field: str, dates: object, years: object) -> Real | None:
+    """Return the days from the trade date that `years` stand for, fractions included; None if dates are given."""
+    if (dates is None) == (years is None):
+        raise InputError(f"give either {field} or years=", field=field)
+    if years is None:
+        return None
+    days = 365 * read_numbers("years", years, _YEARS)
+    whole = np.rint(days)  # n / 365 years are n days, however the division rounded
+    return np.where(np.abs(days - whole) < _DAY_ROUNDING, whole, days)[()]
 
 
-def read_interval(read: Callable[[str, object], Whole], start: object, end: object) -> tuple[Whole, Whole]:
-    """Return the days of starts and ends, broadcast together, each end after its start."""
-    shared_index({"start": start, "end": end})
-    first, last = read("start", start), read("end", end)
-    if common_shape({"start": first, "end": last}):
+def day_of(ahead: Real | Whole) -> Whole:
+    """Return the whole days from the trade date to the day in which a time falls."""
+    return ahead if type(ahead) is int else np.asarray(np.ceil(ahead), np.int32)
+
+
+def within_days(on_day: Callable[[Whole], Real], ahead: Real | Whole) -> Real:
+    """Read a function of the whole days from the trade date at any time, linearly within a day.
+
+    Nodes are on whole days, so this is exact for the logarithm of survival or of a discount factor.
+    """
+    if type(ahead) is int or np.asarray(ahead).dtype.kind == "i":
+        return on_day(cast(Whole, ahead))
+    before = np.asarray(np.floor(ahead), np.int32)
+    start = on_day(before)
+    return start + (ahead - before) * (on_day(day_of(ahead)) - start)
+
+
+def average_rate(log_at: Callable[[Real], Real], ahead: Real) -> Real:
+    """Return the continuous rate up to a time. One day's average is the limit at the trade date."""
+    ahead = ahead + (ahead == 0)
+    return -log_at(ahead) * 365 / ahead
+
+
+def read_interval(
+    read: Callable[[str, object, object], Real], trade_day: Whole, start: object, end: object, years: object
+) -> tuple[Real, Real]:
+    """Return the days from the trade date to starts and ends, each end after its start."""
+    fields, pair = ("start", "end"), (None, None)
+    if years is not None:
+        if not isinstance(years, tuple | list) or len(years) != 2:
+            raise InputError(f"years is {shown(years)}; give a pair, years=(start, end)", field="years")
+        fields, pair = ("years[0]", "years[1]"), (years[0], years[1])
+    given = dict(zip(fields, (start, end) if years is None else pair, strict=True))
+    shared_index(given)
+    first, last = read("start", start, pair[0]), read("end", end, pair[1])
+    if rows := np.ndim(trade_day):  # a panel's rows stay in front, whatever the dates' shapes
+        most = max(np.ndim(first), np.ndim(last))
+        first, last = (
+            np.expand_dims(each, tuple(range(rows, rows + most - np.ndim(each)))) for each in (first, last)
+        )
+        trade_day = np.expand_dims(trade_day, tuple(range(rows, most)))
+    if common_shape(dict(zip(fields, (first, last), strict=True))):
         first, last = np.broadcast_arrays(first, last)
-    if (reversed_rows := last <= first) is not False and np.any(reversed_rows):
-        why = "is {}; it must be after the start, {}"
-        report(None, Fault("end", reversed_rows, why, (to_dates(last), to_dates(first))))
+    if (backwards := (last <= first) & (trade_day != NO_DAY)) is not False and np.any(backwards):
+        times = [each / 365 if years else to_dates(cast(Whole, trade_day + each)) for each in (last, first)]
+        report(None, Fault(fields[1], backwards, "is {}; it must be after the start, {}", tuple(times)))
     return first, last
 
 

@@ -21,7 +21,15 @@ from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Shape, Whole
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import read_day_count
-from isda_cds.curves.nodes import after_trade_day, node_order, not_before, read_interval, read_node_days
+from isda_cds.curves.nodes import (
+    average_rate,
+    node_order,
+    not_before,
+    read_interval,
+    read_node_days,
+    read_years,
+    within_days,
+)
 from isda_cds.curves.rate_quotes import RateQuote, RateQuotes, RateUnit, check_plausible, in_unit
 from isda_cds.errors import InputError
 from isda_cds.report.frames import Tabular
@@ -29,6 +37,7 @@ from isda_cds.report.frames import Tabular
 Compounding = Literal["continuous", "annual", "semiannual", "simple"]
 FlatDayCount = Literal["ACT/365F", "ACT/360", "ACT/ACT"]
 ZeroDayCount = Literal[FlatDayCount, "30/360"]
+YearsBetween = tuple[NumberOrMany, NumberOrMany]
 _TIMES_A_YEAR = {"annual": 1, "semiannual": 2}
 _DISCOUNT_FACTOR = Range(1e-30, 1e30, "a discount factor is a positive number, such as 0.97")
 
@@ -37,7 +46,7 @@ class RateCurve(Frozen, Tabular):
     """One currency's discount factors from one trade date, linear in their logarithm between dates.
 
     Build one with `from_quotes`, `flat`, `from_zero_rates` or `from_discount_factors`. Its methods take
-    dates, or tenors that count from the trade date.
+    dates, tenors that count from the trade date, or `years=` of 365 days.
 
     Rates are fractions, unless `rate_unit` is "percent" or "bp". Without `rate_unit`, a curve that looks
     like percentages is refused; "fraction" confirms it.
@@ -173,29 +182,45 @@ class RateCurve(Frozen, Tabular):
     @overload
     def discount(self, dates: Date) -> float: ...
     @overload
-    def discount(self, dates: DateOrMany) -> Floats: ...
-    def discount(self, dates: DateOrMany) -> Real:
+    def discount(self, *, years: Number) -> float: ...
+    @overload
+    def discount(self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...) -> Floats: ...
+    def discount(self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None) -> Real:
         """Return discount factors from the trade date."""
-        return plain(np.exp(self._log_discount(self._read_days("dates", dates))))
+        return plain(np.exp(self._log_at(self._ahead("dates", dates, years))))
 
     @overload
     def zero_rate(self, dates: Date) -> float: ...
     @overload
-    def zero_rate(self, dates: DateOrMany) -> Floats: ...
-    def zero_rate(self, dates: DateOrMany) -> Real:
+    def zero_rate(self, *, years: Number) -> float: ...
+    @overload
+    def zero_rate(self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...) -> Floats: ...
+    def zero_rate(self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None) -> Real:
         """Return zero rates as fractions, continuously compounded on days / 365."""
-        days = after_trade_day(self._read_days("dates", dates), self._day)
-        return plain(-self._log_discount(days) * 365 / (days - self._day))
+        return plain(average_rate(self._log_at, self._ahead("dates", dates, years)))
 
     @overload
     def forward_rate(self, start: Date, end: Date) -> float: ...
     @overload
-    def forward_rate(self, start: DateOrMany, end: DateOrMany) -> Floats: ...
-    def forward_rate(self, start: DateOrMany, end: DateOrMany) -> Real:
-        """Return forward rates between two dates as fractions, continuously compounded on days / 365."""
-        first, last = read_interval(self._read_days, start, end)
-        fall = self._log_discount(first) - self._log_discount(last)
-        return plain(fall * 365 / (last - first))
+    def forward_rate(self, *, years: tuple[Number, Number]) -> float: ...
+    @overload
+    def forward_rate(
+        self,
+        start: DateOrMany | None = ...,
+        end: DateOrMany | None = ...,
+        *,
+        years: YearsBetween | None = ...,
+    ) -> Floats: ...
+    def forward_rate(
+        self,
+        start: DateOrMany | None = None,
+        end: DateOrMany | None = None,
+        *,
+        years: YearsBetween | None = None,
+    ) -> Real:
+        """Return forward rates between two dates or `years=(start, end)`, in the form of `zero_rate`."""
+        first, last = read_interval(self._ahead, self._day, start, end, years)
+        return plain((self._log_at(first) - self._log_at(last)) * 365 / (last - first))
 
     def __repr__(self) -> str:
         kinds = " and ".join(dict.fromkeys(kind for kind, _, _ in self.quotes))
@@ -213,8 +238,14 @@ class RateCurve(Frozen, Tabular):
             "zero_rate": self.zero_rate(dates),
         }
 
-    def _read_days(self, field: str, dates: object) -> Whole:
-        return not_before(field, read_node_days(self._day, field, dates), self._day)
+    def _ahead(self, field: str, dates: object, years: object) -> Real:
+        """Read dates or years as days from the trade date."""
+        if (ahead := read_years(field, dates, years)) is not None:
+            return ahead
+        return not_before(field, read_node_days(self._day, field, dates), self._day) - self._day
+
+    def _log_at(self, ahead: Real) -> Real:
+        return within_days(lambda days: self._log_discount(self._day + days), ahead)
 
     @classmethod
     def _solved(cls, quotes: RateQuotes, rates_day: int | None = None) -> "RateCurve":
@@ -273,9 +304,7 @@ class RateCurve(Frozen, Tabular):
         if self._source:
             quotes = self._source._replace(trade_date=to_date(day), spot_date=None)
             return self._solved(quotes, self._rates_day)
-        nodes = self._nodes
-        days = nodes.days + day - self._day
-        return self._with(_day=day, _nodes=RateNodes(days.tolist(), nodes.log_discount.tolist(), nodes.flat))
+        return self._with(_day=day, _nodes=self._nodes.from_day(day))
 
     def _shifted(self, shift_bp: float, only: int | None = None) -> "RateCurve":
         """Shift every quote, or only the one at a position. A curve without quotes shifts its zero rates."""

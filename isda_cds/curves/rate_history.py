@@ -9,6 +9,7 @@ from isda_cds._inputs.choices import instance, read_currency
 from isda_cds._inputs.dates import read_day, to_date
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import ZERO_RATE, read_count, read_number
+from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date
 from isda_cds.curves.rate_curve import RateCurve, read_flat_rate
 from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
@@ -114,8 +115,15 @@ class FlatRates(RateHistory):
         vars(self).update(_rate=read_number("flat_rate", rate, ZERO_RATE), _has_unit=has_unit)
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        unit: RateUnit | None = "fraction" if self._has_unit else None
-        return RateCurve.flat(to_date(day), self._rate, currency=currency, rate_unit=unit)
+        if (curve := self._solved.get((day, currency))) is None:
+            if (first := self._solved.get((NO_DAY, currency))) is None:  # checks the rate once for a currency
+                unit: RateUnit | None = "fraction" if self._has_unit else None
+                first = RateCurve.flat(to_date(day), self._rate, currency=currency, rate_unit=unit)
+                self._solved[NO_DAY, currency] = first
+            curve = self._solved[day, currency] = first._with(
+                _day=day, _rates_day=day, _nodes=first._nodes.from_day(day)
+            )
+        return curve
 
     def __bool__(self) -> bool:
         return True

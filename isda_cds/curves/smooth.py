@@ -6,7 +6,7 @@ import numpy as np
 
 from isda_cds._kernel.groups import Groups
 from isda_cds._types import Floats, Ints, Real
-from isda_cds.curves.hazards import Hazards, points_upfront
+from isda_cds.curves.hazards import Hazards, Legs, points_upfront
 from isda_cds.errors import require
 
 USUAL_SMOOTHING = 1e-3
@@ -14,11 +14,8 @@ _KNOT_DAYS = 91
 _MAX_STEPS = 50
 
 
-def pricing_errors_bp(
-    hazards: Hazards, groups: Groups, running_bp: Floats, points: Floats | None, recovery: Real
-) -> Floats:
+def pricing_errors_bp(legs: Legs, running_bp: Floats, points: Floats | None, recovery: Real) -> Floats:
     """Return how far each pillar's contract is from its quote, as a running spread."""
-    legs = hazards.legs_of_all(groups)
     fitted = points_upfront(legs, np.asarray(recovery)[..., None], running_bp)
     with np.errstate(all="ignore"):
         return 100 * (fitted if points is None else fitted - points) / legs.annuity
@@ -62,7 +59,8 @@ class SmoothFit:
 
         def errors(values: Floats) -> Floats:
             trial = Hazards(self._trade_day, self._ends, values @ to_hazard)
-            return pricing_errors_bp(trial, self._groups, running_bp, points, recovery)[..., quoted]
+            legs = trial.legs_of_all(self._groups)
+            return pricing_errors_bp(legs, running_bp, points, recovery)[..., quoted]
 
         first = np.full(len(to_hazard), max(spread_bp[quoted].mean(), 0))
         return np.asarray(np.maximum(self._minimise(errors, first), 0) @ to_hazard)

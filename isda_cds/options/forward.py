@@ -14,8 +14,9 @@ from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.options import Exercise
 from isda_cds._types import Real, Whole
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.row_rates import RowRates
 from isda_cds.options.option import Option
-from isda_cds.pricing.trades import ResolvedTrades, RowRates
+from isda_cds.pricing.trades import ResolvedTrades
 
 
 class Forward(NamedTuple):

@@ -30,7 +30,7 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.model import Model
-from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.credit_curve import CreditCurve, read_market
 from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import points_upfront
 from isda_cds.curves.rate_curve import RateCurve
@@ -365,6 +365,7 @@ def value_option(
     """
     instance("option", option, Option, "an Option")
     field, value = exactly_one({"volatility": volatility, "premium": premium, "premium_bp": premium_bp})
+    read_market(rates, credit)
     spot = value_on_curves(option._contract, rates, credit, model=model, errors=errors, threads=threads)
     faults = [*spot._request.faults, *option._faults]
     given = read_numbers(field, value, _GIVEN[field], faults)

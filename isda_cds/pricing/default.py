@@ -16,9 +16,10 @@ from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Amount, Date, DateOrMany, Floats, Number, NumberOrMany, One, Real, Record, Whole
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.curves.rate_history import FlatRates
+from isda_cds.curves.row_rates import from_history
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.trades import ResolvedTrades, from_history
+from isda_cds.pricing.trades import ResolvedTrades
 from isda_cds.report.frames import TupleResult
 
 _FINAL_PRICE = Range(0, 100, "it is the auction's price in percent of par, from 0 to 100")

@@ -28,7 +28,7 @@ from isda_cds._types import (
     TruthOrMany,
 )
 from isda_cds.conventions.model import Model
-from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.credit_curve import CreditCurve, one_day
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront as points_of
 from isda_cds.curves.rate_curve import RateCurve
@@ -283,6 +283,7 @@ def basis_scale(
 
 def check_members(members: CreditCurve) -> None:
     instance("members", members, CreditCurve, "a CreditCurve with one curve for each name; see bootstrap")
+    one_day("members", members)
     if not members.shape or not len(members):
         raise InputError(
             f"members has shape {members.shape}; bootstrap a table of (names, tenors)", field="members"

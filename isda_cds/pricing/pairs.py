@@ -13,6 +13,7 @@ from isda_cds._kernel.native import LAST_DAY, NO_DAY
 from isda_cds._types import Bools, Floats, Indices, Ints, Whole
 from isda_cds.curves.hazards import Hazards, Legs
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.row_rates import Rates, curves_of
 
 _NEVER = 2 * LAST_DAY
 
@@ -20,7 +21,7 @@ _NEVER = 2 * LAST_DAY
 class MovedMarket(NamedTuple):
     """Rates and credit curves after a move, and the trades' groups on those rates."""
 
-    rates: RateCurve
+    rates: Rates
     hazards: Hazards
     groups: Groups
     floored: Bools  # for each curve
@@ -55,7 +56,8 @@ class Pairs(NamedTuple):
         by_credit = self.maturity.searchsorted(
             np.int32(_same_hazards_until(one.hazards, other.hazards)), "right"
         )
-        by_rates = self.last_paid.searchsorted(np.int32(_same_rates_until(one.rates, other.rates)), "right")
+        same_rates_until = min(map(_same_rates_until, curves_of(one.rates), curves_of(other.rates)))
+        by_rates = self.last_paid.searchsorted(np.int32(same_rates_until), "right")
         return int(min(by_credit, by_rates))
 
     def for_rows(self, of_pairs: Floats, first: int = 0) -> Floats:
@@ -72,12 +74,12 @@ def _last_paid(groups: Groups) -> Ints:
 
 def _same_hazards_until(one: Hazards, other: Hazards) -> int:
     """Return the last day up to which two sets of curves are the same."""
-    differs = (one.rates != other.rates).reshape(-1, len(one.ends) + 1).any(axis=0)
-    return int(np.append([NO_DAY], one.ends)[differs].min(initial=_NEVER))
+    differs = (one.rates != other.rates).reshape(-1, one.rates.shape[-1]).any(axis=0)
+    return int(np.append([NO_DAY], np.atleast_2d(one.ends).min(axis=0))[differs].min(initial=_NEVER))
 
 
-def _same_rates_until(one: RateCurve, other: RateCurve) -> int:
-    if one is other:
+def _same_rates_until(one: RateCurve | None, other: RateCurve | None) -> int:
+    if one is other or one is None or other is None:
         return _NEVER
     differs = (one._nodes.log_discount != other._nodes.log_discount)[1:]
     return int(np.append([NO_DAY], one._nodes.days[1:-1])[differs].min(initial=_NEVER))

@@ -20,11 +20,11 @@ from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.row_rates import usual_currency
 from isda_cds.errors import CdsError, InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
-from isda_cds.pricing.trades import usual_currency
 from isda_cds.pricing.valuation import value
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Result, Rows
@@ -186,7 +186,7 @@ def profit_and_loss(
     if field == "spread_bp":
         warn_of_fractions(field, quotes)
     if currency is None:
-        currency, *others = list(usual_currency(contract, rates).levels) or [""]
+        currency, *others = list(usual_currency(contract._currency, rates).levels) or [""]
         if set(others) - {currency}:
             raise InputError(
                 "the contract's currency differs from row to row; take one currency at a time",

@@ -39,10 +39,11 @@ from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.curves.quote_bounds import Scale, out_of_bounds
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.row_rates import RowRates, choose_rates
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures, Row
-from isda_cds.pricing.trades import PricingRequest, ResolvedTrades, RowRates, choose_rates
+from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
 from isda_cds.report.display import Screen, Table
 from isda_cds.report.frames import Rows
 
@@ -339,7 +340,7 @@ def quote(
     ):
         curves = rates
     else:
-        curves = choose_rates(rates, contract, days, currencies, max_age_days, faults)
+        curves = choose_rates(rates, contract._currency, days, currencies, max_age_days, faults)
     trades = ResolvedTrades(contract, curves, STANDARD_MODEL if model is None else read_model(model), faults)
     if faults and raises:
         raise faults[0].as_error()

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._frozen import lazy
-from isda_cds._inputs.arrays import combine, report_levels
-from isda_cds._inputs.choices import instance
+from isda_cds._inputs.arrays import combine
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import TENOR, to_date, to_dates
+from isda_cds._inputs.dates import TENOR, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.native import NO_DAY
@@ -18,14 +17,11 @@ from isda_cds._types import Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import Curves, groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory, read_max_age
-from isda_cds.errors import InputError
+from isda_cds.curves.row_rates import OTHER_CURRENCY, RowRates
 from isda_cds.pricing.contract import Contract
 
 T = TypeVar("T", int, float, bool, str)
-RowRates = RateCurve | Coded[RateCurve | None]  # one curve for all rows, or each row's, with None for a gap
 _ANY_CURRENCY = Contract._currency
-_OTHER_CURRENCY = "is {0}, but the rates are in {1}; pass rates in {0}"
 
 
 class ResolvedTrades:
@@ -73,7 +69,7 @@ class ResolvedTrades:
         wanted = self.contract._currency.expand()
         differs = (wanted != currency) & (wanted != "") & (currency != "")
         if differs is not False:
-            report(faults, Fault("currency", differs, _OTHER_CURRENCY, (wanted, currency)))
+            report(faults, Fault("currency", differs, OTHER_CURRENCY, (wanted, currency)))
         if earliest := self.contract._earliest:
             early = (trade_day < earliest.day) & (trade_day != NO_DAY)
             if early is not False:
@@ -164,69 +160,3 @@ def checked_trades(
     trades.report_dates(faults)
     raise_first(faults)
     return trades
-
-
-def choose_rates(
-    rates: RateCurve | RateHistory,
-    contract: "Contract[Any]",
-    days: Coded[int] | None,
-    currencies: Coded[str] | None,
-    max_age_days: int,
-    faults: list[Fault],
-) -> RowRates:
-    """Pick each row's curve from a history, or check one curve against the given days and currencies."""
-    max_age_days = read_max_age(max_age_days)
-    if not isinstance(rates, RateCurve):
-        advice = "a RateCurve or a RateHistory; see RateCurve.from_quotes, read_rates"
-        instance("rates", rates, RateHistory, advice)
-        currencies = currencies or usual_currency(contract, rates)
-        if days is None:
-            raise InputError(
-                "trade_date is missing; with a RateHistory, pass trade_date=", field="trade_date"
-            )
-        return from_history(rates, days, currencies, max_age_days, faults)
-    if days:
-        day = days.expand()
-        why = "is {}, but the rate curve is for {}; pass that day's curve, or a RateHistory"
-        report(faults, Fault("trade_date", day != rates._day, why, (to_dates(day), to_date(rates._day))))
-    if currencies:
-        wanted = currencies.expand()
-        report(faults, Fault("currency", wanted != rates.currency, _OTHER_CURRENCY, (wanted, rates.currency)))
-    return rates
-
-
-def usual_currency(contract: "Contract[Any]", history: RateHistory) -> Coded[str]:
-    """Return the contract's currencies, or else the history's only one."""
-    if all(contract._currency.levels):
-        return contract._currency
-    currencies = history.currencies
-    if len(currencies) != 1:
-        held = ", ".join(currencies) or "no curve"
-        raise InputError(
-            f"currency is missing; the rate history has {held}, so pass currency=", field="currency"
-        )
-    return Coded(0, currencies)
-
-
-def from_history(
-    history: RateHistory, days: Coded[int], currencies: Coded[str], max_age_days: int, faults: list[Fault]
-) -> RowRates:
-    """Return each row's curve. Rows that have none are added to `faults`."""
-    codes: Whole = 0
-    if type(days.codes) is type(currencies.codes) is int:
-        pairs = [(int(days.levels[0]), str(currencies.levels[0]))]
-    else:
-        codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
-        used_days, used_currencies = np.ravel(days.at(day_at)), np.ravel(currencies.at(currency_at))
-        pairs = list(zip(used_days.tolist(), used_currencies.tolist(), strict=True))
-    curves: list[RateCurve | None] = []
-    reasons = []
-    for day, currency in pairs:
-        try:
-            curves.append(history._curve(day, currency, max_age_days) if day != NO_DAY and currency else None)
-            reasons.append("")
-        except InputError as error:
-            curves.append(None)
-            reasons.append(f"has no curve: {error}")
-    report_levels("trade_date", codes, reasons, faults)
-    return curves[0] if type(codes) is int and curves[0] else Coded(codes, curves)

@@ -32,10 +32,11 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.model import Model, read_model
-from isda_cds.curves.credit_curve import CreditCurve, read_market
+from isda_cds.curves.credit_curve import AnyRates, CreditCurve, rates_for
 from isda_cds.curves.credit_quotes import Bump, CreditQuotes, DistinctQuotes, Shock
 from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.row_rates import DailyRates, Rates, curves_of, with_curves
 from isda_cds.errors import InputError
 from isda_cds.pricing.buckets import by_pillar_tenor, by_rate_tenor
 from isda_cds.pricing.contract import Contract, read_contract
@@ -56,12 +57,12 @@ class Valuation(Figures[Size]):
 
     _FIELDS = (*FIGURES, "par_spread_bp", "protection_leg", "premium_leg", "status")
 
-    _rates: RateCurve
+    _rates: Rates
     _credit: CreditCurve
     _recovery_is_fixed: bool
 
     def __init__(
-        self, request: PricingRequest, rates: RateCurve, credit: CreditCurve, fixed_recovery: Real | None
+        self, request: PricingRequest, rates: Rates, credit: CreditCurve, fixed_recovery: Real | None
     ) -> None:
         """Value trades. Rows with no schedule or no usable curve join the faults, or raise."""
         trades, faults, fields = request.trades, request.faults, self.__dict__
@@ -133,7 +134,7 @@ class Valuation(Figures[Size]):
     def _log_survival(self, days: Whole, row: Row | None = None) -> Real:
         hazards = self._credit._hazards
         name = hazards.name if row is None else np.broadcast_to(hazards.name, self.shape)[row]
-        return hazards.log_survival(np.maximum(days, hazards.trade_day), name)
+        return hazards.log_survival(np.maximum(days, hazards.trade_day_of(name)), name)
 
     def _points_under(self, shock: Shock) -> Real:
         return self._revalued(shock)[0]
@@ -169,9 +170,7 @@ class Valuation(Figures[Size]):
     def _hazards_under(self, shock: Shock) -> Hazards:
         """Return every curve after a move of the market."""
         hazards = self._market_under(shock).hazards
-        return (
-            hazards._replace(rates=hazards.rates[self._distinct.of_name]) if self._credit.shape else hazards
-        )
+        return hazards.pick(self._distinct.of_name) if self._credit.shape else hazards
 
     @lazy
     def _distinct(self) -> DistinctQuotes:
@@ -202,15 +201,13 @@ class Valuation(Figures[Size]):
     def _market_under(self, shock: Shock) -> MovedMarket:
         """Return the rates and the distinct credit curves after a move."""
         rates, quotes = self._rates._shifted(shock.rate_bp, shock.only), self._distinct.quotes
-        # A move of rates changes the credit curve only if it was bootstrapped on those rates.
-        if shock.rate_bp and quotes.rates._nodes == self._rates._nodes:
-            shifted = (
-                rates if quotes.rates is self._rates else quotes.rates._shifted(shock.rate_bp, shock.only)
-            )
-            quotes = replace(quotes, rates=shifted)
+        if shock.rate_bp:
+            each_day = zip(*map(curves_of, (quotes.rates, self._rates, rates)), strict=True)
+            curves = [new if own is old else _moved_with(own, old, shock) for own, old, new in each_day]
+            quotes = replace(quotes, rates=with_curves(quotes.rates, curves))
         on_curve = shock._replace(rate_bp=0, only=None) if shock.rate_bp else shock
         hazards, floored = quotes.moved_curves(on_curve, self._request.threads)
-        return MovedMarket(rates, hazards, self._request.trades.on_curves([rates]).groups, floored)
+        return MovedMarket(rates, hazards, self._request.trades.on_curves(curves_of(rates)).groups, floored)
 
     def _on_moved_curves(self, shock: Shock) -> tuple[Floats, Bools]:
         trades, market, name = self._request.trades, self._market_under(shock), self._distinct.of_name
@@ -223,6 +220,11 @@ class Valuation(Figures[Size]):
             above_one = market.hazards.beyond_survival("maturity", trades.maturity, name).rows
             np.copyto(points, np.nan, where=above_one)
         return points, np.asarray(market.floored[name] if self._credit.shape else market.floored)
+
+
+def _moved_with(own: RateCurve | None, market: RateCurve | None, shock: Shock) -> RateCurve | None:
+    """A move of the market's rates changes a credit curve's own only if the two are the same."""
+    return own._shifted(shock.rate_bp, shock.only) if own and market and own._nodes == market._nodes else own
 
 
 def _report_curves(credit: CreditCurve, maturity: Whole, faults: list[Fault]) -> None:
@@ -252,13 +254,18 @@ class CurveRisk(Risk[Size]):
     @lazy
     def spread_dv01_buckets(self) -> Floats:
         """For each pillar's spread one basis point wider. The last axis follows `spread_bucket_dates`."""
-        pillars = range(len(self.spread_bucket_dates))
+        pillars = range(self.spread_bucket_dates.shape[-1])
         return self._stack("spread_dv01_buckets", [Bump(Shock(spread_bp=1, only=at)) for at in pillars])
 
     @lazy
     def ir_dv01_buckets(self) -> Floats:
-        """For each rate one basis point higher. The last axis follows the rates' `quotes`, or their `dates`."""
-        positions = range(len(self._priced._rates._nodes.days) - 1)
+        """For each rate one basis point higher. The last axis follows the rates' `quotes`, or their `dates`.
+
+        In a panel it follows each row's own rates, and is 0 beyond their last.
+        """
+        positions = range(
+            max((len(each.dates) for each in curves_of(self._priced._rates) if each), default=1)
+        )
         bumps = [Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)) for at in positions]
         return self._stack("ir_dv01_buckets", bumps)
 
@@ -291,7 +298,7 @@ class _Settings(TypedDict, total=False):
 @overload
 def value(
     contract: Contract[One],
-    rates: RateCurve,
+    rates: AnyRates,
     credit: CreditCurve[One],
     *,
     recovery: Number | None = ...,
@@ -300,7 +307,7 @@ def value(
 @overload
 def value(
     contract: Contract,
-    rates: RateCurve,
+    rates: AnyRates,
     credit: CreditCurve,
     *,
     recovery: NumberOrMany | None = ...,
@@ -308,7 +315,7 @@ def value(
 ) -> Valuation[Many]: ...
 def value(
     contract: Contract,
-    rates: RateCurve,
+    rates: AnyRates,
     credit: CreditCurve,
     *,
     recovery: NumberOrMany | None = None,
@@ -322,6 +329,7 @@ def value(
     whose names are the curves' in another order are refused; `credit[names]` puts curves in any order.
 
     Args:
+        rates: the curve of the credit curves' day, or a `RateHistory`, which a panel needs.
         recovery: a fixed recovery for the payment on default. If left out, the one that was given to the
             curve is used; or else the contract's, at which the curve is then solved; or else 0.4.
         model: if left out, the one that the curve was bootstrapped with.
@@ -329,7 +337,7 @@ def value(
         threads: how many share a large call. The result is the same to the last bit.
     """
     read_contract("contract", contract)
-    read_market(rates, credit)
+    market = rates_for(rates, credit)
     raises, faults = must_raise(errors), [*contract._faults]
     threads = read_threads(threads)
     fixed = None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
@@ -344,10 +352,10 @@ def value(
     if fixed is not None and (own := contract._fixed_recovery) is not None:
         why = "is given, but the contract has a fixed_recovery of {:.12g}; keep one"
         report(faults, Fault("recovery", ~np.isnan(own), why, (own,)))
-    trades = ResolvedTrades(contract, rates, credit._model if model is None else read_model(model), faults)
-    return Valuation(
-        PricingRequest(shape, trades, faults, raises, threads), rates, credit, fixed
-    )._labelled_by(labelled)
+    if isinstance(market, DailyRates):
+        market = market.recoded(np.asarray(credit._hazards.grid))
+    trades = ResolvedTrades(contract, market, credit._model if model is None else read_model(model), faults)
+    return Valuation(PricingRequest(shape, trades, faults, raises, threads), market, credit, fixed)._labelled_by(labelled)
 
 
 def _check_pairs(contracts: Text | None, curves: Text | None) -> None:
