@@ -371,10 +371,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
             raise _NoSuchCurve(
                 f"index {shown(key)} picks no curves from a set of shape {self.shape}", field="index"
             )
-        curves = self._pick(index)
-        if curves._hazards.grid is None:
-            return curves
-        return curves._without_unused_grids() if curves.shape else curves._on_one_day()
+        return self._pick(index)._standing_alone()
 
     def _positions_of(self, key: Any) -> Any:
         """Turn a name, or several, into positions. Any other key stays as it is."""
@@ -575,12 +572,15 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     def _take(self, rows: Rows) -> "CreditCurve":
         """Return the curves of some rows of a result."""
         positions = rows.positions(self.shape)
-        return self._pick(positions if len(positions) > 1 else positions[0])
+        return self._pick(positions if len(positions) > 1 else positions[0])._standing_alone()
 
-    def _without_unused_grids(self) -> "CreditCurve":
-        """Return the same panel, so that the risks of a few rows do not move the rates of every day."""
+    def _standing_alone(self) -> "CreditCurve":
+        """Return rows of a panel without the other grids, so that their risks do not move every day's rates."""
         hazards, rates, quotes = self._hazards, self._rates, self._quotes
-        assert isinstance(rates, DailyRates) and quotes is not None
+        if not isinstance(rates, DailyRates) or quotes is None:
+            return self
+        if not self.shape:
+            return self._on_one_day()
         kept, places = distinct_keys(np.asarray(rates.codes, np.intp), len(rates.levels))
         if len(kept) in (0, len(rates.levels)):
             return self

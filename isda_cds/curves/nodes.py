@@ -57,10 +57,10 @@ def not_before(field: str, days: Whole, trade_day: Whole) -> Whole:
 
 def read_years(field: str, dates: object, years: object) -> Real | None:
     """Return the days from the trade date that `years` stand for, fractions included; None if dates are given."""
-    if (dates is None) == (years is None):
-        raise InputError(f"give either {field} or years=", field=field)
     if years is None:
         return None
+    if dates is not None:
+        raise InputError(f"{field} and years are both given; keep one", field="years")
     days = 365 * read_numbers("years", years, _YEARS)
     whole = np.rint(days)  # n / 365 years are n days, however the division rounded
     return np.where(np.abs(days - whole) < _DAY_ROUNDING, whole, days)[()]

@@ -143,6 +143,7 @@ def _read_tenors(tenors: object, convention: Convention) -> tuple[int, ...] | Co
         with contextlib.suppress(Unusable):  # the array reader then names the position
             return tuple(map(convention._parse_maturity, tenors))
     if isinstance(tenors, Coded):
+        check_count("tenors", tenors.levels[0], MAX_PILLARS)
         return tenors
     cells = as_array("tenors", tenors)
     if cells.ndim != 2:

@@ -1,7 +1,7 @@
 """A rate curve for each row of a call, by its trade date and currency."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Indices, Ints, Texts, Whole
+from isda_cds._types import Bools, Indices, Ints, Texts, Whole
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import CdsError, InputError
@@ -53,6 +53,16 @@ class DailyRates(Coded[RateCurve | None]):
         return DailyRates(
             codes, [self.levels[at] for at in kept.tolist()], self._day[kept], self.currency[kept]
         )
+
+    def each_curve(self, among: Bools) -> Iterator[tuple[Indices, RateCurve]]:
+        """Yield each curve with those of some rows that are on it, for a pricer that takes one day."""
+        rows = np.flatnonzero(among)
+        codes = np.broadcast_to(self.codes, among.shape)[rows]
+        order = codes.argsort(kind="stable")
+        levels, starts = np.unique(codes[order], return_index=True)
+        for level, its_rows in zip(levels, np.split(rows[order], starts)[1:], strict=True):
+            if curve := self.levels[level]:
+                yield its_rows, curve
 
     def _shifted(self, shift_bp: float, only: int | None = None) -> "DailyRates":
         if not shift_bp:

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Array, Bools, Floats, Indices, Many
 from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import points_upfront
-from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.loaders.marks import maturities
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves, by_day
+from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
 from isda_cds.portfolio.market import Holdings
 from isda_cds.portfolio.pricer import (
     USUAL_TENORS,
@@ -28,7 +28,7 @@ from isda_cds.portfolio.pricer import (
     PricedTrades,
     Revaluation,
 )
-from isda_cds.pricing.buckets import by_rate_tenor
+from isda_cds.pricing.buckets import by_name, by_rate_tenor, most_nodes
 from isda_cds.pricing.quote import Quote, quote
 from isda_cds.pricing.risk import RISKS
 
@@ -53,7 +53,7 @@ def _on_quotes(holdings: Holdings) -> Iterator[QuotedCds]:
             trades = positions if len(rows) == len(positions) else positions.take(rows)
             result = _quote(trades, kind, pricing)
             _record_failures(holdings.status, rows, result)
-            yield QuotedCds(rows, result, trades, kind, pricing)
+            yield QuotedCds(rows, result)
 
 
 def _quote(trades: Positions, kind: str, pricing: Pricing) -> Quote[Many]:
@@ -67,7 +67,7 @@ def _on_curves(holdings: Holdings) -> Iterator[MarkedCds]:
 
     market, status = holdings.market, holdings.status
     assert market.marks is not None
-    for curves in build_curves(
+    panel = build_curves(
         market.marks,
         holdings.curve,
         market.pricing,
@@ -75,9 +75,12 @@ def _on_curves(holdings: Holdings) -> Iterator[MarkedCds]:
         trade_date=np.asarray(holdings.trade_date.expand()),
         currency=holdings.currency,
         recovery=holdings.recovery,
-    ):
-        contracts, credit = holdings.positions.take(curves.rows).contract(), curves.credit[curves.curve]
-        result = value(contracts, curves.rates, credit, errors="nan", threads=market.pricing.threads)
+    )
+    for curves in panel.each_currency():
+        contracts, credit = holdings.positions.take(curves.rows).contract(), curves.credit._pick(curves.curve)
+        result = value(
+            contracts, cast(Any, credit._rates), credit, errors="nan", threads=market.pricing.threads
+        )
         _record_failures(status, curves.rows, result)
         yield MarkedCds(curves.rows, result, curves, market.pricing.threads)
 
@@ -116,35 +119,29 @@ class _Cds(PricedTrades):
 class QuotedCds(_Cds):
     """Each trade is on the flat hazard rate of its own quote."""
 
-    trades: Positions
-    quoted_as: str
-    pricing: Pricing
-
     def spread_ladder(self) -> Ladder:
         """A trade's whole DV01 lies at its maturity, so it is shared between the tenors on either side."""
-        ladder = np.zeros((len(USUAL_TENORS), len(self.rows)))
-        days, dv01 = self.result.maturity.astype(np.float64), self.result.risk().spread_dv01
-        for trades, rates in self._by_day():
-            buckets = maturities(USUAL_TENORS, rates.trade_date).astype(np.float64)
-            shares = [np.interp(days[trades], buckets, weights) for weights in np.eye(len(buckets))]
-            ladder[:, trades] = dv01[trades] * shares
-        return dict(zip(USUAL_TENORS, ladder, strict=True))
+        ends = maturities(USUAL_TENORS, self.result.trade_date).view(np.int64).T
+        days, dv01 = self.result.maturity.view(np.int64), self.result.risk().spread_dv01
+        # The share of the DV01 that lies beyond each tenor. A trade that has failed has none.
+        beyond = np.clip((days - ends[:-1]) / np.maximum(np.diff(ends, axis=0), 1), 0, 1)
+        shares = -np.diff(beyond, axis=0, prepend=1, append=0)
+        return dict(zip(USUAL_TENORS, np.where(self.result._failed, 0, dv01 * shares + 0.0), strict=True))
 
     def rate_ladder(self) -> Ladder:
-        ladder: Ladder = {}
-        for trades, rates in self._by_day():
-            priced = _quote(self.trades.take(trades), self.quoted_as, self.pricing)
-            buckets = [
-                (
-                    priced._points_under(Shock(rate_bp=1, only=at))
-                    - priced._points_under(Shock(rate_bp=-1, only=at))
-                )
-                * (priced._size / 200)
-                for at in range(len(rates.dates))
-            ]
-            for tenor, amounts in by_rate_tenor(rates, np.stack(buckets, axis=-1)).items():
-                ladder.setdefault(tenor, np.zeros(len(self.rows)))[trades] = amounts
-        return ladder
+        priced, trades = self.result, self.result._request.trades
+        buckets = [
+            (
+                priced._points_under(Shock(rate_bp=1, only=at))
+                - priced._points_under(Shock(rate_bp=-1, only=at))
+            )
+            * (priced._size / 200)
+            for at in range(most_nodes(trades.curves))
+        ]
+        rates = Coded(trades.per_row(trades.groups.curve), trades.curves)
+        return by_rate_tenor(
+            rates, np.where(np.asarray(priced._failed)[..., None], 0, np.stack(buckets, axis=-1))
+        )
 
     def revalue(self, trades: Indices, shock: MarketShock) -> Revaluation:
         factor, shift_bp, recovery_shift = np.ones(len(self.rows)), *np.zeros((2, len(self.rows)))
@@ -152,14 +149,6 @@ class QuotedCds(_Cds):
         points = self.result._points_under(Shock(shift_bp, factor, shock.rate_shift_bp, recovery_shift))
         spread_bp, floored = self.result.spread_bp[trades], np.zeros(len(trades), bool)
         return self._revaluation(trades, shock, np.asarray(points)[trades], spread_bp, floored)
-
-    def _by_day(self) -> Iterator[tuple[Indices, RateCurve]]:
-        status = RowStatus(len(self.rows))
-        _record_failures(status, np.arange(len(status)), self.result)
-        for trades, (rates,) in by_day(
-            self.pricing, status, self.trades.coded("currency"), self.result.trade_date
-        ):
-            yield trades, rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,11 +160,11 @@ class MarkedCds(_Cds, MarkedTrades):
     threads: int
 
     def spread_ladder(self) -> Ladder:
-        tenors = [self.curves.marks.tenors[at] for at in self._pillar_tenors()]
-        return dict(zip(tenors, self.result.risk().spread_dv01_buckets.T, strict=True))
+        tenors = self.curves.pillar_tenors()[self.curves.curve]
+        return by_name(self.curves.marks.tenors, tenors, self.result.risk().spread_dv01_buckets)
 
     def rate_ladder(self) -> Ladder:
-        return by_rate_tenor(self.curves.rates, self.result.risk().ir_dv01_buckets)
+        return by_rate_tenor(self.result._rates, self.result.risk().ir_dv01_buckets)
 
     def revalue(self, trades: Indices, shock: MarketShock) -> Revaluation:
         """Trades on one curve may be shocked differently, so each pair of a curve and a shock is solved."""
@@ -207,7 +196,7 @@ class MarkedCds(_Cds, MarkedTrades):
         """A trade's value is linear in its two legs, so trades with the same curve and dates are valued as one."""
         from isda_cds.pricing.pairs import Pairs
 
-        priced, quotes, tenors = self.result, self._quotes(), self._pillar_tenors()
+        priced, quotes, tenors = self.result, self._quotes(), self.curves.pillar_tenors()
         groups = priced._request.trades.groups
         group, size, recovery, coupon_bp = (
             np.broadcast_to(each, self.rows.shape)[trades]
@@ -218,7 +207,7 @@ class MarkedCds(_Cds, MarkedTrades):
         coupons = np.bincount(pairs.of_row, size * coupon_bp * 1e-4)
 
         def principals(factors: Floats) -> tuple[Floats, Bools]:
-            shock = Shock(spread_factor=factors[:, tenors], is_scenario=True)
+            shock = Shock(spread_factor=np.take_along_axis(factors, tenors, axis=1), is_scenario=True)
             hazards, floored = quotes.moved_curves(shock, self.threads)
             legs = hazards.legs(groups, pairs.group, pairs.name, self.threads)
             amounts = legs.protection * losses - legs.annuity * coupons
@@ -242,10 +231,3 @@ class MarkedCds(_Cds, MarkedTrades):
 
     def _quotes(self) -> CreditQuotes:
         return self.curves.credit._quotes_on(self.curves.rates)
-
-    def _pillar_tenors(self) -> Indices:
-        """Return for each pillar of the curves the position of a tenor that is quoted and ends there."""
-        marks = self.curves.marks
-        ends = marks.pillars(self.curves.rates.trade_date)[0]
-        is_quoted = ~np.isnan(marks.quotes).all(axis=0)
-        return np.asarray(np.argmax((ends == self.curves.credit.dates[:, None]) & is_quoted, axis=1))

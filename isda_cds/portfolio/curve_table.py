@@ -70,7 +70,9 @@ class CurveTable:
         self.status = marks.status.take(slice(None))
         self.rates_used: list[RateCurve] = []
         self.is_complete = True  # every curve could be read at every horizon
-        for group in build_curves(marks, np.arange(len(marks)), pricing, self.status, progress=progress):
+        for group in build_curves(
+            marks, np.arange(len(marks)), pricing, self.status, progress=progress
+        ).each_day():
             self._read(group)
         self.is_complete &= not self.status.failed.any()
 
@@ -144,7 +146,7 @@ class CurveTable:
     def plot(self, path: PathLike) -> bool:
         """Draw all the curves together, whatever their dates and currencies. False if there are none."""
         marks, status = self.marks, self.status.take(slice(None))
-        groups = list(build_curves(marks, np.arange(len(marks)), self._pricing, status))
+        groups = list(build_curves(marks, np.arange(len(marks)), self._pricing, status).each_day())
         if not groups:
             return False
         credits, starts = (

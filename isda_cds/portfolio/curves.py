@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
 
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import code_days, parse_optional_day, to_dates
 from isda_cds._inputs.numbers import read_threads
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode, first_rows
+from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
-from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
+from isda_cds.curves.row_rates import DailyRates, Rates, RowRates, look_up
 from isda_cds.errors import CdsError, Reason
-from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, TENOR_RULE, Marks, maturities
+from isda_cds.loaders.marks import NO_QUOTES, TENOR_RULE, Days, Marks
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
 from isda_cds.report.progress import Progress, silent
@@ -42,52 +44,60 @@ class Pricing:
 
 
 class CurveGroup(NamedTuple):
-    """The curves of some rows that share a day, a currency and their pillars."""
+    """The curves of some rows, as a panel or, once split, perhaps as one day's."""
 
     rows: Indices  # positions among the rows that were asked for; each of these has a curve
-    rates: RateCurve
+    rates: Rates  # of `credit`
     credit: CreditCurve[Many]  # the distinct curves, which may include some that failed
     curve: Ints  # each row's position in `credit`
     marks: Marks  # the quotes of `credit`, with the recoveries that were used
     sources: Indices  # their rows in the whole table of marks
 
+    @property
+    def currency(self) -> str:
+        """That of a group from `each_currency`."""
+        return str(DailyRates.of(self.rates).currency[0])
 
-def by_day(
-    pricing: Pricing,
-    status: RowStatus,
-    currency: Coded[str],
-    *days: Dates,
-    apart: Sequence[Ints] = (),
-    progress: Progress = silent,
-) -> Iterator[tuple[Indices, list[RateCurve]]]:
-    """Group the rows that are still ok by currency and days, and yield each group with each day's rates.
+    def each_currency(self) -> Iterator[CurveGroup]:
+        rates = DailyRates.of(self.rates)
+        for currency in dict.fromkeys(rates.currency.tolist()):
+            yield from self._part(np.flatnonzero((rates.currency == currency)[rates.codes]))
 
-    Rows that differ in any of `apart` are in different groups. This is the only loop over days.
-    A row without a currency, a day or its rates fails.
-    """
-    size = len(status)
-    codes = np.broadcast_to(currency.codes, size)
-    has_none = np.array([not each for each in currency.levels], bool)[codes]
+    def each_day(self) -> Iterator[CurveGroup]:
+        """Yield the curves of each day and currency, for a pricer that takes no panel."""
+        for curves, _ in DailyRates.of(self.rates).each_curve(np.ones(len(self.marks), bool)):
+            yield from self._part(curves)
+
+    def _part(self, curves: Indices) -> Iterator[CurveGroup]:
+        """Yield some of the curves, unless no row is on them."""
+        place = np.full(len(self.marks), -1, np.int32)
+        place[curves] = np.arange(len(curves))
+        curve = place[self.curve]
+        if (is_kept := curve >= 0).any():
+            credit = self.credit[curves]
+            credit = credit._on_one_day() if len(credit._days) == 1 else credit
+            assert credit._rates is not None
+            marks, sources = self.marks.take(curves), self.sources[curves]
+            yield CurveGroup(self.rows[is_kept], credit._rates, credit, curve[is_kept], marks, sources)
+
+    def pillar_tenors(self) -> Ints:
+        """Return for each curve and pillar the position of the tenor that is quoted there, or -1."""
+        ends, is_quoted = self.marks.pillars(self.credit.trade_date), ~np.isnan(self.marks.quotes)
+        matches = (is_quoted & (ends == dates[..., None]) for dates in np.atleast_2d(self.credit.dates).T)
+        return np.column_stack([np.where(each.any(axis=1), each.argmax(axis=1), -1) for each in matches])
+
+
+def rates_by_row(pricing: Pricing, status: RowStatus, currency: Coded[str], dates: Dates) -> DailyRates:
+    """Return the rates of the rows that are still ok. A row without a currency, a day or its rates fails."""
+    currency = Coded(np.broadcast_to(currency.codes, len(status)), currency.levels).compact()
+    has_none = currency.where([not each for each in currency.levels])
     status.fail(has_none, Reason("the row has no currency", "missing", "currency"))
-    for dates in days:
-        status.fail(np.isnat(dates), Reason("the row has no trade_date", "missing", "trade_date"))
-    rows = np.flatnonzero(status.ok)
-    keys = np.array(
-        [*(each[rows] for each in apart), *(dates[rows].view(np.int64) for dates in days), codes[rows]]
-    )
-    order = np.lexsort(keys)
-    starts = np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1
-    done = 0
-    for group in np.split(rows[order], starts) if len(rows) else ():
-        its_currency = currency.levels[codes[group[0]]]
-        try:
-            rates = [pricing.rates.curve(each[group[0]], its_currency, pricing.max_age_days) for each in days]
-        except CdsError as error:
-            status.fail(group, Reason(str(error), "no_rates", "trade_date"))
-        else:
-            yield group, rates
-        done += len(group)
-        progress(done / len(rows))
+    status.fail(np.isnat(dates), Reason("the row has no trade_date", "missing", "trade_date"))
+    days = code_days("trade_date", np.where(status.ok, dates, np.datetime64("NaT")), [], parse_optional_day)
+    rates, errors = look_up(pricing.rates, days, currency, pricing.max_age_days, CdsError)
+    reasons = [Reason(error, "no_rates", "trade_date") if error else OK for error in errors]
+    status.fail_each(np.arange(len(status)), Coded(rates.codes, reasons))
+    return rates
 
 
 def build_curves(
@@ -100,7 +110,7 @@ def build_curves(
     currency: Coded[str] | None = None,
     recovery: Floats | None = None,
     progress: Progress = silent,
-) -> Iterator[CurveGroup]:
+) -> CurveGroup:
     """Bootstrap some rows of the marks, which may repeat. `status` is theirs, and takes the failures.
 
     `trade_date`, `currency` and `recovery` have a value for each of those rows, and replace the marks' own.
@@ -108,75 +118,82 @@ def build_curves(
     trade_date = marks.trade_date[rows] if trade_date is None else trade_date
     currency = marks.column("currency", rows) if currency is None else currency
     recovery = marks.recovery[rows] if recovery is None else recovery
-    apart = [curve_kinds(marks, rows)]
-    for group, (rates,) in by_day(pricing, status, currency, trade_date, apart=apart, progress=progress):
-        curve, first = first_rows(rows[group] + 1j * recovery[group])
-        sources = rows[group[first]]
-        some = replace(marks.take(sources), recovery=recovery[group[first]])
-        credit, failures = bootstrap_marks(some, rates, pricing.negative_hazard, pricing.threads)
-        status.fail_each(group, failures.take(curve.astype(np.intp)).column())
-        is_built = failures.ok[curve]
-        if is_built.any():
-            yield CurveGroup(group[is_built], rates, credit, curve[is_built], some, sources)
-
-
-def curve_kinds(marks: Marks, rows: Indices) -> Ints:
-    """Return a number for each of some rows. Those that share it have one kind of quote, and on a day one grid."""
-    is_index = np.array([bool(each.terms.index) for each in marks.identity.levels])
-    series = np.where(is_index, np.arange(1, len(is_index) + 1), 0)[marks.codes[rows]]
-    return np.asarray(series * len(CURVE_QUOTES) + np.asarray(marks.quoted_as.codes)[rows], np.int32)
+    rates = rates_by_row(pricing, status, currency, trade_date)
+    wanted, level = np.flatnonzero(status.ok), np.asarray(rates.codes)
+    curve, first = first_rows(rows[wanted] * len(rates.levels) + level[wanted] + 1j * recovery[wanted])
+    first = wanted[first]
+    some = replace(marks.take(rows[first]), recovery=recovery[first])
+    credit, failures = bootstrap_marks(some, rates.take(first), pricing.negative_hazard, pricing.threads)
+    status.fail_each(wanted, failures.column().take(curve.astype(np.intp)))
+    is_built = failures.ok[curve]
+    progress(1)
+    assert credit._rates is not None
+    return CurveGroup(wanted[is_built], credit._rates, credit, curve[is_built], some, rows[first])
 
 
 def bootstrap_marks(
-    marks: Marks, rates: RateCurve, negative_hazard: NegativeHazard, threads: int = 1
+    marks: Marks, rates: RowRates, negative_hazard: NegativeHazard, threads: int = 1
 ) -> tuple[CreditCurve[Many], RowStatus]:
-    """Build curves of one kind on one day's rates, and say which fail. A pillar that has passed is left out."""
+    """Build every row's curve on its rates, and say which fail. A pillar that has passed is left out."""
     from isda_cds.curves.bootstrap import bootstrap  # a book on its own quotes does without
 
-    status = RowStatus(len(marks))
-    pillars = _pillars(marks, rates, status)
-    if not pillars:
-        status.fail(status.ok, NO_QUOTES)
-        pillars = {maturities(["5Y"], rates.trade_date)[0]: np.full(len(marks), np.nan)}
-    given = replace(marks, quotes=np.transpose(list(pillars.values()))).by_keyword()
+    status, daily = RowStatus(len(marks)), DailyRates.of(rates)
+    pillars, quotes = _pillars(marks, to_dates(daily._day)[daily.codes], status)
+    if not np.ndim(daily.codes) and len(pillars.levels) == 1:  # then they are one day's curves, not a panel
+        pillars = Coded(0, pillars.levels)
+    given: dict[str, Any] = {"rates": daily, "tenors": pillars, **replace(marks, quotes=quotes).by_keyword()}
     credit = bootstrap(
-        rates,
-        np.array(list(pillars)),
-        recovery=marks.recovery,
-        negative_hazard=negative_hazard,
-        errors="nan",
-        threads=threads,
-        **given,
+        recovery=marks.recovery, negative_hazard=negative_hazard, errors="nan", threads=threads, **given
     )
-    status.fail_each(np.arange(len(marks)), as_reasons(credit.status, "no_solution", next(iter(given))))
+    if credit._problems is not None:
+        status.fail_each(np.arange(len(marks)), as_reasons(credit.status, "no_solution"))
     return credit, status
 
 
-def _pillars(marks: Marks, rates: RateCurve, status: RowStatus) -> dict[np.datetime64, Floats]:
-    """Return the quotes by maturity. The curves share their pillars, so a bad tenor fails only those that quote it."""
-    pillars: dict[np.datetime64, Floats] = {}
-    grids = marks.take(np.arange(1)).grids(rates.trade_date)
-    ends, is_used = grids.dates[0], ~np.isnan(marks.quotes).all(axis=0) & ~grids.has_passed[0]
-    for at in np.flatnonzero(is_used):
-        end, quotes = ends[at], marks.quotes[:, at]
-        if np.isnat(end):
-            status.fail(~np.isnan(quotes), Reason(f"{marks.tenors[at]}: {TENOR_RULE}", "invalid", "tenor"))
-        elif end in pillars:
-            reason = Reason(f"it has two different quotes that mature on {end}", "contradiction", "tenor")
-            status.fail(abs(pillars[end] - quotes) > 0, reason)
-            pillars[end] = np.fmax(pillars[end], quotes)
-        else:
-            pillars[end] = quotes
-    return pillars
+def _pillars(marks: Marks, dates: Days, status: RowStatus) -> tuple[Coded[Ints], Floats]:
+    """Return the maturities that are quoted on each row's grid, ascending, and its quotes for them.
+
+    The curves of a grid share their pillars, so a bad tenor fails only those that quote it.
+    """
+    if not (len(marks) and len(marks.tenors)):
+        status.fail(status.ok, NO_QUOTES)
+        no_pillar = Coded[Ints](np.zeros(len(marks), np.int32), np.full((1, 1), NO_DAY, np.int32))
+        return no_pillar, np.full((len(marks), 1), np.nan)
+    (level, ends, has_passed), is_quoted = marks.grids(dates), ~np.isnan(marks.quotes)
+    is_used = np.column_stack([np.bincount(level[rows], minlength=len(ends)) > 0 for rows in is_quoted.T])
+    is_bad = is_used & np.isnat(ends) & ~has_passed
+    for at in np.flatnonzero(is_bad.any(axis=0)):
+        reason = Reason(f"{marks.tenors[at]}: {TENOR_RULE}", "invalid", "tenor")
+        status.fail(is_bad[level, at] & is_quoted[:, at], reason)
+    ends = np.where(is_used, ends, np.datetime64("NaT"))
+    counts = np.count_nonzero(~np.isnat(ends), axis=1)
+    status.fail((counts == 0)[level], NO_QUOTES)
+    column = ends.argsort(kind="stable")[:, : max(counts.max(), 1)]  # NaT comes last
+    ends, quotes = (
+        np.take_along_axis(ends, column, axis=1),
+        np.take_along_axis(marks.quotes, column[level], axis=1),
+    )
+    for at in np.flatnonzero((ends[:, 1:] == ends[:, :-1]).any(axis=0))[::-1]:
+        is_repeated = ends[:, at + 1] == ends[:, at]
+        rows = np.flatnonzero(is_repeated[level])
+        differ = rows[abs(quotes[rows, at] - quotes[rows, at + 1]) > 0]
+        why = "it has two different quotes that mature on {}"
+        reasons = [Reason(why.format(end), "contradiction", "tenor") for end in ends[level[differ], at]]
+        status.fail_each(differ, Coded(np.arange(len(differ), dtype=np.int32), reasons))
+        quotes[rows, at] = np.fmax(quotes[rows, at], quotes[rows, at + 1])
+        ends[is_repeated, at + 1] = np.datetime64("NaT")
+    return Coded(level, np.where(np.isnat(ends), NO_DAY, ends.view(np.int64)).astype(np.int32)), quotes
 
 
-def as_spreads(marks: Marks, rates: RateCurve) -> Marks:
+def as_spreads(marks: Marks, rates: DailyRates) -> Marks:
     """Turn points or prices into quoted spreads, which, unlike them, mean the same on another day."""
     if marks.are_spreads:
         return marks
-    contracts = Contract(marks.pillars(rates.trade_date), marks.coupon_bp[:, None])
+    level = np.asarray(rates.codes)
+    contracts = Contract(marks.pillars(to_dates(rates._day)[level]), marks.coupon_bp[:, None])
     points = np.where(marks.quoted_as.equals("price")[:, None], 100 - marks.quotes, marks.quotes)
-    quoted = quote(contracts, rates, points_upfront=points, recovery=marks.recovery[:, None], errors="nan")
+    by_cell: Any = rates.recoded(np.broadcast_to(level[:, None], points.shape))
+    quoted = quote(contracts, by_cell, points_upfront=points, recovery=marks.recovery[:, None], errors="nan")
     return replace(
         marks,
         quoted_as=marks.quoted_as.merged(marks.is_spread, Coded.constant(len(marks), "quoted_spread_bp")),

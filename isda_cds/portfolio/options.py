@@ -30,7 +30,7 @@ from isda_cds.loaders.positions import Book, Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.options.option import Formula, Option
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
-from isda_cds.portfolio.curves import Pricing, as_reasons, build_curves, by_day
+from isda_cds.portfolio.curves import Pricing, as_reasons, build_curves, rates_by_row
 from isda_cds.portfolio.market import Holdings, Market, on_curves, read_market
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.contract import Contract
@@ -65,12 +65,12 @@ def underlyings(options: Positions, market: Market, status: RowStatus) -> Iterat
         terms: dict[str, Any] = {"currency": holdings.currency, "recovery": holdings.recovery}
         for group in build_curves(
             market.marks, holdings.curve, market.pricing, status, trade_date=days, **terms
-        ):
+        ).each_day():
             yield Underlyings(group.rows, group.rates, group.credit[group.curve])
         return
     assert isinstance(holdings, PricedPositions)
     quoted = holdings.figures(("spread_bp", "maturity"))
-    for of_day, (rates,) in by_day(market.pricing, status, holdings.currency, days):
+    for of_day, rates in rates_by_row(market.pricing, status, holdings.currency, days).each_curve(status.ok):
         for maturity in np.unique(quoted["maturity"][of_day]):
             rows = of_day[quoted["maturity"][of_day] == maturity]
             spreads, recovery = quoted["spread_bp"][rows, None], holdings.recovery[rows]

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Floats, Indices, Ints, Many, NegativeHazard
+from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.row_rates import DailyRates, moved_to
+from isda_cds.errors import Reason
 from isda_cds.loaders.marks import Marks
-from isda_cds.portfolio.curves import Pricing, as_reasons, as_spreads, bootstrap_marks, by_day, curve_kinds
+from isda_cds.portfolio.curves import Pricing, as_spreads, bootstrap_marks, rates_by_row
 from isda_cds.pricing import pnl
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.valuation import Valuation, value
@@ -31,7 +34,11 @@ class PnlSplit(NamedTuple):
 
 class _Day(NamedTuple):
     marks: Marks
-    rates: RateCurve
+    rates: DailyRates
+
+    @property
+    def dates(self) -> Dates:
+        return to_dates(self.rates._day)[self.rates.codes]
 
 
 def split_pnl(
@@ -54,24 +61,23 @@ def split_pnl(
         recovery: for each trade, where the marks have none.
     """
     parts = np.full((len(PARTS), len(status)), np.nan)
-    used: dict[object, RateCurve] = {}
     currency = marks.column("currency", earlier) if currency is None else currency
-    days = marks.trade_date[earlier], marks.trade_date[later]
-    apart = [curve_kinds(marks, rows) for rows in (earlier, later)]
-    for rows, rates in by_day(pricing, status, currency, *days, apart=apart, progress=progress):
-        curve, first = first_rows(earlier[rows] if recovery is None else earlier[rows] + 1j * recovery[rows])
-        pair = [marks.take(each[rows[first]]) for each in (earlier, later)]
-        if recovery is not None:
-            usual = recovery[rows[first]]
-            pair = [
-                replace(each, recovery=np.where(np.isnan(each.recovery), usual, each.recovery))
-                for each in pair
-            ]
-        before, after = map(_Day, pair, rates)
-        parts[:, rows], failures = _split(contracts(rows), curve, before, after, pricing.negative_hazard)
-        status.fail_each(rows, failures.column())
-        used |= {(each.currency, each.trade_date): each for each in rates}
-    return PnlSplit(parts, list(used.values()))
+    rates = [rates_by_row(pricing, status, currency, marks.trade_date[each]) for each in (earlier, later)]
+    if not len(rows := np.flatnonzero(status.ok)):
+        return PnlSplit(parts, [])
+    keys = [earlier, later, rates[0].codes, *([] if recovery is None else [recovery])]
+    cases = np.column_stack(keys)[rows].astype(np.float64)
+    curve, first = first_rows(cases.view(f"V{cases.shape[1] * cases.itemsize}")[:, 0])
+    first = rows[first]
+    pair = [marks.take(each[first]) for each in (earlier, later)]
+    if recovery is not None:
+        pair = [replace(each, recovery=np.where(np.isnan(each.recovery), recovery[first], each.recovery)) for each in pair]
+    before, after = (_Day(each, its_rates.take(first)) for each, its_rates in zip(pair, rates, strict=True))
+    parts[:, rows], failures = _split(contracts(rows), curve, before, after, pricing.negative_hazard)
+    status.fail_each(rows, failures.column())
+    progress(1)
+    used = [day.rates.levels[at] for day in (before, after) for at in np.unique(day.rates.codes).tolist()]
+    return PnlSplit(parts, list({(each._day, each.currency): each for each in used if each}.values()))
 
 
 def _split(
@@ -79,28 +85,39 @@ def _split(
 ) -> tuple[Floats, RowStatus]:
     """A contract that matures between the days ends with its last coupon and no value."""
     status = RowStatus(len(curve))
-    is_over = np.broadcast_to(np.asarray(contract.maturity, "M8[D]") < later.rates.trade_date, len(curve))
+    is_over = np.asarray(contract.maturity, "M8[D]") < later.dates[curve]
 
-    def mark(marks: Marks, rates: RateCurve, handling: NegativeHazard, when: str) -> Valuation[Many]:
-        credit, unusable = bootstrap_marks(marks, rates, handling)
-        result = value(contract, rates, credit[curve], errors="nan")
+    def mark(day: _Day, handling: NegativeHazard, when: str) -> Valuation[Many]:
+        """`when` is a template for the row's date."""
+        credit, unusable = bootstrap_marks(*day, handling)
+        credit = credit._pick(curve.astype(np.intp))
+        result = value(contract, cast(Any, credit._rates), credit, errors="nan")
         failed = np.flatnonzero(np.isnan(result.principal) | ~unusable.ok[curve])
-        failed = failed[~is_over[failed] | (rates is earlier.rates)]
+        failed = failed[~is_over[failed] | (day is earlier)]
         if len(failed):
+            times = np.array([when.format(date) for date in day.dates[curve[failed]]], object)
             of_curves = unusable.array()[curve[failed]]
-            status.fail_each(
-                failed, as_reasons(of_curves, "no_curve", prefix=f"its curve is unusable {when}: ")
-            )
-            status.fail_each(failed, as_reasons(result.status[failed], "invalid", prefix=f"{when}: "))
+            status.fail_each(failed, _prefixed("its curve is unusable " + times, of_curves, "no_curve"))
+            status.fail_each(failed, _prefixed(times, result.status[failed], "invalid"))
         return result
 
-    before = mark(*earlier, negative_hazard, f"on {earlier.rates.trade_date}")
-    after = mark(*later, negative_hazard, f"on {later.rates.trade_date}")
+    before, after = mark(earlier, negative_hazard, "on {}"), mark(later, negative_hazard, "on {}")
     # The intermediate curves are synthetic, so allow negative hazard rates.
     between: NegativeHazard = "floor" if negative_hazard == "floor" else "allow"
-    held_rates = earlier.rates._moved_to(later.rates._day)
-    aged = mark(as_spreads(*earlier), held_rates, between, "with the earlier day's spreads and rates")
-    respread = mark(as_spreads(*later), held_rates, between, "with the earlier day's rates")
+    held = moved_to(earlier.rates, later.rates._day[later.rates.codes])
+    aged = mark(_Day(as_spreads(*earlier), held), between, "with the earlier day's spreads and rates")
+    respread = mark(_Day(as_spreads(*later), held), between, "with the earlier day's rates")
 
     parts = pnl.split(before, aged, respread, after, is_over)[_AMONG_PARTS]
     return np.where(status.ok, parts, np.nan) + 0.0, status
+
+
+def _prefixed(prefixes: Texts, statuses: Texts, code: str) -> Coded[Reason]:
+    """Return each status that is not ok as a reason, after its prefix."""
+    reasons = [
+        OK
+        if each == OK
+        else Reason(f"{prefix}: {each}", getattr(each, "code", code), getattr(each, "field", ""))
+        for prefix, each in zip(prefixes, statuses, strict=True)
+    ]
+    return Coded(np.arange(len(reasons), dtype=np.int32), reasons)

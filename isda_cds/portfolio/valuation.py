@@ -191,7 +191,7 @@ class ValuedBook(PricedPositions):
     def _warn_of_extrapolation(self) -> None:
         is_beyond = np.zeros(len(self), bool)
         for part in self.marked_parts:
-            last_quoted = part.curves.marks.last_quoted(part.curves.rates.trade_date)[part.curves.curve]
+            last_quoted = part.curves.marks.last_quoted(part.curves.credit.trade_date)[part.curves.curve]
             is_beyond[part.rows] = np.greater(part.figures(["maturity"])["maturity"], last_quoted + _A_YEAR)
         if len(rows := np.flatnonzero(is_beyond)):
             self.notes.warn(

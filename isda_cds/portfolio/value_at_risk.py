@@ -15,6 +15,7 @@ from isda_cds._files import one_run
 from isda_cds._frozen import read_only
 from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._inputs.status import RowStatus
 from isda_cds._signatures import with_keywords
@@ -29,7 +30,7 @@ from isda_cds.loaders.options import (
     read_keywords,
 )
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.curves import CurveGroup, Pricing, as_spreads, by_day
+from isda_cds.portfolio.curves import CurveGroup, Pricing, as_spreads, rates_by_row
 from isda_cds.portfolio.pricer import MarkedTrades
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell
@@ -125,7 +126,7 @@ def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> l
     by_currency: dict[str, list[MarkedTrades]] = {rates.currency: [] for rates in book.rates_used}
     for part in book.marked_parts:
         if book.status.ok[part.rows].any():
-            by_currency[part.curves.rates.currency].append(part)
+            by_currency[part.curves.currency].append(part)
     shares = stages(progress, *(sum(len(part.rows) for part in parts) for parts in by_currency.values()))
     return [
         _value_at_risk(book, marks, parts, confidence, share)
@@ -136,7 +137,7 @@ def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> l
 def _value_at_risk(
     book: ValuedBook, marks: Marks, parts: Sequence[MarkedTrades], confidence: float, progress: Progress
 ) -> ValueAtRisk:
-    currency, today = parts[0].curves.rates.currency, parts[0].curves.rates.trade_date
+    currency, today = parts[0].curves.currency, to_date(np.min(parts[0].curves.credit._day))
     days = marks.history.days(currency)
     days = days[days <= np.datetime64(today)]
     if len(days) < 2:
@@ -202,7 +203,7 @@ class _Replay:
         revalue = part.netted(trades)
         is_held = np.bincount(curves.curve[trades], minlength=len(curves.marks)) > 0
         is_needed = ~np.isnan(curves.marks.quotes) & is_held[:, None]
-        is_needed &= ~np.isnat(curves.marks.pillars(curves.rates.trade_date))
+        is_needed &= ~np.isnat(curves.marks.pillars(curves.credit.trade_date))
         doubted = {doubt: np.zeros(len(is_held), bool) for doubt in (_GAP, _WILD, _FLOORED)}
 
         def count(doubt: str, scenario: int, where: Bools) -> None:
@@ -249,13 +250,12 @@ def _past_spreads(marks: Marks, curves: CurveGroup, days: Dates, pricing: Pricin
         past = marks.take(rows.ravel())
         recovery = np.where(np.isnan(past.recovery), np.tile(curves.marks.recovery, len(days)), past.recovery)
         past = replace(past, recovery=recovery)
-        status, spreads = RowStatus(len(past)), np.full(past.quotes.shape, np.nan)
-        currency = Coded(0, [curves.rates.currency])
-        for group, (rates,) in by_day(pricing, status, currency, np.repeat(days, len(curves.sources))):
-            spreads[group] = as_spreads(past.take(group), rates).quotes
+        status = RowStatus(len(past))
+        currency = Coded(0, [curves.currency])
+        rates = rates_by_row(pricing, status, currency, np.repeat(days, len(curves.sources)))
         for row in np.flatnonzero(status.failed)[:1]:
             raise InputError(status[row])
-        rows = np.arange(rows.size).reshape(rows.shape)
+        spreads, rows = as_spreads(past, rates).quotes, np.arange(rows.size).reshape(rows.shape)
     for its_rows, usable in zip(rows, is_usable, strict=True):
         day = spreads.take(its_rows, axis=0)
         day[~usable] = np.nan

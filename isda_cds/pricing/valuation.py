@@ -9,6 +9,7 @@ import numpy as np
 from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.arrays import report_levels
 from isda_cds._inputs.choices import must_raise
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.labels import check_names, first_crossed, first_misplaced
@@ -36,9 +37,9 @@ from isda_cds.curves.credit_curve import AnyRates, CreditCurve, rates_for
 from isda_cds.curves.credit_quotes import Bump, CreditQuotes, DistinctQuotes, Shock
 from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import DailyRates, Rates, curves_of, with_curves
+from isda_cds.curves.row_rates import DailyRates, Rates, curves_of, same_days_in, with_curves
 from isda_cds.errors import InputError
-from isda_cds.pricing.buckets import by_pillar_tenor, by_rate_tenor
+from isda_cds.pricing.buckets import by_pillar_tenor, by_rate_tenor, most_nodes
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import FIGURES, Figures, Row
 from isda_cds.pricing.pairs import MovedMarket, Pairs
@@ -96,7 +97,13 @@ class Valuation(Figures[Size]):
 
     def _take(self, rows: Rows) -> "Valuation":
         fixed = rows(self._recovery) if self._recovery_is_fixed else None
-        return Valuation(self._request_for(rows), rows(self._rates), rows(self._credit), fixed)
+        request, rates, credit = self._request_for(rows), self._rates, rows(self._credit)
+        if isinstance(rates, DailyRates):  # the rows have fewer grids, numbered anew
+            picked, own = rows(Coded(rates.codes, rates.levels)), credit._rates
+            rates = same_days_in(picked, own) if isinstance(own, DailyRates) else picked.levels[0]
+            rates = rates or RateCurve.flat(credit.trade_date, 0)  # the row has failed for want of rates
+            request.trades = ResolvedTrades(request.trades.contract, rates, request.trades.model, [])
+        return Valuation(request, rates, credit, fixed)
 
     @property
     def _curve_names(self) -> Text | None:
@@ -263,9 +270,7 @@ class CurveRisk(Risk[Size]):
 
         In a panel it follows each row's own rates, and is 0 beyond their last.
         """
-        positions = range(
-            max((len(each.dates) for each in curves_of(self._priced._rates) if each), default=1)
-        )
+        positions = range(most_nodes(curves_of(self._priced._rates)))
         bumps = [Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)) for at in positions]
         return self._stack("ir_dv01_buckets", bumps)
 
@@ -355,7 +360,9 @@ def value(
     if isinstance(market, DailyRates):
         market = market.recoded(np.asarray(credit._hazards.grid))
     trades = ResolvedTrades(contract, market, credit._model if model is None else read_model(model), faults)
-    return Valuation(PricingRequest(shape, trades, faults, raises, threads), market, credit, fixed)._labelled_by(labelled)
+    return Valuation(
+        PricingRequest(shape, trades, faults, raises, threads), market, credit, fixed
+    )._labelled_by(labelled)
 
 
 def _check_pairs(contracts: Text | None, curves: Text | None) -> None:

@@ -32,7 +32,7 @@ def test_each_trade_gets_its_own_days_curve_at_its_own_recovery():
     status, recovery = RowStatus(6), np.array([0.4, 0.4, 0.2, 0.4, 0.4, 0.4])
     rows = CurveMatcher(MARKS).match(trades, DAYS[[0, 1, 1, 2, 3, 1]], status)
     survival = np.full(6, np.nan)
-    for group in build_curves(MARKS, rows, Pricing(RATES), status, recovery=recovery):
+    for group in build_curves(MARKS, rows, Pricing(RATES), status, recovery=recovery).each_day():
         survival[group.rows] = group.credit.survival("5Y")[group.curve]
     assert [each.code for each in status.array()] == ["ok"] * 3 + ["no_solution", "no_rates", "no_curve"]
     for at, row in enumerate([0, 1, 1]):
