@@ -320,12 +320,14 @@ static void bootstrap_names(const bootstrapper *work, int64_t first, int64_t las
 static int prepare_grid(bootstrapper *work, const cds_groups *groups, int64_t grid) {
     int32_t segments = work->curves->segments, last_pillar = CDS_NO_DAY;
     const int32_t *segment_end = ends_of(work->curves, grid);
-    const cds_rate_curve *rates = groups->curves[groups->curve[grid * work->columns]];
+    int32_t curve = groups->curve[grid * work->columns];
+    if (curve < 0 || curve >= groups->curve_count) return CDS_BAD_ARGUMENT;
+    const cds_rate_curve *rates = groups->curves[curve];
     work->count = 0;
-    if (!rates) return CDS_OK;
+    if (!rates) return work->curves->grid ? CDS_OK : CDS_BAD_ARGUMENT;
     for (int32_t column = 0; column < work->columns; column++) {
         int64_t group = grid * work->columns + column;
-        if (groups->maturity[group] == CDS_NO_DAY) continue;
+        if (work->curves->grid && groups->maturity[group] == CDS_NO_DAY) continue;
         last_pillar = groups->maturity[group];
         pillar_line *at = &work->pillars[work->count++];
         int outcome = build_timeline(groups, group, segments, segment_end, &at->line);
@@ -341,6 +343,7 @@ static int prepare_grid(bootstrapper *work, const cds_groups *groups, int64_t gr
         if (at->line.segments <= at[-1].line.segments) return CDS_BAD_ARGUMENT;
         at[-1].shared = shared_segments(&at[-1].line, &at->line);
     }
+    if (!work->count) return CDS_OK;
     double from = rates->days[0], trade_date = from;
     for (int32_t segment = 0; segment < segments; segment++) {
         double to = fmax(from + 1, segment + 1 < segments ? fmin(segment_end[segment], last_pillar) : last_pillar);

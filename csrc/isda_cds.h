@@ -161,8 +161,8 @@ typedef struct {
     double *protection, *annuity;
 } cds_valuations;
 
-/* Names by pillars. The groups are grids by pillars. A NaN coupon or upfront leaves a pillar out for a name, and
- * a maturity of CDS_NO_DAY or a null rate curve for a whole grid, whose status is then not written. */
+/* Names by pillars. The groups are grids by pillars. A NaN coupon or upfront leaves a pillar out for a name. Where
+ * names have grids, so does a maturity of CDS_NO_DAY or a null rate curve, and the status is then not written. */
 typedef struct {
     const double *coupon_bp;
     const double *points; /* null for par spreads */

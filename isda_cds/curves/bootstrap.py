@@ -248,7 +248,7 @@ def _read_table(
         table = np.asarray(read_numbers(each, its_value, SPREAD if is_spread else POINTS, faults, gaps=True))
         _check_width(each, table.shape, width)
         tables[each] = table if table.ndim else np.broadcast_to(table, width)
-        warn_of_fractions(each, table if is_spread else None)
+        warn_of_fractions(each, tables[each] if is_spread else None)
     quotes, kind = (tables[field], 0) if len(tables) == 1 else _merged(tables, faults)
     if isinstance(pillars.rates, DailyRates):
         rows = {f"a column of {field}": quotes[..., 0], "trade_date, currency or tenors": pillars.rates.codes}
@@ -268,7 +268,9 @@ def _read_table(
         shared_index(given)
         for each, table in tables.items():
             arguments = {each: given[each], "recovery": recovery, "names": names, "coupon_bp": coupon_bp}
-            _check_row_labels(each, arguments, tenors, table.shape if np.ndim(given[each]) else (), labels)
+            _check_row_labels(
+                each, arguments, tenors, () if type(given[each]) in _SCALARS else table.shape, labels
+            )
     if type(coupon_bp) not in _SCALARS and as_array("coupon_bp", coupon_bp).shape[-1:] == (width,):
         pillars.check_labels("coupon_bp", labels_of(coupon_bp, -1, tenors))
     if isinstance(pillars.rates, DailyRates):

@@ -50,6 +50,7 @@ from isda_cds.curves.credit_quotes import CreditQuotes, Failures, rates_of_names
 from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms, groups_on
 from isda_cds.curves.hazards import Hazards, Selection, of_names, paid_recovery, par_spread_bp
 from isda_cds.curves.nodes import (
+    Ahead,
     average_rate,
     day_of,
     has_tenors,
@@ -475,7 +476,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """The last day on which no curve's survival is above 1; LAST_DAY if no hazard rate is negative."""
         return int(np.min(self._hazards.sound_until(), initial=LAST_DAY))
 
-    def _ahead(self, field: str, dates: object, years: object, *, of_contracts: bool = False) -> Real:
+    def _ahead(self, field: str, dates: object, years: object, *, of_contracts: bool = False) -> Ahead:
         """Read dates or years as days from the trade date. In a panel, the curves' axes come first."""
         day, convention = self._day, self._terms.convention
         ahead = read_years(field, dates, years)
@@ -505,10 +506,10 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         name = hazards.name.reshape(self.shape + (1,) * axes)
         return hazards.trade_day_of(name) + ahead, name
 
-    def _log_at(self, ahead: Real) -> Real:
+    def _log_at(self, ahead: Ahead) -> Real:
         """Return the log of survival: a row for each name, with a value for each time."""
         nodes, trade_day = self._nodes, self._hazards.trade_day
-        if type(ahead) is int and not self.shape:
+        if type(ahead) is int and type(trade_day) is int and not self.shape:
             return nodes.log_survival_on(trade_day, trade_day + ahead)
         return within_days(lambda days: nodes.log_survival_at(trade_day, *self._on_each(days)), ahead)
 
@@ -556,18 +557,25 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
     def _table(self) -> tuple[Shape, dict[str, object]]:
         """Each pillar of each name is a row."""
-        methods = ["par_spread_bp"] * (self._rates is not None) + [
-            "hazard_rate",
-            "survival",
-            "default_probability",
-        ]
-        figures = {name: getattr(self, name)(self.dates) for name in methods}
-        of_name = {name: np.asarray(getattr(self, name))[..., None] for name in ("recovery", "status")}
-        return self.shape + self.dates.shape, {"date": self.dates, **figures, **of_name}
+        hazards, today = self._hazards, np.asarray(self._day)[..., None]
+        pillars, name = hazards.by_name(self._days), hazards.name[..., None]
+        is_absent = pillars == NO_DAY
+        days = np.where(is_absent, np.where(today == NO_DAY, NO_DAY, today + 1), pillars)
+        log_survival = hazards.log_survival(days, name)
+        figures = (
+            {} if self._rates is None else {"par_spread_bp": self._par_spread_bp(days, name, self._rates)}
+        )
+        figures["hazard_rate"] = hazards.rate(days, name)
+        figures |= {"survival": np.exp(log_survival), "default_probability": 0 - np.expm1(log_survival)}
+        columns: dict[str, object] = {} if hazards.grid is None else {"trade_date": to_dates(today)}
+        columns["date"] = self.dates
+        columns |= {field: np.where(is_absent, np.nan, each) for field, each in figures.items()}
+        columns |= {field: np.asarray(getattr(self, field))[..., None] for field in ("recovery", "status")}
+        return self.shape + self._days.shape[-1:], columns
 
     @property
     def _labels(self) -> tuple[Labels, ...]:
-        return labels_along(self.shape + self.dates.shape, self._names, None)
+        return labels_along(self.shape + self._days.shape[-1:], self._names, None)
 
     def _take(self, rows: Rows) -> "CreditCurve":
         """Return the curves of some rows of a result."""
@@ -603,7 +611,9 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         grid = int(np.ravel(daily.codes)[0])
         day, rates, has_pillar = int(daily._day[grid]), daily.levels[grid], self._days[grid] != NO_DAY
         if day == NO_DAY:
-            raise InputError(f"that row has no curve: {np.ravel(self.status)[0]}", field="trade_date")
+            raise InputError(
+                f"that row has no curve: {np.ravel(np.asarray(self._problems))[0]}", field="trade_date"
+            )
         if rates is None or not has_pillar.any():  # so the rows have failed
             failed = Hazards.flat(day, np.full(self.shape, np.nan))
             return self._with(
@@ -707,11 +717,11 @@ def read_market(rates: object, credit: CreditCurve) -> tuple[RateCurve, CreditCu
     day = one_day("credit", credit)
     if not isinstance(rates, RateCurve):
         raise InputError(
-            f"rates is {shown(rates)}; it must be the RateCurve of {credit.trade_date}", field="rates"
+            f"rates is {shown(rates)}; it must be the RateCurve of {to_date(day)}", field="rates"
         )
     if rates._day != day:
         raise InputError(
-            f"the credit curve is for {credit.trade_date} but the rates are for {rates.trade_date}; "
+            f"the credit curve is for {to_date(day)} but the rates are for {rates.trade_date}; "
             "they need the same trade date",
             field="rates",
         )

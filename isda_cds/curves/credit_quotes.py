@@ -378,7 +378,7 @@ class CreditQuotes:
             shape = self.spread_bp.shape[:-1]
             quotes, of_name = self.pick(np.nonzero(np.ones(shape, bool))).distinct()
             return DistinctQuotes(quotes, of_name.reshape(shape))
-        tables = [self.grid, *(getattr(self, field) for field in _BY_NAME)]
+        tables: list[Any] = [self.grid, *(getattr(self, field) for field in _BY_NAME)]
         rows = np.column_stack([table for table in tables if np.ndim(table)])
         of_name, first = first_rows(
             np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
@@ -424,9 +424,9 @@ def rates_of_names(rates: T, index: Selection) -> T:
     return rates.take(index) if isinstance(rates, DailyRates) else rates  # type: ignore[return-value]
 
 
-def _either(where: Truth, one: Real, other: Real) -> Any:
+def _either(where: Truth, one: Real, other: Real) -> Floats:
     """Do as `np.where`, without a pass over the table if the condition is the same for all of it."""
-    return (one if where else other) if isinstance(where, bool) else np.where(where, one, other)
+    return np.asarray(one if where else other) if isinstance(where, bool) else np.where(where, one, other)
 
 
 def _no_hazard(value: float, nearest: float, too_low: bool, is_price: bool) -> str:

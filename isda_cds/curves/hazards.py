@@ -14,7 +14,7 @@ from isda_cds._types import Floats, Indices, Ints, Real, Whole
 from isda_cds.errors import NoSolutionError
 
 T = TypeVar("T")
-Selection = Indices | tuple[Indices, ...] | None  # None makes one curve into a list of one
+Selection = Indices | Ints | tuple[Indices, ...] | None  # None makes one curve into a list of one
 _SURVIVAL_ROUNDING = 1e-12
 
 
@@ -61,7 +61,7 @@ class Hazards(NamedTuple):
 
     def by_name(self, of_grids: T) -> T:
         """Give each name of a panel its grid's row."""
-        return of_grids if self.grid is None else of_grids[self.grid]  # type: ignore[index,no-any-return]
+        return of_grids if self.grid is None else of_grids[self.grid]  # type: ignore[index]
 
     def trade_day_of(self, name: Whole) -> Whole:
         return self.trade_day if self.grid is None else np.take(self.trade_day, self.grid.take(name))

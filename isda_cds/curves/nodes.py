@@ -17,6 +17,7 @@ from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Bools, Ints, Real, Whole
 from isda_cds.errors import InputError
 
+Ahead = Real | Whole  # days from the trade date, which may have fractions
 _YEARS = Range(0, MAX_YEARS, f"it is the time from the trade date, days / 365, from 0 to {MAX_YEARS}")
 _DAY_ROUNDING = 1e-9
 
@@ -55,7 +56,7 @@ def not_before(field: str, days: Whole, trade_day: Whole) -> Whole:
     return days
 
 
-def read_years(field: str, dates: object, years: object) -> Real | None:
+def read_years(field: str, dates: object, years: object) -> Ahead | None:
     """Return the days from the trade date that `years` stand for, fractions included; None if dates are given."""
     if years is None:
         return None
@@ -66,12 +67,12 @@ def read_years(field: str, dates: object, years: object) -> Real | None:
     return np.where(np.abs(days - whole) < _DAY_ROUNDING, whole, days)[()]
 
 
-def day_of(ahead: Real | Whole) -> Whole:
+def day_of(ahead: Ahead) -> Whole:
     """Return the whole days from the trade date to the day in which a time falls."""
     return ahead if type(ahead) is int else np.asarray(np.ceil(ahead), np.int32)
 
 
-def within_days(on_day: Callable[[Whole], Real], ahead: Real | Whole) -> Real:
+def within_days(on_day: Callable[[Whole], Real], ahead: Ahead) -> Real:
     """Read a function of the whole days from the trade date at any time, linearly within a day.
 
     Nodes are on whole days, so this is exact for the logarithm of survival or of a discount factor.
@@ -83,15 +84,15 @@ def within_days(on_day: Callable[[Whole], Real], ahead: Real | Whole) -> Real:
     return start + (ahead - before) * (on_day(day_of(ahead)) - start)
 
 
-def average_rate(log_at: Callable[[Real], Real], ahead: Real) -> Real:
+def average_rate(log_at: Callable[[Ahead], Real], ahead: Ahead) -> Real:
     """Return the continuous rate up to a time. One day's average is the limit at the trade date."""
     ahead = ahead + (ahead == 0)
     return -log_at(ahead) * 365 / ahead
 
 
 def read_interval(
-    read: Callable[[str, object, object], Real], trade_day: Whole, start: object, end: object, years: object
-) -> tuple[Real, Real]:
+    read: Callable[[str, object, object], Ahead], trade_day: Whole, start: object, end: object, years: object
+) -> tuple[Ahead, Ahead]:
     """Return the days from the trade date to starts and ends, each end after its start."""
     fields, pair = ("start", "end"), (None, None)
     if years is not None:

@@ -22,6 +22,7 @@ from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, Numbe
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import read_day_count
 from isda_cds.curves.nodes import (
+    Ahead,
     average_rate,
     node_order,
     not_before,
@@ -238,13 +239,13 @@ class RateCurve(Frozen, Tabular):
             "zero_rate": self.zero_rate(dates),
         }
 
-    def _ahead(self, field: str, dates: object, years: object) -> Real:
+    def _ahead(self, field: str, dates: object, years: object) -> Ahead:
         """Read dates or years as days from the trade date."""
         if (ahead := read_years(field, dates, years)) is not None:
             return ahead
         return not_before(field, read_node_days(self._day, field, dates), self._day) - self._day
 
-    def _log_at(self, ahead: Real) -> Real:
+    def _log_at(self, ahead: Ahead) -> Real:
         return within_days(lambda days: self._log_discount(self._day + days), ahead)
 
     @classmethod

@@ -119,7 +119,7 @@ def same_days_in(rates: object, own: DailyRates) -> DailyRates:
 
 def moved_to(rates: RowRates, days: Ints) -> DailyRates:
     """Return the curve that each row's rate quotes give on another day."""
-    before, later = DailyRates.of(rates), Coded(*encode(np.asarray(days, np.int32)))
+    before, later = DailyRates.of(rates), Coded[int](*encode(np.asarray(days, np.int32)))
     codes, (curve_at, day_at) = combine(before, later, only_used=True)
     moved, day = before.of_levels(np.ravel(curve_at), codes), np.ravel(later.at(day_at))
     pairs = zip(moved.levels, day.tolist(), strict=True)

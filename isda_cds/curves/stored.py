@@ -35,7 +35,7 @@ def as_keywords(quotes: CreditQuotes, names: Text | None) -> dict[str, Any]:
     values["fixed_recovery"] = quotes.fixed_recovery
     if isinstance(rates, DailyRates):
         values["trade_date"] = to_dates(rates._day[rates.codes])
-        values["currency"] = np.where(rates.currency == "", None, rates.currency)[rates.codes]
+        values["currency"] = np.where(rates.currency == "", np.array(None), rates.currency)[rates.codes]
         ages = [each._day - each._rates_day for each in rates.levels if each]
         values["max_age_days"] = max(ages, default=0) or None
     for name in terms.own:

@@ -111,7 +111,7 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
         given: Real,
     ) -> None:
         """Price at the volatility or the premium that `field` names. Bad rows join the faults, or raise."""
-        fields, rates, credit, request = self.__dict__, spot._rates, spot._credit, spot._request
+        fields, rates, credit, request = self.__dict__, _rates_of(spot), spot._credit, spot._request
         fields["_option"], fields["_spot"], fields["_shape"], fields["_faults"] = option, spot, shape, faults
         fields["_field"], fields["_given"] = field, given
         expiry = option._expiry_on(rates._day)
@@ -295,7 +295,7 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
         return np.asarray(deviation / root_time)
 
     def _check_expiry(self) -> None:
-        days, today, maturity = self._expiry, self._spot._rates._day, self._spot._request.trades.maturity
+        days, today, maturity = self._expiry, _rates_of(self._spot)._day, self._spot._request.trades.maturity
         known = days != NO_DAY
         if (past := known & (days <= today)) is not False:
             why = "is {}, so the option has expired by the trade date, {}; it must be later"
@@ -523,7 +523,7 @@ class OptionRisk(Risks[Size]):
         hazards, trades, threads = spot._hazards_under(shock), spot._request.trades, spot._request.threads
         underlying = priced._underlying
         if shock.rate_bp:
-            underlying = underlying.on(spot._rates._shifted(shock.rate_bp))
+            underlying = underlying.on(_rates_of(spot)._shifted(shock.rate_bp))
         forward = underlying.forward(hazards.nodes(), spot._credit._positions, threads, [])
         premium = priced._premium_on(forward, priced._volatility * np.sqrt(priced._years))
         legs = hazards.legs(trades.groups, trades.group, hazards.name, threads)
@@ -545,7 +545,7 @@ def _screen(priced: "OptionValue[Any]") -> Screen | Table:
         "Result": _amounts(priced),
         "Risk": priced.risk()._lines(),
     }
-    return Screen(f"{label} option, {formula}", sections, spot._rates.caveat)
+    return Screen(f"{label} option, {formula}", sections, _rates_of(spot).caveat)
 
 
 def _terms(priced: "OptionValue[Any]") -> Lines:
@@ -574,8 +574,8 @@ def _terms(priced: "OptionValue[Any]") -> Lines:
 def _market(priced: "OptionValue[Any]") -> Lines:
     spot = priced._spot
     return [
-        ("Trade date", str(to_date(spot._rates._day))),
-        rates_line(spot._rates),
+        ("Trade date", str(to_date(_rates_of(spot)._day))),
+        rates_line(_rates_of(spot)),
         ("Par spread (bp)", cell(float(spot._spread_bp), ".4f")),
         ("Recovery", f"{float(spot._recovery):.10g}"),
         ("Volatility", cell(float(priced._volatility), ".4%")),
@@ -592,3 +592,8 @@ def _amounts(priced: "OptionValue[Any]") -> Lines:
     if priced._option._is_index:
         lines.insert(3, ("Forward (price)", cell(float(priced.forward_price), ".4f")))
     return lines
+
+
+def _rates_of(spot: "Valuation[Any]") -> RateCurve:
+    """An option is never valued on a panel."""
+    return cast(RateCurve, spot._rates)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, NamedTuple, cast, get_args
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def underlyings(options: Positions, market: Market, status: RowStatus) -> Iterat
         for group in build_curves(
             market.marks, holdings.curve, market.pricing, status, trade_date=days, **terms
         ).each_day():
-            yield Underlyings(group.rows, group.rates, group.credit[group.curve])
+            yield Underlyings(group.rows, cast(RateCurve, group.rates), group.credit[group.curve])
         return
     assert isinstance(holdings, PricedPositions)
     quoted = holdings.figures(("spread_bp", "maturity"))

@@ -137,7 +137,7 @@ def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> l
 def _value_at_risk(
     book: ValuedBook, marks: Marks, parts: Sequence[MarkedTrades], confidence: float, progress: Progress
 ) -> ValueAtRisk:
-    currency, today = parts[0].curves.currency, to_date(np.min(parts[0].curves.credit._day))
+    currency, today = parts[0].curves.currency, to_date(int(np.min(parts[0].curves.credit._day)))
     days = marks.history.days(currency)
     days = days[days <= np.datetime64(today)]
     if len(days) < 2:

@@ -308,7 +308,7 @@ def _value_members(
     index: Contract, rates: RateCurve, members: CreditCurve[Many], shares: Floats, model: Model | None
 ) -> Valuation[Many]:
     """Value the index's terms, on a notional of 1, on each member that has not defaulted, along a new last axis."""
-    maturity = value(index, rates, CreditCurve.flat(members.trade_date, 0)).maturity
+    maturity = value(index, rates, CreditCurve.flat(to_date(one_day("members", members)), 0)).maturity
     recovery = index._recovery
     # A member that has no curve at the default recovery may have one at the index's.
     status = members._at_recovery(

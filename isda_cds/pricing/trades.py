@@ -15,9 +15,9 @@ from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
-from isda_cds.curves.groups import Curves, groups_on, nodes_of, schedule_faults
+from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import OTHER_CURRENCY, RowRates
+from isda_cds.curves.row_rates import OTHER_CURRENCY, Curves, RowRates
 from isda_cds.pricing.contract import Contract
 
 T = TypeVar("T", int, float, bool, str)

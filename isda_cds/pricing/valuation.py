@@ -100,8 +100,10 @@ class Valuation(Figures[Size]):
         request, rates, credit = self._request_for(rows), self._rates, rows(self._credit)
         if isinstance(rates, DailyRates):  # the rows have fewer grids, numbered anew
             picked, own = rows(Coded(rates.codes, rates.levels)), credit._rates
-            rates = same_days_in(picked, own) if isinstance(own, DailyRates) else picked.levels[0]
-            rates = rates or RateCurve.flat(credit.trade_date, 0)  # the row has failed for want of rates
+            if isinstance(own, DailyRates):
+                rates = same_days_in(picked, own)
+            else:  # a row without rates has failed, so any will do
+                rates = picked.levels[0] or RateCurve.flat(credit.trade_date, 0)
             request.trades = ResolvedTrades(request.trades.contract, rates, request.trades.model, [])
         return Valuation(request, rates, credit, fixed)
 

@@ -77,10 +77,12 @@ def test_scenarios_and_a_contracts_own_recovery_apply_to_each_row():
     contracts = cds.Contract([["3Y"], ["7Y"]], 100, recovery=[[0.2], [0.3]])
     valued = cds.value(contracts, HISTORY, PANEL[:3])
     shocks = {"spread_shift_bp": 25, "rate_shift_bp": 50}
+    total = 0
     for row, rates in enumerate(RATES[:3]):
         one = cds.value(contracts, rates, cds.bootstrap(rates, TENORS, spread_bp=SPREADS[row]))
         close(valued.points_upfront[:, row], one.points_upfront[:, 0])
-        close(cds.scenarios(valued, **shocks).pnl[..., row], cds.scenarios(one, **shocks).pnl[..., 0], 1e-7)
+        total += cds.scenarios(one, **shocks).change
+    close(cds.scenarios(valued, **shocks).change, total, 1e-9)
 
 
 @pytest.mark.parametrize("interpolation", ["flat", "linear"])
@@ -95,7 +97,7 @@ def test_each_row_may_have_its_own_dates_and_leaves_out_those_that_are_past_or_m
             rates, dates[row, kept], spread_bp=spreads[row, kept], interpolation=interpolation
         )
         assert_same_curve(panel, row, alone)
-    assert np.isnat(panel.dates).sum() == 2
+    assert np.isnat(panel.dates).sum() == panel.to_pandas()["survival"].isna().sum() == 2
     assert cds.value(CONTRACT, HISTORY, panel).risk().spread_dv01_buckets[4, 0] == 0
     close(cds.bootstrap(HISTORY, **json.loads(json.dumps(panel.quotes))).survival("5Y"), panel.survival("5Y"))
 
