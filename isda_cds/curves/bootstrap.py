@@ -172,6 +172,8 @@ def bootstrap(
     by_row = {"trade_date": trade_date, "currency": currency}
     pillars = read_pillars(rates, by_row, max_age_days, tenors, convention, model, terms)
     table = _read_table(given, tenors, pillars, coupon_bp, recovery, names, by_row, raises)
+    for field, its_quotes in table.by_kind.items():
+        warn_of_fractions(field, its_quotes if "spread" in field else None)
     warn_of_fractions("coupon_bp", table.coupon_bp)
 
     quotes = table.failures.blank(pillars.sorted(table.quotes))
@@ -210,7 +212,8 @@ def bootstrap(
 class _Table(NamedTuple):
     """Tables are (pillars,) or (names, pillars), with the pillars in the caller's order."""
 
-    quotes: Floats
+    by_kind: Mapping[str, Floats]
+    quotes: Floats  # of every kind
     kind: Whole  # of each quote, as a position among the kinds that were given
     coupon_bp: Floats | None
     recovery: Real
@@ -244,11 +247,11 @@ def _read_table(
     tables = {}
     for each, its_value in given.items():
         pillars.check_labels(each, labels_of(its_value, -1, tenors))
-        is_spread = "spread" in each
-        table = np.asarray(read_numbers(each, its_value, SPREAD if is_spread else POINTS, faults, gaps=True))
+        table = np.asarray(
+            read_numbers(each, its_value, SPREAD if "spread" in each else POINTS, faults, gaps=True)
+        )
         _check_width(each, table.shape, width)
         tables[each] = table if table.ndim else np.broadcast_to(table, width)
-        warn_of_fractions(each, tables[each] if is_spread else None)
     quotes, kind = (tables[field], 0) if len(tables) == 1 else _merged(tables, faults)
     if isinstance(pillars.rates, DailyRates):
         rows = {f"a column of {field}": quotes[..., 0], "trade_date, currency or tenors": pillars.rates.codes}
@@ -284,7 +287,7 @@ def _read_table(
     quotes = pillars.usable(field, quotes, failures)
     if name_faults:
         recoveries = failures.blank(np.broadcast_to(recoveries, quotes.shape[:-1])[..., None])[..., 0]
-    return _Table(quotes, kind, coupons, recoveries, failures)
+    return _Table(tables, quotes, kind, coupons, recoveries, failures)
 
 
 def _merged(tables: Mapping[str, Floats], faults: list[Fault]) -> tuple[Floats, Ints]:
