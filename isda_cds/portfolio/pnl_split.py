@@ -71,7 +71,10 @@ def split_pnl(
     first = rows[first]
     pair = [marks.take(each[first]) for each in (earlier, later)]
     if recovery is not None:
-        pair = [replace(each, recovery=np.where(np.isnan(each.recovery), recovery[first], each.recovery)) for each in pair]
+        pair = [
+            replace(each, recovery=np.where(np.isnan(each.recovery), recovery[first], each.recovery))
+            for each in pair
+        ]
     before, after = (_Day(each, its_rates.take(first)) for each, its_rates in zip(pair, rates, strict=True))
     parts[:, rows], failures = _split(contracts(rows), curve, before, after, pricing.negative_hazard)
     status.fail_each(rows, failures.column())
