@@ -24,6 +24,7 @@ def add_parser(commands: Commands) -> None:
     )
     output.add_threads_option(parser)
     summaries.add_book_options(parser, summaries.BOOK_FILLS)
+    summaries.add_market_options(parser)
     parser.set_defaults(run=run)
 
 

@@ -31,9 +31,6 @@ def add_parser(commands: Commands) -> None:
     summaries.add_by_option(parser, "name")
     parser.add_argument("--buckets", action="store_true", help="add the spread and rate ladders by tenor")
     parser.add_argument(
-        "--members", metavar="PATH", help="look through indices, by a table of index, name and weight"
-    )
-    parser.add_argument(
         "--scenarios", metavar="PATH", help="revalue the book under each scenario of this table"
     )
     parser.add_argument(
@@ -43,6 +40,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("--html", type=Path, metavar="PATH", help="also write the report as one page")
     output.add_threads_option(parser)
     summaries.add_book_options(parser, summaries.BOOK_FILLS)
+    summaries.add_market_options(parser)
     parser.set_defaults(run=run)
 
 
@@ -59,7 +57,6 @@ def run(args: argparse.Namespace) -> int:
             options,
             show,
             curves=args.curves,
-            members=args.members,
             scenarios=args.scenarios,
             by=args.by,
             buckets=args.buckets or args.html is not None,
@@ -68,7 +65,14 @@ def run(args: argparse.Namespace) -> int:
     if args.html is not None:
         paths = [
             path
-            for path in (args.trades, *(args.curves or ()), args.members, args.scenarios, args.rates)
+            for path in (
+                args.trades,
+                *(args.curves or ()),
+                *(args.fx or ()),
+                args.members,
+                args.scenarios,
+                args.rates,
+            )
             if path
         ]
         with atomic_file(args.html) as file:

@@ -36,6 +36,20 @@ def add_book_options(parser: argparse.ArgumentParser, fills: Sequence[str]) -> N
     table_flags.add_explain_option(parser)
 
 
+def add_market_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `MarketKeywords`."""
+    parser.add_argument(
+        "--members", metavar="PATH", help="the members of indices: a table of index, name and weight"
+    )
+    parser.add_argument(
+        "--fx",
+        action="append",
+        metavar="PAIR=RATE",
+        help="an exchange rate, as in EURUSD=1.17, or a table of pair, rate and optionally trade_date; may repeat",
+    )
+    parser.add_argument("--base-currency", metavar="CURRENCY", help="convert to this currency, by --fx")
+
+
 def add_by_option(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument(
         "--by",

@@ -99,7 +99,8 @@ def reading(args: argparse.Namespace) -> options.ReadOptions:
     """Gather what the functions above and add_rate_options added. A run's tables share the one result."""
     if "reading" in args:
         return cast(options.ReadOptions, args.reading)
-    names = (*args.fills, *SETTINGS, "curve_tenor", "ignore", "layout", "save_layout", "explain")
+    names: tuple[str, ...] = (*args.fills, *SETTINGS, *options.MARKET_KEYWORDS)
+    names += ("curve_tenor", "ignore", "layout", "save_layout", "explain")
     curve_columns: dict[str, list[str]] = {}  # each table of curves may have its own header for a field
     for text in getattr(args, "curve_column", ()):
         for name, header in read_headers("--curve-column", [text]).items():

@@ -22,7 +22,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.mapping import ColumnMapping
-from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, read_keywords
+from isda_cds.loaders.options import BOOK_KEYWORDS, MARKET_KEYWORDS, BookKeywords, read_keywords
 from isda_cds.loaders.positions import Book, Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import as_reasons
@@ -102,7 +102,10 @@ def _check_block(
     return records(block.rows.tolist(), status, labels, case, observed, decimals, findings)
 
 
-@with_keywords(BOOK_KEYWORDS)
+_KEYWORDS = {name: None for name in BOOK_KEYWORDS if name not in MARKET_KEYWORDS}
+
+
+@with_keywords(_KEYWORDS)
 def check(
     screens: TableSource,
     rates: RateHistory | RateCurve | PathLike | None = None,
@@ -127,7 +130,7 @@ def check(
         A list with a dict for each row: `match`, `cause`, `status`, `explanations`, `hints`, `figures` and
         `trade`; see docs/matching.md. It prints as a report, and has `match` for all rows and `html()`.
     """
-    options = read_keywords("check", keywords, BOOK_KEYWORDS)
+    options = read_keywords("check", keywords, _KEYWORDS)
     with one_run(screens, rates):
         history = RateHistory([]) if rates is None else as_history(rates, options)
         with reading.open_screens(screens, options, history) as book:

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypedDict, get_args
 
 from isda_cds._inputs.spellings import DateOrder as DateOrder
 from isda_cds._signatures import check_keywords
-from isda_cds._types import Date, Number, PathLike, Side
+from isda_cds._types import Date, Frame, Number, PathLike, Side
 from isda_cds.conventions.own_terms import ScheduleOfOne
 from isda_cds.curves.rate_quotes import RateUnit
 from isda_cds.errors import InputError, InputWarning, Reason
@@ -59,7 +59,15 @@ class SpreadKeywords(TableKeywords, total=False):
     coupon_bp: Number | str | None
 
 
-class PositionKeywords(SpreadKeywords, ScheduleOfOne, total=False):
+class MarketKeywords(TypedDict, total=False):
+    """What a book is valued on, beside its rates and curves. Each keyword is also a flag."""
+
+    members: Frame | PathLike | None
+    fx: Mapping[str, float] | Frame | PathLike | None
+    base_currency: str | None
+
+
+class PositionKeywords(SpreadKeywords, MarketKeywords, ScheduleOfOne, total=False):
     """With those of a book whose trades are marked on curves."""
 
     name: str | None
@@ -90,6 +98,7 @@ class BookKeywords(PositionKeywords, total=False):
 # For `with_keywords` and `read_keywords`: each keyword with its default.
 TABLE_KEYWORDS: Mapping[str, None] = dict.fromkeys(TableKeywords.__annotations__)
 SPREAD_KEYWORDS: Mapping[str, None] = dict.fromkeys(SpreadKeywords.__annotations__)
+MARKET_KEYWORDS: Mapping[str, None] = dict.fromkeys(MarketKeywords.__annotations__)
 POSITION_KEYWORDS: Mapping[str, None] = dict.fromkeys(PositionKeywords.__annotations__)
 BOOK_KEYWORDS: Mapping[str, None] = dict.fromkeys(BookKeywords.__annotations__)
 
@@ -152,6 +161,7 @@ class ReadOptions:
     explain: bool = False  # open questions are kept to be shown, and do not stop the reading
     role: str = ""  # of a second table
     by: Sequence[str] = ()  # headers that the run groups by, which are therefore known
+    market: Mapping[str, Any] = field(default_factory=dict)  # those of MarketKeywords that were given
     notes: Notes = field(default_factory=Notes, compare=False)
 
     def __post_init__(self) -> None:
@@ -236,6 +246,7 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     how = {
         name: fill.pop(name) for name in (*SETTINGS, "curve_tenor", "save_layout", "explain") if name in fill
     }
+    how["market"] = {name: fill.pop(name) for name in MARKET_KEYWORDS if name in fill}
     columns = dict(_headers("columns", fill.pop("columns", {})))
     for name, header in _headers("curve_columns", fill.pop("curve_columns", {})).items():
         columns[f"curves.{name}"] = header

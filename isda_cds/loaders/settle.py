@@ -65,7 +65,7 @@ def open_table(
         source, known_names, encoding=encoding, sheet=sheet, column_key=column_key
     ) as table:
         # A run may read several frames, and a frame has no name of its own.
-        is_unnamed = options.role in ("members", "scenarios") and opening.is_table(source)
+        is_unnamed = options.role in ("members", "scenarios", "fx") and opening.is_table(source)
         yield replace(table, name=f"the table of {options.role}") if is_unnamed else table
 
 

@@ -18,7 +18,6 @@ from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.loaders.entities import UNNAMED
-from isda_cds.loaders.members import Members, read_members
 from isda_cds.loaders.options import (
     BOOK_KEYWORDS,
     BookKeywords,
@@ -62,15 +61,18 @@ class Exposures:
         lacks_risk: the trades that were priced, but have such a risk.
     """
 
-    def __init__(
-        self, book: ValuedBook, members: Members | None, progress: Progress, *, buckets: bool
-    ) -> None:
-        self._book = book
+    def __init__(self, book: ValuedBook, progress: Progress, *, buckets: bool) -> None:
+        self._book, members = book, book.market.members
         on_risks, on_ladders = stages(progress, 1, 4 * buckets)
         figures = book.figures(["net_notional", *SUMS[2:], "default_exposure"], on_risks)
+        figures = {name: values * book.fx_rate for name, values in figures.items()}
         self._sums = {"net_notional": figures["net_notional"], "gross_notional": abs(figures["net_notional"])}
         self._sums |= {name: figures[name] for name in SUMS[2:]}
-        self._sums |= _ladders(book, on_ladders) if buckets else {}
+        self._sums |= (
+            {name: each * book.fx_rate for name, each in _ladders(book, on_ladders).items()}
+            if buckets
+            else {}
+        )
         self.columns = [*FIGURES, *list(self._sums)[len(SUMS) :]]
         self._status = book.with_missing_risks(self._sums)
         self.lacks_risk: Bools = book.status.ok & ~self._status.ok
@@ -191,7 +193,6 @@ def book_risk(
     curves: TableSource = None,
     by: str | Sequence[str] | None = None,
     buckets: bool = False,
-    members: TableSource = None,
     negative_hazard: NegativeHazard = "raise",
     max_age_days: int = 0,
     threads: int = 1,
@@ -215,11 +216,10 @@ def book_risk(
     """
     options = read_keywords("book_risk", keywords, BOOK_KEYWORDS)
     headings, buckets = read_by(by), read_switch("buckets", buckets)
-    with one_run(book, rates, curves, members):
+    with one_run(book, rates, curves):
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
-        listed = None if members is None else read_members(members, options)
         valued = value_book(book, curves, pricing, options, silent, known=headings or ())
-    exposures = Exposures(valued, listed, silent, buckets=buckets)
+    exposures = Exposures(valued, silent, buckets=buckets)
     labels = usual_labels(valued) if headings is None else find_labels(valued, headings, exposures.columns)
     options.notes.emit()
     return new_table(book, exposures.table(labels))

@@ -139,6 +139,7 @@ def usual_labels(book: ValuedBook) -> list[Label]:
 def find_labels(book: ValuedBook, by: Sequence[str], taken: Collection[str]) -> list[Label]:
     """Return the labels that `by` names, except the currency, by which every table is grouped anyway.
 
+    With a base currency, that is the one of the amounts, and the trades' own is the label `trade_currency`.
     `taken` are the result's own columns. A heading that is one of them gains a prefix.
     """
     headings, labels = split_headings(by, book.mapping.table.header), []
@@ -160,6 +161,8 @@ def find_labels(book: ValuedBook, by: Sequence[str], taken: Collection[str]) -> 
             book.notes.warn(f"in column {heading[:60]!r}, {pair}")
         if label.field != "currency":
             labels.append(label)
+        elif book.market.base_currency:
+            labels.append(label._replace(heading="trade_currency"))
     return labels
 
 
@@ -186,7 +189,7 @@ def values_of(book: ValuedBook, label: Label) -> Coded[Cell]:
     if label.field == "name":
         return Coded(book.entities.of_trade.astype(np.int32), [each or None for each in book.entities.labels])
     if label.field == "currency":
-        return tidy(book.currency)
+        return tidy(book.reporting_currency if label is CURRENCY else book.currency)
     if label.field == "side":
         return Coded(
             np.nan_to_num(book.positions.numbers("side")).astype(np.int32) + 1, ["sell", None, "buy"]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode, first_rows
@@ -30,7 +31,9 @@ from isda_cds.report.words import reasons_listed, shortened
 from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:
+    from isda_cds.loaders.exchange_rates import ExchangeRates
     from isda_cds.loaders.matching import CurveMatcher
+    from isda_cds.loaders.members import Members
 
 MOST_REASONS = 3  # that a summary gives
 
@@ -46,6 +49,9 @@ class Market:
     pricing: Pricing
     marks: Marks | None = None
     day: np.datetime64 | None = None
+    members: Members | None = None
+    fx: ExchangeRates | None = None  # given whenever there is a base currency
+    base_currency: str = ""
 
     def on_last_day(self) -> Market:
         """Return the market with a valuation date, if the marks have any. A book's totals need a single day."""
@@ -148,16 +154,37 @@ def read_day(name: str, day: object, options: ReadOptions) -> date:
 def read_market(
     curves: TableSource, pricing: Pricing, options: ReadOptions, progress: Progress = silent
 ) -> Market:
-    """Read a book's curves, if any. The valuation date is then the option `trade_date`, or their only day."""
+    """Read what a book is valued on. With curves, the valuation date is the option `trade_date`, or their only day."""
+    market = _without_marks(pricing, options)
     if curves is None:
-        return Market(pricing)
+        return market
     from isda_cds.loaders.curve_tables import read_marks
 
     marks = read_marks(curves, options, pricing.rates, for_book=True, progress=progress)
     if "trade_date" in options.fill:
         day = read_day("trade_date", options.fill["trade_date"], options)
-        return Market(pricing, marks, marks.require_day("trade_date", day))
-    return Market(pricing, marks, marks.days[0] if len(marks.days) == 1 else None)
+        return replace(market, marks=marks, day=marks.require_day("trade_date", day))
+    return replace(market, marks=marks, day=marks.days[0] if len(marks.days) == 1 else None)
+
+
+def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
+    market, given = Market(pricing), options.market
+    for source in map(given.get, ("members", "fx")):  # before a table's layout can be saved over one
+        note_input(source)
+    if "members" in given:
+        from isda_cds.loaders.members import read_members
+
+        market = replace(market, members=read_members(given["members"], options))
+    if "base_currency" in given:
+        from isda_cds.loaders.exchange_rates import read_exchange_rates
+
+        base = parse_argument("base_currency", given["base_currency"], FIELDS["currency"], Style())
+        return replace(market, base_currency=base, fx=read_exchange_rates(given.get("fx", ()), options))
+    if "fx" in given:
+        options.notes.warn(
+            "fx is given without a base currency, so nothing is converted; add --base-currency"
+        )
+    return market
 
 
 def on_curves(market: Market) -> OnCurves | None:

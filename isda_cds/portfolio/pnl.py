@@ -16,7 +16,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.marks import NO_ROW, Marks
-from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, read_keywords
+from isda_cds.loaders.options import MARKET_KEYWORDS, POSITION_KEYWORDS, ReadOptions, read_keywords
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing, as_reasons
 from isda_cds.portfolio.grouping import FAILED, STATUS, find_labels, group_status, group_trades, read_by
@@ -29,7 +29,7 @@ from isda_cds.tables.columns import Cells
 from isda_cds.tables.results import TableSource, extended, names_beside, new_table
 
 # Here `start` is the first day. A trade's own start can only come from its column.
-_KEYWORDS = {name: None for name in POSITION_KEYWORDS if name != "start"}
+_KEYWORDS = {name: None for name in POSITION_KEYWORDS if name not in ("start", *MARKET_KEYWORDS)}
 FIGURES = ("trades", *PARTS)
 
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._types import Cell
-from isda_cds.loaders.members import read_members
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.scenarios import read_scenarios
 from isda_cds.loaders.text import as_text
@@ -184,7 +183,6 @@ def risk_report(
     progress: Progress,
     *,
     curves: TableSource,
-    members: TableSource,
     scenarios: TableSource,
     by: Sequence[str] | None,
     buckets: bool,
@@ -193,12 +191,11 @@ def risk_report(
     """Do what `book_risk` and `book_scenarios` do, and `historical_var` for each currency if given a confidence."""
     weights = 2, 1, scenarios is not None, 3 * (confidence is not None)
     on_reading, on_risks, on_scenarios, on_history = stages(progress, *weights)
-    listed = None if members is None else read_members(members, options)
     table = None if scenarios is None else read_scenarios(scenarios, options)
     known = [*(by or ()), *(table.narrowing if table else ())]
     valued = value_book(book, curves, pricing, options, on_reading, known=known)
     shocks = None if table is None else BookShocks(table, valued)
-    exposures = Exposures(valued, listed, on_risks, buckets=buckets)
+    exposures = Exposures(valued, on_risks, buckets=buckets)
     taken = [*exposures.columns, *SCENARIO_FIGURES, *LOSSES, _LEVEL]
     labels = usual_labels(valued) if by is None else find_labels(valued, by, taken)
     scenario_totals: dict[str, Cells] = {}

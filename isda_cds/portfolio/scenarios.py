@@ -241,7 +241,7 @@ def scenario_tables(
                 {
                     "scenario": Coded(np.zeros(groups.size, np.int32), [label]),
                     **groups.labels,
-                    **groups.sums({"change": change}, book.status.ok & ~is_lost),
+                    **groups.sums({"change": change * book.fx_rate}, book.status.ok & ~is_lost),
                     "floored": _count_curves(book, groups, np.flatnonzero(floored & ~is_lost)),
                     FAILED: groups.count(failed | is_lost),
                     STATUS: group_status(unsolved, its_failures),

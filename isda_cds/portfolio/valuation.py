@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
@@ -44,7 +44,33 @@ class PricedPositions(Holdings):
 
     def __init__(self, positions: Positions, market: Market) -> None:
         super().__init__(positions, market)
+        self.fx_rate = self._exchange_rates()
         self.parts: list[PricedTrades] = list(price_cds(self))
+
+    def _exchange_rates(self) -> Floats:
+        """Return what a unit of each trade's currency is worth in the base currency, or 1. Without a rate it fails."""
+        fx, base = self.market.fx, self.market.base_currency
+        if fx is None:
+            return np.broadcast_to(1.0, len(self))
+        cases = combinations(self.currency, self.trade_date)
+        currencies = np.array([currency for currency, _ in cases.levels], object)
+        days, rates = np.array([day for _, day in cases.levels], "M8[D]"), np.full(len(currencies), np.nan)
+        for currency in set(currencies):
+            rates[currencies == currency] = fx.rate(currency, base, days[currencies == currency])
+        reasons = [
+            Reason(fx.why_missing(currency, base, day), "missing", "fx")
+            if currency and np.isnan(rate)
+            else OK
+            for currency, day, rate in zip(currencies, days, rates, strict=True)
+        ]
+        self.status.fail_each(np.arange(len(self)), Coded(cases.codes, reasons))
+        return cases.by_row(rates)
+
+    @property
+    def reporting_currency(self) -> Coded[str]:
+        """The currency in which each trade is added up, after `fx_rate`."""
+        base = self.market.base_currency
+        return Coded.constant(len(self), base) if base else self.currency
 
     def figures(self, names: Collection[str], progress: Progress = silent) -> dict[str, NDArray[Any]]:
         """Return the named figures of every trade, NaN or NaT where it has none. They may be read-only."""
