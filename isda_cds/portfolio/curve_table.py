@@ -12,12 +12,13 @@ from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_YEARS
 from isda_cds._signatures import with_keywords
 from isda_cds._types import DateOrMany, Floats, Frame, Indices, NegativeHazard, NumberOrMany, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.row_rates import DailyRates
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.curve_tables import read_horizons, read_marks
 from isda_cds.loaders.identity import IDENTITY_FIELDS
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 _KEYWORDS = {**SPREAD_KEYWORDS, "tenor": None}
 _CELLS_PER_BLOCK = 300_000
+_CURVES_PER_BLOCK = 20_000
 _YEARS = Range(0, MAX_YEARS, f"it is a number of years from 0 to {MAX_YEARS}")
 _NO_HORIZON = Reason(f"the curve cannot be read there: {TENOR_RULE}, as a date must", "invalid", "at")
 _ABOVE_ONE = Reason(
@@ -63,22 +65,30 @@ class CurveTable:
         self._tenors = list(horizons or marks.tenors or ["5Y"])
         self._grid, self._dates, _ = marks.grids(tenors=self._tenors)
         if years is not None:  # a number of years may end during a day, and its date is then that day
-            days = marks.trade_date[first_rows(self._grid)[1]]
+            self._grid, days = encode(marks.trade_date)
             self._dates = days[:, None] + np.ceil(365 * years).astype("m8[D]")
         self._log_survival, self._hazard_rate = np.full((2, len(marks), self._dates.shape[1]), np.nan)
         self._rates_date = np.full(len(marks), np.datetime64("NaT", "D"))
         self.status = marks.status.take(slice(None))
-        self.rates_used: list[RateCurve] = []
+        self._rates: dict[tuple[int, str], RateCurve] = {}  # by day and currency
         self.is_complete = True  # every curve could be read at every horizon
-        for group in build_curves(
-            marks, np.arange(len(marks)), pricing, self.status, progress=progress
-        ).each_day():
-            self._read(group)
+        for start in range(0, len(marks), _CURVES_PER_BLOCK):
+            rows = np.arange(start, min(start + _CURVES_PER_BLOCK, len(marks)))
+            status = marks.status.take(rows)
+            group = build_curves(marks, rows, pricing, status)
+            self.status.fail_each(rows, status.column())
+            if len(group.rows):
+                self._read(rows[group.rows], group)
+            progress((start + len(rows)) / len(marks))
         self.is_complete &= not self.status.failed.any()
 
-    def _read(self, group: CurveGroup) -> None:
+    @property
+    def rates_used(self) -> list[RateCurve]:
+        return list(self._rates.values())
+
+    def _read(self, rows: Indices, group: CurveGroup) -> None:
         """A curve means nothing past the day on which its survival passes 1."""
-        rows, hazards, curve = group.rows, group.credit._hazards, group.curve[:, None]
+        hazards, curve = group.credit._hazards, group.curve[:, None]
         dates = self._dates[self._grid[rows]]
         days = np.where(np.isnat(dates), self.marks.trade_date[rows, None], dates).astype(np.int32)
         log_survival, hazard_rate = hazards.log_survival(days, curve), hazards.rate(days, curve)
@@ -87,8 +97,11 @@ class CurveTable:
         is_unread = np.isnat(dates) | hazards.beyond_survival("at", days, curve).rows
         self._log_survival[rows] = np.where(is_unread, np.nan, log_survival)
         self._hazard_rate[rows] = np.where(is_unread, np.nan, hazard_rate)
-        self._rates_date[rows] = group.rates.rates_date
-        self.rates_used.append(group.rates)
+        rates = DailyRates.of(group.rates)
+        codes, levels = encode(np.asarray(rates.codes)[group.curve])
+        used = [each for at in levels.tolist() if (each := rates.levels[at])]  # none of these is None
+        self._rates_date[rows] = np.array([each._rates_day for each in used], "M8[D]")[codes]
+        self._rates |= {(each._day, each._currency): each for each in used}
         self.is_complete &= not (self._has_horizons and is_unread.any())
 
     def _quotes(self, curves: slice) -> Floats:

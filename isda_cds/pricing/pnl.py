@@ -3,24 +3,40 @@
 import datetime
 import functools
 import itertools
-from typing import Any, cast
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._frozen import PerRow, Shaped, lazy, number_figure, read_only
 from isda_cds._inputs.arrays import Labelled, plain, shared_index
-from isda_cds._inputs.choices import exactly_one, instance
+from isda_cds._inputs.choices import exactly_one, instance, read_currency
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_date, to_dates
+from isda_cds._inputs.faults import Fault, raise_first
 from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, check_row_names, labels_of
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
-from isda_cds._types import DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Shape, Size, Truth
+from isda_cds._types import (
+    DateOrMany,
+    Dates,
+    Floats,
+    Ints,
+    Many,
+    NumberOrMany,
+    Real,
+    Shape,
+    Size,
+    Truth,
+    Whole,
+)
 from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap
-from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.row_rates import usual_currency
+from isda_cds.curves.rate_history import RateHistory, read_max_age
+from isda_cds.curves.row_rates import DailyRates, from_history, moved_to, usual_currency
 from isda_cds.errors import CdsError, InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures
@@ -30,6 +46,7 @@ from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Result, Rows
 
 PARTS = ("carry", "roll_down", "spread_move", "rates_move", "total", "coupons")
+_ROWS_PER_BLOCK = 50_000  # days times trades in one call, so that memory does not grow with the span
 
 
 class ProfitAndLoss(Result, Displayed, Shaped[Size]):
@@ -195,26 +212,106 @@ def profit_and_loss(
     if recovery is None:
         recovery = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
     recoveries = read_numbers("recovery", recovery, RECOVERY)
-    curves = [rates.curve(to_date(day), currency, max_age_days) for day in days]
-
-    def mark(position: Contract, curve: RateCurve, kind: str, amounts: Real) -> Figures:
-        quoted: dict[str, Any] = {kind: amounts, "recovery": recoveries, "model": model}
+    market = _Market(rates, read_currency(currency), read_max_age(max_age_days), tenors, recoveries, model)
+    first = market.on_day(contract, days[0], field, quotes[0])
+    position, shape = _as_struck(first), first._request.shape
+    size = _ROWS_PER_BLOCK // max(math.prod(shape), 1) + 1
+    parts = []
+    for span in (slice(start, start + size + 1) for start in range(0, len(days) - 1, size)):
         try:
-            if tenors is None:
-                return quote(position, curve, **quoted)
-            return value(position, curve, bootstrap(curve, tenors, convention=position.convention, **quoted))
-        except CdsError as error:
-            raise type(error)(f"on {curve.trade_date}: {error}", code=error.code, field=error.field) from None
+            parts.append(market.steps(position, shape, days[span], field, quotes[span]))
+        except CdsError:
+            market.raise_with_date(position, days[span], field, quotes[span])
+            raise
+    return ProfitAndLoss(position, days[1:], np.concatenate(parts, axis=1))._labelled_by(labelled)
 
-    position = _as_struck(mark(contract, curves[0], field, quotes[0]))
-    marks = [mark(position, curve, field, amounts) for curve, amounts in zip(curves, quotes, strict=True)]
-    spreads = list(quotes) if field == "spread_bp" else [each._spread_bp for each in marks]
-    steps = []
-    for earlier, later in itertools.pairwise(range(len(days))):
-        held_rates = curves[earlier]._moved_to(curves[later]._day)
-        aged, respread = (mark(position, held_rates, "spread_bp", spreads[at]) for at in (earlier, later))
-        steps.append(split(marks[earlier], aged, respread, marks[later]))
-    return ProfitAndLoss(position, days[1:], np.stack(steps, axis=1))._labelled_by(labelled)
+
+class _Market(NamedTuple):
+    """How a position is marked: on its own quote, or with `tenors` on a curve."""
+
+    history: RateHistory
+    currency: str
+    max_age_days: int
+    tenors: DateOrMany | None
+    recovery: Real
+    model: Model | None
+
+    def steps(self, position: Contract, shape: Shape, days: Ints, field: str, quotes: Floats) -> Floats:
+        """Split the gain from each day to the next, by part, step and trade. `shape` is that of one day."""
+        faults: list[Fault] = []
+        on_days: Coded[int] = Coded(np.arange(len(days), dtype=np.int32), days)
+        rates = DailyRates.of(
+            from_history(self.history, on_days, Coded(0, [self.currency]), self.max_age_days, faults)
+        )
+        raise_first(faults)
+        own = self._on_days(position, len(shape), rates, field, quotes)
+
+        def by_day(figure: Real | Whole) -> NDArray[Any]:
+            return np.broadcast_to(figure, (len(days), *shape))
+
+        spreads = quotes if field == "spread_bp" else by_day(own._spread_bp)
+        held = moved_to(rates.take(slice(-1)), days[1:])
+        aged, respread = (
+            self._on_days(position, len(shape), held, "spread_bp", each)
+            for each in (spreads[:-1], spreads[1:])
+        )
+        next_day = np.minimum(np.arange(len(days)) + 1, len(days) - 1)
+        coupons = own._yearly_coupon * _years_paid(own, by_day(_paid_until(own))[next_day])
+        principal, accrued = by_day(own.principal), by_day(own.accrued)
+        principals = principal[:-1], aged.principal, respread.principal, principal[1:]
+        return _parts(principals, (accrued[:-1], accrued[1:]), by_day(coupons)[:-1])
+
+    def _on_days(
+        self, position: Contract, axes: int, rates: DailyRates, field: str, quotes: Floats
+    ) -> Figures:
+        """Mark on many days in one call. The days make a first axis, before the position's own `axes`."""
+
+        def days_first(values: NDArray[Any]) -> NDArray[Any]:
+            return np.expand_dims(values, tuple(range(1, axes + 2 - values.ndim)))
+
+        codes = np.asarray(rates.codes)
+        given: dict[str, Any] = {"rates": rates.recoded(days_first(codes)), "model": self.model}
+        if self.tenors is None:
+            given[field] = days_first(quotes)
+            return quote(position, recovery=self.recovery, **given)
+        # A panel has a row for each day and name.
+        names = np.broadcast_shapes(quotes.shape[1:-1], np.shape(self.recovery))
+        rows = np.arange(len(codes) * math.prod(names)).reshape(-1, *names)
+        pillars = np.asarray(self.tenors).size
+        table: Floats = quotes.reshape(len(codes), -1, pillars if quotes.ndim > 1 else 1)
+        table = np.broadcast_to(table, (len(codes), rows[0].size, pillars)).reshape(rows.size, pillars)
+        recovery = (
+            np.broadcast_to(self.recovery, rows.shape).ravel() if np.ndim(self.recovery) else self.recovery
+        )
+        panel: dict[str, Any] = {**given, "rates": rates.recoded(codes.repeat(rows[0].size))}
+        credit = bootstrap(
+            tenors=self.tenors, spread_bp=table, recovery=recovery, convention=position.convention, **panel
+        )
+        return value(position, credit=credit._pick(days_first(rows)), **given)
+
+    def on_day(
+        self, position: Contract, day: int, field: str, quotes: Real, later: int | None = None
+    ) -> Figures:
+        """Mark on one day's rates, or on the same rates held until a later day. An error names the day."""
+        rates = self.history.curve(to_date(day), self.currency, self.max_age_days)
+        rates = rates if later is None else rates._moved_to(later)
+        given: dict[str, Any] = {field: quotes, "recovery": self.recovery, "model": self.model}
+        try:
+            if self.tenors is None:
+                return quote(position, rates, **given)
+            return value(
+                position, rates, bootstrap(rates, self.tenors, convention=position.convention, **given)
+            )
+        except CdsError as error:
+            raise type(error)(f"on {rates.trade_date}: {error}", code=error.code, field=error.field) from None
+
+    def raise_with_date(self, position: Contract, days: Ints, field: str, quotes: Floats) -> None:
+        """Find the day that made `steps` fail, so that the error names it, and not a row of a panel."""
+        marks = [self.on_day(position, day, field, each) for day, each in zip(days, quotes, strict=True)]
+        spreads = quotes if field == "spread_bp" else [each._spread_bp for each in marks]
+        for at, (earlier, later) in enumerate(itertools.pairwise(days.tolist())):
+            for each in spreads[at : at + 2]:
+                self.on_day(position, earlier, "spread_bp", each, later)
 
 
 def _as_struck(first: Figures) -> Contract:
@@ -241,26 +338,28 @@ def split(
         respread: on the later date, with the later spreads and the earlier rates.
         matured: the trades that ended between the dates. They pay their last coupon and lose all value.
     """
-    later: tuple[Real, ...] = aged.principal, respread.principal, after.principal, after.accrued
-    if matured is not False:
-        later = tuple(np.where(matured, 0, amounts) for amounts in later)
-    aged_principal, respread_principal, principal, accrued = later
-    coupons = before._yearly_coupon * years_paid(before, after) + 0.0
-    parts = (
-        coupons + accrued - before.accrued,
-        aged_principal - before.principal,
-        respread_principal - aged_principal,
-        principal - respread_principal,
-        principal + accrued - before.cash_amount + coupons,
-        coupons,
-    )
+    later: list[Real] = [aged.principal, respread.principal, after.principal, after.accrued]
+    *principals, accrued = (np.where(matured, 0, amounts) for amounts in later)
+    coupons = before._yearly_coupon * _years_paid(before, _paid_until(after))
+    return _parts((before.principal, *principals), (before.accrued, accrued), coupons)
+
+
+def _parts(principals: Sequence[Real], accrued: tuple[Real, Real], coupons: Real) -> Floats:
+    """`principals` are those of `split`'s four markets, and `accrued` is that of its two dates."""
+    before, aged, respread, after = principals
+    carry = coupons + accrued[1] - accrued[0]
+    parts = carry, aged - before, respread - aged, after - respread, after - before + carry, coupons + 0.0
     return np.array(np.broadcast_arrays(*parts))
 
 
-def years_paid(before: Figures, after: Figures) -> Real:
-    """Return the year fraction of the coupon periods that were still to be paid before, and are not after."""
+def _paid_until(marked: Figures) -> Whole:
+    """Return the day up to which coupons have been paid."""
+    is_alive = marked._request.trades.per_row(marked._dates.periods) > 0
+    return np.where(is_alive, marked._accrual_start, LAST_DAY + 1)
+
+
+def _years_paid(before: Figures, paid_until: Whole) -> Real:
+    """Return the year fraction of the coupon periods that were still to be paid before, and end by a day."""
     trades = before._request.trades
-    is_alive = after._request.trades.per_row(after._dates.periods) > 0
     periods = trades.groups.all_periods()
-    paid_until = np.where(is_alive, after._accrual_start, LAST_DAY + 1)
     return periods.up_to(trades.group, paid_until, periods.end).fraction

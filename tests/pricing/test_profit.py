@@ -1,10 +1,12 @@
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import isda_cds as cds
+from isda_cds.pricing import pnl
 from tests import markets, plain
 
 DATES = ["2014-04-15", "2014-04-22", "2014-04-29", "2014-06-24"]
@@ -119,3 +121,31 @@ def test_coupons_follow_the_contracts_terms_to_its_maturity():
     assert daily.coupons == pytest.approx(-1e5 * np.array(paid))
     opening = cds.quote(contract, markets.curve(DATES[0]), spread_bp=150).cash_amount
     assert daily.total.sum(axis=0) == pytest.approx(daily.coupons.sum(axis=0) - opening)
+
+
+@pytest.mark.parametrize("block_rows", [1, 12, 1000])
+def test_days_in_one_call_equal_each_days_own_curves(block_rows, monkeypatch):
+    monkeypatch.setattr(pnl, "_ROWS_PER_BLOCK", block_rows)
+    contract, tenors = cds.Contract([["2016-06-20"], ["2019-06-20"], ["2023-12-20"]], 100), ["1Y", "3Y", "5Y"]
+    spreads_bp, recovery = np.random.default_rng(0).uniform(100, 120, (4, 2, 3)), [0.3, 0.4]
+
+    def marked(rates, day):
+        return cds.value(
+            contract, rates, cds.bootstrap(rates, tenors, spread_bp=spreads_bp[day], recovery=recovery)
+        )
+
+    own = [marked(HISTORY.curve(each, "USD"), day) for day, each in enumerate(DATES)]
+    held = [markets.curve(earlier, trade_date=later) for earlier, later in pairwise(DATES)]
+    aged = [marked(rates, day).principal - own[day].principal for day, rates in enumerate(held)]
+    found = cds.profit_and_loss(
+        contract, HISTORY, DATES, spread_bp=spreads_bp, tenors=tenors, recovery=recovery
+    )
+    change = np.diff([each.cash_amount for each in own], axis=0)
+    np.testing.assert_allclose(found.daily.total - found.daily.coupons, change, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(found.daily.roll_down, aged, rtol=0, atol=1e-6)
+
+
+def test_a_curve_that_fails_is_named_by_its_day():
+    spreads_bp = [[100, 110], [100, 110], [900, 20], [100, 110]]
+    with pytest.raises(cds.NoSolutionError, match=r"on 2014-04-29: .*spread_bp\[1\] is 20"):
+        cds.profit_and_loss(CONTRACT, HISTORY, DATES, spread_bp=spreads_bp, tenors=["1Y", "5Y"])
