@@ -87,7 +87,8 @@ def with_series(marks: Marks) -> Marks:
     for at, number in enumerate(series[first].tolist()):
         if number and not curves[at].terms.index.series:
             curves[at] = replace(curves[at], series=number, is_series_implied=True)
-    return replace(marks, identity=_one_for_each_curve(Coded(case, curves)))
+    given = marks.given | {"series"} if any(each.series for each in curves) else marks.given
+    return replace(marks, given=given, identity=_one_for_each_curve(Coded(case, curves)))
 
 
 def _one_for_each_curve(identity: Coded[Identity]) -> Coded[Identity]:

@@ -95,6 +95,13 @@ class Members:
         lists = {each: np.flatnonzero(of_row == number) for each, number in numbers.items()}
         return {each: rows for each, rows in lists.items() if len(rows)}
 
+    def of_index(self, trade: Identity) -> Indices | None:
+        """Return the rows of the index that a trade is on, with those that have defaulted, or None."""
+        lists = self.lists()
+        written = {fold(each.index) for each in self.marks.identity.levels}
+        at = _find(_named_lists(trade, written), list(lists))
+        return None if at == NO_LIST else list(lists.values())[at]
+
     def refuse(self, rows: Indices | Bools, problem: str, code: str, field: str) -> None:
         """An index needs all of its members, so one that is unusable stops the run."""
         for row in np.arange(len(self))[rows][:1]:

@@ -87,12 +87,7 @@ class Exposures:
         return f"a risk is missing in {counted(len(rows), 'trade')}{self._book.example(self._status, rows)}"
 
     def assumed(self) -> list[str]:
-        lines = []
-        if count := int(self._is_shared.sum()):
-            lines.append(
-                f"the spread risk and the jump to default of {counted(count, 'index trade')} are shared "
-                "among the members by weight, at the index's recovery and mark, not the member's own"
-            )
+        lines = self._through.assumed() if self._through else []
         if len(self._sums) > len(SUMS) and self._book.market.marks is None:
             lines.append(
                 "the spread ladder shares each trade's DV01 between the tenors on either side of its maturity"

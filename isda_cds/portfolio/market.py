@@ -37,6 +37,9 @@ if TYPE_CHECKING:
 
 MOST_REASONS = 3  # that a summary gives
 
+_INDEX_TENORS = ("1Y", "2Y", "3Y", "5Y", "7Y", "10Y")
+_INDEX_DATES = ("-06-20", "-12-20")
+
 
 @dataclass(frozen=True)
 class Market:
@@ -86,6 +89,7 @@ class Holdings:
         self.recovery = positions.numbers("recovery")
         if market.marks is not None:
             self._find_curves(market.marks)
+            self._check_series(market.marks)
             self._find_recoveries(market.marks)
 
     def __len__(self) -> int:
@@ -108,6 +112,22 @@ class Holdings:
         of_curves = np.array([*(each.currency for each in marks.identity.levels), ""], object)
         codes = np.append(marks.codes, [len(of_curves) - 1])[self.curve]
         self.currency = self.currency.otherwise(Coded(codes.astype(np.int32), of_curves)).compact()
+
+    def _check_series(self, marks: Marks) -> None:
+        """A trade that names no series has the curve on the run, unless its maturity shows it to be of another."""
+        indices = [each.terms.index for each in self.identity.levels]
+        has_none = self.identity.where([index is not None and not index.series for index in indices])
+        if not len(rows := np.flatnonzero(has_none & self.status.ok)):
+            return
+        curves, days = marks.take(self.curve[rows]), np.asarray(self.trade_date.take(rows).expand())
+        maturity = self.positions.coded("maturity").take(rows)
+        dates = maturity.by_row(
+            np.array([each if each[4:] in _INDEX_DATES else "NaT" for each in maturity.levels], "M8[D]")
+        )
+        pillars = curves.pillars(days, [*_INDEX_TENORS, *curves.tenors])
+        is_other = (curves.series(days) > 0) & ~np.isnat(dates) & (pillars != dates[:, None]).all(axis=1)
+        text = "the series on the run has no contract with that maturity; give the trade's series"
+        self.status.fail(rows[is_other], Reason(text, "missing", "series"))
 
     def _find_recoveries(self, marks: Marks) -> None:
         """Take the curve's recovery, or else the trade's, or else the standard one of what either table names."""

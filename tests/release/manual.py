@@ -245,7 +245,6 @@ quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160
 quote --trade-date 2014-06-24 --maturity 2019-09-20 --coupon-bp 100 --price 97.12541755 --side sell --json
 rates show --currency USD --trade-date 2014-06-24
 risk manual/desk.csv --curves manual/panel.csv --by sector
-risk manual/desk.csv --curves manual/panel.csv --members manual/index_members.csv
 pnl manual/desk.csv --curves manual/panel.csv --rates manual/panel_rates.csv --from 2026-05-06 --to 2026-05-07 --by name
 risk manual/desk.csv --curves manual/panel.csv --members manual/index_members.csv --scenarios manual/scenarios.csv --var --html risk.html --output risk.xlsx
 quote --trade-date 2024-06-24 --flat-rate 4% --maturity 2029-06-20 --coupon-bp 500 --spread-bp 250 --frequency S/A --day-count 30/360 --fixed-recovery 0
