@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from isda_cds._types import Array, Bools, Floats, Indices
+import numpy as np
+
+from isda_cds._kernel.columns import first_rows
+from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real
+from isda_cds.curves.credit_quotes import Shock
+from isda_cds.curves.hazards import Hazards
+from isda_cds.loaders.marks import NO_ROW, maturities
 
 if TYPE_CHECKING:
     from isda_cds.portfolio.curves import CurveGroup
 
-Ladder: TypeAlias = dict[str, Floats]  # by tenor, a figure for each trade
+Ladder: TypeAlias = dict[str, Floats]  # by tenor
 # The buckets of the spread ladder of a book that has no curves to give it tenors.
 USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 
@@ -22,41 +29,70 @@ NO_SOLUTION = (
     "a recovery falls below 0",
     "a recovery reaches 1",
 )
+_ROUNDING = 1e-12  # a shift that takes a recovery to 0 may leave it just below
+
+
+class Links(NamedTuple):
+    """The names that some trades depend on: one for most trades, and for a tranche its index and each member."""
+
+    trade: Indices  # a position among the trades
+    curve: Indices  # a row of the marks, or NO_ROW
+    member: Indices  # a row of the members, or NO_ROW for the trade's own name or index
+
+    @classmethod
+    def one_each(cls, curve: Indices) -> Links:
+        return cls(np.arange(len(curve)), curve, np.full(len(curve), NO_ROW))
 
 
 class MarketShock(NamedTuple):
-    """How the market moves under each of some trades. Spreads are multiplied first, and shifted after."""
+    """Some scenarios, each with some moves. Spreads are multiplied first and shifted after.
 
-    spread_factor: Floats
-    spread_shift_bp: Floats
-    recovery_shift: Floats
-    rate_shift_bp: float
+    The first two tables broadcast to (scenarios, moves, tenors), and the next three to (scenarios, moves).
+    The tenors are those of the marks, or USUAL_TENORS if there are none.
+    """
+
+    spread_factor: Real = 1.0
+    spread_shift_bp: Real = 0.0
+    recovery_shift: Real = 0.0
+    defaulted: Real = 0.0  # the share that defaults: 1 for a name, or the weight of some members of an index
+    final_price: Real = 0.0  # of that share, as a fraction
+    rate_shift_bp: float = 0.0
+
+    def of(self, move: Indices) -> MarketShock:
+        """Return the shock with whole tables, and with these moves as their second axis."""
+        by_tenor = [np.array(each, float, copy=None, ndmin=3) for each in self[:2]]
+        by_move = [np.array(each, float, copy=None, ndmin=2) for each in self[2:5]]
+        scenarios = max(map(len, by_tenor + by_move))
+        factor, shift_bp, recovery_shift, defaulted, final_price = (
+            np.broadcast_to(each[:, move] if each.shape[1] > 1 else each, (scenarios, len(move), *each.shape[2:]))
+            for each in by_tenor + by_move
+        )
+        return MarketShock(factor, shift_bp, recovery_shift, defaulted, final_price, self.rate_shift_bp)
 
 
 class Revaluation(NamedTuple):
-    """Some trades on a shocked market."""
+    """Some trades on shocked markets. Each table has a row for each scenario."""
 
-    change: Floats  # in principal; NaN where there is no solution
-    cause: Indices  # where it is NaN, a position in NO_SOLUTION
-    floored: Bools  # the trade's curve needed a negative hazard rate, and got 0
-
-
-class NetRevaluation(NamedTuple):
-    """The sum of some trades, after each quote of each of their curves has moved."""
-
-    change: float  # in the principal of those that have a solution
-    unsolved: Indices  # the rows of the others
-    floored: Bools  # by curve
+    change: Floats  # by trade, in principal or value; NaN where there is no solution
+    cause: Indices  # by trade: where the change is NaN, a position in NO_SOLUTION
+    floored: Bools  # by link: its curve needed a negative hazard rate, and got 0
 
 
+Revaluer: TypeAlias = Callable[[MarketShock], Revaluation]
+
+
+@dataclass(frozen=True, eq=False)
 class PricedTrades(ABC):
     """Trades of one product that were priced in one call.
 
     Attributes:
         rows: their positions in the book. One that failed in the call stays among them, with NaN figures.
+        curves: the credit curves that they are on, or None for trades on their own quotes.
     """
 
     rows: Indices
+    links: Links
+    curves: CurveGroup | None
 
     @abstractmethod
     def figures(self, names: Collection[str]) -> Mapping[str, Array]:
@@ -64,25 +100,92 @@ class PricedTrades(ABC):
 
     @abstractmethod
     def spread_ladder(self) -> Ladder:
-        """Return the spread DV01 by tenor."""
+        """Return the spread DV01 of each link, by tenor."""
 
     @abstractmethod
     def rate_ladder(self) -> Ladder:
-        """Return the IR DV01 by tenor."""
+        """Return the IR DV01 of each trade, by tenor."""
 
     @abstractmethod
-    def revalue(self, trades: Indices, shock: MarketShock) -> Revaluation:
-        """Price some of the trades in full on a shocked market. `trades` are positions in `rows`."""
-
-
-class MarkedTrades(PricedTrades):
-    """Trades that were priced on the credit curves of one day and currency."""
-
-    curves: CurveGroup
+    def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:
+        """Return for each of some links the gain if a share of its name defaults, by default at its own recovery."""
 
     @abstractmethod
-    def netted(self, trades: Indices) -> Callable[[Floats], NetRevaluation]:
-        """Return a function that revalues some trades together, quickly enough to be called for each past day.
+    def revaluer(self, move: Indices) -> Revaluer:
+        """Return a function that prices the trades in full on shocked markets, where each link takes its `move`."""
 
-        Its argument multiplies the spreads, and has the shape of `curves.marks.quotes`.
-        """
+
+class MovedMarket(NamedTuple):
+    """Curves after a shock. Each table is (scenarios, cases)."""
+
+    hazards: Hazards  # a flat list of curves
+    name: Ints  # the position in `hazards`
+    recovery: Floats
+    cause: Indices  # a position in NO_SOLUTION, for a curve that has none
+    floored: Bools
+    shock: MarketShock  # by case
+
+
+class CurveMoves:
+    """Solves shocked curves. Links that have the same curve and the same move are one case, which is solved once.
+
+    Attributes:
+        case: of each link.
+    """
+
+    def __init__(self, curves: CurveGroup, curve: Ints, move: Indices, threads: int) -> None:
+        """`curve` is each link's position in `curves.credit`."""
+        self.case, first = first_rows(move * len(curves.marks) + curve)
+        self._curve, self._move, self._threads = curve[first].astype(np.intp), move[first], threads
+        self._quotes, self._tenors = curves.credit._quotes_on(curves.rates), pillar_tenors(curves)
+
+    def __call__(self, shock: MarketShock) -> MovedMarket:
+        shock = shock.of(self._move)
+        shape = np.shape(shock.recovery_shift)
+        factor, shift_bp = (
+            (each[..., self._tenors] if each.shape[-1] > 1 else each).reshape(shape[0] * shape[1], -1)
+            for each in map(np.asarray, shock[:2])
+        )
+        quotes = self._quotes.pick(np.tile(self._curve, shape[0]))
+        move = Shock(shift_bp, factor, shock.rate_shift_bp, np.ravel(shock.recovery_shift), is_scenario=True)
+        hazards, floored = quotes.moved_curves(move, self._threads)
+        recovery = np.asarray(move.recoveries(quotes.recovery))
+        cause = causes(np.any(move.spreads(quotes.spread_bp) < 0, axis=1), recovery)
+        hazards.rates[recovery < -_ROUNDING] = np.nan
+        tables = np.arange(len(recovery), dtype=np.int32), recovery, cause, floored
+        name, recovery, cause, floored = (each.reshape(shape) for each in tables)
+        return MovedMarket(hazards, name, recovery, cause, floored, shock)
+
+
+def causes(has_negative_spread: Bools, recovery: Floats) -> Indices:
+    """Return the position in NO_SOLUTION of what is wrong with a shocked market."""
+    return np.select([has_negative_spread, recovery < -_ROUNDING, recovery >= 1], [1, 2, 3])
+
+
+def pillar_tenors(curves: CurveGroup) -> Indices:
+    """Return for each pillar of the curves the position of a tenor that is quoted and ends there."""
+    ends = maturities(curves.marks.tenors, curves.rates.trade_date)
+    is_quoted = ~np.isnan(curves.marks.quotes).all(axis=0)
+    return np.asarray(np.argmax((ends == curves.credit.dates[:, None]) & is_quoted, axis=1))
+
+
+def by_pillar(curves: CurveGroup, buckets: Floats) -> Ladder:
+    """Name a last axis, which has the pillars of some curves, by their tenors."""
+    return {curves.marks.tenors[tenor]: buckets[..., at] for at, tenor in enumerate(pillar_tenors(curves))}
+
+
+def tenor_shares(tenors: Sequence[str], day: object, maturity: Dates) -> Floats:
+    """Return (trades, tenors): a flat curve's one quote is shared between the tenors on either side of its maturity."""
+    ends = maturities(tenors, day)
+    live = np.flatnonzero(~np.isnat(ends))
+    live = live[np.argsort(ends[live], kind="stable")]
+    shares = np.zeros((len(maturity), len(tenors)))
+    for at, weights in zip(live, np.eye(len(live)), strict=True):
+        shares[:, at] = np.interp(maturity.astype(np.float64), ends[live].astype(np.float64), weights)
+    return shares
+
+
+def at_maturity(table: Real, shares: Callable[[], Floats]) -> Floats:
+    """Return what a shock's (scenarios, trades, tenors) come to for trades on flat curves."""
+    table = np.asarray(table)
+    return table[..., 0] if table.shape[-1] == 1 else np.asarray(np.sum(table * shares(), axis=-1))
