@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Array, Bools, Floats, Indices, Many
+from isda_cds._types import Array, Floats, Indices, Many, Real
 from isda_cds.conventions.fields import BOOK_QUOTES
-from isda_cds.curves.credit_quotes import CreditQuotes, Shock
-from isda_cds.curves.hazards import points_upfront
-from isda_cds.loaders.marks import maturities
+from isda_cds.curves.credit_quotes import Shock
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
+from isda_cds.portfolio.curves import CurveGroup, Pricing
 from isda_cds.portfolio.market import Holdings
 from isda_cds.portfolio.pricer import (
     USUAL_TENORS,
+    CurveMoves,
     Ladder,
-    MarkedTrades,
+    Links,
     MarketShock,
-    NetRevaluation,
     PricedTrades,
     Revaluation,
+    Revaluer,
+    by_pillar,
+    causes,
+    flat_shock,
+    tenor_shares,
 )
-from isda_cds.pricing.buckets import by_name, by_rate_tenor, most_nodes
+from isda_cds.pricing.buckets import by_rate_tenor, most_nodes
 from isda_cds.pricing.quote import Quote, quote
 from isda_cds.pricing.risk import RISKS
 
@@ -36,24 +38,23 @@ if TYPE_CHECKING:
     from isda_cds.pricing.figures import Figures
     from isda_cds.pricing.valuation import Valuation
 
-_ROUNDING = 1e-12  # a shift that takes a recovery to 0 may leave it just below
+
+def price_cds(holdings: Holdings, rows: Indices) -> Iterator[PricedTrades]:
+    """Price some trades in as few calls as possible."""
+    return _on_quotes(holdings, rows) if holdings.market.marks is None else _on_curves(holdings, rows)
 
 
-def price_cds(holdings: Holdings) -> Iterator[PricedTrades]:
-    """Price the trades that have not failed, in as few calls as possible."""
-    return _on_quotes(holdings) if holdings.market.marks is None else _on_curves(holdings)
-
-
-def _on_quotes(holdings: Holdings) -> Iterator[QuotedCds]:
+def _on_quotes(holdings: Holdings, swaps: Indices) -> Iterator[QuotedCds]:
     """Make one call for each kind of quote, whatever the days and currencies."""
     positions, pricing = holdings.positions, holdings.market.pricing
     quoted_as = positions.coded("quoted_as")
     for kind in (kind for kind in BOOK_QUOTES if kind in quoted_as.levels):
-        if len(rows := np.flatnonzero(quoted_as.equals(kind) & holdings.status.ok)):
+        is_kind = quoted_as.equals(kind)
+        if len(rows := swaps if is_kind.all() else swaps[is_kind[swaps]]):
             trades = positions if len(rows) == len(positions) else positions.take(rows)
             result = _quote(trades, kind, pricing)
-            _record_failures(holdings.status, rows, result)
-            yield QuotedCds(rows, result)
+            holdings.status.record(rows, result._faults)
+            yield QuotedCds(rows, Links.on_own_quotes(len(rows)), None, result)
 
 
 def _quote(trades: Positions, kind: str, pricing: Pricing) -> Quote[Many]:
@@ -62,57 +63,56 @@ def _quote(trades: Positions, kind: str, pricing: Pricing) -> Quote[Many]:
     return quote(trades.contract(), pricing.rates, errors="nan", threads=pricing.threads, **given)
 
 
-def _on_curves(holdings: Holdings) -> Iterator[MarkedCds]:
+def _on_curves(holdings: Holdings, rows: Indices) -> Iterator[MarkedCds]:
     from isda_cds.pricing.valuation import value  # a book on its own quotes does without
 
-    market, status = holdings.market, holdings.status
-    assert market.marks is not None
-    panel = build_curves(
-        market.marks,
-        holdings.curve,
-        market.pricing,
-        status,
-        trade_date=np.asarray(holdings.trade_date.expand()),
-        currency=holdings.currency,
-        recovery=holdings.recovery,
-    )
-    for curves in panel.each_currency():
+    for curves in holdings.build_curves(rows).each_currency():
         contracts, credit = holdings.positions.take(curves.rows).contract(), curves.credit._pick(curves.curve)
         result = value(
-            contracts, cast(Any, credit._rates), credit, errors="nan", threads=market.pricing.threads
+            contracts, cast(Any, credit._rates), credit, errors="nan", threads=holdings.market.pricing.threads
         )
-        _record_failures(status, curves.rows, result)
-        yield MarkedCds(curves.rows, result, curves, market.pricing.threads)
-
-
-def _record_failures(status: RowStatus, rows: Indices, result: Figures[Many]) -> None:
-    status.record(rows, result._request.faults)
+        holdings.status.record(curves.rows, result._faults)
+        yield MarkedCds(curves.rows, Links.one_each(holdings.curve[curves.rows]), curves, result)
 
 
 @dataclass(frozen=True, eq=False)
 class _Cds(PricedTrades):
-    rows: Indices
     result: Figures[Many]
 
     def figures(self, names: Collection[str]) -> Mapping[str, Array]:
-        found = self.result.risk().to_dict() if set(RISKS).intersection(names) else {}
+        result = self.result
+        found = result.risk().to_dict() if set(RISKS).intersection(names) else {}
         if "net_notional" in names:
-            found["net_notional"] = self.result._out(self.result._size)
+            found["net_notional"] = result._out(result._size)
         return {
-            name: np.asarray(found[name] if name in found else getattr(self.result, name)) for name in names
+            name: np.asarray(found[name] if name in found else getattr(result, name))
+            for name in names
+            if name in found or hasattr(type(result), name)
         }
 
-    def _revaluation(
-        self, trades: Indices, shock: MarketShock, points: Floats, lowest_spread_bp: Floats, floored: Bools
-    ) -> Revaluation:
-        """`points` are the points upfront on the shocked market, and `lowest_spread_bp` is from before the shock."""
-        size = np.broadcast_to(self.result._size, self.rows.shape)[trades]
-        change = (points - self.result.points_upfront[trades]) * size / 100
-        recovery = self.result.recovery[trades] + shock.recovery_shift
-        change[recovery < -_ROUNDING] = np.nan
-        spread_bp = lowest_spread_bp * shock.spread_factor + shock.spread_shift_bp
-        cause = np.select([spread_bp < 0, recovery < -_ROUNDING, recovery >= 1], [1, 2, 3])
-        return Revaluation(change, cause, floored)
+    def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:
+        gain = self.result.default_exposure[links]
+        if recovery is not None:
+            gain = gain + (self.result.recovery[links] - recovery) * self._recovered_notional()[links]
+        return share * gain
+
+    def _recovered_notional(self) -> Floats:
+        """Return what a default pays less for a recovery higher by 1. It is 0 if that is fixed, or before the start."""
+        result = self.result
+        fixed, is_covered = (
+            result.contract._fixed_recovery,
+            result._request.trades.per_row(result._dates.covered),
+        )
+        return np.asarray(result._out(result._size * is_covered * (fixed is None or np.isnan(fixed))))
+
+    def _with_defaults(self, change: Floats, shock: MarketShock, move: Indices) -> Floats:
+        """Settle the share of each trade that defaults. The rest keeps its change."""
+        if not np.any(shock.defaulted):
+            return change
+        shock = shock.of(move)
+        settled = self.jump_to_default(self.links.trade, shock.defaulted, shock.final_price)
+        survives = 1 - np.asarray(shock.defaulted)
+        return np.where(survives < 1, settled, 0) + np.where(survives > 0, survives * change, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,13 +120,10 @@ class QuotedCds(_Cds):
     """Each trade is on the flat hazard rate of its own quote."""
 
     def spread_ladder(self) -> Ladder:
-        """A trade's whole DV01 lies at its maturity, so it is shared between the tenors on either side."""
-        ends = maturities(USUAL_TENORS, self.result.trade_date).view(np.int64).T
-        days, dv01 = self.result.maturity.view(np.int64), self.result.risk().spread_dv01
-        # The share of the DV01 that lies beyond each tenor. A trade that has failed has none.
-        beyond = np.clip((days - ends[:-1]) / np.maximum(np.diff(ends, axis=0), 1), 0, 1)
-        shares = -np.diff(beyond, axis=0, prepend=1, append=0)
-        return dict(zip(USUAL_TENORS, np.where(self.result._failed, 0, dv01 * shares + 0.0), strict=True))
+        ladder = np.where(
+            self.result._failed, 0, self.result.risk().spread_dv01 * self._tenor_shares().T + 0.0
+        )
+        return dict(zip(USUAL_TENORS, ladder, strict=True))
 
     def rate_ladder(self) -> Ladder:
         priced, trades = self.result, self.result._request.trades
@@ -143,91 +140,54 @@ class QuotedCds(_Cds):
             rates, np.where(np.asarray(priced._failed)[..., None], 0, np.stack(buckets, axis=-1))
         )
 
-    def revalue(self, trades: Indices, shock: MarketShock) -> Revaluation:
-        factor, shift_bp, recovery_shift = np.ones(len(self.rows)), *np.zeros((2, len(self.rows)))
-        factor[trades], shift_bp[trades], recovery_shift[trades] = shock[:3]
-        points = self.result._points_under(Shock(shift_bp, factor, shock.rate_shift_bp, recovery_shift))
-        spread_bp, floored = self.result.spread_bp[trades], np.zeros(len(trades), bool)
-        return self._revaluation(trades, shock, np.asarray(points)[trades], spread_bp, floored)
+    def revaluer(self, move: Indices) -> Revaluer:
+        result, shares = self.result, cache(self._tenor_shares)
+
+        def revalue(shock: MarketShock) -> Revaluation:
+            moved = flat_shock(shock.of(move), shares)
+            change = (result._points_under(moved) - result.points_upfront) * result._size / 100
+            cause = causes(np.less(moved.spreads(result.spread_bp), 0), result.recovery + moved.recovery)
+            change = self._with_defaults(np.where(cause > 0, np.nan, change), shock, move)
+            return Revaluation(change, cause, np.zeros(change.shape, bool))
+
+        return revalue
+
+    def _tenor_shares(self) -> Floats:
+        return tenor_shares(USUAL_TENORS, self.result.trade_date, self.result.maturity)
 
 
 @dataclass(frozen=True, eq=False)
-class MarkedCds(_Cds, MarkedTrades):
+class MarkedCds(_Cds):
     """Each trade is on its name's curve."""
 
-    result: Valuation[Many]
     curves: CurveGroup
-    threads: int
+    result: Valuation[Many]
 
     def spread_ladder(self) -> Ladder:
-        tenors = self.curves.pillar_tenors()[self.curves.curve]
-        return by_name(self.curves.marks.tenors, tenors, self.result.risk().spread_dv01_buckets)
+        return by_pillar(self.curves, self.result.risk().spread_dv01_buckets)
 
     def rate_ladder(self) -> Ladder:
         return by_rate_tenor(self.result._rates, self.result.risk().ir_dv01_buckets)
 
-    def revalue(self, trades: Indices, shock: MarketShock) -> Revaluation:
-        """Trades on one curve may be shocked differently, so each pair of a curve and a shock is solved."""
-        curve, quotes = self.curves.curve[trades], self._quotes()
-        cases = np.column_stack([curve, *shock[:3]])
-        name, first = first_rows(cases.view(f"V{cases.shape[1] * cases.itemsize}")[:, 0])
-        factor, shift_bp, recovery_shift = (each[first] for each in shock[:3])
-        move = Shock(
-            shift_bp[:, None], factor[:, None], shock.rate_shift_bp, recovery_shift, is_scenario=True
-        )
-        hazards, floored = quotes.pick(curve[first].astype(np.intp)).moved_curves(move, self.threads)
-
-        resolved = self.result._request.trades.shifted(shock.rate_shift_bp)
-        group, maturity = (
-            np.broadcast_to(each, self.rows.shape)[trades] for each in (resolved.group, resolved.maturity)
-        )
-        recovery = self.result.recovery.copy()
-        recovery[trades] += shock.recovery_shift
-        points = points_upfront(
-            hazards.legs(resolved.groups, group, name, self.threads),
-            np.asarray(resolved.contract._paid_recovery(recovery))[trades],
-            self.result.coupon_bp[trades],
-        )
-        np.copyto(points, np.nan, where=hazards.beyond_survival("maturity", maturity, name).rows)
-        lowest_spread_bp = np.fmin.reduce(quotes.spread_bp, axis=1)[curve]
-        return self._revaluation(trades, shock, points, lowest_spread_bp, floored[name])
-
-    def netted(self, trades: Indices) -> Callable[[Floats], NetRevaluation]:
-        """A trade's value is linear in its two legs, so trades with the same curve and dates are valued as one."""
+    def revaluer(self, move: Indices) -> Revaluer:
+        """A trade's value is linear in its two legs, which trades with the same curve, move and dates share."""
         from isda_cds.pricing.pairs import Pairs
 
-        priced, quotes, tenors = self.result, self._quotes(), self.curves.pillar_tenors()
-        groups = priced._request.trades.groups
-        group, size, recovery, coupon_bp = (
-            np.broadcast_to(each, self.rows.shape)[trades]
-            for each in (priced._request.trades.group, priced._size, priced._paid_recovery, priced._coupon_bp)
-        )
-        pairs = Pairs.among(self.curves.curve[trades], group, groups)
-        losses = np.bincount(pairs.of_row, size * (1 - recovery))
-        coupons = np.bincount(pairs.of_row, size * coupon_bp * 1e-4)
+        result, trades, threads = self.result, self.result._request.trades, self.result._request.threads
+        moves = CurveMoves(self.curves, self.curves.curve, move, threads)
+        pairs = Pairs.among(moves.case, trades.group, trades.groups)
+        size = result._out(result._size)
+        losses, coupons = size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4
 
-        def principals(factors: Floats) -> tuple[Floats, Bools]:
-            shock = Shock(spread_factor=np.take_along_axis(factors, tenors, axis=1), is_scenario=True)
-            hazards, floored = quotes.moved_curves(shock, self.threads)
-            legs = hazards.legs(groups, pairs.group, pairs.name, self.threads)
-            amounts = legs.protection * losses - legs.annuity * coupons
-            np.copyto(
-                amounts, np.nan, where=hazards.beyond_survival("maturity", pairs.maturity, pairs.name).rows
-            )
-            return amounts, floored
-
-        today = principals(np.ones(self.curves.marks.quotes.shape))[0]
-
-        def revalue(factors: Floats) -> NetRevaluation:
-            amounts, floored = principals(factors)
-            changes = amounts - today
-            if not np.isnan(total := changes.sum()):
-                return NetRevaluation(total, trades[:0], floored)
-            return NetRevaluation(
-                np.nansum(changes), self.rows[trades[np.isnan(changes)[pairs.of_row]]], floored
-            )
+        def revalue(shock: MarketShock) -> Revaluation:
+            market, groups = moves(shock), trades.shifted(shock.rate_shift_bp).groups
+            name = market.name[:, pairs.name]
+            protection, annuity = market.hazards.legs(groups, pairs.group, name, threads)
+            np.copyto(annuity, np.nan, where=market.hazards.beyond_survival("", pairs.maturity, name).rows)
+            loss = losses
+            if np.any(shock.recovery_shift):
+                loss = size * (1 - result.contract._paid_recovery(market.recovery[:, moves.case]))
+            change = protection.take(pairs.of_row, 1) * loss - annuity.take(pairs.of_row, 1) * coupons
+            return moves.revaluation(market, self._with_defaults(change - result.principal, shock, move))
 
         return revalue
-
-    def _quotes(self) -> CreditQuotes:
-        return self.curves.credit._quotes_on(self.curves.rates)

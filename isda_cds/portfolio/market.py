@@ -25,7 +25,7 @@ from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unk
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
-from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
 from isda_cds.report.progress import Progress, silent
 from isda_cds.report.words import reasons_listed, shortened
 from isda_cds.tables.results import TableSource
@@ -84,6 +84,7 @@ class Holdings:
         self.trade_date = positions.coded("trade_date")
         if market.day is not None:
             self.trade_date = Coded.constant(len(positions), market.day, "M8[D]")
+        self.product: Coded[str] = Coded.constant(len(positions), "cds")
         self.currency: Coded[str] = positions.coded("currency")
         self.curve: Indices = np.full(len(positions), NO_ROW, np.intp)
         self.recovery = positions.numbers("recovery")
@@ -100,6 +101,22 @@ class Holdings:
         columns = {field: self.positions.coded(field) for field in IDENTITY_FIELDS if field != "series"}
         columns["series"] = Coded(*encode(np.nan_to_num(self.positions.numbers("series"))))
         return identities(columns, len(self))
+
+    def build_curves(self, rows: Indices) -> CurveGroup:
+        """Build the curves of some trades. One whose curve fails, fails too. The result's `rows` are the book's."""
+        assert self.market.marks is not None
+        status = RowStatus(len(rows))
+        curves = build_curves(
+            self.market.marks,
+            self.curve[rows],
+            self.market.pricing,
+            status,
+            trade_date=np.asarray(self.trade_date.expand())[rows],
+            currency=self.currency.take(rows),
+            recovery=self.recovery[rows],
+        )
+        self.status.fail_each(rows, status.column())
+        return curves._replace(rows=rows[curves.rows])
 
     def _find_curves(self, marks: Marks) -> None:
         matched, day = RowStatus(len(self)), self.market.day

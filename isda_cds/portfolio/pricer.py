@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real
 from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import Hazards
 from isda_cds.loaders.marks import NO_ROW, maturities
+from isda_cds.pricing.buckets import by_name
 
 if TYPE_CHECKING:
     from isda_cds.portfolio.curves import CurveGroup
@@ -41,7 +43,11 @@ class Links(NamedTuple):
 
     @classmethod
     def one_each(cls, curve: Indices) -> Links:
-        return cls(np.arange(len(curve)), curve, np.full(len(curve), NO_ROW))
+        return cls(np.arange(len(curve)), curve, np.broadcast_to(np.intp(NO_ROW), len(curve)))
+
+    @classmethod
+    def on_own_quotes(cls, trades: int) -> Links:
+        return cls.one_each(np.broadcast_to(np.intp(NO_ROW), trades))
 
 
 class MarketShock(NamedTuple):
@@ -60,14 +66,20 @@ class MarketShock(NamedTuple):
 
     def of(self, move: Indices) -> MarketShock:
         """Return the shock with whole tables, and with these moves as their second axis."""
-        by_tenor = [np.array(each, float, copy=None, ndmin=3) for each in self[:2]]
-        by_move = [np.array(each, float, copy=None, ndmin=2) for each in self[2:5]]
+        by_tenor = [_with_axes(each, 3) for each in self[:2]]
+        by_move = [_with_axes(each, 2) for each in self[2:5]]
         scenarios = max(map(len, by_tenor + by_move))
         factor, shift_bp, recovery_shift, defaulted, final_price = (
-            np.broadcast_to(each[:, move] if each.shape[1] > 1 else each, (scenarios, len(move), *each.shape[2:]))
+            np.broadcast_to(
+                each[:, move] if each.shape[1] > 1 else each, (scenarios, len(move), *each.shape[2:])
+            )
             for each in by_tenor + by_move
         )
         return MarketShock(factor, shift_bp, recovery_shift, defaulted, final_price, self.rate_shift_bp)
+
+
+def _with_axes(table: Real, axes: int) -> Floats:
+    return np.reshape(table, (1,) * (axes - np.ndim(table)) + np.shape(table))
 
 
 class Revaluation(NamedTuple):
@@ -137,24 +149,38 @@ class CurveMoves:
         """`curve` is each link's position in `curves.credit`."""
         self.case, first = first_rows(move * len(curves.marks) + curve)
         self._curve, self._move, self._threads = curve[first].astype(np.intp), move[first], threads
-        self._quotes, self._tenors = curves.credit._quotes_on(curves.rates), pillar_tenors(curves)
+        self._quotes = curves.credit._quotes_on(curves.rates)
+        self._tenors = np.arange(len(first))[:, None], curves.pillar_tenors()[self._curve]
 
     def __call__(self, shock: MarketShock) -> MovedMarket:
         shock = shock.of(self._move)
         shape = np.shape(shock.recovery_shift)
         factor, shift_bp = (
-            (each[..., self._tenors] if each.shape[-1] > 1 else each).reshape(shape[0] * shape[1], -1)
+            (each[:, self._tenors[0], self._tenors[1]] if each.shape[-1] > 1 else each).reshape(
+                shape[0] * shape[1], -1
+            )
             for each in map(np.asarray, shock[:2])
         )
         quotes = self._quotes.pick(np.tile(self._curve, shape[0]))
         move = Shock(shift_bp, factor, shock.rate_shift_bp, np.ravel(shock.recovery_shift), is_scenario=True)
         hazards, floored = quotes.moved_curves(move, self._threads)
         recovery = np.asarray(move.recoveries(quotes.recovery))
-        cause = causes(np.any(move.spreads(quotes.spread_bp) < 0, axis=1), recovery)
+        is_negative = np.zeros(len(recovery), bool)
+        if np.any(shift_bp < 0):
+            is_negative = np.any(move.spreads(quotes.spread_bp) < 0, axis=1)
+        cause = causes(is_negative, recovery)
         hazards.rates[recovery < -_ROUNDING] = np.nan
         tables = np.arange(len(recovery), dtype=np.int32), recovery, cause, floored
         name, recovery, cause, floored = (each.reshape(shape) for each in tables)
         return MovedMarket(hazards, name, recovery, cause, floored, shock)
+
+    def revaluation(self, market: MovedMarket, change: Floats) -> Revaluation:
+        """Complete the changes of trades that have one link each."""
+        cause, floored = (
+            each.take(self.case, 1) if each.any() else np.broadcast_to(each[:, :1], change.shape)
+            for each in (market.cause, market.floored)
+        )
+        return Revaluation(change, cause, floored)
 
 
 def causes(has_negative_spread: Bools, recovery: Floats) -> Indices:
@@ -162,30 +188,31 @@ def causes(has_negative_spread: Bools, recovery: Floats) -> Indices:
     return np.select([has_negative_spread, recovery < -_ROUNDING, recovery >= 1], [1, 2, 3])
 
 
-def pillar_tenors(curves: CurveGroup) -> Indices:
-    """Return for each pillar of the curves the position of a tenor that is quoted and ends there."""
-    ends = maturities(curves.marks.tenors, curves.rates.trade_date)
-    is_quoted = ~np.isnan(curves.marks.quotes).all(axis=0)
-    return np.asarray(np.argmax((ends == curves.credit.dates[:, None]) & is_quoted, axis=1))
-
-
 def by_pillar(curves: CurveGroup, buckets: Floats) -> Ladder:
-    """Name a last axis, which has the pillars of some curves, by their tenors."""
-    return {curves.marks.tenors[tenor]: buckets[..., at] for at, tenor in enumerate(pillar_tenors(curves))}
+    """Name the buckets of `curves.rows`, whose last axis has their curves' pillars, by the tenors of the marks."""
+    return by_name(curves.marks.tenors, curves.pillar_tenors()[curves.curve], buckets)
 
 
-def tenor_shares(tenors: Sequence[str], day: object, maturity: Dates) -> Floats:
-    """Return (trades, tenors): a flat curve's one quote is shared between the tenors on either side of its maturity."""
-    ends = maturities(tenors, day)
-    live = np.flatnonzero(~np.isnat(ends))
-    live = live[np.argsort(ends[live], kind="stable")]
-    shares = np.zeros((len(maturity), len(tenors)))
-    for at, weights in zip(live, np.eye(len(live)), strict=True):
-        shares[:, at] = np.interp(maturity.astype(np.float64), ends[live].astype(np.float64), weights)
+def tenor_shares(tenors: Sequence[str], days: date | Dates, maturity: Dates) -> Floats:
+    """Return (trades, tenors): a flat curve's one quote is shared between the tenors on either side of its maturity.
+
+    With one day for all the trades, the tenors may be in any order, and some may have passed.
+    """
+    dates, shares = maturities(tenors, days), np.zeros((len(maturity), len(tenors)))
+    order = np.arange(len(tenors)) if dates.ndim > 1 else np.argsort(dates)[: np.sum(~np.isnat(dates))]
+    ends = dates[..., order].view(np.int64)
+    steps = np.maximum(np.diff(ends), 1)
+    beyond = np.clip(
+        (maturity.view(np.int64)[:, None] - ends[..., :-1]) / steps, 0, 1
+    )  # the share after each
+    shares[:, order] = -np.diff(beyond, prepend=1, append=0)
     return shares
 
 
-def at_maturity(table: Real, shares: Callable[[], Floats]) -> Floats:
-    """Return what a shock's (scenarios, trades, tenors) come to for trades on flat curves."""
-    table = np.asarray(table)
-    return table[..., 0] if table.shape[-1] == 1 else np.asarray(np.sum(table * shares(), axis=-1))
+def flat_shock(shock: MarketShock, shares: Callable[[], Floats]) -> Shock:
+    """Return what a shock, by trade, does to flat curves. `shares` gives their `tenor_shares`, if needed."""
+    factor, shift_bp = (
+        table[..., 0] if table.shape[-1] == 1 else np.sum(table * shares(), axis=-1)
+        for table in map(np.asarray, shock[:2])
+    )
+    return Shock(shift_bp, factor, shock.rate_shift_bp, shock.recovery_shift)

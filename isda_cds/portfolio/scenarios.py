@@ -258,13 +258,17 @@ def _revalue(book: ValuedBook, shocks: Mapping[str, Floats]) -> Revaluation:
     change, cause, floored = np.zeros(len(book)), np.zeros(len(book), np.intp), np.zeros(len(book), bool)
     for part in book.parts:
         moved, rate_shifts = is_moved[part.rows], shocks["rate_shift_bp"][part.rows]
+        moves = np.column_stack([shocks[name][part.rows] for name in MarketShock._fields[:3]])
+        move, first = first_rows(moves.view("V24")[:, 0])
+        factor, shift_bp, recovery_shift = moves[first].T
         for rate_shift_bp in np.unique(rate_shifts[moved]).tolist():
             trades = np.flatnonzero(moved & (rate_shifts == rate_shift_bp))
             rows = part.rows[trades]
-            factor, shift_bp, recovery_shift = (shocks[name][rows] for name in MarketShock._fields[:3])
             try:
-                shock = MarketShock(factor, shift_bp, recovery_shift, rate_shift_bp)
-                change[rows], cause[rows], floored[rows] = part.revalue(trades, shock)
+                shock = MarketShock(factor[:, None], shift_bp[:, None], recovery_shift, 0, 0, rate_shift_bp)
+                found = part.revaluer(move[part.links.trade].astype(np.intp))(shock)
+                change[rows], cause[rows] = found.change[0, trades], found.cause[0, trades]
+                floored[rows] = np.bincount(part.links.trade, found.floored[0])[trades] > 0
             except InputError:  # no discount factors fit the shifted rates
                 change[rows] = np.nan
     return Revaluation(change, cause, floored)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
+from importlib import import_module
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -15,17 +16,16 @@ from numpy.typing import NDArray
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Floats, Indices
+from isda_cds._types import Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.entities import Entities
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.text import quoted
-from isda_cds.portfolio.cds import price_cds
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Holdings, Market, failures_listed, open_positions, read_market
-from isda_cds.portfolio.pricer import MarkedTrades, PricedTrades
+from isda_cds.portfolio.pricer import PricedTrades
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.report.words import clipped, counted
 from isda_cds.tables.columns import Column, concatenate
@@ -35,6 +35,10 @@ if TYPE_CHECKING:
     from datetime import date
 
 DATES = ("maturity", "accrual_start", "settlement_date", "rates_date", "trade_date")
+# Each product's pricer, which is imported when a book has that product: a module here, and its function.
+PRICERS = {
+    "cds": ("cds", "price_cds"),
+}
 _MOST_NAMED = 10
 _A_YEAR = np.timedelta64(366, "D")
 
@@ -45,7 +49,13 @@ class PricedPositions(Holdings):
     def __init__(self, positions: Positions, market: Market) -> None:
         super().__init__(positions, market)
         self.fx_rate = self._exchange_rates()
-        self.parts: list[PricedTrades] = list(price_cds(self))
+        self.parts: list[PricedTrades] = []
+        self._has: dict[str, list[PricedTrades]] = {}
+        for product, (module, function) in PRICERS.items():
+            if product in self.product.levels:
+                rows = np.flatnonzero(self.product.equals(product) & self.status.ok)
+                pricer = getattr(import_module(f"isda_cds.portfolio.{module}"), function)
+                self.parts += pricer(self, rows) if len(rows) else ()
 
     def _exchange_rates(self) -> Floats:
         """Return what a unit of each trade's currency is worth in the base currency, or 1. Without a rate it fails."""
@@ -74,21 +84,39 @@ class PricedPositions(Holdings):
 
     def figures(self, names: Collection[str], progress: Progress = silent) -> dict[str, NDArray[Any]]:
         """Return the named figures of every trade, NaN or NaT where it has none. They may be read-only."""
-        if [len(part.rows) for part in self.parts] == [len(self)]:
-            return dict(self.parts[0].figures(names))
-        columns = {name: np.full(len(self), None, "M8[D]" if name in DATES else "f8") for name in names}
+        columns: dict[str, NDArray[Any]] = {}
+        having: dict[str, list[PricedTrades]] = {name: [] for name in names}
+
+        def empty(name: str) -> NDArray[Any]:
+            return np.full(len(self), None, "M8[D]" if name in DATES else "f8")
+
         for done, part in enumerate(self.parts):
             progress(done / len(self.parts))
             for name, values in part.figures(names).items():
+                having[name].append(part)
+                if len(part.rows) == len(self):
+                    columns[name] = values
+                    continue
+                if name not in columns:
+                    columns[name] = empty(name)
                 columns[name][part.rows] = values
-        return columns
+        self._has |= having
+        return {name: columns[name] if name in columns else empty(name) for name in names}
+
+    def has(self, name: str) -> Bools:
+        """Return the trades whose product has a figure that `figures` has given. Every product has any other."""
+        parts = self._has.get(name, self.parts)
+        rows = np.full(len(self), len(parts) == len(self.parts))
+        for part in () if len(parts) == len(self.parts) else parts:
+            rows[part.rows] = True
+        return rows
 
     def with_missing_risks(self, risks: Mapping[str, Floats]) -> RowStatus:
         """Return a copy of the status that also names a priced trade's first risk that has no solution."""
         status = self.status.take(slice(None))
         for name, values in risks.items():
             text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
-            status.fail(np.isnan(values), Reason(text, "no_solution", name))
+            status.fail(np.isnan(values) & self.has(name), Reason(text, "no_solution", name))
         return status
 
     def row(self, trade: int | np.intp) -> str:
@@ -143,10 +171,6 @@ class ValuedBook(PricedPositions):
     def rates_used(self) -> list[RateCurve]:
         pricing = self.market.pricing
         return [pricing.rates.curve(*each, pricing.max_age_days) for each in self.days_and_currencies()]
-
-    @property
-    def marked_parts(self) -> Sequence[MarkedTrades]:
-        return [part for part in self.parts if isinstance(part, MarkedTrades)]
 
     def column(self, position: int) -> Column:
         """Return one of the book's own columns."""
@@ -216,7 +240,9 @@ class ValuedBook(PricedPositions):
 
     def _warn_of_extrapolation(self) -> None:
         is_beyond = np.zeros(len(self), bool)
-        for part in self.marked_parts:
+        for part in self.parts:
+            if part.curves is None or len(part.links.trade) > len(part.rows):
+                continue
             last_quoted = part.curves.marks.last_quoted(part.curves.credit.trade_date)[part.curves.curve]
             is_beyond[part.rows] = np.greater(part.figures(["maturity"])["maturity"], last_quoted + _A_YEAR)
         if len(rows := np.flatnonzero(is_beyond)):

@@ -31,7 +31,7 @@ from isda_cds.loaders.options import (
 )
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import CurveGroup, Pricing, as_spreads, rates_by_row
-from isda_cds.portfolio.pricer import MarkedTrades
+from isda_cds.portfolio.pricer import MarketShock, PricedTrades
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell
 from isda_cds.report.frames import Tabular
@@ -123,9 +123,9 @@ def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> l
             code="missing",
             field="curves",
         )
-    by_currency: dict[str, list[MarkedTrades]] = {rates.currency: [] for rates in book.rates_used}
-    for part in book.marked_parts:
-        if book.status.ok[part.rows].any():
+    by_currency: dict[str, list[PricedTrades]] = {rates.currency: [] for rates in book.rates_used}
+    for part in book.parts:
+        if part.curves is not None and book.status.ok[part.rows].any():
             by_currency[part.curves.currency].append(part)
     shares = stages(progress, *(sum(len(part.rows) for part in parts) for parts in by_currency.values()))
     return [
@@ -135,8 +135,9 @@ def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> l
 
 
 def _value_at_risk(
-    book: ValuedBook, marks: Marks, parts: Sequence[MarkedTrades], confidence: float, progress: Progress
+    book: ValuedBook, marks: Marks, parts: Sequence[PricedTrades], confidence: float, progress: Progress
 ) -> ValueAtRisk:
+    assert parts[0].curves is not None
     currency, today = parts[0].curves.currency, to_date(int(np.min(parts[0].curves.credit._day)))
     days = marks.history.days(currency)
     days = days[days <= np.datetime64(today)]
@@ -198,9 +199,10 @@ class _Replay:
         }
         self._trades = {doubt: np.zeros(len(book), bool) for doubt in self.counts}
 
-    def add(self, part: MarkedTrades, progress: Progress) -> None:
+    def add(self, part: PricedTrades, progress: Progress) -> None:
         curves, trades = part.curves, np.flatnonzero(self._book.status.ok[part.rows])
-        revalue = part.netted(trades)
+        assert curves is not None
+        revalue = part.revaluer(curves.curve.astype(np.intp))
         is_held = np.bincount(curves.curve[trades], minlength=len(curves.marks)) > 0
         is_needed = ~np.isnan(curves.marks.quotes) & is_held[:, None]
         is_needed &= ~np.isnat(curves.marks.pillars(curves.credit.trade_date))
@@ -219,8 +221,11 @@ class _Replay:
                 ratios = later / earlier
             is_gap = ~(np.isfinite(ratios) & (ratios > 0))
             ratios[is_gap] = 1
-            change, unsolved, floored = revalue(ratios)
-            self.changes[scenario] += change
+            found = revalue(MarketShock(ratios))
+            changes, floored = found.change[0, trades], np.zeros(len(is_held), bool)
+            floored[curves.curve[found.floored[0]]] = True
+            unsolved = part.rows[trades[np.isnan(changes)]]
+            self.changes[scenario] += np.nansum(changes)
             count(_GAP, scenario, is_needed & is_gap)
             count(_WILD, scenario, is_needed & ((ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO)))
             count(_FLOORED, scenario, is_held & floored)
