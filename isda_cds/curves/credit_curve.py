@@ -51,6 +51,7 @@ from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms, groups_on
 from isda_cds.curves.hazards import Hazards, Selection, of_names, paid_recovery, par_spread_bp
 from isda_cds.curves.nodes import (
     Ahead,
+    at_end_of_day,
     average_rate,
     day_of,
     has_tenors,
@@ -58,6 +59,7 @@ from isda_cds.curves.nodes import (
     not_before,
     read_interval,
     read_node_days,
+    read_nodes,
     read_years,
     within_days,
 )
@@ -147,32 +149,35 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     def from_hazard_rates(
         cls,
         trade_date: Date,
-        dates: DateOrMany,
-        hazard_rates: NumberOrMany,
+        dates: DateOrMany | None = None,
+        hazard_rates: NumberOrMany | None = None,
         *,
+        years: NumberOrMany | None = None,
         recovery: NumberOrMany = ASSUMED_RECOVERY,
     ) -> "CreditCurve":
         """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates).
 
         Tenors count from the trade date, here and when such a curve is asked for probabilities. A first node
-        on the trade date covers no time, so its rate has no effect.
+        on the trade date covers no time, so its rate has no effect. With `years` for dates, a rate holds to the end of
+        the day in which its time falls.
         """
-        return cls._through(trade_date, dates, "hazard_rates", hazard_rates, HAZARD, recovery)
+        return cls._through(trade_date, dates, years, "hazard_rates", hazard_rates, HAZARD, recovery)
 
     @classmethod
     def from_survival(
         cls,
         trade_date: Date,
-        dates: DateOrMany,
-        survival: NumberOrMany,
+        dates: DateOrMany | None = None,
+        survival: NumberOrMany | None = None,
         *,
+        years: NumberOrMany | None = None,
         recovery: NumberOrMany = ASSUMED_RECOVERY,
     ) -> "CreditCurve":
         """Make curves from survival probabilities, of shape (dates,) or (names, dates).
 
-        Dates and tenors are as in `from_hazard_rates`. A first node on the trade date has a survival of 1.
+        Dates, tenors and years are as in `from_hazard_rates`. A first node on the trade date has a survival of 1.
         """
-        return cls._through(trade_date, dates, "survival", survival, _SURVIVAL, recovery)
+        return cls._through(trade_date, dates, years, "survival", survival, _SURVIVAL, recovery)
 
     @PerRow[datetime.date, datetime.date | Dates]
     def trade_date(self) -> datetime.date | Dates:
@@ -399,15 +404,22 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
     @classmethod
     def _through(
-        cls, trade_date: object, dates: object, field: str, values: object, allowed: Range, recovery: object
+        cls,
+        trade_date: object,
+        dates: object,
+        years: object,
+        field: str,
+        values: object,
+        allowed: Range,
+        recovery: object,
     ) -> "CreditCurve":
         """Make curves from a table of survival probabilities or hazard rates, by name and date."""
         day, is_survival = read_day("trade_date", trade_date), field == "survival"
         read = functools.partial(read_node_days, day)
-        days = np.atleast_1d(read("dates", dates))
+        days, ahead = read_nodes(day, dates, years)
         table = np.atleast_1d(read_numbers(field, values, allowed))
         if table.ndim == 1:
-            shared_index({field: values, "dates": dates})
+            shared_index({field: values, "dates": dates, "years": years})
         names = names_in(shared_index({field: values if table.ndim > 1 else None, "recovery": recovery}))
         if table.shape[-1:] != days.shape:
             raise InputError(
@@ -416,21 +428,23 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
             )
         check_dates(field, labels_of(values, -1, dates), "dates", days, read)
         if days.size > 1 and days[0] == day and (not is_survival or np.all(table[..., 0] == 1)):
-            days, table = days[1:], table[..., 1:]
+            days, ahead, table = days[1:], ahead[1:], table[..., 1:]
         order = node_order("dates", days, day, MAX_CURVE_DATES)
         table, recoveries = per_name(field, table, recovery)
         days, rates = days[order].astype(np.int32), table[..., order]
         if is_survival:
-            rates = np.diff(-np.log(rates), prepend=0) * 365 / np.diff(days, prepend=day) + 0.0  # no -0.0
+            logs = np.log(rates)
             why = "is {:.12g}, higher than at the date before; survival cannot rise"
-            report(None, Fault(field, (rates < 0)[..., np.argsort(order)], why, (table,)))
+            report(None, Fault(field, (np.diff(logs, prepend=0) > 0)[..., np.argsort(order)], why, (table,)))
+            logs = np.minimum.accumulate(at_end_of_day(logs, ahead[order]), axis=-1)
+            rates = np.diff(-logs, prepend=0) * 365 / np.diff(days, prepend=day) + 0.0  # no -0.0
         return cls._make(
             _hazards=Hazards(day, days[:-1], np.ascontiguousarray(rates), int(days[-1])),
             _days=days,
             _recovery=recoveries,
             _default_recovery=recovery is ASSUMED_RECOVERY,
             _names=of_each(names, table.shape[:-1]),
-            _plain_tenors=has_tenors(dates),
+            _plain_tenors=years is not None or has_tenors(dates),
         )
 
     @classmethod

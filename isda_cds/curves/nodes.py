@@ -14,7 +14,7 @@ from isda_cds._inputs.spellings import Period, spelt_period
 from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Bools, Ints, Real, Whole
+from isda_cds._types import Bools, Floats, Ints, Real, Whole
 from isda_cds.errors import InputError
 
 Ahead = Real | Whole  # days from the trade date, which may have fractions
@@ -82,6 +82,25 @@ def within_days(on_day: Callable[[Whole], Real], ahead: Ahead) -> Real:
     before = np.asarray(np.floor(ahead), np.int32)
     start = on_day(before)
     return start + (ahead - before) * (on_day(day_of(ahead)) - start)
+
+
+def read_nodes(trade_day: int, dates: object, years: object) -> tuple[Ints, Floats]:
+    """Return the day of each of a new curve's nodes, and its days from the trade date, fractions included."""
+    ahead = read_years("dates", dates, years)
+    ahead = np.atleast_1d(read_node_days(trade_day, "dates", dates) - trade_day if ahead is None else ahead)
+    return np.asarray(trade_day + day_of(ahead), np.int32), ahead.astype(float)
+
+
+def at_end_of_day(logs: Floats, ahead: Floats) -> Floats:
+    """Carry each node on to the end of its day, so that a curve with nodes on whole days passes through it.
+
+    `logs` are 0 on the trade date and linear between nodes, which ascend along the last axis.
+    """
+    logs, ends = logs.copy(), np.ceil(ahead)
+    for at in np.flatnonzero(ends != ahead):
+        start, before = (ends[at - 1], logs[..., at - 1]) if at else (0, 0)
+        logs[..., at] = before + (logs[..., at] - before) * (ends[at] - start) / (ahead[at] - start)
+    return logs
 
 
 def average_rate(log_at: Callable[[Ahead], Real], ahead: Ahead) -> Real:

@@ -23,11 +23,13 @@ from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import read_day_count
 from isda_cds.curves.nodes import (
     Ahead,
+    at_end_of_day,
     average_rate,
     node_order,
     not_before,
     read_interval,
     read_node_days,
+    read_nodes,
     read_years,
     within_days,
 )
@@ -115,9 +117,10 @@ class RateCurve(Frozen, Tabular):
     def from_zero_rates(
         cls,
         trade_date: Date,
-        dates: DateOrMany,
-        rates: NumberOrMany,
+        dates: DateOrMany | None = None,
+        rates: NumberOrMany | None = None,
         *,
+        years: NumberOrMany | None = None,
         day_count: ZeroDayCount = "ACT/365F",
         currency: str = "USD",
         compounding: Compounding = "continuous",
@@ -127,28 +130,38 @@ class RateCurve(Frozen, Tabular):
 
         Args:
             dates: dates, or tenors that count from the trade date. The first may be the trade date.
+            years: days / 365, in place of dates.
             day_count: "ACT/365F", "ACT/360", "ACT/ACT" (ISDA) or "30/360".
             compounding: "continuous", "annual", "semiannual" or "simple".
         """
         allowed, per_one = in_unit(ZERO_RATE, rate_unit)
-        day, days, values = _read_nodes(trade_date, dates, "rates", rates, allowed)
+        day, days, ahead, values = _read_nodes(trade_date, dates, years, "rates", rates, allowed)
         if rate_unit is None:
             check_plausible("the curve of zero rates", values.tolist(), read_currency(currency))
-        years = year_fractions(read_day_count("day_count", day_count), day, not_before("dates", days, day))
-        log_discount = _log_discounts(values / per_one, years, _read_compounding(compounding))
-        return cls._through(day, days, log_discount, currency, "zero rate")
+        terms = year_fractions(read_day_count("day_count", day_count), day, not_before("dates", days, day))
+        terms = terms * (ahead / np.maximum(days - day, 1))  # less the rest of the last day
+        log_discount = _log_discounts(values / per_one, terms, _read_compounding(compounding))
+        return cls._through(day, days, ahead, log_discount, currency, "zero rate")
 
     @classmethod
     def from_discount_factors(
-        cls, trade_date: Date, dates: DateOrMany, discount_factors: NumberOrMany, *, currency: str = "USD"
+        cls,
+        trade_date: Date,
+        dates: DateOrMany | None = None,
+        discount_factors: NumberOrMany | None = None,
+        *,
+        years: NumberOrMany | None = None,
+        currency: str = "USD",
     ) -> "RateCurve":
-        """Make a curve from discount factors at dates or tenors. The trade date may come first, with a 1."""
+        """Make a curve from discount factors at dates, tenors or years. The trade date may come first, with a 1."""
         field = "discount_factors"
-        day, days, values = _read_nodes(trade_date, dates, field, discount_factors, _DISCOUNT_FACTOR)
+        day, days, ahead, values = _read_nodes(
+            trade_date, dates, years, field, discount_factors, _DISCOUNT_FACTOR
+        )
         implausible = np.abs(np.log(values)) > ZERO_RATE.high * (days - day) / 365
         why = "is {:.12g} on {}, which means a zero rate beyond {:.0%}; check it"
         report(None, Fault(field, implausible & (days >= day), why, (values, to_dates(days), ZERO_RATE.high)))
-        return cls._through(day, days, np.log(values), currency, "discount factor")
+        return cls._through(day, days, ahead, np.log(values), currency, "discount factor")
 
     @lazy
     def trade_date(self) -> datetime.date:
@@ -260,15 +273,19 @@ class RateCurve(Frozen, Tabular):
         )
 
     @classmethod
-    def _through(cls, day: int, days: Ints, log_discount: Floats, currency: str, kind: str) -> "RateCurve":
+    def _through(
+        cls, day: int, days: Ints, ahead: Floats, log_discount: Floats, currency: str, kind: str
+    ) -> "RateCurve":
         """Make the curve through some points, given in any order."""
         if days.size > 1 and days[0] == day:
-            days, log_discount = days[1:], log_discount[1:]
+            days, ahead, log_discount = days[1:], ahead[1:], log_discount[1:]
         order = node_order("dates", days, day, MAX_CURVE_DATES)
         return cls._make(
             _day=day,
             _currency=read_currency(currency),
-            _nodes=RateNodes([day, *days[order].tolist()], [0, *log_discount[order].tolist()]),
+            _nodes=RateNodes(
+                [day, *days[order].tolist()], [0, *at_end_of_day(log_discount[order], ahead[order]).tolist()]
+            ),
             _rates_day=day,
             _made_from=f"{len(order)} {kind}{'s' if len(order) > 1 else ''}",
         )
@@ -370,12 +387,12 @@ def _read_quotes(field: str, kind: str, rates: Mapping[str, float] | None) -> li
 
 
 def _read_nodes(
-    trade_date: Date, dates: DateOrMany, field: str, values: NumberOrMany, allowed: Range
-) -> tuple[int, Ints, Floats]:
-    shared_index({"dates": dates, field: values})
+    trade_date: Date, dates: object, years: object, field: str, values: object, allowed: Range
+) -> tuple[int, Ints, Floats, Floats]:
+    shared_index({"dates": dates, "years": years, field: values})
     day = read_day("trade_date", trade_date)
     read = functools.partial(read_node_days, day)
-    days = np.atleast_1d(read("dates", dates))
+    days, ahead = read_nodes(day, dates, years)
     numbers = np.atleast_1d(read_numbers(field, values, allowed))
     if days.shape != numbers.shape or days.ndim != 1:
         raise InputError(
@@ -383,7 +400,7 @@ def _read_nodes(
             field=field,
         )
     check_dates(field, labels_of(values, 0, dates), "dates", days, read)
-    return day, days, numbers
+    return day, days, ahead, numbers
 
 
 def _read_compounding(value: object) -> Compounding:

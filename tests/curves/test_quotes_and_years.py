@@ -113,3 +113,16 @@ def test_years_are_days_over_365_with_their_fractions():
             credit.survival(**bad)
     with pytest.raises(cds.InputError, match="after the start"):
         rates.forward_rate(years=(2, 1))
+
+
+def test_curves_are_made_from_years_and_pass_through_their_nodes():
+    day, years, values = "2025-03-18", [2.5, 0.5, 1, 7.25], [0.9, 0.99, 0.97, 0.7]
+    credit = cds.CreditCurve.from_survival(day, survival=values, years=years)
+    assert credit.survival(years=years) == pytest.approx(values, rel=1e-14)
+    rates = cds.RateCurve.from_discount_factors(day, discount_factors=values, years=years)
+    assert rates.discount(years=years) == pytest.approx(values, rel=1e-14)
+    yields = [0.03, 0.01, 0.02, 0.04]
+    rates = cds.RateCurve.from_zero_rates(day, rates=yields, years=years)
+    assert rates.zero_rate(years=years) == pytest.approx(yields, rel=1e-13)
+    credit = cds.CreditCurve.from_hazard_rates(day, hazard_rates=yields, years=years)
+    assert credit.hazard_rate(years=years).tolist() == yields
