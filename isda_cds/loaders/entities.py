@@ -24,6 +24,12 @@ def names_an_index(identity: Identity) -> bool:
     return bool(identity.terms.index or any(map(_INDEX_FAMILY.search, identity.names)))
 
 
+def is_unknown_series(identity: Identity) -> bool:
+    """Tell whether this is a series of an index whose maturities we do not have."""
+    is_numbered = names_an_index(identity) and re.search(r"[0-9](?![0-9]* ?[yY])", identity.title)
+    return not identity.terms.index and bool(identity.own_series or is_numbered)
+
+
 def _lists_an_index(identity: Identity) -> bool:
     return bool(identity.listed_index or _INDEX_FAMILY.search(identity.index))
 

@@ -18,7 +18,7 @@ from isda_cds._limits import MAX_PILLARS
 from isda_cds._types import Dates, Floats, Indices, Ints
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.identity import Identity
-from isda_cds.loaders.marks import CURVE_QUOTES, Marks
+from isda_cds.loaders.marks import CURVE_QUOTES, Marks, series_of
 
 _NO_TENOR = -1
 _NO_DATE = np.iinfo(np.int32).min
@@ -81,7 +81,7 @@ def with_series(marks: Marks) -> Marks:
     levels = marks.identity.levels
     if not any(each.terms.index for each in levels):
         return marks
-    series = marks.series(marks.trade_date)
+    series = series_of(marks.identity, marks.trade_date)
     case, first = first_rows((marks.codes.astype(np.int64) << 32) + series)
     curves = [levels[code] for code in marks.codes[first]]
     for at, number in enumerate(series[first].tolist()):
@@ -138,7 +138,7 @@ def join_marks(tables: Sequence[Marks]) -> Marks:
 
 def _keys(block: QuoteRows, known: dict[object, tuple[int, Identity]]) -> Ints:
     """Return each row's identity and day, side by side. A skipped row is kept apart from the curves."""
-    numbers = [known.setdefault(each.folded, (len(known), each))[0] for each in block.identity.levels]
+    numbers = [known.setdefault(each.curve_key, (len(known), each))[0] for each in block.identity.levels]
     keys = np.empty((len(block.rows), 2), np.int32)
     keys[:, 0] = 2 * np.array(numbers, np.int32)[block.identity.codes] + block.status.skipped
     keys[:, 1] = np.maximum(block.trade_date.view(np.int64), _NO_DATE)

@@ -53,7 +53,9 @@ class Identity:
     def terms(self) -> StandardTerms:
         """The standard coupon, currency and recovery. Their `index` has an index's family and series."""
         name, ticker, _ = self.names
-        series, is_index = self.series or None, name == self.index or bool(name and self.listed_index)
+        series = self.series or None
+        # "IG" could be a ticker, but not beside a series or an index.
+        is_index = name == self.index or bool(name and (self.listed_index if self.index else series))
         terms = partial(standard_terms, tier=self.tier, region=named_region(self.region), series=series)
         by_name = terms(name, is_index=is_index)
         return by_name if by_name.index or not ticker else terms(ticker)

@@ -111,31 +111,21 @@ class Marks:
         )
 
     def by_keyword(self) -> dict[str, Any]:
-        """Return the quotes as `bootstrap` takes them. A spread that has a coupon is a quoted spread."""
+        """Return the quotes as `bootstrap` takes them. An index's spreads are quoted spreads at its coupon."""
         is_par = self.quoted_as.equals("spread_bp")
+        of_indices = self.identity.by_row(
+            np.array([each.terms.coupon_bp for each in self.identity.levels], float)
+        )
+        coupon_bp = np.where(np.isnan(self.coupon_bp), of_indices, self.coupon_bp)
         rows = {kind: self.quoted_as.equals(kind) for kind in CURVE_QUOTES}
-        rows["spread_bp"] = is_par & np.isnan(self.coupon_bp)
+        rows["spread_bp"] = is_par & np.isnan(coupon_bp)
         rows["quoted_spread_bp"] = rows["quoted_spread_bp"] | (is_par & ~rows["spread_bp"])
         if rows["spread_bp"].all():
             return {"spread_bp": self.quotes}
         tables = {
             kind: np.where(its[:, None], self.quotes, np.nan) for kind, its in rows.items() if its.any()
         }
-        return {**tables, "coupon_bp": self.coupon_bp[:, None]}
-
-    def series(self, days: Dates) -> Ints:
-        """Return each index curve's series, which if it names none is that on the run on its day. 0 for others."""
-        indices = [each.terms.index for each in self.identity.levels]
-        terms = [
-            (its.series or 0, its.preset.series_of_june_2031, its.preset.roll_delay_days)
-            if its
-            else (0, 0, 0)
-            for its in indices
-        ]
-        named, of_june_2031, delay = np.array(terms, np.int32)[self.codes].T
-        is_implied = (named == 0) & (of_june_2031 > 0) & ~np.isnat(days)
-        on_the_run = np.maximum(of_june_2031 + rolls_since_2026(days - delay), 1)
-        return np.asarray(np.where(is_implied, on_the_run, named), np.int32)
+        return {**tables, "coupon_bp": coupon_bp[:, None]}
 
     def grids(self, days: Days = None, tenors: Sequence[str] | None = None) -> Grids:
         """Return the dates that the tenors, or some others, mean for each curve on its own day or on `days`.
@@ -143,13 +133,7 @@ class Marks:
         A single name's tenors roll with the day. An index's are its series' maturities, which never do.
         """
         days = self.trade_date if days is None else np.broadcast_to(np.asarray(days, "M8[D]"), len(self))
-        day, start = _day_numbers(days), np.full(len(self), NO_DAY, np.int32)
-        presets = [each.terms.index and each.terms.index.preset for each in self.identity.levels]
-        if families := set(filter(None, presets)):
-            series = self.series(days)
-            for preset in families:
-                rows = self.identity.where([each is preset for each in presets]) & (series > 0)
-                start[rows] = preset.first_day(series[rows])
+        day, start = _day_numbers(days), series_starts(self.identity, days)
         of_curve, first = first_rows((start.astype(np.int64) << 32) + day)
         day, start, terms = day[first, None], start[first, None], _terms(tuple(tenors or self.tenors))
         of_series = roll_maturity("semiannual", start, np.maximum(terms - TENOR, 0))
@@ -254,6 +238,33 @@ def _keys(codes: Ints | Indices, days: Dates) -> NDArray[np.int64]:
 def _distinct_days(dates: Dates) -> Dates:
     days = np.sort(encode(dates)[1])
     return days[~np.isnat(days)]
+
+
+def series_of(identity: Coded[Identity], days: Dates) -> Ints:
+    """Return each index's series, which if it names none is that on the run on its day. 0 for a single name."""
+    indices = [each.terms.index for each in identity.levels]
+    terms = [
+        (its.series or 0, its.preset.series_of_june_2031, its.preset.roll_delay_days) if its else (0, 0, 0)
+        for its in indices
+    ]
+    named, of_june_2031, delay = np.array(terms, np.int32).reshape(-1, 3).T
+    series = np.array(identity.by_row(named), np.int32)
+    rows = np.flatnonzero(identity.where((named == 0) & (of_june_2031 > 0)) & ~np.isnat(days))
+    its = identity.take(rows)
+    series[rows] = np.maximum(its.by_row(of_june_2031) + rolls_since_2026(days[rows] - its.by_row(delay)), 1)
+    return series
+
+
+def series_starts(identity: Coded[Identity], days: Dates) -> Ints:
+    """Return the day from which each index's tenors count. NO_DAY for a single name."""
+    starts = np.full(len(days), NO_DAY, np.int32)
+    presets = [each.terms.index and each.terms.index.preset for each in identity.levels]
+    if families := set(filter(None, presets)):
+        series = series_of(identity, days)
+        for preset in families:
+            rows = identity.where([each is preset for each in presets]) & (series > 0)
+            starts[rows] = preset.first_day(series[rows])
+    return starts
 
 
 @lru_cache(maxsize=16)

@@ -11,21 +11,25 @@ from typing import Any
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode
-from isda_cds._types import Bools, Floats
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Bools, Dates, Floats
 from isda_cds.conventions.fields import FIELDS, Field, fields
+from isda_cds.conventions.schedules import roll_maturity
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import bind
-from isda_cds.loaders.cells import Values, by_row, filled
+from isda_cds.loaders.cells import Values, by_row, filled, tenor_months
+from isda_cds.loaders.entities import is_unknown_series
 from isda_cds.loaders.from_rates import with_rates
 from isda_cds.loaders.gathering import QuoteRows, gather
 from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import IDENTITY_FIELDS, MAX_SERIES, Identity, identities, unknown_tier
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
-from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks
+from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, series_starts
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.quote_columns import (
     CURVE_KINDS,
@@ -92,6 +96,7 @@ class SpreadTable:
         if shape.columns or is_long:
             _drop_passed_pillars(marks, mapping.options)
             marks.status.fail(np.flatnonzero(np.isnan(marks.quotes).all(axis=1)), NO_QUOTES)
+            _fail_unknown_series(marks)
             self._require_coupons(marks)
             self._fail_prices_read_as_spreads(marks)
         curves = marks.identity.levels
@@ -142,13 +147,15 @@ class SpreadTable:
                 if name in mapping.columns and name in SPREAD_FIELDS and not shape.gives(name):
                     advice = f"fill it in or pass {flag(name)}"
                     faults.fail(~filled(column), Reason(f"it has no {name}; {advice}", "missing", name))
-            tenors = _tenors(mapping, block, labels, faults if not shape.is_wide else None)
+            identity = identities(labels, len(block))
+            tenors = _tenors(
+                mapping, block, identity, by_row(days), RowStatus(len(block)) if shape.is_wide else faults
+            )
             # In a table across, a bad cell spoils only its own name.
             cells = [RowStatus(len(block)) if shape.is_across else faults for _ in shape.columns]
             quotes = [mapping.numbers(block, *pair) for pair in zip(mapping.extra, cells, strict=True)]
             if not quotes and shape.quoted_as in mapping.columns:
                 quotes = [mapping.numbers(block, shape.quoted_as, faults)]
-            identity = identities(labels, len(block))
             kinds = np.full(len(block), CURVE_QUOTES.index(shape.quoted_as), float)
             if (
                 not shape.columns
@@ -272,12 +279,26 @@ def _labels(mapping: ColumnMapping, block: Block, status: RowStatus) -> dict[str
 
 
 def _tenors(
-    mapping: ColumnMapping, block: Block, labels: dict[str, Coded[Any]], status: RowStatus | None
+    mapping: ColumnMapping, block: Block, identity: Coded[Identity], days: Dates, status: RowStatus
 ) -> Coded[str]:
-    """A row's tenor comes before its maturity, but for a series: that of an unknown index has no known dates."""
+    """A row's tenor comes before its maturity, unless it is an index's and is not known to mean that date."""
     tenor, maturity = (mapping.coded(block, name, status, fill=False) for name in ("tenor", "maturity"))
-    if "series" in labels:
-        tenor = tenor.only(labels["series"].equals(0) | ~maturity.filled)
+    if "maturity" in mapping.columns:
+        is_index = identity.where([bool(each.terms.index or each.own_series) for each in identity.levels])
+        rows = np.flatnonzero(is_index & tenor.filled & maturity.filled)
+        its, starts = identity.take(rows), series_starts(identity.take(rows), days[rows])
+        months = tenor.take(rows).by_row(
+            np.array([tenor_months(each) or 0 for each in tenor.levels], np.int32)
+        )
+        meant = to_dates(roll_maturity("semiannual", starts, months)).astype(str)
+        is_other = np.zeros(len(block), bool)
+        is_other[rows] = meant != maturity.take(rows).expand()
+        is_implied = (starts > NO_DAY) & its.where(
+            [not (each.terms.index and each.terms.index.series) for each in its.levels]
+        )
+        text = "its maturity is not that of its tenor in the series on the run; give its series"
+        status.fail(rows[is_other[rows] & is_implied], Reason(text, "contradiction", "series"))
+        tenor = tenor.only(~is_other)
     return tenor.otherwise(maturity).otherwise(Coded.constant(len(block), mapping.fill.get("tenor")))
 
 
@@ -319,6 +340,15 @@ def _drop_passed_pillars(marks: Marks, options: ReadOptions) -> None:
         marks.status.fail(rows[np.isnan(marks.quotes[rows]).all(axis=1)], Reason(text, "invalid", "tenor"))
         if len(rows):
             options.notes.note(f"{marks.source}: {text} of {marks.label(rows[0])}, so that quote is left out")
+
+
+def _fail_unknown_series(marks: Marks) -> None:
+    """We do not know what dates their tenors mean. With one quote the curve is flat, and that does not matter."""
+    rows = np.flatnonzero(marks.identity.where(list(map(is_unknown_series, marks.identity.levels))))
+    is_quoted = ~np.isnan(marks.quotes[rows])
+    by_tenor = is_quoted[:, [tenor_months(each) is not None for each in marks.tenors]].any(axis=1)
+    text = "the maturities of this index's series are not known, so give its quotes by maturity date"
+    marks.status.fail(rows[by_tenor & (is_quoted.sum(axis=1) > 1)], Reason(text, "invalid", "series"))
 
 
 def _in_short_blocks(table: Table) -> Table:

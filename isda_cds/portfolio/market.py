@@ -22,7 +22,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unknown_tier
-from isda_cds.loaders.marks import NO_ROW, Marks
+from isda_cds.loaders.marks import NO_ROW, Marks, series_of
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
 from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
@@ -142,7 +142,11 @@ class Holdings:
             np.array([each if each[4:] in _INDEX_DATES else "NaT" for each in maturity.levels], "M8[D]")
         )
         pillars = curves.pillars(days, [*_INDEX_TENORS, *curves.tenors])
-        is_other = (curves.series(days) > 0) & ~np.isnat(dates) & (pillars != dates[:, None]).all(axis=1)
+        is_other = (
+            (series_of(curves.identity, days) > 0)
+            & ~np.isnat(dates)
+            & (pillars != dates[:, None]).all(axis=1)
+        )
         text = "the series on the run has no contract with that maturity; give the trade's series"
         self.status.fail(rows[is_other], Reason(text, "missing", "series"))
 

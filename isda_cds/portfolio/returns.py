@@ -23,7 +23,7 @@ from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument, tenor_months
 from isda_cds.loaders.curve_tables import read_marks
 from isda_cds.loaders.identity import Identity
-from isda_cds.loaders.marks import NO_QUOTES, NO_ROW, TENOR_RULE, Marks, maturities
+from isda_cds.loaders.marks import NO_QUOTES, NO_ROW, TENOR_RULE, Marks, maturities, series_of
 from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import SPREAD_KEYWORDS, Notes, ReadOptions, SpreadKeywords, read_keywords
 from isda_cds.loaders.rates import as_history
@@ -105,12 +105,10 @@ def _steps(marks: Marks, notes: Notes) -> _Steps:
 
 def _ends_at_roll(marks: Marks, last: Indices, next_days: Dates) -> Bools:
     """Tell which series were last quoted on the eve of their roll. The step over the roll is then a gap."""
-    curves = marks.take(last)
-    generic = curves.identity.map(
-        lambda each: Identity(index=its.preset.name) if (its := each.terms.index) else each
-    )
-    own, on_the_run = curves.series(curves.trade_date), replace(curves, identity=generic).series
-    return np.asarray((own == on_the_run(curves.trade_date)) & (own < on_the_run(next_days)))
+    curves, days = marks.identity.take(last), marks.trade_date[last]
+    family = curves.map(lambda each: Identity(index=its.preset.name) if (its := each.terms.index) else each)
+    series = series_of(curves, days)
+    return np.asarray((series == series_of(family, days)) & (series < series_of(family, next_days)))
 
 
 class Returns:

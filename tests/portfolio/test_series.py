@@ -226,3 +226,24 @@ def test_a_trade_with_no_series_must_have_a_maturity_of_the_one_on_the_run():
     priced = cds.price_book(pd.read_csv(BOOK).drop(columns="series"), RATES, curves=MARKS, trade_date=DAYS[1])
     assert "give the trade's series" in priced["status"][0]
     assert priced["principal"][1] == pytest.approx(-1_969_410.70, abs=0.01)
+
+
+def test_a_maturity_beside_a_tenor_must_be_that_of_the_series():
+    risk = cds.book_risk(pd.read_csv(BOOK)[1:], RATES, curves=COMPOSITE, buckets=True)
+    assert risk["spread_dv01_5Y"][0] == pytest.approx(quoted("2031-06-20", 54).risk().spread_dv01, abs=0.01)
+    marks = pd.DataFrame({"name": ["CDX.NA.IG"], "tenor": "5Y", "maturity": "2029-12-20", "spread": 36})
+    assert "give its series" in cds.curve_table(marks, DAY)["status"][0]
+
+
+def test_a_short_name_beside_a_series_is_an_index():
+    book, marks = (pd.read_csv(path).assign(**{key: "IG"}) for path, key in ((BOOK, "name"), (MARKS, "Name")))
+    priced = cds.price_book(book, RATES, curves=marks, trade_date=DAYS[1])
+    assert list(priced["principal"]) == pytest.approx([1_954_004.94, -1_969_410.70], abs=0.01)
+
+
+def test_the_tenors_of_an_unknown_index_are_not_taken_for_a_new_contracts():
+    marks = pd.DataFrame(
+        {"name": ["LCDX.20", "CDX.EM.IG", "LCDX"], "series": [None, 42, None], "3Y": 18, "5Y": 36}
+    )
+    statuses = cds.curve_table(marks, DAY, at="5Y")["status"]
+    assert ["by maturity date" in each for each in statuses] == [True, True, False]
