@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.numbers import Range
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import Field
@@ -35,10 +36,20 @@ _FIELDS = {
         "bp", "rate shift, rates shift, rate shock, rates shock, ir shift, ir shock, rate bump"
     ),
     "recovery_shift": Field("fraction", "recovery shock"),
+    "final_price": Field("points", "auction price, auction final price, default price"),
+    "tenor": Field("tenor", "spread tenor, curve tenor, pillar, bucket"),
 }
+# Each shock with the value of an empty cell, and its range. A row with no final price defaults nothing.
+_SHOCKS = SHOCKS | {"final_price": (np.nan, Range(0, 100, "it is in percent of par, such as 35"))}
+_SPREAD_SHOCKS = ("spread_factor", "spread_shift_bp")
 _TOTALS = {prefix + word for prefix in ("", "sub", "grand") for word in TOTALS}
 _REMARKS = ("comment", "description", "note", "remark")
 _OR_FACTOR = "; for spreads 10% wider, use a spread_factor of 1.1"
+_DEFAULTS_NO_NAME = Reason(
+    "it has a final_price, but does not say who defaults; give it a name or a sector, or the name * for all",
+    "missing",
+    "name",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +59,8 @@ class Scenarios:
     source: str
     rows: NDArray[np.int64]  # as the file numbers them
     scenario: Coded[str]  # its levels are in the order of their first rows
-    shocks: Mapping[str, Floats]  # each of SHOCKS, neutral where a cell is empty
+    shocks: Mapping[str, Floats]  # each of SHOCKS, neutral where a cell is empty, and `final_price` or NaN
+    tenor: Coded[str]  # of the one quote that a row moves, or "" for all
     narrowing: Mapping[str, Coded[Cell]]  # the other columns by header, with None for an empty cell
 
     def __len__(self) -> int:
@@ -58,7 +70,7 @@ class Scenarios:
 def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
     """Read the scenarios that go with a book, whose options these are. Any unusable row is an error."""
     options = options.for_table("scenarios")
-    schema = Schema("scenarios", _FIELDS, ["scenario", tuple(SHOCKS)], checks=[_unit_questions])
+    schema = Schema("scenarios", _FIELDS, ["scenario", tuple(_SHOCKS)], checks=[_unit_questions])
     with open_table(with_index_as_column(source), schema, options, _is_all_words) as table:
         found = bind(table, schema, options)
         if not found.has("scenario") and not table.header[0].strip():  # a frame's index
@@ -87,7 +99,15 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
 
     unlabelled = Reason("it has no scenario; repeat the label in each of its rows", "missing", "scenario")
     status.fail(~labels.filled, unlabelled)
-    shocks = {name: _shock(mapping, block, name, status) for name in SHOCKS}
+    shocks = {name: _shock(mapping, block, name, status) for name in _SHOCKS}
+    tenor = _tenor(mapping, block, shocks, status)
+    narrowing = {
+        table.header[at]: block.columns[at].distinct()
+        for at in others
+        if key_of(table.header[at]).removesuffix("s") not in _REMARKS and not block.columns[at].blanks().all()
+    }
+    is_narrowed = np.any([~cells.equals(None) for cells in narrowing.values()], axis=0)
+    status.fail(~np.isnan(shocks["final_price"]) & ~is_narrowed, _DEFAULTS_NO_NAME)
     for row in np.flatnonzero(status.failed)[:1]:
         reason, place = status[row], f"{table.name}, row {block.rows[row]}"
         raise InputError(f"{place}: {reason}", code=reason.code, field=reason.field, column=reason.column)
@@ -96,14 +116,9 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
 
     numbers: dict[str, int] = {}
     codes = [numbers.setdefault(label, len(numbers)) for label in labels.by_row(labels.levels)]
-    narrowing = {
-        table.header[at]: block.columns[at].distinct()
-        for at in others
-        if key_of(table.header[at]).removesuffix("s") not in _REMARKS and not block.columns[at].blanks().all()
-    }
-    neutral = {name: np.where(np.isnan(each), SHOCKS[name][0], each) for name, each in shocks.items()}
+    neutral = {name: np.where(np.isnan(each), _SHOCKS[name][0], each) for name, each in shocks.items()}
     scenario = Coded(np.array(codes, np.int32), list(numbers))
-    return Scenarios(table.name, block.rows, scenario, neutral, narrowing)
+    return Scenarios(table.name, block.rows, scenario, neutral, tenor, narrowing)
 
 
 def _is_all_words(row: Sequence[str]) -> bool:
@@ -112,7 +127,7 @@ def _is_all_words(row: Sequence[str]) -> bool:
 
 
 def _shock(mapping: ColumnMapping, block: Block, name: str, status: RowStatus) -> Floats:
-    values, allowed = mapping.numbers(block, name, status), SHOCKS[name][1]
+    values, allowed = mapping.numbers(block, name, status), _SHOCKS[name][1]
     for bound in mapping.columns.get(name, ()):
         column = mapping.cells(block, bound)
         # Elsewhere #N/A is an empty cell. Here it is a shock that a formula failed to give.
@@ -127,6 +142,16 @@ def _shock(mapping: ColumnMapping, block: Block, name: str, status: RowStatus) -
     for row in np.flatnonzero((values < allowed.low) | (values > allowed.high))[:1]:
         status.fail(np.array([row]), Reason(f"{name} {allowed.explain(values[row])}", "invalid", name))
     return values
+
+
+def _tenor(mapping: ColumnMapping, block: Block, shocks: Mapping[str, Floats], status: RowStatus) -> Coded[str]:
+    tenor = mapping.coded(block, "tenor", status)
+    for name, sizes in shocks.items():
+        if name not in _SPREAD_SHOCKS:
+            text = f"a tenor picks one spread quote, so it cannot go with {name}; give that a row of its own"
+            is_given = ~np.isnan(sizes) & (sizes != _SHOCKS[name][0])
+            status.fail(tenor.filled & is_given, Reason(text, "contradiction", "tenor"))
+    return tenor
 
 
 def _unit_questions(mapping: ColumnMapping) -> Iterator[Reason]:

@@ -1,0 +1,273 @@
+"""Which trades, and which members of their indices, each row of a table of scenarios reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._inputs.coded import Coded
+from isda_cds._kernel.columns import first_rows
+from isda_cds._types import Bools, Cell, Floats, Indices, Ints
+from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.errors import InputError
+from isda_cds.loaders.cells import parse_argument
+from isda_cds.loaders.scenarios import Scenarios
+from isda_cds.loaders.text import as_text
+from isda_cds.portfolio.grouping import Label, find_label, look_alike, tidy, values_of
+from isda_cds.portfolio.member_shocks import IndexMembers, number_rows
+from isda_cds.portfolio.pricer import USUAL_TENORS, MarketShock, PricedTrades
+from isda_cds.portfolio.valuation import ValuedBook
+from isda_cds.pricing.scenarios import SHOCKS
+from isda_cds.report.words import counted, shortened
+
+_IN_WORDS = {  # in the order in which they apply, each with what its figure is multiplied by
+    "spread_factor": ("spreads times {:g}", 1),
+    "spread_shift_bp": ("spreads {:+g} bp", 1),
+    "rate_shift_bp": ("rates {:+g} bp", 1),
+    "recovery_shift": ("recovery {:+g} points", 100),
+}
+_MOST_SCENARIOS, _MOST_ROWS = 20, 5  # that are put into words
+_WILDCARDS = ("*", "all", "any")
+_ANY, _NO_TRADE = -1, -2  # the code of a row's cell that is empty, or that no trade has
+
+
+class _Filter(NamedTuple):
+    """A column that narrows rows. A row and a line whose cells mean the same have the same code."""
+
+    heading: str
+    cells: Coded[Cell]
+    of_row: Indices
+    of_line: Indices
+
+
+class _Selection(NamedTuple):
+    """The rows that fill the same filters. A row reaches the lines that have its key."""
+
+    rows: Indices
+    row_keys: Indices
+    trade_keys: Indices  # by line, its trade's key
+    member_keys: Indices  # by line, a member's own key where that differs from its trade's
+    no_row: int  # the last key, which no row has
+
+
+class BookShocks:
+    """A table of scenarios, matched to the lines of a book: its trades, and after them its indices' members.
+
+    A member takes the rows that reach its index trade, and those that reach it by its own name or sector.
+    Where several rows of a scenario reach a line, their factors multiply and their shifts add.
+
+    Attributes:
+        labels: of the scenarios.
+        move: by line. Lines that have the same move are shocked alike in every scenario.
+    """
+
+    def __init__(self, scenarios: Scenarios, book: ValuedBook) -> None:
+        self._scenarios, self._book = scenarios, book
+        self._scenario, self.labels = np.asarray(scenarios.scenario.codes), list(scenarios.scenario.levels)
+        labels = list(map(self._label, scenarios.narrowing))
+        self.members = IndexMembers(book, labels)
+        self._filters = list(map(self._filter, labels))
+        self._selections = list(self._find_selections())
+        self._is_at_tenor = self._tenors()
+
+        # An index whose members are shocked on their own has a move to itself, which is made from theirs.
+        is_apart = np.any([each.member_keys != each.no_row for each in self._selections], axis=0)
+        keys = [self.members.pools_of(is_apart)]
+        keys += [each for selection in self._selections for each in selection[2:4]]
+        move, self._first = number_rows(keys, len(is_apart))
+        self.move: Indices = move.astype(np.intp)
+        self.indices = self.members.indices(is_apart, self.move)
+        self._warn()
+
+    @property
+    def is_narrowed(self) -> bool:
+        return any((each.of_row != _ANY).any() for each in self._filters)
+
+    def of_links(self, part: PricedTrades) -> Indices:
+        """Return the move of each of a part's links."""
+        return self.move[self.members.line(part.rows[part.links.trade], part.links.member)]
+
+    def tables(self, scenarios: range) -> tuple[MarketShock, Floats]:
+        """Return some scenarios' shocks by move, and apart from them the shifts of rates, which have no member."""
+        shocks = self._scenarios.shocks
+
+        def combined(values: Floats, combine: np.ufunc, neutral: float) -> Floats:
+            table = np.full((len(scenarios), len(self._first), *values.shape[1:]), neutral)
+            for selection in self._selections:
+                scenario = self._scenario[selection.rows] - scenarios.start
+                wanted = (scenario >= 0) & (scenario < len(scenarios))
+                by_key = np.full((len(scenarios), selection.no_row + 1, *values.shape[1:]), neutral)
+                combine.at(by_key, (scenario[wanted], selection.row_keys[wanted]), values[selection.rows[wanted]])
+                for keys in (selection.trade_keys, selection.member_keys):
+                    combine(table, by_key[:, keys[self._first]], out=table)
+            return table
+
+        lowest, highest = (combined(shocks["final_price"], each, np.nan) for each in (np.fmin, np.fmax))
+        for scenario, move in np.argwhere(lowest < highest)[:1]:
+            raise InputError(
+                f"{self._scenarios.source}: {self.labels[scenarios[scenario]][:60]!r} defaults one name at both "
+                f"{lowest[scenario, move]:g} and {highest[scenario, move]:g}; narrow its rows to different names",
+                code="contradiction",
+                field="final_price",
+            )
+        shock = MarketShock(
+            combined(np.where(self._is_at_tenor, shocks["spread_factor"][:, None], 1), np.multiply, 1.0),
+            combined(np.where(self._is_at_tenor, shocks["spread_shift_bp"][:, None], 0), np.add, 0.0),
+            combined(shocks["recovery_shift"], np.add, 0.0),
+            np.where(np.isnan(lowest), 0.0, 1.0),
+            np.nan_to_num(lowest) / 100,
+        )
+        return shock, combined(shocks["rate_shift_bp"], np.add, 0.0)
+
+    def in_words(self) -> list[str]:
+        """Say what each scenario is, for a reader who lacks the table."""
+        lines = []
+        for scenario, label in enumerate(self.labels[:_MOST_SCENARIOS]):
+            rows = np.flatnonzero(self._scenario == scenario).tolist()
+            parts = shortened(list(map(self._row_in_words, rows[:_MOST_ROWS])), len(rows), "row")
+            lines.append(f"scenario {label[:100]!r}: {'; '.join(parts)}")
+        return shortened(lines, len(self.labels), "scenario")
+
+    def _tenors(self) -> Bools:
+        """Return (rows, tenors): the quotes that each row moves. If no row has a tenor, one column stands for all."""
+        scenarios, marks = self._scenarios, self._book.market.marks
+        tenor, tenors = scenarios.tenor, USUAL_TENORS if marks is None else marks.tenors
+        if not tenor.filled.any():
+            return np.ones((len(scenarios), 1), bool)
+        moves = tenor.by_row(np.array([[each in ("", quoted) for quoted in tenors] for each in tenor.levels]))
+        for row in np.flatnonzero(~moves.any(axis=1))[:1]:
+            raise InputError(
+                f"{scenarios.source}, row {scenarios.rows[row]}: its tenor is {_cell(tenor, row)}, which is not "
+                f"quoted; the tenors are {', '.join(tenors)[:200]}",
+                field="tenor",
+            )
+        return np.asarray(moves)
+
+    def _label(self, heading: str) -> Label:
+        book, members = self._book, self._book.market.members
+        if label := find_label(book, heading):
+            return label
+        if members is not None and members.column(heading) is not None:
+            return Label(heading, "")
+        raise InputError(  # it may be a misspelt shock
+            f"{self._scenarios.source}: column {heading[:60]!r} is none of {', '.join(SHOCKS)}, final_price, "
+            f"tenor and comment, nor a column of {book.name} ({book.mapping.listing()}). If it is a shock, name "
+            'it as in --column "scenarios.spread_shift_bp=HEADER"; if not, pass --ignore HEADER',
+            code="unknown_column",
+            column=heading,
+        )
+
+    def _filter(self, label: Label) -> _Filter:
+        cells, lines = tidy(self._scenarios.narrowing[label.heading]), self.members.values(label)
+        known: dict[object, int] = {}
+        codes = list(range(len(lines.levels)))
+        if label.field != "name":
+            codes = [known.setdefault(self._meaning(label, each), len(known)) for each in lines.levels]
+
+        def code(cell: Cell) -> int:
+            if cell is None:
+                return _ANY
+            found = (
+                self._entity(as_text(cell))
+                if label.field == "name"
+                else known.get(self._meaning(label, cell))
+            )
+            if found is not None:
+                return found
+            # ALL may be a ticker, so it is a wildcard only if no trade has it.
+            return _ANY if as_text(cell).casefold() in _WILDCARDS else _NO_TRADE
+
+        of_row = np.array(list(map(code, cells.levels)), np.intp)[cells.codes]
+        return _Filter(label.heading, cells, of_row, np.array(codes, np.intp)[lines.codes])
+
+    def _meaning(self, label: Label, cell: Cell) -> object:
+        """Return a key that is equal for cells that mean the same, such as Sold and sell."""
+        if cell is None:
+            return None
+        if label.field == "index" and (index := standard_terms(as_text(cell), is_index=True).index):
+            return index.preset.name, index.series
+        mapping = self._book.mapping
+        field = mapping.schema.fields.get(label.field)
+        if field and field.kind in ("side", "date", "maturity", "tenor", "word"):
+            with suppress(InputError):
+                return parse_argument(label.field, cell, field, mapping.style)
+        return as_text(cell).casefold()
+
+    def _entity(self, name: str) -> int | None:
+        entities = self._book.entities
+        found = entities.find(name)
+        if len(found) > 1:
+            first, other = (entities.labels[each][:60] for each in found[:2])
+            self._book.notes.warn(
+                f"{self._scenarios.source}: {name[:60]!r} fits {len(found):,} names, and is taken for {first!r} "
+                f"alone, not {other!r}; give each its own row, or narrow by a column that they share"
+            )
+        return found[0] if found else None
+
+    def _find_selections(self) -> Iterator[_Selection]:
+        trade = self.members.trade
+        is_filled = np.array([each.of_row != _ANY for each in self._filters], bool)
+        is_filled = is_filled.reshape(-1, len(self._scenario))
+        pattern, examples = number_rows(list(is_filled), len(self._scenario))
+        for number, example in enumerate(examples):
+            rows, filters = np.flatnonzero(pattern == number), compress(self._filters, is_filled[:, example])
+            codes = [np.append(each.of_row[rows], each.of_line) - _NO_TRADE for each in filters]
+            keys = number_rows(codes, len(rows) + len(trade))[0].astype(np.intp)
+            no_row = int(keys[: len(rows)].max()) + 1  # keys are numbered as they come, so the rows' are first
+            own = np.minimum(keys[len(rows) :], no_row)
+            yield _Selection(rows, keys[: len(rows)], own[trade], np.where(own == own[trade], no_row, own), no_row)
+
+    def _warn(self) -> None:
+        book, scenarios, notes = self._book, self._scenarios, self._book.notes
+        is_trade, is_index = ~book.status.skipped[self.members.trade], book.entities.is_index[self.members.trade]
+        is_idle, is_on_index = np.zeros((2, len(scenarios)), bool)
+        for rows, row_keys, trade_keys, member_keys, _ in self._selections:
+            is_idle[rows] = ~np.isin(row_keys, [trade_keys[is_trade], member_keys[is_trade]])
+            is_on_index[rows] = np.isin(row_keys, trade_keys[is_trade & is_index])
+        for row in np.flatnonzero(is_idle & is_trade.any())[:1]:
+            notes.warn(
+                f"{scenarios.source}: no trade fits {counted(int(is_idle.sum()), 'row')}, such as row "
+                f"{scenarios.rows[row]} of {self.labels[self._scenario[row]][:60]!r}, for {self._narrowed_to(row)}; "
+                "check the spelling, or leave a cell empty for all trades"
+            )
+        final_price = scenarios.shocks["final_price"]
+        doubts = {
+            "its final_price reaches an index, so every member defaults": is_on_index & (final_price >= 0),
+            "its final_price is below 1% of par; for 35% write 35": (final_price > 0) & (final_price < 1),
+        }
+        for doubt, is_doubtful in doubts.items():
+            for row in scenarios.rows[is_doubtful][:1]:
+                notes.warn(f"{scenarios.source}, row {row}: {doubt}")
+        if pair := look_alike(self.labels):
+            notes.warn(f"{scenarios.source}: the scenarios {pair}")
+        columns = [self._scenario, *(each.of_row for each in self._filters), *scenarios.shocks.values()]
+        table = np.nan_to_num(np.column_stack([*columns, self._is_at_tenor]), nan=-1)[~is_idle]
+        alike, first = first_rows(table.view(f"V{table.shape[1] * table.itemsize}")[:, 0])
+        for scenario in table[first[np.bincount(alike) > 1], 0][:1]:
+            label = self.labels[int(scenario)]
+            notes.warn(f"{scenarios.source}: {label[:60]!r} has the same row twice, and both are applied")
+
+    def _narrowed_to(self, row: int) -> str:
+        """Return "Sector Banks and Rating BB", or "" for a row that reaches every trade."""
+        filled = (each for each in self._filters if each.of_row[row] != _ANY)
+        return " and ".join(f"{each.heading} {_cell(each.cells, row)}" for each in filled)
+
+    def _row_in_words(self, row: int) -> str:
+        sizes, tenor = self._scenarios.shocks, _cell(self._scenarios.tenor, row)
+        shocks = [
+            f"{tenor} {words.format(size * scale)}".strip()
+            for name, (words, scale) in _IN_WORDS.items()
+            if (size := sizes[name][row]) != SHOCKS[name][0]
+        ]
+        if not np.isnan(sizes["final_price"][row]):
+            shocks.append(f"default at a final price of {sizes['final_price'][row]:g}")
+        whom = self._narrowed_to(row)
+        return (f"for {whom}, " if whom else "") + (", ".join(shocks) or "no shock")
+
+
+def _cell(cells: Coded[Cell] | Coded[str], row: int) -> str:
+    return as_text(cells.levels[int(np.asarray(cells.codes)[row] if np.ndim(cells.codes) else cells.codes)])[:60]
