@@ -15,12 +15,13 @@ from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike
+from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import parse_argument
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import (
     BOOK_KEYWORDS,
     BookKeywords,
@@ -45,6 +46,7 @@ from isda_cds.portfolio.grouping import (
     values_of,
 )
 from isda_cds.portfolio.pricer import NO_SOLUTION, MarketShock, Revaluation
+from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.report.progress import Progress, progress_bar, stages
@@ -55,229 +57,117 @@ from isda_cds.tables.results import TableSource, new_table
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_IN_WORDS = {  # in the order in which they apply, each with what its figure is multiplied by
-    "spread_factor": ("spreads times {:g}", 1),
-    "spread_shift_bp": ("spreads {:+g} bp", 1),
-    "rate_shift_bp": ("rates {:+g} bp", 1),
-    "recovery_shift": ("recovery {:+g} points", 100),
-}
-_MOST_SCENARIOS, _MOST_ROWS = 20, 5  # that are put into words
-_WILDCARDS = ("*", "all", "any")
-_ANY, _NO_TRADE = -1, -2  # the code of a row's cell that is empty, or that no trade has
 FIGURES = ("scenario", "change", "floored")
+_CELLS_AT_ONCE = 200_000  # scenarios times links
 
 
-class _Filter(NamedTuple):
-    """A column that narrows rows. A row and a trade whose cells mean the same have the same code."""
+class _Revaluer:
+    """Prices a whole book under many scenarios at a time. A trade that a scenario does not reach does not change.
 
-    heading: str
-    cells: Coded[Cell]
-    of_row: Indices
-    of_trade: Indices
+    Attributes:
+        link_trade, link_curve: for the links of every part, their rows of the book and of the marks.
+    """
+
+    def __init__(self, book: ValuedBook, shocks: BookShocks) -> None:
+        self._book, self._shocks = book, shocks
+        moves = [shocks.of_links(part) for part in book.parts]
+        self._parts = [(part, move, part.revaluer(move)) for part, move in zip(book.parts, moves, strict=True)]
+        none = np.zeros(0, np.intp)
+        self.link_trade = np.concatenate([none, *(part.rows[part.links.trade] for part in book.parts)])
+        self.link_curve = np.concatenate([none, *(part.links.curve for part in book.parts)])
+
+    def __call__(self, scenarios: range) -> Revaluation:
+        """Return the changes by row of the book, in the currency of its totals."""
+        book, (shock, by_move) = self._book, self._shocks.tables(scenarios)
+        rate_shift_bp = by_move[:, self._shocks.move[: len(book)]]
+        found = _unchanged(len(scenarios), len(book), len(self.link_trade))
+        for shift_bp in np.unique(by_move).tolist():
+            is_at = (rate_shift_bp == shift_bp) & book.status.ok
+            some = np.flatnonzero(is_at.any(axis=1))
+            tables = (np.asarray(each)[some] for each in shock[:5])
+            try:
+                self._fill(found, some, is_at[some], MarketShock._make([*tables, shift_bp]))
+            except InputError:  # no discount factors fit the shifted rates
+                found.change[is_at] = np.nan
+        return found._replace(change=found.change * book.fx_rate)
+
+    def _fill(self, found: Revaluation, scenarios: Indices, is_wanted: Bools, shock: MarketShock) -> None:
+        """Revalue some trades in some scenarios, which share their rates."""
+        moves = np.shape(shock.defaulted)[1]
+        of_members = _unchanged(len(scenarios), moves, moves)
+        for index in self._shocks.indices:
+            index.apply(shock, of_members)
+        is_moved = np.any(np.not_equal(shock.spread_factor, 1) | np.not_equal(shock.spread_shift_bp, 0), axis=2)
+        is_moved |= np.not_equal(shock.recovery_shift, 0) | np.not_equal(shock.defaulted, 0)
+        is_moved |= np.isnan(of_members.change) | bool(shock.rate_shift_bp)
+        start = 0
+        for part, move, revalue in self._parts:
+            links, start = np.arange(start, start + len(move)), start + len(move)
+            reaches = is_moved[:, move] & is_wanted[:, self.link_trade[links]]
+            if not len(some := np.flatnonzero(reaches.any(axis=1))):
+                continue
+            tables = (np.asarray(each)[some] for each in shock[:5])
+            moved = revalue(MarketShock._make([*tables, shock.rate_shift_bp]))
+            at, link = np.nonzero(reaches[some])
+            trade, its_move = part.links.trade[link], (some[at], move[link])
+            place = scenarios[some[at]], part.rows[trade]
+            found.change[place], found.cause[place] = moved.change[at, trade], moved.cause[at, trade]
+            found.floored[place[0], links[link]] = moved.floored[at, link] | of_members.floored[its_move]
+            if self._shocks.indices:  # an index has no value if one of its members has none
+                is_lost = np.isnan(of_members.change[its_move])
+                place = place[0][is_lost], place[1][is_lost]
+                found.change[place], found.cause[place] = np.nan, of_members.cause[its_move][is_lost]
 
 
-class _Selection(NamedTuple):
-    """The rows that fill the same filters. A row reaches the trades that have its key."""
-
-    rows: Bools
-    row_keys: Ints
-    trade_keys: Ints
-    size: int  # the number of keys
-
-
-class BookShocks:
-    """Where several rows of a scenario reach one trade, their factors multiply and their shifts add."""
-
-    def __init__(self, scenarios: Scenarios, book: ValuedBook) -> None:
-        self._scenarios, self._book = scenarios, book
-        self._scenario, self.labels = np.asarray(scenarios.scenario.codes), list(scenarios.scenario.levels)
-        self._filters = [self._filter(heading, cells) for heading, cells in scenarios.narrowing.items()]
-        self._selections = list(self._find_selections())
-        self._warn()
-
-    @property
-    def is_narrowed(self) -> bool:
-        return any((each.of_row != _ANY).any() for each in self._filters)
-
-    def by_trade(self, scenario: int) -> dict[str, Floats]:
-        """Return each shock of a scenario, for each trade."""
-        shocks = {name: np.full(len(self._book), neutral) for name, (neutral, _) in SHOCKS.items()}
-        for selection in self._selections:
-            rows = np.flatnonzero(selection.rows & (self._scenario == scenario))
-            for name, (neutral, _) in SHOCKS.items() if len(rows) else ():
-                combine = np.multiply if name == "spread_factor" else np.add
-                by_key = np.full(selection.size, neutral)
-                combine.at(by_key, selection.row_keys[rows], self._scenarios.shocks[name][rows])
-                shocks[name] = combine(shocks[name], by_key[selection.trade_keys])
-        return shocks
-
-    def in_words(self) -> list[str]:
-        """Say what each scenario is, for a reader who lacks the table."""
-        lines = []
-        for scenario, label in enumerate(self.labels[:_MOST_SCENARIOS]):
-            rows = np.flatnonzero(self._scenario == scenario).tolist()
-            parts = shortened(list(map(self._row_in_words, rows[:_MOST_ROWS])), len(rows), "row")
-            lines.append(f"scenario {label[:100]!r}: {'; '.join(parts)}")
-        return shortened(lines, len(self.labels), "scenario")
-
-    def _filter(self, heading: str, column: Coded[Cell]) -> _Filter:
-        book, label = self._book, find_label(self._book, heading)
-        if label is None:  # it may be a misspelt shock
-            raise InputError(
-                f"{self._scenarios.source}: column {heading[:60]!r} is none of {', '.join(SHOCKS)} and comment, "
-                f"nor a column of {book.name} ({book.mapping.listing()}). If it is a shock, name it as in "
-                '--column "scenarios.spread_shift_bp=HEADER"; if not, pass --ignore HEADER',
-                code="unknown_column",
-                column=heading,
-            )
-        cells, trades = tidy(column), values_of(book, label)
-        known: dict[object, int] = {}
-        codes = list(range(len(trades.levels)))
-        if label.field != "name":
-            codes = [known.setdefault(self._meaning(label, each), len(known)) for each in trades.levels]
-
-        def code(cell: Cell) -> int:
-            if cell is None:
-                return _ANY
-            found = (
-                self._entity(as_text(cell))
-                if label.field == "name"
-                else known.get(self._meaning(label, cell))
-            )
-            if found is not None:
-                return found
-            # ALL may be a ticker, so it is a wildcard only if no trade has it.
-            return _ANY if as_text(cell).casefold() in _WILDCARDS else _NO_TRADE
-
-        of_row = np.array(list(map(code, cells.levels)), np.intp)[cells.codes]
-        return _Filter(heading, cells, of_row, np.array(codes, np.intp)[trades.codes])
-
-    def _meaning(self, label: Label, cell: Cell) -> object:
-        """Return a key that is equal for cells that mean the same, such as Sold and sell."""
-        if cell is None:
-            return None
-        if label.field == "index" and (index := standard_terms(as_text(cell), is_index=True).index):
-            return index.preset.name, index.series
-        mapping = self._book.mapping
-        field = mapping.schema.fields.get(label.field)
-        if field and field.kind in ("side", "date", "maturity", "tenor", "word"):
-            with suppress(InputError):
-                return parse_argument(label.field, cell, field, mapping.style)
-        return as_text(cell).casefold()
-
-    def _entity(self, name: str) -> int | None:
-        entities = self._book.entities
-        found = entities.find(name)
-        if len(found) > 1:
-            first, other = (entities.labels[each][:60] for each in found[:2])
-            self._book.notes.warn(
-                f"{self._scenarios.source}: {name[:60]!r} fits {len(found):,} names, and is taken for {first!r} "
-                f"alone, not {other!r}; give each its own row, or narrow by a column that they share"
-            )
-        return found[0] if found else None
-
-    def _find_selections(self) -> Iterator[_Selection]:
-        trades, rows = len(self._book), len(self._scenario)
-        is_filled = np.array([each.of_row != _ANY for each in self._filters], bool).reshape(-1, rows).T
-        for pattern in dict.fromkeys(map(tuple, is_filled.tolist())):
-            keys = np.zeros(trades + rows, np.int32)
-            for each in compress(self._filters, pattern):
-                codes = np.append(each.of_trade, each.of_row) - _NO_TRADE
-                keys = first_rows(keys * (codes.max() + 1) + codes)[0]
-            its_rows = np.all(is_filled == np.array(pattern, bool), axis=1)
-            yield _Selection(its_rows, keys[trades:], keys[:trades], int(keys.max()) + 1)
-
-    def _warn(self) -> None:
-        scenarios, notes, is_trade = self._scenarios, self._book.notes, ~self._book.status.skipped
-        is_idle = np.zeros(len(self._scenario), bool)
-        for selection in self._selections:
-            is_idle |= selection.rows & ~np.isin(selection.row_keys, selection.trade_keys[is_trade])
-        for row in np.flatnonzero(is_idle & is_trade.any())[:1]:
-            notes.warn(
-                f"{scenarios.source}: no trade fits {counted(int(is_idle.sum()), 'row')}, such as row "
-                f"{scenarios.rows[row]} of {self.labels[self._scenario[row]][:60]!r}, for {self._narrowed_to(row)}; "
-                "check the spelling, or leave a cell empty for all trades"
-            )
-        if pair := look_alike(self.labels):
-            notes.warn(f"{scenarios.source}: the scenarios {pair}")
-        columns = [self._scenario, *(each.of_row for each in self._filters), *scenarios.shocks.values()]
-        rows, counts = np.unique(np.column_stack(columns)[~is_idle], axis=0, return_counts=True)
-        for scenario in rows[counts > 1, 0][:1]:
-            label = self.labels[int(scenario)]
-            notes.warn(f"{scenarios.source}: {label[:60]!r} has the same row twice, and both are applied")
-
-    def _narrowed_to(self, row: int) -> str:
-        """Return "Sector Banks and Rating BB", or "" for a row that reaches every trade."""
-        return " and ".join(
-            f"{heading} {as_text(cells.levels[np.asarray(cells.codes)[row]])[:60]}"
-            for heading, cells, of_row, _ in self._filters
-            if of_row[row] != _ANY
-        )
-
-    def _row_in_words(self, row: int) -> str:
-        shocks = [
-            words.format(size * scale)
-            for name, (words, scale) in _IN_WORDS.items()
-            if (size := self._scenarios.shocks[name][row]) != SHOCKS[name][0]
-        ]
-        whom = self._narrowed_to(row)
-        return (f"for {whom}, " if whom else "") + (", ".join(shocks) or "no shock")
+def _unchanged(scenarios: int, trades: int, links: int) -> Revaluation:
+    shape = scenarios, trades
+    return Revaluation(np.zeros(shape), np.zeros(shape, np.intp), np.zeros((scenarios, links), bool))
 
 
 def scenario_tables(
     book: ValuedBook, shocks: BookShocks, groupings: Sequence[Sequence[Label]], progress: Progress
 ) -> list[dict[str, Cells]]:
     """Return for each grouping a table with a row for each scenario, currency and group."""
-    every, failed = [group_trades(book, by) for by in groupings], book.status.failed
-    failures = [groups.describe(failed, partial(book.left_out, book.status)) for groups in every]
-    tables: list[list[dict[str, Cells]]] = [[] for _ in every]
-    for scenario, label in enumerate(shocks.labels):
-        progress(scenario / len(shocks.labels))
-        change, cause, floored = _revalue(book, shocks.by_trade(scenario))
-        is_lost = np.isnan(change)
-        for groups, its_failures, parts in zip(every, failures, tables, strict=True):
-            unsolved = groups.describe(is_lost, partial(_unsolved, book, cause))
-            parts.append(
-                {
-                    "scenario": Coded(np.zeros(groups.size, np.int32), [label]),
-                    **groups.labels,
-                    **groups.sums({"change": change * book.fx_rate}, book.status.ok & ~is_lost),
-                    "floored": _count_curves(book, groups, np.flatnonzero(floored & ~is_lost)),
-                    FAILED: groups.count(failed | is_lost),
-                    STATUS: group_status(unsolved, its_failures),
-                }
-            )
-    return [{name: concatenate([part[name] for part in parts]) for name in parts[0]} for parts in tables]
+    revaluer, count = _Revaluer(book, shocks), len(shocks.labels)
+    every = [group_trades(book, by) for by in groupings]
+    blocks: list[list[dict[str, Array]]] = [[] for _ in every]
+    step = max(1, _CELLS_AT_ONCE // max(len(revaluer.link_trade), len(shocks.move), 1))
+    for start in range(0, count, step):
+        progress(start / count)
+        found = revaluer(range(start, min(start + step, count)))
+        for groups, its_blocks in zip(every, blocks, strict=True):
+            its_blocks.append(_sums(book, groups, revaluer, found))
+
+    tables = []
+    for groups, its_blocks in zip(every, blocks, strict=True):
+        scenario, group = np.divmod(np.arange(count * groups.size), max(groups.size, 1))
+        table: dict[str, Cells] = {"scenario": Coded(scenario.astype(np.int32), shocks.labels)}
+        table |= {heading: column.take(group) for heading, column in groups.labels.items()}
+        sums = {name: np.concatenate([each[name].ravel() for each in its_blocks]) for name in its_blocks[0]}
+        sums[FAILED] += groups.count(book.status.failed)[group]
+        failures = groups.describe(book.status.failed, partial(book.left_out, book.status))
+        tables.append(table | sums | {STATUS: group_status(sums[STATUS], failures[group])})
+    return tables
 
 
-def _revalue(book: ValuedBook, shocks: Mapping[str, Floats]) -> Revaluation:
-    """Revalue the trades that a scenario reaches. The others do not change."""
-    is_moved = (
-        np.any([shocks[name] != neutral for name, (neutral, _) in SHOCKS.items()], axis=0) & book.status.ok
-    )
-    change, cause, floored = np.zeros(len(book)), np.zeros(len(book), np.intp), np.zeros(len(book), bool)
-    for part in book.parts:
-        moved, rate_shifts = is_moved[part.rows], shocks["rate_shift_bp"][part.rows]
-        moves = np.column_stack([shocks[name][part.rows] for name in MarketShock._fields[:3]])
-        move, first = first_rows(moves.view("V24")[:, 0])
-        factor, shift_bp, recovery_shift = moves[first].T
-        for rate_shift_bp in np.unique(rate_shifts[moved]).tolist():
-            trades = np.flatnonzero(moved & (rate_shifts == rate_shift_bp))
-            rows = part.rows[trades]
-            try:
-                shock = MarketShock(factor[:, None], shift_bp[:, None], recovery_shift, 0, 0, rate_shift_bp)
-                found = part.revaluer(move[part.links.trade].astype(np.intp))(shock)
-                change[rows], cause[rows] = found.change[0, trades], found.cause[0, trades]
-                floored[rows] = np.bincount(part.links.trade, found.floored[0])[trades] > 0
-            except InputError:  # no discount factors fit the shifted rates
-                change[rows] = np.nan
-    return Revaluation(change, cause, floored)
+def _sums(book: ValuedBook, groups: Groups, revaluer: _Revaluer, found: Revaluation) -> dict[str, Array]:
+    """Return tables of (scenarios, groups). They do not tell of the trades that had failed before any shock."""
+    shape = len(found.change), groups.size
+    cell = np.arange(shape[0])[:, None] * groups.size + groups.of_line
 
+    def total(cells: Indices, values: Floats | None = None) -> Array:
+        return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
 
-def _count_curves(book: ValuedBook, groups: Groups, rows: Indices) -> Indices:
-    """Return for each group the number of different curves that some trades are on."""
-    pairs = np.unique(np.column_stack([groups.of_line[rows], book.curve[rows]]), axis=0)
-    return np.bincount(pairs[:, 0], minlength=groups.size)
+    is_lost = np.isnan(found.change) & book.status.ok
+    is_summed = ~is_lost & book.status.ok
+    change = np.where(total(cell[is_summed]), total(cell[is_summed], found.change[is_summed]) + 0.0, np.nan)
+    scenario, link = np.nonzero(found.floored & is_summed[:, revaluer.link_trade])
+    of_floored = cell[scenario, revaluer.link_trade[link]]
+    floored = total(of_floored[first_rows(of_floored + 1j * revaluer.link_curve[link])[1]])
+    status = np.full(shape, "", object)
+    for at in np.flatnonzero(is_lost.any(axis=1)):
+        status[at] = groups.describe(is_lost[at], partial(_unsolved, book, found.cause[at]))
+    return {"change": change, "floored": floored, FAILED: total(cell[is_lost]), STATUS: status}
 
 
 def _unsolved(book: ValuedBook, cause: Indices, rows: Indices) -> str:
@@ -301,7 +191,7 @@ def book_scenarios(
 ) -> Frame:
     """Revalue a book in full under each scenario of a table, and return a row for each scenario and currency.
 
-    The columns are `scenario`, `currency`, those of `by`, `change` (in principal), `floored`, `failed` and
+    The columns are `scenario`, `currency`, those of `by`, `change` (in value), `floored`, `failed` and
     `status`. `floored` counts the moved curves that needed a negative hazard rate and got 0, as they do unless
     `negative_hazard` is "allow".
     Trades that have no solution in a scenario, or could not be priced at all, are not in its `change`:
@@ -309,7 +199,9 @@ def book_scenarios(
 
     Args:
         scenarios: a `scenario` label, any of `spread_shift_bp`, `spread_factor`, `rate_shift_bp` and
-            `recovery_shift`, and any columns of the book, which narrow a row to the trades that match.
+            `recovery_shift`, and any columns of the book, which narrow a row to the trades that match, and
+            with `members` to the indices that hold them. A row with a `tenor` moves only that spread quote,
+            and one with a `final_price`, in percent of par, defaults the names that it is narrowed to.
             Rows with one label make one scenario: factors multiply, and then shifts add.
         by: columns of the book, for a row for each group.
         progress: draw a bar on standard error.
