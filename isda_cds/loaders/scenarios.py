@@ -144,7 +144,9 @@ def _shock(mapping: ColumnMapping, block: Block, name: str, status: RowStatus) -
     return values
 
 
-def _tenor(mapping: ColumnMapping, block: Block, shocks: Mapping[str, Floats], status: RowStatus) -> Coded[str]:
+def _tenor(
+    mapping: ColumnMapping, block: Block, shocks: Mapping[str, Floats], status: RowStatus
+) -> Coded[str]:
     tenor = mapping.coded(block, "tenor", status)
     for name, sizes in shocks.items():
         if name not in _SPREAD_SHOCKS:

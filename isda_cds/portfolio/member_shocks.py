@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Array, Bools, Cell, Floats, Indices, Ints
+from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.credit_quotes import CreditQuotes
-from isda_cds.curves.hazards import par_spread_bp, points_upfront
+from isda_cds.curves.hazards import points_upfront
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.portfolio.constituents import member_curves
-from isda_cds.portfolio.curves import build_curves
+from isda_cds.portfolio.curves import CurveGroup, build_curves
 from isda_cds.portfolio.grouping import Label, tidy, values_of
 from isda_cds.portfolio.look_through import LookThrough
-from isda_cds.portfolio.pricer import CurveMoves, MarketShock, Revaluation, pillar_tenors
+from isda_cds.portfolio.pricer import CurveMoves, MarketShock, Revaluation
 from isda_cds.portfolio.valuation import ValuedBook
 
 _NO_POOL = -1
@@ -117,41 +120,48 @@ class ShockedIndex:
     a member that is hedged by its weight changes nothing. A member without a curve takes the index's.
     """
 
-    def __init__(self, book: ValuedBook, trade: int, members: Indices, weight: Floats, moves: Indices) -> None:
+    def __init__(
+        self, book: ValuedBook, trade: int, members: Indices, weight: Floats, moves: Indices
+    ) -> None:
         """`members` are rows of the market's members. `moves` has the index's own, and then each member's."""
         self._weight, self._own, self._moves = weight, moves[0], moves[1:]
         self._curves: list[tuple[Indices, CurveMoves]] = []
-        market, own_curve = book.market, book.curve[trade]
-        if market.marks is None or market.members is None or own_curve == NO_ROW:
+        market, marks, own_curve = book.market, book.market.marks, book.curve[trade]
+        if marks is None or market.members is None or own_curve == NO_ROW:
             return
-        day, currency = (each.levels[np.asarray(each.codes)[trade]] for each in (book.trade_date, book.currency))
+        day, currency = (
+            each.levels[np.asarray(each.codes)[trade]] for each in (book.trade_date, book.currency)
+        )
         curve = member_curves(market, market.members, members, currency, np.datetime64(day, "D")).curve
         curve = np.where(curve == NO_ROW, own_curve, curve)
         # A curve with no recovery takes that of the book's own trades on it, or else the index's.
-        recovery = np.where(np.isnan(market.marks.recovery), book.recovery[trade], market.marks.recovery)
+        recovery = np.where(np.isnan(marks.recovery), book.recovery[trade], marks.recovery)
         is_marked = book.status.ok & np.isin(book.curve, curve)
         recovery[book.curve[is_marked]] = book.recovery[is_marked]
         recovery[own_curve] = book.recovery[trade]
 
+        def build(rows: Indices) -> Iterator[CurveGroup]:
+            return build_curves(
+                marks,
+                rows,
+                market.pricing,
+                RowStatus(len(rows)),
+                trade_date=np.full(len(rows), day, "M8[D]"),
+                currency=Coded.constant(len(rows), currency),
+                recovery=recovery[rows],
+            ).each_day()
+
         # The index and each member take the index's move, and then each member takes its own.
-        rows = np.concatenate([[own_curve], curve, curve])
         move = np.append(np.full(len(curve) + 1, self._own), self._moves)
-        for curves in build_curves(
-            market.marks,
-            rows,
-            market.pricing,
-            RowStatus(len(rows)),
-            trade_date=np.full(len(rows), day, "M8[D]"),
-            currency=Coded.constant(len(rows), currency),
-            recovery=recovery[rows],
-        ):
+        (index,) = build(np.array([own_curve]))
+        for curves in (index, *(each._replace(rows=each.rows + 1) for each in build(np.tile(curve, 2)))):
             solver = CurveMoves(curves, curves.curve, move[curves.rows], market.pricing.threads)
             self._curves.append((curves.rows, solver))
-            if curves.rows[0] == 0:
-                quotes = curves.credit._quotes_on(curves.rates)
-                self._quotes, self._tenors = quotes.pick(curves.curve[:1].astype(np.intp)), pillar_tenors(curves)
-        coupon_bp = self._quotes.coupon_bp
-        self._coupon_bp = book.positions.numbers("coupon_bp")[trade] if coupon_bp is None else coupon_bp
+        self._quotes, self._tenors = index.credit._quotes_on(index.rates), index.pillar_tenors()[0]
+        self._is_par = bool(np.all(self._quotes.is_kind("spread_bp")))
+        self._coupon_bp = (
+            book.positions.numbers("coupon_bp")[trade] if self._is_par else marks.coupon_bp[own_curve]
+        )
 
     def apply(self, shock: MarketShock, outcome: Revaluation) -> None:
         """Change the index's move in the tables of `shock`, which must be whole, and note its troubles in `outcome`."""
@@ -169,7 +179,7 @@ class ShockedIndex:
         if self._curves:
             shifts, cause, floored = self._quote_shifts(some, is_moved[scenarios], gone, left)
             shift_bp[scenarios[:, None], own, self._tenors] += np.nan_to_num(shifts)
-            is_lost = (np.isnan(shifts) & ~np.isnan(self._quotes.spread_bp)).any(axis=1)
+            is_lost = np.isnan(shifts).any(axis=1)
             outcome.change[scenarios[is_lost], own] = np.nan
             outcome.cause[scenarios, own], outcome.floored[scenarios, own] = cause, floored
         else:  # on its own quote, an index takes the mean of its members' shocks
@@ -205,15 +215,24 @@ class ShockedIndex:
         recovery = index.recovery + np.asarray(shock.recovery_shift)[:, self._own]
         shifts = self._spreads(index, target, recovery) - self._spreads(index, points[:, 0], recovery)
         is_living = is_moved & (gone == 0)
-        return shifts, (cause[:, -count:] * is_living).max(axis=1), (floored[:, -count:] & is_living).any(axis=1)
+        return (
+            shifts,
+            (cause[:, -count:] * is_living).max(axis=1),
+            (floored[:, -count:] & is_living).any(axis=1),
+        )
 
     def _spreads(self, index: CreditQuotes, points: Floats, recovery: Floats) -> Floats:
         """Return the index's quotes that give these points upfront."""
-        points = np.where(np.isnan(index.spread_bp), np.nan, points)
-        coupon_bp = np.where(np.isnan(points), np.nan, self._coupon_bp)
-        moved = replace(index, spread_bp=coupon_bp, coupon_bp=coupon_bp, points=points, recovery=recovery)
-        if index.coupon_bp is not None:
-            return moved.converted(points, from_spread=False)
-        hazards, status = moved.solve(allow_negative=True)
-        spread_bp = par_spread_bp(hazards.legs_of_all(index.groups), recovery[:, None])
-        return np.where(np.isnan(points) | (status != 0), np.nan, spread_bp)
+        dates = to_dates(index.days)
+        assert isinstance(index.rates, RateCurve)
+        credit = bootstrap(
+            index.rates,
+            dates,
+            points_upfront=points,
+            coupon_bp=self._coupon_bp,
+            recovery=recovery,
+            negative_hazard="allow",
+            errors="nan",
+        )
+        spread_bp = credit.par_spread_bp(dates) if self._is_par else credit._quotes_on(index.rates).spread_bp
+        return np.where(np.isnan(points), np.nan, spread_bp)

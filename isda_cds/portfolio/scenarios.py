@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import partial
-from itertools import compress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,43 +13,34 @@ from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike
-from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds._types import Array, Bools, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.loaders.cells import parse_argument
-from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import (
     BOOK_KEYWORDS,
     BookKeywords,
     read_keywords,
 )
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.scenarios import Scenarios, read_scenarios
-from isda_cds.loaders.text import as_text
+from isda_cds.loaders.scenarios import read_scenarios
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.grouping import (
     FAILED,
     STATUS,
     Groups,
     Label,
-    find_label,
     find_labels,
     group_status,
     group_trades,
-    look_alike,
     read_by,
-    tidy,
-    values_of,
 )
 from isda_cds.portfolio.pricer import NO_SOLUTION, MarketShock, Revaluation
 from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
-from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.report.progress import Progress, progress_bar, stages
-from isda_cds.report.words import counted, shortened
-from isda_cds.tables.columns import Cells, concatenate
+from isda_cds.report.words import counted
+from isda_cds.tables.columns import Cells
 from isda_cds.tables.results import TableSource, new_table
 
 if TYPE_CHECKING:
@@ -71,7 +60,9 @@ class _Revaluer:
     def __init__(self, book: ValuedBook, shocks: BookShocks) -> None:
         self._book, self._shocks = book, shocks
         moves = [shocks.of_links(part) for part in book.parts]
-        self._parts = [(part, move, part.revaluer(move)) for part, move in zip(book.parts, moves, strict=True)]
+        self._parts = [
+            (part, move, part.revaluer(move)) for part, move in zip(book.parts, moves, strict=True)
+        ]
         none = np.zeros(0, np.intp)
         self.link_trade = np.concatenate([none, *(part.rows[part.links.trade] for part in book.parts)])
         self.link_curve = np.concatenate([none, *(part.links.curve for part in book.parts)])
@@ -97,7 +88,9 @@ class _Revaluer:
         of_members = _unchanged(len(scenarios), moves, moves)
         for index in self._shocks.indices:
             index.apply(shock, of_members)
-        is_moved = np.any(np.not_equal(shock.spread_factor, 1) | np.not_equal(shock.spread_shift_bp, 0), axis=2)
+        is_moved = np.any(
+            np.not_equal(shock.spread_factor, 1) | np.not_equal(shock.spread_shift_bp, 0), axis=2
+        )
         is_moved |= np.not_equal(shock.recovery_shift, 0) | np.not_equal(shock.defaulted, 0)
         is_moved |= np.isnan(of_members.change) | bool(shock.rate_shift_bp)
         start = 0

@@ -11,13 +11,13 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Bools, Cell, Floats, Indices, Ints
+from isda_cds._types import Bools, Cell, Floats, Indices
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import parse_argument
 from isda_cds.loaders.scenarios import Scenarios
 from isda_cds.loaders.text import as_text
-from isda_cds.portfolio.grouping import Label, find_label, look_alike, tidy, values_of
+from isda_cds.portfolio.grouping import Label, find_label, look_alike, tidy
 from isda_cds.portfolio.member_shocks import IndexMembers, number_rows
 from isda_cds.portfolio.pricer import USUAL_TENORS, MarketShock, PricedTrades
 from isda_cds.portfolio.valuation import ValuedBook
@@ -72,7 +72,6 @@ class BookShocks:
         self.members = IndexMembers(book, labels)
         self._filters = list(map(self._filter, labels))
         self._selections = list(self._find_selections())
-        self._is_at_tenor = self._tenors()
 
         # An index whose members are shocked on their own has a move to itself, which is made from theirs.
         is_apart = np.any([each.member_keys != each.no_row for each in self._selections], axis=0)
@@ -81,6 +80,7 @@ class BookShocks:
         move, self._first = number_rows(keys, len(is_apart))
         self.move: Indices = move.astype(np.intp)
         self.indices = self.members.indices(is_apart, self.move)
+        self._is_at_tenor = self._tenors()
         self._warn()
 
     @property
@@ -101,7 +101,9 @@ class BookShocks:
                 scenario = self._scenario[selection.rows] - scenarios.start
                 wanted = (scenario >= 0) & (scenario < len(scenarios))
                 by_key = np.full((len(scenarios), selection.no_row + 1, *values.shape[1:]), neutral)
-                combine.at(by_key, (scenario[wanted], selection.row_keys[wanted]), values[selection.rows[wanted]])
+                combine.at(
+                    by_key, (scenario[wanted], selection.row_keys[wanted]), values[selection.rows[wanted]]
+                )
                 for keys in (selection.trade_keys, selection.member_keys):
                     combine(table, by_key[:, keys[self._first]], out=table)
             return table
@@ -133,12 +135,13 @@ class BookShocks:
         return shortened(lines, len(self.labels), "scenario")
 
     def _tenors(self) -> Bools:
-        """Return (rows, tenors): the quotes that each row moves. If no row has a tenor, one column stands for all."""
+        """Return (rows, tenors): the quotes that each row moves. Where all move alike, one column stands for them."""
         scenarios, marks = self._scenarios, self._book.market.marks
         tenor, tenors = scenarios.tenor, USUAL_TENORS if marks is None else marks.tenors
-        if not tenor.filled.any():
+        if not (tenor.filled.any() or self.indices):
             return np.ones((len(scenarios), 1), bool)
-        moves = tenor.by_row(np.array([[each in ("", quoted) for quoted in tenors] for each in tenor.levels]))
+        by_level = np.array([[each in ("", quoted) for quoted in tenors] for each in tenor.levels])
+        moves = by_level[tenor.codes]
         for row in np.flatnonzero(~moves.any(axis=1))[:1]:
             raise InputError(
                 f"{scenarios.source}, row {scenarios.rows[row]}: its tenor is {_cell(tenor, row)}, which is not "
@@ -217,13 +220,20 @@ class BookShocks:
             rows, filters = np.flatnonzero(pattern == number), compress(self._filters, is_filled[:, example])
             codes = [np.append(each.of_row[rows], each.of_line) - _NO_TRADE for each in filters]
             keys = number_rows(codes, len(rows) + len(trade))[0].astype(np.intp)
-            no_row = int(keys[: len(rows)].max()) + 1  # keys are numbered as they come, so the rows' are first
+            no_row = (
+                int(keys[: len(rows)].max()) + 1
+            )  # keys are numbered as they come, so the rows' are first
             own = np.minimum(keys[len(rows) :], no_row)
-            yield _Selection(rows, keys[: len(rows)], own[trade], np.where(own == own[trade], no_row, own), no_row)
+            yield _Selection(
+                rows, keys[: len(rows)], own[trade], np.where(own == own[trade], no_row, own), no_row
+            )
 
     def _warn(self) -> None:
         book, scenarios, notes = self._book, self._scenarios, self._book.notes
-        is_trade, is_index = ~book.status.skipped[self.members.trade], book.entities.is_index[self.members.trade]
+        is_trade, is_index = (
+            ~book.status.skipped[self.members.trade],
+            book.entities.is_index[self.members.trade],
+        )
         is_idle, is_on_index = np.zeros((2, len(scenarios)), bool)
         for rows, row_keys, trade_keys, member_keys, _ in self._selections:
             is_idle[rows] = ~np.isin(row_keys, [trade_keys[is_trade], member_keys[is_trade]])
@@ -270,4 +280,6 @@ class BookShocks:
 
 
 def _cell(cells: Coded[Cell] | Coded[str], row: int) -> str:
-    return as_text(cells.levels[int(np.asarray(cells.codes)[row] if np.ndim(cells.codes) else cells.codes)])[:60]
+    return as_text(cells.levels[int(np.asarray(cells.codes)[row] if np.ndim(cells.codes) else cells.codes)])[
+        :60
+    ]
