@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Array, Bools, Cell, Floats, Indices, Ints
+from isda_cds._types import Bools, Cell, Floats, Indices, Ints
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.credit_quotes import CreditQuotes
 from isda_cds.curves.hazards import points_upfront
@@ -27,12 +29,17 @@ from isda_cds.portfolio.valuation import ValuedBook
 _NO_POOL = -1
 
 
-def number_rows(columns: Sequence[Array], size: int) -> tuple[Ints, Indices]:
+def number_rows(columns: Sequence[NDArray[Any]], size: int) -> tuple[Ints, Indices]:
     """Give the same number to rows that are alike in every column, and return the first row with each."""
     numbers, first = np.zeros(size, np.int32), np.arange(min(size, 1))
     for column in columns:
         numbers, first = first_rows(numbers + 1j * column)
     return numbers, first
+
+
+def some_scenarios(shock: MarketShock, scenarios: Indices) -> MarketShock:
+    """Return a copy of some scenarios of a shock whose tables are whole."""
+    return MarketShock._make([*(np.asarray(each)[scenarios] for each in shock[:5]), shock.rate_shift_bp])
 
 
 class IndexMembers:
@@ -172,7 +179,7 @@ class ShockedIndex:
         scenarios = np.flatnonzero(is_moved.any(axis=1) & (defaulted[:, own] == 0))
         if not len(scenarios):
             return
-        some = MarketShock(*(each[scenarios] for each in map(np.asarray, shock[:5])), shock.rate_shift_bp)
+        some = some_scenarios(shock, scenarios)
         gone = defaulted[scenarios][:, moves] * self._weight
         left = 1 - gone.sum(axis=1)
         left = np.where(left > 1e-9, left, np.inf)  # nothing is left to move

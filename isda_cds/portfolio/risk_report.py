@@ -18,7 +18,8 @@ from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.exposures import RATE_BUCKET, SPREAD_BUCKET, Exposures
 from isda_cds.portfolio.grouping import FAILED, NAME, STATUS, Label, find_labels, group_status, usual_labels
 from isda_cds.portfolio.market import rates_in_words
-from isda_cds.portfolio.scenarios import FIGURES as SCENARIO_FIGURES, BookShocks, scenario_tables
+from isda_cds.portfolio.scenarios import FIGURES as SCENARIO_FIGURES, scenario_tables
+from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.portfolio.value_at_risk import ValueAtRisk, tail_size, values_at_risk
 from isda_cds.report import charts
@@ -172,7 +173,9 @@ class RiskReport:
                 if row.count("floored")
             ]
             if self.shocks.is_narrowed and self.book.entities.is_index.any():
-                lines.append("a shock to a name or its sector does not reach an index that holds the name")
+                lines.append(
+                    "a shock to a name or its sector reaches an index only if --members lists it there"
+                )
         return lines
 
 

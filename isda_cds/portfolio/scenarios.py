@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._files import one_run
 from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Array, Bools, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds._types import Bools, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
@@ -35,6 +36,7 @@ from isda_cds.portfolio.grouping import (
     group_trades,
     read_by,
 )
+from isda_cds.portfolio.member_shocks import some_scenarios
 from isda_cds.portfolio.pricer import NO_SOLUTION, MarketShock, Revaluation
 from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
@@ -75,9 +77,10 @@ class _Revaluer:
         for shift_bp in np.unique(by_move).tolist():
             is_at = (rate_shift_bp == shift_bp) & book.status.ok
             some = np.flatnonzero(is_at.any(axis=1))
-            tables = (np.asarray(each)[some] for each in shock[:5])
             try:
-                self._fill(found, some, is_at[some], MarketShock._make([*tables, shift_bp]))
+                self._fill(
+                    found, some, is_at[some], some_scenarios(shock, some)._replace(rate_shift_bp=shift_bp)
+                )
             except InputError:  # no discount factors fit the shifted rates
                 found.change[is_at] = np.nan
         return found._replace(change=found.change * book.fx_rate)
@@ -99,8 +102,7 @@ class _Revaluer:
             reaches = is_moved[:, move] & is_wanted[:, self.link_trade[links]]
             if not len(some := np.flatnonzero(reaches.any(axis=1))):
                 continue
-            tables = (np.asarray(each)[some] for each in shock[:5])
-            moved = revalue(MarketShock._make([*tables, shock.rate_shift_bp]))
+            moved = revalue(some_scenarios(shock, some))
             at, link = np.nonzero(reaches[some])
             trade, its_move = part.links.trade[link], (some[at], move[link])
             place = scenarios[some[at]], part.rows[trade]
@@ -123,7 +125,7 @@ def scenario_tables(
     """Return for each grouping a table with a row for each scenario, currency and group."""
     revaluer, count = _Revaluer(book, shocks), len(shocks.labels)
     every = [group_trades(book, by) for by in groupings]
-    blocks: list[list[dict[str, Array]]] = [[] for _ in every]
+    blocks: list[list[dict[str, NDArray[Any]]]] = [[] for _ in every]
     step = max(1, _CELLS_AT_ONCE // max(len(revaluer.link_trade), len(shocks.move), 1))
     for start in range(0, count, step):
         progress(start / count)
@@ -143,12 +145,14 @@ def scenario_tables(
     return tables
 
 
-def _sums(book: ValuedBook, groups: Groups, revaluer: _Revaluer, found: Revaluation) -> dict[str, Array]:
+def _sums(
+    book: ValuedBook, groups: Groups, revaluer: _Revaluer, found: Revaluation
+) -> dict[str, NDArray[Any]]:
     """Return tables of (scenarios, groups). They do not tell of the trades that had failed before any shock."""
     shape = len(found.change), groups.size
     cell = np.arange(shape[0])[:, None] * groups.size + groups.of_line
 
-    def total(cells: Indices, values: Floats | None = None) -> Array:
+    def total(cells: Indices, values: Floats | None = None) -> NDArray[Any]:
         return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
 
     is_lost = np.isnan(found.change) & book.status.ok

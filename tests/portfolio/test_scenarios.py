@@ -98,7 +98,9 @@ def test_doubtful_defaults(row, words):
 
 def test_an_index_gains_its_weight_of_what_a_member_gains():
     row = {"name": "Dune", "spread_factor": 1.5, "recovery_shift": -0.1}
-    assert through([row]) == pytest.approx(0.1 * (on_member("Dune", 1.5, 0, -0.1) - on_member("Dune")), abs=0.01)
+    assert through([row]) == pytest.approx(
+        0.1 * (on_member("Dune", 1.5, 0, -0.1) - on_member("Dune")), abs=0.01
+    )
 
 
 def test_a_members_shock_adds_to_the_whole_markets():
@@ -133,7 +135,9 @@ def test_a_member_hedged_by_its_weight_changes_nothing(index, shock, rate_shift_
 
 def test_an_index_on_its_own_quote_takes_its_members_shocks_by_weight():
     book = ON_INDEX.assign(spread_bp=140, trade_date=DAYS[-1])
-    before, after = (cds.quote(INDEX, TODAY, spread_bp=each).principal for each in (140, 140 + 100 * 0.4 / 0.5))
+    before, after = (
+        cds.quote(INDEX, TODAY, spread_bp=each).principal for each in (140, 140 + 100 * 0.4 / 0.5)
+    )
     rows = [{"name": "Elm", "spread_shift_bp": 100}, {"name": "Acme", "final_price": 30}]
     assert through(rows, book, curves=None) == pytest.approx(0.5 * 0.7e8 + 0.5 * after - before, abs=0.01)
 
@@ -161,5 +165,7 @@ def test_many_scenarios_at_once_equal_each_alone(monkeypatch):
     rows = pd.concat([rows, pd.DataFrame({"scenario": [3, 7], "name": "Dune", "final_price": [10, 40]})])
     market = {"curves": [PANEL, INDEX_MARKS], "members": MEMBERS, "by": "name"}
     together = cds.book_scenarios(book, RATES, rows, **market)
-    alone = [cds.book_scenarios(book, RATES, each, **market) for _, each in rows.groupby("scenario", sort=False)]
+    alone = [
+        cds.book_scenarios(book, RATES, each, **market) for _, each in rows.groupby("scenario", sort=False)
+    ]
     pd.testing.assert_frame_equal(together, pd.concat(alone, ignore_index=True), atol=1e-4)
