@@ -26,7 +26,7 @@ def test_one_table_holds_the_groups_the_totals_and_the_scenarios(capsys):
     assert total["spread_dv01"] == pytest.approx(sum(row["spread_dv01"] for row in levels["group"]))
     assert total["jump_to_default"] == min(row["jump_to_default"] or 0 for row in levels["group"])
     assert total["value_at_risk"] == cds.historical_var(DESK, RATES, curves=PANEL).value_at_risk
-    expected = cds.book_scenarios(DESK, RATES, EXAMPLES / "scenarios.csv", curves=PANEL)["change"]
+    expected = cds.book_scenarios(DESK, RATES, EVERYTHING[3], curves=PANEL, members=EVERYTHING[1])["change"]
     assert [row["change"] for row in levels["scenario total"]] == list(expected)
     assert sum(row["change"] for row in levels["scenario group"]) == pytest.approx(expected.sum())
     assert f"{total['value_at_risk']:,.2f}" in err
