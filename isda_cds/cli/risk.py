@@ -12,8 +12,8 @@ from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import Field
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import Style, parse_argument
-from isda_cds.portfolio import exposures
 from isda_cds.portfolio.grouping import FAILED
+from isda_cds.portfolio.hedges import read_hedge_coupon
 from isda_cds.portfolio.risk_report import LOSSES, RiskReport, risk_page, risk_report
 from isda_cds.portfolio.value_at_risk import read_confidence
 from isda_cds.report.progress import progress_bar
@@ -31,6 +31,12 @@ def add_parser(commands: Commands) -> None:
     summaries.add_by_option(parser, "name")
     parser.add_argument("--buckets", action="store_true", help="add the spread and rate ladders by tenor")
     parser.add_argument(
+        "--hedges",
+        action="store_true",
+        help="add the contracts that bring each curve's spread ladder to zero",
+    )
+    parser.add_argument("--hedge-coupon-bp", help="of the hedges on single names (default: 100)")
+    parser.add_argument(
         "--scenarios", metavar="PATH", help="revalue the book under each scenario of this table"
     )
     parser.add_argument(
@@ -46,7 +52,7 @@ def add_parser(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     output.check_output(args)
-    confidence = _confidence(args)
+    confidence, hedge_coupon_bp = _confidence(args), read_hedge_coupon(args.hedges, args.hedge_coupon_bp)
     options, pricing = table_flags.reading(args), summaries.read_pricing(args)
     if args.explain:
         return summaries.explain(args, pricing, options)
@@ -60,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
             scenarios=args.scenarios,
             by=args.by,
             buckets=args.buckets or args.html is not None,
+            hedge_coupon_bp=hedge_coupon_bp,
             confidence=confidence,
         )
     if args.html is not None:
@@ -99,7 +106,7 @@ def _confidence(args: argparse.Namespace) -> float | None:
 
 
 def _sections(report: RiskReport) -> list[Section]:
-    sections = [summaries.section("Totals", report.totals, ["currency", *exposures.FIGURES, FAILED])]
+    sections = [summaries.section("Totals", report.totals, ["currency", *report.exposures.figures, FAILED])]
     if report.scenario_totals:
         names = ["scenario", "currency", "change", "floored", FAILED]
         sections.append(summaries.section("Scenarios", report.scenario_totals, names))

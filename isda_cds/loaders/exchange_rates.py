@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -63,6 +64,15 @@ class ExchangeRates:
         return (
             f"there is no exchange rate from {currency} to {base}; give one as in --fx {currency}{base}=RATE"
         )
+
+    def in_words(self, base: str, used: Collection[tuple[date, str]]) -> list[str]:
+        """Say at what rates some currencies were converted, each on some days."""
+        rates = []
+        for currency in sorted({currency for _, currency in used} - {base}):
+            days = np.array([day for day, each in used if each == currency], "M8[D]")
+            ends = np.unique(np.quantile(self.rate(currency, base, days), [0, 1]))
+            rates.append(f"1 {currency} = {' to '.join(f'{each:.6g}' for each in ends)} {base}")
+        return [f"amounts are converted to {base} at {', '.join(rates)}"] if rates else []
 
     @property
     def _currencies(self) -> list[str]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.loaders.entities import UNNAMED
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import (
     BOOK_KEYWORDS,
     BookKeywords,
@@ -36,11 +38,12 @@ from isda_cds.portfolio.grouping import (
     read_by,
     usual_labels,
 )
+from isda_cds.portfolio.hedges import HEDGE_BUCKET, hedge_notionals, read_hedge_coupon
 from isda_cds.portfolio.look_through import Lines, LookThrough
-from isda_cds.portfolio.pricer import USUAL_TENORS
+from isda_cds.portfolio.pricer import USUAL_TENORS, Ladder
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.risk import RISKS
-from isda_cds.report.progress import Progress, silent, stages
+from isda_cds.report.progress import Progress, progress_bar, stages
 from isda_cds.report.words import counted
 from isda_cds.tables.columns import Cells
 from isda_cds.tables.results import TableSource, new_table
@@ -49,7 +52,8 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 SUMS = ("net_notional", "gross_notional", "market_value", *RISKS)
-FIGURES = ("trades", *SUMS, "jump_to_default", "worst_name")
+PRODUCT_RISKS = ("vega", "correlation_risk")  # columns only of a book that has such products
+HEDGED_CURVES = "hedged_curves"
 SPREAD_BUCKET, RATE_BUCKET = "spread_dv01_", "ir_dv01_"
 
 
@@ -57,30 +61,40 @@ class Exposures:
     """A risk that has no solution is NaN in its trade and in the sums that hold it. The trade stays in the others.
 
     Attributes:
-        columns: the figures of `table`, in order.
+        figures: the names of the counts and amounts of `table`, in order.
+        columns: those, and then any ladders and hedges.
         lacks_risk: the trades that were priced, but have such a risk.
     """
 
-    def __init__(self, book: ValuedBook, progress: Progress, *, buckets: bool) -> None:
-        self._book, members = book, book.market.members
-        on_risks, on_ladders = stages(progress, 1, 4 * buckets)
-        figures = book.figures(["net_notional", *SUMS[2:], "default_exposure"], on_risks)
-        figures = {name: values * book.fx_rate for name, values in figures.items()}
-        self._sums = {"net_notional": figures["net_notional"], "gross_notional": abs(figures["net_notional"])}
-        self._sums |= {name: figures[name] for name in SUMS[2:]}
-        self._sums |= (
-            {name: each * book.fx_rate for name, each in _ladders(book, on_ladders).items()}
-            if buckets
-            else {}
+    def __init__(
+        self, book: ValuedBook, progress: Progress, *, buckets: bool, hedge_coupon_bp: float | None = None
+    ) -> None:
+        """With `hedge_coupon_bp`, the hedges are added."""
+        self._book, members, self._has_hedges = book, book.market.members, hedge_coupon_bp is not None
+        on_risks, on_spreads, on_rates = stages(progress, 1, 2 * (buckets or self._has_hedges), 2 * buckets)
+        self._sums = _amounts(book, on_risks)
+        on_default = self._sums.pop("default_exposure")
+        self.figures = ["trades", *self._sums, "jump_to_default", "worst_name"]
+
+        ladder = _spread_ladder(book, on_spreads) if buckets or self._has_hedges else {}
+        spreads = {SPREAD_BUCKET + tenor: each for tenor, each in ladder.items() if buckets}
+        hedges = {} if hedge_coupon_bp is None else hedge_notionals(book, ladder, hedge_coupon_bp)
+        hedges = {HEDGE_BUCKET + tenor: each for tenor, each in hedges.items()}
+        self._of_links = spreads | hedges
+        ladders = (
+            _by_trade(book, spreads)
+            | (_rate_ladder(book, on_rates) if buckets else {})
+            | _by_trade(book, hedges)
         )
-        self.columns = [*FIGURES, *list(self._sums)[len(SUMS) :]]
+        self._sums |= ladders
+        self.columns = [*self.figures, *ladders, *[HEDGED_CURVES] * self._has_hedges]
         self._status = book.with_missing_risks(self._sums)
         self.lacks_risk: Bools = book.status.ok & ~self._status.ok
 
         self._through = None if members is None else LookThrough(book, members)
         self._is_shared = self._through.is_shared if self._through else np.zeros(len(book), bool)
         self._is_whole_index = book.entities.is_index & book.status.ok & ~self._is_shared
-        self._on_default = np.where(self._is_whole_index, np.nan, figures["default_exposure"])
+        self._on_default = np.where(self._is_whole_index, np.nan, on_default)
         self._warn()
 
     def missing_risk(self, rows: Indices) -> str:
@@ -88,11 +102,16 @@ class Exposures:
 
     def assumed(self) -> list[str]:
         lines = self._through.assumed() if self._through else []
-        if len(self._sums) > len(SUMS) and self._book.market.marks is None:
+        if self._of_links and self._book.market.marks is None:
             lines.append(
                 "the spread ladder shares each trade's DV01 between the tenors on either side of its maturity"
             )
-        return lines
+        if self._has_hedges:
+            lines.append(
+                f"a row whose {HEDGED_CURVES} is above 1 adds up the hedges of several curves; "
+                "--by curve gives the contracts to trade"
+            )
+        return lines + self._book.exchange_rates_in_words()
 
     def table(self, by: Sequence[Label]) -> dict[str, Cells]:
         """Return a row for each currency and group."""
@@ -109,6 +128,8 @@ class Exposures:
         columns |= groups.sums(lines.sums, np.append(status.ok, shares))
         columns["jump_to_default"], worst = _worst(groups, lines)
         columns["worst_name"] = self._names(worst)
+        if self._has_hedges:
+            columns[HEDGED_CURVES] = self._count_curves(groups)
         failures = groups.describe(status.failed, partial(book.left_out, status))
         return {
             **groups.labels,
@@ -116,6 +137,14 @@ class Exposures:
             FAILED: groups.count(status.failed),
             STATUS: group_status(failures, groups.describe(self.lacks_risk, self.missing_risk)),
         }
+
+    def _count_curves(self, groups: Groups) -> Indices:
+        book, links = self._book, self._book.links
+        held = np.flatnonzero(book.status.ok[links.trade] & (links.curve != NO_ROW))
+        trades = links.trade[held]
+        curve = first_rows(links.curve[held] * len(book.currency.levels) + book.currency.take(trades).codes)[0]
+        first = first_rows(groups.of_line[trades] * len(curve) + curve)[1]
+        return np.bincount(groups.of_line[trades[first]], minlength=groups.size)
 
     def _names(self, entities: Indices) -> Coded[Cell]:
         labels, rows = self._book.entities.labels, self._book.positions.rows
@@ -145,18 +174,43 @@ class Exposures:
             )
 
 
-def _ladders(book: ValuedBook, progress: Progress) -> dict[str, Floats]:
-    """Return each trade's spread and rate buckets, by the names of their columns."""
-    marks = book.market.marks
-    spreads = {tenor: np.zeros(len(book)) for tenor in (USUAL_TENORS if marks is None else marks.tenors)}
-    rates: dict[str, Floats] = {}
+def _amounts(book: ValuedBook, progress: Progress) -> dict[str, Floats]:
+    """Return what each trade adds to the sums, once converted: 0 where its product has no such figure."""
+    found = book.figures(["net_notional", *SUMS[2:], *PRODUCT_RISKS, "default_exposure"], progress)
+    amounts: dict[str, Floats] = {
+        name: np.where(has, values * book.fx_rate, 0)
+        for name, values in found.items()
+        if (has := book.has(name))[book.status.ok].any() or name not in PRODUCT_RISKS
+    }
+    return dict.fromkeys(SUMS[:2], abs(amounts["net_notional"])) | amounts
+
+
+def _spread_ladder(book: ValuedBook, progress: Progress) -> Ladder:
+    """Return the spread ladder of each of `book.links`."""
+    marks, size, start = book.market.marks, len(book.links.trade), 0
+    ladder = {tenor: np.zeros(size) for tenor in (USUAL_TENORS if marks is None else marks.tenors)}
+    for part in book.parts:
+        progress(start / size)
+        links = slice(start, start := start + len(part.links.trade))
+        fx_rate = book.fx_rate[book.links.trade[links]]
+        for tenor, values in part.spread_ladder().items():
+            ladder.setdefault(tenor, np.zeros(size))[links] = values * fx_rate
+    return ladder
+
+
+def _by_trade(book: ValuedBook, of_links: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {name: np.bincount(book.links.trade, values, len(book)).astype(float, copy=False) for name, values in of_links.items()}
+
+
+def _rate_ladder(book: ValuedBook, progress: Progress) -> dict[str, Floats]:
+    """Return each trade's rate buckets, by the names of their columns."""
+    ladder: Ladder = defaultdict(lambda: np.zeros(len(book)))
     for done, part in enumerate(book.parts):
         progress(done / len(book.parts))
-        for ladder, of_part in ((spreads, part.spread_ladder()), (rates, part.rate_ladder())):
-            for tenor, values in of_part.items():
-                ladder.setdefault(tenor, np.zeros(len(book)))[part.rows] = values
-    columns = {SPREAD_BUCKET + tenor: values for tenor, values in spreads.items()}
-    return columns | {RATE_BUCKET + tenor: rates[tenor] for tenor in sorted(rates, key=_length)}
+        fx_rate = book.fx_rate[part.rows]
+        for tenor, values in part.rate_ladder().items():
+            ladder[tenor][part.rows] = values * fx_rate
+    return {RATE_BUCKET + tenor: ladder[tenor] for tenor in sorted(ladder, key=_length)}
 
 
 def _length(tenor: str) -> tuple[float, str]:
@@ -188,9 +242,12 @@ def book_risk(
     curves: TableSource = None,
     by: str | Sequence[str] | None = None,
     buckets: bool = False,
+    hedges: bool = False,
+    hedge_coupon_bp: float | None = None,
     negative_hazard: NegativeHazard = "raise",
     max_age_days: int = 0,
     threads: int = 1,
+    progress: bool = False,
     **keywords: Unpack[BookKeywords],
 ) -> Frame:
     """Return a book's exposure, with a row for each currency and group, and none for totals.
@@ -200,21 +257,33 @@ def book_risk(
     `worst_name`, `failed` and `status`. All are sums but the jump to default, which is the gain on the default
     of the group's worst name. Failed trades are in no figure; a group that has no others has NaN.
     A risk that has no solution is NaN in the sums that hold it, with the reason in `status`.
+    Options add `vega`, and tranches `correlation_risk`. Notionals are those of CDS and bonds, and a long bond
+    counts as sold protection. With `base_currency`, amounts are converted by `fx` before they are summed.
 
     Args:
         book, rates, keywords: as for `price_book`. The result is a table of the book's kind.
         curves: spreads to mark the trades on. Of several days, the last is taken, or `trade_date`.
-        by: columns of the book; by default its names. `[]` gives each currency's total.
+        by: columns of the book; by default its names. Any book has `product` and `curve`.
+            `[]` gives each currency's total.
         buckets: add both ladders, as `spread_dv01_5Y`, `ir_dv01_5Y` and so on.
+        hedges: add `hedge_notional_5Y` and so on: the protection to buy at each tenor of a curve that brings its
+            spread ladder to zero. A row adds up the hedges of `hedged_curves` curves; `by="curve"` parts them.
+        hedge_coupon_bp: of the hedges on single names, by default 100. An index's have its own coupon.
+        progress: draw a bar on standard error.
         members: a table of `index`, `name` and `weight`. An index trade's spread DV01 and jump to default
             then go to its names. Without it, an index has no jump to default.
     """
     options = read_keywords("book_risk", keywords, BOOK_KEYWORDS)
     headings, buckets = read_by(by), read_switch("buckets", buckets)
-    with one_run(book, rates, curves):
+    coupon_bp = read_hedge_coupon(hedges, hedge_coupon_bp)
+    with (
+        one_run(book, rates, curves),
+        progress_bar("Valuing", enabled=read_switch("progress", progress), anywhere=True) as show,
+    ):
+        reading, bumping = stages(show, 1, 1 + 2 * buckets)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
-        valued = value_book(book, curves, pricing, options, silent, known=headings or ())
-    exposures = Exposures(valued, silent, buckets=buckets)
+        valued = value_book(book, curves, pricing, options, reading, known=headings or ())
+        exposures = Exposures(valued, bumping, buckets=buckets, hedge_coupon_bp=coupon_bp)
     labels = usual_labels(valued) if headings is None else find_labels(valued, headings, exposures.columns)
     options.notes.emit()
     return new_table(book, exposures.table(labels))

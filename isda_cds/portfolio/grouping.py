@@ -7,19 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.faults import shown
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.errors import InputError
 from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import NAMES, fold
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.text import as_text
 from isda_cds.portfolio.valuation import ValuedBook, split_headings
 from isda_cds.tables.cells import cell_text
 from isda_cds.tables.columns import Cells, as_column
 
 FAILED, STATUS = "failed", "status"
+_IMPLIED = ("currency", "side", "product", "curve")  # known for each trade, with or without a column
 
 
 class Groups:
@@ -114,18 +116,18 @@ def read_by(by: object) -> list[str] | None:
 
 
 def find_label(book: ValuedBook, heading: str) -> Label | None:
-    """Find a column by its header, or by the field that it holds. Every book has a currency and a side."""
+    """Find a column by its header, or by the field that it holds. Every book has those of _IMPLIED."""
     mapping = book.mapping
     position = position_of(mapping.table.header, heading) if heading.strip() else None
     if position is not None:
         fields = (bound.field for bound in mapping.bounds() if bound.position == position)
         return Label(heading, next(fields, ""), position)
+    if (field := fold(heading)) in _IMPLIED:
+        return Label(heading, field)
     match = Aliases(mapping.schema.fields).match(heading)
     if match is None:
         return None
-    if match.field in ("currency", "side") or (
-        match.field == "name" and any(map(mapping.has, (*NAMES, "index")))
-    ):
+    if match.field in _IMPLIED or (match.field == "name" and any(map(mapping.has, (*NAMES, "index")))):
         return Label(heading, match.field)
     bounds = mapping.columns.get(match.field)
     return Label(heading, match.field, bounds[0].position) if bounds else None
@@ -155,9 +157,7 @@ def find_labels(book: ValuedBook, by: Sequence[str], taken: Collection[str]) -> 
         if heading in (*taken, "currency", FAILED, STATUS):
             while label.heading in headings:
                 label = label._replace(heading=f"book_{label.heading}")
-        if label.field not in ("name", "currency", "side") and (
-            pair := look_alike(values_of(book, label).levels)
-        ):
+        if label.field not in ("name", "currency", "side", "curve") and (pair := look_alike(values_of(book, label).levels)):
             book.notes.warn(f"in column {heading[:60]!r}, {pair}")
         if label.field != "currency":
             labels.append(label)
@@ -190,12 +190,33 @@ def values_of(book: ValuedBook, label: Label) -> Coded[Cell]:
         return Coded(book.entities.of_trade.astype(np.int32), [each or None for each in book.entities.labels])
     if label.field == "currency":
         return tidy(book.reporting_currency if label is CURRENCY else book.currency)
+    if label.field == "product":  # in the book's own words, where it has any
+        own = tidy(book.product if label.position is None else book.column(label.position))
+        return tidy(own.merged(~own.equals(None), book.product))
+    if label.field == "curve":
+        return curve_names(book, book.curve, book.currency)
     if label.field == "side":
         return Coded(
             np.nan_to_num(book.positions.numbers("side")).astype(np.int32) + 1, ["sell", None, "buy"]
         )
     assert label.position is not None
     return tidy(book.column(label.position))
+
+
+def curve_names(book: ValuedBook, curve: Indices, currency: Coded[str]) -> Coded[Cell]:
+    """Name some rows of the marks, each in a currency. NO_ROW has no name."""
+    marks = book.market.marks
+    if marks is None:
+        raise InputError("by has 'curve', but the book is not marked on curves; pass --curves", field="by")
+    cases = combinations(Coded(*encode(curve)), currency)
+
+    def name(row: int, its_currency: str) -> str | None:
+        if row == NO_ROW:
+            return None
+        identity = marks.identity.levels[marks.codes[row]]
+        return " ".join(filter(None, (identity.title, identity.tier, identity.doc_clause, its_currency)))
+
+    return tidy(Coded(cases.codes, [name(*each) for each in cases.levels]))
 
 
 def group_labels(book: ValuedBook, by: Sequence[Label]) -> dict[str, Coded[Cell]]:

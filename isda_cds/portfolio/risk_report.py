@@ -189,6 +189,7 @@ def risk_report(
     scenarios: TableSource,
     by: Sequence[str] | None,
     buckets: bool,
+    hedge_coupon_bp: float | None = None,
     confidence: float | None,
 ) -> RiskReport:
     """Do what `book_risk` and `book_scenarios` do, and `historical_var` for each currency if given a confidence."""
@@ -198,7 +199,7 @@ def risk_report(
     known = [*(by or ()), *(table.narrowing if table else ())]
     valued = value_book(book, curves, pricing, options, on_reading, known=known)
     shocks = None if table is None else BookShocks(table, valued)
-    exposures = Exposures(valued, on_risks, buckets=buckets)
+    exposures = Exposures(valued, on_risks, buckets=buckets, hedge_coupon_bp=hedge_coupon_bp)
     taken = [*exposures.columns, *SCENARIO_FIGURES, *LOSSES, _LEVEL]
     labels = usual_labels(valued) if by is None else find_labels(valued, by, taken)
     scenario_totals: dict[str, Cells] = {}

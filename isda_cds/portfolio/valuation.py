@@ -25,7 +25,7 @@ from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.text import quoted
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Holdings, Market, failures_listed, open_positions, read_market
-from isda_cds.portfolio.pricer import PricedTrades
+from isda_cds.portfolio.pricer import Links, PricedTrades
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.report.words import clipped, counted
 from isda_cds.tables.columns import Column, concatenate
@@ -168,6 +168,23 @@ class ValuedBook(PricedPositions):
         return Entities(self.identity, self.curve, self.market.marks)
 
     @cached_property
+    def links(self) -> Links:
+        """The links of one part after another, in which `trade` is a row of the book."""
+        each = [part.links._replace(trade=part.rows[part.links.trade]) for part in self.parts]
+        return Links(*np.concatenate([np.zeros((3, 0), np.intp), *each], axis=1))
+
+    @cached_property
+    def link_recovery(self) -> Floats:
+        """That of each link's curve, or else of its trade."""
+        marks, links = self.market.marks, self.links
+        of_curves = np.append(() if marks is None else marks.recovery, np.nan)[links.curve]
+        return np.where(np.isnan(of_curves), self.recovery[links.trade], of_curves)
+
+    def exchange_rates_in_words(self) -> list[str]:
+        fx, base = self.market.fx, self.market.base_currency
+        return [] if fx is None else fx.in_words(base, self.days_and_currencies())
+
+    @cached_property
     def rates_used(self) -> list[RateCurve]:
         pricing = self.market.pricing
         return [pricing.rates.curve(*each, pricing.max_age_days) for each in self.days_and_currencies()]
@@ -252,8 +269,9 @@ class ValuedBook(PricedPositions):
             )
 
     def _warn_of_several_days(self) -> None:
-        for currency in sorted({rates.currency for rates in self.rates_used}):
-            days = [rates.trade_date for rates in self.rates_used if rates.currency == currency]
+        used = [(self.market.base_currency or rates.currency, rates.trade_date) for rates in self.rates_used]
+        for currency in sorted(dict(used)):
+            days = sorted({day for its_currency, day in used if its_currency == currency})
             if len(days) > 1:
                 self.notes.warn(
                     f"the {currency} totals add up trades that are valued on {len(days):,} different days, from "

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +14,6 @@ from isda_cds._files import one_run
 from isda_cds._frozen import read_only
 from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._inputs.status import RowStatus
 from isda_cds._signatures import with_keywords
@@ -30,8 +28,8 @@ from isda_cds.loaders.options import (
     read_keywords,
 )
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.curves import CurveGroup, Pricing, as_spreads, rates_by_row
-from isda_cds.portfolio.pricer import MarketShock, PricedTrades
+from isda_cds.portfolio.curves import Pricing, as_spreads, rates_by_row
+from isda_cds.portfolio.pricer import MarketShock
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell
 from isda_cds.report.frames import Tabular
@@ -46,6 +44,7 @@ _WILD = f"a spread moves more than {_WILD_RATIO}-fold, which may be a bad quote"
 _GAP = "a gap in the history holds some spreads still, which may understate the risk"
 _UNSOLVED = "trades with no solution are left out"
 _FLOORED = "a moved curve needs a negative hazard rate, which is floored at zero"
+_AT_ONCE = 200_000  # links times scenarios
 _CONFIDENCE = Range(0.5, 0.999999, "it is a fraction from 0.5 to 0.999999, such as 0.99")
 
 
@@ -115,65 +114,50 @@ def tail_size(scenarios: int, confidence: float) -> int:
 
 
 def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> list[ValueAtRisk]:
-    """Return one for each currency in which any trade could be marked. Their warnings join the book's."""
-    marks = book.market.marks
+    """Return one in the base currency, or else one for each currency that has a marked trade.
+
+    Their warnings join the book's.
+    """
+    marks, base = book.market.marks, book.market.base_currency
     if marks is None or len(marks.days) < 2:
         raise InputError(
             "value at risk needs curves: a table of spreads with a date column and two days or more",
             code="missing",
             field="curves",
         )
-    by_currency: dict[str, list[PricedTrades]] = {rates.currency: [] for rates in book.rates_used}
-    for part in book.parts:
-        if part.curves is not None and book.status.ok[part.rows].any():
-            by_currency[part.curves.currency].append(part)
-    shares = stages(progress, *(sum(len(part.rows) for part in parts) for parts in by_currency.values()))
+    held = [currency for _, currency in book.days_and_currencies()]
+    wanted = {base: held} if base and held else {currency: [currency] for currency in held}
+    shares = stages(progress, *(book.reporting_currency.equals(currency).sum() for currency in wanted))
     return [
-        _value_at_risk(book, marks, parts, confidence, share)
-        for parts, share in zip(by_currency.values(), shares, strict=True)
+        _value_at_risk(_Replay(book, marks, currency, its_currencies), confidence, share)
+        for (currency, its_currencies), share in zip(wanted.items(), shares, strict=True)
     ]
 
 
-def _value_at_risk(
-    book: ValuedBook, marks: Marks, parts: Sequence[PricedTrades], confidence: float, progress: Progress
-) -> ValueAtRisk:
-    assert parts[0].curves is not None
-    currency, today = parts[0].curves.currency, to_date(int(np.min(parts[0].curves.credit._day)))
-    days = marks.history.days(currency)
-    days = days[days <= np.datetime64(today)]
-    if len(days) < 2:
-        raise InputError(
-            f"{marks.source} has no {currency} spreads before {today}; value at risk needs a history",
-            code="missing",
-            field="curves",
-        )
-    replay = _Replay(book, marks, days)
-    for part, share in zip(parts, stages(progress, *(len(part.rows) for part in parts)), strict=True):
-        replay.add(part, share)
-
-    changes, warnings = replay.changes, marks.history.long_steps(days)
+def _value_at_risk(replay: _Replay, confidence: float, progress: Progress) -> ValueAtRisk:
+    book, currency = replay.book, replay.currency
+    replay.run(progress)
+    changes, warnings = replay.changes, list(replay.warnings())
     if round(len(changes) * (1 - confidence), 9) < 1:
         warnings.append(
             f"too few days for a confidence of {100 * confidence:g}%, which needs "
             f"{math.ceil(round(1 / (1 - confidence), 6)):,} scenarios: the {currency} value at risk is only the "
             f"worst of {len(changes):,}"
         )
-    is_held = book.currency.equals(currency)
+    is_held = book.reporting_currency.equals(currency)
     failed = np.flatnonzero(book.status.failed & (is_held | book.currency.equals("")))
     if len(failed):
         warnings.append(f"the {currency} value at risk {book.left_out(book.status, failed)}")
-    warnings += replay.warnings(currency)
-    for warning in warnings:
-        book.notes.warn(warning)
+    book.notes.warn(*warnings)
     tail = 0.0 - np.sort(changes)[: tail_size(len(changes), confidence)]
     return ValueAtRisk(
         value_at_risk=float(tail[-1]),
         expected_shortfall=float(tail.mean()),
         changes=read_only(changes),
-        dates=read_only(days[1:]),
+        dates=read_only(replay.dates),
         confidence=confidence,
         currency=currency,
-        trade_date=today,
+        trade_date=replay.today.astype(datetime.date),
         trades=int(np.sum(book.status.ok & is_held)),
         failed=len(failed),
         gaps=read_only(replay.counts[_GAP]),
@@ -184,87 +168,141 @@ def _value_at_risk(
 
 
 class _Replay:
-    """Trades under each pair of successive days.
+    """The trades in some currencies, under each pair of successive days.
+
+    Markets differ in their holidays. A currency stands still on its own, and its move counts on its next day.
 
     Attributes:
-        changes: their change in principal in each scenario.
+        dates: the second day of each scenario.
+        changes: the change in value in each scenario, in `currency`.
         counts: for each doubt, how many curves or trades it concerns in each scenario.
     """
 
-    def __init__(self, book: ValuedBook, marks: Marks, days: Dates) -> None:
-        self._book, self._marks, self._days = book, marks, days
-        self.changes = np.zeros(len(days) - 1)
+    def __init__(self, book: ValuedBook, marks: Marks, currency: str, held: Sequence[str]) -> None:
+        assert book.market.day is not None
+        self.book, self._marks, self.currency, self.today = book, marks, currency, book.market.day
+        self._days = {each: (days := marks.history.days(each))[days <= self.today] for each in held}
+        self._all_days = np.unique(np.concatenate(list(self._days.values())))
+        self.dates = self._all_days[1:]
+        if not len(self.dates):
+            raise InputError(
+                f"{marks.source} has no {' or '.join(held)} spreads before {self.today}; value at risk needs a history",
+                code="missing",
+                field="curves",
+            )
+        self.changes = np.zeros(len(self.dates))
         self.counts = {
-            doubt: np.zeros(len(days) - 1, np.intp) for doubt in (_GAP, _WILD, _FLOORED, _UNSOLVED)
+            doubt: np.zeros(len(self.dates), np.intp) for doubt in (_GAP, _WILD, _FLOORED, _UNSOLVED)
         }
         self._trades = {doubt: np.zeros(len(book), bool) for doubt in self.counts}
 
-    def add(self, part: PricedTrades, progress: Progress) -> None:
-        curves, trades = part.curves, np.flatnonzero(self._book.status.ok[part.rows])
-        assert curves is not None
-        revalue = part.revaluer(curves.curve.astype(np.intp))
-        is_held = np.bincount(curves.curve[trades], minlength=len(curves.marks)) > 0
-        is_needed = ~np.isnan(curves.marks.quotes) & is_held[:, None]
-        is_needed &= ~np.isnat(curves.marks.pillars(curves.credit.trade_date))
-        doubted = {doubt: np.zeros(len(is_held), bool) for doubt in (_GAP, _WILD, _FLOORED)}
+    def run(self, progress: Progress) -> None:
+        held = {each: self.book.currency.equals(each) & self.book.status.ok for each in self._days}
+        for currency, share in zip(held, stages(progress, *(each.sum() for each in held.values())), strict=True):
+            self._add(currency, held[currency], share)
 
-        def count(doubt: str, scenario: int, where: Bools) -> None:
-            """`where` has a row for each curve."""
-            if where.any():
-                its_curves = where.reshape(len(is_held), -1).any(axis=1)
-                self.counts[doubt][scenario] += its_curves.sum()
-                doubted[doubt] |= its_curves
-
-        history = _past_spreads(self._marks, curves, self._days, self._book.market.pricing)
-        for scenario, (earlier, later) in enumerate(pairwise(history)):
+    def _add(self, currency: str, is_held: Bools, progress: Progress) -> None:
+        book, links = self.book, self.book.links
+        # Where this market's history starts later than the others', its spreads are missing until then.
+        days = self._days[currency]
+        days = np.append(self._all_days[np.searchsorted(days, self._all_days, 'right') == 0], days)
+        used = np.flatnonzero(is_held[links.trade] & (links.curve != NO_ROW))
+        curves, first, of_used = np.unique(links.curve[used], return_index=True, return_inverse=True)
+        if not len(curves):
+            return
+        move = np.full(len(links.trade), len(curves))  # the last move is none
+        move[used] = of_used
+        moves = np.split(move, np.cumsum([len(part.links.trade) for part in book.parts]))
+        parts = [
+            (part.rows, its_moves, part.revaluer(its_moves), is_held[part.rows], book.fx_rate[part.rows])
+            for part, its_moves in zip(book.parts, moves, strict=False)
+            if (its_moves < len(curves)).any()
+        ]
+        spreads = _past_spreads(book, self._marks, curves, book.link_recovery[used[first]], currency, days)
+        today = self._marks.take(curves)
+        is_needed = ~np.isnan(today.quotes) & ~np.isnat(today.pillars(self.today))
+        doubted = {doubt: np.zeros(len(curves), bool) for doubt in (_GAP, _WILD, _FLOORED)}
+        step = max(1, _AT_ONCE // sum(len(its_moves) for _, its_moves, *_ in parts))
+        for start in range(1, len(days), step):
+            progress(start / len(days))
+            scenarios = np.searchsorted(self.dates, days[start : start + step])
+            table = spreads(slice(start - 1, start + step))
             with np.errstate(divide="ignore", invalid="ignore"):
-                ratios = later / earlier
+                ratios = table[1:] / table[:-1]
             is_gap = ~(np.isfinite(ratios) & (ratios > 0))
             ratios[is_gap] = 1
-            found = revalue(MarketShock(ratios))
-            changes, floored = found.change[0, trades], np.zeros(len(is_held), bool)
-            floored[curves.curve[found.floored[0]]] = True
-            unsolved = part.rows[trades[np.isnan(changes)]]
-            self.changes[scenario] += np.nansum(changes)
-            count(_GAP, scenario, is_needed & is_gap)
-            count(_WILD, scenario, is_needed & ((ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO)))
-            count(_FLOORED, scenario, is_held & floored)
-            self.counts[_UNSOLVED][scenario] += len(unsolved)
-            self._trades[_UNSOLVED][unsolved] = True
-            progress(scenario / len(self.changes))
+            shock = MarketShock(np.concatenate([ratios, np.ones_like(ratios[:, :1])], axis=1))
+            floored = np.zeros((len(scenarios), len(curves) + 1), bool)
+            for rows, its_moves, revalue, is_counted, fx_rate in parts:
+                found = revalue(shock)
+                self._add_changes(scenarios, rows, found.change, is_counted, fx_rate)
+                if found.floored.any():
+                    scenario, link = np.nonzero(found.floored)
+                    floored[scenario, its_moves[link]] = True
+            is_wild = (ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO)
+            cases = {_GAP: is_gap & is_needed, _WILD: is_wild & is_needed, _FLOORED: floored[:, :-1, None]}
+            for doubt, where in cases.items():
+                if where.any():
+                    self.counts[doubt][scenarios] += where.any(axis=2).sum(axis=1)
+                    doubted[doubt] |= where.any(axis=(0, 2))
         for doubt, its_curves in doubted.items():
-            self._trades[doubt][part.rows[trades]] = its_curves[curves.curve[trades]]
+            self._trades[doubt][links.trade[used[its_curves[of_used]]]] = True
 
-    def warnings(self, currency: str) -> Iterator[str]:
+    def _add_changes(
+        self, scenarios: Indices, rows: Indices, changes: Floats, is_counted: Bools, fx_rate: Floats
+    ) -> None:
+        totals = np.einsum("st,t->s", changes, fx_rate)
+        if np.isnan(totals).any() or not is_counted.all():
+            is_unsolved = np.isnan(changes) & is_counted
+            totals = np.sum(changes * fx_rate, axis=1, where=is_counted & ~is_unsolved)
+            self.counts[_UNSOLVED][scenarios] += is_unsolved.sum(axis=1)
+            self._trades[_UNSOLVED][rows] |= is_unsolved.any(axis=0)
+        self.changes[scenarios] += totals
+
+    def warnings(self) -> Iterator[str]:
+        book, links = self.book, self.book.links
+        yield from dict.fromkeys(
+            text for days in self._days.values() for text in self._marks.history.long_steps(days)
+        )
+        is_still = book.status.ok & book.reporting_currency.equals(self.currency)
+        is_still[links.trade[links.curve != NO_ROW]] = False
+        if is_still.any():
+            yield (
+                f"the {self.currency} value at risk holds still the trades that have no curve, and so no history; "
+                f"on {book.names(np.flatnonzero(is_still))}"
+            )
         for doubt, counts in self.counts.items():
             if len(scenarios := np.flatnonzero(counts)):
-                names = self._book.names(np.flatnonzero(self._trades[doubt]))
                 yield (
-                    f"in {len(scenarios):,} of {len(counts):,} {currency} scenarios, the first on "
-                    f"{self._days[1 + scenarios[0]]}, {doubt}; on {names}"
+                    f"in {len(scenarios):,} of {len(counts):,} {self.currency} scenarios, the first on "
+                    f"{self.dates[scenarios[0]]}, {doubt}; on {book.names(np.flatnonzero(self._trades[doubt]))}"
                 )
 
 
-def _past_spreads(marks: Marks, curves: CurveGroup, days: Dates, pricing: Pricing) -> Iterator[Floats]:
-    """Yield each day's spreads for some curves, with NaN for a gap."""
+def _past_spreads(
+    book: ValuedBook, marks: Marks, curves: Indices, recovery: Floats, currency: str, days: Dates
+) -> Callable[[slice], Floats]:
+    """Return a function that gives (days, curves, tenors) of spreads for some of the days, with NaN for a gap."""
     # The history is sorted by curve and then by day, so it is searched quickest in that order.
-    rows = np.ascontiguousarray(marks.history.on(curves.sources[:, None], days).T)
+    rows = np.ascontiguousarray(marks.history.on(curves[:, None], days).T)
     is_usable = (rows != NO_ROW) & marks.history.status.ok[rows]
     spreads = marks.quotes
-    if not marks.is_spread[rows].all():
-        past = marks.take(rows.ravel())
-        recovery = np.where(np.isnan(past.recovery), np.tile(curves.marks.recovery, len(days)), past.recovery)
-        past = replace(past, recovery=recovery)
-        status = RowStatus(len(past))
-        currency = Coded(0, [curves.currency])
-        rates = rates_by_row(pricing, status, currency, np.repeat(days, len(curves.sources)))
+    day, curve = np.nonzero(is_usable & ~marks.is_spread[rows])
+    if len(day):  # these are quoted in points or prices
+        past, status = marks.take(rows[day, curve]), RowStatus(len(day))
+        past = replace(past, recovery=np.where(np.isnan(past.recovery), recovery[curve], past.recovery))
+        rates = rates_by_row(book.market.pricing, status, Coded(0, [currency]), days[day])
         for row in np.flatnonzero(status.failed)[:1]:
             raise InputError(status[row])
-        spreads, rows = as_spreads(past, rates).quotes, np.arange(rows.size).reshape(rows.shape)
-    for its_rows, usable in zip(rows, is_usable, strict=True):
-        day = spreads.take(its_rows, axis=0)
-        day[~usable] = np.nan
-        yield day
+        spreads = spreads.copy()
+        spreads[rows[day, curve]] = as_spreads(past, rates).quotes
+
+    def on(some: slice) -> Floats:
+        table = spreads.take(rows[some], axis=0)
+        table[~is_usable[some]] = np.nan
+        return table
+
+    return on
 
 
 @with_keywords(POSITION_KEYWORDS)
@@ -280,11 +318,12 @@ def historical_var(
     progress: bool = False,
     **keywords: Unpack[PositionKeywords],
 ) -> ValueAtRisk:
-    """Return the value at risk of a book in one currency, from the spread moves in a panel.
+    """Return the value at risk of a book, in its one currency or in `base_currency`, from a panel of spreads.
 
     The book is marked on the panel's last day, or on `trade_date`. Each earlier pair of successive days is a
-    scenario, in which every name's spread at each tenor is multiplied by that pair's ratio. Rates and
-    recoveries stay as they are. A moved curve's hazard rates are floored at 0, unless `negative_hazard` is "allow".
+    scenario, in which every name's spread at each tenor is multiplied by that pair's ratio. Interest and
+    exchange rates, recoveries, volatilities and correlations stay as they are.
+    A moved curve's hazard rates are floored at 0, unless `negative_hazard` is "allow".
 
     A quote that is missing or zero on either day does not move. A trade with no solution is left out of that
     scenario, and one that cannot be marked is left out of all. The result counts each of these, and each gives
@@ -308,10 +347,10 @@ def historical_var(
         reading, revaluing = stages(show, 1, 3)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         valued = value_book(book, curves, pricing, options, reading)
-        if len(valued.currencies) > 1:
+        if len(valued.currencies) > 1 and not valued.market.base_currency:
             raise InputError(
                 f"the book holds {' and '.join(valued.currencies)}, whose amounts do not add; "
-                "pass only the rows of one currency, or run isda-cds risk --var, which gives a figure for each",
+                "pass base_currency and fx, or only the rows of one currency",
                 field="currency",
             )
         results = values_at_risk(valued, confidence, revaluing)
