@@ -47,6 +47,7 @@ _MARKED_FIGURES = (
     *("protection_leg", "premium_leg", "risky_annuity", "pv01", "recovery", *_DATES, "trade_date"),
 )
 TOTALS = ("principal", "accrued", "cash_amount", "market_value", "spread_dv01", "ir_dv01")
+IN_BASE = "_base"  # after the name of each of those, for its amount in the base currency
 
 
 @dataclass
@@ -63,9 +64,9 @@ class BookTotals:
 
     def add(self, priced: PricedPositions, figures: Mapping[str, Array], status: RowStatus) -> None:
         """`status` is the trades' own, with their missing risks added."""
-        is_priced, currencies = priced.status.ok, priced.currency.levels
-        codes = np.where(is_priced, priced.currency.codes, len(currencies))
-        weights = [None, *(figures[name] for name in TOTALS)]
+        is_priced, currencies = priced.status.ok, priced.reporting_currency.levels
+        codes = np.where(is_priced, priced.reporting_currency.codes, len(currencies))
+        weights = [None, *(priced.summand(name, figures[name]) for name in TOTALS)]
         sums = np.array([np.bincount(codes, each, len(currencies))[: len(currencies)] for each in weights])
         for code in np.flatnonzero(sums[0]).tolist():
             self.sums[currencies[code]] = self.sums.get(currencies[code], 0) + sums[:, code]
@@ -102,26 +103,32 @@ class PricedBook:
     """
 
     def __init__(self, book: Book, market: Market) -> None:
-        self._book, self._market, self.mapping = book, market, book.mapping
+        self._book, self.market, self.mapping = book, market, book.mapping
         self._figures = _QUOTED_FIGURES if market.marks is None else _MARKED_FIGURES
         self._columns = (
             ("quoted_as", *self._figures) if market.marks is None else (*self._figures, "currency")
         )
+        if market.base_currency:
+            self._columns += ("base_currency", "fx_rate", *(name + IN_BASE for name in TOTALS))
         self.added_header = names_beside(book.mapping.table.header, [*self._columns, "status"])
 
     def blocks(self, totals: BookTotals | None = None) -> Iterator[tuple[Block, list[Cells]]]:
         """Yield each block with its added columns, and add it to `totals`."""
         for block, positions in self._book:
-            priced = PricedPositions(positions, self._market)
+            priced = PricedPositions(positions, self.market)
             figures = priced.figures(self._figures)
             status = priced.with_missing_risks({name: figures[name] for name in RISKS})
             if totals is not None:
                 totals.add(priced, figures, status)
             added: dict[str, Cells] = {name: _writable(values) for name, values in figures.items()}
-            if self._market.marks is None:
+            if self.market.marks is None:
                 added["quoted_as"] = positions.coded("quoted_as")
             else:
                 added["currency"] = priced.currency.only(priced.status.ok)
+            if self.market.base_currency:
+                added["base_currency"] = priced.reporting_currency.only(priced.status.ok)
+                added["fx_rate"] = np.where(priced.status.ok, priced.fx_rate, np.nan)
+                added |= {name + IN_BASE: figures[name] * priced.fx_rate for name in TOTALS}
             yield block, [*(added[name] for name in self._columns), status.column()]
 
 
@@ -171,6 +178,7 @@ def price_book(
     Amounts and risks are in each trade's currency, from its side. A failed row has NaN figures and its
     reason in `status`; a total or another row that is no trade has a status that starts "skipped"; the
     others have "ok", or name a risk that has no solution and alone is NaN.
+    With `base_currency`, each row also has its `fx_rate`, `market_value_base`, `spread_dv01_base` and so on.
     An added column whose name the book already has is called `computed_<name>`.
 
     The other arguments are the flags of `isda-cds book`. Those named after a field, such as `coupon_bp`

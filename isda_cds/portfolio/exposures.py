@@ -111,7 +111,7 @@ class Exposures:
                 f"a row whose {HEDGED_CURVES} is above 1 adds up the hedges of several curves; "
                 "--by curve gives the contracts to trade"
             )
-        return lines + self._book.exchange_rates_in_words()
+        return lines + self._book.market.fx_in_words(self._book.days_and_currencies())
 
     def table(self, by: Sequence[Label]) -> dict[str, Cells]:
         """Return a row for each currency and group."""
@@ -142,7 +142,9 @@ class Exposures:
         book, links = self._book, self._book.links
         held = np.flatnonzero(book.status.ok[links.trade] & (links.curve != NO_ROW))
         trades = links.trade[held]
-        curve = first_rows(links.curve[held] * len(book.currency.levels) + book.currency.take(trades).codes)[0]
+        curve = first_rows(links.curve[held] * len(book.currency.levels) + book.currency.take(trades).codes)[
+            0
+        ]
         first = first_rows(groups.of_line[trades] * len(curve) + curve)[1]
         return np.bincount(groups.of_line[trades[first]], minlength=groups.size)
 
@@ -175,12 +177,12 @@ class Exposures:
 
 
 def _amounts(book: ValuedBook, progress: Progress) -> dict[str, Floats]:
-    """Return what each trade adds to the sums, once converted: 0 where its product has no such figure."""
+    """Return what each trade adds to each sum."""
     found = book.figures(["net_notional", *SUMS[2:], *PRODUCT_RISKS, "default_exposure"], progress)
     amounts: dict[str, Floats] = {
-        name: np.where(has, values * book.fx_rate, 0)
+        name: book.summand(name, values)
         for name, values in found.items()
-        if (has := book.has(name))[book.status.ok].any() or name not in PRODUCT_RISKS
+        if name not in PRODUCT_RISKS or book.has(name)[book.status.ok].any()
     }
     return dict.fromkeys(SUMS[:2], abs(amounts["net_notional"])) | amounts
 
@@ -199,7 +201,10 @@ def _spread_ladder(book: ValuedBook, progress: Progress) -> Ladder:
 
 
 def _by_trade(book: ValuedBook, of_links: Mapping[str, Floats]) -> dict[str, Floats]:
-    return {name: np.bincount(book.links.trade, values, len(book)).astype(float, copy=False) for name, values in of_links.items()}
+    return {
+        name: np.bincount(book.links.trade, values, len(book)).astype(float, copy=False)
+        for name, values in of_links.items()
+    }
 
 
 def _rate_ladder(book: ValuedBook, progress: Progress) -> dict[str, Floats]:

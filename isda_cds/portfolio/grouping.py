@@ -157,7 +157,9 @@ def find_labels(book: ValuedBook, by: Sequence[str], taken: Collection[str]) -> 
         if heading in (*taken, "currency", FAILED, STATUS):
             while label.heading in headings:
                 label = label._replace(heading=f"book_{label.heading}")
-        if label.field not in ("name", "currency", "side", "curve") and (pair := look_alike(values_of(book, label).levels)):
+        if label.field not in ("name", "currency", "side", "curve") and (
+            pair := look_alike(values_of(book, label).levels)
+        ):
             book.notes.warn(f"in column {heading[:60]!r}, {pair}")
         if label.field != "currency":
             labels.append(label)

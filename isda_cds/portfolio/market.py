@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
@@ -61,6 +61,9 @@ class Market:
         if self.day is not None or self.marks is None or not len(self.marks.days):
             return self
         return replace(self, day=self.marks.days[-1])
+
+    def fx_in_words(self, used: Collection[tuple[date, str]]) -> list[str]:
+        return [] if self.fx is None else self.fx.in_words(self.base_currency, used)
 
     @cached_property
     def matcher(self) -> CurveMatcher:

@@ -111,6 +111,11 @@ class PricedPositions(Holdings):
             rows[part.rows] = True
         return rows
 
+    def summand(self, name: str, values: Floats) -> Floats:
+        """Return what a figure adds to a total in `reporting_currency`: 0 for a product that does not have it."""
+        values, has = values if self.market.fx is None else values * self.fx_rate, self.has(name)
+        return values if has.all() else np.where(has, values, 0)
+
     def with_missing_risks(self, risks: Mapping[str, Floats]) -> RowStatus:
         """Return a copy of the status that also names a priced trade's first risk that has no solution."""
         status = self.status.take(slice(None))
@@ -179,10 +184,6 @@ class ValuedBook(PricedPositions):
         marks, links = self.market.marks, self.links
         of_curves = np.append(() if marks is None else marks.recovery, np.nan)[links.curve]
         return np.where(np.isnan(of_curves), self.recovery[links.trade], of_curves)
-
-    def exchange_rates_in_words(self) -> list[str]:
-        fx, base = self.market.fx, self.market.base_currency
-        return [] if fx is None else fx.in_words(base, self.days_and_currencies())
 
     @cached_property
     def rates_used(self) -> list[RateCurve]:

@@ -198,14 +198,16 @@ class _Replay:
 
     def run(self, progress: Progress) -> None:
         held = {each: self.book.currency.equals(each) & self.book.status.ok for each in self._days}
-        for currency, share in zip(held, stages(progress, *(each.sum() for each in held.values())), strict=True):
+        for currency, share in zip(
+            held, stages(progress, *(each.sum() for each in held.values())), strict=True
+        ):
             self._add(currency, held[currency], share)
 
     def _add(self, currency: str, is_held: Bools, progress: Progress) -> None:
         book, links = self.book, self.book.links
         # Where this market's history starts later than the others', its spreads are missing until then.
         days = self._days[currency]
-        days = np.append(self._all_days[np.searchsorted(days, self._all_days, 'right') == 0], days)
+        days = np.append(self._all_days[np.searchsorted(days, self._all_days, "right") == 0], days)
         used = np.flatnonzero(is_held[links.trade] & (links.curve != NO_ROW))
         curves, first, of_used = np.unique(links.curve[used], return_index=True, return_inverse=True)
         if not len(curves):
