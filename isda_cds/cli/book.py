@@ -49,7 +49,9 @@ def run(args: argparse.Namespace) -> int:
                     pricing.rates.curve(*each, pricing.max_age_days) for each in sorted(totals.rates_used)
                 )
                 return _sections(totals) + summaries.provenance(
-                    table.name, options.notes, rates_in_words(used) + priced.market.fx_in_words(totals.rates_used)
+                    table.name,
+                    options.notes,
+                    rates_in_words(used) + priced.market.fx_in_words(totals.rates_used),
                 )
 
             header = table.header + priced.added_header

@@ -79,7 +79,7 @@ def _usual_look(header: Sequence[str], look: Look) -> Look:
         name: number_format
         for name in header
         for number_format, figures in _FIGURES.items()
-        if re.fullmatch(f"(computed_)*({figures})", name[:100], re.IGNORECASE)
+        if re.fullmatch(f"(computed_)*({figures})(_base)?", name[:100], re.IGNORECASE)
     }
     # Ours stands right of a user's own status, and then has a prefix.
     statuses = [name for name in header if re.fullmatch("(computed_)*status", name)]

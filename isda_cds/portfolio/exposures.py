@@ -106,11 +106,6 @@ class Exposures:
             lines.append(
                 "the spread ladder shares each trade's DV01 between the tenors on either side of its maturity"
             )
-        if self._has_hedges:
-            lines.append(
-                f"a row whose {HEDGED_CURVES} is above 1 adds up the hedges of several curves; "
-                "--by curve gives the contracts to trade"
-            )
         return lines + self._book.market.fx_in_words(self._book.days_and_currencies())
 
     def table(self, by: Sequence[Label]) -> dict[str, Cells]:
@@ -158,6 +153,11 @@ class Exposures:
 
     def _warn(self) -> None:
         entities, notes, is_priced = self._book.entities, self._book.notes, self._book.status.ok
+        if self._has_hedges:
+            notes.note(
+                f"hedges are notionals in the row's currency, bought if positive; a row whose {HEDGED_CURVES} is "
+                "above 1 adds up those of several curves, and --by curve gives the contracts to trade"
+            )
         for warning in entities.look_alikes():
             notes.warn(warning)
         if count := int(self._is_whole_index.sum()):
