@@ -237,7 +237,8 @@ typedef struct {
 } cds_pool;
 
 /* A row's shortfall is the mean of max(cap - loss, 0). The loss is counted in cells of the row's unit, and an
- * amount that is no whole number of them is split between the two nearest. */
+ * amount that is no whole number of them is split between the three nearest. It is fastest if the members that
+ * have the commonest amount come first. */
 typedef struct {
     int64_t count;
     const double *correlation, *unit, *cap;

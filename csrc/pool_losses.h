@@ -46,7 +46,8 @@ static int open_factor(common_factor *factor, const cds_pool *pool, double corre
     double own = sqrt(1 - correlation), slope = sqrt(correlation) / own;
     double steepness = slope * sqrt(fmax(pool->members, 2)); /* one member's own step would err by 4e-7 */
     double step = steepness > 2.4 ? 1.2 / steepness : 0.5;
-    *factor = (common_factor){.half = (int32_t)ceil(6 / step), .step = step, .total_weight = 1, .slope = slope,
+    int32_t half = correlation > 0 ? (int32_t)ceil(6 / step) : 0;
+    *factor = (common_factor){.half = half, .step = step, .total_weight = 1, .slope = slope,
                               .to_anchors = 1 / (own * ANCHOR_SPACING)};
     factor->blocks = 2 * factor->half / BLOCK_NODES + 1;
     for (int32_t i = 1; i <= factor->half; i++) factor->total_weight += 2 * exp(-0.5 * (i * step) * (i * step));
@@ -169,12 +170,20 @@ static block mean_loss(common_factor *factor, const clusters *members) {
 #define NEGLIGIBLE 1e-16
 #define MEMBERS_BETWEEN_TRIMS 8
 
-/* A member's amount in cells. A share of its defaults moves one cell further, so that the mean is kept. */
+/* A member's amount in cells. If that is no whole number, its defaults are split between three cells, with the
+ * weights of quadratic interpolation. Those keep the mean and the variance of the loss; one is negative. */
 typedef struct {
-    int32_t whole;
+    int32_t whole;       /* the first of the three, if it is split */
+    int32_t is_split;
     int32_t starts_four; /* it and the next three can be added in one pass */
-    double further;
+    double share[3];
 } stride;
+
+static stride stride_of(double cells) {
+    double nearest = floor(cells + 0.5), middle = fmax(nearest, 1), x = cells - middle;
+    if (fabs(cells - nearest) <= 1e-9) return (stride){(int32_t)nearest, 0, 0, {1, 0, 0}};
+    return (stride){(int32_t)middle - 1, 1, 0, {x * (x - 1) / 2, 1 - x * x, x * (x + 1) / 2}};
+}
 
 /* The first `size` cells of a distribution. All but those from `low` up to `high` are 0. */
 typedef struct {
@@ -198,7 +207,7 @@ static void start_window(window *cells, const common_factor *factor) {
 
 static inline int is_negligible(const block *cell) {
     unsigned matters = 0;
-    EACH_VECTOR(at) matters |= m_bits(v_less(v_set(NEGLIGIBLE), v_load(cell->at + at)));
+    EACH_VECTOR(at) matters |= m_bits(v_less(v_set(NEGLIGIBLE), v_abs(v_load(cell->at + at))));
     return !matters;
 }
 
@@ -207,32 +216,27 @@ static inline void trim(window *cells) {
     while (!is_empty(cells) && is_negligible(cells->cell + cells->low)) cells->cell[cells->low++] = (block){{0}};
 }
 
-/* Going downwards, each cell reads only cells that still hold the distribution without the member. */
-ALWAYS_INLINE void add_member(window *cells, const block *chance, stride move) {
-    int32_t high = cells->high + move.whole + (move.further > 0), landing = cells->low + move.whole;
+/* Going downwards, each cell reads only cells that still hold the distribution without the member. It reads up to
+ * two below cell 0. */
+ALWAYS_INLINE void add_member(window *cells, const block *chance, const stride *move) {
+    int32_t high = cells->high + move->whole + 2 * move->is_split, landing = cells->low + move->whole;
     if (high > cells->size) high = cells->size;
     block *cell = cells->cell;
-    vec lives[BLOCK_NODES / LANES], dies[BLOCK_NODES / LANES];
+    vec lives[BLOCK_NODES / LANES], dies[3][BLOCK_NODES / LANES];
     EACH_VECTOR(at) {
-        dies[at / LANES] = v_load(chance->at + at);
-        lives[at / LANES] = v_sub(v_set(1), dies[at / LANES]);
+        lives[at / LANES] = v_sub(v_set(1), v_load(chance->at + at));
+        for (int n = 0; n < 3; n++) dies[n][at / LANES] = v_mul(v_set(move->share[n]), v_load(chance->at + at));
     }
-    ptrdiff_t k = high - 1;
-    if (move.further > 0) {
-        vec far[BLOCK_NODES / LANES];
-        EACH_VECTOR(at) {
-            far[at / LANES] = v_mul(dies[at / LANES], v_set(move.further));
-            dies[at / LANES] = v_sub(dies[at / LANES], far[at / LANES]);
-        }
-        for (; k > landing; k--) EACH_VECTOR(at) {
+    ptrdiff_t k = high - 1, whole = move->whole;
+    if (move->is_split)
+        for (; k >= landing; k--) EACH_VECTOR(at) {
             vec sum = v_mul(lives[at / LANES], v_load(cell[k].at + at));
-            sum = v_mul_add(dies[at / LANES], v_load(cell[k - move.whole].at + at), sum);
-            v_store(cell[k].at + at, v_mul_add(far[at / LANES], v_load(cell[k - move.whole - 1].at + at), sum));
+            for (int n = 0; n < 3; n++) sum = v_mul_add(dies[n][at / LANES], v_load(cell[k - whole - n].at + at), sum);
+            v_store(cell[k].at + at, sum);
         }
-    }
     for (; k >= landing; k--) EACH_VECTOR(at) {
         vec stays = v_mul(lives[at / LANES], v_load(cell[k].at + at));
-        v_store(cell[k].at + at, v_mul_add(dies[at / LANES], v_load(cell[k - move.whole].at + at), stays));
+        v_store(cell[k].at + at, v_mul_add(dies[0][at / LANES], v_load(cell[k - whole].at + at), stays));
     }
     for (ptrdiff_t low = cells->low; k >= low; k--)
         EACH_VECTOR(at) v_store(cell[k].at + at, v_mul(lives[at / LANES], v_load(cell[k].at + at)));
@@ -241,7 +245,7 @@ ALWAYS_INLINE void add_member(window *cells, const block *chance, stride move) {
 
 static inline int are_four_alike(const stride *move) {
     int alike = 1;
-    for (int i = 0; i < 4; i++) alike &= (move[i].whole == move[0].whole) & (move[i].further == 0);
+    for (int i = 0; i < 4; i++) alike &= (move[i].whole == move[0].whole) & !move[i].is_split;
     return alike;
 }
 
@@ -275,7 +279,7 @@ static void add_members(window *cells, const block *chance, const stride *move, 
     for (int32_t i = first, added; i < last && !is_empty(&own); i += added) {
         added = i + 4 <= last && move[i].starts_four ? 4 : 1;
         if (added == 4) add_four_members(&own, chance + i, move[i].whole);
-        else add_member(&own, chance + i, move[i]);
+        else add_member(&own, chance + i, move + i);
         if ((i + added) % MEMBERS_BETWEEN_TRIMS < added) trim(&own);
     }
     *cells = own;
@@ -285,6 +289,8 @@ static void add_members(window *cells, const block *chance, const stride *move, 
 typedef struct {
     common_factor factor;
     stride *move;
+    int32_t size;         /* the cells below the cap */
+    int32_t alike, apart; /* the first members, if they have one whole amount, and that amount in cells */
     double longest_move; /* as an amount */
     block *chance;
     window loss;
@@ -295,19 +301,51 @@ static int open_recursion(recursion *work, const cds_pool *pool, const cds_caps 
     int32_t size = (int32_t)ceil(caps->cap[row] / caps->unit[row]);
     int opened = open_factor(&work->factor, pool, caps->correlation[row]);
     work->move = malloc((size_t)pool->members * sizeof(stride));
-    work->chance = new_blocks((size_t)pool->members + 2 * (size_t)size, &work->memory);
+    size_t zeros = (size_t)size + 2; /* below the cells */
+    work->chance = new_blocks((size_t)pool->members + zeros + (size_t)size, &work->memory);
     if (!opened || !work->move || !work->chance) return 0;
-    work->loss = (window){work->chance + pool->members + size, size, 0, 0}; /* with as many zeros below it */
+    work->size = size;
+    work->loss = (window){work->chance + pool->members + zeros, size, 0, 0};
     work->longest_move = caps->unit[row];
+    stride *move = work->move;
     for (int32_t i = 0; i < pool->members; i++) {
-        double cells = fmin(pool->amount[i] / caps->unit[row], size), whole = floor(cells + 1e-9);
-        work->move[i] = (stride){(int32_t)whole, 0, cells - whole > 1e-9 ? cells - whole : 0};
-        double longest = pool->amount[i] + (work->move[i].further > 0 ? caps->unit[row] : 0);
-        work->longest_move = fmax(work->longest_move, longest);
+        move[i] = stride_of(fmin(pool->amount[i] / caps->unit[row], size));
+        work->longest_move = fmax(work->longest_move, pool->amount[i] + 2 * move[i].is_split * caps->unit[row]);
     }
+    int32_t alike = 0, apart = move[0].whole;
+    while (apart > 1 && alike < pool->members && !move[alike].is_split && move[alike].whole == apart)
+        move[alike++].whole = 1;
+    work->alike = alike;
+    work->apart = alike ? apart : 1;
     for (int32_t i = 0; i + 4 <= pool->members; i++)
-        work->move[i].starts_four = are_four_alike(work->move + i) && 4 * work->move[i].whole <= size;
+        move[i].starts_four = are_four_alike(move + i) && 4 * move[i].whole <= size;
     return 1;
+}
+
+/* Members that are alike reach only cells that lie a fixed number apart. While they are added, those cells are
+ * packed side by side, so a pool with a few odd members costs little more than one with none. */
+static inline int32_t packed_size(const recursion *work) { return (work->size - 1) / work->apart + 1; }
+
+static void unpack(window *cells, int32_t apart) {
+    if (is_empty(cells)) return;
+    for (int32_t k = cells->high - 1; k >= cells->low && k > 0; k--) {
+        cells->cell[k * apart] = cells->cell[k];
+        cells->cell[k] = (block){{0}};
+    }
+    cells->low *= apart;
+    cells->high = (cells->high - 1) * apart + 1;
+}
+
+/* Add the members from `first` up to `last` to the loss, which holds those before them. */
+static void add_to_loss(recursion *work, int32_t first, int32_t last) {
+    if (first < work->alike) {
+        work->loss.size = packed_size(work);
+        add_members(&work->loss, work->chance, work->move, first, last < work->alike ? last : work->alike);
+        if (last >= work->alike) unpack(&work->loss, work->apart);
+        first = work->alike;
+    }
+    work->loss.size = work->size;
+    add_members(&work->loss, work->chance, work->move, first, last);
 }
 
 static void close_recursion(recursion *work) {
@@ -374,7 +412,7 @@ static int shortfalls_of_run(const cds_task *task, const cds_pool *pool, const c
             if (today->stage != IN_DOUBT) continue;
             find_chances(&work.factor, pool->members, pool->threshold + day * pool->members, work.chance);
             start_window(&work.loss, &work.factor);
-            add_members(&work.loss, work.chance, work.move, 0, pool->members);
+            add_to_loss(&work, 0, pool->members);
             add_shortfalls(&work.loss, caps, first, last, result + day, pool->days);
             if (is_empty(&work.loss) && work.factor.z.at[0] <= 0) today->stage = SURELY_ABOVE; /* weights fall too */
             if (must_stop(task)) outcome = CDS_STOPPED;

@@ -21,14 +21,14 @@ typedef struct {
 static int open_passes(member_passes *work, const cds_pool *pool, const cds_caps *caps, int64_t row) {
     *work = (member_passes){0};
     if (!open_recursion(&work->pool, pool, caps, row)) return 0;
-    int32_t size = work->pool.loss.size;
+    int32_t size = work->pool.size;
     work->stretch = (int32_t)fmin(pool->members, fmax(ceil(sqrt(pool->members)), KEPT_CELLS / size));
     size_t stretches = (size_t)((pool->members - 1) / work->stretch + 1), kept = stretches + (size_t)work->stretch;
-    work->other_chance = new_blocks((size_t)pool->members + (kept + 1) * (size_t)size, &work->memory);
+    work->other_chance = new_blocks((size_t)pool->members + 2 + (kept + 2) * (size_t)size, &work->memory);
     work->starts = malloc(kept * sizeof(window));
     if (!work->other_chance || !work->starts) return 0;
     work->before = work->starts + stretches;
-    work->ahead = (window){work->other_chance + pool->members, size, 0, 0};
+    work->ahead = (window){work->other_chance + pool->members + size + 2, size, 0, 0}; /* with zeros below it */
     for (size_t i = 0; i < kept; i++) work->starts[i] = (window){work->ahead.cell + (i + 1) * (size_t)size, size, 0, 0};
     return 1;
 }
@@ -62,16 +62,22 @@ ALWAYS_INLINE block join(const window *before, const window *ahead, int32_t shif
 
 static inline void add_effects(const member_passes *work, const window *before, int32_t member, double unit,
                                double *change, double *defaulted) {
-    stride move = work->pool.move[member];
-    block alive = join(before, &work->ahead, 0), dead = join(before, &work->ahead, move.whole), gain;
-    if (move.further > 0) {
-        block far = join(before, &work->ahead, move.whole + 1);
-        for (int i = 0; i < BLOCK_NODES; i++) dead.at[i] += move.further * (far.at[i] - dead.at[i]);
+    const stride *move = work->pool.move + member;
+    block alive = join(before, &work->ahead, 0), dead = {{0}}, gain;
+    for (int n = 0; n <= 2 * move->is_split; n++) {
+        block part = join(before, &work->ahead, move->whole + n);
+        for (int i = 0; i < BLOCK_NODES; i++) dead.at[i] += move->share[n] * part.at[i];
     }
     const block *chance = work->pool.chance + member, *other = work->other_chance + member;
     for (int i = 0; i < BLOCK_NODES; i++) gain.at[i] = (other->at[i] - chance->at[i]) * (dead.at[i] - alive.at[i]);
     change[member] += unit * block_sum(&gain);
     defaulted[member] += unit * block_sum(&dead);
+}
+
+/* Keep the cells that the members that are alike can reach, which are counted from the last one. */
+static void pack_ahead(window *ahead, int32_t size, int32_t apart) {
+    for (int32_t j = 0; j < size; j++) ahead->cell[j] = ahead->cell[ahead->size - 1 - (size - 1 - j) * apart];
+    *ahead = (window){ahead->cell, size, 0, size};
 }
 
 /* One day, at the nodes in hand. */
@@ -84,11 +90,11 @@ static void pass_over_members(member_passes *work, int32_t members, double cap, 
     start_window(loss, &work->pool.factor);
     for (int32_t start = 0; start <= last_start; start += stretch) {
         copy_window(work->starts + start / stretch, loss);
-        if (start < last_start) add_members(loss, chance, move, start, start + stretch);
+        if (start < last_start) add_to_loss(&work->pool, start, start + stretch);
     }
 
     ahead->low = 0;
-    ahead->high = ahead->size;
+    ahead->high = ahead->size = work->pool.size;
     for (int32_t j = 0; j < ahead->size; j++)
         EACH_VECTOR(at) v_store(ahead->cell[j].at + at, v_set(cap / unit - (ahead->size - 1 - j)));
     for (int32_t start = last_start; start >= 0 && !is_empty(ahead); start -= stretch) {
@@ -97,9 +103,10 @@ static void pass_over_members(member_passes *work, int32_t members, double cap, 
         copy_window(loss, work->starts + start / stretch);
         for (int32_t i = start; i < end; i++) {
             copy_window(work->before + (i - start), loss);
-            add_members(loss, chance, move, i, i + 1);
+            add_to_loss(&work->pool, i, i + 1);
         }
         for (int32_t i = end - 1; i >= start && !is_empty(ahead); i--) {
+            if (i + 1 == work->pool.alike) pack_ahead(ahead, packed_size(&work->pool), work->pool.apart);
             add_effects(work, work->before + (i - start), i, unit, change, defaulted);
             add_members(ahead, chance, move, i, i + 1);
         }

@@ -8,7 +8,7 @@ import numpy as np
 from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
-from isda_cds._types import Floats, Ints
+from isda_cds._types import Floats, Indices, Ints
 
 MAX_MEMBERS: int = lib.CDS_MAX_MEMBERS
 MAX_CORRELATION: float = lib.CDS_MAX_CORRELATION_PERCENT / 100
@@ -59,7 +59,8 @@ def shortfalls(threshold: Floats, amount: Floats, caps: Caps, threads: int) -> F
     `threshold` is (days, members).
     """
     result = np.zeros((len(caps.cap), len(threshold)))
-    _run(lib.cds_pool_shortfalls, threshold, amount, caps, pointer(result), threads)
+    order = _commonest_first(amount)
+    _run(lib.cds_pool_shortfalls, threshold[:, order], amount[order], caps, pointer(result), threads)
     return result
 
 
@@ -69,10 +70,20 @@ def member_effects(
     """Return, by cap, day and member, the shortfall's change if that member alone had its `other` threshold,
     and the shortfall if it had defaulted."""
     change, defaulted = np.zeros((2, len(caps.cap), *threshold.shape))
-    tables = [pointer(flat(other, threshold.shape, np.float64)), pointer(change), pointer(defaulted)]
+    order = _commonest_first(amount)
+    tables = [pointer(flat(other[:, order], threshold.shape, np.float64)), pointer(change), pointer(defaulted)]
     effects = ffi.new("cds_member_effects *", tables)
-    _run(lib.cds_pool_member_effects, threshold, amount, caps, effects, threads, tables)
+    _run(lib.cds_pool_member_effects, threshold[:, order], amount[order], caps, effects, threads, tables)
+    change[..., order], defaulted[..., order] = change.copy(), defaulted.copy()
     return change, defaulted
+
+
+def _commonest_first(amount: Floats) -> Indices | slice:
+    """Return the order of the members that the kernel adds fastest: like ones together, the commonest first."""
+    if amount.min() == amount.max():
+        return slice(None)
+    _, level, counts = np.unique(amount, return_inverse=True, return_counts=True)
+    return np.lexsort((-amount, -counts[level]))
 
 
 def _run(

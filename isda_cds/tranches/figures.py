@@ -253,7 +253,7 @@ class TrancheRisk(Risks[Size]):
 
     @lazy
     def _wider(self) -> Copula:
-        return Copula.from_log_survival(np.nan_to_num(self._wider_log_survival), self._market.request.threads)
+        return self._market.copula.with_probability(0 - np.expm1(np.nan_to_num(self._wider_log_survival)))
 
     @lazy
     def _points_wider(self) -> Floats:

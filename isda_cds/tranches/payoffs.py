@@ -154,11 +154,11 @@ class NthDefaults(NamedTuple):
         change, defaulted = np.zeros((2, *unmoved.shape, len(members)))
         for member in members:
             is_it = members == member
-            moved = Copula(np.where(is_it, other.probability, copula.probability), copula.threads)
+            moved = copula.with_probability(np.where(is_it, other.probability, copula.probability))
             change[..., member] = np.array(self.paths(moved, place)) - unmoved
             if goes_on.any():
                 rest = NthDefaults(self.losses[~is_it], self.n[goes_on] - 1, self.correlation[:, goes_on])
-                others = Copula(copula.probability[:, ~is_it], copula.threads)
+                others = copula.with_probability(copula.probability[:, ~is_it])
                 defaulted[..., member][:, goes_on] = rest.paths(others, place[goes_on])
         return MemberPaths(Paths(*change), Paths(*defaulted), np.outer(~goes_on, self.losses))
 

@@ -23,6 +23,7 @@ from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT, WEIGHT_TOLERANCE, check_members, members_at_recovery
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
 from isda_cds.tranches.copula import Copula
+from isda_cds.tranches.loss_units import TRIAL_DAYS, LossUnits
 from isda_cds.tranches.payoffs import Grid, make_grid
 from isda_cds.tranches.tranche import Tranche
 
@@ -57,6 +58,10 @@ class Pool(NamedTuple):
         """Return a table of (days, members), on the members' own curves or on others."""
         hazards = self.credit._hazards if hazards is None else hazards
         return hazards.log_survival(days, hazards.name[:, None]).T
+
+    def copula(self, days: Ints, threads: int) -> Copula:
+        units = LossUnits(self.log_survival(self.rates._day + TRIAL_DAYS))
+        return Copula(0 - np.expm1(self.log_survival(days)), units, threads)
 
     def widened(self, threads: int) -> Widened:
         """A curve without quotes is bumped through its par spreads. Solve both sides, so the refit error cancels."""
@@ -175,7 +180,7 @@ def open_market(
     if raises:
         raise_first(faults)
     grid = make_grid(trades.groups, pool.rates._day, int(np.max(dates.periods, initial=0)))
-    copula = Copula.from_log_survival(pool.log_survival(grid.days), threads)
+    copula = pool.copula(grid.days, threads)
     return PoolMarket(PricingRequest(shape, trades, faults, raises, threads), pool, dates, grid, copula)
 
 

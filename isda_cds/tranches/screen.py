@@ -62,8 +62,7 @@ def picture_of(priced: "PoolValue[Layers, Any]", tranche: Tranche) -> TranchePic
         levels, correlations = levels[has_effect], correlations[has_effect]
     levels, correlations = np.unique([levels, correlations], axis=1)
 
-    log_survival = pool.log_survival(np.array([maturity.max()], np.int32))
-    copula = Copula.from_log_survival(log_survival, priced._request.threads)
+    copula = pool.copula(np.array([maturity.max()], np.int32), priced._request.threads)
     largest = min(pool.losses.sum(), max(1.5 * levels.max(), 4 * float(copula.probability[0] @ pool.losses)))
     step = pool.losses.mean() * max(1, np.ceil(largest / pool.losses.mean() / _MOST_STEPS))
     losses = step * np.arange(np.ceil(largest / step) + 1)
