@@ -96,7 +96,7 @@ def test_a_member_with_no_weight_needs_no_curve_and_has_no_risk():
         RATES, ["6M", "3Y"], spread_bp=spreads, recovery=np.insert(MIXED, 2, 0.4), errors="nan"
     )
     risk = tranches(members, np.insert(WEIGHTS, 2, 0)).risk()
-    expected = np.insert(tranches(curves()).risk().member_jump_to_default, 2, 0, axis=1)
+    expected = np.insert(tranches(members[np.arange(8) != 2]).risk().member_jump_to_default, 2, 0, axis=1)
     np.testing.assert_array_equal(risk.member_jump_to_default, expected)
 
 
