@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, Generic, overload
+from typing import Any, Generic, NamedTuple, overload
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.native import LAST_DAY
 from isda_cds._types import (
     Amount,
     Floats,
+    Ints,
     Many,
     Number,
     NumberOrMany,
@@ -251,34 +254,68 @@ def basis_scale(
             f"index and {field} have shape {shape}; give one quote for each tenor, with no tenor twice",
             field="index",
         )
-    order = np.argsort(maturities)
+    order, alive = np.argsort(maturities), np.flatnonzero(shares).astype(np.int32)
     cut = credit._hazards.cut_at(maturities[order][:-1])
-    tenor_of_segment = order[np.append(np.searchsorted(maturities[order][:-1], cut.ends), len(order) - 1)]
-    epsilon = np.ones(len(order))
-    alive = np.flatnonzero(shares).astype(np.int32)
+    pool = MemberHazards(cut, alive[None], members.recovery[alive], shares[alive])
+    tenors = IndexTenors(trades.groups, groups[order], maturities[order], coupons_bp[order])
+    scaled, (found,) = pool.scaled(tenors, targets[None, order])
+    for at in np.flatnonzero(np.isnan(found))[:1]:
+        low, high = (pool.points(tenors, np.nan_to_num([found], nan=end), at)[0] for end in (0, _MAX_SCALE))
+        raise NoSolutionError(
+            f"{field} for {to_date(tenors.maturity[at])} means {targets[order[at]]:.6f} points upfront, which no "
+            f"scale gives; the members give from {low:.6f} to {high:.6f} points",
+            field=field,
+        )
+    epsilon, days = found[np.argsort(order)], np.union1d(credit._days, maturities).astype(np.int32)
+    return BasisScale(plain(read_only(epsilon.reshape(shape))), credit._with_hazards(scaled, days))
 
-    def scaled() -> Hazards:
-        return cut._replace(rates=cut.rates * epsilon[tenor_of_segment])
 
-    def excess_of(at: int, trial: Real) -> float:
-        epsilon[at] = trial
-        legs = scaled().legs(trades.groups, groups[at], alive)
-        return float(points_of(legs, members.recovery[alive], coupons_bp[at]) @ shares[alive] - targets[at])
+class IndexTenors(NamedTuple):
+    """An index's quoted contracts, by ascending maturity."""
 
-    for at in order.tolist():
-        excess = functools.partial(excess_of, at)
-        high = next((trial for trial in 2.0 ** np.arange(1, 14) if excess(trial) > 0), _MAX_SCALE)
-        found = find_roots(excess, 0, high)
-        if np.isnan(found):
-            low, high = (targets[at] + excess(end) for end in (0, _MAX_SCALE))
-            raise NoSolutionError(
-                f"{field} for {to_date(maturities[at])} means {targets[at]:.6f} points upfront, which no scale "
-                f"gives; the members give from {low:.6f} to {high:.6f} points",
-                field=field,
-            )
-        epsilon[at] = found
-    days = np.union1d(credit._days, maturities).astype(np.int32)
-    return BasisScale(plain(read_only(epsilon.reshape(shape))), credit._with_hazards(scaled(), days))
+    groups: Groups
+    group: Ints
+    maturity: Ints
+    coupon_bp: Floats
+
+
+class MemberHazards(NamedTuple):
+    """An index's members in one or more markets. `hazards` holds one market's curves after another's."""
+
+    hazards: Hazards  # with a segment that ends at each of the index's maturities but the last
+    name: Ints  # (markets, members that have weight): their positions in `hazards`
+    recovery: Floats
+    shares: Floats
+
+    def scaled(self, tenors: IndexTenors, points: Floats) -> tuple[Hazards, Floats]:
+        """Return the curves that give the index its points, by market and tenor, and the factors that do so.
+
+        Where there is no such factor, it and the hazard rates that it applies to are NaN.
+        """
+        epsilon = np.ones(points.shape)
+
+        def excess_of(at: int, trial: Real) -> Floats:
+            epsilon[:, at] = trial
+            return np.asarray(self.points(tenors, epsilon, at) - points[:, at])
+
+        for at in range(len(tenors.maturity)):
+            excess, high = functools.partial(excess_of, at), np.full(len(points), 2.0)
+            while (is_short := (excess(high) <= 0) & (high < _MAX_SCALE)).any():
+                high[is_short] = np.minimum(2 * high[is_short], _MAX_SCALE)
+            epsilon[:, at] = find_roots(excess, 0, high)
+        return self._times(tenors, epsilon), epsilon
+
+    def _times(self, tenors: IndexTenors, epsilon: Floats) -> Hazards:
+        """Multiply the hazard rates by a factor for each market and tenor."""
+        ends, rates = self.hazards.ends, self.hazards.rates
+        tenor = np.searchsorted(tenors.maturity[:-1], np.append(ends, LAST_DAY))
+        scaled = rates.reshape(len(epsilon), -1, len(tenor)) * epsilon.take(tenor, axis=1)[:, None]
+        return self.hazards._replace(rates=scaled.reshape(rates.shape))
+
+    def points(self, tenors: IndexTenors, epsilon: Floats, at: int) -> Floats:
+        """Return the intrinsic points upfront of one tenor in each market, at these factors."""
+        legs = self._times(tenors, epsilon).legs(tenors.groups, tenors.group[at], self.name)
+        return points_of(legs, self.recovery, tenors.coupon_bp[at]) @ self.shares
 
 
 def check_members(members: CreditCurve) -> None:

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from isda_cds._kernel import pools as kernel
-from isda_cds._types import Floats
+from isda_cds._types import Bools, Floats
 
 ROUNDING = 1e-14
 _FEW_CELLS = 256  # or fewer are not worth a search for a coarser unit
@@ -35,6 +35,9 @@ class LossUnits:
         """`log_survival` is a table of (days, members), at `TRIAL_DAYS` from today."""
         self._log_survival = log_survival
         self._chosen: dict[tuple[float, bytes], float] = {}
+
+    def among(self, members: Bools) -> "LossUnits":
+        return self if members.all() else LossUnits(self._log_survival[:, members])
 
     def below(self, caps: Floats, amounts: Floats) -> Floats:
         """Return a unit for each cap on the sum of the defaulted members' amounts."""

@@ -147,6 +147,10 @@ class PoolMarket(NamedTuple):
     grid: Grid
     copula: Copula  # on the grid's days
 
+    def on_curves(self, credit: CreditCurve) -> "PoolMarket":
+        pool = self.pool._replace(credit=credit)
+        return self._replace(pool=pool, copula=pool.copula(self.grid.days, self.request.threads))
+
 
 class Settings(NamedTuple):
     """A call's `model`, `errors` and `threads`, not yet checked."""

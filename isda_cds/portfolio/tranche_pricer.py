@@ -1,0 +1,342 @@
+"""The pricer of a book's tranches: on their members' curves, scaled to their index if that has a mark."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.dates import to_date
+from isda_cds._inputs.faults import Fault, report
+from isda_cds._inputs.numbers import read_numbers
+from isda_cds._inputs.status import RowStatus
+from isda_cds._kernel.columns import encode, first_rows
+from isda_cds._types import Array, Floats, Indices, Ints, Many, Real
+from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.credit_quotes import Bump, CreditQuotes, Shock
+from isda_cds.curves.hazards import Hazards, points_upfront
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.errors import CdsError, InputError, NoSolutionError
+from isda_cds.loaders.marks import NO_ROW, Marks
+from isda_cds.loaders.members import Members
+from isda_cds.loaders.positions import Positions
+from isda_cds.portfolio.constituents import member_curves
+from isda_cds.portfolio.curves import CurveGroup, build_curves
+from isda_cds.portfolio.market import Holdings
+from isda_cds.portfolio.pricer import (
+    _ROUNDING,
+    CurveMoves,
+    Ladder,
+    Links,
+    MarketShock,
+    PricedTrades,
+    Revaluation,
+    Revaluer,
+    by_pillar,
+)
+from isda_cds.pricing.buckets import by_rate_tenor
+from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
+from isda_cds.pricing.risk import _BUMPS
+from isda_cds.tranches.copula import CORRELATION
+from isda_cds.tranches.figures import TrancheRisk
+from isda_cds.tranches.moved import adding_up, changes_on, member_changes
+from isda_cds.tranches.payoffs import make_grid
+from isda_cds.tranches.pool import Settings, read_pool, tranche_market
+from isda_cds.tranches.tranche import Tranche
+from isda_cds.tranches.value import TrancheValue
+
+_WEIGHT_ROUNDING = 1e-4
+
+
+def price_tranche_trades(holdings: Holdings, rows: Indices) -> Iterator[PricedTrades]:
+    """Price the tranches of each pool in one call, so that they share its loss distributions."""
+    numbers = (Coded(*encode(each[rows])) for each in (holdings.curve, holdings.recovery))
+    labels = (each.take(rows) for each in (holdings.identity, holdings.trade_date, holdings.currency))
+    pools = combinations(*numbers, *labels)
+    for code in np.unique(np.asarray(pools.codes)):
+        trades = rows[pools.codes == code]
+        try:
+            yield _price_pool(holdings, trades)
+        except CdsError as error:
+            holdings.status.fail(trades, error.reasons[0])
+
+
+class Curves(NamedTuple):
+    """Some curves in one or more markets."""
+
+    hazards: Hazards  # one market's after another's
+    recovery: Floats  # (markets, curves)
+
+    @classmethod
+    def of(cls, quotes: CreditQuotes, hazards: Hazards, recovery_shift: Real = 0) -> Curves:
+        return cls(hazards, np.full((1, len(hazards.rates)), quotes.recovery + recovery_shift))
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedPool:
+    """An index's living members, and its own mark if it has one."""
+
+    members: CurveGroup
+    shares: Floats  # of the surviving pool
+    index: CurveGroup | None
+
+    @cached_property
+    def quotes(self) -> list[CreditQuotes]:
+        """Those of the members, and then any of the index."""
+        groups = filter(None, (self.members, self.index))
+        return [each.credit._quotes_on(each.rates).pick(each.curve.astype(np.intp)) for each in groups]
+
+    def scaled(self, rates: RateCurve, until: int, members: Curves, index: Curves | None = None) -> Hazards:
+        """Scale the members' hazard rates to each of the index's tenors, as far as a day needs them."""
+        if index is None:
+            return members.hazards
+        quotes = self.quotes[1]
+        group = np.arange(len(quotes.days), dtype=np.int32)[: np.searchsorted(quotes.days, until) + 1]
+        tenors = IndexTenors(quotes.terms.groups(rates), group, quotes.days[group], quotes.running_bp[0, group])
+        legs = index.hazards.legs(tenors.groups, group, index.hazards.name[:, None])
+        cut, name = members.hazards.cut_at(tenors.maturity[:-1]), members.hazards.name
+        pool = MemberHazards(cut, name.reshape(members.recovery.shape), members.recovery, self.shares)
+        return pool.scaled(tenors, points_upfront(legs, index.recovery, tenors.coupon_bp))[0]
+
+    def credit(self, until: int) -> CreditCurve[Many]:
+        """Return the curves that the tranches are priced on."""
+        credit = self.members.credit[self.members.curve]
+        if self.index is None:
+            return credit
+        today = map(Curves.of, self.quotes, (credit._hazards, self.index.credit._hazards))
+        hazards = self.scaled(self.members.rates, until, *today)
+        if np.isnan(hazards.rates).any():
+            text = f"no scale on the members' hazard rates gives the mark of {self.index.marks.label(0)}"
+            raise NoSolutionError(f"{text}; check the mark and the members", field="members")
+        return credit._with_hazards(hazards, np.union1d(credit._days, self.quotes[1].days).astype(np.int32))
+
+
+def _price_pool(holdings: Holdings, trades: Indices) -> PricedTranches:
+    members, living, weights = _living_members(holdings, trades[0])
+    index = None
+    if (mark := holdings.curve[trades[0]]) != NO_ROW:
+        index = _build(holdings, trades[0], np.array([mark]), holdings.recovery[trades[:1]], RowStatus(1))
+    day, currency = np.datetime64(holdings.trade_date[trades[0]], "D"), holdings.currency[trades[0]]
+    curve, recovery, status = member_curves(holdings.market, members, living, currency, day)
+    curves = _build(holdings, trades[0], curve, recovery, status, members.marks.take(living))
+    pool = MarkedPool(curves, weights / weights.sum(), index)
+
+    positions = holdings.positions.take(trades)
+    faults: list[Fault] = []
+    tranche = _tranche(positions, 1 - weights.sum(), faults)
+    correlations = _correlations(positions, faults)
+    settings = Settings(errors="nan", threads=holdings.market.pricing.threads)
+    unscaled = read_pool(curves.rates, curves.credit[curves.curve], tranche.contract)
+    market = tranche_market(tranche, unscaled._replace(shares=pool.shares), correlations, faults, settings)
+    market = market.on_curves(pool.credit(market.grid.days[-1]))
+    result: TrancheValue[Many] = TrancheValue(market, tranche, *correlations.values())
+    holdings.status.record(trades, result._faults)
+
+    # Each trade's links are its members, and then its index.
+    names = np.append(curve, mark), np.append(living, NO_ROW)
+    trade = np.repeat(np.arange(len(trades)), len(living) + 1)
+    return PricedTranches(trades, Links(trade, *np.tile(names, len(trades))), curves, pool, result)
+
+
+def _living_members(holdings: Holdings, trade: int) -> tuple[Members, Indices, Floats]:
+    """Return the rows of a trade's members that can still default, and their shares of the original pool."""
+    members, identity = holdings.market.members, holdings.identity[trade]
+    if members is None or holdings.market.marks is None:
+        field = "members" if members is None else "curves"
+        text = f"a tranche of {identity.label} is priced on its members' curves; pass --{field}"
+        raise InputError(text, code="missing", field=field)
+    if (rows := members.of_index(identity)) is None:
+        text = f"{members.marks.source} has no members for {identity.label}"
+        raise InputError(text, code="missing", field="members")
+    weights = np.full(len(rows), 1 / len(rows)) if members.weight is None else members.weight[rows]
+    is_living = ~members.defaulted[rows] & (weights > 0)
+    if not is_living.any():
+        raise InputError(f"no member of {identity.label} is left", code="missing", field="members")
+    # The weights of the living may have been scaled up after a default.
+    return members, rows[is_living], weights[is_living] / max(weights.sum(), 1)
+
+
+def _build(
+    holdings: Holdings, trade: int, curve: Indices, recovery: Floats, status: RowStatus, names: Marks | None = None
+) -> CurveGroup:
+    """Build some curves on a trade's day and currency. A tranche needs them all, so one that fails is an error."""
+    market = holdings.market
+    assert market.marks is not None
+    days = np.full(len(curve), holdings.trade_date[trade], "M8[D]")
+    currency = Coded.constant(len(curve), holdings.currency[trade])
+    built = build_curves(
+        market.marks, curve, market.pricing, status, trade_date=days, currency=currency, recovery=recovery
+    )
+    if len(failed := np.flatnonzero(~status.ok)):
+        reason, whose = status[failed[0]], "its index" if names is None else f"its member {names.label(failed[0])}"
+        others = f" (and {len(failed) - 1:,} more)" if len(failed) > 1 else ""
+        raise InputError(f"{whose}{others} has no usable curve: {reason}", code=reason.code, field=reason.field)
+    (group,) = built.each_day()
+    return group
+
+
+def _tranche(positions: Positions, gone: float, faults: list[Fault]) -> Tranche:
+    """`gone` is the share of the original pool that is not among the living members."""
+    loss, recovered = (positions.numbers(name) for name in ("realised_loss", "realised_recovery"))
+    why = (
+        "is missing, but the living members weigh {:.6%} of the pool; give what the others lost, as a share of the "
+        "original pool. One of 125 names, settled at 25, adds 0.6%"
+    )
+    report(faults, Fault("realised_loss", np.isnan(loss) & (gone > WEIGHT_TOLERANCE), why, (1 - gone,)))
+    loss = np.nan_to_num(loss)
+    is_implied = np.isnan(recovered)
+    recovered = np.where(is_implied, np.maximum(gone - loss, 0) * (gone > WEIGHT_TOLERANCE), recovered)
+    # With both given, the members may leave out those that have defaulted.
+    excess = loss + recovered - gone
+    differs = (excess < -_WEIGHT_ROUNDING) | (is_implied & (excess > _WEIGHT_ROUNDING))
+    why = "and realised_recovery add up to {:.6%}, but by the members {:.6%} of the pool has defaulted; give both"
+    report(faults, Fault("realised_loss", differs, why, (loss + recovered, max(gone, 0))))
+    strikes = positions.numbers("attach"), positions.numbers("detach")
+    return Tranche(positions.contract(), *strikes, realised_loss=loss, realised_recovery=recovered)
+
+
+def _correlations(positions: Positions, faults: list[Fault]) -> dict[str, Real]:
+    """Return those at the two strikes. None has any effect at 0 or at 100%, so there it may be left out."""
+    both, at_attach, at_detach = (
+        positions.numbers(f"{prefix}correlation") for prefix in ("", "attach_", "detach_")
+    )
+    differs = (np.abs(at_attach - both) > 0) | (np.abs(at_detach - both) > 0)
+    why = "is {:g}, but attach_correlation or detach_correlation differs; give one or the other"
+    report(faults, Fault("correlation", differs, why, (both,)))
+    at_attach, at_detach = np.fmax(at_attach, both), np.fmax(at_detach, both)
+    why = "is missing; a tranche needs it, or attach_correlation and detach_correlation"
+    report(faults, Fault("correlation", np.isnan(at_attach) & np.isnan(at_detach), str, (why,)))
+    given = {
+        "attach_correlation": np.where(np.isnan(at_attach) & (positions.numbers("attach") == 0), at_detach, at_attach),
+        "detach_correlation": np.where(np.isnan(at_detach) & (positions.numbers("detach") == 1), at_attach, at_detach),
+    }
+    return {name: read_numbers(name, each, CORRELATION, faults) for name, each in given.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class PricedTranches(PricedTrades):
+    """Tranches of one pool. Correlations are held in every risk and scenario.
+
+    The spread DV01 and the jumps to default are those of `value_tranche` on the scaled curves. In any other risk
+    or scenario the members' and the index's quotes move, and the members are scaled again.
+    """
+
+    pool: MarkedPool
+    result: TrancheValue[Many]
+
+    @cached_property
+    def _risk(self) -> TrancheRisk[Many]:
+        return self.result.risk()
+
+    def figures(self, names: Collection[str]) -> Mapping[str, Array]:
+        found = {}
+        for name in names:
+            if name in ("spread_dv01", "correlation_risk"):
+                found[name] = getattr(self._risk, name)
+            elif name in _BUMPS:
+                found[name] = self._bumped(_BUMPS[name])
+            elif name == "default_exposure":
+                found[name] = self._risk.member_jump_to_default.sum(axis=1)
+            elif hasattr(TrancheValue, name):
+                found[name] = np.asarray(getattr(self.result, name))
+        return found
+
+    def link_spread_dv01(self) -> Floats:
+        """Return each link's part of its trade's spread DV01."""
+        return _by_link(adding_up(self._risk.member_spread_dv01, self._risk.spread_dv01))
+
+    def spread_ladder(self) -> Ladder:
+        """A bucket moves that quote of each member that has it."""
+        quotes, market = self.pool.quotes[0], self.result._market
+        moves = (quotes.moved_curves(Shock(spread_bp=1, only=at)) for at in range(len(quotes.days)))
+        before, *after = (
+            market.pool.log_survival(market.grid.days, each.hazards)
+            for each in (quotes.moved_curves(Shock()), *moves)
+        )
+        changes = member_changes(self._risk, np.array(after) - before)
+        return by_pillar(self.pool.members, np.column_stack(list(map(_by_link, changes.swapaxes(0, 1)))))
+
+    def rate_ladder(self) -> Ladder:
+        rates = self.pool.members.rates
+        buckets = np.zeros((len(self.rows), len(rates.dates)))
+        for at in range(len(rates.dates)):
+            buckets[:, at] = self._bumped(Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)))
+        return by_rate_tenor(rates, buckets)
+
+    def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:
+        """Each member defaults whole, at its curve's recovery. The index has no jump of its own."""
+        return _by_link(self._risk.member_jump_to_default)[links]
+
+    def _bumped(self, bump: Bump) -> Floats:
+        change = self._under(bump.up) if bump.down is None else (self._under(bump.up) - self._under(bump.down)) / 2
+        return change * (self.result._settlement_discount() if bump.discounted else 1)
+
+    def _under(self, shock: Shock) -> Floats:
+        moved = [Curves.of(each, each.moved_curves(shock).hazards, shock.recovery) for each in self.pool.quotes]
+        return self._changes(self.result, shock, moved, np.full(moved[0].recovery.shape, np.nan))[0]
+
+    def _changes(self, result: TrancheValue[Many], shock: Shock, moved: list[Curves], final_price: Floats) -> Floats:
+        """Return the changes by market and trade. `shock` moves the rates, and `moved` are the curves on those."""
+        market, rates = result._market, self.pool.members.rates
+        grid, recovery = market.grid, moved[0].recovery
+        if shock.rate_bp:
+            rates = rates._shifted(shock.rate_bp, shock.only)
+            groups = market.request.trades.shifted(shock.rate_bp, shock.only).groups
+            grid = make_grid(groups, rates._day, grid.place.shape[1] - 1)
+        hazards = self.pool.scaled(rates, grid.days[-1], *moved)
+        log_survival = hazards.log_survival(grid.days[:, None], hazards.name.reshape(len(recovery), 1, -1))
+        # Markets with the same recoveries and defaults have the same losses, and are priced together.
+        case, first = _distinct_rows(np.hstack([recovery, final_price]))
+        changes = np.full((len(recovery), len(result)), np.nan)
+        for at, row in enumerate(first):
+            if np.all((recovery[row] > -_ROUNDING) & (recovery[row] < 1)):
+                terms = np.maximum(recovery[row], 0), final_price[row]
+                changes[case == at] = changes_on(result, grid, log_survival[case == at], *terms).T
+        return changes
+
+    def revaluer(self, move: Indices) -> Revaluer:
+        """Trades whose links all move alike are priced together."""
+        pool, moves, threads = self.pool, move.reshape(len(self.rows), -1), self.result._request.threads
+        case, first = _distinct_rows(moves)
+        cases = []
+        for at, own in enumerate(moves[first]):
+            trades = np.flatnonzero(case == at)
+            curves = [(pool.members, own[:-1])] + ([(pool.index, own[-1:])] if pool.index else [])
+            solvers = [CurveMoves(group, group.curve, its, threads) for group, its in curves]
+            cases.append((trades, self.result if len(first) == 1 else self.result[trades], own, solvers))
+
+        def revalue(shock: MarketShock) -> Revaluation:
+            shape = len(np.asarray(shock.of(move[:1]).defaulted)), *moves.shape
+            change, cause, floored = np.zeros(shape[:2]), np.zeros(shape[:2], np.intp), np.zeros(shape, bool)
+            for trades, result, own, solvers in cases:
+                moved = []
+                for solver, links in zip(solvers, (slice(-1), slice(-1, None)), strict=False):
+                    solved = solver(shock)
+                    rates = solved.hazards.rates[solved.name[:, solver.case].ravel()]
+                    moved.append(Curves(solved.hazards._replace(rates=rates), solved.recovery[:, solver.case]))
+                    cause[:, trades] = np.maximum(cause[:, trades], solved.cause.max(axis=1, keepdims=True))
+                    floored[:, trades, links] = solved.floored[:, None, solver.case]
+                final_price = _final_prices(shock.of(own))
+                change[:, trades] = self._changes(result, Shock(rate_bp=shock.rate_shift_bp), moved, final_price)
+            return Revaluation(change, cause, floored.reshape(len(change), -1))
+
+        return revalue
+
+
+def _final_prices(shock: MarketShock) -> Floats:
+    """Return by scenario each member's final price, or NaN if it lives. If the whole index defaults, they all do."""
+    prices = np.where(np.asarray(shock.defaulted) > 1 - WEIGHT_TOLERANCE, shock.final_price, np.nan)
+    return np.where(np.isnan(prices[:, :-1]), prices[:, -1:], prices[:, :-1])
+
+
+def _by_link(by_member: Floats) -> Floats:
+    """Flatten a table of (trades, members), with 0 for each trade's index."""
+    return np.pad(by_member, ((0, 0), (0, 1))).ravel()
+
+
+def _distinct_rows(table: Array) -> tuple[Ints, Indices]:
+    return first_rows(np.ascontiguousarray(table).view(f"V{table.shape[1] * table.itemsize}")[:, 0])
