@@ -1,4 +1,4 @@
-"""python -m benchmarks.tranches: a tranche against FinancePy's, its members' risks, and growth with the pool.
+"""python -m benchmarks.tranches: a tranche against FinancePy's, its risks, unequal recoveries and large pools.
 
 FinancePy is optional:  python -m venv fp && fp/bin/pip install financepy,  then pass --financepy fp/bin/python
 Times are of the CPU, on one thread, with the members' curves already built on both sides.
@@ -7,7 +7,9 @@ Times are of the CPU, on one thread, with the members' curves already built on b
 import argparse
 import json
 import subprocess
+import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -81,33 +83,49 @@ def time_member_risks(repeats):
     print(f"All 125 members' DV01s: {duration(all_members)}, or {all_members / one:.1f} values")
 
 
-def time_structure(repeats):
-    members, correlations = curves(spreads_bp(125)), [0.45, 0.56, 0.72, 0.72]
+def unequal_seconds(repeats):
+    """Return the times of a tranche's risks and of base correlations, by the kind of recoveries."""
+    rng, seconds = np.random.default_rng(1), {}
+    odd = {count: rng.permutation(125) < count for count in (1, 10)}
+    pools = {
+        "equal": RECOVERY,
+        "one odd": np.where(odd[1], 0.3857, RECOVERY),
+        "ten odd": np.where(odd[10], rng.uniform(0.2, 0.45, 125).round(4), RECOVERY),
+        "all differ": rng.uniform(0.2, 0.5, 125),
+    }
     tranches = cds.Tranche(CONTRACT, [0, 0.03, 0.07, 0.15], [0.03, 0.07, 0.15, 1])
-    skew = cds.BaseCorrelations(tranches.detach, correlations)
-    points = cds.value_tranche(tranches, RATES, members, base_correlation=skew).points_upfront
+    skew = cds.BaseCorrelations(tranches.detach, [0.45, 0.56, 0.72, 0.72])
+    for kind, recovery in pools.items():
+        members = curves(spreads_bp(125), recovery)
+        points = cds.value_tranche(tranches, RATES, members, base_correlation=skew).points_upfront
 
-    def implied():
-        return cds.base_correlations(tranches, RATES, members, points_upfront=points)
+        def risks(members=members):
+            risk = value(members).risk()
+            return risk.spread_dv01, risk.correlation_risk, risk.member_jump_to_default
 
-    assert np.allclose(implied().correlation, correlations)
-    print(f"Base correlations of four tranches: {duration(best(implied, repeats))}")
+        implied = partial(cds.base_correlations, tranches, RATES, members, points_upfront=points)
+        assert np.allclose(implied().correlation, skew.correlation)
+        seconds[kind] = best(risks, repeats), best(implied, repeats)
+    return seconds
+
+
+def time_unequal(repeats, against):
+    theirs = None
+    if against:  # run this file's jobs on the other checkout's package
+        code = f"import json, runpy; print(json.dumps(runpy.run_path({__file__!r})['unequal_seconds']({repeats})))"
+        theirs = json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=against))
+    print("\nrecoveries      risks  base correlations" + ("  times faster" if theirs else ""))
+    for kind, ours in unequal_seconds(repeats).items():
+        ratios = "  {:5.1f}  {:5.1f}".format(*np.divide(theirs[kind], ours)) if theirs else ""
+        print(f"{kind:10}  {duration(ours[0]):>9}  {duration(ours[1]):>17}{ratios}")
 
 
 def time_growth(sizes, repeats):
     """Cells grow with the names, and nodes with their square root, so their product grows by the power 2.5."""
-    print("\nnames  recoveries      time  over names^2.5")
-    rng = np.random.default_rng(1)
-    pools = [(names, "equal", RECOVERY) for names in sizes]
-    pools += [
-        (125, "four kinds", rng.choice([0.2, 0.25, 0.35, 0.4], 125)),
-        (125, "all differ", rng.uniform(0.2, 0.5, 125)),
-    ]
-    for names, kind, recovery in pools:
-        members = curves(spreads_bp(names), recovery)
-        taken = best(lambda members=members: value(members), repeats)
-        scaled = duration(taken / names**2.5) if kind == "equal" else ""
-        print(f"{names:5}  {kind:10}  {duration(taken):>8}  {scaled:>14}".rstrip())
+    print("\nnames      time  over names^2.5")
+    for names in sizes:
+        taken = best(partial(value, curves(spreads_bp(names))), repeats)
+        print(f"{names:5}  {duration(taken):>8}  {duration(taken / names**2.5):>14}")
 
 
 def main():
@@ -122,6 +140,7 @@ def main():
     parser.add_argument(
         "--quick", action="store_true", help="small sizes: finds faults, but its times mean little"
     )
+    parser.add_argument("--against", metavar="CHECKOUT", help="another release, built, to compare with")
     args = parser.parse_args()
     repeats = 2 if args.quick else 30
     if args.financepy:
@@ -129,7 +148,7 @@ def main():
     else:
         print("FinancePy was left out; see --help")
     time_member_risks(repeats)
-    time_structure(1 if args.quick else 5)
+    time_unequal(1 if args.quick else 3, args.against)
     time_growth((125, 500) if args.quick else (125, 500, 2000, 5000), 1 if args.quick else 3)
 
 

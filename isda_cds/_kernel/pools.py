@@ -71,7 +71,11 @@ def member_effects(
     and the shortfall if it had defaulted."""
     change, defaulted = np.zeros((2, len(caps.cap), *threshold.shape))
     order = _commonest_first(amount)
-    tables = [pointer(flat(other[:, order], threshold.shape, np.float64)), pointer(change), pointer(defaulted)]
+    tables = [
+        pointer(flat(other[:, order], threshold.shape, np.float64)),
+        pointer(change),
+        pointer(defaulted),
+    ]
     effects = ffi.new("cds_member_effects *", tables)
     _run(lib.cds_pool_member_effects, threshold[:, order], amount[order], caps, effects, threads, tables)
     change[..., order], defaulted[..., order] = change.copy(), defaulted.copy()

@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode, first_rows
-from isda_cds._types import Array, Floats, Indices, Ints, Many, Real
+from isda_cds._types import Array, Bools, Floats, Indices, Ints, Many, Real
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_quotes import Bump, CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import CdsError, InputError, NoSolutionError
-from isda_cds.loaders.marks import NO_ROW, Marks
+from isda_cds.loaders.identity import Identity
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.members import Members
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.constituents import member_curves
+from isda_cds.portfolio.constituents import MemberCurves, member_curves
 from isda_cds.portfolio.curves import CurveGroup, build_curves
-from isda_cds.portfolio.market import Holdings
+from isda_cds.portfolio.market import Holdings, Market
 from isda_cds.portfolio.pricer import (
     _ROUNDING,
     CurveMoves,
@@ -36,9 +37,8 @@ from isda_cds.portfolio.pricer import (
     PricedTrades,
     Revaluation,
     Revaluer,
-    by_pillar,
 )
-from isda_cds.pricing.buckets import by_rate_tenor
+from isda_cds.pricing.buckets import by_name, by_rate_tenor
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS
 from isda_cds.tranches.copula import CORRELATION
@@ -52,15 +52,25 @@ from isda_cds.tranches.value import TrancheValue
 _WEIGHT_ROUNDING = 1e-4
 
 
+class _Index(NamedTuple):
+    """What the tranches of one pool share."""
+
+    identity: Identity
+    day: date
+    currency: str
+    mark: int  # its row of the marks, or NO_ROW
+    recovery: float  # of that mark
+
+
 def price_tranche_trades(holdings: Holdings, rows: Indices) -> Iterator[PricedTrades]:
     """Price the tranches of each pool in one call, so that they share its loss distributions."""
-    numbers = (Coded(*encode(each[rows])) for each in (holdings.curve, holdings.recovery))
-    labels = (each.take(rows) for each in (holdings.identity, holdings.trade_date, holdings.currency))
-    pools = combinations(*numbers, *labels)
-    for code in np.unique(np.asarray(pools.codes)):
+    labels: list[Coded[Any]] = [holdings.identity, holdings.trade_date, holdings.currency]
+    numbers: list[Array] = [holdings.curve[rows], holdings.recovery[rows]]
+    pools = combinations(*(each.take(rows) for each in labels), *(Coded(*encode(each)) for each in numbers))
+    for code in np.unique(pools.codes):
         trades = rows[pools.codes == code]
         try:
-            yield _price_pool(holdings, trades)
+            yield _price_pool(holdings, trades, _Index(*pools.levels[code]))
         except CdsError as error:
             holdings.status.fail(trades, error.reasons[0])
 
@@ -75,11 +85,21 @@ class Curves(NamedTuple):
     def of(cls, quotes: CreditQuotes, hazards: Hazards, recovery_shift: Real = 0) -> Curves:
         return cls(hazards, np.full((1, len(hazards.rates)), quotes.recovery + recovery_shift))
 
+    @property
+    def name(self) -> Ints:
+        return self.hazards.name.reshape(self.recovery.shape)
+
+    def points(self, tenors: IndexTenors) -> Floats:
+        """Return the points upfront of an index's contracts, by market, curve and tenor."""
+        legs = self.hazards.legs(tenors.groups, tenors.group, self.name[..., None])
+        return points_upfront(legs, self.recovery[..., None], tenors.coupon_bp)
+
 
 @dataclass(frozen=True, eq=False)
 class MarkedPool:
     """An index's living members, and its own mark if it has one."""
 
+    rates: RateCurve
     members: CurveGroup
     shares: Floats  # of the surviving pool
     index: CurveGroup | None
@@ -88,19 +108,30 @@ class MarkedPool:
     def quotes(self) -> list[CreditQuotes]:
         """Those of the members, and then any of the index."""
         groups = filter(None, (self.members, self.index))
-        return [each.credit._quotes_on(each.rates).pick(each.curve.astype(np.intp)) for each in groups]
+        return [each.credit._quotes_on(self.rates).pick(each.curve.astype(np.intp)) for each in groups]
 
-    def scaled(self, rates: RateCurve, until: int, members: Curves, index: Curves | None = None) -> Hazards:
-        """Scale the members' hazard rates to each of the index's tenors, as far as a day needs them."""
-        if index is None:
-            return members.hazards
-        quotes = self.quotes[1]
+    def scaled(
+        self, rates: RateCurve, until: int, curves: Sequence[Curves], left_out: Bools | None = None
+    ) -> Hazards:
+        """Scale the members' hazard rates to each of the index's tenors, as far as a day needs them.
+
+        `curves` are in the order of `quotes`. By market, `left_out` are members that the index's no longer hold.
+        """
+        if self.index is None:
+            return curves[0].hazards
+        (members, index), quotes = curves, self.quotes[1]
         group = np.arange(len(quotes.days), dtype=np.int32)[: np.searchsorted(quotes.days, until) + 1]
-        tenors = IndexTenors(quotes.terms.groups(rates), group, quotes.days[group], quotes.running_bp[0, group])
-        legs = index.hazards.legs(tenors.groups, group, index.hazards.name[:, None])
-        cut, name = members.hazards.cut_at(tenors.maturity[:-1]), members.hazards.name
-        pool = MemberHazards(cut, name.reshape(members.recovery.shape), members.recovery, self.shares)
-        return pool.scaled(tenors, points_upfront(legs, index.recovery, tenors.coupon_bp))[0]
+        tenors = IndexTenors(
+            quotes.terms.groups(rates), group, quotes.days[group], quotes.running_bp[0, group]
+        )
+        points = index.points(tenors)[:, 0]
+        if left_out is not None and left_out.any():  # put them back, so that a default alone moves no scale
+            weights = (self.shares * left_out)[..., None]
+            points += np.where(weights > 0, weights * (members.points(tenors) - points[:, None]), 0).sum(
+                axis=1
+            )
+        cut = members.hazards.cut_at(tenors.maturity[:-1])
+        return MemberHazards(cut, members.name, members.recovery, self.shares).scaled(tenors, points)[0]
 
     def credit(self, until: int) -> CreditCurve[Many]:
         """Return the curves that the tranches are priced on."""
@@ -108,22 +139,23 @@ class MarkedPool:
         if self.index is None:
             return credit
         today = map(Curves.of, self.quotes, (credit._hazards, self.index.credit._hazards))
-        hazards = self.scaled(self.members.rates, until, *today)
+        hazards = self.scaled(self.rates, until, list(today))
         if np.isnan(hazards.rates).any():
             text = f"no scale on the members' hazard rates gives the mark of {self.index.marks.label(0)}"
             raise NoSolutionError(f"{text}; check the mark and the members", field="members")
         return credit._with_hazards(hazards, np.union1d(credit._days, self.quotes[1].days).astype(np.int32))
 
 
-def _price_pool(holdings: Holdings, trades: Indices) -> PricedTranches:
-    members, living, weights = _living_members(holdings, trades[0])
-    index = None
-    if (mark := holdings.curve[trades[0]]) != NO_ROW:
-        index = _build(holdings, trades[0], np.array([mark]), holdings.recovery[trades[:1]], RowStatus(1))
-    day, currency = np.datetime64(holdings.trade_date[trades[0]], "D"), holdings.currency[trades[0]]
-    curve, recovery, status = member_curves(holdings.market, members, living, currency, day)
-    curves = _build(holdings, trades[0], curve, recovery, status, members.marks.take(living))
-    pool = MarkedPool(curves, weights / weights.sum(), index)
+def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> PricedTranches:
+    members, living, weights = _living_members(holdings.market, index.identity)
+    found = member_curves(holdings.market, members, living, index.currency, np.datetime64(index.day, "D"))
+    curves = _build(holdings.market, index, found, lambda at: f"its member {members.marks.label(living[at])}")
+    of_index = None
+    if index.mark != NO_ROW:
+        mark = MemberCurves(np.array([index.mark]), np.array([index.recovery]), RowStatus(1))
+        of_index = _build(holdings.market, index, mark, lambda _: index.identity.label)
+    assert isinstance(curves.rates, RateCurve)
+    pool = MarkedPool(curves.rates, curves, weights / weights.sum(), of_index)
 
     positions = holdings.positions.take(trades)
     faults: list[Fault] = []
@@ -137,15 +169,15 @@ def _price_pool(holdings: Holdings, trades: Indices) -> PricedTranches:
     holdings.status.record(trades, result._faults)
 
     # Each trade's links are its members, and then its index.
-    names = np.append(curve, mark), np.append(living, NO_ROW)
+    names = np.append(found.curve, index.mark), np.append(living, NO_ROW)
     trade = np.repeat(np.arange(len(trades)), len(living) + 1)
     return PricedTranches(trades, Links(trade, *np.tile(names, len(trades))), curves, pool, result)
 
 
-def _living_members(holdings: Holdings, trade: int) -> tuple[Members, Indices, Floats]:
-    """Return the rows of a trade's members that can still default, and their shares of the original pool."""
-    members, identity = holdings.market.members, holdings.identity[trade]
-    if members is None or holdings.market.marks is None:
+def _living_members(market: Market, identity: Identity) -> tuple[Members, Indices, Floats]:
+    """Return the rows of an index's members that can still default, and their shares of the original pool."""
+    members = market.members
+    if members is None or market.marks is None:
         field = "members" if members is None else "curves"
         text = f"a tranche of {identity.label} is priced on its members' curves; pass --{field}"
         raise InputError(text, code="missing", field=field)
@@ -160,21 +192,18 @@ def _living_members(holdings: Holdings, trade: int) -> tuple[Members, Indices, F
     return members, rows[is_living], weights[is_living] / max(weights.sum(), 1)
 
 
-def _build(
-    holdings: Holdings, trade: int, curve: Indices, recovery: Floats, status: RowStatus, names: Marks | None = None
-) -> CurveGroup:
-    """Build some curves on a trade's day and currency. A tranche needs them all, so one that fails is an error."""
-    market = holdings.market
+def _build(market: Market, index: _Index, wanted: MemberCurves, name: Callable[[int], str]) -> CurveGroup:
+    """Build some curves on an index's day and currency. A tranche needs them all, so one that fails is an error."""
     assert market.marks is not None
-    days = np.full(len(curve), holdings.trade_date[trade], "M8[D]")
-    currency = Coded.constant(len(curve), holdings.currency[trade])
+    curve, recovery, status = wanted
+    days, currency = np.full(len(curve), index.day, "M8[D]"), Coded.constant(len(curve), index.currency)
     built = build_curves(
         market.marks, curve, market.pricing, status, trade_date=days, currency=currency, recovery=recovery
     )
-    if len(failed := np.flatnonzero(~status.ok)):
-        reason, whose = status[failed[0]], "its index" if names is None else f"its member {names.label(failed[0])}"
-        others = f" (and {len(failed) - 1:,} more)" if len(failed) > 1 else ""
-        raise InputError(f"{whose}{others} has no usable curve: {reason}", code=reason.code, field=reason.field)
+    if failed := np.flatnonzero(~status.ok).tolist():
+        reason, others = status[failed[0]], f" (one of {len(failed):,})" if len(failed) > 1 else ""
+        text = f"{name(failed[0])}{others} has no usable curve: {reason}"
+        raise InputError(text, code=reason.code, field=reason.field)
     (group,) = built.each_day()
     return group
 
@@ -211,8 +240,12 @@ def _correlations(positions: Positions, faults: list[Fault]) -> dict[str, Real]:
     why = "is missing; a tranche needs it, or attach_correlation and detach_correlation"
     report(faults, Fault("correlation", np.isnan(at_attach) & np.isnan(at_detach), str, (why,)))
     given = {
-        "attach_correlation": np.where(np.isnan(at_attach) & (positions.numbers("attach") == 0), at_detach, at_attach),
-        "detach_correlation": np.where(np.isnan(at_detach) & (positions.numbers("detach") == 1), at_attach, at_detach),
+        "attach_correlation": np.where(
+            np.isnan(at_attach) & (positions.numbers("attach") == 0), at_detach, at_attach
+        ),
+        "detach_correlation": np.where(
+            np.isnan(at_detach) & (positions.numbers("detach") == 1), at_attach, at_detach
+        ),
     }
     return {name: read_numbers(name, each, CORRELATION, faults) for name, each in given.items()}
 
@@ -240,7 +273,7 @@ class PricedTranches(PricedTrades):
             elif name in _BUMPS:
                 found[name] = self._bumped(_BUMPS[name])
             elif name == "default_exposure":
-                found[name] = self._risk.member_jump_to_default.sum(axis=1)
+                found[name] = self._risk.member_jump_to_default.min(axis=1)  # the worst member's
             elif hasattr(TrancheValue, name):
                 found[name] = np.asarray(getattr(self.result, name))
         return found
@@ -258,10 +291,12 @@ class PricedTranches(PricedTrades):
             for each in (quotes.moved_curves(Shock()), *moves)
         )
         changes = member_changes(self._risk, np.array(after) - before)
-        return by_pillar(self.pool.members, np.column_stack(list(map(_by_link, changes.swapaxes(0, 1)))))
+        curves, buckets = self.pool.members, np.column_stack(list(map(_by_link, changes.swapaxes(0, 1))))
+        tenors = np.pad(curves.pillar_tenors()[curves.curve], ((0, 1), (0, 0)), constant_values=-1)
+        return by_name(curves.marks.tenors, np.tile(tenors, (len(self.rows), 1)), buckets)
 
     def rate_ladder(self) -> Ladder:
-        rates = self.pool.members.rates
+        rates = self.pool.rates
         buckets = np.zeros((len(self.rows), len(rates.dates)))
         for at in range(len(rates.dates)):
             buckets[:, at] = self._bumped(Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)))
@@ -272,23 +307,36 @@ class PricedTranches(PricedTrades):
         return _by_link(self._risk.member_jump_to_default)[links]
 
     def _bumped(self, bump: Bump) -> Floats:
-        change = self._under(bump.up) if bump.down is None else (self._under(bump.up) - self._under(bump.down)) / 2
-        return change * (self.result._settlement_discount() if bump.discounted else 1)
+        change = (
+            self._under(bump.up) if bump.down is None else (self._under(bump.up) - self._under(bump.down)) / 2
+        )
+        return change * self.result._settlement_discount if bump.discounted else change
 
     def _under(self, shock: Shock) -> Floats:
-        moved = [Curves.of(each, each.moved_curves(shock).hazards, shock.recovery) for each in self.pool.quotes]
-        return self._changes(self.result, shock, moved, np.full(moved[0].recovery.shape, np.nan))[0]
+        moved = [
+            Curves.of(each, each.moved_curves(shock).hazards, shock.recovery) for each in self.pool.quotes
+        ]
+        return self._changes(
+            self.result, shock, moved, MarketShock().of(np.arange(len(self.pool.shares) + 1))
+        ).ravel()
 
-    def _changes(self, result: TrancheValue[Many], shock: Shock, moved: list[Curves], final_price: Floats) -> Floats:
-        """Return the changes by market and trade. `shock` moves the rates, and `moved` are the curves on those."""
-        market, rates = result._market, self.pool.members.rates
+    def _changes(
+        self, result: TrancheValue[Many], shock: Shock, moved: list[Curves], links: MarketShock
+    ) -> Floats:
+        """Return the changes by market and trade.
+
+        `shock` moves the rates, `moved` are the curves on those, and `links` says which of a trade's links default.
+        """
+        final_price = _final_prices(links)
+        left_out = ~np.isnan(final_price) & (np.asarray(links.defaulted)[:, -1:] > 0)
+        market, rates = result._market, self.pool.rates
         grid, recovery = market.grid, moved[0].recovery
         if shock.rate_bp:
             rates = rates._shifted(shock.rate_bp, shock.only)
             groups = market.request.trades.shifted(shock.rate_bp, shock.only).groups
             grid = make_grid(groups, rates._day, grid.place.shape[1] - 1)
-        hazards = self.pool.scaled(rates, grid.days[-1], *moved)
-        log_survival = hazards.log_survival(grid.days[:, None], hazards.name.reshape(len(recovery), 1, -1))
+        hazards = self.pool.scaled(rates, grid.days[-1], moved, left_out)
+        log_survival = hazards.log_survival(grid.days[:, None], moved[0].name[:, None])
         # Markets with the same recoveries and defaults have the same losses, and are priced together.
         case, first = _distinct_rows(np.hstack([recovery, final_price]))
         changes = np.full((len(recovery), len(result)), np.nan)
@@ -317,11 +365,14 @@ class PricedTranches(PricedTrades):
                 for solver, links in zip(solvers, (slice(-1), slice(-1, None)), strict=False):
                     solved = solver(shock)
                     rates = solved.hazards.rates[solved.name[:, solver.case].ravel()]
-                    moved.append(Curves(solved.hazards._replace(rates=rates), solved.recovery[:, solver.case]))
+                    moved.append(
+                        Curves(solved.hazards._replace(rates=rates), solved.recovery[:, solver.case])
+                    )
                     cause[:, trades] = np.maximum(cause[:, trades], solved.cause.max(axis=1, keepdims=True))
                     floored[:, trades, links] = solved.floored[:, None, solver.case]
-                final_price = _final_prices(shock.of(own))
-                change[:, trades] = self._changes(result, Shock(rate_bp=shock.rate_shift_bp), moved, final_price)
+                change[:, trades] = self._changes(
+                    result, Shock(rate_bp=shock.rate_shift_bp), moved, shock.of(own)
+                )
             return Revaluation(change, cause, floored.reshape(len(change), -1))
 
         return revalue

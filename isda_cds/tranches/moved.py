@@ -35,7 +35,9 @@ def changes_on(
     if is_left.any():
         shares, recovery, log_survival = shares[lives] / surviving, recovery[lives], log_survival[..., lives]
         correlation = priced._payoff.correlation[:, is_left]
-        layers = Layers(shares * (1 - recovery), shares * recovery, moved[:, is_left] / surviving, correlation)
+        layers = Layers(
+            shares * (1 - recovery), shares * recovery, moved[:, is_left] / surviving, correlation
+        )
         probability = 0 - np.expm1(np.nan_to_num(log_survival).reshape(-1, len(shares)))
         copula = Copula(probability, base.units.among(lives), base.threads)
         # Each market's days follow those of the market before.
