@@ -32,7 +32,8 @@ from isda_cds.tables.writing import (
 # The number format of each figure in a workbook, by its name, so that all commands show it alike.
 _FIGURES = {
     AMOUNT: r"(net_|gross_)?notional|principal|accrued|cash_amount|market_value|\w*[dp]v01(_\w+)?|cs10"
-    r"|recovery_risk|default_exposure|jump_to_default|\w+_leg|change|premium|front_end_protection|vega|theta",
+    r"|recovery_risk|default_exposure|jump_to_default|\w+_leg|change|premium|front_end_protection|vega|theta"
+    r"|correlation_risk|hedge_notional_[\w-]+",
     PRICE: r"price|points_upfront|\w*spread_bp|risky_annuity|(premium|forward|breakeven)_bp|forward_price",
     RATIO: r"survival|default_probability|hazard_rate|volatility|delta|gamma",
 }

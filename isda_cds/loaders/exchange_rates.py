@@ -131,6 +131,9 @@ def read_exchange_rates(fx: Any, options: ReadOptions) -> ExchangeRates:
 def _quotes(source: Any, options: ReadOptions) -> Iterator[_Quote]:
     if isinstance(source, str) and "=" in source and not os.path.exists(os.path.expanduser(source)):
         source = dict([source.rsplit("=", 1)])
+    if not (isinstance(source, str | os.PathLike) or is_table(source) or hasattr(source, "items")):
+        text = f'fx is {source!r:.60}; it must be a mapping such as {{"EURUSD": 1.17}}, or a table of pair and rate'
+        raise InputError(text, field="fx")
     # A mapping of lists is a table. A pandas Series has `items` too.
     if not hasattr(source, "items") or any(np.ndim(rate) for _, rate in source.items()):
         yield from _table_quotes(source, options.for_table("fx"))
