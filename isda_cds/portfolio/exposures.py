@@ -116,7 +116,7 @@ class Exposures:
         entity = np.where(entity == UNNAMED, len(book.entities.labels) + np.arange(len(book)), entity)
         lines = Lines(group_labels(book, by), self._sums, self._on_default, entity)
         if self._through and self._is_shared.any():
-            lines = self._through.share(lines, by)
+            lines = self._through.share(lines, by, self._of_links)
         shares = np.ones(len(lines.entity) - len(book), bool)
         groups = Groups(lines.labels, np.append(~status.skipped, shares))
         columns: dict[str, Cells] = {"trades": groups.count(status.ok)}

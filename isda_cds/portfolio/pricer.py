@@ -110,6 +110,10 @@ class PricedTrades(ABC):
     def figures(self, names: Collection[str]) -> Mapping[str, Array]:
         """Return those of the named values and risks that the product has, each with an element for each trade."""
 
+    def link_spread_dv01(self) -> Floats:
+        """Return each link's part of its trade's spread DV01."""
+        return np.asarray(self.figures(["spread_dv01"])["spread_dv01"], float)
+
     @abstractmethod
     def spread_ladder(self) -> Ladder:
         """Return the spread DV01 of each link, by tenor."""

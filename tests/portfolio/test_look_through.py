@@ -77,3 +77,11 @@ def test_each_group_keeps_its_own_total():
     trades = book({**SOLD, "desk": "A"}, {**SOLD, "desk": "B", "side": "buy", "notional": 2e7})
     through, whole = (risk(trades, members=members, by="desk") for members in (MEMBERS, None))
     assert np.allclose(through[SPREAD_RISKS], whole[SPREAD_RISKS])
+
+
+def test_a_hedge_nets_in_a_base_currency_too():
+    trades = book(SOLD, {"name": "Dune", "side": "buy", "notional": 3e7})
+    given = {"curves": [SINGLES, INDEX], "members": MEMBERS, "buckets": True}
+    dollars = cds.book_risk(trades, RATES, **given)[[*SPREAD_RISKS, "jump_to_default"]]
+    euros = cds.book_risk(trades, RATES, fx={"EURUSD": 1.25}, base_currency="EUR", **given)[dollars.columns]
+    assert np.allclose(euros * 1.25, dollars, atol=1e-6, equal_nan=True)
