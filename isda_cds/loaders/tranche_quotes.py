@@ -34,7 +34,7 @@ _FIELDS = {
     "tranche": Field("text", "strikes, tranche name, slice"),
     "points_upfront": FIELDS["points_upfront"].also("upfront, upf"),
     **fields("price", "spread_bp", "coupon_bp", "trade_date", "index", "series", "tenor", "maturity"),
-    **fields("currency", "quoted_as"),
+    **fields("currency", "quoted_as", "name", "product"),
 }
 _NOT_READ = ("delta", "leverage")
 _NUMBER = "([0-9]{1,3})(?:[.,]([0-9]{1,8}))? ?(%?)"
@@ -132,7 +132,7 @@ def _in_row(mapping: ColumnMapping, number: int, reason: Reason) -> InputError:
 
 
 def _rows(mapping: ColumnMapping) -> Iterator[tuple[int, TrancheQuote]]:
-    """Yield each tranche with its row number. A total, a reference level or a line of text is left out."""
+    """Yield each tranche with its row number. Other products, totals, reference levels and text are left out."""
     table = mapping.table
     headers = [bound.header for name in ("tranche", "attach") for bound in mapping.columns.get(name, ())]
     for block in mapping.blocks():
@@ -143,7 +143,7 @@ def _rows(mapping: ColumnMapping) -> Iterator[tuple[int, TrancheQuote]]:
         for at in np.flatnonzero(~status.skipped):
             row = {name: values[at] for name, (values, is_filled) in cells.items() if is_filled[at]}
             is_text = row.keys().isdisjoint((*STRIKES, *QUOTES)) and not parse_strikes(row.get("tranche"))
-            if is_text or key_of(labels[at]) in _SUMMARIES:
+            if is_text or key_of(labels[at]) in _SUMMARIES or row.get("product", "tranche") != "tranche":
                 mapping.options.notes.note(
                     f"{table.name}: row {block.rows[at]} is no tranche, and is left out"
                 )

@@ -151,10 +151,11 @@ def _check_terms(index: Index, day: datetime.date, quote: TrancheQuote) -> None:
     if quote.get("currency", currency := index.contract().currency) != currency:
         raise refuse("currency", f"it is in {quote['currency']}, but the index is in {currency}")
     series, term = quote.get("series"), quote.get("maturity") or quote.get("tenor")
-    if named := read_index_name(quote.get("index", "")):
+    name = quote.get("index") or quote.get("name", "")
+    if named := read_index_name(name):
         wanted = read_index_name(index.name)
         if wanted and named.preset != wanted.preset:
-            raise refuse("index", f"it is on {quote['index']!r}, but --index is {index.name!r}")
+            raise refuse("index", f"it is on {name!r}, but --index is {index.name!r}")
         series, term = series or named.series, term or named.tenor
     changes: dict[str, Any] = {"series": series} if series else {}
     if term:

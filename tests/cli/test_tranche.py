@@ -233,3 +233,18 @@ def test_strikes_as_text(attach, detach, form, mark):
 def test_any_text_is_two_strikes_or_refused(text):
     strikes = parse_strikes(text)
     assert strikes is None or min(strikes) >= 0
+
+
+def test_a_books_rows_serve_as_quotes(run):
+    book = (
+        "trade_id,product,name,side,notional,maturity,coupon_bp,attach,detach,points_upfront\n"
+        "T1,tranche,CDX.NA.IG.46,buy,1000000,2031-06-20,100,0,0.03,34.3959885\n"
+        "T2,cds,Acme,sell,1000000,2029-06-20,100,,,-2\n"
+        "T3,tranche,{},sell,2000000,2031-06-20,100,0.03,0.07,5.6843557\n"
+    )
+    status, out, err = run("", book.format("CDX.NA.IG.46"))
+    assert (status, out.splitlines()[3].split()[:2]) == (0, ["3-7%", "0.5600"])
+    assert "row 3 is no tranche" in err
+    status, _, err = run("", book.format("CDX.NA.HY.46"))
+    assert status == 2
+    assert "row 4: it is on 'CDX.NA.HY.46'" in err
