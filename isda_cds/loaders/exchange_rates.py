@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from itertools import combinations
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from isda_cds._types import Dates, Floats
 from isda_cds.conventions.fields import FIELDS, Field
-from isda_cds.conventions.vocabularies import CURRENCY_CODES
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.mapping import Default, Schema
@@ -32,6 +31,7 @@ _FIELDS = {
 }
 _SCHEMA = Schema("exchange rates", _FIELDS, ["pair", "rate"], {"trade_date": Default()})
 _PAIR = re.compile(r"([A-Z]{3})[/ ._-]?([A-Z]{3})(?: CURNCY|=X)?")
+_Pairs: TypeAlias = dict[tuple[str, str], Floats]
 _ROUNDING = 1e-3  # by which a rate may differ from its inverse or a cross, as published rates do
 
 
@@ -46,74 +46,56 @@ class _Quote(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ExchangeRates:
-    """Each pair has a rate for each of `days`, or NaN, and then one for all other days."""
+    """What a unit of each currency is worth in `base`: on each of `days`, and last on all others. NaN if unknown."""
 
-    days: Dates = field(default_factory=lambda: np.array([], "M8[D]"))
-    pairs: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
+    base: str
+    days: Dates
+    rates: Mapping[str, Floats]
 
-    def rate(self, currency: str, base: str, days: Dates) -> Floats:
-        """Return what a unit of a currency is worth in `base` on each day, or NaN. No other day's rate serves."""
-        rates = np.full(len(self.days) + 1, 1.0 if currency == base else np.nan)
-        for _, of_route in self._routes(currency, base):
-            rates = np.where(np.isnan(rates), of_route, rates)
-        return np.asarray(rates[np.where(np.isin(days, self.days), np.searchsorted(self.days, days), -1)])
+    def rate(self, currency: str, days: Dates) -> Floats:
+        """Return a currency's rate on each of some days, or NaN. No other day's rate serves."""
+        if currency not in self.rates:
+            return np.full(len(days), np.nan)
+        return self.rates[currency][np.where(np.isin(days, self.days), np.searchsorted(self.days, days), -1)]
 
-    def why_missing(self, currency: str, base: str, day: object) -> str:
-        if any(not np.isnan(rates).all() for _, rates in self._routes(currency, base)):
-            return f"fx has no rate from {currency} to {base} on {day}, and no other day's is used"
+    def why_missing(self, currency: str, day: object) -> str:
+        if currency in self.rates:
+            return f"fx has no rate from {currency} to {self.base} on {day}, and no other day's is used"
         return (
-            f"there is no exchange rate from {currency} to {base}; give one as in --fx {currency}{base}=RATE"
+            f"there is no exchange rate from {currency} to {self.base}; pass --fx {currency}{self.base}=RATE"
         )
 
-    def in_words(self, base: str, used: Collection[tuple[date, str]]) -> list[str]:
+    def in_words(self, used: Collection[tuple[date, str]]) -> list[str]:
         """Say at what rates some currencies were converted, each on some days."""
         rates = []
-        for currency in sorted({currency for _, currency in used} - {base}):
+        for currency in sorted({currency for _, currency in used} - {self.base}):
             days = np.array([day for day, each in used if each == currency], "M8[D]")
-            ends = np.unique(np.quantile(self.rate(currency, base, days), [0, 1]))
-            rates.append(f"1 {currency} = {' to '.join(f'{each:.6g}' for each in ends)} {base}")
-        return [f"amounts are converted to {base} at {', '.join(rates)}"] if rates else []
+            ends = np.unique(np.quantile(self.rate(currency, days), [0, 1]))
+            rates.append(f"1 {currency} = {' to '.join(f'{each:.6g}' for each in ends)} {self.base}")
+        return [f"amounts are converted to {self.base} at {', '.join(rates)}"] if rates else []
 
-    @property
-    def _currencies(self) -> list[str]:
-        return sorted({currency for pair in self.pairs for currency in pair})
 
-    def _quoted(self, first: str, second: str) -> Iterator[tuple[str, Floats]]:
-        if (first, second) in self.pairs:
-            yield first + second, self.pairs[first, second]
-        if (second, first) in self.pairs:
-            yield second + first, 1 / self.pairs[second, first]
-
-    def _routes(self, first: str, second: str) -> Iterator[tuple[str, Floats]]:
-        """Yield each way to a pair's rates, best first: as quoted, inverted, and through a common currency."""
-        yield from self._quoted(first, second)
-        for common in self._currencies:
-            for one, to_common in self._quoted(first, common):
-                for other, from_common in self._quoted(common, second):
-                    yield f"{one} with {other}", to_common * from_common
-
-    def _refuse_contradictions(self) -> None:
-        for first, second in combinations(self._currencies, 2):
-            for (one, its_rates), (other, others) in combinations(self._routes(first, second), 2):
-                for at in np.flatnonzero(abs(its_rates / others - 1) > _ROUNDING)[-1:]:
-                    text = (
-                        f"fx contradicts itself{_on(self.days, at)}: 1 {first} is {its_rates[at]:.6g} {second} by "
-                        f"{one}, but {others[at]:.6g} by {other}; correct or remove one of these rates"
-                    )
-                    raise InputError(text, code="contradiction", field="fx")
+def read_exchange_rates(fx: Any, base: str, options: ReadOptions) -> ExchangeRates:
+    """Read the argument `fx` of a function on books, whose options these are. It may list several sources."""
+    sources = fx if isinstance(fx, list | tuple) and not is_table(fx) else [fx]
+    quotes = [quote for source in sources for quote in _quotes(source, options)]
+    days = np.unique(np.concatenate([np.array([], "M8[D]"), *(quote.days for quote in quotes)]))
+    days = days[~np.isnat(days)]
+    pairs, rates = _by_pair(quotes, days), {base: np.ones(len(days) + 1)}
+    others = sorted({currency for pair in pairs for currency in pair} - {base})
+    for currency in others:
+        if routes := dict(_routes(pairs, currency, base, others)):
+            rates[currency] = _best(routes, days, f"1 {currency} in {base}")
+    return ExchangeRates(base, days, rates)
 
 
 def _on(days: Dates, at: int | np.intp) -> str:
     return f" on {days[at]}" if at < len(days) else ""
 
 
-def read_exchange_rates(fx: Any, options: ReadOptions) -> ExchangeRates:
-    """Read the argument `fx` of a function on books, whose options these are. It may list several sources."""
-    sources = fx if isinstance(fx, list | tuple) and not is_table(fx) else [fx]
-    quotes = [quote for source in sources for quote in _quotes(source, options)]
-    days = np.unique(np.concatenate([np.array([], "M8[D]"), *(quote.days for quote in quotes)]))
-    days = days[~np.isnat(days)]
-    pairs: dict[tuple[str, str], Floats] = {}
+def _by_pair(quotes: Sequence[_Quote], days: Dates) -> _Pairs:
+    """Return each pair's rate on each of the days, and last on all others."""
+    pairs: _Pairs = {}
     for first, second, its_days, rates in quotes:
         at = np.arange(len(days) + 1) if np.isnat(its_days[0]) else np.searchsorted(days, its_days)
         known = pairs.setdefault((first, second), np.full(len(days) + 1, np.nan))
@@ -123,9 +105,36 @@ def read_exchange_rates(fx: Any, options: ReadOptions) -> ExchangeRates:
             both = f"{known[at[row]]:.10g} and {rates[row]:.10g}"
             text = f"fx has two rates for {first}{second}{_on(days, at[row])}, {both}; keep one"
             raise InputError(text, code="contradiction", field="fx")
-    exchange_rates = ExchangeRates(days, pairs)
-    exchange_rates._refuse_contradictions()
-    return exchange_rates
+    return pairs
+
+
+def _routes(
+    pairs: _Pairs, first: str, second: str, through: Sequence[str] = ()
+) -> Iterator[tuple[str, Floats]]:
+    """Yield each way to a pair's rates, best first: as quoted, inverted, and through one common currency."""
+    if (first, second) in pairs:
+        yield first + second, pairs[first, second]
+    if (second, first) in pairs:
+        yield second + first, 1 / pairs[second, first]
+    for common in through:
+        for (one, into), (other, out) in product(
+            _routes(pairs, first, common), _routes(pairs, common, second)
+        ):
+            yield f"{one} with {other}", into * out
+
+
+def _best(routes: Mapping[str, Floats], days: Dates, what: str) -> Floats:
+    """Return for each day the rate of the first route that has one. The others must agree with it."""
+    names, table = list(routes), np.array(list(routes.values()))
+    chosen = np.argmax(~np.isnan(table), axis=0)
+    best = table[chosen, np.arange(len(chosen))]
+    for at, other in np.argwhere(abs(table / best - 1).T > _ROUNDING)[-1:]:
+        text = (
+            f"fx contradicts itself{_on(days, at)}: {what} is {best[at]:.6g} by {names[chosen[at]]}, "
+            f"but {table[other, at]:.6g} by {names[other]}; correct or remove one of these rates"
+        )
+        raise InputError(text, code="contradiction", field="fx")
+    return np.asarray(best)
 
 
 def _quotes(source: Any, options: ReadOptions) -> Iterator[_Quote]:
@@ -168,7 +177,7 @@ def _table_quotes(source: TableSource, options: ReadOptions) -> Iterator[_Quote]
 def _quote(pair: object, days: Dates, rates: Floats, place: str) -> Iterator[_Quote]:
     """Check a pair's rates. A currency against itself, which many tables list, adds nothing."""
     found = _PAIR.fullmatch(str(pair).strip().upper())
-    if not found or not set(found.groups()) <= set(CURRENCY_CODES):
+    if not found:
         text = f"{place}: the pair is {pair!r:.60}; it must be two currency codes, as EURUSD for dollars per euro"
         raise InputError(text, field="fx")
     first, second = found.groups()

@@ -54,7 +54,10 @@ class Market:
     day: np.datetime64 | None = None
     members: Members | None = None
     fx: ExchangeRates | None = None  # given whenever there is a base currency
-    base_currency: str = ""
+
+    @property
+    def base_currency(self) -> str:
+        return "" if self.fx is None else self.fx.base
 
     def on_last_day(self) -> Market:
         """Return the market with a valuation date, if the marks have any. A book's totals need a single day."""
@@ -63,7 +66,7 @@ class Market:
         return replace(self, day=self.marks.days[-1])
 
     def fx_in_words(self, used: Collection[tuple[date, str]]) -> list[str]:
-        return [] if self.fx is None else self.fx.in_words(self.base_currency, used)
+        return [] if self.fx is None else self.fx.in_words(used)
 
     @cached_property
     def matcher(self) -> CurveMatcher:
@@ -223,7 +226,7 @@ def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
         from isda_cds.loaders.exchange_rates import read_exchange_rates
 
         base = parse_argument("base_currency", given["base_currency"], FIELDS["currency"], Style())
-        return replace(market, base_currency=base, fx=read_exchange_rates(given.get("fx", ()), options))
+        return replace(market, fx=read_exchange_rates(given.get("fx", ()), base, options))
     if "fx" in given:
         options.notes.warn(
             "fx is given without a base currency, so nothing is converted; add --base-currency"

@@ -59,18 +59,15 @@ class PricedPositions(Holdings):
 
     def _exchange_rates(self) -> Floats:
         """Return what a unit of each trade's currency is worth in the base currency, or 1. Without a rate it fails."""
-        fx, base = self.market.fx, self.market.base_currency
-        if fx is None:
+        if (fx := self.market.fx) is None:
             return np.broadcast_to(1.0, len(self))
         cases = combinations(self.currency, self.trade_date)
         currencies = np.array([currency for currency, _ in cases.levels], object)
         days, rates = np.array([day for _, day in cases.levels], "M8[D]"), np.full(len(currencies), np.nan)
         for currency in set(currencies):
-            rates[currencies == currency] = fx.rate(currency, base, days[currencies == currency])
+            rates[currencies == currency] = fx.rate(currency, days[currencies == currency])
         reasons = [
-            Reason(fx.why_missing(currency, base, day), "missing", "fx")
-            if currency and np.isnan(rate)
-            else OK
+            Reason(fx.why_missing(currency, day), "missing", "fx") if currency and np.isnan(rate) else OK
             for currency, day, rate in zip(currencies, days, rates, strict=True)
         ]
         self.status.fail_each(np.arange(len(self)), Coded(cases.codes, reasons))

@@ -36,7 +36,7 @@ def dated(*rows):
         {"usd/eur": "0.8"},
         {"EURGBP": 0.5, "GBPUSD": 2.5},
         {"JPYEUR": 0.008, "USDJPY": 100},
-        {"EURUSD": 1.25, "USDEUR": 0.8001, "USDUSD": 1},
+        {"EURUSD": 1.25, "USDEUR": 0.8001, "USDUSD": 1, "USDIDR": 16250},
         "EURUSD=1.25",
         pd.Series({"EURUSD": 1.25}),
         {"pair": ["EURUSD"], "rate": [1.25]},
@@ -54,8 +54,8 @@ def test_each_way_to_give_a_rate(fx):
 @pytest.mark.parametrize(
     ("fx", "message"),
     [
-        ({"EURUSD": 1.25, "USDEUR": 1.25}, "1 EUR is 1.25 USD by EURUSD, but 0.8 by USDEUR"),
-        ({"EURUSD": 1.25, "GBPUSD": 2.5, "EURGBP": 2}, "contradicts itself.*EURUSD with GBPUSD"),
+        ({"EURUSD": 1.25, "USDEUR": 1.25}, "1 EUR in USD is 1.25 by EURUSD, but 0.8 by USDEUR"),
+        ({"EURUSD": 1.25, "GBPUSD": 2.5, "EURGBP": 2}, "contradicts itself.*EURGBP with GBPUSD"),
         (["EURUSD=1.25", "EURUSD=1.2501"], "two rates for EURUSD, 1.25 and 1.2501"),
         (table(("EURUSD", 1.25), ("EUR/USD", 1.3)), "two rates for EURUSD"),
         (table(("EURUSD", 1.25), ("EURUSD", 1.3)), "two rates for EURUSD"),
@@ -68,7 +68,6 @@ def test_each_way_to_give_a_rate(fx):
         (table(("EURUSD", 1.25, 0.8), columns=("pair", "rate", "Rate Override")), "'Rate Override'"),
         (table(("EUR", 1.25), columns=("currency", "rate")), "pair"),
         ({"EUR": 1.25}, "two currency codes"),
-        ({"EURUDS": 1.25}, "two currency codes"),
         ({"USDUSD": 1.25}, "can only be 1"),
         ({"EURUSD": -1.25}, "above 0"),
         *(({"EURUSD": rate}, "EURUSD") for rate in (None, np.nan, np.inf, True, "1,25", "1.25%")),
@@ -83,6 +82,7 @@ def test_unusable_rates_are_refused(fx, message):
 @pytest.mark.parametrize(
     ("fx", "reason"),
     [
+        ({"EURUDS": 1.25}, "no exchange rate from EUR to USD"),
         (None, "no exchange rate from EUR to USD"),
         ({"EURGBP": 0.5, "GBPJPY": 200, "USDJPY": 80}, "no exchange rate from EUR to USD"),
         (dated((YESTERDAY, "EURUSD", 1.25)), f"no rate from EUR to USD on {TODAY}"),
