@@ -32,10 +32,12 @@ from isda_cds.portfolio.grouping import (
     STATUS,
     Groups,
     Label,
+    curve_names,
     find_labels,
     group_labels,
     group_status,
     read_by,
+    tidy,
     usual_labels,
 )
 from isda_cds.portfolio.hedges import HEDGE_BUCKET, hedge_notionals, read_hedge_coupon
@@ -73,7 +75,7 @@ class Exposures:
         self._book, members, self._has_hedges = book, book.market.members, hedge_coupon_bp is not None
         on_risks, on_spreads, on_rates = stages(progress, 1, 2 * (buckets or self._has_hedges), 2 * buckets)
         self._sums = _amounts(book, on_risks)
-        on_default = self._sums.pop("default_exposure")
+        self._on_default = self._sums.pop("default_exposure")
         self.figures = ["trades", *self._sums, "jump_to_default", "worst_name"]
 
         ladder = _spread_ladder(book, on_spreads) if buckets or self._has_hedges else {}
@@ -88,13 +90,15 @@ class Exposures:
         )
         self._sums |= ladders
         self.columns = [*self.figures, *ladders, *[HEDGED_CURVES] * self._has_hedges]
-        self._status = book.with_missing_risks(self._sums)
-        self.lacks_risk: Bools = book.status.ok & ~self._status.ok
 
         self._through = None if members is None else LookThrough(book, members)
         self._is_shared = self._through.is_shared if self._through else np.zeros(len(book), bool)
         self._is_whole_index = book.entities.is_index & book.status.ok & ~self._is_shared
-        self._on_default = np.where(self._is_whole_index, np.nan, on_default)
+        self._has_jump = book.status.ok & ~self._is_whole_index & ~self._is_shared
+        self._status = book.with_missing_risks(
+            self._sums | {"jump_to_default": np.where(self._has_jump, self._on_default, 0)}
+        )
+        self.lacks_risk: Bools = book.status.ok & ~self._status.ok
         self._warn()
 
     def missing_risk(self, rows: Indices) -> str:
@@ -117,14 +121,17 @@ class Exposures:
         lines = Lines(group_labels(book, by), self._sums, self._on_default, entity)
         if self._through and self._is_shared.any():
             lines = self._through.share(lines, by, self._of_links)
+        for label in by:
+            if label.field == "curve" and lines.link is not None:
+                lines.labels[label.heading] = self._on_own_curves(lines.labels[label.heading], lines.link)
         shares = np.ones(len(lines.entity) - len(book), bool)
         groups = Groups(lines.labels, np.append(~status.skipped, shares))
         columns: dict[str, Cells] = {"trades": groups.count(status.ok)}
         columns |= groups.sums(lines.sums, np.append(status.ok, shares))
-        columns["jump_to_default"], worst = _worst(groups, lines)
+        columns["jump_to_default"], worst = _worst(groups, lines, np.append(self._has_jump, shares))
         columns["worst_name"] = self._names(worst)
         if self._has_hedges:
-            columns[HEDGED_CURVES] = self._count_curves(groups)
+            columns[HEDGED_CURVES] = self._count_curves(groups, lines)
         failures = groups.describe(status.failed, partial(book.left_out, status))
         return {
             **groups.labels,
@@ -133,15 +140,23 @@ class Exposures:
             STATUS: group_status(failures, groups.describe(self.lacks_risk, self.missing_risk)),
         }
 
-    def _count_curves(self, groups: Groups) -> Indices:
+    def _count_curves(self, groups: Groups, lines: Lines) -> Indices:
+        """Return for each group the number of curves that its hedges are on. Each currency has its own."""
         book, links = self._book, self._book.links
+        group = groups.of_line[links.trade]
+        if lines.link is not None:
+            is_link = lines.link != NO_ROW
+            group[lines.link[is_link]] = groups.of_line[len(book) :][is_link]
         held = np.flatnonzero(book.status.ok[links.trade] & (links.curve != NO_ROW))
-        trades = links.trade[held]
-        curve = first_rows(links.curve[held] * len(book.currency.levels) + book.currency.take(trades).codes)[
-            0
-        ]
-        first = first_rows(groups.of_line[trades] * len(curve) + curve)[1]
-        return np.bincount(groups.of_line[trades[first]], minlength=groups.size)
+        curves = links.curve * len(book.currency.levels) + book.currency.take(links.trade).codes
+        first = first_rows(curves[held] * groups.size + group[held])[1]
+        return np.bincount(group[held[first]], minlength=groups.size)
+
+    def _on_own_curves(self, labels: Coded[Cell], link: Indices) -> Coded[Cell]:
+        """Give the members that have links of their own, as a tranche's do, the names of their curves."""
+        book, link = self._book, np.append(np.full(len(self._book), NO_ROW), link)
+        own = curve_names(book, book.links.curve, book.currency.take(book.links.trade))
+        return tidy(labels.merged(link == NO_ROW, own.take(link)))
 
     def _names(self, entities: Indices) -> Coded[Cell]:
         labels, rows = self._book.entities.labels, self._book.positions.rows
@@ -226,13 +241,14 @@ def _length(tenor: str) -> tuple[float, str]:
     return months * 30.4375 + days, tenor
 
 
-def _worst(groups: Groups, lines: Lines) -> tuple[Floats, Indices]:
+def _worst(groups: Groups, lines: Lines, has_jump: Bools) -> tuple[Floats, Indices]:
     """Return each group's lowest gain on the default of one entity, and that entity; NaN and UNNAMED for none."""
-    exposed = np.flatnonzero(~np.isnan(lines.jump_to_default))
+    exposed = np.flatnonzero(has_jump)
     group, entity = groups.of_line[exposed], lines.entity[exposed]
     pair, first = first_rows(group * (entity.max(initial=0) + 1) + entity)
     gains = np.bincount(pair, lines.jump_to_default[exposed])
-    order = np.lexsort((entity[first], gains, group[first]))
+    # A name whose jump has no solution may be the worst, so it comes first.
+    order = np.lexsort((entity[first], np.nan_to_num(gains, nan=-np.inf), group[first]))
     found, lowest = np.unique(group[first][order], return_index=True)
     worst, entities = np.full(groups.size, np.nan), np.full(groups.size, UNNAMED, np.intp)
     worst[found], entities[found] = gains[order[lowest]], entity[first][order[lowest]]
