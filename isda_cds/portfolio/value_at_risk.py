@@ -6,7 +6,7 @@ import datetime
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._inputs.status import RowStatus
+from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Dates, Floats, Indices, NegativeHazard, PathLike, Shape
 from isda_cds.curves.rate_curve import RateCurve
@@ -29,7 +30,7 @@ from isda_cds.loaders.options import (
 )
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing, as_spreads, rates_by_row
-from isda_cds.portfolio.pricer import MarketShock
+from isda_cds.portfolio.pricer import MarketShock, Revaluer
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell
 from isda_cds.report.frames import Tabular
@@ -57,7 +58,7 @@ class ValueAtRisk(Displayed, Tabular):
     Attributes:
         value_at_risk: the smallest loss in the tail.
         expected_shortfall: the mean loss in the tail.
-        changes: the book's change in principal in each scenario, oldest first.
+        changes: the book's change in value, without accrued, in each scenario, oldest first.
         dates: the second day of each scenario's pair.
         trade_date: the day on which the book is marked.
         trades: how many are in the figures.
@@ -167,6 +168,16 @@ def _value_at_risk(replay: _Replay, confidence: float, progress: Progress) -> Va
     )
 
 
+class _Part(NamedTuple):
+    """Trades that one pricer revalues."""
+
+    moves: Indices  # by link
+    revalue: Revaluer
+    rows: Indices
+    is_held: Bools  # by trade: it is in the currency at hand, and has not failed
+    fx_rate: Floats
+
+
 class _Replay:
     """The trades in some currencies, under each pair of successive days.
 
@@ -204,62 +215,63 @@ class _Replay:
             self._add(currency, held[currency], share)
 
     def _add(self, currency: str, is_held: Bools, progress: Progress) -> None:
+        """Add one currency's trades. Each curve has its own move, and links without a curve share a last one."""
         book, links = self.book, self.book.links
+        used = np.flatnonzero(is_held[links.trade] & (links.curve != NO_ROW))
+        if not len(used):
+            return
+        of_used, first = first_rows(links.curve[used])
+        curves, move = links.curve[used[first]], np.full(len(links.trade), len(first))
+        move[used] = of_used
+        by_part = np.split(move, np.cumsum([len(part.links.trade) for part in book.parts])[:-1])
+        parts = [
+            _Part(moves, part.revaluer(moves), part.rows, is_held[part.rows], book.fx_rate[part.rows])
+            for part, moves in zip(book.parts, by_part, strict=True)
+            if is_held[part.rows].any()
+        ]
         # Where this market's history starts later than the others', its spreads are missing until then.
         days = self._days[currency]
         days = np.append(self._all_days[np.searchsorted(days, self._all_days, "right") == 0], days)
-        used = np.flatnonzero(is_held[links.trade] & (links.curve != NO_ROW))
-        curves, first, of_used = np.unique(links.curve[used], return_index=True, return_inverse=True)
-        if not len(curves):
-            return
-        move = np.full(len(links.trade), len(curves))  # the last move is none
-        move[used] = of_used
-        moves = np.split(move, np.cumsum([len(part.links.trade) for part in book.parts]))
-        parts = [
-            (part.rows, its_moves, part.revaluer(its_moves), is_held[part.rows], book.fx_rate[part.rows])
-            for part, its_moves in zip(book.parts, moves, strict=False)
-            if (its_moves < len(curves)).any()
-        ]
         spreads = _past_spreads(book, self._marks, curves, book.link_recovery[used[first]], currency, days)
         today = self._marks.take(curves)
         is_needed = ~np.isnan(today.quotes) & ~np.isnat(today.pillars(self.today))
+
         doubted = {doubt: np.zeros(len(curves), bool) for doubt in (_GAP, _WILD, _FLOORED)}
-        step = max(1, _AT_ONCE // sum(len(its_moves) for _, its_moves, *_ in parts))
+        step = max(1, _AT_ONCE // sum(len(part.moves) for part in parts))
         for start in range(1, len(days), step):
             progress(start / len(days))
             scenarios = np.searchsorted(self.dates, days[start : start + step])
-            table = spreads(slice(start - 1, start + step))
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ratios = table[1:] / table[:-1]
-            is_gap = ~(np.isfinite(ratios) & (ratios > 0))
-            ratios[is_gap] = 1
-            shock = MarketShock(np.concatenate([ratios, np.ones_like(ratios[:, :1])], axis=1))
-            floored = np.zeros((len(scenarios), len(curves) + 1), bool)
-            for rows, its_moves, revalue, is_counted, fx_rate in parts:
-                found = revalue(shock)
-                self._add_changes(scenarios, rows, found.change, is_counted, fx_rate)
-                if found.floored.any():
-                    scenario, link = np.nonzero(found.floored)
-                    floored[scenario, its_moves[link]] = True
+            ratios, is_gap = _ratios(spreads(slice(start - 1, start + step)))
             is_wild = (ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO)
-            cases = {_GAP: is_gap & is_needed, _WILD: is_wild & is_needed, _FLOORED: floored[:, :-1, None]}
-            for doubt, where in cases.items():
+            is_floored = self._revalue(parts, scenarios, ratios)[..., None]
+            for doubt, where in {
+                _GAP: is_gap & is_needed,
+                _WILD: is_wild & is_needed,
+                _FLOORED: is_floored,
+            }.items():
                 if where.any():
                     self.counts[doubt][scenarios] += where.any(axis=2).sum(axis=1)
                     doubted[doubt] |= where.any(axis=(0, 2))
         for doubt, its_curves in doubted.items():
             self._trades[doubt][links.trade[used[its_curves[of_used]]]] = True
 
-    def _add_changes(
-        self, scenarios: Indices, rows: Indices, changes: Floats, is_counted: Bools, fx_rate: Floats
-    ) -> None:
-        totals = np.einsum("st,t->s", changes, fx_rate)
-        if np.isnan(totals).any() or not is_counted.all():
-            is_unsolved = np.isnan(changes) & is_counted
-            totals = np.sum(changes * fx_rate, axis=1, where=is_counted & ~is_unsolved)
-            self.counts[_UNSOLVED][scenarios] += is_unsolved.sum(axis=1)
-            self._trades[_UNSOLVED][rows] |= is_unsolved.any(axis=0)
-        self.changes[scenarios] += totals
+    def _revalue(self, parts: Sequence[_Part], scenarios: Indices, ratios: Floats) -> Bools:
+        """Add the changes in some scenarios, and return the curves that were floored in each."""
+        factors = np.concatenate([ratios, np.ones_like(ratios[:, :1])], axis=1)
+        is_floored = np.zeros(factors.shape[:2], bool)
+        for moves, revalue, rows, is_held, fx_rate in parts:
+            changes, _, floored = revalue(MarketShock(factors))
+            totals = np.einsum("st,t->s", changes, fx_rate)
+            if np.isnan(totals).any() or not is_held.all():
+                is_unsolved = np.isnan(changes) & is_held
+                totals = np.sum(changes * fx_rate, axis=1, where=is_held & ~is_unsolved)
+                self.counts[_UNSOLVED][scenarios] += is_unsolved.sum(axis=1)
+                self._trades[_UNSOLVED][rows] |= is_unsolved.any(axis=0)
+            self.changes[scenarios] += totals
+            if floored.any():
+                scenario, link = np.nonzero(floored)
+                is_floored[scenario, moves[link]] = True
+        return is_floored[:, :-1]
 
     def warnings(self) -> Iterator[str]:
         book, links = self.book, self.book.links
@@ -279,6 +291,15 @@ class _Replay:
                     f"in {len(scenarios):,} of {len(counts):,} {self.currency} scenarios, the first on "
                     f"{self.dates[scenarios[0]]}, {doubt}; on {book.names(np.flatnonzero(self._trades[doubt]))}"
                 )
+
+
+def _ratios(spreads: Floats) -> tuple[Floats, Bools]:
+    """Return each day's spreads over the day before's, and the gaps, where that is 1."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = spreads[1:] / spreads[:-1]
+    is_gap = ~(np.isfinite(ratios) & (ratios > 0))
+    ratios[is_gap] = 1
+    return ratios, is_gap
 
 
 def _past_spreads(
