@@ -20,6 +20,7 @@ import numpy as np
 from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import tenor_text
 from isda_cds._types import Cell
+from isda_cds.conventions.index_names import surely_an_index
 from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, spelling_key, words
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import parse_date, parse_tenor, tenor_months
@@ -207,7 +208,9 @@ def _across(found: Binding, block: Block, quoted_as: str) -> Shape | None:
         if not header[position].strip() or not _is_free(found, position) or _are_words(cells[subheaders:]):
             continue
         heading = _heading(header[position], found.vendor.quotes if found.vendor else {}, has_tenors)
-        columns.append(_quote_column(found, quoted_as, position, heading.get("tenor", "of a name")))
+        heading = _index_heading(heading, found.fill.get("tenor"), has_tenors)
+        kind = heading.get("quoted_as", quoted_as)
+        columns.append(_quote_column(found, kind, position, heading.get("tenor", "of a name")))
         headings.append(heading)
         questions += _doubts(found, columns[-1], heading, cells[:subheaders], has_tenors)
     if not columns:
@@ -229,6 +232,18 @@ def _heading(header: str, vendor: Mapping[str, Any], has_tenors: bool) -> Headin
     if name and not has_tenors and (tenor := header_tenor(last_word)):
         return {"name": text[: len(name)], "tenor": tenor}
     return {"name": text}
+
+
+def _index_heading(heading: Heading, tenor: str | None, has_tenors: bool) -> Heading:
+    """Read the tenor and the kind of quote in a ticker such as CDX HY CDSI S46 5Y PRC Corp."""
+    name = heading["name"]
+    if not (index := surely_an_index(name)):
+        return heading
+    if "prc" in words_of(name):
+        heading = {**heading, "quoted_as": "price"}
+    if index.tenor in ("", tenor) or has_tenors:
+        return heading
+    return {**heading, "name": " ".join(_YEARS.sub("", name).split()), "tenor": index.tenor}
 
 
 def _doubts(

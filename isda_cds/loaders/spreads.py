@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -23,13 +22,13 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.binding import bind
 from isda_cds.loaders.cells import Values, by_row, filled, tenor_months
-from isda_cds.loaders.entities import is_unknown_series
+from isda_cds.loaders.curve_checks import check_curves, trades_on
 from isda_cds.loaders.from_rates import with_rates
 from isda_cds.loaders.gathering import QuoteRows, gather
 from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import IDENTITY_FIELDS, MAX_SERIES, Identity, identities, unknown_tier
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
-from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, series_starts
+from isda_cds.loaders.marks import CURVE_QUOTES, Marks, series_starts
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.quote_columns import (
     CURVE_KINDS,
@@ -48,8 +47,7 @@ from isda_cds.tables.results import TableSource, with_index_as_column
 from isda_cds.tables.table import Block, Table
 
 _BLOCK_ROWS = 400_000
-_LOWEST_PRICE, _HIGHEST_PRICE = 70, 120  # of an index
-_SPREAD_WORDS = re.compile(r"(?i)spread|sprd|(?<![a-z])bps?\b")
+_PRICE = CURVE_QUOTES.index("price")
 _NO_TENOR = Reason("a quote has no tenor", "missing", "tenor")
 # Curves are built from standard contracts, so a row that has another value for one of these fails.
 _STANDARD = {
@@ -94,47 +92,11 @@ class SpreadTable:
             # The order must not depend on the blocks.
             marks = marks.take(np.argsort(marks.codes, kind="stable"))
         if shape.columns or is_long:
-            _drop_passed_pillars(marks, mapping.options)
-            marks.status.fail(np.flatnonzero(np.isnan(marks.quotes).all(axis=1)), NO_QUOTES)
-            _fail_unknown_series(marks)
-            self._require_coupons(marks)
-            self._fail_prices_read_as_spreads(marks)
+            check_curves(marks, mapping)
         curves = marks.identity.levels
         given = {name for name in IDENTITY_FIELDS if any(getattr(each, name) for each in curves)}
         given |= set(filter(self.gives, SPREAD_FIELDS)) - {"index", "series"}
         return replace(marks, given=frozenset(given))
-
-    def _require_coupons(self, marks: Marks) -> None:
-        """Quotes other than par spreads mean nothing without their coupon."""
-        lacks = np.isnan(marks.coupon_bp) & ~marks.quoted_as.equals("spread_bp") & marks.status.ok
-        options = self.mapping.options
-        giving = "set coupon_bp in a layout's [curves.defaults]" if options.role else "pass --coupon-bp"
-        if lacks.any() and not self.mapping.has("coupon_bp"):
-            text = f"it has no coupon_bp column. Name it with {options.column_flag('coupon_bp')}, or {giving}"
-            raise InputError(self.mapping.question(text, "missing", "coupon_bp"))
-        text = f"it has no coupon_bp; fill it in or {giving}"
-        for row in np.flatnonzero(lacks):
-            marks.status.fail(
-                np.array([row]), Reason(f"row {marks.extra['row'][row]}: {text}", "missing", "coupon_bp")
-            )
-
-    def _fail_prices_read_as_spreads(self, marks: Marks) -> None:
-        """Where nothing says what the quotes are, those of a price-quoted index may be either."""
-        mapping = self.mapping
-        headers = " ".join(
-            each.header for each in (*self.shape.columns, *mapping.columns.get("spread_bp", ()))
-        )
-        is_said = (
-            mapping.has("quoted_as")
-            or mapping.is_named("spread_bp")
-            or mapping.options.setting("spread_unit")
-        )
-        if is_said or _SPREAD_WORDS.search(headers):
-            return
-        rows = np.flatnonzero(_is_price_quoted(marks.identity) & marks.quoted_as.equals("spread_bp"))
-        is_no_price = (marks.quotes[rows] < _LOWEST_PRICE) | (marks.quotes[rows] > _HIGHEST_PRICE)
-        text = "this index trades on price, and its quotes could be prices or spreads; say which with --quoted-as"
-        marks.status.fail(rows[~is_no_price.any(axis=1)], Reason(text, "ambiguous", "quoted_as"))
 
     def _blocks(self, numbers: Sequence[str], progress: Progress) -> Iterator[QuoteRows]:
         mapping, shape, others = self.mapping, self.shape, NonTrades(self.mapping)
@@ -148,22 +110,18 @@ class SpreadTable:
                     advice = f"fill it in or pass {flag(name)}"
                     faults.fail(~filled(column), Reason(f"it has no {name}; {advice}", "missing", name))
             identity = identities(labels, len(block))
-            tenors = _tenors(
-                mapping, block, identity, by_row(days), RowStatus(len(block)) if shape.is_wide else faults
-            )
+            of_tenors = RowStatus(len(block)) if shape.is_wide else faults  # a wide table needs none
+            tenors = _tenors(mapping, block, identity, by_row(days), of_tenors)
             # In a table across, a bad cell spoils only its own name.
             cells = [RowStatus(len(block)) if shape.is_across else faults for _ in shape.columns]
             quotes = [mapping.numbers(block, *pair) for pair in zip(mapping.extra, cells, strict=True)]
+            is_price = self._typed_as_prices(block, identity)
             if not quotes and shape.quoted_as in mapping.columns:
                 quotes = [mapping.numbers(block, shape.quoted_as, faults)]
-            kinds = np.full(len(block), CURVE_QUOTES.index(shape.quoted_as), float)
-            if (
-                not shape.columns
-                and quotes
-                and (is_price := self._index_prices(block, identity, quotes[0])).any()
-            ):
-                quotes = [np.where(is_price, mapping.numbers(block, "price", faults), quotes[0])]
-                kinds[is_price] = CURVE_QUOTES.index("price")
+                if (has_price := self._index_prices(block, identity, quotes[0])).any():
+                    quotes = [np.where(has_price, mapping.numbers(block, "price", faults), quotes[0])]
+                    is_price = is_price | has_price
+            kinds = np.where(is_price, _PRICE, float(CURVE_QUOTES.index(shape.quoted_as)))
             coupons = np.full(len(block), np.nan)
             if shape.quoted_as != "spread_bp" and "coupon_bp" in mapping.columns:
                 coupons = _as_numbers(mapping.read(block, "coupon_bp", faults, fill=False))
@@ -173,7 +131,8 @@ class SpreadTable:
             for name, rows, problem in self._other_contracts(block, values["recovery"], is_bare, faults):
                 bound, ignoring = mapping.columns[name][0], mapping.options.column_flag(name, "")
                 text = f"{bound.label} {problem}, or pass {ignoring} to ignore it"
-                faults.fail(rows, Reason(text, "contradiction", name, bound.header))
+                is_other = rows & ~is_price if name == "quoted_as" else rows
+                faults.fail(is_other, Reason(text, "contradiction", name, bound.header))
 
             is_bare |= ~days.filled if "trade_date" in mapping.columns else False
             is_bare |= ~labels["index"].filled if "index" in mapping.columns and not quotes else False
@@ -192,8 +151,18 @@ class SpreadTable:
         if is_chosen or self.shape.quoted_as == "price" or "price" not in mapping.columns:
             return np.zeros(len(block), bool)
         is_index = identity.where([bool(each.terms.coupon_bp) for each in identity.levels])
-        rows = is_index & (_is_price_quoted(identity) | np.isnan(spreads))
+        rows = is_index & (trades_on("price", identity) | np.isnan(spreads))
         return rows & filled(mapping.read(block, "price", fill=False)) if rows.any() else rows
+
+    def _typed_as_prices(self, block: Block, identity: Coded[Identity]) -> Bools:
+        """Return the indices whose Quote Type says that the bare numbers in the columns of spreads are prices."""
+        mapping, shape = self.mapping, self.shape
+        if "quoted_as" not in mapping.columns:
+            return np.zeros(len(block), bool)
+        bounds = mapping.extra or mapping.columns.get(shape.quoted_as, ())
+        is_bare = shape.quoted_as == "spread_bp" and not any(each.unit for each in bounds)
+        is_index = identity.where([bool(is_bare and each.terms.coupon_bp) for each in identity.levels])
+        return is_index & mapping.coded(block, "quoted_as", fill=False).equals("price")
 
     def _stacked(self, block: QuoteRows, tenors: Coded[str], cells: list[RowStatus]) -> QuoteRows:
         """Return the filled cells of a table across as rows of a long one, one name after another."""
@@ -208,6 +177,8 @@ class SpreadTable:
             (headings.map(lambda each: each.get("tenor")).otherwise(tenors.take(row)), table[column, row])
         ]
         numbers = {name: each[row] for name, each in block.numbers.items()}
+        is_price = headings.where([each.get("quoted_as") == "price" for each in headings.levels])
+        numbers["quoted_as"][is_price] = _PRICE
         return QuoteRows(block.rows[row], identity, block.trade_date[row], numbers, pillars, status)
 
     def _with_standard_terms(self, block: QuoteRows) -> QuoteRows:
@@ -261,11 +232,6 @@ class SpreadTable:
                 yield name, is_bare & filled(mapping.read(block, name, fill=False)), other_kind
 
 
-def _is_price_quoted(identity: Coded[Identity]) -> Bools:
-    indices = [each.terms.index for each in identity.levels]
-    return identity.where([index is not None and index.preset.quoted_as == "price" for index in indices])
-
-
 def _labels(mapping: ColumnMapping, block: Block, status: RowStatus) -> dict[str, Coded[Any]]:
     labels = {name: mapping.coded(block, name, status) for name in _LABELS}
     # pandas calls a column of row numbers "index". Dropping them here saves an identity for each row.
@@ -307,7 +273,7 @@ def _as_numbers(values: Floats | Coded[Any]) -> Floats:
 
 
 def _headed(heading: Heading, identity: Identity) -> Identity:
-    own: dict[str, Any] = {name: text for name, text in heading.items() if name != "tenor"}
+    own: dict[str, Any] = {name: text for name, text in heading.items() if name not in ("tenor", "quoted_as")}
     return replace(identity, **own)
 
 
@@ -326,29 +292,6 @@ def _other_currency(identity: Identity) -> Reason:
 def standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
     identity = identities(_labels(mapping, block, RowStatus(len(block))), len(block))
     return identity.by_row(np.array([each.terms.recovery for each in identity.levels], float))
-
-
-def _drop_passed_pillars(marks: Marks, options: ReadOptions) -> None:
-    """Leave out a quote such as 0M, once its maturity has passed. A curve with no other quote fails."""
-    if not marks.tenors:
-        return
-    codes, _, passed = marks.grids()
-    for at in np.flatnonzero(passed.any(axis=0)):
-        rows = np.flatnonzero(passed[codes, at] & ~np.isnan(marks.quotes[:, at]))
-        marks.quotes[rows, at] = np.nan
-        text = f"{marks.tenors[at]} has passed by the trade date"
-        marks.status.fail(rows[np.isnan(marks.quotes[rows]).all(axis=1)], Reason(text, "invalid", "tenor"))
-        if len(rows):
-            options.notes.note(f"{marks.source}: {text} of {marks.label(rows[0])}, so that quote is left out")
-
-
-def _fail_unknown_series(marks: Marks) -> None:
-    """We do not know what dates their tenors mean. With one quote the curve is flat, and that does not matter."""
-    rows = np.flatnonzero(marks.identity.where(list(map(is_unknown_series, marks.identity.levels))))
-    is_quoted = ~np.isnan(marks.quotes[rows])
-    by_tenor = is_quoted[:, [tenor_months(each) is not None for each in marks.tenors]].any(axis=1)
-    text = "the maturities of this index's series are not known, so give its quotes by maturity date"
-    marks.status.fail(rows[by_tenor & (is_quoted.sum(axis=1) > 1)], Reason(text, "invalid", "series"))
 
 
 def _in_short_blocks(table: Table) -> Table:

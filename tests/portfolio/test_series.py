@@ -247,3 +247,28 @@ def test_the_tenors_of_an_unknown_index_are_not_taken_for_a_new_contracts():
     )
     statuses = cds.curve_table(marks, DAY, at="5Y")["status"]
     assert ["by maturity date" in each for each in statuses] == [True, True, False]
+
+
+IG_AND_HY = pd.DataFrame({"name": ["IG43", "HY45"], "maturity": "5Y", "side": "buy", "notional": 1e8})
+TICKERS = {"CDX IG CDSI S43 3Y Corp": 18, "CDX IG CDSI S43 5Y Corp": 36, "CDX HY CDSI S45 5Y PRC Corp": 106.5}
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        pd.DataFrame({"date": [DAYS[1]], **TICKERS}),
+        pd.DataFrame({"name": ["IG43", "HY45"], "Quote Type": ["spread", "price"], "5Y": [36, 106.5]}),
+        pd.DataFrame(
+            {"name": ["IG43", "HY45"], "Quote Type": ["spread", "price"], "tenor": "5Y", "quote": [36, 106.5]}
+        ),
+    ],
+)
+def test_one_table_may_mix_the_spreads_and_prices_of_indices(marks):
+    priced = cds.price_book(IG_AND_HY, DAY, curves=marks)
+    assert list(priced["principal"]) == pytest.approx([quoted("2029-12-20", 36).principal, -6.5e6], abs=0.01)
+
+
+def test_a_spread_among_prices_fails():
+    marks = pd.DataFrame({"name": ["IG43", "HY45"], "5Y": [36, 106.5]})
+    statuses = cds.price_book(IG_AND_HY, DAY, curves=marks, quoted_as="price")["status"]
+    assert ("Quote Type" in statuses[0], statuses[1]) == (True, "ok")
