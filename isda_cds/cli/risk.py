@@ -14,7 +14,8 @@ from isda_cds.errors import InputError
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.portfolio.grouping import FAILED
 from isda_cds.portfolio.hedges import read_hedge_coupon
-from isda_cds.portfolio.risk_report import LOSSES, RiskReport, risk_page, risk_report
+from isda_cds.portfolio.risk_page import risk_page
+from isda_cds.portfolio.risk_report import LOSSES, RiskReport, risk_report
 from isda_cds.portfolio.value_at_risk import read_confidence
 from isda_cds.report.progress import progress_bar
 from isda_cds.tables.look import AMOUNT, Look, Section

@@ -15,6 +15,8 @@ from isda_cds.report.display import cell
 
 def amount(value: float, largest: float = 0.0) -> str:
     """Keep within twelve characters, which any column has room for. The `largest` of a column sets its decimals."""
+    if isinstance(value, int):  # a count
+        return f"{value:,}"
     if abs(value) >= 1e15:
         text = f"{value:.3e}"
     elif abs(value) >= 1e9:
@@ -38,7 +40,7 @@ class Figure(NamedTuple):
 
 class Line(NamedTuple):
     label: str
-    values: Sequence[float]
+    values: Sequence[float | None]  # None leaves a cell empty
     remark: str = ""
 
 
@@ -51,9 +53,10 @@ class Amounts(NamedTuple):
     rows: Sequence[Line]
 
     def texts(self) -> Iterator[tuple[Line, list[str]]]:
-        largest = np.nan_to_num(np.abs([row.values for row in self.rows])).max(axis=0)
+        largest = np.nan_to_num(np.abs(np.array([row.values for row in self.rows], float))).max(axis=0)
         for row in self.rows:
-            yield row, list(map(amount, row.values, largest))
+            cells = zip(row.values, largest, strict=True)
+            yield row, ["" if value is None else amount(value, most) for value, most in cells]
 
 
 class Bars(NamedTuple):
