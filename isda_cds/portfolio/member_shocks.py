@@ -18,7 +18,7 @@ from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.credit_quotes import CreditQuotes
 from isda_cds.curves.hazards import points_upfront
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.loaders.marks import NO_ROW
+from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.portfolio.constituents import member_curves
 from isda_cds.portfolio.curves import CurveGroup, build_curves
 from isda_cds.portfolio.grouping import Label, tidy, values_of
@@ -140,12 +140,7 @@ class ShockedIndex:
             each.levels[np.asarray(each.codes)[trade]] for each in (book.trade_date, book.currency)
         )
         curve = member_curves(market, market.members, members, currency, np.datetime64(day, "D")).curve
-        curve = np.where(curve == NO_ROW, own_curve, curve)
-        # A curve with no recovery takes that of the book's own trades on it, or else the index's.
-        recovery = np.where(np.isnan(marks.recovery), book.recovery[trade], marks.recovery)
-        is_marked = book.status.ok & np.isin(book.curve, curve)
-        recovery[book.curve[is_marked]] = book.recovery[is_marked]
-        recovery[own_curve] = book.recovery[trade]
+        curve, recovery = np.where(curve == NO_ROW, own_curve, curve), _recoveries(book, marks, trade)
 
         def build(rows: Indices) -> Iterator[CurveGroup]:
             return build_curves(
@@ -221,12 +216,9 @@ class ShockedIndex:
         target = np.where(is_whole, points[:, 0], (points[:, 0] + gains.sum(axis=1)) / left[:, None])
         recovery = index.recovery + np.asarray(shock.recovery_shift)[:, self._own]
         shifts = self._spreads(index, target, recovery) - self._spreads(index, points[:, 0], recovery)
-        is_living = is_moved & (gone == 0)
-        return (
-            shifts,
-            (cause[:, -count:] * is_living).max(axis=1),
-            (floored[:, -count:] & is_living).any(axis=1),
-        )
+        counts = np.zeros(shape, bool)  # the index, and the members that move and live
+        counts[:, 0], counts[:, -count:] = True, is_moved & (gone == 0)
+        return shifts, (cause * counts).max(axis=1), (floored & counts).any(axis=1)
 
     def _spreads(self, index: CreditQuotes, points: Floats, recovery: Floats) -> Floats:
         """Return the index's quotes that give these points upfront."""
@@ -243,3 +235,11 @@ class ShockedIndex:
         )
         spread_bp = credit.par_spread_bp(dates) if self._is_par else credit._quotes_on(index.rates).spread_bp
         return np.where(np.isnan(points), np.nan, spread_bp)
+
+
+def _recoveries(book: ValuedBook, marks: Marks, index_trade: int) -> Floats:
+    """Return each curve's recovery: that of the book's trades on it, or else its own, or else the index's."""
+    recovery = np.where(np.isnan(marks.recovery), book.recovery[index_trade], marks.recovery)
+    rows = np.append(np.flatnonzero(book.status.ok & (book.curve != NO_ROW)), index_trade)
+    recovery[book.curve[rows]] = book.recovery[rows]
+    return recovery
