@@ -92,7 +92,9 @@ def test_the_page_has_the_groups_and_says_what_each_scenario_is(capsys, tmp_path
     page = tmp_path / "risk.html"
     run(capsys, "risk", book, *ON_PANEL[1:], *EVERYTHING[2:], "--by", "sector", "--html", page)
     text = html.unescape(page.read_text(encoding="utf-8"))
-    assert "&lt;i&gt;Utilities</td><td>2</td><td>\N{MINUS SIGN}20,000,000</td>" in page.read_text(encoding="utf-8")
+    assert "&lt;i&gt;Utilities</td><td>2</td><td>\N{MINUS SIGN}20,000,000</td>" in page.read_text(
+        encoding="utf-8"
+    )
     assert (
         "'Bank stress': spreads times 1.2; for sector Financials, spreads +150 bp, recovery -15 points"
         in text
