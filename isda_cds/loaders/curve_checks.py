@@ -24,7 +24,7 @@ _SAY_WHICH = "add a Quote Type column, or give each kind its own table and --quo
 
 def check_curves(marks: Marks, mapping: ColumnMapping) -> None:
     _drop_passed_pillars(marks, mapping.options.notes)
-    marks.status.fail(np.isnan(marks.quotes).all(axis=1), NO_QUOTES)
+    marks.status.fail(np.flatnonzero(np.isnan(marks.quotes).all(axis=1)), NO_QUOTES)
     _fail_unknown_series(marks)
     _require_coupons(marks, mapping)
     if "quoted_as" in mapping.fill:
