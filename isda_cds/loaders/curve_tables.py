@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from isda_cds._inputs.arrays import as_array, is_missing
 from isda_cds._inputs.choices import choice
@@ -39,7 +42,7 @@ _NO_TABLES = (".md", ".toml")
 
 def tables_in(curves: TableSource) -> list[TableSource]:
     """Return each table of a list, and each file of a folder but for hidden ones, notes and layouts."""
-    if isinstance(curves, list | tuple) and not is_table(curves):
+    if isinstance(curves, list | tuple) and not _are_rows(curves):
         tables, name = [table for each in curves for table in tables_in(each)], "curves"
     elif isinstance(curves, str | os.PathLike) and os.path.isdir(folder := os.path.expanduser(curves)):
         paths = sorted(
@@ -56,6 +59,11 @@ def tables_in(curves: TableSource) -> list[TableSource]:
     if not tables:
         raise InputError(f"{name} is empty; it must hold a table of spreads", code="missing", field="curves")
     return tables
+
+
+def _are_rows(items: Sequence[Any]) -> bool:
+    """Tell one table's rows from several tables, each a mapping of columns."""
+    return is_table(items) and not any(np.ndim(cell) for cell in items[0].values())
 
 
 class _Tables:

@@ -51,11 +51,9 @@ class TableReading:
     def _repr_html_(self) -> str:
         from html import escape
 
-        parts = []
-        for each in filter(None, (self, self.curves)):
-            parts.append(Table(each.title, ColumnReading._fields, each.rows).html())
-            parts += [f"<p>{escape(text)}</p>" for text in _remarks(each)]
-        return "".join(parts)
+        remarks = "".join(f"<p>{escape(text)}</p>" for text in _remarks(self))
+        others = self.curves._repr_html_() if self.curves else ""
+        return Table(self.title, ColumnReading._fields, self.rows).html() + remarks + others
 
 
 def _remarks(reading: TableReading) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -97,6 +97,12 @@ def _one_for_each_curve(identity: Coded[Identity]) -> Coded[Identity]:
     return Coded(np.array(codes, np.int32)[identity.codes], [each for _, each in known.values()])
 
 
+def given_by(tables: Sequence[Collection[str]]) -> frozenset[str]:
+    """Return the fields that any table gives. Unless all give a recovery, some trades still need their own."""
+    given: frozenset[str] = frozenset().union(*tables)
+    return given if all("recovery" in each for each in tables) else given - {"recovery"}
+
+
 def join_marks(tables: Sequence[Marks]) -> Marks:
     """Return the marks of several tables as one. Two that differ on one curve and day are an error."""
     if len(tables) == 1:
@@ -111,13 +117,10 @@ def join_marks(tables: Sequence[Marks]) -> Marks:
     levels = [identity for each in tables for identity in each.identity.levels]
     offsets = np.cumsum([0, *(len(each.identity.levels) for each in tables)])
     codes = np.concatenate([each.codes for each in tables]) + offsets[table_of_row]
-    given = frozenset().union(*(each.given for each in tables))
-    if not all("recovery" in each.given for each in tables):
-        given -= {"recovery"}  # some trades still need their own
     sources = [each.source for each in tables]
     marks = Marks(
         " + ".join(sources if len(sources) < 4 else [sources[0], f"{len(sources) - 1:,} more tables"]),
-        given,
+        given_by([each.given for each in tables]),
         _one_for_each_curve(Coded(codes, levels)),
         np.concatenate([each.trade_date for each in tables]),
         np.concatenate([each.recovery for each in tables]),

@@ -186,6 +186,7 @@ def open_book(
         adapt: changes the schema, given a first binding of the columns.
     """
     figures = figures or {}
+    options = options if curves is None else options.without(["quoted_as"])  # it is then about the curves
     with open_table(source, Schema(kind, BOOK_FIELDS | dict(figures)), options) as table:
         schema, found = book_schema(table, options, rates, curves, figures, kind)
         schema = adapt(schema, found) if adapt else schema

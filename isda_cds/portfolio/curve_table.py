@@ -20,7 +20,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.row_rates import DailyRates
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.curve_tables import read_horizons, read_marks
+from isda_cds.loaders.curve_tables import read_horizons, read_marks, tables_in
 from isda_cds.loaders.identity import IDENTITY_FIELDS
 from isda_cds.loaders.marks import TENOR_RULE, Marks
 from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, read_keywords
@@ -256,4 +256,4 @@ def curve_table(
         times = read_years("years", years, horizons)
         table = tabulate_curves(spreads, pricing, options, horizons, times, quoted_as, show)
     options.notes.emit()
-    return new_table(spreads, table.columns())
+    return new_table(tables_in(spreads)[0], table.columns())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -14,6 +15,7 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.curve_tables import explain_marks
 from isda_cds.loaders.explanation import TableReading, explain
+from isda_cds.loaders.gathering import given_by
 from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, read_keywords
 from isda_cds.loaders.positions import OnCurves, open_book
@@ -28,6 +30,12 @@ if TYPE_CHECKING:
 TableKind = Literal["book", "curve", "index"]
 
 
+def _fields_read(reading: TableReading | None) -> Iterator[set[str]]:
+    while reading:
+        yield {row.field for row in reading.rows if row.use in ("read", "flag")}
+        reading = reading.curves
+
+
 def explain_book(
     book: TableSource, curves: TableSource, rates: RateHistory | None, options: ReadOptions
 ) -> TableReading:
@@ -37,7 +45,7 @@ def explain_book(
         of_curves = explain_marks(curves, replace(options, notes=own_notes), rates, for_book=True)
         options.notes.deferred += own_notes.deferred
         day = options.fill.get("trade_date")
-        fields = {row.field for row in of_curves.rows if row.use in ("read", "flag")}
+        fields = given_by(list(_fields_read(of_curves)))
         supplied = OnCurves(fields, None if day is None else read_day("trade_date", day, options))
     with open_book(book, options, rates=rates, curves=supplied) as opened:
         return replace(explain(opened.mapping), curves=of_curves)

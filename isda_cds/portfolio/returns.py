@@ -21,7 +21,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument, tenor_months
-from isda_cds.loaders.curve_tables import read_marks
+from isda_cds.loaders.curve_tables import read_marks, tables_in
 from isda_cds.loaders.identity import Identity
 from isda_cds.loaders.marks import NO_QUOTES, NO_ROW, TENOR_RULE, Marks, maturities, series_of
 from isda_cds.loaders.matching import ranges
@@ -303,4 +303,4 @@ def rolled_returns(
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
         returns = panel_returns(spreads, pricing, options, side, quoted_as, show)
     options.notes.emit()
-    return new_table(spreads, returns.columns())
+    return new_table(tables_in(spreads)[0], returns.columns())

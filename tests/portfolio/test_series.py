@@ -216,6 +216,21 @@ def test_the_advised_kind_of_quote_reaches_a_books_curves():
     ] == pytest.approx(350_000)
 
 
+def test_a_books_curves_may_be_quoted_spreads():
+    curves = NAMES.assign(coupon_bp=100)
+    priced = cds.price_book(MIXED[:1], DAY, curves=curves, quoted_as="quoted_spread_bp")
+    assert priced["principal"][0] == pytest.approx(
+        quoted("2031-06-20", 150, notional=1e7).principal, abs=0.01
+    )
+
+
+def test_a_list_may_hold_mappings_of_columns_and_gives_its_first_tables_kind():
+    mappings = [each.to_dict("list") for each in (NAMES, PRICES)]
+    assert list(cds.price_book(MIXED, DAY, curves=mappings)["principal"]) == mixed_principals()
+    table = cds.curve_table([NAMES, PRICES], DAY, at="5Y")
+    assert table[["spread_bp", "price"]].fillna(0).to_numpy().tolist() == [[150, 0], [0, 106.5]]
+
+
 @pytest.mark.parametrize(("tier", "recovery"), [("SNRFOR", 0.35), ("SUBLT2", 0.15)])
 def test_a_trade_with_a_tier_takes_its_curves_region(tier, recovery):
     priced = cds.price_book(MIXED[:1].assign(tier=tier), DAY, curves=NAMES.assign(region="Japan"))
