@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._inputs.status import RowStatus
@@ -50,6 +51,7 @@ from isda_cds.tranches.tranche import Tranche
 from isda_cds.tranches.value import TrancheValue
 
 _WEIGHT_ROUNDING = 1e-4
+_PAYMENT_LAG_DAYS = 14  # at most, after a maturity on a holiday
 
 
 class _Index(NamedTuple):
@@ -132,6 +134,15 @@ class MarkedPool:
             )
         cut = members.hazards.cut_at(tenors.maturity[:-1])
         return MemberHazards(cut, members.name, members.recovery, self.shares).scaled(tenors, points)[0]
+
+    def horizon(self, until: int) -> int:
+        """Return the last maturity among the quotes that survival up to a day rests on."""
+        for quotes in reversed(self.quotes):
+            next_quoted = np.where(
+                ~np.isnan(quotes.spread_bp) & (quotes.days >= until), quotes.days, np.inf
+            ).min(axis=1)
+            until = int(next_quoted.max(where=np.isfinite(next_quoted), initial=until))
+        return until
 
     def credit(self, until: int) -> CreditCurve[Many]:
         """Return the curves that the tranches are priced on."""
@@ -298,7 +309,9 @@ class PricedTranches(PricedTrades):
     def rate_ladder(self) -> Ladder:
         rates = self.pool.rates
         buckets = np.zeros((len(self.rows), len(rates.dates)))
-        for at in range(len(rates.dates)):
+        last_payment = to_dates(self.pool.horizon(self.result._market.grid.days[-1]) + _PAYMENT_LAG_DAYS)
+        # A quote moves no discount factor up to the end of the quote before it.
+        for at in np.flatnonzero(np.append(True, rates.dates[:-1] < last_payment)).tolist():
             buckets[:, at] = self._bumped(Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)))
         return by_rate_tenor(rates, buckets)
 
