@@ -48,7 +48,7 @@ from isda_cds.tranches.moved import adding_up, changes_on, member_changes
 from isda_cds.tranches.payoffs import make_grid
 from isda_cds.tranches.pool import Settings, read_pool, tranche_market
 from isda_cds.tranches.tranche import Tranche
-from isda_cds.tranches.value import TrancheValue
+from isda_cds.tranches.value import TrancheValue, doubts
 
 _WEIGHT_ROUNDING = 1e-4
 _PAYMENT_LAG_DAYS = 14  # at most, after a maturity on a holiday
@@ -101,6 +101,7 @@ class Curves(NamedTuple):
 class MarkedPool:
     """An index's living members, and its own mark if it has one."""
 
+    name: str
     rates: RateCurve
     members: CurveGroup
     shares: Floats  # of the surviving pool
@@ -152,12 +153,12 @@ class MarkedPool:
         today = map(Curves.of, self.quotes, (credit._hazards, self.index.credit._hazards))
         hazards = self.scaled(self.rates, until, list(today))
         if np.isnan(hazards.rates).any():
-            text = f"no scale on the members' hazard rates gives the mark of {self.index.marks.label(0)}"
+            text = f"no scale on the members' hazard rates gives the mark of {self.name}"
             raise NoSolutionError(f"{text}; check the mark and the members", field="members")
         return credit._with_hazards(hazards, np.union1d(credit._days, self.quotes[1].days).astype(np.int32))
 
 
-def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> PricedTranches:
+def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> MarkedTranches:
     members, living, weights = _living_members(holdings.market, index.identity)
     found = member_curves(holdings.market, members, living, index.currency, np.datetime64(index.day, "D"))
     curves = _build(holdings.market, index, found, lambda at: f"its member {members.marks.label(living[at])}")
@@ -166,7 +167,7 @@ def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> PricedTra
         mark = MemberCurves(np.array([index.mark]), np.array([index.recovery]), RowStatus(1))
         of_index = _build(holdings.market, index, mark, lambda _: index.identity.label)
     assert isinstance(curves.rates, RateCurve)
-    pool = MarkedPool(curves.rates, curves, weights / weights.sum(), of_index)
+    pool = MarkedPool(index.identity.label, curves.rates, curves, weights / weights.sum(), of_index)
 
     positions = holdings.positions.take(trades)
     faults: list[Fault] = []
@@ -182,7 +183,7 @@ def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> PricedTra
     # Each trade's links are its members, and then its index.
     names = np.append(found.curve, index.mark), np.append(living, NO_ROW)
     trade = np.repeat(np.arange(len(trades)), len(living) + 1)
-    return PricedTranches(trades, Links(trade, *np.tile(names, len(trades))), curves, pool, result)
+    return MarkedTranches(trades, Links(trade, *np.tile(names, len(trades))), curves, pool, result)
 
 
 def _living_members(market: Market, identity: Identity) -> tuple[Members, Indices, Floats]:
@@ -262,7 +263,7 @@ def _correlations(positions: Positions, faults: list[Fault]) -> dict[str, Real]:
 
 
 @dataclass(frozen=True, eq=False)
-class PricedTranches(PricedTrades):
+class MarkedTranches(PricedTrades):
     """Tranches of one pool. Correlations are held in every risk and scenario.
 
     The spread DV01 and the jumps to default are those of `value_tranche` on the scaled curves. In any other risk
@@ -288,6 +289,14 @@ class PricedTranches(PricedTrades):
             elif hasattr(TrancheValue, name):
                 found[name] = np.asarray(getattr(self.result, name))
         return found
+
+    def warnings(self) -> list[str]:
+        pool, market = self.pool, self.result._market
+        unscaled = pool.members.credit[pool.members.curve]._hazards
+        before, after = (
+            market.pool.log_survival(market.grid.days[-1:], each).sum() for each in (unscaled, None)
+        )
+        return [f"{pool.name}: {text}" for text in doubts([self.result], after / before if before else None)]
 
     def link_spread_dv01(self) -> Floats:
         """Return each link's part of its trade's spread DV01."""

@@ -25,11 +25,8 @@ from isda_cds.pricing.valuation import value
 from isda_cds.tables.results import TableSource
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.correlations import BaseCorrelations, base_correlations, compound_correlations
-from isda_cds.tranches.screen import ARBITRAGE
-from isda_cds.tranches.tranche import Tranche, strikes_label
-from isda_cds.tranches.value import TrancheValue, value_tranche
-
-_FAR_SCALE = 2  # well beyond any basis between an index and its members
+from isda_cds.tranches.tranche import Tranche
+from isda_cds.tranches.value import TrancheValue, doubts, value_tranche
 
 # The arguments that follow the tranche in `value_tranche`: the rates, the members' curves and their weights.
 Pool: TypeAlias = "tuple[RateCurve, CreditCurve[Many], Floats]"
@@ -70,20 +67,6 @@ class PricedTranches(NamedTuple):
     skew: BaseCorrelations | None
     tranche: TrancheValue | None  # the requested one; with a shape, at each of its compound correlations
 
-    def warnings(self) -> list[str]:
-        found = [
-            f"{strikes_label(attach, detach)} tranche. {ARBITRAGE}"
-            for result in filter(None, (self.structure, self.tranche))
-            for attach, detach, arbitrage in np.broadcast(result.attach, result.detach, result.arbitrage)
-            if arbitrage
-        ]
-        if self.epsilon is not None and not 1 / _FAR_SCALE <= self.epsilon <= _FAR_SCALE:
-            found.append(
-                f"the members' hazard rates had to be multiplied by {self.epsilon:.3g}; check that the quote is "
-                "the index's, not the tranche's, and that the members are its own"
-            )
-        return found
-
 
 def price_tranches(
     members: TableSource,
@@ -123,9 +106,8 @@ def price_tranches(
             result = value_tranche(wanted, *pool, base_correlation=request.base_correlation or skew)
         else:
             result = _at_compound_correlations(wanted, pool, request.points_upfront)
-    priced = PricedTranches(constituents.names, index.coupon_bp, epsilon, structure, skew, result)
-    options.notes.warn(*priced.warnings())
-    return priced
+    options.notes.warn(*doubts(filter(None, (structure, result)), epsilon))
+    return PricedTranches(constituents.names, index.coupon_bp, epsilon, structure, skew, result)
 
 
 def _at_compound_correlations(tranche: Tranche, pool: Pool, points_upfront: float) -> TrancheValue:

@@ -1,5 +1,6 @@
 """Tranches and baskets valued at given correlations."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from isda_cds.tranches.tranche import OneOrList
 
 Pair: TypeAlias = tuple[NumberOrMany, NumberOrMany]
+_FAR_SCALE = 2  # well beyond any basis between an index and its members
 _FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "coupon_bp"),
     *("par_spread_bp", "points_upfront", "price", "principal", "accrued_days", "accrued", "cash_amount"),
@@ -295,6 +297,22 @@ def value_basket(
     shape = contract._shape_with({"n": rank, "correlation": correlations})
     market = open_market(contract, pool, shape, faults, Settings(model, errors, threads))
     return BasketValue(market, rank, correlations)._labelled_by(labelled)
+
+
+def doubts(results: "Iterable[TrancheValue[Any]]", epsilon: float | None) -> list[str]:
+    """Return warnings about priced tranches, and about the scale that took their members to the index."""
+    found = [
+        f"{strikes_label(attach, detach)} tranche. {ARBITRAGE}"
+        for result in results
+        for attach, detach, arbitrage in np.broadcast(result.attach, result.detach, result.arbitrage)
+        if arbitrage
+    ]
+    if epsilon is not None and not 1 / _FAR_SCALE <= epsilon <= _FAR_SCALE:
+        found.append(
+            f"the members' hazard rates had to be multiplied by {epsilon:.3g}; check that the quote is "
+            "the index's, not the tranche's, and that the members are its own"
+        )
+    return found
 
 
 def display_tranche(priced: "TrancheValue[Any]", index_coupon_bp: Real | None = None) -> Screen | Table:
