@@ -10,16 +10,16 @@ from typing import get_args
 from isda_cds._inputs.choices import exactly_one
 from isda_cds.cli import output, rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
-from isda_cds.conventions.fields import QUOTES
+from isda_cds.conventions.fields import PREMIUMS, QUOTES, STRIKES
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.loaders.explanation import explain
-from isda_cds.loaders.option_runs import HEDGE_COUPON_BP, PREMIUMS, STRIKES
+from isda_cds.loaders.option_runs import HEDGE_COUPON_BP
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.options.option import Formula
 from isda_cds.options.value import LABELS
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.options import open_options, value_one_option
+from isda_cds.portfolio.option_run import open_options, value_one_option
 from isda_cds.report.plots import SmilePoint, plot_smiles
 
 _UNDERLYING = (

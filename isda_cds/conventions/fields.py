@@ -46,6 +46,24 @@ def _term(name: str, aliases: str = "", stems: str = "") -> Field:
 QUOTES = ("spread_bp", "points_upfront", "price")
 AMOUNT_QUOTES = ("cash_amount", "principal")
 BOOK_QUOTES = (*QUOTES, *AMOUNT_QUOTES)
+STRIKES = ("strike_bp", "strike_price", "strike")
+PREMIUMS = ("volatility", "premium_bp", "premium")
+OPTIONAL_TERMS = ("knock_out", "strike_factor", "loss")
+OPTION_FIELDS = (
+    "expiry",
+    "right",
+    *STRIKES,
+    *PREMIUMS,
+    *OPTIONAL_TERMS,
+    "volatility_type",
+    "exercise",
+    "premium_currency",
+)
+TRANCHE_FIELDS = (
+    *("attach", "detach", "correlation", "attach_correlation", "detach_correlation"),
+    "realised_loss",
+    "realised_recovery",
+)
 # The terms that nearly every contract leaves at the standard.
 RARE_TERMS = tuple(name for name, term in TERMS.items() if term.in_schedule or term.may_be_blank)
 
@@ -226,10 +244,11 @@ FIELDS = {
         vocabularies.STATUSES,
     ),
     "standard": Field("yes_or_no", "is standard, standard contract"),
-    # A row that has one of these is an option or a tranche.
-    "strike": Field("text", "strike price, strike spread, option type, put/call, call/put, option expiry"),
+    "strike": Field("bp"),  # a spread or a price, as its underlying is quoted
     "attach": Field("fraction", "attachment, attachment point, attach point"),
     "detach": Field("fraction", "detachment, detachment point, detach point, exhaustion point"),
+    "realised_loss": Field("fraction", "realized loss"),
+    "realised_recovery": Field("fraction", "realized recovery"),
     "correlation": Field("fraction", "corr, compound correlation"),
     "attach_correlation": Field("fraction", "attach corr, attachment correlation"),
     "detach_correlation": Field(

@@ -84,12 +84,12 @@ PRODUCTS = words(
         "option": """options, swaption, credit swaption,
         cds option, cds swaption, cdx option, cdx swaption,
         index option, index swaption, cds index option, credit option, cdso, payer swaption, receiver swaption,
-        call, put, straddle, credit default swaption, credit default swap option""",
-        "tranche": """tranches, index tranche, cds tranche, cdx tranche, cds index tranche, bespoke tranche,
-        credit tranche, cdo, cso, synthetic cdo""",
-        "bond": """bonds, bnd, corp bond, corporate bond, govt, govt bond, government bond, sovereign bond, frn,
-        floating rate note, mtn, t-bill, convertible, convertible bond, cln, credit linked note""",
-        "another product": """irs, interest rate swap, ois, fra, basis swap, xccy,
+        credit default swaption, credit default swap option""",
+        "tranche": """tranches, index tranche, cds tranche, cdx tranche, cds index tranche, credit tranche""",
+        "bond": """bonds, bnd, corp bond, corporate bond, govt, govt bond, government bond, sovereign bond,
+        fixed rate bond""",
+        "another product": """call, put, straddle, bespoke tranche, cdo, cso, synthetic cdo, frn, floating rate note,
+        mtn, t-bill, convertible, convertible bond, cln, credit linked note, irs, interest rate swap, ois, fra, basis swap, xccy,
         cross currency swap, inflation swap, trs,
         total return swap, asset swap, equity swap, variance swap, fx, fx forward, fx swap, fx spot, fx option, ndf,
         future, futures, equity, stock, etf, loan, term loan, lcds, lcdx, cmbx, abx, abs, mbs, clo, repo,
@@ -103,6 +103,29 @@ OTHER_PRODUCTS = (
     *("tranche", "swaption", "option", "straddle", "ftd", "ntd", "to default", "basket", "recovery lock"),
     *("recovery swap", "trs", "total return", "amortising", "amortizing", "step up", "cln", "irs", "cmcds"),
     *("corporate bond", "corp bond", "term loan", "fixed rec", "fixed recovery", "digital cds"),
+)
+# In a description, any of these shows that a bond does not pay a fixed coupon up to a fixed maturity.
+OTHER_BONDS = (
+    *("frn", "float", "floating", "floater", "var", "variable", "convertible", "conv", "callable", "call"),
+    *("puttable", "perp", "perpetual", "pik", "sinking", "inflation", "linker", "tips"),
+)
+# A bond's frequency, as a number, is its coupons a year. 3 and 6 could be months.
+BOND_FREQUENCIES = words(
+    {
+        "1M": "12, m, monthly",
+        "3M": "4, q, quarterly, qtr, 3 months",
+        "6M": "2, s, sa, semi, semi-annual, semi-annually, half-yearly, 6 months",
+        "12M": "1, a, 1y, annual, annually, yearly, 12 months",
+    }
+)
+BOND_DAY_COUNTS = words(
+    {
+        "30/360": "bond basis, 30/360 bond basis, 30/360 isda, 30a/360, 360/360",
+        "ACT/360": "actual/360, a/360",
+        "ACT/365F": "actual/365f, a/365f, act/365 fixed, actual/365 fixed",
+        "ACT/ACT": "act/act isda, actual/actual isda",
+        "ACT/ACT ICMA": "act/act isma, actual/actual icma, actual/actual isma",
+    }
 )
 STATUSES = words(
     {

@@ -12,7 +12,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Dates
-from isda_cds.conventions.fields import AMOUNT_QUOTES, BOOK_QUOTES, QUOTES, RARE_TERMS, Field, fields
+from isda_cds.conventions.fields import AMOUNT_QUOTES, BOOK_QUOTES, QUOTES, RARE_TERMS, STRIKES, Field, fields
 from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.vocabularies import DOLLAR
 from isda_cds.curves.rate_history import RateHistory
@@ -33,7 +33,7 @@ BOOK_FIELDS = fields(
     *("trade_date", "deal_date", "currency", "maturity", "tenor", "side", "notional", "current_notional"),
     *("coupon_bp", "recovery", "factor", "index", "series", "index_version", "index_defaults", *LABELS),
     *(*BOOK_QUOTES, "quoted_as", "quote", "payment_currency", "payment_direction"),
-    *("product", "description", "status", "standard", "strike", "attach", "detach"),
+    *("product", "description", "status", "standard", *STRIKES, "attach", "detach"),
     *(*RARE_TERMS, "effective_date", "accrual_start"),
 )
 _OF_QUOTES = (*BOOK_QUOTES, "quoted_as", "payment_currency", "payment_direction")

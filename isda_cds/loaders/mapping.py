@@ -160,9 +160,10 @@ class ColumnMapping(Binding):
         rivals = {name: each(bounds) for name, bounds in self.rivals.items()}
         return replace(self, columns=columns, rivals=rivals, extra=each(self.extra))
 
-    def positions(self) -> set[int]:
-        """Return the columns that `read` uses, for `table.blocks(only=)`."""
-        return {position for bound in self.bounds() for position in positions_used(self.table.header, bound)}
+    def positions(self, name: str = "") -> set[int]:
+        """Return the columns that `read` uses, for one field or for all, for `table.blocks(only=)`."""
+        bounds = self.columns.get(name, ()) if name else self.bounds()
+        return {position for bound in bounds for position in positions_used(self.table.header, bound)}
 
     def blocks(self) -> Iterator[Block]:
         """Go through the table, with only the columns that `read` uses."""
@@ -231,6 +232,13 @@ class ColumnMapping(Binding):
             own = forms.by_row([form.places - power_of(form, kind, bound.unit) for form in forms.levels])
             places = np.where(np.isnan(places), own, places)
         return places
+
+    def has_unit(self, block: Block, name: str, *units: str) -> Bools:
+        """Return the rows whose cell of a field is written with one of some units."""
+        if name not in self.columns:
+            return np.zeros(len(block), bool)
+        forms = written(self.cells(block, self.column(name)), self.decimal).forms
+        return forms.where([form.unit in units for form in forms.levels])
 
     def written_currency(self, block: Block, name: str) -> Coded[str]:
         """Return the currency, or the dollar sign, that stands in each amount's cell or else in its header."""

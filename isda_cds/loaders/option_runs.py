@@ -14,31 +14,38 @@ import numpy as np
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools, Date, Floats, Number
-from isda_cds.conventions.fields import FIELDS, QUOTES, Field, fields
+from isda_cds.conventions.fields import (
+    BOOK_QUOTES,
+    FIELDS,
+    OPTION_FIELDS,
+    OPTIONAL_TERMS,
+    PREMIUMS,
+    QUOTES,
+    STRIKES,
+    Field,
+    fields,
+)
 from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.vocabularies import RIGHTS, spelling_key
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
-from isda_cds.loaders.cells import Values, by_row, filled
+from isda_cds.loaders.cells import Terms, Values, by_row, filled
 from isda_cds.loaders.headers import Aliases, key_of, split_unit
 from isda_cds.loaders.layout import Condition, Source
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
-from isda_cds.loaders.numbers import SCALES, written
+from isda_cds.loaders.numbers import SCALES
 from isda_cds.loaders.options import BookKeywords, ReadOptions, shell_word
 from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
 from isda_cds.loaders.row_quotes import refuse_other_currency
 from isda_cds.loaders.sources import Bound, rows_meeting
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.text import as_text, has_no_value
+from isda_cds.loaders.totals import NonTrades
 from isda_cds.options.option import Position, Right
 from isda_cds.options.value import MAX_VOLATILITY
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block
 
-STRIKES = ("strike_bp", "strike_price", "strike")
-PREMIUMS = ("volatility", "premium_bp", "premium")
-OPTIONAL_TERMS = ("knock_out", "strike_factor", "loss")
-OPTION_TERMS = ("expiry", "right", *STRIKES, *PREMIUMS, *OPTIONAL_TERMS)
 HEDGE_COUPON_BP = 100.0
 MOST_CENTS = 2500  # a quarter of the notional
 _FEW_CENTS = 3  # a run whose premiums are all below this may be in points
@@ -52,11 +59,11 @@ _REFERENCE_PRICES = "ref price, ref px, reference price, index price, spot price
 _REFERENCE_SPREADS = "ref spread, reference spread, index spread, spot spread, underlying spread"
 _IS_LEVEL = Aliases({"ref level": Field("bp", _LEVELS)})
 _IS_REFERENCE_PRICE = Aliases({"ref price": Field("points", _REFERENCE_PRICES)})
-_FIELDS = {
-    **fields(*OPTION_TERMS, "volatility_type", "exercise", "premium_currency"),
+RUN_FIELDS = {
+    **fields(*OPTION_FIELDS),
     # In a run, short headers have these meanings, and an expiry is the option's.
     "right": FIELDS["right"].also("type, option, p/c, c/p"),
-    "strike": Field("bp", "k, stk"),
+    "strike": FIELDS["strike"].also("k, stk"),
     "side": FIELDS["side"].also("position"),
     "maturity": Field(
         "maturity", "maturity date, mat, index maturity, underlying maturity, swap maturity, cds maturity"
@@ -66,10 +73,11 @@ _FIELDS = {
     ),
     "price": FIELDS["price"]._replace(aliases=f"{_REFERENCE_PRICES} > price, {FIELDS['price'].aliases}"),
 }
-_RESULTS = (
+RESULTS = (
     *("delta", "vega", "forward", "fwd", "forward spread", "fwd spread", "forward price", "fwd price"),
     *("forward_bp", "front_end_protection", "breakeven", "breakeven_bp"),
 )
+_UPFRONTS = BOOK_QUOTES[1:]  # the quotes that depend on the coupon
 _TWO_WAY = ("bid", "ask", "offer")  # beside a volatility or a premium, these are the option's
 _DTCC_OPTION_SIGNS = (
     Condition(("UPI FISN", "Product name"), r"\b(Swt|Opt|O)\b|Swaption"),
@@ -115,13 +123,20 @@ def open_run(
     # The side is the position in the option, so long is the same as bought.
     fill, columns = as_side(options.fill), as_side(options.columns)
     options = replace(options, fill=fill, columns=columns, long_means="protection")
-    adapt = partial(_schema, usual_currency=usual_currency)
+    adapt = partial(run_schema, usual_currency=usual_currency)
     return open_book(
-        source, options, rates=rates, curves=curves, figures=_FIELDS, kind="options", adapt=adapt
+        source,
+        options,
+        rates=rates,
+        curves=curves,
+        figures=RUN_FIELDS,
+        kind="options",
+        adapt=adapt,
+        reader=OptionBook,
     )
 
 
-def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
+def run_schema(book: Schema, found: Binding, usual_currency: str | None = None) -> Schema:
     """Change a book's schema into a run's."""
     defaults = dict(book.defaults) | {
         "side": book.defaults["side"]._replace(note=_ALL_LONG),
@@ -156,7 +171,7 @@ def _schema(book: Schema, found: Binding, usual_currency: str | None) -> Schema:
         book,
         required=[] if found.vendor else required,  # each of DTCC's reports says what it lacks
         defaults=defaults,
-        labels=(*book.labels, *_RESULTS, *(_TWO_WAY if any(map(found.has, PREMIUMS)) else ())),
+        labels=(*book.labels, *RESULTS, *(_TWO_WAY if any(map(found.has, PREMIUMS)) else ())),
         checks=[*book.checks, _questions],
         refine=_refined,
     )
@@ -243,7 +258,7 @@ def _with_premium_unit(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
     most = survey.sizes(bound, mapping.decimal).most
     is_money = most > MOST_CENTS or any(
         mapping.written_currency(block, "premium").filled.any()
-        or _has_unit(mapping, block, "premium", *SCALES["amount"]).any()
+        or mapping.has_unit(block, "premium", *SCALES["amount"]).any()
         for block in mapping.blocks()
     )
     if is_money and mapping.has("notional"):
@@ -277,7 +292,38 @@ def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
                 yield _question(mapping, position, "may be the underlying's quote", "spread_bp", "price")
 
 
-def read_options(mapping: ColumnMapping, block: Block, trades: Positions) -> Positions:
+class OptionBook(Book):
+    """Each row is an option, and the terms that it shares with a CDS are its underlying's."""
+
+    product = "option"
+
+    def _read(self, block: Block, non_trades: NonTrades, with_labels: bool) -> Positions:
+        return _with_options(self.mapping, block, super()._read(block, non_trades, with_labels))
+
+    def _complete(self, block: Block, own: Terms, status: RowStatus) -> Terms:
+        """Beside single names an index may leave its maturity empty, and beside indices a name its coupon."""
+        mapping, indices = self.mapping, own.coded("index")
+        if mapping.fallback("maturity") is None and mapping.fallback("tenor") is None and not mapping.vendor:
+            known = map(read_index_name, indices.levels)
+            usual = Coded.constant(len(block), "5Y").only(
+                indices.where([bool(each and not each.tenor) for each in known])
+            )
+            if (usual.filled & ~own.has("maturity")).any():
+                mapping.options.notes.note("an option on an index that has no maturity is on its 5Y contract")
+            own["maturity"] = own.coded("maturity").otherwise(usual)
+        if mapping.fallback("coupon_bp") is None and not mapping.vendor:
+            upfronts = (
+                filled(mapping.read(block, name)) for name in _UPFRONTS if name in mapping.schema.fields
+            )
+            needs_own = np.logical_or.reduce(
+                [own.has("coupon_bp"), indices.filled, *(() if self.curves else upfronts)]
+            )
+            needs_own |= _named_as_indices(mapping, block).filled
+            own["coupon_bp"] = np.where(needs_own, own.numbers("coupon_bp"), HEDGE_COUPON_BP)
+        return super()._complete(block, own, status)
+
+
+def _with_options(mapping: ColumnMapping, block: Block, trades: Positions) -> Positions:
     """Add the options' terms to a block's positions, and fail the rows that lack one.
 
     The new fields are `expiry`, `right`, OPTIONAL_TERMS and `is_index`; `strike`, with `strike_as` to say whether
@@ -336,10 +382,15 @@ def _is_quoted_by_price(indices: Coded[str]) -> Bools:
     return indices.where([index is not None and index.preset.quoted_as == "price" for index in known])
 
 
+def _named_as_indices(mapping: ColumnMapping, block: Block) -> Coded[str]:
+    return mapping.coded(block, "name").map(
+        lambda name: name if re.match("(?i)(markit )?(cdx|itraxx)", name) else ""
+    )
+
+
 def _indices(mapping: ColumnMapping, block: Block, trades: Positions, status: RowStatus) -> Coded[str]:
     """Return each row's index, including one whose terms are not known. A row that names two fails."""
-    names = mapping.coded(block, "name")
-    names = names.map(lambda name: name if re.match("(?i)(markit )?(cdx|itraxx)", name) else "")
+    names = _named_as_indices(mapping, block)
 
     def reason(pair: tuple[str, str]) -> Reason:
         one, other = map(read_index_name, pair)
@@ -365,14 +416,6 @@ def _first_given(
     return values, which
 
 
-def _has_unit(mapping: ColumnMapping, block: Block, name: str, *units: str) -> Bools:
-    """Return the rows whose cell of a field is written with one of some units."""
-    if name not in mapping.columns:
-        return np.zeros(len(block), bool)
-    forms = written(mapping.cells(block, mapping.columns[name][0]), mapping.decimal).forms
-    return forms.where([form.unit in units for form in forms.levels])
-
-
 def _strikes(
     mapping: ColumnMapping, block: Block, by_price: Bools, status: RowStatus
 ) -> tuple[Floats, Coded[str]]:
@@ -380,8 +423,8 @@ def _strikes(
     strikes, which = _first_given(mapping, block, STRIKES, status)
     is_bare, size = which.equals("strike"), len(block)
     text = "a strike in percent could be a spread or a price; write it in basis points, or as a price"
-    status.fail(is_bare & _has_unit(mapping, block, "strike", "percent"), Reason(text, "unit", "strike"))
-    is_price = by_price & ~_has_unit(mapping, block, "strike", "bp")
+    status.fail(is_bare & mapping.has_unit(block, "strike", "percent"), Reason(text, "unit", "strike"))
+    is_price = by_price & ~mapping.has_unit(block, "strike", "bp")
     text = "the strike is too high for a price; if it is a spread, head its column strike_bp"
     status.fail(is_bare & is_price & (strikes > _HIGHEST_PRICE_STRIKE), Reason(text, "unit", "strike"))
     as_quoted = Coded.constant(size, "strike_price").merged(is_price, Coded.constant(size, "strike_bp"))
@@ -400,7 +443,7 @@ def _as_index_is_quoted(
         return quoted_as
     bound = bounds[0]
     is_level = quoted_as.equals("spread_bp") & filled(mapping.read(block, bound, fill=False))
-    is_level &= ~_has_unit(mapping, block, "spread_bp", "bp") & ~mapping.coded(block, "quoted_as").filled
+    is_level &= ~mapping.has_unit(block, "spread_bp", "bp") & ~mapping.coded(block, "quoted_as").filled
     text = f"{bound.label} may be a spread or a price; pass {mapping.choosing('spread_bp', bound.position)} if a spread"
     status.fail(is_level & ~indices.filled, Reason(text, "ambiguous", "spread_bp", bound.header))
     return Coded.constant(len(block), "price").merged(is_level & _is_quoted_by_price(indices), quoted_as)

@@ -3,7 +3,7 @@
 import re
 import shlex
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypedDict, get_args
 
@@ -216,6 +216,12 @@ class ReadOptions:
         )
         unset: dict[str, Any] = {name: None for name in names if name in SETTINGS}
         return replace(self.with_section(section), fill=others(self.fill), **unset)
+
+    def without_columns(self, names: Collection[str]) -> "ReadOptions":
+        """Return the options without the columns that flags or the layout name for some fields."""
+        section = {name: each for name, each in self.section.columns.items() if name not in names}
+        columns = {name: each for name, each in self.columns.items() if name not in names}
+        return replace(self.with_section(replace(self.section, columns=section)), columns=columns)
 
     def column_flag(self, name: str, header: str = "HEADER") -> str:
         """Return the flag that names a column of this table for a field."""

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +14,22 @@ from numpy.typing import NDArray
 from isda_cds._inputs.coded import Coded, joined
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Floats, Indices
-from isda_cds.conventions.fields import BOOK_QUOTES as BOOK_QUOTES, QUOTES, RARE_TERMS, Field
+from isda_cds.conventions.fields import (
+    BOOK_QUOTES as BOOK_QUOTES,
+    OPTION_FIELDS,
+    QUOTES,
+    RARE_TERMS,
+    TRANCHE_FIELDS,
+    Field,
+    fields,
+)
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS, LABELS, OnCurves as OnCurves, book_schema, is_deal_date
-from isda_cds.loaders.cells import Terms, Values, by_row, constant, filled
+from isda_cds.loaders.cells import Style, Terms, Values, by_row, constant, filled
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions, flag
-from isda_cds.loaders.row_products import refuse_other_products, skip_ended
+from isda_cds.loaders.row_products import refuse_other_products, refuse_sides_of_protection, skip_ended
 from isda_cds.loaders.row_quotes import QuoteReader
 from isda_cds.loaders.row_schedules import maturity_dates, starts
 from isda_cds.loaders.row_terms import TermReader
@@ -31,6 +40,7 @@ from isda_cds.report.progress import Progress
 from isda_cds.tables.results import TableSource
 from isda_cds.tables.table import Block
 
+HELD_LONG = ("option", "bond")  # their side is the position in them, so long is bought
 _NEEDED = ("maturity", "side", "notional", "coupon_bp")
 _FROM_CURVES = ("trade_date", "currency", "recovery")  # needed too, unless the trade is marked on a curve
 
@@ -83,12 +93,16 @@ class Positions:
     def joined(parts: Sequence[Positions]) -> Positions:
         if len(parts) == 1:
             return parts[0]
-        fields: dict[str, Values] = {
-            name: joined([part.coded(name) for part in parts])
-            if isinstance(values, Coded)
-            else np.concatenate([part.numbers(name) for part in parts])
-            for name, values in parts[0].fields.items()
-        }
+        fields: dict[str, Values] = {}
+        for name, some in {name: values for part in parts for name, values in part.fields.items()}.items():
+            if isinstance(some, Coded):  # a field that only some products have is empty for the others
+                dtype = np.asarray(some.levels).dtype
+                coded = [part.fields.get(name) or Coded.constant(len(part), None, dtype) for part in parts]
+                fields[name] = joined(cast("list[Coded[Any]]", coded))
+            else:
+                fields[name] = np.concatenate(
+                    [part.fields.get(name, constant(len(part), "bp")) for part in parts]
+                )  # type: ignore[arg-type]
         status = RowStatus.joined([part.status for part in parts])
         return Positions(fields, status, np.concatenate([part.rows for part in parts]))
 
@@ -96,12 +110,15 @@ class Positions:
 class Book:
     """Iterates over its blocks, each with its positions, any number of times."""
 
+    product = "cds"
+
     def __init__(self, mapping: ColumnMapping, curves: OnCurves | None, figures: Mapping[str, Field]) -> None:
         self.mapping, self.curves = mapping, curves
         unsigned = {bound.field for bound in mapping.bounds() if bound.source and bound.source.unsigned}
         # An amount that is only compared is no quote, and nor is one that cannot be told from its opposite.
         self._quotes = [name for name in BOOK_QUOTES if name in QUOTES or name not in {*figures, *unsigned}]
         self._reader = TermReader(mapping, curves)
+        self.books: Sequence[Book] = [self]  # one for each product
 
     def __iter__(self) -> Iterator[tuple[Block, Positions]]:
         return self._blocks(with_labels=self.curves is not None)
@@ -116,34 +133,46 @@ class Book:
         return [block for block, _ in pairs], Positions.joined([positions for _, positions in pairs])
 
     def _blocks(self, with_labels: bool) -> Iterator[tuple[Block, Positions]]:
-        non_trades = NonTrades(self.mapping)
-        for block in self.mapping.table.blocks():
-            status = self.mapping.status(block)
-            trades = self._read(block, non_trades, status)
-            trades |= {name: self.mapping.read(block, name) for name in LABELS if with_labels}
-            yield block, Positions(trades, status, block.rows)
+        read = self.reader(with_labels)
+        return ((block, read(block)) for block in self.mapping.table.blocks())
 
-    def _read(self, block: Block, non_trades: NonTrades, status: RowStatus) -> Terms:
-        """Read a block's trades. A row keeps its first reason, so the order of the steps is that of the reasons."""
-        mapping, faults = self.mapping, RowStatus(len(block))
+    def reader(self, with_labels: bool) -> Callable[[Block], Positions]:
+        """Return a function that reads the blocks of one pass, in order."""
+        return partial(self._read, non_trades=NonTrades(self.mapping), with_labels=with_labels)
+
+    def _read(self, block: Block, non_trades: NonTrades, with_labels: bool) -> Positions:
+        """A row keeps its first reason, so the order of the steps is that of the reasons."""
+        mapping, status, faults = self.mapping, self.mapping.status(block), RowStatus(len(block))
         own = self._reader.own(block, faults)
         non_trades.skip(block, status, own.numbers("notional"), self._bare_rows(own), own.numbers("side"))
         skip_ended(mapping, block, status)
-        refuse_other_products(mapping, block, own, status)
+        refuse_other_products(mapping, block, own, status, self.product)
+        if self.product in HELD_LONG:
+            refuse_sides_of_protection(mapping, block, status)
         status.absorb(faults)
 
-        terms = self._reader.complete(block, own, status)
-        self._skip_matured(terms, status)
-        for name in _NEEDED if self.curves else (*_NEEDED, *_FROM_CURVES):
-            text = f"the row has no {name}; fill it in or pass {flag(name)}"
-            status.fail(~terms.has(name), Reason(text, "missing", name))
+        terms = self._complete(block, own, status)
+        del terms["lowest_price"]
+        terms["product"] = Coded.constant(len(block), self.product)
+        terms |= {name: mapping.read(block, name) for name in LABELS if with_labels}
+        return Positions(terms, status, block.rows)
+
+    def _complete(self, block: Block, own: Terms, status: RowStatus) -> Terms:
+        """Return all of the product's terms, from what the rows' own cells say."""
+        mapping, terms = self.mapping, self._reader.complete(block, own, status)
+        self._check_complete(terms, status)
         terms["start"] = starts(mapping, block, terms, status)
         if self.curves:
             terms.update(quoted_as=Coded.constant(len(block)), quote=constant(len(block), "bp"))
         else:
             terms.update(QuoteReader(mapping, block, terms, status).read(self._quotes))
-        del terms["lowest_price"]
         return terms
+
+    def _check_complete(self, terms: Terms, status: RowStatus) -> None:
+        self._skip_matured(terms, status)
+        for name in _NEEDED if self.curves else (*_NEEDED, *_FROM_CURVES):
+            text = f"the row has no {name}; fill it in or pass {flag(name)}"
+            status.fail(~terms.has(name), Reason(text, "missing", name))
 
     def _bare_rows(self, own: Terms) -> Bools | None:
         """Return the rows that lack a term which a total would lack, or None if no column has such a term."""
@@ -174,9 +203,9 @@ def open_book(
     figures: Mapping[str, Field] | None = None,
     kind: str = "book",
     adapt: Callable[[Schema, Binding], Schema] | None = None,
-    progress: Progress | None = None,
+    reader: type[Book] = Book,
 ) -> Iterator[Book]:
-    """Open a file or a frame of trades and settle how it is written, or raise an InputError with every question.
+    """Open a file or a frame of one product and settle how it is written, or raise an InputError with every question.
 
     Args:
         rates: their only day or currency serves a book that has none.
@@ -184,10 +213,38 @@ def open_book(
         figures: further fields to look for. An amount among them quotes no row.
         kind: of the schema; "options" for a run of options on the trades.
         adapt: changes the schema, given a first binding of the columns.
+        reader: of the product that the rows are.
     """
     figures = figures or {}
     options = options if curves is None else options.without(["quoted_as"])  # it is then about the curves
     with open_table(source, Schema(kind, BOOK_FIELDS | dict(figures)), options) as table:
         schema, found = book_schema(table, options, rates, curves, figures, kind)
         schema = adapt(schema, found) if adapt else schema
-        yield Book(settle(table, schema, options, progress), curves, figures)
+        yield reader(settle(table, schema, options), curves, figures)
+
+
+@contextmanager
+def open_products(
+    source: TableSource,
+    options: ReadOptions,
+    rates: RateHistory | None,
+    curves: OnCurves | None,
+    progress: Progress | None = None,
+) -> Iterator[Book]:
+    """Open a book, as `open_book` does, whose product column may also name options, tranches and bonds."""
+    said = {*options.sources, *options.section.defaults}
+    named = fields(*(name for name in (*OPTION_FIELDS, *TRANCHE_FIELDS) if name in said))
+    with open_table(source, Schema("book", BOOK_FIELDS | named), options) as table:
+        schema, found = book_schema(table, options, rates, curves, named)
+        present: set[str] = set()
+        if found.has("product") and not found.vendor:
+            style = Style(options.setting("date_order"), ".", table.epoch, options.setting("long_means"))
+            whole = ColumnMapping(**vars(found), schema=Schema("book", BOOK_FIELDS | named), style=style)
+            for block in table.blocks(only=whole.positions("product")):
+                present.update(whole.coded(block, "product").compact().levels)
+        if present.isdisjoint(("option", "tranche", "bond")):
+            yield Book(settle(table, schema, options, progress), curves, named)
+        else:
+            from isda_cds.loaders.products import settle_products
+
+            yield settle_products(whole, present, rates, curves, named, progress)

@@ -2,25 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
 import numpy as np
 
 from isda_cds._inputs.status import RowStatus
-from isda_cds.conventions.vocabularies import OTHER_PRODUCTS
+from isda_cds.conventions.fields import STRIKES
+from isda_cds.conventions.vocabularies import OTHER_BONDS, OTHER_PRODUCTS, PRODUCTS, spelling_key
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import Terms
 from isda_cds.loaders.headers import words_of
 from isda_cds.loaders.mapping import ColumnMapping
-from isda_cds.loaders.text import has_no_value
+from isda_cds.loaders.text import as_text
 from isda_cds.tables.table import Block
 
-_WHOLE_INDEX = {"attach": (0,), "detach": (0, 1, 100)}
+# The fields that show a row to be of a product, each with the values that do not.
+_SIGNS = {
+    **dict.fromkeys(STRIKES, ("option", [0])),
+    "attach": ("tranche", [0]),
+    "detach": ("tranche", [0, 1, 100]),
+}
+_OF_PROTECTION = {
+    "protection",
+    "prot",
+    "bp",
+    "sp",
+    "credit",
+    "risk",
+    "fixed",
+    "pay",
+    "payer",
+    "receive",
+    "receiver",
+    "rec",
+}
 
 
-def names_another_product(description: str, allowed: Collection[str] = ()) -> bool:
-    text = f" {' '.join(words_of(description))} "
-    return any(f" {word} " in text for word in OTHER_PRODUCTS if word not in allowed)
+def _names_another(description: str, product: str) -> bool:
+    text, words = f" {' '.join(words_of(description))} ", OTHER_PRODUCTS + OTHER_BONDS * (product == "bond")
+    return any(f" {word} " in text for word in words if PRODUCTS.get(spelling_key(word)) != product)
 
 
 def skip_ended(mapping: ColumnMapping, block: Block, status: RowStatus) -> None:
@@ -31,28 +49,42 @@ def skip_ended(mapping: ColumnMapping, block: Block, status: RowStatus) -> None:
         status.fail(states.equals("defaulted"), mapping.reason("status", text))
 
 
-def refuse_other_products(mapping: ColumnMapping, block: Block, own: Terms, status: RowStatus) -> None:
-    """Fail the rows that any column shows to be no plain CDS."""
-    allowed = ("option", "swaption") if mapping.schema.kind == "options" else ()
-    read = mapping.columns.get("product", ())
+def refuse_other_products(
+    mapping: ColumnMapping, block: Block, own: Terms, status: RowStatus, product: str
+) -> None:
+    """Fail the rows that any column shows to be something else than a product. One may name its underlying CDS."""
+    read, kind = mapping.columns.get("product", ()), f"no plain {'CDS' if product == 'cds' else product}"
     for bound in (*read, *mapping.rivals.get("product", ())):
-        products = mapping.coded(block, bound, status if bound in read else None)
-        for product in set(products.levels) - {"", "cds", *allowed}:
-            rows = products.equals(product)
-            if product == "fixed recovery cds":
+        words = mapping.coded(block, bound, status if bound in read else None)
+        for word in set(words.levels) - {"", product, *(() if product == "bond" else ["cds"])}:
+            rows = words.equals(word)
+            if word == "fixed recovery cds":
                 rows &= ~own.has("fixed_recovery")
-            text = f"{bound.label} says that the row is no plain CDS: {product}"
+            text = f"{bound.label} says that the row is {kind}: {word}"
             status.fail(rows, Reason(text, "invalid", "product", bound.header))
     if "description" in mapping.columns:
         texts = mapping.coded(block, "description")
-        rows = texts.where([names_another_product(text, allowed) for text in texts.levels])
-        text = "says that the row is no plain CDS; if it is one, pass --column description="
+        rows = texts.where([_names_another(text, product) for text in texts.levels])
+        text = f"says that the row is {kind}; if it is one, pass --column description="
         status.fail(rows, mapping.reason("description", text))
-    if "strike" in mapping.columns and not allowed:
-        texts = mapping.coded(block, "strike")
-        rows = texts.where([not has_no_value(text) and bool(text.strip("0.,")) for text in texts.levels])
-        status.fail(rows, mapping.reason("strike", "says that the row is an option, not a plain CDS"))
-    for name in filter(mapping.columns.__contains__, _WHOLE_INDEX):
-        points = mapping.numbers(block, name, status)
-        rows = ~np.isnan(points) & ~np.isin(points, _WHOLE_INDEX[name])
-        status.fail(rows, mapping.reason(name, "says that the row is a tranche, not a plain CDS"))
+    for name, (other, neutral) in _SIGNS.items():
+        if name in mapping.columns and other != product:
+            values = mapping.numbers(block, name, faults := RowStatus(len(block)), fill=False)
+            rows = ~faults.ok | ~(np.isnan(values) | np.isin(values, neutral))
+            text = f"says that the row is {kind}; to price it as such, give it the product {other!r}"
+            status.fail(rows, mapping.reason(name, text))
+
+
+def refuse_sides_of_protection(mapping: ColumnMapping, block: Block, status: RowStatus) -> None:
+    """A bond or an option is bought or sold itself. Bought protection or long credit could mean either."""
+    for bound in mapping.columns.get("side", ()):
+        cells = mapping.cells(block, bound).distinct()
+        texts = (f"{'' if bound.source else bound.header} {as_text(cell)}" for cell in cells.levels)
+        rows = cells.where([not _OF_PROTECTION.isdisjoint(words_of(text)) for text in texts])
+        text = "is about protection, but this product is bought or sold itself; write buy or sell"
+        status.fail(
+            rows,
+            mapping.reason(
+                "side", f"{text}, and pass {mapping.choosing('side', bound.position)}", "ambiguous"
+            ),
+        )

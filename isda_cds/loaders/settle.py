@@ -86,7 +86,7 @@ def settle(
     mapping = ColumnMapping(**vars(binding), schema=schema, style=style)
     notes.note(*table.notes)
 
-    mapping, survey, headings = _surveyed(mapping, progress)
+    mapping, survey, headings = surveyed(mapping, progress)
     found = [] if options.setting("date_order") else list(survey.date_questions())
     found += [] if options.setting("decimal") else survey.decimal_questions()
     lines = [*table.titles, *headings]
@@ -148,7 +148,7 @@ def _headings(mapping: ColumnMapping, block: Block) -> list[str]:
     return [cell for cell in cells if isinstance(cell, str) and cell.strip()]
 
 
-def _surveyed(mapping: ColumnMapping, progress: Progress | None) -> tuple[ColumnMapping, Survey, list[str]]:
+def surveyed(mapping: ColumnMapping, progress: Progress | None) -> tuple[ColumnMapping, Survey, list[str]]:
     """Read the bound columns once, for the table's style and the headings between its rows."""
     table, fields, options = mapping.table, mapping.schema.fields, mapping.options
     survey = Survey(table.delimiter)

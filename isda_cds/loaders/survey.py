@@ -90,6 +90,10 @@ class Survey:
         points, commas = self._marks["."], self._marks[","]
         return "," if commas > points or (commas == points > 0 and self._delimiter == ";") else "."
 
+    def shows_decimal(self) -> bool:
+        """Tell whether some number proves the decimal mark, and none leaves a doubt."""
+        return bool(self._marks) and not any(self.decimal_questions())
+
     def date_questions(self) -> Iterator[Reason]:
         if "open" in self._orders and self.date_order() is None:
             why = "no date in the file settles it"

@@ -48,9 +48,9 @@ class Underlying:
         coupon_bp = option._contract._coupon_bp if option._is_index else option._strike
         self.coupon_bp: Real = np.nan if coupon_bp is None else coupon_bp
 
-    def on(self, rates: RateCurve) -> "Underlying":
-        """Return the same contracts on other rates."""
-        return Underlying(self._option, self._expiries, self._spot.on_curves([rates]), rates, self._recovery)
+    def on(self, rates: RateCurve, recovery: Real) -> "Underlying":
+        """Return the same contracts on other rates, or with another recovery."""
+        return Underlying(self._option, self._expiries, self._spot.on_curves([rates]), rates, recovery)
 
     def forward(self, curves: HazardNodes, name: Whole, threads: int, faults: list[Fault]) -> Forward:
         """Value the contracts from the expiry on. Rows that have no schedule are added to `faults`."""

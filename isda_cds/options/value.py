@@ -32,7 +32,7 @@ from isda_cds._types import (
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve, read_market
 from isda_cds.curves.credit_quotes import Shock
-from isda_cds.curves.hazards import points_upfront
+from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import NoSolutionError
 from isda_cds.options.black import black_deviation, black_time_value
@@ -246,6 +246,25 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
             at_expiry = kernel.time_value(forward.exercise, deviation, self._spot._request.threads)
             time_value = forward.discount * forward.survival * at_expiry
         return self._intrinsic_value(forward) + time_value
+
+    def _forward_on(self, hazards: Hazards, name: Whole, shock: Shock) -> Forward:
+        """Return the forward on curves that a shock has moved, with its rates and recovery."""
+        spot, underlying = self._spot, self._underlying
+        if shock.rate_bp or type(shock.recovery) is not int:
+            rates = _rates_of(spot)._shifted(shock.rate_bp, shock.only if shock.rate_bp else None)
+            underlying = underlying.on(rates, shock.recoveries(spot._credit._recovery))
+        with np.errstate(all="ignore"):
+            return underlying.forward(hazards.nodes(), name, spot._request.threads, [])
+
+    def _value_on(self, forward: Forward) -> Floats:
+        """Return what the positions are worth on a forward, which may have a first axis of scenarios."""
+        with np.errstate(all="ignore"):
+            premium = self._premium_on(forward, self._volatility * np.sqrt(self._years))
+            return np.where(self._failed, math.nan, premium * self._size)
+
+    def _value_under(self, shock: Shock) -> Floats:
+        hazards = self._spot._market_under(shock).hazards
+        return self._value_on(self._forward_on(hazards, self._spot._distinct.of_name, shock))
 
     def _intrinsic_value(self, forward: Forward) -> Real:
         """Return the premium at a volatility of 0."""
@@ -521,10 +540,7 @@ class OptionRisk(Risks[Size]):
     def _moved(self, shock: Shock) -> _Moved:
         priced, spot = self._priced, self._priced._spot
         hazards, trades, threads = spot._hazards_under(shock), spot._request.trades, spot._request.threads
-        underlying = priced._underlying
-        if shock.rate_bp:
-            underlying = underlying.on(_rates_of(spot)._shifted(shock.rate_bp))
-        forward = underlying.forward(hazards.nodes(), spot._credit._positions, threads, [])
+        forward = priced._forward_on(hazards, spot._credit._positions, shock)
         premium = priced._premium_on(forward, priced._volatility * np.sqrt(priced._years))
         legs = hazards.legs(trades.groups, trades.group, hazards.name, threads)
         return _Moved(premium, points_upfront(legs, spot._recovery, spot._coupon_bp) / 100)

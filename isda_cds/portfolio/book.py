@@ -46,6 +46,7 @@ _MARKED_FIGURES = (
     *("par_spread_bp", "points_upfront", "price", *_AMOUNTS),
     *("protection_leg", "premium_leg", "risky_annuity", "pv01", "recovery", *_DATES, "trade_date"),
 )
+_OWN_FIGURES = {"option": ("volatility", "vega"), "tranche": ("correlation_risk",)}
 TOTALS = ("principal", "accrued", "cash_amount", "market_value", "spread_dv01", "ir_dv01")
 IN_BASE = "_base"  # after the name of each of those, for its amount in the base currency
 
@@ -104,7 +105,8 @@ class PricedBook:
 
     def __init__(self, book: Book, market: Market) -> None:
         self._book, self.market, self.mapping = book, market, book.mapping
-        self._figures = _QUOTED_FIGURES if market.marks is None else _MARKED_FIGURES
+        self._figures: tuple[str, ...] = _QUOTED_FIGURES if market.marks is None else _MARKED_FIGURES
+        self._figures += tuple(name for each in book.books for name in _OWN_FIGURES.get(each.product, ()))
         self._columns = (
             ("quoted_as", *self._figures) if market.marks is None else (*self._figures, "currency")
         )

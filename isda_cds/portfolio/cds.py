@@ -105,15 +105,6 @@ class _Cds(PricedTrades):
         )
         return np.asarray(result._out(result._size * is_covered * (fixed is None or np.isnan(fixed))))
 
-    def _with_defaults(self, change: Floats, shock: MarketShock, move: Indices) -> Floats:
-        """Settle the share of each trade that defaults. The rest keeps its change."""
-        if not np.any(shock.defaulted):
-            return change
-        shock = shock.of(move)
-        settled = self.jump_to_default(self.links.trade, shock.defaulted, shock.final_price)
-        survives = 1 - np.asarray(shock.defaulted)
-        return np.where(survives < 1, settled, 0) + np.where(survives > 0, survives * change, 0)
-
 
 @dataclass(frozen=True, eq=False)
 class QuotedCds(_Cds):

@@ -18,7 +18,7 @@ from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.gathering import given_by
 from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, read_keywords
-from isda_cds.loaders.positions import OnCurves, open_book
+from isda_cds.loaders.positions import OnCurves, open_products
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.market import read_day
 from isda_cds.pricing.presets import index_contract
@@ -47,7 +47,7 @@ def explain_book(
         day = options.fill.get("trade_date")
         fields = given_by(list(_fields_read(of_curves)))
         supplied = OnCurves(fields, None if day is None else read_day("trade_date", day, options))
-    with open_book(book, options, rates=rates, curves=supplied) as opened:
+    with open_products(book, options, rates, supplied) as opened:
         return replace(explain(opened.mapping), curves=of_curves)
 
 

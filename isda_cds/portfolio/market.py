@@ -16,7 +16,7 @@ from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode, first_rows
-from isda_cds._types import Indices
+from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
@@ -24,8 +24,8 @@ from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unknown_tier
 from isda_cds.loaders.marks import NO_ROW, Marks, series_of
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
-from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
+from isda_cds.loaders.positions import Book, OnCurves, Positions, open_products
+from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves, rates_by_row
 from isda_cds.report.progress import Progress, silent
 from isda_cds.report.words import reasons_listed, shortened
 from isda_cds.tables.results import TableSource
@@ -90,7 +90,7 @@ class Holdings:
         self.trade_date = positions.coded("trade_date")
         if market.day is not None:
             self.trade_date = Coded.constant(len(positions), market.day, "M8[D]")
-        self.product: Coded[str] = Coded.constant(len(positions), "cds")
+        self.product: Coded[str] = positions.coded("product")
         self.currency: Coded[str] = positions.coded("currency")
         self.curve: Indices = np.full(len(positions), NO_ROW, np.intp)
         self.recovery = positions.numbers("recovery")
@@ -124,13 +124,30 @@ class Holdings:
         self.status.fail_each(rows, status.column())
         return curves._replace(rows=rows[curves.rows])
 
+    def each_day(self, rows: Indices) -> Iterator[tuple[Indices, RateCurve]]:
+        """Yield those of some trades that have not failed, by day and currency, with their rates."""
+        status, days = self.status.take(rows), np.asarray(self.trade_date.expand())[rows]
+        rates = rates_by_row(self.market.pricing, status, self.currency.take(rows), days)
+        self.status.fail_each(rows, status.column())
+        return ((rows[some], curve) for some, curve in rates.each_curve(status.ok))
+
+    def signed_notional(self) -> Floats:
+        """Return each notional in force, negative if it was sold."""
+        side, notional, factor = map(self.positions.numbers, ("side", "notional", "factor"))
+        return side * notional * factor
+
     def _find_curves(self, marks: Marks) -> None:
         matched, day = RowStatus(len(self)), self.market.day
         days = np.asarray(self.trade_date.expand()) if day is None else day
         self.curve = self.market.matcher.match(self.identity, days, matched)
+        # A tranche is on its members' curves, and a bond may be on its own price.
+        needs_curve = ~self.product.equals("tranche") & ~self.positions.coded("quoted_as").filled
         if day is not None and (self.curve == NO_ROW).any():
-            self._fail_on_holidays(marks, day)
-        self.status.absorb(matched)
+            self._fail_on_holidays(marks, day, needs_curve)
+        is_absent = matched.column().where(
+            [each.code in ("no_curve", "missing") and "unusable" not in each for each in matched.reasons]
+        )
+        self.status.absorb(matched, needs_curve | (self.product.equals("tranche") & ~is_absent))
         # A trade that names no currency has its curve's.
         of_curves = np.array([*(each.currency for each in marks.identity.levels), ""], object)
         codes = np.append(marks.codes, [len(of_curves) - 1])[self.curve]
@@ -140,7 +157,7 @@ class Holdings:
         """A trade that names no series has the curve on the run, unless its maturity shows it to be of another."""
         indices = [each.terms.index for each in self.identity.levels]
         has_none = self.identity.where([index is not None and not index.series for index in indices])
-        if not len(rows := np.flatnonzero(has_none & self.status.ok)):
+        if not len(rows := np.flatnonzero(has_none & self.status.ok & (self.curve != NO_ROW))):
             return
         curves, days = marks.take(self.curve[rows]), np.asarray(self.trade_date.take(rows).expand())
         maturity = self.positions.coded("maturity").take(rows)
@@ -158,10 +175,10 @@ class Holdings:
 
     def _find_recoveries(self, marks: Marks) -> None:
         """Take the curve's recovery, or else the trade's, or else the standard one of what either table names."""
-        rows = np.flatnonzero(self.status.ok)
+        rows, own = np.flatnonzero(self.status.ok & (self.curve != NO_ROW)), self.recovery
         given = marks.recovery[self.curve[rows]]
-        given = np.where(np.isnan(given), self.recovery[rows], given)
-        self.recovery = self.positions.numbers("standard_recovery").copy()
+        given = np.where(np.isnan(given), own[rows], given)
+        self.recovery = np.where(np.isnan(own), self.positions.numbers("standard_recovery"), own)
         self.recovery[rows] = np.where(np.isnan(given), self.recovery[rows], given)
         if len(rows := rows[np.isnan(given)]):
             tiers, regions = (self.positions.coded(field).take(rows) for field in ("tier", "region"))
@@ -171,7 +188,7 @@ class Holdings:
             self.recovery[rows] = np.where(np.isnan(standard), self.recovery[rows], standard)
             self.status.fail_each(rows, Coded(cases.codes, list(map(unknown_tier, curves))))
 
-    def _fail_on_holidays(self, marks: Marks, day: np.datetime64) -> None:
+    def _fail_on_holidays(self, marks: Marks, day: np.datetime64, needs_curve: Bools) -> None:
         """Markets differ in their holidays, so a day of a panel may have no curve at all in some currency."""
         for currency in filter(None, self.currency.levels):
             days = marks.history.days(currency)
@@ -181,7 +198,7 @@ class Holdings:
                     f"{marks.source} has no {currency} curve on {day}; "
                     f"its {currency} spreads end on {days[-1]}, which --trade-date can choose"
                 )
-                rows = self.currency.equals(currency) & (self.curve == NO_ROW)
+                rows = self.currency.equals(currency) & (self.curve == NO_ROW) & needs_curve
                 self.status.fail(rows, Reason(text, "no_curve", "trade_date"))
 
 
@@ -248,7 +265,7 @@ def open_positions(
 ) -> Iterator[Book]:
     """Open a book that is to be valued on a market, and note which of its columns the marks overrule."""
     marks, curves = market.marks, on_curves(market)
-    with open_book(source, options, rates=market.pricing.rates, curves=curves, progress=progress) as book:
+    with open_products(source, options, market.pricing.rates, curves, progress) as book:
         notes, columns = options.notes, book.mapping.columns
         if marks is not None and "recovery" in marks.given and book.mapping.has("recovery"):
             notes.note("each trade takes the recovery of its curve, not the book's")

@@ -1,51 +1,48 @@
-"""Options on CDS as rows of a table: a dealer's run with its volatilities, premiums and risks added."""
+"""The pricer of options, on their underlyings' curves or on a flat curve from each one's quote."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, cast, get_args
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from isda_cds._files import one_run
-from isda_cds._inputs.choices import choice
-from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.status import RowStatus
-from isda_cds._signatures import with_keywords
-from isda_cds._types import Array, Frame, Indices, Many, NegativeHazard, PathLike
-from isda_cds.conventions.index_names import read_index_name
+from isda_cds._inputs.coded import combinations
+from isda_cds._types import Array, Floats, Indices, Many, Real
+from isda_cds.conventions.fields import OPTIONAL_TERMS
 from isda_cds.curves.bootstrap import bootstrap
 from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory
-from isda_cds.errors import CdsError, InputError
-from isda_cds.loaders import option_runs
+from isda_cds.errors import CdsError
 from isda_cds.loaders.cells import by_row
-from isda_cds.loaders.identity import NAMES
-from isda_cds.loaders.option_runs import OPTIONAL_TERMS, RUN_KEYWORDS, RunKeywords
-from isda_cds.loaders.options import ReadOptions, read_keywords
-from isda_cds.loaders.positions import Book, Positions
-from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.positions import Positions
+from isda_cds.options.forward import Forward
 from isda_cds.options.option import Formula, Option
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
-from isda_cds.portfolio.curves import Pricing, as_reasons, build_curves, rates_by_row
-from isda_cds.portfolio.market import Holdings, Market, on_curves, read_market
-from isda_cds.portfolio.valuation import PricedPositions
-from isda_cds.pricing.contract import Contract
-from isda_cds.report.plots import SmilePoint
-from isda_cds.tables.columns import Cells, concatenate
-from isda_cds.tables.results import TableSource, extended, names_beside
-from isda_cds.tables.table import Block
+from isda_cds.portfolio.cds import price_cds
+from isda_cds.portfolio.curves import CurveGroup
+from isda_cds.portfolio.market import Holdings
+from isda_cds.portfolio.pricer import (
+    USUAL_TENORS,
+    CurveMoves,
+    Ladder,
+    Links,
+    MarketShock,
+    MovedMarket,
+    PricedTrades,
+    Revaluation,
+    Revaluer,
+    by_pillar,
+    flat_shock,
+    moved_market,
+    tenor_shares,
+)
+from isda_cds.pricing.buckets import by_rate_tenor
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
-
-
-_FIGURES = (*FIGURES, *LABELS, "rates_date")
-_DATES = ("expiry", "maturity", "rates_date")
-_LONE_CURVE = "the underlying"
+_LEAST_LEFT = 1e-9  # of an index, so that one whose members all default still has a strike for each unit
 
 
 class Underlyings(NamedTuple):
@@ -54,225 +51,141 @@ class Underlyings(NamedTuple):
     rows: Indices
     rates: RateCurve
     credit: CreditCurve[Many]
+    curves: CurveGroup | None  # None if each is flat, from its row's quote
 
 
-def underlyings(options: Positions, market: Market, status: RowStatus) -> Iterator[Underlyings]:
-    """Yield the options' curves: from the marks, or else a flat one from each row's quote."""
-    holdings = Holdings(options, market) if market.marks else PricedPositions(options, market)
-    status.absorb(holdings.status)
-    days = by_row(holdings.trade_date)
-    if market.marks is not None:
-        terms: dict[str, Any] = {"currency": holdings.currency, "recovery": holdings.recovery}
-        for group in build_curves(
-            market.marks, holdings.curve, market.pricing, status, trade_date=days, **terms
-        ).each_day():
-            yield Underlyings(group.rows, cast(RateCurve, group.rates), group.credit[group.curve])
+def underlyings(holdings: Holdings, rows: Indices) -> Iterator[Underlyings]:
+    """Yield the curves of some options. A row whose curve cannot be built fails."""
+    if holdings.market.marks is not None:
+        for group in holdings.build_curves(rows).each_day():
+            yield Underlyings(group.rows, cast(RateCurve, group.rates), group.credit[group.curve], group)
         return
-    assert isinstance(holdings, PricedPositions)
-    quoted = holdings.figures(("spread_bp", "maturity"))
-    for of_day, rates in rates_by_row(market.pricing, status, holdings.currency, days).each_curve(status.ok):
-        for maturity in np.unique(quoted["maturity"][of_day]):
-            rows = of_day[quoted["maturity"][of_day] == maturity]
-            spreads, recovery = quoted["spread_bp"][rows, None], holdings.recovery[rows]
-            try:
-                credit = bootstrap(rates, [maturity], spread_bp=spreads, recovery=recovery)
-            except CdsError as error:
-                status.fail(rows, error.reasons[0])
-            else:
-                yield Underlyings(rows, rates, credit)
+    spread_bp, maturity = np.full(len(holdings), np.nan), np.full(len(holdings), None, "M8[D]")
+    for swaps in price_cds(holdings, rows):
+        spread_bp[swaps.rows], maturity[swaps.rows] = swaps.figures(("spread_bp", "maturity")).values()
+    for of_day, rates in holdings.each_day(rows):
+        for end in np.unique(maturity[of_day]):
+            some = of_day[maturity[of_day] == end]
+            quotes: dict[str, Any] = {"spread_bp": spread_bp[some, None], "recovery": holdings.recovery[some]}
+            yield Underlyings(some, rates, bootstrap(rates, [end], **quotes, errors="nan"), None)
 
 
-def option_terms(options: Positions) -> dict[str, Any]:
-    """Return the arguments of `Option` for rows that are of one kind and give the same fields."""
+def option_terms(options: Positions) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the keywords of `Option` and of `value_option`, for rows of one kind that give the same fields."""
     terms = {name: by_row(options.fields[name]) for name in ("expiry", "right")}
     terms["position"] = np.where(options.numbers("side") > 0, "long", "short")
     terms |= {name: values for name in OPTIONAL_TERMS if not np.isnan(values := options.numbers(name))[0]}
-    return terms | {_first(options, "strike_as"): options.numbers("strike")}
+    strike_as, premium_as = (by_row(options.fields[name])[0] for name in ("strike_as", "premium_as"))
+    return terms | {strike_as: options.numbers("strike")}, {premium_as: options.numbers("premium")}
 
 
-def _first(options: Positions, name: str) -> Any:
-    return by_row(options.fields[name])[0]
-
-
-def _is_index(options: Positions) -> bool:
-    return bool(_first(options, "is_index"))
-
-
-def value_options(options: Positions, market: Market, formula: Formula) -> tuple[dict[str, Array], RowStatus]:
-    """Return every row's figures and status, from one call for each day, underlying maturity and kind of row."""
-    figures = {name: np.full(len(options), None, "M8[D]" if name in _DATES else "f8") for name in _FIGURES}
-    status = options.status.take(slice(None))
+def price_option_trades(
+    holdings: Holdings, rows: Indices, formula: Formula = "conditional"
+) -> Iterator[PricedTrades]:
+    """Make one call for each day, currency and kind of option."""
+    options, threads = holdings.positions, holdings.market.pricing.threads
     kinds = np.asarray(combinations(options.coded("strike_as"), options.coded("premium_as")).codes)
-    is_absent = (np.isnan(options.numbers(name)) for name in OPTIONAL_TERMS)
-    for differs in (options.numbers("is_index") > 0, *is_absent):
+    is_index = options.numbers("is_index") > 0
+    for differs in (is_index, *(np.isnan(options.numbers(name)) for name in OPTIONAL_TERMS)):
         kinds = 2 * kinds + differs
-    for of_curves, rates, credit in underlyings(options, market, status):
+    for of_curves, rates, credit, curves in underlyings(holdings, rows):
         for kind in np.unique(kinds[of_curves]):
             is_alike = kinds[of_curves] == kind
-            rows, some = of_curves[is_alike], options.take(of_curves[is_alike])
+            some = of_curves[is_alike]
+            terms, premium = option_terms(alike := options.take(some))
             try:
-                option = Option(some.contract(), **option_terms(some), index=_is_index(some), formula=formula)
-                premium: dict[str, Any] = {_first(some, "premium_as"): some.numbers("premium")}
-                result = value_option(option, rates, credit[is_alike], **premium, errors="nan")
+                option = Option(alike.contract(), **terms, index=bool(is_index[some[0]]), formula=formula)
+                result = value_option(
+                    option, rates, credit[is_alike], **premium, errors="nan", threads=threads
+                )
             except CdsError as error:
-                status.fail(rows, error.reasons[0])
+                holdings.status.fail(some, error.reasons[0])
                 continue
-            found = result.to_dict() | result.risk().to_dict() | {"rates_date": rates.rates_date}
-            status.fail_each(rows, as_reasons(np.asarray(found.pop("status")), "invalid"))
-            for name, values in found.items():
-                figures[name][rows] = values
-    figures["rates_date"][~status.ok] = None
-    return figures, status
+            holdings.status.record(some, result._faults)
+            its_curves = curves and curves._replace(rows=some, curve=curves.curve[is_alike])
+            yield PricedOptions(some, Links.one_each(holdings.curve[some]), its_curves, result, rates)
 
 
-class PricedRun:
-    """A run that is priced as it is read.
+@dataclass(frozen=True, eq=False)
+class PricedOptions(PricedTrades):
+    """Volatilities are held when the market moves, also those that a premium implied."""
 
-    Attributes:
-        added_header: the names of the columns that each block gains.
-        failures: each row that has failed so far, with its reason.
-    """
+    result: OptionValue[Many]
+    rates: RateCurve
 
-    def __init__(self, book: Book, market: Market, formula: Formula) -> None:
-        self._book, self.mapping = book, book.mapping
-        self.formula = choice("formula", formula, get_args(Formula))
-        self.added_header = names_beside(book.mapping.table.header, [*_FIGURES, "status"])
-        self.failures: list[tuple[int, str]] = []
-        self.market, self._names = self._with_curves_named(market)
+    def figures(self, names: Collection[str]) -> Mapping[str, Array]:
+        result, risk, rates = self.result, self.result.risk(), self.rates
+        found: dict[str, Any] = dict.fromkeys(("principal", "cash_amount", "market_value"), result.premium)
+        found |= {"accrued": result._out(0.0), "recovery": result._out(result._spot._recovery)}
+        found |= {name: getattr(result, name) for name in names if name in FIGURES}
+        found |= {name: getattr(risk, name) for name in names if name in LABELS}
+        if "cs10" in names:
+            found["cs10"] = self._between(Shock(), Shock(spread_factor=1.1))
+        if "recovery_risk" in names:
+            found["recovery_risk"] = self._between(Shock(recovery=-0.01), Shock(recovery=0.01)) / 2
+        if "default_exposure" in names:
+            found["default_exposure"] = self.jump_to_default(self.links.trade)
+        days = {"trade_date": rates.trade_date, "rates_date": rates.rates_date}
+        return self._chosen(names, found, days, result._failed)
 
-    def _with_curves_named(self, market: Market) -> tuple[Market, dict[str, str]]:
-        """Let a lone curve serve a run that is on one underlying, if either has no name.
+    def spread_ladder(self) -> Ladder:
+        if self.curves is None:
+            ladder = self.result.risk().spread_dv01 * self._tenor_shares().T + 0.0
+            return dict(zip(USUAL_TENORS, ladder, strict=True))
+        pillars = range(len(self.curves.credit.dates))
+        buckets = [self.result._value_under(Shock(spread_bp=1, only=at)) for at in pillars]
+        return by_pillar(self.curves, np.transpose(buckets - self.result._value_under(Shock())))
 
-        Returns the market, and the names that then replace the rows' own in finding the curve.
-        """
-        mapping, marks, names = self.mapping, market.marks, {}
-        if marks is None:
-            return market, {}
-        curves = list(marks.identity.levels)
-        named = {
-            names
-            for block in mapping.blocks()
-            for names in combinations(*(mapping.coded(block, key) for key in (*NAMES, "index"))).levels
-        } - {("",) * 4}
-        if not named and len({curve.names for curve in curves}) > 1:
-            text = f"{marks.source} has several curves; choose with --name, or a name column"
-            raise InputError(text, code="ambiguous", field="name")
-        if not named or (len(named) == 1 and not any(curve.title for curve in curves)):
-            curves = [curve if curve.title else replace(curve, name=_LONE_CURVE) for curve in curves]
-            names = dict(zip(NAMES, curves[0].names, strict=True)) | {"index": ""}
-        elif mapping.has("index"):  # then a curve called IG is that index's
-            curves = [
-                replace(each, index=each.name) if read_index_name(each.name) else each for each in curves
-            ]
-        return replace(market, marks=replace(marks, identity=Coded(marks.identity.codes, curves))), names
+    def rate_ladder(self) -> Ladder:
+        nodes = range(len(self.rates.dates))
+        buckets = [self._between(Shock(rate_bp=-1, only=at), Shock(rate_bp=1, only=at)) / 2 for at in nodes]
+        return by_rate_tenor(self.rates, np.transpose(buckets))
 
-    def options(self) -> Iterator[tuple[Block, Positions]]:
-        for block, trades in self._book:
-            options = option_runs.read_options(self.mapping, block, trades)
-            names = {key: Coded.constant(len(block), name) for key, name in self._names.items()}
-            yield block, replace(options, fields={**options.fields, **names})
-
-    def blocks(self, smile: list[SmilePoint] | None = None) -> Iterator[tuple[Block, list[Cells]]]:
-        """Yield each block with its added columns, and add its priced options to `smile`."""
-        for block, options in self.options():
-            figures, status = value_options(options, self.market, self.formula)
-            failed = status.failed
-            self.failures += zip(block.rows[failed].tolist(), status.array()[failed], strict=True)
-            if smile is not None:
-                names = self.mapping.coded(block, "index").otherwise(self.mapping.coded(block, "name"))
-                smile += _smile_points(options, names, figures, np.flatnonzero(status.ok))
-            yield block, [*figures.values(), status.column()]
-
-
-def _smile_points(
-    options: Positions, names: Coded[str], figures: Mapping[str, Array], rows: Indices
-) -> Iterator[SmilePoint]:
-    underlying, strike_as, right = map(by_row, (names, options.coded("strike_as"), options.coded("right")))
-    for row in rows.tolist():
-        yield SmilePoint(
-            f"{underlying[row]} to {figures['maturity'][row]}, rates of {figures['rates_date'][row]}".strip(),
-            "Strike (bp)" if strike_as[row] == "strike_bp" else "Strike (price)",
-            str(figures["expiry"][row]),
-            float(options.numbers("strike")[row]),
-            right[row],
-            float(figures["volatility"][row]),
+    def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:
+        result = self.result
+        paid = (
+            np.broadcast_to(result._spot._recovery, self.rows.shape)[links] if recovery is None else recovery
         )
+        some = result if links is self.links.trade else result[links]
+        return np.asarray(_value_after_default(some, some._forward, share, paid) - some.premium)
+
+    def revaluer(self, move: Indices) -> Revaluer:
+        result, spot, shares = self.result, self.result._spot, cache(self._tenor_shares)
+        threads, unmoved = spot._request.threads, result._value_under(Shock())
+        moves = self.curves and CurveMoves(self.curves, self.curves.curve, move, threads)
+        case = self.links.trade if moves is None else moves.case
+
+        def on_flat_curves(shock: MarketShock) -> MovedMarket:
+            flat = flat_shock(shock, shares)
+            factor, shift_bp = (np.asarray(each)[..., None] for each in (flat.spread_factor, flat.spread_bp))
+            return moved_market(spot._quotes, case, shock, factor, shift_bp, threads)
+
+        def revalue(shock: MarketShock) -> Revaluation:
+            by_trade = shock.of(move)
+            market = moves(shock) if moves else on_flat_curves(by_trade)
+            recovery = np.asarray(by_trade.recovery_shift) if np.any(shock.recovery_shift) else 0
+            moved = Shock(rate_bp=shock.rate_shift_bp, recovery=recovery)
+            forward = result._forward_on(market.hazards, market.name[:, case], moved)
+            value = _value_after_default(result, forward, by_trade.defaulted, by_trade.final_price)
+            return Revaluation(value - unmoved, market.cause[:, case], market.floored[:, case])
+
+        return revalue
+
+    def _between(self, one: Shock, other: Shock) -> Floats:
+        return self.result._value_under(other) - self.result._value_under(one)
+
+    def _tenor_shares(self) -> Floats:
+        return tenor_shares(USUAL_TENORS, self.rates.trade_date, self.result.maturity)
 
 
-@contextmanager
-def open_options(
-    run: TableSource,
-    curves: TableSource,
-    pricing: Pricing,
-    options: ReadOptions,
-    formula: Formula,
-    usual_currency: str | None = None,
-) -> Iterator[PricedRun]:
-    """Read the curves, if any, and settle how the run is written."""
-    market = read_market(curves, pricing, options)
-    with option_runs.open_run(run, options, pricing.rates, on_curves(market), usual_currency) as book:
-        for name in ("spread_bp", "price") if market.marks else ():
-            for bound in book.mapping.columns.get(name, ()):
-                options.notes.note(f"{bound.label} is not used, since the underlying's curve is given")
-        yield PricedRun(book, market, formula)
-
-
-def value_one_option(
-    contract: Contract,
-    curves: TableSource,
-    pricing: Pricing,
-    options: ReadOptions,
-    formula: Formula,
-    usual_currency: str | None,
-) -> tuple[dict[str, Any], OptionValue[Any], RateCurve]:
-    """Price the option that `options.fill` describes, as a run of one row. Returns its terms, value and rates."""
-    given = options.fill
-    one_row = {"expiry": [given["expiry"]]}
-    with open_options(one_row, curves, pricing, options, formula, usual_currency) as run:
-        ((_, row),) = run.options()
-        status = row.status.take(slice(None))
-        underlying = next(underlyings(row, run.market, status), None)
-        recovery = run.mapping.fill.get("recovery")
-    if underlying is None:
-        raise InputError(status[0])
-    credit, terms = underlying.credit[0], {name: each.tolist()[0] for name, each in option_terms(row).items()}
-    if recovery is not None and credit.recovery != recovery:
-        options.notes.warn(f"--recovery is not used: the curve has its own, {credit.recovery:.4g}")
-    # The row leaves out a term that says nothing, but a flag for the wrong kind of option is a mistake.
-    terms |= {name: run.mapping.fill[name] for name in OPTIONAL_TERMS if name in given}
-    option = Option(contract, **terms, index=_is_index(row), formula=formula)
-    premium: dict[str, Any] = {_first(row, "premium_as"): float(_first(row, "premium"))}
-    result = value_option(option, underlying.rates, credit, **premium)
-    if "premium" in given and "notional" not in given and abs(result.premium) <= option_runs.MOST_CENTS:
-        options.notes.warn(
-            f"--premium is money, so it is {result.premium_bp:.4g} bp; for cents, pass --premium-bp"
-        )
-    return terms, result, underlying.rates
-
-
-@with_keywords(RUN_KEYWORDS)
-def price_options(
-    run: TableSource,
-    rates: RateHistory | RateCurve | PathLike,
-    *,
-    curves: TableSource = None,
-    formula: Formula = "conditional",
-    negative_hazard: NegativeHazard = "raise",
-    max_age_days: int = 0,
-    **keywords: Unpack[RunKeywords],
-) -> Frame:
-    """Return a table of options with each one's volatility, premium, risks and `status` added.
-
-    A row has an `expiry`, a `right`, a strike (`strike_bp`, `strike_price`, or `strike` as the index is quoted),
-    and a `volatility`, or else a `premium_bp` or a `premium`. Its underlying is described as a trade of a book
-    is, by columns or by keywords such as `index="CDX.NA.IG", spread_bp=53.6`. The option's terms may be keywords
-    too, for a missing column or an empty cell. The rest is as in `price_book`.
-    """
-    options = read_keywords("price_options", keywords, RUN_KEYWORDS)
-    with one_run(run, curves, rates):
-        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
-        with open_options(run, curves, pricing, options, formula) as priced:
-            columns = map(concatenate, zip(*(added for _, added in priced.blocks()), strict=True))
-            table = extended(priced.mapping.table, dict(zip(priced.added_header, columns, strict=True)))
-    options.notes.emit()
-    return table
+def _value_after_default(result: OptionValue[Many], forward: Forward, share: Real, price: Real) -> Floats:
+    """Return what options are worth once a share of their underlying, which may be 0, has defaulted at a price."""
+    option = result._option
+    if option._is_index:  # exercise settles the loss, and delivers what is left
+        left = np.maximum(1 - share, _LEAST_LEFT)
+        hurdle = (forward.exercise.hurdle - share * (1 - price)) / left
+        return left * result._value_on(forward._replace(exercise=forward.exercise._replace(hurdle=hurdle)))
+    # Only a payer without a knock-out is exercised, at the expiry.
+    paid = (1 - option._knocks_out) * (option._right + 1) / 2 * (1 - price) * result._forward.discount
+    alive = np.where(np.less(share, 1), (1 - share) * result._value_on(forward), 0)
+    return alive + np.where(np.greater(share, 0), share * paid * result._size, 0)

@@ -6,13 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real
-from isda_cds.curves.credit_quotes import Shock
+from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real, Truth
+from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards
 from isda_cds.loaders.marks import NO_ROW, maturities
 from isda_cds.pricing.buckets import by_name
@@ -130,6 +130,26 @@ class PricedTrades(ABC):
     def revaluer(self, move: Indices) -> Revaluer:
         """Return a function that prices the trades in full on shocked markets, where each link takes its `move`."""
 
+    def _with_defaults(self, change: Floats, shock: MarketShock, move: Indices) -> Floats:
+        """For trades with one link each: settle the share that defaults. The rest keeps its change."""
+        if not np.any(shock.defaulted):
+            return change
+        shock = shock.of(move)
+        settled = self.jump_to_default(self.links.trade, shock.defaulted, shock.final_price)
+        survives = 1 - np.asarray(shock.defaulted)
+        return np.where(survives < 1, settled, 0) + np.where(survives > 0, survives * change, 0)
+
+    def _chosen(
+        self, names: Collection[str], figures: Mapping[str, Array], days: Mapping[str, Any], failed: Truth
+    ) -> dict[str, Array]:
+        """Return the named ones among some figures and dates, with no date for a trade that has failed."""
+        is_failed = np.broadcast_to(failed, self.rows.shape)
+        dates = {
+            name: np.where(is_failed, np.datetime64("NaT"), np.asarray(day, "M8[D]"))
+            for name, day in days.items()
+        }
+        return {name: each for name, each in {**figures, **dates}.items() if name in names}
+
 
 class MovedMarket(NamedTuple):
     """Curves after a shock. Each table is (scenarios, cases)."""
@@ -158,25 +178,11 @@ class CurveMoves:
 
     def __call__(self, shock: MarketShock) -> MovedMarket:
         shock = shock.of(self._move)
-        shape = np.shape(shock.recovery_shift)
         factor, shift_bp = (
-            (each[:, self._tenors[0], self._tenors[1]] if each.shape[-1] > 1 else each).reshape(
-                shape[0] * shape[1], -1
-            )
+            each[:, self._tenors[0], self._tenors[1]] if each.shape[-1] > 1 else each
             for each in map(np.asarray, shock[:2])
         )
-        quotes = self._quotes.pick(np.tile(self._curve, shape[0]))
-        move = Shock(shift_bp, factor, shock.rate_shift_bp, np.ravel(shock.recovery_shift), is_scenario=True)
-        hazards, floored = quotes.moved_curves(move, self._threads)
-        recovery = np.asarray(move.recoveries(quotes.recovery))
-        is_negative = np.zeros(len(recovery), bool)
-        if np.any(shift_bp < 0):
-            is_negative = np.any(move.spreads(quotes.spread_bp) < 0, axis=1)
-        cause = causes(is_negative, recovery)
-        hazards.rates[recovery < -_ROUNDING] = np.nan
-        tables = np.arange(len(recovery), dtype=np.int32), recovery, cause, floored
-        name, recovery, cause, floored = (each.reshape(shape) for each in tables)
-        return MovedMarket(hazards, name, recovery, cause, floored, shock)
+        return moved_market(self._quotes, self._curve, shock, factor, shift_bp, self._threads)
 
     def revaluation(self, market: MovedMarket, change: Floats) -> Revaluation:
         """Complete the changes of trades that have one link each."""
@@ -185,6 +191,25 @@ class CurveMoves:
             for each in (market.cause, market.floored)
         )
         return Revaluation(change, cause, floored)
+
+
+def moved_market(
+    quotes: CreditQuotes, curve: Indices, shock: MarketShock, factor: Floats, shift_bp: Floats, threads: int
+) -> MovedMarket:
+    """Solve some of the curves, each under its own move. `factor` and `shift_bp` are by scenario, curve and pillar."""
+    shape = np.shape(shock.recovery_shift)
+    quotes = quotes.pick(np.tile(curve, shape[0]))
+    factor, shift_bp = (each.reshape(shape[0] * shape[1], -1) for each in (factor, shift_bp))
+    move = Shock(shift_bp, factor, shock.rate_shift_bp, np.ravel(shock.recovery_shift), is_scenario=True)
+    hazards, floored = quotes.moved_curves(move, threads)
+    recovery = np.asarray(move.recoveries(quotes.recovery))
+    is_negative = np.zeros(len(recovery), bool)
+    if np.any(shift_bp < 0):
+        is_negative = np.any(move.spreads(quotes.spread_bp) < 0, axis=1)
+    hazards.rates[recovery < -_ROUNDING] = np.nan
+    tables = np.arange(len(recovery), dtype=np.int32), recovery, causes(is_negative, recovery), floored
+    name, recovery, cause, floored = (each.reshape(shape) for each in tables)
+    return MovedMarket(hazards, name, recovery, cause, floored, shock)
 
 
 def causes(has_negative_spread: Bools, recovery: Floats) -> Indices:

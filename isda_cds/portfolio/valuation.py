@@ -38,6 +38,8 @@ DATES = ("maturity", "accrual_start", "settlement_date", "rates_date", "trade_da
 # Each product's pricer, which is imported when a book has that product: a module here, and its function.
 PRICERS = {
     "cds": ("cds", "price_cds"),
+    "option": ("options", "price_option_trades"),
+    "bond": ("bonds", "price_bonds"),
 }
 _MOST_NAMED = 10
 _A_YEAR = np.timedelta64(366, "D")
@@ -56,6 +58,8 @@ class PricedPositions(Holdings):
                 rows = np.flatnonzero(self.product.equals(product) & self.status.ok)
                 pricer = getattr(import_module(f"isda_cds.portfolio.{module}"), function)
                 self.parts += pricer(self, rows) if len(rows) else ()
+        is_priced = self.product.where([product in PRICERS for product in self.product.levels])
+        self.status.fail(~is_priced, Reason("this product has no pricer", "invalid", "product"))
 
     def _exchange_rates(self) -> Floats:
         """Return what a unit of each trade's currency is worth in the base currency, or 1. Without a rate it fails."""

@@ -90,7 +90,7 @@ class _PricedBonds(TupleResult, Priced):
         bonds, rates = self._bonds, self._rates._shifted(shock.rate_bp, shock.only if shock.rate_bp else None)
         recovery = bonds.recovery if self._recovery_is_fixed else shock.recoveries(bonds.recovery)
         clean, _ = bonds._replace(curve=rates._nodes, recovery=recovery).prices(
-            self.shape, hazards.nodes(), name
+            np.broadcast_shapes(self.shape, np.shape(name)), hazards.nodes(), name
         )
         # A bump of one pillar only measures a slope, so survival above 1 does not fail it.
         unsound = shock.only is None and hazards.beyond_survival("maturity", bonds.maturity, name).rows
@@ -155,15 +155,16 @@ class BondQuote(_Implied[Amount], _PricedBonds):  # type: ignore[misc]
         return _swaps_to(self._bonds.maturity, self._rates)
 
     def _hazards_under(self, shock: Shock) -> Hazards:
-        """The bond's spread moves as a quoted spread does. A shock may hold a size for each row."""
+        """The bond's spread moves as a quoted spread does. A shock may hold a size for each row, and scenario."""
         swaps = self._swaps.shifted(shock.rate_bp, shock.only)
         spread_bp, recovery = (
             shock.spreads(np.asarray(self.spread_bp)),
             shock.recoveries(self._bonds.recovery),
         )
         terms = True, spread_bp, 0.0, recovery, 1, ("hazard",), None
-        hazard = pricing.convert(swaps.groups, swaps.group, self.shape or (1,), *terms).hazard
-        return Hazards.flat(self._rates._day, np.reshape(hazard, self.shape))
+        shape = np.broadcast_shapes(self.shape, np.shape(spread_bp), np.shape(recovery))
+        hazard = pricing.convert(swaps.groups, swaps.group, shape or (1,), *terms).hazard
+        return Hazards.flat(self._rates._day, np.reshape(hazard, shape))
 
 
 class BondRisk(CurveRisk[Size]):
