@@ -176,9 +176,7 @@ def _products(whole: ColumnMapping, block: Block) -> Coded[str]:
 
 def _view(whole: ColumnMapping, product: str) -> Table:
     """Return the table of one product's rows. A second line of the header, which holds units, is in each."""
-    needed = {
-        at for bound in whole.columns.get("product", ()) for at in positions_used(whole.table.header, bound)
-    }
+    needed = whole.positions("product")
 
     def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
         for block in whole.table.blocks(only=None if only is None else {*only, *needed}):

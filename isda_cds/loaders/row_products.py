@@ -36,7 +36,7 @@ _OF_PROTECTION = {
 }
 
 
-def _names_another(description: str, product: str) -> bool:
+def names_another_product(description: str, product: str = "cds") -> bool:
     text, words = f" {' '.join(words_of(description))} ", OTHER_PRODUCTS + OTHER_BONDS * (product == "bond")
     return any(f" {word} " in text for word in words if PRODUCTS.get(spelling_key(word)) != product)
 
@@ -64,7 +64,7 @@ def refuse_other_products(
             status.fail(rows, Reason(text, "invalid", "product", bound.header))
     if "description" in mapping.columns:
         texts = mapping.coded(block, "description")
-        rows = texts.where([_names_another(text, product) for text in texts.levels])
+        rows = texts.where([names_another_product(text, product) for text in texts.levels])
         text = f"says that the row is {kind}; if it is one, pass --column description="
         status.fail(rows, mapping.reason("description", text))
     for name, (other, neutral) in _SIGNS.items():

@@ -10,7 +10,6 @@ from typing import Any, cast
 import numpy as np
 
 from isda_cds._inputs.coded import combinations
-from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Array, Bools, Floats, Indices, Real
 from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.rate_curve import RateCurve
@@ -150,9 +149,9 @@ class QuotedBonds(_Bonds):
 
     def _tenor_shares(self) -> Floats:
         shares, day = np.zeros(self.is_quoted.shape), self.result._rates.trade_date
-        grid, first = first_rows(np.ascontiguousarray(self.is_quoted).view(f"V{len(self.tenors)}")[:, 0])
-        for code, columns in enumerate(map(np.flatnonzero, self.is_quoted[first])):
-            rows, tenors = np.flatnonzero(grid == code), [self.tenors[at] for at in columns]
+        patterns, pattern = np.unique(self.is_quoted, axis=0, return_inverse=True)
+        for code, columns in enumerate(map(np.flatnonzero, patterns)):
+            rows, tenors = np.flatnonzero(pattern == code), [self.tenors[at] for at in columns]
             shares[np.ix_(rows, columns)] = tenor_shares(
                 tenors, day, np.asarray(self.result._bond.maturity)[rows]
             )

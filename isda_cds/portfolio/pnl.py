@@ -44,6 +44,8 @@ class BookPnl:
         marks = book.market.marks
         assert marks is not None
         self.book, self.status = book, book.status.take(slice(None))
+        text = "profit and loss is worked out for CDS only"
+        self.status.fail(~book.product.equals("cds"), Reason(text, "invalid", "product"))
         later = self._curves_on(marks, end)
         maturity = book.figures(["maturity"])["maturity"]
 
