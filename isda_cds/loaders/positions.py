@@ -16,17 +16,14 @@ from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import (
     BOOK_QUOTES as BOOK_QUOTES,
-    OPTION_FIELDS,
     QUOTES,
     RARE_TERMS,
-    TRANCHE_FIELDS,
     Field,
-    fields,
 )
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS, LABELS, OnCurves as OnCurves, book_schema, is_deal_date
-from isda_cds.loaders.cells import Style, Terms, Values, by_row, constant, filled
+from isda_cds.loaders.cells import Terms, Values, by_row, constant, filled
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.row_products import refuse_other_products, refuse_sides_of_protection, skip_ended
@@ -102,7 +99,7 @@ class Positions:
             else:
                 fields[name] = np.concatenate(
                     [part.fields.get(name, constant(len(part), "bp")) for part in parts]
-                )  # type: ignore[arg-type]
+                )
         status = RowStatus.joined([part.status for part in parts])
         return Positions(fields, status, np.concatenate([part.rows for part in parts]))
 
@@ -221,30 +218,3 @@ def open_book(
         schema, found = book_schema(table, options, rates, curves, figures, kind)
         schema = adapt(schema, found) if adapt else schema
         yield reader(settle(table, schema, options), curves, figures)
-
-
-@contextmanager
-def open_products(
-    source: TableSource,
-    options: ReadOptions,
-    rates: RateHistory | None,
-    curves: OnCurves | None,
-    progress: Progress | None = None,
-) -> Iterator[Book]:
-    """Open a book, as `open_book` does, whose product column may also name options, tranches and bonds."""
-    said = {*options.sources, *options.section.defaults}
-    named = fields(*(name for name in (*OPTION_FIELDS, *TRANCHE_FIELDS) if name in said))
-    with open_table(source, Schema("book", BOOK_FIELDS | named), options) as table:
-        schema, found = book_schema(table, options, rates, curves, named)
-        present: set[str] = set()
-        if found.has("product") and not found.vendor:
-            style = Style(options.setting("date_order"), ".", table.epoch, options.setting("long_means"))
-            whole = ColumnMapping(**vars(found), schema=Schema("book", BOOK_FIELDS | named), style=style)
-            for block in table.blocks(only=whole.positions("product")):
-                present.update(whole.coded(block, "product").compact().levels)
-        if present.isdisjoint(("option", "tranche", "bond")):
-            yield Book(settle(table, schema, options, progress), curves, named)
-        else:
-            from isda_cds.loaders.products import settle_products
-
-            yield settle_products(whole, present, rates, curves, named, progress)

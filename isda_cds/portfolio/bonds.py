@@ -60,11 +60,11 @@ def price_bonds(holdings: Holdings, rows: Indices) -> Iterator[PricedTrades]:
         text = "the bond has no price; give one, or its name's curve with --curves"
         status.fail(rows[~has_price], Reason(text, "missing", "price"))
     elif not has_price.all():
-        for of_day in holdings.build_curves(rows[~has_price]).each_day():
-            for is_alike, bonds in _alike(holdings, of_day.rows):
-                curves = of_day._replace(rows=of_day.rows[is_alike], curve=of_day.curve[is_alike])
+        for group in holdings.build_curves(rows[~has_price]).each_day():
+            for is_alike, bonds in _alike(holdings, group.rows):
+                curves = group._replace(rows=group.rows[is_alike], curve=group.curve[is_alike])
                 rates, links = cast(RateCurve, curves.rates), Links.one_each(holdings.curve[curves.rows])
-                valued = value_bond(bonds, rates, curves.credit[curves.curve], errors="nan")
+                valued: Any = value_bond(bonds, rates, curves.credit[curves.curve], errors="nan")
                 status.record(curves.rows, valued._faults)
                 threads = holdings.market.pricing.threads
                 yield MarkedBonds(curves.rows, links, curves, valued, size[curves.rows], threads)
@@ -90,7 +90,7 @@ class _Bonds(PricedTrades):
 
     def figures(self, names: Collection[str]) -> Mapping[str, Array]:
         result, rates = self.result, self.result._rates
-        prices = {"principal": result.clean_price, "accrued": result.accrued}
+        prices: dict[str, Real] = {"principal": result.clean_price, "accrued": result.accrued}
         prices |= dict.fromkeys(("cash_amount", "market_value"), result.dirty_price)
         prices |= result.risk().to_dict() if set(RISKS).intersection(names) else {}
         found: dict[str, Any] = {name: price * self.size / 100 + 0.0 for name, price in prices.items()}
@@ -151,7 +151,7 @@ class QuotedBonds(_Bonds):
         shares, day = np.zeros(self.is_quoted.shape), self.result._rates.trade_date
         patterns, pattern = np.unique(self.is_quoted, axis=0, return_inverse=True)
         for code, columns in enumerate(map(np.flatnonzero, patterns)):
-            rows, tenors = np.flatnonzero(pattern == code), [self.tenors[at] for at in columns]
+            rows, tenors = np.flatnonzero(pattern == code), [self.tenors[at] for at in columns.tolist()]
             shares[np.ix_(rows, columns)] = tenor_shares(
                 tenors, day, np.asarray(self.result._bond.maturity)[rows]
             )

@@ -20,11 +20,12 @@ from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
+from isda_cds.loaders.books import open_products
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unknown_tier
 from isda_cds.loaders.marks import NO_ROW, Marks, series_of
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.positions import Book, OnCurves, Positions, open_products
+from isda_cds.loaders.positions import Book, OnCurves, Positions
 from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves, rates_by_row
 from isda_cds.report.progress import Progress, silent
 from isda_cds.report.words import reasons_listed, shortened

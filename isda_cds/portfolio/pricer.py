@@ -186,15 +186,20 @@ class CurveMoves:
 
     def revaluation(self, market: MovedMarket, change: Floats) -> Revaluation:
         """Complete the changes of trades that have one link each."""
-        cause, floored = (
-            each.take(self.case, 1) if each.any() else np.broadcast_to(each[:, :1], change.shape)
-            for each in (market.cause, market.floored)
+        if market.cause.any() or market.floored.any():
+            return Revaluation(change, market.cause[:, self.case], market.floored[:, self.case])
+        return Revaluation(
+            change, np.broadcast_to(np.intp(0), change.shape), np.broadcast_to(False, change.shape)
         )
-        return Revaluation(change, cause, floored)
 
 
 def moved_market(
-    quotes: CreditQuotes, curve: Indices, shock: MarketShock, factor: Floats, shift_bp: Floats, threads: int
+    quotes: CreditQuotes,
+    curve: Indices | Ints,
+    shock: MarketShock,
+    factor: Floats,
+    shift_bp: Floats,
+    threads: int,
 ) -> MovedMarket:
     """Solve some of the curves, each under its own move. `factor` and `shift_bp` are by scenario, curve and pillar."""
     shape = np.shape(shock.recovery_shift)
@@ -207,12 +212,11 @@ def moved_market(
     if np.any(shift_bp < 0):
         is_negative = np.any(move.spreads(quotes.spread_bp) < 0, axis=1)
     hazards.rates[recovery < -_ROUNDING] = np.nan
-    tables = np.arange(len(recovery), dtype=np.int32), recovery, causes(is_negative, recovery), floored
-    name, recovery, cause, floored = (each.reshape(shape) for each in tables)
-    return MovedMarket(hazards, name, recovery, cause, floored, shock)
+    name, cause = hazards.name.reshape(shape), causes(is_negative, recovery).reshape(shape)
+    return MovedMarket(hazards, name, recovery.reshape(shape), cause, floored.reshape(shape), shock)
 
 
-def causes(has_negative_spread: Bools, recovery: Floats) -> Indices:
+def causes(has_negative_spread: Bools, recovery: Real) -> Indices:
     """Return the position in NO_SOLUTION of what is wrong with a shocked market."""
     return np.select([has_negative_spread, recovery < -_ROUNDING, recovery >= 1], [1, 2, 3])
 
