@@ -26,11 +26,19 @@ def reason(status):
     return status.code, status.field, status.column
 
 
-def test_the_screen_from_a_table_of_spreads(capsys, tmp_path):
-    quotes = zip(SCREEN["credit"]["tenors"], SCREEN["credit"]["spread_bp"], strict=True)
-    curves = write(
-        tmp_path, "name,maturity,spread_bp\n" + "".join(f"CDX.NA.IG,{day},{each}\n" for day, each in quotes)
-    )
+@pytest.mark.parametrize("name", ["CDX.NA.IG", ""])
+def test_the_screen_from_a_table_of_spreads(capsys, tmp_path, name):
+    """The case has par spreads, as a curve with no name does. An index's are quoted spreads, as on the screen."""
+    days, spreads = SCREEN["credit"]["tenors"], SCREEN["credit"]["spread_bp"]
+    if name:
+        rates, contracts = (
+            cds.RateCurve.from_quotes("2026-05-07", "USD", **SCREEN["rates"]),
+            cds.Contract(days, 100),
+        )
+        points = cds.value(contracts, rates, cds.bootstrap(rates, days, spread_bp=spreads)).points_upfront
+        spreads = cds.quote(contracts, rates, points_upfront=points).spread_bp
+    lines = [f"{name},{day},{spread}\n" for day, spread in zip(days, spreads, strict=True)]
+    curves = write(tmp_path, "name,maturity,spread_bp\n" + "".join(lines))
     terms = ["--expiry", "2026-06-17", "--right", "payer", "--strike-bp", "55.2848", "--notional", "100MM"]
     status, out, err = run(
         capsys, "option", *IG, "--curves", curves, *terms, "--volatility", "36.63%", "--json"
