@@ -118,6 +118,7 @@ class PricedBook:
         """Yield each block with its added columns, and add it to `totals`."""
         for block, positions in self._book:
             priced = PricedPositions(positions, self.market)
+            self.mapping.options.notes.warn(*priced.warnings())
             figures = priced.figures(self._figures)
             status = priced.with_missing_risks({name: figures[name] for name in RISKS})
             if totals is not None:

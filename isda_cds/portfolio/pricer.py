@@ -110,6 +110,10 @@ class PricedTrades(ABC):
     def figures(self, names: Collection[str]) -> Mapping[str, Array]:
         """Return those of the named values and risks that the product has, each with an element for each trade."""
 
+    def warnings(self) -> list[str]:
+        """Return any doubts about trades that were priced all the same."""
+        return []
+
     def link_spread_dv01(self) -> Floats:
         """Return each link's part of its trade's spread DV01."""
         return np.asarray(self.figures(["spread_dv01"])["spread_dv01"], float)

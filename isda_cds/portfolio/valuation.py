@@ -39,6 +39,7 @@ DATES = ("maturity", "accrual_start", "settlement_date", "rates_date", "trade_da
 PRICERS = {
     "cds": ("cds", "price_cds"),
     "option": ("options", "price_option_trades"),
+    "tranche": ("tranche_pricer", "price_tranche_trades"),
     "bond": ("bonds", "price_bonds"),
 }
 _MOST_NAMED = 10
@@ -125,6 +126,9 @@ class PricedPositions(Holdings):
             status.fail(np.isnan(values) & self.has(name), Reason(text, "no_solution", name))
         return status
 
+    def warnings(self) -> list[str]:
+        return [text for part in self.parts for text in part.warnings()]
+
     def row(self, trade: int | np.intp) -> str:
         """Name a trade by its row in the user's table."""
         return f"row {self.positions.rows[trade]}"
@@ -160,6 +164,7 @@ class ValuedBook(PricedPositions):
         if len(self.currencies) == 1:  # so a failed row that names no currency is counted beside that total
             self.currency = Coded.constant(len(self), self.currencies[0])
         self.warn_of_zero_spreads(self.curve[self.status.ok])
+        self.notes.warn(*self.warnings())
         self._warn_of_skipped_rows()
         self._warn_of_repeated_trades()
         self._warn_of_extrapolation()
