@@ -18,7 +18,8 @@ from isda_cds.report.page import render
 from isda_cds.report.words import counted, sentence
 
 _LARGEST, _MOST_SCENARIOS, _MOST_LINES = 10, 12, 25
-_HALF_A_CENT, _SMALLEST_HEDGE = 0.005, 0.001
+_HALF_A_CENT = 0.005
+_NEGLIGIBLE = 0.001  # of a ladder, or of a curve's hedges
 _PRODUCT, _CURVE = Label("product", "product"), Label("curve", "curve")
 _TRADE_CURRENCY = Label("trade_currency", "currency")
 _TITLES = {
@@ -50,10 +51,12 @@ _CONVENTIONS = (
     "and recovery 1 point higher. The ISDA CDS Standard Model prices each move in full.",
     "Jump to default is the gain if one name defaults now: the loss paid, less the value given up.",
 )
-_VALUE_AT_RISK = (
-    "Value at risk multiplies each name's spreads, tenor by tenor, by their ratio between two "
-    "successive days. Rates and recoveries do not move."
-)
+_MEANINGS = {
+    "vega": "Vega is the gain for volatilities 1 point higher.",
+    "correlation_risk": "Correlation risk is the gain for correlations 1 point higher.",
+    "value_at_risk": "Value at risk multiplies each name's spreads, tenor by tenor, by their ratio between two "
+    "successive days. Nothing else moves.",
+}
 
 
 def risk_page(report: RiskReport, inputs: Sequence[str]) -> str:
@@ -78,8 +81,12 @@ def risk_page(report: RiskReport, inputs: Sequence[str]) -> str:
     # The failed trades are listed once, though each value at risk warns of them too.
     warnings = [each for each in book.notes.warnings if " failed trade" not in each]
     alerts = [*report.left_out(), *warnings, *sorted({rates.caveat for rates in book.rates_used} - {""})]
-    methods = [*_CONVENTIONS, *([_VALUE_AT_RISK] if report.values_at_risk else [])]
-    methods += [each for each in (*report.assumed(), *book.notes.notes) if each not in alerts]
+    methods = [*_CONVENTIONS, *(text for name, text in _MEANINGS.items() if name in report.totals)]
+    methods += [
+        each
+        for each in (*report.assumed(), *book.notes.notes)
+        if each not in alerts and HEDGED_CURVES not in each
+    ]
     return render(
         "risk.html",
         subject=_subject(report, totals),
@@ -135,7 +142,12 @@ def _tiles(total: Row) -> list[Figure]:
 
 def _table(title: str, caption: str, rows: Sequence[Row], label: Callable[[Row], str]) -> Amounts:
     names = [name for name in _IN_TABLES if name in rows[0]]
-    lines = [Line(label(row), [row.count("trades"), *map(row.figure, names)]) for row in rows]
+
+    def amount(row: Row, name: str) -> float | None:
+        has_none = name == "net_notional" and not row["gross_notional"]  # as with options and tranches
+        return None if has_none else row.figure(name)
+
+    lines = [Line(label(row), [row.count("trades"), *(amount(row, name) for name in names)]) for row in rows]
     return Amounts(title, caption, ["Trades", *(_TITLES[name] for name in names)], lines)
 
 
@@ -234,10 +246,10 @@ def _charts(report: RiskReport, total: Row, names: Sequence[Row]) -> list[Bars |
     return [
         Bars("Largest spread exposures", f"{gain} for 1 bp wider", _largest(names, "spread_dv01")),
         Bars("Largest default exposures", f"{gain} on default", by_default),
-        Bars("Scenarios", f"Change in value, in {currency}{remark}", [scenarios[at] for at in shown]),
-        *(_histogram(each) for each in report.values_at_risk or () if each.currency == currency),
         Bars("Spread ladder", f"{gain} for 1 bp wider at one tenor", _buckets(total, SPREAD_BUCKET)),
         Bars("Rate ladder", f"{gain} for 1 bp higher at one tenor", _buckets(total, RATE_BUCKET)),
+        Bars("Scenarios", f"Change in value, in {currency}{remark}", [scenarios[at] for at in shown]),
+        *(_histogram(each) for each in report.values_at_risk or () if each.currency == currency),
     ]
 
 
@@ -248,11 +260,11 @@ def _largest(names: Sequence[Row], figure: str) -> list[Figure]:
 
 
 def _buckets(total: Row, prefix: str) -> list[Figure]:
-    return [
-        Figure(name.removeprefix(prefix), total.figure(name))
-        for name in total
-        if name.startswith(prefix) and abs(total.figure(name)) >= _HALF_A_CENT
+    buckets = [
+        Figure(name.removeprefix(prefix), total.figure(name)) for name in total if name.startswith(prefix)
     ]
+    smallest = _NEGLIGIBLE * np.nansum([abs(each.value) for each in buckets])
+    return [each for each in buckets if not abs(each.value) < max(smallest, _HALF_A_CENT)]
 
 
 def _hedges(report: RiskReport, is_one: bool, unit: str) -> Amounts | None:
@@ -263,16 +275,18 @@ def _hedges(report: RiskReport, is_one: bool, unit: str) -> Amounts | None:
     rows = [row for row in rows if row[HEDGED_CURVES]]
     notionals = np.array([row.figure(name) for row in rows for name in columns]).reshape(-1, len(columns))
     gross = np.nansum(abs(notionals), axis=1)
-    is_needed = ~(abs(notionals) < np.maximum(_SMALLEST_HEDGE * gross, 1)[:, None])
+    is_needed = ~(abs(notionals) < np.maximum(_NEGLIGIBLE * gross, 1)[:, None])
     curves, tenors = (np.flatnonzero(is_needed.any(axis=axis)) for axis in (1, 0))
     lines = [
         Line(
-            _label(rows[at], [rows[at].text("curve")], is_one),
+            rows[at].text("curve"),
             [notionals[at, tenor] if is_needed[at, tenor] else None for tenor in tenors],
         )
         for at in curves[np.argsort(-gross[curves], kind="stable")][:_MOST_LINES]
     ]
-    caption = f"{unit}. Bought protection is positive. Those under {_SMALLEST_HEDGE:.1%} of their line are not shown."
+    caption = (
+        f"{unit}. Bought protection is positive. Those under {_NEGLIGIBLE:.1%} of their line are not shown."
+    )
     if len(curves) > len(lines):
         caption += f" These are the largest {len(lines)} of {len(curves):,} curves."
     header = [columns[at].removeprefix(HEDGE_BUCKET) for at in tenors]
