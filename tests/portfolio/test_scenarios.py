@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import isda_cds as cds
+from tests.helpers import EXAMPLES
 from tests.portfolio.desk import BOOK, DAYS, PANEL, RATES, SPREADS, TENORS, TRADES, principal, size
 
 pytestmark = pytest.mark.filterwarnings("error::isda_cds.InputWarning")
@@ -169,3 +170,29 @@ def test_many_scenarios_at_once_equal_each_alone(monkeypatch):
         cds.book_scenarios(book, RATES, each, **market) for _, each in rows.groupby("scenario", sort=False)
     ]
     pd.testing.assert_frame_equal(together, pd.concat(alone, ignore_index=True), atol=1e-4)
+
+
+FUND = EXAMPLES / "fund"
+FUND_MARKET = {"curves": [FUND / "names.csv", FUND / "indices.csv"], "members": FUND / "members.csv"}
+FUND_MARKET |= {"fx": FUND / "fx.csv", "base_currency": "USD"}
+
+
+def by_product(row):
+    book, scenarios = pd.read_csv(FUND / "book.csv"), pd.DataFrame([row]).assign(scenario="a")
+    found = cds.book_scenarios(book, FUND / "rates.csv", scenarios, by="product", **FUND_MARKET)
+    risks = cds.book_risk(book, FUND / "rates.csv", by=["product", "name"], **FUND_MARKET)
+    assert set(found["status"]) == {"ok"}
+    return found.set_index("product")["change"], risks[risks["name"] == row["name"]].set_index("product")
+
+
+@pytest.mark.parametrize("name", ["Cobalt Motors", "Granitz Chemie", "Republic of Valdoria"])
+def test_a_default_at_the_recovery_is_the_jump_to_default_in_any_currency(name):
+    found, risks = by_product({"name": name, "final_price": 40})
+    expected = risks["jump_to_default"].drop("option", errors="ignore")  # that holds the index's quotes
+    assert dict(found[expected.index]) == pytest.approx(dict(expected), abs=0.01)
+
+
+def test_a_names_shock_reaches_every_product_that_holds_it():
+    found, risks = by_product({"name": "Cobalt Motors", "spread_shift_bp": 1})
+    for product, share in {"bond": 1e-6, "cds": 1e-6, "tranche": 0.01, "option": 0.1}.items():
+        assert found[product] == pytest.approx(risks["spread_dv01"][product], rel=share)
