@@ -1,11 +1,14 @@
-"""Work out a book's risk and a panel's returns on a Dask cluster, and print their totals.
+"""Work out a fund's risk in dollars, and its names' returns, on a Dask cluster, and print their totals.
 
-python dask_risk.py BOOK_CSV PANEL_CSV RATES_PATH [SCHEDULER_ADDRESS]
+python dask_risk.py FOLDER [SCHEDULER_ADDRESS]
 
-Both tables need a column called name, and the book must be in one currency, as value at risk takes one at a time.
+FOLDER has the files of the sample fund: book.csv, names.csv, indices.csv, members.csv, fx.csv, rates.csv and
+scenarios.csv.
 """
 
 import sys
+import warnings
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -15,32 +18,42 @@ from dask.distributed import Client
 import isda_cds as cds
 
 PARTITIONS = 3
+SUMS = ["market_value", "spread_dv01", "cs10", "ir_dv01", "failed"]
 
 
-def by_name(frame):
-    """Keep each name's rows together: its trades net, and its days follow one another."""
-    partition = pd.factorize(frame["name"].str.strip().str.casefold())[0] % PARTITIONS
-    return [part for _, part in frame.groupby(partition)]
+def read_fund(folder):
+    names = "book", "names", "indices", "members", "fx", "scenarios"
+    fund = {name: pd.read_csv(Path(folder, f"{name}.csv")) for name in names}
+    return fund | {"rates": cds.read_rates(Path(folder, "rates.csv"))}
 
 
-def totals(book, panel, rates, run):
+def totals(fund, run):
     """`run(function, table, *arguments, **keywords)` returns the function's results for parts of the table."""
-    names = pd.concat(run(cds.book_risk, book, rates, curves=panel))
-    # A quantile of a sum is no sum of quantiles, so the changes are added first.
-    changes = np.sum([each.changes for each in run(cds.historical_var, book, rates, curves=panel)], axis=0)
+    book, panel, rates = fund["book"], fund["names"], fund["rates"]
+    market = {"curves": [panel, fund["indices"]], "members": fund["members"], "fx": fund["fx"]}
+    market["base_currency"] = "USD"
+
+    # A name may be in several parts, as an index's member or in another currency. It nets before the worst is taken.
+    risks = pd.concat(run(cds.book_risk, book, rates, **market))
+    found = dict(risks[SUMS].sum(skipna=False))
+    found["worst jump to default"] = (
+        risks.groupby(risks["name"].str.casefold())["jump_to_default"].sum().min()
+    )
+
+    scenarios = pd.concat(run(cds.book_scenarios, book, rates, fund["scenarios"], **market))
+    found |= dict(scenarios.groupby("scenario", sort=False)["change"].sum())
+    found["failed in scenarios"] = scenarios["failed"].sum()
+
+    # A quantile of a sum is no sum of quantiles, so each day's changes are added first.
+    days = pd.concat(each.to_pandas() for each in run(cds.historical_var, book, rates, **market))
+    changes = np.sort(days.groupby("date")["change"].sum())
+    found["value at risk, 99%"] = -changes[(len(changes) - 1) // 100]
+
     curves = pd.concat(run(cds.curve_table, panel, rates, at="5Y"))
     returns = pd.concat(run(cds.rolled_returns, panel, rates))
-    found = {
-        "mean default probability": curves["default_probability"].mean(),
-        "sum of returns": returns["total"].sum(),
-        "curves and returns that failed": sum((each["status"] != "ok").sum() for each in (curves, returns)),
-        "value at risk, 99%": -np.sort(changes)[(len(changes) - 1) // 100],
-    }
-    for currency, rows in names.groupby("currency", dropna=False):
-        found |= {
-            f"{currency} {name}": rows[name].sum() for name in ("market_value", "spread_dv01", "failed")
-        }
-        found[f"{currency} jump_to_default"] = rows["jump_to_default"].min()
+    found["mean default probability"] = curves["default_probability"].mean()
+    found["sum of returns"] = returns["total"].sum()
+    found["failed curves and returns"] = sum((each["status"] != "ok").sum() for each in (curves, returns))
     return pd.Series(found)
 
 
@@ -48,19 +61,28 @@ def at_once(function, table, *arguments, **keywords):
     return [function(table, *arguments, **keywords)]
 
 
+def quietly(function, *arguments, **keywords):
+    """A part of a book lacks some names and indices, which is no reason for a warning."""
+    warnings.filterwarnings("ignore", ".*no trade (fits|is on an index)", cds.InputWarning)
+    return function(*arguments, **keywords)
+
+
 def in_partitions(function, table, *arguments, **keywords):
+    """Keep each name's rows together, so that a panel's days follow one another."""
+    partition = pd.factorize(table["name"].str.strip().str.casefold())[0] % PARTITIONS
     # Delayed, so that the rates and the curves are each one task that every partition shares.
     arguments = [dask.delayed(each) for each in arguments]
     keywords = {name: dask.delayed(each) for name, each in keywords.items()}
-    return dask.compute(*(dask.delayed(function)(part, *arguments, **keywords) for part in by_name(table)))
+    task = dask.delayed(quietly)
+    return dask.compute(
+        *(task(function, part, *arguments, **keywords) for _, part in table.groupby(partition))
+    )
 
 
 if __name__ == "__main__":
-    book_path, panel_path, rates_path, *scheduler = sys.argv[1:]
-    inputs = pd.read_csv(book_path), pd.read_csv(panel_path), cds.read_rates(rates_path)
+    folder, *scheduler = sys.argv[1:]
+    fund = read_fund(folder)
     with Client(*scheduler) if scheduler else Client(n_workers=2, dashboard_address=None):
-        both = pd.DataFrame(
-            {"at once": totals(*inputs, at_once), "in partitions": totals(*inputs, in_partitions)}
-        )
+        both = pd.DataFrame({"at once": totals(fund, at_once), "in partitions": totals(fund, in_partitions)})
     print(both.to_csv(), end="")
-    np.testing.assert_allclose(both["in partitions"], both["at once"], rtol=1e-9)
+    np.testing.assert_allclose(both["in partitions"], both["at once"], rtol=1e-9, equal_nan=False)
