@@ -1,6 +1,12 @@
-"""python -m benchmarks.book_risk: a book's risk and value at risk against QuantLib bumping and rebuilding."""
+"""A book's risk, scenarios and value at risk: against QuantLib bumping and rebuilding, or against a release.
+
+Run: python -m benchmarks.book_risk [--quick] [--against FOLDER]
+FOLDER is a built checkout of release 0.2.
+"""
 
 import argparse
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,11 +14,19 @@ import QuantLib as ql
 
 import isda_cds as cds
 from benchmarks import books, histories, quantlib
+from benchmarks.book_file import timed
 from benchmarks.books import QUOTES, TENORS, TRADE_DATE
 from benchmarks.quantlib import CALENDAR, to_date
 from benchmarks.timing import duration, race
 
 RECOVERY = 0.4
+CURRENCIES = ["USD", "EUR", "GBP", "CHF"]
+FX = {"EURUSD": 1.36, "GBPUSD": 1.70, "USDCHF": 0.89}
+INDICES = {"CDX.NA.IG.22": "USD", "iTraxx Europe S21": "EUR"}
+_PREPARE = """
+import pandas as pd, isda_cds as cds
+rates = cds.RateHistory([cds.RateCurve.from_quotes({day!r}, each, **{quotes}) for each in {currencies}])
+"""
 RATE_TENORS = [tenor for rates in QUOTES.values() for tenor in rates]
 
 
@@ -91,24 +105,23 @@ def quantlib_changes(name, history_bp, rates):
     ]
 
 
-def main():
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.book_risk", description=__doc__)
-    parser.add_argument(
-        "--quick", action="store_true", help="small sizes: finds faults, but its times mean little"
-    )
-    quick = parser.parse_args().quick
-    count, names, days, sample, repeats = (1000, 20, 100, 1, 1) if quick else (100_000, 2000, 500, 4, 3)
+def swaps(count, names):
     rng, trades = np.random.default_rng(0), books.book(count)
-    labels = histories.labels(names)
-    book = pd.DataFrame(
+    return pd.DataFrame(
         {
-            "name": labels[np.arange(count) % names],
+            "name": names[np.arange(count) % len(names)],
             "maturity": trades.maturity,
             "coupon_bp": trades.coupon_bp,
             "side": rng.choice(["buy", "sell"], count),
             "notional": 1e6 * rng.integers(1, 20, count),
         }
     )
+
+
+def race_quantlib(quick):
+    count, names, days, sample, repeats = (1000, 20, 100, 1, 1) if quick else (100_000, 2000, 500, 4, 3)
+    labels = histories.labels(names)
+    book = swaps(count, labels)
     history_bp, panel = histories.random_panel(labels, days + 1)
     today = panel[-names:]
     rates = {(0, None): shifted_rates(0)}
@@ -168,4 +181,116 @@ def main():
         print(f"| {row.job} | {duration(row.ours)} | {duration(row.theirs)} | {row.ratio:,.0f} |")
 
 
-main()
+def mixed_fund(count, names):
+    """Swaps in four currencies, and for each 100,000 of them 2,000 index options, 5,000 bonds and 20 tranches."""
+    rng, labels = np.random.default_rng(1), histories.labels(names)
+    currency = dict(zip(labels, np.resize(CURRENCIES, names), strict=True))
+    curves = histories.random_panel(labels, 1)[1].assign(currency=list(currency.values()))
+    indices, members = [], []
+    for index, its_currency in INDICES.items():
+        pool = curves[curves["currency"] == its_currency][:125]
+        mark = {"date": TRADE_DATE, "name": index, "currency": its_currency, "5Y": 0.95 * pool["5Y"].mean()}
+        indices.append(mark)
+        members.append(pd.DataFrame({"index": index, "name": pool["name"], "weight": 1 / len(pool)}))
+
+    def on_indices(size, product):
+        at = np.arange(size) % len(indices)
+        marks = pd.DataFrame(indices).iloc[at].reset_index(drop=True)
+        terms = {"product": product, "maturity": np.datetime64("2019-06-20"), "coupon_bp": 100}
+        return swaps(size, labels).assign(name=marks["name"], currency=marks["currency"], **terms), marks[
+            "5Y"
+        ]
+
+    cds_alone = swaps(count, labels).assign(currency=lambda book: book["name"].map(currency))
+    options, spread_bp = on_indices(count // 50, "option")
+    options = options.assign(
+        expiry=rng.choice(["2014-07-16", "2014-08-20", "2014-09-17", "2014-12-17"], len(options)),
+        right=rng.choice(["payer", "receiver"], len(options)),
+        strike_bp=(spread_bp * rng.uniform(0.8, 1.6, len(options))).round(),
+        volatility=rng.uniform(0.35, 0.7, len(options)).round(3),
+    )
+    bonds = cds_alone[: count // 20].assign(product="bond", coupon_bp=rng.integers(200, 800, count // 20))
+    bonds["maturity"] += pd.to_timedelta(rng.integers(0, 90, len(bonds)), "D")
+    bonds["price"] = np.where(np.arange(len(bonds)) % 2, rng.uniform(90, 100, len(bonds)).round(2), np.nan)
+    tranches, _ = on_indices(max(count // 5000, 2), "tranche")
+    strikes = np.array([0, 0.03, 0.07, 0.15, 1])
+    at = np.arange(len(tranches)) // len(indices) % 4
+    tranches = tranches.assign(attach=strikes[at], detach=strikes[at + 1], correlation=0.3 + 0.1 * at)
+    return {
+        "swaps": cds_alone,
+        "mixed": pd.concat([cds_alone.assign(product="cds"), options, bonds, tranches]),
+        "curves": curves,
+        "indices": pd.DataFrame(indices),
+        "members": pd.concat(members),
+    }
+
+
+def scenario_tables(count):
+    """Random shocks to spreads and recoveries; then the same with five shifts of rates, and with one each."""
+    rng = np.random.default_rng(2)
+    spreads = pd.DataFrame(
+        {
+            "scenario": [f"S{at}" for at in range(count)],
+            "spread_factor": rng.uniform(0.5, 3, count),
+            "recovery_shift": rng.uniform(-0.2, 0.1, count),
+        }
+    )
+    return {
+        "spreads": spreads,
+        "five_rates": spreads.assign(rate_shift_bp=rng.choice([-50, 0, 50, 100, 200], count)),
+        "own_rates": spreads.assign(rate_shift_bp=rng.uniform(-50, 200, count)),
+    }
+
+
+def race_release(checkout, quick):
+    """Each job runs in a process of its own, from data frames to the result, and is timed by the processor."""
+    count, names, scenarios, runs = (5000, 200, 100, 1) if quick else (100_000, 2000, 1000, 3)
+    tables = mixed_fund(count, names) | scenario_tables(scenarios)
+    tables |= {"small": tables["swaps"][:80:4], "small_curves": tables["curves"][:80:4]}
+    with tempfile.TemporaryDirectory() as folder:
+        prepare = _PREPARE.format(day=str(TRADE_DATE), currencies=CURRENCIES, quotes=QUOTES)
+        for name, table in tables.items():
+            table.to_csv(path := f"{folder}/{name}.csv", index=False)
+            prepare += f"{name} = pd.read_csv({path!r}, low_memory=False)\n"
+        prepare += "cds.book_risk(small, rates, curves=small_curves)\n"  # so that imports are not timed
+        prepare += "cds.book_scenarios(small, rates, spreads[:1], curves=small_curves)"
+
+        def seconds(call, **where):
+            work = f"assert not {call}['failed'].any()"
+            return min(timed(prepare, work, **where).processor_seconds for _ in range(runs))
+
+        def show(job, ours, theirs, target):
+            print(f"| {job} | {duration(ours)} | {duration(theirs)} | {ours / theirs:.2f} | {target} |")
+
+        print("| Job | Ours | Against | Ratio of times | At most |\n|---|--:|--:|--:|--:|")
+        call = "cds.book_risk(swaps, rates, curves=curves, buckets=True)"
+        alone = seconds(call)
+        show(f"{count:,} CDS with both ladders, against 0.2", alone, seconds(call, checkout=checkout), 1)
+        market = f"curves=[curves, indices], members=members, fx={FX}, base_currency='USD'"
+        mixed = seconds(f"cds.book_risk(mixed, rates, {market}, buckets=True)")
+        show("With options, bonds and tranches, against the CDS alone", mixed, alone, 3)
+        for name, what in {
+            "spreads": "no shift",
+            "five_rates": "five shifts",
+            "own_rates": "a shift each",
+        }.items():
+            call = f"cds.book_scenarios(small, rates, {name}, curves=small_curves)"
+            job = f"20 CDS under {scenarios:,} scenarios, {what} of rates, against 0.2"
+            show(job, seconds(call), seconds(call, checkout=checkout), 0.1)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.book_risk", description=__doc__)
+    parser.add_argument(
+        "--quick", action="store_true", help="small sizes: finds faults, but its times mean little"
+    )
+    parser.add_argument("--against", type=Path, metavar="FOLDER")
+    args = parser.parse_args()
+    if args.against:
+        race_release(args.against, args.quick)
+    else:
+        race_quantlib(args.quick)
+
+
+if __name__ == "__main__":
+    main()
