@@ -85,3 +85,31 @@ def test_a_hedge_nets_in_a_base_currency_too():
     dollars = cds.book_risk(trades, RATES, **given)[[*SPREAD_RISKS, "jump_to_default"]]
     euros = cds.book_risk(trades, RATES, fx={"EURUSD": 1.25}, base_currency="EUR", **given)[dollars.columns]
     assert np.allclose(euros * 1.25, dollars, atol=1e-6, equal_nan=True)
+
+
+OTHERS = [
+    {"product": "option", "expiry": "2026-12-16", "right": "payer", "strike_price": 106, "volatility": 0.45},
+    {"product": "tranche", "attach": 0.15, "detach": 0.35, "correlation": 0.4},
+]
+
+
+@pytest.mark.parametrize("terms", OTHERS)
+def test_other_products_keep_their_totals_and_add_to_an_index_trades(terms):
+    other = {**SOLD, "notional": 2e7, **terms}
+    alone, index = risk(book(other)), risk(book(SOLD))
+    priced = cds.price_book(book(other), RATES, curves=[SINGLES, INDEX], members=MEMBERS)
+    assert alone["spread_dv01"].sum() == pytest.approx(priced["spread_dv01"][0], abs=0.01)
+    assert (alone.loc[NAMES, ["spread_dv01", "jump_to_default"]] < 0).all(axis=None)
+    figures = [*SPREAD_RISKS, "jump_to_default"]
+    together = risk(book({**SOLD, "product": "cds"}, other))
+    assert np.allclose(together.loc[NAMES, figures], alone.loc[NAMES, figures] + index.loc[NAMES, figures])
+
+
+@pytest.mark.parametrize("terms", [{"product": "cds"}, OTHERS[1]])
+def test_a_members_jump_to_default_is_that_of_its_default_as_a_scenario(terms):
+    trades = book({**SOLD, **terms})
+    defaults = pd.DataFrame({"scenario": NAMES, "name": NAMES, "final_price": np.multiply(RECOVERIES, 100)})
+    changes = cds.book_scenarios(trades, RATES, curves=[SINGLES, INDEX], members=MEMBERS, scenarios=defaults)
+    assert list(risk(trades).loc[NAMES, "jump_to_default"]) == pytest.approx(
+        list(changes["change"]), abs=0.01
+    )
