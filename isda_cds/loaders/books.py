@@ -26,6 +26,7 @@ def open_products(
     progress: Progress | None = None,
 ) -> Iterator[Book]:
     """Open a book, as `open_book` does, whose product column may also name options, tranches and bonds."""
+    options = options if curves is None else options.without(["quoted_as"])  # it is then about the curves
     said = {*options.sources, *options.section.defaults}
     named = fields(*(name for name in (*OPTION_FIELDS, *TRANCHE_FIELDS) if name in said))
     with open_table(source, Schema("book", BOOK_FIELDS | named), options) as table:
