@@ -100,6 +100,8 @@ def _fields(found: Binding, figures: Collection[str], is_quoted: bool) -> tuple[
             labels += [bound.header for bound in (*found.columns.get(name, ()), *found.rivals.get(name, ()))]
     if "quote" not in found.options.sources:
         del wanted["quote"]
+    if any(map(found.has, STRIKES)) and "expiry" not in figures:  # the strike shows which rows are options
+        labels += ["option expiry", "option type", "put/call", "call/put"]
     return wanted, labels
 
 

@@ -70,7 +70,8 @@ def refuse_other_products(
     for name, (other, neutral) in _SIGNS.items():
         if name in mapping.columns and other != product:
             values = mapping.numbers(block, name, faults := RowStatus(len(block)), fill=False)
-            rows = ~faults.ok | ~(np.isnan(values) | np.isin(values, neutral))
+            rows = ~(np.isnan(values) | np.isin(values, neutral))
+            rows |= ~faults.ok & ~mapping.coded(block, "product").filled  # such as a strike of ATM
             text = f"says that the row is {kind}; to price it as such, give it the product {other!r}"
             status.fail(rows, mapping.reason(name, text))
 

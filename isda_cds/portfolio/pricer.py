@@ -207,7 +207,7 @@ def moved_market(
 ) -> MovedMarket:
     """Solve some of the curves, each under its own move. `factor` and `shift_bp` are by scenario, curve and pillar."""
     shape = np.shape(shock.recovery_shift)
-    quotes = quotes.pick(np.tile(curve, shape[0]))
+    quotes = quotes.pick(np.tile(curve.astype(np.intp), shape[0]))
     factor, shift_bp = (each.reshape(shape[0] * shape[1], -1) for each in (factor, shift_bp))
     move = Shock(shift_bp, factor, shock.rate_shift_bp, np.ravel(shock.recovery_shift), is_scenario=True)
     hazards, floored = quotes.moved_curves(move, threads)
