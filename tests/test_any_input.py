@@ -157,6 +157,12 @@ CALLS = {
     "historical_var": sample(cds.historical_var, book=HELD, rates=HISTORY, curves=PANEL),
     "rolled_returns": sample(cds.rolled_returns, spreads=PANEL, rates=HISTORY),
     "check": sample(cds.check, screens=TRADES, rates=RATES),
+    "reconcile": sample(
+        cds.reconcile,
+        book=TRADES.assign(trade_id="A"),
+        statement={"trade_id": ["A", "C"], "market_value": [1000, 2000]},
+        rates=RATES,
+    ),
     "curve_table": sample(cds.curve_table, spreads=PANEL, rates=HISTORY, at=DATES),
     "explain_table": sample(cds.explain_table, table=TRADES),
     "fetch_rates": sample(fetch_from_nowhere, currency="USD", start=DAY, end=DAY, email="a@example.com"),

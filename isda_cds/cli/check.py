@@ -9,11 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from isda_cds._files import atomic_file
-from isda_cds.cli import rate_flags, table_flags
+from isda_cds.cli import breaks, output, rate_flags, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import AMOUNT_QUOTES, QUOTES, RARE_TERMS
 from isda_cds.crosscheck import report as check_text
-from isda_cds.crosscheck.check import check_book
+from isda_cds.crosscheck.check import about, check_rows
+from isda_cds.crosscheck.cases import Market
+from isda_cds.crosscheck.breaks import SKIPPED
+from isda_cds.curves.rate_history import read_max_age
 from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_tolerance
 from isda_cds.crosscheck.search import NEEDS_RATES
 from isda_cds.errors import InputError
@@ -25,6 +28,7 @@ _FILLS = (
     *("index", "series", "factor", *RARE_TERMS, *QUOTES, "quoted_as"),
 )
 _FIGURES = [name for name in FIGURE_FIELDS if name not in QUOTES]
+_UP_TO_SIX_DECIMALS = "#,##0.00####"  # a column holds amounts and prices
 _EPILOG = """\
 exit status: 0 all rows match; 1 some differ or could not be checked; 2 unusable input
 
@@ -50,6 +54,10 @@ def add_parser(commands: Commands) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print a list with an object for each row")
     parser.add_argument("--html", type=Path, metavar="PATH", help="also write the report as one page")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="PATH", help="also write the page's table, as .xlsx, .csv or the like"
+    )
+    parser.set_defaults(format=None, verbatim=False)
     rate_flags.add_rate_options(parser)
     group = parser.add_argument_group("their figures for one trade, with every digit that they show")
     for name in _FIGURES:
@@ -84,26 +92,37 @@ def run(args: argparse.Namespace) -> int:
         source, reading = _one_trade(args), replace(reading, fill={})
     elif given := [name for name in _FIGURES if getattr(args, name) is not None]:
         raise InputError(f"{flag(given[0])} is for one trade from flags; in a file, figures are columns")
+    if str(args.output) == "-":
+        raise InputError("--output is -, but the report goes to standard output; name a file")
+    output.check_output(args)
     rates = rate_flags.load_rates(args, args.trade_date, args.currency)
+    market = Market(rates, read_max_age(args.max_age_days))
+    causes: list[str | None] = []
+    table: list[check_text.Line] = []
     with open_screens(source, reading, rates) as book:
         if args.explain:
             print(explain(book.mapping))
             return 0
-        report = check_book(book, rates, tolerance, args.max_age_days)
-    advice = rates._missing_hint if any(NEEDS_RATES in row["status"] for row in report) else ""
-    if args.screens is not None:
-        reading.notes.note(advice and f"some rows have no rates. {advice}")
-        table_flags.print_notes(reading.notes)
-    elif check_text.was_priced(report[0]):
-        report[0]["row"] = 1
-    else:
-        raise InputError(f"{report[0]['status']} {advice}".strip())
-    if args.html is not None:
-        with atomic_file(args.html) as file:
-            file.write(report.html().encode(errors="replace"))
+        for row in check_rows(book, market, tolerance):  # each is printed and dropped
+            advice = rates._missing_hint if NEEDS_RATES in row["status"] else ""
+            reading.notes.note(advice and f"some rows have no rates. {advice}")
+            if args.screens is None:
+                row["row"] = 1
+                if not check_text.was_priced(row):
+                    raise InputError(f"{row['status']} {advice}".strip())
+            if args.json:
+                print("," if causes else "[", json.dumps(row), sep="\n", end="")
+            else:
+                print("\n".join(check_text.lines([row])))
+            causes.append(row["cause"])
+            if args.html or args.output:
+                table.append(check_text.as_line(row))
     if args.json:
-        print("[", ",\n".join(map(json.dumps, report)), "]", sep="\n")
-    else:
-        print("\n".join(check_text.lines(report)))
-    print(check_text.summary(report), file=sys.stderr if args.json else sys.stdout)
-    return 0 if report.match else 1
+        print("\n]")
+    if args.screens is not None:
+        table_flags.print_notes(reading.notes)
+    if table:
+        found = check_text.as_breaks(table, about(book.mapping, market))
+        breaks.write(args, found, _UP_TO_SIX_DECIMALS, with_table=args.output is not None)
+    print(check_text.summary(causes), file=sys.stderr if args.json else sys.stdout)
+    return 0 if set(causes) - {SKIPPED} == {None} else 1

@@ -22,7 +22,7 @@ from isda_cds.rate_store.days import is_today
 
 _COMMANDS = (
     *("quote", "book", "risk", "pnl", "curve", "returns"),
-    *("check", "index", "option", "tranche", "rates"),
+    *("check", "reconcile", "index", "option", "tranche", "rates"),
 )
 _DATE_FLAGS = ("trade_date", "start", "end")
 # The library's advice, as in "pass rate_unit='percent'", "give factor=1" or "pass currency=".

@@ -10,16 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.arrays import combine, distinct
-from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.status import OK
+from isda_cds._inputs.dates import code_days, to_dates
+from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Array, Bools, Floats, Indices, Ints, Real, Texts, Truth
+from isda_cds._types import Array, Bools, Floats, Indices, Ints, Many, NegativeHazard, Real, Texts, Truth
+from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.conventions.schedules import STANDARD
 from isda_cds.curves.bootstrap import bootstrap
+from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
+from isda_cds.loaders.cells import by_row, filled
+from isda_cds.loaders.marks import NO_ROW, Marks
+from isda_cds.loaders.positions import Positions
+from isda_cds.portfolio.curves import Pricing, build_curves
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
@@ -34,6 +41,7 @@ Lookup = Callable[[str], Floats]
 Pricer: TypeAlias = "Callable[[Case], Iterator[tuple[Indices, Figures]]]"
 
 _UNCHANGED = (0, None, 0)
+_NUMBERS = ("side", "notional", "factor", "coupon_bp", "recovery", "quote")
 
 
 def by_key(*columns: Array) -> Iterator[tuple[tuple[Any, ...], Indices]]:
@@ -132,8 +140,34 @@ class Case:
     recovery: Floats
     quoted_as: Words
     quote: Floats
+    curve: Indices  # a row of the marks, for `OnMarks`
     par_spreads_bp: Floats  # (rows, tenors), NaN for a gap
     own_terms: Mapping[str, Array]  # the non-standard terms that at least one row has
+
+    @staticmethod
+    def of(trades: Positions, market: Market) -> Case:
+        """Return trades on their own quotes. A row whose dates cannot be used fails in their status."""
+        size = len(trades)
+        faults: list[Fault] = []
+        days = np.asarray(code_days("trade_date", trades.argument("trade_date"), faults).expand())
+        maturities = code_days("maturity", trades.argument("maturity"), faults, STANDARD._parse_maturity)
+        trades.status.record(np.arange(size), faults)
+        terms = np.asarray(maturities.expand())
+        rare = [name for name in RARE_TERMS if name != "start" and filled(trades.fields[name]).any()]
+        return Case(
+            Setup(market, on_quotes),
+            trade_day=days,
+            rates_day=days,
+            currency=by_row(trades.coded("currency")).astype("U3"),
+            maturity=np.asarray(STANDARD._maturity(days, terms)),
+            term=terms,
+            start=np.asarray(code_days("start", trades.argument("start"), []).expand()),
+            quoted_as=by_row(trades.coded("quoted_as")).astype("U14"),
+            curve=np.full(size, NO_ROW, np.intp),
+            par_spreads_bp=np.empty((size, 0)),
+            own_terms={name: by_row(trades.fields[name]) for name in rare},
+            **{name: trades.numbers(name) for name in _NUMBERS},
+        )
 
     def __len__(self) -> int:
         return len(self.quote)
@@ -231,7 +265,40 @@ def on_par_curves(case: Case) -> Iterator[tuple[Indices, Figures]]:
         yield rows, value(part.contract(), rates, credit, errors="nan")
 
 
+class OnMarks:
+    """Prices each row on the curve of its marks. Variants that alter only the contracts share the curves."""
+
+    def __init__(self, marks: Marks, negative_hazard: NegativeHazard) -> None:
+        self._marks, self._negative_hazard = marks, negative_hazard
+        self._built: dict[tuple[object, ...], list[tuple[Indices, CreditCurve[Many]]]] = {}
+
+    def __call__(self, case: Case) -> Iterator[tuple[Indices, Figures]]:
+        for (lag,), rows, part in case.groups():
+            for built, credit in self._curves(part, lag):
+                rates: Any = credit._rates
+                yield rows[built], value(part[built].contract(), rates, credit, errors="nan")
+
+    def _curves(self, case: Case, lag: int) -> list[tuple[Indices, CreditCurve[Many]]]:
+        """Return for each currency the rows that have a curve, and that curve for each of them."""
+        rates, columns = case.rates(lag), (case.curve, case.trade_day, case.currency, case.recovery)
+        key = rates._alteration, case.setup.model, *(column.tobytes() for column in columns)
+        if key not in self._built:
+            panel = build_curves(
+                self._marks,
+                case.curve,
+                Pricing(rates, self._negative_hazard, model=case.setup.model),
+                RowStatus(len(case)),
+                trade_date=to_dates(case.trade_day),
+                currency=distinct("currency", case.currency),
+                recovery=case.recovery,
+            )
+            self._built[key] = [(each.rows, each.credit._pick(each.curve)) for each in panel.each_currency()]
+        return self._built[key]
+
+
 def _figure(result: Figures, name: str) -> Real:
+    if name == "clean_value":
+        return result.principal * result._settlement_discount
     if name == "settlement_discount":
         return result._settlement_discount
     risk = name.removeprefix("forward_")

@@ -214,11 +214,8 @@ CAUSES = [
         _swap(f"theirs is the principal, without {_ACCRUED}", cash_amount="principal"),
         _swap(f"theirs is the cash amount, with {_ACCRUED}", principal="cash_amount"),
         _swap("their principal and cash amount are swapped", principal="cash_amount", cash_amount="principal"),
-        Relabelling(
-            f"their market value is clean, without {_ACCRUED}",
-            ["market_value"],
-            lambda ours, _, case: _discounted(ours, "principal", case),
-        ),
+        _swap(f"their market value is clean, without {_ACCRUED}", market_value="clean_value"),
+        _swap(f"their market value includes {_ACCRUED}", clean_value="market_value"),
         Relabelling(f"their price or points include {_ACCRUED}", POINTS, _dirty),
     ]),
     Cause("market_value", "discounting to the trade date", [
@@ -227,7 +224,7 @@ CAUSES = [
         Relabelling(f"their amounts are all {_DISCOUNTED}", ["principal", "accrued", "cash_amount"], _discounted),
         Relabelling(
             f"their market value is not {_DISCOUNTED}",
-            ["market_value"],
+            ["market_value", "clean_value"],
             lambda ours, name, _: ours(name) / ours("settlement_discount"),
         ),
     ]),
@@ -283,7 +280,7 @@ CAUSES = [
         Change("matches with a coupon of {coupon_bp:g} bp: its unit is mixed up", _coupon_in_other_unit),
         Change(
             "matches with a price of {price:.10g} ({points_upfront:.10g} points): points and price are mixed up",
-            lambda case: case.changed(case.quoted_as != "spread_bp", quote=100 - case.quote),
+            lambda case: case.changed(np.isin(case.quoted_as, POINTS), quote=100 - case.quote),
         ),
     ]),
     Cause("risk_style", "another way of bumping", [

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,9 +16,10 @@ from isda_cds.conventions.fields import QUOTES
 from isda_cds.crosscheck import screens as reading
 from isda_cds.crosscheck.cases import Market
 from isda_cds.crosscheck.observed import Tolerance
-from isda_cds.crosscheck.report import SKIPPED, Heading, Row, lines, page, records, summary
+from isda_cds.crosscheck.report import Row, as_breaks, as_line, lines, records, summary
+from isda_cds.crosscheck.breaks import SKIPPED
 from isda_cds.crosscheck.screens import Widths
-from isda_cds.crosscheck.search import compare
+from isda_cds.crosscheck.search import ROWS_AT_ONCE, compare
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import InputError, Reason
@@ -49,26 +51,37 @@ class CheckReport(list[Row]):
 
     def html(self) -> str:
         """Return a self-contained page that can be sent to a counterparty."""
-        return page(self, self._heading)
+        return as_breaks(list(map(as_line, self)), self._about).page()
 
-    def __init__(self, rows: Iterable[Row] = (), heading: Heading | None = None) -> None:
+    def __init__(self, rows: Iterable[Row] = (), about: Sequence[str] = ()) -> None:
         super().__init__(rows)
-        self._heading = heading or Heading()
+        self._about = about
 
     def __repr__(self) -> str:
         more = ["...", ""] if len(self) > _ROWS_SHOWN else []
-        return printable("\n".join([*lines(self[:_ROWS_SHOWN]), *more, summary(self)]))
+        return printable("\n".join([*lines(self[:_ROWS_SHOWN]), *more, summary(row["cause"] for row in self)]))
 
 
-def check_book(book: Book, rates: RateHistory, tolerance: Tolerance, max_age_days: int) -> CheckReport:
-    market, mapping = Market(rates, read_max_age(max_age_days)), book.mapping
-    rows: list[Row] = []
+def check_rows(book: Book, market: Market, tolerance: Tolerance) -> Iterator[Row]:
+    """Yield each row's record. They are large, so few are made at a time."""
+    is_empty = True
     for block, trades in book:
-        rows += _check_block(mapping, block, trades, market, tolerance) if len(block) else ()
-    if not rows:
-        raise InputError(f"{mapping.table.name} has a header but no rows to check", code="missing")
-    source = "" if mapping.table.name == reading.TYPED else mapping.table.name
-    return CheckReport(rows, Heading(source, tuple(_assumed(mapping)), market.caveats()))
+        for first in range(0, len(block), ROWS_AT_ONCE):
+            rows, is_empty = slice(first, first + ROWS_AT_ONCE), False
+            some = Block([column[rows] for column in block.columns], block.rows[rows])
+            yield from _check_block(book.mapping, some, trades.take(rows), market, tolerance)
+    if is_empty:
+        raise InputError(f"{book.mapping.table.name} has a header but no rows to check", code="missing")
+
+
+def about(mapping: ColumnMapping, market: Market) -> list[str]:
+    """Return what the other party should know of a finished check."""
+    source, assumed = mapping.table.name, ", ".join(_assumed(mapping)).replace("_", " ")
+    return [
+        *([] if source == reading.TYPED else [f"Source: {PurePath(source).name}"]),
+        *([f"Not given, so assumed: {assumed}"] if assumed else []),
+        *market.caveats(),
+    ]
 
 
 def _assumed(mapping: ColumnMapping) -> Iterator[str]:
@@ -134,6 +147,7 @@ def check(
     with one_run(screens, rates):
         history = RateHistory([]) if rates is None else as_history(rates, options)
         with reading.open_screens(screens, options, history) as book:
-            report = check_book(book, history, reading.read_tolerance(tolerance), max_age_days)
+            market = Market(history, read_max_age(max_age_days))
+            rows = list(check_rows(book, market, reading.read_tolerance(tolerance)))
     options.notes.emit()
-    return report
+    return CheckReport(rows, about(book.mapping, market))

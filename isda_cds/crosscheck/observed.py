@@ -12,7 +12,7 @@ from isda_cds.crosscheck.cases import Lookup, Rows, Words
 from isda_cds.pricing.risk import RISKS
 
 POINTS = ("points_upfront", "price")
-SETTLED = ("principal", "accrued", "cash_amount", "market_value")
+SETTLED = ("principal", "accrued", "cash_amount", "market_value", "clean_value")
 AMOUNTS = (*SETTLED, *RISKS, "default_exposure", "pv01", "protection_leg", "premium_leg")
 # These are all forms of the upfront, so a second of them is no further evidence.
 UPFRONT = {*POINTS, *SETTLED, "spread_bp", "default_exposure"} - {"accrued"}

@@ -1,9 +1,9 @@
-"""The result of a check: a plain record for each row, and those records as text and as a page."""
+"""The result of a check: a plain record for each row, and those records as text and as a table of breaks."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple, TypedDict, cast
 
@@ -13,14 +13,14 @@ from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Array, Cell, Floats
 from isda_cds.conventions.fields import RARE_TERMS
+from isda_cds.crosscheck.breaks import MATCH, SKIPPED, UNCHECKED, UNEXPLAINED, Breaks
 from isda_cds.crosscheck.cases import Case
 from isda_cds.crosscheck.causes import CAUSES, ROUNDING, Explanation, Hint
-from isda_cds.crosscheck.observed import Observed, figure_in_words
+from isda_cds.crosscheck.observed import POINTS, SETTLED, Observed, figure_in_words
 from isda_cds.crosscheck.search import Findings
 from isda_cds.report.display import aligned, cell
-from isda_cds.report.page import render
+from isda_cds.report.words import sentence
 
-UNEXPLAINED, UNCHECKED, SKIPPED = "unexplained", "unchecked", "skipped"
 _PADDED = Hint(None, None, "Theirs is ours in whole units. If its zeros are padding, set a tolerance of 0.5.")
 
 
@@ -213,14 +213,14 @@ def was_priced(row: Row) -> bool:
     return bool(row["explanations"]) or any(figure["ours"] is not None for figure in row["figures"].values())
 
 
-def summary(rows: Sequence[Row], counted: Callable[[str, int], str] = "{} {:,}".format) -> str:
-    causes = Counter(row["cause"] for row in rows)
+def summary(row_causes: Iterable[str | None]) -> str:
+    causes = Counter(row_causes)
+    trades = causes.total() - causes[SKIPPED]
     matched, unchecked = causes.pop(None, 0), causes.pop(UNCHECKED, 0)
     skipped = causes.pop(SKIPPED, 0)
-    trades = len(rows) - skipped
     parts = [f"{matched:,} of {trades:,} {'row matches' if trades == 1 else 'rows match'}"]
     if differ := sum(causes.values()):
-        counts = ", ".join(counted(str(cause), count) for cause, count in causes.most_common(12))
+        counts = ", ".join(f"{cause} {count:,}" for cause, count in causes.most_common(12))
         more = ", ..." if len(causes) > 12 else ""
         parts.append(f"{differ:,} {'differs' if differ == 1 else 'differ'} ({counts}{more})")
     if unchecked:
@@ -243,80 +243,52 @@ def lines(rows: Sequence[Row]) -> Iterator[str]:
         yield ""
 
 
-_GROUPS = {"differs": "Differences", UNCHECKED: "Not checked", "matches": "Matches", SKIPPED: "Not trades"}
-_WORDS = {cause.name: cause.heading for cause in CAUSES}
-_WORDS |= {ROUNDING: "a rounded quote", UNEXPLAINED: "no known cause"}
-# Figures of one kind share a table, which has at least so many decimals. All others are amounts.
-_KINDS = {
-    **dict.fromkeys(("spread_bp", "points_upfront", "price"), ("Quote", 6)),
-    **dict.fromkeys(("default_probability", "hazard_rate", "risky_annuity"), ("Ratio", 6)),
-    "accrued_days": ("Days", 0),
-}
-_UNITS = {"spread_bp": " (bp)", "recovery_risk": " (1%)"}
+class Line(NamedTuple):
+    """A row in the table of breaks, by the one figure that says most of it."""
+
+    row: int
+    trade_id: str
+    name: str
+    currency: str
+    figure: str
+    ours: float | None
+    theirs: float | None
+    difference: float | None
+    cause: str
+    detail: str
+    terms: str
+    amount: float | None  # the difference in value, which is not shown
 
 
-class Heading(NamedTuple):
-    """What the page says of the whole check."""
-
-    source: str = ""
-    assumed: tuple[str, ...] = ()  # the defaults of the fields that the table lacks
-    caveats: tuple[str, ...] = ()  # about the rates
+_HEADLINES = ("cash_amount", "market_value", "principal", "accrued", *POINTS)
+_NUMBERS = ("ours", "theirs", "difference", "amount")
 
 
-def page(rows: Sequence[Row], heading: Heading) -> str:
-    source = PurePath(heading.source).name  # the folders are the sender's own business
-    groups = [
-        (key, name, [_section(row) for row in rows if _group(row) == key]) for key, name in _GROUPS.items()
-    ]
-    said = heading._replace(source=source)._asdict()
-    return render("check.html", summary=summary(rows, _counted), groups=groups, **said)
-
-
-def _counted(cause: str, count: int) -> str:
-    return f"{count:,} with {_in_words(cause)}"
-
-
-def _in_words(cause: str) -> str:
-    return " and ".join(_WORDS[each] for each in cause.split("+"))
-
-
-def _group(row: Row) -> str:
-    return "matches" if row["match"] else str(row["cause"]) if row["cause"] in _GROUPS else "differs"
-
-
-def _section(row: Row) -> dict[str, object]:
-    """Return what the template shows of one trade."""
-    differs = _group(row) == "differs"
-    described = terms(row)
+def as_line(row: Row) -> Line:
+    figures, trade = row["figures"], row["trade"]
+    names = [*filter(figures.__contains__, _HEADLINES), *(name for name in figures if name not in _HEADLINES)]
+    name, *others = [name for name in names if figures[name]["match"] is False] or names[:1] or [""]
+    ours, theirs, difference = (figures[name][key] if name else None for key in ("ours", "theirs", "difference"))
+    amount = difference if name in SETTLED else None
+    if name in POINTS and difference is not None:
+        size = cast(float, trade["notional"]) * cast(float, trade["factor"]) / 100
+        amount = difference * (size if (trade["side"] == "buy") == (name == "points_upfront") else -size)
+    detail = remarks(row)
+    for other in others:
+        figure, pattern = figures[other], f",.{_places(figures[other])}f"
+        detail.append(
+            f"Their {figure_in_words(other)} is {figure['theirs']:{pattern}}; ours is {cell(figure['ours'], pattern)}."
+        )
     rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
-    return {
-        "title": ", ".join(filter(None, [row["id"] or f"Row {row['row']}", row["name"]])),
-        "verdict": f"Differs: {_in_words(str(row['cause']))}" if differs else verdict(row).capitalize(),
-        "terms": f"{described[0].upper()}{described[1:]}. {rates}" if was_priced(row) else "",
-        "remarks": remarks(row),
-        "tables": dict(_tables(row)) if was_priced(row) else {},
-        "is_explained": bool(row["explanations"]),
+    priced = f"{sentence(terms(row))} {rates}" if was_priced(row) else ""
+    labels = row["row"], row["id"], row["name"], str(trade["currency"] or "")
+    return Line(*labels, name, ours, theirs, difference, row["cause"] or MATCH, " ".join(detail), priced, amount)
+
+
+def as_breaks(table: Sequence[Line], about: Sequence[str]) -> Breaks:
+    columns: dict[str, Array] = {
+        name: np.array([line[at] for line in table], float if name in _NUMBERS else object if at else np.int64)
+        for at, name in enumerate(Line._fields)
     }
-
-
-def _tables(row: Row) -> Iterator[tuple[str, list[dict[str, object]]]]:
-    """Group the figures by their kind, so that each column has even decimals. Differences come first."""
-    figures = row["figures"]
-    by_kind: dict[tuple[str, int], list[str]] = {}
-    for name in sorted(figures, key=lambda name: figures[name]["match"] is not False):
-        by_kind.setdefault(_KINDS.get(name, ("Amount", 2)), []).append(name)
-    for (kind, least), names in by_kind.items():
-        places = max(least, *(_places(figures[name]) for name in names))
-        yield kind, [_page_line(row, name, places) for name in names]
-
-
-def _page_line(row: Row, name: str, places: int) -> dict[str, object]:
-    figure, words = row["figures"][name], figure_in_words(name)
-    zeros = "0" * (places - _places(figure))  # these only fill the column, and set no tolerance
-    return {
-        "label": words[0].upper() + words[1:] + _UNITS.get(name, ""),
-        "differs": figure["match"] is False,
-        "theirs": f"{figure['theirs']:,.{_places(figure)}f}",
-        "padding": f".{zeros}" if zeros and not _places(figure) else zeros,
-        "ours": _ours(row, name, places),
-    }
+    amounts = columns.pop("amount")
+    return Breaks("CDS cross-check", columns, amounts, (), about)

@@ -11,13 +11,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from isda_cds._inputs.arrays import shared_index
-from isda_cds._inputs.dates import code_days
-from isda_cds._inputs.faults import Fault, shown
+from isda_cds._inputs.faults import shown
 from isda_cds._limits import MAX_NOTIONAL
 from isda_cds._types import Array, Floats
-from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, Field, Kind, fields
-from isda_cds.conventions.schedules import STANDARD
-from isda_cds.crosscheck.cases import Case, Market, Setup, on_quotes
+from isda_cds.conventions.fields import FIELDS, QUOTES, Field, Kind, fields
+from isda_cds.crosscheck.cases import Case, Market
 from isda_cds.crosscheck.observed import (
     AMOUNTS,
     POINTS,
@@ -60,7 +58,6 @@ FIGURE_FIELDS = fields(*QUOTES) | {
     "protection_leg": Field("amount", "default leg"),
     "premium_leg": Field("amount", "fee leg"),
 }
-_NUMBERS = ("side", "notional", "factor", "coupon_bp", "recovery", "quote")
 TYPED = "the input"  # the name of a table that is no file
 # CDSW has the days in the label: "Accrued (34 Days)".
 _ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
@@ -163,26 +160,11 @@ def read_labels(mapping: ColumnMapping, block: Block) -> dict[str, Array]:
 
 def read_case(mapping: ColumnMapping, block: Block, trades: Positions, market: Market) -> Case:
     """Return the trades as they were given. A row that cannot be read fails in their status."""
-    size, status = len(trades), trades.status
-    faults: list[Fault] = []
-    days = np.asarray(code_days("trade_date", trades.argument("trade_date"), faults).expand())
-    maturities = code_days("maturity", trades.argument("maturity"), faults, STANDARD._parse_maturity)
-    status.record(np.arange(size), faults)
-    terms = np.asarray(maturities.expand())
-    par_spreads = [mapping.numbers(block, bound, status, fill=False) for bound in mapping.extra]
-    rare = [name for name in RARE_TERMS if name != "start" and filled(trades.fields[name]).any()]
-    return Case(
-        Setup(market, on_quotes, tuple(bound.role for bound in mapping.extra)),
-        trade_day=days,
-        rates_day=days,
-        currency=by_row(trades.coded("currency")).astype("U3"),
-        maturity=np.asarray(STANDARD._maturity(days, terms)),
-        term=terms,
-        start=np.asarray(code_days("start", trades.argument("start"), []).expand()),
-        quoted_as=by_row(trades.coded("quoted_as")).astype("U14"),
-        par_spreads_bp=np.reshape(par_spreads, (len(par_spreads), size)).T,
-        own_terms={name: by_row(trades.fields[name]) for name in rare},
-        **{name: trades.numbers(name) for name in _NUMBERS},
+    case = Case.of(trades, market)
+    par_spreads = [mapping.numbers(block, bound, trades.status, fill=False) for bound in mapping.extra]
+    return case.changed(
+        par_tenors=tuple(bound.role for bound in mapping.extra),
+        par_spreads_bp=np.reshape(par_spreads, (len(par_spreads), len(case))).T,
     )
 
 
@@ -197,7 +179,7 @@ def read_observed(
         theirs = mapping.numbers(block, name, trades.status, fill=False)
         is_quote = trades.coded("quoted_as").equals(name)
         values[name] = np.where(is_quote, np.nan, theirs)
-        decimals[name] = np.where(np.isnan(theirs), np.nan, _decimals(mapping, block, name, theirs))
+        decimals[name] = np.where(np.isnan(theirs), np.nan, read_decimals(mapping, block, name, theirs))
         if name in POINTS:  # 97 is held as 97.0 is, which is how pandas saves it, and so cannot match 97.4
             decimals[name] = np.where(is_quote, decimals[name], np.maximum(decimals[name], 1))
         if name in AMOUNTS:
@@ -209,7 +191,7 @@ def read_observed(
     return Observed(values, tolerances, unsigned), decimals
 
 
-def _decimals(mapping: ColumnMapping, block: Block, name: str, theirs: Floats) -> Floats:
+def read_decimals(mapping: ColumnMapping, block: Block, name: str, theirs: Floats) -> Floats:
     bound = mapping.columns[name][0]
     column = block.columns[bound.position]
     is_scaled = SCALES[FIGURE_FIELDS[name].kind].get(bound.unit or "", 0) != 0

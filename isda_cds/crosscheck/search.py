@@ -12,6 +12,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from string import Formatter
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ from isda_cds.pricing.risk import RISKS
 
 NEEDS_RATES = "needs the day's rates"
 # Every cause is tried on every row of a call, so this bounds the memory.
-_ROWS_AT_ONCE = 10_000
+ROWS_AT_ONCE = 10_000
 _MAX_UNSURE_CAUSES = 3
 _AT_BOUNDARY = (
     "Only a last digit differs, and our figure lies almost on the rounding boundary. That needs no cause."
@@ -83,8 +84,8 @@ def compare(case: Case, observed: Observed, quote_decimals: Floats, usable: Bool
     with np.errstate(all="ignore"):
         for chosen, priced_as, theirs in parts:
             rows = np.flatnonzero(chosen)
-            for first in range(0, len(rows), _ROWS_AT_ONCE):
-                some = rows[first : first + _ROWS_AT_ONCE]
+            for first in range(0, len(rows), ROWS_AT_ONCE):
+                some = rows[first : first + ROWS_AT_ONCE]
                 _compare(priced_as[some], theirs[some], quote_decimals[some], some, findings)
     return findings
 
@@ -146,9 +147,15 @@ def _as_hint(explanation: Explanation, observed: Observed, at: int) -> Hint:
 
 
 class Search:
-    """Finds each row's explanations: single causes first, then pairs, each in the order of CAUSES."""
+    """Finds each row's explanations: single causes first, then pairs, each in the order of CAUSES.
 
-    def __init__(self, case: Case, observed: Observed, lead: str, rounding_range: Floats) -> None:
+    `exact` has the same figures with narrower tolerances. A single cause that fits those too is ranked first,
+    and its chance is judged by them.
+    """
+
+    def __init__(
+        self, case: Case, observed: Observed, lead: str, rounding_range: Floats, exact: Observed | None = None
+    ) -> None:
         self.found: list[list[Explanation]] = [[] for _ in range(len(case))]
         self._case, self._observed, self._lead, self._rounding_range = case, observed, lead, rounding_range
         self._base = Priced(case)
@@ -157,7 +164,8 @@ class Search:
         self._fits_alone = np.zeros((len(CAUSES), len(case)), bool)
         self._try_singles(slow=False)
         self._try_singles(slow=True)
-        self._single_is_chance = self._judge_singles()
+        self._single_is_chance = self._chances(self._evidence)
+        self._judge_singles(exact)
         self._try_pairs(np.flatnonzero(self._unsettled))
 
     @property
@@ -175,21 +183,30 @@ class Search:
                 self.found[row].append(found)
         self._tried |= new
 
-    def _judge_singles(self) -> dict[bool, Bools]:
-        """Mark the causes that may fit by chance. One with small effects competes with all; others exclude those."""
-        evidence = self._evidence
+    def _chances(self, evidence: Evidence) -> dict[bool, Bools]:
+        """Tell where a cause may fit by chance. One with small effects competes with all; others exclude those."""
         effects = {variant: evidence.effect(ours) for variant, ours in self._tried.items()}
         plain = [effect for variant, effect in effects.items() if not has_small_effects((variant,))]
-        is_chance = {
+        return {
             False: evidence.single_is_chance(plain, self._rounding_range),
             True: evidence.single_is_chance(list(effects.values()), self._rounding_range),
         }
+
+    def _judge_singles(self, exact: Observed | None) -> None:
+        """Put each row's causes in order, and mark those that may fit by chance."""
+        lead, loosely = self._lead, self._single_is_chance
+        exactly = self._chances(Evidence(self._case, exact, lead, self._base)) if exact else loosely
         for row, explanations in enumerate(self.found):
-            explanations.sort(key=lambda each: _NAMES.index(each.causes[0]))
-            for at, each in enumerate(explanations):
-                if is_chance[CAUSES[_NAMES.index(each.causes[0])].small_effects][row]:
-                    explanations[at] = each._replace(by_chance=True)
-        return is_chance
+            ranked = []
+            for each in explanations:
+                cause = _NAMES.index(each.causes[0])
+                is_exact = exact is not None and (
+                    abs(each.figures[lead] - exact.values[lead][row]) <= exact.tolerances[lead][row]
+                )
+                small = CAUSES[cause].small_effects
+                by_chance = loosely[small][row] and (exactly[small][row] or not is_exact)
+                ranked.append(((not is_exact, cause), each._replace(by_chance=True) if by_chance else each))
+            explanations[:] = [each for _, each in sorted(ranked, key=itemgetter(0))]
 
     def _try_pairs(self, rows: Indices) -> None:
         if not len(rows):

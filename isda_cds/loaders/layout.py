@@ -19,7 +19,15 @@ from isda_cds.tables.source import as_path, open_seekable
 
 VERSION = 1
 MAX_BYTES = 1 << 20
-ROLES = ("curves", "members", "scenarios", "quotes", "rates", "fx")  # the second tables that have a section
+ROLES = (
+    "curves",
+    "members",
+    "scenarios",
+    "quotes",
+    "rates",
+    "fx",
+    "statement",
+)  # the second tables that have a section
 SETTINGS = (
     *("date_order", "decimal", "long_means", "encoding", "sheet"),
     *("coupon_unit", "spread_unit", "recovery_unit", "factor_unit", "notional_unit", "rate_unit"),

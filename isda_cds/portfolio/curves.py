@@ -16,6 +16,7 @@ from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
+from isda_cds.conventions.model import Model
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.curves.row_rates import DailyRates, Rates, RowRates, look_up
 from isda_cds.errors import CdsError, Reason
@@ -36,6 +37,7 @@ class Pricing:
     negative_hazard: NegativeHazard = "raise"
     max_age_days: int = 0
     threads: int = 1
+    model: Model | None = None
 
     def __post_init__(self) -> None:
         choice("negative_hazard", self.negative_hazard, get_args(NegativeHazard))
@@ -123,7 +125,9 @@ def build_curves(
     curve, first = first_rows(rows[wanted] * len(rates.levels) + level[wanted] + 1j * recovery[wanted])
     first = wanted[first]
     some = replace(marks.take(rows[first]), recovery=recovery[first])
-    credit, failures = bootstrap_marks(some, rates.take(first), pricing.negative_hazard, pricing.threads)
+    credit, failures = bootstrap_marks(
+        some, rates.take(first), pricing.negative_hazard, pricing.threads, pricing.model
+    )
     status.fail_each(wanted, failures.column().take(curve.astype(np.intp)))
     is_built = failures.ok[curve]
     progress(1)
@@ -132,7 +136,11 @@ def build_curves(
 
 
 def bootstrap_marks(
-    marks: Marks, rates: RowRates, negative_hazard: NegativeHazard, threads: int = 1
+    marks: Marks,
+    rates: RowRates,
+    negative_hazard: NegativeHazard,
+    threads: int = 1,
+    model: Model | None = None,
 ) -> tuple[CreditCurve[Many], RowStatus]:
     """Build every row's curve on its rates, and say which fail. A pillar that has passed is left out."""
     from isda_cds.curves.bootstrap import bootstrap  # a book on its own quotes does without
@@ -141,7 +149,8 @@ def bootstrap_marks(
     pillars, quotes = _pillars(marks, to_dates(daily._day)[daily.codes], status)
     if not np.ndim(daily.codes) and len(pillars.levels) == 1:  # then they are one day's curves, not a panel
         pillars = Coded(0, pillars.levels)
-    given: dict[str, Any] = {"rates": daily, "tenors": pillars, **replace(marks, quotes=quotes).by_keyword()}
+    given: dict[str, Any] = {"rates": daily, "tenors": pillars, "model": model}
+    given |= replace(marks, quotes=quotes).by_keyword()
     credit = bootstrap(
         recovery=marks.recovery, negative_hazard=negative_hazard, errors="nan", threads=threads, **given
     )

@@ -1,0 +1,66 @@
+"""What a whole statement's values are: whose sign they have, their unit, and whether they are clean."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._types import Bools, Floats
+
+MEANINGS = {
+    "market_value": "market values with accrued",
+    "clean_value": "clean market values, without accrued",
+    "cash_amount": "cash amounts at settlement, with accrued",
+    "principal": "principals at settlement, without accrued",
+}
+_MUCH_CLOSER = 0.25
+_FEWEST_ROWS = 2  # one row alone has a break, not a convention
+
+
+class Basis(NamedTuple):
+    """Their values times `sign` and `unit` are our `figure`."""
+
+    figure: str
+    sign: int = 1
+    unit: int = 1
+
+    def in_words(self, stated: str) -> list[str]:
+        """Say how this differs from the figure that their column names."""
+        findings = {
+            "their values have the opposite sign to ours, and are shown with our sign": self.sign < 0,
+            "their values are in thousands, and are shown in units": self.unit != 1,
+            f"their values are {MEANINGS[self.figure]}, so ours are shown likewise": self.figure != stated,
+        }
+        return [text for text, holds in findings.items() if holds]
+
+
+def find_basis(
+    stated: str, ours: Mapping[str, Floats], theirs: Floats, half_digit: Floats, tolerance: Floats
+) -> Basis:
+    """Return the basis that the rows support, starting from the stated figure.
+
+    Another basis wins if it brings most rows much closer, which works even if all their marks differ from ours.
+    It also wins if it accounts for most of the rows that match on any basis.
+    """
+    figures = [stated, *(name for name in MEANINGS if name != stated)]
+    bases = [Basis(figure, sign, unit) for unit, sign, figure in product((1, 1000), (1, -1), figures)]
+
+    def gap(basis: Basis) -> Floats:
+        return np.abs(theirs * (basis.sign * basis.unit) - ours[basis.figure])
+
+    def matches(basis: Basis) -> Bools:
+        return gap(basis) <= np.maximum(tolerance, half_digit * basis.unit)
+
+    best, fits = bases[0], {basis: matches(basis) for basis in bases}
+    fits_any = np.logical_or.reduce(list(fits.values()))
+    for basis in bases[1:]:
+        gained = np.count_nonzero(fits[basis] & ~fits[best])
+        decided = np.count_nonzero(fits_any & ~(fits[basis] & fits[best]))
+        closer = np.count_nonzero(~fits[best] & (gap(basis) < _MUCH_CLOSER * gap(best)))
+        is_most = closer >= _FEWEST_ROWS and 2 * closer > len(theirs)
+        if is_most or (gained >= _FEWEST_ROWS and 3 * gained > 2 * decided):
+            best = basis
+    return best

@@ -1,0 +1,148 @@
+"""The table of breaks that `check` and `reconcile` both give, its totals, and its page."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from isda_cds._files import atomic_file
+from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._kernel.columns import encode
+from isda_cds._types import Array, Floats, PathLike, Real
+from isda_cds.crosscheck.causes import CAUSES, ROUNDING
+from isda_cds.crosscheck.observed import AMOUNTS, figure_in_words
+from isda_cds.errors import InputError
+from isda_cds.report.display import cell
+from isda_cds.report.page import render
+from isda_cds.report.words import sentence
+
+MATCH, TERMS, MARK, UNEXPLAINED = "match", "terms", "mark", "unexplained"
+ONLY_OURS, ONLY_THEIRS, DUPLICATE = "only_ours", "only_theirs", "duplicate"
+UNCHECKED, SKIPPED = "unchecked", "skipped"
+_WORDS = {cause.name: cause.heading for cause in CAUSES} | {
+    MATCH: "matches",
+    TERMS: "different terms",
+    MARK: "a different mark",
+    ROUNDING: "a rounded quote",
+    UNEXPLAINED: "no known cause",
+    ONLY_OURS: "only in our book",
+    ONLY_THEIRS: "only in their statement",
+    DUPLICATE: "a repeated ID",
+    UNCHECKED: "not compared",
+    SKIPPED: "not a live trade",
+}
+_LAST = {MATCH: 1, SKIPPED: 2}
+_MOST_MATCHES = 100  # that a page lists
+
+
+def cause_in_words(cause: str) -> str:
+    words = " and ".join(_WORDS[each] for each in cause.split("+"))
+    return words[0].upper() + words[1:]
+
+
+def _number(value: float, pattern: str) -> str:
+    return "" if np.isnan(value) else cell(value, pattern)
+
+
+class Breaks:
+    """A row for each trade: the breaks with the largest first, then the matches, then what is no trade.
+
+    Attributes:
+        columns: at least trade_id, name, currency, figure, ours, theirs, difference, cause and detail.
+        findings: what holds for all the rows, which a reader must know.
+        about: the sources, and what was assumed.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        columns: Mapping[str, Array],
+        amounts: Floats,
+        findings: Sequence[str],
+        about: Sequence[str],
+        exchange_rates: Real = 1.0,
+    ) -> None:
+        """`amounts` are the differences in value, or NaN. `exchange_rates` make their sizes comparable."""
+        self.title, self.findings, self.about = title, findings, about
+        cause = Coded[str](*encode(columns["cause"]))
+        rank = cause.by_row([_LAST.get(each, 0) for each in cause.levels])
+        size = np.where(rank, 0, np.nan_to_num(np.abs(amounts * exchange_rates), nan=-1))
+        order = np.lexsort((-size, rank))
+        self.columns = {name: values[order] for name, values in columns.items()}
+        self._cause, self._amounts = cause.take(order), amounts[order]
+        self._counts = Counter(dict(zip(cause.levels, np.bincount(cause.codes).tolist(), strict=True)))
+        self._break_count = int(np.count_nonzero(rank == 0))
+
+    @property
+    def match(self) -> bool:
+        """Whether there are trades, and every one matches."""
+        return self._counts[MATCH] > 0 and not self._break_count
+
+    def summary(self) -> str:
+        matches, skipped = self._counts[MATCH], self._counts[SKIPPED]
+        trades = matches + self._break_count
+        parts = [f"{matches:,} of {trades:,} {'trade matches' if trades == 1 else 'trades match'}"]
+        if self._break_count:
+            parts.append(f"{self._break_count:,} {'does' if self._break_count == 1 else 'do'} not")
+        if skipped:
+            parts.append(
+                f"{skipped:,} {'row is no live trade' if skipped == 1 else 'rows are no live trades'}"
+            )
+        return "; ".join(parts) + "."
+
+    def totals(self) -> dict[str, Array]:
+        """Add up the breaks by currency and cause. `gross` adds the differences without their signs."""
+        rows = slice(self._break_count)
+        groups = combinations(Coded(*encode(self.columns["currency"][rows])), self._cause.take(rows))
+        currency, cause = np.array(list(groups.levels), object).reshape(-1, 2).T
+        amounts = self._amounts[rows]
+        trades, known, net, gross = (
+            np.bincount(groups.codes, weights, len(cause))
+            for weights in (None, ~np.isnan(amounts), np.nan_to_num(amounts), np.abs(np.nan_to_num(amounts)))
+        )
+        order = np.lexsort((-gross, currency.astype(str)))
+        net, gross = (np.where(known > 0, each, np.nan) for each in (net, gross))
+        table = {"currency": currency, "cause": cause, "trades": trades, "difference": net, "gross": gross}
+        return {name: values[order] for name, values in table.items()}
+
+    def page(self) -> str:
+        """Return one page with no scripts or links, for the other party."""
+        totals = [
+            (currency, cause_in_words(cause), f"{trades:,}", _number(net, ",.2f"), _number(gross, ",.2f"))
+            for currency, cause, trades, net, gross in zip(*self.totals().values(), strict=True)
+        ]
+        unlisted = self._counts[MATCH] if self._counts[MATCH] > _MOST_MATCHES else 0
+        return render(
+            "breaks.html",
+            heading=self.title,
+            summary=self.summary(),
+            findings=list(map(sentence, self.findings)),
+            about=list(map(sentence, self.about)),
+            totals=totals,
+            figures=list(map(figure_in_words, filter(None, dict.fromkeys(self.columns["figure"])))),
+            rows=self._page_rows(with_matches=not unlisted),
+            unlisted=unlisted,
+        )
+
+    def _page_rows(self, with_matches: bool) -> Iterator[dict[str, object]]:
+        listed = with_matches | ~self._cause.equals(MATCH)
+        for cells in zip(*(values[listed].tolist() for values in self.columns.values()), strict=True):
+            row = dict(zip(self.columns, cells, strict=True))
+            pattern = (
+                ",.2f" if row["figure"] in AMOUNTS else ",.0f" if row["figure"] == "accrued_days" else ",.6f"
+            )
+            yield row | {
+                "numbers": [_number(row[name], pattern) for name in ("ours", "theirs", "difference")],
+                "figure": figure_in_words(row["figure"]),
+                "cause": cause_in_words(row["cause"]),
+                "is_break": row["cause"] not in _LAST,
+            }
+
+    def save_page(self, path: PathLike) -> None:
+        if not isinstance(path, str | Path):
+            raise InputError(f"html is {path!r:.60}; it must be a path", field="html")
+        with atomic_file(Path(path)) as file:
+            file.write(self.page().encode(errors="replace"))
