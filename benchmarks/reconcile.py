@@ -29,7 +29,9 @@ MODELS = [
 
 def curves():
     table = pd.DataFrame(SPREADS, columns=books.TENORS)
-    return table.assign(name=[f"Name {at}" for at in range(NAMES)], trade_date=str(DAY), currency="USD", recovery=0.4)
+    return table.assign(
+        name=[f"Name {at}" for at in range(NAMES)], trade_date=str(DAY), currency="USD", recovery=0.4
+    )
 
 
 def random_book(size, rng):
@@ -49,7 +51,9 @@ def random_book(size, rng):
 
 def valued(book, day=DAY, quotes_of=DAY, currency="USD", recovery=0.4, model=None, spreads=SPREADS, **terms):
     rates = curve(day, currency, quotes_of)
-    credit = cds.bootstrap(rates, books.TENORS, spread_bp=spreads, recovery=recovery, model=model, errors="nan")
+    credit = cds.bootstrap(
+        rates, books.TENORS, spread_bp=spreads, recovery=recovery, model=model, errors="nan"
+    )
     own = {name: book[name].to_numpy() for name in ("maturity", "coupon_bp", "notional", "side", "factor")}
     names = book["name"].str[5:].astype(int).to_numpy()
     return cds.value(cds.Contract(**own | terms), rates, credit[names], errors="nan")
@@ -60,7 +64,9 @@ def _priced(**how):
 
 
 def _moved(months):
-    return lambda book: valued(book.assign(maturity=book["maturity"] + pd.DateOffset(months=months))).market_value
+    return lambda book: (
+        valued(book.assign(maturity=book["maturity"] + pd.DateOffset(months=months))).market_value
+    )
 
 
 def _clean(book):
@@ -109,7 +115,9 @@ def statement(book, rng, share, causes, decimals=2):
             if len(rows := np.flatnonzero((truth == cause) & (way == at))):
                 values[rows] = mistake(book.iloc[rows])
     values = np.where(np.isnan(values), ours, values).round(decimals)
-    table = book[["trade_id"]].assign(notional=book["notional"] + 1_000_000 * (truth == "terms"), market_value=values)
+    table = book[["trade_id"]].assign(
+        notional=book["notional"] + 1_000_000 * (truth == "terms"), market_value=values
+    )
     truth[(np.abs(values - ours) <= 1) & (truth != "terms")] = "match"
     return table.iloc[rng.permutation(len(book))], pd.Series(truth, book["trade_id"])
 
@@ -127,12 +135,18 @@ def accuracy(decimals):
     pairs = found(10_000, 0.4, [*MISTAKES, "terms", "mark"], decimals)
     planted = sum(count for (truth, _), count in pairs.items() if truth != "match")
     wrong = {pair: count for pair, count in pairs.most_common() if pair[0] != pair[1]}
-    print(f"{decimals} decimals: {1 - sum(wrong.values()) / planted:.2%} of {planted:,} breaks get their true cause")
-    print("  the others:", ", ".join(f"{truth} as {given} {count}" for (truth, given), count in wrong.items()))
+    print(
+        f"{decimals} decimals: {1 - sum(wrong.values()) / planted:.2%} of {planted:,} breaks get their true cause"
+    )
+    print(
+        "  the others:", ", ".join(f"{truth} as {given} {count}" for (truth, given), count in wrong.items())
+    )
     for kind in ("random", "mark"):
         pairs = found(10_000, 0.9, [kind], decimals, seed=2)
         given = Counter({cause: count for (truth, cause), count in pairs.items() if truth == kind})
-        print(f"  {1 - given['mark'] / given.total():.2%} of {given.total():,} {kind} differences get another cause")
+        print(
+            f"  {1 - given['mark'] / given.total():.2%} of {given.total():,} {kind} differences get another cause"
+        )
 
 
 _MEASURED = """
@@ -149,7 +163,9 @@ def command(*arguments):
     runs = []
     for _ in range(3):
         done = subprocess.run(
-            [sys.executable, "-c", _MEASURED, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+            [sys.executable, "-c", _MEASURED, *map(str, arguments)],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
         )
         seconds, kilobytes = map(float, done.stderr.split()[-2:])
         runs.append((seconds, kilobytes / 1024))
@@ -190,7 +206,10 @@ def cost(size=100_000):
     with tempfile.TemporaryDirectory() as folder:
         book, theirs, spreads, rates = write_files(folder, size)
         flags = "--curves", spreads, "--rates", rates, "-o", Path(folder, "out.csv")
-        (marking, _), (reconciling, memory) = command("book", book, *flags), command("reconcile", book, theirs, *flags)
+        (marking, _), (reconciling, memory) = (
+            command("book", book, *flags),
+            command("reconcile", book, theirs, *flags),
+        )
         print(f"{size:,} trades, commands: {reconciling:.2f} s against {marking:.2f} s, {memory:.0f} MB")
         marking = call(lambda: cds.price_book(book, rates, curves=spreads))
         reconciling = call(lambda: cds.reconcile(book, theirs, rates, curves=spreads))

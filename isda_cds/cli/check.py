@@ -8,17 +8,16 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from isda_cds._files import atomic_file
 from isda_cds.cli import breaks, output, rate_flags, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import AMOUNT_QUOTES, QUOTES, RARE_TERMS
 from isda_cds.crosscheck import report as check_text
-from isda_cds.crosscheck.check import about, check_rows
-from isda_cds.crosscheck.cases import Market
 from isda_cds.crosscheck.breaks import SKIPPED
-from isda_cds.curves.rate_history import read_max_age
+from isda_cds.crosscheck.cases import Market
+from isda_cds.crosscheck.check import about, check_rows
 from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_tolerance
 from isda_cds.crosscheck.search import NEEDS_RATES
+from isda_cds.curves.rate_history import read_max_age
 from isda_cds.errors import InputError
 from isda_cds.loaders.explanation import explain
 from isda_cds.loaders.options import flag
@@ -55,7 +54,11 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("--json", action="store_true", help="print a list with an object for each row")
     parser.add_argument("--html", type=Path, metavar="PATH", help="also write the report as one page")
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="PATH", help="also write the page's table, as .xlsx, .csv or the like"
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help="also write the page's table, as .xlsx, .csv or the like",
     )
     parser.set_defaults(format=None, verbatim=False)
     rate_flags.add_rate_options(parser)

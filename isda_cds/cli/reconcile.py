@@ -7,13 +7,11 @@ from pathlib import Path
 
 from isda_cds.cli import breaks, output, summaries, table_flags
 from isda_cds.cli.parsers import Commands
-from isda_cds.crosscheck.breaks import Breaks
 from isda_cds.crosscheck.reconcile import reconcile_book
 from isda_cds.crosscheck.screens import read_tolerance
 from isda_cds.crosscheck.statements import open_statement
 from isda_cds.loaders.explanation import explain
-from isda_cds.report.words import sentence
-from isda_cds.tables.look import AMOUNT, Look, Section
+from isda_cds.tables.look import AMOUNT
 
 
 def add_parser(commands: Commands) -> None:

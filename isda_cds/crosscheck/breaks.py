@@ -67,7 +67,7 @@ class Breaks:
     ) -> None:
         """`amounts` are the differences in value, or NaN. `exchange_rates` make their sizes comparable."""
         self.title, self.findings, self.about = title, findings, about
-        cause = Coded[str](*encode(columns["cause"]))
+        cause = Coded[str](*encode(columns["cause"])).compact()
         rank = cause.by_row([_LAST.get(each, 0) for each in cause.levels])
         size = np.where(rank, 0, np.nan_to_num(np.abs(amounts * exchange_rates), nan=-1))
         order = np.lexsort((-size, rank))
@@ -96,7 +96,9 @@ class Breaks:
     def totals(self) -> dict[str, Array]:
         """Add up the breaks by currency and cause. `gross` adds the differences without their signs."""
         rows = slice(self._break_count)
-        groups = combinations(Coded(*encode(self.columns["currency"][rows])), self._cause.take(rows))
+        groups = combinations(
+            Coded(*encode(self.columns["currency"][rows])).compact(), self._cause.take(rows)
+        )
         currency, cause = np.array(list(groups.levels), object).reshape(-1, 2).T
         amounts = self._amounts[rows]
         trades, known, net, gross = (

@@ -298,7 +298,7 @@ class OnMarks:
 
 def _figure(result: Figures, name: str) -> Real:
     if name == "clean_value":
-        return result.principal * result._settlement_discount
+        return np.asarray(result.principal * result._settlement_discount)
     if name == "settlement_discount":
         return result._settlement_discount
     risk = name.removeprefix("forward_")

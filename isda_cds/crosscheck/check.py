@@ -14,10 +14,10 @@ from isda_cds._signatures import with_keywords
 from isda_cds._types import PathLike
 from isda_cds.conventions.fields import QUOTES
 from isda_cds.crosscheck import screens as reading
+from isda_cds.crosscheck.breaks import SKIPPED
 from isda_cds.crosscheck.cases import Market
 from isda_cds.crosscheck.observed import Tolerance
 from isda_cds.crosscheck.report import Row, as_breaks, as_line, lines, records, summary
-from isda_cds.crosscheck.breaks import SKIPPED
 from isda_cds.crosscheck.screens import Widths
 from isda_cds.crosscheck.search import ROWS_AT_ONCE, compare
 from isda_cds.curves.rate_curve import RateCurve
@@ -59,7 +59,9 @@ class CheckReport(list[Row]):
 
     def __repr__(self) -> str:
         more = ["...", ""] if len(self) > _ROWS_SHOWN else []
-        return printable("\n".join([*lines(self[:_ROWS_SHOWN]), *more, summary(row["cause"] for row in self)]))
+        return printable(
+            "\n".join([*lines(self[:_ROWS_SHOWN]), *more, summary(row["cause"] for row in self)])
+        )
 
 
 def check_rows(book: Book, market: Market, tolerance: Tolerance) -> Iterator[Row]:

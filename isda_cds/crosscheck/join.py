@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Collection
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._kernel.columns import encode
 from isda_cds._types import Bools, Floats, Indices, Texts
 from isda_cds.loaders.marks import NO_ROW
 
@@ -25,7 +27,7 @@ class Side(NamedTuple):
         row[line[::-1]] = np.arange(len(line))[::-1]
         return Side(line, row, np.bincount(line, minlength=lines))
 
-    def first(self, values: Floats | Texts | Bools, missing: object) -> Floats | Texts | Bools:
+    def first(self, values: NDArray[Any], missing: object) -> NDArray[Any]:
         """Return the value of each line's first row."""
         return np.append(values, np.array([missing], values.dtype))[self.row]
 
@@ -52,15 +54,13 @@ def _plain(text: str) -> str:
     return whole.lstrip("0") or "0" if whole.isdigit() and decimals in ("", "0") else text.casefold()
 
 
-def _respelled(ours: Texts, theirs: Texts) -> dict[str, str]:
-    """Return our spelling of each of their IDs that is not ours as it stands, if just one of ours is like it."""
-    alike: dict[str, list[str]] = {}
-    unknown = {text: _plain(text) for text in set(theirs).difference(ours)}
-    wanted = set(unknown.values())
-    for text, plain in zip(ours, map(_plain, ours), strict=True) if unknown else ():
-        if plain in wanted:
-            alike.setdefault(plain, []).append(text)
-    return {text: alike[plain][0] for text, plain in unknown.items() if len(set(alike.get(plain, ()))) == 1}
+def _respelled(ours: Collection[str], unknown: Collection[str]) -> dict[str, str]:
+    """Return our spelling of each of their unknown IDs, if just one of ours is like it."""
+    alike: dict[str, list[str]] = {_plain(text): [] for text in unknown}
+    for text in ours if unknown else ():
+        if (plain := _plain(text)) in alike:
+            alike[plain].append(text)
+    return {text: found[0] for text in unknown if len(found := alike[_plain(text)]) == 1}
 
 
 def _keys(keys: Indices, is_alone: Bools, is_skipped: Bools, first_unused: int) -> Indices:
@@ -70,12 +70,14 @@ def _keys(keys: Indices, is_alone: Bools, is_skipped: Bools, first_unused: int) 
 
 
 def join(ours: Coded[str], theirs: Coded[str], we_skip: Bools, they_skip: Bools) -> Join:
-    our_ids, their_ids = np.asarray(ours.levels, object), np.asarray(theirs.levels, object)
-    if respelled := _respelled(our_ids, their_ids):
-        their_ids = np.array([respelled.get(text, text) for text in their_ids], object)
-    codes, levels = encode(np.concatenate([our_ids, their_ids]))
-    keys = np.concatenate([codes[ours.codes], codes[len(our_ids) :][theirs.codes]]).astype(np.intp)
-    ids, size = np.asarray(levels, object)[keys], len(we_skip)
+    numbers = dict(zip(ours.levels, count()))
+    respelled = _respelled(numbers.keys(), set(theirs.levels) - numbers.keys())
+    unused = count(len(ours.levels))
+    our_keys = [numbers[text] for text in ours.levels]
+    their_keys = [numbers.setdefault(respelled.get(text, text), next(unused)) for text in theirs.levels]
+    keys = np.concatenate([ours.by_row(our_keys), theirs.by_row(their_keys)]).astype(np.intp)
+    levels, size = np.concatenate([ours.levels, theirs.levels]), len(we_skip)
+    ids = levels[keys]
     is_blank = ids == ""
     keys[:size] = _keys(keys[:size], is_blank[:size], we_skip, len(levels))
     keys[size:] = _keys(keys[size:], is_blank[size:], they_skip, len(levels) + size)

@@ -12,6 +12,7 @@ from isda_cds._files import one_run
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.status import OK
+from isda_cds._kernel.columns import encode
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Floats, Frame, Indices, NegativeHazard, PathLike, Texts
 from isda_cds.crosscheck.basis import find_basis
@@ -25,10 +26,9 @@ from isda_cds.crosscheck.statements import Statement, open_statement, read_state
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds._kernel.columns import encode
-from isda_cds.loaders.marks import NO_ROW
-from isda_cds.loaders.cells import by_row
+from isda_cds.loaders.cells import Values, by_row
 from isda_cds.loaders.headers import position_of
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.rates import as_history
@@ -123,20 +123,27 @@ class Reconciliation:
         if not np.any(lines.ours.count * lines.theirs.count):
             column = self._statement.mapping.column("trade_id").label
             book.notes.warn(f"no ID in the statement's {column} is in the book; --on chooses another column")
-        ours = {np.datetime64(day) for day, _ in book.days_and_currencies()}
-        if ours and (others := sorted(set(self._statement.days) - ours)):
-            self.findings.append(f"the statement is dated {others[-1]}, but our values are for {max(ours)}")
+        days = {np.datetime64(day) for day, _ in book.days_and_currencies()}
+        if days and (others := sorted(set(self._statement.days) - days)):
+            self.findings.append(f"the statement is dated {others[-1]}, but our values are for {max(days)}")
 
     def _sort_out(self) -> None:
         """Give a cause to each line that is not one trade with a value in both tables."""
         ids, ours, theirs, _ = self._join
-        values, our_status, their_status = self._theirs.numbers("value"), self._book.status, self._theirs.status
+        values, our_status, their_status = (
+            self._theirs.numbers("value"),
+            self._book.status,
+            self._theirs.status,
+        )
         is_empty = np.isnan(values) & their_status.ok
         their_status.fail(is_empty, Reason("it has no value", "missing", self._statement.figure))
         currency = self._theirs.coded("currency").otherwise(Coded(*encode(self._currency[theirs.line])))
         refuse_other_currency("value", self._theirs.coded("value_currency"), currency, their_status)
 
-        we_hold, they_hold = ours.first(~our_status.skipped, False), theirs.first(~their_status.skipped, False)
+        we_hold, they_hold = (
+            ours.first(~our_status.skipped, False),
+            theirs.first(~their_status.skipped, False),
+        )
         # A trade that has ended may stay on a statement, with no value.
         has_ended = (ours.count > 0) & theirs.first(is_empty | (values == 0), False)
         causes = {
@@ -258,7 +265,11 @@ class Reconciliation:
 
 def _as_valued(book: ValuedBook) -> Positions:
     """Return the book's trades with the day, the currency and the recovery that each was valued with."""
-    used = {"trade_date": book.trade_date, "currency": book.currency, "recovery": book.recovery}
+    used: dict[str, Values] = {
+        "trade_date": book.trade_date,
+        "currency": book.currency,
+        "recovery": book.recovery,
+    }
     return replace(book.positions, fields={**book.positions.fields, **used})
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import PurePath
 from typing import Any, NamedTuple, TypedDict, cast
 
 import numpy as np
@@ -15,7 +14,7 @@ from isda_cds._types import Array, Cell, Floats
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.crosscheck.breaks import MATCH, SKIPPED, UNCHECKED, UNEXPLAINED, Breaks
 from isda_cds.crosscheck.cases import Case
-from isda_cds.crosscheck.causes import CAUSES, ROUNDING, Explanation, Hint
+from isda_cds.crosscheck.causes import Explanation, Hint
 from isda_cds.crosscheck.observed import POINTS, SETTLED, Observed, figure_in_words
 from isda_cds.crosscheck.search import Findings
 from isda_cds.report.display import aligned, cell
@@ -268,7 +267,9 @@ def as_line(row: Row) -> Line:
     figures, trade = row["figures"], row["trade"]
     names = [*filter(figures.__contains__, _HEADLINES), *(name for name in figures if name not in _HEADLINES)]
     name, *others = [name for name in names if figures[name]["match"] is False] or names[:1] or [""]
-    ours, theirs, difference = (figures[name][key] if name else None for key in ("ours", "theirs", "difference"))
+    ours, theirs, difference = (
+        figures[name][key] if name else None for key in ("ours", "theirs", "difference")
+    )
     amount = difference if name in SETTLED else None
     if name in POINTS and difference is not None:
         size = cast(float, trade["notional"]) * cast(float, trade["factor"]) / 100
@@ -282,13 +283,17 @@ def as_line(row: Row) -> Line:
     rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
     priced = f"{sentence(terms(row))} {rates}" if was_priced(row) else ""
     labels = row["row"], row["id"], row["name"], str(trade["currency"] or "")
-    return Line(*labels, name, ours, theirs, difference, row["cause"] or MATCH, " ".join(detail), priced, amount)
+    return Line(
+        *labels, name, ours, theirs, difference, row["cause"] or MATCH, " ".join(detail), priced, amount
+    )
 
 
 def as_breaks(table: Sequence[Line], about: Sequence[str]) -> Breaks:
     columns: dict[str, Array] = {
-        name: np.array([line[at] for line in table], float if name in _NUMBERS else object if at else np.int64)
+        name: np.array(
+            [line[at] for line in table], float if name in _NUMBERS else object if at else np.int64
+        )
         for at, name in enumerate(Line._fields)
     }
-    amounts = columns.pop("amount")
+    amounts = np.asarray(columns.pop("amount"), float)
     return Breaks("CDS cross-check", columns, amounts, (), about)

@@ -42,14 +42,14 @@ class Restated:
         self._our_values: dict[str, Any] = {}
 
         agreement = ours.numbers("side") * theirs.numbers("side")
-        self.is_reversed = np.count_nonzero(agreement < 0) > max(np.count_nonzero(agreement > 0), 1)
+        self.is_reversed = bool(np.nansum(agreement) < 0 and np.sum(agreement < 0) > 1)
         self._theirs["side"] = theirs.numbers("side") * (-1 if self.is_reversed else 1)
         sizes = self._compare_sizes(theirs)
         for name, values in self._theirs.items():
             values = maturity_dates(theirs.coded(name)) if name == "maturity" else values
             if not (is_stated := filled(values)).any():
                 continue
-            mine = maturity if name == "maturity" else by_row(ours.fields[name])
+            mine: Any = maturity if name == "maturity" else by_row(ours.fields[name])
             if name in STANDARD_WORDS:
                 mine = np.where(mine == "", STANDARD_WORDS[name], mine)
             elif name not in ("maturity", "fixed_recovery"):  # otherwise we take the convention's

@@ -61,7 +61,7 @@ class Statement:
     def days(self) -> Dates:
         """The valuation dates that it gives."""
         days = np.asarray(self.trades.coded("trade_date").take(self.trades.status.ok).compact().levels)
-        return days[~np.isnat(days)]
+        return np.asarray(days[~np.isnat(days)])
 
 
 @contextmanager

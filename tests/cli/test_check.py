@@ -1,7 +1,6 @@
 """isda-cds check."""
 
 import json
-import re
 from html.parser import HTMLParser
 
 import openpyxl
@@ -125,21 +124,31 @@ def test_the_page_names_its_source_and_says_causes_in_words(capsys, tmp_path):
     for expected in (
         "Source: book.csv",
         "USD deposit/swap rates for 2014-06-24",
-        "accrued left out",
+        "Accrued left out",
         cds.__version__,
     ):
         assert expected in words
-    assert words.index("T-2, Alcoa") < words.index("T-1, Alcoa")
+    assert words.index("T-2 Alcoa") < words.index("T-1 Alcoa")
     assert "clean_for_cash" not in words and str(tmp_path) not in words
 
 
-def test_each_column_of_the_page_has_even_decimals(capsys, tmp_path):
-    run(capsys, "check", EXAMPLES / "screens.csv", "--html", tmp_path / "report.html")
-    tables = re.findall("(?s)<table>(.*?)</table>", (tmp_path / "report.html").read_text(encoding="utf-8"))
-    places = [
-        {len(digits) for digits in re.findall(r"\.(\d+)", re.sub("</?span>", "", each))} for each in tables
-    ]
-    assert places == [{8}, {2}, {2}, {8}, {2}]
+def test_the_output_has_the_largest_break_first_and_totals_by_cause(capsys, tmp_path):
+    status, out, _ = run(capsys, "check", EXAMPLES / "screens.csv", "-o", tmp_path / "breaks.xlsx")
+    assert status == 1 and "1 of 3 rows match" in out
+    sheets = {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(tmp_path / "breaks.xlsx")}
+    totals = [row[:4] for row in sheets.pop("Summary")]
+    ((header, *rows),) = sheets.values()
+    table = dict(zip(header, zip(*rows, strict=True), strict=True))
+    assert table["cause"] == ("clean_for_cash", "recovery", "match")
+    assert table["difference"][:2] == pytest.approx([136_111, 3_936], abs=1)
+    assert ("USD", "clean_for_cash", 1, pytest.approx(136_111, abs=1)) in totals
+
+
+def test_a_price_counts_in_the_totals_as_an_amount(capsys, tmp_path):
+    text = f"{HEADER},price\n{ALCOA},96.12541755\n"  # a point below ours, on 10 million bought
+    run(capsys, "check", write(tmp_path, text), "--html", tmp_path / "report.html")
+    words = Page(tmp_path / "report.html").text
+    assert "100,000.00" in words and "-100,000.00" not in words and "-1.000000" in words
 
 
 def test_the_reading_is_explained(capsys):

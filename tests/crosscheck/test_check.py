@@ -435,7 +435,7 @@ def test_the_search_takes_another_way_of_pricing(monkeypatch):
         | dict(zip(tenors, spreads, strict=True))
         | {"maturity": "2018-09-20", "cash_amount": f"{theirs:.2f}"}
     )
-    monkeypatch.setattr("isda_cds.crosscheck.screens.on_quotes", on_par_curves)
+    monkeypatch.setattr("isda_cds.crosscheck.cases.on_quotes", on_par_curves)
     assert one(row)["cause"] == "recovery" and one(row | {"recovery": 0.25})["match"]
 
 

@@ -1,0 +1,260 @@
+"""A book against a statement."""
+
+import io
+import warnings
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+
+import isda_cds as cds
+from benchmarks import reconcile as planted
+from tests.helpers import EXAMPLES, run, write
+
+RATES = cds.RateCurve.flat("2026-05-07", 0.04)
+BOOK = pd.DataFrame(
+    {
+        "trade_id": ["007", "8", "A9", "10", "11"],
+        "side": ["buy", "sell", "buy", "sell", "buy"],
+        "notional": [10e6, 5e6, 8e6, 12e6, 3e6],
+        "coupon_bp": [100, 100, 500, 100, 100],
+        "maturity": ["2031-06-20", "2029-12-20", "2030-06-20", "2028-06-20", "2033-06-20"],
+        "spread_bp": [160, 45, 620, 210, 75],
+    }
+)
+
+
+def quoted(book=BOOK, **changes):
+    book = book.assign(**changes)
+    terms = {
+        name: book[name].to_numpy() for name in book if name not in ("trade_id", "spread_bp", "recovery")
+    }
+    recovery = book.get("recovery", 0.4)
+    return cds.quote(
+        cds.Contract(**terms), RATES, spread_bp=book["spread_bp"].to_numpy(), recovery=np.array(recovery)
+    )
+
+
+OURS = quoted()
+STATEMENT = BOOK[["trade_id"]].assign(market_value=OURS.market_value.round(2))
+
+
+def reconciled(statement, book=BOOK, **keywords):
+    """Return the result by ID, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = cds.reconcile(book, statement, RATES, **keywords)
+    return result.set_index("trade_id"), [str(each.message) for each in caught]
+
+
+def causes(statement, book=BOOK, **keywords):
+    result, _ = reconciled(statement, book, **keywords)
+    return result["cause"][result["cause"] != "match"].to_dict()
+
+
+def changed(row, value, **terms):
+    statement = STATEMENT.assign(**terms)
+    statement.loc[row, "market_value"] = round(value, 2)
+    return statement
+
+
+def test_a_mark_gives_the_spread_that_they_used():
+    result, said = reconciled(changed(0, quoted(spread_bp=171.3).market_value[0]))
+    assert list(result["cause"]) == ["mark"] + ["match"] * 4 and not said
+    assert result.loc["007", "implied_spread_bp"] == pytest.approx(171.3, abs=1e-5)
+    assert "160.000 bp" in result.loc["007", "detail"]
+
+
+@pytest.mark.parametrize(
+    ("gap", "tolerance", "cause"), [(0.9, 1, "match"), (1.1, 1, "mark"), (200, "0.1%", "match")]
+)
+def test_the_tolerance(gap, tolerance, cause):
+    result, _ = reconciled(changed(0, OURS.market_value[0] + gap), tolerance=tolerance)
+    assert result.loc["007", "cause"] == cause
+
+
+def test_a_value_that_no_spread_gives():
+    assert causes(changed(0, 9_123_456.78)) == {"007": "unexplained"}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("unit", [1, 1000])
+@pytest.mark.parametrize("figure", ["market_value", "clean_value", "cash_amount", "principal"])
+def test_what_the_whole_statement_does_is_said_once_and_taken_out(sign, unit, figure):
+    theirs = quoted(spread_bp=BOOK["spread_bp"] + [0, 0, 0, 3.7, 0])
+    clean = theirs.principal * theirs.market_value / theirs.cash_amount
+    values = clean if figure == "clean_value" else getattr(theirs, figure)
+    result, said = reconciled(STATEMENT.assign(market_value=sign * values.round(2) / unit))
+    assert list(result["cause"]) == ["mark"] + ["match"] * 4 and set(result["figure"]) == {figure}
+    assert result.loc["10", "implied_spread_bp"] == pytest.approx(213.7, abs=1e-4)
+    assert len(said) == (sign < 0) + (unit > 1) + (figure != "market_value")
+
+
+def test_their_sign_and_clean_values_are_found_though_every_mark_differs():
+    spreads = BOOK["spread_bp"] + [0.21, -0.33, 0.47, 0.13, -0.17]
+    theirs = quoted(spread_bp=spreads)
+    clean = theirs.principal * theirs.market_value / theirs.cash_amount
+    result, said = reconciled(STATEMENT.assign(market_value=-clean.round(2)))
+    assert set(result["cause"]) == {"mark"} and len(said) == 2
+    assert list(result["implied_spread_bp"][BOOK["trade_id"]]) == pytest.approx(list(spreads), abs=1e-4)
+
+
+def test_a_mistake_in_a_few_rows_is_theirs_alone():
+    values = STATEMENT["market_value"] * [-1, -1, 1, 1, 1]
+    assert causes(STATEMENT.assign(market_value=values)) == {"007": "side", "8": "side"}
+
+
+@pytest.mark.parametrize(
+    ("term", "value"),
+    [("notional", 11e6), ("side", "sell"), ("coupon_bp", 500), ("maturity", "2031-12-20"), ("recovery", 0.3)],
+)
+def test_a_restated_term_is_named_and_priced(term, value):
+    column = [value, *BOOK.get(term, [0.4] * 5)[1:]]
+    theirs = quoted(**{term: column}).market_value[0]
+    for error, words in ((0, "terms give their value"), (500, "do not give")):
+        result, _ = reconciled(changed(0, theirs + error, **{term: column}))
+        assert list(result["cause"]) == ["terms"] + ["match"] * 4
+        assert (
+            term.removesuffix("_bp") in result.loc["007", "detail"] and words in result.loc["007", "detail"]
+        )
+
+
+def test_a_term_that_differs_is_a_break_though_the_values_agree():
+    assert causes(STATEMENT.assign(currency=["USD"] * 4 + ["EUR"])) == {"11": "terms"}
+
+
+def test_the_other_partys_sides_and_signed_notionals_are_no_breaks():
+    sides = BOOK["side"].map({"buy": "sell", "sell": "buy"})
+    notionals = BOOK["notional"] * np.where(sides == "buy", 1, -1)
+    assert (
+        causes(STATEMENT.assign(side=sides, notional=notionals, market_value=-STATEMENT["market_value"]))
+        == {}
+    )
+
+
+@pytest.mark.parametrize("stated", [{"notional": 1}, {"notional": 0.98}, {"current_notional": 0.98}])
+def test_a_notional_may_be_before_or_after_the_factor(stated):
+    terms = {name: BOOK["notional"] * share for name, share in stated.items()}
+    statement = STATEMENT.assign(market_value=OURS.market_value * 0.98, **terms)
+    assert causes(statement, BOOK.assign(factor=0.98)) == {}
+
+
+@pytest.mark.parametrize("ids", [["7", "8.0", "a9", " 10 ", "0011"], [7, 8.0, "A9", 10, 11]])
+def test_ids_that_are_typed_differently(ids):
+    result, said = reconciled(STATEMENT.assign(trade_id=ids))
+    assert set(result["cause"]) == {"match"} and len(said) == 1
+
+
+def test_ids_that_differ_only_in_zeros_stay_apart_where_the_book_has_both():
+    book = BOOK.assign(trade_id=["007", "7", "A9", "10", "11"])
+    assert causes(STATEMENT.assign(trade_id=book["trade_id"]), book) == {}
+    found = causes(STATEMENT.assign(trade_id=["007", "07", "A9", "10", "11"]), book)
+    assert found == {"7": "only_ours", "07": "only_theirs"}
+
+
+def test_no_row_of_either_table_is_dropped():
+    book = BOOK.assign(trade_id=["007", "8", "8", None, "11"])
+    statement = pd.DataFrame(
+        {"trade_id": ["007", "7", "8", None, "X"], "market_value": [1.0, 20, 300, 4000, 50_000]}
+    )
+    result, _ = reconciled(statement, book)
+    assert sorted(result["cause"]) == ["duplicate"] * 2 + ["only_ours"] * 2 + ["only_theirs"] * 2
+    assert result["theirs"].sum() == 54_321 and result["ours"].sum() == pytest.approx(OURS.market_value.sum())
+    assert result["difference"].sum() == pytest.approx(54_321 - OURS.market_value.sum())
+    assert result["difference"].abs().is_monotonic_decreasing
+
+
+def test_totals_and_ended_trades_are_no_breaks_unless_they_still_have_a_value():
+    book = BOOK.assign(status=["live", "terminated", "terminated", "live", "live"])
+    statement = changed(1, 0)
+    statement.loc[5] = "Total", statement["market_value"].sum()
+    assert causes(statement, book) == {"A9": "only_theirs", "8": "skipped", "Total": "skipped"}
+
+
+@pytest.mark.parametrize("cell", ["", "tbc", f"EUR {OURS.market_value[0]:.2f}"])
+def test_a_value_that_cannot_be_compared_is_no_match(cell):
+    values = [cell, *STATEMENT["market_value"][1:].astype(str)]
+    assert causes(STATEMENT.assign(market_value=values)) == {"007": "unchecked"}
+
+
+def test_the_questions_of_both_tables_come_together():
+    with pytest.raises(cds.InputError) as raised:
+        cds.reconcile(BOOK.assign(RRx=0.25), STATEMENT.rename(columns={"market_value": "Wert"}), RATES)
+    assert "RRx" in str(raised.value) and "statement.market_value=" in str(raised.value)
+
+
+def test_other_headers_and_a_layout(tmp_path):
+    book, layout = BOOK.rename(columns={"trade_id": "Key 1"}), tmp_path / "layout.toml"
+    statement = STATEMENT.set_axis(["Key 1", "Wert"], axis=1)
+    assert (
+        causes(statement, book, on="Key 1", columns={"statement.market_value": "Wert"}, save_layout=layout)
+        == {}
+    )
+    assert causes(statement, book, on="Key 1", layout=layout) == {}
+    with pytest.raises(cds.InputError, match="to join on"):
+        cds.reconcile(BOOK.drop(columns="trade_id"), STATEMENT, RATES)
+
+
+def test_a_statement_of_another_day_is_pointed_out():
+    _, (said,) = reconciled(STATEMENT.assign(**{"As Of": "2026-05-06", "Trade Date": "2025-01-07"}))
+    assert "2026-05-06" in said and "2026-05-07" in said
+
+
+def test_empty_tables():
+    assert set(causes(STATEMENT[:0]).values()) == {"only_ours"}
+    assert set(causes(STATEMENT, BOOK[:0]).values()) == {"only_theirs"}
+    assert causes(STATEMENT[:0], BOOK[:0]) == {}
+
+
+def test_the_result_is_of_the_books_kind():
+    assert isinstance(cds.reconcile(pl.DataFrame(BOOK.to_dict("list")), STATEMENT, RATES), pl.DataFrame)
+
+
+def test_planted_mistakes_are_found_on_curves():
+    pairs = planted.found(1500, 0.4, [*planted.MISTAKES, "terms", "mark"], seed=4)
+    assert {truth for truth, cause in pairs if truth == cause} == {
+        *planted.MISTAKES,
+        "terms",
+        "mark",
+        "match",
+    }
+    assert sum(count for (truth, cause), count in pairs.items() if truth != cause) <= 6
+
+
+FUND = EXAMPLES / "fund"
+MARKET = [
+    *("--curves", FUND / "names.csv", "--curves", FUND / "indices.csv"),
+    *("--rates", FUND / "rates.csv", "--members", FUND / "members.csv"),
+]
+
+
+@pytest.mark.parametrize(
+    ("book", "market"),
+    [
+        (EXAMPLES / "book.csv", []),
+        (EXAMPLES / "positions.csv", ["--curves", EXAMPLES / "spreads.csv"]),
+    ],
+)
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_our_own_output_matches_in_every_row(capsys, tmp_path, book, market, suffix):
+    table = pd.read_csv(book, dtype=str)
+    table.assign(trade_id=table.index + 1, market_value=1).to_csv(book := tmp_path / "book.csv", index=False)
+    run(capsys, "book", book, *market, "-o", tmp_path / f"priced.{suffix}")
+    status, out, err = run(capsys, "reconcile", book, tmp_path / f"priced.{suffix}", *market)
+    assert status == 0, err
+    assert list(pd.read_csv(io.StringIO(out))["cause"]) == ["match"] * len(table)
+
+
+def test_the_page_and_the_workbook_keep_text_as_text(capsys, tmp_path):
+    book = write(tmp_path, BOOK.assign(trade_date="2026-05-07", currency="USD").to_csv(index=False))
+    (theirs := tmp_path / "theirs.csv").write_text("Trade ID,MTM\n<script>x</script>,1200.50\n=1+1,-200.25\n")
+    status, _, err = run(
+        capsys, "reconcile", book, theirs, "--html", tmp_path / "a.html", "-o", tmp_path / "a.xlsx"
+    )
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert status == 1 and "0 of 7 trades match" in err
+    assert "<script>" not in page and str(tmp_path) not in page and "1,000.25" in page and "1,400.75" in page
+    cells = [cell for sheet in openpyxl.load_workbook(tmp_path / "a.xlsx") for row in sheet for cell in row]
+    assert {cell.data_type for cell in cells if cell.value in ("=1+1", "007")} == {"s"}
