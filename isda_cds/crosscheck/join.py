@@ -19,7 +19,7 @@ class Side(NamedTuple):
 
     line: Indices  # of each row
     row: Indices  # of each line: its first row, or NO_ROW
-    count: Indices  # of each line's rows
+    size: Indices  # of each line: the number of its rows
 
     @staticmethod
     def of(line: Indices, lines: int) -> Side:

@@ -120,7 +120,7 @@ class Reconciliation:
                 f"{counted(len(lines.respelled), 'ID')} matched only without regard to leading zeros, a final .0 "
                 f"or case, such as their {quoted(theirs)} and our {quoted(ours)}"
             )
-        if not np.any(lines.ours.count * lines.theirs.count):
+        if not np.any(lines.ours.size * lines.theirs.size):
             column = self._statement.mapping.column("trade_id").label
             book.notes.warn(f"no ID in the statement's {column} is in the book; --on chooses another column")
         days = {np.datetime64(day) for day, _ in book.days_and_currencies()}
@@ -145,9 +145,9 @@ class Reconciliation:
             theirs.first(~their_status.skipped, False),
         )
         # A trade that has ended may stay on a statement, with no value.
-        has_ended = (ours.count > 0) & theirs.first(is_empty | (values == 0), False)
+        has_ended = (ours.size > 0) & theirs.first(is_empty | (values == 0), False)
         causes = {
-            DUPLICATE: (ours.count > 1) | (theirs.count > 1),
+            DUPLICATE: (ours.size > 1) | (theirs.size > 1),
             SKIPPED: ~we_hold & (~they_hold | has_ended),
             ONLY_OURS: ~they_hold,
             ONLY_THEIRS: ~we_hold,
@@ -157,7 +157,7 @@ class Reconciliation:
             self._cause[lines] = cause
 
         lines = np.flatnonzero(self._cause != MATCH)
-        is_alone = (ours.count * theirs.count == 0)[lines]
+        is_alone = (ours.size * theirs.size == 0)[lines]
         for whose, side, trades, status, other in (
             ("Our", ours, self._book.positions, our_status, "their statement"),
             ("Their", theirs, self._theirs, their_status, "our book"),
@@ -234,8 +234,8 @@ class Reconciliation:
         ours, theirs = self._our_totals, lines.theirs.total(self._their_values)
         ours[self._is_mixed] = theirs[self._is_mixed] = np.nan
         # A trade that one side lacks is a difference of its whole value.
-        we_lack = (cause == ONLY_THEIRS) | (lines.ours.count == 0)
-        they_lack = (cause == ONLY_OURS) | (lines.theirs.count == 0)
+        we_lack = (cause == ONLY_THEIRS) | (lines.ours.size == 0)
+        they_lack = (cause == ONLY_OURS) | (lines.theirs.size == 0)
         difference = np.where(they_lack, 0, theirs) - np.where(we_lack, 0, ours)
         difference[(cause == SKIPPED) | (cause == UNCHECKED)] = np.nan
         names = book.positions.coded("name").otherwise(book.positions.coded("index"))
