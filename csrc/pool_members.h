@@ -24,11 +24,11 @@ static int open_passes(member_passes *work, const cds_pool *pool, const cds_caps
     int32_t size = work->pool.size;
     work->stretch = (int32_t)fmin(pool->members, fmax(ceil(sqrt(pool->members)), KEPT_CELLS / size));
     size_t stretches = (size_t)((pool->members - 1) / work->stretch + 1), kept = stretches + (size_t)work->stretch;
-    work->other_chance = new_blocks((size_t)pool->members + 2 + (kept + 2) * (size_t)size, &work->memory);
+    work->other_chance = new_blocks((size_t)pool->members + 2 + (kept + 1) * (size_t)size, &work->memory);
     work->starts = malloc(kept * sizeof(window));
     if (!work->other_chance || !work->starts) return 0;
     work->before = work->starts + stretches;
-    work->ahead = (window){work->other_chance + pool->members + size + 2, size, 0, 0}; /* with zeros below it */
+    work->ahead = (window){work->other_chance + pool->members + 2, size, 0, 0}; /* with two zeros below it */
     for (size_t i = 0; i < kept; i++) work->starts[i] = (window){work->ahead.cell + (i + 1) * (size_t)size, size, 0, 0};
     return 1;
 }

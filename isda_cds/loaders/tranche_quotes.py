@@ -34,7 +34,7 @@ _FIELDS = {
     "tranche": Field("text", "strikes, tranche name, slice"),
     "points_upfront": FIELDS["points_upfront"].also("upfront, upf"),
     **fields("price", "spread_bp", "coupon_bp", "trade_date", "index", "series", "tenor", "maturity"),
-    **fields("currency", "quoted_as", "name", "product"),
+    **fields("currency", "quoted_as", "name", "product", "realised_loss", "realised_recovery"),
 }
 _NOT_READ = ("delta", "leverage")
 _NUMBER = "([0-9]{1,3})(?:[.,]([0-9]{1,8}))? ?(%?)"

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._inputs.status import RowStatus
@@ -21,7 +20,7 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_quotes import Bump, CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.errors import CdsError, InputError, NoSolutionError
+from isda_cds.errors import CdsError, InputError, NoSolutionError, Reason
 from isda_cds.loaders.identity import Identity
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.members import Members
@@ -61,11 +60,15 @@ class _Index(NamedTuple):
     day: date
     currency: str
     mark: int  # its row of the marks, or NO_ROW
-    recovery: float  # of that mark
+    recovery: float  # of that mark, and of any member whose curve has none
 
 
 def price_tranche_trades(holdings: Holdings, rows: Indices) -> Iterator[PricedTrades]:
     """Price the tranches of each pool in one call, so that they share its loss distributions."""
+    if holdings.market.marks is None:
+        text = "a tranche is priced on its members' curves; pass --curves and --members"
+        holdings.status.fail(rows, Reason(text, "missing", "curves"))
+        return
     labels: list[Coded[Any]] = [holdings.identity, holdings.trade_date, holdings.currency]
     numbers: list[Array] = [holdings.curve[rows], holdings.recovery[rows]]
     pools = combinations(*(each.take(rows) for each in labels), *(Coded(*encode(each)) for each in numbers))
@@ -101,7 +104,7 @@ class Curves(NamedTuple):
 class MarkedPool:
     """An index's living members, and its own mark if it has one."""
 
-    name: str
+    identity: Identity
     rates: RateCurve
     members: CurveGroup
     shares: Floats  # of the surviving pool
@@ -136,6 +139,14 @@ class MarkedPool:
         cut = members.hazards.cut_at(tenors.maturity[:-1])
         return MemberHazards(cut, members.name, members.recovery, self.shares).scaled(tenors, points)[0]
 
+    def has_other_series(self) -> bool:
+        """Whether the table of marks has any series of this index."""
+        own, others = (
+            self.identity.terms.index,
+            (each.terms.index for each in self.members.marks.identity.levels),
+        )
+        return own is not None and any(each.preset is own.preset for each in others if each)
+
     def horizon(self, until: int) -> int:
         """Return the last maturity among the quotes that survival up to a day rests on."""
         for quotes in reversed(self.quotes):
@@ -153,22 +164,36 @@ class MarkedPool:
         today = map(Curves.of, self.quotes, (credit._hazards, self.index.credit._hazards))
         hazards = self.scaled(self.rates, until, list(today))
         if np.isnan(hazards.rates).any():
-            text = f"no scale on the members' hazard rates gives the mark of {self.name}"
+            text = f"no scale on the members' hazard rates gives the mark of {self.identity.label}"
             raise NoSolutionError(f"{text}; check the mark and the members", field="members")
         return credit._with_hazards(hazards, np.union1d(credit._days, self.quotes[1].days).astype(np.int32))
 
 
-def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> MarkedTranches:
-    members, living, weights = _living_members(holdings.market, index.identity)
-    found = member_curves(holdings.market, members, living, index.currency, np.datetime64(index.day, "D"))
-    curves = _build(holdings.market, index, found, lambda at: f"its member {members.marks.label(living[at])}")
+def _marked_pool(
+    market: Market, index: _Index, members: Members, living: Indices, shares: Floats
+) -> MarkedPool:
+    assert market.marks is not None
+
+    def member(at: int) -> str:
+        return f"its member {members.marks.label(living[at])}"
+
+    curve, _, status = member_curves(market, members, living, index.currency, np.datetime64(index.day, "D"))
+    recovery = np.nan_to_num(np.append(market.marks.recovery, np.nan)[curve], nan=index.recovery)
+    curves = _build(market, index, MemberCurves(curve, recovery, status), member)
+    for at in np.delete(np.arange(len(curve)), first_rows(curve)[1])[:1]:
+        raise InputError(f"{member(at)} is listed twice; keep one row", code="contradiction", field="members")
     of_index = None
     if index.mark != NO_ROW:
         mark = MemberCurves(np.array([index.mark]), np.array([index.recovery]), RowStatus(1))
-        of_index = _build(holdings.market, index, mark, lambda _: index.identity.label)
+        of_index = _build(market, index, mark, lambda _: index.identity.label)
     assert isinstance(curves.rates, RateCurve)
-    pool = MarkedPool(index.identity.label, curves.rates, curves, weights / weights.sum(), of_index)
+    return MarkedPool(index.identity, curves.rates, curves, shares, of_index)
 
+
+def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> MarkedTranches:
+    members, living, weights = _living_members(holdings.market, index.identity)
+    pool = _marked_pool(holdings.market, index, members, living, weights / weights.sum())
+    curves = pool.members
     positions = holdings.positions.take(trades)
     faults: list[Fault] = []
     tranche = _tranche(positions, 1 - weights.sum(), faults)
@@ -181,7 +206,7 @@ def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> MarkedTra
     holdings.status.record(trades, result._faults)
 
     # Each trade's links are its members, and then its index.
-    names = np.append(found.curve, index.mark), np.append(living, NO_ROW)
+    names = np.append(curves.sources[curves.curve], index.mark), np.append(living, NO_ROW)
     trade = np.repeat(np.arange(len(trades)), len(living) + 1)
     return MarkedTranches(trades, Links(trade, *np.tile(names, len(trades))), curves, pool, result)
 
@@ -189,10 +214,9 @@ def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> MarkedTra
 def _living_members(market: Market, identity: Identity) -> tuple[Members, Indices, Floats]:
     """Return the rows of an index's members that can still default, and their shares of the original pool."""
     members = market.members
-    if members is None or market.marks is None:
-        field = "members" if members is None else "curves"
-        text = f"a tranche of {identity.label} is priced on its members' curves; pass --{field}"
-        raise InputError(text, code="missing", field=field)
+    if members is None:
+        text = f"a tranche of {identity.label} is priced on its members' curves; pass --members"
+        raise InputError(text, code="missing", field="members")
     if (rows := members.of_index(identity)) is None:
         text = f"{members.marks.source} has no members for {identity.label}"
         raise InputError(text, code="missing", field="members")
@@ -296,7 +320,12 @@ class MarkedTranches(PricedTrades):
         before, after = (
             market.pool.log_survival(market.grid.days[-1:], each).sum() for each in (unscaled, None)
         )
-        return [f"{pool.name}: {text}" for text in doubts([self.result], after / before if before else None)]
+        found = doubts([self.result], after / before if before else None)
+        if pool.index is None and pool.has_other_series():
+            found.append(
+                "only other series have a mark, so its tranches' members are not scaled to the index"
+            )
+        return [f"{pool.identity.label}: {text}" for text in found]
 
     def link_spread_dv01(self) -> Floats:
         """Return each link's part of its trade's spread DV01."""
@@ -318,9 +347,9 @@ class MarkedTranches(PricedTrades):
     def rate_ladder(self) -> Ladder:
         rates = self.pool.rates
         buckets = np.zeros((len(self.rows), len(rates.dates)))
-        last_payment = to_dates(self.pool.horizon(self.result._market.grid.days[-1]) + _PAYMENT_LAG_DAYS)
+        last_payment = self.pool.horizon(self.result._market.grid.days[-1]) + _PAYMENT_LAG_DAYS
         # A quote moves no discount factor up to the end of the quote before it.
-        for at in np.flatnonzero(np.append(True, rates.dates[:-1] < last_payment)).tolist():
+        for at in np.flatnonzero(np.append(True, rates.dates[:-1].astype(int) < last_payment)).tolist():
             buckets[:, at] = self._bumped(Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)))
         return by_rate_tenor(rates, buckets)
 
@@ -359,6 +388,8 @@ class MarkedTranches(PricedTrades):
             grid = make_grid(groups, rates._day, grid.place.shape[1] - 1)
         hazards = self.pool.scaled(rates, grid.days[-1], moved, left_out)
         log_survival = hazards.log_survival(grid.days[:, None], moved[0].name[:, None])
+        if shock.is_scenario:  # a negative hazard rate may have lifted survival above 1
+            log_survival[log_survival > _ROUNDING] = np.nan
         # Markets with the same recoveries and defaults have the same losses, and are priced together.
         case, first = _distinct_rows(np.hstack([recovery, final_price]))
         changes = np.full((len(recovery), len(result)), np.nan)
@@ -393,7 +424,7 @@ class MarkedTranches(PricedTrades):
                     cause[:, trades] = np.maximum(cause[:, trades], solved.cause.max(axis=1, keepdims=True))
                     floored[:, trades, links] = solved.floored[:, None, solver.case]
                 change[:, trades] = self._changes(
-                    result, Shock(rate_bp=shock.rate_shift_bp), moved, shock.of(own)
+                    result, Shock(rate_bp=shock.rate_shift_bp, is_scenario=True), moved, shock.of(own)
                 )
             return Revaluation(change, cause, floored.reshape(len(change), -1))
 

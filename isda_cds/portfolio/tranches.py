@@ -14,12 +14,12 @@ from isda_cds.conventions.index_names import read_index_name
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError, NoSolutionError
-from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.tranche_quotes import TrancheQuote, read_tranche_quotes
-from isda_cds.portfolio.constituents import read_constituents
+from isda_cds.portfolio.constituents import Survivors, read_constituents
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.index import basis_scale
+from isda_cds.pricing.index import WEIGHT_TOLERANCE, basis_scale
 from isda_cds.pricing.presets import index_contract
 from isda_cds.pricing.valuation import value
 from isda_cds.tables.results import TableSource
@@ -94,7 +94,7 @@ def price_tranches(
 
     structure = skew = result = None
     if quotes is not None:
-        check = partial(_check_terms, index, rates.trade_date)
+        check = partial(_check_terms, index, survivors, rates.trade_date)
         table = read_tranche_quotes(quotes, quote_options, index.coupon_bp, rates.trade_date, check)
         quoted = tranche(table.attach, table.detach, table.coupon_bp)
         skew = base_correlations(quoted, *pool, points_upfront=table.points_upfront)
@@ -122,8 +122,8 @@ def _at_compound_correlations(tranche: Tranche, pool: Pool, points_upfront: floa
     )
 
 
-def _check_terms(index: Index, day: datetime.date, quote: TrancheQuote) -> None:
-    """Refuse a quote that is for another day, index or maturity."""
+def _check_terms(index: Index, survivors: Survivors, day: datetime.date, quote: TrancheQuote) -> None:
+    """Refuse a quote that is for another day, index, maturity or set of defaults."""
 
     def refuse(field: str, text: str) -> InputError:
         return InputError(text, code="contradiction", field=field)
@@ -132,6 +132,11 @@ def _check_terms(index: Index, day: datetime.date, quote: TrancheQuote) -> None:
         raise refuse("trade_date", f"it is of {quote['trade_date']}, but the members' spreads are of {day}")
     if quote.get("currency", currency := index.contract().currency) != currency:
         raise refuse("currency", f"it is in {quote['currency']}, but the index is in {currency}")
+    for field in ("realised_loss", "realised_recovery"):
+        if abs(quote.get(field, ours := getattr(survivors, field)) - ours) > WEIGHT_TOLERANCE:
+            raise refuse(
+                field, f"its {field} is {quote[field]:g}, but the pool's is {ours:g}; pass {flag(field)}"
+            )
     series, term = quote.get("series"), quote.get("maturity") or quote.get("tenor")
     name = quote.get("index") or quote.get("name", "")
     if named := read_index_name(name):

@@ -163,7 +163,9 @@ class ValuedBook(PricedPositions):
         self.currencies = sorted(set(compress(self.currency.levels, np.bincount(codes))) - {""})
         if len(self.currencies) == 1:  # so a failed row that names no currency is counted beside that total
             self.currency = Coded.constant(len(self), self.currencies[0])
-        self.warn_of_zero_spreads(self.curve[self.status.ok])
+        self.warn_of_zero_spreads(
+            self.links.curve[self.status.ok[self.links.trade] & (self.links.curve >= 0)]
+        )
         self.notes.warn(*self.warnings())
         self._warn_of_skipped_rows()
         self._warn_of_repeated_trades()

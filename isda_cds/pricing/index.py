@@ -45,6 +45,7 @@ from isda_cds.pricing.valuation import CurveRisk, Valuation, value
 from isda_cds.report.frames import Rows, TupleResult
 
 _MAX_SCALE = 1e4
+_MATCHED = 1e-13  # points upfront; the legs' rounding error
 WEIGHT = Range(0, 1, "a weight is a fraction from 0 to 1", True)
 WEIGHT_TOLERANCE = 1e-6
 _FACTOR_ROUNDING = 1e-4
@@ -296,11 +297,12 @@ class MemberHazards(NamedTuple):
 
         def excess_of(at: int, trial: Real) -> Floats:
             epsilon[:, at] = trial
-            return np.asarray(self.points(tenors, epsilon, at) - points[:, at])
+            excess = self.points(tenors, epsilon, at) - points[:, at]
+            return np.where(np.abs(excess) < _MATCHED, 0.0, excess)
 
         for at in range(len(tenors.maturity)):
             excess, high = functools.partial(excess_of, at), np.full(len(points), 2.0)
-            while (is_short := (excess(high) <= 0) & (high < _MAX_SCALE)).any():
+            while (is_short := (excess(high) < 0) & (high < _MAX_SCALE)).any():
                 high[is_short] = np.minimum(2 * high[is_short], _MAX_SCALE)
             epsilon[:, at] = find_roots(excess, 0, high)
         return self._times(tenors, epsilon), epsilon

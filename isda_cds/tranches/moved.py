@@ -12,8 +12,6 @@ from isda_cds.tranches.payoffs import Grid, Layers, Paths
 from isda_cds.tranches.tranche import NOTHING
 from isda_cds.tranches.value import TrancheValue
 
-_SURVIVAL_ROUNDING = 1e-12
-
 
 def changes_on(
     priced: "TrancheValue[Any]", grid: Grid, log_survival: Floats, recovery: Floats, final_price: Floats
@@ -44,7 +42,7 @@ def changes_on(
         place = priced._place[is_left, :, None] + len(grid.days) * np.arange(len(log_survival))
         paths = layers.paths(copula, place.reshape(len(place), -1))
         found = grid.legs(priced._rows.group[is_left], Paths(*(each.reshape(place.shape) for each in paths)))
-        is_sound = (log_survival <= _SURVIVAL_ROUNDING).all(axis=-1).ravel()[place].all(axis=1)
+        is_sound = np.isfinite(log_survival).all(axis=-1).ravel()[place].all(axis=1)
         factor = ((moved[1] - moved[0]) / (detach - attach))[is_left, None]
         legs[:, is_left] = np.where(is_sound, factor * np.array(found), np.nan)
     points = points_upfront(Legs(*map(priced._per_row, legs)), 0, np.asarray(priced._coupon_bp)[..., None])

@@ -124,6 +124,10 @@ def scenario(is_scaled, **row):
 def test_scenarios(is_scaled):
     found = scenario(is_scaled, spread_factor=1.5, spread_shift_bp=20, rate_shift_bp=50, recovery_shift=-0.1)
     close(found, change(is_scaled, rates=RATES._shifted(50), factor=1.5, shift_bp=20, recovery_shift=-0.1))
+    close(
+        scenario(is_scaled, spread_factor=0),
+        by_hand(False, factor=0).principal - by_hand(is_scaled).principal,
+    )
     close(scenario(is_scaled, desk="b", spread_shift_bp=20), change(is_scaled, shift_bp=20) * [0, 1, 0, 0])
 
 
@@ -183,6 +187,9 @@ def test_what_is_missing_fails_only_the_tranches_by_name():
     assert all(INDEX in each and "--members" in each for each in statuses(BOOK, None))
     assert all(INDEX in each for each in statuses(BOOK, MEMBERS.assign(index="CDX.NA.HY")))
     assert all("realised_loss" in each for each in statuses(BOOK, MEMBERS.drop(3)))
+    twice = MEMBERS.assign(name=[*NAMES[:-1], NAMES[0]])
+    assert all(f"{NAMES[0]} is listed twice" in each for each in statuses(BOOK, twice))
+    assert all("--curves" in each for each in cds.price_book(BOOK, RATES, members=MEMBERS)["status"])
 
 
 def test_a_bad_row_fails_alone():
@@ -224,3 +231,20 @@ def test_hedges_flatten_the_ladder(is_scaled):
     )
     table = risk(is_scaled, pd.concat([BOOK, swaps], ignore_index=True), by="name", buckets=True)
     close(table.filter(like="spread_dv01_"), 0)
+
+
+def test_a_mark_of_another_series_is_not_used_and_is_a_warning():
+    singles, index = marks(True)
+    with pytest.warns(cds.InputWarning, match="only other series have a mark"):
+        table = cds.price_book(
+            BOOK, RATES, curves=[singles, index.assign(name="CDX.NA.IG.46")], members=MEMBERS
+        )
+    close(table["market_value"], by_hand(False).market_value)
+
+
+def test_members_without_a_recovery_take_the_rows():
+    (singles,) = marks(False)
+    table = cds.price_book(
+        BOOK.assign(recovery=0.3), RATES, curves=singles.drop(columns="recovery"), members=MEMBERS
+    )
+    close(table["market_value"], by_hand(False, recovery_shift=0.3 - RECOVERY).market_value)
