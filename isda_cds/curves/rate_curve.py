@@ -326,19 +326,18 @@ class RateCurve(Frozen, Tabular):
 
     def _shifted(self, shift_bp: float, only: int | None = None) -> "RateCurve":
         """Shift every quote, or only the one at a position. A curve without quotes shifts its zero rates."""
-        if only is not None or shift_bp not in (-1, 0, 1):
-            return self._rebuilt(shift_bp, only)
         if not shift_bp:
             return self
-        return self._one_bp_up if shift_bp > 0 else self._one_bp_down
+        if abs(shift_bp) != 1:
+            return self._rebuilt(shift_bp, only)
+        if (shift_bp, only) not in self._bumped:
+            self._bumped[shift_bp, only] = self._rebuilt(shift_bp, only)
+        return self._bumped[shift_bp, only]
 
     @lazy
-    def _one_bp_up(self) -> "RateCurve":
-        return self._rebuilt(1, None)
-
-    @lazy
-    def _one_bp_down(self) -> "RateCurve":
-        return self._rebuilt(-1, None)
+    def _bumped(self) -> dict[tuple[float, int | None], "RateCurve"]:
+        """The curves of the risks' bumps, which every product in a book needs."""
+        return {}
 
     def _forward_curve(self, day: int) -> "RateCurve":
         """Return today's forward discount factors as the curve of a later day, such as an option's expiry."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -66,14 +67,19 @@ def _shown(cell: Cell) -> str:
     return text if len(text) <= 40 else text[:37] + "..."
 
 
-def explain(mapping: ColumnMapping) -> TableReading:
-    """Describe a table that was settled with the option `explain`, while it is still open."""
+def explain(mapping: ColumnMapping, of_products: Sequence[ColumnMapping] = ()) -> TableReading:
+    """Describe a table that was settled with the option `explain`, while it is still open.
+
+    `of_products` are the mappings of each product's rows, in a book.
+    """
+    every = of_products or [mapping]
+    questions = tuple(dict.fromkeys(question for each in every for question in each.questions))
     table, fields, notes = mapping.table, mapping.schema.fields, mapping.options.notes
     block, rows = next(table.blocks()), []
-    asked = {question.column: question.field for question in mapping.questions}
+    asked = {question.column: question.field for question in questions}
     read: dict[int, list[tuple[str, str]]] = {}
-    for bound in mapping.bounds():
-        kind = fields[bound.field].kind
+    for its, bound in ((each, bound) for each in every for bound in each.bounds()):
+        kind = its.schema.fields[bound.field].kind
         unit = bound.unit or (mapping.style.date_order if kind in DATED else _OUR_UNITS.get(kind))
         read.setdefault(bound.position, []).append((f"{bound.field} {bound.role}".strip(), unit or ""))
     for position, header in enumerate(table.header):
@@ -98,7 +104,7 @@ def explain(mapping: ColumnMapping) -> TableReading:
             unit = _OUR_UNITS.get(fields[name].kind, "")
             rows.append(ColumnReading("", "default", name, unit, _value(name, default.value)))
     title = table.name + (f", read as {mapping.vendor.name}" if mapping.vendor else "")
-    return TableReading(title, tuple(rows), tuple(notes.notes), tuple(notes.warnings), mapping.questions)
+    return TableReading(title, tuple(rows), tuple(notes.notes), tuple(notes.warnings), questions)
 
 
 def _value(name: str, value: Cell) -> str:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Indices
 from isda_cds.conventions.fields import OPTION_FIELDS, TRANCHE_FIELDS, Field, fields
@@ -29,6 +28,7 @@ from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.tranche_quotes import with_strike_units
 from isda_cds.report.progress import Progress
+from isda_cds.tables.columns import Column
 from isda_cds.tables.table import Block, Table
 
 _CORRELATIONS = ("correlation", "attach_correlation", "detach_correlation")
@@ -82,22 +82,53 @@ _PRODUCTS = {
 }
 
 
-class MixedBook(Book):
-    """Its `mapping` is that of the CDS and of the rows that are no product, but over the whole table."""
+class _Rows:
+    """The rows of one product. Those of the CDS include the rows of no product that we price."""
 
-    def __init__(self, whole: ColumnMapping, books: Sequence[Book]) -> None:
-        """The last of the books has the rows that the others do not."""
-        self._whole, self.books, self.curves = whole, books, books[-1].curves
-        self.mapping = replace(books[-1].mapping, table=whole.table)
+    def __init__(self, whole: ColumnMapping, product: str) -> None:
+        self._whole, self._product = whole, product
+        # By position, the last column and its rows. A table that is held in memory gives it again in each pass.
+        self._taken: dict[int, tuple[Column, Column]] = {}
+
+    def find(self, block: Block) -> Indices:
+        """A second line of the header, which holds units, is among each product's rows."""
+        words = self._whole.coded(block, "product")
+        rows = words.where([(word if word in _PRODUCTS else "cds") == self._product for word in words.levels])
+        return np.flatnonzero(rows | (block.rows == self._whole.units_row))
+
+    def take(self, block: Block, rows: Indices, only: Collection[int] | None = None) -> Block:
+        columns = list(block.columns)
+        for at in range(len(columns)) if only is None else only:
+            if at not in self._taken or self._taken[at][0] is not columns[at]:
+                self._taken[at] = columns[at], columns[at].take(rows)
+            columns[at] = self._taken[at][1]
+        is_long = np.isin(rows, list(block.overflow))
+        overflow = {at: block.overflow[int(rows[at])] for at in np.flatnonzero(is_long).tolist()}
+        return Block(columns, block.rows[rows], block.progress, overflow)
+
+    def blocks(self, only: Collection[int] | None = None) -> Iterator[Block]:
+        needed = None if only is None else {*only, *self._whole.positions("product")}
+        return (self.take(block, self.find(block), only) for block in self._whole.table.blocks(only=needed))
+
+
+class MixedBook(Book):
+    """Its `mapping` is that of the CDS, but over the whole table."""
+
+    def __init__(self, table: Table, parts: Sequence[tuple[_Rows, Book]]) -> None:
+        """The CDS come last."""
+        self._parts, self.books = parts, [book for _, book in parts]
+        self.mapping, self.curves = replace(self.books[-1].mapping, table=table), self.books[-1].curves
 
     def reader(self, with_labels: bool) -> Callable[[Block], Positions]:
-        readers = {book.product: book.reader(with_labels) for book in self.books}
+        readers = [(rows, book.reader(with_labels)) for rows, book in self._parts]
 
         def read(block: Block) -> Positions:
-            products = _products(self._whole, block)
-            rows = [np.flatnonzero(products.equals(product)) for product in readers]
-            parts = [each(_take(block, its)) for each, its in zip(readers.values(), rows, strict=True)]
-            return Positions.joined(parts).take(np.argsort(np.concatenate(rows)))
+            parts, place, start = [], np.empty(len(block), np.intp), 0
+            for rows, read_part in readers:
+                found = rows.find(block)
+                parts.append(read_part(rows.take(block, found)))
+                place[found], start = start + np.arange(len(found)), start + len(found)
+            return Positions.joined(parts).take(place)
 
         return read
 
@@ -127,9 +158,12 @@ def settle_products(
     of_others = Aliases(fields(*{*OPTION_FIELDS, *TRANCHE_FIELDS} - {"right"}))
     labels = [*filter(of_others.match, table.header), *option_runs.RESULTS]
 
-    def settled(name: str, product: _Product, its: ReadOptions, its_curves: OnCurves | None) -> Book:
-        view = _view(replace(whole, table=table), name)
-        unneeded = [bound for name in product.unread for bound in _bounds(whole, name)]
+    def settled(
+        name: str, product: _Product, its: ReadOptions, its_curves: OnCurves | None
+    ) -> tuple[_Rows, Book]:
+        rows = _Rows(whole, name)
+        view = replace(table, blocks=rows.blocks)
+        unneeded = [bound for field in product.unread for bound in _bounds(whole, field)]
         skipped = {bound.position for bound in unneeded} | (set() if name == "cds" else _blank(view, whole))
         its = its.without([*product.unread, *product.no_flags]).without_columns(product.unread)
         its = replace(its, ignore=(*its.ignore, *(f"#{position + 1}" for position in skipped)))
@@ -142,7 +176,7 @@ def settle_products(
             schema = replace(schema, required=())
         if name not in present:
             schema = replace(schema, defaults={}, checks=())
-        return product.reader(settle(view, schema, its, defer=name != "cds"), its_curves, figures)
+        return rows, product.reader(settle(view, schema, its, defer=name != "cds"), its_curves, figures)
 
     books = []
     for name, product in _PRODUCTS.items():
@@ -151,7 +185,7 @@ def settle_products(
             its = replace(its, long_means="protection") if name in HELD_LONG else its
             books.append(settled(name, product, its, curves or (OnCurves() if name == "tranche" else None)))
     rest = settled("cds", _Product(Book, lambda schema, _: schema, {}), options, curves)
-    return MixedBook(whole, [*books, rest])
+    return MixedBook(whole.table, [*books, rest])
 
 
 def _bounds(mapping: ColumnMapping, name: str) -> tuple[Bound, ...]:
@@ -167,29 +201,3 @@ def _blank(view: Table, whole: ColumnMapping) -> set[int]:
             at for at in positions if not block.columns[at].refusal and block.columns[at].blanks().all()
         }
     return positions
-
-
-def _products(whole: ColumnMapping, block: Block) -> Coded[str]:
-    """Return whose table each row is in. That of the CDS also has the rows of no product that we price."""
-    return whole.coded(block, "product").map(lambda word: word if word in _PRODUCTS else "cds")
-
-
-def _view(whole: ColumnMapping, product: str) -> Table:
-    """Return the table of one product's rows. A second line of the header, which holds units, is in each."""
-    needed = whole.positions("product")
-
-    def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
-        for block in whole.table.blocks(only=None if only is None else {*only, *needed}):
-            rows = _products(whole, block).equals(product) | (block.rows == whole.units_row)
-            yield _take(block, np.flatnonzero(rows), only)
-
-    return replace(whole.table, blocks=blocks)
-
-
-def _take(block: Block, rows: Indices, only: Collection[int] | None = None) -> Block:
-    columns = [
-        each.take(rows) if only is None or at in only else each for at, each in enumerate(block.columns)
-    ]
-    is_long = np.isin(rows, list(block.overflow))
-    overflow = {at: block.overflow[int(rows[at])] for at in np.flatnonzero(is_long).tolist()}
-    return Block(columns, block.rows[rows], block.progress, overflow)

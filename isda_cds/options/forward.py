@@ -50,7 +50,10 @@ class Underlying:
 
     def on(self, rates: RateCurve, recovery: Real) -> "Underlying":
         """Return the same contracts on other rates, or with another recovery."""
-        return Underlying(self._option, self._expiries, self._spot.on_curves([rates]), rates, recovery)
+        moved = Underlying(self._option, self._expiries, self._spot.on_curves([rates]), rates, recovery)
+        if "_from_expiry" in vars(self):
+            vars(moved)["_from_expiry"] = self._from_expiry.on_curves([rates])
+        return moved
 
     def forward(self, curves: HazardNodes, name: Whole, threads: int, faults: list[Fault]) -> Forward:
         """Value the contracts from the expiry on. Rows that have no schedule are added to `faults`."""
@@ -104,16 +107,22 @@ class Underlying:
             one = pricing.value_one((*self._spot.timeline()[:5], self.expiry + extra_day), curves.struct)
             if not one.problem:
                 return one.protection, one.annuity, one.settlement_discount
-        contract = self._option._contract
-        starts = [day + extra_day if day != NO_DAY else day for day in self._expiries.levels]
-        contract = contract._with(_own={**contract._own, "start": Coded(self._expiries.codes, starts)})
-        trades = ResolvedTrades(contract, self._rates, self._spot.model, [])
+        trades = self._from_expiry
         dates = trades.groups.dates()
         if np.any(dates.problem):
             trades.report_dates(faults)
         return *curves.legs(trades.groups, trades.group, name, threads), trades.per_row(
             dates.settlement_discount
         )
+
+    @lazy
+    def _from_expiry(self) -> ResolvedTrades:
+        """The contracts that start at the expiry, as they trade today."""
+        extra_day = self._option._contract._convention._schedule.extra_day
+        contract = self._option._contract
+        starts = [day + extra_day if day != NO_DAY else day for day in self._expiries.levels]
+        contract = contract._with(_own={**contract._own, "start": Coded(self._expiries.codes, starts)})
+        return ResolvedTrades(contract, self._rates, self._spot.model, [])
 
     def _at_expiry(self) -> ResolvedTrades:
         """Return the contracts as they would trade on the expiry, on today's forward rates."""

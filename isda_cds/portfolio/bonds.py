@@ -30,11 +30,11 @@ from isda_cds.portfolio.pricer import (
     by_pillar,
     causes,
     flat_shock,
+    rate_buckets,
     tenor_shares,
 )
 from isda_cds.pricing.bond import Bond
 from isda_cds.pricing.bond_value import BondQuote, BondValue, quote_bond, value_bond
-from isda_cds.pricing.buckets import by_rate_tenor
 from isda_cds.pricing.risk import RISKS
 
 
@@ -108,8 +108,12 @@ class _Bonds(PricedTrades):
         return self._chosen(names, found, days, result._failed)
 
     def rate_ladder(self) -> Ladder:
-        return by_rate_tenor(
-            self.result._rates, self.result.risk().ir_dv01_buckets * self.size[:, None] / 100
+        result = self.result
+        last_day = np.fmax.reduce(result._bond.maturity)
+        if self.curves is not None:
+            last_day = max(last_day, self.curves.credit.dates[-1])
+        return rate_buckets(
+            result._rates, last_day, lambda shock: result._change_under(shock) * self.size / 100
         )
 
     def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:

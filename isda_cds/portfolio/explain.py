@@ -49,7 +49,7 @@ def explain_book(
         fields = given_by(list(_fields_read(of_curves)))
         supplied = OnCurves(fields, None if day is None else read_day("trade_date", day, options))
     with open_products(book, options, rates, supplied) as opened:
-        return replace(explain(opened.mapping), curves=of_curves)
+        return replace(explain(opened.mapping, [each.mapping for each in opened.books]), curves=of_curves)
 
 
 @with_keywords(BOOK_KEYWORDS)

@@ -38,9 +38,9 @@ from isda_cds.portfolio.pricer import (
     by_pillar,
     flat_shock,
     moved_market,
+    rate_buckets,
     tenor_shares,
 )
-from isda_cds.pricing.buckets import by_rate_tenor
 
 _LEAST_LEFT = 1e-9  # of an index, so that one whose members all default still has a strike for each unit
 
@@ -137,9 +137,8 @@ class PricedOptions(PricedTrades):
         return by_pillar(self.curves, np.transpose(buckets - self.result._value_under(Shock())))
 
     def rate_ladder(self) -> Ladder:
-        nodes = range(len(self.rates.dates))
-        buckets = [self._between(Shock(rate_bp=-1, only=at), Shock(rate_bp=1, only=at)) / 2 for at in nodes]
-        return by_rate_tenor(self.rates, np.transpose(buckets))
+        last_day = np.fmax.reduce(self.result.maturity, initial=self.result._spot._credit.dates[-1])
+        return rate_buckets(self.rates, last_day, self.result._value_under)
 
     def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:
         result = self.result

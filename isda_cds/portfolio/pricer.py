@@ -14,8 +14,9 @@ from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real, Truth
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.loaders.marks import NO_ROW, maturities
-from isda_cds.pricing.buckets import by_name
+from isda_cds.pricing.buckets import by_name, by_rate_tenor
 
 if TYPE_CHECKING:
     from isda_cds.portfolio.curves import CurveGroup
@@ -31,6 +32,7 @@ NO_SOLUTION = (
     "a recovery falls below 0",
     "a recovery reaches 1",
 )
+_PAYMENT_LAG = np.timedelta64(15, "D")  # more than weekends and holidays delay a payment
 _ROUNDING = 1e-12  # a shift that takes a recovery to 0 may leave it just below
 
 
@@ -228,6 +230,18 @@ def causes(has_negative_spread: Bools, recovery: Real) -> Indices:
 def by_pillar(curves: CurveGroup, buckets: Floats) -> Ladder:
     """Name the buckets of `curves.rows`, whose last axis has their curves' pillars, by the tenors of the marks."""
     return by_name(curves.marks.tenors, curves.pillar_tenors()[curves.curve], buckets)
+
+
+def rate_buckets(rates: RateCurve, last_day: Any, change: Callable[[Shock], Real]) -> Ladder:
+    """Return the IR DV01 by tenor, from a value or its change under a shock, where no date after a day counts.
+
+    A quote moves no discount factor up to the end of the quote before it, so the longest are not bumped.
+    """
+    count = 1 + int(np.sum(rates.dates[:-1] < np.datetime64(last_day) + _PAYMENT_LAG))
+    buckets = [
+        (change(Shock(rate_bp=1, only=at)) - change(Shock(rate_bp=-1, only=at))) / 2 for at in range(count)
+    ]
+    return by_rate_tenor(rates, np.pad(np.transpose(buckets), ((0, 0), (0, len(rates.dates) - count))))
 
 
 def tenor_shares(tenors: Sequence[str], days: date | Dates, maturity: Dates) -> Floats:

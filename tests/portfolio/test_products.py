@@ -313,3 +313,10 @@ def test_a_layout_keeps_no_meaning_of_long_from_the_bonds(tmp_path):
 def test_a_priced_book_reads_the_same_again():
     once = priced()
     assert list(priced(once).computed_market_value) == near(list(once.market_value))
+
+
+def test_explaining_a_book_shows_the_columns_of_every_product():
+    reading = cds.explain_table(BOOK, RATES, curves=CURVES, trade_date=DAY, currency="USD")
+    assert {"volatility", "expiry", "price", "coupon_bp"} <= {
+        row.field for row in reading.rows if row.use == "read"
+    }
