@@ -209,7 +209,7 @@ def mixed_fund(count, names):
         strike_bp=(spread_bp * rng.uniform(0.8, 1.6, len(options))).round(),
         volatility=rng.uniform(0.35, 0.7, len(options)).round(3),
     )
-    bonds = cds_alone[: count // 20].assign(product="bond", coupon_bp=rng.integers(200, 800, count // 20))
+    bonds = cds_alone[: count // 20].assign(product="bond", coupon_bp=rng.integers(400, 800, count // 20))
     bonds["maturity"] += pd.to_timedelta(rng.integers(0, 90, len(bonds)), "D")
     bonds["price"] = np.where(np.arange(len(bonds)) % 2, rng.uniform(90, 100, len(bonds)).round(2), np.nan)
     tranches, _ = on_indices(max(count // 5000, 2), "tranche")

@@ -218,7 +218,7 @@ class ShockedIndex:
         shifts = self._spreads(index, target, recovery) - self._spreads(index, points[:, 0], recovery)
         counts = np.zeros(shape, bool)  # the index, and the members that move and live
         counts[:, 0], counts[:, -count:] = True, is_moved & (gone == 0)
-        return shifts, (cause * counts).max(axis=1), (floored & counts).any(axis=1)
+        return shifts, (cause * counts).max(axis=1), np.asarray((floored & counts).any(axis=1))
 
     def _spreads(self, index: CreditQuotes, points: Floats, recovery: Floats) -> Floats:
         """Return the index's quotes that give these points upfront."""
