@@ -86,7 +86,7 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
     columns = list(map(concatenate, zip(*(block.columns for block in blocks), strict=True)))
     block = Block(columns, np.concatenate([each.rows for each in blocks]))
     labels = mapping.coded(block, "scenario", status)
-    is_total = labels.where([key_of(label) in _TOTALS for label in labels.levels])
+    is_total = labels.where([not each[-1:].isdigit() and key_of(each) in _TOTALS for each in labels.levels])
     for row in block.rows[is_total][:1]:
         options.notes.warn(
             f"{table.name}, row {row}: it is left out as a total; if it is a scenario, rename it"

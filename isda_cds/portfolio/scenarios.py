@@ -37,7 +37,7 @@ from isda_cds.portfolio.grouping import (
     read_by,
 )
 from isda_cds.portfolio.member_shocks import some_scenarios
-from isda_cds.portfolio.pricer import NO_SOLUTION, MarketShock, Revaluation
+from isda_cds.portfolio.pricer import NO_SOLUTION, MarketShock, PricedTrades, Revaluation
 from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.progress import Progress, progress_bar, stages
@@ -56,34 +56,36 @@ class _Revaluer:
     """Prices a whole book under many scenarios at a time. A trade that a scenario does not reach does not change.
 
     Attributes:
-        link_trade, link_curve: for the links of every part, their rows of the book and of the marks.
+        rows: of the book, for the trades of one part after another. Results have their trades in this order.
+        link_trade, link_curve: for the links of every part, their positions in `rows` and their rows of the marks.
     """
 
     def __init__(self, book: ValuedBook, shocks: BookShocks) -> None:
-        self._book, self._shocks = book, shocks
-        moves = [shocks.of_links(part) for part in book.parts]
-        self._parts = [
-            (part, move, part.revaluer(move)) for part, move in zip(book.parts, moves, strict=True)
-        ]
-        none = np.zeros(0, np.intp)
-        self.link_trade = np.concatenate([none, *(part.rows[part.links.trade] for part in book.parts)])
+        self._shocks, self._parts, none = shocks, book.parts, np.zeros(0, np.intp)
+        self._moves = list(map(shocks.of_links, book.parts))
+        self._revaluers = [part.revaluer(move) for part, move in zip(book.parts, self._moves, strict=True)]
+        self._starts = np.cumsum([0, *(len(part.rows) for part in book.parts)])
+        self._link_starts = np.cumsum([0, *map(len, self._moves)])
+        self.rows = np.concatenate([none, *(part.rows for part in book.parts)])
+        trades = (part.links.trade + start for part, start in zip(book.parts, self._starts, strict=False))
+        self.link_trade = np.concatenate([none, *trades])
         self.link_curve = np.concatenate([none, *(part.links.curve for part in book.parts)])
+        self._trade_move = shocks.move[self.rows]
 
     def __call__(self, scenarios: range) -> Revaluation:
-        """Return the changes by row of the book, in the currency of its totals."""
-        book, (shock, by_move) = self._book, self._shocks.tables(scenarios)
-        rate_shift_bp = by_move[:, self._shocks.move[: len(book)]]
-        found = _unchanged(len(scenarios), len(book), len(self.link_trade))
-        for shift_bp in np.unique(by_move).tolist():
-            is_at = (rate_shift_bp == shift_bp) & book.status.ok
+        shock, rate_shift_bp = self._shocks.tables(scenarios)
+        found = _unchanged(len(scenarios), len(self.rows), len(self.link_trade))
+        for shift_bp in np.unique(rate_shift_bp).tolist():
+            is_at = rate_shift_bp == shift_bp
             some = np.flatnonzero(is_at.any(axis=1))
+            is_wanted = is_at[some].take(self._trade_move, 1)
             try:
                 self._fill(
-                    found, some, is_at[some], some_scenarios(shock, some)._replace(rate_shift_bp=shift_bp)
+                    found, some, is_wanted, some_scenarios(shock, some)._replace(rate_shift_bp=shift_bp)
                 )
             except InputError:  # no discount factors fit the shifted rates
-                found.change[is_at] = np.nan
-        return found._replace(change=found.change * book.fx_rate)
+                found.change[some] = np.where(is_wanted, np.nan, found.change[some])
+        return found
 
     def _fill(self, found: Revaluation, scenarios: Indices, is_wanted: Bools, shock: MarketShock) -> None:
         """Revalue some trades in some scenarios, which share their rates."""
@@ -91,27 +93,39 @@ class _Revaluer:
         of_members = _unchanged(len(scenarios), moves, moves)
         for index in self._shocks.indices:
             index.apply(shock, of_members)
+        is_lost = np.isnan(of_members.change)
         is_moved = np.any(
             np.not_equal(shock.spread_factor, 1) | np.not_equal(shock.spread_shift_bp, 0), axis=2
         )
         is_moved |= np.not_equal(shock.recovery_shift, 0) | np.not_equal(shock.defaulted, 0)
-        is_moved |= np.isnan(of_members.change) | bool(shock.rate_shift_bp)
-        start = 0
-        for part, move, revalue in self._parts:
-            links, start = np.arange(start, start + len(move)), start + len(move)
-            reaches = is_moved[:, move] & is_wanted[:, self.link_trade[links]]
+        is_moved |= is_lost | bool(shock.rate_shift_bp)
+        for at, (part, move, revalue) in enumerate(
+            zip(self._parts, self._moves, self._revaluers, strict=True)
+        ):
+            trades, links = slice(*self._starts[at : at + 2]), slice(*self._link_starts[at : at + 2])
+            reaches = _by_trade(part, is_moved.take(move, 1)) & is_wanted[:, trades]
             if not len(some := np.flatnonzero(reaches.any(axis=1))):
                 continue
-            moved = revalue(some_scenarios(shock, some))
-            at, link = np.nonzero(reaches[some])
-            trade, its_move = part.links.trade[link], (some[at], move[link])
-            place = scenarios[some[at]], part.rows[trade]
-            found.change[place], found.cause[place] = moved.change[at, trade], moved.cause[at, trade]
-            found.floored[place[0], links[link]] = moved.floored[at, link] | of_members.floored[its_move]
-            if self._shocks.indices:  # an index has no value if one of its members has none
-                is_lost = np.isnan(of_members.change[its_move])
-                place = place[0][is_lost], place[1][is_lost]
-                found.change[place], found.cause[place] = np.nan, of_members.cause[its_move][is_lost]
+            change, cause, floored = revalue(some_scenarios(shock, some))
+            own, reaches, place = (some[:, None], self._trade_move[trades]), reaches[some], scenarios[some]
+            if is_lost.any():  # an index has no value if one of its members has none
+                change = np.where(is_lost[own], np.nan, change)
+                cause = np.where(is_lost[own], of_members.cause[own], cause)
+            found.change[place, trades] += np.where(reaches, change, 0)
+            if np.isnan(change).any():
+                found.cause[place, trades] += np.where(reaches, cause, 0)
+            if floored.any() or of_members.floored.any():
+                floored = floored | of_members.floored[some[:, None], move]
+                found.floored[place, links] |= floored & reaches[:, part.links.trade]
+
+
+def _by_trade(part: PricedTrades, by_link: Bools) -> Bools:
+    """Return for each scenario and trade whether any of its links is true."""
+    if by_link.shape[1] == len(part.rows):
+        return by_link
+    found, (scenario, link) = np.zeros((len(by_link), len(part.rows)), bool), np.nonzero(by_link)
+    found[scenario, part.links.trade[link]] = True
+    return found
 
 
 def _unchanged(scenarios: int, trades: int, links: int) -> Revaluation:
@@ -149,22 +163,26 @@ def _sums(
     book: ValuedBook, groups: Groups, revaluer: _Revaluer, found: Revaluation
 ) -> dict[str, NDArray[Any]]:
     """Return tables of (scenarios, groups). They do not tell of the trades that had failed before any shock."""
-    shape = len(found.change), groups.size
-    cell = np.arange(shape[0])[:, None] * groups.size + groups.of_line
+    rows, shape = revaluer.rows, (len(found.change), groups.size)
+    cell = np.arange(shape[0])[:, None] * groups.size + groups.of_line[rows]
 
     def total(cells: Indices, values: Floats | None = None) -> NDArray[Any]:
-        return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
+        return np.bincount(cells.ravel(), values, shape[0] * shape[1]).reshape(shape)
 
-    is_lost = np.isnan(found.change) & book.status.ok
-    is_summed = ~is_lost & book.status.ok
-    change = np.where(total(cell[is_summed]), total(cell[is_summed], found.change[is_summed]) + 0.0, np.nan)
-    scenario, link = np.nonzero(found.floored & is_summed[:, revaluer.link_trade])
+    is_lost = np.isnan(found.change) & book.status.ok[rows]
+    is_summed = ~is_lost & book.status.ok[rows]
+    lost, change = total(cell[is_lost]), np.where(is_summed, found.change * book.fx_rate[rows], 0)
+    change = np.where(groups.count(book.status.ok) > lost, total(cell, change.ravel()) + 0.0, np.nan)
+
+    scenario, link = np.nonzero(found.floored & is_summed.take(revaluer.link_trade, 1))
     of_floored = cell[scenario, revaluer.link_trade[link]]
     floored = total(of_floored[first_rows(of_floored + 1j * revaluer.link_curve[link])[1]])
     status = np.full(shape, "", object)
-    for at in np.flatnonzero(is_lost.any(axis=1)):
-        status[at] = groups.describe(is_lost[at], partial(_unsolved, book, found.cause[at]))
-    return {"change": change, "floored": floored, FAILED: total(cell[is_lost]), STATUS: status}
+    for at in np.flatnonzero(lost.any(axis=1)):
+        cause = np.full(len(book), -1)
+        cause[rows] = np.where(is_lost[at], found.cause[at], -1)
+        status[at] = groups.describe(cause >= 0, partial(_unsolved, book, cause))
+    return {"change": change, "floored": floored, FAILED: lost, STATUS: status}
 
 
 def _unsolved(book: ValuedBook, cause: Indices, rows: Indices) -> str:
