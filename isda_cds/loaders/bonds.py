@@ -71,6 +71,7 @@ class BondBook(Book):
             name: terms.coded(name).otherwise(Coded.constant(size, word)) for name, word in _USUAL.items()
         }
         price = terms["quote"] = mapping.numbers(block, "price", status)
+        mapping.read(block, "recovery", status, where=terms.has("quote"))  # it may have no curve to give one
         kind = mapping.coded(block, "quoted_as", status, where=terms.has("quote"))
         text = "a bond is quoted by its clean price"
         status.fail(

@@ -242,6 +242,7 @@ def test_an_option_from_its_premium_has_the_risks_of_its_volatility():
         (1, {"description": "ACME FLOAT 02/15/17"}, "no plain bond"),
         (1, {"frequency": 6}, "not a known frequency"),
         (2, {"strike_bp": 100}, "no plain CDS"),
+        (4, {"name": "No Curve", "recovery": "low"}, "'recovery' is 'low'"),
         (4, {"price": 500}, "no hazard rate"),
     ],
 )
