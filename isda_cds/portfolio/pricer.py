@@ -241,7 +241,7 @@ def rate_buckets(rates: RateCurve, last_day: Any, change: Callable[[Shock], Real
     buckets = [
         (change(Shock(rate_bp=1, only=at)) - change(Shock(rate_bp=-1, only=at))) / 2 for at in range(count)
     ]
-    return by_rate_tenor(rates, np.pad(np.transpose(buckets), ((0, 0), (0, len(rates.dates) - count))))
+    return by_rate_tenor(rates, np.pad(np.column_stack(buckets), ((0, 0), (0, len(rates.dates) - count))))
 
 
 def tenor_shares(tenors: Sequence[str], days: date | Dates, maturity: Dates) -> Floats:
