@@ -49,6 +49,7 @@ typedef struct {
     int (*copy_within)(int64_t, const double *, double *, double, double);
     int (*indices_are_below)(const int32_t *, int64_t, int64_t);
     void (*combine_codes)(int64_t, int32_t, const int32_t *const *, const int32_t *, int32_t *);
+    int (*meet_targets)(const cds_task *, const cds_groups *, const cds_targets *);
 } engine;
 
 extern const engine scalar_engine, avx2_engine, avx512_engine, neon_engine;

@@ -244,6 +244,7 @@ static void start_names(const bootstrapper *work, int place, int64_t first, int 
     names->problem.base = names->base = names->hazard + length;
     names->problem.weight = names->weight = names->base + length;
     names->last = (solved_pillar){v_set(0), v_set(0)};
+    names->problem.cover = v_set(1);
     names->kept_segments = 0;
     memset(names->hazard, 0, length * sizeof(double));
 }

@@ -16,6 +16,7 @@
 #include "changes.h"
 #include "credit_curves.h"
 #include "options.h"
+#include "targets.h"
 
 #include "pool_legs.h"
 #include "pool_losses.h"
@@ -63,4 +64,4 @@ static void combine_codes(int64_t count, int32_t columns, const int32_t *const *
 #define ENGINE                                                                                   \
     {quote, quote_one, change, value, value_one, bootstrap, value_bonds, bond_hazards,           \
      value_options, pool_shortfalls, member_effects, level_weights, copy_within,                 \
-     indices_are_below, combine_codes}
+     indices_are_below, combine_codes, meet_targets}

@@ -83,6 +83,14 @@ cds_one_trade cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds
     return one;
 }
 
+int cds_meet_targets(const cds_task *task, const cds_groups *groups, const cds_targets *rows) {
+    if (!rows || !task_is_usable(task, rows->count) || !rows_have_groups(task, rows->group, rows->count, groups) ||
+        !column_is_usable(rows->cover) || !column_is_usable(rows->running) || !column_is_usable(rows->upfront) ||
+        !column_is_usable(rows->lowest) || !rows->protection || !rows->annuity)
+        return CDS_BAD_ARGUMENT;
+    return engine_for(task->simd)->meet_targets(task, groups, rows);
+}
+
 static int is_among(int32_t place, int32_t count) { return place >= 0 && place < count; }
 
 static int changes_are_usable(const cds_changes *changes) {

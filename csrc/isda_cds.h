@@ -64,7 +64,16 @@ typedef struct {
 /* A deposit, swap or OIS that runs for months + days from spot. period_months is 0 for one payment. */
 typedef struct {
     int32_t months, days, period_months, day_count;
+    int32_t quote; /* the place of its rate */
 } cds_instrument;
+
+/* One day's rates. Spot is spot_lag business days after spot_from. */
+typedef struct {
+    int32_t trade_date, spot_from, spot_lag, count;
+    const cds_calendar *calendar;
+    const cds_instrument *instruments; /* shortest first */
+    const double *rates;
+} cds_rate_quotes;
 
 /* What sets a contract's coupon periods, besides its start and its maturity. */
 typedef struct {
@@ -161,6 +170,15 @@ typedef struct {
     double *protection, *annuity;
 } cds_valuations;
 
+/* Each row asks for a flat hazard rate, from `lowest` up, at which cover * protection - running * annuity rises
+ * through `upfront`. The legs are those of cds_value, and NaN where there is no such rate. */
+typedef struct {
+    int64_t count;
+    const int32_t *group;
+    cds_column cover, running, upfront, lowest;
+    double *protection, *annuity;
+} cds_targets;
+
 /* Names by pillars. The groups are grids by pillars. A NaN coupon or upfront leaves a pillar out for a name. Where
  * names have grids, so does a maturity of CDS_NO_DAY or a null rate curve, and the status is then not written. */
 typedef struct {
@@ -184,6 +202,13 @@ typedef struct {
     int32_t group, start, end, payment;
     double fraction;
 } cds_period;
+
+/* A contract on some trade date, and those of its remaining periods that are over by a later day. */
+typedef struct {
+    int32_t problem, accrual_start; /* as in cds_dates */
+    int32_t end;                    /* of the last of those periods, or CDS_NO_DAY */
+    double fraction;                /* the sum of theirs */
+} cds_elapsed;
 
 /* What a call for one trade returns. It repeats the fields of cds_dates, so that Python reads them in place. */
 typedef struct {
@@ -280,11 +305,11 @@ int cds_add_months(int64_t count, const int32_t *days, const int32_t *months, in
 int cds_year_fractions(int64_t count, const int32_t *day_count, const int32_t *from, const int32_t *to,
                        double *result);
 
-/* Solve count instruments, shortest first, into count + 1 nodes. Spot is spot_lag business days after
- * spot_from. On CDS_NO_CURVE, failed is the instrument that no discount factor fits. */
-int cds_solve_rate_curve(int32_t trade_date, int32_t spot_from, int32_t spot_lag,
-                         const cds_calendar *calendar, int32_t count, const cds_instrument *instruments,
-                         const double *rates, int32_t *days, double *log_discount, int32_t *failed);
+/* Solve count curves, with `shift` added to every rate, or only to rate `only` unless that is -1. Each curve takes
+ * one more of the capacity nodes than it has rates. failed[i] is the rate that no discount factor fits, or -1. */
+int cds_solve_rate_curves(int64_t count, const cds_rate_quotes *const *quotes, double shift, int32_t only,
+                          int64_t capacity, int32_t *days, double *log_discount, cds_rate_curve *curves,
+                          int32_t *failed);
 
 /* The log of the discount factor from the trade date to day[i], and the same for one day without the arrays. */
 int cds_log_discount(const cds_rate_curve *curve, int64_t count, const int32_t *day, double *result);
@@ -295,6 +320,11 @@ int cds_group_dates(const cds_groups *groups, cds_dates *dates);
 /* The periods still to be paid, group after group. Capacity is at least the sum of cds_dates.periods. */
 int cds_group_periods(const cds_groups *groups, int64_t capacity, cds_period *periods);
 
+/* Row i is group[i] on trade_date[i], in place of its curve's. A period is over if it ends by until[i], or with
+ * `when_paid` if it is paid by then. */
+int cds_elapsed_periods(const cds_groups *groups, int64_t count, const int32_t *group, const int32_t *trade_date,
+                        const int32_t *until, int32_t when_paid, cds_elapsed *elapsed);
+
 /* Find each row's flat hazard rate, and from it the other kind of quote. If all that is wrong is that some rows
  * have none, it returns CDS_SOME_ROWS_FAILED. */
 int cds_quote(const cds_task *task, const cds_groups *groups, const cds_quotes *rows);
@@ -304,6 +334,8 @@ cds_one_trade cds_quote_one(int32_t simd, const cds_rate_curve *curve, const cds
                             const cds_terms *terms, const cds_model *model, int32_t maturity, int32_t start,
                             int32_t quoted_as, double quote, double coupon_bp, double recovery,
                             double fixed_recovery);
+
+int cds_meet_targets(const cds_task *task, const cds_groups *groups, const cds_targets *rows);
 
 /* Several risks in one pass over the rows. */
 int cds_change_quotes(const cds_task *task, const cds_changes *changes);

@@ -55,9 +55,9 @@ static int solve_last_node(const cds_rate_curve *curve, double *unknown, const f
     return 0;
 }
 
-static int instrument_is_usable(const cds_instrument *it) {
-    return it->months >= 0 && it->months <= MAX_MONTHS && it->days >= 0 && it->days <= 366 &&
-           it->period_months >= 0 && it->period_months <= 12 && it->day_count >= CDS_ACT_360 &&
+static int instrument_is_usable(const cds_instrument *it, int32_t rates) {
+    return it->quote >= 0 && it->quote < rates && it->months >= 0 && it->months <= MAX_MONTHS && it->days >= 0 &&
+           it->days <= 366 && it->period_months >= 0 && it->period_months <= 12 && it->day_count >= CDS_ACT_360 &&
            it->day_count <= CDS_30_360;
 }
 
@@ -67,35 +67,56 @@ static int continues(const cds_instrument *shorter, const cds_instrument *longer
            (longer->months - shorter->months) % longer->period_months == 0;
 }
 
-int cds_solve_rate_curve(int32_t trade_date, int32_t spot_from, int32_t spot_lag,
-                         const cds_calendar *calendar, int32_t count, const cds_instrument *instruments,
-                         const double *rates, int32_t *days, double *log_discount, int32_t *failed) {
-    if (!day_in_range(trade_date) || !day_in_range(spot_from) || spot_lag < 0 || spot_lag > 30 || !calendar ||
-        count < 1 || count >= CDS_MAX_NODES || !instruments || !rates || !days || !log_discount || !failed)
-        return CDS_BAD_ARGUMENT;
-    int32_t spot = business_days_after(calendar, spot_from, spot_lag);
+static int quotes_are_usable(const cds_rate_quotes *quotes) {
+    return quotes && day_in_range(quotes->trade_date) && day_in_range(quotes->spot_from) && quotes->spot_lag >= 0 &&
+           quotes->spot_lag <= 30 && quotes->calendar && quotes->count >= 1 && quotes->count < CDS_MAX_NODES &&
+           quotes->instruments && quotes->rates;
+}
+
+static int solve_curve(const cds_rate_quotes *quotes, double shift, int32_t only, int32_t *days, double *log_discount,
+                       int32_t *failed) {
+    const cds_calendar *calendar = quotes->calendar;
+    int32_t trade_date = quotes->trade_date, count = quotes->count;
+    int32_t spot = business_days_after(calendar, quotes->spot_from, quotes->spot_lag);
     double annuity = 0;
     fixed_leg leg;
     days[0] = spot;
     log_discount[0] = 0;
     for (int32_t i = 0; i < count; i++) {
-        const cds_instrument *instrument = &instruments[i];
-        if (!instrument_is_usable(instrument)) return CDS_BAD_ARGUMENT;
+        const cds_instrument *instrument = &quotes->instruments[i];
+        if (!instrument_is_usable(instrument, count)) return CDS_BAD_ARGUMENT;
+        double rate = quotes->rates[instrument->quote] + (only < 0 || only == instrument->quote ? shift : 0);
         int shared = i > 0 && continues(instrument - 1, instrument);
         if (!shared) annuity = 0;
         list_payments(instrument, calendar, spot, shared ? instrument[-1].months : 0, shared ? days[i] : spot, &leg);
         days[i + 1] = leg.day[leg.count - 1];
-        *failed = i;
+        *failed = instrument->quote;
         cds_rate_curve known = {i + 2, days, log_discount, 0};
         if (days[i + 1] <= days[i] || days[i + 1] <= trade_date ||
-            !solve_last_node(&known, &log_discount[i + 1], &leg, rates[i], &annuity))
+            !solve_last_node(&known, &log_discount[i + 1], &leg, rate, &annuity))
             return CDS_NO_CURVE;
     }
     /* Continue the first forward rate back to the trade date, and discount from there. */
     double to_spot = log_discount[1] * (spot - trade_date) / (days[1] - spot);
     for (int32_t i = 1; i <= count; i++) log_discount[i] += to_spot;
     days[0] = trade_date;
+    *failed = -1;
     return CDS_OK;
+}
+
+int cds_solve_rate_curves(int64_t count, const cds_rate_quotes *const *quotes, double shift, int32_t only,
+                          int64_t capacity, int32_t *days, double *log_discount, cds_rate_curve *curves,
+                          int32_t *failed) {
+    if (!quotes || !days || !log_discount || !curves || !failed) return CDS_BAD_ARGUMENT;
+    int outcome = CDS_OK;
+    for (int64_t i = 0, used = 0; i < count; used += curves[i++].count) {
+        if (!quotes_are_usable(quotes[i]) || used + quotes[i]->count >= capacity) return CDS_BAD_ARGUMENT;
+        curves[i] = (cds_rate_curve){quotes[i]->count + 1, days + used, log_discount + used, 0};
+        int solved = solve_curve(quotes[i], shift, only, days + used, log_discount + used, &failed[i]);
+        if (solved == CDS_BAD_ARGUMENT) return solved;
+        if (solved != CDS_OK) outcome = CDS_SOME_ROWS_FAILED;
+    }
+    return outcome;
 }
 
 int cds_log_discount(const cds_rate_curve *curve, int64_t count, const int32_t *day, double *result) {

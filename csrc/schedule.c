@@ -97,8 +97,10 @@ static int choose_dates(cycle *dates, const cds_terms *terms, int32_t start, int
     return count_back(dates, terms, start);
 }
 
-/* List the periods that end after step-in. A date that its move takes out of the contract's life is dropped. */
-static int list_periods(schedule *periods, const cycle *dates, int32_t start, int32_t step_in, int32_t maturity) {
+/* List the periods that end after step-in. A date that its move takes out of the contract's life is dropped.
+ * Those after the first that ends past the horizon are listed as one. */
+static int list_periods(schedule *periods, const cycle *dates, int32_t start, int32_t step_in, int32_t maturity,
+                        int32_t horizon) {
     int32_t number = number_at(dates, step_in), latest_start = step_in < maturity ? step_in : maturity - 1;
     if (number > dates->last) number = dates->last;
     while (number > dates->first && moved(dates, unmoved_date(dates, number)) > latest_start) number--;
@@ -111,6 +113,7 @@ static int list_periods(schedule *periods, const cycle *dates, int32_t start, in
         if (day <= boundary[count] || day >= maturity) continue;
         if (day > step_in && ++count >= MAX_PERIODS) return CDS_TOO_LONG;
         boundary[count] = day;
+        if (count && day > horizon) break;
     }
     boundary[++count] = maturity + periods->terms->extra_day;
     periods->count = count;
@@ -118,16 +121,18 @@ static int list_periods(schedule *periods, const cycle *dates, int32_t start, in
     return boundary[0] == CDS_NO_DAY ? CDS_UNUSABLE : CDS_SCHEDULED;
 }
 
-static int find_schedule(const cds_groups *groups, int64_t group, schedule *periods) {
+/* A trade date of CDS_NO_DAY stands for the curve's. This leaves out what depends on the rates or on settlement. */
+static int find_periods(const cds_groups *groups, int64_t group, int32_t trade_date, int32_t horizon,
+                        schedule *periods) {
     int32_t index = groups->curve[group], maturity = groups->maturity[group], start = groups->start[group];
     const cds_terms *terms = periods->terms = groups->terms + group * groups->terms_stride;
     if (!within(index, 0, groups->curve_count - 1) || !terms_are_usable(terms, groups->own_calendar_count))
         return CDS_UNUSABLE;
     const cds_rate_curve *curve = periods->curve = groups->curves[index];
-    const cds_calendar *calendar =
+    const cds_calendar *calendar = periods->calendar =
         terms->calendar == CDS_USUAL_CALENDAR ? groups->calendars[index] : groups->own_calendars[terms->calendar];
     if (!curve || !calendar || !within(curve->count, 2, CDS_MAX_NODES + 1)) return CDS_UNUSABLE;
-    int32_t trade_date = curve->days[0];
+    if (trade_date == CDS_NO_DAY) trade_date = curve->days[0];
     if (!day_in_range(trade_date) || maturity < CDS_FIRST_DAY || (start != CDS_NO_DAY && start < CDS_FIRST_DAY))
         return CDS_UNUSABLE;
     if (maturity < trade_date) return CDS_MATURED;
@@ -142,12 +147,18 @@ static int find_schedule(const cds_groups *groups, int64_t group, schedule *peri
     if (trade_date == maturity || step_in >= maturity + terms->extra_day) {
         periods->count = 0;
         periods->boundary[0] = step_in;
-    } else if ((problem = list_periods(periods, &dates, start, step_in, maturity))) {
-        return problem;
+        return CDS_SCHEDULED;
     }
+    return list_periods(periods, &dates, start, step_in, maturity, horizon);
+}
 
+static int find_schedule(const cds_groups *groups, int64_t group, schedule *periods) {
+    int problem = find_periods(groups, group, CDS_NO_DAY, INT32_MAX, periods);
+    if (problem) return problem;
+    const cds_terms *terms = periods->terms;
+    int32_t trade_date = periods->curve->days[0], step_in = trade_date + terms->step_in_days;
     int32_t accrual_start = periods->boundary[0], accrued_days = step_in > accrual_start ? step_in - accrual_start : 0;
-    int32_t settlement = business_days_after(calendar, trade_date, terms->settlement_days);
+    int32_t settlement = business_days_after(periods->calendar, trade_date, terms->settlement_days);
     periods->cover_from = accrual_start + accrued_days - terms->extra_day;
     periods->dates = (cds_dates){
         .accrual_start = accrual_start,
@@ -156,7 +167,7 @@ static int find_schedule(const cds_groups *groups, int64_t group, schedule *peri
         .periods = periods->count,
         .covered = periods->count && (accrual_start <= step_in || accrual_start <= trade_date + 1),
         .accrued_fraction = accrued_days ? year_fraction(terms->day_count, accrual_start, step_in) : 0,
-        .settlement_discount = exp(log_discount_at(cursor_at(curve, 1), settlement)),
+        .settlement_discount = exp(log_discount_at(cursor_at(periods->curve, 1), settlement)),
     };
     return CDS_SCHEDULED;
 }
@@ -189,6 +200,28 @@ int cds_group_periods(const cds_groups *groups, int64_t capacity, cds_period *li
             double fraction = year_fraction(periods.terms->day_count, start, end);
             *listed++ = (cds_period){group, start, end, payment_day(&periods, i), fraction};
         }
+    }
+    return CDS_OK;
+}
+
+static cds_elapsed elapsed_by(const schedule *periods, int32_t until, int when_paid) {
+    cds_elapsed over = {CDS_SCHEDULED, periods->boundary[0], CDS_NO_DAY, 0};
+    for (int32_t i = 0; i < periods->count; i++) {
+        if ((when_paid ? payment_day(periods, i) : periods->boundary[i + 1]) > until) break;
+        over.end = periods->boundary[i + 1];
+        over.fraction += year_fraction(periods->terms->day_count, periods->boundary[i], over.end);
+    }
+    return over;
+}
+
+int cds_elapsed_periods(const cds_groups *groups, int64_t count, const int32_t *group, const int32_t *trade_date,
+                        const int32_t *until, int32_t when_paid, cds_elapsed *elapsed) {
+    if (!groups_are_usable(groups) || !group || !trade_date || !until || !elapsed) return CDS_BAD_ARGUMENT;
+    schedule periods;
+    for (int64_t i = 0; i < count; i++) {
+        if (!within(group[i], 0, groups->count - 1)) return CDS_BAD_ARGUMENT;
+        int problem = find_periods(groups, group[i], trade_date[i], until[i], &periods);
+        elapsed[i] = problem ? (cds_elapsed){problem, CDS_NO_DAY, CDS_NO_DAY, 0} : elapsed_by(&periods, until[i], when_paid);
     }
     return CDS_OK;
 }

@@ -9,6 +9,7 @@ enum { MAX_PERIODS = CDS_MAX_LIFE / 30 + 4 };
 /* Period i runs from boundary[i] up to boundary[i + 1], and all but the last are paid on that day. */
 typedef struct {
     const cds_rate_curve *curve;
+    const cds_calendar *calendar;
     const cds_terms *terms;
     cds_dates dates;
     int32_t count, last_payment;

@@ -1,4 +1,4 @@
-/* Finding the hazard rate at which protection - running * annuity = upfront, across lanes.
+/* Finding the hazard rate at which cover * protection - running * annuity = upfront, across lanes.
  * Running and upfront are per unit of loss: the coupon and the upfront over one minus the recovery. */
 
 enum { MAX_STEPS = 200 }; /* enough to halve the widest bracket down to one double, twice over */
@@ -10,6 +10,7 @@ typedef struct {
     const double *base, *weight; /* segments by lanes: the hazard rate is base + weight * unknown; or null */
     vec running, upfront;        /* a lane with a NaN is skipped */
     vec lowest, open_years;      /* the floor on the unknown, and the time over which it acts */
+    vec cover;                   /* 1 for a quote */
 } hazard_problem;
 
 typedef struct {
@@ -47,8 +48,9 @@ static hazard_solution solve_hazard(const hazard_problem *problem, vec guess) {
 
     for (int attempt = 0; attempt < MAX_STEPS && m_bits(open); attempt++) {
         legs sum = legs_at(problem, hazard);
-        vec premium = v_mul(running, sum.annuity), gap = v_sub(v_sub(sum.protection, premium), upfront);
-        vec slope = v_mul_sub(running, sum.annuity_slope, sum.protection_slope);
+        vec protection = v_mul(problem->cover, sum.protection), premium = v_mul(running, sum.annuity);
+        vec gap = v_sub(v_sub(protection, premium), upfront);
+        vec slope = v_mul_sub(running, sum.annuity_slope, v_mul(problem->cover, sum.protection_slope));
         vec step = v_div(gap, slope), next = v_sub(hazard, step);
         mask over = v_less(zero, gap), rising = v_less(zero, slope);
         below = v_select(over, below, hazard);
@@ -58,7 +60,7 @@ static hazard_solution solve_hazard(const hazard_problem *problem, vec guess) {
         vec short_step = v_mul_add(v_set(1e-8), v_abs(hazard), shortest_step);
         mask close = m_and(m_and(rising, v_at_most(v_abs(step), short_step)), v_at_most(lowest, next));
         /* Where survival is already nil, no hazard rate moves the gap out of the rounding noise. */
-        vec size = v_add(v_add(v_abs(sum.protection), v_abs(premium)), v_abs(upfront));
+        vec size = v_add(v_add(v_abs(protection), v_abs(premium)), v_abs(upfront));
         mask in_noise = v_less(v_abs(gap), v_mul(v_set(4e-15), size));
         /* A quote made at a zero hazard rate must come back, whatever its rounding. */
         mask at_floor = m_and(v_at_most(hazard, lowest), v_at_most(zero, gap));
@@ -101,6 +103,7 @@ static inline vec flat_guess(const timeline *line, vec running, vec upfront) {
 /* The one flat hazard rate of a quote. */
 static inline hazard_solution solve_flat_from(const timeline *line, vec running, vec upfront, vec guess) {
     vec years = v_set(line->years);
-    hazard_problem problem = {line, legs_at_trade_date(line), 0, NULL, NULL, running, upfront, v_set(0), years};
+    hazard_problem problem = {line, legs_at_trade_date(line), 0, NULL, NULL, running, upfront, v_set(0), years,
+                              v_set(1)};
     return solve_hazard(&problem, guess);
 }

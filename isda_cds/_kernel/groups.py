@@ -106,25 +106,14 @@ class Periods(NamedTuple):
     payment: Ints
     fraction: Floats  # of a year, by the day count
 
-    def up_to(self, group: Whole, day: Whole, dates: Ints) -> "Elapsed":
-        """Sum each row's periods whose date is on or before its `day`. `dates` is `end` or `payment`."""
-        keys, own_key = self.group.astype(np.int64) << 32, np.asarray(group, np.int64) << 32
-        first = np.searchsorted(keys, own_key)
-        after = np.searchsorted(keys + dates, own_key + day, side="right")
-        # Sums restart with each group, so that a long table adds no rounding.
-        starts = np.searchsorted(keys, keys)
-        sums = self.fraction.copy()
-        place = np.arange(len(keys)) - starts
-        for at in range(1, int(place.max(initial=0)) + 1):
-            rows = np.flatnonzero(place == at)
-            sums[rows] += sums[rows - 1]
-        last = np.where(after > first, after - 1, -1)
-        return Elapsed(np.append(sums, 0.0)[last], np.append(self.end, [NO_DAY])[last])
-
 
 class Elapsed(NamedTuple):
-    fraction: Floats  # of a year
-    end: Ints  # of the last period; NO_DAY if there is none
+    """The fields of cds_elapsed, for each row."""
+
+    problem: Ints
+    accrual_start: Ints
+    end: Ints  # of the last period that is over; NO_DAY if there is none
+    fraction: Floats  # of a year, in all those periods
 
 
 def _record(fields: tuple[str, ...], doubles: int) -> "np.dtype[np.void]":
@@ -134,6 +123,7 @@ def _record(fields: tuple[str, ...], doubles: int) -> "np.dtype[np.void]":
 
 
 _DATES = _record(GroupDates._fields, doubles=2)
+_ELAPSED = _record(Elapsed._fields, doubles=1)
 _PERIODS = _record(Periods._fields, doubles=1)
 
 
@@ -239,6 +229,24 @@ class Groups(NamedTuple):
         dates = np.empty(struct.count, _DATES)
         check(lib.cds_group_dates(struct, ffi.from_buffer("cds_dates[]", dates)))
         return GroupDates._make(dates[field] for field in GroupDates._fields)
+
+    def elapsed(
+        self, group: Whole, until: Whole, trade_day: Whole = NO_DAY, *, paid: bool = False
+    ) -> Elapsed:
+        """Sum each row's remaining periods that end, or are `paid`, by a day.
+
+        A row's `trade_day` takes the place of its curve's.
+        """
+        if np.ndim(group) and np.ndim(until) == np.ndim(trade_day) == 0 and np.size(group) > self.size:
+            of_groups = self.elapsed(np.arange(self.size, dtype=np.int32), until, trade_day, paid=paid)
+            return Elapsed._make(column.take(group) for column in of_groups)
+        struct, _keep_alive = self.struct()
+        rows = np.empty(np.broadcast(group, trade_day, until).shape, _ELAPSED)
+        if rows.size:
+            columns = [pointer(flat(each, rows.shape, np.int32)) for each in (group, trade_day, until)]
+            results = ffi.from_buffer("cds_elapsed[]", rows.reshape(-1))
+            check(lib.cds_elapsed_periods(struct, rows.size, *columns, paid, results))
+        return Elapsed._make(rows[field] for field in Elapsed._fields)
 
     def all_periods(self) -> Periods:
         """Return every group's periods that end after step-in."""

@@ -107,6 +107,21 @@ def value_one(timeline: Timeline, credit_curve: Native) -> Native:
     return one
 
 
+def meet_targets(
+    groups: Groups, group: Whole, shape: Shape, *, cover: Real, running: Real, upfront: Real, lowest: Real
+) -> tuple[Floats, Floats]:
+    """Return the legs at the flat hazard rate where cover * protection - running * annuity rises through upfront.
+
+    The search goes up from the rate `lowest`. Protection is for a loss of 1. Rows with no such rate have NaN.
+    """
+    protection, annuity = empty(shape, np.float64), empty(shape, np.float64)
+    if rows := protection.size:
+        targets = _trades(groups, group, shape, cover, running, upfront, lowest)
+        results = pointer(protection.reshape(-1)), pointer(annuity.reshape(-1))
+        _run(lib.cds_meet_targets, groups, [("cds_targets *", [*targets, *results])], rows, 1)
+    return protection, annuity
+
+
 def _trades(groups: Groups, group: Whole, shape: Shape, *columns: Real | None) -> list[Native]:
     return [math.prod(shape), _group_codes(group, groups, shape), *(column(each, shape) for each in columns)]
 

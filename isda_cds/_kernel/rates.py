@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from isda_cds._kernel.memory import empty
-from isda_cds._kernel.native import check, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
 from isda_cds._types import Floats, Ints, Whole
 
 
@@ -21,17 +21,24 @@ class Holidays:
 
 
 class RateNodes:
-    """Days from the trade date on, and their log discount factors. Counts in place of lists allocate that many.
+    """Days from the trade date on, and their log discount factors.
 
     A `flat` curve has one rate for all time, so its last node is arbitrary and not a market date.
     """
 
-    __slots__ = ("_days", "_log_discount", "struct")
+    __slots__ = ("_memory", "struct")
 
-    def __init__(self, days: list[int] | int, log_discount: list[float] | int, flat: bool = False) -> None:
-        self._days = ffi.new("int32_t[]", days)
-        self._log_discount = ffi.new("double[]", log_discount)
-        self.struct = ffi.new("cds_rate_curve *", [len(self._days), self._days, self._log_discount, flat])
+    def __init__(self, days: list[int], log_discount: list[float], flat: bool = False) -> None:
+        arrays = ffi.new("int32_t[]", days), ffi.new("double[]", log_discount)
+        self._memory: object = arrays
+        self.struct: Native = ffi.new("cds_rate_curve *", [len(days), *arrays, flat])
+
+    @classmethod
+    def _within(cls, memory: object, struct: Native) -> "RateNodes":
+        """Return one of several curves that share their memory."""
+        nodes = object.__new__(cls)
+        nodes._memory, nodes.struct = memory, struct
+        return nodes
 
     @property
     def flat(self) -> bool:
@@ -39,16 +46,20 @@ class RateNodes:
 
     @property
     def days(self) -> Ints:
-        return np.frombuffer(ffi.buffer(self._days), np.int32).copy()
+        return np.frombuffer(ffi.buffer(self.struct.days[0 : self.struct.count]), np.int32).copy()
 
     @property
     def log_discount(self) -> Floats:
-        return np.frombuffer(ffi.buffer(self._log_discount)).copy()
+        return np.frombuffer(ffi.buffer(self.struct.log_discount[0 : self.struct.count])).copy()
+
+    def _as_lists(self) -> tuple[list[int], list[float], bool]:
+        struct = self.struct
+        return ffi.unpack(struct.days, struct.count), ffi.unpack(struct.log_discount, struct.count), self.flat
 
     def from_day(self, day: int) -> "RateNodes":
         """Return the same discount factors by term, from another trade date."""
-        later = day - self._days[0]
-        return RateNodes([each + later for each in self._days], list(self._log_discount), self.flat)
+        days, log_discount, is_flat = self._as_lists()
+        return RateNodes([each + day - days[0] for each in days], log_discount, is_flat)
 
     def log_discount_at(self, days: Whole) -> Floats:
         result = empty(np.shape(days), np.float64)
@@ -61,40 +72,52 @@ class RateNodes:
         return lib.cds_log_discount_one(self.struct, day)  # type: ignore[no-any-return]
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, RateNodes) and self.__reduce__() == other.__reduce__())
+        return self is other or (isinstance(other, RateNodes) and self._as_lists() == other._as_lists())
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return RateNodes, (list(self._days), list(self._log_discount), self.flat)
+        return RateNodes, self._as_lists()
 
 
 class Instruments:
-    """(months, days, months in a period or 0, day count) of each instrument, shortest first."""
+    """(months, days, months in a period or 0, day count, position of its rate) of each, shortest first."""
 
-    def __init__(self, terms: Sequence[tuple[int, int, int, int]]) -> None:
-        self._array = ffi.new("cds_instrument[]", list(terms))
+    def __init__(self, terms: Sequence[tuple[int, int, int, int, int]]) -> None:
+        self.array = ffi.new("cds_instrument[]", list(terms))
 
-    def solve(
-        self, trade_date: int, spot_from: int, spot_lag: int, holidays: Holidays, rates: list[float]
-    ) -> RateNodes | int:
-        """Return the curve's nodes, or the position of the instrument that no discount factor fits."""
-        count = len(self._array)
+
+class ParRates:
+    """One day's instruments and their rates. Spot is `spot_lag` business days after `spot_from`."""
+
+    __slots__ = ("_memory", "count", "struct")
+
+    def __init__(
+        self,
+        trade_day: int,
+        spot_from: int,
+        spot_lag: int,
+        holidays: Holidays,
+        instruments: Instruments,
+        rates: Sequence[float],
+    ) -> None:
+        count, values = len(instruments.array), ffi.new("double[]", rates)
         if len(rates) != count:
             check(lib.CDS_BAD_ARGUMENT)
-        nodes = RateNodes(count + 1, count + 1)
-        failed = ffi.new("int32_t *")
-        outcome = lib.cds_solve_rate_curve(
-            trade_date,
-            spot_from,
-            spot_lag,
-            holidays.struct,
-            count,
-            self._array,
-            rates,
-            nodes.struct.days,
-            nodes.struct.log_discount,
-            failed,
-        )
-        if outcome == lib.CDS_NO_CURVE:
-            return int(failed[0])
+        fields = trade_day, spot_from, spot_lag, count, holidays.struct, instruments.array, values
+        self.struct, self.count = ffi.new("cds_rate_quotes *", fields), count
+        self._memory = holidays, instruments, values
+
+
+def solve_nodes(days: Sequence[ParRates], shift: float = 0, only: int | None = None) -> list[RateNodes | int]:
+    """Return each day's nodes, or the position of the rate that no discount factor fits.
+
+    `shift` is added to every rate, or only to the one at position `only`.
+    """
+    count = len(days)
+    room = count + sum([each.count for each in days])
+    curves, failed = ffi.new("cds_rate_curve[]", count), ffi.new("int32_t[]", count)
+    memory = ffi.new("int32_t[]", room), ffi.new("double[]", room), curves
+    structs, position = [each.struct for each in days], -1 if only is None else only
+    outcome = lib.cds_solve_rate_curves(count, structs, shift, position, room, *memory, failed)
+    if outcome != lib.CDS_SOME_ROWS_FAILED:
         check(outcome)
-        return nodes
+    return [RateNodes._within(memory, curves + at) if rate < 0 else rate for at, rate in enumerate(failed)]

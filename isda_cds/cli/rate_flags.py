@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from isda_cds.cli import table_flags
 from isda_cds.cli.parsers import Flags
 from isda_cds.conventions.fields import Field
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import FlatRates, RateHistory
+from isda_cds.curves.rate_history import FlatRates, Key, RateHistory
 from isda_cds.curves.rate_quotes import check_plausible
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import Style, parse_argument
@@ -117,6 +118,9 @@ class _SayingCaveats(RateHistory):
     def __init__(self, history: RateHistory) -> None:
         super().__init__((), missing_hint=history._missing_hint)
         vars(self).update(_history=history, _days=history._days, _said={""})
+
+    def _solve_ahead(self, keys: Iterable[Key]) -> None:
+        self._history._solve_ahead(keys)
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         curve = self._history._curve(day, currency, max_age_days)

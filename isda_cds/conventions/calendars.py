@@ -7,10 +7,14 @@ import contextlib
 import functools
 import re
 
+import numpy as np
+
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.dates import parse_day, to_date
 from isda_cds._inputs.faults import shown
+from isda_cds._kernel.native import FIRST_DAY
 from isda_cds._kernel.rates import Holidays
+from isda_cds._types import Whole
 from isda_cds.conventions.term_words import word_key
 
 _NYM = """
@@ -60,6 +64,12 @@ def usual_calendar(currency: str, trade_day: int) -> str:
     """Name the calendar that moves coupon dates, settlement and the dates of the rate curve."""
     name, first_day = _IN_USE_FROM.get(currency, ("none", 0))
     return name if trade_day >= first_day else "none"
+
+
+def first_under_same_calendars(days: Whole) -> Whole:
+    """Return for each day the first on which every currency had the usual calendar that it has on that day."""
+    changes = np.array(sorted([FIRST_DAY, *(day for _, day in _IN_USE_FROM.values())]), np.int32)
+    return changes[changes[1:].searchsorted(days, side="right")]
 
 
 def holiday_dates(name: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import datetime
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, get_args, overload
 
 import numpy as np
@@ -16,7 +16,7 @@ from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.numbers import ZERO_RATE, Range, read_number, read_numbers
 from isda_cds._kernel.columns import year_fractions
 from isda_cds._kernel.native import MAX_LIFE
-from isda_cds._kernel.rates import Holidays, RateNodes
+from isda_cds._kernel.rates import Holidays, ParRates, RateNodes, solve_nodes
 from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Shape, Whole
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
@@ -59,7 +59,8 @@ class RateCurve(Frozen, Tabular):
     _currency: str
     _nodes: RateNodes
     _rates_day: int  # the trade date whose rates it holds
-    _source: RateQuotes | None = None  # None for a curve that was not built from quotes
+    _given: RateQuotes | None = None  # None for a curve that was not built from quotes
+    _shifts: tuple[tuple[float, int | None], ...] = ()  # of those quotes since, as `shifted` takes them
     _made_from: str = ""  # describes a curve without quotes, such as "flat 3%"
 
     def __init__(self, *_: object, **__: object) -> None:
@@ -263,14 +264,20 @@ class RateCurve(Frozen, Tabular):
 
     @classmethod
     def _solved(cls, quotes: RateQuotes, rates_day: int | None = None) -> "RateCurve":
-        day = read_day("trade_date", quotes.trade_date)
-        return cls._make(
-            _day=day,
-            _currency=quotes.currency,
-            _nodes=quotes.solve(day),
-            _rates_day=day if rates_day is None else rates_day,
-            _source=quotes,
-        )
+        return solved_curves([quotes], [rates_day])[0]
+
+    @lazy
+    def _source(self) -> RateQuotes | None:
+        """The quotes that it prices at par."""
+        quotes = self._given
+        for shift, only in self._shifts:
+            quotes = quotes and quotes.shifted(shift, only)
+        return quotes
+
+    @lazy
+    def _par_rates(self) -> ParRates:
+        assert self._source
+        return self._source.par_rates(self._day)
 
     @classmethod
     def _through(
@@ -317,22 +324,11 @@ class RateCurve(Frozen, Tabular):
 
     def _moved_to(self, day: int) -> "RateCurve":
         """Return the curve that the same quotes, or the same zero rates by term, give on another day."""
-        if day == self._day:
-            return self
-        if self._source:
-            quotes = self._source._replace(trade_date=to_date(day), spot_date=None)
-            return self._solved(quotes, self._rates_day)
-        return self._with(_day=day, _nodes=self._nodes.from_day(day))
+        return self if day == self._day else moved_curves([self], [day])[0]
 
     def _shifted(self, shift_bp: float, only: int | None = None) -> "RateCurve":
         """Shift every quote, or only the one at a position. A curve without quotes shifts its zero rates."""
-        if not shift_bp:
-            return self
-        if abs(shift_bp) != 1:
-            return self._rebuilt(shift_bp, only)
-        if (shift_bp, only) not in self._bumped:
-            self._bumped[shift_bp, only] = self._rebuilt(shift_bp, only)
-        return self._bumped[shift_bp, only]
+        return self._bumped.get((shift_bp, only)) or shifted_curves([self], shift_bp, only)[0] or self
 
     @lazy
     def _bumped(self) -> dict[tuple[float, int | None], "RateCurve"]:
@@ -346,20 +342,92 @@ class RateCurve(Frozen, Tabular):
             days = np.append([day], later if later.size else [day + 365]).astype(np.int32)
             logs = self._nodes.log_discount_at(days) - self._log_discount(day)
             nodes = RateNodes(days.tolist(), logs.tolist(), self._nodes.flat)
-            self._forward_curves[day] = self._with(_day=day, _nodes=nodes, _source=None)
+            self._forward_curves[day] = self._with(_day=day, _nodes=nodes, _given=None)
         return self._forward_curves[day]
 
     @lazy
     def _forward_curves(self) -> dict[int, "RateCurve"]:
         return {}
 
-    def _rebuilt(self, shift_bp: float, only: int | None) -> "RateCurve":
-        if self._source:
-            return self._solved(self._source.shifted(shift_bp * 1e-4, only), self._rates_day)
+    def _with_zero_rates_shifted(self, shift_bp: float, only: int | None) -> "RateCurve":
         days = self._nodes.days
         moved = True if only is None else np.arange(len(days)) == only + 1
         logs = self._nodes.log_discount - moved * shift_bp * 1e-4 * (days - self._day) / 365
         return self._with(_nodes=RateNodes(days.tolist(), logs.tolist(), self._nodes.flat))
+
+
+def solved_curves(quotes: Sequence[RateQuotes], rates_days: Sequence[int | None]) -> list[RateCurve]:
+    """Solve many days' quotes in one call. A rates day of None is the trade date."""
+    days = [read_day("trade_date", each.trade_date) for each in quotes]
+    par_rates = list(map(RateQuotes.par_rates, quotes, days))
+    curves = []
+    for given, day, rates_day, par, nodes in zip(
+        quotes, days, rates_days, par_rates, solve_nodes(par_rates), strict=True
+    ):
+        if isinstance(nodes, int):
+            raise given.no_fit(nodes)
+        curve = RateCurve._make(
+            _day=day,
+            _currency=given.currency,
+            _nodes=nodes,
+            _rates_day=day if rates_day is None else rates_day,
+            _given=given,
+            _par_rates=par,
+        )
+        curves.append(curve)
+    return curves
+
+
+def moved_curves(curves: Sequence[RateCurve], days: Sequence[int]) -> list[RateCurve]:
+    """Do as `RateCurve._moved_to` for each curve and its day, in one call."""
+    moved, quotes = list(curves), {}
+    for at, (curve, day) in enumerate(zip(curves, days, strict=True)):
+        if day != curve._day and curve._source:
+            quotes[at] = curve._source._replace(trade_date=to_date(day), spot_date=None)
+        elif day != curve._day:
+            moved[at] = curve._with(_day=day, _nodes=curve._nodes.from_day(day))
+    solved = solved_curves(list(quotes.values()), [curves[at]._rates_day for at in quotes])
+    for at, curve in zip(quotes, solved, strict=True):
+        moved[at] = curve
+    return moved
+
+
+def shifted_curves(
+    curves: Sequence[RateCurve | None], shift_bp: float, only: int | None = None
+) -> list[RateCurve | None]:
+    """Do as `RateCurve._shifted` for each curve, in one call."""
+    if not shift_bp:
+        return list(curves)
+    if abs(shift_bp) != 1:
+        solved = iter(_shift_anew([each for each in curves if each], shift_bp, only))
+        return [each and next(solved) for each in curves]
+    bump = shift_bp, only
+    if new := [each for each in curves if each and bump not in each._bumped]:
+        for curve, bumped in zip(new, _shift_anew(new, *bump), strict=True):
+            curve._bumped[bump] = bumped
+    return [each and each._bumped[bump] for each in curves]
+
+
+def _shift_anew(curves: Sequence[RateCurve], shift_bp: float, only: int | None) -> list[RateCurve]:
+    shift, shifted = (shift_bp * 1e-4, only), []
+    solved = iter(solve_nodes([each._par_rates for each in curves if each._given], *shift))
+    for curve in curves:
+        if not curve._given:
+            shifted.append(curve._with_zero_rates_shifted(shift_bp, only))
+            continue
+        if isinstance(nodes := next(solved), int):
+            assert curve._source
+            raise curve._source.shifted(*shift).no_fit(nodes)
+        moved = RateCurve._make(
+            _day=curve._day,
+            _currency=curve._currency,
+            _nodes=nodes,
+            _rates_day=curve._rates_day,
+            _given=curve._given,
+            _shifts=(*curve._shifts, shift),
+        )
+        shifted.append(moved)
+    return shifted
 
 
 def read_rate_curve(rates: RateCurve) -> RateCurve:

@@ -1,6 +1,7 @@
 """Rate curves for many days and currencies."""
 
 import bisect
+import contextlib
 import datetime
 from collections.abc import Iterable
 
@@ -11,7 +12,7 @@ from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import ZERO_RATE, read_count, read_number
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date
-from isda_cds.curves.rate_curve import RateCurve, read_flat_rate
+from isda_cds.curves.rate_curve import RateCurve, read_flat_rate, solved_curves
 from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
 from isda_cds.errors import InputError
 
@@ -82,6 +83,14 @@ class RateHistory(Frozen):
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_solved": {}}
 
+    def _solve_ahead(self, keys: Iterable[Key]) -> None:
+        """Solve in one call the listed quotes that `_curve` is about to be asked for."""
+        listed, solved = self._listed, self._solved
+        new = {key: each for key in keys if key not in solved and type(each := listed.get(key)) is RateQuotes}
+        with contextlib.suppress(InputError):  # `_curve` then tells which days are at fault
+            curves = solved_curves([each.checked() for each in new.values()], [None] * len(new))
+            solved.update(zip(new, curves, strict=True))
+
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         key = day, currency
         if key in self._solved:
@@ -120,8 +129,12 @@ class FlatRates(RateHistory):
                 unit: RateUnit | None = "fraction" if self._has_unit else None
                 first = RateCurve.flat(to_date(day), self._rate, currency=currency, rate_unit=unit)
                 self._solved[NO_DAY, currency] = first
-            curve = self._solved[day, currency] = first._with(
-                _day=day, _rates_day=day, _nodes=first._nodes.from_day(day)
+            curve = self._solved[day, currency] = RateCurve._make(
+                _day=day,
+                _currency=currency,
+                _nodes=first._nodes.from_day(day),
+                _rates_day=day,
+                _made_from=first._made_from,
             )
         return curve
 

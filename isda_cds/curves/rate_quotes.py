@@ -1,4 +1,4 @@
-"""One day's rate quotes in one currency: their unit, their instruments, and solving them for a curve's nodes."""
+"""One day's rate quotes in one currency: their unit and their instruments."""
 
 import datetime
 import functools
@@ -11,7 +11,7 @@ from isda_cds._inputs.dates import read_day
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import QUOTED_RATE, Range, read_number
 from isda_cds._kernel.columns import DAY_COUNTS
-from isda_cds._kernel.rates import Instruments, RateNodes
+from isda_cds._kernel.rates import Instruments, ParRates
 from isda_cds._limits import MAX_PILLARS
 from isda_cds.conventions.calendars import CALENDARS, usual_calendar
 from isda_cds.conventions.currencies import CURRENCIES, currency_conventions, read_day_count
@@ -78,8 +78,8 @@ class RateQuotes(NamedTuple):
         )
         return self._replace(quotes=quotes)
 
-    def solve(self, trade_day: int) -> RateNodes:
-        """Return the discount factors that price every instrument at par."""
+    def par_rates(self, trade_day: int) -> ParRates:
+        """Return the instruments and their rates in the kernel's form."""
         if not 0 < len(self.quotes) <= MAX_PILLARS:
             raise InputError(
                 f"the {self.currency} curve of {self.trade_date} has {len(self.quotes)} rates; "
@@ -88,7 +88,7 @@ class RateQuotes(NamedTuple):
             )
         kinds, tenors, rates = zip(*self.quotes, strict=True)
         overrides = self.deposit_day_count, self.fixed_day_count, self.fixed_frequency
-        instruments, order, spot_lag = _instruments(self.currency, kinds, tenors, *overrides)
+        instruments, spot_lag = _instruments(self.currency, kinds, tenors, *overrides)
         spot_from = trade_day
         if self.spot_date is not None:
             spot_from, spot_lag = read_day("spot_date", self.spot_date), 0
@@ -99,15 +99,15 @@ class RateQuotes(NamedTuple):
                 )
         calendar = self.calendar or usual_calendar(self.currency, trade_day)
         holidays = CALENDARS[choice("calendar", calendar, CALENDARS)]
-        nodes = instruments.solve(trade_day, spot_from, spot_lag, holidays, [rates[i] for i in order])
-        if isinstance(nodes, int):
-            kind, tenor, rate = self.quotes[order[nodes]]
-            raise InputError(
-                f"{self.currency} {kind} rate {tenor} of {self.trade_date} is {shown(rate)}, which no discount "
-                "factor fits after the shorter rates; check it, and that no other tenor ends on the same day",
-                field="rates",
-            )
-        return nodes
+        return ParRates(trade_day, spot_from, spot_lag, holidays, instruments, rates)
+
+    def no_fit(self, position: int) -> InputError:
+        kind, tenor, rate = self.quotes[position]
+        return InputError(
+            f"{self.currency} {kind} rate {tenor} of {self.trade_date} is {shown(rate)}, which no discount "
+            "factor fits after the shorter rates; check it, and that no other tenor ends on the same day",
+            field="rates",
+        )
 
 
 @functools.lru_cache(maxsize=256)
@@ -118,8 +118,8 @@ def _instruments(
     deposit_day_count: str | None,
     fixed_day_count: str | None,
     fixed_frequency: str | None,
-) -> tuple[Instruments, list[int], int]:
-    """Return the instruments sorted by length, the position of each among the quotes, and the spot lag."""
+) -> tuple[Instruments, int]:
+    """Return the instruments sorted by length, and the spot lag."""
     usual = currency_conventions(currency)
     is_ois = "ois" in kinds
     if is_ois and set(kinds) != {"ois"}:
@@ -144,7 +144,7 @@ def _instruments(
                 f"the {currency} rates repeat a tenor: {kinds[a]} {tenors[a]} and {kinds[b]} {tenors[b]}; keep one",
                 field="rates",
             )
-    return Instruments([terms[i] for i in order]), order, leg.spot_lag
+    return Instruments([(*terms[i], i) for i in order]), leg.spot_lag
 
 
 class FixedLeg(NamedTuple):

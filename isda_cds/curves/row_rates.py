@@ -14,7 +14,7 @@ from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Bools, Indices, Ints, Texts, Whole
-from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_curve import RateCurve, moved_curves, shifted_curves
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.errors import CdsError, InputError
 
@@ -67,8 +67,7 @@ class DailyRates(Coded[RateCurve | None]):
     def _shifted(self, shift_bp: float, only: int | None = None) -> "DailyRates":
         if not shift_bp:
             return self
-        curves = [each and each._shifted(shift_bp, only) for each in self.levels]
-        return DailyRates(self.codes, curves, self._day, self.currency)
+        return DailyRates(self.codes, shifted_curves(self.levels, shift_bp, only), self._day, self.currency)
 
 
 Rates = RateCurve | DailyRates  # of one day's credit curves, or of a panel, whose grids are the levels
@@ -91,6 +90,7 @@ def same_days_in(rates: object, own: DailyRates) -> DailyRates:
         return own
     curves: Curves
     if isinstance(rates, RateHistory):  # as old as the panel's own may be, and no older
+        rates._solve_ahead((each._day, each.currency) for each in own.levels if each)
         curves = [
             each and rates._curve(each._day, each.currency, each._day - each._rates_day)
             for each in own.levels
@@ -122,8 +122,9 @@ def moved_to(rates: RowRates, days: Ints) -> DailyRates:
     before, later = DailyRates.of(rates), Coded[int](*encode(np.asarray(days, np.int32)))
     codes, (curve_at, day_at) = combine(before, later, only_used=True)
     moved, day = before.of_levels(np.ravel(curve_at), codes), np.ravel(later.at(day_at))
-    pairs = zip(moved.levels, day.tolist(), strict=True)
-    curves = [curve._moved_to(to) if curve and to != NO_DAY else None for curve, to in pairs]
+    known = {at: curve for at, curve in enumerate(moved.levels) if curve and day[at] != NO_DAY}
+    aged = dict(zip(known, moved_curves(list(known.values()), day[list(known)].tolist()), strict=True))
+    curves = list(map(aged.get, range(len(day))))
     return DailyRates(codes, curves, day, moved.currency)
 
 
@@ -200,7 +201,9 @@ def look_up(
     currency = np.array(currencies.at(currency_at), object, ndmin=1)
     curves: list[RateCurve | None] = [None] * len(day)
     errors = [""] * len(day)
-    for at, (its_day, its_currency) in enumerate(zip(day.tolist(), currency.tolist(), strict=True)):
+    keys = list(zip(day.tolist(), currency.tolist(), strict=True))
+    history._solve_ahead(keys)
+    for at, (its_day, its_currency) in enumerate(keys):
         if its_day != NO_DAY and its_currency:
             try:
                 curves[at] = history._curve(its_day, its_currency, max_age_days)

@@ -12,8 +12,10 @@ from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import FACTOR, Range, read_numbers
 from isda_cds._inputs.suspects import warn
 from isda_cds._kernel.columns import year_fractions
+from isda_cds._kernel.groups import Elapsed
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Amount, Date, DateOrMany, Floats, Number, NumberOrMany, One, Real, Record, Whole
+from isda_cds.conventions.calendars import first_under_same_calendars
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.curves.rate_history import FlatRates
 from isda_cds.curves.row_rates import from_history
@@ -161,11 +163,11 @@ def _accrued_coupon(
     step_in = until - 1  # so that a coupon date on the day after the event is still to come
     if struck is not None:
         # Cover starts 60 days before the trade, so the event may come before the first accrual period.
-        at_trade = _resolved_on(terms, struck)
-        first_accrual = at_trade.per_row(at_trade.groups.dates().accrual_start)
+        first_accrual = _schedules(terms, struck, NO_DAY)[1].accrual_start
         until, step_in = np.maximum(until, first_accrual), np.maximum(step_in, first_accrual)
-    trades = _resolved_on(terms._changed({"step_in_days": extra_day}), step_in - extra_day)
-    start = trades.per_row(trades.groups.dates().accrual_start)
+    at_event = terms._changed({"step_in_days": extra_day})
+    trades, paid = _schedules(at_event, step_in - extra_day, NO_DAY if settled is None else settled)
+    start = paid.accrual_start
     day_count, pays_accrued = (
         trades.per_row(each)
         for each in (trades.groups.schedule.day_count, trades.groups.schedule.pay_accrued)
@@ -174,8 +176,6 @@ def _accrued_coupon(
     years = np.where(pays_accrued, year_fractions(day_count, start, until), 0)
     if settled is None:
         return days, years
-    periods = trades.groups.all_periods()
-    paid = periods.up_to(trades.group, settled, periods.payment)
     was_paid = paid.end != NO_DAY
     end = np.where(was_paid, paid.end, until)
     days_back = end - np.where(pays_accrued, until, start)
@@ -204,15 +204,23 @@ def _with_fixed_dates(terms: Contract, event: Whole, struck: Whole | None) -> Co
     return terms.replace(maturity=to_dates(maturity), start=to_dates(start))
 
 
-def _resolved_on(terms: Contract, days: Whole) -> ResolvedTrades:
-    """Schedule contracts on some days. Only dates are read from the result, so any rates will do."""
-    faults: list[Fault] = []
+def _schedules(terms: Contract, days: Whole, settled: Whole) -> tuple[ResolvedTrades, Elapsed]:
+    """Schedule contracts as of some days, and find the coupons that are paid by the settlement date."""
+    # The curves supply only the calendar, so one day serves all those on which the same calendars are in use.
+    trades = _resolved_on(terms, first_under_same_calendars(days), [])
+    paid = trades.groups.elapsed(trades.group, settled, days, paid=True)
+    if paid.problem.any():
+        faults: list[Fault] = []
+        _resolved_on(terms, days, faults).report_dates(faults)
+        raise_first(faults)
+    return trades, paid
+
+
+def _resolved_on(terms: Contract, days: Whole, faults: list[Fault]) -> ResolvedTrades:
+    """Only dates are read from the result, so any rates will do."""
     currencies = Coded(terms._currency.codes, [each or "USD" for each in terms._currency.levels])
     curves = from_history(FlatRates(0), distinct("event_date", days), currencies, 0, faults)
-    trades = ResolvedTrades(terms, curves, STANDARD_MODEL, faults)
-    trades.report_dates(faults)
-    raise_first(faults)
-    return trades
+    return ResolvedTrades(terms, curves, STANDARD_MODEL, faults)
 
 
 def _remaining(terms: Contract, share: Real) -> "Contract | None":

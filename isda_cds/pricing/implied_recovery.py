@@ -9,6 +9,7 @@ from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.numbers import QUOTE_RANGES, read_numbers
 from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._kernel import pricing
 from isda_cds._kernel.native import MAX_HAZARD
 from isda_cds._types import (
     Date,
@@ -27,7 +28,6 @@ from isda_cds.curves.hazards import Hazards, Legs, points_upfront as points_of
 from isda_cds.curves.quote_bounds import PRICE, Scale
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.roots import find_roots
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.quote import AMOUNTS, Quote, quote
@@ -114,15 +114,15 @@ def implied_recovery(
     scale = quoted._amount_scale(field) if field in AMOUNTS else PRICE if field == "price" else Scale()
     target = (np.where(np.isfinite(given), given, np.nan) - scale.at_par) / scale.per_point
 
-    low = np.broadcast_to(np.log(np.fmax(quoted.hazard_rate, 1e-300)), shape)
-    high = _highest_log_hazard(quoted, shape)
-    at_low, at_high = _at_hazard(quoted, low)[1], _at_hazard(quoted, high)[1]
-    found = find_roots(lambda trial: _at_hazard(quoted, trial)[1] - target, low, high)
-    found = np.where(np.abs(at_low - target) < _ROUNDING_POINTS, low, found)
-    recovery = np.maximum(_at_hazard(quoted, np.where(np.isnan(found), low, found))[0], 0)
+    at_low, last = quoted.points_upfront, _last_legs(quoted)
+    at_high = points_of(last, terms._paid_recovery(_recovery_at(quoted, last)), quoted._coupon_bp)
+    is_between = np.sign(at_low - target) * np.sign(at_high - target) <= 0
+    found = _legs_at(quoted, shape, np.where(is_between, target, np.nan), np.sign(at_high - at_low))
+    recovery = np.where(np.abs(at_low - target) < _ROUNDING_POINTS, 0, _recovery_at(quoted, found))
+    recovery = np.maximum(recovery, 0)
 
     undetermined = ~(np.abs(at_high - at_low) > _ROUNDING_POINTS) | (quoted.spread_bp == 0)
-    unreachable = np.isnan(found) | ~(recovery < 1)
+    undetermined, unreachable = np.broadcast_to(undetermined, shape), ~(recovery < 1)
     bounds = (scale.at_par + scale.per_point * points for points in (at_low, at_high))
     why = "is {:.12g}, at which every recovery gives the same upfront"
     report(faults, Fault("spread_bp", undetermined, why, (quoted.spread_bp,), NoSolutionError))
@@ -130,28 +130,46 @@ def implied_recovery(
     return shaped(shape, np.where(undetermined | unreachable, np.nan, recovery))
 
 
-def _highest_log_hazard(quoted: Quote, shape: Shape) -> Floats:
-    """Return the end of the search: the log of the hazard rate at which the risky annuity is lowest.
+def _last_legs(quoted: Quote) -> Legs:
+    """Return the legs at the end of the search: the hazard rate at which the risky annuity is lowest.
 
     The annuity rises again at very high hazard rates, but only if cover starts before the trade date.
     """
     trades = quoted._request.trades
     trials = Hazards.flat(0, _HIGH_HAZARDS)
     groups = np.arange(trades.groups.size, dtype=np.int32)
-    annuities = trials.legs(trades.groups, groups, trials.name[:, None]).annuity
-    rises = np.diff(annuities, axis=0) > _ROUNDING_POINTS
+    legs = trials.legs(trades.groups, groups, trials.name[:, None])
+    rises = np.diff(legs.annuity, axis=0) > _ROUNDING_POINTS
     least = np.where(rises.any(axis=0), rises.argmax(axis=0), -1)
-    return np.broadcast_to(trades.per_row(np.log(_HIGH_HAZARDS)[least]), shape)
+    return Legs._make(trades.per_row(leg[least, groups]) for leg in legs)
 
 
-def _at_hazard(quoted: Quote, log_hazard: Real) -> tuple[Floats, Floats]:
-    """Return the recovery at which the quoted spread implies a given hazard rate, and the points upfront there."""
-    trades, hazards = quoted._request.trades, Hazards.flat(0, np.exp(log_hazard))
-    legs: Legs = hazards.legs(trades.groups, trades.group, hazards.name)
+def _legs_at(quoted: Quote, shape: Shape, points: Real, direction: Real) -> Legs:
+    """Return the legs at the hazard rate that gives some points, which rise with it if `direction` is 1."""
+    trades, fixed = quoted._request.trades, quoted.contract._fixed_recovery
+    # Unless the payment on default is fixed, the quoted spread on the annuity is what the protection is worth.
+    cover: Real = 0.0
+    running_bp = quoted._coupon_bp - quoted.spread_bp
+    if fixed is not None:
+        cover = 1 - quoted.contract._paid_recovery(1.0)
+        running_bp = np.where(np.isnan(fixed), running_bp, quoted._coupon_bp)
+    legs = pricing.meet_targets(
+        trades.groups,
+        trades.group,
+        shape,
+        cover=direction * cover,
+        running=direction * running_bp * 1e-4,
+        upfront=direction * points / 100,
+        lowest=quoted.hazard_rate,
+    )
+    return Legs(*legs)
+
+
+def _recovery_at(quoted: Quote, legs: Legs) -> Floats:
+    """Return the recovery at which the quoted spread implies the hazard rate of some legs."""
     with np.errstate(all="ignore"):
-        premium = quoted._out(quoted._spread_bp) * 1e-4 * np.maximum(legs.annuity, 0)
-        recovery = 1 - np.where(premium == 0, 0, premium / legs.protection)
-    return recovery, points_of(legs, trades.contract._paid_recovery(recovery), quoted._coupon_bp)
+        premium = quoted.spread_bp * 1e-4 * np.maximum(legs.annuity, 0)
+        return 1 - np.where(premium == 0, 0, premium / legs.protection)
 
 
 def _unreachable(value: float, first: float, last: float) -> str:

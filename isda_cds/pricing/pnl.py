@@ -361,5 +361,4 @@ def _paid_until(marked: Figures) -> Whole:
 def _years_paid(before: Figures, paid_until: Whole) -> Real:
     """Return the year fraction of the coupon periods that were still to be paid before, and end by a day."""
     trades = before._request.trades
-    periods = trades.groups.all_periods()
-    return periods.up_to(trades.group, paid_until, periods.end).fraction
+    return trades.groups.elapsed(trades.group, paid_until).fraction

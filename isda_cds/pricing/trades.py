@@ -16,7 +16,7 @@ from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
-from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_curve import RateCurve, shifted_curves
 from isda_cds.curves.row_rates import OTHER_CURRENCY, Curves, RowRates
 from isda_cds.pricing.contract import Contract
 
@@ -125,7 +125,7 @@ class ResolvedTrades:
         """Return the same trades after a shift of every rate quote, or of the one at position `only`."""
         if not shift_bp:
             return self
-        return self.on_curves([curve and curve._shifted(shift_bp, only) for curve in self.curves])
+        return self.on_curves(shifted_curves(self.curves, shift_bp, only))
 
     def report_dates(self, faults: list[Fault]) -> None:
         """Add the rows that have no schedule to `faults`."""

@@ -96,6 +96,12 @@ class StoredRates(RateHistory):
             self._listed.setdefault(_key(curve), curve)
         self._list_days()
 
+    def _solve_ahead(self, keys: Iterable[Key]) -> None:
+        """A zip that is still unread may replace a stand-in, or contradict the exact curve of its own day."""
+        if self._unread:
+            keys = [key for key in keys if key in self._exact and key not in self._unread]
+        super()._solve_ahead(keys)
+
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         self._read((day, currency))
         if (day, currency) not in self._exact:

@@ -93,12 +93,13 @@ int main(int count, char **arguments) {
     const double sofr[QUOTES] = {0.036363, 0.036438, 0.036488, 0.036618, 0.03724,
                                  0.037105, 0.03683,  0.036885, 0.03717,  0.037595};
     cds_instrument swaps[QUOTES];
-    for (int i = 0; i < QUOTES; i++) swaps[i] = (cds_instrument){months[i], 0, 12, CDS_ACT_360};
+    for (int i = 0; i < QUOTES; i++) swaps[i] = (cds_instrument){months[i], 0, 12, CDS_ACT_360, i};
     int32_t days[QUOTES + 1], failed;
     double log_discount[QUOTES + 1];
-    expect(!cds_solve_rate_curve(TRADE_DATE, TRADE_DATE, 2, calendar, QUOTES, swaps, sofr, days, log_discount, &failed),
-           "rate curve");
-    const cds_rate_curve rates = {QUOTES + 1, days, log_discount, 0}, *curve = &rates;
+    const cds_rate_quotes day = {TRADE_DATE, TRADE_DATE, 2, QUOTES, calendar, swaps, sofr}, *quotes = &day;
+    cds_rate_curve rates;
+    expect(!cds_solve_rate_curves(1, &quotes, 0, -1, QUOTES + 1, days, log_discount, &rates, &failed), "rate curve");
+    const cds_rate_curve *curve = &rates;
     const cds_groups groups = {GROUPS, on_first_curve, maturities, no_start, &standard, 0,
                                1, &curve, &calendar, 0, NULL, &model};
 

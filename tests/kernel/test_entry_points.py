@@ -11,7 +11,7 @@ from isda_cds._kernel import columns, pricing
 from isda_cds._kernel.credit import Bootstrapper, HazardNodes
 from isda_cds._kernel.groups import Groups, Schedule, Scheme
 from isda_cds._kernel.native import NO_DAY, ffi, lib
-from isda_cds._kernel.rates import Holidays, Instruments, RateNodes
+from isda_cds._kernel.rates import Holidays, Instruments, ParRates, RateNodes, solve_nodes
 
 ints = st.integers(-(2**31), 2**31 - 1)
 days = st.integers(16_000, 20_000) | st.integers(-30_000, 160_000) | ints | st.just(NO_DAY)
@@ -110,7 +110,8 @@ def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery
     holidays,
 )
 def test_a_rate_curve_is_finite_or_names_its_failure(terms, rates, day, calendar):
-    nodes = Instruments(sorted(terms)).solve(day, day, 2, calendar, rates[: len(terms)])
+    instruments = Instruments([(*each, at) for at, each in enumerate(sorted(terms))])
+    [nodes] = solve_nodes([ParRates(day, day, 2, calendar, instruments, rates[: len(terms)])])
     assert nodes in range(len(terms)) or (
         np.isfinite(nodes.log_discount).all() and (np.diff(nodes.days) > 0).all()
     )
