@@ -18,7 +18,7 @@ from isda_cds.report.page import render
 from isda_cds.report.words import counted, sentence
 
 _LARGEST, _MOST_SCENARIOS, _MOST_LINES = 10, 12, 25
-_HALF_A_CENT = 0.005
+_HALF_A_CENT, _WIDEST = 0.005, 1e8
 _NEGLIGIBLE = 0.001  # of a ladder, or of a curve's hedges
 _PRODUCT, _CURVE = Label("product", "product"), Label("curve", "curve")
 _TRADE_CURRENCY = Label("trade_currency", "currency")
@@ -129,7 +129,9 @@ def _headlines(report: RiskReport, total: Row) -> list[Figure]:
         )
     if scenarios := [each for each in _scenarios(report, total) if not np.isnan(each.value)]:
         worst = min(scenarios, key=lambda each: each.value)
-        figures.append(Figure("Worst scenario", worst.value, worst.label[:100]))
+        figures.append(
+            Figure("Worst scenario", worst.value, ", ".join(filter(None, (worst.label[:60], worst.remark))))
+        )
     for var in report.values_at_risk or ():
         figures.append(Figure(_TITLES["value_at_risk"], var.value_at_risk, f"at {100 * var.confidence:g}%"))
     return figures
@@ -276,6 +278,8 @@ def _hedges(report: RiskReport, is_one: bool, unit: str) -> Amounts | None:
     notionals = np.array([row.figure(name) for row in rows for name in columns]).reshape(-1, len(columns))
     gross = np.nansum(abs(notionals), axis=1)
     is_needed = ~(abs(notionals) < np.maximum(_NEGLIGIBLE * gross, 1)[:, None])
+    if gross.max(initial=0) >= _WIDEST:  # so that every tenor fits across a sheet of paper
+        notionals, unit = notionals / 1000, f"{unit}, in thousands"
     curves, tenors = (np.flatnonzero(is_needed.any(axis=axis)) for axis in (1, 0))
     lines = [
         Line(
