@@ -44,6 +44,7 @@ from isda_cds.options.value import (
     value_option as value_option,
 )
 from isda_cds.portfolio.book import price_book as price_book
+from isda_cds.portfolio.cash_flows import book_cash_flows as book_cash_flows
 from isda_cds.portfolio.curve_table import curve_table as curve_table
 from isda_cds.portfolio.explain import explain_table as explain_table
 from isda_cds.portfolio.exposures import book_risk as book_risk

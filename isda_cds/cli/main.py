@@ -21,7 +21,7 @@ from isda_cds.errors import CdsError, InputWarning
 from isda_cds.rate_store.days import is_today
 
 _COMMANDS = (
-    *("quote", "book", "risk", "pnl", "curve", "returns"),
+    *("quote", "book", "risk", "pnl", "cashflows", "curve", "returns"),
     *("check", "reconcile", "index", "option", "tranche", "rates"),
 )
 _DATE_FLAGS = ("trade_date", "start", "end")

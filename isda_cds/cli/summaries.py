@@ -36,11 +36,18 @@ def add_book_options(parser: argparse.ArgumentParser, fills: Sequence[str]) -> N
     table_flags.add_explain_option(parser)
 
 
-def add_market_options(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of `MarketKeywords`."""
+def add_event_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--events", metavar="PATH", help="credit events: a table of name, event_date and final_price"
+    )
     parser.add_argument(
         "--members", metavar="PATH", help="the members of indices: a table of index, name and weight"
     )
+
+
+def add_market_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `MarketKeywords`."""
+    add_event_options(parser)
     parser.add_argument(
         "--fx",
         action="append",

@@ -86,6 +86,16 @@ FIELDS = {
     ),
     # The day from which a tenor rolls, in a book that has a valuation date too.
     "deal_date": Field("date", DEAL_DATES),
+    "unwind_date": Field(
+        "date",
+        """unwind dt, unwound date, unwound on, date unwound, close date, closed date, closed on, close out date,
+        early termination date, terminated date, terminated on, tear up date, novation date, exit date""",
+    ),
+    # What the holder paid, with accrued; negative if it received. A header must say which way the sign goes.
+    "upfront_paid": Field("amount", "upfront amount paid, upfront fee paid, upfront cash paid, paid upfront"),
+    "unwind_paid": Field(
+        "amount", "unwind amount paid, unwind fee paid, termination fee paid, close out paid, paid on unwind"
+    ),
     "currency": Field(
         "currency",
         """ccy, curr, crncy, cur, currency code, ccy code, iso currency, trade currency, trade ccy, deal currency,

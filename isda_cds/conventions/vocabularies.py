@@ -134,9 +134,11 @@ STATUSES = words(
         affirmed, matched, booked, done, executed, filled, allocated, approved, accepted, cleared, uncleared,
         registered, settled, unsettled, unconfirmed, unmatched, pending, amended, modified, certain, released,
         partially terminated, partial termination, partially unwound, performing, aktiv, actif, activo""",
-        "ended": """cancelled, canceled, cancel, canc, cxl, cxld, void, voided, deleted, rejected, reversed,
-        withdrawn, terminated, fully terminated, full termination, unwound, closed, closed out, matured, expired,
-        novated, novated out, assigned, compressed, torn up, dead, inactive, storniert, beendet, annulé""",
+        "cancelled": """canceled, cancel, canc, cxl, cxld, void, voided, deleted, rejected, reversed, withdrawn,
+        storniert, annulé""",
+        "matured": "expired",
+        "ended": """terminated, fully terminated, full termination, unwound, closed, closed out, novated,
+        novated out, assigned, compressed, torn up, dead, inactive, beendet""",
         "defaulted": "in default, credit event, triggered, bankrupt, bankruptcy, failure to pay, auctioned",
     }
 )

@@ -34,7 +34,7 @@ BOOK_FIELDS = fields(
     *("coupon_bp", "recovery", "factor", "index", "series", "index_version", "index_defaults", *LABELS),
     *(*BOOK_QUOTES, "quoted_as", "quote", "payment_currency", "payment_direction"),
     *("product", "description", "status", "standard", *STRIKES, "attach", "detach"),
-    *(*RARE_TERMS, "effective_date", "accrual_start"),
+    *(*RARE_TERMS, "effective_date", "accrual_start", "unwind_date", "upfront_paid", "unwind_paid"),
 )
 _OF_QUOTES = (*BOOK_QUOTES, "quoted_as", "payment_currency", "payment_direction")
 _RANK_OF_PLAIN_DATE = 4  # of a Trade Date or a Date among the aliases, below the valuation dates
@@ -46,6 +46,10 @@ class OnCurves(NamedTuple):
     has: Collection[str] = ()  # of trade_date, currency and recovery
     day: np.datetime64 | date | None = None  # on which every trade is valued
     currency: str | None = None  # of all of its curves
+    since: np.datetime64 | None = (
+        None  # for a run over a period: only trades that had ended by then are skipped
+    )
+    needs_names: bool = True
 
 
 def is_deal_date(bound: Bound) -> bool:
@@ -93,6 +97,14 @@ def _fields(found: Binding, figures: Collection[str], is_quoted: bool) -> tuple[
     """Return the fields that this book is read for, and the headers of those that it has but does not need."""
     # The first field has a shared alias, so beside a valuation date a Trade Date is the day of the deal.
     wanted = (fields("deal_date") if _has_valuation_date(found) else {}) | BOOK_FIELDS
+    dates = [
+        bound.header for bound in (*found.columns.get("trade_date", ()), *found.rivals.get("trade_date", ()))
+    ]
+    if "trade_date" in dates and "dealdate" in map(key_of, dates):
+        wanted = {"deal_date": wanted.pop("deal_date")._replace(aliases="")} | wanted
+    # Beside a maturity, a Termination Date is the day on which the trade ended.
+    if any(key_of(bound.header) == "terminationdate" for bound in found.rivals.get("maturity", ())):
+        wanted = {"unwind_date": wanted.pop("unwind_date").also("termination date")} | wanted
     labels = []
     for name in set(_unneeded(found, is_quoted)) - {*found.options.sources, *figures}:
         del wanted[name]
@@ -137,16 +149,16 @@ def _implied(found: Binding, schema: Schema) -> _Implied:
 
 
 def _required(
-    found: Binding, implied: _Implied, figures: Collection[str], is_quoted: bool
+    found: Binding, implied: _Implied, figures: Collection[str], curves: OnCurves | None
 ) -> Iterator[str | tuple[str, ...]]:
     if not implied.maturity:
         yield "maturity", "tenor"
     if not implied.coupon:
         yield "coupon_bp"
-    if is_quoted:
+    if curves is None:
         quotes = tuple(name for name in BOOK_QUOTES if name in QUOTES or name not in figures)
         yield quotes if any(map(found.has, quotes)) else QUOTES
-    else:
+    elif curves.needs_names:
         yield "name", "ticker", "red_code", "index"
 
 
@@ -181,6 +193,8 @@ def _defaults(found: Binding, implied: _Implied, curves: OnCurves | None) -> dic
     if is_dated_by_deal and not (curves and curves.day):
         defaults["trade_date"] = Default(contradicted=_is_one_later_date, even_if_bound=True)
     defaults["deal_date"] = Default(contradicted=_moves_a_tenor)
+    if curves and curves.since:
+        defaults["unwind_date"] = Default(contradicted=_ends_some_trades)
     defaults["pay_accrued"] = Default("True", fills=False)
     defaults["fixed_recovery"] = Default(contradicted=_sets_some_trades_apart)
     return defaults
@@ -202,7 +216,7 @@ def book_schema(
     schema = Schema(
         kind,
         wanted | dict(figures),
-        list(_required(found, implied, figures, is_quoted)),
+        list(_required(found, implied, figures, curves)),
         _defaults(found, implied, curves),
         extra=_mixed_quotes(found) if is_quoted else [],
         labels=labels,
@@ -256,6 +270,11 @@ def _sets_some_trades_apart(mapping: ColumnMapping, block: Block, values: Values
     """A column of fixed recoveries is empty for a plain CDS, unlike a column of weights or of ratios."""
     has_gaps = (_maturities(mapping, block).filled & ~filled(values)).any()
     return np.full(len(block), has_gaps)
+
+
+def _ends_some_trades(mapping: ColumnMapping, block: Block, values: Values) -> Bools:
+    is_early = by_row(values) < by_row(maturity_dates(_maturities(mapping, block)))
+    return np.asarray(is_early & _sets_some_trades_apart(mapping, block, values))
 
 
 def _is_a_forward_start(mapping: ColumnMapping, block: Block, values: Values) -> Bools:

@@ -27,6 +27,7 @@ ROLES = (
     "rates",
     "fx",
     "statement",
+    "events",
 )  # the second tables that have a section
 SETTINGS = (
     *("date_order", "decimal", "long_means", "encoding", "sheet"),

@@ -32,7 +32,11 @@ from isda_cds.tables.columns import Column, concatenate
 from isda_cds.tables.results import TableSource
 
 _DEFAULTED = {
-    **{key: "no" if word == "live" else "yes" for key, word in STATUSES.items() if word != "ended"},
+    **{
+        key: "no" if word == "live" else "yes"
+        for key, word in STATUSES.items()
+        if word in ("live", "defaulted")
+    },
     **words({"yes": "removed, excluded, inactive, dead", "no": "living, surviving, included"}),
     **YES_OR_NO,
 }

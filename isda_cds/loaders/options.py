@@ -63,6 +63,7 @@ class MarketKeywords(TypedDict, total=False):
     """What a book is valued on, beside its rates and curves. Each keyword is also a flag."""
 
     members: Frame | PathLike | None
+    events: Frame | PathLike | None
     fx: Mapping[str, float] | Frame | PathLike | None
     base_currency: str | None
 

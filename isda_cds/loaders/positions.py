@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, joined
 from isda_cds._inputs.status import RowStatus
+from isda_cds._kernel.columns import encode
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import (
     BOOK_QUOTES as BOOK_QUOTES,
@@ -24,9 +25,11 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS, LABELS, OnCurves as OnCurves, book_schema, is_deal_date
 from isda_cds.loaders.cells import Terms, Values, by_row, constant, filled
+from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions, flag
-from isda_cds.loaders.row_products import refuse_other_products, refuse_sides_of_protection, skip_ended
+from isda_cds.loaders.row_lives import read_life
+from isda_cds.loaders.row_products import refuse_other_products, refuse_sides_of_protection
 from isda_cds.loaders.row_quotes import QuoteReader
 from isda_cds.loaders.row_schedules import maturity_dates, starts
 from isda_cds.loaders.row_terms import TermReader
@@ -81,6 +84,11 @@ class Positions:
         values = values.compact()
         return Coded(np.ascontiguousarray(values.codes, np.int32), values.levels)
 
+    def identities(self) -> Coded[Identity]:
+        columns = {field: self.coded(field) for field in IDENTITY_FIELDS if field != "series"}
+        columns["series"] = Coded(*encode(np.nan_to_num(self.numbers("series"))))
+        return identities(columns, len(self))
+
     def contract(self) -> Contract:
         rare = [name for name in RARE_TERMS if filled(self.fields[name]).any()]
         names = ("maturity", "coupon_bp", "notional", "side", "factor", *rare)
@@ -118,7 +126,7 @@ class Book:
         self.books: Sequence[Book] = [self]  # one for each product
 
     def __iter__(self) -> Iterator[tuple[Block, Positions]]:
-        return self._blocks(with_labels=self.curves is not None)
+        return self._blocks(with_labels=self.curves is not None or "events" in self.mapping.options.market)
 
     def whole(self, progress: Progress | None = None) -> tuple[list[Block], Positions]:
         """Return all blocks, and all positions with their labels."""
@@ -142,7 +150,7 @@ class Book:
         mapping, status, faults = self.mapping, self.mapping.status(block), RowStatus(len(block))
         own = self._reader.own(block, faults)
         non_trades.skip(block, status, own.numbers("notional"), self._bare_rows(own), own.numbers("side"))
-        skip_ended(mapping, block, status)
+        life = read_life(mapping, block, own, status, self.curves)
         refuse_other_products(mapping, block, own, status, self.product)
         if self.product in HELD_LONG:
             refuse_sides_of_protection(mapping, block, status)
@@ -150,6 +158,7 @@ class Book:
 
         terms = self._complete(block, own, status)
         del terms["lowest_price"]
+        terms |= life
         terms["product"] = Coded.constant(len(block), self.product)
         terms |= {name: mapping.read(block, name) for name in LABELS if with_labels}
         return Positions(terms, status, block.rows)
@@ -185,6 +194,8 @@ class Book:
         if is_dated_by_row and (mapping.vendor or is_deal_date(mapping.column("trade_date"))):
             return  # on the day of its own deal a trade cannot have matured, so pricing fails it
         ends, today = maturity_dates(terms.coded("maturity")), terms.coded("trade_date")
+        if self.curves and self.curves.since:
+            today = Coded.constant(today.size, self.curves.since, "M8[D]")
         last_day = np.fmax.reduce(today.levels, initial=np.datetime64("1900-01-01"))
         if any(np.asarray(ends.levels) <= last_day):
             status.skip(by_row(ends) <= by_row(today), "its maturity has passed", "maturity")

@@ -33,7 +33,7 @@ from isda_cds.tables.table import Block, Table
 
 _CORRELATIONS = ("correlation", "attach_correlation", "detach_correlation")
 # An empty column of one of these fails its rows. Any other that a product leaves empty is not its column.
-_NEVER_ASSUMED = ("side", "notional", "current_notional", "trade_date", "currency")
+_NEVER_ASSUMED = ("side", "notional", "current_notional", "trade_date", "currency", "unwind_date")
 _OF_A_QUOTE = ("spread_bp", "points_upfront", "price", "cash_amount", "principal", "quoted_as")
 
 

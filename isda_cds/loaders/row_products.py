@@ -41,14 +41,6 @@ def names_another_product(description: str, product: str = "cds") -> bool:
     return any(f" {word} " in text for word in words if PRODUCTS.get(spelling_key(word)) != product)
 
 
-def skip_ended(mapping: ColumnMapping, block: Block, status: RowStatus) -> None:
-    if "status" in mapping.columns:
-        states = mapping.coded(block, "status", status)
-        status.skip(states.equals("ended"), "the trade has ended", "status", mapping.column("status").header)
-        text = "says that the name has defaulted, so the trade is settled and not priced"
-        status.fail(states.equals("defaulted"), mapping.reason("status", text))
-
-
 def refuse_other_products(
     mapping: ColumnMapping, block: Block, own: Terms, status: RowStatus, product: str
 ) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
@@ -15,14 +15,14 @@ import numpy as np
 from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import encode, first_rows
+from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.errors import Reason
+from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.books import open_products
 from isda_cds.loaders.cells import Style, parse_argument
-from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities, unknown_tier
+from isda_cds.loaders.identity import Identity, unknown_tier
 from isda_cds.loaders.marks import NO_ROW, Marks, series_of
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book, OnCurves, Positions
@@ -32,6 +32,7 @@ from isda_cds.report.words import reasons_listed, shortened
 from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:
+    from isda_cds.loaders.events import Events
     from isda_cds.loaders.exchange_rates import ExchangeRates
     from isda_cds.loaders.matching import CurveMatcher
     from isda_cds.loaders.members import Members
@@ -55,6 +56,10 @@ class Market:
     day: np.datetime64 | None = None
     members: Members | None = None
     fx: ExchangeRates | None = None  # given whenever there is a base currency
+    events: Events | None = None
+    since: np.datetime64 | None = (
+        None  # for a run over a period, which keeps the trades that end after this day
+    )
 
     @property
     def base_currency(self) -> str:
@@ -86,11 +91,15 @@ class Holdings:
     """
 
     def __init__(self, positions: Positions, market: Market) -> None:
-        self.positions, self.market = positions, market
-        self.status = positions.status.take(slice(None))
         self.trade_date = positions.coded("trade_date")
         if market.day is not None:
             self.trade_date = Coded.constant(len(positions), market.day, "M8[D]")
+        if market.events is not None:
+            from isda_cds.portfolio.events import CreditEvents
+
+            positions, market = CreditEvents(positions, market).on(np.asarray(self.trade_date.expand()))
+        self.positions, self.market = positions, market
+        self.status = positions.status.take(slice(None))
         self.product: Coded[str] = positions.coded("product")
         self.currency: Coded[str] = positions.coded("currency")
         self.curve: Indices = np.full(len(positions), NO_ROW, np.intp)
@@ -105,9 +114,7 @@ class Holdings:
 
     @cached_property
     def identity(self) -> Coded[Identity]:
-        columns = {field: self.positions.coded(field) for field in IDENTITY_FIELDS if field != "series"}
-        columns["series"] = Coded(*encode(np.nan_to_num(self.positions.numbers("series"))))
-        return identities(columns, len(self))
+        return self.positions.identities()
 
     def build_curves(self, rows: Indices) -> CurveGroup:
         """Build the curves of some trades. One whose curve fails, fails too. The result's `rows` are the book's."""
@@ -216,6 +223,14 @@ def read_day(name: str, day: object, options: ReadOptions) -> date:
     return parsed
 
 
+def read_period(days: Mapping[str, object], options: ReadOptions) -> tuple[np.datetime64, np.datetime64]:
+    """Parse the first and the last day of a period, each under the name that the user knows."""
+    (first, start), (last, end) = ((name, read_day(name, day, options)) for name, day in days.items())
+    if end <= start:
+        raise InputError(f"{last} is {end}, which is not after {first}, {start}", field=last)
+    return np.datetime64(start, "D"), np.datetime64(end, "D")
+
+
 def read_market(
     curves: TableSource, pricing: Pricing, options: ReadOptions, progress: Progress = silent
 ) -> Market:
@@ -234,12 +249,18 @@ def read_market(
 
 def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
     market, given = Market(pricing), options.market
-    for source in map(given.get, ("members", "fx")):  # before a table's layout can be saved over one
+    for source in map(
+        given.get, ("members", "fx", "events")
+    ):  # before a table's layout can be saved over one
         note_input(source)
     if "members" in given:
         from isda_cds.loaders.members import read_members
 
         market = replace(market, members=read_members(given["members"], options))
+    if "events" in given:
+        from isda_cds.loaders.events import read_events
+
+        market = replace(market, events=read_events(given["events"], options))
     if "base_currency" in given:
         from isda_cds.loaders.exchange_rates import read_exchange_rates
 
@@ -254,10 +275,14 @@ def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
 
 def on_curves(market: Market) -> OnCurves | None:
     """Return what a market's marks supply to a book, if it has any."""
+    if market.marks is None and market.since:  # only payments are wanted
+        return OnCurves(("trade_date", "recovery"), market.day, None, market.since, market.events is not None)
     if market.marks is None:
         return None
     currencies = {each.currency for each in market.marks.identity.levels} - {""}
-    return OnCurves(market.marks.given, market.day, currencies.pop() if len(currencies) == 1 else None)
+    return OnCurves(
+        market.marks.given, market.day, currencies.pop() if len(currencies) == 1 else None, market.since
+    )
 
 
 @contextmanager

@@ -155,10 +155,10 @@ class ValuedBook(PricedPositions):
         surveying, reading = stages(progress, 1, 2)
         with open_positions(source, market, grouping_by(options, known), surveying) as book:
             blocks, positions = book.whole(reading)
-        super().__init__(positions, market)
         self.mapping, self.notes = book.mapping, options.notes
         # This can still be read when the file is closed.
         self.table = replace(book.mapping.table, blocks=lambda only=None: iter(blocks))
+        self._value(positions, market)
         codes = np.asarray(self.currency.codes)[~self.status.skipped]
         self.currencies = sorted(set(compress(self.currency.levels, np.bincount(codes))) - {""})
         if len(self.currencies) == 1:  # so a failed row that names no currency is counted beside that total
@@ -171,6 +171,10 @@ class ValuedBook(PricedPositions):
         self._warn_of_repeated_trades()
         self._warn_of_extrapolation()
         self._warn_of_several_days()
+
+    def _value(self, positions: Positions, market: Market) -> None:
+        """A run over a period replaces this, and leaves in `status` which trades are in its totals."""
+        super().__init__(positions, market)
 
     @property
     def name(self) -> str:

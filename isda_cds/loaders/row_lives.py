@@ -1,0 +1,59 @@
+"""Each row's life: when it was dealt and unwound, what was paid then, and what its status says."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from isda_cds._inputs.status import RowStatus
+from isda_cds.errors import Reason
+from isda_cds.loaders.book_schema import OnCurves
+from isda_cds.loaders.cells import Terms, by_row
+from isda_cds.loaders.headers import is_alias
+from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.loaders.row_quotes import refuse_other_currency
+from isda_cds.loaders.row_schedules import maturity_dates
+from isda_cds.tables.table import Block
+
+PAID = ("upfront_paid", "unwind_paid")
+DEFAULTED = "says that the name has defaulted, so the trade is settled and not priced; list it in --events"
+
+
+def deal_field(mapping: ColumnMapping) -> str:
+    """Return the field whose column has the day of each deal, or "". A Trade Date is that day."""
+    if "deal_date" in mapping.columns:
+        return "deal_date"
+    bounds = mapping.columns.get("trade_date", ())
+    return "trade_date" if bounds and not bounds[0].source and is_alias(bounds[0].header, "deal_date") else ""
+
+
+def read_life(
+    mapping: ColumnMapping, block: Block, own: Terms, status: RowStatus, curves: OnCurves | None
+) -> Terms:
+    """Skip the rows that have ended. Return what credit events and a period need, if the run has either."""
+    since, has_events = curves and curves.since, "events" in mapping.options.market
+    if not (since or has_events or "status" in mapping.columns or "unwind_date" in mapping.columns):
+        return Terms()
+    states = mapping.coded(block, "status", status)
+    unwound = mapping.coded(block, "unwind_date", status, where=~states.equals("cancelled"))
+    day = since or (curves and curves.day) or mapping.fallback("trade_date")
+    days = by_row(own.coded("trade_date")) if not (curves and curves.day) else np.datetime64("NaT")
+    days = np.where(np.isnat(days), np.datetime64(day, "D"), days)
+
+    # Without its date, a trade that has ended is taken to have ended long ago. A maturity is such a date.
+    is_undated = states.equals("ended") & ~unwound.filled
+    if since and "unwind_date" in mapping.columns:
+        text = "the trade has ended, but has no unwind_date; give it, or the status matured or cancelled"
+        has_matured = by_row(maturity_dates(own.coded("maturity"))) <= days
+        status.fail(is_undated & ~has_matured, Reason(text, "missing", "unwind_date"))
+    is_over = is_undated | states.equals("cancelled") | (states.equals("matured") & (not since))
+    status.skip(is_over | (by_row(unwound) <= days), "the trade has ended", "status")
+    if not has_events and "status" in mapping.columns:
+        status.fail(states.equals("defaulted"), mapping.reason("status", DEFAULTED))
+
+    dealt = mapping.coded(block, deal_field(mapping) or "deal_date", status if since else None, fill=False)
+    life = Terms(dealt=dealt, unwind_date=unwound, has_defaulted=states.equals("defaulted").astype(float))
+    for name in PAID if since else ():  # an unusable amount fails only a row that needs it
+        life[name] = mapping.numbers(block, name)
+        paid_in = mapping.written_currency(block, name)
+        refuse_other_currency(name, paid_in, own.coded("currency"), status)
+    return life
