@@ -20,7 +20,7 @@ from isda_cds.loaders.cells import Values
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
-from isda_cds.loaders.row_products import skip_ended
+from isda_cds.loaders.row_lives import skip_ended
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.totals import NonTrades, _label

@@ -93,7 +93,9 @@ def read_events(source: TableSource, options: ReadOptions) -> Events:
     with open_table(with_index_as_column(source), _SCHEMA, options) as table:
         mapping = settle(table, _SCHEMA, options)
         names, *columns = zip(*(_read(mapping, block) for block in mapping.blocks()), strict=True)
-    identity = joined([Coded(each.codes, np.array([*each.levels, None])[:-1]) for each in names])
+    identity: Coded[Identity] = joined(
+        [Coded(each.codes, np.array([*each.levels, None])[:-1]) for each in names]
+    )
     events = Events(table.name, list(by_row(identity)), *map(np.concatenate, columns))
     for row, each in enumerate(events.identity):
         alike = [

@@ -15,7 +15,8 @@ from isda_cds.loaders.row_schedules import maturity_dates
 from isda_cds.tables.table import Block
 
 PAID = ("upfront_paid", "unwind_paid")
-DEFAULTED = "says that the name has defaulted, so the trade is settled and not priced; list it in --events"
+_ENDED = ("ended", "matured", "cancelled")
+_DEFAULTED = "says that the name has defaulted, so the trade is settled and not priced"
 
 
 def deal_field(mapping: ColumnMapping) -> str:
@@ -24,6 +25,13 @@ def deal_field(mapping: ColumnMapping) -> str:
         return "deal_date"
     bounds = mapping.columns.get("trade_date", ())
     return "trade_date" if bounds and not bounds[0].source and is_alias(bounds[0].header, "deal_date") else ""
+
+
+def skip_ended(mapping: ColumnMapping, block: Block, status: RowStatus) -> None:
+    """Go by the status alone, in a table that has no dates of its trades' lives."""
+    states = mapping.coded(block, "status", status)
+    status.skip(states.where([each in _ENDED for each in states.levels]), "the trade has ended", "status")
+    status.fail(states.equals("defaulted"), Reason(f"its status {_DEFAULTED}", "invalid", "status"))
 
 
 def read_life(
@@ -37,7 +45,7 @@ def read_life(
     unwound = mapping.coded(block, "unwind_date", status, where=~states.equals("cancelled"))
     day = since or (curves and curves.day) or mapping.fallback("trade_date")
     days = by_row(own.coded("trade_date")) if not (curves and curves.day) else np.datetime64("NaT")
-    days = np.where(np.isnat(days), np.datetime64(day, "D"), days)
+    days = np.where(np.isnat(days), np.array(day, "M8[D]"), days)
 
     # Without its date, a trade that has ended is taken to have ended long ago. A maturity is such a date.
     is_undated = states.equals("ended") & ~unwound.filled
@@ -48,7 +56,9 @@ def read_life(
     is_over = is_undated | states.equals("cancelled") | (states.equals("matured") & (not since))
     status.skip(is_over | (by_row(unwound) <= days), "the trade has ended", "status")
     if not has_events and "status" in mapping.columns:
-        status.fail(states.equals("defaulted"), mapping.reason("status", DEFAULTED))
+        status.fail(
+            states.equals("defaulted"), mapping.reason("status", f"{_DEFAULTED}; list it in --events")
+        )
 
     dealt = mapping.coded(block, deal_field(mapping) or "deal_date", status if since else None, fill=False)
     life = Terms(dealt=dealt, unwind_date=unwound, has_defaulted=states.equals("defaulted").astype(float))

@@ -61,7 +61,7 @@ class BookCashFlows(ValuedBook):
         start, self._end = days
         market, since = read_market(None, Pricing(FlatRates(0)), options), start
         if market.events is not None:  # a trade may have matured between its event and the settlement
-            since = market.events.event_date[market.events.settlement_date > start].min(initial=start)
+            since = np.append(market.events.event_date[market.events.settlement_date > start], start).min()
         market = replace(market, day=start, since=since - LONGEST_DELAY)
         super().__init__(book, market, options, progress, known=by or ())
 

@@ -14,12 +14,12 @@ from isda_cds._types import Bools, Dates, Floats, Indices
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.entities import names_an_index
+from isda_cds.loaders.events import Events
 from isda_cds.loaders.identity import Identity, fold
-from isda_cds.loaders.marks import NO_ROW
+from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.matching import days_on_the_run
 from isda_cds.loaders.members import Members
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.market import Market
 
 _ROUNDING = 5e-5  # of a factor that is written to four places
 _NOTHING = 1e-9
@@ -49,21 +49,22 @@ class _Pool(NamedTuple):
 
 
 class CreditEvents:
-    """A market's events, matched to some positions.
+    """Credit events, matched to some positions.
 
     Attributes:
         own: each trade's event if it is on a single name, or NO_ROW.
         status: the positions', with the rows that contradict the events failed.
     """
 
-    def __init__(self, positions: Positions, market: Market) -> None:
-        assert market.events is not None
-        self.positions, self.market, self.events = positions, market, market.events
+    def __init__(
+        self, positions: Positions, events: Events, members: Members | None, marks: Marks | None
+    ) -> None:
+        self.positions, self.events, self._members, self._marks = positions, events, members, marks
         self.status, identity = positions.status.take(slice(None)), positions.identities()
         names = self._with_curves_names(list(identity.levels))
         self.own: Indices = identity.by_row(self.events.find(names))
         self._is_tranche = positions.coded("product").equals("tranche")
-        self._pools = [] if market.members is None else list(self._find_pools(identity, market.members))
+        self._pools = [] if members is None else list(self._find_pools(identity, members))
 
         is_reached = self.own != NO_ROW
         for pool in self._pools:
@@ -77,7 +78,7 @@ class CreditEvents:
 
     def _with_curves_names(self, trades: list[Identity]) -> list[Identity]:
         """A trade may go by its ticker and its event by its name, if its curve has both."""
-        curves = () if self.market.marks is None else self.market.marks.identity.levels
+        curves = () if self._marks is None else self._marks.identity.levels
         known = {
             fold(name): each for each in curves if self.events.of_name(each) for name in each.names if name
         }
@@ -189,7 +190,7 @@ class CreditEvents:
                     len(events) + 1, len(events), -1, bool
                 )  # none of the events, the first, and so on
                 states = [self._tranche_shares(trades, *self._realised(pool, each)) for each in after]
-                left, lost = np.moveaxis(states, 0, -1)[:, is_tranche]
+                left, lost = np.moveaxis(np.array(states), 0, -1)[:, is_tranche]
                 first[trades[is_tranche]], share[is_tranche] = left[:, 0], -np.diff(left)
                 price[is_tranche] = 1 - np.diff(lost) / np.maximum(-np.diff(left), _NOTHING)
             parts.append(
@@ -198,9 +199,9 @@ class CreditEvents:
         found = WriteDowns._make(map(np.concatenate, zip(*parts, strict=True)))
         return first, found.take(found.share != 0)
 
-    def on(self, days: Dates) -> tuple[Positions, Market]:
-        """Return the positions and the market as the events have left them, on each trade's valuation date."""
-        status, members = self.status.take(slice(None)), self.market.members
+    def on(self, days: Dates) -> tuple[Positions, Members | None]:
+        """Return the positions and the members as the events have left them, on each trade's valuation date."""
+        status, members = self.status.take(slice(None)), self._members
         status.skip(self.dates(self.own) <= days, "its name has had a credit event", "name")
         names = ("factor", "strike_factor", "loss", "realised_loss", "realised_recovery")
         terms = {name: self.positions.numbers(name).copy() for name in names if name in self.positions.fields}
@@ -234,7 +235,7 @@ class CreditEvents:
                 members, defaulted=np.where(np.isnat(dates), members.defaulted, dates <= last_day)
             )
         positions = Positions({**self.positions.fields, **terms}, status, self.positions.rows)
-        return positions, replace(self.market, members=members)
+        return positions, members
 
     def _since_struck(self, pool: _Pool, has_happened: Bools) -> tuple[Floats, Floats]:
         """Return the `strike_factor` and the `loss` of options on an index."""

@@ -13,7 +13,7 @@ from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import to_dates
 from isda_cds._kernel.bonds import ICMA
 from isda_cds._kernel.columns import add_months, year_fractions
-from isda_cds._types import Bools, Dates, Floats, Indices, Ints
+from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.curves.rate_history import FlatRates
 from isda_cds.curves.row_rates import from_history
@@ -102,7 +102,7 @@ class Lives:
         self.start, self.end, self._notes = market.day, end, mapping.options.notes
         maturity = rolled(positions.coded("maturity"), Coded.constant(len(positions), self.start, "M8[D]"))
         self.positions = positions = replace(positions, fields={**positions.fields, "maturity": maturity})
-        self.events = None if market.events is None else CreditEvents(positions, market)
+        self.events = market.events and CreditEvents(positions, market.events, market.members, market.marks)
         self.status = (self.events or positions).status.take(slice(None))
         self.is_option, self.is_bond = map(positions.coded("product").equals, ("option", "bond"))
 
@@ -136,8 +136,10 @@ class Lives:
 
     def _endings(self) -> tuple[Dates, Dates]:
         """Return the day of each unwind and of each single name's event, if that is what ends the trade."""
-        unwound, is_paid = by_row(self.positions.coded("unwind_date")), self.positions.numbers("unwind_paid")
-        is_paid = ~np.isnan(is_paid)
+        unwound, is_paid = (
+            by_row(self.positions.coded("unwind_date")),
+            ~np.isnan(self.positions.numbers("unwind_paid")),
+        )
         event = np.full(len(unwound), _NEVER) if self.events is None else self.events.dates(self.events.own)
         # Some systems write the day of a maturity or of a default as the day on which the trade was closed.
         is_early = (unwound < self.matures) | (is_paid & self.is_option & (unwound == self.matures))
@@ -213,9 +215,10 @@ class Lives:
             event = self.events.dates(downs.event)
             settled = self.events.events.settlement_date[downs.event] if when_settled else event
         is_held = ~(event < self.dealt[downs.trade])
-        settled = np.where(is_held & ~self.is_bond[downs.trade], settled, event), settled
-        parts = [self._while_held(each, downs, event, settled[0]) for each in scheduled]
-        parts.append(self._defaults(downs.take(is_held), event[is_held], settled[1][is_held]))
+        parts = [
+            self._while_held(each, downs, event, np.where(is_held, settled, event)) for each in scheduled
+        ]
+        parts.append(self._defaults(downs.take(is_held), event[is_held], settled[is_held]))
         parts += self._upfronts(np.flatnonzero(is_wanted))
         payments = Payments._make(map(np.concatenate, zip(*parts, strict=True)))
         return payments.take(self.status.ok[payments.trade] & (payments.amount != 0))
@@ -223,7 +226,7 @@ class Lives:
     def _contracts(self, rows: Indices) -> Contract:
         return self.positions.take(rows).contract()
 
-    def _resolved(self, rows: Indices, days: Dates) -> ResolvedTrades:
+    def _resolved(self, rows: Indices, days: Array) -> ResolvedTrades:
         """Schedule some swaps on some days. Only dates are read from the result, so any rates will do."""
         contracts = self._contracts(rows)
         faults, currency = list(contracts._faults), self._currency.take(rows).compact()
@@ -241,7 +244,7 @@ class Lives:
         if not len(rows):
             none = np.array([], "M8[D]")
             return _Scheduled(Payments.of(rows, COUPON, none, none, 0.0), none)
-        since = np.minimum(self.start, self.matures[rows]) - LONGEST_DELAY
+        since = np.minimum(self.matures[rows] - LONGEST_DELAY, self.start - LONGEST_DELAY)
         trades = self._resolved(rows, since)
         periods = trades.groups.all_periods()
         near = np.flatnonzero(to_dates(periods.end) <= self.end + LONGEST_DELAY)

@@ -97,7 +97,9 @@ class Holdings:
         if market.events is not None:
             from isda_cds.portfolio.events import CreditEvents
 
-            positions, market = CreditEvents(positions, market).on(np.asarray(self.trade_date.expand()))
+            events = CreditEvents(positions, market.events, market.members, market.marks)
+            positions, members = events.on(np.asarray(self.trade_date.expand()))
+            market = replace(market, members=members)
         self.positions, self.market = positions, market
         self.status = positions.status.take(slice(None))
         self.product: Coded[str] = positions.coded("product")
