@@ -1,4 +1,4 @@
-"""The market and the seeded books that are timed."""
+"""The market and the seeded arrays that are timed."""
 
 import csv
 from pathlib import Path
@@ -8,7 +8,8 @@ import numpy as np
 
 import isda_cds as cds
 
-TRADE_DATE = np.datetime64("2014-06-24")
+DAY = "2014-06-24"
+TRADE_DATE = np.datetime64(DAY)
 _TO_THE_20TH = np.timedelta64(19, "D")
 TENORS = ["6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]
 SHOCKS = {
@@ -16,15 +17,17 @@ SHOCKS = {
     "rate_shift_bp": np.linspace(-100, 200, 10),
     "recovery_shift": np.linspace(-0.2, 0.2, 5),
 }
+CURRENCIES = ["USD", "EUR", "GBP", "CHF"]
+with open(Path(__file__).parents[1] / "tests" / "data" / "rates.csv", newline="") as _file:
+    _RATES = [row for row in csv.DictReader(_file) if (row["trade_date"], row["currency"]) == (DAY, "USD")]
 
 
-def rate_quotes(shift=0.0):
-    """The USD deposits and swaps of the trade date, as keyword arguments."""
+def rate_quotes(factor=1.0, shift_bp=0, only=None):
+    """The USD deposits and swaps of the trade date, as keyword arguments. `only` is the tenor to shift."""
     quotes = {"deposits": {}, "swaps": {}}
-    with open(Path(__file__).parents[1] / "tests" / "data" / "rates.csv", newline="") as file:
-        for row in csv.DictReader(file):
-            if (row["trade_date"], row["currency"]) == (str(TRADE_DATE), "USD"):
-                quotes[row["kind"] + "s"][row["tenor"]] = float(row["rate"]) + shift
+    for row in _RATES:
+        shift = 1e-4 * shift_bp * (only in (None, row["tenor"]))
+        quotes[row["kind"] + "s"][row["tenor"]] = float(row["rate"]) * factor + shift
     return quotes
 
 
@@ -79,13 +82,23 @@ def term_structures(names):
     return level * (np.array([0.5, 1, 2, 3, 4, 5, 7, 10]) / 5) ** rng.uniform(0.05, 0.4, (names, 1))
 
 
-def history(days, trades):
-    """Weekdays with their own rate quotes, and all their trades in random order."""
-    dates = np.busday_offset("2009-06-01", np.arange(days))
-    shifts = 0.01 * np.sin(np.arange(days) / 200) ** 2
-    quotes = [
-        {kind: {t: r + shift for t, r in rates.items()} for kind, rates in QUOTES.items()}
-        for shift in shifts.tolist()
+def spread_history(names, days):
+    """Random walks of par spreads up to the trade date, by day, name and tenor."""
+    rng = np.random.default_rng(days)
+    walks = np.cumsum(rng.normal(0, 0.01, (days, names, 1)), axis=0)
+    spreads_bp = term_structures(names) / 2 * np.exp(walks - walks[-1])
+    return (spreads_bp * rng.uniform(0.998, 1.002, spreads_bp.shape)).round(4)
+
+
+def weekdays(count):
+    return np.busday_offset(TRADE_DATE, np.arange(1 - count, 1))
+
+
+def rate_history(days, currencies=("USD",)):
+    """A curve for each weekday and currency, from quotes that walk at random up to the trade date's."""
+    walk = np.cumsum(np.random.default_rng(0).normal(0, 0.01, days))
+    return [
+        cds.RateCurve.from_quotes(day, currency, **rate_quotes(factor=factor))
+        for day, factor in zip(weekdays(days), np.exp(walk - walk[-1]).tolist(), strict=True)
+        for currency in currencies
     ]
-    trade_date = np.random.default_rng(days).permutation(dates.repeat(trades))
-    return dates, quotes, trade_date, book(days * trades, trade_date)

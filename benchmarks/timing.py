@@ -1,47 +1,194 @@
-"""Timing two jobs side by side."""
+"""Timing a job on this build, on its yardstick and on another build, in turns and by the processor's clock.
 
+Each build has a server, which imports everything once and forks a process for each job and size. So no job
+runs in memory that another has prepared, and each has a peak of its own.
+"""
+
+import contextlib
+import importlib
+import os
+import pickle
+import pkgutil
+import resource
+import subprocess
+import sys
+import tempfile
 import time
+import traceback
+import warnings
+from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 
-class Row(NamedTuple):
-    """Seconds for one item. `first` is our first call; `ours` is the best of the later ones."""
+CHECKOUT = Path(__file__).parents[1]
+# The package comes from the build's folder, and the jobs from this checkout.
+_START = "import sys; sys.path[0] = {!r}; import isda_cds; sys.path[0] = {!r}; import benchmarks.timing as t; t.serve()"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
+_MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # in getrusage's units
+_TURNS, _TURN_SECONDS, _ENOUGH_SECONDS = 3, 0.015, 1.0
 
-    job: str
-    first: float
-    ours: float
-    theirs: float
-    floor: float | None = None
+
+class JobError(Exception):
+    pass
+
+
+class Measured(NamedTuple):
+    """One job at one size. Times are seconds of CPU, but for `elapsed`."""
+
+    size: int
+    seconds: float
+    elapsed: float
+    megabytes: float
+    yardstick: str = ""
+    yardstick_seconds: float = np.nan
+    other_seconds: float = np.nan  # also if the other build cannot do the job
+    other_megabytes: float = np.nan
 
     @property
-    def ratio(self):
-        return self.theirs / self.ours
+    def gap(self):
+        return self.seconds / self.yardstick_seconds
+
+    @property
+    def gain(self):
+        return self.other_seconds / self.seconds
 
 
-def once(job):
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
+def _clocks():
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return np.array([time.process_time() + children.ru_utime + children.ru_stime, time.perf_counter()])
 
 
-def best(job, items=1, repeats=5):
-    return min(once(job) for _ in range(repeats)) / items
+def _peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def race(name, ours, items, theirs, their_items, floor=None, repeats=9):
-    """Take turns, so that a slow spell of the machine falls on both."""
-    first = once(ours)
-    mine, other = zip(*((min(once(ours), once(ours)), once(theirs)) for _ in range(repeats)), strict=True)
-    return Row(
-        name,
-        first / items,
-        min(mine) / items,
-        min(other) / their_items,
-        floor and best(floor, items, repeats),
-    )
+def _best(run):
+    """Return the least CPU and elapsed time of as many runs as fill a turn."""
+    times = []
+    while sum(seconds for seconds, _ in times) < _TURN_SECONDS:
+        start = _clocks()
+        run()
+        times.append(_clocks() - start)
+    return np.min(times, axis=0)
+
+
+class _Session:
+    """One job at one size, in a process and a folder of its own. Its methods are the server's requests."""
+
+    def start(self, job, size):
+        before = _peak()
+        self.case = job.prepare(size)
+        start = _clocks()
+        self.result = self.case.run()
+        times = _clocks() - start
+        peak = getattr(self.result, "peak", _peak() - before)
+        return times, peak / _MEGABYTE, np.asarray(self.case.figures(self.result), float), self.case.tolerance
+
+    def add_yardstick(self):
+        self.yardstick = self.case.yardstick(self.result)
+        return self.yardstick.name
+
+    def time(self):
+        return _best(self.case.run)
+
+    def time_yardstick(self):
+        return _best(self.yardstick.run) * self.yardstick.scale
+
+
+def serve():
+    import isda_cds
+    from benchmarks.jobs import JOBS
+
+    for module in pkgutil.walk_packages(isda_cds.__path__, "isda_cds."):
+        if not module.name.endswith("__main__"):
+            with contextlib.suppress(ImportError):
+                importlib.import_module(module.name)
+    warnings.simplefilter("ignore")
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+
+    def answer(method, *arguments):
+        try:
+            reply = method(*arguments)
+        except Exception:
+            reply = JobError(traceback.format_exc(-3))
+        pickle.dump(reply, answers)
+        answers.flush()
+
+    for line in sys.stdin:
+        size, label = line.rstrip().split(" ", 1)
+        with tempfile.TemporaryDirectory() as folder:
+            if not os.fork():
+                os.chdir(folder)
+                os.environ["ISDA_CDS_STORE"] = folder
+                session = _Session()
+                answer(session.start, JOBS[label], int(size))
+                while request := sys.stdin.readline().strip():
+                    answer(getattr(session, request))
+                os._exit(0)
+            if os.wait()[1]:
+                sys.exit(f"{label}: its process died")
+        answer(bool)  # ready for the next job
+
+
+class Build:
+    """The server of the package in a folder."""
+
+    def __init__(self, folder):
+        environment = os.environ | _ONE_THREAD
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+        command = [sys.executable, "-c", _START.format(str(folder.resolve()), str(CHECKOUT))]
+        self._server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+
+    def ask(self, request):
+        self._server.stdin.write(f"{request}\n".encode())
+        self._server.stdin.flush()
+        if isinstance(reply := pickle.load(self._server.stdout), JobError):
+            raise reply
+        return reply
+
+    @contextlib.contextmanager
+    def session(self, job, size):
+        """Yield the first run's times, its peak megabytes, its figures and their tolerance."""
+        try:
+            yield self.ask(f"{size} {job.label}")
+        finally:
+            self.ask("")
+
+
+def _in_turns(sides, turns):
+    """Time each side in turn, so that a slow spell falls on all. A slow side stops once it has had enough."""
+    for _ in range(turns):
+        for ask, times in sides:
+            if sum(seconds for seconds, _ in times) < _ENOUGH_SECONDS:
+                times.append(ask())
+    return [np.min(times, axis=0) for _, times in sides]
+
+
+def measure(job, size, ours, other=None, *, yardstick=True, once=False):
+    """Check a job's figures against the yardstick's and the other build's, and then time them all."""
+    with contextlib.ExitStack() as sessions:
+        first, megabytes, figures, tolerance = sessions.enter_context(ours.session(job, size))
+        if not np.isfinite(figures).all():
+            raise JobError("some rows failed")
+        sides, found = {"ours": (lambda: ours.ask("time"), [first])}, {}
+        if yardstick:
+            found["yardstick"] = ours.ask("add_yardstick")
+            sides["yardstick_seconds"] = (lambda: ours.ask("time_yardstick"), [ours.ask("time_yardstick")])
+        try:
+            theirs = other and sessions.enter_context(other.session(job, size))
+        except JobError:  # a job that is newer than that build
+            theirs = None
+        if theirs:
+            first, found["other_megabytes"], expected, _ = theirs
+            if figures.shape != expected.shape or not np.allclose(figures, expected, 0, tolerance * abs(figures).max()):
+                raise JobError(f"the builds differ: {figures} here and {expected} there")
+            sides["other_seconds"] = (lambda: other.ask("time"), [first])
+        best = dict(zip(sides, _in_turns(sides.values(), 0 if once else _TURNS), strict=True))
+    return Measured(size, *best.pop("ours"), megabytes, **found, **{name: times[0] for name, times in best.items()})
 
 
 def duration(seconds):
     for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
-        if seconds >= size or unit == "ns":
+        if seconds >= 0.9995 * size or unit == "ns":
             return f"{seconds / size:.3g} {unit}"

@@ -1,0 +1,78 @@
+"""Whole processes, with Python's start and every import, against one that only imports the libraries."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import isda_cds as cds
+from benchmarks import frames
+from benchmarks.job import Case, Job, Yardstick
+from benchmarks.jobs import tables
+
+# A child's peak memory starts from its parent's, so a small process starts it and reports.
+_MEASURE = (
+    "import os, sys; pid = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ); "
+    "_, status, used = os.wait4(pid, 0); print('', status, used.ru_maxrss)"
+)
+
+
+class Finished(NamedTuple):
+    peak: int  # as getrusage has it
+
+
+def _python(*arguments, status=0, **variables):
+    command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, *arguments]
+    build = Path(cds.__file__).parents[1]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=build, env=os.environ | variables)
+    ended, peak = map(int, done.stdout.split()[-2:])
+    assert os.waitstatus_to_exitcode(ended) in (0, status), done.stderr
+    return Finished(peak)
+
+
+def _importing(library, then=""):
+    return lambda _: Yardstick(f"import {library}", partial(_python, "-c", f"import numpy, {library.lower()}; {then}"))
+
+
+def _import(_):
+    return Case(partial(_python, "-c", "from isda_cds import Contract, RateCurve, quote"), _importing("NumPy"), len)
+
+
+def _quote(days):
+    arguments, store = tables.one_quote(1).arguments("isda-cds quote"), frames.rate_store(days - 1)
+    return Case(partial(_python, "-m", "isda_cds", *arguments, ISDA_CDS_STORE=store), _importing("NumPy"), len)
+
+
+def _command(command, make, suffix, size):
+    call = make(size)
+    arguments = call.arguments(command, suffix, suffix)
+    output, read = arguments[-1], f"polars.read_{suffix[1:]}"
+    copy = f"{read}({arguments[1]!r}); {read}({output!r}).write_{suffix[1:]}({output + '.copy'!r})"
+    return Case(
+        partial(_python, "-m", "isda_cds", *arguments, status=command == "isda-cds reconcile"),
+        _importing("Polars", copy),
+        lambda _: frames.read(output)[call.column],
+    )
+
+
+def _job(name, size, make, suffix=".csv"):
+    return Job(name, "process", (size,), partial(_command, name.partition(":")[0], make, suffix))
+
+
+def _every_tenor(size):
+    return tables.curves(size // 1000, 1000)._replace(keywords={})
+
+
+JOBS = [
+    Job("import: all that a quote needs", "process", (1,), _import),
+    Job("isda-cds quote: an empty store", "process", (1,), _quote),
+    Job("isda-cds quote: 1,500 stored days", "process", (1500,), _quote),
+    _job("isda-cds book: 20 rows", 20, tables.quoted_book),
+    _job("isda-cds book: 20 rows of Parquet", 20, tables.quoted_book, ".parquet"),
+    _job("isda-cds book: a million rows", 1_000_000, tables.quoted_book),
+    _job("isda-cds book: three million rows", 3_000_000, tables.quoted_book),
+    _job("isda-cds curve: 250,000 curves", 250_000, _every_tenor),
+    _job("isda-cds reconcile: 100,000 trades", 100_000, tables.reconciled),
+]
