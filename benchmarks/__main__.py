@@ -16,10 +16,16 @@ _QUICK_SIZE = 2000
 
 def _arguments():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--against", type=Path, metavar="FOLDER", help="also time the build whose isda_cds is there")
+    parser.add_argument(
+        "--against", type=Path, metavar="FOLDER", help="also time the build whose isda_cds is there"
+    )
     parser.add_argument("--only", default="", metavar="PATTERN", help="the jobs whose names match it")
-    parser.add_argument("--quick", action="store_true", help="each job once, small: finds faults, but times mean little")
-    parser.add_argument("--markdown", action="store_true", help="write docs/performance.md's tables and docs/speed.png")
+    parser.add_argument(
+        "--quick", action="store_true", help="each job once, small: finds faults, but times mean little"
+    )
+    parser.add_argument(
+        "--markdown", action="store_true", help="write docs/performance.md's tables and docs/speed.png"
+    )
     args = parser.parse_args()
     if args.against and not (args.against / "isda_cds" / "__init__.py").exists():
         parser.error(f"{args.against} holds no isda_cds")
@@ -46,7 +52,9 @@ def main():
             results[label] = _measure_sizes(JOBS[label], ours, other, args.quick)
         except JobError as error:
             failures.append(f"{label}: {error}")
-    parts = [report.setting, report.gaps] + ([] if args.quick else [report.processes, report.growth, report.targets])
+    parts = [report.setting, report.gaps] + (
+        [] if args.quick else [report.processes, report.growth, report.targets]
+    )
     print("\n\n".join(part(results) for part in parts))
     if failures or not results:
         sys.exit("\n".join(failures) or f"no job matches {args.only}")

@@ -23,7 +23,9 @@ def write(table, path):
 
 def read(path):
     suffix = Path(path).suffix
-    return getattr(pl, f"read_{_FORMATS[suffix]}")(path, **{"engine": "openpyxl"} if suffix == ".xlsx" else {})
+    return getattr(pl, f"read_{_FORMATS[suffix]}")(
+        path, **{"engine": "openpyxl"} if suffix == ".xlsx" else {}
+    )
 
 
 def held_as(form, table):
@@ -87,7 +89,10 @@ def with_unread_columns(book):
 def panel(names, days=1):
     """A row for each day and name, and a column for each tenor."""
     spreads_bp = books.spread_history(names, days).reshape(-1, len(TENORS))
-    rows = {"date": books.weekdays(days).repeat(names), "name": labels(names).gather(np.tile(range(names), days))}
+    rows = {
+        "date": books.weekdays(days).repeat(names),
+        "name": labels(names).gather(np.tile(range(names), days)),
+    }
     return pl.DataFrame(rows | dict(zip(TENORS, spreads_bp.T, strict=True)))
 
 
@@ -132,7 +137,9 @@ def fund(count, names):
         curves.filter(currency=currency)[:125].with_columns(index=pl.lit(index), weight=1 / pl.len())
         for index, currency in INDICES.items()
     )
-    indices = members.group_by("date", "currency", name="index", maintain_order=True).agg(0.95 * pl.mean("5Y"))
+    indices = members.group_by("date", "currency", name="index", maintain_order=True).agg(
+        pl.mean("5Y") * 0.95
+    )
     book = swaps(count, names).with_columns(currency=np.resize(CURRENCIES, count), product=pl.lit("cds"))
 
     def on_indices(size, product):
@@ -152,7 +159,13 @@ def fund(count, names):
     strikes, at = np.array([0, 0.03, 0.07, 0.15, 1]), np.arange(len(tranches)) // len(indices) % 4
     tranches = tranches.with_columns(attach=strikes[at], detach=strikes[at + 1], correlation=0.3 + 0.1 * at)
     others = [underlying.hstack(options(len(underlying), spread_bp)), bonds, tranches]
-    return book, pl.concat(others, how="diagonal_relaxed"), curves, indices, members["index", "name", "weight"]
+    return (
+        book,
+        pl.concat(others, how="diagonal_relaxed"),
+        curves,
+        indices,
+        members["index", "name", "weight"],
+    )
 
 
 def rate_store(days):
@@ -171,5 +184,7 @@ def rate_store(days):
     for close, day in itertools.pairwise(books.weekdays(days + 1).tolist()):
         head = f"<effectiveasof>{day}</effectiveasof><currency>USD</currency><baddayconvention>M</baddayconvention>"
         with zipfile.ZipFile(folder / f"InterestRates_USD_{close:%Y%m%d}.zip", "w") as archive:
-            archive.writestr("InterestRates_USD.xml", f"<interestRateCurve>{head}{blocks}</interestRateCurve>")
+            archive.writestr(
+                "InterestRates_USD.xml", f"<interestRateCurve>{head}{blocks}</interestRateCurve>"
+            )
     return str(folder)

@@ -39,14 +39,20 @@ def _name(label):
 
 def setting(results):
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "Polars", "pandas", "QuantLib"))
-    return f"The kernel ran on {cds.kernel_info().simd}, with Python {platform.python_version()}, {libraries}."
+    return (
+        f"The kernel ran on {cds.kernel_info().simd}, with Python {platform.python_version()}, {libraries}."
+    )
 
 
 def gaps(results):
     """Every job, worst first."""
     rows = [
         [label]
-        + [cell for m in each[:: len(each) - 1 or 1] for cell in (f"{m.size:,}", duration(m.seconds), _against(m), _number(m.gain))]
+        + [
+            cell
+            for m in each[:: len(each) - 1 or 1]
+            for cell in (f"{m.size:,}", duration(m.seconds), _against(m), _number(m.gain))
+        ]
         for label, each in sorted(results.items(), key=lambda item: -item[1][-1].gap)
     ]
     columns = ["Size", "Time", "<Gap", "Gain"]
@@ -56,12 +62,16 @@ def gaps(results):
 def calls(results):
     """Single calls, beside the same function on arrays."""
     rows = []
-    for label, (*smaller, large) in results.items():
+    for label, (*_, large) in results.items():
         if JOBS[label].interface == "values":
-            rows.append([_name(label), "1", duration(large.seconds / large.size), "", _versus_quantlib(large)])
+            rows.append(
+                [_name(label), "1", duration(large.seconds / large.size), "", _versus_quantlib(large)]
+            )
         elif JOBS[label].interface == "arrays" and "two threads" not in label and "floor" not in label:
             each = duration(large.seconds / large.size)
-            rows.append([_name(label), f"{large.size:,}", duration(large.seconds), each, _versus_quantlib(large)])
+            rows.append(
+                [_name(label), f"{large.size:,}", duration(large.seconds), each, _versus_quantlib(large)]
+            )
     rows.sort(key=lambda row: (row[0].split("`")[1].lower(), row[1] != "1"))
     rows = [[re.sub(r" \((values|arrays)\)", "", name), *rest] for name, *rest in rows]
     return _table(["<Job", "Size", "Time", "For each", "Times faster than QuantLib"], rows)
@@ -94,7 +104,10 @@ def processes(results):
 def growth(results):
     """The five jobs whose time grows most from a tenth of the large size, and the five whose memory does."""
     grown = {
-        label: (large.seconds / tenth.seconds, max(large.megabytes, _LEAST_MEGABYTES) / max(tenth.megabytes, _LEAST_MEGABYTES))
+        label: (
+            large.seconds / tenth.seconds,
+            max(large.megabytes, _LEAST_MEGABYTES) / max(tenth.megabytes, _LEAST_MEGABYTES),
+        )
         for label, (*_, tenth, large) in ((label, each) for label, each in results.items() if len(each) > 1)
         if large.size == 10 * tenth.size
     }
@@ -115,7 +128,9 @@ def targets(results):
         except KeyError:  # its job was not chosen
             continue
         verdict = "not measured" if np.isnan(value) else "met" if holds(value, bound) else "missed"
-        rows.append([what, _number(value), f"{'at least' if holds is operator.ge else 'at most'} {bound:g}", verdict])
+        rows.append(
+            [what, _number(value), f"{'at least' if holds is operator.ge else 'at most'} {bound:g}", verdict]
+        )
     return _table(["<Target", "Measured", "Bound", "<Verdict"], rows)
 
 
@@ -150,9 +165,14 @@ def draw(path, results):
     axes = figure.subplots()
     ratios = [1 / each.gap for each in jobs.values()]
     bars = axes.barh(list(jobs), ratios, color="#3b6ea5", log=True)
-    notes = [f"{float(f'{1 / each.gap:.2g}'):,.0f}x  ({duration(each.seconds / each.size)})" for each in jobs.values()]
+    notes = [
+        f"{float(f'{1 / each.gap:.2g}'):,.0f}x  ({duration(each.seconds / each.size)})"
+        for each in jobs.values()
+    ]
     axes.bar_label(bars, notes, padding=4)
-    axes.set(xlim=(1, 25 * max(ratios)), title="Times faster than QuantLib, one thread (our time for one item)")
+    axes.set(
+        xlim=(1, 25 * max(ratios)), title="Times faster than QuantLib, one thread (our time for one item)"
+    )
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)

@@ -22,7 +22,9 @@ def faster(times, label, size=LARGE):
 
 
 def within(times, label):
-    return Target(f"{label}: times its yardstick", lambda results: results[label][LARGE].gap, operator.le, times)
+    return Target(
+        f"{label}: times its yardstick", lambda results: results[label][LARGE].gap, operator.le, times
+    )
 
 
 def ratio(what, label, other, figure, holds, bound):
@@ -80,7 +82,10 @@ TARGETS = [
     faster(20, "rolled_returns: one name, by day (pandas)"),
     faster(10, "curve_table: one name, by day (pandas)"),
     no_slower("Panels of 1,000 names", lambda label: "1,000 names" in label),
-    no_slower("Books in frames", lambda label: label in [f"price_book ({each})" for each in ("pandas", "Polars", "Arrow")]),
+    no_slower(
+        "Books in frames",
+        lambda label: label in [f"price_book ({each})" for each in ("pandas", "Polars", "Arrow")],
+    ),
     within(2, "isda-cds book (.csv to .csv)"),
     faster(10, "price_book: 1,000,123 and 160 bp (.csv)"),
     faster(5, "price_book: 100 unread columns (.csv)"),
@@ -96,7 +101,9 @@ TARGETS = [
     faster(10, "book_scenarios: 1,000, with 5 shifts of rates (pandas)", SMALL),
     faster(10, "book_scenarios: 1,000, with a shift each (pandas)"),
     faster(10, "scenarios: 1,000 of them (arrays)", SMALL),
-    _as_long("Reconciling, over marking", "reconcile: 5% breaks (pandas)", "price_book: on curves (pandas)", 3),
+    _as_long(
+        "Reconciling, over marking", "reconcile: 5% breaks (pandas)", "price_book: on curves (pandas)", 3
+    ),
     _as_long(
         "A quote with 1,500 stored days, over none",
         "isda-cds quote: 1,500 stored days (process)",

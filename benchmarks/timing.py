@@ -138,7 +138,9 @@ class Build:
         environment = os.environ | _ONE_THREAD
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         command = [sys.executable, "-c", _START.format(str(folder.resolve()), str(CHECKOUT))]
-        self._server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        self._server = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+        )
 
     def ask(self, request):
         self._server.stdin.write(f"{request}\n".encode())
@@ -181,11 +183,15 @@ def measure(job, size, ours, other=None, *, yardstick=True, once=False):
             theirs = None
         if theirs:
             first, found["other_megabytes"], expected, _ = theirs
-            if figures.shape != expected.shape or not np.allclose(figures, expected, 0, tolerance * abs(figures).max()):
+            if figures.shape != expected.shape or not np.allclose(
+                figures, expected, 0, tolerance * abs(figures).max()
+            ):
                 raise JobError(f"the builds differ: {figures} here and {expected} there")
             sides["other_seconds"] = (lambda: other.ask("time"), [first])
         best = dict(zip(sides, _in_turns(sides.values(), 0 if once else _TURNS), strict=True))
-    return Measured(size, *best.pop("ours"), megabytes, **found, **{name: times[0] for name, times in best.items()})
+    return Measured(
+        size, *best.pop("ours"), megabytes, **found, **{name: times[0] for name, times in best.items()}
+    )
 
 
 def duration(seconds):

@@ -16,7 +16,9 @@ from benchmarks.timing import Measured
 
 def test_every_public_function_and_command_has_a_job():
     functions = {name for name in cds.__all__ if inspect.isroutine(getattr(cds, name))}
-    public = functions | {"RateCurve", "RateHistory", "CreditCurve"} | {f"isda-cds {name}" for name in _COMMANDS}
+    public = (
+        functions | {"RateCurve", "RateHistory", "CreditCurve"} | {f"isda-cds {name}" for name in _COMMANDS}
+    )
     assert public - {" ".join(job.subject.split()[:2]) for job in JOBS.values()} == set()
 
 

@@ -54,7 +54,9 @@ def to_spread(size):
     book = books.book(size)
     points = book.quote(RATES).points_upfront
     return Case(
-        lambda: cds.quote(cds.Contract(book.maturity, book.coupon_bp), RATES, points_upfront=points).spread_bp,
+        lambda: (
+            cds.quote(cds.Contract(book.maturity, book.coupon_bp), RATES, points_upfront=points).spread_bp
+        ),
         quantlib_quotes(book),
     )
 
@@ -81,7 +83,8 @@ def every_day(size):
 def mixed_terms(size):
     book, terms = books.book(size), books.mixed_terms(size)
     return Case(
-        lambda: cds.quote(cds.Contract(*book[:2], **terms), RATES, spread_bp=book.spread_bp).price, kernel(size)
+        lambda: cds.quote(cds.Contract(*book[:2], **terms), RATES, spread_bp=book.spread_bp).price,
+        kernel(size),
     )
 
 
@@ -102,9 +105,14 @@ def history(size):
     days, rng = min(size, 1000), np.random.default_rng(0)
     curves = books.rate_history(days, books.CURRENCIES)
     tenor, spread_bp = rng.choice(["1Y", "3Y", "5Y", "7Y", "10Y"], size), _uniform(20, 900, size)
-    rows = {"trade_date": rng.choice(books.weekdays(days), size), "currency": rng.choice(books.CURRENCIES, size)}
+    rows = {
+        "trade_date": rng.choice(books.weekdays(days), size),
+        "currency": rng.choice(books.CURRENCIES, size),
+    }
     return Case(
-        lambda: cds.quote(cds.Contract(tenor, 100), cds.RateHistory(curves), spread_bp=spread_bp, **rows).price,
+        lambda: (
+            cds.quote(cds.Contract(tenor, 100), cds.RateHistory(curves), spread_bp=spread_bp, **rows).price
+        ),
         kernel(size),
     )
 
@@ -137,7 +145,8 @@ def on_curves(size, read, each, trades_a_name=50, threads=1):
     book, names = books.book(size), size // trades_a_name or 1
     credit, name = _curves(names), np.random.default_rng(0).permutation(size) % names
     return Case(
-        lambda: read(cds.value(cds.Contract(*book[:2]), RATES, credit[name], threads=threads)), kernel(each * size)
+        lambda: read(cds.value(cds.Contract(*book[:2]), RATES, credit[name], threads=threads)),
+        kernel(each * size),
     )
 
 
@@ -171,7 +180,9 @@ def implied_recovery(size):
 @job("settle_default", 10, 10_000)
 def settle_default(size):
     terms = *books.book(size)[:2], _uniform(1e6, 5e7, size)
-    return Case(lambda: cds.settle_default(cds.Contract(*terms), TRADE_DATE, final_price=35).net_amount, kernel(size))
+    return Case(
+        lambda: cds.settle_default(cds.Contract(*terms), TRADE_DATE, final_price=35).net_amount, kernel(size)
+    )
 
 
 def _bonds(size):
@@ -207,10 +218,14 @@ def options(size, implied=False):
 
     def ours(index=True, formula="cdso", **given):
         terms = {"strike_bp": strikes_bp, "index": index, "formula": formula}
-        return cds.value_option(cds.Option(cds.Contract(FIVE_YEARS, 100), expiry, "payer", **terms), RATES, credit, **given)
+        return cds.value_option(
+            cds.Option(cds.Contract(FIVE_YEARS, 100), expiry, "payer", **terms), RATES, credit, **given
+        )
 
     def theirs(curve):
-        return quantlib.black_premiums(curve, 0.01, expiry, FIVE_YEARS, strikes_bp[:sample], volatility[:sample])
+        return quantlib.black_premiums(
+            curve, 0.01, expiry, FIVE_YEARS, strikes_bp[:sample], volatility[:sample]
+        )
 
     premium = ours(volatility=volatility).premium
     return Case(
@@ -287,7 +302,8 @@ def base_correlations(names, odd=0):
 def compound_correlations(names):
     members, equity = pool(names), cds.Tranche(cds.Contract(FIVE_YEARS, 100), 0, 0.03)
     return Case(
-        lambda: cds.compound_correlations(equity, RATES, members, points_upfront=35), kernel(COUPON_DATES * names)
+        lambda: cds.compound_correlations(equity, RATES, members, points_upfront=35),
+        kernel(COUPON_DATES * names),
     )
 
 
@@ -295,5 +311,6 @@ def compound_correlations(names):
 def basket(names):
     members, contract = pool(names), cds.Contract(FIVE_YEARS, 100)
     return Case(
-        lambda: cds.value_basket(contract, RATES, members, n=2, correlation=0.3).price, kernel(COUPON_DATES * names)
+        lambda: cds.value_basket(contract, RATES, members, n=2, correlation=0.3).price,
+        kernel(COUPON_DATES * names),
     )

@@ -1,4 +1,4 @@
-"""Whole processes, with Python's start and every import, against one that only imports the libraries."""
+"""Whole processes, with Python's start and every import, against one that uses NumPy or Polars alone."""
 
 import os
 import subprocess
@@ -33,16 +33,22 @@ def _python(*arguments, status=0, **variables):
 
 
 def _importing(library, then=""):
-    return lambda _: Yardstick(f"import {library}", partial(_python, "-c", f"import numpy, {library.lower()}; {then}"))
+    return lambda _: Yardstick(
+        f"{library} alone", partial(_python, "-c", f"import numpy, {library.lower()}; {then}")
+    )
 
 
 def _import(_):
-    return Case(partial(_python, "-c", "from isda_cds import Contract, RateCurve, quote"), _importing("NumPy"), len)
+    return Case(
+        partial(_python, "-c", "from isda_cds import Contract, RateCurve, quote"), _importing("NumPy"), len
+    )
 
 
 def _quote(days):
     arguments, store = tables.one_quote(1).arguments("isda-cds quote"), frames.rate_store(days - 1)
-    return Case(partial(_python, "-m", "isda_cds", *arguments, ISDA_CDS_STORE=store), _importing("NumPy"), len)
+    return Case(
+        partial(_python, "-m", "isda_cds", *arguments, ISDA_CDS_STORE=store), _importing("NumPy"), len
+    )
 
 
 def _command(command, make, suffix, size):

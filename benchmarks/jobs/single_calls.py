@@ -39,7 +39,9 @@ class Trade(NamedTuple):
         return [self.spread_bp * share for share in SHAPE]
 
     def premium(self, contract):
-        option = cds.Option(contract, self.expiry, "payer", strike_bp=100 + self.spread_bp / 10, formula="cdso")
+        option = cds.Option(
+            contract, self.expiry, "payer", strike_bp=100 + self.spread_bp / 10, formula="cdso"
+        )
         return cds.value_option(option, RATES, CREDIT, volatility=0.5).premium
 
 
@@ -53,7 +55,7 @@ def _trades(count):
             1e6 * draw.randint(1, 50),
             draw.choice(["buy", "sell"]),
             draw.uniform(120, 600),
-            draw.randint(14, 22),
+            draw.randint(20, 22),
         )
         for _ in range(count)
     ]
@@ -122,7 +124,10 @@ _CALLS = {
         lambda t: cds.value(t.contract(), RATES, CREDIT).risk().ir_dv01_buckets,
         _quotes(40 * 9),
     ),
-    "bootstrap": (lambda t: cds.bootstrap(RATES, TENORS, spread_bp=t.spreads_bp()).recovery, _their_bootstraps),
+    "bootstrap": (
+        lambda t: cds.bootstrap(RATES, TENORS, spread_bp=t.spreads_bp()).recovery,
+        _their_bootstraps,
+    ),
     "CreditCurve: survival": (lambda t: CREDIT.survival(t.maturity), _quotes(1)),
     "RateCurve: discount": (lambda t: RATES.discount(t.maturity), _quotes(1)),
     "RateCurve: from_quotes": (lambda t: books.fresh_curve().discount(t.maturity), _their_rate_curves),
@@ -131,7 +136,9 @@ _CALLS = {
         _quotes(1),
     ),
     "quote_bond": (
-        lambda t: cds.quote_bond(cds.Bond(t.maturity, 0.06), RATES, clean_price=100 - t.spread_bp / 50).spread_bp,
+        lambda t: (
+            cds.quote_bond(cds.Bond(t.maturity, 0.06), RATES, clean_price=100 - t.spread_bp / 50).spread_bp
+        ),
         _quotes(1),
     ),
     "value_option": (lambda t: t.premium(t.contract()), _quotes(1)),
@@ -141,13 +148,21 @@ _CALLS = {
         _quotes(1),
     ),
     "implied_recovery": (
-        lambda t: cds.implied_recovery(cds.Contract("5Y", 100), RATES, spread_bp=900, price=71 + t.series / 10),
+        lambda t: cds.implied_recovery(
+            cds.Contract("5Y", 100), RATES, spread_bp=900, price=71 + t.series / 10
+        ),
         _quotes(1),
     ),
-    "settle_default": (lambda t: cds.settle_default(t.contract(), t.expiry, final_price=35).net_amount, _quotes(1)),
+    "settle_default": (
+        lambda t: cds.settle_default(t.contract(), t.expiry, final_price=35).net_amount,
+        _quotes(1),
+    ),
     "triangle_hazard_rate": (lambda t: cds.triangle_hazard_rate(t.spread_bp), _quotes(1)),
     "triangle_spread_bp": (lambda t: cds.triangle_spread_bp(t.spread_bp / 1e4), _quotes(1)),
-    "triangle_forward_hazard_rate": (lambda t: cds.triangle_forward_hazard_rate(100, 1, t.spread_bp, 5), _quotes(1)),
+    "triangle_forward_hazard_rate": (
+        lambda t: cds.triangle_forward_hazard_rate(100, 1, t.spread_bp, 5),
+        _quotes(1),
+    ),
     "kernel_info": (lambda t: len(cds.kernel_info().available), _quotes(1)),
 }
 

@@ -1,6 +1,7 @@
 """The functions that take tables, and their commands. Commands run in this process, so imports do not count."""
 
 import contextlib
+import os
 import tempfile
 import threading
 from functools import partial
@@ -68,8 +69,13 @@ def polars_copy(sources, output=None):
 
 
 def _figures(column, result):
-    figures = getattr(result, column) if isinstance(result, cds.ValueAtRisk) else result[column]
-    return np.asarray(figures, float)
+    if isinstance(result, cds.TableReading):
+        return len(result.rows)
+    if isinstance(result, cds.CheckReport):
+        return [row["match"] for row in result]
+    return np.asarray(
+        getattr(result, column) if isinstance(result, cds.ValueAtRisk) else result[column], float
+    )
 
 
 def _function(name, form, make, size):
@@ -77,10 +83,11 @@ def _function(name, form, make, size):
     tables, keywords = call.held_as(form)
 
     def run():  # on a new history, so that nothing is left from the run before
-        return getattr(cds, name)(*tables, rates=cds.RateHistory(call.rates or ()), **keywords)
+        rates = {"rates": cds.RateHistory(call.rates)} if call.rates else {}
+        return getattr(cds, name)(*tables, **rates, **keywords)
 
     yardstick = polars_copy(tables) if form.startswith(".") else call.quantlib or kernel(call.valuations)
-    return Case(run, yardstick, partial(_figures, call.column) if call.column else lambda result: 0)
+    return Case(run, yardstick, partial(_figures, call.column))
 
 
 def _command(command, suffix, output, make, size):
@@ -89,7 +96,11 @@ def _command(command, suffix, output, make, size):
     written = call.column and arguments[-1]
 
     def run():
-        with open("printed", "w+") as file, contextlib.redirect_stdout(file), contextlib.redirect_stderr(file):
+        with (
+            open("printed", "w+") as file,
+            contextlib.redirect_stdout(file),
+            contextlib.redirect_stderr(file),
+        ):
             assert main(arguments) in (0, command == "isda-cds reconcile"), Path("printed").read_text()
 
     if not written:
@@ -162,7 +173,9 @@ def marked_book(size):
 @job("price_book: a curve for each row, by day", (5, 250), "pandas")
 def marked_by_day(days):
     panel = frames.panel(200, days)
-    book = panel.select("date", "name", maturity=pl.lit("5Y"), coupon_bp=100).sample(fraction=1, shuffle=True, seed=0)
+    book = panel.select("date", "name", maturity=pl.lit("5Y"), coupon_bp=100).sample(
+        fraction=1, shuffle=True, seed=0
+    )
     return Call([book], {"curves": panel}, "market_value", 8 * 9 * len(book), books.rate_history(days))
 
 
@@ -183,7 +196,10 @@ def fund(size, mixed):
     book, others, curves, indices, members = frames.fund(size, max(size // 50, 200))
     keywords = {"curves": curves, "buckets": True}
     if mixed:
-        book, fx = pl.concat([book, others], how="diagonal_relaxed"), {"EURUSD": 1.36, "GBPUSD": 1.7, "USDCHF": 0.89}
+        book, fx = (
+            pl.concat([book, others], how="diagonal_relaxed"),
+            {"EURUSD": 1.36, "GBPUSD": 1.7, "USDCHF": 0.89},
+        )
         keywords |= {"curves": [curves, indices], "members": members, "fx": fx, "base_currency": "USD"}
     return Call([book], keywords, "failed", 56 * size, books.rate_history(1, books.CURRENCIES))
 
@@ -203,7 +219,9 @@ def value_at_risk(size):
         return cds.historical_var(book, rates, curves=curves).changes[-20:]
 
     call = _marked(size, "changes", 501, days=501)
-    return _one_name_in_quantlib(call, lambda name, spreads_bp: name.changes(spreads_bp[-21:]), ours, 501 / 21)
+    return _one_name_in_quantlib(
+        call, lambda name, spreads_bp: name.changes(spreads_bp[-21:]), ours, 501 / 21
+    )
 
 
 @job("book_pnl", (20, 100_000), *FRAMES)
@@ -212,13 +230,22 @@ def pnl(size):
     return _marked(size, "total", 4, days=2, start="2014-06-23", end=DAY)
 
 
+@job("book_cash_flows: two coupon dates", (20, 100_000), *FRAMES)
+@job("isda-cds cashflows: two coupon dates", (20, 100_000), CSV)
+def cash_flows(size):
+    book = frames.swaps(size, 2000).with_columns(currency=pl.lit("USD"))
+    return Call([book], {"start": DAY, "end": "2014-12-31"}, "amount", 2 * size, None)
+
+
 @job("reconcile: 5% breaks", (20, 100_000), *FRAMES)
 @job("isda-cds reconcile: 5% breaks", (20, 100_000), CSV)
 def reconciled(size):
     call, rng = marked_book(size), np.random.default_rng(4)
     ours = cds.price_book(call.tables[0], call.rates[0], **call.keywords)
     wrong = np.where(rng.random(size) < 0.05, rng.choice([-1, 0.001, 0.97, 1.02], size), 1)
-    theirs = ours.select("trade_id", (pl.col("market_value") * wrong).round(2)).sample(fraction=1, shuffle=True, seed=0)
+    theirs = ours.select("trade_id", (pl.col("market_value") * wrong).round(2)).sample(
+        fraction=1, shuffle=True, seed=0
+    )
     return call._replace(tables=[*call.tables, theirs], column="difference")
 
 
@@ -304,10 +331,13 @@ def _fetch_rates(days):
     """From a server on this machine, whose time is counted too."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), partial(_Quiet, directory=frames.rate_store(days)))
     threading.Thread(target=server.serve_forever, daemon=True).start()
+    os.environ["no_proxy"] = "127.0.0.1"
     publisher = {"email": "desk@example.com", "base_url": f"http://127.0.0.1:{server.server_port}"}
 
     def run():
-        fetched = cds.fetch_rates("USD", books.weekdays(days)[0], DAY, store=tempfile.mkdtemp(dir="."), **publisher)
+        fetched = cds.fetch_rates(
+            "USD", books.weekdays(days)[0], DAY, store=tempfile.mkdtemp(dir="."), **publisher
+        )
         assert {day.outcome for day in fetched} == {"downloaded"}, fetched
         return len(fetched)
 
