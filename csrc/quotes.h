@@ -1,9 +1,6 @@
 /* Converting quotes: large groups from their fits, in the rows' own order, and the rest solved directly. */
 
-enum {
-    SEGMENT_FIT_MIN_ROWS = 6, /* in a group that is solved directly, to repay a segment_fit */
-    FETCH_AHEAD = 48          /* rows */
-};
+enum { FETCH_AHEAD = 48 }; /* rows */
 
 /* The rows that are solved directly, group by group. */
 typedef struct {
@@ -26,7 +23,7 @@ static int start_direct_rows(direct_rows *direct, const cds_task *task, const cd
 static int direct_line(const direct_rows *direct, const cds_groups *groups, int32_t group, flat_lines *lines) {
     /* What a large group's patches miss is far beyond a segment's fit. */
     int size = direct->sizes->of_group ? direct->sizes->of_group[group] : 0;
-    int is_fitted = size >= SEGMENT_FIT_MIN_ROWS && size < CDS_FIT_MIN_ROWS;
+    int is_fitted = size > 0 && size < CDS_FIT_MIN_ROWS;
     return next_flat_line(lines, groups, group, is_fitted ? &direct->basis : NULL);
 }
 

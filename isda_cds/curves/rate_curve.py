@@ -410,6 +410,7 @@ def shifted_curves(
 
 def _shift_anew(curves: Sequence[RateCurve], shift_bp: float, only: int | None) -> list[RateCurve]:
     shift, shifted = (shift_bp * 1e-4, only), []
+    once = (shift,)
     solved = iter(solve_nodes([each._par_rates for each in curves if each._given], *shift))
     for curve in curves:
         if not curve._given:
@@ -424,7 +425,7 @@ def _shift_anew(curves: Sequence[RateCurve], shift_bp: float, only: int | None) 
             _nodes=nodes,
             _rates_day=curve._rates_day,
             _given=curve._given,
-            _shifts=(*curve._shifts, shift),
+            _shifts=curve._shifts + once,
         )
         shifted.append(moved)
     return shifted

@@ -15,6 +15,7 @@ from isda_cds._inputs.labels import check_row_dates
 from isda_cds._inputs.numbers import DEFAULT_RECOVERY, QUOTE_RANGES, RECOVERY, read_numbers, read_threads
 from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel import pricing
+from isda_cds._kernel.native import FIT_MIN_ROWS
 from isda_cds._types import (
     Date,
     DateOrMany,
@@ -71,8 +72,6 @@ if TYPE_CHECKING:
 
 AMOUNTS = ("cash_amount", "principal")  # the quotes that are amounts of money
 _EVERYTHING = ("converted", "hazard", "annuity")
-# Up to this many rows, hazard rates and annuities are kept from the first solve. Beyond it they would cost
-# time and memory that most callers do not need, so they are solved for when they are read.
 _FEW_ROWS = 1000
 
 
@@ -105,9 +104,9 @@ class Quote(Figures[Size]):
 
         solved: pricing.Conversion
         if request.shape:
-            is_few = math.prod(request.shape) <= _FEW_ROWS
-            solved = self._convert(trades, from_spread, amount, _EVERYTHING if is_few else ("converted",))
-            if is_few:
+            keeps = self._keeps_solution
+            solved = self._convert(trades, from_spread, amount, _EVERYTHING if keeps else ("converted",))
+            if keeps:
                 fields["_solution"] = solved
         else:
             fixed = trades.contract._fixed_recovery
@@ -175,17 +174,26 @@ class Quote(Figures[Size]):
         amount = self._spread_bp if from_spread else self._points
         return self._convert(self._request.trades, from_spread, amount, wanted)
 
+    @property
+    def _keeps_solution(self) -> bool:
+        """Whether hazard rates and annuities are kept from the first solve, or solved for when they are read.
+
+        Keeping them costs little for few rows, or for groups too small to be read from a fit.
+        """
+        rows = math.prod(self.shape)
+        return rows <= _FEW_ROWS or rows < FIT_MIN_ROWS * self._request.trades.groups.size
+
     @lazy
     def _solution(self) -> pricing.Conversion:
         return self._solve(_EVERYTHING)
 
     @lazy
     def _flat_hazard(self) -> Real:
-        return (self._solution if math.prod(self.shape) <= _FEW_ROWS else self._solve(("hazard",))).hazard
+        return (self._solution if self._keeps_solution else self._solve(("hazard",))).hazard
 
     @lazy
     def _flat_annuity(self) -> Real:
-        return (self._solution if math.prod(self.shape) <= _FEW_ROWS else self._solve(("annuity",))).annuity
+        return (self._solution if self._keeps_solution else self._solve(("annuity",))).annuity
 
     def _price(self) -> Real:
         return self._given if self._field == "price" else 100 - self._points
