@@ -149,7 +149,8 @@ static int value(const cds_task *task, const cds_groups *groups, const cds_credi
 static int value_one(const cds_groups *groups, const cds_credit_curves *curves, const cds_valuations *rows,
                      cds_dates *dates) {
     const int32_t row = 0;
-    timeline line = {0};
+    piece room[USUAL_PIECES];
+    timeline line = {.pieces = room, .lent = room, .capacity = USUAL_PIECES};
     int built = build_timeline(groups, 0, curves->segments, ends_of(curves, grid_of(curves, 0)), &line);
     if (built == CDS_OK) value_rows(&line, curves, NULL, rows, &row, 1);
     *dates = line.dates;

@@ -10,11 +10,8 @@ civil_date civil_from_day(int32_t day) {
     return (civil_date){month, day - start + 1};
 }
 
-/* A binary search whose steps do not depend on the day, so that the CPU predicts them all. */
 static inline int is_holiday(const cds_calendar *calendar, int32_t day) {
-    const int32_t *at = calendar->days;
-    for (int32_t count = calendar->count; count > 1; count -= count / 2) at += at[count / 2] <= day ? count / 2 : 0;
-    return calendar->count && *at == day;
+    return calendar->count && *holiday_up_to(calendar, day) == day;
 }
 
 static int is_business_day(const cds_calendar *calendar, int32_t day) {

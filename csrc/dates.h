@@ -33,6 +33,14 @@ static inline int32_t days_to_weekday(int32_t day) {
     return from_saturday[(uint32_t)(day + 700005) % 7]; /* day 2 was a Saturday */
 }
 
+/* The latest holiday on or before a day, or else the first; the calendar must have one. The steps of this binary
+ * search do not depend on the day, so the CPU predicts them all. */
+static inline const int32_t *holiday_up_to(const cds_calendar *calendar, int32_t day) {
+    const int32_t *at = calendar->days;
+    for (int32_t count = calendar->count; count > 1; count -= count / 2) at += at[count / 2] <= day ? count / 2 : 0;
+    return at;
+}
+
 int32_t following_with_holidays(const cds_calendar *calendar, int32_t day);
 
 static inline int32_t following(const cds_calendar *calendar, int32_t day) {

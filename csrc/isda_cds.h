@@ -315,7 +315,8 @@ int cds_solve_rate_curves(int64_t count, const cds_rate_quotes *const *quotes, d
 int cds_log_discount(const cds_rate_curve *curve, int64_t count, const int32_t *day, double *result);
 double cds_log_discount_one(const cds_rate_curve *curve, int32_t day);
 
-int cds_group_dates(const cds_groups *groups, cds_dates *dates);
+/* Without counts_periods, which is faster, cds_dates.periods tells only whether there are any. */
+int cds_group_dates(const cds_groups *groups, int32_t counts_periods, cds_dates *dates);
 
 /* The periods still to be paid, group after group. Capacity is at least the sum of cds_dates.periods. */
 int cds_group_periods(const cds_groups *groups, int64_t capacity, cds_period *periods);

@@ -195,7 +195,8 @@ static int quote(const cds_task *task, const cds_groups *groups, const cds_quote
 /* One trade, with nothing to sort or count. */
 static int quote_one(const cds_groups *groups, const cds_quotes *quotes, cds_dates *dates) {
     const int32_t row = 0;
-    timeline line = {0};
+    piece room[USUAL_PIECES];
+    timeline line = {.pieces = room, .lent = room, .capacity = USUAL_PIECES};
     int built = build_timeline(groups, 0, 1, NULL, &line);
     quote_rows(built == CDS_OK ? &line : NULL, quotes, &row, 1);
     *dates = line.dates;

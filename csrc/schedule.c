@@ -1,6 +1,7 @@
 #include "schedule.h"
 
 #include <math.h>
+#include <stddef.h>
 
 #include "dates.h"
 #include "rate_curve.h"
@@ -44,6 +45,17 @@ static inline int32_t unmoved_date(const cycle *dates, int32_t number) {
 static inline int32_t moved(const cycle *dates, int32_t day) {
     if (dates->business_day == CDS_FOLLOWING) return following(dates->calendar, day);
     return dates->business_day == CDS_UNMOVED ? day : modified_following(dates->calendar, day);
+}
+
+/* The same for days that ascend. `next` starts as null, and follows the first holiday that has not passed. */
+static inline int32_t moved_in_turn(const cycle *dates, int32_t day, const int32_t **next) {
+    const cds_calendar *calendar = dates->calendar;
+    if (dates->business_day != CDS_FOLLOWING || !calendar->count) return moved(dates, day);
+    const int32_t *last = calendar->days + calendar->count - 1;
+    int32_t weekday = day + days_to_weekday(day);
+    if (!*next) *next = holiday_up_to(calendar, weekday);
+    while (*next < last && **next < weekday) ++*next;
+    return **next == weekday ? moved(dates, day) : weekday;
 }
 
 /* The number of the latest unmoved date on or before a day. */
@@ -108,8 +120,9 @@ static int list_periods(schedule *periods, const cycle *dates, int32_t start, in
 
     int32_t count = 0, *boundary = periods->boundary;
     boundary[0] = start;
+    const int32_t *holiday = NULL;
     for (; number <= dates->last; number++) {
-        int32_t day = moved(dates, unmoved_date(dates, number));
+        int32_t day = moved_in_turn(dates, unmoved_date(dates, number), &holiday);
         if (day <= boundary[count] || day >= maturity) continue;
         if (day > step_in && ++count >= MAX_PERIODS) return CDS_TOO_LONG;
         boundary[count] = day;
@@ -152,8 +165,8 @@ static int find_periods(const cds_groups *groups, int64_t group, int32_t trade_d
     return list_periods(periods, &dates, start, step_in, maturity, horizon);
 }
 
-static int find_schedule(const cds_groups *groups, int64_t group, schedule *periods) {
-    int problem = find_periods(groups, group, CDS_NO_DAY, INT32_MAX, periods);
+static int find_schedule(const cds_groups *groups, int64_t group, int32_t horizon, schedule *periods) {
+    int problem = find_periods(groups, group, CDS_NO_DAY, horizon, periods);
     if (problem) return problem;
     const cds_terms *terms = periods->terms;
     int32_t trade_date = periods->curve->days[0], step_in = trade_date + terms->step_in_days;
@@ -172,17 +185,21 @@ static int find_schedule(const cds_groups *groups, int64_t group, schedule *peri
     return CDS_SCHEDULED;
 }
 
-int build_schedule(const cds_groups *groups, int64_t group, schedule *periods) {
-    int problem = find_schedule(groups, group, periods);
+static int schedule_up_to(const cds_groups *groups, int64_t group, int32_t horizon, schedule *periods) {
+    int problem = find_schedule(groups, group, horizon, periods);
     if (problem) periods->dates = (cds_dates){problem, CDS_NO_DAY, CDS_NO_DAY, 0, 0, 0, NAN, NAN};
     return !problem;
 }
 
-int cds_group_dates(const cds_groups *groups, cds_dates *dates) {
+int build_schedule(const cds_groups *groups, int64_t group, schedule *periods) {
+    return schedule_up_to(groups, group, INT32_MAX, periods);
+}
+
+int cds_group_dates(const cds_groups *groups, int32_t counts_periods, cds_dates *dates) {
     if (!groups_are_usable(groups) || !dates) return CDS_BAD_ARGUMENT;
     schedule periods;
     for (int64_t group = 0; group < groups->count; group++) {
-        build_schedule(groups, group, &periods);
+        schedule_up_to(groups, group, counts_periods ? INT32_MAX : CDS_NO_DAY, &periods);
         dates[group] = periods.dates;
     }
     return CDS_OK;

@@ -67,7 +67,7 @@ static double fraction_per_day(int32_t day_count, int32_t start, int32_t end) {
 
 static int reserve(timeline *line, int32_t pieces, int32_t segments) {
     if (pieces > line->capacity) {
-        piece *larger = realloc(line->pieces, (size_t)pieces * sizeof(piece));
+        piece *larger = realloc(line->pieces == line->lent ? NULL : line->pieces, (size_t)pieces * sizeof(piece));
         if (!larger) return 0;
         line->pieces = larger;
         line->capacity = pieces;
@@ -212,6 +212,6 @@ int build_bond_timeline(const cds_bonds *bonds, int64_t row, int32_t segments, c
 }
 
 void free_timeline(timeline *line) {
-    free(line->pieces);
+    if (line->pieces != line->lent) free(line->pieces);
     free(line->first_piece);
 }

@@ -31,6 +31,7 @@ typedef struct segment_fit segment_fit;
 /* Zero-initialise before the first use. Building again reuses the memory. */
 typedef struct {
     piece *pieces;
+    piece *lent;          /* the caller's own room for the pieces of a single build, or null */
     int32_t *first_piece; /* of each credit segment, and one past the last piece */
     int32_t capacity, segment_capacity;
     int32_t segments;     /* that the contract reaches */
@@ -40,6 +41,8 @@ typedef struct {
     cds_dates dates;
     const segment_fit *fits; /* for each segment, if whoever built the timeline has fitted them since */
 } timeline;
+
+enum { USUAL_PIECES = 80 }; /* enough for ten years, and few enough for the stack */
 
 /* How far the cutting has come, on the rate curve, the credit curve and the protection grid. */
 typedef struct {

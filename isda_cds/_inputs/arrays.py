@@ -23,6 +23,7 @@ Parsed = TypeVar("Parsed")
 _MOST_COMBINATIONS = 2**62  # that fit in one int64 key
 _SAMPLE = 1000  # rows that are looked at to choose how a long column of objects is coded
 _LONGEST_KEY = 63
+_FLOATS = {float}
 _BOOLS = {bool, np.bool_}
 _TEXT_AND_DATES = {str, datetime.date, type(None)}
 _PLAIN = frozenset({float, int, *_TEXT_AND_DATES})
@@ -59,6 +60,8 @@ def as_array(field: str, value: object) -> Array:
     """Return a plain array in native byte order, with masked cells as missing values. It may be a view."""
     if type(value) is np.ndarray and value.dtype.kind in "fiMU" and value.dtype.isnative:
         array = value
+    elif type(value) is list and _FLOATS.issuperset(map(type, value)):
+        array = np.array(value, np.float64)
     else:
         array = _converted(field, value)
     _check_size(field, array.size)

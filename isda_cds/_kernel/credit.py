@@ -88,23 +88,25 @@ class Bootstrapper:
         self.segment_end, self._groups, self._linear = segment_end, groups, linear
         self._struct, self._keep_alive = groups.struct()
         self._ends, self._grid = pointer(_with_last(segment_end, NO_DAY)), grid
+        self._segments, self._count = segment_end.shape[-1] + 1, self._struct.count
         self._slow = linear or groups.slow
 
     def solve(
         self, coupon_bp: Floats, points: Floats | None, recovery: Real, *, allow_negative: bool, threads: int
     ) -> tuple[Floats, NDArray[np.uint8]]:
         """Return hazard rates for each name and segment, and a status for each name and pillar."""
-        names, segments = coupon_bp.shape[:-1], self.segment_end.shape[-1] + 1
-        shape, rows = coupon_bp.shape, math.prod(names)
+        shape, segments = coupon_bp.shape, self._segments
+        names = shape[:-1]
+        rows = math.prod(names)
         hazard, status = empty((*names, segments), np.float64), np.zeros(shape, np.uint8)
         if not rows:
             return hazard, status
         grids = _grid_fields(self.segment_end, self._grid, names)
-        if shape[-1] * (grids[0] if grids else 1) != self._struct.count:
+        if shape[-1] * (grids[0] if grids else 1) != self._count:
             check(lib.CDS_BAD_ARGUMENT)
         quotes = [
             pointer(flat(coupon_bp, shape, np.float64)),
-            pointer(None if points is None else flat(points, shape, np.float64)),
+            ffi.NULL if points is None else pointer(flat(points, shape, np.float64)),
             column(recovery, names),
         ]
         pillars = ffi.new("cds_pillars *", [*quotes, self._linear, allow_negative, pointer(status)])

@@ -224,10 +224,11 @@ class Groups(NamedTuple):
         market = curve.struct if curve else ffi.NULL, holidays.struct if holidays else ffi.NULL
         return *market, terms_struct(schedule), model_struct(self.model), self.maturity, self.start
 
-    def dates(self) -> GroupDates:
+    def dates(self, *, count_periods: bool = True) -> GroupDates:
+        """Without `count_periods`, which is faster, `periods` tells only whether there are any."""
         struct, _keep_alive = self.struct()
         dates = np.empty(struct.count, _DATES)
-        check(lib.cds_group_dates(struct, ffi.from_buffer("cds_dates[]", dates)))
+        check(lib.cds_group_dates(struct, count_periods, ffi.from_buffer("cds_dates[]", dates)))
         return GroupDates._make(dates[field] for field in GroupDates._fields)
 
     def elapsed(

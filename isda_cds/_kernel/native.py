@@ -61,7 +61,9 @@ def column(values: Real | None, shape: Shape) -> list[Native]:
     if values is None:
         return [ffi.NULL, 0]
     if isinstance(values, np.ndarray):
-        return [pointer(flat(values, shape, np.float64)), 1]
+        if values.size != 1 and (any(values.strides) or not values.size):
+            return [pointer(flat(values, shape, np.float64)), 1]
+        values = float(values.flat[0])
     return [ffi.new("double *", values), 0]
 
 

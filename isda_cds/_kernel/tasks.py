@@ -28,14 +28,13 @@ def run(
     `memory` is all that the arguments point to. `slow` says that a row may take very long, and `brief` that
     none takes a microsecond.
     """
-    stop = ffi.new("int32_t *")
     if rows < (2 if slow else _BRIEF_ROWS if brief and threads == 1 else THREAD_MIN_ROWS):
-        return _some_rows_failed(
-            [function(ffi.new("cds_task *", [simd.chosen(), 0, rows, stop]), *arguments)]
-        )
+        outcome = function(ffi.new("cds_task *", [simd.chosen(), 0, rows]), *arguments)
+        return bool(outcome) and _some_rows_failed([outcome])
 
     import threading  # here, to keep the package's import short
 
+    stop = ffi.new("int32_t *")
     edges = [rows * i // threads // _ALIGNMENT * _ALIGNMENT for i in range(threads)] + [rows]
     tasks = [ffi.new("cds_task *", [simd.chosen(), *edge, stop]) for edge in itertools.pairwise(edges)]
     outcomes: list[int] = []

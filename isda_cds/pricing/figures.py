@@ -234,7 +234,7 @@ class Amounts(Priced, Displayed, Shaped[Size]):
 
     @lazy
     def _dates(self) -> GroupDates:
-        return self._request.trades.groups.dates()
+        return self._request.trades.groups.dates(count_periods=False)
 
     @lazy
     def _size(self) -> Real:

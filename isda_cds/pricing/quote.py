@@ -73,6 +73,8 @@ if TYPE_CHECKING:
 AMOUNTS = ("cash_amount", "principal")  # the quotes that are amounts of money
 _EVERYTHING = ("converted", "hazard", "annuity")
 _FEW_ROWS = 1000
+_RAISE: Errors = "raise"
+_ONE_THREAD = 1
 
 
 class Quote(Figures[Size]):
@@ -315,7 +317,8 @@ def quote(
         raise InputError(
             f"coupon_bp is missing; a contract that is quoted by {field} needs one", field="coupon_bp"
         )
-    raises, faults = must_raise(errors), [*contract._faults]
+    # A call costs a single trade 1% of its time, so the defaults are recognised here without one.
+    raises, faults = errors is _RAISE or must_raise(errors), [*contract._faults]
     given = read_numbers(field, value, QUOTE_RANGES[field], faults)
     if field in AMOUNTS:
         why = "is 0, so {} does not determine a spread; give the notional"
@@ -336,7 +339,7 @@ def quote(
         labelled = contract._check_labels(inputs)
         if labelled and days and labelled.labels.dtype.kind not in "iu":
             check_row_dates(labelled, "trade_date", days.expand())
-    if field == "spread_bp":
+    if field == "spread_bp" and (type(given) is not float or given < 1):
         warn_of_fractions(field, given)
 
     curves: RowRates
@@ -352,7 +355,8 @@ def quote(
     trades = ResolvedTrades(contract, curves, STANDARD_MODEL if model is None else read_model(model), faults)
     if faults and raises:
         raise faults[0].as_error()
-    request = PricingRequest(shape, trades, faults, raises, read_threads(threads))
+    threads = threads if threads is _ONE_THREAD else read_threads(threads)
+    request = PricingRequest(shape, trades, faults, raises, threads)
     result: Quote = Quote(request, field, given, recoveries)
     return result._labelled_by(labelled) if labelled else result
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import isda_cds as cds
+from isda_cds.curves.rate_quotes import RateQuotes
 from tests import markets
 
 HISTORY = cds.RateHistory(markets.curve(*key) for key in markets.QUOTES)
@@ -52,3 +53,39 @@ def test_the_date_and_currency_are_never_guessed():
         cds.quote(CONTRACT, markets.curve(), trade_date="2014-06-25", spread_bp=160)
     with pytest.raises(cds.InputError, match="two different USD curves"):
         cds.RateHistory([markets.curve(), cds.RateCurve.flat("2014-06-24", 0.01)])
+
+
+def unsolved_days():
+    """Quotes as a file gives them, with different instruments from day to day, and out of order."""
+    swaps = (("swap", "5Y", 0.03), ("deposit", "6M", 0.01), ("swap", "2Y", 0.02))
+    ois = (("ois", "1Y", 0.04), ("ois", "10Y", 0.035))
+    return [RateQuotes(date(2024, 3, day), "USD", ois if day % 2 else swaps) for day in range(4, 9)]
+
+
+def curve_alone(day, shift=0.0):
+    kinds = {"deposit": "deposits", "swap": "swaps", "ois": "ois"}
+    rates = {}
+    for kind, tenor, rate in day.quotes:
+        rates.setdefault(kinds[kind], {})[tenor] = rate + shift
+    return cds.RateCurve.from_quotes(day.trade_date, day.currency, **rates)
+
+
+def test_days_that_are_solved_and_shifted_together_equal_those_built_alone():
+    days = unsolved_days()
+    dates = [day.trade_date for day in days]
+    together = cds.quote(CONTRACT, cds.RateHistory(days), trade_date=dates, spread_bp=400)
+    base, shifted = (
+        np.array([cds.quote(CONTRACT, curve_alone(day, shift), spread_bp=400).principal for day in days])
+        for shift in (0, 1e-4)
+    )
+    assert together.principal.tolist() == base.tolist()
+    assert together.risk("forward").ir_dv01 == pytest.approx(shifted - base, abs=1e-8)
+
+
+def test_a_day_that_cannot_be_solved_fails_only_its_own_rows():
+    days = unsolved_days()
+    days[2] = days[2]._replace(quotes=(("ois", "30Y", 0.3), ("ois", "20Y", -0.1)))
+    dates = [day.trade_date for day in days]
+    found = cds.quote(CONTRACT, cds.RateHistory(days), trade_date=dates, spread_bp=400, errors="nan")
+    assert [status == "ok" for status in found.status] == [True, True, False, True, True]
+    assert "ois rate 30Y of 2024-03-06" in found.status[2]

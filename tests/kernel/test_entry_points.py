@@ -174,6 +174,10 @@ def test_indices_and_sizes_are_checked():
         (lib.cds_change_quotes, 2),
         (lib.cds_value, 4),
         (lib.cds_bootstrap, 4),
-        (lib.cds_group_dates, 2),
+        (lib.cds_meet_targets, 3),
     ):
         assert function(*[ffi.NULL] * count) == lib.CDS_BAD_ARGUMENT
+    null = ffi.NULL
+    assert lib.cds_group_dates(null, 1, null) == lib.CDS_BAD_ARGUMENT
+    assert lib.cds_elapsed_periods(null, 1, null, null, null, 0, null) == lib.CDS_BAD_ARGUMENT
+    assert lib.cds_solve_rate_curves(1, null, 0, -1, 0, null, null, null, null) == lib.CDS_BAD_ARGUMENT

@@ -64,3 +64,10 @@ def test_an_index_pays_as_a_single_name_on_the_members_share():
 def test_bad_input(contract, event, terms, message):
     with pytest.raises(cds.InputError, match=message):
         cds.settle_default(contract, event, **terms)
+
+
+def test_each_event_takes_the_calendar_of_its_own_day():
+    """20 June 2022 was a Monday and a New York holiday, and 20 June 2016 a Monday before that calendar's use."""
+    events = ["2016-06-30", "2022-06-30"]
+    found = cds.settle_default(cds.Contract("2025-06-20", 100), events, final_price=40)
+    assert found.accrued_days.tolist() == [11, 10]
