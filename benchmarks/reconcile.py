@@ -15,7 +15,7 @@ import pandas as pd
 
 import isda_cds as cds
 from benchmarks import books
-from benchmarks.explain import COUPONS, RECOVERIES, curve, daily_quotes, history
+from benchmarks.explain import AMOUNTS, COUPONS, RECOVERIES, curve, daily_quotes, history
 
 DAYS = daily_quotes()[0][0]
 DAY, NEIGHBOURS = DAYS[50], (DAYS[49], DAYS[51])
@@ -152,20 +152,21 @@ def accuracy(decimals):
 _MEASURED = """
 import resource, sys
 from isda_cds.cli.main import main
-main(sys.argv[1:])
+assert main(sys.argv[1:]) < 2
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]
 print(sum(resource.getrusage(resource.RUSAGE_SELF)[:2]), peak, file=sys.stderr)
 """
 
 
-def command(*arguments):
+def command(*arguments, repeats=3):
     """Return the CPU seconds and the megabytes of a whole process."""
     runs = []
-    for _ in range(3):
+    for _ in range(repeats):
         done = subprocess.run(
             [sys.executable, "-c", _MEASURED, *map(str, arguments)],
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
+            check=True,
         )
         seconds, kilobytes = map(float, done.stderr.split()[-2:])
         runs.append((seconds, kilobytes / 1024))
@@ -216,7 +217,22 @@ def cost(size=100_000):
         print(f"{size:,} trades, in Python: {reconciling:.2f} s against {marking:.2f} s")
 
 
+def check_memory(size=100_000):
+    """`check` on rows with every figure, a twentieth of which differ."""
+    rng = np.random.default_rng(4)
+    book = random_book(size, rng).assign(trade_date=str(DAY), currency="USD", recovery=0.4)
+    with tempfile.TemporaryDirectory() as folder:
+        rates, screens = write_files(folder, 100)[-1], Path(folder, "screens.csv")
+        priced = cds.price_book(book.assign(spread_bp=rng.uniform(20, 900, size).round(4)), rates)
+        priced["cash_amount"] *= np.where(rng.random(size) < 0.05, random_errors(rng, size), 1)
+        priced[[*book, "spread_bp", *AMOUNTS, "price"]].round(4).to_csv(screens, index=False)
+        for flags in ([], ["--html", Path(folder, "page.html")]):
+            seconds, memory = command("check", screens, "--rates", rates, *flags, repeats=1)
+            print(f"check, {size:,} rows{', with a page' * bool(flags)}: {seconds:.1f} s, {memory:.0f} MB")
+
+
 if __name__ == "__main__":
     accuracy(2)
     accuracy(0)
     cost()
+    check_memory()

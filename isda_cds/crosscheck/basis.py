@@ -18,6 +18,7 @@ MEANINGS = {
 }
 _MUCH_CLOSER = 0.25
 _FEWEST_ROWS = 2  # one row alone has a break, not a convention
+_LEAST_SHARE = 0.1  # in a long statement, a few rows match on any basis by chance
 
 
 class Basis(NamedTuple):
@@ -61,6 +62,6 @@ def find_basis(
         decided = np.count_nonzero(fits_any & ~(fits[basis] & fits[best]))
         closer = np.count_nonzero(~fits[best] & (gap(basis) < _MUCH_CLOSER * gap(best)))
         is_most = closer >= _FEWEST_ROWS and 2 * closer > len(theirs)
-        if is_most or (gained >= _FEWEST_ROWS and 3 * gained > 2 * decided):
+        if is_most or (gained >= max(_FEWEST_ROWS, _LEAST_SHARE * len(theirs)) and 3 * gained > 2 * decided):
             best = basis
     return best

@@ -70,7 +70,7 @@ class Diagnosis:
             elif np.isnan(values[at]):
                 text += " We have not valued the trade on their terms."
             else:
-                text += f" Their terms do not give their value, but {values[at]:,.2f}."
+                text += f" Their terms do not give their value: we get {values[at]:,.2f} on them."
             self.detail[rows[at]] = text
 
     def explain_values(self, differs: Bools) -> None:
@@ -91,7 +91,9 @@ class Diagnosis:
 
     def _find_mistakes(self, case: Case, rows: Indices) -> Bools:
         """Name the known mistakes, and return the rows that have none for sure."""
-        search = Search(case, self._observed[rows], self._figure, np.zeros(len(rows)), self._exact[rows])
+        search = Search(
+            case, self._observed[rows], self._figure, np.zeros(len(rows)), self._exact[rows], sure_only=True
+        )
         for row, found in zip(rows.tolist(), search.found, strict=True):
             if sure := next((each for each in found if not each.by_chance), None):
                 self.cause[row], self.detail[row] = "+".join(sure.causes), sure.text

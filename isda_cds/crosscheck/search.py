@@ -150,11 +150,18 @@ class Search:
     """Finds each row's explanations: single causes first, then pairs, each in the order of CAUSES.
 
     `exact` has the same figures with narrower tolerances. A single cause that fits those too is ranked first,
-    and its chance is judged by them.
+    and its chance is judged by them. With `sure_only`, a pair is priced only if it could be a row's first sure cause.
     """
 
     def __init__(
-        self, case: Case, observed: Observed, lead: str, rounding_range: Floats, exact: Observed | None = None
+        self,
+        case: Case,
+        observed: Observed,
+        lead: str,
+        rounding_range: Floats,
+        exact: Observed | None = None,
+        *,
+        sure_only: bool = False,
     ) -> None:
         self.found: list[list[Explanation]] = [[] for _ in range(len(case))]
         self._case, self._observed, self._lead, self._rounding_range = case, observed, lead, rounding_range
@@ -166,7 +173,8 @@ class Search:
         self._try_singles(slow=True)
         self._single_is_chance = self._chances(self._evidence)
         self._judge_singles(exact)
-        self._try_pairs(np.flatnonzero(self._unsettled))
+        is_wanted = [not sure_only or all(each.by_chance for each in its) for its in self.found]
+        self._try_pairs(np.flatnonzero(self._unsettled & is_wanted), sure_only)
 
     @property
     def _unsettled(self) -> Bools:
@@ -208,7 +216,7 @@ class Search:
                 ranked.append(((not is_exact, cause), each._replace(by_chance=True) if by_chance else each))
             explanations[:] = [each for _, each in sorted(ranked, key=itemgetter(0))]
 
-    def _try_pairs(self, rows: Indices) -> None:
+    def _try_pairs(self, rows: Indices, sure_only: bool) -> None:
         if not len(rows):
             return
         case, observed, lead = self._case[rows], self._observed[rows], self._lead
@@ -221,9 +229,15 @@ class Search:
             | self._evidence.pair_is_chance(rivals[int(small_effects)], self._rounding_range, small_effects)
             for small_effects in (False, True)
         }
+        candidates = [
+            Candidate(
+                variants, some[~is_chance[has_small_effects(variants)][rows[some]]] if sure_only else some
+            )
+            for variants, some in pairs.candidates
+        ]
         likely = [
             Candidate(variants, some[observed.all_fit(ours, _cheap_and_lead(observed, lead), some)])
-            for (variants, some), _, ours in _price_together(case, pairs.candidates)
+            for (variants, some), _, ours in _price_together(case, candidates)
         ]
         for variants, at, explanation in _confirm(case, observed, likely):
             row = rows[at]

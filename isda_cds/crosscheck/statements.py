@@ -17,6 +17,7 @@ from isda_cds.errors import Reason
 from isda_cds.loaders.binding import added_columns
 from isda_cds.loaders.book_schema import BOOK_FIELDS
 from isda_cds.loaders.cells import Values
+from isda_cds.loaders.headers import Aliases
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
@@ -75,7 +76,10 @@ def open_statement(source: TableSource, options: ReadOptions, on: str) -> Iterat
         # In the output of `book`, the values and the date are the ones that it added.
         names = {table.header[at].replace("computed_", ""): at for at in sorted(added_columns(table.header))}
         added = [Bound(name, names[name], name) for name in (*VALUES, "trade_date") if name in names]
-        yield settle(table, replace(schema, extra=added), options, defer=True)
+        # The terms of options, tranches and bonds are known, but are not compared.
+        known, read = Aliases(FIELDS), Aliases(_FIELDS)
+        labels = [header for header in table.header if known.match(header) and not read.match(header)]
+        yield settle(table, replace(schema, extra=added, labels=labels), options, defer=True)
 
 
 def _figure(found: Binding) -> str:

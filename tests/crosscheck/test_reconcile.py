@@ -234,6 +234,7 @@ MARKET = [
     ("book", "market"),
     [
         (EXAMPLES / "book.csv", []),
+        (FUND / "book.csv", [*MARKET, "--trade-date", "2026-05-07"]),
         (EXAMPLES / "positions.csv", ["--curves", EXAMPLES / "spreads.csv"]),
     ],
 )
