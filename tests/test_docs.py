@@ -44,7 +44,7 @@ def test_console_examples(page, capsys):
         command, _, expected = example.replace("\\\n", "").partition("\n")
         status = main(shlex.split(command))
         out, err = capsys.readouterr()
-        assert status == 0 or (status == 1 and command.startswith("check")), err
+        assert status == 0 or (status == 1 and command.startswith(("check", "reconcile"))), err
         flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
         assert doctest.OutputChecker().check_output(expected, out, flags), f"{command}\n{out}"
 
