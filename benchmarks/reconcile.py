@@ -225,7 +225,7 @@ def check_memory(size=100_000):
         rates, screens = write_files(folder, 100)[-1], Path(folder, "screens.csv")
         priced = cds.price_book(book.assign(spread_bp=rng.uniform(20, 900, size).round(4)), rates)
         priced["cash_amount"] *= np.where(rng.random(size) < 0.05, random_errors(rng, size), 1)
-        priced[[*book, "spread_bp", *AMOUNTS, "price"]].round(4).to_csv(screens, index=False)
+        priced[[*book, "spread_bp", *AMOUNTS, "price"]].to_csv(screens, index=False, float_format="%.4f")
         for flags in ([], ["--html", Path(folder, "page.html")]):
             seconds, memory = command("check", screens, "--rates", rates, *flags, repeats=1)
             print(f"check, {size:,} rows{', with a page' * bool(flags)}: {seconds:.1f} s, {memory:.0f} MB")

@@ -52,6 +52,8 @@ class Restated:
             mine: Any = maturity if name == "maturity" else by_row(ours.fields[name])
             if name in STANDARD_WORDS:
                 mine = np.where(mine == "", STANDARD_WORDS[name], mine)
+            elif name == "pay_accrued":
+                mine = np.nan_to_num(mine, nan=1)
             elif name not in ("maturity", "fixed_recovery"):  # otherwise we take the convention's
                 is_stated &= filled(ours.fields[name])
             agrees = by_row(values) == mine if isinstance(values, Coded) else _same(values, mine)

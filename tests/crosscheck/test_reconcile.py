@@ -101,6 +101,14 @@ def test_their_sign_and_clean_values_are_found_though_every_mark_differs():
     assert list(result["implied_spread_bp"][BOOK["trade_id"]]) == pytest.approx(list(spreads), abs=1e-4)
 
 
+def test_a_few_chance_matches_in_a_long_statement_are_no_convention():
+    book = pd.concat([BOOK] * 20, ignore_index=True).assign(trade_id=range(100))
+    values = quoted(book, spread_bp=book["spread_bp"] + 7.3).market_value.copy()
+    values[:2] = OURS.principal[:2]
+    result, said = reconciled(book[["trade_id"]].assign(market_value=values.round(2)), book)
+    assert not said and set(result["figure"]) == {"market_value"}
+
+
 def test_a_mistake_in_a_few_rows_is_theirs_alone():
     values = STATEMENT["market_value"] * [-1, -1, 1, 1, 1]
     assert causes(STATEMENT.assign(market_value=values)) == {"007": "side", "8": "side"}
@@ -123,6 +131,7 @@ def test_a_restated_term_is_named_and_priced(term, value):
 
 def test_a_term_that_differs_is_a_break_though_the_values_agree():
     assert causes(STATEMENT.assign(currency=["USD"] * 4 + ["EUR"])) == {"11": "terms"}
+    assert causes(STATEMENT.assign(pay_accrued=["no"] + ["yes"] * 4)) == {"007": "terms"}
 
 
 def test_the_other_partys_sides_and_signed_notionals_are_no_breaks():
