@@ -15,6 +15,8 @@ from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.row_schedules import STANDARD_WORDS, maturity_dates
 from isda_cds.report.display import cell
 
+_UNSTATED = {**STANDARD_WORDS, "pay_accrued": "True"}  # what an empty cell of ours means
+
 
 def _same(theirs: Floats, ours: Floats) -> Bools:
     return np.isclose(theirs, ours, rtol=1e-9, atol=0)
@@ -50,10 +52,8 @@ class Restated:
             if not (is_stated := filled(values)).any():
                 continue
             mine: Any = maturity if name == "maturity" else by_row(ours.fields[name])
-            if name in STANDARD_WORDS:
-                mine = np.where(mine == "", STANDARD_WORDS[name], mine)
-            elif name == "pay_accrued":
-                mine = np.nan_to_num(mine, nan=1)
+            if name in _UNSTATED:
+                mine = np.where(mine == "", _UNSTATED[name], mine)
             elif name not in ("maturity", "fixed_recovery"):  # otherwise we take the convention's
                 is_stated &= filled(ours.fields[name])
             agrees = by_row(values) == mine if isinstance(values, Coded) else _same(values, mine)
