@@ -10,7 +10,6 @@ from isda_cds._inputs.choices import instance, read_currency
 from isda_cds._inputs.dates import read_day, to_date
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.numbers import ZERO_RATE, read_count, read_number
-from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date
 from isda_cds.curves.rate_curve import RateCurve, read_flat_rate, solved_curves
 from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
@@ -118,17 +117,18 @@ class FlatRates(RateHistory):
 
     _rate: float
     _has_unit: bool  # if not, the rate must be plausible in each currency that is asked for
+    _first: dict[str, RateCurve]  # by currency
 
     def __init__(self, rate: float, *, has_unit: bool = True) -> None:
         super().__init__(())
-        vars(self).update(_rate=read_number("flat_rate", rate, ZERO_RATE), _has_unit=has_unit)
+        vars(self).update(_rate=read_number("flat_rate", rate, ZERO_RATE), _has_unit=has_unit, _first={})
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         if (curve := self._solved.get((day, currency))) is None:
-            if (first := self._solved.get((NO_DAY, currency))) is None:  # checks the rate once for a currency
+            if (first := self._first.get(currency)) is None:  # checks the rate once for a currency
                 unit: RateUnit | None = "fraction" if self._has_unit else None
                 first = RateCurve.flat(to_date(day), self._rate, currency=currency, rate_unit=unit)
-                self._solved[NO_DAY, currency] = first
+                self._first[currency] = first
             curve = self._solved[day, currency] = RateCurve._make(
                 _day=day,
                 _currency=currency,

@@ -62,7 +62,10 @@ class RateQuotes(NamedTuple):
         """Return the same quotes with every rate a fraction within the limits."""
         allowed, per_one = in_unit(QUOTED_RATE, rate_unit)
         low, high = allowed.low, allowed.high
-        if per_one == 1 and all(type(rate) is float and low <= rate <= high for _, _, rate in self.quotes):
+        for _, _, rate in self.quotes:
+            if per_one != 1 or type(rate) is not float or not low <= rate <= high:
+                break
+        else:
             return self
         quotes = []
         for kind, tenor, rate in self.quotes:

@@ -199,11 +199,12 @@ def look_up(
     codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
     day = np.array(days.at(day_at), np.int32, ndmin=1)
     currency = np.array(currencies.at(currency_at), object, ndmin=1)
-    curves: list[RateCurve | None] = [None] * len(day)
-    errors = [""] * len(day)
     keys = list(zip(day.tolist(), currency.tolist(), strict=True))
-    history._solve_ahead(keys)
-    for at, (its_day, its_currency) in enumerate(keys):
+    curves, errors = list(map(history._solved.get, keys)), [""] * len(keys)
+    unsolved = [at for at, curve in enumerate(curves) if curve is None]
+    history._solve_ahead([keys[at] for at in unsolved])
+    for at in unsolved:
+        its_day, its_currency = keys[at]
         if its_day != NO_DAY and its_currency:
             try:
                 curves[at] = history._curve(its_day, its_currency, max_age_days)

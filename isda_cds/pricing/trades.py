@@ -1,7 +1,6 @@
 """Contracts resolved against the market: each row's rate curve and dates, and the request that prices them."""
 
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,7 +58,7 @@ class ResolvedTrades:
         own: dict[str, Coded[Any]] = {}
         for place, (name, column) in enumerate(contract._own.items()):
             own[name] = Coded(levels[place], column.levels)
-        trade_day = _for_groups(curve, [each._day if each else NO_DAY for each in self.curves])
+        trade_day = self._of_groups(curve, "_day", NO_DAY)
         delay = delays[0].at(levels[-1]) if delays else None
         maturity = contract._convention._maturity(trade_day, contract._maturity.at(term), delay)
         self.groups = groups_on(self.curves, curve, maturity, own, contract._convention, self.model)
@@ -98,8 +97,21 @@ class ResolvedTrades:
 
     def of_curves(self, attribute: str, missing: T) -> T | NDArray[Any]:
         """Return an attribute of each group's rate curve."""
-        values = [getattr(curve, attribute) if curve else missing for curve in self.curves] or [missing]
-        return _for_groups(self.groups.curve, values) if len(values) > 1 else values[0]
+        return self._of_groups(self.groups.curve if len(self.curves) > 1 else 0, attribute, missing)
+
+    def _of_groups(self, curve: Whole, attribute: str, missing: T) -> T | NDArray[Any]:
+        if type(curve) is int:
+            only = self.curves[curve] if self.curves else None
+            return cast(T, getattr(only, attribute)) if only else missing
+        if attribute not in self._columns:
+            values = [getattr(each, attribute) if each else missing for each in self.curves]
+            self._columns[attribute] = np.array(values or [missing])
+        return self._columns[attribute].take(curve)
+
+    @lazy
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """Attributes of the rate curves, each gathered once."""
+        return {}
 
     @property
     def trade_day(self) -> Whole:
@@ -116,7 +128,7 @@ class ResolvedTrades:
     def on_curves(self, curves: Curves) -> "ResolvedTrades":
         """Return the same trades on other rates for the same days."""
         moved = object.__new__(ResolvedTrades)
-        moved.__dict__.update(self.__dict__, curves=curves)
+        moved.__dict__.update(self.__dict__, curves=curves, _columns={})
         if "groups" in moved.__dict__:
             moved.groups = self.groups._replace(curves=nodes_of(curves))
         return moved
@@ -145,10 +157,6 @@ class PricingRequest:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return PricingRequest, (self.shape, self.trades, self.faults, self.raises, self.threads)
-
-
-def _for_groups(curve: Whole, of_curves: Sequence[T]) -> T | NDArray[Any]:
-    return of_curves[curve] if type(curve) is int else np.take(of_curves, curve)
 
 
 def checked_trades(
