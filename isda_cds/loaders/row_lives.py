@@ -6,7 +6,7 @@ import numpy as np
 
 from isda_cds._inputs.status import RowStatus
 from isda_cds.errors import Reason
-from isda_cds.loaders.book_schema import OnCurves
+from isda_cds.loaders.book_schema import OnCurves, is_deal_date
 from isda_cds.loaders.cells import Terms, by_row
 from isda_cds.loaders.headers import is_alias
 from isda_cds.loaders.mapping import ColumnMapping
@@ -60,7 +60,11 @@ def read_life(
             states.equals("defaulted"), mapping.reason("status", f"{_DEFAULTED}; list it in --events")
         )
 
-    dealt = mapping.coded(block, deal_field(mapping) or "deal_date", status if since else None, fill=False)
+    field = deal_field(mapping)
+    is_valuation = field == "trade_date" and not (since or is_deal_date(mapping.column(field)))
+    dealt = mapping.coded(
+        block, field if field and not is_valuation else "deal_date", status if since else None, fill=False
+    )
     life = Terms(dealt=dealt, unwind_date=unwound, has_defaulted=states.equals("defaulted").astype(float))
     for name in PAID if since else ():  # an unusable amount fails only a row that needs it
         life[name] = mapping.numbers(block, name)

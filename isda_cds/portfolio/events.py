@@ -48,6 +48,34 @@ class _Pool(NamedTuple):
     out: float  # the weight of the members that left with no event in the table
 
 
+def _given(positions: Positions, name: str, trades: Indices) -> Floats:
+    """Return a field that only some products have."""
+    return positions.numbers(name)[trades] if name in positions.fields else np.full(len(trades), np.nan)
+
+
+def _tranche_shares(
+    positions: Positions, trades: Indices, loss: Floats, recovered: Floats
+) -> tuple[Floats, Floats]:
+    """Return the shares of some tranches that are outstanding and that are lost."""
+    attach, detach = _given(positions, "attach", trades), _given(positions, "detach", trades)
+    width = np.where(detach > attach, detach - attach, np.nan)
+    left = np.maximum(np.minimum(detach, 1 - recovered) - np.maximum(attach, loss), 0)
+    return left / width, np.clip(loss - attach, 0, width) / width
+
+
+def stated_shares(positions: Positions) -> Floats:
+    """Return the share of each notional that its row says is left: its factor, or what a tranche has outstanding."""
+    shares = positions.numbers("factor")
+    if len(trades := np.flatnonzero(positions.coded("product").equals("tranche"))):
+        loss, recovered = (_given(positions, name, trades) for name in ("realised_loss", "realised_recovery"))
+        # Recoveries write down only the top of the pool.
+        is_needed = (loss > 0) & (_given(positions, "detach", trades) == 1)
+        recovered = np.where(np.isnan(recovered) & ~is_needed, 0, recovered)
+        shares = shares.copy()
+        shares[trades] = _tranche_shares(positions, trades, np.nan_to_num(loss), recovered)[0]
+    return shares
+
+
 class CreditEvents:
     """Credit events, matched to some positions.
 
@@ -133,8 +161,11 @@ class CreditEvents:
     def _pool(self, trades: Indices, events: Indices, weight: Floats, is_marked: Bools, out: float) -> _Pool:
         """A row holds the events that explain its factor, or else those that the members mark as defaulted."""
         is_tranche = self._is_tranche[trades]
-        loss, recovered = self._given("realised_loss", trades), self._given("realised_recovery", trades)
-        factor = np.where(is_tranche, 1 - loss - recovered, self._given("factor", trades))
+        loss, recovered = (
+            _given(self.positions, "realised_loss", trades),
+            _given(self.positions, "realised_recovery", trades),
+        )
+        factor = np.where(is_tranche, 1 - loss - recovered, _given(self.positions, "factor", trades))
         fits = abs(factor[:, None] - (1 - out - np.cumsum([0, *weight]))) <= _ROUNDING
         is_explained = fits.any(axis=1)
         is_counted = np.where(
@@ -149,20 +180,15 @@ class CreditEvents:
         scale = np.where(is_explained | is_tranche, 1, factor / max(living, _NOTHING))
         return _Pool(trades, events, scale[:, None] * weight, is_counted, out)
 
-    def _given(self, name: str, trades: Indices) -> Floats:
-        return (
-            self.positions.numbers(name)[trades]
-            if name in self.positions.fields
-            else np.full(len(trades), np.nan)
-        )
-
     def dates(self, events: Indices) -> Dates:
         """Return the date of each of some events, or NaT for NO_ROW."""
         return np.append(self.events.event_date, np.datetime64("NaT"))[events]
 
     def _realised(self, pool: _Pool, has_happened: Bools) -> tuple[Floats, Floats]:
         """Return what the tranches' pool has lost and recovered after some of its events."""
-        loss, recovered = (self._given(name, pool.trades) for name in ("realised_loss", "realised_recovery"))
+        loss, recovered = (
+            _given(self.positions, name, pool.trades) for name in ("realised_loss", "realised_recovery")
+        )
         loss = np.where(np.isnan(loss) & (pool.out == 0), 0, loss)
         implied = pool.out + (pool.weight * pool.is_counted).sum(axis=1) - loss
         recovered = np.where(np.isnan(recovered), implied, recovered)
@@ -170,16 +196,9 @@ class CreditEvents:
         lost = np.where(moved == 0, 0, moved * (1 - self.events.final_price[pool.events])).sum(axis=1)
         return np.round(loss + lost, 12), np.round(recovered + moved.sum(axis=1) - lost, 12)
 
-    def _tranche_shares(self, trades: Indices, loss: Floats, recovered: Floats) -> tuple[Floats, Floats]:
-        """Return the shares of some tranches that are outstanding and that are lost."""
-        attach, detach = self._given("attach", trades), self._given("detach", trades)
-        top, width = 1 - recovered, np.where(detach > attach, detach - attach, np.nan)
-        left = np.maximum(np.minimum(detach, top) - np.maximum(attach, loss), 0)
-        return left / width, np.clip(loss - attach, 0, width) / width
-
     def write_downs(self) -> tuple[Floats, WriteDowns]:
         """Return each trade's share of its notional before all of the events, and what each event takes of it."""
-        first, singles = self.positions.numbers("factor").copy(), np.flatnonzero(self.own != NO_ROW)
+        first, singles = stated_shares(self.positions).copy(), np.flatnonzero(self.own != NO_ROW)
         parts = [(singles, self.own[singles], first[singles], self.events.final_price[self.own[singles]])]
         for pool in self._pools:
             trades, events, is_tranche = pool.trades, pool.events, self._is_tranche[pool.trades]
@@ -189,7 +208,9 @@ class CreditEvents:
                 after = np.tri(
                     len(events) + 1, len(events), -1, bool
                 )  # none of the events, the first, and so on
-                states = [self._tranche_shares(trades, *self._realised(pool, each)) for each in after]
+                states = [
+                    _tranche_shares(self.positions, trades, *self._realised(pool, each)) for each in after
+                ]
                 left, lost = np.moveaxis(np.array(states), 0, -1)[:, is_tranche]
                 first[trades[is_tranche]], share[is_tranche] = left[:, 0], -np.diff(left)
                 price[is_tranche] = 1 - np.diff(lost) / np.maximum(-np.diff(left), _NOTHING)
@@ -224,7 +245,7 @@ class CreditEvents:
                 realised = self._realised(pool, has_happened)
                 for name, values in zip(names[3:], realised, strict=True):
                     terms[name][trades[is_tranche]] = values[is_tranche]
-                left = np.where(is_tranche, self._tranche_shares(trades, *realised)[0], left)
+                left = np.where(is_tranche, _tranche_shares(self.positions, trades, *realised)[0], left)
                 text = "tranches are valued on both sides of a member's event; pass --trade-date"
                 is_apart = is_tranche & (has_happened != (dates <= last_day)).any(axis=1)
                 status.fail(trades[is_apart], Reason(text, "contradiction", "trade_date"))
@@ -240,7 +261,7 @@ class CreditEvents:
     def _since_struck(self, pool: _Pool, has_happened: Bools) -> tuple[Floats, Floats]:
         """Return the `strike_factor` and the `loss` of options on an index."""
         factor, struck, loss = (
-            self._given(name, pool.trades) for name in ("factor", "strike_factor", "loss")
+            _given(self.positions, name, pool.trades) for name in ("factor", "strike_factor", "loss")
         )
         dealt = by_row(self.positions.coded("dealt").take(pool.trades))[:, None]
         # A row that does not say when it was struck was struck at its own factor.

@@ -25,7 +25,7 @@ from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.row_lives import deal_field
 from isda_cds.loaders.row_schedules import maturity_dates, rolled
-from isda_cds.portfolio.events import NO_FINAL_PRICE, CreditEvents, WriteDowns
+from isda_cds.portfolio.events import NO_FINAL_PRICE, CreditEvents, WriteDowns, stated_shares
 from isda_cds.portfolio.market import Market
 from isda_cds.pricing.bond import Bond
 from isda_cds.pricing.contract import Contract
@@ -50,7 +50,10 @@ _UNKNOWN_EXERCISE = (
 COUPON, DEAL, UNWIND, EXPIRY, DEFAULT, OPTION_DEFAULT, REDEMPTION = range(7)
 KINDS = np.array(["coupon", "upfront", "upfront", "upfront", "default", "default", "redemption"], object)
 WHY_UNKNOWN = (
-    Reason("the tranche's notional depends on a final_price or a realised_loss that is missing", "missing"),
+    Reason(
+        "the tranche's notional is not known: a strike, a realised amount or a final_price is missing",
+        "missing",
+    ),
     _no_amount("upfront_paid", "dealt"),
     _no_amount("unwind_paid", "unwound"),
     Reason(_UNKNOWN_EXERCISE.format("expires in the period"), "missing", "unwind_paid"),
@@ -101,7 +104,10 @@ class Lives:
         assert market.day is not None
         self.start, self.end, self._notes = market.day, end, mapping.options.notes
         maturity = rolled(positions.coded("maturity"), Coded.constant(len(positions), self.start, "M8[D]"))
-        self.positions = positions = replace(positions, fields={**positions.fields, "maturity": maturity})
+        self.has_deal_dates = _has_deal_dates(positions, mapping)
+        dealt = positions.coded("dealt").only(np.full(len(positions), self.has_deal_dates))
+        fields = {**positions.fields, "maturity": maturity, "dealt": dealt}
+        self.positions = positions = replace(positions, fields=fields)
         self.events = market.events and CreditEvents(positions, market.events, market.members, market.marks)
         self.status = (self.events or positions).status.take(slice(None))
         self.is_option, self.is_bond = map(positions.coded("product").equals, ("option", "bond"))
@@ -114,17 +120,11 @@ class Lives:
         text = "over a period, a maturity or an expiry must be a date or a standard tenor"
         self.status.fail(np.isnat(self.matures), Reason(text, "invalid", "maturity"))
 
-        dealt, field = positions.coded("dealt"), deal_field(mapping)
-        # Under our own name, one day in every row is the date of the book.
-        is_one_day = len(dealt.take(self.status.ok).compact().levels) == 1
-        self.has_deal_dates = bool(field) and not (
-            mapping.column(field).header == "trade_date" and is_one_day
-        )
-        self.dealt: Dates = by_row(dealt) if self.has_deal_dates else np.full(len(positions), _NEVER)
+        self.dealt: Dates = by_row(dealt)
         self.unwound, self.defaulted = self._endings()
         self._check_dates()
 
-        self._first_share, self._write_downs = positions.numbers("factor"), _no_write_downs()
+        self._first_share, self._write_downs = stated_shares(positions), _no_write_downs()
         if self.events is not None:
             self._first_share, found = self.events.write_downs()
             days = self.events.dates(found.event)
@@ -335,6 +335,15 @@ class Lives:
                 resolved = self._resolved(trade[is_swap], paid_on[is_swap])
                 paid_on[is_swap] = to_dates(np.asarray(resolved.per_row(resolved.groups.dates().settlement)))
             yield Payments.of(trade, cause, paid_on, days[trade], -paid[trade])
+
+
+def _has_deal_dates(positions: Positions, mapping: ColumnMapping) -> bool:
+    """Under the header `trade_date`, one day in every row is the date of the book, unless upfronts go with it."""
+    if not (field := deal_field(mapping)):
+        return False
+    if mapping.column(field).header != "trade_date" or "upfront_paid" in mapping.columns:
+        return True
+    return len(positions.coded("dealt").take(positions.status.ok).compact().levels) > 1
 
 
 def _no_write_downs() -> WriteDowns:

@@ -10,96 +10,233 @@ from typing import Any
 import numpy as np
 
 from isda_cds._files import one_run
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Date, Frame, Indices, NegativeHazard, PathLike
+from isda_cds._types import Bools, Date, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.marks import NO_ROW, Marks
-from isda_cds.loaders.options import MARKET_KEYWORDS, POSITION_KEYWORDS, ReadOptions, read_keywords
+from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, read_keywords
+from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.row_lives import PAID
 from isda_cds.portfolio.curves import Pricing, as_reasons
 from isda_cds.portfolio.grouping import FAILED, STATUS, find_labels, group_status, group_trades, read_by
-from isda_cds.portfolio.market import read_day, read_market
+from isda_cds.portfolio.lives import DEFAULT, WHY_UNKNOWN, Lives
+from isda_cds.portfolio.market import Market, read_market, read_period
 from isda_cds.portfolio.pnl_split import PARTS, split_pnl
-from isda_cds.portfolio.valuation import ValuedBook
+from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.progress import Progress, silent, stages
+from isda_cds.report.words import counted
 from isda_cds.tables.columns import Cells
 from isda_cds.tables.results import TableSource, extended, names_beside, new_table
 
 # Here `start` is the first day. A trade's own start can only come from its column.
-_KEYWORDS = {name: None for name in POSITION_KEYWORDS if name not in ("start", *MARKET_KEYWORDS)}
-FIGURES = ("trades", *PARTS)
+_KEYWORDS = {name: None for name in POSITION_KEYWORDS if name != "start"}
+ALL_PARTS = (*PARTS, "new_trades", "unwinds", "defaults", "other_move", "fx_move")
 
 
-class BookPnl:
-    """Each trade's gain from the day on which a book was valued to a later day of its marks.
+class BookPnl(ValuedBook):
+    """A book on the first day of a period, with each trade's gain to the last.
 
     Attributes:
-        status: by trade. One that cannot be valued on both days has failed.
+        status: a trade that was not held in the period is skipped.
+        gains: the total, and then its parts, in `reporting_currency`. A book that can have no others has PARTS.
     """
 
-    def __init__(self, book: ValuedBook, end: np.datetime64, progress: Progress) -> None:
-        marks = book.market.marks
-        assert marks is not None
-        self.book, self.status = book, book.status.take(slice(None))
-        text = "profit and loss is worked out for CDS only"
-        self.status.fail(~book.product.equals("cds"), Reason(text, "invalid", "product"))
-        later = self._curves_on(marks, end)
-        maturity = book.figures(["maturity"])["maturity"]
+    def __init__(
+        self,
+        book: TableSource,
+        market: Market,
+        end: np.datetime64,
+        options: ReadOptions,
+        by: Sequence[str] | None,
+        progress: Progress,
+    ) -> None:
+        self._end = end
+        super().__init__(book, market, options, progress, known=by or ())
+        self._warn_of_marks()
 
-        def contracts(rows: Indices) -> Contract:
-            return book.positions.take(rows).contract().replace(maturity=maturity[rows])
+    def _value(self, positions: Positions, market: Market) -> None:
+        self._lives = lives = Lives(positions, market, self.mapping, self._end)
+        super()._value(lives.positions, market)
+        opening, self.rates_used = self.status, self.rates_used  # while the status is the first day's
+        status = self.status = lives.status
+        status.skip(lives.dealt > lives.end, "it was dealt after the period", "deal_date")
+        status.skip(lives.has_ended(lives.start), "it had ended by the start of the period")
+        is_new = lives.dealt > lives.start
+        status.absorb(opening, ~is_new)
+        first_value = np.where(is_new, 0, _values(self))
 
-        parts, rates_used = split_pnl(
-            contracts,
-            marks,
-            book.curve,
-            later,
-            book.market.pricing,
-            self.status,
-            currency=book.currency,
-            recovery=book.recovery,
-            progress=progress,
+        gains = self._gains(market, is_new, first_value)
+        if market.fx is not None:
+            first_rate, self.fx_rate = (
+                self.fx_rate,
+                self._exchange_rates(Coded.constant(len(self), lives.end, "M8[D]")),
+            )
+            gains = {name: values * self.fx_rate for name, values in gains.items()}
+            gains["fx_move"] = np.where(is_new, 0, first_value * (self.fx_rate - first_rate))
+        gains = {"total": np.sum(list(gains.values()), axis=0), **gains}
+        names = ALL_PARTS if self._has_other_parts(market) else PARTS
+        self.gains = {name: np.where(status.ok, gains[name], np.nan) + 0.0 for name in names}
+        if not lives.has_deal_dates:
+            self.warn_of_later_trades()
+
+    def _gains(self, market: Market, is_new: Bools, first_value: Floats) -> dict[str, Floats]:
+        """Return the parts in each trade's own currency.
+
+        The share of a trade that defaults in the period goes to `defaults`. The rest of a CDS that was held
+        throughout is split by cause, and the rest of any other trade goes to one part.
+        """
+        lives, status, is_swap = self._lives, self.status, self.product.equals("cds")
+        first_share, last_share = lives.share(np.fmax(lives.dealt - 1, lives.start)), lives.share(lives.end)
+        kept = np.divide(last_share, first_share, out=np.zeros(len(self)), where=first_share != 0)
+        is_unwound, is_open = lives.unwound <= lives.end, ~lives.has_ended(lives.end) & (kept != 0)
+        is_held = ~is_new & ~is_unwound
+        is_split = is_held & is_swap & is_open
+        last_value = self._last_values(market, np.flatnonzero(is_open & ~is_split & status.ok))
+
+        rows = np.flatnonzero(status.ok & ~(is_split & (kept == 1)))
+        payments = lives.payments(rows, self.currency, when_settled=False)
+        payments = payments.take(lives.is_within(payments.counted_on))
+        unknown = payments.take(np.flatnonzero(np.isnan(payments.amount)))
+        status.fail_each(unknown.trade, Coded(unknown.cause.astype(np.int32), WHY_UNKNOWN))
+        by_trade = partial(np.bincount, payments.trade, minlength=len(self))
+        total = last_value - first_value + by_trade(payments.amount)
+
+        cost = np.where(is_new, self.positions.numbers("upfront_paid"), first_value)
+        coupons = by_trade(payments.in_full) * last_share  # on what is left at the end
+        is_of_notional = (payments.in_full != 0) | (payments.cause == DEFAULT)
+        defaults = by_trade(payments.amount * is_of_notional) - coupons - cost * (1 - kept)
+        defaults = np.where(kept == 1, 0, defaults)
+        gains = dict(zip(PARTS[1:], self._split(market, is_split)[1:] * kept, strict=True))
+        if (has_matured := is_held & is_swap & ~is_open).any():
+            figures = self.figures(["principal", "accrued"])
+            gains["carry"][has_matured] = (coupons - figures["accrued"] * kept)[has_matured]
+            gains["roll_down"][has_matured] = -(figures["principal"] * kept)[has_matured]
+        rest = np.where(kept == 0, 0, total - defaults)
+        return gains | {
+            "new_trades": np.where(is_new & ~is_unwound, rest, 0),
+            "unwinds": np.where(is_unwound, rest, 0),
+            "defaults": np.where(kept == 0, total, defaults),
+            "other_move": np.where(is_held & ~is_swap, rest, 0),
+            "fx_move": np.zeros(len(self)),
+        }
+
+    def _last_values(self, market: Market, rows: Indices) -> Floats:
+        """Price some trades on the last day, and return 0 for the others."""
+        values, end = np.zeros(len(self)), self._lives.end
+        if len(rows):
+            closing = PricedPositions(self._lives.positions.take(rows), replace(market, day=end, fx=None))
+            values[rows] = _values(closing)
+            reasons = [
+                OK,
+                *(Reason(f"on {end}: {each}", each.code, each.field) for each in closing.status.reasons[1:]),
+            ]
+            self.status.fail_each(rows, Coded(closing.status.codes, reasons))
+            # A new trade that names no currency may have had no curve to take it from.
+            codes = np.zeros(len(self), np.int32)
+            codes[rows] = np.asarray(closing.currency.codes) + 1
+            self.currency = self.currency.otherwise(
+                Coded(codes, np.array(["", *closing.currency.levels], object))
+            )
+            self.warn_of_zero_spreads(closing.curve[closing.status.ok])
+        return values
+
+    def _split(self, market: Market, is_split: Bools) -> Floats:
+        """Return PARTS for some trades on their first day's notional, and 0 for the others."""
+        assert market.marks is not None
+        marks, rows = market.marks, np.flatnonzero(is_split & self.status.ok)
+        status, earlier = RowStatus(len(rows)), self.curve[rows]
+        later = self._later_curves(marks, earlier, status)
+
+        def contracts(some: Indices) -> Contract:
+            return self.positions.take(rows[some]).contract()
+
+        currency, recovery = self.currency.take(rows), self.recovery[rows]
+        parts = np.zeros((len(PARTS), len(self)))
+        parts[:, rows], rates_used = split_pnl(
+            contracts, marks, earlier, later, market.pricing, status, currency=currency, recovery=recovery
         )
-        self._parts, self.rates_used = dict(zip(PARTS, parts, strict=True)), rates_used or book.rates_used
-        rows = np.flatnonzero(self.status.ok)
-        book.warn_of_zero_spreads(later[rows])
-        is_gap = np.isnan(marks.quotes[book.curve[rows]]), np.isnan(marks.quotes[later[rows]])
-        if len(rows := rows[np.not_equal(*is_gap).any(axis=1)]):
-            book.notes.warn(
-                f"a tenor is quoted on only one of the two days, which shows in the spread move, for {book.names(rows)}"
+        self.rates_used = rates_used or self.rates_used
+        self.status.fail_each(rows, status.column())
+        rows, earlier, later = rows[status.ok], earlier[status.ok], later[status.ok]
+        self.warn_of_zero_spreads(later)
+        is_gap = np.isnan(marks.quotes)
+        self._on_other_tenors = rows[(is_gap[earlier] != is_gap[later]).any(axis=1)]
+        return parts
+
+    def _later_curves(self, marks: Marks, earlier: Indices, status: RowStatus) -> Indices:
+        """Return the rows of the marks that some curves have on the last day. A trade with no usable one fails."""
+        start, end = self._lives.start, self._lives.end
+        later = marks.history.on(earlier, end)
+        text = f"{marks.source} has its curve on {start}, but not on {end}"
+        status.fail(later == NO_ROW, Reason(text, "no_curve", "trade_date"))
+        rows = np.flatnonzero(status.ok & ~marks.history.status.ok[later])
+        of_curves = marks.history.status.take(later[rows]).array()
+        status.fail_each(rows, as_reasons(of_curves, "no_curve", prefix=f"its curve is unusable on {end}: "))
+        return later
+
+    def _has_other_parts(self, market: Market) -> bool:
+        """Go by what the book and the run have, so that the columns are the same for every period."""
+        dates = (
+            bound.header
+            for name in ("deal_date", "trade_date")
+            for bound in self.mapping.columns.get(name, ())
+        )
+        return bool(
+            market.events
+            or market.fx
+            or set(self.product.levels) != {"cds"}
+            or any(name in self.mapping.columns for name in ("unwind_date", *PAID))
+            or any("deal" in header.lower() for header in dates)
+        )
+
+    def _warn_of_several_days(self) -> None:
+        """A period always has two."""
+
+    def _warn_of_marks(self) -> None:
+        if len(rows := self._on_other_tenors):
+            self.notes.warn(
+                f"a tenor is quoted on only one of the two days, which shows in the spread move, for {self.names(rows)}"
+            )
+        has_price = self._lives.is_bond & ~np.isnan(self.positions.numbers("quote"))
+        if self._lives.is_option.any():
+            has_price |= self._lives.is_option & ~self.positions.coded("premium_as").equals("volatility")
+        if len(rows := np.flatnonzero(has_price & self.status.ok)):
+            self.notes.warn(
+                f"one price or premium serves both days for {counted(len(rows), 'trade')}, such as "
+                f"{self.row(rows[0])}, so no move of the market is in the gain; to mark bonds on their names' "
+                "curves pass --column price=, and give options a volatility"
             )
 
     def by_trade(self) -> dict[str, Cells]:
         """Return the columns to put beside the book's own."""
-        mapping = self.book.mapping
-        columns: dict[str, Cells] = {} if "currency" in mapping.columns else {"currency": self.book.currency}
-        columns |= {**self._parts, FAILED: self.status.failed.astype(np.int64), STATUS: self.status.column()}
-        return dict(zip(names_beside(mapping.table.header, list(columns)), columns.values(), strict=True))
+        columns: dict[str, Cells] = {} if "currency" in self.mapping.columns else {"currency": self.currency}
+        if self.market.base_currency:
+            columns["base_currency"] = self.reporting_currency
+        columns |= {**self.gains, FAILED: self.status.failed.astype(np.int64), STATUS: self.status.column()}
+        return dict(zip(names_beside(self.table.header, list(columns)), columns.values(), strict=True))
 
     def by_group(self, by: Sequence[str]) -> dict[str, Cells]:
-        groups, status = group_trades(self.book, find_labels(self.book, by, FIGURES)), self.status
+        groups, status = group_trades(self, find_labels(self, by, ("trades", *self.gains))), self.status
         return {
             **groups.labels,
             "trades": groups.count(status.ok),
-            **groups.sums(self._parts, status.ok),
+            **groups.sums(self.gains, status.ok),
             FAILED: groups.count(status.failed),
-            STATUS: group_status(groups.describe(status.failed, partial(self.book.left_out, status))),
+            STATUS: group_status(groups.describe(status.failed, partial(self.left_out, status))),
         }
 
-    def _curves_on(self, marks: Marks, day: np.datetime64) -> Indices:
-        """Return each trade's row of the marks on another day. A trade that has no usable one fails."""
-        rows, later = np.flatnonzero(self.status.ok), self.book.curve.copy()
-        later[rows] = marks.history.on(later[rows], day)
-        text = f"{marks.source} has its curve on {self.book.market.day}, but not on {day}"
-        self.status.fail(later == NO_ROW, Reason(text, "no_curve", "trade_date"))
-        of_curves = marks.history.status.take(later[rows]).array()
-        self.status.fail_each(
-            rows, as_reasons(of_curves, "no_curve", prefix=f"its curve is unusable on {day}: ")
-        )
-        return later
+
+def _values(priced: PricedPositions) -> Floats:
+    """Return the cash amount of each CDS, and the market value of any other product."""
+    is_swap = priced.product.equals("cds")
+    figures = priced.figures(["cash_amount"] if is_swap.all() else ["cash_amount", "market_value"])
+    return np.where(is_swap, figures["cash_amount"], figures.get("market_value", np.nan))
 
 
 def hold_book(
@@ -112,21 +249,16 @@ def hold_book(
     progress: Progress,
 ) -> BookPnl:
     """Value a book on two days. `days` has the first and the last, each under the name that the user knows."""
-    dates = {name: read_day(name, day, options) for name, day in days.items()}
-    (first, start), (last, end) = dates.items()
-    if end <= start:
-        raise InputError(f"{last} is {end}, which is not after {first}, {start}", field=last)
+    dates = read_period(days, options)
     if curves is None:
         text = "curves is missing; profit and loss needs a panel of spreads with both days"
         raise InputError(text, code="missing", field="curves")
-    reading_curves, reading_book, splitting = stages(progress, 1, 1, 1)
+    reading_curves, reading_book = stages(progress, 1, 2)
     market = read_market(curves, pricing, options, reading_curves)
     assert market.marks is not None
-    first_day, last_day = (market.marks.require_day(name, day) for name, day in dates.items())
-    valued = ValuedBook(book, replace(market, day=first_day), options, reading_book, known=by or ())
-    valued.notes.note(f"the gains are those of holding the book from {start} to {end}")
-    valued.warn_of_later_trades()
-    return BookPnl(valued, last_day, splitting)
+    start, end = (market.marks.require_day(name, day.item()) for name, day in zip(days, dates, strict=True))
+    options.notes.note(f"the gains are those from the close of {start} to that of {end}")
+    return BookPnl(book, replace(market, day=start, since=start), end, options, by, reading_book)
 
 
 @with_keywords(_KEYWORDS)
@@ -142,12 +274,14 @@ def book_pnl(
     max_age_days: int = 0,
     **keywords: Any,
 ) -> Frame:
-    """Return the gain on a book that is held from one day of a panel to another, without financing.
+    """Return a book's gain after one day of a panel and up to another, without financing.
 
-    `total` is the sum of `carry`, `roll_down`, `spread_move` and `rates_move`, which are those of
-    `profit_and_loss` for the two dates. A change of recovery is in the spread move. A trade that matures in
-    between earns its last coupon. One that cannot be valued on both days is counted in `failed`, is in no
-    figure, and has its reason in `status`.
+    `total` is the change in value plus what was paid and received, and is the sum of the other figures. A CDS
+    that is held throughout has the `carry`, `roll_down`, `spread_move` and `rates_move` of `profit_and_loss`.
+    With deal dates, unwinds, `events`, other products or a `base_currency`, the result also has `new_trades`,
+    `unwinds`, `defaults`, `other_move` and `fx_move`. A trade that is dealt in the period needs its
+    `upfront_paid`, and one that is unwound its `unwind_paid`. One that lacks an amount or a value is counted
+    in `failed`, is in no figure, and has its reason in `status`. One that was not held is skipped.
 
     Args:
         curves: spreads by name, day and tenor.
@@ -161,9 +295,7 @@ def book_pnl(
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
         pnl = hold_book(book, curves, {"start": start, "end": end}, pricing, options, headings, silent)
     table = (
-        extended(pnl.book.table, pnl.by_trade())
-        if headings is None
-        else new_table(book, pnl.by_group(headings))
+        extended(pnl.table, pnl.by_trade()) if headings is None else new_table(book, pnl.by_group(headings))
     )
     options.notes.emit()
     return table

@@ -51,7 +51,7 @@ class PricedPositions(Holdings):
 
     def __init__(self, positions: Positions, market: Market) -> None:
         super().__init__(positions, market)
-        self.fx_rate = self._exchange_rates()
+        self.fx_rate = self._exchange_rates(self.trade_date)
         self.parts: list[PricedTrades] = []
         self._has: dict[str, list[PricedTrades]] = {}
         for product, (module, function) in PRICERS.items():
@@ -62,11 +62,11 @@ class PricedPositions(Holdings):
         is_priced = self.product.where([product in PRICERS for product in self.product.levels])
         self.status.fail(~is_priced, Reason("this product has no pricer", "invalid", "product"))
 
-    def _exchange_rates(self) -> Floats:
+    def _exchange_rates(self, trade_date: Coded[date]) -> Floats:
         """Return what a unit of each trade's currency is worth in the base currency, or 1. Without a rate it fails."""
         if (fx := self.market.fx) is None:
             return np.broadcast_to(1.0, len(self))
-        cases = combinations(self.currency, self.trade_date)
+        cases = combinations(self.currency, trade_date)
         currencies = np.array([currency for currency, _ in cases.levels], object)
         days, rates = np.array([day for _, day in cases.levels], "M8[D]"), np.full(len(currencies), np.nan)
         for currency in set(currencies):
