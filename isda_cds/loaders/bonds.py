@@ -22,7 +22,16 @@ from isda_cds.tables.table import Block
 # What a bond shares with a CDS, and may so take from a flag.
 SHARED_FIELDS = (
     *("trade_date", "deal_date", "currency", "side", "notional", "current_notional", "recovery", *LABELS),
-    *("product", "description", "status", "unwind_date", "upfront_paid", "unwind_paid"),
+    *(
+        "product",
+        "description",
+        "status",
+        "unwind_date",
+        "upfront_paid",
+        "unwind_paid",
+        "payment_currency",
+        "payment_direction",
+    ),
 )
 OWN_FIELDS = ("maturity", "coupon_bp", "factor", "price", "quoted_as", "frequency", "day_count")
 _USUAL = {"frequency": "6M", "day_count": "30/360"}  # as in `Bond`

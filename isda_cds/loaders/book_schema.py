@@ -77,7 +77,7 @@ def _has_valuation_date(found: Binding) -> bool:
 def _unneeded(found: Binding, is_quoted: bool) -> Sequence[str]:
     """Return the fields of quotes that this book is not priced from."""
     if not is_quoted:
-        return _OF_QUOTES
+        return [name for name in _OF_QUOTES if not (name.startswith("payment") and found.has("upfront_paid"))]
     if found.has("quoted_as") or not any(map(found.has, QUOTES)):
         return ()
 

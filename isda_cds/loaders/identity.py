@@ -161,6 +161,8 @@ def _abbreviates(short: str, long: str) -> bool:
 
 def conflicting_name(one: Identity, other: Identity) -> str:
     """Return the one of NAMES that shows two rows to be on different entities, or ""."""
+    if one.names == other.names:
+        return ""
     ours, theirs = (dict(zip(NAMES, map(fold, each.names), strict=True)) for each in (one, other))
     shared = [key for key in NAMES if ours[key] and theirs[key]]
     if "red_code" in shared and ours["red_code"][:ENTITY_DIGITS] != theirs["red_code"][:ENTITY_DIGITS]:

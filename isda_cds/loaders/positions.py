@@ -28,7 +28,7 @@ from isda_cds.loaders.cells import Terms, Values, by_row, constant, filled
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions, flag
-from isda_cds.loaders.row_lives import read_life
+from isda_cds.loaders.row_lives import read_amounts, read_life
 from isda_cds.loaders.row_products import refuse_other_products, refuse_sides_of_protection
 from isda_cds.loaders.row_quotes import QuoteReader
 from isda_cds.loaders.row_schedules import maturity_dates, starts
@@ -159,6 +159,8 @@ class Book:
         terms = self._complete(block, own, status)
         del terms["lowest_price"]
         terms |= life
+        if self.curves and self.curves.since:
+            terms |= read_amounts(mapping, block, terms, status, self.curves.since)
         terms["product"] = Coded.constant(len(block), self.product)
         terms |= {name: mapping.read(block, name) for name in LABELS if with_labels}
         return Positions(terms, status, block.rows)

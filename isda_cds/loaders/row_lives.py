@@ -10,7 +10,7 @@ from isda_cds.loaders.book_schema import OnCurves, is_deal_date
 from isda_cds.loaders.cells import Terms, by_row
 from isda_cds.loaders.headers import is_alias
 from isda_cds.loaders.mapping import ColumnMapping
-from isda_cds.loaders.row_quotes import refuse_other_currency
+from isda_cds.loaders.row_quotes import QuoteReader, refuse_other_currency
 from isda_cds.loaders.row_schedules import maturity_dates
 from isda_cds.tables.table import Block
 
@@ -65,9 +65,23 @@ def read_life(
     dealt = mapping.coded(
         block, field if field and not is_valuation else "deal_date", status if since else None, fill=False
     )
-    life = Terms(dealt=dealt, unwind_date=unwound, has_defaulted=states.equals("defaulted").astype(float))
-    for name in PAID if since else ():  # an unusable amount fails only a row that needs it
-        life[name] = mapping.numbers(block, name)
-        paid_in = mapping.written_currency(block, name)
-        refuse_other_currency(name, paid_in, own.coded("currency"), status)
-    return life
+    return Terms(dealt=dealt, unwind_date=unwound, has_defaulted=states.equals("defaulted").astype(float))
+
+
+def read_amounts(
+    mapping: ColumnMapping, block: Block, terms: Terms, status: RowStatus, since: np.datetime64
+) -> Terms:
+    """Return what was paid at each deal and unwind. An unusable amount is NaN, and fails only a row that needs it."""
+    amounts = Terms({name: mapping.numbers(block, name) for name in PAID})
+    for name, day in zip(PAID, ("dealt", "unwind_date"), strict=True):
+        if name in mapping.columns:
+            rows = amounts.has(name) & (by_row(terms.coded(day)) > since)
+            paid_in = mapping.written_currency(block, name)
+            if "payment_currency" in mapping.columns:
+                paid_in = paid_in.otherwise(mapping.coded(block, "payment_currency", status, where=rows))
+            refuse_other_currency(name, paid_in.only(rows), terms.coded("currency"), status)
+            if name == "upfront_paid" and "payment_direction" in mapping.columns:
+                amounts[name] = QuoteReader(mapping, block, terms, status)._signed(
+                    name, amounts.numbers(name), rows
+                )
+    return amounts

@@ -108,7 +108,10 @@ class Lives:
         dealt = positions.coded("dealt").only(np.full(len(positions), self.has_deal_dates))
         fields = {**positions.fields, "maturity": maturity, "dealt": dealt}
         self.positions = positions = replace(positions, fields=fields)
-        self.events = market.events and CreditEvents(positions, market.events, market.members, market.marks)
+        events = market.events
+        self.events = (
+            None if events is None else CreditEvents(positions, events, market.members, market.marks)
+        )
         self.status = (self.events or positions).status.take(slice(None))
         self.is_option, self.is_bond = map(positions.coded("product").equals, ("option", "bond"))
 
@@ -121,26 +124,30 @@ class Lives:
         self.status.fail(np.isnat(self.matures), Reason(text, "invalid", "maturity"))
 
         self.dealt: Dates = by_row(dealt)
-        self.unwound, self.defaulted = self._endings()
+        self._first_share, found = stated_shares(positions), _no_write_downs()
+        self._event_date = self._settlement_date = np.array([], "M8[D]")
+        if self.events is not None:
+            table = self.events.events
+            self._event_date, self._settlement_date = table.event_date, table.settlement_date
+            self._first_share, found = self.events.write_downs()
+            self._warn_of_unused_events(self.events, found, market)
+            # An option on an index pays nothing until it is exercised.
+            found = found.take(~self.is_option[found.trade] | (self.events.own[found.trade] != NO_ROW))
+        found = found.take(self._event_date[found.event] <= self.matures[found.trade])
+        self.unwound, self.defaulted = self._endings(found)
+        self._write_downs = found.take(~(self._event_date[found.event] >= self.unwound[found.trade]))
         self._check_dates()
 
-        self._first_share, self._write_downs = stated_shares(positions), _no_write_downs()
-        if self.events is not None:
-            self._first_share, found = self.events.write_downs()
-            days = self.events.dates(found.event)
-            is_live = (days <= self.matures[found.trade]) & ~(days >= self.unwound[found.trade])
-            # An option on an index pays nothing until it is exercised.
-            is_settled = ~self.is_option[found.trade] | (self.events.own[found.trade] != NO_ROW)
-            self._write_downs = found.take(is_live & is_settled)
-            self._warn_of_unused_events(self.events, found, market)
-
-    def _endings(self) -> tuple[Dates, Dates]:
-        """Return the day of each unwind and of each single name's event, if that is what ends the trade."""
+    def _endings(self, downs: WriteDowns) -> tuple[Dates, Dates]:
+        """Return the day of each unwind, or of the event that leaves nothing of a trade, whichever is first."""
         unwound, is_paid = (
             by_row(self.positions.coded("unwind_date")),
             ~np.isnan(self.positions.numbers("unwind_paid")),
         )
-        event = np.full(len(unwound), _NEVER) if self.events is None else self.events.dates(self.events.own)
+        event = np.full(len(unwound), _NEVER)
+        is_gone = self._first_share - np.bincount(downs.trade, downs.share, len(event)) < 1e-9
+        last = downs.take(is_gone[downs.trade])
+        np.fmax.at(event, last.trade, self._event_date[last.event])
         # Some systems write the day of a maturity or of a default as the day on which the trade was closed.
         is_early = (unwound < self.matures) | (is_paid & self.is_option & (unwound == self.matures))
         is_early &= ~((event < unwound) | (~is_paid & (event == unwound)))
@@ -186,10 +193,8 @@ class Lives:
 
     def share(self, days: Dates | np.datetime64) -> Floats:
         """Return the share of each trade's notional that the events up to a day have left."""
-        if self.events is None:
-            return self._first_share
         trade, event, share, _ = self._write_downs
-        has_happened = self.events.dates(event) <= np.broadcast_to(days, len(self.status))[trade]
+        has_happened = self._event_date[event] <= np.broadcast_to(days, len(self.status))[trade]
         gone = np.bincount(trade[has_happened], share[has_happened], len(self.status))
         return np.round(self._first_share - gone, 12)
 
@@ -210,10 +215,8 @@ class Lives:
         is_wanted = np.zeros(len(self.status), bool)
         is_wanted[rows] = self.status.ok[rows]
         downs = self._write_downs.take(is_wanted[self._write_downs.trade])
-        event = settled = np.array([], "M8[D]")
-        if self.events is not None:
-            event = self.events.dates(downs.event)
-            settled = self.events.events.settlement_date[downs.event] if when_settled else event
+        event = self._event_date[downs.event]
+        settled = self._settlement_date[downs.event] if when_settled else event
         is_held = ~(event < self.dealt[downs.trade])
         parts = [
             self._while_held(each, downs, event, np.where(is_held, settled, event)) for each in scheduled

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from isda_cds._files import one_run
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, distinct_keys
 from isda_cds._inputs.status import OK, RowStatus
+from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Date, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
@@ -150,24 +152,39 @@ class BookPnl(ValuedBook):
         """Return PARTS for some trades on their first day's notional, and 0 for the others."""
         assert market.marks is not None
         marks, rows = market.marks, np.flatnonzero(is_split & self.status.ok)
-        status, earlier = RowStatus(len(rows)), self.curve[rows]
+        # The parts are linear in the notional, so trades with the same curve and terms are split once.
+        case, first = self._alike(rows)
+        status, earlier = RowStatus(len(first)), self.curve[first]
         later = self._later_curves(marks, earlier, status)
 
         def contracts(some: Indices) -> Contract:
-            return self.positions.take(rows[some]).contract()
+            return self.positions.take(first[some]).contract().replace(notional=1, side="buy", factor=1)
 
-        currency, recovery = self.currency.take(rows), self.recovery[rows]
-        parts = np.zeros((len(PARTS), len(self)))
-        parts[:, rows], rates_used = split_pnl(
+        currency, recovery = self.currency.take(first), self.recovery[first]
+        for_one, rates_used = split_pnl(
             contracts, marks, earlier, later, market.pricing, status, currency=currency, recovery=recovery
         )
         self.rates_used = rates_used or self.rates_used
-        self.status.fail_each(rows, status.column())
-        rows, earlier, later = rows[status.ok], earlier[status.ok], later[status.ok]
-        self.warn_of_zero_spreads(later)
+        self.status.fail_each(rows, status.column().take(case))
+        self.warn_of_zero_spreads(later[status.ok])
         is_gap = np.isnan(marks.quotes)
-        self._on_other_tenors = rows[(is_gap[earlier] != is_gap[later]).any(axis=1)]
+        self._on_other_tenors = first[status.ok & (is_gap[earlier] != is_gap[later]).any(axis=1)]
+        parts = np.zeros((len(PARTS), len(self)))
+        parts[:, rows] = for_one[:, case] * self.signed_notional()[rows]
         return parts
+
+    def _alike(self, rows: Indices) -> tuple[Indices, Indices]:
+        """Return the case of each of some trades, and each case's first trade."""
+        terms = [self.positions.fields[name] for name in ("maturity", "coupon_bp", *RARE_TERMS)]
+        key, count = self.curve[rows], int(self.curve.max(initial=0)) + 1
+        for column in (self.currency, self.recovery, *terms):
+            values = np.asarray(column.codes if isinstance(column, Coded) else column)
+            if values.strides != (0,):  # else every row has one value
+                codes, distinct = first_rows(values[rows])
+                used, key = distinct_keys(key * len(distinct) + codes, count * len(distinct))
+                count = len(used)
+        case, first = first_rows(key)
+        return case.astype(np.intp), rows[first]
 
     def _later_curves(self, marks: Marks, earlier: Indices, status: RowStatus) -> Indices:
         """Return the rows of the marks that some curves have on the last day. A trade with no usable one fails."""
@@ -256,7 +273,9 @@ def hold_book(
     reading_curves, reading_book = stages(progress, 1, 2)
     market = read_market(curves, pricing, options, reading_curves)
     assert market.marks is not None
-    start, end = (market.marks.require_day(name, day.item()) for name, day in zip(days, dates, strict=True))
+    start, end = (
+        market.marks.require_day(name, day.astype(object)) for name, day in zip(days, dates, strict=True)
+    )
     options.notes.note(f"the gains are those from the close of {start} to that of {end}")
     return BookPnl(book, replace(market, day=start, since=start), end, options, by, reading_book)
 

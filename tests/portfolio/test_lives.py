@@ -98,7 +98,7 @@ def assert_only(row, part, total):
 
 def test_each_life_goes_to_its_part():
     deal, unwind = {"deal_date": DAYS[4], "upfront_paid": 1234}, {"unwind_date": DAYS[6], "unwind_paid": -500}
-    found = pnl(book(deal, unwind | {"status": "Terminated"}, deal | unwind).fillna({"status": "live"}))
+    found = pnl(book(deal, unwind | {"Trade Status": "Terminated"}, deal | unwind))
     assert_only(found.iloc[0], "new_trades", cash(LAST) - 1234 - SEPTEMBER)
     assert_only(found.iloc[1], "unwinds", 500 - cash(FIRST) - JUNE)
     assert_only(found.iloc[2], "unwinds", 500 - 1234)
@@ -109,9 +109,7 @@ def test_a_trade_that_was_not_held_is_skipped():
         {"deal_date": LAST}, {"unwind_date": FIRST}, {"status": "cancelled", "unwind_date": DAYS[2]}
     )
     found = pnl(trades, end=DAYS[5])
-    assert [
-        status.split(":")[0] for status in found["computed_status"]
-    ] == ["skipped"] * 3
+    assert [status.split(":")[0] for status in found["computed_status"]] == ["skipped"] * 3
     assert found["total"].isna().all()
 
 
@@ -134,6 +132,14 @@ def test_a_trade_date_is_the_day_of_the_deal(header):
 def test_the_headers_of_a_life(dates, header):
     found = pnl(book(dates | {header: DAYS[1], "Unwind Fee Paid": 70}))
     assert_only(found.iloc[0], "unwinds", -70 - cash(FIRST))
+
+
+def test_an_upfront_is_held_to_the_column_that_says_who_paid():
+    trades = book({"deal_date": DAYS[4], "Upfront Fee": 70, "Fee Direction": "Receive"})
+    columns = {"upfront_paid": "Upfront Fee"}
+    assert "contradicts the sign" in pnl(trades, columns=columns)["status"][0]
+    found = pnl(trades, columns=columns | {"payment_direction": "Fee Direction"})
+    assert_only(found.iloc[0], "new_trades", cash(LAST) + 70 - SEPTEMBER)
 
 
 def test_an_unknown_column_that_may_end_trades_is_a_question():
@@ -270,6 +276,7 @@ def random_lives(random, size):
         elif row["name"] == INDEX:
             row |= {"coupon_bp": 100, "maturity": "2030-06-20"}
         last = min(date.fromisoformat(row["maturity"]), defaults.get(row["name"], LAST), DAYS[-2])
+        last = min(last, *defaults.values()) if row["product"] == "tranche" else last
         days = sorted(random.choice([date(2025, 4, 1), *(day for day in DAYS[1:] if day <= last)], 2))
         row |= {"deal_date": days[0], "upfront_paid": random.normal(0, 1e5)}
         if random.random() < 0.4 and FIRST < days[1] < last:
@@ -357,7 +364,7 @@ def test_what_cannot_be_listed_is_a_row_with_no_amount():
     options = {"start": DAYS[4], "end": LAST, "events": event(price=None, name="Birch")}
     found = cds.book_cash_flows(trades, **options)
     assert list(found["amount"].isna()) == [True, True, False, True]
-    for status, words in zip(found["status"], ["final_price", "expires", "ok", "loan"], strict=True):
+    for status, words in zip(found["status"], ["final_price", "expires", "ok", "no plain CDS"], strict=True):
         assert words in status
     netted = cds.book_cash_flows(trades, by="currency", **options)
     assert (netted["failed"].sum(), netted["amount"].sum()) == (3, pytest.approx(-SEPTEMBER))
