@@ -96,7 +96,7 @@ class BookCashFlows(ValuedBook):
         header = [
             f"book_{name}" if name in _COLUMNS else name for name in (self.table.header[at] for at in kept)
         ]
-        own = [self.column(at).take(self.trade) for at in kept]
+        own = [self.column(at).distinct().take(self.trade) for at in kept]
         return dict(zip(unique_names([*header, *_COLUMNS]), [*own, *ours], strict=True))
 
     def by_group(self, by: Sequence[str], *, by_day: bool = True) -> dict[str, Cells]:
