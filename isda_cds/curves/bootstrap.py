@@ -25,6 +25,7 @@ from isda_cds._types import (
     DateOrMany,
     Errors,
     Floats,
+    Frame,
     Ints,
     Listed,
     Many,
@@ -45,8 +46,9 @@ from isda_cds.conventions.own_terms import (
     ScheduleOfMany,
 )
 from isda_cds.conventions.schedules import STANDARD, Convention
-from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, AnyRates, CreditCurve, of_each, per_name
+from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, AnyRates, CreditCurve, per_name
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
+from isda_cds.curves.picking import on_one_day
 from isda_cds.curves.pillars import Pillars, read_pillars
 from isda_cds.curves.row_rates import DailyRates
 from isda_cds.curves.smooth import USUAL_SMOOTHING
@@ -152,11 +154,8 @@ def bootstrap(
             tenors or for every one. The curve's `par_spread_bp` is on the same terms.
     """
     check_keywords("bootstrap", terms, SCHEDULE_TERMS)
-    convention, model, raises = (
-        read_stored_convention(convention),
-        read_stored_model(model),
-        must_raise(errors),
-    )
+    convention, model = read_stored_convention(convention), read_stored_model(model)
+    raises = must_raise(errors)
     kinds = {
         "spread_bp": spread_bp,
         "quoted_spread_bp": quoted_spread_bp,
@@ -202,11 +201,12 @@ def bootstrap(
         ),
         table.failures,
         read_threads(threads),
+        table.index,
         default_recovery=recovery is ASSUMED_RECOVERY,
     )
     # One day that has no rates is held as a panel until here.
     is_one_day = isinstance(pillars.rates, DailyRates) and not np.ndim(pillars.rates.codes)
-    return curves._on_one_day() if is_one_day else curves
+    return on_one_day(curves) if is_one_day else curves
 
 
 class _Table(NamedTuple):
@@ -218,6 +218,7 @@ class _Table(NamedTuple):
     coupon_bp: Floats | None
     recovery: Real
     failures: Failures
+    index: Frame  # of the pandas inputs that have a row for each curve, or None
 
 
 def _read_table(
@@ -230,7 +231,7 @@ def _read_table(
     by_row: Mapping[str, object],
     raises: bool,
 ) -> _Table:
-    field, value = next(iter(given.items()))
+    field = next(iter(given))
     with_coupons = [each for each in given if each != "spread_bp"]
     if coupon_bp is None and with_coupons:
         raise InputError(
@@ -247,9 +248,8 @@ def _read_table(
     tables = {}
     for each, its_value in given.items():
         pillars.check_labels(each, labels_of(its_value, -1, tenors))
-        table = np.asarray(
-            read_numbers(each, its_value, SPREAD if "spread" in each else POINTS, faults, gaps=True)
-        )
+        allowed = SPREAD if "spread" in each else POINTS
+        table = np.asarray(read_numbers(each, its_value, allowed, faults, gaps=True))
         _check_width(each, table.shape, width)
         tables[each] = table if table.ndim else np.broadcast_to(table, width)
     quotes, kind = (tables[field], 0) if len(tables) == 1 else _merged(tables, faults)
@@ -263,11 +263,13 @@ def _read_table(
         coupons = _read_coupons(
             coupon_bp, np.where(kind, quotes, np.nan) if field == "spread_bp" else quotes, faults
         )
-    labels = _read_names(names, value, quotes.shape[:-1])
+    labels, index = _read_names(names, quotes.shape[:-1]), None
 
-    if not _UNLABELLED.issuperset(map(type, (*given.values(), tenors, coupon_bp, recovery, names))):
+    if not _UNLABELLED.issuperset(
+        map(type, (*given.values(), tenors, coupon_bp, recovery, names, *by_row.values()))
+    ):
         if labels is None:
-            labels = of_each(names_in(shared_index({"recovery": recovery})), quotes.shape[:-1])
+            labels, index = _input_labels(given, {**by_row, "recovery": recovery}, quotes.shape[:-1])
         shared_index(given)
         for each, table in tables.items():
             arguments = {each: given[each], "recovery": recovery, "names": names, "coupon_bp": coupon_bp}
@@ -281,13 +283,14 @@ def _read_table(
         pillars.check_rows({**of_rows, **by_row, "recovery": recovery, "names": names}, tenors)
 
     failures = Failures(quotes.shape, labels, pillars.days, pillars.order, raises=raises)
-    failures.add_by_name(pillars.row_faults)
-    failures.add_by_column(faults)
-    failures.add_by_name(name_faults)
+    if pillars.row_faults or faults or name_faults:
+        failures.add_by_name(pillars.row_faults)
+        failures.add_by_column(faults)
+        failures.add_by_name(name_faults)
     quotes = pillars.usable(field, quotes, failures)
     if name_faults:
         recoveries = failures.blank(np.broadcast_to(recoveries, quotes.shape[:-1])[..., None])[..., 0]
-    return _Table(tables, quotes, kind, coupons, recoveries, failures)
+    return _Table(tables, quotes, kind, coupons, recoveries, failures, index)
 
 
 def _merged(tables: Mapping[str, Floats], faults: list[Fault]) -> tuple[Floats, Ints]:
@@ -381,9 +384,18 @@ def _read_coupons(coupon_bp: object, quotes: Floats, faults: list[Fault]) -> Flo
     return coupons
 
 
-def _read_names(names: object, table: object, shape: Shape) -> Text | None:
-    if names is None and hasattr(table, "columns") and hasattr(table, "index"):
-        names = table.index if len(table.index) == shape[0] else None
+def _input_labels(
+    quotes: Mapping[str, object], by_row: Mapping[str, object], shape: Shape
+) -> tuple[Text | None, Frame]:
+    """Return the curves' names and index: a frame's of quotes, or else a Series', whose labels are names if text."""
+    frames = shared_index({field: each for field, each in quotes.items() if hasattr(each, "columns")})
+    if frames and frames.labels.shape == shape:
+        return _read_names(frames.labels, shape), frames.labels
+    series = shared_index(by_row)
+    return (names_in(series), series.labels) if series and series.labels.shape == shape else (None, None)
+
+
+def _read_names(names: object, shape: Shape) -> Text | None:
     if names is None:
         return None
     labels = as_array("names", names).astype(object)

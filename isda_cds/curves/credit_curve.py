@@ -1,10 +1,8 @@
 """Survival and default probabilities over time, for one name or many."""
 
-import collections
 import datetime
 import functools
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
@@ -12,9 +10,8 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from isda_cds._frozen import Frozen, PerRow, Shaped, lazy, number_figure, read_only, text_figure
-from isda_cds._inputs.arrays import common_shape, distinct, plain, shaped, shared_index
+from isda_cds._inputs.arrays import common_shape, plain, shaped, shared_index
 from isda_cds._inputs.choices import instance
-from isda_cds._inputs.coded import distinct_keys
 from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.labels import check_dates, labels_of, names_in
@@ -30,6 +27,7 @@ from isda_cds._types import (
     DateOrMany,
     Dates,
     Floats,
+    Frame,
     Ints,
     Listed,
     Many,
@@ -45,8 +43,8 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.model import Model
-from isda_cds.conventions.schedules import STANDARD
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, rates_of_names
+from isda_cds.curves.credit_views import pillar_columns, plot_curves, table_of_many, table_of_one
 from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms, groups_on
 from isda_cds.curves.hazards import Hazards, Selection, of_names, paid_recovery, par_spread_bp
 from isda_cds.curves.nodes import (
@@ -61,22 +59,22 @@ from isda_cds.curves.nodes import (
     read_node_days,
     read_nodes,
     read_years,
+    usual_days,
     within_days,
 )
+from isda_cds.curves.picking import positions_of, standing_alone
 from isda_cds.curves.rate_curve import RateCurve, YearsBetween
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.row_rates import DailyRates, Rates, same_days_in, usual_currency
 from isda_cds.curves.stored import as_keywords
 from isda_cds.errors import InputError
-from isda_cds.report.display import Columns, Displayed, Table, excerpt
+from isda_cds.report.display import Displayed, Table
 from isda_cds.report.frames import Labels, Rows, Tabular, labels_along
-from isda_cds.report.plots import plot_credit_curves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-_USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 AnyRates = RateCurve | RateHistory
 _MOST_BUCKETS = 50
 _SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
@@ -105,6 +103,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     _recovery: Real  # for all names or for each
     _default_recovery: bool  # none was given, so a contract's own replaces it; see `_at_recovery`
     _names: Text | None
+    _index: Frame = None  # the pandas index of the inputs, which labels frames in place of the names
     _problems: Texts | None = None  # for each name, why it has no curve, or ""; None if all have one
     _adjusted: Bools | None = None  # by name and pillar: its hazard rate was floored or is negative
     _quotes: CreditQuotes | None = None
@@ -135,7 +134,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         names = names_in(shared_index({"hazard_rate": hazard_rate, "recovery": recovery}))
         given = np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))
         rates, recoveries = per_name("hazard_rate", given[..., None], recovery)
-        days = _usual_days(day)
+        days = usual_days(day)
         hazards = Hazards(day, days[:0], np.array(rates))
         return cls._make(
             _hazards=hazards,
@@ -336,6 +335,9 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """
         on = self._rates if rates is None and self._rates else rates_for(rates, self)
         ahead = self._ahead("maturities", maturities, years, of_contracts=True)
+        if years is not None:
+            why = "is {:.12g}; a contract lasts at least a day, which is 1 / 365"
+            report(None, Fault("years", ahead < 1, why, (ahead / 365,)))
         return plain(within_days(lambda days: self._par_spread_bp(*self._on_each(days), on), ahead))
 
     def plot(self, path: PathLike | None = None, rates: RateCurve | None = None) -> "Figure":
@@ -343,14 +345,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
         A curve that was not bootstrapped needs `rates` for its spreads, and without them shows the other two.
         """
-        if path is not None:
-            instance("path", path, (str, os.PathLike), "a file name such as 'survival.png'")
-        first, last = one_day("credit", self), int(self._days[-1])
-        days = np.union1d(np.linspace(first + 1, last, 120).astype(np.int32), self._days)
-        dates = to_dates(days)
-        spreads = None if rates is None and self._rates is None else self.par_spread_bp(dates, rates)
-        lines = spreads, self.hazard_rate(dates), self.survival(dates)
-        return plot_credit_curves(to_date(first), (days - first) / 365, *lines, self._names, path)
+        return plot_curves(self, one_day("credit", self), path, rates)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -368,39 +363,10 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     @overload
     def __getitem__(self, key: slice | ArrayOrSeries | Listed[int | str]) -> "CreditCurve[Many]": ...
     def __getitem__(self, key: Any) -> "CreditCurve":
-        position = self._positions_of(key)
-        try:
-            index = np.arange(len(self))[position]
-        except (IndexError, TypeError, ValueError, OverflowError):
-            index = None
-        if index is None or index.ndim > 1:
-            raise _NoSuchCurve(
-                f"index {shown(key)} picks no curves from a set of shape {self.shape}", field="index"
-            )
-        return self._pick(index)._standing_alone()
-
-    def _positions_of(self, key: Any) -> Any:
-        """Turn a name, or several, into positions. Any other key stays as it is."""
-        if not isinstance(key, str | list | tuple) and not hasattr(key, "__array__"):
-            return key
-        if getattr(getattr(key, "dtype", None), "kind", "O") in "iub":
-            return key
-        wanted = distinct("index", key)
-        if not len(wanted.levels) or not all(isinstance(name, str) for name in wanted.levels):
-            return key
-        places = collections.defaultdict(list)
-        for at, name in enumerate(self._names if isinstance(self._names, np.ndarray) else ()):
-            places[name].append(at)
-        for name in map(str, wanted.levels):
-            if len(places[name]) != 1:
-                raise _NoSuchCurve(
-                    f"{len(places[name])} curves have the name {name!r}; pick by position instead",
-                    field="index",
-                )
-        return np.array([places[name][0] for name in wanted.levels])[wanted.codes]
+        return standing_alone(self._pick(positions_of(self, key)))
 
     def _display(self) -> Table:
-        return _table_of_many(self) if self.shape else _table_of_one(self)
+        return table_of_many(self) if self.shape else table_of_one(self)
 
     @classmethod
     def _through(
@@ -449,7 +415,13 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
     @classmethod
     def _bootstrapped(
-        cls, quotes: CreditQuotes, failures: Failures, threads: int, *, default_recovery: bool = False
+        cls,
+        quotes: CreditQuotes,
+        failures: Failures,
+        threads: int,
+        index: Frame = None,
+        *,
+        default_recovery: bool = False,
     ) -> "CreditCurve":
         quotes = quotes.in_both_forms(failures)
         hazards, adjusted = quotes.bootstrap(failures, threads)
@@ -459,6 +431,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
             _recovery=quotes.recovery,
             _default_recovery=default_recovery,
             _names=failures.names,
+            _index=index,
             _problems=failures.reasons,
             _adjusted=adjusted,
             _quotes=quotes,
@@ -564,89 +537,27 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
             _recovery=of_names(self._recovery, index),
             _fixed_recovery=of_names(self._fixed_recovery, index),
             _names=of_names(self._names, index),
+            _index=self._index[index] if self._index is not None and _is_list(index) else None,
             _problems=None if self._problems is None else np.asarray(self._problems[index], object),
             _adjusted=of_names(self._adjusted, index),
             _quotes=self._quotes and self._quotes.pick(index),
         )
 
     def _table(self) -> tuple[Shape, dict[str, object]]:
-        """Each pillar of each name is a row."""
-        hazards, today = self._hazards, np.asarray(self._day)[..., None]
-        pillars, name = hazards.by_name(self._days), hazards.name[..., None]
-        is_absent = pillars == NO_DAY
-        days = np.where(is_absent, np.where(today == NO_DAY, NO_DAY, today + 1), pillars)
-        log_survival = hazards.log_survival(days, name)
-        figures = (
-            {} if self._rates is None else {"par_spread_bp": self._par_spread_bp(days, name, self._rates)}
-        )
-        figures["hazard_rate"] = hazards.rate(days, name)
-        figures |= {"survival": np.exp(log_survival), "default_probability": 0 - np.expm1(log_survival)}
-        columns: dict[str, object] = {} if hazards.grid is None else {"trade_date": to_dates(today)}
-        columns["date"] = self.dates
-        columns |= {field: np.where(is_absent, np.nan, each) for field, each in figures.items()}
-        columns |= {field: np.asarray(getattr(self, field))[..., None] for field in ("recovery", "status")}
-        return self.shape + self._days.shape[-1:], columns
+        return pillar_columns(self)
+
+    @property
+    def _row_labels(self) -> Frame:
+        return self._names if self._index is None else self._index
 
     @property
     def _labels(self) -> tuple[Labels, ...]:
-        return labels_along(self.shape + self._days.shape[-1:], self._names, None)
+        return labels_along(self.shape + self._days.shape[-1:], self._row_labels, None)
 
     def _take(self, rows: Rows) -> "CreditCurve":
         """Return the curves of some rows of a result."""
         positions = rows.positions(self.shape)
-        return self._pick(positions if len(positions) > 1 else positions[0])._standing_alone()
-
-    def _standing_alone(self) -> "CreditCurve":
-        """Return rows of a panel without the other grids, so that their risks do not move every day's rates."""
-        hazards, rates, quotes = self._hazards, self._rates, self._quotes
-        if not isinstance(rates, DailyRates) or quotes is None:
-            return self
-        if not self.shape:
-            return self._on_one_day()
-        kept, places = distinct_keys(np.asarray(rates.codes, np.intp), len(rates.levels))
-        if len(kept) in (0, len(rates.levels)):
-            return self
-        grid = places.astype(np.int32)
-        rates, terms = rates.of_levels(kept, grid), self._terms.pick(kept)
-        return self._with(
-            _hazards=Hazards(
-                rates._day, hazards.ends[kept], hazards.rates, np.take(hazards.last_day, kept), grid
-            ),
-            _days=terms.days,
-            _rates=rates,
-            _terms=terms,
-            _quotes=replace(quotes, rates=rates, terms=terms),
-        )
-
-    def _on_one_day(self) -> "CreditCurve":
-        """Return the rows of a panel, which are all on one grid, as ordinary curves of that day."""
-        hazards, daily, quotes = self._hazards, self._rates, self._quotes
-        assert isinstance(daily, DailyRates) and quotes is not None
-        grid = int(np.ravel(daily.codes)[0])
-        day, rates, has_pillar = int(daily._day[grid]), daily.levels[grid], self._days[grid] != NO_DAY
-        if day == NO_DAY:
-            raise InputError(
-                f"that row has no curve: {np.ravel(np.asarray(self._problems))[0]}", field="trade_date"
-            )
-        if rates is None or not has_pillar.any():  # so the rows have failed
-            failed = Hazards.flat(day, np.full(self.shape, np.nan))
-            return self._with(
-                _hazards=failed,
-                _days=_usual_days(day),
-                _rates=rates,
-                _quotes=None,
-                _adjusted=None,
-                _terms=STANDARD_PILLARS,
-            )
-        ends, quotes = hazards.ends[grid][hazards.ends[grid] <= LAST_DAY], quotes.of_grid(grid, rates)
-        return self._with(
-            _hazards=Hazards(day, ends, hazards.rates[..., : len(ends) + 1].copy(), int(quotes.days[-1])),
-            _days=quotes.days,
-            _adjusted=None if self._adjusted is None else self._adjusted[..., has_pillar],
-            _rates=rates,
-            _terms=quotes.terms,
-            _quotes=quotes,
-        )
+        return standing_alone(self._pick(positions if len(positions) > 1 else positions[0]))
 
     def _with_hazards(self, hazards: Hazards, days: Ints) -> "CreditCurve":
         """Return the same names on other hazard rates, which have no quotes behind them."""
@@ -694,11 +605,11 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         # Unusable input stays failed, but quotes with no solution at one recovery may have one at another.
         if self._problems is not None and (unusable := np.isnan(given).all(axis=-1)).any():
             failures.reasons = np.where(unusable, self._problems, "")
-        return self._bootstrapped(replace(quotes, recovery=recovery), failures, threads)
+        return self._bootstrapped(replace(quotes, recovery=recovery), failures, threads, self._index)
 
 
-def _usual_days(trade_day: int) -> Ints:
-    return np.asarray(STANDARD._read_maturities(trade_day, "tenors", _USUAL_TENORS))
+def _is_list(index: Selection) -> bool:
+    return isinstance(index, np.ndarray) and index.ndim == 1
 
 
 def one_day(field: str, credit: CreditCurve) -> int:
@@ -766,35 +677,3 @@ def per_name(
 def of_each(names: Texts | None, shape: Shape) -> Texts | None:
     """Keep labels only if there is one for each curve."""
     return names if names is not None and names.shape == shape else None
-
-
-def _table_of_many(curves: CreditCurve) -> Table:
-    columns: Columns = {} if curves.names is None else {"name": (curves.names, "")}
-    title = f"Survival on {len(curves):,} credit curves"
-    if curves._hazards.grid is not None:
-        columns["trade_date"] = curves.trade_date, ""
-        for years in (1, 3, 5, 10):
-            columns[f"{years} years"] = np.exp(curves._log_at(np.full(curves.shape, 365 * years))), ".6f"
-    else:
-        title += f" of {curves.trade_date}"
-        for date in curves.dates[np.unique(np.linspace(0, len(curves.dates) - 1, 5).astype(int))]:
-            columns[str(date)] = curves.survival(date), ".6f"
-    if curves._problems is not None:
-        columns["status"] = curves.status, ""
-    return excerpt(title, curves.shape, columns)
-
-
-def _table_of_one(curve: CreditCurve) -> Table:
-    columns: Columns = {"date": (curve.dates, "")}
-    if curve._rates is not None:
-        columns["par_spread_bp"] = curve.par_spread_bp(curve.dates), ".4f"
-    for field in ("hazard_rate", "survival", "default_probability"):
-        columns[field] = getattr(curve, field)(curve.dates), ".6f"
-    title = f"{curve.names or 'Credit curve'} on {curve.trade_date}, recovery {curve.recovery:g}"
-    if curve.status != OK:
-        title += f": {curve.status}"
-    return excerpt(title, curve.dates.shape, columns, most=15)
-
-
-class _NoSuchCurve(InputError, IndexError):
-    pass

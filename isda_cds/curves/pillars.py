@@ -1,6 +1,5 @@
 """Reading the pillars of `bootstrap` and their rates: for one day, or for each row of a panel."""
 
-import contextlib
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -140,8 +139,10 @@ def read_pillars(
 def _read_tenors(tenors: object, convention: Convention) -> tuple[int, ...] | Coded[Ints]:
     """Return one list of dates and tenors, or each row's."""
     if isinstance(tenors, (list, tuple)) and 0 < len(tenors) <= MAX_PILLARS:
-        with contextlib.suppress(Unusable):  # the array reader then names the position
-            return tuple(map(convention._parse_maturity, tenors))
+        # Only text is remembered: equal values of other types, such as times in two zones, may be different days.
+        parse_list = _parse_list if set(map(type, tenors)) == {str} else _parse_list.__wrapped__
+        if written := parse_list(tuple(tenors), convention):
+            return written
     if isinstance(tenors, Coded):
         check_count("tenors", tenors.levels[0], MAX_PILLARS)
         return tenors
@@ -160,6 +161,14 @@ def _read_tenors(tenors: object, convention: Convention) -> tuple[int, ...] | Co
     )
     codes, first = first_rows(table.view(f"V{table.shape[1] * table.itemsize}")[:, 0])
     return Coded(codes, table[first])
+
+
+@functools.lru_cache(maxsize=64)
+def _parse_list(tenors: tuple[object, ...], convention: Convention) -> tuple[int, ...] | None:
+    try:
+        return tuple(map(convention._parse_maturity, tenors))
+    except Unusable:  # the array reader then names the position
+        return None
 
 
 @functools.lru_cache(maxsize=64)

@@ -56,11 +56,9 @@ def as_keywords(quotes: CreditQuotes, names: Text | None) -> dict[str, Any]:
 
 def read_stored_convention(value: Any) -> Convention:
     """Read a convention or its name."""
-    return (
-        _CONVENTIONS[choice("convention", value, _CONVENTIONS)]
-        if type(value) is str
-        else read_convention(value)
-    )
+    if type(value) is str:
+        return _CONVENTIONS[choice("convention", value, _CONVENTIONS)]
+    return read_convention(value)
 
 
 def read_stored_model(value: Any) -> Model:

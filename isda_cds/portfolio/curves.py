@@ -26,7 +26,8 @@ from isda_cds.pricing.quote import quote
 from isda_cds.report.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from isda_cds.curves.credit_curve import CreditCurve
+    from isda_cds.curves.picking import on_one_day
+from isda_cds.curves.credit_curve import CreditCurve
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class CurveGroup(NamedTuple):
         curve = place[self.curve]
         if (is_kept := curve >= 0).any():
             credit = self.credit[curves]
-            credit = credit._on_one_day() if len(credit._days) == 1 else credit
+            credit = on_one_day(credit) if len(credit._days) == 1 else credit
             assert credit._rates is not None
             marks, sources = self.marks.take(curves), self.sources[curves]
             yield CurveGroup(self.rows[is_kept], credit._rates, credit, curve[is_kept], marks, sources)

@@ -67,7 +67,7 @@ class _PricedBonds(TupleResult, Priced):
         return {"trade_date": self._rates.trade_date, **terms, "recovery": self._recovery}
 
     def _input_labels(self) -> Sequence[Labels]:
-        return input_labels(self.shape, self._labelled, self._credit._names)
+        return input_labels(self.shape, self._labelled, self._credit._row_labels)
 
     def _out(self, values: Real) -> Real:
         return _masked(self.shape, self._failed, values)

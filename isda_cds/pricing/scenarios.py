@@ -171,7 +171,8 @@ def _revalued(priced: Figures, shock: Shock) -> tuple[Real, int]:
     if not isinstance(priced, Valuation):
         return priced._points_under(shock), 0
     points, floored = priced._revalued(shock)
-    return points, int(floored.sum())
+    problems = priced._credit._problems  # a curve that failed is in no total, so it does not count
+    return points, int(np.sum(floored if problems is None else floored & (problems == "")))
 
 
 def _no_solution(row: int, shock: dict[str, float]) -> NoSolutionError:

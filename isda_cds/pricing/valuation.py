@@ -12,7 +12,7 @@ from isda_cds._inputs.choices import must_raise
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
-from isda_cds._inputs.labels import check_names, first_crossed, first_misplaced
+from isda_cds._inputs.labels import check_names, check_row_dates, first_crossed, first_misplaced
 from isda_cds._inputs.numbers import RECOVERY, read_numbers, read_threads
 from isda_cds._inputs.suspects import warn
 from isda_cds._kernel import pricing
@@ -22,6 +22,7 @@ from isda_cds._types import (
     Dates,
     Errors,
     Floats,
+    Frame,
     Many,
     Number,
     NumberOrMany,
@@ -108,8 +109,8 @@ class Valuation(Figures[Size]):
         return Valuation(request, rates, credit, fixed)
 
     @property
-    def _curve_names(self) -> Text | None:
-        return self._credit._names
+    def _curve_names(self) -> Frame:
+        return self._credit._row_labels
 
     def _display(self) -> Screen | Table:
         return display(self)
@@ -352,6 +353,8 @@ def value(
     if shape or credit.shape or type(fixed) is np.ndarray:
         labelled = contract._check_labels({"recovery": recovery})
         check_names(labelled, "the curves are", credit._names)
+        if labelled:
+            check_row_dates(labelled, "trade_date", credit._day)
         _check_pairs(contract._name, credit._names)
         shape = contract._shape_with({"credit": credit._hazards.name, "recovery": fixed})
     if contract._recovery is not None:

@@ -73,8 +73,7 @@ class Tabular:
                 labels[name] = np.asarray(level).take(at)
         arrays = labels | {name: _flat(each, shape) for name, each in columns.items()}
         return polars.DataFrame(
-            polars.Series(name, each.tolist() if each.dtype.kind in "OU" else each, strict=False)
-            for name, each in arrays.items()
+            polars.Series(name, _for_polars(each), strict=False) for name, each in arrays.items()
         )
 
     @property
@@ -89,6 +88,14 @@ class Tabular:
 def _flat(values: Any, shape: Shape) -> NDArray[Any]:
     column = np.asarray(values, "M8[D]" if isinstance(values, datetime.date) else None)
     return np.broadcast_to(column.astype(object) if isinstance(values, str) else column, shape).ravel()
+
+
+def _for_polars(column: NDArray[Any]) -> NDArray[Any] | list[Any]:
+    if (
+        column.dtype.kind in "Mm" and np.datetime_data(column.dtype)[0] == "s"
+    ):  # pandas has seconds; Polars has not
+        return column.astype(f"{column.dtype.kind}8[ms]")
+    return column.tolist() if column.dtype.kind in "OU" else column
 
 
 def _with_positions(shape: Shape, labels: Sequence[Labels]) -> list[Labels]:
@@ -113,7 +120,7 @@ class Rows:
         try:
             self.shape: Shape = self.view(False).shape
         except (IndexError, TypeError, ValueError, OverflowError):
-            raise _NoSuchRow(
+            raise NoSuchRow(
                 f"index {shown(key)} picks no rows from a result of shape {shape}; use positions, a slice or a "
                 "mask, or to_pandas().loc for labels",
                 field="index",
@@ -149,7 +156,7 @@ class Rows:
         return value
 
 
-class _NoSuchRow(InputError, IndexError):
+class NoSuchRow(InputError, IndexError):
     pass
 
 
@@ -181,7 +188,7 @@ class Result(Frozen, Tabular):
 
     def __getitem__(self, key: Any) -> Any:
         if not self.shape:
-            raise _NoSuchRow(f"this {type(self).__name__} is of one trade, so it has no rows", field="index")
+            raise NoSuchRow(f"this {type(self).__name__} is of one trade, so it has no rows", field="index")
         rows = Rows(self.shape, key)
         picked = self._take(rows)
         picked.__dict__["_picked_labels"] = [Labels(values, rows.view(at)) for values, at in self._labels]

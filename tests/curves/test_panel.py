@@ -175,3 +175,50 @@ def test_a_panel_may_be_empty():
 def test_what_cannot_take_a_panel_says_so(call, message):
     with pytest.raises(cds.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([7, 5, 3, 11, 13, 2], name="id"),
+        pd.DatetimeIndex(DAYS, name="day"),
+        pd.MultiIndex.from_arrays([list("aabbcc"), pd.DatetimeIndex(DAYS)], names=["issuer", "day"]),
+    ],
+)
+@pytest.mark.parametrize("source", ["quotes", "second kind", "trade_date"])
+def test_frames_keep_the_index_of_a_panels_inputs(index, source):
+    table = pd.DataFrame(SPREADS, index, TENORS)
+    labelled = {
+        "quotes": {"spread_bp": table},
+        "second kind": {"spread_bp": SPREADS * nan, "quoted_spread_bp": table, "coupon_bp": 100},
+        "trade_date": {"spread_bp": SPREADS, "trade_date": pd.Series(DAYS, index)},
+    }
+    panel = cds.bootstrap(HISTORY, TENORS, **ROWS | labelled[source])
+    pd.testing.assert_index_equal(panel.to_pandas().index.droplevel(-1)[::4], index)
+    for contract in (CONTRACT, cds.Contract("4Y", 100, recovery=np.linspace(0.2, 0.3, 6))):
+        valued = cds.value(contract, HISTORY, panel)
+        pd.testing.assert_index_equal(valued.risk().to_pandas().index, index)
+        assert valued.to_polars().columns[: index.nlevels] == index.names
+    picked = cds.value(CONTRACT, HISTORY, pickle.loads(pickle.dumps(panel))[[4, 1]])
+    pd.testing.assert_index_equal(picked.to_pandas().index, index[[4, 1]])
+
+
+def test_notionals_labelled_by_the_panels_days_in_another_order_are_refused():
+    notional = pd.Series(np.arange(1.0, 7), pd.DatetimeIndex(DAYS))
+    valued = cds.value(cds.Contract("4Y", 100, notional=notional * 1e6), HISTORY, PANEL)
+    close(valued.principal, notional * cds.value(CONTRACT, HISTORY, PANEL).principal)
+    with pytest.raises(cds.InputError, match="not the order of trade_date"):
+        cds.value(cds.Contract("4Y", 100, notional=notional[::-1]), HISTORY, PANEL)
+
+
+@pytest.mark.parametrize("years", [0, 0.001, [1, 0]])
+def test_a_par_spread_for_less_than_a_day_names_years(years):
+    for credit in (PANEL, PANEL[0]):
+        with pytest.raises(cds.InputError, match=r"years.*at least a day"):
+            credit.par_spread_bp(years=years)
+
+
+def test_a_curve_that_failed_is_not_counted_as_floored_in_a_scenario():
+    credit = cds.bootstrap(RATES[0], ["1Y", "5Y"], spread_bp=[[60, 140], [2000, 10]], errors="nan")
+    found = cds.scenarios(cds.value(CONTRACT, RATES[0], credit, errors="nan"), spread_factor=[1.1])
+    assert found.to_pandas()["floored"].tolist() == [0]
