@@ -149,7 +149,7 @@ CALLS = {
     "bootstrap, keeping failures": sample(
         cds.bootstrap, rates=RATES, tenors=DATES, quoted_spread_bp=[SPREADS] * 2, coupon_bp=100, errors="nan"
     ),
-    "book_cash_flows": sample(cds.book_cash_flows, book=HELD, start="2014-04-22", end=DAY),
+    "book_cash_flows": sample(cds.book_cash_flows, book=HELD, start="2014-04-22", end=DAY, currency="USD"),
     "book_pnl": sample(cds.book_pnl, book=HELD, rates=HISTORY, curves=PANEL, start="2014-04-22", end=DAY),
     "book_risk": sample(cds.book_risk, book=HELD, rates=HISTORY, curves=PANEL),
     "book_scenarios": sample(

@@ -23,6 +23,11 @@ from isda_cds.loaders.positions import Positions
 
 _ROUNDING = 5e-5  # of a factor that is written to four places
 _NOTHING = 1e-9
+_NAME_OR_INDEX = Reason(
+    "it has both a name and an index that has had a credit event; leave empty the one that it is not on",
+    "ambiguous",
+    "index",
+)
 NO_FINAL_PRICE = Reason("its credit event has no final_price yet", "missing", "final_price")
 
 
@@ -82,6 +87,8 @@ class CreditEvents:
     Attributes:
         own: each trade's event if it is on a single name, or NO_ROW.
         status: the positions', with the rows that contradict the events failed.
+        unlisted: the indices whose members are not known, so that no event can reach them.
+        other_tiers: the names that have had an event, but not in a trade's tier.
     """
 
     def __init__(
@@ -90,8 +97,15 @@ class CreditEvents:
         self.positions, self.events, self._members, self._marks = positions, events, members, marks
         self.status, identity = positions.status.take(slice(None)), positions.identities()
         names = self._with_curves_names(list(identity.levels))
-        self.own: Indices = identity.by_row(self.events.find(names))
+        events_of_names = events.find(names)
+        self.own: Indices = identity.by_row(events_of_names)
         self._is_tranche = positions.coded("product").equals("tranche")
+        self.other_tiers = [
+            each.label
+            for each, event in zip(names, events_of_names, strict=True)
+            if event == NO_ROW and events.of_name(each)
+        ]
+        self.unlisted = [each.label for each in names if members is None and names_an_index(each)]
         self._pools = [] if members is None else list(self._find_pools(identity, members))
 
         is_reached = self.own != NO_ROW
@@ -136,10 +150,13 @@ class CreditEvents:
         indices = {fold(each.index) for each in listed}
         singles = {fold(name) for each in listed for name in each.names}
         for code, trade in enumerate(identity.levels):
-            # Beside a single name, an `index` column tells which index holds it.
+            # Beside a member's name, an `index` column tells which index holds it.
             name = fold(trade.names[0])
-            may_be_index = names_an_index(trade) or name in indices or (trade.index and name not in singles)
-            if not may_be_index or (rows := members.of_index(trade)) is None:
+            is_index = names_an_index(trade) or name in indices
+            if not (is_index or (trade.index and name not in singles)):
+                continue
+            if (rows := members.of_index(trade)) is None:
+                self.unlisted += [trade.label] if is_index else []
                 continue
             weight = np.full(len(rows), 1 / len(rows)) if members.weight is None else members.weight[rows]
             event, is_marked = of_members[rows], members.defaulted[rows]
@@ -149,6 +166,8 @@ class CreditEvents:
                 has_event &= dates >= days_on_the_run(index)[0]
             trades = np.flatnonzero((identity.codes == code) & (self.own == NO_ROW) & self.status.ok)
             if len(at := np.flatnonzero(has_event)) and len(trades):
+                if not is_index:
+                    self.status.fail(trades, _NAME_OR_INDEX)
                 members.refuse(
                     rows[at[weight[at] == 0]], "it has an event, but no weight", "missing", "weight"
                 )

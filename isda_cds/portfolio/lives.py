@@ -43,9 +43,11 @@ def _no_amount(name: str, event: str) -> Reason:
     return Reason(text, "missing", name)
 
 
-_UNKNOWN_EXERCISE = (
-    "the option {}, and what it pays is not known; give that as its unwind_date and unwind_paid"
-)
+def _no_exercise(what: str, day: str) -> Reason:
+    text = f"the option {what}, and what it pays is not known; give that as unwind_paid, with {day} as unwind_date"
+    return Reason(text, "missing", "unwind_paid")
+
+
 # What a payment is for: its `kind`, and why its amount may be unknown.
 COUPON, DEAL, UNWIND, EXPIRY, DEFAULT, OPTION_DEFAULT, REDEMPTION = range(7)
 KINDS = np.array(["coupon", "upfront", "upfront", "upfront", "default", "default", "redemption"], object)
@@ -56,9 +58,9 @@ WHY_UNKNOWN = (
     ),
     _no_amount("upfront_paid", "dealt"),
     _no_amount("unwind_paid", "unwound"),
-    Reason(_UNKNOWN_EXERCISE.format("expires in the period"), "missing", "unwind_paid"),
+    _no_exercise("expires in the period", "its expiry"),
     NO_FINAL_PRICE,
-    Reason(_UNKNOWN_EXERCISE.format("outlives its name's default"), "missing", "unwind_paid"),
+    _no_exercise("outlives its name", "the day of the event"),
 )
 
 
@@ -130,7 +132,7 @@ class Lives:
             table = self.events.events
             self._event_date, self._settlement_date = table.event_date, table.settlement_date
             self._first_share, found = self.events.write_downs()
-            self._warn_of_unused_events(self.events, found, market)
+            self._warn_of_unused_events(self.events, found)
             # An option on an index pays nothing until it is exercised.
             found = found.take(~self.is_option[found.trade] | (self.events.own[found.trade] != NO_ROW))
         found = found.take(self._event_date[found.event] <= self.matures[found.trade])
@@ -176,14 +178,18 @@ class Lives:
             is_paid = abs(self.positions.numbers(name)) > 0
             self.status.fail(is_paid & ~is_dated, Reason(text, "missing", date))
 
-    def _warn_of_unused_events(self, matched: CreditEvents, found: WriteDowns, market: Market) -> None:
+    def _warn_of_unused_events(self, matched: CreditEvents, found: WriteDowns) -> None:
         events = matched.events
         is_recent = self.is_within(events.event_date)
         if len(unused := np.setdiff1d(np.flatnonzero(is_recent), found.event)):
             names = ", ".join(repr(events.identity[row].label[:60]) for row in unused[:5])
             self._notes.warn(f"{events.source} has events in the period that reach no trade, such as {names}")
-        if is_recent.any() and market.members is None and self.positions.coded("index").filled.any():
-            self._notes.warn("credit events reach an index only through its members; pass --members")
+        for names, text in (
+            (matched.unlisted, "no credit event reaches an index whose members --members does not list"),
+            (matched.other_tiers, "some trades go on, since their names' events are for other tiers"),
+        ):
+            if names and (events.event_date <= self.end).any():
+                self._notes.warn(f"{text}, such as {names[0][:60]!r}")
 
     def is_within(self, days: Dates) -> Bools:
         return np.asarray((days > self.start) & (days <= self.end))

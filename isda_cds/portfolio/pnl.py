@@ -11,7 +11,7 @@ import numpy as np
 
 from isda_cds._files import one_run
 from isda_cds._inputs.coded import Coded, distinct_keys
-from isda_cds._inputs.status import OK, RowStatus
+from isda_cds._inputs.status import OK, SKIPPED, RowStatus
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Date, Floats, Frame, Indices, NegativeHazard, PathLike
@@ -134,11 +134,12 @@ class BookPnl(ValuedBook):
         if len(rows):
             closing = PricedPositions(self._lives.positions.take(rows), replace(market, day=end, fx=None))
             values[rows] = _values(closing)
+            status = closing.status  # one that is skipped has no value either, so it fails too
             reasons = [
-                OK,
-                *(Reason(f"on {end}: {each}", each.code, each.field) for each in closing.status.reasons[1:]),
+                Reason(f"on {end}: {each}", "invalid" if each.code == SKIPPED else each.code, each.field)
+                for each in status.reasons[1:]
             ]
-            self.status.fail_each(rows, Coded(closing.status.codes, reasons))
+            self.status.fail_each(rows, Coded(status.codes, [OK, *reasons]))
             # A new trade that names no currency may have had no curve to take it from.
             codes = np.zeros(len(self), np.int32)
             codes[rows] = np.asarray(closing.currency.codes) + 1

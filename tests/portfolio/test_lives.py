@@ -399,6 +399,30 @@ def test_each_tier_has_its_own_final_price():
     assert [amount for *_, amount in found] == pytest.approx(np.array([9e6, 4e6, 4e6]) - 1e5 * 43 / 360)
 
 
+def test_an_event_that_may_have_been_meant_for_a_trade_is_a_warning():
+    with pytest.warns(cds.InputWarning, match="other tiers, such as 'Acme Sub'"):
+        flows(book({"tier": "Sub"}, {}), events=event(tier="Senior"))
+    for members in (None, MEMBERS.assign(index="CDX.NA.HY")):
+        with pytest.warns(cds.InputWarning, match="--members does not list, such as 'CDX"):
+            flows(book({"name": INDEX}, {}), events=event(), members=members)
+
+
+def test_a_name_beside_an_index_is_a_member_or_a_question():
+    trades = book({"name": "Birch"}, {"name": None}, {"name": "Hedge"}).assign(index=INDEX)
+    found = pnl(trades, members=MEMBERS, events=event())
+    assert (found["defaults"][0], found["defaults"][1] > 0) == (0, True)
+    assert list(
+        cds.book_cash_flows(trades, start=FIRST, end=DAYS[1], members=MEMBERS, events=event())["name"]
+    ) == ["Hedge"]
+
+
+def test_a_payer_with_no_knock_out_needs_what_it_paid():
+    option = OPTION | {"knock_out": "no"}
+    found = pnl(book(option, option | {"unwind_date": DAYS[5], "unwind_paid": -6e6}), events=event())
+    assert "outlives its name" in found["status"][0]
+    assert_only(found.iloc[1], "unwinds", 6e6 - priced(book(option), FIRST)["market_value"].item())
+
+
 def test_a_name_that_is_nearly_an_events_fails():
     found = priced(book({"name": "Acme"}), LAST, events=event(name="ACME, Inc."))
     assert "spell them alike" in found["status"][0]
