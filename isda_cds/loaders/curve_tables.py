@@ -80,7 +80,8 @@ class _Tables:
         self._rates, self._for_book = rates, for_book
         self.sources = tables_in(curves)
         given = options.fill
-        if quoted_as := quoted_as or given.get("quoted_as"):  # like any other answer, it is kept in a layout
+        quoted_as = given.get("quoted_as") if quoted_as is None else quoted_as
+        if quoted_as is not None:  # like any other answer, it is kept in a layout
             quoted_as = choice("quoted_as", quoted_as, CURVE_QUOTES)
         if for_book:
             self._schema = _book_schema(options, rates)

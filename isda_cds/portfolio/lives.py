@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,8 @@ import numpy as np
 from isda_cds._inputs.arrays import distinct
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.numbers import FACTOR, NOTIONAL, read_numbers
 from isda_cds._kernel.bonds import ICMA
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints
@@ -109,7 +110,13 @@ class Lives:
         self.has_deal_dates = _has_deal_dates(positions, mapping)
         dealt = positions.coded("dealt").only(np.full(len(positions), self.has_deal_dates))
         fields = {**positions.fields, "maturity": maturity, "dealt": dealt}
-        self.positions = positions = replace(positions, fields=fields)
+        status = positions.status.take(slice(None))
+        for name, allowed in (("notional", NOTIONAL), ("factor", FACTOR)):  # no pricer may come to check them
+            faults: list[Fault] = []
+            read_numbers(name, np.where(status.ok, positions.numbers(name), 1), allowed, faults)
+            status.record(np.arange(len(status)), faults)
+            fields[name] = np.where(status.ok, positions.numbers(name), np.nan)
+        self.positions = positions = Positions(fields, status, positions.rows)
         events = market.events
         self.events = (
             None if events is None else CreditEvents(positions, events, market.members, market.marks)
@@ -184,12 +191,12 @@ class Lives:
         if len(unused := np.setdiff1d(np.flatnonzero(is_recent), found.event)):
             names = ", ".join(repr(events.identity[row].label[:60]) for row in unused[:5])
             self._notes.warn(f"{events.source} has events in the period that reach no trade, such as {names}")
-        for names, text in (
+        for labels, text in (
             (matched.unlisted, "no credit event reaches an index whose members --members does not list"),
             (matched.other_tiers, "some trades go on, since their names' events are for other tiers"),
         ):
-            if names and (events.event_date <= self.end).any():
-                self._notes.warn(f"{text}, such as {names[0][:60]!r}")
+            if labels and (events.event_date <= self.end).any():
+                self._notes.warn(f"{text}, such as {labels[0][:60]!r}")
 
     def is_within(self, days: Dates) -> Bools:
         return np.asarray((days > self.start) & (days <= self.end))
@@ -259,7 +266,7 @@ class Lives:
         near = np.flatnonzero(to_dates(periods.end) <= self.end + LONGEST_DELAY)
         group = np.broadcast_to(trades.group, rows.shape)
         first, after = (np.searchsorted(periods.group[near], group, side) for side in ("left", "right"))
-        at, period = ranges(first, after - first)
+        at, period = ranges(first, (after - first) * self.status.ok[rows])
         trade, period = rows[at], near[period]
         step_in = np.broadcast_to(trades.per_row(trades.groups.schedule.step_in_days), rows.shape)[at]
         earned = to_dates(periods.end[period])
@@ -285,7 +292,7 @@ class Lives:
                 (last - day.astype("M8[M]")).astype(np.intp) // months for day in (self.start, self.end)
             )
             fewest = fewest.clip(0)
-            at, back = ranges(fewest, (most - fewest + 1).clip(0))
+            at, back = ranges(fewest, (most - fewest + 1).clip(0) * self.status.ok[some])
             begins, ends = (
                 _months_before(self.matures[some[at]], each * months) for each in (back + 1, back)
             )

@@ -154,6 +154,7 @@ def test_an_unknown_column_that_may_end_trades_is_a_question():
         ({"deal_date": "soon"}, "soon"),
         ({"unwind_date": DAYS[1]}, "unwind_paid"),
         ({"unwind_paid": 5}, "no unwind_date"),
+        (BOND | {"notional": 1e300}, "notional"),
         ({"upfront_paid": 5}, "no deal_date"),
         ({"status": "terminated", "unwind_date": None}, "no unwind_date"),
         ({"deal_date": DAYS[2], "unwind_date": DAYS[1]}, "before its deal_date"),
