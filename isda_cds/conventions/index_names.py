@@ -30,7 +30,7 @@ class IndexName(NamedTuple):
         return is_alike and (self.preset.name, self.series) == (other.preset.name, other.series)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=1 << 14)  # a book and its curves ask about every name
 def read_index_name(name: str) -> IndexName | None:
     """Read CDX.NA.IG.46, IG46, CDX-NAIGS46V1-5Y or ITRX XOVER CDSI S45 5Y Corp.
 

@@ -163,15 +163,17 @@ INDICES = (
 )
 
 
+_SEPARATORS = re.compile(r"[\s._-]")
+# People put "iTraxx" and "Europe" in front of the European indices, or leave them out.
+_OPTIONAL_START = re.compile("^(MARKIT)?(ITRAXX|ITRX|ITX)?(EUROPE|EUR)?(?=.)(?!OPE$)")
+
+
 def _letters(name: object) -> str:
-    return re.sub(r"[\s._-]", "", name).upper() if isinstance(name, str) else ""
+    return _SEPARATORS.sub("", name).upper() if isinstance(name, str) else ""
 
 
 def _index_key(name: object) -> str:
-    """People put "iTraxx" and "Europe" in front of the European indices, or leave them out."""
-    return re.sub(r"^(MARKIT)?(ITRAXX|ITRX|ITX)?(EUROPE|EUR)?(?=.)(?!OPE$)", "", _letters(name)).replace(
-        "EUROPE", "MAIN"
-    )
+    return _OPTIONAL_START.sub("", _letters(name)).replace("EUROPE", "MAIN")
 
 
 @functools.cache
@@ -197,6 +199,7 @@ def find_index(name: object) -> IndexPreset:
     raise InputError(f"index is {shown(name)}, which is not known; use one of {known}", field="index")
 
 
+@functools.lru_cache(maxsize=256)
 def named_region(label: str) -> Region | None:
     """Return the region that a table's cell names in full. Any other, such as EMEA or ME, is only a label."""
     return next((region for region in REGIONS if _letters(region.name) == _letters(label)), None)

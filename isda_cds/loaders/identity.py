@@ -6,11 +6,12 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from isda_cds._frozen import lazy
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK
 from isda_cds._kernel.columns import first_rows
@@ -49,18 +50,19 @@ class Identity:
         own = self.name, self.ticker, self.red_code
         return own if any(own) else (self.index, "", "")
 
-    @cached_property
+    @lazy
     def terms(self) -> StandardTerms:
         """The standard coupon, currency and recovery. Their `index` has an index's family and series."""
         name, ticker, _ = self.names
         series = self.series or None
         # "IG" could be a ticker, but not beside a series or an index.
         is_index = name == self.index or bool(name and (self.listed_index if self.index else series))
-        terms = partial(standard_terms, tier=self.tier, region=named_region(self.region), series=series)
-        by_name = terms(name, is_index=is_index)
-        return by_name if by_name.index or not ticker else terms(ticker)
+        by_name = _standard_terms(name, self.tier, self.region, series, is_index)
+        if by_name.index or not ticker:
+            return by_name
+        return _standard_terms(ticker, self.tier, self.region, series, False)
 
-    @cached_property
+    @lazy
     def listed_index(self) -> IndexName | None:
         """The family and series in the row's `index` column, if they are known."""
         return standard_terms(self.index, series=self.series or None, is_index=True).index
@@ -71,13 +73,14 @@ class Identity:
         is_held = self.index not in ("", self.names[0]) and not self.terms.index
         return 0 if is_held else self.series
 
-    @cached_property
+    @lazy
     def title(self) -> str:
         """The first of the names, with a series that it does not show."""
         name = next(filter(None, self.names), "")
+        if not name or not self.own_series or self.is_series_implied:
+            return name
         index = standard_terms(name, is_index=True).index
-        is_shown = self.is_series_implied or (index and index.series)
-        return f"{name} S{self.series}" if name and self.own_series and not is_shown else name
+        return name if index and index.series else f"{name} S{self.series}"
 
     @property
     def label(self) -> str:
@@ -85,7 +88,7 @@ class Identity:
         series = f" S{self.series}" if self.is_series_implied else ""
         return f"{self.title}{series} {self.tier}".strip()
 
-    @cached_property
+    @lazy
     def folded(self) -> tuple[object, ...]:
         """A key that is equal for rows that differ only in letter case or a final full stop."""
         texts = self.name, self.ticker, self.red_code, self.tier, self.doc_clause, self.currency, self.index
@@ -97,6 +100,11 @@ class Identity:
         if not (index := self.terms.index):
             return self.folded
         return index, fold(self.tier), fold(self.doc_clause), self.currency or self.terms.currency
+
+
+@lru_cache(maxsize=1 << 14)  # a book, its curves and its members have the same names
+def _standard_terms(name: str, tier: str, region: str, series: int | None, is_index: bool) -> StandardTerms:
+    return standard_terms(name, tier=tier, region=named_region(region), series=series, is_index=is_index)
 
 
 IDENTITY_FIELDS = (*NAMES, "tier", "doc_clause", "currency", "index", "series")
@@ -123,7 +131,7 @@ def _identity(names: tuple[str, ...], *row: Any) -> Identity:
     texts: dict[str, Any] = {name: str(cell) for name, cell in cells.items() if cell}
     if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
         del texts["index"]
-    return Identity(**texts, series=int(np.clip(np.nan_to_num(series or 0), -1, MAX_SERIES)))
+    return Identity(**texts, series=int(np.clip(np.nan_to_num(series), -1, MAX_SERIES)) if series else 0)
 
 
 def unknown_tier(identity: Identity) -> Reason:
