@@ -11,7 +11,6 @@ import numpy as np
 
 from isda_cds._inputs.coded import combinations
 from isda_cds._types import Array, Bools, Floats, Indices, Real
-from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
@@ -29,6 +28,8 @@ from isda_cds.portfolio.pricer import (
     Revaluer,
     by_pillar,
     causes,
+    each_rate_shift,
+    flat_ladder,
     flat_shock,
     rate_buckets,
     tenor_shares,
@@ -136,20 +137,21 @@ class QuotedBonds(_Bonds):
     is_quoted: Bools  # by bond and tenor
 
     def spread_ladder(self) -> Ladder:
-        ladder = self.result.risk().spread_dv01 * self.size / 100 * self._tenor_shares().T + 0.0
-        return dict(zip(self.tenors, ladder, strict=True))
+        return flat_ladder(
+            self.tenors, self.result.risk().spread_dv01 * self.size / 100, self._tenor_shares()
+        )
 
     def revaluer(self, move: Indices) -> Revaluer:
         result, shares = self.result, cache(self._tenor_shares)
 
         def revalue(shock: MarketShock) -> Revaluation:
-            moved = flat_shock(shock.of(move), shares)
+            moved = flat_shock(shock.of(move), shares)._replace(rate_bp=shock.of_rates().rate_bp)
             hazards = result._hazards_under(moved)
             cause = causes(np.less(moved.spreads(result.spread_bp), 0), result._recovery + moved.recovery)
             prices = np.where(cause > 0, np.nan, result._prices_on(hazards, hazards.name, moved))
             return Revaluation(self._change(prices, shock, move), cause, np.zeros(cause.shape, bool))
 
-        return revalue
+        return each_rate_shift(revalue)
 
     def _tenor_shares(self) -> Floats:
         shares, day = np.zeros(self.is_quoted.shape), self.result._rates.trade_date
@@ -178,8 +180,8 @@ class MarkedBonds(_Bonds):
 
         def revalue(shock: MarketShock) -> Revaluation:
             market = moves(shock)
-            moved = Shock(rate_bp=shock.rate_shift_bp, recovery=shock.of(move).recovery_shift)
+            moved = shock.of_rates(shock.of(move).recovery_shift)
             prices = self.result._prices_on(market.hazards, market.name[:, moves.case], moved)
             return moves.revaluation(market, self._change(prices, shock, move))
 
-        return revalue
+        return each_rate_shift(revalue)

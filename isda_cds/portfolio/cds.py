@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
+from isda_cds._kernel.pricing import convert
 from isda_cds._types import Array, Floats, Indices, Many, Real
 from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.curves.credit_quotes import Shock
@@ -25,8 +26,10 @@ from isda_cds.portfolio.pricer import (
     PricedTrades,
     Revaluation,
     Revaluer,
+    ShiftedRates,
     by_pillar,
     causes,
+    flat_ladder,
     flat_shock,
     tenor_shares,
 )
@@ -110,11 +113,11 @@ class _Cds(PricedTrades):
 class QuotedCds(_Cds):
     """Each trade is on the flat hazard rate of its own quote."""
 
+    result: Quote[Many]
+
     def spread_ladder(self) -> Ladder:
-        ladder = np.where(
-            self.result._failed, 0, self.result.risk().spread_dv01 * self._tenor_shares().T + 0.0
-        )
-        return dict(zip(USUAL_TENORS, ladder, strict=True))
+        ladder = flat_ladder(USUAL_TENORS, self.result.risk().spread_dv01, self._tenor_shares())
+        return {tenor: np.where(self.result._failed, 0, each) for tenor, each in ladder.items()}
 
     def rate_ladder(self) -> Ladder:
         priced, trades = self.result, self.result._request.trades
@@ -132,11 +135,15 @@ class QuotedCds(_Cds):
         )
 
     def revaluer(self, move: Indices) -> Revaluer:
-        result, shares = self.result, cache(self._tenor_shares)
+        result, trades, shares = self.result, self.result._request.trades, cache(self._tenor_shares)
 
         def revalue(shock: MarketShock) -> Revaluation:
             moved = flat_shock(shock.of(move), shares)
-            change = (result._points_under(moved) - result.points_upfront) * result._size / 100
+            spread_bp, recovery = moved.spreads(result._spread_bp), moved.recoveries(result._recovery)
+            groups, group = ShiftedRates(shock.rate_shift_bp).groups(trades, trades.group)
+            terms = np.shape(spread_bp), True, spread_bp, result._coupon_bp, recovery, result._request.threads
+            points = convert(groups, group, *terms, ("converted",), trades.contract._fixed_recovery).converted
+            change = (points - result.points_upfront) * result._size / 100
             cause = causes(np.less(moved.spreads(result.spread_bp), 0), result.recovery + moved.recovery)
             change = self._with_defaults(np.where(cause > 0, np.nan, change), shock, move)
             return Revaluation(change, cause, np.zeros(change.shape, bool))
@@ -171,14 +178,22 @@ class MarkedCds(_Cds):
         losses, coupons = size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4
 
         def revalue(shock: MarketShock) -> Revaluation:
-            market, groups = moves(shock), trades.shifted(shock.rate_shift_bp).groups
-            name = market.name[:, pairs.name]
-            protection, annuity = market.hazards.legs(groups, pairs.group, name, threads)
-            np.copyto(annuity, np.nan, where=market.hazards.beyond_survival("", pairs.maturity, name).rows)
+            market = moves(shock)
+            name = market.name.take(pairs.name, 1)
+            protection, annuity = market.hazards.legs(
+                *market.rates.groups(trades, pairs.group), name, threads
+            )
+            if np.any(is_unsound := market.hazards.beyond_survival("", pairs.maturity, name).rows):
+                annuity[is_unsound] = np.nan
             loss = losses
             if np.any(shock.recovery_shift):
                 loss = size * (1 - result.contract._paid_recovery(market.recovery[:, moves.case]))
-            change = protection.take(pairs.of_row, 1) * loss - annuity.take(pairs.of_row, 1) * coupons
-            return moves.revaluation(market, self._with_defaults(change - result.principal, shock, move))
+            # In place, since a large book's time goes in these passes over its trades.
+            change, premium = protection.take(pairs.of_row, 1), annuity.take(pairs.of_row, 1)
+            change *= loss
+            premium *= coupons
+            change -= premium
+            change -= result.principal
+            return moves.revaluation(market, self._with_defaults(change, shock, move))
 
         return revalue

@@ -37,11 +37,6 @@ def number_rows(columns: Sequence[NDArray[Any]], size: int) -> tuple[Ints, Indic
     return numbers, first
 
 
-def some_scenarios(shock: MarketShock, scenarios: Indices) -> MarketShock:
-    """Return a copy of some scenarios of a shock whose tables are whole."""
-    return MarketShock._make([*(np.asarray(each)[scenarios] for each in shock[:5]), shock.rate_shift_bp])
-
-
 class IndexMembers:
     """The lines that a scenario can reach: a book's trades, and after them the living members of its indices.
 
@@ -174,7 +169,7 @@ class ShockedIndex:
         scenarios = np.flatnonzero(is_moved.any(axis=1) & (defaulted[:, own] == 0))
         if not len(scenarios):
             return
-        some = some_scenarios(shock, scenarios)
+        some = shock.take(scenarios)
         gone = defaulted[scenarios][:, moves] * self._weight
         left = 1 - gone.sum(axis=1)
         left = np.where(left > 1e-9, left, np.inf)  # nothing is left to move
@@ -199,7 +194,7 @@ class ShockedIndex:
         """Return what the members add to the surviving index's quotes, why that is NaN, and if any was floored."""
         index, count = self._quotes, len(self._weight)
         if shock.rate_shift_bp:
-            index = replace(index, rates=index.rates._shifted(shock.rate_shift_bp))
+            index = replace(index, rates=index.rates._shifted(shock.of_rates().rate_bp))
         shape = len(left), 1 + 2 * count
         points = np.full((*shape, len(index.days)), np.nan)
         cause, floored = np.zeros(shape, np.intp), np.zeros(shape, bool)

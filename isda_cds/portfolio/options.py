@@ -36,6 +36,8 @@ from isda_cds.portfolio.pricer import (
     Revaluation,
     Revaluer,
     by_pillar,
+    each_rate_shift,
+    flat_ladder,
     flat_shock,
     moved_market,
     rate_buckets,
@@ -130,8 +132,7 @@ class PricedOptions(PricedTrades):
 
     def spread_ladder(self) -> Ladder:
         if self.curves is None:
-            ladder = self.result.risk().spread_dv01 * self._tenor_shares().T + 0.0
-            return dict(zip(USUAL_TENORS, ladder, strict=True))
+            return flat_ladder(USUAL_TENORS, self.result.risk().spread_dv01, self._tenor_shares())
         pillars = range(len(self.curves.credit.dates))
         buckets = [self.result._value_under(Shock(spread_bp=1, only=at)) for at in pillars]
         return by_pillar(self.curves, np.transpose(buckets - self.result._value_under(Shock())))
@@ -163,12 +164,11 @@ class PricedOptions(PricedTrades):
             by_trade = shock.of(move)
             market = moves(shock) if moves else on_flat_curves(by_trade)
             recovery = np.asarray(by_trade.recovery_shift) if np.any(shock.recovery_shift) else 0
-            moved = Shock(rate_bp=shock.rate_shift_bp, recovery=recovery)
-            forward = result._forward_on(market.hazards, market.name[:, case], moved)
+            forward = result._forward_on(market.hazards, market.name[:, case], shock.of_rates(recovery))
             value = _value_after_default(result, forward, by_trade.defaulted, by_trade.final_price)
             return Revaluation(value - unmoved, market.cause[:, case], market.floored[:, case])
 
-        return revalue
+        return each_rate_shift(revalue)
 
     def _between(self, one: Shock, other: Shock) -> Floats:
         return self.result._value_under(other) - self.result._value_under(one)

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real, Truth
+from isda_cds._kernel.groups import Groups
+from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real, Truth, Whole
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
+from isda_cds.curves.groups import nodes_of
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.row_rates import Curves, DailyRates
 from isda_cds.loaders.marks import NO_ROW, maturities
 from isda_cds.pricing.buckets import by_name, by_rate_tenor
 
 if TYPE_CHECKING:
     from isda_cds.portfolio.curves import CurveGroup
+    from isda_cds.pricing.trades import ResolvedTrades
 
 Ladder: TypeAlias = dict[str, Floats]  # by tenor
 # The buckets of the spread ladder of a book that has no curves to give it tenors.
@@ -64,7 +68,19 @@ class MarketShock(NamedTuple):
     recovery_shift: Real = 0.0
     defaulted: Real = 0.0  # the share that defaults: 1 for a name, or the weight of some members of an index
     final_price: Real = 0.0  # of that share, as a fraction
-    rate_shift_bp: float = 0.0
+    rate_shift_bp: Real = 0.0  # one for all the scenarios, or one for each
+
+    def take(self, scenarios: Indices) -> MarketShock:
+        """Return a copy of some scenarios of a shock whose tables are whole."""
+        shift_bp = self.rate_shift_bp
+        if isinstance(shift_bp, np.ndarray):
+            shift_bp = shift_bp[scenarios]
+            shift_bp = shift_bp if np.ptp(shift_bp) else float(shift_bp[0])
+        return MarketShock._make([*(np.asarray(each)[scenarios] for each in self[:5]), shift_bp])
+
+    def of_rates(self, recovery: Real = 0) -> Shock:
+        """Return the move of the rates, for scenarios that share it."""
+        return Shock(rate_bp=float(self.rate_shift_bp), recovery=recovery, is_scenario=True)
 
     def of(self, move: Indices) -> MarketShock:
         """Return the shock with whole tables, and with these moves as their second axis."""
@@ -93,6 +109,64 @@ class Revaluation(NamedTuple):
 
 
 Revaluer: TypeAlias = Callable[[MarketShock], Revaluation]
+
+
+def each_rate_shift(revalue: Revaluer) -> Revaluer:
+    """Give any scenarios to a function that takes only those that share their rates."""
+
+    def revalue_all(shock: MarketShock) -> Revaluation:
+        if not np.ndim(shock.rate_shift_bp):
+            return revalue(shock)
+        shift, first = first_rows(np.asarray(shock.rate_shift_bp))
+        alike = [np.flatnonzero(shift == at) for at in range(len(first))]
+        found, order = [revalue(shock.take(some)) for some in alike], np.concatenate(alike).argsort()
+        return Revaluation(*(np.concatenate(tables)[order] for tables in zip(*found, strict=True)))
+
+    return revalue_all
+
+
+class ShiftedRates:
+    """The rates of some scenarios. Curves and trades are repeated for each distinct shift, for one kernel call."""
+
+    def __init__(self, shift_bp: Real) -> None:
+        self._shifts_bp, shift = np.unique(shift_bp, return_inverse=True)
+        self._shift = shift.astype(np.int32).reshape(-1, 1)  # of each scenario, or of all
+        self._solved: dict[int, Curves] = {}
+
+    def quotes(self, quotes: CreditQuotes, scenarios: int) -> CreditQuotes:
+        """Put quotes, which hold one scenario's names after another's, on their scenarios' rates."""
+        if (count := len(self._shifts_bp)) == 1:
+            return replace(quotes, rates=quotes.rates._shifted(float(self._shifts_bp[0])))
+        own = DailyRates.of(quotes.rates)
+        level = np.broadcast_to(own.codes, len(quotes.spread_bp)).reshape(scenarios, -1)
+        level = (self._shift * len(own.levels) + level).astype(np.int32).ravel()
+        days, currency = np.tile(own._day, count), np.tile(own.currency, count)
+        terms = replace(quotes.terms, days=np.tile(quotes.terms.days, (count, 1)), written=None)
+        return replace(quotes, rates=DailyRates(level, self._curves(own.levels), days, currency), terms=terms)
+
+    def groups(self, trades: ResolvedTrades, group: Whole) -> tuple[Groups, Whole]:
+        """Return the groups of some trades on the shifted rates, and by scenario the positions there of `group`."""
+        if (count := len(self._shifts_bp)) == 1:
+            return trades.shifted(float(self._shifts_bp[0])).groups, group
+        size, curves = trades.groups.size, self._curves(trades.curves)
+        shift, own = np.divmod(np.arange(count * size, dtype=np.int32), size)
+        groups = trades.groups.pick(own)
+        curve, calendars = shift * len(trades.curves) + groups.curve, list(groups.calendars) * count
+        groups = groups._replace(curves=nodes_of(curves), calendars=calendars, curve=curve)
+        return groups, self._shift * size + group
+
+    def _curves(self, curves: Curves) -> Curves:
+        """Return all the curves under one shift after another."""
+        for curve in curves:
+            if id(curve) not in self._solved:
+                self._solved[id(curve)] = [
+                    curve and curve._shifted(each) for each in self._shifts_bp.tolist()
+                ]
+        return [
+            each
+            for alike in zip(*(self._solved[id(curve)] for curve in curves), strict=True)
+            for each in alike
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +239,7 @@ class MovedMarket(NamedTuple):
     recovery: Floats
     cause: Indices  # a position in NO_SOLUTION, for a curve that has none
     floored: Bools
-    shock: MarketShock  # by case
+    rates: ShiftedRates
 
 
 class CurveMoves:
@@ -211,15 +285,18 @@ def moved_market(
     shape = np.shape(shock.recovery_shift)
     quotes = quotes.pick(np.tile(curve.astype(np.intp), shape[0]))
     factor, shift_bp = (each.reshape(shape[0] * shape[1], -1) for each in (factor, shift_bp))
-    move = Shock(shift_bp, factor, shock.rate_shift_bp, np.ravel(shock.recovery_shift), is_scenario=True)
-    hazards, floored = quotes.moved_curves(move, threads)
+    move, rates = (
+        Shock(shift_bp, factor, 0, np.ravel(shock.recovery_shift), is_scenario=True),
+        ShiftedRates(shock.rate_shift_bp),
+    )
+    hazards, floored = rates.quotes(quotes, shape[0]).moved_curves(move, threads)
     recovery = np.asarray(move.recoveries(quotes.recovery))
     is_negative = np.zeros(len(recovery), bool)
     if np.any(shift_bp < 0):
         is_negative = np.any(move.spreads(quotes.spread_bp) < 0, axis=1)
     hazards.rates[recovery < -_ROUNDING] = np.nan
     name, cause = hazards.name.reshape(shape), causes(is_negative, recovery).reshape(shape)
-    return MovedMarket(hazards, name, recovery.reshape(shape), cause, floored.reshape(shape), shock)
+    return MovedMarket(hazards, name, recovery.reshape(shape), cause, floored.reshape(shape), rates)
 
 
 def causes(has_negative_spread: Bools, recovery: Real) -> Indices:
@@ -260,10 +337,15 @@ def tenor_shares(tenors: Sequence[str], days: date | Dates, maturity: Dates) -> 
     return shares
 
 
+def flat_ladder(tenors: Sequence[str], spread_dv01: Floats, shares: Floats) -> Ladder:
+    """Share each trade's DV01 among the tenors, by its `tenor_shares`."""
+    return dict(zip(tenors, spread_dv01 * shares.T + 0.0, strict=True))
+
+
 def flat_shock(shock: MarketShock, shares: Callable[[], Floats]) -> Shock:
-    """Return what a shock, by trade, does to flat curves. `shares` gives their `tenor_shares`, if needed."""
+    """Return the move of flat curves' spreads and recoveries, by trade. `shares` gives their `tenor_shares`."""
     factor, shift_bp = (
         table[..., 0] if table.shape[-1] == 1 else np.sum(table * shares(), axis=-1)
         for table in map(np.asarray, shock[:2])
     )
-    return Shock(shift_bp, factor, shock.rate_shift_bp, shock.recovery_shift)
+    return Shock(shift_bp, factor, recovery=shock.recovery_shift)

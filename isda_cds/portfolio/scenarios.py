@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -36,7 +37,6 @@ from isda_cds.portfolio.grouping import (
     group_trades,
     read_by,
 )
-from isda_cds.portfolio.member_shocks import some_scenarios
 from isda_cds.portfolio.pricer import NO_SOLUTION, MarketShock, PricedTrades, Revaluation
 from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
@@ -75,20 +75,32 @@ class _Revaluer:
     def __call__(self, scenarios: range) -> Revaluation:
         shock, rate_shift_bp = self._shocks.tables(scenarios)
         found = _unchanged(len(scenarios), len(self.rows), len(self.link_trade))
-        for shift_bp in np.unique(rate_shift_bp).tolist():
-            is_at = rate_shift_bp == shift_bp
-            some = np.flatnonzero(is_at.any(axis=1))
-            is_wanted = is_at[some].take(self._trade_move, 1)
-            try:
-                self._fill(
-                    found, some, is_wanted, some_scenarios(shock, some)._replace(rate_shift_bp=shift_bp)
-                )
-            except InputError:  # no discount factors fit the shifted rates
-                found.change[some] = np.where(is_wanted, np.nan, found.change[some])
+        # Where a scenario shifts some trades' rates apart from others', it takes a pass for each shift.
+        is_left = np.ones(rate_shift_bp.shape, bool)
+        while len(some := np.flatnonzero(is_left.any(axis=1))):
+            shift_bp = rate_shift_bp[np.arange(len(is_left)), is_left.argmax(axis=1)]
+            is_at = rate_shift_bp == shift_bp[:, None]
+            is_left &= ~is_at
+            self._fill_all(
+                found, some, is_at.take(self._trade_move, 1), shock._replace(rate_shift_bp=shift_bp)
+            )
         return found
 
+    def _fill_all(self, found: Revaluation, scenarios: Indices, is_wanted: Bools, shock: MarketShock) -> None:
+        """Take the shifts of rates together, or else one at a time: for an index's members, or to find a bad one."""
+        if not self._shocks.indices:
+            with suppress(InputError):
+                return self._fill(found, scenarios, is_wanted[scenarios], shock.take(scenarios))
+        shifts_bp = np.asarray(shock.rate_shift_bp)[scenarios]
+        for some in (scenarios[shifts_bp == each] for each in np.unique(shifts_bp)):
+            try:
+                self._fill(found, some, is_wanted[some], shock.take(some))
+            except InputError:  # no discount factors fit the shifted rates
+                found.change[some] = np.where(is_wanted[some], np.nan, found.change[some])
+        return None
+
     def _fill(self, found: Revaluation, scenarios: Indices, is_wanted: Bools, shock: MarketShock) -> None:
-        """Revalue some trades in some scenarios, which share their rates."""
+        """Revalue some trades in some scenarios."""
         moves = np.shape(shock.defaulted)[1]
         of_members = _unchanged(len(scenarios), moves, moves)
         for index in self._shocks.indices:
@@ -98,7 +110,7 @@ class _Revaluer:
             np.not_equal(shock.spread_factor, 1) | np.not_equal(shock.spread_shift_bp, 0), axis=2
         )
         is_moved |= np.not_equal(shock.recovery_shift, 0) | np.not_equal(shock.defaulted, 0)
-        is_moved |= is_lost | bool(shock.rate_shift_bp)
+        is_moved |= is_lost | np.not_equal(shock.rate_shift_bp, 0).reshape(-1, 1)
         for at, (part, move, revalue) in enumerate(
             zip(self._parts, self._moves, self._revaluers, strict=True)
         ):
@@ -106,14 +118,14 @@ class _Revaluer:
             reaches = _by_trade(part, is_moved.take(move, 1)) & is_wanted[:, trades]
             if not len(some := np.flatnonzero(reaches.any(axis=1))):
                 continue
-            change, cause, floored = revalue(some_scenarios(shock, some))
+            change, cause, floored = revalue(shock.take(some))
             own, reaches, place = (some[:, None], self._trade_move[trades]), reaches[some], scenarios[some]
             if is_lost.any():  # an index has no value if one of its members has none
                 change = np.where(is_lost[own], np.nan, change)
                 cause = np.where(is_lost[own], of_members.cause[own], cause)
-            found.change[place, trades] += np.where(reaches, change, 0)
+            found.change[place, trades] = np.where(reaches, change, found.change[place, trades])
             if np.isnan(change).any():
-                found.cause[place, trades] += np.where(reaches, cause, 0)
+                found.cause[place, trades] = np.where(reaches, cause, found.cause[place, trades])
             if floored.any() or of_members.floored.any():
                 floored = floored | of_members.floored[some[:, None], move]
                 found.floored[place, links] |= floored & reaches[:, part.links.trade]

@@ -37,6 +37,7 @@ from isda_cds.portfolio.pricer import (
     PricedTrades,
     Revaluation,
     Revaluer,
+    each_rate_shift,
 )
 from isda_cds.pricing.buckets import by_name, by_rate_tenor
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
@@ -423,12 +424,10 @@ class MarkedTranches(PricedTrades):
                     )
                     cause[:, trades] = np.maximum(cause[:, trades], solved.cause.max(axis=1, keepdims=True))
                     floored[:, trades, links] = solved.floored[:, None, solver.case]
-                change[:, trades] = self._changes(
-                    result, Shock(rate_bp=shock.rate_shift_bp, is_scenario=True), moved, shock.of(own)
-                )
+                change[:, trades] = self._changes(result, shock.of_rates(), moved, shock.of(own))
             return Revaluation(change, cause, floored.reshape(len(change), -1))
 
-        return revalue
+        return each_rate_shift(revalue)
 
 
 def _final_prices(shock: MarketShock) -> Floats:

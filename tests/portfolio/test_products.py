@@ -152,6 +152,34 @@ def test_scenarios_revalue_every_product():
         assert list(table[table.scenario == label].change.iloc[OTHERS]) == near(expected)
 
 
+@pytest.mark.parametrize("curves", [CURVES, None], ids=["on curves", "on quotes"])
+def test_scenarios_with_different_rate_shifts_equal_each_one_alone(curves):
+    swaps = [
+        TRADES[2] | {"name": name, "maturity": day}
+        for name in ("Acme", "Dune")
+        for day in ("2016-03-20", "2017-06-20")
+    ]
+    book = pd.DataFrame(swaps).assign(spread_bp=150) if curves is None else pd.DataFrame(TRADES + swaps)
+    book["trade_id"] = [f"T{at}" for at in range(len(book))]
+    rows = [
+        ("a", None, 1.2, 40),
+        ("b", None, 1, 0),
+        ("c", None, 0.9, -15),
+        ("d", None, 2, 40),
+        ("e", "Acme", 1, 70),
+    ]
+    rows += [("e", "Dune", 1.1, -15), ("f", "Dune", 1, 40)]
+    scenarios = pd.DataFrame(rows, columns=["scenario", "name", "spread_factor", "rate_shift_bp"])
+
+    def changes(scenarios):
+        market = {"curves": curves, "currency": "USD", "trade_date": DAY}
+        return cds.book_scenarios(book, RATES, scenarios, by="trade_id", **market).change.to_numpy()
+
+    alone = [sum(changes(its.loc[[at]]) for at in its.index) for _, its in scenarios.groupby("scenario")]
+    assert np.all(alone[0] != 0)
+    np.testing.assert_allclose(changes(scenarios), np.ravel(alone), rtol=0, atol=1e-6, equal_nan=False)
+
+
 def test_value_at_risk_revalues_every_product():
     history = {name: np.array(each, float) for name, each in (SPREADS | {INDEX: INDEX_SPREADS}).items()}
     trades = [TRADES[at] for at in OTHERS if TRADES[at]["name"] != INDEX]
