@@ -48,7 +48,6 @@ from isda_cds.conventions.own_terms import (
 from isda_cds.conventions.schedules import STANDARD, Convention
 from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, AnyRates, CreditCurve, per_name
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
-from isda_cds.curves.picking import on_one_day
 from isda_cds.curves.pillars import Pillars, read_pillars
 from isda_cds.curves.row_rates import DailyRates
 from isda_cds.curves.smooth import USUAL_SMOOTHING
@@ -206,7 +205,7 @@ def bootstrap(
     )
     # One day that has no rates is held as a panel until here.
     is_one_day = isinstance(pillars.rates, DailyRates) and not np.ndim(pillars.rates.codes)
-    return on_one_day(curves) if is_one_day else curves
+    return curves._on_one_day() if is_one_day else curves
 
 
 class _Table(NamedTuple):

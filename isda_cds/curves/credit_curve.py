@@ -3,13 +3,13 @@
 import datetime
 import functools
 import math
+import os
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, PerRow, Shaped, lazy, number_figure, read_only, text_figure
+from isda_cds._frozen import PerRow, Shaped, lazy, number_figure, read_only, text_figure
 from isda_cds._inputs.arrays import common_shape, plain, shaped, shared_index
 from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
@@ -28,7 +28,6 @@ from isda_cds._types import (
     Dates,
     Floats,
     Frame,
-    Ints,
     Listed,
     Many,
     Number,
@@ -43,10 +42,10 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.model import Model
-from isda_cds.curves.credit_quotes import CreditQuotes, Failures, rates_of_names
-from isda_cds.curves.credit_views import pillar_columns, plot_curves, table_of_many, table_of_one
-from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms, groups_on
-from isda_cds.curves.hazards import Hazards, Selection, of_names, paid_recovery, par_spread_bp
+from isda_cds.curves.credit_quotes import CreditQuotes
+from isda_cds.curves.curve_rows import CurveRows
+from isda_cds.curves.groups import groups_on
+from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp
 from isda_cds.curves.nodes import (
     Ahead,
     at_end_of_day,
@@ -62,14 +61,14 @@ from isda_cds.curves.nodes import (
     usual_days,
     within_days,
 )
-from isda_cds.curves.picking import positions_of, standing_alone
 from isda_cds.curves.rate_curve import RateCurve, YearsBetween
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.curves.row_rates import DailyRates, Rates, same_days_in, usual_currency
 from isda_cds.curves.stored import as_keywords
 from isda_cds.errors import InputError
-from isda_cds.report.display import Displayed, Table
-from isda_cds.report.frames import Labels, Rows, Tabular, labels_along
+from isda_cds.report.display import Columns, Displayed, Table, excerpt
+from isda_cds.report.frames import Labels, Tabular, labels_along
+from isda_cds.report.plots import plot_credit_curves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,7 +86,7 @@ class _Assumed(float):
 ASSUMED_RECOVERY: float = _Assumed(DEFAULT_RECOVERY)
 
 
-class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
+class CreditCurve(CurveRows, Displayed, Tabular, Shaped[Size]):
     """Hazard rates from a trade date, for one name or many. `curves[3]` or `curves["Alcoa"]` picks one,
     and a list of positions or names picks several.
 
@@ -97,20 +96,6 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
     A curve made without a `recovery` has 0.4. If a contract has its own recovery, that one is used instead.
     """
-
-    _hazards: Hazards
-    _days: Ints  # of the pillars, ascending; in a panel, as in `PillarTerms`
-    _recovery: Real  # for all names or for each
-    _default_recovery: bool  # none was given, so a contract's own replaces it; see `_at_recovery`
-    _names: Text | None
-    _index: Frame = None  # the pandas index of the inputs, which labels frames in place of the names
-    _problems: Texts | None = None  # for each name, why it has no curve, or ""; None if all have one
-    _adjusted: Bools | None = None  # by name and pillar: its hazard rate was floored or is negative
-    _quotes: CreditQuotes | None = None
-    _rates: Rates | None = None  # that it was bootstrapped on
-    _terms: PillarTerms = STANDARD_PILLARS  # of the contracts behind its quotes and its par spreads
-    _fixed_recovery: Real | None = None  # of the same contracts
-    _plain_tenors: bool = False  # it was made from tenors that count from the trade date, and is read by them
 
     def __init__(self, *_: object, **__: object) -> None:
         raise InputError(
@@ -182,11 +167,6 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     def trade_date(self) -> datetime.date | Dates:
         """The date at which survival is 1; in a panel, each row's, as datetime64."""
         return to_dates(self._day)
-
-    @lazy
-    def shape(self) -> Shape:
-        """() for one curve, (names,) for many."""
-        return self._hazards.rates.shape[:-1]
 
     @number_figure
     def recovery(self) -> Real:
@@ -345,7 +325,14 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
         A curve that was not bootstrapped needs `rates` for its spreads, and without them shows the other two.
         """
-        return plot_curves(self, one_day("credit", self), path, rates)
+        if path is not None:
+            instance("path", path, (str, os.PathLike), "a file name such as 'survival.png'")
+        today = one_day("credit", self)
+        days = np.union1d(np.linspace(today + 1, self._days[-1], 120).astype(np.int32), self._days)
+        dates = to_dates(days)
+        spreads = None if rates is None and self._rates is None else self.par_spread_bp(dates, rates)
+        lines = spreads, self.hazard_rate(dates), self.survival(dates)
+        return plot_credit_curves(to_date(today), (days - today) / 365, *lines, self._names, path)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -363,10 +350,10 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     @overload
     def __getitem__(self, key: slice | ArrayOrSeries | Listed[int | str]) -> "CreditCurve[Many]": ...
     def __getitem__(self, key: Any) -> "CreditCurve":
-        return standing_alone(self._pick(positions_of(self, key)))
+        return self._pick(self._positions_of(key))._standing_alone()
 
     def _display(self) -> Table:
-        return table_of_many(self) if self.shape else table_of_one(self)
+        return _table_of_many(self) if self.shape else _table_of_one(self)
 
     @classmethod
     def _through(
@@ -411,33 +398,6 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
             _default_recovery=recovery is ASSUMED_RECOVERY,
             _names=of_each(names, table.shape[:-1]),
             _plain_tenors=years is not None or has_tenors(dates),
-        )
-
-    @classmethod
-    def _bootstrapped(
-        cls,
-        quotes: CreditQuotes,
-        failures: Failures,
-        threads: int,
-        index: Frame = None,
-        *,
-        default_recovery: bool = False,
-    ) -> "CreditCurve":
-        quotes = quotes.in_both_forms(failures)
-        hazards, adjusted = quotes.bootstrap(failures, threads)
-        return cls._make(
-            _hazards=hazards,
-            _days=quotes.terms.days,
-            _recovery=quotes.recovery,
-            _default_recovery=default_recovery,
-            _names=failures.names,
-            _index=index,
-            _problems=failures.reasons,
-            _adjusted=adjusted,
-            _quotes=quotes,
-            _rates=quotes.rates,
-            _terms=quotes.terms,
-            _fixed_recovery=quotes.fixed_recovery,
         )
 
     @lazy
@@ -530,21 +490,23 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         spread_bp = self._par_spread_bp(days, self._hazards.name[..., None], rates)
         return CreditQuotes(rates, self._terms.at(days), spread_bp, self._recovery, self._fixed_recovery)
 
-    def _pick(self, index: Selection) -> "CreditCurve":
-        return self._with(
-            _hazards=self._hazards.pick(index),
-            _rates=rates_of_names(self._rates, index),
-            _recovery=of_names(self._recovery, index),
-            _fixed_recovery=of_names(self._fixed_recovery, index),
-            _names=of_names(self._names, index),
-            _index=self._index[index] if self._index is not None and _is_list(index) else None,
-            _problems=None if self._problems is None else np.asarray(self._problems[index], object),
-            _adjusted=of_names(self._adjusted, index),
-            _quotes=self._quotes and self._quotes.pick(index),
+    def _table(self) -> tuple[Shape, dict[str, Any]]:
+        """Return the shape and columns of a frame with a row for each pillar of each name."""
+        hazards, today = self._hazards, np.asarray(self._day)[..., None]
+        pillars, name = hazards.by_name(self._days), hazards.name[..., None]
+        is_absent = pillars == NO_DAY
+        days = np.where(is_absent, np.where(today == NO_DAY, NO_DAY, today + 1), pillars)
+        log_survival = hazards.log_survival(days, name)
+        figures = (
+            {} if self._rates is None else {"par_spread_bp": self._par_spread_bp(days, name, self._rates)}
         )
-
-    def _table(self) -> tuple[Shape, dict[str, object]]:
-        return pillar_columns(self)
+        figures["hazard_rate"] = hazards.rate(days, name)
+        figures |= {"survival": np.exp(log_survival), "default_probability": 0 - np.expm1(log_survival)}
+        columns: dict[str, Any] = {} if hazards.grid is None else {"trade_date": to_dates(today)}
+        columns["date"] = self.dates
+        columns |= {field: np.where(is_absent, np.nan, each) for field, each in figures.items()}
+        columns |= {field: np.asarray(getattr(self, field))[..., None] for field in ("recovery", "status")}
+        return self.shape + self._days.shape[-1:], columns
 
     @property
     def _row_labels(self) -> Frame:
@@ -553,63 +515,6 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     @property
     def _labels(self) -> tuple[Labels, ...]:
         return labels_along(self.shape + self._days.shape[-1:], self._row_labels, None)
-
-    def _take(self, rows: Rows) -> "CreditCurve":
-        """Return the curves of some rows of a result."""
-        positions = rows.positions(self.shape)
-        return standing_alone(self._pick(positions if len(positions) > 1 else positions[0]))
-
-    def _with_hazards(self, hazards: Hazards, days: Ints) -> "CreditCurve":
-        """Return the same names on other hazard rates, which have no quotes behind them."""
-        return self._with(_hazards=hazards, _days=days, _quotes=None, _adjusted=None, _default_recovery=False)
-
-    def _at_recovery(self, recovery: Real | None, threads: int = 1) -> "CreditCurve":
-        """Return the curves on which to value contracts that have this recovery, or None.
-
-        Curves that were given a recovery keep it. Others take the contracts', and broadcast with it: their
-        quotes are solved again, or their hazard rates are kept if they have no quotes.
-        """
-        if recovery is None or not self._default_recovery:
-            return self
-        if isinstance(recovery, float):
-            # A contract with an impossible recovery has already failed.
-            is_new = recovery != self._recovery and 0 <= recovery < 1
-            return self._at_one_recovery(float(recovery), threads) if is_new else self
-        wanted = np.where((recovery >= 0) & (recovery < 1), recovery, self._recovery)
-        if not wanted.size:
-            return self
-        if np.ptp(wanted) == 0:
-            return self._at_recovery(float(wanted.flat[0]), threads)
-        keys = self._hazards.name + 1j * wanted  # so that each pair of a name and a recovery is solved once
-        pairs, of_row = np.unique(keys, return_inverse=True)
-        curves = (self if self.shape else self._pick(None))._pick(pairs.real.astype(np.intp))
-        return curves._solved_at(pairs.imag.copy(), threads)._pick(of_row.reshape(keys.shape))
-
-    @lazy
-    def _last_solved(self) -> dict[float, "CreditCurve"]:
-        """The curves at the last recovery asked for, since trades are often valued one by one."""
-        return {}
-
-    def _at_one_recovery(self, recovery: float, threads: int) -> "CreditCurve":
-        if (curves := self._last_solved.get(recovery)) is None:
-            self._last_solved.clear()
-            curves = self._last_solved[recovery] = self._solved_at(recovery, threads)
-        return curves
-
-    def _solved_at(self, recovery: Real, threads: int) -> "CreditCurve":
-        quotes = self._quotes
-        if quotes is None:
-            return self._with(_recovery=recovery, _default_recovery=False)
-        given, in_order = quotes.given, np.arange(self._days.shape[-1], dtype=np.int32)
-        failures = Failures(given.shape, self._names, quotes.days, in_order, raises=False)
-        # Unusable input stays failed, but quotes with no solution at one recovery may have one at another.
-        if self._problems is not None and (unusable := np.isnan(given).all(axis=-1)).any():
-            failures.reasons = np.where(unusable, self._problems, "")
-        return self._bootstrapped(replace(quotes, recovery=recovery), failures, threads, self._index)
-
-
-def _is_list(index: Selection) -> bool:
-    return isinstance(index, np.ndarray) and index.ndim == 1
 
 
 def one_day(field: str, credit: CreditCurve) -> int:
@@ -677,3 +582,30 @@ def per_name(
 def of_each(names: Texts | None, shape: Shape) -> Texts | None:
     """Keep labels only if there is one for each curve."""
     return names if names is not None and names.shape == shape else None
+
+
+def _table_of_one(curve: CreditCurve) -> Table:
+    shape, figures = curve._table()
+    formats = {"date": "", "par_spread_bp": ".4f"}
+    formats |= dict.fromkeys(("hazard_rate", "survival", "default_probability"), ".6f")
+    columns: Columns = {field: (figures[field], form) for field, form in formats.items() if field in figures}
+    title = f"{curve.names or 'Credit curve'} on {curve.trade_date}, recovery {curve.recovery:g}"
+    if curve.status != OK:
+        title += f": {curve.status}"
+    return excerpt(title, shape, columns, most=15)
+
+
+def _table_of_many(curves: CreditCurve) -> Table:
+    columns: Columns = {} if curves.names is None else {"name": (curves.names, "")}
+    title = f"Survival on {len(curves):,} credit curves"
+    if curves._hazards.grid is not None:
+        columns["trade_date"] = curves.trade_date, ""
+        for years in (1, 3, 5, 10):
+            columns[f"{years} years"] = np.exp(curves._log_at(np.full(curves.shape, 365 * years))), ".6f"
+    else:
+        title += f" of {curves.trade_date}"
+        for date in curves.dates[np.unique(np.linspace(0, len(curves.dates) - 1, 5).astype(int))]:
+            columns[str(date)] = curves.survival(date), ".6f"
+    if curves._problems is not None:
+        columns["status"] = curves.status, ""
+    return excerpt(title, curves.shape, columns)

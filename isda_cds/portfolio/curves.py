@@ -78,7 +78,7 @@ class CurveGroup(NamedTuple):
         curve = place[self.curve]
         if (is_kept := curve >= 0).any():
             credit = self.credit[curves]
-            credit = on_one_day(credit) if len(credit._days) == 1 else credit
+            credit = credit._on_one_day() if len(credit._days) == 1 else credit
             assert credit._rates is not None
             marks, sources = self.marks.take(curves), self.sources[curves]
             yield CurveGroup(self.rows[is_kept], credit._rates, credit, curve[is_kept], marks, sources)
