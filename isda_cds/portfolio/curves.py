@@ -17,7 +17,6 @@ from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
 from isda_cds.conventions.model import Model
-from isda_cds.curves.picking import on_one_day
 from isda_cds.curves.rate_history import RateHistory, read_max_age
 from isda_cds.curves.row_rates import DailyRates, Rates, RowRates, look_up
 from isda_cds.errors import CdsError, Reason
