@@ -51,7 +51,10 @@ def test_console_examples(page, capsys):
 
 def test_the_first_command_in_the_readme(capsys):
     assert main(shlex.split(blocks(PAGES[0], "sh")[0].partition("isda-cds ")[2])) == 0
-    assert "97.12541755" in capsys.readouterr().out
+    screen = capsys.readouterr().out
+    rows = re.findall(r"^\| (?:Bloomberg CDSW|isda-cds) \|(.*)\|$", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    assert rows[0] == rows[1]
+    assert set(rows[0].replace("|", " ").split()) <= set(screen.split())
 
 
 def test_links_lead_somewhere():
