@@ -101,3 +101,12 @@ def test_unusable_days(days, words):
 def test_a_mark_on_a_spread_of_zero_is_a_warning(zeros, day):
     with pytest.warns(cds.InputWarning, match=f"a spread of 0 in 1 curve, such as that of 'Acme' on {day}"):
         cds.book_pnl(BOOK, RATES, curves=PANEL.replace(zeros), start=DAYS[0], end=DAYS[1])
+
+
+def test_trades_that_are_split_together_have_their_own_figures():
+    changes = [{}, {"side": "sell", "notional": 3e6}, {"factor": 0.5}, {"coupon_bp": 500}, {"name": "Dune"}]
+    changes += [{"frequency": "1M"}, {"fixed_recovery": 0.1}, {"maturity": date(2016, 9, 20)}]
+    book = pd.DataFrame([BOOK.iloc[0].to_dict() | change for change in changes])
+    alone = pd.concat(pnl(book[at : at + 1]) for at in range(len(book)))
+    assert alone["total"].nunique() == len(book)
+    np.testing.assert_allclose(pnl(book)[PARTS], alone[PARTS])
