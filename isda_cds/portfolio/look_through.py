@@ -215,25 +215,30 @@ class LookThrough:
         """
         through, trades = self._through, self._trades
         # Trades in one group and on one contract are pooled, and each pool has a line for each member.
-        group = Groups(lines.labels, self.is_shared).of_line[trades]
-        pool, first = first_rows(group * len(self._starts) + self._contract)
+        # Options need only be on one index, since nothing but their jumps to default is their own.
+        starts, is_other = self._starts[self._contract], ~self._is_cds[trades]
+        is_option = is_other & (np.maximum.reduceat(self._links.link, self._starts) == NO_ROW)[self._contract]
+        contract = np.where(is_option, -1 - through.index_of_trade[trades], self._contract)
+        pool, first = first_rows(Groups(lines.labels, self.is_shared).of_line[trades] + 1j * contract)
         of_pool, member = self._members_of(trades[first])
-        own = self._starts[self._contract[first]][of_pool] + np.arange(len(member))
-        own -= np.searchsorted(of_pool, of_pool)
-        is_cds, weight, link = (
-            self._is_cds[trades[first]][of_pool],
-            through.weight[member],
-            self._links.link[own],
-        )
-        size = np.where(self._is_cds[trades], lines.sums["net_notional"][trades], 1)
+        first_line = np.searchsorted(of_pool, np.arange(len(first)))
+        own = (starts[first] - first_line)[of_pool] + np.arange(len(member))
+        is_cds, weight, link = ~is_other[first][of_pool], through.weight[member], self._links.link[own]
+        size = np.where(is_other, 1, lines.sums["net_notional"][trades])
+        pool_size = np.where(is_cds, np.bincount(pool, size)[of_pool], 1)
+
+        trade, line = ranges(first_line[pool[is_other]], np.bincount(of_pool)[pool[is_other]])
+        pair = line + (starts - first_line[pool])[is_other][trade]
+        of_pricers = {
+            "default_exposure": np.bincount(line, self._links.figures["default_exposure"][pair], len(member)),
+            "spread_dv01": self._links.figures["spread_dv01"][own],
+        }
 
         def shared(name: str, values: Floats) -> Floats:
             is_known = np.where(
                 is_cds, self._own.is_priced[own], (link != NO_ROW) | (name == "default_exposure")
             )
-            of_others = (
-                self._links.figures[name][own] if name in self._links.figures else of_links[name][link]
-            )
+            of_others = of_pricers[name] if name in of_pricers else of_links[name][link]
             if name.startswith(("spread_dv01", "default_exposure")):
                 each = np.where(
                     is_known, np.where(is_cds, self._own.figure(name)[own] * weight, of_others), 0
@@ -241,7 +246,7 @@ class LookThrough:
             else:  # the hedges of a CDS or an option are on its index
                 each, is_known = np.where(link == NO_ROW, 0, of_others), np.ones(len(link), bool)
             by_weight = np.bincount(pool, values[trades])[of_pool] * weight
-            shares = np.where(is_known, np.bincount(pool, size)[of_pool] * each, by_weight)
+            shares = np.where(is_known, pool_size * each, by_weight)
             left = values.copy()
             kept = np.bincount(of_pool, weight * is_known) / np.bincount(of_pool, weight)
             left[trades] = values[trades] * kept[pool] - size * np.bincount(of_pool, each)[pool]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.faults import Fault, report
 from isda_cds._inputs.numbers import read_numbers
 from isda_cds._inputs.status import RowStatus
@@ -38,8 +39,9 @@ from isda_cds.portfolio.pricer import (
     Revaluation,
     Revaluer,
     each_rate_shift,
+    rate_buckets,
 )
-from isda_cds.pricing.buckets import by_name, by_rate_tenor
+from isda_cds.pricing.buckets import by_name
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS
 from isda_cds.tranches.copula import CORRELATION
@@ -51,7 +53,6 @@ from isda_cds.tranches.tranche import Tranche
 from isda_cds.tranches.value import TrancheValue, doubts
 
 _WEIGHT_ROUNDING = 1e-4
-_PAYMENT_LAG_DAYS = 14  # at most, after a maturity on a holiday
 
 
 class _Index(NamedTuple):
@@ -346,13 +347,8 @@ class MarkedTranches(PricedTrades):
         return by_name(curves.marks.tenors, np.tile(tenors, (len(self.rows), 1)), buckets)
 
     def rate_ladder(self) -> Ladder:
-        rates = self.pool.rates
-        buckets = np.zeros((len(self.rows), len(rates.dates)))
-        last_payment = self.pool.horizon(self.result._market.grid.days[-1]) + _PAYMENT_LAG_DAYS
-        # A quote moves no discount factor up to the end of the quote before it.
-        for at in np.flatnonzero(np.append(True, rates.dates[:-1].astype(int) < last_payment)).tolist():
-            buckets[:, at] = self._bumped(Bump(Shock(rate_bp=1, only=at), Shock(rate_bp=-1, only=at)))
-        return by_rate_tenor(rates, buckets)
+        last_day = to_dates(self.pool.horizon(self.result._market.grid.days[-1]))
+        return rate_buckets(self.pool.rates, last_day, self._under)
 
     def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:
         """Each member defaults whole, at its curve's recovery. The index has no jump of its own."""
