@@ -219,16 +219,17 @@ class CreditQuotes:
             return self.spread_bp
         return _either(self.is_kind("spread_bp"), self.spread_bp, self.coupon_bp)
 
-    def converted(self, quotes: Floats, *, from_spread: bool) -> Floats:
+    def converted(self, quotes: Floats, *, from_spread: bool, threads: int = 1) -> Floats:
         """Convert between quoted spreads and points, each pillar on its own flat hazard rate."""
         pillar, recovery = self.pillar, np.asarray(self.recovery)[..., None]
-        terms = quotes.shape, from_spread, quotes, self.running_bp, recovery
+        terms = quotes.shape, from_spread, quotes, self.running_bp, recovery, threads
         fixed = None if self.fixed_recovery is None else np.asarray(self.fixed_recovery)[..., None]
         return np.asarray(pricing.convert(self.groups, pillar, *terms, fixed_recovery=fixed).converted)
 
-    def points_of(self, spread_bp: Floats) -> Floats:
+    def points_of(self, spread_bp: Floats, threads: int) -> Floats:
         """Return the points upfront that spreads stand for. A par spread's are zero."""
-        points, is_par = self.converted(spread_bp, from_spread=True), self.is_kind("spread_bp")
+        points = self.converted(spread_bp, from_spread=True, threads=threads)
+        is_par = self.is_kind("spread_bp")
         return points if is_par is False else np.where(is_par, np.where(spread_bp >= 0, 0, np.nan), points)
 
     def legs(self, hazards: Hazards) -> Legs:
@@ -259,17 +260,17 @@ class CreditQuotes:
         )
         return Hazards(day, solver.segment_end, rates, last_day, self.grid), status
 
-    def in_both_forms(self, failures: Failures) -> "CreditQuotes":
+    def in_both_forms(self, failures: Failures, threads: int) -> "CreditQuotes":
         """Work out the points from quoted spreads, or the reverse. A name fails if a quote does not convert."""
         if self.coupon_bp is None:
             return self
         given, is_spread = self.given, self.is_kind("spread_bp", "quoted_spread_bp")
         spread_bp, points = given, _either(self.is_kind("price"), 100 - given, given)
         if is_spread is not True:
-            converted = self.converted(_either(is_spread, np.nan, points), from_spread=False)
+            converted = self.converted(_either(is_spread, np.nan, points), from_spread=False, threads=threads)
             spread_bp = _either(is_spread, given, converted)
         if is_spread is not False:
-            points = _either(is_spread, self.points_of(_either(is_spread, given, np.nan)), points)
+            points = _either(is_spread, self.points_of(_either(is_spread, given, np.nan), threads), points)
         lost = np.isnan(spread_bp + points) & ~np.isnan(given)
         for field in self.quoted_as if lost.any() else ():
             if (rows := lost & self.is_kind(field)).any():
@@ -341,9 +342,11 @@ class CreditQuotes:
         moved = replace(self, rates=rates, spread_bp=spread_bp, recovery=shock.recoveries(self.recovery))
         lost = (spread_bp < 0) | (np.asarray(moved.recovery)[..., None] >= 1)
         if self.coupon_bp is not None:
-            points = moved.points_of(spread_bp)
+            points = moved.points_of(spread_bp, threads)
             moved, lost = replace(moved, points=points), (lost | np.isnan(points)) & ~np.isnan(spread_bp)
         hazards, status = moved.solve(allow_negative=not floors, threads=threads)
+        if not status.any() and not lost.any():
+            return MovedCurves(hazards, np.zeros(status.shape[:-1], bool))
         too_low = status == TOO_LOW
         lost = lost | (status == TOO_HIGH) | (too_low & (not floors))
         self._blank_from(hazards, lost)

@@ -66,7 +66,7 @@ class CurveRows(Frozen):
         *,
         default_recovery: bool = False,
     ) -> "Self":
-        quotes = quotes.in_both_forms(failures)
+        quotes = quotes.in_both_forms(failures, threads)
         hazards, adjusted = quotes.bootstrap(failures, threads)
         return cls._make(
             _hazards=hazards,

@@ -222,3 +222,9 @@ def test_a_curve_that_failed_is_not_counted_as_floored_in_a_scenario():
     credit = cds.bootstrap(RATES[0], ["1Y", "5Y"], spread_bp=[[60, 140], [2000, 10]], errors="nan")
     found = cds.scenarios(cds.value(CONTRACT, RATES[0], credit, errors="nan"), spread_factor=[1.1])
     assert found.to_pandas()["floored"].tolist() == [0]
+
+
+def test_threads_change_no_bit_of_curves_from_quoted_spreads():
+    quotes = {"quoted_spread_bp": SPREADS[0] * np.linspace(1, 3, 20_000)[:, None], "coupon_bp": 100}
+    one, two = (cds.bootstrap(RATES[0], TENORS, **quotes, threads=threads) for threads in (1, 2))
+    np.testing.assert_array_equal(two.survival(TENORS), one.survival(TENORS))
