@@ -70,7 +70,7 @@ def polars_copy(sources, output=None):
 
 def _figures(column, result):
     if isinstance(result, cds.TableReading):
-        return len(result.rows)
+        return len(result.questions)
     if isinstance(result, cds.CheckReport):
         return [row["match"] for row in result]
     return np.asarray(
