@@ -96,7 +96,7 @@ def weekdays(count):
 
 def rate_history(days, currencies=("USD",)):
     """A curve for each weekday and currency, from quotes that walk at random up to the trade date's."""
-    walk = np.cumsum(np.random.default_rng(0).normal(0, 0.01, days))
+    walk = np.cumsum(np.random.default_rng(0).normal(0, 0.003, days))
     return [
         cds.RateCurve.from_quotes(day, currency, **rate_quotes(factor=factor))
         for day, factor in zip(weekdays(days), np.exp(walk - walk[-1]).tolist(), strict=True)
