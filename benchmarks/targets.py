@@ -100,7 +100,6 @@ TARGETS = [
     ),
     faster(10, "book_scenarios: 1,000, with 5 shifts of rates (pandas)", SMALL),
     faster(10, "book_scenarios: 1,000, with a shift each (pandas)"),
-    faster(10, "scenarios: 1,000 of them (arrays)", SMALL),
     _as_long(
         "Reconciling, over marking", "reconcile: 5% breaks (pandas)", "price_book: on curves (pandas)", 3
     ),

@@ -11,6 +11,7 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 from itertools import compress, count
 from numbers import Real
 from typing import NamedTuple
@@ -88,10 +89,18 @@ def currencies_in(text: str) -> set[str]:
 
 def split_number(cell: Cell, decimal: str) -> Number:
     """Take one cell apart."""
+    return _split_text(cell, decimal) if type(cell) is str else _split_or_refuse(cell, decimal)
+
+
+def _split_or_refuse(cell: Cell, decimal: str) -> Number:
     try:
         return Number() if has_no_value(cell) else _split(cell, decimal)
     except CellError as error:
         return Number(problem=str(error))
+
+
+# A few shapes, such as 999.99, stand for the cells of every column and file.
+_split_text = lru_cache(maxsize=1 << 10)(_split_or_refuse)
 
 
 def _split(cell: Cell, decimal: str) -> Number:

@@ -13,6 +13,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,7 @@ class Shape:
         return any(name in heading for heading in self.headings)
 
 
+@lru_cache(maxsize=1 << 12)
 def header_tenor(header: str) -> str | None:
     """Return the tenor of a wide table's column: 5Y, Spread5y, 5y (bp), 0.5Y, 10 Yr., 5 ans, PX5."""
     spaced = re.sub("(?<=[a-zA-Z])(?=[A-Z][a-z]{2})", " ", header[:100])

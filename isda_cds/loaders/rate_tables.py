@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -67,6 +68,7 @@ _PASTED_QUOTE = re.compile(
 _GAPS, _MOST_PASTED_LINES = " \t\u00a0,;:|", 1000
 
 
+@lru_cache(maxsize=256)
 def tenor_years(tenor: str) -> float:
     months, days = spelt_period(tenor) or (0, 0)
     return months / 12 + days / 365.25

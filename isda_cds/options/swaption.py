@@ -264,14 +264,17 @@ def _forward_swaps(rates: RateCurve, fixing: Whole, months: Whole) -> tuple[Floa
     leg = fixed_leg(rates.currency, is_ois, *overrides)
     holidays = holiday_dates((source and source.calendar) or usual_calendar(rates.currency, rates._day))
 
-    fixings, lengths = np.broadcast_arrays(np.asarray(fixing, "datetime64[D]"), months)
+    # Many options share a swap, which is valued once.
+    swaps = distinct("expiry", np.asarray(fixing, np.int64) << 32 | months)
+    fixings, lengths = np.divmod(np.asarray(swaps.levels, np.int64), 1 << 32)
     # The spot lag from a weekend is counted from the Friday before.
     roll: Literal["backward", "forward"] = "backward" if leg.spot_lag else "forward"
-    spot = np.busday_offset(fixings, leg.spot_lag, roll, holidays=holidays).astype(np.int32)[..., None]
+    spot = np.busday_offset(fixings.astype("datetime64[D]"), leg.spot_lag, roll, holidays=holidays)
     # Dates run back from the end, so an odd period comes first. Shorter swaps are padded with empty periods.
     back = leg.months * np.arange(np.max(lengths, initial=0) // leg.months + 2, dtype=np.int32)
-    unmoved = add_months(spot, np.maximum(lengths[..., None] - back, 0)).astype("datetime64[D]")
+    elapsed = np.maximum(lengths[:, None] - back, 0).astype(np.int32)
+    unmoved = add_months(spot.astype(np.int32)[:, None], elapsed).astype("datetime64[D]")
     days = np.busday_offset(unmoved, 0, "modifiedfollowing", holidays=holidays).astype(np.int32)
     discount = np.exp(rates._log_discount(days))
     annuity = (year_fractions(leg.day_count, days[..., 1:], days[..., :-1]) * discount[..., :-1]).sum(axis=-1)
-    return (discount[..., -1] - discount[..., 0]) / annuity, annuity
+    return ((discount[..., -1] - discount[..., 0]) / annuity)[swaps.codes], annuity[swaps.codes]

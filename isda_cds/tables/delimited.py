@@ -26,6 +26,7 @@ from isda_cds.tables.source import Text, unreadable
 from isda_cds.tables.table import Block, HeaderScore, NoHeaderError, Table, find_header, no_header
 
 _DELIMITERS = ",\t;|"
+_POINTS_FOR_ONE_NAME = 3  # the most that a header of one cell scores
 _POLARS_BYTES = 500_000
 _PIECE_BYTES = 8_000_000
 _KEPT_BYTES = 24_000_000  # the blocks of a file up to this size are kept for its next reading
@@ -161,13 +162,12 @@ def _each_line_alone(lines: Sequence[str], delimiter: str) -> Iterator[list[str]
 def _find_layout(name: str, lines: list[str], score: HeaderScore) -> tuple[_Dialect, int]:
     """Return the dialect and the number of title lines that give the most known column names."""
     text = "".join(lines)
-    absent = [mark for mark in _DELIMITERS if mark not in text]  # these all read the lines alike
-    tried = {
-        mark: find_header(_each_line_alone(lines, mark), score)
-        for mark in _DELIMITERS
-        if mark not in absent[1:]
-    }
-    delimiter = max(tried, key=lambda mark: tried[mark][0])
+    tried = {mark: find_header(_each_line_alone(lines, mark), score) for mark in _DELIMITERS if mark in text}
+    # Any absent mark reads the lines as one column, which cannot beat a header of several known names.
+    absent = [mark for mark in _DELIMITERS if mark not in text]
+    if absent and all(points <= _POINTS_FOR_ONE_NAME for points, _ in tried.values()):
+        tried[absent[0]] = find_header(_each_line_alone(lines, absent[0]), score)
+    delimiter = max(sorted(tried, key=_DELIMITERS.index), key=lambda mark: tried[mark][0])
     points, titles = tried[delimiter]
     if not points:
         if any(looks_like_json(line) or line.strip() in ("[", "{") for line in lines):
