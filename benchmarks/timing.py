@@ -26,7 +26,8 @@ CHECKOUT = Path(__file__).parents[1]
 _START = "import sys; sys.path[0] = {!r}; import isda_cds; sys.path[0] = {!r}; import benchmarks.timing as t; t.serve()"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
 _MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # in getrusage's units
-_TURNS, _TURN_SECONDS, _ENOUGH_SECONDS = 3, 0.015, 1.0
+_TURNS, _TURN_SECONDS, _ENOUGH_SECONDS = 3, 0.015, 0.4
+_LONG_SECONDS = 2.5  # a first run pays for fresh memory, which hardly shows in one this long
 
 
 class JobError(Exception):
@@ -162,7 +163,8 @@ def _in_turns(sides, turns):
     """Time each side in turn, so that a slow spell falls on all. A slow side stops once it has had enough."""
     for _ in range(turns):
         for ask, times in sides:
-            if sum(seconds for seconds, _ in times) < _ENOUGH_SECONDS:
+            first, *later = (seconds for seconds, _ in times)
+            if first < _LONG_SECONDS and sum(later) < _ENOUGH_SECONDS:
                 times.append(ask())
     return [np.min(times, axis=0) for _, times in sides]
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isda_cds._files import one_run
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, joined
 from isda_cds._inputs.faults import shown
 from isda_cds._inputs.status import OK
 from isda_cds._kernel.columns import encode
@@ -61,7 +61,7 @@ def _valued_on(market: Market, statement: Statement) -> Market:
 
 def _our_ids(book: ValuedBook, on: str) -> Coded[str]:
     if on == "trade_id" and on in book.mapping.columns:
-        return book.positions.coded(on)
+        return joined([book.mapping.coded(block, on) for block in book.table.blocks()])
     if (position := position_of(book.table.header, on)) is None:
         text = f"{book.name} has no column {quoted(on)} to join on; {book.mapping.listing()}"
         advice = "Name it with --column trade_id=HEADER, or with --on if both tables have that header"

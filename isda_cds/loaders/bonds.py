@@ -21,7 +21,17 @@ from isda_cds.tables.table import Block
 
 # What a bond shares with a CDS, and may so take from a flag.
 SHARED_FIELDS = (
-    *("trade_date", "deal_date", "currency", "side", "notional", "current_notional", "recovery", *LABELS),
+    *(
+        "trade_date",
+        "deal_date",
+        "currency",
+        "side",
+        "notional",
+        "current_notional",
+        "recovery",
+        *LABELS,
+        "trade_id",
+    ),
     *(
         "product",
         "description",

@@ -28,10 +28,20 @@ from isda_cds.loaders.row_standards import Standards, currencies_in_names, indic
 from isda_cds.loaders.sources import Bound
 from isda_cds.tables.table import Block, Table
 
-LABELS = ("name", "ticker", "red_code", "tier", "doc_clause", "region", "trade_id")
+LABELS = ("name", "ticker", "red_code", "tier", "doc_clause", "region")
 BOOK_FIELDS = fields(
     *("trade_date", "deal_date", "currency", "maturity", "tenor", "side", "notional", "current_notional"),
-    *("coupon_bp", "recovery", "factor", "index", "series", "index_version", "index_defaults", *LABELS),
+    *(
+        "coupon_bp",
+        "recovery",
+        "factor",
+        "index",
+        "series",
+        "index_version",
+        "index_defaults",
+        *LABELS,
+        "trade_id",
+    ),
     *(*BOOK_QUOTES, "quoted_as", "quote", "payment_currency", "payment_direction"),
     *("product", "description", "status", "standard", *STRIKES, "attach", "detach"),
     *(*RARE_TERMS, "effective_date", "accrual_start", "unwind_date", "upfront_paid", "unwind_paid"),

@@ -216,6 +216,8 @@ def _as_traded(curve: Identity, tier: str, region: str) -> Identity:
     """Return what sets a trade's standard recovery: its own tier and region, and where it has none its curve's."""
     if tier and not curve.region:
         return Identity()  # the curve adds nothing
+    if not tier and not region:
+        return curve  # whose terms have been worked out already
     return replace(curve, tier=tier or curve.tier, region=region or curve.region)
 
 
