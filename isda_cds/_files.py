@@ -55,7 +55,7 @@ def _identity(path: str | Path) -> _Identity:
 
 def _is_device(path: Path) -> bool:
     """Tell whether this is something like /dev/null or a pipe, which is written to but never replaced."""
-    return path.exists() and not path.is_file()
+    return path.exists() and not (path.is_file() or path.is_dir())
 
 
 def _refuse(output: Path, cause: str) -> InputError:
@@ -89,6 +89,8 @@ def claim_output(path: Path) -> None:
     """Refuse an output that would replace a read-only file, an input or another output of the run."""
     if _is_device(path):
         return
+    if path.is_dir():
+        raise _refuse(path, "it is a folder")
     if path.exists() and not (path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK)):
         raise _refuse(path, "it is read-only")
     if run := _current.get():

@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+import numpy as np
+
 from isda_cds._files import atomic_file
 from isda_cds._types import Cell
 from isda_cds.cli import output, summaries, table_flags
@@ -117,10 +119,13 @@ def _sections(report: RiskReport) -> list[Section]:
                 var.currency,
                 f"{100 * var.confidence:g}%",
                 len(var.changes),
+                int(np.count_nonzero(var.gaps)),
                 var.value_at_risk,
                 var.expected_shortfall,
             ]
             for var in report.values_at_risk
         ]
-        sections.append(Section("Value at risk", ["currency", "confidence", "scenarios", *LOSSES], rows))
+        sections.append(
+            Section("Value at risk", ["currency", "confidence", "scenarios", "with_gaps", *LOSSES], rows)
+        )
     return sections + summaries.remarks("Not in the totals", report.left_out())

@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument
-from isda_cds.loaders.explanation import TableReading, explain
+from isda_cds.loaders.explanation import TableReading, chained, explain
 from isda_cds.loaders.gathering import join_marks, with_series
 from isda_cds.loaders.headers import position_of
 from isda_cds.loaders.layout import Layout
@@ -189,7 +188,7 @@ def explain_marks(
     for at in range(len(tables.sources)):
         with tables.open(at) as table:
             readings.append(explain(table.mapping))
-    return reduce(lambda later, earlier: replace(earlier, curves=later), reversed(readings))
+    return chained(readings)
 
 
 def read_horizons(name: str, at: object, date_order: DateOrder | None) -> list[str]:

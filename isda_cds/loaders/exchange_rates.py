@@ -16,6 +16,7 @@ from isda_cds._types import Dates, Floats
 from isda_cds.conventions.fields import FIELDS, Field
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument
+from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.mapping import Default, Schema
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.settle import open_table, settle
@@ -77,8 +78,7 @@ class ExchangeRates:
 
 def read_exchange_rates(fx: Any, base: str, options: ReadOptions) -> ExchangeRates:
     """Read the argument `fx` of a function on books, whose options these are. It may list several sources."""
-    sources = fx if isinstance(fx, list | tuple) and not is_table(fx) else [fx]
-    quotes = [quote for source in sources for quote in _quotes(source, options)]
+    quotes = [quote for source in _sources(fx) for quote in _quotes(source, options)]
     days = np.unique(np.concatenate([np.array([], "M8[D]"), *(quote.days for quote in quotes)]))
     days = days[~np.isnat(days)]
     pairs, rates = _by_pair(quotes, days), {base: np.ones(len(days) + 1)}
@@ -137,14 +137,31 @@ def _best(routes: Mapping[str, Floats], days: Dates, what: str) -> Floats:
     return np.asarray(best)
 
 
+def explain_exchange_rates(fx: Any, options: ReadOptions) -> Iterator[TableReading]:
+    """Yield how each table among the sources of `fx` is read."""
+    options = options.for_table("fx", explain=True)
+    for source in filter(_is_a_table, _sources(fx)):
+        with open_table(with_index_as_column(source), _SCHEMA, options) as table:
+            yield explain(settle(table, _SCHEMA, options))
+
+
+def _sources(fx: Any) -> Iterator[Any]:
+    """Yield each table or mapping of pairs. A text such as EURUSD=1.17 becomes a mapping."""
+    for source in fx if isinstance(fx, list | tuple) and not is_table(fx) else [fx]:
+        if not (isinstance(source, str | os.PathLike) or is_table(source) or hasattr(source, "items")):
+            text = f'fx is {source!r:.60}; it must be a mapping such as {{"EURUSD": 1.17}}, or a table of pair and rate'
+            raise InputError(text, field="fx")
+        is_pair = isinstance(source, str) and "=" in source and not os.path.exists(os.path.expanduser(source))
+        yield dict([source.rsplit("=", 1)]) if is_pair else source
+
+
+def _is_a_table(source: Any) -> bool:
+    """A mapping of lists is a table. A pandas Series has `items` too."""
+    return not hasattr(source, "items") or any(np.ndim(rate) for _, rate in source.items())
+
+
 def _quotes(source: Any, options: ReadOptions) -> Iterator[_Quote]:
-    if isinstance(source, str) and "=" in source and not os.path.exists(os.path.expanduser(source)):
-        source = dict([source.rsplit("=", 1)])
-    if not (isinstance(source, str | os.PathLike) or is_table(source) or hasattr(source, "items")):
-        text = f'fx is {source!r:.60}; it must be a mapping such as {{"EURUSD": 1.17}}, or a table of pair and rate'
-        raise InputError(text, field="fx")
-    # A mapping of lists is a table. A pandas Series has `items` too.
-    if not hasattr(source, "items") or any(np.ndim(rate) for _, rate in source.items()):
+    if _is_a_table(source):
         yield from _table_quotes(source, options.for_table("fx"))
         return
     for pair, given in source.items():

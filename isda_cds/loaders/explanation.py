@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Literal, NamedTuple
 
 from isda_cds._types import Cell
@@ -33,7 +34,7 @@ class TableReading:
 
     `rows` has a line for each column, then for each flag and default; `pandas.DataFrame(reading.rows)` makes
     a frame of them. While `questions` has any, the table is not priced. `curves` is the reading of the
-    spreads that a book is marked on.
+    spreads that a book is marked on; its own `curves` has the next table, down to members and exchange rates.
     """
 
     title: str
@@ -55,6 +56,11 @@ class TableReading:
         remarks = "".join(f"<p>{escape(text)}</p>" for text in _remarks(self))
         others = self.curves._repr_html_() if self.curves else ""
         return Table(self.title, ColumnReading._fields, self.rows).html() + remarks + others
+
+
+def chained(readings: Sequence[TableReading]) -> TableReading:
+    """Return the first reading, with the next as its `curves`, and so on."""
+    return reduce(lambda later, earlier: replace(earlier, curves=later), reversed(readings))
 
 
 def _remarks(reading: TableReading) -> list[str]:

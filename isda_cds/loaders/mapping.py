@@ -140,10 +140,10 @@ class ColumnMapping(Binding):
     def decimal(self) -> str:
         return self.style.decimal
 
-    def missing(self) -> list[str]:
-        """Return the required fields that have neither a column nor a flag. Of alternatives, the first."""
+    def missing(self) -> list[tuple[str, ...]]:
+        """Return the required fields that have neither a column nor a flag, each with its alternatives."""
         required = ((each,) if isinstance(each, str) else each for each in self.schema.required)
-        return [names[0] for names in required if not any(map(self.has, names))]
+        return [names for names in required if not any(map(self.has, names))]
 
     def bounds(self) -> list[Bound]:
         return [bound for bounds in (*self.columns.values(), self.extra) for bound in bounds]

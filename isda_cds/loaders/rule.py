@@ -128,7 +128,7 @@ class _Candidate:
 def _candidates(mapping: ColumnMapping) -> list[_Candidate]:
     fields = mapping.schema.fields
     # A field that is missing stops the run anyway. It is looked for only to give better advice.
-    defaults = {name: Default() for name in mapping.missing() if name in fields} | dict(mapping.defaults)
+    defaults = {name: Default() for name, *_ in mapping.missing() if name in fields} | dict(mapping.defaults)
     candidates = [_Candidate(mapping, name, fields[name], default) for name, default in defaults.items()]
     if mapping.schema.any_number:
         candidates.append(_Candidate(mapping, mapping.schema.any_number, Field("bp"), Default()))
@@ -216,7 +216,7 @@ class _Unknown:
 
 def _ask(mapping: ColumnMapping, unknown: _Unknown, ignores_all: bool) -> Reason | None:
     """Return the question that an unknown column raises, if any."""
-    fields, missing = mapping.schema.fields, mapping.missing()
+    fields, missing = mapping.schema.fields, [name for name, *_ in mapping.missing()]
     insisting = [name for name, default in mapping.defaults.items() if default.insists]  # rule 1
     readable = unknown.readable()  # rule 2
     named = [name for name, each in fields.items() if names_field(unknown.header, name, each)]  # rule 3

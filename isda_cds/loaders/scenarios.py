@@ -73,12 +73,13 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
     schema = Schema("scenarios", _FIELDS, ["scenario", tuple(_SHOCKS)], checks=[_unit_questions])
     with open_table(with_index_as_column(source), schema, options, _is_all_words) as table:
         found = bind(table, schema, options)
-        if not found.has("scenario") and not table.header[0].strip():  # a frame's index
+        has_index = bool(table.header) and not table.header[0].strip()  # a frame's, which has no header
+        if has_index and not found.has("scenario"):
             table = replace(table, header=["scenario", *table.header[1:]])
             found = bind(table, schema, options)
         read = {position_of(table.header, name) for name in (*options.ignore, *options.section.ignore)}
         read |= {bound.position for bounds in found.columns.values() for bound in bounds}
-        read |= {0} if table.frame is not None and not table.header[0].strip() else set()  # an unused index
+        read |= {0} if has_index and table.frame is not None else set()  # an unused index
         others = [at for at in range(len(table.header)) if at not in read]
         mapping = settle(table, replace(schema, labels=[f"#{at + 1}" for at in others]), options)
         blocks = list(table.blocks())

@@ -265,13 +265,14 @@ def _multiple_elsewhere(mapping: ColumnMapping, lines: Sequence[str]) -> str:
 
 
 def _missing(mapping: ColumnMapping) -> Iterator[Reason]:
-    for names in ((each,) if isinstance(each, str) else each for each in mapping.schema.required):
-        if not any(map(mapping.has, names)):
-            name = names[0]
-            by_flag = "" if mapping.options.role else f", or pass {flag(name)}"
-            advice = f"Name it with {' or '.join(map(mapping.options.column_flag, names))}{by_flag}"
-            text = f"{mapping.table.name} has no {' or '.join(names)} column ({mapping.listing()}). {advice}"
-            yield Reason(text, "missing", name)
+    for at, names in enumerate(mapping.missing()):
+        by_flag = "" if mapping.options.role else f", or pass {flag(names[0])}"
+        advice = f"Name it with {' or '.join(map(mapping.options.column_flag, names))}{by_flag}"
+        if "spread_bp" in names and mapping.schema.kind in ("book", "options"):
+            advice += ". To mark the trades on their names' curves instead, pass --curves PATH"
+        listing = "" if at else f" ({mapping.listing()})"
+        text = f"{mapping.table.name} has no {' or '.join(names)} column{listing}. {advice}"
+        yield Reason(text, "missing", names[0])
 
 
 def _price_questions(mapping: ColumnMapping, survey: Survey) -> Iterator[Reason]:

@@ -15,7 +15,8 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.books import open_products
 from isda_cds.loaders.curve_tables import explain_marks
-from isda_cds.loaders.explanation import TableReading, explain
+from isda_cds.loaders.exchange_rates import explain_exchange_rates
+from isda_cds.loaders.explanation import TableReading, chained, explain
 from isda_cds.loaders.gathering import given_by
 from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, read_keywords
@@ -31,25 +32,32 @@ if TYPE_CHECKING:
 TableKind = Literal["book", "curve", "index"]
 
 
-def _fields_read(reading: TableReading | None) -> Iterator[set[str]]:
+def _each_table(reading: TableReading | None) -> Iterator[TableReading]:
     while reading:
-        yield {row.field for row in reading.rows if row.use in ("read", "flag")}
+        yield reading
         reading = reading.curves
 
 
 def explain_book(
     book: TableSource, curves: TableSource, rates: RateHistory | None, options: ReadOptions
 ) -> TableReading:
-    options, of_curves, supplied = replace(options, explain=True), None, None
+    """Return the readings of a book, its curves, its members and its exchange rates, each with its own notes."""
+    options, supplied, given = replace(options, explain=True), None, options.market
+    readings: list[TableReading] = []
+
+    def apart() -> ReadOptions:
+        return replace(options, notes=Notes(deferred=options.notes.deferred, answers=options.notes.answers))
+
     if curves is not None:
-        own_notes = Notes(answers=options.notes.answers)
-        of_curves = explain_marks(curves, replace(options, notes=own_notes), rates, for_book=True)
-        options.notes.deferred += own_notes.deferred
+        readings += _each_table(explain_marks(curves, apart(), rates, for_book=True))
         day = options.fill.get("trade_date")
-        fields = given_by(list(_fields_read(of_curves)))
-        supplied = OnCurves(fields, None if day is None else read_day("trade_date", day, options))
+        fields = [{row.field for row in each.rows if row.use in ("read", "flag")} for each in readings]
+        supplied = OnCurves(given_by(fields), None if day is None else read_day("trade_date", day, options))
+    if "members" in given:
+        readings.append(explain_members(given["members"], apart(), None, rates))
+    readings += explain_exchange_rates(given.get("fx", ()), apart())
     with open_products(book, options, rates, supplied) as opened:
-        return replace(explain(opened.mapping, [each.mapping for each in opened.books]), curves=of_curves)
+        return chained([explain(opened.mapping, [each.mapping for each in opened.books]), *readings])
 
 
 @with_keywords(BOOK_KEYWORDS)

@@ -95,9 +95,10 @@ class Exposures:
         self._is_shared = self._through.is_shared if self._through else np.zeros(len(book), bool)
         self._is_whole_index = book.entities.is_index & book.status.ok & ~self._is_shared
         self._has_jump = book.status.ok & ~self._is_whole_index & ~self._is_shared
-        self._status = book.with_missing_risks(
-            self._sums | {"jump_to_default": np.where(self._has_jump, self._on_default, 0)}
-        )
+        jumps = np.where(self._has_jump, self._on_default, 0)
+        if self._through:
+            jumps[self._through.without_jump()] = np.nan
+        self._status = book.with_missing_risks(self._sums | {"jump_to_default": jumps})
         self.lacks_risk: Bools = book.status.ok & ~self._status.ok
         self._warn()
 

@@ -1,4 +1,4 @@
-"""Looking through index trades to the names that they hold."""
+"""Looking through index trades to the names that they hold, for risks and for scenarios."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode, first_rows
-from isda_cds._types import Bools, Cell, Floats, Indices
+from isda_cds._types import Bools, Cell, Floats, Indices, Ints
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.loaders.cells import Values
 from isda_cds.loaders.identity import NAMES
@@ -28,14 +29,25 @@ from isda_cds.portfolio.grouping import (
     Groups,
     Label,
     tidy,
+    values_of,
 )
-from isda_cds.portfolio.pricer import PricedTrades
+from isda_cds.portfolio.member_shocks import ShockedIndex
+from isda_cds.portfolio.pricer import CELLS_AT_ONCE, MarketShock, PricedTrades
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
 from isda_cds.report.words import counted
 from isda_cds.tables.columns import concatenate
 
 _OF_A_NAME = (*NAMES, "tier", "doc_clause", "index")  # with its currency, these find a curve
 _ABOUT_A_NAME = re.compile("sector|industry|rating|country|region", re.IGNORECASE)
+_NO_POOL = -1
+
+
+def number_rows(columns: Sequence[NDArray[Any]], size: int) -> tuple[Ints, Indices]:
+    """Give the same number to rows that are alike in every column, and return the first row with each."""
+    numbers, first = np.zeros(size, np.int32), np.arange(min(size, 1))
+    for column in columns:
+        numbers, first = first_rows(numbers + 1j * column)
+    return numbers, first
 
 
 class Lines(NamedTuple):
@@ -66,9 +78,8 @@ class _OwnCurves:
         if (marks := book.market.marks) is None or not len(trades):
             return
         curve, status = _find_curves(book, members, trades, rows)
-        recoveries, is_marked = np.append(marks.recovery, np.nan), book.status.ok & (book.curve != NO_ROW)
-        recoveries[book.curve[is_marked]] = book.recovery[is_marked]
-        self.recovery = np.where(np.isnan(recoveries[curve]), self.recovery, recoveries[curve])
+        recovery = book.curve_recovery[curve]
+        self.recovery = np.where(np.isnan(recovery), self.recovery, recovery)
         if not len(pairs):
             return
 
@@ -144,18 +155,58 @@ class _OwnLinks:
         for part in book.parts if is_other.any() else ():
             if len(pairs := np.flatnonzero(is_other & np.isin(trades, part.rows))):
                 own, of_index = (_find_links(part, trades[pairs], each) for each in (rows[pairs], NO_ROW))
-                link, is_own = np.where(own == NO_ROW, of_index, own), own != NO_ROW
-                share = np.where(is_own, 1, weight[pairs])
-                # Most members of an index have the same weight and recovery, and so the same jump.
-                case, first = first_rows(first_rows(share + 1j * recovery[pairs])[0] + 1j * link)
-                jumps = part.jump_to_default(link[first], share[first], recovery[pairs[first]])
-                jump_to_default[pairs] = jumps[case]
-                if is_own.any():
-                    spread_dv01[pairs[is_own]] = part.link_spread_dv01()[own[is_own]]
-                    self.link[pairs[is_own]] = start + own[is_own]
+                is_own = own != NO_ROW
+                mine, others = pairs[is_own], pairs[~is_own]
+                if len(mine):
+                    jump_to_default[mine] = part.jump_to_default(own[is_own], 1, recovery[mine])
+                    spread_dv01[mine] = part.link_spread_dv01()[own[is_own]]
+                    self.link[mine] = start + own[is_own]
+                if len(others):
+                    members = rows[others], weight[others], recovery[others]
+                    jump_to_default[others] = _each_default(book, part, of_index[~is_own], *members)
             start += len(part.links.trade)
         fx_rate = book.fx_rate[trades]
         self.figures = {"default_exposure": jump_to_default * fx_rate, "spread_dv01": spread_dv01 * fx_rate}
+
+
+def _each_default(
+    book: ValuedBook, part: PricedTrades, link: Indices, rows: Indices, weight: Floats, recovery: Floats
+) -> Floats:
+    """Return the gain on the default of each member of some links' indices, as a scenario of that default has it.
+
+    The arguments have all the members of one link, and then those of the next. Scenario n defaults every index's nth.
+    """
+    of_pair, first = first_rows(link)
+    scenario, trades = np.arange(len(link)) - first[of_pair], part.rows[part.links.trade[link[first]]]
+    terms = [
+        rows[first],
+        book.curve[trades],
+        book.recovery[trades],
+        book.positions.numbers("coupon_bp")[trades],
+    ]
+    pool, examples = number_rows(terms, len(first))
+    marks, shape = book.market.marks, (scenario.max() + 1, len(examples) + 1)  # the last move is no shock
+    shift_bp = np.zeros((*shape, 1 if marks is None else len(marks.tenors)))
+    defaulted, final_price = np.zeros((2, *shape))
+    for number, example in enumerate(examples):
+        pairs = np.flatnonzero(of_pair == example)
+        index = ShockedIndex(
+            book, trades[example], rows[pairs], weight[pairs], np.zeros(len(pairs) + 1, np.intp)
+        )
+        place = scenario[pairs], number
+        shift_bp[place], defaulted[place], final_price[place] = (
+            index.shifts_on_default(),
+            weight[pairs],
+            recovery[pairs],
+        )
+    move = np.full(len(part.links.trade), len(examples))
+    move[link[first]] = pool
+    revalue, step = part.revaluer(move), max(1, CELLS_AT_ONCE // len(move))
+    changes = [
+        revalue(MarketShock(1.0, shift_bp[some], 0.0, defaulted[some], final_price[some])).change
+        for some in (slice(start, start + step) for start in range(0, shape[0], step))
+    ]
+    return np.asarray(np.concatenate(changes)[scenario, part.links.trade[link]])
 
 
 def _find_links(part: PricedTrades, trades: Indices, members: Indices | int) -> Indices:
@@ -189,9 +240,16 @@ class LookThrough:
         self._contract, first = first_rows(np.asarray(combinations(*coded).codes))
         of_contract, member = self._members_of(trades[first])
         self._starts = np.searchsorted(of_contract, np.arange(len(first)))
-        examples, rows = trades[first][of_contract], self._through.rows[member]
-        self._own = _OwnCurves(book, members, examples, rows)
-        self._links = _OwnLinks(book, examples, rows, self._through.weight[member], self._own.recovery)
+        self._pairs = trades[first][of_contract], self._through.rows[member], self._through.weight[member]
+        self._own = _OwnCurves(book, members, *self._pairs[:2])
+
+    @cached_property
+    def _links(self) -> _OwnLinks:
+        return _OwnLinks(self._book, *self._pairs, self._own.recovery)
+
+    def without_jump(self) -> Indices:
+        """Return the trades that have no solution on some member's default."""
+        return self._pairs[0][np.isnan(self._links.figures["default_exposure"])]
 
     def _members_of(self, trades: Indices) -> tuple[Indices, Indices]:
         """Return every pair of one of these trades and a living member of its index, as positions in each."""
@@ -287,3 +345,81 @@ class LookThrough:
             in_book[entities.of_trade] = of_trades.codes
             codes = np.where(in_book[entity] >= 0, in_book[entity], codes)
         return tidy(Coded(np.append(of_trades.codes, codes), levels))
+
+
+class IndexMembers:
+    """The lines that a scenario can reach: a book's trades, and after them the living members of its indices.
+
+    Index trades that no scenario can tell apart are one pool, which has one line for each member.
+
+    Attributes:
+        trade: by line, its row of the book, or for a member the first trade of its pool.
+    """
+
+    def __init__(self, book: ValuedBook, labels: Sequence[Label]) -> None:
+        """`labels` are the columns by which scenarios are narrowed."""
+        self._book, members = book, book.market.members
+        self._through = LookThrough(book, members) if members is not None and labels else None
+        self._values = {label: self._of_trades(label) for label in labels}
+        self._pool = np.full(len(book), _NO_POOL)
+        self.trade = np.arange(len(book))
+        if self._through is None:
+            return
+        rows, lists = np.flatnonzero(self._through.is_shared), self._through._through
+        terms = [lists.index_of_trade, book.curve, book.recovery, book.positions.numbers("coupon_bp")]
+        terms += [np.asarray(each.codes) for each in (book.currency, *self._values.values())]
+        self._pool[rows], first = number_rows([each[rows] for each in terms], len(rows))
+        self._pool_of_member, self._member = self._through._members_of(rows[first])
+        self.trade = np.append(self.trade, rows[first][self._pool_of_member])
+
+    def values(self, label: Label) -> Coded[Cell]:
+        """Return each line's value under a label."""
+        if self._through is None:
+            return self._values[label]
+        of_members = self.trade[len(self._book) :]
+        return self._through._member_labels(label, self._values[label], of_members, self._member)
+
+    def line(self, trade: Indices, member: Indices) -> Indices:
+        """Return the line of each of some links. `member` is a row of the members, or NO_ROW."""
+        if self._through is None or (member == NO_ROW).all():
+            return trade
+        lines = np.full((self._pool.max() + 2, len(self._book.market.members or ()) + 1), NO_ROW)
+        rows = self._through._through.rows[self._member]
+        lines[self._pool_of_member, rows] = len(self._book) + np.arange(len(rows))
+        found = lines[self._pool[trade], member]  # NO_ROW and _NO_POOL pick the spare row and column
+        return np.asarray(np.where(found == NO_ROW, trade, found))
+
+    def pools_of(self, is_apart: Bools) -> Indices:
+        """Return by line the pool of a trade that has any of these member lines, and _NO_POOL for all others."""
+        pools = np.where(np.isin(self._pool, self._pool[self.trade[is_apart]]), self._pool, _NO_POOL)
+        return np.pad(pools, (0, len(self.trade) - len(pools)), constant_values=_NO_POOL)
+
+    def indices(self, is_apart: Bools, move: Indices) -> list[ShockedIndex]:
+        """Return the pools that have members which are shocked apart from their index."""
+        if self._through is None:
+            return []
+        found, lists = [], self._through._through
+        for trade in np.unique(self.trade[is_apart]):
+            lines = np.flatnonzero(is_apart & (self.trade == trade))
+            member = self._member[lines - len(self._book)]
+            moves = np.append(move[trade], move[lines])
+            found.append(ShockedIndex(self._book, trade, lists.rows[member], lists.weight[member], moves))
+        return found
+
+    def _of_trades(self, label: Label) -> Coded[Cell]:
+        book, members = self._book, self._book.market.members
+        if label.field or label.position is not None:
+            return values_of(book, label)
+        # Only the members have this column, so a trade takes its value from its name's row there.
+        assert members is not None
+        assert self._through is not None
+        column, lists = members.column(label.heading), self._through._through
+        assert column is not None
+        book.notes.warn(
+            f"{book.name} has no column {label.heading[:60]!r}, so scenarios that are narrowed by it reach only "
+            f"the names that {members.marks.source} lists"
+        )
+        by_entity = np.full(len(book.entities.labels), len(column.levels), np.int32)
+        is_held = lists.weight > 0
+        by_entity[lists.entity[is_held]] = np.asarray(column.codes)[lists.rows[is_held]]
+        return tidy(Coded(by_entity[book.entities.of_trade], [*column.levels, None]))

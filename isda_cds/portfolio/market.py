@@ -20,9 +20,12 @@ from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.book_schema import is_deal_date
 from isda_cds.loaders.books import open_products
 from isda_cds.loaders.cells import Style, parse_argument
+from isda_cds.loaders.headers import key_of
 from isda_cds.loaders.identity import Identity, unknown_tier
+from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import NO_ROW, Marks, series_of
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book, OnCurves, Positions
@@ -305,8 +308,21 @@ def open_positions(
             elif len(marks.days) == 1:
                 notes.note(f"every trade is valued on {market.day}, the date of the spreads")
             elif market.day is None:
+                _refuse_deal_dates(book.mapping, marks)
                 notes.note("each trade is valued on its own date; --trade-date chooses one day for all")
         yield book
+
+
+def _refuse_deal_dates(mapping: ColumnMapping, marks: Marks) -> None:
+    """A Trade Date is the market's word for the day of a valuation too. A Deal Date or an Execution Date is not."""
+    bound = mapping.column("trade_date")
+    if is_deal_date(bound) and key_of(bound.header) != "tradedate" and len(marks.days) and not mapping.vendor:
+        text = (
+            f"is the day of each deal, and {marks.source} has several days. Pass --trade-date {marks.days[-1]} to "
+            f"value the book on the last, or {mapping.choosing('trade_date', bound.position)} to value each "
+            "trade on the day of its deal"
+        )
+        raise InputError(mapping.ask("trade_date", text, "ambiguous"))
 
 
 def first_failures(status: RowStatus) -> list[int]:

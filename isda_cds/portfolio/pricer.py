@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 Ladder: TypeAlias = dict[str, Floats]  # by tenor
 # The buckets of the spread ladder of a book that has no curves to give it tenors.
 USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+CELLS_AT_ONCE = 200_000  # scenarios times links, in one revaluation
 
 # Why a trade may have no value on a shocked market.
 NO_SOLUTION = (

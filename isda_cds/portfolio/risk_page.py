@@ -305,6 +305,8 @@ def _histogram(result: ValueAtRisk) -> Histogram:
     count, tail = len(result.changes), tail_size(len(result.changes), result.confidence)
     span = f"from {result.dates[0]} to {result.dates[-1]}"
     caption = f"Change in value, in {result.currency}, on {counted(count, 'day')}\n{span}"
+    if gaps := np.count_nonzero(result.gaps):
+        caption += f", {gaps:,} with gaps"
     least, mean = f"least of the {tail:,} worst losses", f"mean of the {tail:,} worst losses"
     if tail == 1:
         least = mean = "the worst loss"

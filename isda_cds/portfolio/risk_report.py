@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,12 +79,7 @@ class RiskReport:
         by_currency: dict[Cell, ValueAtRisk] = {each.currency: each for each in self.values_at_risk}
         results = [by_currency.get(currency) for currency in as_column(totals["currency"])]
         totals |= {name: np.array([getattr(each, name, np.nan) for each in results]) for name in LOSSES}
-        remarks = [
-            f"the value at risk leaves out trades with no solution in {count:,} of its scenarios"
-            if each and (count := np.count_nonzero(each.unsolved))
-            else ""
-            for each in results
-        ]
+        remarks = [each._left_out() if each else "" for each in results]
         return totals | {STATUS: group_status(np.asarray(totals[STATUS]), np.array(remarks, object))}
 
     @property
@@ -122,11 +118,18 @@ class RiskReport:
         ]
         for row in unsolved[:_MOST_LISTED]:
             # The trades that failed anyway are listed above.
-            its_own = row.text(STATUS).partition("; leaves out")[0]
+            its_own = re.split("; leaves out|; no trade fits", row.text(STATUS))[0]
             lines.append(clipped(f"{row['scenario']} ({row['currency']}) {its_own}"))
         if len(unsolved) > _MOST_LISTED:
             lines.append(f"So do {counted(len(unsolved) - _MOST_LISTED, 'more scenario')}; see their status.")
-        return lines
+        if self.shocks is not None:
+            idle = zip(self.shocks.labels, self.shocks.remarks(), strict=True)
+            lines += [clipped(f"{label}: {remark}") for label, remark in idle if remark][:_MOST_LISTED]
+        return lines + [
+            f"In {each.currency}, {remark}"
+            for each in self.values_at_risk or ()
+            if (remark := each._left_out())
+        ]
 
     def assumed(self) -> list[str]:
         marks = self.book.market.marks

@@ -37,7 +37,7 @@ from isda_cds.portfolio.grouping import (
     group_trades,
     read_by,
 )
-from isda_cds.portfolio.pricer import NO_SOLUTION, MarketShock, PricedTrades, Revaluation
+from isda_cds.portfolio.pricer import CELLS_AT_ONCE, NO_SOLUTION, MarketShock, PricedTrades, Revaluation
 from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.progress import Progress, progress_bar, stages
@@ -49,7 +49,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 FIGURES = ("scenario", "change", "floored")
-_CELLS_AT_ONCE = 200_000  # scenarios times links
 
 
 class _Revaluer:
@@ -152,7 +151,7 @@ def scenario_tables(
     revaluer, count = _Revaluer(book, shocks), len(shocks.labels)
     every = [group_trades(book, by) for by in groupings]
     blocks: list[list[dict[str, NDArray[Any]]]] = [[] for _ in every]
-    step = max(1, _CELLS_AT_ONCE // max(len(revaluer.link_trade), len(shocks.move), 1))
+    step = max(1, CELLS_AT_ONCE // max(len(revaluer.link_trade), len(shocks.move), 1))
     for start in range(0, count, step):
         progress(start / count)
         found = revaluer(range(start, min(start + step, count)))
@@ -167,7 +166,8 @@ def scenario_tables(
         sums = {name: np.concatenate([each[name].ravel() for each in its_blocks]) for name in its_blocks[0]}
         sums[FAILED] += groups.count(book.status.failed)[group]
         failures = groups.describe(book.status.failed, partial(book.left_out, book.status))
-        tables.append(table | sums | {STATUS: group_status(sums[STATUS], failures[group])})
+        status = group_status(sums[STATUS], failures[group], shocks.remarks()[scenario])
+        tables.append(table | sums | {STATUS: status})
     return tables
 
 
@@ -222,7 +222,7 @@ def book_scenarios(
     `status`. `floored` counts the moved curves that needed a negative hazard rate and got 0, as they do unless
     `negative_hazard` is "allow".
     Trades that have no solution in a scenario, or could not be priced at all, are not in its `change`:
-    `failed` counts them, and `status` names them.
+    `failed` counts them, and `status` names them. It also names a scenario's row that fits no trade.
 
     Args:
         scenarios: a `scenario` label, any of `spread_shift_bp`, `spread_factor`, `rate_shift_bp` and

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import compress
 from typing import NamedTuple
@@ -11,14 +11,16 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Bools, Cell, Floats, Indices
+from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import parse_argument
+from isda_cds.loaders.identity import fold
+from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.scenarios import Scenarios
 from isda_cds.loaders.text import as_text
 from isda_cds.portfolio.grouping import Label, find_label, look_alike, tidy
-from isda_cds.portfolio.member_shocks import IndexMembers, number_rows
+from isda_cds.portfolio.look_through import IndexMembers, number_rows
 from isda_cds.portfolio.pricer import USUAL_TENORS, MarketShock, PricedTrades
 from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.pricing.scenarios import SHOCKS
@@ -32,20 +34,33 @@ _IN_WORDS = {  # in the order in which they apply, each with what its figure is 
 }
 _MOST_SCENARIOS, _MOST_ROWS = 20, 5  # that are put into words
 _WILDCARDS = ("*", "all", "any")
-_ANY, _NO_TRADE = -1, -2  # the code of a row's cell that is empty, or that no trade has
+_ANY = -1  # the meaning of a row's cell that does not narrow it
+_NO_TRADE = -1  # the code of a cell that fits no line
+
+
+class _Index(NamedTuple):
+    name: str
+    series: int | None
 
 
 class _Filter(NamedTuple):
-    """A column that narrows rows. A row and a line whose cells mean the same have the same code."""
+    """A column that narrows rows. A cell may fit several codes, as an index fits each of its series."""
 
     heading: str
     cells: Coded[Cell]
-    of_row: Indices
-    of_line: Indices
+    of_row: Indices  # a position in `fits`, or _ANY
+    fits: list[tuple[int, ...]]
+    of_line: Indices  # lines whose cells mean the same have the same code
+
+    def codes(self, rows: Indices) -> tuple[Indices, Indices]:
+        """Return each pair of one of some rows, as a position among them, and a code that it fits."""
+        counts = np.array(list(map(len, self.fits)))
+        row, at = ranges((np.cumsum(counts) - counts)[self.of_row[rows]], counts[self.of_row[rows]])
+        return row, np.concatenate(self.fits)[at]
 
 
 class _Selection(NamedTuple):
-    """The rows that fill the same filters. A row reaches the lines that have its key."""
+    """The rows that fill the same filters, each once for every key that it has. It reaches the lines with that key."""
 
     rows: Indices
     row_keys: Indices
@@ -81,7 +96,9 @@ class BookShocks:
         self.move: Indices = move.astype(np.intp)
         self.indices = self.members.indices(is_apart, self.move)
         self._is_at_tenor = self._tenors()
-        self._warn()
+        is_trade = ~book.status.skipped[self.members.trade]
+        self._is_idle = ~self._rows_reaching(is_trade, as_members=True) & is_trade.any()
+        self._warn(is_trade)
 
     @property
     def is_narrowed(self) -> bool:
@@ -171,28 +188,33 @@ class BookShocks:
         if label.field != "name":
             codes = [known.setdefault(self._meaning(label, each), len(known)) for each in lines.levels]
 
-        def code(cell: Cell) -> int:
+        fits: dict[tuple[int, ...], int] = {}
+
+        def number(cell: Cell) -> int:
             if cell is None:
                 return _ANY
-            found = (
-                self._entity(as_text(cell))
-                if label.field == "name"
-                else known.get(self._meaning(label, cell))
-            )
-            if found is not None:
-                return found
+            found = self._entities(as_text(cell)) if label.field == "name" else self._fits(label, cell, known)
             # ALL may be a ticker, so it is a wildcard only if no trade has it.
-            return _ANY if as_text(cell).casefold() in _WILDCARDS else _NO_TRADE
+            if not found and as_text(cell).casefold() in _WILDCARDS:
+                return _ANY
+            return fits.setdefault(tuple(found or [_NO_TRADE]), len(fits))
 
-        of_row = np.array(list(map(code, cells.levels)), np.intp)[cells.codes]
-        return _Filter(label.heading, cells, of_row, np.array(codes, np.intp)[lines.codes])
+        of_row = np.array(list(map(number, cells.levels)), np.intp)[cells.codes]
+        return _Filter(label.heading, cells, of_row, list(fits), np.array(codes, np.intp)[lines.codes])
+
+    def _fits(self, label: Label, cell: Cell, known: Mapping[object, int]) -> list[int]:
+        """Return the codes that a cell fits. An index without a series fits every series."""
+        wanted = self._meaning(label, cell)
+        if isinstance(wanted, _Index) and not wanted.series:
+            return [at for each, at in known.items() if isinstance(each, _Index) and each.name == wanted.name]
+        return [known[wanted]] if wanted in known else []
 
     def _meaning(self, label: Label, cell: Cell) -> object:
         """Return a key that is equal for cells that mean the same, such as Sold and sell."""
         if cell is None:
             return None
         if label.field == "index" and (index := standard_terms(as_text(cell), is_index=True).index):
-            return index.preset.name, index.series
+            return _Index(index.preset.name, index.series)
         mapping = self._book.mapping
         field = mapping.schema.fields.get(label.field)
         if field and field.kind in ("side", "date", "maturity", "tenor", "word"):
@@ -200,16 +222,20 @@ class BookShocks:
                 return parse_argument(label.field, cell, field, mapping.style)
         return as_text(cell).casefold()
 
-    def _entity(self, name: str) -> int | None:
+    def _entities(self, name: str) -> list[int]:
+        """Return every series of an index, or every name that has a ticker. A name in full is only itself."""
         entities = self._book.entities
         found = entities.find(name)
-        if len(found) > 1:
-            first, other = (entities.labels[each][:60] for each in found[:2])
-            self._book.notes.warn(
-                f"{self._scenarios.source}: {name[:60]!r} fits {len(found):,} names, and is taken for {first!r} "
-                f"alone, not {other!r}; give each its own row, or narrow by a column that they share"
-            )
-        return found[0] if found else None
+        if len(found) < 2 or standard_terms(name).index:
+            return found
+        if in_full := [each for each in found if fold(entities.labels[each]) == fold(name)]:
+            return in_full
+        first, other = (entities.labels[each][:60] for each in found[:2])
+        self._book.notes.warn(
+            f"{self._scenarios.source}: {name[:60]!r} fits {len(found):,} names, such as {first!r} and {other!r}, "
+            "and reaches them all; for one of them, write its name in full"
+        )
+        return found
 
     def _find_selections(self) -> Iterator[_Selection]:
         trade = self.members.trade
@@ -217,33 +243,51 @@ class BookShocks:
         is_filled = is_filled.reshape(-1, len(self._scenario))
         pattern, examples = number_rows(list(is_filled), len(self._scenario))
         for number, example in enumerate(examples):
-            rows, filters = np.flatnonzero(pattern == number), compress(self._filters, is_filled[:, example])
-            codes = [np.append(each.of_row[rows], each.of_line) - _NO_TRADE for each in filters]
+            rows = np.flatnonzero(pattern == number)
+            filters = list(compress(self._filters, is_filled[:, example]))
+            codes: list[Indices] = []
+            for each in filters:
+                row, its_codes = each.codes(rows)
+                rows, codes = rows[row], [*(earlier[row] for earlier in codes), its_codes]
+            codes = [np.append(its, each.of_line) for its, each in zip(codes, filters, strict=True)]
             keys = number_rows(codes, len(rows) + len(trade))[0].astype(np.intp)
-            no_row = (
-                int(keys[: len(rows)].max()) + 1
-            )  # keys are numbered as they come, so the rows' are first
+            # Keys are numbered as they come, so those of the rows are first.
+            no_row = int(keys[: len(rows)].max()) + 1
             own = np.minimum(keys[len(rows) :], no_row)
             yield _Selection(
                 rows, keys[: len(rows)], own[trade], np.where(own == own[trade], no_row, own), no_row
             )
 
-    def _warn(self) -> None:
-        book, scenarios, notes = self._book, self._scenarios, self._book.notes
-        is_trade, is_index = (
-            ~book.status.skipped[self.members.trade],
-            book.entities.is_index[self.members.trade],
-        )
-        is_idle, is_on_index = np.zeros((2, len(scenarios)), bool)
+    def _rows_reaching(self, lines: Bools, *, as_members: bool) -> Bools:
+        """Return the rows that reach any of some lines through its trade, or with `as_members` also on its own."""
+        found = np.zeros(len(self._scenarios), bool)
         for rows, row_keys, trade_keys, member_keys, _ in self._selections:
-            is_idle[rows] = ~np.isin(row_keys, [trade_keys[is_trade], member_keys[is_trade]])
-            is_on_index[rows] = np.isin(row_keys, trade_keys[is_trade & is_index])
-        for row in np.flatnonzero(is_idle & is_trade.any())[:1]:
+            keys = np.append(trade_keys[lines], member_keys[lines & as_members])
+            found[rows[np.isin(row_keys, keys)]] = True
+        return found
+
+    def remarks(self) -> Texts:
+        """Return for each scenario what its status must say of rows that fit no trade, or ""."""
+        remarks, rows = np.full(len(self.labels), "", object), np.flatnonzero(self._is_idle)
+        for scenario, first, count in zip(
+            *np.unique(self._scenario[rows], return_index=True, return_counts=True), strict=True
+        ):
+            row, more = rows[first], f", nor {counted(count - 1, 'more row')}" if count > 1 else ""
+            remarks[scenario] = (
+                f"no trade fits row {self._scenarios.rows[row]}, for {self._narrowed_to(row)}{more}"
+            )
+        return remarks
+
+    def _warn(self, is_trade: Bools) -> None:
+        book, scenarios, notes, is_idle = self._book, self._scenarios, self._book.notes, self._is_idle
+        for row in np.flatnonzero(is_idle)[:1]:
             notes.warn(
                 f"{scenarios.source}: no trade fits {counted(int(is_idle.sum()), 'row')}, such as row "
                 f"{scenarios.rows[row]} of {self.labels[self._scenario[row]][:60]!r}, for {self._narrowed_to(row)}; "
                 "check the spelling, or leave a cell empty for all trades"
             )
+        is_index = is_trade & book.entities.is_index[self.members.trade]
+        is_on_index = self._rows_reaching(is_index, as_members=False)
         final_price = scenarios.shocks["final_price"]
         doubts = {
             "its final_price reaches an index, so every member defaults": is_on_index & (final_price >= 0),

@@ -20,6 +20,7 @@ from isda_cds._types import Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.entities import Entities
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.text import quoted
@@ -196,6 +197,14 @@ class ValuedBook(PricedPositions):
         marks, links = self.market.marks, self.links
         of_curves = np.append(() if marks is None else marks.recovery, np.nan)[links.curve]
         return np.where(np.isnan(of_curves), self.recovery[links.trade], of_curves)
+
+    @cached_property
+    def curve_recovery(self) -> Floats:
+        """By row of the marks: its own, or else that of the book's trades on it. NaN for neither, and for NO_ROW."""
+        recovery = np.append(() if self.market.marks is None else self.market.marks.recovery, np.nan)
+        is_marked = self.status.ok & (self.curve != NO_ROW)
+        recovery[self.curve[is_marked]] = self.recovery[is_marked]
+        return recovery
 
     @cached_property
     def rates_used(self) -> list[RateCurve]:

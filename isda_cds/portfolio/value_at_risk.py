@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -30,11 +30,12 @@ from isda_cds.loaders.options import (
 )
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing, as_spreads, rates_by_row
-from isda_cds.portfolio.pricer import MarketShock, Revaluer
+from isda_cds.portfolio.pricer import CELLS_AT_ONCE, MarketShock, Revaluer
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell
 from isda_cds.report.frames import Tabular
 from isda_cds.report.progress import Progress, progress_bar, stages
+from isda_cds.report.words import counted
 from isda_cds.tables.results import TableSource
 
 if TYPE_CHECKING:
@@ -43,9 +44,9 @@ if TYPE_CHECKING:
 _WILD_RATIO = 10  # between two days' quotes, as a misplaced decimal point gives
 _WILD = f"a spread moves more than {_WILD_RATIO}-fold, which may be a bad quote"
 _GAP = "a gap in the history holds some spreads still, which may understate the risk"
+_BORROWED = "a series of an index that had yet to start moves as the latest earlier series did"
 _UNSOLVED = "trades with no solution are left out"
 _FLOORED = "a moved curve needs a negative hazard rate, which is floored at zero"
-_AT_ONCE = 200_000  # links times scenarios
 _CONFIDENCE = Range(0.5, 0.999999, "it is a fraction from 0.5 to 0.999999, such as 0.99")
 
 
@@ -63,7 +64,9 @@ class ValueAtRisk(Displayed, Tabular):
         trade_date: the day on which the book is marked.
         trades: how many are in the figures.
         failed: how many could not be marked, and are in none.
+        unmoved: how many of `trades` have no curve, such as a bond on its price alone, and move in no scenario.
         gaps: for each scenario, how many of the book's curves lacked a quote, and stood still there.
+        borrowed: for each scenario, how many series of an index had yet to start, and moved as an earlier one did.
         unsolved: for each scenario, how many trades had no solution, and are not in its change.
         floored: for each scenario, how many of the book's curves needed a negative hazard rate, and got 0.
         warnings: what the figures leave out, in words.
@@ -78,15 +81,24 @@ class ValueAtRisk(Displayed, Tabular):
     trade_date: datetime.date
     trades: int
     failed: int
+    unmoved: int
     gaps: Indices
+    borrowed: Indices
     unsolved: Indices
     floored: Indices
     warnings: tuple[str, ...]
 
     def _table(self) -> tuple[Shape, dict[str, object]]:
         """Each scenario is a row."""
-        counts = {name: getattr(self, name) for name in ("gaps", "unsolved", "floored")}
+        counts = {name: getattr(self, name) for name in ("gaps", "unsolved", "floored", "borrowed")}
         return self.changes.shape, {"date": self.dates, "change": self.changes, **counts}
+
+    def _left_out(self) -> str:
+        """Say which of the marked trades are missing from some scenarios, or return ""."""
+        parts = [f"{counted(self.unmoved, 'trade')} with no curve"] if self.unmoved else []
+        if count := np.count_nonzero(self.unsolved):
+            parts.append(f"trades with no solution in {count:,} of its scenarios")
+        return f"the value at risk leaves out {' and '.join(parts)}" if parts else ""
 
     def _display(self) -> Screen:
         worst = int(np.argmin(self.changes))
@@ -100,6 +112,8 @@ class ValueAtRisk(Displayed, Tabular):
             "Trades": f"{self.trades:,}",
             "Failed": f"{self.failed:,}",
         }
+        lacking = {"Trades not moved": self.unmoved, "Scenarios with gaps": np.count_nonzero(self.gaps)}
+        basis |= {label: f"{count:,}" for label, count in lacking.items() if count}
         title = f"Historical value at risk in {self.currency} on {self.trade_date}"
         note = " ".join(f"Warning: {each}." for each in self.warnings)
         return Screen(title, {"Losses": list(losses.items()), "Basis": list(basis.items())}, note)
@@ -161,7 +175,9 @@ def _value_at_risk(replay: _Replay, confidence: float, progress: Progress) -> Va
         trade_date=replay.today.astype(datetime.date),
         trades=int(np.sum(book.status.ok & is_held)),
         failed=len(failed),
+        unmoved=len(replay.unmoved),
         gaps=read_only(replay.counts[_GAP]),
+        borrowed=read_only(replay.counts[_BORROWED]),
         unsolved=read_only(replay.counts[_UNSOLVED]),
         floored=read_only(replay.counts[_FLOORED]),
         warnings=tuple(warnings),
@@ -187,6 +203,7 @@ class _Replay:
         dates: the second day of each scenario.
         changes: the change in value in each scenario, in `currency`.
         counts: for each doubt, how many curves or trades it concerns in each scenario.
+        unmoved: the trades that have no curve.
     """
 
     def __init__(self, book: ValuedBook, marks: Marks, currency: str, held: Sequence[str]) -> None:
@@ -202,9 +219,11 @@ class _Replay:
                 field="curves",
             )
         self.changes = np.zeros(len(self.dates))
-        self.counts = {
-            doubt: np.zeros(len(self.dates), np.intp) for doubt in (_GAP, _WILD, _FLOORED, _UNSOLVED)
-        }
+        doubts = _GAP, _BORROWED, _WILD, _FLOORED, _UNSOLVED
+        self.counts = {doubt: np.zeros(len(self.dates), np.intp) for doubt in doubts}
+        is_unmoved = book.status.ok & book.reporting_currency.equals(currency)
+        is_unmoved[book.links.trade[book.links.curve != NO_ROW]] = False
+        self.unmoved = np.flatnonzero(is_unmoved)
         self._trades = {doubt: np.zeros(len(book), bool) for doubt in self.counts}
 
     def run(self, progress: Progress) -> None:
@@ -232,20 +251,21 @@ class _Replay:
         # Where this market's history starts later than the others', its spreads are missing until then.
         days = self._days[currency]
         days = np.append(self._all_days[np.searchsorted(days, self._all_days, "right") == 0], days)
-        spreads = _past_spreads(book, self._marks, curves, book.link_recovery[used[first]], currency, days)
+        moves = _PastMoves(book, self._marks, curves, book.link_recovery[used[first]], currency, days)
         today = self._marks.take(curves)
         is_needed = ~np.isnan(today.quotes) & ~np.isnat(today.pillars(self.today))
 
-        doubted = {doubt: np.zeros(len(curves), bool) for doubt in (_GAP, _WILD, _FLOORED)}
-        step = max(1, _AT_ONCE // sum(len(part.moves) for part in parts))
+        doubted = {doubt: np.zeros(len(curves), bool) for doubt in (_GAP, _BORROWED, _WILD, _FLOORED)}
+        step = max(1, CELLS_AT_ONCE // sum(len(part.moves) for part in parts))
         for start in range(1, len(days), step):
             progress(start / len(days))
             scenarios = np.searchsorted(self.dates, days[start : start + step])
-            ratios, is_gap = _ratios(spreads(slice(start - 1, start + step)))
+            ratios, is_gap, is_borrowed = moves.ratios(slice(start - 1, start + step))
             is_wild = (ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO)
             is_floored = self._revalue(parts, scenarios, ratios)[..., None]
             for doubt, where in {
                 _GAP: is_gap & is_needed,
+                _BORROWED: is_borrowed & is_needed,
                 _WILD: is_wild & is_needed,
                 _FLOORED: is_floored,
             }.items():
@@ -274,16 +294,14 @@ class _Replay:
         return is_floored[:, :-1]
 
     def warnings(self) -> Iterator[str]:
-        book, links = self.book, self.book.links
+        book = self.book
         yield from dict.fromkeys(
             text for days in self._days.values() for text in self._marks.history.long_steps(days)
         )
-        is_still = book.status.ok & book.reporting_currency.equals(self.currency)
-        is_still[links.trade[links.curve != NO_ROW]] = False
-        if is_still.any():
+        if len(self.unmoved):
             yield (
                 f"the {self.currency} value at risk holds still the trades that have no curve, and so no history; "
-                f"on {book.names(np.flatnonzero(is_still))}"
+                f"on {book.names(self.unmoved)}"
             )
         for doubt, counts in self.counts.items():
             if len(scenarios := np.flatnonzero(counts)):
@@ -293,39 +311,62 @@ class _Replay:
                 )
 
 
-def _ratios(spreads: Floats) -> tuple[Floats, Bools]:
-    """Return each day's spreads over the day before's, and the gaps, where that is 1."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = spreads[1:] / spreads[:-1]
-    is_gap = ~(np.isfinite(ratios) & (ratios > 0))
-    ratios[is_gap] = 1
-    return ratios, is_gap
+class _PastMoves:
+    """The daily moves of some curves. Before its first quote, a series of an index has those of an earlier series."""
+
+    def __init__(
+        self, book: ValuedBook, marks: Marks, curves: Indices, recovery: Floats, currency: str, days: Dates
+    ) -> None:
+        self._count, (self._borrower, earlier) = len(curves), _earlier_series(marks, curves)
+        codes, recovery = (
+            np.append(marks.codes[curves], earlier),
+            np.append(recovery, recovery[self._borrower]),
+        )
+        # The history is sorted by curve and then by day, so it is searched quickest in that order.
+        self._rows = rows = np.ascontiguousarray(marks.history.find(codes[:, None].astype(np.intp), days).T)
+        self._is_usable = (rows != NO_ROW) & marks.history.status.ok[rows]
+        self._has_started = np.logical_or.accumulate(rows[:, self._borrower] != NO_ROW)
+        self._spreads = marks.quotes
+        day, curve = np.nonzero(self._is_usable & ~marks.is_spread[rows])
+        if len(day):  # these are quoted in points or prices
+            past, status = marks.take(rows[day, curve]), RowStatus(len(day))
+            past = replace(past, recovery=np.where(np.isnan(past.recovery), recovery[curve], past.recovery))
+            rates = rates_by_row(book.market.pricing, status, Coded(0, [currency]), days[day])
+            for row in np.flatnonzero(status.failed & (curve < len(curves)))[:1]:
+                raise InputError(status[row])
+            self._spreads = marks.quotes.copy()
+            self._spreads[rows[day, curve]] = as_spreads(past, rates).quotes
+
+    def ratios(self, days: slice) -> tuple[Floats, Bools, Bools]:
+        """Return by day, curve and tenor the spread over the day before's, if that is a gap, and if it is borrowed."""
+        spreads = self._spreads.take(self._rows[days], axis=0)
+        spreads[~self._is_usable[days]] = np.nan
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = spreads[1:] / spreads[:-1]
+        is_gap = ~(np.isfinite(ratios) & (ratios > 0))
+        ratios[is_gap] = 1
+        is_borrowed, is_early = np.zeros_like(is_gap), ~self._has_started[days][:-1, :, None]
+        for at, curve in enumerate(self._borrower):
+            takes = is_early[:, at] & is_gap[:, curve] & ~is_gap[:, self._count + at]
+            np.copyto(ratios[:, curve], ratios[:, self._count + at], where=takes)
+            is_gap[:, curve] &= ~takes
+            is_borrowed[:, curve] |= takes
+        return ratios[:, : self._count], is_gap[:, : self._count], is_borrowed[:, : self._count]
 
 
-def _past_spreads(
-    book: ValuedBook, marks: Marks, curves: Indices, recovery: Floats, currency: str, days: Dates
-) -> Callable[[slice], Floats]:
-    """Return a function that gives (days, curves, tenors) of spreads for some of the days, with NaN for a gap."""
-    # The history is sorted by curve and then by day, so it is searched quickest in that order.
-    rows = np.ascontiguousarray(marks.history.on(curves[:, None], days).T)
-    is_usable = (rows != NO_ROW) & marks.history.status.ok[rows]
-    spreads = marks.quotes
-    day, curve = np.nonzero(is_usable & ~marks.is_spread[rows])
-    if len(day):  # these are quoted in points or prices
-        past, status = marks.take(rows[day, curve]), RowStatus(len(day))
-        past = replace(past, recovery=np.where(np.isnan(past.recovery), recovery[curve], past.recovery))
-        rates = rates_by_row(book.market.pricing, status, Coded(0, [currency]), days[day])
-        for row in np.flatnonzero(status.failed)[:1]:
-            raise InputError(status[row])
-        spreads = spreads.copy()
-        spreads[rows[day, curve]] = as_spreads(past, rates).quotes
-
-    def on(some: slice) -> Floats:
-        table = spreads.take(rows[some], axis=0)
-        table[~is_usable[some]] = np.nan
-        return table
-
-    return on
+def _earlier_series(marks: Marks, curves: Indices) -> tuple[Indices, Indices]:
+    """Pair positions among some curves with the codes of their indices' earlier series, the latest first."""
+    levels = marks.identity.levels
+    indices = {code: each.terms.index for code, each in enumerate(levels) if each.terms.index}
+    pairs = sorted(
+        (own.series - other.series, at, code)
+        for at in np.flatnonzero(np.isin(marks.codes[curves], list(indices)))
+        for own in [indices[int(marks.codes[curves[at]])]]
+        for code, other in indices.items()
+        if other.preset is own.preset and own.series and other.series and other.series < own.series
+    )
+    _, borrower, earlier = np.array(pairs, np.intp).reshape(-1, 3).T
+    return borrower, earlier
 
 
 @with_keywords(POSITION_KEYWORDS)
@@ -348,7 +389,8 @@ def historical_var(
     exchange rates, recoveries, volatilities and correlations stay as they are.
     A moved curve's hazard rates are floored at 0, unless `negative_hazard` is "allow".
 
-    A quote that is missing or zero on either day does not move. A trade with no solution is left out of that
+    Before its first quote, a series of an index moves as the latest earlier series in the panel did. Otherwise
+    a quote that is missing or zero on either day does not move. A trade with no solution is left out of that
     scenario, and one that cannot be marked is left out of all. The result counts each of these, and each gives
     an `InputWarning`, as do too few days for the confidence.
 

@@ -210,7 +210,13 @@ def test_an_index_option_survives_a_members_default(at):
     trade, rates = TRADES[at], rates_on(DAY)
     members = pd.DataFrame({"index": INDEX, "name": ["Acme", "Dune"], "weight": [0.99, 0.01]})
     option = option_of(trade, factor=0.99, strike_factor=1, loss=0.01 * 0.75)
-    after = cds.value_option(option, rates, curve_of(INDEX, rates), volatility=trade["volatility"]).premium
+    ends = ["2015-06-20", "2017-06-20"]
+    index, dune = (
+        cds.value(cds.Contract(ends, 100), rates, curve_of(each, rates)) for each in (INDEX, "Dune")
+    )
+    points = (index.points_upfront - 0.01 * dune.points_upfront) / 0.99  # of the names that are left
+    survivors = cds.bootstrap(rates, ends, points_upfront=points, coupon_bp=100, recovery=0.4)
+    after = cds.value_option(option, rates, survivors, volatility=trade["volatility"]).premium
     risk = cds.book_risk(pd.DataFrame([trade]), RATES, curves=CURVES, members=members, currency="USD")
     assert risk.set_index("name").jump_to_default["Dune"] == near(after - worth(trade))
 

@@ -100,9 +100,9 @@ def test_a_roll_is_no_scenario():
     book = pd.DataFrame({"name": ["CDX.NA.IG.47"], "maturity": "2031-12-20", "side": "buy", "notional": 1e8})
     with pytest.warns(cds.InputWarning):
         var = cds.historical_var(book, RATES, curves=ON_THE_RUN)
-    now, moved = quoted("2031-12-20", [61, 61 * 61 / 60], DAYS[3]).principal
-    assert list(var.changes) == pytest.approx([0, 0, moved - now], abs=0.01)
-    assert list(var.gaps) == [1, 1, 0]
+    now, as_46, moved = quoted("2031-12-20", [61, 61 * 54 / 50, 61 * 61 / 60], DAYS[3]).principal
+    assert list(var.changes) == pytest.approx([as_46 - now, 0, moved - now], abs=0.01)
+    assert (list(var.borrowed), list(var.gaps)) == ([1, 0, 0], [0, 1, 0])
 
 
 @pytest.mark.parametrize("dated", [{}, {"date": DAYS[1]}])

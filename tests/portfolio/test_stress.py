@@ -68,21 +68,16 @@ def test_an_index_narrows_a_row_under_any_of_its_names():
     assert found == pytest.approx(after - before, abs=0.01)
 
 
-@pytest.mark.parametrize(
-    ("labels", "name"),
-    [
-        ({"name": ["Acme", "Acme Credit", "Dune"], "ticker": ["ACM", "ACM", "DUN"]}, "ACM"),
-        ({"name": ["CDX.NA.IG.21", "CDX.NA.IG.22", "Dune"]}, "CDX IG"),
-    ],
-)
-def test_a_name_that_fits_several_is_a_warning(labels, name):
-    with pytest.warns(
-        cds.InputWarning, match=f"'{name}' fits 2 names, and is taken for '{labels['name'][0]}' alone"
-    ):
-        found = scenarios(
-            [{"scenario": "a", "name": name, "spread_factor": 2}], QUOTED.assign(**labels), None, by="name"
-        )
-    assert list(found["change"] != 0) == [True, False, False]
+def test_a_name_that_fits_several_reaches_them_all():
+    def moved(cell, **labels):
+        rows = [{"scenario": "a", "name": cell, "spread_factor": 2}]
+        return list(scenarios(rows, QUOTED.assign(**labels), None, by="name")["change"] != 0)
+
+    group = {"name": ["Acme", "Acme Credit", "Dune"]}
+    with pytest.warns(cds.InputWarning, match="'ACM' fits 2 names, .* and reaches them all"):
+        assert moved("ACM", **group, ticker=["ACM", "ACM", "DUN"]) == [True, True, False]
+    assert moved("Acme", **group, ticker=["ACME", "ACME", "DUN"]) == [True, False, False]
+    assert moved("CDX IG", name=["CDX.NA.IG.21", "CDX.NA.IG.22", "Dune"]) == [True, True, False]
 
 
 def test_a_quoted_book_is_revalued_on_its_quotes():
@@ -209,7 +204,8 @@ def test_any_table_of_scenarios_or_members_gives_figures_or_a_reason(columns):
         try:
             found = scenarios({"scenario": ["a", "b"], "spread_factor": [2, 2]} | columns, book, None)
             assert (np.isfinite(found["change"]) | (found["failed"] == 3)).all()
-            assert ((found["status"] == "ok") == (found["failed"] == 0)).all()
+            fits = ~found["status"].str.contains("no trade fits")
+            assert ((found["status"] == "ok") == (fits & (found["failed"] == 0))).all()
         except cds.InputError:
             pass
         try:
