@@ -56,7 +56,7 @@ _CENTRES_BY_CITY = (
 _CENTRES = frozenset(" ".join(_CENTRES_BY_CITY).split())
 _ADVICE = "use 'none', 'NYM', 'TYO', 'NYM+TYO' or a list of holidays, such as '2022-07-27;2022-09-20'"
 
-# ISDA's test grids only bound these first days; see docs/validation.md.
+# ISDA's test grids only bound these first days; see docs/limits.md.
 _IN_USE_FROM = {"JPY": ("TYO", parse_day("2009-09-07")), "USD": ("NYM", parse_day("2021-06-17"))}
 
 
