@@ -24,7 +24,7 @@ class Reason(str):
 
 
 class CdsError(ValueError):
-    """Base of every error that this package raises for a reason that the caller can mend.
+    """The base class of every error that the caller can correct, such as bad input.
 
     `reasons` has a `Reason` for each thing that is wrong, such as every open question about a table.
     `code`, `field` and `column` are those of the first.

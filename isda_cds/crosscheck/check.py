@@ -136,13 +136,13 @@ def check(
             A row holds a trade, its quote and their figures. A figure matches within half a unit of its last
             digit, so give it as text to keep trailing zeros: the number 0.1830 has three decimals.
         rates: a RateHistory, a RateCurve or a path. Without rates, only what needs none is checked.
-        tolerance: a wider one: an amount in the trade's currency, a share such as "0.1%", or a mapping from
+        tolerance: widens the match: an amount in the trade's currency, a share such as "0.1%", or a mapping from
             figures to widths in their own units.
 
     The other arguments are those of `price_book`.
 
     Returns:
-        A list with a dict for each row: `match`, `cause`, `status`, `explanations`, `hints`, `figures` and
+        A list with a dict per row, holding `match`, `cause`, `status`, `explanations`, `hints`, `figures` and
         `trade`; see docs/matching.md. It prints as a report, and has `match` for all rows and `html()`.
     """
     options = read_keywords("check", keywords, _KEYWORDS)

@@ -309,8 +309,8 @@ def reconcile(
 ) -> Frame:
     """Compare our book with a counterparty's or an administrator's statement, and give each break a cause.
 
-    What the whole statement does differently, such as the other party's sign or clean values, is taken out
-    first, and is said in an `InputWarning`.
+    A convention that differs throughout the statement, such as the opposite sign or clean values, is
+    adjusted for first, and reported in an `InputWarning`.
 
     Args:
         statement: a table of trade IDs with a `market_value`, `cash_amount` or `principal`. It may restate terms

@@ -147,7 +147,7 @@ def bootstrap(
             The curve's `adjusted` marks those pillars. Risks floor a moved curve only under "floor", and
             scenarios under "raise" too. Under "allow", a curve fails once its survival passes 1.
         errors: "raise", or "nan" to give bad names NaN and their reason in the curve's `status`.
-        threads: how many share a large call. The result is the same to the last bit.
+        threads: the number of threads for a large call. It does not change the result.
         fixed_recovery: of the pillars' contracts, for all names or for each. The curve keeps `recovery`.
         terms: the pillars' `start`, `frequency` and other terms of a `Contract`'s schedule, each for all
             tenors or for every one. The curve's `par_spread_bp` is on the same terms.

@@ -141,7 +141,7 @@ class CreditCurve(CurveRows, Displayed, Tabular, Shaped[Size]):
     ) -> "CreditCurve":
         """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates).
 
-        Tenors count from the trade date, here and when such a curve is asked for probabilities. A first node
+        Tenors count from the trade date, both here and in the methods of a curve made from them. A first node
         on the trade date covers no time, so its rate has no effect. With `years` for dates, a rate holds to the end of
         the day in which its time falls.
         """
@@ -170,7 +170,7 @@ class CreditCurve(CurveRows, Displayed, Tabular, Shaped[Size]):
 
     @number_figure
     def recovery(self) -> Real:
-        """Of each name, as a fraction."""
+        """Each name's recovery, as a fraction."""
         return shaped(self.shape, self._recovery)
 
     @PerRow[str | None, Texts | None]

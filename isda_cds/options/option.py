@@ -199,7 +199,7 @@ class Option(Terms, Shaped[Size]):
 
     @property
     def contract(self) -> Contract:
-        """What exercise delivers."""
+        """The underlying contract, which is delivered on exercise."""
         return self._contract
 
     @PerRow[datetime.date | str, Dates | Texts]

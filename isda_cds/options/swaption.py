@@ -176,7 +176,7 @@ def value_swaption(
     Args:
         volatility, normal_volatility: one of them, as a fraction a year: of the rate's logarithm, or of the rate.
         paths: simulate this many draws of the rate at the expiry, the same for every row.
-        seed: of the draws; 0 if left out.
+        seed: the random seed; 0 if left out.
     """
     instance("swaption", swaption, Swaption, "a Swaption")
     curve = read_rate_curve(rates)

@@ -149,12 +149,12 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
 
     @date_figure
     def maturity(self) -> datetime.date | Dates:
-        """Of the contract that exercise delivers."""
+        """The maturity of the underlying contract."""
         return self._dates(self._underlying.maturity)
 
     @number_figure
     def volatility(self) -> Real:
-        """Of the spread, lognormal, as a fraction a year."""
+        """The annual lognormal volatility of the spread, as a fraction."""
         return self._out(self._volatility)
 
     @number_figure
@@ -473,7 +473,7 @@ class OptionRisk(Risks[Size]):
 
     @number_figure
     def ir_dv01(self) -> Real:
-        """The change in premium for rates one basis point higher. It differs from CDSO's; see the manual."""
+        """The change in premium for rates one basis point higher. It does not match CDSO's."""
         return self._checked("ir_dv01")
 
     @number_figure

@@ -180,7 +180,7 @@ def price_book(
 
     Amounts and risks are in each trade's currency, from its side. A failed row has NaN figures and its
     reason in `status`; a total or another row that is no trade has a status that starts "skipped"; the
-    others have "ok", or name a risk that has no solution and alone is NaN.
+    others have "ok". If only one risk has no solution, that risk is NaN and `status` names it.
     With `base_currency`, each row also has its `fx_rate`, `market_value_base`, `spread_dv01_base` and so on.
     An added column whose name the book already has is called `computed_<name>`.
 

@@ -272,7 +272,7 @@ def book_risk(
     progress: bool = False,
     **keywords: Unpack[BookKeywords],
 ) -> Frame:
-    """Return a book's exposure, with a row for each currency and group, and none for totals.
+    """Return a book's exposure, with a row for each currency and group. There is no total row.
 
     The columns are `currency`, those of `by`, `trades`, `net_notional` (bought is positive, after the factor),
     `gross_notional`, `market_value`, `spread_dv01`, `cs10`, `ir_dv01`, `recovery_risk`, `jump_to_default`,
@@ -289,8 +289,9 @@ def book_risk(
             `[]` gives each currency's total.
         buckets: add both ladders, as `spread_dv01_5Y`, `ir_dv01_5Y` and so on.
         hedges: add `hedge_notional_5Y` and so on: the protection to buy at each tenor of a curve that brings its
-            spread ladder to zero. A row adds up the hedges of `hedged_curves` curves; `by="curve"` parts them.
-        hedge_coupon_bp: of the hedges on single names, by default 100. An index's have its own coupon.
+            spread ladder to zero. A row sums the hedges of all its curves, which `hedged_curves` counts.
+            Use `by="curve"` to see each curve's own.
+        hedge_coupon_bp: the coupon of single-name hedges, by default 100. Index hedges use the index's.
         progress: draw a bar on standard error.
         members: a table of `index`, `name` and `weight`. An index trade's spread DV01 and jump to default
             then go to its names. Without it, an index has no jump to default.

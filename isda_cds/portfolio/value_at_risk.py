@@ -65,7 +65,7 @@ class ValueAtRisk(Displayed, Tabular):
         trades: how many are in the figures.
         failed: how many could not be marked, and are in none.
         unmoved: how many of `trades` have no curve, such as a bond on its price alone, and move in no scenario.
-        gaps: for each scenario, how many of the book's curves lacked a quote, and stood still there.
+        gaps: for each scenario, how many of the book's curves lacked a quote, and so were not moved.
         borrowed: for each scenario, how many series of an index had yet to start, and moved as an earlier one did.
         unsolved: for each scenario, how many trades had no solution, and are not in its change.
         floored: for each scenario, how many of the book's curves needed a negative hazard rate, and got 0.

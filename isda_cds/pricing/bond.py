@@ -122,7 +122,7 @@ class Bond(Terms, Shaped[Size]):
 
     @PerRow[float, Floats | float]
     def coupon(self) -> Real:
-        """A fraction a year."""
+        """The annual coupon rate, as a fraction."""
         return self._coupon
 
     @property

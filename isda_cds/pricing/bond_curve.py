@@ -40,7 +40,7 @@ def bootstrap_bonds(
     Args:
         bonds: one `Bond` with a list of maturities, in any order, and no maturity twice.
         clean_price, dirty_price: one of them, for each bond, in percent of par.
-        recovery: of par, as a fraction.
+        recovery: the fraction of par that a default pays.
 
     Raises:
         NoSolutionError: after the shorter bonds, no hazard rate gives a bond's price.

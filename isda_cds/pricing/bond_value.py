@@ -168,7 +168,7 @@ class BondQuote(_Implied[Amount], _PricedBonds):  # type: ignore[misc]
 
 
 class BondRisk(CurveRisk[Size]):
-    """Changes in the price of a bond that is held, in percent of par. Spreads are held while others move.
+    """Changes in a bond's price, in percent of par. Rate and recovery bumps hold spreads fixed.
 
     On a curve, its quotes move and it is solved again. For `quote_bond`, the bond's own `spread_bp` moves.
     """
@@ -292,12 +292,12 @@ def quote_bond(  # type: ignore[misc]
 ) -> "BondQuote[Real]":
     """Find the flat hazard rate and the spread that a bond's price implies, and the CDS-cash basis.
 
-    A long bond with a low coupon may be worth less than its recovery even with no risk. Default then helps
-    its holder, and a price above the riskless one implies a high hazard rate. Lower the recovery for it.
+    A long bond with a low coupon may be worth less than its recovery even without credit risk. Its holder
+    would then gain from a default, so a higher price implies a higher hazard rate. Use a lower recovery.
 
     Args:
         clean_price, dirty_price: one of them, in percent of par.
-        recovery: of par, as a fraction.
+        recovery: the fraction of par that a default pays.
         cds_spread_bp: the CDS par spread, such as `credit.par_spread_bp(bond.maturity)`.
         errors: "raise", or "nan" to give bad rows NaN and their reason in `status`.
     """

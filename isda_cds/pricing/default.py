@@ -86,7 +86,7 @@ def settle_default(
 
     Args:
         contract: its currency, or else USD, chooses the holiday calendar.
-        final_price: in percent of par, such as 35. A contract with a `fixed_recovery` pays by that instead.
+        final_price: in percent of par, such as 35. A contract's `fixed_recovery` takes its place.
         physical: deliver bonds against par instead; there is then no final price.
         weight: for an index, the member's share of the original notional, such as 0.008.
         trade_date: when the contract was struck. It fixes a tenor, which otherwise rolls from the event,

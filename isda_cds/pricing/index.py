@@ -63,7 +63,7 @@ class Basis(_Basis[Amount], TupleResult):  # type: ignore[misc]
 
 
 class Intrinsic(Quote[Size]):
-    """The quote of an index at the sum of its members' upfronts. `intrinsic` makes it.
+    """An index priced at the weighted sum of its members' upfronts. `intrinsic` makes it.
 
     Fields named `member_` have the members on their last axis, with 0 for those that have defaulted.
     """

@@ -98,7 +98,7 @@ def index_contract(
         series: if left out, the one on the run on the trade date that it is priced for.
         side: "buy" or "sell" protection. "Buying the index" is selling protection.
         factor: the share of the notional that is left after defaults. It is never looked up.
-        coupon_bp, recovery, currency, maturity: in place of the preset's. An early series needs its coupon.
+        coupon_bp, recovery, currency, maturity: override the standard terms. Early series need a coupon.
     """
     described = name, series, tenor, factor, coupon_bp, recovery, currency
     make = _one_index if maturity is None and are_plain(described) else _index

@@ -304,7 +304,7 @@ def quote(
         max_age_days: let a day that the history lacks take rates up to this many days older.
         model: another integration scheme or calendar than the standard one.
         errors: "raise", or "nan" to give bad rows NaN and their reason in `status`.
-        threads: how many share a large call. The result is the same to the last bit.
+        threads: the number of threads for a large call. It does not change the result.
 
     Raises:
         InputError: an input is unusable.

@@ -79,7 +79,7 @@ class Risks(Result, Displayed, Shaped[Size]):
 
 
 class Risk(Risks[Size]):
-    """Changes in the holder's principal, in the contract's currency. Spreads are held while others move."""
+    """Changes in the holder's principal, in its currency. Rate and recovery bumps hold spreads fixed."""
 
     _LABELS = _LABELS
     _NO_SOLUTION = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
@@ -92,7 +92,7 @@ class Risk(Risks[Size]):
 
     @property
     def style(self) -> RiskStyle:
-        """Rates and recovery move both ways for "cdsw", which halves the difference, and up for "forward"."""
+        """The style "cdsw" uses central differences for rates and recovery; "forward" bumps them up."""
         return self._style
 
     @number_figure

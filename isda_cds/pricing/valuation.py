@@ -342,7 +342,7 @@ def value(
             curve is used; or else the contract's, at which the curve is then solved; or else 0.4.
         model: if left out, the one that the curve was bootstrapped with.
         errors: "raise", or "nan" to give bad rows NaN and their reason in `status`.
-        threads: how many share a large call. The result is the same to the last bit.
+        threads: the number of threads for a large call. It does not change the result.
     """
     read_contract("contract", contract)
     market = rates_for(rates, credit)

@@ -37,7 +37,7 @@ _HOPELESS_DAYS = 3
 
 
 class Fetched(NamedTuple):
-    """What became of one trade date's file. `reason` says why it failed, or how it changed."""
+    """The outcome of fetching one day's rates. `reason` says why it failed, or how it changed."""
 
     trade_date: date
     path: Path

@@ -48,7 +48,7 @@ class Tabular:
     __slots__ = ()
 
     def to_pandas(self) -> Frame:
-        """Return a pandas frame with a row for each row here, indexed by the labels of the inputs."""
+        """Return the figures as a pandas frame, indexed by the labels of the inputs."""
         pandas = require("pandas", extra="pandas", purpose="to_pandas()")
         shape, columns = self._table()
         levels = []
@@ -59,7 +59,7 @@ class Tabular:
         return pandas.DataFrame({name: _flat(each, shape) for name, each in columns.items()}, index)
 
     def to_polars(self) -> Frame:
-        """Return a Polars frame with a row for each row here. The labels of the inputs are its first columns."""
+        """Return the figures as a Polars frame, with the labels of the inputs as its first columns."""
         import polars
 
         shape, columns = self._table()

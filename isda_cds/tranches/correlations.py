@@ -171,10 +171,10 @@ def base_correlations(
     model: Model | None = None,
     threads: int = 1,
 ) -> BaseCorrelations:
-    """Find, going up from the equity, the correlation at each detachment point that gives that tranche its quote.
+    """Bootstrap the base correlation at each detachment point from the tranches' quotes, equity first.
 
-    No correlation has any effect at 100%, so such a tranche only checks the members against the index: see
-    `quote_errors`, and `basis_scale`. A miss of over 0.05 points gives a warning.
+    Correlation has no effect at 100%, so a tranche that detaches there cannot be fitted. Its miss is in
+    `quote_errors`, and gives a warning above 0.05 points. `basis_scale` on the members usually reduces it.
 
     Args:
         tranches: of one maturity, in order from the equity, each starting where the one before ends: one

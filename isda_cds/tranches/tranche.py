@@ -118,7 +118,7 @@ class Tranche(Terms, Shaped[Size]):
 
     @number_figure
     def realised_recovery(self) -> Real:
-        """What defaults have recovered, as a fraction of the original pool. It writes the pool down from above."""
+        """What defaults have recovered, as a fraction of the original pool. It reduces the senior tranche."""
         return shaped(self.shape, self._realised_recovery)
 
     @number_figure
