@@ -34,6 +34,11 @@ _SCHEMA = Schema("exchange rates", _FIELDS, ["pair", "rate"], {"trade_date": Def
 _PAIR = re.compile(r"([A-Z]{3})[/ ._-]?([A-Z]{3})(?: CURNCY|=X)?")
 _Pairs: TypeAlias = dict[tuple[str, str], Floats]
 _ROUNDING = 1e-3  # by which a rate may differ from its inverse or a cross, as published rates do
+# Rough units to the dollar. Only with the last two can a rate's size show that it is upside down.
+_PER_DOLLAR = dict.fromkeys(("USD", "EUR", "GBP", "CHF", "AUD", "CAD", "SGD", "NZD"), 1) | {
+    "HKD": 8,
+    "JPY": 120,
+}
 
 
 class _Quote(NamedTuple):
@@ -62,9 +67,8 @@ class ExchangeRates:
     def why_missing(self, currency: str, day: object) -> str:
         if currency in self.rates:
             return f"fx has no rate from {currency} to {self.base} on {day}, and no other day's is used"
-        return (
-            f"there is no exchange rate from {currency} to {self.base}; pass --fx {currency}{self.base}=RATE"
-        )
+        advice = f"pass --fx {currency}{self.base}=RATE, the price of 1 {currency} in {self.base}"
+        return f"there is no exchange rate from {currency} to {self.base}; {advice}"
 
     def in_words(self, used: Collection[tuple[date, str]]) -> list[str]:
         """Say at what rates some currencies were converted, each on some days."""
@@ -204,5 +208,10 @@ def _quote(pair: object, days: Dates, rates: Floats, place: str) -> Iterator[_Qu
         raise InputError(
             f"{place}: the rate of {first}{second} is {rates.min():g}; it must be above 0", field="fx"
         )
+    if {first, second} <= _PER_DOLLAR.keys():
+        usual = _PER_DOLLAR[second] / _PER_DOLLAR[first]
+        for rate in rates[(rates - 1) * (usual - 1) < 0][:1]:
+            text = f"{first}{second} is {rate:g}, which says that 1 {first} buys {rate:g} {second}"
+            raise InputError(f"{place}: {text}; write the pair as {second}{first}", field="fx")
     if first != second:
         yield _Quote(first, second, days, rates)

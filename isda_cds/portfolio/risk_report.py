@@ -123,7 +123,7 @@ class RiskReport:
         if len(unsolved) > _MOST_LISTED:
             lines.append(f"So do {counted(len(unsolved) - _MOST_LISTED, 'more scenario')}; see their status.")
         if self.shocks is not None:
-            idle = zip(self.shocks.labels, self.shocks.remarks(), strict=True)
+            idle = zip(self.shocks.labels, self.shocks.remarks, strict=True)
             lines += [clipped(f"{label}: {remark}") for label, remark in idle if remark][:_MOST_LISTED]
         return lines + [
             f"In {each.currency}, {remark}"

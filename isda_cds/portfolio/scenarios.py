@@ -166,7 +166,7 @@ def scenario_tables(
         sums = {name: np.concatenate([each[name].ravel() for each in its_blocks]) for name in its_blocks[0]}
         sums[FAILED] += groups.count(book.status.failed)[group]
         failures = groups.describe(book.status.failed, partial(book.left_out, book.status))
-        status = group_status(sums[STATUS], failures[group], shocks.remarks()[scenario])
+        status = group_status(sums[STATUS], failures[group], shocks.remarks[scenario])
         tables.append(table | sums | {STATUS: status})
     return tables
 
@@ -222,7 +222,7 @@ def book_scenarios(
     `status`. `floored` counts the moved curves that needed a negative hazard rate and got 0, as they do unless
     `negative_hazard` is "allow".
     Trades that have no solution in a scenario, or could not be priced at all, are not in its `change`:
-    `failed` counts them, and `status` names them. It also names a scenario's row that fits no trade.
+    `failed` counts them, and `status` names them. It also names a scenario's row that may be misspelt.
 
     Args:
         scenarios: a `scenario` label, any of `spread_shift_bp`, `spread_factor`, `rate_shift_bp` and

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
@@ -15,7 +16,9 @@ from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import parse_argument
+from isda_cds.loaders.entities import Entities
 from isda_cds.loaders.identity import fold
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.scenarios import Scenarios
 from isda_cds.loaders.text import as_text
@@ -46,11 +49,14 @@ class _Index(NamedTuple):
 class _Filter(NamedTuple):
     """A column that narrows rows. A cell may fit several codes, as an index fits each of its series."""
 
-    heading: str
+    label: Label
     cells: Coded[Cell]
     of_row: Indices  # a position in `fits`, or _ANY
     fits: list[tuple[int, ...]]
     of_line: Indices  # lines whose cells mean the same have the same code
+
+    def fits_nothing(self) -> Bools:
+        return np.isin(self.of_row, np.flatnonzero([codes == (_NO_TRADE,) for codes in self.fits]))
 
     def codes(self, rows: Indices) -> tuple[Indices, Indices]:
         """Return each pair of one of some rows, as a position among them, and a code that it fits."""
@@ -200,7 +206,7 @@ class BookShocks:
             return fits.setdefault(tuple(found or [_NO_TRADE]), len(fits))
 
         of_row = np.array(list(map(number, cells.levels)), np.intp)[cells.codes]
-        return _Filter(label.heading, cells, of_row, list(fits), np.array(codes, np.intp)[lines.codes])
+        return _Filter(label, cells, of_row, list(fits), np.array(codes, np.intp)[lines.codes])
 
     def _fits(self, label: Label, cell: Cell, known: Mapping[object, int]) -> list[int]:
         """Return the codes that a cell fits. An index without a series fits every series."""
@@ -266,17 +272,32 @@ class BookShocks:
             found[rows[np.isin(row_keys, keys)]] = True
         return found
 
+    @cached_property
     def remarks(self) -> Texts:
-        """Return for each scenario what its status must say of rows that fit no trade, or ""."""
-        remarks, rows = np.full(len(self.labels), "", object), np.flatnonzero(self._is_idle)
-        for scenario, first, count in zip(
-            *np.unique(self._scenario[rows], return_index=True, return_counts=True), strict=True
-        ):
-            row, more = rows[first], f", nor {counted(count - 1, 'more row')}" if count > 1 else ""
+        """For each scenario, what its status must say of rows that fit no trade and may be misspelt, or ""."""
+        is_unknown = np.zeros(len(self._scenarios), bool)
+        for each in self._filters:
+            lacking = self._is_idle & each.fits_nothing()
+            cells = each.cells.take(lacking).compact()
+            is_unknown[lacking] |= ~cells.where(self._are_in_market(each.label, list(cells.levels)))
+        remarks, rows = np.full(len(self.labels), "", object), np.flatnonzero(is_unknown)
+        scenarios, first, counts = np.unique(self._scenario[rows], return_index=True, return_counts=True)
+        for scenario, row, count in zip(scenarios, rows[first], counts, strict=True):
+            more = f", nor {counted(count - 1, 'more row')}" if count > 1 else ""
             remarks[scenario] = (
                 f"no trade fits row {self._scenarios.rows[row]}, for {self._narrowed_to(row)}{more}"
             )
         return remarks
+
+    def _are_in_market(self, label: Label, cells: Sequence[Cell]) -> list[bool]:
+        """Tell which cells the curves or the members have. Those are spelt rightly: the book is not exposed."""
+        marks, members = self._book.market.marks, self._book.market.members
+        if label.field == "name" and marks is not None and len(cells):
+            quoted = Entities(marks.identity, np.full(len(marks), NO_ROW), None)
+            return [bool(quoted.find(as_text(cell))) for cell in cells]
+        column = members.column(label.heading) if members else None
+        listed = {self._meaning(label, each) for each in (() if column is None else column.levels)}
+        return [self._meaning(label, cell) in listed for cell in cells]
 
     def _warn(self, is_trade: Bools) -> None:
         book, scenarios, notes, is_idle = self._book, self._scenarios, self._book.notes, self._is_idle
@@ -308,7 +329,7 @@ class BookShocks:
     def _narrowed_to(self, row: int) -> str:
         """Return "Sector Banks and Rating BB", or "" for a row that reaches every trade."""
         filled = (each for each in self._filters if each.of_row[row] != _ANY)
-        return " and ".join(f"{each.heading} {_cell(each.cells, row)}" for each in filled)
+        return " and ".join(f"{each.label.heading} {_cell(each.cells, row)}" for each in filled)
 
     def _row_in_words(self, row: int) -> str:
         sizes, tenor = self._scenarios.shocks, _cell(self._scenarios.tenor, row)

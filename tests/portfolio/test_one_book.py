@@ -72,6 +72,10 @@ def test_a_row_that_fits_no_trade_is_in_its_scenarios_status(tmp_path, capsys):
     found = cds.book_scenarios(SWAPS, RATES, rows, **MARKET)
     assert list(found["status"]) == ["ok", "no trade fits row 1, for name Acco"]
     assert list(found["change"]) == pytest.approx([change(45, 2), change(46, 2)], abs=0.01)
+    not_held = {"scenario": ["quoted"], "name": ["Aco"], "spread_factor": [2]}
+    with pytest.warns(cds.InputWarning, match="no trade fits"):
+        found = cds.book_scenarios(SWAPS, RATES, not_held, **MARKET)
+    assert (found["change"][0], found["status"][0]) == (0, "ok")
     book, curves, scenarios = files(tmp_path, book=SWAPS, curves=INDICES, scenarios=rows)
     assert main(["risk", book, "--curves", curves, "--scenarios", scenarios, "--flat-rate", "0.035"]) == 1
     assert "misspelt: no trade fits row 3, for name Acco" in capsys.readouterr().err
@@ -135,3 +139,23 @@ def test_the_explanation_has_the_members_and_the_exchange_rates():
     assert [row.field for row in members.rows[:3]] == ["index", "name", "weight"]
     assert [(row.column, row.field) for row in rates.rows] == [("Cross", "pair"), ("Mid", "rate")]
     assert rates.curves is None
+
+
+@pytest.mark.parametrize(("pair", "rate"), [("JPYUSD", 150), ("USDJPY", 0.0067), ("HKDUSD", 7.8)])
+def test_a_rate_that_is_plainly_upside_down_is_refused(pair, rate):
+    with pytest.raises(cds.InputError, match=f"write the pair as {pair[3:]}{pair[:3]}"):
+        cds.book_risk(SWAPS, RATES, **MARKET, fx={pair: rate}, base_currency="USD")
+
+
+def test_a_tranche_is_on_its_members_scaled_to_every_tenor_of_its_index():
+    marks = pd.DataFrame({"name": ["IG46"], "trade_date": DAYS[-1], "3Y": 170, "5Y": 245})
+    book = SWAPS[1:2].assign(product="tranche", attach=0.15, detach=0.35, correlation=0.3)
+    found = cds.book_risk(book, RATES, curves=[NAMES, marks], members=MEMBERS, by=[])
+    quotes, weights = NAMES.drop_duplicates("name"), MEMBERS["weight"].to_numpy()
+    spread_bp, recovery = quotes[["3Y", "5Y"]].to_numpy(), quotes["recovery"].to_numpy()
+    members = cds.bootstrap(TODAY, ["3Y", "5Y"], spread_bp=spread_bp, recovery=recovery)
+    tenors = cds.index_contract("IG", 46, tenor=["3Y", "5Y"])
+    scaled = cds.basis_scale(tenors, TODAY, members, weights, spread_bp=[170, 245]).curves
+    tranche = cds.Tranche(cds.index_contract("IG", 46, notional=1e7), 0.15, 0.35)
+    expected = cds.value_tranche(tranche, TODAY, scaled, weights=weights, correlation=0.3)
+    assert found["market_value"][0] == pytest.approx(expected.market_value, abs=0.01)
