@@ -8,7 +8,6 @@ from pathlib import Path
 from isda_cds.cli import breaks, output, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.crosscheck.reconcile import reconcile_book
-from isda_cds.crosscheck.screens import read_tolerance
 from isda_cds.crosscheck.statements import open_statement
 from isda_cds.loaders.explanation import explain
 from isda_cds.tables.look import AMOUNT
@@ -44,8 +43,9 @@ def run(args: argparse.Namespace) -> int:
         with open_statement(args.statement, options, args.on) as mapping:
             print("", explain(mapping), sep="\n")
         return 0
-    tolerance = read_tolerance([1, *(args.tolerance or ())])
-    found = reconcile_book(args.trades, args.statement, args.curves, pricing, options, args.on, tolerance)
+    found = reconcile_book(
+        args.trades, args.statement, args.curves, pricing, options, args.on, args.tolerance
+    )
     breaks.write(args, found, AMOUNT)
     table_flags.print_notes(options.notes)
     summaries.print_sections(breaks.totals(found))

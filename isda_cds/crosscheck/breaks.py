@@ -14,7 +14,7 @@ from isda_cds._kernel.columns import encode
 from isda_cds._types import Array, Floats, PathLike, Real
 from isda_cds.crosscheck.causes import CAUSES, ROUNDING
 from isda_cds.crosscheck.observed import AMOUNTS, figure_in_words
-from isda_cds.errors import InputError
+from isda_cds.errors import InputError, Reason
 from isda_cds.report.display import cell
 from isda_cds.report.page import render
 from isda_cds.report.words import sentence
@@ -34,6 +34,13 @@ _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
     UNCHECKED: "not compared",
     SKIPPED: "not a live trade",
 }
+_FAULTS = {
+    "no_curve": "we have no usable credit curve for it",
+    "no_rates": "we have no interest rates for it",
+    "no_solution": "we cannot value it",
+    "missing": "its {} is missing",
+    "contradiction": "its {} does not agree with its other terms",
+}
 _LAST = {MATCH: 1, SKIPPED: 2}
 _MOST_MATCHES = 100  # that a page lists
 
@@ -41,6 +48,14 @@ _MOST_MATCHES = 100  # that a page lists
 def cause_in_words(cause: str) -> str:
     words = " and ".join(_WORDS[each] for each in cause.split("+"))
     return words[0].upper() + words[1:]
+
+
+def for_the_other_party(reason: Reason) -> str:
+    """Say why a row was not compared. Our own message is not used, since it may name our files and flags."""
+    if reason.code == SKIPPED:
+        return reason.removeprefix(f"{SKIPPED}: ")
+    words = _FAULTS.get(reason.code, "its {} cannot be used")
+    return words.format(figure_in_words(reason.field) or "data")
 
 
 def _number(value: float, pattern: str) -> str:
@@ -69,12 +84,13 @@ class Breaks:
         self.title, self.findings, self.about = title, findings, about
         cause = Coded[str](*encode(columns["cause"])).compact()
         rank = cause.by_row([_LAST.get(each, 0) for each in cause.levels])
-        size = np.where(rank, 0, np.nan_to_num(np.abs(amounts * exchange_rates), nan=-1))
-        order = np.lexsort((-size, rank))
+        size = np.nan_to_num(np.abs(amounts * exchange_rates), nan=-1)
+        breaks, *others = (np.flatnonzero(rank == each) for each in (0, *_LAST.values()))
+        order = np.concatenate([breaks[np.argsort(-size[breaks], kind="stable")], *others])
         self.columns = {name: values[order] for name, values in columns.items()}
         self._cause, self._amounts = cause.take(order), amounts[order]
         self._counts = Counter(dict(zip(cause.levels, np.bincount(cause.codes).tolist(), strict=True)))
-        self._break_count = int(np.count_nonzero(rank == 0))
+        self._break_count = len(breaks)
 
     @property
     def match(self) -> bool:

@@ -91,9 +91,7 @@ class Diagnosis:
 
     def _find_mistakes(self, case: Case, rows: Indices) -> Bools:
         """Name the known mistakes, and return the rows that have none for sure."""
-        search = Search(
-            case, self._observed[rows], self._figure, np.zeros(len(rows)), self._exact[rows], sure_only=True
-        )
+        search = Search(case, self._observed[rows], self._figure, np.zeros(len(rows)), self._exact[rows])
         for row, found in zip(rows.tolist(), search.found, strict=True):
             if sure := next((each for each in found if not each.by_chance), None):
                 self.cause[row], self.detail[row] = "+".join(sure.causes), sure.text

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from itertools import count
+from itertools import count, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,11 +70,15 @@ def _keys(keys: Indices, is_alone: Bools, is_skipped: Bools, first_unused: int) 
 
 
 def join(ours: Coded[str], theirs: Coded[str], we_skip: Bools, they_skip: Bools) -> Join:
+    first = len(ours.levels)
     numbers = dict(zip(ours.levels, count()))
-    respelled = _respelled(numbers.keys(), set(theirs.levels) - numbers.keys())
-    unused = count(len(ours.levels))
-    our_keys = [numbers[text] for text in ours.levels]
-    their_keys = [numbers.setdefault(respelled.get(text, text), next(unused)) for text in theirs.levels]
+    their_keys = np.fromiter(map(numbers.get, theirs.levels, repeat(NO_ROW)), np.intp)
+    unknown = {theirs.levels[at]: at for at in np.flatnonzero(their_keys == NO_ROW).tolist()}
+    respelled = _respelled(numbers.keys(), unknown)
+    for at in np.flatnonzero(their_keys == NO_ROW).tolist():
+        text = theirs.levels[at]
+        their_keys[at] = numbers[respelled[text]] if text in respelled else first + unknown[text]
+    our_keys = np.arange(first) if len(numbers) == first else list(map(numbers.get, ours.levels))
     keys = np.concatenate([ours.by_row(our_keys), theirs.by_row(their_keys)]).astype(np.intp)
     levels, size = np.concatenate([ours.levels, theirs.levels]), len(we_skip)
     ids = levels[keys]

@@ -11,12 +11,23 @@ import numpy as np
 from isda_cds._files import one_run
 from isda_cds._inputs.coded import Coded, joined
 from isda_cds._inputs.faults import shown
-from isda_cds._inputs.status import OK
+from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import encode
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Floats, Frame, Indices, NegativeHazard, PathLike, Texts
-from isda_cds.crosscheck.basis import find_basis
-from isda_cds.crosscheck.breaks import DUPLICATE, MATCH, ONLY_OURS, ONLY_THEIRS, SKIPPED, UNCHECKED, Breaks
+from isda_cds.crosscheck.basis import common_ratio, find_basis, is_in_base_currency
+from isda_cds.crosscheck.breaks import (
+    DUPLICATE,
+    MARK,
+    MATCH,
+    ONLY_OURS,
+    ONLY_THEIRS,
+    SKIPPED,
+    UNCHECKED,
+    UNEXPLAINED,
+    Breaks,
+    for_the_other_party,
+)
 from isda_cds.crosscheck.diagnosis import Diagnosis
 from isda_cds.crosscheck.join import join
 from isda_cds.crosscheck.observed import Observed, Tolerance
@@ -36,7 +47,7 @@ from isda_cds.loaders.row_quotes import refuse_other_currency
 from isda_cds.loaders.row_schedules import maturity_dates
 from isda_cds.loaders.text import as_text, quoted
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.market import Market, rates_in_words, read_market
+from isda_cds.portfolio.market import Market, failures_listed, rates_in_words, read_market
 from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.report.display import cell
 from isda_cds.report.progress import silent
@@ -50,13 +61,11 @@ _MOST_REPEATS = 5  # that a detail lists
 
 
 def _valued_on(market: Market, statement: Statement) -> Market:
-    """Without a valuation date, take the statement's if the curves have it, or else their last."""
-    days = statement.days
-    if market.day is not None or market.marks is None or len(days) > 1:
+    """Without a valuation date, take the statement's latest that the curves have, or else their last."""
+    if market.day is not None or market.marks is None:
         return market
-    return (
-        replace(market, day=days[0]) if len(days) and days[0] in market.marks.days else market.on_last_day()
-    )
+    days = np.intersect1d(statement.days, market.marks.days)
+    return replace(market, day=days[-1]) if len(days) else market.on_last_day()
 
 
 def _our_ids(book: ValuedBook, on: str) -> Coded[str]:
@@ -101,6 +110,7 @@ class Reconciliation:
         self._currency = self._either(book.currency, self._theirs.coded("currency"))
         self.findings: list[str] = []
         self._warn_of_ids_and_days()
+        self._convert_base_currency()
         self._sort_out()
         self._compare(np.flatnonzero(self._cause == MATCH), tolerance)
         self._our_totals = lines.ours.total(self._values[self._basis.figure])
@@ -127,6 +137,37 @@ class Reconciliation:
         if days and (others := sorted(set(self._statement.days) - days)):
             self.findings.append(f"the statement is dated {others[-1]}, but our values are for {max(days)}")
 
+    def _convert_base_currency(self) -> None:
+        """If the statement is in the base currency, turn its values into each trade's own. Refuse any other."""
+        book, theirs, (_, ours, lines, _) = self._book, self._theirs, self._join
+        base, value = book.market.base_currency, theirs.numbers("value")
+        is_valued = ours.first(book.status.ok, False)[lines.line] & theirs.status.ok & ~np.isnan(value)
+        rows = ours.row[lines.line[is_valued]]
+        named = self._statement.one_currency(book.currency.take(rows), is_valued)
+        if named and named != base:
+            text = (
+                f"the values of {self._statement.mapping.table.name} are in {named}, but some trades are not"
+            )
+            advice = f"Pass --base-currency {named}, and their exchange rates with --fx"
+            raise InputError(f"{text}. {advice}", code="missing", field="base_currency")
+        if not base:
+            return
+        rate, is_foreign = ours.first(np.asarray(book.fx_rate), 1.0)[lines.line], is_valued.copy()
+        is_foreign[is_valued] = ~book.currency.equals(base)[rows]
+        values = {name: each[ours.row[lines.line[is_foreign]]] for name, each in self._values.items()}
+        if not (named or is_in_base_currency(values, value[is_foreign], rate[is_foreign])):
+            return
+        converted: dict[str, Values] = {
+            "value": value / rate,
+            "decimals": theirs.numbers("decimals") + np.log10(rate),
+        }
+        for name in ("currency", "value_currency"):
+            converted[name] = theirs.coded(name).only(~theirs.coded(name).equals(base))
+        self._theirs = replace(theirs, fields={**theirs.fields, **converted})
+        self._currency[ours.size == 0] = base
+        self.findings.append(f"their values are in {base}, and are shown in each trade's own currency")
+        self.findings += book.market.fx_in_words(book.days_and_currencies())
+
     def _sort_out(self) -> None:
         """Give a cause to each line that is not one trade with a value in both tables."""
         ids, ours, theirs, _ = self._join
@@ -136,9 +177,11 @@ class Reconciliation:
             self._theirs.status,
         )
         is_empty = np.isnan(values) & their_status.ok
-        their_status.fail(is_empty, Reason("it has no value", "missing", self._statement.figure))
+        their_status.fail(is_empty, Reason("it has no value", "missing", "value"))
         currency = self._theirs.coded("currency").otherwise(Coded(*encode(self._currency[theirs.line])))
-        refuse_other_currency("value", self._theirs.coded("value_currency"), currency, their_status)
+        refuse_other_currency(
+            "value's currency", self._theirs.coded("value_currency"), currency, their_status
+        )
 
         we_hold, they_hold = (
             ours.first(~our_status.skipped, False),
@@ -165,8 +208,18 @@ class Reconciliation:
             for line, row, alone in zip(lines.tolist(), side.row[lines].tolist(), is_alone, strict=True):
                 if row != NO_ROW and (alone or status[row] != OK):
                     why = f" is not in {other}" if ids[line] else " has no ID"
-                    why = why if status[row] == OK else f": {status[row]}"
+                    why = why if status[row] == OK else f": {for_the_other_party(status[row])}"
                     self._add_detail(line, f"{whose} row {trades.rows[row]}{why}")
+            self._warn_of_failures(whose, trades.rows, status)
+
+    def _warn_of_failures(self, whose: str, rows: Indices, status: RowStatus) -> None:
+        """Tell the user in full what the other party is told in brief."""
+        texts = failures_listed(
+            status,
+            f"of {whose.lower()} rows cannot be compared",
+            lambda at: f"{whose.lower()} row {rows[at]}",
+        )
+        self._book.notes.warn(*map(str.strip, texts))
 
     def _add_detail(self, line: int, text: str) -> None:
         self._detail[line] = f"{self._detail[line]} {sentence(text)}".lstrip()
@@ -201,6 +254,27 @@ class Reconciliation:
         diagnosis.explain_values(differs & ~terms.any)
         self._cause[lines], self._detail[lines] = diagnosis.cause, diagnosis.detail
         self._spread_bp[lines] = diagnosis.spread_bp
+        is_open = (diagnosis.cause == MARK) | (diagnosis.cause == UNEXPLAINED)
+        currencies = ours.coded("currency").compact()
+        for currency in currencies.levels:
+            some = currencies.equals(currency)
+            if 2 * np.count_nonzero(is_open & some) > np.count_nonzero(some):
+                columns = values[basis.figure], value, size, observed.tolerances[basis.figure]
+                ratio = common_ratio(*(each[some] for each in columns), roughly=not some.all())
+                self._set_aside(lines[some & differs & ~terms.any], currency, ratio)
+
+    def _set_aside(self, lines: Indices, currency: str, ratio: float) -> None:
+        """Values that share a ratio to ours are in another currency or unit, so they imply no spreads."""
+        if np.isnan(ratio):
+            return
+        text = (
+            f"their values of {currency} trades are about {ratio:.5g} times ours, as if in another currency"
+        )
+        self.findings.append(f"{text} or unit, or at another exchange rate, so they are not compared")
+        self._book.notes.warn(
+            "for a statement in a base currency, pass --base-currency, and their rates with --fx"
+        )
+        self._cause[lines], self._detail[lines], self._spread_bp[lines] = UNCHECKED, sentence(text), np.nan
 
     def _describe_repeats(self) -> None:
         """List the rows of each repeated ID. Its line has their sum, unless they are in several currencies."""
@@ -280,8 +354,9 @@ def reconcile_book(
     pricing: Pricing,
     options: ReadOptions,
     on: str,
-    tolerance: Tolerance,
+    widths: Widths,
 ) -> Breaks:
+    tolerance = read_tolerance(widths, amount=1)
     market = read_market(curves, pricing, options)
     with open_statement(statement, options, on) as mapping:
         theirs = None if mapping.questions else read_statement(mapping)
@@ -330,7 +405,7 @@ def reconcile(
         raise InputError(f"on is {shown(on)}; it must be the header of a column", field="on")
     with one_run(book, statement, rates, curves):
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
-        found = reconcile_book(book, statement, curves, pricing, options, on, read_tolerance(tolerance))
+        found = reconcile_book(book, statement, curves, pricing, options, on, tolerance)
         if html is not None:
             found.save_page(html)
     options.notes.warn(*found.findings)

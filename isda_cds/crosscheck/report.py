@@ -12,11 +12,12 @@ from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Array, Cell, Floats
 from isda_cds.conventions.fields import RARE_TERMS
-from isda_cds.crosscheck.breaks import MATCH, SKIPPED, UNCHECKED, UNEXPLAINED, Breaks
+from isda_cds.crosscheck.breaks import MATCH, SKIPPED, UNCHECKED, UNEXPLAINED, Breaks, for_the_other_party
 from isda_cds.crosscheck.cases import Case
 from isda_cds.crosscheck.causes import Explanation, Hint
 from isda_cds.crosscheck.observed import POINTS, SETTLED, Observed, figure_in_words
 from isda_cds.crosscheck.search import Findings
+from isda_cds.errors import Reason
 from isda_cds.report.display import aligned, cell
 from isda_cds.report.words import sentence
 
@@ -37,7 +38,7 @@ class Row(TypedDict):
     name: str
     match: bool
     cause: str | None
-    status: str
+    status: Reason
     explanations: list[dict[str, Any]]
     hints: list[dict[str, Any]]
     figures: dict[str, Figure]
@@ -57,7 +58,7 @@ def records(
 ) -> Iterator[Row]:
     """`numbers` are the rows' own in their table, and `labels` has each row's name, id and rates."""
     names, ids, rates = (labels[key].tolist() for key in ("name", "id", "rates"))
-    statuses, is_skipped = list(map(str, status.array())), status.skipped
+    statuses, is_skipped = status.array().tolist(), status.skipped
     figures = _figures(observed, findings.ours, decimals, len(case))
     for at, (number, trade) in enumerate(zip(numbers, _trades(case), strict=True)):
         explanations = [_explanation(each) for each in findings.explanations.get(at, ())]
@@ -194,7 +195,7 @@ def _ours(row: Row, name: str, places: int) -> list[str]:
     return [cell(each, pattern) if each is None or -1 < each <= 0 else format(each, pattern) for each in ours]
 
 
-def remarks(row: Row) -> list[str]:
+def remarks(row: Row, *, is_public: bool = False) -> list[str]:
     """Return the row's sentences: its cause, any others that fit, hints, and what could not be checked."""
     texts = [("Also fits: " if at else "") + each["text"] for at, each in enumerate(row["explanations"])]
     if (more := len(texts) - _MOST_EXPLANATIONS) > 0:
@@ -204,7 +205,8 @@ def remarks(row: Row) -> list[str]:
     texts += [f"Hint: {hint['text']}" for hint in row["hints"]]
     if row["status"] != OK:
         kind = "Reason" if row["cause"] in (UNCHECKED, SKIPPED) else "Note"
-        texts.append(f"{kind}: {row['status'].rstrip('.')}.")
+        reason = for_the_other_party(row["status"]) if is_public else row["status"]
+        texts.append(f"{kind}: {reason.rstrip('.')}.")
     return texts
 
 
@@ -274,7 +276,7 @@ def as_line(row: Row) -> Line:
     if name in POINTS and difference is not None:
         size = cast(float, trade["notional"]) * cast(float, trade["factor"]) / 100
         amount = difference * (size if (trade["side"] == "buy") == (name == "points_upfront") else -size)
-    detail = remarks(row)
+    detail = remarks(row, is_public=True)
     for other in others:
         figure, pattern = figures[other], f",.{_places(figures[other])}f"
         detail.append(

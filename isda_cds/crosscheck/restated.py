@@ -9,7 +9,7 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._types import Bools, Dates, Floats
-from isda_cds.crosscheck.statements import TERMS
+from isda_cds.crosscheck.statements import PRODUCT_TERMS, TERMS
 from isda_cds.loaders.cells import Values, by_row, filled, merged
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.row_schedules import STANDARD_WORDS, maturity_dates
@@ -37,18 +37,17 @@ class Restated:
     def __init__(self, ours: Positions, theirs: Positions, maturity: Dates, value_differs: Bools) -> None:
         """`maturity` is ours as a date. A recovery is no term of a contract, so it counts only if the value differs."""
         self._ours = ours
-        self._theirs = {
-            name: theirs.fields[name] for name in (*TERMS, "recovery") if name != "current_notional"
-        }
+        names = (*TERMS, "recovery", *(name for name in PRODUCT_TERMS if name in ours.fields))
+        self._theirs = {name: theirs.fields[name] for name in names if name != "current_notional"}
         self.differs: dict[str, Bools] = {}
         self._our_values: dict[str, Any] = {}
 
         agreement = ours.numbers("side") * theirs.numbers("side")
         self.is_reversed = bool(np.nansum(agreement) < 0 and np.sum(agreement < 0) > 1)
         self._theirs["side"] = theirs.numbers("side") * (-1 if self.is_reversed else 1)
-        sizes = self._compare_sizes(theirs)
+        agreeing = self._compare_sizes(theirs) | self._compare_maturities(theirs, maturity)
         for name, values in self._theirs.items():
-            values = maturity_dates(theirs.coded(name)) if name == "maturity" else values
+            values = maturity_dates(values) if name == "maturity" and isinstance(values, Coded) else values
             if not (is_stated := filled(values)).any():
                 continue
             mine: Any = maturity if name == "maturity" else by_row(ours.fields[name])
@@ -57,7 +56,11 @@ class Restated:
             elif name not in ("maturity", "fixed_recovery"):  # otherwise we take the convention's
                 is_stated &= filled(ours.fields[name])
             agrees = by_row(values) == mine if isinstance(values, Coded) else _same(values, mine)
-            self.differs[name] = is_stated & ~sizes.get(name, agrees) & (value_differs | (name != "recovery"))
+            if name in ("attach", "detach"):  # these are often in percent
+                agrees |= _same(theirs.numbers(name) / 100, mine)
+            self.differs[name] = (
+                is_stated & ~agreeing.get(name, agrees) & (value_differs | (name != "recovery"))
+            )
             self._our_values[name] = mine
         self.any = np.logical_or.reduce([np.zeros(len(ours), bool), *self.differs.values()])
 
@@ -74,6 +77,18 @@ class Restated:
             | _same_amount(stated, notional * factor),
             "factor": is_same_size | _same(theirs.numbers("factor"), factor),
         }
+
+    def _compare_maturities(self, theirs: Positions, maturity: Dates) -> dict[str, Bools]:
+        """They may call a swap's maturity its expiry, and an option's expiry its maturity."""
+        is_option = self._ours.coded("product").equals("option")
+        self._theirs["maturity"] = stated = theirs.coded("maturity").otherwise(
+            theirs.coded("expiry").only(~is_option)
+        )
+        days = by_row(maturity_dates(stated))
+        agrees = days == maturity
+        if is_option.any():
+            agrees |= days == by_row(maturity_dates(self._ours.coded("expiry")))
+        return {"maturity": agrees}
 
     def their_trades(self) -> Positions:
         """Return the trades that have a difference, on their terms."""

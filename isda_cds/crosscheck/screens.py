@@ -206,7 +206,7 @@ _Width: TypeAlias = float | str | Mapping[str, float | str]
 Widths: TypeAlias = _Width | Sequence[_Width] | None
 
 
-def read_tolerance(given: Widths) -> Tolerance:
+def read_tolerance(given: Widths, amount: float = 0) -> Tolerance:
     """Read an amount, a share such as "0.1%", "FIGURE=VALUE", a mapping by figure, or a list of these."""
 
     def number(name: str, value: object, kind: Kind) -> float:
@@ -215,7 +215,7 @@ def read_tolerance(given: Widths) -> Tolerance:
             raise InputError(f"{name} is {shown(value)}; it must not be negative, nor above {MAX_NOTIONAL:g}")
         return result
 
-    amount, share, by_figure = 0.0, 0.0, {}
+    share, by_figure = 0.0, {}
     for item in given if isinstance(given, list | tuple) else [] if given is None else [given]:
         if isinstance(item, str) and "=" in item:
             item = dict([item.split("=", 1)])

@@ -25,7 +25,7 @@ from isda_cds.crosscheck.cases import Case, Lookup, Market, Priced, Setup, by_ke
 from isda_cds.crosscheck.causes import CAUSES, Change, Explanation, Hint, Relabelling, Variant
 from isda_cds.crosscheck.fits import find_hints, find_roundings
 from isda_cds.crosscheck.observed import CURVE_FREE, POINTS, Observed
-from isda_cds.crosscheck.significance import Evidence
+from isda_cds.crosscheck.significance import Evidence, recurs
 from isda_cds.curves.rate_history import FlatRates
 from isda_cds.pricing.risk import RISKS
 
@@ -149,8 +149,11 @@ def _as_hint(explanation: Explanation, observed: Observed, at: int) -> Hint:
 class Search:
     """Finds each row's explanations: single causes first, then pairs, each in the order of CAUSES.
 
-    `exact` has the same figures with narrower tolerances. A single cause that fits those too is ranked first,
-    and its chance is judged by them. With `sure_only`, a pair is priced only if it could be a row's first sure cause.
+    `exact` says that the rows are one statement, and has their one figure with the tolerance of its digits. Then:
+
+    - A single cause that fits so closely is ranked first, and its chance is judged by that tolerance.
+    - A mistake that recurs in many rows is no chance, however small its effect in each.
+    - A pair is sought only for a row with no sure cause, and one of the two must be a relabelling.
     """
 
     def __init__(
@@ -160,8 +163,6 @@ class Search:
         lead: str,
         rounding_range: Floats,
         exact: Observed | None = None,
-        *,
-        sure_only: bool = False,
     ) -> None:
         self.found: list[list[Explanation]] = [[] for _ in range(len(case))]
         self._case, self._observed, self._lead, self._rounding_range = case, observed, lead, rounding_range
@@ -173,8 +174,14 @@ class Search:
         self._try_singles(slow=True)
         self._single_is_chance = self._chances(self._evidence)
         self._judge_singles(exact)
-        is_wanted = [not sure_only or all(each.by_chance for each in its) for its in self.found]
-        self._try_pairs(np.flatnonzero(self._unsettled & is_wanted), sure_only)
+        if exact is None:
+            self._try_pairs(np.flatnonzero(self._unsettled), sure_only=False)
+        else:
+            self._accept_recurring(exact)
+            self._try_pairs(np.flatnonzero(self._unsettled & self._is_open()), sure_only=True)
+
+    def _is_open(self) -> Bools:
+        return np.array([all(each.by_chance for each in its) for its in self.found])
 
     @property
     def _unsettled(self) -> Bools:
@@ -216,12 +223,27 @@ class Search:
                 ranked.append(((not is_exact, cause), each._replace(by_chance=True) if by_chance else each))
             explanations[:] = [each for _, each in sorted(ranked, key=itemgetter(0))]
 
-    def _try_pairs(self, rows: Indices, sure_only: bool) -> None:
+    def _accept_recurring(self, exact: Observed) -> None:
+        """Give each row without a sure cause the commonest recurring mistake that fits it."""
+        is_open = self._is_open()
+        gaps = {variant: exact.gap(self._lead, ours(self._lead)) for variant, ours in self._tried.items()}
+        fits = {variant: np.abs(gap) <= 1 for variant, gap in gaps.items()}
+        for variant in sorted(fits, key=lambda each: -np.count_nonzero(fits[each] & is_open)):
+            if recurs(gaps[variant], is_open):
+                causes = (_NAMES[_CAUSE[variant]],)
+                for row in np.flatnonzero(fits[variant] & is_open).tolist():
+                    found = self.found[row]
+                    found[:] = [each._replace(by_chance=each.causes != causes) for each in found]
+                is_open &= ~fits[variant]
+
+    def _try_pairs(self, rows: Indices, *, sure_only: bool) -> None:
         if not len(rows):
             return
         case, observed, lead = self._case[rows], self._observed[rows], self._lead
         tried = {variant: _part(ours, rows) for variant, ours in self._tried.items()}
         pairs = Pairs(case, observed, lead, _part(self._base, rows), tried, self._fits_alone[:, rows])
+        if not sure_only:
+            pairs.add_changes()
         rivals = np.zeros((2, len(self._case)))
         rivals[:, rows] = np.cumsum(pairs.rivals, axis=0)
         is_chance = {
@@ -229,12 +251,12 @@ class Search:
             | self._evidence.pair_is_chance(rivals[int(small_effects)], self._rounding_range, small_effects)
             for small_effects in (False, True)
         }
-        candidates = [
-            Candidate(
-                variants, some[~is_chance[has_small_effects(variants)][rows[some]]] if sure_only else some
-            )
-            for variants, some in pairs.candidates
-        ]
+        candidates = pairs.candidates
+        if sure_only:
+            candidates = [
+                Candidate(variants, some[~is_chance[has_small_effects(variants)][rows[some]]])
+                for variants, some in candidates
+            ]
         likely = [
             Candidate(variants, some[observed.all_fit(ours, _cheap_and_lead(observed, lead), some)])
             for (variants, some), _, ours in _price_together(case, candidates)
@@ -343,7 +365,8 @@ class Pairs:
         self.rivals = np.zeros((2, len(case)))
         self._open = ~fits_alone
         self._gap = observed.gap(lead, base(lead))
-        gaps = {variant: observed.gap(lead, ours(lead)) for variant, ours in tried.items()}
+        self._lead, self._base, self._tried = lead, base, tried
+        self._gaps = gaps = {variant: observed.gap(lead, ours(lead)) for variant, ours in tried.items()}
 
         relabellings = [each for each in _VARIANTS if isinstance(each, Relabelling)]
         relevant = [each for each in relabellings if observed.values.keys() & each.figures]
@@ -358,8 +381,11 @@ class Pairs:
                 self._count((variant, second), left, first_moves & (left != gap))
             self._keep((variant, second), np.abs(left) <= 1)
 
-        # Pricing every pair of changes would take too long. To first order their effects add, so use the sum,
-        # with a generous allowance for their interaction.
+    def add_changes(self) -> None:
+        """Add the pairs of two changes. Pricing them all would take too long, so screen them by the sum of their
+        effects, with a generous allowance for their interaction.
+        """
+        lead, base, tried, gaps = self._lead, self._base, self._tried, self._gaps
         changes = [variant for variant in tried if isinstance(variant, Change) and not variant.slow]
         effects = {variant: np.abs(gaps[variant] - self._gap) for variant in changes}
         shares = {variant: _share(tried[variant], base, lead) for variant in changes}

@@ -29,6 +29,21 @@ _PLAIN_PAIRS, _SMALL_EFFECT_PAIRS = 0.02, 0.004
 _OF_ROUNDINGS = 0.008
 _DECISIVE = 10_000  # tolerances
 _NEXT_DIGIT = 3  # tolerances: a gap below this is one unit of the last digit
+_NEARBY = 10  # tolerances on each side of a fit, in which near misses are counted
+_FEWEST_FITS, _MOST_BY_CHANCE = 5, 0.25
+
+
+def recurs(gaps: Floats, is_open: Bools) -> bool:
+    """Tell whether a mistake, which leaves these gaps, fits far more rows of a statement than chance would.
+
+    The open rows have no sure cause. Random differences miss narrowly as often as they fit, so the near misses among
+    them tell how many fits are luck. That must be a small share of their fits, and many rows in all must fit.
+    """
+    size = np.abs(gaps)
+    fits, lucky = size <= 1, np.count_nonzero(is_open & (size > 1) & (size <= 1 + _NEARBY)) / _NEARBY
+    cases = len(np.unique(size[fits].round(6)))  # copies of one trade are no further evidence
+    evidence = min(cases - _FEWEST_FITS, int(np.count_nonzero(fits & is_open)))
+    return bool(lucky <= _MOST_BY_CHANCE * evidence)
 
 
 class Evidence:
@@ -105,9 +120,10 @@ class Evidence:
 def _distinct(effects: Sequence[Floats], window: Floats) -> tuple[Floats, Floats]:
     """Sort each row's effects, and give each the share of its window that the one before does not cover."""
     table = np.array(effects).reshape(len(effects), len(window))
-    ordered = np.sort(np.where(np.abs(table) * 2 > window, table, np.nan), axis=0)
+    table = np.where(np.abs(table) * 2 > window, table, np.inf)
+    ordered = np.sort(table[(table < np.inf).any(axis=1)], axis=0)
     share = np.minimum(np.diff(ordered, axis=0, prepend=-np.inf) / window, 1)
-    return np.nan_to_num(ordered, nan=np.inf), np.nan_to_num(share)
+    return ordered, np.where(ordered < np.inf, share, 0)
 
 
 def _finest(case: Case, observed: Observed, lead: str) -> Floats:

@@ -10,8 +10,8 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
-from isda_cds._types import Dates
-from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, Field, fields
+from isda_cds._types import Bools, Dates, Floats
+from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, STRIKES, Field, fields
 from isda_cds.crosscheck.screens import read_decimals
 from isda_cds.errors import Reason
 from isda_cds.loaders.binding import added_columns
@@ -19,6 +19,7 @@ from isda_cds.loaders.book_schema import BOOK_FIELDS
 from isda_cds.loaders.cells import Values
 from isda_cds.loaders.headers import Aliases
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
+from isda_cds.loaders.numbers import bare_numbers
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.row_lives import skip_ended
@@ -40,9 +41,10 @@ VALUES = {
     **fields("cash_amount", "principal"),
 }
 TERMS = ("currency", "side", "notional", "current_notional", "factor", "coupon_bp", "maturity", *RARE_TERMS)
-_READ = ("trade_id", "name", "trade_date", "recovery", *TERMS, *QUOTES)
+PRODUCT_TERMS = ("expiry", "right", "strike", "attach", "detach")
+_READ = ("trade_id", "name", "trade_date", "recovery", *TERMS, *PRODUCT_TERMS, *QUOTES)
 # The first field has a shared alias, so a Trade Date is the day of the deal.
-_FIELDS = {"deal_date": FIELDS["deal_date"]} | BOOK_FIELDS | VALUES
+_FIELDS = fields("deal_date", *PRODUCT_TERMS, *STRIKES) | BOOK_FIELDS | VALUES
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,17 @@ class Statement:
         days = np.asarray(self.trades.coded("trade_date").take(self.trades.status.ok).compact().levels)
         return np.asarray(days[~np.isnat(days)])
 
+    def one_currency(self, ours: Coded[str], rows: Bools) -> str:
+        """Return the currency that all of these rows name, if some of our trades are in another; or else "".
+
+        In a column of currencies, a single such trade is a break in its terms.
+        """
+        for name, fewest in (("value_currency", 1), ("currency", 2)):
+            named = list(self.trades.coded(name).take(rows).compact().levels)
+            if len(named) == 1 and len(named[0]) == 3 and np.count_nonzero(~ours.equals(named[0])) >= fewest:
+                return str(named[0])
+        return ""
+
 
 @contextmanager
 def open_statement(source: TableSource, options: ReadOptions, on: str) -> Iterator[ColumnMapping]:
@@ -76,7 +89,7 @@ def open_statement(source: TableSource, options: ReadOptions, on: str) -> Iterat
         # In the output of `book`, the values and the date are the ones that it added.
         names = {table.header[at].replace("computed_", ""): at for at in sorted(added_columns(table.header))}
         added = [Bound(name, names[name], name) for name in (*VALUES, "trade_date") if name in names]
-        # The terms of options, tranches and bonds are known, but are not compared.
+        # The other fields of options and tranches are known, but are not compared.
         known, read = Aliases(FIELDS), Aliases(_FIELDS)
         labels = [header for header in table.header if known.match(header) and not read.match(header)]
         yield settle(table, replace(schema, extra=added, labels=labels), options, defer=True)
@@ -105,23 +118,32 @@ def read_statement(mapping: ColumnMapping) -> Statement:
     return Statement(mapping, figure, Positions.joined(parts))
 
 
+def _decimals(mapping: ColumnMapping, block: Block, figure: str, values: Floats) -> Floats:
+    """A column of plain numbers has the decimals of its finest, since spreadsheets drop trailing zeros."""
+    bound = mapping.column(figure)
+    if not bound.unit and bare_numbers(block.columns[bound.position], mapping.decimal) is not None:
+        for places in range(3):
+            if np.array_equal(values.round(places), values, equal_nan=True):
+                return np.full(len(values), float(places))
+    return read_decimals(mapping, block, figure, values)
+
+
 def _read(mapping: ColumnMapping, block: Block, figure: str, totals: NonTrades) -> Positions:
     status, faults = mapping.status(block), RowStatus(len(block))
     values = mapping.numbers(block, figure, faults)
     read: dict[str, Values] = {
         name: mapping.read(block, name, faults if name in TERMS else None) for name in _READ
     }
+    read["strike"] = np.fmax.reduce([mapping.numbers(block, name) for name in STRIKES])
     ids = read["trade_id"]
     assert isinstance(ids, Coded)
-    is_no_id = ids.where(
-        [not text[-1:].isdigit() and (not text or bool(_label(text))) for text in ids.levels]
-    )
+    is_no_id = ids.where([not text or (not text[-1].isdigit() and bool(_label(text))) for text in ids.levels])
     totals.skip(block, status, values, is_no_id | np.isnan(values))
     skip_ended(mapping, block, status)
     status.absorb(faults)
     read |= {
         "value": values,
-        "decimals": read_decimals(mapping, block, figure, values),
+        "decimals": _decimals(mapping, block, figure, values),
         "value_currency": mapping.written_currency(block, figure),
     }
     return Positions(read, status, block.rows)

@@ -268,3 +268,111 @@ def test_the_page_and_the_workbook_keep_text_as_text(capsys, tmp_path):
     assert "<script>" not in page and str(tmp_path) not in page and "1,000.25" in page and "1,400.75" in page
     cells = [cell for sheet in openpyxl.load_workbook(tmp_path / "a.xlsx") for row in sheet for cell in row]
     assert {cell.data_type for cell in cells if cell.value in ("=1+1", "007")} == {"s"}
+
+
+def test_a_share_widens_the_tolerance_of_one_unit_and_never_narrows_it():
+    assert causes(changed(0, OURS.market_value[0] + 0.9), tolerance="0.00001%") == {}
+
+
+def test_digits_that_a_spreadsheet_dropped_are_no_match():
+    values = [f"{OURS.market_value[0]:.1E}", *STATEMENT["market_value"][1:].astype(str)]
+    table = pl.DataFrame({"trade_id": list(BOOK["trade_id"]), "market_value": values})
+    assert list(causes(table)) == ["007"]
+
+
+def test_a_mistake_with_small_effects_is_named_if_it_recurs():
+    pairs = planted.found(2_000, 0.3, ["rates_date", "calendar", "mark"], decimals=0)
+    assert sum(count for (truth, given), count in pairs.items() if truth != given) <= 6
+
+
+FUND = EXAMPLES / "fund"
+ON_CURVES = {"curves": [FUND / "names.csv", FUND / "indices.csv"], "members": FUND / "members.csv"}
+IN_DOLLARS = {"fx": {"EURUSD": 1.17}, "base_currency": "USD"}
+
+
+@pytest.fixture(scope="module")
+def fund():
+    """The sample fund's book in dollars and euros, its values, and those in dollars."""
+    book = pd.read_csv(FUND / "book.csv").query("currency in ('USD', 'EUR')")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        values = cds.price_book(book, FUND / "rates.csv", trade_date="2026-05-07", **ON_CURVES)[
+            "market_value"
+        ]
+    return book, values.round(2), (values * np.where(book["currency"] == "EUR", 1.17, 1)).round(2)
+
+
+def against(book, columns, **keywords):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        statement = pd.DataFrame({"trade_id": book["trade_id"], **columns})
+        result = cds.reconcile(book, statement, FUND / "rates.csv", **ON_CURVES, **keywords)
+    return result.set_index("trade_id"), " ".join(str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("header", "others"), [("MTM", {}), ("MTM (USD)", {}), ("MTM", {"Ccy": "USD"})])
+def test_a_statement_in_the_base_currency_is_converted(fund, header, others, sign):
+    book, _, dollars = fund
+    theirs = sign * (dollars + 1170 * (book["trade_id"] == "T110"))
+    result, said = against(book, {header: theirs, **others}, **IN_DOLLARS)
+    assert list(result.index[result["cause"] != "match"]) == ["T110"]
+    assert result.loc["T110", "difference"] == pytest.approx(1000, abs=0.01)
+    assert "are in USD" in said
+
+
+def test_a_statement_in_each_trades_currency_is_not_converted(fund):
+    book, values, _ = fund
+    assert set(against(book, {"MTM": values}, **IN_DOLLARS)[0]["cause"]) == {"match"}
+
+
+@pytest.mark.parametrize(("header", "others"), [("MTM (USD)", {}), ("MTM", {"Ccy": "USD"})])
+def test_a_statement_in_a_base_currency_needs_exchange_rates(fund, header, others):
+    with pytest.raises(cds.InputError, match="are in USD"):
+        against(fund[0], {header: fund[2], **others})
+
+
+@pytest.mark.parametrize("keywords", [{}, IN_DOLLARS | {"fx": {"EURUSD": 1.171}}])
+def test_values_at_an_unknown_exchange_rate_are_no_marks(fund, keywords):
+    book, _, dollars = fund
+    result, said = against(book, {"MTM": dollars}, **keywords)
+    assert set(zip(result["currency"], result["cause"], strict=True)) == {
+        ("USD", "match"),
+        ("EUR", "unchecked"),
+    }
+    assert "times ours" in said
+
+
+def test_the_other_party_is_not_shown_our_files_and_flags(fund):
+    book, values, _ = fund
+    book = book.replace({"name": {"Alder Power": "Nobody"}, "product": {"bond": "loan"}})
+    result, said = against(book, {"MTM": values})
+    details = " ".join(result["detail"])
+    assert "credit curve" in result.loc["T101", "detail"]
+    assert ".csv" not in details and "--" not in details and "layout" not in details
+    assert "names.csv" in said
+
+
+def test_one_stale_date_leaves_the_other_rows_compared(fund):
+    book, values, _ = fund
+    days = np.where(book["trade_id"] == "T101", "2026-05-06", "2026-05-07")
+    result, said = against(book, {"MTM": values, "Valuation Date": days})
+    assert set(result["cause"]) == {"match"} and "2026-05-06" in said
+
+
+@pytest.mark.parametrize(("term", "step"), [("strike_bp", 5), ("detach", 0.01)])
+def test_the_terms_of_options_and_tranches_are_compared(fund, term, step):
+    book, values, _ = fund
+    terms = {name: book[name] for name in ("expiry", "right", "strike_bp", "detach")}
+    result, _ = against(
+        book, {"MTM": values, **terms, "attach": book["attach"] * 100, term: book[term] + step}
+    )
+    assert sorted(result.index[result["cause"] == "terms"]) == list(book["trade_id"][book[term].notna()])
+
+
+def test_an_expiry_and_a_maturity_may_stand_for_each_other(fund):
+    book, values, _ = fund
+    days = book["expiry"].fillna(book["maturity"]).mask(book["trade_id"] == "T101", "2030-06-20")
+    for header in ("Expiry", "Maturity"):
+        result, _ = against(book, {"MTM": values, header: days})
+        assert result["cause"][result["cause"] != "match"].to_dict() == {"T101": "terms"}
