@@ -52,6 +52,8 @@ def main():
             results[label] = _measure_sizes(JOBS[label], ours, other, args.quick)
         except JobError as error:
             failures.append(f"{label}: {error}")
+    for build in filter(None, (ours, other)):
+        build.close()
     parts = [report.setting, report.gaps] + (
         [] if args.quick else [report.processes, report.growth, report.targets]
     )

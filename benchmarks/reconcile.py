@@ -1,21 +1,16 @@
-"""How often `reconcile` names a planted cause, how often it blames a random difference on one, and its cost.
+"""How often `reconcile` names a planted cause, and how often it blames a random difference on one.
 
 Run `python -m benchmarks.reconcile`. Their values come from pricing the book wrongly through the public interface.
 """
 
-import subprocess
-import sys
-import tempfile
-import time
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import isda_cds as cds
 from benchmarks import books
-from benchmarks.explain import AMOUNTS, COUPONS, RECOVERIES, curve, daily_quotes, history
+from benchmarks.explain import COUPONS, RECOVERIES, curve, daily_quotes, history
 
 DAYS = daily_quotes()[0][0]
 DAY, NEIGHBOURS = DAYS[50], (DAYS[49], DAYS[51])
@@ -149,90 +144,6 @@ def accuracy(decimals):
         )
 
 
-_MEASURED = """
-import resource, sys
-from isda_cds.cli.main import main
-assert main(sys.argv[1:]) < 2
-peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]
-print(sum(resource.getrusage(resource.RUSAGE_SELF)[:2]), peak, file=sys.stderr)
-"""
-
-
-def command(*arguments, repeats=3):
-    """Return the CPU seconds and the megabytes of a whole process."""
-    runs = []
-    for _ in range(repeats):
-        done = subprocess.run(
-            [sys.executable, "-c", _MEASURED, *map(str, arguments)],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            check=True,
-        )
-        seconds, kilobytes = map(float, done.stderr.split()[-2:])
-        runs.append((seconds, kilobytes / 1024))
-    return min(runs)
-
-
-def call(job):
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        job()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-def write_files(folder, size):
-    rng = np.random.default_rng(3)
-    book = random_book(size, rng)
-    rates = [
-        {"trade_date": day, "currency": currency, "kind": kind.rstrip("s"), "tenor": tenor, "rate": rate}
-        for (day, currency), quotes in daily_quotes()[1].items()
-        for kind, its in quotes.items()
-        for tenor, rate in its.items()
-        if day in DAYS[47:54]
-    ]
-    tables = {
-        "book": book,
-        "statement": statement(book, rng, 0.05, [*MISTAKES, "terms", *["mark"] * len(MISTAKES)])[0],
-        "curves": curves(),
-        "rates": pd.DataFrame(rates),
-    }
-    for name, table in tables.items():
-        table.to_csv(Path(folder, f"{name}.csv"), index=False)
-    return [Path(folder, f"{name}.csv") for name in tables]
-
-
-def cost(size=100_000):
-    with tempfile.TemporaryDirectory() as folder:
-        book, theirs, spreads, rates = write_files(folder, size)
-        flags = "--curves", spreads, "--rates", rates, "-o", Path(folder, "out.csv")
-        (marking, _), (reconciling, memory) = (
-            command("book", book, *flags),
-            command("reconcile", book, theirs, *flags),
-        )
-        print(f"{size:,} trades, commands: {reconciling:.2f} s against {marking:.2f} s, {memory:.0f} MB")
-        marking = call(lambda: cds.price_book(book, rates, curves=spreads))
-        reconciling = call(lambda: cds.reconcile(book, theirs, rates, curves=spreads))
-        print(f"{size:,} trades, in Python: {reconciling:.2f} s against {marking:.2f} s")
-
-
-def check_memory(size=100_000):
-    """`check` on rows with every figure, a twentieth of which differ."""
-    rng = np.random.default_rng(4)
-    book = random_book(size, rng).assign(trade_date=str(DAY), currency="USD", recovery=0.4)
-    with tempfile.TemporaryDirectory() as folder:
-        rates, screens = write_files(folder, 100)[-1], Path(folder, "screens.csv")
-        priced = cds.price_book(book.assign(spread_bp=rng.uniform(20, 900, size).round(4)), rates)
-        priced["cash_amount"] *= np.where(rng.random(size) < 0.05, random_errors(rng, size), 1)
-        priced[[*book, "spread_bp", *AMOUNTS, "price"]].to_csv(screens, index=False, float_format="%.4f")
-        for flags in ([], ["--html", Path(folder, "page.html")]):
-            seconds, memory = command("check", screens, "--rates", rates, *flags, repeats=1)
-            print(f"check, {size:,} rows{', with a page' * bool(flags)}: {seconds:.1f} s, {memory:.0f} MB")
-
-
 if __name__ == "__main__":
     accuracy(2)
     accuracy(0)
-    cost()
-    check_memory()

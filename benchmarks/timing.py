@@ -143,6 +143,9 @@ class Build:
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
         )
 
+    def close(self):
+        self._server.communicate()
+
     def ask(self, request):
         self._server.stdin.write(f"{request}\n".encode())
         self._server.stdin.flush()

@@ -44,11 +44,15 @@ def _import(_):
     )
 
 
-def _quote(days):
-    arguments, store = tables.one_quote(1).arguments("isda-cds quote"), frames.rate_store(days - 1)
-    return Case(
-        partial(_python, "-m", "isda_cds", *arguments, ISDA_CDS_STORE=store), _importing("NumPy"), len
-    )
+def _quote(_):
+    arguments = tables.one_quote(1).arguments("isda-cds quote")
+    return Case(partial(_python, "-m", "isda_cds", *arguments), _importing("NumPy"), len)
+
+
+def _on_store(days):
+    arguments = tables.quoted_book(20)._replace(rates=None).arguments("isda-cds book")
+    run = partial(_python, "-m", "isda_cds", *arguments, ISDA_CDS_STORE=frames.rate_store(days))
+    return Case(run, _importing("NumPy"), lambda _: frames.read(arguments[-1])["cash_amount"])
 
 
 def _command(command, make, suffix, size):
@@ -73,12 +77,13 @@ def _every_tenor(size):
 
 JOBS = [
     Job("import: all that a quote needs", "process", (1,), _import),
-    Job("isda-cds quote: an empty store", "process", (1,), _quote),
-    Job("isda-cds quote: 1,500 stored days", "process", (1500,), _quote),
-    _job("isda-cds book: 20 rows", 20, tables.quoted_book),
+    Job("isda-cds quote", "process", (1,), _quote),
+    Job("isda-cds book: 20 rows, an empty store", "process", (0,), _on_store),
+    Job("isda-cds book: 20 rows, 1,500 stored days", "process", (1500,), _on_store),
     _job("isda-cds book: 20 rows of Parquet", 20, tables.quoted_book, ".parquet"),
-    _job("isda-cds book: a million rows", 1_000_000, tables.quoted_book),
-    _job("isda-cds book: three million rows", 3_000_000, tables.quoted_book),
+    _job("isda-cds book: 500,000 rows", 500_000, tables.quoted_book),
+    _job("isda-cds book: 1,500,000 rows", 1_500_000, tables.quoted_book),
     _job("isda-cds curve: 250,000 curves", 250_000, _every_tenor),
+    _job("isda-cds book: 100,000 trades on curves", 100_000, tables.marked_book),
     _job("isda-cds reconcile: 100,000 trades", 100_000, tables.reconciled),
 ]

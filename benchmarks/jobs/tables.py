@@ -19,7 +19,7 @@ from benchmarks.job import Case, Job, Yardstick, in_quantlib, kernel
 from isda_cds.cli.main import main
 
 JOBS = []
-INDEX = {"index": "CDX.NA.IG.22", "trade_date": DAY}
+INDEX = {"index": "CDX.NA.IG", "series": 22, "trade_date": DAY}
 _FLAGS = {"start": "--from", "end": "--to"}
 
 
@@ -96,12 +96,9 @@ def _command(command, suffix, output, make, size):
     written = call.column and arguments[-1]
 
     def run():
-        with (
-            open("printed", "w+") as file,
-            contextlib.redirect_stdout(file),
-            contextlib.redirect_stderr(file),
-        ):
-            assert main(arguments) in (0, command == "isda-cds reconcile"), Path("printed").read_text()
+        with open("printed", "w") as file, contextlib.redirect_stdout(file), contextlib.redirect_stderr(file):
+            status = main(arguments)
+        assert status in (0, command == "isda-cds reconcile"), Path("printed").read_text()
 
     if not written:
         return Case(run, kernel(call.valuations), lambda _: 0)
@@ -129,12 +126,12 @@ FRAMES, CSV = ("pandas", "Polars"), ".csv to .csv"
 
 
 @job("price_book", (20, 300_000), *FRAMES, "Arrow", ".csv", ".parquet", ".arrow")
-@job("price_book", (20, 100_000), ".jsonl")
+@job("price_book", (20, 50_000), ".jsonl")
 @job("price_book", (20, 10_000), ".xlsx")
-@job("price_book: 1,000,123 and 160 bp", (20, 200_000), ".csv", change=frames.typed_by_hand)
+@job("price_book: 1,000,123 and 160 bp", (20, 100_000), ".csv", change=frames.typed_by_hand)
 @job("price_book: 100 unread columns", (20, 50_000), ".csv", change=frames.with_unread_columns)
 @job("isda-cds book", (20, 1_000_000), CSV, ".parquet to .parquet")
-@job("isda-cds book", (20, 3000), ".csv to .xlsx")
+@job("isda-cds book", (20, 1000), ".csv to .xlsx")
 def quoted_book(size, change=lambda book: book):
     return Call([change(frames.quoted_swaps(size))], {}, "cash_amount", 8 * size, books.rate_history(1))
 
