@@ -58,6 +58,11 @@ class Column(ABC):
         """
         return None
 
+    def objects(self) -> Array:
+        """Return the cells as they are handed back to the user."""
+        listed = self.cells()
+        return object_array(listed if set(map(type, listed)) <= {str} else list(map(plain_value, listed)))
+
     def joined_text(self) -> bytes | None:
         """Return a column that holds only text as UTF-8, with a zero byte between cells; else None."""
         cells = self.cells()

@@ -21,6 +21,7 @@ from isda_cds.tables.columns import (
     Column,
     as_column,
     as_floats_or_days,
+    object_array,
     of_one_type,
     refusal,
 )
@@ -89,6 +90,16 @@ class PolarsColumn(Column):
         if self._type == "Float32":
             return ArrayColumn(as_floats_or_days(self.series.to_numpy())).cells()
         return list(self.filled().to_list())
+
+    def objects(self) -> Array:
+        """Rows share the object of a text that repeats, which saves making it and keeping it."""
+        if self._type != "String":
+            return super().objects()
+        text = self.filled()
+        if 2 * text.head(_FIRST_ROWS).n_unique() > min(len(text), _FIRST_ROWS):
+            return object_array(text.to_list())
+        levels, codes = _factorize_text(text)
+        return object_array(levels).take(codes)
 
     def array(self) -> Array | None:
         return self._array

@@ -16,8 +16,7 @@ from numpy.typing import ArrayLike
 from isda_cds._types import Array, Cell, Frame
 from isda_cds.errors import InputError
 from isda_cds.tables import arrow_frames, pandas_frames, polars_frames
-from isda_cds.tables.cells import plain_value
-from isda_cds.tables.columns import ArrayColumn, Cells, CodedColumn, Column, as_column, object_array
+from isda_cds.tables.columns import ArrayColumn, Cells, CodedColumn, Column, as_column
 from isda_cds.tables.table import Table, unique_names, whole_table
 
 # A path, a frame of pandas, Polars or Arrow, a mapping of columns, or a list of mappings.
@@ -108,8 +107,7 @@ def as_array(cells: Cells) -> Array:
         return column.values
     if isinstance(column, CodedColumn):
         return as_array(column.levels)[column.codes]
-    listed = column.cells()
-    return object_array(listed if set(map(type, listed)) <= {str} else list(map(plain_value, listed)))
+    return column.objects()
 
 
 def new_table(source: TableSource, columns: Mapping[str, Cells]) -> Frame:

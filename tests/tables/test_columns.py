@@ -155,3 +155,10 @@ def test_an_arrow_table_keeps_columns_of_any_type_and_repeated_names():
     with opened(frame) as table:
         assert cells_of(next(table.blocks()).columns[0]) == [1.5]
         assert extended(table, {"y": np.array([2.0])}).equals(frame.append_column("y", [[2.0]]))
+
+
+@pytest.mark.parametrize("empty", [None, ""])
+@pytest.mark.parametrize("cells", [[], ["a", None, " ", "b"], ["a", None, " "] * 4000 + ["late"]])
+def test_text_comes_back_as_it_was_whether_or_not_it_repeats(cells, empty):
+    column = polars_frames.PolarsColumn(pl.Series(cells, dtype=pl.String), empty)
+    assert column.objects().tolist() == [empty if cell is None else cell for cell in cells]
