@@ -90,7 +90,7 @@ class MarketShock(NamedTuple):
         scenarios = max(map(len, by_tenor + by_move))
         factor, shift_bp, recovery_shift, defaulted, final_price = (
             np.broadcast_to(
-                each[:, move] if each.shape[1] > 1 else each, (scenarios, len(move), *each.shape[2:])
+                each.take(move, 1) if each.shape[1] > 1 else each, (scenarios, len(move), *each.shape[2:])
             )
             for each in by_tenor + by_move
         )
@@ -255,12 +255,14 @@ class CurveMoves:
         self.case, first = first_rows(move * len(curves.marks) + curve)
         self._curve, self._move, self._threads = curve[first].astype(np.intp), move[first], threads
         self._quotes = curves.credit._quotes_on(curves.rates)
-        self._tenors = np.arange(len(first))[:, None], curves.pillar_tenors()[self._curve]
+        # Each pillar's place in a flat table of (cases, tenors). A pillar with no quote may take any.
+        tenor = np.maximum(curves.pillar_tenors()[self._curve], 0)
+        self._place = len(curves.marks.tenors) * np.arange(len(first))[:, None] + tenor
 
     def __call__(self, shock: MarketShock) -> MovedMarket:
         shock = shock.of(self._move)
         factor, shift_bp = (
-            each[:, self._tenors[0], self._tenors[1]] if each.shape[-1] > 1 else each
+            each.reshape(len(each), -1).take(self._place, 1) if each.shape[-1] > 1 else each
             for each in map(np.asarray, shock[:2])
         )
         return moved_market(self._quotes, self._curve, shock, factor, shift_bp, self._threads)
