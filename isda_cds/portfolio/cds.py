@@ -23,6 +23,8 @@ from isda_cds.portfolio.pricer import (
     Ladder,
     Links,
     MarketShock,
+    MovedMarket,
+    Netted,
     PricedTrades,
     Revaluation,
     Revaluer,
@@ -168,32 +170,59 @@ class MarkedCds(_Cds):
         return by_rate_tenor(self.result._rates, self.result.risk().ir_dv01_buckets)
 
     def revaluer(self, move: Indices) -> Revaluer:
-        """A trade's value is linear in its two legs, which trades with the same curve, move and dates share."""
-        from isda_cds.pricing.pairs import Pairs
-
-        result, trades, threads = self.result, self.result._request.trades, self.result._request.threads
-        moves = CurveMoves(self.curves, self.curves.curve, move, threads)
-        pairs = Pairs.among(moves.case, trades.group, trades.groups)
-        size = result._out(result._size)
-        losses, coupons = size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4
+        result, legs = self.result, _SharedLegs(self, move)
 
         def revalue(shock: MarketShock) -> Revaluation:
-            market = moves(shock)
-            name = market.name.take(pairs.name, 1)
-            protection, annuity = market.hazards.legs(
-                *market.rates.groups(trades, pairs.group), name, threads
-            )
-            if np.any(is_unsound := market.hazards.beyond_survival("", pairs.maturity, name).rows):
-                annuity[is_unsound] = np.nan
-            loss = losses
+            (market, protection, annuity), losses = legs(shock), legs.losses
             if np.any(shock.recovery_shift):
-                loss = size * (1 - result.contract._paid_recovery(market.recovery[:, moves.case]))
-            # In place, since a large book's time goes in these passes over its trades.
-            change, premium = protection.take(pairs.of_row, 1), annuity.take(pairs.of_row, 1)
-            change *= loss
-            premium *= coupons
-            change -= premium
-            change -= result.principal
-            return moves.revaluation(market, self._with_defaults(change, shock, move))
+                recovery = result.contract._paid_recovery(market.recovery[:, legs.moves.case])
+                losses = result._out(result._size) * (1 - recovery)
+            change = protection.take(legs.pair, 1) * losses - annuity.take(legs.pair, 1) * legs.coupons
+            return legs.moves.revaluation(market, self._with_defaults(change - result.principal, shock, move))
 
         return revalue
+
+    def netted(self, move: Indices, weight: Floats) -> Netted:
+        legs = _SharedLegs(self, move)
+        losses, coupons, principal = (
+            np.bincount(legs.pair, np.where(weight != 0, weight * each, 0))
+            for each in (legs.losses, legs.coupons, self.result.principal)
+        )
+
+        def revalue(shock: MarketShock) -> Revaluation:
+            market, change, premium = legs(shock)
+            change *= losses  # in place, which is quicker on a large book
+            premium *= coupons
+            change -= premium
+            change -= principal
+            return legs.moves.revaluation(market, change)
+
+        return Netted(revalue, legs.pair, np.ones(len(losses)))
+
+
+class _SharedLegs:
+    """A trade's value is linear in its two legs, which trades with the same curve, move and dates share.
+
+    Attributes:
+        pair: each trade's position among the legs.
+        losses, coupons: what its protection leg and its annuity are multiplied by.
+    """
+
+    def __init__(self, swaps: MarkedCds, move: Indices) -> None:
+        from isda_cds.pricing.pairs import Pairs
+
+        result, size = swaps.result, swaps.result._out(swaps.result._size)
+        self._trades, self._threads = result._request.trades, result._request.threads
+        self.moves = CurveMoves(swaps.curves, swaps.curves.curve, move, self._threads)
+        self._pairs = Pairs.among(self.moves.case, self._trades.group, self._trades.groups)
+        self.pair = self._pairs.of_row
+        self.losses, self.coupons = size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4
+
+    def __call__(self, shock: MarketShock) -> tuple[MovedMarket, Floats, Floats]:
+        """Return the shocked curves, and the protection leg and the annuity by scenario and pair."""
+        market, pairs = self.moves(shock), self._pairs
+        name, groups = market.name.take(pairs.name, 1), market.rates.groups(self._trades, pairs.group)
+        protection, annuity = market.hazards.legs(*groups, name, self._threads)
+        if np.any(is_unsound := market.hazards.beyond_survival("", pairs.maturity, name).rows):
+            annuity[is_unsound] = np.nan
+        return market, protection, annuity

@@ -112,6 +112,14 @@ class Revaluation(NamedTuple):
 Revaluer: TypeAlias = Callable[[MarketShock], Revaluation]
 
 
+class Netted(NamedTuple):
+    """Trades as lines, each of which has a solution for all its trades or for none."""
+
+    revalue: Revaluer  # for moves of spreads alone; its changes are by line
+    line: Indices  # of each trade
+    weight: Floats  # by which each line's change counts in the total
+
+
 def each_rate_shift(revalue: Revaluer) -> Revaluer:
     """Give any scenarios to a function that takes only those that share their rates."""
 
@@ -211,6 +219,10 @@ class PricedTrades(ABC):
     def revaluer(self, move: Indices) -> Revaluer:
         """Return a function that prices the trades in full on shocked markets, where each link takes its `move`."""
 
+    def netted(self, move: Indices, weight: Floats) -> Netted:
+        """Prepare to revalue only a weighted total, for which a pricer may net trades that are alike."""
+        return Netted(self.revaluer(move), np.arange(len(self.rows)), weight)
+
     def _with_defaults(self, change: Floats, shock: MarketShock, move: Indices) -> Floats:
         """For trades with one link each: settle the share that defaults. The rest keeps its change."""
         if not np.any(shock.defaulted):
@@ -271,9 +283,8 @@ class CurveMoves:
         """Complete the changes of trades that have one link each."""
         if market.cause.any() or market.floored.any():
             return Revaluation(change, market.cause[:, self.case], market.floored[:, self.case])
-        return Revaluation(
-            change, np.broadcast_to(np.intp(0), change.shape), np.broadcast_to(False, change.shape)
-        )
+        shape = len(change), len(self.case)
+        return Revaluation(change, np.broadcast_to(np.intp(0), shape), np.broadcast_to(False, shape))
 
 
 def moved_market(

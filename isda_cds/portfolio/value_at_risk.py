@@ -30,7 +30,7 @@ from isda_cds.loaders.options import (
 )
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing, as_spreads, rates_by_row
-from isda_cds.portfolio.pricer import CELLS_AT_ONCE, MarketShock, Revaluer
+from isda_cds.portfolio.pricer import CELLS_AT_ONCE, MarketShock, Netted
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell
 from isda_cds.report.frames import Tabular
@@ -188,10 +188,13 @@ class _Part(NamedTuple):
     """Trades that one pricer revalues."""
 
     moves: Indices  # by link
-    revalue: Revaluer
+    netted: Netted
     rows: Indices
     is_held: Bools  # by trade: it is in the currency at hand, and has not failed
-    fx_rate: Floats
+
+    def cells(self) -> int:
+        """Return about how many values one scenario takes."""
+        return len(self.moves) * len(self.netted.weight) // len(self.rows)
 
 
 class _Replay:
@@ -243,8 +246,9 @@ class _Replay:
         curves, move = links.curve[used[first]], np.full(len(links.trade), len(first))
         move[used] = of_used
         by_part = np.split(move, np.cumsum([len(part.links.trade) for part in book.parts])[:-1])
+        weight = np.where(is_held, book.fx_rate, 0)
         parts = [
-            _Part(moves, part.revaluer(moves), part.rows, is_held[part.rows], book.fx_rate[part.rows])
+            _Part(moves, part.netted(moves, weight[part.rows]), part.rows, is_held[part.rows])
             for part, moves in zip(book.parts, by_part, strict=True)
             if is_held[part.rows].any()
         ]
@@ -256,7 +260,7 @@ class _Replay:
         is_needed = ~np.isnan(today.quotes) & ~np.isnat(today.pillars(self.today))
 
         doubted = {doubt: np.zeros(len(curves), bool) for doubt in (_GAP, _BORROWED, _WILD, _FLOORED)}
-        step = max(1, CELLS_AT_ONCE // sum(len(part.moves) for part in parts))
+        step = max(1, CELLS_AT_ONCE // sum(map(_Part.cells, parts)))
         for start in range(1, len(days), step):
             progress(start / len(days))
             scenarios = np.searchsorted(self.dates, days[start : start + step])
@@ -279,12 +283,14 @@ class _Replay:
         """Add the changes in some scenarios, and return the curves that were floored in each."""
         factors = np.concatenate([ratios, np.ones_like(ratios[:, :1])], axis=1)
         is_floored = np.zeros(factors.shape[:2], bool)
-        for moves, revalue, rows, is_held, fx_rate in parts:
+        for moves, (revalue, line, weight), rows, is_held in parts:
             changes, _, floored = revalue(MarketShock(factors))
-            totals = np.einsum("st,t->s", changes, fx_rate)
-            if np.isnan(totals).any() or not is_held.all():
-                is_unsolved = np.isnan(changes) & is_held
-                totals = np.sum(changes * fx_rate, axis=1, where=is_held & ~is_unsolved)
+            totals = np.einsum("sl,l->s", changes, weight)
+            if np.isnan(totals).any():
+                totals, is_unsolved = (
+                    np.nansum(changes * weight, axis=1),
+                    np.isnan(changes)[:, line] & is_held,
+                )
                 self.counts[_UNSOLVED][scenarios] += is_unsolved.sum(axis=1)
                 self._trades[_UNSOLVED][rows] |= is_unsolved.any(axis=0)
             self.changes[scenarios] += totals
