@@ -161,8 +161,8 @@ class PricedOptions(PricedTrades):
             return moved_market(spot._quotes, case, shock, factor, shift_bp, threads)
 
         def revalue(shock: MarketShock) -> Revaluation:
-            by_trade = shock.of(move)
-            market = moves(shock) if moves else on_flat_curves(by_trade)
+            market = moves(shock) if moves else on_flat_curves(shock.of(move))
+            by_trade = shock.without_spreads().of(move)
             recovery = np.asarray(by_trade.recovery_shift) if np.any(shock.recovery_shift) else 0
             forward = result._forward_on(market.hazards, market.name[:, case], shock.of_rates(recovery))
             value = _value_after_default(result, forward, by_trade.defaulted, by_trade.final_price)

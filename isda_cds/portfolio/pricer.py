@@ -79,6 +79,10 @@ class MarketShock(NamedTuple):
             shift_bp = shift_bp if np.ptp(shift_bp) else float(shift_bp[0])
         return MarketShock._make([*(np.asarray(each)[scenarios] for each in self[:5]), shift_bp])
 
+    def without_spreads(self) -> MarketShock:
+        """Leave out the tables by tenor, which are the dearest to pick by trade."""
+        return self._replace(spread_factor=1.0, spread_shift_bp=0.0)
+
     def of_rates(self, recovery: Real = 0) -> Shock:
         """Return the move of the rates, for scenarios that share it."""
         return Shock(rate_bp=float(self.rate_shift_bp), recovery=recovery, is_scenario=True)
