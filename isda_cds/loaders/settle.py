@@ -267,9 +267,10 @@ def _multiple_elsewhere(mapping: ColumnMapping, lines: Sequence[str]) -> str:
 def _missing(mapping: ColumnMapping) -> Iterator[Reason]:
     for at, names in enumerate(mapping.missing()):
         by_flag = "" if mapping.options.role else f", or pass {flag(names[0])}"
-        advice = f"Name it with {' or '.join(map(mapping.options.column_flag, names))}{by_flag}"
+        naming = "Name one, as in" if len(names) > 1 else "Name it with"
+        advice = f"{naming} {mapping.options.column_flag(names[0])}{by_flag}"
         if "spread_bp" in names and mapping.schema.kind in ("book", "options"):
-            advice += ". To mark the trades on their names' curves instead, pass --curves PATH"
+            advice += ". To mark on curves instead, pass --curves PATH"
         listing = "" if at else f" ({mapping.listing()})"
         text = f"{mapping.table.name} has no {' or '.join(names)} column{listing}. {advice}"
         yield Reason(text, "missing", names[0])
