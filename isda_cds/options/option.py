@@ -13,7 +13,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, maturities_as_written, parse_date_or_tenor
 from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.numbers import COUPON, FACTOR, Range, read_numbers
-from isda_cds._inputs.suspects import warn, warn_of_fractions
+from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Date,
@@ -104,7 +104,8 @@ class Option(Terms, Shaped[Size]):
             "cdso" matches Bloomberg's screen, but overprices wide names. "black" is Black's formula.
             For an index the first two are the same.
         strike_factor: an index's factor when the option was struck; today's if left out.
-        loss: since then, the sum of each defaulted member's weight times (1 - final price); 0 if left out.
+        loss: since then, the sum of each defaulted member's weight times (1 - final price).
+            After a default, give both.
     """
 
     _contract: Contract
@@ -187,13 +188,11 @@ class Option(Terms, Shaped[Size]):
             given = {"expiry": expiry, "right": right, "position": position, "knock_out": knock_out}
             fields["_series_index"] = underlying._check_labels(given | of_an_index | {field: strike})
             fields["_shape"] = self._shape_with({})
-        if strike_factor is not None:
-            _check_defaults(self, faults)
+        if strike_factor is not None or loss is not None:
+            _check_defaults(self, faults, has_loss=loss is not None)
         if faults:
             raise_first(fault for fault in faults if not np.ndim(fault.rows))
             fields["_faults"] = tuple(faults)
-        if (strike_factor is None) != (loss is None):
-            _warn_of_half_a_default(self, has_loss=loss is not None)
         if field == "strike_bp":
             warn_of_fractions(field, self._strike)
 
@@ -304,30 +303,22 @@ def _check_underlying(contract: Contract, is_index: bool, faults: list[Fault]) -
         report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
 
 
-def _check_defaults(option: Option, faults: list[Fault]) -> None:
-    """The loss since the option was struck cannot exceed the weight that has defaulted since."""
+def _check_defaults(option: Option, faults: list[Fault], *, has_loss: bool) -> None:
+    """A member's default lowers the factor and causes a loss, which cannot exceed that member's weight."""
     then, now = option._strike_factor, option._contract._factor
     with np.errstate(invalid="ignore"):
         defaulted = then - now
     why = "is {:.12g}, below the contract's factor, {:.12g}; a factor only falls"
     report(faults, Fault("strike_factor", defaulted < -_ROUNDING, why, (then, now)))
+    if not has_loss:
+        why = (
+            "is missing, but strike_factor is {:.12g} and the factor {:.12g}; give the loss on those defaults"
+        )
+        report(faults, Fault("loss", defaulted > _ROUNDING, why, (then, now)))
     report(
         faults,
         Fault("loss", option._loss > defaulted + _ROUNDING, _loss_too_large, (option._loss, defaulted)),
     )
-
-
-def _warn_of_half_a_default(option: Option, *, has_loss: bool) -> None:
-    """Only one of `strike_factor` and `loss` was given, but a member's default changes both."""
-    if has_loss and np.any(option._loss > 0):
-        warn(
-            "loss is given without strike_factor, so the strike is paid on today's factor; "
-            "give the index's factor when the option was struck"
-        )
-    if not has_loss and np.any(option._strike_factor > option._contract._factor + _ROUNDING):
-        warn(
-            "strike_factor is above the contract's factor, but loss is left out, so those defaults cost nothing"
-        )
 
 
 def _loss_too_large(loss: float, defaulted: float) -> str:

@@ -175,16 +175,21 @@ def test_the_exercise_value_rounded_down_to_a_cent_implies_no_volatility():
         cds.value_option(option, RATES, CREDIT, premium=least - 0.02)
 
 
-@pytest.mark.parametrize(
-    ("terms", "hurdle"), [({"strike_factor": 1}, -0.02 / 0.98), ({"loss": 0.0049}, -0.02 - 0.0049 / 0.98)]
-)
-def test_strike_factor_and_loss_each_have_a_default_and_warn_alone(terms, hurdle):
+@pytest.mark.parametrize("terms", [{"strike_factor": 1}, {"loss": 0.0049}])
+def test_a_default_needs_both_strike_factor_and_loss(terms):
+    with pytest.raises(cds.InputError, match="strike_factor") as raised:
+        cds.Option(INDEX.replace(factor=0.98), "3M", "payer", strike_price=102, **terms)
+    assert raised.value.field == "loss"
+
+
+def test_strike_factor_and_loss_move_the_strike():
     def premium(**strike):
         option = cds.Option(INDEX.replace(factor=0.98), "3M", "payer", **strike)
         return cds.value_option(option, RATES, CREDIT, volatility=0.4).premium
 
-    with pytest.warns(cds.InputWarning, match="loss is"):
-        assert premium(strike_price=102, **terms) == pytest.approx(premium(strike_price=100 * (1 - hurdle)))
+    hurdle = (-0.02 - 0.0049) / 0.98
+    found = premium(strike_price=102, strike_factor=1, loss=0.0049)
+    assert found == pytest.approx(premium(strike_price=100 * (1 - hurdle)))
 
 
 def test_everything_broadcasts_and_bad_rows_fail_alone():
