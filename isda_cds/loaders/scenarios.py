@@ -45,6 +45,11 @@ _SPREAD_SHOCKS = ("spread_factor", "spread_shift_bp")
 _TOTALS = {prefix + word for prefix in ("", "sub", "grand") for word in TOTALS}
 _REMARKS = ("comment", "description", "note", "remark")
 _OR_FACTOR = "; for spreads 10% wider, use a spread_factor of 1.1"
+_PRICE_AS_FRACTION = Reason(
+    "its final_price looks like a fraction; give percent of par, as 35, or with its sign, as 0.35%",
+    "unit",
+    "final_price",
+)
 _DEFAULTS_NO_NAME = Reason(
     "it has a final_price, but does not say who defaults; give it a name or a sector, or the name * for all",
     "missing",
@@ -109,6 +114,8 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
     }
     is_narrowed = np.any([~cells.equals(None) for cells in narrowing.values()], axis=0)
     status.fail(~np.isnan(shocks["final_price"]) & ~is_narrowed, _DEFAULTS_NO_NAME)
+    is_small = (shocks["final_price"] > 0) & (shocks["final_price"] < 1)
+    status.fail(is_small & ~mapping.has_unit(block, "final_price", "percent"), _PRICE_AS_FRACTION)
     for row in np.flatnonzero(status.failed)[:1]:
         reason, place = status[row], f"{table.name}, row {block.rows[row]}"
         raise InputError(f"{place}: {reason}", code=reason.code, field=reason.field, column=reason.column)

@@ -309,14 +309,10 @@ class BookShocks:
             )
         is_index = is_trade & book.entities.is_index[self.members.trade]
         is_on_index = self._rows_reaching(is_index, as_members=False)
-        final_price = scenarios.shocks["final_price"]
-        doubts = {
-            "its final_price reaches an index, so every member defaults": is_on_index & (final_price >= 0),
-            "its final_price is below 1% of par; for 35% write 35": (final_price > 0) & (final_price < 1),
-        }
-        for doubt, is_doubtful in doubts.items():
-            for row in scenarios.rows[is_doubtful][:1]:
-                notes.warn(f"{scenarios.source}, row {row}: {doubt}")
+        for row in scenarios.rows[is_on_index & (scenarios.shocks["final_price"] >= 0)][:1]:
+            notes.warn(
+                f"{scenarios.source}, row {row}: its final_price reaches an index, so every member defaults"
+            )
         if pair := look_alike(self.labels):
             notes.warn(f"{scenarios.source}: the scenarios {pair}")
         columns = [self._scenario, *(each.of_row for each in self._filters), *scenarios.shocks.values()]

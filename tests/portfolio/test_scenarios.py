@@ -87,7 +87,6 @@ def test_unusable_tenors_and_defaults(rows, words):
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ({"name": "Acme", "final_price": 0.35}, "for 35% write 35"),
         ({"name": "Acne", "final_price": 35}, "no trade fits"),
         ({"sector": "Index", "final_price": 35}, "every member defaults"),
     ],
@@ -196,3 +195,10 @@ def test_a_names_shock_reaches_every_product_that_holds_it():
     found, risks = by_product({"name": "Cobalt Motors", "spread_shift_bp": 1})
     for product, share in {"bond": 1e-6, "cds": 1e-6, "tranche": 0.01, "option": 0.1}.items():
         assert found[product] == pytest.approx(risks["spread_dv01"][product], rel=share)
+
+
+def test_a_final_price_below_one_needs_its_percent_sign():
+    with pytest.raises(cds.InputError, match="looks like a fraction"):
+        run([{"name": "Acme", "final_price": 0.35}])
+    at = {price: change([{"name": "Acme", "final_price": price}]) for price in (0, "0.35%", 35)}
+    assert at["0.35%"] == pytest.approx(0.99 * at[0] + 0.01 * at[35])
