@@ -22,6 +22,7 @@ from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import tenor_text
 from isda_cds._types import Cell
 from isda_cds.conventions.index_names import surely_an_index
+from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, spelling_key, words
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import parse_date, parse_tenor, tenor_months
@@ -213,7 +214,7 @@ def _across(found: Binding, block: Block, quoted_as: str) -> Shape | None:
         heading = _index_heading(heading, found.fill.get("tenor"), has_tenors)
         kind = heading.get("quoted_as", quoted_as)
         columns.append(_quote_column(found, kind, position, heading.get("tenor", "of a name")))
-        headings.append(heading)
+        headings.append(heading if "tier" in down else _with_tier(heading))
         questions += _doubts(found, columns[-1], heading, cells[:subheaders], has_tenors)
     if not columns:
         return None
@@ -234,6 +235,14 @@ def _heading(header: str, vendor: Mapping[str, Any], has_tenors: bool) -> Headin
     if name and not has_tenors and (tenor := header_tenor(last_word)):
         return {"name": text[: len(name)], "tenor": tenor}
     return {"name": text}
+
+
+def _with_tier(heading: Heading) -> Heading:
+    """Read the tier in a name such as Acme Sub, since it decides the standard recovery. The name stays whole."""
+    after_first = heading["name"].replace("_", " ").split()[1:]
+    phrases = (" ".join(after_first[at : at + size]) for size in (3, 2, 1) for at in range(len(after_first)))
+    tier = next((each for each in phrases if standard_terms(tier=each).recovery), None)
+    return heading if tier is None or surely_an_index(heading["name"]) else {"tier": tier, **heading}
 
 
 def _index_heading(heading: Heading, tenor: str | None, has_tenors: bool) -> Heading:

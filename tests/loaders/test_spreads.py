@@ -366,3 +366,12 @@ def test_any_table_gives_curves_or_a_reason(header, rows, tenor):
     with contextlib.suppress(cds.InputError):
         found = cds.curve_table(table, DAY, tenor=tenor, ignore="*", spread_unit="bp")
         assert list(found["status"] == "ok") == list(~np.isnan(found["survival"]))
+
+
+def test_a_subordinated_tier_in_a_header_sets_the_recovery():
+    names = ["Acme", "Acme Sub", "Acme SUBLT2 MM14", "Sub Zero"]
+    table = pd.DataFrame({"date": ["2026-05-07"]} | {f"{name} 5Y": [100] for name in names})
+    found = cds.curve_table(table, DAY).set_index("name").loc[names]
+    assert found["recovery"].tolist() == [0.4, 0.2, 0.2, 0.4]
+    book = pd.DataFrame({"name": names, "maturity": "5Y", "coupon_bp": 100, "side": "buy", "notional": 1e7})
+    assert cds.price_book(book, DAY, curves=table)["recovery"].tolist() == [0.4, 0.2, 0.2, 0.4]
