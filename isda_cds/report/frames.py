@@ -70,7 +70,10 @@ class Tabular:
                 name = str(getattr(level, "name", None) or (f"label_{axis}" if len(shape) > 1 else "label"))
                 while name in columns or name in labels:
                     name += "_label"
-                labels[name] = np.asarray(level).take(at)
+                cells = np.asarray(level)
+                if is_index and cells.dtype == object:  # pandas writes a missing text as NaN
+                    cells = np.where(level.isna(), np.array(None), cells)
+                labels[name] = cells.take(at)
         arrays = labels | {name: _flat(each, shape) for name, each in columns.items()}
         return polars.DataFrame(
             polars.Series(name, _for_polars(each), strict=False) for name, each in arrays.items()

@@ -208,3 +208,9 @@ def test_what_cannot_be_done_says_what_can(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(cds.MissingExtraError, match="pip install pandas"):
         many.to_pandas()
+
+
+def test_a_missing_label_is_null_in_polars():
+    spreads = pd.Series([100.0, 200], pd.Index(["x", np.nan], name="trade"))
+    found = cds.quote(cds.Contract("5Y", 100), RATES, spread_bp=spreads).to_polars()
+    assert found["trade"].to_list() == ["x", None]
