@@ -17,6 +17,7 @@ from isda_cds._files import claim_output, note_input, one_run
 from isda_cds._kernel.simd import kernel_info
 from isda_cds._printable import PrintableStream
 from isda_cds._version import __version__
+from isda_cds.cli.advice import with_flags
 from isda_cds.errors import CdsError, InputWarning
 from isda_cds.rate_store.days import is_today
 
@@ -25,8 +26,6 @@ _COMMANDS = (
     *("check", "reconcile", "index", "option", "tranche", "rates"),
 )
 _DATE_FLAGS = ("trade_date", "start", "end")
-# The library's advice, as in "pass rate_unit='percent'", "give factor=1" or "pass currency=".
-_KEYWORD = re.compile(r"\b(pass|use|give|with|or|and) ([a-z_]+)=(?:'([\w.-]+)'|([0-9.]*[0-9]))?(?![\w'\"])")
 _OUTPUT_FLAGS = ("output", "html", "plot", "save_layout")
 _UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _EPILOG = """\
@@ -84,17 +83,6 @@ def _resolve_today(args: argparse.Namespace) -> None:
         print(f"note: today is {today:%A} {today}", file=sys.stderr)
 
 
-def _with_flags(message: object, flags: Collection[str]) -> str:
-    """Write each keyword that a message advises as a flag, if the command has that flag."""
-
-    def as_flag(found: re.Match[str]) -> str:
-        verb, name, word, number = found.groups()
-        flag = "--" + name.replace("_", "-")
-        return f"{verb} {flag} {word or number or ''}".rstrip() if flag in flags else found[0]
-
-    return _KEYWORD.sub(as_flag, str(message))
-
-
 def _drop_output() -> None:
     """Python flushes standard output again as it exits; let that go nowhere rather than fail aloud."""
     try:
@@ -120,7 +108,7 @@ def _run(arguments: Sequence[str]) -> int:
     flags: Collection[str] = ()
 
     def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-        print(f"warning: {_with_flags(message, flags)}", file=sys.stderr)
+        print(f"warning: {with_flags(message, flags)}", file=sys.stderr)
 
     try:
         try:
@@ -141,7 +129,7 @@ def _run(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         status, message = _INTERRUPTED, "interrupted"
     except CdsError as error:
-        status, message = _UNUSABLE, f"error: {_with_flags(error, flags)}"
+        status, message = _UNUSABLE, f"error: {with_flags(error, flags)}"
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         status, message = _UNUSABLE, f"error: {place}{error.strerror or error}"

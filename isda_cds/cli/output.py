@@ -6,16 +6,19 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, cast
 
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.numbers import read_count
 from isda_cds._limits import MAX_THREADS
 from isda_cds._printable import printable
+from isda_cds.cli.advice import with_flags
 from isda_cds.errors import InputError
+from isda_cds.tables.columns import as_column
 from isda_cds.tables.limits import check_fits_a_sheet
 from isda_cds.tables.look import AMOUNT, PRICE, RATIO, Look
 from isda_cds.tables.writing import (
@@ -104,11 +107,21 @@ def write_output(
     if args.format == "xlsx":
         check_fits_a_sheet(rows or 0, len(header))
     style = Style(decimal, not args.verbatim, _usual_look(header, look or Look()))
+    if style.look.status in header:
+        blocks = _advising_flags(blocks, header.index(style.look.status), args.flags)
     if getattr(args, "threads", 1) == 1:
         _write(args, header, blocks, style)
         return
     with closing(one_ahead(blocks)) as made:
         _write(args, header, made, style)
+
+
+def _advising_flags(blocks: Blocks, at: int, flags: Collection[str]) -> Blocks:
+    """Write as flags the keywords that the statuses, in column `at`, advise."""
+    for block in blocks:
+        coded = cells if isinstance(cells := block[at], Coded) else as_column(cells).distinct()
+        status = Coded(coded.codes, [each and with_flags(each, flags) for each in coded.levels])
+        yield [*block[:at], status, *block[at + 1 :]]
 
 
 class _Terminal:

@@ -132,3 +132,10 @@ def test_tier_currency_and_date_pick_among_a_names_curves():
     # With one pillar, the curve is the flat one of the screen.
     assert list(priced["cash_amount"][::2]) == pytest.approx(CASH, abs=0.5)
     assert "2 curves for 'A'; give the trade's tier" in priced["status"][1]
+
+
+def test_a_status_advises_flags(curve):
+    status, rows, _ = curve("name,date,ccy,1Y,5Y\nAcme,2014-06-24,USD,900,100\n")
+    assert status == 1
+    assert "--negative-hazard floor" in rows[0]["status"]
+    assert "=" not in rows[0]["status"]
