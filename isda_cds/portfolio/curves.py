@@ -28,6 +28,11 @@ from isda_cds.report.progress import Progress, silent
 if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import CreditCurve
 
+# Vendors and spreadsheets write 0 for a quote that they lack.
+_ZERO_SPREAD = Reason(
+    "the curve has a spread of 0; if the quote is missing, leave its cell empty", "missing", "spread_bp"
+)
+
 
 @dataclass(frozen=True)
 class Pricing:
@@ -147,6 +152,7 @@ def bootstrap_marks(
 
     status, daily = RowStatus(len(marks)), DailyRates.of(rates)
     pillars, quotes = _pillars(marks, to_dates(daily._day)[daily.codes], status)
+    status.fail((quotes == 0).any(axis=1) & marks.is_spread, _ZERO_SPREAD)
     if not np.ndim(daily.codes) and len(pillars.levels) == 1:  # then they are one day's curves, not a panel
         pillars = Coded(0, pillars.levels)
     given: dict[str, Any] = {"rates": daily, "tenors": pillars, "model": model}

@@ -27,7 +27,7 @@ from isda_cds.loaders.row_lives import PAID
 from isda_cds.portfolio.curves import Pricing, as_reasons
 from isda_cds.portfolio.grouping import FAILED, STATUS, find_labels, group_status, group_trades, read_by
 from isda_cds.portfolio.lives import DEFAULT, WHY_UNKNOWN, Lives
-from isda_cds.portfolio.market import Market, read_market, read_period
+from isda_cds.portfolio.market import Market, read_day, read_market, read_period
 from isda_cds.portfolio.pnl_split import PARTS, split_pnl
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
 from isda_cds.pricing.contract import Contract
@@ -146,7 +146,6 @@ class BookPnl(ValuedBook):
             self.currency = self.currency.otherwise(
                 Coded(codes, np.array(["", *closing.currency.levels], object))
             )
-            self.warn_of_zero_spreads(closing.curve[closing.status.ok])
         return values
 
     def _split(self, market: Market, is_split: Bools) -> Floats:
@@ -167,7 +166,6 @@ class BookPnl(ValuedBook):
         )
         self.rates_used = rates_used or self.rates_used
         self.status.fail_each(rows, status.column().take(case))
-        self.warn_of_zero_spreads(later[status.ok])
         is_gap = np.isnan(marks.quotes)
         self._on_other_tenors = first[status.ok & (is_gap[earlier] != is_gap[later]).any(axis=1)]
         parts = np.zeros((len(PARTS), len(self)))
@@ -268,6 +266,10 @@ def hold_book(
 ) -> BookPnl:
     """Value a book on two days. `days` has the first and the last, each under the name that the user knows."""
     dates = read_period(days, options)
+    dealt = options.fill.get("trade_date")
+    if dealt is not None and read_day("trade_date", dealt, options) > dates[0].astype(object):
+        text = f"trade_date is the day of every deal here, so it cannot be after {dates[0]}; leave it out"
+        raise InputError(f"{text}, since {' and '.join(days)} give the valuation dates", field="trade_date")
     if curves is None:
         text = "curves is missing; profit and loss needs a panel of spreads with both days"
         raise InputError(text, code="missing", field="curves")

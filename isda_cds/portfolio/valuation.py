@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
-from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
@@ -164,9 +163,6 @@ class ValuedBook(PricedPositions):
         self.currencies = sorted(set(compress(self.currency.levels, np.bincount(codes))) - {""})
         if len(self.currencies) == 1:  # so a failed row that names no currency is counted beside that total
             self.currency = Coded.constant(len(self), self.currencies[0])
-        self.warn_of_zero_spreads(
-            self.links.curve[self.status.ok[self.links.trade] & (self.links.curve >= 0)]
-        )
         self.notes.warn(*self.warnings())
         self._warn_of_skipped_rows()
         self._warn_of_repeated_trades()
@@ -244,20 +240,6 @@ class ValuedBook(PricedPositions):
             self.notes.warn(
                 f"the totals hold {counted(len(rows), 'trade')} dated after {day}, such as "
                 f"{self.row(rows[0])}, as if held on that day"
-            )
-
-    def warn_of_zero_spreads(self, curves: Indices) -> None:
-        """Vendors and spreadsheets write 0 for a quote that they lack. `curves` are rows of the marks."""
-        marks = self.market.marks
-        if marks is None:
-            return
-        used = curves[first_rows(curves)[1]]
-        if len(zeros := used[(marks.quotes[used] == 0).any(axis=1) & marks.is_spread[used]]):
-            day = marks.trade_date[zeros[0]]
-            self.notes.warn(
-                f"trades are marked on a spread of 0 in {counted(len(zeros), 'curve')}, such as that of "
-                f"{marks.label(zeros[0])[:60]!r}{'' if np.isnat(day) else f' on {day}'}; "
-                "if the quote is missing, leave its cell empty"
             )
 
     def _warn_of_skipped_rows(self) -> None:

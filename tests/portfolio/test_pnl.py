@@ -98,9 +98,20 @@ def test_unusable_days(days, words):
 
 
 @pytest.mark.parametrize(("zeros", "day"), [({40: 0}, DAYS[0]), ({44: 0}, DAYS[1])])
-def test_a_mark_on_a_spread_of_zero_is_a_warning(zeros, day):
-    with pytest.warns(cds.InputWarning, match=f"a spread of 0 in 1 curve, such as that of 'Acme' on {day}"):
-        cds.book_pnl(BOOK, RATES, curves=PANEL.replace(zeros), start=DAYS[0], end=DAYS[1])
+def test_a_mark_on_a_spread_of_zero_fails_its_trades(zeros, day):
+    curves, is_acme = PANEL.replace(zeros), BOOK["name"] == "Acme"
+    for found in (
+        cds.book_pnl(BOOK, RATES, curves=curves, start=DAYS[0], end=DAYS[1]),
+        cds.price_book(BOOK, RATES, curves=curves, trade_date=day),
+    ):
+        assert found["status"][is_acme].str.contains("a spread of 0").all()
+        assert (found["status"][~is_acme] == "ok").all()
+
+
+def test_trade_date_is_not_taken_for_a_valuation_date():
+    with pytest.raises(cds.InputError, match="start and end give the valuation dates"):
+        pnl(trade_date=DAYS[2])
+    pd.testing.assert_frame_equal(pnl(trade_date=DAYS[0]), pnl())
 
 
 def test_trades_that_are_split_together_have_their_own_figures():
