@@ -57,9 +57,11 @@ class Diagnosis:
         """Name the terms that differ, and say whether theirs give their value."""
         rows = np.flatnonzero(terms.any)
         self.cause[rows] = TERMS
-        is_cds, values = self._product.equals("cds")[rows], np.full(len(rows), np.nan)
-        if is_cds.any():
-            values[is_cds] = Priced(self._case(terms.their_trades().take(is_cds), rows[is_cds]))(self._figure)
+        can_value = (self._product.equals("cds") & ~terms.differs["name"])[rows]
+        values = np.full(len(rows), np.nan)
+        if can_value.any():
+            case = self._case(terms.their_trades().take(can_value), rows[can_value])
+            values[can_value] = Priced(case)(self._figure)
         explains = self._observed.fits(self._figure, values, rows)
         agrees = self._observed.fits(self._figure, self._values[self._figure][rows], rows)
         for at, text in enumerate(terms.in_words()):

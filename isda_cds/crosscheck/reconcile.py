@@ -152,7 +152,9 @@ class Reconciliation:
             raise InputError(f"{text}. {advice}", code="missing", field="base_currency")
         if not base:
             return
-        rate, is_foreign = ours.first(np.asarray(book.fx_rate), 1.0)[lines.line], is_valued.copy()
+        # A line that has no rate, or no trade of ours, is shown in the base currency.
+        rates = ours.first(np.asarray(book.fx_rate), np.nan)
+        rate, is_foreign = np.nan_to_num(rates, nan=1)[lines.line], is_valued.copy()
         is_foreign[is_valued] = ~book.currency.equals(base)[rows]
         values = {name: each[ours.row[lines.line[is_foreign]]] for name, each in self._values.items()}
         if not (named or is_in_base_currency(values, value[is_foreign], rate[is_foreign])):
@@ -164,7 +166,7 @@ class Reconciliation:
         for name in ("currency", "value_currency"):
             converted[name] = theirs.coded(name).only(~theirs.coded(name).equals(base))
         self._theirs = replace(theirs, fields={**theirs.fields, **converted})
-        self._currency[ours.size == 0] = base
+        self._currency[np.isnan(rates)] = base
         self.findings.append(f"their values are in {base}, and are shown in each trade's own currency")
         self.findings += book.market.fx_in_words(book.days_and_currencies())
 

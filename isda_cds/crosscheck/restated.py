@@ -11,6 +11,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._types import Bools, Dates, Floats
 from isda_cds.crosscheck.statements import PRODUCT_TERMS, TERMS
 from isda_cds.loaders.cells import Values, by_row, filled, merged
+from isda_cds.loaders.identity import words_of
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.row_schedules import STANDARD_WORDS, maturity_dates
 from isda_cds.report.display import cell
@@ -24,6 +25,10 @@ def _same(theirs: Floats, ours: Floats) -> Bools:
 
 def _same_amount(theirs: Floats, ours: Floats) -> Bools:
     return np.abs(theirs - ours) <= 1
+
+
+def _bare_name(name: str) -> str:
+    return "".join(words_of(name))
 
 
 class Restated:
@@ -62,7 +67,21 @@ class Restated:
                 is_stated & ~agreeing.get(name, agrees) & (value_differs | (name != "recovery"))
             )
             self._our_values[name] = mine
+        self._compare_names(theirs, value_differs)
         self.any = np.logical_or.reduce([np.zeros(len(ours), bool), *self.differs.values()])
+
+    def _compare_names(self, theirs: Positions, value_differs: Bools) -> None:
+        """Spellings vary, so their name differs only if it is another in our book, and the values differ too."""
+        self.differs["name"] = np.zeros(len(theirs), bool)
+        if theirs.coded("name").filled.any():
+            mine, stated = (each.coded("name").map(_bare_name) for each in (self._ours, theirs))
+            known = set(mine.levels) - {""}
+            is_known = stated.where([name in known for name in stated.levels])
+            self.differs["name"] = is_known & mine.filled & (by_row(stated) != by_row(mine)) & value_differs
+        self._theirs["name"], self._our_values["name"] = (
+            theirs.coded("name"),
+            by_row(self._ours.coded("name")),
+        )
 
     def _compare_sizes(self, theirs: Positions) -> dict[str, Bools]:
         """Either party may give an index's notional before or after its factor."""

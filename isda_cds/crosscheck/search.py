@@ -18,8 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK
+from isda_cds._kernel.columns import encode
 from isda_cds._types import Bools, Floats, Indices, Texts
 from isda_cds.crosscheck.cases import Case, Lookup, Market, Priced, Setup, by_key
 from isda_cds.crosscheck.causes import CAUSES, Change, Explanation, Hint, Relabelling, Variant
@@ -27,6 +29,7 @@ from isda_cds.crosscheck.fits import find_hints, find_roundings
 from isda_cds.crosscheck.observed import CURVE_FREE, POINTS, Observed
 from isda_cds.crosscheck.significance import Evidence, recurs
 from isda_cds.curves.rate_history import FlatRates
+from isda_cds.errors import Reason
 from isda_cds.pricing.risk import RISKS
 
 NEEDS_RATES = "needs the day's rates"
@@ -69,12 +72,12 @@ def compare(case: Case, observed: Observed, quote_decimals: Floats, usable: Bool
     gaps = np.full(len(case), "", object)
     gaps[usable] = case.setup.market.gaps(case.rates_day[usable], case.currency[usable])
     no_curve = gaps != ""
-    findings.status[no_curve] = f"a spread {NEEDS_RATES}: " + gaps[no_curve]
+    findings.status[no_curve] = _lacking_rates("a spread", gaps[no_curve])
     bare = no_curve & np.isin(case.quoted_as, POINTS)
     findings.status[bare] = OK
     for name in reversed([name for name in observed.values if name not in CURVE_FREE]):
         lacking = bare & ~np.isnan(observed.values[name])
-        findings.status[lacking] = f"{name} {NEEDS_RATES}: " + gaps[lacking]
+        findings.status[lacking] = _lacking_rates(name, gaps[lacking])
 
     # Without rates, use zero rates for the figures that need none. A recovery of 0 makes every price solvable.
     recovery_counts = ~np.isnan(observed.values.get("default_exposure", np.nan))
@@ -88,6 +91,11 @@ def compare(case: Case, observed: Observed, quote_decimals: Floats, usable: Bool
                 some = rows[first : first + ROWS_AT_ONCE]
                 _compare(priced_as[some], theirs[some], quote_decimals[some], some, findings)
     return findings
+
+
+def _lacking_rates(what: str, gaps: Texts) -> Texts:
+    reasons = Coded[str](*encode(gaps)).map(lambda gap: Reason(f"{what} {NEEDS_RATES}: {gap}", "no_rates"))
+    return np.asarray(reasons.expand())
 
 
 def _compare(case: Case, observed: Observed, decimals: Floats, rows: Indices, findings: Findings) -> None:

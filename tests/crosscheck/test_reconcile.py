@@ -376,3 +376,22 @@ def test_an_expiry_and_a_maturity_may_stand_for_each_other(fund):
     for header in ("Expiry", "Maturity"):
         result, _ = against(book, {"MTM": values, header: days})
         assert result["cause"][result["cause"] != "match"].to_dict() == {"T101": "terms"}
+
+
+def test_a_trade_on_another_name_is_no_mark(fund):
+    book, values, _ = fund
+    is_wrong, is_marked = book["trade_id"] == "T101", book["trade_id"] == "T103"
+    names = book["name"].mask(is_wrong, "COBALT MOTORS INC").mask(is_marked, "Birchline")
+    result, _ = against(book, {"MTM": values + 4321 * (is_wrong | is_marked), "Reference Entity": names})
+    assert result["cause"][result["cause"] != "match"].to_dict() == {"T101": "terms", "T103": "mark"}
+    assert "ours is Alder Power" in result.loc["T101", "detail"]
+
+
+def test_a_value_that_has_no_exchange_rate_is_kept(fund):
+    book, _, dollars = fund
+    is_ended = book["trade_id"] == "T101"
+    book = book.assign(
+        currency=book["currency"].mask(is_ended, "CHF"), status=np.where(is_ended, "terminated", "live")
+    )
+    row = against(book, {"MTM (USD)": dollars}, **IN_DOLLARS)[0].loc["T101"]
+    assert (row["cause"], row["currency"], row["theirs"]) == ("only_theirs", "USD", dollars.iloc[0])
