@@ -93,6 +93,7 @@ FIELDS = {
     ),
     # What the holder paid, with accrued; negative if it received. A header must say which way the sign goes.
     "upfront_paid": Field("amount", "upfront amount paid, upfront fee paid, upfront cash paid, paid upfront"),
+    "start_price": Field("points", "opening price, beginning price"),  # of a bond, on a period's first day
     "unwind_paid": Field(
         "amount", "unwind amount paid, unwind fee paid, termination fee paid, close out paid, paid on unwind"
     ),

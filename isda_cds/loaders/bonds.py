@@ -43,7 +43,16 @@ SHARED_FIELDS = (
         "payment_direction",
     ),
 )
-OWN_FIELDS = ("maturity", "coupon_bp", "factor", "price", "quoted_as", "frequency", "day_count")
+OWN_FIELDS = (
+    "maturity",
+    "coupon_bp",
+    "factor",
+    "price",
+    "start_price",
+    "quoted_as",
+    "frequency",
+    "day_count",
+)
 _USUAL = {"frequency": "6M", "day_count": "30/360"}  # as in `Bond`
 _HIGHEST_PERCENT = 25  # a bare coupon up to this is no number of basis points
 _HIGHEST_FRACTION = 0.25
@@ -61,6 +70,7 @@ class BondBook(Book):
             "frequency": FIELDS["frequency"]._replace(words=BOND_FREQUENCIES),
             "day_count": FIELDS["day_count"]._replace(words=BOND_DAY_COUNTS),
             "price": FIELDS["price"]._replace(believable=((20, 200),)),
+            "start_price": FIELDS["start_price"]._replace(believable=((20, 200),)),
             "quoted_as": FIELDS["quoted_as"],
         }
         if not found.options.setting("coupon_unit"):  # a CDS's test of units is for its standard coupons
@@ -90,6 +100,7 @@ class BondBook(Book):
             name: terms.coded(name).otherwise(Coded.constant(size, word)) for name, word in _USUAL.items()
         }
         price = terms["quote"] = mapping.numbers(block, "price", status)
+        terms["start_price"] = mapping.numbers(block, "start_price", status)
         mapping.read(block, "recovery", status, where=terms.has("quote"))  # it may have no curve to give one
         kind = mapping.coded(block, "quoted_as", status, where=terms.has("quote"))
         text = "a bond is quoted by its clean price"

@@ -45,6 +45,7 @@ BOOK_FIELDS = fields(
     *(*BOOK_QUOTES, "quoted_as", "quote", "payment_currency", "payment_direction"),
     *("product", "description", "status", "standard", *STRIKES, "attach", "detach"),
     *(*RARE_TERMS, "effective_date", "accrual_start", "unwind_date", "upfront_paid", "unwind_paid"),
+    "start_price",
 )
 _OF_QUOTES = (*BOOK_QUOTES, "quoted_as", "payment_currency", "payment_direction")
 _RANK_OF_PLAIN_DATE = 4  # of a Trade Date or a Date among the aliases, below the valuation dates

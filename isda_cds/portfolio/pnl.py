@@ -32,7 +32,6 @@ from isda_cds.portfolio.pnl_split import PARTS, split_pnl
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.progress import Progress, silent, stages
-from isda_cds.report.words import counted
 from isda_cds.tables.columns import Cells
 from isda_cds.tables.results import TableSource, extended, names_beside, new_table
 
@@ -64,12 +63,13 @@ class BookPnl(ValuedBook):
 
     def _value(self, positions: Positions, market: Market) -> None:
         self._lives = lives = Lives(positions, market, self.mapping, self._end)
-        super()._value(lives.positions, market)
+        super()._value(_at_start_prices(lives.positions), market)
         opening, self.rates_used = self.status, self.rates_used  # while the status is the first day's
         status = self.status = lives.status
         status.skip(lives.dealt > lives.end, "it was dealt after the period", "deal_date")
         status.skip(lives.has_ended(lives.start), "it had ended by the start of the period")
         is_new = lives.dealt > lives.start
+        self._fail_single_prices(~is_new & ~lives.has_ended(lives.end))
         status.absorb(opening, ~is_new)
         first_value = np.where(is_new, 0, _values(self))
 
@@ -86,6 +86,21 @@ class BookPnl(ValuedBook):
         self.gains = {name: np.where(status.ok, gains[name], np.nan) + 0.0 for name in names}
         if not lives.has_deal_dates:
             self.warn_of_later_trades()
+
+    def _fail_single_prices(self, is_held: Bools) -> None:
+        """A price is of one day, so it cannot value a trade that is held on both."""
+        lives, positions = self._lives, self._lives.positions
+        if lives.is_bond.any():
+            has_one = np.isnan(positions.numbers("quote")) != np.isnan(positions.numbers("start_price"))
+            text = (
+                "the bond has a price for only one of the two days; give its start_price and price, "
+                "or pass --column price= to mark it on its name's curve"
+            )
+            self.status.fail(is_held & lives.is_bond & has_one, Reason(text, "missing", "start_price"))
+        if lives.is_option.any():
+            has_premium = lives.is_option & ~positions.coded("premium_as").equals("volatility")
+            text = "the option's premium is for only one of the two days; give its volatility"
+            self.status.fail(is_held & has_premium, Reason(text, "missing", "volatility"))
 
     def _gains(self, market: Market, is_new: Bools, first_value: Floats) -> dict[str, Floats]:
         """Return the parts in each trade's own currency.
@@ -219,15 +234,6 @@ class BookPnl(ValuedBook):
             self.notes.warn(
                 f"a tenor is quoted on only one of the two days, which shows in the spread move, for {self.names(rows)}"
             )
-        has_price = self._lives.is_bond & ~np.isnan(self.positions.numbers("quote"))
-        if self._lives.is_option.any():
-            has_price |= self._lives.is_option & ~self.positions.coded("premium_as").equals("volatility")
-        if len(rows := np.flatnonzero(has_price & self.status.ok)):
-            self.notes.warn(
-                f"one price or premium serves both days for {counted(len(rows), 'trade')}, such as "
-                f"{self.row(rows[0])}, so no move of the market is in the gain; to mark bonds on their names' "
-                "curves pass --column price=, and give options a volatility"
-            )
 
     def by_trade(self) -> dict[str, Cells]:
         """Return the columns to put beside the book's own."""
@@ -246,6 +252,15 @@ class BookPnl(ValuedBook):
             FAILED: groups.count(status.failed),
             STATUS: group_status(groups.describe(status.failed, partial(self.left_out, status))),
         }
+
+
+def _at_start_prices(positions: Positions) -> Positions:
+    """Return the positions with each bond that has a `start_price` quoted at it."""
+    if "start_price" not in positions.fields:
+        return positions
+    price = positions.numbers("start_price")
+    quote = np.where(np.isnan(price), positions.numbers("quote"), price)
+    return replace(positions, fields={**positions.fields, "quote": quote})
 
 
 def _values(priced: PricedPositions) -> Floats:
