@@ -51,9 +51,11 @@ def cause_in_words(cause: str) -> str:
 
 
 def for_the_other_party(reason: Reason) -> str:
-    """Say why a row was not compared. Our own message is not used, since it may name our files and flags."""
+    """Say why a row was not compared. Most of our own messages name our files or flags, so are not used."""
     if reason.code == SKIPPED:
         return reason.removeprefix(f"{SKIPPED}: ")
+    if reason.code == "invalid" and reason.startswith("column ") and "--" not in reason:
+        return reason  # it quotes the cell that cannot be read
     words = _FAULTS.get(reason.code, "its {} cannot be used")
     return words.format(figure_in_words(reason.field) or "data")
 
