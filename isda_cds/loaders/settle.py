@@ -100,6 +100,8 @@ def settle(
         for name, default in schema.defaults.items()
         if name not in mapping.fill and (name not in mapping.columns or default.even_if_bound)
     }
+    if "side" in defaults and style.long_means and mapping.signed & {"notional", "current_notional"}:
+        defaults["side"] = defaults["side"]._replace(insists=False)  # the signs give it
     mapping = replace(mapping, defaults=defaults)
     in_doubt = {name: default for name, default in defaults.items() if name not in mapping.without}
     unconfirmed = replace(mapping, defaults=in_doubt)
