@@ -120,6 +120,21 @@ CALLS = {
     "CreditCurve.par_spread_bp": sample(MEMBERS.par_spread_bp, maturities=DATES),
     "CreditCurve.plot": sample(CREDIT.plot, rates=RATES),
     "Intrinsic.basis": sample(cds.intrinsic(**ON_MEMBERS).basis, spread_bp=SPREADS),
+    **{
+        f"{kind}.{name}, in years": sample(getattr(curve, name), years=SHARES * 8)
+        for kind, curve, names in [
+            ("CreditCurve", MEMBERS, ("survival", "hazard_rate", "default_probability")),
+            ("RateCurve", RATES, ("discount", "zero_rate")),
+        ]
+        for name in names
+    },
+    "bootstrap, on a history": sample(
+        cds.bootstrap,
+        rates=HISTORY,
+        tenors=["1Y", "5Y"],
+        spread_bp=[[50, 160], [20, 40]],
+        trade_date=np.array(["2014-04-22", DAY], "M8[D]"),
+    ),
     "Model": sample(cds.Model, protection="grid"),
     "Quote.cash_flows": sample(QUOTE.cash_flows, row=1),
     "Quote.risk": sample(QUOTE.risk),

@@ -6,8 +6,10 @@ import argparse
 
 from isda_cds.cli import output, summaries, table_flags
 from isda_cds.cli.parsers import Commands
+from isda_cds.curves.rate_history import FlatRates
 from isda_cds.loaders.options import CHOICES
 from isda_cds.portfolio.cash_flows import UNUSED, BookCashFlows
+from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.grouping import FAILED
 from isda_cds.portfolio.market import failures_listed, read_period
 from isda_cds.report.progress import progress_bar
@@ -32,13 +34,16 @@ def add_parser(commands: Commands) -> None:
     output.add_output_options(parser)
     table_flags.add_table_options(parser, [name for name in summaries.POSITION_FILLS if name not in UNUSED])
     parser.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read 05/07/2026")
-    parser.set_defaults(run=run)
+    table_flags.add_explain_option(parser)
+    parser.set_defaults(run=run, curves=None)
 
 
 def run(args: argparse.Namespace) -> int:
     output.check_output(args)
     options = table_flags.reading(args)
     days = read_period({"--from": args.start, "--to": args.end}, options)
+    if args.explain:
+        return summaries.explain(args, Pricing(FlatRates(0)), options, days[0])
     with progress_bar("Reading") as show:
         flows = BookCashFlows(args.trades, days, options, args.by, show)
     table = flows.by_payment() if args.by is None else flows.by_group(args.by)

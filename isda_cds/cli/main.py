@@ -67,9 +67,10 @@ def _declare_files(args: argparse.Namespace) -> None:
     outputs = [Path(path) for flag in _OUTPUT_FLAGS if str(path := getattr(args, flag, None) or "-") != "-"]
     for path in outputs:
         claim_output(path)
-    for flag, value in vars(args).items():
+    for flag in vars(args).keys() - {*_OUTPUT_FLAGS, "layout"}:  # read_layout lets a layout be updated
+        value = getattr(args, flag)
         for each in value if isinstance(value, list) else [value]:
-            if flag not in _OUTPUT_FLAGS and isinstance(each, (str, Path)) and os.path.isfile(each):
+            if isinstance(each, (str, Path)) and os.path.isfile(each):
                 note_input(each)
 
 

@@ -8,7 +8,7 @@ from isda_cds.cli import output, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.errors import InputError
 from isda_cds.portfolio.grouping import FAILED
-from isda_cds.portfolio.market import rates_in_words
+from isda_cds.portfolio.market import rates_in_words, read_period
 from isda_cds.portfolio.pnl import ALL_PARTS, hold_book
 from isda_cds.report.progress import progress_bar
 from isda_cds.tables.columns import Cells
@@ -38,10 +38,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--curves is missing; profit and loss needs a panel of spreads with both days")
     output.check_output(args)
     options, pricing = table_flags.reading(args), summaries.read_pricing(args)
+    days = {"--from": args.start, "--to": args.end}
     if args.explain:
-        return summaries.explain(args, pricing, options)
+        return summaries.explain(args, pricing, options, read_period(days, options)[0])
     with progress_bar("Valuing") as show:
-        days = {"--from": args.start, "--to": args.end}
         pnl = hold_book(args.trades, args.curves, days, pricing, options, args.by, show)
     header = pnl.table.header if args.by is None else []
     figures = pnl.by_trade() if args.by is None else pnl.by_group(args.by)

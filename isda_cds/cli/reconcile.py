@@ -24,7 +24,7 @@ def add_parser(commands: Commands) -> None:
     summaries.add_book_options(parser, summaries.BOOK_FILLS)
     summaries.add_market_options(parser)
     parser.add_argument("statement", help="their table of trade IDs and values")
-    parser.add_argument("--on", default="trade_id", metavar="HEADER", help="the column of IDs in both tables")
+    parser.add_argument("--on", metavar="HEADER", help="the column of IDs in both tables (default: trade_id)")
     parser.add_argument(
         "--tolerance",
         action="append",
@@ -38,14 +38,13 @@ def add_parser(commands: Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     output.check_output(args)
     options, pricing = table_flags.reading(args), summaries.read_pricing(args)
+    on = options.setting("on") or "trade_id"
     if args.explain:
         summaries.explain(args, pricing, options)
-        with open_statement(args.statement, options, args.on) as mapping:
+        with open_statement(args.statement, options, on) as mapping:
             print("", explain(mapping), sep="\n")
         return 0
-    found = reconcile_book(
-        args.trades, args.statement, args.curves, pricing, options, args.on, args.tolerance
-    )
+    found = reconcile_book(args.trades, args.statement, args.curves, pricing, options, on, args.tolerance)
     breaks.write(args, found, AMOUNT)
     table_flags.print_notes(options.notes)
     summaries.print_sections(breaks.totals(found))

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._types import Cell
 from isda_cds._version import __version__
@@ -71,13 +73,15 @@ def read_pricing(args: argparse.Namespace) -> Pricing:
     return Pricing(rates, args.negative_hazard, args.max_age_days, getattr(args, "threads", 1))
 
 
-def explain(args: argparse.Namespace, pricing: Pricing, options: ReadOptions) -> int:
-    """Show how a book and its curves would be read."""
+def explain(
+    args: argparse.Namespace, pricing: Pricing, options: ReadOptions, start: np.datetime64 | None = None
+) -> int:
+    """Show how a book and the tables beside it would be read. `start` begins a run over a period."""
     from isda_cds.portfolio.explain import explain_book
     from isda_cds.portfolio.valuation import grouping_by
 
     options = grouping_by(options, getattr(args, "by", None) or ())
-    print(explain_book(args.trades, args.curves, pricing.rates, options))
+    print(explain_book(args.trades, args.curves, pricing.rates, options, start))
     return 0
 
 

@@ -359,6 +359,8 @@ def reconcile_book(
     widths: Widths,
 ) -> Breaks:
     tolerance = read_tolerance(widths, amount=1)
+    options = options if on == "trade_id" else replace(options, on=on)
+    on = options.setting("on") or on
     market = read_market(curves, pricing, options)
     with open_statement(statement, options, on) as mapping:
         theirs = None if mapping.questions else read_statement(mapping)

@@ -17,6 +17,7 @@ from isda_cds.conventions.standard_terms import TIERS, tier_code
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.entities import names_an_index
+from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.identity import NAMES, Identity, conflicting_name, fold, identities, words_of
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.marks import NO_ROW
@@ -85,6 +86,12 @@ class Events:
     @cached_property
     def _by_words(self) -> dict[str, str]:
         return {"".join(words_of(each.name)) or each.name: each.name for each in self.identity if each.name}
+
+
+def explain_events(source: TableSource, options: ReadOptions) -> TableReading:
+    options = options.for_table("events", explain=True)
+    with open_table(with_index_as_column(source), _SCHEMA, options) as table:
+        return explain(settle(table, _SCHEMA, options))
 
 
 def read_events(source: TableSource, options: ReadOptions) -> Events:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
+from os.path import realpath
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -30,7 +31,7 @@ ROLES = (
     "events",
 )  # the second tables that have a section
 SETTINGS = (
-    *("date_order", "decimal", "long_means", "encoding", "sheet"),
+    *("date_order", "decimal", "long_means", "encoding", "sheet", "on"),
     *("coupon_unit", "spread_unit", "recovery_unit", "factor_unit", "notional_unit", "rate_unit"),
 )
 _T = TypeVar("_T")
@@ -195,8 +196,10 @@ def parse_layout(data: bytes, name: str, *, is_vendor: bool = False) -> Layout:
         raise InputError(f"{name} is not a layout: {error}", code="unreadable", field="layout") from None
 
 
-def read_layout(path: PathLike) -> Layout:
-    with open_seekable(as_path(path)) as file:
+def read_layout(path: PathLike, saved_as: PathLike | None = None) -> Layout:
+    """Read a layout. Unlike any other input it may be saved over, since its answers are saved with the new ones."""
+    is_updated = saved_as is not None and realpath(as_path(saved_as)) == realpath(as_path(path))
+    with open_seekable(as_path(path), is_input=not is_updated) as file:
         return parse_layout(file.read(MAX_BYTES + 1), str(path))
 
 

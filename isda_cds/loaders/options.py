@@ -3,7 +3,8 @@
 import re
 import shlex
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypedDict, get_args
 
@@ -131,6 +132,14 @@ class Notes:
     def warn(self, *texts: str) -> None:
         self.warnings += [text for text in texts if text and text not in self.warnings]
 
+    @contextmanager
+    def deferring(self) -> Iterator[None]:
+        """Keep what stops the reading of a second table, to be raised with the questions of the main one."""
+        try:
+            yield
+        except InputError as error:
+            self.deferred += error.reasons
+
     def emit(self) -> None:
         """Give the warnings to the caller of the public function that calls this."""
         for message in self.warnings:
@@ -158,6 +167,7 @@ class ReadOptions:
     long_means: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    on: str | None = None  # the header on which a statement is joined to the book
     curve_tenor: str | None = None  # of the quotes in a book's table of spreads that name none
     explain: bool = False  # open questions are kept to be shown, and do not stop the reading
     role: str = ""  # of a second table
@@ -263,7 +273,7 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     ignore = list(ignore) if isinstance(ignore, Iterable) and not isinstance(ignore, str) else [ignore]
     if not all(isinstance(header, str) for header in ignore):
         raise InputError('ignore must list headers, as in ["DxS"], or be "*"', field="ignore")
-    layout = read_layout(fill.pop("layout")) if "layout" in fill else Layout()
+    layout = read_layout(fill.pop("layout"), how.get("save_layout")) if "layout" in fill else Layout()
     return ReadOptions(fill, columns, tuple(ignore), layout, **how)
 
 

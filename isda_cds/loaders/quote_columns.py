@@ -339,7 +339,7 @@ def _keys(found: Binding, block: Block, quotes: set[int]) -> tuple[Bound, ...]:
             if is_first_label or (has_letters and (is_description or position in found.unknown)):
                 key = Bound("name", position, header[position])
                 found.options.notes.note(
-                    f"{found.table.name}: {key.label} is taken for the names (see --column)"
+                    f"{found.table.name}: {key.label} is taken for the names (see {found.options.column_flag('name')})"
                 )
                 return (*keys, key, *described)
     return tuple(keys)

@@ -288,10 +288,15 @@ def _remedy(options: ReadOptions, name: str) -> str:
     return f"pass {flag(name)}"
 
 
+def _any_day(line: str) -> str:
+    """An answer about a title also holds tomorrow, when its date has changed."""
+    return re.sub("[0-9]+", "0", line)
+
+
 def title_questions(mapping: ColumnMapping, lines: Sequence[str]) -> Iterator[Reason]:
     """Ask about each title, or heading between rows, that contradicts a default."""
-    ignored = (*mapping.options.ignore, *mapping.options.section.ignore)
-    lines = [line for line in map(as_text, lines) if line not in ignored]
+    ignored = set(map(_any_day, (*mapping.options.ignore, *mapping.options.section.ignore)))
+    lines = [line for line in map(as_text, lines) if _any_day(line) not in ignored]
     if not lines or not len(block := next(mapping.blocks())):
         return
     every_row = np.zeros(len(block), np.int32)

@@ -303,10 +303,16 @@ def answers(mapping: ColumnMapping, titles: Sequence[str] = ()) -> Layout:
     """Return what the user has said about a table, and how its dates are written, for the next file like it."""
     options, section = mapping.options, mapping.options.section
     settings = {name: options.setting(name) for name in SETTINGS} | {"date_order": mapping.style.date_order}
+    if "notional" not in mapping.schema.fields:
+        settings |= dict.fromkeys(("long_means", "notional_unit", "factor_unit"))
+    if options.role:
+        settings["on"] = None
     # Naming today's columns in place of "*" lets tomorrow's new one be a question.
     ignore = [name for name in (*section.ignore, *options.ignore) if name != "*"]
     if "*" in options.ignore:
-        ignore += map(mapping.header_flag, mapping.unknown)
+        # Tomorrow's run may not group by the same columns.
+        ungrouped = bind(mapping.table, mapping.schema, replace(options, by=())) if options.by else mapping
+        ignore += map(mapping.header_flag, ungrouped.unknown)
         asking = replace(mapping, options=replace(options, ignore=()))
         ignore += [question.column for question in title_questions(asking, titles)]
     flags = {

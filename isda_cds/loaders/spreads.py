@@ -342,7 +342,8 @@ def open_spreads(
         # A book's curves keep their unknown columns for the book's questions, so that all come in one run.
         mapping = settle(table, schema, options, progress, defer=options.role == "curves")
         if not options.explain and any(each.code != "unknown_column" for each in mapping.questions):
-            raise InputError(*mapping.questions)  # the book's reading depends on these
+            # The book's reading depends on these.
+            raise InputError(*dict.fromkeys([*mapping.questions, *options.notes.deferred]))
         yield SpreadTable(mapping, shape)
 
 

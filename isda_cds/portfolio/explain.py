@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, get_args
 
+import numpy as np
+
 from isda_cds._files import one_run
 from isda_cds._inputs.choices import choice
 from isda_cds._signatures import with_keywords
@@ -15,6 +17,7 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.books import open_products
 from isda_cds.loaders.curve_tables import explain_marks
+from isda_cds.loaders.events import explain_events
 from isda_cds.loaders.exchange_rates import explain_exchange_rates
 from isda_cds.loaders.explanation import TableReading, chained, explain
 from isda_cds.loaders.gathering import given_by
@@ -22,7 +25,7 @@ from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, read_keywords
 from isda_cds.loaders.positions import OnCurves
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.market import read_day
+from isda_cds.portfolio.market import for_payments, read_day
 from isda_cds.pricing.presets import index_contract
 from isda_cds.tables.results import TableSource
 
@@ -39,9 +42,13 @@ def _each_table(reading: TableReading | None) -> Iterator[TableReading]:
 
 
 def explain_book(
-    book: TableSource, curves: TableSource, rates: RateHistory | None, options: ReadOptions
+    book: TableSource,
+    curves: TableSource,
+    rates: RateHistory | None,
+    options: ReadOptions,
+    start: np.datetime64 | None = None,
 ) -> TableReading:
-    """Return the readings of a book, its curves, its members and its exchange rates, each with its own notes."""
+    """Return the readings of a book and of each table beside it. `start` begins a run over a period."""
     options, supplied, given = replace(options, explain=True), None, options.market
     readings: list[TableReading] = []
 
@@ -52,9 +59,14 @@ def explain_book(
         readings += _each_table(explain_marks(curves, apart(), rates, for_book=True))
         day = options.fill.get("trade_date")
         fields = [{row.field for row in each.rows if row.use in ("read", "flag")} for each in readings]
-        supplied = OnCurves(given_by(fields), None if day is None else read_day("trade_date", day, options))
+        day = start if day is None else read_day("trade_date", day, options)
+        supplied = OnCurves(given_by(fields), day, since=start)
+    elif start is not None:
+        supplied = for_payments(start, start, has_events="events" in given)
     if "members" in given:
         readings.append(explain_members(given["members"], apart(), None, rates))
+    if "events" in given:
+        readings.append(explain_events(given["events"], apart()))
     readings += explain_exchange_rates(given.get("fx", ()), apart())
     with open_products(book, options, rates, supplied) as opened:
         return chained([explain(opened.mapping, [each.mapping for each in opened.books]), *readings])

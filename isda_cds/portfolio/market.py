@@ -263,27 +263,35 @@ def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
     if "members" in given:
         from isda_cds.loaders.members import read_members
 
-        market = replace(market, members=read_members(given["members"], options))
+        with options.notes.deferring():
+            market = replace(market, members=read_members(given["members"], options))
     if "events" in given:
         from isda_cds.loaders.events import read_events
 
-        market = replace(market, events=read_events(given["events"], options))
+        with options.notes.deferring():
+            market = replace(market, events=read_events(given["events"], options))
     if "base_currency" in given:
         from isda_cds.loaders.exchange_rates import read_exchange_rates
 
         base = parse_argument("base_currency", given["base_currency"], FIELDS["currency"], Style())
-        return replace(market, fx=read_exchange_rates(given.get("fx", ()), base, options))
-    if "fx" in given:
+        with options.notes.deferring():
+            market = replace(market, fx=read_exchange_rates(given.get("fx", ()), base, options))
+    elif "fx" in given:
         options.notes.warn(
             "fx is given without a base currency, so nothing is converted; add --base-currency"
         )
     return market
 
 
+def for_payments(day: np.datetime64 | None, since: np.datetime64, *, has_events: bool) -> OnCurves:
+    """Return what a book need not supply when only its payments are wanted."""
+    return OnCurves(("trade_date", "recovery"), day, None, since, needs_names=has_events)
+
+
 def on_curves(market: Market) -> OnCurves | None:
     """Return what a market's marks supply to a book, if it has any."""
-    if market.marks is None and market.since:  # only payments are wanted
-        return OnCurves(("trade_date", "recovery"), market.day, None, market.since, market.events is not None)
+    if market.marks is None and market.since:
+        return for_payments(market.day, market.since, has_events=market.events is not None)
     if market.marks is None:
         return None
     currencies = {each.currency for each in market.marks.identity.levels} - {""}

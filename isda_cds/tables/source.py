@@ -57,9 +57,10 @@ def as_path(path: object) -> Path:
 
 
 @contextmanager
-def open_seekable(path: Path) -> Iterator[IO[bytes]]:
+def open_seekable(path: Path, *, is_input: bool = True) -> Iterator[IO[bytes]]:
     """Open a file so that it can be read twice. A pipe, or "-" for standard input, is copied first."""
-    note_input(path)
+    if is_input:
+        note_input(path)
     try:
         file = open(sys.stdin.fileno(), "rb", closefd=False) if str(path) == "-" else open(path, "rb")  # noqa: SIM115
     except OSError as error:
