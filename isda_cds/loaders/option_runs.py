@@ -66,7 +66,8 @@ RUN_FIELDS = {
     "strike": FIELDS["strike"].also("k, stk"),
     "side": FIELDS["side"].also("position"),
     "maturity": Field(
-        "maturity", "maturity date, mat, index maturity, underlying maturity, swap maturity, cds maturity"
+        "maturity",
+        "index maturity, underlying maturity, cds maturity, " + FIELDS["maturity"].aliases.partition(">")[0],
     ),
     "spread_bp": FIELDS["spread_bp"]._replace(
         aliases=f"{_REFERENCE_SPREADS} > {FIELDS['spread_bp'].aliases} > {_LEVELS}"

@@ -23,7 +23,7 @@ from isda_cds.loaders.headers import Aliases
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import HELD_LONG, Book, Positions
-from isda_cds.loaders.settle import settle, surveyed
+from isda_cds.loaders.settle import has_sides_as_signs, settle, surveyed
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.tranche_quotes import with_strike_units
@@ -157,6 +157,8 @@ def settle_products(
     # A column of Pay and Receive may be a CDS's side, so it stays unknown unless it is empty there.
     of_others = Aliases(fields(*{*OPTION_FIELDS, *TRANCHE_FIELDS} - {"right"}))
     labels = [*filter(of_others.match, table.header), *option_runs.RESULTS]
+    signs = has_sides_as_signs(whole, survey)
+    books: list[tuple[_Rows, Book]] = []
 
     def settled(
         name: str, product: _Product, its: ReadOptions, its_curves: OnCurves | None
@@ -176,9 +178,10 @@ def settle_products(
             schema = replace(schema, required=())
         if name not in present:
             schema = replace(schema, defaults={}, checks=())
-        return rows, product.reader(settle(view, schema, its, defer=name != "cds"), its_curves, figures)
+        beside = [book.mapping for _, book in books]
+        mapping = settle(view, schema, its, defer=name != "cds", beside=beside, signs_give_side=signs)
+        return rows, product.reader(mapping, its_curves, figures)
 
-    books = []
     for name, product in _PRODUCTS.items():
         if name in present:
             its = replace(options, save_layout=None)

@@ -76,10 +76,13 @@ def settle(
     progress: Progress | None = None,
     *,
     defer: bool = False,
+    beside: Sequence[ColumnMapping] = (),
+    signs_give_side: bool = False,
 ) -> ColumnMapping:
     """Decide how a table is read, or raise an InputError that has every open question.
 
     With `defer`, the questions wait in the run's notes, and the next table's `settle` raises them with its own.
+    In a book of several products, `beside` are the mappings of the others, whose rows may have the only signs.
     """
     binding, notes = bind(table, schema, options), options.notes
     style = Style(options.setting("date_order"), ".", table.epoch, options.setting("long_means"))
@@ -100,8 +103,8 @@ def settle(
         for name, default in schema.defaults.items()
         if name not in mapping.fill and (name not in mapping.columns or default.even_if_bound)
     }
-    if "side" in defaults and style.long_means and mapping.signed & {"notional", "current_notional"}:
-        defaults["side"] = defaults["side"]._replace(insists=False)  # the signs give it
+    if "side" in defaults and (signs_give_side or has_sides_as_signs(mapping, survey)):
+        defaults["side"] = defaults["side"]._replace(insists=False)
     mapping = replace(mapping, defaults=defaults)
     in_doubt = {name: default for name, default in defaults.items() if name not in mapping.without}
     unconfirmed = replace(mapping, defaults=in_doubt)
@@ -113,14 +116,22 @@ def settle(
     if not options.role:
         for name in sorted((mapping.columns.keys() & options.fill.keys()) - set(schema.overriding)):
             notes.note(f"{flag(name)} only fills the empty cells of {mapping.column(name).label}")
-    notes.deferred += questions
+    asked = {(each.code, each.field, each.column) for its in beside for each in its.questions if each.column}
+    notes.deferred += [each for each in questions if (each.code, each.field, each.column) not in asked]
     if notes.deferred and not (defer or options.explain):
         raised, notes.deferred = dict.fromkeys(notes.deferred), []
         raise InputError(*raised)
     if options.save_layout is not None and not notes.deferred:
-        _save_answers(unconfirmed, lines, options.save_layout)
+        _save_answers(unconfirmed, answers(unconfirmed, lines, beside), options.save_layout)
     amendments = Amendments(table) if mapping.vendor and mapping.vendor.amendments else None
     return replace(mapping, amendments=amendments, questions=tuple(questions))
+
+
+def has_sides_as_signs(mapping: ColumnMapping, survey: Survey) -> bool:
+    """Tell whether the notionals have signs, and the user has said what they mean."""
+    bounds = [bound for bound in mapping.bounds() if bound.field in ("notional", "current_notional")]
+    is_signed = any(survey.sizes(bound, mapping.decimal).has_negative for bound in bounds)
+    return is_signed and mapping.style.long_means is not None
 
 
 def _with_line_of_units(mapping: ColumnMapping, block: Block) -> ColumnMapping:
@@ -299,7 +310,15 @@ def _price_questions(mapping: ColumnMapping, survey: Survey) -> Iterator[Reason]
     yield mapping.question(text, "ambiguous", "price", bound.header)
 
 
-def answers(mapping: ColumnMapping, titles: Sequence[str] = ()) -> Layout:
+def _unknown_ungrouped(mapping: ColumnMapping) -> Sequence[int]:
+    """A column is known to a run that groups by it, but tomorrow's may not."""
+    options = mapping.options
+    return (bind(mapping.table, mapping.schema, replace(options, by=())) if options.by else mapping).unknown
+
+
+def answers(
+    mapping: ColumnMapping, titles: Sequence[str] = (), beside: Sequence[ColumnMapping] = ()
+) -> Layout:
     """Return what the user has said about a table, and how its dates are written, for the next file like it."""
     options, section = mapping.options, mapping.options.section
     settings = {name: options.setting(name) for name in SETTINGS} | {"date_order": mapping.style.date_order}
@@ -310,9 +329,9 @@ def answers(mapping: ColumnMapping, titles: Sequence[str] = ()) -> Layout:
     # Naming today's columns in place of "*" lets tomorrow's new one be a question.
     ignore = [name for name in (*section.ignore, *options.ignore) if name != "*"]
     if "*" in options.ignore:
-        # Tomorrow's run may not group by the same columns.
-        ungrouped = bind(mapping.table, mapping.schema, replace(options, by=())) if options.by else mapping
-        ignore += map(mapping.header_flag, ungrouped.unknown)
+        unknown = {position for each in (mapping, *beside) for position in _unknown_ungrouped(each)}
+        read = {position for each in (mapping, *beside) for position in each.positions()}
+        ignore += map(mapping.header_flag, sorted(unknown - read))
         asking = replace(mapping, options=replace(options, ignore=()))
         ignore += [question.column for question in title_questions(asking, titles)]
     flags = {
@@ -341,10 +360,10 @@ def _for_both(one: Layout, other: Layout) -> Layout:
     return Layout(columns, ignore, {**one.defaults, **other.defaults}, settings, other.refuse)
 
 
-def _save_answers(mapping: ColumnMapping, titles: Sequence[str], path: PathLike) -> None:
+def _save_answers(mapping: ColumnMapping, its: Layout, path: PathLike) -> None:
     options = mapping.options
     is_saved = "" in options.notes.answers
-    earlier, its = options.notes.answers.get(options.role), answers(mapping, titles)
+    earlier = options.notes.answers.get(options.role)
     options.notes.answers[options.role] = its if earlier is None else _for_both(earlier, its)
     sections = {**options.layout.sections, **options.notes.answers}
     if "" in sections:  # nothing is written until the main table is settled

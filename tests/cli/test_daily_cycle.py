@@ -95,3 +95,15 @@ def test_no_other_output_replaces_the_layout(run):
     Path("fund.toml").write_text("version = 1\n")
     status, _, err = run("risk", "13.csv", *MARKET, *ANSWERS, "--layout", "fund.toml", "--html", "fund.toml")
     assert (status, "it is an input" in err, Path("fund.toml").read_text()) == (2, True, "version = 1\n")
+
+
+def test_a_layout_of_several_products_ignores_only_what_none_of_them_reads(run):
+    Path("mixed.csv").write_text(
+        "Sec Type,Name,Maturity Dt,Ccy,Notional,Coupon,Expiry,Right,Strike,Volatility,Wgt Avg Life\n"
+        "CDS,Acme,2030-12-20,USD,-5000000,100,,,,,4.6\n"
+        "CDS Option,Acme,2031-06-20,USD,2000000,100,2026-07-15,Payer,180,0.42,5.1\n"
+    )
+    assert run("risk", "mixed.csv", *MARKET, *ANSWERS[2:])[2].count("'Wgt Avg Life'") == 1
+    first = run("risk", "mixed.csv", *MARKET, *ANSWERS, "--save-layout", "fund.toml")
+    assert first[0] == 0, first[2]
+    assert run("risk", "mixed.csv", *MARKET, "--layout", "fund.toml")[:2] == first[:2]
