@@ -84,7 +84,7 @@ _DTCC_OPTION_SIGNS = (
     Condition(("UPI FISN", "Product name"), r"\b(Swt|Opt|O)\b|Swaption"),
     Condition(("Strike Price", "First exercise date"), "."),
 )
-_ALL_LONG = "no position column, so each option is long (--position sets it)"
+_ALL_LONG = "no position column, so each option is long unless its notional is negative"
 _LESS_CENTS = "(?i)^(.*?) ?(?:c|cts|cents?)$"
 _MONTH_ALONE = "^[a-z]{3,9}[-' ]*(?:20)?[0-9]{2}$"
 
