@@ -87,7 +87,9 @@ def main(kind: str, limits: dict[str, int]) -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        room = _WORKING_BYTES + limits["bytes when unpacked"]
+        with open("/proc/self/statm") as pages:  # an allocator or a sanitizer may have reserved much already
+            reserved = int(pages.read().split()[5]) * resource.getpagesize()
+        room = reserved + _WORKING_BYTES + limits["bytes when unpacked"]
         with suppress(ValueError):  # the user's own limit is lower
             resource.setrlimit(resource.RLIMIT_DATA, (room, room))
     file = sys.stdin.buffer
