@@ -56,7 +56,9 @@ def gaps(results):
         for label, each in sorted(results.items(), key=lambda item: -item[1][-1].gap)
     ]
     columns = ["Size", "Time", "<Gap", "Gain"]
-    return _table(["<Job", *columns, *columns], [row[:1] + [""] * (9 - len(row)) + row[1:] for row in rows])
+    key = "Gap sets our time against the job's yardstick. Gain is times faster than the build of --against."
+    padded = [row[:1] + [""] * (9 - len(row)) + row[1:] for row in rows]
+    return f"{key}\n\n{_table(['<Job', *columns, *columns], padded)}"
 
 
 def calls(results):

@@ -70,6 +70,7 @@ TARGETS = [
     faster(4, "RateHistory: quotes over 1,000 days and 4 currencies (arrays)"),
     faster(5, "implied_recovery (arrays)"),
     faster(5, "settle_default (arrays)"),
+    faster(5, "settle_default: an event date each (arrays)"),
     faster(8, "quote_bond (arrays)"),
     faster(5, "value_bond (arrays)"),
     faster(10, "value_tranche: risks, one odd recovery (arrays)"),

@@ -185,6 +185,15 @@ def settle_default(size):
     )
 
 
+@job("settle_default: an event date each", 10, 10_000)
+def settle_default_on_many_days(size):
+    terms = *books.book(size)[:2], _uniform(1e6, 5e7, size)
+    events = TRADE_DATE - np.random.default_rng(0).integers(0, 1000, size).astype("m8[D]")
+    return Case(
+        lambda: cds.settle_default(cds.Contract(*terms), events, final_price=35).net_amount, kernel(size)
+    )
+
+
 def _bonds(size):
     days = np.random.default_rng(0).integers(365, 3650, size)
     return partial(cds.Bond, TRADE_DATE + days, _uniform(0.03, 0.08, size))
