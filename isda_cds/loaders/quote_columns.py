@@ -218,6 +218,11 @@ def _across(found: Binding, block: Block, quoted_as: str) -> Shape | None:
         questions += _doubts(found, columns[-1], heading, cells[:subheaders], has_tenors)
     if not columns:
         return None
+    # Beside a column Acme Sub, the column Acme is senior.
+    if "tier" not in down and any("tier" in each for each in headings):
+        headings = [
+            each if surely_an_index(each["name"]) else {"tier": "SNRFOR", **each} for each in headings
+        ]
     found.options.notes.note(f"{found.table.name}: its columns from {quoted(columns[0].header)} on are names")
     first_of_each = list({each.code: each for each in reversed(questions)}.values())
     skipped = frozenset(block.rows[:subheaders].tolist())

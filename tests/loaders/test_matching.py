@@ -102,3 +102,16 @@ def test_identifiers_must_not_contradict_the_curves(trade, is_found):
     book = [trade | {"maturity": "5Y", "coupon_bp": 100}]
     (status,) = cds.price_book(book, RATES, curves=DATA / "inputs" / "marks_spreads.csv")["status"]
     assert (status == "ok") == is_found
+
+
+def test_beside_a_subordinated_column_the_plain_one_is_senior():
+    book = {
+        "name": ["Acme"] * 2,
+        "tier": ["SNRFOR", "SUBLT2"],
+        "maturity": ["5Y"] * 2,
+        "coupon_bp": [100] * 2,
+    }
+    curves = {"Date": ["2026-05-07"], "Acme 5Y": [100], "Acme Sub 5Y": [300]}
+    priced = cds.price_book(book, cds.RateCurve.flat("2026-05-07", 0.04), curves=curves)
+    assert [(each.code, each.field) for each in priced["status"]] == [("ok", ""), ("no_curve", "tier")]
+    assert round(priced["par_spread_bp"][0], 6) == 100
