@@ -8,7 +8,7 @@ import numpy as np
 
 from isda_cds._inputs.arrays import Labelled, shared_index
 from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, read_days
-from isda_cds._inputs.faults import shown
+from isda_cds._inputs.status import shown
 from isda_cds._types import Floats, Frame, Text, Texts, Whole
 from isda_cds.errors import InputError
 

@@ -1,13 +1,82 @@
-"""The status of each row: "ok", or the first reason why the row failed or was skipped."""
+"""What is wrong with which rows: raised as one error, kept as each row's status, or given as a warning."""
 
-from collections.abc import Iterable, Sequence
+import datetime
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.faults import Fault
-from isda_cds._types import Bools, Indices, Ints, Shape, Text, Texts
-from isda_cds.errors import Reason
+from isda_cds._types import Bools, Indices, Ints, Real, Shape, Text, Texts, Truth
+from isda_cds.errors import CdsError, InputError, InputWarning, Reason
+
+# What follows the field's name in a message: a template for a row's details, such as "is {}; it must be after {}",
+# or a function of them that can be pickled.
+Explanation = str | Callable[..., str]
+
+
+def shown(value: object) -> str:
+    """Write a value for a message, briefly."""
+    if isinstance(value, np.datetime64 | datetime.date):
+        return str(value)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, int) and abs(value) > 10**40:
+        return "a number of more than 40 digits"
+    text = f"{value:.12g}" if isinstance(value, float) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+class Fault(NamedTuple):
+    """A problem with some rows of one field. Messages are built only for the rows that are asked about."""
+
+    field: str
+    rows: Truth  # true where it applies; in the field's own shape, so that a message indexes what was passed
+    explain: Explanation
+    details: tuple[object, ...]
+    error: type[CdsError] = InputError
+
+    def reasons(self, where: Bools, shape: Shape) -> list[str]:
+        details = [np.broadcast_to(np.asarray(detail), shape)[where] for detail in self.details]
+        explain = self.explain.format if isinstance(self.explain, str) else self.explain
+        if not details:
+            return [explain()] * int(np.count_nonzero(where))
+        return [explain(*row) for row in zip(*details, strict=True)]
+
+    def as_error(self) -> CdsError:
+        rows = np.asarray(self.rows)
+        index = np.unravel_index(rows.argmax(), rows.shape)
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        first = np.zeros(rows.shape, bool)
+        first[index] = True
+        [reason] = self.reasons(first, rows.shape)
+        others = np.count_nonzero(rows) - 1
+        more = f" ({others:,} more like it)" if others else ""
+        return self.error(f"{self.field}{place} {reason}{more}", field=self.field)
+
+
+def report(faults: list[Fault] | None, fault: Fault) -> None:
+    """Add a fault to `faults` if it applies to any row. If `faults` is None, raise it."""
+    if fault.rows if type(fault.rows) is bool else np.count_nonzero(fault.rows):
+        if faults is None:
+            raise fault.as_error()
+        faults.append(fault)
+
+
+def raise_first(faults: Iterable[Fault]) -> None:
+    for fault in faults:
+        raise fault.as_error()
+
+
+def failed_rows(faults: Iterable[Fault], shape: Shape) -> Bools:
+    failed = np.zeros(shape, bool)
+    for fault in faults:
+        failed |= fault.rows
+    return failed
+
 
 OK = Reason("ok", "ok")
 SKIPPED = "skipped"
@@ -105,3 +174,52 @@ def statuses(faults: Sequence[Fault], shape: Shape) -> Text:
     column = status.array().reshape(shape)
     column.flags.writeable = False
     return column
+
+
+_SMALLEST = 1e-6  # a hundredth of a basis point as a fraction; anything less is a rounded zero
+LARGEST_PERCENT_COUPON = 10  # standard coupons run from 25 to 1,000 bp, which is 10%
+_USERS_FRAME = 2  # this module's function, the public call, and its caller
+
+
+def _is_ordinary(field: str, basis_points: float) -> bool:
+    """A spread of a few basis points is real, but such a coupon is more likely a percentage."""
+    return basis_points > LARGEST_PERCENT_COUPON or (basis_points >= 1 and "coupon" not in field)
+
+
+def fraction_warning(field: str, basis_points: Real | None) -> str:
+    """Return a warning if every value of a field is too small for basis points, else nothing."""
+    if basis_points is None or (type(basis_points) is float and _is_ordinary(field, basis_points)):
+        return ""
+    if isinstance(basis_points, np.ndarray):
+        if not basis_points.size or _is_ordinary(field, basis_points.flat[0]):
+            return ""
+        largest = float(np.fmax.reduce(basis_points, axis=None))
+        found = f"is at most {shown(largest)}: these look like fractions or percentages"
+    else:
+        largest = basis_points
+        found = f"is {shown(largest)}, which looks like a fraction or a percentage"
+    if not largest >= _SMALLEST or _is_ordinary(field, largest):
+        return ""
+    percent = largest * 100 if largest <= LARGEST_PERCENT_COUPON / 100 else largest
+    return f"{field} {found}, but it is read as basis points; {shown(percent)}% is {shown(percent * 100)}"
+
+
+def warn_of_fractions(field: str, basis_points: Real | None) -> None:
+    """Warn the caller of a public function.
+
+    Calls from inside the package stay silent, since the user's whole input has already been checked.
+    """
+    if type(basis_points) is float and basis_points > LARGEST_PERCENT_COUPON:
+        return
+    if message := fraction_warning(field, basis_points):
+        caller = sys._getframe(_USERS_FRAME)
+        if caller.f_globals.get("__name__", "").partition(".")[0] != "isda_cds":
+            warnings.warn(message, InputWarning, stacklevel=_USERS_FRAME + 1)
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's program, however deep in the package this is called."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "isda_cds":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, InputWarning, stacklevel=level)

@@ -8,9 +8,9 @@ import numpy as np
 
 from isda_cds._kernel import simd, tasks
 from isda_cds._kernel.columns import DAY_COUNTS
-from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import check, column, ffi, flat, lib, pointer
+from isda_cds._kernel.pricing import HazardNodes
 from isda_cds._kernel.rates import RateNodes
 from isda_cds._types import Floats, Real, Shape, Whole
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import get_args
 
-from isda_cds._inputs.choices import exactly_one
+from isda_cds._inputs.values import exactly_one
 from isda_cds.cli import output, rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import PREMIUMS, QUOTES, STRIKES

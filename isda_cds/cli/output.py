@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.numbers import read_count
+from isda_cds._inputs.values import read_count
 from isda_cds._limits import MAX_THREADS
 from isda_cds._printable import printable
 from isda_cds.cli.advice import with_flags

@@ -4,7 +4,7 @@ import argparse
 import math
 import sys
 
-from isda_cds._inputs.numbers import QUOTE_RANGES
+from isda_cds._inputs.values import QUOTE_RANGES
 from isda_cds.cli import rate_flags, trade
 from isda_cds.cli.parsers import Commands
 from isda_cds.pricing.quote import quote

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from datetime import date
 from typing import TypeVar
 
-from isda_cds._inputs.choices import read_currency
-from isda_cds._inputs.spellings import DateOrder
+from isda_cds._inputs.dates import DateOrder
+from isda_cds._inputs.values import read_currency
 from isda_cds.cli import rate_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import FIELDS

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from isda_cds._inputs.arrays import Unusable
-from isda_cds._inputs.spellings import DateOrder
-from isda_cds._inputs.suspects import fraction_warning
+from isda_cds._inputs.dates import DateOrder
+from isda_cds._inputs.status import fraction_warning
 from isda_cds._kernel.groups import ACCRUAL, PROTECTION
 from isda_cds.cli.parsers import Flags
 from isda_cds.conventions.fields import FIELDS, QUOTES

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from isda_cds._inputs.numbers import Range, read_number
+from isda_cds._inputs.values import Range, read_number
 from isda_cds.cli import rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import QUOTES

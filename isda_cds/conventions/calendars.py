@@ -11,7 +11,7 @@ import numpy as np
 
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.dates import parse_day, to_date
-from isda_cds._inputs.faults import shown
+from isda_cds._inputs.status import shown
 from isda_cds._kernel.native import FIRST_DAY
 from isda_cds._kernel.rates import Holidays
 from isda_cds._types import Whole

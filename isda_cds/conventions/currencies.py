@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from isda_cds._inputs.choices import choice
+from isda_cds._inputs.values import choice
 from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds.errors import InputError
 

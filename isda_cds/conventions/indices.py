@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._inputs.dates import TENOR, parse_day, read_day, read_days, to_date
-from isda_cds._inputs.faults import shown
-from isda_cds._inputs.numbers import read_count
+from isda_cds._inputs.status import shown
+from isda_cds._inputs.values import read_count
 from isda_cds._kernel.columns import add_months
 from isda_cds._types import Dates, Ints, Whole
 from isda_cds.conventions.schedules import STANDARD, roll_maturity

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from isda_cds._frozen import Frozen, lazy
-from isda_cds._inputs.choices import choice, instance
-from isda_cds._inputs.faults import shown
-from isda_cds._inputs.spellings import spelt_period
+from isda_cds._inputs.dates import spelt_period
+from isda_cds._inputs.status import shown
+from isda_cds._inputs.values import choice, instance
 from isda_cds._kernel.groups import ACCRUAL, PROTECTION, Scheme, model_struct
 from isda_cds._kernel.native import Native
 from isda_cds._limits import MAX_YEARS

@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._inputs.arrays import Unusable, as_array, distinct_text, is_missing, parse_each
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, parse_day, parse_optional_day, to_date, to_dates
-from isda_cds._inputs.faults import Fault, shown
+from isda_cds._inputs.status import Fault, shown
 from isda_cds._kernel.groups import Schedule
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date, DateOrMany, NumberOrMany, TruthOrMany, Words

@@ -7,9 +7,9 @@ import numpy as np
 
 from isda_cds._frozen import Frozen, lazy
 from isda_cds._inputs.arrays import Unusable
-from isda_cds._inputs.choices import instance
 from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, parse_day, parse_months, read_days
-from isda_cds._inputs.faults import shown
+from isda_cds._inputs.status import shown
+from isda_cds._inputs.values import instance
 from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.groups import BUSINESS_DAYS, MONTH_FRONT_STUB, STUBS, Schedule, terms_struct
 from isda_cds._kernel.native import NO_DAY, Native

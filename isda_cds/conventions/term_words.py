@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from isda_cds._frozen import lazy
 from isda_cds._inputs.arrays import Unusable
-from isda_cds._inputs.faults import shown
+from isda_cds._inputs.status import shown
 from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.groups import BUSINESS_DAYS, STUBS
 

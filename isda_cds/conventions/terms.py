@@ -5,7 +5,7 @@ The keyword's check, the flag and the line of the reference follow from the decl
 
 from typing import Literal, NamedTuple
 
-from isda_cds._inputs.numbers import COUPON, FACTOR, NOTIONAL, RECOVERY, Range
+from isda_cds._inputs.values import COUPON, FACTOR, NOTIONAL, RECOVERY, Range
 from isda_cds.conventions import term_words
 from isda_cds.conventions.calendars import spell_calendar
 from isda_cds.conventions.term_words import Vocabulary, Word

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from isda_cds._inputs.arrays import combine, distinct
 from isda_cds._inputs.dates import code_days, to_dates
-from isda_cds._inputs.faults import Fault
-from isda_cds._inputs.status import OK, RowStatus
+from isda_cds._inputs.status import OK, Fault, RowStatus
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Array, Bools, Floats, Indices, Ints, Many, NegativeHazard, Real, Texts, Truth
 from isda_cds.conventions.fields import RARE_TERMS

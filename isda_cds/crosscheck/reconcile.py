@@ -10,8 +10,7 @@ import numpy as np
 
 from isda_cds._files import one_run
 from isda_cds._inputs.coded import Coded, joined
-from isda_cds._inputs.faults import shown
-from isda_cds._inputs.status import OK, RowStatus
+from isda_cds._inputs.status import OK, RowStatus, shown
 from isda_cds._kernel.columns import encode
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Floats, Frame, Indices, NegativeHazard, PathLike, Texts

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from isda_cds._inputs.arrays import shared_index
-from isda_cds._inputs.faults import shown
+from isda_cds._inputs.status import shown
 from isda_cds._limits import MAX_NOTIONAL
 from isda_cds._types import Array, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, Field, Kind, fields

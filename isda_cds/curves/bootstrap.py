@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, get_args, overlo
 import numpy as np
 
 from isda_cds._inputs.arrays import Labelled, as_array, common_shape, shared_index
-from isda_cds._inputs.choices import choice, must_raise
-from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.labels import check_names, labels_of, names_in
-from isda_cds._inputs.numbers import (
+from isda_cds._inputs.status import Fault, report, shown, warn_of_fractions
+from isda_cds._inputs.values import (
     COUPON,
     POINTS,
     RECOVERY,
     SPREAD,
     Range,
+    choice,
+    must_raise,
     read_number,
     read_numbers,
     read_threads,
 )
-from isda_cds._inputs.suspects import warn_of_fractions
 from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
     DateOrMany,
@@ -49,7 +49,7 @@ from isda_cds.conventions.schedules import STANDARD, Convention
 from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, AnyRates, CreditCurve, per_name
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
 from isda_cds.curves.pillars import Pillars, read_pillars
-from isda_cds.curves.row_rates import DailyRates
+from isda_cds.curves.rate_history import DailyRates
 from isda_cds.curves.smooth import USUAL_SMOOTHING
 from isda_cds.curves.stored import read_stored_convention, read_stored_model
 from isda_cds.errors import InputError

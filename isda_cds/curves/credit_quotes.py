@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.dates import to_date
-from isda_cds._inputs.faults import Explanation, Fault, shown
+from isda_cds._inputs.status import Explanation, Fault, shown
 from isda_cds._kernel import pricing
 from isda_cds._kernel.columns import first_rows
-from isda_cds._kernel.credit import Bootstrapper
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
+from isda_cds._kernel.pricing import Bootstrapper
 from isda_cds._types import (
     Bools,
     Floats,
@@ -33,13 +33,13 @@ from isda_cds.curves.hazards import (
     Legs,
     Selection,
     of_names,
+    out_of_bounds,
     paid_recovery,
     par_spread_bp,
     points_upfront,
 )
-from isda_cds.curves.quote_bounds import out_of_bounds
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import DailyRates, Rates
+from isda_cds.curves.rate_history import DailyRates, Rates
 from isda_cds.curves.smooth import USUAL_SMOOTHING, SmoothFit, pricing_errors_bp
 from isda_cds.errors import NoSolutionError, Reason
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault, report
+from isda_cds._inputs.status import Fault, report
 from isda_cds._kernel.groups import Groups, Problem
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.rates import RateNodes
@@ -19,7 +19,7 @@ from isda_cds.conventions.own_terms import LEFT_OUT, NO_OWN_TERMS, SCHEDULE_TERM
 from isda_cds.conventions.schedules import STANDARD, Convention
 from isda_cds.conventions.term_words import STUB
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import Curves, DailyRates, Rates
+from isda_cds.curves.rate_history import Curves, DailyRates, Rates
 
 TOO_LONG = f"is {{}}; the limit is {MAX_YEARS} years from the trade date, {{}}"
 

@@ -7,10 +7,9 @@ from typing import cast
 import numpy as np
 
 from isda_cds._inputs.arrays import Unusable, common_shape, shared_index
-from isda_cds._inputs.dates import parse_day, read_days, to_date, to_dates
-from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._inputs.spellings import Period, spelt_period
+from isda_cds._inputs.dates import Period, parse_day, read_days, spelt_period, to_date, to_dates
+from isda_cds._inputs.status import Fault, report, shown
+from isda_cds._inputs.values import Range, read_numbers
 from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_YEARS

@@ -18,11 +18,11 @@ from isda_cds._inputs.arrays import (
     parse_each,
     shared_index,
 )
-from isda_cds._inputs.choices import parse_currency
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, parse_optional_day, read_days, to_date
-from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._inputs.labels import check_dates, check_row_dates, labels_of
+from isda_cds._inputs.status import Fault, raise_first, report
+from isda_cds._inputs.values import parse_currency
 from isda_cds._kernel.columns import first_rows
 from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_PILLARS, MAX_YEARS
@@ -34,7 +34,7 @@ from isda_cds.curves.credit_quotes import Failures
 from isda_cds.curves.groups import PillarTerms, terms_at
 from isda_cds.curves.nodes import check_count, node_order
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import DailyRates, Rates, RowRates, choose_rates
+from isda_cds.curves.rate_history import DailyRates, Rates, RowRates, choose_rates
 from isda_cds.errors import InputError
 
 

@@ -9,11 +9,18 @@ import numpy as np
 
 from isda_cds._frozen import Frozen, lazy
 from isda_cds._inputs.arrays import plain, shared_index
-from isda_cds._inputs.choices import choice, instance, read_currency
 from isda_cds._inputs.dates import read_day, to_date, to_dates
-from isda_cds._inputs.faults import Fault, report, shown
 from isda_cds._inputs.labels import check_dates, labels_of
-from isda_cds._inputs.numbers import ZERO_RATE, Range, read_number, read_numbers
+from isda_cds._inputs.status import Fault, report, shown
+from isda_cds._inputs.values import (
+    ZERO_RATE,
+    Range,
+    choice,
+    instance,
+    read_currency,
+    read_number,
+    read_numbers,
+)
 from isda_cds._kernel.columns import year_fractions
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._kernel.rates import Holidays, ParRates, RateNodes, solve_nodes

@@ -1,19 +1,25 @@
-"""Rate curves for many days and currencies."""
+"""Rate curves for many days and currencies, and the one that each row of a call is priced on."""
 
 import bisect
 import contextlib
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
 
 from isda_cds._frozen import Frozen
-from isda_cds._inputs.choices import instance, read_currency
-from isda_cds._inputs.dates import read_day, to_date
-from isda_cds._inputs.faults import shown
-from isda_cds._inputs.numbers import ZERO_RATE, read_count, read_number
-from isda_cds._types import Date
-from isda_cds.curves.rate_curve import RateCurve, read_flat_rate, solved_curves
+from isda_cds._inputs.arrays import combine, report_levels
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import read_day, to_date, to_dates
+from isda_cds._inputs.status import Fault, report, shown
+from isda_cds._inputs.values import ZERO_RATE, instance, read_count, read_currency, read_number
+from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Bools, Date, Indices, Ints, Texts, Whole
+from isda_cds.curves.rate_curve import RateCurve, moved_curves, read_flat_rate, shifted_curves, solved_curves
 from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
-from isda_cds.errors import InputError
+from isda_cds.errors import CdsError, InputError
 
 MAX_AGE_DAYS = 3660
 Key = tuple[int, str]  # a trade day and a currency
@@ -174,3 +180,198 @@ def days_by_currency(keys: Iterable[Key]) -> dict[str, list[int]]:
 
 def _as_curve(item: RateCurve | RateQuotes) -> RateCurve:
     return item if isinstance(item, RateCurve) else RateCurve._solved(item.checked())
+
+
+Curves = Sequence[RateCurve | None]
+RowRates = RateCurve | Coded[RateCurve | None]  # one curve for all rows, or each row's, with None for a gap
+OTHER_CURRENCY = "is {0}, but the rates are in {1}; pass rates in {0}"
+
+
+class DailyRates(Coded[RateCurve | None]):
+    """Each row's curve. Every level has a day and a currency, even one that has no curve."""
+
+    __slots__ = ("_day", "currency")
+    levels: Curves  # type: ignore[misc]
+
+    def __init__(self, codes: Whole, curves: Curves, day: Ints, currency: Texts) -> None:
+        super().__init__(codes, curves)
+        self._day, self.currency = day, currency
+
+    @staticmethod
+    def of(rates: RowRates) -> "DailyRates":
+        if isinstance(rates, DailyRates):
+            return rates
+        curves = curves_of(rates)
+        day = np.array([each._day if each else NO_DAY for each in curves], np.int32)
+        currency = np.array([each.currency if each else "" for each in curves], object)
+        return DailyRates(rates.codes if isinstance(rates, Coded) else 0, curves, day, currency)
+
+    def recoded(self, codes: Whole) -> "DailyRates":
+        return DailyRates(codes, self.levels, self._day, self.currency)
+
+    def take(self, rows: Any) -> "DailyRates":
+        return self.recoded(np.asarray(self.codes)[rows])
+
+    def of_levels(self, kept: Indices | Ints, codes: Whole) -> "DailyRates":
+        """Return rows whose codes are positions in `kept`."""
+        return DailyRates(
+            codes, [self.levels[at] for at in kept.tolist()], self._day[kept], self.currency[kept]
+        )
+
+    def each_curve(self, among: Bools) -> Iterator[tuple[Indices, RateCurve]]:
+        """Yield each curve with those of some rows that are on it, for a pricer that takes one day."""
+        rows = np.flatnonzero(among)
+        codes = np.broadcast_to(self.codes, among.shape)[rows]
+        order = codes.argsort(kind="stable")
+        levels, starts = np.unique(codes[order], return_index=True)
+        for level, its_rows in zip(levels, np.split(rows[order], starts)[1:], strict=True):
+            if curve := self.levels[level]:
+                yield its_rows, curve
+
+    def _shifted(self, shift_bp: float, only: int | None = None) -> "DailyRates":
+        if not shift_bp:
+            return self
+        return DailyRates(self.codes, shifted_curves(self.levels, shift_bp, only), self._day, self.currency)
+
+
+Rates = RateCurve | DailyRates  # of one day's credit curves, or of a panel, whose grids are the levels
+
+
+def curves_of(rates: RowRates) -> Curves:
+    return list(rates.levels) if isinstance(rates, Coded) else [rates]
+
+
+def with_curves(rates: Rates, curves: Curves) -> Rates:
+    """Return other curves for the same rows and days."""
+    if isinstance(rates, DailyRates):
+        return DailyRates(rates.codes, curves, rates._day, rates.currency)
+    return curves[0] or rates
+
+
+def same_days_in(rates: object, own: DailyRates) -> DailyRates:
+    """Return the curves that a call's `rates` have for the days of a panel that was built on `own`."""
+    if rates is own:
+        return own
+    curves: Curves
+    if isinstance(rates, RateHistory):  # as old as the panel's own may be, and no older
+        rates._solve_ahead((each._day, each.currency) for each in own.levels if each)
+        curves = [
+            each and rates._curve(each._day, each.currency, each._day - each._rates_day)
+            for each in own.levels
+        ]
+    elif isinstance(rates, RateCurve):
+        curves = [each and rates for each in own.levels]
+    elif isinstance(rates, Coded):
+        level = np.full(len(own.levels), -1)
+        level[own.codes] = rates.codes
+        if np.any(level[own.codes] != rates.codes):
+            raise InputError("rates differ among curves that were built on the same rates", field="rates")
+        curves = [
+            each if at < 0 else rates.levels[at] for at, each in zip(level.tolist(), own.levels, strict=True)
+        ]
+    else:
+        raise InputError(f"rates is {shown(rates)}; for a panel it must be a RateHistory", field="rates")
+    for ours, theirs in zip(own.levels, curves, strict=True):
+        if ours and theirs and (ours._day != theirs._day or ours.currency != theirs.currency):
+            raise InputError(
+                f"the panel has {ours.currency} curves for {ours.trade_date}, but the rates are {theirs.currency} "
+                f"rates for {theirs.trade_date}; pass a RateHistory",
+                field="rates",
+            )
+    return DailyRates(own.codes, curves, own._day, own.currency)
+
+
+def moved_to(rates: RowRates, days: Ints) -> DailyRates:
+    """Return the curve that each row's rate quotes give on another day."""
+    before, later = DailyRates.of(rates), Coded[int](*encode(np.asarray(days, np.int32)))
+    codes, (curve_at, day_at) = combine(before, later, only_used=True)
+    moved, day = before.of_levels(np.ravel(curve_at), codes), np.ravel(later.at(day_at))
+    known = {at: curve for at, curve in enumerate(moved.levels) if curve and day[at] != NO_DAY}
+    aged = dict(zip(known, moved_curves(list(known.values()), day[list(known)].tolist()), strict=True))
+    curves = list(map(aged.get, range(len(day))))
+    return DailyRates(codes, curves, day, moved.currency)
+
+
+def choose_rates(
+    rates: RowRates | RateHistory,
+    own_currency: Coded[str] | None,
+    days: Coded[int] | None,
+    currencies: Coded[str] | None,
+    max_age_days: int,
+    faults: list[Fault],
+) -> RowRates:
+    """Pick each row's curve from a history, or check one curve against the given days and currencies."""
+    max_age_days = read_max_age(max_age_days)
+    if isinstance(rates, Coded):
+        return rates
+    if not isinstance(rates, RateCurve):
+        advice = "a RateCurve or a RateHistory; see RateCurve.from_quotes, read_rates"
+        instance("rates", rates, RateHistory, advice)
+        currencies = currencies or usual_currency(own_currency, rates)
+        if days is None:
+            raise InputError(
+                "trade_date is missing; with a RateHistory, pass trade_date=", field="trade_date"
+            )
+        return from_history(rates, days, currencies, max_age_days, faults)
+    if days:
+        day = days.expand()
+        why = "is {}, but the rate curve is for {}; pass that day's curve, or a RateHistory"
+        report(faults, Fault("trade_date", day != rates._day, why, (to_dates(day), to_date(rates._day))))
+    if currencies:
+        wanted = currencies.expand()
+        report(faults, Fault("currency", wanted != rates.currency, OTHER_CURRENCY, (wanted, rates.currency)))
+    return rates
+
+
+def usual_currency(own: Coded[str] | None, history: RateHistory) -> Coded[str]:
+    """Return a contract's own currencies, or else the history's only one."""
+    if own and all(own.levels):
+        return own
+    currencies = history.currencies
+    if len(currencies) != 1:
+        held = ", ".join(currencies) or "no curve"
+        raise InputError(
+            f"currency is missing; the rate history has {held}, so pass currency=", field="currency"
+        )
+    return Coded(0, currencies)
+
+
+def from_history(
+    history: RateHistory, days: Coded[int], currencies: Coded[str], max_age_days: int, faults: list[Fault]
+) -> RowRates:
+    """Return each row's curve. Rows that have none are added to `faults`."""
+    if (
+        type(days.codes) is type(currencies.codes) is int
+        and days.levels[0] != NO_DAY
+        and currencies.levels[0]
+    ):
+        with contextlib.suppress(InputError):  # it is reported below
+            return history._curve(int(days.levels[0]), str(currencies.levels[0]), max_age_days)
+    rates, errors = look_up(history, days, currencies, max_age_days)
+    report_levels("trade_date", rates.codes, [error and f"has no curve: {error}" for error in errors], faults)
+    return rates
+
+
+def look_up(
+    history: RateHistory,
+    days: Coded[int],
+    currencies: Coded[str],
+    max_age_days: int,
+    caught: type[CdsError] = InputError,
+) -> tuple[DailyRates, list[str]]:
+    """Return each row's curve, and for each level the history's reason for having none, or ""."""
+    codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
+    day = np.array(days.at(day_at), np.int32, ndmin=1)
+    currency = np.array(currencies.at(currency_at), object, ndmin=1)
+    keys = list(zip(day.tolist(), currency.tolist(), strict=True))
+    curves, errors = list(map(history._solved.get, keys)), [""] * len(keys)
+    unsolved = [at for at, curve in enumerate(curves) if curve is None]
+    history._solve_ahead([keys[at] for at in unsolved])
+    for at in unsolved:
+        its_day, its_currency = keys[at]
+        if its_day != NO_DAY and its_currency:
+            try:
+                curves[at] = history._curve(its_day, its_currency, max_age_days)
+            except caught as error:
+                errors[at] = str(error)
+    return DailyRates(codes, curves, day, currency), errors

@@ -6,10 +6,9 @@ import itertools
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import read_day
-from isda_cds._inputs.faults import shown
-from isda_cds._inputs.numbers import QUOTED_RATE, Range, read_number
+from isda_cds._inputs.status import shown
+from isda_cds._inputs.values import QUOTED_RATE, Range, choice, read_number
 from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.rates import Instruments, ParRates
 from isda_cds._limits import MAX_PILLARS

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from isda_cds._inputs.choices import choice
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import maturities_as_written, to_dates
+from isda_cds._inputs.values import choice
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Text
 from isda_cds.conventions.model import STANDARD_MODEL, Model, read_model
 from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK, Convention, read_convention
 from isda_cds.curves.credit_quotes import CreditQuotes
-from isda_cds.curves.row_rates import DailyRates
+from isda_cds.curves.rate_history import DailyRates
 
 _CONVENTIONS = {repr(each): each for each in (STANDARD, PRE_2009, TEXTBOOK)}
 _MODEL_FIELDS = [field.name for field in dataclasses.fields(Model)]

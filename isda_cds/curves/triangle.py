@@ -3,8 +3,8 @@
 from typing import overload
 
 from isda_cds._inputs.arrays import common_shape, shared_index
-from isda_cds._inputs.faults import Fault, report
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, HAZARD, RECOVERY, SPREAD, Range, read_numbers
+from isda_cds._inputs.status import Fault, report
+from isda_cds._inputs.values import DEFAULT_RECOVERY, HAZARD, RECOVERY, SPREAD, Range, read_numbers
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Floats, Number, NumberOrMany, Real
 

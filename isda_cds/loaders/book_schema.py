@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import DEFAULT_RECOVERY
 from isda_cds._types import Bools, Dates
 from isda_cds.conventions.fields import AMOUNT_QUOTES, BOOK_QUOTES, QUOTES, RARE_TERMS, STRIKES, Field, fields
 from isda_cds.conventions.index_names import read_index_name

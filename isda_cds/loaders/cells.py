@@ -15,8 +15,7 @@ from numpy.typing import DTypeLike
 
 from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.coded import Coded, levels_array
-from isda_cds._inputs.dates import tenor_text
-from isda_cds._inputs.spellings import DateOrder, Misspelt, order_shown, spelt_date, spelt_period
+from isda_cds._inputs.dates import DateOrder, Misspelt, order_shown, spelt_date, spelt_period, tenor_text
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools, Cell, Floats
 from isda_cds.conventions.calendars import spell_calendar

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from isda_cds._inputs.arrays import as_array, is_missing
-from isda_cds._inputs.choices import choice
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY
+from isda_cds._inputs.values import DEFAULT_RECOVERY, choice
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, joined
-from isda_cds._inputs.dates import parse_date_or_tenor
-from isda_cds._inputs.spellings import spelt_period
+from isda_cds._inputs.dates import parse_date_or_tenor, spelt_period
 from isda_cds._inputs.status import SKIPPED, RowStatus
 from isda_cds._kernel.columns import first_rows
 from isda_cds._limits import MAX_PILLARS

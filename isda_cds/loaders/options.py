@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypedDict, get_args
 
-from isda_cds._inputs.spellings import DateOrder as DateOrder
+from isda_cds._inputs.dates import DateOrder as DateOrder
 from isda_cds._signatures import check_keywords
 from isda_cds._types import Date, Frame, Number, PathLike, Side
 from isda_cds.conventions.own_terms import ScheduleOfOne

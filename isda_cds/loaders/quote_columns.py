@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import tenor_text
+from isda_cds._inputs.values import choice
 from isda_cds._types import Cell
 from isda_cds.conventions.index_names import surely_an_index
 from isda_cds.conventions.standard_terms import standard_terms

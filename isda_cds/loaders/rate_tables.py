@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.spellings import spelt_period
+from isda_cds._inputs.dates import spelt_period
 from isda_cds._types import Bools
 from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.vocabularies import DOLLAR, words

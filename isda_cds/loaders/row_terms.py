@@ -12,8 +12,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import DEFAULT_RECOVERY
 from isda_cds._types import Floats
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.conventions.vocabularies import YES_OR_NO, spelling_key

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.numbers import Range
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import Range
 from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import Field
 from isda_cds.conventions.vocabularies import TOTALS

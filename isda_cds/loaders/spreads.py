@@ -11,8 +11,8 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._inputs.status import OK, RowStatus
+from isda_cds._inputs.values import DEFAULT_RECOVERY
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Bools, Dates, Floats

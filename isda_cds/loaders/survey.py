@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isda_cds._inputs.spellings import DateOrder
+from isda_cds._inputs.dates import DateOrder
 from isda_cds.conventions.fields import Field
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import DATED, shown_order

@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
 
-from isda_cds._inputs.spellings import DateOrder
+from isda_cds._inputs.dates import DateOrder
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import parse_date, shown_order

@@ -7,14 +7,14 @@ import numpy as np
 from isda_cds._frozen import lazy
 from isda_cds._inputs.arrays import distinct
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.faults import Fault
+from isda_cds._inputs.status import Fault
 from isda_cds._kernel import pricing
-from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.options import Exercise
+from isda_cds._kernel.pricing import HazardNodes
 from isda_cds._types import Real, Whole
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import RowRates
+from isda_cds.curves.rate_history import RowRates
 from isda_cds.options.option import Option
 from isda_cds.pricing.trades import ResolvedTrades
 

@@ -8,12 +8,10 @@ import numpy as np
 
 from isda_cds._frozen import PerRow, Shaped
 from isda_cds._inputs.arrays import Labelled, are_plain, parse_each, report_levels
-from isda_cds._inputs.choices import choice, exactly_one, read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, maturities_as_written, parse_date_or_tenor
-from isda_cds._inputs.faults import Fault, raise_first, report, shown
-from isda_cds._inputs.numbers import COUPON, FACTOR, Range, read_numbers
-from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._inputs.status import Fault, raise_first, report, shown, warn_of_fractions
+from isda_cds._inputs.values import COUPON, FACTOR, Range, choice, exactly_one, read_numbers, read_switch
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Date,

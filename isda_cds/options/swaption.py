@@ -7,7 +7,6 @@ import numpy as np
 
 from isda_cds._frozen import Frozen, Shaped
 from isda_cds._inputs.arrays import Labelled, common_shape, distinct, shaped, shared_index
-from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import (
     maturities_as_written,
@@ -18,8 +17,16 @@ from isda_cds._inputs.dates import (
     to_date,
     to_dates,
 )
-from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.numbers import NOTIONAL, QUOTED_RATE, Range, read_count, read_numbers
+from isda_cds._inputs.status import Fault, report, shown
+from isda_cds._inputs.values import (
+    NOTIONAL,
+    QUOTED_RATE,
+    Range,
+    exactly_one,
+    instance,
+    read_count,
+    read_numbers,
+)
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._limits import MAX_YEARS

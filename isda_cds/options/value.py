@@ -9,11 +9,10 @@ import numpy as np
 
 from isda_cds._frozen import Shaped, date_figure, lazy, number_figure
 from isda_cds._inputs.arrays import has_nan, shaped, shared_index
-from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import to_date, to_dates
-from isda_cds._inputs.faults import Fault, failed_rows, raise_first, report, shown
 from isda_cds._inputs.labels import check_names, check_row_dates
-from isda_cds._inputs.numbers import Range, read_numbers
+from isda_cds._inputs.status import Fault, failed_rows, raise_first, report, shown
+from isda_cds._inputs.values import Range, exactly_one, instance, read_numbers
 from isda_cds._kernel import options as kernel
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (

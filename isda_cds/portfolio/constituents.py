@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import DEFAULT_RECOVERY
 from isda_cds._types import Bools, Floats, Indices, Many
 from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.curves.credit_curve import CreditCurve

@@ -8,17 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isda_cds._files import one_run
-from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.numbers import Range, read_numbers
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import Range, read_numbers, read_switch
 from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_YEARS
 from isda_cds._signatures import with_keywords
 from isda_cds._types import DateOrMany, Floats, Frame, Indices, NegativeHazard, NumberOrMany, PathLike
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.row_rates import DailyRates
+from isda_cds.curves.rate_history import DailyRates, RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.curve_tables import read_horizons, read_marks, tables_in
 from isda_cds.loaders.identity import IDENTITY_FIELDS

@@ -8,17 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
 
-from isda_cds._inputs.choices import choice
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, parse_optional_day, to_dates
-from isda_cds._inputs.numbers import read_threads
 from isda_cds._inputs.status import OK, RowStatus
+from isda_cds._inputs.values import choice, read_threads
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
 from isda_cds.conventions.model import Model
-from isda_cds.curves.rate_history import RateHistory, read_max_age
-from isda_cds.curves.row_rates import DailyRates, Rates, RowRates, look_up
+from isda_cds.curves.rate_history import DailyRates, RateHistory, Rates, RowRates, look_up, read_max_age
 from isda_cds.errors import CdsError, Reason
 from isda_cds.loaders.marks import NO_QUOTES, TENOR_RULE, Days, Marks
 from isda_cds.pricing.contract import Contract

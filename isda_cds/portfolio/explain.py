@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 import numpy as np
 
 from isda_cds._files import one_run
-from isda_cds._inputs.choices import choice
+from isda_cds._inputs.values import choice
 from isda_cds._signatures import with_keywords
 from isda_cds._types import PathLike
 from isda_cds.curves.rate_curve import RateCurve

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isda_cds._files import one_run
-from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.values import read_switch
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Cell, Floats, Frame, Indices, NegativeHazard, PathLike

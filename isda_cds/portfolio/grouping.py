@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.faults import shown
+from isda_cds._inputs.status import shown
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.errors import InputError

@@ -6,9 +6,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from isda_cds._inputs.choices import read_switch
-from isda_cds._inputs.numbers import COUPON, read_number
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import COUPON, read_number, read_switch
 from isda_cds._types import Floats
 from isda_cds.conventions.fields import Field
 from isda_cds.errors import InputError

@@ -10,14 +10,13 @@ import numpy as np
 from isda_cds._inputs.arrays import distinct
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault
-from isda_cds._inputs.numbers import FACTOR, NOTIONAL, read_numbers
+from isda_cds._inputs.status import Fault
+from isda_cds._inputs.values import FACTOR, NOTIONAL, read_numbers
 from isda_cds._kernel.bonds import ICMA
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints
 from isda_cds.conventions.model import STANDARD_MODEL
-from isda_cds.curves.rate_history import FlatRates
-from isda_cds.curves.row_rates import from_history
+from isda_cds.curves.rate_history import FlatRates, from_history
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.mapping import ColumnMapping

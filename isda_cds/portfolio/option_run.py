@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 
 from isda_cds._files import one_run
-from isda_cds._inputs.choices import choice
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import choice
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.conventions.fields import OPTIONAL_TERMS

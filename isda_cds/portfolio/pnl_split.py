@@ -14,7 +14,7 @@ from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import DailyRates, moved_to
+from isda_cds.curves.rate_history import DailyRates, moved_to
 from isda_cds.errors import Reason
 from isda_cds.loaders.marks import Marks
 from isda_cds.portfolio.curves import Pricing, as_spreads, bootstrap_marks, rates_by_row

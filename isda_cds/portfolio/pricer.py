@@ -17,7 +17,7 @@ from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.groups import nodes_of
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import Curves, DailyRates
+from isda_cds.curves.rate_history import Curves, DailyRates
 from isda_cds.loaders.marks import NO_ROW, maturities
 from isda_cds.pricing.buckets import by_name, by_rate_tenor
 

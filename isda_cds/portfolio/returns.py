@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from isda_cds._files import one_run
-from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import read_switch
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Dates, Frame, Indices, NegativeHazard, PathLike, Side

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._files import one_run
-from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.values import read_switch
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Floats, Frame, Indices, NegativeHazard, PathLike

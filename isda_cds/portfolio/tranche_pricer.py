@@ -12,9 +12,8 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault, report
-from isda_cds._inputs.numbers import read_numbers
-from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.status import Fault, RowStatus, report
+from isda_cds._inputs.values import read_numbers
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._types import Array, Bools, Floats, Indices, Ints, Many, Real
 from isda_cds.curves.credit_curve import CreditCurve

@@ -12,10 +12,9 @@ import numpy as np
 
 from isda_cds._files import one_run
 from isda_cds._frozen import read_only
-from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.numbers import Range, read_number
 from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import Range, read_number, read_switch
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Dates, Floats, Indices, NegativeHazard, PathLike, Shape

@@ -10,11 +10,10 @@ import numpy as np
 
 from isda_cds._frozen import PerRow, Shaped
 from isda_cds._inputs.arrays import Labelled, Unusable, common_shape, shared_index
-from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.dates import code_days, to_date, to_dates
-from isda_cds._inputs.faults import Fault, raise_first, report
 from isda_cds._inputs.labels import check_row_dates
-from isda_cds._inputs.numbers import Range, read_count, read_numbers
+from isda_cds._inputs.status import Fault, raise_first, report
+from isda_cds._inputs.values import Range, read_count, read_numbers, read_switch
 from isda_cds._kernel.bonds import BOND_DAY_COUNTS, ICMA, Bonds
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY
 from isda_cds._types import (

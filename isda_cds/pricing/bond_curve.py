@@ -5,10 +5,16 @@ import math
 
 import numpy as np
 
-from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import to_date, to_dates
-from isda_cds._inputs.faults import raise_first, shown
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, RECOVERY, read_number, read_numbers
+from isda_cds._inputs.status import raise_first, shown
+from isda_cds._inputs.values import (
+    DEFAULT_RECOVERY,
+    RECOVERY,
+    exactly_one,
+    instance,
+    read_number,
+    read_numbers,
+)
 from isda_cds._kernel.bonds import Bonds
 from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Floats, Number, NumberOrMany, One, Real

@@ -9,11 +9,19 @@ import numpy as np
 
 from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.arrays import has_nan, shaped
-from isda_cds._inputs.choices import exactly_one, instance, must_raise
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault, failed_rows, raise_first, report, shown
 from isda_cds._inputs.labels import check_names
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, RECOVERY, SPREAD, Range, read_numbers
+from isda_cds._inputs.status import Fault, failed_rows, raise_first, report, shown
+from isda_cds._inputs.values import (
+    DEFAULT_RECOVERY,
+    RECOVERY,
+    SPREAD,
+    Range,
+    exactly_one,
+    instance,
+    must_raise,
+    read_numbers,
+)
 from isda_cds._kernel import pricing
 from isda_cds._kernel.bonds import MAX_BOND_HAZARD, Bonds
 from isda_cds._kernel.native import LAST_DAY

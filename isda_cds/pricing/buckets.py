@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import TENOR, tenor_text, to_dates
-from isda_cds._inputs.spellings import spelt_period
+from isda_cds._inputs.dates import TENOR, spelt_period, tenor_text, to_dates
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._limits import MAX_YEARS
@@ -14,7 +13,7 @@ from isda_cds._types import Dates, Floats, Ints
 from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import Curves, RowRates, curves_of
+from isda_cds.curves.rate_history import Curves, RowRates, curves_of
 
 
 def by_pillar_tenor(credit: CreditCurve, dates: Dates, buckets: Floats) -> dict[str, Floats]:

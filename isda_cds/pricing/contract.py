@@ -10,13 +10,18 @@ from numpy.typing import ArrayLike
 
 from isda_cds._frozen import PerRow, Several, Shaped, Single, read_only
 from isda_cds._inputs.arrays import Labelled, are_plain, as_array, common_shape, parse_each, shared_index
-from isda_cds._inputs.choices import instance, parse_optional_currency, read_sides
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR, code_days, maturities_as_written, tenor_text
-from isda_cds._inputs.faults import Fault, shown
 from isda_cds._inputs.labels import check_row_dates, check_row_names
-from isda_cds._inputs.numbers import COUPON, NOTIONAL, read_numbers
-from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._inputs.status import Fault, shown, warn_of_fractions
+from isda_cds._inputs.values import (
+    COUPON,
+    NOTIONAL,
+    instance,
+    parse_optional_currency,
+    read_numbers,
+    read_sides,
+)
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (

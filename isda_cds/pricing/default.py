@@ -5,20 +5,17 @@ from typing import Any, Generic, overload
 import numpy as np
 
 from isda_cds._inputs.arrays import common_shape, distinct, shaped
-from isda_cds._inputs.choices import read_switch
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_dates
-from isda_cds._inputs.faults import Fault, raise_first, report, shown
-from isda_cds._inputs.numbers import FACTOR, Range, read_numbers
-from isda_cds._inputs.suspects import warn
+from isda_cds._inputs.status import Fault, raise_first, report, shown, warn
+from isda_cds._inputs.values import FACTOR, Range, read_numbers, read_switch
 from isda_cds._kernel.columns import year_fractions
 from isda_cds._kernel.groups import Elapsed
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Amount, Date, DateOrMany, Floats, Number, NumberOrMany, One, Real, Record, Whole
 from isda_cds.conventions.calendars import first_under_same_calendars
 from isda_cds.conventions.model import STANDARD_MODEL
-from isda_cds.curves.rate_history import FlatRates
-from isda_cds.curves.row_rates import from_history
+from isda_cds.curves.rate_history import FlatRates, from_history
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.trades import ResolvedTrades

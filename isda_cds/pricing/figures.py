@@ -18,9 +18,8 @@ from isda_cds._frozen import (
 )
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault, failed_rows
-from isda_cds._inputs.numbers import read_count
-from isda_cds._inputs.status import statuses
+from isda_cds._inputs.status import Fault, failed_rows, statuses
+from isda_cds._inputs.values import read_count
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Real, RiskStyle, Shape, Size, Text, Truth, Whole

@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from isda_cds._inputs.arrays import common_shape, shaped, shared_index
-from isda_cds._inputs.choices import exactly_one
-from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.numbers import QUOTE_RANGES, read_numbers
-from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._inputs.status import Fault, report, shown, warn_of_fractions
+from isda_cds._inputs.values import QUOTE_RANGES, exactly_one, read_numbers
 from isda_cds._kernel import pricing
 from isda_cds._kernel.native import MAX_HAZARD
 from isda_cds._types import (
@@ -24,8 +22,7 @@ from isda_cds._types import (
     TextOrMany,
 )
 from isda_cds.conventions.model import Model
-from isda_cds.curves.hazards import Hazards, Legs, points_upfront as points_of
-from isda_cds.curves.quote_bounds import PRICE, Scale
+from isda_cds.curves.hazards import PRICE, Hazards, Legs, Scale, points_upfront as points_of
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, NoSolutionError

@@ -8,11 +8,10 @@ import numpy as np
 
 from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.arrays import as_array, plain, shared_index
-from isda_cds._inputs.choices import exactly_one, instance
 from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.labels import check_names
-from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._inputs.status import warn_of_fractions
+from isda_cds._inputs.values import Range, exactly_one, instance, read_numbers
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY
 from isda_cds._types import (

@@ -8,8 +8,8 @@ import numpy as np
 from isda_cds._inputs.arrays import combine, common_shape, distinct
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR
-from isda_cds._inputs.faults import shown
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY
+from isda_cds._inputs.status import shown
+from isda_cds._inputs.values import DEFAULT_RECOVERY
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Real, Text, Whole
 from isda_cds.conventions.calendars import USUAL

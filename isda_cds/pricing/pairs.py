@@ -13,7 +13,7 @@ from isda_cds._kernel.native import LAST_DAY, NO_DAY
 from isda_cds._types import Bools, Floats, Indices, Ints, Whole
 from isda_cds.curves.hazards import Hazards, Legs
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import Rates, curves_of
+from isda_cds.curves.rate_history import Rates, curves_of
 
 _NEVER = 2 * LAST_DAY
 

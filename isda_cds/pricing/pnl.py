@@ -12,13 +12,20 @@ from numpy.typing import NDArray
 
 from isda_cds._frozen import PerRow, Shaped, lazy, number_figure, read_only
 from isda_cds._inputs.arrays import Labelled, plain, shared_index
-from isda_cds._inputs.choices import exactly_one, instance, read_currency
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_date, to_dates
-from isda_cds._inputs.faults import Fault, raise_first
 from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, check_row_names, labels_of
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, POINTS, RECOVERY, SPREAD, read_numbers
-from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._inputs.status import Fault, raise_first, warn_of_fractions
+from isda_cds._inputs.values import (
+    DEFAULT_RECOVERY,
+    POINTS,
+    RECOVERY,
+    SPREAD,
+    exactly_one,
+    instance,
+    read_currency,
+    read_numbers,
+)
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
 from isda_cds._types import (
     DateOrMany,
@@ -35,8 +42,14 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap
-from isda_cds.curves.rate_history import RateHistory, read_max_age
-from isda_cds.curves.row_rates import DailyRates, from_history, moved_to, usual_currency
+from isda_cds.curves.rate_history import (
+    DailyRates,
+    RateHistory,
+    from_history,
+    moved_to,
+    read_max_age,
+    usual_currency,
+)
 from isda_cds.errors import CdsError, InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures

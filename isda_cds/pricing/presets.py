@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Generic, Literal, TypedDict, overload
 import numpy as np
 
 from isda_cds._inputs.arrays import are_plain, common_shape, shared_index
-from isda_cds._inputs.choices import choice
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.numbers import Range, read_numbers
-from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._inputs.status import Fault, report, shown, warn_of_fractions
+from isda_cds._inputs.values import Range, choice, read_numbers
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Date,

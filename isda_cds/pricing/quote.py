@@ -8,12 +8,19 @@ import numpy as np
 
 from isda_cds._frozen import lazy
 from isda_cds._inputs.arrays import parse_each
-from isda_cds._inputs.choices import exactly_one, must_raise, parse_currency
 from isda_cds._inputs.dates import code_days
-from isda_cds._inputs.faults import Fault, failed_rows, report
 from isda_cds._inputs.labels import check_row_dates
-from isda_cds._inputs.numbers import DEFAULT_RECOVERY, QUOTE_RANGES, RECOVERY, read_numbers, read_threads
-from isda_cds._inputs.suspects import warn_of_fractions
+from isda_cds._inputs.status import Fault, failed_rows, report, warn_of_fractions
+from isda_cds._inputs.values import (
+    DEFAULT_RECOVERY,
+    QUOTE_RANGES,
+    RECOVERY,
+    exactly_one,
+    must_raise,
+    parse_currency,
+    read_numbers,
+    read_threads,
+)
 from isda_cds._kernel import pricing
 from isda_cds._kernel.native import FIT_MIN_ROWS
 from isda_cds._types import (
@@ -37,10 +44,9 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.model import STANDARD_MODEL, Model, read_model
 from isda_cds.curves.credit_quotes import Bump, Shock
-from isda_cds.curves.quote_bounds import Scale, out_of_bounds
+from isda_cds.curves.hazards import Scale, out_of_bounds
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.row_rates import RowRates, choose_rates
+from isda_cds.curves.rate_history import RateHistory, RowRates, choose_rates
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures, Row

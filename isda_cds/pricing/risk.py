@@ -7,8 +7,8 @@ import numpy as np
 
 from isda_cds._frozen import Shaped, number_figure
 from isda_cds._inputs.arrays import has_nan
-from isda_cds._inputs.choices import choice
-from isda_cds._inputs.faults import Fault, report
+from isda_cds._inputs.status import Fault, report
+from isda_cds._inputs.values import choice
 from isda_cds._types import Real, RiskStyle, Shape, Size
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import NoSolutionError

@@ -9,14 +9,14 @@ from isda_cds._frozen import lazy
 from isda_cds._inputs.arrays import combine
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR, to_dates
-from isda_cds._inputs.faults import Fault, raise_first, report
+from isda_cds._inputs.status import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve, shifted_curves
-from isda_cds.curves.row_rates import OTHER_CURRENCY, Curves, RowRates
+from isda_cds.curves.rate_history import OTHER_CURRENCY, Curves, RowRates
 from isda_cds.pricing.contract import Contract
 
 T = TypeVar("T", int, float, bool, str)

@@ -8,13 +8,11 @@ import numpy as np
 
 from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.arrays import report_levels
-from isda_cds._inputs.choices import must_raise
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.labels import check_names, check_row_dates, first_crossed, first_misplaced
-from isda_cds._inputs.numbers import RECOVERY, read_numbers, read_threads
-from isda_cds._inputs.suspects import warn
+from isda_cds._inputs.status import Fault, raise_first, report, shown, warn
+from isda_cds._inputs.values import RECOVERY, must_raise, read_numbers, read_threads
 from isda_cds._kernel import pricing
 from isda_cds._kernel.native import LAST_DAY
 from isda_cds._types import (
@@ -38,7 +36,7 @@ from isda_cds.curves.credit_curve import AnyRates, CreditCurve, rates_for
 from isda_cds.curves.credit_quotes import Bump, CreditQuotes, DistinctQuotes, Shock
 from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.row_rates import DailyRates, Rates, curves_of, same_days_in, with_curves
+from isda_cds.curves.rate_history import DailyRates, Rates, curves_of, same_days_in, with_curves
 from isda_cds.errors import InputError
 from isda_cds.pricing.buckets import by_pillar_tenor, by_rate_tenor, most_nodes
 from isda_cds.pricing.contract import Contract, read_contract

@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 
 from isda_cds._files import replacing
 from isda_cds._frozen import lazy
-from isda_cds._inputs.choices import read_currency, read_switch
 from isda_cds._inputs.dates import to_date
+from isda_cds._inputs.values import read_currency, read_switch
 from isda_cds._types import Date, PathLike
 from isda_cds.conventions.currencies import CURRENCIES
 from isda_cds.curves.rate_curve import RateCurve

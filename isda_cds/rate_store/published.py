@@ -7,7 +7,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import IO, TYPE_CHECKING, TypeVar
 
-from isda_cds._inputs.choices import read_currency
+from isda_cds._inputs.values import read_currency
 from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.tables import limits

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from isda_cds._frozen import Frozen, Shaped, read_only
 from isda_cds._inputs.arrays import Labelled
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.faults import Fault, shown
+from isda_cds._inputs.status import Fault, shown
 from isda_cds._types import Frame, Shape
 from isda_cds.errors import InputError, require
 

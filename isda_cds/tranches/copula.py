@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._frozen import lazy
-from isda_cds._inputs.numbers import Range
+from isda_cds._inputs.values import Range
 from isda_cds._kernel import pools as kernel
 from isda_cds._kernel.pools import MAX_CORRELATION, Caps
 from isda_cds._types import Bools, Floats

@@ -10,10 +10,9 @@ import numpy as np
 
 from isda_cds._frozen import Frozen, lazy, read_only
 from isda_cds._inputs.arrays import plain, shared_index
-from isda_cds._inputs.choices import exactly_one
 from isda_cds._inputs.dates import to_date
-from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.numbers import POINTS, read_numbers
+from isda_cds._inputs.status import Fault, report, shown
+from isda_cds._inputs.values import POINTS, exactly_one, read_numbers
 from isda_cds._kernel.pools import MAX_CORRELATION
 from isda_cds._types import Floats, Many, Number, NumberOrMany, One, Real, Shape
 from isda_cds.conventions.model import Model

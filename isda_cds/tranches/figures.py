@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._frozen import lazy, number_figure, read_only
-from isda_cds._inputs.faults import Fault, failed_rows, report
-from isda_cds._inputs.numbers import COUPON, read_number
+from isda_cds._inputs.status import Fault, failed_rows, report
+from isda_cds._inputs.values import COUPON, read_number
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.memory import Scalar

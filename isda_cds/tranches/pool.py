@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._inputs.arrays import shared_index
-from isda_cds._inputs.choices import must_raise
 from isda_cds._inputs.dates import to_date, to_dates
-from isda_cds._inputs.faults import Fault, raise_first, report, shown
 from isda_cds._inputs.labels import check_names
-from isda_cds._inputs.numbers import read_numbers, read_threads
+from isda_cds._inputs.status import Fault, raise_first, report, shown
+from isda_cds._inputs.values import must_raise, read_numbers, read_threads
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.pools import MAX_MEMBERS
 from isda_cds._types import Date, Floats, Indices, Ints, Real, Shape

@@ -7,9 +7,8 @@ import numpy as np
 
 from isda_cds._frozen import Shaped, number_figure
 from isda_cds._inputs.arrays import Labelled, shaped
-from isda_cds._inputs.choices import instance
-from isda_cds._inputs.faults import Fault, raise_first, report, shown
-from isda_cds._inputs.numbers import Range, read_numbers
+from isda_cds._inputs.status import Fault, raise_first, report, shown
+from isda_cds._inputs.values import Range, instance, read_numbers
 from isda_cds._types import Many, Number, NumberOrMany, One, Real, Shape, Size
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract

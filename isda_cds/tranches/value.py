@@ -7,9 +7,8 @@ import numpy as np
 
 from isda_cds._frozen import PerRow, number_figure
 from isda_cds._inputs.arrays import shaped, shared_index
-from isda_cds._inputs.choices import exactly_one
-from isda_cds._inputs.faults import Fault, report, shown
-from isda_cds._inputs.numbers import Range, read_numbers
+from isda_cds._inputs.status import Fault, report, shown
+from isda_cds._inputs.values import Range, exactly_one, read_numbers
 from isda_cds._types import (
     Bools,
     Errors,

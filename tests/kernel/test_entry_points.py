@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 from isda_cds._kernel import columns, pricing
-from isda_cds._kernel.credit import Bootstrapper, HazardNodes
 from isda_cds._kernel.groups import Groups, Schedule, Scheme
 from isda_cds._kernel.native import NO_DAY, ffi, lib
+from isda_cds._kernel.pricing import Bootstrapper, HazardNodes
 from isda_cds._kernel.rates import Holidays, Instruments, ParRates, RateNodes, solve_nodes
 
 ints = st.integers(-(2**31), 2**31 - 1)

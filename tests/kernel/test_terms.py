@@ -5,9 +5,9 @@ import pytest
 
 from isda_cds._inputs.dates import parse_day
 from isda_cds._kernel import pricing
-from isda_cds._kernel.credit import HazardNodes
 from isda_cds._kernel.groups import ACCRUAL, STUBS, Groups, Problem, Schedule, Scheme
 from isda_cds._kernel.native import FIT_MIN_ROWS, NO_DAY
+from isda_cds._kernel.pricing import HazardNodes
 from isda_cds._kernel.rates import Holidays, RateNodes
 
 TODAY, MATURITY = parse_day("2024-06-24"), parse_day("2029-06-20")
