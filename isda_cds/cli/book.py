@@ -11,8 +11,8 @@ from isda_cds.cli.parsers import Commands
 from isda_cds.portfolio.book import BookTotals, open_priced
 from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.progress import progress_bar, stages
-from isda_cds.tables.columns import Cells
-from isda_cds.tables.look import Look, Section
+from isda_cds.tables.table import Cells
+from isda_cds.tables.writing import Look, Section
 
 
 def add_parser(commands: Commands) -> None:

@@ -6,8 +6,8 @@ import argparse
 
 from isda_cds.cli import output, summaries
 from isda_cds.crosscheck.breaks import Breaks
-from isda_cds.report.words import sentence
-from isda_cds.tables.look import Look, Section
+from isda_cds.report.display import sentence
+from isda_cds.tables.writing import Look, Section
 
 
 def totals(breaks: Breaks) -> list[Section]:

@@ -13,7 +13,7 @@ from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.grouping import FAILED
 from isda_cds.portfolio.market import failures_listed, read_period
 from isda_cds.report.progress import progress_bar
-from isda_cds.tables.look import AMOUNT, Look
+from isda_cds.tables.writing import AMOUNT, Look
 
 
 def add_parser(commands: Commands) -> None:

@@ -14,7 +14,7 @@ from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.portfolio.curve_table import read_years, tabulate_curves
 from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.progress import progress_bar
-from isda_cds.tables.look import Look
+from isda_cds.tables.writing import Look
 
 
 def add_parser(commands: Commands) -> None:

@@ -19,7 +19,6 @@ from isda_cds._printable import PrintableStream
 from isda_cds._version import __version__
 from isda_cds.cli.advice import with_flags
 from isda_cds.errors import CdsError, InputWarning
-from isda_cds.rate_store.days import is_today
 
 _COMMANDS = (
     *("quote", "book", "risk", "pnl", "cashflows", "curve", "returns"),
@@ -77,7 +76,7 @@ def _declare_files(args: argparse.Namespace) -> None:
 def _resolve_today(args: argparse.Namespace) -> None:
     """Put the date in place of the word `today`, and say which it is. The clock is read once."""
     today = date.today()
-    names = [name for name in _DATE_FLAGS if is_today(getattr(args, name, None))]
+    names = [name for name in _DATE_FLAGS if str(getattr(args, name, "")).strip().lower() == "today"]
     for name in names:
         setattr(args, name, today.isoformat())
     if names:

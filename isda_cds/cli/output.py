@@ -18,13 +18,16 @@ from isda_cds._limits import MAX_THREADS
 from isda_cds._printable import printable
 from isda_cds.cli.advice import with_flags
 from isda_cds.errors import InputError
-from isda_cds.tables.columns import as_column
 from isda_cds.tables.limits import check_fits_a_sheet
-from isda_cds.tables.look import AMOUNT, PRICE, RATIO, Look
+from isda_cds.tables.table import as_column
 from isda_cds.tables.writing import (
+    AMOUNT,
     BINARY_FORMATS,
     FORMATS,
+    PRICE,
+    RATIO,
     Blocks,
+    Look,
     Style,
     format_of,
     one_ahead,

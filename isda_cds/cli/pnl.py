@@ -11,8 +11,8 @@ from isda_cds.portfolio.grouping import FAILED
 from isda_cds.portfolio.market import rates_in_words, read_period
 from isda_cds.portfolio.pnl import ALL_PARTS, hold_book
 from isda_cds.report.progress import progress_bar
-from isda_cds.tables.columns import Cells
-from isda_cds.tables.look import AMOUNT, Look
+from isda_cds.tables.table import Cells
+from isda_cds.tables.writing import AMOUNT, Look
 
 
 def add_parser(commands: Commands) -> None:

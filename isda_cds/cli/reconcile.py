@@ -10,7 +10,7 @@ from isda_cds.cli.parsers import Commands
 from isda_cds.crosscheck.reconcile import reconcile_book
 from isda_cds.crosscheck.statements import open_statement
 from isda_cds.loaders.explanation import explain
-from isda_cds.tables.look import AMOUNT
+from isda_cds.tables.writing import AMOUNT
 
 
 def add_parser(commands: Commands) -> None:

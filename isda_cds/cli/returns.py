@@ -14,7 +14,7 @@ from isda_cds.portfolio.market import rates_in_words
 from isda_cds.portfolio.pnl_split import PARTS
 from isda_cds.portfolio.returns import USUAL_COUPON_BP, USUAL_TENOR, panel_returns
 from isda_cds.report.progress import progress_bar
-from isda_cds.tables.look import Look
+from isda_cds.tables.writing import Look
 
 _SMALL_FRACTION = "0.00000000"
 

@@ -20,7 +20,7 @@ from isda_cds.portfolio.risk_page import risk_page
 from isda_cds.portfolio.risk_report import LOSSES, RiskReport, risk_report
 from isda_cds.portfolio.value_at_risk import read_confidence
 from isda_cds.report.progress import progress_bar
-from isda_cds.tables.look import AMOUNT, Look, Section
+from isda_cds.tables.writing import AMOUNT, Look, Section
 
 
 def add_parser(commands: Commands) -> None:

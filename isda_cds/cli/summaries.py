@@ -17,8 +17,8 @@ from isda_cds.conventions.fields import QUOTES, RARE_TERMS
 from isda_cds.loaders.options import Notes, ReadOptions
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.report.display import aligned, cell
-from isda_cds.tables.columns import Cells, as_column
-from isda_cds.tables.look import Section
+from isda_cds.tables.table import Cells, as_column
+from isda_cds.tables.writing import Section
 
 POSITION_FILLS = (
     *("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor"),

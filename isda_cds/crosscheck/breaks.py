@@ -15,9 +15,7 @@ from isda_cds._types import Array, Floats, PathLike, Real
 from isda_cds.crosscheck.causes import CAUSES, ROUNDING
 from isda_cds.crosscheck.observed import AMOUNTS, figure_in_words
 from isda_cds.errors import InputError, Reason
-from isda_cds.report.display import cell
-from isda_cds.report.page import render
-from isda_cds.report.words import sentence
+from isda_cds.report.display import cell, render, sentence
 
 MATCH, TERMS, MARK, UNEXPLAINED = "match", "terms", "mark", "unexplained"
 ONLY_OURS, ONLY_THEIRS, DUPLICATE = "only_ours", "only_theirs", "duplicate"

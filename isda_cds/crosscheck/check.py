@@ -28,7 +28,7 @@ from isda_cds.loaders.options import BOOK_KEYWORDS, MARKET_KEYWORDS, BookKeyword
 from isda_cds.loaders.positions import Book, Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import as_reasons
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
 
 if TYPE_CHECKING:

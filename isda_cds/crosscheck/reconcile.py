@@ -48,10 +48,9 @@ from isda_cds.loaders.text import as_text, quoted
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Market, failures_listed, rates_in_words, read_market
 from isda_cds.portfolio.valuation import ValuedBook
-from isda_cds.report.display import cell
+from isda_cds.report.display import cell, counted, sentence, shortened
 from isda_cds.report.progress import silent
-from isda_cds.report.words import counted, sentence, shortened
-from isda_cds.tables.results import TableSource, new_table
+from isda_cds.tables.frames import TableSource, new_table
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -18,8 +18,7 @@ from isda_cds.crosscheck.causes import Explanation, Hint
 from isda_cds.crosscheck.observed import POINTS, SETTLED, Observed, figure_in_words
 from isda_cds.crosscheck.search import Findings
 from isda_cds.errors import Reason
-from isda_cds.report.display import aligned, cell
-from isda_cds.report.words import sentence
+from isda_cds.report.display import aligned, cell, sentence
 
 _PADDED = Hint(None, None, "Theirs is ours in whole units. If its zeros are padding, set a tolerance of 0.5.")
 

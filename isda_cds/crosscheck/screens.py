@@ -36,9 +36,8 @@ from isda_cds.loaders.quote_columns import header_tenor
 from isda_cds.loaders.row_quotes import refuse_other_currency
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import as_text, has_no_value
-from isda_cds.tables.columns import ListColumn
-from isda_cds.tables.results import TableSource
-from isda_cds.tables.table import Block, Table, whole_table
+from isda_cds.tables.frames import TableSource
+from isda_cds.tables.table import Block, ListColumn, Table, whole_table
 
 FIGURE_FIELDS = fields(*QUOTES) | {
     "principal": FIELDS["principal"].also("principal amount"),

@@ -26,7 +26,7 @@ from isda_cds.loaders.row_lives import skip_ended
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.totals import NonTrades, _label
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
 
 # Only the first that a statement has is compared: beside a market value, a cash amount is often the upfront paid.

@@ -14,7 +14,7 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.report.progress import Progress
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 
 
 @contextmanager

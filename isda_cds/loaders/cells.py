@@ -28,9 +28,7 @@ from isda_cds.loaders.options import flag
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import CellError, as_code, as_text, has_no_value, quoted
 from isda_cds.loaders.units import doubtful
-from isda_cds.tables.cells import Formatted, Unreadable, is_blank
-from isda_cds.tables.columns import Column
-from isda_cds.tables.table import EXCEL_EPOCH
+from isda_cds.tables.table import EXCEL_EPOCH, Column, Formatted, Unreadable, is_blank
 
 Values: TypeAlias = Floats | Coded[Any]  # numbers, sides and answers are floats; dates and text are coded
 

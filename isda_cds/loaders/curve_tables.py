@@ -26,8 +26,8 @@ from isda_cds.loaders.marks import CURVE_QUOTES, Marks
 from isda_cds.loaders.options import DateOrder, Notes, ReadOptions, flag
 from isda_cds.loaders.spreads import SpreadTable, open_spreads, spread_schema, standard_recoveries
 from isda_cds.report.progress import Progress, silent, stages
+from isda_cds.tables.frames import TableSource
 from isda_cds.tables.opening import is_table
-from isda_cds.tables.results import TableSource
 
 _RECOVERY_NOTE = (
     f"no recovery column, so recovery is {DEFAULT_RECOVERY}, or the standard one of an index, a tier or a region "

@@ -23,7 +23,7 @@ from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.settle import open_table, settle
-from isda_cds.tables.results import TableSource, with_index_as_column
+from isda_cds.tables.frames import TableSource, with_index_as_column
 from isda_cds.tables.table import Block
 
 _FIELDS = fields(*NAMES) | {

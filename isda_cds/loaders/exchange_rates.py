@@ -20,8 +20,8 @@ from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.mapping import Default, Schema
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.settle import open_table, settle
+from isda_cds.tables.frames import TableSource, with_index_as_column
 from isda_cds.tables.opening import is_table
-from isda_cds.tables.results import TableSource, with_index_as_column
 
 _FIELDS = {
     "pair": Field("text", "currency pair, ccy pair, fx pair, cross > ticker, symbol"),

@@ -27,8 +27,7 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.sources import Bound, cells_of, positions_used, rows_meeting
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.text import as_text
-from isda_cds.tables.columns import Column
-from isda_cds.tables.table import Block, Table
+from isda_cds.tables.table import Block, Column, Table
 
 
 class Default(NamedTuple):

@@ -28,8 +28,8 @@ from isda_cds.loaders.quote_columns import Shape, header_tenor
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.spreads import SpreadTable, open_spreads, spread_schema
 from isda_cds.pricing.contract import Contract
-from isda_cds.tables.columns import Column, concatenate
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
+from isda_cds.tables.table import Column, concatenate
 
 _DEFAULTED = {
     **{

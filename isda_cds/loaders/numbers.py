@@ -23,8 +23,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._types import Cell, Floats, Whole
 from isda_cds.conventions.vocabularies import CURRENCY_SIGNS, DOLLAR, DOLLARS, UNITS
 from isda_cds.loaders.text import CellError, as_text, has_no_value
-from isda_cds.tables.cells import Formatted, Percent, Unreadable
-from isda_cds.tables.columns import Column, ListColumn
+from isda_cds.tables.table import Column, Formatted, ListColumn, Percent, Unreadable
 
 # An M in a header is millions to most and thousands to some, so the amounts must bear it out.
 LETTER_M = "M"

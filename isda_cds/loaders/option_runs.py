@@ -43,7 +43,7 @@ from isda_cds.loaders.text import as_text, has_no_value
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.options.option import Position, Right
 from isda_cds.options.value import MAX_VOLATILITY
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
 
 HEDGE_COUPON_BP = 100.0

@@ -37,7 +37,7 @@ from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.progress import Progress
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
 
 HELD_LONG = ("option", "bond")  # their side is the position in them, so long is bought

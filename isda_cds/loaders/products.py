@@ -28,8 +28,7 @@ from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.tranche_quotes import with_strike_units
 from isda_cds.report.progress import Progress
-from isda_cds.tables.columns import Column
-from isda_cds.tables.table import Block, Table
+from isda_cds.tables.table import Block, Column, Table
 
 _CORRELATIONS = ("correlation", "attach_correlation", "detach_correlation")
 # An empty column of one of these fails its rows. Any other that a product leaves empty is not its column.

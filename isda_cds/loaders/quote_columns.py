@@ -32,8 +32,7 @@ from isda_cds.loaders.mapping import Binding
 from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import CellError, as_text, has_no_value, quoted
-from isda_cds.tables.columns import ListColumn
-from isda_cds.tables.table import Block, Table
+from isda_cds.tables.table import Block, ListColumn, Table
 
 Heading = Mapping[str, str]  # by field: the tenor, the name and so on
 

@@ -28,10 +28,9 @@ from isda_cds.loaders.options import ReadOptions, flag, shell_word
 from isda_cds.loaders.settle import answers, settle
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import CellError, as_text, quoted
-from isda_cds.rate_store.days import weekday_before
-from isda_cds.tables.columns import Column, ListColumn
+from isda_cds.rate_store.store import weekday_before
 from isda_cds.tables.source import Text
-from isda_cds.tables.table import Block, NoHeaderError, Table
+from isda_cds.tables.table import Block, Column, ListColumn, NoHeaderError, Table
 
 _KINDS = words({"deposit": "deposits, depo, cash, mm, m", "swap": "swaps, irs, s", "ois": "rfr"})
 _OF_A_CURVE = {

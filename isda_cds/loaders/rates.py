@@ -21,12 +21,20 @@ from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
 from isda_cds.errors import CdsError, InputError, InputWarning
 from isda_cds.loaders import rate_tables, treasury
 from isda_cds.loaders.options import DateOrder, ReadOptions, make_options
-from isda_cds.rate_store.days import is_today
-from isda_cds.rate_store.published import published_curves, read_xml, read_zipped_xml
-from isda_cds.rate_store.store import THREE_WAYS, StoredRates, by_name, sample_rates, store_folder
+from isda_cds.rate_store.store import (
+    THREE_WAYS,
+    StoredRates,
+    by_name,
+    is_today,
+    published_curves,
+    read_xml,
+    read_zipped_xml,
+    sample_rates,
+    store_folder,
+)
 from isda_cds.tables import limits
+from isda_cds.tables.frames import TableSource, read_frame
 from isda_cds.tables.opening import is_table, read_file
-from isda_cds.tables.results import TableSource, read_frame
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unpacking
 from isda_cds.tables.table import NoHeaderError, Table
 

@@ -38,8 +38,7 @@ from isda_cds.loaders.numbers import SCALES, written
 from isda_cds.loaders.options import BOOK_KEYWORDS, DateOrder, ReadOptions, flag, shell_word
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import as_text, has_no_value, quoted
-from isda_cds.tables.columns import CodedColumn, Column, ListColumn
-from isda_cds.tables.table import Block
+from isda_cds.tables.table import Block, CodedColumn, Column, ListColumn
 
 _WORD_KINDS = ("side", "currency", "word")
 _PUNCTUATION = b" _/(),.-"

@@ -23,9 +23,8 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.text import has_no_value, quoted
 from isda_cds.pricing.scenarios import SHOCKS
-from isda_cds.tables.columns import concatenate
-from isda_cds.tables.results import TableSource, with_index_as_column
-from isda_cds.tables.table import Block
+from isda_cds.tables.frames import TableSource, with_index_as_column
+from isda_cds.tables.table import Block, concatenate
 
 _FIELDS = {
     "scenario": Field("text", "scenario name, scenario label, scenario id > stress, case, label"),

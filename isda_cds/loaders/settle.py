@@ -30,7 +30,7 @@ from isda_cds.loaders.text import as_text, has_no_value, quoted
 from isda_cds.loaders.units import Sizes, judge
 from isda_cds.report.progress import Progress
 from isda_cds.tables import opening
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block, HeaderScore, Table
 
 _MOST_HEADINGS = 200

@@ -14,8 +14,7 @@ from isda_cds.conventions.vocabularies import spelling_key
 from isda_cds.loaders.headers import position_of
 from isda_cds.loaders.layout import Condition, Source
 from isda_cds.loaders.text import as_code, as_text, quoted
-from isda_cds.tables.columns import CodedColumn, Column
-from isda_cds.tables.table import Block
+from isda_cds.tables.table import Block, CodedColumn, Column
 
 
 class Bound(NamedTuple):

@@ -42,8 +42,8 @@ from isda_cds.loaders.row_products import names_another_product
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.report.progress import Progress, silent
+from isda_cds.tables.frames import TableSource, with_index_as_column
 from isda_cds.tables.opening import is_table
-from isda_cds.tables.results import TableSource, with_index_as_column
 from isda_cds.tables.table import Block, Table
 
 _BLOCK_ROWS = 400_000

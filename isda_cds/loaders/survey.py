@@ -18,7 +18,7 @@ from isda_cds.loaders.numbers import SCALES, bare_numbers, numerals, split_numbe
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import quoted
 from isda_cds.loaders.units import Sizes
-from isda_cds.tables.columns import Column
+from isda_cds.tables.table import Column
 
 _SAMPLE = 32  # cells that stand for a column of bare numbers
 

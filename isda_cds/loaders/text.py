@@ -5,7 +5,7 @@ from __future__ import annotations
 from unicodedata import normalize
 
 from isda_cds._types import Cell
-from isda_cds.tables.cells import is_blank
+from isda_cds.tables.table import is_blank
 
 _NO_VALUE = {"", "-", "--", "\u2014", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "nat", "null", "none"}
 # Full-width forms, dashes and invisible marks. NFKC would also turn a footnote's superscript into a digit.

@@ -17,8 +17,7 @@ from isda_cds._types import Bools, Cell, Floats, Indices
 from isda_cds.conventions.vocabularies import TOTALS, folded
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.text import as_text
-from isda_cds.tables.columns import Column
-from isda_cds.tables.table import Block
+from isda_cds.tables.table import Block, Column
 
 _NAMES = ("name", "ticker", "index", "red_code")
 _PREFIXES = ("grand", "sub", "sous", "net", "gross", "running", "overall", "zwischen", "gesamt")

@@ -23,7 +23,7 @@ from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.sources import first_filled
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.text import as_text, quoted
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 from isda_cds.tranches.tranche import strikes_label
 
 MAX_TRANCHES = 200

@@ -15,7 +15,7 @@ from isda_cds.loaders.cells import parse_date, shown_order
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.rate_tables import fields_in, read_wide, tenor_years, tenors_in
 from isda_cds.loaders.text import CellError, as_text
-from isda_cds.rate_store.days import is_weekday, weekday_after
+from isda_cds.rate_store.store import is_weekday, weekday_after
 from isda_cds.tables.table import Table, whole_table
 
 if TYPE_CHECKING:

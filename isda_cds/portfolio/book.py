@@ -23,11 +23,10 @@ from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import MOST_REASONS, Market, first_failures, open_positions, read_market
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.risk import RISKS
+from isda_cds.report.display import reasons_listed
 from isda_cds.report.progress import Progress, silent
-from isda_cds.report.words import reasons_listed
-from isda_cds.tables.columns import Cells, concatenate
-from isda_cds.tables.results import TableSource, extended, names_beside
-from isda_cds.tables.table import Block
+from isda_cds.tables.frames import TableSource, extended, names_beside
+from isda_cds.tables.table import Block, Cells, concatenate
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

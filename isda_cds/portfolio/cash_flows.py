@@ -30,11 +30,10 @@ from isda_cds.portfolio.grouping import (
 from isda_cds.portfolio.lives import KINDS, LONGEST_DELAY, WHY_UNKNOWN, Lives
 from isda_cds.portfolio.market import Holdings, Market, read_market, read_period
 from isda_cds.portfolio.valuation import ValuedBook, split_headings
+from isda_cds.report.display import clipped, counted
 from isda_cds.report.progress import Progress, silent
-from isda_cds.report.words import clipped, counted
-from isda_cds.tables.columns import Cells
-from isda_cds.tables.results import TableSource, new_table
-from isda_cds.tables.table import unique_names
+from isda_cds.tables.frames import TableSource, new_table
+from isda_cds.tables.table import Cells, unique_names
 
 # Here `start` is the first day, and nothing is valued or converted.
 UNUSED = ("start", "trade_date", "fx", "base_currency", "curve_columns", "curve_tenor", "quoted_as")

@@ -24,7 +24,7 @@ from isda_cds.portfolio.market import Market
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, basis_scale, intrinsic, read_weights
 from isda_cds.report.display import Screen, Table, cell
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 
 _ROUNDING = 1e-4
 _EXAMPLE = "One of 125 names, settled at 25, adds 0.6% to the loss and 0.2% to the recovery"

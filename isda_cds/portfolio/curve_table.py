@@ -27,8 +27,8 @@ from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.report.plots import plot_credit_curves
 from isda_cds.report.progress import Progress, progress_bar, stages
-from isda_cds.tables.columns import Cells
-from isda_cds.tables.results import TableSource, new_table
+from isda_cds.tables.frames import TableSource, new_table
+from isda_cds.tables.table import Cells
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -27,7 +27,7 @@ from isda_cds.loaders.positions import OnCurves
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.market import for_payments, read_day
 from isda_cds.pricing.presets import index_contract
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

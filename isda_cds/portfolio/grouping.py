@@ -17,8 +17,7 @@ from isda_cds.loaders.identity import NAMES, fold
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.text import as_text
 from isda_cds.portfolio.valuation import ValuedBook, split_headings
-from isda_cds.tables.cells import cell_text
-from isda_cds.tables.columns import Cells, as_column
+from isda_cds.tables.table import Cells, as_column, cell_text
 
 FAILED, STATUS = "failed", "status"
 _IMPLIED = ("currency", "side", "product", "curve")  # known for each trade, with or without a column

@@ -31,7 +31,7 @@ from isda_cds.pricing.bond import Bond
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.default import settle_default
 from isda_cds.pricing.trades import ResolvedTrades
-from isda_cds.report.words import counted
+from isda_cds.report.display import counted
 
 _NEVER = np.datetime64("NaT", "D")
 _A_DAY = np.timedelta64(1, "D")

@@ -34,8 +34,8 @@ from isda_cds.portfolio.grouping import (
 from isda_cds.portfolio.member_shocks import ShockedIndex
 from isda_cds.portfolio.pricer import CELLS_AT_ONCE, MarketShock, PricedTrades
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
-from isda_cds.report.words import counted
-from isda_cds.tables.columns import concatenate
+from isda_cds.report.display import counted
+from isda_cds.tables.table import concatenate
 
 _OF_A_NAME = (*NAMES, "tier", "doc_clause", "index")  # with its currency, these find a curve
 _ABOUT_A_NAME = re.compile("sector|industry|rating|country|region", re.IGNORECASE)

@@ -30,9 +30,9 @@ from isda_cds.loaders.marks import NO_ROW, Marks, series_of
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Book, OnCurves, Positions
 from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves, rates_by_row
+from isda_cds.report.display import reasons_listed, shortened
 from isda_cds.report.progress import Progress, silent
-from isda_cds.report.words import reasons_listed, shortened
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 
 if TYPE_CHECKING:
     from isda_cds.loaders.events import Events

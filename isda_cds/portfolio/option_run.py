@@ -34,9 +34,8 @@ from isda_cds.portfolio.market import Holdings, Market, on_curves, read_market
 from isda_cds.portfolio.options import option_terms, price_option_trades, underlyings
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.plots import SmilePoint
-from isda_cds.tables.columns import Cells, concatenate
-from isda_cds.tables.results import TableSource, extended, names_beside
-from isda_cds.tables.table import Block
+from isda_cds.tables.frames import TableSource, extended, names_beside
+from isda_cds.tables.table import Block, Cells, concatenate
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

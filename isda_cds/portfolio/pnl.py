@@ -32,8 +32,8 @@ from isda_cds.portfolio.pnl_split import PARTS, split_pnl
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.progress import Progress, silent, stages
-from isda_cds.tables.columns import Cells
-from isda_cds.tables.results import TableSource, extended, names_beside, new_table
+from isda_cds.tables.frames import TableSource, extended, names_beside, new_table
+from isda_cds.tables.table import Cells
 
 # Here `start` is the first day. A trade's own start can only come from its column.
 _KEYWORDS = {name: None for name in POSITION_KEYWORDS if name != "start"}

@@ -32,11 +32,11 @@ from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.pnl_split import PARTS, split_pnl
 from isda_cds.pricing.contract import Contract
+from isda_cds.report.display import counted
 from isda_cds.report.plots import plot_returns
 from isda_cds.report.progress import Progress, progress_bar, stages
-from isda_cds.report.words import counted
-from isda_cds.tables.columns import Cells
-from isda_cds.tables.results import TableSource, new_table
+from isda_cds.tables.frames import TableSource, new_table
+from isda_cds.tables.table import Cells
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

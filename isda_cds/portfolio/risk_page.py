@@ -14,8 +14,7 @@ from isda_cds.portfolio.hedges import HEDGE_BUCKET
 from isda_cds.portfolio.risk_report import RiskReport, Row, rows_of
 from isda_cds.portfolio.value_at_risk import ValueAtRisk, tail_size
 from isda_cds.report.charts import Amounts, Bars, Figure, Histogram, Line
-from isda_cds.report.page import render
-from isda_cds.report.words import counted, sentence
+from isda_cds.report.display import counted, render, sentence
 
 _LARGEST, _MOST_SCENARIOS, _MOST_LINES = 10, 12, 25
 _HALF_A_CENT, _WIDEST = 0.005, 1e8

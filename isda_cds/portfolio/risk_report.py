@@ -21,11 +21,10 @@ from isda_cds.portfolio.scenarios import FIGURES as SCENARIO_FIGURES, scenario_t
 from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.portfolio.value_at_risk import ValueAtRisk, values_at_risk
+from isda_cds.report.display import clipped, counted
 from isda_cds.report.progress import Progress, stages
-from isda_cds.report.words import clipped, counted
-from isda_cds.tables.cells import cell_text
-from isda_cds.tables.columns import Cells, as_column, concatenate
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
+from isda_cds.tables.table import Cells, as_column, cell_text, concatenate
 
 LOSSES = ("value_at_risk", "expected_shortfall")
 _LEVEL, _TOTAL = "level", "TOTAL"

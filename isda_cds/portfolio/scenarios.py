@@ -40,10 +40,10 @@ from isda_cds.portfolio.grouping import (
 from isda_cds.portfolio.pricer import CELLS_AT_ONCE, NO_SOLUTION, MarketShock, PricedTrades, Revaluation
 from isda_cds.portfolio.shocks import BookShocks
 from isda_cds.portfolio.valuation import ValuedBook, value_book
+from isda_cds.report.display import counted
 from isda_cds.report.progress import Progress, progress_bar, stages
-from isda_cds.report.words import counted
-from isda_cds.tables.columns import Cells
-from isda_cds.tables.results import TableSource, new_table
+from isda_cds.tables.frames import TableSource, new_table
+from isda_cds.tables.table import Cells
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

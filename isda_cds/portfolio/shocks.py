@@ -27,7 +27,7 @@ from isda_cds.portfolio.look_through import IndexMembers, number_rows
 from isda_cds.portfolio.pricer import USUAL_TENORS, MarketShock, PricedTrades
 from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.pricing.scenarios import SHOCKS
-from isda_cds.report.words import counted, shortened
+from isda_cds.report.display import counted, shortened
 
 _IN_WORDS = {  # in the order in which they apply, each with what its figure is multiplied by
     "spread_factor": ("spreads times {:g}", 1),

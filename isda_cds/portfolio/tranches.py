@@ -22,7 +22,7 @@ from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, basis_scale
 from isda_cds.pricing.presets import index_contract
 from isda_cds.pricing.valuation import value
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.correlations import BaseCorrelations, base_correlations, compound_correlations
 from isda_cds.tranches.tranche import Tranche

@@ -26,10 +26,10 @@ from isda_cds.loaders.text import quoted
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Holdings, Market, failures_listed, open_positions, read_market
 from isda_cds.portfolio.pricer import Links, PricedTrades
+from isda_cds.report.display import clipped, counted
 from isda_cds.report.progress import Progress, silent, stages
-from isda_cds.report.words import clipped, counted
-from isda_cds.tables.columns import Column, concatenate
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
+from isda_cds.tables.table import Column, concatenate
 
 if TYPE_CHECKING:
     from datetime import date

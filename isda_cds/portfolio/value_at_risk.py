@@ -31,11 +31,10 @@ from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing, as_spreads, rates_by_row
 from isda_cds.portfolio.pricer import CELLS_AT_ONCE, MarketShock, Netted
 from isda_cds.portfolio.valuation import ValuedBook, value_book
-from isda_cds.report.display import Displayed, Screen, cell
+from isda_cds.report.display import Displayed, Screen, cell, counted
 from isda_cds.report.frames import Tabular
 from isda_cds.report.progress import Progress, progress_bar, stages
-from isda_cds.report.words import counted
-from isda_cds.tables.results import TableSource
+from isda_cds.tables.frames import TableSource
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -21,10 +21,16 @@ from isda_cds.curves.rate_history import Key, RateHistory
 from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import CdsError, InputError, InputWarning
 from isda_cds.rate_store import service
-from isda_cds.rate_store.days import is_weekday, read_trade_date
-from isda_cds.rate_store.published import read_zipped_xml
 from isda_cds.rate_store.service import Failure, Trouble
-from isda_cds.rate_store.store import THREE_WAYS, published_name, read_published, store_folder
+from isda_cds.rate_store.store import (
+    THREE_WAYS,
+    is_weekday,
+    published_name,
+    read_published,
+    read_trade_date,
+    read_zipped_xml,
+    store_folder,
+)
 from isda_cds.tables.source import as_path
 
 Outcome = Literal["downloaded", "present", "changed", "unchanged", "failed"]

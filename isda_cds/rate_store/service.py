@@ -16,7 +16,7 @@ import urllib3
 from urllib3.exceptions import HTTPError, MaxRetryError, ProtocolError
 
 from isda_cds._version import __version__
-from isda_cds.rate_store.published import MAX_FILE_BYTES
+from isda_cds.rate_store.store import MAX_FILE_BYTES
 
 BASE_URL = "https://rfr.spglobal.com"
 

@@ -11,7 +11,7 @@ import numpy as np
 from isda_cds._files import atomic_file
 from isda_cds._types import Dates, Floats, PathLike, Real, Text
 from isda_cds.errors import InputError, require
-from isda_cds.report.words import counted
+from isda_cds.report.display import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from isda_cds._types import Cell, Floats, Indices, Ints
-from isda_cds.tables.columns import Cells, Column, ListColumn, refusal
 from isda_cds.tables.polars_frames import PolarsColumn, as_series, polars
+from isda_cds.tables.table import Cells, Column, ListColumn, refusal
 
 if TYPE_CHECKING:
     import pyarrow as pa

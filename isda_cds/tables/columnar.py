@@ -14,10 +14,9 @@ from typing import IO, TYPE_CHECKING
 
 from isda_cds.errors import CdsError
 from isda_cds.tables import limits, trial_read
-from isda_cds.tables.columns import Column, ListColumn
 from isda_cds.tables.polars_frames import PolarsColumn, polars, write_through
 from isda_cds.tables.source import peek, unreadable
-from isda_cds.tables.table import Block, HeaderScore, Table, check_header, row_numbers
+from isda_cds.tables.table import Block, Column, HeaderScore, ListColumn, Table, check_header, row_numbers
 
 if TYPE_CHECKING:
     import polars as pl

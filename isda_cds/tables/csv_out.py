@@ -10,9 +10,8 @@ import numpy as np
 
 from isda_cds._forks import polars_would_hang
 from isda_cds._types import Cell, Floats
-from isda_cds.tables.cells import as_utf8, cell_text
-from isda_cds.tables.columns import ArrayColumn, CodedColumn, Column
 from isda_cds.tables.polars_frames import PolarsColumn, as_series, polars, write_through
+from isda_cds.tables.table import ArrayColumn, CodedColumn, Column, as_utf8, cell_text
 
 if TYPE_CHECKING:
     import polars as pl

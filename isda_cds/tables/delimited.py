@@ -20,10 +20,9 @@ import numpy as np
 
 from isda_cds._forks import polars_would_hang
 from isda_cds.tables import limits, regular_csv
-from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.json_in import looks_like_json
 from isda_cds.tables.source import Text, unreadable
-from isda_cds.tables.table import Block, HeaderScore, NoHeaderError, Table, find_header, no_header
+from isda_cds.tables.table import Block, HeaderScore, ListColumn, NoHeaderError, Table, find_header, no_header
 
 _DELIMITERS = ",\t;|"
 _POINTS_FOR_ONE_NAME = 3  # the most that a header of one cell scores

@@ -14,10 +14,18 @@ import numpy as np
 from isda_cds._types import Cell
 from isda_cds.errors import CdsError, InputError
 from isda_cds.tables import limits
-from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.sheets import Sheet, open_sheets
 from isda_cds.tables.source import unreadable
-from isda_cds.tables.table import Block, ColumnKey, HeaderScore, Table, find_header, no_header, unique_names
+from isda_cds.tables.table import (
+    Block,
+    ColumnKey,
+    HeaderScore,
+    ListColumn,
+    Table,
+    find_header,
+    no_header,
+    unique_names,
+)
 
 ALL_SHEETS = "all"
 _Key: TypeAlias = tuple[Hashable, int]

@@ -16,10 +16,8 @@ import xlsxwriter
 
 from isda_cds._types import Cell
 from isda_cds.tables import limits
-from isda_cds.tables.cells import Formatted, Percent, as_utf8, is_blank
-from isda_cds.tables.columns import ArrayColumn, Column
-from isda_cds.tables.look import AMOUNT, WHOLE, Look, Section
-from isda_cds.tables.table import EXCEL_EPOCH
+from isda_cds.tables.table import EXCEL_EPOCH, ArrayColumn, Column, Formatted, Percent, as_utf8, is_blank
+from isda_cds.tables.writing import AMOUNT, WHOLE, Look, Section
 
 # Numbers that a sheet holds exactly. Identifiers such as 007, or longer than 15 digits, stay text.
 _PLAIN_NUMBER = re.compile(r"(?:0|-?[1-9][0-9]{0,14})|-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,20})")

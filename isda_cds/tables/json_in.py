@@ -15,9 +15,16 @@ from typing import TypeAlias, cast
 from isda_cds._types import Cell
 from isda_cds.errors import InputError
 from isda_cds.tables import limits
-from isda_cds.tables.columns import ListColumn
 from isda_cds.tables.source import Text, unreadable
-from isda_cds.tables.table import Block, HeaderScore, Table, check_header, row_numbers, unique_names
+from isda_cds.tables.table import (
+    Block,
+    HeaderScore,
+    ListColumn,
+    Table,
+    check_header,
+    row_numbers,
+    unique_names,
+)
 
 Json: TypeAlias = "str | float | list[Json] | dict[str, Json] | None"
 Members: TypeAlias = dict[str, Json]  # of an object

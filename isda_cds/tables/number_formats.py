@@ -7,7 +7,7 @@ from functools import lru_cache
 from operator import eq, ge, gt, le, lt, ne
 from typing import NamedTuple
 
-from isda_cds.tables.cells import Formatted, Percent
+from isda_cds.tables.table import Formatted, Percent
 
 # Quoted text, an escaped character, a padding, a filling, a bracket, a word of the format, or a character.
 _TOKEN = re.compile(r'"[^"]*"?|[\\_*].?|\[[^\]]*\]?|general|e[-+]|.', re.IGNORECASE | re.DOTALL)

@@ -10,8 +10,8 @@ from typing import IO
 from isda_cds.errors import InputError
 from isda_cds.tables.columnar import is_columnar, read_columnar
 from isda_cds.tables.delimited import read_delimited
+from isda_cds.tables.frames import TableSource, frame_library, read_frame
 from isda_cds.tables.json_in import looks_like_json, read_json
-from isda_cds.tables.results import TableSource, frame_library, read_frame
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unreadable
 from isda_cds.tables.table import ColumnKey, HeaderScore, Table
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from isda_cds._types import Array, Cell, Indices, Ints
 from isda_cds.errors import InputError
-from isda_cds.tables.columns import (
+from isda_cds.tables.table import (
     ArrayColumn,
     Cells,
     Column,

@@ -15,7 +15,7 @@ import numpy as np
 from isda_cds._forks import polars_would_hang
 from isda_cds._types import Array, Cell, Floats, Indices, Ints
 from isda_cds.errors import CdsError
-from isda_cds.tables.columns import (
+from isda_cds.tables.table import (
     ArrayColumn,
     Cells,
     Column,

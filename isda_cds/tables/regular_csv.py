@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from isda_cds._types import Indices
 from isda_cds.tables import limits
-from isda_cds.tables.columns import Column, ListColumn
 from isda_cds.tables.polars_frames import PolarsColumn, polars
-from isda_cds.tables.table import Block
+from isda_cds.tables.table import Block, Column, ListColumn
 
 _QUOTE, _RETURN, _NEW_LINE = b'"\r\n'
 _BYTES_AT_ONCE = 1 << 18

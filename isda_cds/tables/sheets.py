@@ -24,9 +24,9 @@ from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from isda_cds._types import Cell
 from isda_cds.tables import limits
-from isda_cds.tables.cells import Formatted, Percent, Unreadable
 from isda_cds.tables.number_formats import with_format
 from isda_cds.tables.source import open_zip, unreadable
+from isda_cds.tables.table import Formatted, Percent, Unreadable
 
 _ROW, _VALUE, _FORMULA, _INLINE, _TEXT, _RUN, _STRING, _MERGE, _CALCULATION = (
     f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("row", "v", "f", "is", "t", "r", "si", "mergeCell", "calcPr")

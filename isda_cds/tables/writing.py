@@ -5,7 +5,7 @@ from __future__ import annotations
 import gzip
 import os
 import sys
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from contextvars import copy_context
 from dataclasses import dataclass, field
@@ -14,14 +14,35 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from isda_cds._files import atomic_file
+from isda_cds._types import Cell
 from isda_cds.errors import InputError
-from isda_cds.tables.cells import as_utf8
 from isda_cds.tables.columnar import write_columnar
-from isda_cds.tables.columns import Cells, Column, as_column
 from isda_cds.tables.csv_out import write_lines
-from isda_cds.tables.look import Look
 from isda_cds.tables.polars_frames import new_frame, polars
-from isda_cds.tables.table import unique_names
+from isda_cds.tables.table import Cells, Column, as_column, as_utf8, unique_names
+
+# Number formats, as a spreadsheet writes them.
+AMOUNT = "#,##0.00"
+PRICE = "0.0000"
+RATIO = "0.000000"
+WHOLE = "#,##0"
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of the summary sheet: a small table, or lines of text in rows of one cell."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[Cell]] = ()
+
+
+@dataclass(frozen=True)
+class Look:
+    formats: Mapping[str, str] = field(default_factory=dict)  # by header; dates need none
+    status: str | None = None  # the header of a column in which anything but "ok" marks the row
+    summary: Callable[[], Sequence[Section]] | None = None  # called when the last row is written
+
 
 if TYPE_CHECKING:
     import polars as pl

@@ -15,8 +15,7 @@ from isda_cds.loaders.headers import Aliases, is_label
 from isda_cds.loaders.numbers import Numerals, shifted, split_number
 from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.text import CellError
-from isda_cds.tables.cells import Percent
-from isda_cds.tables.columns import ListColumn
+from isda_cds.tables.table import ListColumn, Percent
 
 parse_side = side_parser("Side", [], None)
 

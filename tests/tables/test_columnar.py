@@ -13,7 +13,7 @@ from hypothesis import given, settings, strategies as st
 
 from isda_cds.errors import InputError
 from isda_cds.tables import columnar, limits, trial_read
-from isda_cds.tables.columns import CodedColumn
+from isda_cds.tables.table import CodedColumn
 from isda_cds.tables.writing import save_table
 from tests.helpers import write
 from tests.tables.reading import opened, read

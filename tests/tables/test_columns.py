@@ -13,8 +13,8 @@ from hypothesis import given, strategies as st
 
 from isda_cds.errors import InputError
 from isda_cds.tables import polars_frames
-from isda_cds.tables.columns import CodedColumn
-from isda_cds.tables.results import extended, new_table
+from isda_cds.tables.frames import extended, new_table
+from isda_cds.tables.table import CodedColumn
 from tests.tables.reading import opened
 
 LATE = datetime(2026, 5, 7, 23, tzinfo=ZoneInfo("America/New_York"))

@@ -11,8 +11,8 @@ from hypothesis import given, strategies as st
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from isda_cds.errors import InputError
-from isda_cds.tables.cells import Formatted, Percent, Unreadable
 from isda_cds.tables.number_formats import with_format
+from isda_cds.tables.table import Formatted, Percent, Unreadable
 from isda_cds.tables.writing import save_table
 from tests.helpers import write, zipped
 from tests.tables.reading import notes, opened, read

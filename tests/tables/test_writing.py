@@ -15,10 +15,9 @@ from hypothesis import given, settings, strategies as st
 
 from isda_cds.errors import InputError
 from isda_cds.tables import csv_out, limits
-from isda_cds.tables.columns import CodedColumn, as_column
-from isda_cds.tables.look import AMOUNT, Look, Section
 from isda_cds.tables.polars_frames import PolarsColumn
-from isda_cds.tables.writing import Style, save_table, write_table
+from isda_cds.tables.table import CodedColumn, as_column
+from isda_cds.tables.writing import AMOUNT, Look, Section, Style, save_table, write_table
 
 TEXTS = [
     "=1+1",

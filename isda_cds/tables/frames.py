@@ -16,8 +16,16 @@ from numpy.typing import ArrayLike
 from isda_cds._types import Array, Cell, Frame
 from isda_cds.errors import InputError
 from isda_cds.tables import arrow_frames, pandas_frames, polars_frames
-from isda_cds.tables.columns import ArrayColumn, Cells, CodedColumn, Column, as_column
-from isda_cds.tables.table import Table, unique_names, whole_table
+from isda_cds.tables.table import (
+    ArrayColumn,
+    Cells,
+    CodedColumn,
+    Column,
+    Table,
+    as_column,
+    unique_names,
+    whole_table,
+)
 
 # A path, a frame of pandas, Polars or Arrow, a mapping of columns, or a list of mappings.
 TableSource: TypeAlias = Frame
