@@ -62,13 +62,12 @@ from isda_cds.pricing.bond_value import (
     quote_bond as quote_bond,
     value_bond as value_bond,
 )
-from isda_cds.pricing.cash_flows import CashFlow as CashFlow, CashFlows as CashFlows
 from isda_cds.pricing.contract import Contract as Contract
 from isda_cds.pricing.default import (
     DefaultSettlement as DefaultSettlement,
     settle_default as settle_default,
 )
-from isda_cds.pricing.implied_recovery import implied_recovery as implied_recovery
+from isda_cds.pricing.figures import CashFlow as CashFlow, CashFlows as CashFlows
 from isda_cds.pricing.index import (
     Basis as Basis,
     BasisScale as BasisScale,
@@ -81,7 +80,7 @@ from isda_cds.pricing.presets import (
     index_contract as index_contract,
     single_name_contract as single_name_contract,
 )
-from isda_cds.pricing.quote import Quote as Quote, quote as quote
+from isda_cds.pricing.quote import Quote as Quote, implied_recovery as implied_recovery, quote as quote
 from isda_cds.pricing.risk import Risk as Risk
 from isda_cds.pricing.scenarios import Scenarios as Scenarios, scenarios as scenarios
 from isda_cds.pricing.valuation import CurveRisk as CurveRisk, Valuation as Valuation, value as value

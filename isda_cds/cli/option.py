@@ -11,7 +11,7 @@ from isda_cds._inputs.values import exactly_one
 from isda_cds.cli import output, rate_flags, table_flags, trade
 from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import PREMIUMS, QUOTES, STRIKES
-from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.conventions.indices import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.loaders.explanation import explain
 from isda_cds.loaders.option_runs import HEDGE_COUPON_BP

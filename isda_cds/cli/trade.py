@@ -14,11 +14,10 @@ from isda_cds._inputs.status import fraction_warning
 from isda_cds._kernel.groups import ACCRUAL, PROTECTION
 from isda_cds.cli.parsers import Flags
 from isda_cds.conventions.fields import FIELDS, QUOTES
+from isda_cds.conventions.indices import standard_terms
 from isda_cds.conventions.model import Model
-from isda_cds.conventions.own_terms import SCHEDULE_TERMS
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
-from isda_cds.conventions.standard_terms import standard_terms
-from isda_cds.conventions.terms import TERMS
+from isda_cds.conventions.terms import SCHEDULE_TERMS, TERMS
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.options import flag

@@ -3,19 +3,14 @@
 They hold only holidays near coupon dates. A full national calendar would not match the screens.
 """
 
-import contextlib
 import functools
-import re
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Unusable
-from isda_cds._inputs.dates import parse_day, to_date
-from isda_cds._inputs.status import shown
+from isda_cds._inputs.dates import parse_day
 from isda_cds._kernel.native import FIRST_DAY
 from isda_cds._kernel.rates import Holidays
 from isda_cds._types import Whole
-from isda_cds.conventions.term_words import word_key
 
 _NYM = """
     2022-06-20 2033-06-20 2039-06-20 2044-06-20 2050-06-20 2061-06-20 2067-06-20
@@ -34,28 +29,6 @@ _DATES = {"none": "", "NYM": _NYM, "TYO": _TYO, "NYM+TYO": _NYM + _TYO}
 CALENDARS = {name: Holidays(sorted(map(parse_day, dates.split()))) for name, dates in _DATES.items()}
 
 USUAL = "usual"  # the model's calendar, or else the currency's
-_NAMES = {
-    **dict.fromkeys((USUAL, "standard", "default"), USUAL),
-    **dict.fromkeys(("none", "5d", "weekends", "weekendsonly"), "none"),
-    "nym": "NYM",
-    **dict.fromkeys(("tyo", "tokyo", "tky", "tok", "tk", "jpto", "tkb", "jp", "jpy"), "TYO"),
-}
-# The business centres that the confirmations of standard contracts name.
-_CENTRES_BY_CITY = (
-    "newyork nyc ny nyb usny",
-    "london lon ldn ln lnb gblo",
-    "target target2 tgt tar euta",
-    "zurich zur zrh chzu",
-    "toronto tor cato",
-    "sydney syd ausy",
-    "auckland nzau wellington nzwe",
-    "hongkong hkg hk hkhk",
-    "singapore sin sg sgsi",
-    "us usd uk gb gbp eu eur ch chf cad aud nzd hkd sgd",  # or the country or the currency in their place
-)
-_CENTRES = frozenset(" ".join(_CENTRES_BY_CITY).split())
-_ADVICE = "use 'none', 'NYM', 'TYO', 'NYM+TYO' or a list of holidays, such as '2022-07-27;2022-09-20'"
-
 # ISDA's test grids only bound these first days; see docs/limits.md.
 _IN_USE_FROM = {"JPY": ("TYO", parse_day("2009-09-07")), "USD": ("NYM", parse_day("2021-06-17"))}
 
@@ -76,32 +49,6 @@ def holiday_dates(name: str) -> list[str]:
     return _DATES[name].split()
 
 
-def spell_calendar(value: object) -> str:
-    """Return a contract's calendar as its parts joined by "+": calendars first, and then its own dates.
-
-    A confirmation's business centres stand for `USUAL`, since the model keeps no holidays for them.
-    """
-    text = value if isinstance(value, str) else str(to_date(parse_day(value)))
-    parts = [part.strip() for part in re.split(r"[+&;,|]|\band\b|(?<=[a-z])/", text.lower())]
-    names: set[str] = set()
-    days: set[int] = set()
-    for part in filter(None, parts):
-        words = [part] if _calendar_named(part) else part.split()
-        if all(map(_calendar_named, words)):
-            names.update(map(_calendar_named, words))
-        else:
-            days.update(_days_in(part, value))
-    if not names and not days:
-        raise Unusable(f"is {shown(value)}; {_ADVICE}")
-    ordered = [name for name in (USUAL, "NYM", "TYO") if name in names] or ["none"]
-    return "+".join([*ordered, *(str(to_date(day)) for day in sorted(days))])
-
-
-def is_lone_centre(value: object) -> bool:
-    """Whether a calendar is a single business centre, whose holidays the model does not have."""
-    return isinstance(value, str) and word_key(value) in _CENTRES
-
-
 @functools.lru_cache(maxsize=256)
 def holidays_of(calendar: str, usual: str) -> Holidays:
     """Return the holidays of a calendar as `spell_calendar` writes it."""
@@ -109,14 +56,3 @@ def holidays_of(calendar: str, usual: str) -> Holidays:
     for part in calendar.replace(USUAL, usual).split("+"):
         days.update(map(parse_day, _DATES.get(part, part).split()))
     return Holidays(sorted(days))
-
-
-def _calendar_named(text: str) -> str:
-    return USUAL if word_key(text) in _CENTRES else _NAMES.get(word_key(text), "")
-
-
-def _days_in(part: str, value: object) -> list[int]:
-    for dates in ([part], part.split()):
-        with contextlib.suppress(Unusable):
-            return [parse_day(date) for date in dates]
-    raise Unusable(f"is {shown(value)}; {_ADVICE}")

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from isda_cds.conventions.currencies import CURRENCIES
-from isda_cds.conventions.term_words import word_key
+from isda_cds.conventions.terms import word_key
 
 Words: TypeAlias = Mapping[str, str]  # our word for each spelling, by `spelling_key`
 

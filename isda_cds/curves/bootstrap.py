@@ -41,11 +41,11 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.model import Model
-from isda_cds.conventions.own_terms import (
+from isda_cds.conventions.schedules import STANDARD, Convention
+from isda_cds.conventions.terms import (
     SCHEDULE_TERMS,
     ScheduleOfMany,
 )
-from isda_cds.conventions.schedules import STANDARD, Convention
 from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, AnyRates, CreditCurve, per_name
 from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
 from isda_cds.curves.pillars import Pillars, read_pillars

@@ -15,9 +15,8 @@ from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Date, Ints, Whole
 from isda_cds.conventions.calendars import CALENDARS, holidays_of, usual_calendar
 from isda_cds.conventions.model import STANDARD_MODEL, Model, scheme_of
-from isda_cds.conventions.own_terms import LEFT_OUT, NO_OWN_TERMS, SCHEDULE_TERMS, OwnTerms
 from isda_cds.conventions.schedules import STANDARD, Convention
-from isda_cds.conventions.term_words import STUB
+from isda_cds.conventions.terms import LEFT_OUT, NO_OWN_TERMS, SCHEDULE_TERMS, STUB, OwnTerms
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Curves, DailyRates, Rates
 

@@ -28,8 +28,8 @@ from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY
 from isda_cds._limits import MAX_PILLARS, MAX_YEARS
 from isda_cds._types import Bools, Floats, Frame, Ints
 from isda_cds.conventions.model import Model
-from isda_cds.conventions.own_terms import NO_OWN_TERMS, OwnTerms, read_own_terms
 from isda_cds.conventions.schedules import Convention
+from isda_cds.conventions.terms import NO_OWN_TERMS, OwnTerms, read_own_terms
 from isda_cds.curves.credit_quotes import Failures
 from isda_cds.curves.groups import PillarTerms, terms_at
 from isda_cds.curves.nodes import check_count, node_order

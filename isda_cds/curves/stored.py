@@ -13,8 +13,8 @@ from isda_cds._inputs.values import choice
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Text
 from isda_cds.conventions.model import STANDARD_MODEL, Model, read_model
-from isda_cds.conventions.own_terms import SCHEDULE_TERMS, as_written
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK, Convention, read_convention
+from isda_cds.conventions.terms import SCHEDULE_TERMS, as_written
 from isda_cds.curves.credit_quotes import CreditQuotes
 from isda_cds.curves.rate_history import DailyRates
 

@@ -13,7 +13,7 @@ from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import DEFAULT_RECOVERY
 from isda_cds._types import Bools, Dates
 from isda_cds.conventions.fields import AMOUNT_QUOTES, BOOK_QUOTES, QUOTES, RARE_TERMS, STRIKES, Field, fields
-from isda_cds.conventions.index_names import read_index_name
+from isda_cds.conventions.indices import read_index_name
 from isda_cds.conventions.vocabularies import DOLLAR
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason

@@ -18,8 +18,8 @@ from isda_cds._inputs.coded import Coded, levels_array
 from isda_cds._inputs.dates import DateOrder, Misspelt, order_shown, spelt_date, spelt_period, tenor_text
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools, Cell, Floats
-from isda_cds.conventions.calendars import spell_calendar
 from isda_cds.conventions.fields import Field
+from isda_cds.conventions.terms import spell_calendar
 from isda_cds.conventions.vocabularies import CURRENCY_NAMES, DOLLAR, SIDES, YES_OR_NO, Words, spelling_key
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.headers import words_of

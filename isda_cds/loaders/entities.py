@@ -10,8 +10,7 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Indices
-from isda_cds.conventions.index_names import IndexName
-from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.conventions.indices import IndexName, standard_terms
 from isda_cds.loaders.identity import ENTITY_DIGITS, Identity, fold, is_same_name, words_of
 from isda_cds.loaders.marks import NO_ROW, Marks
 

@@ -13,7 +13,7 @@ from isda_cds._inputs.coded import Coded, joined
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Dates, Floats, Indices
 from isda_cds.conventions.fields import FIELDS, Field, fields
-from isda_cds.conventions.standard_terms import TIERS, tier_code
+from isda_cds.conventions.indices import TIERS, tier_code
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.entities import names_an_index

@@ -15,9 +15,14 @@ from isda_cds._frozen import lazy
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK
 from isda_cds._kernel.columns import first_rows
-from isda_cds.conventions.index_names import IndexName
-from isda_cds.conventions.indices import named_region
-from isda_cds.conventions.standard_terms import TIERS, StandardTerms, standard_terms, tier_code
+from isda_cds.conventions.indices import (
+    TIERS,
+    IndexName,
+    StandardTerms,
+    named_region,
+    standard_terms,
+    tier_code,
+)
 from isda_cds.errors import Reason
 
 NAMES = ("name", "ticker", "red_code")

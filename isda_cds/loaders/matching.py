@@ -11,8 +11,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Dates, Indices
-from isda_cds.conventions.index_names import IndexName
-from isda_cds.conventions.standard_terms import tier_code
+from isda_cds.conventions.indices import IndexName, tier_code
 from isda_cds.errors import Reason
 from isda_cds.loaders.identity import IDENTITY_FIELDS, NAMES, Identity, conflicting_name, fold
 from isda_cds.loaders.marks import NO_ROW, Marks

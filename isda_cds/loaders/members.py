@@ -13,7 +13,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Cell, Floats, Indices
 from isda_cds.conventions.fields import FIELDS, Field
-from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.conventions.indices import standard_terms
 from isda_cds.conventions.vocabularies import STATUSES, YES_OR_NO, words
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError

@@ -25,7 +25,7 @@ from isda_cds.conventions.fields import (
     Field,
     fields,
 )
-from isda_cds.conventions.index_names import read_index_name
+from isda_cds.conventions.indices import read_index_name
 from isda_cds.conventions.vocabularies import RIGHTS, spelling_key
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason

@@ -21,8 +21,7 @@ import numpy as np
 from isda_cds._inputs.dates import tenor_text
 from isda_cds._inputs.values import choice
 from isda_cds._types import Cell
-from isda_cds.conventions.index_names import surely_an_index
-from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.conventions.indices import standard_terms, surely_an_index
 from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, spelling_key, words
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import parse_date, parse_tenor, tenor_months

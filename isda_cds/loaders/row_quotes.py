@@ -10,7 +10,7 @@ from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools, Floats
 from isda_cds.conventions.fields import AMOUNT_QUOTES, QUOTES
-from isda_cds.conventions.index_names import read_index_name
+from isda_cds.conventions.indices import read_index_name
 from isda_cds.conventions.vocabularies import DOLLAR, DOLLARS
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import Terms, constant, merged

@@ -15,8 +15,15 @@ from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import parse_day
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools
-from isda_cds.conventions.indices import INDICES, LAST_SERIES, IndexPreset, named_region
-from isda_cds.conventions.standard_terms import TIERS, standard_terms, tier_code
+from isda_cds.conventions.indices import (
+    INDICES,
+    LAST_SERIES,
+    TIERS,
+    IndexPreset,
+    named_region,
+    standard_terms,
+    tier_code,
+)
 from isda_cds.conventions.vocabularies import CURRENCY_CODES
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Terms, tenor_months

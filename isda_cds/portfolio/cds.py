@@ -35,9 +35,8 @@ from isda_cds.portfolio.pricer import (
     flat_shock,
     tenor_shares,
 )
-from isda_cds.pricing.buckets import by_rate_tenor, most_nodes
 from isda_cds.pricing.quote import Quote, quote
-from isda_cds.pricing.risk import RISKS
+from isda_cds.pricing.risk import RISKS, by_rate_tenor, most_nodes
 
 if TYPE_CHECKING:
     from isda_cds.pricing.figures import Figures
@@ -209,7 +208,7 @@ class _SharedLegs:
     """
 
     def __init__(self, swaps: MarkedCds, move: Indices) -> None:
-        from isda_cds.pricing.pairs import Pairs
+        from isda_cds.pricing.valuation import Pairs
 
         result, size = swaps.result, swaps.result._out(swaps.result._size)
         self._trades, self._threads = result._request.trades, result._request.threads

@@ -12,7 +12,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import DEFAULT_RECOVERY
 from isda_cds._types import Bools, Floats, Indices, Many
-from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.conventions.indices import standard_terms
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError

@@ -16,7 +16,7 @@ from isda_cds._inputs.values import choice
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.conventions.fields import OPTIONAL_TERMS
-from isda_cds.conventions.index_names import read_index_name
+from isda_cds.conventions.indices import read_index_name
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError

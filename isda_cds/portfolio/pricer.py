@@ -19,7 +19,7 @@ from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Curves, DailyRates
 from isda_cds.loaders.marks import NO_ROW, maturities
-from isda_cds.pricing.buckets import by_name, by_rate_tenor
+from isda_cds.pricing.risk import by_name, by_rate_tenor
 
 if TYPE_CHECKING:
     from isda_cds.portfolio.curves import CurveGroup

@@ -13,7 +13,7 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
-from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.conventions.indices import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import parse_argument
 from isda_cds.loaders.entities import Entities

@@ -40,9 +40,8 @@ from isda_cds.portfolio.pricer import (
     each_rate_shift,
     rate_buckets,
 )
-from isda_cds.pricing.buckets import by_name
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
-from isda_cds.pricing.risk import _BUMPS
+from isda_cds.pricing.risk import _BUMPS, by_name
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.figures import TrancheRisk
 from isda_cds.tranches.moved import adding_up, changes_on, member_changes

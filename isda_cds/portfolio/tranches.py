@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from isda_cds._types import Floats, Many, Real
-from isda_cds.conventions.index_names import read_index_name
+from isda_cds.conventions.indices import read_index_name
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError, NoSolutionError

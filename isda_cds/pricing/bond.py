@@ -32,8 +32,7 @@ from isda_cds._types import (
     Whole,
 )
 from isda_cds.conventions.currencies import read_day_count
-from isda_cds.conventions.own_terms import Frequency
-from isda_cds.conventions.term_words import FREQUENCY, word_key
+from isda_cds.conventions.terms import FREQUENCY, Frequency, word_key
 from isda_cds.curves.groups import TOO_LONG
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError

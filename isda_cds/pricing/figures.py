@@ -2,8 +2,8 @@
 
 import datetime
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,22 +17,62 @@ from isda_cds._frozen import (
     text_figure,
 )
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.status import Fault, failed_rows, statuses
 from isda_cds._inputs.values import read_count
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Dates, Real, RiskStyle, Shape, Size, Text, Truth, Whole
+from isda_cds._types import Dates, Ints, Real, RiskStyle, Shape, Size, Text, Truth, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
-from isda_cds.report.frames import Labels, Result, Rows, input_labels
+from isda_cds.report.frames import Labels, Result, Rows, Tabular, input_labels
 
-if TYPE_CHECKING:
-    from isda_cds.pricing.cash_flows import CashFlows
+
+class CashFlow(NamedTuple):
+    """One coupon. It accrues from `start` up to, not including, `end`."""
+
+    start: datetime.date
+    end: datetime.date
+    payment_date: datetime.date
+    days: int
+    amount: float  # to the holder, so negative for a buyer of protection
+    discount_factor: float  # from the trade date to the payment
+    survival: float  # to the last day that accrues
+
+
+class CashFlows(Displayed, Tabular, tuple[CashFlow, ...]):
+    """A tuple of `CashFlow` that prints as a table."""
+
+    __slots__ = ()
+
+    def _table(self) -> tuple[Shape, dict[str, Any]]:
+        kinds = ("M8[D]", "M8[D]", "M8[D]", int, float, float, float)
+        rows = np.array(list(self), list(zip(CashFlow._fields, kinds, strict=True)))
+        return rows.shape, {name: rows[name] for name in CashFlow._fields}
+
+    def _display(self) -> Table:
+        formats = ("", "", "", "", ",.2f", ".8f", ".8f")
+        return Table("", CashFlow._fields, [list(map(format, flow, formats)) for flow in self])
+
+
+def list_cash_flows(
+    trades: ResolvedTrades, group: int, yearly_coupon: float, log_survival: Callable[[Ints], Real]
+) -> CashFlows:
+    _, start, end, payment, fraction = trades.groups.periods(group)
+    curve = trades.curves[int(trades.groups.pick(group).curve)]
+    assert curve is not None
+    columns = (
+        *(map(to_date, days) for days in (start, end, payment)),
+        (end - start).tolist(),
+        (yearly_coupon * fraction).tolist(),
+        np.exp(curve._log_discount(payment)).tolist(),
+        np.exp(log_survival(end - trades.contract._convention._schedule.extra_day)).tolist(),
+    )
+    return CashFlows(map(CashFlow._make, zip(*columns, strict=True)))
 
 
 Row = tuple[int, ...]  # a position in a result
@@ -331,7 +371,6 @@ class Figures(Amounts[Size]):
 
     def cash_flows(self, row: int | Row | None = None) -> "CashFlows":
         """List the coupon periods still to be paid. For a book, `row` says of which trade."""
-        from isda_cds.pricing.cash_flows import list_cash_flows
 
         index = _read_row(row, self.shape)
         if np.broadcast_to(self._failed, self.shape)[index]:

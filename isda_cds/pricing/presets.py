@@ -27,7 +27,6 @@ from isda_cds._types import (
     TextT,
     Whole,
 )
-from isda_cds.conventions.index_names import read_index_name
 from isda_cds.conventions.indices import (
     BEFORE_SERIES,
     FIRST_SERIES,
@@ -35,13 +34,13 @@ from isda_cds.conventions.indices import (
     IndexPreset,
     find_index,
     find_region,
+    read_index_name,
     read_tenor_months,
+    standard_terms,
 )
 from isda_cds.conventions.schedules import index_convention
-from isda_cds.conventions.standard_terms import standard_terms
 from isda_cds.errors import InputError
-from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.named_terms import Earliest
+from isda_cds.pricing.contract import Contract, Earliest
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

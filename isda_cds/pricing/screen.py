@@ -3,7 +3,7 @@
 from isda_cds._inputs.dates import to_date
 from isda_cds._types import One, RiskStyle
 from isda_cds.conventions.model import STANDARD_MODEL
-from isda_cds.conventions.own_terms import SCHEDULE_TERMS
+from isda_cds.conventions.terms import SCHEDULE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Amounts, Figures

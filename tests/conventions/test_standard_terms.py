@@ -9,9 +9,7 @@ import pytest
 
 import isda_cds as cds
 from isda_cds.cli.main import main
-from isda_cds.conventions.index_names import may_hold_an_index
-from isda_cds.conventions.indices import INDICES
-from isda_cds.conventions.standard_terms import standard_terms
+from isda_cds.conventions.indices import INDICES, may_hold_an_index, standard_terms
 
 RATES = cds.RateCurve.flat("2026-05-07", 0.037)
 CREDIT = cds.bootstrap(RATES, ["5Y"], spread_bp=[60], recovery=0.4)

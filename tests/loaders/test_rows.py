@@ -8,8 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds.conventions.index_names import read_index_name
-from isda_cds.conventions.indices import INDICES
+from isda_cds.conventions.indices import INDICES, read_index_name
 from isda_cds.loaders.identity import is_same_name
 from isda_cds.tables import delimited
 from tests.helpers import RATES, parse_csv, run, write
