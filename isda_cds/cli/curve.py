@@ -9,8 +9,8 @@ from pathlib import Path
 from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.errors import InputError
-from isda_cds.loaders.curve_tables import explain_marks, read_horizons
 from isda_cds.loaders.marks import CURVE_QUOTES
+from isda_cds.loaders.spreads import explain_marks, read_horizons
 from isda_cds.portfolio.curve_table import read_years, tabulate_curves
 from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.progress import progress_bar

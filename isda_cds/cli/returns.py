@@ -8,8 +8,8 @@ from pathlib import Path
 
 from isda_cds.cli import output, rate_flags, summaries, table_flags
 from isda_cds.cli.parsers import Commands
-from isda_cds.loaders.curve_tables import explain_marks
 from isda_cds.loaders.marks import CURVE_QUOTES
+from isda_cds.loaders.spreads import explain_marks
 from isda_cds.portfolio.market import rates_in_words
 from isda_cds.portfolio.pnl_split import PARTS
 from isda_cds.portfolio.returns import USUAL_COUPON_BP, USUAL_TENOR, panel_returns

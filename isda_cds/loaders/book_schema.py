@@ -19,10 +19,10 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
 from isda_cds.loaders.binding import bind
 from isda_cds.loaders.cells import Style, Values, by_row, filled
-from isda_cds.loaders.from_rates import with_rates
 from isda_cds.loaders.headers import currency_in, is_alias, key_of
 from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
 from isda_cds.loaders.options import ReadOptions, flag
+from isda_cds.loaders.rates import with_rates
 from isda_cds.loaders.row_schedules import A_WEEK, STANDARD_WORDS, are_tenors, maturity_dates
 from isda_cds.loaders.row_standards import Standards, currencies_in_names, indices_of
 from isda_cds.loaders.sources import Bound

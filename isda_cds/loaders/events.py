@@ -16,9 +16,16 @@ from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.indices import TIERS, tier_code
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import by_row
-from isda_cds.loaders.entities import names_an_index
 from isda_cds.loaders.explanation import TableReading, explain
-from isda_cds.loaders.identity import NAMES, Identity, conflicting_name, fold, identities, words_of
+from isda_cds.loaders.identity import (
+    NAMES,
+    Identity,
+    conflicting_name,
+    fold,
+    identities,
+    names_an_index,
+    words_of,
+)
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import ReadOptions

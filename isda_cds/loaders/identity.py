@@ -188,3 +188,17 @@ def conflicting_name(one: Identity, other: Identity) -> str:
     if "name" in differ and "red_code" not in shared and not is_same_name(ours["name"], theirs["name"]):
         return "name"
     return ""
+
+
+# This also knows an index whose terms we do not have, such as LCDX.
+_INDEX_FAMILY = re.compile(r"(?<![a-z])([lm]?cdx(?![a-z])|cdx(na|ig|hy|em)|itraxx|itrx|xover)", re.IGNORECASE)
+
+
+def names_an_index(identity: Identity) -> bool:
+    return bool(identity.terms.index or any(map(_INDEX_FAMILY.search, identity.names)))
+
+
+def is_unknown_series(identity: Identity) -> bool:
+    """Tell whether this is a series of an index whose maturities we do not have."""
+    is_numbered = names_an_index(identity) and re.search(r"[0-9](?![0-9]* ?[yY])", identity.title)
+    return not identity.terms.index and bool(identity.own_series or is_numbered)

@@ -4,39 +4,417 @@ from __future__ import annotations
 
 import gzip
 import os
+import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
+from itertools import islice
 from pathlib import Path
-from typing import IO, NamedTuple, cast
+from typing import IO, TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
 
 from isda_cds._files import has_outputs, note_input
-from isda_cds._types import Date, PathLike
+from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.dates import DateOrder, spelt_period
+from isda_cds._types import Bools, Date, PathLike
+from isda_cds.conventions.fields import FIELDS, Field, fields
+from isda_cds.conventions.vocabularies import DOLLAR, words
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Key, RateHistory
-from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
-from isda_cds.errors import CdsError, InputError, InputWarning
-from isda_cds.loaders import rate_tables, treasury
-from isda_cds.loaders.options import DateOrder, ReadOptions, make_options
+from isda_cds.curves.rate_quotes import RateQuote, RateQuotes, RateUnit, check_plausible, usual_kind
+from isda_cds.errors import CdsError, InputError, InputWarning, Reason
+from isda_cds.loaders.binding import bind
+from isda_cds.loaders.cells import Style, Values, by_row, parse_argument, parse_date, parse_tenor, shown_order
+from isda_cds.loaders.headers import Aliases, key_of, position_of, unit_in, words_of
+from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
+from isda_cds.loaders.numbers import currencies_in, written
+from isda_cds.loaders.options import ReadOptions, flag, make_options, shell_word
+from isda_cds.loaders.settle import answers, settle
+from isda_cds.loaders.sources import Bound
+from isda_cds.loaders.text import CellError, as_text, quoted
 from isda_cds.rate_store.store import (
     THREE_WAYS,
     StoredRates,
     by_name,
     is_today,
+    is_weekday,
     published_curves,
     read_xml,
     read_zipped_xml,
     sample_rates,
     store_folder,
+    weekday_after,
+    weekday_before,
 )
 from isda_cds.tables import limits
 from isda_cds.tables.frames import TableSource, read_frame
 from isda_cds.tables.opening import is_table, read_file
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unpacking
-from isda_cds.tables.table import NoHeaderError, Table
+from isda_cds.tables.table import Block, Column, ListColumn, NoHeaderError, Table, whole_table
+
+_KINDS = words({"deposit": "deposits, depo, cash, mm, m", "swap": "swaps, irs, s", "ois": "rfr"})
+_OF_A_CURVE = {
+    "trade_date": Field("date", f"{FIELDS['trade_date'].aliases}, observation date, new date"),
+    "currency": FIELDS["currency"],
+    "kind": Field("word", "type, instrument, instrument type", _KINDS),
+}
+_RATE = Field("fraction", unit_option="rate_unit")
+_LONG = _OF_A_CURVE | {
+    "tenor": Field("tenor", "term > maturity, expiry"),
+    "rate": _RATE._replace(
+        aliases="""par rate, interest rate, market rate, mid rate, swap rate, par swap rate, ois rate, ois
+        > mid, quote, market quote, value, yield"""
+    ),
+}
+_WIDE = _OF_A_CURVE | {"rate": _RATE}
+# A table of credit spreads has the shape of a wide table, and may lie in the same folder.
+_OF_CREDIT = fields("name", "ticker", "red_code", "tier", "recovery")
+
+_UNIT_AFTER = re.compile(r"(?i)[ (\[]*(?:in )?(%|percent|pct|bps?)[)\]]?$")
+_FRAME_INDEX = ("", "unnamed0", "index", "no")  # the keys of the header that a saved frame's index gets
+_NO_QUOTE = (".", "ND")  # FRED's and the Federal Reserve's marks for a holiday
+# A title about a curve's results, unless it mentions quotes too.
+_NOT_QUOTES = re.compile(
+    r"(?i)^(?!.*\b(?:par|market|swap)\b).*(?:\bzero|discount.?factor|\bdf\b|(?:forward|fwd).?rate)"
+)
+# Fractions read as percentages give a curve that stays at zero for years, as only these currencies' have.
+_BEEN_AT_ZERO, _NEARLY_ZERO = ("JPY", "CHF", "EUR", "GBP"), 0.001
+
+# A pasted line is a quote if it starts with a tenor, or is one word and a decimal number, as "O/N 0.0012" is.
+_PASTED_QUOTE = re.compile(
+    r"(?i)([0-9]+ ?[DWMY][a-z]{0,5}(?=[\s,;:|]|$)|[^\s,;:|]+(?=[\s,;:|]+-?[0-9]*[.,][0-9]+ ?%?$))(.*)"
+)
+_GAPS, _MOST_PASTED_LINES = " \t\u00a0,;:|", 1000
+
+
+@lru_cache(maxsize=256)
+def tenor_years(tenor: str) -> float:
+    months, days = spelt_period(tenor) or (0, 0)
+    return months / 12 + days / 365.25
+
+
+def shortest_first(quotes: Sequence[RateQuote]) -> tuple[RateQuote, ...]:
+    """Sort quotes, and keep one of each that is repeated exactly."""
+    return tuple(sorted(dict.fromkeys(quotes), key=lambda quote: tenor_years(quote[1])))
+
+
+def fields_in(header: Sequence[str], options: ReadOptions) -> dict[str, int]:
+    """Return the position of each field of a long table that a row names."""
+    matches = map(Aliases(_LONG).match, header)
+    found = {match.field: position for position, match in enumerate(matches) if match}
+    return found | {name: at for name, at in _named_by_user(header, options).items() if name in _LONG}
+
+
+def tenors_in(header: Sequence[str], options: ReadOptions) -> dict[int, str]:
+    """Return, by position, the tenors that a row names."""
+    names = dict(enumerate(header)) | {at: name for name, at in _named_by_user(header, options).items()}
+    tenors = {}
+    for position, name in names.items():
+        with suppress(CellError):
+            tenors[position] = parse_tenor(_UNIT_AFTER.sub("", as_text(name)[:60]))
+    return tenors
+
+
+def _named_by_user(header: Sequence[str], options: ReadOptions) -> dict[str, int]:
+    named = ((name, each.header) for name, sources in options.sources.items() for each in sources)
+    found = {name: position_of(list(header), text) for name, text in named if text}
+    return {name: position for name, position in found.items() if position is not None}
+
+
+def wide_score(header: Sequence[str], tenors: dict[int, str], options: ReadOptions) -> int:
+    """Count the known names in a row that could head a wide table."""
+    if not tenors or any(map(Aliases(_OF_CREDIT).match, header)):
+        return 0
+    found = fields_in(header, options).keys() & _OF_A_CURVE.keys()
+    known, named = len(tenors) + len(found), sum(key_of(name) not in _FRAME_INDEX for name in header)
+    # Without a date column, only a row with nothing else in it can be told from a row of a book.
+    return known if "trade_date" in found or known == named else 0
+
+
+def pasted_list(text: Text) -> Table:
+    """Read lines of a tenor and a rate, separated by anything, under any titles."""
+    lines = (line for piece in text.pieces(1 << 16) for line in piece.splitlines())
+    titles: list[str] = []
+    quotes: dict[int, tuple[str, str]] = {}
+    for row, line in enumerate(islice(lines, _MOST_PASTED_LINES), 1):
+        line = line.replace('"', "").strip()[:200].strip(_GAPS)
+        if match := _PASTED_QUOTE.fullmatch(line):
+            quotes[row] = match[1], match[2].strip(_GAPS)
+        elif line and quotes:
+            quotes[row] = line, ""  # which fails its row, since it may be a mistyped quote
+        elif line:
+            titles.append(line)
+    if not quotes or any(map(str.strip, lines)):
+        raise NoHeaderError(
+            f"{text.name} is not a rate file: it needs columns named tenor and rate, or a date and a column "
+            "for each tenor, or a tenor and a rate on each line, or the publisher's XML",
+            code="unreadable",
+        )
+    in_percent = titles and unit_in(titles[-1], "fraction") == "percent"
+    columns = [ListColumn(list(cells)) for cells in zip(*quotes.values(), strict=True)]
+    block = Block(columns, np.array(list(quotes), np.int64))
+    header = ["tenor", "rate (%)" if in_percent else "rate"]
+    return Table(text.name, header, lambda only=None: iter([block]), titles=titles)
+
+
+def read_long(table: Table, options: ReadOptions) -> list[RateQuotes]:
+    return _curves(_settled(table, Schema("rates", _LONG, required=("tenor", "rate")), options))
+
+
+def read_wide(table: Table, tenors: dict[int, str], options: ReadOptions) -> list[RateQuotes]:
+    extra = [
+        Bound("rate", position, table.header[position], unit_in(table.header[position], "fraction"), tenor)
+        for position, tenor in tenors.items()
+    ]
+    has_index = key_of(table.header[0]) in _FRAME_INDEX
+    if has_index and "trade_date" not in fields_in(table.header, options):
+        with suppress(CellError, IndexError):
+            parse_date(next(table.blocks()).columns[0][0], "mdy")
+            extra.append(Bound("trade_date", 0, table.header[0]))
+    schema = Schema("rates", _WIDE, extra=extra, labels=["#1"] if has_index else [], any_number="TENOR")
+    return _curves(_settled(table, schema, options))
+
+
+def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMapping:
+    """The run's date and currency describe its trades, so they serve only a table that has no such column."""
+    given, own = options.fill, replace(options, fill={}, save_layout=None)
+    found = bind(table, schema, own)
+    defaults = {"kind": Default(fills=False, contradicted=_is_unusual_kind)}
+    if not found.has("currency") and (currency := _currency(found, given.get("currency"))):
+        defaults["currency"] = Default(currency)
+    if not found.has("trade_date") and "trade_date" in given:
+        style = Style(options.setting("date_order"))
+        day = parse_argument("trade_date", given["trade_date"], FIELDS["trade_date"], style)
+        # A list may well be dated with the close that serves the trade date.
+        usual = np.array([day, weekday_before(day)], "M8[D]")
+        defaults["trade_date"] = Default(day, contradicted=lambda _, __, days: ~np.isin(by_row(days), usual))
+    mapping = settle(table, replace(schema, defaults=defaults, checks=[_questions]), own)
+    if options.save_layout is not None:  # the run's main table writes the file
+        options.notes.answers["rates"] = answers(mapping)
+    return mapping
+
+
+def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Values) -> Bools:
+    """Return the rows whose kind is not of their day's standard curve. An OIS may be called a swap."""
+    assert isinstance(kinds, Coded)
+    curves = combinations(mapping.coded(block, "currency"), mapping.coded(block, "trade_date"))
+    usual = (day and usual_kind(currency, day, "5Y") for currency, day in curves.levels)
+    is_ois = curves.where([kind == "ois" for kind in usual])
+    return np.where(is_ois, kinds.equals("deposit"), kinds.equals("ois"))
+
+
+def _currency(found: Binding, given: object) -> str | None:
+    """Return the currency that a title, a header or a label states, or else the run's. They must agree."""
+    table = found.table
+    labels = [column[:1].cells() for column in next(table.blocks()).columns if not column.refusal]
+    texts = [*table.titles, *table.header, *(as_text(cell) for cells in labels for cell in cells)]
+    stated = {code: text for text in texts for code in currencies_in(text.replace("_", " ")) - {DOLLAR}}
+    codes = set(stated)
+    if given is not None:
+        codes.add(parse_argument("currency", given, FIELDS["currency"], Style()))
+    if len(codes) > 1:
+        text = (
+            f"it has {' and '.join(map(quoted, dict.fromkeys(stated.values())))}, so its rates may be in "
+            f"{' or '.join(sorted(codes))}; say which in a column named currency"
+        )
+        raise InputError(found.question(text, "contradiction", "currency"))
+    return next(iter(codes), None)
+
+
+def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
+    for name in ("trade_date", "currency"):
+        if not mapping.has(name) and name not in mapping.defaults:
+            text = f"it has no {name} column ({mapping.listing()}); pass {flag(name)}"
+            yield mapping.question(text, "missing", name)
+    ignored = (*mapping.options.ignore, *mapping.options.section.ignore)
+    rates = [bound.position for bound in mapping.bounds() if bound.field == "rate"]
+    headers = [mapping.table.header[position] for position in rates or mapping.unknown]
+    for title in map(as_text, [*mapping.table.titles, *headers]):
+        if _NOT_QUOTES.search(title[:200]) and title not in ignored:
+            text = (
+                f"it is headed {quoted(title)}, but the model builds its curve from the market's deposit and par "
+                f"swap rates. If these are such rates, pass --ignore {shell_word(title)}"
+            )
+            yield mapping.question(text, "contradiction", "rate", title)
+
+
+def _says_no_quote(column: Column) -> Bools:
+    cells = column.distinct()
+    return cells.where([as_text(cell) in _NO_QUOTE for cell in cells.levels])
+
+
+def _quotes(mapping: ColumnMapping, block: Block) -> Iterator[tuple[date, str, str, str, float]]:
+    """Yield each quote's trade date, currency, kind, tenor and rate. One unusable row stops the reading."""
+    status, is_wide = mapping.status(block), bool(mapping.extra)
+    if is_wide:
+        columns = {
+            bound: mapping.numbers(block, bound, status, where=~_says_no_quote(mapping.cells(block, bound)))
+            for bound in mapping.extra
+        }
+        # A row without rates is a holiday or a footnote, whatever else it holds.
+        needed = ~np.isnan(list(columns.values())).all(axis=0)
+    else:
+        columns = {mapping.columns["rate"][0]: mapping.numbers(block, "rate", status)}
+        needed = ~status.skipped
+    names = ("trade_date", "currency", "kind", "tenor")
+    labels = {name: mapping.coded(block, name, status, where=needed) for name in names[: 3 if is_wide else 4]}
+    empty = {name: ~values.filled for name, values in labels.items() if name != "kind"}
+    for name, rows in (empty if is_wide else empty | {"rate": np.isnan(*columns.values())}).items():
+        status.fail(needed & rows, Reason(f"{name} is empty", "missing", name))
+    for row in np.flatnonzero(status.failed)[:1]:
+        reason, place = status[row], f"{mapping.table.name}, row {block.rows[row]}"
+        raise InputError(f"{place}: {reason}", code=reason.code, field=reason.field, column=reason.column)
+
+    for bound, rates in columns.items():
+        rows = np.flatnonzero(~np.isnan(rates))
+        kind_in_header = "ois" if "ois" in words_of(bound.header) else ""
+        days, currencies, kinds, *tenors = (by_row(values)[rows].tolist() for values in labels.values())
+        kinds = [kind or kind_in_header for kind in kinds]
+        its_tenors = tenors[0] if tenors else [bound.role] * len(rows)
+        yield from zip(days, currencies, kinds, its_tenors, rates[rows].tolist(), strict=True)
+
+
+def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
+    name = mapping.table.name
+    unsettled = [bound for bound in mapping.bounds() if bound.field == "rate" and not bound.settled]
+    gathered: dict[tuple[date, str], list[RateQuote]] = {}
+    units = set()  # that the headers give to bare numbers; None is a header that gives none
+    for block in mapping.blocks():
+        for day, currency, kind, tenor, rate in _quotes(mapping, block):
+            quote = kind or usual_kind(currency, day, tenor), tenor, rate
+            gathered.setdefault((day, currency), []).append(quote)
+        for bound in unsettled:
+            values, forms = written(mapping.cells(block, bound), mapping.decimal)
+            if (forms.where([form.unit is None for form in forms.levels]) & ~np.isnan(values)).any():
+                units.add(bound.unit)
+    if not gathered:
+        raise InputError(f"{name} has a header but no rates", code="missing", field="rate")
+    curves = [RateQuotes(*key, shortest_first(quotes)) for key, quotes in gathered.items()]
+    for curve in curves if units else ():
+        _check_unit(curve, f"{name}: the {curve.currency} curve for {curve.trade_date}", units)
+    return curves
+
+
+def _check_unit(curve: RateQuotes, what: str, units: set[str | None]) -> None:
+    """Small percentages pass for fractions one by one, and the reverse, so the whole curve is tested."""
+    rates = [rate for _, _, rate in curve.quotes]
+    if None in units:
+        check_plausible(what, rates, curve.currency, as_flag=True)
+    is_long, is_near_zero = tenor_years(curve.quotes[-1][1]) >= 5, 0 < min(rates) <= max(rates) < _NEARLY_ZERO
+    if "percent" in units and is_long and is_near_zero and curve.currency not in _BEEN_AT_ZERO:
+        raise InputError(
+            f"{what}, read as percentages, stays below {_NEARLY_ZERO:.1%}, which is not plausible. "
+            "Pass --rate-unit fraction, or --rate-unit percent if that curve is meant",
+            code="unit",
+            field="rate_unit",
+        )
+
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
+
+CAVEAT = "The rates are US Treasury yields, not the model's: figures are rough, and will not match a screen."
+
+_MONTHS, _YEARS = (1, 2, 3, 4, 6), (1, 2, 3, 5, 7, 10, 20, 30)
+# Each column's name, in lower case without spaces, and its tenor.
+_OWN_SITE = {f"{n}mo": f"{n}M" for n in _MONTHS} | {f"{n}yr": f"{n}Y" for n in _YEARS}
+_OWN_SITE |= dict.fromkeys(("1.5month", "1,5month", "1.5mo"), "6W")
+_XML_FEED = {f"bc_{n}month": f"{n}M" for n in _MONTHS} | {f"bc_{n}year": f"{n}Y" for n in _YEARS}
+_XML_FEED |= {"bc_1_5month": "6W"}
+_FRED = {f"dgs{n}mo": f"{n}M" for n in (1, 3, 6)} | {f"dgs{n}": f"{n}Y" for n in _YEARS}
+_SERIES = _XML_FEED | _FRED
+
+
+def _key(header: str) -> str:
+    return re.sub(r"\s|^\w+:|\(%\)$", "", as_text(header).lower())
+
+
+def series_tenors(header: Sequence[str]) -> dict[int, str]:
+    """Return, by position, the tenors of the columns whose names can only mean a Treasury yield."""
+    return {position: _SERIES[key] for position, key in enumerate(map(_key, header)) if key in _SERIES}
+
+
+def yield_tenors(header: Sequence[str], options: ReadOptions) -> dict[int, str]:
+    """Return a download's tenors by position, or none for another table.
+
+    The Treasury's own CSV has only a date, and tenors that are all in its own spelling.
+    """
+    own = {position: _OWN_SITE[key] for position, key in enumerate(map(_key, header)) if key in _OWN_SITE}
+    has_only_date = fields_in(header, options).keys() == {"trade_date"}
+    is_own = has_only_date and tenors_in(header, options).keys() <= own.keys()
+    return series_tenors(header) or (own if is_own else {})
+
+
+def read_yields(table: Table, tenors: dict[int, str], options: ReadOptions) -> list[RateQuotes]:
+    # The download beside the right one starts at five years, and writes YR in capitals.
+    if all(table.header[at].strip().endswith("YR") and tenor_years(t) >= 5 for at, t in tenors.items()):
+        raise InputError(
+            f"{table.name} looks like the Treasury's real yields, which are net of inflation; "
+            "download the Daily Treasury Par Yield Curve Rates instead",
+            field="rate",
+        )
+    position = fields_in(table.header, options).get("trade_date")
+    if position is None:
+        message = f"{table.name} has Treasury yields, but no column named date"
+        raise InputError(message, code="missing", field="trade_date")
+    order = options.setting("date_order") or _date_order(table, position)
+    options = replace(options, fill={"currency": "USD"}, rate_unit="percent", date_order=order)
+    return [_rough_curve(close, table.name) for close in read_wide(table, tenors, options)]
+
+
+def feed_table(root: Element, name: str) -> Table | None:
+    """Return the Treasury's XML feed as a table, or None for other XML."""
+    days = [{each.tag: (each.text or "").strip() for each in day} for day in root.iter("properties")]
+    series = [tag for tag in _XML_FEED if any(tag in day for day in days)]
+    if not series:
+        return None
+    header = ["new_date", *series]
+    return whole_table(name, header, [[day.get(tag, "") for day in days] for tag in header], 1)
+
+
+def _date_order(table: Table, position: int) -> DateOrder | None:
+    """Return the Treasury's month first, unless the dates show or suggest that a spreadsheet rewrote them."""
+    column = (cell for block in table.blocks() for cell in block.columns[position].cells())
+    cells = [cell for cell in column if isinstance(cell, str)]
+    orders = [shown_order(cell) for cell in cells]
+    if "dmy" in orders or "open" not in orders:
+        return None
+    dated = [cell for cell, order in zip(cells, orders, strict=True) if order]
+
+    def span(order: DateOrder) -> int:
+        days: list[date] = [parse_date(cell, order) for cell in dated]
+        return (max(days) - min(days)).days
+
+    try:
+        return "mdy" if "mdy" in orders or span("mdy") <= span("dmy") else None
+    except CellError:  # reading the row will name it
+        return "mdy"
+
+
+def _rough_curve(close: RateQuotes, name: str) -> RateQuotes:
+    """Return the curve that a day's closing yields give to the next weekday."""
+    if not is_weekday(close.trade_date) or close.trade_date == date.max:
+        raise InputError(
+            f"{name} has yields for {close.trade_date}, a {close.trade_date:%A}, when the Treasury publishes "
+            "none; download daily figures, and if day and month are swapped, pass --date-order",
+            field="trade_date",
+        )
+    # Up to six months a yield is simple interest on 365 days. Beyond, half of it is paid twice a year.
+    quotes = tuple(("deposit" if tenor_years(t) < 1 else "swap", t, rate) for _, t, rate in close.quotes)
+    return RateQuotes(
+        weekday_after(close.trade_date),
+        "USD",
+        quotes,
+        deposit_day_count="ACT/365F",
+        fixed_day_count="30/360",
+        fixed_frequency="6M",
+        caveat=CAVEAT,
+    )
+
 
 _SELDOM_RATES = (".json", ".jsonl", ".parquet", ".arrow")  # one that cannot be read does not spoil its folder
 _SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx", *_SELDOM_RATES)
@@ -69,9 +447,9 @@ def _known_by_shape() -> Iterator[None]:
 
 
 def _wide_score(header: Sequence[str], options: ReadOptions) -> int:
-    tenors = rate_tables.tenors_in(header, options)
-    tenors = treasury.series_tenors(header) or (tenors if len(tenors) > 1 else {})
-    return rate_tables.wide_score(header, tenors, options)
+    tenors = tenors_in(header, options)
+    tenors = series_tenors(header) or (tenors if len(tenors) > 1 else {})
+    return wide_score(header, tenors, options)
 
 
 def _score(header: Sequence[str], options: ReadOptions, among_others: bool) -> int:
@@ -79,7 +457,7 @@ def _score(header: Sequence[str], options: ReadOptions, among_others: bool) -> i
 
     A file that the user names needs only a column of tenors, and is asked about the rest.
     """
-    found = rate_tables.fields_in(header, options)
+    found = fields_in(header, options)
     if "tenor" in found and "rate" in found:
         return len(found) * limits.MAX_COLUMNS  # which beats any of its rows, though they hold several tenors
     return _wide_score(header, options) or ("tenor" in found and len(header) > 1 and not among_others)
@@ -87,13 +465,13 @@ def _score(header: Sequence[str], options: ReadOptions, among_others: bool) -> i
 
 def _read_table(table: Table, options: ReadOptions) -> Found:
     header = table.header
-    if {"tenor", "rate"} <= rate_tables.fields_in(header, options).keys() or not _wide_score(header, options):
-        return Found(rate_tables.read_long(table, options))
+    if {"tenor", "rate"} <= fields_in(header, options).keys() or not _wide_score(header, options):
+        return Found(read_long(table, options))
     with _known_by_shape():
-        if yields := treasury.yield_tenors(header, options):
-            return Found(treasury.read_yields(table, yields, options))
-        tenors = rate_tables.tenors_in(header, options)
-        return Found(rate_tables.read_wide(table, tenors, options), may_be_spreads=True)
+        if yields := yield_tenors(header, options):
+            return Found(read_yields(table, yields, options))
+        tenors = tenors_in(header, options)
+        return Found(read_wide(table, tenors, options), may_be_spreads=True)
 
 
 def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_others: bool) -> Found:
@@ -110,7 +488,7 @@ def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_o
         is_xml = peek(unpacked, 1000).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
     if is_xml:
         root = read_xml(unpacked, name)
-        feed = treasury.feed_table(root, name)
+        feed = feed_table(root, name)
         return _read_table(feed, options) if feed else Found(published_curves(root, name))
     score, encoding = partial(_score, options=options, among_others=among_others), options.setting("encoding")
     try:
@@ -120,9 +498,9 @@ def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_o
             text = Text(file, name, encoding)
         except InputError:  # a workbook or the like
             raise no_header from None
-        table = rate_tables.pasted_list(text)
+        table = pasted_list(text)
         with _known_by_shape():
-            return Found(rate_tables.read_long(table, options), may_be_spreads=True)
+            return Found(read_long(table, options), may_be_spreads=True)
     return _read_table(table, options)
 
 
@@ -191,7 +569,7 @@ def _combined(parts: list[Found]) -> list[RateQuotes]:
         if curve.caveat and curve.trade_date not in taken:
             # FRED's series are often saved one to a file.
             earlier = rough.get(curve.trade_date, curve)
-            quotes = rate_tables.shortest_first([*earlier.quotes, *curve.quotes])
+            quotes = shortest_first([*earlier.quotes, *curve.quotes])
             rough[curve.trade_date] = curve._replace(quotes=quotes)
     return [*curves, *rough.values()]
 
@@ -280,3 +658,35 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
         )
     day, currency = options.fill.get("trade_date"), options.fill.get("currency")
     return _history_for_python(rates, rate_options(options, day, currency), 3)
+
+
+def with_rates(
+    schema: Schema,
+    found: Binding,
+    rates: RateHistory | None,
+    names: Iterable[str] = ("currency", "trade_date"),
+) -> Schema:
+    """Let the only currency or day that the rates have be a table's default, or else require one.
+
+    A field that already has a default is not required: that default's `by_row` may serve every row. Without
+    rates, as when a table is only explained, unknown columns are still searched for the two.
+    """
+    defaults, required = dict(schema.defaults), list(schema.required)
+    for name in (name for name in names if not found.has(name)):
+        choices = _choices(found, rates, name) if rates is not None else []
+        if len(choices) == 1:
+            note = f"no {name} column, so {name} is {choices[0]}, the only one in the rates"
+            defaults[name] = defaults.get(name, Default())._replace(value=choices[0], note=note)
+        elif rates is not None and name not in defaults:
+            required.append(name)
+        defaults.setdefault(name, Default())
+    return replace(schema, defaults=defaults, required=required)
+
+
+def _choices(found: Binding, rates: RateHistory, name: str) -> Sequence[str | date]:
+    currencies = list(rates.currencies)
+    if name == "trade_date":
+        return list({day for currency in currencies for day in rates.dates(currency)})
+    if "trade_date" in found.fill and "trade_date" not in found.columns:
+        return [each for each in currencies if found.fill["trade_date"] in rates.dates(each)] or currencies
+    return currencies

@@ -18,11 +18,11 @@ from isda_cds._types import DateOrMany, Floats, Frame, Indices, NegativeHazard, 
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import DailyRates, RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.curve_tables import read_horizons, read_marks, tables_in
 from isda_cds.loaders.identity import IDENTITY_FIELDS
 from isda_cds.loaders.marks import TENOR_RULE, Marks
 from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, read_keywords
 from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.spreads import read_horizons, read_marks, tables_in
 from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.report.plots import plot_credit_curves

@@ -13,9 +13,8 @@ from isda_cds._inputs.status import OK
 from isda_cds._types import Bools, Dates, Floats, Indices
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
-from isda_cds.loaders.entities import names_an_index
 from isda_cds.loaders.events import Events
-from isda_cds.loaders.identity import Identity, fold
+from isda_cds.loaders.identity import Identity, fold, names_an_index
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.matching import days_on_the_run
 from isda_cds.loaders.members import Members

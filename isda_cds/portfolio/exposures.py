@@ -18,8 +18,8 @@ from isda_cds._types import Bools, Cell, Floats, Frame, Indices, NegativeHazard,
 from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.loaders.entities import UNNAMED
 from isda_cds.loaders.marks import NO_ROW
+from isda_cds.loaders.matching import UNNAMED
 from isda_cds.loaders.options import (
     BOOK_KEYWORDS,
     BookKeywords,

@@ -245,7 +245,7 @@ def read_market(
     market = _without_marks(pricing, options)
     if curves is None:
         return market
-    from isda_cds.loaders.curve_tables import read_marks
+    from isda_cds.loaders.spreads import read_marks
 
     marks = read_marks(curves, options, pricing.rates, for_book=True, progress=progress)
     if "trade_date" in options.fill:

@@ -21,12 +21,12 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument, tenor_months
-from isda_cds.loaders.curve_tables import read_marks, tables_in
 from isda_cds.loaders.identity import Identity
 from isda_cds.loaders.marks import NO_QUOTES, NO_ROW, TENOR_RULE, Marks, maturities, series_of
 from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import SPREAD_KEYWORDS, Notes, ReadOptions, SpreadKeywords, read_keywords
 from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.spreads import read_marks, tables_in
 from isda_cds.portfolio.curve_table import identity_columns
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import failures_listed

@@ -16,10 +16,9 @@ from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import parse_argument
-from isda_cds.loaders.entities import Entities
 from isda_cds.loaders.identity import fold
 from isda_cds.loaders.marks import NO_ROW
-from isda_cds.loaders.matching import ranges
+from isda_cds.loaders.matching import Entities, ranges
 from isda_cds.loaders.scenarios import Scenarios
 from isda_cds.loaders.text import as_text
 from isda_cds.portfolio.grouping import Label, find_label, look_alike, tidy

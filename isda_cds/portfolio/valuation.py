@@ -18,8 +18,8 @@ from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
-from isda_cds.loaders.entities import Entities
 from isda_cds.loaders.marks import NO_ROW
+from isda_cds.loaders.matching import Entities
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.text import quoted

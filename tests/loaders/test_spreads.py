@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import isda_cds as cds
-from isda_cds.loaders import curve_tables, spreads
+from isda_cds.loaders import spreads
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.quote_columns import header_tenor
 from tests.helpers import parse_csv, run, write
@@ -134,7 +134,7 @@ def test_a_pillar_that_has_passed_is_left_out(curve):
 
 
 def test_a_curve_knows_its_index_and_series():
-    marks = curve_tables.read_marks(DATA / "faults" / "series_marks.csv", ReadOptions(), FLAT)
+    marks = spreads.read_marks(DATA / "faults" / "series_marks.csv", ReadOptions(), FLAT)
     indices = [each.terms.index for each in marks.identity.levels]
     assert [(each.preset.name, each.series) for each in indices] == [("CDX.NA.IG", 43), ("CDX.NA.IG", 46)]
     assert marks.status.ok.all()
@@ -144,7 +144,7 @@ def test_a_curve_knows_its_index_and_series():
 @needs_outside
 def test_markit_composites():
     path = OUTSIDE / "layouts" / "markit_composites.csv"
-    marks, theirs = curve_tables.read_marks(path, ReadOptions(), FLAT), pd.read_csv(path)
+    marks, theirs = spreads.read_marks(path, ReadOptions(), FLAT), pd.read_csv(path)
     expected = theirs["Spread5y"].str.rstrip("%").astype(float) * 100
     np.testing.assert_allclose(marks.quotes[:, marks.tenors.index("5Y")], expected)
     assert list(marks.column("tier").expand()) == list(theirs["Tier"])
