@@ -30,8 +30,8 @@ from isda_cds.errors import (
     NoSolutionError as NoSolutionError,
     Reason as Reason,
 )
-from isda_cds.loaders.explanation import ColumnReading as ColumnReading, TableReading as TableReading
 from isda_cds.loaders.rates import read_rates as read_rates
+from isda_cds.loaders.settle import ColumnReading as ColumnReading, TableReading as TableReading
 from isda_cds.options.option import Option as Option
 from isda_cds.options.swaption import (
     Swaption as Swaption,

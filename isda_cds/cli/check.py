@@ -19,8 +19,8 @@ from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_tolera
 from isda_cds.crosscheck.search import NEEDS_RATES
 from isda_cds.curves.rate_history import read_max_age
 from isda_cds.errors import InputError
-from isda_cds.loaders.explanation import explain
 from isda_cds.loaders.options import flag
+from isda_cds.loaders.settle import explain
 
 _FILLS = (
     *("name", "trade_date", "currency", "maturity", "tenor", "side", "notional", "coupon_bp", "recovery"),

@@ -13,9 +13,9 @@ from isda_cds.cli.parsers import Commands
 from isda_cds.conventions.fields import PREMIUMS, QUOTES, STRIKES
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.errors import InputError
-from isda_cds.loaders.explanation import explain
 from isda_cds.loaders.option_runs import HEDGE_COUPON_BP
 from isda_cds.loaders.options import ReadOptions, flag
+from isda_cds.loaders.settle import explain
 from isda_cds.options.option import Formula
 from isda_cds.options.value import LABELS
 from isda_cds.portfolio.curves import Pricing

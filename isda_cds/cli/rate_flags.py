@@ -17,8 +17,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import FlatRates, Key, RateHistory
 from isda_cds.curves.rate_quotes import check_plausible
 from isda_cds.errors import InputError
-from isda_cds.loaders.cells import Style, parse_argument
-from isda_cds.loaders.numbers import SCALES, shifted, split_number
+from isda_cds.loaders.cells import SCALES, Style, parse_argument, shifted, split_number
 from isda_cds.loaders.options import CHOICES
 from isda_cds.loaders.rates import (
     find_rates,

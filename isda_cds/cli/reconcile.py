@@ -9,7 +9,7 @@ from isda_cds.cli import breaks, output, summaries, table_flags
 from isda_cds.cli.parsers import Commands
 from isda_cds.crosscheck.reconcile import reconcile_book
 from isda_cds.crosscheck.statements import open_statement
-from isda_cds.loaders.explanation import explain
+from isda_cds.loaders.settle import explain
 from isda_cds.tables.writing import AMOUNT
 
 

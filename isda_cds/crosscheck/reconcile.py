@@ -36,15 +36,13 @@ from isda_cds.crosscheck.statements import Statement, open_statement, read_state
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import Values, by_row
+from isda_cds.loaders.cells import Values, as_text, by_row, quoted
 from isda_cds.loaders.headers import position_of
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.row_quotes import refuse_other_currency
-from isda_cds.loaders.row_schedules import maturity_dates
-from isda_cds.loaders.text import as_text, quoted
+from isda_cds.loaders.row_terms import maturity_dates, refuse_other_currency
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Market, failures_listed, rates_in_words, read_market
 from isda_cds.portfolio.valuation import ValuedBook

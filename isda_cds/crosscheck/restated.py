@@ -13,7 +13,7 @@ from isda_cds.crosscheck.statements import PRODUCT_TERMS, TERMS
 from isda_cds.loaders.cells import Values, by_row, filled, merged
 from isda_cds.loaders.identity import words_of
 from isda_cds.loaders.positions import Positions
-from isda_cds.loaders.row_schedules import STANDARD_WORDS, maturity_dates
+from isda_cds.loaders.row_terms import STANDARD_WORDS, maturity_dates
 from isda_cds.report.display import cell
 
 _UNSTATED = {**STANDARD_WORDS, "pay_accrued": "True"}  # what an empty cell of ours means

@@ -26,16 +26,23 @@ from isda_cds.crosscheck.observed import (
 )
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import Style, by_row, filled, parse_argument
+from isda_cds.loaders.cells import (
+    SCALES,
+    Style,
+    as_text,
+    by_row,
+    filled,
+    has_no_value,
+    parse_argument,
+    written,
+)
 from isda_cds.loaders.headers import Aliases, unit_in
-from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
-from isda_cds.loaders.numbers import SCALES, written
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import ColumnMapping, Schema
 from isda_cds.loaders.options import ReadOptions, shell_word
 from isda_cds.loaders.positions import Book, Positions, open_book
 from isda_cds.loaders.quote_columns import header_tenor
-from isda_cds.loaders.row_quotes import refuse_other_currency
-from isda_cds.loaders.sources import Bound
-from isda_cds.loaders.text import as_text, has_no_value
+from isda_cds.loaders.row_terms import refuse_other_currency
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block, ListColumn, Table, whole_table
 
@@ -70,7 +77,7 @@ def open_screens(
     return open_book(table, options, rates=rates, figures=FIGURE_FIELDS, adapt=_schema)
 
 
-def _schema(book: Schema, found: Binding) -> Schema:
+def _schema(book: Schema, found: ColumnMapping) -> Schema:
     """Add the figures and a par curve to a book's schema. Any unknown column of numbers may be a figure."""
     options, extra = found.options, list(book.extra)
     for position in found.unknown:
@@ -120,7 +127,7 @@ def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
         yield mapping.question(f"column {header!r} {doubt}. {advice}", "unknown_column", "", header)
 
 
-def _unsigned(found: Binding) -> frozenset[str]:
+def _unsigned(found: ColumnMapping) -> frozenset[str]:
     """Return the figures that a layout says are printed without their signs."""
     bounds = (bound for bounds in found.columns.values() for bound in bounds)
     return frozenset(bound.field for bound in bounds if bound.source and bound.source.unsigned)

@@ -14,17 +14,14 @@ from isda_cds._types import Bools, Dates, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, STRIKES, Field, fields
 from isda_cds.crosscheck.screens import read_decimals
 from isda_cds.errors import Reason
-from isda_cds.loaders.binding import added_columns
 from isda_cds.loaders.book_schema import BOOK_FIELDS
-from isda_cds.loaders.cells import Values
+from isda_cds.loaders.cells import Values, bare_numbers
 from isda_cds.loaders.headers import Aliases
-from isda_cds.loaders.mapping import Binding, ColumnMapping, Schema
-from isda_cds.loaders.numbers import bare_numbers
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import ColumnMapping, Schema, added_columns
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.positions import Positions
-from isda_cds.loaders.row_lives import skip_ended
+from isda_cds.loaders.positions import Positions, skip_ended
 from isda_cds.loaders.settle import open_table, settle
-from isda_cds.loaders.sources import Bound
 from isda_cds.loaders.totals import NonTrades, _label
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
@@ -95,7 +92,7 @@ def open_statement(source: TableSource, options: ReadOptions, on: str) -> Iterat
         yield settle(table, replace(schema, extra=added, labels=labels), options, defer=True)
 
 
-def _figure(found: Binding) -> str:
+def _figure(found: ColumnMapping) -> str:
     return min(VALUES, key=lambda name: (not found.is_named(name), not found.has(name)))
 
 

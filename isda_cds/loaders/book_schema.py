@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +16,23 @@ from isda_cds.conventions.indices import read_index_name
 from isda_cds.conventions.vocabularies import DOLLAR
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
-from isda_cds.loaders.binding import bind
-from isda_cds.loaders.cells import Style, Values, by_row, filled
+from isda_cds.loaders.cells import Values, by_row, filled
 from isda_cds.loaders.headers import currency_in, is_alias, key_of
-from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import ColumnMapping, Default, Schema, bind
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.rates import with_rates
-from isda_cds.loaders.row_schedules import A_WEEK, STANDARD_WORDS, are_tenors, maturity_dates
-from isda_cds.loaders.row_standards import Standards, currencies_in_names, indices_of
-from isda_cds.loaders.sources import Bound
+from isda_cds.loaders.row_terms import (
+    A_WEEK,
+    STANDARD_WORDS,
+    OnCurves,
+    Standards,
+    are_tenors,
+    currencies_in_names,
+    indices_of,
+    maturity_dates,
+    stated_currencies,
+)
 from isda_cds.tables.table import Block, Table
 
 LABELS = ("name", "ticker", "red_code", "tier", "doc_clause", "region")
@@ -51,41 +58,19 @@ _OF_QUOTES = (*BOOK_QUOTES, "quoted_as", "payment_currency", "payment_direction"
 _RANK_OF_PLAIN_DATE = 4  # of a Trade Date or a Date among the aliases, below the valuation dates
 
 
-class OnCurves(NamedTuple):
-    """What the table of spreads that a book is marked on supplies."""
-
-    has: Collection[str] = ()  # of trade_date, currency and recovery
-    day: np.datetime64 | date | None = None  # on which every trade is valued
-    currency: str | None = None  # of all of its curves
-    since: np.datetime64 | None = (
-        None  # for a run over a period: only trades that had ended by then are skipped
-    )
-    needs_names: bool = True
-
-
 def is_deal_date(bound: Bound) -> bool:
     """Tell whether the column that dates the valuation is really the day of the deal."""
     return bound.source is None and bound.header != "trade_date" and is_alias(bound.header, "deal_date")
 
 
-def notional_field(found: Binding) -> str:
-    return "current_notional" if found.has("current_notional") and not found.has("notional") else "notional"
-
-
-def stated_currencies(mapping: ColumnMapping, block: Block) -> Coded[str]:
-    """Return the currency that is written with each notional. A dollar sign could be one of several."""
-    written = mapping.written_currency(block, notional_field(mapping))
-    return written.map(lambda code: "" if code == DOLLAR else code)
-
-
-def _has_valuation_date(found: Binding) -> bool:
+def _has_valuation_date(found: ColumnMapping) -> bool:
     if "trade_date" not in found.columns:
         return False
     bound = found.column("trade_date")
     return bound.rank < _RANK_OF_PLAIN_DATE and not is_alias(bound.header, "deal_date")
 
 
-def _unneeded(found: Binding, is_quoted: bool) -> Sequence[str]:
+def _unneeded(found: ColumnMapping, is_quoted: bool) -> Sequence[str]:
     """Return the fields of quotes that this book is not priced from."""
     if not is_quoted:
         return [name for name in _OF_QUOTES if not (name.startswith("payment") and found.has("upfront_paid"))]
@@ -104,7 +89,9 @@ def _unneeded(found: Binding, is_quoted: bool) -> Sequence[str]:
     return [name for name in AMOUNT_QUOTES if not (found.is_named(name) or is_last_resort(name))]
 
 
-def _fields(found: Binding, figures: Collection[str], is_quoted: bool) -> tuple[dict[str, Field], list[str]]:
+def _fields(
+    found: ColumnMapping, figures: Collection[str], is_quoted: bool
+) -> tuple[dict[str, Field], list[str]]:
     """Return the fields that this book is read for, and the headers of those that it has but does not need."""
     # The first field has a shared alias, so beside a valuation date a Trade Date is the day of the deal.
     wanted = (fields("deal_date") if _has_valuation_date(found) else {}) | BOOK_FIELDS
@@ -128,7 +115,7 @@ def _fields(found: Binding, figures: Collection[str], is_quoted: bool) -> tuple[
     return wanted, labels
 
 
-def _mixed_quotes(found: Binding) -> list[Bound]:
+def _mixed_quotes(found: ColumnMapping) -> list[Bound]:
     """Beside a Quote Type, one column may hold spreads, points and prices."""
     if "quoted_as" not in found.columns or "quote" not in found.columns or any(map(found.has, QUOTES)):
         return []
@@ -148,10 +135,10 @@ class _Implied(NamedTuple):
     currency: bool = False
 
 
-def _implied(found: Binding, schema: Schema) -> _Implied:
+def _implied(found: ColumnMapping, schema: Schema) -> _Implied:
     if found.has("coupon_bp") and found.has("currency") and (found.has("maturity") or found.has("tenor")):
         return _Implied(found.has("index"))
-    mapping = ColumnMapping(**vars(found), schema=schema, style=Style())
+    mapping = found
     block = next(mapping.blocks())
     indices = [read_index_name(name) for name in indices_of(mapping, block).levels if name]
     has_index = found.has("index") or bool(indices)
@@ -160,7 +147,7 @@ def _implied(found: Binding, schema: Schema) -> _Implied:
 
 
 def _required(
-    found: Binding, implied: _Implied, figures: Collection[str], curves: OnCurves | None
+    found: ColumnMapping, implied: _Implied, figures: Collection[str], curves: OnCurves | None
 ) -> Iterator[str | tuple[str, ...]]:
     if not implied.maturity:
         yield "maturity", "tenor"
@@ -173,7 +160,7 @@ def _required(
         yield "name", "ticker", "red_code", "index"
 
 
-def _defaults(found: Binding, implied: _Implied, curves: OnCurves | None) -> dict[str, Default]:
+def _defaults(found: ColumnMapping, implied: _Implied, curves: OnCurves | None) -> dict[str, Default]:
     """Return what each field is if the book has no column or flag for it."""
     from_curves = curves.has if curves else ()
     defaults = {
@@ -218,7 +205,7 @@ def book_schema(
     curves: OnCurves | None,
     figures: Mapping[str, Field],
     kind: str = "book",
-) -> tuple[Schema, Binding]:
+) -> tuple[Schema, ColumnMapping]:
     """Return a book's schema, which depends on the columns that it has, and a first binding of them."""
     every = Schema(kind, BOOK_FIELDS | dict(figures), any_number="TENOR")
     found, is_quoted = bind(table, every, options), curves is None

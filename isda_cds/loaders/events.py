@@ -16,7 +16,6 @@ from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.indices import TIERS, tier_code
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import by_row
-from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.identity import (
     NAMES,
     Identity,
@@ -29,7 +28,7 @@ from isda_cds.loaders.identity import (
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.settle import open_table, settle
+from isda_cds.loaders.settle import TableReading, explain, open_table, settle
 from isda_cds.tables.frames import TableSource, with_index_as_column
 from isda_cds.tables.table import Block
 

@@ -16,10 +16,9 @@ from isda_cds._types import Dates, Floats
 from isda_cds.conventions.fields import FIELDS, Field
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument
-from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.mapping import Default, Schema
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.settle import open_table, settle
+from isda_cds.loaders.settle import TableReading, explain, open_table, settle
 from isda_cds.tables.frames import TableSource, with_index_as_column
 from isda_cds.tables.opening import is_table
 

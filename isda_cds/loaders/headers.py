@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from functools import cache, lru_cache
 from itertools import product
@@ -12,15 +11,13 @@ from typing import NamedTuple
 from isda_cds.conventions import known_labels
 from isda_cds.conventions.fields import Field, fields
 from isda_cds.conventions.vocabularies import CURRENCY_CODES, UNITS, folded
-from isda_cds.loaders.numbers import LETTER_M, SCALES, currencies_in
+from isda_cds.loaders.cells import LETTER_M, SCALES, _unglued, currencies_in, words_of
 
 _PERIODS = {
     **dict.fromkeys(("y", "yr", "yrs", "year", "years"), "years"),
     **dict.fromkeys(("m", "mth", "mths", "month", "months"), "months"),
 }
-_CODES = "|".join(CURRENCY_CODES)
 # A currency written together with a multiple: TEUR, kUSD, USDmm.
-_GLUED = re.compile(rf"(?i)\b(mm|mn|mio|[ktm])?({_CODES})(mm|mn|[km]|000s?)?\b")
 _LINKS = ("in", "of", "en", "us", *map(str.lower, CURRENCY_CODES))
 
 
@@ -28,22 +25,6 @@ class Match(NamedTuple):
     field: str
     rank: int  # lower is better
     unit: str | None
-
-
-def _unglued(header: str) -> str:
-    def parted(found: re.Match[str]) -> str:
-        multiple = found[1] or found[3] or ""
-        return f"{found[2].upper()} {'k' if multiple.lower() == 't' else multiple}"
-
-    return _GLUED.sub(parted, header)
-
-
-@lru_cache(maxsize=1 << 15)
-def words_of(header: str) -> tuple[str, ...]:
-    """Return a header's words in lower case: fx, rate for "FX Rate", "fx_rate" or "FxRate"."""
-    text = _unglued(unicodedata.normalize("NFKC", header[:200]).replace("#", " no "))
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
-    return tuple(re.findall(r"[^\W_]+|%", folded(text)))
 
 
 @lru_cache(maxsize=1 << 15)

@@ -5,18 +5,29 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
+from operator import attrgetter
 from os.path import realpath
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from isda_cds._files import atomic_file, replacing
-from isda_cds._types import PathLike
-from isda_cds.errors import InputError
-from isda_cds.loaders.headers import key_of
+from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.status import OK, SKIPPED, RowStatus
+from isda_cds._types import Bools, PathLike
+from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.cells import (
+    as_code,
+    quoted,
+)
+from isda_cds.loaders.headers import key_of, position_of
 from isda_cds.tables.source import as_path, open_seekable
+from isda_cds.tables.table import Block, Table
 
 VERSION = 1
 MAX_BYTES = 1 << 20
@@ -264,3 +275,111 @@ def save_layout(path: PathLike, layout: Layout, *, again: bool = False) -> None:
             ) from None
     with (replacing if again else atomic_file)(target) as file:
         file.write(layout_text(layout).encode(errors="replace"))
+
+
+def positions_of(header: list[str], names: Sequence[str]) -> list[int]:
+    return [position for name in names if (position := position_of(header, name)) is not None]
+
+
+def first_filled(header: list[str], names: Sequence[str], block: Block) -> Coded[str]:
+    """Return, as text, each row's first filled cell among those of some columns that the table has."""
+    texts = Coded.constant(len(block))
+    for position in positions_of(header, names):
+        texts = texts.otherwise(block.columns[position].distinct().map(as_code))
+    return texts
+
+
+def rows_meeting(header: list[str], conditions: Sequence[Condition], block: Block) -> Bools:
+    """Return the rows that meet all these conditions. An empty cell meets none."""
+    rows = np.ones(len(block), bool)
+    for names, pattern in conditions:
+        texts = first_filled(header, names, block)
+        rows &= texts.where([bool(text and re.search(pattern, text[:200], re.I)) for text in texts.levels])
+    return rows
+
+
+_ID, _ORIGINAL, _ACTION = "Dissemination Identifier", "Original Dissemination Identifier", "Action type"
+_EVENT, _EXECUTED = "Event timestamp", "Execution Timestamp"
+_HEADERS = (_ID, _ORIGINAL, _ACTION, _EVENT, _EXECUTED)
+_ENDINGS = {"EROR": "withdraws", "CANC": "withdraws", "TERM": "terminates"}
+_ROUNDED = re.compile(r"[0-9][.,]?[0-9]*e\+?[0-9]{1,2}", re.IGNORECASE)
+
+
+class _Change(NamedTuple):
+    time: str
+    report: str
+    action: str
+
+
+def _number(identifier: str) -> float | None:
+    with suppress(ValueError):
+        return float(identifier.replace(",", "."))
+    return None
+
+
+def _skipped(why: str) -> Reason:
+    return Reason(f"{SKIPPED}: {why}", SKIPPED)
+
+
+class Amendments:
+    """Which reports another one in the file amends or withdraws. Only those that name an original are kept."""
+
+    def __init__(self, table: Table) -> None:
+        self._header = table.header
+        self._void: dict[str, Reason] = {}  # by identifier
+        # The originals that have lost digits, with their times.
+        self._rounded: set[tuple[float | None, str]] = set()
+        latest: dict[str, _Change] = {}  # by the first report of a trade
+        firsts: dict[str, str] = {}
+        for block in table.blocks(only=positions_of(table.header, _HEADERS)):
+            rows = self._column(block, _ORIGINAL).filled
+            columns = (np.asarray(self._column(block, name).take(rows).expand()) for name in _HEADERS)
+            for own, original, action, event, executed in zip(*columns, strict=True):
+                if _ROUNDED.fullmatch(original):
+                    self._rounded.add((_number(original), executed))
+                elif own != original:
+                    self._supersede(original, own, action)
+                    first = firsts[own] = firsts.get(original, original)
+                    # Of two changes to one report, the later stands. Only ISO times can be compared as text.
+                    this = _Change(event if re.match("[0-9]{4}-", event) else "", own, action)
+                    older, latest[first] = sorted([latest.get(first, this), this], key=attrgetter("time"))
+                    if older.report != latest[first].report:
+                        self._supersede(older.report, latest[first].report, latest[first].action)
+
+    def _column(self, block: Block, name: str) -> Coded[str]:
+        return first_filled(self._header, [name], block)
+
+    def _supersede(self, report: str, by: str, action: str) -> None:
+        self._void[report] = _skipped(f"report {by[:40]} {_ENDINGS.get(action.upper()[:4], 'amends')} it")
+
+    def skip(self, block: Block, status: RowStatus) -> None:
+        actions, reports = self._column(block, _ACTION), self._column(block, _ID)
+        for code, verb in _ENDINGS.items():
+            rows = actions.where([action.upper().startswith(code) for action in actions.levels])
+            status.skip(rows, f"the report {verb} another, and is no trade")
+        status.fail_each(np.arange(len(block)), reports.map(lambda report: self._void.get(report, OK)))
+        if self._rounded:
+            pairs = combinations(reports, self._column(block, _EXECUTED))
+            rows = pairs.where([(_number(report), time) in self._rounded for report, time in pairs.levels])
+            text = f"another report may amend it, but column {_ORIGINAL!r} has lost digits; read that column as text"
+            status.fail(
+                rows & ~self._column(block, _ORIGINAL).filled, Reason(text, "ambiguous", "", _ORIGINAL)
+            )
+
+
+class Bound(NamedTuple):
+    """A column that holds a field."""
+
+    field: str
+    position: int
+    header: str
+    unit: str | None = None  # of its bare numbers
+    role: str = ""  # tells a field's columns apart, as a tenor does in a wide table
+    settled: bool = False  # its unit is the user's or a layout's, and is not questioned
+    source: Source | None = None  # where a flag or a layout names the column
+    rank: int = 0  # of its header among the field's aliases
+    is_added: bool = False  # by an earlier run, whose decimal mark may not be that of the user's columns
+
+    @property
+    def label(self) -> str:
+        return f"column {quoted(self.header)}" if self.header.strip() else f"column #{self.position + 1}"

@@ -17,7 +17,6 @@ from isda_cds.conventions.indices import standard_terms
 from isda_cds.conventions.vocabularies import STATUSES, YES_OR_NO, words
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.loaders.explanation import TableReading, explain
 from isda_cds.loaders.headers import Aliases, key_of
 from isda_cds.loaders.identity import NAMES, Identity, fold, names_an_index
 from isda_cds.loaders.mapping import Default, Schema
@@ -25,7 +24,7 @@ from isda_cds.loaders.marks import Marks
 from isda_cds.loaders.matching import Entities
 from isda_cds.loaders.options import Notes, ReadOptions
 from isda_cds.loaders.quote_columns import Shape, header_tenor
-from isda_cds.loaders.settle import open_table, settle
+from isda_cds.loaders.settle import TableReading, explain, open_table, settle
 from isda_cds.loaders.spreads import SpreadTable, open_spreads, spread_schema
 from isda_cds.pricing.contract import Contract
 from isda_cds.tables.frames import TableSource

@@ -29,17 +29,14 @@ from isda_cds.conventions.indices import read_index_name
 from isda_cds.conventions.vocabularies import RIGHTS, spelling_key
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
-from isda_cds.loaders.cells import Terms, Values, by_row, filled
+from isda_cds.loaders.cells import SCALES, Terms, Values, as_text, by_row, filled, has_no_value
 from isda_cds.loaders.headers import Aliases, key_of, split_unit
-from isda_cds.loaders.layout import Condition, Source
-from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
-from isda_cds.loaders.numbers import SCALES
+from isda_cds.loaders.layout import Bound, Condition, Source, rows_meeting
+from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.options import BookKeywords, ReadOptions, shell_word
-from isda_cds.loaders.positions import Book, OnCurves, Positions, open_book
-from isda_cds.loaders.row_quotes import refuse_other_currency
-from isda_cds.loaders.sources import Bound, rows_meeting
+from isda_cds.loaders.positions import Book, Positions, open_book
+from isda_cds.loaders.row_terms import OnCurves, refuse_other_currency
 from isda_cds.loaders.survey import Survey
-from isda_cds.loaders.text import as_text, has_no_value
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.options.option import Position, Right
 from isda_cds.options.value import MAX_VOLATILITY
@@ -137,7 +134,7 @@ def open_run(
     )
 
 
-def run_schema(book: Schema, found: Binding, usual_currency: str | None = None) -> Schema:
+def run_schema(book: Schema, found: ColumnMapping, usual_currency: str | None = None) -> Schema:
     """Change a book's schema into a run's."""
     defaults = dict(book.defaults) | {
         "side": book.defaults["side"]._replace(note=_ALL_LONG),

@@ -24,13 +24,21 @@ from isda_cds._types import Cell
 from isda_cds.conventions.indices import standard_terms, surely_an_index
 from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, spelling_key, words
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import parse_date, parse_tenor, tenor_months
-from isda_cds.loaders.headers import is_label, position_of, unit_in, words_of
+from isda_cds.loaders.cells import (
+    CellError,
+    as_text,
+    has_no_value,
+    parse_date,
+    parse_tenor,
+    quoted,
+    tenor_months,
+    words_of,
+)
+from isda_cds.loaders.headers import is_label, position_of, unit_in
 from isda_cds.loaders.identity import NAMES
-from isda_cds.loaders.mapping import Binding
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import CURVE_QUOTES
-from isda_cds.loaders.sources import Bound
-from isda_cds.loaders.text import CellError, as_text, has_no_value, quoted
 from isda_cds.tables.table import Block, ListColumn, Table
 
 Heading = Mapping[str, str]  # by field: the tenor, the name and so on
@@ -93,7 +101,7 @@ def header_tenor(header: str) -> str | None:
     return None if months is None else tenor_text(months)
 
 
-def find_shape(found: Binding) -> Shape:
+def find_shape(found: ColumnMapping) -> Shape:
     """Tell a table's shape from its header and its first rows."""
     block, stated = _first_rows(found.table), found.fill.get("quoted_as")
     quoted_as = choice("quoted_as", stated or _kind_in_column(found, block), CURVE_QUOTES)
@@ -108,7 +116,7 @@ def find_shape(found: Binding) -> Shape:
     raise InputError(_no_quotes(found, quoted_as))
 
 
-def _kind_in_column(found: Binding, block: Block) -> str:
+def _kind_in_column(found: ColumnMapping, block: Block) -> str:
     """Return the kind of quote that a column such as Quote Type gives to all of the first rows, or par spreads."""
     cells = (
         cell for bound in found.columns.get("quoted_as", ()) for cell in block.columns[bound.position].cells()
@@ -130,7 +138,7 @@ def _first_rows(table: Table) -> Block:
     return Block(list(map(ListColumn, columns)), np.array(rows, np.int64))
 
 
-def _no_tenors(found: Binding) -> Reason:
+def _no_tenors(found: ColumnMapping) -> Reason:
     naming, giving = found.options.column_flag("tenor"), found.options.tenor_flag
     text = (
         f"it has no tenor column ({found.listing()}). Pass {naming}, or {giving} if all quotes have one tenor"
@@ -138,7 +146,7 @@ def _no_tenors(found: Binding) -> Reason:
     return found.question(text, "missing", "tenor")
 
 
-def _no_quotes(found: Binding, quoted_as: str) -> Reason:
+def _no_quotes(found: ColumnMapping, quoted_as: str) -> Reason:
     naming = found.options.column_flag
     advice = f"Name it with {naming(quoted_as)}, or with the field of other quotes, such as points_upfront"
     if "tenor" not in found.columns:
@@ -146,13 +154,13 @@ def _no_quotes(found: Binding, quoted_as: str) -> Reason:
     return found.question(f"it has no column of quotes ({found.listing()}). {advice}", "missing", "tenor")
 
 
-def _quote_column(found: Binding, quoted_as: str, position: int, role: str) -> Bound:
+def _quote_column(found: ColumnMapping, quoted_as: str, position: int, role: str) -> Bound:
     header = found.table.header[position]
     has_unit = quoted_as.endswith("_bp") and re.search(r"[(\[%]|[ _]bps?$", header)
     return Bound(quoted_as, position, header, unit_in(header, "bp") if has_unit else None, role)
 
 
-def _is_free(found: Binding, position: int) -> bool:
+def _is_free(found: ColumnMapping, position: int) -> bool:
     """Tell whether a column is no field's, and the user has not said to ignore it."""
     header, options = found.table.header, found.options
     ignored = {position_of(header, name) for name in (*options.ignore, *options.section.ignore)}
@@ -160,7 +168,7 @@ def _is_free(found: Binding, position: int) -> bool:
     return position not in ignored and all(bound.position != position for bound in bounds)
 
 
-def _wide(found: Binding, block: Block, quoted_as: str) -> Shape | None:
+def _wide(found: ColumnMapping, block: Block, quoted_as: str) -> Shape | None:
     header, chosen = found.table.header, {}
     for key, (source, *_) in found.options.sources.items():
         if any(map(str.isdigit, key)):
@@ -186,7 +194,7 @@ def _wide(found: Binding, block: Block, quoted_as: str) -> Shape | None:
     return Shape(quoted_as, columns, headings, _keys(found, block, set(tenors)), questions=questions)
 
 
-def _other_kinds(found: Binding, column: Bound, its_words: Sequence[str]) -> list[Reason]:
+def _other_kinds(found: ColumnMapping, column: Bound, its_words: Sequence[str]) -> list[Reason]:
     """Quotes are par spreads unless the user says otherwise, so ask about a header such as "5Y Upfront"."""
     kinds = [kind for kind in CURVE_QUOTES[1:] if kind in map(CURVE_KINDS.get, its_words)]
     if not kinds or "quoted_as" in found.fill:
@@ -195,7 +203,7 @@ def _other_kinds(found: Binding, column: Bound, its_words: Sequence[str]) -> lis
     return [found.question(text, "ambiguous", "quoted_as", column.header)]
 
 
-def _across(found: Binding, block: Block, quoted_as: str) -> Shape | None:
+def _across(found: ColumnMapping, block: Block, quoted_as: str) -> Shape | None:
     header, subheaders = found.table.header, _subheaders(block)
     keys = tuple(_leading_key(found, block, subheaders))
     down = {name for name, bounds in found.columns.items() if not keys or bounds[0].position}
@@ -261,7 +269,7 @@ def _index_heading(heading: Heading, tenor: str | None, has_tenors: bool) -> Hea
 
 
 def _doubts(
-    found: Binding, column: Bound, heading: Heading, under: list[Cell], has_tenors: bool
+    found: ColumnMapping, column: Bound, heading: Heading, under: list[Cell], has_tenors: bool
 ) -> list[Reason]:
     """Ask about a name's column that has no tenor or another one, or that holds no mid quotes."""
     # Only a word after the name counts: Clean Harbors is a company.
@@ -312,7 +320,7 @@ def _is_date(cell: Cell) -> object:
     return parse_date(cell, "mdy")
 
 
-def _leading_key(found: Binding, block: Block, first_row: int = 0) -> list[Bound]:
+def _leading_key(found: ColumnMapping, block: Block, first_row: int = 0) -> list[Bound]:
     """Bind a first column that has no known header, if it holds dates or tenors. Datastream's says "Name"."""
     is_name = any(bound.position == 0 and not bound.source for bound in found.columns.get("name", ()))
     if not found.table.header or not (_is_free(found, 0) or (is_name and found.vendor)):
@@ -326,7 +334,7 @@ def _leading_key(found: Binding, block: Block, first_row: int = 0) -> list[Bound
     return []
 
 
-def _keys(found: Binding, block: Block, quotes: set[int]) -> tuple[Bound, ...]:
+def _keys(found: ColumnMapping, block: Block, quotes: set[int]) -> tuple[Bound, ...]:
     """In a table that has no column of names, the first column is taken for them, or the one after its dates."""
     header = found.table.header
     keys = [] if 0 in quotes else _leading_key(found, block)

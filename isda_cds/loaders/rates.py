@@ -27,15 +27,26 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Key, RateHistory
 from isda_cds.curves.rate_quotes import RateQuote, RateQuotes, RateUnit, check_plausible, usual_kind
 from isda_cds.errors import CdsError, InputError, InputWarning, Reason
-from isda_cds.loaders.binding import bind
-from isda_cds.loaders.cells import Style, Values, by_row, parse_argument, parse_date, parse_tenor, shown_order
-from isda_cds.loaders.headers import Aliases, key_of, position_of, unit_in, words_of
-from isda_cds.loaders.mapping import Binding, ColumnMapping, Default, Schema
-from isda_cds.loaders.numbers import currencies_in, written
+from isda_cds.loaders.cells import (
+    CellError,
+    Style,
+    Values,
+    as_text,
+    by_row,
+    currencies_in,
+    parse_argument,
+    parse_date,
+    parse_tenor,
+    quoted,
+    shown_order,
+    words_of,
+    written,
+)
+from isda_cds.loaders.headers import Aliases, key_of, position_of, unit_in
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import ColumnMapping, Default, Schema, bind
 from isda_cds.loaders.options import ReadOptions, flag, make_options, shell_word
 from isda_cds.loaders.settle import answers, settle
-from isda_cds.loaders.sources import Bound
-from isda_cds.loaders.text import CellError, as_text, quoted
 from isda_cds.rate_store.store import (
     THREE_WAYS,
     StoredRates,
@@ -207,7 +218,7 @@ def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Values) -> Boo
     return np.where(is_ois, kinds.equals("deposit"), kinds.equals("ois"))
 
 
-def _currency(found: Binding, given: object) -> str | None:
+def _currency(found: ColumnMapping, given: object) -> str | None:
     """Return the currency that a title, a header or a label states, or else the run's. They must agree."""
     table = found.table
     labels = [column[:1].cells() for column in next(table.blocks()).columns if not column.refusal]
@@ -662,7 +673,7 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
 
 def with_rates(
     schema: Schema,
-    found: Binding,
+    found: ColumnMapping,
     rates: RateHistory | None,
     names: Iterable[str] = ("currency", "trade_date"),
 ) -> Schema:
@@ -683,7 +694,7 @@ def with_rates(
     return replace(schema, defaults=defaults, required=required)
 
 
-def _choices(found: Binding, rates: RateHistory, name: str) -> Sequence[str | date]:
+def _choices(found: ColumnMapping, rates: RateHistory, name: str) -> Sequence[str | date]:
     currencies = list(rates.currencies)
     if name == "trade_date":
         return list({day for currency in currencies for day in rates.dates(currency)})

@@ -23,21 +23,23 @@ from isda_cds.conventions.fields import Field
 from isda_cds.conventions.vocabularies import CURRENCY_CODES, CURRENCY_NAMES, SIDES, spelling_key
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import (
+    SCALES,
     Style,
     Values,
+    as_text,
     by_row,
     constant,
     filled,
+    has_no_value,
     known_currency,
     merged,
-    parse_column,
+    quoted,
+    written,
 )
 from isda_cds.loaders.headers import names_field, unit_in
-from isda_cds.loaders.mapping import ColumnMapping, Default
-from isda_cds.loaders.numbers import SCALES, written
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import ColumnMapping, Default, parse_column
 from isda_cds.loaders.options import BOOK_KEYWORDS, DateOrder, ReadOptions, flag, shell_word
-from isda_cds.loaders.sources import Bound
-from isda_cds.loaders.text import as_text, has_no_value, quoted
 from isda_cds.tables.table import Block, CodedColumn, Column, ListColumn
 
 _WORD_KINDS = ("side", "currency", "word")

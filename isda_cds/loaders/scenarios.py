@@ -15,13 +15,11 @@ from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import Field
 from isda_cds.conventions.vocabularies import TOTALS
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.binding import bind
+from isda_cds.loaders.cells import has_no_value, quoted, written
 from isda_cds.loaders.headers import key_of, position_of
-from isda_cds.loaders.mapping import ColumnMapping, Schema
-from isda_cds.loaders.numbers import written
+from isda_cds.loaders.mapping import ColumnMapping, Schema, bind
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.settle import open_table, settle
-from isda_cds.loaders.text import has_no_value, quoted
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.tables.frames import TableSource, with_index_as_column
 from isda_cds.tables.table import Block, concatenate

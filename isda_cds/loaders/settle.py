@@ -5,29 +5,36 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import reduce
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
-from isda_cds._types import PathLike
+from isda_cds._types import Cell, PathLike
 from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.binding import bind
-from isda_cds.loaders.cells import DATED, Style, by_row, filled
-from isda_cds.loaders.dtcc import Amendments
-from isda_cds.loaders.headers import Aliases, currency_in, key_of, unit_in, words_of
-from isda_cds.loaders.layout import SETTINGS, Layout, find_vendor, save_layout
-from isda_cds.loaders.mapping import ColumnMapping, Schema
-from isda_cds.loaders.numbers import LETTER_M, SCALES
+from isda_cds.loaders.cells import (
+    DATED,
+    LETTER_M,
+    SCALES,
+    as_text,
+    by_row,
+    filled,
+    has_no_value,
+    quoted,
+    words_of,
+)
+from isda_cds.loaders.headers import Aliases, currency_in, key_of, unit_in
+from isda_cds.loaders.layout import SETTINGS, Amendments, Bound, Layout, find_vendor, save_layout
+from isda_cds.loaders.mapping import ColumnMapping, Schema, bind
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.rule import column_questions, is_believable, title_questions
-from isda_cds.loaders.sources import Bound
-from isda_cds.loaders.survey import Survey
-from isda_cds.loaders.text import as_text, has_no_value, quoted
-from isda_cds.loaders.units import Sizes, judge
+from isda_cds.loaders.survey import Sizes, Survey, judge
+from isda_cds.report import display
 from isda_cds.report.progress import Progress
 from isda_cds.tables import opening
 from isda_cds.tables.frames import TableSource
@@ -85,8 +92,7 @@ def settle(
     In a book of several products, `beside` are the mappings of the others, whose rows may have the only signs.
     """
     binding, notes = bind(table, schema, options), options.notes
-    style = Style(options.setting("date_order"), ".", table.epoch, options.setting("long_means"))
-    mapping = ColumnMapping(**vars(binding), schema=schema, style=style)
+    mapping = binding
     notes.note(*table.notes)
 
     mapping, survey, headings = surveyed(mapping, progress)
@@ -368,3 +374,106 @@ def _save_answers(mapping: ColumnMapping, its: Layout, path: PathLike) -> None:
     sections = {**options.layout.sections, **options.notes.answers}
     if "" in sections:  # nothing is written until the main table is settled
         save_layout(path, replace(sections.pop(""), sections=sections), again=is_saved)
+
+
+Use = Literal["read", "harmless", "unread", "in question", "flag", "default"]
+_OUR_UNITS = {"bp": "bp", "fraction": "fraction", "points": "points", "amount": "units"}
+
+
+class ColumnReading(NamedTuple):
+    """One line of a `TableReading`: a column, or a field that has none."""
+
+    column: str  # the header, the flag, or "" for a default
+    use: Use
+    field: str
+    unit: str  # of a bare number
+    sample: str  # a cell, or the value of the flag or the default
+
+
+@dataclass(frozen=True, repr=False)
+class TableReading:
+    """Which column of a table became which field, which were not read, and which defaults apply.
+
+    `rows` has a line for each column, then for each flag and default; `pandas.DataFrame(reading.rows)` makes
+    a frame of them. While `questions` has any, the table is not priced. `curves` is the reading of the
+    spreads that a book is marked on; its own `curves` has the next table, down to members and exchange rates.
+    """
+
+    title: str
+    rows: tuple[ColumnReading, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    questions: tuple[str, ...]
+    curves: TableReading | None = None
+
+    def __repr__(self) -> str:
+        lines = display.aligned([ColumnReading._fields, *self.rows], left=range(len(ColumnReading._fields)))
+        return "\n".join([self.title, *lines, *_remarks(self)]) + (
+            f"\n\n{self.curves}" if self.curves else ""
+        )
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        remarks = "".join(f"<p>{escape(text)}</p>" for text in _remarks(self))
+        others = self.curves._repr_html_() if self.curves else ""
+        return display.Table(self.title, ColumnReading._fields, self.rows).html() + remarks + others
+
+
+def chained(readings: Sequence[TableReading]) -> TableReading:
+    """Return the first reading, with the next as its `curves`, and so on."""
+    return reduce(lambda later, earlier: replace(earlier, curves=later), reversed(readings))
+
+
+def _remarks(reading: TableReading) -> list[str]:
+    kinds = {"note": reading.notes, "warning": reading.warnings, "open": reading.questions}
+    return [f"{kind}: {text}" for kind, texts in kinds.items() for text in texts]
+
+
+def _sample(cell: Cell) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in as_text(cell)[:200])
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def explain(mapping: ColumnMapping, of_products: Sequence[ColumnMapping] = ()) -> TableReading:
+    """Describe a table that was settled with the option `explain`, while it is still open.
+
+    `of_products` are the mappings of each product's rows, in a book.
+    """
+    every = of_products or [mapping]
+    questions = tuple(dict.fromkeys(question for each in every for question in each.questions))
+    table, fields, notes = mapping.table, mapping.schema.fields, mapping.options.notes
+    block, rows = next(table.blocks()), []
+    asked = {question.column: question.field for question in questions}
+    read: dict[int, list[tuple[str, str]]] = {}
+    for its, bound in ((each, bound) for each in every for bound in each.bounds()):
+        kind = its.schema.fields[bound.field].kind
+        unit = bound.unit or (mapping.style.date_order if kind in DATED else _OUR_UNITS.get(kind))
+        read.setdefault(bound.position, []).append((f"{bound.field} {bound.role}".strip(), unit or ""))
+    for position, header in enumerate(table.header):
+        cells = (cell for cell in block.columns[position][:1000].cells() if not has_no_value(cell))
+        name, sample = as_text(header), _sample(next(cells, ""))
+        if position in read:
+            rows += [ColumnReading(name, "read", *each, sample) for each in dict.fromkeys(read[position])]
+        elif header in asked:
+            rows.append(ColumnReading(name, "in question", asked[header], "", sample))
+        else:
+            rows.append(
+                ColumnReading(name, "unread" if position in mapping.unknown else "harmless", "", "", sample)
+            )
+    for name, value in mapping.fill.items():
+        unit, given = _OUR_UNITS.get(fields[name].kind, ""), mapping.options.fill.get(name)
+        if given is None:
+            rows.append(ColumnReading("", "default", name, unit, _value(name, value)))
+        else:
+            rows.append(ColumnReading(flag(name), "flag", name, unit, _sample(given)))
+    for name, default in mapping.defaults.items():
+        if default.value is not None:
+            unit = _OUR_UNITS.get(fields[name].kind, "")
+            rows.append(ColumnReading("", "default", name, unit, _value(name, default.value)))
+    title = table.name + (f", read as {mapping.vendor.name}" if mapping.vendor else "")
+    return TableReading(title, tuple(rows), tuple(notes.notes), tuple(notes.warnings), questions)
+
+
+def _value(name: str, value: Cell) -> str:
+    return ("buy" if value == 1 else "sell") if name == "side" else _sample(value)

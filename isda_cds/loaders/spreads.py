@@ -26,9 +26,7 @@ from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.schedules import roll_maturity
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.binding import bind
 from isda_cds.loaders.cells import Style, Values, by_row, filled, parse_argument, tenor_months
-from isda_cds.loaders.explanation import TableReading, chained, explain
 from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import (
     IDENTITY_FIELDS,
@@ -39,9 +37,10 @@ from isda_cds.loaders.identity import (
     unknown_tier,
 )
 from isda_cds.loaders.layout import Layout
-from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
+from isda_cds.loaders.mapping import ColumnMapping, Default, Schema, bind
 from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, series_of, series_starts
 from isda_cds.loaders.options import DateOrder, Notes, ReadOptions, flag
+from isda_cds.loaders.positions import names_another_product
 from isda_cds.loaders.quote_columns import (
     CURVE_KINDS,
     QUOTED_SPREAD,
@@ -51,8 +50,7 @@ from isda_cds.loaders.quote_columns import (
     header_tenor,
 )
 from isda_cds.loaders.rates import with_rates
-from isda_cds.loaders.row_products import names_another_product
-from isda_cds.loaders.settle import open_table, settle
+from isda_cds.loaders.settle import TableReading, chained, explain, open_table, settle
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.frames import TableSource, with_index_as_column

@@ -15,8 +15,8 @@ import numpy as np
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Cell, Floats, Indices
 from isda_cds.conventions.vocabularies import TOTALS, folded
+from isda_cds.loaders.cells import as_text
 from isda_cds.loaders.mapping import ColumnMapping
-from isda_cds.loaders.text import as_text
 from isda_cds.tables.table import Block, Column
 
 _NAMES = ("name", "ticker", "index", "red_code")

@@ -14,15 +14,13 @@ import numpy as np
 from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, Field, fields
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import by_row, filled
-from isda_cds.loaders.explanation import TableReading, explain
+from isda_cds.loaders.cells import as_text, by_row, filled, quoted
 from isda_cds.loaders.headers import key_of
+from isda_cds.loaders.layout import first_filled
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.settle import open_table, settle
-from isda_cds.loaders.sources import first_filled
+from isda_cds.loaders.settle import TableReading, explain, open_table, settle
 from isda_cds.loaders.survey import Survey
-from isda_cds.loaders.text import as_text, quoted
 from isda_cds.tables.frames import TableSource
 from isda_cds.tranches.tranche import strikes_label
 

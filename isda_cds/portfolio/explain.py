@@ -15,14 +15,14 @@ from isda_cds._types import PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.loaders.books import open_products
 from isda_cds.loaders.events import explain_events
 from isda_cds.loaders.exchange_rates import explain_exchange_rates
-from isda_cds.loaders.explanation import TableReading, chained, explain
 from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, read_keywords
-from isda_cds.loaders.positions import OnCurves
+from isda_cds.loaders.products import open_products
 from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.row_terms import OnCurves
+from isda_cds.loaders.settle import TableReading, chained, explain
 from isda_cds.loaders.spreads import explain_marks, given_by
 from isda_cds.portfolio.market import for_payments, read_day
 from isda_cds.pricing.presets import index_contract

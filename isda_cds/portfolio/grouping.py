@@ -12,10 +12,10 @@ from isda_cds._inputs.status import shown
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.errors import InputError
+from isda_cds.loaders.cells import as_text
 from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import NAMES, fold
 from isda_cds.loaders.marks import NO_ROW
-from isda_cds.loaders.text import as_text
 from isda_cds.portfolio.valuation import ValuedBook, split_headings
 from isda_cds.tables.table import Cells, as_column, cell_text
 

@@ -22,9 +22,8 @@ from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.matching import ranges
-from isda_cds.loaders.positions import Positions
-from isda_cds.loaders.row_lives import deal_field
-from isda_cds.loaders.row_schedules import maturity_dates, rolled
+from isda_cds.loaders.positions import Positions, deal_field
+from isda_cds.loaders.row_terms import maturity_dates, rolled
 from isda_cds.portfolio.events import NO_FINAL_PRICE, CreditEvents, WriteDowns, stated_shares
 from isda_cds.portfolio.market import Market
 from isda_cds.pricing.bond import Bond

@@ -21,14 +21,15 @@ from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.book_schema import is_deal_date
-from isda_cds.loaders.books import open_products
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.headers import key_of
 from isda_cds.loaders.identity import Identity, unknown_tier
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import NO_ROW, Marks, series_of
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.positions import Book, OnCurves, Positions
+from isda_cds.loaders.positions import Book, Positions
+from isda_cds.loaders.products import open_products
+from isda_cds.loaders.row_terms import OnCurves
 from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves, rates_by_row
 from isda_cds.report.display import reasons_listed, shortened
 from isda_cds.report.progress import Progress, silent

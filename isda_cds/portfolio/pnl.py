@@ -21,9 +21,8 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, read_keywords
-from isda_cds.loaders.positions import Positions
+from isda_cds.loaders.positions import PAID, Positions
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.row_lives import PAID
 from isda_cds.portfolio.curves import Pricing, as_reasons
 from isda_cds.portfolio.grouping import FAILED, STATUS, find_labels, group_status, group_trades, read_by
 from isda_cds.portfolio.lives import DEFAULT, WHY_UNKNOWN, Lives

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from isda_cds.loaders.text import as_text
+from isda_cds.loaders.cells import as_text
 from isda_cds.portfolio.exposures import HEDGED_CURVES, RATE_BUCKET, SPREAD_BUCKET
 from isda_cds.portfolio.grouping import FAILED, NAME, Label
 from isda_cds.portfolio.hedges import HEDGE_BUCKET

@@ -15,12 +15,11 @@ from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.errors import InputError
-from isda_cds.loaders.cells import parse_argument
+from isda_cds.loaders.cells import as_text, parse_argument
 from isda_cds.loaders.identity import fold
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.matching import Entities, ranges
 from isda_cds.loaders.scenarios import Scenarios
-from isda_cds.loaders.text import as_text
 from isda_cds.portfolio.grouping import Label, find_label, look_alike, tidy
 from isda_cds.portfolio.look_through import IndexMembers, number_rows
 from isda_cds.portfolio.pricer import USUAL_TENORS, MarketShock, PricedTrades

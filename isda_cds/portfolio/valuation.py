@@ -18,11 +18,11 @@ from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
+from isda_cds.loaders.cells import quoted
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.matching import Entities
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
-from isda_cds.loaders.text import quoted
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Holdings, Market, failures_listed, open_positions, read_market
 from isda_cds.portfolio.pricer import Links, PricedTrades

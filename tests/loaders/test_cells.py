@@ -10,11 +10,20 @@ from hypothesis import given, strategies as st
 from isda_cds._inputs.status import RowStatus
 from isda_cds.conventions.fields import FIELDS, Field
 from isda_cds.loaders.book_schema import BOOK_FIELDS
-from isda_cds.loaders.cells import Style, parse_column, parse_date, parse_maturity, shown_order, side_parser
+from isda_cds.loaders.cells import (
+    CellError,
+    Numerals,
+    Style,
+    parse_date,
+    parse_maturity,
+    shifted,
+    shown_order,
+    side_parser,
+    split_number,
+)
 from isda_cds.loaders.headers import Aliases, is_label
-from isda_cds.loaders.numbers import Numerals, shifted, split_number
-from isda_cds.loaders.sources import Bound
-from isda_cds.loaders.text import CellError
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import parse_column
 from isda_cds.tables.table import ListColumn, Percent
 
 parse_side = side_parser("Side", [], None)
