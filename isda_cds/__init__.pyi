@@ -54,11 +54,11 @@ from isda_cds.portfolio.returns import rolled_returns as rolled_returns
 from isda_cds.portfolio.scenarios import book_scenarios as book_scenarios
 from isda_cds.portfolio.value_at_risk import ValueAtRisk as ValueAtRisk, historical_var as historical_var
 from isda_cds.pricing.bond import Bond as Bond
-from isda_cds.pricing.bond_curve import bootstrap_bonds as bootstrap_bonds
 from isda_cds.pricing.bond_value import (
     BondQuote as BondQuote,
     BondRisk as BondRisk,
     BondValue as BondValue,
+    bootstrap_bonds as bootstrap_bonds,
     quote_bond as quote_bond,
     value_bond as value_bond,
 )
@@ -90,7 +90,7 @@ from isda_cds.tranches.correlations import (
     base_correlations as base_correlations,
     compound_correlations as compound_correlations,
 )
-from isda_cds.tranches.figures import TrancheRisk as TrancheRisk
+from isda_cds.tranches.risk import TrancheRisk as TrancheRisk
 from isda_cds.tranches.tranche import Tranche as Tranche
 from isda_cds.tranches.value import (
     BasketValue as BasketValue,

@@ -51,7 +51,7 @@ from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.curves.rate_quotes import fixed_leg
 from isda_cds.errors import InputError
-from isda_cds.options.black import bachelier_time_value, black_time_value
+from isda_cds.options.model import bachelier_time_value, black_time_value
 from isda_cds.options.option import RIGHT, Right, RightOrMany, read_codes, signs_as_words
 from isda_cds.options.value import VOLATILITY
 from isda_cds.report.frames import TupleResult

@@ -13,7 +13,7 @@ from isda_cds._inputs.dates import to_date, to_dates
 from isda_cds._inputs.labels import check_names, check_row_dates
 from isda_cds._inputs.status import Fault, failed_rows, raise_first, report, shown
 from isda_cds._inputs.values import Range, exactly_one, instance, read_numbers
-from isda_cds._kernel import options as kernel
+from isda_cds._kernel import products as kernel
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Dates,
@@ -34,8 +34,7 @@ from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import NoSolutionError
-from isda_cds.options.black import black_deviation, black_time_value
-from isda_cds.options.forward import Forward, Underlying
+from isda_cds.options.model import Forward, Underlying, black_deviation, black_time_value
 from isda_cds.options.option import POSITION, RIGHT, Option, signs_as_words
 from isda_cds.pricing.figures import Priced
 from isda_cds.pricing.risk import Risks

@@ -12,8 +12,8 @@ from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import Fault
 from isda_cds._inputs.values import FACTOR, NOTIONAL, read_numbers
-from isda_cds._kernel.bonds import ICMA
 from isda_cds._kernel.columns import add_months, year_fractions
+from isda_cds._kernel.products import ICMA
 from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.curves.rate_history import FlatRates, from_history

@@ -42,11 +42,9 @@ from isda_cds.portfolio.pricer import (
 )
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS, by_name
-from isda_cds.tranches.copula import CORRELATION
-from isda_cds.tranches.figures import TrancheRisk
-from isda_cds.tranches.moved import adding_up, changes_on, member_changes
-from isda_cds.tranches.payoffs import make_grid
+from isda_cds.tranches.copula import CORRELATION, make_grid
 from isda_cds.tranches.pool import Settings, read_pool, tranche_market
+from isda_cds.tranches.risk import TrancheRisk, adding_up, changes_on, member_changes
 from isda_cds.tranches.tranche import Tranche
 from isda_cds.tranches.value import TrancheValue, doubts
 

@@ -14,8 +14,8 @@ from isda_cds._inputs.dates import code_days, to_date, to_dates
 from isda_cds._inputs.labels import check_row_dates
 from isda_cds._inputs.status import Fault, raise_first, report
 from isda_cds._inputs.values import Range, read_count, read_numbers, read_switch
-from isda_cds._kernel.bonds import BOND_DAY_COUNTS, ICMA, Bonds
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY
+from isda_cds._kernel.products import BOND_DAY_COUNTS, ICMA, Bonds
 from isda_cds._types import (
     Date,
     DateOrMany,

@@ -13,7 +13,7 @@ from isda_cds._inputs.arrays import plain, shared_index
 from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._inputs.values import POINTS, exactly_one, read_numbers
-from isda_cds._kernel.pools import MAX_CORRELATION
+from isda_cds._kernel.products import MAX_CORRELATION
 from isda_cds._types import Floats, Many, Number, NumberOrMany, One, Real, Shape
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
@@ -23,8 +23,7 @@ from isda_cds.curves.roots import find_roots
 from isda_cds.errors import InputError, InputWarning, NoSolutionError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Tabular
-from isda_cds.tranches.copula import CORRELATION
-from isda_cds.tranches.payoffs import Layers
+from isda_cds.tranches.copula import CORRELATION, Layers
 from isda_cds.tranches.pool import Pool, Settings, read_pool, tranche_market
 from isda_cds.tranches.tranche import NOTHING, STRIKE, Tranche, read_tranche, strikes_label
 

@@ -10,7 +10,7 @@ from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.status import Fault, raise_first, report, shown
 from isda_cds._inputs.values import must_raise, read_numbers, read_threads
 from isda_cds._kernel.groups import GroupDates
-from isda_cds._kernel.pools import MAX_MEMBERS
+from isda_cds._kernel.products import MAX_MEMBERS
 from isda_cds._types import Date, Floats, Indices, Ints, Real, Shape
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.curves.credit_curve import CreditCurve, read_market
@@ -21,9 +21,7 @@ from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT, WEIGHT_TOLERANCE, check_members, members_at_recovery
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
-from isda_cds.tranches.copula import Copula
-from isda_cds.tranches.loss_units import TRIAL_DAYS, LossUnits
-from isda_cds.tranches.payoffs import Grid, make_grid
+from isda_cds.tranches.copula import TRIAL_DAYS, Copula, Grid, LossUnits, make_grid
 from isda_cds.tranches.tranche import Tranche
 
 

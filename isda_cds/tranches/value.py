@@ -1,17 +1,25 @@
 """Tranches and baskets valued at given correlations."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeAlias, overload
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isda_cds._frozen import PerRow, number_figure
+from isda_cds._frozen import PerRow, lazy, number_figure
 from isda_cds._inputs.arrays import shaped, shared_index
-from isda_cds._inputs.status import Fault, report, shown
-from isda_cds._inputs.values import Range, exactly_one, read_numbers
+from isda_cds._inputs.dates import to_date
+from isda_cds._inputs.status import Fault, failed_rows, report, shown
+from isda_cds._inputs.values import COUPON, Range, exactly_one, read_number, read_numbers
+from isda_cds._kernel.columns import encode
+from isda_cds._kernel.groups import GroupDates
+from isda_cds._kernel.memory import Scalar
 from isda_cds._types import (
     Bools,
     Errors,
+    Floats,
+    Indices,
+    Ints,
     Many,
     Number,
     NumberOrMany,
@@ -22,20 +30,209 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
+from isda_cds.curves.hazards import Legs, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
+from isda_cds.pricing.figures import Amounts
+from isda_cds.pricing.screen import amount_lines, contract_label, deal_lines, rates_line
+from isda_cds.pricing.trades import PricingRequest
 from isda_cds.pricing.valuation import _Settings
-from isda_cds.report.display import Screen, Table, cell
+from isda_cds.report.display import Lines, Screen, Table, cell
 from isda_cds.report.frames import Rows
-from isda_cds.report.plots import plot_tranches
-from isda_cds.tranches.copula import CORRELATION
+from isda_cds.report.plots import TranchePicture, plot_tranches
+from isda_cds.tranches.copula import CORRELATION, Copula, Layers, NthDefaults, Paths, Payoff
 from isda_cds.tranches.correlations import BaseCorrelations
-from isda_cds.tranches.figures import PoolValue, TrancheRisk, distinct_rows
-from isda_cds.tranches.payoffs import Layers, NthDefaults
 from isda_cds.tranches.pool import PoolMarket, Settings, open_market, read_pool, tranche_market
-from isda_cds.tranches.screen import ARBITRAGE, picture_of, pool_screen
+from isda_cds.tranches.risk import TrancheRisk
 from isda_cds.tranches.tranche import Tranche, check_pool_contract, read_tranche, strikes_label
+
+Kind = TypeVar("Kind", bound=Payoff, covariant=True)
+_ARBITRAGE = 1e-6
+
+
+class DistinctRows(NamedTuple):
+    """Rows that differ only in their coupon, notional or side are priced once."""
+
+    of_row: Ints  # in the call's shape
+    group: Indices
+    columns: Floats  # (columns, distinct rows)
+
+
+def distinct_rows(
+    request: PricingRequest, columns: Sequence[Real], harmless: Sequence[float]
+) -> DistinctRows:
+    """Find the distinct rows. Failed rows may hold any number, so they are priced on `harmless` values."""
+    table = np.empty((*request.shape, len(columns) + 1))
+    for at, column in enumerate((request.trades.group, *columns)):
+        table[..., at] = column
+    if request.faults:
+        table[failed_rows(request.faults, request.shape), 1:] = harmless
+    width = table.shape[-1]
+    codes, rows = encode(table.view(f"V{8 * width}")[..., 0])
+    found = rows.view(np.float64).reshape(-1, width).T
+    return DistinctRows(codes, found[0].astype(np.intp), found[1:])
+
+
+class PoolValue(Amounts[Size], Generic[Kind, Size]):
+    """What tranches and baskets have in common. Points and legs are per unit of outstanding notional."""
+
+    _market: PoolMarket
+    _rows: DistinctRows
+    _payoff: Kind
+    _outstanding: Real
+    _paths: Paths
+    _legs: Legs
+    _spread_bp: Real
+
+    def __init__(self, market: PoolMarket, rows: DistinctRows, payoff: Kind, outstanding: Real) -> None:
+        fields = self.__dict__
+        fields.update(_market=market, _request=market.request, _rows=rows, _payoff=payoff)
+        fields["_outstanding"] = self._out(outstanding) if self._request.faults else outstanding
+        fields["_paths"] = payoff.paths(market.copula, self._place)
+        fields["_legs"] = self._legs_of(self._paths)
+        fields["_spread_bp"] = par_spread_bp(self._legs, 0)
+        coupon_bp = self._request.trades.contract._coupon_bp
+        if coupon_bp is None:
+            coupon_bp = np.where(self._request.trades.per_row(self._dates.periods) > 0, self._spread_bp, 0.0)
+        fields["_coupon_bp"] = self._out(coupon_bp) if self._request.faults else coupon_bp
+        fields["_points"] = points_upfront(self._legs, 0, self._coupon_bp)
+
+    @lazy
+    def _place(self) -> Indices:
+        return self._market.grid.place[self._rows.group]
+
+    @lazy
+    def _dates(self) -> GroupDates:
+        return self._market.dates
+
+    @lazy
+    def _size(self) -> Real:
+        contract = self._request.trades.contract
+        return contract._side * self._out(contract._notional) * self._outstanding
+
+    def _market_for(self, rows: Rows) -> PoolMarket:
+        """Return the market that prices only some rows."""
+        request = self._request
+        settings = Settings(self.model, "raise" if request.raises else "nan", request.threads)
+        return open_market(rows(self.contract), self._market.pool, rows.shape, rows(request.faults), settings)
+
+    def _annuity(self) -> Real:
+        return self._legs.annuity
+
+    def _protection(self) -> Real:
+        return self._legs.protection
+
+    def _per_row(self, of_distinct: NDArray[Scalar]) -> NDArray[Scalar]:
+        return np.asarray(of_distinct[self._rows.of_row])
+
+    def _legs_of(self, paths: Paths) -> Legs:
+        """Return the legs in the call's shape, with the members along a last axis if the paths have them."""
+        return Legs(*map(self._per_row, self._market.grid.legs(self._rows.group, paths)))
+
+    def _points_at(self, payoff: Payoff, copula: Copula) -> Floats:
+        return points_upfront(self._legs_of(payoff.paths(copula, self._place)), 0, self._coupon_bp)
+
+    def _expected_loss(self) -> Floats:
+        return self._per_row(self._paths.lost[:, -1])
+
+    def _arbitrage(self) -> Bools:
+        """Whether the expected loss ever falls, from 0 on the trade date, or passes the whole notional."""
+        lost = self._paths.lost
+        impossible = (np.maximum.accumulate(lost, axis=1) - lost > _ARBITRAGE) | (lost > 1 + _ARBITRAGE)
+        return np.where(self._failed, False, impossible.any(axis=1).take(self._rows.of_row))
+
+    @number_figure
+    def par_spread_bp(self) -> Real:
+        """The coupon at which the principal would be zero, in basis points."""
+        return self._out(self._spread_bp)
+
+    @number_figure
+    def expected_loss(self) -> Real:
+        """Up to the maturity, undiscounted, as a fraction of the notional that is outstanding today."""
+        return self._out(self._expected_loss())
+
+    def risk(self, index_coupon_bp: Number | None = None) -> "TrancheRisk[Size]":
+        """Return the risks. Delta is to an index at `index_coupon_bp`, or if left out at the contract's coupon."""
+        coupon_bp = (
+            None if index_coupon_bp is None else read_number("index_coupon_bp", index_coupon_bp, COUPON)
+        )
+        return TrancheRisk(self, coupon_bp)
+
+
+ARBITRAGE = (
+    "Arbitrage: at these correlations the expected loss is negative, falls in time or passes the notional. "
+    "The figures are the model's, and nothing was clamped."
+)
+_MOST_LINES, _MOST_STEPS = 6, 200
+
+
+def pool_screen(risks: "TrancheRisk[Any]", what: str, own: Lines, note: str) -> Screen:
+    priced, pool = risks._priced, risks._market.pool
+    market = [
+        ("Trade date", str(to_date(pool.rates._day))),
+        rates_line(pool.rates),
+        ("Members", f"{len(pool.shares):,}"),
+        *own,
+        ("Par spread (bp)", cell(float(priced._spread_bp), ".4f")),
+        ("Expected loss", cell(float(priced._expected_loss()), ".4%")),
+    ]
+    sections = {
+        "Deal": deal_lines(priced),
+        "Market": market,
+        "Result": amount_lines(priced),
+        "Risk": [*risks._lines(), ("Risky annuity", cell(float(priced._annuity()), ".6f"))],
+    }
+    title = f"{contract_label(priced._request.trades)} {what}, one-factor Gaussian copula".strip()
+    return Screen(title, sections, f"{note} {pool.rates.caveat}".strip())
+
+
+def picture_of(priced: "PoolValue[Layers, Any]", tranche: Tranche) -> TranchePicture:
+    """Describe the rows that were priced, at the longest of their maturities."""
+    pool, good = priced._market.pool, ~np.broadcast_to(priced._failed, priced.shape)
+    columns = tranche._realised_loss, tranche._surviving, priced._request.trades.maturity
+    loss, surviving, maturity = (np.broadcast_to(each, good.shape)[good] for each in columns)
+    if not len(loss) or np.ptp(loss) or np.ptp(surviving):
+        raise InputError(
+            "a plot needs one or more priced tranches, all with one realised loss and recovery",
+            field="tranche",
+        )
+    rows = np.unique(priced._rows.of_row[good])
+    levels, correlations = (
+        priced._payoff.strikes[:, rows].ravel(),
+        priced._payoff.correlation[:, rows].ravel(),
+    )
+    has_effect = (levels > 0) & (levels < 1)
+    if has_effect.any():
+        levels, correlations = levels[has_effect], correlations[has_effect]
+    levels, correlations = np.unique([levels, correlations], axis=1)
+
+    copula = pool.copula(np.array([maturity.max()], np.int32), priced._request.threads)
+    largest = min(pool.losses.sum(), max(1.5 * levels.max(), 4 * float(copula.probability[0] @ pool.losses)))
+    step = pool.losses.mean() * max(1, np.ceil(largest / pool.losses.mean() / _MOST_STEPS))
+    losses = step * np.arange(np.ceil(largest / step) + 1)
+    drawn = np.unique(correlations)
+    drawn = drawn[np.unique(np.linspace(0, len(drawn) - 1, _MOST_LINES).round().astype(int))]
+    return TranchePicture(
+        strikes=loss[0] + surviving[0] * levels,
+        correlations=correlations,
+        losses=loss[0] + surviving[0] * losses,
+        chances={
+            float(each): loss_probabilities(copula, pool.losses, step, len(losses), each) for each in drawn
+        },
+        title=f"{len(pool.shares):,} members, from {to_date(pool.rates._day)} to {to_date(maturity.max())}",
+    )
+
+
+def loss_probabilities(
+    copula: Copula, amounts: Floats, step: float, count: int, correlation: float
+) -> Floats:
+    """Return the probability of 0, 1, 2... steps of loss. A loss between two steps is split between them linearly."""
+    caps = step * np.arange(count + 1, dtype=np.float64)
+    capped = copula.capped_mean(amounts, caps, np.full(len(caps), correlation))[:, 0]
+    beyond = np.diff(capped) / step  # the slope of the capped mean is the probability of passing the cap
+    return -np.diff(beyond, prepend=1)
+
 
 if TYPE_CHECKING:
     from typing import Any

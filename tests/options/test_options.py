@@ -8,7 +8,7 @@ import pytest
 from hypothesis import example, given, strategies as st
 
 import isda_cds as cds
-from isda_cds._kernel import options as kernel
+from isda_cds._kernel import products as kernel
 from tests import plain
 from tests.reference import DATA
 

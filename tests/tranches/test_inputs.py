@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds._kernel import pools as kernel
+from isda_cds._kernel import products as kernel
 
 DAY = "2026-05-07"
 RATES = cds.RateCurve.flat(DAY, 0.037)

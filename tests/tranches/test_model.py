@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import binom
 
 import isda_cds as cds
-from isda_cds._kernel import pools as kernel
+from isda_cds._kernel import products as kernel
 from tests import markets, plain
 from tests.helpers import ONE_DAY
 from tests.tranches import plain_copula

@@ -1,154 +1,34 @@
-"""The figures and the risks that tranches and baskets have in common."""
+"""Priced tranches on other markets, with their correlations held. Many markets share one pass of the copula."""
 
-from collections.abc import Sequence
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isda_cds._frozen import lazy, number_figure, read_only
-from isda_cds._inputs.status import Fault, failed_rows, report
-from isda_cds._inputs.values import COUPON, read_number
-from isda_cds._kernel.columns import encode
-from isda_cds._kernel.groups import GroupDates
-from isda_cds._kernel.memory import Scalar
-from isda_cds._kernel.pools import MAX_CORRELATION
+from isda_cds._inputs.status import Fault, report
+from isda_cds._kernel.products import MAX_CORRELATION
 from isda_cds._types import (
     Bools,
     Floats,
-    Indices,
-    Ints,
-    Number,
     Real,
     Size,
 )
-from isda_cds.curves.hazards import Legs, par_spread_bp, points_upfront
+from isda_cds.curves.hazards import Legs, points_upfront
 from isda_cds.errors import NoSolutionError
-from isda_cds.pricing.figures import Amounts
 from isda_cds.pricing.risk import Risks
-from isda_cds.pricing.trades import PricingRequest
 from isda_cds.report.frames import Rows
-from isda_cds.tranches.copula import Copula
-from isda_cds.tranches.payoffs import MemberPaths, Paths, Payoff
-from isda_cds.tranches.pool import PoolMarket, Settings, Widened, open_market
+from isda_cds.tranches.copula import Copula, Grid, Layers, MemberPaths, Paths, Payoff
+from isda_cds.tranches.pool import PoolMarket, Widened
+from isda_cds.tranches.tranche import NOTHING
 
-Kind = TypeVar("Kind", bound=Payoff, covariant=True)
-_ARBITRAGE = 1e-6
+if TYPE_CHECKING:
+    from isda_cds.tranches.value import PoolValue, TrancheValue
 _CORRELATION_STEP = 0.01
 LABELS = {
     "spread_dv01": ("Spread DV01", ",.2f"),
     "delta": ("Delta", ".4f"),
     "correlation_risk": ("Correlation risk (1%)", ",.2f"),
 }
-
-
-class DistinctRows(NamedTuple):
-    """Rows that differ only in their coupon, notional or side are priced once."""
-
-    of_row: Ints  # in the call's shape
-    group: Indices
-    columns: Floats  # (columns, distinct rows)
-
-
-def distinct_rows(
-    request: PricingRequest, columns: Sequence[Real], harmless: Sequence[float]
-) -> DistinctRows:
-    """Find the distinct rows. Failed rows may hold any number, so they are priced on `harmless` values."""
-    table = np.empty((*request.shape, len(columns) + 1))
-    for at, column in enumerate((request.trades.group, *columns)):
-        table[..., at] = column
-    if request.faults:
-        table[failed_rows(request.faults, request.shape), 1:] = harmless
-    width = table.shape[-1]
-    codes, rows = encode(table.view(f"V{8 * width}")[..., 0])
-    found = rows.view(np.float64).reshape(-1, width).T
-    return DistinctRows(codes, found[0].astype(np.intp), found[1:])
-
-
-class PoolValue(Amounts[Size], Generic[Kind, Size]):
-    """What tranches and baskets have in common. Points and legs are per unit of outstanding notional."""
-
-    _market: PoolMarket
-    _rows: DistinctRows
-    _payoff: Kind
-    _outstanding: Real
-    _paths: Paths
-    _legs: Legs
-    _spread_bp: Real
-
-    def __init__(self, market: PoolMarket, rows: DistinctRows, payoff: Kind, outstanding: Real) -> None:
-        fields = self.__dict__
-        fields.update(_market=market, _request=market.request, _rows=rows, _payoff=payoff)
-        fields["_outstanding"] = self._out(outstanding) if self._request.faults else outstanding
-        fields["_paths"] = payoff.paths(market.copula, self._place)
-        fields["_legs"] = self._legs_of(self._paths)
-        fields["_spread_bp"] = par_spread_bp(self._legs, 0)
-        coupon_bp = self._request.trades.contract._coupon_bp
-        if coupon_bp is None:
-            coupon_bp = np.where(self._request.trades.per_row(self._dates.periods) > 0, self._spread_bp, 0.0)
-        fields["_coupon_bp"] = self._out(coupon_bp) if self._request.faults else coupon_bp
-        fields["_points"] = points_upfront(self._legs, 0, self._coupon_bp)
-
-    @lazy
-    def _place(self) -> Indices:
-        return self._market.grid.place[self._rows.group]
-
-    @lazy
-    def _dates(self) -> GroupDates:
-        return self._market.dates
-
-    @lazy
-    def _size(self) -> Real:
-        contract = self._request.trades.contract
-        return contract._side * self._out(contract._notional) * self._outstanding
-
-    def _market_for(self, rows: Rows) -> PoolMarket:
-        """Return the market that prices only some rows."""
-        request = self._request
-        settings = Settings(self.model, "raise" if request.raises else "nan", request.threads)
-        return open_market(rows(self.contract), self._market.pool, rows.shape, rows(request.faults), settings)
-
-    def _annuity(self) -> Real:
-        return self._legs.annuity
-
-    def _protection(self) -> Real:
-        return self._legs.protection
-
-    def _per_row(self, of_distinct: NDArray[Scalar]) -> NDArray[Scalar]:
-        return np.asarray(of_distinct[self._rows.of_row])
-
-    def _legs_of(self, paths: Paths) -> Legs:
-        """Return the legs in the call's shape, with the members along a last axis if the paths have them."""
-        return Legs(*map(self._per_row, self._market.grid.legs(self._rows.group, paths)))
-
-    def _points_at(self, payoff: Payoff, copula: Copula) -> Floats:
-        return points_upfront(self._legs_of(payoff.paths(copula, self._place)), 0, self._coupon_bp)
-
-    def _expected_loss(self) -> Floats:
-        return self._per_row(self._paths.lost[:, -1])
-
-    def _arbitrage(self) -> Bools:
-        """Whether the expected loss ever falls, from 0 on the trade date, or passes the whole notional."""
-        lost = self._paths.lost
-        impossible = (np.maximum.accumulate(lost, axis=1) - lost > _ARBITRAGE) | (lost > 1 + _ARBITRAGE)
-        return np.where(self._failed, False, impossible.any(axis=1).take(self._rows.of_row))
-
-    @number_figure
-    def par_spread_bp(self) -> Real:
-        """The coupon at which the principal would be zero, in basis points."""
-        return self._out(self._spread_bp)
-
-    @number_figure
-    def expected_loss(self) -> Real:
-        """Up to the maturity, undiscounted, as a fraction of the notional that is outstanding today."""
-        return self._out(self._expected_loss())
-
-    def risk(self, index_coupon_bp: Number | None = None) -> "TrancheRisk[Size]":
-        """Return the risks. Delta is to an index at `index_coupon_bp`, or if left out at the contract's coupon."""
-        coupon_bp = (
-            None if index_coupon_bp is None else read_number("index_coupon_bp", index_coupon_bp, COUPON)
-        )
-        return TrancheRisk(self, coupon_bp)
 
 
 class TrancheRisk(Risks[Size]):
@@ -290,3 +170,68 @@ def _no_curve(member: str) -> str:
         f"cannot be computed: one basis point wider, no hazard rate fits a quote of {member}; "
         "leave out its longest pillars, or pass errors='nan'"
     )
+
+
+def changes_on(
+    priced: "TrancheValue[Any]", grid: Grid, log_survival: Floats, recovery: Floats, final_price: Floats
+) -> Floats:
+    """Return the change in principal, with any payment, by tranche and market. It is NaN where a curve is unusable.
+
+    Args:
+        grid: the legs' weights on the markets' rates.
+        log_survival: a table of (markets, the grid's days, members).
+        recovery, final_price: of each member. The final price is NaN unless the member defaults now.
+    """
+    shares, base, lives = priced._market.pool.shares, priced._market.copula, np.isnan(final_price)
+    lost, surviving = shares[~lives] @ (1 - final_price[~lives]), 1 - shares[~lives].sum()
+    attach, detach = strikes = priced._payoff.strikes
+    payment = (np.clip(lost, attach, detach) - attach) / (detach - attach)
+    moved = np.clip(strikes - lost, 0, surviving)
+    is_left = moved[1] - moved[0] > NOTHING
+    legs = np.zeros((2, len(attach), len(log_survival)))
+    if is_left.any():
+        shares, recovery, log_survival = shares[lives] / surviving, recovery[lives], log_survival[..., lives]
+        correlation = priced._payoff.correlation[:, is_left]
+        layers = Layers(
+            shares * (1 - recovery), shares * recovery, moved[:, is_left] / surviving, correlation
+        )
+        probability = 0 - np.expm1(np.nan_to_num(log_survival).reshape(-1, len(shares)))
+        copula = Copula(probability, base.units.among(lives), base.threads)
+        # Each market's days follow those of the market before.
+        place = priced._place[is_left, :, None] + len(grid.days) * np.arange(len(log_survival))
+        paths = layers.paths(copula, place.reshape(len(place), -1))
+        found = grid.legs(priced._rows.group[is_left], Paths(*(each.reshape(place.shape) for each in paths)))
+        is_sound = np.isfinite(log_survival).all(axis=-1).ravel()[place].all(axis=1)
+        factor = ((moved[1] - moved[0]) / (detach - attach))[is_left, None]
+        legs[:, is_left] = np.where(is_sound, factor * np.array(found), np.nan)
+    points = points_upfront(Legs(*map(priced._per_row, legs)), 0, np.asarray(priced._coupon_bp)[..., None])
+    points += (100 * priced._per_row(payment) - priced._points)[..., None]
+    return np.asarray(points * np.asarray(priced._out(priced._size / 100))[..., None])
+
+
+def member_changes(risk: "TrancheRisk[Any]", shifts: Floats) -> Floats:
+    """Return each member's part of the change in principal for small bumps, by tranche, bump and member.
+
+    `shifts` move the log of survival, by bump, day and member. The parts add up to the change for all members.
+    """
+    priced, (_, pool, _, grid, copula) = risk._priced, risk._market
+    bumped = pool.log_survival(grid.days) + shifts
+    is_felt = np.any(shifts != 0, axis=(1, 2))
+    whole = np.zeros((*priced.shape, len(shifts)))
+    if is_felt.any():
+        no_default = np.full(len(pool.shares), np.nan)
+        whole[..., is_felt] = changes_on(priced, grid, bumped[is_felt], pool.recovery, no_default)
+    # On each day, a member's effect is all but linear in its probability of default.
+    wider, rises = risk._wider.probability - copula.probability, -np.expm1(bumped) - copula.probability
+    ratios = np.divide(rises, wider, out=np.zeros(shifts.shape), where=(wider != 0) & (shifts != 0))
+    lost, left = risk._member_paths.change
+    alone = [risk._member_points(Paths(lost * each, left * each)) for each in ratios[:, priced._place]]
+    return adding_up(risk._member_amounts(np.array(alone)).swapaxes(0, -2), whole)
+
+
+def adding_up(parts: Floats, whole: Floats) -> Floats:
+    """Members that move together change a tranche by a little more or less than their sum. Share that out by size."""
+    sizes = np.abs(parts)
+    total = sizes.sum(axis=-1, keepdims=True)
+    weights = np.divide(sizes, total, out=np.zeros(parts.shape), where=total > 0)
+    return np.asarray(parts + weights * (whole - parts.sum(axis=-1))[..., None])

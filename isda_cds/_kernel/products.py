@@ -1,0 +1,209 @@
+"""The calls on bonds: from hazard rates to prices, and back."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from isda_cds._kernel import simd, tasks
+from isda_cds._kernel.columns import DAY_COUNTS
+from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.memory import empty
+from isda_cds._kernel.native import Native, check, column, ffi, flat, lib, pointer
+from isda_cds._kernel.pricing import HazardNodes
+from isda_cds._kernel.rates import RateNodes
+from isda_cds._types import Floats, Indices, Ints, Real, Shape, Whole
+
+ICMA = "ACT/ACT ICMA"
+BOND_DAY_COUNTS: dict[str, int] = {**DAY_COUNTS, ICMA: lib.CDS_ACT_ACT_ICMA}
+MAX_BOND_HAZARD: int = lib.CDS_MAX_BOND_HAZARD
+
+
+class Bonds(NamedTuple):
+    """The fields of cds_bonds. Every maturity must be after settlement, and within the kernel's longest life."""
+
+    curve: RateNodes
+    settlement: int
+    period_months: int
+    day_count: int
+    end_of_month: bool
+    maturity: Whole
+    coupon: Real
+    recovery: Real
+
+    def prices(self, shape: Shape, curves: HazardNodes, name: Whole) -> tuple[Real, Real]:
+        """Return clean prices and accrued coupons, in percent of par. Row i is on curve name[i]."""
+        if not shape:
+            one = lib.cds_value_bond_one(simd.chosen(), self.curve.struct, *self[1:], curves.struct)
+            if one.outcome:
+                check(one.outcome)
+            return one.clean_price, one.accrued
+        names = pointer(flat(name, shape, np.int32))
+        return self._run(lib.cds_value_bonds, shape, curves.struct, names)
+
+    def hazard_rates(self, shape: Shape, price: Real, *, is_dirty: bool) -> tuple[Floats, Floats]:
+        """Return the lowest flat hazard rate that gives each price, or NaN, and the accrued coupons."""
+        return self._run(lib.cds_bond_hazards, shape, column(price, shape), is_dirty)
+
+    def _run(self, function: Callable[..., int], shape: Shape, *arguments: object) -> tuple[Floats, Floats]:
+        result, accrued = empty(shape, np.float64), empty(shape, np.float64)
+        if rows := math.prod(shape):
+            maturity = pointer(flat(self.maturity, shape, np.int32))
+            columns = maturity, column(self.coupon, shape), column(self.recovery, shape), pointer(accrued)
+            bonds = ffi.new("cds_bonds *", [rows, self.curve.struct, *self[1:5], *columns])
+            tasks.run(function, [bonds, *arguments, pointer(result)], (self, columns), rows, 1)
+        return result, accrued
+
+
+MAX_DEVIATION: int = lib.CDS_MAX_DEVIATION
+_LEGENDRE_NODES = 24
+
+
+class Exercise(NamedTuple):
+    """The first fields of cds_options: what exercise is worth at expiry, for a notional of 1."""
+
+    coupon: Real
+    loss: Real
+    rate: Real
+    years: Real
+    forward: Real
+    hurdle: Real
+
+
+@functools.cache
+def _rule() -> tuple[Native, object]:
+    """Return the Gauss-Legendre rule as a cds_rule, and the arrays that it points to."""
+    nodes, weights = np.polynomial.legendre.leggauss(_LEGENDRE_NODES)
+    arrays = pointer((nodes + 1) / 2), pointer(weights / 2)
+    return ffi.new("cds_rule *", [_LEGENDRE_NODES, *arrays]), arrays
+
+
+def time_value(exercise: Exercise, deviation: Real, threads: int = 1) -> Real:
+    """Return the mean payoff less the payoff at the forward; NaN where no spread gives the forward."""
+    if np.ndarray not in map(type, (*exercise, deviation)):
+        rule, _keep_alive = _rule()
+        return lib.cds_time_value_one(simd.chosen(), rule, *exercise, deviation)  # type: ignore[no-any-return]
+    return _run([*exercise, deviation, None], threads)
+
+
+def implied_deviation(exercise: Exercise, value: Real, highest: Real, threads: int = 1) -> Floats:
+    """Return the deviation that gives a time value, or NaN if none up to `highest` does."""
+    return _run([*exercise, highest, value], threads)
+
+
+def normal_cdf(values: Real) -> Floats:
+    result = empty(np.shape(values), np.float64)
+    check(lib.cds_normal_cdf(result.size, pointer(flat(values, result.shape, np.float64)), pointer(result)))
+    return result
+
+
+def _run(columns: list[Real | None], threads: int) -> Floats:
+    shape = np.broadcast_shapes(*(np.shape(each) for each in columns if each is not None))
+    result = empty(shape, np.float64)
+    rule = _rule()
+    fields = [result.size, *(column(each, shape) for each in columns), rule[0][0], pointer(result)]
+    if result.size:
+        tasks.run(
+            lib.cds_value_options, [ffi.new("cds_options *", fields)], (fields, rule), result.size, threads
+        )
+    return result
+
+
+MAX_MEMBERS: int = lib.CDS_MAX_MEMBERS
+MAX_CORRELATION: float = lib.CDS_MAX_CORRELATION_PERCENT / 100
+# Members times days times cells, above which a call takes long enough to be worth a thread.
+_LONG_WORK = 1e6
+
+
+class Caps(NamedTuple):
+    """The columns of cds_caps. Neighbours that differ only in a rising cap share one distribution."""
+
+    correlation: Floats
+    unit: Floats
+    cap: Floats
+
+
+class LevelWeights(NamedTuple):
+    """The tables of cds_level_weights, of shape (groups, days). A short schedule repeats its last day."""
+
+    day: Ints
+    protection: Floats
+    annuity: Floats
+
+
+def level_weights(groups: Groups, trade_day: int, most_periods: int) -> LevelWeights:
+    """A group with nothing to pay has only the trade day, and weights of 0."""
+    struct, _keep_alive = groups.struct()
+    shape = struct.count, most_periods + 1
+    weights = LevelWeights(np.full(shape, trade_day, np.int32), np.zeros(shape), np.zeros(shape))
+    tables = ffi.new(
+        "cds_level_weights *",
+        [shape[1], pointer(weights.day), pointer(weights.protection), pointer(weights.annuity)],
+    )
+    check(lib.cds_weigh_levels(simd.chosen(), struct, tables))
+    return weights
+
+
+def thresholds(chance: Floats) -> Floats:
+    """Return the standard normal quantile of each chance of default."""
+    result = np.empty(chance.shape)
+    chances = pointer(flat(chance, chance.shape, np.float64))
+    check(lib.cds_normal_quantile(result.size, chances, pointer(result)))
+    return result
+
+
+def shortfalls(threshold: Floats, amount: Floats, caps: Caps, threads: int) -> Floats:
+    """Return, by cap and day, the mean of what the defaulted members' amounts fall short of the cap by.
+
+    `threshold` is (days, members).
+    """
+    result = np.zeros((len(caps.cap), len(threshold)))
+    order = _commonest_first(amount)
+    _run_pool(lib.cds_pool_shortfalls, threshold[:, order], amount[order], caps, pointer(result), threads)
+    return result
+
+
+def member_effects(
+    threshold: Floats, other: Floats, amount: Floats, caps: Caps, threads: int
+) -> tuple[Floats, Floats]:
+    """Return, by cap, day and member, the shortfall's change if that member alone had its `other` threshold,
+    and the shortfall if it had defaulted."""
+    change, defaulted = np.zeros((2, len(caps.cap), *threshold.shape))
+    order = _commonest_first(amount)
+    tables = [
+        pointer(flat(other[:, order], threshold.shape, np.float64)),
+        pointer(change),
+        pointer(defaulted),
+    ]
+    effects = ffi.new("cds_member_effects *", tables)
+    _run_pool(lib.cds_pool_member_effects, threshold[:, order], amount[order], caps, effects, threads, tables)
+    change[..., order], defaulted[..., order] = change.copy(), defaulted.copy()
+    return change, defaulted
+
+
+def _commonest_first(amount: Floats) -> Indices | slice:
+    """Return the order of the members that the kernel adds fastest: like ones together, the commonest first."""
+    if amount.min() == amount.max():
+        return slice(None)
+    _, level, counts = np.unique(amount, return_inverse=True, return_counts=True)
+    return np.lexsort((-amount, -counts[level]))
+
+
+def _run_pool(
+    entry: Callable[..., int],
+    threshold: Floats,
+    amount: Floats,
+    caps: Caps,
+    result: Native,
+    threads: int,
+    *keep_alive: object,
+) -> None:
+    if not len(caps.cap):
+        return
+    columns = [pointer(flat(each, each.shape, np.float64)) for each in (threshold, amount, *caps)]
+    pool = ffi.new("cds_pool *", [*threshold.shape, *columns[:2]])
+    rows = ffi.new("cds_caps *", [len(caps.cap), *columns[2:]])
+    slow = threshold.size * (caps.cap / caps.unit).sum() > _LONG_WORK
+    tasks.run(entry, (pool, rows, result), (columns, keep_alive), len(threshold), threads, slow=slow)
