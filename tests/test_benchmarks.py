@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 import isda_cds as cds
-from isda_cds.cli.main import _COMMANDS
+from isda_cds.cli.main import COMMANDS
 
 pytest.importorskip("QuantLib")
 
@@ -17,7 +17,7 @@ from benchmarks.timing import Measured
 def test_every_public_function_and_command_has_a_job():
     functions = {name for name in cds.__all__ if inspect.isroutine(getattr(cds, name))}
     public = (
-        functions | {"RateCurve", "RateHistory", "CreditCurve"} | {f"isda-cds {name}" for name in _COMMANDS}
+        functions | {"RateCurve", "RateHistory", "CreditCurve"} | {f"isda-cds {name}" for name in COMMANDS}
     )
     assert public - {" ".join(job.subject.split()[:2]) for job in JOBS.values()} == set()
 

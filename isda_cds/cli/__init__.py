@@ -1,1 +1,1 @@
-"""The isda-cds command: one module for each command, which parses, calls and prints."""
+"""The isda-cds command. Each command is a module: its docstring is its help, and it has `add_flags` and `run`."""

@@ -1,4 +1,12 @@
-"""isda-cds check: compare figures seen elsewhere with ours, and say why any differ."""
+"""Show their figures beside ours, and name the input or convention behind a difference.
+Without a table, the flags give one trade.
+
+exit status: 0 all rows match; 1 some differ or could not be checked; 2 unusable input
+
+examples:
+  isda-cds check screens.csv --rates rates/ --html report.html
+  isda-cds check --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160 --cash-amount 287,458
+"""
 
 from __future__ import annotations
 
@@ -8,8 +16,8 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from isda_cds.cli import breaks, output, rate_flags, table_flags
-from isda_cds.cli.parsers import Commands
+from isda_cds.cli import breaks, flags
+from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import AMOUNT_QUOTES, QUOTES, RARE_TERMS
 from isda_cds.crosscheck import report as check_text
 from isda_cds.crosscheck.breaks import SKIPPED
@@ -28,23 +36,9 @@ _FILLS = (
 )
 _FIGURES = [name for name in FIGURE_FIELDS if name not in QUOTES]
 _UP_TO_SIX_DECIMALS = "#,##0.00####"  # a column holds amounts and prices
-_EPILOG = """\
-exit status: 0 all rows match; 1 some differ or could not be checked; 2 unusable input
-
-examples:
-  isda-cds check screens.csv --rates rates/ --html report.html
-  isda-cds check --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160 --cash-amount 287,458"""
 
 
-def add_parser(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "check",
-        help="compare figures from a screen or a counterparty with ours, and say why any differ",
-        description="Show their figures beside ours, and name the input or convention behind a difference.",
-        epilog=_EPILOG,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("screens", nargs="?", help=f"{table_flags.TABLE_HELP}; else one trade from flags")
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tolerance",
         action="append",
@@ -60,17 +54,14 @@ def add_parser(commands: Commands) -> None:
         metavar="PATH",
         help="also write the page's table, as .xlsx, .csv or the like",
     )
-    parser.set_defaults(format=None, verbatim=False)
-    rate_flags.add_rate_options(parser)
+    flags.add_rates(parser)
     group = parser.add_argument_group("their figures for one trade, with every digit that they show")
     for name in _FIGURES:
         group.add_argument(flag(name), metavar="FIGURE")
-    table_flags.add_table_options(parser, _FILLS)
-    table_flags.add_explain_option(parser)
-    parser.set_defaults(run=run)
+    flags.add_table(parser, "screens", _FILLS, required=False)
 
 
-def _one_trade(args: argparse.Namespace) -> dict[str, str]:
+def _one_trade(args: Run) -> dict[str, str]:
     trade = {name: text for name in (*_FILLS, *_FIGURES) if (text := getattr(args, name)) is not None}
     if not trade:
         raise InputError("give a file to check, or one trade and its figures as flags; see --help")
@@ -89,16 +80,15 @@ def _one_trade(args: argparse.Namespace) -> dict[str, str]:
     return trade if "maturity" in trade else {"tenor": "5Y"} | trade
 
 
-def run(args: argparse.Namespace) -> int:
-    source, reading, tolerance = args.screens, table_flags.reading(args), read_tolerance(args.tolerance)
+def run(args: Run) -> int:
+    source, reading, tolerance = args.table, args.reading, read_tolerance(args.tolerance)
     if source is None:
         source, reading = _one_trade(args), replace(reading, fill={})
     elif given := [name for name in _FIGURES if getattr(args, name) is not None]:
         raise InputError(f"{flag(given[0])} is for one trade from flags; in a file, figures are columns")
-    if str(args.output) == "-":
+    if args.format and args.output is None:
         raise InputError("--output is -, but the report goes to standard output; name a file")
-    output.check_output(args)
-    rates = rate_flags.load_rates(args, args.trade_date, args.currency)
+    rates = args.load_rates(args.currency)
     market = Market(rates, read_max_age(args.max_age_days))
     causes: list[str | None] = []
     table: list[check_text.Line] = []
@@ -109,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
         for row in check_rows(book, market, tolerance):  # each is printed and dropped
             advice = rates._missing_hint if NEEDS_RATES in row["status"] else ""
             reading.notes.note(advice and f"some rows have no rates. {advice}")
-            if args.screens is None:
+            if args.table is None:
                 row["row"] = 1
                 if not check_text.was_priced(row):
                     raise InputError(f"{row['status']} {advice}".strip())
@@ -122,8 +112,8 @@ def run(args: argparse.Namespace) -> int:
                 table.append(check_text.as_line(row))
     if args.json:
         print("\n]")
-    if args.screens is not None:
-        table_flags.print_notes(reading.notes)
+    if args.table is not None:
+        args.print_notes()
     if table:
         found = check_text.as_breaks(table, about(book.mapping, market))
         breaks.write(args, found, _UP_TO_SIX_DECIMALS, with_table=args.output is not None)

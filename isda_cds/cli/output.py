@@ -1,129 +1,104 @@
-"""The flags that say where a table goes, and writing it there."""
+"""Where a command's table goes, and its summary, on standard error and in a workbook."""
 
 from __future__ import annotations
 
-import argparse
 import os
 import re
 import sys
-from collections.abc import Collection, Sequence
-from contextlib import closing
-from dataclasses import replace
+from argparse import ArgumentParser
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import IO, cast
 
+import numpy as np
+
+from isda_cds._inputs.arrays import is_missing
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.values import read_count
 from isda_cds._limits import MAX_THREADS
 from isda_cds._printable import printable
-from isda_cds.cli.advice import with_flags
+from isda_cds._types import Cell
+from isda_cds._version import __version__
+from isda_cds.cli import flags
+from isda_cds.cli.run import Run
 from isda_cds.errors import InputError
+from isda_cds.report.display import aligned, cell
+from isda_cds.tables import writing
 from isda_cds.tables.limits import check_fits_a_sheet
-from isda_cds.tables.table import as_column
-from isda_cds.tables.writing import (
-    AMOUNT,
-    BINARY_FORMATS,
-    FORMATS,
-    PRICE,
-    RATIO,
-    Blocks,
-    Look,
-    Style,
-    format_of,
-    one_ahead,
-    save_table,
-    write_table,
-)
+from isda_cds.tables.table import Cells, as_column
+from isda_cds.tables.writing import AMOUNT, FORMATS, PRICE, RATIO, Blocks, Look, Section, Style
 
 # The number format of each figure in a workbook, by its name, so that all commands show it alike.
 _FIGURES = {
-    AMOUNT: r"(net_|gross_)?notional|principal|accrued|cash_amount|market_value|\w*[dp]v01(_\w+)?|cs10"
-    r"|recovery_risk|default_exposure|jump_to_default|\w+_leg|change|premium|front_end_protection|vega|theta"
-    r"|correlation_risk|hedge_notional_[\w-]+",
+    AMOUNT: r"(net_|gross_)?notional|principal|accrued|(cash_)?amount|market_value|\w*[dp]v01(_\w+)?|cs10"
+    r"|\w+_risk|default_exposure|jump_to_default|\w+_leg|change|premium|front_end_protection|vega|theta"
+    r"|hedge_notional_[\w-]+|expected_shortfall|total|carry|roll_down|\w+_move|new_trades|unwinds|defaults",
     PRICE: r"price|points_upfront|\w*spread_bp|risky_annuity|(premium|forward|breakeven)_bp|forward_price",
     RATIO: r"survival|default_probability|hazard_rate|volatility|delta|gamma",
 }
+_MOST_ROWS = 30  # of a summary on standard error
 
 
-def add_output_options(parser: argparse.ArgumentParser) -> None:
+def add_flags(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("output")
-    group.add_argument(
-        "-o", "--output", type=Path, metavar="PATH", help=f"a file that ends in .{', .'.join(FORMATS)}"
-    )
+    group.add_argument("-o", "--output", type=Path, metavar="PATH", help="a file, named for its format")
     group.add_argument("--format", choices=FORMATS, help="default: by the name of --output, else csv")
     group.add_argument("--json", dest="format", action="store_const", const="json", help="--format json")
-    group.add_argument(
-        "--verbatim", action="store_true", help="in CSV, put no apostrophe before text such as =1+1"
-    )
+    flags.add_switch(group, "--verbatim", "in CSV, put no apostrophe before text such as =1+1")
 
 
-def add_threads_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--threads",
-        type=int,
-        default=1,
-        metavar="N",
-        help="cores to use; the output is the same (default: 1)",
-    )
-
-
-def check_output(args: argparse.Namespace) -> None:
-    """Refuse an unusable output before any work is done."""
-    threads = read_count("--threads", getattr(args, "threads", 1), 1, MAX_THREADS)
+def check_flags(args: Run) -> None:
+    threads = read_count("--threads", args.threads, 1, MAX_THREADS)
     if "polars" not in sys.modules:  # it sizes its pool once, as it is imported
         os.environ["POLARS_MAX_THREADS"] = str(threads)
-    if args.output is not None and str(args.output) == "-":
-        args.output = None
+    if str(args.output) == "-":
+        args.output, args.format = None, args.format or "csv"
     if args.output is not None:
-        args.format = args.format or format_of(args.output)
-    elif args.format in BINARY_FORMATS and sys.stdout.isatty():
+        args.format = args.format or writing.format_of(args.output)
+    elif args.format in writing.BINARY_FORMATS and sys.stdout.isatty():
         raise InputError(f"{args.format} cannot be shown on a terminal; pass --output")
 
 
-def _usual_look(header: Sequence[str], look: Look) -> Look:
-    """Fill in what a command has left open."""
-    formats = {
+def write(
+    args: Run,
+    header: Sequence[str],
+    blocks: Blocks,
+    summary: Callable[[], Sequence[Section]] | None = None,
+    decimal: str = ".",
+    formats: Mapping[str, str] | None = None,
+) -> None:
+    """Write where the flags say. `summary` and `formats` are for a workbook; `decimal` is the book's own mark."""
+    usual = {
         name: number_format
         for name in header
         for number_format, figures in _FIGURES.items()
         if re.fullmatch(f"(computed_)*({figures})(_base)?", name[:100], re.IGNORECASE)
     }
     # Ours stands right of a user's own status, and then has a prefix.
-    statuses = [name for name in header if re.fullmatch("(computed_)*status", name)]
-    status = statuses[-1] if statuses and look.status in (None, "status") else look.status
-    return replace(look, formats=formats | dict(look.formats), status=status)
+    status = next((name for name in reversed(header) if re.fullmatch("(computed_)*status", name)), None)
+    style = Style(decimal, not args.verbatim, Look({**usual, **(formats or {})}, status, summary))
+    if status:
+        blocks = _advising_flags(args, blocks, header.index(status))
+    with ExitStack() as stack:
+        if args.threads > 1:
+            blocks = stack.enter_context(closing(writing.one_ahead(blocks)))
+        if args.output is not None:
+            writing.save_table(args.output, args.format, header, blocks, style)
+        else:
+            sys.stdout.flush()
+            file = cast(IO[bytes], _Terminal()) if sys.stdout.isatty() else sys.stdout.buffer
+            writing.write_table(file, args.format or "csv", header, blocks, style)
+            sys.stdout.buffer.flush()
 
 
-def write_output(
-    args: argparse.Namespace,
-    header: Sequence[str],
-    blocks: Blocks,
-    decimal: str = ".",
-    look: Look | None = None,
-    rows: int | None = None,
-) -> None:
-    """Write where the flags say.
-
-    `decimal` is the mark of numbers held as text, and `look` is for a workbook. With the number of `rows`,
-    a table too long for a sheet is refused before its first block is made.
-    """
-    if args.format == "xlsx":
-        check_fits_a_sheet(rows or 0, len(header))
-    style = Style(decimal, not args.verbatim, _usual_look(header, look or Look()))
-    if style.look.status in header:
-        blocks = _advising_flags(blocks, header.index(style.look.status), args.flags)
-    if getattr(args, "threads", 1) == 1:
-        _write(args, header, blocks, style)
-        return
-    with closing(one_ahead(blocks)) as made:
-        _write(args, header, made, style)
-
-
-def _advising_flags(blocks: Blocks, at: int, flags: Collection[str]) -> Blocks:
+def _advising_flags(args: Run, blocks: Blocks, at: int) -> Blocks:
     """Write as flags the keywords that the statuses, in column `at`, advise."""
     for block in blocks:
         coded = cells if isinstance(cells := block[at], Coded) else as_column(cells).distinct()
-        status = Coded(coded.codes, [each and with_flags(each, flags) for each in coded.levels])
+        if args.format == "xlsx":  # at once, and not when the sheet is full
+            check_fits_a_sheet(np.size(coded.codes), len(block))
+        status = Coded(coded.codes, [each and args.advising(each) for each in coded.levels])
         yield [*block[:at], status, *block[at + 1 :]]
 
 
@@ -134,11 +109,66 @@ class _Terminal:
         sys.stdout.buffer.write(printable(bytes(data).decode()).encode())
 
 
-def _write(args: argparse.Namespace, header: Sequence[str], blocks: Blocks, style: Style) -> None:
-    if args.output is not None:
-        save_table(args.output, args.format, header, blocks, style)
-        return
-    sys.stdout.flush()
-    file = cast(IO[bytes], _Terminal()) if sys.stdout.isatty() else sys.stdout.buffer
-    write_table(file, args.format or "csv", header, blocks, style)
-    sys.stdout.buffer.flush()
+def section(title: str, table: Mapping[str, Cells], names: Sequence[str] = ()) -> Section:
+    """Return some columns of a small table, or all of them."""
+    columns = [as_column(table[name]).cells() for name in names or table]
+    rows = [[None if is_missing(each) else each for each in row] for row in zip(*columns, strict=True)]
+    return Section(title, list(names or table), rows)
+
+
+def remarks(title: str, lines: Sequence[str]) -> list[Section]:
+    return [Section(title, (), [[line] for line in lines])] if lines else []
+
+
+def with_sources(args: Run, sections: Sequence[Section], assumed: Sequence[str] = ()) -> list[Section]:
+    """Add to a summary what a workbook says of its own making."""
+    from isda_cds.portfolio.market import rates_in_words
+
+    notes = args.reading.notes
+    lines = [*assumed, *rates_in_words(args.rates_used.values()), *notes.notes, *notes.warnings]
+    made_from = f"{Path(args.table).name}, by isda-cds {__version__}"
+    return [*sections, *remarks("Assumed", list(dict.fromkeys(lines))), *remarks("Made from", [made_from])]
+
+
+def summarise(args: Run, sections: Sequence[Section]) -> None:
+    """End a run with its notes, small tables and remarks on standard error."""
+    args.print_notes()
+    for each in sections:
+        rows = [list(map(_text, row)) for row in each.rows[:_MOST_ROWS]]
+        if not each.header:
+            args.say(*(text for (text,) in rows))
+        elif rows:
+            words = [at for at, value in enumerate(each.rows[0]) if isinstance(value, str)]
+            args.say(each.title, *aligned([each.header, *rows], words))
+            if len(each.rows) > _MOST_ROWS:
+                args.say(f"and {len(each.rows) - _MOST_ROWS:,} more")
+
+
+def _text(value: Cell) -> str:
+    return cell(value, ",.2f" if isinstance(value, float) else ",d" if isinstance(value, int) else "")
+
+
+def explain_book(args: Run, start: np.datetime64 | None = None) -> int:
+    """Show how a book and the tables beside it would be read. `start` begins a run over a period."""
+    from isda_cds.portfolio import explain, valuation
+
+    rates = args.pricing.rates if "rates" in args else None
+    options = valuation.grouping_by(args.reading, args.by or ())
+    print(explain.explain_book(args.table, args.curves, rates, options, start))
+    return 0
+
+
+def report(
+    args: Run,
+    header: Sequence[str],
+    blocks: Blocks,
+    totals: Sequence[Section],
+    failures: Sequence[str],
+    decimal: str = ".",
+    formats: Mapping[str, str] | None = None,
+) -> int:
+    """Write a table whose totals and failures are known, summarise it, and return the exit status."""
+    sections = [*totals, *remarks("Not in the totals" if totals else "Missing", failures)]
+    write(args, header, blocks, lambda: with_sources(args, sections), decimal, formats)
+    summarise(args, sections)
+    return int(bool(failures))

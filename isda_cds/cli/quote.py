@@ -1,65 +1,65 @@
-"""isda-cds quote: the screen for one trade."""
+"""Price one CDS as Bloomberg CDSW and Markit's calculator do. By default it is 10MM of bought protection.
 
-import argparse
+example:
+  isda-cds quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160
+"""
+
 import math
-import sys
+from argparse import ArgumentParser
 
 from isda_cds._inputs.values import QUOTE_RANGES
-from isda_cds.cli import rate_flags, trade
-from isda_cds.cli.parsers import Commands
+from isda_cds._kernel.groups import ACCRUAL, PROTECTION
+from isda_cds.cli import flags, trade
+from isda_cds.cli.run import Run
+from isda_cds.conventions.model import Model
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import RISKS, STYLES
 from isda_cds.pricing.screen import display
 
 
-def add_parser(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "quote",
-        help="convert one spread, upfront, price or amount, and show every figure of the screen",
-        description="Price one CDS as Bloomberg CDSW and Markit's calculator do.",
-        epilog="example: isda-cds quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160",
-    )
+def add_flags(parser: ArgumentParser) -> None:
+    flags.add_switch(parser, "--json", "every figure at full precision")
+    flags.add_switch(parser, "--cash-flows", "list the coupon periods too")
+    parser.add_argument("--risk-style", choices=STYLES, default="cdsw", help="forward bumps upwards only")
     group = parser.add_argument_group("the trade")
-    group.add_argument("--trade-date", required=True, help="the valuation date, such as 2014-06-24")
-    trade.add_flags(group, "maturity", "tenor", "coupon_bp", "notional", "side", "recovery", "currency")
-    trade.add_flags(group, "index", "series", "factor", "name", "red_code")
-    trade.add_quote_flags(parser, "its quote, one of", required=True, fields=tuple(QUOTE_RANGES))
-    trade.add_flags(parser.add_argument_group("other terms than the standard ones"), *trade.OTHER_TERMS)
-    rate_flags.add_rate_options(parser)
-    rate_flags.add_rate_table_options(parser)
-    group = parser.add_argument_group("output")
-    group.add_argument("--json", action="store_true", help="every figure at full precision")
-    group.add_argument("--cash-flows", action="store_true", help="list the coupon periods too")
-    group.add_argument("--risk-style", choices=STYLES, default="cdsw", help="forward bumps upwards only")
-    trade.add_model_flags(parser)
-    parser.set_defaults(run=run)
+    flags.add_fields(group, "trade_date", required=True)
+    flags.add_fields(group, "maturity", "tenor", "coupon_bp", "notional", "side", "recovery", "currency")
+    flags.add_fields(group, "index", "series", "factor", "name", "red_code")
+    group = parser.add_argument_group("its quote, one of")
+    flags.add_fields(group.add_mutually_exclusive_group(required=True), *QUOTE_RANGES)
+    flags.add_fields(parser.add_argument_group("other terms than the standard ones"), *trade.OTHER_TERMS)
+    flags.add_rates(parser)
+    flags.add_answers(parser, "reading a table of rates")
+    group = parser.add_argument_group("other models than the standard one")
+    group.add_argument("--convention", choices=trade.CONVENTIONS, type=str.lower)
+    group.add_argument("--protection", choices=PROTECTION, default="exact")
+    group.add_argument("--step", help="of the grid and trapezoid schemes, such as 1M")
+    group.add_argument("--accrual-on-default", choices=ACCRUAL, default="half_day")
 
 
-def run(args: argparse.Namespace) -> int:
-    contract = trade.read_contract(args, "recovery")
-    trade_date = trade.read_flags(args, "trade_date")["trade_date"]
-    history = rate_flags.load_rates(args, trade_date, contract.currency or "USD")
-    only_one = args.rates is not None and len(history.currencies) == 1
-    currency = contract.currency or (history.currencies[0] if only_one else "USD")
-    rates = history.curve(trade_date, currency, args.max_age_days)
-    result = quote(contract, rates, model=trade.read_model(args), **trade.read_flags(args, *QUOTE_RANGES))
+def run(args: Run) -> int:
+    contract, day = trade.read_contract(args, "recovery"), trade.read_flags(args, "trade_date")["trade_date"]
+    history = args.load_rates(contract.currency or "USD", day)
+    has_one = args.rates is not None and len(history.currencies) == 1
+    currency = contract.currency or (history.currencies[0] if has_one else "USD")
+    rates = history.curve(day, currency, args.max_age_days)
+    model = Model(args.protection, args.step, args.accrual_on_default)
+    result = quote(contract, rates, model=model, **trade.read_flags(args, *QUOTE_RANGES))
     risks = {name: result.risk(args.risk_style)._figure(name) for name in RISKS}
-    for field in (field for field, risk in risks.items() if math.isnan(risk)):
-        print(f"warning: there is no {field}: no hazard rate gives the bumped spread", file=sys.stderr)
-    if args.json:
-        figures = {
-            name: getattr(contract, name) for name in ("name", "red_code", "side", "notional", "factor")
-        }
-        figures |= {"coupon_bp": result.coupon_bp, **result.to_dict(), **risks}
-        given = [name for name in trade.OTHER_TERMS if getattr(args, name) is not None]
-        figures |= {name: getattr(contract, name) for name in given}
-        if rates.caveat:
-            figures["caveat"] = rates.caveat
-        if args.cash_flows:
-            figures["cash_flows"] = [flow._asdict() for flow in result.cash_flows()]
-        trade.print_json(figures)
-    else:
+    for name, risk in risks.items():
+        if math.isnan(risk):
+            args.say(f"warning: there is no {name}: no hazard rate gives the bumped spread")
+    if not args.json:
         print(display(result, args.risk_style).text())
         if args.cash_flows:
             print(f"\n{result.cash_flows()}")
+        return 0
+    figures = {name: getattr(contract, name) for name in ("name", "red_code", "side", "notional", "factor")}
+    figures |= {"coupon_bp": result.coupon_bp, **result.to_dict(), **risks}
+    figures |= {name: getattr(contract, name) for name in trade.OTHER_TERMS if getattr(args, name)}
+    if rates.caveat:
+        figures["caveat"] = rates.caveat
+    if args.cash_flows:
+        figures["cash_flows"] = [flow._asdict() for flow in result.cash_flows()]
+    trade.print_json(figures)
     return 0

@@ -1,116 +1,81 @@
-"""isda-cds rates: download, list and show interest rate quotes."""
+"""Manage the store of published rate files that --rates defaults to.
 
-from __future__ import annotations
+examples:
+  isda-cds rates fetch --currency USD --start 2026-05-04 --end 2026-05-08 --email you@example.com
+  isda-cds rates list
+  isda-cds rates show --currency USD --trade-date 2014-06-24
+"""
 
-import argparse
-import sys
+from argparse import ArgumentParser
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from typing import TypeVar
 
-from isda_cds._inputs.dates import DateOrder
 from isda_cds._inputs.values import read_currency
-from isda_cds.cli import rate_flags
-from isda_cds.cli.parsers import Commands
+from isda_cds.cli import flags
+from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import FIELDS
-from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import Style, parse_argument
+from isda_cds.loaders.options import CHOICES
 from isda_cds.rate_store.store import store_folder
 from isda_cds.report.display import aligned
 from isda_cds.report.progress import progress_bar
 
 _T = TypeVar("_T")
-_FETCH_EXAMPLE = (
-    "example: isda-cds rates fetch --currency USD --start 2026-05-04 --end 2026-05-08 --email you@example.com"
-)
 
 
-def add_parser(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "rates",
-        help="download, list and show interest rates",
-        description="Manage the store of published rate files that --rates defaults to.",
-        epilog=_FETCH_EXAMPLE,
-    )
-    parser.set_defaults(run=run)
+def add_flags(parser: ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
-
-    fetch = actions.add_parser("fetch", help="download the published files", epilog=_FETCH_EXAMPLE)
-    fetch.add_argument("--currency", required=True, help="one code, or several parted by commas")
+    fetch = actions.add_parser("fetch", help="download the published files", description=__doc__)
+    fetch.add_argument("--currency", required=True, help="one code, or several separated by commas")
     fetch.add_argument(
-        "--start", "--trade-date", "--from", required=True, help="the first trade date, or today"
+        "--start", "--trade-date", "--from", dest="first", required=True, help="a date, or today"
     )
-    fetch.add_argument("--end", "--to", help="the last trade date (default: the first)")
-    fetch.add_argument(
-        "--refresh", action="store_true", help="fetch stored days again, and say which changed"
-    )
-    rate_flags.add_service_options(fetch)
+    fetch.add_argument("--end", "--to", dest="last", help="the last trade date (default: the first)")
+    flags.add_switch(fetch, "--refresh", "fetch stored days again, and say which changed")
+    flags.add_publisher(fetch)
     fetch.add_argument("--store", metavar="FOLDER", help="default: $ISDA_CDS_STORE, else your cache folder")
     fetch.add_argument("--timeout", type=float, default=30.0, metavar="SECONDS", help="default: 30")
     fetch.add_argument("--retries", type=int, default=3, help="default: 3")
-
-    listing = actions.add_parser("list", help="list the days at hand", epilog="example: isda-cds rates list")
-    listing.add_argument("--currency", help="list each day of this currency")
-    listing.add_argument("--trade-date", help="the date of a pasted list")
-    example = "example: isda-cds rates show --currency USD --trade-date 2014-06-24"
-    show = actions.add_parser("show", help="show one day's quotes", epilog=example)
-    show.add_argument("--currency", help="needed if there are several")
-    show.add_argument("--trade-date", help="needed if there are several")
-    for action in (listing, show):
+    for name, text in {"list": "list the days at hand", "show": "show one day's quotes"}.items():
+        action = actions.add_parser(name, help=text, description=__doc__)
+        action.add_argument("--currency", help="choose one of several")
+        action.add_argument("--trade-date", help="choose one of several, or date a pasted list")
         action.add_argument(
-            "--rates", "--store", metavar="PATH", help="a rate file or a folder (default: the store)"
+            "--rates", "--store", metavar="PATH", help="a file or folder (default: the store)"
         )
-        rate_flags.add_rate_file_options(action)
-        rate_flags.add_rate_table_options(action)
+        action.add_argument("--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers")
+        flags.add_answers(action, "reading a table of rates")
 
 
-def _day(name: str, text: str, order: DateOrder | None = None) -> date:
-    day: date = parse_argument(name, text, FIELDS["trade_date"], Style(order))
+def run(args: Run) -> int:
+    if args.action == "fetch":
+        return _fetch(args)
+    currency = args.currency and read_currency(args.currency)
+    day = args.trade_date and _day("trade_date", args.trade_date, args)
+    rates = args.load_rates(currency, day)
+    if args.action == "show":
+        currency = currency or _only(rates.currencies, "--currency")
+        curve = rates.curve(day or _only(rates.dates(currency), "--trade-date"), currency)
+        header = ["trade_date", "currency", "kind", "tenor", "rate"]
+        rows = [[curve.trade_date, currency, *quote] for quote in curve.quotes]
+    elif currency:
+        header, rows = ["currency", "trade_date"], [[currency, each] for each in rates.dates(currency)]
+    else:
+        header = ["currency", "days", "first", "last"]
+        dates = {code: rates.dates(code) for code in rates.currencies}
+        rows = [[code, len(days), days[0], days[-1]] for code, days in dates.items()]
+    print(*aligned([header, *(list(map(str, row)) for row in rows)]), sep="\n")
+    if args.action == "list" and args.rates is None:
+        args.say(f"The store is {store_folder()}; two sample USD days come with the package.")
+    return 0
+
+
+def _day(name: str, text: str, args: Run) -> date:
+    day: date = parse_argument(name, text, FIELDS["trade_date"], Style(args.date_order))
     return day
-
-
-def _fetch(args: argparse.Namespace) -> int:
-    # Imported here so that the other commands do not load the network libraries.
-    from isda_cds.rate_store.download import Downloader, weekdays
-
-    currencies = [read_currency(code.strip()) for code in args.currency.split(",")]
-    days = weekdays(_day("start", args.start), args.end and _day("end", args.end))
-    downloader = Downloader(
-        email=args.email, store=args.store, base_url=args.base_url, timeout=args.timeout, retries=args.retries
-    )
-    for note in filter(None, (downloader.first_note(currency, days[0]) for currency in currencies)):
-        print(f"note: {note}", file=sys.stderr)
-    failed = False
-    for currency in currencies:
-        with progress_bar(f"Fetching {currency}") as show:
-            results = downloader.fetch_days(currency, days, args.refresh, show)
-        for day in results:
-            if day.outcome == "changed":
-                print(f"{currency} {day.trade_date} changed: {day.reason}")
-            elif day.outcome == "failed" and not (downloader.refusal and downloader.refusal in day.reason):
-                print(f"{currency} {day.trade_date}: {day.reason}", file=sys.stderr)
-        counts = Counter(day.outcome for day in results)
-        failed |= bool(counts["failed"])
-        stored = f"{counts['present']} already there"
-        if args.refresh:
-            stored = f"{counts['changed']} changed, {counts['unchanged']} unchanged"
-        print(
-            f"{currency}: {counts['downloaded']} downloaded, {stored}, {counts['failed']} failed; "
-            f"the store is {downloader.folder}"
-        )
-    if downloader.refusal:
-        print(f"isda-cds: stopped, because {downloader.refusal}", file=sys.stderr)
-    return int(failed)
-
-
-def _list(rates: RateHistory, currency: str | None) -> list[list[str]]:
-    if currency is not None:
-        return [["currency", "trade_date"], *([currency, str(day)] for day in rates.dates(currency))]
-    days = {code: rates.dates(code) for code in rates.currencies}
-    rows = [[code, str(len(d)), str(d[0]), str(d[-1])] for code, d in days.items()]
-    return [["currency", "days", "first", "last"], *rows]
 
 
 def _only(choices: Sequence[_T], name: str) -> _T:
@@ -119,21 +84,30 @@ def _only(choices: Sequence[_T], name: str) -> _T:
     return choices[0]
 
 
-def _show(rates: RateHistory, currency: str | None, day: date | None) -> list[list[str]]:
-    currency = currency or _only(rates.currencies, "--currency")
-    curve = rates.curve(day or _only(rates.dates(currency), "--trade-date"), currency)
-    rows = [[str(curve.trade_date), currency, kind, tenor, str(rate)] for kind, tenor, rate in curve.quotes]
-    return [["trade_date", "currency", "kind", "tenor", "rate"], *rows]
+def _fetch(args: Run) -> int:
+    from isda_cds.rate_store.download import Downloader, weekdays  # loads the network libraries
 
-
-def run(args: argparse.Namespace) -> int:
-    if args.action == "fetch":
-        return _fetch(args)
-    currency = args.currency and read_currency(args.currency)
-    day = _day("trade_date", args.trade_date, args.date_order) if args.trade_date else None
-    rates = rate_flags.load_rates(args, day, currency)
-    table = _list(rates, currency) if args.action == "list" else _show(rates, currency, day)
-    print(*aligned(table), sep="\n")
-    if args.action == "list" and args.rates is None:
-        print(f"The store is {store_folder()}; two sample USD days come with the package.", file=sys.stderr)
-    return 0
+    currencies = [read_currency(code.strip()) for code in args.currency.split(",")]
+    days = weekdays(_day("start", args.first, args), args.last and _day("end", args.last, args))
+    names = ("email", "store", "base_url", "timeout", "retries")
+    downloader, has_failed = Downloader(**{name: getattr(args, name) for name in names}), False
+    for currency in currencies:
+        if note := downloader.first_note(currency, days[0]):
+            args.say(f"note: {note}")
+        with progress_bar(f"Fetching {currency}") as show:
+            results = downloader.fetch_days(currency, days, args.refresh, show)
+        for day in results:
+            if day.outcome == "changed":
+                print(f"{currency} {day.trade_date} changed: {day.reason}")
+            elif day.outcome == "failed" and not (downloader.refusal and downloader.refusal in day.reason):
+                args.say(f"{currency} {day.trade_date}: {day.reason}")
+        count = Counter(day.outcome for day in results)
+        has_failed |= bool(count["failed"])
+        stored = f"{count['present']} already there"
+        if args.refresh:
+            stored = f"{count['changed']} changed, {count['unchanged']} unchanged"
+        outcomes = f"{count['downloaded']} downloaded, {stored}, {count['failed']} failed"
+        print(f"{currency}: {outcomes}; the store is {downloader.folder}")
+    if downloader.refusal:
+        args.say(f"isda-cds: stopped, because {downloader.refusal}")
+    return int(has_failed)

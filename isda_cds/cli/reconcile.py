@@ -1,28 +1,26 @@
-"""isda-cds reconcile: compare our book with their statement, and give each break a cause."""
+"""Join our book and their statement on the trade ID, and give each break a cause. Totals go to standard error.
+--column statement.FIELD=HEADER names a column of the statement.
+
+example:
+  isda-cds reconcile book.csv statement.csv --curves names.csv --html breaks.html
+"""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
-from isda_cds.cli import breaks, output, summaries, table_flags
-from isda_cds.cli.parsers import Commands
+from isda_cds.cli import breaks, flags, output
+from isda_cds.cli.run import Run
 from isda_cds.crosscheck.reconcile import reconcile_book
 from isda_cds.crosscheck.statements import open_statement
 from isda_cds.loaders.settle import explain
 from isda_cds.tables.writing import AMOUNT
 
 
-def add_parser(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "reconcile",
-        help="compare a book with a counterparty's or an administrator's statement",
-        description="Join the two on the trade ID, and give each break a cause. Totals go to standard error. "
-        "--column statement.FIELD=HEADER names a column of the statement.",
-        epilog="example: isda-cds reconcile book.csv statement.csv --curves names.csv --html breaks.html",
-    )
-    summaries.add_book_options(parser, summaries.BOOK_FILLS)
-    summaries.add_market_options(parser)
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    output.add_flags(parser)
+    flags.add_book(parser)
     parser.add_argument("statement", help="their table of trade IDs and values")
     parser.add_argument("--on", metavar="HEADER", help="the column of IDs in both tables (default: trade_id)")
     parser.add_argument(
@@ -32,20 +30,17 @@ def add_parser(commands: Commands) -> None:
         help="an amount in each trade's currency (default: 1), or a share of their value such as 0.1%%",
     )
     parser.add_argument("--html", type=Path, metavar="PATH", help="also write the result as one page")
-    parser.set_defaults(run=run)
 
 
-def run(args: argparse.Namespace) -> int:
-    output.check_output(args)
-    options, pricing = table_flags.reading(args), summaries.read_pricing(args)
+def run(args: Run) -> int:
+    options, pricing = args.reading, args.pricing
     on = options.setting("on") or "trade_id"
     if args.explain:
-        summaries.explain(args, pricing, options)
+        output.explain_book(args)
         with open_statement(args.statement, options, on) as mapping:
             print("", explain(mapping), sep="\n")
         return 0
-    found = reconcile_book(args.trades, args.statement, args.curves, pricing, options, on, args.tolerance)
+    found = reconcile_book(args.table, args.statement, args.curves, pricing, options, on, args.tolerance)
     breaks.write(args, found, AMOUNT)
-    table_flags.print_notes(options.notes)
-    summaries.print_sections(breaks.totals(found))
+    output.summarise(args, breaks.totals(found))
     return 0 if found.match else 1

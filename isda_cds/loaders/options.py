@@ -1,13 +1,15 @@
 """What the user can say about a table: how to read it, and what its missing columns hold."""
 
+import inspect
 import re
 import shlex
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypedDict, get_args
 
+from isda_cds._files import one_run
 from isda_cds._inputs.dates import DateOrder as DateOrder
 from isda_cds._signatures import check_keywords
 from isda_cds._types import Date, Frame, Number, PathLike, Side
@@ -277,7 +279,19 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions(fill, columns, tuple(ignore), layout, **how)
 
 
-def read_keywords(function: str, given: Mapping[str, Any], declared: Mapping[str, None]) -> ReadOptions:
+def read_keywords(function: str, given: Mapping[str, Any], declared: Collection[str]) -> ReadOptions:
     """Turn the `**` argument of a function that takes a table into options."""
     check_keywords(function, given, declared)
     return make_options(given)
+
+
+@contextmanager
+def table_call(
+    function: Callable[..., object], keywords: Mapping[str, Any], *inputs: object
+) -> Iterator[ReadOptions]:
+    """Run a public function on some tables: read its `**` argument, guard its files, and give its warnings."""
+    options = read_keywords(function.__name__, keywords, inspect.signature(function).parameters)
+    with one_run(*inputs):
+        yield options
+    for message in options.notes.warnings:
+        warnings.warn(message, InputWarning, stacklevel=4)  # past contextlib and the public function

@@ -91,6 +91,8 @@ class BookTotals:
             "failed and are not in the totals; see their status": self.failed,
             "lack a risk, but are in every other total": self.without_risk,
         }
+        if not self.rows:
+            return ["The book has no trades."]
         lines = [f"{count:,} of {self.rows:,} rows {what}." for what, count in counts.items() if count]
         return lines + reasons_listed((place, reason) for reason, place in self.examples.items())
 

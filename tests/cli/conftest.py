@@ -1,18 +1,18 @@
 import pytest
 
-from isda_cds.cli import main
+from isda_cds.cli.run import Run
 from isda_cds.errors import CdsError
 
 
 @pytest.fixture
 def refusals(monkeypatch):
     """The code, field and column of each error that a command has shown."""
-    shown, with_flags = [], main.with_flags
+    shown, advising = [], Run.advising
 
-    def record(message, flags):
+    def record(run, message):
         if isinstance(message, CdsError):
             shown.append((message.code, message.field, message.column))
-        return with_flags(message, flags)
+        return advising(run, message)
 
-    monkeypatch.setattr(main, "with_flags", record)
+    monkeypatch.setattr(Run, "advising", record)
     return shown

@@ -137,7 +137,7 @@ def test_treasury_yields_are_named_with_their_caveat(capsys, tmp_path):
         (("risk", DESK, "--var"), "--var needs --curves"),
         (("risk", *ON_PANEL, "--confidence", "95%"), "without --var"),
         (("risk", *ON_PANEL, "--by", "sector,desk"), "by has 'desk'"),
-        (("pnl", DESK, *DAYS), "--curves is missing"),
+        (("pnl", DESK, *DAYS), "curves is missing"),
         (("pnl", *ON_PANEL, "--from", "2026-05-02", "--to", "2026-05-07"), "--from is 2026-05-02"),
         (("returns", EXAMPLES / "spreads.csv"), "a return needs two"),
         (("returns", PANEL, "--tenor", "1M"), "a multiple of 3 months"),

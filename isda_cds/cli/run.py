@@ -1,0 +1,168 @@
+"""One run of a command: its flags, as the library's options and rates, and what it says on standard error."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Callable, Collection, Iterable, Sequence
+from datetime import date
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from isda_cds._files import claim_output, note_input
+from isda_cds._types import Date
+from isda_cds.conventions.fields import Field
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import FlatRates, Key, RateHistory
+from isda_cds.curves.rate_quotes import check_plausible
+from isda_cds.errors import InputError
+from isda_cds.loaders import rates
+from isda_cds.loaders.cells import SCALES, Style, parse_argument, shifted, split_number
+from isda_cds.loaders.layout import SETTINGS
+from isda_cds.loaders.options import MARKET_KEYWORDS, ReadOptions, flag, make_options
+from isda_cds.tables.source import as_path
+
+if TYPE_CHECKING:
+    from isda_cds.portfolio.curves import Pricing
+
+_READING = (*SETTINGS, *MARKET_KEYWORDS, "curve_tenor", "ignore", "layout", "save_layout", "explain")
+_OUTPUTS = ("output", "html", "plot", "save_layout")
+# The library's advice, as in "pass rate_unit='percent'", "give factor=1" or "pass currency=".
+_KEYWORD = re.compile(r"\b(pass|use|give|with|or|and) ([a-z_]+)=(?:'([\w.-]+)'|([0-9.]*[0-9]))?(?![\w'\"])")
+
+
+class Run(argparse.Namespace):
+    """Each flag is an attribute, which is None if the command does not have that flag."""
+
+    flags: Collection[str] = ()  # as they are typed
+    fills: Sequence[str] = ()  # the fields whose flags fill a table's empty cells
+    threads = 1
+
+    def __getattr__(self, name: str) -> Any:
+        return None
+
+    def prepare(self) -> None:
+        """Refuse an unsafe output before any work is done, and put the date in place of the word `today`."""
+        given, today = vars(self), date.today()
+        for name in _OUTPUTS:
+            if str(given.get(name) or "-") != "-":
+                claim_output(given[name])
+        for name in given.keys() - {*_OUTPUTS, "layout"}:  # a layout may be updated
+            values = given[name] if isinstance(given[name], list) else [given[name]]
+            note_input([each for each in values if isinstance(each, str | Path) and os.path.isfile(each)])
+        for name in ("trade_date", "first", "last"):
+            if str(given.get(name)).strip().lower() == "today":
+                given[name] = today.isoformat()
+                self.say(f"note: today is {today:%A} {today}")
+
+    def advising(self, message: object) -> str:
+        """Write each Python keyword that a message advises as a flag, if the command has that flag."""
+
+        def as_flag(found: re.Match[str]) -> str:
+            verb, name, word, number = found.groups()
+            advice = f"{verb} {flag(name)} {word or number or ''}".rstrip()
+            return advice if flag(name) in self.flags else found[0]
+
+        return _KEYWORD.sub(as_flag, str(message))
+
+    def say(self, *lines: str) -> None:
+        for line in lines:
+            print(self.advising(line), file=sys.stderr)
+
+    def print_notes(self) -> None:
+        """Say what was assumed about the tables, and what looks wrong in them."""
+        self.say(*(f"note: {each}" for each in self.reading.notes.notes))
+        self.say(*(f"warning: {each}" for each in self.reading.notes.warnings))
+
+    def headers(self, name: str, role: str = "") -> dict[str, list[str]]:
+        """Read a flag such as --column. A field may have several headers, as several tables need."""
+        headers: dict[str, list[str]] = {}
+        for text in getattr(self, name) or ():
+            field, equals, header = text.partition("=")
+            if not equals:
+                raise InputError(f"{flag(name)} is {text!r}; write FIELD=HEADER, as in notional=Size")
+            headers.setdefault(role + field.strip().replace("-", "_"), []).append(header)
+        return headers
+
+    @cached_property
+    def reading(self) -> ReadOptions:
+        """How to read the run's tables, which all share its notes."""
+        columns = {field: headers[-1] for field, headers in self.headers("column").items()}
+        given = {name: getattr(self, name) for name in (*self.fills, *_READING)}
+        return make_options(given | {"columns": columns, "curve_columns": self.headers("curve_column")})
+
+    @cached_property
+    def pricing(self) -> Pricing:
+        from isda_cds.portfolio.curves import Pricing  # a single quote does without
+
+        return Pricing(self.load_rates(self.currency), self.negative_hazard, self.max_age_days, self.threads)
+
+    @cached_property
+    def rates_used(self) -> dict[Key, RateCurve]:
+        return {}
+
+    def load_rates(self, currency: str | None, trade_date: Date | None = None) -> RateHistory:
+        """Return the rates that the flags ask for. The currency and the day are for a list that names neither."""
+        if self.flat_rate is not None:
+            if self.fetch:
+                raise InputError("--fetch and --flat-rate are both given; keep one")
+            return _WatchedRates(_flat_rates(self.flat_rate, self.rate_unit), self._use_rates)
+        reading = self.reading if "table" in self else rates.rates_alone(self.reading)
+        options = rates.rate_options(reading, trade_date or self.trade_date, currency)
+        folder = None  # of --rates, if downloads go there and not to the store
+        if self.rates is None:
+            history = rates.stored_rates()
+        elif self.fetch and as_path(self.rates).is_dir():
+            folder = as_path(self.rates)
+            history = rates.history_of(rates.read_folder(folder, options))
+        else:
+            history = rates.history_of(rates.find_rates(self.rates, options))
+        if self.fetch:
+            from isda_cds.rate_store.download import Downloader, FetchingRates  # loads the network libraries
+
+            connect = partial(Downloader, email=self.email, store=folder, base_url=self.base_url)
+            history = FetchingRates(history, connect, lambda text: self.say(f"note: {text}"))
+        return _WatchedRates(history, self._use_rates)
+
+    def _use_rates(self, curve: RateCurve) -> None:
+        if curve.caveat and all(curve.caveat != each.caveat for each in self.rates_used.values()):
+            self.say(f"warning: {curve.caveat}")
+        self.rates_used[curve._day, curve.currency] = curve
+
+
+class _WatchedRates(RateHistory):
+    """Reports each curve that is used."""
+
+    _history: RateHistory
+    _report: Callable[[RateCurve], None]
+
+    def __init__(self, history: RateHistory, report: Callable[[RateCurve], None]) -> None:
+        super().__init__((), missing_hint=history._missing_hint)
+        vars(self).update(_history=history, _days=history._days, _report=report)
+
+    def __bool__(self) -> bool:
+        return bool(self._history)
+
+    def _solve_ahead(self, keys: Iterable[Key]) -> None:
+        self._history._solve_ahead(keys)
+
+    def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
+        curve = self._history._curve(day, currency, max_age_days)
+        self._report(curve)
+        return curve
+
+
+def _flat_rates(text: str, unit: str | None) -> RateHistory:
+    rate = parse_argument("--flat-rate", text, Field("fraction"), Style())
+    if split_number(text, ".").unit is not None:
+        return FlatRates(rate)
+    if unit is not None:
+        return FlatRates(float(shifted(np.array([rate]), SCALES["fraction"][unit])[0]))
+    history = FlatRates(rate, has_unit=False)
+    check_plausible("the curve of --flat-rate", [rate], as_flag=True)
+    return history
