@@ -305,9 +305,9 @@ int cds_add_months(int64_t count, const int32_t *days, const int32_t *months, in
 int cds_year_fractions(int64_t count, const int32_t *day_count, const int32_t *from, const int32_t *to,
                        double *result);
 
-/* Solve count curves, with `shift` added to every rate, or only to rate `only` unless that is -1. Each curve takes
+/* Solve count curves, with shift[i] added to every rate, or only to rate `only` unless that is -1. Each curve takes
  * one more of the capacity nodes than it has rates. failed[i] is the rate that no discount factor fits, or -1. */
-int cds_solve_rate_curves(int64_t count, const cds_rate_quotes *const *quotes, double shift, int32_t only,
+int cds_solve_rate_curves(int64_t count, const cds_rate_quotes *const *quotes, const double *shift, int32_t only,
                           int64_t capacity, int32_t *days, double *log_discount, cds_rate_curve *curves,
                           int32_t *failed);
 

@@ -104,15 +104,15 @@ static int solve_curve(const cds_rate_quotes *quotes, double shift, int32_t only
     return CDS_OK;
 }
 
-int cds_solve_rate_curves(int64_t count, const cds_rate_quotes *const *quotes, double shift, int32_t only,
+int cds_solve_rate_curves(int64_t count, const cds_rate_quotes *const *quotes, const double *shift, int32_t only,
                           int64_t capacity, int32_t *days, double *log_discount, cds_rate_curve *curves,
                           int32_t *failed) {
-    if (!quotes || !days || !log_discount || !curves || !failed) return CDS_BAD_ARGUMENT;
+    if (!quotes || !shift || !days || !log_discount || !curves || !failed) return CDS_BAD_ARGUMENT;
     int outcome = CDS_OK;
     for (int64_t i = 0, used = 0; i < count; used += curves[i++].count) {
         if (!quotes_are_usable(quotes[i]) || used + quotes[i]->count >= capacity) return CDS_BAD_ARGUMENT;
         curves[i] = (cds_rate_curve){quotes[i]->count + 1, days + used, log_discount + used, 0};
-        int solved = solve_curve(quotes[i], shift, only, days + used, log_discount + used, &failed[i]);
+        int solved = solve_curve(quotes[i], shift[i], only, days + used, log_discount + used, &failed[i]);
         if (solved == CDS_BAD_ARGUMENT) return solved;
         if (solved != CDS_OK) outcome = CDS_SOME_ROWS_FAILED;
     }

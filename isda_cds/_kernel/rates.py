@@ -107,17 +107,17 @@ class ParRates:
         self._memory = holidays, instruments, values
 
 
-def solve_nodes(days: Sequence[ParRates], shift: float = 0, only: int | None = None) -> list[RateNodes | int]:
+def solve_nodes(days: list[ParRates], shifts: list[float], only: int | None = None) -> list[RateNodes | int]:
     """Return each day's nodes, or the position of the rate that no discount factor fits.
 
-    `shift` is added to every rate, or only to the one at position `only`.
+    Each day's shift is added to all its rates, or only to the one at position `only`.
     """
     count = len(days)
-    room = count + sum([each.count for each in days])
+    room = count + sum([each.count for each, _ in zip(days, shifts, strict=True)])
     curves, failed = ffi.new("cds_rate_curve[]", count), ffi.new("int32_t[]", count)
     memory = ffi.new("int32_t[]", room), ffi.new("double[]", room), curves
     structs, position = [each.struct for each in days], -1 if only is None else only
-    outcome = lib.cds_solve_rate_curves(count, structs, shift, position, room, *memory, failed)
+    outcome = lib.cds_solve_rate_curves(count, structs, shifts, position, room, *memory, failed)
     if outcome != lib.CDS_SOME_ROWS_FAILED:
         check(outcome)
     return [RateNodes._within(memory, curves + at) if rate < 0 else rate for at, rate in enumerate(failed)]

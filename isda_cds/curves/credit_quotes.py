@@ -340,7 +340,9 @@ class CreditQuotes:
         elif shock.only is not None:
             spread_bp = np.where(np.arange(spread_bp.shape[-1]) == shock.only, spread_bp, self.spread_bp)
         moved = replace(self, rates=rates, spread_bp=spread_bp, recovery=shock.recoveries(self.recovery))
-        lost = (spread_bp < 0) | (np.asarray(moved.recovery)[..., None] >= 1)
+        lost = spread_bp < 0
+        if np.any(has_no_loss := np.asarray(moved.recovery) >= 1):
+            lost = lost | has_no_loss[..., None]
         if self.coupon_bp is not None:
             points = moved.points_of(spread_bp, threads)
             moved, lost = replace(moved, points=points), (lost | np.isnan(points)) & ~np.isnan(spread_bp)
@@ -381,6 +383,8 @@ class CreditQuotes:
             shape = self.spread_bp.shape[:-1]
             quotes, of_name = self.pick(np.nonzero(np.ones(shape, bool))).distinct()
             return DistinctQuotes(quotes, of_name.reshape(shape))
+        if _all_differ(self.spread_bp):
+            return DistinctQuotes(self, np.arange(len(self.spread_bp), dtype=np.int32))
         tables: list[Any] = [self.grid, *(getattr(self, field) for field in _BY_NAME)]
         rows = np.column_stack([table for table in tables if np.ndim(table)])
         of_name, first = first_rows(
@@ -421,6 +425,12 @@ def _ends_by_grid(trade_day: Ints, days: Ints, linear: bool) -> Ints:
     padding = LAST_DAY + 1 + np.arange(days.shape[-1])
     ends = np.sort(np.where((days == NO_DAY) | (days >= last_day + linear), padding, days))
     return np.asarray(ends if linear else ends[:, :-1], np.int32)
+
+
+def _all_differ(table: Floats) -> bool:
+    """Return True only if no row is repeated. Sorting a digest is far quicker than hashing rows that all differ."""
+    weights = np.arange(1, 2 * table.shape[1], 2, dtype=np.uint64)
+    return bool(np.diff(np.sort(table.view(np.uint64) @ weights)).all())
 
 
 def rates_of_names(rates: T, index: Selection) -> T:

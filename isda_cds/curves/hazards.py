@@ -1,13 +1,14 @@
 """Piecewise-flat hazard rates for one name or many: the form in which every credit curve is priced."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import Fault, shown
 from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import LAST_DAY, MAX_HAZARD, NO_DAY
 from isda_cds._kernel.pricing import HazardNodes
 from isda_cds._types import Floats, Indices, Ints, Real, Truth, Whole
@@ -20,7 +21,12 @@ _SURVIVAL_ROUNDING = 1e-12
 
 def of_names(table: T, index: Selection) -> T:
     """Pick some names' rows. A value that all names share is returned as it is."""
-    return table[index] if isinstance(table, np.ndarray) else table  # type: ignore[return-value]
+    if not isinstance(table, np.ndarray):
+        return table
+    if not (isinstance(index, np.ndarray) and index.ndim and index.dtype != bool and table.dtype == float):
+        return cast(T, table[index])
+    # A book repeats a curve for each trade. Taking rows into recycled memory is four times as fast as indexing.
+    return cast(T, table.take(index, 0, empty(index.shape + table.shape[1:], np.float64), "wrap"))
 
 
 class Legs(NamedTuple):
@@ -57,7 +63,7 @@ class Hazards(NamedTuple):
         return HazardNodes(self.ends, self.rates, self.last_day, self.grid)
 
     def pick(self, index: Selection) -> "Hazards":
-        return self._replace(rates=self.rates[index], grid=of_names(self.grid, index))
+        return self._replace(rates=of_names(self.rates, index), grid=of_names(self.grid, index))
 
     def by_name(self, of_grids: T) -> T:
         """Give each name of a panel its grid's row."""
@@ -96,7 +102,7 @@ class Hazards(NamedTuple):
 
     def sound_until(self) -> Whole:
         """Return for each curve the last day before negative hazard rates lift survival above 1."""
-        if not (self.rates < 0).any():
+        if not np.fmin.reduce(self.rates, axis=None, initial=0) < 0:
             return LAST_DAY
         starts, ends = map(self.by_name, self.bounds())
         gained = self.rates * (ends - starts)

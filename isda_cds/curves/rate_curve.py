@@ -119,7 +119,7 @@ class RateCurve(Frozen, Tabular):
         basis = choice("day_count", read_day_count("day_count", day_count), get_args(FlatDayCount))
         nodes = _flat_nodes(day, given, basis, _read_compounding(compounding))
         made_from = f"flat {given * 100:.6g}%" + ("" if compounding == "continuous" else f" {compounding}")
-        return cls._make(_day=day, _currency=currency, _nodes=nodes, _rates_day=day, _made_from=made_from)
+        return cls._of(day, currency, nodes, _made_from=made_from)
 
     @classmethod
     def from_zero_rates(
@@ -270,6 +270,13 @@ class RateCurve(Frozen, Tabular):
         return within_days(lambda days: self._log_discount(self._day + days), ahead)
 
     @classmethod
+    def _of(
+        cls, day: int, currency: str, nodes: RateNodes, rates_day: int | None = None, **source: object
+    ) -> "RateCurve":
+        rates_day = day if rates_day is None else rates_day
+        return cls._make(_day=day, _currency=currency, _nodes=nodes, _rates_day=rates_day, **source)
+
+    @classmethod
     def _solved(cls, quotes: RateQuotes, rates_day: int | None = None) -> "RateCurve":
         return solved_curves([quotes], [rates_day])[0]
 
@@ -294,13 +301,12 @@ class RateCurve(Frozen, Tabular):
         if days.size > 1 and days[0] == day:
             days, ahead, log_discount = days[1:], ahead[1:], log_discount[1:]
         order = node_order("dates", days, day, MAX_CURVE_DATES)
-        return cls._make(
-            _day=day,
-            _currency=read_currency(currency),
-            _nodes=RateNodes(
-                [day, *days[order].tolist()], [0, *at_end_of_day(log_discount[order], ahead[order]).tolist()]
-            ),
-            _rates_day=day,
+        logs = at_end_of_day(log_discount[order], ahead[order])
+        nodes = RateNodes([day, *days[order].tolist()], [0, *logs.tolist()])
+        return cls._of(
+            day,
+            read_currency(currency),
+            nodes,
             _made_from=f"{len(order)} {kind}{'s' if len(order) > 1 else ''}",
         )
 
@@ -367,21 +373,11 @@ def solved_curves(quotes: Sequence[RateQuotes], rates_days: Sequence[int | None]
     """Solve many days' quotes in one call. A rates day of None is the trade date."""
     days = [read_day("trade_date", each.trade_date) for each in quotes]
     par_rates = list(map(RateQuotes.par_rates, quotes, days))
-    curves = []
-    for given, day, rates_day, par, nodes in zip(
-        quotes, days, rates_days, par_rates, solve_nodes(par_rates), strict=True
-    ):
+    solved, curves = solve_nodes(par_rates, [0] * len(days)), []
+    for given, day, rates_day, par, nodes in zip(quotes, days, rates_days, par_rates, solved, strict=True):
         if isinstance(nodes, int):
             raise given.no_fit(nodes)
-        curve = RateCurve._make(
-            _day=day,
-            _currency=given.currency,
-            _nodes=nodes,
-            _rates_day=day if rates_day is None else rates_day,
-            _given=given,
-            _par_rates=par,
-        )
-        curves.append(curve)
+        curves.append(RateCurve._of(day, given.currency, nodes, rates_day, _given=given, _par_rates=par))
     return curves
 
 
@@ -405,36 +401,29 @@ def shifted_curves(
     """Do as `RateCurve._shifted` for each curve, in one call."""
     if not shift_bp:
         return list(curves)
-    if abs(shift_bp) != 1:
-        solved = iter(_shift_anew([each for each in curves if each], shift_bp, only))
-        return [each and next(solved) for each in curves]
-    bump = shift_bp, only
-    if new := [each for each in curves if each and bump not in each._bumped]:
-        for curve, bumped in zip(new, _shift_anew(new, *bump), strict=True):
-            curve._bumped[bump] = bumped
-    return [each and each._bumped[bump] for each in curves]
+    bump, is_kept = (shift_bp, only), abs(shift_bp) == 1
+    new = [each for each in curves if each and not (is_kept and bump in each._bumped)]
+    shifted = dict(zip(new, shift_each(new, [shift_bp] * len(new), only), strict=True))
+    for curve in new if is_kept else ():
+        curve._bumped[bump] = shifted[curve]
+    return [each and (shifted.get(each) or each._bumped[bump]) for each in curves]
 
 
-def _shift_anew(curves: Sequence[RateCurve], shift_bp: float, only: int | None) -> list[RateCurve]:
-    shift, shifted = (shift_bp * 1e-4, only), []
-    once = (shift,)
-    solved = iter(solve_nodes([each._par_rates for each in curves if each._given], *shift))
-    for curve in curves:
+def shift_each(
+    curves: Sequence[RateCurve], shifts_bp: Sequence[float], only: int | None = None
+) -> list[RateCurve]:
+    """Shift each curve by its own amount, in one call. A curve may be listed many times."""
+    pairs, shifted = list(zip(curves, shifts_bp, strict=True)), []
+    par_rates = [curve._par_rates for curve in curves if curve._given]
+    solved = iter(solve_nodes(par_rates, [bp * 1e-4 for curve, bp in pairs if curve._given], only))
+    for curve, shift_bp in pairs:
         if not curve._given:
             shifted.append(curve._with_zero_rates_shifted(shift_bp, only))
             continue
         if isinstance(nodes := next(solved), int):
-            assert curve._source
-            raise curve._source.shifted(*shift).no_fit(nodes)
-        moved = RateCurve._make(
-            _day=curve._day,
-            _currency=curve._currency,
-            _nodes=nodes,
-            _rates_day=curve._rates_day,
-            _given=curve._given,
-            _shifts=curve._shifts + once,
-        )
-        shifted.append(moved)
+            raise curve._given.shifted(shift_bp * 1e-4, only).no_fit(nodes)
+        source = {"_given": curve._given, "_shifts": (*curve._shifts, (shift_bp * 1e-4, only))}
+        shifted.append(RateCurve._of(curve._day, curve._currency, nodes, curve._rates_day, **source))
     return shifted
 
 

@@ -135,12 +135,9 @@ class FlatRates(RateHistory):
                 unit: RateUnit | None = "fraction" if self._has_unit else None
                 first = RateCurve.flat(to_date(day), self._rate, currency=currency, rate_unit=unit)
                 self._first[currency] = first
-            curve = self._solved[day, currency] = RateCurve._make(
-                _day=day,
-                _currency=currency,
-                _nodes=first._nodes.from_day(day),
-                _rates_day=day,
-                _made_from=first._made_from,
+            nodes = first._nodes.from_day(day)
+            curve = self._solved[day, currency] = RateCurve._of(
+                day, currency, nodes, _made_from=first._made_from
             )
         return curve
 

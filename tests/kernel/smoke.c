@@ -98,7 +98,8 @@ int main(int count, char **arguments) {
     double log_discount[QUOTES + 1];
     const cds_rate_quotes day = {TRADE_DATE, TRADE_DATE, 2, QUOTES, calendar, swaps, sofr}, *quotes = &day;
     cds_rate_curve rates;
-    expect(!cds_solve_rate_curves(1, &quotes, 0, -1, QUOTES + 1, days, log_discount, &rates, &failed), "rate curve");
+    const double no_shift = 0;
+    expect(!cds_solve_rate_curves(1, &quotes, &no_shift, -1, QUOTES + 1, days, log_discount, &rates, &failed), "rate curve");
     const cds_rate_curve *curve = &rates;
     const cds_groups groups = {GROUPS, on_first_curve, maturities, no_start, &standard, 0,
                                1, &curve, &calendar, 0, NULL, &model};

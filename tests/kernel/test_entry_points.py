@@ -111,7 +111,7 @@ def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery
 )
 def test_a_rate_curve_is_finite_or_names_its_failure(terms, rates, day, calendar):
     instruments = Instruments([(*each, at) for at, each in enumerate(sorted(terms))])
-    [nodes] = solve_nodes([ParRates(day, day, 2, calendar, instruments, rates[: len(terms)])])
+    [nodes] = solve_nodes([ParRates(day, day, 2, calendar, instruments, rates[: len(terms)])], [0])
     assert nodes in range(len(terms)) or (
         np.isfinite(nodes.log_discount).all() and (np.diff(nodes.days) > 0).all()
     )
@@ -180,4 +180,4 @@ def test_indices_and_sizes_are_checked():
     null = ffi.NULL
     assert lib.cds_group_dates(null, 1, null) == lib.CDS_BAD_ARGUMENT
     assert lib.cds_elapsed_periods(null, 1, null, null, null, 0, null) == lib.CDS_BAD_ARGUMENT
-    assert lib.cds_solve_rate_curves(1, null, 0, -1, 0, null, null, null, null) == lib.CDS_BAD_ARGUMENT
+    assert lib.cds_solve_rate_curves(1, null, null, -1, 0, null, null, null, null) == lib.CDS_BAD_ARGUMENT
