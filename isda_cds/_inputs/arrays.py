@@ -9,17 +9,16 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import Fault, report, shown
-from isda_cds._kernel.columns import combine_codes, encode, first_rows, text_keys
+from isda_cds._kernel.columns import encode, first_rows, text_keys
 from isda_cds._limits import MAX_ROWS
 from isda_cds._types import Array, Cell, Frame, Ints, Real, Shape, Whole
 from isda_cds.errors import InputError
 
 Parsed = TypeVar("Parsed")
-_MOST_COMBINATIONS = 2**62  # that fit in one int64 key
 _SAMPLE = 1000  # rows that are looked at to choose how a long column of objects is coded
 _LONGEST_KEY = 63
 _FLOATS = {float}
@@ -205,31 +204,6 @@ def report_levels(field: str, codes: Whole, reasons: Sequence[str], faults: list
     if any(reasons):
         words = np.array(reasons, object)
         report(faults, Fault(field, (words != "")[codes], str, (words[codes],)))
-
-
-def combine(*columns: Coded[object], only_used: bool = False) -> tuple[Whole, list[Whole]]:
-    """Code the combinations of several columns. Returns the codes, and each column's level in each."""
-    varying = [(each.codes, len(each.levels)) for each in columns if isinstance(each.codes, np.ndarray)]
-    if not varying:
-        return 0, [0] * len(columns)
-    sizes = [len(column.levels) for column in columns]
-    count = math.prod(sizes)
-    if count > _MOST_COMBINATIONS:
-        pair, (first, second) = combine(*columns[:2], only_used=True)
-        group, (at, *others) = combine(Coded(pair, range(np.size(first))), *columns[2:], only_used=True)
-        return group, [np.ravel(first)[at], np.ravel(second)[at], *others]
-    # With few possible combinations, keeping the unused ones is cheaper than finding them.
-    rows = max(codes.size for codes, _ in varying)
-    keep_all = len(varying) == 1 or (not only_used and 4 * count <= rows)
-    digits, bases = [codes for codes, _ in varying], [size for _, size in varying]
-    key: NDArray[np.signedinteger[Any]] = digits[0]
-    if len(varying) > 1 and count < 2**31:
-        key = combine_codes(digits, bases)
-    elif len(varying) > 1:
-        key = np.ravel_multi_index(digits, bases)
-    group, keys = (np.asarray(key, np.int32), np.arange(count)) if keep_all else encode(key)
-    levels = np.unravel_index(keys, sizes) if keys.size else [keys] * len(columns)
-    return group, [np.asarray(each, np.int32) for each in levels]
 
 
 def common_shape(columns: Mapping[str, object]) -> Shape:

@@ -1,12 +1,14 @@
 """A column held as its distinct values and a code for each row, so that each value is worked on once."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Final, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from isda_cds._types import Bools, Indices, Ints, Whole
+from isda_cds._kernel.columns import combine_codes, encode
+from isda_cds._types import Array, Bools, Indices, Ints, Whole
 
 T = TypeVar("T", covariant=True)
 
@@ -113,18 +115,34 @@ def distinct_keys(keys: Indices, limit: int) -> tuple[Indices, Indices]:
     return np.flatnonzero(is_used), np.asarray((np.cumsum(is_used) - 1).take(keys))
 
 
+def combine(*columns: Coded[object], only_used: bool = False) -> tuple[Whole, list[Whole]]:
+    """Code the combinations of several columns. Returns the codes, and each column's level in each."""
+    varying = [(each.codes, len(each.levels)) for each in columns if isinstance(each.codes, np.ndarray)]
+    if not varying:
+        return 0, [0] * len(columns)
+    sizes = [len(column.levels) for column in columns]
+    count = math.prod(sizes)
+    if count >= 2**31 and len(columns) > 2:
+        pair, (first, second) = combine(*columns[:2], only_used=True)
+        group, (at, *others) = combine(Coded(pair, range(np.size(first))), *columns[2:], only_used=True)
+        return group, [np.ravel(first)[at], np.ravel(second)[at], *others]
+    digits, bases = zip(*varying, strict=True)
+    key: Array = digits[0]
+    if len(digits) > 1:
+        key = combine_codes(digits, bases) if count < 2**31 else np.ravel_multi_index(digits, bases)
+    # With few possible combinations, keeping the unused ones is cheaper than finding them.
+    keeps_all = not only_used and (len(digits) == 1 or 4 * count <= key.size)
+    group, keys = (np.asarray(key, np.int32), np.arange(count)) if keeps_all else encode(key)
+    levels = np.unravel_index(keys, sizes) if keys.size else [keys] * len(columns)
+    return group, [np.asarray(each, np.int32) for each in levels]
+
+
 def combinations(*columns: Coded[Any]) -> Coded[tuple[Any, ...]]:
-    """Return the combination of values that each row has in some columns. Empty dates are None."""
-    size = columns[0].size
-    codes, count = np.zeros(size, np.int64), min(size, 1)
-    for column in (column for column in columns if len(column.levels) > 1):
-        keys, codes = distinct_keys(codes * len(column.levels) + column.codes, count * len(column.levels))
-        count = len(keys)
-    examples = np.zeros(count, np.intp)
-    if count > 1:
-        examples[codes] = np.arange(size)
-    values = (np.asarray(column.levels)[np.asarray(column.codes)[examples]].tolist() for column in columns)
-    return Coded(codes.astype(np.int32), np.fromiter(zip(*values, strict=True), object, count))
+    """Return the values that each row of a table has in some columns, as tuples. Empty dates are None."""
+    varying = [Coded(0, each.levels) if len(each.levels) == 1 else each for each in columns[1:]]
+    codes, places = combine(columns[0], *varying, only_used=True)
+    values = (np.asarray(each.levels)[at].tolist() for each, at in zip(columns, places, strict=True))
+    return Coded(codes, np.fromiter(zip(*values, strict=True), object, np.size(places[0])))
 
 
 def joined(parts: Sequence[Coded[T]]) -> Coded[T]:

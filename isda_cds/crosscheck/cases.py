@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._inputs.arrays import combine, distinct
+from isda_cds._inputs.arrays import distinct
+from isda_cds._inputs.coded import combine
 from isda_cds._inputs.dates import code_days, to_dates
 from isda_cds._inputs.status import OK, Fault, RowStatus
 from isda_cds._kernel.native import NO_DAY

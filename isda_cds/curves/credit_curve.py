@@ -70,12 +70,28 @@ from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Labels, NoSuchRow, Rows, Tabular, labels_along
 from isda_cds.report.plots import plot_credit_curves
 
-if TYPE_CHECKING:
-    from typing_extensions import Self
+AnyRates = RateCurve | RateHistory
+_MOST_BUCKETS = 50
+_SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
 
 
-class CurveRows(Frozen):
-    """The fields of a `CreditCurve`, and the methods that make another from them."""
+class _Assumed(float):
+    """A default that can be told from the same number given by the caller."""
+
+
+ASSUMED_RECOVERY: float = _Assumed(DEFAULT_RECOVERY)
+
+
+class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
+    """Hazard rates from a trade date, for one name or many. `curves[3]` or `curves["Alcoa"]` picks one,
+    and a list of positions or names picks several.
+
+    Make it with `bootstrap`, `flat`, `from_survival` or `from_hazard_rates`. Its methods take dates,
+    `years=` of 365 days, or tenors, which stand for the maturity of a contract with that tenor. Many curves give
+    (names, dates). In a panel each row has its own trade date, from which its tenors and years count.
+
+    A curve made without a `recovery` has 0.4. If a contract has its own recovery, that one is used instead.
+    """
 
     _hazards: Hazards
     _days: Ints  # of the pillars, ascending; in a panel, as in `PillarTerms`
@@ -90,223 +106,6 @@ class CurveRows(Frozen):
     _terms: PillarTerms = STANDARD_PILLARS  # of the contracts behind its quotes and its par spreads
     _fixed_recovery: Real | None = None  # of the same contracts
     _plain_tenors: bool = False  # it was made from tenors that count from the trade date, and is read by them
-
-    @lazy
-    def shape(self) -> Shape:
-        """() for one curve, (names,) for many."""
-        return self._hazards.rates.shape[:-1]
-
-    @classmethod
-    def _bootstrapped(
-        cls,
-        quotes: CreditQuotes,
-        failures: Failures,
-        threads: int,
-        index: Frame = None,
-        *,
-        default_recovery: bool = False,
-    ) -> "Self":
-        quotes = quotes.in_both_forms(failures, threads)
-        hazards, adjusted = quotes.bootstrap(failures, threads)
-        return cls._make(
-            _hazards=hazards,
-            _days=quotes.terms.days,
-            _recovery=quotes.recovery,
-            _default_recovery=default_recovery,
-            _names=failures.names,
-            _index=index,
-            _problems=failures.reasons,
-            _adjusted=adjusted,
-            _quotes=quotes,
-            _rates=quotes.rates,
-            _terms=quotes.terms,
-            _fixed_recovery=quotes.fixed_recovery,
-        )
-
-    def _positions_of(self, key: Any) -> Selection:
-        """Return the position or the list of positions that `self[key]` picks."""
-        wanted = _names_as_positions(key, self._names)
-        try:
-            positions: Selection = np.arange(self.shape[0])[wanted]
-        except (IndexError, TypeError, ValueError, OverflowError):
-            positions = None
-        if positions is None or np.ndim(positions) > 1:
-            raise NoSuchRow(
-                f"index {shown(key)} picks no curves from a set of shape {self.shape}; use positions, a mask, "
-                "or names that are text",
-                field="index",
-            )
-        return positions
-
-    def _pick(self, index: Selection) -> "Self":
-        return self._with(
-            _hazards=self._hazards.pick(index),
-            _rates=rates_of_names(self._rates, index),
-            _recovery=of_names(self._recovery, index),
-            _fixed_recovery=of_names(self._fixed_recovery, index),
-            _names=of_names(self._names, index),
-            _index=self._index[index] if self._index is not None and _is_list(index) else None,
-            _problems=None if self._problems is None else np.asarray(self._problems[index], object),
-            _adjusted=of_names(self._adjusted, index),
-            _quotes=self._quotes and self._quotes.pick(index),
-        )
-
-    def _take(self, rows: Rows) -> "Self":
-        """Return the curves of some rows of a result."""
-        positions = rows.positions(self.shape)
-        return self._pick(positions if len(positions) > 1 else positions[0])._standing_alone()
-
-    def _standing_alone(self) -> "Self":
-        """Return rows of a panel without the other grids, so that their risks do not move every day's rates."""
-        hazards, rates, quotes = self._hazards, self._rates, self._quotes
-        if not isinstance(rates, DailyRates) or quotes is None:
-            return self
-        if not self.shape:
-            return self._on_one_day()
-        kept, places = distinct_keys(np.asarray(rates.codes, np.intp), len(rates.levels))
-        if len(kept) in (0, len(rates.levels)):
-            return self
-        grid = places.astype(np.int32)
-        rates, terms = rates.of_levels(kept, grid), self._terms.pick(kept)
-        return self._with(
-            _hazards=Hazards(
-                rates._day, hazards.ends[kept], hazards.rates, np.take(hazards.last_day, kept), grid
-            ),
-            _days=terms.days,
-            _rates=rates,
-            _terms=terms,
-            _quotes=replace(quotes, rates=rates, terms=terms),
-        )
-
-    def _on_one_day(self) -> "Self":
-        """Return the rows of a panel, which are all on one grid, as ordinary curves of that day."""
-        hazards, daily, quotes = self._hazards, self._rates, self._quotes
-        assert isinstance(daily, DailyRates) and quotes is not None
-        grid = int(np.ravel(daily.codes)[0])
-        day, rates, has_pillar = int(daily._day[grid]), daily.levels[grid], self._days[grid] != NO_DAY
-        if day == NO_DAY:
-            raise InputError(
-                f"that row has no curve: {np.ravel(np.asarray(self._problems))[0]}", field="trade_date"
-            )
-        if rates is None or not has_pillar.any():  # so the rows have failed
-            failed = Hazards.flat(day, np.full(self.shape, np.nan))
-            return self._with(
-                _hazards=failed,
-                _days=usual_days(day),
-                _rates=rates,
-                _quotes=None,
-                _adjusted=None,
-                _terms=STANDARD_PILLARS,
-            )
-        ends, quotes = hazards.ends[grid][hazards.ends[grid] <= LAST_DAY], quotes.of_grid(grid, rates)
-        return self._with(
-            _hazards=Hazards(day, ends, hazards.rates[..., : len(ends) + 1].copy(), int(quotes.days[-1])),
-            _days=quotes.days,
-            _adjusted=None if self._adjusted is None else self._adjusted[..., has_pillar],
-            _rates=rates,
-            _terms=quotes.terms,
-            _quotes=quotes,
-        )
-
-    def _with_hazards(self, hazards: Hazards, days: Ints) -> "Self":
-        """Return the same names on other hazard rates, which have no quotes behind them."""
-        return self._with(_hazards=hazards, _days=days, _quotes=None, _adjusted=None, _default_recovery=False)
-
-    def _at_recovery(self, recovery: Real | None, threads: int = 1) -> "Self":
-        """Return the curves on which to value contracts that have this recovery, or None.
-
-        Curves that were given a recovery keep it. Others take the contracts', and broadcast with it: their
-        quotes are solved again, or their hazard rates are kept if they have no quotes.
-        """
-        if recovery is None or not self._default_recovery:
-            return self
-        if isinstance(recovery, float):
-            # A contract with an impossible recovery has already failed.
-            is_new = recovery != self._recovery and 0 <= recovery < 1
-            return self._at_one_recovery(float(recovery), threads) if is_new else self
-        wanted = np.where((recovery >= 0) & (recovery < 1), recovery, self._recovery)
-        if not wanted.size:
-            return self
-        if np.ptp(wanted) == 0:
-            return self._at_recovery(float(wanted.flat[0]), threads)
-        keys = self._hazards.name + 1j * wanted  # so that each pair of a name and a recovery is solved once
-        pairs, of_row = np.unique(keys, return_inverse=True)
-        curves = (self if self.shape else self._pick(None))._pick(pairs.real.astype(np.intp))
-        return curves._solved_at(pairs.imag.copy(), threads)._pick(of_row.reshape(keys.shape))
-
-    @lazy
-    def _last_solved(self) -> dict[float, "Self"]:
-        """The curves at the last recovery asked for, since trades are often valued one by one."""
-        return {}
-
-    def _at_one_recovery(self, recovery: float, threads: int) -> "Self":
-        if (curves := self._last_solved.get(recovery)) is None:
-            self._last_solved.clear()
-            curves = self._last_solved[recovery] = self._solved_at(recovery, threads)
-        return curves
-
-    def _solved_at(self, recovery: Real, threads: int) -> "Self":
-        quotes = self._quotes
-        if quotes is None:
-            return self._with(_recovery=recovery, _default_recovery=False)
-        given, in_order = quotes.given, np.arange(self._days.shape[-1], dtype=np.int32)
-        failures = Failures(given.shape, self._names, quotes.days, in_order, raises=False)
-        # Unusable input stays failed, but quotes with no solution at one recovery may have one at another.
-        if self._problems is not None and (unusable := np.isnan(given).all(axis=-1)).any():
-            failures.reasons = np.where(unusable, self._problems, "")
-        return self._bootstrapped(replace(quotes, recovery=recovery), failures, threads, self._index)
-
-
-def _is_list(index: Selection) -> bool:
-    return isinstance(index, np.ndarray) and index.ndim == 1
-
-
-def _names_as_positions(key: Any, names: Text | None) -> Any:
-    """Turn a name, or several, into positions. Any other key stays as it is."""
-    if not isinstance(key, str | list | tuple) and not hasattr(key, "__array__"):
-        return key
-    if getattr(getattr(key, "dtype", None), "kind", "O") in "iub":
-        return key
-    wanted = distinct("index", key)
-    if not len(wanted.levels) or not all(isinstance(name, str) for name in wanted.levels):
-        return key
-    places = collections.defaultdict(list)
-    for at, name in enumerate(names if isinstance(names, np.ndarray) else ()):
-        places[name].append(at)
-    for name in map(str, wanted.levels):
-        if len(places[name]) != 1:
-            raise NoSuchRow(
-                f"{len(places[name])} curves have the name {name!r}; pick by position instead", field="index"
-            )
-    return np.array([places[name][0] for name in wanted.levels])[wanted.codes]
-
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-AnyRates = RateCurve | RateHistory
-_MOST_BUCKETS = 50
-_SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
-
-
-class _Assumed(float):
-    """A default that can be told from the same number given by the caller."""
-
-
-ASSUMED_RECOVERY: float = _Assumed(DEFAULT_RECOVERY)
-
-
-class CreditCurve(CurveRows, Displayed, Tabular, Shaped[Size]):
-    """Hazard rates from a trade date, for one name or many. `curves[3]` or `curves["Alcoa"]` picks one,
-    and a list of positions or names picks several.
-
-    Make it with `bootstrap`, `flat`, `from_survival` or `from_hazard_rates`. Its methods take dates,
-    `years=` of 365 days, or tenors, which stand for the maturity of a contract with that tenor. Many curves give
-    (names, dates). In a panel each row has its own trade date, from which its tenors and years count.
-
-    A curve made without a `recovery` has 0.4. If a contract has its own recovery, that one is used instead.
-    """
 
     def __init__(self, *_: object, **__: object) -> None:
         raise InputError(
@@ -330,15 +129,8 @@ class CreditCurve(CurveRows, Displayed, Tabular, Shaped[Size]):
         names = names_in(shared_index({"hazard_rate": hazard_rate, "recovery": recovery}))
         given = np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))
         rates, recoveries = per_name("hazard_rate", given[..., None], recovery)
-        days = usual_days(day)
-        hazards = Hazards(day, days[:0], np.array(rates))
-        return cls._make(
-            _hazards=hazards,
-            _days=days,
-            _recovery=recoveries,
-            _default_recovery=recovery is ASSUMED_RECOVERY,
-            _names=of_each(names, rates.shape[:-1]),
-        )
+        hazards = Hazards.flat(day, np.array(rates[..., 0]))
+        return cls._without_quotes(hazards, usual_days(day), recoveries, recovery is ASSUMED_RECOVERY, names)
 
     @classmethod
     def from_hazard_rates(
@@ -373,6 +165,11 @@ class CreditCurve(CurveRows, Displayed, Tabular, Shaped[Size]):
         Dates, tenors and years are as in `from_hazard_rates`. A first node on the trade date has a survival of 1.
         """
         return cls._through(trade_date, dates, years, "survival", survival, _SURVIVAL, recovery)
+
+    @lazy
+    def shape(self) -> Shape:
+        """() for one curve, (names,) for many."""
+        return self._hazards.rates.shape[:-1]
 
     @PerRow[datetime.date, datetime.date | Dates]
     def trade_date(self) -> datetime.date | Dates:
@@ -602,13 +399,18 @@ class CreditCurve(CurveRows, Displayed, Tabular, Shaped[Size]):
             report(None, Fault(field, (np.diff(logs, prepend=0) > 0)[..., np.argsort(order)], why, (table,)))
             logs = np.minimum.accumulate(at_end_of_day(logs, ahead[order]), axis=-1)
             rates = np.diff(-logs, prepend=0) * 365 / np.diff(days, prepend=day) + 0.0  # no -0.0
+        hazards = Hazards(day, days[:-1], np.ascontiguousarray(rates), int(days[-1]))
+        curves = cls._without_quotes(hazards, days, recoveries, recovery is ASSUMED_RECOVERY, names)
+        return curves._with(_plain_tenors=years is not None or has_tenors(dates))
+
+    @classmethod
+    def _without_quotes(
+        cls, hazards: Hazards, days: Ints, recovery: Real, is_assumed: bool, labels: Texts | None
+    ) -> "CreditCurve":
+        """Labels are names only if there is one for each curve."""
+        names = labels if labels is not None and labels.shape == hazards.rates.shape[:-1] else None
         return cls._make(
-            _hazards=Hazards(day, days[:-1], np.ascontiguousarray(rates), int(days[-1])),
-            _days=days,
-            _recovery=recoveries,
-            _default_recovery=recovery is ASSUMED_RECOVERY,
-            _names=of_each(names, table.shape[:-1]),
-            _plain_tenors=years is not None or has_tenors(dates),
+            _hazards=hazards, _days=days, _recovery=recovery, _default_recovery=is_assumed, _names=names
         )
 
     @lazy
@@ -727,6 +529,169 @@ class CreditCurve(CurveRows, Displayed, Tabular, Shaped[Size]):
     def _labels(self) -> tuple[Labels, ...]:
         return labels_along(self.shape + self._days.shape[-1:], self._row_labels, None)
 
+    # Other curves made from these: some of the names, or the same names at another recovery.
+
+    @classmethod
+    def _bootstrapped(
+        cls,
+        quotes: CreditQuotes,
+        failures: Failures,
+        threads: int,
+        index: Frame = None,
+        *,
+        default_recovery: bool = False,
+    ) -> "Self":
+        quotes = quotes.in_both_forms(failures, threads)
+        hazards, adjusted = quotes.bootstrap(failures, threads)
+        return cls._make(
+            _hazards=hazards,
+            _days=quotes.terms.days,
+            _recovery=quotes.recovery,
+            _default_recovery=default_recovery,
+            _names=failures.names,
+            _index=index,
+            _problems=failures.reasons,
+            _adjusted=adjusted,
+            _quotes=quotes,
+            _rates=quotes.rates,
+            _terms=quotes.terms,
+            _fixed_recovery=quotes.fixed_recovery,
+        )
+
+    def _positions_of(self, key: Any) -> Selection:
+        """Return the position or the list of positions that `self[key]` picks."""
+        wanted = _names_as_positions(key, self._names)
+        try:
+            positions: Selection = np.arange(self.shape[0])[wanted]
+        except (IndexError, TypeError, ValueError, OverflowError):
+            positions = None
+        if positions is None or np.ndim(positions) > 1:
+            raise NoSuchRow(
+                f"index {shown(key)} picks no curves from a set of shape {self.shape}; use positions, a mask, "
+                "or names that are text",
+                field="index",
+            )
+        return positions
+
+    def _pick(self, index: Selection) -> "Self":
+        is_list = isinstance(index, np.ndarray) and index.ndim == 1
+        return self._with(
+            _hazards=self._hazards.pick(index),
+            _rates=rates_of_names(self._rates, index),
+            _recovery=of_names(self._recovery, index),
+            _fixed_recovery=of_names(self._fixed_recovery, index),
+            _names=of_names(self._names, index),
+            _index=self._index[index] if self._index is not None and is_list else None,
+            _problems=None if self._problems is None else np.asarray(self._problems[index], object),
+            _adjusted=of_names(self._adjusted, index),
+            _quotes=self._quotes and self._quotes.pick(index),
+        )
+
+    def _take(self, rows: Rows) -> "Self":
+        """Return the curves of some rows of a result."""
+        positions = rows.positions(self.shape)
+        return self._pick(positions if len(positions) > 1 else positions[0])._standing_alone()
+
+    def _standing_alone(self) -> "Self":
+        """Return rows of a panel without the other grids, so that their risks do not move every day's rates."""
+        hazards, rates, quotes = self._hazards, self._rates, self._quotes
+        if not isinstance(rates, DailyRates) or quotes is None:
+            return self
+        if not self.shape:
+            return self._on_one_day()
+        kept, places = distinct_keys(np.asarray(rates.codes, np.intp), len(rates.levels))
+        if len(kept) in (0, len(rates.levels)):
+            return self
+        grid = places.astype(np.int32)
+        rates, terms = rates.of_levels(kept, grid), self._terms.pick(kept)
+        return self._with(
+            _hazards=Hazards(
+                rates._day, hazards.ends[kept], hazards.rates, np.take(hazards.last_day, kept), grid
+            ),
+            _days=terms.days,
+            _rates=rates,
+            _terms=terms,
+            _quotes=replace(quotes, rates=rates, terms=terms),
+        )
+
+    def _on_one_day(self) -> "Self":
+        """Return the rows of a panel, which are all on one grid, as ordinary curves of that day."""
+        hazards, daily, quotes = self._hazards, self._rates, self._quotes
+        assert isinstance(daily, DailyRates) and quotes is not None
+        grid = int(np.ravel(daily.codes)[0])
+        day, rates, has_pillar = int(daily._day[grid]), daily.levels[grid], self._days[grid] != NO_DAY
+        if day == NO_DAY:
+            raise InputError(
+                f"that row has no curve: {np.ravel(np.asarray(self._problems))[0]}", field="trade_date"
+            )
+        if rates is None or not has_pillar.any():  # so the rows have failed
+            failed = Hazards.flat(day, np.full(self.shape, np.nan))
+            return self._with(
+                _hazards=failed,
+                _days=usual_days(day),
+                _rates=rates,
+                _quotes=None,
+                _adjusted=None,
+                _terms=STANDARD_PILLARS,
+            )
+        ends, quotes = hazards.ends[grid][hazards.ends[grid] <= LAST_DAY], quotes.of_grid(grid, rates)
+        return self._with(
+            _hazards=Hazards(day, ends, hazards.rates[..., : len(ends) + 1].copy(), int(quotes.days[-1])),
+            _days=quotes.days,
+            _adjusted=None if self._adjusted is None else self._adjusted[..., has_pillar],
+            _rates=rates,
+            _terms=quotes.terms,
+            _quotes=quotes,
+        )
+
+    def _with_hazards(self, hazards: Hazards, days: Ints) -> "Self":
+        """Return the same names on other hazard rates, which have no quotes behind them."""
+        return self._with(_hazards=hazards, _days=days, _quotes=None, _adjusted=None, _default_recovery=False)
+
+    def _at_recovery(self, recovery: Real | None, threads: int = 1) -> "Self":
+        """Return the curves on which to value contracts that have this recovery, or None.
+
+        Curves that were given a recovery keep it. Others take the contracts', and broadcast with it: their
+        quotes are solved again, or their hazard rates are kept if they have no quotes.
+        """
+        if recovery is None or not self._default_recovery:
+            return self
+        if isinstance(recovery, float):
+            # A contract with an impossible recovery has already failed.
+            is_new = recovery != self._recovery and 0 <= recovery < 1
+            return self._at_one_recovery(float(recovery), threads) if is_new else self
+        wanted = np.where((recovery >= 0) & (recovery < 1), recovery, self._recovery)
+        if not wanted.size:
+            return self
+        if np.ptp(wanted) == 0:
+            return self._at_recovery(float(wanted.flat[0]), threads)
+        keys = self._hazards.name + 1j * wanted  # so that each pair of a name and a recovery is solved once
+        pairs, of_row = np.unique(keys, return_inverse=True)
+        curves = (self if self.shape else self._pick(None))._pick(pairs.real.astype(np.intp))
+        return curves._solved_at(pairs.imag.copy(), threads)._pick(of_row.reshape(keys.shape))
+
+    @lazy
+    def _last_solved(self) -> dict[float, "Self"]:
+        """The curves at the last recovery asked for, since trades are often valued one by one."""
+        return {}
+
+    def _at_one_recovery(self, recovery: float, threads: int) -> "Self":
+        if (curves := self._last_solved.get(recovery)) is None:
+            self._last_solved.clear()
+            curves = self._last_solved[recovery] = self._solved_at(recovery, threads)
+        return curves
+
+    def _solved_at(self, recovery: Real, threads: int) -> "Self":
+        quotes = self._quotes
+        if quotes is None:
+            return self._with(_recovery=recovery, _default_recovery=False)
+        given, in_order = quotes.given, np.arange(self._days.shape[-1], dtype=np.int32)
+        failures = Failures(given.shape, self._names, quotes.days, in_order, raises=False)
+        # Unusable input stays failed, but quotes with no solution at one recovery may have one at another.
+        if self._problems is not None and (unusable := np.isnan(given).all(axis=-1)).any():
+            failures.reasons = np.where(unusable, self._problems, "")
+        return self._bootstrapped(replace(quotes, recovery=recovery), failures, threads, self._index)
+
 
 def one_day(field: str, credit: CreditCurve) -> int:
     """Return the trade date of an argument that cannot be a panel."""
@@ -790,9 +755,29 @@ def per_name(
     return table, recoveries
 
 
-def of_each(names: Texts | None, shape: Shape) -> Texts | None:
-    """Keep labels only if there is one for each curve."""
-    return names if names is not None and names.shape == shape else None
+def _names_as_positions(key: Any, names: Text | None) -> Any:
+    """Turn a name, or several, into positions. Any other key stays as it is."""
+    if not isinstance(key, str | list | tuple) and not hasattr(key, "__array__"):
+        return key
+    if getattr(getattr(key, "dtype", None), "kind", "O") in "iub":
+        return key
+    wanted = distinct("index", key)
+    if not len(wanted.levels) or not all(isinstance(name, str) for name in wanted.levels):
+        return key
+    places = collections.defaultdict(list)
+    for at, name in enumerate(names if isinstance(names, np.ndarray) else ()):
+        places[name].append(at)
+    for name in map(str, wanted.levels):
+        if len(places[name]) != 1:
+            raise NoSuchRow(
+                f"{len(places[name])} curves have the name {name!r}; pick by position instead", field="index"
+            )
+    return np.array([places[name][0] for name in wanted.levels])[wanted.codes]
+
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Self
 
 
 def _table_of_one(curve: CreditCurve) -> Table:

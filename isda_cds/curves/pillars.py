@@ -9,16 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._frozen import read_only
-from isda_cds._inputs.arrays import (
-    Unusable,
-    as_array,
-    combine,
-    common_shape,
-    is_missing,
-    parse_each,
-    shared_index,
-)
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.arrays import Unusable, as_array, common_shape, is_missing, parse_each, shared_index
+from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import code_days, parse_optional_day, read_days, to_date
 from isda_cds._inputs.labels import check_dates, check_row_dates, labels_of
 from isda_cds._inputs.status import Fault, raise_first, report

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from isda_cds._frozen import Frozen
-from isda_cds._inputs.arrays import combine, report_levels
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.arrays import report_levels
+from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._inputs.values import ZERO_RATE, instance, read_count, read_currency, read_number

@@ -13,13 +13,12 @@ from isda_cds._inputs.arrays import (
     Labelled,
     are_plain,
     as_array,
-    combine,
     common_shape,
     distinct,
     parse_each,
     shared_index,
 )
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import TENOR, code_days, maturities_as_written, tenor_text
 from isda_cds._inputs.labels import check_row_dates, check_row_names
 from isda_cds._inputs.status import Fault, shown, warn_of_fractions

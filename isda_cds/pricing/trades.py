@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._frozen import lazy
-from isda_cds._inputs.arrays import combine
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import TENOR, to_dates
 from isda_cds._inputs.status import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups, Timeline

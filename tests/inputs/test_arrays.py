@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds._inputs.arrays import combine, distinct
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.arrays import distinct
+from isda_cds._inputs.coded import Coded, combine
 from tests import markets
 
 

@@ -13,8 +13,7 @@ from dateutil.relativedelta import relativedelta
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds._inputs.arrays import combine
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, combine
 from tests import markets, plain
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "terms.json").read_text())
