@@ -1,4 +1,4 @@
-"""The calls on bonds: from hazard rates to prices, and back."""
+"""The kernel's calls for bonds, for options on a lognormal spread, and for pools under the Gaussian copula."""
 
 import functools
 import math
@@ -37,8 +37,7 @@ class Bonds(NamedTuple):
         """Return clean prices and accrued coupons, in percent of par. Row i is on curve name[i]."""
         if not shape:
             one = lib.cds_value_bond_one(simd.chosen(), self.curve.struct, *self[1:], curves.struct)
-            if one.outcome:
-                check(one.outcome)
+            check(one.outcome)
             return one.clean_price, one.accrued
         names = pointer(flat(name, shape, np.int32))
         return self._run(lib.cds_value_bonds, shape, curves.struct, names)
@@ -85,29 +84,30 @@ def time_value(exercise: Exercise, deviation: Real, threads: int = 1) -> Real:
     if np.ndarray not in map(type, (*exercise, deviation)):
         rule, _keep_alive = _rule()
         return lib.cds_time_value_one(simd.chosen(), rule, *exercise, deviation)  # type: ignore[no-any-return]
-    return _run([*exercise, deviation, None], threads)
+    return _run_options([*exercise, deviation, None], threads)
 
 
 def implied_deviation(exercise: Exercise, value: Real, highest: Real, threads: int = 1) -> Floats:
     """Return the deviation that gives a time value, or NaN if none up to `highest` does."""
-    return _run([*exercise, highest, value], threads)
+    return _run_options([*exercise, highest, value], threads)
 
 
 def normal_cdf(values: Real) -> Floats:
+    return _each(lib.cds_normal_cdf, values)
+
+
+def _each(function: Native, values: Real) -> Floats:
     result = empty(np.shape(values), np.float64)
-    check(lib.cds_normal_cdf(result.size, pointer(flat(values, result.shape, np.float64)), pointer(result)))
+    check(function(result.size, pointer(flat(values, result.shape, np.float64)), pointer(result)))
     return result
 
 
-def _run(columns: list[Real | None], threads: int) -> Floats:
+def _run_options(columns: list[Real | None], threads: int) -> Floats:
     shape = np.broadcast_shapes(*(np.shape(each) for each in columns if each is not None))
-    result = empty(shape, np.float64)
-    rule = _rule()
+    result, rule = empty(shape, np.float64), _rule()
     fields = [result.size, *(column(each, shape) for each in columns), rule[0][0], pointer(result)]
     if result.size:
-        tasks.run(
-            lib.cds_value_options, [ffi.new("cds_options *", fields)], (fields, rule), result.size, threads
-        )
+        tasks.run(lib.cds_value_options, [ffi.new("cds_options *", fields)], fields, result.size, threads)
     return result
 
 
@@ -125,62 +125,37 @@ class Caps(NamedTuple):
     cap: Floats
 
 
-class LevelWeights(NamedTuple):
-    """The tables of cds_level_weights, of shape (groups, days). A short schedule repeats its last day."""
-
-    day: Ints
-    protection: Floats
-    annuity: Floats
-
-
-def level_weights(groups: Groups, trade_day: int, most_periods: int) -> LevelWeights:
-    """A group with nothing to pay has only the trade day, and weights of 0."""
+def level_weights(groups: Groups, trade_day: int, most_periods: int) -> tuple[Ints, Floats]:
+    """Return each group's days, and the two legs' weights on them. A short schedule repeats its last day."""
     struct, _keep_alive = groups.struct()
-    shape = struct.count, most_periods + 1
-    weights = LevelWeights(np.full(shape, trade_day, np.int32), np.zeros(shape), np.zeros(shape))
-    tables = ffi.new(
-        "cds_level_weights *",
-        [shape[1], pointer(weights.day), pointer(weights.protection), pointer(weights.annuity)],
-    )
+    days = np.full((struct.count, most_periods + 1), trade_day, np.int32)
+    weights = np.zeros((2, *days.shape))
+    tables = ffi.new("cds_level_weights *", [days.shape[1], pointer(days), *map(pointer, weights)])
     check(lib.cds_weigh_levels(simd.chosen(), struct, tables))
-    return weights
+    return days, weights
 
 
 def thresholds(chance: Floats) -> Floats:
     """Return the standard normal quantile of each chance of default."""
-    result = np.empty(chance.shape)
-    chances = pointer(flat(chance, chance.shape, np.float64))
-    check(lib.cds_normal_quantile(result.size, chances, pointer(result)))
-    return result
+    return _each(lib.cds_normal_quantile, chance)
 
 
 def shortfalls(threshold: Floats, amount: Floats, caps: Caps, threads: int) -> Floats:
-    """Return, by cap and day, the mean of what the defaulted members' amounts fall short of the cap by.
-
-    `threshold` is (days, members).
-    """
-    result = np.zeros((len(caps.cap), len(threshold)))
-    order = _commonest_first(amount)
-    _run_pool(lib.cds_pool_shortfalls, threshold[:, order], amount[order], caps, pointer(result), threads)
+    """Return, by cap and day, the mean of max(cap - L, 0). `threshold` is a table of (days, members)."""
+    result, order = np.zeros((len(caps.cap), len(threshold))), _commonest_first(amount)
+    _run_pool(lib.cds_pool_shortfalls, threshold[:, order], amount[order], caps, [pointer(result)], threads)
     return result
 
 
-def member_effects(
-    threshold: Floats, other: Floats, amount: Floats, caps: Caps, threads: int
-) -> tuple[Floats, Floats]:
-    """Return, by cap, day and member, the shortfall's change if that member alone had its `other` threshold,
-    and the shortfall if it had defaulted."""
-    change, defaulted = np.zeros((2, len(caps.cap), *threshold.shape))
-    order = _commonest_first(amount)
-    tables = [
-        pointer(flat(other[:, order], threshold.shape, np.float64)),
-        pointer(change),
-        pointer(defaulted),
-    ]
-    effects = ffi.new("cds_member_effects *", tables)
-    _run_pool(lib.cds_pool_member_effects, threshold[:, order], amount[order], caps, effects, threads, tables)
-    change[..., order], defaulted[..., order] = change.copy(), defaulted.copy()
-    return change, defaulted
+def member_effects(threshold: Floats, other: Floats, amount: Floats, caps: Caps, threads: int) -> Floats:
+    """Return two tables of (caps, days, members): the shortfall's change if that member alone had its `other`
+    threshold, and the shortfall if it had defaulted."""
+    effects, order = np.zeros((2, len(caps.cap), *threshold.shape)), _commonest_first(amount)
+    tables = [pointer(flat(other[:, order], other.shape, np.float64)), *map(pointer, effects)]
+    results = [ffi.new("cds_member_effects *", tables), tables]
+    _run_pool(lib.cds_pool_member_effects, threshold[:, order], amount[order], caps, results, threads)
+    effects[..., order] = effects.copy()
+    return effects
 
 
 def _commonest_first(amount: Floats) -> Indices | slice:
@@ -192,18 +167,11 @@ def _commonest_first(amount: Floats) -> Indices | slice:
 
 
 def _run_pool(
-    entry: Callable[..., int],
-    threshold: Floats,
-    amount: Floats,
-    caps: Caps,
-    result: Native,
-    threads: int,
-    *keep_alive: object,
+    entry: Native, threshold: Floats, amount: Floats, caps: Caps, out: Native, threads: int
 ) -> None:
-    if not len(caps.cap):
-        return
+    """`out` lists the entry's last argument, and then all that it points to."""
     columns = [pointer(flat(each, each.shape, np.float64)) for each in (threshold, amount, *caps)]
     pool = ffi.new("cds_pool *", [*threshold.shape, *columns[:2]])
     rows = ffi.new("cds_caps *", [len(caps.cap), *columns[2:]])
     slow = threshold.size * (caps.cap / caps.unit).sum() > _LONG_WORK
-    tasks.run(entry, (pool, rows, result), (columns, keep_alive), len(threshold), threads, slow=slow)
+    tasks.run(entry, (pool, rows, out[0]), (columns, out), len(threshold), threads, slow=slow)

@@ -25,7 +25,7 @@ from isda_cds.pricing.screen import contract_label
 from isda_cds.report.display import Table, cell
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.tranche import STRIKE, strikes_label
-from isda_cds.tranches.value import TrancheValue, display_tranche
+from isda_cds.tranches.value import TrancheValue
 
 _FORMATS = {
     "coupon_bp": "g",
@@ -171,14 +171,14 @@ def _as_text(priced: PricedTranches) -> Iterator[str]:
     if priced.tranche and priced.tranche.shape:
         yield _table(priced, priced.tranche, "compound_correlation")
     elif priced.tranche:
-        yield display_tranche(priced.tranche, priced.index_coupon_bp).text()
+        yield priced.tranche._display(priced.index_coupon_bp).text()
     if priced.epsilon is not None:
         yield f"The members' hazard rates were multiplied by {priced.epsilon:.6f}, to give the index's quote."
 
 
 def _table(priced: PricedTranches, result: TrancheValue, correlation: str) -> str:
     rows, lines = _records(priced, result, members=False), []
-    uppers = np.broadcast_to(result.tranche._strikes_in_pool()[1], len(rows))
+    uppers = np.broadcast_to(result.tranche._upper, len(rows))
     for row, upper in zip(rows, uppers, strict=True):
         has_effect = upper < 1 or correlation != "base_correlation"
         figures = (cell(row[name], pattern) for name, pattern in _FORMATS.items())

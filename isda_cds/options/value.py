@@ -15,19 +15,7 @@ from isda_cds._inputs.status import Fault, failed_rows, raise_first, report, sho
 from isda_cds._inputs.values import Range, exactly_one, instance, read_numbers
 from isda_cds._kernel import products as kernel
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import (
-    Dates,
-    Errors,
-    Floats,
-    Many,
-    Number,
-    NumberOrMany,
-    One,
-    Real,
-    Shape,
-    Size,
-    Whole,
-)
+from isda_cds._types import Dates, Errors, Floats, Many, Number, NumberOrMany, One, Real, Shape, Size, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve, read_market
 from isda_cds.curves.credit_quotes import Shock

@@ -43,7 +43,7 @@ from isda_cds.portfolio.pricer import (
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS, by_name
 from isda_cds.tranches.copula import CORRELATION, make_grid
-from isda_cds.tranches.pool import Settings, read_pool, tranche_market
+from isda_cds.tranches.pool import read_pool, tranche_market
 from isda_cds.tranches.risk import TrancheRisk, adding_up, changes_on, member_changes
 from isda_cds.tranches.tranche import Tranche
 from isda_cds.tranches.value import TrancheValue, doubts
@@ -196,9 +196,9 @@ def _price_pool(holdings: Holdings, trades: Indices, index: _Index) -> MarkedTra
     faults: list[Fault] = []
     tranche = _tranche(positions, 1 - weights.sum(), faults)
     correlations = _correlations(positions, faults)
-    settings = Settings(errors="nan", threads=holdings.market.pricing.threads)
+    settings = None, "nan", holdings.market.pricing.threads
     unscaled = read_pool(curves.rates, curves.credit[curves.curve], tranche.contract)
-    market = tranche_market(tranche, unscaled._replace(shares=pool.shares), correlations, faults, settings)
+    market = tranche_market(tranche, unscaled._replace(shares=pool.shares), correlations, faults, *settings)
     market = market.on_curves(pool.credit(market.grid.days[-1]))
     result: TrancheValue[Many] = TrancheValue(market, tranche, *correlations.values())
     holdings.status.record(trades, result._faults)

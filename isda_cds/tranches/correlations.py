@@ -1,43 +1,35 @@
 """Base correlations by strike, and the base and compound correlations that quotes imply."""
 
 import functools
+import itertools
 import math
-import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, overload
+from typing import overload
 
 import numpy as np
 
 from isda_cds._frozen import Frozen, lazy, read_only
 from isda_cds._inputs.arrays import plain, shared_index
-from isda_cds._inputs.dates import to_date
-from isda_cds._inputs.status import Fault, report, shown
+from isda_cds._inputs.status import Fault, report, shown, warn
 from isda_cds._inputs.values import POINTS, exactly_one, read_numbers
 from isda_cds._kernel.products import MAX_CORRELATION
-from isda_cds._types import Floats, Many, Number, NumberOrMany, One, Real, Shape
+from isda_cds._types import Floats, Many, Number, NumberOrMany, One, Real, Shape, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
-from isda_cds.curves.hazards import points_upfront as points_of
+from isda_cds.curves.hazards import Legs, points_upfront as points_of
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.roots import find_roots
-from isda_cds.errors import InputError, InputWarning, NoSolutionError
+from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Tabular
-from isda_cds.tranches.copula import CORRELATION, Layers
-from isda_cds.tranches.pool import Pool, Settings, read_pool, tranche_market
-from isda_cds.tranches.tranche import NOTHING, STRIKE, Tranche, read_tranche, strikes_label
-
-if TYPE_CHECKING:
-    from isda_cds.tranches.tranche import OneOrList
+from isda_cds.tranches.copula import CORRELATION, Paths
+from isda_cds.tranches.pool import Pool, read_pool, tranche_market
+from isda_cds.tranches.tranche import NOTHING, STRIKE, Tranche, Tranches, read_tranche, strikes_label
 
 _MATCHED = 1e-10  # points upfront; the kernel's rounding error
 _FAR_FROM_INDEX = 0.05  # points upfront; about a basis point of the index's spread
 # The grid that brackets compound correlations. It is finer near the ends, where the value changes fastest.
-_SCAN = (
-    *(0, 0.001, 0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3),
-    *(0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.985, MAX_CORRELATION),
-)
-_BESIDE = 1e-5
+_SCAN = (0, 0.001, 0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.985, 0.99)
 _GOLDEN_SECTION = (3 - 5**0.5) / 2
 
 
@@ -60,13 +52,9 @@ class BaseCorrelations(Frozen, Displayed, Tabular):
         strikes = np.atleast_1d(read_numbers("detach", detach, STRIKE))
         values = np.atleast_1d(read_numbers("correlation", correlation, CORRELATION))
         if strikes.ndim > 1 or strikes.shape != values.shape or not strikes.size:
-            raise InputError(
-                f"detach has shape {strikes.shape} and correlation has shape {values.shape}; "
-                "give a list of strikes, and a correlation for each",
-                field="detach",
-            )
-        before = np.insert(strikes[:-1], 0, -1)
-        why = "is {:.12g}, after {:.12g}; the strikes must ascend"
+            shapes = f"detach has shape {strikes.shape} and correlation has shape {values.shape}"
+            raise InputError(f"{shapes}; give a list of strikes, and a correlation for each", field="detach")
+        before, why = np.insert(strikes[:-1], 0, -1), "is {:.12g}, after {:.12g}; the strikes must ascend"
         report(None, Fault("detach", strikes <= before, why, (strikes, before)))
         self.__dict__.update(_detach=strikes, _correlation=values)
 
@@ -107,59 +95,51 @@ class BaseCorrelations(Frozen, Displayed, Tabular):
         return excerpt("Base correlations", shape, columns, most=20)
 
 
-class _QuotedTranche(NamedTuple):
-    attach: float
-    detach: float
-    lower: float  # the two strikes as fractions of the surviving pool
-    upper: float
-    coupon_bp: float
-    quote: float  # as it was given
-    points: float
-    group: int
-
-
 class _Quotes:
-    """Quoted tranches, each of which can be priced on its own."""
+    """Quoted tranches, in flat columns. Each can be priced on its own."""
 
-    def __init__(self, tranche: Tranche, pool: Pool, quotes: dict[str, object], settings: Settings) -> None:
-        self.field, given = exactly_one(quotes)
-        tranche.contract._check_labels({self.field: given})
-        shared_index({self.field: given}, tranche._series_index)
-        quote = read_numbers(self.field, given, POINTS)
+    def __init__(
+        self, tranche: Tranche, pool: Pool, given: dict[str, object], model: Model | None, threads: int
+    ) -> None:
+        self.field, value = exactly_one(given)
+        tranche.contract._check_labels({self.field: value})
+        shared_index({self.field: value}, tranche._series_index)
+        self.quote = read_numbers(self.field, value, POINTS)
         if tranche.contract._coupon_bp is None:
-            raise InputError(
-                "coupon_bp is missing; a quote is the upfront at a fixed coupon", field="coupon_bp"
-            )
-        self.quoted_shape = np.shape(quote)
-        self.market = tranche_market(tranche, pool, {self.field: quote}, [], settings)
+            raise InputError("coupon_bp is missing; a quote is an upfront at a coupon", field="coupon_bp")
+        self.market = tranche_market(tranche, pool, {self.field: self.quote}, [], model, "raise", threads)
         self.shape, trades = self.market.request.shape, self.market.request.trades
-        has_matured = trades.per_row(np.equal(self.market.dates.periods, 0))
-        reason = "leaves nothing to pay, so no correlation has any effect; it must be later"
-        report(None, Fault("maturity", has_matured, str, (reason,)))
-        self._columns = (
-            *(tranche._attach, tranche._detach, *tranche._strikes_in_pool(), tranche.contract._coupon_bp),
-            *(quote, 100 - quote if self.field == "price" else quote, trades.group),
+        why = "leaves nothing to pay, so no correlation has any effect; it must be later"
+        report(None, Fault("maturity", trades.per_row(np.equal(self.market.dates.periods, 0)), why, ()))
+        why = (
+            "is {:g}, so the tranche is the whole pool, whose value no correlation changes; give a lower one"
         )
+        is_whole = (tranche._lower < NOTHING) & (tranche._upper == 1)
+        report(None, Fault("detach", is_whole, why, (tranche._detach,)))
+        self.attach, self.detach = self._flat(tranche._attach), self._flat(tranche._detach)
+        self.lower, self.upper = self._flat(tranche._lower), self._flat(tranche._upper)
+        self.points = self._flat(100 - self.quote if self.field == "price" else self.quote)
+        self.coupon_bp = self._flat(tranche.contract._coupon_bp)
+        self._group = self._flat(trades.group).astype(np.intp)
 
-    def rows(self) -> list[_QuotedTranche]:
-        columns = (np.broadcast_to(each, self.shape).ravel().tolist() for each in self._columns)
-        return [_QuotedTranche(*row) for row in zip(*columns, strict=True)]
+    def _flat(self, column: Real | Whole) -> Floats:
+        return np.full(self.shape, column, float).ravel()
 
-    def excess(self, row: _QuotedTranche, at_attach: Real, at_detach: Real) -> float:
-        """Return the tranche's points upfront less its quote's."""
-        _, pool, _, grid, copula = self.market
-        strikes, correlation = (
-            np.array([[row.lower], [row.upper]]),
-            np.array([[at_attach], [at_detach]], float),
-        )
-        group = np.array([row.group])
-        paths = Layers(pool.losses, pool.recoveries, strikes, correlation).paths(copula, grid.place[group])
-        excess = float(points_of(grid.legs(group, paths), 0, row.coupon_bp)[0]) - row.points
+    def paths(self, lower: float, upper: float, correlation: float) -> Paths:
+        """Return the paths between two strikes on all the grid's days, as fractions of the pool."""
+        layers = self.market.pool.layers(np.array([[lower], [upper]]), np.full((2, 1), correlation))
+        return (upper - lower) * layers.paths(self.market.copula, np.arange(len(self.market.grid.days))[None])
+
+    def excess(self, at: int, paths: Paths) -> float:
+        """Return a tranche's points upfront on such paths, less its quote's."""
+        grid, group = self.market.grid, self._group[at : at + 1]
+        legs = grid.legs(group, paths[:, 0, grid.place[group]])[:, 0] / (self.upper[at] - self.lower[at])
+        excess = float(points_of(Legs(*legs), 0, self.coupon_bp[at]) - self.points[at])
         return 0.0 if abs(excess) < _MATCHED else excess
 
 
 def base_correlations(
-    tranches: "OneOrList",
+    tranches: Tranches,
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = None,
@@ -183,91 +163,76 @@ def base_correlations(
     """
     structure = read_tranche("tranches", tranches)
     pool = read_pool(rates, members, structure.contract, weights)
-    given: dict[str, object] = {"points_upfront": points_upfront, "price": price}
-    quotes = _Quotes(structure, pool, given, Settings(model, "raise", threads))
-    rows = _capital_structure(structure, quotes)
-    found, errors = np.zeros((2, len(rows)))
-    for at, row in enumerate(rows):
-        below = found[at - 1] if at else 0.0
-        excess = functools.partial(quotes.excess, row, below)
-        if row.upper == 1:
-            found[at], errors[at] = below, excess(below)
+    quotes = _Quotes(structure, pool, {"points_upfront": points_upfront, "price": price}, model, threads)
+    _check_structure(structure, quotes)
+    found, errors = np.zeros((2, len(quotes.points)))
+    below = np.zeros(())  # the paths of all that lies below the tranche in hand
+    for at, upper in enumerate(quotes.upper):
+        if upper == 1:
+            found[at], errors[at] = found[at - 1], quotes.excess(at, quotes.paths(0, 1, 0) - below)
         else:
-            found[at] = find_roots(excess, 0, MAX_CORRELATION)
-        if np.isnan(found[at]):
-            raise _no_correlation(quotes, at, row, excess, below)
+            found[at], below = _solve_base(quotes, at, below, start=found[at - 1] + 0.1 if at else 0.4)
     if abs(errors[-1]) > _FAR_FROM_INDEX:
-        warnings.warn(_senior_misses(rows[-1], errors[-1]), InputWarning, stacklevel=2)
-    return BaseCorrelations([row.detach for row in rows], found)._with(_quote_errors=errors)
-
-
-def _capital_structure(tranche: Tranche, quotes: _Quotes) -> list[_QuotedTranche]:
-    shape = tranche._shape_with({})
-    if len(quotes.shape) > 1 or not 0 < math.prod(shape) == math.prod(quotes.quoted_shape):
-        raise InputError(
-            f"tranches has shape {shape} and {quotes.field} has shape {quotes.quoted_shape}; "
-            "give one capital structure as a list, with a quote for each tranche",
-            field="tranches",
+        label, points = strikes_label(quotes.attach[-1], quotes.detach[-1]), quotes.points[-1]
+        warn(
+            f"the {label} tranche is worth {points + errors[-1]:.4f} points, not its quote of {points:.4f}, and no "
+            "correlation at 100% changes that. Scale the members to the index's quote first"
         )
-    maturity = np.ravel(quotes.market.request.trades.maturity)
-    if np.ptp(maturity):
-        raise InputError(
-            f"maturity runs from {to_date(maturity.min())} to {to_date(maturity.max())}; base correlations are "
-            "for one maturity, so make a call for each",
-            field="maturity",
-        )
-    for field in ("realised_loss", "realised_recovery"):
-        if np.ptp(getattr(tranche, f"_{field}")):
-            raise InputError(
-                f"{field} differs between the tranches; it is the pool's, so give one value", field=field
-            )
-    rows = quotes.rows()
-    if rows[0].lower > NOTHING:
-        raise InputError(
-            f"attach starts at {shown(rows[0].attach)}; base correlations go up from the equity, so the first "
-            "tranche must be the lowest that is outstanding. For one tranche alone, see compound_correlations",
-            field="attach",
-        )
-    for at in range(1, len(rows)):
-        if abs(rows[at].attach - rows[at - 1].detach) > NOTHING:
-            raise InputError(
-                f"attach[{at}] is {shown(rows[at].attach)}, but the tranche before ends at "
-                f"{shown(rows[at - 1].detach)}; list the tranches in order from the equity, with no gap or overlap",
-                field="attach",
-            )
-    _check_not_whole(rows[0])
-    return rows
+    return BaseCorrelations(quotes.detach, found)._with(_quote_errors=errors)
 
 
-def _check_not_whole(row: _QuotedTranche) -> None:
-    if row.lower < NOTHING and row.upper == 1:
-        raise InputError(
-            f"the {strikes_label(row.attach, row.detach)} tranche is the whole pool, whose value no correlation "
-            "changes; give a lower detach",
-            field="detach",
-        )
-
-
-def _no_correlation(
-    quotes: _Quotes, at: int, row: _QuotedTranche, excess: Callable[[float], float], below: float
-) -> NoSolutionError:
-    ends = [row.points + excess(end) for end in (0, MAX_CORRELATION)]
-    first, last = (100 - each for each in ends) if quotes.field == "price" else ends
-    held = f", with {below:.4f} at its attach," if at else ""
-    return NoSolutionError(
-        f"{quotes.field}{f'[{at}]' if quotes.shape else ''} is {shown(row.quote)}, which no correlation gives; at "
-        f"{row.coupon_bp:g} bp the {strikes_label(row.attach, row.detach)} tranche{held} runs from {first:.4f} at "
-        f"a correlation of 0 to {last:.4f} at {MAX_CORRELATION}. Check the quote and its coupon, and scale the "
-        "members to the index",
-        field=quotes.field,
+def _check_structure(tranche: Tranche, quotes: _Quotes) -> None:
+    if len(quotes.shape) > 1 or not 0 < math.prod(tranche.shape) == np.size(quotes.quote):
+        shapes = f"tranches has shape {tranche.shape} and {quotes.field} has shape {np.shape(quotes.quote)}"
+        raise InputError(f"{shapes}; give one list, with a quote for each tranche", field="tranches")
+    realised = {name: getattr(tranche, name) for name in ("realised_loss", "realised_recovery")}
+    for field, values in {"maturity": quotes.market.request.trades.maturity, **realised}.items():
+        if np.ptp(values):
+            text = f"{field} differs between the tranches; base correlations are for one maturity of one pool"
+            raise InputError(text, field=field)
+    has_gap = np.abs(quotes.lower - np.insert(quotes.upper[:-1], 0, 0)) > NOTHING
+    why = (
+        "is {:.12g}; base correlations go up from the equity, so each tranche must start where the one before "
+        "ends. For one tranche alone, see compound_correlations"
     )
+    report(None, Fault("attach", has_gap.reshape(quotes.shape), why, (tranche._attach,)))
 
 
-def _senior_misses(row: _QuotedTranche, error: float) -> str:
-    return (
-        f"the {strikes_label(row.attach, row.detach)} tranche is worth {row.points + error:.4f} points, not its "
-        f"quote of {row.points:.4f}, and no correlation at 100% changes that: the quotes do not add up to the "
-        "members. Scale the members to the index's quote first"
+def _solve_base(quotes: _Quotes, at: int, below: Paths, start: float) -> tuple[float, Paths]:
+    """Return the correlation that gives a tranche its quote, and the paths of all up to its detachment point.
+
+    Each trial costs a loss distribution. So each next one comes from a polynomial through those so far, which
+    gives the correlation as a function of the excess. The excess falls as the correlation rises.
+    """
+    low, high, trial = -math.inf, math.inf, min(start, MAX_CORRELATION)
+    tried: dict[float, float] = {}  # correlations, by their excess
+    while True:
+        paths = quotes.paths(0, quotes.upper[at], trial)
+        excess = quotes.excess(at, paths - below)
+        low, high = (trial, high) if excess > 0 else (low, trial)
+        if excess == 0 or high - low < 1e-13:
+            return trial, paths
+        if low == MAX_CORRELATION or high == 0:
+            raise _no_correlation(quotes, at, below)
+        tried[excess] = trial
+        guess = sum(rho * math.prod(x / (x - own) for x in tried if x != own) for own, rho in tried.items())
+        if (
+            not low < guess < high or len(tried) > 12
+        ):  # step outwards until there is a bracket, and then halve it
+            guess = np.clip((low + high) / 2, trial - 0.1, trial + 0.1)
+        trial = min(max(float(guess), 0), MAX_CORRELATION)
+
+
+def _no_correlation(quotes: _Quotes, at: int, below: Paths) -> NoSolutionError:
+    paths = (quotes.paths(0, quotes.upper[at], end) - below for end in (0, MAX_CORRELATION))
+    points = quotes.points[at] + np.array([0, *(quotes.excess(at, each) for each in paths)])
+    quote, first, last = 100 - points if quotes.field == "price" else points
+    return NoSolutionError(
+        f"{quotes.field}{f'[{at}]' if quotes.shape else ''} is {shown(quote)}, which no correlation gives; at "
+        f"{quotes.coupon_bp[at]:g} bp the {strikes_label(quotes.attach[at], quotes.detach[at])} tranche runs from "
+        f"{first:.4f} at a correlation of 0 to {last:.4f} at {MAX_CORRELATION}. Check the quote and its coupon, "
+        "and scale the members to the index",
+        field=quotes.field,
     )
 
 
@@ -289,42 +254,27 @@ def compound_correlations(
     """
     tranche = read_tranche("tranche", tranche)
     pool = read_pool(rates, members, tranche.contract, weights)
-    given: dict[str, object] = {"points_upfront": points_upfront, "price": price}
-    quotes = _Quotes(tranche, pool, given, Settings(model, "raise", threads))
+    quotes = _Quotes(tranche, pool, {"points_upfront": points_upfront, "price": price}, model, threads)
     if quotes.shape:
-        raise InputError(
-            f"tranche and {quotes.field} have shape {quotes.shape}; each tranche has its own number of compound "
-            "correlations, so give one tranche and one quote",
-            field="tranche",
-        )
-    (row,) = quotes.rows()
-    _check_not_whole(row)
-    return _all_roots(functools.cache(lambda correlation: quotes.excess(row, correlation, correlation)))
-
-
-def _all_roots(function: Callable[[float], float]) -> tuple[float, ...]:
-    """Return the roots on the grid's range. Near a turning point, two may lie between neighbouring grid points."""
-    points = list(_SCAN)
-    for before, here, after in zip(_SCAN, _SCAN[1:], _SCAN[2:], strict=False):
-        side = np.sign(function(here))
-        if side * function(here) < min(side * function(before), side * function(after)) - _MATCHED:
-            points.append(_nearest_to_crossing(function, before, here, after))
-    # A root exactly on the grid would hide a sign change next to it, so add a point on each side.
-    for root in (each for each in _SCAN if function(each) == 0):
-        points += [max(root - _BESIDE, _SCAN[0]), min(root + _BESIDE, _SCAN[-1])]
-    points = sorted(set(points))
-    signs: Floats = np.sign([function(each) for each in points])
-    roots = [points[0]] if signs[0] == 0 else []
-    for at in range(1, len(points)):
-        if signs[at - 1] != 0 and signs[at] != signs[at - 1]:
-            roots.append(float(find_roots(lambda each: function(float(each)), points[at - 1], points[at])))
-    return tuple(map(float, roots))
+        text = f"tranche and {quotes.field} have shape {quotes.shape}; give one tranche and one quote"
+        raise InputError(text, field="tranche")
+    excess = functools.cache(
+        lambda rho: quotes.excess(0, quotes.paths(quotes.lower[0], quotes.upper[0], rho))
+    )
+    # Near a turning point, two roots may lie between neighbouring points of the grid.
+    turns = (_nearest_to_crossing(excess, *_SCAN[at : at + 3]) for at in range(len(_SCAN) - 2))
+    roots = [0.0] if excess(0) == 0 else []
+    for low, high in itertools.pairwise(sorted({*_SCAN, *turns})):
+        if excess(low) != 0 and excess(low) * excess(high) <= 0:
+            roots.append(float(find_roots(lambda rho: excess(float(rho)), low, high)))
+    return tuple(roots)
 
 
 def _nearest_to_crossing(function: Callable[[float], float], low: float, best: float, high: float) -> float:
-    """Close in on a turning point by golden sections, and stop as soon as the sign changes."""
-    side = np.sign(function(best))
-    while high - low > 1e-6 and side * function(best) > 0:
+    """If the function turns between three points, close in by golden sections until its sign changes."""
+    side = np.sign(function(low))
+    turns = side * function(best) < min(side * function(low), side * function(high)) - _MATCHED
+    while turns and high - low > 1e-6 and side * function(best) >= 0:
         trial = best + _GOLDEN_SECTION * (high - best if high - best > best - low else low - best)
         if side * function(trial) < side * function(best):
             best, trial = trial, best

@@ -11,25 +11,17 @@ from isda_cds._inputs.status import Fault, raise_first, report, shown
 from isda_cds._inputs.values import must_raise, read_numbers, read_threads
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.products import MAX_MEMBERS
-from isda_cds._types import Date, Floats, Indices, Ints, Real, Shape
+from isda_cds._types import Bools, Floats, Ints, Real, Shape
 from isda_cds.conventions.model import Model, read_model
 from isda_cds.curves.credit_curve import CreditCurve, read_market
-from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT, WEIGHT_TOLERANCE, check_members, members_at_recovery
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
-from isda_cds.tranches.copula import TRIAL_DAYS, Copula, Grid, LossUnits, make_grid
+from isda_cds.tranches.copula import TRIAL_DAYS, Copula, Grid, Layers, LossUnits, make_grid
 from isda_cds.tranches.tranche import Tranche
-
-
-class Widened(NamedTuple):
-    """Curves solved again from their quotes as they are, and from quotes a basis point wider."""
-
-    before: Hazards
-    after: Hazards
 
 
 class Pool(NamedTuple):
@@ -39,17 +31,15 @@ class Pool(NamedTuple):
     credit: CreditCurve
     shares: Floats  # of the surviving pool, so they add up to 1
     recovery: Floats
-    places: Indices  # among the members that were given
-    given: int  # how many those were
-    total_weight: float | None  # of the weights that were given
+    has_weight: Bools  # for each member that was given
+    total_weight: float  # NaN if no weights were given
 
     @property
     def losses(self) -> Floats:
         return self.shares * (1 - self.recovery)
 
-    @property
-    def recoveries(self) -> Floats:
-        return self.shares * self.recovery
+    def layers(self, strikes: Floats, correlation: Floats) -> Layers:
+        return Layers(self.losses, self.shares * self.recovery, strikes, correlation)
 
     def log_survival(self, days: Ints, hazards: Hazards | None = None) -> Floats:
         """Return a table of (days, members), on the members' own curves or on others."""
@@ -60,79 +50,35 @@ class Pool(NamedTuple):
         units = LossUnits(self.log_survival(self.rates._day + TRIAL_DAYS))
         return Copula(0 - np.expm1(self.log_survival(days)), units, threads)
 
-    def widened(self, threads: int) -> Widened:
-        """A curve without quotes is bumped through its par spreads. Solve both sides, so the refit error cancels."""
-        quotes = self.credit._quotes_on(self.rates)
-        before = (
-            self.credit._hazards if self.credit._quotes else quotes.moved_curves(Shock(), threads).hazards
-        )
-        return Widened(before, quotes.moved_curves(Shock(spread_bp=1), threads).hazards)
-
-    def for_all_given(self, of_members: Floats) -> Floats:
-        """Extend the last axis to all the members that were given, with 0 for those that have no weight."""
-        result = np.zeros((*of_members.shape[:-1], self.given))
-        result[..., self.places] = of_members
-        return result
-
     def label(self, member: int) -> str:
-        return _label(self.credit, member, int(self.places[member]))
-
-    def check_weights(self, surviving: Real, faults: list[Fault]) -> None:
-        if self.total_weight is not None:
-            differs = np.abs(surviving - self.total_weight) > WEIGHT_TOLERANCE
-            report(faults, Fault("weights", differs, _other_total, (self.total_weight, surviving)))
+        names = self.credit.names
+        name = f" ({shown(names[member])})" if isinstance(names, np.ndarray) else ""
+        return f"members[{np.flatnonzero(self.has_weight)[member]}]{name}"
 
 
 def read_pool(rates: object, members: CreditCurve, contract: Contract, weights: object = None) -> Pool:
     check_members(members)
-    count = len(members)
-    if count > MAX_MEMBERS:
-        raise InputError(
-            f"members has {count:,} curves; the limit for one pool is {MAX_MEMBERS:,}", field="members"
-        )
+    if len(members) > MAX_MEMBERS:
+        text = f"members has {len(members):,} curves; the limit for one pool is {MAX_MEMBERS:,}"
+        raise InputError(text, field="members")
     curve, credit = read_market(rates, members)
-    credit = members_at_recovery(credit, contract._recovery)
-    given = np.ones(count) if weights is None else _read_weights(weights, credit)
-    places = np.flatnonzero(given)
-    if len(places) < count:
-        credit, given = credit._pick(places), given[places]
-    if credit._problems is not None:
-        for at in np.flatnonzero(credit._problems != "")[:1]:
-            raise InputError(
-                f"{_label(credit, at, places[at])} has no curve: {credit._problems[at]}. "
-                "If it has defaulted, leave it out",
-                field="members",
-            )
-    total = float(given.sum())
-    recovery = np.full(len(places), credit._recovery)
-    return Pool(curve, credit, given / total, recovery, places, count, None if weights is None else total)
-
-
-def _read_weights(weights: object, credit: CreditCurve) -> Floats:
-    check_names(shared_index({"weights": weights}), "the members are", credit.names)
-    given = np.asarray(read_numbers("weights", weights, WEIGHT))
-    if given.shape != credit.shape:
-        raise InputError(
-            f"weights has shape {given.shape}; give one for each of the {credit.shape[0]} members",
-            field="weights",
-        )
-    if not given.any():
-        raise InputError(
-            "weights are all 0; give each surviving member's fraction of the original pool", field="weights"
-        )
-    return given
-
-
-def _label(credit: CreditCurve, member: int, place: int) -> str:
-    name = f" ({shown(credit.names[member])})" if isinstance(credit.names, np.ndarray) else ""
-    return f"members[{place}]{name}"
-
-
-def _other_total(total: float, surviving: float) -> str:
-    wanted = (
-        "1" if surviving == 1 else f"{surviving:.8g}, which is 1 less realised_loss and realised_recovery"
-    )
-    return f"add up to {total:.8g}; they are fractions of the original pool, and must add up to {wanted}"
+    credit, given = members_at_recovery(credit, contract._recovery), np.ones(len(members))
+    if weights is not None:
+        check_names(shared_index({"weights": weights}), "the members are", credit.names)
+        given = np.asarray(read_numbers("weights", weights, WEIGHT))
+    if given.shape != credit.shape or not given.any():
+        text = f"weights has shape {given.shape}; give one for each of the {len(members)} members, not all 0"
+        raise InputError(text, field="weights")
+    has_weight, total = given > 0, float(given.sum())
+    if not has_weight.all():
+        credit = credit._pick(np.flatnonzero(has_weight))
+    shares, recovery = given[has_weight] / total, np.full(len(credit), credit._recovery)
+    pool = Pool(curve, credit, shares, recovery, has_weight, np.nan if weights is None else total)
+    if credit._problems is not None and np.any(credit._problems != ""):
+        at = int(np.argmax(credit._problems != ""))
+        text = f"{pool.label(at)} has no curve: {credit._problems[at]}. If it has defaulted, leave it out"
+        raise InputError(text, field="members")
+    return pool
 
 
 class PoolMarket(NamedTuple):
@@ -149,19 +95,17 @@ class PoolMarket(NamedTuple):
         return self._replace(pool=pool, copula=pool.copula(self.grid.days, self.request.threads))
 
 
-class Settings(NamedTuple):
-    """A call's `model`, `errors` and `threads`, not yet checked."""
-
-    model: Model | None = None
-    errors: object = "raise"
-    threads: object = 1
-
-
 def open_market(
-    contract: Contract, pool: Pool, shape: Shape, faults: list[Fault], settings: Settings
+    contract: Contract,
+    pool: Pool,
+    shape: Shape,
+    faults: list[Fault],
+    model: Model | None,
+    errors: str,
+    threads: int,
 ) -> PoolMarket:
-    raises, threads = must_raise(settings.errors), read_threads(settings.threads)
-    model = pool.credit._model if settings.model is None else read_model(settings.model)
+    raises, threads = must_raise(errors), read_threads(threads)
+    model = pool.credit._model if model is None else read_model(model)
     trades = ResolvedTrades(contract, pool.rates, model, faults)
     dates = trades.groups.dates()
     if np.any(dates.problem):
@@ -172,31 +116,31 @@ def open_market(
         report(faults, Fault("start", is_forward, why, (to_dates(contract._start),)))
     sound_until = pool.credit._hazards.sound_until()
     if isinstance(sound_until, np.ndarray):
-        first = int(sound_until.argmin())
-        details = to_dates(trades.maturity), pool.label(first), to_date(sound_until[first])
-        report(
-            faults,
-            Fault("maturity", trades.maturity > sound_until[first], _unsound, details, NoSolutionError),
+        why = (
+            "is {}, but after {} the negative hazard rate of {} lifts its survival above 1; "
+            "stay within that date, or use negative_hazard='floor'"
         )
+        details = to_dates(trades.maturity), to_date(sound_until.min()), pool.label(int(sound_until.argmin()))
+        report(faults, Fault("maturity", trades.maturity > sound_until.min(), why, details, NoSolutionError))
     if raises:
         raise_first(faults)
     grid = make_grid(trades.groups, pool.rates._day, int(np.max(dates.periods, initial=0)))
-    copula = pool.copula(grid.days, threads)
-    return PoolMarket(PricingRequest(shape, trades, faults, raises, threads), pool, dates, grid, copula)
+    request = PricingRequest(shape, trades, faults, raises, threads)
+    return PoolMarket(request, pool, dates, grid, pool.copula(grid.days, threads))
 
 
 def tranche_market(
-    tranche: Tranche, pool: Pool, columns: dict[str, Real], faults: list[Fault], settings: Settings
+    tranche: Tranche,
+    pool: Pool,
+    columns: dict[str, Real],
+    faults: list[Fault],
+    model: Model | None,
+    errors: str,
+    threads: int,
 ) -> PoolMarket:
     """`columns` are the call's other values for each row, and `faults` what is wrong with them."""
-    shape = tranche._shape_with(columns)
-    faults = [*tranche.contract._faults, *tranche._faults, *faults]
-    pool.check_weights(tranche._surviving, faults)
-    return open_market(tranche.contract, pool, shape, faults, settings)
-
-
-def _unsound(maturity: Date, member: str, last: Date) -> str:
-    return (
-        f"is {maturity}, but after {last} the negative hazard rate of {member} lifts its survival above 1; "
-        "stay within that date, or use negative_hazard='floor'"
-    )
+    shape, faults = tranche._shape_with(columns), [*tranche.contract._faults, *tranche._faults, *faults]
+    differs = np.abs(tranche._surviving - pool.total_weight) > WEIGHT_TOLERANCE
+    why = "add up to {:.8g}; they must add up to {:.8g}, which is 1 less realised_loss and realised_recovery"
+    report(faults, Fault("weights", differs, why, (pool.total_weight, tranche._surviving)))
+    return open_market(tranche.contract, pool, shape, faults, model, errors, threads)

@@ -1,7 +1,7 @@
 """The terms of one or many tranches of an index."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from collections.abc import Mapping
+from typing import Any, TypeAlias, cast, overload
 
 import numpy as np
 
@@ -14,15 +14,9 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.report.frames import Terms
 
-if TYPE_CHECKING:
-    OneOrList: TypeAlias = "Tranche | list[Tranche] | tuple[Tranche, ...]"
-
 STRIKE = Range(0, 1, "it is a fraction of the original pool, from 0 to 1, such as 0.03", True)
-# A share of the pool below this is rounding error, and counts as 0.
-NOTHING = 1e-9
-_NUMBERS = ("attach", "detach", "realised_loss", "realised_recovery")
-_MAY_DIFFER = ("coupon_bp", "notional", "side")  # between the contracts of a list of tranches
-_A_TRANCHE = "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)"
+NOTHING = 1e-9  # a share of the pool below this is rounding error
+_TERMS = ("attach", "detach", "realised_loss", "realised_recovery")
 
 
 class Tranche(Terms, Shaped[Size]):
@@ -41,6 +35,10 @@ class Tranche(Terms, Shaped[Size]):
     _detach: Real
     _realised_loss: Real
     _realised_recovery: Real
+    _surviving: Real  # the members that have not defaulted, as a fraction of the original pool
+    _lower: Real  # the two strikes, as fractions of that surviving pool
+    _upper: Real
+    _outstanding: Real
     _faults: tuple[Fault, ...]
     _series_index: Labelled | None
 
@@ -73,27 +71,30 @@ class Tranche(Terms, Shaped[Size]):
         realised_loss: NumberOrMany = 0.0,
         realised_recovery: NumberOrMany = 0.0,
     ) -> None:
-        underlying = read_contract("contract", contract)
-        given = {
-            "attach": attach,
-            "detach": detach,
-            "realised_loss": realised_loss,
-            "realised_recovery": realised_recovery,
-        }
-        labelled = underlying._check_labels(given)
-        faults: list[Fault] = []
-        check_pool_contract(
-            underlying,
-            "give the original notional, and the defaults as realised_loss and realised_recovery",
-            faults,
-        )
+        contract = read_contract("contract", contract)
+        given = dict(zip(_TERMS, (attach, detach, realised_loss, realised_recovery), strict=True))
+        labelled, faults = contract._check_labels(given), pool_contract_faults(contract)
         numbers = {field: read_numbers(field, value, STRIKE, faults) for field, value in given.items()}
-        underlying._shape_with(numbers)
-        self.__dict__.update({f"_{field}": value for field, value in numbers.items()})
+        contract._shape_with(numbers)
+        low, high, loss, recovery = numbers.values()
         with np.errstate(all="ignore"):
-            _check_strikes(self, faults)
+            width, surviving = high - low, 1 - loss - recovery
+            # Losses eat the pool from below, and recoveries write it down from above.
+            lower, upper = (np.clip(strike - loss, 0, surviving) for strike in (low, high))
+            why = "is {:.12g}; it must be above attach, which is {:.12g}"
+            report(faults, Fault("detach", width < NOTHING, why, (high, low)))
+            why = (
+                "is {:.12g} and realised_recovery is {:.12g}, so the {:.8g}-{:.8g}% tranche is wiped out. Both are "
+                "fractions of the original pool: one of 125 names, settled at 0.25, adds 0.006 and 0.002"
+            )
+            details = loss, recovery, 100 * low, 100 * high
+            report(faults, Fault("realised_loss", upper - lower < NOTHING, why, details))
+            fields = self.__dict__
+            fields.update(_lower=lower / surviving, _upper=upper / surviving, _surviving=surviving)
+            fields["_outstanding"] = (upper - lower) / width
         raise_first(fault for fault in faults if not np.ndim(fault.rows))
-        self.__dict__.update(_contract=underlying, _faults=tuple(faults), _series_index=labelled)
+        fields.update({f"_{field}": value for field, value in numbers.items()})
+        fields.update(_contract=contract, _faults=tuple(faults), _series_index=labelled)
 
     @property
     def contract(self) -> Contract:
@@ -137,63 +138,29 @@ class Tranche(Terms, Shaped[Size]):
         strikes = strikes_label(float(self._attach), float(self._detach))
         return f"<Tranche: {strikes}{after if self._surviving < 1 else ''}, on {self.contract!r}>"
 
-    @property
-    def _surviving(self) -> Real:
-        """The members that have not defaulted, as a fraction of the original pool."""
-        return 1 - self._realised_loss - self._realised_recovery
-
-    def _left_below(self, strike: Real) -> Real:
-        """Return what is left of the pool below a strike. Losses reduce it from below, recoveries from above."""
-        return np.minimum(np.maximum(strike - self._realised_loss, 0), self._surviving)
-
-    @property
-    def _outstanding(self) -> Real:
-        """The fraction of the tranche's original notional that is left."""
-        with np.errstate(all="ignore"):
-            return (self._left_below(self._detach) - self._left_below(self._attach)) / (
-                self._detach - self._attach
-            )
-
-    def _strikes_in_pool(self) -> list[Real]:
-        """Return the two strikes as fractions of the pool that is left."""
-        with np.errstate(all="ignore"):
-            return [self._left_below(strike) / self._surviving for strike in (self._attach, self._detach)]
-
     def _shape_with(self, columns: Mapping[str, object]) -> Shape:
-        own = {name: getattr(self, f"_{name}") for name in _NUMBERS}
-        return self._contract._shape_with({**own, **columns})
+        return self._contract._shape_with({**{name: getattr(self, f"_{name}") for name in _TERMS}, **columns})
 
 
-def read_tranche(field: str, tranche: "OneOrList") -> Tranche:
-    if isinstance(tranche, list | tuple):
-        return _stacked(field, tranche)
-    instance(field, tranche, Tranche, _A_TRANCHE)
-    return tranche
+Tranches: TypeAlias = Tranche | list[Tranche] | tuple[Tranche, ...]
 
 
-def _stacked(field: str, tranches: "Sequence[Tranche]") -> Tranche:
-    """Make one array of a list of single tranches."""
-    if not tranches:
-        raise InputError(f"{field} is empty; it must be {_A_TRANCHE}", field=field)
-    for at, each in enumerate(tranches):
-        instance(f"{field}[{at}]", each, Tranche, _A_TRANCHE)
-        if each.shape:
-            raise InputError(
-                f"{field}[{at}] has shape {each.shape}; give one such Tranche, or a list of single ones",
-                field=field,
-            )
-    first, contracts = tranches[0].contract, [each.contract for each in tranches]
-    of_first = {name: getattr(first, name) for name in _MAY_DIFFER}
-    for at, contract in enumerate(contracts):
-        if contract.replace(**of_first) != first:
-            raise InputError(
-                f"{field}[{at}] is on {contract!r}, but the first on {first!r}; in a list of tranches, the contracts "
-                f"may differ only in {', '.join(_MAY_DIFFER)}",
-                field=field,
-            )
-    columns = {name: [getattr(each, name) for each in contracts] for name in _MAY_DIFFER}
+def read_tranche(field: str, given: Tranches) -> Tranche:
+    """Return a `Tranche` as it is, and a list of single ones as one with arrays."""
+    if not (isinstance(given, list | tuple) and given):
+        instance(field, given, Tranche, "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)")
+        return cast(Tranche, given)
+    for at, each in enumerate(given):
+        if not isinstance(each, Tranche) or each.shape:
+            text = f"{field}[{at}] is {shown(each)}; it must be a Tranche, in a list of single ones"
+            raise InputError(text, field=field)
+    contracts, first = [each.contract for each in given], given[0].contract
+    of_first = {name: getattr(first, name) for name in ("coupon_bp", "notional", "side")}
+    if any(each.replace(**of_first) != first for each in contracts):
+        raise InputError(f"{field} has contracts that may differ only in {', '.join(of_first)}", field=field)
+    columns = {name: [getattr(each, name) for each in contracts] for name in of_first}
     differing: dict[str, Any] = {name: values for name, values in columns.items() if len(set(values)) > 1}
-    numbers: dict[str, Any] = {name: [getattr(each, name) for each in tranches] for name in _NUMBERS}
+    numbers = {name: [getattr(each, name) for each in given] for name in _TERMS}
     return Tranche(first.replace(**differing), **numbers)
 
 
@@ -201,50 +168,12 @@ def strikes_label(attach: float, detach: float) -> str:
     return f"{100 * attach:.8g}-{100 * detach:.8g}%"
 
 
-def check_pool_contract(contract: Contract, instead_of_factor: str, faults: list[Fault]) -> None:
-    """Report the terms that only a single name or a whole index can have."""
-    why = "is {:.12g}, but only a whole index has one; {}"
-    report(faults, Fault("factor", contract._factor < 1, why, (contract._factor, instead_of_factor)))
+def pool_contract_faults(contract: Contract) -> list[Fault]:
+    """Find the terms that only a single name or a whole index can have."""
+    faults: list[Fault] = []
+    why = "is {:.12g}; leave it out, and give a tranche's defaults as realised_loss and realised_recovery"
+    report(faults, Fault("factor", contract._factor < 1, why, (contract._factor,)))
     if contract._fixed_recovery is not None:
-        reason = "is given, but each member of a pool pays by its own curve's recovery; leave it out"
-        report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
-
-
-def _check_strikes(tranche: Tranche, faults: list[Fault]) -> None:
-    attach, detach, loss, recovery = (
-        tranche._attach,
-        tranche._detach,
-        tranche._realised_loss,
-        tranche._realised_recovery,
-    )
-    why = "is {1:.12g}; it must be above attach, which is {0:.12g}"
-    report(faults, Fault("detach", detach - attach < NOTHING, why, (attach, detach)))
-    report(faults, Fault("realised_loss", tranche._surviving < NOTHING, _no_survivor, (loss, recovery)))
-    has_width = detach > attach
-    is_wiped_out, is_written_down = (
-        has_width & (detach - loss < NOTHING),
-        has_width & (1 - recovery - attach < NOTHING),
-    )
-    report(faults, Fault("realised_loss", is_wiped_out, _wiped_out, (loss, attach, detach)))
-    report(faults, Fault("realised_recovery", is_written_down, _written_down, (recovery, attach, detach)))
-
-
-def _no_survivor(loss: float, recovery: float) -> str:
-    return (
-        f"is {shown(loss)} and realised_recovery is {shown(recovery)}, which leaves nothing of the pool; both are "
-        "fractions of the original pool, so one of 125 names settled at 0.25 adds 0.006 and 0.002"
-    )
-
-
-def _wiped_out(loss: float, attach: float, detach: float) -> str:
-    return (
-        f"is {shown(loss)}, so the {strikes_label(attach, detach)} tranche is wiped out, and nothing is outstanding "
-        "to price; detach must be above it"
-    )
-
-
-def _written_down(recovery: float, attach: float, detach: float) -> str:
-    return (
-        f"is {shown(recovery)}, so the {strikes_label(attach, detach)} tranche is wiped out from above, and nothing "
-        f"is outstanding to price; attach must be below {1 - recovery:.10g}"
-    )
+        why = "is given, but each member of a pool pays by its own curve's recovery; leave it out"
+        report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), why, ()))
+    return faults

@@ -1,19 +1,16 @@
-"""Tranches and baskets valued at given correlations."""
+"""Tranches and baskets valued at given correlations, with their screens and their plot."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, overload
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isda_cds._frozen import PerRow, lazy, number_figure
 from isda_cds._inputs.arrays import shaped, shared_index
 from isda_cds._inputs.dates import to_date
-from isda_cds._inputs.status import Fault, failed_rows, report, shown
+from isda_cds._inputs.status import Fault, report
 from isda_cds._inputs.values import COUPON, Range, exactly_one, read_number, read_numbers
 from isda_cds._kernel.columns import encode
-from isda_cds._kernel.groups import GroupDates
-from isda_cds._kernel.memory import Scalar
 from isda_cds._types import (
     Bools,
     Errors,
@@ -36,214 +33,20 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Amounts
 from isda_cds.pricing.screen import amount_lines, contract_label, deal_lines, rates_line
-from isda_cds.pricing.trades import PricingRequest
 from isda_cds.pricing.valuation import _Settings
 from isda_cds.report.display import Lines, Screen, Table, cell
 from isda_cds.report.frames import Rows
 from isda_cds.report.plots import TranchePicture, plot_tranches
-from isda_cds.tranches.copula import CORRELATION, Copula, Layers, NthDefaults, Paths, Payoff
+from isda_cds.tranches.copula import CORRELATION, Layers, NthDefaults, Paths
 from isda_cds.tranches.correlations import BaseCorrelations
-from isda_cds.tranches.pool import PoolMarket, Settings, open_market, read_pool, tranche_market
+from isda_cds.tranches.pool import PoolMarket, open_market, read_pool, tranche_market
 from isda_cds.tranches.risk import TrancheRisk
-from isda_cds.tranches.tranche import Tranche, check_pool_contract, read_tranche, strikes_label
-
-Kind = TypeVar("Kind", bound=Payoff, covariant=True)
-_ARBITRAGE = 1e-6
-
-
-class DistinctRows(NamedTuple):
-    """Rows that differ only in their coupon, notional or side are priced once."""
-
-    of_row: Ints  # in the call's shape
-    group: Indices
-    columns: Floats  # (columns, distinct rows)
-
-
-def distinct_rows(
-    request: PricingRequest, columns: Sequence[Real], harmless: Sequence[float]
-) -> DistinctRows:
-    """Find the distinct rows. Failed rows may hold any number, so they are priced on `harmless` values."""
-    table = np.empty((*request.shape, len(columns) + 1))
-    for at, column in enumerate((request.trades.group, *columns)):
-        table[..., at] = column
-    if request.faults:
-        table[failed_rows(request.faults, request.shape), 1:] = harmless
-    width = table.shape[-1]
-    codes, rows = encode(table.view(f"V{8 * width}")[..., 0])
-    found = rows.view(np.float64).reshape(-1, width).T
-    return DistinctRows(codes, found[0].astype(np.intp), found[1:])
-
-
-class PoolValue(Amounts[Size], Generic[Kind, Size]):
-    """What tranches and baskets have in common. Points and legs are per unit of outstanding notional."""
-
-    _market: PoolMarket
-    _rows: DistinctRows
-    _payoff: Kind
-    _outstanding: Real
-    _paths: Paths
-    _legs: Legs
-    _spread_bp: Real
-
-    def __init__(self, market: PoolMarket, rows: DistinctRows, payoff: Kind, outstanding: Real) -> None:
-        fields = self.__dict__
-        fields.update(_market=market, _request=market.request, _rows=rows, _payoff=payoff)
-        fields["_outstanding"] = self._out(outstanding) if self._request.faults else outstanding
-        fields["_paths"] = payoff.paths(market.copula, self._place)
-        fields["_legs"] = self._legs_of(self._paths)
-        fields["_spread_bp"] = par_spread_bp(self._legs, 0)
-        coupon_bp = self._request.trades.contract._coupon_bp
-        if coupon_bp is None:
-            coupon_bp = np.where(self._request.trades.per_row(self._dates.periods) > 0, self._spread_bp, 0.0)
-        fields["_coupon_bp"] = self._out(coupon_bp) if self._request.faults else coupon_bp
-        fields["_points"] = points_upfront(self._legs, 0, self._coupon_bp)
-
-    @lazy
-    def _place(self) -> Indices:
-        return self._market.grid.place[self._rows.group]
-
-    @lazy
-    def _dates(self) -> GroupDates:
-        return self._market.dates
-
-    @lazy
-    def _size(self) -> Real:
-        contract = self._request.trades.contract
-        return contract._side * self._out(contract._notional) * self._outstanding
-
-    def _market_for(self, rows: Rows) -> PoolMarket:
-        """Return the market that prices only some rows."""
-        request = self._request
-        settings = Settings(self.model, "raise" if request.raises else "nan", request.threads)
-        return open_market(rows(self.contract), self._market.pool, rows.shape, rows(request.faults), settings)
-
-    def _annuity(self) -> Real:
-        return self._legs.annuity
-
-    def _protection(self) -> Real:
-        return self._legs.protection
-
-    def _per_row(self, of_distinct: NDArray[Scalar]) -> NDArray[Scalar]:
-        return np.asarray(of_distinct[self._rows.of_row])
-
-    def _legs_of(self, paths: Paths) -> Legs:
-        """Return the legs in the call's shape, with the members along a last axis if the paths have them."""
-        return Legs(*map(self._per_row, self._market.grid.legs(self._rows.group, paths)))
-
-    def _points_at(self, payoff: Payoff, copula: Copula) -> Floats:
-        return points_upfront(self._legs_of(payoff.paths(copula, self._place)), 0, self._coupon_bp)
-
-    def _expected_loss(self) -> Floats:
-        return self._per_row(self._paths.lost[:, -1])
-
-    def _arbitrage(self) -> Bools:
-        """Whether the expected loss ever falls, from 0 on the trade date, or passes the whole notional."""
-        lost = self._paths.lost
-        impossible = (np.maximum.accumulate(lost, axis=1) - lost > _ARBITRAGE) | (lost > 1 + _ARBITRAGE)
-        return np.where(self._failed, False, impossible.any(axis=1).take(self._rows.of_row))
-
-    @number_figure
-    def par_spread_bp(self) -> Real:
-        """The coupon at which the principal would be zero, in basis points."""
-        return self._out(self._spread_bp)
-
-    @number_figure
-    def expected_loss(self) -> Real:
-        """Up to the maturity, undiscounted, as a fraction of the notional that is outstanding today."""
-        return self._out(self._expected_loss())
-
-    def risk(self, index_coupon_bp: Number | None = None) -> "TrancheRisk[Size]":
-        """Return the risks. Delta is to an index at `index_coupon_bp`, or if left out at the contract's coupon."""
-        coupon_bp = (
-            None if index_coupon_bp is None else read_number("index_coupon_bp", index_coupon_bp, COUPON)
-        )
-        return TrancheRisk(self, coupon_bp)
-
-
-ARBITRAGE = (
-    "Arbitrage: at these correlations the expected loss is negative, falls in time or passes the notional. "
-    "The figures are the model's, and nothing was clamped."
-)
-_MOST_LINES, _MOST_STEPS = 6, 200
-
-
-def pool_screen(risks: "TrancheRisk[Any]", what: str, own: Lines, note: str) -> Screen:
-    priced, pool = risks._priced, risks._market.pool
-    market = [
-        ("Trade date", str(to_date(pool.rates._day))),
-        rates_line(pool.rates),
-        ("Members", f"{len(pool.shares):,}"),
-        *own,
-        ("Par spread (bp)", cell(float(priced._spread_bp), ".4f")),
-        ("Expected loss", cell(float(priced._expected_loss()), ".4%")),
-    ]
-    sections = {
-        "Deal": deal_lines(priced),
-        "Market": market,
-        "Result": amount_lines(priced),
-        "Risk": [*risks._lines(), ("Risky annuity", cell(float(priced._annuity()), ".6f"))],
-    }
-    title = f"{contract_label(priced._request.trades)} {what}, one-factor Gaussian copula".strip()
-    return Screen(title, sections, f"{note} {pool.rates.caveat}".strip())
-
-
-def picture_of(priced: "PoolValue[Layers, Any]", tranche: Tranche) -> TranchePicture:
-    """Describe the rows that were priced, at the longest of their maturities."""
-    pool, good = priced._market.pool, ~np.broadcast_to(priced._failed, priced.shape)
-    columns = tranche._realised_loss, tranche._surviving, priced._request.trades.maturity
-    loss, surviving, maturity = (np.broadcast_to(each, good.shape)[good] for each in columns)
-    if not len(loss) or np.ptp(loss) or np.ptp(surviving):
-        raise InputError(
-            "a plot needs one or more priced tranches, all with one realised loss and recovery",
-            field="tranche",
-        )
-    rows = np.unique(priced._rows.of_row[good])
-    levels, correlations = (
-        priced._payoff.strikes[:, rows].ravel(),
-        priced._payoff.correlation[:, rows].ravel(),
-    )
-    has_effect = (levels > 0) & (levels < 1)
-    if has_effect.any():
-        levels, correlations = levels[has_effect], correlations[has_effect]
-    levels, correlations = np.unique([levels, correlations], axis=1)
-
-    copula = pool.copula(np.array([maturity.max()], np.int32), priced._request.threads)
-    largest = min(pool.losses.sum(), max(1.5 * levels.max(), 4 * float(copula.probability[0] @ pool.losses)))
-    step = pool.losses.mean() * max(1, np.ceil(largest / pool.losses.mean() / _MOST_STEPS))
-    losses = step * np.arange(np.ceil(largest / step) + 1)
-    drawn = np.unique(correlations)
-    drawn = drawn[np.unique(np.linspace(0, len(drawn) - 1, _MOST_LINES).round().astype(int))]
-    return TranchePicture(
-        strikes=loss[0] + surviving[0] * levels,
-        correlations=correlations,
-        losses=loss[0] + surviving[0] * losses,
-        chances={
-            float(each): loss_probabilities(copula, pool.losses, step, len(losses), each) for each in drawn
-        },
-        title=f"{len(pool.shares):,} members, from {to_date(pool.rates._day)} to {to_date(maturity.max())}",
-    )
-
-
-def loss_probabilities(
-    copula: Copula, amounts: Floats, step: float, count: int, correlation: float
-) -> Floats:
-    """Return the probability of 0, 1, 2... steps of loss. A loss between two steps is split between them linearly."""
-    caps = step * np.arange(count + 1, dtype=np.float64)
-    capped = copula.capped_mean(amounts, caps, np.full(len(caps), correlation))[:, 0]
-    beyond = np.diff(capped) / step  # the slope of the capped mean is the probability of passing the cap
-    return -np.diff(beyond, prepend=1)
-
+from isda_cds.tranches.tranche import Tranche, Tranches, pool_contract_faults, read_tranche, strikes_label
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
 
-    from isda_cds.tranches.tranche import OneOrList
-
-Pair: TypeAlias = tuple[NumberOrMany, NumberOrMany]
-_FAR_SCALE = 2  # well beyond any basis between an index and its members
 _FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "coupon_bp"),
     *("par_spread_bp", "points_upfront", "price", "principal", "accrued_days", "accrued", "cash_amount"),
@@ -256,9 +59,102 @@ _FORMATS = {
     "expected_loss": ".6f",
     "cash_amount": ",.0f",
 }
+_ARBITRAGE = (
+    "Arbitrage: at these correlations the expected loss is negative, falls in time or passes the notional. "
+    "The figures are the model's, and nothing was clamped."
+)
+_FAR_SCALE = 2  # well beyond any basis between an index and its members
+_MOST_LINES, _MOST_STEPS = 6, 200  # in a plot
 
 
-class TrancheValue(PoolValue[Layers, Size]):
+class PoolValue(Amounts[Size]):
+    """What tranches and baskets have in common. Points and legs are per unit of outstanding notional."""
+
+    _market: PoolMarket
+    _row: Ints  # each row's position among the distinct rows, which the next four fields have
+    _group: Indices
+    _place: Indices
+    _payoff: Layers | NthDefaults
+    _paths: Paths
+    _legs: Legs
+
+    def _distinct_rows(self, market: PoolMarket, columns: list[Real], harmless: list[float]) -> Floats:
+        """Return the columns' distinct rows, so that trades that differ only in size or coupon are priced once.
+
+        Failed rows may hold any number, so they are priced on `harmless` values.
+        """
+        self.__dict__.update(_market=market, _request=market.request, _dates=market.dates)
+        table = np.empty((*self.shape, len(columns) + 1))
+        for at, column in enumerate([market.request.trades.group, *columns]):
+            table[..., at] = column
+        if self._faults:
+            table[self._failed, 1:] = harmless
+        row, distinct = encode(table.view(f"V{8 * table.shape[-1]}")[..., 0])
+        found: Floats = distinct.view(np.float64).reshape(-1, table.shape[-1]).T
+        group = found[0].astype(np.intp)
+        self.__dict__.update(_row=row, _group=group, _place=market.grid.place[group])
+        return found[1:]
+
+    def _price_payoff(self, payoff: Layers | NthDefaults) -> None:
+        paths = payoff.paths(self._market.copula, self._place)
+        legs = Legs(*self._market.grid.legs(self._group, paths)[:, self._row])
+        coupon_bp = self.contract._coupon_bp
+        if coupon_bp is None:  # struck at par
+            has_periods = self._request.trades.per_row(self._dates.periods) > 0
+            coupon_bp = np.where(has_periods, par_spread_bp(legs, 0), 0.0)
+        self.__dict__.update(_payoff=payoff, _paths=paths, _legs=legs, _coupon_bp=self._out(coupon_bp))
+        self.__dict__["_points"] = points_upfront(legs, 0, self._coupon_bp)
+
+    @number_figure
+    def par_spread_bp(self) -> Real:
+        """The coupon at which the principal would be zero, in basis points."""
+        return self._out(par_spread_bp(self._legs, 0))
+
+    @number_figure
+    def expected_loss(self) -> Real:
+        """Up to the maturity, undiscounted, as a fraction of the notional that is outstanding today."""
+        return self._out(self._paths[0, self._row, -1])
+
+    def risk(self, index_coupon_bp: Number | None = None) -> "TrancheRisk[Size]":
+        """Return the risks. Delta is to an index at `index_coupon_bp`, or if left out at the contract's coupon."""
+        if index_coupon_bp is None:
+            return TrancheRisk(self)
+        return TrancheRisk(self, read_number("index_coupon_bp", index_coupon_bp, COUPON))
+
+    def _annuity(self) -> Real:
+        return self._legs.annuity
+
+    def _protection(self) -> Real:
+        return self._legs.protection
+
+    def _points_on(self, paths: Paths) -> Floats:
+        """Return the points upfront on other paths, with the members along a last axis if the paths have them."""
+        legs = Legs(*self._market.grid.legs(self._group, paths)[:, self._row])
+        return points_upfront(
+            legs, 0, np.asarray(self._coupon_bp)[..., None] if paths.ndim > 3 else self._coupon_bp
+        )
+
+    def _market_for(self, rows: Rows) -> PoolMarket:
+        settings = self.model, "raise" if self._request.raises else "nan", self._request.threads
+        return open_market(rows(self.contract), self._market.pool, rows.shape, rows(self._faults), *settings)
+
+    def _screen(self: "PoolValue[Any]", what: str, own: Lines, risk: TrancheRisk, note: str = "") -> Screen:
+        pool = self._market.pool
+        market = [
+            ("Trade date", cell(self.trade_date)),
+            rates_line(pool.rates),
+            ("Members", f"{len(pool.shares):,}"),
+            *own,
+            ("Par spread (bp)", cell(self.par_spread_bp, ".4f")),
+            ("Expected loss", cell(self.expected_loss, ".4%")),
+        ]
+        risks = [*risk._lines(), ("Risky annuity", cell(self.risky_annuity, ".6f"))]
+        sections = {"Deal": deal_lines(self), "Market": market, "Result": amount_lines(self), "Risk": risks}
+        title = f"{contract_label(self._request.trades)} {what}, one-factor Gaussian copula"
+        return Screen(title.strip(), sections, f"{note} {pool.rates.caveat}".strip())
+
+
+class TrancheValue(PoolValue[Size]):
     """Tranches priced on their members' curves. `value_tranche` makes it.
 
     Points, price, spread and annuity are per unit of the notional that is outstanding today, and amounts are on
@@ -273,13 +169,14 @@ class TrancheValue(PoolValue[Layers, Size]):
     _tranche: Tranche
     _at_attach: Real
     _at_detach: Real
+    _payoff: Layers
 
     def __init__(self, market: PoolMarket, tranche: Tranche, at_attach: Real, at_detach: Real) -> None:
         self.__dict__.update(_tranche=tranche, _at_attach=at_attach, _at_detach=at_detach)
-        columns = [*tranche._strikes_in_pool(), at_attach, at_detach]
-        rows = distinct_rows(market.request, columns, harmless=[0, 1, 0, 0])
-        layers = Layers(market.pool.losses, market.pool.recoveries, rows.columns[:2], rows.columns[2:])
-        super().__init__(market, rows, layers, tranche._outstanding)
+        rows = self._distinct_rows(
+            market, [tranche._lower, tranche._upper, at_attach, at_detach], [0, 1, 0, 0]
+        )
+        self._price_payoff(market.pool.layers(rows[:2], rows[2:]))
 
     @property
     def tranche(self) -> Tranche:
@@ -289,17 +186,17 @@ class TrancheValue(PoolValue[Layers, Size]):
     @number_figure
     def attach(self) -> Real:
         """The lower strike, as a fraction of the original pool."""
-        return shaped(self.shape, self._tranche.attach)
+        return shaped(self.shape, self._tranche._attach)
 
     @number_figure
     def detach(self) -> Real:
         """The upper strike."""
-        return shaped(self.shape, self._tranche.detach)
+        return shaped(self.shape, self._tranche._detach)
 
     @number_figure
     def factor(self) -> Real:
         """The fraction of the original notional that is outstanding."""
-        return self._out(self._outstanding)
+        return self._out(self._tranche._outstanding)
 
     @number_figure
     def attach_correlation(self) -> Real:
@@ -314,24 +211,46 @@ class TrancheValue(PoolValue[Layers, Size]):
     @PerRow[bool, Bools]
     def arbitrage(self) -> bool | Bools:
         """True if the expected loss is negative, falls in time or passes 1, by over 1e-6. Nothing is clamped."""
-        flags = self._arbitrage()
-        return np.broadcast_to(flags, self.shape) if self.shape else bool(flags)
+        lost = self._paths[0]  # it starts at 0, so a negative loss has fallen
+        impossible = (np.maximum.accumulate(lost, axis=1) - lost > 1e-6) | (lost > 1 + 1e-6)
+        flags = np.where(self._failed, False, impossible.any(axis=1)[self._row])
+        return flags if self.shape else bool(flags)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the correlations by strike and the pool's loss at each, save that if given a path, and return it."""
-        return plot_tranches(picture_of(self, self._tranche), path)
+        return plot_tranches(_picture(self), path)
 
-    def _terms(self: "TrancheValue[Any]") -> dict[str, "Any"]:
+    @lazy
+    def _size(self) -> Real:
+        return (
+            self.contract._side * self._out(self.contract._notional) * self._out(self._tranche._outstanding)
+        )
+
+    def _terms(self: "TrancheValue[Any]") -> dict[str, Any]:
         return super()._terms() | {"attach": self.attach, "detach": self.detach}
 
     def _take(self, rows: Rows) -> "TrancheValue":
         return TrancheValue(self._market_for(rows), *rows((self._tranche, self._at_attach, self._at_detach)))
 
-    def _display(self) -> Screen | Table:
-        return display_tranche(self)
+    def _display(self: "TrancheValue[Any]", index_coupon_bp: Real | None = None) -> Screen | Table:
+        if self.shape or self._faults:
+            flags = {"arbitrage": ""} if np.any(self.arbitrage) else {}
+            return self._excerpt("tranche", {"attach": "g", "detach": "g", **_FORMATS, **flags})
+        own = [("Correlation", f"{self._at_detach:.6g}")]
+        if self._at_attach != self._at_detach:
+            own = [("Base correlations", f"{self._at_attach:.6g}, {self._at_detach:.6g}")]
+        if self._tranche._surviving < 1:
+            own.append(("Realised loss", f"{self._tranche._realised_loss:.10g}"))
+            own.append(("Realised recovery", f"{self._tranche._realised_recovery:.10g}"))
+            own.append(("Tranche factor", f"{self.factor:.10g}"))
+        what, note = (
+            f"{strikes_label(self.attach, self.detach)} tranche",
+            _ARBITRAGE if self.arbitrage else "",
+        )
+        return self._screen(what, own, TrancheRisk(self, index_coupon_bp), note)
 
 
-class BasketValue(PoolValue[NthDefaults, Size]):
+class BasketValue(PoolValue[Size]):
     """Nth-to-default baskets priced on their members' curves. `value_basket` makes it.
 
     Amounts are positive when the holder pays, as a quote's are.
@@ -344,23 +263,27 @@ class BasketValue(PoolValue[NthDefaults, Size]):
 
     def __init__(self, market: PoolMarket, n: Real, correlation: Real) -> None:
         self.__dict__.update(_n=n, _correlation=correlation)
-        rows = distinct_rows(market.request, [n, correlation], harmless=[1, 0])
-        baskets = NthDefaults(1 - market.pool.recovery, rows.columns[0], rows.columns[1:])
-        super().__init__(market, rows, baskets, 1.0)
+        rows = self._distinct_rows(market, [n, correlation], [1, 0])
+        self._price_payoff(NthDefaults(1 - market.pool.recovery, rows[0], rows[1:]))
 
     @number_figure
     def default_probability(self) -> Real:
         """The probability of n defaults or more by the maturity, as a fraction."""
-        return self._out(self._per_row(1 - self._paths.left[:, -1]))
+        return self._out(1 - self._paths[1, self._row, -1])
 
-    def _terms(self) -> dict[str, "Any"]:
+    def _terms(self) -> dict[str, Any]:
         return super()._terms() | {"n": self._n, "correlation": self._correlation}
 
     def _take(self, rows: Rows) -> "BasketValue":
         return BasketValue(self._market_for(rows), rows(self._n), rows(self._correlation))
 
-    def _display(self) -> Screen | Table:
-        return _display_basket(self)
+    def _display(self: "BasketValue[Any]") -> Screen | Table:
+        if self.shape or self._faults:
+            return self._excerpt("basket", {"n": "g", "correlation": "g", **_FORMATS})
+        own = [("Correlation", f"{self._correlation:.6g}")]
+        own.append(("Default probability", cell(self.default_probability, ".4f")))
+        what = f"Basket on default {self._n:g} of {len(self._market.pool.shares)}"
+        return self._screen(what, own, self.risk())
 
 
 @overload
@@ -376,23 +299,23 @@ def value_tranche(
 ) -> TrancheValue[One]: ...
 @overload
 def value_tranche(
-    tranche: "OneOrList",
+    tranche: Tranches,
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = ...,
     *,
     correlation: NumberOrMany | None = ...,
-    base_correlation: Pair | BaseCorrelations | None = ...,
+    base_correlation: tuple[NumberOrMany, NumberOrMany] | BaseCorrelations | None = ...,
     **settings: "Unpack[_Settings]",
 ) -> TrancheValue[Many]: ...
 def value_tranche(
-    tranche: "OneOrList",
+    tranche: Tranches,
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = None,
     *,
     correlation: NumberOrMany | None = None,
-    base_correlation: Pair | BaseCorrelations | None = None,
+    base_correlation: tuple[NumberOrMany, NumberOrMany] | BaseCorrelations | None = None,
     model: Model | None = None,
     errors: Errors = "raise",
     threads: int = 1,
@@ -410,35 +333,29 @@ def value_tranche(
     """
     tranche = read_tranche("tranche", tranche)
     pool = read_pool(rates, members, tranche.contract, weights)
-    field, given = exactly_one({"correlation": correlation, "base_correlation": base_correlation})
-    faults: list[Fault] = []
-    labelled = tranche._series_index
-    if isinstance(given, BaseCorrelations):
-        if field == "correlation":
-            raise InputError(
-                "correlation is a BaseCorrelations; pass it as base_correlation", field="correlation"
-            )
-        at_strikes = {"attach": given._at(tranche._attach), "detach": given._at(tranche._detach)}
+    exactly_one({"correlation": correlation, "base_correlation": base_correlation})
+    pair = base_correlation
+    if isinstance(pair, BaseCorrelations):
+        pair = pair._at(tranche._attach), pair._at(tranche._detach)
+    if (
+        isinstance(pair, tuple) and len(pair) == 2
+    ):  # a list could as well hold one correlation for each tranche
+        given = {"base_correlation at attach": pair[0], "base_correlation at detach": pair[1]}
+    elif correlation is not None and not isinstance(correlation, BaseCorrelations):
+        given = {"correlation": correlation}
     else:
-        named = {field: given} if field == "correlation" else _pair(given)
-        tranche.contract._check_labels(named)
-        labelled = shared_index(named, labelled)
-        at_strikes = {name: read_numbers(name, each, CORRELATION, faults) for name, each in named.items()}
-    market = tranche_market(tranche, pool, at_strikes, faults, Settings(model, errors, threads))
-    correlations = list(at_strikes.values())
-    return TrancheValue(market, tranche, correlations[0], correlations[-1])._labelled_by(labelled)
-
-
-def _pair(given: object) -> dict[str, object]:
-    # A list or an array could as well hold one correlation for each tranche.
-    if not isinstance(given, tuple) or len(given) != 2:
         raise InputError(
-            f"base_correlation is {shown(given)}; it must be a pair, as the tuple (at attach, at detach), or "
-            "the whole result of base_correlations. For a correlation at each detachment point, pass "
-            "BaseCorrelations(detach, correlation); for one number at both strikes, pass correlation=",
-            field="base_correlation",
+            "base_correlation must be the tuple (at attach, at detach), or a whole BaseCorrelations, such as "
+            "base_correlations returns; correlation must be numbers, which are used at both strikes",
+            field="correlation" if pair is None else "base_correlation",
         )
-    return {"base_correlation at attach": given[0], "base_correlation at detach": given[1]}
+    tranche.contract._check_labels(given)
+    labelled = shared_index(given, tranche._series_index)
+    faults: list[Fault] = []
+    columns = {name: read_numbers(name, each, CORRELATION, faults) for name, each in given.items()}
+    market = tranche_market(tranche, pool, columns, faults, model, errors, threads)
+    correlations = list(columns.values())
+    return TrancheValue(market, tranche, correlations[0], correlations[-1])._labelled_by(labelled)
 
 
 @overload
@@ -482,26 +399,22 @@ def value_basket(
         model, errors, threads: as in `value`.
     """
     contract = read_contract("contract", contract)
-    pool = read_pool(rates, members, contract)
+    pool, faults = read_pool(rates, members, contract), [*contract._faults, *pool_contract_faults(contract)]
     labelled = contract._check_labels({"n": n, "correlation": correlation})
-    faults = list(contract._faults)
-    check_pool_contract(contract, "give the basket's own notional", faults)
-    ranks = Range(1, pool.given, f"it must be a whole number from 1 to the number of members, {pool.given:,}")
-    rank = read_numbers("n", n, ranks, faults)
-    report(faults, Fault("n", np.floor(rank) < rank, ranks.explain, (rank,)))
+    advice = f"it must be a whole number from 1 to the number of members, {len(members):,}"
+    rank = read_numbers("n", n, Range(1, len(members), advice), faults)
+    report(faults, Fault("n", np.floor(rank) < rank, "is {:.12g}; " + advice, (rank,)))
     correlations = read_numbers("correlation", correlation, CORRELATION, faults)
     shape = contract._shape_with({"n": rank, "correlation": correlations})
-    market = open_market(contract, pool, shape, faults, Settings(model, errors, threads))
+    market = open_market(contract, pool, shape, faults, model, errors, threads)
     return BasketValue(market, rank, correlations)._labelled_by(labelled)
 
 
 def doubts(results: "Iterable[TrancheValue[Any]]", epsilon: float | None) -> list[str]:
     """Return warnings about priced tranches, and about the scale that took their members to the index."""
+    rows = (row for each in results for row in np.broadcast(each.attach, each.detach, each.arbitrage))
     found = [
-        f"{strikes_label(attach, detach)} tranche. {ARBITRAGE}"
-        for result in results
-        for attach, detach, arbitrage in np.broadcast(result.attach, result.detach, result.arbitrage)
-        if arbitrage
+        f"{strikes_label(low, high)} tranche. {_ARBITRAGE}" for low, high, is_flagged in rows if is_flagged
     ]
     if epsilon is not None and not 1 / _FAR_SCALE <= epsilon <= _FAR_SCALE:
         found.append(
@@ -511,33 +424,28 @@ def doubts(results: "Iterable[TrancheValue[Any]]", epsilon: float | None) -> lis
     return found
 
 
-def display_tranche(priced: "TrancheValue[Any]", index_coupon_bp: Real | None = None) -> Screen | Table:
-    tranche = priced._tranche
-    if priced._request.shape or priced._request.faults:
-        flags = {"arbitrage": ""} if np.any(priced.arbitrage) else {}
-        return priced._excerpt("tranche", {"attach": "g", "detach": "g", **_FORMATS, **flags})
-    own = [("Correlation", f"{priced._at_detach:.6g}")]
-    if priced._at_attach != priced._at_detach:
-        own = [("Base correlations", f"{priced._at_attach:.6g}, {priced._at_detach:.6g}")]
-    if tranche._surviving < 1:
-        own += [
-            ("Realised loss", f"{tranche._realised_loss:.10g}"),
-            ("Realised recovery", f"{tranche._realised_recovery:.10g}"),
-            ("Tranche factor", f"{priced._outstanding:.10g}"),
-        ]
-    what = f"{strikes_label(float(tranche._attach), float(tranche._detach))} tranche"
-    return pool_screen(
-        TrancheRisk(priced, index_coupon_bp), what, own, ARBITRAGE if priced._arbitrage() else ""
+def _picture(priced: "TrancheValue[Any]") -> TranchePicture:
+    """Describe the rows that were priced, at the longest of their maturities."""
+    pool, good = priced._market.pool, ~np.broadcast_to(priced._failed, priced.shape)
+    columns = priced.tranche._realised_loss, priced.tranche._surviving, priced._request.trades.maturity
+    loss, surviving, maturity = (np.broadcast_to(each, good.shape)[good] for each in columns)
+    if not len(loss) or np.ptp(loss) or np.ptp(surviving):
+        raise InputError(
+            "a plot needs priced tranches, all with one realised loss and recovery", field="tranche"
+        )
+    pairs = np.array([priced._payoff.strikes, priced._payoff.correlation])[..., priced._row[good]].reshape(
+        2, -1
     )
-
-
-def _display_basket(priced: "BasketValue[Any]") -> Screen | Table:
-    if priced._request.shape or priced._request.faults:
-        return priced._excerpt("basket", {"n": "g", "correlation": "g", **_FORMATS})
-    own = [
-        ("Correlation", f"{priced._correlation:.6g}"),
-        ("Default probability", cell(float(priced.default_probability), ".4f")),
-    ]
-    return pool_screen(
-        TrancheRisk(priced), f"Basket on default {priced._n:g} of {priced._market.pool.given}", own, ""
-    )
+    has_effect = (pairs[0] > 0) & (pairs[0] < 1)
+    strikes, correlations = np.unique(pairs[:, has_effect] if has_effect.any() else pairs, axis=1)
+    copula = pool.copula(np.array([maturity.max()], np.int32), priced._request.threads)
+    largest = min(pool.losses.sum(), max(1.5 * strikes.max(), 4 * copula.probability[0] @ pool.losses))
+    step = pool.losses.mean() * max(1, np.ceil(largest / pool.losses.mean() / _MOST_STEPS))
+    caps, drawn, chances = step * np.arange(np.ceil(largest / step) + 2), np.unique(correlations), {}
+    for each in drawn[np.unique(np.linspace(0, len(drawn) - 1, _MOST_LINES).round().astype(int))]:
+        # The slope of the capped mean is the probability of passing the cap.
+        beyond = np.diff(copula.capped_mean(pool.losses, caps, np.full(len(caps), each))[:, 0]) / step
+        chances[float(each)] = -np.diff(beyond, prepend=1)
+    title = f"{len(pool.shares):,} members, from {to_date(pool.rates._day)} to {to_date(maturity.max())}"
+    strikes, losses = (loss[0] + surviving[0] * each for each in (strikes, caps[:-1]))
+    return TranchePicture(strikes, correlations, losses, chances, title)

@@ -91,15 +91,15 @@ def test_an_equity_tranche_has_one_compound_correlation(correlation):
         (
             ([0, 0.03], [0.03, 0.07]),
             [34, 60],
-            r"points_upfront\[1\] is 60, which no .* 3-7% tranche, with 0.45.* runs from",
+            r"points_upfront\[1\] is 60, which no .* 3-7% tranche runs from",
         ),
         ((0, 0.03), -20, "points_upfront is -20, which no correlation gives"),
         (
             ([0.03, 0], [0.07, 0.03]),
             [5, 34],
-            "attach starts at 0.03; base correlations go up from the equity",
+            r"attach\[0\] is 0.03; base correlations go up from the equity",
         ),
-        (([0, 0.07], [0.03, 0.15]), [34, 1], r"attach\[1\] is 0.07, but the tranche before ends at 0.03"),
+        (([0, 0.07], [0.03, 0.15]), [34, 1], r"attach\[1\] is 0.07; .* must start where the one before ends"),
         (([0, 0.03], [0.03, 0.07]), [34, 5, 1], "do not broadcast"),
         (([0, 0.03], [0.03, 0.07]), 34, "a quote for each tranche"),
         ((0, 0.03), [34, 35], "a quote for each tranche"),
