@@ -45,12 +45,11 @@ from isda_cds.options.value import (
 )
 from isda_cds.portfolio.book import price_book as price_book
 from isda_cds.portfolio.cash_flows import book_cash_flows as book_cash_flows
-from isda_cds.portfolio.curve_table import curve_table as curve_table
 from isda_cds.portfolio.explain import explain_table as explain_table
 from isda_cds.portfolio.exposures import book_risk as book_risk
 from isda_cds.portfolio.option_run import price_options as price_options
+from isda_cds.portfolio.panels import curve_table as curve_table, rolled_returns as rolled_returns
 from isda_cds.portfolio.pnl import book_pnl as book_pnl
-from isda_cds.portfolio.returns import rolled_returns as rolled_returns
 from isda_cds.portfolio.scenarios import book_scenarios as book_scenarios
 from isda_cds.portfolio.value_at_risk import ValueAtRisk as ValueAtRisk, historical_var as historical_var
 from isda_cds.pricing.bond import Bond as Bond

@@ -22,11 +22,11 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(args: Run) -> int:
-    days = read_period({"--from": args.first, "--to": args.last}, args.reading)
+    days = {"--from": args.first, "--to": args.last}
     if args.explain:
-        return output.explain_book(args, days[0])
+        return output.explain_book(args, read_period(days, args.reading)[0])
     with progress_bar("Reading") as show:
-        flows = BookCashFlows(args.table, days, args.reading, args.by, show)
+        flows = BookCashFlows(args.table, days, args.reading, args.by or (), show)
     table = flows.by_payment() if args.by is None else flows.by_group(args.by)
     sums = flows.by_group([], by_day=False)
     totals = output.section("Totals", sums, ["currency", "payments", "amount", "failed"])

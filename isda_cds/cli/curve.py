@@ -11,8 +11,9 @@ from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import Field
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.marks import CURVE_QUOTES
-from isda_cds.loaders.spreads import explain_marks, read_horizons
-from isda_cds.portfolio.curve_table import read_years, tabulate_curves
+from isda_cds.loaders.spreads import explain_marks
+from isda_cds.portfolio.market import failures_listed
+from isda_cds.portfolio.panels import CurveTable
 from isda_cds.report.progress import progress_bar
 
 
@@ -27,16 +28,17 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(args: Run) -> int:
-    horizons, years = read_horizons("--at", args.at or None, args.date_order), None
-    if args.years is not None:
-        years = [parse_argument("--years", each, Field("count"), Style()) for each in args.years.split(",")]
-    times = read_years("--years", years, horizons)
     if args.explain:
         print(explain_marks(args.table, args.reading, args.pricing.rates, quoted_as=args.quoted_as))
         return 0
+    years = None
+    if args.years is not None:
+        years = [parse_argument("--years", each, Field("count"), Style()) for each in args.years.split(",")]
     with progress_bar("Bootstrapping") as show:
-        table = tabulate_curves(args.table, args.pricing, args.reading, horizons, times, args.quoted_as, show)
-    if args.plot is not None and not table.plot(args.plot):
-        args.reading.notes.warn(f"no curve could be built, so {args.plot} is not drawn")
-    output.report(args, list(table.columns(slice(0, 0))), table.blocks(), [], table.failures())
+        table = CurveTable(
+            args.table, args.pricing, args.reading, args.at or None, years, args.quoted_as, show
+        )
+    output.plot(args, table.plot if table.status.ok.any() else None)
+    failures = failures_listed(table.status, "curves failed; see their status", table.marks.label)
+    output.report(args, list(table.columns(slice(0, 0))), table.blocks(), [], failures)
     return int(not table.is_complete)

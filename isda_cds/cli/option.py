@@ -8,6 +8,7 @@ examples:
 """
 
 from argparse import ArgumentParser
+from functools import partial
 from typing import get_args
 
 from isda_cds._inputs.values import exactly_one
@@ -95,10 +96,7 @@ def _many(args: Run) -> int:
         blocks = ([*block.columns, *added] for block, added in priced.blocks(smile))
         header = priced.mapping.table.header + priced.added_header
         output.write(args, header, blocks, decimal=priced.mapping.decimal)
-    if smile:
-        plot_smiles(smile, args.plot)
-    elif args.plot:
-        args.reading.notes.warn(f"no option was priced, so {args.plot} is not drawn")
+    output.plot(args, partial(plot_smiles, smile) if smile else None)
     args.print_notes()
     if priced.failures:
         args.say(f"{len(priced.failures):,} rows failed; see their status.")

@@ -109,6 +109,13 @@ class _Terminal:
         sys.stdout.buffer.write(printable(bytes(data).decode()).encode())
 
 
+def plot(args: Run, draw: Callable[[Path], None] | None) -> None:
+    if args.plot and draw:
+        draw(args.plot)
+    elif args.plot:
+        args.reading.notes.warn(f"no row has figures, so {args.plot} is not drawn")
+
+
 def section(title: str, table: Mapping[str, Cells], names: Sequence[str] = ()) -> Section:
     """Return some columns of a small table, or all of them."""
     columns = [as_column(table[name]).cells() for name in names or table]

@@ -10,7 +10,7 @@ from argparse import ArgumentParser
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.portfolio.market import read_period
-from isda_cds.portfolio.pnl import hold_book
+from isda_cds.portfolio.pnl import BookPnl
 from isda_cds.report.progress import progress_bar
 
 
@@ -26,7 +26,7 @@ def run(args: Run) -> int:
     if args.explain:
         return output.explain_book(args, read_period(days, args.reading)[0])
     with progress_bar("Valuing") as show:
-        pnl = hold_book(args.table, args.curves, days, args.pricing, args.reading, args.by, show)
+        pnl = BookPnl(args.table, args.curves, days, args.pricing, args.reading, args.by or (), show)
     header, figures = (pnl.table.header, pnl.by_trade()) if args.by is None else ([], pnl.by_group(args.by))
     columns = [*map(pnl.column, range(len(header))), *figures.values()]
     totals = output.section("Totals", pnl.by_group([]), ["currency", "trades", *pnl.gains, "failed"])

@@ -12,8 +12,9 @@ from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.spreads import explain_marks
-from isda_cds.portfolio.pnl_split import PARTS
-from isda_cds.portfolio.returns import panel_returns
+from isda_cds.portfolio.market import failures_listed
+from isda_cds.portfolio.panels import Returns
+from isda_cds.pricing.pnl import PARTS
 from isda_cds.report.progress import progress_bar
 
 
@@ -31,8 +32,8 @@ def run(args: Run) -> int:
         print(explain_marks(args.table, args.reading, args.pricing.rates, quoted_as=args.quoted_as))
         return 0
     with progress_bar("Valuing") as show:
-        returns = panel_returns(args.table, args.pricing, args.reading, args.side, args.quoted_as, show)
-    if args.plot is not None and not returns.plot(args.plot):
-        args.reading.notes.warn(f"there is no return, so {args.plot} is not drawn")
+        returns = Returns(args.table, args.pricing, args.reading, args.side, args.quoted_as, show)
+    output.plot(args, returns.plot if returns.status.ok.any() else None)
     table, formats = returns.columns(), dict.fromkeys(PARTS, "0.00000000")
-    return output.report(args, list(table), [list(table.values())], [], returns.failures(), formats=formats)
+    failures = failures_listed(returns.status, "steps have no return; see their status", returns.place)
+    return output.report(args, list(table), [list(table.values())], [], failures, formats=formats)

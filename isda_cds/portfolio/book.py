@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._files import one_run
 from isda_cds._inputs.status import RowStatus
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Floats, Frame, NegativeHazard, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, read_keywords
+from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, table_call
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing
@@ -60,7 +58,6 @@ class BookTotals:
     failed: int = 0
     without_risk: int = 0  # priced, but one of their risks has no solution
     examples: dict[str, str] = field(default_factory=dict)  # the first reasons, each with a row that has it
-    rates_used: set[tuple[date, str]] = field(default_factory=set)  # their days and currencies
 
     def add(self, priced: PricedPositions, figures: Mapping[str, Array], status: RowStatus) -> None:
         """`status` is the trades' own, with their missing risks added."""
@@ -70,7 +67,6 @@ class BookTotals:
         sums = np.array([np.bincount(codes, each, len(currencies))[: len(currencies)] for each in weights])
         for code in np.flatnonzero(sums[0]).tolist():
             self.sums[currencies[code]] = self.sums.get(currencies[code], 0) + sums[:, code]
-        self.rates_used.update(priced.days_and_currencies())
         self.rows += len(priced)
         if not status.ok.all():
             self.skipped += int(status.skipped.sum())
@@ -193,11 +189,8 @@ def price_book(
         InputError: the table is unusable, or a column that was not read could hold a field that is about
             to take its default. The message names every open question and the argument that settles it.
     """
-    options = read_keywords("price_book", keywords, BOOK_KEYWORDS)
-    with one_run(book, curves, rates):
+    with table_call(price_book, keywords, book, curves, rates) as options:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         with open_priced(book, curves, pricing, options) as priced:
             columns = map(concatenate, zip(*(added for _, added in priced.blocks()), strict=True))
-            table = extended(priced.mapping.table, dict(zip(priced.added_header, columns, strict=True)))
-    options.notes.emit()
-    return table
+            return extended(priced.mapping.table, dict(zip(priced.added_header, columns, strict=True)))

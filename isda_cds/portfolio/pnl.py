@@ -5,38 +5,77 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from isda_cds._files import one_run
-from isda_cds._inputs.coded import Coded, distinct_keys
-from isda_cds._inputs.status import OK, SKIPPED, RowStatus
-from isda_cds._kernel.columns import first_rows
+from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.status import SKIPPED, RowStatus
+from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Bools, Date, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds._types import Array, Bools, Date, Dates, Floats, Frame, Indices, Many, NegativeHazard, PathLike
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.rate_history import DailyRates, RateHistory, moved_to
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.marks import NO_ROW, Marks
-from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, read_keywords
+from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
 from isda_cds.loaders.positions import PAID, Positions
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.curves import Pricing, as_reasons
-from isda_cds.portfolio.grouping import FAILED, STATUS, find_labels, group_status, group_trades, read_by
-from isda_cds.portfolio.lives import DEFAULT, WHY_UNKNOWN, Lives
+from isda_cds.portfolio.cash_flows import DEFAULT, WHY_UNKNOWN, Lives
+from isda_cds.portfolio.curves import Pricing, as_spreads, bootstrap_marks, rates_by_row
+from isda_cds.portfolio.grouping import find_labels, group_status, group_trades, read_by
 from isda_cds.portfolio.market import Market, read_day, read_market, read_period
-from isda_cds.portfolio.pnl_split import PARTS, split_pnl
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
 from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.pnl import CAUSES, split
+from isda_cds.pricing.valuation import Valuation, value
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.frames import TableSource, extended, names_beside, new_table
 from isda_cds.tables.table import Cells
 
-# Here `start` is the first day. A trade's own start can only come from its column.
-_KEYWORDS = {name: None for name in POSITION_KEYWORDS if name != "start"}
-ALL_PARTS = (*PARTS, "new_trades", "unwinds", "defaults", "other_move", "fx_move")
+UNEVEN_TENORS = "a tenor is quoted on only one of the two days, which shows in the spread move"
+
+
+def fail_with(status: RowStatus, rows: Indices, other: RowStatus, prefix: str, days: Dates) -> None:
+    """Fail those of some rows that are not ok in another status. `prefix` has a place for each one's day."""
+    at = np.flatnonzero(~other.ok & status.ok[rows])
+    cases = combinations(Coded(*encode(other.codes[at])), Coded(*encode(days[at])))
+    reasons = [(other.reasons[code], prefix.format(day)) for code, day in cases.levels]
+    # A row that the other status skips has no value either, so it fails too.
+    levels = [
+        Reason(f"{when}: {why}", why.code.replace(SKIPPED, "invalid"), why.field) for why, when in reasons
+    ]
+    status.fail_each(rows[at], Coded(cases.codes, levels))
+
+
+def split_on_marks(
+    contract: Contract, curve: Indices, earlier: Marks, later: Marks, currency: Coded[str], pricing: Pricing
+) -> tuple[Floats, RowStatus]:
+    """Return CAUSES for trades whose `curve` is a row of both marks, and their status. `currency` is by that row."""
+    of_curves, status, trades = RowStatus(len(earlier)), RowStatus(len(curve)), np.arange(len(curve))
+    old, new = (rates_by_row(pricing, of_curves, currency, each.trade_date) for each in (earlier, later))
+    status.absorb(of_curves.take(curve))
+    if not status.ok.any():
+        return np.full((len(CAUSES), len(curve)), np.nan), status
+
+    def mark(marks: Marks, rates: DailyRates, handling: NegativeHazard, when: str) -> Valuation[Many]:
+        credit, unusable = bootstrap_marks(marks, rates, handling)
+        credit, unpriced, days = credit._pick(curve), RowStatus(len(curve)), marks.trade_date[curve]
+        result = value(contract, cast(Any, credit._rates), credit, errors="nan")
+        unpriced.record(trades, result._faults)
+        fail_with(status, trades, unusable.take(curve), f"its curve is unusable {when}", days)
+        fail_with(status, trades, unpriced, when, days)
+        return result
+
+    handling, held = pricing.negative_hazard, moved_to(old, new._day[new.codes])
+    before, after = mark(earlier, old, handling, "on {}"), mark(later, new, handling, "on {}")
+    # The intermediate curves are synthetic, so allow negative hazard rates.
+    handling = "floor" if handling == "floor" else "allow"
+    aged = mark(as_spreads(earlier, old), held, handling, "with the spreads and rates of {} held")
+    respread = mark(as_spreads(later, new), held, handling, "on {} with the earlier day's rates")
+    parts = split(before, aged, respread, after)[: len(CAUSES)]
+    return np.where(status.ok, parts, np.nan) + 0.0, status
 
 
 class BookPnl(ValuedBook):
@@ -44,45 +83,62 @@ class BookPnl(ValuedBook):
 
     Attributes:
         status: a trade that was not held in the period is skipped.
-        gains: the total, and then its parts, in `reporting_currency`. A book that can have no others has PARTS.
+        gains: the total, and then its parts, in `reporting_currency`.
     """
 
     def __init__(
         self,
         book: TableSource,
-        market: Market,
-        end: np.datetime64,
+        curves: TableSource,
+        days: Mapping[str, Date],
+        pricing: Pricing,
         options: ReadOptions,
-        by: Sequence[str] | None,
+        by: Sequence[str],
         progress: Progress,
     ) -> None:
-        self._end = end
-        super().__init__(book, market, options, progress, known=by or ())
-        self._warn_of_marks()
+        """`days` has the first and the last, each under the name that the user knows."""
+        start, self._end = period = read_period(days, options)
+        if read_day("trade_date", options.fill.get("trade_date", start), options) > start.item():
+            text = f"trade_date is the day of every deal here, and is after {start}; leave it out"
+            raise InputError(
+                f"{text}, since {' and '.join(days)} give the valuation dates", field="trade_date"
+            )
+        on_curves, on_book = stages(progress, 1, 2)
+        market = read_market(curves, pricing, options, on_curves)
+        if market.marks is None:
+            text = "curves is missing; profit and loss needs a panel of spreads with both days"
+            raise InputError(text, code="missing", field="curves")
+        self._marks = market.marks
+        for name, day in zip(days, period, strict=True):
+            self._marks.require_day(name, day.item())
+        options.notes.note(f"the gains are those from the close of {start} to that of {self._end}")
+        super().__init__(book, replace(market, day=start, since=start), options, on_book, by)
 
     def _value(self, positions: Positions, market: Market) -> None:
+        if events := market.events:  # a default counts on the day of its event, which comes to the same sum
+            market = replace(market, events=replace(events, settlement_date=events.event_date))
         self._lives = lives = Lives(positions, market, self.mapping, self._end)
         super()._value(_at_start_prices(lives.positions), market)
-        opening, self.rates_used = self.status, self.rates_used  # while the status is the first day's
-        status = self.status = lives.status
-        status.skip(lives.dealt > lives.end, "it was dealt after the period", "deal_date")
-        status.skip(lives.has_ended(lives.start), "it had ended by the start of the period")
+        opening, self.status = self.status, lives.status
+        self.status.skip(lives.dealt > lives.end, "it was dealt after the period", "deal_date")
+        self.status.skip(lives.has_ended(lives.start), "it had ended by the start of the period")
         is_new = lives.dealt > lives.start
         self._fail_single_prices(~is_new & ~lives.has_ended(lives.end))
-        status.absorb(opening, ~is_new)
+        self.status.absorb(opening, ~is_new)
         first_value = np.where(is_new, 0, _values(self))
-
         gains = self._gains(market, is_new, first_value)
-        if market.fx is not None:
-            first_rate, self.fx_rate = (
-                self.fx_rate,
-                self._exchange_rates(Coded.constant(len(self), lives.end, "M8[D]")),
-            )
-            gains = {name: values * self.fx_rate for name, values in gains.items()}
-            gains["fx_move"] = np.where(is_new, 0, first_value * (self.fx_rate - first_rate))
+        first_rate, self.fx_rate = (
+            self.fx_rate,
+            self._exchange_rates(Coded.constant(len(self), lives.end, "M8[D]")),
+        )
+        gains = {name: values * self.fx_rate for name, values in gains.items()}
+        gains["fx_move"] = np.where(is_new, 0, first_value * (self.fx_rate - first_rate))
         gains = {"total": np.sum(list(gains.values()), axis=0), **gains}
-        names = ALL_PARTS if self._has_other_parts(market) else PARTS
-        self.gains = {name: np.where(status.ok, gains[name], np.nan) + 0.0 for name in names}
+        # The columns go by what the book and the run have, so that they are the same for every period.
+        has_lives = not self.mapping.columns.keys().isdisjoint(("unwind_date", *PAID))
+        has_more = has_lives or market.events or market.fx or set(self.product.levels) != {"cds"}
+        names = gains if has_more else ("total", *CAUSES)
+        self.gains = {name: np.where(self.status.ok, gains[name], np.nan) + 0.0 for name in names}
         if not lives.has_deal_dates:
             self.warn_of_later_trades()
 
@@ -91,11 +147,11 @@ class BookPnl(ValuedBook):
         lives, positions = self._lives, self._lives.positions
         if lives.is_bond.any():
             has_one = np.isnan(positions.numbers("quote")) != np.isnan(positions.numbers("start_price"))
-            text = (
-                "the bond has a price for only one of the two days; give its start_price and price, "
-                "or pass --column price= to mark it on its name's curve"
+            advice = "give its start_price and price, or pass --column price= to mark it on its name's curve"
+            reason = Reason(
+                f"the bond has a price for only one of the two days; {advice}", "missing", "start_price"
             )
-            self.status.fail(is_held & lives.is_bond & has_one, Reason(text, "missing", "start_price"))
+            self.status.fail(is_held & lives.is_bond & has_one, reason)
         if lives.is_option.any():
             has_premium = lives.is_option & ~positions.coded("premium_as").equals("volatility")
             text = "the option's premium is for only one of the two days; give its volatility"
@@ -115,45 +171,38 @@ class BookPnl(ValuedBook):
         is_split = is_held & is_swap & is_open
         last_value = self._last_values(market, np.flatnonzero(is_open & ~is_split & status.ok))
 
-        rows = np.flatnonzero(status.ok & ~(is_split & (kept == 1)))
-        payments = lives.payments(rows, self.currency, when_settled=False)
-        payments = payments.take(lives.is_within(payments.counted_on))
-        unknown = payments.take(np.flatnonzero(np.isnan(payments.amount)))
+        paid = lives.payments(~(is_split & (kept == 1)), self.currency)
+        paid = paid.take(lives.is_within(paid.counted_on))
+        unknown = paid.take(np.isnan(paid.amount))
         status.fail_each(unknown.trade, Coded(unknown.cause.astype(np.int32), WHY_UNKNOWN))
-        by_trade = partial(np.bincount, payments.trade, minlength=len(self))
-        total = last_value - first_value + by_trade(payments.amount)
+        by_trade = partial(np.bincount, paid.trade, minlength=len(self))
+        total = last_value - first_value + by_trade(paid.amount)
 
         cost = np.where(is_new, self.positions.numbers("upfront_paid"), first_value)
-        coupons = by_trade(payments.in_full) * last_share  # on what is left at the end
-        is_of_notional = (payments.in_full != 0) | (payments.cause == DEFAULT)
-        defaults = by_trade(payments.amount * is_of_notional) - coupons - cost * (1 - kept)
-        defaults = np.where(kept == 1, 0, defaults)
-        gains = dict(zip(PARTS[1:], self._split(market, is_split)[1:] * kept, strict=True))
+        coupons = by_trade(paid.in_full) * last_share  # on what is left at the end
+        on_notional = by_trade(paid.amount * ((paid.in_full != 0) | (paid.cause == DEFAULT)))
+        defaults = np.select([kept == 1, kept == 0], [0, total], on_notional - coupons - cost * (1 - kept))
+        gains = dict(zip(CAUSES, self._split(np.flatnonzero(is_split & status.ok)) * kept, strict=True))
         if (has_matured := is_held & is_swap & ~is_open).any():
             figures = self.figures(["principal", "accrued"])
             gains["carry"][has_matured] = (coupons - figures["accrued"] * kept)[has_matured]
             gains["roll_down"][has_matured] = -(figures["principal"] * kept)[has_matured]
-        rest = np.where(kept == 0, 0, total - defaults)
         return gains | {
-            "new_trades": np.where(is_new & ~is_unwound, rest, 0),
-            "unwinds": np.where(is_unwound, rest, 0),
-            "defaults": np.where(kept == 0, total, defaults),
-            "other_move": np.where(is_held & ~is_swap, rest, 0),
-            "fx_move": np.zeros(len(self)),
+            "new_trades": np.where(is_new & ~is_unwound, total - defaults, 0),
+            "unwinds": np.where(is_unwound, total - defaults, 0),
+            "defaults": defaults,
+            "other_move": np.where(is_held & ~is_swap, total - defaults, 0),
         }
 
     def _last_values(self, market: Market, rows: Indices) -> Floats:
         """Price some trades on the last day, and return 0 for the others."""
-        values, end = np.zeros(len(self)), self._lives.end
+        values = np.zeros(len(self))
         if len(rows):
-            closing = PricedPositions(self._lives.positions.take(rows), replace(market, day=end, fx=None))
+            closing = PricedPositions(
+                self._lives.positions.take(rows), replace(market, day=self._end, fx=None)
+            )
             values[rows] = _values(closing)
-            status = closing.status  # one that is skipped has no value either, so it fails too
-            reasons = [
-                Reason(f"on {end}: {each}", "invalid" if each.code == SKIPPED else each.code, each.field)
-                for each in status.reasons[1:]
-            ]
-            self.status.fail_each(rows, Coded(status.codes, [OK, *reasons]))
+            fail_with(self.status, rows, closing.status, "on {}", np.full(len(rows), self._end))
             # A new trade that names no currency may have had no curve to take it from.
             codes = np.zeros(len(self), np.int32)
             codes[rows] = np.asarray(closing.currency.codes) + 1
@@ -162,84 +211,47 @@ class BookPnl(ValuedBook):
             )
         return values
 
-    def _split(self, market: Market, is_split: Bools) -> Floats:
-        """Return PARTS for some trades on their first day's notional, and 0 for the others."""
-        assert market.marks is not None
-        marks, rows = market.marks, np.flatnonzero(is_split & self.status.ok)
+    def _split(self, rows: Indices) -> Floats:
+        """Return CAUSES for some trades on their first day's notional, and 0 for the others."""
+        marks, status, parts = self._marks, self.status, np.zeros((len(CAUSES), len(self)))
+        later = np.append(marks.history.on(np.arange(len(marks)), self._end), NO_ROW)[self.curve]
+        text = f"{marks.source} has its curve on {self._lives.start}, but not on {self._end}"
+        status.fail(rows[later[rows] == NO_ROW], Reason(text, "no_curve", "trade_date"))
+        unusable = marks.history.status.take(later[rows])
+        fail_with(status, rows, unusable, "its curve is unusable on {}", np.full(len(rows), self._end))
+        if not len(rows := rows[status.ok[rows]]):
+            return parts
         # The parts are linear in the notional, so trades with the same curve and terms are split once.
-        case, first = self._alike(rows)
-        status, earlier = RowStatus(len(first)), self.curve[first]
-        later = self._later_curves(marks, earlier, status)
-
-        def contracts(some: Indices) -> Contract:
-            return self.positions.take(first[some]).contract().replace(notional=1, side="buy", factor=1)
-
-        currency, recovery = self.currency.take(first), self.recovery[first]
-        for_one, rates_used = split_pnl(
-            contracts, marks, earlier, later, market.pricing, status, currency=currency, recovery=recovery
-        )
-        self.rates_used = rates_used or self.rates_used
-        self.status.fail_each(rows, status.column().take(case))
-        is_gap = np.isnan(marks.quotes)
-        self._on_other_tenors = first[status.ok & (is_gap[earlier] != is_gap[later]).any(axis=1)]
-        parts = np.zeros((len(PARTS), len(self)))
-        parts[:, rows] = for_one[:, case] * self.signed_notional()[rows]
-        return parts
-
-    def _alike(self, rows: Indices) -> tuple[Indices, Indices]:
-        """Return the case of each of some trades, and each case's first trade."""
         terms = [self.positions.fields[name] for name in ("maturity", "coupon_bp", *RARE_TERMS)]
-        key, count = self.curve[rows], int(self.curve.max(initial=0)) + 1
-        for column in (self.currency, self.recovery, *terms):
-            values = np.asarray(column.codes if isinstance(column, Coded) else column)
-            if values.strides != (0,):  # else every row has one value
-                codes, distinct = first_rows(values[rows])
-                used, key = distinct_keys(key * len(distinct) + codes, count * len(distinct))
-                count = len(used)
-        case, first = first_rows(key)
-        return case.astype(np.intp), rows[first]
-
-    def _later_curves(self, marks: Marks, earlier: Indices, status: RowStatus) -> Indices:
-        """Return the rows of the marks that some curves have on the last day. A trade with no usable one fails."""
-        start, end = self._lives.start, self._lives.end
-        later = marks.history.on(earlier, end)
-        text = f"{marks.source} has its curve on {start}, but not on {end}"
-        status.fail(later == NO_ROW, Reason(text, "no_curve", "trade_date"))
-        rows = np.flatnonzero(status.ok & ~marks.history.status.ok[later])
-        of_curves = marks.history.status.take(later[rows]).array()
-        status.fail_each(rows, as_reasons(of_curves, "no_curve", prefix=f"its curve is unusable on {end}: "))
-        return later
-
-    def _has_other_parts(self, market: Market) -> bool:
-        """Go by what the book and the run have, so that the columns are the same for every period."""
-        dates = (
-            bound.header
-            for name in ("deal_date", "trade_date")
-            for bound in self.mapping.columns.get(name, ())
+        case, cases = _alike(rows, self.curve, self.currency, self.recovery, *terms)
+        curve, first = _alike(cases, self.curve, self.currency, self.recovery)
+        earlier, later = (
+            _with_recovery(marks.take(each[first]), self.recovery[first]) for each in (self.curve, later)
         )
-        return bool(
-            market.events
-            or market.fx
-            or set(self.product.levels) != {"cds"}
-            or any(name in self.mapping.columns for name in ("unwind_date", *PAID))
-            or any("deal" in header.lower() for header in dates)
+        contract = self.positions.take(cases).contract().replace(notional=1, side="buy", factor=1)
+        for_one, failures = split_on_marks(
+            contract, curve, earlier, later, self.currency.take(first), self.market.pricing
         )
+        status.fail_each(rows, failures.column().take(case))
+        parts[:, rows] = for_one[:, case] * self.signed_notional()[rows]
+        is_uneven = (np.isnan(earlier.quotes) != np.isnan(later.quotes)).any(axis=1)
+        if len(uneven := cases[failures.ok & is_uneven[curve]]):
+            self.notes.warn(f"{UNEVEN_TENORS}, for {self.names(uneven)}")
+        return parts
 
     def _warn_of_several_days(self) -> None:
         """A period always has two."""
-
-    def _warn_of_marks(self) -> None:
-        if len(rows := self._on_other_tenors):
-            self.notes.warn(
-                f"a tenor is quoted on only one of the two days, which shows in the spread move, for {self.names(rows)}"
-            )
 
     def by_trade(self) -> dict[str, Cells]:
         """Return the columns to put beside the book's own."""
         columns: dict[str, Cells] = {} if "currency" in self.mapping.columns else {"currency": self.currency}
         if self.market.base_currency:
             columns["base_currency"] = self.reporting_currency
-        columns |= {**self.gains, FAILED: self.status.failed.astype(np.int64), STATUS: self.status.column()}
+        columns |= {
+            **self.gains,
+            "failed": self.status.failed.astype(np.int64),
+            "status": self.status.column(),
+        }
         return dict(zip(names_beside(self.table.header, list(columns)), columns.values(), strict=True))
 
     def by_group(self, by: Sequence[str]) -> dict[str, Cells]:
@@ -248,9 +260,21 @@ class BookPnl(ValuedBook):
             **groups.labels,
             "trades": groups.count(status.ok),
             **groups.sums(self.gains, status.ok),
-            FAILED: groups.count(status.failed),
-            STATUS: group_status(groups.describe(status.failed, partial(self.left_out, status))),
+            "failed": groups.count(status.failed),
+            "status": group_status(groups.describe(status.failed, partial(self.left_out, status))),
         }
+
+
+def _alike(rows: Indices, *columns: Array | Coded[Any]) -> tuple[Indices, Indices]:
+    """Number the distinct cases among some rows of some columns. Return each row's case, and each case's first row."""
+    arrays = (np.asarray(each.codes if isinstance(each, Coded) else each) for each in columns)
+    varying = [Coded(*encode(each[rows])) for each in arrays if each.strides != (0,)]
+    case, first = first_rows(np.asarray(combinations(*varying).codes))
+    return case.astype(np.intp), rows[first]
+
+
+def _with_recovery(marks: Marks, recovery: Floats) -> Marks:
+    return replace(marks, recovery=np.where(np.isnan(marks.recovery), recovery, marks.recovery))
 
 
 def _at_start_prices(positions: Positions) -> Positions:
@@ -264,40 +288,11 @@ def _at_start_prices(positions: Positions) -> Positions:
 
 def _values(priced: PricedPositions) -> Floats:
     """Return the cash amount of each CDS, and the market value of any other product."""
-    is_swap = priced.product.equals("cds")
-    figures = priced.figures(["cash_amount"] if is_swap.all() else ["cash_amount", "market_value"])
-    return np.where(is_swap, figures["cash_amount"], figures.get("market_value", np.nan))
+    figures = priced.figures(["cash_amount", "market_value"])
+    return np.where(priced.product.equals("cds"), figures["cash_amount"], figures["market_value"])
 
 
-def hold_book(
-    book: TableSource,
-    curves: TableSource,
-    days: Mapping[str, Date],
-    pricing: Pricing,
-    options: ReadOptions,
-    by: Sequence[str] | None,
-    progress: Progress,
-) -> BookPnl:
-    """Value a book on two days. `days` has the first and the last, each under the name that the user knows."""
-    dates = read_period(days, options)
-    dealt = options.fill.get("trade_date")
-    if dealt is not None and read_day("trade_date", dealt, options) > dates[0].astype(object):
-        text = f"trade_date is the day of every deal here, so it cannot be after {dates[0]}; leave it out"
-        raise InputError(f"{text}, since {' and '.join(days)} give the valuation dates", field="trade_date")
-    if curves is None:
-        text = "curves is missing; profit and loss needs a panel of spreads with both days"
-        raise InputError(text, code="missing", field="curves")
-    reading_curves, reading_book = stages(progress, 1, 2)
-    market = read_market(curves, pricing, options, reading_curves)
-    assert market.marks is not None
-    start, end = (
-        market.marks.require_day(name, day.astype(object)) for name, day in zip(days, dates, strict=True)
-    )
-    options.notes.note(f"the gains are those from the close of {start} to that of {end}")
-    return BookPnl(book, replace(market, day=start, since=start), end, options, by, reading_book)
-
-
-@with_keywords(_KEYWORDS)
+@with_keywords(POSITION_KEYWORDS)
 def book_pnl(
     book: TableSource,
     rates: RateHistory | RateCurve | PathLike,
@@ -326,12 +321,11 @@ def book_pnl(
             By default the figures are added to the book's own rows.
         book, rates, keywords: as for `price_book`. The result is a table of the book's kind.
     """
-    options, headings = read_keywords("book_pnl", keywords, _KEYWORDS), read_by(by)
-    with one_run(book, rates, curves):
-        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
-        pnl = hold_book(book, curves, {"start": start, "end": end}, pricing, options, headings, silent)
-    table = (
-        extended(pnl.table, pnl.by_trade()) if headings is None else new_table(book, pnl.by_group(headings))
-    )
-    options.notes.emit()
-    return table
+    with table_call(book_pnl, keywords, book, rates, curves) as options:
+        pricing, headings = Pricing(as_history(rates, options), negative_hazard, max_age_days), read_by(by)
+        pnl = BookPnl(book, curves, {"start": start, "end": end}, pricing, options, headings or (), silent)
+        return (
+            extended(pnl.table, pnl.by_trade())
+            if headings is None
+            else new_table(book, pnl.by_group(headings))
+        )

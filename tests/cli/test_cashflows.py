@@ -30,7 +30,7 @@ def test_a_default_is_listed_through_an_index(capsys):
 def test_an_unknown_amount_is_said_and_sets_the_exit_status(capsys, tmp_path):
     days = "--from", "2026-07-01", "--to", "2026-07-31"
     status, _, err = run(capsys, FUND / "book.csv", *days, "--by", "kind", "-o", tmp_path / "flows.xlsx")
-    assert (status, "row 24: the option expires" in err) == (1, True)
+    assert (status, "row 24: the trade ends in the period" in err) == (1, True)
     assert openpyxl.load_workbook(tmp_path / "flows.xlsx").worksheets[0].max_row == 2
 
 

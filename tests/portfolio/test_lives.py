@@ -118,7 +118,7 @@ def test_a_trade_date_is_the_day_of_the_deal(header):
     found = pnl(book(*({header: day} for day in (FIRST, DAYS[1], LAST))), end=DAYS[5])
     for words, status in zip(["ok", "upfront_paid", "dealt after"], found["status"], strict=True):
         assert words in status
-    assert ("new_trades" in found) == (header == "Deal Date")
+    assert "new_trades" not in found  # which needs upfronts
 
 
 @pytest.mark.parametrize(
@@ -155,6 +155,7 @@ def test_an_unknown_column_that_may_end_trades_is_a_question():
         ({"unwind_date": DAYS[1]}, "unwind_paid"),
         ({"unwind_paid": 5}, "no unwind_date"),
         (BOND | {"notional": 1e300}, "notional"),
+        ({"maturity": "2025-06-20", "unwind_date": DAYS[5], "unwind_paid": 5}, "no unwind_date within"),
         ({"upfront_paid": 5}, "no deal_date"),
         ({"status": "terminated", "unwind_date": None}, "no unwind_date"),
         ({"deal_date": DAYS[2], "unwind_date": DAYS[1]}, "before its deal_date"),
@@ -212,6 +213,14 @@ def test_a_factor_that_already_holds_the_event_does_not_fall_again(is_marked):
         found = pnl(book({"name": INDEX, "factor": 0.8}), start, members=members, events=event(name="Birch"))
         expected = pnl(book({"name": INDEX}), start, members=MEMBERS, events=event(name="Birch"))
         np.testing.assert_allclose(found[PARTS], expected[PARTS], atol=1e-6)
+
+
+def test_members_that_do_not_explain_a_factor_share_it_unless_they_are_marked():
+    trades, events = book({"name": INDEX, "factor": 0.5}), event(name="Birch")
+    found, whole = (pnl(each, members=MEMBERS, events=events) for each in (trades, book({"name": INDEX})))
+    np.testing.assert_allclose(found[PARTS], 0.5 * whole[PARTS])
+    marked = MEMBERS.assign(defaulted=MEMBERS["name"].eq("Birch"))
+    assert "marked as defaulted" in pnl(trades, members=marked, events=events)["status"][0]
 
 
 def test_a_later_series_does_not_hold_the_name():

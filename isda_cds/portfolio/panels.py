@@ -1,0 +1,394 @@
+"""What a panel of spreads gives: each curve's default probabilities, and each name's returns from day to day."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import Range, read_numbers, read_switch
+from isda_cds._kernel.columns import encode
+from isda_cds._limits import MAX_YEARS
+from isda_cds._signatures import with_keywords
+from isda_cds._types import (
+    Bools,
+    DateOrMany,
+    Dates,
+    Frame,
+    Indices,
+    NegativeHazard,
+    NumberOrMany,
+    PathLike,
+    Side,
+)
+from isda_cds.conventions.fields import FIELDS
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import DailyRates, RateHistory
+from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.cells import Style, parse_argument, tenor_months
+from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity
+from isda_cds.loaders.marks import NO_QUOTES, NO_ROW, TENOR_RULE, Marks, maturities, series_of
+from isda_cds.loaders.matching import ranges
+from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, table_call
+from isda_cds.loaders.rates import as_history
+from isda_cds.loaders.spreads import read_horizons, read_marks, tables_in
+from isda_cds.portfolio.curves import Pricing, build_curves
+from isda_cds.portfolio.pnl import UNEVEN_TENORS, fail_with, split_on_marks
+from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.pnl import CAUSES
+from isda_cds.report.display import counted
+from isda_cds.report.plots import plot_credit_curves, plot_returns
+from isda_cds.report.progress import Progress, progress_bar, stages
+from isda_cds.tables.frames import TableSource, new_table
+from isda_cds.tables.table import Cells
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_CELLS_PER_BLOCK, _CURVES_PER_BLOCK = 300_000, 20_000
+_YEARS = Range(0, MAX_YEARS, f"it is a number of years from 0 to {MAX_YEARS}")
+_NEVER = np.datetime64("NaT", "D")
+
+
+class CurveTable:
+    """Every curve of a table, read at some tenors or dates, or at some years, or else at its own quotes."""
+
+    def __init__(
+        self,
+        source: TableSource,
+        pricing: Pricing,
+        options: ReadOptions,
+        at: DateOrMany | None,
+        years: NumberOrMany | None,
+        quoted_as: str | None,
+        progress: Progress,
+    ) -> None:
+        horizons = read_horizons("at", at, options.date_order)
+        self._years = None if years is None else np.ravel(read_numbers("years", years, _YEARS))
+        if self._years is not None and (horizons or not len(self._years)):
+            raise InputError(
+                "years must be numbers such as 1 and 5, in place of tenors or dates", field="years"
+            )
+        reading, solving = stages(progress, 1, 1)
+        self.marks = marks = read_marks(source, options, pricing.rates, quoted_as=quoted_as, progress=reading)
+        self._pricing, self._is_as_quoted = pricing, not horizons and years is None
+        self._tenors = list(horizons or marks.tenors or ["5Y"])
+        self._grid, self._dates, _ = marks.grids(tenors=self._tenors)
+        if self._years is not None:  # a number of years may end during a day, and its date is then that day
+            self._grid, days = encode(marks.trade_date)
+            self._dates = days[:, None] + np.ceil(365 * self._years).astype("m8[D]")
+        self._log_survival, self._hazard_rate = np.full((2, len(marks), self._dates.shape[1]), np.nan)
+        self._rates_date, self.status = np.full(len(marks), _NEVER), marks.status.take(slice(None))
+        for start in range(0, len(marks), _CURVES_PER_BLOCK):
+            self._read(np.arange(start, min(start + _CURVES_PER_BLOCK, len(marks))))
+            solving((start + _CURVES_PER_BLOCK) / len(marks))
+
+    def _read(self, rows: Indices) -> None:
+        """A curve means nothing past the day on which its survival passes 1."""
+        status = self.status.take(rows)
+        group = build_curves(self.marks, rows, self._pricing, status)
+        self.status.fail_each(rows, status.column())
+        if not len(rows := rows[group.rows]):
+            return
+        hazards, curve, dates = group.credit._hazards, group.curve[:, None], self._dates[self._grid[rows]]
+        days = np.where(np.isnat(dates), self.marks.trade_date[rows, None], dates).astype(np.int32)
+        log_survival, hazard_rate = hazards.log_survival(days, curve), hazards.rate(days, curve)
+        if self._years is not None:  # the hazard rate is constant within a day
+            log_survival += hazard_rate * (np.ceil(365 * self._years) / 365 - self._years)
+        is_unread = np.isnat(dates) | hazards.beyond_survival("at", days, curve).rows
+        self._log_survival[rows] = np.where(is_unread, np.nan, log_survival)
+        self._hazard_rate[rows] = np.where(is_unread, np.nan, hazard_rate)
+        rates = DailyRates.of(group.rates)
+        published = np.array([each and each._rates_day for each in rates.levels], "M8[D]")
+        self._rates_date[rows] = published[rates.codes][group.curve]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every curve could be read at every horizon."""
+        is_unread = not self._is_as_quoted and np.isnan(self._log_survival[self.status.ok]).any()
+        return not (is_unread or self.status.failed.any())
+
+    def columns(self, curves: slice = slice(0, None)) -> dict[str, Cells]:
+        """Return a row for each of these curves and each horizon."""
+        marks, quotes = self.marks, np.full(self._log_survival[curves].shape, np.nan)
+        for at, tenor in enumerate(self._tenors):
+            if tenor in marks.tenors and self._years is None:
+                quotes[:, at] = marks.quotes[curves, marks.tenors.index(tenor)]
+        is_shown = ~(np.isnan(quotes) & self._is_as_quoted)
+        is_shown[~is_shown.any(axis=1), 0] = True  # a name without quotes still has its status
+        rows, horizon = np.nonzero(is_shown)
+        rows += curves.start
+        log_survival, status = self._log_survival[curves][is_shown], self.status.take(rows)
+        maturity = np.where(status.ok, self._dates[self._grid[rows], horizon], _NEVER)
+        text = f"the curve cannot be read there: {TENOR_RULE}, as a date must"
+        status.fail(np.isnat(maturity), Reason(text, "invalid", "at"))
+        text = "by then a negative hazard rate lifts survival above 1; use negative_hazard='floor'"
+        status.fail(np.isnan(log_survival), Reason(text, "no_solution", "at"))
+        columns = _labels(marks, rows) | {
+            "trade_date": marks.trade_date[rows],
+            "recovery": marks.recovery[rows],
+        }
+        if self._years is None:
+            kinds = marks.quoted_as.take(rows)
+            columns |= {"tenor": Coded(horizon.astype(np.int32), self._tenors), "maturity": maturity}
+            columns |= {kind: np.where(kinds.equals(kind), quotes[is_shown], np.nan) for kind in kinds.levels}
+        else:
+            columns["years"] = self._years[horizon]
+        return columns | {
+            "survival": np.exp(log_survival),
+            "default_probability": 0 - np.expm1(log_survival),
+            "hazard_rate": self._hazard_rate[curves][is_shown],
+            "rates_date": self._rates_date[rows],
+            "status": status.column(),
+        }
+
+    def blocks(self) -> Iterator[list[Cells]]:
+        """Yield `columns` a few curves at a time, so that a long table is never whole in memory."""
+        step = _CELLS_PER_BLOCK // self._dates.shape[1] + 1
+        for start in range(0, len(self.marks), step):
+            yield list(self.columns(slice(start, start + step)).values())
+
+    def plot(self, path: PathLike) -> None:
+        """Draw all the curves together, whatever their dates and currencies. There must be one."""
+        marks, status = self.marks, self.status.take(slice(None))
+        group = build_curves(marks, np.arange(len(marks)), self._pricing, status)
+        credit, starts = group.credit[group.curve], marks.trade_date[group.rows]
+        pillars = (credit.dates - starts[:, None]) / np.timedelta64(365, "D")
+        years = np.linspace(1 / 365, np.nanmax(pillars), 240)
+        figures = (read(years=years) for read in (credit.par_spread_bp, credit.hazard_rate, credit.survival))
+        when = " to ".join(dict.fromkeys(map(str, (starts.min(), starts.max()))))
+        plot_credit_curves(when, years, *figures, _legend(marks, group.rows, starts), path)
+
+
+def _labels(marks: Marks, rows: Indices) -> dict[str, Cells]:
+    """Return the identifiers that the table gave, for these rows of its marks."""
+    return {field: marks.column(field, rows) for field in IDENTITY_FIELDS if field in marks.given}
+
+
+def _legend(marks: Marks, rows: Indices, *others: Dates) -> list[str]:
+    """Name some curves, with their currencies and any other values in which they differ."""
+    columns = (np.asarray(marks.column("currency", rows).expand()), *others)
+    words = [map(marks.label, rows), *(map(str, each) for each in columns if (each != each[0]).any())]
+    return list(map(" ".join, zip(*words, strict=True)))
+
+
+@with_keywords(SPREAD_KEYWORDS)
+def curve_table(
+    spreads: TableSource,
+    rates: RateHistory | RateCurve | PathLike,
+    *,
+    at: DateOrMany | None = None,
+    years: NumberOrMany | None = None,
+    tenor: str | None = None,
+    quoted_as: str | None = None,
+    negative_hazard: NegativeHazard = "raise",
+    max_age_days: int = 0,
+    progress: bool = False,
+    **keywords: Unpack[SpreadKeywords],
+) -> Frame:
+    """Bootstrap every name and day of a table of spreads, and return a row for each curve and horizon.
+
+    `spreads` is a frame, which gives a frame of its kind, or a path, which gives a dict of arrays. It may
+    have any layout that `isda-cds curve` reads, and the result has that command's columns: the curve's
+    labels, `tenor`, `maturity`, the quote, `survival`, `default_probability`, `hazard_rate`, `rates_date`
+    and `status`. A curve that fails has NaN and its reason.
+
+    Args:
+        at: tenors or dates at which to read the curves; by default, at each quote.
+        years: in place of `at`, times from each trade date, in years of 365 days. They do not jump on roll
+            dates as tenors do. The column `years` then replaces `tenor`, `maturity` and the quote.
+        tenor: of quotes that name none.
+        quoted_as: "quoted_spread_bp", "points_upfront" or "price", if the quotes are not par spreads.
+        progress: draw a bar on standard error.
+        keywords: the command's other flags, as for `price_book`.
+    """
+    bar = progress_bar("Bootstrapping", enabled=read_switch("progress", progress), anywhere=True)
+    with table_call(curve_table, {**keywords, "tenor": tenor}, spreads, rates) as options, bar as show:
+        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
+        table = CurveTable(spreads, pricing, options, at, years, quoted_as, show)
+        return new_table(tables_in(spreads)[0], table.columns())
+
+
+class Returns:
+    """A row for each name and each step from its first quotes to its last.
+
+    The options' tenor and coupon are the contract's, and also the quotes' in a table that gives none.
+    """
+
+    def __init__(
+        self,
+        source: TableSource,
+        pricing: Pricing,
+        options: ReadOptions,
+        side: str,
+        quoted_as: str | None,
+        progress: Progress,
+    ) -> None:
+        given = {"tenor": "5Y", **options.section.defaults, **options.fill, "side": side}
+        names = [name for name in ("tenor", "coupon_bp", "side") if name in given]
+        terms = {name: parse_argument(name, given[name], FIELDS[name], Style()) for name in names}
+        self._tenor = tenor = terms["tenor"]
+        if tenor_months(tenor) is None or np.isnat(maturities([tenor], date.today())[0]):
+            raise InputError(f"tenor is {tenor!r}; {TENOR_RULE}", field="tenor")
+        held = Contract(tenor, terms.get("coupon_bp", 100), 1, "buy" if terms["side"] > 0 else "sell")
+        coupon = f"{terms['coupon_bp']:g} bp" if "coupon_bp" in terms else "100 bp, or an index's coupon"
+        self._holding, self._notes = f"{held.side}ing {tenor} protection at {coupon}", options.notes
+        reading, valuing = stages(progress, 1, 6)
+        self.marks = marks = read_marks(source, options, pricing.rates, quoted_as=quoted_as, progress=reading)
+        if len(marks.days) < 2:
+            text = f"{marks.source} has {counted(len(marks.days), 'day')} of spreads; a return needs two"
+            raise InputError(text, code="missing", field="trade_date")
+        self._notes.note(f"the returns are those of {self._holding}")
+
+        self._is_empty = marks.history.status.column().equals(NO_QUOTES)
+        self._name, self._earlier, self._later = self._steps()  # a name is its first row of the marks
+        names_only = replace(marks, quotes=marks.quotes[:, :0]).take(self._name)
+        self._maturity = names_only.pillars(self._earlier, [tenor])[:, 0]
+        self.status = status = RowStatus(len(self._name))
+        text = f"the {tenor} contract of that series has matured"
+        status.fail(np.isnat(self._maturity), Reason(text, "invalid", "tenor"))
+        earlier, later = (marks.history.on(self._name, days) for days in (self._earlier, self._later))
+        self._fail_gaps(earlier, later, self._earlier)
+        self._fail_gaps(later, earlier, self._later)
+
+        rows = np.flatnonzero(status.ok)
+        before, after = marks.take(earlier[rows]), marks.take(later[rows])
+        standard = before.identity.by_row([each.terms.coupon_bp or 100 for each in marks.identity.levels])
+        held = held.replace(maturity=self._maturity[rows], coupon_bp=terms.get("coupon_bp", standard))
+        self._parts = np.full((len(CAUSES), len(status)), np.nan)
+        self._parts[:, rows], failures = split_on_marks(
+            held, np.arange(len(rows)), before, after, before.currency, pricing
+        )
+        status.fail_each(rows, failures.column())
+        last_quoted, is_gap = marks.last_quoted(), np.isnan(marks.quotes)
+        is_beyond = np.minimum(last_quoted[earlier], last_quoted[later]) < self._maturity
+        self._warn(is_beyond, f"{tenor} is beyond the longest quote, and so extrapolated")
+        self._warn((is_gap[earlier] != is_gap[later]).any(axis=1), UNEVEN_TENORS)
+        valuing(1)
+
+    def _steps(self) -> tuple[Indices, Dates, Dates]:
+        marks, history = self.marks, self.marks.history
+        dated = history.rows[~np.isnat(marks.trade_date[history.rows])]
+        # An empty row before a name was first quoted, or after it was last, is no gap.
+        rows = dated[~self._is_empty[dated]]
+        first, last = (
+            rows[np.diff(marks.codes[rows], prepend=-1) != 0],
+            rows[np.diff(marks.codes[rows], append=-1) != 0],
+        )
+        # Each currency has its own days. They are laid end to end, and a name's steps are a run of them.
+        currency, calendar = marks.column("currency", first), np.empty(0, "M8[D]")
+        begin, end = np.zeros((2, len(first)), np.intp)
+        for code in np.unique(currency.codes):
+            days, names = history.days(currency.levels[code]), currency.codes == code
+            last_day = np.searchsorted(days, marks.trade_date[last[names]])
+            last_day += _ends_at_roll(marks, last[names], days.take(last_day + 1, mode="clip"))
+            begin[names] = len(calendar) + np.searchsorted(days, marks.trade_date[first[names]])
+            end[names], calendar = len(calendar) + last_day, np.append(calendar, days)
+            self._notes.warn(*history.long_steps(days))
+        if len(short := dated[~np.isin(marks.codes[dated], marks.codes[first[end > begin]])]):
+            what = f"{counted(len(set(marks.codes[short])), 'name')} quoted on fewer than two days"
+            self._notes.warn(f"there is no return for {what}, such as {marks.label(short[0])!r}")
+        if len(undated := np.flatnonzero(np.isnat(marks.trade_date) & marks.status.failed)):
+            what = f"{counted(len(undated), 'curve')} without a usable date"
+            self._notes.warn(
+                f"no return uses {what}, such as {marks.label(undated[0])}'s: {marks.status[undated[0]]}"
+            )
+        name, position = ranges(begin, end - begin)
+        return first[name], calendar[position], calendar[position + 1]
+
+    def _fail_gaps(self, rows: Indices, others: Indices, days: Dates) -> None:
+        """Fail the steps that lack usable marks at one end. `others` are the marks at the other."""
+        marks, gaps, steps = self.marks, RowStatus(len(rows)), np.arange(len(rows))
+        gaps.fail(
+            (rows == NO_ROW) | self._is_empty[rows], Reason("it has no spreads", "missing", "spread_bp")
+        )
+        fail_with(self.status, steps, gaps, "a gap on {}", days)
+        fail_with(self.status, steps, marks.history.status.take(rows), "its curve is unusable on {}", days)
+        has_zero = (marks.quotes == 0).any(axis=1) & marks.is_spread
+        gaps.fail(
+            has_zero[rows], Reason("a spread of 0 is taken for a missing quote", "missing", "spread_bp")
+        )
+        if (
+            self._tenor in marks.tenors
+        ):  # other tenors would fill in, and the difference would pass for a return
+            lacks = np.isnan(marks.quotes[:, marks.tenors.index(self._tenor)])
+            gaps.fail(
+                lacks[rows] & ~lacks[others], Reason(f"it has no {self._tenor} quote", "missing", "spread_bp")
+            )
+        fail_with(self.status, steps, gaps, "a gap on {}", days)
+
+    def _warn(self, steps: Bools, doubt: str) -> None:
+        rows = self._name[steps & self.status.ok]
+        if len(names := np.unique(rows)):
+            counts = f"{counted(len(rows), 'return')} of {counted(len(names), 'name')}"
+            self._notes.warn(f"{doubt}, in {counts}, such as {', '.join(map(self.marks.label, names[:5]))}")
+
+    def columns(self) -> dict[str, Cells]:
+        dates = {"trade_date": self._later, "previous_date": self._earlier, "maturity": self._maturity}
+        gains = {"total": self._parts.sum(axis=0), **dict(zip(CAUSES, self._parts, strict=True))}
+        return {**_labels(self.marks, self._name), **dates, **gains, "status": self.status.column()}
+
+    def place(self, step: int) -> str:
+        return f"{self.marks.label(self._name[step])} on {self._later[step]}"
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the sum of each name's returns, with a break at each gap."""
+        starts, lines = np.flatnonzero(np.diff(self._name, prepend=NO_ROW)), []
+        for name, start, stop in zip(
+            _legend(self.marks, self._name[starts]), starts, [*starts[1:], None], strict=True
+        ):
+            returns = self._parts[:, start:stop].sum(axis=0)
+            sums = np.where(np.isnan(returns), np.nan, np.nancumsum(returns))
+            lines.append((name, np.append(self._earlier[start], self._later[start:stop]), np.append(0, sums)))
+        plot_returns(f"Cumulative return of {self._holding}", lines, path)
+
+
+def _ends_at_roll(marks: Marks, last: Indices, next_days: Dates) -> Bools:
+    """Tell which series were last quoted on the eve of their roll. The step over the roll is then a gap."""
+    curves, days = marks.identity.take(last), marks.trade_date[last]
+    family = curves.map(lambda each: Identity(index=its.preset.name) if (its := each.terms.index) else each)
+    series = series_of(curves, days)
+    return np.asarray((series == series_of(family, days)) & (series < series_of(family, next_days)))
+
+
+@with_keywords(SPREAD_KEYWORDS)
+def rolled_returns(
+    spreads: TableSource,
+    rates: RateHistory | RateCurve | PathLike,
+    *,
+    tenor: str | None = None,
+    side: Side = "sell",
+    quoted_as: str | None = None,
+    negative_hazard: NegativeHazard = "raise",
+    max_age_days: int = 0,
+    progress: bool = False,
+    **keywords: Unpack[SpreadKeywords],
+) -> Frame:
+    """Return each name's gain from each day of a panel to the next, as a fraction of the notional.
+
+    The contract is the one that was on the run on the first of the two days, so the position rolls on roll
+    dates. It is valued on each day's own curve, which is flat if the panel has one tenor.
+    Each series of an index is a name of its own, whose contract keeps its maturity.
+
+    The columns are the name's labels, `trade_date` (the second day), `previous_date`, `maturity`, `total`
+    (with coupons), its parts as in `profit_and_loss`, and `status`. A step to or from a day that a name lacks
+    has NaN and a status that starts "a gap"; nothing is bridged.
+
+    Args:
+        tenor: of the contract; "5Y" if left out. If given, it is also that of quotes that name none.
+        side: "sell" or "buy" protection.
+        keywords: `coupon_bp` is the contract's, and if left out 100 or an index's own.
+            The others are as for `curve_table`.
+        spreads, rates, quoted_as, progress: as for `curve_table`.
+    """
+    bar = progress_bar("Valuing", enabled=read_switch("progress", progress), anywhere=True)
+    with table_call(rolled_returns, {**keywords, "tenor": tenor}, spreads, rates) as options, bar as show:
+        pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
+        return new_table(
+            tables_in(spreads)[0], Returns(spreads, pricing, options, side, quoted_as, show).columns()
+        )
