@@ -154,7 +154,7 @@ class CreditEvents:
         # Where a tranche does not say how much of its pool is left, the members do.
         left = np.where(has_loss, np.where(np.isnan(recovered), living, 1 - loss - recovered), pool)
         self._loss[trades] = np.where(has_loss, loss, 0 if pool == 1 else np.nan)
-        self._recovered[trades] = 1 - left - self._loss[trades]
+        self._recovered[trades] = np.where(np.isnan(recovered), 1 - left - self._loss[trades], recovered)
         factor = np.where(is_tranche, left, factor)
         fits = abs(factor[:, None] - (pool - np.cumsum([0, *weight]))) <= _ROUNDING
         rank = np.arange(len(events))
