@@ -147,5 +147,7 @@ def test_days_in_one_call_equal_each_days_own_curves(block_rows, monkeypatch):
 
 def test_a_curve_that_fails_is_named_by_its_day():
     spreads_bp = [[100, 110], [100, 110], [900, 20], [100, 110]]
-    with pytest.raises(cds.NoSolutionError, match=r"on 2014-04-29: spread_bp at the pillar of 2019-06-20 is 20"):
+    with pytest.raises(
+        cds.NoSolutionError, match=r"on 2014-04-29: spread_bp at the pillar of 2019-06-20 is 20"
+    ):
         cds.profit_and_loss(CONTRACT, HISTORY, DATES, spread_bp=spreads_bp, tenors=["1Y", "5Y"])
