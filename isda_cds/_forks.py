@@ -2,6 +2,10 @@
 
 import os
 import sys
+from importlib import import_module
+from types import ModuleType
+
+from isda_cds.errors import CdsError
 
 _POLARS_THREADS = ("polars-0", "tokio", "async-executor")
 _parent_used_polars = False
@@ -10,6 +14,17 @@ _inherited = False
 
 def polars_would_hang() -> bool:
     return _inherited
+
+
+def polars() -> ModuleType:
+    """Import Polars. Every use of it starts here, so that a forked process fails rather than hangs."""
+    if _inherited:
+        raise CdsError(
+            "this process was forked from one that had used Polars, which would hang here; "
+            'start workers with multiprocessing.get_context("spawn"), or pass pandas frames',
+            code="forked",
+        )
+    return import_module("polars")
 
 
 def _has_used_polars() -> bool:

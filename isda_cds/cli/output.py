@@ -25,9 +25,18 @@ from isda_cds.cli.run import Run
 from isda_cds.errors import InputError
 from isda_cds.report.display import aligned, cell
 from isda_cds.tables import writing
-from isda_cds.tables.limits import check_fits_a_sheet
 from isda_cds.tables.table import Cells, as_column
-from isda_cds.tables.writing import AMOUNT, FORMATS, PRICE, RATIO, Blocks, Look, Section, Style
+from isda_cds.tables.writing import (
+    AMOUNT,
+    FORMATS,
+    PRICE,
+    RATIO,
+    Blocks,
+    Look,
+    Section,
+    Style,
+    check_fits_a_sheet,
+)
 
 # The number format of each figure in a workbook, by its name, so that all commands show it alike.
 _FIGURES = {

@@ -61,11 +61,10 @@ from isda_cds.rate_store.store import (
     weekday_after,
     weekday_before,
 )
-from isda_cds.tables import limits
 from isda_cds.tables.frames import TableSource, read_frame
 from isda_cds.tables.opening import is_table, read_file
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unpacking
-from isda_cds.tables.table import Block, Column, ListColumn, NoHeaderError, Table, whole_table
+from isda_cds.tables.table import MAX_COLUMNS, Block, Column, ListColumn, NoHeaderError, Table, whole_table
 
 _KINDS = words({"deposit": "deposits, depo, cash, mm, m", "swap": "swaps, irs, s", "ois": "rfr"})
 _OF_A_CURVE = {
@@ -470,7 +469,7 @@ def _score(header: Sequence[str], options: ReadOptions, among_others: bool) -> i
     """
     found = fields_in(header, options)
     if "tenor" in found and "rate" in found:
-        return len(found) * limits.MAX_COLUMNS  # which beats any of its rows, though they hold several tenors
+        return len(found) * MAX_COLUMNS  # which beats any of its rows, though they hold several tenors
     return _wide_score(header, options) or ("tenor" in found and len(header) > 1 and not among_others)
 
 

@@ -21,8 +21,8 @@ from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Key, RateHistory, by_key, days_by_currency
 from isda_cds.curves.rate_quotes import RateQuotes
-from isda_cds.tables import limits
-from isda_cds.tables.source import open_zip, unpacking, unreadable
+from isda_cds.tables.source import open_zip, unpacking
+from isda_cds.tables.table import check_limit, unreadable
 
 _MONDAY, _FRIDAY, _SUNDAY = 0, 4, 6
 
@@ -134,7 +134,7 @@ def read_xml(file: IO[bytes], name: str) -> Element:
 
     with unpacking(name):
         data = file.read(MAX_FILE_BYTES + 1)
-    limits.check(name, len(data), MAX_FILE_BYTES, "bytes (1 MiB) for a rate file in XML")
+    check_limit(name, len(data), MAX_FILE_BYTES, "bytes (1 MiB) for a rate file in XML")
     if re.search(rb"(?i)<(!doctype )?html", data[:200]):
         raise unreadable(f"{name} is a web page, not a rate file")
     try:

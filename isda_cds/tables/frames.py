@@ -1,88 +1,236 @@
-"""Tables in memory: the caller's own, and results of the same kind (a dict of arrays, if theirs is no frame).
+"""Tables in memory: the caller's pandas, Polars or Arrow frame, and results of the same kind.
 
-No library of frames is imported unless the caller already uses it.
+Anything else gives a dict of arrays. No library of frames is imported unless the caller already uses it.
 """
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Protocol, TypeAlias
+from datetime import date, datetime, time
+from decimal import Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isda_cds._types import Array, Cell, Frame
+from isda_cds._forks import polars
+from isda_cds._inputs.arrays import coded_text
+from isda_cds._types import Array, Cell, Floats, Frame, Indices, Ints
 from isda_cds.errors import InputError
-from isda_cds.tables import arrow_frames, pandas_frames, polars_frames
 from isda_cds.tables.table import (
     ArrayColumn,
     Cells,
     CodedColumn,
     Column,
+    ListColumn,
     Table,
     as_column,
+    cell_text,
+    is_blank,
+    object_array,
+    plain_value,
     unique_names,
     whole_table,
 )
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+    import pyarrow as pa
+
 # A path, a frame of pandas, Polars or Arrow, a mapping of columns, or a list of mappings.
 TableSource: TypeAlias = Frame
 
-
-class Library(Protocol):
-    """A module that serves one library's frames."""
-
-    def columns_of(self, frame: Frame) -> list[tuple[str, Column]]: ...
-    def new_frame(self, columns: Mapping[str, Cells]) -> Frame: ...
-    def with_columns(self, frame: Frame, added: Mapping[str, Cells]) -> Frame: ...
-
-
-_LIBRARIES: tuple[tuple[str, tuple[str, ...], Library], ...] = (
-    ("pandas", ("DataFrame",), pandas_frames),
-    ("polars", ("DataFrame", "LazyFrame"), polars_frames),
-    ("pyarrow", ("Table", "RecordBatch"), arrow_frames),
+_FRAMES = {"pandas": ["DataFrame"], "polars": ["DataFrame", "LazyFrame"], "pyarrow": ["Table", "RecordBatch"]}
+# How each library names the types that are not numbers, text or dates. Such columns are only passed through.
+_UNREADABLE = re.compile(
+    r"list|array|struct|map|binary|union|extension|complex|interval|duration|timedelta|^time(32|64|$)", re.I
 )
 
 
-def frame_library(source: Frame) -> Library | None:
-    """Return the module that serves this frame, or None if it is not one."""
-    for name, classes, library in _LIBRARIES:
-        module = sys.modules.get(name)
-        if module and isinstance(source, tuple(getattr(module, each) for each in classes)):
+def _refusal(name: object, kind: object) -> str | None:
+    if not _UNREADABLE.search(re.split(r"[(<]", str(kind))[0]):
+        return None
+    return (
+        f"column {name!r} is of type {kind!s:.80}, which cannot be read; convert it to numbers, text or dates"
+    )
+
+
+class PolarsColumn(Column):
+    """`empty` is what a null stands for: None in a frame, and "" in a text file."""
+
+    def __init__(self, series: pl.Series, empty: str | None = None) -> None:
+        self.series, self._empty = series, empty
+        self._is_text = series.dtype == polars().String
+        self.refusal = None if self._is_text else _refusal(series.name, series.dtype)
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def take(self, rows: Indices | slice) -> Column:
+        return PolarsColumn(self.series[rows], self._empty)
+
+    def filled(self) -> pl.Series:
+        return self.series if self._empty is None else self.series.fill_null(self._empty)
+
+    def cells(self) -> list[Cell]:
+        return self._typed.cells() if self.series.dtype == polars().Float32 else list(self.filled().to_list())
+
+    def objects(self) -> Array:
+        if not self._is_text:
+            return super().objects()
+        if 2 * self.series.head(8_192).n_unique() > min(len(self), 8_192):
+            return object_array(self.cells())
+        codes, levels = self._factorize()  # so that rows share the object of a text that repeats
+        return object_array([self._empty if level is None else level for level in levels]).take(codes)
+
+    @cached_property
+    def _typed(self) -> ArrayColumn:
+        series = self.series
+        if series.dtype.is_temporal():
+            return ArrayColumn(series.dt.date().to_numpy())  # the day is the one on the zone's own clock
+        is_too_wide = "128" in str(series.dtype)  # for NumPy
+        return ArrayColumn((series.cast(polars().Float64) if is_too_wide else series).to_numpy())
+
+    def array(self) -> Array | None:
+        kind = self.series.dtype
+        is_typed = kind.is_integer() or kind.is_float() or (kind.is_temporal() and not self.refusal)
+        return self._typed.array() if is_typed else None
+
+    def floats(self) -> Floats | None:
+        return self._floats if self._is_text else None
+
+    @cached_property
+    def _floats(self) -> Floats | None:
+        for text in (self.series.head(64), self.series):  # the first cells of most other columns settle it
+            numbers = text.cast(polars().Float64, strict=False).to_numpy()
+            unread = len(text) - np.count_nonzero(np.isfinite(numbers)) - text.null_count()
+            if unread and unread != (text == "").sum():
+                return None
+        return np.asarray(numbers, np.float64)
+
+    def joined_text(self) -> bytes | None:
+        if not self._is_text or not len(self):
+            return None
+        joined: bytes = self.series.fill_null("").str.join("\0").cast(polars().Binary).item()
+        return joined if joined.count(0) == len(self) - 1 else None
+
+    def _factorize(self) -> tuple[Ints, list[Cell]]:
+        # With nulls, NumPy would hold whole numbers as floats, and a long identifier would lose digits.
+        if self.array() is None or (self.series.dtype.is_integer() and self._typed.values.dtype.kind == "f"):
+            return coded_text(self.series) or super()._factorize()
+        return self._typed._factorize()
+
+
+class _PandasColumn(Column):
+    """A Series that NumPy cannot hold as it is: text, objects, or whole numbers with gaps."""
+
+    def __init__(self, series: pd.Series) -> None:
+        self._series, self.refusal = series, _refusal(series.name, series.dtype)
+
+    def __len__(self) -> int:
+        return len(self._series)
+
+    def take(self, rows: Indices | slice) -> Column:
+        return _PandasColumn(self._series.iloc[rows])
+
+    def cells(self) -> list[Cell]:
+        cells = self._series.to_numpy(dtype=object, copy=True)
+        cells[np.asarray(self._series.isna(), bool)] = None
+        return list(cells)
+
+    def array(self) -> Array | None:
+        return self._series.to_numpy(np.float64, na_value=np.nan) if self._series.dtype.kind in "iu" else None
+
+    def _factorize(self) -> tuple[Ints, list[Cell]]:
+        with suppress(TypeError, NotImplementedError):  # lists cannot be keys
+            codes, uniques = self._series.factorize(use_na_sentinel=False)
+            levels = np.asarray(uniques.astype(object)).tolist()
+            if self._series.dtype != object or {0, 1}.isdisjoint(levels):  # pandas holds True equal to 1
+                return codes.astype(np.int32), levels
+        return super()._factorize()
+
+
+def _pandas_column(series: pd.Series) -> Column:
+    pandas, dtype = sys.modules["pandas"], series.dtype
+    if isinstance(dtype, pandas.SparseDtype):
+        return _pandas_column(series.sparse.to_dense())
+    if isinstance(dtype, pandas.CategoricalDtype):  # whose code for an empty cell is -1
+        levels = [None, *_pandas_column(dtype.categories.to_series()).cells()]
+        return CodedColumn(levels, series.cat.codes.to_numpy(np.int32) + 1)
+    if isinstance(dtype, pandas.DatetimeTZDtype):
+        return ArrayColumn(
+            series.dt.tz_localize(None).to_numpy()
+        )  # the day is the one on the zone's own clock
+    if isinstance(dtype, np.dtype) and dtype.kind in "iufM":
+        return ArrayColumn(series.to_numpy())
+    if dtype.kind == "f":
+        return ArrayColumn(series.to_numpy(f"f{dtype.itemsize}", na_value=np.nan))
+    return _PandasColumn(series)
+
+
+def _pandas_columns(frame: pd.DataFrame) -> list[tuple[str, Column]]:
+    """An index with a name counts as a column."""
+    if frame.columns.nlevels > 1:
+        raise InputError(
+            "the frame's columns have several levels; flatten them to one name each, or stack() one into the rows"
+        )
+    named = list(frame.items())
+    for level, name in enumerate(frame.index.names):
+        if name is not None and name not in frame.columns:
+            named.append((name, frame.index.get_level_values(level).to_series()))
+    return [(str(name), _pandas_column(series)) for name, series in named]
+
+
+def _arrow_column(name: str, cells: pa.Array | pa.ChunkedArray) -> Column:
+    if refusal := _refusal(name, cells.type):
+        column = ListColumn([None] * len(cells))
+        column.refusal = refusal
+        return column
+    if str(cells.type).startswith(("decimal", "run_end")):  # of which Polars lacks some
+        return ListColumn(cells.to_pylist())
+    return PolarsColumn(polars().Series(name, cells))
+
+
+def library_of(source: TableSource) -> str | None:
+    for library, classes in _FRAMES.items():
+        module = sys.modules.get(library)
+        if module and isinstance(source, tuple(getattr(module, name) for name in classes)):
             return library
     return None
 
 
-def is_lazy(source: Frame) -> bool:
-    polars = sys.modules.get("polars")
-    return polars is not None and isinstance(source, polars.LazyFrame)
+def _is_lazy(source: TableSource) -> bool:
+    return library_of(source) == "polars" and isinstance(source, polars().LazyFrame)
 
 
-def _collected(frame: Frame) -> Frame:
-    errors = polars_frames.polars().exceptions
-    try:
-        return frame.collect()
-    except (errors.PolarsError, OSError) as error:
-        raise InputError(f"the LazyFrame cannot be collected ({error!s:.300})") from None
-
-
-def read_frame(source: Frame) -> Table:
-    """View a frame, a mapping of columns or a list of mappings as a table of one block."""
-    library = frame_library(source)
+def read_frame(source: TableSource) -> Table:
+    """View a table in memory as one block."""
+    library, frame = library_of(source), source
     if library is None:
-        columns = source if isinstance(source, Mapping) else columns_of_records(source)
-        return _read_mapping(columns)
-    frame = _collected(source) if is_lazy(source) else source
-    named = library.columns_of(frame)
+        return _read_mapping(source if isinstance(source, Mapping) else columns_of_records(source))
+    if library == "pandas":
+        named = _pandas_columns(frame)
+    elif library == "pyarrow":
+        named = [(name, _arrow_column(name, frame.column(at))) for at, name in enumerate(frame.schema.names)]
+    else:
+        try:
+            frame = source.collect() if _is_lazy(source) else source
+        except (polars().exceptions.PolarsError, OSError) as error:
+            raise InputError(f"the LazyFrame cannot be collected ({error!s:.300})") from None
+        named = [(series.name, PolarsColumn(series)) for series in frame.get_columns()]
     table = whole_table("the data frame", [name for name, _ in named], [column for _, column in named])
-    return replace(table, frame=frame, lazy=is_lazy(source))
+    return replace(table, frame=frame, lazy=frame is not source)
 
 
-def with_index_as_column(source: Frame) -> Frame:
-    """Make a pandas frame's unnamed index of labels or dates its first column, with no header, as `to_csv` does."""
-    if frame_library(source) is not pandas_frames or source.index.names != [None]:
+def with_index_as_column(source: TableSource) -> TableSource:
+    """Make a pandas frame's unnamed index of labels or dates its first column, as `to_csv` does."""
+    if library_of(source) != "pandas" or source.index.names != [None]:
         return source
     is_labels = source.index.inferred_type in ("string", "date", "datetime", "datetime64")
     return source.rename_axis("").reset_index(allow_duplicates=True) if is_labels else source
@@ -108,35 +256,86 @@ def _read_mapping(source: Mapping[str, Sequence[Cell] | ArrayLike]) -> Table:
     return whole_table("the table", list(map(str, source)), columns)
 
 
-def as_array(cells: Cells) -> Array:
-    """Return a column as an array to hand to the user. What is not an array already becomes objects."""
-    column = as_column(cells)
-    if isinstance(column, ArrayColumn):
-        return column.values
+def as_utf8(text: str) -> str:
+    """Replace half of a surrogate pair, which JSON may hold and UTF-8 cannot."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+def _of_one_type(cells: list[Cell]) -> tuple[Sequence[Cell], type]:
+    """Return cells as a frame can hold them, and their type. Cells of mixed types become text."""
+    if not set(map(type, cells)) <= {str, type(None)}:
+        cells = [
+            cell.item() if isinstance(cell, np.number | np.bool_) else plain_value(cell) for cell in cells
+        ]
+        filled = [None if is_blank(cell) else cell for cell in cells]
+        types = set(map(type, filled)) - {type(None)}
+        if not any(isinstance(cell, int) and cell.bit_length() > 63 for cell in filled):
+            if types == {int, float}:
+                return [float(cell) if isinstance(cell, int) else cell for cell in filled], float
+            if len(types) == 1 and types <= {int, float, bool, date, datetime, time, Decimal}:
+                return filled, types.pop()
+    return [as_utf8(cell) if isinstance(cell, str) else cell_text(cell) or None for cell in cells], str
+
+
+def as_series(cells: Cells) -> pl.Series:
+    pl, column = polars(), as_column(cells)
+    if isinstance(column, PolarsColumn):
+        return column.filled()
     if isinstance(column, CodedColumn):
-        return as_array(column.levels)[column.codes]
-    return column.objects()
+        return as_series(column.levels).gather(column.codes)
+    if isinstance(column, ArrayColumn) and column.values.dtype.kind not in "OU":
+        return pl.Series(column.values, nan_to_null=True)
+    held, kind = _of_one_type(column.cells())
+    return pl.Series(held, dtype={str: pl.String, float: pl.Float64, int: pl.Int64}.get(kind))
+
+
+def _as_pandas(cells: Cells) -> pd.api.extensions.ExtensionArray | Array:
+    column = as_column(cells)
+    if isinstance(column, CodedColumn):
+        return _as_pandas(column.levels).take(column.codes)
+    if isinstance(column, ArrayColumn) and column.values.dtype.kind not in "OU":
+        return column.values
+    held, kind = _of_one_type(column.cells())
+    return sys.modules["pandas"].array(held, dtype="string" if kind is str else None)
+
+
+def _as_arrow(cells: Cells) -> pa.Array:
+    arrow, array = sys.modules["pyarrow"], as_series(cells).to_arrow()
+    return array.cast(arrow.string()) if array.type == arrow.large_string() else array
+
+
+def _as_array(cells: Cells) -> Array:
+    column = as_column(cells)
+    return column.values if isinstance(column, ArrayColumn) else column.objects()
 
 
 def new_table(source: TableSource, columns: Mapping[str, Cells]) -> Frame:
     """Return these columns as a table of the same kind as `source`."""
-    library = frame_library(source)
-    if library is None:
-        return {name: as_array(cells) for name, cells in columns.items()}
-    frame = library.new_frame(columns)
-    return frame.lazy() if is_lazy(source) else frame
+    library = library_of(source)
+    convert = {"pandas": _as_pandas, "polars": as_series, "pyarrow": _as_arrow, None: _as_array}[library]
+    converted = {name: convert(cells) for name, cells in columns.items()}
+    if library == "pandas":
+        return sys.modules["pandas"].DataFrame(converted, copy=False)
+    if library == "polars":
+        return polars().LazyFrame(converted) if _is_lazy(source) else polars().DataFrame(converted)
+    return sys.modules["pyarrow"].table(converted) if library else converted
 
 
 def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
     """Return the caller's table with these columns at its right. A file must still be open."""
-    library = frame_library(table.frame)
-    if library is not None:
-        frame = library.with_columns(table.frame, added)
-        return frame.lazy() if table.lazy else frame
-    blocks = [[as_array(cells) for cells in block.columns] for block in table.blocks()]
-    columns = [*map(np.concatenate, zip(*blocks, strict=True)), *added.values()]
-    names = unique_names([*table.header, *added])
-    return new_table(None, dict(zip(names, columns, strict=True)))
+    frame, library = table.frame, library_of(table.frame)
+    ours = new_table(frame, added)
+    if library == "pandas":
+        ours.index = frame.index  # as one object, so rows pair by position even where labels repeat
+        return sys.modules["pandas"].concat([frame, ours], axis=1)
+    if library == "polars":
+        return frame.hstack(ours).lazy() if table.lazy else frame.hstack(ours)
+    if library == "pyarrow":
+        schema = sys.modules["pyarrow"].schema([*frame.schema, *ours.schema], frame.schema.metadata)
+        return frame.from_arrays([*frame.columns, *(each.combine_chunks() for each in ours)], schema=schema)
+    blocks = [list(map(_as_array, block.columns)) for block in table.blocks()]
+    columns = [*map(np.concatenate, zip(*blocks, strict=True)), *ours.values()]
+    return dict(zip(unique_names([*table.header, *added]), columns, strict=True))
 
 
 def names_beside(header: Sequence[str], added: Sequence[str]) -> list[str]:

@@ -2,36 +2,104 @@
 
 from __future__ import annotations
 
+import io
 import os
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO
 
-from isda_cds.errors import InputError
-from isda_cds.tables.columnar import is_columnar, read_columnar
-from isda_cds.tables.delimited import read_delimited
-from isda_cds.tables.frames import TableSource, frame_library, read_frame
-from isda_cds.tables.json_in import looks_like_json, read_json
-from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unreadable
-from isda_cds.tables.table import ColumnKey, HeaderScore, Table
+import numpy as np
 
-_OTHER_WORKBOOKS = {"xl/workbook.bin": "an .xlsb workbook", "META-INF/manifest.xml": "an OpenDocument file"}
+from isda_cds._forks import polars
+from isda_cds.errors import InputError
+from isda_cds.tables.delimited import read_delimited
+from isda_cds.tables.frames import PolarsColumn, TableSource, library_of, read_frame
+from isda_cds.tables.source import MIB, Text, as_path, open_seekable, open_zip, peek
+from isda_cds.tables.table import (
+    Block,
+    Column,
+    HeaderScore,
+    ListColumn,
+    Table,
+    check_limit,
+    check_shape,
+    no_header,
+    read_once,
+    unreadable,
+)
+
+# A Parquet file goes on with a binary header, unlike a CSV file whose first column is PAR1.
+_COLUMNAR = re.compile(rb"PAR1[^ -~\t\r\n]|ARROW1\0\0|\xff\xff\xff\xff")
+_JSON = re.compile(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])')  # not a title such as "[Confidential]"
+_BLOCK_ROWS = 131_072
+_BLOCK_CELLS = 4_000_000
+_CELLS_A_BYTE = 1_000  # the most that a file may stand for, once it has more than a sheet
+_BLOCK_TEXT = 256 * MIB  # of one column
+
+
+@contextmanager
+def _reading_with_polars(name: str) -> Iterator[None]:
+    errors = polars().exceptions
+    try:
+        yield
+    except InputError:
+        raise
+    except (errors.PolarsError, errors.PanicException, OSError, ValueError, OverflowError) as error:
+        raise unreadable(f"{name} is damaged or cut short ({error!s:.200})") from None
+
+
+def _checked(name: str, column: PolarsColumn) -> Column:
+    """Refuse what Polars can hold, but could not write or hand to Python."""
+    series, pl = column.series, polars()
+    if series.dtype in (pl.String, pl.Categorical, pl.Enum):  # in which every row may point to one long text
+        size = series.cast(pl.String).str.len_bytes().cast(pl.Int64).sum()
+        check_limit(name, size, _BLOCK_TEXT, "bytes of text in one column of a block")
+    if series.dtype in (pl.Date, pl.Datetime):
+        days = np.asarray(column.array())
+        if ((days < np.datetime64("0001-01-01")) | (days > np.datetime64("9999-12-31"))).any():
+            raise unreadable(f"{name}: column {series.name!r} has a date beyond the calendar; leave it empty")
+    return column
+
+
+def _read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
+    """Read a Parquet file, an Arrow file or an Arrow stream."""
+    pl, size = polars(), file.seek(0, os.SEEK_END)
+    scan = {b"PAR1": pl.scan_parquet, b"ARRO": pl.scan_ipc}.get(peek(file))
+    source = file if scan and isinstance(file, io.BufferedReader | io.BufferedRandom) else file.read()
+    with _reading_with_polars(name):
+        frame = scan(source) if scan else pl.read_ipc_stream(source).lazy()
+        header, count = frame.collect_schema().names(), frame.select(pl.len()).collect().item()
+    check_shape(name, count, len(header), stored_cells=_CELLS_A_BYTE * size)
+    if not score(header):
+        raise no_header(name, ",".join(header))
+    step = min(_BLOCK_ROWS, _BLOCK_CELLS // len(header))
+
+    def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
+        wanted = range(len(header)) if only is None else sorted(only)
+        for start in range(0, max(count, 1), step):
+            end = min(start + step, count)
+            columns: list[Column] = [ListColumn([])] * len(header)
+            with _reading_with_polars(name):
+                part = frame.slice(start, step).select(pl.nth(wanted)).collect().rechunk()
+                for position, series in zip(wanted, part.get_columns(), strict=True):
+                    if len(series) != end - start:
+                        raise ValueError(f"it does not have the {count:,} rows that it states")
+                    columns[position] = _checked(name, PolarsColumn(series))
+            yield Block(columns, np.arange(start, end, dtype=np.int64) + 1, end / count if count else 1)
+
+    return Table(name, header, read_once(blocks) if count * len(header) <= _BLOCK_CELLS else blocks)
 
 
 def is_table(source: TableSource) -> bool:
     """Tell whether this is a table in memory: a frame, a mapping of columns or a list of mappings."""
     if isinstance(source, (list, tuple)):
         return len(source) > 0 and all(isinstance(row, Mapping) for row in source)
-    return isinstance(source, Mapping) or frame_library(source) is not None
+    return isinstance(source, Mapping) or library_of(source) is not None
 
 
-def is_workbook(file: IO[bytes], name: str) -> bool:
-    if peek(file) != b"PK\x03\x04":
-        return False
-    parts = {member.filename for member in open_zip(file, name)[1]}
-    for part in parts & _OTHER_WORKBOOKS.keys():
-        raise unreadable(f"{name} is {_OTHER_WORKBOOKS[part]}; save it as .xlsx or CSV")
-    return "[Content_Types].xml" in parts
+def _is_workbook(file: IO[bytes], name: str) -> bool:
+    return peek(file) == b"PK\x03\x04" and "[Content_Types].xml" in open_zip(file, name)[0].namelist()
 
 
 def read_file(
@@ -41,17 +109,22 @@ def read_file(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
-    column_key: ColumnKey | None = None,
+    column_key: Callable[[str], Hashable] = str.lower,
 ) -> Table:
-    """Read a file that can be read twice. It must stay open while the table is used."""
-    if is_workbook(file, name):
-        from isda_cds.tables.excel import read_workbook  # which imports openpyxl
+    """Read a file that can be read twice. It must stay open while the table is used.
+
+    `score` finds the header among any titles. Headers with the same `column_key` are one column in all sheets.
+    """
+    if _is_workbook(file, name):
+        from isda_cds.tables.excel import read_workbook
 
         return read_workbook(file, name, score, sheet, column_key)
-    if is_columnar(peek(file, 8)):
-        return read_columnar(file, name, score)
+    if _COLUMNAR.match(peek(file, 8)):
+        return _read_columnar(file, name, score)
     text = Text(file, name, encoding)
-    if looks_like_json(text.head()):
+    if _JSON.match(text.head()):
+        from isda_cds.tables.json_in import read_json
+
         return read_json(text, score, sheet)
     return read_delimited(text, score)
 
@@ -63,9 +136,9 @@ def open_table(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
-    column_key: ColumnKey | None = None,
+    column_key: Callable[[str], Hashable] = str.lower,
 ) -> Iterator[Table]:
-    """Open a table in memory or a file. `score` finds a file's header among its titles."""
+    """Open a table in memory or a file."""
     if is_table(source):
         yield read_frame(source)
         return

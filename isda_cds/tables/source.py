@@ -4,38 +4,26 @@ from __future__ import annotations
 
 import codecs
 import gzip
-import lzma
 import math
 import os
-import re
 import sys
 import tempfile
+import weakref
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
 from isda_cds._files import note_input
 from isda_cds.errors import InputError
-from isda_cds.tables import limits
+from isda_cds.tables.table import check_limit, unreadable
 
-# zipfile raises RuntimeError for a password or an unknown method, and ValueError for a bad offset or name.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError, OSError)
-_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password; save it as .xlsx or CSV",
-    b"PAR1": "a Parquet file that has been packed again; unpack it first",
-    b"ARRO": "an Arrow file that has been packed again; unpack it first",
-    b"FEA1": "a Feather file of the first version; save it as Arrow or Parquet",
-    b"%PDF": "a PDF, not a table",
-}
-
-
-def unreadable(message: str) -> InputError:
-    return InputError(message, code="unreadable")
+MIB = 1 << 20
+MAX_LINE_BYTES = 4_000_000
+MAX_PIPED_BYTES = 4096 * MIB
+MAX_ZIP_MEMBERS = 50_000
 
 
 @contextmanager
@@ -45,12 +33,12 @@ def unpacking(name: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
+    # zipfile raises RuntimeError for a password, and ValueError for a bad offset or name.
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
         raise unreadable(f"{name} is damaged or cut short and cannot be unpacked ({error})") from None
 
 
 def as_path(path: object) -> Path:
-    """Return a path argument as a Path."""
     if not isinstance(path, (str, os.PathLike)) or not str(path) or "\0" in str(path):
         raise InputError(f"expected the path of a file, not {path!r:.60}")
     return Path(os.path.expanduser(path))
@@ -70,13 +58,11 @@ def open_seekable(path: Path, *, is_input: bool = True) -> Iterator[IO[bytes]]:
             yield file
             return
         with tempfile.TemporaryFile() as copy:
-            while chunk := file.read(limits.MIB):
+            while chunk := file.read(MIB):
+                if not copy.tell() and chunk == chunk[:1] * MIB:  # as from /dev/zero
+                    raise unreadable(f"{path} is not a table: it repeats one byte")
                 copy.write(chunk)
-                if copy.tell() == len(chunk) == limits.MIB and chunk == chunk[:1] * limits.MIB:
-                    raise unreadable(f"{path} is not a table: it repeats one byte")  # as /dev/zero does
-                limits.check(
-                    str(path), copy.tell(), limits.MAX_PIPED_BYTES, "bytes in a pipe", "save it first"
-                )
+                check_limit(str(path), copy.tell(), MAX_PIPED_BYTES, "bytes in a pipe; save it first")
             copy.seek(0)
             yield copy
 
@@ -89,126 +75,126 @@ def peek(file: IO[bytes], size: int = 4) -> bytes:
     return head
 
 
+def _check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
+    # A ratio, since a fixed size would either refuse long books or be slow to refuse a small bomb.
+    check_limit(name, unpacked, max(128 * MIB, 100 * packed), "bytes that a file of its size unpacks to")
+
+
 def open_zip(file: IO[bytes], name: str) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
     """Return a zip within the limits, and its files without the litter that macOS adds."""
     packed = file.seek(0, os.SEEK_END)
     with unpacking(name):
         archive = zipfile.ZipFile(file)
     members = archive.infolist()
-    limits.check(name, len(members), limits.MAX_ZIP_MEMBERS, "files in a zip")
+    check_limit(name, len(members), MAX_ZIP_MEMBERS, "files in a zip")
     # Only deflate is unpacked a piece at a time, so only there does the declared size bound the memory.
-    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+    if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members):
         raise unreadable(f"{name} is packed by an unusual method; unpack it first")
-    limits.check_unpacked_size(name, packed, sum(m.file_size for m in members))
-    return archive, [m for m in members if m.file_size and not m.filename.startswith("__MACOSX")]
+    _check_unpacked_size(name, packed, sum(each.file_size for each in members))
+    return archive, [each for each in members if each.file_size and not each.filename.startswith("__MACOSX")]
 
 
 def _unpacked(file: IO[bytes], name: str) -> IO[bytes]:
-    head = peek(file)
-    if head.startswith(b"\x1f\x8b"):
+    if peek(file, 2) == b"\x1f\x8b":
         return cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb"))
-    if head != b"PK\x03\x04":
+    if peek(file) != b"PK\x03\x04":
         return file
     archive, members = open_zip(file, name)
     if len(members) != 1:
-        raise unreadable(f"{name} holds {len(members)} files; a zipped table must be the only one")
-    with unpacking(name):
-        return archive.open(members[0])
+        raise unreadable(f"{name} holds {len(members)} files; save the table alone, as .xlsx or CSV")
+    return archive.open(members[0])
+
+
+def _not_text(name: str) -> InputError:
+    return unreadable(
+        f"{name} is not UTF-8, UTF-16 or Windows-1252 text. If it is other text, pass --encoding. Save an .xls "
+        "workbook or one with a password as plain .xlsx, and unpack a Parquet or Arrow file"
+    )
 
 
 def _encoding_of(sample: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
-    # Left to choose among all encodings, it misreads many Western files. A wide one has zero bytes in every line.
-    allowed = _WIDE_ENCODINGS if sample.count(0) >= max(sample.count(b"\n"), 1) else ["utf_8", "cp1252"]
+    # Left to choose among all encodings, it misreads many Western files. A wide one has zeros in every line.
+    allowed = ["utf_8", "cp1252"]
+    if sample.count(0) >= max(sample.count(b"\n"), 1):
+        allowed, sample = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"], sample[:MIB]
     # A table is not prose, so no reading is refused for looking disorderly.
     matches = from_bytes(sample, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
     if match := next((match for match in matches if match.encoding == "utf_8"), matches.best()):
         return match.encoding
-    if allowed is _WIDE_ENCODINGS:
-        raise unreadable(f"{name} is not a text table: it holds zero bytes")
-    raise unreadable(f"{name} is not UTF-8, UTF-16 or Windows-1252 text; pass --encoding")
+    raise _not_text(name)
+
+
+def _is_plain(chunk: bytes) -> bool:
+    return chunk.isascii() and b"\0" not in chunk and b"\x1a" not in chunk and b"\n" in chunk
 
 
 class Text:
-    """A text file, plain or packed, that can be read any number of times in constant memory."""
+    """A text file as UTF-8, to be read any number of times. All but plain ASCII is first copied as such."""
 
     def __init__(self, file: IO[bytes], name: str, encoding: str | None = None) -> None:
-        self.name = name
-        self._packed_size = file.seek(0, os.SEEK_END)
-        self._file = _unpacked(file, name)
-        head = next(self._chunks(200), b"")
-        is_text = head[:1].isalpha() and min(head.translate(None, b"\t\r\n")) >= ord(" ")  # such as "PAR1,"
-        if head[:4] in _OTHER_FORMATS and not is_text:
-            raise unreadable(f"{name} is {_OTHER_FORMATS[head[:4]]}")
+        self.name, self._file = name, file
+        self.size = file.seek(0, os.SEEK_END)
+        self.notes: list[str] = []
         try:
             "a".encode("utf-8" if encoding is None else encoding)
         except (LookupError, TypeError, ValueError):
-            raise InputError(
-                f"encoding {encoding!r} is unknown; try utf-8, cp1252 or cp932", field="encoding"
-            ) from None
-        self.size, sample = 0, b""  # in unpacked bytes; and the first stretch that is not plain ASCII
-        for chunk in self._chunks(limits.MIB):
-            self.size += len(chunk)
-            if not sample and (not chunk.isascii() or b"\0" in chunk):
-                sample = chunk
-            elif len(sample) == limits.MIB and b"\0" not in sample:
-                # The sample must end between two characters.
-                sample += re.split(rb"[\0-\x7f]", chunk, maxsplit=1)[0] + b"\n"
-        self.encoding = encoding or (_encoding_of(sample, name) if sample else "utf_8")
-        self.notes: list[str] = []
-        if encoding is None and self.encoding == "cp1252":
-            self.notes.append(
-                f"{name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"
-            )
-
-    def _chunks(self, size: int) -> Iterator[bytes]:
-        done = 0
-        while True:
-            with unpacking(self.name):
-                self._file.seek(done)  # another reading may have moved it
-                chunk = self._file.read(size)
-            if not chunk:
+            message = f"encoding {encoding!r} is unknown; try utf-8, cp1252 or cp932"
+            raise InputError(message, field="encoding") from None
+        with unpacking(name):
+            unpacked = _unpacked(file, name)
+            if encoding is None and unpacked is file and all(map(_is_plain, self._chunks(file))):
                 return
-            done += len(chunk)
-            limits.check_unpacked_size(self.name, self._packed_size, done)
+            if encoding is None:
+                samples = (chunk for chunk in self._chunks(unpacked) if not chunk.isascii() or b"\0" in chunk)
+                encoding = _encoding_of(sample, name) if (sample := next(samples, b"")) else "utf_8"
+                if encoding == "cp1252":
+                    self.notes = [
+                        f"{name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"
+                    ]
+            self._copy_as_utf8(self._chunks(unpacked), encoding)
+
+    def _chunks(self, file: IO[bytes]) -> Iterator[bytes]:
+        file.seek(0)
+        while chunk := file.read(MIB) + file.readline(MAX_LINE_BYTES):
+            _check_unpacked_size(self.name, self.size, file.tell())
             yield chunk
 
-    def _as_utf8(self, size: int) -> Iterator[bytes]:
-        """Yield the text in chunks that end between two characters."""
-        decoder = codecs.getincrementaldecoder(self.encoding)()
-        for chunk in chain(self._chunks(size), [b""]):
-            text = chunk
-            if self.encoding != "utf_8" or not chunk.isascii() or decoder.getstate()[0]:
-                try:  # Joined files keep their byte-order marks.
-                    text = decoder.decode(chunk, final=not chunk).replace("\ufeff", "").encode()
-                except UnicodeError as error:
-                    cause = f"is not all {self.encoding} text ({error})"
-                    raise unreadable(f"{self.name} {cause}; pass --encoding") from None
-            if b"\0" in text:
-                raise unreadable(f"{self.name} is not a text table: it holds zero bytes")
-            yield text.replace(b"\x1a", b"") if b"\x1a" in text else text  # DOS ends a file with Ctrl-Z
+    def _copy_as_utf8(self, chunks: Iterable[bytes], encoding: str) -> None:
+        self._file = copy = tempfile.SpooledTemporaryFile(32 * MIB)  # noqa: SIM115 - closed with this object
+        weakref.finalize(self, copy.close)
+        has_line_feeds = False
+        try:
+            for text in codecs.iterdecode(chunks, encoding):
+                if "\0" in text:
+                    raise _not_text(self.name)
+                # Old Macs end a line with a carriage return alone.
+                has_line_feeds = has_line_feeds or "\n" in text
+                lines = text if has_line_feeds else text.replace("\r", "\n")
+                # Joined files keep their byte-order marks, and DOS ends a file with Ctrl-Z.
+                copy.write(lines.replace("\ufeff", "").replace("\x1a", "").encode())
+        except UnicodeError as error:
+            raise unreadable(f"{self.name} is not all {encoding} text ({error}); pass --encoding") from None
+        self.size = copy.tell()
 
     def read(self) -> str:
-        return b"".join(self._as_utf8(limits.MIB)).decode()
+        return peek(self._file, self.size).decode()
 
     def head(self) -> str:
         """Return the first few thousand characters."""
-        return next(self._as_utf8(1 << 16)).decode()
+        return peek(self._file, 1 << 16).decode(errors="ignore")
 
-    def utf8_pieces(self, size: int) -> Iterator[bytes]:
-        """Yield whole lines, about `size` bytes at a time."""
-        rest = b""
-        for text in self._as_utf8(size):
-            # A last \r may be the first half of a line break.
-            end = (text.rfind(b"\n") if b"\n" in text else text.rfind(b"\r", 0, -1)) + 1
-            if end:
-                yield b"".join([rest, memoryview(text)[:end]])
-                rest = b""
-            rest += text[end:]
-            limits.check(self.name, len(rest), limits.MAX_LINE_LENGTH, "bytes in a line")
-        if rest:
-            yield rest
+    def utf8_pieces(self, size: int, start: int = 0) -> Iterator[bytes]:
+        """Yield whole lines from the byte at `start`, about `size` bytes at a time."""
+        while start < self.size:
+            self._file.seek(start)  # another reading may have moved it
+            piece, rest_of_line = self._file.read(size), self._file.readline(MAX_LINE_BYTES + 1)
+            check_limit(self.name, len(rest_of_line), MAX_LINE_BYTES, "bytes in a line")
+            if not piece:
+                raise unreadable(f"{self.name} was cut short while it was being read")
+            start = self._file.tell()
+            yield piece + rest_of_line
 
     def pieces(self, size: int) -> Iterator[str]:
         return map(bytes.decode, self.utf8_pieces(size))

@@ -1,4 +1,4 @@
-"""What every source of rows has in common: a header, and blocks of cells that can be read again."""
+"""A table, whatever holds it: a header, and blocks of columns that can be read again."""
 
 from __future__ import annotations
 
@@ -6,10 +6,9 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, time
-from decimal import Decimal
-from functools import cached_property
-from itertools import compress, count
+from datetime import date
+from functools import cache, cached_property
+from itertools import compress, count, islice
 from typing import Protocol, TypeAlias, overload
 
 import numpy as np
@@ -17,9 +16,19 @@ from numpy.typing import NDArray
 
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._inputs.coded import Coded
+from isda_cds._kernel.columns import encode
 from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, SheetValue
 from isda_cds.errors import InputError
-from isda_cds.tables import limits
+
+EXCEL_EPOCH = date(1899, 12, 30)
+# The limits are far above real use. docs/file-formats.md lists them.
+MAX_COLUMNS = 16_384
+MAX_TITLE_ROWS = 100
+MAX_SHEET_ROWS = 1_048_576
+MAX_SHEET_CELLS = 30_000_000
+
+# Counts the cells of a row that are column names known to the caller.
+HeaderScore: TypeAlias = Callable[[Sequence[str]], int]
 
 
 @dataclass(frozen=True)
@@ -57,13 +66,10 @@ class Unreadable(SheetValue):
 
 
 def is_blank(cell: Cell) -> bool:
-    """Tell whether a cell is empty."""
     return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
 def cell_text(cell: Cell) -> str:
-    if isinstance(cell, str):
-        return cell
     return "" if is_missing(cell) else str(cell)
 
 
@@ -74,55 +80,36 @@ def plain_value(cell: Cell) -> Cell:
     return cell.text if isinstance(cell, Unreadable) else cell
 
 
-def as_utf8(text: str) -> str:
-    """Replace half of a surrogate pair, which JSON may hold and UTF-8 cannot."""
-    return text if text.isascii() else text.encode(errors="replace").decode()
-
-
-_LARGEST_EXACT = 2**53  # a float holds every whole number up to this
-# The sets of types that make a typed column in each library.
-_TYPED = ({int, float}, {bool}, {date}, {datetime}, {time}, {Decimal})
-
-
 class Column(ABC):
     """Cells that are converted only when asked for, since most of a wide table is never read.
 
-    A subclass overrides what its library does faster, and must give the same answers. Never write to
-    an array that a column returns: it may be cached, or the caller's own.
+    Never write to an array that a column returns: it may be cached, or the caller's own.
     """
 
-    # Why the cells cannot be read, if they are lists or the like. They can still be written.
-    refusal: str | None = None
+    refusal: str | None = None  # why the cells cannot be read, as with lists; they can still be written
 
     @abstractmethod
     def __len__(self) -> int: ...
 
     @abstractmethod
-    def take(self, rows: Indices | slice) -> Column:
-        """Return the cells at these positions."""
+    def take(self, rows: Indices | slice) -> Column: ...
 
     @abstractmethod
     def cells(self) -> list[Cell]:
         """Return every cell as it is. This loops in Python, so parsers use the other methods."""
 
     def array(self) -> Array | None:
-        """Return typed numbers as float64 and typed dates or times as days, NaN or NaT where empty.
-
-        Returns None for any other column, such as text.
-        """
+        """Return typed numbers as floats and typed times as days, NaN or NaT where empty; else None."""
         return None
 
     def floats(self) -> Floats | None:
-        """Return a text column as numbers, if every cell is empty or a bare finite number with a decimal point.
-
-        This is a shortcut, so None says nothing about the cells.
-        """
+        """Return text as numbers, if it is quick to see that each cell is empty or a bare finite number."""
         return None
 
     def objects(self) -> Array:
         """Return the cells as they are handed back to the user."""
-        listed = self.cells()
-        return object_array(listed if set(map(type, listed)) <= {str} else list(map(plain_value, listed)))
+        cells = self.cells()
+        return object_array(cells if set(map(type, cells)) <= {str} else list(map(plain_value, cells)))
 
     def joined_text(self) -> bytes | None:
         """Return a column that holds only text as UTF-8, with a zero byte between cells; else None."""
@@ -147,24 +134,22 @@ class Column(ABC):
             return np.zeros(len(self), bool)
         if (array := self.array()) is not None or (array := self.floats()) is not None:
             return np.asarray(np.isnan(array))
-        coded = self.distinct()
-        return np.array([level is None for level in coded.levels], bool)[coded.codes]
+        return self.distinct().equals(None)
 
     @cached_property
     def _distinct(self) -> Coded[Cell]:
-        levels, codes = self._factorize()
+        codes, levels = self._factorize()
         array = self.array()
         if array is not None and not np.isnan(array).any():  # which spares a look at each of many numbers
             return Coded(codes, levels)
-        blank = np.array([not x.strip() if type(x) is str else is_blank(x) for x in levels], bool)
-        if blank.any():
-            codes = np.where(blank, np.count_nonzero(~blank), np.cumsum(~blank) - 1).astype(np.int32)[codes]
-            levels = [*compress(levels, ~blank), None]
-        return Coded(np.asarray(codes, np.int32), levels)
+        blank = np.array(list(map(is_blank, levels)), bool)
+        if not blank.any():
+            return Coded(codes, levels)
+        recoded = np.where(blank, np.count_nonzero(~blank), np.cumsum(~blank) - 1).astype(np.int32)
+        return Coded(recoded[codes], [*compress(levels, ~blank), None])
 
-    def _factorize(self) -> tuple[list[Cell], Ints]:
-        array = self.array()
-        return factorize_cells(self.cells()) if array is None else factorize_array(array)
+    def _factorize(self) -> tuple[Ints, list[Cell]]:
+        return factorize(self.cells())
 
     def __iter__(self) -> Iterator[Cell]:
         return iter(self.cells())
@@ -174,12 +159,10 @@ class Column(ABC):
     @overload
     def __getitem__(self, rows: slice) -> Column: ...
     def __getitem__(self, rows: int | slice) -> Cell | Column:
-        if isinstance(rows, slice):
-            return self.take(rows)
-        return self.take(np.array([range(len(self))[rows]])).cells()[0]
+        return self.take(rows) if isinstance(rows, slice) else self.take(np.array([rows])).cells()[0]
 
 
-# What may be handed to a writer or put in a result: an array, a list, a coded column or the user's own column.
+# What may be handed to a writer or put in a result.
 Cells: TypeAlias = Column | Coded[Cell] | Sequence[Cell] | Array
 
 
@@ -187,15 +170,14 @@ class ListColumn(Column):
     """Python values of any types, as a sheet or JSON has them."""
 
     def __init__(self, cells: Sequence[Cell]) -> None:
-        self._cells = cells if isinstance(cells, list) else list(cells)
+        self._cells = list(cells)
 
     def __len__(self) -> int:
         return len(self._cells)
 
     def take(self, rows: Indices | slice) -> Column:
-        if isinstance(rows, slice):
-            return ListColumn(self._cells[rows])
-        return ListColumn([self._cells[row] for row in rows.tolist()])
+        cells = self._cells
+        return ListColumn(cells[rows] if isinstance(rows, slice) else [cells[row] for row in rows.tolist()])
 
     def cells(self) -> list[Cell]:
         return self._cells
@@ -205,16 +187,14 @@ class ListColumn(Column):
 
     @cached_property
     def _array(self) -> Floats | None:
-        if set(map(type, self._cells)) - {type(None)} not in ({int}, {float}, {int, float}):
+        types = set(map(type, self._cells)) - {type(None)}
+        if not types or not types <= {int, float}:
             return None
         try:
             numbers = np.array(self._cells, np.float64)
         except OverflowError:
             return None
-        return None if (np.abs(numbers) > _LARGEST_EXACT).any() else numbers
-
-    def _factorize(self) -> tuple[list[Cell], Ints]:
-        return factorize_cells(self._cells)  # which keeps an identifier such as 7 from becoming 7.0
+        return None if (np.abs(numbers) > 2**53).any() else numbers  # a long identifier would lose digits
 
 
 class ArrayColumn(Column):
@@ -230,15 +210,28 @@ class ArrayColumn(Column):
         return ArrayColumn(self.values[rows])
 
     def cells(self) -> list[Cell]:
-        # NumPy lists nanoseconds as whole numbers.
-        return list((self.values.astype("M8[us]") if self.values.dtype == "M8[ns]" else self.values).tolist())
+        if self.values.dtype == "M8[ns]":  # which NumPy would list as whole numbers
+            return list(self.values.astype("M8[us]").tolist())
+        return list(np.asarray(self._array if self.values.dtype.kind == "f" else self.values).tolist())
 
     def array(self) -> Array | None:
-        return as_floats_or_days(self.values) if self.values.dtype.kind in "iufM" else None
+        return self._array
 
-    def _factorize(self) -> tuple[list[Cell], Ints]:
-        # As floats, long identifiers would lose digits.
-        return factorize_array(self.values) if self.values.dtype.kind in "iu" else super()._factorize()
+    @cached_property
+    def _array(self) -> Array | None:
+        kind = self.values.dtype.kind
+        if kind == "f" and self.values.itemsize < 8:
+            # A float32 0.4 stands for the 0.4 that it prints as, not for 0.4000000059604645.
+            short, codes = np.unique(self.values, return_inverse=True)
+            return short.astype(str).astype(np.float64)[codes]
+        return np.asarray(self.values, "M8[D]" if kind == "M" else np.float64) if kind in "iufM" else None
+
+    def _factorize(self) -> tuple[Ints, list[Cell]]:
+        values = self.values if self.values.dtype.kind in "iu" else self._array
+        if values is None:
+            return super()._factorize()
+        codes, levels = encode(values)
+        return codes, levels.tolist()
 
 
 class CodedColumn(Column):
@@ -257,10 +250,13 @@ class CodedColumn(Column):
     def cells(self) -> list[Cell]:
         return list(object_array(self.levels)[self.codes].tolist())
 
-    def _factorize(self) -> tuple[list[Cell], Ints]:
+    def objects(self) -> Array:
+        return ListColumn(self.levels).objects()[self.codes]
+
+    def _factorize(self) -> tuple[Ints, list[Cell]]:
         used = np.bincount(self.codes, minlength=len(self.levels)) > 0
-        levels, merged = factorize_cells(object_array(self.levels)[used].tolist())
-        return levels, merged[(np.cumsum(used) - 1)[self.codes]]
+        merged, levels = factorize(list(compress(self.levels, used)))
+        return merged[(np.cumsum(used) - 1)[self.codes]], levels
 
 
 def as_column(cells: Cells) -> Column:
@@ -288,43 +284,13 @@ def concatenate(parts: Sequence[Cells]) -> Column:
     return ListColumn([cell for column in columns for cell in column.cells()])
 
 
-def refusal(name: str, kind: object) -> str:
-    return (
-        f"column {name!r} is of type {kind!s:.80}, which cannot be read; convert it to numbers, text or dates"
-    )
-
-
 def object_array(cells: Sequence[Cell]) -> Array:
     """Return an array of one dimension, even if the cells are lists."""
     return np.fromiter(cells, object, len(cells))
 
 
-def as_floats_or_days(values: Array) -> Array:
-    if values.dtype.kind == "M":
-        return np.asarray(values, "M8[D]")
-    if values.dtype.kind == "f" and values.dtype.itemsize < 8:
-        # A float32 0.4 stands for the 0.4 that it prints as, not for 0.4000000059604645.
-        short, codes = np.unique(values, return_inverse=True)
-        return short.astype(str).astype(np.float64)[codes]
-    return np.asarray(values, np.float64)
-
-
-def factorize_array(values: Array) -> tuple[list[Cell], Ints]:
-    """Return an array's different values in order, and each cell's position among them."""
-    if values.dtype.kind in "iM" and len(values):
-        whole = values.view(np.int64) if values.dtype.kind == "M" else np.asarray(values, np.int64)
-        least = int(whole.min())
-        if int(whole.max()) - least < 100_000:  # counting is quicker than sorting
-            offsets = whole - least
-            used = np.bincount(offsets) > 0
-            levels = (np.flatnonzero(used) + least).astype(values.dtype)
-            return levels.tolist(), (np.cumsum(used, dtype=np.int32) - 1)[offsets]
-    levels, codes = np.unique(values, return_inverse=True)
-    return levels.tolist(), codes.astype(np.int32)
-
-
-def factorize_cells(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
-    """Return the different cells in the order in which they appear, and each cell's position among them."""
+def factorize(cells: Sequence[Cell]) -> tuple[Ints, list[Cell]]:
+    """Return each cell's position among the different cells, and those in the order in which they appear."""
     types = set(map(type, cells))
     nested: set[type] = {kind for kind in types if issubclass(kind, tuple) or not issubclass(kind, Hashable)}
     if nested:
@@ -335,45 +301,7 @@ def factorize_cells(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
     codes = np.fromiter(map(positions.__getitem__, keys), np.int32, len(keys))
     first_rows = np.empty(len(positions), np.intp)
     first_rows[codes[::-1]] = np.arange(len(codes))[::-1]
-    return [cells[row] for row in first_rows.tolist()], codes
-
-
-def of_one_type(column: Column) -> tuple[list[Cell], Ints | None, type]:
-    """Return cells as a frame can hold them: None where empty, and text if their types are mixed.
-
-    They come with their type, and with codes unless there is a cell for each row.
-    """
-    cells, codes = (
-        (column.levels, column.codes) if isinstance(column, CodedColumn) else (column.cells(), None)
-    )
-    types = set(map(type, cells)) - {type(None)}
-    if types <= {str} and "".join(filter(None, cells)).isascii():  # type: ignore[arg-type]
-        return cells, codes, str
-    if not types <= {str, int, float}:
-        cells = [
-            cell.item() if isinstance(cell, np.number | np.bool_) else plain_value(cell) for cell in cells
-        ]
-    filled = [None if is_blank(cell) else cell for cell in cells]
-    types = set(map(type, filled)) - {type(None)}
-    too_long = int in types and any(isinstance(cell, int) and cell.bit_length() > 63 for cell in filled)
-    if not types or too_long or not any(types <= typed for typed in _TYPED):
-        texts = [cell if isinstance(cell, str) else cell_text(cell) or None for cell in cells]
-        return [text and as_utf8(text) for text in texts], codes, str
-    if types == {int, float}:
-        return [float(cell) if isinstance(cell, int) else cell for cell in filled], codes, float
-    return filled, codes, types.pop()
-
-
-EXCEL_EPOCH = date(1899, 12, 30)
-
-# Counts the cells of a row that are column names known to the caller.
-HeaderScore: TypeAlias = Callable[[Sequence[str]], int]
-# Gives equal keys for headers that name the same column in different sheets.
-ColumnKey: TypeAlias = Callable[[str], Hashable]
-
-
-class NoHeaderError(InputError):
-    """A file is not the kind of table that was asked for."""
+    return codes, [cells[row] for row in first_rows.tolist()]
 
 
 @dataclass(frozen=True)
@@ -385,9 +313,6 @@ class Block:
     progress: float = 1.0  # the share of the table read so far; 1 for the last block and no other
     overflow: dict[int, str] = field(default_factory=dict)  # by position: the row has too many cells
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "columns", list(map(as_column, self.columns)))
-
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -398,6 +323,12 @@ class BlockReader(Protocol):
 
         With `only`, just the columns at those positions may be used. The rows are the same either way.
         """
+
+
+def read_once(blocks: BlockReader) -> BlockReader:
+    """Keep the blocks of a short file, and what has been worked out about them, for its next reading."""
+    kept = cache(lambda: list(blocks()))
+    return lambda only=None: iter(kept())
 
 
 @dataclass(frozen=True)
@@ -413,24 +344,17 @@ class Table:
     titles: Sequence[str] = ()  # the lines above the header
 
 
-def row_numbers(first: int, count: int) -> NDArray[np.int64]:
-    return np.arange(first, first + count, dtype=np.int64)
-
-
 def whole_table(name: str, header: Sequence[str], columns: Sequence[Cells], first_row: int = 0) -> Table:
     """Return a table of one block."""
     held = list(map(as_column, columns))
-    block = Block(held, row_numbers(first_row, len(held[0]) if held else 0))
+    block = Block(held, first_row + np.arange(len(held[0]) if held else 0, dtype=np.int64))
     return Table(name, list(header), lambda only=None: iter([block]))
 
 
 def find_header(rows: Iterable[Sequence[str]], score: HeaderScore) -> tuple[int, int]:
     """Return the score and the position of the row most like a header. Titles may stand above it."""
-    best = (0, 0)
-    for position, row in zip(range(limits.MAX_TITLE_ROWS + 1), rows, strict=False):
-        if (points := score(row[: limits.MAX_COLUMNS])) > best[0]:
-            best = (points, position)
-    return best
+    points = [score(row[:MAX_COLUMNS]) for row in islice(rows, MAX_TITLE_ROWS + 1)] or [0]
+    return max(points), points.index(max(points))
 
 
 def unique_names(header: Sequence[str]) -> list[str]:
@@ -446,22 +370,30 @@ def unique_names(header: Sequence[str]) -> list[str]:
     return names
 
 
-def no_header(name: str, first_row: str) -> NoHeaderError:
-    if not first_row.strip():
+class NoHeaderError(InputError):
+    """A file is not the kind of table that was asked for."""
+
+
+def no_header(name: str, start: str) -> NoHeaderError:
+    if not start.strip():
         return NoHeaderError(f"{name} is empty", code="missing")
     return NoHeaderError(
-        f"{name} has no header row with a known column name; it starts {first_row.strip()[:80]!r}. "
+        f"{name} has no header row with a known column name; it starts {start.strip()[:200]!r}. "
         "Add a header, or say which column is which with --column FIELD=HEADER",
         code="missing",
     )
 
 
-def check_header(name: str, header: Sequence[str], score: HeaderScore) -> None:
-    """Check the column names of a format that states them, such as JSON or Parquet."""
-    limits.check_width(name, len(header))
-    if not score(header):
-        found = f"its columns are {', '.join(header):.200}" if header else "it has no rows"
-        raise NoHeaderError(
-            f"{name} has no known column name; {found}. Say which is which with --column FIELD=HEADER",
-            code="missing",
-        )
+def unreadable(message: str) -> InputError:
+    return InputError(message, code="unreadable")
+
+
+def check_limit(name: str, size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise InputError(f"{name} is over the limit of {limit:,} {what}", code="limit")
+
+
+def check_shape(name: str, rows: int, columns: int, stored_cells: int = 0) -> None:
+    """Refuse a table that is too wide, or has more cells than both a sheet may and its file could store."""
+    check_limit(name, columns, MAX_COLUMNS, "columns")
+    check_limit(name, rows * columns, max(MAX_SHEET_CELLS, stored_cells), "cells; save it as CSV")

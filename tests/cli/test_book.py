@@ -9,7 +9,7 @@ import sys
 import openpyxl
 import pytest
 
-from isda_cds.tables import csv_out, delimited
+from isda_cds.tables import delimited, writing
 from tests.helpers import ALCOA, CASH, CLEAN, EXAMPLES, HEADER, RATES, parse_csv, run, write
 from tests.reference import ROOT
 
@@ -70,7 +70,7 @@ def test_blocks_and_the_fast_writer_change_nothing(capsys, tmp_path, monkeypatch
     rows = [ALCOA.replace("160", f"{n * 7.25 + 11}" if n % 50 else "") for n in range(600)]
     arguments = ["book", write(tmp_path, "\n".join([HEADER, *rows])), "--rates", RATES]
     _, plain, totals = run(capsys, *arguments)
-    monkeypatch.setattr(csv_out, "_POLARS_CELLS", 1)
+    monkeypatch.setattr(writing, "_POLARS_CELLS", 1)
     monkeypatch.setattr(delimited, "_PIECE_BYTES", 6 * 1000)
     _, fast, fast_totals = run(capsys, *arguments)
     assert totals == fast_totals

@@ -17,7 +17,7 @@ from isda_cds.errors import InputError
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import open_book
 from isda_cds.loaders.rates import read_rates
-from isda_cds.tables import delimited, limits
+from isda_cds.tables import delimited, source
 from tests.helpers import ALCOA, CASH, CLEAN, ELECTROLUX, HEADER, RATES, write, zipped
 from tests.reference import DATA, OUTSIDE, assert_as_printed, needs_outside, read_rows
 
@@ -238,9 +238,9 @@ REFUSED = {
     "zero bytes": b"\x89PNG" + bytes(range(256)),
     "old .xls": b"\xd0\xcf\x11\xe0" + bytes(100),
     "quotation mark is not closed": CLEAN.replace("Alcoa", '"Alcoa'),
-    "4,000,000 bytes in a line": CLEAN + "," * (limits.MAX_LINE_LENGTH + 1),
-    "cell is over the limit": CLEAN + "x" * (limits.MAX_FIELD_LENGTH + 1),
-    "a file of its size unpacks to": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * limits.MIB) * 200,
+    "4,000,000 bytes in a line": CLEAN + "," * (2 * source.MAX_LINE_BYTES),
+    "cell is over the limit": CLEAN + "x" * 131_073,
+    "a file of its size unpacks to": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * source.MIB) * 200,
     "must be the only one": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
     "DOCTYPE": sheet_with(b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet'),
     "not a readable .xlsx": sheet_with(b"</sheetData>", b""),

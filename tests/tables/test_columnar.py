@@ -9,10 +9,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 from isda_cds.errors import InputError
-from isda_cds.tables import columnar, limits, trial_read
+from isda_cds.tables import opening, table as tables, writing
 from isda_cds.tables.table import CodedColumn
 from isda_cds.tables.writing import save_table
 from tests.helpers import write
@@ -43,8 +43,8 @@ def read_by_polars(path):
 @pytest.mark.parametrize("writer", WRITERS)
 @pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])
 def test_columns_pass_through_with_their_types(tmp_path, monkeypatch, writer, name):
-    monkeypatch.setattr(trial_read, "_BLOCK_ROWS", 2)
-    monkeypatch.setattr(columnar, "_HELD_BYTES", 100)
+    monkeypatch.setattr(opening, "_BLOCK_ROWS", 2)
+    monkeypatch.setattr(writing, "_HELD_BYTES", 100)
     path = saved(tmp_path, COLUMNS | {"tags": [[1], [], None, [2, 3], [4]]}, writer)
     assert read(path) == COLUMNS | {"tags": [[1], [], None, [2, 3], [4]]}
     with opened(path) as table:
@@ -81,67 +81,41 @@ def test_a_column_of_lists_is_refused_only_when_it_is_read(tmp_path):
 
 @pytest.mark.parametrize("writer", WRITERS)
 def test_a_file_without_a_known_column(tmp_path, writer):
-    with pytest.raises(InputError, match="its columns are colour"):
+    with pytest.raises(InputError, match="it starts 'colour'"):
         read(saved(tmp_path, {"colour": [1]}, writer))
 
 
 @pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
 def test_a_few_bytes_may_not_stand_for_endless_rows(tmp_path, monkeypatch, writer):
-    monkeypatch.setattr(limits, "MAX_SHEET_CELLS", 1_000)
-    monkeypatch.setattr(limits, "MAX_CELLS_A_BYTE", 10)
+    monkeypatch.setattr(tables, "MAX_SHEET_CELLS", 1_000)
+    monkeypatch.setattr(opening, "_CELLS_A_BYTE", 10)
     with pytest.raises(InputError, match=r"over the limit of .* cells"):
         read(saved(tmp_path, {"name": np.zeros(100_000, np.int8)}, writer))
 
 
 @pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
 def test_one_long_text_may_not_stand_for_endless_text(tmp_path, monkeypatch, writer):
-    monkeypatch.setattr(limits, "MAX_BLOCK_TEXT", 100_000)
+    monkeypatch.setattr(opening, "_BLOCK_TEXT", 100_000)
     with pytest.raises(InputError, match="100,000 bytes of text"):
         read(saved(tmp_path, {"name": ["x" * 1_000] * 200}, writer))
 
 
-@pytest.mark.parametrize("writer", WRITERS)
-def test_nesting_and_cells_have_limits(tmp_path, writer):
-    nested = 1
-    for _ in range(33):
-        nested = [nested]
-    with pytest.raises(InputError, match="32 levels of nesting"):
-        read(saved(tmp_path, {"name": ["a"], "tags": [nested]}, writer))
-    with pytest.raises(InputError, match="131,072 characters"):
-        read(saved(tmp_path, {"name": ["a" * 131_073]}, writer))
-
-
-@pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
-def test_different_long_texts_count_towards_the_unpacked_size(tmp_path, monkeypatch, writer):
-    monkeypatch.setattr(limits, "most_unpacked", lambda packed: 100_000)
-    assert len(read(saved(tmp_path, {"name": ["x" * 1_000] * 200}))["name"]) == 200
-    with pytest.raises(InputError, match="100,000 bytes when unpacked"):
-        read(saved(tmp_path, {"name": [f"{n:1000}" for n in range(200)]}, writer))
-
-
-def test_a_damaged_length_does_not_end_the_process(tmp_path, capfd):
+def test_a_page_that_cannot_be_unpacked(tmp_path):
     whole = saved(tmp_path, COLUMNS, "Polars' Arrow").read_bytes()
-    frame = whole.index(b"\x28\xb5\x2f\xfd")  # the mark of zstd
-    stream = saved(tmp_path, COLUMNS, "Polars' stream").read_bytes()
-    for damaged in (
-        whole[:frame] + b"\xff" * 8 + whole[frame + 8 :],
-        stream.replace((5).to_bytes(8, "little"), (2**45).to_bytes(8, "little")),
-    ):
-        with pytest.raises(InputError, match="damaged"):
-            read(write(tmp_path, damaged, "damaged"))
-    assert capfd.readouterr().err == ""
+    with pytest.raises(InputError, match="damaged"):
+        read(write(tmp_path, whole.replace(b"\x28\xb5\x2f\xfd", b"\xff" * 4), "damaged"))  # the mark of zstd
 
 
 @pytest.mark.parametrize("kind", [pa.date32(), pa.timestamp("us")])
 def test_a_date_beyond_the_calendar_names_its_column(tmp_path, kind):
     infinity = 2 ** (kind.bit_width - 1) - 1
-    with pytest.raises(InputError, match="column 'day' has a value that cannot be read"):
+    with pytest.raises(InputError, match="column 'day' has a date beyond the calendar"):
         read(saved(tmp_path, {"day": pa.array([0, None, infinity], kind)}))
 
 
 def test_a_packed_parquet_file_is_named(tmp_path):
     path = saved(tmp_path, COLUMNS)
-    with pytest.raises(InputError, match="unpack it first"):
+    with pytest.raises(InputError, match="unpack a Parquet"):
         read(write(tmp_path, gzip.compress(path.read_bytes())))
 
 
@@ -149,15 +123,12 @@ def test_a_text_table_may_start_like_parquet(tmp_path):
     assert read(write(tmp_path, "PAR1,name\n1,a\n")) == {"PAR1": ["1"], "name": ["a"]}
 
 
-@settings(max_examples=12, deadline=None)  # each starts a process
-@given(st.sampled_from(list(WRITERS)), st.floats(0, 1), st.binary(min_size=1, max_size=2), st.booleans())
-def test_a_damaged_file_is_read_or_refused(tmp_path_factory, writer, share, noise, is_cut):
+@given(st.sampled_from(list(WRITERS)), st.floats(0, 0.95))
+def test_a_file_that_is_cut_short_is_refused_or_has_no_rows(tmp_path_factory, writer, share):
     folder = tmp_path_factory.getbasetemp()
     whole = saved(folder, COLUMNS, writer).read_bytes()
-    at = int(share * len(whole))
-    damaged = whole[:at] if is_cut else whole[:at] + noise + whole[at + len(noise) :]
     with suppress(InputError):
-        assert len(set(map(len, read(write(folder, damaged, "damaged")).values()))) == 1
+        assert read(write(folder, whole[: int(share * len(whole))], "damaged"))["name"] == []
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, strategies as st
 
+from isda_cds._inputs import arrays
 from isda_cds.errors import InputError
-from isda_cds.tables import polars_frames
-from isda_cds.tables.frames import extended, new_table
+from isda_cds.tables.frames import PolarsColumn, extended, new_table
 from isda_cds.tables.table import CodedColumn
 from tests.tables.reading import opened
 
@@ -49,8 +49,8 @@ def cells_of(column):
 
 
 @pytest.fixture(autouse=True)
-def few_first_rows(monkeypatch):
-    monkeypatch.setattr(polars_frames, "_FIRST_ROWS", 2)
+def libraries_code_short_columns_too(monkeypatch):
+    monkeypatch.setattr(arrays, "_FEWEST_ROWS", 3)
 
 
 @given(st.lists(st.none() | st.text("0159.,-+e é", max_size=5) | st.sampled_from(["inf", "NaN", "1e999"])))
@@ -145,13 +145,13 @@ def test_true_stays_apart_from_one_in_a_column_of_objects():
 
 
 def test_an_arrow_table_keeps_columns_of_any_type_and_repeated_names():
-    arrays = [
+    held = [
         pa.array([Decimal("1.5")], pa.decimal256(40, 2)),
         pa.array([[1]]),
         pa.array([b"x"]),
         pa.nulls(1),
     ]
-    frame = pa.Table.from_arrays(arrays, ["x"] * 4)
+    frame = pa.Table.from_arrays(held, ["x"] * 4)
     with opened(frame) as table:
         assert cells_of(next(table.blocks()).columns[0]) == [1.5]
         assert extended(table, {"y": np.array([2.0])}).equals(frame.append_column("y", [[2.0]]))
@@ -160,5 +160,5 @@ def test_an_arrow_table_keeps_columns_of_any_type_and_repeated_names():
 @pytest.mark.parametrize("empty", [None, ""])
 @pytest.mark.parametrize("cells", [[], ["a", None, " ", "b"], ["a", None, " "] * 4000 + ["late"]])
 def test_text_comes_back_as_it_was_whether_or_not_it_repeats(cells, empty):
-    column = polars_frames.PolarsColumn(pl.Series(cells, dtype=pl.String), empty)
+    column = PolarsColumn(pl.Series(cells, dtype=pl.String), empty)
     assert column.objects().tolist() == [empty if cell is None else cell for cell in cells]

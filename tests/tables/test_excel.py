@@ -11,7 +11,7 @@ from hypothesis import given, strategies as st
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from isda_cds.errors import InputError
-from isda_cds.tables.number_formats import with_format
+from isda_cds.tables.excel import with_format
 from isda_cds.tables.table import Formatted, Percent, Unreadable
 from isda_cds.tables.writing import save_table
 from tests.helpers import write, zipped
@@ -114,7 +114,7 @@ def test_hidden_rows_are_read_and_counted(tmp_path):
     book = workbook(a=ROWS)
     book["a"].row_dimensions[3].hidden = book["a"].row_dimensions[9].hidden = True
     assert read(saved(tmp_path, book))["notional"] == [5, 7]
-    assert "1 hidden row (row 3)" in notes(saved(tmp_path, book))
+    assert "1 hidden row (the first is row 3)" in notes(saved(tmp_path, book))
 
 
 def test_merged_text_is_of_each_row_and_a_merged_number_of_none(tmp_path):
@@ -149,15 +149,16 @@ def test_all_sheets_are_stacked_by_header(tmp_path):
     [
         ("<worksheet", '<!DOCTYPE w [<!ENTITY a "b">]><worksheet', "never expanded"),
         ('<row r="3"', '<row r="2000000"', "over the limit"),
-        ('r="B3"', 'r="XFE3"', "the limit is 16,384"),
+        ('r="B3"', 'r="XFE3"', "limit of 16,384 columns"),
         ("</sheetData>", "", "not a readable .xlsx"),
-        ("</sheetData>", "<a>" * 40 + "</a>" * 40 + "</sheetData>", "32 levels of nesting"),
-        ("<v>", "<a/>" * 100_001 + "<v>", "100,000 elements"),
+        ("</sheetData>", "<a>" * 40_000 + "</a>" * 40_000 + "</sheetData>", "bytes in a row"),
+        ("<v>", "<a/>" * 100_001 + "<v>", "bytes in a row"),
     ],
     ids=range(6),
 )
 def test_a_workbook_that_is_damaged_or_over_a_limit(tmp_path, monkeypatch, old, new, message):
-    monkeypatch.setattr("isda_cds.tables.limits.MAX_SHEET_ROWS", 1_000)
+    monkeypatch.setattr("isda_cds.tables.excel.MAX_SHEET_ROWS", 1_000)
+    monkeypatch.setattr("isda_cds.tables.excel.MAX_ROW_BYTES", 100_000)
     with pytest.raises(InputError, match=message):
         read(saved(tmp_path, workbook(a=ROWS), old, new))
 

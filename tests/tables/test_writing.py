@@ -14,9 +14,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from isda_cds.errors import InputError
-from isda_cds.tables import csv_out, limits
-from isda_cds.tables.polars_frames import PolarsColumn
-from isda_cds.tables.table import CodedColumn, as_column
+from isda_cds.tables import writing
+from isda_cds.tables.frames import PolarsColumn
+from isda_cds.tables.table import MAX_SHEET_ROWS, CodedColumn, as_column
 from isda_cds.tables.writing import AMOUNT, Look, Section, Style, save_table, write_table
 
 TEXTS = [
@@ -40,8 +40,8 @@ PLAINLY, WITH_POLARS = np.inf, 0  # the number of cells from which Polars writes
 def lines_of(writer, columns, delimiter=",", guard=True):
     file = io.BytesIO()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(csv_out, "_POLARS_CELLS", writer)
-        csv_out.write_lines(file, list(map(as_column, columns)), delimiter, guard)
+        patch.setattr(writing, "_POLARS_CELLS", writer)
+        writing.write_lines(file, list(map(as_column, columns)), delimiter, guard)
     return file.getvalue()
 
 
@@ -113,7 +113,7 @@ def test_both_writers_write_the_same_bytes(rows, scale):
 
 def test_a_table_too_long_for_a_sheet_is_refused_before_a_cell_is_written():
     # Writing this cell would raise another error.
-    blocks = [[["x" * 40_000]], [np.zeros(limits.MAX_SHEET_ROWS - 1)]]
+    blocks = [[["x" * 40_000]], [np.zeros(MAX_SHEET_ROWS - 1)]]
     with pytest.raises(InputError, match="at most 1,048,576 rows"):
         write_table(io.BytesIO(), "xlsx", ["x"], blocks, Style())
 
