@@ -235,16 +235,16 @@ def sheet_with(old, new):
 REFUSED = {
     "is empty": "",
     "no header row": ALCOA,
-    "zero bytes": b"\x89PNG" + bytes(range(256)),
-    "old .xls": b"\xd0\xcf\x11\xe0" + bytes(100),
+    "is not UTF-8": b"\x89PNG" + bytes(range(256)),
+    "an .xls workbook": b"\xd0\xcf\x11\xe0" + bytes(100),
     "quotation mark is not closed": CLEAN.replace("Alcoa", '"Alcoa'),
     "4,000,000 bytes in a line": CLEAN + "," * (2 * source.MAX_LINE_BYTES),
     "cell is over the limit": CLEAN + "x" * 131_073,
     "a file of its size unpacks to": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * source.MIB) * 200,
-    "must be the only one": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
+    "save the table alone": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
     "DOCTYPE": sheet_with(b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet'),
     "not a readable .xlsx": sheet_with(b"</sheetData>", b""),
-    "100,000 elements in a row": sheet_with(b"</row>", b"<c/>" * 200_000 + b"</row>"),
+    "bytes in a row": sheet_with(b"</row>", b" " * (17 * source.MIB) + b"</row>"),
     "1,048,576 rows": sheet_with(b'<row r="2"', b'<row r="2000000000"'),
 }
 
