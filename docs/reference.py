@@ -71,9 +71,9 @@ def _class(name, kind):
 def _terms():
     lines = ["## Terms of a contract\n", "Each is a keyword of `Contract`, a flag and a column of a book.\n"]
     lines += ["| Term | Unit | Default | Meaning |", "|---|---|---|---|"]
-    for term in TERMS.values():
+    for name, term in TERMS.items():
         default = "" if term.default is None else f"`{term.default!r}`"
-        lines.append(f"| `{term.name}` | {term.unit} | {default} | {term.help} |")
+        lines.append(f"| `{name}` | {term.unit} | {default} | {term.help} |")
     return [*lines, ""]
 
 

@@ -5,12 +5,8 @@ They hold only holidays near coupon dates. A full national calendar would not ma
 
 import functools
 
-import numpy as np
-
 from isda_cds._inputs.dates import parse_day
-from isda_cds._kernel.native import FIRST_DAY
 from isda_cds._kernel.rates import Holidays
-from isda_cds._types import Whole
 
 _NYM = """
     2022-06-20 2033-06-20 2039-06-20 2044-06-20 2050-06-20 2061-06-20 2067-06-20
@@ -29,20 +25,16 @@ _DATES = {"none": "", "NYM": _NYM, "TYO": _TYO, "NYM+TYO": _NYM + _TYO}
 CALENDARS = {name: Holidays(sorted(map(parse_day, dates.split()))) for name, dates in _DATES.items()}
 
 USUAL = "usual"  # the model's calendar, or else the currency's
+WITH_TOKYO = f"{USUAL}+TYO"  # a Japanese name's, in any currency
 # ISDA's test grids only bound these first days; see docs/limits.md.
 _IN_USE_FROM = {"JPY": ("TYO", parse_day("2009-09-07")), "USD": ("NYM", parse_day("2021-06-17"))}
+CALENDAR_CHANGES = sorted(day for _, day in _IN_USE_FROM.values())
 
 
 def usual_calendar(currency: str, trade_day: int) -> str:
     """Name the calendar that moves coupon dates, settlement and the dates of the rate curve."""
     name, first_day = _IN_USE_FROM.get(currency, ("none", 0))
     return name if trade_day >= first_day else "none"
-
-
-def first_under_same_calendars(days: Whole) -> Whole:
-    """Return for each day the first on which every currency had the usual calendar that it has on that day."""
-    changes = np.array(sorted([FIRST_DAY, *(day for _, day in _IN_USE_FROM.values())]), np.int32)
-    return changes[changes[1:].searchsorted(days, side="right")]
 
 
 def holiday_dates(name: str) -> list[str]:

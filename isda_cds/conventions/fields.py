@@ -7,14 +7,12 @@ becomes a question.
 from typing import Literal, NamedTuple
 
 from isda_cds.conventions import vocabularies
-from isda_cds.conventions.terms import TERMS
+from isda_cds.conventions.terms import SCHEDULE_TERMS, TERMS
 from isda_cds.conventions.vocabularies import Words
 
 NumberKind = Literal["bp", "fraction", "points", "amount", "count"]
-Kind = (
-    NumberKind
-    | Literal["side", "yes_or_no", "date", "maturity", "tenor", "currency", "text", "word", "calendar"]
-)
+_OtherKind = Literal["side", "yes_or_no", "date", "maturity", "tenor", "currency", "text", "word", "calendar"]
+Kind = NumberKind | _OtherKind
 
 
 class Field(NamedTuple):
@@ -35,12 +33,12 @@ class Field(NamedTuple):
         return self._replace(aliases=f"{self.aliases} > {aliases}")
 
 
-def _term(name: str, aliases: str = "", stems: str = "") -> Field:
-    term = TERMS[name]
-    spellings = {str(word): others for word, others in term.words.others.items()} if term.words else {}
-    for word, others in vocabularies.TERM_SPELLINGS.get(name, {}).items():
-        spellings[word] += f", {others}"
-    return Field(term.kind, aliases, vocabularies.words(spellings) or None, stems=stems)
+def _word_term(name: str, aliases: str, stems: str = "") -> Field:
+    """A table may spell a term of the schedule as an argument may, and in some more ways."""
+    words, more = TERMS[name].words, vocabularies.TERM_SPELLINGS.get(name, {})
+    assert words is not None
+    spellings = {str(word): f"{others}, {more.get(str(word), '')}" for word, others in words.others.items()}
+    return Field("word", aliases, vocabularies.words(spellings), stems=stems)
 
 
 QUOTES = ("spread_bp", "points_upfront", "price")
@@ -49,23 +47,12 @@ BOOK_QUOTES = (*QUOTES, *AMOUNT_QUOTES)
 STRIKES = ("strike_bp", "strike_price", "strike")
 PREMIUMS = ("volatility", "premium_bp", "premium")
 OPTIONAL_TERMS = ("knock_out", "strike_factor", "loss")
-OPTION_FIELDS = (
-    "expiry",
-    "right",
-    *STRIKES,
-    *PREMIUMS,
-    *OPTIONAL_TERMS,
-    "volatility_type",
-    "exercise",
-    "premium_currency",
-)
-TRANCHE_FIELDS = (
-    *("attach", "detach", "correlation", "attach_correlation", "detach_correlation"),
-    "realised_loss",
-    "realised_recovery",
-)
+_OPTION_DETAILS = ("volatility_type", "exercise", "premium_currency")
+OPTION_FIELDS = ("expiry", "right", *STRIKES, *PREMIUMS, *OPTIONAL_TERMS, *_OPTION_DETAILS)
+_CORRELATIONS = ("correlation", "attach_correlation", "detach_correlation")
+TRANCHE_FIELDS = ("attach", "detach", *_CORRELATIONS, "realised_loss", "realised_recovery")
 # The terms that nearly every contract leaves at the standard.
-RARE_TERMS = tuple(name for name, term in TERMS.items() if term.in_schedule or term.may_be_blank)
+RARE_TERMS = (*SCHEDULE_TERMS, "fixed_recovery")
 
 VALUATION_DATES = """valuation date, valuation dt, val date, val dt, pricing date, price date, as of, as of date,
     as of dt, as at, as at date, mark date, mtm date, cob, cob date, close of business, position date, pos date,
@@ -290,45 +277,45 @@ FIELDS = {
     "knock_out": Field("yes_or_no", "ko", stems="knock"),
     "strike_factor": Field("fraction", believable=((0.7, 1),)),
     "loss": Field("fraction", believable=((0, 0.25),)),
-    "start": _term("start", "forward start, forward start date"),
+    "start": Field("date", "forward start, forward start date"),
     # A standard contract ignores it. A non-standard contract accrues from it.
     "effective_date": Field(
         "date", "effective, eff date, effective dt, eff dt > start date, start dt, protection start"
     ),
     "accrual_start": Field("date", "accrual start date, accrual begin date, first accrual date, accrue from"),
-    "frequency": _term(
+    "frequency": _word_term(
         "frequency",
         """freq, coupon frequency, payment frequency, pay frequency, premium frequency, cpn freq, pay freq, pmt freq,
         coupon freq, payment freq, fixed rate payment frequency
         > coupon period, payment interval, coupon interval, coupon months""",
         stems="freq",
     ),
-    "day_count": _term(
+    "day_count": _word_term(
         "day_count",
         """day count convention, day count fraction, day count basis, day cnt, dcc, dcf, accrual basis, day basis,
         accrual method, fixed rate day count""",
     ),
-    "stub": _term("stub", "stub type, stub convention, stub period, stub method, stub rule"),
-    "first_coupon": _term(
-        "first_coupon",
+    "stub": _word_term("stub", "stub type, stub convention, stub period, stub method, stub rule"),
+    "first_coupon": Field(
+        "date",
         "first coupon date, first cpn date, 1st coupon, 1st coupon date, first payment date, first pay date",
     ),
-    "business_day": _term(
+    "business_day": _word_term(
         "business_day",
         """business day convention, business day adjustment, bus day adj, bus day conv, bad day convention, bdc,
         date roll, payment convention""",
     ),
-    "calendar": _term(
+    "calendar": Field(
         "calendar",
         """calendars, holiday calendar, holidays, business centres, business centers, business centre,
         business center, payment calendar""",
         stems="holiday",
     ),
-    "step_in_days": _term("step_in_days", "step in lag, step in offset"),
-    "settlement_days": _term(
+    "step_in_days": _word_term("step_in_days", "step in lag, step in offset"),
+    "settlement_days": _word_term(
         "settlement_days", "settle days, settlement lag, settle lag, cash settlement days, cash settle days"
     ),
-    "pay_accrued": _term(
+    "pay_accrued": _word_term(
         "pay_accrued",
         "pay accrued on default, accrued on default, pay acc, pays accrued, pay aod, pay accrual on default",
         stems="accrued, on default, aod",

@@ -1,29 +1,31 @@
-"""The CDX and iTraxx indices, and the regional single-name contracts, as data."""
+"""The standard terms that a name implies: those of a CDX or iTraxx index, or of a single name's region and tier.
 
-from __future__ import annotations
+Every call and command asks `standard_terms`, and what the user gives comes first.
+"""
 
 import datetime
 import functools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.dates import TENOR, parse_day, read_day, read_days, to_date
+from isda_cds._inputs.arrays import distinct
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import TENOR, parse_day, parse_months, read_day, read_days, to_date
 from isda_cds._inputs.status import shown
 from isda_cds._inputs.values import read_count
 from isda_cds._kernel.columns import add_months
-from isda_cds._types import Dates, Ints, Whole
-from isda_cds.conventions.calendars import USUAL
-from isda_cds.conventions.schedules import STANDARD, roll_maturity
+from isda_cds._kernel.native import NO_DAY
+from isda_cds._types import Dates, Ints, Text, Whole
+from isda_cds.conventions.calendars import WITH_TOKYO
+from isda_cds.conventions.schedules import STANDARD, Convention, roll_maturity
 from isda_cds.errors import InputError
 
 # The first few series did not keep to June and December. Later ones than the last are not assumed to.
 FIRST_SERIES, LAST_SERIES = 5, 60
-BEFORE_SERIES = "is {}, but that series of the index did not exist before {}; check the series"
 
 
 class Region(NamedTuple):
@@ -53,12 +55,17 @@ class IndexPreset(NamedTuple):
     currency: str
     coupon_bp: float
     recovery: float
-    quoted_as: str
-    series_of_june_2031: int  # the series whose 5Y contract matures then; each later one adds 6 months
-    coupon_known_from: int  # the first series whose coupon is known
-    roll_delay_days: int  # after 20 March and 20 September
     aliases: str
+    series_of_june_2031: int = 45  # the series whose 5Y contract matures then; each later one adds 6 months
+    coupon_known_from: int = 20  # the first series whose coupon is known
+    quoted_as: str = "spread_bp"
+    roll_delay_days: int = 0  # after 20 March and 20 September
     region: Region | None = None  # of an index that is named after a place
+
+    @property
+    def convention(self) -> Convention:
+        """Unlike single names, indices have always rolled twice a year."""
+        return STANDARD._with(_roll="semiannual", _roll_delay_days=self.roll_delay_days)
 
     def first_day(self, series: Whole) -> Ints:
         """Return the 20 March or 20 September on or soon after which a series starts."""
@@ -77,9 +84,6 @@ class IndexPreset(NamedTuple):
         """The part of a series' name before its number."""
         return f"{self.name} S" if " " in self.name else f"{self.name}."
 
-    def name_on_the_run(self, trade_day: int) -> str:
-        return f"{self.series_prefix}{self.on_the_run(trade_day)}"
-
     def terms(
         self, series: float | None, tenor: str, trade_date: datetime.date | None
     ) -> tuple[datetime.date, float | None]:
@@ -87,11 +91,31 @@ class IndexPreset(NamedTuple):
         if series is None:
             series = self.on_the_run(read_day("trade_date", trade_date))
         series = read_count(f"the series of {self.name}", series, FIRST_SERIES, LAST_SERIES)
-        if trade_date is not None and read_day("trade_date", trade_date) < (first := self.first_day(series)):
-            why = BEFORE_SERIES.format(trade_date, to_date(int(first)))
-            raise InputError(f"trade_date {why}", field="trade_date")
+        if trade_date is not None and trade_date < (first := to_date(int(self.first_day(series)))):
+            why = f"that series of the index did not exist before {first}; check the series"
+            raise InputError(f"trade_date is {trade_date}, but {why}", field="trade_date")
         maturity = to_date(int(self.maturity(series, read_tenor_months(tenor))))
         return maturity, self.coupon_bp if series >= self.coupon_known_from else None
+
+
+_IG = "IG, CDX IG, NA IG, CDX Investment Grade, CDX North America Investment Grade"
+_HY = "HY, CDX HY, NA HY, CDX High Yield, CDX North America High Yield"
+_ASIA = "Asia, Asia ex-Japan IG, AxJ, ExJP IG"
+_SUB = "Sub Financials, Sub Fin, Fin Sub"
+INDICES = (
+    IndexPreset("CDX.NA.IG", "USD", 100, 0.40, _IG, series_of_june_2031=46),
+    IndexPreset("CDX.NA.HY", "USD", 500, 0.30, _HY, 46, quoted_as="price", roll_delay_days=7),
+    IndexPreset("CDX.EM", "USD", 100, 0.25, "EM, CDX Emerging Markets", 45, 26, quoted_as="price"),
+    IndexPreset("iTraxx Europe", "EUR", 100, 0.40, "Main, Europe Main"),
+    IndexPreset("iTraxx Crossover", "EUR", 500, 0.40, "XO, Xover"),
+    IndexPreset(
+        "iTraxx Senior Financials", "EUR", 100, 0.40, "Senior Fin, Sen Fin, Snr Fin, Fin Sen, Fin Snr"
+    ),
+    IndexPreset("iTraxx Subordinated Financials", "EUR", 100, 0.20, _SUB, coupon_known_from=22),
+    IndexPreset("iTraxx Japan", "JPY", 100, 0.35, "JP", region=JAPAN),
+    IndexPreset("iTraxx Asia ex-Japan", "USD", 100, 0.40, _ASIA, region=ASIA),
+    IndexPreset("iTraxx Australia", "USD", 100, 0.40, "Aus", region=ASIA),
+)
 
 
 def rolls_since_2026(days: Dates) -> Ints:
@@ -101,123 +125,50 @@ def rolls_since_2026(days: Dates) -> Ints:
 
 
 def read_tenor_months(tenor: object) -> Whole:
-    return read_days("tenor", tenor, STANDARD._parse_tenor) - TENOR
+    def parse(value: object) -> int:
+        parse_months(value)  # refuses a date
+        return STANDARD._parse_maturity(value)
+
+    return read_days("tenor", tenor, parse) - TENOR
 
 
-INDICES = (
-    IndexPreset(
-        "CDX.NA.IG",
-        "USD",
-        100,
-        0.40,
-        "spread_bp",
-        46,
-        20,
-        0,
-        "IG, CDX IG, NA IG, CDX Investment Grade, CDX North America Investment Grade",
-    ),
-    IndexPreset(
-        "CDX.NA.HY",
-        "USD",
-        500,
-        0.30,
-        "price",
-        46,
-        20,
-        7,
-        "HY, CDX HY, NA HY, CDX High Yield, CDX North America High Yield",
-    ),
-    IndexPreset("CDX.EM", "USD", 100, 0.25, "price", 45, 26, 0, "EM, CDX Emerging Markets"),
-    IndexPreset("iTraxx Europe", "EUR", 100, 0.40, "spread_bp", 45, 20, 0, "Main, Europe Main"),
-    IndexPreset("iTraxx Crossover", "EUR", 500, 0.40, "spread_bp", 45, 20, 0, "XO, Xover"),
-    IndexPreset(
-        "iTraxx Senior Financials",
-        "EUR",
-        100,
-        0.40,
-        "spread_bp",
-        45,
-        20,
-        0,
-        "Senior Fin, Sen Fin, Snr Fin, Fin Sen, Fin Snr",
-    ),
-    IndexPreset(
-        "iTraxx Subordinated Financials",
-        "EUR",
-        100,
-        0.20,
-        "spread_bp",
-        45,
-        22,
-        0,
-        "Sub Financials, Sub Fin, Fin Sub",
-    ),
-    IndexPreset("iTraxx Japan", "JPY", 100, 0.35, "spread_bp", 45, 20, 0, "JP", JAPAN),
-    IndexPreset(
-        "iTraxx Asia ex-Japan",
-        "USD",
-        100,
-        0.40,
-        "spread_bp",
-        45,
-        20,
-        0,
-        "Asia, Asia ex-Japan IG, AxJ, ExJP IG",
-        ASIA,
-    ),
-    IndexPreset("iTraxx Australia", "USD", 100, 0.40, "spread_bp", 45, 20, 0, "Aus", ASIA),
-)
-
-
-_SEPARATORS = re.compile(r"[\s._-]")
-# People put "iTraxx" and "Europe" in front of the European indices, or leave them out.
-_OPTIONAL_START = re.compile("^(MARKIT)?(ITRAXX|ITRX|ITX)?(EUROPE|EUR)?(?=.)(?!OPE$)")
-
-
-def _letters(name: object) -> str:
-    return _SEPARATORS.sub("", name).upper() if isinstance(name, str) else ""
-
-
-def _index_key(name: object) -> str:
-    return _OPTIONAL_START.sub("", _letters(name)).replace("EUROPE", "MAIN")
-
-
-@functools.cache
-def _indices_by_key() -> dict[str, IndexPreset]:
-    return {
-        _index_key(name): preset
-        for preset in reversed(INDICES)
-        for name in (preset.name, *preset.aliases.split(","))
-    }
-
-
-def index_family(name: object) -> IndexPreset | None:
-    preset = _indices_by_key().get(_index_key(name))
-    if preset and preset.region and not _letters(name).startswith(("IT", "MARKIT")):
-        return None  # without "iTraxx", Japan and Australia are the sovereigns
-    return preset
-
-
-def find_index(name: object) -> IndexPreset:
-    if preset := index_family(name):
-        return preset
-    known = ", ".join(preset.name for preset in INDICES)
-    raise InputError(f"index is {shown(name)}, which is not known; use one of {known}", field="index")
+def _letters(text: str) -> str:
+    """Return text in lower case and without separators. On long text, this is quicker than a pattern."""
+    for separator in " ._-\t\N{NO-BREAK SPACE}":
+        text = text.replace(separator, "")
+    return text.lower()
 
 
 @functools.lru_cache(maxsize=256)
 def named_region(label: str) -> Region | None:
     """Return the region that a table's cell names in full. Any other, such as EMEA or ME, is only a label."""
-    return next((region for region in REGIONS if _letters(region.name) == _letters(label)), None)
+    return next((region for region in REGIONS if _letters(region.name) == _letters(label.strip())), None)
 
 
 def find_region(name: object) -> Region:
     for region in REGIONS:
-        if _letters(name) in map(_letters, [region.name, *region.aliases.split(",")]):
+        if isinstance(name, str) and _letters(name) in _letters(f"{region.name},{region.aliases}").split(","):
             return region
-    raise InputError(
-        f"region is {shown(name)}; use one of {', '.join(region.name for region in REGIONS)}", field="region"
-    )
+    known = ", ".join(region.name for region in REGIONS)
+    raise InputError(f"region is {shown(name)}; use one of {known}", field="region")
+
+
+# People put "iTraxx" and "Europe" in front of the European indices, or leave them out.
+_OPTIONAL_START = re.compile("^(markit)?(itraxx|itrx|itx)?(europe|eur)?(?=.)(?!ope$)")
+
+
+def _key(name: str) -> str:
+    return _OPTIONAL_START.sub("", _letters(name)).replace("europe", "main")
+
+
+_BY_KEY = {_key(name): each for each in reversed(INDICES) for name in (each.name, *each.aliases.split(","))}
+
+
+def _family(name: str) -> IndexPreset | None:
+    preset = _BY_KEY.get(_key(name))
+    if preset and preset.region and not _letters(name).startswith(("it", "markit")):
+        return None  # without "iTraxx", Japan and Australia are the sovereigns
+    return preset
 
 
 # What Bloomberg and the clearing houses add, which says nothing of the contract: 06/31 is its maturity.
@@ -234,36 +185,54 @@ class IndexName(NamedTuple):
     version: int | None = None
     tenor: str = ""
 
-    def agrees_with(self, other: IndexName) -> bool:
+    def agrees_with(self, other: "IndexName") -> bool:
         """Whether two names are of one index and series. Either may leave out the version or the tenor."""
         details = (self.version, other.version), (self.tenor, other.tenor)
         is_alike = all(ours == theirs for ours, theirs in details if ours and theirs)
         return is_alike and (self.preset.name, self.series) == (other.preset.name, other.series)
 
+    def maturity(self, term: int) -> int:
+        """Turn a tenor into this series' maturity. A date stays as it is, and so does a tenor on the run."""
+        if term >= TENOR and self.tenor and read_tenor_months(self.tenor) != term - TENOR:
+            raise InputError(f"name has another tenor; give maturity={self.tenor!r}", field="maturity")
+        if term < TENOR or self.series is None:
+            return term
+        if not FIRST_SERIES <= self.series <= LAST_SERIES:
+            why = "whose maturities are not known; give maturity as a date"
+            raise InputError(f"name is series {self.series} of {self.preset.name}, {why}", field="name")
+        return int(self.preset.maturity(self.series, term - TENOR))
 
-@lru_cache(maxsize=1 << 14)  # a book and its curves ask about every name
+    def earliest(self, term: int, takes_coupon: bool) -> int:
+        """Return the first trade day on which a tenor, or the standard coupon, is known to hold, or NO_DAY."""
+        preset, known_from = self.preset, self.preset.coupon_known_from
+        if term < TENOR and not takes_coupon:
+            return NO_DAY
+        if self.series:
+            return int(preset.first_day(self.series))
+        if NO_DAY < term < preset.maturity(known_from, 36):  # no index has a shorter tenor than 3Y
+            why = f"the coupon of {preset.name} is known from series {known_from}, which is later"
+            raise InputError(f"maturity is {to_date(term)}, but {why}; give coupon_bp", field="maturity")
+        return int(preset.first_day(known_from if takes_coupon else FIRST_SERIES)) + preset.roll_delay_days
+
+
+@functools.lru_cache(maxsize=1 << 14)  # a book and its curves ask about every name
 def read_index_name(name: str) -> IndexName | None:
     """Read CDX.NA.IG.46, IG46, CDX-NAIGS46V1-5Y or ITRX XOVER CDSI S45 5Y Corp.
 
     The whole name must be accounted for: CDX.EM.IG is not CDX.EM, nor is a tranche its index.
     """
-    text = _PADDING.sub(" ", name[:100].lower())
+    text = _PADDING.sub(" ", " ".join(name[:100].lower().split()))
     text = re.sub(r"(?<=.)\beur\b", "europe", text)
     years = _TENOR.search(text)
     tenor = f"{int(years[1])}Y" if years else ""
     text = _TENOR.sub(" ", text, count=1).strip(" ._-")
-    if preset := index_family(text):
+    if preset := _family(text):
         return IndexName(preset, tenor=tenor)
     if match := _SERIES.fullmatch(text):
         family, series, version = match.groups()
-        if preset := index_family(family) or index_family(re.sub("(?:series|ser|s)$", "", family)):
+        if preset := _family(family) or _family(re.sub("(?:series|ser|s)$", "", family)):
             return IndexName(preset, int(series), int(version) if version else None, tenor)
     return None
-
-
-def may_hold_an_index(names: Iterable[str]) -> bool:
-    """A quick test on many names at once: does any begin as an index's name can?"""
-    return _index_start().search(_without_separators("\n" + "\n".join(names))) is not None
 
 
 def begins_as_an_index(name: str) -> bool:
@@ -271,30 +240,25 @@ def begins_as_an_index(name: str) -> bool:
     return _FAMILY.match(name.strip().lower()) is not None
 
 
-def _without_separators(text: str) -> str:
-    for separator in " ._-\t\N{NO-BREAK SPACE}":
-        text = text.replace(separator, "")
-    return text.lower()
+def surely_an_index(name: str) -> IndexName | None:
+    """Read a name that has its family or its series. Without either, EM and IG could be tickers."""
+    has_family = name.lower().startswith(("cdx", "itr", "markit"))
+    index = read_index_name(name) if has_family or any(map(str.isdigit, name)) else None
+    return index if index and (has_family or index.series) else None
 
 
-@lru_cache(maxsize=1)
+def may_hold_an_index(names: Iterable[str]) -> bool:
+    """A quick test on many names at once: does any begin as an index's name can?"""
+    return _index_start().search(_letters("\n" + "\n".join(names))) is not None
+
+
+@functools.cache
 def _index_start() -> re.Pattern[str]:
     """Match a line that begins with a family's name, or with the words of an alias and then a series."""
     words = {"itx", "eur", "series", "ser", "s", "y", "yr", "yrs", "year", "years", *_PADDING_WORDS}
     for preset in INDICES:
         words.update(re.findall("[a-z]+", f"{preset.name} {preset.aliases}".lower()))
     return re.compile(f"\n(?:cdx|itr|markit|[0-9/]{{0,12}}(?:{'|'.join(sorted(words))}){{1,8}}[0-9])")
-
-
-def surely_an_index(name: str) -> IndexName | None:
-    """Read a name that could not be a ticker or a sovereign, as it has its family or its series."""
-    index = read_index_name(name) if any(map(str.isdigit, name)) else None
-    return index if index and index.series else index_among_names(name)
-
-
-def index_among_names(name: str) -> IndexName | None:
-    """Read a cell of a column of names. EM and IG could be tickers, so here an index must say that it is one."""
-    return read_index_name(name) if name.lower().startswith(("cdx", "itr", "markit")) else None
 
 
 # Markit's code for each tier of debt, and its other spellings.
@@ -361,4 +325,17 @@ def tier_code(tier: str) -> str:
 
 def _calendar(region: Region | None, currency: str | None) -> str | None:
     """A Japanese name has Tokyo's holidays in any currency. The yen's own calendar already holds them."""
-    return f"{USUAL}+TYO" if region == JAPAN and currency != "JPY" else None
+    return WITH_TOKYO if region == JAPAN and currency != "JPY" else None
+
+
+def _index_names(names: Text | None) -> Coded[str]:
+    """Return a contract's names, with "" for every name that cannot be an index's."""
+    column = distinct("name", names) if isinstance(names, np.ndarray) else Coded(0, [names or ""])
+    if not may_hold_an_index(map(str, column.levels)):
+        return Coded(0, [""])
+    return column.map(lambda name: str(name) if may_hold_an_index([str(name)]) else "").compact()
+
+
+def resolve_names(names: Text | None) -> Coded[StandardTerms]:
+    column = _index_names(names)
+    return Coded(column.codes, [standard_terms(name) for name in column.levels])

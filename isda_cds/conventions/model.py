@@ -53,21 +53,14 @@ class Model(Frozen):
         choice("protection", self.protection, PROTECTION)
         choice("accrual_on_default", self.accrual_on_default, ACCRUAL)
         if self.accrual_on_default == "markit_fix" and self.protection != "exact":
-            raise InputError(
-                f"accrual_on_default is 'markit_fix' and protection is {shown(self.protection)}; "
-                "'markit_fix' needs protection='exact'",
-                field="protection",
-            )
+            raise InputError("accrual_on_default='markit_fix' needs protection='exact'", field="protection")
         if self.calendar is not None:
             choice("calendar", self.calendar, CALENDARS)
         if self.protection in ("grid", "trapezoid"):
             object.__setattr__(self, "step", "3M" if self.step is None else self.step)
             read_period("step", self.step)
         elif self.step is not None:
-            raise InputError(
-                f"step is {shown(self.step)}, but only 'grid' and 'trapezoid' protection have a step",
-                field="step",
-            )
+            raise InputError("step is given, but only 'grid' and 'trapezoid' have a step", field="step")
 
     @lazy
     def _struct(self) -> Native:

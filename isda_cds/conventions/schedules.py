@@ -1,13 +1,14 @@
 """The date conventions of a contract, and what a tenor means under each."""
 
 import functools
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from isda_cds._frozen import Frozen, lazy
 from isda_cds._inputs.arrays import Unusable
-from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, parse_day, parse_months, read_days
+from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, parse_day, read_days
 from isda_cds._inputs.status import shown
 from isda_cds._inputs.values import instance
 from isda_cds._kernel.columns import add_months
@@ -18,37 +19,20 @@ from isda_cds._types import Ints, Whole
 SEMIANNUAL_SINCE = parse_day("2015-12-20")
 _A_ROLL_DATE = parse_day("1970-03-20")
 
-NOT_AN_INDEX = -1  # among the roll delays of a contract's rows
-
 Roll = Literal["by_date", "quarterly", "semiannual", "none"]
 
 
+@dataclass(frozen=True, repr=False)
 class Convention(Frozen):
     """How a contract's dates are set. Use `STANDARD`, `PRE_2009` or `TEXTBOOK`."""
 
     _name: str
     _roll: Roll  # how a tenor becomes a maturity
     _schedule: Schedule  # how the coupon periods run
-    _roll_delay_days: int  # after the 20th, for an index
-
-    def __init__(self, name: str, roll: Roll, schedule: Schedule, roll_delay_days: int = 0) -> None:
-        self.__dict__.update(_name=name, _roll=roll, _schedule=schedule, _roll_delay_days=roll_delay_days)
+    _roll_delay_days: int = 0  # after the 20th, for an index
 
     def __repr__(self) -> str:
         return self._name
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or (
-            isinstance(other, Convention) and self.__getstate__() == other.__getstate__()
-        )
-
-    def __hash__(self) -> int:
-        return hash(self._name)
-
-    def __reduce__(self) -> str | tuple[type, tuple[object, ...]]:
-        if self._name in globals() and self == globals()[self._name]:  # so that it is unpickled as itself
-            return self._name
-        return Convention, (self._name, self._roll, self._schedule, self._roll_delay_days)
 
     @lazy
     def _struct(self) -> Native:
@@ -62,38 +46,20 @@ class Convention(Frozen):
     def _parse_maturity(self, value: object) -> int:
         term = parse_date_or_tenor(value)
         if term >= TENOR and (term - TENOR) % 3 and self._roll != "none":
-            raise Unusable(
-                f"is {shown(value)}; a standard tenor is a multiple of 3 months. "
-                "Give a date, or use convention=TEXTBOOK"
-            )
+            raise Unusable(f"is {shown(value)}; use a multiple of 3 months, a date, or convention=TEXTBOOK")
         return term
-
-    def _parse_tenor(self, value: object) -> int:
-        parse_months(value)
-        return self._parse_maturity(value)
 
     def _read_maturities(self, trade_day: int, field: str, value: object) -> Whole:
         return self._maturity(trade_day, read_days(field, value, self._parse_maturity))
 
-    def _maturity(self, trade_day: Whole, term: Whole, roll_delay: Whole | None = None) -> Whole:
-        """Return the days that dates and tenors stand for on their trade dates.
-
-        Where indices and single names are mixed, `roll_delay` has each row's index's delay, or NOT_AN_INDEX.
-        """
-        if roll_delay is not None:
-            of_index = index_convention(0)._maturity(trade_day - np.maximum(roll_delay, 0), term)
-            return np.where(roll_delay == NOT_AN_INDEX, self._maturity(trade_day, term), of_index).astype(
-                np.int32
-            )
+    def _maturity(self, trade_day: Whole, term: Whole) -> Whole:
+        """Return the days that dates and tenors stand for on their trade dates."""
         if type(term) is int and type(trade_day) is int:
-            return term if term < TENOR else self._tenor_maturity(trade_day, term)
+            return term if term < TENOR else _rolled(self._roll, trade_day - self._roll_delay_days, term)
         if not np.count_nonzero(term >= TENOR):
             return term
         rolled = roll_maturity(self._roll, trade_day - self._roll_delay_days, np.maximum(term - TENOR, 0))
         return np.where(term < TENOR, term, rolled).astype(np.int32)
-
-    def _tenor_maturity(self, trade_day: int, term: int) -> int:
-        return _rolled(self._roll, trade_day - self._roll_delay_days, term)
 
 
 def read_convention(convention: Convention) -> Convention:
@@ -119,20 +85,5 @@ def _rolled(roll: Roll, trade_day: int, term: int) -> int:
 
 STANDARD = Convention("STANDARD", "by_date", Schedule())
 PRE_2009 = Convention("PRE_2009", "quarterly", Schedule(stub=MONTH_FRONT_STUB, full_first_coupon=0))
-TEXTBOOK = Convention(
-    "TEXTBOOK",
-    "none",
-    Schedule(
-        stub=STUBS["short_back"],
-        business_day=BUSINESS_DAYS["none"],
-        step_in_days=0,
-        settlement_days=0,
-        extra_day=0,
-        full_first_coupon=0,
-    ),
-)
-
-
-def index_convention(roll_delay_days: int) -> Convention:
-    """Indices have always rolled twice a year, some of them a few days after the 20th."""
-    return STANDARD._with(_roll="semiannual", _roll_delay_days=roll_delay_days)
+_UNMOVED = Schedule(business_day=BUSINESS_DAYS["none"], step_in_days=0, settlement_days=0, extra_day=0)
+TEXTBOOK = Convention("TEXTBOOK", "none", _UNMOVED._replace(stub=STUBS["short_back"], full_first_coupon=0))

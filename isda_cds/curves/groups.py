@@ -16,7 +16,7 @@ from isda_cds._types import Date, Ints, Whole
 from isda_cds.conventions.calendars import CALENDARS, holidays_of, usual_calendar
 from isda_cds.conventions.model import STANDARD_MODEL, Model, scheme_of
 from isda_cds.conventions.schedules import STANDARD, Convention
-from isda_cds.conventions.terms import LEFT_OUT, NO_OWN_TERMS, SCHEDULE_TERMS, STUB, OwnTerms
+from isda_cds.conventions.terms import LEFT_OUT, NO_OWN_TERMS, STUB, OwnTerms, schedule_field
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Curves, DailyRates, Rates
 
@@ -57,7 +57,7 @@ def _with_term(groups: Groups, name: str, column: Coded[Any], curves: Curves, mo
         own_calendars = [holidays_of(str(calendar), each) for calendar in column.levels for each in versions]
         schedule = groups.schedule._replace(calendar=column.codes * len(versions) + version)
         return groups._replace(schedule=schedule, own_calendars=own_calendars)
-    field = SCHEDULE_TERMS[name].in_schedule
+    field = schedule_field(name)
     levels = np.asarray(column.levels, np.int32)
     codes = np.where(levels == LEFT_OUT, getattr(groups.schedule, field), levels)[column.codes]
     changed: dict[str, Any] = {field: codes if np.ndim(codes) else int(codes)}

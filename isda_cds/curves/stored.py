@@ -14,7 +14,7 @@ from isda_cds._kernel.columns import encode
 from isda_cds._types import Text
 from isda_cds.conventions.model import STANDARD_MODEL, Model, read_model
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK, Convention, read_convention
-from isda_cds.conventions.terms import SCHEDULE_TERMS, as_written
+from isda_cds.conventions.terms import as_written
 from isda_cds.curves.credit_quotes import CreditQuotes
 from isda_cds.curves.rate_history import DailyRates
 
@@ -39,7 +39,7 @@ def as_keywords(quotes: CreditQuotes, names: Text | None) -> dict[str, Any]:
         ages = [each._day - each._rates_day for each in rates.levels if each]
         values["max_age_days"] = max(ages, default=0) or None
     for name in terms.own:
-        values[name] = as_written(SCHEDULE_TERMS[name], terms.own, terms.convention._schedule)
+        values[name] = as_written(name, terms.own, terms.convention._schedule)
     keywords = {name: _plain(value) for name, value in values.items() if value is not None}
     if terms.convention != STANDARD:
         keywords["convention"] = repr(terms.convention)

@@ -30,11 +30,11 @@ from isda_cds._types import (
     TruthOrMany,
     Words,
 )
-from isda_cds.conventions.indices import begins_as_an_index
+from isda_cds.conventions.indices import _index_names, begins_as_an_index, resolve_names
 from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.conventions.terms import YES_OR_NO, Vocabulary
 from isda_cds.errors import InputError
-from isda_cds.pricing.contract import Contract, _index_names, read_contract, resolve_names
+from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.report.frames import Terms
 
 if TYPE_CHECKING:

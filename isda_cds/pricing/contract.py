@@ -2,8 +2,8 @@
 
 import datetime
 import functools
-from collections.abc import Callable, Container, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, cast, overload
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,6 @@ from isda_cds._inputs.arrays import (
     are_plain,
     as_array,
     common_shape,
-    distinct,
     parse_each,
     shared_index,
 )
@@ -53,187 +52,25 @@ from isda_cds._types import (
     Texts,
     Whole,
 )
-from isda_cds.conventions.calendars import USUAL
-from isda_cds.conventions.indices import (
-    FIRST_SERIES,
-    LAST_SERIES,
-    IndexName,
-    StandardTerms,
-    may_hold_an_index,
-    read_tenor_months,
-    standard_terms,
-)
-from isda_cds.conventions.schedules import (
-    NOT_AN_INDEX,
-    STANDARD,
-    Convention,
-    index_convention,
-    read_convention,
-)
+from isda_cds.conventions.calendars import USUAL, WITH_TOKYO
+from isda_cds.conventions.indices import JAPAN, IndexName, StandardTerms, resolve_names
+from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.conventions.terms import (
     NO_OWN_TERMS,
     SCHEDULE_TERMS,
     TERMS,
     OwnTerms,
-    Term,
+    ScheduleOfMany,
+    ScheduleOfOne,
     as_written,
-    read_own_term,
+    read_own_terms,
 )
 from isda_cds.curves.hazards import paid_recovery
 from isda_cds.errors import InputError
 from isda_cds.report.frames import Rows, Terms
 
-
-class Earliest(NamedTuple):
-    """The first trade date on which an index's terms are known, and the message for an earlier one."""
-
-    day: Whole
-    explain: str  # a template for the trade date and that first date
-
-
-def _index_names(names: Text | None) -> Coded[str]:
-    """Return the rows' names, with "" for every name that cannot be an index's."""
-    column = distinct("name", names) if isinstance(names, np.ndarray) else Coded(0, [names or ""])
-    levels = list(map(str, column.levels))
-    if not may_hold_an_index(levels):
-        return Coded(0, [""])
-    if type(column.codes) is int:
-        return Coded(0, levels)
-    code_of: dict[str, int] = {}
-    kept = (name if may_hold_an_index([name]) else "" for name in levels)
-    codes = np.array([code_of.setdefault(name, len(code_of)) for name in kept], np.int32)
-    return Coded(codes[column.codes], list(code_of))
-
-
-def resolve_names(names: Text | None) -> Coded[StandardTerms]:
-    column = _index_names(names)
-    return Coded(column.codes, [standard_terms(name) for name in column.levels])
-
-
-def terms_from_names(
-    names: Text,
-    convention: Convention,
-    maturity: Coded[int],
-    coupon_bp: Real | None,
-    recovery: Real | None,
-    currency: Coded[str],
-    own: OwnTerms,
-    has_factor: bool,
-) -> dict[str, object]:
-    """Return the fields of a `Contract` that change because some of its names are indices."""
-    named = resolve_names(names)
-    indices = [terms.index for terms in named.levels if terms.index]
-    if not indices:
-        return {}
-    for index in indices:
-        if (index.version or 1) > 1 and not has_factor:
-            raise InputError(
-                f"name is version {index.version} of {index.preset.name}, which has lost members; "
-                "give its factor, or factor=1 if the notional is what is left",
-                field="factor",
-            )
-    common_shape({"name": named.codes, "maturity": maturity.codes})
-    fields: dict[str, object] = {"_is_index": len(indices) == len(named.levels)}
-    if recovery is None:
-        fields["_recovery"] = _by_row(named, [terms.recovery or DEFAULT_RECOVERY for terms in named.levels])
-    if not any(currency.levels):
-        fields["_currency"] = Coded(named.codes, [terms.currency or "" for terms in named.levels])
-    elif calendar := _standard_calendar(names, currency):
-        fields["_own"] = {"calendar": calendar, **own}
-    if not convention._has_fixed_coupon:
-        return fields
-    if coupon_bp is None and all(terms.coupon_bp for terms in named.levels):
-        fields["_coupon_bp"] = _by_row(named, [terms.coupon_bp or 0 for terms in named.levels])
-        first_days = Coded(named.codes, [_coupon_known_from(index) for index in indices])
-        why = "is {}, but the index's coupon is known only from {}; check name, or give coupon_bp"
-        fields["_earliest"] = Earliest(first_days.expand(), why)
-    return fields | _index_maturities(named, maturity)
-
-
-def check_renaming(before: Text | None, after: Text | None, changed: Container[str]) -> None:
-    """Refuse to give one index's name to a contract that keeps the terms of another."""
-    old = resolve_names(before)
-    if not any(terms.index for terms in old.levels):
-        return
-    new = resolve_names(after)
-    common_shape({"the old name": old.codes, "name": new.codes})
-    for one, other in np.broadcast(*combine(old, new, only_used=True)[1]):
-        was, now = old.levels[one], new.levels[other]
-        if now.index is None:
-            continue
-        differ = [
-            term for term in ("coupon_bp", "recovery", "currency") if getattr(was, term) != getattr(now, term)
-        ]
-        if was.index and was.index.series and now.index.series and was.index[:2] != now.index[:2]:
-            differ.append("maturity")
-        if kept := [term for term in differ if term not in changed]:
-            preset, series = now.index[:2]
-            raise InputError(
-                f"name is changed to {f'{preset.series_prefix}{series}' if series else preset.name}, but the "
-                f"contract would keep its {' and '.join(kept)}; replace those too, or make a new contract",
-                field="name",
-            )
-
-
-def _coupon_known_from(index: IndexName) -> int:
-    preset = index.preset
-    if index.series:
-        return int(preset.first_day(index.series))
-    return int(preset.first_day(preset.coupon_known_from)) + preset.roll_delay_days
-
-
-def _by_row(named: Coded[StandardTerms], levels: list[float]) -> Real:
-    return Coded(named.codes, list(map(float, levels))).expand()
-
-
-def _standard_calendar(labels: Text | None, currencies: Coded[str]) -> Coded[str] | None:
-    """Return each row's calendar, or None if all have their currency's."""
-    names = _index_names(labels)
-    common_shape({"name": names.codes, "currency": currencies.codes})
-    codes, (name, currency) = combine(names, currencies)
-    calendars = [
-        standard_terms(names.levels[one], currency=currencies.levels[other]).calendar
-        for one, other in np.broadcast(name, currency)
-    ]
-    return Coded(codes, [each or USUAL for each in calendars]) if any(calendars) else None
-
-
-def _index_maturities(named: Coded[StandardTerms], written: Coded[int]) -> dict[str, object]:
-    """A tenor means the maturity of the name's series, or without a series, of the one on the run."""
-    roll_delays = [each.index.preset.roll_delay_days if each.index else NOT_AN_INDEX for each in named.levels]
-    codes, pairs = combine(named, written)
-    maturities, delays = [], set()
-    for name, term in np.broadcast(*pairs):
-        index, maturity = named.levels[name].index, int(written.levels[term])
-        if maturity != NO_DAY and maturity >= TENOR:
-            if index and index.tenor and read_tenor_months(index.tenor) != maturity - TENOR:
-                raise InputError(
-                    f"name has the tenor {shown(index.tenor)}, but maturity is another; give maturity={index.tenor!r}",
-                    field="maturity",
-                )
-            if index is None or index.series is None:
-                delays.add(roll_delays[name])
-            elif FIRST_SERIES <= index.series <= LAST_SERIES:
-                maturity = int(index.preset.maturity(index.series, maturity - TENOR))
-            else:
-                raise InputError(
-                    f"name is series {index.series} of {index.preset.name}, whose maturities are not known; "
-                    "give maturity as a date",
-                    field="name",
-                )
-        maturities.append(maturity)
-    fields: dict[str, object] = {"_maturity": Coded(codes, maturities)}
-    if len(delays) > 1:
-        fields["_roll_delay"] = Coded(named.codes, roll_delays)
-    elif delays - {NOT_AN_INDEX}:
-        fields["_convention"] = index_convention(delays.pop())
-    return fields
-
-
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-    from isda_cds.conventions.terms import ScheduleOfMany, ScheduleOfOne
 
     class _TermsOfOne(ScheduleOfOne, total=False):
         fixed_recovery: Number | None
@@ -275,11 +112,10 @@ class _term(PerRow[Single, Several]):
     """A public attribute: a term in the form that the constructor takes."""
 
     def __init__(self) -> None:
-        super().__init__(lambda contract: contract._as_written(TERMS[self._name]))
+        super().__init__(lambda contract: contract._as_written(self._name))
 
     def __set_name__(self, owner: type, name: str) -> None:
-        super().__set_name__(owner, name)
-        self.__doc__ = TERMS[name].help
+        self._name, self.__doc__ = name, TERMS[name].help
 
 
 class Contract(Terms, Shaped[Size]):
@@ -336,9 +172,8 @@ class Contract(Terms, Shaped[Size]):
 
     # For an index.
     _is_index = False
-    _earliest: Earliest | None = None
-    _series_name: Callable[[int], str] | None = None  # of the series on the run on a trade day
-    _roll_delay: Coded[int] | None = None  # by row, if rows roll differently; see `Convention._maturity`
+    _earliest: Coded[int] | None = None  # the first trade day on which the terms that its name implied hold
+    _rolls: Coded[Convention] | None = None  # by row, if the rows' tenors roll on different days
 
     # For many contracts.
     _shape: Shape = ()
@@ -380,10 +215,9 @@ class Contract(Terms, Shaped[Size]):
             if "convention" in terms:
                 fields["_convention"] = read_convention(terms.pop("convention"))
         # Every contract has these four, so they skip the look-up in `_read`, which would double the time.
-        if self._convention is STANDARD and (
-            type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
-        ):
-            days = _standard_maturity(maturity)
+        is_fixed = type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
+        if is_fixed and self._convention is STANDARD:
+            days = _standard_maturity(maturity)  # type: ignore[arg-type]
         else:
             days = code_days("maturity", maturity, faults, self._convention._parse_maturity)
         coupon = None if coupon_bp is None else read_numbers("coupon_bp", coupon_bp, COUPON, faults)
@@ -415,31 +249,24 @@ class Contract(Terms, Shaped[Size]):
         """Return a contract with some of its arguments changed.
 
         They mean what they do in the constructor: for a series of an index, a tenor is that series' maturity.
-        The other terms are kept, so another index's `name` is refused unless its terms come with it.
+        The other terms are kept, so an index cannot be given the `name` of another.
         """
-        if unknown := sorted(set(changes) - set(_DEFAULTS)):
-            raise InputError(
-                f"a contract has no {unknown[0]}; it has {', '.join(_DEFAULTS)}", field=unknown[0]
-            )
-        convention = read_convention(changes.pop("convention", self.convention))
-        source = self._with(_convention=convention)
+        if name := min(changes.keys() - _DEFAULTS, default=""):
+            raise InputError(f"a contract has no {name}; it has {', '.join(_DEFAULTS)}", field=name)
+        source = self._with(_convention=read_convention(changes.pop("convention", self._convention)))
         if "maturity" in changes:
-            source.__dict__.update(_earliest=None, _series_name=None)
-        elif convention != self._convention:  # the new convention may not allow the tenors
-            changes["maturity"] = maturities_as_written(self._maturity)
-        if "name" in changes:
-            source.__dict__.update(_series_name=None, _roll_delay=None)
+            source.__dict__.update(_earliest=None, _rolls=None)
+        elif source._convention != self._convention:  # the new convention may not allow the tenors
+            source.__dict__["_rolls"], changes["maturity"] = None, self.maturity
         changed = source._changed(changes)
         if "name" in changes:
-            check_renaming(self._name, changed._name, changes)
+            _check_renaming(self._name, changed._name)
         if "coupon_bp" in changes:
             warn_of_fractions("coupon_bp", changed._coupon_bp)
         return changed
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Contract):
-            return False
-        return all(map(np.array_equal, _comparable(self), _comparable(other)))
+        return isinstance(other, Contract) and all(map(np.array_equal, _comparable(self), _comparable(other)))
 
     def __hash__(self) -> int:
         return hash(self.shape or _comparable(self))
@@ -449,36 +276,14 @@ class Contract(Terms, Shaped[Size]):
             return f"<Contract of shape {self.shape}>"
         words = []
         for name in _DEFAULTS:
-            value = getattr(self, name)
-            if value != self._usual(name) or name in ("notional", "side"):
+            if name in ("notional", "side") or self._is_unusual(name):
+                value = getattr(self, name)
                 words.append(f"{name}={shown(str(value) if isinstance(value, datetime.date) else value)}")
         return f"Contract({', '.join(words)})"
 
-    def _usual(self, name: str) -> object:
-        """Return the value that a term has under this contract's convention if it is left out."""
-        if name in SCHEDULE_TERMS:
-            return as_written(TERMS[name], {}, self._convention._schedule)
-        return _DEFAULTS[name]
-
-    def _take(self, rows: Rows) -> "Contract":
-        picked = super()._take(rows)
-        is_index = self._is_index or all(each.index for each in resolve_names(picked._name).levels)
-        return picked._with(_is_index=is_index, _arrays=picked._arrays if rows.shape else {})
-
-    def _columns(self) -> dict[str, Any]:
-        """Return the terms for a frame: those that every contract has, and any others that were given."""
-        names = [
-            name for name in ("name", "red_code", "factor", "fixed_recovery") if f"_{name}" in vars(self)
-        ]
-        columns = {name: getattr(self, name) for name in (*names, *self._own, "side", "notional")}
-        tenors = [tenor_text(int(term) - TENOR) if term >= TENOR else None for term in self._maturity.levels]
-        columns["tenor"] = np.array(tenors, object)[self._maturity.codes] if any(tenors) else None
-        return {name: each for name, each in columns.items() if each is not None}
-
     def _changed(self, changes: Mapping[str, object]) -> "Contract":
         """Return a copy in which some terms are read again."""
-        changed = self._with()
-        faults = [fault for fault in self._faults if fault.field not in changes]
+        changed, faults = self._with(), [fault for fault in self._faults if fault.field not in changes]
         changed._read(changes, faults)
         changed._complete(changes, faults)
         return changed
@@ -488,18 +293,19 @@ class Contract(Terms, Shaped[Size]):
         fields = self.__dict__
         for name, value in given.items():
             term = TERMS[name]
-            if term.in_schedule:
-                own = {each: column for each, column in self._own.items() if each != name}
-                fields["_own"] = own if value is None else own | {name: read_own_term(term, value, faults)}
-            elif value is None and term.default is None and name != "maturity":
+            if name in SCHEDULE_TERMS:
+                others = {each: column for each, column in self._own.items() if each != name}
+                fields["_own"] = others | read_own_terms({name: value}, faults)
+            elif name == "maturity":
+                fields["_maturity"] = code_days(name, value, faults, self._convention._parse_maturity)
+            elif value is None and term.default is None:
                 fields.pop(f"_{name}", None)
             elif term.allowed:
-                fields[f"_{name}"] = read_numbers(name, value, term.allowed, faults, gaps=term.may_be_blank)
-            elif term.kind == "side":
+                has_gaps = name == "fixed_recovery"
+                fields[f"_{name}"] = read_numbers(name, value, term.allowed, faults, gaps=has_gaps)
+            elif name == "side":
                 fields["_side"] = read_sides(name, value, faults)
-            elif term.kind == "maturity":
-                fields["_maturity"] = code_days(name, value, faults, self._convention._parse_maturity)
-            elif term.kind == "currency":
+            elif name == "currency":
                 fields["_currency"] = parse_each(name, value, parse_optional_currency, "", faults)
             else:
                 labels = as_array(name, value)
@@ -509,13 +315,10 @@ class Contract(Terms, Shaped[Size]):
         """After `_read`, add the terms that an index's name implies, and check the terms against each other."""
         fields = self.__dict__
         if self._name is not None and not _DEPEND_ON_NAME.isdisjoint(given):
-            known = self._maturity, self._coupon_bp, self._recovery, self._currency, self._own
-            fields.update(terms_from_names(self._name, self._convention, *known, "_factor" in fields))
+            self._add_index_terms(resolve_names(self._name))
         if self._coupon_bp is None and self._convention._has_fixed_coupon:
-            raise InputError(
-                "coupon_bp is missing; a standard contract has a fixed coupon, such as 100 or 500",
-                field="coupon_bp",
-            )
+            why = "a standard contract has a fixed coupon, such as 100 or 500"
+            raise InputError(f"coupon_bp is missing; {why}", field="coupon_bp")
         for fault in faults:
             if not np.ndim(fault.rows):
                 raise fault.as_error()
@@ -524,36 +327,93 @@ class Contract(Terms, Shaped[Size]):
         stored = {name: fields.get(f"_{name}") for name in TERMS} | dict(self._own)
         columns = {name: each.codes if type(each) is Coded else each for name, each in stored.items()}
         arrays = {name: column for name, column in columns.items() if type(column) is np.ndarray}
-        per_row = {name: value for name, value in given.items() if name in arrays}
         fields.update(_shape=common_shape(arrays), _arrays=arrays, _faults=tuple(faults))
-        fields["_series_index"] = shared_index(per_row, self._series_index) if arrays else None
+        fields["_series_index"] = shared_index(given, self._series_index) if arrays else None
         self._check_labels({})
 
-    def _as_written(self, term: Term) -> Any:
-        if term.in_schedule:
-            return as_written(term, self._own, self._convention._schedule)
-        value = getattr(self, f"_{term.name}")
-        if term.may_be_blank and isinstance(value, float) and np.isnan(value):
-            return None
-        if term.kind == "maturity":
+    def _add_index_terms(self, named: Coded[StandardTerms]) -> None:
+        """In the rows that name an index, fill in the terms that were left out."""
+        fields, indices = self.__dict__, [terms.index for terms in named.levels if terms.index]
+        if not indices:
+            return
+        if "_factor" not in fields and any((index.version or 1) > 1 for index in indices):
+            why = "give its factor, or factor=1 if the notional is what is left"
+            raise InputError(f"name is a version of an index that has lost members; {why}", field="factor")
+        common_shape({"name": named.codes, "maturity": self._maturity.codes})
+        fields["_is_index"] = len(indices) == len(named.levels)
+        if self._recovery is None:
+            recoveries = [terms.recovery or DEFAULT_RECOVERY for terms in named.levels]
+            fields["_recovery"] = Coded(named.codes, recoveries).expand()
+        if not any(self._currency.levels):
+            fields["_currency"] = Coded(named.codes, [terms.currency or "" for terms in named.levels])
+        elif set(self._currency.levels) - {"JPY"} and any(index.preset.region == JAPAN for index in indices):
+            in_tokyo = [terms.index and terms.index.preset.region == JAPAN for terms in named.levels]
+            calendars = [WITH_TOKYO if each else USUAL for each in in_tokyo]
+            fields["_own"] = {"calendar": Coded(named.codes, calendars), **self._own}
+        if not self._convention._has_fixed_coupon:
+            return
+        coupons = [float(terms.coupon_bp or 0) for terms in named.levels]
+        takes_coupon = self._coupon_bp is None and all(coupons)
+        if takes_coupon:
+            fields["_coupon_bp"] = Coded(named.codes, coupons).expand()
+        self._add_index_dates(Coded(named.codes, [terms.index for terms in named.levels]), takes_coupon)
+
+    def _add_index_dates(self, indices: Coded[IndexName | None], takes_coupon: bool) -> None:
+        """A tenor means the maturity of the name's series, or without a series, of the one on the run."""
+        fields = self.__dict__
+        codes, pairs = combine(indices, self._maturity, only_used=True)
+        maturities, first_days = [], []
+        for name, written in np.broadcast(*pairs):
+            index, term = indices.levels[name], int(self._maturity.levels[written])
+            maturities.append(index.maturity(term) if index else term)
+            first_days.append(index.earliest(term, takes_coupon) if index else NO_DAY)
+        fields["_maturity"] = Coded(codes, maturities)
+        if set(first_days) - {NO_DAY}:
+            fields["_earliest"] = Coded(codes, first_days)
+        rolls = indices.map(lambda index: index.preset.convention if index else self._convention).compact()
+        if len(rolls.levels) == 1:
+            fields.update(_convention=rolls.levels[0], _rolls=None)
+        elif max(maturities, default=0) >= TENOR:
+            fields["_rolls"] = rolls
+
+    def _as_written(self, name: str) -> Any:
+        if name in SCHEDULE_TERMS:
+            return as_written(name, self._own, self._convention._schedule)
+        value = getattr(self, f"_{name}")
+        if name == "maturity":
             return maturities_as_written(value)
-        if term.kind == "side":
+        if name == "side":
             sides = np.select([value > 0, value < 0], ["buy", "sell"], "")
             return sides if sides.ndim else str(sides)
-        if term.kind == "currency":
-            words = value.expand()
-            return words if np.ndim(words) else words or None
-        return value
+        if name == "currency":
+            return value.expand() if np.ndim(value.codes) else value.expand() or None
+        return None if isinstance(value, float) and np.isnan(value) else value
+
+    def _is_unusual(self, name: str) -> bool:
+        """Whether a term of one contract differs from what it is under the convention if it is left out."""
+        schedule = self._convention._schedule
+        usual = as_written(name, {}, schedule) if name in SCHEDULE_TERMS else _DEFAULTS[name]
+        return bool(getattr(self, name) != usual)
+
+    def _take(self, rows: Rows) -> "Contract":
+        picked = super()._take(rows)
+        is_index = self._is_index or all(each.index for each in resolve_names(picked._name).levels)
+        return picked._with(_is_index=is_index, _arrays=picked._arrays if rows.shape else {})
+
+    def _columns(self) -> dict[str, Any]:
+        """Return the terms for a frame: those that every contract has, and any others that were given."""
+        given = [
+            name for name in ("name", "red_code", "factor", "fixed_recovery") if f"_{name}" in vars(self)
+        ]
+        columns = {name: getattr(self, name) for name in (*given, *self._own, "side", "notional")}
+        tenors = [tenor_text(int(term) - TENOR) if term >= TENOR else None for term in self._maturity.levels]
+        columns["tenor"] = np.array(tenors, object)[self._maturity.codes] if any(tenors) else None
+        return {name: each for name, each in columns.items() if each is not None}
 
     @property
     def _start(self) -> Whole:
         """Each row's own start, or NO_DAY."""
-        return cast(Whole, self._own["start"].expand()) if "start" in self._own else NO_DAY
-
-    def _maturity_on(self, trade_day: Whole) -> Whole:
-        """Return each row's maturity as a day, with tenors rolled from the trade day."""
-        delay = None if self._roll_delay is None else self._roll_delay.expand()
-        return self._convention._maturity(trade_day, self._maturity.expand(), delay)
+        return self._own["start"].expand() if "start" in self._own else NO_DAY
 
     def _paid_recovery(self, market: Real) -> Real:
         """Return the recovery that sets the payment on default: the contract's fixed one, or else the market's."""
@@ -565,14 +425,9 @@ class Contract(Terms, Shaped[Size]):
 
     def _shape_with(self, columns: Mapping[str, object]) -> Shape:
         """Return the shape of a call on these contracts, whose other per-row inputs are `columns`."""
-        if not self._arrays:
-            return common_shape(columns)
-        own = {
-            f"the contract's {name}" if name in columns else name: column
-            for name, column in self._arrays.items()
-            if columns.get(name) is not column
-        }
-        return common_shape({**columns, **own})
+        return common_shape(
+            {**columns, **{f"the contract's {name}": each for name, each in self._arrays.items()}}
+        )
 
     def _check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
         """Return the pandas index that `inputs` share with the contract.
@@ -583,7 +438,7 @@ class Contract(Terms, Shaped[Size]):
         if labelled is not None:
             check_row_names(labelled, "name", self._name)
             check_row_names(labelled, "red_code", self._red_code)
-            if "tenor" not in labelled.fields and labelled.labels.dtype.kind not in "iu":
+            if labelled.labels.dtype.kind not in "iu":
                 check_row_dates(labelled, "maturity", self._maturity.expand())
         return labelled
 
@@ -600,10 +455,22 @@ def read_contract(field: str, contract: Contract) -> Contract:
     return contract
 
 
+def _check_renaming(before: Text | None, after: Text | None) -> None:
+    """Refuse to give one index's name to a contract that keeps the terms of another."""
+    old, new = (
+        resolve_names(names).map(
+            lambda terms: terms.index and f"{terms.index.preset.name} {terms.index.series}"
+        )
+        for names in (before, after)
+    )
+    if any(old.levels):
+        common_shape({"the old name": old.codes, "name": new.codes})
+        if np.any((new.expand() != "") & (new.expand() != old.expand())):
+            why = "the contract would keep the old one's terms; make a new contract"
+            raise InputError(f"name is changed to another index, but {why}", field="name")
+
+
 def _comparable(contract: Contract) -> tuple[ArrayLike, ...]:
     """NaT and NaN differ from themselves, so they are compared as None."""
     values = (getattr(contract, name) for name in _DEFAULTS)
-    return tuple(
-        np.where(each == each, each, np.array(None)) if isinstance(each, np.ndarray) else each
-        for each in values
-    )
+    return tuple(np.where(each == each, each, np.array(None)) if np.ndim(each) else each for each in values)

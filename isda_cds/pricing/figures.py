@@ -2,29 +2,21 @@
 
 import datetime
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
-from isda_cds._frozen import (
-    Shaped,
-    count_figure,
-    date_figure,
-    lazy,
-    number_figure,
-    read_only,
-    text_figure,
-)
+from isda_cds._frozen import Shaped, count_figure, date_figure, lazy, number_figure, read_only, text_figure
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import to_date, to_dates
-from isda_cds._inputs.status import Fault, failed_rows, statuses
-from isda_cds._inputs.values import read_count
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.status import Fault, failed_rows, shown, statuses
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Dates, Ints, Real, RiskStyle, Shape, Size, Text, Truth, Whole
+from isda_cds._types import Dates, Frame, Real, RiskStyle, Shape, Size, Text, Truth, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import Bump, Shock
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
@@ -58,24 +50,6 @@ class CashFlows(Displayed, Tabular, tuple[CashFlow, ...]):
         formats = ("", "", "", "", ",.2f", ".8f", ".8f")
         return Table("", CashFlow._fields, [list(map(format, flow, formats)) for flow in self])
 
-
-def list_cash_flows(
-    trades: ResolvedTrades, group: int, yearly_coupon: float, log_survival: Callable[[Ints], Real]
-) -> CashFlows:
-    _, start, end, payment, fraction = trades.groups.periods(group)
-    curve = trades.curves[int(trades.groups.pick(group).curve)]
-    assert curve is not None
-    columns = (
-        *(map(to_date, days) for days in (start, end, payment)),
-        (end - start).tolist(),
-        (yearly_coupon * fraction).tolist(),
-        np.exp(curve._log_discount(payment)).tolist(),
-        np.exp(log_survival(end - trades.contract._convention._schedule.extra_day)).tolist(),
-    )
-    return CashFlows(map(CashFlow._make, zip(*columns, strict=True)))
-
-
-Row = tuple[int, ...]  # a position in a result
 
 FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "recovery"),
@@ -123,6 +97,7 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     _request: PricingRequest
     _coupon_bp: Real
     _points: Real
+    _curve_names: Frame = None  # label the rows, if the inputs do not
 
     @property
     def shape(self) -> Shape:
@@ -147,7 +122,8 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     @date_figure
     def rates_date(self) -> datetime.date | Dates:
         """The trade date whose rates were used; earlier than `trade_date` only with `max_age_days`."""
-        return self._dates_of_groups(self._request.trades.of_curves("_rates_day", NO_DAY))
+        trades = self._request.trades
+        return self._out_dates(trades.per_row(trades.of_curves("_rates_day", NO_DAY)))
 
     @text_figure
     def currency(self) -> Text:
@@ -168,7 +144,7 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     @date_figure
     def settlement_date(self) -> datetime.date | Dates:
         """The day on which the cash amount is paid."""
-        return self._dates_of_groups(self._dates.settlement)
+        return self._out_dates(self._request.trades.per_row(self._dates.settlement))
 
     @count_figure
     def accrued_days(self) -> Any:
@@ -191,7 +167,7 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     @number_figure
     def price(self) -> Real:
         """100 minus the points upfront."""
-        return self._out(self._price())
+        return self._out(100 - self._points)
 
     @number_figure
     def principal(self) -> Real:
@@ -211,7 +187,7 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     @number_figure
     def market_value(self) -> Real:
         """The cash amount discounted from settlement to the trade date, as Markit's calculator has it."""
-        return self._out(self._cash_amount * self._settlement_discount)
+        return self._out((self._principal + self._accrued) * self._settlement_discount)
 
     @number_figure
     def risky_annuity(self) -> Real:
@@ -253,23 +229,12 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     def _faults(self) -> list[Fault]:  # type: ignore[override]
         return self._request.faults
 
-    @property
-    def _raises(self) -> bool:
-        return self._request.raises
-
-    @property
-    def _curve_names(self) -> Text | None:
-        return None
-
     def _annuity(self) -> Real:
         raise NotImplementedError
 
     def _protection(self) -> Real:
         """Return the value of the payment on default, for a notional of 1."""
         raise NotImplementedError
-
-    def _price(self) -> Real:
-        return 100 - self._points
 
     @lazy
     def _dates(self) -> GroupDates:
@@ -297,10 +262,6 @@ class Amounts(Priced, Displayed, Shaped[Size]):
         return self._yearly_coupon * self._request.trades.per_row(self._dates.accrued_fraction) + 0.0
 
     @property
-    def _cash_amount(self) -> Real:
-        return self._principal + self._accrued
-
-    @property
     def _accrual_start(self) -> Whole:
         return self._request.trades.per_row(self._dates.accrual_start)
 
@@ -315,17 +276,12 @@ class Amounts(Priced, Displayed, Shaped[Size]):
             return math.nan if request.faults else float(values)
         if request.faults:
             values = np.where(self._failed, np.nan, values)
-        return (
-            read_only(values) if np.shape(values) == request.shape else np.broadcast_to(values, request.shape)
-        )
+        return read_only(values) if np.shape(values) == self.shape else np.broadcast_to(values, self.shape)
 
     def _out_dates(self, days: Whole) -> datetime.date | Dates:
         if self._request.faults:
             days = np.where(self._failed, NO_DAY, days)
         return to_dates(np.broadcast_to(days, self.shape) if self.shape else days)
-
-    def _dates_of_groups(self, days: Whole) -> datetime.date | Dates:
-        return self._out_dates(self._request.trades.per_row(days))
 
 
 class Figures(Amounts[Size]):
@@ -369,17 +325,19 @@ class Figures(Amounts[Size]):
         """Return the changes in principal under small moves of the market."""
         raise NotImplementedError
 
-    def cash_flows(self, row: int | Row | None = None) -> "CashFlows":
+    def cash_flows(self, row: int | tuple[int, ...] | None = None) -> CashFlows:
         """List the coupon periods still to be paid. For a book, `row` says of which trade."""
-
-        index = _read_row(row, self.shape)
-        if np.broadcast_to(self._failed, self.shape)[index]:
-            status = np.asarray(statuses(self._request.faults, self.shape), object)[index]
-            raise InputError(f"row {row} has no cash flows, as it failed: {status}", field="row")
-        trades = self._request.trades
-        group = int(np.broadcast_to(trades.group, self.shape)[index])
-        yearly_coupon = float(np.broadcast_to(self._yearly_coupon, self.shape)[index])
-        return list_cash_flows(trades, group, yearly_coupon, lambda days: self._log_survival(days, index))
+        one: Figures = self if row is None else self[row]
+        if one.shape or one._faults:
+            why = f"a result of shape {self.shape} needs a position on each axis" if one.shape else one.status
+            raise InputError(f"row is {shown(row)}, which has no cash flows: {why}", field="row")
+        trades = one._request.trades
+        _, start, end, payment, fraction = trades.groups.all_periods()
+        discount = np.exp(cast(RateCurve, trades.curves[0])._log_discount(payment))
+        survival = np.exp(one._log_survival(end - trades.contract._convention._schedule.extra_day))
+        dates = map(to_dates, (start, end, payment))
+        columns = [*dates, end - start, one._yearly_coupon * fraction, discount, survival]
+        return CashFlows(map(CashFlow, *(column.tolist() for column in columns)))
 
     @property
     def _paid_recovery(self) -> Real:
@@ -388,8 +346,8 @@ class Figures(Amounts[Size]):
     def _hazard_rate(self) -> Real:
         raise NotImplementedError
 
-    def _log_survival(self, days: Whole, row: Row | None = None) -> Real:
-        """Return the log of survival to one day for each row, or to many days for one row."""
+    def _log_survival(self, days: Whole) -> Real:
+        """Return the log of survival to one day for each row, or to many days for a single trade."""
         raise NotImplementedError
 
     def _points_under(self, shock: Shock) -> Real:
@@ -407,13 +365,3 @@ class Figures(Amounts[Size]):
                 change *= self._settlement_discount
             changes.append(change)
         return changes
-
-
-def _read_row(row: int | Row | None, shape: Shape) -> Row:
-    index = row if isinstance(row, tuple) else (row,)
-    if row is None:
-        index = ()
-    if len(index) != len(shape):
-        advice = f"pass row= with {len(shape)} position(s)" if shape else "leave row out"
-        raise InputError(f"row does not fit a result of shape {shape}; {advice}", field="row")
-    return tuple(read_count("row", at, -size, size - 1) for at, size in zip(index, shape, strict=True))

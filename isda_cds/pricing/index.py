@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, Generic, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypedDict, overload
 
 import numpy as np
 
@@ -21,10 +21,10 @@ from isda_cds._types import (
     Many,
     Number,
     NumberOrMany,
+    NumberT,
     One,
     Real,
     Record,
-    RiskStyle,
     Shape,
     Size,
     TruthOrMany,
@@ -39,9 +39,17 @@ from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import Quote, quote
-from isda_cds.pricing.risk import Risk
-from isda_cds.pricing.valuation import CurveRisk, Valuation, value
+from isda_cds.pricing.valuation import Valuation, value
 from isda_cds.report.frames import Rows, TupleResult
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    class _Traded(TypedDict, Generic[NumberT], total=False):
+        spread_bp: NumberT | None
+        points_upfront: NumberT | None
+        price: NumberT | None
+
 
 _MAX_SCALE = 1e4
 _MATCHED = 1e-13  # points upfront; the legs' rounding error
@@ -64,6 +72,7 @@ class Basis(_Basis[Amount], TupleResult):  # type: ignore[misc]
 class Intrinsic(Quote[Size]):
     """An index priced at the weighted sum of its members' upfronts. `intrinsic` makes it.
 
+    Its `risk` moves every member's quotes and solves their curves again.
     Fields named `member_` have the members on their last axis, with 0 for those that have defaulted.
     """
 
@@ -73,32 +82,19 @@ class Intrinsic(Quote[Size]):
     _constituents: Valuation[Many]
 
     def __init__(
-        self,
-        index: "Contract[Size]",
-        rates: RateCurve,
-        members: CreditCurve[Many],
-        shares: Floats,
-        model: Model | None,
+        self, index: Contract, rates: RateCurve, members: CreditCurve, shares: Floats, model: Model | None
     ) -> None:
         constituents = _value_members(index, rates, members, shares, model)
         points = plain(constituents.points_upfront @ shares[shares > 0])
-        quoted = quote(index, rates, points_upfront=points, model=constituents.model)
-        self.__dict__.update(
-            vars(quoted), _rates=rates, _members=members, _shares=shares, _constituents=constituents
-        )
-
-    def risk(self, style: RiskStyle = "cdsw") -> "Risk[Size]":
-        """Return the changes in principal when every member's quotes move and its curve is solved again."""
-        return _IntrinsicRisk(self, style)
+        self.__dict__.update(vars(quote(index, rates, points_upfront=points, model=constituents.model)))
+        self.__dict__.update(_rates=rates, _members=members, _shares=shares, _constituents=constituents)
 
     def _take(self, rows: Rows) -> "Intrinsic":
         return Intrinsic(rows(self.contract), self._rates, self._members, self._shares, self.model)
 
     def _table(self) -> tuple[Shape, dict[str, Any]]:
-        averages = {
-            name: getattr(self, name) for name in ("average_spread_bp", "duration_weighted_spread_bp")
-        }
-        return self.shape, super()._table()[1] | averages
+        averages = "average_spread_bp", "duration_weighted_spread_bp"
+        return self.shape, super()._table()[1] | {name: getattr(self, name) for name in averages}
 
     def _points_under(self, shock: Shock) -> Real:
         return np.asarray(self._weighted(np.asarray(self._constituents._points_under(shock))).sum(axis=-1))
@@ -151,21 +147,9 @@ class Intrinsic(Quote[Size]):
         return self._amounts(self._constituents.default_exposure)
 
     @overload
-    def basis(
-        self: "Intrinsic[One]",
-        *,
-        spread_bp: Number | None = ...,
-        points_upfront: Number | None = ...,
-        price: Number | None = ...,
-    ) -> "Basis[float]": ...
+    def basis(self: "Intrinsic[One]", **traded: "Unpack[_Traded[Number]]") -> "Basis[float]": ...
     @overload
-    def basis(
-        self,
-        *,
-        spread_bp: NumberOrMany | None = ...,
-        points_upfront: NumberOrMany | None = ...,
-        price: NumberOrMany | None = ...,
-    ) -> "Basis[Floats]": ...
+    def basis(self, **traded: "Unpack[_Traded[NumberOrMany]]") -> "Basis[Floats]": ...
     def basis(
         self,
         *,
@@ -174,22 +158,12 @@ class Intrinsic(Quote[Size]):
         price: NumberOrMany | None = None,
     ) -> "Basis[Real]":
         """Return a traded quote less the intrinsic one. It is positive when the index trades wider."""
-        traded = quote(
-            self.contract,
-            self._rates,
-            spread_bp=spread_bp,
-            points_upfront=points_upfront,
-            price=price,
-            model=self.model,
-        )
+        given: dict[str, Any] = {"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price}
+        traded = quote(self.contract, self._rates, model=self.model, **given)
         if spread_bp is not None:
             warn_of_fractions("spread_bp", traded.spread_bp)
         basis = Basis(traded.points_upfront - self._points, traded.spread_bp - self._spread_bp)
         return basis._holding(_picked_labels=traded._labels or self._labels)
-
-
-class _IntrinsicRisk(Risk[Size]):
-    _NO_SOLUTION = CurveRisk._NO_SOLUTION
 
 
 def intrinsic(
@@ -209,8 +183,7 @@ def intrinsic(
         defaulted: true for the members to leave out. A weight of 0 does the same.
         model: if left out, the one that the curves were bootstrapped with.
     """
-    shares = read_weights(index, members, weights, defaulted)
-    return Intrinsic(index, rates, members, shares, model)
+    return Intrinsic(index, rates, members, read_weights(index, members, weights, defaulted), model)
 
 
 class BasisScale(Record, Generic[Amount]):
@@ -244,30 +217,25 @@ def basis_scale(
     traded = quote(index, rates, spread_bp=spread_bp, points_upfront=points_upfront, price=price, model=model)
     if field == "spread_bp":
         warn_of_fractions(field, traded._spread_bp)
-    trades, shape, credit = traded._request.trades, traded._request.shape, members
-    maturities, groups, coupons_bp, targets = (
-        np.broadcast_to(each, shape).ravel()
-        for each in (trades.maturity, trades.group, traded._coupon_bp, traded._points)
-    )
+    trades, shape = traded._request.trades, traded.shape
+    columns = trades.maturity, trades.group, traded._coupon_bp, traded._points
+    maturities, groups, coupons_bp, targets = (np.broadcast_to(each, shape).ravel() for each in columns)
     if len(shape) > 1 or not 0 < len(np.unique(maturities)) == len(maturities):
-        raise InputError(
-            f"index and {field} have shape {shape}; give one quote for each tenor, with no tenor twice",
-            field="index",
-        )
+        why = "give one quote for each tenor, with no tenor twice"
+        raise InputError(f"index and {field} have shape {shape}; {why}", field="index")
     order, alive = np.argsort(maturities), np.flatnonzero(shares).astype(np.int32)
-    cut = credit._hazards.cut_at(maturities[order][:-1])
+    cut = members._hazards.cut_at(maturities[order][:-1])
     pool = MemberHazards(cut, alive[None], members.recovery[alive], shares[alive])
     tenors = IndexTenors(trades.groups, groups[order], maturities[order], coupons_bp[order])
     scaled, (found,) = pool.scaled(tenors, targets[None, order])
-    for at in np.flatnonzero(np.isnan(found))[:1]:
+    if np.isnan(found).any():
+        at = int(np.isnan(found).argmax())
         low, high = (pool.points(tenors, np.nan_to_num([found], nan=end), at)[0] for end in (0, _MAX_SCALE))
-        raise NoSolutionError(
-            f"{field} for {to_date(tenors.maturity[at])} means {targets[order[at]]:.6f} points upfront, which no "
-            f"scale gives; the members give from {low:.6f} to {high:.6f} points",
-            field=field,
-        )
-    epsilon, days = found[np.argsort(order)], np.union1d(credit._days, maturities).astype(np.int32)
-    return BasisScale(plain(read_only(epsilon.reshape(shape))), credit._with_hazards(scaled, days))
+        asked = f"{field} for {to_date(tenors.maturity[at])} means {targets[order[at]]:.6f} points upfront"
+        why = f"which no scale gives; the members give from {low:.6f} to {high:.6f} points"
+        raise NoSolutionError(f"{asked}, {why}", field=field)
+    epsilon, days = found[np.argsort(order)], np.union1d(members._days, maturities).astype(np.int32)
+    return BasisScale(plain(read_only(epsilon.reshape(shape))), members._with_hazards(scaled, days))
 
 
 class IndexTenors(NamedTuple):
@@ -324,7 +292,7 @@ def check_members(members: CreditCurve) -> None:
     one_day("members", members)
     if not members.shape or not len(members):
         raise InputError(
-            f"members has shape {members.shape}; bootstrap a table of (names, tenors)", field="members"
+            "members is no list of curves; bootstrap a table of (names, tenors)", field="members"
         )
 
 
@@ -332,38 +300,29 @@ def members_at_recovery(members: CreditCurve, recovery: Real | None) -> CreditCu
     """If the curves were given no recovery, solve them at the contracts'. All contracts must have the same one."""
     if recovery is None or not members._default_recovery or not np.size(recovery):
         return members
-    lowest, *others = np.unique(recovery).tolist()
-    if others:
-        raise InputError(
-            f"the contracts have recoveries of {lowest:g} and {others[0]:g}, and the members' curves were given "
-            "none; pass recovery= when you make the curves",
-            field="recovery",
-        )
-    return members._at_recovery(lowest)
+    if np.ptp(recovery):
+        why = "the members' curves were given none; pass recovery= when you make the curves"
+        raise InputError(f"the contracts have different recoveries, and {why}", field="recovery")
+    return members._at_recovery(float(np.max(recovery)))
 
 
 def _value_members(
     index: Contract, rates: RateCurve, members: CreditCurve[Many], shares: Floats, model: Model | None
 ) -> Valuation[Many]:
     """Value the index's terms, on a notional of 1, on each member that has not defaulted, along a new last axis."""
-    maturity = value(index, rates, CreditCurve.flat(to_date(one_day("members", members)), 0)).maturity
-    recovery = index._recovery
-    # A member that has no curve at the default recovery may have one at the index's.
-    status = members._at_recovery(
-        recovery[..., None] if isinstance(recovery, np.ndarray) else recovery
-    ).status
-    for at in np.argwhere((shares > 0) & (status != "ok"))[:1]:
-        raise InputError(
-            f"members[{at[-1]}] has no curve: {np.asarray(status)[tuple(at)]}. If it has defaulted, pass defaulted=",
-            field="members",
-        )
     if index._coupon_bp is None:
         raise InputError("coupon_bp is missing; an index has a fixed coupon", field="coupon_bp")
+    maturity = value(index, rates, CreditCurve.flat(to_date(one_day("members", members)), 0)).maturity
     per_row = {name: getattr(index, name) for name in index._arrays} | {"maturity": maturity}
     as_columns: dict[str, Any] = {name: np.asarray(each)[..., None] for name, each in per_row.items()}
     as_columns.update(notional=1, side="buy", factor=1, name=None, red_code=None)
-    contract = index.replace(**as_columns)
-    return value(contract._with(_series_index=None), rates, members[shares > 0], model=model)
+    contract = index.replace(**as_columns)._with(_series_index=None)
+    # A member that has no curve at the default recovery may have one at the index's.
+    status = members._at_recovery(contract._recovery).status
+    if len(failed := np.argwhere((shares > 0) & (status != "ok"))):
+        why = f"{status[tuple(failed[0])]}. If it has defaulted, pass defaulted="
+        raise InputError(f"members[{failed[0, -1]}] has no curve: {why}", field="members")
+    return value(contract, rates, members[shares > 0], model=model)
 
 
 def read_weights(index: Contract, members: CreditCurve, weights: object, defaulted: object) -> Floats:
@@ -371,33 +330,23 @@ def read_weights(index: Contract, members: CreditCurve, weights: object, default
     instance("index", index, Contract, "a Contract; see index_contract")
     check_members(members)
     check_names(shared_index({"weights": weights, "defaulted": defaulted}), "the members are", members.names)
-    given = np.asarray(
-        np.ones(len(members)) / len(members) if weights is None else read_numbers("weights", weights, WEIGHT)
-    )
-    gone = np.zeros(len(members), bool) if defaulted is None else as_array("defaulted", defaulted)
-    for field, column in (("weights", given), ("defaulted", gone)):
-        if np.shape(column) != members.shape:
-            raise InputError(
-                f"{field} has shape {np.shape(column)}; give one for each of the {len(members)} members",
-                field=field,
-            )
-    if not all(isinstance(each, bool) for each in gone.tolist()):
-        raise InputError("defaulted must hold True or False for each member", field="defaulted")
-    remaining = np.where(gone, 0, given)
-    left = remaining.sum()
-    if abs(given.sum() - 1) > WEIGHT_TOLERANCE and not np.all(
-        np.abs(left - index.factor) <= WEIGHT_TOLERANCE
-    ):
+    count = len(members)
+    given = np.full(count, 1 / count) if weights is None else read_numbers("weights", weights, WEIGHT)
+    gone = np.zeros(count, bool) if defaulted is None else as_array("defaulted", defaulted)
+    if np.shape(given) != members.shape:
+        raise InputError(f"weights must have a fraction for each of the {count} members", field="weights")
+    if gone.shape != members.shape or not all(isinstance(each, bool) for each in gone.tolist()):
         raise InputError(
-            f"weights add up to {given.sum():.8g}; they must add up to 1, or to the index's factor",
-            field="weights",
+            f"defaulted must be True or False for each of the {count} members", field="defaulted"
         )
+    remaining = np.where(gone, 0, given)
+    total, left = np.sum(given), remaining.sum()
+    if abs(total - 1) > WEIGHT_TOLERANCE and not np.all(abs(left - index._factor) <= WEIGHT_TOLERANCE):
+        raise InputError(f"weights add up to {total:.8g}, not to 1 or the index's factor", field="weights")
     if not left:
         raise InputError("defaulted leaves no member with any weight", field="defaulted")
     # A lower factor is allowed, because the table may leave out members that defaulted earlier.
-    if (factor := np.max(index.factor, initial=0)) > left + _FACTOR_ROUNDING:
-        raise InputError(
-            f"factor is {factor:.8g}, but members have defaulted; by these weights it is {left:.8g}",
-            field="factor",
-        )
+    if (factor := np.max(index._factor, initial=0)) > left + _FACTOR_ROUNDING:
+        why = f"members have defaulted; by these weights it is {left:.8g}"
+        raise InputError(f"factor is {factor:.8g}, but {why}", field="factor")
     return np.asarray(remaining / left)

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Generic, TypedDict, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, TypedDict, overload
 
 import numpy as np
 
-from isda_cds._frozen import lazy
-from isda_cds._inputs.arrays import common_shape, parse_each, shaped, shared_index
+from isda_cds._frozen import lazy, number_figure
+from isda_cds._inputs.arrays import common_shape, parse_each, shaped
 from isda_cds._inputs.dates import code_days
 from isda_cds._inputs.labels import check_row_dates
-from isda_cds._inputs.status import Fault, failed_rows, report, shown, warn_of_fractions
+from isda_cds._inputs.status import Fault, failed_rows, raise_first, report, warn_of_fractions
 from isda_cds._inputs.values import (
     DEFAULT_RECOVERY,
     QUOTE_RANGES,
@@ -47,10 +47,10 @@ from isda_cds.conventions.model import STANDARD_MODEL, Model, read_model
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.curves.hazards import PRICE, Hazards, Legs, Scale, out_of_bounds, points_upfront as points_of
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory, RowRates, choose_rates
+from isda_cds.curves.rate_history import RateHistory, choose_rates
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.figures import Figures, Row
+from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
 from isda_cds.report.display import Screen, Table
 from isda_cds.report.frames import Rows
@@ -78,10 +78,10 @@ if TYPE_CHECKING:
 
 
 AMOUNTS = ("cash_amount", "principal")  # the quotes that are amounts of money
-_EVERYTHING = ("converted", "hazard", "annuity")
 _FEW_ROWS = 1000
 _RAISE: Errors = "raise"
-_ONE_THREAD = 1
+_ROUNDING_POINTS = 1e-9
+_HIGH_HAZARDS = np.geomspace(1, MAX_HAZARD, 31)
 
 
 class Quote(Figures[Size]):
@@ -93,39 +93,41 @@ class Quote(Figures[Size]):
     def __init__(self, request: PricingRequest, field: str, given: Real, recovery: Real) -> None:
         """Convert quotes of the kind that `field` names. Rows with no solution join the faults, or raise."""
         trades, fields = request.trades, self.__dict__
-        coupon_bp = trades.contract._coupon_bp
-        if coupon_bp is None:
+        amount, coupon_bp = given, trades.contract._coupon_bp
+        if coupon_bp is None:  # struck at its spread
             coupon_bp = given
-        amount = given
         if request.faults:  # a failed row may hold any number, which must not overflow the arithmetic
-            failed = failed_rows(request.faults, request.shape)
-            amount, coupon_bp, recovery = (
-                np.where(failed, np.nan, each)[()] for each in (amount, coupon_bp, recovery)
-            )
+            failed, inputs = failed_rows(request.faults, request.shape), (amount, coupon_bp, recovery)
+            amount, coupon_bp, recovery = (np.where(failed, np.nan, each)[()] for each in inputs)
         fields["_request"], fields["_field"], fields["_given"] = request, field, given
         fields["_coupon_bp"], fields["_recovery"] = coupon_bp, recovery
         from_spread = field == "spread_bp"
         if field == "price":
             amount = 100 - amount
-        elif not from_spread and field in AMOUNTS:
-            scale = self._amount_scale(field)
-            amount = (amount - scale.at_par) / scale.per_point
-
+        elif field in AMOUNTS:
+            amount = (amount - self._scale(field).at_par) / self._scale(field).per_point
         solved: pricing.Conversion
-        if request.shape:
-            keeps = self._keeps_solution
-            solved = self._convert(trades, from_spread, amount, _EVERYTHING if keeps else ("converted",))
-            if keeps:
-                fields["_solution"] = solved
-        else:
+        if not request.shape:
             fixed = trades.contract._fixed_recovery
             solved = pricing.quote_one(trades.timeline(), from_spread, amount, coupon_bp, recovery, fixed)
             fields["_solution"] = fields["_dates"] = solved
+        elif math.prod(request.shape) < max(_FEW_ROWS, FIT_MIN_ROWS * trades.groups.size):
+            # These rows are solved one by one, so their hazard rates and annuities cost little more.
+            solved = fields["_solution"] = self._convert(
+                from_spread, amount, "converted", "hazard", "annuity"
+            )
+        else:
+            solved = self._convert(from_spread, amount, "converted")
         converted = solved.converted
         fields["_spread_bp"] = amount if from_spread else converted
         fields["_points"] = converted if from_spread else amount
         if solved.any_failed:
             self._report_unsolved(np.isnan(converted))
+
+    @number_figure
+    def price(self) -> Real:
+        """100 minus the points upfront."""
+        return self._out(self._given if self._field == "price" else 100 - self._points)
 
     def risk(self, style: RiskStyle = "cdsw") -> "Risk[Size]":
         """Return the changes in principal under small moves, bumped as on CDSW or, with "forward", upwards only."""
@@ -141,98 +143,72 @@ class Quote(Figures[Size]):
 
         return display(self)
 
-    def _amount_scale(self, field: str) -> Scale:
-        """Return the linear map from points upfront to an amount of money; NaN where the notional is 0."""
+    def _scale(self, field: str) -> Scale:
+        """Return the linear map from points upfront to a kind of quote; NaN for an amount on a notional of 0."""
+        if field not in AMOUNTS:
+            return PRICE if field == "price" else Scale()
         per_point = np.where(self._size == 0, np.nan, self._size / 100)[()]
         return Scale(per_point, self._accrued if field == "cash_amount" else 0.0)
 
-    def _convert(
-        self,
-        trades: ResolvedTrades,
-        from_spread: bool,
-        amount: Real,
-        wanted: tuple[str, ...],
-        recovery: Real | None = None,
-        shape: Shape | None = None,
-    ) -> pricing.Conversion:
-        """Convert spreads or points on these trades' coupons, and by default with their recovery and shape."""
-        request, fixed = self._request, trades.contract._fixed_recovery
-        shape = request.shape if shape is None else shape
-        quoted = from_spread, amount, self._coupon_bp, self._recovery if recovery is None else recovery
-        if not shape:
-            return cast(pricing.Conversion, pricing.quote_one(trades.timeline(), *quoted, fixed))
-        return pricing.convert(trades.groups, trades.group, shape, *quoted, request.threads, wanted, fixed)
+    def _convert(self, from_spread: bool, amount: Real, *wanted: str) -> pricing.Conversion:
+        request, trades = self._request, self._request.trades
+        quoted = from_spread, amount, self._coupon_bp, self._recovery
+        fixed = trades.contract._fixed_recovery
+        return pricing.convert(
+            trades.groups, trades.group, self.shape, *quoted, request.threads, wanted, fixed
+        )
 
     def _report_unsolved(self, unsolved: Truth) -> None:
         """Find out why some rows have no solution, and raise or add them to the faults."""
-        request = self._request
-        trades, faults = request.trades, request.faults
+        trades, faults = self._request.trades, self._request.faults
         trades.report_dates(faults)
-        unexplained = unsolved & ~failed_rows(faults, request.shape)
-        if np.any(unexplained):
-            scale = self._amount_scale(self._field) if self._field in AMOUNTS else None
-            fixed = trades.contract._fixed_recovery
-            terms = trades.groups, trades.group, self._coupon_bp, self._recovery, fixed
-            faults.append(out_of_bounds(self._field, self._given, unexplained, *terms, scale))
-        if request.raises:
-            raise faults[0].as_error()
+        if np.any(rows := unsolved & ~failed_rows(faults, self.shape)):
+            terms = (
+                trades.groups,
+                trades.group,
+                self._coupon_bp,
+                self._recovery,
+                self.contract._fixed_recovery,
+            )
+            faults.append(out_of_bounds(self._field, self._given, rows, *terms, self._scale(self._field)))
+        if self._request.raises:
+            raise_first(faults)
         self.__dict__.pop("_failed", None)
-
-    def _solve(self, wanted: tuple[str, ...]) -> pricing.Conversion:
-        from_spread = self._field == "spread_bp"
-        amount = self._spread_bp if from_spread else self._points
-        return self._convert(self._request.trades, from_spread, amount, wanted)
-
-    @property
-    def _keeps_solution(self) -> bool:
-        """Whether hazard rates and annuities are kept from the first solve, or solved for when they are read.
-
-        Keeping them costs little for few rows, or for groups too small to be read from a fit.
-        """
-        rows = math.prod(self.shape)
-        return rows <= _FEW_ROWS or rows < FIT_MIN_ROWS * self._request.trades.groups.size
 
     @lazy
     def _solution(self) -> pricing.Conversion:
-        return self._solve(_EVERYTHING)
-
-    @lazy
-    def _flat_hazard(self) -> Real:
-        return (self._solution if self._keeps_solution else self._solve(("hazard",))).hazard
-
-    @lazy
-    def _flat_annuity(self) -> Real:
-        return (self._solution if self._keeps_solution else self._solve(("annuity",))).annuity
-
-    def _price(self) -> Real:
-        return self._given if self._field == "price" else 100 - self._points
+        from_spread = self._field == "spread_bp"
+        return self._convert(
+            from_spread, self._spread_bp if from_spread else self._points, "hazard", "annuity"
+        )
 
     def _hazard_rate(self) -> Real:
-        return self._flat_hazard
+        return self._solution.hazard
 
     def _annuity(self) -> Real:
-        return self._flat_annuity
+        return self._solution.annuity
 
     def _protection(self) -> Real:
         # At the quoted spread, the premium leg equals the protection leg under the market's recovery.
-        return (
-            self._spread_bp * 1e-4 * self._flat_annuity * ((1 - self._paid_recovery) / (1 - self._recovery))
-        )
+        return self._spread_bp * 1e-4 * self._annuity() * ((1 - self._paid_recovery) / (1 - self._recovery))
 
-    def _log_survival(self, days: Whole, row: Row | None = None) -> Real:
-        hazard, trade_day = self._flat_hazard, self._request.trades.trade_day
-        if row is not None:
-            hazard, trade_day = (np.broadcast_to(each, self.shape)[row] for each in (hazard, trade_day))
-        return hazard * ((trade_day - days) / 365)
+    def _log_survival(self, days: Whole) -> Real:
+        return self._solution.hazard * ((self._request.trades.trade_day - days) / 365)
 
     def _points_under(self, shock: Shock) -> Real:
         """A shock may hold arrays, which run along an extra first axis."""
+        trades, fixed = self._request.trades.shifted(shock.rate_bp, shock.only), self.contract._fixed_recovery
         spread_bp, recovery = shock.spreads(self._spread_bp), shock.recoveries(self._recovery)
-        shape = self.shape
-        if type(spread_bp) is not float or type(recovery) is not float:
-            shape = np.broadcast_shapes(shape, np.shape(spread_bp), np.shape(recovery))
-        trades = self._request.trades.shifted(shock.rate_bp, shock.only)
-        return self._convert(trades, True, spread_bp, ("converted",), recovery, shape).converted
+        quoted = True, spread_bp, self._coupon_bp, recovery
+        if not self.shape and type(spread_bp) is type(recovery) is float:
+            return float(pricing.quote_one(trades.timeline(), *quoted, fixed).converted)
+        shape, threads = (
+            np.broadcast_shapes(self.shape, np.shape(spread_bp), np.shape(recovery)),
+            self._request.threads,
+        )
+        return pricing.convert(
+            trades.groups, trades.group, shape, *quoted, threads, fixed_recovery=fixed
+        ).converted
 
     def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
         """For many trades, the kernel takes all the differences in one pass over the rows."""
@@ -251,21 +227,21 @@ class Quote(Figures[Size]):
         for bump in bumps:
             discount = self._dates.settlement_discount if bump.discounted else None
             wanted.append(pricing.Change(move(bump.up), move(bump.down or Shock()), bump.weight, discount))
-        return list(
-            pricing.changes(
-                [trades.shifted(shift_bp).groups for shift_bp in rate_shifts_bp],
-                trades.group,
-                request.shape,
-                wanted,
-                spread_bp=self._spread_bp,
-                coupon_bp=self._coupon_bp,
-                recovery=self._recovery,
-                fixed_recovery=trades.contract._fixed_recovery,
-                points=self._points,
-                size=self._size,
-                threads=request.threads,
-            )
+        markets = [trades.shifted(shift_bp).groups for shift_bp in rate_shifts_bp]
+        changes = pricing.changes(
+            markets,
+            trades.group,
+            request.shape,
+            wanted,
+            spread_bp=self._spread_bp,
+            coupon_bp=self._coupon_bp,
+            recovery=self._recovery,
+            fixed_recovery=trades.contract._fixed_recovery,
+            points=self._points,
+            size=self._size,
+            threads=request.threads,
         )
+        return list(changes)
 
 
 @overload
@@ -317,71 +293,53 @@ def quote(
         InputError: an input is unusable.
         NoSolutionError: no hazard rate gives the quote.
     """
+    # A call costs a single trade 1% of its time, so the usual arguments are recognised here without one.
     if type(contract) is not Contract:
         read_contract("contract", contract)
-    field, value = _which_quote(spread_bp, points_upfront, price, cash_amount, principal)
-    if contract._coupon_bp is None and field != "spread_bp":
-        raise InputError(
-            f"coupon_bp is missing; a contract that is quoted by {field} needs one", field="coupon_bp"
-        )
-    # A call costs a single trade 1% of its time, so the defaults are recognised here without one.
+    field, value = _which_quote(contract, spread_bp, points_upfront, price, cash_amount, principal)
     raises, faults = errors is _RAISE or must_raise(errors), [*contract._faults]
     given = read_numbers(field, value, QUOTE_RANGES[field], faults)
     if field in AMOUNTS:
         why = "is 0, so {} does not determine a spread; give the notional"
         report(faults, Fault("notional", contract._notional == 0, why, (field,)))
-    if recovery is None:
-        recoveries = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
-    else:
+    elif field == "spread_bp" and (type(given) is not float or given < 1):
+        warn_of_fractions(field, given)
+    recoveries = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
+    if recovery is not None:
         recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
     days = None if trade_date is None else code_days("trade_date", trade_date, faults)
     currencies = None if currency is None else parse_each("currency", currency, parse_currency, "", faults)
-    shape = contract._shape
+    shape, labelled = contract._shape, None
     if shape or days or currencies or not type(given) is type(recoveries) is float:
         codes = {"trade_date": days and days.codes, "currency": currencies and currencies.codes}
         shape = contract._shape_with({field: given, "recovery": recoveries, **codes})
-    labelled = None
-    if shape:
         inputs = {field: value, "recovery": recovery, "trade_date": trade_date, "currency": currency}
         labelled = contract._check_labels(inputs)
         if labelled and days and labelled.labels.dtype.kind not in "iu":
             check_row_dates(labelled, "trade_date", days.expand())
-    if field == "spread_bp" and (type(given) is not float or given < 1):
-        warn_of_fractions(field, given)
-
-    curves: RowRates
-    if (
-        type(rates) is RateCurve
-        and not (days or currencies)
-        and type(max_age_days) is int
-        and not max_age_days
-    ):
-        curves = rates
-    else:
+    if type(rates) is not RateCurve or days or currencies or type(max_age_days) is not int or max_age_days:
         curves = choose_rates(rates, contract._currency, days, currencies, max_age_days, faults)
+    else:
+        curves = rates
     trades = ResolvedTrades(contract, curves, STANDARD_MODEL if model is None else read_model(model), faults)
     if faults and raises:
-        raise faults[0].as_error()
-    threads = threads if threads is _ONE_THREAD else read_threads(threads)
-    request = PricingRequest(shape, trades, faults, raises, threads)
+        raise_first(faults)
+    request = PricingRequest(shape, trades, faults, raises, read_threads(threads))
     result: Quote = Quote(request, field, given, recoveries)
     return result._labelled_by(labelled) if labelled else result
 
 
 def _which_quote(
-    spread_bp: object, points: object, price: object, cash: object, principal: object
+    contract: Contract, spread_bp: object, points: object, price: object, cash: object, principal: object
 ) -> tuple[str, object]:
-    """Do as `exactly_one`, without its dictionary in the usual cases."""
-    if cash is principal is None:
-        if points is price is None and spread_bp is not None:
-            return "spread_bp", spread_bp
-        if spread_bp is None and (points is None) != (price is None):
-            return ("price", price) if points is None else ("points_upfront", points)
+    """Return the name and value of the only quote that was given. The usual ones need no dictionary."""
+    if spread_bp is not None and points is price is cash is principal is None:
+        return "spread_bp", spread_bp
+    if contract._coupon_bp is None:
+        raise InputError("coupon_bp is missing; give it, or quote by spread_bp alone", field="coupon_bp")
+    if spread_bp is cash is principal is None and (points is None) != (price is None):
+        return ("price", price) if points is None else ("points_upfront", points)
     return exactly_one(dict(zip(QUOTE_RANGES, (spread_bp, points, price, cash, principal), strict=True)))
-
-
-_ROUNDING_POINTS = 1e-9
-_HIGH_HAZARDS = np.geomspace(1, MAX_HAZARD, 31)
 
 
 @overload
@@ -423,63 +381,41 @@ def implied_recovery(
     Raises:
         NoSolutionError: no recovery from 0 to below 1 gives the upfront, or every one does.
     """
-    terms = read_contract("contract", contract)
-    upfronts = {
-        "points_upfront": points_upfront,
-        "price": price,
-        "cash_amount": cash_amount,
-        "principal": principal,
-    }
-    field, value = exactly_one(upfronts)
-    if terms._coupon_bp is None:
-        raise InputError(
-            f"coupon_bp is missing; a contract that is quoted by {field} needs one", field="coupon_bp"
-        )
-    shared_index({"spread_bp": spread_bp, "trade_date": trade_date, "currency": currency, field: value})
-    terms._check_labels({field: value})
+    read_contract("contract", contract)
+    field, value = _which_quote(contract, None, points_upfront, price, cash_amount, principal)
+    market: dict[str, Any] = {"spread_bp": spread_bp, "trade_date": trade_date, "currency": currency}
+    contract._check_labels({**market, field: value})
     # A spread implies its lowest hazard rate at a recovery of 0. The search runs upwards from there.
     quoted = quote(
-        contract,
-        rates,
-        spread_bp=spread_bp,
-        recovery=0.0,
-        trade_date=trade_date,
-        currency=currency,
-        max_age_days=max_age_days,
-        model=model,
-        errors=errors,
+        contract, rates, recovery=0.0, max_age_days=max_age_days, model=model, errors=errors, **market
     )
     warn_of_fractions("spread_bp", quoted.spread_bp)
     faults: list[Fault] | None = None if quoted._request.raises else []
-    given = read_numbers(field, value, QUOTE_RANGES[field], faults)
+    given, scale = read_numbers(field, value, QUOTE_RANGES[field], faults), quoted._scale(field)
     shape = common_shape({"the trades": np.empty(quoted.shape, bool), field: given})
-    scale = quoted._amount_scale(field) if field in AMOUNTS else PRICE if field == "price" else Scale()
     target = (np.where(np.isfinite(given), given, np.nan) - scale.at_par) / scale.per_point
-
-    at_low, last = quoted.points_upfront, _last_legs(quoted)
-    at_high = points_of(last, terms._paid_recovery(_recovery_at(quoted, last)), quoted._coupon_bp)
+    at_low, last = quoted.points_upfront, _last_legs(quoted._request.trades)
+    at_high = points_of(last, contract._paid_recovery(_recovery_at(quoted, last)), quoted._coupon_bp)
     is_between = np.sign(at_low - target) * np.sign(at_high - target) <= 0
     found = _legs_at(quoted, shape, np.where(is_between, target, np.nan), np.sign(at_high - at_low))
-    recovery = np.where(np.abs(at_low - target) < _ROUNDING_POINTS, 0, _recovery_at(quoted, found))
-    recovery = np.maximum(recovery, 0)
-
-    undetermined = ~(np.abs(at_high - at_low) > _ROUNDING_POINTS) | (quoted.spread_bp == 0)
-    undetermined, unreachable = np.broadcast_to(undetermined, shape), ~(recovery < 1)
-    bounds = (scale.at_par + scale.per_point * points for points in (at_low, at_high))
+    recovery = np.where(
+        np.abs(at_low - target) < _ROUNDING_POINTS, 0, _recovery_at(quoted, found).clip(min=0)
+    )
+    is_open = np.broadcast_to(~(np.abs(at_high - at_low) > _ROUNDING_POINTS) | (quoted.spread_bp == 0), shape)
     why = "is {:.12g}, at which every recovery gives the same upfront"
-    report(faults, Fault("spread_bp", undetermined, why, (quoted.spread_bp,), NoSolutionError))
-    report(faults, Fault(field, unreachable, _unreachable, (given, *bounds), NoSolutionError))
-    return shaped(shape, np.where(undetermined | unreachable, np.nan, recovery))
+    report(faults, Fault("spread_bp", is_open, why, (quoted.spread_bp,), NoSolutionError))
+    bounds = (scale.at_par + scale.per_point * points for points in (at_low, at_high))
+    why = "is {:.12g}, which no recovery gives at this spread; it runs from {:.6f} at 0 to {:.6f} near 1"
+    report(faults, Fault(field, ~(recovery < 1), why, (given, *bounds), NoSolutionError))
+    return shaped(shape, np.where(~is_open & (recovery < 1), recovery, np.nan))
 
 
-def _last_legs(quoted: Quote) -> Legs:
+def _last_legs(trades: ResolvedTrades) -> Legs:
     """Return the legs at the end of the search: the hazard rate at which the risky annuity is lowest.
 
     The annuity rises again at very high hazard rates, but only if cover starts before the trade date.
     """
-    trades = quoted._request.trades
-    trials = Hazards.flat(0, _HIGH_HAZARDS)
-    groups = np.arange(trades.groups.size, dtype=np.int32)
+    trials, groups = Hazards.flat(0, _HIGH_HAZARDS), np.arange(trades.groups.size, dtype=np.int32)
     legs = trials.legs(trades.groups, groups, trials.name[:, None])
     rises = np.diff(legs.annuity, axis=0) > _ROUNDING_POINTS
     least = np.where(rises.any(axis=0), rises.argmax(axis=0), -1)
@@ -490,21 +426,13 @@ def _legs_at(quoted: Quote, shape: Shape, points: Real, direction: Real) -> Legs
     """Return the legs at the hazard rate that gives some points, which rise with it if `direction` is 1."""
     trades, fixed = quoted._request.trades, quoted.contract._fixed_recovery
     # Unless the payment on default is fixed, the quoted spread on the annuity is what the protection is worth.
-    cover: Real = 0.0
-    running_bp = quoted._coupon_bp - quoted.spread_bp
-    if fixed is not None:
-        cover = 1 - quoted.contract._paid_recovery(1.0)
-        running_bp = np.where(np.isnan(fixed), running_bp, quoted._coupon_bp)
-    legs = pricing.meet_targets(
-        trades.groups,
-        trades.group,
-        shape,
-        cover=direction * cover,
-        running=direction * running_bp * 1e-4,
-        upfront=direction * points / 100,
-        lowest=quoted.hazard_rate,
+    running_bp = quoted._coupon_bp - quoted.spread_bp * (fixed is None or np.isnan(fixed))
+    cover = 1 - quoted.contract._paid_recovery(1.0)
+    terms = {"cover": cover, "running": running_bp * 1e-4, "upfront": points / 100}
+    rising = {name: direction * each for name, each in terms.items()}
+    return Legs(
+        *pricing.meet_targets(trades.groups, trades.group, shape, lowest=quoted.hazard_rate, **rising)
     )
-    return Legs(*legs)
 
 
 def _recovery_at(quoted: Quote, legs: Legs) -> Floats:
@@ -512,10 +440,3 @@ def _recovery_at(quoted: Quote, legs: Legs) -> Floats:
     with np.errstate(all="ignore"):
         premium = quoted.spread_bp * 1e-4 * np.maximum(legs.annuity, 0)
         return 1 - np.where(premium == 0, 0, premium / legs.protection)
-
-
-def _unreachable(value: float, first: float, last: float) -> str:
-    return (
-        f"is {shown(value)}, which no recovery gives at this spread; "
-        f"it runs from {first:.6f} with no recovery to {last:.6f} as the recovery nears 1"
-    )

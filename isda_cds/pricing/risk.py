@@ -37,6 +37,10 @@ _BUMPS = {
     "ir_dv01": Bump(Shock(rate_bp=1), Shock(rate_bp=-1)),
     "recovery_risk": Bump(Shock(recovery=0.01), Shock(recovery=-0.01), discounted=True),
 }
+_NO_SOLUTION = (
+    "cannot be computed: after the bump, no hazard rate fits a quote, or survival passes 1 by the maturity. "
+    "Lower the recovery, leave out a curve's longest pillars, or pass errors='nan'"
+)
 RISKS = tuple(_LABELS)
 STYLES: tuple[RiskStyle, ...] = get_args(RiskStyle)
 
@@ -91,8 +95,6 @@ class Risk(Risks[Size]):
     """Changes in the holder's principal, in its currency. Rate and recovery bumps hold spreads fixed."""
 
     _LABELS = _LABELS
-    _NO_SOLUTION = "no hazard rate gives the spread after the bump. Lower the recovery or the spread"
-
     _priced: Figures
     _style: RiskStyle
 
@@ -139,11 +141,9 @@ class Risk(Risks[Size]):
         return self._amount(field, self._changes([_BUMPS[field]])[0])
 
     def _amount(self, field: str, change: Real) -> Real:
-        priced = self._priced
-        if priced._raises and has_nan(change):
-            reason = f"cannot be computed: {self._NO_SOLUTION}, or pass errors='nan'"
-            report(None, Fault(field, np.isnan(change), str, (reason,), NoSolutionError))
-        return priced._out(change)
+        if self._priced._request.raises and has_nan(change):
+            report(None, Fault(field, np.isnan(change), _NO_SOLUTION, (), NoSolutionError))
+        return self._priced._out(change)
 
     def _figure(self, name: str) -> Real:
         return self._priced._out(self._changes([_BUMPS[name]])[0])

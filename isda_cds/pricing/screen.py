@@ -1,7 +1,11 @@
 """What a result shows when it is printed: a screen like CDSW's for one trade, a short table for many."""
 
-from isda_cds._inputs.dates import to_date
+from collections.abc import Iterator
+from typing import cast
+
+from isda_cds._inputs.dates import TENOR, to_date
 from isda_cds._types import One, RiskStyle
+from isda_cds.conventions.indices import standard_terms
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.conventions.terms import SCHEDULE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
@@ -24,22 +28,36 @@ _COLUMNS = {
 def display(result: Figures, style: RiskStyle = "cdsw") -> Screen | Table:
     if result.shape or result._faults:
         return result._excerpt("trade", _COLUMNS)
-    risks = [
+    trades, convention = result._request.trades, result.contract._convention
+    rates = cast(RateCurve, trades.curves[0])
+    spread = "Par spread (bp)" if "par_spread_bp" in result._FIELDS else "Spread (bp)"
+    market = [
+        ("Trade date", cell(result.trade_date)),
+        rates_line(rates),
+        (spread, cell(result.spread_bp, ".4f")),
+        ("Recovery", f"{result.recovery:.10g}"),
+        ("Hazard rate", cell(result.hazard_rate, ".6f")),
+        ("Default probability", cell(result.default_probability, ".4f")),
+    ]
+    sections = {"Deal": deal_lines(result), "Market": market, "Result": amount_lines(result)}
+    sections["Risk" if style == "cdsw" else "Risk (forward)"] = [
         *result.risk(style)._lines(),
         ("Default exposure", cell(result.default_exposure, ",.0f")),
         ("Risky annuity", cell(result.risky_annuity, ".6f")),
     ]
-    sections = {"Deal": deal_lines(result), "Market": _market(result), "Result": amount_lines(result)}
-    sections["Risk" if style == "cdsw" else "Risk (forward)"] = risks
-    curve = result._request.trades.curves[0]
-    return Screen(_title(result), sections, curve.caveat if curve else "")
+    model = "ISDA standard model" if result.model == STANDARD_MODEL else repr(result.model)
+    dates = "" if convention._has_fixed_coupon else f", {convention} dates"
+    return Screen(f"{contract_label(trades) or 'CDS'}, {model}{dates}", sections, rates.caveat)
 
 
 def contract_label(trades: ResolvedTrades) -> str:
     """Name one contract, and the series that an index on the run stands for."""
     contract = trades.contract
-    name = contract._series_name(int(trades.trade_day)) if contract._series_name else contract._name or ""
-    return f"{name} (RED {contract._red_code})".strip() if contract._red_code else str(name)
+    name = str(contract._name or "")
+    index = standard_terms(name).index
+    if index and not index.series and contract._maturity.levels[0] >= TENOR:
+        name = f"{index.preset.series_prefix}{index.preset.on_the_run(int(trades.trade_day))}"
+    return f"{name} (RED {contract._red_code})".strip() if contract._red_code else name
 
 
 def notional_lines(trades: ResolvedTrades) -> Lines:
@@ -51,14 +69,6 @@ def notional_lines(trades: ResolvedTrades) -> Lines:
 def rates_line(rates: RateCurve) -> tuple[str, str]:
     is_dated = rates._source is not None or rates._rates_day != rates._day
     return "Rates", f"{rates._description}, {to_date(rates._rates_day)}" if is_dated else rates._description
-
-
-def _title(result: Figures[One]) -> str:
-    trades = result._request.trades
-    contract, label = trades.contract, contract_label(trades)
-    model = "ISDA standard model" if result.model == STANDARD_MODEL else repr(result.model)
-    dates = "" if contract._convention._has_fixed_coupon else f", {contract._convention._name} dates"
-    return f"{label or 'CDS'}, {model}{dates}"
 
 
 def deal_lines(result: Amounts[One]) -> Lines:
@@ -75,40 +85,13 @@ def deal_lines(result: Amounts[One]) -> Lines:
     ]
 
 
-def _own_terms(contract: Contract[One]) -> Lines:
+def _own_terms(contract: Contract[One]) -> Iterator[tuple[str, str]]:
     """List the terms in which a contract differs from its convention's."""
-    lines = []
-    for name in (*SCHEDULE_TERMS, "fixed_recovery"):
-        if (value := getattr(contract, name)) != contract._usual(name):
-            label = name.replace("_", " ").capitalize().replace("Step in", "Step-in")
-            lines.append((label, _term_text(name, value)))
-    return lines
-
-
-def _term_text(name: str, value: object) -> str:
-    if name == "calendar":
-        names = [part for part in str(value).split("+") if part.isalpha()]
-        if dates := str(value).count("+") + 1 - len(names):
-            names = [each for each in names if each != "none"]
-            names.append(f"{dates} own date{'s' if dates > 1 else ''}")
-        return "+".join(names)
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return {"True": "yes", "False": "no"}.get(str(value), str(value).replace("_", " "))
-
-
-def _market(result: Figures[One]) -> Lines:
-    curve = result._request.trades.curves[0]
-    assert curve is not None
-    spread = "Par spread (bp)" if hasattr(type(result), "par_spread_bp") else "Spread (bp)"
-    return [
-        ("Trade date", cell(result.trade_date)),
-        rates_line(curve),
-        (spread, cell(result.spread_bp, ".4f")),
-        ("Recovery", f"{result.recovery:.10g}"),
-        ("Hazard rate", cell(result.hazard_rate, ".6f")),
-        ("Default probability", cell(result.default_probability, ".4f")),
-    ]
+    for name in filter(contract._is_unusual, (*SCHEDULE_TERMS, "fixed_recovery")):
+        value = getattr(contract, name)
+        text = f"{value:.10g}" if isinstance(value, float) else str(value).replace("_", " ")
+        text = {"True": "yes", "False": "no"}.get(text, text if len(text) < 20 else text[:16] + "...")
+        yield name.replace("_", " ").capitalize().replace("Step in", "Step-in"), text
 
 
 def amount_lines(result: Amounts[One]) -> Lines:

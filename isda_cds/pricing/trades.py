@@ -1,5 +1,6 @@
 """Contracts resolved against the market: each row's rate curve and dates, and the request that prices them."""
 
+from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -15,64 +16,67 @@ from isda_cds._types import Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve, shifted_curves
-from isda_cds.curves.rate_history import OTHER_CURRENCY, Curves, RowRates
+from isda_cds.curves.rate_history import OTHER_CURRENCY, Curves, RowRates, curves_of
 from isda_cds.pricing.contract import Contract
 
 T = TypeVar("T", int, float, bool, str)
 _ANY_CURRENCY = Contract._currency
+ALWAYS = Coded(0, [NO_DAY])  # the first trade day of a contract that is no index
+
+
+class ContractGroups:
+    """A contract's rows in groups that have the same dates, and the same values in some other columns."""
+
+    def __init__(self, contract: Contract, *columns: Coded[Any]) -> None:
+        rolls = contract._rolls or Coded(0, [contract._convention])
+        by_row = [*columns, contract._maturity, rolls, *contract._own.values()]
+        self.of_row, codes = combine(*by_row)
+        by_group = [Coded(at, column.levels) for at, column in zip(codes, by_row, strict=True)]
+        self.columns = by_group[: len(columns)]
+        self._maturity, self._rolls, *schedule = by_group[len(columns) :]
+        self.own = dict(zip(contract._own, schedule, strict=True))
+
+    def maturity_on(self, trade_day: Whole) -> Whole:
+        """Return each group's maturity as a day, with tenors rolled from its trade day."""
+        days = [convention._maturity(trade_day, self._maturity.expand()) for convention in self._rolls.levels]
+        return cast(Whole, days[0] if len(days) == 1 else np.choose(self._rolls.codes, days))
 
 
 class ResolvedTrades:
     """Contracts on their rate curves. Rows with the same curve, maturity and schedule form a group."""
 
     curves: Curves
-    group: Whole  # of each row
+    group: Whole = 0  # of each row
+    _curve: Whole = 0  # of each group, as a position in `curves`
     _only_maturity: int | None = None  # if all rows have one curve, one maturity and the usual schedule
 
     def __init__(self, contract: "Contract[Any]", rates: RowRates, model: Model, faults: list[Fault]) -> None:
         """Rows that do not suit their curve are added to `faults`."""
         self.contract, self.model = contract, model
-        maturity = contract._maturity
-        has_own_dates = contract._own or contract._roll_delay or model.calendar
+        maturity, convention = contract._maturity, contract._convention
+        has_own_dates = contract._own or contract._rolls or model.calendar
         if type(rates) is RateCurve and type(maturity.codes) is int and not has_own_dates:
-            self.curves, self.group = (rates,), 0
-            term = maturity.levels[0]
-            self._only_maturity = (
-                term if term < TENOR else contract._convention._tenor_maturity(rates._day, term)
-            )
+            self.curves, term = (rates,), maturity.levels[0]
+            self._only_maturity = term if term < TENOR else int(convention._maturity(rates._day, term))
             if contract._earliest or contract._currency is not _ANY_CURRENCY:
                 self._check_market(rates.currency, rates._day, faults)
-        else:
-            self._group_rows(rates if isinstance(rates, Coded) else Coded(0, (rates,)))
-            if contract._earliest or any(contract._currency.levels):
-                self._check_market(self.currency, self.trade_day, faults)
-
-    def _group_rows(self, rates: Coded[RateCurve | None]) -> None:
-        contract = self.contract
-        self.curves = list(rates.levels)
-        delays = [contract._roll_delay] if contract._roll_delay else []
-        self.group, (curve, term, *levels) = combine(
-            rates, contract._maturity, *contract._own.values(), *delays
-        )
-        own: dict[str, Coded[Any]] = {}
-        for place, (name, column) in enumerate(contract._own.items()):
-            own[name] = Coded(levels[place], column.levels)
-        trade_day = self._of_groups(curve, "_day", NO_DAY)
-        delay = delays[0].at(levels[-1]) if delays else None
-        maturity = contract._convention._maturity(trade_day, contract._maturity.at(term), delay)
-        self.groups = groups_on(self.curves, curve, maturity, own, contract._convention, self.model)
+            return
+        rows = ContractGroups(contract, rates if isinstance(rates, Coded) else Coded(0, (rates,)))
+        self.curves, self.group, self._curve = curves_of(rates), rows.of_row, rows.columns[0].codes
+        days = rows.maturity_on(self._trade_days)
+        self.groups = groups_on(self.curves, self._curve, days, rows.own, convention, model)
+        if contract._earliest or any(contract._currency.levels):
+            self._check_market(self.currency, self.trade_day, faults)
 
     def _check_market(self, currency: Text, trade_day: Whole, faults: list[Fault]) -> None:
         """Fail the rows whose rates are in another currency, or from before their index existed."""
-        wanted = self.contract._currency.expand()
+        wanted, earliest = self.contract._currency.expand(), (self.contract._earliest or ALWAYS).expand()
         differs = (wanted != currency) & (wanted != "") & (currency != "")
         if differs is not False:
             report(faults, Fault("currency", differs, OTHER_CURRENCY, (wanted, currency)))
-        if earliest := self.contract._earliest:
-            early = (trade_day < earliest.day) & (trade_day != NO_DAY)
-            if early is not False:
-                dates = to_dates(trade_day), to_dates(earliest.day)
-                report(faults, Fault("trade_date", early, earliest.explain, dates))
+        if (early := (trade_day < earliest) & (trade_day != NO_DAY)) is not False:
+            why = "is {}, but the index has these terms only from {}; check the series, or give maturity and coupon_bp"
+            report(faults, Fault("trade_date", early, why, (to_dates(trade_day), to_dates(earliest))))
 
     @lazy
     def groups(self) -> Groups:
@@ -96,25 +100,18 @@ class ResolvedTrades:
 
     def of_curves(self, attribute: str, missing: T) -> T | NDArray[Any]:
         """Return an attribute of each group's rate curve."""
-        return self._of_groups(self.groups.curve if len(self.curves) > 1 else 0, attribute, missing)
-
-    def _of_groups(self, curve: Whole, attribute: str, missing: T) -> T | NDArray[Any]:
-        if type(curve) is int:
-            only = self.curves[curve] if self.curves else None
-            return cast(T, getattr(only, attribute)) if only else missing
-        if attribute not in self._columns:
-            values = [getattr(each, attribute) if each else missing for each in self.curves]
-            self._columns[attribute] = np.array(values or [missing])
-        return self._columns[attribute].take(curve)
+        values = [missing if curve is None else getattr(curve, attribute) for curve in self.curves] or [
+            missing
+        ]
+        return values[0] if len(values) == 1 else Coded(self._curve, values).expand()
 
     @lazy
-    def _columns(self) -> dict[str, NDArray[Any]]:
-        """Attributes of the rate curves, each gathered once."""
-        return {}
+    def _trade_days(self) -> Whole:
+        return self.of_curves("_day", NO_DAY)
 
     @property
     def trade_day(self) -> Whole:
-        return self.per_row(self.of_curves("_day", NO_DAY))
+        return self.per_row(self._trade_days)
 
     @property
     def maturity(self) -> Whole:
@@ -127,35 +124,29 @@ class ResolvedTrades:
     def on_curves(self, curves: Curves) -> "ResolvedTrades":
         """Return the same trades on other rates for the same days."""
         moved = object.__new__(ResolvedTrades)
-        moved.__dict__.update(self.__dict__, curves=curves, _columns={})
+        moved.__dict__.update(self.__dict__, curves=curves)
         if "groups" in moved.__dict__:
             moved.groups = self.groups._replace(curves=nodes_of(curves))
         return moved
 
     def shifted(self, shift_bp: float, only: int | None = None) -> "ResolvedTrades":
         """Return the same trades after a shift of every rate quote, or of the one at position `only`."""
-        if not shift_bp:
-            return self
-        return self.on_curves(shifted_curves(self.curves, shift_bp, only))
+        return self.on_curves(shifted_curves(self.curves, shift_bp, only)) if shift_bp else self
 
     def report_dates(self, faults: list[Fault]) -> None:
         """Add the rows that have no schedule to `faults`."""
-        faults += schedule_faults(self.groups, self.group, self.of_curves("_day", NO_DAY))
+        faults += schedule_faults(self.groups, self.group, self._trade_days)
 
 
+@dataclass(eq=False)
 class PricingRequest:
     """One call: its trades, the faults of its rows, and the caller's `errors` and `threads`."""
 
-    __slots__ = ("faults", "raises", "shape", "threads", "trades")
-
-    def __init__(
-        self, shape: Shape, trades: ResolvedTrades, faults: list[Fault], raises: bool, threads: int
-    ) -> None:
-        self.shape, self.trades, self.faults = shape, trades, faults
-        self.raises, self.threads = raises, threads
-
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return PricingRequest, (self.shape, self.trades, self.faults, self.raises, self.threads)
+    shape: Shape
+    trades: ResolvedTrades
+    faults: list[Fault]
+    raises: bool
+    threads: int
 
 
 def checked_trades(

@@ -42,7 +42,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import DailyRates, Rates, curves_of, same_days_in, with_curves
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.figures import FIGURES, Figures, Row
+from isda_cds.pricing.figures import FIGURES, Figures
 from isda_cds.pricing.risk import Risk, by_pillar_tenor, by_rate_tenor, most_nodes
 from isda_cds.pricing.screen import display
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
@@ -210,10 +210,9 @@ class Valuation(Figures[Size]):
     def _protection(self) -> Real:
         return (1 - self._paid_recovery) * self._legs.protection
 
-    def _log_survival(self, days: Whole, row: Row | None = None) -> Real:
+    def _log_survival(self, days: Whole) -> Real:
         hazards = self._credit._hazards
-        name = hazards.name if row is None else np.broadcast_to(hazards.name, self.shape)[row]
-        return hazards.log_survival(np.maximum(days, hazards.trade_day_of(name)), name)
+        return hazards.log_survival(np.maximum(days, hazards.trade_day_of(hazards.name)), hazards.name)
 
     def _points_under(self, shock: Shock) -> Real:
         return self._revalued(shock)[0]
@@ -319,11 +318,6 @@ class CurveRisk(Risk[Size]):
     """The risks of a quote, with all of a curve's quotes moved together, and one at a time in buckets."""
 
     _priced: "Valuation[Any]"
-
-    _NO_SOLUTION = (
-        "after the bump, no hazard rate fits one of the curve's quotes, or a negative one lifts survival above 1 "
-        "by the maturity, as happens where few survive to a pillar. Leave out the longest pillars"
-    )
 
     @lazy
     def spread_bucket_dates(self) -> Dates:

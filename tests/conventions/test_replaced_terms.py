@@ -40,19 +40,17 @@ def test_a_japanese_index_keeps_tokyo_holidays_in_a_new_currency(contract):
 
 
 @pytest.mark.parametrize("contract", SERIES_44)
-@pytest.mark.parametrize(
-    ("name", "kept"),
-    [("CDX.NA.IG", "coupon_bp and recovery"), ("HY46", "maturity"), (["HY44", "HY45"], "maturity")],
-)
-def test_the_name_of_another_index_needs_its_terms(contract, name, kept):
-    with pytest.raises(InputError, match=f"would keep its {kept};"):
-        contract.replace(name=name)
+@pytest.mark.parametrize("changes", [{}, {"maturity": "5Y"}])
+@pytest.mark.parametrize("name", ["CDX.NA.IG", "HY46", ["HY44", "HY45"]])
+def test_the_name_of_another_index_needs_a_new_contract(contract, name, changes):
+    with pytest.raises(InputError, match="make a new contract"):
+        contract.replace(name=name, **changes)
+    assert Contract("5Y", name="HY46").maturity == datetime.date(2031, 6, 20)
 
 
 @pytest.mark.parametrize("contract", SERIES_44)
-def test_a_label_keeps_the_terms_and_another_series_brings_its_maturity(contract):
-    assert contract.replace(name="Macro hedge").recovery == 0.3
-    assert contract.replace(name="HY46", maturity="5Y").maturity == datetime.date(2031, 6, 20)
+def test_a_label_or_another_spelling_keeps_the_terms(contract):
+    assert contract.replace(name="Macro hedge").recovery == contract.replace(name="HY44").recovery == 0.3
 
 
 def test_a_tenor_that_contradicts_the_name_is_refused():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import isda_cds as cds
-from isda_cds.conventions.indices import INDICES, find_index
+from isda_cds.conventions.indices import INDICES, read_index_name
 from tests import markets
 
 RATES = markets.curve("2026-05-07")
@@ -60,7 +60,9 @@ def test_names_as_people_type_them(name, typed):
 def test_maturities(name, series, tenor, trade_date, maturity):
     index = cds.index_contract(name, series, tenor)
     assert str(cds.quote(index, flat(trade_date, index.currency), spread_bp=100).maturity) == maturity
-    assert str(find_index(name).terms(series, tenor, date.fromisoformat(trade_date))[0]) == maturity
+    assert (
+        str(read_index_name(name).preset.terms(series, tenor, date.fromisoformat(trade_date))[0]) == maturity
+    )
 
 
 def test_terms_of_the_presets():
@@ -157,11 +159,11 @@ NAMED = cds.bootstrap(RATES, ["5Y"], spread_bp=[[50], [60]], names=["A", "B"])
         (lambda: cds.index_contract("IG", tenor="2031-06-20"), "no tenor"),
         (
             lambda: cds.quote(cds.index_contract("IG", 47), RATES, spread_bp=50),
-            "did not exist before 2026-09-20",
+            "only from 2026-09-20",
         ),
         (
             lambda: cds.quote(cds.index_contract("IG"), flat("2008-01-02"), spread_bp=50),
-            "known only from 2013-03-20",
+            "only from 2013-03-20",
         ),
         (
             lambda: cds.quote(cds.index_contract("Main"), RATES, spread_bp=50),

@@ -223,9 +223,9 @@ def test_a_contract_is_worth_nothing_on_its_maturity_and_fails_after():
             {"first_coupon": "2024-06-20", "start": "2024-07-01"},
             "first_coupon .* after the start, 2024-07-01",
         ),
-        ({"frequency": 12}, "months or payments a year"),
+        ({"frequency": 12}, "frequency is 12; use '1M'"),
         ({"frequency": "2M"}, "use '1M' or"),
-        ({"day_count": "ACT/365"}, "two meanings"),
+        ({"day_count": "ACT/365"}, "use 'ACT/360' or 'ACT/365F'"),
         ({"day_count": "30E/360"}, "day_count is '30E/360'"),
         ({"step_in_days": -1}, "from 0 to 30"),
         ({"settlement_days": 1.5}, "from 0 to 30"),
@@ -234,7 +234,7 @@ def test_a_contract_is_worth_nothing_on_its_maturity_and_fails_after():
         ({"fixed_recovery": 40}, "not a percentage"),
         ({"calendar": "Mars"}, "calendar is 'Mars'"),
         ({"calendar": "LON"}, "keeps no holidays"),
-        ({"calendar": ["2024-07-04", "NYM"]}, "list of holidays, but one of them"),
+        ({"calendar": ["2024-07-04", "NYM"]}, "list of holidays, but one is 'NYM'"),
     ],
 )
 def test_terms_that_mean_nothing(terms, message):
