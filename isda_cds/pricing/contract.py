@@ -9,14 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isda_cds._frozen import PerRow, Several, Shaped, Single, read_only
-from isda_cds._inputs.arrays import (
-    Labelled,
-    are_plain,
-    as_array,
-    common_shape,
-    parse_each,
-    shared_index,
-)
+from isda_cds._inputs.arrays import Labelled, are_plain, as_array, common_shape, parse_each, shared_index
 from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import TENOR, code_days, maturities_as_written, tenor_text
 from isda_cds._inputs.labels import check_row_dates, check_row_names
@@ -257,7 +250,7 @@ class Contract(Terms, Shaped[Size]):
         if "maturity" in changes:
             source.__dict__.update(_earliest=None, _rolls=None)
         elif source._convention != self._convention:  # the new convention may not allow the tenors
-            source.__dict__["_rolls"], changes["maturity"] = None, self.maturity
+            source.__dict__["_rolls"], changes["maturity"] = None, self._as_written("maturity")
         changed = source._changed(changes)
         if "name" in changes:
             _check_renaming(self._name, changed._name)

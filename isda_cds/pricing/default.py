@@ -140,7 +140,7 @@ def settle_default(
     payment = size * (1 - contract._paid_recovery(price / 100))
     accrued = size * contract._coupon_bp * events.per_row(accrued_years / -1e4) + 0.0
     figures = payment, events.per_row(accrued_days), accrued, payment + accrued, -size if physical else 0.0
-    maturity = Coded(events.of_row, np.ravel(events.maturity))
+    maturity: Coded[int] = Coded(events.of_row if np.ndim(events.maturity) else 0, np.ravel(events.maturity))
     result = DefaultSettlement._make([*(shaped(shape, each) for each in figures), events.remaining(share)])
     return result._holding(
         _contract=contract, _maturity=maturity, _event=days["event_date"], _labelled=labelled
@@ -231,7 +231,7 @@ class _Events:
     def _periods(self, schedule: Schedule, trade_day: Whole, settled: Whole) -> Elapsed:
         """Schedule the contracts as of some days, and find the coupons that are paid by the settlement date."""
         groups = self._groups._replace(schedule=schedule)
-        group = np.arange(groups.size, dtype=np.int32) if np.ndim(self.of_row) else 0
+        group = np.arange(groups.size, dtype=np.int32) if groups.size != 1 else 0
         paid = groups.elapsed(group, settled, trade_day, paid=True)
         if paid.problem.any() and np.any(self.per_row(paid.problem)):  # pricing on those days says why
             days, faults = distinct("event_date", self.per_row(trade_day)), list[Fault]()

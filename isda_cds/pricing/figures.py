@@ -229,6 +229,10 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     def _faults(self) -> list[Fault]:  # type: ignore[override]
         return self._request.faults
 
+    @property
+    def _raises(self) -> bool:
+        return self._request.raises
+
     def _annuity(self) -> Real:
         raise NotImplementedError
 

@@ -141,7 +141,7 @@ class Risk(Risks[Size]):
         return self._amount(field, self._changes([_BUMPS[field]])[0])
 
     def _amount(self, field: str, change: Real) -> Real:
-        if self._priced._request.raises and has_nan(change):
+        if self._priced._raises and has_nan(change):
             report(None, Fault(field, np.isnan(change), _NO_SOLUTION, (), NoSolutionError))
         return self._priced._out(change)
 

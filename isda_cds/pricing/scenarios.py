@@ -120,7 +120,8 @@ def _totals(priced: Figures, grid: Floats) -> tuple[Floats, Indices]:
     """For each row of shocks, return the principal of the trades that had not failed, and the curves floored."""
     size = priced._size
     if isinstance(priced, Intrinsic):  # it is a book of its members
-        priced, size = priced._constituents, np.multiply.outer(size, priced._shares[priced._shares > 0])
+        size = np.multiply.outer(size, priced._shares[priced._shares > 0])
+        priced = priced._constituents
     good = ~np.broadcast_to(priced._failed, priced.shape).ravel()
     rows = good if priced._faults else slice(None)
     per_point = np.broadcast_to(size / 100, priced.shape).ravel()[rows]

@@ -31,7 +31,8 @@ class ContractGroups:
         rolls = contract._rolls or Coded(0, [contract._convention])
         by_row = [*columns, contract._maturity, rolls, *contract._own.values()]
         self.of_row, codes = combine(*by_row)
-        by_group = [Coded(at, column.levels) for at, column in zip(codes, by_row, strict=True)]
+        pairs = zip(by_row, codes, strict=True)
+        by_group = [each if type(each.codes) is int else Coded(at, each.levels) for each, at in pairs]
         self.columns = by_group[: len(columns)]
         self._maturity, self._rolls, *schedule = by_group[len(columns) :]
         self.own = dict(zip(contract._own, schedule, strict=True))

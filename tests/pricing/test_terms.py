@@ -292,7 +292,7 @@ def test_the_screen_shows_only_what_is_not_standard():
     for shown in (
         "Frequency 6M",
         "Pay accrued no",
-        "Calendar 1 own date",
+        "Calendar none+2024-09-20",
         "Fixed recovery 0",
         "Rates flat 4%",
     ):

@@ -119,7 +119,7 @@ def test_a_curve_with_a_date_for_every_day_has_the_risks_of_its_shape():
 
 def test_a_bucket_that_no_curve_fits_is_an_error_or_nan():
     credit = cds.bootstrap(RATES, ["1Y", "5Y", "20Y", "30Y"], spread_bp=3000)
-    with pytest.raises(cds.NoSolutionError, match="few survive to a pillar"):
+    with pytest.raises(cds.NoSolutionError, match="longest pillars"):
         cds.value(cds.Contract("30Y", 500), RATES, credit).risk().spread_dv01_buckets.sum()
     buckets = (
         cds.value(cds.Contract([["5Y"], ["30Y"]], 500), RATES, credit, errors="nan")
