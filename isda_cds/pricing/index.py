@@ -291,9 +291,7 @@ def check_members(members: CreditCurve) -> None:
     instance("members", members, CreditCurve, "a CreditCurve with one curve for each name; see bootstrap")
     one_day("members", members)
     if not members.shape or not len(members):
-        raise InputError(
-            "members is no list of curves; bootstrap a table of (names, tenors)", field="members"
-        )
+        raise InputError(f"members has shape {members.shape}; it must be a list of curves", field="members")
 
 
 def members_at_recovery(members: CreditCurve, recovery: Real | None) -> CreditCurve:
