@@ -4,27 +4,33 @@ Every reader calls `note_input`, and every writer uses `atomic_file`. Inside `on
 also an input or another output is refused, whichever comes first and whatever links lead to it.
 """
 
-from __future__ import annotations
-
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO
 
 from isda_cds.errors import InputError
-
-# A file's device and inode, which all its names share, or the real path of a file that is yet to be made.
-_Identity: TypeAlias = tuple[int, int] | str
 
 
 class _Run:
     def __init__(self) -> None:
-        self.inputs: set[_Identity] = set()
-        self.outputs: dict[_Identity, Path] = {}
-        self.unwritten: set[Path] = set()  # outputs that were claimed in advance
+        self.inputs: list[str] = []  # files and folders
+        self.outputs: set[str] = set()  # real paths
+        self.replaced: dict[Path, os.stat_result] = {}  # the outputs that were there before
+        self.unwritten: set[Path] = set()  # the outputs that were claimed in advance
+
+    def protect(self, inputs: Iterable[str]) -> None:
+        for path in inputs if self.replaced else ():  # else a run need not look at years of rate files
+            with suppress(OSError):
+                status = os.fstat(0) if path == "-" else os.stat(path)
+                if stat.S_ISDIR(status.st_mode):
+                    self.protect(os.path.join(top, name) for top, _, names in os.walk(path) for name in names)
+                for output, its_status in self.replaced.items():
+                    if os.path.samestat(status, its_status):
+                        raise _refuse(output, "it is an input, and inputs are never overwritten")
 
 
 _current: ContextVar[_Run | None] = ContextVar("run", default=None)
@@ -45,14 +51,6 @@ def one_run(*inputs: object) -> Iterator[None]:
         _current.reset(token)
 
 
-def _identity(path: str | Path) -> _Identity:
-    try:
-        status = os.fstat(0) if str(path) == "-" else os.stat(path)
-    except OSError:
-        return os.path.normcase(os.path.realpath(path))
-    return status.st_dev, status.st_ino
-
-
 def _is_device(path: Path) -> bool:
     """Tell whether this is something like /dev/null or a pipe, which is written to but never replaced."""
     return path.exists() and not (path.is_file() or path.is_dir())
@@ -64,25 +62,11 @@ def _refuse(output: Path, cause: str) -> InputError:
 
 def note_input(source: object) -> None:
     """Record that the run reads this file, every file in this folder, or each of a list of them."""
-    run = _current.get()
-    if isinstance(source, (list, tuple)) and source and isinstance(source[0], (str, os.PathLike)):
-        for each in source:
-            note_input(each)
-    if run is None or not isinstance(source, (str, os.PathLike)) or "\0" in str(source):
-        return
-    path = os.path.expanduser(source)
-    inside = [os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names]
-    for identity in map(_identity, [path, *inside]):
-        if isinstance(identity, tuple):
-            run.inputs.add(identity)
-            if identity in run.outputs:
-                raise _refuse(run.outputs[identity], "it is an input, and inputs are never overwritten")
-
-
-def has_outputs() -> bool:
-    """Tell whether the run has claimed an output. A command claims all of its own before it reads."""
-    run = _current.get()
-    return run is not None and bool(run.outputs)
+    if run := _current.get():
+        sources = source if isinstance(source, (list, tuple)) else [source]
+        paths = [os.path.expanduser(each) for each in sources if isinstance(each, (str, os.PathLike))]
+        run.inputs += (paths := [path for path in paths if "\0" not in path])
+        run.protect(paths)
 
 
 def claim_output(path: Path) -> None:
@@ -94,23 +78,22 @@ def claim_output(path: Path) -> None:
     if path.exists() and not (path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK)):
         raise _refuse(path, "it is read-only")
     if run := _current.get():
-        identity = _identity(path.absolute())
-        if identity in run.inputs:
-            raise _refuse(path, "it is an input, and inputs are never overwritten")
-        if identity in run.outputs or os.path.realpath(path) in map(os.path.realpath, run.outputs.values()):
+        if (real := os.path.normcase(os.path.realpath(path))) in run.outputs:
             raise _refuse(path, "another output of this run has the same file")
-        run.outputs[identity] = path
+        run.outputs.add(real)
         run.unwritten.add(path)
+        if path.exists():
+            run.replaced[path] = path.stat()
+            run.protect(run.inputs)
 
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     """Open an output of the run, unless `claim_output` refuses it."""
-    run = _current.get()
-    if run is None or path not in run.unwritten:
+    run = _current.get() or _Run()
+    if path not in run.unwritten:
         claim_output(path)
-    if run is not None:
-        run.unwritten.discard(path)
+    run.unwritten.discard(path)
     with replacing(path) as file:
         yield file
 

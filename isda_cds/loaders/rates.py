@@ -17,7 +17,7 @@ from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from isda_cds._files import has_outputs, note_input
+from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import DateOrder, spelt_period
 from isda_cds._types import Bools, Date, PathLike
@@ -557,9 +557,7 @@ def read_folder(folder: Path, options: ReadOptions, *, lazy: bool = True) -> Fou
             if not (isinstance(error, _ShapeOnlyError) or path.suffix.lower() in _SELDOM_RATES):
                 raise
             doubts.append(error)
-    note_input(list(parts))
-    if has_outputs():  # else a run need not touch years of files
-        note_input([path for each in zips.values() for path in each])
+    note_input([*parts, *(path for each in zips.values() for path in each)])
     if not zips and all(part.may_be_spreads for part in parts.values()):
         if doubts:
             raise doubts[0]

@@ -1,4 +1,7 @@
-"""The store: a folder of the publisher's zips under their own names, each parsed only when it is needed."""
+"""The publisher's rate files, InterestRates_CCY_YYYYMMDD.xml, and the store: a folder of their zips.
+
+The quotes of one weekday's close serve the next weekday's trades. A zip is parsed only when it is needed.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +10,11 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date, timedelta
+from contextlib import suppress
+from datetime import date, datetime, timedelta
 from itertools import groupby
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeVar
-
-import numpy as np
 
 from isda_cds._inputs.dates import read_day, to_date
 from isda_cds._inputs.values import read_currency
@@ -24,7 +26,25 @@ from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.tables.source import open_zip, unpacking
 from isda_cds.tables.table import check_limit, unreadable
 
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
+
+MAX_FILE_BYTES = 1 << 20
+
+_T = TypeVar("_T")
+_BLOCKS = {"deposits": "deposit", "swaps": "swap", "ois": "ois"}
+THREE_WAYS = (
+    "There are three ways to get rates. (1) The publisher's file is exact, and needs registration: add "
+    "--fetch --email ADDRESS, or run `isda-cds rates fetch`. (2) A Treasury or FRED download is rough, and "
+    "needs no registration: save the Daily Treasury Par Yield Curve Rates from home.treasury.gov, or the DGS "
+    "series from fred.stlouisfed.org, and pass --rates FILE. (3) A flat rate is rougher: --flat-rate 4%."
+)
+
+_PUBLISHED_NAME = re.compile(r"^InterestRates_([A-Z]{3})_(20\d\d)(\d\d)(\d\d)\.zip$")
+# A file's own trade date rules over its name's. Around a holiday they could be this many days apart.
+_LONGEST_HOLIDAY = 5
 _MONDAY, _FRIDAY, _SUNDAY = 0, 4, 6
+_DAY_ZERO = to_date(0).toordinal()
 
 
 def is_weekday(day: date) -> bool:
@@ -47,22 +67,15 @@ def read_trade_date(name: str, value: Date) -> date:
     return date.today() if is_today(value) else to_date(read_day(name, value))
 
 
-if TYPE_CHECKING:
-    from xml.etree.ElementTree import Element
+def _moment(text: str) -> datetime:
+    from dateutil.parser import isoparse
 
-MAX_FILE_BYTES = 1 << 20
-
-_T = TypeVar("_T")
-_BLOCKS = {"deposits": "deposit", "swaps": "swap", "ois": "ois"}
+    return isoparse(text)
 
 
 def _trade_date(text: str) -> date:
-    from dateutil.parser import isoparse
-
-    if "T" not in text:
-        return isoparse(text).date()
     # Local midnight is written in UTC, so it can be up to half a day either side.
-    return (isoparse(text) + timedelta(hours=12)).date()
+    return (_moment(text) + timedelta(hours=12)).date()
 
 
 def _tenor(text: str) -> str:
@@ -77,72 +90,55 @@ def _day_count(text: str) -> str:
     return "ACT/ACT" if text.upper() == "ACT/365" else text.upper()
 
 
-def _calendar(text: str) -> str:
-    return "none" if text.lower() == "none" else text.upper()
-
-
-def _optional(parent: Element, tag: str, parse: Callable[[str], _T], name: str) -> _T | None:
-    """Return the value of a tag, which may be repeated but not contradicted."""
-    values = set()
-    for text in filter(None, ((element.text or "").strip() for element in parent.iter(tag))):
-        try:
-            values.add(parse(text))
-        except (ValueError, OverflowError):
-            raise unreadable(f"{name}: <{tag}> is {text[:60]!r}, which is not a valid {tag}") from None
-    if len(values) > 1:
-        raise unreadable(f"{name}: <{parent.tag}> needs one <{tag}>, and has {len(values)} different ones")
-    return next(iter(values), None)
-
-
-def _required(parent: Element, tag: str, parse: Callable[[str], _T], name: str) -> _T:
-    value = _optional(parent, tag, parse, name)
-    if value is None:
-        raise unreadable(f"{name}: <{parent.tag}> needs one <{tag}>, and has none")
-    return value
-
-
 def _read_curve(curve: Element, name: str) -> RateQuotes:
-    from dateutil.parser import isoparse
+    def optional(tag: str, parse: Callable[[str], _T], parent: Element = curve) -> _T | None:
+        """Return the value of a tag, which may be repeated but not contradicted."""
+        texts = sorted({(element.text or "").strip() for element in parent.iter(tag)} - {""})
+        with suppress(ValueError, OverflowError):
+            if len(values := set(map(parse, texts))) <= 1:
+                return next(iter(values), None)
+        raise unreadable(
+            f"{name}: <{tag}> is {' and '.join(map(repr, texts)):.100}; it must have one valid value"
+        )
 
-    if (rule := _optional(curve, "baddayconvention", str.upper, name)) not in (None, "M"):
+    def required(tag: str, parse: Callable[[str], _T], parent: Element = curve) -> _T:
+        if (value := optional(tag, parse, parent)) is None:
+            raise unreadable(f"{name}: <{parent.tag}> has no <{tag}>")
+        return value
+
+    if (rule := optional("baddayconvention", str.upper)) not in (None, "M"):
         raise unreadable(f"{name}: <baddayconvention> is {rule!r}; the model has only M, modified following")
     quotes = tuple(
-        (kind, _required(point, "tenor", _tenor, name), _required(point, "parrate", float, name))
+        (kind, required("tenor", _tenor, point), required("parrate", float, point))
         for tag, kind in _BLOCKS.items()
         for point in curve.iterfind(f"{tag}//curvepoint")
     )
-    if not quotes:
-        raise unreadable(f"{name} holds no rates: no <curvepoint> under <deposits>, <swaps> or <ois>")
-    if len(quotes) != len(curve.findall(".//curvepoint")):
-        raise unreadable(f"{name} has a <curvepoint> outside <deposits>, <swaps> and <ois>")
+    if not quotes or len(quotes) != len(curve.findall(".//curvepoint")):
+        raise unreadable(f"{name} has no <curvepoint>, or one outside <deposits>, <swaps> and <ois>")
     return RateQuotes(
-        trade_date=_required(curve, "effectiveasof", _trade_date, name),
-        currency=_required(curve, "currency", read_currency, name),
+        trade_date=required("effectiveasof", _trade_date),
+        currency=required("currency", read_currency),
         quotes=quotes,
-        spot_date=_optional(curve, "spotdate", lambda text: isoparse(text).date(), name),
-        deposit_day_count=_optional(curve, "daycountconvention", _day_count, name),
-        fixed_day_count=_optional(curve, "fixeddaycountconvention", _day_count, name),
-        fixed_frequency=_optional(curve, "fixedpaymentfrequency", _tenor, name),
-        calendar=_optional(curve, "calendar", _calendar, name),
+        spot_date=optional("spotdate", lambda text: _moment(text).date()),
+        deposit_day_count=optional("daycountconvention", _day_count),
+        fixed_day_count=optional("fixeddaycountconvention", _day_count),
+        fixed_frequency=optional("fixedpaymentfrequency", _tenor),
+        calendar=optional("calendar", lambda text: "none" if text.lower() == "none" else text.upper()),
     )
 
 
 def read_xml(file: IO[bytes], name: str) -> Element:
     """Return the root, with tags in lower case and without namespaces."""
-    from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import ParseError, fromstring
 
     with unpacking(name):
         data = file.read(MAX_FILE_BYTES + 1)
     check_limit(name, len(data), MAX_FILE_BYTES, "bytes (1 MiB) for a rate file in XML")
-    if re.search(rb"(?i)<(!doctype )?html", data[:200]):
-        raise unreadable(f"{name} is a web page, not a rate file")
     try:
         root = fromstring(data.lstrip(), forbid_dtd=True)
-    except DefusedXmlException:
-        raise unreadable(f"{name} has a DOCTYPE; XML entities are never expanded, so it is refused") from None
     except (ParseError, LookupError, ValueError) as error:
-        raise unreadable(f"{name} is not well-formed XML, or is cut short ({error})") from None
+        cause = "it is a web page, is cut short, or has a DOCTYPE, whose entities are never expanded"
+        raise unreadable(f"{name} is not a rate file: {cause} ({error})") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
     return root
@@ -167,18 +163,6 @@ def read_zipped_xml(file: IO[bytes], name: str) -> list[RateQuotes]:
     return curves
 
 
-THREE_WAYS = (
-    "There are three ways to get rates. (1) The publisher's file is exact, and needs registration: add "
-    "--fetch --email ADDRESS, or run `isda-cds rates fetch`. (2) A Treasury or FRED download is rough, and "
-    "needs no registration: save the Daily Treasury Par Yield Curve Rates from home.treasury.gov, or the DGS "
-    "series from fred.stlouisfed.org, and pass --rates FILE. (3) A flat rate is rougher: --flat-rate 4%."
-)
-
-_PUBLISHED_NAME = re.compile(r"InterestRates_([A-Z]{3})_(20\d\d)(0[1-9]|1[0-2])([0-3]\d)\.zip")
-# A file's own trade date rules over its name's. Around a holiday they could be this many days apart.
-_LONGEST_HOLIDAY = 5
-
-
 def store_folder() -> Path:
     """Return the folder that downloads go to."""
     if chosen := os.environ.get("ISDA_CDS_STORE"):
@@ -195,15 +179,16 @@ def published_name(currency: str, trade_date: date) -> str:
 
 def by_name(paths: Iterable[str]) -> tuple[dict[Key, list[str]], list[str]]:
     """Return the publisher's zips by the trade day and currency that their names imply, and the other paths."""
-    matches = {path: _PUBLISHED_NAME.fullmatch(os.path.basename(path)) for path in paths}
-    named = {path: match for path, match in matches.items() if match}
-    months = np.array([f"{match[2]}-{match[3]}" for match in named.values()], "M8[M]")
-    closes = months + np.array([int(match[4]) - 1 for match in named.values()], "m8[D]")
-    days = np.busday_offset(closes, 1, roll="backward").astype(int).tolist()
     published: dict[Key, list[str]] = {}
-    for (path, match), day in zip(named.items(), days, strict=True):
-        published.setdefault((day, match[1]), []).append(path)
-    return published, [path for path in matches if path not in named]
+    others = []
+    for path in paths:
+        try:
+            ((currency, *close),) = _PUBLISHED_NAME.findall(os.path.basename(path))
+            day = weekday_after(date(*map(int, close))).toordinal() - _DAY_ZERO
+            published.setdefault((day, currency), []).append(path)
+        except ValueError:
+            others.append(path)
+    return published, others
 
 
 def read_published(path: str | Path) -> list[RateQuotes]:

@@ -26,7 +26,7 @@ def test_what_is_fetched_is_listed_shown_and_priced_on(capsys, tmp_path):
         status, out, err = run(capsys, "rates", "fetch", *dates, *flags)
     assert status == 1
     assert "1 downloaded, 0 already there, 1 failed" in out
-    assert "USD 2026-05-11: the reply is not a rate file: 'No such day'" in err
+    assert "USD 2026-05-11: the publisher sent no rate file (HTTP 200: 'No such day')" in err
 
     assert run(capsys, "rates", "list")[1].splitlines()[1].split() == ["USD", "3", "2014-06-24", "2026-05-08"]
     shown = run(capsys, "rates", "show", "--trade-date", "2026-05-08")[1].splitlines()
@@ -61,7 +61,7 @@ def test_refresh_says_which_days_changed(capsys):
         fetch(capsys, url, "--currency", "USD", "--start", "2026-05-07")
         status, out, _ = fetch(capsys, url, "--currency", "USD", "--start", "2026-05-07", "--refresh")
     assert status == 0
-    assert "USD 2026-05-07 changed: 5Y from 0.03717 to 0.0372" in out
+    assert "USD 2026-05-07 changed: the older file is" in out
     assert "1 changed, 0 unchanged" in out
 
 
@@ -118,7 +118,7 @@ def test_fetch_asks_once_for_each_day_that_the_run_lacks(capsys, tmp_path):
     assert [path[19:27] for path in asked] == ["20260507", "20260508"]
     statuses = [row["status"] for row in parse_csv(out)]
     assert (status, statuses[:3]) == (1, ["ok"] * 3)
-    assert "has no file for that day" in statuses[3]
+    assert "Interest Rates not available" in statuses[3]
     assert "desk@" not in out + err
     assert run(capsys, *QUOTE, "2026-05-08", "--fetch")[0] == 0  # from the store, with no address
 

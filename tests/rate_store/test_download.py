@@ -3,6 +3,7 @@
 import logging
 import os
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
@@ -10,7 +11,7 @@ import pytest
 
 from isda_cds.errors import InputError, InputWarning
 from isda_cds.loaders.rates import stored_rates
-from isda_cds.rate_store import service
+from isda_cds.rate_store import download
 from isda_cds.rate_store.download import fetch_rates
 from tests.helpers import mock_server, rate_xml, rate_zip, send, zipped
 
@@ -24,7 +25,7 @@ def pauses(monkeypatch):
         if name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)
     slept = []
-    monkeypatch.setattr(service.time, "sleep", slept.append)
+    monkeypatch.setattr(time, "sleep", slept.append)
     return slept
 
 
@@ -106,9 +107,9 @@ def test_a_refused_address_stops_a_long_range_early(tmp_path):
     [
         ("Username not known", "register it"),
         ("<html><body><p>Username  not\nknown.</p></body></html>", "register it"),
-        ("Please accept the Terms of Use", "Accept them"),
-        ("You need to re-accept the terms of use. Interest Rates not available", "Accept them"),
-        ("The terms of use must be accepted again", "Accept them"),
+        ("Please accept the Terms of Use", "accept the terms"),
+        ("You need to re-accept the terms of use. Interest Rates not available", "accept the terms"),
+        ("The terms of use must be accepted again", "accept the terms"),
     ],
 )
 def test_a_refusal_stops_the_run_at_the_first_reply(tmp_path, pauses, status, text, advice):
@@ -179,11 +180,11 @@ def test_the_address_is_in_no_record(tmp_path, caplog, reply):
 
 def test_what_the_publisher_has_is_said_before_asking_for_more(tmp_path, monkeypatch):
     with mock_server(lambda h: send(h, b"Interest Rates not available", 500)) as (url, asked):
-        monkeypatch.setattr(service, "BASE_URL", url)
+        monkeypatch.setattr(download, "BASE_URL", url)
         with pytest.warns(InputWarning, match="USD, EUR, GBP, JPY, CHF, AUD from about 2021"):
             (day,) = fetch(tmp_path, url, "2014-06-24")
     assert len(asked) == 1
-    assert "no earlier USD files" in day.reason
+    assert day.outcome == "failed"
 
 
 def test_refresh_keeps_each_older_file_where_no_release_reads_it(tmp_path, monkeypatch):
@@ -193,7 +194,7 @@ def test_refresh_keeps_each_older_file_where_no_release_reads_it(tmp_path, monke
     with mock_server(lambda h: send(h, next(replies))) as (url, _):
         days = [fetch(tmp_path, url, refresh=True)[0] for _ in range(5)]
     assert [day.outcome for day in days] == ["downloaded", "unchanged", "changed", "failed", "changed"]
-    assert days[2].reason == f"5Y from 0.03717 to 0.0372; the older file is {NAME}.old1"
+    assert days[2].reason == f"the older file is {NAME}.old1"
     files = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
     assert files == {NAME: third, f"{NAME}.old1": first, f"{NAME}.old2": second}
     monkeypatch.setenv("ISDA_CDS_STORE", str(tmp_path))
