@@ -5,7 +5,6 @@ example:
 """
 
 import sys
-from argparse import ArgumentParser
 
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
@@ -14,7 +13,7 @@ from isda_cds.report.progress import progress_bar, stages
 from isda_cds.tables.writing import Blocks, Section
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     flags.add_threads(parser)
     output.add_flags(parser)
     flags.add_book(parser)
@@ -26,10 +25,8 @@ def run(args: Run) -> int:
     totals, pricing = BookTotals(), args.pricing
 
     def sections() -> list[Section]:
-        return [
-            output.section("Totals", totals.table()),
-            *output.remarks("Not in the totals", totals.left_out()),
-        ]
+        left_out = output.remarks("Not in the totals", totals.left_out())
+        return [output.section("Totals", totals.table()), *left_out]
 
     def summary() -> list[Section]:
         used = [(rates.trade_date, rates.currency) for rates in args.rates_used.values()]

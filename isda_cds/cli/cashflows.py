@@ -4,8 +4,6 @@ example:
   isda-cds cashflows positions.csv --from 2026-05-07 --to 2026-12-31 --by currency
 """
 
-from argparse import ArgumentParser
-
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.portfolio.cash_flows import UNUSED, BookCashFlows
@@ -13,7 +11,7 @@ from isda_cds.portfolio.market import failures_listed, read_period
 from isda_cds.report.progress import progress_bar
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     flags.add_period(parser)
     flags.add_by(parser, "a row for each payment")
     flags.add_events(parser)
@@ -22,7 +20,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(args: Run) -> int:
-    days = {"--from": args.first, "--to": args.last}
+    days = {"--from": args.start, "--to": args.end}
     if args.explain:
         return output.explain_book(args, read_period(days, args.reading)[0])
     with progress_bar("Reading") as show:

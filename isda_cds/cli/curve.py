@@ -4,8 +4,6 @@ example:
   isda-cds curve spreads.csv --at 1Y,5Y --plot survival.png
 """
 
-from argparse import ArgumentParser
-
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import Field
@@ -17,7 +15,7 @@ from isda_cds.portfolio.panels import CurveTable
 from isda_cds.report.progress import progress_bar
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     parser.add_argument("--at", metavar="TENORS", help="or dates, separated by commas (default: as quoted)")
     parser.add_argument("--years", metavar="NUMBERS", help="in place of --at: years from each trade date")
     parser.add_argument("--quoted-as", choices=CURVE_QUOTES, help="default: par spreads")
@@ -35,9 +33,7 @@ def run(args: Run) -> int:
     if args.years is not None:
         years = [parse_argument("--years", each, Field("count"), Style()) for each in args.years.split(",")]
     with progress_bar("Bootstrapping") as show:
-        table = CurveTable(
-            args.table, args.pricing, args.reading, args.at or None, years, args.quoted_as, show
-        )
+        table = CurveTable(args.table, args.pricing, args.reading, args.at, years, args.quoted_as, show)
     output.plot(args, table.plot if table.status.ok.any() else None)
     failures = failures_listed(table.status, "curves failed; see their status", table.marks.label)
     output.report(args, list(table.columns(slice(0, 0))), table.blocks(), [], failures)

@@ -1,16 +1,17 @@
 """The flags that several commands share. `Run` reads them."""
 
-from argparse import ArgumentParser, _ActionsContainer
+import argparse
+import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias, get_args
+from typing import Any, TypeAlias, get_args
 
 from isda_cds._types import NegativeHazard
 from isda_cds.conventions.fields import QUOTES, RARE_TERMS
 from isda_cds.conventions.terms import TERMS
 from isda_cds.loaders.options import CHOICES, flag
 
-Group: TypeAlias = _ActionsContainer  # a parser, or a group of its flags
+Group: TypeAlias = argparse._ActionsContainer  # a parser, or a group of its flags
 
 POSITION_FIELDS = (
     *("trade_date", "currency", "maturity", "side", "notional", "coupon_bp", "recovery", "factor"),
@@ -31,6 +32,14 @@ _FIELD_HELP = {name: term.help for name, term in TERMS.items()} | {
 }
 
 
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, formatter_class=argparse.RawDescriptionHelpFormatter)
+        self.set_defaults(flags=self._option_string_actions)  # a command's own replace the program's
+        self.color = False  # Python 3.14 would colour the help with escapes, which our streams spell out
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -1,389 and -0.5% are values, not flags
+
+
 def add_fields(group: Group, *fields: str, required: bool = False) -> None:
     for field in fields:
         group.add_argument(flag(field), required=required, help=_FIELD_HELP.get(field))
@@ -48,7 +57,7 @@ def add_list(group: Group, name: str, metavar: str, help: str) -> None:
     group.add_argument(name, action="append", metavar=metavar, help=f"{help}; may repeat")
 
 
-def add_table(parser: ArgumentParser, name: str, fields: Sequence[str], *, required: bool = True) -> None:
+def add_table(parser: Parser, name: str, fields: Sequence[str], *, required: bool = True) -> None:
     """Add the command's table, a flag for each of some fields, and the flags on how the table is written."""
     formats = "a CSV, TSV, .xlsx, JSON, Parquet or Arrow file, or - for standard input"
     parser.add_argument("table", metavar=name, nargs=None if required else "?", help=formats)
@@ -67,19 +76,17 @@ def add_table(parser: ArgumentParser, name: str, fields: Sequence[str], *, requi
     group.add_argument("--sheet", help="the sheet of a workbook, or all")
 
 
-def add_answers(parser: ArgumentParser, title: str) -> Group:
+def add_answers(parser: Parser, title: str) -> Group:
     """Add the flags that answer questions about any table, even one of rates."""
     group = parser.add_argument_group(title)
-    add_list(
-        group, "--column", "FIELD=HEADER", "say which column holds a field, or with FIELD= that none does"
-    )
+    add_list(group, "--column", "FIELD=HEADER", "say which column holds a field; FIELD= for none")
     add_list(group, "--ignore", "HEADER", "say that a column holds no field, or with '*' no unknown column")
     add_path(group, "--layout", "take the answers from this layout file")
     group.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read 05/07/2026")
     return group
 
 
-def add_rates(parser: ArgumentParser) -> None:
+def add_rates(parser: Parser) -> None:
     group = parser.add_argument_group("interest rates")
     source = group.add_mutually_exclusive_group()
     source.add_argument("--rates", metavar="PATH", help="a rate file or a folder (default: the store)")
@@ -96,46 +103,42 @@ def add_publisher(group: Group) -> None:
     group.add_argument("--base-url", metavar="URL", help="default: $ISDA_CDS_BASE_URL, else the publisher")
 
 
-def add_pricing(parser: ArgumentParser) -> None:
+def add_pricing(parser: Parser) -> None:
     """Add the flags of a command that builds credit curves."""
     text = "where a name's quotes need one: fail the name (default), floor the rate at zero, or allow it"
     parser.add_argument("--negative-hazard", choices=get_args(NegativeHazard), default="raise", help=text)
     add_rates(parser)
 
 
-def add_curves(parser: ArgumentParser) -> None:
+def add_curves(parser: Parser) -> None:
     add_list(parser, "--curves", "PATH", "mark on the curves of this table of spreads, or of a folder")
     add_list(parser, "--curve-column", "FIELD=HEADER", "as --column, for that table")
     parser.add_argument("--curve-tenor", metavar="TENOR", help="of that table's quotes, if it names none")
     add_pricing(parser)
 
 
-def add_events(parser: ArgumentParser) -> None:
+def add_events(parser: Parser) -> None:
     add_path(parser, "--events", "credit events: a table of name, event_date and final_price")
     add_path(parser, "--members", "the members of indices: a table of index, name and weight")
 
 
-def add_book(parser: ArgumentParser, fields: Sequence[str] = BOOK_FIELDS) -> None:
+def add_book(parser: Parser, fields: Sequence[str] = BOOK_FIELDS) -> None:
     """Add a book, and all that it may be valued on."""
     add_table(parser, "trades", fields)
     add_curves(parser)
     add_events(parser)
-    add_list(
-        parser, "--fx", "PAIR=RATE", "such as EURUSD=1.17, or a table of pair, rate and perhaps trade_date"
-    )
+    add_list(parser, "--fx", "PAIR=RATE", "such as EURUSD=1.17, or a table of pair, rate and trade_date")
     parser.add_argument("--base-currency", metavar="CURRENCY", help="convert to this currency, by --fx")
 
 
-def add_by(parser: ArgumentParser, default: str) -> None:
+def add_by(parser: Parser, default: str) -> None:
     add_list(parser, "--by", "COLUMNS", f"group by these columns, separated by commas (default: {default})")
 
 
-def add_period(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--from", "--start", dest="first", required=True, metavar="DATE", help="after this day"
-    )
-    parser.add_argument("--to", "--end", dest="last", required=True, metavar="DATE", help="up to this one")
+def add_period(parser: Parser) -> None:
+    parser.add_argument("--from", "--start", dest="start", required=True, metavar="DATE", help="excluded")
+    parser.add_argument("--to", "--end", dest="end", required=True, metavar="DATE", help="included")
 
 
-def add_threads(parser: ArgumentParser) -> None:
+def add_threads(parser: Parser) -> None:
     parser.add_argument("--threads", type=int, default=1, metavar="N", help="cores to use (default: 1)")

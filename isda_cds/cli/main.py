@@ -6,21 +6,19 @@ example:
 exit status: 0 done; 1 some rows failed or did not match; 2 unusable input
 """
 
-import argparse
-import contextlib
 import importlib
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from contextlib import redirect_stderr, redirect_stdout, suppress
 
 from isda_cds._files import one_run
 from isda_cds._kernel.simd import kernel_info
 from isda_cds._printable import PrintableStream
 from isda_cds._version import __version__
+from isda_cds.cli.flags import Parser
 from isda_cds.cli.run import Run
 from isda_cds.errors import CdsError, InputWarning
 
@@ -42,16 +40,8 @@ COMMANDS = {
 _UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options, formatter_class=argparse.RawDescriptionHelpFormatter)
-        self.set_defaults(flags=self._option_string_actions)  # a command's own replace the program's
-        self.color = False  # Python 3.14 would colour the help with escapes, which our streams spell out
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # -1,389 and -0.5% are values, not flags
-
-
 def _parse(arguments: Sequence[str]) -> Run:
-    parser, kernel = _Parser(prog="isda-cds", description=__doc__), kernel_info()
+    parser, kernel = Parser(prog="isda-cds", description=__doc__), kernel_info()
     version = f"isda-cds {__version__}, kernel {kernel.simd} (available: {', '.join(kernel.available)})"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -66,14 +56,9 @@ def _parse(arguments: Sequence[str]) -> Run:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # a name that the terminal cannot show is no failure
-    with (
-        contextlib.redirect_stdout(PrintableStream(sys.stdout)),
-        contextlib.redirect_stderr(PrintableStream(sys.stderr)),
-    ):
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no failure
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with redirect_stdout(PrintableStream(sys.stdout)), redirect_stderr(PrintableStream(sys.stderr)):
         return _run(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
 
 
@@ -112,6 +97,6 @@ def _run(arguments: Sequence[str]) -> int:
     except OSError:  # Python flushes it again as it exits; let that go nowhere rather than fail aloud
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     if message:
-        with contextlib.suppress(OSError):
+        with suppress(OSError):
             print(f"isda-cds: {message}", file=sys.stderr)
     return status

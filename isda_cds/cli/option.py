@@ -7,13 +7,12 @@ examples:
   isda-cds option run.csv --index CDX.NA.IG --trade-date 2026-05-07 --spread-bp 53.6 --plot smile.png
 """
 
-from argparse import ArgumentParser
 from functools import partial
 from typing import get_args
 
 from isda_cds._inputs.values import exactly_one
-from isda_cds.cli import flags, output, trade
-from isda_cds.cli.run import Run
+from isda_cds.cli import flags, output
+from isda_cds.cli.run import Run, print_json
 from isda_cds.conventions.fields import PREMIUMS, QUOTES, STRIKES
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.errors import InputError
@@ -45,7 +44,7 @@ _OPTION = {
 }
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     group = parser.add_argument_group("the option, or values for a run's missing columns and empty cells")
     for name, text in _OPTION.items():
         group.add_argument(flag(name), help=text)
@@ -75,13 +74,13 @@ def _one(args: Run) -> int:
     # A single name's premium does not depend on its coupon, unless an upfront quotes it.
     if not (args.index or standard_terms(args.name or "").index or args.points_upfront or args.price):
         args.coupon_bp = args.coupon_bp or str(HEDGE_COUPON_BP)
-    contract = trade.read_contract(args, "recovery")
+    contract = args.contract("recovery")
     currency = "USD" if args.rates is None else None  # as in isda-cds quote
     terms, result, rates = value_one_option(contract, args.curves, pricing, options, args.formula, currency)
     args.say(*(f"warning: {each}" for each in options.notes.warnings))
     if args.format == "json":
         figures = terms | result.to_dict() | {name: result.risk()._figure(name) for name in LABELS}
-        trade.print_json(figures | ({"caveat": rates.caveat} if rates.caveat else {}))
+        print_json(figures | ({"caveat": rates.caveat} if rates.caveat else {}))
     else:
         print(result)
     return 0

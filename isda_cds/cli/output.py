@@ -1,17 +1,15 @@
 """Where a command's table goes, and its summary, on standard error and in a workbook."""
 
-from __future__ import annotations
-
 import os
 import re
 import sys
-from argparse import ArgumentParser
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._inputs.coded import Coded
@@ -23,7 +21,7 @@ from isda_cds._version import __version__
 from isda_cds.cli import flags
 from isda_cds.cli.run import Run
 from isda_cds.errors import InputError
-from isda_cds.report.display import aligned, cell
+from isda_cds.report.display import Table, aligned, cell
 from isda_cds.tables import writing
 from isda_cds.tables.table import Cells, as_column
 from isda_cds.tables.writing import (
@@ -49,7 +47,7 @@ _FIGURES = {
 _MOST_ROWS = 30  # of a summary on standard error
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("-o", "--output", type=Path, metavar="PATH", help="a file, named for its format")
     group.add_argument("--format", choices=FORMATS, help="default: by the name of --output, else csv")
@@ -123,6 +121,18 @@ def plot(args: Run, draw: Callable[[Path], None] | None) -> None:
         draw(args.plot)
     elif args.plot:
         args.reading.notes.warn(f"no row has figures, so {args.plot} is not drawn")
+
+
+def records(columns: Mapping[str, ArrayLike]) -> list[dict[str, Any]]:
+    """Return some columns of one length as rows of plain values."""
+    rows = zip(*(np.ravel(values).tolist() for values in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def as_text(title: str, columns: Mapping[str, tuple[ArrayLike, str]]) -> str:
+    """Lay out some columns, each of which comes with its format."""
+    cells = ([cell(each, pattern) for each in np.ravel(values)] for values, pattern in columns.values())
+    return Table(title, list(columns), list(zip(*cells, strict=True))).text()
 
 
 def section(title: str, table: Mapping[str, Cells], names: Sequence[str] = ()) -> Section:

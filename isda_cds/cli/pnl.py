@@ -5,8 +5,6 @@ example:
   isda-cds pnl positions.csv --curves panel.csv --from 2026-05-06 --to 2026-05-07 --by name
 """
 
-from argparse import ArgumentParser
-
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.portfolio.market import read_period
@@ -14,7 +12,7 @@ from isda_cds.portfolio.pnl import BookPnl
 from isda_cds.report.progress import progress_bar
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     flags.add_period(parser)
     flags.add_by(parser, "a row for each trade")
     output.add_flags(parser)
@@ -22,7 +20,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(args: Run) -> int:
-    days = {"--from": args.first, "--to": args.last}
+    days = {"--from": args.start, "--to": args.end}
     if args.explain:
         return output.explain_book(args, read_period(days, args.reading)[0])
     with progress_bar("Valuing") as show:

@@ -5,19 +5,18 @@ example:
 """
 
 import math
-from argparse import ArgumentParser
 
 from isda_cds._inputs.values import QUOTE_RANGES
 from isda_cds._kernel.groups import ACCRUAL, PROTECTION
-from isda_cds.cli import flags, trade
-from isda_cds.cli.run import Run
+from isda_cds.cli import flags
+from isda_cds.cli.run import CONVENTIONS, OTHER_TERMS, Run, print_json
 from isda_cds.conventions.model import Model
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import RISKS, STYLES
 from isda_cds.pricing.screen import display
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     flags.add_switch(parser, "--json", "every figure at full precision")
     flags.add_switch(parser, "--cash-flows", "list the coupon periods too")
     parser.add_argument("--risk-style", choices=STYLES, default="cdsw", help="forward bumps upwards only")
@@ -27,24 +26,24 @@ def add_flags(parser: ArgumentParser) -> None:
     flags.add_fields(group, "index", "series", "factor", "name", "red_code")
     group = parser.add_argument_group("its quote, one of")
     flags.add_fields(group.add_mutually_exclusive_group(required=True), *QUOTE_RANGES)
-    flags.add_fields(parser.add_argument_group("other terms than the standard ones"), *trade.OTHER_TERMS)
+    flags.add_fields(parser.add_argument_group("other terms than the standard ones"), *OTHER_TERMS)
     flags.add_rates(parser)
     flags.add_answers(parser, "reading a table of rates")
     group = parser.add_argument_group("other models than the standard one")
-    group.add_argument("--convention", choices=trade.CONVENTIONS, type=str.lower)
+    group.add_argument("--convention", choices=CONVENTIONS, type=str.lower)
     group.add_argument("--protection", choices=PROTECTION, default="exact")
     group.add_argument("--step", help="of the grid and trapezoid schemes, such as 1M")
     group.add_argument("--accrual-on-default", choices=ACCRUAL, default="half_day")
 
 
 def run(args: Run) -> int:
-    contract, day = trade.read_contract(args, "recovery"), trade.read_flags(args, "trade_date")["trade_date"]
+    contract, day = args.contract("recovery"), args.parsed("trade_date")
     history = args.load_rates(contract.currency or "USD", day)
     has_one = args.rates is not None and len(history.currencies) == 1
     currency = contract.currency or (history.currencies[0] if has_one else "USD")
     rates = history.curve(day, currency, args.max_age_days)
     model = Model(args.protection, args.step, args.accrual_on_default)
-    result = quote(contract, rates, model=model, **trade.read_flags(args, *QUOTE_RANGES))
+    result = quote(contract, rates, model=model, **args.given(*QUOTE_RANGES))
     risks = {name: result.risk(args.risk_style)._figure(name) for name in RISKS}
     for name, risk in risks.items():
         if math.isnan(risk):
@@ -56,10 +55,10 @@ def run(args: Run) -> int:
         return 0
     figures = {name: getattr(contract, name) for name in ("name", "red_code", "side", "notional", "factor")}
     figures |= {"coupon_bp": result.coupon_bp, **result.to_dict(), **risks}
-    figures |= {name: getattr(contract, name) for name in trade.OTHER_TERMS if getattr(args, name)}
+    figures |= {name: getattr(contract, name) for name in OTHER_TERMS if getattr(args, name)}
     if rates.caveat:
         figures["caveat"] = rates.caveat
     if args.cash_flows:
         figures["cash_flows"] = [flow._asdict() for flow in result.cash_flows()]
-    trade.print_json(figures)
+    print_json(figures)
     return 0

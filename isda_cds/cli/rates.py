@@ -6,18 +6,14 @@ examples:
   isda-cds rates show --currency USD --trade-date 2014-06-24
 """
 
-from argparse import ArgumentParser
 from collections import Counter
 from collections.abc import Sequence
-from datetime import date
 from typing import TypeVar
 
 from isda_cds._inputs.values import read_currency
 from isda_cds.cli import flags
 from isda_cds.cli.run import Run
-from isda_cds.conventions.fields import FIELDS
 from isda_cds.errors import InputError
-from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.options import CHOICES
 from isda_cds.rate_store.store import store_folder
 from isda_cds.report.display import aligned
@@ -26,14 +22,12 @@ from isda_cds.report.progress import progress_bar
 _T = TypeVar("_T")
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
     fetch = actions.add_parser("fetch", help="download the published files", description=__doc__)
     fetch.add_argument("--currency", required=True, help="one code, or several separated by commas")
-    fetch.add_argument(
-        "--start", "--trade-date", "--from", dest="first", required=True, help="a date, or today"
-    )
-    fetch.add_argument("--end", "--to", dest="last", help="the last trade date (default: the first)")
+    fetch.add_argument("--start", "--trade-date", "--from", required=True, help="a date, or today")
+    fetch.add_argument("--end", "--to", help="the last trade date (default: the first)")
     flags.add_switch(fetch, "--refresh", "fetch stored days again, and say which changed")
     flags.add_publisher(fetch)
     fetch.add_argument("--store", metavar="FOLDER", help="default: $ISDA_CDS_STORE, else your cache folder")
@@ -43,9 +37,7 @@ def add_flags(parser: ArgumentParser) -> None:
         action = actions.add_parser(name, help=text, description=__doc__)
         action.add_argument("--currency", help="choose one of several")
         action.add_argument("--trade-date", help="choose one of several, or date a pasted list")
-        action.add_argument(
-            "--rates", "--store", metavar="PATH", help="a file or folder (default: the store)"
-        )
+        action.add_argument("--rates", "--store", metavar="PATH", help="default: the store")
         action.add_argument("--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers")
         flags.add_answers(action, "reading a table of rates")
 
@@ -54,7 +46,7 @@ def run(args: Run) -> int:
     if args.action == "fetch":
         return _fetch(args)
     currency = args.currency and read_currency(args.currency)
-    day = args.trade_date and _day("trade_date", args.trade_date, args)
+    day = args.parsed("trade_date")
     rates = args.load_rates(currency, day)
     if args.action == "show":
         currency = currency or _only(rates.currencies, "--currency")
@@ -73,11 +65,6 @@ def run(args: Run) -> int:
     return 0
 
 
-def _day(name: str, text: str, args: Run) -> date:
-    day: date = parse_argument(name, text, FIELDS["trade_date"], Style(args.date_order))
-    return day
-
-
 def _only(choices: Sequence[_T], name: str) -> _T:
     if len(choices) != 1:
         raise InputError(f"pass {name}: the rates have {len(choices)} (see isda-cds rates list)")
@@ -88,7 +75,7 @@ def _fetch(args: Run) -> int:
     from isda_cds.rate_store.download import Downloader, weekdays  # loads the network libraries
 
     currencies = [read_currency(code.strip()) for code in args.currency.split(",")]
-    days = weekdays(_day("start", args.first, args), args.last and _day("end", args.last, args))
+    days = weekdays(args.parsed("start"), args.parsed("end", "start"))
     names = ("email", "store", "base_url", "timeout", "retries")
     downloader, has_failed = Downloader(**{name: getattr(args, name) for name in names}), False
     for currency in currencies:

@@ -6,8 +6,6 @@ example:
   isda-cds returns panel.csv --tenor 5Y --plot returns.png
 """
 
-from argparse import ArgumentParser
-
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.loaders.marks import CURVE_QUOTES
@@ -18,7 +16,7 @@ from isda_cds.pricing.pnl import PARTS
 from isda_cds.report.progress import progress_bar
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     parser.add_argument("--side", default="sell", help="buy or sell protection (default: sell)")
     parser.add_argument("--quoted-as", choices=CURVE_QUOTES, help="default: par spreads")
     flags.add_path(parser, "--plot", "draw cumulative returns to a .png, .svg or .pdf")

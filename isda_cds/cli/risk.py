@@ -4,8 +4,6 @@ example:
   isda-cds risk positions.csv --curves panel.csv --buckets --var --html risk.html
 """
 
-from argparse import ArgumentParser
-
 import numpy as np
 
 from isda_cds._files import atomic_file
@@ -22,7 +20,7 @@ from isda_cds.report.progress import progress_bar
 from isda_cds.tables.writing import Section
 
 
-def add_flags(parser: ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     flags.add_by(parser, "name")
     flags.add_switch(parser, "--buckets", "add the spread and rate ladders by tenor")
     flags.add_switch(parser, "--hedges", "add the contracts that bring each curve's spread ladder to zero")

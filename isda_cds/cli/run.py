@@ -1,12 +1,12 @@
-"""One run of a command: its flags, as the library's options and rates, and what it says on standard error."""
-
-from __future__ import annotations
+"""One run of a command: its flags, read as a trade, as options for its tables and as rates, and its messages."""
 
 import argparse
+import json
+import math
 import os
 import re
 import sys
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,8 +15,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isda_cds._files import claim_output, note_input
+from isda_cds._inputs.arrays import Unusable
+from isda_cds._inputs.status import fraction_warning
 from isda_cds._types import Date
-from isda_cds.conventions.fields import Field
+from isda_cds.conventions.fields import FIELDS, Field
+from isda_cds.conventions.indices import standard_terms
+from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
+from isda_cds.conventions.terms import SCHEDULE_TERMS, TERMS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import FlatRates, Key, RateHistory
 from isda_cds.curves.rate_quotes import check_plausible
@@ -25,11 +30,15 @@ from isda_cds.loaders import rates
 from isda_cds.loaders.cells import SCALES, Style, parse_argument, shifted, split_number
 from isda_cds.loaders.layout import SETTINGS
 from isda_cds.loaders.options import MARKET_KEYWORDS, ReadOptions, flag, make_options
+from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.presets import index_contract
 from isda_cds.tables.source import as_path
 
 if TYPE_CHECKING:
     from isda_cds.portfolio.curves import Pricing
 
+CONVENTIONS = {"standard": STANDARD, "pre_2009": PRE_2009, "textbook": TEXTBOOK}
+OTHER_TERMS = (*SCHEDULE_TERMS, "fixed_recovery")
 _READING = (*SETTINGS, *MARKET_KEYWORDS, "curve_tenor", "ignore", "layout", "save_layout", "explain")
 _OUTPUTS = ("output", "html", "plot", "save_layout")
 # The library's advice, as in "pass rate_unit='percent'", "give factor=1" or "pass currency=".
@@ -43,6 +52,10 @@ class Run(argparse.Namespace):
     fills: Sequence[str] = ()  # the fields whose flags fill a table's empty cells
     threads = 1
 
+    def __init__(self, **flags: Any) -> None:
+        super().__init__(**flags)
+        self.rates_used: dict[Key, RateCurve] = {}
+
     def __getattr__(self, name: str) -> Any:
         return None
 
@@ -55,7 +68,7 @@ class Run(argparse.Namespace):
         for name in given.keys() - {*_OUTPUTS, "layout"}:  # a layout may be updated
             values = given[name] if isinstance(given[name], list) else [given[name]]
             note_input([each for each in values if isinstance(each, str | Path) and os.path.isfile(each)])
-        for name in ("trade_date", "first", "last"):
+        for name in ("trade_date", "start", "end"):
             if str(given.get(name)).strip().lower() == "today":
                 given[name] = today.isoformat()
                 self.say(f"note: today is {today:%A} {today}")
@@ -79,6 +92,61 @@ class Run(argparse.Namespace):
         self.say(*(f"note: {each}" for each in self.reading.notes.notes))
         self.say(*(f"warning: {each}" for each in self.reading.notes.warnings))
 
+    def parsed(self, name: str, field: str = "") -> Any:
+        """Parse a flag as a book's cell would be, or return None. `field` is needed if it is not the flag's name."""
+        text, field = getattr(self, name), field or name
+        if text is None:
+            return None
+        if field in SCHEDULE_TERMS and FIELDS[field].kind != "date":
+            try:
+                return TERMS[field].spell(text)
+            except Unusable as error:
+                raise InputError(f"{flag(name)} {error}", field=field) from None
+        value = parse_argument(flag(name), text, FIELDS[field], Style(self.date_order))
+        if (
+            FIELDS[field].kind == "bp"
+            and text[-1:].isdigit()
+            and (warning := fraction_warning(flag(name), value))
+        ):
+            self.say(f"warning: {warning}")
+        return value
+
+    def given(self, *fields: str, prefix: str = "") -> dict[str, Any]:
+        """Parse those of some fields' flags that were given. `prefix` stands before a field in its flag's name."""
+        values = {field: self.parsed(prefix + field, field) for field in fields}
+        return {field: value for field, value in values.items() if value is not None}
+
+    def _maturity(self) -> str | None:
+        if self.maturity is not None and self.tenor is not None:
+            text = "--maturity and --tenor are both given; keep one"
+            raise InputError(text, code="contradiction", field="tenor")
+        return next(iter(self.given("maturity", "tenor").values()), None)
+
+    def index_terms(self, *fields: str) -> dict[str, Any]:
+        """Return the keywords of `index_contract`: the series, the tenor or maturity, and these other flags."""
+        terms = self.given("series", *fields)
+        if maturity := self._maturity():
+            terms["tenor" if maturity[-1] in "YM" else "maturity"] = maturity
+        if (named := standard_terms(self.index, is_index=True).index) and named.tenor:
+            terms.setdefault("tenor", named.tenor)
+        return terms
+
+    def contract(self, *others: str) -> Contract:
+        """Make the contract of the flags. `others` are the further flags that belong to it in this command."""
+        fields = ("coupon_bp", "notional", "side", "factor", "currency", *others)
+        extras, convention = self.given(*OTHER_TERMS, "name", "red_code"), self.convention or "standard"
+        if self.index is not None:
+            if convention != "standard":
+                raise InputError("--convention does not apply to an index, which is a standard contract")
+            return index_contract(self.index, **self.index_terms(*fields)).replace(**extras)
+        if self.series is not None:
+            raise InputError("--series needs --index", code="missing", field="index")
+        index = standard_terms(self.name or "").index
+        if not (maturity := self._maturity() or (index and (index.tenor or "5Y"))):
+            text = "--maturity is missing; give a date or a tenor such as 5Y, or --index"
+            raise InputError(text, code="missing", field="maturity")
+        return Contract(maturity, **self.given(*fields), **extras, convention=CONVENTIONS[convention])
+
     def headers(self, name: str, role: str = "") -> dict[str, list[str]]:
         """Read a flag such as --column. A field may have several headers, as several tables need."""
         headers: dict[str, list[str]] = {}
@@ -97,14 +165,10 @@ class Run(argparse.Namespace):
         return make_options(given | {"columns": columns, "curve_columns": self.headers("curve_column")})
 
     @cached_property
-    def pricing(self) -> Pricing:
+    def pricing(self) -> "Pricing":
         from isda_cds.portfolio.curves import Pricing  # a single quote does without
 
         return Pricing(self.load_rates(self.currency), self.negative_hazard, self.max_age_days, self.threads)
-
-    @cached_property
-    def rates_used(self) -> dict[Key, RateCurve]:
-        return {}
 
     def load_rates(self, currency: str | None, trade_date: Date | None = None) -> RateHistory:
         """Return the rates that the flags ask for. The currency and the day are for a list that names neither."""
@@ -166,3 +230,9 @@ def _flat_rates(text: str, unit: str | None) -> RateHistory:
     history = FlatRates(rate, has_unit=False)
     check_plausible("the curve of --flat-rate", [rate], as_flag=True)
     return history
+
+
+def print_json(figures: Mapping[str, object]) -> None:
+    """JSON has no NaN, so a missing figure is null."""
+    missing = {name: None for name, each in figures.items() if isinstance(each, float) and math.isnan(each)}
+    print(json.dumps({**figures, **missing}, indent=2, default=date.isoformat))

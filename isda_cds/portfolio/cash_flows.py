@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
-from isda_cds.loaders.positions import Positions, deal_field
+from isda_cds.loaders.positions import PAID, Positions, deal_field
 from isda_cds.loaders.row_terms import maturity_dates, rolled
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.events import NO_FINAL_PRICE, NOTHING, CreditEvents, WriteDowns, without_events
@@ -39,6 +39,8 @@ from isda_cds.report.progress import Progress, silent
 from isda_cds.tables.frames import TableSource, new_table
 from isda_cds.tables.table import Cells, unique_names
 
+Period: TypeAlias = Mapping[str, Date]  # the first and the last day, under the names that the user knows
+
 # Here `start` is the first day, and nothing is valued or converted.
 UNUSED = ("start", "trade_date", "fx", "base_currency", "curve_columns", "curve_tenor", "quoted_as")
 _COLUMNS = ("payment_date", "currency", "kind", "amount", "status")
@@ -47,18 +49,9 @@ _LONGEST_DELAY = 45 * _A_DAY  # from a deal or the end of a coupon period to its
 
 # What a payment is for. Each cause has its `kind`, and a reason why its amount may be unknown.
 COUPON, DEAL, UNWIND, DEFAULT, REDEMPTION = range(5)
-_KINDS = (
-    "coupon",
-    "upfront",
-    "upfront",
-    "default",
-    "redemption",
-    None,
-)  # the last is for a trade that failed
+_KINDS = ("coupon", "upfront", "upfront", "default", "redemption")
 _NO_AMOUNT = "the trade {0} in the period, but has no usable {1}; give it, or pass --column {1}=HEADER"
-_NO_EXERCISE = (
-    "; an option that expires in the period or outlives its name needs it too, with that unwind_date"
-)
+_NO_EXERCISE = "; an option that expires in the period or outlives its name needs it, with that unwind_date"
 WHY_UNKNOWN = (
     Reason("the tranche's notional needs a strike, a realised amount or a final_price", "missing"),
     Reason(_NO_AMOUNT.format("is dealt", "upfront_paid"), "missing", "upfront_paid"),
@@ -113,9 +106,7 @@ class Lives:
         self.positions = positions = Positions(fields, status.take(slice(None)), positions.rows)
         self._size = positions.numbers("side") * positions.numbers("notional")
         self.is_option, self.is_bond = map(positions.coded("product").equals, ("option", "bond"))
-        ends = (
-            positions.coded("expiry").merged(self.is_option, maturity) if self.is_option.any() else maturity
-        )
+        ends = maturity.merged(~self.is_option, positions.coded("expiry")) if "expiry" in fields else maturity
         self.dealt: Dates = by_row(dealt)
         self.matures: Dates = by_row(maturity_dates(ends))
         if market.events is None:
@@ -143,28 +134,17 @@ class Lives:
         return np.where(is_early, unwound, _NEVER), np.where(is_early, _NEVER, event)
 
     def _check_dates(self) -> None:
-        def fail(rows: Bools, code: str, field: str, text: str) -> None:
-            self.status.fail(rows, Reason(text, code, field))
-
-        fail(
-            np.isnat(self.matures), "invalid", "maturity", "a maturity or an expiry must be a date or a tenor"
-        )
-        fail(
-            self.unwound < self.dealt,
-            "contradiction",
-            "unwind_date",
-            "its unwind_date is before its deal_date",
-        )
-        is_late = (self.matures < self.dealt) | ((self.defaulted < self.dealt) & self.is_within(self.dealt))
-        fail(is_late, "contradiction", "deal_date", "it was dealt after its maturity, expiry or credit event")
-        for amount, field, days in (
-            ("upfront_paid", "deal_date", self.dealt),
-            ("unwind_paid", "unwind_date", self.unwound),
-        ):
-            text = (
-                f"it has an {amount}, but no {field} within its life; give that, or pass --column {amount}="
-            )
-            fail((abs(self.positions.numbers(amount)) > 0) & np.isnat(days), "missing", field, text)
+        text = "over a period, a maturity or an expiry must be a date or a standard tenor"
+        self.status.fail(np.isnat(self.matures), Reason(text, "invalid", "maturity"))
+        text = "its unwind_date, maturity, expiry or credit event is before its deal_date"
+        is_late = (self.defaulted < self.dealt) & self.is_within(self.dealt)
+        is_late |= np.fmin(self.unwound, self.matures) < self.dealt
+        self.status.fail(is_late, Reason(text, "contradiction", "deal_date"))
+        dates = {"deal_date": self.dealt, "unwind_date": self.unwound}
+        for paid, (field, days) in zip(PAID, dates.items(), strict=True):
+            text = f"it has an {paid}, but no {field} within its life; give that, or pass --column {paid}="
+            is_undated = (abs(self.positions.numbers(paid)) > 0) & np.isnat(days)
+            self.status.fail(is_undated, Reason(text, "missing", field))
 
     def is_within(self, days: Dates) -> Bools:
         return np.asarray((days > self.start) & (days <= self.end))
@@ -228,9 +208,8 @@ class Lives:
             years = months / 12 if bonds.day_count == ICMA else year_fractions(bonds.day_count, begins, ends)
             days, coupons = to_dates(ends), (self._size[some] * coupon)[at] * years
             yield self._while_held(Payments.of(some[at], COUPON, days, days, coupons), days + _A_DAY)
-            yield self._while_held(
-                Payments.of(some, REDEMPTION, matures, matures, self._size[some]), matures + _A_DAY
-            )
+            par = Payments.of(some, REDEMPTION, matures, matures, self._size[some])
+            yield self._while_held(par, matures + _A_DAY)
 
     def _while_held(self, payments: Payments, earned_on: Dates) -> Payments:
         """Keep the payments between each deal and its unwind, on the notional that earlier defaults have left.
@@ -249,38 +228,28 @@ class Lives:
 
     def _defaults(self, is_wanted: Bools) -> Payments:
         """A bond is taken as sold at the final price, and an option ends with nothing."""
-        downs = self._downs
-        trade, share, price, event, settled = downs.take(
-            is_wanted[downs.trade] & ~(downs.event_date < self.dealt[downs.trade])
-        )
+        downs = self._downs.take(is_wanted[self._downs.trade])
+        trade, share, price, event, settled = downs.take(~(downs.event_date < self.dealt[downs.trade]))
         amount = np.where(self.is_bond[trade], self._size[trade] * share * price, 0)
         is_swap, starts = ~self.is_bond & ~self.is_option, by_row(self.positions.coded("start"))
         if len(at := np.flatnonzero(is_swap[trade] & ~(event < starts[trade]))):
-            rows = trade[at]
-            whole = (
-                self.positions.take(rows).contract().replace(factor=1, currency=by_row(self._currency)[rows])
-            )
-            struck = np.fmax(self.dealt[rows], event[at] - _LONGEST_DELAY)
-            paid = settle_default(
-                whole, event[at], final_price=0, trade_date=struck, settlement_date=settled[at]
-            )
+            rows, day, currency = trade[at], event[at], by_row(self._currency.take(trade[at]))
+            whole = self.positions.take(rows).contract().replace(factor=1, currency=currency)
+            struck = np.fmax(self.dealt[rows], day - _LONGEST_DELAY)
+            paid = settle_default(whole, day, final_price=0, trade_date=struck, settlement_date=settled[at])
             amount[at] = share[at] * (self._size[rows] * (1 - whole._paid_recovery(price[at])) + paid.accrued)
         return Payments.of(trade, DEFAULT, settled, event, amount)
 
     def _upfronts(self, is_wanted: Bools) -> Iterator[Payments]:
         """A swap or an option settles as its contract says, and a bond on the day, as it is priced."""
-        positions, ends, end_paid = self.positions, self.unwound, self.positions.numbers("unwind_paid")
+        positions, ends = self.positions, self.unwound
+        deal_paid, end_paid = map(positions.numbers, PAID)
         if self.is_option.any():  # only the book can say what an exercise paid
             outlives = positions.coded("right").equals("payer") & (positions.numbers("knock_out") == 0)
-            exercised = np.where(
-                np.isnat(self.defaulted), self.matures, np.where(outlives, self.defaulted, _NEVER)
-            )
-            is_unknown = self.is_option & np.isnat(ends)
-            ends, end_paid = np.where(is_unknown, exercised, ends), np.where(is_unknown, np.nan, end_paid)
-        for cause, days, paid in (
-            (DEAL, self.dealt, positions.numbers("upfront_paid")),
-            (UNWIND, ends, end_paid),
-        ):
+            is_unknown = self.is_option & np.isnat(ends) & (outlives | np.isnat(self.defaulted))
+            ends = np.where(is_unknown, np.fmin(self.defaulted, self.matures), ends)
+            end_paid = np.where(is_unknown, np.nan, end_paid)
+        for cause, days, paid in (DEAL, self.dealt, deal_paid), (UNWIND, ends, end_paid):
             trade = np.flatnonzero(is_wanted & (days > self.start - _LONGEST_DELAY) & (days <= self.end))
             paid_on, is_swap = days[trade], ~self.is_bond[trade]
             if is_swap.any():
@@ -317,20 +286,14 @@ class BookCashFlows(ValuedBook):
     """
 
     def __init__(
-        self,
-        book: TableSource,
-        days: Mapping[str, Date],
-        options: ReadOptions,
-        by: Sequence[str],
-        progress: Progress,
+        self, book: TableSource, days: Period, options: ReadOptions, by: Sequence[str], progress: Progress
     ) -> None:
         start, self._end = read_period(days, options)
         market, since = read_market(None, Pricing(FlatRates(0)), options), start
         if market.events is not None:  # a trade may have matured between its event and the settlement
             since = np.append(market.events.event_date[market.events.settlement_date > start], start).min()
-        super().__init__(
-            book, replace(market, day=start, since=since - _LONGEST_DELAY), options, progress, by
-        )
+        market = replace(market, day=start, since=since - _LONGEST_DELAY)
+        super().__init__(book, market, options, progress, by)
 
     def _value(self, positions: Positions, market: Market) -> None:
         Holdings.__init__(self, positions, replace(market, events=None))
@@ -343,8 +306,8 @@ class BookCashFlows(ValuedBook):
         self.trade = np.append(paid.trade, failed)
         self.payment_date = np.append(paid.paid_on, np.full(len(failed), _NEVER))
         self.amount = np.append(paid.amount, np.full(len(failed), np.nan))
-        cause = np.append(paid.cause, np.full(len(failed), len(_KINDS) - 1)).astype(np.int32)
-        self.kind = tidy(Coded(cause, _KINDS))
+        cause = np.append(paid.cause, np.full(len(failed), len(_KINDS))).astype(np.int32)
+        self.kind = tidy(Coded(cause, [*_KINDS, None]))
         self.line_status, unknown = self.status.take(self.trade), np.flatnonzero(np.isnan(paid.amount))
         self.line_status.fail_each(unknown, Coded(cause[unknown], WHY_UNKNOWN))
 
@@ -363,9 +326,8 @@ class BookCashFlows(ValuedBook):
     def by_group(self, by: Sequence[str], *, by_day: bool = True) -> dict[str, Cells]:
         """Net the payments by day, currency and some headings, of which `kind` is the payment's own."""
         headings, status = split_headings(by, self.table.header), self.line_status
-        of_book = find_labels(
-            self, [each for each in headings if each not in _COLUMNS[:3]], (*_COLUMNS, "payments")
-        )
+        others = [each for each in headings if each not in ("payment_date", "currency", "kind")]
+        of_book = find_labels(self, others, (*_COLUMNS, "payments"))
         codes, days = encode(self.payment_date)
         labels: dict[str, Coded[Cell]] = {"payment_date": Coded(codes, days.tolist())} if by_day else {}
         labels |= {name: each.take(self.trade) for name, each in group_labels(self, of_book).items()}

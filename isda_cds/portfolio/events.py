@@ -7,10 +7,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK
-from isda_cds._types import Array, Bools, Dates, Floats, Indices, Real, Truth
+from isda_cds._types import Array, Bools, Dates, Floats, Indices, Real
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.events import Events
@@ -55,9 +56,8 @@ class CreditEvents:
         self._loss, self._recovered = _realised(positions)
         identity = positions.identities()
         names = self._known_as(identity.levels)
-        self.status.fail_each(
-            np.arange(len(positions)), Coded(identity.codes, list(map(self._misspelt, names)))
-        )
+        reasons = Coded(identity.codes, list(map(self._misspelt, names)))
+        self.status.fail_each(np.arange(len(positions)), reasons)
         own = events.find(names)
         for name, event in zip(names, own, strict=True):
             if event == NO_ROW and events.of_name(name):
@@ -65,7 +65,7 @@ class CreditEvents:
         own = identity.by_row(own)
         self._is_single = own != NO_ROW
         singles = np.flatnonzero(self._is_single)
-        hits = _hits(singles, own[singles], positions.numbers("factor")[singles])
+        hits = _hits(singles, own[singles], positions.numbers("factor")[singles], False, 0)
         self._hits = np.concatenate([hits, *self._index_hits(identity)])
         self._trade, self._date = self._hits["trade"], events.event_date[self._hits["event"]]
         self._final_price = events.final_price[self._hits["event"]]
@@ -109,10 +109,8 @@ class CreditEvents:
     def _index_hits(self, identity: Coded[Identity]) -> Iterator[Array]:
         members = self._members
         listed = () if members is None else members.marks.identity.levels
-        indices, singles = (
-            {fold(each.index) for each in listed},
-            {fold(n) for each in listed for n in each.names},
-        )
+        indices = {fold(each.index) for each in listed}
+        singles = {fold(name) for each in listed for name in each.names}
         of_members = members and self._member_events(members)
         for code, name in enumerate(identity.levels):
             is_index = names_an_index(name) or fold(name.names[0]) in indices
@@ -121,9 +119,7 @@ class CreditEvents:
                 continue
             if not (members and of_members) or (rows := members.of_index(name)) is None:
                 if is_index:
-                    self._doubts["no event reaches an index whose members --members does not list"] = (
-                        name.label
-                    )
+                    self._doubts["no event reaches an index that --members does not list"] = name.label
                 continue
             event, dates = (each[rows] for each in of_members)
             index = name.terms.index  # a series leaves out earlier defaults
@@ -132,15 +128,11 @@ class CreditEvents:
             if not (has_event.any() and len(trades)):
                 continue
             if not is_index:
-                text = (
-                    "it has both a name and an index that has had a credit event; keep the one that it is on"
-                )
+                text = "it has both a name and an index that has had an event; keep the one that it is on"
                 self.status.fail(trades, Reason(text, "ambiguous", "index"))
             weight = np.full(len(rows), 1 / len(rows)) if members.weight is None else members.weight[rows]
-            members.refuse(
-                rows[has_event & (weight == 0)], "it has an event, but no weight", "missing", "weight"
-            )
             at = np.flatnonzero(has_event)[np.argsort(dates[has_event], kind="stable")]
+            members.refuse(rows[at[weight[at] == 0]], "it has an event, but no weight", "missing", "weight")
             pool = 1 - weight[(members.defaulted[rows] | (event != NO_ROW)) & ~has_event].sum()
             yield self._pool_hits(trades, event[at], weight[at], members.defaulted[rows[at]], pool)
 
@@ -159,9 +151,7 @@ class CreditEvents:
         fits = abs(factor[:, None] - (pool - np.cumsum([0, *weight]))) <= _ROUNDING
         rank = np.arange(len(events))
         is_counted = rank < fits.argmax(axis=1)[:, None]
-        text = (
-            "its factor does not hold the members that are marked as defaulted; correct it, or their weights"
-        )
+        text = "its factor does not hold the members that are marked as defaulted; correct it or their weight"
         is_stale = (is_marked & ~is_counted).any(axis=1) & (has_loss | ~is_tranche)
         self.status.fail(trades[is_stale], Reason(text, "contradiction", "factor"))
         # Members whose weights do not explain the factor share what is left, as in a jump to default.
@@ -208,20 +198,18 @@ class CreditEvents:
         status.fail(is_apart & self._is_tranche, Reason(text, "contradiction", "trade_date"))
 
         fields, is_hit = dict(self.positions.fields), (self._sum(1) > 0) & ~self._is_single
-        for rows, terms in (
-            (is_hit, {"factor": np.minimum(factor, 1)}),
-            (is_hit & self._is_tranche, {"realised_loss": loss, "realised_recovery": recovered}),
-            (is_hit & self._is_option, self._since_struck(has_happened)),
-        ):
-            if rows.any():
-                fields |= {
-                    name: np.where(rows, each, _given(self.positions, name)) for name, each in terms.items()
-                }
+
+        def change(rows: Bools, **terms: Floats) -> None:
+            for name, values in terms.items():
+                fields[name] = np.where(rows, values, _given(self.positions, name))
+
+        change(is_hit, factor=np.minimum(factor, 1))
+        change(is_hit & self._is_tranche, realised_loss=loss, realised_recovery=recovered)
+        change(is_hit & self._is_option, **self._since_struck(has_happened))
         if members is not None:
             event, dates = self._member_events(members)
-            members = replace(
-                members, defaulted=np.where(event == NO_ROW, members.defaulted, dates <= last_day)
-            )
+            has_defaulted = np.where(event == NO_ROW, members.defaulted, dates <= last_day)
+            members = replace(members, defaulted=has_defaulted)
         return Positions(fields, status, self.positions.rows), members
 
     def _since_struck(self, has_happened: Bools) -> dict[str, Floats]:
@@ -233,18 +221,12 @@ class CreditEvents:
         at_deal = np.minimum(self._terms_after(is_earlier & has_happened)[0], 1)
         is_in_loss = is_counted & ~np.isnan(loss)[self._trade]
         lost = self._change(is_in_loss & ~is_earlier, has_happened & ~is_earlier)[1]
-        return {
-            "strike_factor": np.where(np.isnan(struck), at_deal, struck),
-            "loss": (np.nan_to_num(loss) + lost).round(12),
-        }
+        struck = np.where(np.isnan(struck), at_deal, struck)
+        return {"strike_factor": struck, "loss": (np.nan_to_num(loss) + lost).round(12)}
 
 
-def _hits(
-    trade: Indices, event: Indices, weight: Floats, counted: Truth = False, rank: Indices | int = 0
-) -> Array:
-    return np.asarray(
-        np.rec.fromarrays(np.broadcast_arrays(trade, event, weight, counted, rank), _HIT)
-    ).ravel()
+def _hits(*columns: ArrayLike) -> Array:
+    return np.asarray(np.rec.fromarrays(np.broadcast_arrays(*columns), _HIT)).ravel()
 
 
 def _given(positions: Positions, name: str) -> Floats:
@@ -255,9 +237,8 @@ def _given(positions: Positions, name: str) -> Floats:
 def _realised(positions: Positions) -> tuple[Floats, Floats]:
     """Return what the tranches' rows say that their pools have lost and recovered."""
     loss, recovered = (_given(positions, name) for name in _REALISED)
-    is_needed = (loss > 0) & (
-        _given(positions, "detach") == 1
-    )  # recoveries write down only the top of the pool
+    # Recoveries write down only the top of the pool.
+    is_needed = (loss > 0) & (_given(positions, "detach") == 1)
     return np.nan_to_num(loss), np.where(np.isnan(recovered) & ~is_needed, 0, recovered)
 
 
@@ -266,9 +247,8 @@ def _shares(positions: Positions, factor: Floats, loss: Floats, recovered: Float
     attach, detach = _given(positions, "attach"), _given(positions, "detach")
     width = np.where(detach > attach, detach - attach, np.nan)
     left = np.maximum(np.minimum(detach, 1 - recovered) - np.maximum(attach, loss), 0) / width
-    return np.where(positions.coded("product").equals("tranche"), left, factor), np.clip(
-        loss - attach, 0, width
-    ) / width
+    lost = np.clip(loss - attach, 0, width) / width
+    return np.where(positions.coded("product").equals("tranche"), left, factor), lost
 
 
 def without_events(positions: Positions) -> tuple[Floats, WriteDowns]:

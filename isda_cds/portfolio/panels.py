@@ -71,9 +71,7 @@ class CurveTable:
         horizons = read_horizons("at", at, options.date_order)
         self._years = None if years is None else np.ravel(read_numbers("years", years, _YEARS))
         if self._years is not None and (horizons or not len(self._years)):
-            raise InputError(
-                "years must be numbers such as 1 and 5, in place of tenors or dates", field="years"
-            )
+            raise InputError("years must be numbers such as 1 and 5, with no tenors or dates", field="years")
         reading, solving = stages(progress, 1, 1)
         self.marks = marks = read_marks(source, options, pricing.rates, quoted_as=quoted_as, progress=reading)
         self._pricing, self._is_as_quoted = pricing, not horizons and years is None
@@ -129,10 +127,8 @@ class CurveTable:
         status.fail(np.isnat(maturity), Reason(text, "invalid", "at"))
         text = "by then a negative hazard rate lifts survival above 1; use negative_hazard='floor'"
         status.fail(np.isnan(log_survival), Reason(text, "no_solution", "at"))
-        columns = _labels(marks, rows) | {
-            "trade_date": marks.trade_date[rows],
-            "recovery": marks.recovery[rows],
-        }
+        columns = _labels(marks, rows)
+        columns |= {"trade_date": marks.trade_date[rows], "recovery": marks.recovery[rows]}
         if self._years is None:
             kinds = marks.quoted_as.take(rows)
             columns |= {"tenor": Coded(horizon.astype(np.int32), self._tenors), "maturity": maturity}
@@ -261,9 +257,8 @@ class Returns:
         standard = before.identity.by_row([each.terms.coupon_bp or 100 for each in marks.identity.levels])
         held = held.replace(maturity=self._maturity[rows], coupon_bp=terms.get("coupon_bp", standard))
         self._parts = np.full((len(CAUSES), len(status)), np.nan)
-        self._parts[:, rows], failures = split_on_marks(
-            held, np.arange(len(rows)), before, after, before.currency, pricing
-        )
+        parts, failures = split_on_marks(held, np.arange(len(rows)), before, after, before.currency, pricing)
+        self._parts[:, rows] = parts
         status.fail_each(rows, failures.column())
         last_quoted, is_gap = marks.last_quoted(), np.isnan(marks.quotes)
         is_beyond = np.minimum(last_quoted[earlier], last_quoted[later]) < self._maturity
@@ -276,10 +271,8 @@ class Returns:
         dated = history.rows[~np.isnat(marks.trade_date[history.rows])]
         # An empty row before a name was first quoted, or after it was last, is no gap.
         rows = dated[~self._is_empty[dated]]
-        first, last = (
-            rows[np.diff(marks.codes[rows], prepend=-1) != 0],
-            rows[np.diff(marks.codes[rows], append=-1) != 0],
-        )
+        codes = marks.codes[rows]
+        first, last = rows[np.diff(codes, prepend=-1) != 0], rows[np.diff(codes, append=-1) != 0]
         # Each currency has its own days. They are laid end to end, and a name's steps are a run of them.
         currency, calendar = marks.column("currency", first), np.empty(0, "M8[D]")
         begin, end = np.zeros((2, len(first)), np.intp)
@@ -294,33 +287,24 @@ class Returns:
             what = f"{counted(len(set(marks.codes[short])), 'name')} quoted on fewer than two days"
             self._notes.warn(f"there is no return for {what}, such as {marks.label(short[0])!r}")
         if len(undated := np.flatnonzero(np.isnat(marks.trade_date) & marks.status.failed)):
-            what = f"{counted(len(undated), 'curve')} without a usable date"
-            self._notes.warn(
-                f"no return uses {what}, such as {marks.label(undated[0])}'s: {marks.status[undated[0]]}"
-            )
+            example = f"{marks.label(undated[0])}'s: {marks.status[undated[0]]}"
+            self._notes.warn(f"{counted(len(undated), 'curve')} without a usable date, such as {example}")
         name, position = ranges(begin, end - begin)
         return first[name], calendar[position], calendar[position + 1]
 
     def _fail_gaps(self, rows: Indices, others: Indices, days: Dates) -> None:
         """Fail the steps that lack usable marks at one end. `others` are the marks at the other."""
-        marks, gaps, steps = self.marks, RowStatus(len(rows)), np.arange(len(rows))
-        gaps.fail(
-            (rows == NO_ROW) | self._is_empty[rows], Reason("it has no spreads", "missing", "spread_bp")
-        )
+        marks, steps = self.marks, np.arange(len(rows))
+        # Vendors write 0 for a quote that they lack.
+        is_gap = (rows == NO_ROW) | (self._is_empty | (marks.quotes == 0).any(axis=1) & marks.is_spread)[rows]
+        # Other tenors would fill in for the contract's, and the difference would pass for a return.
+        if self._tenor in marks.tenors:
+            lacks = np.isnan(marks.quotes[:, marks.tenors.index(self._tenor)])
+            is_gap |= lacks[rows] & ~lacks[others] & marks.history.status.ok[rows]
+        gaps = RowStatus(len(rows))
+        gaps.fail(is_gap, Reason(f"it has no {self._tenor} quote, or a spread of 0", "missing", "spread_bp"))
         fail_with(self.status, steps, gaps, "a gap on {}", days)
         fail_with(self.status, steps, marks.history.status.take(rows), "its curve is unusable on {}", days)
-        has_zero = (marks.quotes == 0).any(axis=1) & marks.is_spread
-        gaps.fail(
-            has_zero[rows], Reason("a spread of 0 is taken for a missing quote", "missing", "spread_bp")
-        )
-        if (
-            self._tenor in marks.tenors
-        ):  # other tenors would fill in, and the difference would pass for a return
-            lacks = np.isnan(marks.quotes[:, marks.tenors.index(self._tenor)])
-            gaps.fail(
-                lacks[rows] & ~lacks[others], Reason(f"it has no {self._tenor} quote", "missing", "spread_bp")
-            )
-        fail_with(self.status, steps, gaps, "a gap on {}", days)
 
     def _warn(self, steps: Bools, doubt: str) -> None:
         rows = self._name[steps & self.status.ok]
@@ -339,9 +323,8 @@ class Returns:
     def plot(self, path: PathLike) -> None:
         """Draw the sum of each name's returns, with a break at each gap."""
         starts, lines = np.flatnonzero(np.diff(self._name, prepend=NO_ROW)), []
-        for name, start, stop in zip(
-            _legend(self.marks, self._name[starts]), starts, [*starts[1:], None], strict=True
-        ):
+        names = _legend(self.marks, self._name[starts])
+        for name, start, stop in zip(names, starts, [*starts[1:], None], strict=True):
             returns = self._parts[:, start:stop].sum(axis=0)
             sums = np.where(np.isnan(returns), np.nan, np.nancumsum(returns))
             lines.append((name, np.append(self._earlier[start], self._later[start:stop]), np.append(0, sums)))
@@ -389,6 +372,5 @@ def rolled_returns(
     bar = progress_bar("Valuing", enabled=read_switch("progress", progress), anywhere=True)
     with table_call(rolled_returns, {**keywords, "tenor": tenor}, spreads, rates) as options, bar as show:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
-        return new_table(
-            tables_in(spreads)[0], Returns(spreads, pricing, options, side, quoted_as, show).columns()
-        )
+        returns = Returns(spreads, pricing, options, side, quoted_as, show)
+        return new_table(tables_in(spreads)[0], returns.columns())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -22,7 +22,7 @@ from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
 from isda_cds.loaders.positions import PAID, Positions
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.cash_flows import DEFAULT, WHY_UNKNOWN, Lives
+from isda_cds.portfolio.cash_flows import DEFAULT, WHY_UNKNOWN, Lives, Period
 from isda_cds.portfolio.curves import Pricing, as_spreads, bootstrap_marks, rates_by_row
 from isda_cds.portfolio.grouping import find_labels, group_status, group_trades, read_by
 from isda_cds.portfolio.market import Market, read_day, read_market, read_period
@@ -41,12 +41,12 @@ def fail_with(status: RowStatus, rows: Indices, other: RowStatus, prefix: str, d
     """Fail those of some rows that are not ok in another status. `prefix` has a place for each one's day."""
     at = np.flatnonzero(~other.ok & status.ok[rows])
     cases = combinations(Coded(*encode(other.codes[at])), Coded(*encode(days[at])))
-    reasons = [(other.reasons[code], prefix.format(day)) for code, day in cases.levels]
-    # A row that the other status skips has no value either, so it fails too.
-    levels = [
-        Reason(f"{when}: {why}", why.code.replace(SKIPPED, "invalid"), why.field) for why, when in reasons
-    ]
-    status.fail_each(rows[at], Coded(cases.codes, levels))
+    reasons = []
+    for code, day in cases.levels:
+        why, when = other.reasons[code], prefix.format(day)
+        # A row that is skipped there has no value either, so it fails too.
+        reasons.append(Reason(f"{when}: {why}", why.code.replace(SKIPPED, "invalid"), why.field))
+    status.fail_each(rows[at], Coded(cases.codes, reasons))
 
 
 def split_on_marks(
@@ -90,19 +90,16 @@ class BookPnl(ValuedBook):
         self,
         book: TableSource,
         curves: TableSource,
-        days: Mapping[str, Date],
+        days: Period,
         pricing: Pricing,
         options: ReadOptions,
         by: Sequence[str],
         progress: Progress,
     ) -> None:
-        """`days` has the first and the last, each under the name that the user knows."""
         start, self._end = period = read_period(days, options)
         if read_day("trade_date", options.fill.get("trade_date", start), options) > start.item():
-            text = f"trade_date is the day of every deal here, and is after {start}; leave it out"
-            raise InputError(
-                f"{text}, since {' and '.join(days)} give the valuation dates", field="trade_date"
-            )
+            text = f"trade_date dates every deal here, and {' and '.join(days)} give the valuation dates"
+            raise InputError(f"{text}; leave it out", field="trade_date")
         on_curves, on_book = stages(progress, 1, 2)
         market = read_market(curves, pricing, options, on_curves)
         if market.marks is None:
@@ -127,10 +124,8 @@ class BookPnl(ValuedBook):
         self.status.absorb(opening, ~is_new)
         first_value = np.where(is_new, 0, _values(self))
         gains = self._gains(market, is_new, first_value)
-        first_rate, self.fx_rate = (
-            self.fx_rate,
-            self._exchange_rates(Coded.constant(len(self), lives.end, "M8[D]")),
-        )
+        first_rate = self.fx_rate
+        self.fx_rate = self._exchange_rates(Coded.constant(len(self), lives.end, "M8[D]"))
         gains = {name: values * self.fx_rate for name, values in gains.items()}
         gains["fx_move"] = np.where(is_new, 0, first_value * (self.fx_rate - first_rate))
         gains = {"total": np.sum(list(gains.values()), axis=0), **gains}
@@ -147,11 +142,9 @@ class BookPnl(ValuedBook):
         lives, positions = self._lives, self._lives.positions
         if lives.is_bond.any():
             has_one = np.isnan(positions.numbers("quote")) != np.isnan(positions.numbers("start_price"))
-            advice = "give its start_price and price, or pass --column price= to mark it on its name's curve"
-            reason = Reason(
-                f"the bond has a price for only one of the two days; {advice}", "missing", "start_price"
-            )
-            self.status.fail(is_held & lives.is_bond & has_one, reason)
+            text = "the bond has a price for only one of the two days; give its start_price and price, or "
+            text += "pass --column price= to mark it on its name's curve"
+            self.status.fail(is_held & lives.is_bond & has_one, Reason(text, "missing", "start_price"))
         if lives.is_option.any():
             has_premium = lives.is_option & ~positions.coded("premium_as").equals("volatility")
             text = "the option's premium is for only one of the two days; give its volatility"
@@ -198,17 +191,10 @@ class BookPnl(ValuedBook):
         """Price some trades on the last day, and return 0 for the others."""
         values = np.zeros(len(self))
         if len(rows):
-            closing = PricedPositions(
-                self._lives.positions.take(rows), replace(market, day=self._end, fx=None)
-            )
+            market = replace(market, day=self._end, fx=None)
+            closing = PricedPositions(self._lives.positions.take(rows), market)
             values[rows] = _values(closing)
             fail_with(self.status, rows, closing.status, "on {}", np.full(len(rows), self._end))
-            # A new trade that names no currency may have had no curve to take it from.
-            codes = np.zeros(len(self), np.int32)
-            codes[rows] = np.asarray(closing.currency.codes) + 1
-            self.currency = self.currency.otherwise(
-                Coded(codes, np.array(["", *closing.currency.levels], object))
-            )
         return values
 
     def _split(self, rows: Indices) -> Floats:
@@ -225,13 +211,12 @@ class BookPnl(ValuedBook):
         terms = [self.positions.fields[name] for name in ("maturity", "coupon_bp", *RARE_TERMS)]
         case, cases = _alike(rows, self.curve, self.currency, self.recovery, *terms)
         curve, first = _alike(cases, self.curve, self.currency, self.recovery)
-        earlier, later = (
-            _with_recovery(marks.take(each[first]), self.recovery[first]) for each in (self.curve, later)
-        )
+        earlier, later = marks.take(self.curve[first]), marks.take(later[first])
+        earlier = replace(earlier, recovery=self.recovery[first])
+        later = replace(later, recovery=np.where(np.isnan(later.recovery), earlier.recovery, later.recovery))
         contract = self.positions.take(cases).contract().replace(notional=1, side="buy", factor=1)
-        for_one, failures = split_on_marks(
-            contract, curve, earlier, later, self.currency.take(first), self.market.pricing
-        )
+        currency, pricing = self.currency.take(first), self.market.pricing
+        for_one, failures = split_on_marks(contract, curve, earlier, later, currency, pricing)
         status.fail_each(rows, failures.column().take(case))
         parts[:, rows] = for_one[:, case] * self.signed_notional()[rows]
         is_uneven = (np.isnan(earlier.quotes) != np.isnan(later.quotes)).any(axis=1)
@@ -247,11 +232,7 @@ class BookPnl(ValuedBook):
         columns: dict[str, Cells] = {} if "currency" in self.mapping.columns else {"currency": self.currency}
         if self.market.base_currency:
             columns["base_currency"] = self.reporting_currency
-        columns |= {
-            **self.gains,
-            "failed": self.status.failed.astype(np.int64),
-            "status": self.status.column(),
-        }
+        columns |= {**self.gains, "failed": self.status.failed.astype(int), "status": self.status.column()}
         return dict(zip(names_beside(self.table.header, list(columns)), columns.values(), strict=True))
 
     def by_group(self, by: Sequence[str]) -> dict[str, Cells]:
@@ -271,10 +252,6 @@ def _alike(rows: Indices, *columns: Array | Coded[Any]) -> tuple[Indices, Indice
     varying = [Coded(*encode(each[rows])) for each in arrays if each.strides != (0,)]
     case, first = first_rows(np.asarray(combinations(*varying).codes))
     return case.astype(np.intp), rows[first]
-
-
-def _with_recovery(marks: Marks, recovery: Floats) -> Marks:
-    return replace(marks, recovery=np.where(np.isnan(marks.recovery), recovery, marks.recovery))
 
 
 def _at_start_prices(positions: Positions) -> Positions:
@@ -324,8 +301,6 @@ def book_pnl(
     with table_call(book_pnl, keywords, book, rates, curves) as options:
         pricing, headings = Pricing(as_history(rates, options), negative_hazard, max_age_days), read_by(by)
         pnl = BookPnl(book, curves, {"start": start, "end": end}, pricing, options, headings or (), silent)
-        return (
-            extended(pnl.table, pnl.by_trade())
-            if headings is None
-            else new_table(book, pnl.by_group(headings))
-        )
+        if headings is None:
+            return extended(pnl.table, pnl.by_trade())
+        return new_table(book, pnl.by_group(headings))

@@ -24,6 +24,7 @@ from isda_cds._inputs.values import (
     read_currency,
     read_numbers,
 )
+from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
 from isda_cds._types import (
     Array,
@@ -183,10 +184,8 @@ def profit_and_loss(
     allowed = SPREAD if field == "spread_bp" else POINTS
     quotes = np.asarray(read_numbers(field, given, allowed, gaps=tenors is not None))
     if days.ndim != 1 or len(days) < 2 or quotes.shape[:1] != days.shape:
-        shapes = f"dates has shape {days.shape} and {field} has {quotes.shape}"
-        raise InputError(
-            f"{shapes}; give two or more dates, and a quote for each on the first axis", field="dates"
-        )
+        text = f"dates has shape {days.shape} and {field} has {quotes.shape}; give two or more dates"
+        raise InputError(f"{text}, and a quote for each along the first axis", field="dates")
     why = "is {}, not after the date before; sort the dates"
     report(None, Fault("dates", np.diff(days, prepend=NO_DAY) <= 0, why, (to_dates(days),)))
 
@@ -211,11 +210,8 @@ def profit_and_loss(
     if len(currencies) != 1:
         raise InputError("the contracts differ in currency; take one currency at a time", field="currency")
     faults: list[Fault] = []
-    each_day, codes = (
-        Coded[int](np.arange(len(days), dtype=np.int32), days),
-        list(map(read_currency, currencies)),
-    )
-    daily = DailyRates.of(from_history(rates, each_day, Coded(0, codes), read_max_age(max_age_days), faults))
+    on_days, in_currency = Coded[int](*encode(days)), Coded(0, list(map(read_currency, currencies)))
+    daily = DailyRates.of(from_history(rates, on_days, in_currency, read_max_age(max_age_days), faults))
     raise_first(faults)
     if recovery is None:
         recovery = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
@@ -243,9 +239,8 @@ class _Marking(NamedTuple):
         own = self.mark(position, rates, field, quotes)
         spreads = quotes if field == "spread_bp" else np.broadcast_to(own._spread_bp, own.shape)
         held = moved_to(rates.take(slice(-1)), rates._day[rates.codes][1:])
-        aged, respread = (
-            self.mark(position, held, "spread_bp", each) for each in (spreads[:-1], spreads[1:])
-        )
+        aged = self.mark(position, held, "spread_bp", spreads[:-1])
+        respread = self.mark(position, held, "spread_bp", spreads[1:])
         paid_until = np.broadcast_to(_paid_until(own), own.shape)
         coupons = _coupons(own, np.concatenate([paid_until[1:], paid_until[-1:]]))[:-1]
         principals = own.principal[:-1], aged.principal, respread.principal, own.principal[1:]
@@ -264,10 +259,8 @@ class _Marking(NamedTuple):
             rows, pillars = np.arange(math.prod(shape)).reshape(shape), quotes.shape[1:][-1:] or (1,)
             table = np.broadcast_to(_with_axes(quotes, len(shape) + 1), (*shape, *pillars))
             by_row: Any = rates.recoded(codes.repeat(rows[0].size))
-            terms = {
-                "recovery": np.broadcast_to(self.recovery, shape).ravel(),
-                "convention": position.convention,
-            }
+            recovery = np.broadcast_to(self.recovery, shape).ravel()
+            terms = {"recovery": recovery, "convention": position.convention}
             credit = bootstrap(by_row, self.tenors, spread_bp=table.reshape(-1, *pillars), **terms, **given)
             _raise_first(np.reshape(credit.status, shape), days)
             result = value(position, by_day, credit._pick(_with_axes(rows, self.axes + 1)), **given)
@@ -284,12 +277,9 @@ def _with_axes(values: Array, axes: int, after: int = 1) -> Array:
 def _raise_first(status: Texts, days: Ints) -> None:
     if len(failed := np.argwhere(status != "ok")):
         day, *row = failed[0].tolist()
-        reason, place = (
-            status[tuple(failed[0])],
-            f"on {to_date(days[day])}" + (f", in row {row}" if row else ""),
-        )
+        reason, place = status[tuple(failed[0])], f", in row {row}" if row else ""
         error = NoSolutionError if reason.code == "no_solution" else InputError
-        raise error(f"{place}: {reason}", code=reason.code, field=reason.field)
+        raise error(f"on {to_date(days[day])}{place}: {reason}", code=reason.code, field=reason.field)
 
 
 def _as_struck(first: Figures[Many]) -> Contract:

@@ -84,7 +84,11 @@ def test_a_quote_with_no_series_is_of_the_one_on_the_run():
     pnl = cds.book_pnl(BOOK, RATES, curves=ON_THE_RUN, start=DAYS[1], end=DAYS[2])
     assert np.isnan(pnl["total"]).all()
     returns = cds.rolled_returns(ON_THE_RUN, RATES)
-    assert list(returns["status"]) == ["ok", f"a gap on {DAYS[2]}: it has no spreads", "ok"]
+    assert list(returns["status"]) == [
+        "ok",
+        f"a gap on {DAYS[2]}: it has no 5Y quote, or a spread of 0",
+        "ok",
+    ]
     before, after = quoted("2031-12-20", 60, DAYS[2]), quoted("2031-12-20", 61, DAYS[3])
     assert returns["total"][2] == pytest.approx(
         (before.principal - after.principal) / 1e8 + 0.01 / 360, abs=1e-10
