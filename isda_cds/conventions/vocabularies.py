@@ -41,7 +41,7 @@ def _of_protection(verbs: str) -> str:
     return ", ".join(form.format(verb) for verb in verbs.split() for form in forms)
 
 
-# Whoever pays the premium has bought protection. `loaders.cells.side_parser` says when pay, long and short count.
+# Whoever pays the premium has bought protection. `loaders.cells.CellParser` says when pay, long and short count.
 SIDES = words(
     {
         "buy": _of_protection("buy buyer bought buying purchase purchased long")

@@ -1,33 +1,36 @@
 """What a header says: the field or the known label that it is, and its unit."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
+from unicodedata import normalize
 
 from isda_cds.conventions import known_labels
 from isda_cds.conventions.fields import Field, fields
-from isda_cds.conventions.vocabularies import CURRENCY_CODES, UNITS, folded
-from isda_cds.loaders.cells import LETTER_M, SCALES, _unglued, currencies_in, words_of
+from isda_cds.conventions.vocabularies import CURRENCY_CODES, UNITS, folded, words
+from isda_cds.loaders.cells import LETTER_M, SCALES, currencies_in
 
-_PERIODS = {
-    **dict.fromkeys(("y", "yr", "yrs", "year", "years"), "years"),
-    **dict.fromkeys(("m", "mth", "mths", "month", "months"), "months"),
-}
-# A currency written together with a multiple: TEUR, kUSD, USDmm.
+_PERIODS = words({"years": "y, yr, yrs, year", "months": "m, mth, mths, month"})
 _LINKS = ("in", "of", "en", "us", *map(str.lower, CURRENCY_CODES))
+# A currency written together with a multiple: TEUR, kUSD, USDmm.
+_GLUED = re.compile(rf"(?i)\b(mm|mn|mio|[ktm])?({'|'.join(CURRENCY_CODES)})(mm|mn|[km]|000s?)?\b")
 
 
-class Match(NamedTuple):
-    field: str
-    rank: int  # lower is better
-    unit: str | None
+def _unglued(found: re.Match[str]) -> str:
+    multiple = found[1] or found[3] or ""
+    return f"{found[2].upper()} {'k' if multiple.lower() == 't' else multiple}"
 
 
 @lru_cache(maxsize=1 << 15)
+def words_of(header: str) -> tuple[str, ...]:
+    """Return a header's words in lower case: fx, rate for "FX Rate", "fx_rate" or "FxRate"."""
+    text = _GLUED.sub(_unglued, normalize("NFKC", header[:200]).replace("#", " no "))
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    return tuple(re.findall(r"[^\W_]+|%", folded(text)))
+
+
 def key_of(header: str) -> str:
     """Return a header without letter case, spaces or punctuation."""
     return "".join(words_of(header))
@@ -35,7 +38,7 @@ def key_of(header: str) -> str:
 
 def currency_in(header: str) -> str:
     """Return the currency of a header such as "Notional (EUR MM)" or "$m", or ""."""
-    found = currencies_in(_unglued(header[:200].replace("_", " ")))
+    found = currencies_in(_GLUED.sub(_unglued, header[:200].replace("_", " ")))
     return found.pop() if len(found) == 1 else ""
 
 
@@ -59,14 +62,14 @@ def unit_in(header: str, kind: str) -> str | None:
 @lru_cache(maxsize=1 << 15)
 def split_unit(header: str) -> tuple[str, str]:
     """Split "Coupon (in bp)" into the key "coupon" and the word "bp". A currency may stand beside that word."""
-    words, unit = _tokens(header), ""
-    while len(words) > 1:
-        if not unit and (words[-1] in UNITS or words[-1] in _PERIODS):
-            unit = words[-1]
-        elif words[-1] not in _LINKS:
+    tokens, unit = _tokens(header), ""
+    while len(tokens) > 1:
+        if not unit and (tokens[-1] in UNITS or tokens[-1] in _PERIODS):
+            unit = tokens[-1]
+        elif tokens[-1] not in _LINKS:
             break
-        words.pop()
-    return "".join(words), unit
+        tokens.pop()
+    return "".join(tokens), unit
 
 
 def _keys(names: str) -> list[str]:
@@ -76,12 +79,18 @@ def _keys(names: str) -> list[str]:
 @lru_cache(maxsize=64)
 def _ranked_keys(aliases: tuple[tuple[str, str], ...]) -> Mapping[str, tuple[str, int]]:
     """Return the field and the rank of each key. Where fields share an alias, the first of them has it."""
-    ranked: dict[str, tuple[str, int]] = {}
-    for name, names in aliases:
-        groups = enumerate(map(_keys, names.split(">")))
-        own = {key_of(name): 0} | {key: rank for rank, keys in groups for key in keys if key}
-        ranked = {key: (name, rank) for key, rank in own.items()} | ranked
+    ranked = {}
+    for name, names in reversed(aliases):
+        ranked[key_of(name)] = name, 0
+        for rank, group in enumerate(names.split(">")):
+            ranked |= {key: (name, rank) for key in _keys(group) if key}
     return ranked
+
+
+class Match(NamedTuple):
+    field: str
+    rank: int  # lower is better
+    unit: str | None
 
 
 class Aliases:
@@ -99,8 +108,7 @@ class Aliases:
         name, rank = whole or self._known.get(stem) or ("", 0)
         if not name:
             return None
-        kind = self._fields[name].kind
-        unit = _unit_of(word, kind)
+        unit = _unit_of(word, kind := self._fields[name].kind)
         is_money = kind == "amount" and not word
         return Match(name, rank, unit) if whole or unit or is_money else None
 
@@ -110,24 +118,20 @@ def is_alias(header: str, name: str) -> bool:
     return Aliases(fields(name)).match(header) is not None
 
 
-@cache
-def _labels(results: bool) -> frozenset[str]:
-    def pairs(firsts: str, seconds: str) -> set[str]:
-        return set(map("".join, product(_keys(firsts), _keys(seconds))))
+def _pairs(firsts: str, seconds: str) -> set[str]:
+    return set(map("".join, product(_keys(firsts), _keys(seconds))))
 
+
+@cache
+def _labels(results: bool) -> set[str]:
     lists = known_labels
-    labels = frozenset().union(
-        *map(_keys, (lists.LABELS, lists.PARTIES, lists.FIGURES)),
-        pairs(f"{lists.THINGS}, {lists.PARTIES}", lists.SUFFIXES),
-        pairs(lists.PARTIES, lists.PARTY_SUFFIXES),
-    )
-    if not results:
-        return labels
-    return labels.union(
-        _keys(lists.RESULTS),
-        pairs(lists.RESULTS, lists.RESULT_QUALIFIERS),
-        pairs(lists.RESULT_QUALIFIERS, lists.RESULTS),
-    )
+    labels = set(_keys(f"{lists.LABELS}, {lists.PARTIES}, {lists.FIGURES}"))
+    labels |= _pairs(f"{lists.THINGS}, {lists.PARTIES}", lists.SUFFIXES)
+    labels |= _pairs(lists.PARTIES, lists.PARTY_SUFFIXES)
+    if results:
+        labels |= set(_keys(lists.RESULTS)) | _pairs(lists.RESULTS, lists.RESULT_QUALIFIERS)
+        labels |= _pairs(lists.RESULT_QUALIFIERS, lists.RESULTS)
+    return labels
 
 
 def is_label(header: str, *, results: bool = True) -> bool:
@@ -135,14 +139,13 @@ def is_label(header: str, *, results: bool = True) -> bool:
     return key_of(header) in _labels(results) or split_unit(header)[0] in _labels(results)
 
 
-def names_field(text: str, name: str, field: Field) -> bool:
-    """Tell whether a header or a title contains a field's name, as whole words or run together with others."""
-    words = words_of(text)
-    phrase, key = f" {' '.join(words)} ", "".join(words)
-    for stem in (name.removesuffix("_bp").replace("_", " "), *filter(None, field.stems.split(", "))):
-        if f" {stem} " in phrase or stem == key or (len(stem) > 5 and stem.replace(" ", "") in key):
-            return True
-    return False
+def fields_named(text: str, fields: Mapping[str, Field]) -> Iterator[str]:
+    """Yield the fields whose name a header or a title contains, as whole words or run together with others."""
+    phrase, key = f" {' '.join(words_of(text))} ", key_of(text)
+    for name, field in fields.items():
+        for stem in (name.removesuffix("_bp").replace("_", " "), *filter(None, field.stems.split(", "))):
+            if f" {stem} " in phrase or stem == key or (len(stem) > 5 and stem.replace(" ", "") in key):
+                yield name
 
 
 def position_of(header: list[str], name: str) -> int | None:

@@ -4,55 +4,36 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
-from operator import attrgetter
 from os.path import realpath
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from types import UnionType
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from isda_cds._files import atomic_file, replacing
-from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.status import OK, SKIPPED, RowStatus
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, PathLike
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import (
-    as_code,
-    quoted,
-)
+from isda_cds.loaders.cells import as_code, by_row, quoted
 from isda_cds.loaders.headers import key_of, position_of
 from isda_cds.tables.source import as_path, open_seekable
 from isda_cds.tables.table import Block, Table
 
 VERSION = 1
 MAX_BYTES = 1 << 20
-ROLES = (
-    "curves",
-    "members",
-    "scenarios",
-    "quotes",
-    "rates",
-    "fx",
-    "statement",
-    "events",
-)  # the second tables that have a section
-SETTINGS = (
-    *("date_order", "decimal", "long_means", "encoding", "sheet", "on"),
-    *("coupon_unit", "spread_unit", "recovery_unit", "factor_unit", "notional_unit", "rate_unit"),
-)
-_T = TypeVar("_T")
-
-
-class Condition(NamedTuple):
-    """A pattern that must be found, in any letter case, in a row's first filled cell among some columns."""
-
-    headers: tuple[str, ...]
-    pattern: str
+# The second tables of a run, each of which has a section.
+ROLES = ("curves", "members", "scenarios", "quotes", "rates", "fx", "statement", "events")
+_UNITS = ("coupon_unit", "spread_unit", "recovery_unit", "factor_unit", "notional_unit", "rate_unit")
+SETTINGS = ("date_order", "decimal", "long_means", "encoding", "sheet", "on", *_UNITS)
+# By header, a pattern that a row's cell must contain, in any letter case. "A | B" is the first that is filled.
+Conditions: TypeAlias = Mapping[str, str]
+_NONE: Mapping[str, str] = {}
 
 
 class Source(NamedTuple):
@@ -60,23 +41,41 @@ class Source(NamedTuple):
 
     header: str  # "" says that no column holds the field
     unit: str | None = None  # of a bare number
-    values: Mapping[str, str] | None = None  # what some cells stand for; "*" is any other
+    values: Mapping[str, str] = _NONE  # what some cells stand for; "*" is any other
     part: str | None = None  # a pattern whose group is the part of the cell to read
-    when: tuple[Condition, ...] = ()  # the rows in which it counts
+    when: Conditions = _NONE  # the rows in which it counts
     unsigned: bool = False  # an amount is printed without its sign
 
     def __hash__(self) -> int:
-        return hash((self.header, self.unit, self.part, self.when))
+        return hash((self.header, self.unit, self.part))
+
+
+class Bound(NamedTuple):
+    """A column that holds a field."""
+
+    field: str
+    position: int
+    header: str
+    unit: str | None = None  # of its bare numbers
+    role: str = ""  # tells a field's columns apart, as a tenor does in a wide table
+    settled: bool = False  # its unit is the user's or a layout's, and is not questioned
+    source: Source | None = None  # where a flag or a layout names the column
+    rank: int = 0  # of its header among the field's aliases
+    is_added: bool = False  # by an earlier run, whose decimal mark may not be that of the user's columns
+
+    @property
+    def label(self) -> str:
+        return f"column {quoted(self.header)}" if self.header.strip() else f"column #{self.position + 1}"
 
 
 class Refusal(NamedTuple):
     """Why the rows that meet some conditions fail. With a field, only those outside a range of its values do."""
 
     reason: str
-    when: tuple[Condition, ...] = ()
+    when: Conditions = _NONE
     field: str = ""
-    low: float = -float("inf")
-    high: float = float("inf")
+    low: float = -np.inf
+    high: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -89,103 +88,71 @@ class Layout:
     sections: Mapping[str, Layout] = field(default_factory=dict)  # by the role of a second table
     # A vendor's file is known by having all the headers of `signature`, or one that matches `quotes["header"]`.
     name: str = ""
-    tables: tuple[str, ...] = ()  # the kinds of table that it can be read as
-    signature: tuple[str, ...] = ()
+    tables: Sequence[str] = ()  # the kinds of table that it can be read as
+    signature: Sequence[str] = ()
     quotes: Mapping[str, Any] = field(default_factory=dict)  # for the loader of spreads
     amendments: bool = False  # later rows amend earlier ones, as in DTCC's reports
 
 
-class _Invalid(Exception):
-    pass
+# The type of each key of the file's tables. "*" is any key.
+_Types: TypeAlias = Mapping[str, type | UnionType]
+_SOURCE: _Types = {"header": str, "unit": str, "values": dict, "part": str, "when": dict, "unsigned": bool}
+_REFUSAL: _Types = {"reason": str, "when": dict, "field": str, "low": int | float, "high": int | float}
+_SECTION: _Types = {"ignore": str | list, "columns": dict, "defaults": dict, "refuse": list}
+_VENDOR: _Types = {"name": str, "tables": list, "signature": list, "quotes": dict, "amendments": bool}
+_SCALARS: _Types = {"*": str | int | float | date}
 
 
-def _typed(value: object, kind: type[_T], place: str) -> _T:
-    if not isinstance(value, kind):
-        names = {str: "text", dict: "a table", list: "a list", bool: "true or false", float: "a number"}
-        raise _Invalid(f"{place} must be {names[kind]}")
-    return value
-
-
-def _table(value: object, place: str, known: Collection[str]) -> dict[str, Any]:
-    table: dict[str, Any] = _typed(value, dict, place)
-    for key in table.keys() - set(known):
-        raise _Invalid(f"{place} has the unknown key {key[:60]!r}; the keys are {', '.join(known)}")
+def _checked(table: object, place: str, types: _Types, required: str = "") -> dict[str, Any]:
+    if not isinstance(table, dict) or (required and required not in table):
+        raise ValueError(f"{place} must be a table" + (f" with a {required}" if required else ""))
+    for key, value in table.items():
+        if not (kind := types.get(key, types.get("*"))):
+            raise ValueError(f"{place} has the unknown key {key[:60]!r}; the keys are {', '.join(types)}")
+        if not isinstance(value, kind):
+            raise ValueError(
+                f"in {place}, {key[:60]} is {value!r:.60}, not {getattr(kind, '__name__', kind)}"
+            )
+    for pattern in (
+        _checked(table["when"], "when", {"*": str}).values() if "when" in types.keys() & table else ()
+    ):
+        re.compile(pattern)
     return table
 
 
-def _texts(value: object, place: str) -> tuple[str, ...]:
-    values = [value] if isinstance(value, str) else _typed(value, list, place)
-    return tuple(_typed(each, str, f"each of {place}") for each in values)
-
-
-def _pattern(value: object, place: str, groups: int = 0) -> str:
-    try:
-        if re.compile(pattern := _typed(value, str, place)).groups < groups:
-            raise _Invalid(f"{place} needs a group in brackets")
-    except (re.error, OverflowError) as error:
-        raise _Invalid(f"{place} is no regular expression: {error}") from None
-    return pattern
-
-
-def _conditions(value: object, place: str) -> tuple[Condition, ...]:
-    patterns: dict[str, Any] = _typed(value, dict, place)
-    return tuple(Condition(tuple(key.split(" | ")), _pattern(each, place)) for key, each in patterns.items())
-
-
-def _scalar(value: object, place: str) -> Any:
-    if not isinstance(value, str | int | float | date):
-        raise _Invalid(f"{place} must be one value")
-    return value
-
-
-def _source(value: object, place: str) -> Source:
-    if isinstance(value, str):
-        return Source(value)
-    table = _table(value, place, Source._fields)
-    values: dict[str, Any] = _typed(table.get("values", {}), dict, f"{place}.values")
-    return Source(
-        _typed(table.get("header"), str, f"{place}.header"),
-        _typed(table.get("unit", ""), str, f"{place}.unit") or None,
-        {cell: str(_scalar(word, f"{place}.values")) for cell, word in values.items()} or None,
-        _pattern(table["part"], f"{place}.part", groups=1) if "part" in table else None,
-        _conditions(table.get("when", {}), f"{place}.when"),
-        _typed(table.get("unsigned", False), bool, f"{place}.unsigned"),
+def _source(value: object) -> Source:
+    source = (
+        Source(value) if isinstance(value, str) else Source(**_checked(value, "a column", _SOURCE, "header"))
+    )
+    if source.part is not None and not re.compile(source.part).groups:
+        raise ValueError(f"the part {source.part[:60]!r} needs a group in brackets")
+    values = _checked(source.values, "values", _SCALARS)
+    return source._replace(
+        unit=source.unit or None, values={cell: str(word) for cell, word in values.items()}
     )
 
 
-def _refusal(value: object) -> Refusal:
-    table = _table(value, "refuse", Refusal._fields)
-    limits = {key: table[key] for key in ("low", "high") if key in table}
-    return Refusal(
-        _typed(table.get("reason"), str, "refuse.reason"),
-        _conditions(table.get("when", {}), "refuse.when"),
-        _typed(table.get("field", ""), str, "refuse.field"),
-        **{key: each if type(each) is int else _typed(each, float, key) for key, each in limits.items()},
-    )
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
-def _layout(document: object, place: str, own_keys: Sequence[str] = ()) -> Layout:
-    table = _table(document, place, ("ignore", "columns", "defaults", "refuse", *SETTINGS, *own_keys))
-    columns: dict[str, Any] = _typed(table.get("columns", {}), dict, "columns")
-    defaults: dict[str, Any] = _typed(table.get("defaults", {}), dict, "defaults")
-    is_vendor = "name" in own_keys
+def _layout(document: object, place: str, own: _Types) -> Layout:
+    table = _checked(document, place, {**_SECTION, **dict.fromkeys(SETTINGS, str), **own})
+    ignore = tuple(_listed(table.get("ignore", [])))
+    if not all(isinstance(header, str) for header in ignore):
+        raise ValueError("ignore must list headers")
     return Layout(
+        {name: tuple(map(_source, _listed(each))) for name, each in table.get("columns", {}).items()},
+        ignore,
+        _checked(table.get("defaults", {}), "defaults", _SCALARS),
+        {key: table[key] for key in SETTINGS if key in table},
+        tuple(Refusal(**_checked(each, "refuse", _REFUSAL, "reason")) for each in table.get("refuse", [])),
         {
-            name: tuple(
-                _source(each, f"columns.{name}") for each in (its if isinstance(its, list) else [its])
-            )
-            for name, its in columns.items()
+            role: _layout(table[role], f"[{role}]", {})
+            for role in ROLES
+            if role in table and "name" not in own
         },
-        _texts(table.get("ignore", []), "ignore"),
-        {name: _scalar(value, f"defaults.{name}") for name, value in defaults.items()},
-        {key: _typed(table[key], str, key) for key in SETTINGS if key in table},
-        tuple(map(_refusal, _typed(table.get("refuse", []), list, "refuse"))),
-        {role: _layout(table[role], f"[{role}]") for role in ROLES if role in table and not is_vendor},
-        table.get("name", ""),
-        _texts(table.get("tables", []), "tables"),
-        _texts(table.get("signature", []), "signature"),
-        table.get("quotes", {}) if is_vendor else {},
-        table.get("amendments", False),
+        **{key: table[key] for key in _VENDOR if key in table and "name" in own},
     )
 
 
@@ -194,17 +161,16 @@ def parse_layout(data: bytes, name: str, *, is_vendor: bool = False) -> Layout:
         import tomllib
     else:
         import tomli as tomllib
-
-    keys = ("name", "tables", "signature", "quotes", "amendments") if is_vendor else ROLES
     try:
         if len(data) > MAX_BYTES:
-            raise _Invalid(f"it is larger than {MAX_BYTES:,} bytes, the limit")
+            raise ValueError(f"it is larger than {MAX_BYTES:,} bytes, the limit")
         document = tomllib.loads(data.decode("utf-8-sig"))
-        if document.get("version") != VERSION:
-            raise _Invalid(f"it must say version = {VERSION}, the only one that this release reads")
-        return _layout(document, "it", ("version", *keys))
-    except (_Invalid, ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not a layout: {error}", code="unreadable", field="layout") from None
+        if document.pop("version", None) != VERSION:
+            raise ValueError(f"it must say version = {VERSION}, the only one that this release reads")
+        return _layout(document, "it", _VENDOR if is_vendor else dict.fromkeys(ROLES, dict))
+    except (ValueError, re.error, OverflowError, RecursionError) as error:
+        why = f"{error.pattern!r:.60} is no regular expression: " if isinstance(error, re.error) else ""
+        raise InputError(f"{name} is not a layout: {why}{error}", code="unreadable", field="layout") from None
 
 
 def read_layout(path: PathLike, saved_as: PathLike | None = None) -> Layout:
@@ -212,6 +178,68 @@ def read_layout(path: PathLike, saved_as: PathLike | None = None) -> Layout:
     is_updated = saved_as is not None and realpath(as_path(saved_as)) == realpath(as_path(path))
     with open_seekable(as_path(path), is_input=not is_updated) as file:
         return parse_layout(file.read(MAX_BYTES + 1), str(path))
+
+
+def _as_table(record: Source | Refusal) -> dict[str, Any]:
+    return {key: value for key, value in record._asdict().items() if value != record._field_defaults.get(key)}
+
+
+def _as_document(layout: Layout) -> dict[str, Any]:
+    columns = {}
+    for name, sources in layout.columns.items():
+        entries = [each.header if each == Source(each.header) else _as_table(each) for each in sources]
+        columns[name] = entries[0] if len(entries) == 1 else entries
+    document: dict[str, Any] = {
+        **layout.settings,
+        "ignore": layout.ignore,
+        "columns": columns,
+        "defaults": layout.defaults,
+    }
+    document["refuse"] = list(map(_as_table, layout.refuse))
+    document |= {role: _as_document(section) for role, section in layout.sections.items()}
+    return {key: value for key, value in document.items() if value}
+
+
+def layout_text(layout: Layout) -> str:
+    import tomli_w
+
+    return tomli_w.dumps({"version": VERSION, **_as_document(layout)})
+
+
+def save_layout(path: PathLike, layout: Layout, *, again: bool = False) -> None:
+    """Write a layout, perhaps `again` in one run. It may replace an older layout, but no other file."""
+    target = as_path(path)
+    if target.is_file() and target.stat().st_size:
+        try:
+            read_layout(target, saved_as=target)
+        except InputError:
+            text = f"{target} exists and is not a layout; choose another name"
+            raise InputError(text, code="unsafe_output") from None
+    with (replacing if again else atomic_file)(target) as file:
+        file.write(layout_text(layout).encode(errors="replace"))
+
+
+def positions_of(header: list[str], names: Iterable[str]) -> list[int]:
+    """Return the columns that a table has among some headers, each of which may be "A | B"."""
+    found = (position_of(header, name) for each in names for name in each.split(" | "))
+    return [position for position in found if position is not None]
+
+
+def first_filled(header: list[str], names: Sequence[str], block: Block) -> Coded[str]:
+    """Return, as text, each row's first filled cell among those of some columns that the table has."""
+    texts = Coded.constant(len(block))
+    for position in positions_of(header, names):
+        texts = texts.otherwise(block.columns[position].distinct().map(as_code))
+    return texts
+
+
+def rows_meeting(header: list[str], conditions: Conditions, block: Block) -> Bools:
+    """Return the rows that meet all these conditions. An empty cell meets none."""
+    rows = np.ones(len(block), bool)
+    for name, pattern in conditions.items():
+        texts = first_filled(header, [name], block)
+        rows &= texts.where([bool(text and re.search(pattern, text[:200], re.I)) for text in texts.levels])
+    return rows
 
 
 @cache
@@ -231,155 +259,40 @@ def find_vendor(header: Sequence[str], kind: str) -> Layout | None:
     return None
 
 
-def _as_table(record: Source | Refusal) -> dict[str, Any]:
-    table = {
-        key: value for key, value in record._asdict().items() if value != record._field_defaults.get(key)
-    }
-    if record.when:
-        table["when"] = {" | ".join(headers): pattern for headers, pattern in record.when}
-    return table
-
-
-def _as_document(layout: Layout) -> dict[str, Any]:
-    columns = {}
-    for name, sources in layout.columns.items():
-        entries = [each.header if each == Source(each.header) else _as_table(each) for each in sources]
-        columns[name] = entries[0] if len(entries) == 1 else entries
-    document = {
-        **layout.settings,
-        "ignore": layout.ignore,
-        "columns": columns,
-        "defaults": layout.defaults,
-        "refuse": list(map(_as_table, layout.refuse)),
-        **{role: _as_document(section) for role, section in layout.sections.items()},
-    }
-    return {key: value for key, value in document.items() if value}
-
-
-def layout_text(layout: Layout) -> str:
-    import tomli_w
-
-    return tomli_w.dumps({"version": VERSION, **_as_document(layout)})
-
-
-def save_layout(path: PathLike, layout: Layout, *, again: bool = False) -> None:
-    """Write a layout, perhaps `again` in one run. It may replace an older layout, but no other file."""
-    target = as_path(path)
-    if target.is_file() and target.stat().st_size:
-        try:
-            with target.open("rb") as old:
-                parse_layout(old.read(MAX_BYTES + 1), str(target))
-        except InputError:
-            raise InputError(
-                f"{target} exists and is not a layout; choose another name", code="unsafe_output"
-            ) from None
-    with (replacing if again else atomic_file)(target) as file:
-        file.write(layout_text(layout).encode(errors="replace"))
-
-
-def positions_of(header: list[str], names: Sequence[str]) -> list[int]:
-    return [position for name in names if (position := position_of(header, name)) is not None]
-
-
-def first_filled(header: list[str], names: Sequence[str], block: Block) -> Coded[str]:
-    """Return, as text, each row's first filled cell among those of some columns that the table has."""
-    texts = Coded.constant(len(block))
-    for position in positions_of(header, names):
-        texts = texts.otherwise(block.columns[position].distinct().map(as_code))
-    return texts
-
-
-def rows_meeting(header: list[str], conditions: Sequence[Condition], block: Block) -> Bools:
-    """Return the rows that meet all these conditions. An empty cell meets none."""
-    rows = np.ones(len(block), bool)
-    for names, pattern in conditions:
-        texts = first_filled(header, names, block)
-        rows &= texts.where([bool(text and re.search(pattern, text[:200], re.I)) for text in texts.levels])
-    return rows
-
-
 _ID, _ORIGINAL, _ACTION = "Dissemination Identifier", "Original Dissemination Identifier", "Action type"
 _EVENT, _EXECUTED = "Event timestamp", "Execution Timestamp"
-_HEADERS = (_ID, _ORIGINAL, _ACTION, _EVENT, _EXECUTED)
-_ENDINGS = {"EROR": "withdraws", "CANC": "withdraws", "TERM": "terminates"}
-_ROUNDED = re.compile(r"[0-9][.,]?[0-9]*e\+?[0-9]{1,2}", re.IGNORECASE)
-
-
-class _Change(NamedTuple):
-    time: str
-    report: str
-    action: str
-
-
-def _number(identifier: str) -> float | None:
-    with suppress(ValueError):
-        return float(identifier.replace(",", "."))
-    return None
-
-
-def _skipped(why: str) -> Reason:
-    return Reason(f"{SKIPPED}: {why}", SKIPPED)
 
 
 class Amendments:
-    """Which reports another one in the file amends or withdraws. Only those that name an original are kept."""
+    """In DTCC's public reports, only the last report of a trade stands."""
 
     def __init__(self, table: Table) -> None:
-        self._header = table.header
-        self._void: dict[str, Reason] = {}  # by identifier
-        # The originals that have lost digits, with their times.
-        self._rounded: set[tuple[float | None, str]] = set()
-        latest: dict[str, _Change] = {}  # by the first report of a trade
-        firsts: dict[str, str] = {}
-        for block in table.blocks(only=positions_of(table.header, _HEADERS)):
+        self._header, names = table.header, (_ID, _ORIGINAL, _EVENT, _EXECUTED)
+        self._replaced: set[str] = set()
+        self._in_doubt: set[str] = set()  # when the trades were done whose first report cannot be told
+        firsts: dict[str, str] = {}  # by report: the first one of its trade
+        latest: dict[str, tuple[str, str]] = {}  # by first report: the time and the report of its last change
+        for block in table.blocks(only=positions_of(table.header, names)):
             rows = self._column(block, _ORIGINAL).filled
-            columns = (np.asarray(self._column(block, name).take(rows).expand()) for name in _HEADERS)
-            for own, original, action, event, executed in zip(*columns, strict=True):
-                if _ROUNDED.fullmatch(original):
-                    self._rounded.add((_number(original), executed))
+            columns = (by_row(self._column(block, name).take(rows)) for name in names)
+            for own, original, event, executed in zip(*columns, strict=True):
+                if re.fullmatch(r"[0-9][.,]?[0-9]*e\+?[0-9]{1,2}", original, re.IGNORECASE):
+                    self._in_doubt.add(executed)
                 elif own != original:
-                    self._supersede(original, own, action)
                     first = firsts[own] = firsts.get(original, original)
-                    # Of two changes to one report, the later stands. Only ISO times can be compared as text.
-                    this = _Change(event if re.match("[0-9]{4}-", event) else "", own, action)
-                    older, latest[first] = sorted([latest.get(first, this), this], key=attrgetter("time"))
-                    if older.report != latest[first].report:
-                        self._supersede(older.report, latest[first].report, latest[first].action)
+                    this = event if re.match("[0-9]{4}-", event) else "", own  # only ISO times sort as text
+                    older, latest[first] = sorted([latest.get(first, this), this], key=lambda each: each[0])
+                    self._replaced |= {original} if older == latest[first] else {original, older[1]}
 
     def _column(self, block: Block, name: str) -> Coded[str]:
         return first_filled(self._header, [name], block)
 
-    def _supersede(self, report: str, by: str, action: str) -> None:
-        self._void[report] = _skipped(f"report {by[:40]} {_ENDINGS.get(action.upper()[:4], 'amends')} it")
-
     def skip(self, block: Block, status: RowStatus) -> None:
-        actions, reports = self._column(block, _ACTION), self._column(block, _ID)
-        for code, verb in _ENDINGS.items():
-            rows = actions.where([action.upper().startswith(code) for action in actions.levels])
-            status.skip(rows, f"the report {verb} another, and is no trade")
-        status.fail_each(np.arange(len(block)), reports.map(lambda report: self._void.get(report, OK)))
-        if self._rounded:
-            pairs = combinations(reports, self._column(block, _EXECUTED))
-            rows = pairs.where([(_number(report), time) in self._rounded for report, time in pairs.levels])
-            text = f"another report may amend it, but column {_ORIGINAL!r} has lost digits; read that column as text"
-            status.fail(
-                rows & ~self._column(block, _ORIGINAL).filled, Reason(text, "ambiguous", "", _ORIGINAL)
-            )
-
-
-class Bound(NamedTuple):
-    """A column that holds a field."""
-
-    field: str
-    position: int
-    header: str
-    unit: str | None = None  # of its bare numbers
-    role: str = ""  # tells a field's columns apart, as a tenor does in a wide table
-    settled: bool = False  # its unit is the user's or a layout's, and is not questioned
-    source: Source | None = None  # where a flag or a layout names the column
-    rank: int = 0  # of its header among the field's aliases
-    is_added: bool = False  # by an earlier run, whose decimal mark may not be that of the user's columns
-
-    @property
-    def label(self) -> str:
-        return f"column {quoted(self.header)}" if self.header.strip() else f"column #{self.position + 1}"
+        is_ending = rows_meeting(self._header, {_ACTION: "^(EROR|CANC|TERM)"}, block)
+        status.skip(is_ending, "the report withdraws or terminates another, and is no trade")
+        reports, times = self._column(block, _ID), self._column(block, _EXECUTED)
+        is_replaced = reports.where([report in self._replaced for report in reports.levels])
+        status.skip(is_replaced, "a later report amends, withdraws or terminates it")
+        rows = times.where([time in self._in_doubt for time in times.levels])
+        text = f"another report may amend it, but column {_ORIGINAL!r} has lost digits; read that as text"
+        status.fail(rows & ~self._column(block, _ORIGINAL).filled, Reason(text, "ambiguous", "", _ORIGINAL))

@@ -29,13 +29,13 @@ from isda_cds.conventions.indices import read_index_name
 from isda_cds.conventions.vocabularies import RIGHTS, spelling_key
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
-from isda_cds.loaders.cells import SCALES, Terms, Values, as_text, by_row, filled, has_no_value
+from isda_cds.loaders.cells import SCALES, Values, as_text, by_row, filled, has_no_value
 from isda_cds.loaders.headers import Aliases, key_of, split_unit
-from isda_cds.loaders.layout import Bound, Condition, Source, rows_meeting
+from isda_cds.loaders.layout import Bound, Source, rows_meeting
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.options import BookKeywords, ReadOptions, shell_word
 from isda_cds.loaders.positions import Book, Positions, open_book
-from isda_cds.loaders.row_terms import OnCurves, refuse_other_currency
+from isda_cds.loaders.row_terms import OnCurves, RowTerms, refuse_other_currency
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.totals import NonTrades
 from isda_cds.options.option import Position, Right
@@ -78,8 +78,8 @@ RESULTS = (
 _UPFRONTS = BOOK_QUOTES[1:]  # the quotes that depend on the coupon
 _TWO_WAY = ("bid", "ask", "offer")  # beside a volatility or a premium, these are the option's
 _DTCC_OPTION_SIGNS = (
-    Condition(("UPI FISN", "Product name"), r"\b(Swt|Opt|O)\b|Swaption"),
-    Condition(("Strike Price", "First exercise date"), "."),
+    {"UPI FISN | Product name": r"\b(Swt|Opt|O)\b|Swaption"},
+    {"Strike Price | First exercise date": "."},
 )
 _ALL_LONG = "no position column, so each option is long unless its notional is negative"
 _LESS_CENTS = "(?i)^(.*?) ?(?:c|cts|cents?)$"
@@ -298,9 +298,9 @@ class OptionBook(Book):
     def _read(self, block: Block, non_trades: NonTrades, with_labels: bool) -> Positions:
         return _with_options(self.mapping, block, super()._read(block, non_trades, with_labels))
 
-    def _complete(self, block: Block, own: Terms, status: RowStatus) -> Terms:
+    def _complete(self, own: RowTerms) -> None:
         """Beside single names an index may leave its maturity empty, and beside indices a name its coupon."""
-        mapping, indices = self.mapping, own.coded("index")
+        mapping, block, indices = self.mapping, own.block, own.coded("index")
         if mapping.fallback("maturity") is None and mapping.fallback("tenor") is None and not mapping.vendor:
             known = map(read_index_name, indices.levels)
             usual = Coded.constant(len(block), "5Y").only(
@@ -318,7 +318,7 @@ class OptionBook(Book):
             )
             needs_own |= _named_as_indices(mapping, block).filled
             own["coupon_bp"] = np.where(needs_own, own.numbers("coupon_bp"), HEDGE_COUPON_BP)
-        return super()._complete(block, own, status)
+        super()._complete(own)
 
 
 def _with_options(mapping: ColumnMapping, block: Block, trades: Positions) -> Positions:
@@ -329,7 +329,7 @@ def _with_options(mapping: ColumnMapping, block: Block, trades: Positions) -> Po
     """
     status = _screened_reports(mapping, block, trades) if mapping.vendor else trades.status
     for bound in mapping.columns.get("expiry", ()):
-        is_month = rows_meeting(mapping.table.header, [Condition((bound.header,), _MONTH_ALONE)], block)
+        is_month = rows_meeting(mapping.table.header, {f"#{bound.position + 1}": _MONTH_ALONE}, block)
         text = f"{bound.label} has no day; give the date, for an index usually the third Wednesday"
         status.fail(is_month, Reason(text, "invalid", "expiry", bound.header))
     names = ("expiry", "right", *OPTIONAL_TERMS)
@@ -451,7 +451,7 @@ def _screened_reports(mapping: ColumnMapping, block: Block, trades: Positions) -
     """Return the status of DTCC's reports. Most omit the index, the right and the quote, which the user may add."""
     status, own = RowStatus(len(block)), mapping.status(block)
     status.absorb(own, own.skipped)
-    signs = [rows_meeting(mapping.table.header, [sign], block) for sign in _DTCC_OPTION_SIGNS]
+    signs = [rows_meeting(mapping.table.header, sign, block) for sign in _DTCC_OPTION_SIGNS]
     status.skip(~np.logical_or.reduce(signs), "the report is not of an option; see isda-cds book")
     status.absorb(own)
 

@@ -191,6 +191,11 @@ class ReadOptions:
         """The part of the layout that is about this table."""
         return self.layout.sections.get(self.role, Layout()) if self.role else self.layout
 
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        """The headers and title lines that flags or the layout say to ignore, perhaps with "*"."""
+        return *self.ignore, *self.section.ignore
+
     def setting(self, name: str) -> Any:
         """Return a keyword such as `decimal` or `sheet`, or else what the layout says."""
         given = getattr(self, name, None)
@@ -218,7 +223,7 @@ class ReadOptions:
         whole = replace(self.layout, sections={**self.layout.sections, self.role: section})
         return replace(self, layout=whole if self.role else section)
 
-    def without(self, names: Sequence[str]) -> "ReadOptions":
+    def without(self, names: Collection[str]) -> "ReadOptions":
         """Return the options without some settings and fills, whether flags or the layout gave them."""
 
         def others(given: Mapping[str, Any]) -> dict[str, Any]:

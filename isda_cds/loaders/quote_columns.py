@@ -32,9 +32,8 @@ from isda_cds.loaders.cells import (
     parse_tenor,
     quoted,
     tenor_months,
-    words_of,
 )
-from isda_cds.loaders.headers import is_label, position_of, unit_in
+from isda_cds.loaders.headers import is_label, position_of, unit_in, words_of
 from isda_cds.loaders.identity import NAMES
 from isda_cds.loaders.layout import Bound
 from isda_cds.loaders.mapping import ColumnMapping

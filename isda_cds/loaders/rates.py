@@ -39,10 +39,9 @@ from isda_cds.loaders.cells import (
     parse_tenor,
     quoted,
     shown_order,
-    words_of,
     written,
 )
-from isda_cds.loaders.headers import Aliases, key_of, position_of, unit_in
+from isda_cds.loaders.headers import Aliases, key_of, position_of, unit_in, words_of
 from isda_cds.loaders.layout import Bound
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema, bind
 from isda_cds.loaders.options import ReadOptions, flag, make_options, shell_word

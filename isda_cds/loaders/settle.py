@@ -1,4 +1,4 @@
-"""From a table and a schema to a column mapping, or to every open question at once."""
+"""From a table and a schema to a column mapping, or to every open question at once; and how that is shown."""
 
 from __future__ import annotations
 
@@ -12,34 +12,41 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.status import RowStatus
-from isda_cds._types import Cell, PathLike
+from isda_cds._types import Cell
 from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import (
     DATED,
     LETTER_M,
     SCALES,
+    Values,
     as_text,
     by_row,
     filled,
     has_no_value,
     quoted,
-    words_of,
 )
-from isda_cds.loaders.headers import Aliases, currency_in, key_of, unit_in
-from isda_cds.loaders.layout import SETTINGS, Amendments, Bound, Layout, find_vendor, save_layout
-from isda_cds.loaders.mapping import ColumnMapping, Schema, bind
+from isda_cds.loaders.headers import Aliases, currency_in, key_of, unit_in, words_of
+from isda_cds.loaders.layout import (
+    SETTINGS,
+    Amendments,
+    Bound,
+    Layout,
+    find_vendor,
+    positions_of,
+    save_layout,
+)
+from isda_cds.loaders.mapping import ColumnMapping, Schema, bind, parse_column
 from isda_cds.loaders.options import ReadOptions, flag
-from isda_cds.loaders.rule import column_questions, is_believable, title_questions
-from isda_cds.loaders.survey import Sizes, Survey, judge
+from isda_cds.loaders.rule import column_questions, title_questions
+from isda_cds.loaders.survey import Sizes, Survey, evident_unit, unit_doubt
 from isda_cds.report import display
 from isda_cds.report.progress import Progress
 from isda_cds.tables import opening
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block, HeaderScore, Table
 
+_OF_BOOKS = ("on", "long_means", "notional_unit", "factor_unit")  # the settings that no table of marks takes
 _MOST_HEADINGS = 200
 _NO_NAME = re.compile(r"[\W\d]*|\w*\d{4}\w*")  # a number or an identifier, as most cells are
 _HIGHEST_PRICE = 160  # ten years of a coupon of 500 bp, with room to spare
@@ -62,15 +69,12 @@ def open_table(
         known += sum(key_of(cell) in named for cell in row if named and not aliases.match(cell))
         return known + len(row) * bool(find_vendor(texts, schema.kind)) + (score(row) if score else 0)
 
-    def column_key(header: str) -> Hashable:
+    def key(header: str) -> Hashable:
         """Sheets that are read together may have different aliases for one column."""
-        match = aliases.match(header)
-        return (match.field, match.rank, match.unit, currency_in(header)) if match else key_of(header)
+        return (match, currency_in(header)) if (match := aliases.match(header)) else key_of(header)
 
     encoding, sheet = options.setting("encoding"), options.setting("sheet")
-    with opening.open_table(
-        source, known_names, encoding=encoding, sheet=sheet, column_key=column_key
-    ) as table:
+    with opening.open_table(source, known_names, encoding=encoding, sheet=sheet, column_key=key) as table:
         # A run may read several frames, and a frame has no name of its own.
         is_unnamed = options.role in ("members", "scenarios", "fx") and opening.is_table(source)
         yield replace(table, name=f"the table of {options.role}") if is_unnamed else table
@@ -83,67 +87,97 @@ def settle(
     progress: Progress | None = None,
     *,
     defer: bool = False,
-    beside: Sequence[ColumnMapping] = (),
-    signs_give_side: bool = False,
 ) -> ColumnMapping:
     """Decide how a table is read, or raise an InputError that has every open question.
 
     With `defer`, the questions wait in the run's notes, and the next table's `settle` raises them with its own.
-    In a book of several products, `beside` are the mappings of the others, whose rows may have the only signs.
     """
-    binding, notes = bind(table, schema, options), options.notes
-    mapping = binding
-    notes.note(*table.notes)
+    return conclude(examine(bind(table, schema, options), progress), defer)
 
-    mapping, survey, headings = surveyed(mapping, progress)
-    found = [] if options.setting("date_order") else list(survey.date_questions())
-    found += [] if options.setting("decimal") else survey.decimal_questions()
-    lines = [*table.titles, *headings]
-    mapping = _with_best_rivals(mapping, found)
-    mapping = _with_units(mapping, survey, lines, found)
+
+def examine(mapping: ColumnMapping, progress: Progress | None = None) -> ColumnMapping:
+    """Look at a table's cells, and return its final mapping with all of its open questions."""
+    table, schema, options = mapping.table, mapping.schema, mapping.options
+    mapping, survey = surveyed(mapping, progress)
+    doubts = [] if options.setting("date_order") else [survey.date_question()]
+    doubts += [] if options.setting("decimal") else [survey.decimal_question()]
+    questions = [mapping.question(each, each.code, each.field, each.column) for each in doubts if each]
+    mapping = _with_best_rivals(mapping, questions)
+    mapping = _with_units(mapping, survey, questions)
     mapping = schema.refine(mapping, survey) if schema.refine else mapping
-    questions = [mapping.question(each, each.code, each.field, each.column) for each in found]
-
     defaults = {
         name: default
         for name, default in schema.defaults.items()
         if name not in mapping.fill and (name not in mapping.columns or default.even_if_bound)
     }
-    if "side" in defaults and (signs_give_side or has_sides_as_signs(mapping, survey)):
+    if "side" in defaults and has_sides_as_signs(mapping):
         defaults["side"] = defaults["side"]._replace(insists=False)
     mapping = replace(mapping, defaults=defaults)
-    in_doubt = {name: default for name, default in defaults.items() if name not in mapping.without}
-    unconfirmed = replace(mapping, defaults=in_doubt)
-    questions += [*_missing(mapping), *_price_questions(mapping, survey), *column_questions(unconfirmed)]
-    questions += title_questions(unconfirmed, lines)
+    questions += [*_missing(mapping), *_price_questions(mapping, survey)]
+    questions += [*column_questions(mapping), *title_questions(mapping)]
     questions += [question for check in schema.checks for question in check(mapping)]
-
-    notes.note(*(default.note for default in defaults.values()))
-    if not options.role:
-        for name in sorted((mapping.columns.keys() & options.fill.keys()) - set(schema.overriding)):
-            notes.note(f"{flag(name)} only fills the empty cells of {mapping.column(name).label}")
-    asked = {(each.code, each.field, each.column) for its in beside for each in its.questions if each.column}
-    notes.deferred += [each for each in questions if (each.code, each.field, each.column) not in asked]
-    if notes.deferred and not (defer or options.explain):
-        raised, notes.deferred = dict.fromkeys(notes.deferred), []
-        raise InputError(*raised)
-    if options.save_layout is not None and not notes.deferred:
-        _save_answers(unconfirmed, answers(unconfirmed, lines, beside), options.save_layout)
+    options.notes.note(*table.notes, *(default.note for default in defaults.values()))
     amendments = Amendments(table) if mapping.vendor and mapping.vendor.amendments else None
     return replace(mapping, amendments=amendments, questions=tuple(questions))
 
 
-def has_sides_as_signs(mapping: ColumnMapping, survey: Survey) -> bool:
+def conclude(mapping: ColumnMapping, defer: bool = False) -> ColumnMapping:
+    """Raise the run's open questions, or else save its answers if the user has asked for that."""
+    options, notes = mapping.options, mapping.options.notes
+    notes.deferred += mapping.questions
+    if notes.deferred and not (defer or options.explain):
+        raised, notes.deferred = dict.fromkeys(notes.deferred), []
+        raise InputError(*raised)
+    if options.save_layout is not None and not notes.deferred:
+        is_saved, own = "" in notes.answers, answers(mapping)
+        notes.answers[options.role] = _for_both(notes.answers.get(options.role, own), own)
+        sections = {**options.layout.sections, **notes.answers}
+        if "" in sections:  # nothing is written until the main table is settled
+            save_layout(options.save_layout, replace(sections.pop(""), sections=sections), again=is_saved)
+    return mapping
+
+
+def has_sides_as_signs(mapping: ColumnMapping) -> bool:
     """Tell whether the notionals have signs, and the user has said what they mean."""
-    bounds = [bound for bound in mapping.bounds() if bound.field in ("notional", "current_notional")]
-    is_signed = any(survey.sizes(bound, mapping.decimal).has_negative for bound in bounds)
-    return is_signed and mapping.style.long_means is not None
+    return bool(mapping.style.long_means and mapping.signed & {"notional", "current_notional"})
+
+
+def surveyed(mapping: ColumnMapping, progress: Progress | None) -> tuple[ColumnMapping, Survey]:
+    """Read the dates and numbers once, for the table's style, its signs and the headings between its rows."""
+    table, fields, survey = mapping.table, mapping.schema.fields, Survey(mapping.table.delimiter)
+    names = [name for name, field in fields.items() if field.kind in (*DATED, *SCALES)]
+    rivals = [bound for name in names for bound in mapping.rivals.get(name, ())]
+    needed = {
+        *mapping.positions(*names),
+        *(bound.position for bound in rivals),
+        *range(len(table.header[:1])),
+    }
+    headings: list[str] = []
+    for number, block in enumerate(table.blocks(only=needed)):
+        mapping = mapping if number or not len(block) else _with_line_of_units(mapping, block)
+        bounds = [bound for bound in mapping.bounds() if bound.field in names]
+        for bound in (*bounds, *rivals):
+            survey.see(mapping.cells(block, bound), fields[bound.field], bound)
+        if table.frame is None and len(headings) < _MOST_HEADINGS:
+            headings += _headings(block, [bound.position for bound in bounds if bound.position])
+        if progress:
+            progress(block.progress)
+    decimal = mapping.options.setting("decimal") or survey.decimal()
+    style = replace(
+        mapping.style, date_order=mapping.style.date_order or survey.date_order(), decimal=decimal
+    )
+    signed = frozenset(
+        bound.field for bound in (*bounds, *rivals) if survey.sizes(bound, decimal).has_negative
+    )
+    return replace(
+        mapping, style=style, signed=signed, titles=[*table.titles, *dict.fromkeys(headings)]
+    ), survey
 
 
 def _with_line_of_units(mapping: ColumnMapping, block: Block) -> ColumnMapping:
     """Heed a second line of the header, in which the columns of numbers hold units such as MM and bp."""
     changes = {}
-    for bound in mapping.bounds() if len(block) else ():
+    for bound in mapping.bounds():
         kind = mapping.schema.fields[bound.field].kind
         if kind in SCALES and not has_no_value(cell := block.columns[bound.position][0]):
             if not isinstance(cell, str) or re.search("[1-9]|^0{1,2}(?!0)", cell):
@@ -153,230 +187,157 @@ def _with_line_of_units(mapping: ColumnMapping, block: Block) -> ColumnMapping:
     return replace(mapping.with_bounds(changes), units_row=int(block.rows[0])) if changes else mapping
 
 
-def _headings(mapping: ColumnMapping, block: Block) -> list[str]:
-    """Return the text in the first column of the rows that have no other field."""
-    rows = np.arange(len(block))
-    others = [bound for bound in mapping.bounds() if bound.position]
-    others.sort(key=lambda bound: mapping.schema.fields[bound.field].kind not in DATED)  # which cost least
-    for bound in others:
-        column = block.columns[bound.position]
-        rows = rows[(column if len(rows) == len(block) else column.take(rows)).blanks()]
-        if not len(rows):
-            return []
-    cells = block.columns[0].take(rows[:_MOST_HEADINGS]).cells() if len(others) > 1 else []
+def _headings(block: Block, positions: Sequence[int]) -> list[str]:
+    """Return the text in the first column of the rows that leave some other columns empty."""
+    is_bare = np.full(len(block), bool(positions))
+    for position in positions:
+        is_bare &= block.columns[position].blanks() if is_bare.any() else False
+    cells = block.columns[0].take(np.flatnonzero(is_bare)[:_MOST_HEADINGS]).cells() if is_bare.any() else []
     return [cell for cell in cells if isinstance(cell, str) and cell.strip()]
 
 
-def surveyed(mapping: ColumnMapping, progress: Progress | None) -> tuple[ColumnMapping, Survey, list[str]]:
-    """Read the bound columns once, for the table's style and the headings between its rows."""
-    table, fields, options = mapping.table, mapping.schema.fields, mapping.options
-    survey = Survey(table.delimiter)
-    rivals = [bound for bounds in mapping.rivals.values() for bound in bounds]
-    headings: list[str] = []
-    needed = {*mapping.positions(), *(bound.position for bound in rivals), *range(len(table.header[:1]))}
-    for number, block in enumerate(table.blocks(only=needed)):
-        mapping = mapping if number else _with_line_of_units(mapping, block)
-        for bound in (*mapping.bounds(), *rivals):
-            survey.see(mapping.cells(block, bound), fields[bound.field], bound)
-        if table.frame is None and len(headings) < _MOST_HEADINGS:
-            headings += _headings(mapping, block)
-        if progress:
-            progress(block.progress)
-    style = replace(
-        mapping.style,
-        date_order=mapping.style.date_order or survey.date_order(),
-        decimal=options.setting("decimal") or survey.decimal(),
-    )
-    return replace(mapping, style=style), survey, list(dict.fromkeys(headings))
-
-
-def _holds_its_field(mapping: ColumnMapping, bound: Bound) -> bool:
-    """Tell whether any cell is a value of a column's field. Under a loose alias it must also be believable."""
-    field = mapping.schema.fields[bound.field]
-    for block in mapping.table.blocks(only=[bound.position]):
-        values = mapping.read(
-            block, bound._replace(settled=True), status := RowStatus(len(block)), fill=False
-        )
-        if any(reason.code == "ambiguous" for reason in status.reasons):
-            return True
-        if not filled(values).any():
-            continue
-        if isinstance(values, Coded) or not bound.rank:
-            return True
-        if is_believable(field, np.nanmax(np.abs(values), keepdims=True)):
-            return True
-    return False
-
-
-def _differ(mapping: ColumnMapping, one: Bound, other: Bound) -> bool:
-    for block in mapping.table.blocks(only=[one.position, other.position]):
-        mine, its = (mapping.read(block, each._replace(settled=True), fill=False) for each in (one, other))
-        if (by_row(mine) != by_row(its))[filled(its)].any():
-            return True
-    return False
-
-
 def _with_best_rivals(mapping: ColumnMapping, questions: list[Reason]) -> ColumnMapping:
-    """Of several aliases of one field, read the most exact. Equally exact ones must agree."""
+    """Of several aliases of one field, read the most exact that has a value. Equally exact ones must agree."""
+
+    style = replace(mapping.style, long_means=mapping.style.long_means or "credit")
+
+    def values(bound: Bound) -> Iterator[Values]:
+        field, settled = mapping.schema.fields[bound.field], bound._replace(settled=True)
+        for block in mapping.table.blocks(only=[bound.position]):
+            yield parse_column(mapping.cells(block, bound), field, settled, style)[0]
+
+    def has_value(bound: Bound) -> bool:
+        """Under a loose alias such as Quantity, small numbers count contracts."""
+        is_loose = bound.field == "notional" and bound.rank
+        return any((abs(by_row(each)) >= 1000 if is_loose else filled(each)).any() for each in values(bound))
+
+    def differ(one: Bound, other: Bound) -> bool:
+        pairs = zip(list(values(one)), values(other), strict=True)
+        return any((by_row(mine) != by_row(its))[filled(its)].any() for mine, its in pairs)
+
     columns, rivals = dict(mapping.columns), {}
-    for name, others in mapping.rivals.items():
-        bounds = (*columns[name], *others)
-        best, *losers = [bound for bound in bounds if _holds_its_field(mapping, bound)] or bounds[:1]
+    for name in mapping.rivals:
+        best, *losers = list(filter(has_value, mapping.aliases(name))) or mapping.columns[name]
         columns[name], rivals[name] = (best,), tuple(losers)
         if not losers or mapping.schema.fields[name].kind == "text":
             continue
-        tied = [each for each in losers if each.rank == best.rank and _differ(mapping, best, each)]
-        if tied:
+        if tied := [each for each in losers if each.rank == best.rank and differ(best, each)]:
             ways = " or ".join(mapping.choosing(name, each.position) for each in (best, tied[0]))
             text = f"{best.label} and {tied[0].label} could both be the {name}. Pass {ways}"
-            questions.append(Reason(text, "ambiguous", name, best.header))
+            questions.append(mapping.question(text, "ambiguous", name, best.header))
         elif losers[0].rank > best.rank:
             mapping.options.notes.note(f"{name} is read from {best.label}, not {quoted(losers[0].header)}")
-    return replace(mapping, columns=columns, rivals=rivals) if rivals else mapping
+    return replace(mapping, columns=columns, rivals=rivals)
 
 
-def _with_units(
-    mapping: ColumnMapping, survey: Survey, lines: Sequence[str], questions: list[Reason]
-) -> ColumnMapping:
+def _with_units(mapping: ColumnMapping, survey: Survey, questions: list[Reason]) -> ColumnMapping:
     """Test the unit of each field, over all of its columns that claim the same one."""
-    groups: dict[tuple[str, str | None, bool], list[Bound]] = {}
+    fields, notes = mapping.schema.fields, mapping.options.notes
+    groups: dict[tuple[str, str | None], list[Bound]] = {}
     for bound in mapping.bounds():
-        if mapping.schema.fields[bound.field].kind in SCALES:
-            groups.setdefault((bound.field, bound.unit, bound.settled), []).append(bound)
-    changes: dict[Bound, Bound] = {}
-    signed = set()
-    for (name, unit, settled), bounds in groups.items():
-        field, parts = mapping.schema.fields[name], [survey.sizes(bound, mapping.decimal) for bound in bounds]
-        samples = [sample for part in parts for sample in part.samples]
-        sizes = Sizes(samples, min(part.least for part in parts), max(part.most for part in parts))
-        signed |= {name for part in parts if part.has_negative}
-        verdict = judge(field, bounds[0], sizes)
-        is_small = field.unit_option == "notional_unit" and not (unit or settled) and 0 < sizes.most < 1e6
-        if is_small and (sign := _multiple_elsewhere(mapping, lines)):
-            text = f"{bounds[0].label} has no amount above {sizes.most:,g}, and {sign} may give its unit"
-            text += ". Pass --notional-unit units, thousands or millions"
-            verdict = verdict._replace(question=Reason(text, "unit", name, bounds[0].header))
-        questions += filter(None, [verdict.question])
-        mapping.options.notes.warn(verdict.warning and f"{mapping.table.name}: {verdict.warning}")
-        if verdict.unit:
-            changes |= {bound: bound._replace(unit=verdict.unit) for bound in bounds}
-        if verdict.unit and unit != LETTER_M:
-            mapping.options.notes.note(
-                f"{bounds[0].label} has standard coupons in {verdict.unit}, and is read so"
-            )
-    return replace(mapping.with_bounds(changes), signed=frozenset(signed))
+        if (
+            fields[bound.field].unit_option
+            and not bound.settled
+            and survey.sizes(bound, mapping.decimal).most
+        ):
+            groups.setdefault((bound.field, bound.unit), []).append(bound)
+    signed = frozenset(
+        each.field for each in mapping.bounds() if survey.sizes(each, mapping.decimal).has_negative
+    )
+    for (name, unit), bounds in groups.items():
+        sizes = sum((survey.sizes(bound, mapping.decimal) for bound in bounds), Sizes())
+        first = bounds[0]._replace(unit=evident_unit(fields[name], bounds[0], sizes))
+        if first.unit != unit:
+            notes.note(f"{first.label} has standard coupons in {first.unit}, and is read so")
+            mapping = mapping.with_bounds({bound: bound._replace(unit=first.unit) for bound in bounds})
+        doubt = unit_doubt(fields[name], first, sizes, notes)
+        is_small = fields[name].unit_option == "notional_unit" and not unit and sizes.most < 1e6
+        if is_small and (sign := _multiple_elsewhere(mapping)):
+            doubt = f"has no amount above {sizes.most:,g}, and {sign} may give its unit"
+            doubt += ". Pass --notional-unit units, thousands or millions"
+        if doubt:
+            questions.append(mapping.question(f"{first.label} {doubt}", "unit", name, first.header))
+    return replace(mapping, signed=signed)
 
 
-def _multiple_elsewhere(mapping: ColumnMapping, lines: Sequence[str]) -> str:
+def _multiple_elsewhere(mapping: ColumnMapping) -> str:
     """Return the title or the unknown column that has a word such as "millions", if there is one."""
-    for line in lines:
+    for line in mapping.titles:
         if unit_in(line, "amount"):
             return f"the line {quoted(line)}"
-    for block in mapping.table.blocks(only=mapping.unknown) if mapping.unknown else ():
-        for position in mapping.unknown:
-            texts = [
-                as_text(cell) for cell in block.columns[position][:100].cells() if not has_no_value(cell)
-            ]
-            if texts and all(unit_in(text, "amount") and len(words_of(text)) < 3 for text in texts):
-                return f"column {quoted(mapping.table.header[position])}"
-        break
+    block = next(mapping.table.blocks(only=mapping.unknown))
+    for position in mapping.unknown:
+        texts = [as_text(cell) for cell in block.columns[position][:100] if not has_no_value(cell)]
+        if texts and all(unit_in(text, "amount") and len(words_of(text)) < 3 for text in texts):
+            return f"column {quoted(mapping.table.header[position])}"
     return ""
 
 
 def _missing(mapping: ColumnMapping) -> Iterator[Reason]:
     for at, names in enumerate(mapping.missing()):
-        by_flag = "" if mapping.options.role else f", or pass {flag(names[0])}"
-        naming = "Name one, as in" if len(names) > 1 else "Name it with"
-        advice = f"{naming} {mapping.options.column_flag(names[0])}{by_flag}"
+        advice = f"Name one with {mapping.options.column_flag(names[0])}"
+        advice += "" if mapping.options.role else f", or pass {flag(names[0])}"
         if "spread_bp" in names and mapping.schema.kind in ("book", "options"):
             advice += ". To mark on curves instead, pass --curves PATH"
         listing = "" if at else f" ({mapping.listing()})"
-        text = f"{mapping.table.name} has no {' or '.join(names)} column{listing}. {advice}"
-        yield Reason(text, "missing", names[0])
+        yield Reason(
+            f"{mapping.table.name} has no {' or '.join(names)} column{listing}. {advice}", "missing", names[0]
+        )
 
 
 def _price_questions(mapping: ColumnMapping, survey: Survey) -> Iterator[Reason]:
     """Web sites and terminals call any last quote a price, though for most CDS it is a spread."""
-    others = ("quoted_as", "spread_bp", "points_upfront")
-    if "price" not in mapping.columns or mapping.is_named("price") or any(map(mapping.has, others)):
-        return
-    if "spread_bp" not in mapping.schema.fields or "quoted_as" in mapping.options.fill:
-        return
-    bound = mapping.column("price")
-    prices = survey.sizes(bound, mapping.decimal).distinct()
-    too_high = np.count_nonzero(prices > _HIGHEST_PRICE)
-    if len({"open", "high", "low"}.intersection(map(key_of, mapping.table.header))) > 1:
-        why = "a history with an open, a high and a low is usually one of spreads"
-    elif too_high > 1 and 4 * too_high >= len(prices):
-        why = f"no price is as high as {prices.max():g}"
-    else:
-        return
-    spread, price = (mapping.choosing(name, bound.position) for name in ("spread_bp", "price"))
-    text = f"{bound.label} may be the spread: {why}. If so, pass {spread}; if not, pass {price}"
-    yield mapping.question(text, "ambiguous", "price", bound.header)
+    is_alone = "price" in mapping.columns and not any(
+        map(mapping.has, ("quoted_as", "spread_bp", "points_upfront"))
+    )
+    if is_alone and "spread_bp" in mapping.schema.fields and not mapping.is_named("price"):
+        is_too_high = survey.sizes(mapping.column("price"), mapping.decimal).distinct() > _HIGHEST_PRICE
+        is_history = len({"open", "high", "low"}.intersection(map(key_of, mapping.table.header))) > 1
+        if "quoted_as" not in mapping.options.fill and (
+            is_history or (is_too_high.sum() > 1 and is_too_high.mean() >= 0.25)
+        ):
+            why = (
+                "stands beside an open, a high and a low"
+                if is_history
+                else f"has values above {_HIGHEST_PRICE}"
+            )
+            yield mapping.ask("price", f"{why}, so it {mapping.may_be('spread_bp', 'price')}", "ambiguous")
 
 
-def _unknown_ungrouped(mapping: ColumnMapping) -> Sequence[int]:
-    """A column is known to a run that groups by it, but tomorrow's may not."""
-    options = mapping.options
-    return (bind(mapping.table, mapping.schema, replace(options, by=())) if options.by else mapping).unknown
-
-
-def answers(
-    mapping: ColumnMapping, titles: Sequence[str] = (), beside: Sequence[ColumnMapping] = ()
-) -> Layout:
+def answers(mapping: ColumnMapping) -> Layout:
     """Return what the user has said about a table, and how its dates are written, for the next file like it."""
     options, section = mapping.options, mapping.options.section
     settings = {name: options.setting(name) for name in SETTINGS} | {"date_order": mapping.style.date_order}
-    if "notional" not in mapping.schema.fields:
-        settings |= dict.fromkeys(("long_means", "notional_unit", "factor_unit"))
     if options.role:
-        settings["on"] = None
-    # Naming today's columns in place of "*" lets tomorrow's new one be a question.
-    ignore = [name for name in (*section.ignore, *options.ignore) if name != "*"]
-    if "*" in options.ignore:
-        unknown = {position for each in (mapping, *beside) for position in _unknown_ungrouped(each)}
-        read = {position for each in (mapping, *beside) for position in each.positions()}
-        ignore += map(mapping.header_flag, sorted(unknown - read))
-        asking = replace(mapping, options=replace(options, ignore=()))
-        ignore += [question.column for question in title_questions(asking, titles)]
-    flags = {
-        name: value if isinstance(value, str | int | date) else float(value)
-        for name, value in options.fill.items()
-        if name in mapping.fill and name not in ("trade_date", *BOOK_QUOTES)  # those are of one day
-    }
-    return Layout(
-        options.sources,
-        tuple(dict.fromkeys([*ignore, *(["*"] if "*" in section.ignore else [])])),
-        {**section.defaults, **flags},
-        {name: value for name, value in settings.items() if value is not None},
-        section.refuse,
-    )
+        settings |= dict.fromkeys(["on"] if options.role == "statement" else _OF_BOOKS)
+    ignore = [*section.ignore, *(name for name in options.ignore if name != "*")]
+    if "*" in options.ignore:  # naming today's columns in its place lets tomorrow's new one be a question
+        # A column is known to a run that groups by it, but tomorrow's may not.
+        grouped = set(positions_of(mapping.table.header, options.by))
+        grouped &= set(bind(mapping.table, mapping.schema, replace(options, by=())).unknown)
+        ignore += map(mapping.header_flag, sorted(grouped.union(mapping.unknown)))
+        ignore += [
+            each.column for each in title_questions(replace(mapping, options=replace(options, ignore=())))
+        ]
+    defaults = dict(section.defaults)
+    for name, value in options.fill.items():
+        if name in mapping.fill and name not in ("trade_date", *BOOK_QUOTES):  # those are of one day
+            defaults[name] = value if isinstance(value, str | int | date) else float(value)
+    given = {name: value for name, value in settings.items() if value is not None}
+    return Layout(options.sources, tuple(dict.fromkeys(ignore)), defaults, given, section.refuse)
 
 
 def _for_both(one: Layout, other: Layout) -> Layout:
     """Return the answers of two tables that share a section, without a setting on which they differ."""
-    columns = {
-        name: tuple(dict.fromkeys((*one.columns.get(name, ()), *other.columns.get(name, ()))))
-        for name in {**one.columns, **other.columns}
-    }
+    columns = dict(one.columns)
+    for name, sources in other.columns.items():
+        columns[name] = tuple(dict.fromkeys((*columns.get(name, ()), *sources)))
     settings = {**one.settings, **other.settings}
     settings = {name: value for name, value in settings.items() if one.settings.get(name, value) == value}
     ignore = tuple(dict.fromkeys((*one.ignore, *other.ignore)))
     return Layout(columns, ignore, {**one.defaults, **other.defaults}, settings, other.refuse)
 
 
-def _save_answers(mapping: ColumnMapping, its: Layout, path: PathLike) -> None:
-    options = mapping.options
-    is_saved = "" in options.notes.answers
-    earlier = options.notes.answers.get(options.role)
-    options.notes.answers[options.role] = its if earlier is None else _for_both(earlier, its)
-    sections = {**options.layout.sections, **options.notes.answers}
-    if "" in sections:  # nothing is written until the main table is settled
-        save_layout(path, replace(sections.pop(""), sections=sections), again=is_saved)
-
-
-Use = Literal["read", "harmless", "unread", "in question", "flag", "default"]
 _OUR_UNITS = {"bp": "bp", "fraction": "fraction", "points": "points", "amount": "units"}
 
 
@@ -384,7 +345,7 @@ class ColumnReading(NamedTuple):
     """One line of a `TableReading`: a column, or a field that has none."""
 
     column: str  # the header, the flag, or "" for a default
-    use: Use
+    use: Literal["read", "harmless", "unread", "in question", "flag", "default"]
     field: str
     unit: str  # of a bare number
     sample: str  # a cell, or the value of the flag or the default
@@ -406,16 +367,20 @@ class TableReading:
     questions: tuple[str, ...]
     curves: TableReading | None = None
 
+    def _remarks(self) -> list[str]:
+        kinds = {"note": self.notes, "warning": self.warnings, "open": self.questions}
+        return [f"{kind}: {text}" for kind, texts in kinds.items() for text in texts]
+
     def __repr__(self) -> str:
         lines = display.aligned([ColumnReading._fields, *self.rows], left=range(len(ColumnReading._fields)))
-        return "\n".join([self.title, *lines, *_remarks(self)]) + (
-            f"\n\n{self.curves}" if self.curves else ""
+        return "\n".join(
+            [self.title, *lines, *self._remarks(), *([f"\n{self.curves}"] if self.curves else [])]
         )
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        remarks = "".join(f"<p>{escape(text)}</p>" for text in _remarks(self))
+        remarks = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
         others = self.curves._repr_html_() if self.curves else ""
         return display.Table(self.title, ColumnReading._fields, self.rows).html() + remarks + others
 
@@ -425,55 +390,45 @@ def chained(readings: Sequence[TableReading]) -> TableReading:
     return reduce(lambda later, earlier: replace(earlier, curves=later), reversed(readings))
 
 
-def _remarks(reading: TableReading) -> list[str]:
-    kinds = {"note": reading.notes, "warning": reading.warnings, "open": reading.questions}
-    return [f"{kind}: {text}" for kind, texts in kinds.items() for text in texts]
-
-
 def _sample(cell: Cell) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in as_text(cell)[:200])
     return text if len(text) <= 40 else text[:37] + "..."
 
 
 def explain(mapping: ColumnMapping, of_products: Sequence[ColumnMapping] = ()) -> TableReading:
-    """Describe a table that was settled with the option `explain`, while it is still open.
-
-    `of_products` are the mappings of each product's rows, in a book.
-    """
-    every = of_products or [mapping]
-    questions = tuple(dict.fromkeys(question for each in every for question in each.questions))
-    table, fields, notes = mapping.table, mapping.schema.fields, mapping.options.notes
-    block, rows = next(table.blocks()), []
-    asked = {question.column: question.field for question in questions}
+    """Describe a table that is still open. `of_products` are the mappings of each product's rows, in a book."""
+    table, options = mapping.table, mapping.options
     read: dict[int, list[tuple[str, str]]] = {}
-    for its, bound in ((each, bound) for each in every for bound in each.bounds()):
-        kind = its.schema.fields[bound.field].kind
-        unit = bound.unit or (mapping.style.date_order if kind in DATED else _OUR_UNITS.get(kind))
-        read.setdefault(bound.position, []).append((f"{bound.field} {bound.role}".strip(), unit or ""))
-    for position, header in enumerate(table.header):
-        cells = (cell for cell in block.columns[position][:1000].cells() if not has_no_value(cell))
-        name, sample = as_text(header), _sample(next(cells, ""))
-        if position in read:
-            rows += [ColumnReading(name, "read", *each, sample) for each in dict.fromkeys(read[position])]
+    for its in of_products or [mapping]:
+        for bound in its.bounds():
+            kind = its.schema.fields[bound.field].kind
+            usual = mapping.style.date_order if kind in DATED else _OUR_UNITS.get(kind)
+            unit = "millions" if bound.unit == LETTER_M else bound.unit or usual
+            read.setdefault(bound.position, []).append((f"{bound.field} {bound.role}".strip(), unit or ""))
+    block, rows = next(table.blocks()), []
+    asked = {question.column: question.field for question in mapping.questions}
+    for at, header in enumerate(table.header):
+        name = as_text(header)
+        sample = _sample(next((cell for cell in block.columns[at][:1000] if not has_no_value(cell)), ""))
+        if at in read:
+            rows += [ColumnReading(name, "read", *each, sample) for each in dict.fromkeys(read[at])]
         elif header in asked:
             rows.append(ColumnReading(name, "in question", asked[header], "", sample))
         else:
             rows.append(
-                ColumnReading(name, "unread" if position in mapping.unknown else "harmless", "", "", sample)
+                ColumnReading(name, "unread" if at in mapping.unknown else "harmless", "", "", sample)
             )
-    for name, value in mapping.fill.items():
-        unit, given = _OUR_UNITS.get(fields[name].kind, ""), mapping.options.fill.get(name)
-        if given is None:
-            rows.append(ColumnReading("", "default", name, unit, _value(name, value)))
-        else:
-            rows.append(ColumnReading(flag(name), "flag", name, unit, _sample(given)))
-    for name, default in mapping.defaults.items():
-        if default.value is not None:
-            unit = _OUR_UNITS.get(fields[name].kind, "")
-            rows.append(ColumnReading("", "default", name, unit, _value(name, default.value)))
+    for name, value in {
+        **mapping.fill,
+        **{name: each.value for name, each in mapping.defaults.items()},
+    }.items():
+        unit = _OUR_UNITS.get(mapping.schema.fields[name].kind, "") if name in mapping.schema.fields else ""
+        if name in options.fill:
+            rows.append(ColumnReading(flag(name), "flag", name, unit, _sample(options.fill[name])))
+        elif value is not None:
+            sample = ("buy" if value == 1 else "sell") if name == "side" else _sample(value)
+            rows.append(ColumnReading("", "default", name, unit, sample))
     title = table.name + (f", read as {mapping.vendor.name}" if mapping.vendor else "")
-    return TableReading(title, tuple(rows), tuple(notes.notes), tuple(notes.warnings), questions)
-
-
-def _value(name: str, value: Cell) -> str:
-    return ("buy" if value == 1 else "sell") if name == "side" else _sample(value)
+    return TableReading(
+        title, tuple(rows), tuple(options.notes.notes), tuple(options.notes.warnings), mapping.questions
+    )

@@ -7,18 +7,17 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from isda_cds._inputs.status import RowStatus
 from isda_cds.conventions.fields import FIELDS, Field
 from isda_cds.loaders.book_schema import BOOK_FIELDS
 from isda_cds.loaders.cells import (
     CellError,
+    CellParser,
     Numerals,
     Style,
     parse_date,
     parse_maturity,
     shifted,
     shown_order,
-    side_parser,
     split_number,
 )
 from isda_cds.loaders.headers import Aliases, is_label
@@ -26,13 +25,12 @@ from isda_cds.loaders.layout import Bound
 from isda_cds.loaders.mapping import parse_column
 from isda_cds.tables.table import ListColumn, Percent
 
-parse_side = side_parser("Side", [], None)
+parse_side = CellParser("side", FIELDS["side"], Style())
 
 
 def parse_number(cell, kind, unit=None, decimal="."):
-    status = RowStatus(1)
-    (value,) = parse_column(
-        ListColumn([cell]), Field(kind), Bound("x", 0, "X", unit), Style(decimal=decimal), status
+    (value,), status = parse_column(
+        ListColumn([cell]), Field(kind), Bound("x", 0, "X", unit), Style(decimal=decimal)
     )
     if status.failed.any():
         raise CellError(status[0])

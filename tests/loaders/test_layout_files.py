@@ -7,16 +7,16 @@ import tomli_w
 from hypothesis import given, strategies as st
 
 import isda_cds as cds
-from isda_cds.loaders.layout import ROLES, Condition, Layout, Refusal, Source, layout_text, parse_layout
+from isda_cds.loaders.layout import ROLES, Layout, Refusal, Source, layout_text, parse_layout
 from tests.loaders.terms import read_rows
 
 TEXT = st.text(st.characters(codec="utf-8"), min_size=1, max_size=6)
-WHEN = st.lists(st.builds(Condition, st.just(("A", "B c")), st.just("^x$")), max_size=1).map(tuple)
+WHEN = st.sampled_from([{}, {"A | B c": "^x$"}])
 SOURCES = st.builds(
     Source,
     TEXT,
     st.none() | st.just("percent"),
-    st.none() | st.dictionaries(TEXT, TEXT, min_size=1, max_size=2),
+    st.dictionaries(TEXT, TEXT, max_size=2),
     st.none() | st.just("(.)"),
     WHEN,
     st.booleans(),

@@ -123,7 +123,7 @@ def test_an_amount_must_not_contradict_its_currency(price):
 
 def test_spreads_under_the_header_price(price):
     text = "price\n85\n160\n240\n310\n"
-    with pytest.raises(cds.InputError, match="may be the spread: no price is as high as 310"):
+    with pytest.raises(cds.InputError, match="above 160, so it may be the spread"):
         price(text, maturity="5Y", coupon_bp=100)
     assert outcomes(price("index,tenor,price\nIG,5Y,53.6\nIG,5Y,102\nHY,5Y,85\n")) == "foo"
 
