@@ -27,7 +27,7 @@ def add_flags(parser: flags.Parser) -> None:
 
 def run(args: Run) -> int:
     if args.explain:
-        print(explain_marks(args.table, args.reading, args.pricing.rates, quoted_as=args.quoted_as))
+        print(*explain_marks(args.table, args.reading, args.pricing.rates, args.quoted_as), sep="\n\n")
         return 0
     years = None
     if args.years is not None:

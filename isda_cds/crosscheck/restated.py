@@ -11,7 +11,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._types import Bools, Dates, Floats
 from isda_cds.crosscheck.statements import PRODUCT_TERMS, TERMS
 from isda_cds.loaders.cells import Values, by_row, filled, merged
-from isda_cds.loaders.identity import words_of
+from isda_cds.loaders.identity import name_words
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.row_terms import STANDARD_WORDS, maturity_dates
 from isda_cds.report.display import cell
@@ -28,7 +28,7 @@ def _same_amount(theirs: Floats, ours: Floats) -> Bools:
 
 
 def _bare_name(name: str) -> str:
-    return "".join(words_of(name))
+    return "".join(name_words(name))
 
 
 class Restated:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, Literal
 
 import numpy as np
 
 from isda_cds._frozen import lazy
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK
-from isda_cds._kernel.columns import first_rows
+from isda_cds._types import Floats
 from isda_cds.conventions.indices import (
     TIERS,
     IndexName,
@@ -26,8 +27,11 @@ from isda_cds.conventions.indices import (
 from isda_cds.errors import Reason
 
 NAMES = ("name", "ticker", "red_code")
+IDENTITY_FIELDS = (*NAMES, "tier", "doc_clause", "currency", "index", "series")
 ENTITY_DIGITS = 6  # of a RED code; a pair code adds three for the obligation
 MAX_SERIES = 999
+# This also knows an index whose terms we do not have, such as LCDX.
+INDEX_FAMILY = re.compile(r"(?<![a-z])([lm]?cdx(?![a-z])|cdx(na|ig|hy|em)|itraxx|itrx|xover)", re.IGNORECASE)
 _LEGAL_FORMS = re.compile(
     r"\b(?:the|and|co|company|corp|corporation|cop|inc|incorporated|ltd|limited|plc|llc|lp|ag|sa|se|nv|bv|spa|ab"
     r"|asa|oyj|gmbh|kgaa|pub|public|aktiengesellschaft)\b"
@@ -59,18 +63,17 @@ class Identity:
     def terms(self) -> StandardTerms:
         """The standard coupon, currency and recovery. Their `index` has an index's family and series."""
         name, ticker, _ = self.names
-        series = self.series or None
         # "IG" could be a ticker, but not beside a series or an index.
-        is_index = name == self.index or bool(name and (self.listed_index if self.index else series))
-        by_name = _standard_terms(name, self.tier, self.region, series, is_index)
-        if by_name.index or not ticker:
-            return by_name
-        return _standard_terms(ticker, self.tier, self.region, series, False)
+        is_index = name == self.index or bool(name and (self.listed_index if self.index else self.series))
+        terms = _standard_terms(name, self.tier, self.region, self.series, is_index)
+        if ticker and not terms.index:
+            return _standard_terms(ticker, self.tier, self.region, self.series, False)
+        return terms
 
     @lazy
     def listed_index(self) -> IndexName | None:
         """The family and series in the row's `index` column, if they are known."""
-        return standard_terms(self.index, series=self.series or None, is_index=True).index
+        return _standard_terms(self.index, "", "", self.series, True).index
 
     @property
     def own_series(self) -> int:
@@ -94,49 +97,41 @@ class Identity:
         return f"{self.title}{series} {self.tier}".strip()
 
     @lazy
-    def folded(self) -> tuple[object, ...]:
-        """A key that is equal for rows that differ only in letter case or a final full stop."""
-        texts = self.name, self.ticker, self.red_code, self.tier, self.doc_clause, self.currency, self.index
-        return (*map(fold, texts), self.series)
-
-    @property
     def curve_key(self) -> tuple[object, ...]:
         """A key that is equal for the rows of one curve, which for an index may spell it in any way."""
-        if not (index := self.terms.index):
-            return self.folded
-        return index, fold(self.tier), fold(self.doc_clause), self.currency or self.terms.currency
+        if index := self.terms.index:
+            return index, fold(self.tier), fold(self.doc_clause), self.currency or self.terms.currency
+        return tuple(fold(str(getattr(self, name))) for name in IDENTITY_FIELDS)
 
 
 @lru_cache(maxsize=1 << 14)  # a book, its curves and its members have the same names
-def _standard_terms(name: str, tier: str, region: str, series: int | None, is_index: bool) -> StandardTerms:
-    return standard_terms(name, tier=tier, region=named_region(region), series=series, is_index=is_index)
-
-
-IDENTITY_FIELDS = (*NAMES, "tier", "doc_clause", "currency", "index", "series")
-
-
-def identities(columns: Mapping[str, Coded[Any]], size: int) -> Coded[Identity]:
-    """Return each row's identity, from whichever of its fields are among the columns."""
-    given = {name: columns[name] for name in (*IDENTITY_FIELDS, "region") if name in columns}
-    codes, first = np.zeros(size, np.int32), np.arange(min(size, 1))
-    for column in given.values():
-        if len(column.levels) > 1:
-            codes, first = first_rows(codes.astype(np.int64) * len(column.levels) + column.codes)
-    cells = (
-        np.asarray(each.levels, object)[np.broadcast_to(each.codes, size)[first]] for each in given.values()
+def _standard_terms(name: str, tier: str, region: str, series: int, is_index: bool) -> StandardTerms:
+    return standard_terms(
+        name, tier=tier, region=named_region(region), series=series or None, is_index=is_index
     )
-    names = tuple(given)
-    return Coded(codes, [_identity(names, *row) for _, *row in zip(first, *cells, strict=True)])
+
+
+def identities(columns: Mapping[str, Coded[Any]]) -> Coded[Identity]:
+    """Return each row's identity, from columns that hold some of its fields."""
+    return combinations(*columns.values()).map(partial(_identity, tuple(columns)))
 
 
 @lru_cache(maxsize=1 << 14)  # each block of a long table has the same names
-def _identity(names: tuple[str, ...], *row: Any) -> Identity:
-    cells = dict(zip(names, row, strict=True))
-    series = cells.pop("series", None)
-    texts: dict[str, Any] = {name: str(cell) for name, cell in cells.items() if cell}
-    if texts.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
-        del texts["index"]
-    return Identity(**texts, series=int(np.clip(np.nan_to_num(series), -1, MAX_SERIES)) if series else 0)
+def _identity(names: tuple[str, ...], cells: tuple[Any, ...]) -> Identity:
+    given = {name: cell for name, cell in zip(names, cells, strict=True) if cell}
+    if given.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
+        del given["index"]
+    given["series"] = int(min(max(given.get("series", 0), -1), MAX_SERIES))
+    return Identity(**given)
+
+
+def standard(identity: Coded[Identity], term: Literal["coupon_bp", "recovery"]) -> Floats:
+    """Return one of each row's standard terms, or NaN if its name implies none."""
+    return identity.by_row(np.array([getattr(each.terms, term) for each in identity.levels], float))
+
+
+def names_an_index(identity: Identity) -> bool:
+    return bool(identity.terms.index or any(map(INDEX_FAMILY.search, identity.names)))
 
 
 def unknown_tier(identity: Identity) -> Reason:
@@ -152,7 +147,7 @@ def fold(name: str) -> str:
     return name.casefold().rstrip(".")
 
 
-def words_of(name: str) -> list[str]:
+def name_words(name: str) -> list[str]:
     """Return a name's words, without letter case, accents, punctuation or legal form."""
     letters = re.sub("[.'\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:200].casefold()))
     return re.findall(r"[^\W_]+", _LEGAL_FORMS.sub("", letters))
@@ -160,16 +155,15 @@ def words_of(name: str) -> list[str]:
 
 def is_same_name(one: str, other: str) -> bool:
     """Tell whether two names differ only as "Ford Mtr Co" and "Ford Motor Company" do."""
-    ours, theirs = words_of(one), words_of(other)
-    if "".join(ours) == "".join(theirs):
-        return True
+
+    def abbreviates(short: str, long: str) -> bool:
+        letters = iter(long)
+        return short[0] == long[0] and all(letter in letters for letter in short)
+
+    ours, theirs = name_words(one), name_words(other)
     pairs = (sorted(pair, key=len) for pair in zip(ours, theirs, strict=False))
-    return len(ours) == len(theirs) and all(_abbreviates(short, long) for short, long in pairs)
-
-
-def _abbreviates(short: str, long: str) -> bool:
-    letters = iter(long)
-    return short[0] == long[0] and all(letter in letters for letter in short)
+    is_abbreviated = len(ours) == len(theirs) and all(abbreviates(*pair) for pair in pairs)
+    return is_abbreviated or "".join(ours) == "".join(theirs)
 
 
 def conflicting_name(one: Identity, other: Identity) -> str:
@@ -190,15 +184,15 @@ def conflicting_name(one: Identity, other: Identity) -> str:
     return ""
 
 
-# This also knows an index whose terms we do not have, such as LCDX.
-_INDEX_FAMILY = re.compile(r"(?<![a-z])([lm]?cdx(?![a-z])|cdx(na|ig|hy|em)|itraxx|itrx|xover)", re.IGNORECASE)
+class NameIndex:
+    """Finds numbered identities by name, ticker or RED code."""
 
+    def __init__(self, numbered: Iterable[tuple[int, Identity]]) -> None:
+        self._numbers: dict[str, set[int]] = defaultdict(set)
+        for number, identity in numbered:
+            for name in filter(None, identity.names):
+                self._numbers[fold(name)].add(number)
 
-def names_an_index(identity: Identity) -> bool:
-    return bool(identity.terms.index or any(map(_INDEX_FAMILY.search, identity.names)))
-
-
-def is_unknown_series(identity: Identity) -> bool:
-    """Tell whether this is a series of an index whose maturities we do not have."""
-    is_numbered = names_an_index(identity) and re.search(r"[0-9](?![0-9]* ?[yY])", identity.title)
-    return not identity.terms.index and bool(identity.own_series or is_numbered)
+    def find(self, identity: Identity) -> list[set[int]]:
+        """Return, for each of an identity's names that is known, the numbers of those that have it."""
+        return [self._numbers[name] for name in map(fold, identity.names) if name in self._numbers]

@@ -2,36 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import TENOR, code_days, to_dates
-from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.coded import Coded, combinations, joined
+from isda_cds._inputs.dates import TENOR, code_days, spelt_period, to_dates
+from isda_cds._inputs.status import SKIPPED, RowStatus
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.native import MAX_LIFE, NO_DAY
-from isda_cds._limits import MAX_YEARS
+from isda_cds._limits import MAX_PILLARS, MAX_YEARS
 from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Whole
-from isda_cds.conventions.indices import rolls_since_2026
+from isda_cds.conventions.indices import IndexPreset, rolls_since_2026
 from isda_cds.conventions.schedules import STANDARD, roll_maturity
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.identity import Identity
+from isda_cds.loaders.identity import Identity, standard
 
 CURVE_QUOTES = ("spread_bp", "quoted_spread_bp", "points_upfront", "price")
 NO_ROW = -1
 NO_QUOTES = Reason("it has no quotes", "missing", "spread_bp")
 TENOR_RULE = f"a tenor is a multiple of 3 months, and ends after the trade date and within {MAX_YEARS} years"
 _LONGEST_WEEKEND_DAYS = 5  # with a holiday on each side
-_KEYS_PER_IDENTITY = 1 << 32  # the first is for no date, and then there is one for each day
-
 
 Days: TypeAlias = date | np.datetime64 | Dates | None
+Pillar: TypeAlias = tuple[Coded[str], Floats]  # a tenor and a quote for each row
 
 
 class Grids(NamedTuple):
@@ -47,7 +46,6 @@ class Marks:
     """A row for each curve. Where the table has no date, currency or recovery, they are NaT, "" and NaN."""
 
     source: str  # the table's name, for messages
-    given: frozenset[str]  # the fields that a column, a flag or a default supplied
     identity: Coded[Identity]  # rows with one code are one curve on different days
     trade_date: Dates
     recovery: Floats
@@ -56,8 +54,38 @@ class Marks:
     quotes: Floats  # (curves, tenors), NaN for a gap
     coupon_bp: Floats  # of the quotes; NaN for par spreads
     status: RowStatus
-    # The number of each curve's first "row" in the file, and any further fields, such as a member's weight.
-    extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    rows: NDArray[np.int64]  # the number of each curve's first row in the file
+    extra: Mapping[str, Floats] = field(default_factory=dict)  # further fields, such as a member's weight
+    given: frozenset[str] = frozenset()  # the fields that a column, a flag or a default supplied
+
+    @staticmethod
+    def unquoted(source: str, identity: Coded[Identity], status: RowStatus, rows: NDArray[np.int64]) -> Marks:
+        days, empty = np.full(len(rows), None, "M8[D]"), np.full(len(rows), np.nan)
+        kinds, quotes = Coded.constant(len(rows), "spread_bp"), np.empty((len(rows), 0))
+        return Marks(source, identity, days, empty, kinds, (), quotes, empty, status, rows)
+
+    @staticmethod
+    def joined(source: str, parts: Sequence[Marks]) -> Marks:
+        """Return the marks of one block or table after another."""
+        tenors = _in_order(source, (tenor for each in parts for tenor in each.tenors))
+        ends = np.cumsum(list(map(len, parts)))
+        quotes = np.full((ends[-1], len(tenors)), np.nan)
+        for rows, each in zip(np.split(quotes, ends[:-1]), parts, strict=True):
+            rows[:, list(map(tenors.index, each.tenors))] = each.quotes
+        return Marks(
+            source,
+            _one_for_each_curve(joined([each.identity for each in parts])),
+            np.concatenate([each.trade_date for each in parts]),
+            np.concatenate([each.recovery for each in parts]),
+            joined([each.quoted_as for each in parts]),
+            tenors,
+            quotes,
+            np.concatenate([each.coupon_bp for each in parts]),
+            RowStatus.joined([each.status for each in parts]),
+            np.concatenate([each.rows for each in parts]),
+            {name: np.concatenate([each.extra[name] for each in parts]) for name in parts[0].extra},
+            given_by([each.given for each in parts]),
+        )
 
     def __len__(self) -> int:
         return len(self.quotes)
@@ -100,32 +128,79 @@ class Marks:
     def take(self, rows: Indices) -> Marks:
         return replace(
             self,
-            identity=Coded(self.codes[rows], self.identity.levels),
+            identity=self.identity.take(rows),
             trade_date=self.trade_date[rows],
             recovery=self.recovery[rows],
             quoted_as=self.quoted_as.take(rows),
             quotes=self.quotes[rows],
             coupon_bp=self.coupon_bp[rows],
             status=self.status.take(rows),
+            rows=self.rows[rows],
             extra={name: values[rows] for name, values in self.extra.items()},
         )
 
-    def by_keyword(self) -> dict[str, Any]:
-        """Return the quotes as `bootstrap` takes them. An index's spreads are quoted spreads at its coupon."""
-        is_par = self.quoted_as.equals("spread_bp")
-        of_indices = self.identity.by_row(
-            np.array([each.terms.coupon_bp for each in self.identity.levels], float)
+    def gathered(self, pillars: Sequence[Pillar], *, row_is_curve: bool = False) -> Marks:
+        """Give the rows these quotes, and join those of one identity and day. A curve fails if a row does."""
+        rows, status = (
+            replace(self, identity=_one_for_each_curve(self.identity)),
+            self.status.take(slice(None)),
         )
-        coupon_bp = np.where(np.isnan(self.coupon_bp), of_indices, self.coupon_bp)
+        is_kept = ~status.skipped  # the others are kept apart from the curves
+        curve, first = first_rows(
+            self.rows if row_is_curve else day_keys(2 * rows.codes + is_kept, self.trade_date)
+        )
+        quoted = [np.flatnonzero(~np.isnan(quotes) & is_kept) for _, quotes in pillars]
+        tenors = [each.take(at).compact() for (each, _), at in zip(pillars, quoted, strict=True)]
+        names = _in_order(
+            self.source, (tenor for each in tenors if each.size for tenor in each.levels if tenor)
+        )
+        table, column_of = (
+            np.full((len(first), len(names) + 1), np.nan),
+            {each: at for at, each in enumerate(names)},
+        )
+        for (_, quotes), at, its in zip(pillars, quoted, tenors, strict=True):
+            status.fail(at[~its.filled], Reason("a quote has no tenor", "missing", "tenor"))
+            cells = curve[at], its.by_row(np.array([column_of.get(each, -1) for each in its.levels], np.intp))
+            differs = _put(table, cells, quotes[at])
+            twice = its.map(
+                lambda each: Reason(f"it has two different quotes for {each}", "contradiction", "tenor")
+            )
+            status.fail_each(at[differs], twice.take(differs))
+        marks = replace(rows.take(first), tenors=names, quotes=table[:, :-1], status=RowStatus(len(first)))
+        for name, values in marks._shared().items() if len(first) < len(self) else ():
+            reason = Reason(f"its {name} differs from an earlier row's", "contradiction", name)
+            status.fail(_put(values, (curve,), self._shared()[name]), reason)
+        last_first = np.flatnonzero(~status.ok)[::-1]  # so that a curve keeps the reason of its first row
+        reasons = list(map(in_row, status.array()[last_first], self.rows[last_first].tolist()))
+        marks.status.fail_each(curve[last_first], Coded(np.arange(len(reasons), dtype=np.int32), reasons))
+        return marks
+
+    def _shared(self) -> dict[str, Floats]:
+        """Return what all rows of a curve must agree on."""
+        kinds = 1.0 * self.is_spread
+        return {"recovery": self.recovery, "coupon_bp": self.coupon_bp, "quoted_as": kinds, **self.extra}
+
+    def with_series(self) -> Marks:
+        """Give each series of an index one identity. A quote with no series is of that on the run on its day."""
+
+        def dated(identity: Identity, series: int) -> Identity:
+            return replace(identity, series=series, is_series_implied=True) if series else identity
+
+        implied = Coded[int](*encode(series_of(self.identity, self.trade_date) - named_series(self.identity)))
+        identity = _one_for_each_curve(combinations(self.identity, implied).map(lambda pair: dated(*pair)))
+        given = self.given | {"series"} if any(each.series for each in identity.levels) else self.given
+        return replace(self, given=given, identity=identity)
+
+    def by_keyword(self) -> dict[str, Floats]:
+        """Return the quotes as `bootstrap` takes them. An index's spreads are quoted spreads at its coupon."""
+        coupon_bp = np.where(np.isnan(self.coupon_bp), standard(self.identity, "coupon_bp"), self.coupon_bp)
         rows = {kind: self.quoted_as.equals(kind) for kind in CURVE_QUOTES}
-        rows["spread_bp"] = is_par & np.isnan(coupon_bp)
-        rows["quoted_spread_bp"] = rows["quoted_spread_bp"] | (is_par & ~rows["spread_bp"])
+        rows["quoted_spread_bp"] |= rows["spread_bp"] & ~np.isnan(coupon_bp)
+        rows["spread_bp"] &= np.isnan(coupon_bp)
         if rows["spread_bp"].all():
             return {"spread_bp": self.quotes}
-        tables = {
-            kind: np.where(its[:, None], self.quotes, np.nan) for kind, its in rows.items() if its.any()
-        }
-        return {**tables, "coupon_bp": coupon_bp[:, None]}
+        kinds = {kind: np.where(its[:, None], self.quotes, np.nan) for kind, its in rows.items() if its.any()}
+        return {**kinds, "coupon_bp": coupon_bp[:, None]}
 
     def grids(self, days: Days = None, tenors: Sequence[str] | None = None) -> Grids:
         """Return the dates that the tenors, or some others, mean for each curve on its own day or on `days`.
@@ -133,9 +208,10 @@ class Marks:
         A single name's tenors roll with the day. An index's are its series' maturities, which never do.
         """
         days = self.trade_date if days is None else np.broadcast_to(np.asarray(days, "M8[D]"), len(self))
-        day, start = _day_numbers(days), series_starts(self.identity, days)
-        of_curve, first = first_rows((start.astype(np.int64) << 32) + day)
-        day, start, terms = day[first, None], start[first, None], _terms(tuple(tenors or self.tenors))
+        start = series_starts(self.identity, days)
+        of_curve, first = first_rows(day_keys(start, days))
+        day, start = _day_numbers(days[first, None]), start[first, None]
+        terms = _terms(tuple(tenors or self.tenors))
         of_series = roll_maturity("semiannual", start, np.maximum(terms - TENOR, 0))
         ends = np.where((start > NO_DAY) & (terms >= TENOR), of_series, STANDARD._maturity(day, terms))
         return Grids(of_curve, _usable(day, ends), (ends != NO_DAY) & (ends <= day))
@@ -147,10 +223,8 @@ class Marks:
 
     def last_quoted(self, day: Days = None) -> Dates:
         """Return the maturity of each curve's longest quote, on a day or on its own. NaT if it has none."""
-        grids, last = self.grids(day), np.full(len(self), np.datetime64("NaT", "D"))
-        for ends, quotes in zip(grids.dates.T, self.quotes.T, strict=True):
-            np.fmax(last, ends[grids.of_curve], out=last, where=~np.isnan(quotes))
-        return last
+        never = np.datetime64("NaT", "D")
+        return np.asarray(np.fmax.reduce(self.pillars(day), 1, where=~np.isnan(self.quotes), initial=never))
 
     def require_day(self, argument: str, day: date) -> np.datetime64:
         """Return a day that the user named, which the table must have."""
@@ -159,11 +233,8 @@ class Marks:
             later = int(np.searchsorted(self.days, wanted))
             nearest = " and ".join(map(str, self.days[max(later - 1, 0) : later + 1]))
             has = f"the nearest that it has: {nearest}" if nearest else "it has no dates"
-            raise InputError(
-                f"{argument} is {wanted}, but {self.source} has no spreads for that day; {has}",
-                code="no_curve",
-                field=argument,
-            )
+            text = f"{argument} is {wanted}, but {self.source} has no spreads for that day; {has}"
+            raise InputError(text, code="no_curve", field=argument)
         return wanted
 
 
@@ -173,35 +244,29 @@ class History:
     Attributes:
         rows: one row of the marks for each curve and day, sorted by curve and then by day.
         status: that of the marks, with those failures added.
-        conflicts: two arrays of rows, whose pairs are usable marks of one curve and day that differ.
+        conflicts: pairs of rows that are of one curve and day, and differ.
     """
 
     def __init__(self, marks: Marks) -> None:
         self._marks, self.status = marks, marks.status.take(slice(None))
         rows = np.flatnonzero(~marks.status.skipped)
-        keys = _keys(marks.codes[rows], marks.trade_date[rows])
-        order = np.argsort(keys, kind="stable")
-        rows, keys = rows[order], keys[order]
-        is_first = np.diff(keys, prepend=-1) != 0
-        self.rows, self._keys = rows[is_first], keys[is_first]
-        self._fail_contradictions(self.rows[np.cumsum(is_first)[~is_first] - 1], rows[~is_first])
-
-    def _fail_contradictions(self, first: Indices, again: Indices) -> None:
-        marks = self._marks
-        kinds, is_ok = marks.quoted_as, marks.status.ok
-        differs = ~is_ok[again] | (kinds.take(first).expand() != kinds.take(again).expand())
-        for table in (marks.quotes, marks.recovery[:, None], marks.coupon_bp[:, None]):
-            one, other = table[first], table[again]
-            differs |= ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
-        self.conflicts = np.array([first, again])[:, differs & is_ok[first] & is_ok[again]]
-        is_named = any(each.title for each in marks.identity.levels)
-        remedy = "keep one" if is_named else "give each its name, or pass --column name=HEADER"
-        reason = Reason(f"it has two different rows for that day; {remedy}", "contradiction")
-        self.status.fail(first[differs], reason)
+        keys = day_keys(marks.codes[rows], marks.trade_date[rows])
+        self._keys, first, of_row = np.unique(keys, return_index=True, return_inverse=True)
+        self.rows = rows[first]
+        pairs = np.column_stack([self.rows[of_row], rows])[self.rows[of_row] != rows]
+        one, other = marks.take(pairs[:, 0]), marks.take(pairs[:, 1])
+        ours, theirs = (
+            np.column_stack([each.quotes, each.recovery, each.coupon_bp]) for each in (one, other)
+        )
+        differs = ~np.isclose(ours, theirs, rtol=0, atol=0, equal_nan=True).all(axis=1)
+        differs |= ~other.status.ok | (one.quoted_as.expand() != other.quoted_as.expand())
+        self.conflicts = pairs[differs]
+        text = "it has two different rows for that day; give each its name, or keep one"
+        self.status.fail(self.conflicts[:, 0], Reason(text, "contradiction"))
 
     def find(self, codes: Ints | Indices, days: Dates | np.datetime64) -> Indices:
         """Return the row for each identity's code and day, or NO_ROW. NaT finds a row that has no date."""
-        keys = _keys(codes, np.asarray(days))
+        keys = day_keys(codes, np.asarray(days))
         if not len(self.rows):
             return np.full(keys.shape, NO_ROW)
         at = np.minimum(np.searchsorted(self._keys, keys), len(self.rows) - 1)
@@ -213,26 +278,65 @@ class History:
 
     def days(self, currency: str) -> Dates:
         """Return the days on which any name in a currency has a row. Markets differ in their holidays."""
-        marks = self._marks
-        is_in = np.array([each.currency in (currency, "") for each in marks.identity.levels], bool)
-        return _distinct_days(marks.trade_date[self.rows[is_in[marks.codes[self.rows]]]])
+        identity = self._marks.identity.take(self.rows)
+        is_in = identity.where([each.currency in (currency, "") for each in identity.levels])
+        return _distinct_days(self._marks.trade_date[self.rows[is_in]])
 
     def long_steps(self, days: Dates) -> list[str]:
         """Return a warning if days are missing for every name, so that one step holds many days' moves."""
         steps = np.diff(days).astype(np.int64)
         usual = float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0
-        long = np.flatnonzero(steps > max(_LONGEST_WEEKEND_DAYS, 1.8 * usual))
-        if not len(long):
+        if not (count := np.count_nonzero(steps > max(_LONGEST_WEEKEND_DAYS, 1.8 * usual))):
             return []
-        worst = long[np.argmax(steps[long])]
-        others = f", the longest of {len(long):,} such gaps" if len(long) > 1 else ""
-        span = f"between {days[worst]} and {days[worst + 1]}"
+        others = f", the longest of {count:,} such gaps" if count > 1 else ""
+        span = f"between {days[steps.argmax()]} and {days[steps.argmax() + 1]}"
         return [f"{self._marks.source} has no day {span}{others}; that counts as one step"]
 
 
-def _keys(codes: Ints | Indices, days: Dates) -> NDArray[np.int64]:
-    day = np.where(np.isnat(days), 0, days.view(np.int64) + _KEYS_PER_IDENTITY // 2)
-    return np.asarray(codes.astype(np.int64) * _KEYS_PER_IDENTITY + day)
+def in_row(reason: Reason, row: int) -> Reason:
+    """Return a failure with the number of its row, if it has none yet."""
+    is_done = reason.code == SKIPPED or reason.startswith("row ")
+    return reason if is_done else Reason(f"row {row}: {reason}", reason.code, reason.field, reason.column)
+
+
+def _put(table: Floats, cells: tuple[Ints | Indices, ...], values: Floats) -> Bools:
+    """Fill empty cells, each with its first value. Return which of the values differ from their cell."""
+    new = np.flatnonzero(np.isnan(table[cells]) & ~np.isnan(values))[::-1]
+    table[tuple(each[new] for each in cells)] = values[new]
+    return abs(table[cells] - values) > 0
+
+
+def _in_order(source: str, tenors: Iterable[str]) -> tuple[str, ...]:
+    """Return each tenor once, shortest first, and then the ISO dates."""
+
+    def length(tenor: str) -> tuple[float, str]:
+        period = spelt_period(tenor)
+        return 31 * period.months + period.days if period else np.inf, tenor
+
+    if len(distinct := set(tenors)) > MAX_PILLARS:
+        raise InputError(f"{source} has {len(distinct):,} tenors; the limit is {MAX_PILLARS}", code="limit")
+    return tuple(sorted(distinct, key=length))
+
+
+def _one_for_each_curve(identity: Coded[Identity]) -> Coded[Identity]:
+    known: dict[object, tuple[int, Identity]] = {}
+    codes = [known.setdefault(each.curve_key, (len(known), each))[0] for each in identity.levels]
+    return Coded(identity.by_row(np.array(codes, np.int32)), [each for _, each in known.values()])
+
+
+def given_by(tables: Sequence[Collection[str]]) -> frozenset[str]:
+    """Return the fields that any table gives. Unless all give a recovery, some trades still need their own."""
+    given: frozenset[str] = frozenset().union(*tables)
+    return given if all("recovery" in each for each in tables) else given - {"recovery"}
+
+
+def day_keys(codes: Ints | Indices, days: Dates) -> NDArray[np.int64]:
+    """Return one number for each pair of a code and a day, in that order. NaT comes before any day."""
+    return np.asarray((codes.astype(np.int64) << 32) + _day_numbers(days))
+
+
+def _day_numbers(days: date | Dates) -> Ints:
+    return np.asarray(np.maximum(np.asarray(days, "M8[D]").view(np.int64), NO_DAY), np.int32)
 
 
 def _distinct_days(dates: Dates) -> Dates:
@@ -240,40 +344,39 @@ def _distinct_days(dates: Dates) -> Dates:
     return days[~np.isnat(days)]
 
 
+def _indices(identity: Coded[Identity]) -> Iterator[tuple[IndexPreset, Bools]]:
+    """Yield each family of indices with its rows."""
+    presets = [each.terms.index and each.terms.index.preset for each in identity.levels]
+    for preset in set(filter(None, presets)):
+        yield preset, identity.where([each is preset for each in presets])
+
+
+def named_series(identity: Coded[Identity]) -> Ints:
+    indices = [each.terms.index for each in identity.levels]
+    return identity.by_row(np.array([(each and each.series) or 0 for each in indices], np.int32))
+
+
 def series_of(identity: Coded[Identity], days: Dates) -> Ints:
     """Return each index's series, which if it names none is that on the run on its day. 0 for a single name."""
-    indices = [each.terms.index for each in identity.levels]
-    terms = [
-        (its.series or 0, its.preset.series_of_june_2031, its.preset.roll_delay_days) if its else (0, 0, 0)
-        for its in indices
-    ]
-    named, of_june_2031, delay = np.array(terms, np.int32).reshape(-1, 3).T
-    series = np.array(identity.by_row(named), np.int32)
-    rows = np.flatnonzero(identity.where((named == 0) & (of_june_2031 > 0)) & ~np.isnat(days))
-    its = identity.take(rows)
-    series[rows] = np.maximum(its.by_row(of_june_2031) + rolls_since_2026(days[rows] - its.by_row(delay)), 1)
+    series = named_series(identity)
+    for preset, rows in _indices(identity):
+        rows &= (series == 0) & ~np.isnat(days)
+        rolls = rolls_since_2026(days[rows] - np.timedelta64(preset.roll_delay_days, "D"))
+        series[rows] = np.maximum(preset.series_of_june_2031 + rolls, 1)
     return series
 
 
 def series_starts(identity: Coded[Identity], days: Dates) -> Ints:
     """Return the day from which each index's tenors count. NO_DAY for a single name."""
-    starts = np.full(len(days), NO_DAY, np.int32)
-    presets = [each.terms.index and each.terms.index.preset for each in identity.levels]
-    if families := set(filter(None, presets)):
-        series = series_of(identity, days)
-        for preset in families:
-            rows = identity.where([each is preset for each in presets]) & (series > 0)
-            starts[rows] = preset.first_day(series[rows])
+    starts, series = np.full(len(days), NO_DAY, np.int32), series_of(identity, days)
+    for preset, rows in _indices(identity):
+        starts[rows & (series > 0)] = preset.first_day(series[rows & (series > 0)])
     return starts
 
 
 @lru_cache(maxsize=16)
 def _terms(tenors: tuple[str, ...]) -> Ints:
     return np.array(code_days("tenor", list(tenors), [], STANDARD._parse_maturity).expand(), np.int32)
-
-
-def _day_numbers(days: date | Dates) -> Ints:
-    return np.asarray(np.maximum(np.asarray(days, "M8[D]").view(np.int64), NO_DAY), np.int32)
 
 
 def _usable(day: Ints, ends: Whole) -> Dates:

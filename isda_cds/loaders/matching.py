@@ -1,9 +1,10 @@
-"""Which curve of a table of spreads belongs to each trade."""
+"""Which curve of a table of spreads belongs to each trade, and which trades are on one reference entity."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -11,53 +12,42 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Dates, Indices
-from isda_cds.conventions.indices import IndexName, standard_terms, tier_code
+from isda_cds.conventions.indices import IndexName, tier_code
 from isda_cds.errors import Reason
 from isda_cds.loaders.identity import (
-    _INDEX_FAMILY,
     ENTITY_DIGITS,
     IDENTITY_FIELDS,
+    INDEX_FAMILY,
     NAMES,
     Identity,
+    NameIndex,
     conflicting_name,
     fold,
     is_same_name,
+    name_words,
     names_an_index,
-    words_of,
 )
-from isda_cds.loaders.marks import NO_ROW, Marks
+from isda_cds.loaders.marks import NO_ROW, Marks, day_keys
 
-_NO_DATE = np.datetime64("NaT", "D")
+UNNAMED = 0
 _ALWAYS = np.array(["1900-01-01", "2300-01-01"], "M8[D]")
 # The fields that tell one name's curves apart, each with what its spellings have in common.
-_NARROWING = {
+_NARROWING: dict[str, Callable[[str], str]] = {
     "tier": tier_code,
     "doc_clause": lambda clause: clause.lower().removesuffix("14"),
     "currency": str.upper,
 }
 
 
-class _Fit(NamedTuple):
-    """The identities of the marks that suit a trade's, or why none does."""
-
-    codes: list[int]
-    reason: Reason = OK
-
-
 class CurveMatcher:
     """Matches identities once for each distinct one, and then looks up the days of all trades together."""
 
     def __init__(self, marks: Marks) -> None:
-        self._marks, self._history = marks, marks.history
-        self._curves: list[Identity] = list(marks.identity.levels)
-        self._fits: dict[Identity, _Fit] = {}
-        self._by_name: dict[str, set[int]] = defaultdict(set)
-        self._by_family: dict[str, list[tuple[int, IndexName]]] = defaultdict(list)
-        for code in np.flatnonzero(np.bincount(marks.codes[self._history.rows])).tolist():
-            for name in filter(None, self._curves[code].names):
-                self._by_name[fold(name)].add(code)
-            if index := self._curves[code].terms.index:
-                self._by_family[index.preset.name].append((code, index))
+        self._marks, self._history, self._curves = marks, marks.history, list(marks.identity.levels)
+        used = {code: self._curves[code] for code in np.unique(marks.codes[self._history.rows]).tolist()}
+        self._names = NameIndex(used.items())
+        self._indices = {code: each.terms.index for code, each in used.items() if each.terms.index}
+        self._fit = cache(self._curves_for)
 
     def match(self, trades: Coded[Identity], days: Dates | np.datetime64, status: RowStatus) -> Indices:
         """Return each trade's row of the marks. A trade with no usable curve fails, and has NO_ROW.
@@ -66,110 +56,100 @@ class CurveMatcher:
         """
         codes, days = np.broadcast_to(trades.codes, len(status)), np.broadcast_to(days, len(status))
         # A case is an identity on a day. Most books have far fewer cases than trades.
-        day_codes, distinct_days = first_rows(np.ascontiguousarray(days))
-        of_trade, first = first_rows(codes.astype(np.int64) * len(distinct_days) + day_codes)
+        of_trade, first = first_rows(day_keys(codes, days))
         codes, days = codes[first], days[first]
-        fits = [self._fit(trade) for trade in trades.levels]
-        cases, rows = self._candidates(trades, fits, codes, days)
-
-        counts = np.bincount(cases, minlength=len(first))
-        is_found = (counts[cases] == 1) & self._history.status.ok[rows]
-        found = np.full(len(first), NO_ROW, np.intp)
+        cases, rows = self._candidates(list(trades.levels), codes, days)
+        is_found = (np.bincount(cases)[cases] == 1) & self._history.status.ok[rows]
+        found, reasons = np.full(len(first), NO_ROW, np.intp), [OK] * len(first)
         found[cases[is_found]] = rows[is_found]
-        reasons, ends = [OK] * len(first), np.cumsum(counts)
-        for at in np.flatnonzero(found == NO_ROW):
-            trade, fit = trades.levels[codes[at]], fits[codes[at]]
-            its_rows = rows[ends[at] - counts[at] : ends[at]]
-            reasons[at] = self._why_not(trade, days[at], its_rows) if fit.codes else fit.reason
+        for case in np.flatnonzero(found == NO_ROW):
+            its_rows = rows[slice(*np.searchsorted(cases, [case, case + 1]))]
+            reasons[case] = self._why_not(trades.levels[codes[case]], days[case], its_rows)
         status.fail_each(np.arange(len(status)), Coded(of_trade, reasons))
         return found[of_trade]
 
-    def _fit(self, trade: Identity) -> _Fit:
-        if trade not in self._fits:
-            index = trade.terms.index
-            fit = self._fit_index(trade, index) if index else _Fit([])
-            if not fit.codes and not (index and index.preset.name in self._by_family):
-                fit = self._fit_name(trade)
-            self._fits[trade] = self._narrowed(trade, fit.codes) if fit.codes else fit
-        return self._fits[trade]
+    def _candidates(self, trades: list[Identity], codes: Indices, days: Dates) -> tuple[Indices, Indices]:
+        """Return every pair of a case and a row that suits it, in the order of the cases."""
+        fits = [self._fit(trade)[0] for trade in trades]
+        pairs = [(trade, code) for trade, fit in zip(trades, fits, strict=True) for code in fit]
+        spans = np.array([_valid_span(trade, self._curves[code]) for trade, code in pairs], "M8[D]")
+        sizes = np.array(list(map(len, fits)), np.intp)
+        cases, pair = ranges((np.cumsum(sizes) - sizes)[codes], sizes[codes])
+        curves, days = np.array([code for _, code in pairs], np.intp)[pair], days[cases]
+        rows, (first, end) = self._history.find(curves, days), spans.reshape(-1, 2)[pair].T
+        is_valid = ~((days < first) | (days >= end))
+        has_dated = np.bincount(cases, is_valid & (rows != NO_ROW))[cases] > 0
+        rows[~has_dated] = self._history.find(curves[~has_dated], np.datetime64("NaT", "D"))
+        is_kept = is_valid & (rows != NO_ROW)
+        return cases[is_kept], rows[is_kept]
 
-    def _fit_index(self, trade: Identity, index: IndexName) -> _Fit:
+    def _curves_for(self, trade: Identity) -> tuple[list[int], Reason]:
+        """Return the codes of the curves that suit a trade on some day, or else none and the reason."""
+        if not trade.title:
+            return [], Reason("the row has no name", "missing", "name")
+        index = trade.terms.index
+        if index and any(each.preset == index.preset for each in self._indices.values()):
+            codes = self._of_index(index)
+        elif named := self._of_name(trade):
+            codes = [code for code in named if not conflicting_name(trade, self._curves[code])]
+            if not codes:
+                return [], self._conflict(trade, self._curves[named[0]])
+        else:
+            codes = []
+        if not codes:
+            return [], self._no_curve(trade)
+        for name, plain in _NARROWING.items():
+            if wanted := getattr(trade, name):
+                theirs = {code: getattr(self._curves[code], name) for code in codes}
+                codes = [code for code, each in theirs.items() if fold(each) in ("", fold(wanted))]
+                codes = codes or [code for code, each in theirs.items() if plain(each) == plain(wanted)]
+                if not codes:
+                    return [], self._no_curve(trade, f" with {name} {wanted}", name)
+        return codes, OK
+
+    def _of_index(self, index: IndexName) -> list[int]:
         """Prefer the same series. Otherwise the side that names no series means the one on the run."""
-        family = self._by_family.get(index.preset.name, [])
-        alike = {code: its for code, its in family if index._replace(series=its.series).agrees_with(its)}
+        alike = {
+            at: its for at, its in self._indices.items() if index._replace(series=its.series).agrees_with(its)
+        }
         codes = [code for code, its in alike.items() if its.series == index.series]
         if not codes or not index.series:
             codes = [code for code, its in alike.items() if None in (its.series, index.series)]
         if index.series:
             codes = [code for code in codes if not self._curves[code].is_series_implied] or codes
-        exact = [code for code in codes if alike[code]._replace(series=index.series) == index]
-        return _Fit(exact or codes, self._no_curve(trade))
+        return [code for code in codes if alike[code]._replace(series=index.series) == index] or codes
 
-    def _fit_name(self, trade: Identity) -> _Fit:
-        if not trade.title:
-            return _Fit([], Reason("the row has no name", "missing", "name"))
-        known = [self._by_name[name] for name in map(fold, trade.names) if name in self._by_name]
+    def _of_name(self, trade: Identity) -> list[int]:
+        known, series = self._names.find(trade), trade.own_series
         named = sorted(set.intersection(*known)) if known else []
-        if trade.own_series:
-            named = [code for code in named if self._curves[code].own_series in (0, trade.own_series)]
-        if not named:
-            return _Fit([], self._no_curve(trade))
-        conflicts = {code: conflicting_name(trade, self._curves[code]) for code in named}
-        if codes := [code for code, field in conflicts.items() if not field]:
-            return _Fit(codes)
-        curve, field = self._curves[named[0]], conflicts[named[0]]
-        ours, theirs = (each.names[NAMES.index(field)] for each in (trade, curve))
-        text = (
-            f"its {field} is {ours!r}, but the curve for {curve.title!r} in {self._marks.source} has {theirs!r}; "
-            f"correct one, or pass --column {field}= if they are the same entity"
+        return [code for code in named if not series or self._curves[code].own_series in (0, series)]
+
+    def _conflict(self, trade: Identity, curve: Identity) -> Reason:
+        name = conflicting_name(trade, curve)
+        ours, theirs = (each.names[NAMES.index(name)] for each in (trade, curve))
+        text = f"its {name} is {ours!r}, but the curve for {curve.title!r} in {self._marks.source} has {theirs!r}"
+        return Reason(
+            f"{text}; correct one, or pass --column {name}= if they are one entity", "contradiction", name
         )
-        return _Fit([], Reason(text, "contradiction", field))
-
-    def _narrowed(self, trade: Identity, codes: list[int]) -> _Fit:
-        for field, plain in _NARROWING.items():
-            if wanted := getattr(trade, field):
-                theirs = {code: getattr(self._curves[code], field) for code in codes}
-                codes = [code for code, each in theirs.items() if fold(each) in ("", fold(wanted))]
-                codes = codes or [code for code, each in theirs.items() if plain(each) == plain(wanted)]
-                if not codes:
-                    return _Fit([], self._no_curve(trade, f" with {field} {wanted}", field))
-        return _Fit(codes)
-
-    def _candidates(
-        self, trades: Coded[Identity], fits: list[_Fit], codes: Indices, days: Dates
-    ) -> tuple[Indices, Indices]:
-        """Return every pair of a case and a row that suits it, in the order of the cases."""
-        pairs = [(trade, code) for trade, fit in zip(trades.levels, fits, strict=True) for code in fit.codes]
-        spans = np.array([_valid_span(trade, self._curves[code]) for trade, code in pairs], "M8[D]")
-        sizes = np.array([len(fit.codes) for fit in fits], np.intp)
-        cases, pair = ranges((np.cumsum(sizes) - sizes)[codes], sizes[codes])
-        curves, days = np.array([code for _, code in pairs], np.intp)[pair], days[cases]
-        rows = self._history.find(curves, days)
-        first, end = spans.reshape(-1, 2)[pair].T
-        is_valid = ~((days < first) | (days >= end))
-        has_dated = np.bincount(cases, is_valid & (rows != NO_ROW), len(codes))[cases] > 0
-        rows[~has_dated] = self._history.find(curves[~has_dated], _NO_DATE)
-        is_kept = is_valid & (rows != NO_ROW)
-        return cases[is_kept], rows[is_kept]
 
     def _no_curve(self, trade: Identity, detail: str = "", field: str = "name") -> Reason:
         names = " / ".join(repr(name[:100]) for name in (trade.title, *trade.names[1:]) if name)
         return Reason(f"{self._marks.source} has no curve for {names}{detail}", "no_curve", field)
 
     def _why_not(self, trade: Identity, day: np.datetime64, rows: Indices) -> Reason:
+        if (reason := self._fit(trade)[1]) is not OK:
+            return reason
+        if not len(rows) and np.isnat(day):
+            return Reason("the row has no trade_date to choose its curve by", "missing", "trade_date")
         if not len(rows):
-            if np.isnat(day):
-                return Reason("the row has no trade_date to choose its curve by", "missing", "trade_date")
             return self._no_curve(trade, f" on {day}", "trade_date")
         if len(rows) == 1:
             cause = self._history.status[rows[0]]
             return Reason(f"the curve of {trade.title!r} is unusable: {cause}", "no_curve", cause.field)
         curves = [self._curves[code] for code in self._marks.codes[rows]]
-        values = {field: {getattr(curve, field) for curve in curves} for field in IDENTITY_FIELDS}
-        differ = [field for field in IDENTITY_FIELDS if len(values[field]) > 1]
-        is_complete = all(all(values[field]) for field in differ)
-        whose = "the trade's" if is_complete else "each curve's and the trade's"
-        text = f"{self._marks.source} has {len(rows)} curves for {trade.title!r}; give {whose} {' and '.join(differ)}"
+        differ = [name for name in IDENTITY_FIELDS if len({getattr(each, name) for each in curves}) > 1]
+        advice = f"give each curve's and the trade's {' and '.join(differ)}"
+        text = f"{self._marks.source} has {len(rows)} curves for {trade.title!r}; {advice}"
         return Reason(text, "ambiguous", differ[0])
 
 
@@ -194,13 +174,6 @@ def ranges(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
     return run, starts[run] + within
 
 
-UNNAMED = 0
-
-
-def _lists_an_index(identity: Identity) -> bool:
-    return bool(identity.listed_index or _INDEX_FAMILY.search(identity.index))
-
-
 class Entities:
     """A book's reference entities, numbered. Tiers and clauses of a name are one entity; series of an index are not.
 
@@ -214,14 +187,13 @@ class Entities:
     def __init__(self, trades: Coded[Identity], curve: Indices, marks: Marks | None) -> None:
         """`curve` has each trade's row of the marks, or NO_ROW."""
         self.labels = [""]
-        self._numbers: dict[str, list[int]] = {}  # by identifier; the first entity that had it comes first
-        self._indices: dict[int, IndexName] = {}  # by number
-        curves, codes = [Identity()], np.broadcast_to(trades.codes, len(curve))
-        of_curve = np.zeros(len(curve), np.int64)
-        if marks is not None:
-            curves += list(marks.identity.levels)
-            of_curve[curve != NO_ROW] = marks.codes[curve[curve != NO_ROW]] + 1
-        of_trade, first = first_rows(of_curve * len(trades.levels) + codes)
+        self._numbers: dict[str, list[int]] = defaultdict(
+            list
+        )  # by key; the first entity that had it is first
+        curves = [Identity(), *(marks.identity.levels if marks else ())]
+        of_curve = np.append(marks.codes + 1 if marks else [], [0]).astype(np.int64)[curve]
+        of_trade, first = first_rows(of_curve * len(trades.levels) + trades.codes)
+        codes = np.broadcast_to(trades.codes, len(curve))
         pairs = [(curves[of_curve[at]], trades.levels[codes[at]]) for at in first]
         numbers = np.zeros(len(pairs), np.intp)
         # Rows with a curve come first, then those with a name, so that a bare ticker finds its company.
@@ -231,40 +203,34 @@ class Entities:
         self.of_trade: Indices = numbers[of_trade]
         self._in_book = len(self.labels)  # those that are numbered later are only members of an index
         by_name = np.array(list(map(names_an_index, trades.levels)), bool)[codes]
-        by_column = np.array(list(map(_lists_an_index, trades.levels)), bool)[codes]
-        self.is_index: Bools = by_name | by_column
-        self.may_be_single: Bools = by_column & ~by_name
+        by_column = [bool(each.listed_index or INDEX_FAMILY.search(each.index)) for each in trades.levels]
+        self.is_index: Bools = by_name | np.array(by_column, bool)[codes]
+        self.may_be_single: Bools = self.is_index & ~by_name
 
     def number(self, identity: Identity, written: Identity | None = None) -> int:
         """Return an entity's number, which is new if it has not been met. `written` has its other names."""
         name, ticker, red_code = keys = _keys(identity)
         # Under one RED code a name may be spelt in any way. Under one ticker it may not: a group can share one.
-        deciding = [key for key in (red_code, name or ticker) if key]
-        if not deciding:
+        if not (deciding := [key for key in (red_code, name or ticker) if key]):
             return UNNAMED
         number = next((self._numbers[key][0] for key in deciding if key in self._numbers), len(self.labels))
-        is_index_curve = identity.terms.index and not identity.is_series_implied
-        if written is None or not written.title or is_index_curve:
+        index = identity.terms.index
+        if written is None or not written.title or (index and not identity.is_series_implied):
             written = identity
         if number == len(self.labels):
             self.labels.append(written.title)
-            if index := identity.terms.index:
-                self._indices[number] = index
-        for key in filter(None, (*keys, *_keys(written))):
-            if number not in self._numbers.setdefault(key, []):
+        for key in filter(None, (*keys, *_keys(written), f"family {index.preset.name}" if index else "")):
+            if number not in self._numbers[key]:
                 self._numbers[key].append(number)
         return number
 
     def find(self, text: str) -> list[int]:
         """Return the entities that have this name, ticker or RED code, or are series of this index."""
-        is_code = len(text) in (ENTITY_DIGITS, ENTITY_DIGITS + 3)
-        name, _, red_code = _keys(Identity(text, red_code=text if is_code else ""))
-        found = list(self._numbers.get(name) or self._numbers.get(red_code) or [])
-        if wanted := standard_terms(text).index:
-            for number, index in self._indices.items():
-                if index.agrees_with(wanted._replace(series=wanted.series or index.series)):
-                    found.append(number)
-        return list(dict.fromkeys(found))
+        wanted = Identity(text, red_code=text if len(text) in (ENTITY_DIGITS, ENTITY_DIGITS + 3) else "")
+        name, _, red_code = _keys(wanted)
+        if (index := wanted.terms.index) and not index.series:
+            name = f"family {index.preset.name}"
+        return self._numbers.get(name) or self._numbers.get(red_code) or []
 
     def look_alikes(self) -> list[str]:
         """Return a warning of names that are kept apart though they differ only as "Acme Inc" and "ACME, Inc." do."""
@@ -272,18 +238,17 @@ class Entities:
         in_book: dict[str, list[str]] = defaultdict(list)  # by first word
         pairs = []
         for number, label in enumerate(self.labels[1:], 1):
-            words = words_of(label) or [label]
+            words = name_words(label) or [label]
             twins = [first.setdefault("".join(words), label)]
             if number < self._in_book:
                 in_book[words[0]].append(label)
             elif "".join(words[1:]).isalpha():  # lists of members shorten words, but not numbers
                 twins += [name for name in in_book[words[0]] if is_same_name(name, label)]
-            pairs += [(twin, label) for twin in twins if twin != label][:1]
-        if not pairs:
-            return []
+            pairs += [f"{twin[:60]!r} and {label[:60]!r}" for twin in twins if twin != label][:1]
         more = f", as are {len(pairs) - 1:,} more such pairs" if len(pairs) > 1 else ""
-        one, other = (label[:60] for label in pairs[0])
-        return [f"{one!r} and {other!r} are taken for different names{more}; to net them, spell them alike"]
+        return [
+            f"{pair} are taken for different names{more}; to net them, spell them alike" for pair in pairs[:1]
+        ]
 
 
 def _keys(identity: Identity) -> tuple[str, str, str]:

@@ -93,7 +93,7 @@ class Positions:
     def identities(self) -> Coded[Identity]:
         columns = {field: self.coded(field) for field in IDENTITY_FIELDS if field != "series"}
         columns["series"] = Coded(*encode(np.nan_to_num(self.numbers("series"))))
-        return identities(columns, len(self))
+        return identities(columns)
 
     def contract(self) -> Contract:
         rare = [name for name in RARE_TERMS if filled(self.fields[name]).any()]

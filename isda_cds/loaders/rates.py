@@ -1,50 +1,58 @@
-"""Rate quotes from a file, a folder or a frame."""
+"""Rate quotes from a file, a folder or a frame. These are the forms of a table, surest first:
+
+| Form | Has |
+|---|---|
+| long | A row for each quote |
+| yields | The US Treasury's daily par yields, from its own site or from FRED. They give a rough USD curve. |
+| wide | A row for each day and a column for each tenor, as a history of spreads has too |
+| pasted | A tenor and a rate on each line, under any titles |
+| tenors | A column of tenors. The user is asked about the rest. |
+"""
 
 from __future__ import annotations
 
 import gzip
 import os
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, NamedTuple, cast
+from typing import IO, NamedTuple, cast
 
 import numpy as np
 
 from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import DateOrder, spelt_period
-from isda_cds._types import Bools, Date, PathLike
+from isda_cds._inputs.status import warn
+from isda_cds._types import Bools, Date, Floats, PathLike
 from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.vocabularies import DOLLAR, words
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Key, RateHistory
-from isda_cds.curves.rate_quotes import RateQuote, RateQuotes, RateUnit, check_plausible, usual_kind
-from isda_cds.errors import CdsError, InputError, InputWarning, Reason
+from isda_cds.curves.rate_quotes import RateQuotes, RateUnit, check_plausible, usual_kind
+from isda_cds.errors import CdsError, InputError, Reason
 from isda_cds.loaders.cells import (
     CellError,
-    Style,
     Values,
     as_text,
     by_row,
     currencies_in,
+    filled,
     parse_argument,
-    parse_date,
     parse_tenor,
     quoted,
-    shown_order,
     written,
 )
 from isda_cds.loaders.headers import Aliases, key_of, position_of, unit_in, words_of
 from isda_cds.loaders.layout import Bound
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema, bind
 from isda_cds.loaders.options import ReadOptions, flag, make_options, shell_word
+from isda_cds.loaders.rows import Rows, is_date
 from isda_cds.loaders.settle import answers, settle
 from isda_cds.rate_store.store import (
     THREE_WAYS,
@@ -61,28 +69,33 @@ from isda_cds.rate_store.store import (
     weekday_before,
 )
 from isda_cds.tables.frames import TableSource, read_frame
-from isda_cds.tables.opening import is_table, read_file
+from isda_cds.tables.opening import _is_workbook, is_table, read_file
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unpacking
-from isda_cds.tables.table import MAX_COLUMNS, Block, Column, ListColumn, NoHeaderError, Table, whole_table
+from isda_cds.tables.table import Block, ListColumn, NoHeaderError, Table, whole_table
+
+_FORMS = ("long", "yields", "wide", "pasted", "tenors")
+_SELDOM_RATES = (".json", ".jsonl", ".parquet", ".arrow")  # one that cannot be read does not spoil its folder
+_SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx", *_SELDOM_RATES)
+_FOR_EVERY_DAY = "For one flat rate on every day, pass RateHistory.flat(0.04)."
+_CAVEAT = "The rates are US Treasury yields, not the model's: figures are rough, and will not match a screen."
+_HOLIDAY_HINT = "A day's Treasury yields serve the next weekday; after a holiday, pass --max-age-days 4."
 
 _KINDS = words({"deposit": "deposits, depo, cash, mm, m", "swap": "swaps, irs, s", "ois": "rfr"})
-_OF_A_CURVE = {
+_RATE = Field("fraction", unit_option="rate_unit")
+_WIDE = {
     "trade_date": Field("date", f"{FIELDS['trade_date'].aliases}, observation date, new date"),
     "currency": FIELDS["currency"],
     "kind": Field("word", "type, instrument, instrument type", _KINDS),
+    "rate": _RATE,
 }
-_RATE = Field("fraction", unit_option="rate_unit")
-_LONG = _OF_A_CURVE | {
+_LONG = _WIDE | {
     "tenor": Field("tenor", "term > maturity, expiry"),
     "rate": _RATE._replace(
         aliases="""par rate, interest rate, market rate, mid rate, swap rate, par swap rate, ois rate, ois
         > mid, quote, market quote, value, yield"""
     ),
 }
-_WIDE = _OF_A_CURVE | {"rate": _RATE}
-# A table of credit spreads has the shape of a wide table, and may lie in the same folder.
 _OF_CREDIT = fields("name", "ticker", "red_code", "tier", "recovery")
-
 _UNIT_AFTER = re.compile(r"(?i)[ (\[]*(?:in )?(%|percent|pct|bps?)[)\]]?$")
 _FRAME_INDEX = ("", "unnamed0", "index", "no")  # the keys of the header that a saved frame's index gets
 _NO_QUOTE = (".", "ND")  # FRED's and the Federal Reserve's marks for a holiday
@@ -92,59 +105,116 @@ _NOT_QUOTES = re.compile(
 )
 # Fractions read as percentages give a curve that stays at zero for years, as only these currencies' have.
 _BEEN_AT_ZERO, _NEARLY_ZERO = ("JPY", "CHF", "EUR", "GBP"), 0.001
-
 # A pasted line is a quote if it starts with a tenor, or is one word and a decimal number, as "O/N 0.0012" is.
 _PASTED_QUOTE = re.compile(
     r"(?i)([0-9]+ ?[DWMY][a-z]{0,5}(?=[\s,;:|]|$)|[^\s,;:|]+(?=[\s,;:|]+-?[0-9]*[.,][0-9]+ ?%?$))(.*)"
 )
 _GAPS, _MOST_PASTED_LINES = " \t\u00a0,;:|", 1000
+# The headers of yields, in lower case without spaces: of FRED, of the Treasury's feed, and of its own CSV.
+_FRED_OR_FEED = re.compile(r"dgs([0-9]+)(mo)?|(?:\w+:)?bc_(1_5|[0-9]+)(?:(month)|year)")
+_TREASURY_CSV = re.compile(r"(1[.,]5|[0-9]+)(?:(mo|(?<=1[.,]5)month)|yr)")
+
+
+class Found(NamedTuple):
+    """What some files hold."""
+
+    curves: list[RateQuotes]
+    hint: str = ""  # why a day may be missing
+    zips: Mapping[Key, list[str]] = {}  # the publisher's files that are yet to be read
 
 
 @lru_cache(maxsize=256)
-def tenor_years(tenor: str) -> float:
+def _years(tenor: str) -> float:
     months, days = spelt_period(tenor) or (0, 0)
     return months / 12 + days / 365.25
 
 
-def shortest_first(quotes: Sequence[RateQuote]) -> tuple[RateQuote, ...]:
-    """Sort quotes, and keep one of each that is repeated exactly."""
-    return tuple(sorted(dict.fromkeys(quotes), key=lambda quote: tenor_years(quote[1])))
+class _Header:
+    """A row, taken for the header of a table of rates. `form` is "" if it cannot be one."""
+
+    def __init__(self, header: Sequence[str], options: ReadOptions) -> None:
+        names = dict(enumerate(header))
+        for name, sources in options.sources.items():
+            if (position := position_of(list(header), sources[0].header)) is not None and sources[0].header:
+                names[position] = name
+        matches = map(Aliases(_LONG).match, names.values())
+        self.fields = {match.field: position for position, match in enumerate(matches) if match}
+        self.tenors: dict[int, str] = {}
+        for position, name in names.items():
+            with suppress(CellError):
+                self.tenors[position] = parse_tenor(_UNIT_AFTER.sub("", as_text(name)[:60]))
+        # The Treasury's own CSV has only a date, and tenors that are all in its own spelling.
+        yields, own = _yield_tenors(header, _FRED_OR_FEED), _yield_tenors(header, _TREASURY_CSV)
+        if (
+            not yields
+            and len(own) > 1
+            and self.fields.keys() == {"trade_date"}
+            and self.tenors.keys() <= own.keys()
+        ):
+            yields = own
+        yields = yields if "trade_date" in self.fields else {}
+        self.tenors = yields or self.tenors
+        # Without a date, only a row with nothing else in it can be told from a row of a book.
+        known = len(self.tenors) + len(self.fields.keys() & {"currency", "kind"})
+        is_wide = "trade_date" in self.fields or known == sum(
+            key_of(name) not in _FRAME_INDEX for name in header
+        )
+        if {"tenor", "rate"} <= self.fields.keys():
+            self.form = "long"
+        elif is_wide and (yields or len(self.tenors) > 1) and not any(map(Aliases(_OF_CREDIT).match, header)):
+            self.form = "yields" if yields else "wide"
+        else:
+            self.form = "tenors" if "tenor" in self.fields and len(header) > 1 else ""
 
 
-def fields_in(header: Sequence[str], options: ReadOptions) -> dict[str, int]:
-    """Return the position of each field of a long table that a row names."""
-    matches = map(Aliases(_LONG).match, header)
-    found = {match.field: position for position, match in enumerate(matches) if match}
-    return found | {name: at for name, at in _named_by_user(header, options).items() if name in _LONG}
-
-
-def tenors_in(header: Sequence[str], options: ReadOptions) -> dict[int, str]:
-    """Return, by position, the tenors that a row names."""
-    names = dict(enumerate(header)) | {at: name for name, at in _named_by_user(header, options).items()}
+def _yield_tenors(header: Sequence[str], pattern: re.Pattern[str]) -> dict[int, str]:
     tenors = {}
-    for position, name in names.items():
-        with suppress(CellError):
-            tenors[position] = parse_tenor(_UNIT_AFTER.sub("", as_text(name)[:60]))
+    for position, name in enumerate(header):
+        if match := pattern.fullmatch(re.sub(r"\s|\(%\)$", "", name[:60].lower())):
+            count, *in_months = filter(None, match.groups())
+            tenors[position] = count + ("M" if in_months else "Y") if count.isdigit() else "6W"
     return tenors
 
 
-def _named_by_user(header: Sequence[str], options: ReadOptions) -> dict[str, int]:
-    named = ((name, each.header) for name, sources in options.sources.items() for each in sources)
-    found = {name: position_of(list(header), text) for name, text in named if text}
-    return {name: position for name, position in found.items() if position is not None}
+def _read_table(table: Table, options: ReadOptions) -> list[RateQuotes]:
+    header = _Header(table.header, options)
+    if header.form not in ("wide", "yields"):
+        return _curves(_settled(table, Schema("rates", _LONG, required=("tenor", "rate")), options))
+    columns = [
+        Bound("rate", at, table.header[at], unit_in(table.header[at], "fraction"), tenor)
+        for at, tenor in header.tenors.items()
+    ]
+    has_index, first = key_of(table.header[0]) in _FRAME_INDEX, next(table.blocks())
+    if has_index and "trade_date" not in header.fields and len(first) and is_date(first.columns[0][0]):
+        columns.append(Bound("trade_date", 0, table.header[0]))
+    schema = Schema("rates", _WIDE, extra=columns, labels=["#1"] if has_index else [], any_number="TENOR")
+    if header.form == "wide":
+        return _curves(_settled(table, schema, options))
+    # The download beside the right one starts at five years, and writes YR in capitals.
+    if all(each.header.strip().endswith("YR") and _years(each.role) >= 5 for each in columns):
+        advice = "download the Daily Treasury Par Yield Curve Rates instead"
+        raise InputError(f"{table.name} has real yields, which are net of inflation; {advice}", field="rate")
+    # The Treasury puts the month first. Its dates leave that open only if all are early in one month.
+    months = {str(cell)[:2] for cell in first.columns[header.fields["trade_date"]].cells()}
+    is_one_month = len(months) == 1 and re.fullmatch("0[1-9]|1[0-2]|[1-9]/", months.pop())
+    order = options.setting("date_order") or ("mdy" if is_one_month else None)
+    options = replace(options, fill={"currency": "USD"}, rate_unit="percent", date_order=order)
+    return [_rough_curve(close, table.name) for close in _curves(_settled(table, schema, options))]
 
 
-def wide_score(header: Sequence[str], tenors: dict[int, str], options: ReadOptions) -> int:
-    """Count the known names in a row that could head a wide table."""
-    if not tenors or any(map(Aliases(_OF_CREDIT).match, header)):
-        return 0
-    found = fields_in(header, options).keys() & _OF_A_CURVE.keys()
-    known, named = len(tenors) + len(found), sum(key_of(name) not in _FRAME_INDEX for name in header)
-    # Without a date column, only a row with nothing else in it can be told from a row of a book.
-    return known if "trade_date" in found or known == named else 0
+def _rough_curve(close: RateQuotes, name: str) -> RateQuotes:
+    """Return the curve that a day's closing yields give to the next weekday."""
+    if not is_weekday(day := close.trade_date) or day == date.max:
+        advice = "download daily figures, and if day and month are swapped, pass --date-order"
+        raise InputError(f"{name} has Treasury yields for {day}, a {day:%A}; {advice}", field="trade_date")
+    # Up to six months a yield is simple interest on 365 days. Beyond, half of it is paid twice a year.
+    quotes = tuple(
+        ("deposit" if _years(tenor) < 1 else "swap", tenor, rate) for _, tenor, rate in close.quotes
+    )
+    return RateQuotes(weekday_after(day), "USD", quotes, None, "ACT/365F", "30/360", "6M", caveat=_CAVEAT)
 
 
-def pasted_list(text: Text) -> Table:
+def _pasted_list(text: Text) -> Table:
     """Read lines of a tenor and a rate, separated by anything, under any titles."""
     lines = (line for piece in text.pieces(1 << 16) for line in piece.splitlines())
     titles: list[str] = []
@@ -158,48 +228,25 @@ def pasted_list(text: Text) -> Table:
         elif line:
             titles.append(line)
     if not quotes or any(map(str.strip, lines)):
-        raise NoHeaderError(
-            f"{text.name} is not a rate file: it needs columns named tenor and rate, or a date and a column "
-            "for each tenor, or a tenor and a rate on each line, or the publisher's XML",
-            code="unreadable",
-        )
-    in_percent = titles and unit_in(titles[-1], "fraction") == "percent"
-    columns = [ListColumn(list(cells)) for cells in zip(*quotes.values(), strict=True)]
-    block = Block(columns, np.array(list(quotes), np.int64))
-    header = ["tenor", "rate (%)" if in_percent else "rate"]
-    return Table(text.name, header, lambda only=None: iter([block]), titles=titles)
-
-
-def read_long(table: Table, options: ReadOptions) -> list[RateQuotes]:
-    return _curves(_settled(table, Schema("rates", _LONG, required=("tenor", "rate")), options))
-
-
-def read_wide(table: Table, tenors: dict[int, str], options: ReadOptions) -> list[RateQuotes]:
-    extra = [
-        Bound("rate", position, table.header[position], unit_in(table.header[position], "fraction"), tenor)
-        for position, tenor in tenors.items()
-    ]
-    has_index = key_of(table.header[0]) in _FRAME_INDEX
-    if has_index and "trade_date" not in fields_in(table.header, options):
-        with suppress(CellError, IndexError):
-            parse_date(next(table.blocks()).columns[0][0], "mdy")
-            extra.append(Bound("trade_date", 0, table.header[0]))
-    schema = Schema("rates", _WIDE, extra=extra, labels=["#1"] if has_index else [], any_number="TENOR")
-    return _curves(_settled(table, schema, options))
+        forms = "columns named tenor and rate, a date and a column for each tenor, or a tenor and a rate on each line"
+        raise NoHeaderError(f"{text.name} is not a rate file: it needs {forms}", code="unreadable")
+    block = Block(
+        [ListColumn([*cells]) for cells in zip(*quotes.values(), strict=True)],
+        np.array(list(quotes), np.int64),
+    )
+    rate = "rate (%)" if titles and unit_in(titles[-1], "fraction") == "percent" else "rate"
+    return Table(text.name, ["tenor", rate], lambda only=None: iter([block]), titles=titles)
 
 
 def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMapping:
     """The run's date and currency describe its trades, so they serve only a table that has no such column."""
     given, own = options.fill, replace(options, fill={}, save_layout=None)
-    found = bind(table, schema, own)
-    defaults = {"kind": Default(fills=False, contradicted=_is_unusual_kind)}
+    found, defaults = bind(table, schema, own), {"kind": Default(fills=False, contradicted=_is_unusual_kind)}
     if not found.has("currency") and (currency := _currency(found, given.get("currency"))):
         defaults["currency"] = Default(currency)
     if not found.has("trade_date") and "trade_date" in given:
-        style = Style(options.setting("date_order"))
-        day = parse_argument("trade_date", given["trade_date"], FIELDS["trade_date"], style)
-        # A list may well be dated with the close that serves the trade date.
-        usual = np.array([day, weekday_before(day)], "M8[D]")
+        day = parse_argument("trade_date", given["trade_date"], FIELDS["trade_date"], found.style)
+        usual = np.array([day, weekday_before(day)], "M8[D]")  # a list may be dated with the close before
         defaults["trade_date"] = Default(day, contradicted=lambda _, __, days: ~np.isin(by_row(days), usual))
     mapping = settle(table, replace(schema, defaults=defaults, checks=[_questions]), own)
     if options.save_layout is not None:  # the run's main table writes the file
@@ -207,29 +254,29 @@ def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMappin
     return mapping
 
 
+def _is_ois(curves: Coded[tuple[date, str]]) -> Bools:
+    """Tell which days and currencies have a standard curve of OIS."""
+    return curves.where(
+        [bool(day) and usual_kind(currency, day, "5Y") == "ois" for day, currency in curves.levels]
+    )
+
+
 def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Values) -> Bools:
     """Return the rows whose kind is not of their day's standard curve. An OIS may be called a swap."""
-    assert isinstance(kinds, Coded)
-    curves = combinations(mapping.coded(block, "currency"), mapping.coded(block, "trade_date"))
-    usual = (day and usual_kind(currency, day, "5Y") for currency, day in curves.levels)
-    is_ois = curves.where([kind == "ois" for kind in usual])
-    return np.where(is_ois, kinds.equals("deposit"), kinds.equals("ois"))
+    curves = combinations(mapping.coded(block, "trade_date"), mapping.coded(block, "currency"))
+    return np.asarray(by_row(kinds) == np.where(_is_ois(curves), "deposit", "ois"))
 
 
 def _currency(found: ColumnMapping, given: object) -> str | None:
     """Return the currency that a title, a header or a label states, or else the run's. They must agree."""
     table = found.table
-    labels = [column[:1].cells() for column in next(table.blocks()).columns if not column.refusal]
-    texts = [*table.titles, *table.header, *(as_text(cell) for cells in labels for cell in cells)]
-    stated = {code: text for text in texts for code in currencies_in(text.replace("_", " ")) - {DOLLAR}}
-    codes = set(stated)
+    labels = [cell for each in next(table.blocks()).columns if not each.refusal for cell in each[:1].cells()]
+    texts = (as_text(each).replace("_", " ") for each in (*table.titles, *table.header, *labels))
+    codes = {code for text in texts for code in currencies_in(text)} - {DOLLAR}
     if given is not None:
-        codes.add(parse_argument("currency", given, FIELDS["currency"], Style()))
+        codes.add(parse_argument("currency", given, FIELDS["currency"], found.style))
     if len(codes) > 1:
-        text = (
-            f"it has {' and '.join(map(quoted, dict.fromkeys(stated.values())))}, so its rates may be in "
-            f"{' or '.join(sorted(codes))}; say which in a column named currency"
-        )
+        text = f"by its labels and the run, it may be in {' or '.join(sorted(codes))}; add a column named currency"
         raise InputError(found.question(text, "contradiction", "currency"))
     return next(iter(codes), None)
 
@@ -237,348 +284,181 @@ def _currency(found: ColumnMapping, given: object) -> str | None:
 def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
     for name in ("trade_date", "currency"):
         if not mapping.has(name) and name not in mapping.defaults:
-            text = f"it has no {name} column ({mapping.listing()}); pass {flag(name)}"
-            yield mapping.question(text, "missing", name)
-    ignored = (*mapping.options.ignore, *mapping.options.section.ignore)
-    rates = [bound.position for bound in mapping.bounds() if bound.field == "rate"]
-    headers = [mapping.table.header[position] for position in rates or mapping.unknown]
-    for title in map(as_text, [*mapping.table.titles, *headers]):
+            yield mapping.question(f"it has no {name} column; add one, or pass {flag(name)}", "missing", name)
+    ignored = mapping.options.ignored
+    rates = [bound.position for bound in mapping.bounds() if bound.field == "rate"] or mapping.unknown
+    for title in map(as_text, [*mapping.table.titles, *(mapping.table.header[at] for at in rates)]):
         if _NOT_QUOTES.search(title[:200]) and title not in ignored:
             text = (
-                f"it is headed {quoted(title)}, but the model builds its curve from the market's deposit and par "
-                f"swap rates. If these are such rates, pass --ignore {shell_word(title)}"
+                f"it is headed {quoted(title)}, but the model needs the market's deposit and par swap rates"
             )
-            yield mapping.question(text, "contradiction", "rate", title)
-
-
-def _says_no_quote(column: Column) -> Bools:
-    cells = column.distinct()
-    return cells.where([as_text(cell) in _NO_QUOTE for cell in cells.levels])
-
-
-def _quotes(mapping: ColumnMapping, block: Block) -> Iterator[tuple[date, str, str, str, float]]:
-    """Yield each quote's trade date, currency, kind, tenor and rate. One unusable row stops the reading."""
-    status, is_wide = mapping.status(block), bool(mapping.extra)
-    if is_wide:
-        columns = {
-            bound: mapping.numbers(block, bound, status, where=~_says_no_quote(mapping.cells(block, bound)))
-            for bound in mapping.extra
-        }
-        # A row without rates is a holiday or a footnote, whatever else it holds.
-        needed = ~np.isnan(list(columns.values())).all(axis=0)
-    else:
-        columns = {mapping.columns["rate"][0]: mapping.numbers(block, "rate", status)}
-        needed = ~status.skipped
-    names = ("trade_date", "currency", "kind", "tenor")
-    labels = {name: mapping.coded(block, name, status, where=needed) for name in names[: 3 if is_wide else 4]}
-    empty = {name: ~values.filled for name, values in labels.items() if name != "kind"}
-    for name, rows in (empty if is_wide else empty | {"rate": np.isnan(*columns.values())}).items():
-        status.fail(needed & rows, Reason(f"{name} is empty", "missing", name))
-    for row in np.flatnonzero(status.failed)[:1]:
-        reason, place = status[row], f"{mapping.table.name}, row {block.rows[row]}"
-        raise InputError(f"{place}: {reason}", code=reason.code, field=reason.field, column=reason.column)
-
-    for bound, rates in columns.items():
-        rows = np.flatnonzero(~np.isnan(rates))
-        kind_in_header = "ois" if "ois" in words_of(bound.header) else ""
-        days, currencies, kinds, *tenors = (by_row(values)[rows].tolist() for values in labels.values())
-        kinds = [kind or kind_in_header for kind in kinds]
-        its_tenors = tenors[0] if tenors else [bound.role] * len(rows)
-        yield from zip(days, currencies, kinds, its_tenors, rates[rows].tolist(), strict=True)
+            advice = f"If these are such rates, pass --ignore {shell_word(title)}"
+            yield mapping.question(f"{text}. {advice}", "contradiction", "rate", title)
 
 
 def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
-    name = mapping.table.name
-    unsettled = [bound for bound in mapping.bounds() if bound.field == "rate" and not bound.settled]
-    gathered: dict[tuple[date, str], list[RateQuote]] = {}
-    units = set()  # that the headers give to bare numbers; None is a header that gives none
-    for block in mapping.blocks():
-        for day, currency, kind, tenor, rate in _quotes(mapping, block):
-            quote = kind or usual_kind(currency, day, tenor), tenor, rate
-            gathered.setdefault((day, currency), []).append(quote)
-        for bound in unsettled:
-            values, forms = written(mapping.cells(block, bound), mapping.decimal)
-            if (forms.where([form.unit is None for form in forms.levels]) & ~np.isnan(values)).any():
-                units.add(bound.unit)
-    if not gathered:
-        raise InputError(f"{name} has a header but no rates", code="missing", field="rate")
-    curves = [RateQuotes(*key, shortest_first(quotes)) for key, quotes in gathered.items()]
+    """Gather a long or a wide table's quotes by day and currency. One unusable row stops the reading."""
+    rows, is_wide = Rows.whole(mapping), bool(mapping.extra)
+    columns = mapping.extra or mapping.columns["rate"][:1]
+    units: set[str | None] = set()
+    rates = np.array([_rates(rows, bound, units) for bound in columns])
+    # In a wide table, a row without rates is a holiday or a footnote, whatever else it holds.
+    needed = ~np.isnan(rates).all(axis=0) if is_wide else ~rows.status.skipped
+    labels = {name: rows.coded(name, where=needed) for name in mapping.schema.fields if name != "rate"}
+    kinds = labels.pop("kind")
+    for name, values in {**labels, "rate": np.fmax.reduce(rates)}.items():
+        rows.fail(needed & ~filled(values), name, f"{name} is empty", "missing")
+    rows.raise_first()
+    column, row = np.nonzero(~np.isnan(rates))
+    if not len(row):
+        raise InputError(f"{mapping.table.name} has a header but no rates", code="missing", field="rate")
+
+    bounds = Coded[Bound](column.astype(np.int32), columns)
+    tenors = bounds.map(lambda bound: bound.role) if is_wide else labels["tenor"].take(row)
+    years = tenors.by_row(list(map(_years, tenors.levels)))
+    keys = combinations(labels["trade_date"].compact(), labels["currency"].compact()).take(row)
+    is_ois = _is_ois(keys) | bounds.where(["ois" in words_of(bound.header) for bound in columns])
+    usual = Coded(
+        np.where(is_ois, 0, 1 + (years > 1)).astype(np.int32), np.array(["ois", "deposit", "swap"], object)
+    )
+    order = np.lexsort((years, keys.codes))
+    cells = (
+        by_row(each)[order].tolist()
+        for each in (kinds.take(row).otherwise(usual), tenors, rates[column, row])
+    )
+    quotes, counts = zip(*cells, strict=True), np.bincount(keys.codes).tolist()
+    curves = [
+        RateQuotes(*key, tuple(dict.fromkeys(islice(quotes, count))))
+        for key, count in zip(keys.levels, counts, strict=False)
+        if count
+    ]
     for curve in curves if units else ():
-        _check_unit(curve, f"{name}: the {curve.currency} curve for {curve.trade_date}", units)
+        _check_unit(curve, mapping.table.name, units)
     return curves
 
 
-def _check_unit(curve: RateQuotes, what: str, units: set[str | None]) -> None:
+def _rates(rows: Rows, bound: Bound, units: set[str | None]) -> Floats:
+    """Read a column of rates. Add to `units` its header's, or None, if a bare number rests on that."""
+    values, forms = written(cells := rows.mapping.cells(rows.block, bound), rows.mapping.decimal)
+    if (
+        not bound.settled
+        and (forms.where([form.unit is None for form in forms.levels]) & ~np.isnan(values)).any()
+    ):
+        units.add(bound.unit)
+    is_needed, gaps = np.ones(len(rows), bool), np.flatnonzero(np.isnan(values))
+    is_needed[gaps] = [as_text(cell) not in _NO_QUOTE for cell in cells.take(gaps).cells()]
+    return rows.numbers(bound if bound.role else "rate", where=is_needed)
+
+
+def _check_unit(curve: RateQuotes, name: str, units: set[str | None]) -> None:
     """Small percentages pass for fractions one by one, and the reverse, so the whole curve is tested."""
-    rates = [rate for _, _, rate in curve.quotes]
+    what, rates = (
+        f"{name}: the {curve.currency} curve for {curve.trade_date}",
+        [each[2] for each in curve.quotes],
+    )
     if None in units:
         check_plausible(what, rates, curve.currency, as_flag=True)
-    is_long, is_near_zero = tenor_years(curve.quotes[-1][1]) >= 5, 0 < min(rates) <= max(rates) < _NEARLY_ZERO
-    if "percent" in units and is_long and is_near_zero and curve.currency not in _BEEN_AT_ZERO:
-        raise InputError(
-            f"{what}, read as percentages, stays below {_NEARLY_ZERO:.1%}, which is not plausible. "
-            "Pass --rate-unit fraction, or --rate-unit percent if that curve is meant",
-            code="unit",
-            field="rate_unit",
-        )
+    is_long = "percent" in units and _years(curve.quotes[-1][1]) >= 5
+    if is_long and curve.currency not in _BEEN_AT_ZERO and 0 < min(rates) <= max(rates) < _NEARLY_ZERO:
+        advice = "Pass --rate-unit fraction, or --rate-unit percent if that curve is meant"
+        text = f"{what}, read as percentages, stays below {_NEARLY_ZERO:.1%}, which is not plausible"
+        raise InputError(f"{text}. {advice}", code="unit", field="rate_unit")
 
 
-if TYPE_CHECKING:
-    from xml.etree.ElementTree import Element
-
-CAVEAT = "The rates are US Treasury yields, not the model's: figures are rough, and will not match a screen."
-
-_MONTHS, _YEARS = (1, 2, 3, 4, 6), (1, 2, 3, 5, 7, 10, 20, 30)
-# Each column's name, in lower case without spaces, and its tenor.
-_OWN_SITE = {f"{n}mo": f"{n}M" for n in _MONTHS} | {f"{n}yr": f"{n}Y" for n in _YEARS}
-_OWN_SITE |= dict.fromkeys(("1.5month", "1,5month", "1.5mo"), "6W")
-_XML_FEED = {f"bc_{n}month": f"{n}M" for n in _MONTHS} | {f"bc_{n}year": f"{n}Y" for n in _YEARS}
-_XML_FEED |= {"bc_1_5month": "6W"}
-_FRED = {f"dgs{n}mo": f"{n}M" for n in (1, 3, 6)} | {f"dgs{n}": f"{n}Y" for n in _YEARS}
-_SERIES = _XML_FEED | _FRED
-
-
-def _key(header: str) -> str:
-    return re.sub(r"\s|^\w+:|\(%\)$", "", as_text(header).lower())
-
-
-def series_tenors(header: Sequence[str]) -> dict[int, str]:
-    """Return, by position, the tenors of the columns whose names can only mean a Treasury yield."""
-    return {position: _SERIES[key] for position, key in enumerate(map(_key, header)) if key in _SERIES}
-
-
-def yield_tenors(header: Sequence[str], options: ReadOptions) -> dict[int, str]:
-    """Return a download's tenors by position, or none for another table.
-
-    The Treasury's own CSV has only a date, and tenors that are all in its own spelling.
-    """
-    own = {position: _OWN_SITE[key] for position, key in enumerate(map(_key, header)) if key in _OWN_SITE}
-    has_only_date = fields_in(header, options).keys() == {"trade_date"}
-    is_own = has_only_date and tenors_in(header, options).keys() <= own.keys()
-    return series_tenors(header) or (own if is_own else {})
-
-
-def read_yields(table: Table, tenors: dict[int, str], options: ReadOptions) -> list[RateQuotes]:
-    # The download beside the right one starts at five years, and writes YR in capitals.
-    if all(table.header[at].strip().endswith("YR") and tenor_years(t) >= 5 for at, t in tenors.items()):
-        raise InputError(
-            f"{table.name} looks like the Treasury's real yields, which are net of inflation; "
-            "download the Daily Treasury Par Yield Curve Rates instead",
-            field="rate",
-        )
-    position = fields_in(table.header, options).get("trade_date")
-    if position is None:
-        message = f"{table.name} has Treasury yields, but no column named date"
-        raise InputError(message, code="missing", field="trade_date")
-    order = options.setting("date_order") or _date_order(table, position)
-    options = replace(options, fill={"currency": "USD"}, rate_unit="percent", date_order=order)
-    return [_rough_curve(close, table.name) for close in read_wide(table, tenors, options)]
-
-
-def feed_table(root: Element, name: str) -> Table | None:
-    """Return the Treasury's XML feed as a table, or None for other XML."""
-    days = [{each.tag: (each.text or "").strip() for each in day} for day in root.iter("properties")]
-    series = [tag for tag in _XML_FEED if any(tag in day for day in days)]
-    if not series:
-        return None
-    header = ["new_date", *series]
-    return whole_table(name, header, [[day.get(tag, "") for day in days] for tag in header], 1)
-
-
-def _date_order(table: Table, position: int) -> DateOrder | None:
-    """Return the Treasury's month first, unless the dates show or suggest that a spreadsheet rewrote them."""
-    column = (cell for block in table.blocks() for cell in block.columns[position].cells())
-    cells = [cell for cell in column if isinstance(cell, str)]
-    orders = [shown_order(cell) for cell in cells]
-    if "dmy" in orders or "open" not in orders:
-        return None
-    dated = [cell for cell, order in zip(cells, orders, strict=True) if order]
-
-    def span(order: DateOrder) -> int:
-        days: list[date] = [parse_date(cell, order) for cell in dated]
-        return (max(days) - min(days)).days
-
-    try:
-        return "mdy" if "mdy" in orders or span("mdy") <= span("dmy") else None
-    except CellError:  # reading the row will name it
-        return "mdy"
-
-
-def _rough_curve(close: RateQuotes, name: str) -> RateQuotes:
-    """Return the curve that a day's closing yields give to the next weekday."""
-    if not is_weekday(close.trade_date) or close.trade_date == date.max:
-        raise InputError(
-            f"{name} has yields for {close.trade_date}, a {close.trade_date:%A}, when the Treasury publishes "
-            "none; download daily figures, and if day and month are swapped, pass --date-order",
-            field="trade_date",
-        )
-    # Up to six months a yield is simple interest on 365 days. Beyond, half of it is paid twice a year.
-    quotes = tuple(("deposit" if tenor_years(t) < 1 else "swap", t, rate) for _, t, rate in close.quotes)
-    return RateQuotes(
-        weekday_after(close.trade_date),
-        "USD",
-        quotes,
-        deposit_day_count="ACT/365F",
-        fixed_day_count="30/360",
-        fixed_frequency="6M",
-        caveat=CAVEAT,
-    )
-
-
-_SELDOM_RATES = (".json", ".jsonl", ".parquet", ".arrow")  # one that cannot be read does not spoil its folder
-_SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx", *_SELDOM_RATES)
-_FOR_EVERY_DAY = "For one flat rate on every day, pass RateHistory.flat(0.04)."
-_HOLIDAY_HINT = (
-    "A day's Treasury yields serve the next weekday; after a holiday, or before the download has yesterday's, "
-    "pass --max-age-days 4."
-)
-
-
-class Found(NamedTuple):
-    """What some files hold."""
-
-    curves: list[RateQuotes]
-    may_be_spreads: bool = False  # nothing but its shape says that a wide table or a pasted list holds rates
-    hint: str = ""  # why a day may be missing
-    zips: Mapping[Key, list[str]] = {}  # the publisher's files that are yet to be read
-
-
-class _ShapeOnlyError(InputError):
-    """A wide table or a pasted list has the shape of rates, but cannot be read as such."""
-
-
-@contextmanager
-def _known_by_shape() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise _ShapeOnlyError(*error.reasons) from None
-
-
-def _wide_score(header: Sequence[str], options: ReadOptions) -> int:
-    tenors = tenors_in(header, options)
-    tenors = series_tenors(header) or (tenors if len(tenors) > 1 else {})
-    return wide_score(header, tenors, options)
-
-
-def _score(header: Sequence[str], options: ReadOptions, among_others: bool) -> int:
-    """Score a row as the header of a table of rates.
-
-    A file that the user names needs only a column of tenors, and is asked about the rest.
-    """
-    found = fields_in(header, options)
-    if "tenor" in found and "rate" in found:
-        return len(found) * MAX_COLUMNS  # which beats any of its rows, though they hold several tenors
-    return _wide_score(header, options) or ("tenor" in found and len(header) > 1 and not among_others)
-
-
-def _read_table(table: Table, options: ReadOptions) -> Found:
-    header = table.header
-    if {"tenor", "rate"} <= fields_in(header, options).keys() or not _wide_score(header, options):
-        return Found(read_long(table, options))
-    with _known_by_shape():
-        if yields := yield_tenors(header, options):
-            return Found(read_yields(table, yields, options))
-        tenors = tenors_in(header, options)
-        return Found(read_wide(table, tenors, options), may_be_spreads=True)
-
-
-def _read_open_file(file: IO[bytes], name: str, options: ReadOptions, *, among_others: bool) -> Found:
-    is_zip = peek(file, 2) == b"PK"
-    members = open_zip(file, name)[1] if is_zip else []
-    is_workbook = any(member.filename == "[Content_Types].xml" for member in members)
-    if is_zip and not is_workbook:
+def _read_file(file: IO[bytes], name: str, options: ReadOptions, forms: Sequence[str]) -> list[RateQuotes]:
+    """Read XML, a zip, or a table of one of some forms. Any other table raises a NoHeaderError."""
+    if peek(file, 2) == b"PK" and not _is_workbook(file, name):
         if curves := read_zipped_xml(file, name):
-            return Found(curves)
-        if len(members) > 1:
-            return _read_zipped_tables(file, name, options)
+            return curves
+        archive, members = open_zip(file, name)
+        if len(members) > 1:  # FRED packs its series with a README, and a table for each frequency
+            for member in (each for each in members if each.filename.lower().endswith((".csv", ".tsv"))):
+                with unpacking(name), archive.open(member) as part, suppress(NoHeaderError):
+                    curves += _read_file(part, f"{name} ({member.filename[:100]!r})", options, _FORMS[:3])
+            if not curves:
+                raise InputError(
+                    f"{name} holds {len(members)} files, and none is a rate file", code="unreadable"
+                )
+            return _combined(curves)
     unpacked = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if peek(file, 2) == b"\x1f\x8b" else file
     with unpacking(name):
         is_xml = peek(unpacked, 1000).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
     if is_xml:
         root = read_xml(unpacked, name)
-        feed = feed_table(root, name)
-        return _read_table(feed, options) if feed else Found(published_curves(root, name))
-    score, encoding = partial(_score, options=options, among_others=among_others), options.setting("encoding")
+        days = [
+            {each.tag: each.text for each in day} for day in root.iter("properties")
+        ]  # the Treasury's feed
+        tags = ["new_date", *filter(_FRED_OR_FEED.fullmatch, {tag: None for day in days for tag in day})]
+        feed = whole_table(name, tags, [[day.get(tag) for day in days] for tag in tags], 1)
+        return _read_table(feed, options) if len(tags) > 1 else published_curves(root, name)
+
+    def score(row: Sequence[str]) -> int:
+        return len(forms) - forms.index(form) if (form := _Header(row, options).form) in forms else 0
+
     try:
-        table = read_file(file, name, score, encoding=encoding, sheet=options.setting("sheet"))
-    except NoHeaderError as no_header:
-        try:
-            text = Text(file, name, encoding)
-        except InputError:  # a workbook or the like
-            raise no_header from None
-        table = pasted_list(text)
-        with _known_by_shape():
-            return Found(read_long(table, options), may_be_spreads=True)
+        table = read_file(
+            file, name, score, encoding=options.setting("encoding"), sheet=options.setting("sheet")
+        )
+    except NoHeaderError:
+        if "pasted" not in forms or peek(file, 2) == b"PK" or name.lower().endswith(_SELDOM_RATES):
+            raise
+        table = _pasted_list(Text(file, name, options.setting("encoding")))
     return _read_table(table, options)
 
 
-def _read_zipped_tables(file: IO[bytes], name: str, options: ReadOptions) -> Found:
-    """FRED packs its series with a README, and a table for each frequency."""
-    archive, members = open_zip(file, name)
-    parts = []
-    for member in members:
-        if member.filename.lower().endswith((".csv", ".tsv")):
-            with unpacking(name):
-                part = archive.open(member)
-            with part, suppress(NoHeaderError):
-                score = partial(_score, options=options, among_others=True)
-                table = read_file(part, f"{name} ({member.filename[:100]!r})", score)
-                parts.append(_read_table(table, options))
-    if not parts:
-        raise InputError(f"{name} holds {len(members)} files, and none is a rate file", code="unreadable")
-    return Found(_combined(parts), all(part.may_be_spreads for part in parts))
-
-
-def _rate_files(folder: Path) -> list[str]:
-    """List a folder's and its subfolders' files that may hold rates."""
+def files_in(folder: Path) -> list[str]:
+    """List the files of a folder and its subfolders, but for hidden ones."""
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        visible = (name for name in names if not name.startswith((".", "~")))
-        found += [os.path.join(parent, name) for name in visible if name.lower().endswith(_SUFFIXES)]
+        found += [os.path.join(parent, name) for name in names if not name.startswith((".", "~"))]
     return sorted(found)
 
 
 def read_folder(folder: Path, options: ReadOptions, *, lazy: bool = True) -> Found:
     """Read the files of a folder, passing over tables of other things, such as the book itself."""
-    zips, paths = by_name(_rate_files(folder)) if lazy else ({}, _rate_files(folder))
-    parts: dict[Path, Found] = {}
-    doubts: list[CdsError] = []
-    for path in filter(Path.is_file, map(Path, paths)):
+    paths = [path for path in files_in(folder) if path.lower().endswith(_SUFFIXES)]
+    zips, paths = by_name(paths) if lazy else ({}, paths)
+    note_input([path for each in zips.values() for path in each])
+    curves, others = _read_files(paths, options, _FORMS[:2])
+    if not curves and not zips:
+        return Found(_read_files(others, options, _FORMS[:4])[0])
+    hint = (
+        f"Passed over, as wide tables are beside other rate files: {', '.join(others[:3])}." if others else ""
+    )
+    return Found(curves, hint, zips)
+
+
+def _read_files(
+    paths: list[str], options: ReadOptions, forms: Sequence[str]
+) -> tuple[list[RateQuotes], list[str]]:
+    """Return the curves of the files that have some forms, and the paths of the others."""
+    curves, others = [], []
+    for path in filter(os.path.isfile, paths):
         try:
-            with path.open("rb") as file:
-                parts[path] = _read_open_file(file, str(path), options, among_others=True)
-        except NoHeaderError:
-            if path.suffix.lower() in (".xml", ".zip"):
-                raise
+            with open(path, "rb") as file:
+                curves += _read_file(file, path, options, forms)
+            note_input(path)
         except CdsError as error:
-            if not (isinstance(error, _ShapeOnlyError) or path.suffix.lower() in _SELDOM_RATES):
+            is_other = isinstance(error, NoHeaderError) and not path.lower().endswith((".xml", ".zip"))
+            if not is_other and not (error.code == "unreadable" and path.lower().endswith(_SELDOM_RATES)):
                 raise
-            doubts.append(error)
-    note_input([*parts, *(path for each in zips.values() for path in each)])
-    if not zips and all(part.may_be_spreads for part in parts.values()):
-        if doubts:
-            raise doubts[0]
-        return Found(_combined(list(parts.values())))
-    passed_over = [f"{path} could be a history of spreads" for path in parts if parts[path].may_be_spreads]
-    hints = [f"A file was passed over: {reason}." for reason in [*passed_over, *doubts]]
-    certain = [part for part in parts.values() if not part.may_be_spreads]
-    return Found(_combined(certain), hint=hints[0] if hints else "", zips=zips)
+            others.append(path)
+    return _combined(curves), others
 
 
-def _combined(parts: list[Found]) -> list[RateQuotes]:
-    """Join several files' curves. Treasury yields fill only the days that no other file has."""
-    curves = [curve for part in parts for curve in part.curves if not curve.caveat]
-    taken = {curve.trade_date for curve in curves if curve.currency == "USD"}
+def _combined(curves: list[RateQuotes]) -> list[RateQuotes]:
+    """Treasury yields fill only the days that no other file has. FRED's series are often saved one to a file."""
+    exact = [curve for curve in curves if not curve.caveat]
+    taken = {curve.trade_date for curve in exact if curve.currency == "USD"}
     rough: dict[date, RateQuotes] = {}
-    for curve in (curve for part in parts for curve in part.curves):
+    for curve in curves:
         if curve.caveat and curve.trade_date not in taken:
-            # FRED's series are often saved one to a file.
-            earlier = rough.get(curve.trade_date, curve)
-            quotes = shortest_first([*earlier.quotes, *curve.quotes])
-            rough[curve.trade_date] = curve._replace(quotes=quotes)
-    return [*curves, *rough.values()]
+            quotes = {*rough.get(curve.trade_date, curve).quotes, *curve.quotes}
+            rough[curve.trade_date] = curve._replace(
+                quotes=tuple(sorted(quotes, key=lambda each: _years(each[1])))
+            )
+    return [*exact, *rough.values()]
 
 
 def history_of(found: Found, hint: str = "", samples: Sequence[RateQuotes] = ()) -> RateHistory:
@@ -595,11 +475,10 @@ def stored_rates() -> RateHistory:
 
 def find_rates(source: TableSource, options: ReadOptions, *, lazy: bool = True) -> Found:
     if is_table(source):
-        return _read_table(read_frame(source), options)
-    path = as_path(source)
-    if not path.is_dir():
+        return Found(_read_table(read_frame(source), options))
+    if not (path := as_path(source)).is_dir():
         with open_seekable(path) as file:
-            return _read_open_file(file, str(path), options, among_others=False)
+            return Found(_read_file(file, str(path), options, _FORMS))
     found = read_folder(path, options, lazy=lazy)
     if not found.curves and not found.zips:
         raise InputError(f"{path} holds no rate files ({', '.join(_SUFFIXES)})", code="no_rates")
@@ -612,10 +491,17 @@ def rate_options(run: ReadOptions, trade_date: Date | None, currency: str | None
     return run.for_table("rates", fill, decimal=None, encoding=None, explain=False)
 
 
-def _history_for_python(source: TableSource, options: ReadOptions, stacklevel: int) -> RateHistory:
+def rates_alone(options: ReadOptions) -> ReadOptions:
+    """Where the rates are the only table, a column may be named without "rates." in front."""
+    columns = {f"rates.{name.removeprefix('rates.')}": header for name, header in options.columns.items()}
+    return replace(options, columns=columns)
+
+
+def _read_history(source: TableSource, run: ReadOptions) -> RateHistory:
+    options = rate_options(run, run.fill.get("trade_date"), run.fill.get("currency"))
     found = find_rates(source, options, lazy=False)
     for caveat in {curve.caveat for curve in found.curves} - {""}:
-        warnings.warn(caveat, InputWarning, stacklevel=stacklevel + 1)
+        warn(caveat)
     return history_of(found)
 
 
@@ -642,15 +528,9 @@ def read_rates(
     The US Treasury's and FRED's downloads of par yields are read as they come, with an `InputWarning`:
     they give rough figures, and their curves' `caveat` says so.
     """
-    answers = {"columns": columns, "ignore": ignore, "layout": layout}
-    options = rates_alone(make_options({"rate_unit": rate_unit, "date_order": date_order, **answers}))
-    return _history_for_python(path, rate_options(options, trade_date, currency), 2)
-
-
-def rates_alone(options: ReadOptions) -> ReadOptions:
-    """Where the rates are the only table, a column may be named without "rates." in front."""
-    columns = {f"rates.{name.removeprefix('rates.')}": header for name, header in options.columns.items()}
-    return replace(options, columns=columns)
+    given = {"trade_date": trade_date, "currency": currency, "rate_unit": rate_unit, "date_order": date_order}
+    options = make_options({**given, "columns": columns, "ignore": ignore, "layout": layout})
+    return _read_history(path, rates_alone(options))
 
 
 def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) -> RateHistory:
@@ -659,12 +539,11 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
         return rates
     if isinstance(rates, RateCurve):
         return RateHistory([rates], missing_hint="" if rates.quotes else _FOR_EVERY_DAY)
-    if not isinstance(rates, (str, os.PathLike)):
-        raise InputError(
-            f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path. {_FOR_EVERY_DAY}"
-        )
-    day, currency = options.fill.get("trade_date"), options.fill.get("currency")
-    return _history_for_python(rates, rate_options(options, day, currency), 3)
+    if isinstance(rates, str | os.PathLike):
+        return _read_history(rates, options)
+    raise InputError(
+        f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path. {_FOR_EVERY_DAY}"
+    )
 
 
 def with_rates(
@@ -691,9 +570,7 @@ def with_rates(
 
 
 def _choices(found: ColumnMapping, rates: RateHistory, name: str) -> Sequence[str | date]:
-    currencies = list(rates.currencies)
     if name == "trade_date":
-        return list({day for currency in currencies for day in rates.dates(currency)})
-    if "trade_date" in found.fill and "trade_date" not in found.columns:
-        return [each for each in currencies if found.fill["trade_date"] in rates.dates(each)] or currencies
-    return currencies
+        return list({day for currency in rates.currencies for day in rates.dates(currency)})
+    day = None if "trade_date" in found.columns else found.fill.get("trade_date")
+    return [each for each in rates.currencies if day and day in rates.dates(each)] or rates.currencies

@@ -9,20 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.status import RowStatus
-from isda_cds._inputs.values import Range
+from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import Field
 from isda_cds.conventions.vocabularies import TOTALS
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import has_no_value, quoted, written
+from isda_cds.loaders.cells import by_row, has_no_value
+from isda_cds.loaders.events import final_prices
 from isda_cds.loaders.headers import key_of, position_of
+from isda_cds.loaders.layout import Bound
 from isda_cds.loaders.mapping import ColumnMapping, Schema, bind
 from isda_cds.loaders.options import ReadOptions
+from isda_cds.loaders.rows import Rows
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.tables.frames import TableSource, with_index_as_column
-from isda_cds.tables.table import Block, concatenate
+from isda_cds.tables.table import Column
 
 _FIELDS = {
     "scenario": Field("text", "scenario name, scenario label, scenario id > stress, case, label"),
@@ -36,22 +38,11 @@ _FIELDS = {
     "final_price": Field("points", "auction price, auction final price, default price"),
     "tenor": Field("tenor", "spread tenor, curve tenor, pillar, bucket"),
 }
-# Each shock with the value of an empty cell, and its range. A row with no final price defaults nothing.
-_SHOCKS = SHOCKS | {"final_price": (np.nan, Range(0, 100, "it is in percent of par, such as 35"))}
-_SPREAD_SHOCKS = ("spread_factor", "spread_shift_bp")
+# The value of each shock's empty cell. A row with no final price defaults nothing.
+_NEUTRAL = {name: neutral for name, (neutral, _) in SHOCKS.items()} | {"final_price": np.nan}
 _TOTALS = {prefix + word for prefix in ("", "sub", "grand") for word in TOTALS}
 _REMARKS = ("comment", "description", "note", "remark")
-_OR_FACTOR = "; for spreads 10% wider, use a spread_factor of 1.1"
-_PRICE_AS_FRACTION = Reason(
-    "its final_price looks like a fraction; give percent of par, as 35, or with its sign, as 0.35%",
-    "unit",
-    "final_price",
-)
-_DEFAULTS_NO_NAME = Reason(
-    "it has a final_price, but does not say who defaults; give it a name or a sector, or the name * for all",
-    "missing",
-    "name",
-)
+_OR_FACTOR = "For spreads 10% wider, use a spread_factor of 1.1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,100 +62,87 @@ class Scenarios:
 
 def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
     """Read the scenarios that go with a book, whose options these are. Any unusable row is an error."""
-    options = options.for_table("scenarios")
-    schema = Schema("scenarios", _FIELDS, ["scenario", tuple(_SHOCKS)], checks=[_unit_questions])
-    with open_table(with_index_as_column(source), schema, options, _is_all_words) as table:
-        found = bind(table, schema, options)
-        has_index = bool(table.header) and not table.header[0].strip()  # a frame's, which has no header
-        if has_index and not found.has("scenario"):
-            table = replace(table, header=["scenario", *table.header[1:]])
-            found = bind(table, schema, options)
-        read = {position_of(table.header, name) for name in (*options.ignore, *options.section.ignore)}
-        read |= {bound.position for bounds in found.columns.values() for bound in bounds}
-        read |= {0} if has_index and table.frame is not None else set()  # an unused index
-        others = [at for at in range(len(table.header)) if at not in read]
-        mapping = settle(table, replace(schema, labels=[f"#{at + 1}" for at in others]), options)
-        blocks = list(table.blocks())
-    status = RowStatus.joined(list(map(mapping.status, blocks)))
-    columns = list(map(concatenate, zip(*(block.columns for block in blocks), strict=True)))
-    block = Block(columns, np.concatenate([each.rows for each in blocks]))
-    labels = mapping.coded(block, "scenario", status)
+    rows, others = _open(source, options.for_table("scenarios"))
+    name, labels, tenor = rows.mapping.table.name, rows.coded("scenario").compact(), rows.coded("tenor")
     is_total = labels.where([not each[-1:].isdigit() and key_of(each) in _TOTALS for each in labels.levels])
-    for row in block.rows[is_total][:1]:
-        options.notes.warn(
-            f"{table.name}, row {row}: it is left out as a total; if it is a scenario, rename it"
+    rows.status.skip(is_total, "the row is a total")
+    rows.fail(
+        ~labels.filled, "scenario", "it has no scenario; repeat the label in each of its rows", "missing"
+    )
+    given = {shock: _shock(rows, shock) for shock in _NEUTRAL}
+    shocks = {shock: np.nan_to_num(each, nan=_NEUTRAL[shock]) for shock, each in given.items()}
+    is_default = ~np.isnan(shocks["final_price"])
+    moves_more = is_default | (shocks["rate_shift_bp"] != 0) | (shocks["recovery_shift"] != 0)
+    text = "a tenor picks one spread quote, so give the other shocks a row of their own"
+    rows.fail(tenor.filled & moves_more, "tenor", text, "contradiction")
+    narrowing = {header: column for header, column in others.items() if not column.blanks().all()}
+    is_for_all = np.all([column.blanks() for column in narrowing.values()], axis=0)
+    text = "it has a final_price, but does not say who defaults; give it a name or a sector, or the name * for all"
+    rows.fail(is_default & is_for_all, "name", text, "missing")
+    rows.raise_first()
+
+    if not len(kept := np.flatnonzero(rows.status.ok)):
+        raise InputError(f"{name} has a header but no scenarios", code="missing")
+    for row in rows.block.rows[is_total]:
+        options.notes.warn(f"{name}, row {row}: it is left out as a total; if it is a scenario, rename it")
+    for row in rows.block.rows[np.isnan(list(given.values())).all(axis=0) & rows.status.ok][:1]:
+        options.notes.warn(f"{name}, row {row}: it has no shock; write a shift of 0 if that is meant")
+    codes, first = first_rows(np.asarray(labels.codes)[kept])
+    scenario = Coded(codes, by_row(labels)[kept][first].tolist())
+    cells = {header: column.take(kept).distinct() for header, column in narrowing.items()}
+    sizes = {shock: each[kept] for shock, each in shocks.items()}
+    return Scenarios(name, rows.block.rows[kept], scenario, sizes, tenor.take(kept), cells)
+
+
+def _open(source: TableSource, options: ReadOptions) -> tuple[Rows, dict[str, Column]]:
+    """Return the rows, and by header the columns that hold no field and no remark."""
+
+    def is_all_words(row: Sequence[str]) -> bool:
+        """A scenario's row has a number, so this is the header even if none of its names is known."""
+        return len(row) > 1 and all(cell.strip()[:1].isalpha() for cell in row)
+
+    schema = Schema("scenarios", _FIELDS, ["scenario", tuple(_NEUTRAL)], checks=[_unit_questions])
+    with open_table(with_index_as_column(source), schema, options, is_all_words) as table:
+        has_index = bool(table.header) and not table.header[0].strip()  # a frame's, which has no header
+        if has_index and not bind(table, schema, options).has("scenario"):
+            schema = replace(schema, extra=[Bound("scenario", 0, "")])
+        known = {position_of(table.header, name) for name in options.ignored}
+        known |= bind(table, schema, options).positions() | (
+            {0} if has_index and table.frame is not None else set()
         )
-    rows = np.flatnonzero(~status.skipped & ~is_total)
-    if not len(rows):
-        raise InputError(f"{table.name} has a header but no scenarios", code="missing")
-    block = Block([column.take(rows) for column in columns], block.rows[rows])
-    status, labels = status.take(rows), labels.take(rows)
-
-    unlabelled = Reason("it has no scenario; repeat the label in each of its rows", "missing", "scenario")
-    status.fail(~labels.filled, unlabelled)
-    shocks = {name: _shock(mapping, block, name, status) for name in _SHOCKS}
-    tenor = _tenor(mapping, block, shocks, status)
-    narrowing = {
-        table.header[at]: block.columns[at].distinct()
-        for at in others
-        if key_of(table.header[at]).removesuffix("s") not in _REMARKS and not block.columns[at].blanks().all()
+        others = {at: header for at, header in enumerate(table.header) if at not in known}
+        rows = Rows.whole(settle(table, replace(schema, labels=[f"#{at + 1}" for at in others]), options))
+    columns = rows.block.columns
+    return rows, {
+        name: columns[at] for at, name in others.items() if key_of(name).removesuffix("s") not in _REMARKS
     }
-    is_narrowed = np.any([~cells.equals(None) for cells in narrowing.values()], axis=0)
-    status.fail(~np.isnan(shocks["final_price"]) & ~is_narrowed, _DEFAULTS_NO_NAME)
-    is_small = (shocks["final_price"] > 0) & (shocks["final_price"] < 1)
-    status.fail(is_small & ~mapping.has_unit(block, "final_price", "percent"), _PRICE_AS_FRACTION)
-    for row in np.flatnonzero(status.failed)[:1]:
-        reason, place = status[row], f"{table.name}, row {block.rows[row]}"
-        raise InputError(f"{place}: {reason}", code=reason.code, field=reason.field, column=reason.column)
-    for row in block.rows[np.all(np.isnan(list(shocks.values())), axis=0)][:1]:
-        options.notes.warn(f"{table.name}, row {row}: it has no shock; write a shift of 0 if that is meant")
-
-    numbers: dict[str, int] = {}
-    codes = [numbers.setdefault(label, len(numbers)) for label in labels.by_row(labels.levels)]
-    neutral = {name: np.where(np.isnan(each), _SHOCKS[name][0], each) for name, each in shocks.items()}
-    scenario = Coded(np.array(codes, np.int32), list(numbers))
-    return Scenarios(table.name, block.rows, scenario, neutral, tenor, narrowing)
 
 
-def _is_all_words(row: Sequence[str]) -> bool:
-    """A scenario's row has a number, so this is the header even if none of its names is known."""
-    return len(row) > 1 and all(cell.strip()[:1].isalpha() for cell in row)
-
-
-def _shock(mapping: ColumnMapping, block: Block, name: str, status: RowStatus) -> Floats:
-    values, allowed = mapping.numbers(block, name, status), _SHOCKS[name][1]
-    for bound in mapping.columns.get(name, ()):
-        column = mapping.cells(block, bound)
+def _shock(rows: Rows, name: str) -> Floats:
+    if name in rows.mapping.columns:
         # Elsewhere #N/A is an empty cell. Here it is a shock that a formula failed to give.
-        for cell in (cells := column.distinct()).levels:
-            if isinstance(cell, str) and has_no_value(cell) and any(map(str.isalpha, cell)):
-                text = f"{bound.label} is {quoted(cell)}; give a number, or leave the cell empty for no shock"
-                status.fail(cells.equals(cell), Reason(text, "missing", name, bound.header))
-        if name == "spread_shift_bp":
-            forms = written(column, mapping.decimal).forms
-            reason = Reason(f"write {name} in basis points{_OR_FACTOR}", "unit", name, bound.header)
-            status.fail(forms.where([form.unit == "percent" for form in forms.levels]), reason)
-    for row in np.flatnonzero((values < allowed.low) | (values > allowed.high))[:1]:
-        status.fail(np.array([row]), Reason(f"{name} {allowed.explain(values[row])}", "invalid", name))
+        cells = rows.mapping.cells(rows.block, rows.mapping.column(name)).distinct()
+        is_lost = [
+            has_no_value(cell) and isinstance(cell, str) and cell.lower().islower() for cell in cells.levels
+        ]
+        text = f"{name} is not available; give a number, or leave the cell empty for no shock"
+        rows.fail(cells.where(is_lost), name, text, "missing")
+    if name not in SHOCKS:
+        return final_prices(rows)
+    values, allowed = rows.numbers(name), SHOCKS[name][1]
+    if name == "spread_shift_bp":
+        in_percent = rows.mapping.has_unit(rows.block, name, "percent")
+        rows.fail(in_percent, name, f"write {name} in basis points. {_OR_FACTOR}", "unit")
+    for row in np.flatnonzero((values < allowed.low) | (values > allowed.high)):
+        rows.fail(np.array([row]), name, f"{name} {allowed.explain(values[row])}")
     return values
-
-
-def _tenor(
-    mapping: ColumnMapping, block: Block, shocks: Mapping[str, Floats], status: RowStatus
-) -> Coded[str]:
-    tenor = mapping.coded(block, "tenor", status)
-    for name, sizes in shocks.items():
-        if name not in _SPREAD_SHOCKS:
-            text = f"a tenor picks one spread quote, so it cannot go with {name}; give that a row of its own"
-            is_given = ~np.isnan(sizes) & (sizes != _SHOCKS[name][0])
-            status.fail(tenor.filled & is_given, Reason(text, "contradiction", "tenor"))
-    return tenor
 
 
 def _unit_questions(mapping: ColumnMapping) -> Iterator[Reason]:
     """A shift of 0.01 or of 10% means different things to different people."""
-    for name, units in (("spread_shift_bp", ["bp"]), ("rate_shift_bp", ["bp", "percent", "fraction"])):
-        for bound in mapping.columns.get(name, ()):
-            if bound.unit not in units and not (bound.source and bound.unit is None):
-                text = f"call {bound.label} {name} if it is in basis points{_OR_FACTOR if len(units) == 1 else ''}"
-                yield mapping.question(text, "unit", name, bound.header)
+    for name, units in {"spread_shift_bp": ["bp"], "rate_shift_bp": ["bp", "percent", "fraction"]}.items():
+        if any(
+            each.unit not in units and (each.unit or not each.source)
+            for each in mapping.columns.get(name, ())
+        ):
+            yield mapping.ask(name, f"must be called {name} if it is in basis points. {_OR_FACTOR}", "unit")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -15,15 +14,17 @@ from isda_cds._types import PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.loaders.events import explain_events
-from isda_cds.loaders.exchange_rates import explain_exchange_rates
+from isda_cds.loaders.events import EVENTS
+from isda_cds.loaders.exchange_rates import FX, fx_tables
+from isda_cds.loaders.marks import given_by
 from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, read_keywords
 from isda_cds.loaders.products import open_products
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.row_terms import OnCurves
+from isda_cds.loaders.rows import explain_rows
 from isda_cds.loaders.settle import TableReading, chained, explain
-from isda_cds.loaders.spreads import explain_marks, given_by
+from isda_cds.loaders.spreads import explain_marks
 from isda_cds.portfolio.market import for_payments, read_day
 from isda_cds.pricing.presets import index_contract
 from isda_cds.tables.frames import TableSource
@@ -32,12 +33,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 TableKind = Literal["book", "curve", "index"]
-
-
-def _each_table(reading: TableReading | None) -> Iterator[TableReading]:
-    while reading:
-        yield reading
-        reading = reading.curves
 
 
 def explain_book(
@@ -55,7 +50,7 @@ def explain_book(
         return replace(options, notes=Notes(deferred=options.notes.deferred, answers=options.notes.answers))
 
     if curves is not None:
-        readings += _each_table(explain_marks(curves, apart(), rates, for_book=True))
+        readings += explain_marks(curves, apart(), rates, for_book=True)
         day = options.fill.get("trade_date")
         fields = [{row.field for row in each.rows if row.use in ("read", "flag")} for each in readings]
         day = start if day is None else read_day("trade_date", day, options)
@@ -65,8 +60,10 @@ def explain_book(
     if "members" in given:
         readings.append(explain_members(given["members"], apart(), None, rates))
     if "events" in given:
-        readings.append(explain_events(given["events"], apart()))
-    readings += explain_exchange_rates(given.get("fx", ()), apart())
+        readings.append(explain_rows(given["events"], EVENTS, apart().for_table("events")))
+    readings += [
+        explain_rows(table, FX, its) for table, its in fx_tables(given.get("fx", ()), apart()) if its.explain
+    ]
     with open_products(book, options, rates, supplied) as opened:
         return chained([explain(opened.mapping, [each.mapping for each in opened.books]), *readings])
 
@@ -92,23 +89,17 @@ def explain_table(
         keywords: as for `price_book`.
     """
     kind = choice("kind", kind, get_args(TableKind))
-    options = read_keywords("explain_table", keywords, BOOK_KEYWORDS)
     if curves is not None and kind != "book":
-        raise InputError(
-            f"curves is given, but only a book is marked on curves, and kind is {kind!r}", field="curves"
-        )
-    if kind == "index" and "index" not in options.fill:
-        text = "index is missing; name the index whose members these are, as in index='CDX.NA.IG'"
-        raise InputError(text, code="missing", field="index")
+        raise InputError(f"curves is given, but only a book has curves, and kind is {kind!r}", field="curves")
+    options = read_keywords("explain_table", keywords, BOOK_KEYWORDS)
     with one_run(table, rates, curves):
         history = None if rates is None else as_history(rates, options)
         if kind == "book":
             return explain_book(table, curves, history, options)
-        fill = {name: value for name, value in options.fill.items() if name not in ("quoted_as", "index")}
         if kind == "curve":
-            return explain_marks(
-                table, replace(options, fill=fill), history, quoted_as=options.fill.get("quoted_as")
-            )
-        return explain_members(
-            table, replace(options, fill=fill), index_contract(options.fill["index"]), history
-        )
+            return chained(explain_marks(table, options.without(["index"]), history))
+        if "index" not in options.fill:
+            text = "index is missing; name the index whose members these are, as in index='CDX.NA.IG'"
+            raise InputError(text, code="missing", field="index")
+        index = index_contract(options.fill["index"])
+        return explain_members(table, options.without(["quoted_as", "index"]), index, history)

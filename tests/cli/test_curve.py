@@ -65,7 +65,7 @@ def test_other_horizons(curve):
         ("1Y,wide", "row 21: column 'spread' is 'wide'"),
         ("1Y,50\nBad,2014-06-24,USD,12M,60", "two different quotes"),
         ("1Y,50\nBad,2014-06-24,USD,2015-09-20,60", "two different quotes"),
-        ("2013-09-20,50", "has passed"),
+        ("2013-09-20,50", "no quotes"),
         ("4M,50", "multiple of 3 months"),
         ("1Y,", "no quotes"),
     ],
@@ -131,7 +131,7 @@ def test_tier_currency_and_date_pick_among_a_names_curves():
     priced = price_book(book, RATES, curves=spreads, coupon_bp=100)
     # With one pillar, the curve is the flat one of the screen.
     assert list(priced["cash_amount"][::2]) == pytest.approx(CASH, abs=0.5)
-    assert "2 curves for 'A'; give the trade's tier" in priced["status"][1]
+    assert "2 curves for 'A'; give each curve's and the trade's tier" in priced["status"][1]
 
 
 def test_a_status_advises_flags(curve):

@@ -44,7 +44,7 @@ def test_a_trade_takes_the_only_curve_that_suits_it(trades, curves):
 @pytest.mark.parametrize(
     ("tier", "tiers", "remedy"),
     [
-        ("", ["SNRFOR", "SUBLT2"], "give the trade's tier"),
+        ("", ["SNRFOR", "SUBLT2"], "the trade's tier"),
         ("SUBLT2", ["", "SUBLT2"], "give each curve's and the trade's tier"),
         ("SUBLT2", ["SUBLT2", "SUBLT2"], "keep one"),
     ],

@@ -73,7 +73,7 @@ def test_frames_and_columnar_files_of_rates(tmp_path):
         ("date,1M,1Y\n2026-05-07,1%,high\n", "row 2: column '1Y' is 'high'"),
         ("Date,5 YR,7 YR,10 YR\n05/06/2026,1.4,1.6,1.9\n", "real yields"),
         (FRED.replace("05-06", "05-09"), "Saturday"),
-        ("DGS5\n3.71\n", "no column named date"),
+        ("DGS5\n3.71\n", "needs.*a date"),
     ],
 )
 def test_a_wide_table_that_cannot_be_trusted(tmp_path, content, message):
@@ -151,7 +151,7 @@ def test_beside_rate_files_a_wide_table_is_not_taken_for_rates(tmp_path):
     write(tmp_path, rate_zip(), "exact.zip")
     write(tmp_path, "date,1Y,5Y\n2026-05-07,0.01,0.016\n2026-05-08,0.01,0.016\n", "spreads.csv")
     write(tmp_path, '[{"cut": ', "settings.json")
-    with pytest.raises(InputError, match=r"no USD rates.*spreads.csv could be a history of spreads"):
+    with pytest.raises(InputError, match=r"no USD rates.*wide tables.*spreads.csv"):
         read_rates(tmp_path, currency="USD").curve("2026-05-08", "USD")
 
 

@@ -15,7 +15,6 @@ DAYS = np.array(["2026-05-06", "2026-05-07", "2026-05-07", "2026-05-08"], "M8[D]
 RATES = cds.RateHistory([cds.RateCurve.flat(day, 0.04) for day in DAYS[:2]])
 MARKS = Marks(
     "marks",
-    frozenset(),
     Coded(np.array([0, 0, 1, 1], np.int32), [Identity(name, currency="USD") for name in ("Acme", "Dune")]),
     DAYS,
     np.full(4, 0.4),
@@ -24,6 +23,7 @@ MARKS = Marks(
     np.array([[40, 90], [np.nan, 95], [900, 50], [600, 520]]),
     np.full(4, np.nan),
     RowStatus(4),
+    np.arange(4),
 )
 
 

@@ -71,12 +71,12 @@ def test_a_star_defaults_every_name():
     [
         ([{"final_price": 35}], "does not say who defaults"),
         ([{"name": "Acme", "final_price": 35}, {"final_price": 35}], "row 1: .* who defaults"),
-        ([{"name": "Acme", "final_price": 135}], "final_price is 135"),
+        ([{"name": "Acme", "final_price": 135}], "from 0 to 100"),
         ([{"name": "Acme", "final_price": 35}, {"sector": "Metals", "final_price": 20}], "both 20 and 35"),
         ([{"tenor": "5Y", "spread_shift_bp": 1}], "5Y, which is not quoted; the tenors are 1Y, 3Y"),
         ([{"tenor": "long", "spread_shift_bp": 1}], "long"),
-        ([{"tenor": "1Y", "rate_shift_bp": 1}], "cannot go with rate_shift_bp"),
-        ([{"tenor": "1Y", "name": "Acme", "final_price": 0}], "cannot go with final_price"),
+        ([{"tenor": "1Y", "rate_shift_bp": 1}], "a row of their own"),
+        ([{"tenor": "1Y", "name": "Acme", "final_price": 0}], "a row of their own"),
     ],
 )
 def test_unusable_tenors_and_defaults(rows, words):
