@@ -107,17 +107,7 @@ class PerRow(_Cached[Single | Several], Generic[Single, Several]):
         return value
 
 
-class number_figure(PerRow[float, Floats]):
-    """A float, or an array of them."""
-
-
-class count_figure(PerRow[int, Ints]):
-    """A whole number, or an array of them."""
-
-
-class date_figure(PerRow[datetime.date, Dates]):
-    """A date, or an array of datetime64."""
-
-
-class text_figure(PerRow[str, Texts]):
-    """Text, or an array of it."""
+number_figure = PerRow[float, Floats]
+count_figure = PerRow[int, Ints]
+date_figure = PerRow[datetime.date, Dates]
+text_figure = PerRow[str, Texts]

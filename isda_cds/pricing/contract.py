@@ -96,6 +96,7 @@ if TYPE_CHECKING:
         side: SideOrMany
 
 
+ANY_CURRENCY, ANY_DAY = Coded(0, [""]), Coded(0, [NO_DAY])
 _DEFAULTS = {name: term.default for name, term in TERMS.items()} | {"convention": STANDARD}
 # An index's name implies these terms, or changes what they mean.
 _DEPEND_ON_NAME = frozenset(("name", "maturity", "coupon_bp", "recovery", "currency", "calendar"))
@@ -157,7 +158,7 @@ class Contract(Terms, Shaped[Size]):
     _coupon_bp: Real | None = None
     _factor: Real = 1.0
     _recovery: Real | None = None
-    _currency: Coded[str] = Coded(0, ("",))
+    _currency: Coded[str] = ANY_CURRENCY
     _name: Text | None = None
     _red_code: Text | None = None
     _fixed_recovery: Real | None = None  # NaN in the rows that have none
@@ -165,7 +166,7 @@ class Contract(Terms, Shaped[Size]):
 
     # For an index.
     _is_index = False
-    _earliest: Coded[int] | None = None  # the first trade day on which the terms that its name implied hold
+    _earliest: Coded[int] = ANY_DAY  # the first trade day on which the terms that its name implied hold
     _rolls: Coded[Convention] | None = None  # by row, if the rows' tenors roll on different days
 
     # For many contracts.
@@ -248,7 +249,7 @@ class Contract(Terms, Shaped[Size]):
             raise InputError(f"a contract has no {name}; it has {', '.join(_DEFAULTS)}", field=name)
         source = self._with(_convention=read_convention(changes.pop("convention", self._convention)))
         if "maturity" in changes:
-            source.__dict__.update(_earliest=None, _rolls=None)
+            source.__dict__.update(_earliest=ANY_DAY, _rolls=None)
         elif source._convention != self._convention:  # the new convention may not allow the tenors
             source.__dict__["_rolls"], changes["maturity"] = None, self._as_written("maturity")
         changed = source._changed(changes)

@@ -1,19 +1,19 @@
 """What changes hands when a name defaults."""
 
 import functools
+import math
 from typing import TYPE_CHECKING, Any, Generic, TypedDict, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isda_cds._inputs.arrays import distinct, shaped
+from isda_cds._inputs.arrays import shaped
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import code_days, to_date, to_dates
+from isda_cds._inputs.dates import code_days, parse_day, to_date, to_dates
 from isda_cds._inputs.status import Fault, raise_first, report, shown, warn
 from isda_cds._inputs.values import FACTOR, Range, read_numbers, read_switch
 from isda_cds._kernel.columns import year_fractions
-from isda_cds._kernel.groups import Elapsed, Schedule
-from isda_cds._kernel.native import FIRST_DAY, NO_DAY
+from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
     Amount,
     Date,
@@ -26,17 +26,15 @@ from isda_cds._types import (
     One,
     Real,
     Record,
-    Truth,
     Whole,
 )
 from isda_cds.conventions.calendars import CALENDAR_CHANGES
 from isda_cds.conventions.model import STANDARD_MODEL
-from isda_cds.curves.groups import groups_on
+from isda_cds.curves.groups import groups_on, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import FlatRates, from_history
 from isda_cds.errors import InputError
-from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.trades import ALWAYS, ContractGroups, ResolvedTrades
+from isda_cds.pricing.contract import ANY_DAY, Contract, read_contract
+from isda_cds.pricing.trades import ContractGroups
 from isda_cds.report.frames import TupleResult
 
 if TYPE_CHECKING:
@@ -52,6 +50,7 @@ if TYPE_CHECKING:
 
 _FINAL_PRICE = Range(0, 100, "it is the auction's price in percent of par, from 0 to 100")
 _BACKSTOP_DAYS = 60
+_BEFORE_ANY_CDS = parse_day("1990-01-01")
 
 
 class _Settlement(Record, Generic[Amount]):
@@ -120,31 +119,25 @@ def settle_default(
     raise_first(contract._faults)
     dates = {"event_date": event_date, "trade_date": trade_date, "settlement_date": settlement_date}
     labelled = contract._check_labels({**dates, "final_price": final_price, "weight": weight})
-    days = {
-        name: code_days(name, each)
-        for name, each in dates.items()
-        if each is not None or name == "event_date"
-    }
+    event = code_days("event_date", event_date)
+    struck = ANY_DAY if trade_date is None else code_days("trade_date", trade_date)
+    settled = ANY_DAY if settlement_date is None else code_days("settlement_date", settlement_date)
     price = 0.0 if final_price is None else _read_final_price(final_price)
     share = 1.0 if weight is None else read_numbers("weight", weight, FACTOR)
-    columns = {name: each.codes for name, each in days.items()} | {"final_price": price, "weight": share}
-    shape = contract._shape_with(columns)
+    days = {"event_date": event.codes, "trade_date": struck.codes, "settlement_date": settled.codes}
+    shape = contract._shape_with({**days, "final_price": price, "weight": share})
     why = "is {:.12g}, more than the factor that is left, {:.12g}"
     report(None, Fault("weight", share > contract._factor + 1e-9, why, (share, contract._factor)))
 
-    events = _Events(contract, days)
-    accrued_days, accrued_years = events.accrued()
-    size = (
-        contract._side * contract._notional if weight is None else contract._side * contract._notional * share
-    )
+    cover = _Cover(contract, event, struck, settled)
+    accrued_days, years = cover.accrued()
+    size = contract._side * share * contract._notional
     payment = size * (1 - contract._paid_recovery(price / 100))
-    accrued = size * contract._coupon_bp * events.per_row(accrued_years / -1e4) + 0.0
-    figures = payment, events.per_row(accrued_days), accrued, payment + accrued, -size if physical else 0.0
-    maturity: Coded[int] = Coded(events.of_row if np.ndim(events.maturity) else 0, np.ravel(events.maturity))
-    result = DefaultSettlement._make([*(shaped(shape, each) for each in figures), events.remaining(share)])
-    return result._holding(
-        _contract=contract, _maturity=maturity, _event=days["event_date"], _labelled=labelled
-    )
+    accrued = size * contract._coupon_bp * cover.per_row(years / -1e4) + 0.0
+    figures = payment, cover.per_row(accrued_days), accrued, payment + accrued, -size if physical else 0.0
+    result = DefaultSettlement._make([*(shaped(shape, each) for each in figures), cover.remaining(share)])
+    maturity: Coded[int] = Coded(cover.of_row if np.ndim(cover.maturity) else 0, np.ravel(cover.maturity))
+    return result._holding(_contract=contract, _maturity=maturity, _event=event, _labelled=labelled)
 
 
 def _read_final_price(final_price: NumberOrMany) -> Real:
@@ -155,38 +148,47 @@ def _read_final_price(final_price: NumberOrMany) -> Real:
     return price
 
 
-class _Events:
+class _Cover(ContractGroups):
     """The dates of a settlement, worked out once for each group of rows that share them."""
 
-    def __init__(self, contract: Contract, given: dict[str, Coded[int]]) -> None:
+    def __init__(
+        self, contract: Contract, event: Coded[int], struck: Coded[int], settled: Coded[int]
+    ) -> None:
         """Turn tenors and a missing start into dates, and check that each event is covered."""
-        rows = ContractGroups(contract, contract._currency, contract._earliest or ALWAYS, *given.values())
-        currency, earliest, *columns = rows.columns
-        days: dict[str, Whole] = {name: each.expand() for name, each in zip(given, columns, strict=True)}
-        self.of_row, self._contract, convention = rows.of_row, contract, contract._convention
-        self._event = event = days["event_date"]
-        self._struck, self._settled = days.get("trade_date"), days.get("settlement_date")
-        day = event if self._struck is None else self._struck
-        self.maturity = rows.maturity_on(day)
+        super().__init__(contract, contract._currency, contract._earliest, event, struck, settled)
+        self._contract, self._is_struck, convention = contract, struck is not ANY_DAY, contract._convention
+        currency, *days = self.columns
+        earliest, self._event, self._struck, self._settled = (each.expand() for each in days)
+        day = self._struck if self._is_struck else self._event
+        self.maturity = self.maturity_on(day)
         # A curve supplies only its calendar, so one serves all the days on which that calendar was in use.
         curves = [curve for each in currency.levels for curve in _curves_by_calendar(each or "USD")]
-        curve = currency.codes * (len(CALENDAR_CHANGES) + 1) + sum(event >= each for each in CALENDAR_CHANGES)
-        groups = groups_on(curves, curve, self.maturity, rows.own, convention, STANDARD_MODEL)
+        curve = currency.codes * (len(CALENDAR_CHANGES) + 1) + CALENDAR_CHANGES.searchsorted(
+            self._event, "right"
+        )
+        groups = groups_on(
+            curves, np.full(self.shape, curve), self.maturity, self.own, convention, STANDARD_MODEL
+        )
         if convention._has_fixed_coupon:
-            cover = days.get("trade_date", earliest.expand()) - _BACKSTOP_DAYS
-        elif self._struck is None and np.any(self.per_row(groups.start == NO_DAY)):
+            usual_start = (day if self._is_struck else earliest) - _BACKSTOP_DAYS
+        elif self._is_struck or np.all(contract._start != NO_DAY):
+            usual_start = day + groups.schedule.step_in_days
+        else:
             why = f"under {convention} the coupon accrues from the trade or from start"
             raise InputError(f"trade_date is missing; {why}", field="trade_date")
-        else:
-            cover = day + groups.schedule.step_in_days
-            groups = groups._replace(start=np.where(groups.start == NO_DAY, cover, groups.start))
-        self._groups, cover = groups, np.where(groups.start == NO_DAY, cover, groups.start)
-        outside = "is {}, outside the cover, which "
-        self._refuse("event_date", event > self.maturity, outside + "ends on {}", event, self.maturity)
-        self._refuse("event_date", event < cover, outside + "begins on {}", event, cover)
-        if self._settled is not None:
-            why = "is {}; it must be on or after the event, {}"
-            self._refuse("settlement_date", self._settled < event, why, self._settled, event)
+        start = np.where(groups.start == NO_DAY, usual_start, groups.start)
+        self._groups = groups if convention._has_fixed_coupon else groups._replace(start=start)
+        self._check_order("event_date", start, self._event, "is {1}, outside the cover, which begins on {0}")
+        self._check_order(
+            "event_date", self._event, self.maturity, "is {}, outside the cover, which ends on {}"
+        )
+        if settled is not ANY_DAY:
+            self._check_order("settlement_date", self._event, self._settled, "is {1}, before the event, {0}")
+
+    def _check_order(self, field: str, first: Whole, second: Whole, why: str) -> None:
+        if np.count_nonzero(first > second):
+            first, second = self.per_row(first), self.per_row(second)
+            report(None, Fault(field, first > second, why, (to_dates(first), to_dates(second))))
 
     def per_row(self, of_groups: ArrayLike) -> Any:
         values = np.asarray(of_groups)
@@ -194,60 +196,37 @@ class _Events:
 
     def accrued(self) -> tuple[Whole, Real]:
         """Return the days and the years of coupon that the buyer owes, which are negative for a rebate."""
-        schedule, settled = self._groups.schedule, self._settled
-        until = self._event + schedule.extra_day
-        step_in = until - 1  # so that a coupon date on the day after the event is still to come
-        if self._struck is not None:
-            # Cover starts 60 days before the trade, so the event may come before the first accrual period.
-            first_accrual = self._periods(schedule, self._struck, NO_DAY).accrual_start
-            until, step_in = np.maximum(until, first_accrual), np.maximum(step_in, first_accrual)
-        at_event = schedule._replace(step_in_days=schedule.extra_day)
-        paid = self._periods(at_event, step_in - schedule.extra_day, NO_DAY if settled is None else settled)
-        start, pays_accrued = paid.accrual_start, schedule.pay_accrued
-        days = (until - start) * pays_accrued
-        years = year_fractions(schedule.day_count, start, until) * pays_accrued
-        if settled is None:
-            return days, years
+        groups, schedule = self._groups, self._groups.schedule
+        group = np.arange(math.prod(self.shape), dtype=np.int32).reshape(self.shape)
+        # Cover starts 60 days before the trade, so the event may come before the first accrual period.
+        first = groups.elapsed(group, NO_DAY, self._struck).accrual_start if self._is_struck else NO_DAY
+        until = np.maximum(self._event + schedule.extra_day, first)
+        step_in = np.maximum(until - 1, first)  # so that a coupon date on the day after the event is to come
+        at_event = groups._replace(schedule=schedule._replace(step_in_days=schedule.extra_day))
+        paid = at_event.elapsed(group, self._settled, step_in - schedule.extra_day, paid=True)
+        if paid.problem.any():
+            raise_first(schedule_faults(groups, self.of_row, self._event))
+        # If a coupon was paid since the event, the buyer owes from its end back to the event.
         was_paid = paid.end != NO_DAY
-        end = np.where(was_paid, paid.end, until)
-        days_back = end - np.where(pays_accrued, until, start)
-        years_back = np.where(pays_accrued, year_fractions(schedule.day_count, until, end), paid.fraction)
-        return np.where(was_paid, -days_back, days), np.where(was_paid, -years_back, years)
+        since = np.where(was_paid, paid.end, paid.accrual_start)
+        years = year_fractions(schedule.day_count, np.minimum(since, until), np.maximum(since, until))
+        years = np.where(schedule.pay_accrued, np.where(was_paid, -years, years), -paid.fraction)
+        return np.where(schedule.pay_accrued, until, paid.accrual_start) - since, years
 
     def remaining(self, share: Real) -> "Contract | None":
         """Return an index after the event. A row with nothing left keeps its place, with a notional of 0."""
         contract, factor = self._contract, self._contract._factor - share
-        if np.all(spent := factor < 5e-13):
+        if not np.count_nonzero(is_left := factor > 5e-13):
             return None
-        if self._struck is not None:
-            contract = self._dated()
-        notional = np.where(spent, 0, contract._notional)
-        return contract.replace(factor=np.where(spent, 1, np.round(factor, 12)), notional=notional)
-
-    def _dated(self) -> Contract:
-        maturity, start = (to_dates(self.per_row(days)) for days in (self.maturity, self._groups.start))
-        return self._contract.replace(maturity=maturity, start=start)
-
-    def _periods(self, schedule: Schedule, trade_day: Whole, settled: Whole) -> Elapsed:
-        """Schedule the contracts as of some days, and find the coupons that are paid by the settlement date."""
-        groups = self._groups._replace(schedule=schedule)
-        group = np.arange(groups.size, dtype=np.int32) if groups.size != 1 else 0
-        paid = groups.elapsed(group, settled, trade_day, paid=True)
-        if paid.problem.any() and np.any(self.per_row(paid.problem)):  # pricing on those days says why
-            days, faults = distinct("event_date", self.per_row(trade_day)), list[Fault]()
-            rates = from_history(
-                FlatRates(0), days, self._contract._currency.map(lambda each: each or "USD"), 0, faults
-            )
-            ResolvedTrades(self._dated(), rates, STANDARD_MODEL, []).report_dates(faults)
-            raise_first(faults)
-        return paid
-
-    def _refuse(self, field: str, groups: Truth, why: str, *days: Whole) -> None:
-        if np.count_nonzero(groups):
-            dates = tuple(to_dates(self.per_row(each)) for each in days)
-            report(None, Fault(field, self.per_row(groups), why, dates))
+        if self._is_struck:
+            maturity, start = (to_dates(self.per_row(days)) for days in (self.maturity, self._groups.start))
+            contract = contract.replace(maturity=maturity, start=start)
+        factor = np.where(is_left, np.round(factor, 12), 1)
+        return contract.replace(factor=factor, notional=contract._notional * is_left)
 
 
 @functools.lru_cache(maxsize=64)
 def _curves_by_calendar(currency: str) -> list[RateCurve]:
-    return [RateCurve.flat(to_date(day), 0, currency=currency) for day in (FIRST_DAY, *CALENDAR_CHANGES)]
+    return [
+        RateCurve.flat(to_date(day), 0, currency=currency) for day in (_BEFORE_ANY_CDS, *CALENDAR_CHANGES)
+    ]

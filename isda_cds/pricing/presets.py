@@ -91,23 +91,14 @@ def index_contract(
         factor: the share of the notional that is left after defaults. It is never looked up.
         coupon_bp, recovery, currency, maturity: override the standard terms. Early series need a coupon.
     """
-    is_plain = maturity is None and are_plain((name, series, tenor, factor, coupon_bp, recovery, currency))
-    make = _one_index if is_plain else _index
-    index = make(name, series, tenor, factor, coupon_bp, maturity, recovery=recovery, currency=currency)
-    contract = index._changed({"notional": notional, "side": side})
+    terms = {"coupon_bp": coupon_bp, "recovery": recovery, "currency": currency, "factor": factor}
+    make = _one_index if maturity is None and are_plain((name, series, tenor, *terms.values())) else _index
+    contract = make(name, series, tenor, maturity, **terms)._changed({"notional": notional, "side": side})
     warn_of_fractions("coupon_bp", contract._coupon_bp)
     return contract
 
 
-def _index(
-    name: str,
-    series: object,
-    tenor: object,
-    factor: object,
-    coupon_bp: object,
-    maturity: object,
-    **terms: object,
-) -> Contract:
+def _index(name: str, series: object, tenor: object, maturity: object, **terms: object) -> Contract:
     """Return a contract with the index's full name, from which the other terms follow, and no notional or side."""
     index = read_index_name(name) if isinstance(name, str) else None
     if index is None:
@@ -117,21 +108,19 @@ def _index(
         raise InputError(f"index is {shown(name)}, but series is {shown(series)}; keep one", field="series")
     if index.tenor and np.any(read_tenor_months(tenor) != read_tenor_months(index.tenor)):
         raise InputError(f"index is {shown(name)}, so give tenor={index.tenor!r}", field="tenor")
-    if (index.version or 1) > 1 and np.any(np.asarray(factor) == 1):
+    if (index.version or 1) > 1 and np.any(np.asarray(terms["factor"]) == 1):
         why = "give its factor, or leave out the version if the notional is what is left"
         raise InputError(f"index is {shown(name)}, which has lost members; {why}", field="factor")
     preset, series = index.preset, index.series if series is None else series
     label: TextOrMany = preset.name
     if series is not None:
-        numbers = _read_series(preset, series, coupon_bp is not None, maturity is not None)
+        numbers = _read_series(preset, series, terms["coupon_bp"] is not None, maturity is not None)
         label = np.char.add(preset.series_prefix, numbers.astype(str))
     if maturity is None:
         common_shape({"series": label, "tenor": read_tenor_months(tenor)})
         maturity = tenor
     blank = Contract._make(_series_index=shared_index({"series": series}))
-    return blank._changed(
-        {"maturity": maturity, "coupon_bp": coupon_bp, "factor": factor, "name": label} | terms
-    )
+    return blank._changed(terms | {"maturity": maturity, "name": label})
 
 
 # A script prices the same few indices again and again.

@@ -17,11 +17,9 @@ from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve, shifted_curves
 from isda_cds.curves.rate_history import OTHER_CURRENCY, Curves, RowRates, curves_of
-from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.contract import ANY_CURRENCY, ANY_DAY, Contract
 
 T = TypeVar("T", int, float, bool, str)
-_ANY_CURRENCY = Contract._currency
-ALWAYS = Coded(0, [NO_DAY])  # the first trade day of a contract that is no index
 
 
 class ContractGroups:
@@ -31,7 +29,7 @@ class ContractGroups:
         rolls = contract._rolls or Coded(0, [contract._convention])
         by_row = [*columns, contract._maturity, rolls, *contract._own.values()]
         self.of_row, codes = combine(*by_row)
-        pairs = zip(by_row, codes, strict=True)
+        self.shape, pairs = np.shape(codes[0]), zip(by_row, codes, strict=True)
         by_group = [each if type(each.codes) is int else Coded(at, each.levels) for each, at in pairs]
         self.columns = by_group[: len(columns)]
         self._maturity, self._rolls, *schedule = by_group[len(columns) :]
@@ -59,19 +57,19 @@ class ResolvedTrades:
         if type(rates) is RateCurve and type(maturity.codes) is int and not has_own_dates:
             self.curves, term = (rates,), maturity.levels[0]
             self._only_maturity = term if term < TENOR else int(convention._maturity(rates._day, term))
-            if contract._earliest or contract._currency is not _ANY_CURRENCY:
+            if contract._earliest is not ANY_DAY or contract._currency is not ANY_CURRENCY:
                 self._check_market(rates.currency, rates._day, faults)
             return
         rows = ContractGroups(contract, rates if isinstance(rates, Coded) else Coded(0, (rates,)))
         self.curves, self.group, self._curve = curves_of(rates), rows.of_row, rows.columns[0].codes
         days = rows.maturity_on(self._trade_days)
         self.groups = groups_on(self.curves, self._curve, days, rows.own, convention, model)
-        if contract._earliest or any(contract._currency.levels):
+        if contract._earliest is not ANY_DAY or any(contract._currency.levels):
             self._check_market(self.currency, self.trade_day, faults)
 
     def _check_market(self, currency: Text, trade_day: Whole, faults: list[Fault]) -> None:
         """Fail the rows whose rates are in another currency, or from before their index existed."""
-        wanted, earliest = self.contract._currency.expand(), (self.contract._earliest or ALWAYS).expand()
+        wanted, earliest = self.contract._currency.expand(), self.contract._earliest.expand()
         differs = (wanted != currency) & (wanted != "") & (currency != "")
         if differs is not False:
             report(faults, Fault("currency", differs, OTHER_CURRENCY, (wanted, currency)))
@@ -101,9 +99,7 @@ class ResolvedTrades:
 
     def of_curves(self, attribute: str, missing: T) -> T | NDArray[Any]:
         """Return an attribute of each group's rate curve."""
-        values = [missing if curve is None else getattr(curve, attribute) for curve in self.curves] or [
-            missing
-        ]
+        values = [missing if curve is None else getattr(curve, attribute) for curve in self.curves or [None]]
         return values[0] if len(values) == 1 else Coded(self._curve, values).expand()
 
     @lazy
@@ -150,9 +146,7 @@ class PricingRequest:
     threads: int
 
 
-def checked_trades(
-    contract: "Contract[Any]", rates: RateCurve, model: Model = STANDARD_MODEL
-) -> ResolvedTrades:
+def checked_trades(contract: Contract, rates: RateCurve, model: Model = STANDARD_MODEL) -> ResolvedTrades:
     """Resolve contracts on one rate curve, raising for the first that cannot be priced."""
     faults = list(contract._faults)
     trades = ResolvedTrades(contract, rates, model, faults)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, overload
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypedDict, cast, overload
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from isda_cds._types import (
     Many,
     Number,
     NumberOrMany,
+    NumberT,
     One,
     Real,
     RiskStyle,
@@ -49,7 +50,22 @@ from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
 from isda_cds.report.display import Screen, Table
 from isda_cds.report.frames import Rows
 
+
+class _Settings(TypedDict, total=False):
+    model: Model | None
+    errors: Errors
+    threads: int
+
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    class _Keywords(_Settings, Generic[NumberT], total=False):
+        recovery: NumberT | None
+
+
 _NEVER = 2 * LAST_DAY
+_LATEST_PAYMENT = 92  # days after the maturity; no coupon or cash settlement is moved so far
 
 
 class MovedMarket(NamedTuple):
@@ -60,15 +76,28 @@ class MovedMarket(NamedTuple):
     groups: Groups
     floored: Bools  # for each curve
 
+    def same_until(self, other: "MovedMarket") -> int:
+        """Return the last maturity that is certain to have the same value in both markets."""
+        ends, rates = np.atleast_2d(self.hazards.ends).min(axis=0), self.hazards.rates
+        differs = (rates != other.hazards.rates).reshape(-1, rates.shape[-1]).any(axis=0)
+        day = np.append([NO_DAY], ends)[differs].min(initial=_NEVER)
+        for ours, theirs in zip(curves_of(self.rates), curves_of(other.rates), strict=True):
+            if ours and theirs and ours is not theirs:
+                differs = (ours._nodes.log_discount != theirs._nodes.log_discount)[1:]
+                day = min(day, ours._nodes.days[:-1][differs].min(initial=_NEVER) - _LATEST_PAYMENT)
+        return int(day)
+
 
 class Pairs(NamedTuple):
-    """Sorted by maturity, so that the pairs affected by a bump of one pillar are the last ones."""
+    """The distinct pairs of a curve and a timeline among some trades, by ascending maturity.
+
+    A trade's value is linear in its coupon, its loss and its notional, so its pair's two legs are all that it needs.
+    """
 
     of_row: Indices
     name: Ints
     group: Ints
     maturity: Ints
-    last_paid: Ints  # the latest day on which this pair or an earlier one pays anything
 
     @classmethod
     def among(cls, name: Whole, group: Whole, groups: Groups) -> "Pairs":
@@ -78,49 +107,11 @@ class Pairs(NamedTuple):
         names = int(np.max(name, initial=0)) + 1
         keys, of_row = distinct_keys(np.asarray(rank[group] * names + name), names * groups.size)
         of_pair = by_maturity[keys // names].astype(np.int32)
-        last_paid = np.maximum.accumulate(_last_paid(groups)[of_pair])
-        return cls(of_row, (keys % names).astype(np.int32), of_pair, maturity[of_pair], last_paid)
+        return cls(of_row, (keys % names).astype(np.int32), of_pair, maturity[of_pair])
 
-    def legs(self, market: MovedMarket, threads: int, first: int = 0) -> Legs:
-        """Value the pairs from position `first` on."""
-        return market.hazards.legs(market.groups, self.group[first:], self.name[first:], threads)
-
-    def first_reached(self, one: MovedMarket, other: MovedMarket) -> int:
-        """Return the first pair whose legs may differ between two markets with the same dates."""
-        by_credit = self.maturity.searchsorted(
-            np.int32(_same_hazards_until(one.hazards, other.hazards)), "right"
-        )
-        same_rates_until = min(map(_same_rates_until, curves_of(one.rates), curves_of(other.rates)))
-        by_rates = self.last_paid.searchsorted(np.int32(same_rates_until), "right")
-        return int(min(by_credit, by_rates))
-
-    def for_rows(self, of_pairs: Floats, first: int = 0) -> Floats:
-        """Give each row its pair's figure, or 0 if its pair is before position `first`."""
-        return np.asarray(np.concatenate([np.zeros(first), of_pairs]).take(self.of_row))
-
-
-def _last_paid(groups: Groups) -> Ints:
-    days = np.maximum(groups.dates().settlement, groups.maturity).astype(np.int32)
-    periods = groups.all_periods()
-    np.maximum.at(days, periods.group, periods.payment)
-    return days
-
-
-def _same_hazards_until(one: Hazards, other: Hazards) -> int:
-    """Return the last day up to which two sets of curves are the same."""
-    differs = (one.rates != other.rates).reshape(-1, one.rates.shape[-1]).any(axis=0)
-    return int(np.append([NO_DAY], np.atleast_2d(one.ends).min(axis=0))[differs].min(initial=_NEVER))
-
-
-def _same_rates_until(one: RateCurve | None, other: RateCurve | None) -> int:
-    if one is other or one is None or other is None:
-        return _NEVER
-    differs = (one._nodes.log_discount != other._nodes.log_discount)[1:]
-    return int(np.append([NO_DAY], one._nodes.days[1:-1])[differs].min(initial=_NEVER))
-
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+    def legs(self, market: MovedMarket, threads: int, first: int = 0) -> Floats:
+        """Return the protection and the annuity of each pair from position `first` on."""
+        return np.array(market.hazards.legs(market.groups, self.group[first:], self.name[first:], threads))
 
 
 class Valuation(Figures[Size]):
@@ -226,22 +217,21 @@ class Valuation(Figures[Size]):
         """A bump of one pillar or one rate does not affect shorter trades, so those are not valued again."""
         if any(bump.up.only is None for bump in bumps):
             return super()._changes(bumps)
-        pairs, threads = self._pairs, self._request.threads
-        # The change in principal is linear in the changes of the two legs.
+        trades, threads = self._request.trades, self._request.threads
+        pairs = Pairs.among(self._distinct.of_name, trades.group, trades.groups)
+        unmoved = self._market_under(Shock())
+        unmoved_legs = pairs.legs(unmoved, threads)
         per_protection = 100 * (1 - self._paid_recovery) * self._size
         per_annuity = self._coupon_bp / 100 * self._size
         changes: list[Real] = []
         for bump in bumps:
-            after = self._market_under(bump.up)
-            before = self._unmoved if bump.down is None else self._market_under(bump.down)
-            first = pairs.first_reached(after, before)
-            new = pairs.legs(after, threads, first)
-            if bump.down is None:
-                old = Legs(*(leg[first:] for leg in self._unmoved_legs))
-            else:
-                old = pairs.legs(before, threads, first)
-            protection = pairs.for_rows((new.protection - old.protection) * bump.weight, first)
-            annuity = pairs.for_rows((new.annuity - old.annuity) * bump.weight, first)
+            up, down = bump.up, bump.down
+            after, before = self._market_under(up), self._market_under(down) if down else unmoved
+            first = int(pairs.maturity.searchsorted(after.same_until(before), "right"))
+            old_legs = pairs.legs(before, threads, first) if down else unmoved_legs[:, first:]
+            moves = np.zeros(unmoved_legs.shape)
+            moves[:, first:] = (pairs.legs(after, threads, first) - old_legs) * bump.weight
+            protection, annuity = moves.take(pairs.of_row, axis=1)
             changes.append(protection * per_protection - annuity * per_annuity + 0.0)
         return changes
 
@@ -254,19 +244,6 @@ class Valuation(Figures[Size]):
     def _distinct(self) -> DistinctQuotes:
         """A book repeats each name's curve for all its trades. A move solves each distinct curve once."""
         return self._quotes.distinct()
-
-    @lazy
-    def _pairs(self) -> Pairs:
-        trades = self._request.trades
-        return Pairs.among(self._distinct.of_name, trades.group, trades.groups)
-
-    @lazy
-    def _unmoved(self) -> MovedMarket:
-        return self._market_under(Shock())
-
-    @lazy
-    def _unmoved_legs(self) -> Legs:
-        return self._pairs.legs(self._unmoved, self._request.threads)
 
     @lazy
     def _refit_error(self) -> Real:
@@ -343,8 +320,7 @@ class CurveRisk(Risk[Size]):
     @number_figure
     def jump_to_default(self) -> Real:
         """The gain on a default now; the valuation's `default_exposure`."""
-        exposure: Real = self._priced.default_exposure
-        return exposure
+        return cast(Real, self._priced.default_exposure)
 
     def _more_columns(self: "CurveRisk[Any]") -> dict[str, Real]:
         spreads = by_pillar_tenor(self._priced._credit, self.spread_bucket_dates, self.spread_dv01_buckets)
@@ -360,29 +336,13 @@ class CurveRisk(Risk[Size]):
         return read_only(np.stack([self._amount(field, change) for change in changes], axis=-1))
 
 
-class _Settings(TypedDict, total=False):
-    model: Model | None
-    errors: Errors
-    threads: int
-
-
 @overload
 def value(
-    contract: Contract[One],
-    rates: AnyRates,
-    credit: CreditCurve[One],
-    *,
-    recovery: Number | None = ...,
-    **settings: "Unpack[_Settings]",
+    contract: Contract[One], rates: AnyRates, credit: CreditCurve[One], **given: "Unpack[_Keywords[Number]]"
 ) -> Valuation[One]: ...
 @overload
 def value(
-    contract: Contract,
-    rates: AnyRates,
-    credit: CreditCurve,
-    *,
-    recovery: NumberOrMany | None = ...,
-    **settings: "Unpack[_Settings]",
+    contract: Contract, rates: AnyRates, credit: CreditCurve, **given: "Unpack[_Keywords[NumberOrMany]]"
 ) -> Valuation[Many]: ...
 def value(
     contract: Contract,
@@ -428,9 +388,8 @@ def value(
     if isinstance(market, DailyRates):
         market = market.recoded(np.asarray(credit._hazards.grid))
     trades = ResolvedTrades(contract, market, credit._model if model is None else read_model(model), faults)
-    return Valuation(
-        PricingRequest(shape, trades, faults, raises, threads), market, credit, fixed
-    )._labelled_by(labelled)
+    request = PricingRequest(shape, trades, faults, raises, threads)
+    return Valuation(request, market, credit, fixed)._labelled_by(labelled)
 
 
 def _check_pairs(contracts: Text | None, curves: Text | None) -> None:
@@ -438,14 +397,11 @@ def _check_pairs(contracts: Text | None, curves: Text | None) -> None:
     if not isinstance(contracts, np.ndarray) or not isinstance(curves, np.ndarray) or not contracts.size:
         return
     for names in contracts.reshape(-1, contracts.shape[-1]) if contracts.shape[-1:] == curves.shape else ():
-        if (at := first_crossed(names, curves)) is not None:
-            raise InputError(
-                f"name[{at}] is {shown(names[at])}, but the curve in that place is {shown(curves[at])}; contracts "
-                "and curves pair by position, so put the curves in order with credit[contract.name]",
-                field="name",
-            )
         if (at := first_misplaced(names, curves)) is not None:
-            warn(
-                f"name[{at}] is {shown(names[at])}, which has a curve of its own here, but it is valued on that of "
-                f"{shown(curves[at])}, in the same place; credit[contract.name] picks curves by name"
+            message = (
+                f"name[{at}] is {shown(names[at])}, which has a curve of its own here, but the curve in its place "
+                f"is {shown(curves[at])}; they pair by position, so pick the curves with credit[contract.name]"
             )
+            if first_crossed(names, curves) is not None:
+                raise InputError(message, field="name")
+            warn(message)
