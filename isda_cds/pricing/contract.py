@@ -166,7 +166,7 @@ class Contract(Terms, Shaped[Size]):
 
     # For an index.
     _is_index = False
-    _earliest: Coded[int] = ANY_DAY  # the first trade day on which the terms that its name implied hold
+    _earliest: Coded[int] | None = None  # the first trade day on which the terms that its name implied hold
     _rolls: Coded[Convention] | None = None  # by row, if the rows' tenors roll on different days
 
     # For many contracts.
@@ -249,7 +249,7 @@ class Contract(Terms, Shaped[Size]):
             raise InputError(f"a contract has no {name}; it has {', '.join(_DEFAULTS)}", field=name)
         source = self._with(_convention=read_convention(changes.pop("convention", self._convention)))
         if "maturity" in changes:
-            source.__dict__.update(_earliest=ANY_DAY, _rolls=None)
+            source.__dict__.update(_earliest=None, _rolls=None)
         elif source._convention != self._convention:  # the new convention may not allow the tenors
             source.__dict__["_rolls"], changes["maturity"] = None, self._as_written("maturity")
         changed = source._changed(changes)

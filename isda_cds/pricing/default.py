@@ -155,7 +155,7 @@ class _Cover(ContractGroups):
         self, contract: Contract, event: Coded[int], struck: Coded[int], settled: Coded[int]
     ) -> None:
         """Turn tenors and a missing start into dates, and check that each event is covered."""
-        super().__init__(contract, contract._currency, contract._earliest, event, struck, settled)
+        super().__init__(contract, contract._currency, contract._earliest or ANY_DAY, event, struck, settled)
         self._contract, self._is_struck, convention = contract, struck is not ANY_DAY, contract._convention
         currency, *days = self.columns
         earliest, self._event, self._struck, self._settled = (each.expand() for each in days)

@@ -57,19 +57,19 @@ class ResolvedTrades:
         if type(rates) is RateCurve and type(maturity.codes) is int and not has_own_dates:
             self.curves, term = (rates,), maturity.levels[0]
             self._only_maturity = term if term < TENOR else int(convention._maturity(rates._day, term))
-            if contract._earliest is not ANY_DAY or contract._currency is not ANY_CURRENCY:
+            if contract._earliest or contract._currency is not ANY_CURRENCY:
                 self._check_market(rates.currency, rates._day, faults)
             return
         rows = ContractGroups(contract, rates if isinstance(rates, Coded) else Coded(0, (rates,)))
         self.curves, self.group, self._curve = curves_of(rates), rows.of_row, rows.columns[0].codes
         days = rows.maturity_on(self._trade_days)
         self.groups = groups_on(self.curves, self._curve, days, rows.own, convention, model)
-        if contract._earliest is not ANY_DAY or any(contract._currency.levels):
+        if contract._earliest or any(contract._currency.levels):
             self._check_market(self.currency, self.trade_day, faults)
 
     def _check_market(self, currency: Text, trade_day: Whole, faults: list[Fault]) -> None:
         """Fail the rows whose rates are in another currency, or from before their index existed."""
-        wanted, earliest = self.contract._currency.expand(), self.contract._earliest.expand()
+        wanted, earliest = self.contract._currency.expand(), (self.contract._earliest or ANY_DAY).expand()
         differs = (wanted != currency) & (wanted != "") & (currency != "")
         if differs is not False:
             report(faults, Fault("currency", differs, OTHER_CURRENCY, (wanted, currency)))
