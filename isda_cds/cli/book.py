@@ -1,16 +1,19 @@
-"""Add each trade's figures, risks and status to its row. Totals go to standard error.
+"""Price a file of trades: add each one's figures, risks and status to its row.
 
 example:
   isda-cds book trades.csv --rates rates/ --output priced.xlsx
 """
 
 import sys
+from itertools import chain, starmap
 
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
-from isda_cds.portfolio.book import BookTotals, open_priced
+from isda_cds.portfolio.book import BookTotals, priced_blocks
+from isda_cds.portfolio.market import open_positions, read_market
 from isda_cds.report.progress import progress_bar, stages
-from isda_cds.tables.writing import Blocks, Section
+from isda_cds.tables.table import Block, Cells
+from isda_cds.tables.writing import Section
 
 
 def add_flags(parser: flags.Parser) -> None:
@@ -22,7 +25,7 @@ def add_flags(parser: flags.Parser) -> None:
 def run(args: Run) -> int:
     if args.explain:
         return output.explain_book(args)
-    totals, pricing = BookTotals(), args.pricing
+    totals, market = BookTotals(), read_market(args.curves, args.pricing, args.reading)
 
     def sections() -> list[Section]:
         left_out = output.remarks("Not in the totals", totals.left_out())
@@ -30,17 +33,18 @@ def run(args: Run) -> int:
 
     def summary() -> list[Section]:
         used = [(rates.trade_date, rates.currency) for rates in args.rates_used.values()]
-        return output.with_sources(args, sections(), priced.market.fx_in_words(used))
+        return output.with_sources(args, sections(), market.fx_in_words(used))
 
-    def blocks() -> Blocks:
-        for block, added in priced.blocks(totals):
-            yield [*block.columns, *added]
-            on_pricing(block.progress)
+    def columns(block: Block, added: dict[str, Cells]) -> list[Cells]:
+        on_pricing(block.progress)
+        return [*block.columns, *added.values()]
 
     with progress_bar("Pricing", enabled=args.output is not None or not sys.stdout.isatty()) as show:
         on_survey, on_pricing = stages(show, 1, 4)
-        with open_priced(args.table, args.curves, pricing, args.reading, on_survey) as priced:
-            header = priced.mapping.table.header + priced.added_header
-            output.write(args, header, blocks(), summary, priced.mapping.decimal)
+        with open_positions(args.table, market, args.reading, on_survey) as book:
+            priced = priced_blocks(book, market, totals)
+            first = next(priced)
+            header, blocks = [*book.mapping.table.header, *first[1]], starmap(columns, chain([first], priced))
+            output.write(args, header, blocks, summary, book.mapping.decimal)
     output.summarise(args, sections())
-    return int(bool(totals.failed or totals.without_risk))
+    return int(bool(totals.examples))

@@ -1,4 +1,4 @@
-"""List coupons, upfronts, defaults and redemptions, with no rates or curves. Totals go to standard error.
+"""List what a book pays and receives. It needs no rates or curves.
 
 example:
   isda-cds cashflows positions.csv --from 2026-05-07 --to 2026-12-31 --by currency

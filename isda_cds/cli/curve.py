@@ -1,4 +1,4 @@
-"""Bootstrap each name of a table with a column for each tenor, or a row for each quote.
+"""Bootstrap a table of spreads into survival and default probabilities.
 
 example:
   isda-cds curve spreads.csv --at 1Y,5Y --plot survival.png

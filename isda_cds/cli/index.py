@@ -1,4 +1,4 @@
-"""Value an index from par spreads by name and tenor, with the optional columns weight and defaulted.
+"""Value an index from its members' spreads, and show the basis.
 
 example:
   isda-cds index members.csv --index CDX.NA.IG --series 46 --spread-bp 53.6

@@ -22,21 +22,10 @@ from isda_cds.cli.flags import Parser
 from isda_cds.cli.run import Run
 from isda_cds.errors import CdsError, InputWarning
 
-COMMANDS = {
-    "quote": "convert one spread, upfront, price or amount, and show every figure of the screen",
-    "book": "price a file of trades",
-    "risk": "add up a book's risks by name or any column; run scenarios and value at risk",
-    "pnl": "split a book's profit and loss between two days of a panel",
-    "cashflows": "list what a book pays and receives",
-    "curve": "bootstrap a table of spreads into survival and default probabilities",
-    "returns": "turn a panel of spreads into the daily returns of rolled positions",
-    "check": "compare figures from a screen or a counterparty with ours, and say why any differ",
-    "reconcile": "compare a book with a counterparty's or an administrator's statement",
-    "index": "value an index from its members' spreads, and show the basis",
-    "option": "price an option on an index or a single name, or a dealer's run of them",
-    "tranche": "price tranches of an index from its members, and imply base correlations",
-    "rates": "download, list and show interest rates",
-}
+COMMANDS = (
+    *("quote", "book", "risk", "pnl", "cashflows", "curve", "returns"),
+    *("check", "reconcile", "index", "option", "tranche", "rates"),
+)
 _UNUSABLE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
@@ -48,7 +37,8 @@ def _parse(arguments: Sequence[str]) -> Run:
     # Importing only the command that runs keeps a single quote quick.
     for name in arguments[:1] if arguments[0] in COMMANDS else COMMANDS:
         module = importlib.import_module(f"isda_cds.cli.{name}")
-        command = commands.add_parser(name, help=COMMANDS[name], description=module.__doc__)
+        text = module.__doc__ or ""
+        command = commands.add_parser(name, help=text.partition("\n")[0], description=text)
         command.set_defaults(run=module.run)
         module.add_flags(command)
     return Run(**vars(parser.parse_args(arguments)))

@@ -1,5 +1,4 @@
-"""Price one option from flags, or a table of them, on a lognormal spread.
-The underlying has one quote, or is on --curves.
+"""Price an option on an index or a single name, or a dealer's run of them.
 
 examples:
   isda-cds option --index CDX.NA.IG --trade-date 2026-05-07 --spread-bp 53.6 \\

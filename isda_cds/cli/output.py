@@ -21,20 +21,11 @@ from isda_cds._version import __version__
 from isda_cds.cli import flags
 from isda_cds.cli.run import Run
 from isda_cds.errors import InputError
+from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.display import Table, aligned, cell
 from isda_cds.tables import writing
 from isda_cds.tables.table import Cells, as_column
-from isda_cds.tables.writing import (
-    AMOUNT,
-    FORMATS,
-    PRICE,
-    RATIO,
-    Blocks,
-    Look,
-    Section,
-    Style,
-    check_fits_a_sheet,
-)
+from isda_cds.tables.writing import AMOUNT, PRICE, RATIO, Blocks, Look, Section, Style
 
 # The number format of each figure in a workbook, by its name, so that all commands show it alike.
 _FIGURES = {
@@ -50,7 +41,7 @@ _MOST_ROWS = 30  # of a summary on standard error
 def add_flags(parser: flags.Parser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("-o", "--output", type=Path, metavar="PATH", help="a file, named for its format")
-    group.add_argument("--format", choices=FORMATS, help="default: by the name of --output, else csv")
+    group.add_argument("--format", choices=writing.FORMATS, help="default: by the name of --output, else csv")
     group.add_argument("--json", dest="format", action="store_const", const="json", help="--format json")
     flags.add_switch(group, "--verbatim", "in CSV, put no apostrophe before text such as =1+1")
 
@@ -104,7 +95,7 @@ def _advising_flags(args: Run, blocks: Blocks, at: int) -> Blocks:
     for block in blocks:
         coded = cells if isinstance(cells := block[at], Coded) else as_column(cells).distinct()
         if args.format == "xlsx":  # at once, and not when the sheet is full
-            check_fits_a_sheet(np.size(coded.codes), len(block))
+            writing.check_fits_a_sheet(np.size(coded.codes), len(block))
         status = Coded(coded.codes, [each and args.advising(each) for each in coded.levels])
         yield [*block[:at], status, *block[at + 1 :]]
 
@@ -148,8 +139,6 @@ def remarks(title: str, lines: Sequence[str]) -> list[Section]:
 
 def with_sources(args: Run, sections: Sequence[Section], assumed: Sequence[str] = ()) -> list[Section]:
     """Add to a summary what a workbook says of its own making."""
-    from isda_cds.portfolio.market import rates_in_words
-
     notes = args.reading.notes
     lines = [*assumed, *rates_in_words(args.rates_used.values()), *notes.notes, *notes.warnings]
     made_from = f"{Path(args.table).name}, by isda-cds {__version__}"

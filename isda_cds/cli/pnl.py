@@ -1,5 +1,4 @@
-"""Split each trade's gain into carry, roll-down, spread move and rates move, or into
-new trades, unwinds, defaults and exchange rates. Totals go to standard error.
+"""Split a book's profit and loss between two days of a panel.
 
 example:
   isda-cds pnl positions.csv --curves panel.csv --from 2026-05-06 --to 2026-05-07 --by name

@@ -1,4 +1,5 @@
-"""Price one CDS as Bloomberg CDSW and Markit's calculator do. By default it is 10MM of bought protection.
+"""Price one CDS as Bloomberg CDSW and Markit's calculator do.
+By default it is 10MM of bought protection.
 
 example:
   isda-cds quote --trade-date 2014-06-24 --maturity 5Y --coupon-bp 100 --spread-bp 160

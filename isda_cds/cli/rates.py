@@ -1,4 +1,4 @@
-"""Manage the store of published rate files that --rates defaults to.
+"""Download, list and show interest rates.
 
 examples:
   isda-cds rates fetch --currency USD --start 2026-05-04 --end 2026-05-08 --email you@example.com

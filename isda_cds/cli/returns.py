@@ -1,6 +1,6 @@
-"""For each name and day, the gain on the contract that was on the run the day before,
-as a fraction of the notional. --tenor (default: 5Y) and --coupon-bp (default: 100, or an
-index's own) are the contract's, and also those of quotes that name none.
+"""Turn a panel of spreads into the daily returns of rolled positions.
+--tenor (default: 5Y) and --coupon-bp (default: 100, or an index's own) are the contract's,
+and also those of quotes that name none.
 
 example:
   isda-cds returns panel.csv --tenor 5Y --plot returns.png

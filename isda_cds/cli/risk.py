@@ -1,4 +1,4 @@
-"""Write a row for each currency and group, and a total for each currency. A summary goes to standard error.
+"""Add up a book's risks by name or any column; run scenarios and value at risk.
 
 example:
   isda-cds risk positions.csv --curves panel.csv --buckets --var --html risk.html

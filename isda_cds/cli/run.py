@@ -6,28 +6,24 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from isda_cds._files import claim_output, note_input
-from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.status import fraction_warning
 from isda_cds._types import Date
 from isda_cds.conventions.fields import FIELDS, Field
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
-from isda_cds.conventions.terms import SCHEDULE_TERMS, TERMS
+from isda_cds.conventions.terms import SCHEDULE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import FlatRates, Key, RateHistory
-from isda_cds.curves.rate_quotes import check_plausible
+from isda_cds.curves.rate_history import Key, RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders import rates
-from isda_cds.loaders.cells import SCALES, Style, parse_argument, shifted, split_number
+from isda_cds.loaders.cells import Style, parse_argument, split_number
 from isda_cds.loaders.layout import SETTINGS
 from isda_cds.loaders.options import MARKET_KEYWORDS, ReadOptions, flag, make_options
 from isda_cds.pricing.contract import Contract
@@ -42,7 +38,9 @@ OTHER_TERMS = (*SCHEDULE_TERMS, "fixed_recovery")
 _READING = (*SETTINGS, *MARKET_KEYWORDS, "curve_tenor", "ignore", "layout", "save_layout", "explain")
 _OUTPUTS = ("output", "html", "plot", "save_layout")
 # The library's advice, as in "pass rate_unit='percent'", "give factor=1" or "pass currency=".
-_KEYWORD = re.compile(r"\b(pass|use|give|with|or|and) ([a-z_]+)=(?:'([\w.-]+)'|([0-9.]*[0-9]))?(?![\w'\"])")
+_KEYWORD = re.compile(
+    r"\b([Pp]ass|use|give|with|or|and) ([a-z_]+)=(?:'([\w.-]+)'|([0-9.]*[0-9]))?(?![\w'\"])"
+)
 
 
 class Run(argparse.Namespace):
@@ -97,17 +95,9 @@ class Run(argparse.Namespace):
         text, field = getattr(self, name), field or name
         if text is None:
             return None
-        if field in SCHEDULE_TERMS and FIELDS[field].kind != "date":
-            try:
-                return TERMS[field].spell(text)
-            except Unusable as error:
-                raise InputError(f"{flag(name)} {error}", field=field) from None
         value = parse_argument(flag(name), text, FIELDS[field], Style(self.date_order))
-        if (
-            FIELDS[field].kind == "bp"
-            and text[-1:].isdigit()
-            and (warning := fraction_warning(flag(name), value))
-        ):
+        is_bare_bp = FIELDS[field].kind == "bp" and text[-1:].isdigit()
+        if is_bare_bp and (warning := fraction_warning(flag(name), value)):
             self.say(f"warning: {warning}")
         return value
 
@@ -175,7 +165,9 @@ class Run(argparse.Namespace):
         if self.flat_rate is not None:
             if self.fetch:
                 raise InputError("--fetch and --flat-rate are both given; keep one")
-            return _WatchedRates(_flat_rates(self.flat_rate, self.rate_unit), self._use_rates)
+            rate = parse_argument("--flat-rate", self.flat_rate, Field("fraction"), Style())
+            unit = self.rate_unit if split_number(self.flat_rate, ".").unit is None else "fraction"
+            return _WatchedRates(RateHistory.flat(rate, rate_unit=unit), self)
         reading = self.reading if "table" in self else rates.rates_alone(self.reading)
         options = rates.rate_options(reading, trade_date or self.trade_date, currency)
         folder = None  # of --rates, if downloads go there and not to the store
@@ -191,23 +183,18 @@ class Run(argparse.Namespace):
 
             connect = partial(Downloader, email=self.email, store=folder, base_url=self.base_url)
             history = FetchingRates(history, connect, lambda text: self.say(f"note: {text}"))
-        return _WatchedRates(history, self._use_rates)
-
-    def _use_rates(self, curve: RateCurve) -> None:
-        if curve.caveat and all(curve.caveat != each.caveat for each in self.rates_used.values()):
-            self.say(f"warning: {curve.caveat}")
-        self.rates_used[curve._day, curve.currency] = curve
+        return _WatchedRates(history, self)
 
 
 class _WatchedRates(RateHistory):
-    """Reports each curve that is used."""
+    """Tells a run of each curve that it uses, and warns once of a curve's caveat."""
 
     _history: RateHistory
-    _report: Callable[[RateCurve], None]
+    _run: Run
 
-    def __init__(self, history: RateHistory, report: Callable[[RateCurve], None]) -> None:
+    def __init__(self, history: RateHistory, run: Run) -> None:
         super().__init__((), missing_hint=history._missing_hint)
-        vars(self).update(_history=history, _days=history._days, _report=report)
+        vars(self).update(_history=history, _days=history._days, _run=run)
 
     def __bool__(self) -> bool:
         return bool(self._history)
@@ -216,20 +203,11 @@ class _WatchedRates(RateHistory):
         self._history._solve_ahead(keys)
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        curve = self._history._curve(day, currency, max_age_days)
-        self._report(curve)
+        curve, used = self._history._curve(day, currency, max_age_days), self._run.rates_used
+        if curve.caveat and all(curve.caveat != each.caveat for each in used.values()):
+            self._run.say(f"warning: {curve.caveat}")
+        used[day, currency] = curve
         return curve
-
-
-def _flat_rates(text: str, unit: str | None) -> RateHistory:
-    rate = parse_argument("--flat-rate", text, Field("fraction"), Style())
-    if split_number(text, ".").unit is not None:
-        return FlatRates(rate)
-    if unit is not None:
-        return FlatRates(float(shifted(np.array([rate]), SCALES["fraction"][unit])[0]))
-    history = FlatRates(rate, has_unit=False)
-    check_plausible("the curve of --flat-rate", [rate], as_flag=True)
-    return history
 
 
 def print_json(figures: Mapping[str, object]) -> None:

@@ -1,4 +1,4 @@
-"""Read the members as `isda-cds index` does, and price tranches on the one-factor Gaussian copula.
+"""Price tranches of an index from its members, and imply base correlations.
 
 examples:
   isda-cds tranche members.csv --index CDX.NA.IG --attach 3% --detach 7% --correlation 0.3

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Floats, Frame, NegativeHazard, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, table_call
+from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing
@@ -22,7 +21,7 @@ from isda_cds.portfolio.market import MOST_REASONS, Market, first_failures, open
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.display import reasons_listed
-from isda_cds.report.progress import Progress, silent
+from isda_cds.report.progress import silent
 from isda_cds.tables.frames import TableSource, extended, names_beside
 from isda_cds.tables.table import Block, Cells, concatenate
 
@@ -44,92 +43,70 @@ _MARKED_FIGURES = (
     *("protection_leg", "premium_leg", "risky_annuity", "pv01", "recovery", *_DATES, "trade_date"),
 )
 _OWN_FIGURES = {"option": ("volatility", "vega"), "tranche": ("correlation_risk",)}
-TOTALS = ("principal", "accrued", "cash_amount", "market_value", "spread_dv01", "ir_dv01")
-IN_BASE = "_base"  # after the name of each of those, for its amount in the base currency
+_TOTALS = ("principal", "accrued", "cash_amount", "market_value", "spread_dv01", "ir_dv01")
 
 
-@dataclass
 class BookTotals:
     """What the blocks of a book add up to so far."""
 
-    sums: dict[str, Floats] = field(default_factory=dict)  # by currency: the count of trades, then TOTALS
-    rows: int = 0
-    skipped: int = 0
-    failed: int = 0
-    without_risk: int = 0  # priced, but one of their risks has no solution
-    examples: dict[str, str] = field(default_factory=dict)  # the first reasons, each with a row that has it
+    def __init__(self) -> None:
+        self.rows = 0
+        self.examples: dict[str, str] = {}  # the first reasons for failure, each with a row that has it
+        self._sums: dict[str, Floats] = {}  # by currency: the count of trades, then _TOTALS
+        self._left_out: Counter[str] = Counter()
 
     def add(self, priced: PricedPositions, figures: Mapping[str, Array], status: RowStatus) -> None:
         """`status` is the trades' own, with their missing risks added."""
         is_priced, currencies = priced.status.ok, priced.reporting_currency.levels
         codes = np.where(is_priced, priced.reporting_currency.codes, len(currencies))
-        weights = [None, *(priced.summand(name, figures[name]) for name in TOTALS)]
+        weights = [None, *(priced.summand(name, figures[name]) for name in _TOTALS)]
         sums = np.array([np.bincount(codes, each, len(currencies))[: len(currencies)] for each in weights])
         for code in np.flatnonzero(sums[0]).tolist():
-            self.sums[currencies[code]] = self.sums.get(currencies[code], 0) + sums[:, code]
+            self._sums[currencies[code]] = self._sums.get(currencies[code], 0) + sums[:, code]
         self.rows += len(priced)
         if not status.ok.all():
-            self.skipped += int(status.skipped.sum())
-            self.failed += int(priced.status.failed.sum())
-            self.without_risk += int(np.sum(is_priced & ~status.ok))
-            for row in first_failures(status):
-                if len(self.examples) < MOST_REASONS:
-                    self.examples.setdefault(status[row], priced.row(row))
+            self._left_out["are no trades and were skipped"] += status.skipped.sum()
+            self._left_out["failed and are not in the totals; see their status"] += priced.status.failed.sum()
+            self._left_out["lack a risk, but are in every other total"] += np.sum(is_priced & ~status.ok)
+            for row in first_failures(status)[: MOST_REASONS - len(self.examples)]:
+                self.examples.setdefault(status[row], priced.row(row))
 
     def table(self) -> dict[str, Cells]:
-        currencies = sorted(self.sums)
-        trades, *sums = np.reshape([self.sums[each] for each in currencies], (-1, 1 + len(TOTALS))).T
-        return {"currency": currencies, "trades": trades.astype(int), **dict(zip(TOTALS, sums, strict=True))}
+        currencies = sorted(self._sums)
+        trades, *sums = np.reshape([self._sums[each] for each in currencies], (-1, 1 + len(_TOTALS))).T
+        return {"currency": currencies, "trades": trades.astype(int), **dict(zip(_TOTALS, sums, strict=True))}
 
     def left_out(self) -> list[str]:
-        counts = {
-            "are no trades and were skipped": self.skipped,
-            "failed and are not in the totals; see their status": self.failed,
-            "lack a risk, but are in every other total": self.without_risk,
-        }
-        if not self.rows:
-            return ["The book has no trades."]
-        lines = [f"{count:,} of {self.rows:,} rows {what}." for what, count in counts.items() if count]
-        return lines + reasons_listed((place, reason) for reason, place in self.examples.items())
+        counts = self._left_out.items()
+        lines = [f"{count:,} of {self.rows:,} rows {what}." for what, count in counts if count]
+        lines += reasons_listed((place, reason) for reason, place in self.examples.items())
+        return lines if self.rows else ["The book has no trades."]
 
 
-class PricedBook:
-    """A book that is priced as it is read, so that memory does not grow with its length.
-
-    Attributes:
-        added_header: the names of the columns that each block gains.
-    """
-
-    def __init__(self, book: Book, market: Market) -> None:
-        self._book, self.market, self.mapping = book, market, book.mapping
-        self._figures: tuple[str, ...] = _QUOTED_FIGURES if market.marks is None else _MARKED_FIGURES
-        self._figures += tuple(name for each in book.books for name in _OWN_FIGURES.get(each.product, ()))
-        self._columns = (
-            ("quoted_as", *self._figures) if market.marks is None else (*self._figures, "currency")
-        )
+def priced_blocks(
+    book: Book, market: Market, totals: BookTotals | None = None
+) -> Iterator[tuple[Block, dict[str, Cells]]]:
+    """Price a book as it is read, so that memory does not grow with it. Yield each block and its added columns."""
+    names = list(_QUOTED_FIGURES if market.marks is None else _MARKED_FIGURES)
+    names += [name for each in book.books for name in _OWN_FIGURES.get(each.product, ())]
+    for block, positions in book:
+        priced = PricedPositions(positions, market)
+        book.mapping.options.notes.warn(*priced.warnings())
+        figures, is_priced = priced.figures(names), priced.status.ok
+        status = priced.with_missing_risks({name: figures[name] for name in RISKS})
+        if totals is not None:
+            totals.add(priced, figures, status)
+        added: dict[str, Cells] = {name: _writable(values) for name, values in figures.items()}
+        if market.marks is None:
+            added = {"quoted_as": positions.coded("quoted_as"), **added}
+        else:
+            added["currency"] = priced.currency.only(is_priced)
         if market.base_currency:
-            self._columns += ("base_currency", "fx_rate", *(name + IN_BASE for name in TOTALS))
-        self.added_header = names_beside(book.mapping.table.header, [*self._columns, "status"])
-
-    def blocks(self, totals: BookTotals | None = None) -> Iterator[tuple[Block, list[Cells]]]:
-        """Yield each block with its added columns, and add it to `totals`."""
-        for block, positions in self._book:
-            priced = PricedPositions(positions, self.market)
-            self.mapping.options.notes.warn(*priced.warnings())
-            figures = priced.figures(self._figures)
-            status = priced.with_missing_risks({name: figures[name] for name in RISKS})
-            if totals is not None:
-                totals.add(priced, figures, status)
-            added: dict[str, Cells] = {name: _writable(values) for name, values in figures.items()}
-            if self.market.marks is None:
-                added["quoted_as"] = positions.coded("quoted_as")
-            else:
-                added["currency"] = priced.currency.only(priced.status.ok)
-            if self.market.base_currency:
-                added["base_currency"] = priced.reporting_currency.only(priced.status.ok)
-                added["fx_rate"] = np.where(priced.status.ok, priced.fx_rate, np.nan)
-                added |= {name + IN_BASE: figures[name] * priced.fx_rate for name in TOTALS}
-            yield block, [*(added[name] for name in self._columns), status.column()]
+            added["base_currency"] = priced.reporting_currency.only(is_priced)
+            added["fx_rate"] = np.where(is_priced, priced.fx_rate, np.nan)
+            added |= {f"{name}_base": figures[name] * priced.fx_rate for name in _TOTALS}
+        header = names_beside(book.mapping.table.header, [*added, "status"])
+        yield block, dict(zip(header, [*added.values(), status.column()], strict=True))
 
 
 def _writable(values: Array) -> Array:
@@ -141,20 +118,6 @@ def _writable(values: Array) -> Array:
         owner.flags.writeable = values.flags.writeable = True
         return values
     return values.copy()
-
-
-@contextmanager
-def open_priced(
-    book: TableSource,
-    curves: TableSource,
-    pricing: Pricing,
-    options: ReadOptions,
-    progress: Progress = silent,
-) -> Iterator[PricedBook]:
-    """Read the curves, if any, and settle how the book is written. `progress` is for that first pass."""
-    market = read_market(curves, pricing, options)
-    with open_positions(book, market, options, progress) as opened:
-        yield PricedBook(opened, market)
 
 
 @with_keywords(BOOK_KEYWORDS)
@@ -191,6 +154,8 @@ def price_book(
     """
     with table_call(price_book, keywords, book, curves, rates) as options:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
-        with open_priced(book, curves, pricing, options) as priced:
-            columns = map(concatenate, zip(*(added for _, added in priced.blocks()), strict=True))
-            return extended(priced.mapping.table, dict(zip(priced.added_header, columns, strict=True)))
+        market = read_market(curves, pricing, options)
+        with open_positions(book, market, options, silent) as opened:
+            blocks = [added for _, added in priced_blocks(opened, market)]
+            columns = {name: concatenate([added[name] for added in blocks]) for name in blocks[0]}
+            return extended(opened.mapping.table, columns)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.coded import Coded, distinct_keys
 from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import Range, read_numbers, read_switch
 from isda_cds._kernel.columns import encode
@@ -78,7 +78,7 @@ class CurveTable:
         self._tenors = list(horizons or marks.tenors or ["5Y"])
         self._grid, self._dates, _ = marks.grids(tenors=self._tenors)
         if self._years is not None:  # a number of years may end during a day, and its date is then that day
-            self._grid, days = encode(marks.trade_date)
+            (self._grid, days), self._tenors = encode(marks.trade_date), [""] * len(self._years)
             self._dates = days[:, None] + np.ceil(365 * self._years).astype("m8[D]")
         self._log_survival, self._hazard_rate = np.full((2, len(marks), self._dates.shape[1]), np.nan)
         self._rates_date, self.status = np.full(len(marks), _NEVER), marks.status.take(slice(None))
@@ -113,10 +113,10 @@ class CurveTable:
 
     def columns(self, curves: slice = slice(0, None)) -> dict[str, Cells]:
         """Return a row for each of these curves and each horizon."""
-        marks, quotes = self.marks, np.full(self._log_survival[curves].shape, np.nan)
-        for at, tenor in enumerate(self._tenors):
-            if tenor in marks.tenors and self._years is None:
-                quotes[:, at] = marks.quotes[curves, marks.tenors.index(tenor)]
+        marks, quotes = self.marks, self.marks.quotes[curves]
+        if not (self._is_as_quoted and marks.tenors):  # a horizon that is not quoted takes a column of NaN
+            at = [marks.tenors.index(each) if each in marks.tenors else -1 for each in self._tenors]
+            quotes = np.column_stack([quotes, np.full(len(quotes), np.nan)])[:, at]
         is_shown = ~(np.isnan(quotes) & self._is_as_quoted)
         is_shown[~is_shown.any(axis=1), 0] = True  # a name without quotes still has its status
         rows, horizon = np.nonzero(is_shown)
@@ -221,7 +221,7 @@ class Returns:
         source: TableSource,
         pricing: Pricing,
         options: ReadOptions,
-        side: str,
+        side: Side,
         quoted_as: str | None,
         progress: Progress,
     ) -> None:
@@ -253,11 +253,12 @@ class Returns:
         self._fail_gaps(later, earlier, self._later)
 
         rows = np.flatnonzero(status.ok)
-        before, after = marks.take(earlier[rows]), marks.take(later[rows])
-        standard = before.identity.by_row([each.terms.coupon_bp or 100 for each in marks.identity.levels])
+        kept, pairs = distinct_keys(np.array([earlier[rows], later[rows]]), len(marks))
+        used, coupons_bp = marks.take(kept), [each.terms.coupon_bp or 100 for each in marks.identity.levels]
+        standard = marks.identity.take(earlier[rows]).by_row(coupons_bp)
         held = held.replace(maturity=self._maturity[rows], coupon_bp=terms.get("coupon_bp", standard))
+        parts, failures = split_on_marks(held, np.arange(len(rows)), used, pairs, used.currency, pricing)
         self._parts = np.full((len(CAUSES), len(status)), np.nan)
-        parts, failures = split_on_marks(held, np.arange(len(rows)), before, after, before.currency, pricing)
         self._parts[:, rows] = parts
         status.fail_each(rows, failures.column())
         last_quoted, is_gap = marks.last_quoted(), np.isnan(marks.quotes)

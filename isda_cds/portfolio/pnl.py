@@ -1,7 +1,5 @@
 """A book's profit and loss between two days of a panel."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,8 +13,9 @@ from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Bools, Date, Dates, Floats, Frame, Indices, Many, NegativeHazard, PathLike
 from isda_cds.conventions.fields import RARE_TERMS
+from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import DailyRates, RateHistory, moved_to
+from isda_cds.curves.rate_history import RateHistory, moved_to
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
@@ -50,31 +49,37 @@ def fail_with(status: RowStatus, rows: Indices, other: RowStatus, prefix: str, d
 
 
 def split_on_marks(
-    contract: Contract, curve: Indices, earlier: Marks, later: Marks, currency: Coded[str], pricing: Pricing
+    contract: Contract, pair: Indices, marks: Marks, pairs: Indices, currency: Coded[str], pricing: Pricing
 ) -> tuple[Floats, RowStatus]:
-    """Return CAUSES for trades whose `curve` is a row of both marks, and their status. `currency` is by that row."""
-    of_curves, status, trades = RowStatus(len(earlier)), RowStatus(len(curve)), np.arange(len(curve))
-    old, new = (rates_by_row(pricing, of_curves, currency, each.trade_date) for each in (earlier, later))
-    status.absorb(of_curves.take(curve))
-    if not status.ok.any():
-        return np.full((len(CAUSES), len(curve)), np.nan), status
+    """Return CAUSES for some trades, and their status. `currency` is that of each row of the marks.
 
-    def mark(marks: Marks, rates: DailyRates, handling: NegativeHazard, when: str) -> Valuation[Many]:
-        credit, unusable = bootstrap_marks(marks, rates, handling)
-        credit, unpriced, days = credit._pick(curve), RowStatus(len(curve)), marks.trade_date[curve]
+    `pairs` has two rows of the marks in each column, the earlier and the later. `pair` is each trade's column.
+    """
+    status, of_marks, trades = RowStatus(len(pair)), RowStatus(len(marks)), np.tile(np.arange(len(pair)), 2)
+    rates = rates_by_row(pricing, of_marks, currency, marks.trade_date)
+    own_rows = pairs[:, pair]
+    days = marks.trade_date[own_rows.ravel()]
+    status.fail_each(trades, of_marks.column().take(own_rows.ravel()))
+    if not status.ok.any():
+        return np.full((len(CAUSES), len(pair)), np.nan), status
+
+    def mark(curves: tuple[CreditCurve[Many], RowStatus], rows: Indices, when: str) -> Valuation[Many]:
+        credit, unusable = curves
+        credit, unpriced = credit._pick(rows), RowStatus(rows.size)
         result = value(contract, cast(Any, credit._rates), credit, errors="nan")
-        unpriced.record(trades, result._faults)
-        fail_with(status, trades, unusable.take(curve), f"its curve is unusable {when}", days)
+        unpriced.record(np.arange(rows.size), result._faults, rows.shape)
+        fail_with(status, trades, unusable.take(rows.ravel()), f"its curve is unusable {when}", days)
         fail_with(status, trades, unpriced, when, days)
         return result
 
-    handling, held = pricing.negative_hazard, moved_to(old, new._day[new.codes])
-    before, after = mark(earlier, old, handling, "on {}"), mark(later, new, handling, "on {}")
+    own = mark(bootstrap_marks(marks, rates, pricing.negative_hazard), own_rows, "on {}")
     # The intermediate curves are synthetic, so allow negative hazard rates.
-    handling = "floor" if handling == "floor" else "allow"
-    aged = mark(as_spreads(earlier, old), held, handling, "with the spreads and rates of {} held")
-    respread = mark(as_spreads(later, new), held, handling, "on {} with the earlier day's rates")
-    parts = split(before, aged, respread, after)[: len(CAUSES)]
+    handling: NegativeHazard = "floor" if pricing.negative_hazard == "floor" else "allow"
+    both = np.tile(np.arange(pairs.shape[1]), 2)
+    held = moved_to(rates.take(pairs[0]), rates._day[rates.codes][pairs[1]]).take(both)
+    spreads, rows = as_spreads(marks, rates).take(pairs.ravel()), np.array([pair, pair + pairs.shape[1]])
+    between = mark(bootstrap_marks(spreads, held, handling), rows, "with held rates and the spreads of {}")
+    parts = split(own, between.principal[:1], between.principal[1:])[: len(CAUSES), 0]
     return np.where(status.ok, parts, np.nan) + 0.0, status
 
 
@@ -210,17 +215,16 @@ class BookPnl(ValuedBook):
         # The parts are linear in the notional, so trades with the same curve and terms are split once.
         terms = [self.positions.fields[name] for name in ("maturity", "coupon_bp", *RARE_TERMS)]
         case, cases = _alike(rows, self.curve, self.currency, self.recovery, *terms)
-        curve, first = _alike(cases, self.curve, self.currency, self.recovery)
-        earlier, later = marks.take(self.curve[first]), marks.take(later[first])
-        earlier = replace(earlier, recovery=self.recovery[first])
-        later = replace(later, recovery=np.where(np.isnan(later.recovery), earlier.recovery, later.recovery))
+        pair, first = _alike(cases, self.curve, self.currency, self.recovery)
+        both, twice = marks.take(np.append(self.curve[first], later[first])), np.tile(first, 2)
+        both = replace(both, recovery=np.where(np.isnan(both.recovery), self.recovery[twice], both.recovery))
         contract = self.positions.take(cases).contract().replace(notional=1, side="buy", factor=1)
-        currency, pricing = self.currency.take(first), self.market.pricing
-        for_one, failures = split_on_marks(contract, curve, earlier, later, currency, pricing)
+        pairs, currency = np.arange(len(both)).reshape(2, -1), self.currency.take(twice)
+        for_one, failures = split_on_marks(contract, pair, both, pairs, currency, self.market.pricing)
         status.fail_each(rows, failures.column().take(case))
         parts[:, rows] = for_one[:, case] * self.signed_notional()[rows]
-        is_uneven = (np.isnan(earlier.quotes) != np.isnan(later.quotes)).any(axis=1)
-        if len(uneven := cases[failures.ok & is_uneven[curve]]):
+        is_uneven = np.not_equal(*np.isnan(both.quotes[pairs])).any(axis=1)
+        if len(uneven := cases[failures.ok & is_uneven[pair]]):
             self.notes.warn(f"{UNEVEN_TENORS}, for {self.names(uneven)}")
         return parts
 
@@ -286,7 +290,7 @@ def book_pnl(
 
     `total` is the change in value plus what was paid and received, and is the sum of the other figures. A CDS
     that is held throughout has the `carry`, `roll_down`, `spread_move` and `rates_move` of `profit_and_loss`.
-    With deal dates, unwinds, `events`, other products or a `base_currency`, the result also has `new_trades`,
+    With upfronts, unwinds, `events`, other products or a `base_currency`, the result also has `new_trades`,
     `unwinds`, `defaults`, `other_move` and `fx_move`. A trade that is dealt in the period needs its
     `upfront_paid`, and one that is unwound its `unwind_paid`. One that lacks an amount or a value is counted
     in `failed`, is in no figure, and has its reason in `status`. One that was not held is skipped.

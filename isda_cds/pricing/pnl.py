@@ -3,53 +3,23 @@
 import datetime
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from isda_cds._frozen import PerRow, Shaped, lazy, number_figure, read_only
+from isda_cds._inputs import values
 from isda_cds._inputs.arrays import Labelled, plain, shared_index
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_date, to_dates
 from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, check_row_names, labels_of
 from isda_cds._inputs.status import Fault, raise_first, report, warn_of_fractions
-from isda_cds._inputs.values import (
-    DEFAULT_RECOVERY,
-    POINTS,
-    RECOVERY,
-    SPREAD,
-    exactly_one,
-    instance,
-    read_currency,
-    read_numbers,
-)
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import LAST_DAY, NO_DAY
-from isda_cds._types import (
-    Array,
-    DateOrMany,
-    Dates,
-    Floats,
-    Ints,
-    Many,
-    NumberOrMany,
-    Real,
-    Shape,
-    Size,
-    Texts,
-    Whole,
-)
+from isda_cds._types import Array, DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Shape, Size
 from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap
-from isda_cds.curves.rate_history import (
-    DailyRates,
-    RateHistory,
-    from_history,
-    moved_to,
-    read_max_age,
-    usual_currency,
-)
+from isda_cds.curves.rate_history import DailyRates, RateHistory, choose_rates, moved_to
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures
@@ -176,13 +146,14 @@ def profit_and_loss(
         currency, max_age_days, model: as in `quote`.
     """
     read_contract("contract", contract)
-    instance("rates", rates, RateHistory, "a RateHistory; RateHistory([first, second]) makes one from curves")
-    field, given = exactly_one({"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price})
+    values.instance("rates", rates, RateHistory, "a RateHistory, such as RateHistory([first, second])")
+    kinds = {"spread_bp": spread_bp, "points_upfront": points_upfront, "price": price}
+    field, given = values.exactly_one(kinds)
     if tenors is not None and field != "spread_bp":
         raise InputError(f"tenors go with par spreads in spread_bp, not with {field}", field="tenors")
     days = np.asarray(read_days("dates", dates), np.int32)
-    allowed = SPREAD if field == "spread_bp" else POINTS
-    quotes = np.asarray(read_numbers(field, given, allowed, gaps=tenors is not None))
+    allowed = values.SPREAD if field == "spread_bp" else values.POINTS
+    quotes = np.asarray(values.read_numbers(field, given, allowed, gaps=tenors is not None))
     if days.ndim != 1 or len(days) < 2 or quotes.shape[:1] != days.shape:
         text = f"dates has shape {days.shape} and {field} has {quotes.shape}; give two or more dates"
         raise InputError(f"{text}, and a quote for each along the first axis", field="dates")
@@ -206,16 +177,17 @@ def profit_and_loss(
 
     if field == "spread_bp":
         warn_of_fractions(field, quotes)
-    currencies = set(usual_currency(contract._currency, rates).levels) if currency is None else [currency]
-    if len(currencies) != 1:
-        raise InputError("the contracts differ in currency; take one currency at a time", field="currency")
     faults: list[Fault] = []
-    on_days, in_currency = Coded[int](*encode(days)), Coded(0, list(map(read_currency, currencies)))
-    daily = DailyRates.of(from_history(rates, on_days, in_currency, read_max_age(max_age_days), faults))
+    named = None if currency is None else Coded(0, [values.read_currency(currency)])
+    own = Coded(0, list(set(contract._currency.levels)))
+    if named is None and len(own.levels) > 1:
+        raise InputError("the contracts differ in currency; take one currency at a time", field="currency")
+    on_days = Coded[int](*encode(days))
+    daily = DailyRates.of(choose_rates(rates, own, on_days, named, max_age_days, faults))
     raise_first(faults)
     if recovery is None:
-        recovery = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
-    recoveries = read_numbers("recovery", recovery, RECOVERY)
+        recovery = values.DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
+    recoveries = values.read_numbers("recovery", recovery, values.RECOVERY)
     axes = max(len(contract.shape), np.ndim(recoveries), quotes.ndim - 1 - (tenors is not None))
     marking = _Marking(tenors, recoveries, model, axes)
 
@@ -241,10 +213,7 @@ class _Marking(NamedTuple):
         held = moved_to(rates.take(slice(-1)), rates._day[rates.codes][1:])
         aged = self.mark(position, held, "spread_bp", spreads[:-1])
         respread = self.mark(position, held, "spread_bp", spreads[1:])
-        paid_until = np.broadcast_to(_paid_until(own), own.shape)
-        coupons = _coupons(own, np.concatenate([paid_until[1:], paid_until[-1:]]))[:-1]
-        principals = own.principal[:-1], aged.principal, respread.principal, own.principal[1:]
-        return _parts(principals, np.diff(own.accrued, axis=0), coupons)
+        return split(own, aged.principal, respread.principal)
 
     def mark(self, position: Contract, rates: DailyRates, field: str, quotes: Floats) -> Figures[Many]:
         """Mark on many days in one call. The days make a first axis, before the position's own."""
@@ -269,12 +238,12 @@ class _Marking(NamedTuple):
         return result
 
 
-def _with_axes(values: Array, axes: int, after: int = 1) -> Array:
+def _with_axes(table: Array, axes: int, after: int = 1) -> Array:
     """Add axes of one element after the first, which is the days'."""
-    return values.reshape(values.shape[:after] + (1,) * (axes - values.ndim) + values.shape[after:])
+    return table.reshape(table.shape[:after] + (1,) * (axes - table.ndim) + table.shape[after:])
 
 
-def _raise_first(status: Texts, days: Ints) -> None:
+def _raise_first(status: Array, days: Ints) -> None:
     if len(failed := np.argwhere(status != "ok")):
         day, *row = failed[0].tolist()
         reason, place = status[tuple(failed[0])], f", in row {row}" if row else ""
@@ -290,32 +259,19 @@ def _as_struck(first: Figures[Many]) -> Contract:
     return contract.replace(maturity=first.maturity[0], coupon_bp=first.coupon_bp[0], start=to_dates(start))
 
 
-def split(before: Figures, aged: Figures, respread: Figures, after: Figures) -> Floats:
-    """Split the gain between two dates into `PARTS`, along a new first axis.
+def split(own: Figures[Many], aged: Floats, respread: Floats) -> Floats:
+    """Split the gain from each day to the next into `PARTS`, along a new first axis.
 
     Args:
-        before, after: the trades on each date's own market.
-        aged: on the later date, with the earlier spreads and rates.
-        respread: on the later date, with the later spreads and the earlier rates.
+        own: the trades on each day's own market, with the days on the first axis.
+        aged: their principals on each later day, with the spreads and rates of the day before.
+        respread: likewise, but with the later day's spreads.
     """
-    principals = before.principal, aged.principal, respread.principal, after.principal
-    return _parts(principals, after.accrued - before.accrued, _coupons(before, _paid_until(after)))
-
-
-def _parts(principals: Sequence[Real], accrued: Real, coupons: Real) -> Floats:
-    before, aged, respread, after = principals
-    carry = coupons + accrued
-    parts = carry, aged - before, respread - aged, after - respread, after - before + carry, coupons + 0.0
-    return np.array(np.broadcast_arrays(*parts))
-
-
-def _paid_until(marked: Figures) -> Whole:
-    """Return the day up to which coupons have been paid."""
-    is_alive = marked._request.trades.per_row(marked._dates.periods) > 0
-    return np.where(is_alive, marked._accrual_start, LAST_DAY + 1)
-
-
-def _coupons(marked: Figures, until: Whole) -> Floats:
-    """Return the coupons that were still to be paid, and whose periods end by a day."""
-    trades = marked._request.trades
-    return np.asarray(marked._yearly_coupon * trades.groups.elapsed(trades.group, until).fraction)
+    trades, principal = own._request.trades, own.principal
+    is_alive = trades.per_row(own._dates.periods) > 0
+    paid_until = np.broadcast_to(np.where(is_alive, own._accrual_start, LAST_DAY + 1), own.shape)
+    years = trades.groups.elapsed(trades.group, np.concatenate([paid_until[1:], paid_until[-1:]])).fraction
+    coupons = (own._yearly_coupon * years)[:-1] + 0.0
+    carry, change = coupons + np.diff(own.accrued, axis=0), np.diff(principal, axis=0)
+    moves = aged - principal[:-1], respread - aged, principal[1:] - respread
+    return np.array([carry, *moves, change + carry, coupons])

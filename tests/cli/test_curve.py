@@ -139,3 +139,10 @@ def test_a_status_advises_flags(curve):
     assert status == 1
     assert "--negative-hazard floor" in rows[0]["status"]
     assert "=" not in rows[0]["status"]
+
+
+@pytest.mark.parametrize("command", ["curve", "returns"])
+def test_the_list_of_failures_advises_flags(capsys, tmp_path, command):
+    spreads = write(tmp_path, "name,date,1Y,5Y\nSteep,2026-05-06,900,20\nSteep,2026-05-07,900,20\n")
+    status, _, err = run(capsys, command, spreads, "--flat-rate", "3%", "--currency", "USD")
+    assert (status, "pass --negative-hazard floor" in err, "negative_hazard=" in err) == (1, True, False)
