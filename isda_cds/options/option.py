@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal, TypedDict, get_args, overload
+from typing import TYPE_CHECKING, Generic, Literal, TypedDict, TypeVar, get_args, overload
 
 import numpy as np
 
@@ -21,68 +21,54 @@ from isda_cds._types import (
     Many,
     Number,
     NumberOrMany,
+    NumberT,
     One,
     Real,
     Shape,
     Size,
     Text,
     Texts,
+    TextT,
     TruthOrMany,
     Words,
 )
-from isda_cds.conventions.indices import _index_names, begins_as_an_index, resolve_names
-from isda_cds.conventions.schedules import TEXTBOOK
+from isda_cds.conventions.indices import _index_names, begins_as_an_index, standard_terms
 from isda_cds.conventions.terms import YES_OR_NO, Vocabulary
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.report.frames import Terms
 
+Right = Literal["payer", "receiver"]
+Position = Literal["long", "short"]
+Formula = Literal["conditional", "cdso", "black"]
+
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+    TruthT = TypeVar("TruthT")
 
-Right = Literal["payer", "receiver"]
-RightOrMany = Right | Words
-Position = Literal["long", "short"]
-PositionOrMany = Position | Words
+    class _Keywords(TypedDict, Generic[NumberT, TextT, TruthT], total=False):
+        strike_bp: NumberT | None
+        strike_price: NumberT | None
+        position: TextT
+        index: bool | None
+        knock_out: TruthT | None
+        formula: Formula
+        strike_factor: NumberT | None
+        loss: NumberT | None
+
 
 RIGHT = Vocabulary(
     {"payer": (1, "pay, payers, payr, pyr"), "receiver": (-1, "r, rec, receive, receivers, rcv, rcvr, recv")},
     doubts=dict.fromkeys(("put", "call", "p", "c"), "means one right on a price and the other on a spread"),
 )
 POSITION = Vocabulary({"long": (1, "l, b, buy, bought, 1"), "short": (-1, "s, sell, sold, written, -1")})
-
-Formula = Literal["conditional", "cdso", "black"]
 _FORMULAS: tuple[Formula, ...] = get_args(Formula)
 _STRIKES = {
     "strike_bp": COUPON._replace(advice=f"a strike is a spread in basis points, from 0 to {COUPON.high:,}"),
     "strike_price": Range(2, 200, "it is a price in percent of par, from 2 to 200, such as 106.5"),
 }
 _LOSS = Range(0, 1, "it is a fraction of the original notional, such as 0.0065", True)
-_ROUNDING = 1e-12
-
-
-class _AnyOptionTerms(TypedDict, total=False):
-    index: bool | None
-    formula: Formula
-
-
-class _OneOption(_AnyOptionTerms, total=False):
-    strike_bp: Number | None
-    strike_price: Number | None
-    position: Position
-    knock_out: bool | None
-    strike_factor: Number | None
-    loss: Number | None
-
-
-class _ManyOptions(_AnyOptionTerms, total=False):
-    strike_bp: NumberOrMany | None
-    strike_price: NumberOrMany | None
-    position: PositionOrMany
-    knock_out: TruthOrMany | None
-    strike_factor: NumberOrMany | None
-    loss: NumberOrMany | None
 
 
 class Option(Terms, Shaped[Size]):
@@ -126,67 +112,62 @@ class Option(Terms, Shaped[Size]):
         contract: Contract[One],
         expiry: Date,
         right: Right,
-        **terms: "Unpack[_OneOption]",
+        **terms: "Unpack[_Keywords[Number, Position, bool]]",
     ) -> None: ...
     @overload
     def __init__(
         self: "Option[Many]",
         contract: Contract,
         expiry: DateOrMany,
-        right: RightOrMany,
-        **terms: "Unpack[_ManyOptions]",
+        right: Right | Words,
+        **terms: "Unpack[_Keywords[NumberOrMany, Position | Words, TruthOrMany]]",
     ) -> None: ...
     def __init__(
         self,
         contract: Contract,
         expiry: DateOrMany | None = None,
-        right: RightOrMany | None = None,
+        right: Right | Words | None = None,
         *,
         strike_bp: NumberOrMany | None = None,
         strike_price: NumberOrMany | None = None,
-        position: PositionOrMany = "long",
+        position: Position | Words = "long",
         index: bool | None = None,
         knock_out: TruthOrMany | None = None,
         formula: Formula = "conditional",
         strike_factor: NumberOrMany | None = None,
         loss: NumberOrMany | None = None,
     ) -> None:
-        underlying = read_contract("contract", contract)
-        is_index = (index is not None and read_switch("index", index)) or underlying._is_index
-        faults: list[Fault] = []
-        if not is_index and underlying._name is not None:
-            _check_single_names(underlying._name)
-            if index is None:
-                _report_unknown_indices(underlying._name, faults)
+        fields, contract = self.__dict__, read_contract("contract", contract)
+        is_index = (index is not None and read_switch("index", index)) or contract._is_index
         field, strike = exactly_one({"strike_bp": strike_bp, "strike_price": strike_price})
-        of_an_index = {"strike_price": strike_price, "strike_factor": strike_factor, "loss": loss}
-        _check_kind(is_index, of_an_index, knock_out, choice("formula", formula, _FORMULAS))
-
-        fields = self.__dict__
-        fields["_contract"], fields["_is_index"], fields["_formula"] = underlying, is_index, formula
-        _check_underlying(underlying, is_index, faults)
+        fields["_formula"] = choice("formula", formula, _FORMULAS)
+        of_index = {"strike_price": strike_price, "strike_factor": strike_factor, "loss": loss}
+        of_name = {"knock_out": knock_out, "formula": formula if formula == "black" else None}
+        for name, value in (of_name if is_index else of_index).items():
+            if value is not None:
+                kind = "single names" if is_index else "indices (index=True, or --index NAME)"
+                raise InputError(f"{name} is {shown(value)}; that is only for {kind}", field=name)
+        faults = _contract_faults(contract, is_index, is_said=index is not None)
+        fields["_contract"], fields["_is_index"], fields["_strike_field"] = contract, is_index, field
         fields["_expiry"] = code_days("expiry", expiry, faults, parse_date_or_tenor)
         fields["_right"] = read_codes("right", right, RIGHT, faults)
         fields["_position"] = read_codes("position", position, POSITION, faults)
-        fields["_strike_field"], fields["_strike"] = (
-            field,
-            read_numbers(field, strike, _STRIKES[field], faults),
-        )
-        fields["_knocks_out"], fields["_strike_factor"] = float(not is_index), underlying._factor
-        if loss is not None:
-            fields["_loss"] = read_numbers("loss", loss, _LOSS, faults)
+        fields["_strike"] = read_numbers(field, strike, _STRIKES[field], faults)
+        fields["_knocks_out"], fields["_strike_factor"] = float(not is_index), contract._factor
         if knock_out is not None:
             fields["_knocks_out"] = read_codes("knock_out", knock_out, YES_OR_NO, faults)
         if strike_factor is not None:
             fields["_strike_factor"] = read_numbers("strike_factor", strike_factor, FACTOR, faults)
-        if underlying._shape or not are_plain(
+        if loss is not None:
+            fields["_loss"] = read_numbers("loss", loss, _LOSS, faults)
+        if contract._shape or not are_plain(
             (expiry, right, strike, position, knock_out, strike_factor, loss)
         ):
-            given = {"expiry": expiry, "right": right, "position": position, "knock_out": knock_out}
-            fields["_series_index"] = underlying._check_labels(given | of_an_index | {field: strike})
+            given = {"expiry": expiry, "right": right, "position": position, field: strike}
+            fields["_series_index"] = contract._check_labels(given | of_name | of_index)
             fields["_shape"] = self._shape_with({})
         if strike_factor is not None or loss is not None:
-            _check_defaults(self, faults, has_loss=loss is not None)
+            self._check_defaults(faults, has_loss=loss is not None)
         if faults:
             raise_first(fault for fault in faults if not np.ndim(fault.rows))
             fields["_faults"] = tuple(faults)
@@ -228,111 +209,58 @@ class Option(Terms, Shaped[Size]):
         """() for one option, else the shape to which its terms and its contract's broadcast."""
         return self._shape
 
-    def __repr__(self) -> str:
+    def __repr__(self: "Option") -> str:
         if self.shape:
             return f"<Option of shape {self.shape}>"
         strike = f"{self._strike_field}={shown(self._strike)}"
-        kind = f"{signs_as_words(self._position, POSITION)} {signs_as_words(self._right, RIGHT)}"
-        return (
-            f"<Option: {kind}, expiry {maturities_as_written(self._expiry)}, {strike}, on {self.contract!r}>"
-        )
-
-    def _expiry_on(self, trade_day: int) -> Coded[int]:
-        """Return the expiries as days. A tenor counts from the trade day, with no roll."""
-        codes, terms = self._expiry.codes, self._expiry.levels
-        if type(codes) is int:
-            return Coded(0, (int(TEXTBOOK._maturity(trade_day, int(terms[codes]))),))
-        return Coded(codes, np.asarray(TEXTBOOK._maturity(trade_day, np.asarray(terms, np.int32))))
+        return f"<Option: {self.position} {self.right}, expiry {self.expiry}, {strike}, on {self.contract!r}>"
 
     def _shape_with(self, columns: Mapping[str, object]) -> Shape:
         own = {name: getattr(self, f"_{name}") for name in ("right", "position", "strike_factor", "loss")}
         own |= {"expiry": self._expiry.codes, self._strike_field: self._strike, "knock_out": self._knocks_out}
         return self._contract._shape_with({**own, **columns})
 
-
-def _check_single_names(names: Text) -> None:
-    if any(each.index for each in resolve_names(names).levels):
-        raise InputError(
-            "the contract's names are of both indices and single names; make an Option for each kind",
-            field="name",
-        )
-
-
-def _report_unknown_indices(names: Text, faults: list[Fault]) -> None:
-    """An index's option is priced differently, so a name that may be one must not pass as a single name."""
-    column = _index_names(names)
-    why = (
-        "is {}, which begins as an index's does but is no known index; pass index=True for an option "
-        "on an index, or index=False for a single name"
-    )
-    reasons = [why.format(shown(name)) if begins_as_an_index(name) else "" for name in column.levels]
-    report_levels("name", column.codes, reasons, faults)
+    def _check_defaults(self, faults: list[Fault], *, has_loss: bool) -> None:
+        """A member's default lowers the factor, and causes a loss of at most that member's weight."""
+        with np.errstate(invalid="ignore"):
+            defaulted = self._strike_factor - self._contract._factor
+        is_wrong = self._loss > defaulted + 1e-12 if has_loss else abs(defaulted) > 1e-12
+        why = "must be given, from 0 to the weight that has defaulted: strike_factor less factor, which is {:.10g}"
+        report(faults, Fault("loss", is_wrong, why, (defaulted,)))
 
 
-def _check_kind(is_index: bool, of_an_index: Mapping[str, object], knock_out: object, formula: str) -> None:
-    if is_index and knock_out is not None:
-        raise InputError(
-            "knock_out is given, but an option on an index survives a default; leave it out",
-            field="knock_out",
-        )
-    if is_index and formula == "black":
-        raise InputError(
-            "formula is 'black', which is for single names; leave it out for an index", field="formula"
-        )
-    for field, value in of_an_index.items():
-        if value is not None and not is_index:
-            advice = "give strike_bp" if field == "strike_price" else "leave it out"
-            raise InputError(
-                f"{field} is given, but the option is on a single name; {advice}, "
-                "or for an index pass index=True (--index NAME)",
-                field=field,
-            )
-
-
-def _check_underlying(contract: Contract, is_index: bool, faults: list[Fault]) -> None:
+def _contract_faults(contract: Contract, is_index: bool, *, is_said: bool) -> list[Fault]:
+    """Find the contracts that no option can deliver. `is_said` is whether the caller passed `index`."""
+    faults: list[Fault] = []
     if is_index and contract._coupon_bp is None:
         raise InputError("coupon_bp is missing; an index has a fixed coupon", field="coupon_bp")
+    if not is_index and contract._name is not None:
+        # An index's option is priced differently, so a name that may be one must not pass as a single name.
+        names, reasons = _index_names(contract._name), []
+        for name in names.levels:
+            is_doubtful = standard_terms(name).index or (begins_as_an_index(name) and not is_said)
+            why = f"is {shown(name)}, which looks like an index; pass index=True or False, with an Option for each kind"
+            reasons.append(why if is_doubtful else "")
+        report_levels("name", names.codes, reasons, faults)
     if "start" in contract._own:
-        reason = "is given, but exercise starts the contract at the expiry; leave it out"
-        report(faults, Fault("start", np.not_equal(contract._start, NO_DAY), str, (reason,)))
+        why = "is given, but exercise starts the contract at the expiry; leave it out"
+        report(faults, Fault("start", np.not_equal(contract._start, NO_DAY), why, ()))
     if contract._fixed_recovery is not None:
-        reason = "is given, but the option models are for the market's recovery; leave it out"
-        report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), str, (reason,)))
-
-
-def _check_defaults(option: Option, faults: list[Fault], *, has_loss: bool) -> None:
-    """A member's default lowers the factor and causes a loss, which cannot exceed that member's weight."""
-    then, now = option._strike_factor, option._contract._factor
-    with np.errstate(invalid="ignore"):
-        defaulted = then - now
-    why = "is {:.12g}, below the contract's factor, {:.12g}; a factor only falls"
-    report(faults, Fault("strike_factor", defaulted < -_ROUNDING, why, (then, now)))
-    if not has_loss:
-        why = (
-            "is missing, but strike_factor is {:.12g} and the factor {:.12g}; give the loss on those defaults"
-        )
-        report(faults, Fault("loss", defaulted > _ROUNDING, why, (then, now)))
-    report(
-        faults,
-        Fault("loss", option._loss > defaulted + _ROUNDING, _loss_too_large, (option._loss, defaulted)),
-    )
-
-
-def _loss_too_large(loss: float, defaulted: float) -> str:
-    return f"is {shown(loss)}, more than the weight that has defaulted, strike_factor less factor, {defaulted:.10g}"
+        why = "is given, but the option models are for the market's recovery; leave it out"
+        report(faults, Fault("fixed_recovery", ~np.isnan(contract._fixed_recovery), why, ()))
+    return faults
 
 
 def read_codes(field: str, value: object, words: Vocabulary, faults: list[Fault] | None) -> Real:
     """Return each row's code, or NaN for one that is reported."""
     if type(value) is str and value in words.codes:
         return float(words.codes[value])
-    return parse_each(
-        field, value, lambda each: float(words.codes[words.spell(each)]), np.nan, faults
-    ).expand()
+    column = parse_each(field, value, lambda each: float(words.codes[words.spell(each)]), np.nan, faults)
+    return column.expand()
 
 
 def signs_as_words(signs: Real, words: Vocabulary) -> Text:
     texts = np.select(
-        [np.greater(signs, 0), np.less(signs, 0)], [str(words.word(1)), str(words.word(-1))], ""
+        [np.equal(signs, 1), np.equal(signs, -1)], [str(words.word(1)), str(words.word(-1))], ""
     )
     return texts if texts.ndim else str(texts)

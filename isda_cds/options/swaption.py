@@ -29,6 +29,7 @@ from isda_cds._inputs.values import (
 )
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._kernel.native import MAX_LIFE
+from isda_cds._kernel.products import normal_cdf
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import (
     Amount,
@@ -41,22 +42,20 @@ from isda_cds._types import (
     One,
     Real,
     Record,
-    Shape,
     Size,
     TextOrMany,
     Whole,
+    Words,
 )
 from isda_cds.conventions.calendars import holiday_dates, usual_calendar
 from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.curves.rate_quotes import fixed_leg
 from isda_cds.errors import InputError
-from isda_cds.options.model import bachelier_time_value, black_time_value
-from isda_cds.options.option import RIGHT, Right, RightOrMany, read_codes, signs_as_words
-from isda_cds.options.value import VOLATILITY
+from isda_cds.options.model import VOLATILITY, black_time_value
+from isda_cds.options.option import RIGHT, Right, read_codes, signs_as_words
 from isda_cds.report.frames import TupleResult
 
-_TERMS = ("expiry", "tenor", "strike", "right", "notional")
 _NOTIONAL = NOTIONAL._replace(advice=f"it must be from 0 to {NOTIONAL.high:g}")
 _NORMAL = Range(0, 0.1, "it is a fraction a year from 0 to 0.1, such as 0.009 for 90 bp")
 _MAX_PATHS, _MAX_DRAWS, _DRAWS_AT_ONCE = 50_000_000, 2_000_000_000, 1_000_000
@@ -72,11 +71,7 @@ class Swaption(Frozen, Shaped[Size]):
         right: "payer" or "receiver" of the fixed rate.
     """
 
-    _expiry: Whole  # a day, or TENOR plus months
-    _tenor: Whole  # in months
-    _strike: Real
-    _right: Real  # 1 for a payer, -1 for a receiver
-    _notional: Real
+    _terms: dict[str, Any]  # the expiry as a day or TENOR plus months, the tenor in months, and a payer as 1
     _series_index: Labelled | None
 
     @overload
@@ -94,7 +89,7 @@ class Swaption(Frozen, Shaped[Size]):
         expiry: DateOrMany,
         tenor: TextOrMany,
         strike: NumberOrMany,
-        right: RightOrMany = ...,
+        right: Right | Words = ...,
         notional: NumberOrMany = ...,
     ) -> None: ...
     def __init__(
@@ -102,30 +97,27 @@ class Swaption(Frozen, Shaped[Size]):
         expiry: DateOrMany,
         tenor: TextOrMany | None = None,
         strike: NumberOrMany | None = None,
-        right: RightOrMany = "payer",
+        right: Right | Words = "payer",
         notional: NumberOrMany = 10_000_000,
     ) -> None:
-        self.__dict__.update(
-            _expiry=read_days("expiry", expiry, parse_date_or_tenor),
-            _tenor=read_days("tenor", tenor, parse_months),
-            _strike=read_numbers("strike", strike, QUOTED_RATE),
-            _right=read_codes("right", right, RIGHT, None),
-            _notional=read_numbers("notional", notional, _NOTIONAL),
-        )
-        report(None, Fault("tenor", np.equal(self._tenor, 0), str, ("is 0; a swap runs a month or more",)))
-        self._shape_with({})
-        given = expiry, tenor, strike, right, notional
-        self.__dict__["_series_index"] = shared_index(dict(zip(_TERMS, given, strict=True)))
+        terms = {
+            "expiry": read_days("expiry", expiry, parse_date_or_tenor),
+            "tenor": read_days("tenor", tenor, parse_months),
+            "strike": read_numbers("strike", strike, QUOTED_RATE),
+            "right": read_codes("right", right, RIGHT, None),
+            "notional": read_numbers("notional", notional, _NOTIONAL),
+        }
+        report(None, Fault("tenor", np.equal(terms["tenor"], 0), "is 0; a swap runs a month or more", ()))
+        common_shape(terms)
+        given = dict(zip(terms, (expiry, tenor, strike, right, notional), strict=True))
+        self.__dict__.update(_terms=terms, _series_index=shared_index(given))
 
     def __repr__(self) -> str:
-        if shape := self._shape_with({}):
+        if shape := common_shape(self._terms):
             return f"<Swaption of shape {shape}>"
-        expiry, tenor = maturities_as_written(Coded(0, (int(self._expiry),))), tenor_text(int(self._tenor))
-        right = signs_as_words(self._right, RIGHT)
-        return f"Swaption('{expiry}', '{tenor}', {shown(self._strike)}, '{right}', {shown(self._notional)})"
-
-    def _shape_with(self, columns: dict[str, Real]) -> Shape:
-        return common_shape({name: getattr(self, f"_{name}") for name in _TERMS} | columns)
+        expiry, tenor, strike, right, notional = self._terms.values()
+        dates = f"'{maturities_as_written(Coded(0, (int(expiry),)))}', '{tenor_text(int(tenor))}'"
+        return f"Swaption({dates}, {shown(strike)}, '{signs_as_words(right, RIGHT)}', {shown(notional)})"
 
 
 class _SwaptionFigures(Record, Generic[Amount]):
@@ -139,11 +131,10 @@ class SwaptionValue(_SwaptionFigures[Amount], TupleResult):  # type: ignore[misc
     """A swaption's premium, in the currency of its rates, with the forward swap's rate and annuity."""
 
     _FIELDS = _SwaptionFigures._fields
-    _given: dict[str, Any]  # the swaption's terms in the form that is priced, and the volatility
+    _given: dict[str, Any]  # the swaption's terms, and the volatility
 
     def _terms(self) -> dict[str, Any]:
-        given = self._given
-        months = distinct("tenor", given["tenor"])
+        given, months = self._given, distinct("tenor", self._given["tenor"])
         tenors = np.array([tenor_text(int(each)) for each in months.levels], object)[months.codes]
         right = signs_as_words(given["right"], RIGHT)
         return given | {"expiry": to_dates(given["expiry"]), "tenor": tenors, "right": right}
@@ -186,78 +177,52 @@ def value_swaption(
         seed: the random seed; 0 if left out.
     """
     instance("swaption", swaption, Swaption, "a Swaption")
-    curve = read_rate_curve(rates)
+    today = read_rate_curve(rates)._day
     field, value = exactly_one({"volatility": volatility, "normal_volatility": normal_volatility})
-    is_normal = field == "normal_volatility"
-    labelled = shared_index({field: value}, swaption._series_index)
-    given = read_numbers(field, value, _NORMAL if is_normal else VOLATILITY)
-    shape = swaption._shape_with({field: given})
-    expiry = TEXTBOOK._maturity(curve._day, swaption._expiry)
-    outside = (expiry <= curve._day) | (expiry > curve._day + MAX_LIFE)
-    report(None, Fault("expiry", outside, _outside, (to_dates(expiry), to_date(curve._day))))
-    forward, annuity = _forward_swaps(curve, expiry, swaption._tenor)
+    is_normal, labelled = field == "normal_volatility", shared_index({field: value}, swaption._series_index)
+    given = swaption._terms | {field: read_numbers(field, value, _NORMAL if is_normal else VOLATILITY)}
+    shape, strike, right = common_shape(given), given["strike"], given["right"]
+    expiry = given["expiry"] = TEXTBOOK._maturity(today, given["expiry"])
+    why = f"is {{}}; it must be after the trade date, {to_date(today)}, and within {MAX_YEARS} years"
+    report(None, Fault("expiry", (expiry <= today) | (expiry > today + MAX_LIFE), why, (to_dates(expiry),)))
+    forward, annuity = _forward_swaps(rates, expiry, given["tenor"])
     if not is_normal:
-        report(None, Fault("strike", swaption._strike <= 0, _not_positive, (swaption._strike,)))
-        report(None, Fault("the forward rate", forward <= 0, _not_positive, (forward,)))
-
-    deviation = given * np.sqrt((expiry - curve._day) / 365)
+        why = "is {:.12g}, and a lognormal rate is positive; give normal_volatility instead"
+        report(None, Fault("strike", strike <= 0, why, (strike,)))
+        report(None, Fault("the forward rate", forward <= 0, why, (forward,)))
+    deviation = given[field] * np.sqrt((expiry - today) / 365)
     if paths is not None:
-        payoff, error = _simulated(swaption, forward, deviation, is_normal, shape, paths, seed)
+        count = read_count("paths", paths, 2, min(_MAX_PATHS, _MAX_DRAWS // max(math.prod(shape), 1)))
+        generator = np.random.default_rng(0 if seed is None else read_count("seed", seed, 0, 2**53))
+        rows = np.stack(np.broadcast_arrays(forward, deviation, strike, right), axis=-1)
+        payoff, error = _simulated(rows, generator.standard_normal(count), is_normal)
     elif seed is not None:
-        raise InputError(
-            "seed is given without paths; give paths to simulate, or leave seed out", field="seed"
-        )
+        raise InputError("seed is given without paths; give paths, or leave seed out", field="seed")
     else:
-        time_value = (bachelier_time_value if is_normal else black_time_value)(
-            forward, swaption._strike, deviation
-        )
-        payoff, error = (
-            np.maximum(swaption._right * (forward - swaption._strike), 0) + time_value,
-            np.zeros(()),
-        )
-    figures = swaption._notional * annuity * payoff, forward, annuity, swaption._notional * annuity * error
-    terms = {name: getattr(swaption, f"_{name}") for name in _TERMS} | {"expiry": expiry, field: given}
-    return SwaptionValue(*(shaped(shape, each) for each in figures))._holding(
-        _given=terms, _labelled=labelled
-    )
+        time_value = (_bachelier_time_value if is_normal else black_time_value)(forward, strike, deviation)
+        payoff, error = np.maximum(right * (forward - strike), 0) + time_value, 0
+    size = given["notional"] * annuity
+    figures = (shaped(shape, each) for each in (size * payoff, forward, annuity, size * error))
+    return SwaptionValue(*figures)._holding(_given=given, _labelled=labelled)
 
 
-def _simulated(
-    swaption: Swaption,
-    forward: Real,
-    deviation: Real,
-    is_normal: bool,
-    shape: Shape,
-    paths: int,
-    seed: int | None,
-) -> tuple[Floats, Floats]:
-    """Return the mean payoff and its standard error."""
-    rows = math.prod(shape)
-    count = read_count("paths", paths, 2, min(_MAX_PATHS, _MAX_DRAWS // max(rows, 1)))
-    draws = np.random.default_rng(0 if seed is None else read_count("seed", seed, 0, 2**53)).standard_normal(
-        count
-    )
-    columns = [
-        np.broadcast_to(each, shape).reshape(-1, 1)
-        for each in (forward, deviation, swaption._strike, swaption._right)
-    ]
-    mean, error = np.empty(rows), np.empty(rows)
-    at_once = max(1, _DRAWS_AT_ONCE // count)
-    for first in range(0, rows, at_once):
-        block = slice(first, first + at_once)
-        level, width, strike, right = (each[block] for each in columns)
-        rate = level + width * draws if is_normal else level * np.exp(width * draws - width**2 / 2)
+def _bachelier_time_value(forward: Real, strike: Real, deviation: Real) -> Floats:
+    with np.errstate(all="ignore"):
+        d = -np.abs(forward - strike) / deviation
+        value = deviation * (d * normal_cdf(d) + np.exp(-d * d / 2) / math.sqrt(2 * math.pi))
+    return np.where(np.isfinite(d), np.maximum(value, 0), 0.0)
+
+
+def _simulated(rows: Floats, draws: Floats, is_normal: bool) -> Floats:
+    """Return the mean payoff and its standard error, for a few rows at a time to bound the memory."""
+    table, found = rows.reshape(-1, 4), []
+    for block in np.array_split(table, min(len(table), len(table) * len(draws) // _DRAWS_AT_ONCE) + 1):
+        forward, deviation, strike, right = block.T[..., None]
+        move = deviation * draws
+        rate = forward + move if is_normal else forward * np.exp(move - deviation**2 / 2)
         payoffs = np.maximum(right * (rate - strike), 0)
-        mean[block], error[block] = payoffs.mean(axis=1), payoffs.std(axis=1, ddof=1) / math.sqrt(count)
-    return mean.reshape(shape), error.reshape(shape)
-
-
-def _outside(expiry: Date, trade_date: Date) -> str:
-    return f"is {expiry}; it must be after the trade date, {trade_date}, and within {MAX_YEARS} years"
-
-
-def _not_positive(rate: float) -> str:
-    return f"is {shown(rate)}, and a lognormal rate is positive; give normal_volatility instead"
+        found.append([payoffs.mean(axis=1), payoffs.std(axis=1, ddof=1) / math.sqrt(len(draws))])
+    return np.hstack(found).reshape(2, *rows.shape[:-1])
 
 
 def _forward_swaps(rates: RateCurve, fixing: Whole, months: Whole) -> tuple[Floats, Floats]:
@@ -270,7 +235,6 @@ def _forward_swaps(rates: RateCurve, fixing: Whole, months: Whole) -> tuple[Floa
     overrides = (source.fixed_day_count, source.fixed_frequency) if source else (None, None)
     leg = fixed_leg(rates.currency, is_ois, *overrides)
     holidays = holiday_dates((source and source.calendar) or usual_calendar(rates.currency, rates._day))
-
     # Many options share a swap, which is valued once.
     swaps = distinct("expiry", np.asarray(fixing, np.int64) << 32 | months)
     fixings, lengths = np.divmod(np.asarray(swaps.levels, np.int64), 1 << 32)

@@ -213,17 +213,17 @@ def test_everything_broadcasts_and_bad_rows_fail_alone():
 @pytest.mark.parametrize(
     ("contract", "terms", "given", "message"),
     [
-        (INDEX, {"expiry": "2026-05-07"}, {}, "has expired by the trade date"),
-        (INDEX, {"expiry": "2031-06-20"}, {}, "before the contract's maturity, 2031-06-20"),
+        (INDEX, {"expiry": "2026-05-07"}, {}, "must be after the trade date, 2026-05-07"),
+        (INDEX, {"expiry": "2031-06-20"}, {}, "before the maturity, 2031-06-20"),
         (INDEX, {}, {"volatility": 36.6}, r"not a percentage, so 0\.366"),
-        (NAME, {"strike_bp": None, "strike_price": 99}, {}, "single name; give strike_bp"),
-        (INDEX, {}, {"volatility": None, "premium": 9e6}, "no volatility gives; the premium runs from"),
+        (NAME, {"strike_bp": None, "strike_price": 99}, {}, "strike_price is 99; that is only for indices"),
+        (INDEX, {}, {"volatility": None, "premium": 9e6}, "no volatility gives; it runs from"),
         (INDEX, {"strike_bp": 20}, {"volatility": None, "premium": 10}, "no volatility gives"),
         (
             INDEX,
             {"strike_bp": None, "strike_price": 150},
             {"volatility": None, "premium": 10},
-            "every volatility gives",
+            r"runs from ([\d,.]+) with none to \1 at",
         ),
         (
             INDEX,
@@ -231,11 +231,11 @@ def test_everything_broadcasts_and_bad_rows_fail_alone():
             {"volatility": None, "premium_bp": 9000},
             "premium_bp is 9000, which no volatility gives",
         ),
-        (INDEX, {"knock_out": True}, {}, "knock_out is given"),
+        (INDEX, {"knock_out": True}, {}, "knock_out is True; that is only for single"),
         (INDEX, {"formula": "black"}, {}, "for single names"),
         (INDEX, {"right": "put"}, {}, "use 'payer' or 'receiver'"),
-        (INDEX, {"loss": 0.005, "strike_factor": 1}, {}, "more than the weight that has defaulted"),
-        (INDEX, {"strike_factor": 0.99}, {}, "a factor only falls"),
+        (INDEX, {"loss": 0.005, "strike_factor": 1}, {}, "from 0 to the weight that has defaulted"),
+        (INDEX, {"strike_factor": 0.99}, {}, "strike_factor less factor, which is -0.01"),
         (NAME.replace(start="2027-01-01"), {}, {}, "start is given"),
     ],
 )
@@ -277,7 +277,7 @@ def test_a_name_that_begins_as_an_index_must_say_what_it_is(name):
         option = cds.Option(cds.Contract("5Y", 100, name=name), "3M", "payer", strike_bp=160, **kind)
         return cds.value_option(option, RATES, CREDIT, volatility=0.5, errors="nan").premium
 
-    with pytest.raises(cds.InputError, match="no known index; pass index=True"):
+    with pytest.raises(cds.InputError, match="looks like an index; pass index=True"):
         premium(name)
     assert premium(name, index=True) == premium("A", index=True) != premium("A") == premium(name, index=False)
     assert np.isnan(premium(["A", name, "CDXS"])).tolist() == [False, True, False]
