@@ -52,8 +52,8 @@ from isda_cds.portfolio.panels import curve_table as curve_table, rolled_returns
 from isda_cds.portfolio.pnl import book_pnl as book_pnl
 from isda_cds.portfolio.scenarios import book_scenarios as book_scenarios
 from isda_cds.portfolio.value_at_risk import ValueAtRisk as ValueAtRisk, historical_var as historical_var
-from isda_cds.pricing.bond import Bond as Bond
-from isda_cds.pricing.bond_value import (
+from isda_cds.pricing.bond import (
+    Bond as Bond,
     BondQuote as BondQuote,
     BondRisk as BondRisk,
     BondValue as BondValue,

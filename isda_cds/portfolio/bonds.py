@@ -34,8 +34,7 @@ from isda_cds.portfolio.pricer import (
     rate_buckets,
     tenor_shares,
 )
-from isda_cds.pricing.bond import Bond
-from isda_cds.pricing.bond_value import BondQuote, BondValue, quote_bond, value_bond
+from isda_cds.pricing.bond import Bond, BondQuote, BondValue, quote_bond, value_bond
 from isda_cds.pricing.risk import RISKS
 
 
