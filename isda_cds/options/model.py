@@ -66,8 +66,8 @@ class OptionModel:
         self.expiry = _at_least(self.expiries.expand(), rates._day)  # a failed row still needs a valid day
         self.years = (self.expiry - rates._day) / (365 if option._formula == "black" else 360)
         self._is_one_trade = type(codes) is type(spot.group) is int
-        self._extra_day = option._contract._convention._schedule.extra_day
-        coupon_bp = option._contract._coupon_bp if option._is_index else option._strike
+        self._extra_day = option.contract._convention._schedule.extra_day
+        coupon_bp = option.contract._coupon_bp if option._is_index else option._strike
         self._coupon_bp: Real = np.nan if coupon_bp is None else coupon_bp
 
     def forward(
@@ -104,7 +104,7 @@ class OptionModel:
         else:
             points, settlement_discount = self._quote(self._at_expiry(rates), True, option._strike, recovery)
             amount = points / 100 * settlement_discount  # an upfront is paid some days after the expiry
-        return (option._strike_factor * amount - option._loss) / option._contract._factor
+        return (option._strike_factor * amount - option._loss) / option.contract._factor
 
     def spread_at_expiry(self, amount: Real, recovery: Real) -> Real:
         """Return the quoted spread at which the contract will be worth an amount."""
@@ -146,7 +146,7 @@ class OptionModel:
     @lazy
     def from_expiry(self) -> ResolvedTrades:
         """The contracts that start at the expiry, as they trade today."""
-        contract = self._option._contract
+        contract = self._option.contract
         starts = [day + self._extra_day if day != NO_DAY else day for day in self.expiries.levels]
         contract = contract._with(_own={**contract._own, "start": Coded(self.expiries.codes, starts)})
         return ResolvedTrades(contract, self._rates, self._spot.model, [])
@@ -169,7 +169,7 @@ class OptionModel:
         curves = [rates._forward_curve(int(day)) if day > rates._day else None for day in expiries.levels]
         forward_rates: RowRates = (self._is_one_trade and curves[0]) or Coded(expiries.codes, curves)
         maturity = distinct("maturity", days) if type(days) is np.ndarray else Coded(0, (int(days),))
-        contract = self._option._contract._with(_maturity=maturity, _earliest=None)
+        contract = self._option.contract._with(_maturity=maturity, _earliest=None)
         return ResolvedTrades(contract, forward_rates, self._spot.model, [])
 
     def _quote(

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Generic, Literal, TypedDict, TypeVar, get_args
 import numpy as np
 
 from isda_cds._frozen import PerRow, Shaped
-from isda_cds._inputs.arrays import Labelled, are_plain, parse_each, report_levels
+from isda_cds._inputs.arrays import are_plain, parse_each, report_levels
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, maturities_as_written, parse_date_or_tenor
-from isda_cds._inputs.status import Fault, raise_first, report, shown, warn_of_fractions
+from isda_cds._inputs.status import Fault, report, shown, warn_of_fractions
 from isda_cds._inputs.values import COUPON, FACTOR, Range, choice, exactly_one, read_numbers, read_switch
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import (
@@ -91,7 +91,7 @@ class Option(Terms, Shaped[Size]):
             After a default, give both.
     """
 
-    _contract: Contract
+    contract: Contract
     _expiry: Coded[int]  # a day, or TENOR plus months
     _right: Real  # 1 for a payer, -1 for a receiver
     _position: Real  # 1 for the holder, -1 for the writer
@@ -102,9 +102,6 @@ class Option(Terms, Shaped[Size]):
     _knocks_out: Real  # 1 or 0; an index never does
     _strike_factor: Real
     _loss: Real = 0.0
-    _shape: Shape = ()
-    _faults: tuple[Fault, ...] = ()
-    _series_index: Labelled | None = None
 
     @overload
     def __init__(
@@ -148,7 +145,7 @@ class Option(Terms, Shaped[Size]):
                 kind = "single names" if is_index else "indices (index=True, or --index NAME)"
                 raise InputError(f"{name} is {shown(value)}; that is only for {kind}", field=name)
         faults = _contract_faults(contract, is_index, is_said=index is not None)
-        fields["_contract"], fields["_is_index"], fields["_strike_field"] = contract, is_index, field
+        fields["contract"], fields["_is_index"], fields["_strike_field"] = contract, is_index, field
         fields["_expiry"] = code_days("expiry", expiry, faults, parse_date_or_tenor)
         fields["_right"] = read_codes("right", right, RIGHT, faults)
         fields["_position"] = read_codes("position", position, POSITION, faults)
@@ -169,15 +166,9 @@ class Option(Terms, Shaped[Size]):
         if strike_factor is not None or loss is not None:
             self._check_defaults(faults, has_loss=loss is not None)
         if faults:
-            raise_first(fault for fault in faults if not np.ndim(fault.rows))
-            fields["_faults"] = tuple(faults)
+            self._keep(faults)
         if field == "strike_bp":
             warn_of_fractions(field, self._strike)
-
-    @property
-    def contract(self) -> Contract:
-        """The underlying contract, which is delivered on exercise."""
-        return self._contract
 
     @PerRow[datetime.date | str, Dates | Texts]
     def expiry(self) -> datetime.date | str | Dates | Texts:
@@ -204,11 +195,6 @@ class Option(Terms, Shaped[Size]):
         """None if the strike is a spread."""
         return self._strike if self._strike_field == "strike_price" else None
 
-    @property
-    def shape(self) -> Shape:
-        """() for one option, else the shape to which its terms and its contract's broadcast."""
-        return self._shape
-
     def __repr__(self: "Option") -> str:
         if self.shape:
             return f"<Option of shape {self.shape}>"
@@ -218,12 +204,12 @@ class Option(Terms, Shaped[Size]):
     def _shape_with(self, columns: Mapping[str, object]) -> Shape:
         own = {name: getattr(self, f"_{name}") for name in ("right", "position", "strike_factor", "loss")}
         own |= {"expiry": self._expiry.codes, self._strike_field: self._strike, "knock_out": self._knocks_out}
-        return self._contract._shape_with({**own, **columns})
+        return self.contract._shape_with({**own, **columns})
 
     def _check_defaults(self, faults: list[Fault], *, has_loss: bool) -> None:
         """A member's default lowers the factor, and causes a loss of at most that member's weight."""
         with np.errstate(invalid="ignore"):
-            defaulted = self._strike_factor - self._contract._factor
+            defaulted = self._strike_factor - self.contract._factor
         is_wrong = self._loss > defaulted + 1e-12 if has_loss else abs(defaulted) > 1e-12
         why = "must be given, from 0 to the weight that has defaulted: strike_factor less factor, which is {:.10g}"
         report(faults, Fault("loss", is_wrong, why, (defaulted,)))

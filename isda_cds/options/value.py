@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any, cast, overload
 import numpy as np
 
 from isda_cds._frozen import Shaped, date_figure, lazy, number_figure
-from isda_cds._inputs.arrays import has_nan, shaped, shared_index
+from isda_cds._inputs.arrays import has_nan, shared_index
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.labels import check_names, check_row_dates
 from isda_cds._inputs.status import Fault, raise_first, report
 from isda_cds._inputs.values import Range, exactly_one, instance, read_numbers
 from isda_cds._kernel import products as kernel
-from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Errors, Floats, Many, Number, NumberOrMany, One, Real, Shape, Size, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve, read_market
@@ -96,7 +95,7 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
                 faults, Fault("expiry", is_outside, why, tuple(map(to_dates, (expiry, rates._day, maturity))))
             )
         with np.errstate(all="ignore"):
-            fields["_size"] = option._position * option._contract._notional * option._contract._factor
+            fields["_size"] = option._position * option.contract._notional * option.contract._factor
             hurdle = model.hurdle(rates, credit._recovery)
             fields["_forward"] = model.forward(
                 rates, credit._nodes, credit._positions, credit._recovery, hurdle
@@ -121,13 +120,12 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
     @date_figure
     def expiry(self) -> datetime.date | Dates:
         """The day of exercise."""
-        return to_dates(np.where(self._failed, NO_DAY, np.broadcast_to(self._model.expiry, self.shape)))
+        return self._out_dates(self._model.expiry)
 
     @date_figure
     def maturity(self) -> datetime.date | Dates:
         """The maturity of the underlying contract."""
-        days = np.broadcast_to(self._spot._request.trades.maturity, self.shape)
-        return to_dates(np.where(self._failed, NO_DAY, days))
+        return self._out_dates(self._spot._request.trades.maturity)
 
     @number_figure
     def volatility(self) -> Real:
@@ -172,12 +170,6 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
     def risk(self) -> "OptionRisk[Size]":
         """Return delta, gamma, vega, theta and the DV01s."""
         return OptionRisk(self)
-
-    def _out(self, values: Real) -> Real:
-        """Give values the result's shape, with NaN in the rows that failed."""
-        if self._faults:
-            values = np.where(self._failed, np.nan, values)
-        return shaped(self._shape, values) if self._shape else float(values)
 
     def _amount(self, per_unit: Real) -> Real:
         # A failed row may hold any number, which must not overflow.
@@ -308,12 +300,12 @@ def value_option(
     instance("option", option, Option, "an Option")
     field, value = exactly_one({"volatility": volatility, "premium": premium, "premium_bp": premium_bp})
     read_market(rates, credit)
-    spot = value_on_curves(option._contract, rates, credit, model=model, errors=errors, threads=threads)
+    spot = value_on_curves(option.contract, rates, credit, model=model, errors=errors, threads=threads)
     faults = [*spot._request.faults, *option._faults]
     given = read_numbers(field, value, VOLATILITY if field == "volatility" else _PREMIUM, faults)
     shape, labelled = option._shape, None
     if shape or spot._request.shape or type(given) is np.ndarray:
-        option._contract._check_labels({field: value})
+        option.contract._check_labels({field: value})
         if labelled := shared_index({field: value}, option._series_index):
             check_names(labelled, "the curves are", spot._credit.names)
             check_row_dates(labelled, "expiry", option._expiry.expand())
@@ -375,12 +367,6 @@ class OptionRisk(Risks[Size]):
         """The quoted spread at the expiry at which exercise earns the premium back; NaN if there is none."""
         return cast(Real, self._priced.breakeven_bp)
 
-    def _figure(self, name: str) -> Real:
-        try:
-            return cast(Real, getattr(self, name))
-        except NoSolutionError:
-            return np.nan
-
     def _checked(self, name: str, values: Real) -> Real:
         if self._priced._spot._request.raises:
             why = "cannot be computed: the curve or the option has no solution after the bump; pass errors='nan'"
@@ -432,7 +418,7 @@ def _screen(priced: "OptionValue[Any]") -> Screen:
         amounts.insert(3, ("Forward (price)", cell(priced.forward_price, ".4f")))
     else:
         terms.append(("Knock-out", "yes" if option._knocks_out else "no"))
-    if option._strike_factor != option._contract._factor:
+    if option._strike_factor != option.contract._factor:
         terms += [
             ("Factor when struck", f"{option._strike_factor:.10g}"),
             ("Loss since", f"{option._loss:.10g}"),

@@ -170,10 +170,7 @@ class Contract(Terms, Shaped[Size]):
     _rolls: Coded[Convention] | None = None  # by row, if the rows' tenors roll on different days
 
     # For many contracts.
-    _shape: Shape = ()
     _arrays: Mapping[str, Array] = {}  # by name, the terms that have a value for each row
-    _faults: tuple[Fault, ...] = ()
-    _series_index: Labelled | None = None
 
     @overload
     def __init__(
@@ -229,11 +226,6 @@ class Contract(Terms, Shaped[Size]):
     def convention(self) -> Convention:
         """How its dates are set."""
         return self._convention
-
-    @property
-    def shape(self) -> Shape:
-        """() for one contract, else the shape to which its terms broadcast."""
-        return self._shape
 
     @overload
     def replace(self: "Contract[One]", **changes: "Unpack[_ChangesToOne]") -> "Contract[One]": ...

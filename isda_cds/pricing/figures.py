@@ -72,6 +72,20 @@ class Priced(Result):
     def _failed(self) -> Truth:
         return failed_rows(self._faults, self.shape) if self._faults else False
 
+    def _out(self, values: Real) -> Real:
+        """Return values as users get them: in the result's shape, read-only, and NaN in the rows that failed."""
+        shape = self.shape
+        if not shape:
+            return math.nan if self._faults else float(values)
+        if self._faults:
+            values = np.where(self._failed, np.nan, values)
+        return read_only(values) if np.shape(values) == shape else np.broadcast_to(values, shape)
+
+    def _out_dates(self, days: Whole) -> datetime.date | Dates:
+        if self._faults:
+            days = np.where(self._failed, NO_DAY, days)
+        return to_dates(np.broadcast_to(days, self.shape) if self.shape else days)
+
     def _excerpt(self, noun: str, formats: Mapping[str, str]) -> Table:
         """Tabulate some figures and terms of the first and last rows, with the status if any row failed."""
         if not self.shape:
@@ -272,20 +286,6 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     @property
     def _settlement_discount(self) -> Real:
         return self._request.trades.per_row(self._dates.settlement_discount)
-
-    def _out(self, values: Real) -> Real:
-        """Return values as users get them: in the result's shape, read-only, and NaN in the rows that failed."""
-        request = self._request
-        if not request.shape:
-            return math.nan if request.faults else float(values)
-        if request.faults:
-            values = np.where(self._failed, np.nan, values)
-        return read_only(values) if np.shape(values) == self.shape else np.broadcast_to(values, self.shape)
-
-    def _out_dates(self, days: Whole) -> datetime.date | Dates:
-        if self._request.faults:
-            days = np.where(self._failed, NO_DAY, days)
-        return to_dates(np.broadcast_to(days, self.shape) if self.shape else days)
 
 
 class Figures(Amounts[Size]):

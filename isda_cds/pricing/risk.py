@@ -66,7 +66,10 @@ class Risks(Result, Displayed, Shaped[Size]):
 
     def _figure(self, name: str) -> Real:
         """Return a risk with NaN where its bump has no solution, so that printing never fails."""
-        raise NotImplementedError
+        try:
+            return getattr(self, name)  # type: ignore[no-any-return]
+        except NoSolutionError:
+            return np.nan
 
     def _more_columns(self) -> dict[str, Real]:
         return {}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from isda_cds._frozen import Frozen, Shaped, read_only
 from isda_cds._inputs.arrays import Labelled
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.status import Fault, shown
+from isda_cds._inputs.status import Fault, raise_first, shown
 from isda_cds._types import Frame, Shape
 from isda_cds.errors import InputError, require
 
@@ -165,6 +165,20 @@ class NoSuchRow(InputError, IndexError):
 
 class Terms(Frozen):
     """The terms of one or many trades, in fields that broadcast together."""
+
+    _shape: Shape = ()
+    _faults: tuple[Fault, ...] = ()
+    _series_index: Labelled | None = None
+
+    @property
+    def shape(self) -> Shape:
+        """() for one trade, else the shape to which its terms broadcast."""
+        return self._shape
+
+    def _keep(self, faults: list[Fault]) -> None:
+        """Refuse a bad single value now. Keep the faults of rows for the call that prices them."""
+        raise_first(fault for fault in faults if not np.ndim(fault.rows))
+        self.__dict__["_faults"] = tuple(faults)
 
     def _take(self, rows: Rows) -> "Self":
         """The labels are dropped, since the result keeps them."""

@@ -82,12 +82,6 @@ class TrancheRisk(Risks[Size]):
         covered = priced._request.trades.per_row(priced._dates.covered)
         return self._member_amounts((after - _column(priced._points)) * _column(covered))
 
-    def _figure(self, name: str) -> Real:
-        try:
-            return cast(Real, getattr(self, name))
-        except NoSolutionError:
-            return np.nan
-
     @lazy
     def _curves(self) -> tuple[Hazards, Hazards]:
         """The members' curves before and after a bump of one basis point.

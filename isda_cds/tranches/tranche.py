@@ -6,8 +6,8 @@ from typing import Any, TypeAlias, cast, overload
 import numpy as np
 
 from isda_cds._frozen import Shaped, number_figure
-from isda_cds._inputs.arrays import Labelled, shaped
-from isda_cds._inputs.status import Fault, raise_first, report, shown
+from isda_cds._inputs.arrays import shaped
+from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._inputs.values import Range, instance, read_numbers
 from isda_cds._types import Many, Number, NumberOrMany, One, Real, Shape, Size
 from isda_cds.errors import InputError
@@ -30,7 +30,7 @@ class Tranche(Terms, Shaped[Size]):
             of the original pool. One of 125 names, settled at 0.25, adds 0.006 and 0.002.
     """
 
-    _contract: Contract
+    contract: Contract
     _attach: Real
     _detach: Real
     _realised_loss: Real
@@ -39,8 +39,6 @@ class Tranche(Terms, Shaped[Size]):
     _lower: Real  # the two strikes, as fractions of that surviving pool
     _upper: Real
     _outstanding: Real
-    _faults: tuple[Fault, ...]
-    _series_index: Labelled | None
 
     @overload
     def __init__(
@@ -75,7 +73,9 @@ class Tranche(Terms, Shaped[Size]):
         given = dict(zip(_TERMS, (attach, detach, realised_loss, realised_recovery), strict=True))
         labelled, faults = contract._check_labels(given), pool_contract_faults(contract)
         numbers = {field: read_numbers(field, value, STRIKE, faults) for field, value in given.items()}
-        contract._shape_with(numbers)
+        fields = self.__dict__
+        fields.update({f"_{field}": value for field, value in numbers.items()})
+        fields.update(contract=contract, _shape=contract._shape_with(numbers), _series_index=labelled)
         low, high, loss, recovery = numbers.values()
         with np.errstate(all="ignore"):
             width, surviving = high - low, 1 - loss - recovery
@@ -89,17 +89,9 @@ class Tranche(Terms, Shaped[Size]):
             )
             details = loss, recovery, 100 * low, 100 * high
             report(faults, Fault("realised_loss", upper - lower < NOTHING, why, details))
-            fields = self.__dict__
             fields.update(_lower=lower / surviving, _upper=upper / surviving, _surviving=surviving)
             fields["_outstanding"] = (upper - lower) / width
-        raise_first(fault for fault in faults if not np.ndim(fault.rows))
-        fields.update({f"_{field}": value for field, value in numbers.items()})
-        fields.update(_contract=contract, _faults=tuple(faults), _series_index=labelled)
-
-    @property
-    def contract(self) -> Contract:
-        """Its maturity, coupon, side, schedule and original notional."""
-        return self._contract
+        self._keep(faults)
 
     @number_figure
     def attach(self) -> Real:
@@ -126,11 +118,6 @@ class Tranche(Terms, Shaped[Size]):
         """The fraction of its original notional that is outstanding."""
         return shaped(self.shape, self._outstanding)
 
-    @property
-    def shape(self) -> Shape:
-        """() for one tranche, else the shape to which its terms and its contract's broadcast."""
-        return self._shape_with({})
-
     def __repr__(self) -> str:
         if self.shape:
             return f"<Tranche of shape {self.shape}>"
@@ -139,7 +126,7 @@ class Tranche(Terms, Shaped[Size]):
         return f"<Tranche: {strikes}{after if self._surviving < 1 else ''}, on {self.contract!r}>"
 
     def _shape_with(self, columns: Mapping[str, object]) -> Shape:
-        return self._contract._shape_with({**{name: getattr(self, f"_{name}") for name in _TERMS}, **columns})
+        return self.contract._shape_with({**{name: getattr(self, f"_{name}") for name in _TERMS}, **columns})
 
 
 Tranches: TypeAlias = Tranche | list[Tranche] | tuple[Tranche, ...]

@@ -142,11 +142,11 @@ def test_a_curve_from_bonds_is_the_one_that_priced_them(hazards):
         assert cds.value_bond(ISSUER, RATES, curve).dirty_price == pytest.approx(dirty, abs=1e-9)
 
 
-@pytest.mark.parametrize(("price", "bound"), [(150, "highest"), (30, "lowest")])
-def test_a_price_that_no_curve_gives_names_the_bond_and_a_bound_that_works(price, bound):
-    with pytest.raises(cds.NoSolutionError, match=rf"price\[2\].*5.9% bond of 2027-02-23.*{bound}") as error:
+@pytest.mark.parametrize(("price", "word"), [(150, -1), (30, -3)])
+def test_a_price_that_no_curve_gives_names_the_bond_and_a_bound_that_works(price, word):
+    with pytest.raises(cds.NoSolutionError, match=r"price\[2\].*5.9% bond of 2027-02-23.*range") as error:
         cds.bootstrap_bonds(RATES, ISSUER, clean_price=[112, 97, price])
-    cds.bootstrap_bonds(RATES, ISSUER, clean_price=[112, 97, float(str(error.value).split()[-1])])
+    cds.bootstrap_bonds(RATES, ISSUER, clean_price=[112, 97, float(str(error.value).split()[word])])
 
 
 def test_two_bonds_with_one_maturity_are_refused():
