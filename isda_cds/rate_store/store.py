@@ -16,6 +16,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeVar
 
+from isda_cds import _limits as limits
 from isda_cds._inputs.dates import read_day, to_date
 from isda_cds._inputs.values import read_currency
 from isda_cds._types import Date
@@ -23,8 +24,7 @@ from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Key, RateHistory, by_key, days_by_currency
 from isda_cds.curves.rate_quotes import RateQuotes
-from isda_cds.tables.source import open_zip, unpacking
-from isda_cds.tables.table import check_limit, unreadable
+from isda_cds.tables.source import open_zip, unpacking, unreadable
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -133,7 +133,7 @@ def read_xml(file: IO[bytes], name: str) -> Element:
 
     with unpacking(name):
         data = file.read(MAX_FILE_BYTES + 1)
-    check_limit(name, len(data), MAX_FILE_BYTES, "bytes (1 MiB) for a rate file in XML")
+    limits.check(name, len(data), MAX_FILE_BYTES, "bytes (1 MiB) for a rate file in XML")
     try:
         root = fromstring(data.lstrip(), forbid_dtd=True)
     except (ParseError, LookupError, ValueError) as error:

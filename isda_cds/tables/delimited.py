@@ -17,33 +17,29 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isda_cds import _limits as limits
 from isda_cds._forks import polars, polars_would_hang
 from isda_cds._types import Indices
 from isda_cds.tables.frames import PolarsColumn
-from isda_cds.tables.source import Text
+from isda_cds.tables.source import Text, unreadable
 from isda_cds.tables.table import (
-    MAX_TITLE_ROWS,
     Block,
     Column,
     HeaderScore,
     ListColumn,
     Table,
-    check_limit,
-    check_shape,
     find_header,
     no_header,
     read_once,
-    unreadable,
 )
 
 if TYPE_CHECKING:
     import polars as pl
 
-MAX_EMPTY_ROWS = 2_000_000  # beyond one for each filled row
 _DELIMITERS = ",\t;|"
 _POLARS_BYTES = 500_000
 _PIECE_BYTES = 8_000_000
-_KEPT_BYTES = 24_000_000
+_KEPT_BYTES = 64_000_000
 
 
 def _lines(text: str) -> list[str]:
@@ -108,7 +104,9 @@ class _Body:
                     yield replace(held, progress=min(done / self.text.size, 0.99))
                 held = block
             row, done, filled = row + count, done + len(piece), filled + len(block)
-            check_limit(self.text.name, row - self.first_row - 2 * filled, MAX_EMPTY_ROWS, "empty rows")
+            limits.check(
+                self.text.name, row - self.first_row - 2 * filled, limits.MAX_EMPTY_ROWS, "empty rows"
+            )
         yield held
 
     def _is_regular(self, piece: bytes) -> bool:
@@ -175,7 +173,7 @@ class _Body:
             if "".join(record).strip():
                 records[row + count] = record[:width]
             count += 1
-        check_shape(self.text.name, len(records), width, stored_cells=2 * len(piece))
+        limits.check_shape(self.text.name, len(records), width, stored_cells=2 * len(piece))
         columns = [
             ListColumn(cells[1:]) for cells in zip_longest([""] * width, *records.values(), fillvalue="")
         ]
@@ -205,7 +203,7 @@ def _find_header(name: str, lines: list[str], score: HeaderScore) -> tuple[str, 
 
 
 def read_delimited(text: Text, score: HeaderScore) -> Table:
-    lines = list(islice(chain.from_iterable(map(_lines, text.pieces(1 << 16))), 2 * MAX_TITLE_ROWS))
+    lines = list(islice(chain.from_iterable(map(_lines, text.pieces(1 << 16))), 2 * limits.MAX_TITLE_ROWS))
     delimiter, titles = _find_header(text.name, lines, score)
     padding = re.compile(f'(?:^|[{delimiter}]) +"[^"]*" *(?:[{delimiter}]|\\s*$)|" +[{delimiter}]')
     padded = any(padding.search(line[:2000]) for line in lines[titles:])
@@ -213,7 +211,7 @@ def read_delimited(text: Text, score: HeaderScore) -> Table:
     header = _next_record(reader, text.name, titles + 1)
     start = len("".join(lines[: titles + reader.line_num]).encode())
     width = _filled_width(header)
-    check_shape(text.name, 0, width)
+    limits.check_shape(text.name, 0, width)
     body = _Body(text, delimiter, padded, start, titles + 2, width, spare=len(header) - width + 1)
     if width < len(header):  # unnamed columns at the right count only as far as they hold anything
         for _ in body.blocks():

@@ -26,14 +26,12 @@ from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import from_excel, from_ISO8601
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
+from isda_cds import _limits as limits
 from isda_cds._types import Cell
 from isda_cds.errors import CdsError, InputError
 from isda_cds.report.display import counted
-from isda_cds.tables.source import MIB, open_zip
+from isda_cds.tables.source import open_zip, unreadable
 from isda_cds.tables.table import (
-    MAX_SHEET_CELLS,
-    MAX_SHEET_ROWS,
-    MAX_TITLE_ROWS,
     Block,
     Formatted,
     HeaderScore,
@@ -41,16 +39,10 @@ from isda_cds.tables.table import (
     Percent,
     Table,
     Unreadable,
-    check_limit,
-    check_shape,
     find_header,
     no_header,
     unique_names,
-    unreadable,
 )
-
-MAX_WORKBOOK_BYTES = 1024 * MIB
-MAX_ROW_BYTES = 16 * MIB  # of XML
 
 _ROW, _VALUE, _FORMULA, _INLINE, _TEXT, _RUN, _STRING, _MERGE, _CALCULATION = (
     f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("row", "v", "f", "is", "t", "r", "si", "mergeCell", "calcPr")
@@ -131,7 +123,9 @@ class _Workbook:
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         unpacked = sum(member.file_size for member in open_zip(file, name)[1])
-        check_limit(name, unpacked, MAX_WORKBOOK_BYTES, "bytes that a workbook unpacks to; save it as CSV")
+        limits.check(
+            name, unpacked, limits.MAX_WORKBOOK_BYTES, "bytes that a workbook unpacks to; save it as CSV"
+        )
         reader = ExcelReader(file, read_only=True, keep_links=False)
         reader.read_manifest()
         reader.read_workbook()
@@ -159,7 +153,9 @@ class _Workbook:
             parser, held = XMLPullParser(), 0
             while chunk := xml.read(1 << 14):
                 parser.feed(chunk)
-                check_limit(self.name, held := held + len(chunk), MAX_ROW_BYTES, "bytes in a row")
+                limits.check(
+                    self.name, held := held + len(chunk), limits.MAX_SHEET_ROW_BYTES, "bytes in a row"
+                )
                 for _, element in parser.read_events():
                     if element.tag in tags:
                         yield element
@@ -232,15 +228,15 @@ class _Sheet:
                     _put(cells, column, cell)
             while cells and isinstance(cells[-1], str) and not cells[-1].strip():
                 cells.pop()
-            check_limit(name, number, MAX_SHEET_ROWS, "rows in a sheet")
-            check_limit(name, count := count + len(cells), MAX_SHEET_CELLS, "cells; save it as CSV")
+            limits.check(name, number, limits.MAX_SHEET_ROWS, "rows in a sheet")
+            limits.check(name, count := count + len(cells), limits.MAX_SHEET_CELLS, "cells; save it as CSV")
             if cells:
                 yield number, cells
 
     def find_header(self, score: HeaderScore) -> int:
         """Note the header and the titles above it, and return its score."""
-        top = dict(takewhile(lambda numbered: numbered[0] <= MAX_TITLE_ROWS + 1, self._rows()))
-        rows = [list(map(str, top.get(number, []))) for number in range(1, MAX_TITLE_ROWS + 2)]
+        top = dict(takewhile(lambda numbered: numbered[0] <= limits.MAX_TITLE_ROWS + 1, self._rows()))
+        rows = [list(map(str, top.get(number, []))) for number in range(1, limits.MAX_TITLE_ROWS + 2)]
         points, titles = find_header(rows, score)
         self.header = rows[titles] if points else next(filter(None, rows), [])
         self.titles = [" ".join(row)[:500] for row in rows[:titles]]
@@ -256,7 +252,9 @@ class _Sheet:
             if isinstance(cell, (int, float, Percent, Formatted)):
                 cell = Unreadable(str(cell), _MERGED)
             below = range(top + 1, min(bottom, end) + 1)
-            check_limit(self._workbook.name, filled := filled + len(below), MAX_SHEET_CELLS, "merged cells")
+            limits.check(
+                self._workbook.name, filled := filled + len(below), limits.MAX_SHEET_CELLS, "merged cells"
+            )
             for number in filter(records.__contains__, below):
                 _put(records[number], column, cell)
         return records
@@ -298,7 +296,7 @@ def _read(
     for sheet in chosen:
         records = sheet.records()
         width = max(map(len, [sheet.header, *records.values()]))
-        check_shape(name, len(numbers) + len(records), max(width, len(columns)))
+        limits.check_shape(name, len(numbers) + len(records), max(width, len(columns)))
         seen: Counter[Hashable] = Counter()  # two columns of one sheet stay apart
         for header, *cells in zip_longest(sheet.header, *records.values(), fillvalue=""):
             seen[its_key := key(str(header))] += 1
@@ -309,7 +307,7 @@ def _read(
         if hidden := sorted(sheet.hidden_rows & records.keys()):
             count = f"{counted(len(hidden), 'hidden row')} (the first is row {hidden[0]})"
             notes.append(f"{name}: sheet {sheet.title!r} has {count}, read and counted like the rest")
-    check_shape(name, len(numbers), len(columns))
+    limits.check_shape(name, len(numbers), len(columns))
     names = [str(column[0]) for column in columns.values()]
     filled = [column[1:] + [""] * (1 + len(numbers) - len(column)) for column in columns.values()]
     if together:

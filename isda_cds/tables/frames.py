@@ -212,8 +212,11 @@ def _is_lazy(source: TableSource) -> bool:
 def read_frame(source: TableSource) -> Table:
     """View a table in memory as one block."""
     library, frame = library_of(source), source
+    if isinstance(source, Mapping):
+        return _read_mapping(source)
     if library is None:
-        return _read_mapping(source if isinstance(source, Mapping) else columns_of_records(source))
+        names = dict.fromkeys(name for row in source for name in row)
+        return _read_mapping({name: [row.get(name) for row in source] for name in names})
     if library == "pandas":
         named = _pandas_columns(frame)
     elif library == "pyarrow":
@@ -236,23 +239,13 @@ def with_index_as_column(source: TableSource) -> TableSource:
     return source.rename_axis("").reset_index(allow_duplicates=True) if is_labels else source
 
 
-def columns_of_records(records: Sequence[Mapping[str, Cell]]) -> dict[str, list[Cell]]:
-    names = dict.fromkeys(name for record in records for name in record)
-    return {name: [record.get(name) for record in records] for name in names}
-
-
 def _read_mapping(source: Mapping[str, Sequence[Cell] | ArrayLike]) -> Table:
-    columns: list[Sequence[Cell] | Array] = []
-    for name, cells in source.items():
-        if isinstance(cells, (list, tuple, range)):
-            columns.append(cells)
-        elif (array := np.asarray(cells)).ndim == 1:
-            columns.append(array)
-        else:
-            raise InputError(f"column {name!r} must be a list or an array, with one cell for each row")
-    if len(set(map(len, columns))) > 1:
-        lengths = ", ".join(f"{name} has {len(cells)}" for name, cells in zip(source, columns, strict=True))
-        raise InputError(f"the columns differ in length: {lengths:.300}")
+    columns = [
+        object_array(each) if isinstance(each, list | tuple) else np.asarray(each) for each in source.values()
+    ]
+    if len({each.shape for each in columns}) > 1 or any(each.ndim != 1 for each in columns):
+        shapes = ", ".join(f"{name!r} has {each.shape}" for name, each in zip(source, columns, strict=True))
+        raise InputError(f"each column must be a list or an array of one length, but {shapes:.300}")
     return whole_table("the table", list(map(str, source)), columns)
 
 
@@ -304,21 +297,18 @@ def _as_arrow(cells: Cells) -> pa.Array:
     return array.cast(arrow.string()) if array.type == arrow.large_string() else array
 
 
-def _as_array(cells: Cells) -> Array:
-    column = as_column(cells)
-    return column.values if isinstance(column, ArrayColumn) else column.objects()
-
-
 def new_table(source: TableSource, columns: Mapping[str, Cells]) -> Frame:
     """Return these columns as a table of the same kind as `source`."""
     library = library_of(source)
-    convert = {"pandas": _as_pandas, "polars": as_series, "pyarrow": _as_arrow, None: _as_array}[library]
-    converted = {name: convert(cells) for name, cells in columns.items()}
+    if library is None:
+        return {name: as_column(cells).objects() for name, cells in columns.items()}
     if library == "pandas":
-        return sys.modules["pandas"].DataFrame(converted, copy=False)
-    if library == "polars":
-        return polars().LazyFrame(converted) if _is_lazy(source) else polars().DataFrame(converted)
-    return sys.modules["pyarrow"].table(converted) if library else converted
+        held = {name: _as_pandas(cells) for name, cells in columns.items()}
+        return sys.modules["pandas"].DataFrame(held, copy=False)
+    if library == "pyarrow":
+        return sys.modules["pyarrow"].table({name: _as_arrow(cells) for name, cells in columns.items()})
+    frame = polars().DataFrame({name: as_series(cells) for name, cells in columns.items()})
+    return frame.lazy() if _is_lazy(source) else frame
 
 
 def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
@@ -333,7 +323,7 @@ def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
     if library == "pyarrow":
         schema = sys.modules["pyarrow"].schema([*frame.schema, *ours.schema], frame.schema.metadata)
         return frame.from_arrays([*frame.columns, *(each.combine_chunks() for each in ours)], schema=schema)
-    blocks = [list(map(_as_array, block.columns)) for block in table.blocks()]
+    blocks = [[column.objects() for column in block.columns] for block in table.blocks()]
     columns = [*map(np.concatenate, zip(*blocks, strict=True)), *ours.values()]
     return dict(zip(unique_names([*table.header, *added]), columns, strict=True))
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import json
 import marshal
 import re
-import tempfile
-import weakref
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
@@ -14,22 +12,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from isda_cds import _limits as limits
 from isda_cds.errors import InputError
-from isda_cds.tables.source import MIB, Text
-from isda_cds.tables.table import (
-    MAX_COLUMNS,
-    MAX_SHEET_CELLS,
-    MAX_TITLE_ROWS,
-    Block,
-    HeaderScore,
-    ListColumn,
-    Table,
-    check_shape,
-    no_header,
-    read_once,
-    unique_names,
-    unreadable,
-)
+from isda_cds.tables.source import ScratchFile, Text, unreadable
+from isda_cds.tables.table import Block, HeaderScore, ListColumn, Table, no_header, read_once, unique_names
 
 Json: TypeAlias = "str | float | list[Json] | dict[str, Json] | None"
 Members: TypeAlias = dict[str, Json]  # of an object
@@ -119,7 +105,7 @@ def _readings(document: Members) -> Iterator[tuple[str, list[Json], Members]]:
         yield "", [list(lists), *map(list, zip(*lists.values(), strict=True))], beside
     if objects and not lists:
         labels = dict.fromkeys(label for column in objects.values() for label in column)
-        if len(labels) * len(objects) <= MAX_SHEET_CELLS:  # an object a column
+        if len(labels) * len(objects) <= limits.MAX_SHEET_CELLS:  # an object a column
             by_label = ([column.get(label) for column in objects.values()] for label in labels)
             yield "", [list(objects), *by_label], beside
         yield "", [{"key": key, **row} for key, row in objects.items()], beside  # an object a row
@@ -133,9 +119,11 @@ def _readings(document: Members) -> Iterator[tuple[str, list[Json], Members]]:
 
 def _names_in(rows: list[Json]) -> list[str]:
     if isinstance(rows[0], list):
-        return list(map(str, rows[0][:MAX_COLUMNS]))
-    names = dict.fromkeys(key for row in rows[:MAX_TITLE_ROWS] if isinstance(row, dict) for key in row)
-    return list(names)[:MAX_COLUMNS]
+        return list(map(str, rows[0][: limits.MAX_COLUMNS]))
+    names = dict.fromkeys(
+        key for row in rows[: limits.MAX_TITLE_ROWS] if isinstance(row, dict) for key in row
+    )
+    return list(names)[: limits.MAX_COLUMNS]
 
 
 def _rows_in(document: Members, text: Text, score: HeaderScore, wanted: str | None) -> list[Members]:
@@ -153,63 +141,55 @@ def _rows_in(document: Members, text: Text, score: HeaderScore, wanted: str | No
     if len(places) > 1 and wanted not in places:
         text.notes.append(f"{name}: only the rows under {place!r} are read (--sheet names another)")
     shared = {key: value for key, value in beside.items() if not _PAGING.fullmatch(key)}
-    check_shape(name, len(rows), len(shared))
+    limits.check_shape(name, len(rows), len(shared))
     if known := ", ".join(key for key in shared if score([key])):
         text.notes.append(f"{name}: {known}, given once beside the rows, is read for each row that has none")
     return [row | {key: shared[key] for key in shared if key not in row} for row in _objects(rows, name)]
 
 
-class _ParsedRows:
-    """A file's rows by column. Its header is known only after the last row, so they wait in a temporary file."""
-
-    def __init__(self, text: Text) -> None:
-        self._text = text
-        self._file = tempfile.SpooledTemporaryFile(32 * MIB)  # noqa: SIM115 - closed with this object
-        weakref.finalize(self, self._file.close)
-        self._parts: list[tuple[int, dict[str, tuple[int, int]]]] = []  # rows; each column's start and size
-        self.keys: dict[str, None] = {}  # in the order of their first appearance
-        self.count = 0
-
-    def add(self, rows: list[Members]) -> None:
-        if not {list, dict}.isdisjoint(map(type, chain.from_iterable(map(dict.values, rows)))):
-            rows = list(map(_flat, rows))
-        keys = dict.fromkeys(chain.from_iterable(rows))
-        self.keys |= keys
-        self.count += len(rows)
-        check_shape(self._text.name, self.count, len(self.keys), stored_cells=2 * self._text.size)
-        columns = {key: marshal.dumps([row.get(key) for row in rows]) for key in keys}
-        if rows:
-            places = {key: (self._file.tell(), self._file.write(cells)) for key, cells in columns.items()}
-            self._parts.append((len(rows), places))
-
-    def blocks(self, only: Collection[int] | None = None) -> Iterator[Block]:
-        done, wanted = 0, range(len(self.keys)) if only is None else set(only)
-        for count, places in self._parts:
-            columns = [ListColumn([None] * count)] * len(self.keys)
-            for position, key in enumerate(self.keys):
-                if key in places and position in wanted:
-                    start, size = places[key]
-                    self._file.seek(start)
-                    columns[position] = ListColumn(marshal.loads(self._file.read(size)))
-            yield Block(columns, np.arange(count, dtype=np.int64) + done + 1, (done + count) / self.count)
-            done += count
+def _batches(text: Text, score: HeaderScore, wanted: str | None) -> Iterator[list[Members]]:
+    """Yield the rows of JSON Lines some thousands at a time, and those of any other JSON at once."""
+    if _TWO_LINES_OF_OBJECTS.match(text.head()):
+        first = 1
+        for values in _values(text.pieces(_PIECE_BYTES), text.name):
+            yield _objects(values, text.name, first)
+            first += len(values)
+        return
+    (values,) = _values([text.read()], text.name)
+    if len(values) == 1 and isinstance(values[0], dict):
+        yield _rows_in(values[0], text, score, wanted)
+    else:
+        items = chain.from_iterable(each if isinstance(each, list) else [each] for each in values)
+        yield _objects(list(items), text.name)
 
 
 def read_json(text: Text, score: HeaderScore, wanted: str | None) -> Table:
     """Read a list of rows, a row a line, or one object that holds rows. `wanted` picks among several lists."""
-    parsed, is_lines = _ParsedRows(text), _TWO_LINES_OF_OBJECTS.match(text.head())
+    # The header is known only after the last row, so the batches wait, by column, in a temporary file.
+    file, count = ScratchFile(), 0
+    keys: dict[str, None] = {}  # in the order of their first appearance
+    parts: list[tuple[range, int, int]] = []  # each batch's rows, and its start and size in the file
     try:
-        for values in _values(text.pieces(_PIECE_BYTES) if is_lines else [text.read()], text.name):
-            if is_lines:
-                parsed.add(_objects(values, text.name, parsed.count + 1))
-            elif len(values) == 1 and isinstance(values[0], dict):
-                parsed.add(_rows_in(values[0], text, score, wanted))
-            else:
-                items = chain.from_iterable(each if isinstance(each, list) else [each] for each in values)
-                parsed.add(_objects(list(items), text.name))
+        for rows in filter(None, _batches(text, score, wanted)):
+            if not {list, dict}.isdisjoint(map(type, chain.from_iterable(map(dict.values, rows)))):
+                rows = list(map(_flat, rows))
+            keys |= dict.fromkeys(chain.from_iterable(rows))
+            numbers, count = range(count + 1, count + len(rows) + 1), count + len(rows)
+            limits.check_shape(text.name, count, len(keys), stored_cells=2 * text.size)
+            packed = marshal.dumps([[row.get(key) for row in rows] for key in keys])
+            parts.append((numbers, file.tell(), file.write(packed)))
     except RecursionError:
         raise InputError(f"{text.name} has too many levels of nesting", code="limit") from None
-    if not score(header := list(parsed.keys)):
-        raise no_header(text.name, ",".join(header))
-    blocks = read_once(parsed.blocks) if text.size <= _KEPT_BYTES else parsed.blocks
-    return Table(text.name, header, blocks, notes=text.notes)
+    if not score(list(keys)):
+        raise no_header(text.name, ",".join(keys))
+
+    def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
+        for numbers, start, size in parts:
+            file.seek(start)
+            columns = list(map(ListColumn, marshal.loads(file.read(size))))
+            columns += [ListColumn([None] * len(numbers))] * (len(keys) - len(columns))  # the later keys
+            yield Block(columns, np.array(numbers, np.int64), numbers[-1] / count)
+
+    return Table(
+        text.name, list(keys), read_once(blocks) if text.size <= _KEPT_BYTES else blocks, notes=text.notes
+    )

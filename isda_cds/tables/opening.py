@@ -11,31 +11,19 @@ from typing import IO
 
 import numpy as np
 
+from isda_cds import _limits as limits
 from isda_cds._forks import polars
 from isda_cds.errors import InputError
 from isda_cds.tables.delimited import read_delimited
 from isda_cds.tables.frames import PolarsColumn, TableSource, library_of, read_frame
-from isda_cds.tables.source import MIB, Text, as_path, open_seekable, open_zip, peek
-from isda_cds.tables.table import (
-    Block,
-    Column,
-    HeaderScore,
-    ListColumn,
-    Table,
-    check_limit,
-    check_shape,
-    no_header,
-    read_once,
-    unreadable,
-)
+from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unreadable
+from isda_cds.tables.table import Block, Column, HeaderScore, ListColumn, Table, no_header, read_once
 
 # A Parquet file goes on with a binary header, unlike a CSV file whose first column is PAR1.
 _COLUMNAR = re.compile(rb"PAR1[^ -~\t\r\n]|ARROW1\0\0|\xff\xff\xff\xff")
 _JSON = re.compile(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])')  # not a title such as "[Confidential]"
 _BLOCK_ROWS = 131_072
 _BLOCK_CELLS = 4_000_000
-_CELLS_A_BYTE = 1_000  # the most that a file may stand for, once it has more than a sheet
-_BLOCK_TEXT = 256 * MIB  # of one column
 
 
 @contextmanager
@@ -54,7 +42,7 @@ def _checked(name: str, column: PolarsColumn) -> Column:
     series, pl = column.series, polars()
     if series.dtype in (pl.String, pl.Categorical, pl.Enum):  # in which every row may point to one long text
         size = series.cast(pl.String).str.len_bytes().cast(pl.Int64).sum()
-        check_limit(name, size, _BLOCK_TEXT, "bytes of text in one column of a block")
+        limits.check(name, size, limits.MAX_BLOCK_TEXT, "bytes of text in one column of a block")
     if series.dtype in (pl.Date, pl.Datetime):
         days = np.asarray(column.array())
         if ((days < np.datetime64("0001-01-01")) | (days > np.datetime64("9999-12-31"))).any():
@@ -70,7 +58,7 @@ def _read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
     with _reading_with_polars(name):
         frame = scan(source) if scan else pl.read_ipc_stream(source).lazy()
         header, count = frame.collect_schema().names(), frame.select(pl.len()).collect().item()
-    check_shape(name, count, len(header), stored_cells=_CELLS_A_BYTE * size)
+    limits.check_shape(name, count, len(header), stored_cells=limits.MAX_CELLS_A_BYTE * size)
     if not score(header):
         raise no_header(name, ",".join(header))
     step = min(_BLOCK_ROWS, _BLOCK_CELLS // len(header))

@@ -8,7 +8,6 @@ import math
 import os
 import sys
 import tempfile
-import weakref
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -16,14 +15,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+from isda_cds import _limits as limits
 from isda_cds._files import note_input
 from isda_cds.errors import InputError
-from isda_cds.tables.table import check_limit, unreadable
 
-MIB = 1 << 20
-MAX_LINE_BYTES = 4_000_000
-MAX_PIPED_BYTES = 4096 * MIB
-MAX_ZIP_MEMBERS = 50_000
+
+def unreadable(message: str) -> InputError:
+    return InputError(message, code="unreadable")
 
 
 @contextmanager
@@ -58,11 +56,11 @@ def open_seekable(path: Path, *, is_input: bool = True) -> Iterator[IO[bytes]]:
             yield file
             return
         with tempfile.TemporaryFile() as copy:
-            while chunk := file.read(MIB):
-                if not copy.tell() and chunk == chunk[:1] * MIB:  # as from /dev/zero
+            while chunk := file.read(limits.MIB):
+                if not copy.tell() and chunk == chunk[:1] * limits.MIB:  # as from /dev/zero
                     raise unreadable(f"{path} is not a table: it repeats one byte")
                 copy.write(chunk)
-                check_limit(str(path), copy.tell(), MAX_PIPED_BYTES, "bytes in a pipe; save it first")
+                limits.check(str(path), copy.tell(), limits.MAX_PIPED_BYTES, "bytes in a pipe; save it first")
             copy.seek(0)
             yield copy
 
@@ -77,7 +75,9 @@ def peek(file: IO[bytes], size: int = 4) -> bytes:
 
 def _check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
     # A ratio, since a fixed size would either refuse long books or be slow to refuse a small bomb.
-    check_limit(name, unpacked, max(128 * MIB, 100 * packed), "bytes that a file of its size unpacks to")
+    limits.check(
+        name, unpacked, max(128 * limits.MIB, 100 * packed), "bytes that a file of its size unpacks to"
+    )
 
 
 def open_zip(file: IO[bytes], name: str) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
@@ -86,7 +86,7 @@ def open_zip(file: IO[bytes], name: str) -> tuple[zipfile.ZipFile, list[zipfile.
     with unpacking(name):
         archive = zipfile.ZipFile(file)
     members = archive.infolist()
-    check_limit(name, len(members), MAX_ZIP_MEMBERS, "files in a zip")
+    limits.check(name, len(members), limits.MAX_ZIP_MEMBERS, "files in a zip")
     # Only deflate is unpacked a piece at a time, so only there does the declared size bound the memory.
     if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members):
         raise unreadable(f"{name} is packed by an unusual method; unpack it first")
@@ -118,7 +118,7 @@ def _encoding_of(sample: bytes, name: str) -> str:
     # Left to choose among all encodings, it misreads many Western files. A wide one has zeros in every line.
     allowed = ["utf_8", "cp1252"]
     if sample.count(0) >= max(sample.count(b"\n"), 1):
-        allowed, sample = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"], sample[:MIB]
+        allowed, sample = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"], sample[: limits.MIB]
     # A table is not prose, so no reading is refused for looking disorderly.
     matches = from_bytes(sample, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
     if match := next((match for match in matches if match.encoding == "utf_8"), matches.best()):
@@ -128,6 +128,16 @@ def _encoding_of(sample: bytes, name: str) -> str:
 
 def _is_plain(chunk: bytes) -> bool:
     return chunk.isascii() and b"\0" not in chunk and b"\x1a" not in chunk and b"\n" in chunk
+
+
+class ScratchFile(tempfile.SpooledTemporaryFile[bytes]):
+    """A temporary file that stays in memory while it is small, and goes when nothing refers to it."""
+
+    def __init__(self) -> None:
+        super().__init__(32 * limits.MIB)
+
+    def __del__(self) -> None:
+        self.close()
 
 
 class Text:
@@ -157,13 +167,12 @@ class Text:
 
     def _chunks(self, file: IO[bytes]) -> Iterator[bytes]:
         file.seek(0)
-        while chunk := file.read(MIB) + file.readline(MAX_LINE_BYTES):
+        while chunk := file.read(limits.MIB) + file.readline(limits.MAX_LINE_BYTES):
             _check_unpacked_size(self.name, self.size, file.tell())
             yield chunk
 
     def _copy_as_utf8(self, chunks: Iterable[bytes], encoding: str) -> None:
-        self._file = copy = tempfile.SpooledTemporaryFile(32 * MIB)  # noqa: SIM115 - closed with this object
-        weakref.finalize(self, copy.close)
+        self._file = copy = ScratchFile()
         has_line_feeds = False
         try:
             for text in codecs.iterdecode(chunks, encoding):
@@ -189,8 +198,8 @@ class Text:
         """Yield whole lines from the byte at `start`, about `size` bytes at a time."""
         while start < self.size:
             self._file.seek(start)  # another reading may have moved it
-            piece, rest_of_line = self._file.read(size), self._file.readline(MAX_LINE_BYTES + 1)
-            check_limit(self.name, len(rest_of_line), MAX_LINE_BYTES, "bytes in a line")
+            piece, rest_of_line = self._file.read(size), self._file.readline(limits.MAX_LINE_BYTES + 1)
+            limits.check(self.name, len(rest_of_line), limits.MAX_LINE_BYTES, "bytes in a line")
             if not piece:
                 raise unreadable(f"{self.name} was cut short while it was being read")
             start = self._file.tell()

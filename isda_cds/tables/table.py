@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
@@ -14,6 +15,7 @@ from typing import Protocol, TypeAlias, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from isda_cds import _limits as limits
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import encode
@@ -21,11 +23,6 @@ from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, Sh
 from isda_cds.errors import InputError
 
 EXCEL_EPOCH = date(1899, 12, 30)
-# The limits are far above real use. docs/file-formats.md lists them.
-MAX_COLUMNS = 16_384
-MAX_TITLE_ROWS = 100
-MAX_SHEET_ROWS = 1_048_576
-MAX_SHEET_CELLS = 30_000_000
 
 # Counts the cells of a row that are column names known to the caller.
 HeaderScore: TypeAlias = Callable[[Sequence[str]], int]
@@ -166,37 +163,6 @@ class Column(ABC):
 Cells: TypeAlias = Column | Coded[Cell] | Sequence[Cell] | Array
 
 
-class ListColumn(Column):
-    """Python values of any types, as a sheet or JSON has them."""
-
-    def __init__(self, cells: Sequence[Cell]) -> None:
-        self._cells = list(cells)
-
-    def __len__(self) -> int:
-        return len(self._cells)
-
-    def take(self, rows: Indices | slice) -> Column:
-        cells = self._cells
-        return ListColumn(cells[rows] if isinstance(rows, slice) else [cells[row] for row in rows.tolist()])
-
-    def cells(self) -> list[Cell]:
-        return self._cells
-
-    def array(self) -> Array | None:
-        return self._array
-
-    @cached_property
-    def _array(self) -> Floats | None:
-        types = set(map(type, self._cells)) - {type(None)}
-        if not types or not types <= {int, float}:
-            return None
-        try:
-            numbers = np.array(self._cells, np.float64)
-        except OverflowError:
-            return None
-        return None if (np.abs(numbers) > 2**53).any() else numbers  # a long identifier would lose digits
-
-
 class ArrayColumn(Column):
     """A NumPy array."""
 
@@ -214,24 +180,37 @@ class ArrayColumn(Column):
             return list(self.values.astype("M8[us]").tolist())
         return list(np.asarray(self._array if self.values.dtype.kind == "f" else self.values).tolist())
 
+    def objects(self) -> Array:
+        return super().objects() if self.values.dtype == object else self.values
+
     def array(self) -> Array | None:
         return self._array
 
     @cached_property
     def _array(self) -> Array | None:
-        kind = self.values.dtype.kind
-        if kind == "f" and self.values.itemsize < 8:
+        values, kind = self.values, self.values.dtype.kind
+        if kind == "f" and values.itemsize < 8:
             # A float32 0.4 stands for the 0.4 that it prints as, not for 0.4000000059604645.
-            short, codes = np.unique(self.values, return_inverse=True)
+            short, codes = np.unique(values, return_inverse=True)
             return short.astype(str).astype(np.float64)[codes]
-        return np.asarray(self.values, "M8[D]" if kind == "M" else np.float64) if kind in "iufM" else None
+        if kind == "O" and set(map(type, self.cells())) - {type(None)} in ({int}, {float}, {int, float}):
+            with suppress(OverflowError):
+                numbers = values.astype(np.float64)
+                return None if (np.abs(numbers) > 2**53).any() else numbers  # an identifier would lose digits
+        return np.asarray(values, "M8[D]" if kind == "M" else np.float64) if kind in "iufM" else None
 
     def _factorize(self) -> tuple[Ints, list[Cell]]:
-        values = self.values if self.values.dtype.kind in "iu" else self._array
-        if values is None:
+        if self.values.dtype.kind not in "iufM":
             return super()._factorize()
-        codes, levels = encode(values)
+        codes, levels = encode(self.values if self.values.dtype.kind in "iu" else np.asarray(self._array))
         return codes, levels.tolist()
+
+
+class ListColumn(ArrayColumn):
+    """Python values of any types, as a sheet or JSON has them."""
+
+    def __init__(self, cells: Sequence[Cell]) -> None:
+        super().__init__(object_array(cells))
 
 
 class CodedColumn(Column):
@@ -353,7 +332,7 @@ def whole_table(name: str, header: Sequence[str], columns: Sequence[Cells], firs
 
 def find_header(rows: Iterable[Sequence[str]], score: HeaderScore) -> tuple[int, int]:
     """Return the score and the position of the row most like a header. Titles may stand above it."""
-    points = [score(row[:MAX_COLUMNS]) for row in islice(rows, MAX_TITLE_ROWS + 1)] or [0]
+    points = [score(row[: limits.MAX_COLUMNS]) for row in islice(rows, limits.MAX_TITLE_ROWS + 1)] or [0]
     return max(points), points.index(max(points))
 
 
@@ -382,18 +361,3 @@ def no_header(name: str, start: str) -> NoHeaderError:
         "Add a header, or say which column is which with --column FIELD=HEADER",
         code="missing",
     )
-
-
-def unreadable(message: str) -> InputError:
-    return InputError(message, code="unreadable")
-
-
-def check_limit(name: str, size: int, limit: int, what: str) -> None:
-    if size > limit:
-        raise InputError(f"{name} is over the limit of {limit:,} {what}", code="limit")
-
-
-def check_shape(name: str, rows: int, columns: int, stored_cells: int = 0) -> None:
-    """Refuse a table that is too wide, or has more cells than both a sheet may and its file could store."""
-    check_limit(name, columns, MAX_COLUMNS, "columns")
-    check_limit(name, rows * columns, max(MAX_SHEET_CELLS, stored_cells), "cells; save it as CSV")

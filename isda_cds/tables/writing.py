@@ -22,6 +22,7 @@ from typing import IO, TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 import numpy as np
 
+from isda_cds import _limits as limits
 from isda_cds._files import atomic_file
 from isda_cds._forks import polars, polars_would_hang
 from isda_cds._types import Cell, Floats
@@ -29,8 +30,6 @@ from isda_cds.errors import InputError
 from isda_cds.tables.frames import PolarsColumn, as_series, as_utf8
 from isda_cds.tables.table import (
     EXCEL_EPOCH,
-    MAX_COLUMNS,
-    MAX_SHEET_ROWS,
     ArrayColumn,
     Cells,
     CodedColumn,
@@ -39,7 +38,6 @@ from isda_cds.tables.table import (
     Percent,
     as_column,
     cell_text,
-    check_limit,
     unique_names,
 )
 
@@ -68,15 +66,12 @@ _DOUBTFUL = r"^(?:$|[=@+\s\x1c-\x1f]|-[0-9.]*[^0-9.]|-[0-9.]{41})"
 _PLAIN_NUMBER = re.compile(r"(?:0|-?[1-9][0-9]{0,14})|-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,20})")
 _GENERAL, _DAY = "General", "yyyy-mm-dd"
 _ROWS_AT_ONCE = 1_000
-_HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3864"}
 _ROLES: dict[str, dict[str, object]] = {
     "plain": {},
     "title": {"bold": True},
     "failed": {"font_color": "#9C0006", "bg_color": "#FFC7CE"},
     "skipped": {"font_color": "#6B6B6B", "italic": True, "bg_color": "#EDEDED"},
-    "over text": {**_HEADER, "align": "left"},
-    "over numbers": {**_HEADER, "align": "right"},
-    "over numbers, with a filter": {**_HEADER, "align": "right", "indent": 2},
+    "header": {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3864", "align": "center"},
 }
 
 _Shown: TypeAlias = tuple[str | float | date | time | None, str]  # a value and its number format
@@ -118,8 +113,8 @@ def format_of(path: Path) -> str:
 
 
 def check_fits_a_sheet(rows: int, columns: int) -> None:
-    if rows >= MAX_SHEET_ROWS or columns > MAX_COLUMNS:
-        limit = f"{MAX_SHEET_ROWS:,} rows and {MAX_COLUMNS:,} columns"
+    if rows >= limits.MAX_SHEET_ROWS or columns > limits.MAX_COLUMNS:
+        limit = f"{limits.MAX_SHEET_ROWS:,} rows and {limits.MAX_COLUMNS:,} columns"
         raise InputError(f"a sheet holds at most {limit}; write CSV or Parquet", code="limit")
 
 
@@ -259,7 +254,7 @@ def _write_columnar(file: IO[bytes], format: str, frames: Iterable[pl.DataFrame]
 
 def _as_text(cell: Cell) -> _Shown:
     text = as_utf8(cell_text(cell))
-    check_limit("a cell", len(text), 32_767, "characters that a sheet allows; write CSV")
+    limits.check("a cell", len(text), 32_767, "characters that a sheet allows; write CSV")
     return text or None, _GENERAL
 
 
@@ -298,38 +293,24 @@ class _Sheet:
 
     def __init__(self, workbook: xlsxwriter.Workbook, title: str) -> None:
         self.sheet, self.rows = workbook.add_worksheet(title), 0
-        self._style = cache(
-            lambda shown_as, role: workbook.add_format({"num_format": shown_as, **_ROLES[role]})
-        )
-        self._writers: dict[type, Callable[..., object]] = {
-            str: self._write_text,  # never as a formula or a link
-            float: self.sheet._write_number,  # the public methods first look for a reference such as "A1"
-            int: self.sheet._write_number,
-        }
+        self._style = cache(lambda form, role: workbook.add_format({"num_format": form, **_ROLES[role]}))
 
-    def _write_text(self, row: int, position: int, text: str, style: object) -> None:
-        if text.startswith("<r>") and text.endswith("</r>"):  # which XlsxWriter would take for its own XML
-            self.sheet.write_rich_string(row, position, "<", "r", text[2:], style)
-        else:
-            self.sheet._write_string(row, position, text, style)
-
-    def set_widths(self, lengths: Iterable[int]) -> None:
-        for position, length in enumerate(lengths):
-            self.sheet.set_column(position, position, min(max(length, 8), 60) + 2)
+    def fit_widths(self, columns: Iterable[Iterable[_Shown]]) -> None:
+        filter_button = 4
+        for position, cells in enumerate(columns):
+            self.sheet.set_column(position, position, min(max(6, *map(_length, cells)), 60) + filter_button)
 
     def append(self, cells: Iterable[_Shown], role: str = "plain") -> None:
         for position, (value, number_format) in enumerate(cells):
-            write = self._writers.get(type(value)) or self.sheet.write
-            write(self.rows, position, value, self._style(number_format, role))
-        self.rows += 1
-
-    def append_header(self, names: Sequence[str], columns: Iterable[Sequence[_Shown]], role: str) -> None:
-        """A name stands on the same side as what is below it."""
-        for position, (name, below) in enumerate(zip(names, columns, strict=False)):
-            is_text = any(isinstance(value, str) for value, _ in below)
-            self._write_text(
-                self.rows, position, name, self._style(_GENERAL, "over text" if is_text else role)
-            )
+            style = self._style(number_format, role)
+            if type(value) in (float, int):
+                self.sheet.write_number(self.rows, position, value, style)
+            elif not isinstance(value, str):
+                self.sheet.write(self.rows, position, value, style)
+            elif value.startswith("<r>") and value.endswith("</r>"):  # which XlsxWriter takes for its own XML
+                self.sheet.write_rich_string(self.rows, position, "<", "r", value[2:], style)
+            else:  # never as a formula or a link
+                self.sheet.write_string(self.rows, position, value, style)
         self.rows += 1
 
 
@@ -339,66 +320,53 @@ def _role(status: Cell) -> str:
     return "skipped" if str(status).startswith("skipped") else "failed"
 
 
-def _examples(column: Column) -> list[Cell]:
-    """Return a column's first cells, and its longest numbers."""
-    cells, array = column[:_ROWS_AT_ONCE].cells(), column.array()
-    numbers = array[np.isfinite(array)] if array is not None and array.dtype == np.float64 else np.empty(0)
-    return [*cells, numbers.min(), numbers.max()] if len(numbers) else cells
-
-
 def _write_rows(sheet: _Sheet, header: Sequence[str], blocks: list[Sequence[Column]], style: Style) -> None:
-    formats = list(map(style.look.formats.get, header))
+    formats, names = list(map(style.look.formats.get, header)), list(map(_as_text, header))
     remembered = lru_cache(1 << 16)(_shown)
 
-    def shown(cells: list[Cell], form: str | None) -> list[_Shown]:
-        if set(map(type, cells)) == {float} and math.isfinite(sum(cells)):  # type: ignore[arg-type]
-            return [(cell, form or _GENERAL) for cell in cells]  # type: ignore[misc]
+    def shown(column: Column, form: str | None) -> list[_Shown]:
+        # Cells of other types can be equal and yet differ, as 1 and True do.
         return [
-            (remembered if type(cell) in (str, date) else _shown)(cell, form, style.decimal) for cell in cells
+            (remembered if type(cell) in (str, date) else _shown)(cell, form, style.decimal)
+            for cell in column
         ]
 
-    first = map(_examples, blocks[0]) if blocks else [[]] * len(header)
-    examples = list(map(shown, first, formats))
-    filter_button = 3
-    lengths = (max(map(_length, some), default=0) for some in examples)
-    sheet.set_widths(map(max, lengths, (len(name) + filter_button for name in header)))
     sheet.sheet.freeze_panes(1, 0)
     sheet.sheet.repeat_rows(0)
-    sheet.append_header(header, examples, "over numbers, with a filter")
+    sheet.append(names, "header")
+    widest = [[name] for name in names]
     # A user's own column may have the same name, and stands further left.
     status = {name: position for position, name in enumerate(header)}.get(style.look.status or "")
     for block in blocks:
         for start in range(0, len(block[0]), _ROWS_AT_ONCE):
-            columns = [column[start : start + _ROWS_AT_ONCE].cells() for column in block]
-            for row in zip(*map(shown, columns, formats), strict=True):
+            columns = list(map(shown, (column[start : start + _ROWS_AT_ONCE] for column in block), formats))
+            for row in zip(*columns, strict=True):
                 sheet.append(row, "plain" if status is None else _role(row[status][0]))
+            for cells, examples in zip(columns, widest, strict=True):
+                numbers = [each for each in cells if type(each[0]) in (float, int)]
+                examples += [min(numbers), max(numbers)] if numbers else cells[:10]
+    sheet.fit_widths(widest)
     sheet.sheet.autofilter(0, 0, sheet.rows - 1, max(len(header) - 1, 0))
-
-
-def _summary_row(row: Sequence[Cell], section: Section, look: Look) -> list[_Shown]:
-    formats = dict(enumerate(map(look.formats.get, section.header)))
-    usual = [WHOLE if isinstance(cell, (int, np.integer)) else AMOUNT for cell in row]
-    return [_shown(cell, formats.get(n) or usual[n], None) for n, cell in enumerate(row)]
-
-
-def _columns_of(rows: Iterable[list[_Shown]]) -> Iterable[Sequence[_Shown]]:
-    return zip_longest(*rows, fillvalue=_as_text(None))
 
 
 def _write_summary(sheet: _Sheet, sections: Sequence[Section], look: Look) -> None:
     measured = []
     for section in filter(lambda section: section.rows, sections):
-        rows = [_summary_row(row, section, look) for row in section.rows]
+        names, formats = (
+            list(map(_as_text, section.header)),
+            dict(enumerate(map(look.formats.get, section.header))),
+        )
         sheet.append([_as_text(section.title)], "title")
-        if section.header:
-            blank_row = [_as_text(None)] * len(section.header)
-            sheet.append_header(section.header, _columns_of([*rows, blank_row]), "over numbers")
-        for row in [*rows, []]:
-            sheet.append(row)
-        # Text in a row's last cell runs on over the empty ones, so it sets no width.
-        measured += [row[:-1] if row and isinstance(row[-1][0], str) else row for row in rows]
-        measured.append(list(map(_as_text, section.header)))
-    sheet.set_widths(max(map(_length, column)) for column in _columns_of(measured))
+        if names:
+            sheet.append(names, "header")
+            measured.append(names)
+        for row in [*section.rows, []]:
+            usual = [WHOLE if isinstance(cell, (int, np.integer)) else AMOUNT for cell in row]
+            cells = [_shown(cell, formats.get(n) or usual[n], None) for n, cell in enumerate(row)]
+            sheet.append(cells)
+            if len(cells) > 1:  # a line of text runs on over the empty cells
+                measured.append(cells)
+    sheet.fit_widths(zip_longest(*measured, fillvalue=_as_text(None)))
 
 
 def _write_workbook(

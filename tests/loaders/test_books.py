@@ -11,13 +11,13 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from isda_cds import price_book
+from isda_cds import _limits as limits, price_book
 from isda_cds.conventions.fields import Field
 from isda_cds.errors import InputError
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import open_book
 from isda_cds.loaders.rates import read_rates
-from isda_cds.tables import delimited, source
+from isda_cds.tables import delimited
 from tests.helpers import ALCOA, CASH, CLEAN, ELECTROLUX, HEADER, RATES, write, zipped
 from tests.reference import DATA, OUTSIDE, assert_as_printed, needs_outside, read_rows
 
@@ -238,13 +238,13 @@ REFUSED = {
     "is not UTF-8": b"\x89PNG" + bytes(range(256)),
     "an .xls workbook": b"\xd0\xcf\x11\xe0" + bytes(100),
     "quotation mark is not closed": CLEAN.replace("Alcoa", '"Alcoa'),
-    "4,000,000 bytes in a line": CLEAN + "," * (2 * source.MAX_LINE_BYTES),
+    "4,000,000 bytes in a line": CLEAN + "," * (2 * limits.MAX_LINE_BYTES),
     "cell is over the limit": CLEAN + "x" * 131_073,
-    "a file of its size unpacks to": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * source.MIB) * 200,
+    "a file of its size unpacks to": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * limits.MIB) * 200,
     "save the table alone": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
     "DOCTYPE": sheet_with(b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet'),
     "not a readable .xlsx": sheet_with(b"</sheetData>", b""),
-    "bytes in a row": sheet_with(b"</row>", b" " * (17 * source.MIB) + b"</row>"),
+    "bytes in a row": sheet_with(b"</row>", b" " * (17 * limits.MIB) + b"</row>"),
     "1,048,576 rows": sheet_with(b'<row r="2"', b'<row r="2000000000"'),
 }
 

@@ -11,8 +11,9 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, strategies as st
 
+from isda_cds import _limits as limits
 from isda_cds.errors import InputError
-from isda_cds.tables import opening, table as tables, writing
+from isda_cds.tables import opening, writing
 from isda_cds.tables.table import CodedColumn
 from isda_cds.tables.writing import save_table
 from tests.helpers import write
@@ -87,15 +88,15 @@ def test_a_file_without_a_known_column(tmp_path, writer):
 
 @pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
 def test_a_few_bytes_may_not_stand_for_endless_rows(tmp_path, monkeypatch, writer):
-    monkeypatch.setattr(tables, "MAX_SHEET_CELLS", 1_000)
-    monkeypatch.setattr(opening, "_CELLS_A_BYTE", 10)
+    monkeypatch.setattr(limits, "MAX_SHEET_CELLS", 1_000)
+    monkeypatch.setattr(limits, "MAX_CELLS_A_BYTE", 10)
     with pytest.raises(InputError, match=r"over the limit of .* cells"):
         read(saved(tmp_path, {"name": np.zeros(100_000, np.int8)}, writer))
 
 
 @pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
 def test_one_long_text_may_not_stand_for_endless_text(tmp_path, monkeypatch, writer):
-    monkeypatch.setattr(opening, "_BLOCK_TEXT", 100_000)
+    monkeypatch.setattr(limits, "MAX_BLOCK_TEXT", 100_000)
     with pytest.raises(InputError, match="100,000 bytes of text"):
         read(saved(tmp_path, {"name": ["x" * 1_000] * 200}, writer))
 

@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
+from isda_cds import _limits as limits
 from isda_cds.errors import InputError
 from isda_cds.tables import delimited
 from isda_cds.tables.frames import PolarsColumn
-from isda_cds.tables.source import MIB
-from isda_cds.tables.table import MAX_COLUMNS
 from tests.helpers import EXAMPLES, run, write
 from tests.reference import DATA
 from tests.tables.reading import notes, opened, read
@@ -110,7 +109,7 @@ def test_only_the_last_block_has_come_to_the_end(tmp_path, monkeypatch, encoding
 
 
 def test_endless_empty_rows_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "MAX_EMPTY_ROWS", 10)
+    monkeypatch.setattr(limits, "MAX_EMPTY_ROWS", 10)
     assert read(write(tmp_path, "name\nA\n" + "\n" * 11)) == {"name": ["A"]}
     with pytest.raises(InputError, match="empty rows"):
         read(write(tmp_path, "name\nA\n" + "\n" * 12))
@@ -139,7 +138,7 @@ def test_trailing_columns_count_only_if_they_hold_anything(tmp_path, monkeypatch
 
 
 def test_as_many_columns_as_a_sheet_has(tmp_path):
-    line = ",".join(map(str, range(MAX_COLUMNS - 1)))
+    line = ",".join(map(str, range(limits.MAX_COLUMNS - 1)))
     assert len(read(write(tmp_path, f"name,{line}\nA,{line}\n"))) == 16_384
     with pytest.raises(InputError) as caught:
         read(write(tmp_path, f"name,{line},more\n"))
@@ -158,7 +157,7 @@ def test_western_encodings_need_no_flag(tmp_path_factory, name, encoding):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
-@pytest.mark.parametrize("before", [MIB - 1, 2 * MIB + 5])
+@pytest.mark.parametrize("before", [limits.MIB - 1, 2 * limits.MIB + 5])
 def test_the_first_accent_may_come_late_or_between_two_reads(tmp_path, encoding, before):
     text = ("name\n" + ("x" * 999 + "\n") * 3_000)[:before] + "é\n"
     path = write(tmp_path, gzip.compress(text.encode(encoding)))

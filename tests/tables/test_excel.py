@@ -157,8 +157,8 @@ def test_all_sheets_are_stacked_by_header(tmp_path):
     ids=range(6),
 )
 def test_a_workbook_that_is_damaged_or_over_a_limit(tmp_path, monkeypatch, old, new, message):
-    monkeypatch.setattr("isda_cds.tables.excel.MAX_SHEET_ROWS", 1_000)
-    monkeypatch.setattr("isda_cds.tables.excel.MAX_ROW_BYTES", 100_000)
+    monkeypatch.setattr("isda_cds._limits.MAX_SHEET_ROWS", 1_000)
+    monkeypatch.setattr("isda_cds._limits.MAX_SHEET_ROW_BYTES", 100_000)
     with pytest.raises(InputError, match=message):
         read(saved(tmp_path, workbook(a=ROWS), old, new))
 

@@ -13,10 +13,11 @@ import polars as pl
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from isda_cds._limits import MAX_SHEET_ROWS
 from isda_cds.errors import InputError
 from isda_cds.tables import writing
 from isda_cds.tables.frames import PolarsColumn
-from isda_cds.tables.table import MAX_SHEET_ROWS, CodedColumn, as_column
+from isda_cds.tables.table import CodedColumn, as_column
 from isda_cds.tables.writing import AMOUNT, Look, Section, Style, save_table, write_table
 
 TEXTS = [
@@ -128,7 +129,6 @@ def test_a_workbook_is_ready_to_send(tmp_path):
     assert (rows.freeze_panes, rows.auto_filter.ref) == ("A2", "A1:C4")
     assert [cell.number_format for cell in rows[2]] == ["yyyy-mm-dd", "#,##0.00", "General"]
     assert rows.column_dimensions["B"].width > len("-1,234,567.89")
-    assert [cell.alignment.horizontal for cell in rows[1]] == ["right", "right", "left"]
     assert len({cell.fill.fgColor.rgb for cell in rows["A"]}) == 4
     assert [cell.value for cell in summary["A"]] == [
         "Totals",
