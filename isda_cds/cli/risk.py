@@ -12,9 +12,8 @@ from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import Field
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import Style, parse_argument
-from isda_cds.portfolio.hedges import read_hedge_coupon
-from isda_cds.portfolio.risk_page import risk_page
-from isda_cds.portfolio.risk_report import LOSSES, RiskReport, risk_report
+from isda_cds.portfolio.exposures import read_hedge_coupon
+from isda_cds.portfolio.risk_report import LOSSES, RiskPage, RiskReport
 from isda_cds.portfolio.value_at_risk import read_confidence
 from isda_cds.report.progress import progress_bar
 from isda_cds.tables.writing import Section
@@ -39,7 +38,7 @@ def run(args: Run) -> int:
     if args.explain:
         return output.explain_book(args)
     with progress_bar("Valuing") as show:
-        report = risk_report(
+        report = RiskReport(
             args.table,
             args.pricing,
             args.reading,
@@ -54,7 +53,9 @@ def run(args: Run) -> int:
     if args.html is not None:
         paths = args.table, *(args.curves or ()), *(args.fx or ()), args.members, args.scenarios, args.rates
         with atomic_file(args.html) as file:
-            file.write(risk_page(report, [str(path) for path in paths if path]).encode(errors="replace"))
+            file.write(
+                RiskPage(report, [str(path) for path in paths if path]).html().encode(errors="replace")
+            )
     table, sections = report.table(buckets=args.buckets), _sections(report)
     summary = output.with_sources(args, sections, report.assumed())
     output.write(args, list(table), [list(table.values())], lambda: summary, report.book.mapping.decimal)

@@ -2,226 +2,177 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._kernel.pricing import convert
-from isda_cds._types import Array, Floats, Indices, Many, Real
+from isda_cds._kernel.columns import encode
+from isda_cds._kernel.groups import Groups
+from isda_cds._types import Dates, Floats, Indices, Ints, Many, Real
 from isda_cds.conventions.fields import BOOK_QUOTES
-from isda_cds.curves.credit_quotes import Shock
-from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.curves import CurveGroup, Pricing
+from isda_cds.curves.credit_quotes import CreditQuotes, Shock
+from isda_cds.curves.groups import nodes_of
+from isda_cds.curves.rate_curve import RateCurve, shift_each
+from isda_cds.curves.rate_history import DailyRates, RowRates
+from isda_cds.loaders.marks import NO_ROW
+from isda_cds.portfolio.curves import CurveGroup
 from isda_cds.portfolio.market import Holdings
 from isda_cds.portfolio.pricer import (
-    USUAL_TENORS,
     CurveMoves,
     Ladder,
     Links,
     MarketShock,
-    MovedMarket,
-    Netted,
-    PricedTrades,
+    Pricer,
     Revaluation,
     Revaluer,
-    ShiftedRates,
-    by_pillar,
-    causes,
-    flat_ladder,
-    flat_shock,
-    tenor_shares,
+    with_defaults,
 )
-from isda_cds.pricing.quote import Quote, quote
-from isda_cds.pricing.risk import RISKS, by_rate_tenor, most_nodes
+from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.quote import quote
+from isda_cds.pricing.risk import by_rate_tenor
+from isda_cds.pricing.trades import ResolvedTrades
 
 if TYPE_CHECKING:
     from isda_cds.pricing.figures import Figures
     from isda_cds.pricing.valuation import Valuation
 
 
-def price_cds(holdings: Holdings, rows: Indices) -> Iterator[PricedTrades]:
-    """Price some trades in as few calls as possible."""
-    return _on_quotes(holdings, rows) if holdings.market.marks is None else _on_curves(holdings, rows)
-
-
-def _on_quotes(holdings: Holdings, swaps: Indices) -> Iterator[QuotedCds]:
-    """Make one call for each kind of quote, whatever the days and currencies."""
+def price_cds(holdings: Holdings, rows: Indices) -> Iterator[Pricer]:
+    """Make one call for each currency on curves, or for each kind of quote, whatever the days and currencies."""
     positions, pricing = holdings.positions, holdings.market.pricing
+    if holdings.market.marks is not None:
+        for curves in holdings.build_curves(rows).each_currency():
+            marked = MarkedCds.of(positions.take(curves.rows).contract(), curves, pricing.threads)
+            holdings.status.record(curves.rows, marked.result._faults)
+            yield marked
+        return
     quoted_as = positions.coded("quoted_as")
     for kind in (kind for kind in BOOK_QUOTES if kind in quoted_as.levels):
         is_kind = quoted_as.equals(kind)
-        if len(rows := swaps if is_kind.all() else swaps[is_kind[swaps]]):
-            trades = positions if len(rows) == len(positions) else positions.take(rows)
-            result = _quote(trades, kind, pricing)
-            holdings.status.record(rows, result._faults)
-            yield QuotedCds(rows, Links.on_own_quotes(len(rows)), None, result)
-
-
-def _quote(trades: Positions, kind: str, pricing: Pricing) -> Quote[Many]:
-    given: dict[str, Any] = {name: trades.argument(name) for name in ("recovery", "trade_date", "currency")}
-    given |= {kind: trades.argument("quote"), "max_age_days": pricing.max_age_days}
-    return quote(trades.contract(), pricing.rates, errors="nan", threads=pricing.threads, **given)
-
-
-def _on_curves(holdings: Holdings, rows: Indices) -> Iterator[MarkedCds]:
-    from isda_cds.pricing.valuation import value  # a book on its own quotes does without
-
-    for curves in holdings.build_curves(rows).each_currency():
-        contracts, credit = holdings.positions.take(curves.rows).contract(), curves.credit._pick(curves.curve)
-        result = value(
-            contracts, cast(Any, credit._rates), credit, errors="nan", threads=holdings.market.pricing.threads
-        )
-        holdings.status.record(curves.rows, result._faults)
-        yield MarkedCds(curves.rows, Links.one_each(holdings.curve[curves.rows]), curves, result)
+        if len(some := rows if is_kind.all() else rows[is_kind[rows]]):
+            trades = positions if len(some) == len(positions) else positions.take(some)
+            given = {name: trades.argument(name) for name in ("recovery", "trade_date", "currency")}
+            given |= {kind: trades.argument("quote"), "max_age_days": pricing.max_age_days}
+            result = quote(trades.contract(), pricing.rates, errors="nan", threads=pricing.threads, **given)
+            holdings.status.record(some, result._faults)
+            yield Cds(some, Links.one_each(np.broadcast_to(np.intp(NO_ROW), len(some))), None, result)
 
 
 @dataclass(frozen=True, eq=False)
-class _Cds(PricedTrades):
+class Cds(Pricer):
+    """Unless it has curves, each trade is on the flat hazard rate of its own quote."""
+
     result: Figures[Many]
 
-    def figures(self, names: Collection[str]) -> Mapping[str, Array]:
-        result = self.result
-        found = result.risk().to_dict() if set(RISKS).intersection(names) else {}
-        if "net_notional" in names:
-            found["net_notional"] = result._out(result._size)
-        return {
-            name: np.asarray(found[name] if name in found else getattr(result, name))
-            for name in names
-            if name in found or hasattr(type(result), name)
-        }
+    @property
+    def rates(self) -> RowRates:
+        trades = self.result._request.trades
+        return Coded(trades.per_row(trades.groups.curve), trades.curves)
 
-    def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:
-        gain = self.result.default_exposure[links]
-        if recovery is not None:
-            gain = gain + (self.result.recovery[links] - recovery) * self._recovered_notional()[links]
-        return share * gain
+    @property
+    def _last_day(self) -> np.datetime64:
+        return np.fmax.reduce(self.result.maturity)
 
-    def _recovered_notional(self) -> Floats:
-        """Return what a default pays less for a recovery higher by 1. It is 0 if that is fixed, or before the start."""
+    def _figure(self, name: str) -> Real | Dates | None:
+        if name == "net_notional":
+            return self.result._out(self.result._size)
+        return getattr(self.result, name) if hasattr(type(self.result), name) else None
+
+    def _risk(self, name: str) -> Real:
+        return self._risks[name]
+
+    @cached_property
+    def _risks(self) -> dict[str, Real]:
+        """The kernel finds all four in one pass."""
+        return self.result.risk().to_dict()
+
+    def _change_under(self, shock: Shock) -> Floats:
         result = self.result
-        fixed, is_covered = (
-            result.contract._fixed_recovery,
-            result._request.trades.per_row(result._dates.covered),
-        )
-        return np.asarray(result._out(result._size * is_covered * (fixed is None or np.isnan(fixed))))
+        return (result._points_under(shock) - result.points_upfront) * result._size / 100
+
+    def _revaluer(self, move: Indices) -> Revaluer:
+        return with_defaults(partial(self._flat_changes, move=move), move, self._gain_on_default)
+
+    def _gain_on_default(self, final_price: Floats) -> Floats:
+        """The final price does not matter if the recovery is fixed, or before the protection starts."""
+        result, fixed = self.result, self.result.contract._fixed_recovery
+        matters = result._request.trades.per_row(result._dates.covered) * (fixed is None or np.isnan(fixed))
+        return np.asarray(result.default_exposure + matters * (result.recovery - final_price) * result._size)
 
 
 @dataclass(frozen=True, eq=False)
-class QuotedCds(_Cds):
-    """Each trade is on the flat hazard rate of its own quote."""
-
-    result: Quote[Many]
-
-    def spread_ladder(self) -> Ladder:
-        ladder = flat_ladder(USUAL_TENORS, self.result.risk().spread_dv01, self._tenor_shares())
-        return {tenor: np.where(self.result._failed, 0, each) for tenor, each in ladder.items()}
-
-    def rate_ladder(self) -> Ladder:
-        priced, trades = self.result, self.result._request.trades
-        buckets = [
-            (
-                priced._points_under(Shock(rate_bp=1, only=at))
-                - priced._points_under(Shock(rate_bp=-1, only=at))
-            )
-            * (priced._size / 200)
-            for at in range(most_nodes(trades.curves))
-        ]
-        rates = Coded(trades.per_row(trades.groups.curve), trades.curves)
-        return by_rate_tenor(
-            rates, np.where(np.asarray(priced._failed)[..., None], 0, np.stack(buckets, axis=-1))
-        )
-
-    def revaluer(self, move: Indices) -> Revaluer:
-        result, trades, shares = self.result, self.result._request.trades, cache(self._tenor_shares)
-
-        def revalue(shock: MarketShock) -> Revaluation:
-            moved = flat_shock(shock.of(move), shares)
-            spread_bp, recovery = moved.spreads(result._spread_bp), moved.recoveries(result._recovery)
-            groups, group = ShiftedRates(shock.rate_shift_bp).groups(trades, trades.group)
-            terms = np.shape(spread_bp), True, spread_bp, result._coupon_bp, recovery, result._request.threads
-            points = convert(groups, group, *terms, ("converted",), trades.contract._fixed_recovery).converted
-            change = (points - result.points_upfront) * result._size / 100
-            cause = causes(np.less(moved.spreads(result.spread_bp), 0), result.recovery + moved.recovery)
-            change = self._with_defaults(np.where(cause > 0, np.nan, change), shock, move)
-            return Revaluation(change, cause, np.zeros(change.shape, bool))
-
-        return revalue
-
-    def _tenor_shares(self) -> Floats:
-        return tenor_shares(USUAL_TENORS, self.result.trade_date, self.result.maturity)
-
-
-@dataclass(frozen=True, eq=False)
-class MarkedCds(_Cds):
-    """Each trade is on its name's curve."""
+class MarkedCds(Cds):
+    """Each trade is on its name's curve. These are most of a large book, so they have quicker ladders and scenarios."""
 
     curves: CurveGroup
     result: Valuation[Many]
 
+    @classmethod
+    def of(cls, contracts: Contract, curves: CurveGroup, threads: int) -> MarkedCds:
+        """Value a contract for each of `curves.rows`."""
+        from isda_cds.pricing.valuation import value  # a book on its own quotes does without
+
+        credit = curves.credit._pick(curves.curve)
+        result = value(contracts, cast(RateCurve, credit._rates), credit, errors="nan", threads=threads)
+        return cls(curves.rows, Links.one_each(curves.sources[curves.curve]), curves, result)
+
     def spread_ladder(self) -> Ladder:
-        return by_pillar(self.curves, self.result.risk().spread_dv01_buckets)
+        return self.curves.by_tenor(self.result.risk().spread_dv01_buckets)
 
     def rate_ladder(self) -> Ladder:
         return by_rate_tenor(self.result._rates, self.result.risk().ir_dv01_buckets)
 
     def revaluer(self, move: Indices) -> Revaluer:
-        result, legs = self.result, _SharedLegs(self, move)
-
-        def revalue(shock: MarketShock) -> Revaluation:
-            (market, protection, annuity), losses = legs(shock), legs.losses
-            if np.any(shock.recovery_shift):
-                recovery = result.contract._paid_recovery(market.recovery[:, legs.moves.case])
-                losses = result._out(result._size) * (1 - recovery)
-            change = protection.take(legs.pair, 1) * losses - annuity.take(legs.pair, 1) * legs.coupons
-            return legs.moves.revaluation(market, self._with_defaults(change - result.principal, shock, move))
-
-        return revalue
-
-    def netted(self, move: Indices, weight: Floats) -> Netted:
-        legs = _SharedLegs(self, move)
-        losses, coupons, principal = (
-            np.bincount(legs.pair, np.where(weight != 0, weight * each, 0))
-            for each in (legs.losses, legs.coupons, self.result.principal)
-        )
-
-        def revalue(shock: MarketShock) -> Revaluation:
-            market, change, premium = legs(shock)
-            change *= losses  # in place, which is quicker on a large book
-            premium *= coupons
-            change -= premium
-            change -= principal
-            return legs.moves.revaluation(market, change)
-
-        return Netted(revalue, legs.pair, np.ones(len(losses)))
-
-
-class _SharedLegs:
-    """A trade's value is linear in its two legs, which trades with the same curve, move and dates share.
-
-    Attributes:
-        pair: each trade's position among the legs.
-        losses, coupons: what its protection leg and its annuity are multiplied by.
-    """
-
-    def __init__(self, swaps: MarkedCds, move: Indices) -> None:
+        """A trade's value is linear in its two legs, which trades with the same curve, move and dates share."""
         from isda_cds.pricing.valuation import Pairs
 
-        result, size = swaps.result, swaps.result._out(swaps.result._size)
-        self._trades, self._threads = result._request.trades, result._request.threads
-        self.moves = CurveMoves(swaps.curves, swaps.curves.curve, move, self._threads)
-        self._pairs = Pairs.among(self.moves.case, self._trades.group, self._trades.groups)
-        self.pair = self._pairs.of_row
-        self.losses, self.coupons = size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4
+        result, trades, threads = self.result, self.result._request.trades, self.result._request.threads
+        moves, size = CurveMoves(self.curves, move, threads), result._out(result._size)
+        pairs = Pairs.among(moves.case, trades.group, trades.groups)
+        losses, coupons = size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4
 
-    def __call__(self, shock: MarketShock) -> tuple[MovedMarket, Floats, Floats]:
-        """Return the shocked curves, and the protection leg and the annuity by scenario and pair."""
-        market, pairs = self.moves(shock), self._pairs
-        name, groups = market.name.take(pairs.name, 1), market.rates.groups(self._trades, pairs.group)
-        protection, annuity = market.hazards.legs(*groups, name, self._threads)
-        if np.any(is_unsound := market.hazards.beyond_survival("", pairs.maturity, name).rows):
-            annuity[is_unsound] = np.nan
-        return market, protection, annuity
+        def revalue(shock: MarketShock) -> Revaluation:
+            shift, shifts_bp = encode(shock.rate_shift_bp.take(moves.move, 1))
+            quotes, groups = _on_shifted_rates(moves.quotes(len(shift)), trades, shift, shifts_bp.tolist())
+            hazards, name, recovery, floored = moves(shock, quotes)
+            name, group = (
+                name.take(pairs.name, 1),
+                shift.take(pairs.name, 1) * trades.groups.size + pairs.group,
+            )
+            protection, annuity = hazards.legs(groups, group, name, threads)
+            np.copyto(annuity, np.nan, where=hazards.beyond_survival("", pairs.maturity, name).rows)
+            paid = losses
+            if shock.recovery_shift.any():
+                paid = size * (1 - result.contract._paid_recovery(recovery.take(moves.case, 1)))
+            change, premium = protection.take(pairs.of_row, 1), annuity.take(pairs.of_row, 1)
+            change *= paid  # in place, which is quicker on a large book
+            premium *= coupons
+            change -= premium
+            change -= result.principal
+            return Revaluation(change, floored.take(moves.case, 1))
+
+        return with_defaults(revalue, move, self._gain_on_default)
+
+
+def _on_shifted_rates(
+    quotes: CreditQuotes, trades: ResolvedTrades, shift: Ints, shifts_bp: list[float]
+) -> tuple[CreditQuotes, Groups]:
+    """Repeat a panel's rates and the trades' groups for each shift, so that one kernel call takes them all.
+
+    `shift` has each of the quotes' positions in `shifts_bp`.
+    """
+    own, count = DailyRates.of(quotes.rates), len(shifts_bp)
+    levels = [curve for curve in own.levels if curve]  # a curve is built only where there are rates
+    curves = shift_each(levels * count, np.repeat(shifts_bp, len(levels)).tolist())
+    level = (shift.ravel() * len(levels) + own.codes).astype(np.int32)
+    rates = DailyRates(level, curves, np.tile(own._day, count), np.tile(own.currency, count))
+    terms = replace(quotes.terms, days=np.tile(quotes.terms.days, (count, 1)), written=None)
+    of_group, group = np.divmod(np.arange(count * trades.groups.size, dtype=np.int32), trades.groups.size)
+    groups = trades.groups.pick(group)
+    curve, calendars = of_group * len(levels) + groups.curve, list(groups.calendars) * count
+    groups = groups._replace(curves=nodes_of(curves), calendars=calendars, curve=curve)
+    return replace(quotes, rates=rates, terms=terms), groups

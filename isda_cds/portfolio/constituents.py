@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.status import RowStatus
-from isda_cds._inputs.values import DEFAULT_RECOVERY
-from isda_cds._types import Bools, Floats, Indices, Many
-from isda_cds.conventions.indices import standard_terms
+from isda_cds._types import Bools, Floats, Many
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
-from isda_cds.loaders.marks import NO_ROW
-from isda_cds.loaders.members import Members, read_members
+from isda_cds.loaders.members import read_members
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.portfolio.curves import Pricing, bootstrap_marks
-from isda_cds.portfolio.market import Market
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, read_weights
 from isda_cds.tables.frames import TableSource
@@ -82,43 +75,3 @@ def read_constituents(
     members.require_living(status)
     names = [marks.label(row) for row in range(len(marks))]
     return Constituents(names, rates, curves, members.weight, members.defaulted)
-
-
-class MemberCurves(NamedTuple):
-    """Where some members of an index are in a market's marks."""
-
-    curve: Indices  # each one's row of the marks, or NO_ROW
-    recovery: Floats  # its curve's, or else its index's standard one
-    status: RowStatus  # why it has no curve, by name
-
-
-def member_curves(
-    market: Market, members: Members, rows: Indices, currency: str, day: np.datetime64
-) -> MemberCurves:
-    """Find the curves of some rows of the members, in their index's currency. The market must have marks.
-
-    Of several tiers, a member that names none takes its index's. A subordinated index takes no other.
-    """
-    assert market.marks is not None
-    listed = members.marks.identity.take(rows)
-    terms = listed.map(lambda each: standard_terms(each.index, is_index=True))
-    is_subordinated = terms.where(
-        [bool(each.index and "Subordinated" in each.index.preset.name) for each in terms.levels]
-    )
-
-    def match(usual_tier: str) -> tuple[Indices, RowStatus]:
-        wanted = [
-            replace(members.identity(row), currency=currency, tier=members.identity(row).tier or tier)
-            for row, tier in zip(rows, np.where(is_subordinated, "SUBLT2", usual_tier).tolist(), strict=True)
-        ]
-        status = RowStatus(len(rows))
-        return market.matcher.match(Coded(np.arange(len(rows), dtype=np.int32), wanted), day, status), status
-
-    curve, status = match("")
-    if (curve == NO_ROW).any():
-        curve = np.where(curve == NO_ROW, match("SNRFOR")[0], curve)
-    missing = RowStatus(len(rows))
-    missing.absorb(status, curve == NO_ROW)
-    usual = terms.by_row([each.recovery or DEFAULT_RECOVERY for each in terms.levels])
-    recovery = np.where(curve == NO_ROW, np.nan, market.marks.recovery[curve])
-    return MemberCurves(curve, np.where(np.isnan(recovery), usual, recovery), missing)

@@ -14,14 +14,14 @@ from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._inputs.values import choice, read_threads
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
+from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
 from isda_cds.conventions.model import Model
 from isda_cds.curves.rate_history import DailyRates, RateHistory, Rates, RowRates, look_up, read_max_age
 from isda_cds.errors import CdsError, Reason
 from isda_cds.loaders.marks import NO_QUOTES, TENOR_RULE, Days, Marks
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
-from isda_cds.report.progress import Progress, silent
+from isda_cds.pricing.risk import by_name
 
 if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import CreditCurve
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _ZERO_SPREAD = Reason(
     "the curve has a spread of 0; if the quote is missing, leave its cell empty", "missing", "spread_bp"
 )
+_TWO_QUOTES = Reason("two of its tenors mature on one day but differ; keep one", "contradiction", "tenor")
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,18 @@ class CurveGroup(NamedTuple):
     """The curves of some rows, as a panel or, once split, perhaps as one day's."""
 
     rows: Indices  # positions among the rows that were asked for; each of these has a curve
-    rates: Rates  # of `credit`
     credit: CreditCurve[Many]  # the distinct curves, which may include some that failed
     curve: Ints  # each row's position in `credit`
     marks: Marks  # the quotes of `credit`, with the recoveries that were used
     sources: Indices  # their rows in the whole table of marks
 
     @property
-    def currency(self) -> str:
-        """That of a group from `each_currency`."""
-        return str(DailyRates.of(self.rates).currency[0])
+    def rates(self) -> Rates:
+        assert self.credit._rates is not None
+        return self.credit._rates
+
+    def take(self, rows: Bools) -> CurveGroup:
+        return self._replace(rows=self.rows[rows], curve=self.curve[rows])
 
     def each_currency(self) -> Iterator[CurveGroup]:
         rates = DailyRates.of(self.rates)
@@ -81,15 +84,18 @@ class CurveGroup(NamedTuple):
         if (is_kept := curve >= 0).any():
             credit = self.credit[curves]
             credit = credit._on_one_day() if len(credit._days) == 1 else credit
-            assert credit._rates is not None
             marks, sources = self.marks.take(curves), self.sources[curves]
-            yield CurveGroup(self.rows[is_kept], credit._rates, credit, curve[is_kept], marks, sources)
+            yield CurveGroup(self.rows[is_kept], credit, curve[is_kept], marks, sources)
 
     def pillar_tenors(self) -> Ints:
         """Return for each curve and pillar the position of the tenor that is quoted there, or -1."""
         ends, is_quoted = self.marks.pillars(self.credit.trade_date), ~np.isnan(self.marks.quotes)
         matches = (is_quoted & (ends == dates[..., None]) for dates in np.atleast_2d(self.credit.dates).T)
         return np.column_stack([np.where(each.any(axis=1), each.argmax(axis=1), -1) for each in matches])
+
+    def by_tenor(self, buckets: Floats) -> dict[str, Floats]:
+        """Name a table whose last axes are `rows` and their curves' pillars by the tenors of the marks."""
+        return by_name(self.marks.tenors, self.pillar_tenors()[self.curve], buckets)
 
 
 def rates_by_row(pricing: Pricing, status: RowStatus, currency: Coded[str], dates: Dates) -> DailyRates:
@@ -114,7 +120,6 @@ def build_curves(
     trade_date: Dates | None = None,
     currency: Coded[str] | None = None,
     recovery: Floats | None = None,
-    progress: Progress = silent,
 ) -> CurveGroup:
     """Bootstrap some rows of the marks, which may repeat. `status` is theirs, and takes the failures.
 
@@ -128,14 +133,10 @@ def build_curves(
     curve, first = first_rows(rows[wanted] * len(rates.levels) + level[wanted] + 1j * recovery[wanted])
     first = wanted[first]
     some = replace(marks.take(rows[first]), recovery=recovery[first])
-    credit, failures = bootstrap_marks(
-        some, rates.take(first), pricing.negative_hazard, pricing.threads, pricing.model
-    )
+    settings = pricing.negative_hazard, pricing.threads, pricing.model
+    credit, failures = bootstrap_marks(some, rates.take(first), *settings)
     status.fail_each(wanted, failures.column().take(curve.astype(np.intp)))
-    is_built = failures.ok[curve]
-    progress(1)
-    assert credit._rates is not None
-    return CurveGroup(wanted[is_built], credit._rates, credit, curve[is_built], some, rows[first])
+    return CurveGroup(wanted, credit, curve, some, rows[first]).take(failures.ok[curve])
 
 
 def bootstrap_marks(
@@ -182,17 +183,12 @@ def _pillars(marks: Marks, dates: Days, status: RowStatus) -> tuple[Coded[Ints],
     counts = np.count_nonzero(~np.isnat(ends), axis=1)
     status.fail((counts == 0)[level], NO_QUOTES)
     column = ends.argsort(kind="stable")[:, : max(counts.max(), 1)]  # NaT comes last
-    ends, quotes = (
-        np.take_along_axis(ends, column, axis=1),
-        np.take_along_axis(marks.quotes, column[level], axis=1),
-    )
+    ends = np.take_along_axis(ends, column, axis=1)
+    quotes = np.take_along_axis(marks.quotes, column[level], axis=1)
     for at in np.flatnonzero((ends[:, 1:] == ends[:, :-1]).any(axis=0))[::-1]:
         is_repeated = ends[:, at + 1] == ends[:, at]
         rows = np.flatnonzero(is_repeated[level])
-        differ = rows[abs(quotes[rows, at] - quotes[rows, at + 1]) > 0]
-        why = "it has two different quotes that mature on {}"
-        reasons = [Reason(why.format(end), "contradiction", "tenor") for end in ends[level[differ], at]]
-        status.fail_each(differ, Coded(np.arange(len(differ), dtype=np.int32), reasons))
+        status.fail(rows[abs(quotes[rows, at] - quotes[rows, at + 1]) > 0], _TWO_QUOTES)
         quotes[rows, at] = np.fmax(quotes[rows, at], quotes[rows, at + 1])
         ends[is_repeated, at + 1] = np.datetime64("NaT")
     return Coded(level, np.where(np.isnat(ends), NO_DAY, ends.view(np.int64)).astype(np.int32)), quotes
@@ -219,10 +215,8 @@ def as_reasons(
 ) -> Coded[Reason]:
     """Return a result's `status` as reasons. `code` and `field` are for those that are plain text."""
     codes, texts = encode(np.asarray(statuses, object))
-    reasons = [
-        OK
-        if each == OK
-        else Reason(prefix + each, getattr(each, "code", code), getattr(each, "field", field))
-        for each in texts
-    ]
-    return Coded(codes, reasons)
+
+    def reason(text: str) -> Reason:
+        return Reason(prefix + text, getattr(text, "code", code), getattr(text, "field", field))
+
+    return Coded(codes, [OK if text == OK else reason(text) for text in texts])

@@ -1,4 +1,4 @@
-"""A book's risks, trade by trade, and their sums for any grouping."""
+"""A book's risks, ladders and hedges, trade by trade, and their sums for any grouping."""
 
 from __future__ import annotations
 
@@ -9,41 +9,40 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._files import one_run
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.values import read_switch
+from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.values import COUPON, read_number, read_switch
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Bools, Cell, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds._types import Bools, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds.conventions.fields import Field
 from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import InputError
+from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.matching import UNNAMED
-from isda_cds.loaders.options import (
-    BOOK_KEYWORDS,
-    BookKeywords,
-    read_keywords,
-)
+from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.cds import MarkedCds
+from isda_cds.portfolio.curves import CurveGroup, Pricing
 from isda_cds.portfolio.grouping import (
+    CURRENCY,
     FAILED,
     STATUS,
     Groups,
     Label,
     curve_names,
     find_labels,
-    group_labels,
     group_status,
     read_by,
-    tidy,
     usual_labels,
 )
-from isda_cds.portfolio.hedges import HEDGE_BUCKET, hedge_notionals, read_hedge_coupon
-from isda_cds.portfolio.look_through import Lines, LookThrough
+from isda_cds.portfolio.look_through import Lines, MemberRisks, held_indices
 from isda_cds.portfolio.pricer import USUAL_TENORS, Ladder
 from isda_cds.portfolio.valuation import ValuedBook, value_book
+from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.display import counted
 from isda_cds.report.progress import Progress, progress_bar, stages
@@ -53,10 +52,10 @@ from isda_cds.tables.table import Cells
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-SUMS = ("net_notional", "gross_notional", "market_value", *RISKS)
-PRODUCT_RISKS = ("vega", "correlation_risk")  # columns only of a book that has such products
-HEDGED_CURVES = "hedged_curves"
-SPREAD_BUCKET, RATE_BUCKET = "spread_dv01_", "ir_dv01_"
+SPREAD_BUCKET, RATE_BUCKET, HEDGE_BUCKET = "spread_dv01_", "ir_dv01_", "hedge_notional_"
+_PRODUCT_RISKS = ("vega", "correlation_risk")  # columns only of a book that has such products
+_USUAL_COUPON_BP = 100
+HALF_A_CENT = 0.005
 
 
 class Exposures:
@@ -72,155 +71,128 @@ class Exposures:
         self, book: ValuedBook, progress: Progress, *, buckets: bool, hedge_coupon_bp: float | None = None
     ) -> None:
         """With `hedge_coupon_bp`, the hedges are added."""
-        self._book, members, self._has_hedges = book, book.market.members, hedge_coupon_bp is not None
-        on_risks, on_spreads, on_rates = stages(progress, 1, 2 * (buckets or self._has_hedges), 2 * buckets)
-        self._sums = _amounts(book, on_risks)
-        self._on_default = self._sums.pop("default_exposure")
-        self.figures = ["trades", *self._sums, "jump_to_default", "worst_name"]
+        self._book, has_hedges = book, hedge_coupon_bp is not None
+        on_risks, on_spreads, on_rates = stages(progress, 1, 2 * (buckets or has_hedges), 2 * buckets)
+        sums = _amounts(book, on_risks)
+        self._on_default = sums.pop("default_exposure")
+        self.figures = ["trades", *sums, "jump_to_default", "worst_name"]
 
-        ladder = _spread_ladder(book, on_spreads) if buckets or self._has_hedges else {}
+        ladder = _spread_ladder(book, on_spreads) if buckets or has_hedges else {}
         spreads = {SPREAD_BUCKET + tenor: each for tenor, each in ladder.items() if buckets}
-        hedges = {} if hedge_coupon_bp is None else hedge_notionals(book, ladder, hedge_coupon_bp)
-        hedges = {HEDGE_BUCKET + tenor: each for tenor, each in hedges.items()}
-        self._of_links = spreads | hedges
-        ladders = (
-            _by_trade(book, spreads)
-            | (_rate_ladder(book, on_rates) if buckets else {})
-            | _by_trade(book, hedges)
-        )
-        self._sums |= ladders
-        self.columns = [*self.figures, *ladders, *[HEDGED_CURVES] * self._has_hedges]
+        hedges = {} if hedge_coupon_bp is None else _hedges(book, ladder, hedge_coupon_bp)
+        ladders = _by_trade(book, spreads) | (_rate_ladder(book, on_rates) if buckets else {})
+        ladders |= _by_trade(book, hedges)
+        self._sums, self.columns = sums | ladders, [*self.figures, *ladders]
 
-        self._through = None if members is None else LookThrough(book, members)
-        self._is_shared = self._through.is_shared if self._through else np.zeros(len(book), bool)
-        self._is_whole_index = book.entities.is_index & book.status.ok & ~self._is_shared
-        self._has_jump = book.status.ok & ~self._is_whole_index & ~self._is_shared
-        jumps = np.where(self._has_jump, self._on_default, 0)
-        if self._through:
-            jumps[self._through.without_jump()] = np.nan
+        self._members = [MemberRisks(index, spreads | hedges) for index in held_indices(book)]
+        jumps, is_shared = np.where(book.entities.is_index, 0, self._on_default), np.zeros(len(book), bool)
+        for each in self._members:
+            is_shared[each.index.trades] = True
+            if "default_exposure" in each.figures:
+                jumps[each.index.trades] = each.figures["default_exposure"].sum(axis=1)[each.contract]
+        self._has_jump = book.status.ok & ~book.entities.is_index & ~is_shared
         self._status = book.with_missing_risks(self._sums | {"jump_to_default": jumps})
         self.lacks_risk: Bools = book.status.ok & ~self._status.ok
-        self._warn()
+        self._warn(is_shared)
 
     def missing_risk(self, rows: Indices) -> str:
         return f"a risk is missing in {counted(len(rows), 'trade')}{self._book.example(self._status, rows)}"
 
-    def assumed(self) -> list[str]:
-        lines = self._through.assumed() if self._through else []
-        if self._of_links and self._book.market.marks is None:
-            lines.append(
-                "the spread ladder shares each trade's DV01 between the tenors on either side of its maturity"
-            )
-        return lines + self._book.market.fx_in_words(self._book.days_and_currencies())
-
     def table(self, by: Sequence[Label]) -> dict[str, Cells]:
         """Return a row for each currency and group."""
         book, status = self._book, self._book.status
-        # Nothing says that two trades without a name default together, so each is an entity of its own.
-        entity = book.entities.of_trade
-        entity = np.where(entity == UNNAMED, len(book.entities.labels) + np.arange(len(book)), entity)
-        lines = Lines(group_labels(book, by), self._sums, self._on_default, entity)
-        if self._through and self._is_shared.any():
-            lines = self._through.share(lines, by, self._of_links)
+        lines = Lines(book, [each.index for each in self._members], [CURRENCY, *by])
         for label in by:
-            if label.field == "curve" and lines.link is not None:
-                lines.labels[label.heading] = self._on_own_curves(lines.labels[label.heading], lines.link)
-        shares = np.ones(len(lines.entity) - len(book), bool)
-        groups = Groups(lines.labels, np.append(~status.skipped, shares))
-        columns: dict[str, Cells] = {"trades": groups.count(status.ok)}
-        columns |= groups.sums(lines.sums, np.append(status.ok, shares))
-        columns["jump_to_default"], worst = _worst(groups, lines, np.append(self._has_jump, shares))
-        columns["worst_name"] = self._names(worst)
-        if self._has_hedges:
-            columns[HEDGED_CURVES] = self._count_curves(groups, lines)
+            if label.field == "curve":  # a tranche's members are hedged on their own curves
+                curve = book.curve[lines.trade]
+                curve[lines.of_links()] = book.links.curve
+                lines.labels[label.heading] = curve_names(book, curve, book.currency.take(lines.trade))
+
+        def by_line(name: str, values: Floats) -> Floats:
+            """Move what an index's members take of a figure from its trades to their lines."""
+            parts = [values.copy()]
+            for each, pool in zip(self._members, lines.pools, strict=True):
+                parts[0][each.index.trades], shares = each.shared(name, values[each.index.trades], pool)
+                parts.append(shares)
+            return np.concatenate(parts)
+
+        members = np.ones(len(lines.trade) - len(book), bool)
+        groups = Groups(lines.labels, np.append(~status.skipped, members))
+        sums = {name: by_line(name, each) if self._members else each for name, each in self._sums.items()}
+        columns = {"trades": groups.count(status.ok), **groups.sums(sums, np.append(status.ok, members))}
+        exposed = np.flatnonzero(np.append(self._has_jump, members))
+        worst = self._worst(groups, lines, by_line("default_exposure", self._on_default), exposed)
         failures = groups.describe(status.failed, partial(book.left_out, status))
         return {
             **groups.labels,
-            **{name: columns[name] for name in self.columns},
+            **{name: worst[name] if name in worst else columns[name] for name in self.columns},
             FAILED: groups.count(status.failed),
             STATUS: group_status(failures, groups.describe(self.lacks_risk, self.missing_risk)),
         }
 
-    def _count_curves(self, groups: Groups, lines: Lines) -> Indices:
-        """Return for each group the number of curves that its hedges are on. Each currency has its own."""
-        book, links = self._book, self._book.links
-        group = groups.of_line[links.trade]
-        if lines.link is not None:
-            is_link = lines.link != NO_ROW
-            group[lines.link[is_link]] = groups.of_line[len(book) :][is_link]
-        held = np.flatnonzero(book.status.ok[links.trade] & (links.curve != NO_ROW))
-        curves = links.curve * len(book.currency.levels) + book.currency.take(links.trade).codes
-        first = first_rows(curves[held] * groups.size + group[held])[1]
-        return np.bincount(group[held[first]], minlength=groups.size)
+    def _worst(self, groups: Groups, lines: Lines, gains: Floats, exposed: Indices) -> dict[str, Cells]:
+        """Return each group's lowest gain on the default of one entity among some lines, and its name."""
+        book, group, entity = self._book, groups.of_line[exposed], lines.entity[exposed]
+        # Nothing says that two trades without a name default together, so each is an entity of its own.
+        entity = np.where(entity == UNNAMED, len(book.entities.labels) + exposed, entity)
+        pair, first = first_rows(group * (entity.max(initial=0) + 1) + entity)
+        gains = np.bincount(pair, gains[exposed])
+        # A name whose jump has no solution may be the worst, so it comes first.
+        order = np.lexsort((entity[first], np.nan_to_num(gains, nan=-np.inf), group[first]))
+        found, lowest = np.unique(group[first][order], return_index=True)
+        worst, names = np.full(groups.size, np.nan), np.full(groups.size, None)
+        worst[found], its_lines = gains[order[lowest]], exposed[first[order[lowest]]]
+        names[found] = [book.entities.labels[lines.entity[line]] or book.row(line) for line in its_lines]
+        return {"jump_to_default": worst, "worst_name": Coded(np.arange(groups.size), names.tolist())}
 
-    def _on_own_curves(self, labels: Coded[Cell], link: Indices) -> Coded[Cell]:
-        """Give the members that have links of their own, as a tranche's do, the names of their curves."""
-        book, link = self._book, np.append(np.full(len(self._book), NO_ROW), link)
-        own = curve_names(book, book.links.curve, book.currency.take(book.links.trade))
-        return tidy(labels.merged(link == NO_ROW, own.take(link)))
-
-    def _names(self, entities: Indices) -> Coded[Cell]:
-        labels, rows = self._book.entities.labels, self._book.positions.rows
-        codes, first = first_rows(entities)
-        names = [
-            labels[at] if at < len(labels) else f"row {rows[at - len(labels)]}" for at in entities[first]
-        ]
-        return Coded(codes, [name or None for name in names])
-
-    def _warn(self) -> None:
+    def _warn(self, is_shared: Bools) -> None:
         entities, notes, is_priced = self._book.entities, self._book.notes, self._book.status.ok
-        if self._has_hedges:
+        notes.warn(*entities.look_alikes())
+        if count := int(is_shared.sum()):
             notes.note(
-                f"hedges are notionals in the row's currency, bought if positive; a row whose {HEDGED_CURVES} is "
-                "above 1 adds up those of several curves, and --by curve gives the contracts to trade"
+                f"the spread risk and the jump to default of {counted(count, 'index trade')} go to the members: "
+                "on their own curves if they have any, and else by weight"
             )
-        for warning in entities.look_alikes():
-            notes.warn(warning)
-        if count := int(self._is_whole_index.sum()):
+        if count := int(np.sum(entities.is_index & is_priced & ~is_shared)):
             notes.note(
                 f"the jump to default leaves out {counted(count, 'index trade')}, since an index's members do "
                 "not default together (--members looks through it)"
             )
-        for row in np.flatnonzero(entities.may_be_single & is_priced)[:1]:
+        if len(rows := np.flatnonzero(entities.may_be_single & is_priced)):
             notes.warn(
-                f"rows such as that of {entities.labels[entities.of_trade[row]][:60]!r} name an index, so they "
+                f"rows such as that of {entities.labels[entities.of_trade[rows[0]]][:60]!r} name an index, so they "
                 "are index trades, with no jump to default of their own; if not, pass --column index="
             )
         if count := int(np.sum((entities.of_trade == UNNAMED) & ~entities.is_index & is_priced)):
             notes.warn(
-                f"for the jump to default, a trade without a name is a name of its own; the book has {count:,}"
+                f"for the jump to default, a trade without a name is a name of its own; {count:,} have none"
             )
 
 
 def _amounts(book: ValuedBook, progress: Progress) -> dict[str, Floats]:
     """Return what each trade adds to each sum."""
-    found = book.figures(["net_notional", *SUMS[2:], *PRODUCT_RISKS, "default_exposure"], progress)
-    amounts: dict[str, Floats] = {
-        name: book.summand(name, values)
-        for name, values in found.items()
-        if name not in PRODUCT_RISKS or book.has(name)[book.status.ok].any()
-    }
-    return dict.fromkeys(SUMS[:2], abs(amounts["net_notional"])) | amounts
+    found = book.figures(
+        ["net_notional", "market_value", *RISKS, *_PRODUCT_RISKS, "default_exposure"], progress
+    )
+    names = [name for name in found if name not in _PRODUCT_RISKS or book.has(name)[book.status.ok].any()]
+    amounts = {name: book.summand(name, found[name]) for name in names}
+    return {"net_notional": amounts["net_notional"], "gross_notional": abs(amounts["net_notional"])} | amounts
 
 
 def _spread_ladder(book: ValuedBook, progress: Progress) -> Ladder:
     """Return the spread ladder of each of `book.links`."""
-    marks, size, start = book.market.marks, len(book.links.trade), 0
+    marks, size = book.market.marks, len(book.links.trade)
     ladder = {tenor: np.zeros(size) for tenor in (USUAL_TENORS if marks is None else marks.tenors)}
-    for part in book.parts:
-        progress(start / size)
-        links = slice(start, start := start + len(part.links.trade))
+    for part, links in zip(book.parts, book.by_part(np.arange(size)), strict=True):
+        progress(links[0] / size)
         fx_rate = book.fx_rate[book.links.trade[links]]
         for tenor, values in part.spread_ladder().items():
-            ladder.setdefault(tenor, np.zeros(size))[links] = values * fx_rate
+            ladder[tenor][links] = values * fx_rate
     return ladder
 
 
 def _by_trade(book: ValuedBook, of_links: Mapping[str, Floats]) -> dict[str, Floats]:
-    return {
-        name: np.bincount(book.links.trade, values, len(book)).astype(float, copy=False)
-        for name, values in of_links.items()
-    }
+    return {name: np.bincount(book.links.trade, each, len(book)) + 0.0 for name, each in of_links.items()}
 
 
 def _rate_ladder(book: ValuedBook, progress: Progress) -> dict[str, Floats]:
@@ -242,18 +214,63 @@ def _length(tenor: str) -> tuple[float, str]:
     return months * 30.4375 + days, tenor
 
 
-def _worst(groups: Groups, lines: Lines, has_jump: Bools) -> tuple[Floats, Indices]:
-    """Return each group's lowest gain on the default of one entity, and that entity; NaN and UNNAMED for none."""
-    exposed = np.flatnonzero(has_jump)
-    group, entity = groups.of_line[exposed], lines.entity[exposed]
-    pair, first = first_rows(group * (entity.max(initial=0) + 1) + entity)
-    gains = np.bincount(pair, lines.jump_to_default[exposed])
-    # A name whose jump has no solution may be the worst, so it comes first.
-    order = np.lexsort((entity[first], np.nan_to_num(gains, nan=-np.inf), group[first]))
-    found, lowest = np.unique(group[first][order], return_index=True)
-    worst, entities = np.full(groups.size, np.nan), np.full(groups.size, UNNAMED, np.intp)
-    worst[found], entities[found] = gains[order[lowest]], entity[first][order[lowest]]
-    return worst, entities
+def read_hedge_coupon(hedges: object, coupon_bp: object) -> float | None:
+    """Check the arguments `hedges` and `hedge_coupon_bp`. Return the coupon, or None if no hedges are wanted."""
+    name = "hedge_coupon_bp"
+    if read_switch("hedges", hedges):
+        given = (
+            _USUAL_COUPON_BP if coupon_bp is None else parse_argument(name, coupon_bp, Field("bp"), Style())
+        )
+        return read_number(name, given, COUPON)
+    if coupon_bp is not None:
+        raise InputError(f"{name} is given without hedges; add --hedges", field=name)
+    return None
+
+
+def _hedges(book: ValuedBook, ladder: Ladder, coupon_bp: float) -> dict[str, Floats]:
+    """Return by column the protection to buy against each of `book.links`, given their spread ladder.
+
+    Hedges are linear in the ladder, so a group's is the sum of its links', and is in the ladder's currency.
+    """
+    marks, links = book.market.marks, book.links
+    if marks is None:
+        raise InputError("hedges need curves; pass --curves", code="missing", field="curves")
+    risks = np.column_stack([ladder[tenor] for tenor in marks.tenors])
+    hedges = np.zeros(risks.shape)
+    held = np.flatnonzero(book.status.ok[links.trade] & (links.curve != NO_ROW))
+    panel = book.curves_for(
+        links.trade[held], links.curve[held], book.link_recovery[held], RowStatus(len(held))
+    )
+    for curves in panel.each_currency():
+        rows, tenors = held[curves.rows], curves.pillar_tenors()[curves.curve]
+        left = np.where(tenors < 0, 0, risks[rows[:, None], tenors])
+        unit = _unit_ladders(curves, coupon_bp, book.market.pricing.threads)
+        # A contract has no risk beyond its maturity, so the system is solved from the longest pillar down.
+        for pillar in reversed(range(tenors.shape[1])):
+            its_ladder, is_quoted = unit[curves.curve, pillar], tenors[:, pillar] >= 0
+            own_risk = np.where(its_ladder[:, pillar] == 0, np.nan, its_ladder[:, pillar])
+            notional = np.where(left[:, pillar] == 0, 0, -left[:, pillar] / own_risk)
+            left += np.where(notional[:, None] == 0, 0, notional[:, None] * its_ladder)
+            cells = rows[is_quoted], tenors[is_quoted, pillar]
+            hedges[cells], risks[cells] = notional[is_quoted], 0
+    book.notes.note("a row's hedges add up those of all its curves; --by curve gives the contracts to trade")
+    if (is_left := (abs(risks) > HALF_A_CENT).any(axis=1) & book.status.ok[links.trade]).any():
+        names = book.names(np.unique(links.trade[is_left]))
+        book.notes.warn(f"the hedges leave out spread risk that is on no quoted curve and tenor, for {names}")
+    return {HEDGE_BUCKET + tenor: each for tenor, each in zip(marks.tenors, hedges.T, strict=True)}
+
+
+def _unit_ladders(curves: CurveGroup, coupon_bp: float, threads: int) -> Floats:
+    """Return (curves, pillars, pillars): the ladder of a unit of protection that matures on each quoted pillar."""
+    marks, is_quoted = curves.marks, curves.pillar_tenors() >= 0
+    curve, pillar = np.nonzero(is_quoted)
+    is_index = marks.identity.where([bool(each.terms.index) for each in marks.identity.levels])
+    maturity = np.broadcast_to(curves.credit.dates, is_quoted.shape)[curve, pillar]
+    contracts = Contract(maturity, np.where(is_index, marks.coupon_bp, coupon_bp)[curve], notional=1)
+    priced = MarkedCds.of(contracts, curves._replace(curve=curve.astype(np.int32)), threads).result
+    ladders = np.zeros((*is_quoted.shape, is_quoted.shape[1]))
+    ladders[curve, pillar] = np.where(is_quoted[curve], priced.risk().spread_dv01_buckets, 0)
+    return ladders
 
 
 @with_keywords(BOOK_KEYWORDS)
@@ -289,24 +306,24 @@ def book_risk(
             `[]` gives each currency's total.
         buckets: add both ladders, as `spread_dv01_5Y`, `ir_dv01_5Y` and so on.
         hedges: add `hedge_notional_5Y` and so on: the protection to buy at each tenor of a curve that brings its
-            spread ladder to zero. A row sums the hedges of all its curves, which `hedged_curves` counts.
-            Use `by="curve"` to see each curve's own.
+            spread ladder to zero. A row sums the hedges of all its curves; use
+            `by="curve"` to see each curve's own.
         hedge_coupon_bp: the coupon of single-name hedges, by default 100. Index hedges use the index's.
         progress: draw a bar on standard error.
         members: a table of `index`, `name` and `weight`. An index trade's spread DV01 and jump to default
             then go to its names. Without it, an index has no jump to default.
     """
-    options = read_keywords("book_risk", keywords, BOOK_KEYWORDS)
-    headings, buckets = read_by(by), read_switch("buckets", buckets)
-    coupon_bp = read_hedge_coupon(hedges, hedge_coupon_bp)
     with (
-        one_run(book, rates, curves),
+        table_call(book_risk, keywords, book, rates, curves) as options,
         progress_bar("Valuing", enabled=read_switch("progress", progress), anywhere=True) as show,
     ):
+        headings, buckets = read_by(by), read_switch("buckets", buckets)
+        coupon_bp = read_hedge_coupon(hedges, hedge_coupon_bp)
         reading, bumping = stages(show, 1, 1 + 2 * buckets)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         valued = value_book(book, curves, pricing, options, reading, known=headings or ())
         exposures = Exposures(valued, bumping, buckets=buckets, hedge_coupon_bp=coupon_bp)
-    labels = usual_labels(valued) if headings is None else find_labels(valued, headings, exposures.columns)
-    options.notes.emit()
-    return new_table(book, exposures.table(labels))
+        labels = (
+            usual_labels(valued) if headings is None else find_labels(valued, headings, exposures.columns)
+        )
+        return new_table(book, exposures.table(labels))

@@ -108,9 +108,7 @@ def read_by(by: object) -> list[str] | None:
         by = by.tolist()  # one with no axes cannot be iterated
     texts = list(by) if isinstance(by, Iterable) and not isinstance(by, str | Mapping) else [by]
     if not all(isinstance(text, str) for text in texts):
-        raise InputError(
-            f'by is {shown(by)}; it must name columns of the book, as in ["sector", "name"]', field="by"
-        )
+        raise InputError(f'by is {shown(by)}; it must name columns, as in ["sector", "name"]', field="by")
     return [str(text) for text in texts]
 
 
@@ -147,18 +145,12 @@ def find_labels(book: ValuedBook, by: Sequence[str], taken: Collection[str]) -> 
     for heading in headings:
         label = find_label(book, heading)
         if label is None:
-            raise InputError(
-                f"by has {heading[:60]!r}, which {book.name} lacks; {book.mapping.listing()}",
-                code="missing",
-                field="by",
-                column=heading,
-            )
+            text = f"by has {heading[:60]!r}, which {book.name} lacks; {book.mapping.listing()}"
+            raise InputError(text, code="missing", field="by", column=heading)
         if heading in (*taken, "currency", FAILED, STATUS):
             while label.heading in headings:
                 label = label._replace(heading=f"book_{label.heading}")
-        if label.field not in ("name", "currency", "side", "curve") and (
-            pair := look_alike(values_of(book, label).levels)
-        ):
+        if label.field not in ("name", *_IMPLIED) and (pair := look_alike(values_of(book, label).levels)):
             book.notes.warn(f"in column {heading[:60]!r}, {pair}")
         if label.field != "currency":
             labels.append(label)
@@ -179,9 +171,8 @@ def look_alike(labels: Iterable[Cell]) -> str:
 def tidy(cells: Cells) -> Coded[Cell]:
     """Return a column's distinct values, without stray spaces, and with None for any empty cell."""
     column = as_column(cells).distinct()
-    merged = as_column(
-        [as_text(each) if isinstance(each, str) else each for each in column.levels]
-    ).distinct()
+    levels = [as_text(each) if isinstance(each, str) else each for each in column.levels]
+    merged = as_column(levels).distinct()
     return merged.take(np.asarray(column.codes))
 
 
@@ -197,9 +188,8 @@ def values_of(book: ValuedBook, label: Label) -> Coded[Cell]:
     if label.field == "curve":
         return curve_names(book, book.curve, book.currency)
     if label.field == "side":
-        return Coded(
-            np.nan_to_num(book.positions.numbers("side")).astype(np.int32) + 1, ["sell", None, "buy"]
-        )
+        side = np.nan_to_num(book.positions.numbers("side")).astype(np.int32)
+        return Coded(side + 1, ["sell", None, "buy"])
     assert label.position is not None
     return tidy(book.column(label.position))
 

@@ -5,421 +5,341 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import partial
+from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Ints
 from isda_cds.conventions.fields import RARE_TERMS
-from isda_cds.loaders.cells import Values
+from isda_cds.curves.bootstrap import bootstrap
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.errors import Reason
 from isda_cds.loaders.identity import NAMES
 from isda_cds.loaders.marks import NO_ROW
-from isda_cds.loaders.matching import ranges
-from isda_cds.loaders.members import Members, look_through
-from isda_cds.loaders.options import Notes
-from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.constituents import member_curves
-from isda_cds.portfolio.grouping import (
-    CURRENCY,
-    Groups,
-    Label,
-    tidy,
-    values_of,
-)
-from isda_cds.portfolio.member_shocks import ShockedIndex
-from isda_cds.portfolio.pricer import CELLS_AT_ONCE, MarketShock, PricedTrades
-from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
+from isda_cds.loaders.members import look_through
+from isda_cds.portfolio.cds import MarkedCds
+from isda_cds.portfolio.grouping import Label, tidy, values_of
+from isda_cds.portfolio.market import level_at
+from isda_cds.portfolio.pricer import CurveMoves, MarketShock, Pricer, Revaluation, in_blocks, number_rows
+from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.report.display import counted
 from isda_cds.tables.table import concatenate
 
-_OF_A_NAME = (*NAMES, "tier", "doc_clause", "index")  # with its currency, these find a curve
 _ABOUT_A_NAME = re.compile("sector|industry|rating|country|region", re.IGNORECASE)
-_NO_POOL = -1
+_NOTHING = 1e-9  # of an index's weight
 
 
-def number_rows(columns: Sequence[NDArray[Any]], size: int) -> tuple[Ints, Indices]:
-    """Give the same number to rows that are alike in every column, and return the first row with each."""
-    numbers, first = np.zeros(size, np.int32), np.arange(min(size, 1))
-    for column in columns:
-        numbers, first = first_rows(numbers + 1j * column)
-    return numbers, first
-
-
-class Lines(NamedTuple):
-    """What is added up: the book's rows, and after them any members' shares of index trades."""
-
-    labels: dict[str, Coded[Cell]]
-    sums: dict[str, Floats]
-    jump_to_default: Floats  # NaN for a line that has none
-    entity: Indices
-    link: Indices | None = None  # of the members' lines: the book's link that each stands for, or NO_ROW
-
-
-class _OwnCurves:
-    """Pairs of an index trade and a member. A CDS's is priced as one unit of it, bought on the member's curve.
+class HeldIndex:
+    """A book's trades in one product on one index, and that index's living members.
 
     Attributes:
-        is_priced: the pairs of a CDS whose member has a curve that gives these figures.
-        recovery: that of the member's curve. Failing that, the one of the book's own trades on that curve, so that
-            they net, or else the index's.
-    """
-
-    def __init__(self, book: ValuedBook, members: Members, trades: Indices, rows: Indices) -> None:
-        self.is_priced: Bools = np.zeros(len(trades), bool)
-        self.recovery = book.recovery[trades]
-        self._figures: dict[str, Floats] = {}
-        self._parts: list[PricedTrades] = []
-        self._pairs = pairs = np.flatnonzero(book.product.take(trades).equals("cds"))
-        if (marks := book.market.marks) is None or not len(trades):
-            return
-        curve, status = _find_curves(book, members, trades, rows)
-        recovery = book.curve_recovery[curve]
-        self.recovery = np.where(np.isnan(recovery), self.recovery, recovery)
-        if not len(pairs):
-            return
-
-        one = np.ones(len(pairs))
-        fields: dict[str, Values] = {name: marks.column(name, curve[pairs]) for name in _OF_A_NAME}
-        fields |= {"notional": one, "side": one, "factor": one, "series": np.nan * one}
-        fields |= {"currency": book.currency.take(trades[pairs]), "recovery": self.recovery[pairs]}
-        indices = book.positions.take(trades[pairs])
-        positions = Positions({**indices.fields, **fields}, status.take(pairs), indices.rows)
-        priced = PricedPositions(positions, book.market)
-        self._figures, self._parts = priced.figures(["spread_dv01", "default_exposure"]), priced.parts
-        status = priced.with_missing_risks(self._figures)
-        self.is_priced[pairs] = status.ok
-        _tell_of_missing_curves(members, rows[pairs], status, book.notes)
-
-    def figure(self, name: str) -> Floats:
-        """Return the default exposure, the spread DV01 or one of its buckets."""
-        values = np.zeros(len(self.is_priced))
-        values[self._pairs] = (self._figures if name in self._figures else self._ladder).get(name, 0)
-        return values
-
-    @cached_property
-    def _ladder(self) -> dict[str, Floats]:
-        ladder: dict[str, Floats] = defaultdict(lambda: np.zeros(len(self._pairs)))
-        for part in self._parts:
-            for tenor, values in part.spread_ladder().items():
-                ladder[f"spread_dv01_{tenor}"][part.rows] = values
-        return ladder
-
-
-def _find_curves(
-    book: ValuedBook, members: Members, trades: Indices, rows: Indices
-) -> tuple[Indices, RowStatus]:
-    """Return the curve of each of some rows of the members, on the day and in the currency of its trade."""
-    curve, status = np.full(len(trades), NO_ROW), RowStatus(len(trades))
-    markets = combinations(book.trade_date.take(trades), book.currency.take(trades))
-    for code, (day, currency) in enumerate(markets.levels):
-        pairs = np.flatnonzero(np.asarray(markets.codes) == code)
-        distinct, of_pair = np.unique(rows[pairs], return_inverse=True)
-        found = member_curves(book.market, members, distinct, currency, np.datetime64(day, "D"))
-        curve[pairs] = found.curve[of_pair]
-        status.fail_each(pairs, found.status.take(of_pair).column())
-    return curve, status
-
-
-def _tell_of_missing_curves(members: Members, rows: Indices, status: RowStatus, notes: Notes) -> None:
-    """A name that the marks lack is a note, and one that they have but that cannot be used is a warning."""
-    is_absent = status.column().where(
-        [(each.code, each.field) == ("no_curve", "name") for each in status.reasons]
-    )
-    if len(lacking := np.flatnonzero(status.failed)) and not is_absent.all():
-        example = lacking[np.argmin(is_absent[lacking])]
-        (notes.note if is_absent[example] else notes.warn)(
-            f"an index's risk is shared by weight for {counted(len(np.unique(rows[lacking])), 'member')} "
-            f"without a usable curve, such as {members.marks.label(rows[example])!r}: {status[example]}"
-        )
-
-
-class _OwnLinks:
-    """Pairs of an option or a tranche and a member, with what the trade's pricer says of that member.
-
-    Attributes:
-        link: each pair's position among the book's links, if the member has one of its own, and else NO_ROW.
-        figures: the default exposure, and the spread DV01 of those links, in the currency of the report.
+        members: their rows in the table of members. The other arrays follow them.
+        curve: a row of the marks, or NO_ROW with the reason in `status`.
+        recovery: that of the curve. Failing that, the one of the book's own trades on that curve, so that they net,
+            or else the index's.
     """
 
     def __init__(
-        self, book: ValuedBook, trades: Indices, rows: Indices, weight: Floats, recovery: Floats
+        self, book: ValuedBook, trades: Indices, members: Indices, weight: Floats, entity: Indices
     ) -> None:
-        self.link: Indices = np.full(len(trades), NO_ROW)
-        jump_to_default, spread_dv01 = np.zeros((2, len(trades)))
-        start, is_other = 0, ~book.product.take(trades).equals("cds")
-        for part in book.parts if is_other.any() else ():
-            if len(pairs := np.flatnonzero(is_other & np.isin(trades, part.rows))):
-                own, of_index = (_find_links(part, trades[pairs], each) for each in (rows[pairs], NO_ROW))
-                is_own = own != NO_ROW
-                mine, others = pairs[is_own], pairs[~is_own]
-                if len(mine):
-                    jump_to_default[mine] = part.jump_to_default(own[is_own], 1, recovery[mine])
-                    spread_dv01[mine] = part.link_spread_dv01()[own[is_own]]
-                    self.link[mine] = start + own[is_own]
-                if len(others):
-                    members = rows[others], weight[others], recovery[others]
-                    jump_to_default[others] = _each_default(book, part, of_index[~is_own], *members)
-            start += len(part.links.trade)
-        fx_rate = book.fx_rate[trades]
-        self.figures = {"default_exposure": jump_to_default * fx_rate, "spread_dv01": spread_dv01 * fx_rate}
+        self.book, self.trades = book, trades
+        self.members, self.weight, self.entity = members, weight, entity
+        self.curve, self.status = np.full(len(members), NO_ROW), RowStatus(len(members))
+        if book.market.marks is not None:
+            self.curve, self.status = book.member_curves(trades[0], members)
+        self.recovery = np.nan_to_num(book.curve_recovery[self.curve], nan=book.recovery[trades[0]])
 
 
-def _each_default(
-    book: ValuedBook, part: PricedTrades, link: Indices, rows: Indices, weight: Floats, recovery: Floats
-) -> Floats:
-    """Return the gain on the default of each member of some links' indices, as a scenario of that default has it.
-
-    The arguments have all the members of one link, and then those of the next. Scenario n defaults every index's nth.
-    """
-    of_pair, first = first_rows(link)
-    scenario, trades = np.arange(len(link)) - first[of_pair], part.rows[part.links.trade[link[first]]]
-    terms = [
-        rows[first],
-        book.curve[trades],
-        book.recovery[trades],
-        book.positions.numbers("coupon_bp")[trades],
-    ]
-    pool, examples = number_rows(terms, len(first))
-    marks, shape = book.market.marks, (scenario.max() + 1, len(examples) + 1)  # the last move is no shock
-    shift_bp = np.zeros((*shape, 1 if marks is None else len(marks.tenors)))
-    defaulted, final_price = np.zeros((2, *shape))
-    for number, example in enumerate(examples):
-        pairs = np.flatnonzero(of_pair == example)
-        index = ShockedIndex(
-            book, trades[example], rows[pairs], weight[pairs], np.zeros(len(pairs) + 1, np.intp)
+def held_indices(book: ValuedBook) -> list[HeldIndex]:
+    """Return the priced index trades whose members are known. The members join the book's entities."""
+    if book.market.members is None:
+        return []
+    lists = look_through(book.market.members, book.identity, book.entities, book.status.ok, book.notes)
+    rows = np.flatnonzero(lists.index_of_trade >= 0)
+    terms = [lists.index_of_trade, np.asarray(book.product.codes), book.curve, book.recovery]
+    if book.market.marks is not None:
+        terms += [book.positions.numbers("coupon_bp"), book.currency.codes, book.trade_date.codes]
+    number, first = number_rows(*(each[rows] for each in terms))
+    indices = []
+    for at, listed in enumerate(lists.index_of_trade[rows[first]]):
+        its = slice(lists.starts[listed], lists.starts[listed + 1])
+        indices.append(
+            HeldIndex(book, rows[number == at], lists.rows[its], lists.weight[its], lists.entity[its])
         )
-        place = scenario[pairs], number
-        shift_bp[place], defaulted[place], final_price[place] = (
-            index.shifts_on_default(),
-            weight[pairs],
-            recovery[pairs],
-        )
-    move = np.full(len(part.links.trade), len(examples))
-    move[link[first]] = pool
-    revalue, step = part.revaluer(move), max(1, CELLS_AT_ONCE // len(move))
-    changes = [
-        revalue(MarketShock(1.0, shift_bp[some], 0.0, defaulted[some], final_price[some])).change
-        for some in (slice(start, start + step) for start in range(0, shape[0], step))
-    ]
-    return np.asarray(np.concatenate(changes)[scenario, part.links.trade[link]])
+    return indices
 
 
-def _find_links(part: PricedTrades, trades: Indices, members: Indices | int) -> Indices:
-    """Return the link from each of some rows of the book to a row of the members, or NO_ROW."""
-    keys = (part.rows[part.links.trade].astype(np.int64) << 32) + part.links.member
-    wanted, order = (trades.astype(np.int64) << 32) + members, np.argsort(keys)
-    found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
-    return np.where(keys[found] == wanted, found, NO_ROW)
+class Lines:
+    """What is added up or shocked: a book's trades, and after them the members of its indices.
 
-
-class LookThrough:
-    """The members of a book's indices.
-
-    Attributes:
-        is_shared: the index trades whose members are known.
-    """
-
-    def __init__(self, book: ValuedBook, members: Members) -> None:
-        self._book, self._members = book, members
-        self._through = look_through(members, book.identity, book.entities, book.status.ok, book.notes)
-        self.is_shared: Bools = (self._through.index_of_trade >= 0) & book.status.ok
-        self._trades = trades = np.flatnonzero(self.is_shared)
-        # CDS that differ only in their size are one contract, which is priced once on each member.
-        self._is_cds = book.product.equals("cds")
-        terms: list[Any] = [book.positions.fields[name] for name in ("maturity", "coupon_bp", *RARE_TERMS)]
-        terms += [book.trade_date, book.currency, book.recovery, self._through.index_of_trade]
-        terms += [np.where(self._is_cds, -1, np.arange(len(book)))]
-        coded = [
-            each.take(trades) if isinstance(each, Coded) else Coded(*encode(each[trades])) for each in terms
-        ]
-        self._contract, first = first_rows(np.asarray(combinations(*coded).codes))
-        of_contract, member = self._members_of(trades[first])
-        self._starts = np.searchsorted(of_contract, np.arange(len(first)))
-        self._pairs = trades[first][of_contract], self._through.rows[member], self._through.weight[member]
-        self._own = _OwnCurves(book, members, *self._pairs[:2])
-
-    @cached_property
-    def _links(self) -> _OwnLinks:
-        return _OwnLinks(self._book, *self._pairs, self._own.recovery)
-
-    def without_jump(self) -> Indices:
-        """Return the trades that have no solution on some member's default."""
-        return self._pairs[0][np.isnan(self._links.figures["default_exposure"])]
-
-    def _members_of(self, trades: Indices) -> tuple[Indices, Indices]:
-        """Return every pair of one of these trades and a living member of its index, as positions in each."""
-        starts, index = self._through.starts, self._through.index_of_trade[trades]
-        return ranges(starts[index], np.diff(starts)[index])
-
-    def assumed(self) -> list[str]:
-        if not len(self._trades):
-            return []
-        whose = f"the spread risk and the jump to default of {counted(len(self._trades), 'index trade')}"
-        if self._own.is_priced.any():
-            return [f"{whose} are those of the members on their own curves; the index's row keeps the rest"]
-        return [f"{whose} are shared among the members by weight, at the index's recovery and mark"]
-
-    def share(self, lines: Lines, by: Sequence[Label], of_links: Mapping[str, Floats]) -> Lines:
-        """Move spread risk and jump to default from index trades to their members. The rest stays.
-
-        A CDS's member has its weight of the same contract on its own curve. The pricer gives a tranche's member its
-        figures, and an option's its jump to default. Otherwise a member has its weight of the trade's.
-        `of_links` has the ladder and the hedges of each of the book's links.
-        """
-        through, trades = self._through, self._trades
-        # Trades in one group and on one contract are pooled, and each pool has a line for each member.
-        # Options need only be on one index, since nothing but their jumps to default is their own.
-        starts, is_other = self._starts[self._contract], ~self._is_cds[trades]
-        is_option = is_other & (np.maximum.reduceat(self._links.link, self._starts) == NO_ROW)[self._contract]
-        contract = np.where(is_option, -1 - through.index_of_trade[trades], self._contract)
-        pool, first = first_rows(Groups(lines.labels, self.is_shared).of_line[trades] + 1j * contract)
-        of_pool, member = self._members_of(trades[first])
-        first_line = np.searchsorted(of_pool, np.arange(len(first)))
-        own = (starts[first] - first_line)[of_pool] + np.arange(len(member))
-        is_cds, weight, link = ~is_other[first][of_pool], through.weight[member], self._links.link[own]
-        size = np.where(is_other, 1, lines.sums["net_notional"][trades])
-        pool_size = np.where(is_cds, np.bincount(pool, size)[of_pool], 1)
-
-        trade, line = ranges(first_line[pool[is_other]], np.bincount(of_pool)[pool[is_other]])
-        pair = line + (starts - first_line[pool])[is_other][trade]
-        of_pricers = {
-            "default_exposure": np.bincount(line, self._links.figures["default_exposure"][pair], len(member)),
-            "spread_dv01": self._links.figures["spread_dv01"][own],
-        }
-
-        def shared(name: str, values: Floats) -> Floats:
-            is_known = np.where(
-                is_cds, self._own.is_priced[own], (link != NO_ROW) | (name == "default_exposure")
-            )
-            of_others = of_pricers[name] if name in of_pricers else of_links[name][link]
-            if name.startswith(("spread_dv01", "default_exposure")):
-                each = np.where(
-                    is_known, np.where(is_cds, self._own.figure(name)[own] * weight, of_others), 0
-                )
-            else:  # the hedges of a CDS or an option are on its index
-                each, is_known = np.where(link == NO_ROW, 0, of_others), np.ones(len(link), bool)
-            by_weight = np.bincount(pool, values[trades])[of_pool] * weight
-            shares = np.where(is_known, pool_size * each, by_weight)
-            left = values.copy()
-            kept = np.bincount(of_pool, weight * is_known) / np.bincount(of_pool, weight)
-            left[trades] = values[trades] * kept[pool] - size * np.bincount(of_pool, each)[pool]
-            return np.append(left + 0.0, shares)
-
-        jump_to_default = shared("default_exposure", lines.jump_to_default)
-        jump_to_default[trades] = np.nan
-        sums = {
-            name: shared(name, values)
-            if name in ("spread_dv01", *of_links)
-            else np.pad(values, (0, len(member)))
-            for name, values in lines.sums.items()
-        }
-        labels = {
-            label.heading: self._member_labels(
-                label, lines.labels[label.heading], trades[first][of_pool], member
-            )
-            for label in (CURRENCY, *by)
-        }
-        entity = np.append(lines.entity, through.entity[member])
-        return Lines(labels, sums, jump_to_default, entity, link)
-
-    def _member_labels(
-        self, label: Label, of_trades: Coded[Cell], trade: Indices, member: Indices
-    ) -> Coded[Cell]:
-        """Extend a label to the members' lines. Each takes its member's own value, or else its index trade's."""
-        entities, entity = self._book.entities, self._through.entity[member]
-        if label.field == "name":
-            return Coded(np.append(of_trades.codes, entity), of_trades.levels)
-        own = self._members.column(label.field or label.heading) if label.field in ("", *NAMES) else None
-        if own is not None:
-            return tidy(concatenate([of_trades, own.take(self._through.rows[member])]))
-        codes, levels = np.asarray(of_trades.codes)[trade], list(of_trades.levels)
-        if label.field in NAMES:  # the index's ticker would not do for a member, so its name stands in
-            codes, levels = len(levels) + entity, levels + list(entities.labels)
-        if label.field in NAMES or _ABOUT_A_NAME.search(label.heading):
-            in_book = np.full(len(entities.labels), -1, np.intp)
-            in_book[entities.of_trade] = of_trades.codes
-            codes = np.where(in_book[entity] >= 0, in_book[entity], codes)
-        return tidy(Coded(np.append(of_trades.codes, codes), levels))
-
-
-class IndexMembers:
-    """The lines that a scenario can reach: a book's trades, and after them the living members of its indices.
-
-    Index trades that no scenario can tell apart are one pool, which has one line for each member.
+    The trades of a held index that have the same labels are one pool, which has a line for each member.
 
     Attributes:
         trade: by line, its row of the book, or for a member the first trade of its pool.
+        first_member: by trade, its pool's first line, or NO_ROW.
+        pools: for each index, the pool of each of its trades.
+        labels: by heading, each line's value.
     """
 
-    def __init__(self, book: ValuedBook, labels: Sequence[Label]) -> None:
-        """`labels` are the columns by which scenarios are narrowed."""
-        self._book, members = book, book.market.members
-        self._through = LookThrough(book, members) if members is not None and labels else None
-        self._values = {label: self._of_trades(label) for label in labels}
-        self._pool = np.full(len(book), _NO_POOL)
-        self.trade = np.arange(len(book))
-        if self._through is None:
-            return
-        rows, lists = np.flatnonzero(self._through.is_shared), self._through._through
-        terms = [lists.index_of_trade, book.curve, book.recovery, book.positions.numbers("coupon_bp")]
-        terms += [np.asarray(each.codes) for each in (book.currency, *self._values.values())]
-        self._pool[rows], first = number_rows([each[rows] for each in terms], len(rows))
-        self._pool_of_member, self._member = self._through._members_of(rows[first])
-        self.trade = np.append(self.trade, rows[first][self._pool_of_member])
+    def __init__(self, book: ValuedBook, indices: Sequence[HeldIndex], by: Sequence[Label]) -> None:
+        self._book, self._indices = book, indices
+        of_trades = [self._of_trades(label) for label in by]
+        self.first_member, self.pools = np.full(len(book), NO_ROW), list[Ints]()
+        columns = [np.array([np.arange(len(book)), np.full(len(book), NO_ROW), book.entities.of_trade])]
+        for index in indices:
+            pool, first = number_rows(*(each.take(index.trades).codes for each in of_trades))
+            self.pools.append(pool)
+            self.first_member[index.trades] = sum(each.shape[1] for each in columns) + pool * len(
+                index.members
+            )
+            of_members = np.tile([index.members, index.entity], len(first))
+            columns.append(np.vstack([index.trades[first].repeat(len(index.members)), of_members]))
+        self.trade, self._member, self.entity = np.hstack(columns)
+        self.labels = {
+            label.heading: self._extended(label, each) for label, each in zip(by, of_trades, strict=True)
+        }
 
-    def values(self, label: Label) -> Coded[Cell]:
-        """Return each line's value under a label."""
-        if self._through is None:
-            return self._values[label]
-        of_members = self.trade[len(self._book) :]
-        return self._through._member_labels(label, self._values[label], of_members, self._member)
-
-    def line(self, trade: Indices, member: Indices) -> Indices:
-        """Return the line of each of some links. `member` is a row of the members, or NO_ROW."""
-        if self._through is None or (member == NO_ROW).all():
-            return trade
-        lines = np.full((self._pool.max() + 2, len(self._book.market.members or ()) + 1), NO_ROW)
-        rows = self._through._through.rows[self._member]
-        lines[self._pool_of_member, rows] = len(self._book) + np.arange(len(rows))
-        found = lines[self._pool[trade], member]  # NO_ROW and _NO_POOL pick the spare row and column
-        return np.asarray(np.where(found == NO_ROW, trade, found))
-
-    def pools_of(self, is_apart: Bools) -> Indices:
-        """Return by line the pool of a trade that has any of these member lines, and _NO_POOL for all others."""
-        pools = np.where(np.isin(self._pool, self._pool[self.trade[is_apart]]), self._pool, _NO_POOL)
-        return np.pad(pools, (0, len(self.trade) - len(pools)), constant_values=_NO_POOL)
-
-    def indices(self, is_apart: Bools, move: Indices) -> list[ShockedIndex]:
-        """Return the pools that have members which are shocked apart from their index."""
-        if self._through is None:
-            return []
-        found, lists = [], self._through._through
-        for trade in np.unique(self.trade[is_apart]):
-            lines = np.flatnonzero(is_apart & (self.trade == trade))
-            member = self._member[lines - len(self._book)]
-            moves = np.append(move[trade], move[lines])
-            found.append(ShockedIndex(self._book, trade, lists.rows[member], lists.weight[member], moves))
-        return found
+    def of_links(self) -> Indices:
+        """Return the line of each of the book's links."""
+        trade, _, member = self._book.links
+        place = np.zeros(len(self._book.market.members or ()) + 1, np.intp)
+        for index in self._indices:
+            place[index.members] = np.arange(len(index.members))
+        first = self.first_member[trade]
+        return np.where((member == NO_ROW) | (first == NO_ROW), trade, first + place[member])
 
     def _of_trades(self, label: Label) -> Coded[Cell]:
         book, members = self._book, self._book.market.members
-        if label.field or label.position is not None:
+        if label.field or label.position is not None or members is None:
             return values_of(book, label)
         # Only the members have this column, so a trade takes its value from its name's row there.
-        assert members is not None
-        assert self._through is not None
-        column, lists = members.column(label.heading), self._through._through
-        assert column is not None
+        column = cast(Coded[Cell], members.column(label.heading))
         book.notes.warn(
             f"{book.name} has no column {label.heading[:60]!r}, so scenarios that are narrowed by it reach only "
             f"the names that {members.marks.source} lists"
         )
         by_entity = np.full(len(book.entities.labels), len(column.levels), np.int32)
-        is_held = lists.weight > 0
-        by_entity[lists.entity[is_held]] = np.asarray(column.codes)[lists.rows[is_held]]
+        for index in self._indices:
+            by_entity[index.entity] = column.take(index.members).codes
         return tidy(Coded(by_entity[book.entities.of_trade], [*column.levels, None]))
+
+    def _extended(self, label: Label, of_trades: Coded[Cell]) -> Coded[Cell]:
+        """Extend a label to the members' lines. Each takes its member's own value, or else its index trade's."""
+        entities, members, added = (
+            self._book.entities,
+            self._book.market.members,
+            slice(len(self._book), None),
+        )
+        if members is None:
+            return of_trades
+        if label.field == "name":
+            return Coded(self.entity, of_trades.levels)
+        own = members.column(label.field or label.heading) if label.field in ("", *NAMES) else None
+        if own is not None:
+            return tidy(concatenate([of_trades, own.take(self._member[added])]))
+        codes, levels = np.asarray(of_trades.codes)[self.trade[added]], list(of_trades.levels)
+        if label.field in NAMES:  # the index's ticker would not do for a member, so its name stands in
+            codes, levels = len(levels) + self.entity[added], levels + list(entities.labels)
+        if label.field in NAMES or _ABOUT_A_NAME.search(label.heading):
+            in_book = np.full(len(entities.labels), -1)
+            in_book[entities.of_trade] = of_trades.codes
+            codes = np.where(in_book[self.entity[added]] >= 0, in_book[self.entity[added]], codes)
+        return tidy(Coded(np.append(of_trades.codes, codes), levels))
+
+
+class MemberRisks:
+    """The figures that a held index's members have of their own. For any other, they share the trades' by weight.
+
+    Attributes:
+        figures: by name, a table of (contracts, members), for a size of 1.
+        contract, size: of each trade.
+        is_own: by contract and member, whether `figures` has a value.
+    """
+
+    def __init__(self, index: HeldIndex, of_links: Mapping[str, Floats]) -> None:
+        """`of_links` has any ladder and hedges of the book's links."""
+        book, trades = index.book, index.trades
+        self.index, self.figures = index, dict[str, Floats]()
+        self.contract, self.size = np.arange(len(trades)), book.fx_rate[trades]
+        self.is_own = np.ones((len(trades), len(index.members)), bool)
+        if level_at(book.product, trades[0]) == "cds":
+            if book.market.marks is not None:
+                self._price_on_members([name for name in of_links if name.startswith("spread_dv01")])
+            return
+        self.figures = defaultdict(partial(np.zeros, self.is_own.shape))
+        for part, links in zip(book.parts, book.by_part(np.arange(len(book.links.trade))), strict=True):
+            if (is_held := np.isin(part.rows, trades)).any():
+                rows, members = np.searchsorted(trades, part.rows[is_held]), index.weight > 0
+                if own := part.member_figures():  # each trade's last link is to its index
+                    links, fx_rate = links.reshape(len(part.rows), -1)[:, :-1], book.fx_rate[part.rows, None]
+                    own |= {name: each[links] / fx_rate for name, each in of_links.items()}
+                else:
+                    own = {"default_exposure": self._each_default(part)[:, members]}
+                for name, table in own.items():
+                    self.figures[name][np.ix_(rows, members)] = table[is_held]
+
+    def shared(self, name: str, values: Floats, pool: Ints) -> tuple[Floats, Floats]:
+        """Return what the index's trades keep of their values, and each pool's members' shares."""
+        weight = self.index.weight
+        if name not in self.figures:
+            if name.startswith(("spread_dv01", "default_exposure")):
+                return np.zeros(len(pool)), np.outer(np.bincount(pool, values), weight).ravel()
+            return values, np.zeros((pool.max() + 1) * len(weight))
+        own, (pair, first) = np.where(self.is_own, self.figures[name], 0), number_rows(pool, self.contract)
+        size, value = (np.bincount(pair, each)[:, None] for each in (self.size, values))
+        shares = np.where(self.is_own[self.contract[first]], size * own[self.contract[first]], value * weight)
+        lines = pool[first, None] * len(weight) + np.arange(len(weight))
+        kept = (self.is_own @ weight / weight.sum())[self.contract]
+        left = values * kept - self.size * own.sum(axis=1)[self.contract]
+        return left + 0.0, np.bincount(lines.ravel(), shares.ravel())
+
+    def _price_on_members(self, ladder: Sequence[str]) -> None:
+        """A member has its weight of the same contract on its own curve. Each contract is priced once on each."""
+        index, book = self.index, self.index.book
+        terms = (book.positions.fields[name] for name in ("maturity", *RARE_TERMS))
+        self.contract, first = number_rows(*(getattr(each, "codes", each)[index.trades] for each in terms))
+        self.size = self.size * book.signed_notional()[index.trades]
+        trades = index.trades[first].repeat(len(index.members))
+        member = np.tile(np.arange(len(index.members)), len(first))
+        status = index.status.take(member)
+        figures = {name: np.zeros(len(member)) for name in ("spread_dv01", "default_exposure", *ladder)}
+        for curves in book.curves_for(
+            trades, index.curve[member], index.recovery[member], status
+        ).each_currency():
+            units = (
+                book.positions.take(trades[curves.rows]).contract().replace(notional=1, side="buy", factor=1)
+            )
+            priced = MarkedCds.of(units, curves, book.market.pricing.threads)
+            found = priced.figures(["spread_dv01", "default_exposure"])
+            status.fail(
+                curves.rows[np.isnan(found["spread_dv01"])], Reason("it has no spread DV01", "no_solution")
+            )
+            if ladder:
+                found |= {f"spread_dv01_{tenor}": each for tenor, each in priced.spread_ladder().items()}
+            for name, values in found.items():
+                figures[name][curves.rows] = values
+        self.figures = {name: each.reshape(len(first), -1) * index.weight for name, each in figures.items()}
+        self.is_own = status.ok.reshape(len(first), -1)
+        # A name that the marks lack is usual, but not one that they have and that cannot be used.
+        is_absent = [(each.code, each.field) == ("no_curve", "name") for each in status.reasons]
+        if len(unusable := np.flatnonzero(status.failed & ~status.column().where(is_absent))):
+            name = book.entities.labels[index.entity[member[unusable[0]]]]
+            book.notes.warn(
+                f"an index's risk is shared by weight for {counted(len(set(member[unusable])), 'member')} "
+                f"without a usable curve, such as {name!r}: {status[unusable[0]]}"
+            )
+
+    def _each_default(self, part: Pricer) -> Floats:
+        """Return by trade and member the gain in the scenario of that member's default."""
+        index, count = self.index, len(self.index.members)
+        shock = MarketShock.none(count, 1)._replace(
+            spread_shift_bp=IndexShocks(index, np.arange(count), np.zeros(count + 1, np.intp)).on_default(),
+            defaulted=index.weight[:, None],
+            final_price=index.recovery[:, None],
+        )
+        revalue = part.revaluer(np.zeros(len(part.rows), np.intp))
+        return np.vstack([revalue(shock.take(some)).change for some in in_blocks(count, len(part.rows))]).T
+
+
+class IndexShocks:
+    """Passes the shocks of some members on to their index.
+
+    At each of its maturities the index gains what those members gain, by weight, so that its basis is held and
+    a member that is hedged by its weight changes nothing. A member without a curve takes the index's.
+    """
+
+    def __init__(self, index: HeldIndex, members: Indices, moves: Indices) -> None:
+        """`members` are positions among the index's. `moves` has the index's own, and then each of theirs."""
+        book, trade, marks = index.book, index.trades[0], index.book.market.marks
+        self._weight, self._moves, self._solver = index.weight[members], moves, None
+        if marks is None or book.curve[trade] == NO_ROW:
+            return
+        # The index and each member take the index's move, and then each member takes its own.
+        curve = np.concatenate([[NO_ROW], index.curve[members], index.curve[members]])
+        recovery = np.concatenate([[book.recovery[trade]], index.recovery[members], index.recovery[members]])
+        curve[curve == NO_ROW] = book.curve[trade]
+        built = book.curves_for(np.full(len(curve), trade), curve, recovery, RowStatus(len(curve)))
+        move = np.append(np.full(len(members), moves[0]), moves)[built.rows]
+        self._solver, self._built = CurveMoves(built, move, book.market.pricing.threads), built.rows
+        own = next(built.take(built.rows == 0).each_day())
+        self._quotes = own.credit._quotes_on(own.rates).pick(own.curve.astype(np.intp))
+        tenors = own.pillar_tenors()[own.curve[0]]
+        self._pillars, self._tenors = np.flatnonzero(tenors >= 0).astype(np.int32), tenors[tenors >= 0]
+        self._tenor_count, self._is_par = len(marks.tenors), bool(np.all(self._quotes.is_kind("spread_bp")))
+        coupon_bp = book.positions.numbers("coupon_bp")[trade]
+        self._coupon_bp = coupon_bp if self._is_par else self._quotes.running_bp[0, self._pillars]
+
+    def apply(self, shock: MarketShock, outcome: Revaluation) -> None:
+        """Change the index's move in `shock`. `outcome`, by move, takes what has no solution or was floored."""
+        move, own, members = self._moves[0], shock.of(self._moves[:1]), shock.of(self._moves[1:])
+        is_moved = members.differs_from(own) & (own.defaulted == 0)
+        gone = members.defaulted * self._weight * is_moved
+        defaulted = gone.sum(axis=1)
+        left = np.where(
+            defaulted < 1 - _NOTHING, 1 - defaulted, np.inf
+        )  # infinite if nothing is left to move
+        shock.defaulted[:, move] += np.where(np.isinf(left), 1, defaulted)
+        shock.final_price[:, move] += np.sum(gone * members.final_price, axis=1) / np.maximum(
+            defaulted, 1e-300
+        )
+        if self._solver is None:  # on its own quote, an index takes the mean of its members' shocks
+            share = (self._weight - gone) / left[:, None]
+            for name in ("spread_factor", "spread_shift_bp", "recovery_shift"):
+                excess = getattr(members, name) - getattr(own, name)
+                getattr(shock, name)[:, move] += np.einsum("sm,sm...->s...", share, excess)
+            return
+        for rate_bp in np.unique(own.rate_shift_bp[is_moved.any(axis=1)]).tolist():
+            some = np.flatnonzero(is_moved.any(axis=1) & (own.rate_shift_bp[:, 0] == rate_bp))
+            points, floored = self._points(shock.take(some), rate_bp)
+            before, after = np.split(points[:, 1:], 2, axis=1)
+            after[gone[some] > 0] = 0  # a member that defaults takes its value out of the index
+            gains = np.sum(self._weight[:, None] * (after - before), axis=1, where=is_moved[some, :, None])
+            shifts = self._shifts(points[:, 0], gains, left[some], rate_bp, own.recovery_shift[some, 0])
+            shock.spread_shift_bp[some, move] += np.nan_to_num(shifts)
+            outcome.change[some[np.isnan(shifts).any(axis=1)], move] = np.nan
+            outcome.floored[some, move] = (floored & is_moved[some] & (gone[some] == 0)).any(axis=1)
+
+    def on_default(self) -> Floats:
+        """Return the index's `spread_shift_bp` in the scenario of each member's default."""
+        count, weight = len(self._weight), self._weight
+        if self._solver is None:
+            return np.zeros((count, 1, 1))
+        points = self._points(MarketShock.none(1, 1), 0)[0][0]
+        left = np.where(weight < 1 - _NOTHING, 1 - weight, np.inf)
+        shifts = self._shifts(points[:1], -weight[:, None] * points[-count:], left, 0, np.zeros(count))
+        return np.where(np.isnan(shifts), -np.inf, shifts)[:, None]  # no curve fits a negative spread
+
+    def _points(self, shock: MarketShock, rate_bp: float) -> tuple[Floats, Bools]:
+        """Return by scenario and curve the points upfront at the index's maturities, and the members' `floored`."""
+        assert self._solver is not None
+        moved, case = self._solver(shock), self._solver.case
+        shape = len(moved.name), 1 + 2 * len(self._weight)
+        points, floored = np.full((*shape, len(self._pillars)), np.nan), np.zeros(shape, bool)
+        groups = self._quotes.terms.groups(self._quotes.rates._shifted(rate_bp))
+        points[:, self._built] = moved.points(groups, self._pillars, self._coupon_bp)[:, case]
+        floored[:, self._built] = moved.floored[:, case]
+        return points, floored[:, -len(self._weight) :]
+
+    def _shifts(
+        self, points: Floats, gains: Floats, left: Floats, rate_bp: float, recovery: Floats
+    ) -> Floats:
+        """Return by scenario and tenor the rise in the index's quotes when what is left of it takes some gains."""
+        rates = cast(RateCurve, self._quotes.rates._shifted(rate_bp))
+        dates = to_dates(self._quotes.days[self._pillars])
+
+        def quotes(points: Floats) -> Floats:
+            terms = {"coupon_bp": self._coupon_bp, "recovery": self._quotes.recovery + recovery}
+            credit = bootstrap(
+                rates, dates, points_upfront=points, **terms, negative_hazard="allow", errors="nan"
+            )
+            spread_bp = credit.par_spread_bp(dates) if self._is_par else credit._quotes_on(rates).spread_bp
+            return np.where(np.isnan(points), np.nan, spread_bp)
+
+        points, shifts = np.broadcast_to(points, gains.shape), np.zeros((len(gains), self._tenor_count))
+        after = np.where(np.isinf(left)[:, None], points, (points + gains) / left[:, None])
+        shifts[:, self._tenors] = quotes(after) - quotes(points)
+        return shifts

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Bools, Floats, Indices
+from isda_cds._types import Floats, Indices
 from isda_cds.conventions.fields import FIELDS
+from isda_cds.conventions.indices import standard_terms
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.book_schema import is_deal_date
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from isda_cds.loaders.matching import CurveMatcher
     from isda_cds.loaders.members import Members
 
+T = TypeVar("T")
 MOST_REASONS = 3  # that a summary gives
 
 _INDEX_TENORS = ("1Y", "2Y", "3Y", "5Y", "7Y", "10Y")
@@ -61,9 +63,7 @@ class Market:
     members: Members | None = None
     fx: ExchangeRates | None = None  # given whenever there is a base currency
     events: Events | None = None
-    since: np.datetime64 | None = (
-        None  # for a run over a period, which keeps the trades that end after this day
-    )
+    since: np.datetime64 | None = None  # a run over a period keeps the trades that end after this day
 
     @property
     def base_currency(self) -> str:
@@ -124,19 +124,39 @@ class Holdings:
 
     def build_curves(self, rows: Indices) -> CurveGroup:
         """Build the curves of some trades. One whose curve fails, fails too. The result's `rows` are the book's."""
-        assert self.market.marks is not None
         status = RowStatus(len(rows))
-        curves = build_curves(
-            self.market.marks,
-            self.curve[rows],
-            self.market.pricing,
-            status,
-            trade_date=np.asarray(self.trade_date.expand())[rows],
-            currency=self.currency.take(rows),
-            recovery=self.recovery[rows],
-        )
+        curves = self.curves_for(rows, self.curve[rows], self.recovery[rows], status)
         self.status.fail_each(rows, status.column())
         return curves._replace(rows=rows[curves.rows])
+
+    def curves_for(self, trades: Indices, curve: Indices, recovery: Floats, status: RowStatus) -> CurveGroup:
+        """Build any rows of the marks, each on the day and in the currency of a trade."""
+        marks, pricing = self.market.marks, self.market.pricing
+        assert marks is not None
+        days, currency = np.asarray(self.trade_date.take(trades).expand()), self.currency.take(trades)
+        return build_curves(
+            marks, curve, pricing, status, trade_date=days, currency=currency, recovery=recovery
+        )
+
+    def member_curves(self, trade: np.intp, rows: Indices) -> tuple[Indices, RowStatus]:
+        """Find the curves of some members of a trade's index, in its currency, and say why any has none.
+
+        Of several tiers, a member that names none takes the senior one. A subordinated index takes only its own.
+        """
+        members, day = self.market.members, np.datetime64(level_at(self.trade_date, trade), "D")
+        assert members is not None
+        index = standard_terms(level_at(members.marks.identity, rows[0]).index, is_index=True).index
+        tiers = ["SUBLT2"] if index and "Subordinated" in index.preset.name else ["", "SNRFOR"]
+        listed, currency = list(map(members.identity, rows)), level_at(self.currency, trade)
+        curve, status, missing = np.full(len(rows), NO_ROW), RowStatus(len(rows)), RowStatus(len(rows))
+        for tier in tiers:
+            if len(left := np.flatnonzero(curve == NO_ROW)):
+                wanted = [replace(listed[at], currency=currency, tier=listed[at].tier or tier) for at in left]
+                found = RowStatus(len(left))
+                curve[left] = self.market.matcher.match(Coded(np.arange(len(left)), wanted), day, found)
+                status.fail_each(left, found.column())
+        missing.absorb(status, curve == NO_ROW)
+        return curve, missing
 
     def each_day(self, rows: Indices) -> Iterator[tuple[Indices, RateCurve]]:
         """Yield those of some trades that have not failed, by day and currency, with their rates."""
@@ -155,13 +175,12 @@ class Holdings:
         days = np.asarray(self.trade_date.expand()) if day is None else day
         self.curve = self.market.matcher.match(self.identity, days, matched)
         # A tranche is on its members' curves, and a bond may be on its own price.
-        needs_curve = ~self.product.equals("tranche") & ~self.positions.coded("quoted_as").filled
-        if day is not None and (self.curve == NO_ROW).any():
-            self._fail_on_holidays(marks, day, needs_curve)
-        is_absent = matched.column().where(
-            [each.code in ("no_curve", "missing") and "unusable" not in each for each in matched.reasons]
-        )
-        self.status.absorb(matched, needs_curve | (self.product.equals("tranche") & ~is_absent))
+        is_tranche = self.product.equals("tranche")
+        needs_curve = ~is_tranche & ~self.positions.coded("quoted_as").filled
+        is_absent = [
+            each.code in ("no_curve", "missing") and "unusable" not in each for each in matched.reasons
+        ]
+        self.status.absorb(matched, needs_curve | (is_tranche & ~matched.column().where(is_absent)))
         # A trade that names no currency has its curve's.
         of_curves = np.array([*(each.currency for each in marks.identity.levels), ""], object)
         codes = np.append(marks.codes, [len(of_curves) - 1])[self.curve]
@@ -175,15 +194,10 @@ class Holdings:
             return
         curves, days = marks.take(self.curve[rows]), np.asarray(self.trade_date.take(rows).expand())
         maturity = self.positions.coded("maturity").take(rows)
-        dates = maturity.by_row(
-            np.array([each if each[4:] in _INDEX_DATES else "NaT" for each in maturity.levels], "M8[D]")
-        )
-        pillars = curves.pillars(days, [*_INDEX_TENORS, *curves.tenors])
-        is_other = (
-            (series_of(curves.identity, days) > 0)
-            & ~np.isnat(dates)
-            & (pillars != dates[:, None]).all(axis=1)
-        )
+        ends = [each if each[4:] in _INDEX_DATES else "NaT" for each in maturity.levels]
+        dates = maturity.by_row(np.array(ends, "M8[D]"))
+        is_listed = (curves.pillars(days, [*_INDEX_TENORS, *curves.tenors]) == dates[:, None]).any(axis=1)
+        is_other = (series_of(curves.identity, days) > 0) & ~np.isnat(dates) & ~is_listed
         text = "the series on the run has no contract with that maturity; give the trade's series"
         self.status.fail(rows[is_other], Reason(text, "missing", "series"))
 
@@ -202,18 +216,9 @@ class Holdings:
             self.recovery[rows] = np.where(np.isnan(standard), self.recovery[rows], standard)
             self.status.fail_each(rows, Coded(cases.codes, list(map(unknown_tier, curves))))
 
-    def _fail_on_holidays(self, marks: Marks, day: np.datetime64, needs_curve: Bools) -> None:
-        """Markets differ in their holidays, so a day of a panel may have no curve at all in some currency."""
-        for currency in filter(None, self.currency.levels):
-            days = marks.history.days(currency)
-            days = days[days <= day]
-            if len(days) and days[-1] < day:
-                text = (
-                    f"{marks.source} has no {currency} curve on {day}; "
-                    f"its {currency} spreads end on {days[-1]}, which --trade-date can choose"
-                )
-                rows = self.currency.equals(currency) & (self.curve == NO_ROW) & needs_curve
-                self.status.fail(rows, Reason(text, "no_curve", "trade_date"))
+
+def level_at(column: Coded[T], row: int | np.intp) -> T:
+    return cast(T, column.levels[np.asarray(column.codes)[row]])
 
 
 def _as_traded(curve: Identity, tier: str, region: str) -> Identity:
@@ -257,10 +262,8 @@ def read_market(
 
 def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
     market, given = Market(pricing), options.market
-    for source in map(
-        given.get, ("members", "fx", "events")
-    ):  # before a table's layout can be saved over one
-        note_input(source)
+    for name in ("members", "fx", "events"):
+        note_input(given.get(name))  # before a table's layout can be saved over it
     if "members" in given:
         from isda_cds.loaders.members import read_members
 
@@ -278,9 +281,7 @@ def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
         with options.notes.deferring():
             market = replace(market, fx=read_exchange_rates(given.get("fx", ()), base, options))
     elif "fx" in given:
-        options.notes.warn(
-            "fx is given without a base currency, so nothing is converted; add --base-currency"
-        )
+        options.notes.warn("fx converts nothing without a base currency; add --base-currency")
     return market
 
 
@@ -291,14 +292,11 @@ def for_payments(day: np.datetime64 | None, since: np.datetime64, *, has_events:
 
 def on_curves(market: Market) -> OnCurves | None:
     """Return what a market's marks supply to a book, if it has any."""
-    if market.marks is None and market.since:
-        return for_payments(market.day, market.since, has_events=market.events is not None)
-    if market.marks is None:
-        return None
-    currencies = {each.currency for each in market.marks.identity.levels} - {""}
-    return OnCurves(
-        market.marks.given, market.day, currencies.pop() if len(currencies) == 1 else None, market.since
-    )
+    marks, day, since = market.marks, market.day, market.since
+    if marks is None:
+        return for_payments(day, since, has_events=market.events is not None) if since else None
+    currencies = {each.currency for each in marks.identity.levels} - {""}
+    return OnCurves(marks.given, day, currencies.pop() if len(currencies) == 1 else None, since)
 
 
 @contextmanager
@@ -312,13 +310,11 @@ def open_positions(
         if marks is not None and "recovery" in marks.given and book.mapping.has("recovery"):
             notes.note("each trade takes the recovery of its curve, not the book's")
         if marks is not None and "trade_date" in columns:
-            if "trade_date" in options.fill:
-                notes.note(f"every trade is valued on {market.day}, as --trade-date says")
-            elif len(marks.days) == 1:
-                notes.note(f"every trade is valued on {market.day}, the date of the spreads")
-            elif market.day is None:
+            if market.day is None:
                 _refuse_deal_dates(book.mapping, marks)
-                notes.note("each trade is valued on its own date; --trade-date chooses one day for all")
+            notes.note(
+                f"every trade is valued on {market.day or 'its own date'}; --trade-date chooses the day"
+            )
         yield book
 
 

@@ -3,46 +3,36 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.groups import Groups
-from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real, Truth, Whole
+from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real, Whole
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
-from isda_cds.curves.groups import nodes_of
-from isda_cds.curves.hazards import Hazards
-from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import Curves, DailyRates
+from isda_cds.curves.hazards import Hazards, points_upfront
+from isda_cds.curves.rate_history import RowRates, curves_of
 from isda_cds.loaders.marks import NO_ROW, maturities
-from isda_cds.pricing.risk import by_name, by_rate_tenor
+from isda_cds.pricing.risk import _BUMPS, RISKS, by_rate_tenor, most_nodes
+from isda_cds.report.progress import Progress, silent
 
 if TYPE_CHECKING:
     from isda_cds.portfolio.curves import CurveGroup
-    from isda_cds.pricing.trades import ResolvedTrades
 
 Ladder: TypeAlias = dict[str, Floats]  # by tenor
 # The buckets of the spread ladder of a book that has no curves to give it tenors.
 USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 CELLS_AT_ONCE = 200_000  # scenarios times links, in one revaluation
-
-# Why a trade may have no value on a shocked market.
-NO_SOLUTION = (
-    "no curve fits the moved market",
-    "a spread falls below 0, which spread_factor avoids",
-    "a recovery falls below 0",
-    "a recovery reaches 1",
-)
+ROUNDING = 1e-12  # a shift that takes a recovery to 0 may leave it just below
 _PAYMENT_LAG = np.timedelta64(15, "D")  # more than weekends and holidays delay a payment
-_ROUNDING = 1e-12  # a shift that takes a recovery to 0 may leave it just below
 
 
 class Links(NamedTuple):
-    """The names that some trades depend on: one for most trades, and for a tranche its index and each member."""
+    """The names that some trades depend on: one for most trades, and for a tranche each member and its index."""
 
     trade: Indices  # a position among the trades
     curve: Indices  # a row of the marks, or NO_ROW
@@ -52,211 +42,201 @@ class Links(NamedTuple):
     def one_each(cls, curve: Indices) -> Links:
         return cls(np.arange(len(curve)), curve, np.broadcast_to(np.intp(NO_ROW), len(curve)))
 
-    @classmethod
-    def on_own_quotes(cls, trades: int) -> Links:
-        return cls.one_each(np.broadcast_to(np.intp(NO_ROW), trades))
-
 
 class MarketShock(NamedTuple):
-    """Some scenarios, each with some moves. Spreads are multiplied first and shifted after.
+    """Tables with a row for each scenario and a column for each move. Links that share a move are shocked alike.
 
-    The first two tables broadcast to (scenarios, moves, tenors), and the next three to (scenarios, moves).
-    The tenors are those of the marks, or USUAL_TENORS if there are none.
+    The spreads' tables have a third axis, of length 1 or by tenor: those of the marks, or else USUAL_TENORS.
     """
 
-    spread_factor: Real = 1.0
-    spread_shift_bp: Real = 0.0
-    recovery_shift: Real = 0.0
-    defaulted: Real = 0.0  # the share that defaults: 1 for a name, or the weight of some members of an index
-    final_price: Real = 0.0  # of that share, as a fraction
-    rate_shift_bp: Real = 0.0  # one for all the scenarios, or one for each
+    spread_factor: Floats
+    spread_shift_bp: Floats  # added after the factor
+    rate_shift_bp: Floats
+    recovery_shift: Floats
+    defaulted: Floats  # the share that defaults: 1 for a name, or the weight of some members of an index
+    final_price: Floats  # of that share, as a fraction
 
-    def take(self, scenarios: Indices) -> MarketShock:
-        """Return a copy of some scenarios of a shock whose tables are whole."""
-        shift_bp = self.rate_shift_bp
-        if isinstance(shift_bp, np.ndarray):
-            shift_bp = shift_bp[scenarios]
-            shift_bp = shift_bp if np.ptp(shift_bp) else float(shift_bp[0])
-        return MarketShock._make([*(np.asarray(each)[scenarios] for each in self[:5]), shift_bp])
+    @classmethod
+    def none(cls, scenarios: int, moves: int) -> MarketShock:
+        by_tenor = scenarios, moves, 1
+        return cls(np.ones(by_tenor), np.zeros(by_tenor), *np.zeros((4, scenarios, moves)))
 
-    def without_spreads(self) -> MarketShock:
-        """Leave out the tables by tenor, which are the dearest to pick by trade."""
-        return self._replace(spread_factor=1.0, spread_shift_bp=0.0)
+    def take(self, scenarios: Indices | slice) -> MarketShock:
+        return MarketShock(*(table[scenarios] for table in self))
+
+    def of(self, moves: Indices) -> MarketShock:
+        return MarketShock(*(table.take(moves, 1) for table in self))
+
+    def differs_from(self, other: MarketShock) -> Bools:
+        """Compare two shocks that broadcast together, by scenario and move."""
+        tables = zip(self, other, strict=True)
+        return np.logical_or.reduce([np.atleast_3d(ours != theirs).any(axis=2) for ours, theirs in tables])
 
     def of_rates(self, recovery: Real = 0) -> Shock:
-        """Return the move of the rates, for scenarios that share it."""
-        return Shock(rate_bp=float(self.rate_shift_bp), recovery=recovery, is_scenario=True)
-
-    def of(self, move: Indices) -> MarketShock:
-        """Return the shock with whole tables, and with these moves as their second axis."""
-        by_tenor = [_with_axes(each, 3) for each in self[:2]]
-        by_move = [_with_axes(each, 2) for each in self[2:5]]
-        scenarios = max(map(len, by_tenor + by_move))
-        factor, shift_bp, recovery_shift, defaulted, final_price = (
-            np.broadcast_to(
-                each.take(move, 1) if each.shape[1] > 1 else each, (scenarios, len(move), *each.shape[2:])
-            )
-            for each in by_tenor + by_move
-        )
-        return MarketShock(factor, shift_bp, recovery_shift, defaulted, final_price, self.rate_shift_bp)
-
-
-def _with_axes(table: Real, axes: int) -> Floats:
-    return np.reshape(table, (1,) * (axes - np.ndim(table)) + np.shape(table))
+        """Return the move of the rates, which must be the same throughout."""
+        return Shock(rate_bp=float(self.rate_shift_bp[0, 0]), recovery=recovery, is_scenario=True)
 
 
 class Revaluation(NamedTuple):
     """Some trades on shocked markets. Each table has a row for each scenario."""
 
     change: Floats  # by trade, in principal or value; NaN where there is no solution
-    cause: Indices  # by trade: where the change is NaN, a position in NO_SOLUTION
     floored: Bools  # by link: its curve needed a negative hazard rate, and got 0
+
+    @classmethod
+    def none(cls, scenarios: int, trades: int, links: int) -> Revaluation:
+        return cls(np.zeros((scenarios, trades)), np.zeros((scenarios, links), bool))
 
 
 Revaluer: TypeAlias = Callable[[MarketShock], Revaluation]
 
 
-class Netted(NamedTuple):
-    """Trades as lines, each of which has a solution for all its trades or for none."""
-
-    revalue: Revaluer  # for moves of spreads alone; its changes are by line
-    line: Indices  # of each trade
-    weight: Floats  # by which each line's change counts in the total
-
-
-def each_rate_shift(revalue: Revaluer) -> Revaluer:
-    """Give any scenarios to a function that takes only those that share their rates."""
-
-    def revalue_all(shock: MarketShock) -> Revaluation:
-        if not np.ndim(shock.rate_shift_bp):
-            return revalue(shock)
-        shift, first = first_rows(np.asarray(shock.rate_shift_bp))
-        alike = [np.flatnonzero(shift == at) for at in range(len(first))]
-        found, order = [revalue(shock.take(some)) for some in alike], np.concatenate(alike).argsort()
-        return Revaluation(*(np.concatenate(tables)[order] for tables in zip(*found, strict=True)))
-
-    return revalue_all
-
-
-class ShiftedRates:
-    """The rates of some scenarios. Curves and trades are repeated for each distinct shift, for one kernel call."""
-
-    def __init__(self, shift_bp: Real) -> None:
-        self._shifts_bp, shift = np.unique(shift_bp, return_inverse=True)
-        self._shift = shift.astype(np.int32).reshape(-1, 1)  # of each scenario, or of all
-        self._solved: dict[int, Curves] = {}
-
-    def quotes(self, quotes: CreditQuotes, scenarios: int) -> CreditQuotes:
-        """Put quotes, which hold one scenario's names after another's, on their scenarios' rates."""
-        if (count := len(self._shifts_bp)) == 1:
-            return replace(quotes, rates=quotes.rates._shifted(float(self._shifts_bp[0])))
-        own = DailyRates.of(quotes.rates)
-        level = np.broadcast_to(own.codes, len(quotes.spread_bp)).reshape(scenarios, -1)
-        level = (self._shift * len(own.levels) + level).astype(np.int32).ravel()
-        days, currency = np.tile(own._day, count), np.tile(own.currency, count)
-        terms = replace(quotes.terms, days=np.tile(quotes.terms.days, (count, 1)), written=None)
-        return replace(quotes, rates=DailyRates(level, self._curves(own.levels), days, currency), terms=terms)
-
-    def groups(self, trades: ResolvedTrades, group: Whole) -> tuple[Groups, Whole]:
-        """Return the groups of some trades on the shifted rates, and by scenario the positions there of `group`."""
-        if (count := len(self._shifts_bp)) == 1:
-            return trades.shifted(float(self._shifts_bp[0])).groups, group
-        size, curves = trades.groups.size, self._curves(trades.curves)
-        shift, own = np.divmod(np.arange(count * size, dtype=np.int32), size)
-        groups = trades.groups.pick(own)
-        curve, calendars = shift * len(trades.curves) + groups.curve, list(groups.calendars) * count
-        groups = groups._replace(curves=nodes_of(curves), calendars=calendars, curve=curve)
-        return groups, self._shift * size + group
-
-    def _curves(self, curves: Curves) -> Curves:
-        """Return all the curves under one shift after another."""
-        for curve in curves:
-            if id(curve) not in self._solved:
-                self._solved[id(curve)] = [
-                    curve and curve._shifted(each) for each in self._shifts_bp.tolist()
-                ]
-        return [
-            each
-            for alike in zip(*(self._solved[id(curve)] for curve in curves), strict=True)
-            for each in alike
-        ]
-
-
 @dataclass(frozen=True, eq=False)
-class PricedTrades(ABC):
+class Pricer(ABC):
     """Trades of one product that were priced in one call.
 
-    Attributes:
-        rows: their positions in the book. One that failed in the call stays among them, with NaN figures.
-        curves: the credit curves that they are on, or None for trades on their own quotes.
+    A product gives its values, and its change in value on a moved market. Risks and ladders follow from those.
     """
 
-    rows: Indices
+    rows: Indices  # of the book; a trade that failed in the call stays among them, with NaN figures
     links: Links
-    curves: CurveGroup | None
+    curves: CurveGroup | None  # None for trades on the flat curves of their own quotes
+
+    @property
+    @abstractmethod
+    def rates(self) -> RowRates: ...
 
     @abstractmethod
-    def figures(self, names: Collection[str]) -> Mapping[str, Array]:
+    def _figure(self, name: str) -> Real | Dates | None:
+        """Return a figure other than the four risks, or None if the product does not have it."""
+
+    @abstractmethod
+    def _change_under(self, shock: Shock) -> Floats:
+        """Return each trade's change in value when the whole market moves."""
+
+    @abstractmethod
+    def _revaluer(self, move: Indices) -> Revaluer:
+        """Do as `revaluer`, for shocks that have one shift of the rates throughout."""
+
+    @property
+    @abstractmethod
+    def _last_day(self) -> np.datetime64:
+        """The last maturity among the trades and the quotes that they rest on."""
+
+    def figures(self, names: Collection[str]) -> dict[str, Array]:
         """Return those of the named values and risks that the product has, each with an element for each trade."""
+        found = {name: self._risk(name) if name in RISKS else self._figure(name) for name in names}
+        return {name: np.asarray(each) for name, each in found.items() if each is not None}
+
+    def member_figures(self) -> dict[str, Floats]:
+        """For trades with links to members: the spread DV01 and the default exposure, by trade and member."""
+        return {}
 
     def warnings(self) -> list[str]:
         """Return any doubts about trades that were priced all the same."""
         return []
 
-    def link_spread_dv01(self) -> Floats:
-        """Return each link's part of its trade's spread DV01."""
-        return np.asarray(self.figures(["spread_dv01"])["spread_dv01"], float)
-
-    @abstractmethod
     def spread_ladder(self) -> Ladder:
         """Return the spread DV01 of each link, by tenor."""
+        if self.curves is None:
+            tenors, shares = self._tenor_shares
+            return dict(zip(tenors, self._risk("spread_dv01") * shares.T + 0.0, strict=True))
+        pillars = range(self.curves.pillar_tenors().shape[1])
+        buckets = [self._change_under(Shock(spread_bp=1, only=at)) for at in pillars]
+        return self.curves.by_tenor(np.column_stack(buckets))
 
-    @abstractmethod
     def rate_ladder(self) -> Ladder:
         """Return the IR DV01 of each trade, by tenor."""
+        curves, last_day = curves_of(self.rates), self._last_day + _PAYMENT_LAG
+        buckets = np.zeros((len(self.rows), most_nodes(curves)))
+        # A quote moves no discount factor up to the end of the quote before it, so the longest are not bumped.
+        felt = max((1 + np.sum(each.dates[:-1] < last_day) for each in curves if each), default=0)
+        for at in range(felt):
+            up, down = (self._change_under(Shock(rate_bp=size, only=at)) for size in (1, -1))
+            buckets[:, at] = (up - down) / 2
+        return by_rate_tenor(self.rates, buckets)
 
-    @abstractmethod
-    def jump_to_default(self, links: Indices, share: Real = 1.0, recovery: Real | None = None) -> Floats:
-        """Return for each of some links the gain if a share of its name defaults, by default at its own recovery."""
-
-    @abstractmethod
     def revaluer(self, move: Indices) -> Revaluer:
         """Return a function that prices the trades in full on shocked markets, where each link takes its `move`."""
+        revalue, of_trades = self._revaluer(move), move[self.links.member == NO_ROW]
 
-    def netted(self, move: Indices, weight: Floats) -> Netted:
-        """Prepare to revalue only a weighted total, for which a pricer may net trades that are alike."""
-        return Netted(self.revaluer(move), np.arange(len(self.rows)), weight)
+        def at_each_rate_shift(shock: MarketShock) -> Revaluation:
+            found = Revaluation.none(len(shock.defaulted), len(self.rows), len(move))
+            shifts_bp = shock.rate_shift_bp.take(of_trades, 1)
+            for shift_bp in encode(shifts_bp)[1]:
+                scenarios = np.flatnonzero((shifts_bp == shift_bp).any(axis=1))
+                some, is_at = shock.take(scenarios), shifts_bp[scenarios] == shift_bp
+                some.rate_shift_bp[:] = shift_bp
+                change, floored = revalue(some)
+                found.change[scenarios] += np.where(is_at, change, 0)
+                found.floored[scenarios] |= floored & is_at.take(self.links.trade, 1)
+            return found
 
-    def _with_defaults(self, change: Floats, shock: MarketShock, move: Indices) -> Floats:
-        """For trades with one link each: settle the share that defaults. The rest keeps its change."""
-        if not np.any(shock.defaulted):
-            return change
+        return at_each_rate_shift
+
+    def _risk(self, name: str) -> Real:
+        up, down, _ = _BUMPS[name]
+        change = self._change_under(up)
+        return (change if down is None else (change - self._change_under(down)) / 2) + 0.0
+
+    @cached_property
+    def _tenor_shares(self) -> tuple[Sequence[str], Floats]:
+        """For trades on their own quotes: some tenors, and each trade's `tenor_shares` of them."""
+        days, maturity = self.figures(["trade_date", "maturity"]).values()
+        return USUAL_TENORS, tenor_shares(maturities(USUAL_TENORS, days), maturity)
+
+    def _flat_shock(self, shock: MarketShock, move: Indices) -> Shock:
+        """Return the move of each trade's own quote, by scenario and trade."""
         shock = shock.of(move)
-        settled = self.jump_to_default(self.links.trade, shock.defaulted, shock.final_price)
-        survives = 1 - np.asarray(shock.defaulted)
-        return np.where(survives < 1, settled, 0) + np.where(survives > 0, survives * change, 0)
+        factor, shift_bp = (
+            table[..., 0] if table.shape[-1] == 1 else np.sum(table * self._tenor_shares[1], axis=-1)
+            for table in (shock.spread_factor, shock.spread_shift_bp)
+        )
+        return shock.of_rates(shock.recovery_shift)._replace(spread_factor=factor, spread_bp=shift_bp)
 
-    def _chosen(
-        self, names: Collection[str], figures: Mapping[str, Array], days: Mapping[str, Any], failed: Truth
-    ) -> dict[str, Array]:
-        """Return the named ones among some figures and dates, with no date for a trade that has failed."""
-        is_failed = np.broadcast_to(failed, self.rows.shape)
-        dates = {
-            name: np.where(is_failed, np.datetime64("NaT"), np.asarray(day, "M8[D]"))
-            for name, day in days.items()
-        }
-        return {name: each for name, each in {**figures, **dates}.items() if name in names}
+    def _flat_changes(self, shock: MarketShock, move: Indices) -> Revaluation:
+        """Revalue trades on their own quotes, if `_change_under` takes arrays."""
+        flat = self._flat_shock(shock, move)
+        spread_bp, recovery = self.figures(["spread_bp", "recovery"]).values()
+        is_usable = is_recovery(flat.recoveries(recovery)) & (flat.spreads(spread_bp) >= 0)
+        change = np.where(is_usable, self._change_under(flat), np.nan)
+        return Revaluation(change, np.zeros(change.shape, bool))
 
 
-class MovedMarket(NamedTuple):
-    """Curves after a shock. Each table is (scenarios, cases)."""
+def with_defaults(revalue: Revaluer, move: Indices, gain: Callable[[Floats], Floats]) -> Revaluer:
+    """Settle the share of each trade that defaults. `gain` is that of the whole trade, at a final price."""
 
-    hazards: Hazards  # a flat list of curves
+    def settled(shock: MarketShock) -> Revaluation:
+        change, floored = revalue(shock)
+        if shock.defaulted.any():
+            share, price = shock.defaulted.take(move, 1), shock.final_price.take(move, 1)
+            change = np.where(share > 0, share * gain(price), 0) + np.where(
+                share < 1, (1 - share) * change, 0
+            )
+        return Revaluation(change, floored)
+
+    return settled
+
+
+class ShockedCurves(NamedTuple):
+    """Some curves in some markets. Each table is (markets, curves)."""
+
+    hazards: Hazards  # one market's curves after another's; NaN where there is no solution
     name: Ints  # the position in `hazards`
     recovery: Floats
-    cause: Indices  # a position in NO_SOLUTION, for a curve that has none
     floored: Bools
-    rates: ShiftedRates
+
+    @classmethod
+    def solve(cls, quotes: CreditQuotes, shock: Shock, markets: int = 1, threads: int = 1) -> ShockedCurves:
+        hazards, floored = quotes.moved_curves(shock, threads)
+        recovery = np.broadcast_to(shock.recoveries(quotes.recovery), floored.shape)
+        hazards.rates[~is_recovery(recovery)] = np.nan
+        return cls(hazards, *(each.reshape(markets, -1) for each in (hazards.name, recovery, floored)))
+
+    def points(self, groups: Groups, group: Ints, coupon_bp: Real) -> Floats:
+        """Return the points upfront of some contracts, by market, curve and contract."""
+        legs = self.hazards.legs(groups, group, self.name[..., None])
+        return points_upfront(legs, self.recovery[..., None], coupon_bp)
 
 
 class CurveMoves:
@@ -264,106 +244,68 @@ class CurveMoves:
 
     Attributes:
         case: of each link.
+        move: of each case.
     """
 
-    def __init__(self, curves: CurveGroup, curve: Ints, move: Indices, threads: int) -> None:
-        """`curve` is each link's position in `curves.credit`."""
-        self.case, first = first_rows(move * len(curves.marks) + curve)
-        self._curve, self._move, self._threads = curve[first].astype(np.intp), move[first], threads
+    def __init__(self, curves: CurveGroup, move: Indices, threads: int) -> None:
+        self.case, first = first_rows(move * len(curves.marks) + curves.curve)
+        self.move, self._curve, self._threads = move[first], curves.curve[first].astype(np.intp), threads
         self._quotes = curves.credit._quotes_on(curves.rates)
-        # Each pillar's place in a flat table of (cases, tenors). A pillar with no quote may take any.
+        # Each pillar's place in a flat table of (moves, tenors). A pillar with no quote may take any.
         tenor = np.maximum(curves.pillar_tenors()[self._curve], 0)
-        self._place = len(curves.marks.tenors) * np.arange(len(first))[:, None] + tenor
+        self._place = len(curves.marks.tenors) * self.move[:, None] + tenor
 
-    def __call__(self, shock: MarketShock) -> MovedMarket:
-        shock = shock.of(self._move)
-        factor, shift_bp = (
-            each.reshape(len(each), -1).take(self._place, 1) if each.shape[-1] > 1 else each
-            for each in map(np.asarray, shock[:2])
-        )
-        return moved_market(self._quotes, self._curve, shock, factor, shift_bp, self._threads)
+    def quotes(self, scenarios: int) -> CreditQuotes:
+        """Return the cases' quotes, once for each scenario."""
+        return self._quotes.pick(np.tile(self._curve, scenarios))
 
-    def revaluation(self, market: MovedMarket, change: Floats) -> Revaluation:
-        """Complete the changes of trades that have one link each."""
-        if market.cause.any() or market.floored.any():
-            return Revaluation(change, market.cause[:, self.case], market.floored[:, self.case])
-        shape = len(change), len(self.case)
-        return Revaluation(change, np.broadcast_to(np.intp(0), shape), np.broadcast_to(False, shape))
+    def __call__(self, shock: MarketShock, quotes: CreditQuotes | None = None) -> ShockedCurves:
+        """Solve each case in each scenario, on one shift of the rates, or from `quotes` that have their own."""
+        count = len(shock.defaulted)
 
+        def by_pillar(table: Floats) -> Floats:
+            place = self.move if table.shape[-1] == 1 else self._place
+            return table.reshape(count, -1).take(place, 1).reshape(count * len(self.move), -1)
 
-def moved_market(
-    quotes: CreditQuotes,
-    curve: Indices | Ints,
-    shock: MarketShock,
-    factor: Floats,
-    shift_bp: Floats,
-    threads: int,
-) -> MovedMarket:
-    """Solve some of the curves, each under its own move. `factor` and `shift_bp` are by scenario, curve and pillar."""
-    shape = np.shape(shock.recovery_shift)
-    quotes = quotes.pick(np.tile(curve.astype(np.intp), shape[0]))
-    factor, shift_bp = (each.reshape(shape[0] * shape[1], -1) for each in (factor, shift_bp))
-    move, rates = (
-        Shock(shift_bp, factor, 0, np.ravel(shock.recovery_shift), is_scenario=True),
-        ShiftedRates(shock.rate_shift_bp),
-    )
-    hazards, floored = rates.quotes(quotes, shape[0]).moved_curves(move, threads)
-    recovery = np.asarray(move.recoveries(quotes.recovery))
-    is_negative = np.zeros(len(recovery), bool)
-    if np.any(shift_bp < 0):
-        is_negative = np.any(move.spreads(quotes.spread_bp) < 0, axis=1)
-    hazards.rates[recovery < -_ROUNDING] = np.nan
-    name, cause = hazards.name.reshape(shape), causes(is_negative, recovery).reshape(shape)
-    return MovedMarket(hazards, name, recovery.reshape(shape), cause, floored.reshape(shape), rates)
+        rate_bp = 0 if quotes else float(shock.rate_shift_bp[0, self.move[0]])
+        spreads = by_pillar(shock.spread_shift_bp), by_pillar(shock.spread_factor)
+        moved = Shock(*spreads, rate_bp, shock.recovery_shift.take(self.move, 1).ravel(), is_scenario=True)
+        return ShockedCurves.solve(quotes or self.quotes(count), moved, count, self._threads)
 
 
-def causes(has_negative_spread: Bools, recovery: Real) -> Indices:
-    """Return the position in NO_SOLUTION of what is wrong with a shocked market."""
-    return np.select([has_negative_spread, recovery < -_ROUNDING, recovery >= 1], [1, 2, 3])
+def is_recovery(recovery: Real) -> Bools:
+    return np.greater(recovery, -ROUNDING) & np.less(recovery, 1)
 
 
-def by_pillar(curves: CurveGroup, buckets: Floats) -> Ladder:
-    """Name the buckets of `curves.rows`, whose last axis has their curves' pillars, by the tenors of the marks."""
-    return by_name(curves.marks.tenors, curves.pillar_tenors()[curves.curve], buckets)
+def tenor_shares(ends: Dates, maturity: Dates) -> Floats:
+    """Share each flat curve's one quote between the tenors on either side of its maturity, by time.
 
-
-def rate_buckets(rates: RateCurve, last_day: Any, change: Callable[[Shock], Real]) -> Ladder:
-    """Return the IR DV01 by tenor, from a value or its change under a shock, where no date after a day counts.
-
-    A quote moves no discount factor up to the end of the quote before it, so the longest are not bumped.
+    `ends` is (trades, tenors), in any order, with NaT for a tenor that is to have no share.
     """
-    count = 1 + int(np.sum(rates.dates[:-1] < np.datetime64(last_day) + _PAYMENT_LAG))
-    buckets = [
-        (change(Shock(rate_bp=1, only=at)) - change(Shock(rate_bp=-1, only=at))) / 2 for at in range(count)
-    ]
-    return by_rate_tenor(rates, np.pad(np.column_stack(buckets), ((0, 0), (0, len(rates.dates) - count))))
+    days = (ends - maturity[:, None]) / np.timedelta64(1, "D")
+    before, after = np.where(days <= 0, -days, np.inf), np.where(days > 0, days, np.inf)
+    shares, trades = np.zeros(days.shape), np.arange(len(days))
+    for distance in (before, after):  # the weights are inverse to the distances
+        nearest = distance.argmin(axis=1)
+        shares[trades, nearest] += 1 / np.maximum(distance[trades, nearest], 1e-300)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
 
-def tenor_shares(tenors: Sequence[str], days: date | Dates, maturity: Dates) -> Floats:
-    """Return (trades, tenors): a flat curve's one quote is shared between the tenors on either side of its maturity.
-
-    With one day for all the trades, the tenors may be in any order, and some may have passed.
-    """
-    dates, shares = maturities(tenors, days), np.zeros((len(maturity), len(tenors)))
-    order = np.arange(len(tenors)) if dates.ndim > 1 else np.argsort(dates)[: np.sum(~np.isnat(dates))]
-    ends = dates[..., order].view(np.int64)
-    steps = np.maximum(np.diff(ends), 1)
-    beyond = np.clip(
-        (maturity.view(np.int64)[:, None] - ends[..., :-1]) / steps, 0, 1
-    )  # the share after each
-    shares[:, order] = -np.diff(beyond, prepend=1, append=0)
-    return shares
+def number_rows(*columns: Array | Whole) -> tuple[Ints, Indices]:
+    """Number the rows that are alike in every column of numbers, and return the first row with each number."""
+    table = np.ascontiguousarray(np.column_stack(columns), float)
+    return first_rows(table.view(f"V{8 * table.shape[1]}")[:, 0])
 
 
-def flat_ladder(tenors: Sequence[str], spread_dv01: Floats, shares: Floats) -> Ladder:
-    """Share each trade's DV01 among the tenors, by its `tenor_shares`."""
-    return dict(zip(tenors, spread_dv01 * shares.T + 0.0, strict=True))
+def in_blocks(scenarios: int, cells: int, progress: Progress = silent) -> Iterator[slice]:
+    """Yield as many scenarios at a time as fit in memory, if each takes so many cells."""
+    step = max(1, CELLS_AT_ONCE // max(cells, 1))
+    for start in range(0, scenarios, step):
+        progress(start / scenarios)
+        yield slice(start, min(start + step, scenarios))
 
 
-def flat_shock(shock: MarketShock, shares: Callable[[], Floats]) -> Shock:
-    """Return the move of flat curves' spreads and recoveries, by trade. `shares` gives their `tenor_shares`."""
-    factor, shift_bp = (
-        table[..., 0] if table.shape[-1] == 1 else np.sum(table * shares(), axis=-1)
-        for table in map(np.asarray, shock[:2])
-    )
-    return Shock(shift_bp, factor, recovery=shock.recovery_shift)
+def dates_of(owner: object, name: str, values: Floats) -> Dates:
+    """Return an object's date for each trade, and NaT for one that has no value."""
+    return np.where(np.isnan(values), np.datetime64("NaT"), np.asarray(getattr(owner, name), "M8[D]"))

@@ -4,42 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from isda_cds._files import one_run
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.values import read_switch
 from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Bools, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike, Texts
+from isda_cds.conventions.indices import standard_terms
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.loaders.options import (
-    BOOK_KEYWORDS,
-    BookKeywords,
-    read_keywords,
-)
+from isda_cds.loaders.cells import as_text, parse_argument
+from isda_cds.loaders.identity import fold
+from isda_cds.loaders.marks import NO_ROW
+from isda_cds.loaders.matching import Entities, ranges
+from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.scenarios import read_scenarios
+from isda_cds.loaders.scenarios import Scenarios, read_scenarios
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.grouping import (
     FAILED,
     STATUS,
     Groups,
     Label,
+    find_label,
     find_labels,
     group_status,
     group_trades,
+    look_alike,
     read_by,
+    tidy,
 )
-from isda_cds.portfolio.pricer import CELLS_AT_ONCE, NO_SOLUTION, MarketShock, PricedTrades, Revaluation
-from isda_cds.portfolio.shocks import BookShocks
+from isda_cds.portfolio.look_through import IndexShocks, Lines, held_indices
+from isda_cds.portfolio.market import level_at
+from isda_cds.portfolio.pricer import USUAL_TENORS, MarketShock, Revaluation, Revaluer, in_blocks, number_rows
 from isda_cds.portfolio.valuation import ValuedBook, value_book
+from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.report.display import counted
 from isda_cds.report.progress import Progress, progress_bar, stages
 from isda_cds.tables.frames import TableSource, new_table
@@ -49,157 +53,305 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 FIGURES = ("scenario", "change", "floored")
+_WILDCARDS = ("*", "all", "any")
+_NO_SOLUTION = "a spread falls below 0 or out of reach, or a recovery leaves the range from 0 to 1"
 
 
-class _Revaluer:
-    """Prices a whole book under many scenarios at a time. A trade that a scenario does not reach does not change.
+class _Filter:
+    """A column that narrows scenarios' rows.
 
     Attributes:
-        rows: of the book, for the trades of one part after another. Results have their trades in this order.
-        link_trade, link_curve: for the links of every part, their positions in `rows` and their rows of the marks.
+        fits: for each distinct cell, the codes of the lines that it fits, or None for all. An index fits each series.
+        of_line: lines whose cells mean the same have the same code, and those that no cell fits have -1.
     """
 
-    def __init__(self, book: ValuedBook, shocks: BookShocks) -> None:
-        self._shocks, self._parts, none = shocks, book.parts, np.zeros(0, np.intp)
-        self._moves = list(map(shocks.of_links, book.parts))
-        self._revaluers = [part.revaluer(move) for part, move in zip(book.parts, self._moves, strict=True)]
-        self._starts = np.cumsum([0, *(len(part.rows) for part in book.parts)])
-        self._link_starts = np.cumsum([0, *map(len, self._moves)])
-        self.rows = np.concatenate([none, *(part.rows for part in book.parts)])
-        trades = (part.links.trade + start for part, start in zip(book.parts, self._starts, strict=False))
-        self.link_trade = np.concatenate([none, *trades])
-        self.link_curve = np.concatenate([none, *(part.links.curve for part in book.parts)])
-        self._trade_move = shocks.move[self.rows]
+    def __init__(self, book: ValuedBook, scenarios: Scenarios, label: Label, lines: Coded[Cell]) -> None:
+        self._book, self.label, self.cells = book, label, tidy(scenarios.narrowing[label.heading])
+        self._known: dict[object, int] = {}
+        codes = np.arange(len(lines.levels))
+        if label.field != "name":
+            codes[:] = [
+                self._known.setdefault(self._meaning(each), len(self._known)) for each in lines.levels
+            ]
+        self.fits = [None if cell is None else self._fits(cell) for cell in self.cells.levels]
+        codes[~np.isin(codes, [code for each in self.fits for code in each or ()])] = -1
+        self.of_line = codes[lines.codes]
 
-    def __call__(self, scenarios: range) -> Revaluation:
-        shock, rate_shift_bp = self._shocks.tables(scenarios)
-        found = _unchanged(len(scenarios), len(self.rows), len(self.link_trade))
-        # Where a scenario shifts some trades' rates apart from others', it takes a pass for each shift.
-        is_left = np.ones(rate_shift_bp.shape, bool)
-        while len(some := np.flatnonzero(is_left.any(axis=1))):
-            shift_bp = rate_shift_bp[np.arange(len(is_left)), is_left.argmax(axis=1)]
-            is_at = rate_shift_bp == shift_bp[:, None]
-            is_left &= ~is_at
-            self._fill_all(
-                found, some, is_at.take(self._trade_move, 1), shock._replace(rate_shift_bp=shift_bp)
-            )
+    def is_misspelt(self) -> Bools:
+        """Return the rows whose cell neither the book nor the curves nor the members have."""
+        marks, members = self._book.market.marks, self._book.market.members
+        cells = [cell for cell, fits in zip(self.cells.levels, self.fits, strict=True) if fits == []]
+        if cells and self.label.field == "name" and marks is not None:
+            quoted = Entities(marks.identity, np.full(len(marks), NO_ROW), None)
+            cells = [cell for cell in cells if not quoted.find(as_text(cell))]
+        elif members is not None and (column := members.column(self.label.heading)):
+            listed = set(map(self._meaning, column.levels))
+            cells = [cell for cell in cells if self._meaning(cell) not in listed]
+        unknown = set(cells)
+        return self.cells.where([cell in unknown for cell in self.cells.levels])
+
+    def _fits(self, cell: Cell) -> list[int] | None:
+        wanted, text, known = self._meaning(cell), as_text(cell), self._known
+        if self.label.field == "name":
+            found = self._entities(text)
+        elif isinstance(wanted, tuple) and not wanted[1]:
+            found = [code for each, code in known.items() if isinstance(each, tuple) and each[0] == wanted[0]]
+        else:
+            found = [known[wanted]] if wanted in known else []
+        # ALL may be a ticker, so it is a wildcard only if no trade has it.
+        return None if not found and text.casefold() in _WILDCARDS else found
+
+    def _meaning(self, cell: Cell) -> object:
+        """Return a key that is equal for cells that mean the same. An index's is its family and series."""
+        name, mapping = self.label.field, self._book.mapping
+        if cell is None:
+            return None
+        if name == "index" and (index := standard_terms(as_text(cell), is_index=True).index):
+            return index.preset.name, index.series
+        field = mapping.schema.fields.get(name)
+        if field and field.kind in ("side", "date", "maturity", "tenor", "word"):
+            with suppress(InputError):
+                return parse_argument(name, cell, field, mapping.style)
+        return as_text(cell).casefold()
+
+    def _entities(self, name: str) -> list[int]:
+        """Return every series of an index, or every name that has a ticker. A name in full is only itself."""
+        found, labels = self._book.entities.find(name), self._book.entities.labels
+        if len(found) < 2 or standard_terms(name).index:
+            return found
+        if in_full := [each for each in found if fold(labels[each]) == fold(name)]:
+            return in_full
+        self._book.notes.warn(
+            f"a scenario's {name[:60]!r} fits {len(found):,} names, such as {labels[found[0]][:60]!r}, "
+            "and reaches them all; for one of them, write its name in full"
+        )
         return found
 
-    def _fill_all(self, found: Revaluation, scenarios: Indices, is_wanted: Bools, shock: MarketShock) -> None:
-        """Take the shifts of rates together, or else one at a time: for an index's members, or to find a bad one."""
-        if not self._shocks.indices:
-            with suppress(InputError):
-                return self._fill(found, scenarios, is_wanted[scenarios], shock.take(scenarios))
-        shifts_bp = np.asarray(shock.rate_shift_bp)[scenarios]
-        for some in (scenarios[shifts_bp == each] for each in np.unique(shifts_bp)):
-            try:
-                self._fill(found, some, is_wanted[some], shock.take(some))
-            except InputError:  # no discount factors fit the shifted rates
-                found.change[some] = np.where(is_wanted[some], np.nan, found.change[some])
-        return None
 
-    def _fill(self, found: Revaluation, scenarios: Indices, is_wanted: Bools, shock: MarketShock) -> None:
-        """Revalue some trades in some scenarios."""
-        moves = np.shape(shock.defaulted)[1]
-        of_members = _unchanged(len(scenarios), moves, moves)
-        for index in self._shocks.indices:
-            index.apply(shock, of_members)
-        is_lost = np.isnan(of_members.change)
-        is_moved = np.any(
-            np.not_equal(shock.spread_factor, 1) | np.not_equal(shock.spread_shift_bp, 0), axis=2
+class BookShocks:
+    """A table of scenarios, matched to a book's trades and to the members of its indices.
+
+    A member takes the rows that reach its index trade, and those that reach it by its own name or sector.
+
+    Attributes:
+        labels: of the scenarios.
+        remarks: for each, what its status must say of a row that may be misspelt, or "".
+        move: of each of the book's links.
+    """
+
+    def __init__(self, scenarios: Scenarios, book: ValuedBook) -> None:
+        self.scenarios, self._book = scenarios, book
+        self._scenario, self.labels = np.asarray(scenarios.scenario.codes), list(scenarios.scenario.levels)
+        by = list(map(self._label, scenarios.narrowing))
+        indices = held_indices(book) if by else []
+        lines = Lines(book, indices, by)
+        self._filters = [_Filter(book, scenarios, label, lines.labels[label.heading]) for label in by]
+
+        # Lines that no row tells apart share a move. Each pool has its own, since its members add to it.
+        pool = np.pad(lines.first_member, (0, len(lines.trade) - len(book)), constant_values=NO_ROW)
+        codes = [each.of_line[line] for each in self._filters for line in (slice(None), lines.trade)]
+        move, first = number_rows(pool, *codes)
+        self.move, self._move_of_trade = move[lines.of_links()].astype(np.intp), move[lines.trade[first]]
+        # Rows with the same cells make one selection, which reaches the same moves.
+        cells = [each.cells.codes for each in self._filters]
+        self._selection, examples = number_rows(np.zeros(len(scenarios)), *cells)
+        reached, is_apart = [], np.zeros(len(first), bool)
+        for row in examples:
+            fits = np.ones(len(first), bool)
+            for each in self._filters:
+                if (its_codes := each.fits[np.asarray(each.cells.codes)[row]]) is not None:
+                    fits &= np.isin(each.of_line[first], its_codes)
+            reached.append(np.flatnonzero(fits | fits[self._move_of_trade]))
+            is_apart |= fits & ~fits[self._move_of_trade]
+        self._reached, self._counts = np.concatenate(reached), np.array(list(map(len, reached)))
+
+        self._indices = []
+        for index in indices:
+            for start in np.unique(lines.first_member[index.trades]):
+                if len(members := np.flatnonzero(is_apart[move[start : start + len(index.members)]])):
+                    moves = move[np.append(lines.trade[start], start + members)].astype(np.intp)
+                    self._indices.append(IndexShocks(index, members, moves))
+        self._tenor_count, self._tenor = self._tenors()
+        is_trade = ~book.status.skipped[lines.trade]
+        self.remarks = self._warn(move[is_trade], move[: len(book)][book.status.ok & book.entities.is_index])
+
+    def shock(self, block: slice) -> tuple[MarketShock, Revaluation]:
+        """Return some scenarios, and by move what their members' curves have already lost or floored."""
+        rows = np.flatnonzero((self._scenario >= block.start) & (self._scenario < block.stop))
+        starts, selection = np.cumsum(self._counts) - self._counts, self._selection[rows]
+        of_pair, at = ranges(starts[selection], self._counts[selection])
+        rows, shape = rows[of_pair], (block.stop - block.start, len(self._move_of_trade))
+        cells = (self._scenario[rows] - block.start) * shape[1] + self._reached[at]
+
+        def combined(name: str, combine: np.ufunc, neutral: float, tenors: int = 0) -> Floats:
+            """Combine the rows that reach each cell: those for every tenor first, and those for one after."""
+            table = np.full((*shape, 1 + tenors), neutral)
+            places = cells * (1 + tenors) + (self._tenor[rows] if tenors else 0)
+            combine.at(table.ravel(), places, self.scenarios.shocks[name][rows])
+            return np.asarray(combine(table[..., :1], table[..., 1:])) if tenors else table
+
+        lowest, highest = (combined("final_price", each, np.nan)[..., 0] for each in (np.fmin, np.fmax))
+        if (lowest < highest).any():
+            cell = tuple(np.argwhere(lowest < highest)[0])
+            text = (
+                f"{self.scenarios.source}: {self.labels[block][cell[0]][:60]!r} defaults one name at both "
+                f"{lowest[cell]:g} and {highest[cell]:g}; narrow its rows to different names"
+            )
+            raise InputError(text, code="contradiction", field="final_price")
+        shock = MarketShock(
+            combined("spread_factor", np.multiply, 1.0, self._tenor_count),
+            combined("spread_shift_bp", np.add, 0.0, self._tenor_count),
+            combined("rate_shift_bp", np.add, 0.0)[
+                :, self._move_of_trade, 0
+            ],  # a member has its trade's rates
+            combined("recovery_shift", np.add, 0.0)[..., 0],
+            np.where(np.isnan(lowest), 0.0, 1.0),
+            np.nan_to_num(lowest) / 100,
         )
-        is_moved |= np.not_equal(shock.recovery_shift, 0) | np.not_equal(shock.defaulted, 0)
-        is_moved |= is_lost | np.not_equal(shock.rate_shift_bp, 0).reshape(-1, 1)
-        for at, (part, move, revalue) in enumerate(
-            zip(self._parts, self._moves, self._revaluers, strict=True)
-        ):
-            trades, links = slice(*self._starts[at : at + 2]), slice(*self._link_starts[at : at + 2])
-            reaches = _by_trade(part, is_moved.take(move, 1)) & is_wanted[:, trades]
-            if not len(some := np.flatnonzero(reaches.any(axis=1))):
-                continue
-            change, cause, floored = revalue(shock.take(some))
-            own, reaches, place = (some[:, None], self._trade_move[trades]), reaches[some], scenarios[some]
-            if is_lost.any():  # an index has no value if one of its members has none
-                change = np.where(is_lost[own], np.nan, change)
-                cause = np.where(is_lost[own], of_members.cause[own], cause)
-            found.change[place, trades] = np.where(reaches, change, found.change[place, trades])
-            if np.isnan(change).any():
-                found.cause[place, trades] = np.where(reaches, cause, found.cause[place, trades])
-            if floored.any() or of_members.floored.any():
-                floored = floored | of_members.floored[some[:, None], move]
-                found.floored[place, links] |= floored & reaches[:, part.links.trade]
+        of_members = Revaluation.none(*shape, shape[1])
+        for index in self._indices:
+            index.apply(shock, of_members)
+        return shock, of_members
+
+    def narrowed_to(self, row: int | np.intp) -> str:
+        """Return "Sector Banks and Rating BB", or "" for a row that reaches every trade."""
+        cells = ((each.label.heading, level_at(each.cells, row)) for each in self._filters)
+        return " and ".join(f"{heading} {as_text(cell)[:60]}" for heading, cell in cells if cell is not None)
+
+    def _label(self, heading: str) -> Label:
+        book, members = self._book, self._book.market.members
+        if label := find_label(book, heading):
+            return label
+        if members is not None and members.column(heading) is not None:
+            return Label(heading, "")
+        text = (
+            f"{self.scenarios.source}: column {heading[:60]!r} is none of {', '.join(SHOCKS)}, final_price, "
+            f"tenor and comment, nor a column of {book.name} ({book.mapping.listing()}). If it is a shock, name "
+            'it as in --column "scenarios.spread_shift_bp=HEADER"; if not, pass --ignore HEADER'
+        )
+        raise InputError(text, code="unknown_column", column=heading)
+
+    def _tenors(self) -> tuple[int, Indices]:
+        """Return how many tenors move apart, which may be none, and each row's, from 1, or 0 for all."""
+        marks, tenor = self._book.market.marks, self.scenarios.tenor
+        tenors = ["", *(USUAL_TENORS if marks is None else marks.tenors)]
+        column = tenor.by_row([tenors.index(each) if each in tenors else -1 for each in tenor.levels])
+        if (column < 0).any():
+            row = np.argmin(column)
+            text = f"its tenor is {level_at(tenor, row)}, which is not quoted; the tenors are {', '.join(tenors[1:])}"
+            raise InputError(
+                f"{self.scenarios.source}, row {self.scenarios.rows[row]}: {text[:300]}", field="tenor"
+            )
+        return len(tenors) - 1 if column.any() or self._indices else 0, column
+
+    def _warn(self, held: Ints, of_indices: Ints) -> Texts:
+        """Warn of doubtful rows, given the moves of all lines and of index trades, and return `remarks`."""
+        scenarios, notes, source = self.scenarios, self._book.notes, self.scenarios.source
+
+        def reaches(moves: Ints) -> Bools:
+            selection = np.arange(len(self._counts)).repeat(self._counts)
+            return np.isin(self._selection, selection[np.isin(self._reached, moves)])
+
+        remarks = np.full(len(self.labels), "", object)
+        if len(held) and len(idle := np.flatnonzero(~reaches(held))):
+            notes.warn(
+                f"{source}: no trade fits {counted(len(idle), 'row')}, such as row {scenarios.rows[idle[0]]}, "
+                f"for {self.narrowed_to(idle[0])}; check the spelling, or leave a cell empty for all trades"
+            )
+            rows = np.flatnonzero(np.any([each.is_misspelt() for each in self._filters], axis=0))
+            for row in rows[first_rows(self._scenario[rows])[1]]:
+                remarks[self._scenario[row]] = (
+                    f"no trade fits row {scenarios.rows[row]}, for {self.narrowed_to(row)}"
+                )
+        if len(rows := np.flatnonzero(reaches(of_indices) & (scenarios.shocks["final_price"] >= 0))):
+            place = f"{source}, row {scenarios.rows[rows[0]]}"
+            notes.warn(f"{place}: its final_price reaches an index, so every member defaults")
+        if pair := look_alike(self.labels):
+            notes.warn(f"{source}: the scenarios {pair}")
+        first = number_rows(self._scenario, self._selection, self._tenor, *scenarios.shocks.values())[1]
+        if len(again := np.delete(self._scenario, first)):
+            notes.warn(
+                f"{source}: {self.labels[again[0]][:60]!r} has the same row twice, and both are applied"
+            )
+        return remarks
 
 
-def _by_trade(part: PricedTrades, by_link: Bools) -> Bools:
-    """Return for each scenario and trade whether any of its links is true."""
-    if by_link.shape[1] == len(part.rows):
-        return by_link
-    found, (scenario, link) = np.zeros((len(by_link), len(part.rows)), bool), np.nonzero(by_link)
-    found[scenario, part.links.trade[link]] = True
-    return found
+def book_revaluer(book: ValuedBook, move: Indices) -> Revaluer:
+    """Do for a whole book what a pricer's `revaluer` does. A trade that a scenario does not reach does not change."""
+    parts = zip(book.parts, book.by_part(np.arange(len(move))), strict=True)
+    revaluers = [
+        (part, links, move[links], cache(partial(part.revaluer, move[links]))) for part, links in parts
+    ]
 
+    def revalue(shock: MarketShock) -> Revaluation:
+        found = Revaluation.none(len(shock.defaulted), len(book), len(move))
+        is_moved = shock.differs_from(MarketShock.none(1, 1))
+        for part, links, its_moves, revaluer in revaluers:
+            is_reached = is_moved.take(its_moves, 1)
+            if len(links) > len(part.rows):
+                is_reached = is_reached.reshape(len(is_moved), len(part.rows), -1).any(axis=2)
+            if len(part.rows) == len(book) and is_reached.all():  # a large book of CDS is then not copied
+                return revaluer()(shock)
+            if len(some := np.flatnonzero(is_reached.any(axis=1))):
+                change, floored = revaluer()(shock.take(some))
+                found.change[np.ix_(some, part.rows)] = np.where(is_reached[some], change, 0)
+                if floored.any():
+                    found.floored[np.ix_(some, links)] = floored & is_reached[some][:, part.links.trade]
+        return found
 
-def _unchanged(scenarios: int, trades: int, links: int) -> Revaluation:
-    shape = scenarios, trades
-    return Revaluation(np.zeros(shape), np.zeros(shape, np.intp), np.zeros((scenarios, links), bool))
+    return revalue
 
 
 def scenario_tables(
     book: ValuedBook, shocks: BookShocks, groupings: Sequence[Sequence[Label]], progress: Progress
 ) -> list[dict[str, Cells]]:
     """Return for each grouping a table with a row for each scenario, currency and group."""
-    revaluer, count = _Revaluer(book, shocks), len(shocks.labels)
-    every = [group_trades(book, by) for by in groupings]
-    blocks: list[list[dict[str, NDArray[Any]]]] = [[] for _ in every]
-    step = max(1, CELLS_AT_ONCE // max(len(revaluer.link_trade), len(shocks.move), 1))
-    for start in range(0, count, step):
-        progress(start / count)
-        found = revaluer(range(start, min(start + step, count)))
-        for groups, its_blocks in zip(every, blocks, strict=True):
-            its_blocks.append(_sums(book, groups, revaluer, found))
+    revalue, count = book_revaluer(book, shocks.move), len(shocks.labels)
+    blocks: dict[Groups, list[dict[str, Array]]] = {group_trades(book, by): [] for by in groupings}
+    for block in in_blocks(count, max(len(book), len(shocks.move), len(shocks._move_of_trade)), progress):
+        shock, of_members = shocks.shock(block)
+        found = revalue(shock)
+        if shocks._indices:  # an index has no value if one of its members has none
+            scenario, link = np.nonzero(np.isnan(of_members.change)[:, shocks.move])
+            found.change[scenario, book.links.trade[link]] = np.nan
+            found.floored[of_members.floored[:, shocks.move]] = True
+        for groups, its_blocks in blocks.items():
+            its_blocks.append(_sums(book, groups, found))
 
     tables = []
-    for groups, its_blocks in zip(every, blocks, strict=True):
+    for groups, its_blocks in blocks.items():
         scenario, group = np.divmod(np.arange(count * groups.size), max(groups.size, 1))
         table: dict[str, Cells] = {"scenario": Coded(scenario.astype(np.int32), shocks.labels)}
         table |= {heading: column.take(group) for heading, column in groups.labels.items()}
         sums = {name: np.concatenate([each[name].ravel() for each in its_blocks]) for name in its_blocks[0]}
         sums[FAILED] += groups.count(book.status.failed)[group]
         failures = groups.describe(book.status.failed, partial(book.left_out, book.status))
-        status = group_status(sums[STATUS], failures[group], shocks.remarks[scenario])
-        tables.append(table | sums | {STATUS: status})
+        tables.append(
+            table | sums | {STATUS: group_status(sums[STATUS], failures[group], shocks.remarks[scenario])}
+        )
     return tables
 
 
-def _sums(
-    book: ValuedBook, groups: Groups, revaluer: _Revaluer, found: Revaluation
-) -> dict[str, NDArray[Any]]:
+def _sums(book: ValuedBook, groups: Groups, found: Revaluation) -> dict[str, Array]:
     """Return tables of (scenarios, groups). They do not tell of the trades that had failed before any shock."""
-    rows, shape = revaluer.rows, (len(found.change), groups.size)
-    cell = np.arange(shape[0])[:, None] * groups.size + groups.of_line[rows]
+    cell = np.arange(len(found.change))[:, None] * groups.size + groups.of_line
+    is_lost, is_summed = np.isnan(found.change) & book.status.ok, ~np.isnan(found.change) & book.status.ok
 
-    def total(cells: Indices, values: Floats | None = None) -> NDArray[Any]:
-        return np.bincount(cells.ravel(), values, shape[0] * shape[1]).reshape(shape)
+    def total(cells: Indices, values: Floats | None = None) -> Array:
+        return np.bincount(cells, values, len(cell) * groups.size).reshape(len(cell), groups.size)
 
-    is_lost = np.isnan(found.change) & book.status.ok[rows]
-    is_summed = ~is_lost & book.status.ok[rows]
-    lost, change = total(cell[is_lost]), np.where(is_summed, found.change * book.fx_rate[rows], 0)
-    change = np.where(groups.count(book.status.ok) > lost, total(cell, change.ravel()) + 0.0, np.nan)
+    def unsolved(rows: Indices) -> str:
+        return f"leaves out {counted(len(rows), 'trade')} with no solution ({_NO_SOLUTION}), on {book.names(rows)}"
 
-    scenario, link = np.nonzero(found.floored & is_summed.take(revaluer.link_trade, 1))
-    of_floored = cell[scenario, revaluer.link_trade[link]]
-    floored = total(of_floored[first_rows(of_floored + 1j * revaluer.link_curve[link])[1]])
-    status = np.full(shape, "", object)
+    lost, change = total(cell[is_lost]), total(cell[is_summed], (found.change * book.fx_rate)[is_summed])
+    scenario, link = np.nonzero(found.floored & is_summed.take(book.links.trade, 1))
+    of_floored = cell[scenario, book.links.trade[link]]
+    floored = total(of_floored[number_rows(of_floored, book.links.curve[link])[1]])
+    status = np.full(lost.shape, "", object)
     for at in np.flatnonzero(lost.any(axis=1)):
-        cause = np.full(len(book), -1)
-        cause[rows] = np.where(is_lost[at], found.cause[at], -1)
-        status[at] = groups.describe(cause >= 0, partial(_unsolved, book, cause))
+        status[at] = groups.describe(is_lost[at], unsolved)
+    change = np.where(groups.count(book.status.ok) > lost, change + 0.0, np.nan)
     return {"change": change, "floored": floored, FAILED: lost, STATUS: status}
-
-
-def _unsolved(book: ValuedBook, cause: Indices, rows: Indices) -> str:
-    causes = "; ".join(NO_SOLUTION[each] for each in np.unique(cause[rows]))
-    return f"leaves out {counted(len(rows), 'trade')} with no solution ({causes}), on {book.names(rows)}"
 
 
 @with_keywords(BOOK_KEYWORDS)
@@ -234,16 +386,13 @@ def book_scenarios(
         progress: draw a bar on standard error.
         book, rates, curves, keywords: as for `book_risk`.
     """
-    options, headings = read_keywords("book_scenarios", keywords, BOOK_KEYWORDS), read_by(by) or []
     with (
-        one_run(book, rates, scenarios, curves),
+        table_call(book_scenarios, keywords, book, rates, scenarios, curves) as options,
         progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True) as show,
     ):
-        reading, revaluing = stages(show, 1, 3)
+        headings, (reading, revaluing) = read_by(by) or [], stages(show, 1, 3)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         listed = read_scenarios(scenarios, options)
         valued = value_book(book, curves, pricing, options, reading, known=[*headings, *listed.narrowing])
         labels = find_labels(valued, headings, FIGURES)
-        (table,) = scenario_tables(valued, BookShocks(listed, valued), [labels], revaluing)
-    options.notes.emit()
-    return new_table(book, table)
+        return new_table(book, scenario_tables(valued, BookShocks(listed, valued), [labels], revaluing)[0])

@@ -8,31 +8,29 @@ from datetime import date
 from functools import cached_property
 from importlib import import_module
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
-from isda_cds._types import Bools, Floats, Indices
+from isda_cds._types import Array, Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import quoted
 from isda_cds.loaders.marks import NO_ROW
-from isda_cds.loaders.matching import Entities
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Holdings, Market, failures_listed, open_positions, read_market
-from isda_cds.portfolio.pricer import Links, PricedTrades
+from isda_cds.portfolio.pricer import Links, Pricer
 from isda_cds.report.display import clipped, counted
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Column, concatenate
 
 if TYPE_CHECKING:
-    from datetime import date
+    from isda_cds.loaders.matching import Entities
 
 DATES = ("maturity", "accrual_start", "settlement_date", "rates_date", "trade_date")
 # Each product's pricer, which is imported when a book has that product: a module here, and its function.
@@ -52,8 +50,8 @@ class PricedPositions(Holdings):
     def __init__(self, positions: Positions, market: Market) -> None:
         super().__init__(positions, market)
         self.fx_rate = self._exchange_rates(self.trade_date)
-        self.parts: list[PricedTrades] = []
-        self._has: dict[str, list[PricedTrades]] = {}
+        self.parts: list[Pricer] = []
+        self._lacking: dict[str, list[Indices]] = {}  # by figure, the rows of the parts that do not have it
         for product, (module, function) in PRICERS.items():
             if product in self.product.levels:
                 rows = np.flatnonzero(self.product.equals(product) & self.status.ok)
@@ -84,36 +82,34 @@ class PricedPositions(Holdings):
         base = self.market.base_currency
         return Coded.constant(len(self), base) if base else self.currency
 
-    def figures(self, names: Collection[str], progress: Progress = silent) -> dict[str, NDArray[Any]]:
+    def figures(self, names: Collection[str], progress: Progress = silent) -> dict[str, Array]:
         """Return the named figures of every trade, NaN or NaT where it has none. They may be read-only."""
-        columns: dict[str, NDArray[Any]] = {}
-        having: dict[str, list[PricedTrades]] = {name: [] for name in names}
-
-        def empty(name: str) -> NDArray[Any]:
-            return np.full(len(self), None, "M8[D]" if name in DATES else "f8")
-
+        columns: dict[str, Array] = {}
+        self._lacking |= {name: [] for name in names}
         for done, part in enumerate(self.parts):
             progress(done / len(self.parts))
-            for name, values in part.figures(names).items():
-                having[name].append(part)
-                if len(part.rows) == len(self):
-                    columns[name] = values
-                    continue
-                if name not in columns:
-                    columns[name] = empty(name)
-                columns[name][part.rows] = values
-        self._has |= having
-        return {name: columns[name] if name in columns else empty(name) for name in names}
+            found = part.figures(names)
+            for name in names:
+                if name not in found:
+                    self._lacking[name].append(part.rows)
+                elif len(part.rows) == len(self):
+                    columns[name] = found[name]
+                else:
+                    columns[name] = columns[name] if name in columns else self._empty(name)
+                    columns[name][part.rows] = found[name]
+        return {name: columns[name] if name in columns else self._empty(name) for name in names}
+
+    def _empty(self, name: str) -> Array:
+        return np.full(len(self), None, "M8[D]" if name in DATES else "f8")
 
     def has(self, name: str) -> Bools:
         """Return the trades whose product has a figure that `figures` has given. Every product has any other."""
-        parts = self._has.get(name, self.parts)
-        rows = np.full(len(self), len(parts) == len(self.parts))
-        for part in () if len(parts) == len(self.parts) else parts:
-            rows[part.rows] = True
-        return rows
+        has = np.ones(len(self), bool)
+        for rows in self._lacking.get(name, ()):
+            has[rows] = False
+        return has
 
-    def summand(self, name: str, values: NDArray[Any]) -> Floats:
+    def summand(self, name: str, values: Array) -> Floats:
         """Return what a figure adds to a total in `reporting_currency`: 0 for a product that does not have it."""
         values, has = values if self.market.fx is None else values * self.fx_rate, self.has(name)
         return values if has.all() else np.where(has, values, 0)
@@ -179,6 +175,8 @@ class ValuedBook(PricedPositions):
 
     @cached_property
     def entities(self) -> Entities:
+        from isda_cds.loaders.matching import Entities  # a book that is only priced does without
+
         return Entities(self.identity, self.curve, self.market.marks)
 
     @cached_property
@@ -186,6 +184,10 @@ class ValuedBook(PricedPositions):
         """The links of one part after another, in which `trade` is a row of the book."""
         each = [part.links._replace(trade=part.rows[part.links.trade]) for part in self.parts]
         return Links(*np.concatenate([np.zeros((3, 0), np.intp), *each], axis=1))
+
+    def by_part(self, of_links: Indices) -> list[Indices]:
+        """Split an array along `links` into one for each part."""
+        return np.split(of_links, np.cumsum([len(part.links.trade) for part in self.parts]))[:-1]
 
     @cached_property
     def link_recovery(self) -> Floats:

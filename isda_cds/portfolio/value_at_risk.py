@@ -4,32 +4,25 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._files import one_run
 from isda_cds._frozen import read_only
-from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import Range, read_number, read_switch
-from isda_cds._kernel.columns import first_rows
 from isda_cds._signatures import with_keywords
 from isda_cds._types import Bools, Dates, Floats, Indices, NegativeHazard, PathLike, Shape
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.marks import NO_ROW, Marks
-from isda_cds.loaders.options import (
-    POSITION_KEYWORDS,
-    PositionKeywords,
-    read_keywords,
-)
+from isda_cds.loaders.options import POSITION_KEYWORDS, PositionKeywords, table_call
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.curves import Pricing, as_spreads, rates_by_row
-from isda_cds.portfolio.pricer import CELLS_AT_ONCE, MarketShock, Netted
+from isda_cds.portfolio.pricer import MarketShock, in_blocks, number_rows
+from isda_cds.portfolio.scenarios import book_revaluer
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell, counted
 from isda_cds.report.frames import Tabular
@@ -127,235 +120,151 @@ def tail_size(scenarios: int, confidence: float) -> int:
 
 
 def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> list[ValueAtRisk]:
-    """Return one in the base currency, or else one for each currency that has a marked trade.
-
-    Their warnings join the book's.
-    """
-    marks, base = book.market.marks, book.market.base_currency
+    """Return one in the base currency, or else one for each currency that has a marked trade, and warn of each."""
+    marks = book.market.marks
     if marks is None or len(marks.days) < 2:
-        raise InputError(
-            "value at risk needs curves: a table of spreads with a date column and two days or more",
-            code="missing",
-            field="curves",
-        )
-    held = [currency for _, currency in book.days_and_currencies()]
-    wanted = {base: held} if base and held else {currency: [currency] for currency in held}
-    shares = stages(progress, *(book.reporting_currency.equals(currency).sum() for currency in wanted))
-    return [
-        _value_at_risk(_Replay(book, marks, currency, its_currencies), confidence, share)
-        for (currency, its_currencies), share in zip(wanted.items(), shares, strict=True)
-    ]
+        text = "value at risk needs curves: a table of spreads with a date column and two days or more"
+        raise InputError(text, code="missing", field="curves")
+    currencies = sorted({book.market.base_currency or currency for _, currency in book.days_and_currencies()})
+    shares = zip(currencies, stages(progress, *[1] * len(currencies)), strict=True)
+    return [_value_at_risk(book, marks, currency, confidence, share) for currency, share in shares]
 
 
-def _value_at_risk(replay: _Replay, confidence: float, progress: Progress) -> ValueAtRisk:
-    book, currency = replay.book, replay.currency
-    replay.run(progress)
-    changes, warnings = replay.changes, list(replay.warnings())
-    if round(len(changes) * (1 - confidence), 9) < 1:
-        warnings.append(
-            f"too few days for a confidence of {100 * confidence:g}%, which needs "
-            f"{math.ceil(round(1 / (1 - confidence), 6)):,} scenarios: the {currency} value at risk is only the "
-            f"worst of {len(changes):,}"
-        )
-    is_held = book.reporting_currency.equals(currency)
-    failed = np.flatnonzero(book.status.failed & (is_held | book.currency.equals("")))
+def _value_at_risk(
+    book: ValuedBook, marks: Marks, currency: str, confidence: float, progress: Progress
+) -> ValueAtRisk:
+    links, is_held = book.links, book.status.ok & book.reporting_currency.equals(currency)
+    # Each curve has its own move in each currency. Links without one share a last move, which is no shock.
+    used = np.flatnonzero(is_held[links.trade] & (links.curve != NO_ROW))
+    curve, first = number_rows(links.curve[used], book.currency.take(links.trade[used]).codes)
+    move = np.full(len(links.trade), len(first))
+    move[used] = curve
+    history, revalue = _History(book, marks, used[first], is_held), book_revaluer(book, move)
+    dates, weight = history.days[1:], np.where(is_held, book.fx_rate, 0)
+
+    changes = np.zeros(len(dates))
+    counts = {doubt: np.zeros(len(dates), np.intp) for doubt in (_GAP, _BORROWED, _WILD, _FLOORED, _UNSOLVED)}
+    doubted = {doubt: np.zeros(len(book), bool) for doubt in counts}  # by trade
+    for block in in_blocks(len(dates), max(len(book), len(move)), progress):
+        ratios, of_curves = history.ratios(block)
+        factors = np.concatenate([ratios, np.ones((len(ratios), 1, ratios.shape[2]))], axis=1)
+        change, floored = revalue(MarketShock.none(*factors.shape[:2])._replace(spread_factor=factors))
+        if (is_unsolved := np.isnan(change)).any():
+            counts[_UNSOLVED][block] = np.sum(is_unsolved & is_held, axis=1)
+            doubted[_UNSOLVED] |= is_unsolved.any(axis=0) & is_held
+            change[is_unsolved] = 0
+        changes[block] = np.einsum("st,t->s", change, weight)
+        for doubt, where in (of_curves | {_FLOORED: floored[:, used[first]]}).items():
+            if where.any():
+                counts[doubt][block] = where.sum(axis=1)
+                doubted[doubt][links.trade[used[where.any(axis=0)[curve]]]] = True
+
+    unmoved = np.flatnonzero(is_held & (np.bincount(links.trade[used], minlength=len(book)) == 0))
+    failed = np.flatnonzero(
+        book.status.failed & (book.reporting_currency.equals(currency) | book.currency.equals(""))
+    )
+    subject, warnings = f"the {currency} value at risk", history.warnings
+    if len(unmoved):
+        warnings.append(f"{subject} holds still the trades that have no curve; on {book.names(unmoved)}")
+    for doubt, its_counts in counts.items():
+        if len(days := dates[its_counts > 0]):
+            when = f"in {len(days):,} of {len(dates):,} {currency} scenarios, the first on {days[0]}"
+            warnings.append(f"{when}, {doubt}; on {book.names(np.flatnonzero(doubted[doubt]))}")
+    if len(dates) < (needed := math.ceil(round(1 / (1 - confidence), 6))):
+        text = f"too few days for a confidence of {100 * confidence:g}%, which needs {needed:,} scenarios"
+        warnings.append(f"{text}: {subject} is only the worst of {len(dates):,}")
     if len(failed):
-        warnings.append(f"the {currency} value at risk {book.left_out(book.status, failed)}")
+        warnings.append(f"{subject} {book.left_out(book.status, failed)}")
     book.notes.warn(*warnings)
     tail = 0.0 - np.sort(changes)[: tail_size(len(changes), confidence)]
     return ValueAtRisk(
         value_at_risk=float(tail[-1]),
         expected_shortfall=float(tail.mean()),
         changes=read_only(changes),
-        dates=read_only(replay.dates),
+        dates=read_only(dates),
         confidence=confidence,
         currency=currency,
-        trade_date=replay.today.astype(datetime.date),
-        trades=int(np.sum(book.status.ok & is_held)),
+        trade_date=np.asarray(book.market.day).item(),
+        trades=int(is_held.sum()),
         failed=len(failed),
-        unmoved=len(replay.unmoved),
-        gaps=read_only(replay.counts[_GAP]),
-        borrowed=read_only(replay.counts[_BORROWED]),
-        unsolved=read_only(replay.counts[_UNSOLVED]),
-        floored=read_only(replay.counts[_FLOORED]),
+        unmoved=len(unmoved),
+        gaps=read_only(counts[_GAP]),
+        borrowed=read_only(counts[_BORROWED]),
+        unsolved=read_only(counts[_UNSOLVED]),
+        floored=read_only(counts[_FLOORED]),
         warnings=tuple(warnings),
     )
 
 
-class _Part(NamedTuple):
-    """Trades that one pricer revalues."""
+class _History:
+    """The past spreads of the curves of some links, on each day on which the market of any held trade was open.
 
-    moves: Indices  # by link
-    netted: Netted
-    rows: Indices
-    is_held: Bools  # by trade: it is in the currency at hand, and has not failed
-
-    def cells(self) -> int:
-        """Return about how many values one scenario takes."""
-        return len(self.moves) * len(self.netted.weight) // len(self.rows)
-
-
-class _Replay:
-    """The trades in some currencies, under each pair of successive days.
-
-    Markets differ in their holidays. A currency stands still on its own, and its move counts on its next day.
-
-    Attributes:
-        dates: the second day of each scenario.
-        changes: the change in value in each scenario, in `currency`.
-        counts: for each doubt, how many curves or trades it concerns in each scenario.
-        unmoved: the trades that have no curve.
+    A currency stands still on its own holidays, and its move counts on its next day. Before its first quote,
+    a series of an index moves as an earlier series did.
     """
 
-    def __init__(self, book: ValuedBook, marks: Marks, currency: str, held: Sequence[str]) -> None:
-        assert book.market.day is not None
-        self.book, self._marks, self.currency, self.today = book, marks, currency, book.market.day
-        self._days = {each: (days := marks.history.days(each))[days <= self.today] for each in held}
-        self._all_days = np.unique(np.concatenate(list(self._days.values())))
-        self.dates = self._all_days[1:]
-        if not len(self.dates):
-            raise InputError(
-                f"{marks.source} has no {' or '.join(held)} spreads before {self.today}; value at risk needs a history",
-                code="missing",
-                field="curves",
-            )
-        self.changes = np.zeros(len(self.dates))
-        doubts = _GAP, _BORROWED, _WILD, _FLOORED, _UNSOLVED
-        self.counts = {doubt: np.zeros(len(self.dates), np.intp) for doubt in doubts}
-        is_unmoved = book.status.ok & book.reporting_currency.equals(currency)
-        is_unmoved[book.links.trade[book.links.curve != NO_ROW]] = False
-        self.unmoved = np.flatnonzero(is_unmoved)
-        self._trades = {doubt: np.zeros(len(book), bool) for doubt in self.counts}
-
-    def run(self, progress: Progress) -> None:
-        held = {each: self.book.currency.equals(each) & self.book.status.ok for each in self._days}
-        for currency, share in zip(
-            held, stages(progress, *(each.sum() for each in held.values())), strict=True
-        ):
-            self._add(currency, held[currency], share)
-
-    def _add(self, currency: str, is_held: Bools, progress: Progress) -> None:
-        """Add one currency's trades. Each curve has its own move, and links without a curve share a last one."""
-        book, links = self.book, self.book.links
-        used = np.flatnonzero(is_held[links.trade] & (links.curve != NO_ROW))
-        if not len(used):
-            return
-        of_used, first = first_rows(links.curve[used])
-        curves, move = links.curve[used[first]], np.full(len(links.trade), len(first))
-        move[used] = of_used
-        by_part = np.split(move, np.cumsum([len(part.links.trade) for part in book.parts])[:-1])
-        weight = np.where(is_held, book.fx_rate, 0)
-        parts = [
-            _Part(moves, part.netted(moves, weight[part.rows]), part.rows, is_held[part.rows])
-            for part, moves in zip(book.parts, by_part, strict=True)
-            if is_held[part.rows].any()
-        ]
-        # Where this market's history starts later than the others', its spreads are missing until then.
-        days = self._days[currency]
-        days = np.append(self._all_days[np.searchsorted(days, self._all_days, "right") == 0], days)
-        moves = _PastMoves(book, self._marks, curves, book.link_recovery[used[first]], currency, days)
-        today = self._marks.take(curves)
-        is_needed = ~np.isnan(today.quotes) & ~np.isnat(today.pillars(self.today))
-
-        doubted = {doubt: np.zeros(len(curves), bool) for doubt in (_GAP, _BORROWED, _WILD, _FLOORED)}
-        step = max(1, CELLS_AT_ONCE // sum(map(_Part.cells, parts)))
-        for start in range(1, len(days), step):
-            progress(start / len(days))
-            scenarios = np.searchsorted(self.dates, days[start : start + step])
-            ratios, is_gap, is_borrowed = moves.ratios(slice(start - 1, start + step))
-            is_wild = (ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO)
-            is_floored = self._revalue(parts, scenarios, ratios)[..., None]
-            for doubt, where in {
-                _GAP: is_gap & is_needed,
-                _BORROWED: is_borrowed & is_needed,
-                _WILD: is_wild & is_needed,
-                _FLOORED: is_floored,
-            }.items():
-                if where.any():
-                    self.counts[doubt][scenarios] += where.any(axis=2).sum(axis=1)
-                    doubted[doubt] |= where.any(axis=(0, 2))
-        for doubt, its_curves in doubted.items():
-            self._trades[doubt][links.trade[used[its_curves[of_used]]]] = True
-
-    def _revalue(self, parts: Sequence[_Part], scenarios: Indices, ratios: Floats) -> Bools:
-        """Add the changes in some scenarios, and return the curves that were floored in each."""
-        factors = np.concatenate([ratios, np.ones_like(ratios[:, :1])], axis=1)
-        is_floored = np.zeros(factors.shape[:2], bool)
-        for moves, (revalue, line, weight), rows, is_held in parts:
-            changes, _, floored = revalue(MarketShock(factors))
-            totals = np.einsum("sl,l->s", changes, weight)
-            if np.isnan(totals).any():
-                totals, is_unsolved = (
-                    np.nansum(changes * weight, axis=1),
-                    np.isnan(changes)[:, line] & is_held,
-                )
-                self.counts[_UNSOLVED][scenarios] += is_unsolved.sum(axis=1)
-                self._trades[_UNSOLVED][rows] |= is_unsolved.any(axis=0)
-            self.changes[scenarios] += totals
-            if floored.any():
-                scenario, link = np.nonzero(floored)
-                is_floored[scenario, moves[link]] = True
-        return is_floored[:, :-1]
-
-    def warnings(self) -> Iterator[str]:
-        book = self.book
-        yield from dict.fromkeys(
-            text for days in self._days.values() for text in self._marks.history.long_steps(days)
+    def __init__(self, book: ValuedBook, marks: Marks, links: Indices, is_held: Bools) -> None:
+        today, held = book.market.day, book.currency.take(is_held).compact().levels
+        markets = {each: (days := marks.history.days(each))[days <= today] for each in held}
+        self.days = np.unique(np.concatenate(list(markets.values())))
+        if len(self.days) < 2:
+            text = f"{marks.source} has no {' or '.join(held)} spreads before {today}; value at risk needs a history"
+            raise InputError(text, code="missing", field="curves")
+        self.warnings = list(
+            dict.fromkeys(text for days in markets.values() for text in marks.history.long_steps(days))
         )
-        if len(self.unmoved):
-            yield (
-                f"the {self.currency} value at risk holds still the trades that have no curve, and so no history; "
-                f"on {book.names(self.unmoved)}"
-            )
-        for doubt, counts in self.counts.items():
-            if len(scenarios := np.flatnonzero(counts)):
-                yield (
-                    f"in {len(scenarios):,} of {len(counts):,} {self.currency} scenarios, the first on "
-                    f"{self.dates[scenarios[0]]}, {doubt}; on {book.names(np.flatnonzero(self._trades[doubt]))}"
-                )
 
-
-class _PastMoves:
-    """The daily moves of some curves. Before its first quote, a series of an index has those of an earlier series."""
-
-    def __init__(
-        self, book: ValuedBook, marks: Marks, curves: Indices, recovery: Floats, currency: str, days: Dates
-    ) -> None:
-        self._count, (self._borrower, earlier) = len(curves), _earlier_series(marks, curves)
-        codes, recovery = (
-            np.append(marks.codes[curves], earlier),
-            np.append(recovery, recovery[self._borrower]),
+        curves = book.links.curve[links]
+        self._is_needed = ~np.isnan(marks.quotes[curves]) & ~np.isnat(marks.take(curves).pillars(today))
+        self._borrower, lenders = _earlier_series(marks, curves)
+        codes, links = np.append(marks.codes[curves], lenders), np.append(links, links[self._borrower])
+        currency = book.currency.take(book.links.trade[links])
+        quoted_on = np.tile(self.days, (len(links), 1))
+        for name, days in markets.items():  # before a market's history starts, its spreads are missing
+            if currency.equals(name).any():
+                latest = days[np.searchsorted(days, self.days, "right") - 1]
+                quoted_on[currency.equals(name)] = np.minimum(latest, self.days)
+        self._is_open = (quoted_on == self.days).T[1:, : len(curves)]
+        # The marks are sorted by curve and then by day, so they are searched quickest in that order.
+        self._rows = rows = np.ascontiguousarray(
+            marks.history.find(codes[:, None].astype(np.intp), quoted_on).T
         )
-        # The history is sorted by curve and then by day, so it is searched quickest in that order.
-        self._rows = rows = np.ascontiguousarray(marks.history.find(codes[:, None].astype(np.intp), days).T)
         self._is_usable = (rows != NO_ROW) & marks.history.status.ok[rows]
         self._has_started = np.logical_or.accumulate(rows[:, self._borrower] != NO_ROW)
         self._spreads = marks.quotes
         day, curve = np.nonzero(self._is_usable & ~marks.is_spread[rows])
         if len(day):  # these are quoted in points or prices
             past, status = marks.take(rows[day, curve]), RowStatus(len(day))
-            past = replace(past, recovery=np.where(np.isnan(past.recovery), recovery[curve], past.recovery))
-            rates = rates_by_row(book.market.pricing, status, Coded(0, [currency]), days[day])
-            for row in np.flatnonzero(status.failed & (curve < len(curves)))[:1]:
-                raise InputError(status[row])
+            recovery = np.where(np.isnan(past.recovery), book.link_recovery[links[curve]], past.recovery)
+            rates = rates_by_row(book.market.pricing, status, currency.take(curve), past.trade_date)
+            if (is_lacking := status.failed & (curve < len(curves))).any():
+                raise InputError(status[np.argmax(is_lacking)])
             self._spreads = marks.quotes.copy()
-            self._spreads[rows[day, curve]] = as_spreads(past, rates).quotes
+            self._spreads[rows[day, curve]] = as_spreads(replace(past, recovery=recovery), rates).quotes
 
-    def ratios(self, days: slice) -> tuple[Floats, Bools, Bools]:
-        """Return by day, curve and tenor the spread over the day before's, if that is a gap, and if it is borrowed."""
+    def ratios(self, scenarios: slice) -> tuple[Floats, dict[str, Bools]]:
+        """Return by scenario, curve and tenor the spread over the day before's, and the curves with each doubt."""
+        days, count = slice(scenarios.start, scenarios.stop + 1), len(self._is_needed)
         spreads = self._spreads.take(self._rows[days], axis=0)
         spreads[~self._is_usable[days]] = np.nan
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = spreads[1:] / spreads[:-1]
         is_gap = ~(np.isfinite(ratios) & (ratios > 0))
         ratios[is_gap] = 1
-        is_borrowed, is_early = np.zeros_like(is_gap), ~self._has_started[days][:-1, :, None]
+        is_borrowed = np.zeros_like(is_gap)
         for at, curve in enumerate(self._borrower):
-            takes = is_early[:, at] & is_gap[:, curve] & ~is_gap[:, self._count + at]
-            np.copyto(ratios[:, curve], ratios[:, self._count + at], where=takes)
+            takes = ~self._has_started[scenarios, at, None] & is_gap[:, curve] & ~is_gap[:, count + at]
+            np.copyto(ratios[:, curve], ratios[:, count + at], where=takes)
             is_gap[:, curve] &= ~takes
             is_borrowed[:, curve] |= takes
-        return ratios[:, : self._count], is_gap[:, : self._count], is_borrowed[:, : self._count]
+        counts = self._is_needed & self._is_open[scenarios, :, None]
+        doubts = {
+            _GAP: is_gap,
+            _BORROWED: is_borrowed,
+            _WILD: (ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO),
+        }
+        found = {doubt: where[:, :count] & counts for doubt, where in doubts.items()}
+        return ratios[:, :count], {doubt: where.any(axis=2) for doubt, where in found.items() if where.any()}
 
 
 def _earlier_series(marks: Marks, curves: Indices) -> tuple[Indices, Indices]:
@@ -403,28 +312,19 @@ def historical_var(
         progress: draw a bar on standard error.
         book, rates, keywords: as for `book_risk`.
     """
-    options = read_keywords("historical_var", keywords, POSITION_KEYWORDS)
-    confidence = read_confidence(confidence)
-    if curves is None:
-        raise InputError(
-            "curves is missing; value at risk needs a panel of spreads", code="missing", field="curves"
-        )
     with (
-        one_run(book, rates, curves),
+        table_call(historical_var, keywords, book, rates, curves) as options,
         progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True) as show,
     ):
-        reading, revaluing = stages(show, 1, 3)
+        confidence, (reading, revaluing) = read_confidence(confidence), stages(show, 1, 3)
+        if curves is None:
+            raise InputError("curves is missing; pass a panel of spreads", code="missing", field="curves")
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         valued = value_book(book, curves, pricing, options, reading)
         if len(valued.currencies) > 1 and not valued.market.base_currency:
-            raise InputError(
-                f"the book holds {' and '.join(valued.currencies)}, whose amounts do not add; "
-                "pass base_currency and fx, or only the rows of one currency",
-                field="currency",
-            )
-        results = values_at_risk(valued, confidence, revaluing)
-    if not results:
-        reasons = [valued.reason(valued.status, row) for row in np.flatnonzero(~valued.status.ok)[:1]]
-        raise InputError(": ".join(["the book has no trade that can be marked", *reasons]))
-    options.notes.emit()
-    return results[0]
+            text = f"the book holds {' and '.join(valued.currencies)}, whose amounts do not add"
+            raise InputError(f"{text}; pass base_currency and fx, or one currency's rows", field="currency")
+        if not (results := values_at_risk(valued, confidence, revaluing)):
+            reason = f": {valued.reason(valued.status, 0)}" if len(valued) else ""
+            raise InputError(f"the book has no trade that can be marked{reason}")
+        return results[0]

@@ -95,10 +95,7 @@ def test_the_page_has_the_groups_and_says_what_each_scenario_is(capsys, tmp_path
     assert "&lt;i&gt;Utilities</td><td>2</td><td>\N{MINUS SIGN}20,000,000</td>" in page.read_text(
         encoding="utf-8"
     )
-    assert (
-        "'Bank stress': spreads times 1.2; for sector Financials, spreads +150 bp, recovery -15 points"
-        in text
-    )
+    assert "'Bank stress': spreads times 1.2; for sector Financials, spreads +150 bp, recovery -0.15" in text
     # In print, a panel may stand a page away from its currency's heading.
     captions = re.findall('</h3><p class="quiet">([^<]*)', text)
     assert (len(captions), all("USD" in each for each in captions)) == (7, True)

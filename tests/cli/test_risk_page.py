@@ -58,7 +58,7 @@ def test_the_whole_book_comes_first_and_its_products_add_up_to_it(page):
         "base_currency": "USD",
     }
     (total,) = cds.book_risk(BOOK, FUND / "rates.csv", by=[], **market).itertuples()
-    assert headings(text, 2) == ["The whole book", "Exposures", "Groups", "What was assumed"]
+    assert headings(text, 2) == ["The whole book", "Exposures", "What was assumed"]
     assert headings(text, 3)[0] == "By product"
     assert f"Market value</span><b>{total.market_value:,.0f}<" in text
     products = lines(text, "By product")
@@ -75,7 +75,7 @@ def test_the_whole_book_comes_first_and_its_products_add_up_to_it(page):
 
 def test_a_currency_with_one_trade_has_a_line_and_no_charts(page):
     text = page(BOOK, *STRESS)
-    assert list(lines(text, "By currency")) == ["USD", "EUR", "GBP", "JPY: Kitanami Steel"]
+    assert list(lines(text, "By currency")) == ["USD", "EUR", "GBP", "JPY"]
     assert headings(text, 2) == ["The whole book", "USD", "EUR", "GBP", "What was assumed"]
     assert len(lines(text, "Scenarios")["Spreads double"]) == 4
 

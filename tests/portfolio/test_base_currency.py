@@ -168,7 +168,7 @@ def test_a_market_with_a_shorter_history_has_gaps():
 
 
 def test_rates_without_a_base_currency_convert_nothing():
-    with pytest.warns(cds.InputWarning, match="nothing is converted"):
+    with pytest.warns(cds.InputWarning, match="converts nothing"):
         risk = cds.book_risk(MIXED, TWO_CURRENCIES, curves=CURVES, by=[], fx={"EURUSD": 1.25})
     assert risk.net_notional.tolist() == [-2.5e7, 5.5e6]
 

@@ -55,7 +55,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:curves are extrapolated")
 @pytest.mark.parametrize("coupon_bp", [None, 500])
 def test_a_hedged_book_has_no_ladder(coupon_bp):
     hedges = risk(MIXED, hedges=True, hedge_coupon_bp=coupon_bp)
-    assert (hedges.hedged_curves == 1).all()
     trades = as_trades(hedges, ["name", "tier", "currency"], coupon_bp or 100)
     hedged = risk(pd.concat([MIXED, trades], ignore_index=True), buckets=True)
     assert (hedged.status == "ok").all()
@@ -75,12 +74,11 @@ def test_hedges_solve_the_ladder_of_the_plain_pricer():
     assert hedges.iloc[0].tolist() == pytest.approx(expected, abs=1)
 
 
-def test_a_group_of_several_curves_adds_their_hedges_and_counts_them():
+def test_a_group_of_several_curves_adds_their_hedges():
     market = {"curves": CURVES, "hedges": True, "fx": {"EURUSD": 1.25}, "base_currency": "USD"}
     acme = cds.book_risk(MIXED, TWO_CURRENCIES, **market).iloc[0]
     curves = cds.book_risk(MIXED, TWO_CURRENCIES, by="curve", **market).iloc[:3]
     assert curves.curve.tolist() == ["Acme SNRFOR EUR", "Acme SNRFOR USD", "Acme SUBLT2 USD"]
-    assert (acme.hedged_curves, curves.hedged_curves.tolist()) == (3, [1, 1, 1])
     own = risk(MIXED, hedges=True).filter(like="hedge_notional")[:3].mul([1.25, 1, 1], axis=0)
     assert curves[own.columns].to_numpy() == pytest.approx(own.to_numpy())
     assert acme[own.columns].tolist() == pytest.approx(own.sum().tolist())

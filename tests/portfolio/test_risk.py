@@ -348,10 +348,12 @@ def test_a_column_named_like_one_of_ours_can_part_groups():
     assert found[["book_status", "trades", "status"]].values.tolist() == [["live", 2, "ok"], ["new", 1, "ok"]]
 
 
-def test_a_holiday_on_the_last_day_names_the_day_before():
+def test_a_holiday_on_the_last_day_fails_its_trades():
     panel = pd.concat([PANEL[:-2].assign(currency="USD"), PANEL[-1:].assign(name="Elm", currency="EUR")])
     (status,) = risk(BOOK.assign(currency="USD"), TWO_CURRENCIES, panel, by=[])["status"]
-    assert "its USD spreads end on 2014-09-22, which --trade-date can choose" in status
+    assert "3 failed trades" in status and "no curve for 'Acme' on 2014-09-23" in status
+    found = risk(BOOK.assign(currency="USD"), TWO_CURRENCIES, panel, by=[], trade_date=DAYS[-2])
+    assert found["market_value"][0] == risk(by=[], trade_date=DAYS[-2])["market_value"][0]
 
 
 def test_an_empty_book_has_the_columns():

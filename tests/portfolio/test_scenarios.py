@@ -157,7 +157,7 @@ def test_a_column_that_only_the_members_have_narrows_their_names_too():
 
 
 def test_many_scenarios_at_once_equal_each_alone(monkeypatch):
-    monkeypatch.setattr("isda_cds.portfolio.scenarios.CELLS_AT_ONCE", 50)
+    monkeypatch.setattr("isda_cds.portfolio.pricer.CELLS_AT_ONCE", 50)
     rng, book = np.random.default_rng(0), pd.concat([BOOK, ON_INDEX.assign(factor=1)])
     rows = pd.DataFrame({"scenario": rng.integers(12, size=30), "spread_factor": rng.uniform(0.9, 2, 30)})
     for name, cells in {"name": ["Acme", "Elm", "IG22"], "side": ["buy"], "rate_shift_bp": [25, 50]}.items():

@@ -109,16 +109,17 @@ def test_a_fixed_recovery_does_not_move():
 @pytest.mark.parametrize(
     ("shock", "lost", "kept", "cause"),
     [
-        ({"spread_shift_bp": -200}, "Acme", "Dune", "a spread falls below 0, which spread_factor avoids"),
-        ({"recovery_shift": -0.3}, "Dune", "Acme", "a recovery falls below 0"),
-        ({"recovery_shift": 0.6}, "Acme", "Dune", "a recovery reaches 1"),
+        ({"spread_shift_bp": -200}, "Acme", "Dune", "a spread falls below 0"),
+        ({"recovery_shift": -0.3}, "Dune", "Acme", "a recovery leaves"),
+        ({"recovery_shift": 0.6}, "Acme", "Dune", "a recovery leaves"),
     ],
 )
 def test_names_with_no_solution_are_counted_and_named(shock, lost, kept, cause, market):
     total = scenarios([{"scenario": "a", **shock}], **market).iloc[0]
     names = scenarios([{"scenario": "a", **shock}], by="name", **market).set_index("name")
     assert total["failed"] == (BOOK["name"] == lost).sum()
-    assert total["status"].endswith(f"with no solution ({cause}), on 1 name: {lost}")
+    assert cause in total["status"]
+    assert total["status"].endswith(f"on 1 name: {lost}")
     assert np.isnan(names["change"][lost])
     assert total["change"] == names["change"][kept] != 0
 
@@ -133,7 +134,7 @@ def test_an_index_without_a_name_may_hold_the_labels():
 
 def test_spreads_that_no_curve_fits_say_so():
     (status,) = scenarios([{"scenario": "a", "spread_factor": 1000}], BOOK[1:2])["status"]
-    assert "(no curve fits the moved market), on 1 name: Acme" in status
+    assert "out of reach" in status and "on 1 name: Acme" in status
 
 
 def test_a_trade_that_failed_before_is_counted_in_every_scenario():

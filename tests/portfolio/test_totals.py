@@ -24,7 +24,7 @@ def risk(book=BOOK, **keywords):
 def test_groups_add_up_to_the_total(by):
     groups, total = (risk(by=each, buckets=True, hedges=True) for each in (by, []))
     assert set(groups.status) == {"ok"}
-    sums = total.select_dtypes("number").columns.drop(["jump_to_default", "hedged_curves"])
+    sums = total.select_dtypes("number").columns.drop("jump_to_default")
     assert groups[sums].sum(skipna=False).tolist() == pytest.approx(total[sums].iloc[0].tolist(), abs=1e-5)
 
 
@@ -53,7 +53,6 @@ def test_a_products_own_risk_is_a_column_only_if_the_book_has_it(product, column
 
 def test_the_hedged_fund_has_no_ladder():
     hedges = cds.book_risk(BOOK, RATES, by="curve", hedges=True, **MARKET)
-    assert hedges.hedged_curves.max() == 1
     hedges["name"] = hedges.curve.str[:-4]
     trades = as_trades(hedges, ["name", "currency"], 100).assign(product="cds")
     hedged = risk(pd.concat([BOOK, trades], ignore_index=True), by="curve", buckets=True)
@@ -80,7 +79,7 @@ def test_a_bond_with_a_price_and_no_curve_is_said_to_be_unhedged_and_still():
     book = pd.concat([BOOK[:2], bond])
     with pytest.warns(cds.InputWarning, match="the hedges leave out.*Private Issuer"):
         hedges = risk(book, hedges=True)
-    assert hedges.hedged_curves.tolist() == [1, 0]
+    assert hedges.filter(like="hedge_").any(axis=1).tolist() == [True, False]
     with pytest.warns(cds.InputWarning, match="holds still.*Private Issuer"):
         result = cds.historical_var(book, RATES, **IN_EUROS)
     assert result.changes == pytest.approx(cds.historical_var(BOOK[:2], RATES, **IN_EUROS).changes)
