@@ -17,9 +17,9 @@ from isda_cds.tables.writing import Section
 
 
 def add_flags(parser: flags.Parser) -> None:
-    flags.add_threads(parser)
+    parser.add_threads()
     output.add_flags(parser)
-    flags.add_book(parser)
+    parser.add_book()
 
 
 def run(args: Run) -> int:

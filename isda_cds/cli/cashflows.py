@@ -12,11 +12,11 @@ from isda_cds.report.progress import progress_bar
 
 
 def add_flags(parser: flags.Parser) -> None:
-    flags.add_period(parser)
-    flags.add_by(parser, "a row for each payment")
-    flags.add_events(parser)
+    parser.add_period()
+    parser.add_by("a row for each payment")
+    parser.add_events()
     output.add_flags(parser)
-    flags.add_table(parser, "trades", [name for name in flags.POSITION_FIELDS if name not in UNUSED])
+    parser.add_table("trades", [name for name in flags.POSITION_FIELDS if name not in UNUSED])
 
 
 def run(args: Run) -> int:

@@ -10,7 +10,6 @@ examples:
 
 from __future__ import annotations
 
-import argparse
 import json
 import sys
 from dataclasses import replace
@@ -38,7 +37,7 @@ _FIGURES = [name for name in FIGURE_FIELDS if name not in QUOTES]
 _UP_TO_SIX_DECIMALS = "#,##0.00####"  # a column holds amounts and prices
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     parser.add_argument(
         "--tolerance",
         action="append",
@@ -54,11 +53,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="also write the page's table, as .xlsx, .csv or the like",
     )
-    flags.add_rates(parser)
+    parser.add_rates()
     group = parser.add_argument_group("their figures for one trade, with every digit that they show")
     for name in _FIGURES:
         group.add_argument(flag(name), metavar="FIGURE")
-    flags.add_table(parser, "screens", _FILLS, required=False)
+    parser.add_table("screens", _FILLS, required=False)
 
 
 def _one_trade(args: Run) -> dict[str, str]:

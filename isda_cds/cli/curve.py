@@ -20,9 +20,9 @@ def add_flags(parser: flags.Parser) -> None:
     parser.add_argument("--years", metavar="NUMBERS", help="in place of --at: years from each trade date")
     parser.add_argument("--quoted-as", choices=CURVE_QUOTES, help="default: par spreads")
     flags.add_path(parser, "--plot", "draw the curves to a .png, .svg or .pdf")
-    flags.add_pricing(parser)
+    parser.add_pricing()
     output.add_flags(parser)
-    flags.add_table(parser, "spreads", ("trade_date", "currency", "recovery", "coupon_bp", "tenor"))
+    parser.add_table("spreads", ("trade_date", "currency", "recovery", "coupon_bp", "tenor"))
 
 
 def run(args: Run) -> int:

@@ -32,14 +32,6 @@ _FIELD_HELP = {name: term.help for name, term in TERMS.items()} | {
 }
 
 
-class Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options, formatter_class=argparse.RawDescriptionHelpFormatter)
-        self.set_defaults(flags=self._option_string_actions)  # a command's own replace the program's
-        self.color = False  # Python 3.14 would colour the help with escapes, which our streams spell out
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # -1,389 and -0.5% are values, not flags
-
-
 def add_fields(group: Group, *fields: str, required: bool = False) -> None:
     for field in fields:
         group.add_argument(flag(field), required=required, help=_FIELD_HELP.get(field))
@@ -57,88 +49,92 @@ def add_list(group: Group, name: str, metavar: str, help: str) -> None:
     group.add_argument(name, action="append", metavar=metavar, help=f"{help}; may repeat")
 
 
-def add_table(parser: Parser, name: str, fields: Sequence[str], *, required: bool = True) -> None:
-    """Add the command's table, a flag for each of some fields, and the flags on how the table is written."""
-    formats = "a CSV, TSV, .xlsx, JSON, Parquet or Arrow file, or - for standard input"
-    parser.add_argument("table", metavar=name, nargs=None if required else "?", help=formats)
-    add_fields(parser.add_argument_group("values for missing columns and empty cells"), *fields)
-    parser.set_defaults(fills=fields)
-    group = add_answers(parser, "reading the table")
-    add_path(group, "--save-layout", "write this run's answers to a layout file")
-    add_switch(group, "--explain", "show how each column is read and which defaults apply, and stop")
-    sized = ["notional_unit", "factor_unit"] if "notional" in fields else []
-    for unit in ("coupon_unit", "spread_unit", "recovery_unit", *sized):
-        group.add_argument(flag(unit), choices=CHOICES[unit], help="of bare numbers")
-    if sized:
-        group.add_argument("--long-means", choices=CHOICES["long_means"], help="what a long side is long of")
-    group.add_argument("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the mark: . or ,")
-    group.add_argument("--encoding", help="if not UTF-8, UTF-16 or Windows-1252")
-    group.add_argument("--sheet", help="the sheet of a workbook, or all")
-
-
-def add_answers(parser: Parser, title: str) -> Group:
-    """Add the flags that answer questions about any table, even one of rates."""
-    group = parser.add_argument_group(title)
-    add_list(group, "--column", "FIELD=HEADER", "say which column holds a field; FIELD= for none")
-    add_list(group, "--ignore", "HEADER", "say that a column holds no field, or with '*' no unknown column")
-    add_path(group, "--layout", "take the answers from this layout file")
-    group.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read 05/07/2026")
-    return group
-
-
-def add_rates(parser: Parser) -> None:
-    group = parser.add_argument_group("interest rates")
-    source = group.add_mutually_exclusive_group()
-    source.add_argument("--rates", metavar="PATH", help="a rate file or a folder (default: the store)")
-    source.add_argument("--flat-rate", metavar="RATE", help="one continuous rate instead: 0.02 or 2%%")
-    group.add_argument("--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers in either")
-    text = "let a day without rates take the latest earlier ones, up to this old (default: 0)"
-    group.add_argument("--max-age-days", type=int, default=0, metavar="DAYS", help=text)
-    add_switch(group, "--fetch", "download the days that this run needs and lacks")
-    add_publisher(group)
-
-
 def add_publisher(group: Group) -> None:
     group.add_argument("--email", help="the address registered with the publisher (default: $ISDA_CDS_EMAIL)")
     group.add_argument("--base-url", metavar="URL", help="default: $ISDA_CDS_BASE_URL, else the publisher")
 
 
-def add_pricing(parser: Parser) -> None:
-    """Add the flags of a command that builds credit curves."""
-    text = "where a name's quotes need one: fail the name (default), floor the rate at zero, or allow it"
-    parser.add_argument("--negative-hazard", choices=get_args(NegativeHazard), default="raise", help=text)
-    add_rates(parser)
+class Parser(argparse.ArgumentParser):
+    """The parser of the program or of a command, with a method for each set of shared flags."""
 
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, formatter_class=argparse.RawDescriptionHelpFormatter)
+        self.set_defaults(flags=self._option_string_actions)  # a command's own replace the program's
+        self.color = False  # Python 3.14 would colour the help with escapes, which our streams spell out
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -1,389 and -0.5% are values, not flags
 
-def add_curves(parser: Parser) -> None:
-    add_list(parser, "--curves", "PATH", "mark on the curves of this table of spreads, or of a folder")
-    add_list(parser, "--curve-column", "FIELD=HEADER", "as --column, for that table")
-    parser.add_argument("--curve-tenor", metavar="TENOR", help="of that table's quotes, if it names none")
-    add_pricing(parser)
+    def add_table(self, name: str, fields: Sequence[str], *, required: bool = True) -> None:
+        """Add the command's table, a flag for each of some fields, and the flags on how the table is written."""
+        formats = "a CSV, TSV, .xlsx, JSON, Parquet or Arrow file, or - for standard input"
+        self.add_argument("table", metavar=name, nargs=None if required else "?", help=formats)
+        add_fields(self.add_argument_group("values for missing columns and empty cells"), *fields)
+        self.set_defaults(fills=fields)
+        group = self.add_answers("reading the table")
+        add_path(group, "--save-layout", "write this run's answers to a layout file")
+        add_switch(group, "--explain", "show how each column is read and which defaults apply, and stop")
+        sized = ["notional_unit", "factor_unit"] if "notional" in fields else []
+        for unit in ("coupon_unit", "spread_unit", "recovery_unit", *sized):
+            group.add_argument(flag(unit), choices=CHOICES[unit], help="of bare numbers")
+        if sized:
+            group.add_argument(
+                "--long-means", choices=CHOICES["long_means"], help="what a long side is long of"
+            )
+        group.add_argument("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the mark: . or ,")
+        group.add_argument("--encoding", help="if not UTF-8, UTF-16 or Windows-1252")
+        group.add_argument("--sheet", help="the sheet of a workbook, or all")
 
+    def add_answers(self, title: str) -> Group:
+        """Add the flags that answer questions about any table, even one of rates."""
+        group = self.add_argument_group(title)
+        add_list(group, "--column", "FIELD=HEADER", "say which column holds a field; FIELD= for none")
+        add_list(
+            group, "--ignore", "HEADER", "say that a column holds no field, or with '*' no unknown column"
+        )
+        add_path(group, "--layout", "take the answers from this layout file")
+        group.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read 05/07/2026")
+        return group
 
-def add_events(parser: Parser) -> None:
-    add_path(parser, "--events", "credit events: a table of name, event_date and final_price")
-    add_path(parser, "--members", "the members of indices: a table of index, name and weight")
+    def add_rates(self) -> None:
+        group = self.add_argument_group("interest rates")
+        source = group.add_mutually_exclusive_group()
+        source.add_argument("--rates", metavar="PATH", help="a rate file or a folder (default: the store)")
+        source.add_argument("--flat-rate", metavar="RATE", help="one continuous rate instead: 0.02 or 2%%")
+        group.add_argument("--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers in either")
+        text = "let a day without rates take the latest earlier ones, up to this old (default: 0)"
+        group.add_argument("--max-age-days", type=int, default=0, metavar="DAYS", help=text)
+        add_switch(group, "--fetch", "download the days that this run needs and lacks")
+        add_publisher(group)
 
+    def add_pricing(self) -> None:
+        """Add the flags of a command that builds credit curves."""
+        text = "where a name's quotes need one: fail the name (default), floor the rate at zero, or allow it"
+        self.add_argument("--negative-hazard", choices=get_args(NegativeHazard), default="raise", help=text)
+        self.add_rates()
 
-def add_book(parser: Parser, fields: Sequence[str] = BOOK_FIELDS) -> None:
-    """Add a book, and all that it may be valued on."""
-    add_table(parser, "trades", fields)
-    add_curves(parser)
-    add_events(parser)
-    add_list(parser, "--fx", "PAIR=RATE", "such as EURUSD=1.17, or a table of pair, rate and trade_date")
-    parser.add_argument("--base-currency", metavar="CURRENCY", help="convert to this currency, by --fx")
+    def add_curves(self) -> None:
+        add_list(self, "--curves", "PATH", "mark on the curves of this table of spreads, or of a folder")
+        add_list(self, "--curve-column", "FIELD=HEADER", "as --column, for that table")
+        self.add_argument("--curve-tenor", metavar="TENOR", help="of that table's quotes, if it names none")
+        self.add_pricing()
 
+    def add_events(self) -> None:
+        add_path(self, "--events", "credit events: a table of name, event_date and final_price")
+        add_path(self, "--members", "the members of indices: a table of index, name and weight")
 
-def add_by(parser: Parser, default: str) -> None:
-    add_list(parser, "--by", "COLUMNS", f"group by these columns, separated by commas (default: {default})")
+    def add_book(self, fields: Sequence[str] = BOOK_FIELDS) -> None:
+        """Add a book, and all that it may be valued on."""
+        self.add_table("trades", fields)
+        self.add_curves()
+        self.add_events()
+        add_list(self, "--fx", "PAIR=RATE", "such as EURUSD=1.17, or a table of pair, rate and trade_date")
+        self.add_argument("--base-currency", metavar="CURRENCY", help="convert to this currency, by --fx")
 
+    def add_by(self, default: str) -> None:
+        add_list(self, "--by", "COLUMNS", f"group by these columns, separated by commas (default: {default})")
 
-def add_period(parser: Parser) -> None:
-    parser.add_argument("--from", "--start", dest="start", required=True, metavar="DATE", help="excluded")
-    parser.add_argument("--to", "--end", dest="end", required=True, metavar="DATE", help="included")
+    def add_period(self) -> None:
+        self.add_argument("--from", "--start", dest="start", required=True, metavar="DATE", help="excluded")
+        self.add_argument("--to", "--end", dest="end", required=True, metavar="DATE", help="included")
 
-
-def add_threads(parser: Parser) -> None:
-    parser.add_argument("--threads", type=int, default=1, metavar="N", help="cores to use (default: 1)")
+    def add_threads(self) -> None:
+        self.add_argument("--threads", type=int, default=1, metavar="N", help="cores to use (default: 1)")

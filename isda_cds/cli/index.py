@@ -34,8 +34,8 @@ def add_flags(parser: flags.Parser) -> None:
     flags.add_fields(group, "series", "tenor", "maturity", "notional", "side", "factor", "coupon_bp")
     group = parser.add_argument_group("its traded quote, for the basis")
     flags.add_fields(group.add_mutually_exclusive_group(), *QUOTES)
-    flags.add_pricing(parser)
-    flags.add_table(parser, "members", ("trade_date", "recovery"))
+    parser.add_pricing()
+    parser.add_table("members", ("trade_date", "recovery"))
 
 
 def run(args: Run) -> int:

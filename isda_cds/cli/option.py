@@ -50,9 +50,9 @@ def add_flags(parser: flags.Parser) -> None:
     text = "for a single name; cdso matches Bloomberg's screen"
     group.add_argument("--formula", choices=get_args(Formula), default="conditional", help=text)
     flags.add_path(parser, "--plot", "draw a run's volatilities by strike")
-    flags.add_curves(parser)
+    parser.add_curves()
     output.add_flags(parser)
-    flags.add_table(parser, "options", _UNDERLYING, required=False)
+    parser.add_table("options", _UNDERLYING, required=False)
     parser.set_defaults(fills=(*_UNDERLYING, *_OPTION))
 
 

@@ -12,10 +12,10 @@ from isda_cds.report.progress import progress_bar
 
 
 def add_flags(parser: flags.Parser) -> None:
-    flags.add_period(parser)
-    flags.add_by(parser, "a row for each trade")
+    parser.add_period()
+    parser.add_by("a row for each trade")
     output.add_flags(parser)
-    flags.add_book(parser, [name for name in flags.POSITION_FIELDS if name != "start"])
+    parser.add_book([name for name in flags.POSITION_FIELDS if name != "start"])
 
 
 def run(args: Run) -> int:

@@ -7,8 +7,6 @@ examples:
 """
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import TypeVar
 
 from isda_cds._inputs.values import read_currency
 from isda_cds.cli import flags
@@ -18,8 +16,6 @@ from isda_cds.loaders.options import CHOICES
 from isda_cds.rate_store.store import store_folder
 from isda_cds.report.display import aligned
 from isda_cds.report.progress import progress_bar
-
-_T = TypeVar("_T")
 
 
 def add_flags(parser: flags.Parser) -> None:
@@ -39,7 +35,7 @@ def add_flags(parser: flags.Parser) -> None:
         action.add_argument("--trade-date", help="choose one of several, or date a pasted list")
         action.add_argument("--rates", "--store", metavar="PATH", help="default: the store")
         action.add_argument("--rate-unit", choices=CHOICES["rate_unit"], help="of bare numbers")
-        flags.add_answers(action, "reading a table of rates")
+        action.add_answers("reading a table of rates")
 
 
 def run(args: Run) -> int:
@@ -49,10 +45,13 @@ def run(args: Run) -> int:
     day = args.parsed("trade_date")
     rates = args.load_rates(currency, day)
     if args.action == "show":
-        currency = currency or _only(rates.currencies, "--currency")
-        curve = rates.curve(day or _only(rates.dates(currency), "--trade-date"), currency)
+        currencies = [currency] if currency else rates.currencies
+        curves = [(each, code) for code in currencies for each in ([day] if day else rates.dates(code))]
+        if len(curves) != 1:
+            raise InputError(f"pass --currency and --trade-date: the rates have {len(curves)} such curves")
+        curve = rates.curve(*curves[0])
         header = ["trade_date", "currency", "kind", "tenor", "rate"]
-        rows = [[curve.trade_date, currency, *quote] for quote in curve.quotes]
+        rows = [[curve.trade_date, curve.currency, *quote] for quote in curve.quotes]
     elif currency:
         header, rows = ["currency", "trade_date"], [[currency, each] for each in rates.dates(currency)]
     else:
@@ -63,12 +62,6 @@ def run(args: Run) -> int:
     if args.action == "list" and args.rates is None:
         args.say(f"The store is {store_folder()}; two sample USD days come with the package.")
     return 0
-
-
-def _only(choices: Sequence[_T], name: str) -> _T:
-    if len(choices) != 1:
-        raise InputError(f"pass {name}: the rates have {len(choices)} (see isda-cds rates list)")
-    return choices[0]
 
 
 def _fetch(args: Run) -> int:

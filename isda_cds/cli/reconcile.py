@@ -7,7 +7,6 @@ example:
 
 from __future__ import annotations
 
-import argparse
 from pathlib import Path
 
 from isda_cds.cli import breaks, flags, output
@@ -18,9 +17,9 @@ from isda_cds.loaders.settle import explain
 from isda_cds.tables.writing import AMOUNT
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
+def add_flags(parser: flags.Parser) -> None:
     output.add_flags(parser)
-    flags.add_book(parser)
+    parser.add_book()
     parser.add_argument("statement", help="their table of trade IDs and values")
     parser.add_argument("--on", metavar="HEADER", help="the column of IDs in both tables (default: trade_id)")
     parser.add_argument(

@@ -20,9 +20,9 @@ def add_flags(parser: flags.Parser) -> None:
     parser.add_argument("--side", default="sell", help="buy or sell protection (default: sell)")
     parser.add_argument("--quoted-as", choices=CURVE_QUOTES, help="default: par spreads")
     flags.add_path(parser, "--plot", "draw cumulative returns to a .png, .svg or .pdf")
-    flags.add_pricing(parser)
+    parser.add_pricing()
     output.add_flags(parser)
-    flags.add_table(parser, "spreads", ("tenor", "coupon_bp", "currency", "recovery"))
+    parser.add_table("spreads", ("tenor", "coupon_bp", "currency", "recovery"))
 
 
 def run(args: Run) -> int:

@@ -16,11 +16,12 @@ from isda_cds.portfolio.exposures import read_hedge_coupon
 from isda_cds.portfolio.risk_report import LOSSES, RiskPage, RiskReport
 from isda_cds.portfolio.value_at_risk import read_confidence
 from isda_cds.report.progress import progress_bar
+from isda_cds.tables.table import Cells
 from isda_cds.tables.writing import Section
 
 
 def add_flags(parser: flags.Parser) -> None:
-    flags.add_by(parser, "name")
+    parser.add_by("name")
     flags.add_switch(parser, "--buckets", "add the spread and rate ladders by tenor")
     flags.add_switch(parser, "--hedges", "add the contracts that bring each curve's spread ladder to zero")
     parser.add_argument("--hedge-coupon-bp", help="of the hedges on single names (default: 100)")
@@ -28,9 +29,9 @@ def add_flags(parser: flags.Parser) -> None:
     flags.add_switch(parser, "--var", "historical value at risk from the days of --curves")
     parser.add_argument("--confidence", help="of --var (default: 99%%)")
     flags.add_path(parser, "--html", "also write the report as one page")
-    flags.add_threads(parser)
+    parser.add_threads()
     output.add_flags(parser)
-    flags.add_book(parser)
+    parser.add_book()
 
 
 def run(args: Run) -> int:
@@ -80,7 +81,7 @@ def _sections(report: RiskReport) -> list[Section]:
         names = ["scenario", "currency", "change", "floored", "failed"]
         sections.append(output.section("Scenarios", report.scenario_totals, names))
     if results := report.values_at_risk:
-        table = {
+        table: dict[str, Cells] = {
             "currency": [each.currency for each in results],
             "confidence": [f"{100 * each.confidence:g}%" for each in results],
             "scenarios": [len(each.changes) for each in results],

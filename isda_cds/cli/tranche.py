@@ -65,8 +65,8 @@ def add_flags(parser: flags.Parser) -> None:
     quote.add_argument("--index-points-upfront", metavar="POINTS")
     quote.add_argument("--index-price", metavar="PRICE")
     group.add_argument("--index-coupon-bp", metavar="BP", help="for a series whose coupon is not known")
-    flags.add_pricing(parser)
-    flags.add_table(parser, "members", ("trade_date", "recovery"))
+    parser.add_pricing()
+    parser.add_table("members", ("trade_date", "recovery"))
 
 
 def run(args: Run) -> int:

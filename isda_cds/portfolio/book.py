@@ -67,7 +67,7 @@ class BookTotals:
         if not status.ok.all():
             self._left_out["are no trades and were skipped"] += status.skipped.sum()
             self._left_out["failed and are not in the totals; see their status"] += priced.status.failed.sum()
-            self._left_out["lack a risk, but are in every other total"] += np.sum(is_priced & ~status.ok)
+            self._left_out["lack a risk, but are in every other total"] += int(np.sum(is_priced & ~status.ok))
             for row in first_failures(status)[: MOST_REASONS - len(self.examples)]:
                 self.examples.setdefault(status[row], priced.row(row))
 

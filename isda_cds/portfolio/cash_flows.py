@@ -16,7 +16,7 @@ from isda_cds._inputs.values import FACTOR, NOTIONAL, read_numbers
 from isda_cds._kernel.columns import add_months, encode, year_fractions
 from isda_cds._kernel.products import ICMA
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Bools, Cell, Date, Dates, Floats, Frame, Indices, Ints
+from isda_cds._types import Array, Bools, Cell, Date, Dates, Floats, Frame, Indices, Ints
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.curves.rate_history import FlatRates, from_history
 from isda_cds.errors import Reason
@@ -169,7 +169,7 @@ class Lives:
         payments = Payments._make(map(np.concatenate, zip(*parts, strict=True)))
         return payments.take(status.ok[payments.trade] & (payments.amount != 0))
 
-    def _scheduled(self, rows: Indices, days: Dates) -> ResolvedTrades:
+    def _scheduled(self, rows: Indices, days: Array) -> ResolvedTrades:
         """Schedule some swaps on some days. Only dates are read from the result, so any rates will do."""
         contracts = self.positions.take(rows).contract()
         faults, currency = list(contracts._faults), self._currency.take(rows).compact()
@@ -201,7 +201,8 @@ class Lives:
             bonds = Bond(matures, coupon, frequency, day_count)
             self.status.record(some, bonds._faults)
             months = 12 // bonds.frequency
-            most, fewest = (_months_between(day, matures) // months for day in (self.start, self.end))
+            period = np.array([[self.start], [self.end]], "M8[M]")
+            most, fewest = (matures.astype("M8[M]") - period).astype(np.intp) // months
             at, back = ranges(fewest.clip(0), (most - fewest.clip(0) + 1).clip(0) * self.status.ok[some])
             last, before = matures[at].astype(np.int32), (-months * back).astype(np.int32)
             begins, ends = add_months(last, before - months), add_months(last, before)
@@ -271,10 +272,6 @@ def _matches(keys: Indices | Ints, ascending: Indices | Ints) -> tuple[Indices, 
     """Return the positions in two arrays of every pair that is equal."""
     first = np.searchsorted(ascending, keys)
     return ranges(first, np.searchsorted(ascending, keys, "right") - first)
-
-
-def _months_between(day: np.datetime64, days: Dates) -> Indices:
-    return (days.astype("M8[M]") - day.astype("M8[M]")).astype(np.intp)
 
 
 class BookCashFlows(ValuedBook):

@@ -1,7 +1,5 @@
 """The members of an index with their credit curves, for its tranches, its intrinsic value and its basis."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -47,14 +45,10 @@ class Constituents(NamedTuple):
         gone = 1 - float(weights[~self.defaulted].sum())
         gone = gone if gone > WEIGHT_TOLERANCE else 0.0
         # Both may be given for a table that leaves out members that have defaulted.
-        has_both, total = None not in (loss, recovery), (loss or 0) + (recovery or 0)
-        is_missing = loss is None and recovery is None and gone > 0
-        if is_missing or not (
-            gone - _ROUNDING <= total < 1 if has_both else total <= gone + WEIGHT_TOLERANCE
-        ):
-            text = (
-                f"by the table {gone:.6%} of the pool has defaulted, but the flags say {total:.6%}; {_ADVICE}"
-            )
+        total, is_missing = (loss or 0) + (recovery or 0), loss is None and recovery is None and gone > 0
+        fits = total <= gone + WEIGHT_TOLERANCE if None in (loss, recovery) else gone - _ROUNDING <= total < 1
+        if is_missing or not fits:
+            text = f"by the table {gone:.6%} has defaulted, but by the flags {total:.6%}; {_ADVICE}"
             raise InputError(text, code="missing" if is_missing else "contradiction", field="realised_loss")
         loss = max(gone - total, 0) if loss is None else loss
         recovery = max(gone - loss, 0) if recovery is None else recovery

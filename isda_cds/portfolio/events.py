@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK
@@ -24,10 +23,6 @@ from isda_cds.loaders.positions import Positions
 NOTHING = 1e-9  # of a notional
 NO_FINAL_PRICE = Reason("its credit event has no final_price yet", "missing", "final_price")
 _ROUNDING = 5e-5  # of a factor that is written to four places
-_REALISED = ("realised_loss", "realised_recovery")
-# A hit is an event that reaches a trade. Its weight is of the original notional, or of a tranche's original pool.
-# It is counted if the row's factor or realised loss already holds it. Its rank is its place among the trade's hits.
-_HIT = np.dtype([("trade", np.intp), ("event", np.intp), ("weight", float), ("counted", bool), ("rank", int)])
 
 
 class WriteDowns(NamedTuple):
@@ -44,7 +39,11 @@ class WriteDowns(NamedTuple):
 
 
 class CreditEvents:
-    """Credit events, matched to some positions. `status` is theirs, with the rows that contradict the events failed."""
+    """Credit events, matched to some positions. `status` is theirs, with the rows that contradict the events failed.
+
+    A hit is an event that reaches a trade. Its weight is of the original notional, or of a tranche's original pool.
+    It is counted if the row's factor or realised loss holds it already. Its rank is its place among the trade's hits.
+    """
 
     def __init__(
         self, positions: Positions, events: Events, members: Members | None, marks: Marks | None
@@ -53,7 +52,7 @@ class CreditEvents:
         self.status = positions.status.take(slice(None))
         self._doubts: dict[str, str] = {}  # each with an example
         self._is_tranche, self._is_option = map(positions.coded("product").equals, ("tranche", "option"))
-        self._loss, self._recovered = _realised(positions)
+        self._realised = _realised(positions)
         identity = positions.identities()
         names = self._known_as(identity.levels)
         reasons = Coded(identity.codes, list(map(self._misspelt, names)))
@@ -66,9 +65,9 @@ class CreditEvents:
         self._is_single = own != NO_ROW
         singles = np.flatnonzero(self._is_single)
         hits = _hits(singles, own[singles], positions.numbers("factor")[singles], False, 0)
-        self._hits = np.concatenate([hits, *self._index_hits(identity)])
-        self._trade, self._date = self._hits["trade"], events.event_date[self._hits["event"]]
-        self._final_price = events.final_price[self._hits["event"]]
+        columns = map(np.concatenate, zip(hits, *self._index_hits(identity), strict=True))
+        self._trade, self._event, self._weight, self._is_counted, self._rank = columns
+        self._date, self._final_price = events.event_date[self._event], events.final_price[self._event]
         text = f"its status says that the name has defaulted, but {events.source} has no event for it"
         is_missed = (positions.numbers("has_defaulted") > 0) & (self._sum(1) == 0)
         self.status.fail(is_missed, Reason(text, "missing", "events"))
@@ -76,7 +75,7 @@ class CreditEvents:
     def warnings(self, start: np.datetime64, end: np.datetime64) -> list[str]:
         """Tell of the events and the trades that may have been meant for each other in a period."""
         doubts, dates = dict(self._doubts), self.events.event_date
-        for event in np.setdiff1d(np.flatnonzero((dates > start) & (dates <= end)), self._hits["event"]):
+        for event in np.setdiff1d(np.flatnonzero((dates > start) & (dates <= end)), self._event):
             doubts["some events in the period reach no trade"] = self.events.identity[event].label
         return [f"{text}, such as {name[:60]!r}" for text, name in doubts.items() if (dates <= end).any()]
 
@@ -106,7 +105,7 @@ class CreditEvents:
         event = self.events.find(names)[members.marks.codes]
         return event, np.append(self.events.event_date, np.datetime64("NaT"))[event]
 
-    def _index_hits(self, identity: Coded[Identity]) -> Iterator[Array]:
+    def _index_hits(self, identity: Coded[Identity]) -> Iterator[list[Array]]:
         members = self._members
         listed = () if members is None else members.marks.identity.levels
         indices = {fold(each.index) for each in listed}
@@ -133,53 +132,54 @@ class CreditEvents:
             weight = np.full(len(rows), 1 / len(rows)) if members.weight is None else members.weight[rows]
             at = np.flatnonzero(has_event)[np.argsort(dates[has_event], kind="stable")]
             members.refuse(rows[at[weight[at] == 0]], "it has an event, but no weight", "missing", "weight")
-            pool = 1 - weight[(members.defaulted[rows] | (event != NO_ROW)) & ~has_event].sum()
-            yield self._pool_hits(trades, event[at], weight[at], members.defaulted[rows[at]], pool)
+            out = (members.defaulted[rows] | (event != NO_ROW)) & ~has_event
+            counted, scale = self._counted(trades, weight[at], weight[~out].sum(), 1 - weight[out].sum())
+            text = "its factor or realised loss lacks a member that is marked as defaulted; correct either"
+            is_stale = (members.defaulted[rows[at]] & ~counted).any(axis=1)
+            self.status.fail(trades[is_stale], Reason(text, "contradiction", "factor"))
+            yield _hits(trades[:, None], event[at], scale[:, None] * weight[at], counted, np.arange(len(at)))
 
-    def _pool_hits(
-        self, trades: Indices, events: Indices, weight: Floats, is_marked: Bools, pool: float
-    ) -> Array:
-        """A row holds the earliest events, if they explain its factor. `pool` is the weight before them all."""
-        is_tranche, factor = self._is_tranche[trades], self.positions.numbers("factor")[trades]
-        loss, recovered = (_given(self.positions, name)[trades] for name in _REALISED)
-        has_loss, living = ~np.isnan(loss), pool - weight[is_marked].sum()
-        # Where a tranche does not say how much of its pool is left, the members do.
-        left = np.where(has_loss, np.where(np.isnan(recovered), living, 1 - loss - recovered), pool)
-        self._loss[trades] = np.where(has_loss, loss, 0 if pool == 1 else np.nan)
-        self._recovered[trades] = np.where(np.isnan(recovered), 1 - left - self._loss[trades], recovered)
-        factor = np.where(is_tranche, left, factor)
-        fits = abs(factor[:, None] - (pool - np.cumsum([0, *weight]))) <= _ROUNDING
-        rank = np.arange(len(events))
-        is_counted = rank < fits.argmax(axis=1)[:, None]
-        text = "its factor does not hold the members that are marked as defaulted; correct it or their weight"
-        is_stale = (is_marked & ~is_counted).any(axis=1) & (has_loss | ~is_tranche)
-        self.status.fail(trades[is_stale], Reason(text, "contradiction", "factor"))
+    def _counted(self, trades: Indices, weight: Floats, listed: float, whole: float) -> tuple[Bools, Floats]:
+        """Return which of an index's events each of its trades holds already, and the scale of their weights.
+
+        A row holds the earliest events, if they explain its factor. Before them all, the pool was the `listed`
+        members, unless the factor shows that the list is only a part of the `whole`.
+        """
+        is_tranche, (loss, recovered) = self._is_tranche[trades], np.array(self._realised)[:, trades]
+        factor = np.where(is_tranche, 1 - loss - recovered, self.positions.numbers("factor")[trades])
+        pool = np.where(factor > listed + _ROUNDING, whole, listed)
+        lacks_recovery = np.isnan(_given(self.positions, "realised_recovery")[trades])
+        text = "its pool has had defaults, so give both its realised_loss and its realised_recovery"
+        is_unsaid = is_tranche & lacks_recovery & ((loss > 0) | (pool < 1 - _ROUNDING))
+        self.status.fail(trades[is_unsaid], Reason(text, "missing", "realised_recovery"))
+        fits = abs((pool - factor)[:, None] - np.cumsum([0, *weight])) <= _ROUNDING
         # Members whose weights do not explain the factor share what is left, as in a jump to default.
-        scale = np.where(fits.any(axis=1) | is_tranche, 1, factor / max(pool, NOTHING))
-        return _hits(trades[:, None], events, scale[:, None] * weight, is_counted, rank)
+        scale = np.where(fits.any(axis=1) | is_tranche, 1, factor / np.maximum(pool, NOTHING))
+        return np.arange(len(weight)) < fits.argmax(axis=1)[:, None], scale
 
     def _sum(self, by_hit: Real) -> Floats:
-        return np.bincount(self._trade, np.broadcast_to(by_hit, len(self._trade)), len(self.status))
+        return np.bincount(self._trade, np.broadcast_to(by_hit, len(self._trade)), len(self.status)) + 0.0
 
     def _change(self, before: Bools, after: Bools) -> tuple[Floats, Floats]:
         """Return the weight that defaults in each trade, and its loss, in going from some hits to some others."""
-        weight = (after.astype(float) - before) * self._hits["weight"]
+        weight = (after.astype(float) - before) * self._weight
         return self._sum(weight), self._sum(np.where(weight == 0, 0, weight * (1 - self._final_price)))
 
     def _terms_after(self, has_happened: Bools) -> tuple[Floats, Floats, Floats]:
         """Return each trade's factor, realised loss and realised recovery after some of the hits."""
-        gone, lost = self._change(self._hits["counted"], has_happened)
+        gone, lost = self._change(self._is_counted, has_happened)
         factor = self.positions.numbers("factor") - np.where(self._is_tranche, 0, gone)
-        return factor.round(12), (self._loss + lost).round(12), (self._recovered + gone - lost).round(12)
+        loss, recovered = self._realised
+        return factor.round(12), (loss + lost).round(12), (recovered + gone - lost).round(12)
 
     def write_downs(self) -> tuple[Floats, WriteDowns]:
         """Return each trade's share of its notional before all of the events, and what each event takes of it."""
-        trade, rank = self._trade, self._hits["rank"]
+        trade, rank = self._trade, self._rank
         states = (self._terms_after(rank < count) for count in range(rank.max(initial=0) + 2))
         left, lost = np.stack([_shares(self.positions, *state) for state in states], axis=1)
         share, loss = left[rank, trade] - left[rank + 1, trade], lost[rank + 1, trade] - lost[rank, trade]
         price = np.where(self._is_tranche[trade], 1 - loss / np.maximum(share, NOTHING), self._final_price)
-        found = WriteDowns(trade, share, price, self._date, self.events.settlement_date[self._hits["event"]])
+        found = WriteDowns(trade, share, price, self._date, self.events.settlement_date[self._event])
         # An option on an index pays nothing until it is exercised.
         return left[0], found.take((share != 0) & (self._is_single | ~self._is_option)[trade])
 
@@ -191,7 +191,7 @@ class CreditEvents:
         factor, loss, recovered = self._terms_after(has_happened)
         is_gone = _shares(self.positions, factor, loss, recovered)[0] < NOTHING
         status.skip(is_gone & (self._sum(has_happened) > 0), "credit events have left nothing of it", "name")
-        lacks_price = self._sum((has_happened != self._hits["counted"]) & np.isnan(self._final_price)) > 0
+        lacks_price = self._sum((has_happened != self._is_counted) & np.isnan(self._final_price)) > 0
         status.fail(lacks_price & (self._is_tranche | self._is_option), NO_FINAL_PRICE)
         text = "tranches are valued on both sides of a member's event; pass --trade-date"
         is_apart = self._sum(has_happened != (self._date <= last_day)) > 0
@@ -215,7 +215,7 @@ class CreditEvents:
     def _since_struck(self, has_happened: Bools) -> dict[str, Floats]:
         """Return the terms of options on an index. One that does not say when it was struck was at its own factor."""
         struck, loss = _given(self.positions, "strike_factor"), _given(self.positions, "loss")
-        dealt, is_counted = by_row(self.positions.coded("dealt")), self._hits["counted"]
+        dealt, is_counted = by_row(self.positions.coded("dealt")), self._is_counted
         is_unstated = (np.isnat(dealt) & np.isnan(struck))[self._trade]
         is_earlier = np.where(is_unstated, is_counted, self._date < dealt[self._trade])
         at_deal = np.minimum(self._terms_after(is_earlier & has_happened)[0], 1)
@@ -225,8 +225,8 @@ class CreditEvents:
         return {"strike_factor": struck, "loss": (np.nan_to_num(loss) + lost).round(12)}
 
 
-def _hits(*columns: ArrayLike) -> Array:
-    return np.asarray(np.rec.fromarrays(np.broadcast_arrays(*columns), _HIT)).ravel()
+def _hits(*columns: Array | int) -> list[Array]:
+    return [each.ravel() for each in np.broadcast_arrays(*columns)]
 
 
 def _given(positions: Positions, name: str) -> Floats:
@@ -236,7 +236,7 @@ def _given(positions: Positions, name: str) -> Floats:
 
 def _realised(positions: Positions) -> tuple[Floats, Floats]:
     """Return what the tranches' rows say that their pools have lost and recovered."""
-    loss, recovered = (_given(positions, name) for name in _REALISED)
+    loss, recovered = _given(positions, "realised_loss"), _given(positions, "realised_recovery")
     # Recoveries write down only the top of the pool.
     is_needed = (loss > 0) & (_given(positions, "detach") == 1)
     return np.nan_to_num(loss), np.where(np.isnan(recovered) & ~is_needed, 0, recovered)

@@ -15,17 +15,7 @@ from isda_cds._inputs.values import Range, read_numbers, read_switch
 from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_YEARS
 from isda_cds._signatures import with_keywords
-from isda_cds._types import (
-    Bools,
-    DateOrMany,
-    Dates,
-    Frame,
-    Indices,
-    NegativeHazard,
-    NumberOrMany,
-    PathLike,
-    Side,
-)
+from isda_cds._types import DateOrMany, Dates, Frame, Indices, NegativeHazard, NumberOrMany, PathLike, Side
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import DailyRates, RateHistory
@@ -156,9 +146,10 @@ class CurveTable:
         credit, starts = group.credit[group.curve], marks.trade_date[group.rows]
         pillars = (credit.dates - starts[:, None]) / np.timedelta64(365, "D")
         years = np.linspace(1 / 365, np.nanmax(pillars), 240)
-        figures = (read(years=years) for read in (credit.par_spread_bp, credit.hazard_rate, credit.survival))
+        spreads, hazards = credit.par_spread_bp(years=years), credit.hazard_rate(years=years)
         when = " to ".join(dict.fromkeys(map(str, (starts.min(), starts.max()))))
-        plot_credit_curves(when, years, *figures, _legend(marks, group.rows, starts), path)
+        names = _legend(marks, group.rows, starts)
+        plot_credit_curves(when, years, spreads, hazards, credit.survival(years=years), names, path)
 
 
 def _labels(marks: Marks, rows: Indices) -> dict[str, Cells]:
@@ -263,8 +254,14 @@ class Returns:
         status.fail_each(rows, failures.column())
         last_quoted, is_gap = marks.last_quoted(), np.isnan(marks.quotes)
         is_beyond = np.minimum(last_quoted[earlier], last_quoted[later]) < self._maturity
-        self._warn(is_beyond, f"{tenor} is beyond the longest quote, and so extrapolated")
-        self._warn((is_gap[earlier] != is_gap[later]).any(axis=1), UNEVEN_TENORS)
+        doubts = {
+            f"{tenor} is beyond the longest quote, and so extrapolated": is_beyond,
+            UNEVEN_TENORS: (is_gap[earlier] != is_gap[later]).any(axis=1),
+        }
+        for doubt, steps in doubts.items():
+            if len(found := np.unique(self._name[steps & status.ok])):
+                counts = f"{counted(np.sum(steps & status.ok), 'return')} of {counted(len(found), 'name')}"
+                self._notes.warn(f"{doubt}, in {counts}, such as {', '.join(map(marks.label, found[:5]))}")
         valuing(1)
 
     def _steps(self) -> tuple[Indices, Dates, Dates]:
@@ -280,7 +277,7 @@ class Returns:
         for code in np.unique(currency.codes):
             days, names = history.days(currency.levels[code]), currency.codes == code
             last_day = np.searchsorted(days, marks.trade_date[last[names]])
-            last_day += _ends_at_roll(marks, last[names], days.take(last_day + 1, mode="clip"))
+            last_day += _steps_over_roll(marks, last[names], days.take(last_day + 1, mode="clip"))
             begin[names] = len(calendar) + np.searchsorted(days, marks.trade_date[first[names]])
             end[names], calendar = len(calendar) + last_day, np.append(calendar, days)
             self._notes.warn(*history.long_steps(days))
@@ -307,12 +304,6 @@ class Returns:
         fail_with(self.status, steps, gaps, "a gap on {}", days)
         fail_with(self.status, steps, marks.history.status.take(rows), "its curve is unusable on {}", days)
 
-    def _warn(self, steps: Bools, doubt: str) -> None:
-        rows = self._name[steps & self.status.ok]
-        if len(names := np.unique(rows)):
-            counts = f"{counted(len(rows), 'return')} of {counted(len(names), 'name')}"
-            self._notes.warn(f"{doubt}, in {counts}, such as {', '.join(map(self.marks.label, names[:5]))}")
-
     def columns(self) -> dict[str, Cells]:
         dates = {"trade_date": self._later, "previous_date": self._earlier, "maturity": self._maturity}
         gains = {"total": self._parts.sum(axis=0), **dict(zip(CAUSES, self._parts, strict=True))}
@@ -332,12 +323,12 @@ class Returns:
         plot_returns(f"Cumulative return of {self._holding}", lines, path)
 
 
-def _ends_at_roll(marks: Marks, last: Indices, next_days: Dates) -> Bools:
-    """Tell which series were last quoted on the eve of their roll. The step over the roll is then a gap."""
+def _steps_over_roll(marks: Marks, last: Indices, next_days: Dates) -> Indices:
+    """A series that was last quoted on the eve of its roll has one more step, which is a gap."""
     curves, days = marks.identity.take(last), marks.trade_date[last]
-    family = curves.map(lambda each: Identity(index=its.preset.name) if (its := each.terms.index) else each)
+    family = curves.map(lambda its: Identity(index=its.terms.index.preset.name) if its.terms.index else its)
     series = series_of(curves, days)
-    return np.asarray((series == series_of(family, days)) & (series < series_of(family, next_days)))
+    return np.where((series == series_of(family, days)) & (series < series_of(family, next_days)), 1, 0)
 
 
 @with_keywords(SPREAD_KEYWORDS)

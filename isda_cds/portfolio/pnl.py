@@ -102,7 +102,7 @@ class BookPnl(ValuedBook):
         progress: Progress,
     ) -> None:
         start, self._end = period = read_period(days, options)
-        if read_day("trade_date", options.fill.get("trade_date", start), options) > start.item():
+        if read_day("trade_date", options.fill.get("trade_date", start), options) > start.astype(object):
             text = f"trade_date dates every deal here, and {' and '.join(days)} give the valuation dates"
             raise InputError(f"{text}; leave it out", field="trade_date")
         on_curves, on_book = stages(progress, 1, 2)
@@ -112,7 +112,7 @@ class BookPnl(ValuedBook):
             raise InputError(text, code="missing", field="curves")
         self._marks = market.marks
         for name, day in zip(days, period, strict=True):
-            self._marks.require_day(name, day.item())
+            self._marks.require_day(name, day.astype(object))
         options.notes.note(f"the gains are those from the close of {start} to that of {self._end}")
         super().__init__(book, replace(market, day=start, since=start), options, on_book, by)
 
@@ -253,7 +253,7 @@ class BookPnl(ValuedBook):
 def _alike(rows: Indices, *columns: Array | Coded[Any]) -> tuple[Indices, Indices]:
     """Number the distinct cases among some rows of some columns. Return each row's case, and each case's first row."""
     arrays = (np.asarray(each.codes if isinstance(each, Coded) else each) for each in columns)
-    varying = [Coded(*encode(each[rows])) for each in arrays if each.strides != (0,)]
+    varying = [Coded[Any](*encode(each[rows])) for each in arrays if each.strides != (0,)]
     case, first = first_rows(np.asarray(combinations(*varying).codes))
     return case.astype(np.intp), rows[first]
 

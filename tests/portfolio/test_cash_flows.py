@@ -223,6 +223,24 @@ def test_members_that_do_not_explain_a_factor_share_it_unless_they_are_marked():
     assert "marked as defaulted" in pnl(trades, members=marked, events=events)["status"][0]
 
 
+@pytest.mark.parametrize(("listed", "left"), [(slice(1, 4), 0.6), (slice(1, 2), 0.8)])
+def test_a_list_may_leave_out_members(listed, left):
+    """Without Acme, which left earlier, a factor of 0.8 holds no event. With Birch alone, it holds Birch's event."""
+    members, events = MEMBERS.assign(weight=[0.2, 0.2, 0.3, 0.3])[listed], event(name="Birch")
+    found = flows(book({"name": INDEX, "factor": 0.8}), DAYS[4], members=members, events=events)
+    assert found[-1] == ("09-22", "coupon", round(-left * SEPTEMBER, 2))
+
+
+def test_a_tranche_that_has_had_losses_must_say_what_was_recovered():
+    members, events = MEMBERS.assign(defaulted=MEMBERS["name"].eq("Acme")), event()
+    found = pnl(book(TRANCHE | {"realised_loss": 0.065}), members=members, events=events)
+    assert "realised_recovery" in found["status"][0]
+    found = pnl(
+        book(TRANCHE | {"realised_loss": 0.065, "realised_recovery": 0.035}), members=members, events=events
+    )
+    assert found["total"][0] == pytest.approx(pnl(book(TRANCHE), members=MEMBERS, events=events)["total"][0])
+
+
 def test_a_later_series_does_not_hold_the_name():
     trades = book({"name": "CDX.NA.IG.45", "maturity": "2030-12-20"})
     found = flows(trades, DAYS[-2], "2025-12-31", members=MEMBERS, events=event())
