@@ -41,6 +41,11 @@ class CdsError(ValueError):
         self.code, self.field, self.column = first.code, first.field, first.column
         super().__init__("\n".join(self.reasons))
 
+    @classmethod
+    def about(cls, field: str, why: str) -> "CdsError":
+        """Return an error whose message begins with the field's name."""
+        return cls(f"{field} {why}", field=field)
+
 
 class InputError(CdsError):
     """An input is unusable. The message names the field, the row, the value and what would work."""

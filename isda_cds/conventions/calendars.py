@@ -5,8 +5,6 @@ They hold only holidays near coupon dates. A full national calendar would not ma
 
 import functools
 
-import numpy as np
-
 from isda_cds._inputs.dates import parse_day
 from isda_cds._kernel.rates import Holidays
 
@@ -30,7 +28,7 @@ USUAL = "usual"  # the model's calendar, or else the currency's
 WITH_TOKYO = f"{USUAL}+TYO"  # a Japanese name's, in any currency
 # ISDA's test grids only bound these first days; see docs/limits.md.
 _IN_USE_FROM = {"JPY": ("TYO", parse_day("2009-09-07")), "USD": ("NYM", parse_day("2021-06-17"))}
-CALENDAR_CHANGES = np.sort([day for _, day in _IN_USE_FROM.values()])
+CALENDAR_CHANGES = sorted(day for _, day in _IN_USE_FROM.values())
 
 
 def usual_calendar(currency: str, trade_day: int) -> str:

@@ -34,11 +34,8 @@ CURRENCIES = {
 
 def currency_conventions(currency: str) -> Currency:
     if currency not in CURRENCIES:
-        raise InputError(
-            f"currency is {currency!r}, whose rate conventions are not known; use one of "
-            f"{', '.join(CURRENCIES)}, or build the curve with RateCurve.from_zero_rates",
-            field="currency",
-        )
+        known = f"use one of {', '.join(CURRENCIES)}, or build the curve with RateCurve.from_zero_rates"
+        raise InputError.about("currency", f"is {currency!r}, whose rate conventions are not known; {known}")
     return CURRENCIES[currency]
 
 
@@ -46,9 +43,6 @@ def read_day_count(field: str, value: object, also: str | None = None) -> str:
     """`also` is a further choice, which the caller reads, for the message."""
     name = value.strip().upper() if isinstance(value, str) else value
     if isinstance(name, str) and name == "ACT/365":
-        raise InputError(
-            f"{field} is 'ACT/365', which has two meanings; use 'ACT/365F' for days over 365, or 'ACT/ACT' "
-            "for what the published rate files mean by it",
-            field=field,
-        )
+        advice = "use 'ACT/365F' for days over 365, or 'ACT/ACT' for what the published rate files mean by it"
+        raise InputError.about(field, f"is 'ACT/365', which has two meanings; {advice}")
     return choice(field, name, [*DAY_COUNTS, also] if also else DAY_COUNTS)

@@ -92,8 +92,9 @@ class IndexPreset(NamedTuple):
             series = self.on_the_run(read_day("trade_date", trade_date))
         series = read_count(f"the series of {self.name}", series, FIRST_SERIES, LAST_SERIES)
         if trade_date is not None and trade_date < (first := to_date(int(self.first_day(series)))):
-            why = f"that series of the index did not exist before {first}; check the series"
-            raise InputError(f"trade_date is {trade_date}, but {why}", field="trade_date")
+            raise InputError.about(
+                "trade_date", f"is {trade_date}, but that series did not exist before {first}"
+            )
         maturity = to_date(int(self.maturity(series, read_tenor_months(tenor))))
         return maturity, self.coupon_bp if series >= self.coupon_known_from else None
 
@@ -198,8 +199,7 @@ class IndexName(NamedTuple):
         if term < TENOR or self.series is None:
             return term
         if not FIRST_SERIES <= self.series <= LAST_SERIES:
-            why = "whose maturities are not known; give maturity as a date"
-            raise InputError(f"name is series {self.series} of {self.preset.name}, {why}", field="name")
+            raise InputError.about("name", f"has the unknown series {self.series}; give maturity as a date")
         return int(self.preset.maturity(self.series, term - TENOR))
 
     def earliest(self, term: int, takes_coupon: bool) -> int:
@@ -210,8 +210,9 @@ class IndexName(NamedTuple):
         if self.series:
             return int(preset.first_day(self.series))
         if NO_DAY < term < preset.maturity(known_from, 36):  # no index has a shorter tenor than 3Y
-            why = f"the coupon of {preset.name} is known from series {known_from}, which is later"
-            raise InputError(f"maturity is {to_date(term)}, but {why}; give coupon_bp", field="maturity")
+            raise InputError.about(
+                "maturity", f"is {to_date(term)}, before series {known_from}; give coupon_bp"
+            )
         return int(preset.first_day(known_from if takes_coupon else FIRST_SERIES)) + preset.roll_delay_days
 
 
@@ -282,6 +283,7 @@ class StandardTerms:
     currency: str | None = None
     recovery: float | None = None
     calendar: str | None = None
+    region: Region | None = None
 
 
 def standard_terms(
@@ -307,14 +309,14 @@ def standard_terms(
         recovery = region.senior_recovery if region else None
         if tier and tier_code(tier) in _SUBORDINATED:
             recovery = (region or NORTH_AMERICA).subordinated_recovery
-        return StandardTerms(recovery=recovery, calendar=_calendar(region, currency))
+        return StandardTerms(recovery=recovery, calendar=_calendar(region, currency), region=region)
     if index.series is None:
         index = index._replace(series=series)
     preset = index.preset
     is_coupon_known = index.series is None or index.series >= preset.coupon_known_from
     calendar = _calendar(preset.region, currency or preset.currency)
     coupon_bp = preset.coupon_bp if is_coupon_known else None
-    return StandardTerms(index, coupon_bp, preset.currency, preset.recovery, calendar)
+    return StandardTerms(index, coupon_bp, preset.currency, preset.recovery, calendar, preset.region)
 
 
 def tier_code(tier: str) -> str:

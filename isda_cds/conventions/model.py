@@ -24,11 +24,8 @@ def read_period(name: str, value: object) -> tuple[int, int]:
     period = spelt_period(value) if isinstance(value, str) else None
     months, days = period or (0, 0)
     if not (0 < months <= 12 * MAX_YEARS or 0 < days <= 366):
-        raise InputError(
-            f"{name} is {shown(value)}; use days or weeks up to a year, or months or years up to "
-            f"{MAX_YEARS} years, such as '1W', '3M' or '5Y'",
-            field=name,
-        )
+        limits = f"use days or weeks up to a year, or months or years up to {MAX_YEARS} years"
+        raise InputError.about(name, f"is {shown(value)}; {limits}, such as '1W', '3M' or '5Y'")
     return months, days
 
 

@@ -100,6 +100,7 @@ ANY_CURRENCY, ANY_DAY = Coded(0, [""]), Coded(0, [NO_DAY])
 _DEFAULTS = {name: term.default for name, term in TERMS.items()} | {"convention": STANDARD}
 # An index's name implies these terms, or changes what they mean.
 _DEPEND_ON_NAME = frozenset(("name", "maturity", "coupon_bp", "recovery", "currency", "calendar"))
+_OPTIONAL_COLUMNS = ("name", "red_code", "factor", "fixed_recovery")
 
 
 class _term(PerRow[Single, Several]):
@@ -303,8 +304,7 @@ class Contract(Terms, Shaped[Size]):
         if self._name is not None and not _DEPEND_ON_NAME.isdisjoint(given):
             self._add_index_terms(resolve_names(self._name))
         if self._coupon_bp is None and self._convention._has_fixed_coupon:
-            why = "a standard contract has a fixed coupon, such as 100 or 500"
-            raise InputError(f"coupon_bp is missing; {why}", field="coupon_bp")
+            raise InputError.about("coupon_bp", "is missing; a standard contract has one, such as 100 or 500")
         for fault in faults:
             if not np.ndim(fault.rows):
                 raise fault.as_error()
@@ -323,8 +323,7 @@ class Contract(Terms, Shaped[Size]):
         if not indices:
             return
         if "_factor" not in fields and any((index.version or 1) > 1 for index in indices):
-            why = "give its factor, or factor=1 if the notional is what is left"
-            raise InputError(f"name is a version of an index that has lost members; {why}", field="factor")
+            raise InputError.about("factor", "is missing; that version has lost members, so give it, or 1")
         common_shape({"name": named.codes, "maturity": self._maturity.codes})
         fields["_is_index"] = len(indices) == len(named.levels)
         if self._recovery is None:
@@ -332,9 +331,8 @@ class Contract(Terms, Shaped[Size]):
             fields["_recovery"] = Coded(named.codes, recoveries).expand()
         if not any(self._currency.levels):
             fields["_currency"] = Coded(named.codes, [terms.currency or "" for terms in named.levels])
-        elif set(self._currency.levels) - {"JPY"} and any(index.preset.region == JAPAN for index in indices):
-            in_tokyo = [terms.index and terms.index.preset.region == JAPAN for terms in named.levels]
-            calendars = [WITH_TOKYO if each else USUAL for each in in_tokyo]
+        elif set(self._currency.levels) - {"JPY"} and any(terms.region == JAPAN for terms in named.levels):
+            calendars = [WITH_TOKYO if terms.region == JAPAN else USUAL for terms in named.levels]
             fields["_own"] = {"calendar": Coded(named.codes, calendars), **self._own}
         if not self._convention._has_fixed_coupon:
             return
@@ -388,9 +386,7 @@ class Contract(Terms, Shaped[Size]):
 
     def _columns(self) -> dict[str, Any]:
         """Return the terms for a frame: those that every contract has, and any others that were given."""
-        given = [
-            name for name in ("name", "red_code", "factor", "fixed_recovery") if f"_{name}" in vars(self)
-        ]
+        given = [name for name in _OPTIONAL_COLUMNS if f"_{name}" in vars(self)]
         columns = {name: getattr(self, name) for name in (*given, *self._own, "side", "notional")}
         tenors = [tenor_text(int(term) - TENOR) if term >= TENOR else None for term in self._maturity.levels]
         columns["tenor"] = np.array(tenors, object)[self._maturity.codes] if any(tenors) else None
@@ -411,9 +407,8 @@ class Contract(Terms, Shaped[Size]):
 
     def _shape_with(self, columns: Mapping[str, object]) -> Shape:
         """Return the shape of a call on these contracts, whose other per-row inputs are `columns`."""
-        return common_shape(
-            {**columns, **{f"the contract's {name}": each for name, each in self._arrays.items()}}
-        )
+        own = {f"the contract's {name}": each for name, each in self._arrays.items()}
+        return common_shape({**columns, **own})
 
     def _check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
         """Return the pandas index that `inputs` share with the contract.
@@ -436,24 +431,21 @@ def _standard_maturity(maturity: datetime.date | str) -> Coded[int]:
 
 
 def read_contract(field: str, contract: Contract) -> Contract:
-    if type(contract) is not Contract:
-        instance(field, contract, Contract, "a Contract")
+    instance(field, contract, Contract, "a Contract")
     return contract
 
 
 def _check_renaming(before: Text | None, after: Text | None) -> None:
     """Refuse to give one index's name to a contract that keeps the terms of another."""
-    old, new = (
-        resolve_names(names).map(
-            lambda terms: terms.index and f"{terms.index.preset.name} {terms.index.series}"
-        )
-        for names in (before, after)
-    )
+    old, new = resolve_names(before).map(_series_of), resolve_names(after).map(_series_of)
     if any(old.levels):
         common_shape({"the old name": old.codes, "name": new.codes})
         if np.any((new.expand() != "") & (new.expand() != old.expand())):
-            why = "the contract would keep the old one's terms; make a new contract"
-            raise InputError(f"name is changed to another index, but {why}", field="name")
+            raise InputError.about("name", "is another index's, with other terms; make a new contract")
+
+
+def _series_of(terms: StandardTerms) -> str:
+    return f"{terms.index.preset.name} {terms.index.series}" if terms.index else ""
 
 
 def _comparable(contract: Contract) -> tuple[ArrayLike, ...]:

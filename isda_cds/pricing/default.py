@@ -50,7 +50,8 @@ if TYPE_CHECKING:
 
 _FINAL_PRICE = Range(0, 100, "it is the auction's price in percent of par, from 0 to 100")
 _BACKSTOP_DAYS = 60
-_BEFORE_ANY_CDS = parse_day("1990-01-01")
+_AFTER_COVER = "is {}, outside the cover, which ends on {}"
+_ERAS = [parse_day("1990-01-01"), *CALENDAR_CHANGES]  # from each, the usual calendars stay the same
 
 
 class _Settlement(Record, Generic[Amount]):
@@ -114,8 +115,7 @@ def settle_default(
     if contract._coupon_bp is None:
         raise InputError("coupon_bp is missing; the accrued coupon needs it", field="coupon_bp")
     if weight is None and (contract._is_index or np.count_nonzero(contract._factor != 1)):
-        why = "for an index, give the member's share of the original notional, such as 0.008"
-        raise InputError(f"weight is missing; {why}", field="weight")
+        raise InputError.about("weight", "is missing; give the member's share of the index, such as 0.008")
     raise_first(contract._faults)
     dates = {"event_date": event_date, "trade_date": trade_date, "settlement_date": settlement_date}
     labelled = contract._check_labels({**dates, "final_price": final_price, "weight": weight})
@@ -151,37 +151,29 @@ def _read_final_price(final_price: NumberOrMany) -> Real:
 class _Cover(ContractGroups):
     """The dates of a settlement, worked out once for each group of rows that share them."""
 
-    def __init__(
-        self, contract: Contract, event: Coded[int], struck: Coded[int], settled: Coded[int]
-    ) -> None:
-        """Turn tenors and a missing start into dates, and check that each event is covered."""
-        super().__init__(contract, contract._currency, contract._earliest or ANY_DAY, event, struck, settled)
+    def __init__(self, contract: Contract, *dates: Coded[int]) -> None:
+        """Take the event, trade and settlement dates. Fix tenors and the start, and check that events are covered."""
+        super().__init__(contract, contract._currency, contract._earliest or ANY_DAY, *dates)
+        currency, earliest, event, struck, settled = self.columns
+        self._event, self._struck, self._settled = event.expand(), struck.expand(), settled.expand()
         self._contract, self._is_struck, convention = contract, struck is not ANY_DAY, contract._convention
-        currency, *days = self.columns
-        earliest, self._event, self._struck, self._settled = (each.expand() for each in days)
         day = self._struck if self._is_struck else self._event
         self.maturity = self.maturity_on(day)
         # A curve supplies only its calendar, so one serves all the days on which that calendar was in use.
-        curves = [curve for each in currency.levels for curve in _curves_by_calendar(each or "USD")]
-        curve = currency.codes * (len(CALENDAR_CHANGES) + 1) + CALENDAR_CHANGES.searchsorted(
-            self._event, "right"
-        )
-        groups = groups_on(
-            curves, np.full(self.shape, curve), self.maturity, self.own, convention, STANDARD_MODEL
-        )
+        curves = [_flat_curve(each or "USD", since) for each in currency.levels for since in _ERAS]
+        era = np.searchsorted(_ERAS[1:], self._event, "right")
+        curve = np.full(self.shape, currency.codes * len(_ERAS) + era)
+        groups = groups_on(curves, curve, self.maturity, self.own, convention, STANDARD_MODEL)
         if convention._has_fixed_coupon:
-            usual_start = (day if self._is_struck else earliest) - _BACKSTOP_DAYS
+            usual_start = (day if self._is_struck else earliest.expand()) - _BACKSTOP_DAYS
         elif self._is_struck or np.all(contract._start != NO_DAY):
             usual_start = day + groups.schedule.step_in_days
         else:
-            why = f"under {convention} the coupon accrues from the trade or from start"
-            raise InputError(f"trade_date is missing; {why}", field="trade_date")
+            raise InputError.about("trade_date", f"is missing; under {convention}, give it or a start")
         start = np.where(groups.start == NO_DAY, usual_start, groups.start)
         self._groups = groups if convention._has_fixed_coupon else groups._replace(start=start)
         self._check_order("event_date", start, self._event, "is {1}, outside the cover, which begins on {0}")
-        self._check_order(
-            "event_date", self._event, self.maturity, "is {}, outside the cover, which ends on {}"
-        )
+        self._check_order("event_date", self._event, self.maturity, _AFTER_COVER)
         if settled is not ANY_DAY:
             self._check_order("settlement_date", self._event, self._settled, "is {1}, before the event, {0}")
 
@@ -226,7 +218,5 @@ class _Cover(ContractGroups):
 
 
 @functools.lru_cache(maxsize=64)
-def _curves_by_calendar(currency: str) -> list[RateCurve]:
-    return [
-        RateCurve.flat(to_date(day), 0, currency=currency) for day in (_BEFORE_ANY_CDS, *CALENDAR_CHANGES)
-    ]
+def _flat_curve(currency: str, day: int) -> RateCurve:
+    return RateCurve.flat(to_date(day), 0, currency=currency)

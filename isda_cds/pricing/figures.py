@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
@@ -13,7 +13,7 @@ from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import Fault, failed_rows, shown, statuses
 from isda_cds._kernel.groups import GroupDates
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Dates, Frame, Real, RiskStyle, Shape, Size, Text, Truth, Whole
+from isda_cds._types import Dates, Frame, Real, Shape, Size, Text, Truth, Whole
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.curves.rate_curve import RateCurve
@@ -111,6 +111,8 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     _request: PricingRequest
     _coupon_bp: Real
     _points: Real
+    _annuity: Callable[[], Real]
+    _protection: Callable[[], Real]  # the value of the payment on default, for a notional of 1
     _curve_names: Frame = None  # label the rows, if the inputs do not
 
     @property
@@ -247,13 +249,6 @@ class Amounts(Priced, Displayed, Shaped[Size]):
     def _raises(self) -> bool:
         return self._request.raises
 
-    def _annuity(self) -> Real:
-        raise NotImplementedError
-
-    def _protection(self) -> Real:
-        """Return the value of the payment on default, for a notional of 1."""
-        raise NotImplementedError
-
     @lazy
     def _dates(self) -> GroupDates:
         return self._request.trades.groups.dates(count_periods=False)
@@ -295,6 +290,10 @@ class Figures(Amounts[Size]):
 
     _recovery: Real
     _spread_bp: Real
+    _hazard_rate: Callable[[], Real]
+    _log_survival: Callable[[Whole], Real]  # to one day for each row, or to many days for a single trade
+    _points_under: Callable[[Shock], Real]  # the points upfront after a move of the market, in a new array
+    risk: Callable[..., Any]
 
     @number_figure
     def recovery(self) -> Real:
@@ -325,10 +324,6 @@ class Figures(Amounts[Size]):
         covered = self._request.trades.per_row(self._dates.covered)
         return self._out((1 - self._paid_recovery) * self._size * covered - self._principal)
 
-    def risk(self, style: RiskStyle = "cdsw") -> Any:
-        """Return the changes in principal under small moves of the market."""
-        raise NotImplementedError
-
     def cash_flows(self, row: int | tuple[int, ...] | None = None) -> CashFlows:
         """List the coupon periods still to be paid. For a book, `row` says of which trade."""
         one: Figures = self if row is None else self[row]
@@ -346,17 +341,6 @@ class Figures(Amounts[Size]):
     @property
     def _paid_recovery(self) -> Real:
         return self._request.trades.contract._paid_recovery(self._recovery)
-
-    def _hazard_rate(self) -> Real:
-        raise NotImplementedError
-
-    def _log_survival(self, days: Whole) -> Real:
-        """Return the log of survival to one day for each row, or to many days for a single trade."""
-        raise NotImplementedError
-
-    def _points_under(self, shock: Shock) -> Real:
-        """Return the points upfront after a move of the market, in a new array."""
-        raise NotImplementedError
 
     def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
         """Return the change in principal for each bump."""

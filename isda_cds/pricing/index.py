@@ -138,8 +138,7 @@ class Intrinsic(Quote[Size]):
     def member_spread_dv01_share(self) -> Floats:
         """Each member's fraction of the sum of `member_spread_dv01`."""
         each = self._weighted(self._constituents.risk().spread_dv01)
-        shares: Floats = each / each.sum(axis=-1, keepdims=True)
-        return read_only(shares)
+        return read_only(np.asarray(each / each.sum(axis=-1, keepdims=True)))
 
     @lazy
     def member_jump_to_default(self) -> Floats:
@@ -221,8 +220,7 @@ def basis_scale(
     columns = trades.maturity, trades.group, traded._coupon_bp, traded._points
     maturities, groups, coupons_bp, targets = (np.broadcast_to(each, shape).ravel() for each in columns)
     if len(shape) > 1 or not 0 < len(np.unique(maturities)) == len(maturities):
-        why = "give one quote for each tenor, with no tenor twice"
-        raise InputError(f"index and {field} have shape {shape}; {why}", field="index")
+        raise InputError.about("index", f"and {field} have shape {shape}; give one quote for each tenor")
     order, alive = np.argsort(maturities), np.flatnonzero(shares).astype(np.int32)
     cut = members._hazards.cut_at(maturities[order][:-1])
     pool = MemberHazards(cut, alive[None], members.recovery[alive], shares[alive])
@@ -299,8 +297,7 @@ def members_at_recovery(members: CreditCurve, recovery: Real | None) -> CreditCu
     if recovery is None or not members._default_recovery or not np.size(recovery):
         return members
     if np.ptp(recovery):
-        why = "the members' curves were given none; pass recovery= when you make the curves"
-        raise InputError(f"the contracts have different recoveries, and {why}", field="recovery")
+        raise InputError.about("recovery", "differs among the contracts; make the members' curves with one")
     return members._at_recovery(float(np.max(recovery)))
 
 
@@ -334,9 +331,7 @@ def read_weights(index: Contract, members: CreditCurve, weights: object, default
     if np.shape(given) != members.shape:
         raise InputError(f"weights must have a fraction for each of the {count} members", field="weights")
     if gone.shape != members.shape or not all(isinstance(each, bool) for each in gone.tolist()):
-        raise InputError(
-            f"defaulted must be True or False for each of the {count} members", field="defaulted"
-        )
+        raise InputError.about("defaulted", f"must be True or False for each of the {count} members")
     remaining = np.where(gone, 0, given)
     total, left = np.sum(given), remaining.sum()
     if abs(total - 1) > WEIGHT_TOLERANCE and not np.all(abs(left - index._factor) <= WEIGHT_TOLERANCE):
@@ -345,6 +340,7 @@ def read_weights(index: Contract, members: CreditCurve, weights: object, default
         raise InputError("defaulted leaves no member with any weight", field="defaulted")
     # A lower factor is allowed, because the table may leave out members that defaulted earlier.
     if (factor := np.max(index._factor, initial=0)) > left + _FACTOR_ROUNDING:
-        why = f"members have defaulted; by these weights it is {left:.8g}"
-        raise InputError(f"factor is {factor:.8g}, but {why}", field="factor")
+        raise InputError.about(
+            "factor", f"is {factor:.8g}, but by these weights and defaults it is {left:.8g}"
+        )
     return np.asarray(remaining / left)

@@ -109,8 +109,7 @@ def _index(name: str, series: object, tenor: object, maturity: object, **terms: 
     if index.tenor and np.any(read_tenor_months(tenor) != read_tenor_months(index.tenor)):
         raise InputError(f"index is {shown(name)}, so give tenor={index.tenor!r}", field="tenor")
     if (index.version or 1) > 1 and np.any(np.asarray(terms["factor"]) == 1):
-        why = "give its factor, or leave out the version if the notional is what is left"
-        raise InputError(f"index is {shown(name)}, which has lost members; {why}", field="factor")
+        raise InputError.about("factor", f"is 1, but {shown(name)} has lost members; give its factor")
     preset, series = index.preset, index.series if series is None else series
     label: TextOrMany = preset.name
     if series is not None:

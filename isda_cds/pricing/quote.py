@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Generic, TypedDict, overload
+from typing import TYPE_CHECKING, Any, Generic, TypedDict, cast, overload
 
 import numpy as np
 
@@ -78,6 +78,7 @@ if TYPE_CHECKING:
 
 
 AMOUNTS = ("cash_amount", "principal")  # the quotes that are amounts of money
+_UPFRONT, _LEGS = ("converted",), ("hazard", "annuity")  # what a conversion may be asked for
 _FEW_ROWS = 1000
 _RAISE: Errors = "raise"
 _ROUNDING_POINTS = 1e-9
@@ -113,11 +114,10 @@ class Quote(Figures[Size]):
             fields["_solution"] = fields["_dates"] = solved
         elif math.prod(request.shape) < max(_FEW_ROWS, FIT_MIN_ROWS * trades.groups.size):
             # These rows are solved one by one, so their hazard rates and annuities cost little more.
-            solved = fields["_solution"] = self._convert(
-                from_spread, amount, "converted", "hazard", "annuity"
-            )
+            solved = self._convert(trades, from_spread, amount, recovery, _UPFRONT + _LEGS)
+            fields["_solution"] = solved
         else:
-            solved = self._convert(from_spread, amount, "converted")
+            solved = self._convert(trades, from_spread, amount, recovery, _UPFRONT)
         converted = solved.converted
         fields["_spread_bp"] = amount if from_spread else converted
         fields["_points"] = converted if from_spread else amount
@@ -150,37 +150,32 @@ class Quote(Figures[Size]):
         per_point = np.where(self._size == 0, np.nan, self._size / 100)[()]
         return Scale(per_point, self._accrued if field == "cash_amount" else 0.0)
 
-    def _convert(self, from_spread: bool, amount: Real, *wanted: str) -> pricing.Conversion:
-        request, trades = self._request, self._request.trades
-        quoted = from_spread, amount, self._coupon_bp, self._recovery
-        fixed = trades.contract._fixed_recovery
-        return pricing.convert(
-            trades.groups, trades.group, self.shape, *quoted, request.threads, wanted, fixed
-        )
+    def _convert(
+        self, trades: ResolvedTrades, from_spread: bool, amount: Real, recovery: Real, wanted: tuple[str, ...]
+    ) -> pricing.Conversion:
+        quoted, fixed = (from_spread, amount, self._coupon_bp, recovery), trades.contract._fixed_recovery
+        if not self.shape and type(amount) is type(recovery) is float:
+            return cast(pricing.Conversion, pricing.quote_one(trades.timeline(), *quoted, fixed))
+        shape = np.broadcast_shapes(self.shape, np.shape(amount), np.shape(recovery))
+        threads = self._request.threads
+        return pricing.convert(trades.groups, trades.group, shape, *quoted, threads, wanted, fixed)
 
     def _report_unsolved(self, unsolved: Truth) -> None:
         """Find out why some rows have no solution, and raise or add them to the faults."""
-        trades, faults = self._request.trades, self._request.faults
+        trades, faults, field = self._request.trades, self._request.faults, self._field
         trades.report_dates(faults)
         if np.any(rows := unsolved & ~failed_rows(faults, self.shape)):
-            terms = (
-                trades.groups,
-                trades.group,
-                self._coupon_bp,
-                self._recovery,
-                self.contract._fixed_recovery,
-            )
-            faults.append(out_of_bounds(self._field, self._given, rows, *terms, self._scale(self._field)))
-        if self._request.raises:
+            terms = self._coupon_bp, self._recovery, self.contract._fixed_recovery, self._scale(field)
+            faults.append(out_of_bounds(field, self._given, rows, trades.groups, trades.group, *terms))
+        if self._raises:
             raise_first(faults)
         self.__dict__.pop("_failed", None)
 
     @lazy
     def _solution(self) -> pricing.Conversion:
         from_spread = self._field == "spread_bp"
-        return self._convert(
-            from_spread, self._spread_bp if from_spread else self._points, "hazard", "annuity"
-        )
+        amount = self._spread_bp if from_spread else self._points
+        return self._convert(self._request.trades, from_spread, amount, self._recovery, _LEGS)
 
     def _hazard_rate(self) -> Real:
         return self._solution.hazard
@@ -197,18 +192,9 @@ class Quote(Figures[Size]):
 
     def _points_under(self, shock: Shock) -> Real:
         """A shock may hold arrays, which run along an extra first axis."""
-        trades, fixed = self._request.trades.shifted(shock.rate_bp, shock.only), self.contract._fixed_recovery
+        trades = self._request.trades.shifted(shock.rate_bp, shock.only)
         spread_bp, recovery = shock.spreads(self._spread_bp), shock.recoveries(self._recovery)
-        quoted = True, spread_bp, self._coupon_bp, recovery
-        if not self.shape and type(spread_bp) is type(recovery) is float:
-            return float(pricing.quote_one(trades.timeline(), *quoted, fixed).converted)
-        shape, threads = (
-            np.broadcast_shapes(self.shape, np.shape(spread_bp), np.shape(recovery)),
-            self._request.threads,
-        )
-        return pricing.convert(
-            trades.groups, trades.group, shape, *quoted, threads, fixed_recovery=fixed
-        ).converted
+        return self._convert(trades, True, spread_bp, recovery, _UPFRONT).converted
 
     def _changes(self, bumps: Sequence[Bump]) -> list[Real]:
         """For many trades, the kernel takes all the differences in one pass over the rows."""
@@ -385,10 +371,9 @@ def implied_recovery(
     field, value = _which_quote(contract, None, points_upfront, price, cash_amount, principal)
     market: dict[str, Any] = {"spread_bp": spread_bp, "trade_date": trade_date, "currency": currency}
     contract._check_labels({**market, field: value})
+    market.update(max_age_days=max_age_days, model=model, errors=errors)
     # A spread implies its lowest hazard rate at a recovery of 0. The search runs upwards from there.
-    quoted = quote(
-        contract, rates, recovery=0.0, max_age_days=max_age_days, model=model, errors=errors, **market
-    )
+    quoted = quote(contract, rates, recovery=0.0, **market)
     warn_of_fractions("spread_bp", quoted.spread_bp)
     faults: list[Fault] | None = None if quoted._request.raises else []
     given, scale = read_numbers(field, value, QUOTE_RANGES[field], faults), quoted._scale(field)
@@ -398,9 +383,7 @@ def implied_recovery(
     at_high = points_of(last, contract._paid_recovery(_recovery_at(quoted, last)), quoted._coupon_bp)
     is_between = np.sign(at_low - target) * np.sign(at_high - target) <= 0
     found = _legs_at(quoted, shape, np.where(is_between, target, np.nan), np.sign(at_high - at_low))
-    recovery = np.where(
-        np.abs(at_low - target) < _ROUNDING_POINTS, 0, _recovery_at(quoted, found).clip(min=0)
-    )
+    recovery = np.where(abs(at_low - target) < _ROUNDING_POINTS, 0, _recovery_at(quoted, found).clip(min=0))
     is_open = np.broadcast_to(~(np.abs(at_high - at_low) > _ROUNDING_POINTS) | (quoted.spread_bp == 0), shape)
     why = "is {:.12g}, at which every recovery gives the same upfront"
     report(faults, Fault("spread_bp", is_open, why, (quoted.spread_bp,), NoSolutionError))
@@ -429,10 +412,9 @@ def _legs_at(quoted: Quote, shape: Shape, points: Real, direction: Real) -> Legs
     running_bp = quoted._coupon_bp - quoted.spread_bp * (fixed is None or np.isnan(fixed))
     cover = 1 - quoted.contract._paid_recovery(1.0)
     terms = {"cover": cover, "running": running_bp * 1e-4, "upfront": points / 100}
-    rising = {name: direction * each for name, each in terms.items()}
-    return Legs(
-        *pricing.meet_targets(trades.groups, trades.group, shape, lowest=quoted.hazard_rate, **rising)
-    )
+    targets = {name: direction * each for name, each in terms.items()}
+    legs = pricing.meet_targets(trades.groups, trades.group, shape, lowest=quoted.hazard_rate, **targets)
+    return Legs(*legs)
 
 
 def _recovery_at(quoted: Quote, legs: Legs) -> Floats:

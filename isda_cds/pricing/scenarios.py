@@ -105,8 +105,7 @@ def scenarios(
     if (count := math.prod(shape)) > MAX_SCENARIOS:
         raise InputError(f"{' and '.join(axes)} make {count:,} scenarios; the limit is {MAX_SCENARIOS:,}")
     if len(currencies := sorted({curve.currency for curve in priced._request.trades.curves if curve})) > 1:
-        why = "whose amounts cannot be added; take one at a time"
-        raise InputError(f"priced holds {' and '.join(currencies)}, {why}", field="priced")
+        raise InputError.about("priced", f"holds {' and '.join(currencies)}; take one currency at a time")
     grid = np.stack(np.meshgrid(*sizes.values(), indexing="ij"), axis=-1).reshape(-1, len(SHOCKS))
     totals, floored = _totals(priced, grid)
     principal = totals.reshape(shape)

@@ -367,7 +367,8 @@ def value(
         errors: "raise", or "nan" to give bad rows NaN and their reason in `status`.
         threads: the number of threads for a large call. It does not change the result.
     """
-    read_contract("contract", contract)
+    if type(contract) is not Contract:
+        read_contract("contract", contract)
     market = rates_for(rates, credit)
     raises, faults = must_raise(errors), [*contract._faults]
     threads = read_threads(threads)
