@@ -18,7 +18,7 @@ class Reason(str):
     column: str
 
     def __new__(cls, text: str, code: str = "invalid", field: str = "", column: str = "") -> "Reason":
-        reason = super().__new__(cls, printable(text))
+        reason = super().__new__(cls, printable(str(text)))
         reason.code, reason.field, reason.column = code, field, column
         return reason
 

@@ -136,6 +136,7 @@ CALLS = {
         trade_date=np.array(["2014-04-22", DAY], "M8[D]"),
     ),
     "Model": sample(cds.Model, protection="grid"),
+    "Reason": sample(cds.Reason, text="coupon_bp is missing", field="coupon_bp"),
     "Quote.cash_flows": sample(QUOTE.cash_flows, row=1),
     "Quote.risk": sample(QUOTE.risk),
     "Valuation.risk": sample(cds.value(CONTRACT, RATES, CREDIT).risk),

@@ -93,14 +93,14 @@ def test_the_reference_is_up_to_date():
     assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run: python -m docs.reference"
 
 
-def test_a_quote_loads_nothing_for_tables_risks_or_printing():
+def test_a_quote_loads_nothing_for_tables_risks_or_credit_curves():
     code = """
 import sys, isda_cds as cds
 cds.quote(cds.Contract("5Y", 100), cds.RateCurve.flat("2014-06-24", 0.01), spread_bp=160).cash_amount
 print(*sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
-    unneeded = {"tables", "pricing.risk", "pricing.screen", "pricing.cash_flows", "curves.credit_curve"}
+    unneeded = {"tables", "pricing.risk", "pricing.valuation", "curves.credit_curve"}
     assert not {f"isda_cds.{name}" for name in unneeded} & set(done.stdout.split())
     assert not {"charset_normalizer", "defusedxml", "jinja2", "polars", "tqdm", "urllib3"} & set(
         done.stdout.split()

@@ -12,9 +12,9 @@ from isda_cds._kernel.groups import ACCRUAL, PROTECTION
 from isda_cds.cli import flags
 from isda_cds.cli.run import CONVENTIONS, OTHER_TERMS, Run, print_json
 from isda_cds.conventions.model import Model
+from isda_cds.pricing.figures import display
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import RISKS, STYLES
-from isda_cds.pricing.screen import display
 
 
 def add_flags(parser: flags.Parser) -> None:

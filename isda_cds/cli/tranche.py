@@ -22,7 +22,7 @@ from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import flag
 from isda_cds.loaders.tranche_quotes import explain_tranche_quotes
 from isda_cds.portfolio.tranches import Index, PricedTranches, TrancheRequest, price_tranches
-from isda_cds.pricing.screen import contract_label
+from isda_cds.pricing.figures import contract_label
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.tranche import STRIKE, strikes_label
 from isda_cds.tranches.value import TrancheValue

@@ -20,7 +20,7 @@ from isda_cds._inputs.values import read_count
 from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Dates, Ints, Text, Whole
-from isda_cds.conventions.calendars import WITH_TOKYO
+from isda_cds.conventions.currencies import WITH_TOKYO
 from isda_cds.conventions.schedules import STANDARD, Convention, roll_maturity
 from isda_cds.errors import InputError
 
@@ -92,26 +92,22 @@ class IndexPreset(NamedTuple):
             series = self.on_the_run(read_day("trade_date", trade_date))
         series = read_count(f"the series of {self.name}", series, FIRST_SERIES, LAST_SERIES)
         if trade_date is not None and trade_date < (first := to_date(int(self.first_day(series)))):
-            raise InputError.about(
-                "trade_date", f"is {trade_date}, but that series did not exist before {first}"
-            )
+            raise InputError.about("trade_date", f"is {trade_date}; that series did not exist before {first}")
         maturity = to_date(int(self.maturity(series, read_tenor_months(tenor))))
         return maturity, self.coupon_bp if series >= self.coupon_known_from else None
 
 
 _IG = "IG, CDX IG, NA IG, CDX Investment Grade, CDX North America Investment Grade"
 _HY = "HY, CDX HY, NA HY, CDX High Yield, CDX North America High Yield"
+_SENIOR, _SUB = "Senior Fin, Sen Fin, Snr Fin, Fin Sen, Fin Snr", "Sub Financials, Sub Fin, Fin Sub"
 _ASIA = "Asia, Asia ex-Japan IG, AxJ, ExJP IG"
-_SUB = "Sub Financials, Sub Fin, Fin Sub"
 INDICES = (
     IndexPreset("CDX.NA.IG", "USD", 100, 0.40, _IG, series_of_june_2031=46),
     IndexPreset("CDX.NA.HY", "USD", 500, 0.30, _HY, 46, quoted_as="price", roll_delay_days=7),
     IndexPreset("CDX.EM", "USD", 100, 0.25, "EM, CDX Emerging Markets", 45, 26, quoted_as="price"),
     IndexPreset("iTraxx Europe", "EUR", 100, 0.40, "Main, Europe Main"),
     IndexPreset("iTraxx Crossover", "EUR", 500, 0.40, "XO, Xover"),
-    IndexPreset(
-        "iTraxx Senior Financials", "EUR", 100, 0.40, "Senior Fin, Sen Fin, Snr Fin, Fin Sen, Fin Snr"
-    ),
+    IndexPreset("iTraxx Senior Financials", "EUR", 100, 0.40, _SENIOR),
     IndexPreset("iTraxx Subordinated Financials", "EUR", 100, 0.20, _SUB, coupon_known_from=22),
     IndexPreset("iTraxx Japan", "JPY", 100, 0.35, "JP", region=JAPAN),
     IndexPreset("iTraxx Asia ex-Japan", "USD", 100, 0.40, _ASIA, region=ASIA),
@@ -210,9 +206,7 @@ class IndexName(NamedTuple):
         if self.series:
             return int(preset.first_day(self.series))
         if NO_DAY < term < preset.maturity(known_from, 36):  # no index has a shorter tenor than 3Y
-            raise InputError.about(
-                "maturity", f"is {to_date(term)}, before series {known_from}; give coupon_bp"
-            )
+            raise InputError.about("maturity", f"is before that of series {known_from}; give coupon_bp")
         return int(preset.first_day(known_from if takes_coupon else FIRST_SERIES)) + preset.roll_delay_days
 
 

@@ -11,7 +11,7 @@ from isda_cds._inputs.values import choice, instance
 from isda_cds._kernel.groups import ACCRUAL, PROTECTION, Scheme, model_struct
 from isda_cds._kernel.native import Native
 from isda_cds._limits import MAX_YEARS
-from isda_cds.conventions.calendars import CALENDARS
+from isda_cds.conventions.currencies import CALENDARS
 from isda_cds.errors import InputError
 
 Protection = Literal["exact", "daily", "grid", "trapezoid"]

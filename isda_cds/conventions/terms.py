@@ -20,7 +20,7 @@ from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.groups import BUSINESS_DAYS, STUBS, Schedule
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Date, DateOrMany, NumberOrMany, TruthOrMany, Words
-from isda_cds.conventions.calendars import USUAL
+from isda_cds.conventions.currencies import USUAL
 from isda_cds.errors import InputError
 
 Word = str | int  # True and False too

@@ -13,7 +13,7 @@ from isda_cds._kernel.native import NO_DAY
 from isda_cds._kernel.rates import RateNodes
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Date, Ints, Whole
-from isda_cds.conventions.calendars import CALENDARS, holidays_of, usual_calendar
+from isda_cds.conventions.currencies import CALENDARS, holidays_of, usual_calendar
 from isda_cds.conventions.model import STANDARD_MODEL, Model, scheme_of
 from isda_cds.conventions.schedules import STANDARD, Convention
 from isda_cds.conventions.terms import LEFT_OUT, NO_OWN_TERMS, STUB, OwnTerms, schedule_field

@@ -26,8 +26,7 @@ from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._kernel.rates import Holidays, ParRates, RateNodes, solve_nodes
 from isda_cds._limits import MAX_CURVE_DATES
 from isda_cds._types import Date, DateOrMany, Dates, Floats, Ints, Number, NumberOrMany, Real, Shape, Whole
-from isda_cds.conventions.calendars import CALENDARS, usual_calendar
-from isda_cds.conventions.currencies import read_day_count
+from isda_cds.conventions.currencies import CALENDARS, read_day_count, usual_calendar
 from isda_cds.curves.nodes import (
     Ahead,
     at_end_of_day,

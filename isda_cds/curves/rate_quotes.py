@@ -12,8 +12,13 @@ from isda_cds._inputs.values import QUOTED_RATE, Range, choice, read_number
 from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.rates import Instruments, ParRates
 from isda_cds._limits import MAX_PILLARS
-from isda_cds.conventions.calendars import CALENDARS, usual_calendar
-from isda_cds.conventions.currencies import CURRENCIES, currency_conventions, read_day_count
+from isda_cds.conventions.currencies import (
+    CALENDARS,
+    CURRENCIES,
+    currency_conventions,
+    read_day_count,
+    usual_calendar,
+)
 from isda_cds.conventions.model import read_period
 from isda_cds.errors import InputError
 

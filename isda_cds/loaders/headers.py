@@ -7,7 +7,7 @@ from itertools import product
 from typing import NamedTuple
 from unicodedata import normalize
 
-from isda_cds.conventions import known_labels
+from isda_cds.conventions import vocabularies
 from isda_cds.conventions.fields import Field, fields
 from isda_cds.conventions.vocabularies import CURRENCY_CODES, UNITS, folded, words
 from isda_cds.loaders.cells import LETTER_M, SCALES, currencies_in
@@ -124,7 +124,7 @@ def _pairs(firsts: str, seconds: str) -> set[str]:
 
 @cache
 def _labels(results: bool) -> set[str]:
-    lists = known_labels
+    lists = vocabularies
     labels = set(_keys(f"{lists.LABELS}, {lists.PARTIES}, {lists.FIGURES}"))
     labels |= _pairs(f"{lists.THINGS}, {lists.PARTIES}", lists.SUFFIXES)
     labels |= _pairs(lists.PARTIES, lists.PARTY_SUFFIXES)

@@ -47,7 +47,7 @@ from isda_cds._types import (
     Whole,
     Words,
 )
-from isda_cds.conventions.calendars import holiday_dates, usual_calendar
+from isda_cds.conventions.currencies import holiday_dates, usual_calendar
 from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.curves.rate_quotes import fixed_leg

@@ -22,9 +22,8 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import NoSolutionError
 from isda_cds.options.model import MAX_VOLATILITY, VOLATILITY, Forward, OptionModel
 from isda_cds.options.option import Option
-from isda_cds.pricing.figures import Priced
+from isda_cds.pricing.figures import Priced, contract_label, notional_lines, rates_line
 from isda_cds.pricing.risk import Risks
-from isda_cds.pricing.screen import contract_label, notional_lines, rates_line
 from isda_cds.pricing.valuation import Valuation, _Settings, value as value_on_curves
 from isda_cds.report.display import Displayed, Screen, Table, cell
 from isda_cds.report.frames import Labels, Rows, input_labels

@@ -45,7 +45,7 @@ from isda_cds._types import (
     Texts,
     Whole,
 )
-from isda_cds.conventions.calendars import USUAL, WITH_TOKYO
+from isda_cds.conventions.currencies import USUAL, WITH_TOKYO
 from isda_cds.conventions.indices import JAPAN, IndexName, StandardTerms, resolve_names
 from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.conventions.terms import (

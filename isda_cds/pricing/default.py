@@ -28,7 +28,7 @@ from isda_cds._types import (
     Record,
     Whole,
 )
-from isda_cds.conventions.calendars import CALENDAR_CHANGES
+from isda_cds.conventions.currencies import CALENDAR_CHANGES
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.curves.groups import groups_on, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve

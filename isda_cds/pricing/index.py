@@ -297,7 +297,7 @@ def members_at_recovery(members: CreditCurve, recovery: Real | None) -> CreditCu
     if recovery is None or not members._default_recovery or not np.size(recovery):
         return members
     if np.ptp(recovery):
-        raise InputError.about("recovery", "differs among the contracts; make the members' curves with one")
+        raise InputError.about("recovery", "differs among the contracts; pass recovery= to make the curves")
     return members._at_recovery(float(np.max(recovery)))
 
 

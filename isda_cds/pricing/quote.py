@@ -52,7 +52,6 @@ from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
-from isda_cds.report.display import Screen, Table
 from isda_cds.report.frames import Rows
 
 if TYPE_CHECKING:
@@ -60,7 +59,7 @@ if TYPE_CHECKING:
 
     from isda_cds.pricing.risk import Risk
 
-    class UpfrontKeywords(TypedDict, Generic[NumberT, DateT, TextT], total=False):
+    class _Upfront(TypedDict, Generic[NumberT, DateT, TextT], total=False):
         points_upfront: NumberT | None
         price: NumberT | None
         cash_amount: NumberT | None
@@ -71,7 +70,7 @@ if TYPE_CHECKING:
         model: Model | None
         errors: Errors
 
-    class _Keywords(UpfrontKeywords[NumberT, DateT, TextT], total=False):
+    class _Keywords(_Upfront[NumberT, DateT, TextT], total=False):
         spread_bp: NumberT | None
         recovery: NumberT | None
         threads: int
@@ -137,11 +136,6 @@ class Quote(Figures[Size]):
 
     def _take(self, rows: Rows) -> "Quote":
         return Quote(self._request_for(rows), self._field, rows(self._given), rows(self._recovery))
-
-    def _display(self) -> Screen | Table:
-        from isda_cds.pricing.screen import display
-
-        return display(self)
 
     def _scale(self, field: str) -> Scale:
         """Return the linear map from points upfront to a kind of quote; NaN for an amount on a notional of 0."""
@@ -334,7 +328,7 @@ def implied_recovery(
     rates: RateCurve | RateHistory,
     *,
     spread_bp: Number,
-    **given: "Unpack[UpfrontKeywords[Number, Date, str]]",
+    **given: "Unpack[_Upfront[Number, Date, str]]",
 ) -> float: ...
 @overload
 def implied_recovery(
@@ -342,7 +336,7 @@ def implied_recovery(
     rates: RateCurve | RateHistory,
     *,
     spread_bp: NumberOrMany,
-    **given: "Unpack[UpfrontKeywords[NumberOrMany, DateOrMany, TextOrMany]]",
+    **given: "Unpack[_Upfront[NumberOrMany, DateOrMany, TextOrMany]]",
 ) -> Floats: ...
 def implied_recovery(
     contract: Contract,

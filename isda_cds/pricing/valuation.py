@@ -45,9 +45,7 @@ from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import FIGURES, Figures
 from isda_cds.pricing.risk import Risk, by_pillar_tenor, by_rate_tenor, most_nodes
-from isda_cds.pricing.screen import display
 from isda_cds.pricing.trades import PricingRequest, ResolvedTrades
-from isda_cds.report.display import Screen, Table
 from isda_cds.report.frames import Rows
 
 
@@ -171,9 +169,6 @@ class Valuation(Figures[Size]):
     @property
     def _curve_names(self) -> Frame:
         return self._credit._row_labels
-
-    def _display(self) -> Screen | Table:
-        return display(self)
 
     @lazy
     def _legs(self) -> Legs:

@@ -31,8 +31,7 @@ from isda_cds.curves.hazards import Legs, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.figures import Amounts
-from isda_cds.pricing.screen import amount_lines, contract_label, deal_lines, rates_line
+from isda_cds.pricing.figures import Amounts, amount_lines, contract_label, deal_lines, rates_line
 from isda_cds.pricing.valuation import _Settings
 from isda_cds.report.display import Lines, Screen, Table, cell
 from isda_cds.report.frames import Rows
