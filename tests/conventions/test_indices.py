@@ -49,8 +49,8 @@ def test_each_row_has_the_terms_of_its_own_name():
     quoted = cds.quote(contract, RATES, spread_bp=300)
     plain = cds.Contract(["2030-12-20", "2031-06-20", "2031-06-20"], 500, recovery=[0.3, 0.4, 0.25])
     assert quoted.principal.tolist() == cds.quote(plain, RATES, spread_bp=300).principal.tolist()
-    with pytest.raises(cds.InputError, match="both indices and single names"):
-        cds.Option(contract, "3M", "payer", strike_bp=300)
+    with pytest.raises(cds.InputError, match="an Option for each kind"):
+        cds.value_option(cds.Option(contract, "3M", "payer", strike_bp=300), RATES, CREDIT, volatility=0.4)
 
 
 def test_high_yield_rolls_a_week_late_by_name_too():
@@ -97,6 +97,26 @@ def test_a_name_must_agree_with_the_other_arguments(name, given, message):
 def test_an_early_series_needs_its_coupon(name):
     with pytest.raises(cds.InputError, match="coupon_bp"):
         cds.quote(cds.Contract("5Y", name=name), cds.RateCurve.flat("2012-10-01", 0.01), spread_bp=100)
+
+
+def test_a_tenor_of_a_series_is_not_priced_before_the_series_began():
+    early = cds.RateCurve.flat("2025-05-07", 0.037)
+    with pytest.raises(cds.InputError, match="only from 2026-03-20"):
+        cds.quote(cds.Contract("5Y", 100, name="IG46"), early, spread_bp=60)
+    dated, plain = (cds.Contract("2031-06-20", 100, name=name) for name in ("IG46", None))
+    assert cds.quote(dated, early, spread_bp=60).price == cds.quote(plain, early, spread_bp=60).price
+
+
+def test_a_maturity_from_before_the_known_series_needs_its_coupon():
+    with pytest.raises(cds.InputError, match="give coupon_bp"):
+        cds.Contract("2014-12-20", name="CDX.NA.IG")
+    assert cds.Contract("2014-12-20", 100, name="CDX.NA.IG").recovery == 0.4
+
+
+def test_one_row_of_mixed_names_keeps_its_own_roll():
+    rates = cds.RateCurve.flat("2026-03-23", 0.037)
+    mixed = cds.quote(cds.Contract("5Y", 500, name=["CDX.NA.HY", "Acme"]), rates, price=105)
+    assert [row.maturity for row in mixed] == [date(2030, 12, 20), date(2031, 6, 20)]
 
 
 def test_an_option_on_an_index_by_name_is_an_index_option():
