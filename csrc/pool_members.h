@@ -45,31 +45,37 @@ static inline void copy_window(window *to, const window *from) {
     for (int32_t k = from->low; k < from->high; k++) to->cell[k] = from->cell[k];
 }
 
-/* The shortfall at each node, in cells, if the member between the two sides moves the loss by `shift`. */
-ALWAYS_INLINE block join(const window *before, const window *ahead, int32_t shift) {
-    int32_t top = ahead->size - 1 - shift, high = top - ahead->low + 1;
-    if (high > before->high) high = before->high;
-    vec sum[BLOCK_NODES / LANES];
-    EACH_VECTOR(at) sum[at / LANES] = v_set(0);
-    for (int32_t k = before->low; k < high; k++) EACH_VECTOR(at) {
-        vec shortfall = v_load(ahead->cell[top - k].at + at);
-        sum[at / LANES] = v_mul_add(v_load(before->cell[k].at + at), shortfall, sum[at / LANES]);
+/* The shortfall at each node, in cells: in `joined[0]` if the member between the two sides lives, and in the next
+ * `moves` if it moves the loss by `whole` cells, one more, and so on. One loop keeps all the sums going at once. */
+ALWAYS_INLINE void join(const window *before, const window *ahead, int32_t whole, int moves, block *joined) {
+    ptrdiff_t top = ahead->size - 1, k = before->low, high = top - ahead->low + 1;
+    ptrdiff_t high_if_moved = high - whole < before->high ? high - whole : before->high;
+    vec sum[4][BLOCK_NODES / LANES];
+    for (int n = 0; n < 4; n++) EACH_VECTOR(at) sum[n][at / LANES] = v_set(0);
+    for (; k < high_if_moved; k++) EACH_VECTOR(at) {
+        vec mass = v_load(before->cell[k].at + at);
+        for (int n = 0; n <= moves; n++) {
+            vec shortfall = v_load(ahead->cell[top - k - (n ? whole + n - 1 : 0)].at + at);
+            sum[n][at / LANES] = v_mul_add(mass, shortfall, sum[n][at / LANES]);
+        }
     }
-    block joined;
-    EACH_VECTOR(at) v_store(joined.at + at, sum[at / LANES]);
-    return joined;
+    for (; k < high && k < before->high; k++) EACH_VECTOR(at) {
+        vec shortfall = v_load(ahead->cell[top - k].at + at);
+        sum[0][at / LANES] = v_mul_add(v_load(before->cell[k].at + at), shortfall, sum[0][at / LANES]);
+    }
+    for (int n = 0; n <= moves; n++) EACH_VECTOR(at) v_store(joined[n].at + at, sum[n][at / LANES]);
 }
 
 static inline void add_effects(const member_passes *work, const window *before, int32_t member, double unit,
                                double *change, double *defaulted) {
     const stride *move = work->pool.move + member;
-    block alive = join(before, &work->ahead, 0), dead = {{0}}, gain;
-    for (int n = 0; n <= 2 * move->is_split; n++) {
-        block part = join(before, &work->ahead, move->whole + n);
-        for (int i = 0; i < BLOCK_NODES; i++) dead.at[i] += move->share[n] * part.at[i];
-    }
+    block joined[4], dead = {{0}}, gain;
+    if (move->is_split) join(before, &work->ahead, move->whole, 3, joined);
+    else join(before, &work->ahead, move->whole, 1, joined);
+    for (int n = 0; n <= 2 * move->is_split; n++)
+        for (int i = 0; i < BLOCK_NODES; i++) dead.at[i] += move->share[n] * joined[n + 1].at[i];
     const block *chance = work->pool.chance + member, *other = work->other_chance + member;
-    for (int i = 0; i < BLOCK_NODES; i++) gain.at[i] = (other->at[i] - chance->at[i]) * (dead.at[i] - alive.at[i]);
+    for (int i = 0; i < BLOCK_NODES; i++) gain.at[i] = (other->at[i] - chance->at[i]) * (dead.at[i] - joined[0].at[i]);
     change[member] += unit * block_sum(&gain);
     defaulted[member] += unit * block_sum(&dead);
 }
