@@ -38,8 +38,7 @@ from isda_cds.loaders.positions import Book, Positions, open_book
 from isda_cds.loaders.row_terms import OnCurves, RowTerms, refuse_other_currency
 from isda_cds.loaders.survey import Survey
 from isda_cds.loaders.totals import NonTrades
-from isda_cds.options.model import MAX_VOLATILITY
-from isda_cds.options.option import Position, Right
+from isda_cds.options.option import MAX_VOLATILITY, Position, Right
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
 

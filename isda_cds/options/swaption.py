@@ -52,8 +52,7 @@ from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
 from isda_cds.curves.rate_quotes import fixed_leg
 from isda_cds.errors import InputError
-from isda_cds.options.model import VOLATILITY, black_time_value
-from isda_cds.options.option import RIGHT, Right, read_codes, signs_as_words
+from isda_cds.options.option import RIGHT, VOLATILITY, Right, black_time_value, read_codes, signs_as_words
 from isda_cds.report.frames import TupleResult
 
 _NOTIONAL = NOTIONAL._replace(advice=f"it must be from 0 to {NOTIONAL.high:g}")

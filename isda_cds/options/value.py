@@ -20,8 +20,7 @@ from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import NoSolutionError
-from isda_cds.options.model import MAX_VOLATILITY, VOLATILITY, Forward, OptionModel
-from isda_cds.options.option import Option
+from isda_cds.options.option import MAX_VOLATILITY, VOLATILITY, Forward, Option, OptionModel
 from isda_cds.pricing.figures import Priced, contract_label, notional_lines, rates_line
 from isda_cds.pricing.risk import Risks
 from isda_cds.pricing.valuation import Valuation, _Settings, value as value_on_curves

@@ -19,8 +19,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import CdsError
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.positions import Positions
-from isda_cds.options.model import Forward
-from isda_cds.options.option import Formula, Option
+from isda_cds.options.option import Formula, Forward, Option
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
 from isda_cds.portfolio.cds import price_cds
 from isda_cds.portfolio.curves import CurveGroup

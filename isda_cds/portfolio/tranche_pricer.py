@@ -38,9 +38,8 @@ from isda_cds.portfolio.pricer import (
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS
 from isda_cds.tranches.copula import CORRELATION, make_grid
-from isda_cds.tranches.pool import read_pool, tranche_market
 from isda_cds.tranches.risk import TrancheRisk, adding_up, changes_on, member_changes
-from isda_cds.tranches.tranche import Tranche
+from isda_cds.tranches.tranche import Tranche, read_pool, tranche_market
 from isda_cds.tranches.value import TrancheValue, doubts
 
 _WEIGHT_ROUNDING = 1e-4

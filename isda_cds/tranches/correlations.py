@@ -23,8 +23,17 @@ from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Tabular
 from isda_cds.tranches.copula import CORRELATION, Paths
-from isda_cds.tranches.pool import Pool, read_pool, tranche_market
-from isda_cds.tranches.tranche import NOTHING, STRIKE, Tranche, Tranches, read_tranche, strikes_label
+from isda_cds.tranches.tranche import (
+    NOTHING,
+    STRIKE,
+    Pool,
+    Tranche,
+    Tranches,
+    read_pool,
+    read_tranche,
+    strikes_label,
+    tranche_market,
+)
 
 _MATCHED = 1e-10  # points upfront; the kernel's rounding error
 _FAR_FROM_INDEX = 0.05  # points upfront; about a basis point of the index's spread

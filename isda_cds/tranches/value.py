@@ -38,9 +38,18 @@ from isda_cds.report.frames import Rows
 from isda_cds.report.plots import TranchePicture, plot_tranches
 from isda_cds.tranches.copula import CORRELATION, Layers, NthDefaults, Paths
 from isda_cds.tranches.correlations import BaseCorrelations
-from isda_cds.tranches.pool import PoolMarket, open_market, read_pool, tranche_market
 from isda_cds.tranches.risk import TrancheRisk
-from isda_cds.tranches.tranche import Tranche, Tranches, pool_contract_faults, read_tranche, strikes_label
+from isda_cds.tranches.tranche import (
+    PoolMarket,
+    Tranche,
+    Tranches,
+    open_market,
+    pool_contract_faults,
+    read_pool,
+    read_tranche,
+    strikes_label,
+    tranche_market,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
