@@ -3,22 +3,22 @@
 import os
 import sys
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
 from isda_cds.errors import CdsError
 
-_POLARS_THREADS = ("polars-0", "tokio", "async-executor")
-_parent_used_polars = False
-_inherited = False
+_POLARS_THREADS = (b"polars-0", b"tokio", b"async-executor")
+_used_in: int | None = None  # the process whose Polars threads were running at a fork
 
 
 def polars_would_hang() -> bool:
-    return _inherited
+    return _used_in is not None and _used_in != os.getpid()
 
 
 def polars() -> ModuleType:
     """Import Polars. Every use of it starts here, so that a forked process fails rather than hangs."""
-    if _inherited:
+    if polars_would_hang():
         raise CdsError(
             "this process was forked from one that had used Polars, which would hang here; "
             'start workers with multiprocessing.get_context("spawn"), or pass pandas frames',
@@ -27,28 +27,19 @@ def polars() -> ModuleType:
     return import_module("polars")
 
 
-def _has_used_polars() -> bool:
-    if "polars" not in sys.modules:
-        return False
+def _has_polars_threads() -> bool:
     try:
-        for thread in os.listdir("/proc/self/task"):
-            with open(f"/proc/self/task/{thread}/comm", errors="replace") as name:
-                if name.read().startswith(_POLARS_THREADS):
-                    return True
+        threads = Path("/proc/self/task").iterdir()
+        return any((thread / "comm").read_bytes().startswith(_POLARS_THREADS) for thread in threads)
     except OSError:  # only Linux lists threads there
         return True
-    return False
 
 
 def _before_fork() -> None:
-    global _parent_used_polars
-    _parent_used_polars = _inherited or _has_used_polars()
-
-
-def _in_child() -> None:
-    global _inherited
-    _inherited = _parent_used_polars
+    global _used_in
+    if _used_in is None and "polars" in sys.modules and _has_polars_threads():
+        _used_in = os.getpid()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork, after_in_child=_in_child)
+    os.register_at_fork(before=_before_fork)

@@ -25,7 +25,7 @@ from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.display import Table, aligned, cell
 from isda_cds.tables import writing
 from isda_cds.tables.table import Cells, as_column
-from isda_cds.tables.writing import AMOUNT, PRICE, RATIO, Blocks, Look, Section, Style
+from isda_cds.tables.writing import AMOUNT, PRICE, RATIO, Blocks, Section, Style
 
 # The number format of each figure in a workbook, by its name, so that all commands show it alike.
 _FIGURES = {
@@ -75,7 +75,7 @@ def write(
     }
     # Ours stands right of a user's own status, and then has a prefix.
     status = next((name for name in reversed(header) if re.fullmatch("(computed_)*status", name)), None)
-    style = Style(decimal, not args.verbatim, Look({**usual, **(formats or {})}, status, summary))
+    style = Style(decimal, not args.verbatim, {**usual, **(formats or {})}, status, summary)
     if status:
         blocks = _advising_flags(args, blocks, header.index(status))
     with ExitStack() as stack:
@@ -94,8 +94,6 @@ def _advising_flags(args: Run, blocks: Blocks, at: int) -> Blocks:
     """Write as flags the keywords that the statuses, in column `at`, advise."""
     for block in blocks:
         coded = cells if isinstance(cells := block[at], Coded) else as_column(cells).distinct()
-        if args.format == "xlsx":  # at once, and not when the sheet is full
-            writing.check_fits_a_sheet(np.size(coded.codes), len(block))
         status = Coded(coded.codes, [each and args.advising(each) for each in coded.levels])
         yield [*block[:at], status, *block[at + 1 :]]
 

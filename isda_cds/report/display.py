@@ -1,4 +1,4 @@
-"""Screens and tables, as text for a terminal and as HTML for a notebook."""
+"""Sentences, screens and tables, as text for a terminal and as HTML for a page or a notebook."""
 
 import itertools
 import math
@@ -16,6 +16,12 @@ from isda_cds._printable import printable
 from isda_cds._types import Shape
 from isda_cds._version import __version__
 
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+Lines = Sequence[tuple[str, str]]
+Columns = dict[str, tuple[ArrayLike, str]]  # values and their format, by heading
+_HEAD, _TAIL = 5, 3
 _LONGEST_REASON = 1000
 _FIRST_STOP = re.compile(r"(?<=\.) (?=[A-Z])")
 
@@ -52,10 +58,6 @@ def sentence(line: str) -> str:
     return text if text.endswith((".", "?")) else text + "."
 
 
-if TYPE_CHECKING:
-    from jinja2 import Environment
-
-
 @cache
 def _environment() -> "Environment":
     import jinja2
@@ -71,12 +73,8 @@ def _environment() -> "Environment":
 
 
 def render(template: str, **values: object) -> str:
+    """Fill in a file of templates/. Every value is escaped, so users' text stays text."""
     return _environment().get_template(template).render(version=__version__, **values)
-
-
-Lines = Sequence[tuple[str, str]]
-Columns = dict[str, tuple[ArrayLike, str]]  # values and their format, by heading
-_HEAD, _TAIL = 5, 3
 
 
 def cell(value: object, pattern: str = "") -> str:
@@ -146,9 +144,8 @@ class Screen(NamedTuple):
             if is_heading:
                 lines += ["", "    ".join(f"{name} ".ljust(width, "-") for name, _ in row)]
             else:
-                lines.append(
-                    "    ".join(label + value.rjust(width - len(label)) for label, value in row).rstrip()
-                )
+                sides = (label + value.rjust(width - len(label)) for label, value in row)
+                lines.append("    ".join(sides).rstrip())
         if self.note:
             lines += ["", *textwrap.wrap(self.note, 2 * width + 4)]
         return printable("\n".join(lines))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from isda_cds._forks import polars
 from isda_cds._frozen import Frozen, Shaped, read_only
 from isda_cds._inputs.arrays import Labelled
 from isda_cds._inputs.coded import Coded
@@ -36,10 +37,8 @@ def labels_along(shape: Shape, *axes: Frame) -> tuple[Labels, ...]:
 
 def input_labels(shape: Shape, labelled: Labelled | None, names: object = None) -> tuple[Labels, ...]:
     """Return the labels of a call's Series or frames, or else the names of its curves."""
-    if labelled is None:
-        return labels_along(shape, names)
-    axes = [labelled.labels] if labelled.columns is None else [labelled.labels, labelled.columns]
-    return labels_along(shape, *axes)
+    axes = [names] if labelled is None else [labelled.labels, labelled.columns]
+    return labels_along(shape, *(axis for axis in axes if axis is not None))
 
 
 class Tabular:
@@ -51,33 +50,23 @@ class Tabular:
         """Return the figures as a pandas frame, indexed by the labels of the inputs."""
         pandas = require("pandas", extra="pandas", purpose="to_pandas()")
         shape, columns = self._table()
-        levels = []
-        for values, at in _with_positions(shape, self._labels):
-            labels = (values if isinstance(values, pandas.Index) else pandas.Index(values)).take(at)
-            levels += [labels.get_level_values(level) for level in range(labels.nlevels)]
+        levels = [level for _, level in _label_columns(shape, self._labels)]
         index = pandas.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
         return pandas.DataFrame({name: _flat(each, shape) for name, each in columns.items()}, index)
 
     def to_polars(self) -> Frame:
         """Return the figures as a Polars frame, with the labels of the inputs as its first columns."""
-        import polars
-
         shape, columns = self._table()
-        labels = {}
-        for axis, (values, at) in enumerate(_with_positions(shape, self._labels)):
-            is_index = not isinstance(values, np.ndarray)
-            for level in map(values.get_level_values, range(values.nlevels)) if is_index else [values]:
-                name = str(getattr(level, "name", None) or (f"label_{axis}" if len(shape) > 1 else "label"))
-                while name in columns or name in labels:
-                    name += "_label"
-                cells = np.asarray(level)
-                if is_index and cells.dtype == object:  # pandas writes a missing text as NaN
-                    cells = np.where(level.isna(), np.array(None), cells)
-                labels[name] = cells.take(at)
+        labels: dict[str, NDArray[Any]] = {}
+        for axis, level in _label_columns(shape, self._labels):
+            name = str(getattr(level, "name", None) or (f"label_{axis}" if len(shape) > 1 else "label"))
+            while name in columns or name in labels:
+                name += "_label"
+            labels[name] = np.asarray(level)
+            if hasattr(level, "isna") and labels[name].dtype == object:  # pandas has NaN for missing text
+                labels[name] = np.where(level.isna(), np.array(None), labels[name])
         arrays = labels | {name: _flat(each, shape) for name, each in columns.items()}
-        return polars.DataFrame(
-            polars.Series(name, _for_polars(each), strict=False) for name, each in arrays.items()
-        )
+        return polars().DataFrame({name: _for_polars(each) for name, each in arrays.items()}, strict=False)
 
     @property
     def _labels(self) -> Sequence[Labels]:
@@ -94,15 +83,13 @@ def _flat(values: Any, shape: Shape) -> NDArray[Any]:
 
 
 def _for_polars(column: NDArray[Any]) -> NDArray[Any] | list[Any]:
-    if (
-        column.dtype.kind in "Mm" and np.datetime_data(column.dtype)[0] == "s"
-    ):  # pandas has seconds; Polars has not
+    if column.dtype in ("M8[s]", "m8[s]"):  # pandas has seconds; Polars has not
         return column.astype(f"{column.dtype.kind}8[ms]")
     return column.tolist() if column.dtype.kind in "OU" else column
 
 
-def _with_positions(shape: Shape, labels: Sequence[Labels]) -> list[Labels]:
-    """Return flat labels in the order of their axes. Of several axes, one without labels has its positions."""
+def _label_columns(shape: Shape, labels: Sequence[Labels]) -> Iterator[tuple[int, Frame]]:
+    """Yield each level of labels, with its axis. Of several axes, one without labels has its positions."""
     axes = [Labels(values, np.broadcast_to(at, shape)) for values, at in labels]
 
     def varies_along(each: Labels) -> list[int]:
@@ -112,7 +99,10 @@ def _with_positions(shape: Shape, labels: Sequence[Labels]) -> list[Labels]:
         labelled = {axis for each in axes for axis in varies_along(each)}
         positions = enumerate(np.indices(shape, sparse=True))
         axes += [Labels(at.ravel(), at) for axis, at in positions if at.size != 1 and axis not in labelled]
-    return [Labels(values, _flat(at, shape)) for values, at in sorted(axes, key=varies_along)]
+    for axis, (values, at) in enumerate(sorted(axes, key=varies_along)):
+        is_array = isinstance(values, np.ndarray)
+        for level in [values] if is_array else map(values.get_level_values, range(values.nlevels)):
+            yield axis, level.take(_flat(at, shape))
 
 
 class Rows:
@@ -259,9 +249,8 @@ class TupleResult(Result):
         return tuple(np.shape(next(iter(self))))
 
     def _fields_or_rows(self, key: Any) -> Any:
-        return (
-            tuple(self)[key] if isinstance(key, int | np.integer | slice) else Result.__getitem__(self, key)
-        )
+        is_field = isinstance(key, int | np.integer | slice)
+        return tuple(self)[key] if is_field else Result.__getitem__(self, key)
 
     def _holding(self, **fields: object) -> "Self":
         """While a result is being made, give it the fields that are not part of the tuple."""

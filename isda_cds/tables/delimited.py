@@ -22,16 +22,7 @@ from isda_cds._forks import polars, polars_would_hang
 from isda_cds._types import Indices
 from isda_cds.tables.frames import PolarsColumn
 from isda_cds.tables.source import Text, unreadable
-from isda_cds.tables.table import (
-    Block,
-    Column,
-    HeaderScore,
-    ListColumn,
-    Table,
-    find_header,
-    no_header,
-    read_once,
-)
+from isda_cds.tables.table import Block, HeaderScore, ListColumn, Table, find_header, no_header, read_once
 
 if TYPE_CHECKING:
     import polars as pl
@@ -40,6 +31,7 @@ _DELIMITERS = ",\t;|"
 _POLARS_BYTES = 500_000
 _PIECE_BYTES = 8_000_000
 _KEPT_BYTES = 64_000_000
+_Parsed = tuple[Block, int]  # the filled rows of a piece, and the number of all its rows
 
 
 def _lines(text: str) -> list[str]:
@@ -104,27 +96,21 @@ class _Body:
                     yield replace(held, progress=min(done / self.text.size, 0.99))
                 held = block
             row, done, filled = row + count, done + len(piece), filled + len(block)
-            limits.check(
-                self.text.name, row - self.first_row - 2 * filled, limits.MAX_EMPTY_ROWS, "empty rows"
-            )
+            empty = row - self.first_row - filled
+            limits.check(self.text.name, empty - filled, limits.MAX_EMPTY_ROWS, "empty rows")
         yield held
 
     def _is_regular(self, piece: bytes) -> bool:
         """Tell whether Polars would split these lines into the cells that the `csv` module does."""
-        if piece.count(b"\n") * (self.width + self.spare) > 4 * len(
-            piece
-        ):  # short rows would fill the memory
-            return False
+        if piece.count(b"\n") * (self.width + self.spare) > 4 * len(piece):
+            return False  # filling out the short rows would fill the memory
         if b'"' not in piece and b"\r" not in piece:
             return True
         cell = f'(?:"(?:[^"]|"")*"|[^"{self.delimiter}\r\n]*)'
         rows = f"^(?:{cell}(?:[{self.delimiter}]|\r?\n))*{cell}$"
         return bool(polars().Series([piece.decode()]).str.contains(rows).item())
 
-    def _parse_regular(
-        self, piece: bytes, row: int, only: Collection[int] | None
-    ) -> tuple[Block, int] | None:
-        """Return the filled rows and the number of all rows, or None if the piece is irregular."""
+    def _parse_regular(self, piece: bytes, row: int, only: Collection[int] | None) -> _Parsed | None:
         is_new = row not in self._empty_rows
         if is_new and not self._is_regular(piece):
             return None
@@ -143,14 +129,12 @@ class _Body:
                 return None
             self._empty_rows[row] = _empty_rows(frame)
         rows = np.delete(np.arange(len(frame), dtype=np.int64), self._empty_rows[row])
-        by_name = (frame if len(rows) == len(frame) else frame[rows]).to_dict()
-        columns: list[Column] = [
-            PolarsColumn(by_name[name], empty="") if name in by_name else ListColumn([])
-            for name in map(str, range(self.width))
-        ]
+        filled = frame if len(rows) == len(frame) else frame[rows]
+        by_position = {int(series.name): PolarsColumn(series, empty="") for series in filled}
+        columns = [by_position.get(position, ListColumn([])) for position in range(self.width)]
         return Block(columns, row + rows), len(frame)
 
-    def _parse_any(self, piece: bytes, later_pieces: Iterator[bytes], row: int) -> tuple[Block, int]:
+    def _parse_any(self, piece: bytes, later_pieces: Iterator[bytes], row: int) -> _Parsed:
         waiting = _lines(piece.decode())[::-1]
 
         def lines() -> Iterator[str]:
@@ -174,9 +158,8 @@ class _Body:
                 records[row + count] = record[:width]
             count += 1
         limits.check_shape(self.text.name, len(records), width, stored_cells=2 * len(piece))
-        columns = [
-            ListColumn(cells[1:]) for cells in zip_longest([""] * width, *records.values(), fillvalue="")
-        ]
+        filled_out = zip_longest([""] * width, *records.values(), fillvalue="")
+        columns = [ListColumn(cells[1:]) for cells in filled_out]
         return Block(columns, np.array(list(records), np.int64), overflow=overflow), count
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from datetime import datetime, time
 from functools import lru_cache
 from itertools import takewhile, zip_longest
@@ -33,6 +33,7 @@ from isda_cds.report.display import counted
 from isda_cds.tables.source import open_zip, unreadable
 from isda_cds.tables.table import (
     Block,
+    ColumnKey,
     Formatted,
     HeaderScore,
     ListColumn,
@@ -202,15 +203,15 @@ def _put(row: list[Cell], column: int, cell: Cell) -> None:
 
 class _Sheet:
     def __init__(self, workbook: _Workbook, title: str, part: str, is_visible: bool) -> None:
-        self._workbook, self.title, self._part, self.is_visible = workbook, title, part, is_visible
+        self.workbook, self.title, self._part, self.is_visible = workbook, title, part, is_visible
         self.hidden_rows: set[int] = set()  # this and the next are filled as the rows are read
         self._merged: set[str] = set()
 
     def _rows(self) -> Iterator[tuple[int, list[Cell]]]:
         """Yield the number and the cells of each row that has any, without its trailing empty cells."""
-        name, read = self._workbook.name, self._workbook.cell
+        name, read = self.workbook.name, self.workbook.cell
         number = count = 0
-        for row in self._workbook.elements(self._part, _ROW, _MERGE):
+        for row in self.workbook.elements(self._part, _ROW, _MERGE):
             if row.tag == _MERGE:
                 self._merged.add(row.get("ref", ""))
                 continue
@@ -253,7 +254,7 @@ class _Sheet:
                 cell = Unreadable(str(cell), _MERGED)
             below = range(top + 1, min(bottom, end) + 1)
             limits.check(
-                self._workbook.name, filled := filled + len(below), limits.MAX_SHEET_CELLS, "merged cells"
+                self.workbook.name, filled := filled + len(below), limits.MAX_SHEET_CELLS, "merged cells"
             )
             for number in filter(records.__contains__, below):
                 _put(records[number], column, cell)
@@ -273,24 +274,10 @@ def _candidates(workbook: _Workbook, wanted: str | None) -> list[_Sheet]:
     raise InputError(message, field="sheet")
 
 
-def _read(
-    workbook: _Workbook, score: HeaderScore, wanted: str | None, key: Callable[[str], Hashable]
-) -> Table:
-    name, notes = workbook.name, []
-    points = {sheet: sheet.find_header(score) for sheet in _candidates(workbook, wanted)}
-    best = max(points, key=points.__getitem__)
-    if not points[best]:
-        raise no_header(name, ",".join(best.header))
-    together = (wanted or "").lower() == "all" and best.title != wanted
-    # A page of notes may have one known word, such as "Date".
-    chosen = [sheet for sheet in points if points[sheet] >= min(2, points[best])] if together else [best]
-    if together and (left := [repr(sheet.title) for sheet in workbook.sheets if sheet not in chosen]):
-        notes.append(f"{name}: not read, as hidden or with no such table: sheet {', '.join(left)}")
-    elif not together and len(points) > 1:
-        notes.append(f"{name}: only sheet {best.title!r} is read (--sheet names another, or all)")
-
-    # The sheets go below one another. Each column starts with its header.
-    columns: dict[tuple[Hashable, int], list[Cell]] = {}
+def _stacked(chosen: list[_Sheet], key: ColumnKey, notes: list[str], label: bool) -> Table:
+    """Put sheets below one another. With `label`, a first column says which sheet each row is from."""
+    workbook, name = chosen[0].workbook, chosen[0].workbook.name
+    columns: dict[tuple[Hashable, int], list[Cell]] = {}  # each starts with its header
     numbers: list[int] = []
     labels: list[Cell] = []
     for sheet in chosen:
@@ -310,26 +297,38 @@ def _read(
     limits.check_shape(name, len(numbers), len(columns))
     names = [str(column[0]) for column in columns.values()]
     filled = [column[1:] + [""] * (1 + len(numbers) - len(column)) for column in columns.values()]
-    if together:
+    if label:
         names, filled = [unique_names([*names, "sheet"])[-1], *names], [labels, *filled]
     block = Block(list(map(ListColumn, filled)), np.array(numbers, np.int64))
     titles, epoch = [line for sheet in chosen for line in sheet.titles], workbook.book.epoch.date()
     return Table(name, names, lambda only=None: iter([block]), notes=notes, epoch=epoch, titles=titles)
 
 
-def read_workbook(
-    file: IO[bytes], name: str, score: HeaderScore, sheet: str | None, column_key: Callable[[str], Hashable]
-) -> Table:
+def _read(workbook: _Workbook, score: HeaderScore, wanted: str | None, key: ColumnKey) -> Table:
+    name, notes = workbook.name, []
+    points = {sheet: sheet.find_header(score) for sheet in _candidates(workbook, wanted)}
+    best = max(points, key=points.__getitem__)
+    if not points[best]:
+        raise no_header(name, ",".join(best.header))
+    together = (wanted or "").lower() == "all" and best.title != wanted
+    # A page of notes may have one known word, such as "Date".
+    chosen = [sheet for sheet in points if points[sheet] >= min(2, points[best])] if together else [best]
+    if together and (left := [repr(sheet.title) for sheet in workbook.sheets if sheet not in chosen]):
+        notes.append(f"{name}: not read, as hidden or with no such table: sheet {', '.join(left)}")
+    elif not together and len(points) > 1:
+        notes.append(f"{name}: only sheet {best.title!r} is read (--sheet names another, or all)")
+    return _stacked(chosen, key, notes, together)
+
+
+def read_workbook(file: IO[bytes], name: str, score: HeaderScore, sheet: str | None, key: ColumnKey) -> Table:
     """Read the named sheet, all of them, or the one with the most known column names."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
-            return _read(_Workbook(file, name), score, sheet, column_key)
+            return _read(_Workbook(file, name), score, sheet, key)
     except (CdsError, MemoryError):
         raise
     except DTDForbidden:
         raise unreadable(f"{name} has a DOCTYPE; XML entities are never expanded, so it is refused") from None
     except Exception as error:  # openpyxl has no error class of its own for a damaged part
-        raise unreadable(
-            f"{name} is not a readable .xlsx workbook ({error!r:.200}); save it as one"
-        ) from None
+        raise unreadable(f"{name} is not a readable .xlsx workbook ({error!r:.200})") from None

@@ -54,11 +54,8 @@ _UNREADABLE = re.compile(
 
 
 def _refusal(name: object, kind: object) -> str | None:
-    if not _UNREADABLE.search(re.split(r"[(<]", str(kind))[0]):
-        return None
-    return (
-        f"column {name!r} is of type {kind!s:.80}, which cannot be read; convert it to numbers, text or dates"
-    )
+    why = f"column {name!r} is of type {kind!s:.80}, which cannot be read; make it numbers, text or dates"
+    return why if _UNREADABLE.search(re.split(r"[(<]", str(kind))[0]) else None
 
 
 class PolarsColumn(Column):
@@ -163,10 +160,8 @@ def _pandas_column(series: pd.Series) -> Column:
     if isinstance(dtype, pandas.CategoricalDtype):  # whose code for an empty cell is -1
         levels = [None, *_pandas_column(dtype.categories.to_series()).cells()]
         return CodedColumn(levels, series.cat.codes.to_numpy(np.int32) + 1)
-    if isinstance(dtype, pandas.DatetimeTZDtype):
-        return ArrayColumn(
-            series.dt.tz_localize(None).to_numpy()
-        )  # the day is the one on the zone's own clock
+    if isinstance(dtype, pandas.DatetimeTZDtype):  # whose day is the one on the zone's own clock
+        return ArrayColumn(series.dt.tz_localize(None).to_numpy())
     if isinstance(dtype, np.dtype) and dtype.kind in "iufM":
         return ArrayColumn(series.to_numpy())
     if dtype.kind == "f":
@@ -178,7 +173,7 @@ def _pandas_columns(frame: pd.DataFrame) -> list[tuple[str, Column]]:
     """An index with a name counts as a column."""
     if frame.columns.nlevels > 1:
         raise InputError(
-            "the frame's columns have several levels; flatten them to one name each, or stack() one into the rows"
+            "the frame's columns have several levels; flatten them, or stack() one into the rows"
         )
     named = list(frame.items())
     for level, name in enumerate(frame.index.names):
@@ -228,7 +223,7 @@ def read_frame(source: TableSource) -> Table:
             raise InputError(f"the LazyFrame cannot be collected ({error!s:.300})") from None
         named = [(series.name, PolarsColumn(series)) for series in frame.get_columns()]
     table = whole_table("the data frame", [name for name, _ in named], [column for _, column in named])
-    return replace(table, frame=frame, lazy=frame is not source)
+    return replace(table, frame=source if frame is source else frame.lazy())
 
 
 def with_index_as_column(source: TableSource) -> TableSource:
@@ -240,9 +235,8 @@ def with_index_as_column(source: TableSource) -> TableSource:
 
 
 def _read_mapping(source: Mapping[str, Sequence[Cell] | ArrayLike]) -> Table:
-    columns = [
-        object_array(each) if isinstance(each, list | tuple) else np.asarray(each) for each in source.values()
-    ]
+    given = source.values()
+    columns = [object_array(each) if isinstance(each, list | tuple) else np.asarray(each) for each in given]
     if len({each.shape for each in columns}) > 1 or any(each.ndim != 1 for each in columns):
         shapes = ", ".join(f"{name!r} has {each.shape}" for name, each in zip(source, columns, strict=True))
         raise InputError(f"each column must be a list or an array of one length, but {shapes:.300}")
@@ -256,10 +250,11 @@ def as_utf8(text: str) -> str:
 
 def _of_one_type(cells: list[Cell]) -> tuple[Sequence[Cell], type]:
     """Return cells as a frame can hold them, and their type. Cells of mixed types become text."""
-    if not set(map(type, cells)) <= {str, type(None)}:
-        cells = [
-            cell.item() if isinstance(cell, np.number | np.bool_) else plain_value(cell) for cell in cells
-        ]
+    is_text = set(map(type, cells)) <= {str, type(None)}
+    if is_text and "".join(filter(None, cells)).isascii():  # type: ignore[arg-type]
+        return cells, str
+    if not is_text:
+        cells = [cell.item() if isinstance(cell, np.generic) else plain_value(cell) for cell in cells]
         filled = [None if is_blank(cell) else cell for cell in cells]
         types = set(map(type, filled)) - {type(None)}
         if not any(isinstance(cell, int) and cell.bit_length() > 63 for cell in filled):
@@ -314,12 +309,12 @@ def new_table(source: TableSource, columns: Mapping[str, Cells]) -> Frame:
 def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
     """Return the caller's table with these columns at its right. A file must still be open."""
     frame, library = table.frame, library_of(table.frame)
+    if library == "polars":
+        return frame.with_columns(as_series(cells).alias(name) for name, cells in added.items())
     ours = new_table(frame, added)
     if library == "pandas":
         ours.index = frame.index  # as one object, so rows pair by position even where labels repeat
         return sys.modules["pandas"].concat([frame, ours], axis=1)
-    if library == "polars":
-        return frame.hstack(ours).lazy() if table.lazy else frame.hstack(ours)
     if library == "pyarrow":
         schema = sys.modules["pyarrow"].schema([*frame.schema, *ours.schema], frame.schema.metadata)
         return frame.from_arrays([*frame.columns, *(each.combine_chunks() for each in ours)], schema=schema)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import os
 import re
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO
 
@@ -17,7 +17,16 @@ from isda_cds.errors import InputError
 from isda_cds.tables.delimited import read_delimited
 from isda_cds.tables.frames import PolarsColumn, TableSource, library_of, read_frame
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unreadable
-from isda_cds.tables.table import Block, Column, HeaderScore, ListColumn, Table, no_header, read_once
+from isda_cds.tables.table import (
+    Block,
+    Column,
+    ColumnKey,
+    HeaderScore,
+    ListColumn,
+    Table,
+    no_header,
+    read_once,
+)
 
 # A Parquet file goes on with a binary header, unlike a CSV file whose first column is PAR1.
 _COLUMNAR = re.compile(rb"PAR1[^ -~\t\r\n]|ARROW1\0\0|\xff\xff\xff\xff")
@@ -97,12 +106,9 @@ def read_file(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
-    column_key: Callable[[str], Hashable] = str.lower,
+    column_key: ColumnKey = str.lower,
 ) -> Table:
-    """Read a file that can be read twice. It must stay open while the table is used.
-
-    `score` finds the header among any titles. Headers with the same `column_key` are one column in all sheets.
-    """
+    """Read a file that can be read twice. It must stay open while the table is used."""
     if _is_workbook(file, name):
         from isda_cds.tables.excel import read_workbook
 
@@ -124,7 +130,7 @@ def open_table(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
-    column_key: Callable[[str], Hashable] = str.lower,
+    column_key: ColumnKey = str.lower,
 ) -> Iterator[Table]:
     """Open a table in memory or a file."""
     if is_table(source):

@@ -75,9 +75,8 @@ def peek(file: IO[bytes], size: int = 4) -> bytes:
 
 def _check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
     # A ratio, since a fixed size would either refuse long books or be slow to refuse a small bomb.
-    limits.check(
-        name, unpacked, max(128 * limits.MIB, 100 * packed), "bytes that a file of its size unpacks to"
-    )
+    most = max(128 * limits.MIB, 100 * packed)
+    limits.check(name, unpacked, most, "bytes that a file of its size unpacks to")
 
 
 def open_zip(file: IO[bytes], name: str) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
@@ -160,9 +159,7 @@ class Text:
                 samples = (chunk for chunk in self._chunks(unpacked) if not chunk.isascii() or b"\0" in chunk)
                 encoding = _encoding_of(sample, name) if (sample := next(samples, b"")) else "utf_8"
                 if encoding == "cp1252":
-                    self.notes = [
-                        f"{name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"
-                    ]
+                    self.notes.append(f"{name} is read as Windows-1252 (--encoding names another)")
             self._copy_as_utf8(self._chunks(unpacked), encoding)
 
     def _chunks(self, file: IO[bytes]) -> Iterator[bytes]:

@@ -26,6 +26,8 @@ EXCEL_EPOCH = date(1899, 12, 30)
 
 # Counts the cells of a row that are column names known to the caller.
 HeaderScore: TypeAlias = Callable[[Sequence[str]], int]
+# Gives equal keys for headers that name the same column in different sheets.
+ColumnKey: TypeAlias = Callable[[str], Hashable]
 
 
 @dataclass(frozen=True)
@@ -319,7 +321,6 @@ class Table:
     notes: list[str] = field(default_factory=list)
     epoch: date = EXCEL_EPOCH  # the day that a bare serial number counts from
     frame: Frame = None  # the caller's own, if the table is one
-    lazy: bool = False  # the frame was collected from a LazyFrame
     titles: Sequence[str] = ()  # the lines above the header
 
 

@@ -15,7 +15,7 @@ from contextvars import copy_context
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from decimal import Decimal
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from itertools import chain, zip_longest
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeAlias, TypeVar, cast
@@ -76,6 +76,7 @@ _ROLES: dict[str, dict[str, object]] = {
 
 _Shown: TypeAlias = tuple[str | float | date | time | None, str]  # a value and its number format
 _T = TypeVar("_T")
+_Columns: TypeAlias = Iterator[Sequence[Column]]
 Blocks: TypeAlias = Iterable[Sequence[Cells]]
 
 
@@ -89,19 +90,13 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Look:
-    """How a table should look in a workbook."""
-
-    formats: Mapping[str, str] = field(default_factory=dict)  # by header; dates need none
-    status: str | None = None  # the header of a column in which anything but "ok" marks the row
-    summary: Callable[[], Sequence[Section]] | None = None  # called when the last row is written
-
-
-@dataclass(frozen=True)
 class Style:
     decimal: str = "."  # the mark of numbers that are held as text
     guard: bool = True  # in CSV, text that a spreadsheet would run gets a leading apostrophe
-    look: Look = field(default_factory=Look)
+    # The rest is for a workbook.
+    formats: Mapping[str, str] = field(default_factory=dict)  # by header; dates need none
+    status: str | None = None  # the header of a column in which anything but "ok" marks the row
+    summary: Callable[[], Sequence[Section]] | None = None  # called when the last row is written
 
 
 def format_of(path: Path) -> str:
@@ -110,12 +105,6 @@ def format_of(path: Path) -> str:
     if format not in FORMATS:
         raise InputError(f"cannot write {path}: end its name in .{', .'.join(FORMATS)}, or pass --format")
     return format
-
-
-def check_fits_a_sheet(rows: int, columns: int) -> None:
-    if rows >= limits.MAX_SHEET_ROWS or columns > limits.MAX_COLUMNS:
-        limit = f"{limits.MAX_SHEET_ROWS:,} rows and {limits.MAX_COLUMNS:,} columns"
-        raise InputError(f"a sheet holds at most {limit}; write CSV or Parquet", code="limit")
 
 
 def _write_through(file: IO[bytes], write: Callable[[IO[bytes]], object]) -> None:
@@ -198,7 +187,7 @@ def write_lines(file: IO[bytes], columns: Sequence[Column], delimiter: str, guar
         file.write(delimiter.join(cells).encode() + b"\n")
 
 
-def _frames(header: Sequence[str], blocks: Iterator[Sequence[Column]]) -> Iterator[pl.DataFrame]:
+def _frames(header: Sequence[str], blocks: _Columns) -> Iterator[pl.DataFrame]:
     """Yield at least one frame, though it may be empty."""
     names = unique_names(header)
     for block in chain([next(blocks, [as_column([])] * len(names))], blocks):
@@ -321,25 +310,19 @@ def _role(status: Cell) -> str:
 
 
 def _write_rows(sheet: _Sheet, header: Sequence[str], blocks: list[Sequence[Column]], style: Style) -> None:
-    formats, names = list(map(style.look.formats.get, header)), list(map(_as_text, header))
-    remembered = lru_cache(1 << 16)(_shown)
-
-    def shown(column: Column, form: str | None) -> list[_Shown]:
-        # Cells of other types can be equal and yet differ, as 1 and True do.
-        return [
-            (remembered if type(cell) in (str, date) else _shown)(cell, form, style.decimal)
-            for cell in column
-        ]
-
+    formats, names = list(map(style.formats.get, header)), list(map(_as_text, header))
     sheet.sheet.freeze_panes(1, 0)
     sheet.sheet.repeat_rows(0)
     sheet.append(names, "header")
     widest = [[name] for name in names]
     # A user's own column may have the same name, and stands further left.
-    status = {name: position for position, name in enumerate(header)}.get(style.look.status or "")
+    status = {name: position for position, name in enumerate(header)}.get(style.status or "")
     for block in blocks:
         for start in range(0, len(block[0]), _ROWS_AT_ONCE):
-            columns = list(map(shown, (column[start : start + _ROWS_AT_ONCE] for column in block), formats))
+            columns = [
+                [_shown(cell, form, style.decimal) for cell in column[start : start + _ROWS_AT_ONCE]]
+                for column, form in zip(block, formats, strict=True)
+            ]
             for row in zip(*columns, strict=True):
                 sheet.append(row, "plain" if status is None else _role(row[status][0]))
             for cells, examples in zip(columns, widest, strict=True):
@@ -349,43 +332,40 @@ def _write_rows(sheet: _Sheet, header: Sequence[str], blocks: list[Sequence[Colu
     sheet.sheet.autofilter(0, 0, sheet.rows - 1, max(len(header) - 1, 0))
 
 
-def _write_summary(sheet: _Sheet, sections: Sequence[Section], look: Look) -> None:
+def _write_summary(sheet: _Sheet, sections: Sequence[Section], formats: Mapping[str, str]) -> None:
     measured = []
     for section in filter(lambda section: section.rows, sections):
-        names, formats = (
-            list(map(_as_text, section.header)),
-            dict(enumerate(map(look.formats.get, section.header))),
-        )
+        names, own = list(map(_as_text, section.header)), dict(enumerate(map(formats.get, section.header)))
         sheet.append([_as_text(section.title)], "title")
         if names:
             sheet.append(names, "header")
             measured.append(names)
         for row in [*section.rows, []]:
             usual = [WHOLE if isinstance(cell, (int, np.integer)) else AMOUNT for cell in row]
-            cells = [_shown(cell, formats.get(n) or usual[n], None) for n, cell in enumerate(row)]
+            cells = [_shown(cell, own.get(n) or usual[n], None) for n, cell in enumerate(row)]
             sheet.append(cells)
             if len(cells) > 1:  # a line of text runs on over the empty cells
                 measured.append(cells)
     sheet.fit_widths(zip_longest(*measured, fillvalue=_as_text(None)))
 
 
-def _write_workbook(
-    file: IO[bytes], header: Sequence[str], blocks: Iterable[Sequence[Column]], style: Style
-) -> None:
+def _write_workbook(file: IO[bytes], header: Sequence[str], blocks: _Columns, style: Style) -> None:
     import xlsxwriter
 
+    limits.check("the output", len(header), limits.MAX_COLUMNS, "columns in a sheet; write CSV or Parquet")
     # Making the rows takes a small part of the time that writing them does, so they are all counted first.
-    held, rows = [], 0
+    held, rows = [], 1
     for block in blocks:
         held.append(block)
-        check_fits_a_sheet(rows := rows + len(block[0]), len(header))
+        rows += len(block[0])
+        limits.check("the output", rows, limits.MAX_SHEET_ROWS, "rows in a sheet; write CSV or Parquet")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         workbook = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder, "use_zip64": True})
         workbook.set_properties({"author": "isda-cds"})
         try:
             _write_rows(_Sheet(workbook, "isda-cds"), header, held, style)
-            if style.look.summary:
-                _write_summary(_Sheet(workbook, "Summary"), style.look.summary(), style.look)
+            if style.summary:
+                _write_summary(_Sheet(workbook, "Summary"), style.summary(), style.formats)
             workbook.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None  # the OSError, such as a full disk
@@ -400,8 +380,6 @@ def write_table(file: IO[bytes], format: str, header: Sequence[str], blocks: Blo
     header = list(map(as_utf8, header))
     columns = (list(map(as_column, block)) for block in blocks if len(block))
     if format == "xlsx":
-        from isda_cds.tables.writing import _write_workbook
-
         _write_workbook(file, header, columns, style)
     elif format in ("parquet", "arrow"):
         _write_columnar(file, format, _frames(header, columns))

@@ -35,7 +35,7 @@ from isda_cds.pricing.figures import Amounts, amount_lines, contract_label, deal
 from isda_cds.pricing.valuation import _Settings
 from isda_cds.report.display import Lines, Screen, Table, cell
 from isda_cds.report.frames import Rows
-from isda_cds.report.plots import TranchePicture, plot_tranches
+from isda_cds.report.plots import plot_tranches
 from isda_cds.tranches.copula import CORRELATION, Layers, NthDefaults, Paths
 from isda_cds.tranches.correlations import BaseCorrelations
 from isda_cds.tranches.risk import TrancheRisk
@@ -226,7 +226,7 @@ class TrancheValue(PoolValue[Size]):
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the correlations by strike and the pool's loss at each, save that if given a path, and return it."""
-        return plot_tranches(_picture(self), path)
+        return _plot(self, path)
 
     @lazy
     def _size(self) -> Real:
@@ -432,8 +432,8 @@ def doubts(results: "Iterable[TrancheValue[Any]]", epsilon: float | None) -> lis
     return found
 
 
-def _picture(priced: "TrancheValue[Any]") -> TranchePicture:
-    """Describe the rows that were priced, at the longest of their maturities."""
+def _plot(priced: "TrancheValue[Any]", path: PathLike | None) -> "Figure":
+    """Draw the rows that were priced, at the longest of their maturities."""
     pool, good = priced._market.pool, ~np.broadcast_to(priced._failed, priced.shape)
     columns = priced.tranche._realised_loss, priced.tranche._surviving, priced._request.trades.maturity
     loss, surviving, maturity = (np.broadcast_to(each, good.shape)[good] for each in columns)
@@ -456,4 +456,4 @@ def _picture(priced: "TrancheValue[Any]") -> TranchePicture:
         chances[float(each)] = -np.diff(beyond, prepend=1)
     title = f"{len(pool.shares):,} members, from {to_date(pool.rates._day)} to {to_date(maturity.max())}"
     strikes, losses = (loss[0] + surviving[0] * each for each in (strikes, caps[:-1]))
-    return TranchePicture(strikes, correlations, losses, chances, title)
+    return plot_tranches(title, strikes, correlations, losses, chances, path)

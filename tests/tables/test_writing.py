@@ -18,7 +18,7 @@ from isda_cds.errors import InputError
 from isda_cds.tables import writing
 from isda_cds.tables.frames import PolarsColumn
 from isda_cds.tables.table import CodedColumn, as_column
-from isda_cds.tables.writing import AMOUNT, Look, Section, Style, save_table, write_table
+from isda_cds.tables.writing import AMOUNT, Section, Style, save_table, write_table
 
 TEXTS = [
     "=1+1",
@@ -115,16 +115,17 @@ def test_both_writers_write_the_same_bytes(rows, scale):
 def test_a_table_too_long_for_a_sheet_is_refused_before_a_cell_is_written():
     # Writing this cell would raise another error.
     blocks = [[["x" * 40_000]], [np.zeros(MAX_SHEET_ROWS - 1)]]
-    with pytest.raises(InputError, match="at most 1,048,576 rows"):
+    with pytest.raises(InputError, match="1,048,576 rows in a sheet"):
         write_table(io.BytesIO(), "xlsx", ["x"], blocks, Style())
 
 
 def test_a_workbook_is_ready_to_send(tmp_path):
     totals = Section("Totals", ["currency", "trades", "cash"], [["=USD", 1, -1234567.891]])
-    look = Look({"cash": AMOUNT}, "status", lambda: [totals, Section("Assumed", rows=[["recovery 0.4"]])])
+    sections = [totals, Section("Assumed", rows=[["recovery 0.4"]])]
+    style = Style(formats={"cash": AMOUNT}, status="status", summary=lambda: sections)
     days = np.array(["2026-05-07", "NaT", "NaT"], "M8[D]")
     block = [days, np.array([-1234567.891, np.nan, np.nan]), ["ok", "no rates", "skipped: a total"]]
-    save_table(tmp_path / "out.xlsx", None, ["day", "cash", "status"], [block], Style(look=look))
+    save_table(tmp_path / "out.xlsx", None, ["day", "cash", "status"], [block], style)
     rows, summary = openpyxl.load_workbook(tmp_path / "out.xlsx")
     assert (rows.freeze_panes, rows.auto_filter.ref) == ("A2", "A1:C4")
     assert [cell.number_format for cell in rows[2]] == ["yyyy-mm-dd", "#,##0.00", "General"]
@@ -149,9 +150,7 @@ def test_a_workbook_is_ready_to_send(tmp_path):
 )
 def test_no_cell_of_a_workbook_takes_after_its_neighbours(rows):
     file = io.BytesIO()
-    write_table(
-        file, "xlsx", ["a", "b", "c"], [list(zip(*rows, strict=True))], Style(look=Look({"b": AMOUNT}))
-    )
+    write_table(file, "xlsx", ["a", "b", "c"], [list(zip(*rows, strict=True))], Style(formats={"b": AMOUNT}))
     written = openpyxl.load_workbook(file).active.iter_rows(2, len(rows) + 1, 1, 3)
     for row, cells in zip(rows, written, strict=True):
         assert [cell.value.date() if cell.is_date else cell.value for cell in cells] == row
