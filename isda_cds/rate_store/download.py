@@ -171,11 +171,7 @@ class Downloader:
         retries: int = 3,
     ) -> None:
         email = os.environ.get("ISDA_CDS_EMAIL") if email is None else email
-        if (
-            not isinstance(email, str)
-            or not re.fullmatch(r"[^@\s]+@[^@\s]+", email)
-            or not email.isprintable()
-        ):
+        if not (isinstance(email, str) and re.fullmatch(r"[^@\s]+@[^@\s]+", email) and email.isprintable()):
             raise InputError(
                 f"email must be the address registered with the publisher at {BASE_URL}: "
                 "pass --email or set ISDA_CDS_EMAIL"

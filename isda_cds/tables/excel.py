@@ -14,7 +14,7 @@ from datetime import datetime, time
 from functools import lru_cache
 from itertools import takewhile, zip_longest
 from operator import eq, ge, gt, le, lt, ne
-from typing import IO
+from typing import IO, cast
 from xml.etree.ElementTree import Element, XMLPullParser
 
 import numpy as np
@@ -151,13 +151,14 @@ class _Workbook:
             # Entities can only be declared before the first element, so the quicker parser is safe after it.
             next(defused.iterparse(xml, ("start",), forbid_dtd=True))
             xml.seek(0)
-            parser, held = XMLPullParser(), 0
+            parser: XMLPullParser[Element] = XMLPullParser()
+            held = 0  # the bytes since the last element was yielded
             while chunk := xml.read(1 << 14):
                 parser.feed(chunk)
                 limits.check(
                     self.name, held := held + len(chunk), limits.MAX_SHEET_ROW_BYTES, "bytes in a row"
                 )
-                for _, element in parser.read_events():
+                for _, element in cast(Iterator[tuple[str, Element]], parser.read_events()):
                     if element.tag in tags:
                         yield element
                         element.clear()
@@ -282,7 +283,7 @@ def _stacked(chosen: list[_Sheet], key: ColumnKey, notes: list[str], label: bool
     labels: list[Cell] = []
     for sheet in chosen:
         records = sheet.records()
-        width = max(map(len, [sheet.header, *records.values()]))
+        width = max([len(sheet.header), *map(len, records.values())])
         limits.check_shape(name, len(numbers) + len(records), max(width, len(columns)))
         seen: Counter[Hashable] = Counter()  # two columns of one sheet stay apart
         for header, *cells in zip_longest(sheet.header, *records.values(), fillvalue=""):

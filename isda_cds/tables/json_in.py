@@ -46,10 +46,8 @@ def _values(pieces: Iterable[str], name: str) -> Iterator[list[Json]]:
                 value, end = decode(piece, found.start())
             except ValueError as error:
                 line += piece.count("\n", 0, getattr(error, "pos", found.start()))
-                cause = getattr(error, "msg", error)
-                raise unreadable(
-                    f"{name}, line {line}: this is not valid JSON, or is cut short ({cause})"
-                ) from None
+                cause = f"this is not valid JSON, or is cut short ({getattr(error, 'msg', error)})"
+                raise unreadable(f"{name}, line {line}: {cause}") from None
             values.append(value)
         yield values
         line += piece.count("\n")

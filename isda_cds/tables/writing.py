@@ -142,18 +142,17 @@ def _csv_floats(values: Floats) -> pl.Series:
     return texts.scatter(whole, texts.gather(whole).str.strip_suffix(".0"))
 
 
+def _printed(cells: Iterable[Cell], guard: bool) -> pl.Series:
+    return polars().Series([_csv_text(cell, guard) or None for cell in cells], dtype=polars().String)
+
+
 def _csv_series(column: Column, guard: bool) -> pl.Series:
     """Return a column that Polars will print as `_csv_text` does, having shown Python few of its cells."""
     pl = polars()
-
-    def printed(cells: Sequence[Cell]) -> pl.Series:
-        return pl.Series([_csv_text(cell, guard) or None for cell in cells], dtype=pl.String)
-
     if isinstance(column, CodedColumn):
-        return printed(column.levels).gather(column.codes)
+        return _printed(column.levels, guard).gather(column.codes)
     if isinstance(column, ArrayColumn) and column.values.dtype == "M8[D]":  # of which few differ
-        days = column.distinct()
-        return printed(list(days.levels)).gather(days.codes)
+        return _printed(column.distinct().levels, guard).gather(column.distinct().codes)
     if isinstance(column, ArrayColumn) and column.values.dtype.kind in "iu":
         return pl.Series(column.values)
     series = column.series if isinstance(column, PolarsColumn) else None
@@ -163,7 +162,7 @@ def _csv_series(column: Column, guard: bool) -> pl.Series:
         return _csv_floats(np.asarray(array, np.float64))
     if series is None or series.dtype not in (pl.String, pl.Categorical, pl.Enum):
         if not set(map(type, cells := column.cells())) <= {str, type(None)}:
-            return printed(cells)
+            return _printed(cells, guard)
         series = as_series(column)
     texts = series.cast(pl.String)
     least, most = texts.min(), texts.max()
@@ -171,7 +170,7 @@ def _csv_series(column: Column, guard: bool) -> pl.Series:
         return texts  # it is quicker to see that all start with a digit, or all with a letter
     rows = texts.str.contains(_DOUBTFUL).arg_true()
     codes, levels = PolarsColumn(texts.gather(rows))._factorize()
-    return texts.clone().scatter(rows, printed(levels).gather(codes)) if len(rows) else texts
+    return texts.clone().scatter(rows, _printed(levels, guard).gather(codes)) if len(rows) else texts
 
 
 def write_lines(file: IO[bytes], columns: Sequence[Column], delimiter: str, guard: bool) -> None:
