@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -13,7 +13,7 @@ from decimal import Decimal
 from functools import lru_cache
 from itertools import compress, count
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 from unicodedata import normalize
 from weakref import WeakKeyDictionary
 
@@ -124,6 +124,14 @@ def as_text(cell: Cell) -> str:
         return str(int(cell))
     text = "" if cell is None else str(cell)
     return " ".join(normalize("NFC", text.translate(_LOOK_ALIKES)).split())
+
+
+def as_texts(cells: Coded[Cell]) -> Coded[str]:
+    with suppress(TypeError):  # most columns are all text, and already clean
+        text = " ".join(["", *cast(Sequence[str], cells.levels), ""])
+        if text.isascii() and text.isprintable() and "  " not in text:
+            return Coded(cells.codes, np.array(cells.levels, object))
+    return cells.map(as_text)
 
 
 def as_code(cell: Cell) -> str:
@@ -247,15 +255,6 @@ def shifted(values: Floats, powers: Whole) -> Floats:
         return np.asarray(np.where(powers < 0, digits / scale, digits * scale))
 
 
-def parse_number(cell: Cell, kind: str, unit: str | None = None, decimal: str = ".") -> float:
-    """Return one number in our unit."""
-    number = split_number(cell, decimal)
-    if problem := number.problem_as(kind):
-        raise CellError(problem)
-    power = number.power(kind, unit)
-    return float(shifted(np.array([number.value]), power)[0]) if power else number.value
-
-
 class Written(NamedTuple):
     """A column's numbers as written, and for each row a `Numeral` that is like its own in all but value."""
 
@@ -286,10 +285,8 @@ class Numerals:
                 dropped = bytes(set(range(1, 256)) - set(f"0123456789{decimal}".encode()))
                 digits = self._text.translate(bytes.maketrans(b",", b"."), dropped).split(b"\0")
                 rows = ~np.isnan(values)
-                sizes = np.fromiter(
-                    map(float, digits if rows.all() else compress(digits, rows.tolist())), float
-                )
-                values[rows] = np.copysign(sizes, values[rows])
+                parts = digits if rows.all() else compress(digits, rows.tolist())
+                values[rows] = np.copysign(np.fromiter(map(float, parts), float), values[rows])
             self._written[decimal] = Written(values, Coded(self.shapes.codes, forms))
         return self._written[decimal]
 
@@ -457,7 +454,11 @@ class CellParser:
                 return float(self._word(cell, YES_OR_NO) == "yes")
             case "word":
                 return self._word(cell, self.field.words or {})
-        return parse_number(cell, kind, self.unit, style.decimal)
+        number = split_number(cell, style.decimal)
+        if problem := number.problem_as(kind):
+            raise CellError(problem)
+        power = number.power(kind, self.unit)
+        return float(shifted(np.array([number.value]), power)[0]) if power else number.value
 
     def _word(self, cell: Cell, words: Words) -> str:
         if word := words.get(spelling_key(as_text(cell))):
@@ -465,6 +466,7 @@ class CellParser:
         ours = list(dict.fromkeys(words.values()))[: 2 if words is SIDES else 6]
         mapped = f'{self.name} = {{ header = "...", values = {{ "{as_text(cell)[:60]}" = "..." }} }}'
         advice = f"use one of {', '.join(ours)}; or map it in a layout: {mapped}"
+        advice += "" if self.name in ("side", "right") else ", or --ignore the column"
         raise CellError(f"which is not a known {self.name}; {advice}", "unknown_word")
 
     def _is_bought(self, cell: Cell) -> bool:
@@ -472,7 +474,7 @@ class CellParser:
         named = {SIDES.get(word) for word in header if len(word) > 2} & {"buy", "sell"}
         if len(named) == 1 and key in YES_OR_NO:  # under a header such as "Is Sell"
             return (YES_OR_NO[key] == "yes") == ("buy" in named)
-        word, others = self._word(cell, SIDES), header.union(self.neighbours)
+        word, others = self._word(cell, SIDES), header.union(self.neighbours if key == "s" else ())
         long_means = "protection" if header & {"protection", "prot"} else self.style.long_means
         if key == "s" and (others & {"l", "long"} or (long_means == "credit" and not others & {"b", "buy"})):
             word = "short"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache
 from os.path import realpath
@@ -67,6 +67,10 @@ class Bound(NamedTuple):
     def label(self) -> str:
         return f"column {quoted(self.header)}" if self.header.strip() else f"column #{self.position + 1}"
 
+    def reason(self, text: str, code: str = "invalid", field: str = "") -> Reason:
+        """Return a sentence whose subject is this column. It is about its field, or another `field`."""
+        return Reason(f"{self.label} {text}", code, field or self.field, self.header)
+
 
 class Refusal(NamedTuple):
     """Why the rows that meet some conditions fail. With a field, only those outside a range of its values do."""
@@ -110,26 +114,21 @@ def _checked(table: object, place: str, types: _Types, required: str = "") -> di
         if not (kind := types.get(key, types.get("*"))):
             raise ValueError(f"{place} has the unknown key {key[:60]!r}; the keys are {', '.join(types)}")
         if not isinstance(value, kind):
-            raise ValueError(
-                f"in {place}, {key[:60]} is {value!r:.60}, not {getattr(kind, '__name__', kind)}"
-            )
-    for pattern in (
-        _checked(table["when"], "when", {"*": str}).values() if "when" in types.keys() & table else ()
-    ):
-        re.compile(pattern)
+            raise ValueError(f"in {place}, {key[:60]} is {value!r:.60}, which is of the wrong type")
+        if key == "when" and key in types:
+            for pattern in _checked(value, key, {"*": str}).values():
+                re.compile(pattern)
     return table
 
 
 def _source(value: object) -> Source:
-    source = (
-        Source(value) if isinstance(value, str) else Source(**_checked(value, "a column", _SOURCE, "header"))
-    )
+    if isinstance(value, str):
+        return Source(value)
+    source = Source(**_checked(value, "a column", _SOURCE, "header"))
     if source.part is not None and not re.compile(source.part).groups:
         raise ValueError(f"the part {source.part[:60]!r} needs a group in brackets")
-    values = _checked(source.values, "values", _SCALARS)
-    return source._replace(
-        unit=source.unit or None, values={cell: str(word) for cell, word in values.items()}
-    )
+    values = {cell: str(word) for cell, word in _checked(source.values, "values", _SCALARS).items()}
+    return source._replace(unit=source.unit or None, values=values)
 
 
 def _listed(value: Any) -> list[Any]:
@@ -141,19 +140,14 @@ def _layout(document: object, place: str, own: _Types) -> Layout:
     ignore = tuple(_listed(table.get("ignore", [])))
     if not all(isinstance(header, str) for header in ignore):
         raise ValueError("ignore must list headers")
-    return Layout(
-        {name: tuple(map(_source, _listed(each))) for name, each in table.get("columns", {}).items()},
-        ignore,
-        _checked(table.get("defaults", {}), "defaults", _SCALARS),
-        {key: table[key] for key in SETTINGS if key in table},
-        tuple(Refusal(**_checked(each, "refuse", _REFUSAL, "reason")) for each in table.get("refuse", [])),
-        {
-            role: _layout(table[role], f"[{role}]", {})
-            for role in ROLES
-            if role in table and "name" not in own
-        },
-        **{key: table[key] for key in _VENDOR if key in table and "name" in own},
-    )
+    columns = {name: tuple(map(_source, _listed(each))) for name, each in table.get("columns", {}).items()}
+    defaults = _checked(table.get("defaults", {}), "defaults", _SCALARS)
+    settings = {key: table[key] for key in SETTINGS if key in table}
+    refuse = tuple(Refusal(**_checked(its, "refuse", _REFUSAL, "reason")) for its in table.get("refuse", []))
+    layout, others = Layout(columns, ignore, defaults, settings, refuse), own.keys() & table.keys()
+    if own is _VENDOR:
+        return replace(layout, **{key: table[key] for key in others})
+    return replace(layout, sections={role: _layout(table[role], f"[{role}]", {}) for role in sorted(others)})
 
 
 def parse_layout(data: bytes, name: str, *, is_vendor: bool = False) -> Layout:
@@ -169,8 +163,8 @@ def parse_layout(data: bytes, name: str, *, is_vendor: bool = False) -> Layout:
             raise ValueError(f"it must say version = {VERSION}, the only one that this release reads")
         return _layout(document, "it", _VENDOR if is_vendor else dict.fromkeys(ROLES, dict))
     except (ValueError, re.error, OverflowError, RecursionError) as error:
-        why = f"{error.pattern!r:.60} is no regular expression: " if isinstance(error, re.error) else ""
-        raise InputError(f"{name} is not a layout: {why}{error}", code="unreadable", field="layout") from None
+        text = f"{name} is not a layout: {'in a regular expression, ' * isinstance(error, re.error)}{error}"
+        raise InputError(text, code="unreadable", field="layout") from None
 
 
 def read_layout(path: PathLike, saved_as: PathLike | None = None) -> Layout:

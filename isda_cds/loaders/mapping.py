@@ -7,6 +7,7 @@ A loader describes its kind of table in a `Schema`. `bind` matches a header to t
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -27,6 +28,7 @@ from isda_cds.loaders.cells import (
     Style,
     Values,
     as_text,
+    as_texts,
     constant,
     dtype_of,
     filled,
@@ -41,7 +43,7 @@ from isda_cds.loaders.cells import (
 from isda_cds.loaders.headers import Aliases, currency_in, is_label, key_of, position_of, unit_in, words_of
 from isda_cds.loaders.layout import Amendments, Bound, Layout, Source, find_vendor, positions_of, rows_meeting
 from isda_cds.loaders.options import ReadOptions, flag
-from isda_cds.loaders.survey import Survey, doubtful
+from isda_cds.loaders.survey import Sizes, Survey, doubtful
 from isda_cds.tables.table import Block, CodedColumn, Column, Table
 
 
@@ -93,11 +95,11 @@ class ColumnMapping:
     rivals: Mapping[str, tuple[Bound, ...]]  # by field: its other aliases that the table has, best first
     extra: tuple[Bound, ...]  # the loader's own columns that have a role
     fill: Mapping[str, Any]  # by field: the parsed value of its flag, or of a layout's default
-    without: frozenset[str]  # the fields that, by the user's word, no column holds
-    unknown: tuple[int, ...]  # the positions of the columns that are not known, though some may be empty
+    without: Collection[str]  # the fields that, by the user's word, no column holds
+    unknown: Sequence[int]  # the positions of the columns that are not known, though some may be empty
     # The rest comes from the cells.
     defaults: Mapping[str, Default] = field(default_factory=dict)  # those that apply
-    signed: frozenset[str] = frozenset()  # the fields that have a number below zero
+    survey: Survey = field(default_factory=lambda: Survey(None))
     titles: Sequence[str] = ()  # the lines above the header, and the headings between the rows
     units_row: int | None = None  # the number of a second line of the header, which holds units
     amendments: Amendments | None = None
@@ -107,8 +109,9 @@ class ColumnMapping:
     def decimal(self) -> str:
         return self.style.decimal
 
-    def has(self, name: str) -> bool:
-        return name in self.columns or name in self.fill
+    def has(self, *names: str) -> bool:
+        """Tell whether a column or a flag gives any of some fields."""
+        return any(name in self.columns or name in self.fill for name in names)
 
     def is_named(self, name: str) -> bool:
         """Tell whether a flag or a layout names a field's column."""
@@ -128,7 +131,7 @@ class ColumnMapping:
     def missing(self) -> list[tuple[str, ...]]:
         """Return the required fields that have neither a column nor a flag, each with its alternatives."""
         required = ((each,) if isinstance(each, str) else each for each in self.schema.required)
-        return [names for names in required if not any(map(self.has, names))]
+        return [names for names in required if not self.has(*names)]
 
     def with_bounds(self, changes: Mapping[Bound, Bound]) -> ColumnMapping:
         """Return a copy in which some columns are bound otherwise, such as in another unit."""
@@ -138,6 +141,13 @@ class ColumnMapping:
 
         columns = {name: changed(bounds) for name, bounds in self.columns.items()}
         return replace(self, columns=columns, extra=changed(self.extra))
+
+    def sizes(self, bound: Bound) -> Sizes:
+        return self.survey.sizes(bound, self.decimal)
+
+    def is_signed(self, name: str) -> bool:
+        """Tell whether a field has a number below zero."""
+        return any(self.sizes(bound).has_negative for bound in self.columns.get(name, ()))
 
     # For messages.
 
@@ -160,16 +170,15 @@ class ColumnMapping:
         return f"may be the {other}. If so, pass {if_so}; if not, pass {if_not}"
 
     def reason(self, name: str, text: str, code: str = "invalid", field: str = "") -> Reason:
-        """Return a sentence whose subject is a field's column. It is about that field, or another `field`."""
-        bound = self.column(name)
-        return Reason(f"{bound.label} {text}", code, field or name, bound.header)
+        return self.column(name).reason(text, code, field)
 
     def question(self, text: str, code: str, field: str = "", column: str = "") -> Reason:
         return Reason(f"{self.table.name}: {text}", code, field, column)
 
-    def ask(self, name: str, text: str, code: str, field: str = "") -> Reason:
-        """Return a `reason` as a question about the whole table."""
-        return self.question(self.reason(name, text), code, field or name, self.column(name).header)
+    def ask(self, name: str | Bound, text: str, code: str = "ambiguous", field: str = "") -> Reason:
+        """Return a question about the table, whose subject is a column."""
+        bound = name if isinstance(name, Bound) else self.column(name)
+        return self.question(f"{bound.label} {text}", code, field or bound.field, bound.header)
 
     # Reading.
 
@@ -191,13 +200,9 @@ class ColumnMapping:
         values = {spelling_key(cell): word for cell, word in source.values.items()}
 
         def changed(cell: Cell) -> Cell:
-            if isinstance(cell, str) and bound.is_added and re.fullmatch("0[.,][0-9]+", cell):
-                return float(cell.replace(",", "."))
-            if (
-                isinstance(cell, str)
-                and source.part
-                and (found := re.search(source.part, cell.strip()[:200]))
-            ):
+            if bound.is_added and re.fullmatch("0[.,][0-9]+", str(cell)):
+                return float(str(cell).replace(",", "."))
+            if source.part and type(cell) is str and (found := re.search(source.part, cell.strip()[:200])):
                 cell = found[1]
             return None if cell is None else values.get(spelling_key(as_text(cell)), values.get("*", cell))
 
@@ -279,74 +284,63 @@ class ColumnMapping:
     def status(self, block: Block) -> RowStatus:
         """Start a block's status, with the rows that are misshapen or that a layout refuses."""
         status = RowStatus(len(block))
-        reasons = [Reason(text, "unreadable") for text in block.overflow.values()]
-        status.fail_each(
-            np.array([*block.overflow], int), Coded(np.arange(len(reasons), dtype="i4"), reasons)
-        )
+        rows, reasons = list(block.overflow), [Reason(text, "unreadable") for text in block.overflow.values()]
+        status.fail_each(np.array(rows, np.intp), Coded(np.arange(len(rows), dtype=np.int32), reasons))
         if self.units_row is not None:
             status.skip(block.rows == self.units_row, "the row holds the columns' units")
         if self.amendments:
             self.amendments.skip(block, status)
         for refusal in (*(self.vendor.refuse if self.vendor else ()), *self.options.section.refuse):
-            rows = rows_meeting(self.table.header, refusal.when, block)
+            meets = rows_meeting(self.table.header, refusal.when, block)
             if refusal.field:
-                values = (
-                    self.read(block, refusal.field, fill=False) if refusal.field in self.columns else None
-                )
-                rows &= isinstance(values, np.ndarray) and (values < refusal.low) | (values > refusal.high)
-            status.fail(rows, Reason(refusal.reason, "invalid", refusal.field))
+                values = self.read(block, refusal.field, fill=False) if refusal.field in self.columns else 0
+                meets &= isinstance(values, np.ndarray) and (values < refusal.low) | (values > refusal.high)
+            status.fail(meets, Reason(refusal.reason, "invalid", refusal.field))
         return status
 
 
 def parse_column(column: Column, field: Field, bound: Bound, style: Style) -> tuple[Values, RowStatus]:
     """Return a column's values in our units, and its unusable cells, which are empty there."""
     faults = RowStatus(len(column))
-
-    def reason(cell: Cell, problem: object, code: str) -> Reason:
-        return Reason(f"{bound.label} is {quoted(cell)}, {problem}", code, bound.field, bound.header)
-
-    def refuse(rows: Bools, problem: Callable[[Cell], str], code: str) -> Floats:
-        cells = column.take(np.flatnonzero(rows)).distinct()
-        faults.fail_each(rows, cells.map(lambda cell: reason(cell, problem(cell), code)))
-        return np.where(rows, np.nan, numbers)
-
     if field.kind in SCALES:
-        numbers, forms = written(column, style.decimal)
-        if any(powers := [form.power(field.kind, bound.unit) for form in forms.levels]):
-            numbers = shifted(numbers, powers[0] if len(set(powers)) == 1 else forms.by_row(powers))
-        if any(unusable := [bool(form.problem_as(field.kind)) for form in forms.levels]):
-            rows = forms.where(unusable)
-            numbers = refuse(
-                rows, lambda cell: split_number(cell, style.decimal).problem_as(field.kind), "invalid"
-            )
-        if not bound.settled and (doubt := doubtful(field, bound.unit, numbers)):
-            rows, looks_like = doubt
-            text = f"which looks like {looks_like}; write its unit or pass {flag(field.unit_option)}"
-            numbers = refuse(
-                rows & forms.where([not form.unit for form in forms.levels]), lambda _: text, "unit"
-            )
-        return numbers, faults
+        return _parse_numbers(column, field, bound, style.decimal, faults), faults
     cells = column.distinct()
     if field.kind == "text":  # which is never unusable
-        return cells.map(as_text), faults
-    neighbours = {spelling_key(as_text(cell)) for cell in cells.levels if field.kind == "side"}
-    parse = CellParser(
-        bound.field, field, style, bound.unit, words_of(bound.header), neighbours & {"b", "buy", "l", "long"}
-    )
+        return as_texts(cells), faults
+    others = {spelling_key(as_text(cell)) for cell in cells.levels if field.kind == "side"}
+    parse = CellParser(bound.field, field, style, bound.unit, words_of(bound.header), others)
     values: list[object] = [None] * len(cells.levels)
     reasons = [OK] * len(values)
     for level, cell in enumerate(cells.levels):
         try:
             values[level] = parse(cell)
         except CellError as error:
-            may_ignore = error.code == "unknown_word" and bound.field not in ("side", "right")
-            reasons[level] = reason(
-                cell, f"{error}{', or --ignore the column' if may_ignore else ''}", error.code
-            )
+            reasons[level] = bound.reason(f"is {quoted(cell)}, {error}", error.code)
     if any(each is not OK for each in reasons):
         faults.fail_each(np.arange(len(column)), Coded(cells.codes, reasons))
     levels = levels_array(values, dtype_of(field.kind))
     return cells.by_row(levels) if levels.dtype == np.float64 else Coded(cells.codes, levels), faults
+
+
+def _parse_numbers(column: Column, field: Field, bound: Bound, decimal: str, faults: RowStatus) -> Floats:
+    def refuse(rows: Bools, code: str, doubt: str = "") -> Floats:
+        def reason(cell: Cell) -> Reason:
+            problem = doubt or split_number(cell, decimal).problem_as(field.kind)
+            return bound.reason(f"is {quoted(cell)}, {problem}", code)
+
+        faults.fail_each(rows, column.take(np.flatnonzero(rows)).distinct().map(reason))
+        return np.where(rows, np.nan, values)
+
+    values, forms = written(column, decimal)
+    if any(powers := [form.power(field.kind, bound.unit) for form in forms.levels]):
+        values = shifted(values, powers[0] if len(set(powers)) == 1 else forms.by_row(powers))
+    if any(unusable := [bool(form.problem_as(field.kind)) for form in forms.levels]):
+        values = refuse(forms.where(unusable), "invalid")
+    if not bound.settled and (found := doubtful(field, bound.unit, values)):
+        rows, looks_like = found
+        text = f"which looks like {looks_like}; write its unit or pass {flag(field.unit_option)}"
+        values = refuse(rows & forms.where([not form.unit for form in forms.levels]), "unit", text)
+    return values
 
 
 def _listing(table: Table) -> str:
@@ -366,31 +360,29 @@ def added_columns(header: Sequence[str]) -> set[int]:
     return added
 
 
-def _named(table: Table, name: str, field: Field, sources: Iterable[Source]) -> Iterator[Bound]:
-    """Yield those of a field's sources that the table has."""
-    for source in sources:
-        if source.header and (position := position_of(table.header, source.header)) is not None:
-            if source.unit not in (None, *SCALES.get(field.kind, ("years", "months"))):
-                raise InputError(
-                    f"the layout gives {name} the unit {source.unit!r:.60}", code="unit", field=name
-                )
-            header = table.header[position]
-            unit = source.unit or unit_in(header, field.kind)
-            yield Bound(name, position, header, unit, settled=source.unit is not None, source=source)
+def _named(table: Table, schema: Schema, columns: Mapping[str, Sequence[Source]]) -> dict[str, list[Bound]]:
+    """Return, by field, those of the columns that a flag or a layout names which the table has."""
+    named: dict[str, list[Bound]] = {name: [] for name in columns if name in schema.fields}
+    for name, bounds in named.items():
+        kind = schema.fields[name].kind
+        for source in columns[name]:
+            if source.header and (at := position_of(table.header, source.header)) is not None:
+                if source.unit not in (None, *SCALES.get(kind, ("years", "months"))):
+                    raise InputError(f"{name} cannot be in {source.unit!r:.60}", code="unit", field=name)
+                unit, settled = source.unit or unit_in(table.header[at], kind), source.unit is not None
+                bounds.append(Bound(name, at, table.header[at], unit, settled=settled, source=source))
+    return named
 
 
-def _chosen(table: Table, schema: Schema, options: ReadOptions) -> dict[str, tuple[Bound, ...]]:
-    """Return the columns that the user has named, by field."""
-    chosen, sources = {}, options.sources
+def _chosen(table: Table, schema: Schema, options: ReadOptions) -> dict[str, list[Bound]]:
+    """Return the columns that the user has named, by field. The loader binds tenors itself."""
+    sources, fields = options.sources, ", ".join(schema.fields)
     for name in (*sources, *options.section.defaults):
-        is_tenor = name in sources and schema.any_number == "TENOR" and any(map(str.isdigit, name))
-        if name not in schema.fields and not is_tenor:  # the loader binds tenors itself
-            raise InputError(
-                f"{quoted(name)} is not a field; the fields are {', '.join(schema.fields)}", field=name
-            )
-    for name in filter(schema.fields.__contains__, sources):
-        chosen[name] = tuple(_named(table, name, schema.fields[name], sources[name]))
-        if not chosen[name] and (header := max((each.header for each in sources[name]), default="")):
+        if name not in schema.fields and not (schema.any_number == "TENOR" and re.search("[0-9]", name)):
+            raise InputError(f"{quoted(name)} is not a field; the fields are {fields}", field=name)
+    chosen = _named(table, schema, sources)
+    for name, bounds in chosen.items():
+        if not bounds and (header := max((each.header for each in sources[name]), default="")):
             text = f"{table.name} has no column {quoted(header)} for {name}; {_listing(table)}"
             raise InputError(text, code="missing", field=name, column=header)
     return chosen
@@ -400,64 +392,45 @@ def bind(table: Table, schema: Schema, options: ReadOptions) -> ColumnMapping:
     """Match a table's header to a schema. No cell is read."""
     header, fields, vendor = table.header, schema.fields, find_vendor(table.header, schema.kind)
     theirs = vendor or Layout()
+    style = Style(options.setting("date_order"), ".", table.epoch, options.setting("long_means"))
     given = {**theirs.defaults, **options.section.defaults, **options.fill}
+    fill = {key: parse_argument(key, its, fields[key], style) for key, its in given.items() if key in fields}
 
     # The user's word comes before the loader's, and that before a vendor's.
-    chosen = _chosen(table, schema, options)
-    named = {
-        name: tuple(_named(table, name, fields[name], its))
-        for name, its in theirs.columns.items()
-        if name in fields
-    }
-    named |= {bound.field: (bound,) for bound in schema.extra if not bound.role} | chosen
-    named = {name: bounds for name, bounds in named.items() if bounds}
-
+    named = {name: bounds for name, bounds in _named(table, schema, theirs.columns).items() if bounds}
+    named |= {bound.field: [bound] for bound in schema.extra if not bound.role}
+    named |= _chosen(table, schema, options)
     ignored = [*options.ignored, *theirs.ignore, *schema.labels]
     ignored += [source.header for sources in theirs.columns.values() for source in sources]
     keys = set(map(key_of, ignored)) - {""}
     known = {position_of(header, name) for name in ignored if name.startswith("#") or not key_of(name)}
-    known |= {position for position, name in enumerate(header) if key_of(name) in keys}
+    known |= {at for at, name in enumerate(header) if key_of(name) in keys}
     known |= {bound.position for bounds in (*named.values(), schema.extra) for bound in bounds}
-    grouped = {position_of(header, name) for name in options.by}
 
-    aliases, added = Aliases(fields), added_columns(header)
+    aliases, added, unknown = Aliases(fields), added_columns(header), []
     is_closed = "*" in theirs.ignore  # its headers have the vendor's meanings
-    found: dict[str, list[Bound]] = {}
-    unknown = []
-    for position, name in enumerate(header):
-        match = None if position in known else aliases.match(name)
-        if position in added and not (match and schema.reads_results):
+    found: dict[str, list[Bound]] = defaultdict(list)
+    for at, name in enumerate(header):
+        match = None if at in known else aliases.match(name)
+        if at in added and not (match and schema.reads_results):
             # These were inputs to our figures, so they are read again in a book that has none of its own.
             if match and name in ("trade_date", "currency", "recovery") and name not in given:
-                found.setdefault(name, [Bound(name, position, name, is_added=name == "recovery")])
+                found.setdefault(name, [Bound(name, at, name, is_added=name == "recovery")])
         elif match and (name == match.field or not is_closed):
-            # Beside a plain amount, the same in millions is a rounded copy.
-            rank = 2 * match.rank + (match.unit in SCALES["amount"])
-            found.setdefault(match.field, []).append(
-                Bound(match.field, position, name, match.unit, rank=rank)
-            )
-        elif position not in known and position not in grouped and not is_closed:
-            unknown += [] if is_label(name, results=not schema.reads_results) else [position]
+            rank = 2 * match.rank + (match.unit in SCALES["amount"])  # in millions, it may be a rounded copy
+            found[match.field].append(Bound(match.field, at, name, match.unit, rank=rank))
+        elif not (at in known or is_closed or is_label(name, results=not schema.reads_results)):
+            unknown.append(at)
 
     def in_unit(bound: Bound) -> Bound:
         unit = options.setting(fields[bound.field].unit_option)
         return bound._replace(unit=unit, settled=True) if unit else bound
 
-    columns = {name: tuple(map(in_unit, bounds)) for name, bounds in named.items()}
-    rivals: dict[str, tuple[Bound, ...]] = {}
-    for name, bounds in found.items():
-        if name not in named and name not in chosen:
-            best, *others = sorted(map(in_unit, bounds), key=lambda bound: bound.rank)
-            columns[name] = (best,)
-            rivals |= {name: tuple(others)} if others else {}
-    extra = tuple(in_unit(bound) for bound in schema.extra if bound.role)
-    style = Style(options.setting("date_order"), ".", table.epoch, options.setting("long_means"))
-    fill = {
-        name: parse_argument(name, each, fields[name], style)
-        for name, each in given.items()
-        if name in fields
-    }
-    without = frozenset(chosen.keys() - named.keys())
-    return ColumnMapping(
-        table, schema, options, style, vendor, columns, rivals, extra, fill, without, tuple(unknown)
-    )
+    columns, rivals = {name: tuple(map(in_unit, bounds)) for name, bounds in named.items() if bounds}, {}
+    for name in (name for name in found if name not in named):
+        best, *others = sorted(map(in_unit, found[name]), key=lambda bound: bound.rank)
+        columns[name] = (best,)
+        if others:
+            rivals[name] = tuple(others)
+    extra, absent = tuple(in_unit(bound) for bound in schema.extra if bound.role), named.keys() - columns
+    return ColumnMapping(table, schema, options, style, vendor, columns, rivals, extra, fill, absent, unknown)

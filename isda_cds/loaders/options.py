@@ -223,23 +223,13 @@ class ReadOptions:
         whole = replace(self.layout, sections={**self.layout.sections, self.role: section})
         return replace(self, layout=whole if self.role else section)
 
-    def without(self, names: Collection[str]) -> "ReadOptions":
-        """Return the options without some settings and fills, whether flags or the layout gave them."""
-
-        def others(given: Mapping[str, Any]) -> dict[str, Any]:
-            return {name: value for name, value in given.items() if name not in names}
-
-        section = replace(
-            self.section, settings=others(self.section.settings), defaults=others(self.section.defaults)
-        )
+    def without(self, names: Collection[str], columns: Collection[str] = ()) -> "ReadOptions":
+        """Drop some settings and fills, and the `columns` of some fields, whether flags or the layout gave them."""
+        own = self.section
+        own = replace(own, settings=_less(own.settings, names), defaults=_less(own.defaults, names))
+        options = self.with_section(replace(own, columns=_less(own.columns, columns)))
         unset: dict[str, Any] = {name: None for name in names if name in SETTINGS}
-        return replace(self.with_section(section), fill=others(self.fill), **unset)
-
-    def without_columns(self, names: Collection[str]) -> "ReadOptions":
-        """Return the options without the columns that flags or the layout name for some fields."""
-        section = {name: each for name, each in self.section.columns.items() if name not in names}
-        columns = {name: each for name, each in self.columns.items() if name not in names}
-        return replace(self.with_section(replace(self.section, columns=section)), columns=columns)
+        return replace(options, fill=_less(self.fill, names), columns=_less(self.columns, columns), **unset)
 
     def column_flag(self, name: str, header: str = "HEADER") -> str:
         """Return the flag that names a column of this table for a field."""
@@ -257,28 +247,25 @@ def _are_texts(given: object) -> bool:
     return all(isinstance(each, str) for each in (given if isinstance(given, list) else [given]))
 
 
-def _headers(name: str, columns: object) -> Mapping[str, str | Sequence[str]]:
-    """A field may have a list of headers, as several tables need."""
-    if not isinstance(columns, Mapping) or not all(map(_are_texts, [*columns, *columns.values()])):
-        raise InputError(f'{name} must map fields to headers, as in {{"recovery": "RR"}}', field=name)
-    return columns
+def _less(given: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if name not in names}
 
 
 def make_options(given: Mapping[str, Any]) -> ReadOptions:
     """Turn keywords or flags into options. Those that do not say how to read a table fill a field."""
     fill = {name: value for name, value in given.items() if value is not None}
-    how = {
-        name: fill.pop(name) for name in (*SETTINGS, "curve_tenor", "save_layout", "explain") if name in fill
-    }
+    how = {key: fill.pop(key) for key in (*SETTINGS, "curve_tenor", "save_layout", "explain") if key in fill}
     how["market"] = {name: fill.pop(name) for name in MARKET_KEYWORDS if name in fill}
-    columns = dict(_headers("columns", fill.pop("columns", {})))
-    for name, header in _headers("curve_columns", fill.pop("curve_columns", {})).items():
-        columns[f"curves.{name}"] = header
+    columns = {}
+    for name, prefix in {"columns": "", "curve_columns": "curves."}.items():
+        named = fill.pop(name, {})  # a field may have a list of headers, as several tables need
+        if not isinstance(named, Mapping) or not all(map(_are_texts, [*named, *named.values()])):
+            raise InputError(f'{name} must map fields to headers, as in {{"recovery": "RR"}}', field=name)
+        columns |= {prefix + key: header for key, header in named.items()}
     ignore = fill.pop("ignore", ())
-    if hasattr(ignore, "tolist"):  # an array with no axes cannot be iterated
-        ignore = ignore.tolist()
+    ignore = ignore.tolist() if hasattr(ignore, "tolist") else ignore  # an array may have no axes
     ignore = list(ignore) if isinstance(ignore, Iterable) and not isinstance(ignore, str) else [ignore]
-    if not all(isinstance(header, str) for header in ignore):
+    if not _are_texts(ignore):
         raise InputError('ignore must list headers, as in ["DxS"], or be "*"', field="ignore")
     layout = read_layout(fill.pop("layout"), how.get("save_layout")) if "layout" in fill else Layout()
     return ReadOptions(fill, columns, tuple(ignore), layout, **how)

@@ -25,7 +25,7 @@ from isda_cds.loaders.book_schema import BOOK_FIELDS, LABELS, book_schema, is_de
 from isda_cds.loaders.cells import Values, as_text, by_row, constant, filled, merged
 from isda_cds.loaders.headers import is_alias, words_of
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities
-from isda_cds.loaders.mapping import ColumnMapping, Schema
+from isda_cds.loaders.mapping import ColumnMapping, Schema, bind
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.row_terms import (
     OnCurves,
@@ -106,15 +106,10 @@ class Positions:
             return parts[0]
         fields: dict[str, Values] = {}
         for name, some in {name: values for part in parts for name, values in part.fields.items()}.items():
-            kind = (
-                "bp"
-                if not isinstance(some, Coded)
-                else "text"
-                if np.asarray(some.levels).dtype == object
-                else "date"
-            )
+            is_dated = isinstance(some, Coded) and np.asarray(some.levels).dtype != object
+            kind = "date" if is_dated else "text" if isinstance(some, Coded) else "bp"
             columns: list[Any] = [part.fields.get(name, constant(len(part), kind)) for part in parts]
-            fields[name] = joined(columns) if isinstance(some, Coded) else np.concatenate(columns)
+            fields[name] = np.concatenate(columns) if kind == "bp" else joined(columns)
         status = RowStatus.joined([part.status for part in parts])
         return Positions(fields, status, np.concatenate([part.rows for part in parts]))
 
@@ -201,7 +196,7 @@ class Book:
         if "side" in mapping.defaults and mapping.style.long_means and name in mapping.columns:
             long = 1.0 if mapping.style.long_means == "protection" else -1.0
             terms["side"] = np.where(notionals < 0, -long, long)
-        if name in mapping.signed:
+        if mapping.is_signed(name):
             terms["notional"] = np.abs(notionals)
             is_wrong = (notionals < 0) & ((~has_side & ("side" in mapping.fill)) | (not self._signs_agree))
             text = "is negative, but the book's signs do not follow its sides; give it without a sign"
@@ -232,8 +227,8 @@ def open_book(
     """
     figures = figures or {}
     options = options if curves is None else options.without(["quoted_as"])  # it is then about the curves
-    with open_table(source, Schema(kind, BOOK_FIELDS | dict(figures)), options) as table:
-        schema, found = book_schema(table, options, rates, curves, figures, kind)
+    with open_table(source, every := Schema(kind, {**BOOK_FIELDS, **figures}), options) as table:
+        schema = book_schema(found := bind(table, every, options), rates, curves, figures)
         yield reader(settle(table, adapt(schema, found) if adapt else schema, options), curves, figures)
 
 
@@ -291,10 +286,9 @@ def _read_lives(terms: RowTerms) -> None:
     terms.status.skip(is_over | (by_row(unwound) <= days), "the trade has ended", "status")
     if not has_events and "status" in mapping.columns:
         terms.fail(states.equals("defaulted"), "status", f"{_DEFAULTED}; list it in --events")
-    is_dealt_then = deal_field(mapping) == "trade_date" and (
-        since or is_deal_date(mapping.column("trade_date"))
-    )
-    name = "trade_date" if is_dealt_then else "deal_date"
+    name = deal_field(mapping)
+    if name != "trade_date" or not (since or is_deal_date(mapping.column(name))):
+        name = "deal_date"
     terms["dealt"] = mapping.coded(terms.block, name, terms.status if since else None, fill=False)
     terms.update(unwind_date=unwound, has_defaulted=states.equals("defaulted").astype(float))
 
@@ -326,9 +320,7 @@ def _refuse_other_products(terms: RowTerms, product: str) -> None:
         words = mapping.coded(block, bound, terms.status if bound in mapping.columns["product"] else None)
         for word in set(words.levels) - {"", product, "" if product == "bond" else "cds"}:
             rows = words.equals(word) & ~(terms.has("fixed_recovery") & (word == "fixed recovery cds"))
-            terms.status.fail(
-                rows, Reason(f"{bound.label} {says}: {word}", "invalid", "product", bound.header)
-            )
+            terms.status.fail(rows, bound.reason(f"{says}: {word}"))
     if "description" in mapping.columns:
         texts = terms.read("description")
         rows = texts.where([names_another_product(text, product) for text in texts.levels])
@@ -345,13 +337,8 @@ def _refuse_other_products(terms: RowTerms, product: str) -> None:
         cells, header = mapping.cells(block, bound).distinct(), "" if bound.source else bound.header
         phrases = (" ".join(words_of(f"{header} {as_text(cell)}")) for cell in cells.levels)
         rows = cells.where([bool(_OF_PROTECTION.search(phrase)) for phrase in phrases])
-        advice = f"write buy or sell, and pass {mapping.choosing('side', bound.position)}"
-        terms.fail(
-            rows,
-            "side",
-            f"is about protection, but this product is bought or sold itself; {advice}",
-            "ambiguous",
-        )
+        text = "is about protection, but this product is bought or sold itself; write buy or sell, and pass"
+        terms.fail(rows, "side", f"{text} {mapping.choosing('side', bound.position)}", "ambiguous")
 
 
 # Quotes and payments.
@@ -365,20 +352,16 @@ def _read_quotes(terms: RowTerms, names: Sequence[str]) -> None:
     given = {name: filled(values[name]) | ~faults[name].ok for name in names}
     unquoted = ~np.logical_or.reduce([given[name] for name in names if name in QUOTES])
     for name in mapping.fill.keys() & names:
-        values[name], given[name] = (
-            np.where(unquoted, mapping.fill[name], values[name]),
-            given[name] | unquoted,
-        )
+        values[name] = np.where(unquoted, mapping.fill[name], values[name])
+        given[name] |= unquoted
     # An amount that is only compared, as in a check, is no quote.
     compared = [name for name in AMOUNT_QUOTES if mapping.has(name) and name not in names]
     terms["quoted_as"] = terms.read("quoted_as").map(lambda name: "" if name in compared else name)
+    # Exports write 0 for an empty cell. Beside another kind of quote, a spread or a sum of 0 is therefore none.
+    upfronts = [np.abs(values[name]) > 0 for name in ("points_upfront", "price") if name in names]
+    gives_way = {"spread_bp": np.logical_or.reduce(upfronts), **dict.fromkeys(AMOUNT_QUOTES, len(names) > 1)}
     for name in names:
-        # Exports write 0 for an empty cell. Beside another kind of quote, a spread or a sum of 0 is none.
-        others = [np.abs(values[each]) > 0 for each in names if each in QUOTES and each != name]
-        gives_way = (
-            np.logical_or.reduce(others) if name == "spread_bp" else name in AMOUNT_QUOTES and len(names) > 1
-        )
-        terms.fill("quoted_as", name, given[name] & ~(gives_way & (values[name] == 0)))
+        terms.fill("quoted_as", name, given[name] & ~(gives_way.get(name, False) & (values[name] == 0)))
     text = "the row has no quote: no spread_bp, points_upfront or price"
     status.fail(~terms.has("quoted_as"), Reason(text, "missing", "spread_bp"))
     for name in sorted(set(terms.coded("quoted_as").levels) - {""}):
@@ -395,17 +378,13 @@ def _checked(terms: RowTerms, name: str, quotes: Floats, rows: Bools) -> Floats:
     mapping = terms.mapping
     if name == "spread_bp":
         header = mapping.column(name).header if name in mapping.columns else ""
-        terms.status.fail(
-            rows & (quotes == 0), Reason("the spread is 0, which is no quote", "invalid", name, header)
-        )
+        terms.status.fail(rows & (quotes == 0), Reason("a spread of 0 is no quote", "invalid", name, header))
         return quotes
     if name == "price":
         _check_prices(terms, np.where(rows, quotes, np.nan))
         return quotes
     if name in AMOUNT_QUOTES and name in mapping.columns:
         written = _currencies_of_payments(terms, name, rows)
-        if any(map(mapping.has, QUOTES)) and not mapping.has("quoted_as"):
-            mapping.options.notes.note(f"rows with no other quote are quoted by {mapping.column(name).label}")
         if not mapping.is_named(name) and mapping.column(name).header != name:
             # A tiny sum may be points, and a round one the notional.
             sizes = np.where(rows & (quotes != 0), np.abs(quotes), np.nan)
@@ -429,33 +408,23 @@ def _check_prices(terms: RowTerms, prices: Floats) -> None:
     if any(bound.source and bound.source.unsigned for bound in mapping.columns.get("cash_amount", ())):
         # An index that we do not know is reported now by price and now by spread, so its payment must agree.
         with np.errstate(all="ignore"):
-            paid = (
-                100
-                * mapping.numbers(terms.block, "cash_amount")
-                / terms.numbers("notional")
-                / terms.numbers("factor")
-            )
+            size = terms.numbers("notional") * terms.numbers("factor")
+            paid = 100 * mapping.numbers(terms.block, "cash_amount") / size
         differs = np.abs(paid - np.abs(100 - prices)) > _most_accrued(terms) + 0.1  # for rounding
         rows = indices.filled & indices.where([not each for each in presets]) & (paid > 0) & differs
-        terms.fail(
-            rows, "cash_amount", "contradicts the price, which may be a spread", "contradiction", "price"
-        )
+        terms.fail(rows, "cash_amount", "contradicts the price, perhaps a spread", "contradiction", "price")
     if "price" in mapping.columns and not mapping.is_named("price") and not mapping.has("quoted_as"):
-        is_tight = indices.where(
-            [bool(each and each.quoted_as == "spread_bp" and each.coupon_bp == 100) for each in presets]
-        )
+        is_tight = [bool(its and its.quoted_as == "spread_bp" and its.coupon_bp == 100) for its in presets]
         text = f"is too low for an index that trades on spread, so it {mapping.may_be('spread_bp', 'price')}"
-        terms.fail(is_tight & (prices < _LOWEST_PRICE), "price", text, "ambiguous")
+        terms.fail(indices.where(is_tight) & (prices < _LOWEST_PRICE), "price", text, "ambiguous")
 
 
 def _currencies_of_payments(terms: RowTerms, name: str, rows: Bools) -> Coded[str]:
     """Fail those of some rows that pay a sum in another currency than the trade's. Return what its cells say."""
     written = terms.mapping.written_currency(terms.block, name)
-    refuse_other_currency(name, written.only(rows), terms.coded("currency"), terms.status)
-    if terms.mapping.has("payment_currency"):
-        refuse_other_currency(
-            name, terms.read("payment_currency", rows).only(rows), terms.coded("currency"), terms.status
-        )
+    stated = [terms.read("payment_currency", rows)] if terms.mapping.has("payment_currency") else []
+    for said in (written, *stated):
+        refuse_other_currency(name, said.only(rows), terms.coded("currency"), terms.status)
     return written
 
 
@@ -472,7 +441,7 @@ def _signed(terms: RowTerms, name: str, amounts: Floats, rows: Bools) -> Floats:
     if mapping.is_named(_DIRECTION):
         return np.where(np.isnan(signs), amounts, signs * np.abs(amounts))
     margin = _most_accrued(terms) if name == "points_upfront" else 0  # which can turn a small payment round
-    advice = f"pass {mapping.choosing(_DIRECTION, bound.position)} to take it, or --column {_DIRECTION}= to ignore it"
+    advice = f"to follow it, pass {mapping.choosing(_DIRECTION, bound.position)}; else --column {_DIRECTION}="
     is_wrong = rows & (amounts * signs < -margin)
     terms.fail(is_wrong, _DIRECTION, f"contradicts the sign of the {name}; {advice}", "contradiction", name)
     return amounts

@@ -24,13 +24,11 @@ from isda_cds._inputs.dates import parse_day, to_date
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._inputs.values import DEFAULT_RECOVERY
 from isda_cds._kernel.columns import encode
-from isda_cds._types import Bools, Cell, Dates, Floats, Truth
+from isda_cds._types import Bools, Dates, Floats, Truth
 from isda_cds.conventions.fields import FIELDS, RARE_TERMS
 from isda_cds.conventions.indices import (
     INDICES,
-    LAST_SERIES,
     TIERS,
-    IndexPreset,
     named_region,
     standard_terms,
     surely_an_index,
@@ -40,12 +38,10 @@ from isda_cds.conventions.schedules import roll_maturity
 from isda_cds.conventions.vocabularies import CURRENCY_CODES, DOLLAR, DOLLARS, YES_OR_NO, spelling_key
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import (
-    SCALES,
     Values,
     as_text,
     by_row,
     constant,
-    dtype_of,
     filled,
     has_no_value,
     merged,
@@ -67,15 +63,9 @@ A_WEEK = np.timedelta64(7, "D")  # some systems write the next business day, or 
 _A_DAY = np.timedelta64(1, "D")
 _A_PERIOD = np.timedelta64(100, "D")  # an effective date may be given as the last coupon date
 # Every row is read for these. A new term needs its `Field`, its place in `BOOK_FIELDS`, and its name here.
-_TERMS = (
-    "currency",
-    "maturity",
-    "side",
-    "coupon_bp",
-    "factor",
-    *(n for n in RARE_TERMS if n != "fixed_recovery"),
-)
-_TRADED_MONTHS = (36, 60, 84, 120)
+_TERMS = ["currency", "maturity", "side", "coupon_bp", "factor"]
+_TERMS += [name for name in RARE_TERMS if name != "fixed_recovery"]
+_LONGEST_MONTHS = 120  # of an index's tenors
 _INTACT = {"index_version": ("1", "v1"), "index_defaults": ("0",)}  # of an index that has lost no member
 _CODE_IN_NAME = re.compile(rf"\b(?:{'|'.join(CURRENCY_CODES)})\b")
 
@@ -86,9 +76,7 @@ class OnCurves(NamedTuple):
     has: Collection[str] = ()  # of trade_date, currency and recovery
     day: np.datetime64 | date | None = None  # on which every trade is valued
     currency: str | None = None  # of all of its curves
-    since: np.datetime64 | None = (
-        None  # in a run over a period, only trades that had ended by then are skipped
-    )
+    since: np.datetime64 | None = None  # the start of a period; trades that had ended by then are skipped
     needs_names: bool = True
 
 
@@ -109,18 +97,15 @@ class RowTerms(dict[str, Values]):
         may_roll = ~maturity_dates(self.coded("maturity")).filled
         self["trade_date"] = own("trade_date", where=may_roll if self.valuation_day else None)
         self["deal_date"] = own("deal_date", where=may_roll)
-        self["recovery"] = own(
-            "recovery", status=None if curves and "recovery" in curves.has else self.faults
-        )
+        curves_have_recovery = curves is not None and "recovery" in curves.has
+        self["recovery"] = own("recovery", status=None if curves_have_recovery else self.faults)
         self.fill("currency", stated_currencies(mapping, block))
         self["index"] = indices_of(mapping, block)
         self["series"] = own("series", where=self.has("index"))
         needed = None
         for bound in mapping.columns.get("fixed_recovery", ()):  # where No means none, whatever the flag says
             cells = mapping.cells(block, bound).distinct()
-            needed = cells.where(
-                [YES_OR_NO.get(spelling_key(as_text(cell))) != "no" for cell in cells.levels]
-            )
+            needed = ~cells.map(lambda cell: YES_OR_NO.get(spelling_key(as_text(cell)))).equals("no")
         self["fixed_recovery"] = own("fixed_recovery", where=needed, fill=True)
 
     def numbers(self, name: str) -> Floats:
@@ -148,6 +133,12 @@ class RowTerms(dict[str, Values]):
         if rows.any():
             self.status.fail(rows, self.mapping.reason(name, text, code, field))
 
+    def ask(self, rows: Bools, name: str, why: str, other: str, field: str = "") -> None:
+        """Fail some rows because a field's column may hold another field, or else is not to be read."""
+        if_so = self.mapping.choosing(other, self.mapping.column(name).position)
+        text = f"{why}. If it is the row's {other}, pass {if_so}; if not, pass --column {name}="
+        self.fail(rows, name, text, "ambiguous", field or other)
+
 
 def notional_field(found: ColumnMapping) -> str:
     return "current_notional" if found.has("current_notional") and not found.has("notional") else "notional"
@@ -157,12 +148,6 @@ def stated_currencies(mapping: ColumnMapping, block: Block) -> Coded[str]:
     """Return the currency that is written with each notional. A dollar sign could be one of several."""
     written = mapping.written_currency(block, notional_field(mapping))
     return written.map(lambda code: "" if code == DOLLAR else code)
-
-
-def currencies_in_names(mapping: ColumnMapping, block: Block) -> Coded[str]:
-    """Return the code that a name such as ACME CDS EUR SR 5Y has."""
-    names = mapping.coded(block, "ticker").otherwise(mapping.coded(block, "name"))
-    return names.map(lambda name: "".join(_CODE_IN_NAME.findall(name)[:1]))
 
 
 def refuse_other_currency(name: str, written: Coded[str], own: Coded[str], status: RowStatus) -> None:
@@ -184,8 +169,8 @@ def refuse_other_currency(name: str, written: Coded[str], own: Coded[str], statu
 
 
 @lru_cache(maxsize=1 << 16)  # each block of a long table has the same names
-def _index_in(name: Cell) -> str:
-    return as_text(name) if surely_an_index(as_text(name)) else ""
+def _index_in(name: str) -> str:
+    return name if surely_an_index(name) else ""
 
 
 def indices_of(mapping: ColumnMapping, block: Block) -> Coded[str]:
@@ -193,9 +178,8 @@ def indices_of(mapping: ColumnMapping, block: Block) -> Coded[str]:
     # pandas calls a column of row numbers "index".
     indices = mapping.coded(block, "index").map(lambda name: "" if name.isdigit() else name)
     for name in () if "index" in mapping.without else ("name", "ticker"):
-        columns = [mapping.cells(block, bound).distinct().levels for bound in mapping.columns.get(name, ())]
-        if name in mapping.fill or any(any(map(_index_in, cells)) for cells in columns):
-            indices = indices.otherwise(mapping.coded(block, name).map(_index_in))
+        if mapping.has(name) and any(map(_index_in, (names := mapping.coded(block, name)).levels)):
+            indices = indices.otherwise(names.map(_index_in))
     return indices.compact() if any(indices.levels) else Coded.constant(len(block))
 
 
@@ -211,20 +195,9 @@ class _Standard(NamedTuple):
     fault: Reason = OK
 
 
-def _may_have_known_coupon(preset: IndexPreset, maturity: str, day: date | None) -> bool:
-    """Tell whether a maturity can be that of a series whose coupon is known, and that had started."""
-    end = parse_day(maturity)
-    if end > preset.maturity(preset.coupon_known_from - 1, max(_TRADED_MONTHS)):
-        return True
-    series = np.arange(preset.coupon_known_from, LAST_SERIES + 1, dtype=np.int32)
-    if day is not None:
-        series = series[preset.first_day(series) <= parse_day(day)]
-    return any(end in preset.maturity(series, months) for months in _TRADED_MONTHS)
-
-
 @lru_cache(maxsize=1 << 12)
 def _standard(
-    name: str, series: str, maturity: str, day: date | None, tier: str, region: str, currency: str
+    name: str, series: float, maturity: str, day: date | None, tier: str, region: str, currency: str
 ) -> _Standard:
     if not name:
         single = standard_terms(tier=tier, region=named_region(region), currency=currency or None)
@@ -234,15 +207,16 @@ def _standard(
         return _Standard()
     preset = index.preset
     terms = _Standard("", None, preset.recovery, preset.currency, standard.calendar, (index.version or 1) > 1)
-    number = int(series) if series.isdigit() else float(series) if series else index.series
+    number = index.series if series == np.inf else int(series) if series.is_integer() else series
     maturity = maturity or index.tenor
     is_tenor = tenor_months(maturity) is not None
     if index.series not in (None, number) or (is_tenor and index.tenor not in ("", maturity)):
         text = f"index is {quoted(name)}, but the row gives another series or tenor"
         return terms._replace(fault=Reason(text, "contradiction", "index"))
     try:
-        if number is None and not is_tenor:
-            is_known = not maturity or _may_have_known_coupon(preset, maturity, day)
+        if number is None and not is_tenor:  # early series had other coupons, so it must be past their ends
+            last = preset.maturity(preset.coupon_known_from - 1, _LONGEST_MONTHS)
+            is_known = not maturity or parse_day(maturity) > last
             return terms._replace(coupon_bp=preset.coupon_bp if is_known else None)
         end, coupon_bp = preset.terms(number, maturity if is_tenor else "5Y", day)
         return terms._replace(maturity=end.isoformat() if is_tenor else "", coupon_bp=coupon_bp or None)
@@ -255,28 +229,39 @@ def _standard(
 def standards(terms: RowTerms) -> Coded[_Standard]:
     """Return what each row's index, tier or region implies, on the day of its deal."""
     mapping, block, is_index = terms.mapping, terms.block, terms.has("index")
-    series, regions = Coded.constant(len(block)), mapping.coded(block, "region")
-    if mapping.has("series"):
-        series = Coded(*encode(mapping.numbers(block, "series"))).map(
-            lambda each: "" if np.isnan(each) else f"{each:g}"
-        )
+    series, regions = Coded.constant(len(block), np.inf, float), mapping.coded(block, "region")
+    if mapping.has("series"):  # infinity stands for none, since NaN is no key
+        series = Coded(*encode(np.where(is_index & terms.has("series"), terms.numbers("series"), np.inf)))
     days = terms.coded("deal_date").otherwise(terms.coded("trade_date"))
     currencies = terms.coded("currency").otherwise(Coded.constant(len(block), mapping.fill.get("currency")))
     # Leaving out what a single name does not depend on keeps the combinations few.
-    of_indices = (each.only(is_index) for each in (series, terms.coded("maturity"), days))
+    of_indices = terms.coded("index"), series, terms.coded("maturity").only(is_index), days.only(is_index)
     labels = mapping.coded(block, "tier"), regions, currencies.only(is_index | regions.filled)
-    rows = combinations(terms.coded("index"), *of_indices, *labels)
+    rows = combinations(*of_indices, *labels)
     return Coded(rows.codes, [_standard(*each) for each in rows.levels])
 
 
-def standard_column(rows: Coded[_Standard], name: str) -> Values:
-    values = rows.map(attrgetter(name), dtype_of(FIELDS[name].kind))
-    return by_row(values) if FIELDS[name].kind in SCALES else values
+def _column(rows: Coded[_Standard], name: str) -> Values:
+    is_number = name in ("coupon_bp", "recovery")
+    return by_row(rows.map(attrgetter(name), float)) if is_number else rows.map(attrgetter(name))
+
+
+def standard_values(name: str, mapping: ColumnMapping, block: Block) -> Values:
+    """Return each row's standard coupon or recovery."""
+    return _column(standards(RowTerms(mapping, block)), name)
+
+
+def implied_currencies(mapping: ColumnMapping, block: Block) -> Coded[str]:
+    """Return each row's currency by its notional, its index, or a name such as ACME CDS EUR SR 5Y."""
+    standard = indices_of(mapping, block).map(lambda name: standard_terms(name, is_index=True).currency)
+    names = mapping.coded(block, "ticker").otherwise(mapping.coded(block, "name"))
+    in_names = names.map(lambda name: "".join(_CODE_IN_NAME.findall(name)[:1]))
+    return stated_currencies(mapping, block).otherwise(standard).otherwise(in_names)
 
 
 def complete(terms: RowTerms) -> None:
     """Fill what the rows leave empty, in the order of precedence, and fail those whose terms disagree."""
-    mapping, block, size = terms.mapping, terms.block, len(terms.block)
+    mapping, block = terms.mapping, terms.block
     lacks_factor = terms.has("index") & terms.has("notional") & ~terms.has("factor")
     # The standard terms depend on the series, the maturity and the day, so those are settled first.
     for name in ("series", "maturity", "trade_date", "deal_date"):
@@ -284,24 +269,22 @@ def complete(terms: RowTerms) -> None:
     terms.fill("maturity", mapping.fallback("tenor"))
     terms.fill("deal_date", terms["trade_date"])
     if terms.valuation_day:
-        terms["trade_date"] = constant(size, "date", terms.valuation_day)
+        terms["trade_date"] = constant(len(block), "date", terms.valuation_day)
     rows = standards(terms)
-    standard = {
-        name: standard_column(rows, name) for name in ("coupon_bp", "currency", "recovery", "calendar")
-    }
-    in_index_column = terms.has("index") & mapping.coded(block, "index").filled
-    # The curve has the last word, and a gap in a column of recoveries is not filled by a guess.
-    is_guessed = "recovery" in mapping.defaults and not terms.curves
-    for name in (*_TERMS, "notional", "recovery"):
-        terms.fill(name, standard.get(name) if name != "calendar" else None, in_index_column)
-        terms.fill(name, mapping.fill.get(name))
-        if name == "recovery" and not is_guessed:
-            continue
-        terms.fill(name, standard.get(name))
-        if name == "currency" and name in mapping.defaults and mapping.defaults[name].by_row:
-            terms.fill(name, currencies_in_names(mapping, block))
-        terms.fill(name, mapping.fallback(name))
+    standard = {name: _column(rows, name) for name in ("coupon_bp", "currency", "recovery", "calendar")}
     terms["standard_recovery"] = np.nan_to_num(by_row(standard["recovery"]), nan=DEFAULT_RECOVERY)
+    for name in ("coupon_bp", "currency", "recovery") if mapping.has("index") else ():
+        terms.fill(name, standard[name], where=mapping.coded(block, "index").filled & terms.has("index"))
+    if "currency" in mapping.defaults and mapping.defaults["currency"].by_row:
+        standard["currency"] = implied_currencies(mapping, block)
+    defaults = {name: mapping.fallback(name) for name in mapping.defaults}
+    if terms.curves or "recovery" not in defaults:
+        # The curve has the last word, and a gap in a column of recoveries is not filled by a guess.
+        del standard["recovery"]
+        defaults.pop("recovery", None)
+    for source in (mapping.fill, standard, defaults):
+        for name in (*_TERMS, "notional", "recovery"):
+            terms.fill(name, source.get(name))
     if "recovery" in mapping.defaults and "tier" in mapping.columns:
         tiers = terms.read("tier").only(~terms.has("index"))
         is_unknown = tiers.where([bool(tier) and tier_code(tier) not in TIERS for tier in tiers.levels])
@@ -319,10 +302,8 @@ def complete(terms: RowTerms) -> None:
 
 def is_after_factor(mapping: ColumnMapping) -> bool:
     """Tell whether a book's notionals are what is left after an index's defaults."""
-    headers = [bound.header for bound in mapping.columns.get("notional", ()) if bound.source]
-    return notional_field(mapping) != "notional" or any(
-        is_alias(each, "current_notional") for each in headers
-    )
+    header = mapping.column("notional").header if mapping.is_named("notional") else ""
+    return notional_field(mapping) == "current_notional" or is_alias(header, "current_notional")
 
 
 def _check_indices(terms: RowTerms, rows: Coded[_Standard], lacks_factor: Bools) -> None:
@@ -334,7 +315,7 @@ def _check_indices(terms: RowTerms, rows: Coded[_Standard], lacks_factor: Bools)
     needs_index |= are_tenors(terms.coded("maturity")) & terms.has("series")
     needs_index |= "recovery" in mapping.defaults and not mapping.vendor
     is_unknown = terms.has("index") & rows.where([not each.currency for each in rows.levels])
-    text = f"the index is not known; use one of {', '.join(each.name for each in INDICES)}; or give all of its terms"
+    text = f"the index is not known; give all its terms, or use {', '.join(each.name for each in INDICES)}"
     status.fail(is_unknown & needs_index, Reason(text, "unknown_word", "index"))
     if not is_after_factor(mapping) and "factor" not in (*mapping.fill, *mapping.without):
         has_lost = rows.where([each.has_lost_members for each in rows.levels])
@@ -398,38 +379,24 @@ def read_starts(terms: RowTerms) -> None:
         # A day just before a coupon date may be the trade date of a contract that steps in after it.
         return np.asarray((first > _next_coupon_date(since, 3) + A_WEEK) & ~(first <= by_row(today)))
 
-    def ask(rows: Bools, name: str, why: str, other: str = "start", field: str = "start") -> None:
-        advice = (
-            f"pass {mapping.choosing(other, mapping.column(name).position)}; if not, pass --column {name}="
-        )
-        terms.fail(rows, name, f"{why}. If it is the row's {other}, {advice}", "ambiguous", field)
-
     if "effective_date" in mapping.columns and "start" not in mapping.without:
         is_bespoke = _is_bespoke(terms)
         dates = terms.read("effective_date", is_bespoke & ~terms.has("start"))
         terms.fill("start", dates, is_bespoke | skips_a_coupon(dates))
         is_ahead = by_row(dates) > by_row(today) + A_WEEK
-        ask(is_ahead & ~terms.has("start"), "effective_date", "is well after the trade date")
+        terms.ask(is_ahead & ~terms.has("start"), "effective_date", "is well after the trade date", "start")
         is_old = are_tenors(terms.coded("maturity")) & (by_row(dates) + _A_PERIOD < by_row(today))
-        ask(
-            is_old,
-            "effective_date",
-            "is months old, so the tenor may not run from today",
-            "deal_date",
-            "maturity",
-        )
+        terms.ask(is_old, "effective_date", "is months old, beside a tenor", "deal_date", "maturity")
     if "accrual_start" in mapping.columns and "start" not in mapping.without:
         dates = mapping.coded(terms.block, "accrual_start")
         rows = (_next_coupon_date(dates, -7) > by_row(dates)) & ~terms.has("start")
         rows &= _next_coupon_date(dates) > by_row(today) + _A_DAY  # in the current period
-        ask(rows, "accrual_start", "is not the coupon date from which a standard contract accrues")
+        terms.ask(rows, "accrual_start", "is not the last standard coupon date", "start")
     if "first_coupon" in mapping.columns:
         text = "is later than the standard first coupon; give the row's start, or pass --column first_coupon="
         terms.fail(skips_a_coupon(today) & ~terms.has("start"), "first_coupon", text, "missing", "start")
     if "standard" in mapping.columns:
         has_terms = _is_bespoke(terms) | terms.has("start") | terms.has("fixed_recovery")
         rows = (mapping.numbers(terms.block, "standard", terms.status) == 0) & ~has_terms
-        text = (
-            "says no, but the row's terms are standard; give the one that differs, or pass --column standard="
-        )
+        text = "says no, but the row's terms are standard; give what differs, or pass --column standard="
         terms.fail(rows, "standard", text, "contradiction")

@@ -27,26 +27,17 @@ from isda_cds.loaders.cells import (
     quoted,
 )
 from isda_cds.loaders.headers import Aliases, currency_in, key_of, unit_in, words_of
-from isda_cds.loaders.layout import (
-    SETTINGS,
-    Amendments,
-    Bound,
-    Layout,
-    find_vendor,
-    positions_of,
-    save_layout,
-)
+from isda_cds.loaders.layout import SETTINGS, Amendments, Bound, Layout, find_vendor, save_layout
 from isda_cds.loaders.mapping import ColumnMapping, Schema, bind, parse_column
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.rule import column_questions, title_questions
-from isda_cds.loaders.survey import Sizes, Survey, evident_unit, unit_doubt
+from isda_cds.loaders.survey import NOTIONAL_UNITS, Sizes, Survey, evident_unit, unit_doubt
 from isda_cds.report import display
 from isda_cds.report.progress import Progress
 from isda_cds.tables import opening
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block, HeaderScore, Table
 
-_OF_BOOKS = ("on", "long_means", "notional_unit", "factor_unit")  # the settings that no table of marks takes
 _MOST_HEADINGS = 200
 _NO_NAME = re.compile(r"[\W\d]*|\w*\d{4}\w*")  # a number or an identifier, as most cells are
 _HIGHEST_PRICE = 160  # ten years of a coupon of 500 bp, with room to spare
@@ -81,12 +72,7 @@ def open_table(
 
 
 def settle(
-    table: Table,
-    schema: Schema,
-    options: ReadOptions,
-    progress: Progress | None = None,
-    *,
-    defer: bool = False,
+    table: Table, schema: Schema, options: ReadOptions, progress: Progress | None = None, defer: bool = False
 ) -> ColumnMapping:
     """Decide how a table is read, or raise an InputError that has every open question.
 
@@ -97,25 +83,21 @@ def settle(
 
 def examine(mapping: ColumnMapping, progress: Progress | None = None) -> ColumnMapping:
     """Look at a table's cells, and return its final mapping with all of its open questions."""
-    table, schema, options = mapping.table, mapping.schema, mapping.options
-    mapping, survey = surveyed(mapping, progress)
+    mapping = surveyed(mapping, progress)
+    table, schema, options, survey = mapping.table, mapping.schema, mapping.options, mapping.survey
     doubts = [] if options.setting("date_order") else [survey.date_question()]
     doubts += [] if options.setting("decimal") else [survey.decimal_question()]
     questions = [mapping.question(each, each.code, each.field, each.column) for each in doubts if each]
-    mapping = _with_best_rivals(mapping, questions)
-    mapping = _with_units(mapping, survey, questions)
+    mapping = _with_units(_with_best_rivals(mapping, questions), questions)
     mapping = schema.refine(mapping, survey) if schema.refine else mapping
-    defaults = {
-        name: default
-        for name, default in schema.defaults.items()
-        if name not in mapping.fill and (name not in mapping.columns or default.even_if_bound)
-    }
-    if "side" in defaults and has_sides_as_signs(mapping):
-        defaults["side"] = defaults["side"]._replace(insists=False)
+    defaults = {}
+    for name, default in schema.defaults.items():
+        if name not in mapping.fill and (name not in mapping.columns or default.even_if_bound):
+            is_given = name == "side" and has_sides_as_signs(mapping)
+            defaults[name] = default._replace(insists=False) if is_given else default
     mapping = replace(mapping, defaults=defaults)
-    questions += [*_missing(mapping), *_price_questions(mapping, survey)]
-    questions += [*column_questions(mapping), *title_questions(mapping)]
-    questions += [question for check in schema.checks for question in check(mapping)]
+    for check in (_missing, _price_questions, column_questions, title_questions, *schema.checks):
+        questions += check(mapping)
     options.notes.note(*table.notes, *(default.note for default in defaults.values()))
     amendments = Amendments(table) if mapping.vendor and mapping.vendor.amendments else None
     return replace(mapping, amendments=amendments, questions=tuple(questions))
@@ -139,39 +121,28 @@ def conclude(mapping: ColumnMapping, defer: bool = False) -> ColumnMapping:
 
 def has_sides_as_signs(mapping: ColumnMapping) -> bool:
     """Tell whether the notionals have signs, and the user has said what they mean."""
-    return bool(mapping.style.long_means and mapping.signed & {"notional", "current_notional"})
+    return bool(mapping.style.long_means) and any(map(mapping.is_signed, ("notional", "current_notional")))
 
 
-def surveyed(mapping: ColumnMapping, progress: Progress | None) -> tuple[ColumnMapping, Survey]:
-    """Read the dates and numbers once, for the table's style, its signs and the headings between its rows."""
+def surveyed(mapping: ColumnMapping, progress: Progress | None) -> ColumnMapping:
+    """Read the dates and numbers once, for the table's style, its sizes and the headings between its rows."""
     table, fields, survey = mapping.table, mapping.schema.fields, Survey(mapping.table.delimiter)
     names = [name for name, field in fields.items() if field.kind in (*DATED, *SCALES)]
+    bounds = [bound for bound in mapping.bounds() if bound.field in names]
     rivals = [bound for name in names for bound in mapping.rivals.get(name, ())]
-    needed = {
-        *mapping.positions(*names),
-        *(bound.position for bound in rivals),
-        *range(len(table.header[:1])),
-    }
-    headings: list[str] = []
+    needed = mapping.positions(*names).union([its.position for its in rivals], [0] if table.header else [])
+    titles = list(table.titles)
     for number, block in enumerate(table.blocks(only=needed)):
         mapping = mapping if number or not len(block) else _with_line_of_units(mapping, block)
-        bounds = [bound for bound in mapping.bounds() if bound.field in names]
         for bound in (*bounds, *rivals):
             survey.see(mapping.cells(block, bound), fields[bound.field], bound)
-        if table.frame is None and len(headings) < _MOST_HEADINGS:
-            headings += _headings(block, [bound.position for bound in bounds if bound.position])
+        if table.frame is None and len(titles) < _MOST_HEADINGS:
+            titles += _headings(block, [bound.position for bound in bounds if bound.position])
         if progress:
             progress(block.progress)
-    decimal = mapping.options.setting("decimal") or survey.decimal()
-    style = replace(
-        mapping.style, date_order=mapping.style.date_order or survey.date_order(), decimal=decimal
-    )
-    signed = frozenset(
-        bound.field for bound in (*bounds, *rivals) if survey.sizes(bound, decimal).has_negative
-    )
-    return replace(
-        mapping, style=style, signed=signed, titles=[*table.titles, *dict.fromkeys(headings)]
-    ), survey
+    style = replace(mapping.style, decimal=mapping.options.setting("decimal") or survey.decimal())
+    style = replace(style, date_order=style.date_order or survey.date_order())
+    return replace(mapping, style=style, survey=survey, titles=list(dict.fromkeys(titles)))
 
 
 def _with_line_of_units(mapping: ColumnMapping, block: Block) -> ColumnMapping:
@@ -198,7 +169,6 @@ def _headings(block: Block, positions: Sequence[int]) -> list[str]:
 
 def _with_best_rivals(mapping: ColumnMapping, questions: list[Reason]) -> ColumnMapping:
     """Of several aliases of one field, read the most exact that has a value. Equally exact ones must agree."""
-
     style = replace(mapping.style, long_means=mapping.style.long_means or "credit")
 
     def values(bound: Bound) -> Iterator[Values]:
@@ -223,41 +193,32 @@ def _with_best_rivals(mapping: ColumnMapping, questions: list[Reason]) -> Column
             continue
         if tied := [each for each in losers if each.rank == best.rank and differ(best, each)]:
             ways = " or ".join(mapping.choosing(name, each.position) for each in (best, tied[0]))
-            text = f"{best.label} and {tied[0].label} could both be the {name}. Pass {ways}"
-            questions.append(mapping.question(text, "ambiguous", name, best.header))
+            questions.append(mapping.ask(best, f"and {tied[0].label} could both be the {name}. Pass {ways}"))
         elif losers[0].rank > best.rank:
             mapping.options.notes.note(f"{name} is read from {best.label}, not {quoted(losers[0].header)}")
     return replace(mapping, columns=columns, rivals=rivals)
 
 
-def _with_units(mapping: ColumnMapping, survey: Survey, questions: list[Reason]) -> ColumnMapping:
+def _with_units(mapping: ColumnMapping, questions: list[Reason]) -> ColumnMapping:
     """Test the unit of each field, over all of its columns that claim the same one."""
     fields, notes = mapping.schema.fields, mapping.options.notes
     groups: dict[tuple[str, str | None], list[Bound]] = {}
     for bound in mapping.bounds():
-        if (
-            fields[bound.field].unit_option
-            and not bound.settled
-            and survey.sizes(bound, mapping.decimal).most
-        ):
+        if fields[bound.field].unit_option and not bound.settled and mapping.sizes(bound).most:
             groups.setdefault((bound.field, bound.unit), []).append(bound)
-    signed = frozenset(
-        each.field for each in mapping.bounds() if survey.sizes(each, mapping.decimal).has_negative
-    )
     for (name, unit), bounds in groups.items():
-        sizes = sum((survey.sizes(bound, mapping.decimal) for bound in bounds), Sizes())
+        sizes = sum(map(mapping.sizes, bounds), Sizes())
         first = bounds[0]._replace(unit=evident_unit(fields[name], bounds[0], sizes))
         if first.unit != unit:
             notes.note(f"{first.label} has standard coupons in {first.unit}, and is read so")
             mapping = mapping.with_bounds({bound: bound._replace(unit=first.unit) for bound in bounds})
-        doubt = unit_doubt(fields[name], first, sizes, notes)
         is_small = fields[name].unit_option == "notional_unit" and not unit and sizes.most < 1e6
         if is_small and (sign := _multiple_elsewhere(mapping)):
-            doubt = f"has no amount above {sizes.most:,g}, and {sign} may give its unit"
-            doubt += ". Pass --notional-unit units, thousands or millions"
-        if doubt:
-            questions.append(mapping.question(f"{first.label} {doubt}", "unit", name, first.header))
-    return replace(mapping, signed=signed)
+            text = f"has small amounts, and {sign} may give their unit. Pass {NOTIONAL_UNITS}"
+            questions.append(mapping.ask(first, text, "unit"))
+        elif doubt := unit_doubt(fields[name], first, sizes, notes):
+            questions.append(mapping.ask(first, doubt, "unit"))
+    return mapping
 
 
 def _multiple_elsewhere(mapping: ColumnMapping) -> str:
@@ -279,50 +240,34 @@ def _missing(mapping: ColumnMapping) -> Iterator[Reason]:
         advice += "" if mapping.options.role else f", or pass {flag(names[0])}"
         if "spread_bp" in names and mapping.schema.kind in ("book", "options"):
             advice += ". To mark on curves instead, pass --curves PATH"
-        listing = "" if at else f" ({mapping.listing()})"
-        yield Reason(
-            f"{mapping.table.name} has no {' or '.join(names)} column{listing}. {advice}", "missing", names[0]
-        )
+        lacks = f"has no {' or '.join(names)} column" + ("" if at else f" ({mapping.listing()})")
+        yield Reason(f"{mapping.table.name} {lacks}. {advice}", "missing", names[0])
 
 
-def _price_questions(mapping: ColumnMapping, survey: Survey) -> Iterator[Reason]:
+def _price_questions(mapping: ColumnMapping) -> Iterator[Reason]:
     """Web sites and terminals call any last quote a price, though for most CDS it is a spread."""
-    is_alone = "price" in mapping.columns and not any(
-        map(mapping.has, ("quoted_as", "spread_bp", "points_upfront"))
-    )
-    if is_alone and "spread_bp" in mapping.schema.fields and not mapping.is_named("price"):
-        is_too_high = survey.sizes(mapping.column("price"), mapping.decimal).distinct() > _HIGHEST_PRICE
+    is_clear = mapping.is_named("price") or mapping.has("quoted_as", "spread_bp", "points_upfront")
+    is_clear |= "quoted_as" in mapping.options.fill or "spread_bp" not in mapping.schema.fields
+    if "price" in mapping.columns and not is_clear:
+        is_too_high = mapping.sizes(mapping.column("price")).distinct() > _HIGHEST_PRICE
         is_history = len({"open", "high", "low"}.intersection(map(key_of, mapping.table.header))) > 1
-        if "quoted_as" not in mapping.options.fill and (
-            is_history or (is_too_high.sum() > 1 and is_too_high.mean() >= 0.25)
-        ):
-            why = (
-                "stands beside an open, a high and a low"
-                if is_history
-                else f"has values above {_HIGHEST_PRICE}"
-            )
-            yield mapping.ask("price", f"{why}, so it {mapping.may_be('spread_bp', 'price')}", "ambiguous")
+        if is_history or (is_too_high.sum() > 1 and is_too_high.mean() >= 0.25):
+            why = "stands beside a high and a low" if is_history else f"has values above {_HIGHEST_PRICE}"
+            yield mapping.ask("price", f"{why}, so it {mapping.may_be('spread_bp', 'price')}")
 
 
 def answers(mapping: ColumnMapping) -> Layout:
     """Return what the user has said about a table, and how its dates are written, for the next file like it."""
     options, section = mapping.options, mapping.options.section
-    settings = {name: options.setting(name) for name in SETTINGS} | {"date_order": mapping.style.date_order}
-    if options.role:
-        settings |= dict.fromkeys(["on"] if options.role == "statement" else _OF_BOOKS)
     ignore = [*section.ignore, *(name for name in options.ignore if name != "*")]
     if "*" in options.ignore:  # naming today's columns in its place lets tomorrow's new one be a question
-        # A column is known to a run that groups by it, but tomorrow's may not.
-        grouped = set(positions_of(mapping.table.header, options.by))
-        grouped &= set(bind(mapping.table, mapping.schema, replace(options, by=())).unknown)
-        ignore += map(mapping.header_flag, sorted(grouped.union(mapping.unknown)))
-        ignore += [
-            each.column for each in title_questions(replace(mapping, options=replace(options, ignore=())))
-        ]
+        titles = title_questions(replace(mapping, options=replace(options, ignore=())))
+        ignore += [*map(mapping.header_flag, mapping.unknown), *(title.column for title in titles)]
     defaults = dict(section.defaults)
     for name, value in options.fill.items():
         if name in mapping.fill and name not in ("trade_date", *BOOK_QUOTES):  # those are of one day
             defaults[name] = value if isinstance(value, str | int | date) else float(value)
+    settings = {name: options.setting(name) for name in SETTINGS} | {"date_order": mapping.style.date_order}
     given = {name: value for name, value in settings.items() if value is not None}
     return Layout(options.sources, tuple(dict.fromkeys(ignore)), defaults, given, section.refuse)
 
@@ -338,6 +283,7 @@ def _for_both(one: Layout, other: Layout) -> Layout:
     return Layout(columns, ignore, {**one.defaults, **other.defaults}, settings, other.refuse)
 
 
+_Use = Literal["read", "harmless", "unread", "in question", "flag", "default"]
 _OUR_UNITS = {"bp": "bp", "fraction": "fraction", "points": "points", "amount": "units"}
 
 
@@ -345,7 +291,7 @@ class ColumnReading(NamedTuple):
     """One line of a `TableReading`: a column, or a field that has none."""
 
     column: str  # the header, the flag, or "" for a default
-    use: Literal["read", "harmless", "unread", "in question", "flag", "default"]
+    use: _Use
     field: str
     unit: str  # of a bare number
     sample: str  # a cell, or the value of the flag or the default
@@ -373,9 +319,8 @@ class TableReading:
 
     def __repr__(self) -> str:
         lines = display.aligned([ColumnReading._fields, *self.rows], left=range(len(ColumnReading._fields)))
-        return "\n".join(
-            [self.title, *lines, *self._remarks(), *([f"\n{self.curves}"] if self.curves else [])]
-        )
+        others = ["", repr(self.curves)] if self.curves else []
+        return "\n".join([self.title, *lines, *self._remarks(), *others])
 
     def _repr_html_(self) -> str:
         from html import escape
@@ -410,25 +355,17 @@ def explain(mapping: ColumnMapping, of_products: Sequence[ColumnMapping] = ()) -
     for at, header in enumerate(table.header):
         name = as_text(header)
         sample = _sample(next((cell for cell in block.columns[at][:1000] if not has_no_value(cell)), ""))
-        if at in read:
-            rows += [ColumnReading(name, "read", *each, sample) for each in dict.fromkeys(read[at])]
-        elif header in asked:
-            rows.append(ColumnReading(name, "in question", asked[header], "", sample))
-        else:
-            rows.append(
-                ColumnReading(name, "unread" if at in mapping.unknown else "harmless", "", "", sample)
-            )
-    for name, value in {
-        **mapping.fill,
-        **{name: each.value for name, each in mapping.defaults.items()},
-    }.items():
-        unit = _OUR_UNITS.get(mapping.schema.fields[name].kind, "") if name in mapping.schema.fields else ""
+        use: _Use = "in question" if header in asked else "unread" if at in mapping.unknown else "harmless"
+        readings = [ColumnReading(name, "read", *each, sample) for each in dict.fromkeys(read.get(at, ()))]
+        rows += readings or [ColumnReading(name, use, asked.get(header, ""), "", sample)]
+    defaults = {name: each.value for name, each in mapping.defaults.items() if each.value is not None}
+    for name, value in {**mapping.fill, **defaults}.items():
+        unit = _OUR_UNITS.get(mapping.schema.fields[name].kind, "")
         if name in options.fill:
             rows.append(ColumnReading(flag(name), "flag", name, unit, _sample(options.fill[name])))
-        elif value is not None:
+        else:
             sample = ("buy" if value == 1 else "sell") if name == "side" else _sample(value)
             rows.append(ColumnReading("", "default", name, unit, sample))
     title = table.name + (f", read as {mapping.vendor.name}" if mapping.vendor else "")
-    return TableReading(
-        title, tuple(rows), tuple(options.notes.notes), tuple(options.notes.warnings), mapping.questions
-    )
+    notes, warnings = tuple(options.notes.notes), tuple(options.notes.warnings)
+    return TableReading(title, tuple(rows), notes, warnings, mapping.questions)

@@ -24,11 +24,12 @@ from isda_cds.loaders.cells import (
     shown_order,
     split_number,
 )
-from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.layout import Bound, Source
 from isda_cds.loaders.options import CHOICES, Notes, flag
 from isda_cds.tables.table import Column
 
 STANDARD_COUPONS_BP = (25, 100, 300, 500, 750, 1000)
+NOTIONAL_UNITS = "--notional-unit units, thousands or millions"
 _SMALL_BP = 10.0  # a coupon of this or less is a percentage or a fraction
 _LARGEST_SHARE = {"recovery_unit": 1.0, "factor_unit": 2.0, "rate_unit": 0.2}
 _SAMPLE_ROWS = 1_000  # stand for the sizes of a block
@@ -72,10 +73,10 @@ class Survey:
         self._marks: Counter[str] = Counter()  # of the numbers that can be read with only one mark
         # An example of those that can be read with either, by their mark and whether they are notionals.
         self._either: dict[tuple[str, bool], tuple[Bound, str]] = {}
-        self._sizes: dict[tuple[Bound, str], Sizes] = defaultdict(Sizes)
+        self._sizes: dict[tuple[int, Source | None, str], Sizes] = defaultdict(Sizes)
 
     def sizes(self, bound: Bound, decimal: str) -> Sizes:
-        return self._sizes[bound, decimal]
+        return self._sizes[bound.position, bound.source, decimal]
 
     def see(self, column: Column, field: Field, bound: Bound) -> None:
         is_typed = column.array() is not None
@@ -85,18 +86,16 @@ class Survey:
                     self._orders[order] = bound, quoted(cell)
         elif (is_typed or self._delimiter == ",") and (bare := bare_numbers(column, ".")) is not None:
             self.sizes(bound, ".").add(bare)
-            self._sizes[bound, ","] = self.sizes(bound, ".")
+            self._sizes[bound.position, bound.source, ","] = self.sizes(bound, ".")
             # Here the mark is a point unless other columns say otherwise, so a few cells do.
             is_plain = field.kind == "bp" and self._marks["."] > 4 * _SAMPLE_CELLS and not self._marks[","]
             if not is_typed and not is_plain:
-                rows = np.flatnonzero(
-                    np.abs(bare) < 1000 if field.kind == "amount" else np.rint(bare) != bare
-                )
-                self._see_marks(column.take(rows[~np.isnan(bare[rows])][:_SAMPLE_CELLS]), field, bound)
+                rows = np.abs(bare) < 1000 if field.kind == "amount" else np.abs(bare - np.rint(bare)) > 0
+                self._see_marks(column.take(np.flatnonzero(rows)[:_SAMPLE_CELLS]), field, bound)
         else:
             shown = self._see_marks(column, field, bound)
             for mark in ".,":
-                values, forms = numerals(column).written(mark if len(shown) == 2 else min(shown, default="."))
+                values, forms = numerals(column).written(mark if mark in shown else min(shown, default="."))
                 is_bare = [form.unit is None for form in forms.levels]
                 self.sizes(bound, mark).add(values, None if all(is_bare) else forms.where(is_bare))
 
@@ -136,10 +135,8 @@ class Survey:
             return None
         why = "the file has both orders" if "dmy" in self._orders else "no date in the file settles it"
         bound, cell = self._orders["open"]
-        text = f"{bound.label} has {cell}, which could be day first or month first, and {why}"
-        return Reason(
-            f"{text}. Pass --date-order dmy or --date-order mdy", "ambiguous", bound.field, bound.header
-        )
+        text = f"has {cell}, which could be day first or month first, and {why}"
+        return bound.reason(f"{text}. Pass --date-order dmy or --date-order mdy", "ambiguous")
 
     def decimal_question(self) -> Reason | None:
         points, commas = self._marks["."], self._marks[","]
@@ -151,10 +148,8 @@ class Survey:
             else:
                 is_settled = self._delimiter == "," or (mark == "." and self._delimiter != ";")
             if not is_settled:
-                text = f"{bound.label} has {cell}, whose mark could separate thousands or decimals"
-                return Reason(
-                    f"{text}. Pass --decimal . or --decimal ,", "ambiguous", bound.field, bound.header
-                )
+                text = f"has {cell}, whose mark could separate thousands or decimals"
+                return bound.reason(f"{text}. Pass --decimal . or --decimal ,", "ambiguous")
         return None
 
 
@@ -225,13 +220,12 @@ def _notional_doubt(bound: Bound, largest: float, notes: Notes) -> str:
     # Some desks write M for thousands, but none writes m, and none trades 100,000 or less.
     is_capital = re.search(r"M(?![a-zA-Z])", bound.header) is not None
     limits = {LETTER_M: 100 if is_capital else 99_999, "millions": 99_999, "billions": 999}
-    advice = "--notional-unit units, thousands or millions"
     if largest > limits.get(bound.unit or "", np.inf):
-        return f"has amounts as large as {largest:,.0f}, which may not be in its header's unit. Pass {advice}"
+        return f"has amounts as large as {largest:,.0f}, perhaps not in that unit. Pass {NOTIONAL_UNITS}"
     if bound.unit or largest >= 1000:
         return ""
     if not (bound.source or bound.header.lower().startswith("notional")):  # a Quantity may count contracts
-        return f"has no amount above {largest:g}, so it may not be the notional in units. Pass {advice}"
+        return f"is at most {largest:g}, so it may not be the notional in units. Pass {NOTIONAL_UNITS}"
     if largest not in (1, 100):  # which give figures as a fraction or in points
-        notes.warn(f"{bound.label} has no amount above {largest:g}, read as it stands; see {advice}")
+        notes.warn(f"{bound.label} has no amount above {largest:g}, read as it is; see {NOTIONAL_UNITS}")
     return ""
