@@ -268,6 +268,8 @@ def answers(mapping: ColumnMapping) -> Layout:
         if name in mapping.fill and name not in ("trade_date", *BOOK_QUOTES):  # those are of one day
             defaults[name] = value if isinstance(value, str | int | date) else float(value)
     settings = {name: options.setting(name) for name in SETTINGS} | {"date_order": mapping.style.date_order}
+    if "notional" not in mapping.schema.fields:  # these are about trades
+        settings |= dict.fromkeys(("long_means", "notional_unit", "factor_unit", "on"))
     given = {name: value for name, value in settings.items() if value is not None}
     return Layout(options.sources, tuple(dict.fromkeys(ignore)), defaults, given, section.refuse)
 
