@@ -13,7 +13,7 @@ from isda_cds._inputs.arrays import Labelled, are_plain, as_array, common_shape,
 from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import TENOR, code_days, maturities_as_written, tenor_text
 from isda_cds._inputs.labels import check_row_dates, check_row_names
-from isda_cds._inputs.status import Fault, shown, warn_of_fractions
+from isda_cds._inputs.status import LARGEST_PERCENT_COUPON, Fault, shown, warn_of_fractions
 from isda_cds._inputs.values import (
     COUPON,
     DEFAULT_RECOVERY,
@@ -207,9 +207,10 @@ class Contract(Terms, Shaped[Size]):
             if "convention" in terms:
                 fields["_convention"] = read_convention(terms.pop("convention"))
         # Every contract has these four, so they skip the look-up in `_read`, which would double the time.
-        is_fixed = type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
-        if is_fixed and self._convention is STANDARD:
-            days = _standard_maturity(maturity)  # type: ignore[arg-type]
+        if self._convention is STANDARD and (
+            type(maturity) is datetime.date or (type(maturity) is str and maturity[:1].isdigit())
+        ):
+            days = _standard_maturity(maturity)
         else:
             days = code_days("maturity", maturity, faults, self._convention._parse_maturity)
         coupon = None if coupon_bp is None else read_numbers("coupon_bp", coupon_bp, COUPON, faults)
@@ -221,7 +222,8 @@ class Contract(Terms, Shaped[Size]):
             self._read(terms, faults)
             given = {"maturity": maturity, "coupon_bp": coupon_bp, "notional": notional, "side": side}
             self._complete(given | terms, faults)
-        warn_of_fractions("coupon_bp", coupon)
+        if type(coupon) is not float or coupon <= LARGEST_PERCENT_COUPON:
+            warn_of_fractions("coupon_bp", coupon)
 
     @property
     def convention(self) -> Convention:
@@ -408,7 +410,7 @@ class Contract(Terms, Shaped[Size]):
     def _shape_with(self, columns: Mapping[str, object]) -> Shape:
         """Return the shape of a call on these contracts, whose other per-row inputs are `columns`."""
         own = {f"the contract's {name}": each for name, each in self._arrays.items()}
-        return common_shape({**columns, **own})
+        return common_shape({**columns, **own} if own else columns)
 
     def _check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
         """Return the pandas index that `inputs` share with the contract.

@@ -79,7 +79,7 @@ if TYPE_CHECKING:
 AMOUNTS = ("cash_amount", "principal")  # the quotes that are amounts of money
 _UPFRONT, _LEGS = ("converted",), ("hazard", "annuity")  # what a conversion may be asked for
 _FEW_ROWS = 1000
-_RAISE: Errors = "raise"
+_RAISE, _ONE_THREAD = "raise", 1
 _ROUNDING_POINTS = 1e-9
 _HIGH_HAZARDS = np.geomspace(1, MAX_HAZARD, 31)
 
@@ -104,14 +104,15 @@ class Quote(Figures[Size]):
         from_spread = field == "spread_bp"
         if field == "price":
             amount = 100 - amount
-        elif field in AMOUNTS:
+        elif not from_spread and field in AMOUNTS:
             amount = (amount - self._scale(field).at_par) / self._scale(field).per_point
         solved: pricing.Conversion
         if not request.shape:
             fixed = trades.contract._fixed_recovery
             solved = pricing.quote_one(trades.timeline(), from_spread, amount, coupon_bp, recovery, fixed)
             fields["_solution"] = fields["_dates"] = solved
-        elif math.prod(request.shape) < max(_FEW_ROWS, FIT_MIN_ROWS * trades.groups.size):
+            fields["points_upfront" if from_spread else "spread_bp"] = solved.converted  # the usual question
+        elif (rows := math.prod(request.shape)) <= _FEW_ROWS or rows < FIT_MIN_ROWS * trades.groups.size:
             # These rows are solved one by one, so their hazard rates and annuities cost little more.
             solved = self._convert(trades, from_spread, amount, recovery, _UPFRONT + _LEGS)
             fields["_solution"] = solved
@@ -148,10 +149,11 @@ class Quote(Figures[Size]):
         self, trades: ResolvedTrades, from_spread: bool, amount: Real, recovery: Real, wanted: tuple[str, ...]
     ) -> pricing.Conversion:
         quoted, fixed = (from_spread, amount, self._coupon_bp, recovery), trades.contract._fixed_recovery
-        if not self.shape and type(amount) is type(recovery) is float:
+        shape, threads = self._request.shape, self._request.threads
+        if not shape and type(amount) is type(recovery) is float:
             return cast(pricing.Conversion, pricing.quote_one(trades.timeline(), *quoted, fixed))
-        shape = np.broadcast_shapes(self.shape, np.shape(amount), np.shape(recovery))
-        threads = self._request.threads
+        if np.ndim(amount) > len(shape):  # a first axis of scenarios
+            shape = np.shape(amount)[:1] + shape
         return pricing.convert(trades.groups, trades.group, shape, *quoted, threads, wanted, fixed)
 
     def _report_unsolved(self, unsolved: Truth) -> None:
@@ -276,14 +278,18 @@ def quote(
     # A call costs a single trade 1% of its time, so the usual arguments are recognised here without one.
     if type(contract) is not Contract:
         read_contract("contract", contract)
-    field, value = _which_quote(contract, spread_bp, points_upfront, price, cash_amount, principal)
+    if spread_bp is not None and points_upfront is price is cash_amount is principal is None:
+        field, value = "spread_bp", spread_bp
+    else:
+        field, value = _which_upfront(contract, spread_bp, points_upfront, price, cash_amount, principal)
     raises, faults = errors is _RAISE or must_raise(errors), [*contract._faults]
     given = read_numbers(field, value, QUOTE_RANGES[field], faults)
-    if field in AMOUNTS:
+    if field == "spread_bp":
+        if type(given) is not float or given < 1:
+            warn_of_fractions(field, given)
+    elif field in AMOUNTS:
         why = "is 0, so {} does not determine a spread; give the notional"
         report(faults, Fault("notional", contract._notional == 0, why, (field,)))
-    elif field == "spread_bp" and (type(given) is not float or given < 1):
-        warn_of_fractions(field, given)
     recoveries = DEFAULT_RECOVERY if contract._recovery is None else contract._recovery
     if recovery is not None:
         recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
@@ -293,6 +299,7 @@ def quote(
     if shape or days or currencies or not type(given) is type(recoveries) is float:
         codes = {"trade_date": days and days.codes, "currency": currencies and currencies.codes}
         shape = contract._shape_with({field: given, "recovery": recoveries, **codes})
+    if shape:
         inputs = {field: value, "recovery": recovery, "trade_date": trade_date, "currency": currency}
         labelled = contract._check_labels(inputs)
         if labelled and days and labelled.labels.dtype.kind not in "iu":
@@ -304,17 +311,15 @@ def quote(
     trades = ResolvedTrades(contract, curves, STANDARD_MODEL if model is None else read_model(model), faults)
     if faults and raises:
         raise_first(faults)
-    request = PricingRequest(shape, trades, faults, raises, read_threads(threads))
-    result: Quote = Quote(request, field, given, recoveries)
+    threads = threads if threads is _ONE_THREAD else read_threads(threads)
+    result: Quote = Quote(PricingRequest(shape, trades, faults, raises, threads), field, given, recoveries)
     return result._labelled_by(labelled) if labelled else result
 
 
-def _which_quote(
+def _which_upfront(
     contract: Contract, spread_bp: object, points: object, price: object, cash: object, principal: object
-) -> tuple[str, object]:
-    """Return the name and value of the only quote that was given. The usual ones need no dictionary."""
-    if spread_bp is not None and points is price is cash is principal is None:
-        return "spread_bp", spread_bp
+) -> tuple[str, Any]:
+    """Return the name and value of the only upfront that was given. The usual ones need no dictionary."""
     if contract._coupon_bp is None:
         raise InputError("coupon_bp is missing; give it, or quote by spread_bp alone", field="coupon_bp")
     if spread_bp is cash is principal is None and (points is None) != (price is None):
@@ -362,7 +367,7 @@ def implied_recovery(
         NoSolutionError: no recovery from 0 to below 1 gives the upfront, or every one does.
     """
     read_contract("contract", contract)
-    field, value = _which_quote(contract, None, points_upfront, price, cash_amount, principal)
+    field, value = _which_upfront(contract, None, points_upfront, price, cash_amount, principal)
     market: dict[str, Any] = {"spread_bp": spread_bp, "trade_date": trade_date, "currency": currency}
     contract._check_labels({**market, field: value})
     market.update(max_age_days=max_age_days, model=model, errors=errors)

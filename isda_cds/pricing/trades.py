@@ -28,9 +28,9 @@ class ContractGroups:
     def __init__(self, contract: Contract, *columns: Coded[Any]) -> None:
         rolls = contract._rolls or Coded(0, [contract._convention])
         by_row = [*columns, contract._maturity, rolls, *contract._own.values()]
-        self.of_row, codes = combine(*by_row)
-        self.shape, pairs = np.shape(codes[0]), zip(by_row, codes, strict=True)
-        by_group = [each if type(each.codes) is int else Coded(at, each.levels) for each, at in pairs]
+        self.of_row, codes = combine(*(each for each in by_row if type(each.codes) is not int))
+        self.shape = np.shape(codes[0]) if codes else ()
+        by_group = [each if type(each.codes) is int else Coded(codes.pop(0), each.levels) for each in by_row]
         self.columns = by_group[: len(columns)]
         self._maturity, self._rolls, *schedule = by_group[len(columns) :]
         self.own = dict(zip(contract._own, schedule, strict=True))
@@ -45,9 +45,9 @@ class ResolvedTrades:
     """Contracts on their rate curves. Rows with the same curve, maturity and schedule form a group."""
 
     curves: Curves
-    group: Whole = 0  # of each row
+    group: Whole  # of each row
     _curve: Whole = 0  # of each group, as a position in `curves`
-    _only_maturity: int | None = None  # if all rows have one curve, one maturity and the usual schedule
+    _only_maturity: Whole | None = None  # if all rows have one curve, one maturity and the usual schedule
 
     def __init__(self, contract: "Contract[Any]", rates: RowRates, model: Model, faults: list[Fault]) -> None:
         """Rows that do not suit their curve are added to `faults`."""
@@ -55,8 +55,8 @@ class ResolvedTrades:
         maturity, convention = contract._maturity, contract._convention
         has_own_dates = contract._own or contract._rolls or model.calendar
         if type(rates) is RateCurve and type(maturity.codes) is int and not has_own_dates:
-            self.curves, term = (rates,), maturity.levels[0]
-            self._only_maturity = term if term < TENOR else int(convention._maturity(rates._day, term))
+            self.curves, self.group, term = (rates,), 0, maturity.levels[0]
+            self._only_maturity = term if term < TENOR else convention._maturity(rates._day, term)
             if contract._earliest or contract._currency is not ANY_CURRENCY:
                 self._check_market(rates.currency, rates._day, faults)
             return
@@ -95,7 +95,7 @@ class ResolvedTrades:
         """Give each row its group's value."""
         if type(self.group) is int:
             return of_group[0] if type(of_group) is np.ndarray else of_group
-        return np.broadcast_to(of_group, self.groups.size).take(self.group)
+        return np.take(of_group, self.group) if np.ndim(of_group) else np.full(np.shape(self.group), of_group)
 
     def of_curves(self, attribute: str, missing: T) -> T | NDArray[Any]:
         """Return an attribute of each group's rate curve."""
@@ -135,7 +135,7 @@ class ResolvedTrades:
         faults += schedule_faults(self.groups, self.group, self._trade_days)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class PricingRequest:
     """One call: its trades, the faults of its rows, and the caller's `errors` and `threads`."""
 
