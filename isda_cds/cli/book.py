@@ -4,14 +4,13 @@ example:
   isda-cds book trades.csv --rates rates/ --output priced.xlsx
 """
 
-import sys
 from itertools import chain, starmap
 
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.portfolio.book import BookTotals, priced_blocks
 from isda_cds.portfolio.market import open_positions, read_market
-from isda_cds.report.progress import progress_bar, stages
+from isda_cds.report.progress import stages
 from isda_cds.tables.table import Block, Cells
 from isda_cds.tables.writing import Section
 
@@ -39,7 +38,7 @@ def run(args: Run) -> int:
         on_pricing(block.progress)
         return [*block.columns, *added.values()]
 
-    with progress_bar("Pricing", enabled=args.output is not None or not sys.stdout.isatty()) as show:
+    with output.progress_beside(args, "Pricing") as show:
         on_survey, on_pricing = stages(show, 1, 4)
         with open_positions(args.table, market, args.reading, on_survey) as book:
             priced = priced_blocks(book, market, totals)

@@ -4,15 +4,17 @@ example:
   isda-cds curve spreads.csv --at 1Y,5Y --plot survival.png
 """
 
+from itertools import chain
+
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import Field
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.marks import CURVE_QUOTES
-from isda_cds.loaders.spreads import explain_marks
+from isda_cds.loaders.spreads import explain_marks, read_horizons, read_marks
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.panels import CurveTable
-from isda_cds.report.progress import progress_bar
+from isda_cds.report.progress import stages
 
 
 def add_flags(parser: flags.Parser) -> None:
@@ -26,15 +28,21 @@ def add_flags(parser: flags.Parser) -> None:
 
 
 def run(args: Run) -> int:
+    pricing, options, horizons = args.pricing, args.reading, read_horizons("--at", args.at, args.date_order)
     if args.explain:
-        print(*explain_marks(args.table, args.reading, args.pricing.rates, args.quoted_as), sep="\n\n")
+        print(explain_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as))
         return 0
-    years = None
-    if args.years is not None:
-        years = [parse_argument("--years", each, Field("count"), Style()) for each in args.years.split(",")]
-    with progress_bar("Bootstrapping") as show:
-        table = CurveTable(args.table, args.pricing, args.reading, args.at, years, args.quoted_as, show)
+    texts = [] if args.years is None else args.years.split(",")
+    years = [parse_argument("--years", each, Field("count"), Style()) for each in texts] or None
+    with output.progress_beside(args, "Bootstrapping") as show:
+        reading, solving = stages(show, 1, 1)
+        marks = read_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as, progress=reading)
+        table = CurveTable(marks, pricing, horizons, years)
+        blocks = table.blocks(solving)
+        first = next(blocks)
+        columns = (list(block.values()) for block in chain([first], blocks))
+        output.write(args, list(first), columns, lambda: output.with_sources(args, []))
     output.plot(args, table.plot if table.status.ok.any() else None)
-    failures = failures_listed(table.status, "curves failed; see their status", table.marks.label)
-    output.report(args, list(table.columns(slice(0, 0))), table.blocks(), [], failures)
-    return int(not table.is_complete)
+    failures = failures_listed(table.status, "curves failed; see their status", marks.label)
+    output.summarise(args, output.remarks("Missing", failures))
+    return int(bool(failures))

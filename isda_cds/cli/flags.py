@@ -76,9 +76,7 @@ class Parser(argparse.ArgumentParser):
         for unit in ("coupon_unit", "spread_unit", "recovery_unit", *sized):
             group.add_argument(flag(unit), choices=CHOICES[unit], help="of bare numbers")
         if sized:
-            group.add_argument(
-                "--long-means", choices=CHOICES["long_means"], help="what a long side is long of"
-            )
+            group.add_argument("--long-means", choices=CHOICES["long_means"], help="what long is long of")
         group.add_argument("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the mark: . or ,")
         group.add_argument("--encoding", help="if not UTF-8, UTF-16 or Windows-1252")
         group.add_argument("--sheet", help="the sheet of a workbook, or all")
@@ -87,9 +85,7 @@ class Parser(argparse.ArgumentParser):
         """Add the flags that answer questions about any table, even one of rates."""
         group = self.add_argument_group(title)
         add_list(group, "--column", "FIELD=HEADER", "say which column holds a field; FIELD= for none")
-        add_list(
-            group, "--ignore", "HEADER", "say that a column holds no field, or with '*' no unknown column"
-        )
+        add_list(group, "--ignore", "HEADER", "say that a column holds no field; '*' for all unknown ones")
         add_path(group, "--layout", "take the answers from this layout file")
         group.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read 05/07/2026")
         return group

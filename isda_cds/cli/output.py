@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -23,6 +23,7 @@ from isda_cds.cli.run import Run
 from isda_cds.errors import InputError
 from isda_cds.portfolio.market import rates_in_words
 from isda_cds.report.display import Table, aligned, cell
+from isda_cds.report.progress import Progress, progress_bar
 from isda_cds.tables import writing
 from isda_cds.tables.table import Cells, as_column
 from isda_cds.tables.writing import AMOUNT, PRICE, RATIO, Blocks, Section, Style
@@ -103,6 +104,11 @@ class _Terminal:
 
     def write(self, data: bytes) -> None:
         sys.stdout.buffer.write(printable(bytes(data).decode()).encode())
+
+
+def progress_beside(args: Run, label: str) -> AbstractContextManager[Progress]:
+    """Return a bar for work that goes on while the table is written. They cannot share a terminal."""
+    return progress_bar(label, enabled=args.output is not None or not sys.stdout.isatty())
 
 
 def plot(args: Run, draw: Callable[[Path], None] | None) -> None:

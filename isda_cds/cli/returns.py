@@ -9,7 +9,7 @@ example:
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.loaders.marks import CURVE_QUOTES
-from isda_cds.loaders.spreads import explain_marks
+from isda_cds.loaders.spreads import explain_marks, read_marks
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.panels import Returns
 from isda_cds.pricing.pnl import PARTS
@@ -26,12 +26,14 @@ def add_flags(parser: flags.Parser) -> None:
 
 
 def run(args: Run) -> int:
+    options, pricing = args.reading, args.pricing
     if args.explain:
-        print(*explain_marks(args.table, args.reading, args.pricing.rates, args.quoted_as), sep="\n\n")
+        print(explain_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as))
         return 0
     with progress_bar("Valuing") as show:
-        returns = Returns(args.table, args.pricing, args.reading, args.side, args.quoted_as, show)
+        marks = read_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as, progress=show)
+        returns = Returns(marks, pricing, options, args.side)
     output.plot(args, returns.plot if returns.status.ok.any() else None)
     table, formats = returns.columns(), dict.fromkeys(PARTS, "0.00000000")
-    failures = failures_listed(returns.status, "steps have no return; see their status", returns.place)
+    failures = failures_listed(returns.status, "steps have no return; see their status", returns.label)
     return output.report(args, list(table), [list(table.values())], [], failures, formats=formats)

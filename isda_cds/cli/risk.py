@@ -53,10 +53,9 @@ def run(args: Run) -> int:
         )
     if args.html is not None:
         paths = args.table, *(args.curves or ()), *(args.fx or ()), args.members, args.scenarios, args.rates
+        page = RiskPage(report, [str(path) for path in paths if path]).html()
         with atomic_file(args.html) as file:
-            file.write(
-                RiskPage(report, [str(path) for path in paths if path]).html().encode(errors="replace")
-            )
+            file.write(page.encode(errors="replace"))
     table, sections = report.table(buckets=args.buckets), _sections(report)
     summary = output.with_sources(args, sections, report.assumed())
     output.write(args, list(table), [list(table.values())], lambda: summary, report.book.mapping.decimal)

@@ -166,8 +166,9 @@ class Run(argparse.Namespace):
             if self.fetch:
                 raise InputError("--fetch and --flat-rate are both given; keep one")
             rate = parse_argument("--flat-rate", self.flat_rate, Field("fraction"), Style())
-            unit = self.rate_unit if split_number(self.flat_rate, ".").unit is None else "fraction"
-            return _WatchedRates(RateHistory.flat(rate, rate_unit=unit), self)
+            is_bare = split_number(self.flat_rate, ".").unit is None
+            flat = RateHistory.flat(rate, rate_unit=self.rate_unit if is_bare else "fraction")
+            return _WatchedRates(flat, self)
         reading = self.reading if "table" in self else rates.rates_alone(self.reading)
         options = rates.rate_options(reading, trade_date or self.trade_date, currency)
         folder = None  # of --rates, if downloads go there and not to the store

@@ -127,11 +127,6 @@ def _share(name: str, text: str, allowed: Range = STRIKE) -> float:
     return read_number(flag(name), parse_argument(flag(name), text, Field("fraction"), Style()), allowed)
 
 
-def _figures(priced: PricedTranches, result: TrancheValue) -> dict[str, Any]:
-    """Return the figures of each tranche, or of one tranche at each correlation."""
-    return result.to_dict() | result.risk(priced.index_coupon_bp).to_dict()
-
-
 def _member_risks(priced: PricedTranches, result: TrancheValue) -> list[dict[str, Floats]]:
     risk = result.risk(priced.index_coupon_bp)
     by_tranche = zip(*np.atleast_2d(risk.member_spread_dv01, risk.member_jump_to_default), strict=True)
@@ -140,7 +135,8 @@ def _member_risks(priced: PricedTranches, result: TrancheValue) -> list[dict[str
 
 def _as_json(priced: PricedTranches, result: TrancheValue) -> dict[str, object]:
     def rows(tranches: TrancheValue, **first: Any) -> list[dict[str, Any]]:
-        pairs = zip(records(first | _figures(priced, tranches)), _member_risks(priced, tranches), strict=True)
+        figures = first | tranches.to_dict() | tranches.risk(priced.index_coupon_bp).to_dict()
+        pairs = zip(records(figures), _member_risks(priced, tranches), strict=True)
         return [row | {"members": records({"name": priced.names, **risks})} for row, risks in pairs]
 
     figures: dict[str, object] = {"index": contract_label(result._request.trades)}
@@ -172,7 +168,7 @@ def _as_text(priced: PricedTranches) -> Iterator[str]:
 
 
 def _table(priced: PricedTranches, result: TrancheValue, heading: str, correlations: Real) -> str:
-    figures, trades = _figures(priced, result), result._request.trades
+    figures, trades = result.to_dict() | result.risk(priced.index_coupon_bp).to_dict(), result._request.trades
     rows, side = records(figures), "bought" if trades.contract._side > 0 else "sold"
     title = "{} to {maturity}, from {} members on {trade_date}; risks of {currency} {:,.0f} {}"
     words = contract_label(trades), len(result._market.pool.shares), trades.contract._notional, side
@@ -186,11 +182,8 @@ def _members(priced: PricedTranches, result: TrancheValue) -> str:
     columns: dict[str, tuple[Any, str]] = {"name": (priced.names, "")}
     rows = records(result.to_dict())
     for row, risks in zip(rows, _member_risks(priced, result), strict=True):
-        label = (
-            f"{row['detach_correlation']:.4f}"
-            if priced.tranche
-            else strikes_label(row["attach"], row["detach"])
-        )
+        strikes = strikes_label(row["attach"], row["detach"])
+        label = f"{row['detach_correlation']:.4f}" if priced.tranche else strikes
         for name, pattern in _MEMBER_FORMATS.items():
             columns[f"{name} {label}" if len(rows) > 1 else name] = risks[name], pattern
     return as_text("", columns)

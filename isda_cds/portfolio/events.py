@@ -158,7 +158,8 @@ class CreditEvents:
         return np.arange(len(weight)) < fits.argmax(axis=1)[:, None], scale
 
     def _sum(self, by_hit: Real) -> Floats:
-        return np.bincount(self._trade, np.broadcast_to(by_hit, len(self._trade)), len(self.status)) + 0.0
+        sums = np.bincount(self._trade, np.broadcast_to(by_hit, len(self._trade)), len(self.status))
+        return sums.astype(float)
 
     def _change(self, before: Bools, after: Bools) -> tuple[Floats, Floats]:
         """Return the weight that defaults in each trade, and its loss, in going from some hits to some others."""

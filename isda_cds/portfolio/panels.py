@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
@@ -12,7 +12,6 @@ import numpy as np
 from isda_cds._inputs.coded import Coded, distinct_keys
 from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import Range, read_numbers, read_switch
-from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_YEARS
 from isda_cds._signatures import with_keywords
 from isda_cds._types import DateOrMany, Dates, Frame, Indices, NegativeHazard, NumberOrMany, PathLike, Side
@@ -35,113 +34,88 @@ from isda_cds.report.display import counted
 from isda_cds.report.plots import plot_credit_curves, plot_returns
 from isda_cds.report.progress import Progress, progress_bar, stages
 from isda_cds.tables.frames import TableSource, new_table
-from isda_cds.tables.table import Cells
+from isda_cds.tables.table import Cells, concatenate
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_CELLS_PER_BLOCK, _CURVES_PER_BLOCK = 300_000, 20_000
+_CELLS_PER_BLOCK = 160_000
 _YEARS = Range(0, MAX_YEARS, f"it is a number of years from 0 to {MAX_YEARS}")
 _NEVER = np.datetime64("NaT", "D")
 
 
 class CurveTable:
-    """Every curve of a table, read at some tenors or dates, or at some years, or else at its own quotes."""
+    """Every curve of some marks, read at some tenors or dates, or at some years, or else at its own quotes."""
 
-    def __init__(
-        self,
-        source: TableSource,
-        pricing: Pricing,
-        options: ReadOptions,
-        at: DateOrMany | None,
-        years: NumberOrMany | None,
-        quoted_as: str | None,
-        progress: Progress,
-    ) -> None:
-        horizons = read_horizons("at", at, options.date_order)
+    def __init__(self, marks: Marks, pricing: Pricing, at: Sequence[str], years: NumberOrMany | None) -> None:
         self._years = None if years is None else np.ravel(read_numbers("years", years, _YEARS))
-        if self._years is not None and (horizons or not len(self._years)):
+        if self._years is not None and (at or not len(self._years)):
             raise InputError("years must be numbers such as 1 and 5, with no tenors or dates", field="years")
-        reading, solving = stages(progress, 1, 1)
-        self.marks = marks = read_marks(source, options, pricing.rates, quoted_as=quoted_as, progress=reading)
-        self._pricing, self._is_as_quoted = pricing, not horizons and years is None
-        self._tenors = list(horizons or marks.tenors or ["5Y"])
-        self._grid, self._dates, _ = marks.grids(tenors=self._tenors)
-        if self._years is not None:  # a number of years may end during a day, and its date is then that day
-            (self._grid, days), self._tenors = encode(marks.trade_date), [""] * len(self._years)
-            self._dates = days[:, None] + np.ceil(365 * self._years).astype("m8[D]")
-        self._log_survival, self._hazard_rate = np.full((2, len(marks), self._dates.shape[1]), np.nan)
-        self._rates_date, self.status = np.full(len(marks), _NEVER), marks.status.take(slice(None))
-        for start in range(0, len(marks), _CURVES_PER_BLOCK):
-            self._read(np.arange(start, min(start + _CURVES_PER_BLOCK, len(marks))))
-            solving((start + _CURVES_PER_BLOCK) / len(marks))
+        self._marks, self._pricing, self._is_as_quoted = marks, pricing, not at and years is None
+        self._tenors = list(at or marks.tenors or ["5Y"]) if self._years is None else [""] * len(self._years)
+        self._labels = _labels(marks, np.arange(len(marks)))
+        self.status = marks.status.take(slice(None))  # of each curve, once its block is made
 
-    def _read(self, rows: Indices) -> None:
-        """A curve means nothing past the day on which its survival passes 1."""
-        status = self.status.take(rows)
-        group = build_curves(self.marks, rows, self._pricing, status)
-        self.status.fail_each(rows, status.column())
-        if not len(rows := rows[group.rows]):
-            return
-        hazards, curve, dates = group.credit._hazards, group.curve[:, None], self._dates[self._grid[rows]]
-        days = np.where(np.isnat(dates), self.marks.trade_date[rows, None], dates).astype(np.int32)
-        log_survival, hazard_rate = hazards.log_survival(days, curve), hazards.rate(days, curve)
-        if self._years is not None:  # the hazard rate is constant within a day
-            log_survival += hazard_rate * (np.ceil(365 * self._years) / 365 - self._years)
-        is_unread = np.isnat(dates) | hazards.beyond_survival("at", days, curve).rows
-        self._log_survival[rows] = np.where(is_unread, np.nan, log_survival)
-        self._hazard_rate[rows] = np.where(is_unread, np.nan, hazard_rate)
-        rates = DailyRates.of(group.rates)
-        published = np.array([each and each._rates_day for each in rates.levels], "M8[D]")
-        self._rates_date[rows] = published[rates.codes][group.curve]
+    def blocks(self, progress: Progress) -> Iterator[dict[str, Cells]]:
+        """Yield a row for each curve and horizon, a block at a time, so that memory does not grow with the table."""
+        size, step = len(self._marks), _CELLS_PER_BLOCK // max(len(self._tenors), 8) + 1
+        for start in range(0, max(size, 1), step):
+            yield self._block(np.arange(start, min(start + step, size)))
+            progress((start + step) / max(size, 1))
 
-    @property
-    def is_complete(self) -> bool:
-        """Whether every curve could be read at every horizon."""
-        is_unread = not self._is_as_quoted and np.isnan(self._log_survival[self.status.ok]).any()
-        return not (is_unread or self.status.failed.any())
+    def _block(self, curves: Indices) -> dict[str, Cells]:
+        marks, years, status = self._marks.take(curves), self._years, self.status.take(curves)
+        if years is None:
+            dates = marks.pillars(tenors=self._tenors)
+        else:  # a number of years may end during a day, and its date is then that day
+            dates = marks.trade_date[:, None] + np.ceil(365 * years).astype("m8[D]")
+        # A horizon that is not quoted takes a column of NaN.
+        at = [marks.tenors.index(each) if each in marks.tenors else -1 for each in self._tenors]
+        quotes = np.column_stack([marks.quotes, np.full(len(marks), np.nan)])[:, at]
+        log_survival, hazard_rate = np.full((2, *dates.shape), np.nan)
+        rates_date = np.full(len(marks), _NEVER)
+        group = build_curves(marks, np.arange(len(marks)), self._pricing, status)
+        if len(built := group.rows):
+            hazards, curve, rates = group.credit._hazards, group.curve[:, None], DailyRates.of(group.rates)
+            days = np.fmax(dates[built], marks.trade_date[built, None]).astype(np.int32)
+            # A curve means nothing past the day on which its survival passes 1.
+            is_unread = np.isnat(dates[built]) | hazards.beyond_survival("at", days, curve).rows
+            log_survival[built] = np.where(is_unread, np.nan, hazards.log_survival(days, curve))
+            hazard_rate[built] = np.where(is_unread, np.nan, hazards.rate(days, curve))
+            published = np.array([each and each._rates_day for each in rates.levels], "M8[D]")
+            rates_date[built] = published[rates.codes][group.curve]
+        if years is not None:  # the hazard rate is constant within a day
+            log_survival += hazard_rate * (np.ceil(365 * years) / 365 - years)
 
-    def columns(self, curves: slice = slice(0, None)) -> dict[str, Cells]:
-        """Return a row for each of these curves and each horizon."""
-        marks, quotes = self.marks, self.marks.quotes[curves]
-        if not (self._is_as_quoted and marks.tenors):  # a horizon that is not quoted takes a column of NaN
-            at = [marks.tenors.index(each) if each in marks.tenors else -1 for each in self._tenors]
-            quotes = np.column_stack([quotes, np.full(len(quotes), np.nan)])[:, at]
         is_shown = ~(np.isnan(quotes) & self._is_as_quoted)
         is_shown[~is_shown.any(axis=1), 0] = True  # a name without quotes still has its status
         rows, horizon = np.nonzero(is_shown)
-        rows += curves.start
-        log_survival, status = self._log_survival[curves][is_shown], self.status.take(rows)
-        maturity = np.where(status.ok, self._dates[self._grid[rows], horizon], _NEVER)
+        log_survival, quotes, status = log_survival[is_shown], quotes[is_shown], status.take(rows)
+        maturity = np.where(status.ok, dates[is_shown], _NEVER)
         text = f"the curve cannot be read there: {TENOR_RULE}, as a date must"
         status.fail(np.isnat(maturity), Reason(text, "invalid", "at"))
         text = "by then a negative hazard rate lifts survival above 1; use negative_hazard='floor'"
         status.fail(np.isnan(log_survival), Reason(text, "no_solution", "at"))
-        columns = _labels(marks, rows)
+        self.status.fail_each(curves[rows], status.column())
+        columns: dict[str, Cells] = {name: each.take(curves[rows]) for name, each in self._labels.items()}
         columns |= {"trade_date": marks.trade_date[rows], "recovery": marks.recovery[rows]}
-        if self._years is None:
+        if years is None:
             kinds = marks.quoted_as.take(rows)
             columns |= {"tenor": Coded(horizon.astype(np.int32), self._tenors), "maturity": maturity}
-            columns |= {kind: np.where(kinds.equals(kind), quotes[is_shown], np.nan) for kind in kinds.levels}
+            columns |= {kind: np.where(kinds.equals(kind), quotes, np.nan) for kind in kinds.levels}
         else:
-            columns["years"] = self._years[horizon]
+            columns["years"] = years[horizon]
         return columns | {
             "survival": np.exp(log_survival),
             "default_probability": 0 - np.expm1(log_survival),
-            "hazard_rate": self._hazard_rate[curves][is_shown],
-            "rates_date": self._rates_date[rows],
+            "hazard_rate": hazard_rate[is_shown],
+            "rates_date": rates_date[rows],
             "status": status.column(),
         }
 
-    def blocks(self) -> Iterator[list[Cells]]:
-        """Yield `columns` a few curves at a time, so that a long table is never whole in memory."""
-        step = _CELLS_PER_BLOCK // self._dates.shape[1] + 1
-        for start in range(0, len(self.marks), step):
-            yield list(self.columns(slice(start, start + step)).values())
-
     def plot(self, path: PathLike) -> None:
         """Draw all the curves together, whatever their dates and currencies. There must be one."""
-        marks, status = self.marks, self.status.take(slice(None))
+        marks, status = self._marks, self._marks.status.take(slice(None))
         group = build_curves(marks, np.arange(len(marks)), self._pricing, status)
         credit, starts = group.credit[group.curve], marks.trade_date[group.rows]
         pillars = (credit.dates - starts[:, None]) / np.timedelta64(365, "D")
@@ -152,7 +126,7 @@ class CurveTable:
         plot_credit_curves(when, years, spreads, hazards, credit.survival(years=years), names, path)
 
 
-def _labels(marks: Marks, rows: Indices) -> dict[str, Cells]:
+def _labels(marks: Marks, rows: Indices) -> dict[str, Coded[str]]:
     """Return the identifiers that the table gave, for these rows of its marks."""
     return {field: marks.column(field, rows) for field in IDENTITY_FIELDS if field in marks.given}
 
@@ -197,8 +171,11 @@ def curve_table(
     bar = progress_bar("Bootstrapping", enabled=read_switch("progress", progress), anywhere=True)
     with table_call(curve_table, {**keywords, "tenor": tenor}, spreads, rates) as options, bar as show:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
-        table = CurveTable(spreads, pricing, options, at, years, quoted_as, show)
-        return new_table(tables_in(spreads)[0], table.columns())
+        horizons, (reading, solving) = read_horizons("at", at, options.date_order), stages(show, 1, 1)
+        marks = read_marks(spreads, options, pricing.rates, quoted_as=quoted_as, progress=reading)
+        blocks = list(CurveTable(marks, pricing, horizons, years).blocks(solving))
+        columns = {name: concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        return new_table(tables_in(spreads)[0], columns)
 
 
 class Returns:
@@ -207,26 +184,16 @@ class Returns:
     The options' tenor and coupon are the contract's, and also the quotes' in a table that gives none.
     """
 
-    def __init__(
-        self,
-        source: TableSource,
-        pricing: Pricing,
-        options: ReadOptions,
-        side: Side,
-        quoted_as: str | None,
-        progress: Progress,
-    ) -> None:
+    def __init__(self, marks: Marks, pricing: Pricing, options: ReadOptions, side: Side) -> None:
         given = {"tenor": "5Y", **options.section.defaults, **options.fill, "side": side}
         names = [name for name in ("tenor", "coupon_bp", "side") if name in given]
         terms = {name: parse_argument(name, given[name], FIELDS[name], Style()) for name in names}
-        self._tenor = tenor = terms["tenor"]
+        self.marks, tenor = marks, terms["tenor"]
         if tenor_months(tenor) is None or np.isnat(maturities([tenor], date.today())[0]):
             raise InputError(f"tenor is {tenor!r}; {TENOR_RULE}", field="tenor")
         held = Contract(tenor, terms.get("coupon_bp", 100), 1, "buy" if terms["side"] > 0 else "sell")
         coupon = f"{terms['coupon_bp']:g} bp" if "coupon_bp" in terms else "100 bp, or an index's coupon"
         self._holding, self._notes = f"{held.side}ing {tenor} protection at {coupon}", options.notes
-        reading, valuing = stages(progress, 1, 6)
-        self.marks = marks = read_marks(source, options, pricing.rates, quoted_as=quoted_as, progress=reading)
         if len(marks.days) < 2:
             text = f"{marks.source} has {counted(len(marks.days), 'day')} of spreads; a return needs two"
             raise InputError(text, code="missing", field="trade_date")
@@ -240,8 +207,8 @@ class Returns:
         text = f"the {tenor} contract of that series has matured"
         status.fail(np.isnat(self._maturity), Reason(text, "invalid", "tenor"))
         earlier, later = (marks.history.on(self._name, days) for days in (self._earlier, self._later))
-        self._fail_gaps(earlier, later, self._earlier)
-        self._fail_gaps(later, earlier, self._later)
+        self._fail_gaps(earlier, later, self._earlier, tenor)
+        self._fail_gaps(later, earlier, self._later, tenor)
 
         rows = np.flatnonzero(status.ok)
         kept, pairs = distinct_keys(np.array([earlier[rows], later[rows]]), len(marks))
@@ -262,7 +229,6 @@ class Returns:
             if len(found := np.unique(self._name[steps & status.ok])):
                 counts = f"{counted(np.sum(steps & status.ok), 'return')} of {counted(len(found), 'name')}"
                 self._notes.warn(f"{doubt}, in {counts}, such as {', '.join(map(marks.label, found[:5]))}")
-        valuing(1)
 
     def _steps(self) -> tuple[Indices, Dates, Dates]:
         marks, history = self.marks, self.marks.history
@@ -290,17 +256,17 @@ class Returns:
         name, position = ranges(begin, end - begin)
         return first[name], calendar[position], calendar[position + 1]
 
-    def _fail_gaps(self, rows: Indices, others: Indices, days: Dates) -> None:
+    def _fail_gaps(self, rows: Indices, others: Indices, days: Dates, tenor: str) -> None:
         """Fail the steps that lack usable marks at one end. `others` are the marks at the other."""
         marks, steps = self.marks, np.arange(len(rows))
         # Vendors write 0 for a quote that they lack.
         is_gap = (rows == NO_ROW) | (self._is_empty | (marks.quotes == 0).any(axis=1) & marks.is_spread)[rows]
         # Other tenors would fill in for the contract's, and the difference would pass for a return.
-        if self._tenor in marks.tenors:
-            lacks = np.isnan(marks.quotes[:, marks.tenors.index(self._tenor)])
+        if tenor in marks.tenors:
+            lacks = np.isnan(marks.quotes[:, marks.tenors.index(tenor)])
             is_gap |= lacks[rows] & ~lacks[others] & marks.history.status.ok[rows]
         gaps = RowStatus(len(rows))
-        gaps.fail(is_gap, Reason(f"it has no {self._tenor} quote, or a spread of 0", "missing", "spread_bp"))
+        gaps.fail(is_gap, Reason(f"it has no {tenor} quote, or a spread of 0", "missing", "spread_bp"))
         fail_with(self.status, steps, gaps, "a gap on {}", days)
         fail_with(self.status, steps, marks.history.status.take(rows), "its curve is unusable on {}", days)
 
@@ -309,8 +275,8 @@ class Returns:
         gains = {"total": self._parts.sum(axis=0), **dict(zip(CAUSES, self._parts, strict=True))}
         return {**_labels(self.marks, self._name), **dates, **gains, "status": self.status.column()}
 
-    def place(self, step: int) -> str:
-        return f"{self.marks.label(self._name[step])} on {self._later[step]}"
+    def label(self, step: int) -> str:
+        return self.marks.label(self._name[step])
 
     def plot(self, path: PathLike) -> None:
         """Draw the sum of each name's returns, with a break at each gap."""
@@ -364,5 +330,5 @@ def rolled_returns(
     bar = progress_bar("Valuing", enabled=read_switch("progress", progress), anywhere=True)
     with table_call(rolled_returns, {**keywords, "tenor": tenor}, spreads, rates) as options, bar as show:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
-        returns = Returns(spreads, pricing, options, side, quoted_as, show)
-        return new_table(tables_in(spreads)[0], returns.columns())
+        marks = read_marks(spreads, options, pricing.rates, quoted_as=quoted_as, progress=show)
+        return new_table(tables_in(spreads)[0], Returns(marks, pricing, options, side).columns())

@@ -79,7 +79,7 @@ def split_on_marks(
     held = moved_to(rates.take(pairs[0]), rates._day[rates.codes][pairs[1]]).take(both)
     spreads, rows = as_spreads(marks, rates).take(pairs.ravel()), np.array([pair, pair + pairs.shape[1]])
     between = mark(bootstrap_marks(spreads, held, handling), rows, "with held rates and the spreads of {}")
-    parts = split(own, between.principal[:1], between.principal[1:])[: len(CAUSES), 0]
+    parts = split(own, between)[: len(CAUSES), 0]
     return np.where(status.ok, parts, np.nan) + 0.0, status
 
 

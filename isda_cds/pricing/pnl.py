@@ -6,6 +6,7 @@ import math
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._frozen import PerRow, Shaped, lazy, number_figure, read_only
 from isda_cds._inputs import values
@@ -211,9 +212,9 @@ class _Marking(NamedTuple):
         own = self.mark(position, rates, field, quotes)
         spreads = quotes if field == "spread_bp" else np.broadcast_to(own._spread_bp, own.shape)
         held = moved_to(rates.take(slice(-1)), rates._day[rates.codes][1:])
-        aged = self.mark(position, held, "spread_bp", spreads[:-1])
-        respread = self.mark(position, held, "spread_bp", spreads[1:])
-        return split(own, aged.principal, respread.principal)
+        twice = held.recoded(np.tile(held.codes, 2))
+        between = self.mark(position, twice, "spread_bp", np.concatenate([spreads[:-1], spreads[1:]]))
+        return split(own, between)
 
     def mark(self, position: Contract, rates: DailyRates, field: str, quotes: Floats) -> Figures[Many]:
         """Mark on many days in one call. The days make a first axis, before the position's own."""
@@ -222,15 +223,15 @@ class _Marking(NamedTuple):
         by_day: Any = rates.recoded(_with_axes(codes, self.axes + 1))
         if self.tenors is None:
             given[field] = _with_axes(quotes, self.axes + 1)
-            result = quote(position, by_day, recovery=self.recovery, **given)
+            result: Figures[Many] = quote(position, by_day, recovery=self.recovery, **given)
         else:  # a panel has a row for each day and name
             shape = len(days), *np.broadcast_shapes(quotes.shape[1:-1], np.shape(self.recovery))
             rows, pillars = np.arange(math.prod(shape)).reshape(shape), quotes.shape[1:][-1:] or (1,)
             table = np.broadcast_to(_with_axes(quotes, len(shape) + 1), (*shape, *pillars))
             by_row: Any = rates.recoded(codes.repeat(rows[0].size))
             recovery = np.broadcast_to(self.recovery, shape).ravel()
-            terms = {"recovery": recovery, "convention": position.convention}
-            credit = bootstrap(by_row, self.tenors, spread_bp=table.reshape(-1, *pillars), **terms, **given)
+            terms = given | {"recovery": recovery, "convention": position.convention}
+            credit = bootstrap(by_row, self.tenors, spread_bp=table.reshape(-1, *pillars), **terms)
             _raise_first(np.reshape(credit.status, shape), days)
             result = value(position, by_day, credit._pick(_with_axes(rows, self.axes + 1)), **given)
         if result._faults:
@@ -238,7 +239,7 @@ class _Marking(NamedTuple):
         return result
 
 
-def _with_axes(table: Array, axes: int, after: int = 1) -> Array:
+def _with_axes(table: NDArray[Any], axes: int, after: int = 1) -> NDArray[Any]:
     """Add axes of one element after the first, which is the days'."""
     return table.reshape(table.shape[:after] + (1,) * (axes - table.ndim) + table.shape[after:])
 
@@ -259,15 +260,15 @@ def _as_struck(first: Figures[Many]) -> Contract:
     return contract.replace(maturity=first.maturity[0], coupon_bp=first.coupon_bp[0], start=to_dates(start))
 
 
-def split(own: Figures[Many], aged: Floats, respread: Floats) -> Floats:
+def split(own: Figures[Many], between: Figures[Many]) -> Floats:
     """Split the gain from each day to the next into `PARTS`, along a new first axis.
 
     Args:
         own: the trades on each day's own market, with the days on the first axis.
-        aged: their principals on each later day, with the spreads and rates of the day before.
-        respread: likewise, but with the later day's spreads.
+        between: on each later day with the rates of the day before: first with that day's spreads for every
+            step, and then with the later day's.
     """
-    trades, principal = own._request.trades, own.principal
+    trades, principal, (aged, respread) = own._request.trades, own.principal, np.split(between.principal, 2)
     is_alive = trades.per_row(own._dates.periods) > 0
     paid_until = np.broadcast_to(np.where(is_alive, own._accrual_start, LAST_DAY + 1), own.shape)
     years = trades.groups.elapsed(trades.group, np.concatenate([paid_until[1:], paid_until[-1:]])).fraction
