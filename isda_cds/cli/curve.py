@@ -4,7 +4,7 @@ example:
   isda-cds curve spreads.csv --at 1Y,5Y --plot survival.png
 """
 
-from itertools import chain
+import numpy as np
 
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
@@ -38,10 +38,8 @@ def run(args: Run) -> int:
         reading, solving = stages(show, 1, 1)
         marks = read_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as, progress=reading)
         table = CurveTable(marks, pricing, horizons, years)
-        blocks = table.blocks(solving)
-        first = next(blocks)
-        columns = (list(block.values()) for block in chain([first], blocks))
-        output.write(args, list(first), columns, lambda: output.with_sources(args, []))
+        header = list(table.columns(np.arange(0)))
+        output.write(args, header, table.blocks(solving), lambda: output.with_sources(args, []))
     output.plot(args, table.plot if table.status.ok.any() else None)
     failures = failures_listed(table.status, "curves failed; see their status", marks.label)
     output.summarise(args, output.remarks("Missing", failures))

@@ -32,9 +32,9 @@ from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.pnl import CAUSES
 from isda_cds.report.display import counted
 from isda_cds.report.plots import plot_credit_curves, plot_returns
-from isda_cds.report.progress import Progress, progress_bar, stages
+from isda_cds.report.progress import Progress, progress_bar
 from isda_cds.tables.frames import TableSource, new_table
-from isda_cds.tables.table import Cells, concatenate
+from isda_cds.tables.table import Cells
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -56,14 +56,15 @@ class CurveTable:
         self._labels = _labels(marks, np.arange(len(marks)))
         self.status = marks.status.take(slice(None))  # of each curve, once its block is made
 
-    def blocks(self, progress: Progress) -> Iterator[dict[str, Cells]]:
-        """Yield a row for each curve and horizon, a block at a time, so that memory does not grow with the table."""
+    def blocks(self, progress: Progress) -> Iterator[list[Cells]]:
+        """Yield `columns` a few curves at a time, so that a long table is never whole in memory."""
         size, step = len(self._marks), _CELLS_PER_BLOCK // max(len(self._tenors), 8) + 1
-        for start in range(0, max(size, 1), step):
-            yield self._block(np.arange(start, min(start + step, size)))
-            progress((start + step) / max(size, 1))
+        for start in range(0, size, step):
+            yield list(self.columns(np.arange(start, min(start + step, size))).values())
+            progress((start + step) / size)
 
-    def _block(self, curves: Indices) -> dict[str, Cells]:
+    def columns(self, curves: Indices) -> dict[str, Cells]:
+        """Bootstrap some curves, and return a row for each of them and each horizon."""
         marks, years, status = self._marks.take(curves), self._years, self.status.take(curves)
         if years is None:
             dates = marks.pillars(tenors=self._tenors)
@@ -171,11 +172,10 @@ def curve_table(
     bar = progress_bar("Bootstrapping", enabled=read_switch("progress", progress), anywhere=True)
     with table_call(curve_table, {**keywords, "tenor": tenor}, spreads, rates) as options, bar as show:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
-        horizons, (reading, solving) = read_horizons("at", at, options.date_order), stages(show, 1, 1)
-        marks = read_marks(spreads, options, pricing.rates, quoted_as=quoted_as, progress=reading)
-        blocks = list(CurveTable(marks, pricing, horizons, years).blocks(solving))
-        columns = {name: concatenate([block[name] for block in blocks]) for name in blocks[0]}
-        return new_table(tables_in(spreads)[0], columns)
+        horizons = read_horizons("at", at, options.date_order)
+        marks = read_marks(spreads, options, pricing.rates, quoted_as=quoted_as, progress=show)
+        table = CurveTable(marks, pricing, horizons, years)
+        return new_table(tables_in(spreads)[0], table.columns(np.arange(len(marks))))
 
 
 class Returns:
