@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from argparse import ArgumentParser
+from pathlib import Path
+
 from isda_cds.cli import output
 from isda_cds.cli.run import Run
 from isda_cds.crosscheck.breaks import Breaks
-from isda_cds.report.display import sentence
 from isda_cds.tables.writing import Section
+
+
+def add_flags(parser: ArgumentParser, allows: str) -> None:
+    parser.add_argument("--tolerance", action="append", metavar="WIDTH", help=f"allow {allows}; repeatable")
+    parser.add_argument("--html", type=Path, metavar="PATH", help="also write the result as one page")
 
 
 def totals(breaks: Breaks) -> list[Section]:
     table = breaks.totals()
     return [
-        *output.remarks("Result", [breaks.summary(), *map(sentence, breaks.findings)]),
+        *output.remarks("Result", [breaks.summary(), *breaks.findings]),
         *([output.section("Breaks", table, list(table))] if len(table["cause"]) else []),
     ]
 

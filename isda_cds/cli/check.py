@@ -17,14 +17,10 @@ from pathlib import Path
 
 from isda_cds.cli import breaks, flags
 from isda_cds.cli.run import Run
-from isda_cds.conventions.fields import AMOUNT_QUOTES, QUOTES, RARE_TERMS
-from isda_cds.crosscheck import report as check_text
-from isda_cds.crosscheck.breaks import SKIPPED
-from isda_cds.crosscheck.cases import Market
-from isda_cds.crosscheck.check import about, check_rows
-from isda_cds.crosscheck.screens import FIGURE_FIELDS, open_screens, read_tolerance
-from isda_cds.crosscheck.search import NEEDS_RATES
-from isda_cds.curves.rate_history import read_max_age
+from isda_cds.conventions.fields import QUOTES, RARE_TERMS
+from isda_cds.crosscheck.check import check_book, open_screens
+from isda_cds.crosscheck.observed import FIGURE_FIELDS, Tolerance
+from isda_cds.crosscheck.report import was_priced
 from isda_cds.errors import InputError
 from isda_cds.loaders.options import flag
 from isda_cds.loaders.settle import explain
@@ -38,21 +34,9 @@ _UP_TO_SIX_DECIMALS = "#,##0.00####"  # a column holds amounts and prices
 
 
 def add_flags(parser: flags.Parser) -> None:
-    parser.add_argument(
-        "--tolerance",
-        action="append",
-        metavar="WIDTH",
-        help="allow more than half the last digit: an amount (5), a share (0.1%%) or FIGURE=WIDTH; repeatable",
-    )
+    breaks.add_flags(parser, "more than half the last digit: an amount (5), a share (0.1%%) or FIGURE=WIDTH")
     parser.add_argument("--json", action="store_true", help="print a list with an object for each row")
-    parser.add_argument("--html", type=Path, metavar="PATH", help="also write the report as one page")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="PATH",
-        help="also write the page's table, as .xlsx, .csv or the like",
-    )
+    parser.add_argument("-o", "--output", type=Path, metavar="PATH", help="also write the page's table")
     parser.add_rates()
     group = parser.add_argument_group("their figures for one trade, with every digit that they show")
     for name in _FIGURES:
@@ -64,11 +48,6 @@ def _one_trade(args: Run) -> dict[str, str]:
     trade = {name: text for name in (*_FILLS, *_FIGURES) if (text := getattr(args, name)) is not None}
     if not trade:
         raise InputError("give a file to check, or one trade and its figures as flags; see --help")
-    if trade.keys().isdisjoint(QUOTES) and (amounts := sorted(trade.keys() & set(AMOUNT_QUOTES))):
-        raise InputError(
-            f"the trade needs {' or '.join(map(flag, QUOTES))} to check {flag(amounts[0])} against; "
-            f"isda-cds quote {flag(amounts[0])} gives the spread behind an amount"
-        )
     for names in (("trade_date",), ("maturity", "tenor", "index"), ("coupon_bp", "index"), QUOTES):
         if not trade.keys() & names:
             raise InputError(f"the trade needs {' or '.join(map(flag, names))}")
@@ -80,7 +59,7 @@ def _one_trade(args: Run) -> dict[str, str]:
 
 
 def run(args: Run) -> int:
-    source, reading, tolerance = args.table, args.reading, read_tolerance(args.tolerance)
+    source, reading, tolerance = args.table, args.reading, Tolerance(args.tolerance)
     if source is None:
         source, reading = _one_trade(args), replace(reading, fill={})
     elif given := [name for name in _FIGURES if getattr(args, name) is not None]:
@@ -88,33 +67,26 @@ def run(args: Run) -> int:
     if args.format and args.output is None:
         raise InputError("--output is -, but the report goes to standard output; name a file")
     rates = args.load_rates(args.currency)
-    market = Market(rates, read_max_age(args.max_age_days))
-    causes: list[str | None] = []
-    table: list[check_text.Line] = []
     with open_screens(source, reading, rates) as book:
         if args.explain:
             print(explain(book.mapping))
             return 0
-        for row in check_rows(book, market, tolerance):  # each is printed and dropped
-            advice = rates._missing_hint if NEEDS_RATES in row["status"] else ""
-            reading.notes.note(advice and f"some rows have no rates. {advice}")
-            if args.table is None:
-                row["row"] = 1
-                if not check_text.was_priced(row):
-                    raise InputError(f"{row['status']} {advice}".strip())
-            if args.json:
-                print("," if causes else "[", json.dumps(row), sep="\n", end="")
-            else:
-                print("\n".join(check_text.lines([row])))
-            causes.append(row["cause"])
-            if args.html or args.output:
-                table.append(check_text.as_line(row))
+        results = check_book(book, rates, args.max_age_days, tolerance)
+    advice = rates._missing_hint if any(each.code == "no_rates" for each in results.status.reasons) else ""
+    if args.table is None:
+        results.rows = results.rows + 1
+        if not was_priced(row := next(results.records())):
+            raise InputError(f"{row['status']} {advice}".strip())
     if args.json:
+        for at, row in enumerate(results.records()):
+            print("," if at else "[", json.dumps(row), sep="\n", end="")
         print("\n]")
+    else:
+        print("".join(results.screens()), end="")
     if args.table is not None:
+        reading.notes.note(advice and f"some rows have no rates. {advice}")
         args.print_notes()
-    if table:
-        found = check_text.as_breaks(table, about(book.mapping, market))
-        breaks.write(args, found, _UP_TO_SIX_DECIMALS, with_table=args.output is not None)
-    print(check_text.summary(causes), file=sys.stderr if args.json else sys.stdout)
-    return 0 if set(causes) - {SKIPPED} == {None} else 1
+    if args.html or args.output:
+        breaks.write(args, results.breaks(), _UP_TO_SIX_DECIMALS, with_table=args.output is not None)
+    print(results.summary(), file=sys.stderr if args.json else sys.stdout)
+    return 0 if results.match else 1

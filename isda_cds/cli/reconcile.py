@@ -7,13 +7,12 @@ example:
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from isda_cds.cli import breaks, flags, output
 from isda_cds.cli.run import Run
 from isda_cds.crosscheck.reconcile import reconcile_book
 from isda_cds.crosscheck.statements import open_statement
 from isda_cds.loaders.settle import explain
+from isda_cds.portfolio.market import read_market
 from isda_cds.tables.writing import AMOUNT
 
 
@@ -22,13 +21,7 @@ def add_flags(parser: flags.Parser) -> None:
     parser.add_book()
     parser.add_argument("statement", help="their table of trade IDs and values")
     parser.add_argument("--on", metavar="HEADER", help="the column of IDs in both tables (default: trade_id)")
-    parser.add_argument(
-        "--tolerance",
-        action="append",
-        metavar="WIDTH",
-        help="an amount in each trade's currency (default: 1), or a share of their value such as 0.1%%",
-    )
-    parser.add_argument("--html", type=Path, metavar="PATH", help="also write the result as one page")
+    breaks.add_flags(parser, "an amount in each trade's currency (default: 1), or a share such as 0.1%%")
 
 
 def run(args: Run) -> int:
@@ -39,7 +32,8 @@ def run(args: Run) -> int:
         with open_statement(args.statement, options, on) as mapping:
             print("", explain(mapping), sep="\n")
         return 0
-    found = reconcile_book(args.table, args.statement, args.curves, pricing, options, on, args.tolerance)
+    market = read_market(args.curves, pricing, options)
+    found = reconcile_book(args.table, args.statement, market, options, on, args.tolerance)
     breaks.write(args, found, AMOUNT)
     output.summarise(args, breaks.totals(found))
     return 0 if found.match else 1

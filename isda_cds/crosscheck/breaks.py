@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from isda_cds._types import Array, Floats, PathLike, Real
 from isda_cds.crosscheck.causes import CAUSES, ROUNDING
 from isda_cds.crosscheck.observed import AMOUNTS, figure_in_words
 from isda_cds.errors import InputError, Reason
-from isda_cds.report.display import cell, render, sentence
+from isda_cds.report.display import cell, counted, render, sentence
 
 MATCH, TERMS, MARK, UNEXPLAINED = "match", "terms", "mark", "unexplained"
 ONLY_OURS, ONLY_THEIRS, DUPLICATE = "only_ours", "only_theirs", "duplicate"
@@ -37,13 +37,12 @@ _FAULTS = {
     "no_rates": "we have no interest rates for it",
     "no_solution": "we cannot value it",
     "missing": "its {} is missing",
-    "contradiction": "its {} does not agree with its other terms",
 }
 _LAST = {MATCH: 1, SKIPPED: 2}
-_MOST_MATCHES = 100  # that a page lists
+MOST_MATCHES = 100  # that a report shows in full
 
 
-def cause_in_words(cause: str) -> str:
+def _cause_in_words(cause: str) -> str:
     words = " and ".join(_WORDS[each] for each in cause.split("+"))
     return words[0].upper() + words[1:]
 
@@ -58,8 +57,14 @@ def for_the_other_party(reason: Reason) -> str:
     return words.format(figure_in_words(reason.field) or "data")
 
 
-def _number(value: float, pattern: str) -> str:
+def _number(value: float, figure: str = "principal") -> str:
+    pattern = ",.2f" if figure in AMOUNTS else ",.0f" if figure == "accrued_days" else ",.6f"
     return "" if np.isnan(value) else cell(value, pattern)
+
+
+def _rows(columns: Mapping[str, Array]) -> list[dict[str, object]]:
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 class Breaks:
@@ -81,7 +86,7 @@ class Breaks:
         exchange_rates: Real = 1.0,
     ) -> None:
         """`amounts` are the differences in value, or NaN. `exchange_rates` make their sizes comparable."""
-        self.title, self.findings, self.about = title, findings, about
+        self.title, self.findings, self.about = title, [*map(sentence, findings)], [*map(sentence, about)]
         cause = Coded[str](*encode(columns["cause"])).compact()
         rank = cause.by_row([_LAST.get(each, 0) for each in cause.levels])
         size = np.nan_to_num(np.abs(amounts * exchange_rates), nan=-1)
@@ -98,16 +103,13 @@ class Breaks:
         return self._counts[MATCH] > 0 and not self._break_count
 
     def summary(self) -> str:
-        matches, skipped = self._counts[MATCH], self._counts[SKIPPED]
-        trades = matches + self._break_count
-        parts = [f"{matches:,} of {trades:,} {'trade matches' if trades == 1 else 'trades match'}"]
-        if self._break_count:
-            parts.append(f"{self._break_count:,} {'does' if self._break_count == 1 else 'do'} not")
-        if skipped:
-            parts.append(
-                f"{skipped:,} {'row is no live trade' if skipped == 1 else 'rows are no live trades'}"
-            )
-        return "; ".join(parts) + "."
+        matches, breaks, skipped = self._counts[MATCH], self._break_count, self._counts[SKIPPED]
+        parts = [
+            f"{matches:,} of {matches + breaks:,} {'trade matches' if matches + breaks == 1 else 'trades match'}",
+            breaks and f"{breaks:,} {'does' if breaks == 1 else 'do'} not",
+            skipped and f"{counted(skipped, 'row')} skipped",
+        ]
+        return "; ".join(filter(None, parts)) + "."
 
     def totals(self) -> dict[str, Array]:
         """Add up the breaks by currency and cause. `gross` adds the differences without their signs."""
@@ -128,36 +130,17 @@ class Breaks:
 
     def page(self) -> str:
         """Return one page with no scripts or links, for the other party."""
-        totals = [
-            (currency, cause_in_words(cause), f"{trades:,}", _number(net, ",.2f"), _number(gross, ",.2f"))
-            for currency, cause, trades, net, gross in zip(*self.totals().values(), strict=True)
-        ]
-        unlisted = self._counts[MATCH] if self._counts[MATCH] > _MOST_MATCHES else 0
+        unlisted = self._counts[MATCH] if self._counts[MATCH] > MOST_MATCHES else 0
+        listed = ~self._cause.equals(MATCH) | (not unlisted)
         return render(
             "breaks.html",
-            heading=self.title,
-            summary=self.summary(),
-            findings=list(map(sentence, self.findings)),
-            about=list(map(sentence, self.about)),
-            totals=totals,
-            figures=list(map(figure_in_words, filter(None, dict.fromkeys(self.columns["figure"])))),
-            rows=self._page_rows(with_matches=not unlisted),
+            breaks=self,
+            totals=_rows(self.totals()),
+            rows=_rows({name: values[listed] for name, values in self.columns.items()}),
+            figures=list(filter(None, dict.fromkeys(self.columns["figure"]))),
             unlisted=unlisted,
+            in_words={"cause": _cause_in_words, "figure": figure_in_words, "number": _number},
         )
-
-    def _page_rows(self, with_matches: bool) -> Iterator[dict[str, object]]:
-        listed = with_matches | ~self._cause.equals(MATCH)
-        for cells in zip(*(values[listed].tolist() for values in self.columns.values()), strict=True):
-            row = dict(zip(self.columns, cells, strict=True))
-            pattern = (
-                ",.2f" if row["figure"] in AMOUNTS else ",.0f" if row["figure"] == "accrued_days" else ",.6f"
-            )
-            yield row | {
-                "numbers": [_number(row[name], pattern) for name in ("ours", "theirs", "difference")],
-                "figure": figure_in_words(row["figure"]),
-                "cause": cause_in_words(row["cause"]),
-                "is_break": row["cause"] not in _LAST,
-            }
 
     def save_page(self, path: PathLike) -> None:
         if not isinstance(path, str | Path):

@@ -1,10 +1,10 @@
-"""Trades with everything that another system might have set differently, and their figures."""
+"""Trades with everything that another system might have set differently, and our figures for them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,21 +12,19 @@ from numpy.typing import NDArray
 from isda_cds._inputs.arrays import distinct
 from isda_cds._inputs.coded import combine
 from isda_cds._inputs.dates import code_days, to_dates
-from isda_cds._inputs.status import OK, Fault, RowStatus
+from isda_cds._inputs.status import Fault, RowStatus
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Array, Bools, Floats, Indices, Ints, Many, NegativeHazard, Real, Texts, Truth
+from isda_cds._types import Array, Bools, Floats, Indices, Ints, Real, Truth
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.conventions.schedules import STANDARD
 from isda_cds.curves.bootstrap import bootstrap
-from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import by_row, filled
-from isda_cds.loaders.marks import NO_ROW, Marks
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.curves import Pricing, build_curves
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
@@ -40,69 +38,43 @@ Lookup = Callable[[str], Floats]
 # A way of pricing a case. It yields some of the rows with their figures, and leaves out those that it cannot price.
 Pricer: TypeAlias = "Callable[[Case], Iterator[tuple[Indices, Figures]]]"
 
-_UNCHANGED = (0, None, 0)
 _NUMBERS = ("side", "notional", "factor", "coupon_bp", "recovery", "quote")
 
 
-def by_key(*columns: Array) -> Iterator[tuple[tuple[Any, ...], Indices]]:
-    """Yield each combination of values that occurs, and the positions that have it."""
-    if len(columns[0]) and all((column == column[0]).all() for column in columns):
-        yield tuple(column[0].item() for column in columns), np.arange(len(columns[0]))
-    elif len(columns[0]):
-        codes = np.asarray(combine(*(distinct("key", column) for column in columns))[0])
+def by_key(rows: Indices, *columns: Array) -> Iterator[tuple[list[Any], Indices]]:
+    """Yield each combination of values that occurs in these rows, and the rows that have it."""
+    keys = [column[rows] for column in columns]
+    groups = [rows] if len(rows) else []
+    if varying := [distinct("key", key) for key in keys if (key != key[:1]).any()]:
+        codes = np.asarray(combine(*varying)[0])
         order = np.argsort(codes, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-            yield tuple(column[rows[0]].item() for column in columns), rows
+        groups = np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
+    for group in groups:
+        yield [column[group[0]].item() for column in columns], group
 
 
-class Market(RateHistory):
-    """The rates as another system may have had them: those of `lag` days later, shifted, or on another calendar."""
+class TheirRates(RateHistory):
+    """The rates as another system may have had them: those of `lag` days later, on another calendar, or shifted."""
 
     history: RateHistory
-    _max_age: int
-    _alteration: tuple[int, str | None, float]
-    _curves: dict[tuple[object, ...], RateCurve]
+    max_age_days: int
+    alteration: tuple[int, str | None, float]
+    _curves: dict[tuple[object, ...], RateCurve]  # shared by all alterations
 
     def __init__(self, history: RateHistory, max_age_days: int) -> None:
         super().__init__(())
-        vars(self).update(history=history, _max_age=max_age_days, _alteration=_UNCHANGED, _curves={})
+        vars(self).update(history=history, max_age_days=max_age_days, alteration=(0, None, 0), _curves={})
 
-    def altered(self, lag: int, calendar: str | None, shift_bp: float) -> Market:
-        other = Market(self.history, self._max_age)
-        vars(other).update(_alteration=(lag, calendar, shift_bp), _curves=self._curves)
+    def altered(self, lag: int, calendar: str | None, shift_bp: float) -> TheirRates:
+        other = TheirRates(self.history, self.max_age_days)
+        vars(other).update(alteration=(lag, calendar, shift_bp), _curves=self._curves)
         return other
 
-    def gaps(self, days: Ints, currencies: Words) -> Texts:
-        """Return for each row why it has no curve, or ""."""
-        reasons = np.full(len(days), "", object)
-        for (day, currency), rows in by_key(days, currencies):
-            try:
-                self._curve(day, currency, 0)
-            except InputError as error:
-                # The report may go to a counterparty, who has no use for advice on our flags.
-                reasons[rows] = str(error).removesuffix(self.history._missing_hint).strip()
-        return reasons
-
-    def in_words(self, days: Ints, currencies: Words, wanted: Bools) -> Texts:
-        """Describe the rates of the wanted rows; "" for the others."""
-        words = np.full(len(days), "", object)
-        rows = np.flatnonzero(wanted)
-        for (day, currency), some in by_key(days[rows], currencies[rows]):
-            if curve := self._curves.get((day, currency, _UNCHANGED)):
-                dated = f" rates for {curve.rates_date}" if curve.quotes else ""
-                words[rows[some]] = f"{currency} {curve._description}{dated}"
-        return words
-
-    def caveats(self) -> tuple[str, ...]:
-        """Return the caveats of the rate curves that were used."""
-        caveats = (curve.caveat for key, curve in self._curves.items() if key[-1] == _UNCHANGED)
-        return tuple(dict.fromkeys(filter(None, caveats)))
-
-    def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        key = day, currency, self._alteration
+    def _curve(self, day: int, currency: str, max_age_days: int = 0) -> RateCurve:
+        key = day, currency, self.alteration
         if key not in self._curves:
-            lag, calendar, shift_bp = self._alteration
-            curve = self.history._curve(day + lag, currency, self._max_age)._moved_to(day)
+            lag, calendar, shift_bp = self.alteration
+            curve = self.history._curve(day + lag, currency, self.max_age_days)._moved_to(day)
             if calendar and curve._source:
                 source = curve._source._replace(calendar=calendar, spot_date=None)
                 curve = curve._solved(source, curve._rates_day)
@@ -110,23 +82,12 @@ class Market(RateHistory):
         return self._curves[key]
 
 
-class Setup(NamedTuple):
-    """What the rows of one pricing call have in common."""
-
-    market: Market
-    pricer: Pricer
-    par_tenors: tuple[str, ...] = ()  # of the columns of `Case.par_spreads_bp`
-    model: Model = STANDARD_MODEL
-    rates_calendar: str | None = None
-    rate_shift_bp: float = 0
-    terms: tuple[tuple[str, object], ...] = ()  # of the contract, in place of the rows' own
-
-
 @dataclass(frozen=True)
 class Case:
-    """One way to price some trades. Dates are day numbers. A row whose quote is NaN is left out."""
+    """One way to price some trades. Each array has an element for each trade, and dates are day numbers."""
 
-    setup: Setup
+    pricer: Pricer
+    rates: TheirRates
     trade_day: Ints
     rates_day: Ints
     currency: Words
@@ -139,161 +100,118 @@ class Case:
     coupon_bp: Floats
     recovery: Floats
     quoted_as: Words
-    quote: Floats
-    curve: Indices  # a row of the marks, for `OnMarks`
-    par_spreads_bp: Floats  # (rows, tenors), NaN for a gap
+    quote: Floats  # NaN in a row that is left out
+    curve: Indices  # a row of the marks, if the pricer has any
     own_terms: Mapping[str, Array]  # the non-standard terms that at least one row has
+    par_spreads_bp: Mapping[str, Floats]  # by tenor, NaN for a gap
+    model: Model = STANDARD_MODEL
+    rates_calendar: str | None = None
+    rate_shift_bp: float = 0
+    terms: tuple[tuple[str, object], ...] = ()  # of every contract, in place of its own
 
     @staticmethod
-    def of(trades: Positions, market: Market) -> Case:
+    def of(trades: Positions, rates: TheirRates) -> Case:
         """Return trades on their own quotes. A row whose dates cannot be used fails in their status."""
-        size = len(trades)
         faults: list[Fault] = []
-        days = np.asarray(code_days("trade_date", trades.argument("trade_date"), faults).expand())
-        maturities = code_days("maturity", trades.argument("maturity"), faults, STANDARD._parse_maturity)
-        trades.status.record(np.arange(size), faults)
-        terms = np.asarray(maturities.expand())
+        days = by_row(code_days("trade_date", trades.argument("trade_date"), faults))
+        terms = by_row(code_days("maturity", trades.argument("maturity"), faults, STANDARD._parse_maturity))
+        trades.status.record(np.arange(len(trades)), faults)
         rare = [name for name in RARE_TERMS if name != "start" and filled(trades.fields[name]).any()]
+        numbers: dict[str, Any] = {name: trades.numbers(name) for name in _NUMBERS}
+        currency, quoted_as = trades.coded("currency"), trades.coded("quoted_as")
         return Case(
-            Setup(market, on_quotes),
+            on_quotes,
+            rates,
             trade_day=days,
             rates_day=days,
-            currency=by_row(trades.coded("currency")).astype("U3"),
+            currency=currency.by_row(np.array(currency.levels, "U3")),
             maturity=np.asarray(STANDARD._maturity(days, terms)),
             term=terms,
-            start=np.asarray(code_days("start", trades.argument("start"), []).expand()),
-            quoted_as=by_row(trades.coded("quoted_as")).astype("U14"),
-            curve=np.full(size, NO_ROW, np.intp),
-            par_spreads_bp=np.empty((size, 0)),
+            start=by_row(code_days("start", trades.argument("start"), [])),
+            quoted_as=quoted_as.by_row(np.array(quoted_as.levels, str)),
+            curve=np.full(len(trades), NO_ROW, np.intp),
             own_terms={name: by_row(trades.fields[name]) for name in rare},
-            **{name: trades.numbers(name) for name in _NUMBERS},
+            par_spreads_bp={},
+            **numbers,
         )
 
     def __len__(self) -> int:
         return len(self.quote)
 
     def __getitem__(self, rows: Rows) -> Case:
-        columns = {name: getattr(self, name)[rows] for name in _COLUMNS}
-        return Case(
-            self.setup, **columns, own_terms={name: each[rows] for name, each in self.own_terms.items()}
-        )
-
-    @staticmethod
-    def stack(cases: Sequence[Case]) -> Case:
-        first = cases[0]
-        columns = {name: np.concatenate([getattr(case, name) for case in cases]) for name in _COLUMNS}
-        terms = {name: np.concatenate([case.own_terms[name] for case in cases]) for name in first.own_terms}
-        return Case(first.setup, **columns, own_terms=terms)
+        columns: dict[str, Any] = {}
+        for name, each in vars(self).items():
+            if isinstance(each, np.ndarray):
+                columns[name] = each[rows]
+            elif isinstance(each, dict):
+                columns[name] = {key: column[rows] for key, column in each.items()}
+        return replace(self, **columns)
 
     def changed(self, where: Truth = True, /, **changes: Any) -> Case:
-        """Change columns or parts of the setup, and leave out the rows to which that does not apply."""
-        setup = self.setup._replace(**{name: changes.pop(name) for name in Setup._fields if name in changes})
-        columns: dict[str, Any] = {
-            name: new if np.ndim(new) else np.full(len(self), new) for name, new in changes.items()
-        }
-        columns["quote"] = np.where(where, columns.get("quote", self.quote), np.nan)
-        return replace(self, setup=setup, **columns)
+        """Change some fields, and leave out the rows to which that does not apply. One value may fill a column."""
+        for name, new in changes.items():
+            if isinstance(getattr(self, name), np.ndarray) and not np.ndim(new):
+                changes[name] = np.full(len(self), new)
+        changes["quote"] = np.where(where, changes.get("quote", self.quote), np.nan)
+        return replace(self, **changes)
 
     def with_term(self, name: str, value: object) -> Case:
-        return self.changed(terms=(*self.setup.terms, (name, value)))
-
-    def traded_on(self, days: Ints, where: Truth, rates_day: Ints) -> Case:
-        maturity = STANDARD._maturity(days, self.term)
-        return self.changed(where, trade_day=days, rates_day=rates_day, maturity=maturity)
+        return replace(self, terms=(*self.terms, (name, value)))
 
     def contract(self) -> Contract:
-        own_terms: dict[str, Any] = {**self.own_terms, **dict(self.setup.terms)}
+        rare: dict[str, Any] = {**self.own_terms, **dict(self.terms), "factor": self.factor}
         start = to_dates(self.start) if (self.start != NO_DAY).any() else None
-        terms = self.coupon_bp, self.notional, self.side
-        return Contract(to_dates(self.maturity), *terms, start=start, factor=self.factor, **own_terms)
+        return Contract(
+            to_dates(self.maturity), self.coupon_bp, self.notional, self.side, start=start, **rare
+        )
 
-    def rates(self, lag: int) -> Market:
-        return self.setup.market.altered(lag, self.setup.rates_calendar, self.setup.rate_shift_bp)
-
-    def groups(self, *keys: Array) -> Iterator[tuple[tuple[Any, ...], Indices, Case]]:
-        """Split the rows that are not left out by the lag of their rates, and by some further columns."""
+    def groups(self, *keys: Array) -> Iterator[tuple[Indices, Case, TheirRates]]:
+        """Split the rows that are not left out by their rates, and by some further columns."""
         live = np.flatnonzero(~np.isnan(self.quote))
-        for key, rows in by_key(*(column[live] for column in (self.rates_day - self.trade_day, *keys))):
-            yield key, live[rows], self if len(rows) == len(self) else self[live[rows]]
+        for (lag, *_), rows in by_key(live, self.rates_day - self.trade_day, *keys):
+            rates = self.rates.altered(lag, self.rates_calendar, self.rate_shift_bp)
+            yield rows, self if len(rows) == len(self) else self[rows], rates
 
 
-_COLUMNS = [field.name for field in fields(Case)][1:-1]
+def on_quotes(case: Case) -> Iterator[tuple[Indices, Figures]]:
+    """Price each row on the flat hazard rate that its quote implies."""
+    for rows, part, rates in case.groups(case.quoted_as):
+        terms: dict[str, Any] = {str(part.quoted_as[0]): part.quote, "trade_date": to_dates(part.trade_day)}
+        terms |= {"recovery": part.recovery, "currency": part.currency, "model": case.model}
+        yield rows, quote(part.contract(), rates, errors="nan", **terms)
+
+
+def on_par_curves(case: Case) -> Iterator[tuple[Indices, Figures]]:
+    """Price each row on the credit curve of its par spreads."""
+    for rows, part, history in case.groups(case.trade_day, case.currency):
+        spreads = {tenor: each for tenor, each in part.par_spreads_bp.items() if filled(each).any()}
+        terms: dict[str, Any] = {"spread_bp": np.transpose([*spreads.values()]), "recovery": part.recovery}
+        try:
+            rates = history._curve(int(part.trade_day[0]), str(part.currency[0]))
+            credit = bootstrap(rates, list(spreads), model=case.model, errors="nan", **terms)
+        except InputError:  # the day has no rates or a pillar has passed, so nobody priced it this way
+            continue
+        yield rows, value(part.contract(), rates, credit, errors="nan")
 
 
 class Priced:
     """A case's figures, each worked out when first asked for. NaN where a row has none."""
 
     def __init__(self, case: Case) -> None:
-        self._size = len(case)
+        self._size, self._parts = len(case), list(case.pricer(case))
         self._known: dict[str, Floats] = {}
-        self._parts = list(case.setup.pricer(case))
 
     def __call__(self, name: str) -> Floats:
         if name not in self._known:
-            values = np.full(self._size, np.nan)
+            self._known[name] = values = np.full(self._size, np.nan)
             for rows, result in self._parts:
                 values[rows] = _figure(result, name)
-            self._known[name] = values
         return self._known[name]
 
-    def status(self) -> Texts:
-        status = np.full(self._size, OK, object)
-        for rows, result in self._parts:
-            status[rows] = result.status
-        return status
-
-
-def on_quotes(case: Case) -> Iterator[tuple[Indices, Figures]]:
-    """Price each row on the flat hazard rate that its quote implies."""
-    for (lag, quoted_as), rows, part in case.groups(case.quoted_as):
-        terms: dict[str, Any] = {quoted_as: part.quote, "recovery": part.recovery, "currency": part.currency}
-        terms |= {"trade_date": to_dates(part.trade_day), "model": case.setup.model, "errors": "nan"}
-        yield rows, quote(part.contract(), part.rates(lag), **terms)
-
-
-def on_par_curves(case: Case) -> Iterator[tuple[Indices, Figures]]:
-    """Price each row on the credit curve of its par spreads."""
-    for (lag, day, currency), rows, part in case.groups(case.trade_day, case.currency):
-        used = ~np.isnan(part.par_spreads_bp).all(axis=0)
-        tenors, spreads = np.array(case.setup.par_tenors)[used], part.par_spreads_bp[:, used]
-        terms: dict[str, Any] = {"recovery": part.recovery, "model": case.setup.model, "errors": "nan"}
-        try:
-            rates = part.rates(lag)._curve(day, currency, 0)
-            credit = bootstrap(rates, tenors, spread_bp=spreads, **terms)
-        except InputError:  # the day has no rates or a pillar has passed, so nobody priced it this way
-            continue
-        yield rows, value(part.contract(), rates, credit, errors="nan")
-
-
-class OnMarks:
-    """Prices each row on the curve of its marks. Variants that alter only the contracts share the curves."""
-
-    def __init__(self, marks: Marks, negative_hazard: NegativeHazard) -> None:
-        self._marks, self._negative_hazard = marks, negative_hazard
-        self._built: dict[tuple[object, ...], list[tuple[Indices, CreditCurve[Many]]]] = {}
-
-    def __call__(self, case: Case) -> Iterator[tuple[Indices, Figures]]:
-        for (lag,), rows, part in case.groups():
-            for built, credit in self._curves(part, lag):
-                rates: Any = credit._rates
-                yield rows[built], value(part[built].contract(), rates, credit, errors="nan")
-
-    def _curves(self, case: Case, lag: int) -> list[tuple[Indices, CreditCurve[Many]]]:
-        """Return for each currency the rows that have a curve, and that curve for each of them."""
-        rates, columns = case.rates(lag), (case.curve, case.trade_day, case.currency, case.recovery)
-        key = rates._alteration, case.setup.model, *(column.tobytes() for column in columns)
-        if key not in self._built:
-            panel = build_curves(
-                self._marks,
-                case.curve,
-                Pricing(rates, self._negative_hazard, model=case.setup.model),
-                RowStatus(len(case)),
-                trade_date=to_dates(case.trade_day),
-                currency=distinct("currency", case.currency),
-                recovery=case.recovery,
-            )
-            self._built[key] = [(each.rows, each.credit._pick(each.curve)) for each in panel.each_currency()]
-        return self._built[key]
+    def record_failures(self, status: RowStatus, rows: Indices) -> None:
+        """`rows` are the positions of the case's rows in `status`."""
+        for some, result in self._parts:
+            status.record(rows[some], result._faults)
 
 
 def _figure(result: Figures, name: str) -> Real:

@@ -2,39 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, get_args
 
 import numpy as np
 
-from isda_cds._inputs.dates import TENOR
+from isda_cds._inputs.dates import TENOR, to_dates
 from isda_cds._types import Floats, Ints
 from isda_cds.conventions.currencies import CURRENCIES
 from isda_cds.conventions.indices import INDICES, REGIONS
 from isda_cds.conventions.model import AccrualOnDefault, CalendarName, Model, Protection
-from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, roll_maturity
+from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, STANDARD, roll_maturity
 from isda_cds.conventions.terms import TERMS
-from isda_cds.crosscheck.cases import Case, Lookup, by_key, on_par_curves
-from isda_cds.crosscheck.observed import AMOUNTS, POINTS, SETTLED
+from isda_cds.crosscheck.cases import Case, Lookup, Priced, by_key, on_par_curves
+from isda_cds.crosscheck.observed import AMOUNTS, POINTS, SETTLED, Observed
 
 ROUNDING = "rounding"
-
-
-class Explanation(NamedTuple):
-    causes: tuple[str, ...]
-    text: str
-    figures: dict[str, float]  # ours under these causes
-    by_chance: bool = False  # the row's figures are too few or too coarse to rule out chance
-    details: Mapping[str, object] = {}
-
-
-class Hint(NamedTuple):
-    field: str | None
-    value: float | None
-    text: str
-    cause: str | None = None  # a cause that fits, but possibly by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +30,10 @@ class Change:
     words: str
     apply: Callable[[Case], Case]
     slow: bool = False  # costly or far-fetched: tried last, and never together with another change
+
+    def tried(self, case: Case, base: Lookup, observed: Observed) -> Lookup | None:
+        changed = self.apply(case)
+        return None if np.isnan(changed.quote).all() else Priced(changed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +46,9 @@ class Relabelling:
 
     def over(self, ours: Lookup, case: Case) -> Lookup:
         return lambda name: self.theirs(ours, name, case) if name in self.figures else ours(name)
+
+    def tried(self, case: Case, base: Lookup, observed: Observed) -> Lookup | None:
+        return None if observed.values.keys().isdisjoint(self.figures) else self.over(base, case)
 
 
 Variant = Change | Relabelling
@@ -87,7 +80,7 @@ def _dirty(ours: Lookup, name: str, case: Case) -> Floats:
 
 def _others(column: str, words: str, standard: Iterable[float]) -> list[Variant]:
     def use(other: float, case: Case) -> Case:
-        return case.changed(getattr(case, column) != other, **{column: other})
+        return case.changed((getattr(case, column) != other).any(), **{column: other})
 
     return [Change(words, partial(use, float(other))) for other in sorted(set(standard))]
 
@@ -114,13 +107,14 @@ def _trade_date(step: int, weekend: bool, own_rates: bool, case: Case) -> Case:
     dates = case.trade_day.astype("M8[D]")
     weekday = np.busday_offset(dates, step, "backward" if step > 0 else "forward").astype(np.int32)
     days = case.trade_day + step if weekend else weekday
-    return case.traded_on(days, days != weekday if weekend else True, days if own_rates else case.rates_day)
+    traded = case.changed(days != weekday if weekend else True, maturity=STANDARD._maturity(days, case.term))
+    return traded.changed(trade_day=days, rates_day=days if own_rates else case.rates_day)
 
 
 def _rates_date(steps: int, case: Case) -> Case:
     days, found = case.rates_day.copy(), np.zeros(len(case), bool)
-    for (currency,), rows in by_key(case.currency):
-        if known := case.setup.market.history._days.get(currency):
+    for (currency,), rows in by_key(np.arange(len(case)), case.currency):
+        if known := case.rates.history._days.get(currency):
             at = np.searchsorted(known, days[rows], "right" if steps > 0 else "left") + steps - (steps > 0)
             found[rows] = (at >= 0) & (at < len(known))
             days[rows] = np.take(known, at, mode="clip")
@@ -129,7 +123,7 @@ def _rates_date(steps: int, case: Case) -> Case:
 
 
 def _rates_currency(other: str, case: Case) -> Case:
-    at_hand = np.isin(case.rates_day, case.setup.market.history._days.get(other, ()))
+    at_hand = np.isin(case.rates_day, case.rates.history._days.get(other, ()))
     return case.changed(at_hand & (case.currency != other), currency=other)
 
 
@@ -142,23 +136,20 @@ def _coupon_in_other_unit(case: Case) -> Case:
     return case.changed(coupon_bp=case.coupon_bp * by)
 
 
-def _calendar(name: CalendarName, rates_too: bool, case: Case) -> Case:
-    model = replace(case.setup.model, calendar=name)
-    return case.changed(model=model, rates_calendar=name if rates_too else None).with_term("calendar", None)
+def _calendar(name: CalendarName, rates_too: bool) -> Change:
+    def use(case: Case) -> Case:
+        model = replace(case.model, calendar=name)
+        return case.changed(model=model, rates_calendar=name if rates_too else None).with_term(
+            "calendar", None
+        )
 
-
-def _calendars() -> Iterator[Change]:
-    for rates_too, where in ((False, ""), (True, ", in the rate curve too")):
-        for name in get_args(CalendarName):
-            calendar = "no holiday calendar" if name == "none" else f"the {name} calendar"
-            yield Change(
-                f"matches with {calendar}{where}", partial(_calendar, name, rates_too), slow=rates_too
-            )
+    calendar = "no holiday calendar" if name == "none" else f"the {name} calendar"
+    return Change(f"matches with {calendar}{', in the rate curve too' * rates_too}", use, slow=rates_too)
 
 
 def _models() -> Iterator[Change]:
     def use(model: Model, case: Case) -> Case:
-        return case.changed(model=replace(model, calendar=case.setup.model.calendar))
+        return case.changed(model=replace(model, calendar=case.model.calendar))
 
     accruals: dict[AccrualOnDefault, str] = {
         "half_day": "",
@@ -169,10 +160,9 @@ def _models() -> Iterator[Change]:
     protections: dict[tuple[Protection, str | None], str] = {
         ("exact", None): "",
         ("daily", None): "protection summed day by day",
+        **{("grid", step): f"protection summed on a grid of {step}" for step in ("3M", "1M")},
+        **{("trapezoid", step): f"protection by trapezoids of {step}" for step in ("3M", "1M")},
     }
-    stepped: dict[Protection, str] = {"grid": "summed on a grid", "trapezoid": "by trapezoids"}
-    for rule, how in stepped.items():
-        protections |= {(rule, step): f"protection {how} of {step}" for step in ("3M", "1M")}
     for (protection, step), first in protections.items():
         for accrual, second in accruals.items():
             if words := " and ".join(filter(None, [first, second])):
@@ -191,13 +181,15 @@ def _terms(name: str, words: dict[object, str]) -> list[Variant]:
     return [Change(f"matches with {text}", partial(use, value)) for value, text in words.items()]
 
 
-_MARKIT_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+def _on_par_curve(case: Case) -> Case:
+    has_curve = np.any([~np.isnan(each) for each in case.par_spreads_bp.values()], axis=0)
+    return case.changed(has_curve, pricer=on_par_curves)
 
 
 def _transformed(case: Case) -> Case:
-    spreads = np.repeat(case.quote[:, None], len(_MARKIT_TENORS), axis=1)
-    curve = {"pricer": on_par_curves, "par_tenors": _MARKIT_TENORS, "par_spreads_bp": spreads}
-    return case.changed(case.quoted_as == "spread_bp", **curve)
+    tenors = "6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y"
+    spreads = dict.fromkeys(tenors, case.quote)
+    return case.changed(case.quoted_as == "spread_bp", pricer=on_par_curves, par_spreads_bp=spreads)
 
 
 _RECOVERIES = [index.recovery for index in INDICES] + [
@@ -299,17 +291,35 @@ CAUSES = [
     Cause("pay_accrued", "accrued paid on default", _terms("pay_accrued", {
         True: "the accrued coupon paid on a default",
     })),
-    Cause("calendar", "another holiday calendar", [*_calendars()], small_effects=True),
+    Cause("calendar", "another holiday calendar", [
+        _calendar(name, rates_too) for rates_too in (False, True) for name in get_args(CalendarName)
+    ], small_effects=True),
     Cause("model", "another numerical scheme", [*_models()], small_effects=True),
     Cause("term_structure", "a term structure of spreads", [
-        Change(
-            "matches with the row's par curve in place of one flat hazard rate",
-            lambda case: case.changed(~np.isnan(case.par_spreads_bp).all(axis=1), pricer=on_par_curves),
-        ),
-        Change(
-            "theirs is Markit's transformed figure, from a curve with {quote:.10g} bp at every tenor",
-            _transformed,
-            slow=True,
-        ),
+        Change("matches with the row's par curve in place of one flat hazard rate", _on_par_curve),
+        Change("theirs is Markit's transformed figure, with {quote:.10g} bp at every tenor", _transformed, True),
     ], small_effects=True),
 ]  # fmt: skip
+CAUSE_OF = {variant: cause for cause in CAUSES for variant in cause.variants}
+# The cheapest are tried first, and a row that one stage settles is spared the next.
+STAGES: list[list[Variant]] = [
+    [each for each in CAUSE_OF if isinstance(each, Relabelling)],
+    [each for each in CAUSE_OF if isinstance(each, Change) and not each.slow],
+    [each for each in CAUSE_OF if isinstance(each, Change) and each.slow],
+]
+
+
+def in_words(variants: Iterable[Variant], case: Case, ours: Lookup) -> list[str]:
+    """Say for each row what was done, given the case and the figures that came of it."""
+    words = ", and ".join(variant.words for variant in variants)
+    if words.startswith("matches with"):
+        words = words.replace(", and matches with", ", and with")
+    words = words[0].upper() + words[1:] + "."
+    known = vars(case) | {name: to_dates(vars(case)[name]) for name in ("trade_day", "rates_day", "maturity")}
+    known["other_side"] = np.where(case.side > 0, "seller", "buyer")
+    names = re.findall(r"{(\w+)", words)
+    columns = [
+        (known[name] if name in known else ours(name) + 0.0).tolist() for name in names
+    ]  # no minus zero
+    texts = map(re.sub(r"{\w+", "{", words).format, *columns) if names else [words] * len(case)
+    return [text.replace(" 1 days", " 1 day") for text in texts]

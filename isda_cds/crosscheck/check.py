@@ -1,120 +1,294 @@
-"""A table of figures seen elsewhere, checked row by row."""
+"""A table of figures seen elsewhere, checked row by row. It is read as a book that also holds their figures."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isda_cds._files import one_run
-from isda_cds._printable import printable
+from isda_cds._inputs.arrays import shared_index
+from isda_cds._limits import MAX_NOTIONAL
 from isda_cds._signatures import with_keywords
-from isda_cds._types import PathLike
+from isda_cds._types import Floats, Indices, PathLike
 from isda_cds.conventions.fields import QUOTES
-from isda_cds.crosscheck import screens as reading
-from isda_cds.crosscheck.breaks import SKIPPED
-from isda_cds.crosscheck.cases import Market
-from isda_cds.crosscheck.observed import Tolerance
-from isda_cds.crosscheck.report import Row, as_breaks, as_line, lines, records, summary
-from isda_cds.crosscheck.screens import Widths
-from isda_cds.crosscheck.search import ROWS_AT_ONCE, compare
+from isda_cds.crosscheck.cases import Case, Priced, TheirRates, by_key
+from isda_cds.crosscheck.fits import find_hints, find_rounding
+from isda_cds.crosscheck.observed import (
+    AMOUNTS,
+    FIGURE_FIELDS,
+    POINTS,
+    Observed,
+    Tolerance,
+    Widths,
+    read_decimals,
+)
+from isda_cds.crosscheck.report import CheckReport, Results
+from isda_cds.crosscheck.search import NEXT_DIGIT, ROWS_AT_ONCE, Finding, Search, sure_rows
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory, read_max_age
+from isda_cds.curves.rate_history import FlatRates, RateHistory, read_max_age
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.mapping import ColumnMapping
-from isda_cds.loaders.options import BOOK_KEYWORDS, MARKET_KEYWORDS, BookKeywords, read_keywords
-from isda_cds.loaders.positions import Book, Positions
+from isda_cds.loaders.cells import as_text, filled, has_no_value, written
+from isda_cds.loaders.headers import unit_in
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import ColumnMapping, Schema
+from isda_cds.loaders.options import (
+    BOOK_KEYWORDS,
+    MARKET_KEYWORDS,
+    BookKeywords,
+    ReadOptions,
+    shell_word,
+    table_call,
+)
+from isda_cds.loaders.positions import Book, Positions, open_book
+from isda_cds.loaders.quote_columns import header_tenor
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.curves import as_reasons
+from isda_cds.loaders.row_terms import refuse_other_currency
+from isda_cds.pricing.risk import RISKS
 from isda_cds.tables.frames import TableSource
-from isda_cds.tables.table import Block
+from isda_cds.tables.table import Block, ListColumn, Table, whole_table
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_NO_FIGURE = Reason("the row has no figure to compare, only the trade and its quote", "missing")
-_ROWS_SHOWN = 20
-_WORTH_STATING = ("side", "notional", "recovery", "currency", "trade_date")
+TYPED = "the input"  # the name of a table that is no file
+# CDSW has the days in the label: "Accrued (34 Days)".
+_ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
+# What follows from points upfront and the calendar alone.
+_CURVE_FREE = (*POINTS, "principal", "accrued_days", "accrued", "cash_amount", "default_exposure")
 _EXACT_DECIMALS = 10  # of a quote that was not printed, but filled in by an argument
+_BOUNDARY = 1.04  # tolerances: ours is almost on the rounding boundary, which needs no cause
+_LAST_DIGIT = "Only a last digit differs, as when their figures are cut off, or are sums of rounded ones."
+_PADDED = "Theirs is ours in whole units. If its zeros are padding, set a tolerance of 0.5."
 
 
-class CheckReport(list[Row]):
-    """What `check` found: a list with a dict for each row, the same as `isda-cds check --json` prints."""
+def open_screens(
+    source: TableSource, options: ReadOptions, rates: RateHistory
+) -> AbstractContextManager[Book]:
+    """Open a file, a data frame, a mapping or a list of mappings, or raise InputError."""
+    table = _table_of(source) if isinstance(source, Mapping | list | tuple) else source
+    return open_book(table, options, rates=rates, figures=FIGURE_FIELDS, adapt=_schema)
 
-    @property
-    def match(self) -> bool:
-        """Whether there are trades, and every one was checked and matches."""
-        trades = [row for row in self if row["cause"] != SKIPPED]
-        return bool(trades) and all(row["match"] for row in trades)
 
-    def html(self) -> str:
-        """Return a self-contained page that can be sent to a counterparty."""
-        return as_breaks(list(map(as_line, self)), self._about).page()
+def _schema(book: Schema, found: ColumnMapping) -> Schema:
+    """Add the figures and a par curve to a book's schema. Any unknown column of numbers may be a figure."""
+    options, extra = found.options, list(book.extra)
+    for position in found.unknown:
+        header = found.table.header[position]
+        if _ACCRUED_LABEL.fullmatch(header[:200]):
+            extra.append(Bound("accrued", position, header))
+        elif tenor := header_tenor(header):
+            extra.append(Bound("spread_bp", position, header, unit_in(header, "bp"), tenor, settled=True))
+    wanted = FIGURE_FIELDS | dict(book.fields)  # in this order, a shared alias is the figure's
+    # A book questions a spread or a coupon that looks like a percentage. Here that is a cause to find.
+    for name in ("spread_bp", "coupon_bp"):
+        if not options.setting(wanted[name].unit_option):
+            wanted[name] = wanted[name]._replace(unit_option="")
+    for name in _unsigned(found):
+        options.notes.note(f"this layout gives {name} no sign, so only its size is compared")
+    checks = [*book.checks, _unread_figures]
+    return replace(book, fields=wanted, extra=extra, any_number="FIGURE", reads_results=True, checks=checks)
 
-    def __init__(self, rows: Iterable[Row] = (), about: Sequence[str] = ()) -> None:
-        super().__init__(rows)
-        self._about = about
 
-    def __repr__(self) -> str:
-        more = ["...", ""] if len(self) > _ROWS_SHOWN else []
-        return printable(
-            "\n".join([*lines(self[:_ROWS_SHOWN]), *more, summary(row["cause"] for row in self)])
+def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
+    """Ask about each column that may hold figures which would not be compared, since its rows could then match.
+
+    One is a second column for a figure. The other is unknown, and mixes numbers with text such as TBC or 99 CR.
+    """
+    options = mapping.options
+    if "*" in (*options.ignore, *options.section.ignore):
+        return
+    names = mapping.rivals.keys() & FIGURE_FIELDS.keys() - set(QUOTES)
+    seconds = {bound.position: bound for name in names for bound in mapping.rivals[name]}
+    doubts = {}
+    for block in mapping.table.blocks(only={*mapping.unknown, *seconds, *mapping.positions()}):
+        for position, bound in seconds.items():
+            second = mapping.numbers(block, bound)
+            if (filled(second) & (second != mapping.numbers(block, bound.field))).any():
+                doubts[position] = f"is a second {bound.field}, and differs from the first"
+        for position in mapping.unknown:
+            cells = [cell for cell in block.columns[position].distinct().levels if not has_no_value(cell)]
+            words = [word for cell in cells for word in as_text(cell).split()[:1]]
+            wholes, starts = (written(ListColumn(each), mapping.decimal).values for each in (cells, words))
+            if np.isnan(wholes).any() and not np.isnan([*wholes, *starts]).all():
+                doubts[position] = "is not known, and has some numbers"
+    for position, doubt in sorted(doubts.items()):
+        header, ignoring = mapping.table.header[position], shell_word(mapping.header_flag(position))
+        advice = (
+            f"To compare it, pass {mapping.choosing('FIGURE', position)}; if not, pass --ignore {ignoring}"
         )
+        yield mapping.question(f"column {header!r} {doubt}. {advice}", "unknown_column", "", header)
 
 
-def check_rows(book: Book, market: Market, tolerance: Tolerance) -> Iterator[Row]:
-    """Yield each row's record. They are large, so few are made at a time."""
-    is_empty = True
-    for block, trades in book:
-        for first in range(0, len(block), ROWS_AT_ONCE):
-            rows, is_empty = slice(first, first + ROWS_AT_ONCE), False
-            some = Block([column[rows] for column in block.columns], block.rows[rows])
-            yield from _check_block(book.mapping, some, trades.take(rows), market, tolerance)
-    if is_empty:
-        raise InputError(f"{book.mapping.table.name} has a header but no rows to check", code="missing")
+def _unsigned(found: ColumnMapping) -> frozenset[str]:
+    """Return the figures that a layout says are printed without their signs."""
+    bounds = (bound for bounds in found.columns.values() for bound in bounds)
+    return frozenset(bound.field for bound in bounds if bound.source and bound.source.unsigned)
 
 
-def about(mapping: ColumnMapping, market: Market) -> list[str]:
-    """Return what the other party should know of a finished check."""
-    source, assumed = mapping.table.name, ", ".join(_assumed(mapping)).replace("_", " ")
-    return [
-        *([] if source == reading.TYPED else [f"Source: {PurePath(source).name}"]),
-        *([f"Not given, so assumed: {assumed}"] if assumed else []),
-        *market.caveats(),
-    ]
+def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
+    """Take one trade as a mapping, many as a mapping of columns or a list of mappings.
 
-
-def _assumed(mapping: ColumnMapping) -> Iterator[str]:
-    """Yield the defaults that the other party should know of."""
-    for name in _WORTH_STATING:
-        if name in mapping.defaults and (value := mapping.defaults[name].value) is not None:
-            if name == "side":
-                yield "side from the notional's sign" if mapping.style.long_means else "side buy"
-            else:
-                yield f"{name} {value:,.0f}" if name == "notional" else f"{name} {value}"
-
-
-def _check_block(
-    mapping: ColumnMapping, block: Block, trades: Positions, market: Market, tolerance: Tolerance
-) -> Iterator[Row]:
-    status, case = trades.status, reading.read_case(mapping, block, trades, market)
-    observed, decimals = reading.read_observed(mapping, block, trades, tolerance)
-    figures = [np.full(len(case), np.nan), *observed.values.values()]
-    has_figure = np.asarray(~np.isnan(figures).all(axis=0))
-    usable = has_figure & status.ok
-    is_quote = [case.quoted_as == name for name in QUOTES]
-    printed = np.select(is_quote, [decimals.get(name, np.nan) for name in QUOTES])
-    # A quote has at least whole units: 2% means 200 bp, and not anything from 150 to 250.
-    findings = compare(case, observed, np.nan_to_num(printed, nan=_EXACT_DECIMALS).clip(0), usable)
-    status.fail_each(np.arange(len(case)), as_reasons(findings.status, "no_solution"))
-    status.fail(~has_figure, _NO_FIGURE)
-    labels = {
-        **reading.read_labels(mapping, block),
-        "rates": market.in_words(case.rates_day, case.currency, usable),
+    These are typed by hand, so one value stands for every row, and 286,069 has a thousands mark.
+    """
+    if not isinstance(source, Mapping):
+        if not all(isinstance(row, Mapping) for row in source):
+            raise InputError("a list of trades must hold one mapping for each, such as {'maturity': '5Y'}")
+        source = {key: [row.get(key) for row in source] for key in {k: 0 for row in source for k in row}}
+    shared_index({str(key): cells for key, cells in source.items()})
+    lists = {
+        key: list(cells)
+        for key, cells in source.items()
+        if isinstance(cells, list | tuple | range) or np.ndim(cells)
     }
-    return records(block.rows.tolist(), status, labels, case, observed, decimals, findings)
+    sizes = {len(cells) for cells in lists.values()} or {1}
+    if len(sizes) > 1:
+        lengths = ", ".join(f"{key} has {len(cells)}" for key, cells in lists.items())
+        raise InputError(f"the columns differ in length: {lengths}")
+    (size,) = sizes
+    columns = [lists.get(key, [cells] * size) for key, cells in source.items()]
+    return replace(whole_table(TYPED, list(map(str, source)), columns), delimiter=",")
+
+
+def _read_figures(mapping: ColumnMapping, block: Block, trades: Positions) -> Positions:
+    """Add to a block's trades their labels, their figures with the decimals of each, and their par spreads."""
+    read = {name: mapping.read(block, name) for name in ("trade_id", "name", "index", "ticker")}
+    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
+        read[f"their {name}"] = theirs = mapping.numbers(block, name, trades.status, fill=False)
+        read[f"decimals {name}"] = np.where(
+            filled(theirs), read_decimals(mapping, block, name, theirs), np.nan
+        )
+        if name in AMOUNTS:
+            written_in = mapping.written_currency(block, name).only(filled(theirs))
+            refuse_other_currency(name, written_in, trades.coded("currency"), trades.status)
+    for bound in mapping.extra:
+        read[f"par {bound.role}"] = mapping.numbers(block, bound, trades.status, fill=False)
+    return replace(trades, fields={**trades.fields, **read})
+
+
+def _observed(
+    mapping: ColumnMapping, trades: Positions, tolerance: Tolerance
+) -> tuple[Observed, dict[str, Floats]]:
+    """Return every figure but each row's own quote, and the decimals of each figure and of the "quote"."""
+    values, tolerances, unsigned = {}, {}, _unsigned(mapping)
+    decimals = {"quote": np.full(len(trades), float(_EXACT_DECIMALS))}
+    # Rows beyond these limits will fail.
+    size = trades.numbers("notional").clip(0, MAX_NOTIONAL) * trades.numbers("factor").clip(0, 1)
+    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
+        theirs, places = trades.numbers(f"their {name}"), trades.numbers(f"decimals {name}")
+        is_quote = trades.coded("quoted_as").equals(name) & filled(theirs)
+        # A quote has at least whole units: 2% means 200 bp, and not anything from 150 to 250.
+        decimals["quote"][is_quote] = places[is_quote].clip(0)
+        # pandas saves a price of 97.0 as 97, which must not match 97.4. DTCC pads its cents to five decimals.
+        decimals[name] = places.clip(1 if name in POINTS else -np.inf, 2 if name in unsigned else np.inf)
+        values[name] = np.where(is_quote, np.nan, theirs)
+        tolerances[name] = tolerance.around(name, theirs, decimals[name], size)
+    return Observed(values, tolerances, unsigned), decimals
+
+
+def check_book(book: Book, history: RateHistory, max_age_days: int, tolerance: Tolerance) -> Results:
+    """Compare every row's figures with ours, and explain the differences."""
+    mapping, rates = book.mapping, TheirRates(history, read_max_age(max_age_days))
+    parts = [_read_figures(mapping, block, trades) for block, trades in book]
+    if not sum(map(len, parts)):
+        raise InputError(f"{mapping.table.name} has a header but no rows to check", code="missing")
+    trades = Positions.joined(parts)
+    par_spreads = {bound.role: trades.numbers(f"par {bound.role}") for bound in mapping.extra}
+    case = Case.of(trades, rates).changed(par_spreads_bp=par_spreads)
+    observed, decimals = _observed(mapping, trades, tolerance)
+    results, status = Results(trades, case, observed, decimals, _about(mapping)), trades.status
+    has_figure = np.any([np.zeros(len(case), bool), *map(filled, observed.values.values())], axis=0)
+    status.fail(
+        ~has_figure, Reason("the row has no figure to compare, only the trade and its quote", "missing")
+    )
+
+    has_rates, needs_none = status.ok, status.ok & np.isin(case.quoted_as, POINTS)
+    for (day, currency), rows in by_key(np.flatnonzero(status.ok), case.trade_day, case.currency):
+        try:
+            results.note_rates(rows, rates._curve(day, currency))
+        except InputError as error:
+            has_rates[rows] = False
+            # The report may go to a counterparty, who has no use for advice on our flags.
+            why = str(error).removesuffix(history._missing_hint).strip()
+            lacking = {
+                name: filled(each[rows]) for name, each in observed.values.items() if name not in _CURVE_FREE
+            }
+            for name, where in {"a spread": ~needs_none[rows], **lacking}.items():
+                status.fail(rows[where], Reason(f"{name} needs the day's rates: {why}", "no_rates"))
+    _compare(case, observed, np.flatnonzero(has_rates), results)
+
+    # Without rates, use zero rates for the figures that need none. A recovery of 0 makes every price solvable.
+    curve_free = {name: each for name, each in observed.values.items() if name in _CURVE_FREE}
+    recovery = case.recovery * ~np.isnan(curve_free.get("default_exposure", np.nan))
+    on_any_curve = case.changed(rates=TheirRates(FlatRates(0), 0), recovery=recovery)
+    _compare(
+        on_any_curve, replace(observed, values=curve_free), np.flatnonzero(needs_none & ~has_rates), results
+    )
+    return results
+
+
+def _about(mapping: ColumnMapping) -> list[str]:
+    """Name the source, and the defaults that the other party should know of."""
+    about = [] if mapping.table.name == TYPED else [f"Source: {PurePath(mapping.table.name).name}"]
+    names = [
+        name
+        for name in ("side", "notional", "recovery", "currency", "trade_date")
+        if name in mapping.defaults
+    ]
+    assumed = ", ".join(name.replace("_", " ") for name in names if mapping.defaults[name].value is not None)
+    return [*about, f"Not given, so assumed as each trade shows: {assumed}"] if assumed else about
+
+
+@np.errstate(all="ignore")
+def _compare(case: Case, observed: Observed, rows: Indices, results: Results) -> None:
+    """Price some rows, and explain those that differ. They are searched together if they have the same lead."""
+    case, observed = case[rows], observed[rows]
+    if not observed.values:
+        return
+    ours = Priced(case)
+    ours.record_failures(results.status, rows)
+    is_priced = filled(ours("accrued")) & filled(ours("principal"))
+    for name, theirs in observed.values.items():
+        results.ours[name][rows] = observed.as_printed(name, ours(name))
+        is_lost = is_priced & np.isnan(ours(name)) & filled(theirs)
+        text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
+        results.status.fail(rows[is_lost], Reason(text, "no_solution", name))
+        theirs[is_lost] = np.nan
+    # A row that cannot be priced as given is searched too. For example, its points may really be a price.
+    gaps = np.nan_to_num(np.abs(observed.gaps(ours)), nan=1e30)
+    largest = gaps.max(axis=0)
+    results.is_open[rows] = is_priced & (largest > 1)
+    is_whole = [(np.abs(each) > 200) & (each == ours(name).round()) for name, each in observed.values.items()]
+    for text, holds in {
+        _PADDED: ((gaps <= 1) | is_whole).all(axis=0),
+        _LAST_DIGIT: largest < NEXT_DIGIT,
+    }.items():
+        hinted = rows[holds & (largest > 1)]
+        results.findings.append(Finding(hinted, [text] * len(hinted)))
+
+    # The lead is roughly the figure that is furthest off. Common figures are favoured, and risks are slow.
+    weights = [
+        1e-100 if name in RISKS else 3 if name in (*POINTS, "cash_amount") else 1 for name in observed.values
+    ]
+    leads = ((gaps > 1) * gaps * np.c_[weights]).argmax(axis=0)
+    for (lead,), group in by_key(np.flatnonzero(largest > _BOUNDARY), leads):
+        for some in np.array_split(group, len(group) // ROWS_AT_ONCE + 1):
+            _explain(case[some], observed[some], list(observed.values)[lead], rows[some], results)
+
+
+def _explain(case: Case, observed: Observed, lead: str, rows: Indices, results: Results) -> None:
+    """Add to the results the causes that fit these rows, and hints where none is sure."""
+    rounding, reach = find_rounding(case, observed, lead, results.decimals["quote"][rows])
+    search = Search(case, observed, lead, reach)
+    causes = [*search.singles, *search.pairs(np.flatnonzero(search.unsettled), of_changes=True)]
+    results.is_open[rows] &= ~sure_rows(causes, len(rows))
+    if len(some := np.setdiff1d(np.flatnonzero(results.is_open[rows]), rounding.rows)):
+        results.add(find_hints(case[some], observed[some], lead), rows[some])
+    results.add([*causes, rounding], rows)
 
 
 _KEYWORDS = {name: None for name in BOOK_KEYWORDS if name not in MARKET_KEYWORDS}
@@ -145,11 +319,8 @@ def check(
         A list with a dict per row, holding `match`, `cause`, `status`, `explanations`, `hints`, `figures` and
         `trade`; see docs/matching.md. It prints as a report, and has `match` for all rows and `html()`.
     """
-    options = read_keywords("check", keywords, _KEYWORDS)
-    with one_run(screens, rates):
+    with table_call(check, keywords, screens, rates) as options:
         history = RateHistory([]) if rates is None else as_history(rates, options)
-        with reading.open_screens(screens, options, history) as book:
-            market = Market(history, read_max_age(max_age_days))
-            rows = list(check_rows(book, market, reading.read_tolerance(tolerance)))
-    options.notes.emit()
-    return CheckReport(rows, about(book.mapping, market))
+        with open_screens(screens, options, history) as book:
+            results = check_book(book, history, max_age_days, Tolerance(tolerance))
+    return CheckReport(results)

@@ -4,142 +4,34 @@ Almost any difference has such a fit. So only `rounding`, which the quote's digi
 others are hints.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from isda_cds._types import Floats, Indices
+from isda_cds._types import Floats, Indices, Real
 from isda_cds.crosscheck.cases import Case, Lookup, Priced
-from isda_cds.crosscheck.causes import ROUNDING, Explanation, Hint
-from isda_cds.crosscheck.observed import Observed, figure_in_words, quote_in_words
-from isda_cds.pricing.risk import RISKS
+from isda_cds.crosscheck.causes import ROUNDING
+from isda_cds.crosscheck.observed import QUOTE_WORDS, Observed, figure_in_words
+from isda_cds.crosscheck.search import Finding
 
-_ROUNDING_STEPS = 6
+_SECANT_STEPS = 12
 _MOST_DECIMALS = 14
-
-
-def find_roundings(
-    case: Case, observed: Observed, lead: str, quote_decimals: Floats
-) -> tuple[dict[int, Explanation], Floats]:
-    """Return the rows that a rounded quote explains, and how far it can move their lead, in tolerances."""
-    half_unit = 0.5 * 10.0**-quote_decimals
-    floor = np.where(case.quoted_as == "spread_bp", 0, -np.inf)
-    lowest, highest = np.maximum(case.quote - half_unit, floor), case.quote + half_unit
-    ends = Priced(case.changed(quote=lowest)), Priced(case.changed(quote=highest))
-    at_lowest, at_highest = (observed.gap(lead, ours(lead)) for ours in ends)
-    rows = np.flatnonzero(
-        (np.minimum(at_lowest, at_highest) <= 1) & (np.maximum(at_lowest, at_highest) >= -1)
-    )
-    found: dict[int, Explanation] = {}
-    half_range = np.zeros(len(case))
-    if not len(rows):
-        return found, half_range
-
-    theirs = observed[rows]
-    quotes = _fitting_quotes(case[rows], theirs, lowest[rows], highest[rows], quote_decimals[rows])
-    ours = Priced(case[rows].changed(quote=quotes))
-    fits = theirs.all_fit(ours, sorted(theirs.values, key=RISKS.__contains__), np.arange(len(rows)))
-    ranges = np.sort([observed.as_printed(lead, each(lead)) for each in ends], axis=0)
-    figures = theirs.beside(ours)
-    for at in np.flatnonzero(fits).tolist():
-        row = int(rows[at])
-        low, high = ranges[:, row].tolist()
-        places = int(np.clip(np.ceil(-np.log10(2 * observed.tolerances[lead][row]) - 0.1), 0, 12))
-        given = f"{case.quote[row]:.{int(quote_decimals[row])}f}"
-        text = (
-            f"Consistent with {quote_in_words(str(case.quoted_as[row]), f'{quotes[at]:.15g}')}, which rounds to the "
-            f"{given} given. That rounding allows their {figure_in_words(lead)} to be from {low:,.{places}f} "
-            f"to {high:,.{places}f}."
-        )
-        details = {"quote": float(quotes[at]), "range": {lead: [low, high]}}
-        found[row] = Explanation((ROUNDING,), text, figures[at], details=details)
-        half_range[row] = abs(at_highest[row] - at_lowest[row]) / 2
-    return found, half_range
-
-
-def _fitting_quotes(
-    case: Case, observed: Observed, lowest: Floats, highest: Floats, decimals: Floats
-) -> Floats:
-    """Return a quote within its bounds at which every figure may fit, with the fewest digits; else the nearest.
-
-    Over so short a range each figure is nearly a straight line, so each allows an interval of quotes.
-    """
-    at_lowest, at_highest = (_gaps(observed, Priced(case.changed(quote=end))) for end in (lowest, highest))
-    slopes = (at_highest - at_lowest) / (highest - lowest)
-    quotes, gaps = lowest, at_lowest
-    moves = np.abs(slopes) * (highest - lowest) > 1e-3
-    for _ in range(_ROUNDING_STEPS):
-        centres, widths = quotes - gaps / slopes, 0.98 / np.abs(slopes)
-        # The finest figure leads the search. The others only narrow its interval, once it is near.
-        finest = np.where(moves, widths, np.inf).argmin(axis=0)[None]
-        centre, width = (np.take_along_axis(each, finest, 0)[0] for each in (centres, widths))
-        first = np.maximum(np.where(moves, centres - widths, -np.inf).max(axis=0), lowest)
-        last = np.minimum(np.where(moves, centres + widths, np.inf).min(axis=0), highest)
-        after = np.clip(np.where(first <= last, (first + last) / 2, centre), lowest, highest)
-        if not np.any(np.abs(after - quotes) > width):
-            break
-        quotes = after
-        gaps = _gaps(observed, Priced(case.changed(quote=quotes)))
-    return _shortest(after, first, last, decimals)
-
-
-def _gaps(observed: Observed, ours: Lookup) -> Floats:
-    return np.array([observed.gap(name, ours(name)) for name in observed.values])
-
-
-def _shortest(quotes: Floats, first: Floats, last: Floats, decimals: Floats) -> Floats:
-    """Round each quote to the fewest decimals, beyond those given, that keep it within its interval."""
-    shortest = quotes.copy()
-    for places in range(_MOST_DECIMALS, -1, -1):
-        rounded = np.round(quotes, places)
-        rows: Indices = np.flatnonzero((places > decimals) & (first <= rounded) & (rounded <= last))
-        shortest[rows] = rounded[rows]
-    return shortest
-
-
 _MAX_SHIFT_BP = 300
 _SHIFT_NODES = chebyshev.chebpts1(7)
-_SECANT_STEPS = 12
+_INPUTS = {name: words.format("{:.10g}") for name, words in QUOTE_WORDS.items()}
+_INPUTS |= {"recovery": "a recovery of {:.4f}", "rate_shift_bp": "a parallel rate shift of {:+.3f} bp"}
+
+# The figures of some rows, with one input set to a value for each.
+_Repricing = Callable[[Indices, Floats], Lookup]
 
 
-class _Input(NamedTuple):
-    """One number to fit for each row."""
-
-    figures: Callable[[Indices, Floats], Lookup]  # of some rows, with that number set to a value for each
-    given: Floats
-    second_guess: Floats
-    low: float = -np.inf
-    high: float = np.inf
+def _with_column(case: Case, name: str, rows: Indices, values: Floats) -> Lookup:
+    return Priced(case[rows].changed(**{name: values}))
 
 
-def find_hints(case: Case, observed: Observed, lead: str, quote_decimals: Floats) -> list[list[Hint]]:
-    """Return, for each row, the quote, the recovery and the parallel rate shift that give their lead figure."""
-    hints: list[list[Hint]] = [[] for _ in range(len(case))]
-    fit = partial(_fit, Priced(case), observed, lead)
-
-    def column(name: str) -> Callable[[Indices, Floats], Lookup]:
-        return lambda rows, values: Priced(case[rows].changed(**{name: values}))
-
-    for row, quote, closes in fit(_Input(column("quote"), case.quote, case.quote + 0.01)):
-        field, given, decimals = str(case.quoted_as[row]), case.quote[row], int(quote_decimals[row])
-        text = f"{quote_in_words(field, f'{quote:.{min(max(decimals + 2, 6), 12)}f}').capitalize()} {closes}"
-        if abs(quote - given) <= 0.5 * 10.0**-decimals:
-            text += f" It rounds to the {given:.{decimals}f} given, so theirs may have had more digits."
-        hints[row].append(Hint(field, quote, text))
-    recoveries = _Input(column("recovery"), case.recovery, np.abs(case.recovery - 0.01), 0, 0.99)
-    for row, recovery, closes in fit(recoveries):
-        hints[row].append(Hint("recovery", recovery, f"A recovery of {recovery:.4f} {closes}"))
-    for row, shift, closes in fit(_rate_shifts(case)):
-        hints[row].append(Hint("rate_shift_bp", shift, f"A parallel rate shift of {shift:+.3f} bp {closes}"))
-    return hints
-
-
-def _rate_shifts(case: Case) -> _Input:
+def _with_rate_shifts(case: Case) -> _Repricing:
     """A shift for each row would need a curve for each, so the figures are interpolated between a few."""
     at_nodes = [Priced(case.changed(rate_shift_bp=_MAX_SHIFT_BP * node)) for node in _SHIFT_NODES.tolist()]
     to_series = np.linalg.inv(chebyshev.chebvander(_SHIFT_NODES, len(_SHIFT_NODES) - 1))
@@ -148,20 +40,22 @@ def _rate_shifts(case: Case) -> _Input:
         weights = chebyshev.chebvander(shifts_bp / _MAX_SHIFT_BP, len(_SHIFT_NODES) - 1) @ to_series
         return lambda name: (weights.T * [node(name)[rows] for node in at_nodes]).sum(axis=0)
 
-    return _Input(figures, np.zeros(len(case)), np.ones(len(case)), -_MAX_SHIFT_BP, _MAX_SHIFT_BP)
+    return figures
 
 
-def _fit(base: Lookup, observed: Observed, lead: str, unknown: _Input) -> Iterator[tuple[int, float, str]]:
-    """Yield the row, the value and a phrase, wherever a value matches the lead and breaks no other match."""
+def _solve(
+    figures: _Repricing, observed: Observed, lead: str, start: Floats, low: Real, high: Real
+) -> Floats:
+    """Return the input, within its bounds, at which each row's lead matches, or NaN."""
     # Use the secant method from the given value: a risk may have two solutions, and we want the nearer.
-    figures, start, values, low, high = unknown
-    solution = np.full(len(start), np.nan)
-    rows, before, gap_before = np.arange(len(start)), start, observed.gap(lead, base(lead))
+    rows, solution = np.arange(len(start)), np.full(len(start), np.nan)
+    low, high = np.broadcast_to(low, len(start)), np.broadcast_to(high, len(start))
+    before, gap_before = start, observed.gap(lead, figures(rows, start)(lead))
+    values = np.where(start + 0.01 < high, start + 0.01, (start + low) / 2)
     for _ in range(_SECANT_STEPS):
-        gap = observed.gap(lead, figures(rows, values)(lead), rows)
-        done = np.abs(gap) <= 1
-        solution[rows[done]] = values[done]
-        after = np.clip(values - gap * (values - before) / (gap - gap_before), low, high)
+        gap = observed[rows].gap(lead, figures(rows, values)(lead))
+        solution[rows[np.abs(gap) <= 1]] = values[np.abs(gap) <= 1]
+        after = np.clip(values - gap * (values - before) / (gap - gap_before), low[rows], high[rows])
         lost = np.isnan(gap)  # overshot to where there is no price
         after = np.where(lost, (values + before) / 2, after)
         before, gap_before = np.where(lost, before, values), np.where(lost, gap_before, gap)
@@ -169,16 +63,75 @@ def _fit(base: Lookup, observed: Observed, lead: str, unknown: _Input) -> Iterat
         rows, values, before, gap_before = rows[going], after[going], before[going], gap_before[going]
         if not len(rows):
             break
+    return solution
 
-    rows = np.flatnonzero(~np.isnan(solution))
+
+def find_rounding(case: Case, observed: Observed, lead: str, decimals: Floats) -> tuple[Finding, Floats]:
+    """Return the rows that a rounded quote explains, and how far it can move each row's lead, in tolerances."""
+    half_unit, reach = 0.5 * 10.0**-decimals, np.zeros(len(case))
+    floor = np.where(case.quoted_as == "spread_bp", 0, -np.inf)
+    ends = np.array([np.maximum(case.quote - half_unit, floor), case.quote + half_unit])
+    leads = np.array([Priced(case.changed(quote=end))(lead) for end in ends])
+    gaps, (lows, highs) = observed.gap(lead, leads), np.sort(observed.as_printed(lead, leads), axis=0)
+    rows = np.flatnonzero((gaps.min(axis=0) <= 1) & (gaps.max(axis=0) >= -1))
     if not len(rows):
-        return
-    ours, observed = figures(rows, solution[rows]), observed[rows]
-    names = np.array(list(observed.values))
-    # The lead was rounded too, which may put another figure off by as much again.
-    still_off = np.array([~(np.abs(observed.gap(name, ours(name))) <= 2) for name in observed.values])
-    spoilt = (still_off & [observed.fits(name, base(name)[rows]) for name in observed.values]).any(axis=0)
-    for at in np.flatnonzero(~spoilt).tolist():
-        others = ", ".join(names[still_off[:, at]])
-        rest = f" in {lead}, but not in {others}" if others else ""
-        yield int(rows[at]), float(solution[rows[at]]), f"would close the gap{rest}."
+        return Finding(rows, []), reach
+    theirs = observed[rows]
+    quotes = _fitting_quotes(case[rows], theirs, lead, ends[:, rows], decimals[rows])
+    ours = Priced(case[rows].changed(quote=quotes))
+    fit = theirs.all_fit(ours)
+    rows, quotes = rows[fit], quotes[fit]
+    reach[rows] = np.ptp(gaps, axis=0)[rows] / 2
+    places = np.ceil(-np.log10(2 * observed.tolerances[lead][rows]) - 0.1).clip(0, 12).astype(int)
+    texts = [
+        f"Consistent with {QUOTE_WORDS[case.quoted_as[row]].format(f'{quote:.15g}')}, which rounds to the "
+        f"{case.quote[row]:.{int(decimals[row])}f} given. That rounding allows their {figure_in_words(lead)} "
+        f"to be from {lows[row]:,.{its_places}f} to {highs[row]:,.{its_places}f}."
+        for row, quote, its_places in zip(rows, quotes, places, strict=True)
+    ]
+    figures = {name: theirs.as_printed(name, ours(name))[fit] for name in theirs.values}
+    ranges = [{lead: pair} for pair in np.transpose([lows, highs])[rows].tolist()]
+    details = {"quote": quotes.tolist(), "range": ranges}
+    return Finding(rows, texts, ROUNDING, figures, details), reach
+
+
+def _fitting_quotes(case: Case, observed: Observed, lead: str, ends: Floats, decimals: Floats) -> Floats:
+    """Return the quote between two ends, with the fewest digits, at which every figure may fit.
+
+    Near the quote that gives the lead, each figure is a straight line, so each allows an interval of quotes.
+    """
+    lowest, highest = ends
+    near = _solve(partial(_with_column, case, "quote"), observed, lead, case.quote, lowest, highest)
+    at_lowest, at_highest, gaps = (observed.gaps(Priced(case.changed(quote=at))) for at in (*ends, near))
+    slopes, moves = (at_highest - at_lowest) / (highest - lowest), np.abs(at_highest - at_lowest) > 1e-3
+    centres, widths = near - gaps / slopes, 0.98 / np.abs(slopes)
+    first = np.where(moves, centres - widths, lowest).max(axis=0).clip(lowest, highest)
+    last = np.where(moves, centres + widths, highest).min(axis=0).clip(lowest, highest)
+    quotes: Floats = np.where(first <= last, (first + last) / 2, near)
+    for places in range(_MOST_DECIMALS, 0, -1):
+        rounded = np.round((first + last) / 2, places)
+        quotes = np.where((places > decimals) & (first <= rounded) & (rounded <= last), rounded, quotes)
+    return quotes
+
+
+def find_hints(case: Case, observed: Observed, lead: str) -> Iterator[Finding]:
+    """Yield the quote, the recovery and the rate shift that give their lead and spoil no figure that matches."""
+    names, matches = np.array(list(observed.values)), np.abs(observed.gaps(Priced(case))) <= 1
+    inputs: dict[str, tuple[_Repricing, Floats, float, float]] = {
+        "quote": (partial(_with_column, case, "quote"), case.quote, -np.inf, np.inf),
+        "recovery": (partial(_with_column, case, "recovery"), case.recovery, 0, 0.99),
+        "rate_shift_bp": (_with_rate_shifts(case), np.zeros(len(case)), -_MAX_SHIFT_BP, _MAX_SHIFT_BP),
+    }
+    for name, (figures, start, low, high) in inputs.items():
+        values = _solve(figures, observed, lead, start, low, high)
+        # The lead was rounded too, which may put another figure off by as much again.
+        is_off = ~(
+            np.abs(observed.gaps(figures(np.arange(len(case)), np.where(np.isnan(values), start, values))))
+            <= 2
+        )
+        rows = np.flatnonzero(~np.isnan(values) & ~(is_off & matches).any(axis=0))
+        fields, texts = case.quoted_as[rows].tolist() if name == "quote" else [name] * len(rows), []
+        for field, value, its_off in zip(fields, values[rows].tolist(), is_off.T[rows], strict=True):
+            rest = f" in {lead}, but not in {', '.join(names[its_off])}" if its_off.any() else ""
+            texts.append(f"{_INPUTS[field].format(value).capitalize()} would close the gap{rest}.")
+        yield Finding(rows, texts, details={"field": fields, "value": values[rows].tolist()})

@@ -1,35 +1,42 @@
-"""The result of a check: a plain record for each row, and those records as text and as a table of breaks."""
+"""The results of a check. They are kept as columns, and made into records, text or a table of breaks on request."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypedDict, cast
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any, TypedDict
 
 import numpy as np
 
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.status import OK, RowStatus
-from isda_cds._types import Array, Cell, Floats
+from isda_cds._inputs.status import OK
+from isda_cds._printable import printable
+from isda_cds._types import Array, Bools, Cell, Floats, Indices, Texts
 from isda_cds.conventions.fields import RARE_TERMS
-from isda_cds.crosscheck.breaks import MATCH, SKIPPED, UNCHECKED, UNEXPLAINED, Breaks, for_the_other_party
+from isda_cds.crosscheck.breaks import (
+    MATCH,
+    MOST_MATCHES,
+    SKIPPED,
+    UNCHECKED,
+    UNEXPLAINED,
+    Breaks,
+    for_the_other_party,
+)
 from isda_cds.crosscheck.cases import Case
-from isda_cds.crosscheck.causes import Explanation, Hint
 from isda_cds.crosscheck.observed import POINTS, SETTLED, Observed, figure_in_words
-from isda_cds.crosscheck.search import Findings
+from isda_cds.crosscheck.search import ROWS_AT_ONCE, Finding
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
-from isda_cds.report.display import aligned, cell, sentence
+from isda_cds.loaders.cells import by_row
+from isda_cds.loaders.positions import Positions
+from isda_cds.report.display import aligned, cell, sentence, shortened
 
-_PADDED = Hint(None, None, "Theirs is ours in whole units. If its zeros are padding, set a tolerance of 0.5.")
-
-
-class Figure(TypedDict):
-    theirs: float
-    ours: float | None
-    difference: float | None
-    tolerance: float
-    decimals: int
-    match: bool | None
+_MOST_EXPLANATIONS, _MOST_BY_CHANCE, _MOST_PLACES, _ROWS_IN_REPR = 6, 3, 12, 20
+_BY_CHANCE = "That may be chance; more digits, or a second figure such as their spread DV01, would settle it."
+_VERDICTS = {MATCH: "matches", UNCHECKED: "not checked", SKIPPED: "skipped"}
+_QUOTES = {"spread_bp": "{} bp", "points_upfront": "{} points upfront", "price": "a price of {}"}
+_HEADLINES = ("cash_amount", "market_value", "principal", "accrued", *POINTS)
 
 
 class Row(TypedDict):
@@ -40,261 +47,298 @@ class Row(TypedDict):
     status: Reason
     explanations: list[dict[str, Any]]
     hints: list[dict[str, Any]]
-    figures: dict[str, Figure]
+    figures: dict[str, dict[str, Any]]
     trade: dict[str, Cell]
     id: str
     rates: str
 
 
-def records(
-    numbers: Sequence[int],
-    status: RowStatus,
-    labels: Mapping[str, Array],
-    case: Case,
-    observed: Observed,
-    decimals: Mapping[str, Floats],
-    findings: Findings,
-) -> Iterator[Row]:
-    """`numbers` are the rows' own in their table, and `labels` has each row's name, id and rates."""
-    names, ids, rates = (labels[key].tolist() for key in ("name", "id", "rates"))
-    statuses, is_skipped = status.array().tolist(), status.skipped
-    figures = _figures(observed, findings.ours, decimals, len(case))
-    for at, (number, trade) in enumerate(zip(numbers, _trades(case), strict=True)):
-        explanations = [_explanation(each) for each in findings.explanations.get(at, ())]
-        hints = list(findings.hints.get(at, ()))
-        if at in findings.hints and all(map(_fits_unpadded, figures[at].values())):
-            hints.insert(0, _PADDED)
-        if explanations:
-            cause = explanations[0]["cause"]
-        elif at in findings.hints:
-            cause = UNEXPLAINED
-        else:
-            cause = None if statuses[at] == OK else SKIPPED if is_skipped[at] else UNCHECKED
-        yield {
-            "row": number,
-            "name": names[at],
-            "match": cause is None,
-            "cause": cause,
-            "status": statuses[at],
-            "explanations": explanations,
-            "hints": [hint._asdict() for hint in hints],
-            "figures": figures[at],
-            "trade": trade,
-            "id": ids[at],
-            "rates": rates[at],
+class Results:
+    """Columns with an element for each row of the table, which the check fills in."""
+
+    def __init__(
+        self, trades: Positions, case: Case, observed: Observed, decimals: dict[str, Floats], about: list[str]
+    ) -> None:
+        self.status, self.observed, self.decimals, self.about = trades.status, observed, decimals, about
+        self.ours = {name: np.full(len(case), np.nan) for name in observed.values}
+        self.findings: list[Finding] = []  # in the order in which a row lists them
+        self.is_open = np.zeros(len(case), bool)  # the row was priced and differs, and no mistake is sure
+        names = trades.coded("name").otherwise(trades.coded("index")).otherwise(trades.coded("ticker"))
+        self.rows, self._ids, self._names = trades.rows, by_row(trades.coded("trade_id")), by_row(names)
+        self._rates = np.full(len(case), "", object)
+        self._trade: dict[str, Array] = {
+            "trade_date": to_dates(case.trade_day),
+            "currency": case.currency,
+            "maturity": to_dates(case.maturity),
+            "start": to_dates(case.start),
+            "side": np.select([case.side > 0, case.side < 0], ["buy", "sell"], ""),
+            # These may be views of the user's frame, which may change.
+            **{name: getattr(case, name).copy() for name in ("notional", "factor", "coupon_bp", "recovery")},
+            "quoted_as": case.quoted_as,
+            "quote": case.quote,
+            **case.own_terms,
         }
 
+    def note_rates(self, rows: Indices, curve: RateCurve) -> None:
+        dated = f" rates for {curve.rates_date}" if curve.quotes else ""
+        self._rates[rows] = f"{curve.currency} {curve._description}{dated}"
+        if curve.caveat and curve.caveat not in self.about:
+            self.about.append(curve.caveat)
 
-def _explanation(found: Explanation) -> dict[str, Any]:
-    causes = {"cause": "+".join(found.causes), "causes": list(found.causes)}
-    return {**causes, "text": found.text, "figures": found.figures, **found.details}
+    def add(self, findings: Iterable[Finding], rows: Indices) -> None:
+        """Take over what was found among some rows."""
+        for finding in findings:
+            finding.rows = rows[finding.rows]
+            self.findings.append(finding)
+
+    @cached_property
+    def cause(self) -> Texts:
+        cause = np.full(len(self.rows), MATCH, object)
+        cause[self.status.failed], cause[self.status.skipped] = UNCHECKED, SKIPPED
+        cause[self.is_open] = UNEXPLAINED
+        for finding in reversed(self.findings):
+            cause[finding.rows[finding.is_sure]] = finding.cause
+        return cause
+
+    @property
+    def match(self) -> bool:
+        return set(self.cause.tolist()) - {SKIPPED} == {MATCH}
+
+    def summary(self) -> str:
+        causes = Counter(self.cause.tolist())
+        matches, unchecked, skipped = (causes.pop(each, 0) for each in (MATCH, UNCHECKED, SKIPPED))
+        trades, differ = len(self.rows) - skipped, causes.total()
+        counts = shortened(
+            [f"{cause} {count:,}" for cause, count in causes.most_common(12)], len(causes), "cause"
+        )
+        parts = [
+            f"{matches:,} of {trades:,} {'row matches' if trades == 1 else 'rows match'}",
+            differ and f"{differ:,} {'differs' if differ == 1 else 'differ'} ({', '.join(counts)})",
+            unchecked and f"{unchecked:,} could not be checked",
+            skipped and f"{skipped:,} skipped",
+        ]
+        return "; ".join(filter(None, parts)) + "."
+
+    def records(self, where: Bools | None = None) -> Iterator[Row]:
+        """Yield a record for every row, or for some. They are large, so few are made at a time."""
+        rows = np.arange(len(self.rows)) if where is None else np.flatnonzero(where)
+        for first in range(0, len(rows), ROWS_AT_ONCE):
+            yield from self._records(rows[first : first + ROWS_AT_ONCE])
+
+    def _records(self, rows: Indices) -> Iterable[Row]:
+        trades = _dicts({name: values[rows] for name, values in self._trade.items()})
+        columns = (
+            each[rows].tolist() for each in (self.rows, self._names, self.cause, self._ids, self._rates)
+        )
+        records: dict[int, Row] = {
+            at: {
+                **{
+                    "row": row,
+                    "name": name,
+                    "match": cause == MATCH,
+                    "cause": None if cause == MATCH else cause,
+                },
+                **{"status": self.status[at], "explanations": [], "hints": [], "figures": {}, "trade": trade},
+                **{"id": trade_id, "rates": rates},
+            }
+            for at, trade, row, name, cause, trade_id, rates in zip(
+                rows.tolist(), trades, *columns, strict=True
+            )
+        }
+        for name, values in self.observed.values.items():
+            some = rows[~np.isnan(values[rows])]
+            theirs, ours, tolerance = (
+                values[some],
+                self.ours[name][some],
+                self.observed.tolerances[name][some],
+            )
+            figures = {"theirs": theirs, "ours": ours, "difference": theirs - ours, "tolerance": tolerance}
+            match = np.where(np.isnan(ours), None, np.abs(theirs - ours) / tolerance <= 1)
+            figures |= {"decimals": self.decimals[name][some].astype(int), "match": match}
+            for at, figure in zip(some.tolist(), _dicts(figures), strict=True):
+                records[at]["figures"][name] = figure
+        for finding in self.findings:
+            applies = np.isin(finding.rows, rows) & (finding.is_sure | self.is_open[finding.rows])
+            for at in np.flatnonzero(applies).tolist():
+                _add_finding(records[finding.rows[at]], finding, at)
+        return records.values()
+
+    def _is_in_full(self) -> Bools:
+        """Tell which rows are shown with their terms and figures: in a long table, only those that do not match."""
+        differs: Bools = self.cause != MATCH
+        return differs | (np.count_nonzero(~differs) <= MOST_MATCHES)
+
+    def screens(self, count: int | None = None) -> Iterator[str]:
+        """Yield the text of each row, or of the first few."""
+        is_in_full = self._is_in_full() if count is None else np.arange(len(self.rows)) < count
+        records = self.records(is_in_full)
+        columns = (
+            each[:count].tolist() for each in (self.rows, self._ids, self._names, self.cause, is_in_full)
+        )
+        for row, trade_id, name, cause, in_full in zip(*columns, strict=True):
+            title = ", ".join(filter(None, [f"Row {row}", trade_id, name]))
+            heading = f"{title}: {_VERDICTS.get(cause) or f'differs ({cause})'}\n"
+            yield heading + _screen(next(records)) if in_full else heading
+
+    def breaks(self) -> Breaks:
+        """Tabulate each row by the first of its figures that differs, or else by its first."""
+        size, trade, observed = len(self.rows), self._trade, self.observed
+        figure, (ours, theirs, worth) = np.full(size, "", object), np.full((3, size), np.nan)
+        point = np.where(trade["side"] == "buy", 1, -1) * trade["notional"] * trade["factor"] / 100
+        worths = dict.fromkeys(SETTLED, 1) | {"points_upfront": point, "price": -point}
+        has_break = np.zeros(size, bool)
+        for name in filter(observed.values.__contains__, dict.fromkeys([*_HEADLINES, *observed.values])):
+            differs = np.abs(observed.gap(name, self.ours[name])) > 1
+            rows = ~np.isnan(observed.values[name]) & (np.isnan(theirs) | (differs & ~has_break))
+            figure[rows], ours[rows], theirs[rows] = name, self.ours[name][rows], observed.values[name][rows]
+            worth, has_break = np.where(rows, worths.get(name, np.nan), worth), has_break | differs
+        detail, terms = np.full((2, size), "", object)
+        is_in_full = self._is_in_full()
+        for at, row in zip(np.flatnonzero(is_in_full).tolist(), self.records(is_in_full), strict=True):
+            detail[at] = " ".join(
+                [*_remarks(row, for_the_other_party(row["status"])), *_others(row, figure[at])]
+            )
+            rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
+            terms[at] = f"{sentence(_terms(row))} {rates}" if was_priced(row) else ""
+        columns: dict[str, Array] = {"row": self.rows, "trade_id": self._ids, "name": self._names}
+        columns |= {
+            "currency": trade["currency"].astype(object),
+            "figure": figure,
+            "ours": ours,
+            "theirs": theirs,
+        }
+        columns |= {"difference": theirs - ours, "cause": self.cause, "detail": detail, "terms": terms}
+        return Breaks("CDS cross-check", columns, (theirs - ours) * worth, (), self.about)
 
 
-def _fits_unpadded(figure: Figure) -> bool:
-    """Tell whether a figure matches, or is a whole number written as 286069.00 that would match as 286069."""
-    if figure["match"] is not False or figure["ours"] is None:
-        return True
-    return abs(figure["theirs"]) > 200 and figure["theirs"] == round(figure["ours"])
+def _dicts(columns: dict[str, Array]) -> list[dict[str, Any]]:
+    """Turn columns into a dict for each row, with the values that JSON holds."""
+    cells = []
+    for values in columns.values():
+        is_empty = np.isnan(values) if values.dtype.kind in "fM" else values == ""
+        cells.append(
+            np.where(is_empty, None, values.astype(str) if values.dtype.kind == "M" else values).tolist()
+        )
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
-def _plain(values: Array) -> list[Cell]:
-    """Return a column as JSON holds it."""
-    if values.dtype.kind == "M":
-        values = np.where(np.isnat(values), "", values.astype(str))
-    plain = values.astype(object)
-    plain[~np.isfinite(values) if values.dtype.kind == "f" else values == ""] = None
-    return list(plain.tolist())
-
-
-def _trades(case: Case) -> Iterator[dict[str, Cell]]:
-    terms = {
-        "trade_date": to_dates(case.trade_day),
-        "currency": case.currency,
-        "maturity": to_dates(case.maturity),
-        "start": to_dates(case.start),
-        "side": np.select([case.side > 0, case.side < 0], ["buy", "sell"], ""),
-        **{name: getattr(case, name) for name in ("notional", "factor", "coupon_bp", "recovery")},
-        "quoted_as": case.quoted_as,
-        "quote": case.quote,
-        **case.own_terms,
-    }
-    return (dict(zip(terms, row, strict=True)) for row in zip(*map(_plain, terms.values()), strict=True))
-
-
-def _figures(
-    observed: Observed, ours: Mapping[str, Floats], decimals: Mapping[str, Floats], size: int
-) -> list[dict[str, Figure]]:
-    rows: list[dict[str, Figure]] = [{} for _ in range(size)]
-    for name, theirs in observed.values.items():
-        given = np.flatnonzero(~np.isnan(theirs))
-        numbers = theirs, ours[name], theirs - ours[name], observed.tolerances[name]
-        match = observed.fits(name, ours[name]).astype(object)
-        match[np.isnan(ours[name])] = None
-        columns = *(_plain(each[given]) for each in numbers), decimals[name][given].astype(int).tolist()
-        for at, *cells in zip(given.tolist(), *columns, match[given].tolist(), strict=True):
-            rows[at][name] = cast(Figure, dict(zip(Figure.__annotations__, cells, strict=True)))
-    return rows
-
-
-_MOST_EXPLANATIONS, _MOST_PLACES = 6, 12
-_QUOTES = {
-    "spread_bp": "{quote} bp",
-    "points_upfront": "{quote} points upfront",
-    "price": "a price of {quote}",
-}
-_VERDICTS = {None: "matches", UNCHECKED: "not checked", SKIPPED: "skipped"}
-
-
-def title(row: Row) -> str:
-    return ", ".join(filter(None, [f"Row {row['row']}", row["id"], row["name"]]))
-
-
-def verdict(row: Row) -> str:
-    return _VERDICTS.get(row["cause"], f"differs ({row['cause']})")
-
-
-def terms(row: Row) -> str:
-    """Say what we priced, so that the other party can compare inputs."""
-    trade = {name: f"{v:,.12g}" if isinstance(v, float) else v for name, v in row["trade"].items()}
-    factor = "" if trade["factor"] == "1" else " x factor {factor}"
-    start = " from {start}" if trade["start"] else ""
-    template = "{side} {currency} {notional}" + factor + " on {trade_date}" + start + " to {maturity}, "
-    template += "coupon {coupon_bp} bp, recovery {recovery}, at " + _QUOTES.get(
-        str(trade["quoted_as"]), "{quote}"
+def _add_finding(row: Row, finding: Finding, at: int) -> None:
+    """List an explanation or a hint, unless it only repeats an earlier one."""
+    cause, text, details = (
+        finding.cause,
+        finding.texts[at],
+        {key: each[at] for key, each in finding.details.items()},
     )
-    text = template.format_map({name: "?" if value is None else value for name, value in trade.items()})
-    rare = [name for name in RARE_TERMS if name != "start" and trade.get(name)]
-    return ", ".join([text, *(f"{name.replace('_', ' ')} {trade[name]}" for name in rare)])
-
-
-def comparison(row: Row) -> list[list[str]]:
-    """Tabulate the figures, with two digits more than theirs have, and ours again under the first cause."""
-    table = [
-        ["figure", "theirs", "ours", "difference", *(["ours, their way"] if row["explanations"] else [])]
-    ]
-    for name, figure in row["figures"].items():
-        finer = 0 if name == "accrued_days" else _places(figure) + 2
-        table.append([name, f"{figure['theirs']:,.{_places(figure)}f}", *_ours(row, name, finer)])
-    return table
-
-
-def _places(figure: Figure) -> int:
-    return min(max(figure["decimals"], 0), _MOST_PLACES)
-
-
-def _ours(row: Row, name: str, places: int) -> list[str]:
-    """Write our figure, the difference, and our figure under the first explanation if there is one."""
-    figure, pattern = row["figures"][name], f",.{places}f"
-    ours = [
-        figure["ours"],
-        figure["difference"],
-        *(each["figures"].get(name) for each in row["explanations"][:1]),
-    ]
-    # `cell` is only needed for what is missing or might print as minus zero, and a report can be long.
-    return [cell(each, pattern) if each is None or -1 < each <= 0 else format(each, pattern) for each in ours]
-
-
-def remarks(row: Row, *, is_public: bool = False) -> list[str]:
-    """Return the row's sentences: its cause, any others that fit, hints, and what could not be checked."""
-    texts = [("Also fits: " if at else "") + each["text"] for at, each in enumerate(row["explanations"])]
-    if (more := len(texts) - _MOST_EXPLANATIONS) > 0:
-        texts[_MOST_EXPLANATIONS:] = [f"{more} more fit; the JSON output has them all."]
-    if row["cause"] == UNEXPLAINED:
-        texts = ["No known cause explains it."]
-    texts += [f"Hint: {hint['text']}" for hint in row["hints"]]
-    if row["status"] != OK:
-        kind = "Reason" if row["cause"] in (UNCHECKED, SKIPPED) else "Note"
-        reason = for_the_other_party(row["status"]) if is_public else row["status"]
-        texts.append(f"{kind}: {reason.rstrip('.')}.")
-    return texts
+    if cause and finding.is_sure[at]:
+        figures = {name: float(each[at]) for name, each in finding.figures.items() if name in row["figures"]}
+        earlier = [each["figures"] for each in row["explanations"] if each["cause"] == cause]
+        if not (earlier if "+" in cause else figures in earlier):
+            causes = {"cause": cause, "causes": cause.split("+")}
+            row["explanations"].append({**causes, "text": text, "figures": figures, **details})
+    elif not cause:
+        row["hints"].append({"field": None, "value": None, "text": text, "cause": None, **details})
+    elif (
+        cause not in (hinted := {each["cause"] for each in row["hints"]} - {None})
+        and len(hinted) < _MOST_BY_CHANCE
+    ):
+        row["hints"].append({"field": None, "value": None, "text": f"{text} {_BY_CHANCE}", "cause": cause})
 
 
 def was_priced(row: Row) -> bool:
     return bool(row["explanations"]) or any(figure["ours"] is not None for figure in row["figures"].values())
 
 
-def summary(row_causes: Iterable[str | None]) -> str:
-    causes = Counter(row_causes)
-    trades = causes.total() - causes[SKIPPED]
-    matched, unchecked = causes.pop(None, 0), causes.pop(UNCHECKED, 0)
-    skipped = causes.pop(SKIPPED, 0)
-    parts = [f"{matched:,} of {trades:,} {'row matches' if trades == 1 else 'rows match'}"]
-    if differ := sum(causes.values()):
-        counts = ", ".join(f"{cause} {count:,}" for cause, count in causes.most_common(12))
-        more = ", ..." if len(causes) > 12 else ""
-        parts.append(f"{differ:,} {'differs' if differ == 1 else 'differ'} ({counts}{more})")
-    if unchecked:
-        parts.append(f"{unchecked:,} could not be checked")
-    if skipped:
-        parts.append(f"{skipped:,} skipped")
-    return "; ".join(parts) + "."
-
-
-def lines(rows: Sequence[Row]) -> Iterator[str]:
-    for row in rows:
-        yield " ".join(f"{title(row)}: {verdict(row)}".splitlines())
-        if was_priced(row):
-            yield f"  {terms(row)}"
-            table = comparison(row)
-            for (name, *_), line in zip(table, aligned(table), strict=True):
-                differs = name in row["figures"] and row["figures"][name]["match"] is False
-                yield f"{'*' if differs else ' '} {line}"
-        yield from (f"  {text}" for text in remarks(row))
-        yield ""
-
-
-class Line(NamedTuple):
-    """A row in the table of breaks, by the one figure that says most of it."""
-
-    row: int
-    trade_id: str
-    name: str
-    currency: str
-    figure: str
-    ours: float | None
-    theirs: float | None
-    difference: float | None
-    cause: str
-    detail: str
-    terms: str
-    amount: float | None  # the difference in value, which is not shown
-
-
-_HEADLINES = ("cash_amount", "market_value", "principal", "accrued", *POINTS)
-_NUMBERS = ("ours", "theirs", "difference", "amount")
-
-
-def as_line(row: Row) -> Line:
-    figures, trade = row["figures"], row["trade"]
-    names = [*filter(figures.__contains__, _HEADLINES), *(name for name in figures if name not in _HEADLINES)]
-    name, *others = [name for name in names if figures[name]["match"] is False] or names[:1] or [""]
-    ours, theirs, difference = (
-        figures[name][key] if name else None for key in ("ours", "theirs", "difference")
-    )
-    amount = difference if name in SETTLED else None
-    if name in POINTS and difference is not None:
-        size = cast(float, trade["notional"]) * cast(float, trade["factor"]) / 100
-        amount = difference * (size if (trade["side"] == "buy") == (name == "points_upfront") else -size)
-    detail = remarks(row, is_public=True)
-    for other in others:
-        figure, pattern = figures[other], f",.{_places(figures[other])}f"
-        detail.append(
-            f"Their {figure_in_words(other)} is {figure['theirs']:{pattern}}; ours is {cell(figure['ours'], pattern)}."
-        )
-    rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
-    priced = f"{sentence(terms(row))} {rates}" if was_priced(row) else ""
-    labels = row["row"], row["id"], row["name"], str(trade["currency"] or "")
-    return Line(
-        *labels, name, ours, theirs, difference, row["cause"] or MATCH, " ".join(detail), priced, amount
-    )
-
-
-def as_breaks(table: Sequence[Line], about: Sequence[str]) -> Breaks:
-    columns: dict[str, Array] = {
-        name: np.array(
-            [line[at] for line in table], float if name in _NUMBERS else object if at else np.int64
-        )
-        for at, name in enumerate(Line._fields)
+def _terms(row: Row) -> str:
+    """Say what we priced, so that the other party can compare inputs."""
+    trade = {
+        name: cell(each, ",.12g" if isinstance(each, float) else "") for name, each in row["trade"].items()
     }
-    amounts = np.asarray(columns.pop("amount"), float)
-    return Breaks("CDS cross-check", columns, amounts, (), about)
+    factor = "" if trade["factor"] == "1" else " x factor {factor}"
+    template = (
+        "{side} {currency} {notional}" + factor + " on {trade_date} to {maturity}, coupon {coupon_bp} bp"
+    )
+    quote = _QUOTES[trade["quoted_as"]].format(trade["quote"])
+    rare = [
+        f"{name.replace('_', ' ')} {trade[name]}" for name in RARE_TERMS if row["trade"].get(name) is not None
+    ]
+    return ", ".join([template.format_map(trade), f"recovery {trade['recovery']}", f"at {quote}", *rare])
+
+
+def _pattern(figure: dict[str, Any], finer: int = 0) -> str:
+    return f",.{min(max(figure['decimals'], 0), _MOST_PLACES) + finer}f"
+
+
+def _screen(row: Row) -> str:
+    """Write the terms, the figures with two digits more than theirs have, and ours again under the first cause."""
+    lines, first = [], row["explanations"][:1]
+    if was_priced(row):
+        table = [["  figure", "theirs", "ours", "difference", *["ours, their way"] * len(first)]]
+        for name, figure in row["figures"].items():
+            label, finer = f"{'*' if figure['match'] is False else ' '} {name}", 2 * (name != "accrued_days")
+            ours = [figure["ours"], figure["difference"], *(each["figures"].get(name) for each in first)]
+            texts = [cell(each, _pattern(figure, finer)) for each in ours]
+            table.append([label, format(figure["theirs"], _pattern(figure)), *texts])
+        lines = [f"  {_terms(row)}", *aligned(table)]
+    return "\n".join([*lines, *(f"  {text}" for text in _remarks(row, row["status"])), "\n"])
+
+
+def _remarks(row: Row, reason: str) -> list[str]:
+    """Return the row's sentences: its cause, any others that fit, hints, and the reason for its status."""
+    texts = [("Also fits: " if at else "") + each["text"] for at, each in enumerate(row["explanations"])]
+    texts = shortened(texts[:_MOST_EXPLANATIONS], len(texts), "cause")
+    texts += ["No known cause explains it."] * (row["cause"] == UNEXPLAINED)
+    texts += [f"Hint: {hint['text']}" for hint in row["hints"]]
+    if row["status"] != OK:
+        texts.append(f"{'Reason' if row['cause'] in _VERDICTS else 'Note'}: {reason.rstrip('.')}.")
+    return texts
+
+
+def _others(row: Row, shown: str) -> Iterator[str]:
+    """Name the figures that differ, besides the one that the table of breaks shows."""
+    for name, figure in row["figures"].items():
+        if figure["match"] is False and name != shown:
+            theirs, ours = (cell(figure[whose], _pattern(figure)) for whose in ("theirs", "ours"))
+            yield f"Their {figure_in_words(name)} is {theirs}; ours is {ours}."
+
+
+class CheckReport(list[Row]):
+    """What `check` found: a list with a dict for each row, the same as `isda-cds check --json` prints."""
+
+    _is_filled = True  # while it is being copied or unpickled
+
+    def __init__(self, results: Results) -> None:
+        # The dicts take far longer and more memory than the check, so the first use of the list makes them.
+        super().__init__([NotImplemented] * len(results.rows))
+        self._results, self._is_filled = results, False
+
+    @property
+    def match(self) -> bool:
+        """Whether there are trades, and every one was checked and matches."""
+        return self._results.match
+
+    def html(self) -> str:
+        """Return a self-contained page that can be sent to a counterparty."""
+        return self._results.breaks().page()
+
+    def __repr__(self) -> str:
+        more = "...\n\n" if len(self._results.rows) > _ROWS_IN_REPR else ""
+        return printable("".join([*self._results.screens(_ROWS_IN_REPR), more, self._results.summary()]))
+
+    def __radd__(self, other: list[Row]) -> list[Row]:
+        return other + list(self)
+
+
+def _filling_first(method: Callable[..., object]) -> Callable[..., object]:
+    def call(*arguments: object, **keywords: object) -> object:
+        for report in arguments:
+            if isinstance(report, CheckReport) and not report._is_filled:
+                list.__init__(report, report._results.records())
+                report._is_filled = True
+        return method(*arguments, **keywords)
+
+    return call
+
+
+for _name in vars(list).keys() - vars(CheckReport).keys() - {"__new__", "__getattribute__", "__len__"}:
+    if callable(_method := vars(list)[_name]) and _name != "__class_getitem__":
+        setattr(CheckReport, _name, _filling_first(_method))

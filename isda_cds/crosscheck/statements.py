@@ -1,28 +1,33 @@
-"""Read a counterparty's or an administrator's statement: a value for each trade ID, and any terms that it restates."""
+"""A counterparty's or an administrator's statement: how it is read, what its values mean, and the terms it restates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
-from isda_cds._types import Bools, Dates, Floats
+from isda_cds._types import Bools, Dates, Floats, Texts
 from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, STRIKES, Field, fields
-from isda_cds.crosscheck.screens import read_decimals
+from isda_cds.crosscheck.observed import read_decimals
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS
-from isda_cds.loaders.cells import Values, bare_numbers
+from isda_cds.loaders.cells import bare_numbers, by_row, filled, merged
 from isda_cds.loaders.headers import Aliases
+from isda_cds.loaders.identity import name_words
 from isda_cds.loaders.layout import Bound
 from isda_cds.loaders.mapping import ColumnMapping, Schema, added_columns
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions, skip_ended
+from isda_cds.loaders.row_terms import STANDARD_WORDS, maturity_dates
 from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades, _label
+from isda_cds.report.display import cell
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
 
@@ -39,40 +44,22 @@ VALUES = {
 }
 TERMS = ("currency", "side", "notional", "current_notional", "factor", "coupon_bp", "maturity", *RARE_TERMS)
 PRODUCT_TERMS = ("expiry", "right", "strike", "attach", "detach")
-_READ = ("trade_id", "name", "trade_date", "recovery", *TERMS, *PRODUCT_TERMS, *QUOTES)
+_READ = ("name", "trade_date", "recovery", *TERMS, *PRODUCT_TERMS, *QUOTES)
 # The first field has a shared alias, so a Trade Date is the day of the deal.
 _FIELDS = fields("deal_date", *PRODUCT_TERMS, *STRIKES) | BOOK_FIELDS | VALUES
 
 
-@dataclass(frozen=True)
-class Statement:
-    """What a statement says. Nothing takes a default, so what a row does not state is empty.
-
-    Attributes:
-        figure: the one of VALUES that is compared.
-        trades: has the fields `value`, its `decimals` and the `value_currency` that is written with it.
-    """
-
-    mapping: ColumnMapping
-    figure: str
-    trades: Positions
-
-    @property
-    def days(self) -> Dates:
-        """The valuation dates that it gives."""
-        days = np.asarray(self.trades.coded("trade_date").take(self.trades.status.ok).compact().levels)
-        return np.asarray(days[~np.isnat(days)])
-
-    def one_currency(self, ours: Coded[str], rows: Bools) -> str:
-        """Return the currency that all of these rows name, if some of our trades are in another; or else "".
-
-        In a column of currencies, a single such trade is a break in its terms.
-        """
-        for name, fewest in (("value_currency", 1), ("currency", 2)):
-            named = list(self.trades.coded(name).take(rows).compact().levels)
-            if len(named) == 1 and len(named[0]) == 3 and np.count_nonzero(~ours.equals(named[0])) >= fewest:
-                return str(named[0])
-        return ""
+_UNSTATED = {**STANDARD_WORDS, "pay_accrued": "True"}  # what an empty cell of ours means
+MEANINGS = {
+    "market_value": "market values with accrued",
+    "clean_value": "clean market values, without accrued",
+    "cash_amount": "cash amounts at settlement, with accrued",
+    "principal": "principals at settlement, without accrued",
+}
+_MUCH_CLOSER = 0.25
+_FEWEST_ROWS = 2  # one row alone has a break, not a convention
+_LEAST_SHARE = 0.1  # in a long statement, a few rows match on any basis by chance
+_MOST_ROWS = 5_000  # that are needed to find a convention
 
 
 @contextmanager
@@ -92,13 +79,13 @@ def open_statement(source: TableSource, options: ReadOptions, on: str) -> Iterat
         yield settle(table, replace(schema, extra=added, labels=labels), options, defer=True)
 
 
-def _figure(found: ColumnMapping) -> str:
+def compared_figure(found: ColumnMapping) -> str:
     return min(VALUES, key=lambda name: (not found.is_named(name), not found.has(name)))
 
 
 def _principal_questions(mapping: ColumnMapping) -> Iterator[Reason]:
     """Custodians call the notional the principal."""
-    name = _figure(mapping)
+    name = compared_figure(mapping)
     if name == "principal" and name in mapping.columns and not mapping.is_named(name):
         block = next(mapping.blocks())
         amounts = np.abs(mapping.numbers(block, name))
@@ -109,10 +96,25 @@ def _principal_questions(mapping: ColumnMapping) -> Iterator[Reason]:
             )
 
 
-def read_statement(mapping: ColumnMapping) -> Statement:
-    figure, totals = _figure(mapping), NonTrades(mapping)
-    parts = [_read(mapping, block, figure, totals) for block in mapping.table.blocks()]
-    return Statement(mapping, figure, Positions.joined(parts))
+def read_statement(mapping: ColumnMapping) -> Positions:
+    """Return what its rows say, with no defaults: terms, and a `value` with its `decimals` and `value_currency`."""
+    figure, totals, parts = compared_figure(mapping), NonTrades(mapping), []
+    for block in mapping.table.blocks():
+        status, faults = mapping.status(block), RowStatus(len(block))
+        values, ids = mapping.numbers(block, figure, faults), mapping.coded(block, "trade_id")
+        read = {name: mapping.read(block, name, faults if name in TERMS else None) for name in _READ}
+        read["strike"] = np.fmax.reduce([mapping.numbers(block, name) for name in STRIKES])
+        is_no_id = ids.where(
+            [not text or (not text[-1].isdigit() and bool(_label(text))) for text in ids.levels]
+        )
+        totals.skip(block, status, values, is_no_id | np.isnan(values))
+        skip_ended(mapping, block, status)
+        status.absorb(faults)
+        read |= {"trade_id": ids, "value": values, "decimals": _decimals(mapping, block, figure, values)}
+        parts.append(
+            Positions(read | {"value_currency": mapping.written_currency(block, figure)}, status, block.rows)
+        )
+    return Positions.joined(parts)
 
 
 def _decimals(mapping: ColumnMapping, block: Block, figure: str, values: Floats) -> Floats:
@@ -125,22 +127,158 @@ def _decimals(mapping: ColumnMapping, block: Block, figure: str, values: Floats)
     return read_decimals(mapping, block, figure, values)
 
 
-def _read(mapping: ColumnMapping, block: Block, figure: str, totals: NonTrades) -> Positions:
-    status, faults = mapping.status(block), RowStatus(len(block))
-    values = mapping.numbers(block, figure, faults)
-    read: dict[str, Values] = {
-        name: mapping.read(block, name, faults if name in TERMS else None) for name in _READ
-    }
-    read["strike"] = np.fmax.reduce([mapping.numbers(block, name) for name in STRIKES])
-    ids = read["trade_id"]
-    assert isinstance(ids, Coded)
-    is_no_id = ids.where([not text or (not text[-1].isdigit() and bool(_label(text))) for text in ids.levels])
-    totals.skip(block, status, values, is_no_id | np.isnan(values))
-    skip_ended(mapping, block, status)
-    status.absorb(faults)
-    read |= {
-        "value": values,
-        "decimals": _decimals(mapping, block, figure, values),
-        "value_currency": mapping.written_currency(block, figure),
-    }
-    return Positions(read, status, block.rows)
+class Basis(NamedTuple):
+    """What a whole statement's values are: times `sign` and `unit`, they are our `figure`."""
+
+    figure: str
+    sign: int
+    unit: int
+
+    def in_words(self, stated: str) -> list[str]:
+        """Say how this differs from the figure that their column names."""
+        findings = {
+            "their values have the opposite sign to ours, and are shown with our sign": self.sign < 0,
+            "their values are in thousands, and are shown in units": self.unit != 1,
+            f"their values are {MEANINGS[self.figure]}, so ours are shown likewise": self.figure != stated,
+        }
+        return [text for text, holds in findings.items() if holds]
+
+
+def _gaps(ours: Mapping[str, Floats], theirs: Floats) -> dict[Basis, Floats]:
+    bases = (Basis(figure, sign, unit) for unit, sign, figure in product((1, 1000), (1, -1), ours))
+    return {each: np.abs(theirs * (each.sign * each.unit) - ours[each.figure]) for each in bases}
+
+
+def find_basis(
+    stated: str, ours: Mapping[str, Floats], theirs: Floats, decimals: Floats, allowed: Floats
+) -> Basis:
+    """Return the basis that the rows support, starting from the stated figure.
+
+    Another basis wins if it brings most rows much closer, which works even if all their marks differ from ours.
+    It also wins if it accounts for most of the rows that match on any basis.
+    """
+    rows = slice(None, None, len(theirs) // _MOST_ROWS + 1)
+    gaps = _gaps({name: each[rows] for name, each in ours.items()}, theirs[rows])
+    half_digit, size = 0.5 * 10.0 ** -decimals[rows], len(theirs[rows])
+    fits = {basis: gap <= np.maximum(allowed[rows], half_digit * basis.unit) for basis, gap in gaps.items()}
+    best, fits_any = Basis(stated, 1, 1), np.any([*fits.values()], axis=0)
+    for basis in sorted(gaps, key=lambda each: (each.unit, -each.sign, each.figure != stated)):
+        gained, decided = np.sum(fits[basis] & ~fits[best]), np.sum(fits_any & ~(fits[basis] & fits[best]))
+        closer = np.sum(~fits[best] & (gaps[basis] < _MUCH_CLOSER * gaps[best]))
+        is_most = closer >= _FEWEST_ROWS and 2 * closer > size
+        if is_most or (gained >= max(_FEWEST_ROWS, _LEAST_SHARE * size) and 3 * gained > 2 * decided):
+            best = basis
+    return best
+
+
+def is_in_base_currency(ours: Mapping[str, Floats], theirs: Floats, rate: Floats) -> bool:
+    """Tell whether exchange rates bring most of these values much closer to ours, whatever their basis."""
+    own, converted = (np.min([*_gaps(ours, each).values()], axis=0) for each in (theirs, theirs / rate))
+    return bool(2 * np.count_nonzero(converted < _MUCH_CLOSER * own) > len(theirs))
+
+
+@np.errstate(all="ignore")
+def common_ratio(
+    ours: Floats, theirs: Floats, size: Floats, tolerance: Floats, roughly: bool
+) -> float | None:
+    """Return what most of their values are ours multiplied by, as an exchange rate would make them.
+
+    `roughly` allows for different marks too. In a book of one currency, those alone could give such a ratio.
+    """
+    ratio = float(np.median(theirs / ours))
+    gap, left = np.abs(theirs - ours), np.abs(theirs - ours * ratio)
+    is_exact = (left <= tolerance) & (left * 100 < gap)
+    is_close = (left < _MUCH_CLOSER * gap) & (roughly and abs(ratio - 1) > 0.02)
+    for fits, fewest in ((is_exact, _FEWEST_ROWS), (is_close, 2 * _FEWEST_ROWS)):
+        cases = np.unique(
+            np.abs(ours / size)[fits].round(9)
+        )  # trades that differ only in size share any ratio
+        if ratio > 0 and 3 * np.count_nonzero(fits) > 2 * len(ours) and len(cases) >= fewest:
+            return ratio
+    return None
+
+
+class Restated:
+    """The terms of the same trades in both tables. `differs` has, by term, the rows in which they state another."""
+
+    def __init__(self, ours: Positions, theirs: Positions, maturity: Dates, value_differs: Bools) -> None:
+        """`maturity` is ours as a date."""
+        sides = ours.numbers("side") * theirs.numbers("side")
+        self.is_reversed = bool(np.nansum(sides) < 0 and np.sum(sides < 0) > 1)  # they give the other party's
+        notional, factor = ours.numbers("notional"), ours.numbers("factor")
+        stated, current = (np.abs(theirs.numbers(name)) for name in ("notional", "current_notional"))
+        stated = np.where(np.isnan(stated), current / factor, stated)
+        # They may call a swap's maturity its expiry, and an option's expiry its maturity.
+        is_option = ours.coded("product").equals("option")
+        ends = theirs.coded("maturity").otherwise(theirs.coded("expiry").only(~is_option))
+        side = theirs.numbers("side") * (-1 if self.is_reversed else 1)
+        self._ours, self._theirs = ours, {**theirs.fields, "side": side, "notional": stated, "maturity": ends}
+        self._maturity, self.differs = maturity, dict[str, Bools]()
+
+        # Either party may give an index's notional before or after its factor.
+        is_same_size = _near(stated * theirs.numbers("factor"), notional * factor) | _near(
+            current, notional * factor
+        )
+        excused = {"factor": is_same_size, "notional": is_same_size | _near(stated, notional)}
+        excused["notional"] |= _near(stated, notional * factor)
+        excused["recovery"] = ~value_differs  # it is no term of a contract
+        for name in (*TERMS, "recovery", *PRODUCT_TERMS, "name"):
+            if name not in ours.fields or not (is_stated := filled(self._theirs[name])).any():
+                continue
+            mine, other = self._values(name)
+            agrees = np.isclose(other, mine, rtol=1e-9, atol=0) if mine.dtype.kind == "f" else other == mine
+            if name == "maturity":
+                agrees |= np.isnat(other)  # a tenor, from a day that we do not know
+                if is_option.any():
+                    agrees |= other == by_row(maturity_dates(ours.coded("expiry")))
+            elif name == "name":
+                agrees |= ~(value_differs & _names_another(ours.coded("name"), theirs.coded("name")))
+            elif name in ("attach", "detach"):  # these are often in percent
+                agrees |= np.isclose(other / 100, mine, rtol=1e-9, atol=0)
+            if name not in (*_UNSTATED, "maturity", "fixed_recovery"):  # otherwise we take the convention's
+                is_stated &= filled(ours.fields[name])
+            self.differs[name] = is_stated & ~(agrees | excused.get(name, False))
+        self.any: Bools = np.logical_or.reduce([np.zeros(len(ours), bool), *self.differs.values()])
+
+    def _values(self, name: str) -> tuple[Any, Any]:
+        """Return a term of ours and of theirs, by row."""
+        theirs = self._theirs[name]
+        if name == "maturity" and isinstance(theirs, Coded):
+            return self._maturity, by_row(maturity_dates(theirs))
+        ours = by_row(self._ours.fields[name])
+        return np.where(ours == "", _UNSTATED[name], ours) if name in _UNSTATED else ours, by_row(theirs)
+
+    def their_trades(self) -> Positions:
+        """Return our trades on their terms."""
+        ours = self._ours.fields
+        theirs = {name: merged(rows, self._theirs[name], ours[name]) for name, rows in self.differs.items()}
+        return replace(self._ours, fields={**ours, **theirs})
+
+    def in_words(self) -> Texts:
+        """Name each trade's differences."""
+        texts = np.full(len(self.any), "", object)
+        for name, rows in self.differs.items():
+            label = name.removesuffix("_bp").replace("_", " ")
+            ours, theirs = (_written(name, each[rows]) for each in self._values(name))
+            texts[rows] += f"Their {label} is " + theirs + "; ours is " + ours + ". "
+        return texts
+
+
+def _near(theirs: Floats, ours: Floats) -> Bools:
+    return np.abs(theirs - ours) <= 1
+
+
+def _names_another(ours: Coded[str], theirs: Coded[str]) -> Bools:
+    """Spellings vary, so their name differs only if it is another in our book."""
+    ours, theirs = (each.map(lambda name: "".join(name_words(name))) for each in (ours, theirs))
+    known = set(ours.levels)
+    return np.asarray(
+        theirs.where([name in known for name in theirs.levels]) & (by_row(theirs) != by_row(ours))
+    )
+
+
+def _written(name: str, values: Any) -> Texts:
+    if name == "side":
+        return np.where(values > 0, "buy", "sell").astype(object)
+    pattern, unit = ",.12g" if values.dtype.kind == "f" else "", " bp" if name.endswith("_bp") else ""
+    return np.array([cell(each, pattern) + unit for each in values.tolist()], object)
