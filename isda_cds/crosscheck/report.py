@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any, TypedDict
 
 import numpy as np
@@ -301,15 +301,38 @@ def _others(row: Row, shown: str) -> Iterator[str]:
             yield f"Their {figure_in_words(name)} is {theirs}; ours is {ours}."
 
 
-class CheckReport(list[Row]):
+class _LazyList(list[Row]):
+    """Records take far more time and memory than the check, so the first use of the list makes them."""
+
+    _pending: Results | None = None
+
+    def __radd__(self, other: list[Row]) -> list[Row]:
+        return other + list(self)
+
+
+def _filling_first(method: Callable[..., object]) -> Callable[..., object]:
+    @wraps(method)
+    def call(*arguments: object, **keywords: object) -> object:
+        for each in arguments:
+            if isinstance(each, _LazyList) and each._pending:
+                list.__init__(each, each._pending.records())
+                each._pending = None
+        return method(*arguments, **keywords)
+
+    return call
+
+
+for _name in vars(list).keys() - {"__new__", "__init__", "__getattribute__", "__class_getitem__", "__len__"}:
+    if callable(vars(list)[_name]):
+        setattr(_LazyList, _name, _filling_first(vars(list)[_name]))
+
+
+class CheckReport(_LazyList):
     """What `check` found: a list with a dict for each row, the same as `isda-cds check --json` prints."""
 
-    _is_filled = True  # while it is being copied or unpickled
-
     def __init__(self, results: Results) -> None:
-        # The dicts take far longer and more memory than the check, so the first use of the list makes them.
-        super().__init__([NotImplemented] * len(results.rows))
-        self._results, self._is_filled = results, False
+        super().__init__([NotImplemented] * len(results.rows))  # so that code that bypasses the methods fails
+        self._results = self._pending = results
 
     @property
     def match(self) -> bool:
@@ -323,22 +346,3 @@ class CheckReport(list[Row]):
     def __repr__(self) -> str:
         more = "...\n\n" if len(self._results.rows) > _ROWS_IN_REPR else ""
         return printable("".join([*self._results.screens(_ROWS_IN_REPR), more, self._results.summary()]))
-
-    def __radd__(self, other: list[Row]) -> list[Row]:
-        return other + list(self)
-
-
-def _filling_first(method: Callable[..., object]) -> Callable[..., object]:
-    def call(*arguments: object, **keywords: object) -> object:
-        for report in arguments:
-            if isinstance(report, CheckReport) and not report._is_filled:
-                list.__init__(report, report._results.records())
-                report._is_filled = True
-        return method(*arguments, **keywords)
-
-    return call
-
-
-for _name in vars(list).keys() - vars(CheckReport).keys() - {"__new__", "__getattribute__", "__len__"}:
-    if callable(_method := vars(list)[_name]) and _name != "__class_getitem__":
-        setattr(CheckReport, _name, _filling_first(_method))
