@@ -49,6 +49,7 @@ def _unit_of(word: str, kind: str) -> str | None:
     return unit if unit in SCALES[kind] else None
 
 
+@lru_cache(maxsize=1 << 15)
 def _tokens(header: str) -> list[str]:
     text = " ".join(words_of(header)).replace("basis points", "bp")
     return re.sub(r"\b000 000s?\b", "millions", text).split()
@@ -62,7 +63,7 @@ def unit_in(header: str, kind: str) -> str | None:
 @lru_cache(maxsize=1 << 15)
 def split_unit(header: str) -> tuple[str, str]:
     """Split "Coupon (in bp)" into the key "coupon" and the word "bp". A currency may stand beside that word."""
-    tokens, unit = _tokens(header), ""
+    tokens, unit = list(_tokens(header)), ""
     while len(tokens) > 1:
         if not unit and (tokens[-1] in UNITS or tokens[-1] in _PERIODS):
             unit = tokens[-1]

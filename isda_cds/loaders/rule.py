@@ -43,6 +43,7 @@ from isda_cds.loaders.mapping import ColumnMapping, Default, parse_column
 from isda_cds.loaders.options import BOOK_KEYWORDS, SPREAD_KEYWORDS, flag, shell_word
 from isda_cds.tables.table import Block, CodedColumn, Column
 
+_FIRST_CELLS = 16
 _PUNCTUATION = b" _/(),.-"
 _CODES = {code.lower().encode() for code in (*CURRENCY_CODES, "$")}
 
@@ -61,13 +62,13 @@ class _Candidate:
         # A number or a single letter is a code, which counts only in a column of nothing but known codes.
         self.words = {key for key in vocabulary if not key.isascii() or (len(key) > 1 and key.islower())}
 
-    def may_take(self, cell: Cell, header: str) -> bool:
-        """One cell shows, at little cost, that most columns are not most fields."""
-        unit, words = unit_in(header, self.field.kind), words_of(header)
+    def may_take(self, cells: Sequence[Cell], header: str) -> bool:
+        """The first cell that the parser refuses shows, at little cost, that most columns are not most fields."""
+        unit = unit_in(header, self.field.kind)
         for style in self._styles:
             with suppress(CellError):
-                value = CellParser(self.name, self.field, style, unit, words)(cell)
-                return not isinstance(value, float) or self._is_believable(np.array([value]))
+                values = map(CellParser(self.name, self.field, style, unit, words_of(header)), cells)
+                return all(type(its) is not float or self._is_believable(np.array([its])) for its in values)
         return False
 
     def parse(self, column: Column, header: str = "") -> Values | None:
@@ -141,11 +142,12 @@ class _Unknown:
             self.example = "a list"
             return
         if not self.example:
-            cells = column.distinct().levels if has_no_value(first := column[0]) else [first]
-            if (first := next(filterfalse(has_no_value, cells), None)) is None:
+            cells = list(filterfalse(has_no_value, column[:_FIRST_CELLS]))
+            cells = cells or list(filterfalse(has_no_value, column.distinct().levels))[:_FIRST_CELLS]
+            if not cells:
                 return
-            self.example = as_text(first)
-            self._parsers = [each for each in candidates if each.may_take(first, self.header)]
+            self.example = as_text(cells[0])
+            self._parsers = [each for each in candidates if each.may_take(cells, self.header)]
         for candidate in list(self._parsers):
             if (values := candidate.parse(column, self.header)) is None:
                 self._parsers.remove(candidate)
