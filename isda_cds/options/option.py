@@ -1,4 +1,7 @@
-"""The terms of one or many options on a CDS."""
+"""Options on a CDS: their terms, and their premium on a lognormal spread.
+
+A deviation is a volatility times the root of the time.
+"""
 
 import datetime
 from collections.abc import Mapping
@@ -73,10 +76,8 @@ RIGHT = Vocabulary(
 )
 POSITION = Vocabulary({"long": (1, "l, b, buy, bought, 1"), "short": (-1, "s, sell, sold, written, -1")})
 _FORMULAS: tuple[Formula, ...] = get_args(Formula)
-_STRIKES = {
-    "strike_bp": COUPON._replace(advice=f"a strike is a spread in basis points, from 0 to {COUPON.high:,}"),
-    "strike_price": Range(2, 200, "it is a price in percent of par, from 2 to 200, such as 106.5"),
-}
+_STRIKE_BP = COUPON._replace(advice=f"a strike is a spread in basis points, from 0 to {COUPON.high:,}")
+_STRIKE_PRICE = Range(2, 200, "it is a price in percent of par, from 2 to 200, such as 106.5")
 _LOSS = Range(0, 1, "it is a fraction of the original notional, such as 0.0065", True)
 
 
@@ -158,7 +159,9 @@ class Option(Terms, Shaped[Size]):
         fields["_expiry"] = code_days("expiry", expiry, faults, parse_date_or_tenor)
         fields["_right"] = read_codes("right", right, RIGHT, faults)
         fields["_position"] = read_codes("position", position, POSITION, faults)
-        fields["_strike"] = read_numbers(field, strike, _STRIKES[field], faults)
+        fields["_strike"] = read_numbers(
+            field, strike, _STRIKE_PRICE if strike_bp is None else _STRIKE_BP, faults
+        )
         fields["_knocks_out"], fields["_strike_factor"] = float(not is_index), contract._factor
         if knock_out is not None:
             fields["_knocks_out"] = read_codes("knock_out", knock_out, YES_OR_NO, faults)
@@ -219,7 +222,7 @@ class Option(Terms, Shaped[Size]):
         """A member's default lowers the factor, and causes a loss of at most that member's weight."""
         with np.errstate(invalid="ignore"):
             defaulted = self._strike_factor - self.contract._factor
-        is_wrong = self._loss > defaulted + 1e-12 if has_loss else abs(defaulted) > 1e-12
+        is_wrong = self._loss > defaulted + 1e-12 if has_loss else np.abs(defaulted) > 1e-12
         why = "must be given, from 0 to the weight that has defaulted: strike_factor less factor, which is {:.10g}"
         report(faults, Fault("loss", is_wrong, why, (defaulted,)))
 
@@ -255,9 +258,7 @@ def read_codes(field: str, value: object, words: Vocabulary, faults: list[Fault]
 
 
 def signs_as_words(signs: Real, words: Vocabulary) -> Text:
-    texts = np.select(
-        [np.equal(signs, 1), np.equal(signs, -1)], [str(words.word(1)), str(words.word(-1))], ""
-    )
+    texts = np.select([signs == 1, signs == -1], [str(words.word(1)), str(words.word(-1))], "")
     return texts if texts.ndim else str(texts)
 
 
@@ -294,13 +295,9 @@ class OptionModel:
     def __init__(self, option: Option, spot: ResolvedTrades, rates: RateCurve, threads: int) -> None:
         """`spot` is the contract as it trades today, on `rates`."""
         self._option, self._spot, self._rates, self._threads = option, spot, rates, threads
-        codes, terms = option._expiry.codes, option._expiry.levels  # a tenor counts from today, with no roll
-        if type(codes) is int:
-            self.expiries: Coded[int] = Coded(0, (int(TEXTBOOK._maturity(rates._day, int(terms[codes]))),))
-        else:
-            self.expiries = Coded(
-                codes, np.asarray(TEXTBOOK._maturity(rates._day, np.asarray(terms, np.int32)))
-            )
+        codes, terms = option._expiry.codes, option._expiry.levels
+        days = [int(TEXTBOOK._maturity(rates._day, int(term))) for term in terms]  # a tenor has no roll
+        self.expiries: Coded[int] = Coded(codes, days if type(codes) is int else np.array(days, np.int32))
         self.expiry = _at_least(self.expiries.expand(), rates._day)  # a failed row still needs a valid day
         self.years = (self.expiry - rates._day) / (365 if option._formula == "black" else 360)
         self._is_one_trade = type(codes) is type(spot.group) is int
@@ -354,30 +351,24 @@ class OptionModel:
         """Return the premium at a volatility of 0."""
         option, exercise = self._option, forward.exercise
         gain = option._right * (exercise.forward - exercise.hurdle)
-        value = forward.discount * forward.survival * (gain + abs(gain)) / 2  # the gain if it is positive
+        value: Real = forward.discount * forward.survival * (gain + np.abs(gain)) / 2  # the gain, if any
         # A single-name payer without a knock-out is also exercised after a default.
         return value if option._is_index else value + forward.front_end * ((option._right + 1) / 2)
 
     def premium(self, forward: Forward, deviation: Real) -> Real:
+        exercise, least = forward.exercise, self.intrinsic_value(forward)
         if self._option._formula == "black":
             spread = forward.protection / forward.annuity
-            value: Real = forward.annuity * black_time_value(spread, forward.exercise.coupon, deviation)
-        else:
-            value = (
-                forward.discount * forward.survival * time_value(forward.exercise, deviation, self._threads)
-            )
-        return self.intrinsic_value(forward) + value
+            return least + forward.annuity * black_time_value(spread, exercise.coupon, deviation)
+        return least + forward.discount * forward.survival * time_value(exercise, deviation, self._threads)
 
     def deviation(self, forward: Forward, value: Real, highest: Real) -> Floats:
         """Return the deviation that gives a time value, or NaN if none up to `highest` does."""
         if self._option._formula != "black":
             at_expiry = value / (forward.discount * forward.survival)
             return implied_deviation(forward.exercise, at_expiry, highest, self._threads)
-        spread, strike, wanted = (
-            forward.protection / forward.annuity,
-            forward.exercise.coupon,
-            value / forward.annuity,
-        )
+        spread, strike = forward.protection / forward.annuity, forward.exercise.coupon
+        wanted = value / forward.annuity
         found = find_roots(lambda trial: black_time_value(spread, strike, trial) - wanted, 0.0, highest)
         return np.where((spread == 0) | (strike == 0), np.nan, found)
 
@@ -392,9 +383,8 @@ class OptionModel:
     def _legs(self, rates: RateCurve, curves: HazardNodes, name: Whole) -> tuple[Real, Real, Real]:
         """Return the two legs of the forward contract, and the discount factor of today's cash settlement."""
         if self._is_one_trade and type(name) is int and rates is self._rates:
-            one = pricing.value_one(
-                (*self._spot.timeline()[:5], self.expiry + self._extra_day), curves.struct
-            )
+            start = self.expiry + self._extra_day
+            one = pricing.value_one((*self._spot.timeline()[:5], start), curves.struct)
             if not one.problem:
                 return one.protection, one.annuity, one.settlement_discount
         trades = self.from_expiry if rates is self._rates else self.from_expiry.on_curves([rates])

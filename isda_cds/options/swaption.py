@@ -14,23 +14,14 @@ from isda_cds._inputs.dates import (
     parse_months,
     read_days,
     tenor_text,
-    to_date,
     to_dates,
 )
 from isda_cds._inputs.status import Fault, report, shown
-from isda_cds._inputs.values import (
-    NOTIONAL,
-    QUOTED_RATE,
-    Range,
-    exactly_one,
-    instance,
-    read_count,
-    read_numbers,
-)
+from isda_cds._inputs.values import QUOTED_RATE, Range, exactly_one, instance, read_count, read_numbers
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._kernel.products import normal_cdf
-from isda_cds._limits import MAX_YEARS
+from isda_cds._limits import MAX_NOTIONAL, MAX_YEARS
 from isda_cds._types import (
     Amount,
     Date,
@@ -55,7 +46,7 @@ from isda_cds.errors import InputError
 from isda_cds.options.option import RIGHT, VOLATILITY, Right, black_time_value, read_codes, signs_as_words
 from isda_cds.report.frames import TupleResult
 
-_NOTIONAL = NOTIONAL._replace(advice=f"it must be from 0 to {NOTIONAL.high:g}")
+_NOTIONAL = Range(0, MAX_NOTIONAL, f"it must be from 0 to {MAX_NOTIONAL:g}")
 _NORMAL = Range(0, 0.1, "it is a fraction a year from 0 to 0.1, such as 0.009 for 90 bp")
 _MAX_PATHS, _MAX_DRAWS, _DRAWS_AT_ONCE = 50_000_000, 2_000_000_000, 1_000_000
 
@@ -179,10 +170,11 @@ def value_swaption(
     today = read_rate_curve(rates)._day
     field, value = exactly_one({"volatility": volatility, "normal_volatility": normal_volatility})
     is_normal, labelled = field == "normal_volatility", shared_index({field: value}, swaption._series_index)
-    given = swaption._terms | {field: read_numbers(field, value, _NORMAL if is_normal else VOLATILITY)}
+    given = dict(swaption._terms)
+    given[field] = read_numbers(field, value, _NORMAL if is_normal else VOLATILITY)
     shape, strike, right = common_shape(given), given["strike"], given["right"]
     expiry = given["expiry"] = TEXTBOOK._maturity(today, given["expiry"])
-    why = f"is {{}}; it must be after the trade date, {to_date(today)}, and within {MAX_YEARS} years"
+    why = f"is {{}}; it must be after the trade date, {rates.trade_date}, and within {MAX_YEARS} years"
     report(None, Fault("expiry", (expiry <= today) | (expiry > today + MAX_LIFE), why, (to_dates(expiry),)))
     forward, annuity = _forward_swaps(rates, expiry, given["tenor"])
     if not is_normal:

@@ -1,8 +1,10 @@
 """From a volatility to an option's premium and back, with its risks and its screen."""
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, cast, overload
 
 import numpy as np
 
@@ -29,6 +31,14 @@ from isda_cds.report.frames import Labels, Rows, input_labels
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+    from isda_cds._types import NumberT
+
+    class _Quote(_Settings, Generic[NumberT], total=False):
+        volatility: NumberT | None
+        premium: NumberT | None
+        premium_bp: NumberT | None
+
 
 _PREMIUM = Range(-1e30, 1e30, "it must be a finite number")
 FIGURES = (
@@ -57,7 +67,7 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
     _FIELDS = (*FIGURES, "breakeven_bp", "status")
 
     _option: Option
-    _spot: "Valuation[Any]"  # the contract as it trades today
+    _spot: Valuation[Any]  # the contract as it trades today
     _rates: RateCurve
     _shape: Shape
     _faults: list[Fault]
@@ -71,33 +81,25 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
     def __init__(
         self,
         option: Option,
-        spot: "Valuation[Any]",
+        spot: Valuation[Any],
         shape: Shape,
         faults: list[Fault],
         quote: tuple[str, Real],
     ) -> None:
         """Price at a volatility or a premium. Bad rows join the faults, or raise."""
-        fields, rates, credit, request = (
-            self.__dict__,
-            cast(RateCurve, spot._rates),
-            spot._credit,
-            spot._request,
-        )
-        model = OptionModel(option, request.trades, rates, request.threads)
+        rates, credit, request = cast(RateCurve, spot._rates), spot._credit, spot._request
+        fields, model = self.__dict__, OptionModel(option, request.trades, rates, request.threads)
         fields.update(_option=option, _spot=spot, _rates=rates, _model=model)
         fields.update(_shape=shape, _faults=faults, _quote=quote)
         expiry, maturity = model.expiries.expand(), request.trades.maturity
         if (is_outside := (expiry <= rates._day) | (expiry >= maturity - 1)) is not False:
             why = "is {}; it must be after the trade date, {}, and 2 days or more before the maturity, {}"
-            report(
-                faults, Fault("expiry", is_outside, why, tuple(map(to_dates, (expiry, rates._day, maturity))))
-            )
+            dates = to_dates(expiry), rates.trade_date, to_dates(maturity)
+            report(faults, Fault("expiry", is_outside, why, dates))
         with np.errstate(all="ignore"):
             fields["_size"] = option._position * option.contract._notional * option.contract._factor
-            hurdle = model.hurdle(rates, credit._recovery)
-            fields["_forward"] = model.forward(
-                rates, credit._nodes, credit._positions, credit._recovery, hurdle
-            )
+            recovery, hurdle = credit._recovery, model.hurdle(rates, credit._recovery)
+            fields["_forward"] = model.forward(rates, credit._nodes, credit._positions, recovery, hurdle)
             if has_nan(self._forward.annuity):
                 model.from_expiry.report_dates(faults)
             if has_nan(hurdle):
@@ -159,13 +161,12 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
     @number_figure
     def breakeven_bp(self) -> Real:
         """The quoted spread at the expiry at which exercise earns the premium back; NaN if there is none."""
+        exercise, discount = self._forward.exercise, self._forward.discount
         with np.errstate(all="ignore"):
-            amount = (
-                self._forward.exercise.hurdle + self._option._right * self._premium / self._forward.discount
-            )
-            return self._out(self._model.spread_at_expiry(amount, self._spot._credit._recovery))
+            amount = exercise.hurdle + self._option._right * self._premium / discount
+            return self._out(self._model.spread_at_expiry(amount, self._spot._recovery))
 
-    def risk(self) -> "OptionRisk[Size]":
+    def risk(self) -> OptionRisk[Size]:
         """Return delta, gamma, vega, theta and the DV01s."""
         return OptionRisk(self)
 
@@ -226,25 +227,20 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
         hazards = self._spot._market_under(shock).hazards
         return self._value_on(self._forward_on(hazards, self._spot._distinct.of_name, shock))
 
-    def _terms(self: "OptionValue[Any]") -> dict[str, Any]:
+    def _terms(self: OptionValue[Any]) -> dict[str, Any]:
         option = self._option
         terms = {name: each for name, each in self._spot._terms().items() if name != "side"}
         terms |= {name: getattr(option, name) for name in ("position", "right", option._strike_field)}
-        if option._is_index:
-            return terms | {
-                "strike_factor": option._strike_factor,
-                "loss": option._loss,
-                "expiry": self.expiry,
-            }
-        return terms | {"knock_out": np.equal(option._knocks_out, 1), "expiry": self.expiry}
+        of_index = {"strike_factor": option._strike_factor, "loss": option._loss}
+        of_name = {"knock_out": np.equal(option._knocks_out, 1)}
+        return terms | (of_index if option._is_index else of_name) | {"expiry": self.expiry}
 
     def _input_labels(self) -> Sequence[Labels]:
         return input_labels(self.shape, self._labelled, self._spot._credit._row_labels)
 
-    def _take(self, rows: Rows) -> "OptionValue":
-        return OptionValue(
-            rows(self._option), rows(self._spot), rows.shape, rows(self._faults), rows(self._quote)
-        )
+    def _take(self, rows: Rows) -> OptionValue:
+        option, spot, faults, quote = rows((self._option, self._spot, self._faults, self._quote))
+        return OptionValue(option, spot, rows.shape, faults, quote)
 
     def _display(self) -> Screen | Table:
         if not self.shape and not self._faults:
@@ -255,25 +251,11 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
 
 @overload
 def value_option(
-    option: Option[One],
-    rates: RateCurve,
-    credit: CreditCurve[One],
-    *,
-    volatility: Number | None = ...,
-    premium: Number | None = ...,
-    premium_bp: Number | None = ...,
-    **settings: "Unpack[_Settings]",
+    option: Option[One], rates: RateCurve, credit: CreditCurve[One], **quote: Unpack[_Quote[Number]]
 ) -> OptionValue[One]: ...
 @overload
 def value_option(
-    option: Option,
-    rates: RateCurve,
-    credit: CreditCurve,
-    *,
-    volatility: NumberOrMany | None = ...,
-    premium: NumberOrMany | None = ...,
-    premium_bp: NumberOrMany | None = ...,
-    **settings: "Unpack[_Settings]",
+    option: Option, rates: RateCurve, credit: CreditCurve, **quote: Unpack[_Quote[NumberOrMany]]
 ) -> OptionValue[Many]: ...
 def value_option(
     option: Option,
@@ -286,7 +268,7 @@ def value_option(
     model: Model | None = None,
     errors: Errors = "raise",
     threads: int = 1,
-) -> "OptionValue[Any]":
+) -> OptionValue[Any]:
     """Price options on a lognormal spread, or find the volatility that a premium implies.
 
     Args:
@@ -316,9 +298,9 @@ class OptionRisk(Risks[Size]):
 
     _LABELS = LABELS
     _title = "Change in premium"
-    _priced: "OptionValue[Any]"
+    _priced: OptionValue[Any]
 
-    def __init__(self, priced: "OptionValue[Any]") -> None:
+    def __init__(self, priced: OptionValue[Any]) -> None:
         self.__dict__["_priced"] = priced
 
     @number_figure
@@ -377,19 +359,18 @@ class OptionRisk(Risks[Size]):
 
     def _delta(self, shift_bp: float) -> Real:
         priced, spot, trades = self._priced, self._priced._spot, self._priced._spot._request.trades
-        premiums, points, name = [], [], spot._distinct.of_name
+        premiums, principals, name = [], [], spot._distinct.of_name
         with np.errstate(all="ignore"):
             for shock in Shock(spread_bp=shift_bp + _DELTA_BP), Shock(spread_bp=shift_bp - _DELTA_BP):
                 hazards = spot._market_under(shock).hazards
                 premiums.append(priced._premium_on(priced._forward_on(hazards, name, shock)))
                 legs = hazards.legs(trades.groups, trades.group, name, spot._request.threads)
-                points.append(points_upfront(legs, spot._recovery, spot._coupon_bp))
-            return (
-                100 * priced._option._position * (premiums[0] - premiums[1]) / (points[0] - points[1]) + 0.0
-            )
+                principals.append(points_upfront(legs, spot._recovery, spot._coupon_bp) / 100)
+            ratio = (premiums[0] - premiums[1]) / (principals[0] - principals[1])
+            return priced._option._position * ratio + 0.0
 
 
-def _screen(priced: "OptionValue[Any]") -> Screen:
+def _screen(priced: OptionValue[Any]) -> Screen:
     option, spot, trades = priced._option, priced._spot, priced._spot._request.trades
     terms = [
         ("Position", f"{option.position} {option.right}"),

@@ -39,7 +39,7 @@ from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS
 from isda_cds.tranches.copula import CORRELATION, make_grid
 from isda_cds.tranches.risk import TrancheRisk, adding_up, changes_on, member_changes
-from isda_cds.tranches.tranche import Tranche, read_pool, tranche_market
+from isda_cds.tranches.tranche import Tranche, read_pool
 from isda_cds.tranches.value import TrancheValue, doubts
 
 _WEIGHT_ROUNDING = 1e-4
@@ -63,10 +63,9 @@ def price_tranche_trades(holdings: Holdings, rows: Indices) -> Iterator[Pricer]:
 def _price_pool(holdings: Holdings, trades: Indices) -> Tranches:
     pool, positions, faults = MarkedPool(holdings, trades[0]), holdings.positions.take(trades), list[Fault]()
     tranche, correlations = _tranche(positions, pool.gone, faults), _correlations(positions, faults)
-    unscaled = read_pool(pool.rates, pool.unscaled, tranche.contract)._replace(shares=pool.shares)
-    market = tranche_market(
-        tranche, unscaled, correlations, faults, None, "nan", holdings.market.pricing.threads
-    )
+    threads = holdings.market.pricing.threads
+    unscaled = read_pool(pool.rates, pool.unscaled, tranche.contract, None, None, "nan", threads)
+    market = unscaled._replace(shares=pool.shares).tranche_market(tranche, correlations, faults)
     market = market.on_curves(pool.credit(market.grid.days[-1]))
     result: TrancheValue[Many] = TrancheValue(market, tranche, *correlations.values())
     holdings.status.record(trades, result._faults)

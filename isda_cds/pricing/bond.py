@@ -303,13 +303,10 @@ class BondQuote(_Implied[Amount], _PricedBonds):  # type: ignore[misc]
 
     def _hazards_under(self, shock: Shock) -> Hazards:
         """The bond's spread moves as a quoted spread does. A shock may hold a size for each row, and scenario."""
-        swaps, recovery = (
-            self._swaps.shifted(shock.rate_bp, shock.only),
-            shock.recoveries(self._bonds.recovery),
-        )
-        spread_bp = shock.spreads(np.asarray(self.spread_bp))
-        shape = np.broadcast_shapes(self.shape, np.shape(spread_bp), np.shape(recovery))
-        terms = True, spread_bp, 0.0, recovery, 1, ("hazard",), None
+        swaps = self._swaps.shifted(shock.rate_bp, shock.only)
+        spread_bp, paid = shock.spreads(np.asarray(self.spread_bp)), shock.recoveries(self._bonds.recovery)
+        shape = np.broadcast_shapes(self.shape, np.shape(spread_bp), np.shape(paid))
+        terms = True, spread_bp, 0.0, paid, 1, ("hazard",), None
         hazard = pricing.convert(swaps.groups, swaps.group, shape or (1,), *terms).hazard
         return Hazards.flat(self._rates._day, np.reshape(hazard, shape))
 
@@ -446,15 +443,12 @@ def quote_bond(  # type: ignore[misc]
     if has_nan(hazard):
         explain = functools.partial(_unreachable, rates, bond, is_dirty)
         report(faults, Fault(field, np.isnan(hazard), explain, (given, *bonds[-3:]), NoSolutionError))
-    swaps, implied = (
-        checked_trades(Contract(to_dates(bonds.maturity), 0), rates),
-        Hazards.flat(rates._day, hazard),
-    )
+    swaps = checked_trades(Contract(to_dates(bonds.maturity), 0), rates)
+    implied = Hazards.flat(rates._day, hazard)
     spread_bp = par_spread_bp(implied.legs(swaps.groups, swaps.group, implied.name), bonds.recovery)
     prices = (given - accrued, given) if is_dirty else (given, given + accrued)
-    *figures, basis_bp = _masked(
-        [*prices, accrued, hazard, spread_bp, cds - spread_bp], faults, raises, shape
-    )
+    figures = [*prices, accrued, hazard, spread_bp, cds - spread_bp]
+    *figures, basis_bp = _masked(figures, faults, raises, shape)
     return BondQuote._make([*figures, None if cds_spread_bp is None else basis_bp])._holding(
         _bond=bond, _rates=rates, _recovery=paid, _faults=faults, _raises=raises, _labelled=labelled
     )

@@ -137,10 +137,8 @@ class Copula:
         effects: Floats = np.array([change, defaulted])[:, None] * (caps > _ROUNDING)[:, None, None]
         binds, rows = self._binding(amounts, caps, correlation)
         if binds.any():
-            effects[:, binds] = -kernel.member_effects(
-                self.threshold, other.threshold, amounts, rows, self.threads
-            )
-            effects[1, binds] += rows.cap[:, None, None]
+            shortfall = kernel.member_effects(self.threshold, other.threshold, amounts, rows, self.threads)
+            effects[:, binds] = -shortfall[0], rows.cap[:, None, None] - shortfall[1]
         return effects
 
     def _binding(self, amounts: Floats, caps: Floats, correlation: Floats) -> tuple[Bools, Caps]:

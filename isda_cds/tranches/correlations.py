@@ -8,7 +8,7 @@ from typing import overload
 
 import numpy as np
 
-from isda_cds._frozen import Frozen, lazy, read_only
+from isda_cds._frozen import Frozen, read_only
 from isda_cds._inputs.arrays import plain, shared_index
 from isda_cds._inputs.status import Fault, report, shown, warn
 from isda_cds._inputs.values import POINTS, exactly_one, read_numbers
@@ -23,17 +23,7 @@ from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Tabular
 from isda_cds.tranches.copula import CORRELATION, Paths
-from isda_cds.tranches.tranche import (
-    NOTHING,
-    STRIKE,
-    Pool,
-    Tranche,
-    Tranches,
-    read_pool,
-    read_tranche,
-    strikes_label,
-    tranche_market,
-)
+from isda_cds.tranches.tranche import NOTHING, STRIKE, Pool, Tranche, read_pool, read_tranche, strikes_label
 
 _MATCHED = 1e-10  # points upfront; the kernel's rounding error
 _FAR_FROM_INDEX = 0.05  # points upfront; about a basis point of the index's spread
@@ -46,15 +36,17 @@ class BaseCorrelations(Frozen, Displayed, Tabular):
     """A correlation for each strike: linear between those given, and flat outside them.
 
     `base_correlations` makes it from quotes. Pass it to `value_tranche` as `base_correlation`.
+    If it was made from quotes, `quote_errors` has each tranche's points upfront less its quote, which is 0 unless
+    it ends at 100%. Correlation has no effect there, so that strike repeats the one before.
 
     Args:
         detach: ascending fractions of the original pool.
         correlation: one for each, from 0 to 0.99.
     """
 
-    _detach: Floats
-    _correlation: Floats
-    _quote_errors: Floats | None = None
+    detach: Floats
+    correlation: Floats
+    quote_errors: Floats | None = None
 
     def __init__(self, detach: NumberOrMany, correlation: NumberOrMany | None = None) -> None:
         shared_index({"detach": detach, "correlation": correlation})
@@ -65,22 +57,7 @@ class BaseCorrelations(Frozen, Displayed, Tabular):
             raise InputError(f"{shapes}; give a list of strikes, and a correlation for each", field="detach")
         before, why = np.insert(strikes[:-1], 0, -1), "is {:.12g}, after {:.12g}; the strikes must ascend"
         report(None, Fault("detach", strikes <= before, why, (strikes, before)))
-        self.__dict__.update(_detach=strikes, _correlation=values)
-
-    @lazy
-    def detach(self) -> Floats:
-        """The strikes, as fractions of the original pool."""
-        return read_only(self._detach)
-
-    @lazy
-    def correlation(self) -> Floats:
-        """At each strike. Correlation has no effect at 100%, so `base_correlations` repeats the previous one there."""
-        return read_only(self._correlation)
-
-    @lazy
-    def quote_errors(self) -> Floats | None:
-        """Each tranche's points upfront less its quote, which is 0 unless it ends at 100%. None without quotes."""
-        return read_only(self._quote_errors)
+        self.__dict__.update(detach=strikes, correlation=values)
 
     @overload
     def at(self, strike: Number) -> float: ...
@@ -91,11 +68,11 @@ class BaseCorrelations(Frozen, Displayed, Tabular):
         return self._at(read_numbers("strike", strike, STRIKE))
 
     def _at(self, strike: Real) -> Real:
-        return plain(np.interp(strike, self._detach, self._correlation))
+        return plain(np.interp(strike, self.detach, self.correlation))
 
     def _table(self) -> tuple[Shape, dict[str, Floats]]:
-        errors = {} if self._quote_errors is None else {"quote_error": self._quote_errors}
-        return self._detach.shape, {"detach": self._detach, "correlation": self._correlation, **errors}
+        errors = {} if self.quote_errors is None else {"quote_error": self.quote_errors}
+        return self.detach.shape, {"detach": self.detach, "correlation": self.correlation, **errors}
 
     def _display(self) -> Table:
         shape, figures = self._table()
@@ -107,22 +84,18 @@ class BaseCorrelations(Frozen, Displayed, Tabular):
 class _Quotes:
     """Quoted tranches, in flat columns. Each can be priced on its own."""
 
-    def __init__(
-        self, tranche: Tranche, pool: Pool, given: dict[str, object], model: Model | None, threads: int
-    ) -> None:
-        self.field, value = exactly_one(given)
+    def __init__(self, tranche: Tranche, pool: Pool, points_upfront: object, price: object) -> None:
+        self.field, value = exactly_one({"points_upfront": points_upfront, "price": price})
         tranche.contract._check_labels({self.field: value})
         shared_index({self.field: value}, tranche._series_index)
         self.quote = read_numbers(self.field, value, POINTS)
         if tranche.contract._coupon_bp is None:
             raise InputError("coupon_bp is missing; a quote is an upfront at a coupon", field="coupon_bp")
-        self.market = tranche_market(tranche, pool, {self.field: self.quote}, [], model, "raise", threads)
+        self.market = pool.tranche_market(tranche, {self.field: self.quote}, [])
         self.shape, trades = self.market.request.shape, self.market.request.trades
         why = "leaves nothing to pay, so no correlation has any effect; it must be later"
         report(None, Fault("maturity", trades.per_row(np.equal(self.market.dates.periods, 0)), why, ()))
-        why = (
-            "is {:g}, so the tranche is the whole pool, whose value no correlation changes; give a lower one"
-        )
+        why = "is {:g}, so the tranche is the whole pool, which no correlation affects; give a lower one"
         is_whole = (tranche._lower < NOTHING) & (tranche._upper == 1)
         report(None, Fault("detach", is_whole, why, (tranche._detach,)))
         self.attach, self.detach = self._flat(tranche._attach), self._flat(tranche._detach)
@@ -148,7 +121,7 @@ class _Quotes:
 
 
 def base_correlations(
-    tranches: Tranches,
+    tranches: Tranche | list[Tranche] | tuple[Tranche, ...],
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = None,
@@ -171,8 +144,8 @@ def base_correlations(
         members, weights, model, threads: as in `value_tranche`.
     """
     structure = read_tranche("tranches", tranches)
-    pool = read_pool(rates, members, structure.contract, weights)
-    quotes = _Quotes(structure, pool, {"points_upfront": points_upfront, "price": price}, model, threads)
+    pool = read_pool(rates, members, structure.contract, weights, model, "raise", threads)
+    quotes = _Quotes(structure, pool, points_upfront, price)
     _check_structure(structure, quotes)
     found, errors = np.zeros((2, len(quotes.points)))
     below = np.zeros(())  # the paths of all that lies below the tranche in hand
@@ -187,7 +160,7 @@ def base_correlations(
             f"the {label} tranche is worth {points + errors[-1]:.4f} points, not its quote of {points:.4f}, and no "
             "correlation at 100% changes that. Scale the members to the index's quote first"
         )
-    return BaseCorrelations(quotes.detach, found)._with(_quote_errors=errors)
+    return BaseCorrelations(quotes.detach, found)._with(quote_errors=read_only(errors))
 
 
 def _check_structure(tranche: Tranche, quotes: _Quotes) -> None:
@@ -262,14 +235,13 @@ def compound_correlations(
     `base_correlations`.
     """
     tranche = read_tranche("tranche", tranche)
-    pool = read_pool(rates, members, tranche.contract, weights)
-    quotes = _Quotes(tranche, pool, {"points_upfront": points_upfront, "price": price}, model, threads)
+    pool = read_pool(rates, members, tranche.contract, weights, model, "raise", threads)
+    quotes = _Quotes(tranche, pool, points_upfront, price)
     if quotes.shape:
         text = f"tranche and {quotes.field} have shape {quotes.shape}; give one tranche and one quote"
         raise InputError(text, field="tranche")
-    excess = functools.cache(
-        lambda rho: quotes.excess(0, quotes.paths(quotes.lower[0], quotes.upper[0], rho))
-    )
+    paths = functools.partial(quotes.paths, quotes.lower[0], quotes.upper[0])
+    excess = functools.cache(lambda correlation: quotes.excess(0, paths(correlation)))
     # Near a turning point, two roots may lie between neighbouring points of the grid.
     turns = (_nearest_to_crossing(excess, *_SCAN[at : at + 3]) for at in range(len(_SCAN) - 2))
     roots = [0.0] if excess(0) == 0 else []

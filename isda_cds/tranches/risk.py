@@ -49,8 +49,8 @@ class TrancheRisk(Risks[Size]):
         """The spread DV01 over that of the members as an index, each per unit outstanding; the same for both sides."""
         priced, pool, trades = self._priced, self._priced._market.pool, self._priced._request.trades
         before, after = (hazards.legs_of_all(trades.groups) for hazards in self._curves)
-        protection = trades.per_row(pool.losses @ (after.protection - before.protection))
-        annuity = trades.per_row(pool.shares @ (after.annuity - before.annuity))
+        protection = np.take(pool.losses @ (after.protection - before.protection), trades.group)
+        annuity = np.take(pool.shares @ (after.annuity - before.annuity), trades.group)
         coupon_bp = priced._coupon_bp if self._index_coupon_bp is None else self._index_coupon_bp
         of_index = points_upfront(Legs(protection, annuity), 0, coupon_bp)
         with np.errstate(all="ignore"):  # for a matured contract the ratio is 0 / 0, and the delta is 0
@@ -88,12 +88,10 @@ class TrancheRisk(Risks[Size]):
 
         A curve without quotes is bumped through its par spreads. Solve both sides, so the refit error cancels.
         """
-        pool, threads = self._priced._market.pool, self._priced._request.threads
-        quotes = pool.credit._quotes_on(pool.rates)
-        before = (
-            pool.credit._hazards if pool.credit._quotes else quotes.moved_curves(Shock(), threads).hazards
-        )
-        return before, quotes.moved_curves(Shock(spread_bp=1), threads).hazards
+        pool = self._priced._market.pool
+        credit, quotes = pool.credit, pool.credit._quotes_on(pool.rates)
+        before = credit._hazards if credit._quotes else quotes.moved_curves(Shock(), pool.threads).hazards
+        return before, quotes.moved_curves(Shock(spread_bp=1), pool.threads).hazards
 
     @lazy
     def _wider_log_survival(self) -> Floats:
@@ -111,9 +109,8 @@ class TrancheRisk(Risks[Size]):
 
     @lazy
     def _member_paths(self) -> tuple[Paths, Paths, Floats]:
-        return self._priced._payoff.member_paths(
-            self._priced._market.copula, self._wider, self._priced._place
-        )
+        priced = self._priced
+        return priced._payoff.member_paths(priced._market.copula, self._wider, priced._place)
 
     def _unsolved(self, field: str) -> Bools:
         """Return for each row and member whether the bumped curve has no solution by the maturity, or raise."""
@@ -168,7 +165,7 @@ def changes_on(
         place = priced._place[is_left, :, None] + len(grid.days) * np.arange(len(log_survival))
         copula = Copula(0 - np.expm1(np.nan_to_num(stacked)), base.units.among(lives), base.threads)
         paths = layers.paths(copula, place.reshape(len(place), -1)).reshape(2, *place.shape)
-        is_sound = np.isfinite(stacked).all(axis=1)[place].all(axis=1)
+        is_sound = np.isfinite(stacked.sum(axis=1))[place].all(axis=1)
         factor = ((moved[1] - moved[0]) / (detach - attach))[is_left, None]
         legs[:, is_left] = np.where(is_sound, factor * grid.legs(priced._group[is_left], paths), np.nan)
     points = points_upfront(Legs(*legs[:, priced._row]), 0, _column(priced._coupon_bp))
@@ -199,4 +196,4 @@ def adding_up(parts: Floats, whole: Floats) -> Floats:
     """Members that move together change a tranche by a little more or less than their sum. Share that out by size."""
     total = np.abs(parts).sum(axis=-1, keepdims=True)
     weights = np.divide(np.abs(parts), total, out=np.zeros(parts.shape), where=total > 0)
-    return parts + weights * _column(whole - parts.sum(axis=-1))
+    return np.asarray(parts + weights * _column(whole - parts.sum(axis=-1)))

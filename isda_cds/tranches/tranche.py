@@ -1,13 +1,13 @@
-"""The terms of one or many tranches of an index."""
+"""The terms of tranches, the pool of members behind them, and one call's contracts on that pool."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias, cast, overload
+from typing import Any, NamedTuple, cast, overload
 
 import numpy as np
 
 from isda_cds._frozen import Shaped, number_figure
 from isda_cds._inputs.arrays import shaped, shared_index
-from isda_cds._inputs.dates import to_date, to_dates
+from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.labels import check_names
 from isda_cds._inputs.status import Fault, raise_first, report, shown
 from isda_cds._inputs.values import Range, instance, must_raise, read_numbers, read_threads
@@ -140,10 +140,7 @@ class Tranche(Terms, Shaped[Size]):
         return self.contract._shape_with({**{name: getattr(self, f"_{name}") for name in _TERMS}, **columns})
 
 
-Tranches: TypeAlias = Tranche | list[Tranche] | tuple[Tranche, ...]
-
-
-def read_tranche(field: str, given: Tranches) -> Tranche:
+def read_tranche(field: str, given: Tranche | list[Tranche] | tuple[Tranche, ...]) -> Tranche:
     """Return a `Tranche` as it is, and a list of single ones as one with arrays."""
     if not (isinstance(given, list | tuple) and given):
         instance(field, given, Tranche, "a Tranche, such as Tranche(contract, attach=0.03, detach=0.07)")
@@ -178,7 +175,7 @@ def pool_contract_faults(contract: Contract) -> list[Fault]:
 
 
 class Pool(NamedTuple):
-    """The members that have any weight, on a day's rates."""
+    """The members that have any weight, on a day's rates, and the caller's settings."""
 
     rates: RateCurve
     credit: CreditCurve
@@ -186,6 +183,9 @@ class Pool(NamedTuple):
     recovery: Floats
     has_weight: Bools  # for each member that was given
     total_weight: float  # NaN if no weights were given
+    model: Model
+    raises: bool
+    threads: int
 
     @property
     def losses(self) -> Floats:
@@ -199,39 +199,42 @@ class Pool(NamedTuple):
         hazards = self.credit._hazards if hazards is None else hazards
         return hazards.log_survival(days, hazards.name[:, None]).T
 
-    def copula(self, days: Ints, threads: int) -> Copula:
+    def copula(self, days: Ints) -> Copula:
         units = LossUnits(self.log_survival(self.rates._day + TRIAL_DAYS))
-        return Copula(0 - np.expm1(self.log_survival(days)), units, threads)
+        return Copula(0 - np.expm1(self.log_survival(days)), units, self.threads)
 
     def label(self, member: int) -> str:
-        names = self.credit.names
-        name = f" ({shown(names[member])})" if isinstance(names, np.ndarray) else ""
+        name = f" ({shown(self.credit.names[member])})" if isinstance(self.credit.names, np.ndarray) else ""
         return f"members[{np.flatnonzero(self.has_weight)[member]}]{name}"
 
+    def market(self, contract: Contract, shape: Shape, faults: list[Fault]) -> "PoolMarket":
+        """Resolve contracts on the pool. Those that cannot be priced join the faults, or raise."""
+        trades = ResolvedTrades(contract, self.rates, self.model, faults)
+        dates, sound_until = trades.groups.dates(), self.credit._hazards.sound_until()
+        if np.any(dates.problem):
+            trades.report_dates(faults)
+        if "start" in contract._own:
+            is_forward = trades.per_row(np.greater(dates.periods, 0) & np.equal(dates.covered, 0))
+            why = "is {}, after step-in, but a tranche or a basket cannot start forward; leave start out"
+            report(faults, Fault("start", is_forward, why, (to_dates(contract._start),)))
+        if isinstance(sound_until, np.ndarray):
+            why = "is after {}, when the survival of {} passes 1; bootstrap with negative_hazard='floor'"
+            details = to_dates(sound_until.min()), self.label(int(sound_until.argmin()))
+            is_unsound = trades.maturity > sound_until.min()
+            report(faults, Fault("maturity", is_unsound, why, details, NoSolutionError))
+        if self.raises:
+            raise_first(faults)
+        grid = make_grid(trades.groups, self.rates._day, int(np.max(dates.periods, initial=0)))
+        request = PricingRequest(shape, trades, faults, self.raises, self.threads)
+        return PoolMarket(request, self, dates, grid, self.copula(grid.days))
 
-def read_pool(rates: object, members: CreditCurve, contract: Contract, weights: object = None) -> Pool:
-    check_members(members)
-    if len(members) > MAX_MEMBERS:
-        text = f"members has {len(members):,} curves; the limit for one pool is {MAX_MEMBERS:,}"
-        raise InputError(text, field="members")
-    curve, credit = read_market(rates, members)
-    credit, given = members_at_recovery(credit, contract._recovery), np.ones(len(members))
-    if weights is not None:
-        check_names(shared_index({"weights": weights}), "the members are", credit.names)
-        given = np.asarray(read_numbers("weights", weights, WEIGHT))
-    if given.shape != credit.shape or not given.any():
-        text = f"weights has shape {given.shape}; give one for each of the {len(members)} members, not all 0"
-        raise InputError(text, field="weights")
-    has_weight, total = given > 0, float(given.sum())
-    if not has_weight.all():
-        credit = credit._pick(np.flatnonzero(has_weight))
-    shares, recovery = given[has_weight] / total, np.full(len(credit), credit._recovery)
-    pool = Pool(curve, credit, shares, recovery, has_weight, np.nan if weights is None else total)
-    if credit._problems is not None and np.any(credit._problems != ""):
-        at = int(np.argmax(credit._problems != ""))
-        text = f"{pool.label(at)} has no curve: {credit._problems[at]}. If it has defaulted, leave it out"
-        raise InputError(text, field="members")
-    return pool
+    def tranche_market(self, tranche: Tranche, columns: dict[str, Real], faults: list[Fault]) -> "PoolMarket":
+        """`columns` are the call's other values for each row, and `faults` what is wrong with them."""
+        shape, faults = tranche._shape_with(columns), [*tranche.contract._faults, *tranche._faults, *faults]
+        differs = np.abs(tranche._surviving - self.total_weight) > WEIGHT_TOLERANCE
+        why = "add up to {:.8g}; they must add up to {:.8g}, 1 less realised_loss and realised_recovery"
+        report(faults, Fault("weights", differs, why, (self.total_weight, tranche._surviving)))
+        return self.market(tranche.contract, shape, faults)
 
 
 class PoolMarket(NamedTuple):
@@ -245,55 +248,39 @@ class PoolMarket(NamedTuple):
 
     def on_curves(self, credit: CreditCurve) -> "PoolMarket":
         pool = self.pool._replace(credit=credit)
-        return self._replace(pool=pool, copula=pool.copula(self.grid.days, self.request.threads))
+        return self._replace(pool=pool, copula=pool.copula(self.grid.days))
 
 
-def open_market(
+def read_pool(
+    rates: RateCurve,
+    members: CreditCurve,
     contract: Contract,
-    pool: Pool,
-    shape: Shape,
-    faults: list[Fault],
+    weights: object,
     model: Model | None,
     errors: str,
     threads: int,
-) -> PoolMarket:
-    raises, threads = must_raise(errors), read_threads(threads)
-    model = pool.credit._model if model is None else read_model(model)
-    trades = ResolvedTrades(contract, pool.rates, model, faults)
-    dates = trades.groups.dates()
-    if np.any(dates.problem):
-        trades.report_dates(faults)
-    if "start" in contract._own:
-        is_forward = trades.per_row(np.greater(dates.periods, 0) & np.equal(dates.covered, 0))
-        why = "is {}, after step-in, but a tranche or a basket cannot start forward; leave start out"
-        report(faults, Fault("start", is_forward, why, (to_dates(contract._start),)))
-    sound_until = pool.credit._hazards.sound_until()
-    if isinstance(sound_until, np.ndarray):
-        why = (
-            "is {}, but after {} the negative hazard rate of {} lifts its survival above 1; "
-            "stay within that date, or use negative_hazard='floor'"
-        )
-        details = to_dates(trades.maturity), to_date(sound_until.min()), pool.label(int(sound_until.argmin()))
-        report(faults, Fault("maturity", trades.maturity > sound_until.min(), why, details, NoSolutionError))
-    if raises:
-        raise_first(faults)
-    grid = make_grid(trades.groups, pool.rates._day, int(np.max(dates.periods, initial=0)))
-    request = PricingRequest(shape, trades, faults, raises, threads)
-    return PoolMarket(request, pool, dates, grid, pool.copula(grid.days, threads))
-
-
-def tranche_market(
-    tranche: Tranche,
-    pool: Pool,
-    columns: dict[str, Real],
-    faults: list[Fault],
-    model: Model | None,
-    errors: str,
-    threads: int,
-) -> PoolMarket:
-    """`columns` are the call's other values for each row, and `faults` what is wrong with them."""
-    shape, faults = tranche._shape_with(columns), [*tranche.contract._faults, *tranche._faults, *faults]
-    differs = np.abs(tranche._surviving - pool.total_weight) > WEIGHT_TOLERANCE
-    why = "add up to {:.8g}; they must add up to {:.8g}, which is 1 less realised_loss and realised_recovery"
-    report(faults, Fault("weights", differs, why, (pool.total_weight, tranche._surviving)))
-    return open_market(tranche.contract, pool, shape, faults, model, errors, threads)
+) -> Pool:
+    check_members(members)
+    if len(members) > MAX_MEMBERS:
+        text = f"members has {len(members):,} curves; the limit for one pool is {MAX_MEMBERS:,}"
+        raise InputError(text, field="members")
+    read_market(rates, members)
+    credit, given = members_at_recovery(members, contract._recovery), np.ones(len(members))
+    if weights is not None:
+        check_names(shared_index({"weights": weights}), "the members are", credit.names)
+        given = np.asarray(read_numbers("weights", weights, WEIGHT))
+    if given.shape != credit.shape or not given.any():
+        text = f"weights has shape {given.shape}; give one for each of the {len(members)} members, not all 0"
+        raise InputError(text, field="weights")
+    has_weight, total = given > 0, np.nan if weights is None else given.sum()
+    if not has_weight.all():
+        credit = credit._pick(np.flatnonzero(has_weight))
+    shares, recovery = given[has_weight] / given.sum(), np.full(len(credit), credit._recovery)
+    model = credit._model if model is None else read_model(model)
+    settings = model, must_raise(errors), read_threads(threads)
+    pool = Pool(rates, credit, shares, recovery, has_weight, total, *settings)
+    if credit._problems is not None and np.any(credit._problems != ""):
+        at = int(np.argmax(credit._problems != ""))
+        text = f"{pool.label(at)} has no curve: {credit._problems[at]}. If it has defaulted, leave it out"
+        raise InputError(text, field="members")
+    return pool

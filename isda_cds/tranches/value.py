@@ -1,7 +1,9 @@
 """Tranches and baskets valued at given correlations, with their screens and their plot."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Generic, overload
 
 import numpy as np
 
@@ -16,7 +18,6 @@ from isda_cds._types import (
     Errors,
     Floats,
     Indices,
-    Ints,
     Many,
     Number,
     NumberOrMany,
@@ -42,18 +43,22 @@ from isda_cds.tranches.risk import TrancheRisk
 from isda_cds.tranches.tranche import (
     PoolMarket,
     Tranche,
-    Tranches,
-    open_market,
     pool_contract_faults,
     read_pool,
     read_tranche,
     strikes_label,
-    tranche_market,
 )
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
+
+    from isda_cds._types import NumberT
+
+    class _Basket(_Settings, Generic[NumberT]):
+        n: NumberT
+        correlation: NumberT
+
 
 _FIGURES = (
     *("trade_date", "rates_date", "currency", "maturity", "accrual_start", "settlement_date", "coupon_bp"),
@@ -79,7 +84,7 @@ class PoolValue(Amounts[Size]):
     """What tranches and baskets have in common. Points and legs are per unit of outstanding notional."""
 
     _market: PoolMarket
-    _row: Ints  # each row's position among the distinct rows, which the next four fields have
+    _row: Indices  # each row's position among the distinct rows, which the next four fields have
     _group: Indices
     _place: Indices
     _payoff: Layers | NthDefaults
@@ -123,7 +128,7 @@ class PoolValue(Amounts[Size]):
         """Up to the maturity, undiscounted, as a fraction of the notional that is outstanding today."""
         return self._out(self._paths[0, self._row, -1])
 
-    def risk(self, index_coupon_bp: Number | None = None) -> "TrancheRisk[Size]":
+    def risk(self, index_coupon_bp: Number | None = None) -> TrancheRisk[Size]:
         """Return the risks. Delta is to an index at `index_coupon_bp`, or if left out at the contract's coupon."""
         if index_coupon_bp is None:
             return TrancheRisk(self)
@@ -138,15 +143,13 @@ class PoolValue(Amounts[Size]):
     def _points_on(self, paths: Paths) -> Floats:
         """Return the points upfront on other paths, with the members along a last axis if the paths have them."""
         legs = Legs(*self._market.grid.legs(self._group, paths)[:, self._row])
-        return points_upfront(
-            legs, 0, np.asarray(self._coupon_bp)[..., None] if paths.ndim > 3 else self._coupon_bp
-        )
+        coupon_bp = np.asarray(self._coupon_bp)
+        return points_upfront(legs, 0, coupon_bp[..., None] if paths.ndim > 3 else coupon_bp)
 
     def _market_for(self, rows: Rows) -> PoolMarket:
-        settings = self.model, "raise" if self._request.raises else "nan", self._request.threads
-        return open_market(rows(self.contract), self._market.pool, rows.shape, rows(self._faults), *settings)
+        return self._market.pool.market(rows(self.contract), rows.shape, rows(self._faults))
 
-    def _screen(self: "PoolValue[Any]", what: str, own: Lines, risk: TrancheRisk, note: str = "") -> Screen:
+    def _screen(self: PoolValue[Any], what: str, own: Lines, risk: TrancheRisk, note: str = "") -> Screen:
         pool = self._market.pool
         market = [
             ("Trade date", cell(self.trade_date)),
@@ -166,7 +169,7 @@ class TrancheValue(PoolValue[Size]):
     """Tranches priced on their members' curves. `value_tranche` makes it.
 
     Points, price, spread and annuity are per unit of the notional that is outstanding today, and amounts are on
-    that notional. Amounts are positive when the holder pays, as a quote's are.
+    that notional. Amounts are positive when the holder pays, as a quote's are. `tranche` is what was priced.
     """
 
     _FIELDS = (
@@ -174,37 +177,31 @@ class TrancheValue(PoolValue[Size]):
         *("factor", "attach_correlation", "detach_correlation", "arbitrage", "status"),
     )
 
-    _tranche: Tranche
+    tranche: Tranche
     _at_attach: Real
     _at_detach: Real
     _payoff: Layers
 
     def __init__(self, market: PoolMarket, tranche: Tranche, at_attach: Real, at_detach: Real) -> None:
-        self.__dict__.update(_tranche=tranche, _at_attach=at_attach, _at_detach=at_detach)
-        rows = self._distinct_rows(
-            market, [tranche._lower, tranche._upper, at_attach, at_detach], [0, 1, 0, 0]
-        )
+        self.__dict__.update(tranche=tranche, _at_attach=at_attach, _at_detach=at_detach)
+        columns = [tranche._lower, tranche._upper, at_attach, at_detach]
+        rows = self._distinct_rows(market, columns, harmless=[0, 1, 0, 0])
         self._price_payoff(market.pool.layers(rows[:2], rows[2:]))
-
-    @property
-    def tranche(self) -> Tranche:
-        """The tranche that was priced."""
-        return self._tranche
 
     @number_figure
     def attach(self) -> Real:
         """The lower strike, as a fraction of the original pool."""
-        return shaped(self.shape, self._tranche._attach)
+        return shaped(self.shape, self.tranche._attach)
 
     @number_figure
     def detach(self) -> Real:
         """The upper strike."""
-        return shaped(self.shape, self._tranche._detach)
+        return shaped(self.shape, self.tranche._detach)
 
     @number_figure
     def factor(self) -> Real:
         """The fraction of the original notional that is outstanding."""
-        return self._out(self._tranche._outstanding)
+        return self._out(self.tranche._outstanding)
 
     @number_figure
     def attach_correlation(self) -> Real:
@@ -224,38 +221,35 @@ class TrancheValue(PoolValue[Size]):
         flags = np.where(self._failed, False, impossible.any(axis=1)[self._row])
         return flags if self.shape else bool(flags)
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None) -> Figure:
         """Draw the correlations by strike and the pool's loss at each, save that if given a path, and return it."""
         return _plot(self, path)
 
     @lazy
     def _size(self) -> Real:
-        return (
-            self.contract._side * self._out(self.contract._notional) * self._out(self._tranche._outstanding)
-        )
+        return self.contract._side * self._out(self.contract._notional) * self._out(self.tranche._outstanding)
 
-    def _terms(self: "TrancheValue[Any]") -> dict[str, Any]:
+    def _terms(self: TrancheValue[Any]) -> dict[str, Any]:
         return super()._terms() | {"attach": self.attach, "detach": self.detach}
 
-    def _take(self, rows: Rows) -> "TrancheValue":
-        return TrancheValue(self._market_for(rows), *rows((self._tranche, self._at_attach, self._at_detach)))
+    def _take(self, rows: Rows) -> TrancheValue:
+        return TrancheValue(self._market_for(rows), *rows((self.tranche, self._at_attach, self._at_detach)))
 
-    def _display(self: "TrancheValue[Any]", index_coupon_bp: Real | None = None) -> Screen | Table:
+    def _display(self: TrancheValue[Any], index_coupon_bp: Real | None = None) -> Screen | Table:
         if self.shape or self._faults:
             flags = {"arbitrage": ""} if np.any(self.arbitrage) else {}
             return self._excerpt("tranche", {"attach": "g", "detach": "g", **_FORMATS, **flags})
         own = [("Correlation", f"{self._at_detach:.6g}")]
         if self._at_attach != self._at_detach:
             own = [("Base correlations", f"{self._at_attach:.6g}, {self._at_detach:.6g}")]
-        if self._tranche._surviving < 1:
-            own.append(("Realised loss", f"{self._tranche._realised_loss:.10g}"))
-            own.append(("Realised recovery", f"{self._tranche._realised_recovery:.10g}"))
+        if self.tranche._surviving < 1:
+            own.append(("Realised loss", f"{self.tranche._realised_loss:.10g}"))
+            own.append(("Realised recovery", f"{self.tranche._realised_recovery:.10g}"))
             own.append(("Tranche factor", f"{self.factor:.10g}"))
-        what, note = (
-            f"{strikes_label(self.attach, self.detach)} tranche",
-            _ARBITRAGE if self.arbitrage else "",
+        what = f"{strikes_label(self.attach, self.detach)} tranche"
+        return self._screen(
+            what, own, TrancheRisk(self, index_coupon_bp), _ARBITRAGE if self.arbitrage else ""
         )
-        return self._screen(what, own, TrancheRisk(self, index_coupon_bp), note)
 
 
 class BasketValue(PoolValue[Size]):
@@ -271,7 +265,7 @@ class BasketValue(PoolValue[Size]):
 
     def __init__(self, market: PoolMarket, n: Real, correlation: Real) -> None:
         self.__dict__.update(_n=n, _correlation=correlation)
-        rows = self._distinct_rows(market, [n, correlation], [1, 0])
+        rows = self._distinct_rows(market, [n, correlation], harmless=[1, 0])
         self._price_payoff(NthDefaults(1 - market.pool.recovery, rows[0], rows[1:]))
 
     @number_figure
@@ -282,10 +276,10 @@ class BasketValue(PoolValue[Size]):
     def _terms(self) -> dict[str, Any]:
         return super()._terms() | {"n": self._n, "correlation": self._correlation}
 
-    def _take(self, rows: Rows) -> "BasketValue":
+    def _take(self, rows: Rows) -> BasketValue:
         return BasketValue(self._market_for(rows), rows(self._n), rows(self._correlation))
 
-    def _display(self: "BasketValue[Any]") -> Screen | Table:
+    def _display(self: BasketValue[Any]) -> Screen | Table:
         if self.shape or self._faults:
             return self._excerpt("basket", {"n": "g", "correlation": "g", **_FORMATS})
         own = [("Correlation", f"{self._correlation:.6g}")]
@@ -303,21 +297,21 @@ def value_tranche(
     *,
     correlation: Number | None = ...,
     base_correlation: tuple[Number, Number] | BaseCorrelations | None = ...,
-    **settings: "Unpack[_Settings]",
+    **settings: Unpack[_Settings],
 ) -> TrancheValue[One]: ...
 @overload
 def value_tranche(
-    tranche: Tranches,
+    tranche: Tranche | list[Tranche] | tuple[Tranche, ...],
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = ...,
     *,
     correlation: NumberOrMany | None = ...,
     base_correlation: tuple[NumberOrMany, NumberOrMany] | BaseCorrelations | None = ...,
-    **settings: "Unpack[_Settings]",
+    **settings: Unpack[_Settings],
 ) -> TrancheValue[Many]: ...
 def value_tranche(
-    tranche: Tranches,
+    tranche: Tranche | list[Tranche] | tuple[Tranche, ...],
     rates: RateCurve,
     members: CreditCurve[Many],
     weights: NumberOrMany | None = None,
@@ -327,7 +321,7 @@ def value_tranche(
     model: Model | None = None,
     errors: Errors = "raise",
     threads: int = 1,
-) -> "TrancheValue[Any]":
+) -> TrancheValue[Any]:
     """Value tranches of one pool under the one-factor Gaussian copula. Correlations broadcast with the tranches.
 
     Args:
@@ -340,7 +334,7 @@ def value_tranche(
         model, errors, threads: as in `value`.
     """
     tranche = read_tranche("tranche", tranche)
-    pool = read_pool(rates, members, tranche.contract, weights)
+    pool = read_pool(rates, members, tranche.contract, weights, model, errors, threads)
     exactly_one({"correlation": correlation, "base_correlation": base_correlation})
     pair = base_correlation
     if isinstance(pair, BaseCorrelations):
@@ -361,30 +355,18 @@ def value_tranche(
     labelled = shared_index(given, tranche._series_index)
     faults: list[Fault] = []
     columns = {name: read_numbers(name, each, CORRELATION, faults) for name, each in given.items()}
-    market = tranche_market(tranche, pool, columns, faults, model, errors, threads)
+    market = pool.tranche_market(tranche, columns, faults)
     correlations = list(columns.values())
     return TrancheValue(market, tranche, correlations[0], correlations[-1])._labelled_by(labelled)
 
 
 @overload
 def value_basket(
-    contract: Contract[One],
-    rates: RateCurve,
-    members: CreditCurve[Many],
-    *,
-    n: Number,
-    correlation: Number,
-    **settings: "Unpack[_Settings]",
+    contract: Contract[One], rates: RateCurve, members: CreditCurve[Many], **terms: Unpack[_Basket[Number]]
 ) -> BasketValue[One]: ...
 @overload
 def value_basket(
-    contract: Contract,
-    rates: RateCurve,
-    members: CreditCurve[Many],
-    *,
-    n: NumberOrMany,
-    correlation: NumberOrMany,
-    **settings: "Unpack[_Settings]",
+    contract: Contract, rates: RateCurve, members: CreditCurve[Many], **terms: Unpack[_Basket[NumberOrMany]]
 ) -> BasketValue[Many]: ...
 def value_basket(
     contract: Contract,
@@ -396,7 +378,7 @@ def value_basket(
     model: Model | None = None,
     errors: Errors = "raise",
     threads: int = 1,
-) -> "BasketValue[Any]":
+) -> BasketValue[Any]:
     """Value baskets that pay the whole notional's loss on the nth member to default, and then end.
 
     Args:
@@ -407,23 +389,21 @@ def value_basket(
         model, errors, threads: as in `value`.
     """
     contract = read_contract("contract", contract)
-    pool, faults = read_pool(rates, members, contract), [*contract._faults, *pool_contract_faults(contract)]
+    pool = read_pool(rates, members, contract, None, model, errors, threads)
+    faults = [*contract._faults, *pool_contract_faults(contract)]
     labelled = contract._check_labels({"n": n, "correlation": correlation})
     advice = f"it must be a whole number from 1 to the number of members, {len(members):,}"
     rank = read_numbers("n", n, Range(1, len(members), advice), faults)
     report(faults, Fault("n", np.floor(rank) < rank, "is {:.12g}; " + advice, (rank,)))
     correlations = read_numbers("correlation", correlation, CORRELATION, faults)
     shape = contract._shape_with({"n": rank, "correlation": correlations})
-    market = open_market(contract, pool, shape, faults, model, errors, threads)
-    return BasketValue(market, rank, correlations)._labelled_by(labelled)
+    return BasketValue(pool.market(contract, shape, faults), rank, correlations)._labelled_by(labelled)
 
 
-def doubts(results: "Iterable[TrancheValue[Any]]", epsilon: float | None) -> list[str]:
+def doubts(results: Iterable[TrancheValue[Any]], epsilon: float | None) -> list[str]:
     """Return warnings about priced tranches, and about the scale that took their members to the index."""
     rows = (row for each in results for row in np.broadcast(each.attach, each.detach, each.arbitrage))
-    found = [
-        f"{strikes_label(low, high)} tranche. {_ARBITRAGE}" for low, high, is_flagged in rows if is_flagged
-    ]
+    found = [f"{strikes_label(low, high)} tranche. {_ARBITRAGE}" for low, high, flag in rows if flag]
     if epsilon is not None and not 1 / _FAR_SCALE <= epsilon <= _FAR_SCALE:
         found.append(
             f"the members' hazard rates had to be multiplied by {epsilon:.3g}; check that the quote is "
@@ -432,21 +412,18 @@ def doubts(results: "Iterable[TrancheValue[Any]]", epsilon: float | None) -> lis
     return found
 
 
-def _plot(priced: "TrancheValue[Any]", path: PathLike | None) -> "Figure":
+def _plot(priced: TrancheValue[Any], path: PathLike | None) -> Figure:
     """Draw the rows that were priced, at the longest of their maturities."""
     pool, good = priced._market.pool, ~np.broadcast_to(priced._failed, priced.shape)
     columns = priced.tranche._realised_loss, priced.tranche._surviving, priced._request.trades.maturity
     loss, surviving, maturity = (np.broadcast_to(each, good.shape)[good] for each in columns)
     if not len(loss) or np.ptp(loss) or np.ptp(surviving):
-        raise InputError(
-            "a plot needs priced tranches, all with one realised loss and recovery", field="tranche"
-        )
-    pairs = np.array([priced._payoff.strikes, priced._payoff.correlation])[..., priced._row[good]].reshape(
-        2, -1
-    )
+        raise InputError("a plot needs priced tranches, all with one realised loss", field="tranche")
+    layers = priced._payoff
+    pairs = np.array([layers.strikes, layers.correlation])[..., priced._row[good]].reshape(2, -1)
     has_effect = (pairs[0] > 0) & (pairs[0] < 1)
     strikes, correlations = np.unique(pairs[:, has_effect] if has_effect.any() else pairs, axis=1)
-    copula = pool.copula(np.array([maturity.max()], np.int32), priced._request.threads)
+    copula = pool.copula(np.array([maturity.max()], np.int32))
     largest = min(pool.losses.sum(), max(1.5 * strikes.max(), 4 * copula.probability[0] @ pool.losses))
     step = pool.losses.mean() * max(1, np.ceil(largest / pool.losses.mean() / _MOST_STEPS))
     caps, drawn, chances = step * np.arange(np.ceil(largest / step) + 2), np.unique(correlations), {}

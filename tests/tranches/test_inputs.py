@@ -81,7 +81,7 @@ def test_terms_that_no_tranche_has(terms, message):
                     RATES, ["1Y", "2Y"], spread_bp=[[40, 50], [900, 200]], negative_hazard="allow"
                 )
             },
-            r"negative hazard rate of members\[1\] lifts its survival above 1",
+            r"survival of members\[1\] passes 1",
         ),
         (
             {"tranche": cds.Tranche(CONTRACT.replace(start="2026-06-01"), 0, 0.1)},
