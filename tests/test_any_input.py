@@ -258,6 +258,9 @@ CALLS = {
         errors="nan",
     ),
     "BondQuote.risk": sample(cds.quote_bond(BOND, RATES, clean_price=100).risk),
+    "BondRisk": sample(
+        lambda style="cdsw": cds.BondRisk(cds.value_bond(BOND, RATES, MEMBERS), style).to_dict()
+    ),
     "BondValue.risk": sample(cds.value_bond(BOND, RATES, MEMBERS).risk),
     "bootstrap_bonds": sample(
         cds.bootstrap_bonds, rates=RATES, bonds=cds.Bond(DATES, 0.0625), clean_price=np.array([105.0, 108])

@@ -4,11 +4,11 @@ import contextlib
 import datetime
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Generic, Literal, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypedDict, overload
 
 import numpy as np
 
-from isda_cds._frozen import PerRow, Shaped, lazy, number_figure, read_only
+from isda_cds._frozen import PerRow, Shaped, lazy, number_figure
 from isda_cds._inputs.arrays import Labelled, Unusable, common_shape, has_nan, shaped, shared_index
 from isda_cds._inputs.dates import code_days, to_date, to_dates
 from isda_cds._inputs.labels import check_names, check_row_dates
@@ -40,6 +40,7 @@ from isda_cds._types import (
     Many,
     Number,
     NumberOrMany,
+    NumberT,
     One,
     Real,
     Record,
@@ -60,9 +61,23 @@ from isda_cds.curves.roots import find_roots
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.figures import Priced
+from isda_cds.pricing.risk import Risk
 from isda_cds.pricing.trades import ResolvedTrades, checked_trades
-from isda_cds.pricing.valuation import CurveRisk, Valuation, _report_curves, value
+from isda_cds.pricing.valuation import Valuation, _report_curves, value
 from isda_cds.report.frames import Labels, Terms, TupleResult, input_labels
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    class _Keywords(TypedDict, Generic[NumberT], total=False):
+        recovery: NumberT
+        errors: Errors
+
+    class _Quoted(_Keywords[NumberT], total=False):
+        clean_price: NumberT | None
+        dirty_price: NumberT | None
+        cds_spread_bp: NumberT | None
+
 
 BondDayCount = Literal["30/360", "ACT/360", "ACT/365F", "ACT/ACT", "ACT/ACT ICMA"]
 _COUPON = Range(0, 0.5, "a bond's coupon is a fraction a year, from 0 to 0.5", True)
@@ -204,7 +219,6 @@ class _PricedBonds(TupleResult, Priced):
 
     _bond: Bond
     _rates: RateCurve
-    _credit: CreditCurve  # its pillars are the spread buckets
     _recovery: Real
     _recovery_is_fixed = False
     _raises: bool
@@ -216,9 +230,6 @@ class _PricedBonds(TupleResult, Priced):
     def _terms(self) -> dict[str, Any]:
         terms = {name: getattr(self._bond, name) for name in ("maturity", "coupon", "frequency", "day_count")}
         return {"trade_date": self._rates.trade_date, **terms, "recovery": self._recovery}
-
-    def _input_labels(self) -> Sequence[Labels]:
-        return input_labels(self.shape, self._labelled, self._credit._row_labels)
 
     @lazy
     def _bonds(self) -> Bonds:
@@ -264,6 +275,10 @@ class BondValue(_Prices[Amount], _PricedBonds):  # type: ignore[misc]
     """Prices in percent of par. The dirty price is the clean price plus the accrued coupon."""
 
     _FIELDS = (*_Prices._fields, "status")
+    _credit: CreditCurve
+
+    def _input_labels(self) -> Sequence[Labels]:
+        return input_labels(self.shape, self._labelled, self._credit._row_labels)
 
     @lazy
     def _swap(self) -> Valuation:
@@ -293,11 +308,6 @@ class BondQuote(_Implied[Amount], _PricedBonds):  # type: ignore[misc]
         return shape, columns | ({"basis_bp": np.nan} if self.basis_bp is None else {})
 
     @lazy
-    def _credit(self) -> CreditCurve:
-        """Any flat curve, whose pillars are the usual tenors."""
-        return CreditCurve.flat(self._rates.trade_date, 0)
-
-    @lazy
     def _swaps(self) -> ResolvedTrades:
         return checked_trades(Contract(to_dates(self._bonds.maturity), 0), self._rates)
 
@@ -311,35 +321,23 @@ class BondQuote(_Implied[Amount], _PricedBonds):  # type: ignore[misc]
         return Hazards.flat(self._rates._day, np.reshape(hazard, shape))
 
 
-class BondRisk(CurveRisk[Size]):
+class BondRisk(Risk[Size]):
     """Changes in a bond's price, in percent of par. Rate and recovery bumps hold spreads fixed.
 
     On a curve, its quotes move and it is solved again. For `quote_bond`, the bond's own `spread_bp` moves.
     """
 
-    _LABELS: ClassVar = {name: (label, ".6f") for name, (label, _) in CurveRisk._LABELS.items()}
+    _LABELS: ClassVar = {name: (label, ".6f") for name, (label, _) in Risk._LABELS.items()}
     _priced: Any
-
-    @lazy
-    def spread_bucket_dates(self) -> Dates:
-        """The curve's pillars, or for `quote_bond` the usual tenors from 6M to 30Y."""
-        priced = self._priced
-        return to_dates(priced._credit._days if isinstance(priced, BondQuote) else priced._swap._quotes.days)
-
-    @lazy
-    def spread_dv01_buckets(self: "BondRisk[Any]") -> Floats:
-        """For each pillar one basis point wider. A quote's DV01 is shared by the tenors around its maturity."""
-        if isinstance(self._priced, BondValue):
-            return super().spread_dv01_buckets
-        pillars = self.spread_bucket_dates.astype(np.float64)
-        shares = [np.interp(self._priced._bonds.maturity, pillars, each) for each in np.eye(len(pillars))]
-        return read_only(np.stack([self.spread_dv01 * share + 0.0 for share in shares], axis=-1))
 
     @number_figure
     def jump_to_default(self) -> Real:
         """The gain on a default now: the recovery less the dirty price."""
         priced: BondValue = self._priced
         return priced._out(100 * priced._bonds.recovery - priced.dirty_price)
+
+    def _more_columns(self) -> dict[str, Real]:
+        return {"jump_to_default": self.jump_to_default}
 
     @property
     def _title(self) -> str:
@@ -348,21 +346,11 @@ class BondRisk(CurveRisk[Size]):
 
 @overload
 def value_bond(
-    bond: Bond[One],
-    rates: RateCurve,
-    credit: CreditCurve[One],
-    *,
-    recovery: Number | None = ...,
-    errors: Errors = ...,
+    bond: Bond[One], rates: RateCurve, credit: CreditCurve[One], **given: "Unpack[_Keywords[Number | None]]"
 ) -> "BondValue[float]": ...
 @overload
 def value_bond(
-    bond: Bond,
-    rates: RateCurve,
-    credit: CreditCurve,
-    *,
-    recovery: NumberOrMany | None = ...,
-    errors: Errors = ...,
+    bond: Bond, rates: RateCurve, credit: CreditCurve, **given: "Unpack[_Keywords[NumberOrMany | None]]"
 ) -> "BondValue[Floats]": ...
 def value_bond(
     bond: Bond,
@@ -401,13 +389,13 @@ def value_bond(
 
 @overload
 def quote_bond(
-    bond: Bond[One], rates: RateCurve, *, errors: Errors = ..., **given: Number | None
+    bond: Bond[One], rates: RateCurve, **given: "Unpack[_Quoted[Number]]"
 ) -> "BondQuote[float]": ...
 @overload
 def quote_bond(
-    bond: Bond, rates: RateCurve, *, errors: Errors = ..., **given: NumberOrMany | None
+    bond: Bond, rates: RateCurve, **given: "Unpack[_Quoted[NumberOrMany]]"
 ) -> "BondQuote[Floats]": ...
-def quote_bond(  # type: ignore[misc]
+def quote_bond(
     bond: Bond,
     rates: RateCurve,
     *,

@@ -196,10 +196,6 @@ def test_risks_on_a_curve_are_those_of_building_it_again():
         },
         abs=1e-10,
     )
-    assert risk.spread_dv01_buckets == pytest.approx(
-        [change(spread_bp=spreads + each) for each in np.eye(3)], abs=1e-10
-    )
-    assert risk.ir_dv01_buckets.sum() == pytest.approx(risk.ir_dv01, rel=1e-4)
     assert risk.jump_to_default == pytest.approx(40 - priced().dirty_price)
 
 
@@ -208,5 +204,3 @@ def test_the_risks_of_a_quote_are_those_on_the_curve_of_its_spread():
     curve = cds.bootstrap(RATES, [ALCOA.maturity], spread_bp=[quoted.spread_bp], recovery=0.25)
     risk = quoted.risk()
     assert risk.to_dict() == pytest.approx(cds.value_bond(ALCOA, RATES, curve).risk().to_dict(), abs=1e-9)
-    assert np.flatnonzero(risk.spread_dv01_buckets).tolist() == [4, 5]
-    assert risk.spread_dv01_buckets.sum() == pytest.approx(risk.spread_dv01)

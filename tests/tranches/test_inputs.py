@@ -63,7 +63,7 @@ def test_terms_that_no_tranche_has(terms, message):
         ({"weights": pd.Series([0.5, 0.3, 0.2], ["C", "B", "A"])}, "weights is labelled"),
         (
             {"weights": [0.5, 0.3, 0.2], "tranche": cds.Tranche(CONTRACT, 0, 0.1, realised_loss=0.01)},
-            "must add up to 0.99, which is 1 less realised_loss",
+            "must add up to 0.99, 1 less realised_loss",
         ),
         ({"members": MEMBERS[0]}, r"members has shape \(\)"),
         (
