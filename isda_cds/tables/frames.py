@@ -76,14 +76,13 @@ class PolarsColumn(Column):
         return self.series if self._empty is None else self.series.fill_null(self._empty)
 
     def cells(self) -> list[Cell]:
-        return self._typed.cells() if self.series.dtype == polars().Float32 else list(self.filled().to_list())
+        return self._typed.cells() if self.series.dtype == polars().Float32 else self.filled().to_list()
 
     def objects(self) -> Array:
-        if not self._is_text:
+        first = self.series.head(8_192)
+        if not (self._is_text or first.dtype == polars().Date) or 2 * first.n_unique() > len(first):
             return super().objects()
-        if 2 * self.series.head(8_192).n_unique() > min(len(self), 8_192):
-            return object_array(self.cells())
-        codes, levels = self._factorize()  # so that rows share the object of a text that repeats
+        codes, levels = self._factorize()  # so that rows share the object of a cell that repeats
         return object_array([self._empty if level is None else level for level in levels]).take(codes)
 
     @cached_property
@@ -288,7 +287,9 @@ def _as_pandas(cells: Cells) -> pd.api.extensions.ExtensionArray | Array:
 
 
 def _as_arrow(cells: Cells) -> pa.Array:
-    arrow, array = sys.modules["pyarrow"], as_series(cells).to_arrow()
+    if isinstance(column := as_column(cells), CodedColumn):
+        return _as_arrow(column.levels).take(column.codes)
+    arrow, array = sys.modules["pyarrow"], as_series(column).to_arrow()
     return array.cast(arrow.string()) if array.type == arrow.large_string() else array
 
 
@@ -311,13 +312,14 @@ def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
     frame, library = table.frame, library_of(table.frame)
     if library == "polars":
         return frame.with_columns(as_series(cells).alias(name) for name, cells in added.items())
+    if library == "pyarrow":
+        arrow, arrays = sys.modules["pyarrow"], {name: _as_arrow(cells) for name, cells in added.items()}
+        schema = arrow.schema([*frame.schema, *arrow.table(arrays).schema], frame.schema.metadata)
+        return frame.from_arrays([*frame.columns, *arrays.values()], schema=schema)
     ours = new_table(frame, added)
     if library == "pandas":
         ours.index = frame.index  # as one object, so rows pair by position even where labels repeat
         return sys.modules["pandas"].concat([frame, ours], axis=1)
-    if library == "pyarrow":
-        schema = sys.modules["pyarrow"].schema([*frame.schema, *ours.schema], frame.schema.metadata)
-        return frame.from_arrays([*frame.columns, *(each.combine_chunks() for each in ours)], schema=schema)
     blocks = [[column.objects() for column in block.columns] for block in table.blocks()]
     columns = [*map(np.concatenate, zip(*blocks, strict=True)), *ours.values()]
     return dict(zip(unique_names([*table.header, *added]), columns, strict=True))

@@ -107,8 +107,7 @@ class Column(ABC):
 
     def objects(self) -> Array:
         """Return the cells as they are handed back to the user."""
-        cells = self.cells()
-        return object_array(cells if set(map(type, cells)) <= {str} else list(map(plain_value, cells)))
+        return object_array(self.cells())
 
     def joined_text(self) -> bytes | None:
         """Return a column that holds only text as UTF-8, with a zero byte between cells; else None."""
@@ -183,7 +182,8 @@ class ArrayColumn(Column):
         return list(np.asarray(self._array if self.values.dtype.kind == "f" else self.values).tolist())
 
     def objects(self) -> Array:
-        return super().objects() if self.values.dtype == object else self.values
+        is_plain = self.values.dtype != object or {Formatted, Unreadable}.isdisjoint(map(type, self.values))
+        return self.values if is_plain else object_array(list(map(plain_value, self.values)))
 
     def array(self) -> Array | None:
         return self._array

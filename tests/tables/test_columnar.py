@@ -137,3 +137,12 @@ def test_an_empty_block_does_not_decide_a_column_s_type(tmp_path, name):
     save_table(tmp_path / name, None, ["x", "nothing"], [[[None], [None]], [[1], [None]], [[2.5], [None]]])
     back = read_by_polars(tmp_path / name)
     assert (back["x"].to_list(), back.dtypes) == ([None, 1, 2.5], [pl.Float64, pl.String])
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_deep_lists_and_long_cells_are_passed_through(tmp_path, writer):
+    nested = 1
+    for _ in range(33):
+        nested = [nested]
+    columns = {"name": ["a" * 131_073], "tags": [nested]}
+    assert read(saved(tmp_path, columns, writer)) == columns

@@ -18,7 +18,7 @@ from isda_cds.errors import InputError
 from isda_cds.tables import writing
 from isda_cds.tables.frames import PolarsColumn
 from isda_cds.tables.table import CodedColumn, as_column
-from isda_cds.tables.writing import AMOUNT, Section, Style, save_table, write_table
+from isda_cds.tables.writing import AMOUNT, Section, Style, one_ahead, save_table, write_table
 
 TEXTS = [
     "=1+1",
@@ -155,3 +155,22 @@ def test_no_cell_of_a_workbook_takes_after_its_neighbours(rows):
     for row, cells in zip(rows, written, strict=True):
         assert [cell.value.date() if cell.is_date else cell.value for cell in cells] == row
         assert "f" not in {cell.data_type for cell in cells}
+
+
+def test_order_is_kept_and_a_failure_comes_in_its_place():
+    def items():
+        yield from range(3)
+        raise ValueError("the fourth")
+
+    made = one_ahead(items())
+    assert [next(made) for _ in range(3)] == [0, 1, 2]
+    with pytest.raises(ValueError, match="the fourth"):
+        next(made)
+
+
+def test_a_writer_that_stops_leaves_the_rest_unmade():
+    items = iter(range(9))
+    made = one_ahead(items)
+    next(made)
+    made.close()
+    assert next(items) == 2
