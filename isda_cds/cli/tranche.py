@@ -20,7 +20,8 @@ from isda_cds.errors import InputError
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import flag
-from isda_cds.loaders.tranche_quotes import explain_tranche_quotes
+from isda_cds.loaders.rows import explain_rows
+from isda_cds.loaders.tranche_quotes import quotes_schema
 from isda_cds.portfolio.tranches import Index, PricedTranches, TrancheRequest, price_tranches
 from isda_cds.pricing.figures import contract_label
 from isda_cds.tranches.copula import CORRELATION
@@ -78,7 +79,7 @@ def run(args: Run) -> int:
     if args.explain:
         print(explain_members(args.table, options, index.contract(), pricing.rates))
         if args.quotes is not None:
-            print(f"\n{explain_tranche_quotes(args.quotes, quoted, index.coupon_bp)}")
+            print(f"\n{explain_rows(args.quotes, quotes_schema(index.coupon_bp), quoted)}")
         return 0
     priced = price_tranches(args.table, index, _read_request(args), args.quotes, pricing, options, quoted)
     result = priced.tranche or priced.structure

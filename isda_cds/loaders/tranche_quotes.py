@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
-from typing import Any, NamedTuple, TypeAlias
+from itertools import pairwise
 
 import numpy as np
 
 from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, Field, fields
-from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import as_text, by_row, filled, quoted
+from isda_cds.errors import InputError
+from isda_cds.loaders.cells import as_text, by_row, filled
 from isda_cds.loaders.headers import key_of
 from isda_cds.loaders.layout import first_filled
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.loaders.settle import TableReading, explain, open_table, settle
+from isda_cds.loaders.rows import Rows, read_rows
 from isda_cds.loaders.survey import Survey
 from isda_cds.tables.frames import TableSource
 from isda_cds.tranches.tranche import strikes_label
 
 MAX_TRANCHES = 200
-STRIKES = ("attach", "detach")
+_STRIKES = ("attach", "detach")
 _FIELDS = {
     "attach": FIELDS["attach"].also("attach pt, ap, k1, lower strike > lower, from"),
     "detach": FIELDS["detach"].also("detach pt, dp, k2, upper strike > upper, to"),
@@ -34,127 +32,32 @@ _FIELDS = {
     **fields("price", "spread_bp", "coupon_bp", "trade_date", "index", "series", "tenor", "maturity"),
     **fields("currency", "quoted_as", "name", "product", "realised_loss", "realised_recovery"),
 }
-_NOT_READ = ("delta", "leverage")
+_NOT_READ = fields("correlation", "attach_correlation", "detach_correlation")
 _NUMBER = "([0-9]{1,3})(?:[.,]([0-9]{1,8}))? ?(%?)"
 _BOTH_STRIKES = re.compile(rf"(?:[^0-9]*[ (\[])?{_NUMBER} ?(?:-|to|/) ?{_NUMBER}(?:[ )\]][^0-9]*)?", re.I)
 _SUMMARIES = ("total", "sum", "index", "ref", "reference")  # in place of the strikes
 _PRICE_ROUNDING = 0.011
 
-TrancheQuote: TypeAlias = dict[str, Any]  # the fields that one row has
-
-
-class TrancheQuotes(NamedTuple):
-    """In order from the equity. A tranche that was quoted by its spread has that coupon, and 0 points."""
-
-    attach: Floats
-    detach: Floats
-    coupon_bp: Floats
-    points_upfront: Floats
-
 
 def with_strike_units(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
     """No strike is above 1 as a fraction, so one that is shows that all the bare ones are in percent."""
-    bounds = [bound for name in STRIKES for bound in mapping.columns.get(name, ()) if not bound.unit]
+    bounds = [bound for name in _STRIKES for bound in mapping.columns.get(name, ()) if not bound.unit]
     if all(survey.sizes(bound, mapping.decimal).most <= 1 for bound in bounds):
         return mapping
     return mapping.with_bounds({bound: bound._replace(unit="percent") for bound in bounds})
 
 
-@contextmanager
-def _open(
-    source: TableSource, options: ReadOptions, index_coupon_bp: float, day: date | None = None
-) -> Iterator[ColumnMapping]:
-    schema = Schema(
-        "tranche quotes",
-        _FIELDS | fields("correlation", "attach_correlation", "detach_correlation"),  # known, and not read
-        required=(("attach", "tranche"), ("detach", "tranche"), ("points_upfront", "price", "spread_bp")),
-        defaults={
-            "coupon_bp": Default(index_coupon_bp),
-            "trade_date": Default(day, fills=False),
-            "tenor": Default(),
-        },
-        labels=_NOT_READ,
-        refine=with_strike_units,
-    )
-    with open_table(source, schema, options) as table:
-        mapping = settle(table, schema, options)
-        if "coupon_bp" in mapping.defaults and (mapping.has("points_upfront") or mapping.has("price")):
-            note = f"{table.name} has no coupon column, so upfronts are at the index's {index_coupon_bp:g} bp"
-            options.notes.note(f"{note} (--coupon-bp sets it)")
-        yield mapping
-
-
-def explain_tranche_quotes(source: TableSource, options: ReadOptions, index_coupon_bp: float) -> TableReading:
-    with _open(source, replace(options, explain=True), index_coupon_bp) as mapping:
-        return explain(mapping)
-
-
-def read_tranche_quotes(
-    source: TableSource,
-    options: ReadOptions,
-    index_coupon_bp: float,
-    day: date,
-    check: Callable[[TrancheQuote], None],
-) -> TrancheQuotes:
-    """Each tranche's correlation rests on those below it, so any unusable row is an error.
-
-    `day` is that of the members' spreads. `check` raises an InputError for a row that is on another index.
-    """
-    quotes: list[tuple[float, float, float, float]] = []
-    with _open(source, options, index_coupon_bp, day) as mapping:
-        name, is_coupon_assumed = mapping.table.name, "coupon_bp" in mapping.defaults
-        for number, row in _rows(mapping):
-            try:
-                check(row)
-                quotes.append((*_strikes(row), *_coupon_and_points(row, is_coupon_assumed)))
-            except InputError as error:
-                raise _in_row(mapping, number, error.reasons[0]) from None
-            if len(quotes) > MAX_TRANCHES:
-                advice = "give the tranches of one index and maturity"
-                raise InputError(f"{name} has over {MAX_TRANCHES} rows; {advice}", code="limit")
-    if not quotes:
-        raise InputError(f"{name} has a header but no quotes", code="missing")
-    tranches = [quote for quote in quotes if quote[:2] != (0, 1)]
-    if 0 < len(tranches) < len(quotes):
-        options.notes.note(f"{name}: 0-100% is the index, and is left out (--index-spread-bp scales to it)")
-    attach, detach, coupon_bp, points = np.transpose(sorted(tranches or quotes))
-    for at in np.flatnonzero(np.abs(attach[1:] - detach[:-1]) > 1e-9)[:1]:
-        pair = " and ".join(strikes_label(attach[each], detach[each]) for each in (at, at + 1))
-        text = f"{name}: the tranches {pair} do not meet; each must start where the one below it ends"
-        raise InputError(text, code="contradiction", field="attach")
-    return TrancheQuotes(attach, detach, coupon_bp, points)
-
-
-def _in_row(mapping: ColumnMapping, number: int, reason: Reason) -> InputError:
-    return InputError(mapping.question(f"row {number}: {reason}", reason.code, reason.field, reason.column))
-
-
-def _rows(mapping: ColumnMapping) -> Iterator[tuple[int, TrancheQuote]]:
-    """Yield each tranche with its row number. Other products, totals, reference levels and text are left out."""
-    table = mapping.table
-    headers = [bound.header for name in ("tranche", "attach") for bound in mapping.columns.get(name, ())]
-    for block in mapping.blocks():
-        status = mapping.status(block)
-        columns = {name: mapping.read(block, name, status) for name in _FIELDS}
-        cells = {name: (by_row(values).tolist(), filled(values)) for name, values in columns.items()}
-        labels = by_row(first_filled(table.header, headers, block))
-        for at in np.flatnonzero(~status.skipped):
-            row = {name: values[at] for name, (values, is_filled) in cells.items() if is_filled[at]}
-            is_text = row.keys().isdisjoint((*STRIKES, *QUOTES)) and not parse_strikes(row.get("tranche"))
-            if is_text or key_of(labels[at]) in _SUMMARIES or row.get("product", "tranche") != "tranche":
-                mapping.options.notes.note(
-                    f"{table.name}: row {block.rows[at]} is no tranche, and is left out"
-                )
-            elif not status.ok[at]:
-                raise _in_row(mapping, block.rows[at], status[at])
-            else:
-                yield int(block.rows[at]), row
+def quotes_schema(index_coupon_bp: float, day: date | None = None) -> Schema:
+    note = f"quotes with no coupon column have upfronts at the index's {index_coupon_bp:g} bp (--coupon-bp sets it)"
+    defaults = {"coupon_bp": Default(index_coupon_bp, note), "trade_date": Default(day), "tenor": Default()}
+    required = [("attach", "tranche"), ("detach", "tranche"), ("points_upfront", "price", "spread_bp")]
+    schema = Schema("tranche quotes", _FIELDS | _NOT_READ, required, defaults, labels=("delta", "leverage"))
+    return replace(schema, refine=with_strike_units)
 
 
 def parse_strikes(cell: Cell) -> tuple[float, float] | None:
     """Read 3-7%, 3% to 7%, "Mezzanine (3-7)" or 0.03-0.07 as two fractions."""
-    match = _BOTH_STRIKES.fullmatch(as_text(cell)[:200])
-    if not match:
+    if not (match := _BOTH_STRIKES.fullmatch(as_text(cell)[:200])):
         return None
     parts = match.groups("")
     numbers = [f"{whole}.{decimals}" for whole, decimals, _ in (parts[:3], parts[3:])]
@@ -162,46 +65,81 @@ def parse_strikes(cell: Cell) -> tuple[float, float] | None:
     return float(numbers[0] + exponent), float(numbers[1] + exponent)
 
 
-def _strikes(row: TrancheQuote) -> tuple[float, float]:
-    if "attach" in row and "detach" in row:
-        attach, detach = row["attach"], row["detach"]
-    elif "attach" in row or "detach" in row or "tranche" not in row:
-        name = "detach" if "attach" in row else "attach"
-        raise InputError(f"it has no {name}", code="missing", field=name)
-    elif both := parse_strikes(row["tranche"]):
-        attach, detach = both
-    else:
-        text = f"tranche is {quoted(row['tranche'])}, which is not two strikes such as 3-7%"
-        raise InputError(f"{text}; or give attach and detach", field="tranche")
-    if not 0 <= attach < detach <= 1:
-        text = f"its strikes are {100 * attach:g}% and {100 * detach:g}%"
-        raise InputError(f"{text}; attach must be below detach, from 0 to 100%", field="attach")
-    return attach, detach
+def capital_structure(rows: Rows) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the attach, detach, coupon and points of each tranche, in order from the equity.
+
+    Each tranche's correlation rests on those below it, so any row that is not skipped must be usable.
+    """
+    name, notes, kept = rows.mapping.table.name, rows.mapping.options.notes, ~rows.status.skipped
+    (attach, detach), (coupon_bp, points) = _strikes(rows), _coupons_and_points(rows)
+    rows.raise_first()
+    if not 0 < kept.sum() <= MAX_TRANCHES:
+        text = f"{name} has {kept.sum():,} quotes; give from 1 to {MAX_TRANCHES}, of one index and maturity"
+        raise InputError(text, code="limit" if kept.any() else "missing")
+    if (is_index := kept & (attach == 0) & (detach == 1)).any() and (kept & ~is_index).any():
+        notes.note(f"{name}: 0-100% is the index, and is left out (--index-spread-bp scales to it)")
+        kept &= ~is_index
+    order = np.flatnonzero(kept)[np.lexsort((detach[kept], attach[kept]))]
+    for below, above in pairwise(order):
+        if abs(attach[above] - detach[below]) > 1e-9:
+            pair = " and ".join(strikes_label(attach[each], detach[each]) for each in (below, above))
+            text = f"{name}: the tranches {pair} do not meet; each must start where the one below it ends"
+            raise InputError(text, code="contradiction", field="attach")
+    return attach[order], detach[order], coupon_bp[order], points[order]
 
 
-def _coupon_and_points(row: TrancheQuote, is_coupon_assumed: bool) -> tuple[float, float]:
-    if (kind := row.get("quoted_as")) in QUOTES:
-        if kind not in row:
-            raise InputError(f"it is quoted as {kind}, but has none", code="contradiction", field="quoted_as")
-        if kind == "spread_bp":
-            return row[kind], 0.0
-    points = [row["points_upfront"]] if "points_upfront" in row else []
-    points += [100 - row["price"]] if "price" in row else []
-    if points and np.ptp(points) > _PRICE_ROUNDING:
-        text = f"its price is {row['price']:g} but its points upfront are {points[0]:g}; keep one"
-        raise InputError(text, code="contradiction", field="price")
-    if "spread_bp" in row and not any(points):
-        return row["spread_bp"], 0.0
-    if not points:
-        text = "it has no quote; give points_upfront, price or spread_bp"
-        raise InputError(text, code="missing", field="points_upfront")
-    if "spread_bp" in row and is_coupon_assumed:
-        text = (
-            "it has an upfront and a spread, which may be its coupon or its par spread. Head that column "
-            "coupon_bp if it is the coupon, or else pass --coupon-bp"
+def read_tranche_quotes(source: TableSource, options: ReadOptions, index_coupon_bp: float, day: date) -> Rows:
+    """Return the rows, with other products, totals, reference levels and text skipped."""
+    rows = read_rows(source, quotes_schema(index_coupon_bp, day), options)
+    mapping, product = rows.mapping, rows.mapping.coded(rows.block, "product")
+    headers = [bound.header for name in ("tranche", "attach") for bound in mapping.columns.get(name, ())]
+    labels = first_filled(mapping.table.header, headers, rows.block)
+    is_other = labels.where([key_of(each) in _SUMMARIES for each in labels.levels])
+    is_other |= product.filled & ~product.equals("tranche")
+    has_numbers = [filled(mapping.read(rows.block, name)) for name in (*_STRIKES, *QUOTES)]
+    is_other |= ~np.any([*has_numbers, rows.coded("tranche").map(parse_strikes).filled], axis=0)
+    for row in rows.block.rows[is_other & rows.status.ok]:
+        options.notes.note(f"{mapping.table.name}: row {row} is no tranche, and is left out")
+    rows.status.skip(is_other, "it is no tranche")
+    rows.coded("product")  # an unknown word fails its row
+    return rows
+
+
+def _strikes(rows: Rows) -> Floats:
+    own, texts = np.array([rows.numbers(name) for name in _STRIKES]), rows.coded("tranche")
+    written = np.array([parse_strikes(each) or (np.nan, np.nan) for each in by_row(texts)]).reshape(-1, 2).T
+    attach, detach = strikes = np.where(np.isnan(own).all(axis=0), written, own)
+    rows.fail(
+        np.isnan(attach + detach), "tranche", "it needs two strikes: attach and detach, or a tranche as 3-7%"
+    )
+    is_usable = (attach >= 0) & (attach < detach) & (detach <= 1)
+    rows.fail(~is_usable, "attach", "its attach must be below its detach, from 0 to 100%")
+    return strikes
+
+
+def _coupons_and_points(rows: Rows) -> tuple[Floats, Floats]:
+    """A tranche that is quoted by its spread has that coupon, and 0 points."""
+    quotes, kind = {name: rows.numbers(name) for name in QUOTES}, rows.coded("quoted_as")
+    for name, values in quotes.items():
+        rows.fail(
+            kind.equals(name) & np.isnan(values),
+            "quoted_as",
+            f"it is quoted as {name}, but has none",
+            "contradiction",
         )
-        raise InputError(text, code="ambiguous", field="spread_bp")
-    if "coupon_bp" not in row:
-        text = "it has an upfront but no coupon; fill it in, or pass --coupon-bp"
-        raise InputError(text, code="missing", field="coupon_bp")
-    return row["coupon_bp"], points[0]
+    spread, given, by_price = quotes["spread_bp"], quotes["points_upfront"], 100 - quotes["price"]
+    points, coupon_bp = np.where(np.isnan(given), by_price, given), rows.numbers("coupon_bp")
+    by_spread = filled(spread) & (kind.equals("spread_bp") | (np.nan_to_num(points) == 0))
+    differ = ~kind.equals("spread_bp") & (abs(given - by_price) > _PRICE_ROUNDING)
+    rows.fail(differ, "price", "its price and its points upfront differ; keep one", "contradiction")
+    text = "it has no quote; give points_upfront, price or spread_bp"
+    rows.fail(~by_spread & np.isnan(points), "points_upfront", text, "missing")
+    text = (
+        "its spread may be its coupon or its par spread; head that column coupon_bp, or else pass --coupon-bp"
+    )
+    rows.fail(
+        ~by_spread & filled(spread) & ("coupon_bp" in rows.mapping.defaults), "spread_bp", text, "ambiguous"
+    )
+    text = "it has an upfront but no coupon; fill it in, or pass --coupon-bp"
+    rows.fail(~by_spread & np.isnan(coupon_bp), "coupon_bp", text, "missing")
+    return np.where(by_spread, spread, coupon_bp), np.where(by_spread, 0, points)

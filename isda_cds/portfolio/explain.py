@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
-from isda_cds._files import one_run
 from isda_cds._inputs.values import choice
 from isda_cds._signatures import with_keywords
 from isda_cds._types import PathLike
@@ -18,7 +17,7 @@ from isda_cds.loaders.events import EVENTS
 from isda_cds.loaders.exchange_rates import FX, fx_tables
 from isda_cds.loaders.marks import given_by
 from isda_cds.loaders.members import explain_members
-from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, read_keywords
+from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, Notes, ReadOptions, table_call
 from isda_cds.loaders.products import open_products
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.row_terms import OnCurves
@@ -91,8 +90,8 @@ def explain_table(
     kind = choice("kind", kind, get_args(TableKind))
     if curves is not None and kind != "book":
         raise InputError(f"curves is given, but only a book has curves, and kind is {kind!r}", field="curves")
-    options = read_keywords("explain_table", keywords, BOOK_KEYWORDS)
-    with one_run(table, rates, curves):
+    with table_call(explain_table, keywords, table, rates, curves) as given:
+        options = replace(given, notes=Notes())  # the warnings are shown in the result
         history = None if rates is None else as_history(rates, options)
         if kind == "book":
             return explain_book(table, curves, history, options)

@@ -5,29 +5,28 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from isda_cds._files import one_run
 from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import choice
 from isda_cds._signatures import with_keywords
-from isda_cds._types import Array, Frame, Indices, NegativeHazard, PathLike
-from isda_cds.conventions.fields import OPTIONAL_TERMS
+from isda_cds._types import Array, Date, Frame, NegativeHazard, Number, PathLike
+from isda_cds.conventions.fields import OPTIONAL_TERMS, QUOTES
 from isda_cds.conventions.indices import read_index_name
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
-from isda_cds.loaders import option_runs
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.identity import NAMES
-from isda_cds.loaders.option_runs import RUN_KEYWORDS, RunKeywords
-from isda_cds.loaders.options import ReadOptions, read_keywords
-from isda_cds.loaders.positions import Book, Positions
+from isda_cds.loaders.marks import Marks
+from isda_cds.loaders.option_runs import MOST_CENTS, RUN_FIELDS, OptionBook, run_schema
+from isda_cds.loaders.options import BookKeywords, ReadOptions, table_call
+from isda_cds.loaders.positions import Book, open_book
 from isda_cds.loaders.rates import as_history
-from isda_cds.options.option import Formula, Option
+from isda_cds.options.option import Formula, Option, Position, Right
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Holdings, Market, on_curves, read_market
@@ -43,17 +42,23 @@ if TYPE_CHECKING:
 
 _FIGURES = (*FIGURES, *LABELS, "rates_date")
 _DATES = ("expiry", "maturity", "rates_date")
-_LONE_CURVE = "the underlying"
 
 
-def value_options(options: Positions, market: Market, formula: Formula) -> tuple[dict[str, Array], RowStatus]:
-    """Return every row's figures and status."""
-    holdings = Holdings(options, market)
-    figures = {name: np.full(len(options), None, "M8[D]" if name in _DATES else "f8") for name in _FIGURES}
-    for part in price_option_trades(holdings, np.flatnonzero(holdings.status.ok), formula):
-        for name, values in part.figures(_FIGURES).items():
-            figures[name][part.rows] = values
-    return figures, holdings.status
+class RunKeywords(BookKeywords, total=False):
+    """With the values for a run's missing columns and empty cells."""
+
+    expiry: Date | None
+    right: Right | None
+    strike: Number | str | None
+    strike_bp: Number | str | None
+    strike_price: Number | str | None
+    volatility: Number | str | None
+    premium_bp: Number | str | None
+    premium: Number | str | None
+    position: Position | None
+    knock_out: bool | None
+    strike_factor: Number | str | None
+    loss: Number | str | None
 
 
 class PricedRun:
@@ -65,68 +70,63 @@ class PricedRun:
     """
 
     def __init__(self, book: Book, market: Market, formula: Formula) -> None:
-        self._book, self.mapping = book, book.mapping
-        self.formula = choice("formula", formula, get_args(Formula))
+        self._book, self.mapping, self._market = book, book.mapping, market
+        self._formula = choice("formula", formula, get_args(Formula))
         self.added_header = names_beside(book.mapping.table.header, [*_FIGURES, "status"])
         self.failures: list[tuple[int, str]] = []
-        self.market, self._names = self._with_curves_named(market)
+        self._names: dict[str, str] = {}  # that replace the rows' own in finding their curve
+        if market.marks is not None:
+            self._market = replace(market, marks=self._with_curves_named(market.marks))
 
-    def _with_curves_named(self, market: Market) -> tuple[Market, dict[str, str]]:
-        """Let a lone curve serve a run that is on one underlying, if either has no name.
-
-        Returns the market, and the names that then replace the rows' own in finding the curve.
-        """
-        mapping, marks, names = self.mapping, market.marks, {}
-        if marks is None:
-            return market, {}
-        curves = list(marks.identity.levels)
-        named = {
-            names
-            for block in mapping.blocks()
-            for names in combinations(*(mapping.coded(block, key) for key in (*NAMES, "index"))).levels
-        } - {("",) * 4}
+    def _with_curves_named(self, marks: Marks) -> Marks:
+        """Let a lone curve serve a run that is on one underlying, if either has no name."""
+        mapping, curves, keys = self.mapping, list(marks.identity.levels), (*NAMES, "index")
+        blocks = (combinations(*(mapping.coded(block, key) for key in keys)) for block in mapping.blocks())
+        named = {names for block in blocks for names in block.levels if any(names)}
         if not named and len({curve.names for curve in curves}) > 1:
             text = f"{marks.source} has several curves; choose with --name, or a name column"
             raise InputError(text, code="ambiguous", field="name")
         if not named or (len(named) == 1 and not any(curve.title for curve in curves)):
-            curves = [curve if curve.title else replace(curve, name=_LONE_CURVE) for curve in curves]
-            names = dict(zip(NAMES, curves[0].names, strict=True)) | {"index": ""}
+            curves = [curve if curve.title else replace(curve, name="the underlying") for curve in curves]
+            self._names = dict(zip(keys, (*curves[0].names, ""), strict=True))
         elif mapping.has("index"):  # then a curve called IG is that index's
             curves = [
                 replace(each, index=each.name) if read_index_name(each.name) else each for each in curves
             ]
-        return replace(market, marks=replace(marks, identity=Coded(marks.identity.codes, curves))), names
+        return replace(marks, identity=Coded(marks.codes, curves))
 
-    def options(self) -> Iterator[tuple[Block, Positions]]:
+    def holdings(self) -> Iterator[tuple[Block, Holdings]]:
         for block, options in self._book:
             names = {key: Coded.constant(len(block), name) for key, name in self._names.items()}
-            yield block, replace(options, fields={**options.fields, **names})
+            yield block, Holdings(replace(options, fields={**options.fields, **names}), self._market)
 
     def blocks(self, smile: list[SmilePoint] | None = None) -> Iterator[tuple[Block, list[Cells]]]:
         """Yield each block with its added columns, and add its priced options to `smile`."""
-        for block, options in self.options():
-            figures, status = value_options(options, self.market, self.formula)
-            failed = status.failed
-            self.failures += zip(block.rows[failed].tolist(), status.array()[failed], strict=True)
+        for block, holdings in self.holdings():
+            figures = {
+                name: np.full(len(block), None, "M8[D]" if name in _DATES else "f8") for name in _FIGURES
+            }
+            for part in price_option_trades(holdings, np.flatnonzero(holdings.status.ok), self._formula):
+                for name, values in part.figures(_FIGURES).items():
+                    figures[name][part.rows] = values
+            failed = holdings.status.failed
+            self.failures += zip(block.rows[failed].tolist(), holdings.status.array()[failed], strict=True)
             if smile is not None:
-                names = self.mapping.coded(block, "index").otherwise(self.mapping.coded(block, "name"))
-                smile += _smile_points(options, names, figures, np.flatnonzero(status.ok))
-            yield block, [*figures.values(), status.column()]
+                smile += self._smile_points(block, holdings, figures)
+            yield block, [*figures.values(), holdings.status.column()]
 
-
-def _smile_points(
-    options: Positions, names: Coded[str], figures: Mapping[str, Array], rows: Indices
-) -> Iterator[SmilePoint]:
-    underlying, strike_as, right = map(by_row, (names, options.coded("strike_as"), options.coded("right")))
-    for row in rows.tolist():
-        yield SmilePoint(
-            f"{underlying[row]} to {figures['maturity'][row]}, rates of {figures['rates_date'][row]}".strip(),
-            "Strike (bp)" if strike_as[row] == "strike_bp" else "Strike (price)",
-            str(figures["expiry"][row]),
-            float(options.numbers("strike")[row]),
-            right[row],
-            float(figures["volatility"][row]),
+    def _smile_points(
+        self, block: Block, holdings: Holdings, figures: Mapping[str, Array]
+    ) -> Iterator[SmilePoint]:
+        names = by_row(self.mapping.coded(block, "index").otherwise(self.mapping.coded(block, "name")))
+        strike, kind, right = (
+            by_row(holdings.positions.fields[key]) for key in ("strike", "strike_as", "right")
         )
+        for row in np.flatnonzero(holdings.status.ok):
+            expiry, maturity, day = (str(figures[name][row]) for name in _DATES)
+            title = f"{names[row]} to {maturity}, rates of {day}".strip()
+            axis = "Strike (bp)" if kind[row] == "strike_bp" else "Strike (price)"
+            yield SmilePoint(title, axis, expiry, strike[row], right[row], figures["volatility"][row])
 
 
 @contextmanager
@@ -136,14 +136,23 @@ def open_options(
     pricing: Pricing,
     options: ReadOptions,
     formula: Formula,
-    usual_currency: str | None = None,
+    currency: str = "",
 ) -> Iterator[PricedRun]:
-    """Read the curves, if any, and settle how the run is written."""
+    """Read the curves, if any, and settle how the run is written. `currency` serves options given no other."""
+
+    def as_side(given: Mapping[str, Any]) -> dict[str, Any]:
+        return {"side" if name == "position" else name: value for name, value in given.items()}
+
     market = read_market(curves, pricing, options)
-    with option_runs.open_run(run, options, pricing.rates, on_curves(market), usual_currency) as book:
-        for name in ("spread_bp", "price") if market.marks else ():
-            for bound in book.mapping.columns.get(name, ()):
-                options.notes.note(f"{bound.label} is not used, since the underlying's curve is given")
+    # The side is the position in the option, so long is the same as bought.
+    options = replace(
+        options, fill=as_side(options.fill), columns=as_side(options.columns), long_means="protection"
+    )
+    adapt = partial(run_schema, usual_currency=currency)
+    how: dict[str, Any] = {"figures": RUN_FIELDS, "kind": "options", "adapt": adapt, "reader": OptionBook}
+    with open_book(run, options, rates=pricing.rates, curves=on_curves(market), **how) as book:
+        for name in sorted(book.mapping.columns.keys() & QUOTES) if market.marks else ():
+            options.notes.note(f"{book.mapping.column(name).label} is not used, since the curve is given")
         yield PricedRun(book, market, formula)
 
 
@@ -153,19 +162,19 @@ def value_one_option(
     pricing: Pricing,
     options: ReadOptions,
     formula: Formula,
-    usual_currency: str | None,
+    currency: str | None,
 ) -> tuple[dict[str, Any], OptionValue[Any], RateCurve]:
     """Price the option that `options.fill` describes, as a run of one row. Returns its terms, value and rates."""
     given = options.fill
-    one_row = {"expiry": [given["expiry"]]}
-    with open_options(one_row, curves, pricing, options, formula, usual_currency) as run:
-        ((_, row),) = run.options()
-        holdings = Holdings(row, run.market)
+    with open_options(
+        {"expiry": [given["expiry"]]}, curves, pricing, options, formula, currency or ""
+    ) as run:
+        ((_, holdings),) = run.holdings()
         underlying = next(underlyings(holdings, np.flatnonzero(holdings.status.ok)), None)
         recovery = run.mapping.fill.get("recovery")
     if underlying is None:
         raise InputError(holdings.status[0])
-    credit = underlying.credit[0]
+    credit, row = underlying.credit[0], holdings.positions
     terms, premium = ({name: each.tolist()[0] for name, each in some.items()} for some in option_terms(row))
     if recovery is not None and credit.recovery != recovery:
         options.notes.warn(f"--recovery is not used: the curve has its own, {credit.recovery:.4g}")
@@ -173,14 +182,12 @@ def value_one_option(
     terms |= {name: run.mapping.fill[name] for name in OPTIONAL_TERMS if name in given}
     option = Option(contract, **terms, index=bool(row.numbers("is_index")[0]), formula=formula)
     result = value_option(option, underlying.rates, credit, **premium)
-    if "premium" in given and "notional" not in given and abs(result.premium) <= option_runs.MOST_CENTS:
-        options.notes.warn(
-            f"--premium is money, so it is {result.premium_bp:.4g} bp; for cents, pass --premium-bp"
-        )
+    if "premium" in given and "notional" not in given and abs(result.premium) <= MOST_CENTS:
+        options.notes.warn(f"--premium is money, or {result.premium_bp:.4g} bp; for cents, pass --premium-bp")
     return terms, result, underlying.rates
 
 
-@with_keywords(RUN_KEYWORDS)
+@with_keywords(dict.fromkeys(RunKeywords.__annotations__))
 def price_options(
     run: TableSource,
     rates: RateHistory | RateCurve | PathLike,
@@ -198,11 +205,8 @@ def price_options(
     is, by columns or by keywords such as `index="CDX.NA.IG", spread_bp=53.6`. The option's terms may be keywords
     too, for a missing column or an empty cell. The rest is as in `price_book`.
     """
-    options = read_keywords("price_options", keywords, RUN_KEYWORDS)
-    with one_run(run, curves, rates):
+    with table_call(price_options, keywords, run, curves, rates) as options:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
         with open_options(run, curves, pricing, options, formula) as priced:
             columns = map(concatenate, zip(*(added for _, added in priced.blocks()), strict=True))
-            table = extended(priced.mapping.table, dict(zip(priced.added_header, columns, strict=True)))
-    options.notes.emit()
-    return table
+            return extended(priced.mapping.table, dict(zip(priced.added_header, columns, strict=True)))

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Mapping
-from functools import partial
+from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._kernel.columns import encode
 from isda_cds._types import Floats, Many, Real
 from isda_cds.conventions.indices import read_index_name
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.errors import InputError, NoSolutionError
+from isda_cds.errors import NoSolutionError
 from isda_cds.loaders.options import ReadOptions, flag
-from isda_cds.loaders.tranche_quotes import TrancheQuote, read_tranche_quotes
+from isda_cds.loaders.rows import Rows
+from isda_cds.loaders.tranche_quotes import capital_structure, read_tranche_quotes
 from isda_cds.portfolio.constituents import Survivors, read_constituents
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.pricing.contract import Contract
@@ -94,10 +96,11 @@ def price_tranches(
 
     structure = skew = result = None
     if quotes is not None:
-        check = partial(_check_terms, index, survivors, rates.trade_date)
-        table = read_tranche_quotes(quotes, quote_options, index.coupon_bp, rates.trade_date, check)
-        quoted = tranche(table.attach, table.detach, table.coupon_bp)
-        skew = base_correlations(quoted, *pool, points_upfront=table.points_upfront)
+        rows = read_tranche_quotes(quotes, quote_options, index.coupon_bp, rates.trade_date)
+        _refuse_other_terms(rows, index, survivors, rates.trade_date)
+        *terms, points = capital_structure(rows)
+        quoted = tranche(*terms)
+        skew = base_correlations(quoted, *pool, points_upfront=points)
         structure = value_tranche(quoted, *pool, base_correlation=skew)
     if request is not None:
         coupon_bp = index.coupon_bp if request.coupon_bp is None else request.coupon_bp
@@ -122,33 +125,42 @@ def _at_compound_correlations(tranche: Tranche, pool: Pool, points_upfront: floa
     )
 
 
-def _check_terms(index: Index, survivors: Survivors, day: datetime.date, quote: TrancheQuote) -> None:
-    """Refuse a quote that is for another day, index, maturity or set of defaults."""
+def _refuse_other_terms(rows: Rows, index: Index, survivors: Survivors, day: date) -> None:
+    """Fail the quotes that are for another day, index, maturity or set of defaults."""
+    for name, ours in {"trade_date": np.datetime64(day), "currency": index.contract().currency}.items():
+        theirs = rows.coded(name)
+        rows.fail(
+            theirs.filled & ~theirs.equals(ours),
+            name,
+            f"its {name} is not the pool's, {ours}",
+            "contradiction",
+        )
+    for name in ("realised_loss", "realised_recovery"):
+        text = f"its {name} is not the pool's, {getattr(survivors, name):g}; pass {flag(name)}"
+        rows.fail(
+            abs(rows.numbers(name) - getattr(survivors, name)) > WEIGHT_TOLERANCE, name, text, "contradiction"
+        )
 
-    def refuse(field: str, text: str) -> InputError:
-        return InputError(text, code="contradiction", field=field)
+    def maturity(**changes: object) -> object:
+        return value(index.contract(**changes), RateCurve.flat(day, 0), CreditCurve.flat(day, 0)).maturity
 
-    if quote.get("trade_date", day) != day:
-        raise refuse("trade_date", f"it is of {quote['trade_date']}, but the members' spreads are of {day}")
-    if quote.get("currency", currency := index.contract().currency) != currency:
-        raise refuse("currency", f"it is in {quote['currency']}, but the index is in {currency}")
-    for field in ("realised_loss", "realised_recovery"):
-        if abs(quote.get(field, ours := getattr(survivors, field)) - ours) > WEIGHT_TOLERANCE:
-            raise refuse(
-                field, f"its {field} is {quote[field]:g}, but the pool's is {ours:g}; pass {flag(field)}"
-            )
-    series, term = quote.get("series"), quote.get("maturity") or quote.get("tenor")
-    name = quote.get("index") or quote.get("name", "")
-    if named := read_index_name(name):
-        wanted = read_index_name(index.name)
-        if wanted and named.preset != wanted.preset:
-            raise refuse("index", f"it is on {name!r}, but --index is {index.name!r}")
-        series, term = series or named.series, term or named.tenor
-    changes: dict[str, Any] = {"series": series} if series else {}
-    if term:
-        changes |= {"tenor": term, "maturity": None} if term[-1] in "YM" else {"maturity": term}
-    rates, credit = RateCurve.flat(day, 0), CreditCurve.flat(day, 0)
-    ours, theirs = (value(index.contract(**each), rates, credit).maturity for each in ({}, changes))
-    if theirs != ours:
-        advice = "pass its --tenor, --series or --maturity"
-        raise refuse("maturity", f"it matures on {theirs}, but the index on {ours}; {advice}")
+    names, terms = (
+        rows.coded("index").otherwise(rows.coded("name")),
+        rows.coded("maturity").otherwise(rows.coded("tenor")),
+    )
+    cases, wanted = (
+        combinations(names, Coded(*encode(np.nan_to_num(rows.numbers("series")))), terms),
+        read_index_name(index.name),
+    )
+    for code in np.unique(np.asarray(cases.codes)[rows.status.ok]):
+        name, series, term = cases.levels[code]
+        if named := read_index_name(name):
+            series, term = series or named.series, term or named.tenor
+        changes = {"series": series} if series else {}
+        if term:
+            changes |= {"tenor": term, "maturity": None} if term[-1] in "YM" else {"maturity": term}
+        if named and wanted and named.preset != wanted.preset:
+            rows.fail(cases.codes == code, "index", f"it is on {name!r}, not {index.name!r}", "contradiction")
+        elif (ends := maturity(**changes)) != maturity():
+            text = f"it matures on {ends}, but the index on {maturity()}; pass its --tenor, --series or --maturity"
+            rows.fail(cases.codes == code, "maturity", text, "contradiction")

@@ -250,4 +250,4 @@ def test_a_books_rows_serve_as_quotes(run):
     assert "row 4: it is on 'CDX.NA.HY.46'" in err
     status, _, err = run("", "attach,detach,points_upfront,realised_loss\n0,0.03,30,0.006\n")
     assert status == 2
-    assert "its realised_loss is 0.006, but the pool's is 0" in err
+    assert "row 2: its realised_loss is not the pool's, 0" in err
