@@ -11,7 +11,7 @@ from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import Field
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.marks import CURVE_QUOTES
-from isda_cds.loaders.spreads import explain_marks, read_horizons, read_marks
+from isda_cds.loaders.spreads import CurveTables, read_horizons
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.panels import CurveTable
 from isda_cds.report.progress import stages
@@ -25,18 +25,19 @@ def add_flags(parser: flags.Parser) -> None:
     parser.add_pricing()
     output.add_flags(parser)
     parser.add_table("spreads", ("trade_date", "currency", "recovery", "coupon_bp", "tenor"))
+    parser.set_defaults(fills=(*parser.get_default("fills"), "quoted_as"))
 
 
 def run(args: Run) -> int:
     pricing, options, horizons = args.pricing, args.reading, read_horizons("--at", args.at, args.date_order)
     if args.explain:
-        print(explain_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as))
+        print(*CurveTables(args.table, options, pricing.rates).explain(), sep="\n\n")
         return 0
     texts = [] if args.years is None else args.years.split(",")
     years = [parse_argument("--years", each, Field("count"), Style()) for each in texts] or None
     with output.progress_beside(args, "Bootstrapping") as show:
         reading, solving = stages(show, 1, 1)
-        marks = read_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as, progress=reading)
+        marks = CurveTables(args.table, options, pricing.rates).read(reading)
         table = CurveTable(marks, pricing, horizons, years)
         header = list(table.columns(np.arange(0)))
         output.write(args, header, table.blocks(solving), lambda: output.with_sources(args, []))

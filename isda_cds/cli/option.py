@@ -20,7 +20,7 @@ from isda_cds.loaders.options import flag
 from isda_cds.loaders.settle import explain
 from isda_cds.options.option import Formula
 from isda_cds.options.value import LABELS
-from isda_cds.portfolio.option_run import open_options, value_one_option
+from isda_cds.portfolio.option_run import open_options
 from isda_cds.report.plots import SmilePoint, plot_smiles
 
 _UNDERLYING = (
@@ -75,7 +75,10 @@ def _one(args: Run) -> int:
         args.coupon_bp = args.coupon_bp or str(HEDGE_COUPON_BP)
     contract = args.contract("recovery")
     currency = "USD" if args.rates is None else None  # as in isda-cds quote
-    terms, result, rates = value_one_option(contract, args.curves, pricing, options, args.formula, currency)
+    with open_options(
+        {"expiry": [args.expiry]}, args.curves, pricing, options, args.formula, currency
+    ) as one:
+        terms, result, rates = one.value_one(contract)
     args.say(*(f"warning: {each}" for each in options.notes.warnings))
     if args.format == "json":
         figures = terms | result.to_dict() | {name: result.risk()._figure(name) for name in LABELS}

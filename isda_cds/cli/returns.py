@@ -9,7 +9,7 @@ example:
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.loaders.marks import CURVE_QUOTES
-from isda_cds.loaders.spreads import explain_marks, read_marks
+from isda_cds.loaders.spreads import CurveTables
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.panels import Returns
 from isda_cds.pricing.pnl import PARTS
@@ -23,15 +23,16 @@ def add_flags(parser: flags.Parser) -> None:
     parser.add_pricing()
     output.add_flags(parser)
     parser.add_table("spreads", ("tenor", "coupon_bp", "currency", "recovery"))
+    parser.set_defaults(fills=(*parser.get_default("fills"), "quoted_as"))
 
 
 def run(args: Run) -> int:
     options, pricing = args.reading, args.pricing
     if args.explain:
-        print(explain_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as))
+        print(*CurveTables(args.table, options, pricing.rates).explain(), sep="\n\n")
         return 0
     with progress_bar("Valuing") as show:
-        marks = read_marks(args.table, options, pricing.rates, quoted_as=args.quoted_as, progress=show)
+        marks = CurveTables(args.table, options, pricing.rates).read(show)
         returns = Returns(marks, pricing, options, args.side)
     output.plot(args, returns.plot if returns.status.ok.any() else None)
     table, formats = returns.columns(), dict.fromkeys(PARTS, "0.00000000")

@@ -176,9 +176,9 @@ class Run(argparse.Namespace):
             history = rates.stored_rates()
         elif self.fetch and as_path(self.rates).is_dir():
             folder = as_path(self.rates)
-            history = rates.history_of(rates.read_folder(folder, options))
+            history = rates.read_folder(folder, options)
         else:
-            history = rates.history_of(rates.find_rates(self.rates, options))
+            history = rates.find_rates(self.rates, options)
         if self.fetch:
             from isda_cds.rate_store.download import Downloader, FetchingRates  # loads the network libraries
 

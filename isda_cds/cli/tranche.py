@@ -22,7 +22,7 @@ from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.options import flag
 from isda_cds.loaders.rows import explain_rows
 from isda_cds.loaders.tranche_quotes import quotes_schema
-from isda_cds.portfolio.tranches import Index, PricedTranches, TrancheRequest, price_tranches
+from isda_cds.portfolio.tranches import Index, PricedTranches, TrancheRequest
 from isda_cds.pricing.figures import contract_label
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.tranche import STRIKE, strikes_label
@@ -81,7 +81,8 @@ def run(args: Run) -> int:
         if args.quotes is not None:
             print(f"\n{explain_rows(args.quotes, quotes_schema(index.coupon_bp), quoted)}")
         return 0
-    priced = price_tranches(args.table, index, _read_request(args), args.quotes, pricing, options, quoted)
+    request, priced = _read_request(args), PricedTranches(args.table, index, pricing, options)
+    priced.price(request, args.quotes, quoted)
     result = priced.tranche or priced.structure
     assert result is not None
     if args.plot is not None:

@@ -29,17 +29,14 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.rows import Rows, read_rows
 from isda_cds.tables.frames import TableSource
 
+_EVENT_DATES = """credit event date, event determination date, determination date, edd, default date,
+    date of default, credit event resolution request date, request date > date"""
+_SETTLEMENTS = "auction settlement date, cash settlement date, settle date, settlement, payment date"
 _FIELDS = {
     **fields(*NAMES, "tier"),
-    "event_date": Field(
-        "date",
-        """credit event date, event determination date, determination date, edd, default date, date of default,
-        credit event resolution request date, request date > date""",
-    ),
+    "event_date": Field("date", _EVENT_DATES),
     "final_price": Field("points", "auction price, auction final price, default price > price"),
-    "settlement_date": Field(
-        "date", "auction settlement date, cash settlement date, settle date, settlement, payment date"
-    ),
+    "settlement_date": Field("date", _SETTLEMENTS),
 }
 _LABELS = ("auction date", "event", "event type", "credit event", "credit event type")
 _REQUIRED = (NAMES, "event_date", "final_price")

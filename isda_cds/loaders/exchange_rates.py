@@ -30,11 +30,8 @@ FX = Schema("exchange rates", _FIELDS, ["pair", "rate"], {"trade_date": Default(
 _PAIR = re.compile(r"([A-Z]{3})[/ ._-]?([A-Z]{3})(?: CURNCY|=X)?")
 _ROUNDING = 1e-3  # by which a rate may differ from its inverse or a cross, as published rates do
 # Rough units to the dollar. Only with HKD and JPY can a rate's size show that it is upside down.
-_PER_DOLLAR = {
-    "HKD": 8,
-    "JPY": 120,
-    **dict.fromkeys(("USD", "EUR", "GBP", "CHF", "AUD", "CAD", "SGD", "NZD"), 1),
-}
+_PER_DOLLAR = {"HKD": 8, "JPY": 120}
+_PER_DOLLAR |= dict.fromkeys(("USD", "EUR", "GBP", "CHF", "AUD", "CAD", "SGD", "NZD"), 1)
 
 
 class ExchangeRates:
@@ -66,10 +63,8 @@ class ExchangeRates:
             at, rates = np.tile(np.arange(len(known)), len(rates)), rates.repeat(len(known))
         known[at] = np.where(np.isnan(known[at]), rates, known[at])
         if len(other := np.flatnonzero(~np.isclose(known[at], rates, rtol=1e-12, atol=0))):
-            row = other[-1]
-            raise self._refuse(
-                at[row], f"it has two rates for {pair}, {known[at[row]]:.10g} and {rates[row]:.10g}"
-            )
+            day, rate = at[other[-1]], rates[other[-1]]
+            raise self._refuse(day, f"it has two rates for {pair}, {known[day]:.10g} and {rate:.10g}")
 
     def _routes(self, first: str, second: str, through: Sequence[str] = ()) -> Iterator[tuple[str, Floats]]:
         """Yield each way to a pair's rates, best first: as quoted, inverted, and through one common currency."""
@@ -78,9 +73,8 @@ class ExchangeRates:
         if second + first in self._pairs:
             yield second + first, 1 / self._pairs[second + first]
         for common in through:
-            for (one, into), (other, out) in product(
-                self._routes(first, common), self._routes(common, second)
-            ):
+            legs = product(self._routes(first, common), self._routes(common, second))
+            for (one, into), (other, out) in legs:
                 yield f"{one} with {other}", into * out
 
     def _best(self, currency: str, routes: Mapping[str, Floats]) -> Floats:
@@ -94,11 +88,8 @@ class ExchangeRates:
 
     def rate(self, currency: str, days: Dates) -> Floats:
         """Return a currency's rate on each of some days, or NaN. No other day's rate serves."""
-        if currency not in self._rates:
-            return np.full(len(days), np.nan)
-        return self._rates[currency][
-            np.where(np.isin(days, self._days), np.searchsorted(self._days, days), -1)
-        ]
+        at = np.where(np.isin(days, self._days), np.searchsorted(self._days, days), -1)
+        return self._rates[currency][at] if currency in self._rates else np.full(len(days), np.nan)
 
     def why_missing(self, currency: str, day: object) -> str:
         if currency in self._rates:
@@ -128,10 +119,7 @@ def fx_tables(fx: TableSource, options: ReadOptions) -> Iterator[tuple[TableSour
         is_pair = isinstance(given, str) and "=" in given and not os.path.exists(os.path.expanduser(given))
         source = dict([given.rsplit("=", 1)]) if is_pair else given
         if hasattr(source, "items") and not any(np.ndim(rate) for _, rate in source.items()):  # or a Series
-            rates = [
-                parse_argument(f"the fx rate of {pair}", rate, _RATE, Style())
-                for pair, rate in source.items()
-            ]
+            rates = [parse_argument(f"fx {pair}", rate, _RATE, Style()) for pair, rate in source.items()]
             yield {"pair": list(source.keys()), "rate": rates}, ReadOptions(role="fx")
         elif isinstance(source, str | os.PathLike) or is_table(source):
             yield source, options.for_table("fx")
@@ -144,18 +132,13 @@ def _quotes(rows: Rows) -> Iterator[tuple[str, Dates, Floats]]:
     """An empty rate is a gap, and a currency against itself adds nothing. Any other oddity is an error."""
     pairs, rates, days = rows.coded("pair").compact(), rows.numbers("rate"), rows.dates("trade_date")
     has_rate = ~np.isnan(rates) & rows.status.ok
-    rows.fail(
-        has_rate & np.isnat(days) & rows.mapping.has("trade_date"), "trade_date", "it has no date", "missing"
-    )
+    if rows.mapping.has("trade_date"):
+        rows.fail(has_rate & np.isnat(days), "trade_date", "it has no date", "missing")
     for pair in pairs.levels:
         its = np.flatnonzero(has_rate & pairs.equals(pair))
         rows.fail(its[rates[its] <= 0], "fx", f"the rate of {pair} must be above 0")
         if not (found := _PAIR.fullmatch(pair.upper())):
-            rows.fail(
-                its,
-                "fx",
-                f"the pair is {pair!r:.60}; it must be two currency codes, as EURUSD for dollars per euro",
-            )
+            rows.fail(its, "fx", f"{pair!r:.60} is not two currency codes, as EURUSD for dollars per euro")
         elif (first := found[1]) == (second := found[2]):
             rows.fail(its[rates[its] != 1], "fx", f"the rate of {pair} can only be 1")
         elif len(its):

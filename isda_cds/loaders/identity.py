@@ -106,9 +106,8 @@ class Identity:
 
 @lru_cache(maxsize=1 << 14)  # a book, its curves and its members have the same names
 def _standard_terms(name: str, tier: str, region: str, series: int, is_index: bool) -> StandardTerms:
-    return standard_terms(
-        name, tier=tier, region=named_region(region), series=series or None, is_index=is_index
-    )
+    where = named_region(region)
+    return standard_terms(name, tier=tier, region=where, series=series or None, is_index=is_index)
 
 
 def identities(columns: Mapping[str, Coded[Any]]) -> Coded[Identity]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,6 +27,7 @@ CURVE_QUOTES = ("spread_bp", "quoted_spread_bp", "points_upfront", "price")
 NO_ROW = -1
 NO_QUOTES = Reason("it has no quotes", "missing", "spread_bp")
 TENOR_RULE = f"a tenor is a multiple of 3 months, and ends after the trade date and within {MAX_YEARS} years"
+_BY_ROW = ("trade_date", "recovery", "coupon_bp", "rows")
 _LONGEST_WEEKEND_DAYS = 5  # with a holiday on each side
 
 Days: TypeAlias = date | np.datetime64 | Dates | None
@@ -47,13 +48,13 @@ class Marks:
 
     source: str  # the table's name, for messages
     identity: Coded[Identity]  # rows with one code are one curve on different days
-    trade_date: Dates
-    recovery: Floats
     quoted_as: Coded[str]  # one of CURVE_QUOTES, as the table has it; see `by_keyword`
     tenors: tuple[str, ...]  # or ISO dates; `pillars` says what they mean for each curve
     quotes: Floats  # (curves, tenors), NaN for a gap
-    coupon_bp: Floats  # of the quotes; NaN for par spreads
     status: RowStatus
+    trade_date: Dates
+    recovery: Floats
+    coupon_bp: Floats  # of the quotes; NaN for par spreads
     rows: NDArray[np.int64]  # the number of each curve's first row in the file
     extra: Mapping[str, Floats] = field(default_factory=dict)  # further fields, such as a member's weight
     given: frozenset[str] = frozenset()  # the fields that a column, a flag or a default supplied
@@ -62,7 +63,7 @@ class Marks:
     def unquoted(source: str, identity: Coded[Identity], status: RowStatus, rows: NDArray[np.int64]) -> Marks:
         days, empty = np.full(len(rows), None, "M8[D]"), np.full(len(rows), np.nan)
         kinds, quotes = Coded.constant(len(rows), "spread_bp"), np.empty((len(rows), 0))
-        return Marks(source, identity, days, empty, kinds, (), quotes, empty, status, rows)
+        return Marks(source, identity, kinds, (), quotes, status, days, empty, empty, rows)
 
     @staticmethod
     def joined(source: str, parts: Sequence[Marks]) -> Marks:
@@ -72,20 +73,13 @@ class Marks:
         quotes = np.full((ends[-1], len(tenors)), np.nan)
         for rows, each in zip(np.split(quotes, ends[:-1]), parts, strict=True):
             rows[:, list(map(tenors.index, each.tenors))] = each.quotes
-        return Marks(
-            source,
-            _one_for_each_curve(joined([each.identity for each in parts])),
-            np.concatenate([each.trade_date for each in parts]),
-            np.concatenate([each.recovery for each in parts]),
-            joined([each.quoted_as for each in parts]),
-            tenors,
-            quotes,
-            np.concatenate([each.coupon_bp for each in parts]),
-            RowStatus.joined([each.status for each in parts]),
-            np.concatenate([each.rows for each in parts]),
-            {name: np.concatenate([each.extra[name] for each in parts]) for name in parts[0].extra},
-            given_by([each.given for each in parts]),
-        )
+        columns = {name: np.concatenate([getattr(each, name) for each in parts]) for name in _BY_ROW}
+        identity = _one_for_each_curve(joined([each.identity for each in parts]))
+        kinds = joined([each.quoted_as for each in parts])
+        status = RowStatus.joined([each.status for each in parts])
+        extra = {name: np.concatenate([each.extra[name] for each in parts]) for name in parts[0].extra}
+        given = given_by([each.given for each in parts])
+        return Marks(source, identity, kinds, tenors, quotes, status, **columns, extra=extra, given=given)
 
     def __len__(self) -> int:
         return len(self.quotes)
@@ -126,46 +120,26 @@ class Marks:
         return str(self.identity.levels[self.codes[row]].label)[:100] or f"curve {row + 1}"
 
     def take(self, rows: Indices) -> Marks:
-        return replace(
-            self,
-            identity=self.identity.take(rows),
-            trade_date=self.trade_date[rows],
-            recovery=self.recovery[rows],
-            quoted_as=self.quoted_as.take(rows),
-            quotes=self.quotes[rows],
-            coupon_bp=self.coupon_bp[rows],
-            status=self.status.take(rows),
-            rows=self.rows[rows],
-            extra={name: values[rows] for name, values in self.extra.items()},
-        )
+        taken = {name: getattr(self, name)[rows] for name in (*_BY_ROW, "quotes")}
+        taken |= {name: getattr(self, name).take(rows) for name in ("identity", "quoted_as", "status")}
+        return replace(self, **taken, extra={name: values[rows] for name, values in self.extra.items()})
 
     def gathered(self, pillars: Sequence[Pillar], *, row_is_curve: bool = False) -> Marks:
         """Give the rows these quotes, and join those of one identity and day. A curve fails if a row does."""
-        rows, status = (
-            replace(self, identity=_one_for_each_curve(self.identity)),
-            self.status.take(slice(None)),
-        )
-        is_kept = ~status.skipped  # the others are kept apart from the curves
-        curve, first = first_rows(
-            self.rows if row_is_curve else day_keys(2 * rows.codes + is_kept, self.trade_date)
-        )
+        rows = replace(self, identity=_one_for_each_curve(self.identity))
+        status, is_kept = self.status.take(slice(None)), ~self.status.skipped
+        keys = self.rows if row_is_curve else day_keys(2 * rows.codes + is_kept, self.trade_date)
+        curve, first = first_rows(keys)  # a skipped row is kept apart from the curves
         quoted = [np.flatnonzero(~np.isnan(quotes) & is_kept) for _, quotes in pillars]
         tenors = [each.take(at).compact() for (each, _), at in zip(pillars, quoted, strict=True)]
-        names = _in_order(
-            self.source, (tenor for each in tenors if each.size for tenor in each.levels if tenor)
-        )
-        table, column_of = (
-            np.full((len(first), len(names) + 1), np.nan),
-            {each: at for at, each in enumerate(names)},
-        )
+        names = _in_order(self.source, (tenor for each in tenors if each.size for tenor in each.levels))
+        table = np.full((len(first), len(names) + 1), np.nan)  # the last column takes quotes with no tenor
         for (_, quotes), at, its in zip(pillars, quoted, tenors, strict=True):
             status.fail(at[~its.filled], Reason("a quote has no tenor", "missing", "tenor"))
-            cells = curve[at], its.by_row(np.array([column_of.get(each, -1) for each in its.levels], np.intp))
-            differs = _put(table, cells, quotes[at])
-            twice = its.map(
-                lambda each: Reason(f"it has two different quotes for {each}", "contradiction", "tenor")
-            )
-            status.fail_each(at[differs], twice.take(differs))
+            columns = np.array([names.index(each) if each in names else -1 for each in its.levels], np.intp)
+            differs = _put(table, (curve[at], its.by_row(columns)), quotes[at])
+            texts = its.take(differs).map("it has two different quotes for {}".format)
+            status.fail_each(at[differs], texts.map(partial(Reason, code="contradiction", field="tenor")))
         marks = replace(rows.take(first), tenors=names, quotes=table[:, :-1], status=RowStatus(len(first)))
         for name, values in marks._shared().items() if len(first) < len(self) else ():
             reason = Reason(f"its {name} differs from an earlier row's", "contradiction", name)
@@ -255,9 +229,7 @@ class History:
         self.rows = rows[first]
         pairs = np.column_stack([self.rows[of_row], rows])[self.rows[of_row] != rows]
         one, other = marks.take(pairs[:, 0]), marks.take(pairs[:, 1])
-        ours, theirs = (
-            np.column_stack([each.quotes, each.recovery, each.coupon_bp]) for each in (one, other)
-        )
+        ours, theirs = (np.c_[each.quotes, each.recovery, each.coupon_bp] for each in (one, other))
         differs = ~np.isclose(ours, theirs, rtol=0, atol=0, equal_nan=True).all(axis=1)
         differs |= ~other.status.ok | (one.quoted_as.expand() != other.quoted_as.expand())
         self.conflicts = pairs[differs]
@@ -313,7 +285,7 @@ def _in_order(source: str, tenors: Iterable[str]) -> tuple[str, ...]:
         period = spelt_period(tenor)
         return 31 * period.months + period.days if period else np.inf, tenor
 
-    if len(distinct := set(tenors)) > MAX_PILLARS:
+    if len(distinct := set(tenors) - {""}) > MAX_PILLARS:
         raise InputError(f"{source} has {len(distinct):,} tenors; the limit is {MAX_PILLARS}", code="limit")
     return tuple(sorted(distinct, key=length))
 

@@ -109,9 +109,8 @@ class CurveMatcher:
 
     def _of_index(self, index: IndexName) -> list[int]:
         """Prefer the same series. Otherwise the side that names no series means the one on the run."""
-        alike = {
-            at: its for at, its in self._indices.items() if index._replace(series=its.series).agrees_with(its)
-        }
+        indices = self._indices.items()
+        alike = {code: its for code, its in indices if index._replace(series=its.series).agrees_with(its)}
         codes = [code for code, its in alike.items() if its.series == index.series]
         if not codes or not index.series:
             codes = [code for code, its in alike.items() if None in (its.series, index.series)]
@@ -128,9 +127,7 @@ class CurveMatcher:
         name = conflicting_name(trade, curve)
         ours, theirs = (each.names[NAMES.index(name)] for each in (trade, curve))
         text = f"its {name} is {ours!r}, but the curve for {curve.title!r} in {self._marks.source} has {theirs!r}"
-        return Reason(
-            f"{text}; correct one, or pass --column {name}= if they are one entity", "contradiction", name
-        )
+        return Reason(f"{text}; if they are one entity, pass --column {name}=", "contradiction", name)
 
     def _no_curve(self, trade: Identity, detail: str = "", field: str = "name") -> Reason:
         names = " / ".join(repr(name[:100]) for name in (trade.title, *trade.names[1:]) if name)
@@ -187,9 +184,7 @@ class Entities:
     def __init__(self, trades: Coded[Identity], curve: Indices, marks: Marks | None) -> None:
         """`curve` has each trade's row of the marks, or NO_ROW."""
         self.labels = [""]
-        self._numbers: dict[str, list[int]] = defaultdict(
-            list
-        )  # by key; the first entity that had it is first
+        self._numbers: dict[str, list[int]] = defaultdict(list)  # by key, in the order of their numbering
         curves = [Identity(), *(marks.identity.levels if marks else ())]
         of_curve = np.append(marks.codes + 1 if marks else [], [0]).astype(np.int64)[curve]
         of_trade, first = first_rows(of_curve * len(trades.levels) + trades.codes)
@@ -246,9 +241,8 @@ class Entities:
                 twins += [name for name in in_book[words[0]] if is_same_name(name, label)]
             pairs += [f"{twin[:60]!r} and {label[:60]!r}" for twin in twins if twin != label][:1]
         more = f", as are {len(pairs) - 1:,} more such pairs" if len(pairs) > 1 else ""
-        return [
-            f"{pair} are taken for different names{more}; to net them, spell them alike" for pair in pairs[:1]
-        ]
+        text = f"are taken for different names{more}; to net them, spell them alike"
+        return [f"{pairs[0]} {text}"] if pairs else []
 
 
 def _keys(identity: Identity) -> tuple[str, str, str]:

@@ -35,19 +35,13 @@ from isda_cds.tables.table import Column
 
 NO_LIST = -1
 _ROUNDING = 0.02  # of the sum of an index's weights
-_DEFAULTED = {
-    **{
-        key: "no" if word == "live" else "yes"
-        for key, word in STATUSES.items()
-        if word in ("live", "defaulted")
-    },
-    **words({"yes": "removed, excluded, inactive, dead", "no": "living, surviving, included"}),
-    **YES_OR_NO,
-}
+_DEFAULTED = {key: "yes" for key, word in STATUSES.items() if word == "defaulted"}
+_DEFAULTED |= {key: "no" for key, word in STATUSES.items() if word == "live"}
+_DEFAULTED |= words({"yes": "removed, excluded, inactive, dead", "no": "living, surviving, included"})
+_DEFAULTED |= YES_OR_NO
+_MEMBERS = "constituent, constituent name, member"
 _FIELDS = {
-    "name": FIELDS["name"]._replace(
-        aliases=f"{FIELDS['name'].aliases} > constituent, constituent name, member"
-    ),
+    "name": FIELDS["name"]._replace(aliases=f"{FIELDS['name'].aliases} > {_MEMBERS}"),
     "weight": Field("fraction", "index weight, weighting, wgt, wt", believable=((0, 100),)),
     "defaulted": Field("word", "in default, credit event, has defaulted, is defaulted > status", _DEFAULTED),
 }
@@ -107,11 +101,8 @@ class Members:
         A list without a series serves any series, and a trade without one takes its family's only list.
         """
         # A single name's ticker may read as an index, as EM does. It counts only if the members spell it so.
-        names = [
-            each
-            for each in (trade.name, trade.ticker)
-            if fold(each) in self._written or names_an_index(trade)
-        ]
+        is_index = names_an_index(trade)
+        names = [each for each in (trade.name, trade.ticker) if is_index or fold(each) in self._written]
         named = [MemberList.named(name, trade.series) for name in (trade.index, *names) if name]
         for wanted in sorted(named, key=lambda each: not each.series):
             if family := [each for each in self.lists if each.family == wanted.family]:
@@ -126,10 +117,8 @@ class Members:
     def refuse(self, rows: Indices | Bools, problem: str, code: str, field: str) -> None:
         """An index needs all of its members, so one that is unusable stops the run."""
         if len(rows := np.arange(len(self))[rows]):
-            reason = in_row(Reason(problem), self.marks.rows[rows[0]])
-            raise InputError(
-                f"{self.marks.source}: {self.marks.label(rows[0])}: {reason}", code=code, field=field
-            )
+            text = f"{self.marks.label(rows[0])}: {in_row(Reason(problem), self.marks.rows[rows[0]])}"
+            raise InputError(f"{self.marks.source}: {text}", code=code, field=field)
 
     def require_living(self, status: RowStatus) -> None:
         if len(rows := np.flatnonzero(~status.ok & ~self.defaulted)):
@@ -203,9 +192,8 @@ def _read_lists(mapping: ColumnMapping) -> tuple[Marks, dict[str, Column]]:
     identity, extra = rows.identities(), {name: rows.numbers(name) for name in _DEFAULTS}
     has_index = identity.where([bool(each.index) for each in identity.levels])
     rows.fail(~has_index, "index", "it has no index", "missing")
-    rows.fail(
-        ~np.any([rows.coded(name).filled for name in NAMES], axis=0), "name", "it has no name", "missing"
-    )
+    has_name = np.any([rows.coded(name).filled for name in NAMES], axis=0)
+    rows.fail(~has_name, "name", "it has no name", "missing")
     NonTrades(mapping).skip(rows.block, status, extra["weight"], np.isnan(extra["weight"]) | ~has_index)
     status.absorb(rows.status)
     positions = {key_of(header): at for at, header in reversed(list(enumerate(mapping.table.header)))}
@@ -220,9 +208,7 @@ def _check_index(members: Members, index: Contract) -> None:
     if not is_index.all():
         members.refuse(is_index, "it is an index, not a member; remove its row", "contradiction", "name")
     is_foreign = ~members.marks.currency.equals(index.currency) & ~members.defaulted
-    members.refuse(
-        is_foreign, f"its currency must be {index.currency}, as the index's", "contradiction", "currency"
-    )
+    members.refuse(is_foreign, f"its currency must be {index.currency}", "contradiction", "currency")
     if len(lists := [each for each in members.lists if each.family]) > 1:
         text = f"{members.marks.source} has members of {lists[0]} and of {lists[1]}; keep one index's rows"
         raise InputError(text, code="ambiguous", field="index")
@@ -240,9 +226,7 @@ def _scale_weights(members: Members, weights: Floats, notes: Notes, *, is_one_in
         total, least = weights[rows].sum(), weights[rows].min(where=weights[rows] > 0, initial=1)
         # In a book's lists, the living members' weights may have been scaled up after a default.
         if total > 1 + _ROUNDING and abs(weights[rows][is_needed[rows]].sum() - 1) > _ROUNDING:
-            notes.warn(
-                f"{members.marks.source}: an index's weights add up to {given:.4g}; they are scaled to 1"
-            )
+            notes.warn(f"{members.marks.source}: weights add up to {given:.4g}; they are scaled to 1")
         if total > 1 - min(least / 2, _ROUNDING):
             weights[rows] /= total
 
@@ -265,12 +249,9 @@ def look_through(
     found = wanted.by_row([lists.index(each) if each in lists else NO_LIST for each in wanted.levels])
     of_trade = np.where(is_ok, found, NO_LIST).astype(np.intp)
     if (is_unlisted := entities.is_index & is_ok & (found == NO_LIST)).any():
-        theirs, ours = (
-            ", ".join(map(str, each))[:200] for each in (wanted.take(is_unlisted).compact().levels, lists)
-        )
-        notes.warn(
-            f"{source} has no members for {theirs}, so those trades are not looked through; it lists {ours}"
-        )
+        lacking = ", ".join(map(str, wanted.take(is_unlisted).compact().levels))[:200]
+        text = f"{source} has no members for {lacking}, so those trades are not looked through"
+        notes.warn(f"{text}; it lists {', '.join(map(str, lists))[:200]}")
     elif (found == NO_LIST).all():
         notes.warn(f"no trade is on an index that {source} lists")
     entity, weight = np.zeros(len(members), np.intp), np.zeros(len(members))
@@ -284,10 +265,8 @@ def look_through(
         if not weight[rows].sum() > 0:
             raise InputError(f"{source}: no living member of {index} has any weight", field="weight")
         weight[rows] /= weight[rows].sum()
-        if (
-            members.weight is not None
-            and (total := members.weight[members.lists[index]].sum()) < 1 - _ROUNDING
-        ):
+        total = 1 if members.weight is None else members.weight[members.lists[index]].sum()
+        if total < 1 - _ROUNDING:
             text = f"the weights of {index} add up to {total:.4g}, and are scaled to 1"
             notes.warn(f"{source}: {text}; if members are missing, the others carry their risk")
     order = np.concatenate(living)

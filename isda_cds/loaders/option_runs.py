@@ -12,7 +12,7 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
-from isda_cds._types import Bools, Floats
+from isda_cds._types import Array, Bools, Floats
 from isda_cds.conventions.fields import (
     BOOK_QUOTES,
     FIELDS,
@@ -23,7 +23,7 @@ from isda_cds.conventions.fields import (
     Field,
     fields,
 )
-from isda_cds.conventions.indices import IndexName, read_index_name
+from isda_cds.conventions.indices import read_index_name
 from isda_cds.conventions.vocabularies import RIGHTS, spelling_key
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import SCALES, as_text, by_row, filled, has_no_value
@@ -35,7 +35,7 @@ from isda_cds.loaders.positions import Book
 from isda_cds.loaders.row_terms import RowTerms, refuse_other_currency
 from isda_cds.loaders.rows import Rows
 from isda_cds.loaders.survey import Survey
-from isda_cds.options.value import MAX_VOLATILITY
+from isda_cds.options.model import MAX_VOLATILITY
 
 HEDGE_COUPON_BP = 100.0
 MOST_CENTS = 2500  # a quarter of the notional
@@ -103,25 +103,21 @@ def run_schema(book: Schema, found: ColumnMapping, usual_currency: str | None = 
     required = [*(each for each in required if each not in has_value), "expiry", "right", STRIKES, PREMIUMS]
     if _TERM in required and not any(map(found.has, ("name", *_TERM))):
         # Most runs are on one index, which gives the maturity, the coupon and the currency.
-        required = [
-            ("index", *_TERM),
-            *(each for each in required if each not in (_TERM, "coupon_bp", "currency")),
-        ]
+        others = [each for each in required if each not in (_TERM, "coupon_bp", "currency")]
+        required = [("index", *_TERM), *others]
     # Beside a volatility or a premium, a bid and an ask are the option's.
     labels = (*book.labels, *RESULTS, *(("bid", "ask", "offer") if any(map(found.has, PREMIUMS)) else ()))
-    schema = replace(
-        book, defaults=defaults, labels=labels, checks=[*book.checks, _questions], refine=_refined
-    )
-    return replace(schema, required=[] if found.vendor else required)  # DTCC's reports say what each lacks
+    schema = replace(book, defaults=defaults, labels=labels, checks=[*book.checks, _questions])
+    # Each of DTCC's reports says what it lacks.
+    return replace(schema, refine=_refined, required=[] if found.vendor else required)
 
 
 def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
     """Tell from its cells what a Side, a volatility and a bare Premium hold."""
     if "side" in mapping.columns and not mapping.is_named("side"):
         columns = (mapping.cells(block, mapping.column("side")).distinct() for block in mapping.blocks())
-        words = {
-            spelling_key(as_text(cell)) for each in columns for cell in each.levels if not has_no_value(cell)
-        }
+        cells = (cell for each in columns for cell in each.levels)
+        words = {spelling_key(as_text(cell)) for cell in cells if not has_no_value(cell)}
         if words and words <= {*RIGHTS, "p"}:
             mapping = _rebound(mapping, "side", "right")
     if "premium" in mapping.columns and "premium_bp" not in mapping.columns:
@@ -140,12 +136,11 @@ def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
         elif bound.field == "volatility" and not bound.unit:
             # One cell in percent must not make the fractions beside it a hundred times too small.
             sizes = survey.sizes(bound, mapping.decimal)
+            is_high = any(_HIGH_VOLATILITY < each <= MAX_VOLATILITY for each in sizes.distinct())
             if sizes.most > MAX_VOLATILITY and sizes.least > _HIGH_VOLATILITY:
                 mapping.options.notes.note(f"{bound.label} is read in percent")
                 changes[bound] = bound._replace(unit="percent")
-            elif not bound.source and any(
-                _HIGH_VOLATILITY < each <= MAX_VOLATILITY for each in sizes.distinct()
-            ):
+            elif is_high and not bound.source:
                 doubt = "is very high as a fraction; if it is the spread's volatility in percent, head it 'Vol (%)'"
                 mapping = _in_doubt(mapping, bound, doubt, "volatility")
     return mapping.with_bounds(changes)
@@ -188,15 +183,12 @@ def _questions(mapping: ColumnMapping) -> Sequence[Reason]:
     has_other_quote = mapping.has("spread_bp") or mapping.has("points_upfront") or "price" in mapping.fill
     for bound in mapping.columns.get("price", ()):
         if has_other_quote and bound.rank and not (bound.source or bound.header == "price"):
-            mapping = _in_doubt(
-                mapping, bound, "may be the underlying's price or the option's", "price", "premium_bp"
-            )
+            mapping = _in_doubt(mapping, bound, "may be the option's price", "price", "premium_bp")
     named = [each.header for sources in mapping.options.sources.values() for each in sources]
     if mapping.columns.keys().isdisjoint(QUOTES) and "*" not in (ignored := mapping.options.ignored):
+        unanswered = {"ref", "reference"} - set(map(key_of, (*named, *ignored)))  # in a book, labels
         for position, header in enumerate(mapping.table.header):
-            if key_of(header) in {"ref", "reference"} - set(
-                map(key_of, (*named, *ignored))
-            ):  # a book's label
+            if key_of(header) in unanswered:
                 doubt = "may be the underlying's quote"
                 mapping = _in_doubt(mapping, Bound("", position, header), doubt, "spread_bp", "price")
     return mapping.questions
@@ -212,7 +204,7 @@ class OptionBook(Book):
     product = "option"
 
     def _complete(self, terms: RowTerms) -> None:
-        mapping, names = self.mapping, self.mapping.coded(terms.block, "name")
+        mapping, block, names = self.mapping, terms.block, self.mapping.coded(terms.block, "name")
         # Among names, this is also an index whose terms are not known.
         names = names.map(lambda name: name if re.match("(?i)(markit )?(cdx|itraxx)", name) else "")
         indices = terms.coded("index").otherwise(names)
@@ -223,9 +215,7 @@ class OptionBook(Book):
             mapping.options.notes.note(_5Y_NOTE if lacks.any() else "")
         if not mapping.vendor and mapping.fallback("coupon_bp") is None:
             # Exercise starts a single name's contract at the strike, so only its hedge has a coupon.
-            upfronts = [
-                filled(mapping.read(terms.block, name)) for name in BOOK_QUOTES[1:] if mapping.has(name)
-            ]
+            upfronts = [filled(mapping.read(block, name)) for name in BOOK_QUOTES[1:] if mapping.has(name)]
             terms.fill("coupon_bp", HEDGE_COUPON_BP, ~np.any([indices.filled, *upfronts], axis=0))
         if mapping.vendor:
             _screen_reports(terms)
@@ -233,29 +223,27 @@ class OptionBook(Book):
 
         rows = Rows(mapping, terms.block, terms.status)
         for bound in mapping.columns.get("expiry", ()):
-            is_month = rows_meeting(
-                mapping.table.header, {f"#{bound.position + 1}": _MONTH_ALONE}, terms.block
-            )
-            terms.fail(
-                is_month, "expiry", "has no day; give the date, for an index usually the third Wednesday"
-            )
+            is_month = rows_meeting(mapping.table.header, {f"#{bound.position + 1}": _MONTH_ALONE}, block)
+            terms.fail(is_month, "expiry", "has no day; for an index it is usually the third Wednesday")
         for name in ("expiry", "right"):
             terms[name] = rows.coded(name)
             rows.fail(~terms.has(name), name, f"the row has no {name}", "missing")
-        families = (
-            each.map(lambda index: index and index.preset.name)
-            for each in (known, names.map(read_index_name))
-        )
-        ours, named = map(by_row, families)
+        ours, named = _of_preset(indices, "name"), _of_preset(names, "name")
         are_two = (ours != "") & (named != "") & (ours != named)
         rows.fail(are_two, "index", "its name and its index are different indices", "contradiction")
-        by_price = known.where([each and each.preset.quoted_as == "price" for each in known.levels])
+        by_price = _of_preset(indices, "quoted_as") == "price"
         terms["strike"], terms["strike_as"] = _strikes(rows, by_price)
         terms["premium"], terms["premium_as"] = _first_given(rows, PREMIUMS)
         _read_levels(terms, indices.filled, by_price)
         _read_other_terms(terms, rows, indices.filled)
         if mapping.vendor:
-            _check_reported_index(terms, known)
+            _check_reported_index(terms, indices)
+
+
+def _of_preset(indices: Coded[str], term: str) -> Array:
+    """Return a standard term of each row's index, or "" if it is not known."""
+    terms = indices.map(read_index_name).map(lambda index: index and getattr(index.preset, term))
+    return terms.by_row(terms.levels)
 
 
 def _first_given(rows: Rows, names: Sequence[str]) -> tuple[Floats, Coded[str]]:
@@ -306,9 +294,7 @@ def _read_other_terms(terms: RowTerms, rows: Rows, is_index: Bools) -> None:
     kind, exercise = rows.coded("volatility_type", where=by_volatility), rows.coded("exercise")
     text = "the volatility is not the spread's; give that, or the premium"
     rows.fail(by_volatility & kind.filled & ~kind.equals("spread"), "volatility_type", text)
-    rows.fail(
-        exercise.filled & ~exercise.equals("european"), "exercise", "only European options can be priced"
-    )
+    rows.fail(exercise.filled & ~exercise.equals("european"), "exercise", "only European options are priced")
     for paid_in in (rows.coded("premium_currency"), rows.mapping.written_currency(rows.block, "premium")):
         refuse_other_currency("premium", paid_in, terms.coded("currency"), rows.status)
 
@@ -318,10 +304,8 @@ def _screen_reports(terms: RowTerms) -> None:
     mapping, block, status = terms.mapping, terms.block, RowStatus(len(terms.block))
     own = mapping.status(block)
     status.absorb(own, own.skipped)
-    is_option = np.any(
-        [rows_meeting(mapping.table.header, sign, block) for sign in _DTCC_OPTION_SIGNS], axis=0
-    )
-    status.skip(~is_option, "the report is not of an option; see isda-cds book")
+    signs = [rows_meeting(mapping.table.header, sign, block) for sign in _DTCC_OPTION_SIGNS]
+    status.skip(~np.any(signs, axis=0), "the report is not of an option; see isda-cds book")
     status.absorb(own)
 
     def gap(name: str, fields: Sequence[str]) -> Coded[str]:
@@ -334,29 +318,20 @@ def _screen_reports(terms: RowTerms) -> None:
         text = f"the report has no {', no '.join(missing)}; add a column or a flag of each name"
         return Reason(text, "missing", missing[0]) if missing else OK
 
-    needed = {
-        "index": ["index"],
-        "maturity": _TERM,
-        "right": ["right"],
-        "strike": STRIKES,
-        "premium": PREMIUMS,
-    }
-    needed |= {} if terms.curves else {"spread_bp": QUOTES}
+    needed = {"index": ["index"], "maturity": _TERM, "right": ["right"], "strike": STRIKES}
+    needed |= {"premium": PREMIUMS} if terms.curves else {"premium": PREMIUMS, "spread_bp": QUOTES}
     status.fail_each(np.arange(len(block)), combinations(*map(gap, needed, needed.values())).map(lacking))
     status.absorb(terms.status)
     terms.status = status
 
 
-def _check_reported_index(terms: RowTerms, indices: Coded[IndexName]) -> None:
+def _check_reported_index(terms: RowTerms, indices: Coded[str]) -> None:
     """One day's file has options on every index, so a flag that names one does not fit them all."""
     read = partial(terms.mapping.read, terms.block, fill=False)
     for name in ("currency", "coupon_bp"):
-        standard = indices.by_row(
-            np.array([each and getattr(each.preset, name) for each in indices.levels], object)
-        )
+        standard = _of_preset(indices, name)
+        is_other = (standard != "") & (by_row(terms[name]) != standard)
         text = f"the report's {name} is not that of the index, so it is on another"
-        terms.status.fail(
-            (standard != "") & (by_row(terms[name]) != standard), Reason(text, "contradiction", name)
-        )
+        terms.status.fail(is_other, Reason(text, "contradiction", name))
         text = f"the report has no {name} to show that it is on this index; add a column index"
         terms.status.fail(~filled(read("index")) & ~filled(read(name)), Reason(text, "missing", name))

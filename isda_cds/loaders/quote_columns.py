@@ -18,10 +18,19 @@ from typing import Any
 from isda_cds._inputs.dates import tenor_text
 from isda_cds._inputs.values import choice
 from isda_cds._types import Cell
+from isda_cds.conventions.fields import FIELDS
 from isda_cds.conventions.indices import standard_terms, surely_an_index
 from isda_cds.conventions.vocabularies import QUOTE_KINDS, UNITS, folded, words
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import as_text, has_no_value, parse_tenor, quoted, tenor_months
+from isda_cds.loaders.cells import (
+    Style,
+    as_text,
+    has_no_value,
+    parse_argument,
+    parse_tenor,
+    quoted,
+    tenor_months,
+)
 from isda_cds.loaders.headers import is_label, position_of, unit_in, words_of
 from isda_cds.loaders.identity import NAMES
 from isda_cds.loaders.layout import Bound
@@ -32,31 +41,14 @@ from isda_cds.tables.table import Table
 
 # On a curve, a par spread and a quoted spread are different things.
 QUOTED_SPREAD = "quoted spread, quote spread, conventional spread, conv spread, flat spread"
-CURVE_KINDS = {
-    **QUOTE_KINDS,
-    **words(
-        {"quoted_spread_bp": f"{QUOTED_SPREAD}, conventional, conv, quoted spreads", "percent": "%, pct"}
-    ),
-}
+CURVE_KINDS = {**QUOTE_KINDS, **words({"percent": "%, pct"})}
+CURVE_KINDS |= words({"quoted_spread_bp": f"{QUOTED_SPREAD}, conventional, conv, quoted spreads"})
 _PERIODS = {
     **words({"Y": "yr, yrs, year, years, j, jahr, jahre, jaar, a, an, ans, ano, anos, anni, anno, 年, 년"}),
     **words({"M": "mo, mos, mth, mths, month, months, monat, monate, mois, meses, mesi, maanden, ヶ月"}),
 }
 # What may stand beside a tenor in the header of its quotes.
-_QUOTE_WORDS = {
-    "par",
-    "cds",
-    "spread",
-    "spreads",
-    "sprd",
-    "s",
-    "p",
-    "mid",
-    "liquid",
-    "benchmark",
-    "otr",
-    "in",
-}
+_QUOTE_WORDS = words({"spread": "par, cds, spreads, sprd, s, p, mid, liquid, benchmark, otr, in"})
 _MIDS = {"px_last", "px_mid", "px_close_1d", "last_price", "last price", "mid price"}
 _TERMINAL_FIELD = re.compile(r"[a-z]+(?:_[a-z0-9]+)+|\w+ price|bid|ask|offer")
 _YEARS = re.compile(r"(?i)(?<![0-9])([0-9]{1,2}) ?y(?:r|ear)?s?\b")
@@ -96,9 +88,7 @@ class Shape:
         self._rows, self._sample = _first_rows(found.table)
         ignored = found.options.ignored
         self._taken = {position_of(self._header, name) for name in ignored}
-        self._taken |= {
-            each.position for its in (*found.columns.values(), *found.rivals.values()) for each in its
-        }
+        self._taken |= {bound.position for name in found.columns for bound in found.aliases(name)}
 
         is_named = "tenor" in found.columns and any(map(found.is_named, CURVE_QUOTES))
         kinds = [name for name in CURVE_QUOTES if name in found.columns and stated in (None, name)]
@@ -124,18 +114,15 @@ class Shape:
 
     def _ask_for_tenor(self) -> None:
         options = self._found.options
-        advice = (
-            f"Pass {options.column_flag('tenor')}, or pass {options.tenor_flag} if all quotes have one tenor"
-        )
+        advice = f"Pass {options.column_flag('tenor')}, or if all have one tenor, pass {options.tenor_flag}"
         self._ask(f"no column gives the tenor ({self._found.listing()}). {advice}", "missing", "tenor")
 
     def _add(self, position: int, heading: dict[str, str], telling: Sequence[str]) -> None:
         """Add a column of quotes. Ask if the `telling` words of its header name another kind, as in "5Y Upfront"."""
         header, kind = self._header[position], heading.get("quoted_as", self.quoted_as)
-        unit = (
-            unit_in(header, "bp") if kind.endswith("_bp") and re.search(r"[(\[%]|[ _]bps?$", header) else None
-        )
-        column = Bound(kind, position, header, unit, heading.get("tenor", "of a name"))
+        has_unit = kind.endswith("_bp") and re.search(r"[(\[%]|[ _]bps?$", header)
+        unit, role = unit_in(header, "bp") if has_unit else None, heading.get("tenor", "of a name")
+        column = Bound(kind, position, header, unit, role)
         self.headings[column] = heading
         self._taken.add(position)
         other = next((each for each in map(CURVE_KINDS.get, telling) if each in CURVE_QUOTES[1:]), None)
@@ -145,12 +132,10 @@ class Shape:
 
     def _find_tenors(self) -> bool:
         """Add the columns whose headers are tenors, and those that the user gives one."""
-        named = {
-            key: its[0].header for key, its in self._found.options.sources.items() if re.search("[0-9]", key)
-        }
-        if odd := [key for key in named if tenor_months(key) is None]:
-            raise InputError(f"{quoted(odd[0])} is neither a field nor a tenor", field=odd[0])
-        chosen = {parse_tenor(key): name for key, name in named.items()}
+        chosen = {}
+        for key, sources in self._found.options.sources.items():
+            if re.search("[0-9]", key):
+                chosen[parse_argument("a column's tenor", key, FIELDS["tenor"], Style())] = sources[0].header
         spelt = {at: header_tenor(name) for at, name in enumerate(self._header) if at not in self._taken}
         tenors = {at: tenor for at, tenor in spelt.items() if tenor and tenor not in chosen}
         for tenor, name in chosen.items():
@@ -173,19 +158,13 @@ class Shape:
         may_be_across = (has_tenors or "trade_date" in down) and not down & {*NAMES, *CURVE_QUOTES}
         for position, header in enumerate(self._header if may_be_across else ()):
             cells = [as_text(cell).lower() for cell in self._sample[position]]
-            texts = [text for text in cells[count:] if not has_no_value(text)]
-            if (
-                position in self._taken
-                or not header.strip()
-                or (texts and all(t[0].isalpha() for t in texts))
-            ):
+            are_words = {text[0].isalpha() for text in cells[count:] if not has_no_value(text)} == {True}
+            if position in self._taken or not header.strip() or are_words:
                 continue
             heading = _heading(header, found.vendor.quotes if found.vendor else {}, tenor, has_tenors)
             # Only a word after the name counts: Clean Harbors is a company.
             self._add(position, heading, heading["name"].lower().split()[1:][-1:])
-            if other := [
-                text for text in cells[:count] if _TERMINAL_FIELD.fullmatch(text) and text not in _MIDS
-            ]:
+            if other := sorted(filter(_TERMINAL_FIELD.fullmatch, set(cells[:count]) - _MIDS)):
                 text = f"column {quoted(header)} holds {other[0].upper()}, which is no last or mid quote; remove it"
                 self._ask(text, "invalid", self.quoted_as, header)
             if "tenor" in heading or has_tenors:
@@ -213,9 +192,7 @@ class Shape:
     def _find_leading_key(self, first_row: int = 0) -> None:
         """Bind a first column that has no known header, if it holds dates or tenors. Datastream's says "Name"."""
         found = self._found
-        is_vendors = found.vendor and any(
-            not (each.position or each.source) for each in found.columns.get("name", ())
-        )
+        is_vendors = found.vendor and 0 in found.positions("name") and not found.is_named("name")
         if not self._header or is_label(self._header[0]) or (0 in self._taken and not is_vendors):
             return
         cell = next((cell for cell in self._sample[0][first_row:] if not has_no_value(cell)), "")
@@ -232,16 +209,11 @@ class Shape:
         described = found.columns.get("description", ())[:1]
         candidates = {*found.unknown} - self._taken | {each.position for each in described}
         for position, header in enumerate(self._header[:2]):
-            has_letters = any(
-                any(map(str.isalpha, cell)) for cell in self._sample[position] if isinstance(cell, str)
-            )
+            text = "".join(cell for cell in self._sample[position] if isinstance(cell, str))
             is_first_label = not position and position not in self._taken and is_label(header)
-            if is_first_label or (has_letters and position in candidates):
+            if is_first_label or (position in candidates and any(map(str.isalpha, text))):
                 self.keys += [key := Bound("name", position, header), *described]
-                naming = found.options.column_flag("name")
-                found.options.notes.note(
-                    f"{found.table.name}: {key.label} is taken for the names (see {naming})"
-                )
+                found.options.notes.note(f"{found.table.name}: {key.label} is taken for the names")
                 return
 
 

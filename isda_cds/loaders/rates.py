@@ -1,12 +1,7 @@
-"""Rate quotes from a file, a folder or a frame. These are the forms of a table, surest first:
+"""Rate quotes from a file, a folder or a frame.
 
-| Form | Has |
-|---|---|
-| long | A row for each quote |
-| yields | The US Treasury's daily par yields, from its own site or from FRED. They give a rough USD curve. |
-| wide | A row for each day and a column for each tenor, as a history of spreads has too |
-| pasted | A tenor and a rate on each line, under any titles |
-| tenors | A column of tenors. The user is asked about the rest. |
+A table is "long", with a row for each quote; "wide", with a column for each tenor; or "pasted", with a tenor
+and a rate on each line. "yields" are the US Treasury's, from its own site or from FRED, and give a rough curve.
 """
 
 from __future__ import annotations
@@ -21,7 +16,7 @@ from datetime import date
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import IO, NamedTuple, cast
+from typing import IO, cast
 
 import numpy as np
 
@@ -29,7 +24,7 @@ from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import DateOrder, spelt_period
 from isda_cds._inputs.status import warn
-from isda_cds._types import Bools, Date, Floats, PathLike
+from isda_cds._types import Date, Floats, PathLike
 from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.vocabularies import DOLLAR, words
 from isda_cds.curves.rate_curve import RateCurve
@@ -38,7 +33,6 @@ from isda_cds.curves.rate_quotes import RateQuotes, RateUnit, check_plausible, u
 from isda_cds.errors import CdsError, InputError, Reason
 from isda_cds.loaders.cells import (
     CellError,
-    Values,
     as_text,
     by_row,
     currencies_in,
@@ -54,73 +48,46 @@ from isda_cds.loaders.mapping import ColumnMapping, Default, Schema, bind
 from isda_cds.loaders.options import ReadOptions, flag, make_options, shell_word
 from isda_cds.loaders.rows import Rows, is_date
 from isda_cds.loaders.settle import answers, settle
-from isda_cds.rate_store.store import (
-    THREE_WAYS,
-    StoredRates,
-    by_name,
-    is_today,
-    is_weekday,
-    published_curves,
-    read_xml,
-    read_zipped_xml,
-    sample_rates,
-    store_folder,
-    weekday_after,
-    weekday_before,
-)
+from isda_cds.rate_store import store
 from isda_cds.tables.frames import TableSource, read_frame
 from isda_cds.tables.opening import _is_workbook, is_table, read_file
 from isda_cds.tables.source import Text, as_path, open_seekable, open_zip, peek, unpacking
 from isda_cds.tables.table import Block, ListColumn, NoHeaderError, Table, whole_table
 
+# Surest first. The last has a column of tenors, and the user is asked about the rest.
 _FORMS = ("long", "yields", "wide", "pasted", "tenors")
 _SELDOM_RATES = (".json", ".jsonl", ".parquet", ".arrow")  # one that cannot be read does not spoil its folder
 _SUFFIXES = (".xml", ".zip", ".csv", ".tsv", ".gz", ".xlsx", *_SELDOM_RATES)
+_KEYS = ("currency", "trade_date")  # of a curve
 _FOR_EVERY_DAY = "For one flat rate on every day, pass RateHistory.flat(0.04)."
 _CAVEAT = "The rates are US Treasury yields, not the model's: figures are rough, and will not match a screen."
 _HOLIDAY_HINT = "A day's Treasury yields serve the next weekday; after a holiday, pass --max-age-days 4."
 
 _KINDS = words({"deposit": "deposits, depo, cash, mm, m", "swap": "swaps, irs, s", "ois": "rfr"})
-_RATE = Field("fraction", unit_option="rate_unit")
-_WIDE = {
+_RATES = "par rate, interest rate, market rate, mid rate, swap rate, par swap rate, ois rate, ois"
+_LONG = {
     "trade_date": Field("date", f"{FIELDS['trade_date'].aliases}, observation date, new date"),
     "currency": FIELDS["currency"],
     "kind": Field("word", "type, instrument, instrument type", _KINDS),
-    "rate": _RATE,
-}
-_LONG = _WIDE | {
     "tenor": Field("tenor", "term > maturity, expiry"),
-    "rate": _RATE._replace(
-        aliases="""par rate, interest rate, market rate, mid rate, swap rate, par swap rate, ois rate, ois
-        > mid, quote, market quote, value, yield"""
-    ),
+    "rate": Field("fraction", f"{_RATES} > mid, quote, market quote, value, yield", unit_option="rate_unit"),
 }
+_WIDE = {name: _LONG[name] for name in ("trade_date", "currency", "kind")}
+_WIDE["rate"] = _LONG["rate"]._replace(aliases="")
 _OF_CREDIT = fields("name", "ticker", "red_code", "tier", "recovery")
 _UNIT_AFTER = re.compile(r"(?i)[ (\[]*(?:in )?(%|percent|pct|bps?)[)\]]?$")
 _FRAME_INDEX = ("", "unnamed0", "index", "no")  # the keys of the header that a saved frame's index gets
 _NO_QUOTE = (".", "ND")  # FRED's and the Federal Reserve's marks for a holiday
 # A title about a curve's results, unless it mentions quotes too.
-_NOT_QUOTES = re.compile(
-    r"(?i)^(?!.*\b(?:par|market|swap)\b).*(?:\bzero|discount.?factor|\bdf\b|(?:forward|fwd).?rate)"
-)
+_NOT_QUOTES = r"(?i)^(?!.*\b(?:par|market|swap)\b).*(?:\bzero|discount.?factor|\bdf\b|(?:forward|fwd).?rate)"
 # Fractions read as percentages give a curve that stays at zero for years, as only these currencies' have.
 _BEEN_AT_ZERO, _NEARLY_ZERO = ("JPY", "CHF", "EUR", "GBP"), 0.001
 # A pasted line is a quote if it starts with a tenor, or is one word and a decimal number, as "O/N 0.0012" is.
-_PASTED_QUOTE = re.compile(
-    r"(?i)([0-9]+ ?[DWMY][a-z]{0,5}(?=[\s,;:|]|$)|[^\s,;:|]+(?=[\s,;:|]+-?[0-9]*[.,][0-9]+ ?%?$))(.*)"
-)
+_PASTED = r"(?i)([0-9]+ ?[DWMY][a-z]{0,5}(?=[\s,;:|]|$)|[^\s,;:|]+(?=[\s,;:|]+-?[0-9]*[.,][0-9]+ ?%?$))(.*)"
 _GAPS, _MOST_PASTED_LINES = " \t\u00a0,;:|", 1000
 # The headers of yields, in lower case without spaces: of FRED, of the Treasury's feed, and of its own CSV.
 _FRED_OR_FEED = re.compile(r"dgs([0-9]+)(mo)?|(?:\w+:)?bc_(1_5|[0-9]+)(?:(month)|year)")
 _TREASURY_CSV = re.compile(r"(1[.,]5|[0-9]+)(?:(mo|(?<=1[.,]5)month)|yr)")
-
-
-class Found(NamedTuple):
-    """What some files hold."""
-
-    curves: list[RateQuotes]
-    hint: str = ""  # why a day may be missing
-    zips: Mapping[Key, list[str]] = {}  # the publisher's files that are yet to be read
 
 
 @lru_cache(maxsize=256)
@@ -144,25 +111,18 @@ class _Header:
             with suppress(CellError):
                 self.tenors[position] = parse_tenor(_UNIT_AFTER.sub("", as_text(name)[:60]))
         # The Treasury's own CSV has only a date, and tenors that are all in its own spelling.
-        yields, own = _yield_tenors(header, _FRED_OR_FEED), _yield_tenors(header, _TREASURY_CSV)
-        if (
-            not yields
-            and len(own) > 1
-            and self.fields.keys() == {"trade_date"}
-            and self.tenors.keys() <= own.keys()
-        ):
-            yields = own
-        yields = yields if "trade_date" in self.fields else {}
-        self.tenors = yields or self.tenors
+        own, has_date = _yield_tenors(header, _TREASURY_CSV), "trade_date" in self.fields
+        is_own = len(own) > 1 and len(self.fields) == 1 and self.tenors.keys() <= own.keys()
+        yields = _yield_tenors(header, _FRED_OR_FEED) or (own if is_own else {})
         # Without a date, only a row with nothing else in it can be told from a row of a book.
-        known = len(self.tenors) + len(self.fields.keys() & {"currency", "kind"})
-        is_wide = "trade_date" in self.fields or known == sum(
-            key_of(name) not in _FRAME_INDEX for name in header
-        )
+        named = sum(key_of(name) not in _FRAME_INDEX for name in header)
+        is_wide = has_date or named == len(self.tenors) + len(self.fields.keys() & {"currency", "kind"})
         if {"tenor", "rate"} <= self.fields.keys():
             self.form = "long"
-        elif is_wide and (yields or len(self.tenors) > 1) and not any(map(Aliases(_OF_CREDIT).match, header)):
-            self.form = "yields" if yields else "wide"
+        elif yields and has_date:
+            self.form, self.tenors = "yields", yields
+        elif is_wide and len(self.tenors) > 1 and not any(map(Aliases(_OF_CREDIT).match, header)):
+            self.form = "wide"
         else:
             self.form = "tenors" if "tenor" in self.fields and len(header) > 1 else ""
 
@@ -180,10 +140,8 @@ def _read_table(table: Table, options: ReadOptions) -> list[RateQuotes]:
     header = _Header(table.header, options)
     if header.form not in ("wide", "yields"):
         return _curves(_settled(table, Schema("rates", _LONG, required=("tenor", "rate")), options))
-    columns = [
-        Bound("rate", at, table.header[at], unit_in(table.header[at], "fraction"), tenor)
-        for at, tenor in header.tenors.items()
-    ]
+    names, tenors = table.header, header.tenors
+    columns = [Bound("rate", at, names[at], unit_in(names[at], "fraction"), tenors[at]) for at in tenors]
     has_index, first = key_of(table.header[0]) in _FRAME_INDEX, next(table.blocks())
     if has_index and "trade_date" not in header.fields and len(first) and is_date(first.columns[0][0]):
         columns.append(Bound("trade_date", 0, table.header[0]))
@@ -204,14 +162,13 @@ def _read_table(table: Table, options: ReadOptions) -> list[RateQuotes]:
 
 def _rough_curve(close: RateQuotes, name: str) -> RateQuotes:
     """Return the curve that a day's closing yields give to the next weekday."""
-    if not is_weekday(day := close.trade_date) or day == date.max:
+    if not store.is_weekday(day := close.trade_date) or day == date.max:
         advice = "download daily figures, and if day and month are swapped, pass --date-order"
         raise InputError(f"{name} has Treasury yields for {day}, a {day:%A}; {advice}", field="trade_date")
     # Up to six months a yield is simple interest on 365 days. Beyond, half of it is paid twice a year.
-    quotes = tuple(
-        ("deposit" if _years(tenor) < 1 else "swap", tenor, rate) for _, tenor, rate in close.quotes
-    )
-    return RateQuotes(weekday_after(day), "USD", quotes, None, "ACT/365F", "30/360", "6M", caveat=_CAVEAT)
+    quotes = (("deposit" if _years(tenor) < 1 else "swap", tenor, rate) for _, tenor, rate in close.quotes)
+    curve = RateQuotes(store.weekday_after(day), "USD", tuple(quotes), caveat=_CAVEAT)
+    return curve._replace(deposit_day_count="ACT/365F", fixed_day_count="30/360", fixed_frequency="6M")
 
 
 def _pasted_list(text: Text) -> Table:
@@ -221,7 +178,7 @@ def _pasted_list(text: Text) -> Table:
     quotes: dict[int, tuple[str, str]] = {}
     for row, line in enumerate(islice(lines, _MOST_PASTED_LINES), 1):
         line = line.replace('"', "").strip()[:200].strip(_GAPS)
-        if match := _PASTED_QUOTE.fullmatch(line):
+        if match := re.fullmatch(_PASTED, line):
             quotes[row] = match[1], match[2].strip(_GAPS)
         elif line and quotes:
             quotes[row] = line, ""  # which fails its row, since it may be a mistyped quote
@@ -230,10 +187,7 @@ def _pasted_list(text: Text) -> Table:
     if not quotes or any(map(str.strip, lines)):
         forms = "columns named tenor and rate, a date and a column for each tenor, or a tenor and a rate on each line"
         raise NoHeaderError(f"{text.name} is not a rate file: it needs {forms}", code="unreadable")
-    block = Block(
-        [ListColumn([*cells]) for cells in zip(*quotes.values(), strict=True)],
-        np.array(list(quotes), np.int64),
-    )
+    block = Block(list(map(ListColumn, zip(*quotes.values(), strict=True))), np.array([*quotes], np.int64))
     rate = "rate (%)" if titles and unit_in(titles[-1], "fraction") == "percent" else "rate"
     return Table(text.name, ["tenor", rate], lambda only=None: iter([block]), titles=titles)
 
@@ -241,30 +195,19 @@ def _pasted_list(text: Text) -> Table:
 def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMapping:
     """The run's date and currency describe its trades, so they serve only a table that has no such column."""
     given, own = options.fill, replace(options, fill={}, save_layout=None)
-    found, defaults = bind(table, schema, own), {"kind": Default(fills=False, contradicted=_is_unusual_kind)}
+    found, defaults = bind(table, schema, own), {"kind": Default()}
     if not found.has("currency") and (currency := _currency(found, given.get("currency"))):
         defaults["currency"] = Default(currency)
     if not found.has("trade_date") and "trade_date" in given:
         day = parse_argument("trade_date", given["trade_date"], FIELDS["trade_date"], found.style)
-        usual = np.array([day, weekday_before(day)], "M8[D]")  # a list may be dated with the close before
+        usual = np.array(
+            [day, store.weekday_before(day)], "M8[D]"
+        )  # a list may be dated with the close before
         defaults["trade_date"] = Default(day, contradicted=lambda _, __, days: ~np.isin(by_row(days), usual))
     mapping = settle(table, replace(schema, defaults=defaults, checks=[_questions]), own)
     if options.save_layout is not None:  # the run's main table writes the file
         options.notes.answers["rates"] = answers(mapping)
     return mapping
-
-
-def _is_ois(curves: Coded[tuple[date, str]]) -> Bools:
-    """Tell which days and currencies have a standard curve of OIS."""
-    return curves.where(
-        [bool(day) and usual_kind(currency, day, "5Y") == "ois" for day, currency in curves.levels]
-    )
-
-
-def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Values) -> Bools:
-    """Return the rows whose kind is not of their day's standard curve. An OIS may be called a swap."""
-    curves = combinations(mapping.coded(block, "trade_date"), mapping.coded(block, "currency"))
-    return np.asarray(by_row(kinds) == np.where(_is_ois(curves), "deposit", "ois"))
 
 
 def _currency(found: ColumnMapping, given: object) -> str | None:
@@ -282,16 +225,13 @@ def _currency(found: ColumnMapping, given: object) -> str | None:
 
 
 def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
-    for name in ("trade_date", "currency"):
+    for name in reversed(_KEYS):
         if not mapping.has(name) and name not in mapping.defaults:
             yield mapping.question(f"it has no {name} column; add one, or pass {flag(name)}", "missing", name)
-    ignored = mapping.options.ignored
     rates = [bound.position for bound in mapping.bounds() if bound.field == "rate"] or mapping.unknown
     for title in map(as_text, [*mapping.table.titles, *(mapping.table.header[at] for at in rates)]):
-        if _NOT_QUOTES.search(title[:200]) and title not in ignored:
-            text = (
-                f"it is headed {quoted(title)}, but the model needs the market's deposit and par swap rates"
-            )
+        if re.search(_NOT_QUOTES, title[:200]) and title not in mapping.options.ignored:
+            text = f"it is headed {quoted(title)}, but the model needs deposit and par swap rates"
             advice = f"If these are such rates, pass --ignore {shell_word(title)}"
             yield mapping.question(f"{text}. {advice}", "contradiction", "rate", title)
 
@@ -305,7 +245,7 @@ def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
     # In a wide table, a row without rates is a holiday or a footnote, whatever else it holds.
     needed = ~np.isnan(rates).all(axis=0) if is_wide else ~rows.status.skipped
     labels = {name: rows.coded(name, where=needed) for name in mapping.schema.fields if name != "rate"}
-    kinds = labels.pop("kind")
+    stated = labels.pop("kind")
     for name, values in {**labels, "rate": np.fmax.reduce(rates)}.items():
         rows.fail(needed & ~filled(values), name, f"{name} is empty", "missing")
     rows.raise_first()
@@ -316,46 +256,34 @@ def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
     bounds = Coded[Bound](column.astype(np.int32), columns)
     tenors = bounds.map(lambda bound: bound.role) if is_wide else labels["tenor"].take(row)
     years = tenors.by_row(list(map(_years, tenors.levels)))
-    keys = combinations(labels["trade_date"].compact(), labels["currency"].compact()).take(row)
-    is_ois = _is_ois(keys) | bounds.where(["ois" in words_of(bound.header) for bound in columns])
-    usual = Coded(
-        np.where(is_ois, 0, 1 + (years > 1)).astype(np.int32), np.array(["ois", "deposit", "swap"], object)
-    )
+    keys = combinations(*(labels[name].compact().take(row) for name in reversed(_KEYS)))
+    is_ois = keys.where([usual_kind(currency, day, "5Y") == "ois" for day, currency in keys.levels])
+    is_ois |= bounds.where(["ois" in words_of(bound.header) for bound in columns])
+    usual = np.array(["ois", "deposit", "swap"], object)[np.where(is_ois, 0, 1 + (years > 1))]
+    kinds = np.where(stated.filled[row], by_row(stated)[row], usual)
     order = np.lexsort((years, keys.codes))
-    cells = (
-        by_row(each)[order].tolist()
-        for each in (kinds.take(row).otherwise(usual), tenors, rates[column, row])
-    )
-    quotes, counts = zip(*cells, strict=True), np.bincount(keys.codes).tolist()
-    curves = [
-        RateQuotes(*key, tuple(dict.fromkeys(islice(quotes, count))))
-        for key, count in zip(keys.levels, counts, strict=False)
-        if count
-    ]
+    quotes = zip(*(each[order].tolist() for each in (kinds, by_row(tenors), rates[column, row])), strict=True)
+    sizes = zip(keys.levels, np.bincount(keys.codes).tolist(), strict=True)
+    curves = [RateQuotes(*key, tuple(dict.fromkeys(islice(quotes, size)))) for key, size in sizes]
     for curve in curves if units else ():
-        _check_unit(curve, mapping.table.name, units)
+        _check_unit(curve, f"{mapping.table.name}: the {curve.currency} curve for {curve.trade_date}", units)
     return curves
 
 
 def _rates(rows: Rows, bound: Bound, units: set[str | None]) -> Floats:
     """Read a column of rates. Add to `units` its header's, or None, if a bare number rests on that."""
     values, forms = written(cells := rows.mapping.cells(rows.block, bound), rows.mapping.decimal)
-    if (
-        not bound.settled
-        and (forms.where([form.unit is None for form in forms.levels]) & ~np.isnan(values)).any()
-    ):
+    is_bare = forms.where([form.unit is None for form in forms.levels]) & ~np.isnan(values)
+    if is_bare.any() and not bound.settled:
         units.add(bound.unit)
     is_needed, gaps = np.ones(len(rows), bool), np.flatnonzero(np.isnan(values))
     is_needed[gaps] = [as_text(cell) not in _NO_QUOTE for cell in cells.take(gaps).cells()]
     return rows.numbers(bound if bound.role else "rate", where=is_needed)
 
 
-def _check_unit(curve: RateQuotes, name: str, units: set[str | None]) -> None:
+def _check_unit(curve: RateQuotes, what: str, units: set[str | None]) -> None:
     """Small percentages pass for fractions one by one, and the reverse, so the whole curve is tested."""
-    what, rates = (
-        f"{name}: the {curve.currency} curve for {curve.trade_date}",
-        [each[2] for each in curve.quotes],
-    )
+    rates = [rate for _, _, rate in curve.quotes]
     if None in units:
         check_plausible(what, rates, curve.currency, as_flag=True)
     is_long = "percent" in units and _years(curve.quotes[-1][1]) >= 5
@@ -368,41 +296,36 @@ def _check_unit(curve: RateQuotes, name: str, units: set[str | None]) -> None:
 def _read_file(file: IO[bytes], name: str, options: ReadOptions, forms: Sequence[str]) -> list[RateQuotes]:
     """Read XML, a zip, or a table of one of some forms. Any other table raises a NoHeaderError."""
     if peek(file, 2) == b"PK" and not _is_workbook(file, name):
-        if curves := read_zipped_xml(file, name):
-            return curves
         archive, members = open_zip(file, name)
+        if curves := store.read_zipped_xml(file, name):
+            return curves
         if len(members) > 1:  # FRED packs its series with a README, and a table for each frequency
             for member in (each for each in members if each.filename.lower().endswith((".csv", ".tsv"))):
                 with unpacking(name), archive.open(member) as part, suppress(NoHeaderError):
                     curves += _read_file(part, f"{name} ({member.filename[:100]!r})", options, _FORMS[:3])
             if not curves:
-                raise InputError(
-                    f"{name} holds {len(members)} files, and none is a rate file", code="unreadable"
-                )
-            return _combined(curves)
+                raise InputError(f"{name} holds several files, and none is a rate file", code="unreadable")
+            return curves
     unpacked = cast(IO[bytes], gzip.GzipFile(fileobj=file)) if peek(file, 2) == b"\x1f\x8b" else file
     with unpacking(name):
         is_xml = peek(unpacked, 1000).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
     if is_xml:
-        root = read_xml(unpacked, name)
-        days = [
-            {each.tag: each.text for each in day} for day in root.iter("properties")
-        ]  # the Treasury's feed
+        root = store.read_xml(unpacked, name)
+        days = [{each.tag: each.text for each in day} for day in root.iter("properties")]
         tags = ["new_date", *filter(_FRED_OR_FEED.fullmatch, {tag: None for day in days for tag in day})]
-        feed = whole_table(name, tags, [[day.get(tag) for day in days] for tag in tags], 1)
-        return _read_table(feed, options) if len(tags) > 1 else published_curves(root, name)
+        feed = whole_table(name, tags, [[day.get(tag) for day in days] for tag in tags], 1)  # the Treasury's
+        return _read_table(feed, options) if len(tags) > 1 else store.published_curves(root, name)
 
     def score(row: Sequence[str]) -> int:
         return len(forms) - forms.index(form) if (form := _Header(row, options).form) in forms else 0
 
+    encoding = options.setting("encoding")
     try:
-        table = read_file(
-            file, name, score, encoding=options.setting("encoding"), sheet=options.setting("sheet")
-        )
+        table = read_file(file, name, score, encoding=encoding, sheet=options.setting("sheet"))
     except NoHeaderError:
         if "pasted" not in forms or peek(file, 2) == b"PK" or name.lower().endswith(_SELDOM_RATES):
             raise
-        table = _pasted_list(Text(file, name, options.setting("encoding")))
+        table = _pasted_list(Text(file, name, encoding))
     return _read_table(table, options)
 
 
@@ -415,79 +338,66 @@ def files_in(folder: Path) -> list[str]:
     return sorted(found)
 
 
-def read_folder(folder: Path, options: ReadOptions, *, lazy: bool = True) -> Found:
-    """Read the files of a folder, passing over tables of other things, such as the book itself."""
+def read_folder(folder: Path, options: ReadOptions, lazy: bool = True, is_store: bool = False) -> RateHistory:
+    """Read the rate files of a folder. If `lazy`, each of the publisher's zips waits until its day is needed."""
     paths = [path for path in files_in(folder) if path.lower().endswith(_SUFFIXES)]
-    zips, paths = by_name(paths) if lazy else ({}, paths)
+    zips, paths = store.by_name(paths) if lazy else ({}, paths)
+    paths = list(filter(os.path.isfile, paths))
     note_input([path for each in zips.values() for path in each])
-    curves, others = _read_files(paths, options, _FORMS[:2])
-    if not curves and not zips:
-        return Found(_read_files(others, options, _FORMS[:4])[0])
-    hint = (
-        f"Passed over, as wide tables are beside other rate files: {', '.join(others[:3])}." if others else ""
-    )
-    return Found(curves, hint, zips)
+    found = {path: _read_or_pass(path, options, _FORMS[:2]) for path in paths}
+    if not zips and not any(found.values()):  # beside other rates, a wide table could be a history of spreads
+        found = {path: _read_or_pass(path, options, _FORMS[:4]) for path in paths}
+    others = ", ".join([path for path in found if not found[path]][:3])
+    hint = f"Passed over, as wide tables are beside other rates: {others}. " if others else ""
+    return _history([curve for curves in found.values() for curve in curves], hint, zips, is_store)
 
 
-def _read_files(
-    paths: list[str], options: ReadOptions, forms: Sequence[str]
-) -> tuple[list[RateQuotes], list[str]]:
-    """Return the curves of the files that have some forms, and the paths of the others."""
-    curves, others = [], []
-    for path in filter(os.path.isfile, paths):
-        try:
-            with open(path, "rb") as file:
-                curves += _read_file(file, path, options, forms)
-            note_input(path)
-        except CdsError as error:
-            is_other = isinstance(error, NoHeaderError) and not path.lower().endswith((".xml", ".zip"))
-            if not is_other and not (error.code == "unreadable" and path.lower().endswith(_SELDOM_RATES)):
-                raise
-            others.append(path)
-    return _combined(curves), others
+def _read_or_pass(path: str, options: ReadOptions, forms: Sequence[str]) -> list[RateQuotes]:
+    """Pass over a table of other things, such as the book itself."""
+    try:
+        with open(path, "rb") as file:
+            curves = _read_file(file, path, options, forms)
+    except CdsError as error:
+        is_other = isinstance(error, NoHeaderError) and not path.lower().endswith((".xml", ".zip"))
+        if is_other or (error.code == "unreadable" and path.lower().endswith(_SELDOM_RATES)):
+            return []
+        raise
+    note_input(path)
+    return curves
 
 
-def _combined(curves: list[RateQuotes]) -> list[RateQuotes]:
-    """Treasury yields fill only the days that no other file has. FRED's series are often saved one to a file."""
-    exact = [curve for curve in curves if not curve.caveat]
-    taken = {curve.trade_date for curve in exact if curve.currency == "USD"}
+def _history(
+    curves: list[RateQuotes], hint: str = "", zips: Mapping[Key, list[str]] = {}, is_store: bool = False
+) -> RateHistory:
+    """Samples and Treasury yields fill only the days that nothing else has. FRED may give a series to a file."""
     rough: dict[date, RateQuotes] = {}
-    for curve in curves:
-        if curve.caveat and curve.trade_date not in taken:
-            quotes = {*rough.get(curve.trade_date, curve).quotes, *curve.quotes}
-            rough[curve.trade_date] = curve._replace(
-                quotes=tuple(sorted(quotes, key=lambda each: _years(each[1])))
-            )
-    return [*exact, *rough.values()]
-
-
-def history_of(found: Found, hint: str = "", samples: Sequence[RateQuotes] = ()) -> RateHistory:
-    exact = [curve for curve in found.curves if not curve.caveat]
-    rough = [curve for curve in found.curves if curve.caveat]
-    hints = filter(None, (found.hint, _HOLIDAY_HINT if rough else "", hint))
-    return StoredRates(found.zips, exact, [*samples, *rough], " ".join(hints))
+    for curve in (curve for curve in curves if curve.caveat):
+        quotes = {*rough.get(curve.trade_date, curve).quotes, *curve.quotes}
+        rough[curve.trade_date] = curve._replace(quotes=tuple(sorted(quotes, key=lambda its: _years(its[1]))))
+    hint += store.THREE_WAYS if is_store else _HOLIDAY_HINT if rough else ""
+    stand_ins = [*(store.sample_rates() if is_store else ()), *rough.values()]
+    return store.StoredRates(zips, [curve for curve in curves if not curve.caveat], stand_ins, hint)
 
 
 def stored_rates() -> RateHistory:
     """Return the store's curves, and the samples for days that it lacks."""
-    return history_of(read_folder(store_folder(), ReadOptions(role="rates")), THREE_WAYS, sample_rates())
+    return read_folder(store.store_folder(), ReadOptions(role="rates"), is_store=True)
 
 
-def find_rates(source: TableSource, options: ReadOptions, *, lazy: bool = True) -> Found:
+def find_rates(source: TableSource, options: ReadOptions, *, lazy: bool = True) -> RateHistory:
     if is_table(source):
-        return Found(_read_table(read_frame(source), options))
+        return _history(_read_table(read_frame(source), options))
     if not (path := as_path(source)).is_dir():
         with open_seekable(path) as file:
-            return Found(_read_file(file, str(path), options, _FORMS))
-    found = read_folder(path, options, lazy=lazy)
-    if not found.curves and not found.zips:
+            return _history(_read_file(file, str(path), options, _FORMS))
+    if not len(history := read_folder(path, options, lazy=lazy)):
         raise InputError(f"{path} holds no rate files ({', '.join(_SUFFIXES)})", code="no_rates")
-    return found
+    return history
 
 
 def rate_options(run: ReadOptions, trade_date: Date | None, currency: str | None) -> ReadOptions:
     """Return the options of a run's rates. How its book is written says little about them."""
-    fill = {"trade_date": date.today() if is_today(trade_date) else trade_date, "currency": currency}
+    fill = {"trade_date": date.today() if store.is_today(trade_date) else trade_date, "currency": currency}
     return run.for_table("rates", fill, decimal=None, encoding=None, explain=False)
 
 
@@ -499,10 +409,10 @@ def rates_alone(options: ReadOptions) -> ReadOptions:
 
 def _read_history(source: TableSource, run: ReadOptions) -> RateHistory:
     options = rate_options(run, run.fill.get("trade_date"), run.fill.get("currency"))
-    found = find_rates(source, options, lazy=False)
-    for caveat in {curve.caveat for curve in found.curves} - {""}:
+    history = find_rates(source, options, lazy=False)
+    for caveat in {curve.caveat for curve in history._listed.values()} - {""}:
         warn(caveat)
-    return history_of(found)
+    return history
 
 
 def read_rates(
@@ -541,16 +451,11 @@ def as_history(rates: RateHistory | RateCurve | PathLike, options: ReadOptions) 
         return RateHistory([rates], missing_hint="" if rates.quotes else _FOR_EVERY_DAY)
     if isinstance(rates, str | os.PathLike):
         return _read_history(rates, options)
-    raise InputError(
-        f"rates is {rates!r:.60}; it must be a RateHistory, a RateCurve or a path. {_FOR_EVERY_DAY}"
-    )
+    raise InputError(f"rates is {rates!r:.60}, not a RateHistory, a RateCurve or a path. {_FOR_EVERY_DAY}")
 
 
 def with_rates(
-    schema: Schema,
-    found: ColumnMapping,
-    rates: RateHistory | None,
-    names: Iterable[str] = ("currency", "trade_date"),
+    schema: Schema, found: ColumnMapping, rates: RateHistory | None, names: Iterable[str] = _KEYS
 ) -> Schema:
     """Let the only currency or day that the rates have be a table's default, or else require one.
 

@@ -14,7 +14,7 @@ from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import Field
 from isda_cds.conventions.vocabularies import TOTALS
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import by_row, has_no_value
+from isda_cds.loaders.cells import as_text, by_row, has_no_value
 from isda_cds.loaders.events import final_prices
 from isda_cds.loaders.headers import key_of, position_of
 from isda_cds.loaders.layout import Bound
@@ -66,9 +66,7 @@ def read_scenarios(source: TableSource, options: ReadOptions) -> Scenarios:
     name, labels, tenor = rows.mapping.table.name, rows.coded("scenario").compact(), rows.coded("tenor")
     is_total = labels.where([not each[-1:].isdigit() and key_of(each) in _TOTALS for each in labels.levels])
     rows.status.skip(is_total, "the row is a total")
-    rows.fail(
-        ~labels.filled, "scenario", "it has no scenario; repeat the label in each of its rows", "missing"
-    )
+    rows.fail(~labels.filled, "scenario", "it has no scenario; repeat the label in each row", "missing")
     given = {shock: _shock(rows, shock) for shock in _NEUTRAL}
     shocks = {shock: np.nan_to_num(each, nan=_NEUTRAL[shock]) for shock, each in given.items()}
     is_default = ~np.isnan(shocks["final_price"])
@@ -107,24 +105,19 @@ def _open(source: TableSource, options: ReadOptions) -> tuple[Rows, dict[str, Co
         if has_index and not bind(table, schema, options).has("scenario"):
             schema = replace(schema, extra=[Bound("scenario", 0, "")])
         known = {position_of(table.header, name) for name in options.ignored}
-        known |= bind(table, schema, options).positions() | (
-            {0} if has_index and table.frame is not None else set()
-        )
+        known |= bind(table, schema, options).positions()
+        known |= {0} if has_index and table.frame is not None else set()
         others = {at: header for at, header in enumerate(table.header) if at not in known}
         rows = Rows.whole(settle(table, replace(schema, labels=[f"#{at + 1}" for at in others]), options))
-    columns = rows.block.columns
-    return rows, {
-        name: columns[at] for at, name in others.items() if key_of(name).removesuffix("s") not in _REMARKS
-    }
+    narrowing = [at for at, name in others.items() if key_of(name).removesuffix("s") not in _REMARKS]
+    return rows, {others[at]: rows.block.columns[at] for at in narrowing}
 
 
 def _shock(rows: Rows, name: str) -> Floats:
     if name in rows.mapping.columns:
         # Elsewhere #N/A is an empty cell. Here it is a shock that a formula failed to give.
         cells = rows.mapping.cells(rows.block, rows.mapping.column(name)).distinct()
-        is_lost = [
-            has_no_value(cell) and isinstance(cell, str) and cell.lower().islower() for cell in cells.levels
-        ]
+        is_lost = [has_no_value(cell) and any(map(str.isalpha, as_text(cell))) for cell in cells.levels]
         text = f"{name} is not available; give a number, or leave the cell empty for no shock"
         rows.fail(cells.where(is_lost), name, text, "missing")
     if name not in SHOCKS:
@@ -141,8 +134,6 @@ def _shock(rows: Rows, name: str) -> Floats:
 def _unit_questions(mapping: ColumnMapping) -> Iterator[Reason]:
     """A shift of 0.01 or of 10% means different things to different people."""
     for name, units in {"spread_shift_bp": ["bp"], "rate_shift_bp": ["bp", "percent", "fraction"]}.items():
-        if any(
-            each.unit not in units and (each.unit or not each.source)
-            for each in mapping.columns.get(name, ())
-        ):
+        bounds = mapping.columns.get(name, ())
+        if any(each.unit not in units and (each.unit or not each.source) for each in bounds):
             yield mapping.ask(name, f"must be called {name} if it is in basis points. {_OR_FACTOR}", "unit")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.schedules import roll_maturity
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import DATED, SCALES, Style, by_row, filled, parse_argument, tenor_months
+from isda_cds.loaders.cells import DATED, Style, by_row, filled, parse_argument, tenor_months
 from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, names_an_index, standard, unknown_tier
 from isda_cds.loaders.layout import Bound, Layout
@@ -66,11 +66,12 @@ SPREAD_FIELDS = {
     "forward_start": Field("date", "forward start date"),
 }
 _RECOVERY_NOTE = (
-    f"no recovery column, so recovery is {DEFAULT_RECOVERY}, or the standard one of an index, a tier or a region "
-    "(--recovery sets it)"
+    f"no recovery column or --recovery, so it is {DEFAULT_RECOVERY}, or an index's, tier's or region's own"
 )
 # Answers that name no column, and could change the numbers of a table that they were not meant for.
 _SETTINGS = ("spread_unit", "recovery_unit", "coupon_unit", "decimal", "date_order")
+
+Opened: TypeAlias = tuple[ColumnMapping, Shape]
 
 
 class _QuoteRows(Rows):
@@ -111,10 +112,8 @@ class _QuoteRows(Rows):
         """Return each row's kind of quote: the table's, or an index's price, which this puts in `quotes`."""
         mapping, ours, stated = self.mapping, self._shape.quoted_as, self.coded("quoted_as", fill=False)
         is_index = ~np.isnan(standard(self._identity, "coupon_bp"))
-        is_bare = ours == "spread_bp" and not any(
-            each.unit for each in mapping.extra or mapping.columns[ours]
-        )
-        is_price = is_index & stated.equals("price") & is_bare
+        has_unit = any(each.unit for each in mapping.extra or mapping.columns[ours])
+        is_price = is_index & stated.equals("price") & (ours == "spread_bp" and not has_unit)
         agreeing = {"", ours, "spread_bp" if ours.endswith("_bp") else ""}
         agreeing |= {"percent"} if mapping.options.setting("spread_unit") else set()
         is_other = stated.where([each not in agreeing for each in stated.levels])
@@ -176,11 +175,10 @@ class _QuoteRows(Rows):
         """Give each row the standard terms of its name, where the table has none."""
         mapping, identity, recovery = self.mapping, marks.identity, marks.recovery
         if "currency" not in mapping.columns and not self._shape.gives("currency"):
-            is_other = [
-                each.currency and each.terms.currency not in (None, each.currency) for each in identity.levels
-            ]
+            is_other = [each.currency not in ("", each.terms.currency) for each in identity.levels]
+            is_index = identity.where([bool(each.terms.index) for each in identity.levels])
             text = "this index does not trade in that currency; add a currency column"
-            marks.status.fail(identity.where(is_other), Reason(text, "contradiction", "currency"))
+            marks.status.fail(is_index & identity.where(is_other), Reason(text, "contradiction", "currency"))
         if (default := mapping.defaults.get("recovery")) and default.fills and default.by_row:
             marks.status.fail_each(np.arange(len(marks)), identity.map(unknown_tier))
             recovery = np.nan_to_num(standard(identity, "recovery"), nan=DEFAULT_RECOVERY)
@@ -247,17 +245,14 @@ def _check_kinds(marks: Marks, mapping: ColumnMapping) -> None:
     marks.status.fail(lacks, Reason(text, "missing", "coupon_bp"))
 
     text = "its quotes could be prices or spreads; add a Quote Type column, or pass --quoted-as for its table"
+    has_unit = options.setting("spread_unit")
     headers = " ".join(each.header for each in (*mapping.extra, *mapping.columns.get("spread_bp", ())))
-    is_stated = mapping.has("quoted_as") or mapping.is_named("spread_bp") or options.setting("spread_unit")
+    is_stated = mapping.has("quoted_as") or mapping.is_named("spread_bp") or _SPREAD_WORDS.search(headers)
     if "quoted_as" in mapping.fill:
         rows = _trades_on("spread_bp", marks.identity) & marks.quoted_as.equals("price")
         rows &= (marks.quotes < _LOWEST_PRICE_ON_SPREAD).any(axis=1)
     else:
-        rows = (
-            _trades_on("price", marks.identity)
-            & is_par
-            & (not is_stated and not _SPREAD_WORDS.search(headers))
-        )
+        rows = _trades_on("price", marks.identity) & is_par & (not is_stated and not has_unit)
         rows &= ~((marks.quotes < _LOWEST_PRICE) | (marks.quotes > _HIGHEST_PRICE)).any(axis=1)
     marks.status.fail(rows, Reason(text, "ambiguous", "quoted_as"))
 
@@ -276,7 +271,7 @@ def open_spreads(
     rates: RateHistory | None,
     progress: Progress = silent,
     number: int = 0,
-) -> Iterator[tuple[ColumnMapping, Shape]]:
+) -> Iterator[Opened]:
     """Open a table, find its shape and settle its reading.
 
     `number` counts from 1 a table that is one of several. It then takes only the named columns that it has.
@@ -310,9 +305,7 @@ def open_spreads(
             any_number="TENOR" if may_have_more or dropped else "",
             checks=[lambda _: shape.questions],
         )
-        needed = [
-            name for name in ("currency", "trade_date") if name not in defaults and not shape.gives(name)
-        ]
+        needed = [key for key in ("currency", "trade_date") if not (key in defaults or shape.gives(key))]
         schema = with_rates(schema, bind(table, schema, options), rates, [] if options.role else needed)
         # A book's curves keep their unknown columns for the book's questions, so that all come in one run.
         # The book's reading depends on their other questions.
@@ -324,26 +317,23 @@ def open_spreads(
 
 def _in_short_blocks(table: Table) -> Table:
     """A frame is one block, and a panel's is too long to work on at once."""
+    if table.frame is None or len(whole := next(table.blocks())) <= _BLOCK_ROWS:
+        return table
 
-    def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
-        for start in range(0, len(whole), _BLOCK_ROWS):
-            rows = slice(start, start + _BLOCK_ROWS)
-            yield Block(
-                [each.take(rows) for each in whole.columns], whole.rows[rows], min(1, rows.stop / len(whole))
-            )
+    def block(start: int) -> Block:
+        rows, done = slice(start, start + _BLOCK_ROWS), min(1, (start + _BLOCK_ROWS) / len(whole))
+        return Block([each.take(rows) for each in whole.columns], whole.rows[rows], done)
 
-    is_long = table.frame is not None and len(whole := next(table.blocks())) > _BLOCK_ROWS
-    return replace(table, blocks=blocks) if is_long else table
+    return replace(table, blocks=lambda only=None: map(block, range(0, len(whole), _BLOCK_ROWS)))
 
 
 def _for_header(options: ReadOptions, header: list[str]) -> ReadOptions:
     """Return the options without the named columns that a table lacks."""
     columns = {}
     for name, sources in options.sources.items():
-        if its := tuple(
-            each for each in sources if not each.header or position_of(header, each.header) is not None
-        ):
-            columns[name] = its
+        its = [each for each in sources if not each.header or position_of(header, each.header) is not None]
+        if its:
+            columns[name] = tuple(its)
     return replace(options.with_section(replace(options.section, columns=columns)), columns={})
 
 
@@ -361,125 +351,105 @@ def tables_in(curves: TableSource) -> list[TableSource]:
     return tables
 
 
-def _standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
-    return standard(Rows(mapping, block).identities(), "recovery")
+class CurveTables:
+    """The tables of spreads of a run, each with the answers that are meant for it.
 
-
-class _Tables:
-    """The tables of a run, each with the answers that are meant for it."""
+    With `for_book`, the options are the book's, and a date, currency or recovery that a table lacks stays empty.
+    """
 
     def __init__(
-        self, curves: TableSource, options: ReadOptions, rates: RateHistory | None, for_book: bool
+        self, curves: TableSource, options: ReadOptions, rates: RateHistory | None, *, for_book: bool = False
     ) -> None:
-        self.sources, self._rates, given = tables_in(curves), rates, options.fill
+        self._sources, self._rates, given = tables_in(curves), rates, options.fill
         recovery = Default(DEFAULT_RECOVERY, _RECOVERY_NOTE, by_row=_standard_recoveries)
         defaults = {"recovery": recovery}
         if for_book:
             # What the spreads lack is the trade's, so a column that could hold it must not be passed over.
-            currencies = rates.currencies if rates is not None else ()
-            currency = Default(currencies[0] if len(currencies) == 1 else None)
-            usual = {"recovery": recovery, "currency": currency, "trade_date": Default()}
-            defaults = {
-                name: usual[name]._replace(note="", fills=False) for name in usual if name not in given
-            }
+            currency = rates.currencies[0] if rates is not None and len(rates.currencies) == 1 else None
+            usual = {"recovery": recovery, "currency": Default(currency), "trade_date": Default()}
+            defaults = {key: usual[key]._replace(note="", fills=False) for key in usual if key not in given}
             fill = {name: given.get(name) for name in ("trade_date", "quoted_as")}
             options = options.for_table("curves", {**fill, "tenor": options.curve_tenor})
-        self._schema, self.options = Schema("spreads", SPREAD_FIELDS, defaults=defaults), options
-        self._options = self._shared_out() if len(self.sources) > 1 else [options]
+        self._schema, self._run = Schema("spreads", SPREAD_FIELDS, defaults=defaults), options
+        self._options = self._shared_out() if len(self._sources) > 1 else [options]
 
-    def open(
-        self, at: int, progress: Progress = silent, options: ReadOptions | None = None
-    ) -> AbstractContextManager[tuple[ColumnMapping, Shape]]:
-        options, number = options or self._options[at], at + 1 if len(self.sources) > 1 else 0
-        return open_spreads(self.sources[at], options, self._schema, self._rates, progress, number)
+    def _open(
+        self, at: int, options: ReadOptions, progress: Progress = silent
+    ) -> AbstractContextManager[Opened]:
+        number = at + 1 if len(self._sources) > 1 else 0
+        return open_spreads(self._sources[at], options, self._schema, self._rates, progress, number)
 
     def _shared_out(self) -> list[ReadOptions]:
         """An answer such as a unit goes to the tables that ask for it, or to all if none does."""
-        options = self.options
-        answers = {
-            *filter(options.setting, _SETTINGS),
-            *{"quoted_as"} & {*options.fill, *options.section.defaults},
-        }
-        unanswered = replace(options.without([*answers]), explain=True, save_layout=None, notes=Notes())
-        asked = [answers and answers & self._wanted(at, unanswered) for at in range(len(self.sources))]
+        run = self._run
+        answers = {"quoted_as"} & {*run.fill, *run.section.defaults} | {*filter(run.setting, _SETTINGS)}
+        unanswered = replace(run.without([*answers]), explain=True, save_layout=None, notes=Notes())
+        asked = [answers and answers & self._wanted(at, unanswered) for at in range(len(self._sources))]
         withheld = [set().union(*asked) - each for each in asked]
         for name in sorted(set().union(*withheld)):
-            options.notes.note(f"{flag(name)} applies only to the tables of curves that need it")
-        return [options.without([*each]) for each in withheld]
+            run.notes.note(f"{flag(name)} applies only to the tables of curves that need it")
+        return [run.without([*each]) for each in withheld]
 
     def _wanted(self, at: int, options: ReadOptions) -> set[str]:
-        """Return the keywords that would settle a table's questions, or its curves' doubts."""
+        """Return the keywords that could settle a table's questions, or its curves' doubts."""
         try:
-            with self.open(at, silent, options) as (mapping, shape):
+            with self._open(at, options) as (mapping, shape):
                 reasons = mapping.questions or read_spreads(mapping, shape).status.reasons
         except InputError as error:
             reasons = error.reasons
-        asked = [(each.code, SPREAD_FIELDS[each.field]) for each in reasons if each.field in SPREAD_FIELDS]
-        wanted = {"quoted_as"} & {each.field for each in reasons}
-        wanted |= {field.unit_option for code, field in asked if code == "unit"}
-        wanted |= {"date_order" for code, field in asked if code == "ambiguous" and field.kind in DATED}
-        return wanted | {"decimal" for code, field in asked if code == "ambiguous" and field.kind in SCALES}
+        wanted = set()
+        for reason in (each for each in reasons if each.field in SPREAD_FIELDS):
+            field = SPREAD_FIELDS[reason.field]
+            if reason.field == "quoted_as":  # a Quote Type of "%" contradicts basis points
+                wanted |= {"quoted_as", "spread_unit"} if reason.code == "contradiction" else {"quoted_as"}
+            elif reason.code == "ambiguous":
+                wanted.add("date_order" if field.kind in DATED else "decimal")
+            elif reason.code == "unit":
+                wanted.add(field.unit_option)
+        return wanted
+
+    def explain(self) -> Iterator[TableReading]:
+        for at, options in enumerate(self._options):
+            with self._open(at, replace(options, explain=True)) as (mapping, _):
+                yield explain(mapping)
+
+    def read(self, progress: Progress = silent) -> Marks:
+        """Return the marks of all tables, or raise the questions of all."""
+        parts, headers, questions = [], [], list[Reason]()
+        for at, share in enumerate(stages(progress, *[1] * len(self._sources))):
+            surveying, reading = stages(share, 1, 2)
+            try:
+                with self._open(at, self._options[at], surveying) as (mapping, shape):
+                    headers += mapping.table.header
+                    parts.append(read_spreads(mapping, shape, progress=reading))
+            except InputError as error:
+                questions += error.reasons
+        if questions:
+            raise InputError(*dict.fromkeys([*questions, *self._run.notes.deferred]))
+        for name, sources in replace(self._run, layout=Layout()).sources.items():
+            for header in (each.header for each in sources if each.header):
+                if position_of(headers, header) is None:
+                    text = f"no table of curves has a column {header!r} for {name}"
+                    raise InputError(text, code="missing", field=name, column=header)
+        return parts[0].with_series() if len(parts) == 1 else _of_several(parts)
 
 
-def read_marks(
-    curves: TableSource,
-    options: ReadOptions,
-    rates: RateHistory | None,
-    *,
-    quoted_as: str | None = None,
-    for_book: bool = False,
-    progress: Progress = silent,
-) -> Marks:
-    """Read one table or several, or raise the questions of all. A single name's spreads are par spreads.
+def _standard_recoveries(mapping: ColumnMapping, block: Block) -> Floats:
+    return standard(Rows(mapping, block).identities(), "recovery")
 
-    With `for_book`, the options are the book's, and a date, currency or recovery that a table lacks stays empty.
-    """
-    options = replace(options, fill={"quoted_as": quoted_as, **options.fill})
-    tables, parts, headers = _Tables(curves, options, rates, for_book), [], []
-    questions: list[Reason] = []
-    for at, share in enumerate(stages(progress, *[1] * len(tables.sources))):
-        surveying, reading = stages(share, 1, 2)
-        try:
-            with tables.open(at, surveying) as (mapping, shape):
-                headers += mapping.table.header
-                parts.append(read_spreads(mapping, shape, progress=reading))
-        except InputError as error:
-            questions += error.reasons
-    if questions:
-        raise InputError(*dict.fromkeys([*questions, *options.notes.deferred]))
-    if len(parts) == 1:
-        return parts[0].with_series()
-    for name, sources in replace(tables.options, layout=Layout()).sources.items():
-        if absent := [
-            each.header for each in sources if each.header and position_of(headers, each.header) is None
-        ]:
-            text = f"no table of curves has a column {absent[0]!r} for {name}"
-            raise InputError(text, code="missing", field=name, column=absent[0])
-    names = [each.source for each in parts]
+
+def _of_several(tables: Sequence[Marks]) -> Marks:
+    """Two tables that differ on one curve and day are an error."""
+    names = [each.source for each in tables]
     source = " + ".join(names if len(names) < 4 else [names[0], f"{len(names) - 1:,} more tables"])
-    marks = Marks.joined(source, parts).with_series()
-    conflicts, table_of = marks.history.conflicts, np.repeat(np.array(names, object), list(map(len, parts)))
+    marks = Marks.joined(source, tables).with_series()
+    conflicts, table_of = marks.history.conflicts, np.repeat(np.array(names, object), list(map(len, tables)))
     for one, other in conflicts[marks.status.ok[conflicts].all(axis=1)]:
         if table_of[one] != table_of[other]:
             day = "" if np.isnat(marks.trade_date[one]) else f" on {marks.trade_date[one]}"
             text = f"{table_of[one]} and {table_of[other]} have different marks for {marks.label(one)!r}{day}"
             raise InputError(f"{text}; keep that curve in one of them", code="contradiction", field="curves")
     return marks
-
-
-def explain_marks(
-    curves: TableSource,
-    options: ReadOptions,
-    rates: RateHistory | None,
-    quoted_as: str | None = None,
-    for_book: bool = False,
-) -> list[TableReading]:
-    options = replace(options, fill={"quoted_as": quoted_as, **options.fill}, explain=True)
-    tables, readings = _Tables(curves, options, rates, for_book), []
-    for at in range(len(tables.sources)):
-        with tables.open(at) as (mapping, _):
-            readings.append(explain(mapping))
-    return readings
 
 
 def read_horizons(name: str, at: object, date_order: DateOrder | None) -> list[str]:

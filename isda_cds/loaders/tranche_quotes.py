@@ -109,9 +109,7 @@ def _strikes(rows: Rows) -> Floats:
     own, texts = np.array([rows.numbers(name) for name in _STRIKES]), rows.coded("tranche")
     written = np.array([parse_strikes(each) or (np.nan, np.nan) for each in by_row(texts)]).reshape(-1, 2).T
     attach, detach = strikes = np.where(np.isnan(own).all(axis=0), written, own)
-    rows.fail(
-        np.isnan(attach + detach), "tranche", "it needs two strikes: attach and detach, or a tranche as 3-7%"
-    )
+    rows.fail(np.isnan(attach + detach), "tranche", "it needs attach and detach, or a tranche such as 3-7%")
     is_usable = (attach >= 0) & (attach < detach) & (detach <= 1)
     rows.fail(~is_usable, "attach", "its attach must be below its detach, from 0 to 100%")
     return strikes
@@ -121,12 +119,7 @@ def _coupons_and_points(rows: Rows) -> tuple[Floats, Floats]:
     """A tranche that is quoted by its spread has that coupon, and 0 points."""
     quotes, kind = {name: rows.numbers(name) for name in QUOTES}, rows.coded("quoted_as")
     for name, values in quotes.items():
-        rows.fail(
-            kind.equals(name) & np.isnan(values),
-            "quoted_as",
-            f"it is quoted as {name}, but has none",
-            "contradiction",
-        )
+        rows.fail(kind.equals(name) & np.isnan(values), "quoted_as", f"it has no {name}", "contradiction")
     spread, given, by_price = quotes["spread_bp"], quotes["points_upfront"], 100 - quotes["price"]
     points, coupon_bp = np.where(np.isnan(given), by_price, given), rows.numbers("coupon_bp")
     by_spread = filled(spread) & (kind.equals("spread_bp") | (np.nan_to_num(points) == 0))
@@ -134,12 +127,9 @@ def _coupons_and_points(rows: Rows) -> tuple[Floats, Floats]:
     rows.fail(differ, "price", "its price and its points upfront differ; keep one", "contradiction")
     text = "it has no quote; give points_upfront, price or spread_bp"
     rows.fail(~by_spread & np.isnan(points), "points_upfront", text, "missing")
-    text = (
-        "its spread may be its coupon or its par spread; head that column coupon_bp, or else pass --coupon-bp"
-    )
-    rows.fail(
-        ~by_spread & filled(spread) & ("coupon_bp" in rows.mapping.defaults), "spread_bp", text, "ambiguous"
-    )
+    if "coupon_bp" in rows.mapping.defaults:
+        text = "its spread may be its coupon; if so, head that column coupon_bp, or else pass --coupon-bp"
+        rows.fail(~by_spread & filled(spread), "spread_bp", text, "ambiguous")
     text = "it has an upfront but no coupon; fill it in, or pass --coupon-bp"
     rows.fail(~by_spread & np.isnan(coupon_bp), "coupon_bp", text, "missing")
     return np.where(by_spread, spread, coupon_bp), np.where(by_spread, 0, points)

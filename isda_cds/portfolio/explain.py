@@ -23,7 +23,7 @@ from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.row_terms import OnCurves
 from isda_cds.loaders.rows import explain_rows
 from isda_cds.loaders.settle import TableReading, chained, explain
-from isda_cds.loaders.spreads import explain_marks
+from isda_cds.loaders.spreads import CurveTables
 from isda_cds.portfolio.market import for_payments, read_day
 from isda_cds.pricing.presets import index_contract
 from isda_cds.tables.frames import TableSource
@@ -49,7 +49,7 @@ def explain_book(
         return replace(options, notes=Notes(deferred=options.notes.deferred, answers=options.notes.answers))
 
     if curves is not None:
-        readings += explain_marks(curves, apart(), rates, for_book=True)
+        readings += CurveTables(curves, apart(), rates, for_book=True).explain()
         day = options.fill.get("trade_date")
         fields = [{row.field for row in each.rows if row.use in ("read", "flag")} for each in readings]
         day = start if day is None else read_day("trade_date", day, options)
@@ -60,9 +60,8 @@ def explain_book(
         readings.append(explain_members(given["members"], apart(), None, rates))
     if "events" in given:
         readings.append(explain_rows(given["events"], EVENTS, apart().for_table("events")))
-    readings += [
-        explain_rows(table, FX, its) for table, its in fx_tables(given.get("fx", ()), apart()) if its.explain
-    ]
+    tables = fx_tables(given.get("fx", ()), apart())
+    readings += [explain_rows(table, FX, its) for table, its in tables if its.explain]
     with open_products(book, options, rates, supplied) as opened:
         return chained([explain(opened.mapping, [each.mapping for each in opened.books]), *readings])
 
@@ -96,7 +95,7 @@ def explain_table(
         if kind == "book":
             return explain_book(table, curves, history, options)
         if kind == "curve":
-            return chained(explain_marks(table, options.without(["index"]), history))
+            return chained([*CurveTables(table, options.without(["index"]), history).explain()])
         if "index" not in options.fill:
             text = "index is missing; name the index whose members these are, as in index='CDX.NA.IG'"
             raise InputError(text, code="missing", field="index")

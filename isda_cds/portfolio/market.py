@@ -251,9 +251,9 @@ def read_market(
     market = _without_marks(pricing, options)
     if curves is None:
         return market
-    from isda_cds.loaders.spreads import read_marks
+    from isda_cds.loaders.spreads import CurveTables
 
-    marks = read_marks(curves, options, pricing.rates, for_book=True, progress=progress)
+    marks = CurveTables(curves, options, pricing.rates, for_book=True).read(progress)
     if "trade_date" in options.fill:
         day = read_day("trade_date", options.fill["trade_date"], options)
         return replace(market, marks=marks, day=marks.require_day("trade_date", day))

@@ -90,9 +90,7 @@ class PricedRun:
             curves = [curve if curve.title else replace(curve, name="the underlying") for curve in curves]
             self._names = dict(zip(keys, (*curves[0].names, ""), strict=True))
         elif mapping.has("index"):  # then a curve called IG is that index's
-            curves = [
-                replace(each, index=each.name) if read_index_name(each.name) else each for each in curves
-            ]
+            curves = [replace(its, index=its.name) if read_index_name(its.name) else its for its in curves]
         return replace(marks, identity=Coded(marks.codes, curves))
 
     def holdings(self) -> Iterator[tuple[Block, Holdings]]:
@@ -103,9 +101,7 @@ class PricedRun:
     def blocks(self, smile: list[SmilePoint] | None = None) -> Iterator[tuple[Block, list[Cells]]]:
         """Yield each block with its added columns, and add its priced options to `smile`."""
         for block, holdings in self.holdings():
-            figures = {
-                name: np.full(len(block), None, "M8[D]" if name in _DATES else "f8") for name in _FIGURES
-            }
+            figures = {key: np.full(len(block), None, "M8[D]" if key in _DATES else "f8") for key in _FIGURES}
             for part in price_option_trades(holdings, np.flatnonzero(holdings.status.ok), self._formula):
                 for name, values in part.figures(_FIGURES).items():
                     figures[name][part.rows] = values
@@ -116,17 +112,33 @@ class PricedRun:
             yield block, [*figures.values(), holdings.status.column()]
 
     def _smile_points(
-        self, block: Block, holdings: Holdings, figures: Mapping[str, Array]
+        self, block: Block, holdings: Holdings, figures: dict[str, Array]
     ) -> Iterator[SmilePoint]:
         names = by_row(self.mapping.coded(block, "index").otherwise(self.mapping.coded(block, "name")))
-        strike, kind, right = (
-            by_row(holdings.positions.fields[key]) for key in ("strike", "strike_as", "right")
-        )
+        terms = {key: by_row(holdings.positions.fields[key]) for key in ("strike", "strike_as", "right")}
         for row in np.flatnonzero(holdings.status.ok):
             expiry, maturity, day = (str(figures[name][row]) for name in _DATES)
+            strike, kind, right = (each[row] for each in terms.values())
             title = f"{names[row]} to {maturity}, rates of {day}".strip()
-            axis = "Strike (bp)" if kind[row] == "strike_bp" else "Strike (price)"
-            yield SmilePoint(title, axis, expiry, strike[row], right[row], figures["volatility"][row])
+            axis = "Strike (bp)" if kind == "strike_bp" else "Strike (price)"
+            yield SmilePoint(title, axis, expiry, strike, right, figures["volatility"][row])
+
+    def value_one(self, contract: Contract) -> tuple[dict[str, Any], OptionValue[Any], RateCurve]:
+        """Price a run of one row, whose terms are all flags. Returns those, its value and its rates."""
+        ((_, holdings),), given, notes = self.holdings(), self.mapping.fill, self.mapping.options.notes
+        if not (underlying := next(underlyings(holdings, np.flatnonzero(holdings.status.ok)), None)):
+            raise InputError(holdings.status[0])
+        credit, row = underlying.credit[0], holdings.positions
+        terms, premium = ({name: each.tolist()[0] for name, each in its.items()} for its in option_terms(row))
+        if credit.recovery != given.get("recovery", credit.recovery):
+            notes.warn(f"--recovery is not used: the curve has its own, {credit.recovery:.4g}")
+        # The row leaves out a term that says nothing, but a flag for the wrong kind of option is a mistake.
+        terms |= {name: given[name] for name in OPTIONAL_TERMS if name in given}
+        option = Option(contract, **terms, index=bool(row.numbers("is_index")[0]), formula=self._formula)
+        result = value_option(option, underlying.rates, credit, **premium)
+        if "premium" in given and "notional" not in given and abs(result.premium) <= MOST_CENTS:
+            notes.warn(f"--premium is money, or {result.premium_bp:.4g} bp; for cents, pass --premium-bp")
+        return terms, result, underlying.rates
 
 
 @contextmanager
@@ -136,7 +148,7 @@ def open_options(
     pricing: Pricing,
     options: ReadOptions,
     formula: Formula,
-    currency: str = "",
+    currency: str | None = None,
 ) -> Iterator[PricedRun]:
     """Read the curves, if any, and settle how the run is written. `currency` serves options given no other."""
 
@@ -145,46 +157,14 @@ def open_options(
 
     market = read_market(curves, pricing, options)
     # The side is the position in the option, so long is the same as bought.
-    options = replace(
-        options, fill=as_side(options.fill), columns=as_side(options.columns), long_means="protection"
-    )
+    fill, columns = as_side(options.fill), as_side(options.columns)
+    options = replace(options, fill=fill, columns=columns, long_means="protection")
     adapt = partial(run_schema, usual_currency=currency)
     how: dict[str, Any] = {"figures": RUN_FIELDS, "kind": "options", "adapt": adapt, "reader": OptionBook}
     with open_book(run, options, rates=pricing.rates, curves=on_curves(market), **how) as book:
         for name in sorted(book.mapping.columns.keys() & QUOTES) if market.marks else ():
             options.notes.note(f"{book.mapping.column(name).label} is not used, since the curve is given")
         yield PricedRun(book, market, formula)
-
-
-def value_one_option(
-    contract: Contract,
-    curves: TableSource,
-    pricing: Pricing,
-    options: ReadOptions,
-    formula: Formula,
-    currency: str | None,
-) -> tuple[dict[str, Any], OptionValue[Any], RateCurve]:
-    """Price the option that `options.fill` describes, as a run of one row. Returns its terms, value and rates."""
-    given = options.fill
-    with open_options(
-        {"expiry": [given["expiry"]]}, curves, pricing, options, formula, currency or ""
-    ) as run:
-        ((_, holdings),) = run.holdings()
-        underlying = next(underlyings(holdings, np.flatnonzero(holdings.status.ok)), None)
-        recovery = run.mapping.fill.get("recovery")
-    if underlying is None:
-        raise InputError(holdings.status[0])
-    credit, row = underlying.credit[0], holdings.positions
-    terms, premium = ({name: each.tolist()[0] for name, each in some.items()} for some in option_terms(row))
-    if recovery is not None and credit.recovery != recovery:
-        options.notes.warn(f"--recovery is not used: the curve has its own, {credit.recovery:.4g}")
-    # The row leaves out a term that says nothing, but a flag for the wrong kind of option is a mistake.
-    terms |= {name: run.mapping.fill[name] for name in OPTIONAL_TERMS if name in given}
-    option = Option(contract, **terms, index=bool(row.numbers("is_index")[0]), formula=formula)
-    result = value_option(option, underlying.rates, credit, **premium)
-    if "premium" in given and "notional" not in given and abs(result.premium) <= MOST_CENTS:
-        options.notes.warn(f"--premium is money, or {result.premium_bp:.4g} bp; for cents, pass --premium-bp")
-    return terms, result, underlying.rates
 
 
 @with_keywords(dict.fromkeys(RunKeywords.__annotations__))

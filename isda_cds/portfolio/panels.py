@@ -25,7 +25,7 @@ from isda_cds.loaders.marks import NO_QUOTES, NO_ROW, TENOR_RULE, Marks, maturit
 from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, table_call
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.spreads import read_horizons, read_marks, tables_in
+from isda_cds.loaders.spreads import CurveTables, read_horizons, tables_in
 from isda_cds.portfolio.curves import Pricing, build_curves
 from isda_cds.portfolio.pnl import UNEVEN_TENORS, fail_with, split_on_marks
 from isda_cds.pricing.contract import Contract
@@ -170,10 +170,11 @@ def curve_table(
         keywords: the command's other flags, as for `price_book`.
     """
     bar = progress_bar("Bootstrapping", enabled=read_switch("progress", progress), anywhere=True)
-    with table_call(curve_table, {**keywords, "tenor": tenor}, spreads, rates) as options, bar as show:
+    given = {**keywords, "tenor": tenor, "quoted_as": quoted_as}
+    with table_call(curve_table, given, spreads, rates) as options, bar as show:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
         horizons = read_horizons("at", at, options.date_order)
-        marks = read_marks(spreads, options, pricing.rates, quoted_as=quoted_as, progress=show)
+        marks = CurveTables(spreads, options, pricing.rates).read(show)
         table = CurveTable(marks, pricing, horizons, years)
         return new_table(tables_in(spreads)[0], table.columns(np.arange(len(marks))))
 
@@ -328,7 +329,8 @@ def rolled_returns(
         spreads, rates, quoted_as, progress: as for `curve_table`.
     """
     bar = progress_bar("Valuing", enabled=read_switch("progress", progress), anywhere=True)
-    with table_call(rolled_returns, {**keywords, "tenor": tenor}, spreads, rates) as options, bar as show:
+    given = {**keywords, "tenor": tenor, "quoted_as": quoted_as}
+    with table_call(rolled_returns, given, spreads, rates) as options, bar as show:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
-        marks = read_marks(spreads, options, pricing.rates, quoted_as=quoted_as, progress=show)
+        marks = CurveTables(spreads, options, pricing.rates).read(show)
         return new_table(tables_in(spreads)[0], Returns(marks, pricing, options, side).columns())

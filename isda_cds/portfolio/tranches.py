@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from datetime import date
-from typing import Any, NamedTuple, TypeAlias
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._kernel.columns import encode
-from isda_cds._types import Floats, Many, Real
+from isda_cds._types import Real
 from isda_cds.conventions.indices import read_index_name
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import NoSolutionError
+from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.rows import Rows
-from isda_cds.loaders.tranche_quotes import capital_structure, read_tranche_quotes
-from isda_cds.portfolio.constituents import Survivors, read_constituents
+from isda_cds.loaders.tranche_quotes import MAX_TRANCHES, capital_structure, read_tranche_quotes
+from isda_cds.portfolio.constituents import read_constituents
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, basis_scale
@@ -30,8 +29,7 @@ from isda_cds.tranches.correlations import BaseCorrelations, base_correlations, 
 from isda_cds.tranches.tranche import Tranche
 from isda_cds.tranches.value import TrancheValue, doubts, value_tranche
 
-# The arguments that follow the tranche in `value_tranche`: the rates, the members' curves and their weights.
-Pool: TypeAlias = "tuple[RateCurve, CreditCurve[Many], Floats]"
+_REALISED = ("realised_loss", "realised_recovery")
 
 
 class Index(NamedTuple):
@@ -61,106 +59,86 @@ class TrancheRequest(NamedTuple):
     points_upfront: float | None = None
 
 
-class PricedTranches(NamedTuple):
-    names: list[str]  # of the members
-    index_coupon_bp: float
-    epsilon: float | None
-    structure: TrancheValue | None  # the quoted tranches, on the skew that they give
-    skew: BaseCorrelations | None
-    tranche: TrancheValue | None  # the requested one; with a shape, at each of its compound correlations
+class PricedTranches:
+    """Tranches on one pool: a table of quoted ones, one other, or one other on the skew of that table.
 
+    Attributes:
+        names: of the members.
+        structure: the quoted tranches, on the `skew` that they give.
+        tranche: the requested one; with a shape, at each of its compound correlations.
+    """
 
-def price_tranches(
-    members: TableSource,
-    index: Index,
-    request: TrancheRequest | None,
-    quotes: TableSource | None,
-    pricing: Pricing,
-    options: ReadOptions,
-    quote_options: ReadOptions,
-) -> PricedTranches:
-    """Price one tranche, a table of quoted tranches, or one tranche on the skew of that table."""
-    contract = index.contract()
-    constituents = read_constituents(members, contract, pricing, options)
-    survivors = constituents.survivors(contract, index.realised_loss, index.realised_recovery)
-    rates, curves, weights, epsilon = constituents.rates, constituents.curves, survivors.weights, None
-    if index.quote:
-        scale = basis_scale(survivors.contract, rates, curves, weights / weights.sum(), **index.quote)
-        curves, epsilon = scale.curves, float(scale.epsilon)
-    pool = rates, curves, weights
+    structure: TrancheValue | None = None
+    skew: BaseCorrelations | None = None
+    tranche: TrancheValue | None = None
+    epsilon: float | None = None
 
-    def tranche(attach: Real, detach: Real, coupon_bp: Real) -> Tranche:
-        terms = contract.replace(coupon_bp=coupon_bp)
-        loss, recovery = survivors.realised_loss, survivors.realised_recovery
-        return Tranche(terms, attach, detach, realised_loss=loss, realised_recovery=recovery)
+    def __init__(self, members: TableSource, index: Index, pricing: Pricing, options: ReadOptions) -> None:
+        self._index, self.index_coupon_bp, self._notes = index, index.coupon_bp, options.notes
+        pool = read_constituents(members, index.contract(), pricing, options)
+        self._left = left = pool.survivors(index.contract(), index.realised_loss, index.realised_recovery)
+        self.names, curves, shares = pool.names, pool.curves, left.weights / left.weights.sum()
+        if index.quote:
+            scale = basis_scale(left.contract, pool.rates, curves, shares, **index.quote)
+            curves, self.epsilon = scale.curves, float(scale.epsilon)
+        self._pool, self._day = (pool.rates, curves, left.weights), pool.rates.trade_date
 
-    structure = skew = result = None
-    if quotes is not None:
-        rows = read_tranche_quotes(quotes, quote_options, index.coupon_bp, rates.trade_date)
-        _refuse_other_terms(rows, index, survivors, rates.trade_date)
-        *terms, points = capital_structure(rows)
-        quoted = tranche(*terms)
-        skew = base_correlations(quoted, *pool, points_upfront=points)
-        structure = value_tranche(quoted, *pool, base_correlation=skew)
-    if request is not None:
-        coupon_bp = index.coupon_bp if request.coupon_bp is None else request.coupon_bp
-        wanted = tranche(request.attach, request.detach, coupon_bp)
-        if request.points_upfront is None:
-            result = value_tranche(wanted, *pool, base_correlation=request.base_correlation or skew)
-        else:
-            result = _at_compound_correlations(wanted, pool, request.points_upfront)
-    options.notes.warn(*doubts(filter(None, (structure, result)), epsilon))
-    return PricedTranches(constituents.names, index.coupon_bp, epsilon, structure, skew, result)
+    def _tranche(self, attach: Real, detach: Real, coupon_bp: Real) -> Tranche:
+        realised = {name: getattr(self._left, name) for name in _REALISED}
+        return Tranche(self._index.contract(coupon_bp=coupon_bp), attach, detach, **realised)
 
+    def price(self, request: TrancheRequest | None, quotes: TableSource | None, options: ReadOptions) -> None:
+        """`options` are those of the quotes."""
+        if quotes is not None:
+            rows = read_tranche_quotes(quotes, options, self.index_coupon_bp, self._day)
+            self._refuse_other_terms(rows)
+            attach, detach, coupon_bp, points = capital_structure(rows)
+            quoted = self._tranche(attach, detach, coupon_bp)
+            self.skew = base_correlations(quoted, *self._pool, points_upfront=points)
+            self.structure = value_tranche(quoted, *self._pool, base_correlation=self.skew)
+        if request is not None:
+            coupon = self.index_coupon_bp if request.coupon_bp is None else request.coupon_bp
+            wanted = self._tranche(request.attach, request.detach, coupon)
+            if request.points_upfront is None:
+                skew = request.base_correlation or self.skew
+                self.tranche = value_tranche(wanted, *self._pool, base_correlation=skew)
+            else:
+                self.tranche = self._at_compound_correlations(wanted, request.points_upfront)
+        self._notes.warn(*doubts(filter(None, (self.structure, self.tranche)), self.epsilon))
 
-def _at_compound_correlations(tranche: Tranche, pool: Pool, points_upfront: float) -> TrancheValue:
-    """Price a tranche at each correlation that gives its quote."""
-    if found := compound_correlations(tranche, *pool, points_upfront=points_upfront):
-        return value_tranche(tranche, *pool, correlation=found)
-    points = value_tranche(tranche, *pool, correlation=np.linspace(0, CORRELATION.high, 34)).points_upfront
-    raise NoSolutionError(
-        f"--points-upfront is {points_upfront:g}, which no correlation gives; the tranche is worth from about "
-        f"{points.min():.2f} to {points.max():.2f} points. Check its --coupon-bp, or give all --quotes",
-        field="points_upfront",
-    )
+    def _at_compound_correlations(self, tranche: Tranche, points: float) -> TrancheValue:
+        if found := compound_correlations(tranche, *self._pool, points_upfront=points):
+            return value_tranche(tranche, *self._pool, correlation=found)
+        worth = value_tranche(tranche, *self._pool, correlation=np.linspace(0, CORRELATION.high, 34))
+        span = f"from about {worth.points_upfront.min():.2f} to {worth.points_upfront.max():.2f} points"
+        text = f"--points-upfront is {points:g}, which no correlation gives; the tranche is worth {span}"
+        raise NoSolutionError(f"{text}. Check its --coupon-bp, or give all --quotes", field="points_upfront")
 
+    def _refuse_other_terms(self, rows: Rows) -> None:
+        """Fail the quotes that are for another day, index, maturity or set of defaults."""
+        index, day, refuse = self._index, self._day, partial(rows.fail, code="contradiction")
+        for name, ours in {"trade_date": np.datetime64(day), "currency": index.contract().currency}.items():
+            theirs = rows.coded(name)
+            refuse(theirs.filled & ~theirs.equals(ours), name, f"its {name} is not the pool's, {ours}")
+        for name in _REALISED:
+            text = f"its {name} is not the pool's, {getattr(self._left, name):g}; pass {flag(name)}"
+            refuse(abs(rows.numbers(name) - getattr(self._left, name)) > WEIGHT_TOLERANCE, name, text)
 
-def _refuse_other_terms(rows: Rows, index: Index, survivors: Survivors, day: date) -> None:
-    """Fail the quotes that are for another day, index, maturity or set of defaults."""
-    for name, ours in {"trade_date": np.datetime64(day), "currency": index.contract().currency}.items():
-        theirs = rows.coded(name)
-        rows.fail(
-            theirs.filled & ~theirs.equals(ours),
-            name,
-            f"its {name} is not the pool's, {ours}",
-            "contradiction",
-        )
-    for name in ("realised_loss", "realised_recovery"):
-        text = f"its {name} is not the pool's, {getattr(survivors, name):g}; pass {flag(name)}"
-        rows.fail(
-            abs(rows.numbers(name) - getattr(survivors, name)) > WEIGHT_TOLERANCE, name, text, "contradiction"
-        )
+        def maturity(**changes: object) -> object:
+            return value(index.contract(**changes), RateCurve.flat(day, 0), CreditCurve.flat(day, 0)).maturity
 
-    def maturity(**changes: object) -> object:
-        return value(index.contract(**changes), RateCurve.flat(day, 0), CreditCurve.flat(day, 0)).maturity
-
-    names, terms = (
-        rows.coded("index").otherwise(rows.coded("name")),
-        rows.coded("maturity").otherwise(rows.coded("tenor")),
-    )
-    cases, wanted = (
-        combinations(names, Coded(*encode(np.nan_to_num(rows.numbers("series")))), terms),
-        read_index_name(index.name),
-    )
-    for code in np.unique(np.asarray(cases.codes)[rows.status.ok]):
-        name, series, term = cases.levels[code]
-        if named := read_index_name(name):
-            series, term = series or named.series, term or named.tenor
-        changes = {"series": series} if series else {}
-        if term:
-            changes |= {"tenor": term, "maturity": None} if term[-1] in "YM" else {"maturity": term}
-        if named and wanted and named.preset != wanted.preset:
-            rows.fail(cases.codes == code, "index", f"it is on {name!r}, not {index.name!r}", "contradiction")
-        elif (ends := maturity(**changes)) != maturity():
-            text = f"it matures on {ends}, but the index on {maturity()}; pass its --tenor, --series or --maturity"
-            rows.fail(cases.codes == code, "maturity", text, "contradiction")
+        names = by_row(rows.coded("index").otherwise(rows.coded("name")))
+        terms = by_row(rows.coded("maturity").otherwise(rows.coded("tenor")))
+        numbers, wanted = np.nan_to_num(rows.numbers("series")), read_index_name(index.name)
+        for row in np.flatnonzero(rows.status.ok)[:MAX_TRANCHES]:
+            series, term = numbers[row], terms[row]
+            if named := read_index_name(names[row]):
+                series, term = series or named.series, term or named.tenor
+            changes = {"series": series} if series else {}
+            if term:
+                changes |= {"tenor": term, "maturity": None} if term[-1] in "YM" else {"maturity": term}
+            if named and wanted and named.preset != wanted.preset:
+                refuse(np.array([row]), "index", f"it is on {names[row]!r}, not {index.name!r}")
+            elif (ends := maturity(**changes)) != maturity():
+                text = f"it matures on {ends}, not {maturity()}; pass its --tenor, --series or --maturity"
+                refuse(np.array([row]), "maturity", text)

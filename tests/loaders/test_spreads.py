@@ -134,7 +134,7 @@ def test_a_pillar_that_has_passed_is_left_out(curve):
 
 
 def test_a_curve_knows_its_index_and_series():
-    marks = spreads.read_marks(DATA / "faults" / "series_marks.csv", ReadOptions(), FLAT)
+    marks = spreads.CurveTables(DATA / "faults" / "series_marks.csv", ReadOptions(), FLAT).read()
     indices = [each.terms.index for each in marks.identity.levels]
     assert [(each.preset.name, each.series) for each in indices] == [("CDX.NA.IG", 43), ("CDX.NA.IG", 46)]
     assert marks.status.ok.all()
@@ -144,7 +144,7 @@ def test_a_curve_knows_its_index_and_series():
 @needs_outside
 def test_markit_composites():
     path = OUTSIDE / "layouts" / "markit_composites.csv"
-    marks, theirs = spreads.read_marks(path, ReadOptions(), FLAT), pd.read_csv(path)
+    marks, theirs = spreads.CurveTables(path, ReadOptions(), FLAT).read(), pd.read_csv(path)
     expected = theirs["Spread5y"].str.rstrip("%").astype(float) * 100
     np.testing.assert_allclose(marks.quotes[:, marks.tenors.index("5Y")], expected)
     assert list(marks.column("tier").expand()) == list(theirs["Tier"])

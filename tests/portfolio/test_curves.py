@@ -16,13 +16,13 @@ RATES = cds.RateHistory([cds.RateCurve.flat(day, 0.04) for day in DAYS[:2]])
 MARKS = Marks(
     "marks",
     Coded(np.array([0, 0, 1, 1], np.int32), [Identity(name, currency="USD") for name in ("Acme", "Dune")]),
-    DAYS,
-    np.full(4, 0.4),
     Coded.constant(4, "spread_bp"),
     ("1Y", "5Y"),
     np.array([[40, 90], [np.nan, 95], [900, 50], [600, 520]]),
-    np.full(4, np.nan),
     RowStatus(4),
+    DAYS,
+    np.full(4, 0.4),
+    np.full(4, np.nan),
     np.arange(4),
 )
 
