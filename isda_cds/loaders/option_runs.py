@@ -35,7 +35,7 @@ from isda_cds.loaders.positions import Book
 from isda_cds.loaders.row_terms import RowTerms, refuse_other_currency
 from isda_cds.loaders.rows import Rows
 from isda_cds.loaders.survey import Survey
-from isda_cds.options.model import MAX_VOLATILITY
+from isda_cds.options.option import MAX_VOLATILITY
 
 HEDGE_COUPON_BP = 100.0
 MOST_CENTS = 2500  # a quarter of the notional

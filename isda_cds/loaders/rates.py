@@ -24,7 +24,7 @@ from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import DateOrder, spelt_period
 from isda_cds._inputs.status import warn
-from isda_cds._types import Date, Floats, PathLike
+from isda_cds._types import Bools, Date, Floats, PathLike
 from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.vocabularies import DOLLAR, words
 from isda_cds.curves.rate_curve import RateCurve
@@ -33,6 +33,7 @@ from isda_cds.curves.rate_quotes import RateQuotes, RateUnit, check_plausible, u
 from isda_cds.errors import CdsError, InputError, Reason
 from isda_cds.loaders.cells import (
     CellError,
+    Values,
     as_text,
     by_row,
     currencies_in,
@@ -195,7 +196,7 @@ def _pasted_list(text: Text) -> Table:
 def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMapping:
     """The run's date and currency describe its trades, so they serve only a table that has no such column."""
     given, own = options.fill, replace(options, fill={}, save_layout=None)
-    found, defaults = bind(table, schema, own), {"kind": Default()}
+    found, defaults = bind(table, schema, own), {"kind": Default(contradicted=_is_unusual_kind)}
     if not found.has("currency") and (currency := _currency(found, given.get("currency"))):
         defaults["currency"] = Default(currency)
     if not found.has("trade_date") and "trade_date" in given:
@@ -208,6 +209,17 @@ def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMappin
     if options.save_layout is not None:  # the run's main table writes the file
         options.notes.answers["rates"] = answers(mapping)
     return mapping
+
+
+def _is_ois(curves: Coded[tuple[date, str]]) -> Bools:
+    """Tell which days and currencies have a standard curve of OIS."""
+    return curves.where([day and usual_kind(currency, day, "5Y") == "ois" for day, currency in curves.levels])
+
+
+def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Values) -> Bools:
+    """Return the rows whose kind is not of their day's standard curve. An OIS may be called a swap."""
+    curves = combinations(mapping.coded(block, "trade_date"), mapping.coded(block, "currency"))
+    return np.asarray(by_row(kinds) == np.where(_is_ois(curves), "deposit", "ois"))
 
 
 def _currency(found: ColumnMapping, given: object) -> str | None:
@@ -257,8 +269,7 @@ def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
     tenors = bounds.map(lambda bound: bound.role) if is_wide else labels["tenor"].take(row)
     years = tenors.by_row(list(map(_years, tenors.levels)))
     keys = combinations(*(labels[name].compact().take(row) for name in reversed(_KEYS)))
-    is_ois = keys.where([usual_kind(currency, day, "5Y") == "ois" for day, currency in keys.levels])
-    is_ois |= bounds.where(["ois" in words_of(bound.header) for bound in columns])
+    is_ois = _is_ois(keys) | bounds.where(["ois" in words_of(bound.header) for bound in columns])
     usual = np.array(["ois", "deposit", "swap"], object)[np.where(is_ois, 0, 1 + (years > 1))]
     kinds = np.where(stated.filled[row], by_row(stated)[row], usual)
     order = np.lexsort((years, keys.codes))

@@ -63,7 +63,7 @@ def test_each_way_to_give_a_rate(fx):
         (dated((TODAY, "EURUSD", 1.25), (None, "GBPUSD", 1.3)), "row 1: it has no date"),
         (table(("EURUSD", 1.25), ("GBPUSD", 0)), "row 1: the rate of GBPUSD must be above 0"),
         (table(("EURUSD", "high")), "row 0.*'high'"),
-        (table((None, 1.25)), "row 0: the pair is ''"),
+        (table((None, 1.25)), "row 0: '' is not two currency"),
         (table(("EURUSD", 1.25, YESTERDAY), columns=("pair", "rate", "Stamp")), "'Stamp'"),
         (table(("EURUSD", 1.25, 0.8), columns=("pair", "rate", "Rate Override")), "'Rate Override'"),
         (table(("EUR", 1.25), columns=("currency", "rate")), "pair"),
