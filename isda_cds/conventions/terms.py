@@ -264,9 +264,7 @@ def _iso_date(value: object) -> str | None:
 
 def _parse_calendar(value: object) -> str:
     if isinstance(value, str) and word_key(value) in _CENTRES.split():
-        raise Unusable(
-            f"is {shown(value)}, for which the model keeps no holidays; leave it out, or {_ADVICE}"
-        )
+        raise Unusable(f"is {shown(value)}, for which the model keeps no holidays; {_ADVICE}")
     return USUAL if _is_blank(value) else spell_calendar(value)
 
 

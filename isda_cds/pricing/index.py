@@ -340,7 +340,5 @@ def read_weights(index: Contract, members: CreditCurve, weights: object, default
         raise InputError("defaulted leaves no member with any weight", field="defaulted")
     # A lower factor is allowed, because the table may leave out members that defaulted earlier.
     if (factor := np.max(index._factor, initial=0)) > left + _FACTOR_ROUNDING:
-        raise InputError.about(
-            "factor", f"is {factor:.8g}, but by these weights and defaults it is {left:.8g}"
-        )
+        raise InputError.about("factor", f"is {factor:.8g}, but these weights and defaults leave {left:.8g}")
     return np.asarray(remaining / left)

@@ -197,11 +197,10 @@ class Quote(Figures[Size]):
         request, trades = self._request, self._request.trades
         if not request.shape or any(bump.up.only is not None for bump in bumps):
             return super()._changes(bumps)
-        rate_shifts_bp = [0.0]  # the kernel gets one set of rate curves for each
+        shocks = [Shock(), *(shock for bump in bumps for shock in (bump.up, bump.down) if shock)]
+        rate_shifts_bp = list(dict.fromkeys(shock.rate_bp for shock in shocks))  # each is one market
 
         def move(shock: Shock) -> pricing.Move:
-            if shock.rate_bp not in rate_shifts_bp:
-                rate_shifts_bp.append(shock.rate_bp)
             sizes = map(float, (shock.spread_factor, shock.spread_bp, shock.recovery))
             return pricing.Move(rate_shifts_bp.index(shock.rate_bp), *sizes)
 

@@ -124,13 +124,14 @@ def _totals(priced: Figures, grid: Floats) -> tuple[Floats, Indices]:
     good = ~np.broadcast_to(priced._failed, priced.shape).ravel()
     rows = good if priced._faults else slice(None)
     per_point = np.broadcast_to(size / 100, priced.shape).ravel()[rows]
-    lowest = np.ravel(priced.recovery)[rows].min(initial=1) + grid[:, 3].min(initial=0)
+    _, _, rate_shifts_bp, recovery_shifts = grid.T
+    lowest = np.ravel(priced.recovery)[rows].min(initial=1) + recovery_shifts.min(initial=0)
     if lowest < -1e-12:
         raise InputError(f"recovery_shift takes a recovery to {lowest:g}, below 0", field="recovery_shift")
     totals, floored = np.empty(len(grid)), np.zeros(len(grid), np.intp)
     at_once = 1 if isinstance(priced, Valuation) else _ROWS_AT_ONCE // (good.size + 1) + 1
-    for rate_bp in np.unique(grid[:, 2]).tolist():
-        on_curve = np.flatnonzero(grid[:, 2] == rate_bp)
+    for rate_bp in np.unique(rate_shifts_bp).tolist():
+        on_curve = np.flatnonzero(rate_shifts_bp == rate_bp)
         for part in np.split(on_curve, range(at_once, len(on_curve), at_once)):
             points, floored[part] = _revalued(priced, grid[part])
             points = np.reshape(points, (len(part), good.size))

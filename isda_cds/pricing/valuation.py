@@ -320,11 +320,9 @@ class CurveRisk(Risk[Size]):
     def _more_columns(self: "CurveRisk[Any]") -> dict[str, Real]:
         spreads = by_pillar_tenor(self._priced._credit, self.spread_bucket_dates, self.spread_dv01_buckets)
         rates = by_rate_tenor(self._priced._rates, self.ir_dv01_buckets)
-        return {
-            "jump_to_default": self.jump_to_default,
-            **{f"spread_dv01_{tenor}": each for tenor, each in spreads.items()},
-            **{f"ir_dv01_{tenor}": each for tenor, each in rates.items()},
-        }
+        columns: dict[str, Real] = {"jump_to_default": self.jump_to_default}
+        columns |= {f"spread_dv01_{tenor}": each for tenor, each in spreads.items()}
+        return columns | {f"ir_dv01_{tenor}": each for tenor, each in rates.items()}
 
     def _stack(self, field: str, bumps: list[Bump]) -> Floats:
         changes = self._changes(bumps)
