@@ -29,4 +29,4 @@ def run(args: Run) -> int:
     sums = flows.by_group([], by_day=False)
     totals = output.section("Totals", sums, ["currency", "payments", "amount", "failed"])
     failures = failures_listed(flows.line_status, "lines have no amount", flows.place)
-    return output.report(args, list(table), [list(table.values())], [totals], failures, flows.mapping.decimal)
+    return output.report(args, list(table), list(table.values()), totals, failures, flows.mapping.decimal)

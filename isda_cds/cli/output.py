@@ -22,7 +22,7 @@ from isda_cds.cli import flags
 from isda_cds.cli.run import Run
 from isda_cds.errors import InputError
 from isda_cds.portfolio.market import rates_in_words
-from isda_cds.report.display import Table, aligned, cell
+from isda_cds.report.display import Table, aligned, cell, shortened
 from isda_cds.report.progress import Progress, progress_bar
 from isda_cds.tables import writing
 from isda_cds.tables.table import Cells, as_column
@@ -158,9 +158,8 @@ def summarise(args: Run, sections: Sequence[Section]) -> None:
             args.say(*(text for (text,) in rows))
         elif rows:
             words = [at for at, value in enumerate(each.rows[0]) if isinstance(value, str)]
-            args.say(each.title, *aligned([each.header, *rows], words))
-            if len(each.rows) > _MOST_ROWS:
-                args.say(f"and {len(each.rows) - _MOST_ROWS:,} more")
+            heading, *lines = aligned([each.header, *rows], words)
+            args.say(each.title, heading, *shortened(lines, len(each.rows), "row"))
 
 
 def _text(value: Cell) -> str:
@@ -178,16 +177,10 @@ def explain_book(args: Run, start: np.datetime64 | None = None) -> int:
 
 
 def report(
-    args: Run,
-    header: Sequence[str],
-    blocks: Blocks,
-    totals: Sequence[Section],
-    failures: Sequence[str],
-    decimal: str = ".",
-    formats: Mapping[str, str] | None = None,
+    args: Run, header: list[str], columns: list[Cells], totals: Section, failures: list[str], decimal: str
 ) -> int:
-    """Write a table whose totals and failures are known, summarise it, and return the exit status."""
-    sections = [*totals, *remarks("Not in the totals" if totals else "Missing", failures)]
-    write(args, header, blocks, lambda: with_sources(args, sections), decimal, formats)
+    """Write a whole table from a book, summarise it, and return the exit status."""
+    sections = [totals, *remarks("Not in the totals", failures)]
+    write(args, header, [columns], lambda: with_sources(args, sections), decimal)
     summarise(args, sections)
     return int(bool(failures))

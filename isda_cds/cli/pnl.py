@@ -28,4 +28,4 @@ def run(args: Run) -> int:
     columns = [*map(pnl.column, range(len(header))), *figures.values()]
     totals = output.section("Totals", pnl.by_group([]), ["currency", "trades", *pnl.gains, "failed"])
     failures = pnl.failures(pnl.status)
-    return output.report(args, [*header, *figures], [columns], [totals], failures, pnl.mapping.decimal)
+    return output.report(args, [*header, *figures], columns, totals, failures, pnl.mapping.decimal)

@@ -41,8 +41,7 @@ def add_flags(parser: flags.Parser) -> None:
 def run(args: Run) -> int:
     if args.action == "fetch":
         return _fetch(args)
-    currency = args.currency and read_currency(args.currency)
-    day = args.parsed("trade_date")
+    currency, day = args.parsed("currency"), args.parsed("trade_date")
     rates = args.load_rates(currency, day)
     if args.action == "show":
         currencies = [currency] if currency else rates.currencies

@@ -28,20 +28,11 @@ from isda_cds.tables.table import Block, Cells, concatenate
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_AMOUNTS = (
-    *("principal", "accrued", "accrued_days", "cash_amount", "market_value"),
-    *RISKS,
-    *("default_exposure", "default_probability"),
-)
-_DATES = ("maturity", "accrual_start", "settlement_date", "rates_date")
-_QUOTED_FIGURES = (
-    *("spread_bp", "points_upfront", "price", *_AMOUNTS),
-    *("hazard_rate", "risky_annuity", "pv01", "recovery", *_DATES),
-)
-_MARKED_FIGURES = (
-    *("par_spread_bp", "points_upfront", "price", *_AMOUNTS),
-    *("protection_leg", "premium_leg", "risky_annuity", "pv01", "recovery", *_DATES, "trade_date"),
-)
+_VALUES = ("points_upfront", "price", "principal", "accrued", "accrued_days", "cash_amount", "market_value")
+_FIRST = (*_VALUES, *RISKS, "default_exposure", "default_probability")
+_LAST = ("risky_annuity", "pv01", "recovery", "maturity", "accrual_start", "settlement_date", "rates_date")
+_QUOTED_FIGURES = ("spread_bp", *_FIRST, "hazard_rate", *_LAST)
+_MARKED_FIGURES = ("par_spread_bp", *_FIRST, "protection_leg", "premium_leg", *_LAST, "trade_date")
 _OWN_FIGURES = {"option": ("volatility", "vega"), "tranche": ("correlation_risk",)}
 _TOTALS = ("principal", "accrued", "cash_amount", "market_value", "spread_dv01", "ir_dv01")
 

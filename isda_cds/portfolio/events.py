@@ -64,8 +64,8 @@ class CreditEvents:
         own = identity.by_row(own)
         self._is_single = own != NO_ROW
         singles = np.flatnonzero(self._is_single)
-        hits = _hits(singles, own[singles], positions.numbers("factor")[singles], False, 0)
-        columns = map(np.concatenate, zip(hits, *self._index_hits(identity), strict=True))
+        hits = np.broadcast_arrays(singles, own[singles], positions.numbers("factor")[singles], False, 0)
+        columns = (np.concatenate(each, None) for each in zip(hits, *self._index_hits(identity), strict=True))
         self._trade, self._event, self._weight, self._is_counted, self._rank = columns
         self._date, self._final_price = events.event_date[self._event], events.final_price[self._event]
         text = f"its status says that the name has defaulted, but {events.source} has no event for it"
@@ -105,7 +105,7 @@ class CreditEvents:
         event = self.events.find(names)[members.marks.codes]
         return event, np.append(self.events.event_date, np.datetime64("NaT"))[event]
 
-    def _index_hits(self, identity: Coded[Identity]) -> Iterator[list[Array]]:
+    def _index_hits(self, identity: Coded[Identity]) -> Iterator[tuple[Array, ...]]:
         members = self._members
         listed = () if members is None else members.marks.identity.levels
         indices = {fold(each.index) for each in listed}
@@ -137,7 +137,8 @@ class CreditEvents:
             text = "its factor or realised loss lacks a member that is marked as defaulted; correct either"
             is_stale = (members.defaulted[rows[at]] & ~counted).any(axis=1)
             self.status.fail(trades[is_stale], Reason(text, "contradiction", "factor"))
-            yield _hits(trades[:, None], event[at], scale[:, None] * weight[at], counted, np.arange(len(at)))
+            weights = scale[:, None] * weight[at]
+            yield np.broadcast_arrays(trades[:, None], event[at], weights, counted, np.arange(len(at)))
 
     def _counted(self, trades: Indices, weight: Floats, listed: float, whole: float) -> tuple[Bools, Floats]:
         """Return which of an index's events each of its trades holds already, and the scale of their weights.
@@ -224,10 +225,6 @@ class CreditEvents:
         lost = self._change(is_in_loss & ~is_earlier, has_happened & ~is_earlier)[1]
         struck = np.where(np.isnan(struck), at_deal, struck)
         return {"strike_factor": struck, "loss": (np.nan_to_num(loss) + lost).round(12)}
-
-
-def _hits(*columns: Array | int) -> list[Array]:
-    return [each.ravel() for each in np.broadcast_arrays(*columns)]
 
 
 def _given(positions: Positions, name: str) -> Floats:

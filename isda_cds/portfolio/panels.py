@@ -201,13 +201,13 @@ class Returns:
         self._notes.note(f"the returns are those of {self._holding}")
 
         self._is_empty = marks.history.status.column().equals(NO_QUOTES)
-        self._name, self._earlier, self._later = self._steps()  # a name is its first row of the marks
-        names_only = replace(marks, quotes=marks.quotes[:, :0]).take(self._name)
+        self.name, self._earlier, self._later = self._steps()  # a name is its first row of the marks
+        names_only = replace(marks, quotes=marks.quotes[:, :0]).take(self.name)
         self._maturity = names_only.pillars(self._earlier, [tenor])[:, 0]
-        self.status = status = RowStatus(len(self._name))
+        self.status = status = RowStatus(len(self.name))
         text = f"the {tenor} contract of that series has matured"
         status.fail(np.isnat(self._maturity), Reason(text, "invalid", "tenor"))
-        earlier, later = (marks.history.on(self._name, days) for days in (self._earlier, self._later))
+        earlier, later = (marks.history.on(self.name, days) for days in (self._earlier, self._later))
         self._fail_gaps(earlier, later, self._earlier, tenor)
         self._fail_gaps(later, earlier, self._later, tenor)
 
@@ -227,15 +227,14 @@ class Returns:
             UNEVEN_TENORS: (is_gap[earlier] != is_gap[later]).any(axis=1),
         }
         for doubt, steps in doubts.items():
-            if len(found := np.unique(self._name[steps & status.ok])):
+            if len(found := np.unique(self.name[steps & status.ok])):
                 counts = f"{counted(np.sum(steps & status.ok), 'return')} of {counted(len(found), 'name')}"
                 self._notes.warn(f"{doubt}, in {counts}, such as {', '.join(map(marks.label, found[:5]))}")
 
     def _steps(self) -> tuple[Indices, Dates, Dates]:
         marks, history = self.marks, self.marks.history
-        dated = history.rows[~np.isnat(marks.trade_date[history.rows])]
         # An empty row before a name was first quoted, or after it was last, is no gap.
-        rows = dated[~self._is_empty[dated]]
+        rows = history.rows[~(np.isnat(marks.trade_date) | self._is_empty)[history.rows]]
         codes = marks.codes[rows]
         first, last = rows[np.diff(codes, prepend=-1) != 0], rows[np.diff(codes, append=-1) != 0]
         # Each currency has its own days. They are laid end to end, and a name's steps are a run of them.
@@ -248,12 +247,10 @@ class Returns:
             begin[names] = len(calendar) + np.searchsorted(days, marks.trade_date[first[names]])
             end[names], calendar = len(calendar) + last_day, np.append(calendar, days)
             self._notes.warn(*history.long_steps(days))
-        if len(short := dated[~np.isin(marks.codes[dated], marks.codes[first[end > begin]])]):
-            what = f"{counted(len(set(marks.codes[short])), 'name')} quoted on fewer than two days"
-            self._notes.warn(f"there is no return for {what}, such as {marks.label(short[0])!r}")
-        if len(undated := np.flatnonzero(np.isnat(marks.trade_date) & marks.status.failed)):
-            example = f"{marks.label(undated[0])}'s: {marks.status[undated[0]]}"
-            self._notes.warn(f"{counted(len(undated), 'curve')} without a usable date, such as {example}")
+        is_used = ~np.isnat(marks.trade_date) & np.isin(marks.codes, marks.codes[first[end > begin]])
+        if len(unused := np.flatnonzero(~is_used & ~marks.status.skipped)):
+            what = f"{counted(len(unused), 'curve')} without a usable date or a second day"
+            self._notes.warn(f"no return uses {what}, such as {marks.label(unused[0])!r}")
         name, position = ranges(begin, end - begin)
         return first[name], calendar[position], calendar[position + 1]
 
@@ -274,15 +271,12 @@ class Returns:
     def columns(self) -> dict[str, Cells]:
         dates = {"trade_date": self._later, "previous_date": self._earlier, "maturity": self._maturity}
         gains = {"total": self._parts.sum(axis=0), **dict(zip(CAUSES, self._parts, strict=True))}
-        return {**_labels(self.marks, self._name), **dates, **gains, "status": self.status.column()}
-
-    def label(self, step: int) -> str:
-        return self.marks.label(self._name[step])
+        return {**_labels(self.marks, self.name), **dates, **gains, "status": self.status.column()}
 
     def plot(self, path: PathLike) -> None:
         """Draw the sum of each name's returns, with a break at each gap."""
-        starts, lines = np.flatnonzero(np.diff(self._name, prepend=NO_ROW)), []
-        names = _legend(self.marks, self._name[starts])
+        starts, lines = np.flatnonzero(np.diff(self.name, prepend=NO_ROW)), []
+        names = _legend(self.marks, self.name[starts])
         for name, start, stop in zip(names, starts, [*starts[1:], None], strict=True):
             returns = self._parts[:, start:stop].sum(axis=0)
             sums = np.where(np.isnan(returns), np.nan, np.nancumsum(returns))

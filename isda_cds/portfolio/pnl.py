@@ -120,7 +120,11 @@ class BookPnl(ValuedBook):
         if events := market.events:  # a default counts on the day of its event, which comes to the same sum
             market = replace(market, events=replace(events, settlement_date=events.event_date))
         self._lives = lives = Lives(positions, market, self.mapping, self._end)
-        super()._value(_at_start_prices(lives.positions), market)
+        fields = dict(lives.positions.fields)
+        if lives.is_bond.any():  # a bond's own quote is that of the last day
+            price, quote = map(lives.positions.numbers, ("start_price", "quote"))
+            fields["quote"] = np.where(np.isnan(price), quote, price)
+        super()._value(replace(lives.positions, fields=fields), market)
         opening, self.status = self.status, lives.status
         self.status.skip(lives.dealt > lives.end, "it was dealt after the period", "deal_date")
         self.status.skip(lives.has_ended(lives.start), "it had ended by the start of the period")
@@ -167,7 +171,11 @@ class BookPnl(ValuedBook):
         is_unwound, is_open = lives.unwound <= lives.end, ~lives.has_ended(lives.end) & (kept != 0)
         is_held = ~is_new & ~is_unwound
         is_split = is_held & is_swap & is_open
-        last_value = self._last_values(market, np.flatnonzero(is_open & ~is_split & status.ok))
+        last_value = np.zeros(len(self))
+        if len(rows := np.flatnonzero(is_open & ~is_split & status.ok)):
+            closing = PricedPositions(lives.positions.take(rows), replace(market, day=lives.end, fx=None))
+            last_value[rows] = _values(closing)
+            fail_with(status, rows, closing.status, "on {}", np.full(len(rows), lives.end))
 
         paid = lives.payments(~(is_split & (kept == 1)), self.currency)
         paid = paid.take(lives.is_within(paid.counted_on))
@@ -191,16 +199,6 @@ class BookPnl(ValuedBook):
             "defaults": defaults,
             "other_move": np.where(is_held & ~is_swap, total - defaults, 0),
         }
-
-    def _last_values(self, market: Market, rows: Indices) -> Floats:
-        """Price some trades on the last day, and return 0 for the others."""
-        values = np.zeros(len(self))
-        if len(rows):
-            market = replace(market, day=self._end, fx=None)
-            closing = PricedPositions(self._lives.positions.take(rows), market)
-            values[rows] = _values(closing)
-            fail_with(self.status, rows, closing.status, "on {}", np.full(len(rows), self._end))
-        return values
 
     def _split(self, rows: Indices) -> Floats:
         """Return CAUSES for some trades on their first day's notional, and 0 for the others."""
@@ -228,9 +226,6 @@ class BookPnl(ValuedBook):
             self.notes.warn(f"{UNEVEN_TENORS}, for {self.names(uneven)}")
         return parts
 
-    def _warn_of_several_days(self) -> None:
-        """A period always has two."""
-
     def by_trade(self) -> dict[str, Cells]:
         """Return the columns to put beside the book's own."""
         columns: dict[str, Cells] = {} if "currency" in self.mapping.columns else {"currency": self.currency}
@@ -256,15 +251,6 @@ def _alike(rows: Indices, *columns: Array | Coded[Any]) -> tuple[Indices, Indice
     varying = [Coded[Any](*encode(each[rows])) for each in arrays if each.strides != (0,)]
     case, first = first_rows(np.asarray(combinations(*varying).codes))
     return case.astype(np.intp), rows[first]
-
-
-def _at_start_prices(positions: Positions) -> Positions:
-    """Return the positions with each bond that has a `start_price` quoted at it."""
-    if "start_price" not in positions.fields:
-        return positions
-    price = positions.numbers("start_price")
-    quote = np.where(np.isnan(price), positions.numbers("quote"), price)
-    return replace(positions, fields={**positions.fields, "quote": quote})
 
 
 def _values(priced: PricedPositions) -> Floats:

@@ -63,8 +63,8 @@ def test_other_horizons(curve):
     [
         ("1Y,900\nBad,2014-06-24,USD,2Y,50", "negative hazard"),
         ("1Y,wide", "row 21: column 'spread' is 'wide'"),
-        ("1Y,50\nBad,2014-06-24,USD,12M,60", "two different quotes"),
-        ("1Y,50\nBad,2014-06-24,USD,2015-09-20,60", "two different quotes"),
+        ("1Y,50\nBad,2014-06-24,USD,12M,60", "differ"),
+        ("1Y,50\nBad,2014-06-24,USD,2015-09-20,60", "differ"),
         ("2013-09-20,50", "no quotes"),
         ("4M,50", "multiple of 3 months"),
         ("1Y,", "no quotes"),

@@ -183,7 +183,7 @@ def test_a_day_without_rates_has_no_return():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"panel": pd.concat([PANEL, PANEL[:1].assign(name="Elm")])}, "1 name quoted on fewer than two days"),
+        ({"panel": pd.concat([PANEL, PANEL[:1].assign(name="Elm")])}, "1 curve .* second day, such as 'Elm'"),
         ({"panel": pd.concat([PANEL, PANEL[:1].assign(date=None)])}, "without a usable date"),
         ({"tenor": "5Y"}, "5Y is beyond the longest quote.* 6 returns of 2 names"),
         (
