@@ -1,8 +1,9 @@
-"""Numbers within their ranges, and words among their choices."""
+"""Arguments: numbers within their ranges, words among their choices, and keywords that functions share."""
 
+import inspect
 import math
 import numbers
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from isda_cds._limits import MAX_COUPON_BP, MAX_NOTIONAL, MAX_SPREAD_BP, MAX_THR
 from isda_cds._types import Real
 from isda_cds.errors import InputError
 
+_F = TypeVar("_F", bound=Callable[..., object])
 DEFAULT_RECOVERY = 0.4
 _BELOW_ONE = math.nextafter(1, 0)
 _ABOVE_ZERO = math.nextafter(0, 1)
@@ -192,3 +194,27 @@ def read_currency(value: object) -> str:
 def read_switch(field: str, value: object) -> bool:
     instance(field, value, (bool, np.bool_), "True or False")
     return bool(value)
+
+
+def with_keywords(defaults: Mapping[str, object]) -> Callable[[_F], _F]:
+    """Make `help` and `inspect` show these keywords in place of a function's `**` argument."""
+
+    def decorate(function: _F) -> _F:
+        signature = inspect.signature(function)
+        named = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        named += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            for name, default in defaults.items()
+            if name not in signature.parameters
+        ]
+        function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+def check_keywords(function: str, given: Collection[str], known: Collection[str]) -> None:
+    """Refuse a keyword that was not declared, as Python would."""
+    for name in given:
+        if name not in known:
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")

@@ -28,5 +28,5 @@ def run(args: Run) -> int:
     table = flows.by_payment() if args.by is None else flows.by_group(args.by)
     sums = flows.by_group([], by_day=False)
     totals = output.section("Totals", sums, ["currency", "payments", "amount", "failed"])
-    failures = failures_listed(flows.line_status, "lines have no amount", flows.place)
+    failures = failures_listed(flows.line_status, "lines failed", lambda at: flows.row(flows.trade[at]))
     return output.report(args, list(table), list(table.values()), totals, failures, flows.mapping.decimal)

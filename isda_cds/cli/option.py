@@ -64,8 +64,7 @@ def run(args: Run) -> int:
 
 def _one(args: Run) -> int:
     if args.plot or args.output or args.explain or args.format not in (None, "json"):
-        text = "--plot, --output, --format and --explain are for a file of options"
-        raise InputError(text, code="contradiction")
+        raise InputError("--plot, --output, --format and --explain need a table", code="contradiction")
     needed = [("expiry",), ("right",), STRIKES, PREMIUMS]
     for names in needed if args.curves else [*needed, ("trade_date",), QUOTES]:
         exactly_one({flag(name): getattr(args, name) for name in names})

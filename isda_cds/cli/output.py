@@ -143,9 +143,8 @@ def remarks(title: str, lines: Sequence[str]) -> list[Section]:
 
 def with_sources(args: Run, sections: Sequence[Section], assumed: Sequence[str] = ()) -> list[Section]:
     """Add to a summary what a workbook says of its own making."""
-    notes = args.reading.notes
+    notes, made_from = args.reading.notes, f"{Path(args.table).name}, by isda-cds {__version__}"
     lines = [*assumed, *rates_in_words(args.rates_used.values()), *notes.notes, *notes.warnings]
-    made_from = f"{Path(args.table).name}, by isda-cds {__version__}"
     return [*sections, *remarks("Assumed", list(dict.fromkeys(lines))), *remarks("Made from", [made_from])]
 
 

@@ -35,7 +35,8 @@ def run(args: Run) -> int:
         marks = CurveTables(args.table, options, pricing.rates).read(show)
         returns = Returns(marks, pricing, options, args.side)
     output.plot(args, returns.plot if returns.status.ok.any() else None)
-    failures = failures_listed(returns.status, "steps failed", lambda at: marks.label(returns.name[at]))
+    what = "steps have no return; see their status"
+    failures = failures_listed(returns.status, what, lambda step: marks.label(returns.name[step]))
     table, missing = returns.columns(), output.remarks("Missing", failures)
     summary, formats = output.with_sources(args, missing), dict.fromkeys(PARTS, "0.00000000")
     output.write(args, list(table), [list(table.values())], lambda: summary, formats=formats)

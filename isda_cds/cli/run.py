@@ -108,8 +108,7 @@ class Run(argparse.Namespace):
 
     def _maturity(self) -> str | None:
         if self.maturity is not None and self.tenor is not None:
-            text = "--maturity and --tenor are both given; keep one"
-            raise InputError(text, code="contradiction", field="tenor")
+            raise InputError("give --maturity or --tenor, not both", code="contradiction", field="tenor")
         return next(iter(self.given("maturity", "tenor").values()), None)
 
     def index_terms(self, *fields: str) -> dict[str, Any]:
@@ -196,9 +195,6 @@ class _WatchedRates(RateHistory):
     def __init__(self, history: RateHistory, run: Run) -> None:
         super().__init__((), missing_hint=history._missing_hint)
         vars(self).update(_history=history, _days=history._days, _run=run)
-
-    def __bool__(self) -> bool:
-        return bool(self._history)
 
     def _solve_ahead(self, keys: Iterable[Key]) -> None:
         self._history._solve_ahead(keys)

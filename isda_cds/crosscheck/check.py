@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isda_cds._inputs.arrays import shared_index
+from isda_cds._inputs.values import with_keywords
 from isda_cds._limits import MAX_NOTIONAL
-from isda_cds._signatures import with_keywords
 from isda_cds._types import Floats, Indices, PathLike
 from isda_cds.conventions.fields import QUOTES
 from isda_cds.crosscheck.cases import Case, Priced, TheirRates, by_key

@@ -16,8 +16,8 @@ from isda_cds._inputs.arrays import distinct
 from isda_cds._inputs.coded import Coded, distinct_keys
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK, RowStatus, shown
+from isda_cds._inputs.values import with_keywords
 from isda_cds._kernel.columns import encode
-from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Bools, Dates, Floats, Frame, Indices, Many, NegativeHazard, PathLike, Texts
 from isda_cds.crosscheck.breaks import (
     DUPLICATE,

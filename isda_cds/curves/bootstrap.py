@@ -14,13 +14,14 @@ from isda_cds._inputs.values import (
     RECOVERY,
     SPREAD,
     Range,
+    check_keywords,
     choice,
     must_raise,
     read_number,
     read_numbers,
     read_threads,
+    with_keywords,
 )
-from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
     DateOrMany,
     Errors,

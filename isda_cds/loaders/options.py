@@ -11,7 +11,7 @@ from typing import Any, Literal, TypedDict, get_args
 
 from isda_cds._files import one_run
 from isda_cds._inputs.dates import DateOrder as DateOrder
-from isda_cds._signatures import check_keywords
+from isda_cds._inputs.values import check_keywords
 from isda_cds._types import Date, Frame, Number, PathLike, Side
 from isda_cds.conventions.terms import ScheduleOfOne
 from isda_cds.curves.rate_quotes import RateUnit

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isda_cds._inputs.status import RowStatus
-from isda_cds._signatures import with_keywords
+from isda_cds._inputs.values import with_keywords
 from isda_cds._types import Array, Floats, Frame, NegativeHazard, PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory

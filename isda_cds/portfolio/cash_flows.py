@@ -12,10 +12,9 @@ from isda_cds._inputs.arrays import distinct
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import Fault
-from isda_cds._inputs.values import FACTOR, NOTIONAL, read_numbers
+from isda_cds._inputs.values import FACTOR, NOTIONAL, read_numbers, with_keywords
 from isda_cds._kernel.columns import add_months, encode, year_fractions
 from isda_cds._kernel.products import ICMA
-from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Bools, Cell, Date, Dates, Floats, Frame, Indices, Ints
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.curves.rate_history import FlatRates, from_history
@@ -308,9 +307,6 @@ class BookCashFlows(ValuedBook):
         self.line_status, unknown = self.status.take(self.trade), np.flatnonzero(np.isnan(paid.amount))
         self.line_status.fail_each(unknown, Coded(cause[unknown], WHY_UNKNOWN))
 
-    def place(self, line: int | np.intp) -> str:
-        return self.row(self.trade[line])
-
     def by_payment(self) -> dict[str, Cells]:
         """Return each payment beside its trade's own columns. One that has a name of ours gains a prefix."""
         currency = group_labels(self, [])["currency"].take(self.trade)
@@ -332,7 +328,7 @@ class BookCashFlows(ValuedBook):
         groups = Groups(labels, np.ones(len(self.trade), bool))
 
         def left_out(lines: Indices) -> str:
-            example = clipped(f"{self.place(lines[0])}: {status[lines[0]]}")
+            example = clipped(f"{self.row(self.trade[lines[0]])}: {status[lines[0]]}")
             return f"leaves out {counted(len(lines), 'line')} with no amount, such as {example}"
 
         return {

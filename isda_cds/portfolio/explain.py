@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
-from isda_cds._inputs.values import choice
-from isda_cds._signatures import with_keywords
+from isda_cds._inputs.values import choice, with_keywords
 from isda_cds._types import PathLike
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.values import choice
-from isda_cds._signatures import with_keywords
+from isda_cds._inputs.values import choice, with_keywords
 from isda_cds._types import Array, Date, Frame, NegativeHazard, Number, PathLike
 from isda_cds.conventions.fields import OPTIONAL_TERMS, QUOTES
 from isda_cds.conventions.indices import read_index_name

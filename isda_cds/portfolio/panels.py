@@ -11,9 +11,8 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded, distinct_keys
 from isda_cds._inputs.status import RowStatus
-from isda_cds._inputs.values import Range, read_numbers, read_switch
+from isda_cds._inputs.values import Range, read_numbers, read_switch, with_keywords
 from isda_cds._limits import MAX_YEARS
-from isda_cds._signatures import with_keywords
 from isda_cds._types import DateOrMany, Dates, Frame, Indices, NegativeHazard, NumberOrMany, PathLike, Side
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.curves.rate_curve import RateCurve

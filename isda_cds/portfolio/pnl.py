@@ -9,8 +9,8 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import SKIPPED, RowStatus
+from isda_cds._inputs.values import with_keywords
 from isda_cds._kernel.columns import encode, first_rows
-from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Bools, Date, Dates, Floats, Frame, Indices, Many, NegativeHazard, PathLike
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.curves.credit_curve import CreditCurve
@@ -108,8 +108,7 @@ class BookPnl(ValuedBook):
         on_curves, on_book = stages(progress, 1, 2)
         market = read_market(curves, pricing, options, on_curves)
         if market.marks is None:
-            text = "curves is missing; profit and loss needs a panel of spreads with both days"
-            raise InputError(text, code="missing", field="curves")
+            raise InputError("curves is missing; give spreads for both days", code="missing", field="curves")
         self._marks = market.marks
         for name, day in zip(days, period, strict=True):
             self._marks.require_day(name, day.astype(object))
@@ -133,8 +132,8 @@ class BookPnl(ValuedBook):
         self.status.absorb(opening, ~is_new)
         first_value = np.where(is_new, 0, _values(self))
         gains = self._gains(market, is_new, first_value)
-        first_rate = self.fx_rate
-        self.fx_rate = self._exchange_rates(Coded.constant(len(self), lives.end, "M8[D]"))
+        first_rate, last_day = self.fx_rate, Coded.constant(len(self), lives.end, "M8[D]")
+        self.fx_rate = self._exchange_rates(last_day)
         gains = {name: values * self.fx_rate for name, values in gains.items()}
         gains["fx_move"] = np.where(is_new, 0, first_value * (self.fx_rate - first_rate))
         gains = {"total": np.sum(list(gains.values()), axis=0), **gains}
@@ -151,8 +150,7 @@ class BookPnl(ValuedBook):
         lives, positions = self._lives, self._lives.positions
         if lives.is_bond.any():
             has_one = np.isnan(positions.numbers("quote")) != np.isnan(positions.numbers("start_price"))
-            text = "the bond has a price for only one of the two days; give its start_price and price, or "
-            text += "pass --column price= to mark it on its name's curve"
+            text = "its price or start_price is for only one of the two days; give both, or neither"
             self.status.fail(is_held & lives.is_bond & has_one, Reason(text, "missing", "start_price"))
         if lives.is_option.any():
             has_premium = lives.is_option & ~positions.coded("premium_as").equals("volatility")

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.values import read_switch
+from isda_cds._inputs.values import read_switch, with_keywords
 from isda_cds._kernel.columns import first_rows
-from isda_cds._signatures import with_keywords
 from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike, Texts
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.curves.rate_curve import RateCurve

@@ -11,8 +11,7 @@ import numpy as np
 
 from isda_cds._frozen import read_only
 from isda_cds._inputs.status import RowStatus
-from isda_cds._inputs.values import Range, read_number, read_switch
-from isda_cds._signatures import with_keywords
+from isda_cds._inputs.values import Range, read_number, read_switch, with_keywords
 from isda_cds._types import Bools, Dates, Floats, Indices, NegativeHazard, PathLike, Shape
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory

@@ -18,13 +18,14 @@ from isda_cds._inputs.values import (
     COUPON,
     DEFAULT_RECOVERY,
     NOTIONAL,
+    check_keywords,
     instance,
     parse_optional_currency,
     read_numbers,
     read_sides,
+    with_keywords,
 )
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._signatures import check_keywords, with_keywords
 from isda_cds._types import (
     Array,
     Date,
