@@ -18,7 +18,7 @@ from pathlib import Path
 from isda_cds.cli import breaks, flags
 from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import QUOTES, RARE_TERMS
-from isda_cds.crosscheck.check import check_book, open_screens
+from isda_cds.crosscheck.check import Check, open_screens
 from isda_cds.crosscheck.observed import FIGURE_FIELDS, Tolerance
 from isda_cds.crosscheck.report import was_priced
 from isda_cds.errors import InputError
@@ -71,7 +71,7 @@ def run(args: Run) -> int:
         if args.explain:
             print(explain(book.mapping))
             return 0
-        results = check_book(book, rates, args.max_age_days, tolerance)
+        results = Check(book, rates, args.max_age_days, tolerance)
     advice = rates._missing_hint if any(each.code == "no_rates" for each in results.status.reasons) else ""
     if args.table is None:
         results.rows = results.rows + 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +18,17 @@ from isda_cds.crosscheck.observed import AMOUNTS, figure_in_words
 from isda_cds.errors import InputError, Reason
 from isda_cds.report.display import cell, counted, render, sentence
 
-MATCH, TERMS, MARK, UNEXPLAINED = "match", "terms", "mark", "unexplained"
-ONLY_OURS, ONLY_THEIRS, DUPLICATE = "only_ours", "only_theirs", "duplicate"
-UNCHECKED, SKIPPED = "unchecked", "skipped"
 _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
-    MATCH: "matches",
-    TERMS: "different terms",
-    MARK: "a different mark",
+    "match": "matches",
+    "terms": "different terms",
+    "mark": "a different mark",
     ROUNDING: "a rounded quote",
-    UNEXPLAINED: "no known cause",
-    ONLY_OURS: "only in our book",
-    ONLY_THEIRS: "only in their statement",
-    DUPLICATE: "a repeated ID",
-    UNCHECKED: "not compared",
-    SKIPPED: "not a live trade",
+    "unexplained": "no known cause",
+    "only_ours": "only in our book",
+    "only_theirs": "only in their statement",
+    "duplicate": "a repeated ID",
+    "unchecked": "not compared",
+    "skipped": "not a live trade",
 }
 _FAULTS = {
     "no_curve": "we have no usable credit curve for it",
@@ -38,7 +36,7 @@ _FAULTS = {
     "no_solution": "we cannot value it",
     "missing": "its {} is missing",
 }
-_LAST = {MATCH: 1, SKIPPED: 2}
+_LAST = {"match": 1, "skipped": 2}
 MOST_MATCHES = 100  # that a report shows in full
 
 
@@ -49,8 +47,8 @@ def _cause_in_words(cause: str) -> str:
 
 def for_the_other_party(reason: Reason) -> str:
     """Say why a row was not compared. Most of our own messages name our files or flags, so are not used."""
-    if reason.code == SKIPPED:
-        return reason.removeprefix(f"{SKIPPED}: ")
+    if reason.code == "skipped":
+        return reason.removeprefix("skipped: ")
     if reason.code == "invalid" and reason.startswith("column ") and "--" not in reason:
         return reason  # it quotes the cell that cannot be read
     words = _FAULTS.get(reason.code, "its {} cannot be used")
@@ -62,7 +60,8 @@ def _number(value: float, figure: str = "principal") -> str:
     return "" if np.isnan(value) else cell(value, pattern)
 
 
-def _rows(columns: Mapping[str, Array]) -> list[dict[str, object]]:
+def as_dicts(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
+    """Turn columns into a dict for each row."""
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
@@ -100,10 +99,10 @@ class Breaks:
     @property
     def match(self) -> bool:
         """Whether there are trades, and every one matches."""
-        return self._counts[MATCH] > 0 and not self._break_count
+        return self._counts["match"] > 0 and not self._break_count
 
     def summary(self) -> str:
-        matches, breaks, skipped = self._counts[MATCH], self._break_count, self._counts[SKIPPED]
+        matches, breaks, skipped = self._counts["match"], self._break_count, self._counts["skipped"]
         parts = [
             f"{matches:,} of {matches + breaks:,} {'trade matches' if matches + breaks == 1 else 'trades match'}",
             breaks and f"{breaks:,} {'does' if breaks == 1 else 'do'} not",
@@ -114,9 +113,8 @@ class Breaks:
     def totals(self) -> dict[str, Array]:
         """Add up the breaks by currency and cause. `gross` adds the differences without their signs."""
         rows = slice(self._break_count)
-        groups = combinations(
-            Coded(*encode(self.columns["currency"][rows])).compact(), self._cause.take(rows)
-        )
+        currencies = Coded[str](*encode(self.columns["currency"][rows])).compact()
+        groups = combinations(currencies, self._cause.take(rows))
         currency, cause = np.array(list(groups.levels), object).reshape(-1, 2).T
         amounts = self._amounts[rows]
         trades, known, net, gross = (
@@ -130,13 +128,13 @@ class Breaks:
 
     def page(self) -> str:
         """Return one page with no scripts or links, for the other party."""
-        unlisted = self._counts[MATCH] if self._counts[MATCH] > MOST_MATCHES else 0
-        listed = ~self._cause.equals(MATCH) | (not unlisted)
+        unlisted = self._counts["match"] if self._counts["match"] > MOST_MATCHES else 0
+        listed = ~self._cause.equals("match") | (not unlisted)
         return render(
             "breaks.html",
             breaks=self,
-            totals=_rows(self.totals()),
-            rows=_rows({name: values[listed] for name, values in self.columns.items()}),
+            totals=as_dicts(self.totals()),
+            rows=as_dicts({name: values[listed] for name, values in self.columns.items()}),
             figures=list(filter(None, dict.fromkeys(self.columns["figure"]))),
             unlisted=unlisted,
             in_words={"cause": _cause_in_words, "figure": figure_in_words, "number": _number},

@@ -17,8 +17,8 @@ from isda_cds.conventions.indices import INDICES, REGIONS
 from isda_cds.conventions.model import AccrualOnDefault, CalendarName, Model, Protection
 from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, STANDARD, roll_maturity
 from isda_cds.conventions.terms import TERMS
-from isda_cds.crosscheck.cases import Case, Lookup, Priced, by_key, on_par_curves
-from isda_cds.crosscheck.observed import AMOUNTS, POINTS, SETTLED, Observed
+from isda_cds.crosscheck.cases import Case, Lookup, by_key, on_par_curves
+from isda_cds.crosscheck.observed import AMOUNTS, POINTS, SETTLED
 
 ROUNDING = "rounding"
 
@@ -31,10 +31,6 @@ class Change:
     apply: Callable[[Case], Case]
     slow: bool = False  # costly or far-fetched: tried last, and never together with another change
 
-    def tried(self, case: Case, base: Lookup, observed: Observed) -> Lookup | None:
-        changed = self.apply(case)
-        return None if np.isnan(changed.quote).all() else Priced(changed)
-
 
 @dataclass(frozen=True, eq=False)
 class Relabelling:
@@ -46,9 +42,6 @@ class Relabelling:
 
     def over(self, ours: Lookup, case: Case) -> Lookup:
         return lambda name: self.theirs(ours, name, case) if name in self.figures else ours(name)
-
-    def tried(self, case: Case, base: Lookup, observed: Observed) -> Lookup | None:
-        return None if observed.values.keys().isdisjoint(self.figures) else self.over(base, case)
 
 
 Variant = Change | Relabelling
@@ -69,8 +62,15 @@ def _scale(words: str, figures: Iterable[str], by: float) -> Relabelling:
     return Relabelling(words, figures, lambda ours, name, _: ours(name) * by)
 
 
-def _discounted(ours: Lookup, name: str, case: Case) -> Floats:
-    return ours(name) * ours("settlement_discount")
+def _times(words: str, figures: Iterable[str], what: str, power: int = 1) -> Relabelling:
+    """Their figures are ours times, or divided by, a figure or a column of the case."""
+    return Relabelling(
+        words, figures, lambda ours, name, case: ours(name) * _column(what, case, ours) ** power
+    )
+
+
+def _column(name: str, case: Case, ours: Lookup) -> Floats:
+    return np.asarray(getattr(case, name) if hasattr(case, name) else ours(name))
 
 
 def _dirty(ours: Lookup, name: str, case: Case) -> Floats:
@@ -138,10 +138,9 @@ def _coupon_in_other_unit(case: Case) -> Case:
 
 def _calendar(name: CalendarName, rates_too: bool) -> Change:
     def use(case: Case) -> Case:
+        case = case.with_term("calendar", None)
         model = replace(case.model, calendar=name)
-        return case.changed(model=model, rates_calendar=name if rates_too else None).with_term(
-            "calendar", None
-        )
+        return replace(case, model=model, rates_calendar=name if rates_too else None)
 
     calendar = "no holiday calendar" if name == "none" else f"the {name} calendar"
     return Change(f"matches with {calendar}{', in the rate curve too' * rates_too}", use, slow=rates_too)
@@ -198,6 +197,7 @@ _RECOVERIES = [index.recovery for index in INDICES] + [
 _COUPONS = [coupon for region in REGIONS for coupon in region.coupons_bp]
 _AMOUNTS = (*AMOUNTS, "forward_ir_dv01", "forward_recovery_risk")
 _ACCRUED = "{accrued_days:.0f} days of accrued ({accrued:,.0f})"
+_DISCOUNT = "settlement_discount"
 _DISCOUNTED = "discounted from settlement to the trade date (by {settlement_discount:.8f})"
 
 # In the order in which they are reported. docs/architecture.md says how to add one.
@@ -211,14 +211,10 @@ CAUSES = [
         Relabelling(f"their price or points include {_ACCRUED}", POINTS, _dirty),
     ]),
     Cause("market_value", "discounting to the trade date", [
-        Relabelling(f"theirs is the market value: the amount {_DISCOUNTED}", ["cash_amount"], _discounted),
-        Relabelling(f"their principal is {_DISCOUNTED}", ["principal", "cash_amount"], _discounted),
-        Relabelling(f"their amounts are all {_DISCOUNTED}", ["principal", "accrued", "cash_amount"], _discounted),
-        Relabelling(
-            f"their market value is not {_DISCOUNTED}",
-            ["market_value", "clean_value"],
-            lambda ours, name, _: ours(name) / ours("settlement_discount"),
-        ),
+        _times(f"theirs is the market value: the amount {_DISCOUNTED}", ["cash_amount"], _DISCOUNT),
+        _times(f"their principal is {_DISCOUNTED}", ["principal", "cash_amount"], _DISCOUNT),
+        _times(f"their amounts are all {_DISCOUNTED}", ["principal", "accrued", "cash_amount"], _DISCOUNT),
+        _times(f"their market value is not {_DISCOUNTED}", ["market_value", "clean_value"], _DISCOUNT, -1),
     ]),
     Cause("side", "the other side", [
         _scale("theirs is for the other side, the {other_side} of protection", _AMOUNTS, -1),
@@ -246,16 +242,8 @@ CAUSES = [
         Change("matches with the {currency} rate curve", partial(_rates_currency, other)) for other in CURRENCIES
     ], small_effects=True),
     Cause("factor", "the index factor", [
-        Relabelling(
-            "matches with the whole notional, without the index factor of {factor:g}",
-            _AMOUNTS,
-            lambda ours, name, case: ours(name) / case.factor,
-        ),
-        Relabelling(
-            "matches with the index factor of {factor:g} applied to a notional that already has it",
-            _AMOUNTS,
-            lambda ours, name, case: ours(name) * case.factor,
-        ),
+        _times("matches with the whole notional, without the index factor of {factor:g}", _AMOUNTS, "factor", -1),
+        _times("matches with the index factor of {factor:g} applied twice", _AMOUNTS, "factor"),
     ]),
     Cause("units", "other units", [
         _scale("their amounts are in thousands", _AMOUNTS, 1e-3),
@@ -265,10 +253,8 @@ CAUSES = [
         _scale("their spread is in percent, not basis points", ["spread_bp"], 0.01),
         _scale("their default probability is in percent", ["default_probability"], 100),
         _swap("theirs has points upfront for price, or the reverse", price="points_upfront", points_upfront="price"),
-        *(
-            Change("matches with a spread of {quote:.10g} bp: percent and basis points are mixed up", change)
-            for change in (partial(_spread_times, 100), partial(_spread_times, 0.01))
-        ),
+        Change("matches with a spread of {quote:.10g} bp: its unit is mixed up", partial(_spread_times, 100)),
+        Change("matches with a spread of {quote:.10g} bp: its unit is mixed up", partial(_spread_times, 0.01)),
         Change("matches with a coupon of {coupon_bp:g} bp: its unit is mixed up", _coupon_in_other_unit),
         Change(
             "matches with a price of {price:.10g} ({points_upfront:.10g} points): points and price are mixed up",
@@ -315,11 +301,9 @@ def in_words(variants: Iterable[Variant], case: Case, ours: Lookup) -> list[str]
     if words.startswith("matches with"):
         words = words.replace(", and matches with", ", and with")
     words = words[0].upper() + words[1:] + "."
-    known = vars(case) | {name: to_dates(vars(case)[name]) for name in ("trade_day", "rates_day", "maturity")}
-    known["other_side"] = np.where(case.side > 0, "seller", "buyer")
+    shown = {name: to_dates(getattr(case, name)) for name in ("trade_day", "rates_day", "maturity")}
+    shown["other_side"] = np.where(case.side > 0, "seller", "buyer")
     names = re.findall(r"{(\w+)", words)
-    columns = [
-        (known[name] if name in known else ours(name) + 0.0).tolist() for name in names
-    ]  # no minus zero
+    columns = [(shown[name] if name in shown else _column(name, case, ours)).tolist() for name in names]
     texts = map(re.sub(r"{\w+", "{", words).format, *columns) if names else [words] * len(case)
-    return [text.replace(" 1 days", " 1 day") for text in texts]
+    return [text.replace(" 1 days", " 1 day").replace("(-0)", "(0)") for text in texts]

@@ -14,7 +14,7 @@ import numpy as np
 from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.values import with_keywords
 from isda_cds._limits import MAX_NOTIONAL
-from isda_cds._types import Floats, Indices, PathLike
+from isda_cds._types import Bools, Indices, PathLike
 from isda_cds.conventions.fields import QUOTES
 from isda_cds.crosscheck.cases import Case, Priced, TheirRates, by_key
 from isda_cds.crosscheck.fits import find_hints, find_rounding
@@ -62,8 +62,11 @@ _ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
 _CURVE_FREE = (*POINTS, "principal", "accrued_days", "accrued", "cash_amount", "default_exposure")
 _EXACT_DECIMALS = 10  # of a quote that was not printed, but filled in by an argument
 _BOUNDARY = 1.04  # tolerances: ours is almost on the rounding boundary, which needs no cause
-_LAST_DIGIT = "Only a last digit differs, as when their figures are cut off, or are sums of rounded ones."
-_PADDED = "Theirs is ours in whole units. If its zeros are padding, set a tolerance of 0.5."
+_COMMON = (*POINTS, "cash_amount")
+_LAST_DIGIT = (
+    "Only a last digit differs: theirs may be cut off, a sum of rounded parts, or have zeros as padding."
+)
+_NO_FIGURE = Reason("the row has no figure to compare, only the trade and its quote", "missing")
 
 
 def open_screens(
@@ -88,46 +91,25 @@ def _schema(book: Schema, found: ColumnMapping) -> Schema:
     for name in ("spread_bp", "coupon_bp"):
         if not options.setting(wanted[name].unit_option):
             wanted[name] = wanted[name]._replace(unit_option="")
-    for name in _unsigned(found):
-        options.notes.note(f"this layout gives {name} no sign, so only its size is compared")
     checks = [*book.checks, _unread_figures]
     return replace(book, fields=wanted, extra=extra, any_number="FIGURE", reads_results=True, checks=checks)
 
 
 def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
-    """Ask about each column that may hold figures which would not be compared, since its rows could then match.
-
-    One is a second column for a figure. The other is unknown, and mixes numbers with text such as TBC or 99 CR.
-    """
-    options = mapping.options
-    if "*" in (*options.ignore, *options.section.ignore):
-        return
+    """Ask about each column that may hold figures which would not be compared, since its rows could then match."""
     names = mapping.rivals.keys() & FIGURE_FIELDS.keys() - set(QUOTES)
-    seconds = {bound.position: bound for name in names for bound in mapping.rivals[name]}
-    doubts = {}
-    for block in mapping.table.blocks(only={*mapping.unknown, *seconds, *mapping.positions()}):
-        for position, bound in seconds.items():
-            second = mapping.numbers(block, bound)
-            if (filled(second) & (second != mapping.numbers(block, bound.field))).any():
-                doubts[position] = f"is a second {bound.field}, and differs from the first"
-        for position in mapping.unknown:
+    doubts = {bound.position: f"is a second {name}" for name in names for bound in mapping.rivals[name]}
+    for block in mapping.table.blocks(only=set(mapping.unknown)) if mapping.unknown else ():
+        for position in mapping.unknown:  # the usual rule misses numbers among text such as TBC or 99 CR
             cells = [cell for cell in block.columns[position].distinct().levels if not has_no_value(cell)]
             words = [word for cell in cells for word in as_text(cell).split()[:1]]
             wholes, starts = (written(ListColumn(each), mapping.decimal).values for each in (cells, words))
             if np.isnan(wholes).any() and not np.isnan([*wholes, *starts]).all():
                 doubts[position] = "is not known, and has some numbers"
-    for position, doubt in sorted(doubts.items()):
+    for position in () if "*" in mapping.options.ignored else sorted(doubts):
         header, ignoring = mapping.table.header[position], shell_word(mapping.header_flag(position))
-        advice = (
-            f"To compare it, pass {mapping.choosing('FIGURE', position)}; if not, pass --ignore {ignoring}"
-        )
-        yield mapping.question(f"column {header!r} {doubt}. {advice}", "unknown_column", "", header)
-
-
-def _unsigned(found: ColumnMapping) -> frozenset[str]:
-    """Return the figures that a layout says are printed without their signs."""
-    bounds = (bound for bounds in found.columns.values() for bound in bounds)
-    return frozenset(bound.field for bound in bounds if bound.source and bound.source.unsigned)
+        text = f"column {header!r} {doubts[position]}. To compare it, pass {mapping.choosing('FIGURE', position)}"
+        yield mapping.question(f"{text}; if not, pass --ignore {ignoring}", "unknown_column", "", header)
 
 
 def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
@@ -140,16 +122,11 @@ def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
             raise InputError("a list of trades must hold one mapping for each, such as {'maturity': '5Y'}")
         source = {key: [row.get(key) for row in source] for key in {k: 0 for row in source for k in row}}
     shared_index({str(key): cells for key, cells in source.items()})
-    lists = {
-        key: list(cells)
-        for key, cells in source.items()
-        if isinstance(cells, list | tuple | range) or np.ndim(cells)
-    }
-    sizes = {len(cells) for cells in lists.values()} or {1}
-    if len(sizes) > 1:
+    lists = {key: list(cells) for key, cells in source.items() if isinstance(cells, list) or np.ndim(cells)}
+    size, *others = {len(cells) for cells in lists.values()} or {1}
+    if others:
         lengths = ", ".join(f"{key} has {len(cells)}" for key, cells in lists.items())
         raise InputError(f"the columns differ in length: {lengths}")
-    (size,) = sizes
     columns = [lists.get(key, [cells] * size) for key, cells in source.items()]
     return replace(whole_table(TYPED, list(map(str, source)), columns), delimiter=",")
 
@@ -159,9 +136,7 @@ def _read_figures(mapping: ColumnMapping, block: Block, trades: Positions) -> Po
     read = {name: mapping.read(block, name) for name in ("trade_id", "name", "index", "ticker")}
     for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
         read[f"their {name}"] = theirs = mapping.numbers(block, name, trades.status, fill=False)
-        read[f"decimals {name}"] = np.where(
-            filled(theirs), read_decimals(mapping, block, name, theirs), np.nan
-        )
+        read[f"decimals {name}"] = read_decimals(mapping, block, name, theirs)
         if name in AMOUNTS:
             written_in = mapping.written_currency(block, name).only(filled(theirs))
             refuse_other_currency(name, written_in, trades.coded("currency"), trades.status)
@@ -170,125 +145,114 @@ def _read_figures(mapping: ColumnMapping, block: Block, trades: Positions) -> Po
     return replace(trades, fields={**trades.fields, **read})
 
 
-def _observed(
-    mapping: ColumnMapping, trades: Positions, tolerance: Tolerance
-) -> tuple[Observed, dict[str, Floats]]:
-    """Return every figure but each row's own quote, and the decimals of each figure and of the "quote"."""
-    values, tolerances, unsigned = {}, {}, _unsigned(mapping)
-    decimals = {"quote": np.full(len(trades), float(_EXACT_DECIMALS))}
+def _observed(mapping: ColumnMapping, trades: Positions, tolerance: Tolerance) -> Observed:
+    """Return every figure but each row's own quote."""
+    unsigned = frozenset(bound.field for bound in mapping.bounds() if bound.source and bound.source.unsigned)
+    for name in unsigned:
+        mapping.options.notes.note(f"this layout gives {name} no sign, so only its size is compared")
+    values, decimals = {}, {}
+    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
+        values[name] = np.where(
+            trades.coded("quoted_as").equals(name), np.nan, trades.numbers(f"their {name}")
+        )
+        # pandas saves a price of 97.0 as 97, which must not match 97.4. DTCC pads its cents to five decimals.
+        fewest, most = 1 if name in POINTS else -np.inf, 2 if name in unsigned else np.inf
+        decimals[name] = trades.numbers(f"decimals {name}").clip(fewest, most)
     # Rows beyond these limits will fail.
     size = trades.numbers("notional").clip(0, MAX_NOTIONAL) * trades.numbers("factor").clip(0, 1)
-    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
-        theirs, places = trades.numbers(f"their {name}"), trades.numbers(f"decimals {name}")
-        is_quote = trades.coded("quoted_as").equals(name) & filled(theirs)
-        # A quote has at least whole units: 2% means 200 bp, and not anything from 150 to 250.
-        decimals["quote"][is_quote] = places[is_quote].clip(0)
-        # pandas saves a price of 97.0 as 97, which must not match 97.4. DTCC pads its cents to five decimals.
-        decimals[name] = places.clip(1 if name in POINTS else -np.inf, 2 if name in unsigned else np.inf)
-        values[name] = np.where(is_quote, np.nan, theirs)
-        tolerances[name] = tolerance.around(name, theirs, decimals[name], size)
-    return Observed(values, tolerances, unsigned), decimals
+    tolerances = {name: tolerance.around(name, each, decimals[name], size) for name, each in values.items()}
+    return Observed(values, tolerances, unsigned, decimals)
 
 
-def check_book(book: Book, history: RateHistory, max_age_days: int, tolerance: Tolerance) -> Results:
-    """Compare every row's figures with ours, and explain the differences."""
-    mapping, rates = book.mapping, TheirRates(history, read_max_age(max_age_days))
-    parts = [_read_figures(mapping, block, trades) for block, trades in book]
-    if not sum(map(len, parts)):
-        raise InputError(f"{mapping.table.name} has a header but no rows to check", code="missing")
-    trades = Positions.joined(parts)
-    par_spreads = {bound.role: trades.numbers(f"par {bound.role}") for bound in mapping.extra}
-    case = Case.of(trades, rates).changed(par_spreads_bp=par_spreads)
-    observed, decimals = _observed(mapping, trades, tolerance)
-    results, status = Results(trades, case, observed, decimals, _about(mapping)), trades.status
-    has_figure = np.any([np.zeros(len(case), bool), *map(filled, observed.values.values())], axis=0)
-    status.fail(
-        ~has_figure, Reason("the row has no figure to compare, only the trade and its quote", "missing")
-    )
+class Check(Results):
+    """Compares every row's figures with ours, and explains the differences."""
 
-    has_rates, needs_none = status.ok, status.ok & np.isin(case.quoted_as, POINTS)
-    for (day, currency), rows in by_key(np.flatnonzero(status.ok), case.trade_day, case.currency):
-        try:
-            results.note_rates(rows, rates._curve(day, currency))
-        except InputError as error:
-            has_rates[rows] = False
-            # The report may go to a counterparty, who has no use for advice on our flags.
-            why = str(error).removesuffix(history._missing_hint).strip()
-            lacking = {
-                name: filled(each[rows]) for name, each in observed.values.items() if name not in _CURVE_FREE
-            }
-            for name, where in {"a spread": ~needs_none[rows], **lacking}.items():
-                status.fail(rows[where], Reason(f"{name} needs the day's rates: {why}", "no_rates"))
-    _compare(case, observed, np.flatnonzero(has_rates), results)
+    def __init__(self, book: Book, history: RateHistory, max_age_days: int, tolerance: Tolerance) -> None:
+        mapping, rates = book.mapping, TheirRates(history, read_max_age(max_age_days))
+        parts = [_read_figures(mapping, block, trades) for block, trades in book]
+        if not sum(map(len, parts)):
+            raise InputError(f"{mapping.table.name} has a header but no rows to check", code="missing")
+        trades = Positions.joined(parts)
+        par_spreads = {bound.role: trades.numbers(f"par {bound.role}") for bound in mapping.extra}
+        case = Case.of(trades, rates).changed(par_spreads_bp=par_spreads)
+        super().__init__(trades, case, observed := _observed(mapping, trades, tolerance))
+        self.about += [] if mapping.table.name == TYPED else [f"Source: {PurePath(mapping.table.name).name}"]
+        self._quote_decimals = np.full(len(case), float(_EXACT_DECIMALS))
+        for name in observed.values.keys() & QUOTES:
+            rows = (case.quoted_as == name) & filled(trades.numbers(f"their {name}"))
+            # A quote has at least whole units: 2% means 200 bp, and not anything from 150 to 250.
+            self._quote_decimals[rows] = trades.numbers(f"decimals {name}")[rows].clip(0)
+        has_figure = np.any([np.zeros(len(case), bool), *map(filled, observed.values.values())], axis=0)
+        self.status.fail(~has_figure, _NO_FIGURE)
 
-    # Without rates, use zero rates for the figures that need none. A recovery of 0 makes every price solvable.
-    curve_free = {name: each for name, each in observed.values.items() if name in _CURVE_FREE}
-    recovery = case.recovery * ~np.isnan(curve_free.get("default_exposure", np.nan))
-    on_any_curve = case.changed(rates=TheirRates(FlatRates(0), 0), recovery=recovery)
-    _compare(
-        on_any_curve, replace(observed, values=curve_free), np.flatnonzero(needs_none & ~has_rates), results
-    )
-    return results
+        is_points = self.status.ok & np.isin(case.quoted_as, POINTS)
+        has_rates = self._find_rates(case, is_points)
+        self._compare(case, observed, np.flatnonzero(has_rates))
+        # Without rates, use zero rates for the figures that need none. A recovery of 0 makes every price solvable.
+        curve_free = {name: each for name, each in observed.values.items() if name in _CURVE_FREE}
+        recovery = case.recovery * ~np.isnan(curve_free.get("default_exposure", np.nan))
+        on_zero = case.changed(rates=TheirRates(FlatRates(0), 0), recovery=recovery)
+        self._compare(on_zero, replace(observed, values=curve_free), np.flatnonzero(is_points & ~has_rates))
 
+    def _find_rates(self, case: Case, is_points: Bools) -> Bools:
+        """Return the usable rows that have rates. Any other fails if its quote or one of its figures needs them."""
+        needs = {name: filled(each) for name, each in self.observed.values.items() if name not in _CURVE_FREE}
+        for (day, currency), rows in by_key(np.flatnonzero(self.status.ok), case.trade_day, case.currency):
+            try:
+                curve = case.rates._curve(day, currency)
+            except InputError as error:
+                # The report may go to a counterparty, who has no use for advice on our flags.
+                why = str(error).removesuffix(case.rates.history._missing_hint).strip()
+                for name, where in {"a spread": ~is_points, **needs}.items():
+                    reason = Reason(f"{name} needs the day's rates: {why}", "no_rates")
+                    self.status.fail(rows[where[rows]], reason)
+            else:
+                dated = f" rates for {curve.rates_date}" if curve.quotes else ""
+                self.rates[rows] = f"{currency} {curve._description}{dated}"
+                self.about += [curve.caveat] if curve.caveat and curve.caveat not in self.about else []
+        return np.asarray(self.rates != "")
 
-def _about(mapping: ColumnMapping) -> list[str]:
-    """Name the source, and the defaults that the other party should know of."""
-    about = [] if mapping.table.name == TYPED else [f"Source: {PurePath(mapping.table.name).name}"]
-    names = [
-        name
-        for name in ("side", "notional", "recovery", "currency", "trade_date")
-        if name in mapping.defaults
-    ]
-    assumed = ", ".join(name.replace("_", " ") for name in names if mapping.defaults[name].value is not None)
-    return [*about, f"Not given, so assumed as each trade shows: {assumed}"] if assumed else about
+    @np.errstate(all="ignore")
+    def _compare(self, case: Case, observed: Observed, rows: Indices) -> None:
+        """Price some rows, and explain those that differ. They are searched together if they have the same lead."""
+        case, observed = case[rows], observed[rows]
+        if not observed.values:
+            return
+        ours, names = Priced(case), list(observed.values)
+        ours.record_failures(self.status, rows)
+        is_priced = filled(ours("principal"))
+        for name, theirs in observed.values.items():
+            self.ours[name][rows] = observed.as_printed(name, ours(name))
+            is_lost = is_priced & np.isnan(ours(name)) & filled(theirs)
+            text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
+            self.status.fail(rows[is_lost], Reason(text, "no_solution", name))
+            theirs[is_lost] = np.nan
+        # A row that cannot be priced as given is searched too. For example, its points may really be a price.
+        gaps = np.nan_to_num(np.abs(observed.gaps(ours)), nan=1e30)
+        self.is_open[rows] = is_priced & (gaps > 1).any(axis=0)
+        # Whole units may have been padded with zeros.
+        is_whole = [
+            (np.abs(each) > 200) & (each == ours(name).round()) for name, each in observed.values.items()
+        ]
+        near = rows[self.is_open[rows] & ((gaps < NEXT_DIGIT) | is_whole).all(axis=0)]
+        self.findings.append(Finding(near, [_LAST_DIGIT] * len(near), np.zeros(len(near), bool)))
 
+        # The lead is roughly the figure that is furthest off. Common figures are favoured, and risks are slow.
+        weights = [[1e-100 if name in RISKS else 3 if name in _COMMON else 1] for name in names]
+        leads = ((gaps > 1) * gaps * weights).argmax(axis=0)
+        for (lead,), group in by_key(np.flatnonzero(gaps.max(axis=0) > _BOUNDARY), leads):
+            for some in np.array_split(group, len(group) // ROWS_AT_ONCE + 1):
+                self._explain(case[some], observed[some], names[lead], rows[some])
 
-@np.errstate(all="ignore")
-def _compare(case: Case, observed: Observed, rows: Indices, results: Results) -> None:
-    """Price some rows, and explain those that differ. They are searched together if they have the same lead."""
-    case, observed = case[rows], observed[rows]
-    if not observed.values:
-        return
-    ours = Priced(case)
-    ours.record_failures(results.status, rows)
-    is_priced = filled(ours("accrued")) & filled(ours("principal"))
-    for name, theirs in observed.values.items():
-        results.ours[name][rows] = observed.as_printed(name, ours(name))
-        is_lost = is_priced & np.isnan(ours(name)) & filled(theirs)
-        text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
-        results.status.fail(rows[is_lost], Reason(text, "no_solution", name))
-        theirs[is_lost] = np.nan
-    # A row that cannot be priced as given is searched too. For example, its points may really be a price.
-    gaps = np.nan_to_num(np.abs(observed.gaps(ours)), nan=1e30)
-    largest = gaps.max(axis=0)
-    results.is_open[rows] = is_priced & (largest > 1)
-    is_whole = [(np.abs(each) > 200) & (each == ours(name).round()) for name, each in observed.values.items()]
-    for text, holds in {
-        _PADDED: ((gaps <= 1) | is_whole).all(axis=0),
-        _LAST_DIGIT: largest < NEXT_DIGIT,
-    }.items():
-        hinted = rows[holds & (largest > 1)]
-        results.findings.append(Finding(hinted, [text] * len(hinted)))
-
-    # The lead is roughly the figure that is furthest off. Common figures are favoured, and risks are slow.
-    weights = [
-        1e-100 if name in RISKS else 3 if name in (*POINTS, "cash_amount") else 1 for name in observed.values
-    ]
-    leads = ((gaps > 1) * gaps * np.c_[weights]).argmax(axis=0)
-    for (lead,), group in by_key(np.flatnonzero(largest > _BOUNDARY), leads):
-        for some in np.array_split(group, len(group) // ROWS_AT_ONCE + 1):
-            _explain(case[some], observed[some], list(observed.values)[lead], rows[some], results)
-
-
-def _explain(case: Case, observed: Observed, lead: str, rows: Indices, results: Results) -> None:
-    """Add to the results the causes that fit these rows, and hints where none is sure."""
-    rounding, reach = find_rounding(case, observed, lead, results.decimals["quote"][rows])
-    search = Search(case, observed, lead, reach)
-    causes = [*search.singles, *search.pairs(np.flatnonzero(search.unsettled), of_changes=True)]
-    results.is_open[rows] &= ~sure_rows(causes, len(rows))
-    if len(some := np.setdiff1d(np.flatnonzero(results.is_open[rows]), rounding.rows)):
-        results.add(find_hints(case[some], observed[some], lead), rows[some])
-    results.add([*causes, rounding], rows)
+    def _explain(self, case: Case, observed: Observed, lead: str, rows: Indices) -> None:
+        """Find the causes that fit these rows, and hints where none is sure."""
+        rounding, reach = find_rounding(case, observed, lead, self._quote_decimals[rows])
+        causes = Search(case, observed, lead, reach).in_screens()
+        self.is_open[rows] &= ~sure_rows(causes, len(rows))
+        some = np.setdiff1d(np.flatnonzero(self.is_open[rows]), rounding.rows)
+        for hint in find_hints(case[some], observed[some], lead) if len(some) else ():
+            self.findings.append(hint._replace(rows=rows[some][hint.rows]))
+        self.findings += [each._replace(rows=rows[each.rows]) for each in (*causes, rounding)]
 
 
 _KEYWORDS = {name: None for name in BOOK_KEYWORDS if name not in MARKET_KEYWORDS}
@@ -322,5 +286,5 @@ def check(
     with table_call(check, keywords, screens, rates) as options:
         history = RateHistory([]) if rates is None else as_history(rates, options)
         with open_screens(screens, options, history) as book:
-            results = check_book(book, history, max_age_days, Tolerance(tolerance))
+            results = Check(book, history, max_age_days, Tolerance(tolerance))
     return CheckReport(results)

@@ -75,7 +75,7 @@ def find_rounding(case: Case, observed: Observed, lead: str, decimals: Floats) -
     gaps, (lows, highs) = observed.gap(lead, leads), np.sort(observed.as_printed(lead, leads), axis=0)
     rows = np.flatnonzero((gaps.min(axis=0) <= 1) & (gaps.max(axis=0) >= -1))
     if not len(rows):
-        return Finding(rows, []), reach
+        return Finding(rows, [], np.zeros(0, bool)), reach
     theirs = observed[rows]
     quotes = _fitting_quotes(case[rows], theirs, lead, ends[:, rows], decimals[rows])
     ours = Priced(case[rows].changed(quote=quotes))
@@ -92,7 +92,7 @@ def find_rounding(case: Case, observed: Observed, lead: str, decimals: Floats) -
     figures = {name: theirs.as_printed(name, ours(name))[fit] for name in theirs.values}
     ranges = [{lead: pair} for pair in np.transpose([lows, highs])[rows].tolist()]
     details = {"quote": quotes.tolist(), "range": ranges}
-    return Finding(rows, texts, ROUNDING, figures, details), reach
+    return Finding(rows, texts, np.ones(len(rows), bool), ROUNDING, figures, details), reach
 
 
 def _fitting_quotes(case: Case, observed: Observed, lead: str, ends: Floats, decimals: Floats) -> Floats:
@@ -124,14 +124,13 @@ def find_hints(case: Case, observed: Observed, lead: str) -> Iterator[Finding]:
     }
     for name, (figures, start, low, high) in inputs.items():
         values = _solve(figures, observed, lead, start, low, high)
+        ours = figures(np.arange(len(case)), np.where(np.isnan(values), start, values))
         # The lead was rounded too, which may put another figure off by as much again.
-        is_off = ~(
-            np.abs(observed.gaps(figures(np.arange(len(case)), np.where(np.isnan(values), start, values))))
-            <= 2
-        )
+        is_off = ~(np.abs(observed.gaps(ours)) <= 2)
         rows = np.flatnonzero(~np.isnan(values) & ~(is_off & matches).any(axis=0))
         fields, texts = case.quoted_as[rows].tolist() if name == "quote" else [name] * len(rows), []
         for field, value, its_off in zip(fields, values[rows].tolist(), is_off.T[rows], strict=True):
             rest = f" in {lead}, but not in {', '.join(names[its_off])}" if its_off.any() else ""
             texts.append(f"{_INPUTS[field].format(value).capitalize()} would close the gap{rest}.")
-        yield Finding(rows, texts, details={"field": fields, "value": values[rows].tolist()})
+        details = {"field": fields, "value": values[rows].tolist()}
+        yield Finding(rows, texts, np.zeros(len(rows), bool), details=details)

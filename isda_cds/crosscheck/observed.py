@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -149,6 +149,7 @@ class Observed:
     values: dict[str, Floats]
     tolerances: dict[str, Floats]
     unsigned: frozenset[str] = frozenset()  # printed without a sign
+    decimals: Mapping[str, Floats] = field(default_factory=dict)  # for a report; a selection of rows has none
 
     def __getitem__(self, rows: Rows) -> Observed:
         values = {name: column[rows] for name, column in self.values.items()}
@@ -173,10 +174,10 @@ class Observed:
 
     def all_fit(self, ours: Lookup) -> Bools:
         """Tell where every figure matches. Risks take several more pricings, so they wait for the rest to fit."""
-        fit = np.array(True)
+        fit = np.ones(len(next(iter(self.values.values()))), bool)
         for name in sorted(self.values, key=RISKS.__contains__):
             if fit.any():
-                fit = fit & self.fits(name, ours(name))
+                fit &= self.fits(name, ours(name))
         return fit
 
     def differ_by_printing(self, ours: Lookup) -> Bools:

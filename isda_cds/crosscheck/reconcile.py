@@ -8,54 +8,34 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from isda_cds._inputs.arrays import distinct
-from isda_cds._inputs.coded import Coded, distinct_keys
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK, RowStatus, shown
 from isda_cds._inputs.values import with_keywords
 from isda_cds._kernel.columns import encode
-from isda_cds._types import Array, Bools, Dates, Floats, Frame, Indices, Many, NegativeHazard, PathLike, Texts
-from isda_cds.crosscheck.breaks import (
-    DUPLICATE,
-    MARK,
-    MATCH,
-    ONLY_OURS,
-    ONLY_THEIRS,
-    SKIPPED,
-    TERMS,
-    UNCHECKED,
-    UNEXPLAINED,
-    Breaks,
-    for_the_other_party,
-)
+from isda_cds._types import Bools, Dates, Frame, Indices, Many, NegativeHazard, PathLike, Texts
+from isda_cds.crosscheck import statements
+from isda_cds.crosscheck.breaks import Breaks, for_the_other_party
 from isda_cds.crosscheck.cases import Case, Priced, TheirRates, on_quotes
 from isda_cds.crosscheck.observed import QUOTE_WORDS, Observed, Tolerance, Widths
 from isda_cds.crosscheck.search import ROWS_AT_ONCE, Search, sure_rows
-from isda_cds.crosscheck.statements import (
-    Restated,
-    common_ratio,
-    compared_figure,
-    find_basis,
-    is_in_base_currency,
-    open_statement,
-    read_statement,
-)
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import Values, as_text, by_row, filled, quoted
+from isda_cds.loaders.cells import as_text, by_row, filled, quoted
 from isda_cds.loaders.headers import position_of
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, table_call
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.row_terms import maturity_dates, refuse_other_currency
+from isda_cds.loaders.row_terms import refuse_other_currency
 from isda_cds.portfolio.curves import Pricing, build_curves
 from isda_cds.portfolio.market import Market, failures_listed, rates_in_words, read_market
 from isda_cds.portfolio.valuation import ValuedBook
@@ -69,28 +49,8 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _MOST_REPEATS = 5  # that a detail lists
+_ADVICE = "for a statement in a base currency, pass --base-currency, and their exchange rates with --fx"
 _NO_CDS = "We seek causes only for a CDS, so for this product we just compare the values."
-
-
-class Side:
-    """One of the two tables, and where its rows stand among the lines of the result."""
-
-    def __init__(self, trades: Positions, line: Indices, lines: int) -> None:
-        self.trades, self.status, self.line = trades, trades.status, line
-        self.size = np.bincount(line, minlength=lines)  # of each line: the number of its rows
-        self.row = np.full(lines, NO_ROW, np.intp)  # of each line: its first row
-        self.row[line[::-1]] = np.arange(len(line))[::-1]
-
-    def first(self, values: Array, missing: object) -> Any:
-        """Return the value of each line's first row."""
-        return np.append(values, np.array([missing], values.dtype))[self.row]
-
-    def total(self, values: Floats) -> Floats:
-        """Return the sum of each line's values, or NaN if it has none."""
-        lines, size = self.line[filled(values)], len(self.row)
-        return np.where(
-            np.bincount(lines, minlength=size), np.bincount(lines, values[filled(values)], size), np.nan
-        )
 
 
 def _plain(text: str) -> str:
@@ -99,26 +59,26 @@ def _plain(text: str) -> str:
     return whole.lstrip("0") or "0" if whole.isdigit() and decimals in ("", "0") else text.casefold()
 
 
-def _join(ids: Texts, size: int, is_skipped: Bools, findings: list[str]) -> tuple[Indices, Indices]:
-    """Return the first row of each line and the line of each row, given the IDs of our `size` rows and then theirs."""
+def _keys(ids: Texts, size: int, findings: list[str]) -> Indices:
+    """Return for each row the first that has its ID, given the IDs of our `size` rows and then of theirs."""
     first_rows: dict[str, int] = {}
-    first = np.fromiter(map(first_rows.setdefault, ids.tolist(), count()), np.intp, len(ids))
-    unknown = np.flatnonzero(first >= size).tolist()
+    keys = np.fromiter(map(first_rows.setdefault, ids.tolist(), count()), np.intp, len(ids))
+    unknown = np.flatnonzero(keys >= size).tolist()
     alike: dict[str, set[int]] = {_plain(ids[row]): set() for row in unknown}
     for text in ids[:size].tolist() if unknown else ():
         alike.get(_plain(text), set()).add(first_rows[text])
     if respelled := {row: min(ours) for row in unknown if len(ours := alike[_plain(ids[row])]) == 1}:
-        first[list(respelled)] = list(respelled.values())
-        theirs, ours_too = (quoted(ids[row]) for row in min(respelled.items()))
-        findings.append(
-            f"{counted(len(respelled), 'ID')} matched only without regard to leading zeros, a final .0 or case, "
-            f"such as their {theirs} and our {ours_too}"
-        )
-    # A row has a line of its own if it has no ID, or is skipped and another row of its table has its ID.
-    is_repeated = np.concatenate([np.bincount(each)[each] > 1 for each in np.split(first, [size])])
-    is_alone = (first == first_rows.get("", NO_ROW)) | (is_skipped & is_repeated)
-    keys, line = distinct_keys(np.where(is_alone, len(ids) + np.arange(len(ids)), first), 2 * len(ids))
-    return np.where(keys < len(ids), keys, keys - len(ids)), line
+        keys[list(respelled)] = list(respelled.values())
+        example = " for our ".join(quoted(ids[row]) for row in min(respelled.items()))
+        findings.append(f"they write {counted(len(respelled), 'ID')} in another way, such as {example}")
+    return np.where(keys == first_rows.get("", NO_ROW), np.arange(len(ids)), keys)  # no ID joins nothing
+
+
+def _sole_rows(keys: Indices, status: RowStatus, size: int) -> Indices:
+    """Return for each of `size` keys a table's one live row that has it, if that row is usable; else NO_ROW."""
+    rows = np.full(size, NO_ROW, np.intp)
+    rows[keys[status.ok]] = np.flatnonzero(status.ok)
+    return np.where(np.bincount(keys[~status.skipped], minlength=size) == 1, rows, NO_ROW)
 
 
 def _our_ids(book: ValuedBook, on: str) -> Texts:
@@ -131,15 +91,51 @@ def _our_ids(book: ValuedBook, on: str) -> Texts:
     return np.asarray(book.column(position).distinct().map(as_text).expand())
 
 
-def _our_values(book: ValuedBook) -> dict[str, Floats]:
-    """Return each trade's value on every basis. A product that settles no accrued has one value."""
+def _as_valued(book: ValuedBook) -> Positions:
+    """Return our trades with the day, currency and recovery that each was valued with, and its value on each basis."""
     figures = book.figures(["market_value", "cash_amount", "principal"])
-    value = np.where(book.status.ok, figures["market_value"], np.nan)
-    cash = np.where(np.isnan(figures["cash_amount"]), value, figures["cash_amount"])
-    principal = np.where(np.isnan(figures["principal"]), cash, figures["principal"])
+    value, cash, principal = (np.where(book.status.ok, each, np.nan) for each in figures.values())
+    cash = np.where(np.isnan(cash), value, cash)  # a product that settles no accrued has one value
+    principal = np.where(np.isnan(principal), cash, principal)
     clean = principal * np.divide(value, cash, out=np.ones(len(value)), where=cash != 0)
-    values = {"market_value": value, "clean_value": clean, "cash_amount": cash, "principal": principal}
-    return {name: np.where(book.status.ok, each, np.nan) for name, each in values.items()}
+    name, index, ticker = map(book.positions.coded, ("name", "index", "ticker"))
+    fields = {**book.positions.fields, "trade_date": book.trade_date, "currency": book.currency}
+    fields |= {"recovery": book.recovery, "label": name.otherwise(index).otherwise(ticker)}
+    fields |= {"market_value": value, "clean_value": clean, "cash_amount": cash, "principal": principal}
+    return Positions(fields, book.status, book.positions.rows)
+
+
+def _in_own_currencies(
+    book: ValuedBook, ours: Positions, theirs: Positions, partners: Indices, findings: list[str]
+) -> Positions:
+    """Convert a statement that is in the base currency, and fail a row in any other. `partners` are rows of ours."""
+    base, values, written = (
+        book.market.base_currency or "",
+        theirs.numbers("value"),
+        theirs.coded("value_currency"),
+    )
+    # A row that has no usable trade of ours stays in the base currency.
+    rates, levels = np.append(book.fx_rate, 1.0)[partners], np.array([*book.currency.levels, base], object)
+    currency = Coded[str](np.append(book.currency.codes, len(levels) - 1)[partners], levels)
+    if base and len(foreign := np.flatnonzero(theirs.status.ok & ~currency.equals(base))):
+        is_closer = statements.is_in_base_currency(
+            ours.take(partners[foreign]), values[foreign], rates[foreign]
+        )
+        if is_closer or written.equals(base)[foreign].all():
+            written, stated = (each.only(~each.equals(base)) for each in (written, theirs.coded("currency")))
+            fields = {**theirs.fields, "value": values / rates, "currency": stated.otherwise(currency)}
+            theirs = replace(
+                theirs, fields=fields | {"decimals": theirs.numbers("decimals") + np.log10(rates)}
+            )
+            findings.append(f"their values are in {base}, and are shown in each trade's own currency")
+            findings += book.market.fx_in_words(book.days_and_currencies())
+    was_ok = theirs.status.ok
+    refuse_other_currency(
+        "value's currency", written, theirs.coded("currency").otherwise(currency), theirs.status
+    )
+    if (theirs.status.ok != was_ok).any():
+        book.notes.warn(_ADVICE)
+    return theirs
 
 
 def _days(statement: Positions) -> Dates:
@@ -172,257 +168,202 @@ class OnMarks:
                 yield rows[built], value(part[built].contract(), its_rates, credit, errors="nan")
 
 
-class Reconciliation:
-    """A line for each ID. `_cause`, `_detail` and the like are by line."""
+class Comparison:
+    """The trades that have one usable row in each table. Every array has an element for each of them."""
 
-    def __init__(
-        self, book: ValuedBook, statement: Positions, mapping: ColumnMapping, on: str, tolerance: Tolerance
-    ) -> None:
-        self._book, self._mapping, self._values = book, mapping, _our_values(book)
-        self._findings: list[str] = []  # what holds for the whole statement
-        ids = np.concatenate([_our_ids(book, on), by_row(statement.coded("trade_id"))])
-        is_skipped = np.concatenate([book.status.skipped, statement.status.skipped])
-        first, line = _join(ids, len(book), is_skipped, self._findings)
-        used: dict[str, Values] = {
-            "trade_date": book.trade_date,
-            "currency": book.currency,
-            "recovery": book.recovery,
-        }
-        valued = Positions({**book.positions.fields, **used}, book.status, book.positions.rows)
-        self._ours, self._theirs = (
-            Side(valued, line[: len(book)], len(first)),
-            Side(statement, line[len(book) :], len(first)),
+    def __init__(self, book: ValuedBook, rows: Indices, ours: Positions, theirs: Positions) -> None:
+        self._book, self._rows, self._ours, self._theirs = book, rows, ours, theirs
+        self._size, self._is_cds = (
+            ours.numbers("notional") * ours.numbers("factor"),
+            book.product.equals("cds")[rows],
         )
-        self._ids, self._currency = ids[first], self._either(book.currency, statement.coded("currency"))
-        self._cause, self._detail = np.full(len(first), MATCH, object), np.full(len(first), "", object)
-        self._spread_bp = np.full(len(first), np.nan)
-        if not np.any(self._ours.size * self._theirs.size):
-            column = mapping.column("trade_id").label
-            book.notes.warn(f"no ID in the statement's {column} is in the book; --on chooses another column")
-        days = {np.datetime64(day) for day, _ in book.days_and_currencies()}
-        if days and (others := set(_days(statement)) - days):
-            self._findings.append(f"the statement is dated {max(others)}, but our values are for {max(days)}")
-        self._convert_base_currency()
-        self._is_paired = self._sort_out()
-        self._compare(np.flatnonzero(self._is_paired), tolerance)
-
-    def _either(self, ours: Coded[str], theirs: Coded[str]) -> Texts:
-        """Return each line's text from our book, or else from their statement."""
-        has_ours = self._ours.first(ours.filled, False)
-        return np.where(has_ours, self._ours.first(by_row(ours), ""), self._theirs.first(by_row(theirs), ""))
-
-    def _convert_base_currency(self) -> None:
-        """If the statement is in the base currency, turn its values into each trade's own. Refuse any other."""
-        book, theirs, line = self._book, self._theirs.trades, self._theirs.line
-        base, values, named = book.market.base_currency, theirs.numbers("value"), ""
-        valued = np.flatnonzero(
-            self._ours.first(book.status.ok, False)[line] & theirs.status.ok & filled(values)
-        )
-        rows = self._ours.row[line[valued]]
-        # In a column of currencies, a single trade that differs is a break in its terms.
-        for name, fewest in {"currency": 2, "value_currency": 1}.items():
-            stated = list(theirs.coded(name).take(valued).compact().levels)
-            if (
-                len(stated) == 1
-                and len(stated[0]) == 3
-                and np.sum(~book.currency.equals(stated[0])[rows]) >= fewest
-            ):
-                named = stated[0]
-        if named and named != base:
-            text = f"the values of {self._mapping.table.name} are in {named}, but some trades are not"
-            advice = f"Pass --base-currency {named}, and their exchange rates with --fx"
-            raise InputError(f"{text}. {advice}", code="missing", field="base_currency")
-        if not base:
-            return
-        # A line that has no rate, or no trade of ours, is shown in the base currency.
-        rates = self._ours.first(np.asarray(book.fx_rate), np.nan)
-        rate, is_foreign = np.nan_to_num(rates, nan=1)[line], ~book.currency.equals(base)[rows]
-        ours, foreign = (
-            {name: each[rows[is_foreign]] for name, each in self._values.items()},
-            valued[is_foreign],
-        )
-        if named or is_in_base_currency(ours, values[foreign], rate[foreign]):
-            new: dict[str, Values] = {
-                "value": values / rate,
-                "decimals": theirs.numbers("decimals") + np.log10(rate),
-            }
-            for name in ("currency", "value_currency"):
-                new[name] = theirs.coded(name).only(~theirs.coded(name).equals(base))
-            self._theirs.trades = replace(theirs, fields={**theirs.fields, **new})
-            self._currency[np.isnan(rates)] = base
-            self._findings.append(f"their values are in {base}, and are shown in each trade's own currency")
-            self._findings += book.market.fx_in_words(book.days_and_currencies())
-
-    def _sort_out(self) -> Bools:
-        """Give a cause to each line that is not one trade with a value in both tables, and return the others."""
-        ours, theirs, stated = self._ours, self._theirs, self._theirs.trades
-        is_empty = np.isnan(stated.numbers("value")) & theirs.status.ok
-        theirs.status.fail(is_empty, Reason("it has no value", "missing", "value"))
-        currency = stated.coded("currency").otherwise(Coded(*encode(self._currency[theirs.line])))
-        refuse_other_currency("value's currency", stated.coded("value_currency"), currency, theirs.status)
-        we_hold, they_hold = (side.first(~side.status.skipped, False) for side in (ours, theirs))
-        # A trade that has ended may stay on a statement, with no value.
-        has_ended = (ours.size > 0) & theirs.first(is_empty | (stated.numbers("value") == 0), False)
-        causes = {
-            DUPLICATE: (ours.size > 1) | (theirs.size > 1),
-            SKIPPED: ~we_hold & (~they_hold | has_ended),
-            ONLY_OURS: ~they_hold,
-            ONLY_THEIRS: ~we_hold,
-            UNCHECKED: ~(ours.first(ours.status.ok, False) & theirs.first(theirs.status.ok, False)),
-        }
-        for cause, lines in reversed(causes.items()):
-            self._cause[lines] = cause
-        return np.asarray(~np.any([*causes.values()], axis=0))
+        self.cause, self.detail = np.full(len(rows), "match", object), np.full(len(rows), "", object)
+        self.spread_bp = np.full(len(rows), np.nan)
 
     @np.errstate(all="ignore")
-    def _compare(self, lines: Indices, tolerance: Tolerance) -> None:
+    def run(self, stated: str, tolerance: Tolerance, findings: list[str]) -> statements.Basis:
         """Take out what the whole statement does differently, and find the cause of each difference that is left."""
-        book, rows, stated = self._book, self._ours.row[lines], compared_figure(self._mapping)
-        ours, theirs = self._ours.trades.take(rows), self._theirs.trades.take(self._theirs.row[lines])
-        values = {name: each[rows] for name, each in self._values.items()}
-        value, decimals = theirs.numbers("value"), theirs.numbers("decimals")
-        size = ours.numbers("notional") * ours.numbers("factor")
-        self._basis = find_basis(
-            stated, values, value, decimals, tolerance.around(stated, value, decimals, size)
-        )
-        figure, sign, unit = self._basis
-        value, decimals = value * (sign * unit), decimals - np.log10(unit)
-        observed, exact = (
-            Observed({figure: value}, {figure: each.around(stated, value, decimals, size)})
+        value, decimals, size = self._theirs.numbers("value"), self._theirs.numbers("decimals"), self._size
+        allowed = tolerance.around(stated, value, decimals, size)
+        basis = statements.find_basis(stated, self._ours, self._theirs, allowed)
+        findings += basis.in_words(stated)
+        self._figure, sign, unit = basis
+        self.ours, self.theirs = self._ours.numbers(self._figure), value * (sign * unit)
+        self._observed, exact = (
+            Observed(
+                {self._figure: self.theirs},
+                {self._figure: each.around(stated, self.theirs, decimals - np.log10(unit), size)},
+            )
             for each in (tolerance, Tolerance())
         )
-        differs = ~observed.fits(figure, values[figure])
-        maturity = by_row(maturity_dates(ours.coded("maturity")))
-        maturity = np.where(np.isnat(maturity), book.figures(["maturity"])["maturity"][rows], maturity)
-        terms = Restated(ours, theirs, maturity, differs)
-        self._findings += self._basis.in_words(stated)
-        if terms.is_reversed:
-            self._findings.append(
-                "their sides are the opposite of ours, so they are read as the other party's"
-            )
+        differs = ~self._observed.fits(self._figure, self.ours)
+        is_open = differs & ~self._explain_terms(differs, findings)
+        self.cause[is_open], self.detail[is_open & ~self._is_cds] = "unexplained", _NO_CDS
+        swaps = np.flatnonzero(is_open & self._is_cds)
+        for some in np.array_split(swaps, len(swaps) // ROWS_AT_ONCE + 1) if len(swaps) else ():
+            self._explain_values(some, exact[some])
+        self._set_aside_ratios(is_open, findings)
+        return basis
 
-        is_cds, is_open = book.product.equals("cds")[rows], differs & ~terms.any
-        if terms.any.any():
-            on_theirs = np.full(len(rows), np.nan)
-            if (some := terms.any & is_cds & ~terms.differs.get("name", np.False_)).any():
-                on_theirs[some] = Priced(self._case(terms.their_trades().take(some), rows[some]))(figure)
-            columns = (each[terms.any] for each in (differs, observed.fits(figure, on_theirs), on_theirs))
-            verdicts = np.array([*map(_verdict_on_terms, *columns)], object)
-            self._cause[lines[terms.any]], self._detail[lines[terms.any]] = (
-                TERMS,
-                terms.in_words()[terms.any] + verdicts,
-            )
-        self._cause[lines[is_open]], self._detail[lines[is_open & ~is_cds]] = UNEXPLAINED, _NO_CDS
-        swaps = np.flatnonzero(is_open & is_cds)
-        for first in range(0, len(swaps), ROWS_AT_ONCE):
-            at = swaps[first : first + ROWS_AT_ONCE]
-            self._explain(self._case(ours.take(at), rows[at]), observed[at], exact[at], lines[at])
-
-        # Values that share a ratio to ours are in another currency or unit, so they imply no spreads.
-        has_no_cause, currencies = is_open.copy(), ours.coded("currency").compact()
-        has_no_cause[is_open] = np.isin(self._cause[lines[is_open]], [MARK, UNEXPLAINED])
-        for currency in currencies.levels:
-            some = currencies.equals(currency)
-            columns = (each[some] for each in (values[figure], value, size, observed.tolerances[figure]))
-            if 2 * has_no_cause[some].sum() > some.sum() and (
-                ratio := common_ratio(*columns, not some.all())
-            ):
-                text = f"their values of {currency} trades are about {ratio:.5g} times ours, as if in another currency"
-                self._findings.append(
-                    f"{text} or unit, or at another exchange rate, so they are not compared"
-                )
-                book.notes.warn(
-                    "for a statement in a base currency, pass --base-currency, and their rates with --fx"
-                )
-                at = lines[some & is_open]
-                self._cause[at], self._detail[at], self._spread_bp[at] = UNCHECKED, sentence(text), np.nan
-
-    def _case(self, trades: Positions, rows: Indices) -> Case:
-        """Return some trades as they were valued. `rows` are theirs in the book."""
+    def _case(self, trades: Positions, some: Indices) -> Case:
         marks, pricing = self._book.market.marks, self._book.market.pricing
-        case = Case.of(trades, TheirRates(pricing.rates, pricing.max_age_days))
+        case = Case.of(trades.take(some), TheirRates(pricing.rates, pricing.max_age_days))
         if marks is None:
             return case
-        return case.changed(
-            pricer=OnMarks(marks, pricing.negative_hazard), curve=self._book.curve[rows], quote=0.0
-        )
+        curves = self._book.curve[self._rows[some]]
+        return case.changed(pricer=OnMarks(marks, pricing.negative_hazard), curve=curves, quote=0.0)
 
-    def _explain(self, case: Case, observed: Observed, exact: Observed, lines: Indices) -> None:
+    def _explain_terms(self, differs: Bools, findings: list[str]) -> Bools:
+        """Name the terms that differ, and say whether theirs give their value. Return the trades that have any."""
+        valued_to = self._book.figures(["maturity"])["maturity"][self._rows]
+        terms = statements.Restated(self._ours, self._theirs, valued_to, differs)
+        if terms.is_reversed:
+            findings.append("their sides are the opposite of ours, so they are read as the other party's")
+        on_theirs = np.full(len(differs), np.nan)
+        if len(some := np.flatnonzero(terms.any & self._is_cds & ~terms.differs.get("name", np.False_))):
+            on_theirs[some] = Priced(self._case(terms.their_trades(), some))(self._figure)
+        columns = differs, self._observed.fits(self._figure, on_theirs), on_theirs
+        verdicts = np.array([*map(_verdict_on_terms, *(each[terms.any] for each in columns))], object)
+        self.cause[terms.any], self.detail[terms.any] = "terms", terms.in_words() + verdicts
+        return terms.any
+
+    def _explain_values(self, some: Indices, exact: Observed) -> None:
         """Name a known mistake, or else find the quoted spread that gives their value."""
-        figure, search = self._basis.figure, Search(case, observed, self._basis.figure, np.zeros(len(case)))
-        found = search.weigh_statement(exact)
-        found += search.pairs(np.flatnonzero(~sure_rows(found, len(case))), of_changes=False)
+        case = self._case(self._ours, some)
+        found = Search(case, self._observed[some], self._figure, np.zeros(len(some))).in_statement(exact)
         for each in reversed(found):
-            at = lines[each.rows[each.is_sure]]
-            self._cause[at], self._detail[at] = each.cause, np.array(each.texts, object)[each.is_sure]
+            at = some[each.rows[each.is_sure]]
+            self.cause[at], self.detail[at] = each.cause, np.array(each.texts, object)[each.is_sure]
 
-        is_open = ~sure_rows(found, len(case))
-        lines, rows = lines[is_open], self._ours.row[lines[is_open]]
-        flat, principal = (
-            case[is_open].changed(pricer=on_quotes, quoted_as="principal"),
-            self._values["principal"][rows],
-        )
-        ours, difference = (
-            Priced(flat.changed(quote=principal)),
-            observed.values[figure][is_open] - self._values[figure][rows],
-        )
-        if figure in ("market_value", "clean_value"):
+        is_open = ~sure_rows(found, len(some))
+        flat, some = case[is_open].changed(pricer=on_quotes, quoted_as="principal"), some[is_open]
+        principal, difference = self._ours.numbers("principal")[some], self.theirs[some] - self.ours[some]
+        ours = Priced(flat.changed(quote=principal))
+        if self._figure in ("market_value", "clean_value"):
             difference /= ours("settlement_discount")
-        self._spread_bp[lines] = theirs = Priced(flat.changed(quote=principal + difference))("spread_bp")
-        self._cause[lines[filled(theirs)]] = MARK
-        self._detail[lines] = list(map(_mark_in_words, theirs.tolist(), ours("spread_bp").tolist()))
+        self.spread_bp[some] = theirs = Priced(flat.changed(quote=principal + difference))("spread_bp")
+        self.cause[some[filled(theirs)]] = "mark"
+        self.detail[some] = list(map(_mark_in_words, theirs.tolist(), ours("spread_bp").tolist()))
         for name, words in QUOTE_WORDS.items():
-            quotes = self._theirs.trades.numbers(name)[self._theirs.row[lines]]
-            for line, quote in zip(lines[filled(quotes)], quotes[filled(quotes)], strict=True):
-                self._detail[line] += f" They state {words.format(f'{quote:,.10g}')}."
+            quotes = self._theirs.numbers(name)
+            for at in some[filled(quotes[some])]:
+                self.detail[at] += f" They state {words.format(f'{quotes[at]:,.10g}')}."
 
-    def _describe_unpaired(self, whose: str, side: Side, values: Floats) -> Bools:
-        """List a table's rows on the lines that were not compared. Return the lines that are in several currencies."""
-        rows, listed = np.flatnonzero(~self._is_paired[side.line]), defaultdict(list)
-        lines, currencies = side.line[rows], by_row(side.trades.coded("currency").take(rows))
-        for row, line, currency in zip(rows.tolist(), lines.tolist(), currencies, strict=True):
-            amount = f"{currency} {cell(values[row], ',.2f')}".strip()
-            why = amount if side.status[row] == OK else for_the_other_party(side.status[row])
-            listed[line].append(f"{side.trades.rows[row]} ({why})")
-        for line, texts in listed.items():
-            some = ", ".join(shortened(texts[:_MOST_REPEATS], len(texts), "row"))
-            self._detail[line] = f"{self._detail[line]} {whose} row{'s' * (len(texts) > 1)} {some}.".lstrip()
-        # Tell the user in full what the other party is told in brief.
-        what = f"of {whose.lower()} rows cannot be compared"
-        failures = failures_listed(
-            side.status, what, lambda at: f"{whose.lower()} row {side.trades.rows[at]}"
-        )
-        self._book.notes.warn(*map(str.strip, failures))
-        is_mixed = np.zeros(len(side.row), bool)
-        is_mixed[lines[(currencies != "") & (currencies != self._currency[lines])]] = True
-        return is_mixed & ((self._ours.size > 1) | (self._theirs.size > 1))
+    def _set_aside_ratios(self, is_open: Bools, findings: list[str]) -> None:
+        """Values that share a ratio to ours are in another currency or unit, so they imply no spreads."""
+        has_no_cause, currencies = is_open.copy(), self._ours.coded("currency").compact()
+        has_no_cause[is_open] = np.isin(self.cause[is_open], ["mark", "unexplained"])
+        for currency in currencies.levels:
+            some = currencies.equals(currency)
+            if 2 * has_no_cause[some].sum() <= some.sum():
+                continue
+            columns = self.ours[some], self.theirs[some], self._size[some]
+            if ratio := statements.common_ratio(*columns, roughly=not some.all()):
+                text = f"their values of {currency} trades are about {ratio:.5g} times ours"
+                findings.append(f"{text}, as if in another currency or unit, so they are not compared")
+                self._book.notes.warn(_ADVICE)
+                some &= is_open
+                self.cause[some], self.detail[some], self.spread_bp[some] = (
+                    "unchecked",
+                    sentence(text),
+                    np.nan,
+                )
 
-    def breaks(self) -> Breaks:
-        book, cause, (figure, sign, unit) = self._book, self._cause, self._basis
-        our_values, their_values = self._values[figure], self._theirs.trades.numbers("value") * (sign * unit)
-        is_mixed = self._describe_unpaired("Our", self._ours, our_values)
-        is_mixed |= self._describe_unpaired("Their", self._theirs, their_values)
-        ours, theirs = self._ours.total(our_values), self._theirs.total(their_values)
-        ours[is_mixed] = theirs[is_mixed] = np.nan
-        # A trade that one side lacks is a difference of its whole value.
-        causes = Coded[str](*encode(cause))
-        we_lack = causes.equals(ONLY_THEIRS) | (self._ours.size == 0)
-        they_lack = causes.equals(ONLY_OURS) | (self._theirs.size == 0)
-        difference = np.where(they_lack, 0, theirs) - np.where(we_lack, 0, ours)
-        difference[causes.equals(SKIPPED) | causes.equals(UNCHECKED)] = np.nan
-        name, index, ticker = map(book.positions.coded, ("name", "index", "ticker"))
-        names = self._either(name.otherwise(index).otherwise(ticker), self._theirs.trades.coded("name"))
-        columns: dict[str, Array] = {"trade_id": self._ids, "name": names, "currency": self._currency}
-        columns |= {"figure": np.full(len(cause), figure, object), "ours": ours, "theirs": theirs}
-        columns |= {"difference": difference, "cause": cause, "detail": self._detail}
-        columns["implied_spread_bp"] = self._spread_bp
-        column = self._mapping.column(compared_figure(self._mapping)).label
-        sources = f"Ours: {PurePath(book.name).name}. Theirs: {column} of {PurePath(self._mapping.table.name).name}."
-        about, rate = (
-            [sources, *rates_in_words(book.rates_used)],
-            self._ours.first(np.asarray(book.fx_rate), 1.0),
-        )
-        return Breaks("CDS reconciliation", columns, difference, self._findings, about, rate)
+
+class Entry(NamedTuple):
+    """A row that cannot be compared with one of the other table."""
+
+    whose: str
+    row: int
+    name: str
+    currency: str
+    value: float
+    status: Reason
+
+    def __str__(self) -> str:
+        amount = f"{self.currency} {cell(self.value, ',.2f')}".strip()
+        return f"{self.whose} row {self.row}: {amount if self.status == OK else for_the_other_party(self.status)}."
+
+
+def _line_of(entries: list[Entry]) -> dict[str, object]:
+    """Return the result's line for an ID that is not one usable trade in each table."""
+    live = [each for each in entries if each.status.code != "skipped"]
+    ours, theirs = ([each for each in live if each.whose == whose] for whose in ("Our", "Their"))
+    if len(ours) > 1 or len(theirs) > 1:
+        cause = "duplicate"
+    elif ours:
+        cause = "unchecked" if theirs else "only_ours"
+    else:  # a trade that has ended may stay on a statement, with no value
+        has_value = any(each.value != 0 and each.status.code != "missing" for each in theirs)
+        cause = "only_theirs" if has_value or (theirs and entries[0].whose == "Their") else "skipped"
+    currency, *others = dict.fromkeys(each.currency for each in live or entries if each.currency) or [""]
+    line: dict[str, Any] = {
+        "name": next((each.name for each in entries if each.name), ""),
+        "currency": currency,
+    }
+    for whose, side in {"ours": ours, "theirs": theirs}.items():
+        values = [each.value for each in side if not math.isnan(each.value)]
+        line[whose] = sum(values) if values and not (others and cause == "duplicate") else math.nan
+    # A trade that one side lacks is a difference of its whole value.
+    line["difference"] = (line["theirs"] if theirs else 0) - (line["ours"] if ours else 0)
+    detail = " ".join(shortened([*map(str, entries[:_MOST_REPEATS])], len(entries), "row"))
+    return line | {"cause": cause, "detail": detail, "implied_spread_bp": math.nan}
+
+
+def _breaks(
+    book: ValuedBook, theirs: Positions, mapping: ColumnMapping, on: str, tolerance: Tolerance
+) -> Breaks:
+    ours, stated, findings = _as_valued(book), statements.compared_figure(mapping), list[str]()
+    ids = np.concatenate([_our_ids(book, on), by_row(theirs.coded("trade_id"))])
+    our_keys, their_keys = np.split(_keys(ids, len(ours), findings), [len(ours)])
+    if not np.any(their_keys < len(ours)):
+        book.notes.warn(f"no ID in {mapping.column('trade_id').label} is in the book; --on chooses another")
+    days = {np.datetime64(day) for day, _ in book.days_and_currencies()}
+    if days and (others := set(_days(theirs)) - days):
+        findings.append(f"the statement is dated {max(others)}, but our values are for {max(days)}")
+
+    our_rows = _sole_rows(our_keys, ours.status, len(ids))
+    theirs = _in_own_currencies(book, ours, theirs, our_rows[their_keys], findings)
+    their_rows = _sole_rows(their_keys, theirs.status, len(ids))
+    is_paired = (our_rows != NO_ROW) & (their_rows != NO_ROW)
+    rows = our_rows[is_paired]
+    pairs = Comparison(book, rows, paired := ours.take(rows), theirs.take(their_rows[is_paired]))
+    figure, sign, unit = pairs.run(stated, tolerance, findings)
+
+    unpaired: dict[int, list[Entry]] = defaultdict(list)
+    sides = {"Our": (ours, our_keys, ours.numbers(figure), "label")}
+    sides["Their"] = theirs, their_keys, theirs.numbers("value") * (sign * unit), "name"
+    for whose, (trades, keys, values, name) in sides.items():
+        some = np.flatnonzero(~is_paired[keys] | trades.status.skipped)
+        names, currencies = (by_row(trades.coded(each).take(some)) for each in (name, "currency"))
+        for at, *labels in zip(some.tolist(), names, currencies, strict=True):
+            unpaired[keys[at]].append(Entry(whose, trades.rows[at], *labels, values[at], trades.status[at]))
+        book.notes.warn(*_failures(whose.lower(), trades))
+
+    columns = {
+        "trade_id": ids[rows],
+        "name": by_row(paired.coded("label")),
+        "currency": by_row(paired.coded("currency")),
+    }
+    columns |= {"figure": np.full(len(rows), figure, object), "ours": pairs.ours, "theirs": pairs.theirs}
+    columns |= {"difference": pairs.theirs - pairs.ours, "cause": pairs.cause, "detail": pairs.detail}
+    columns["implied_spread_bp"] = pairs.spread_bp
+    lines = [{"trade_id": ids[key], "figure": figure, **_line_of(each)} for key, each in unpaired.items()]
+    for key, cells in columns.items():
+        columns[key] = np.append(cells, np.array([line[key] for line in lines], cells.dtype))
+    columns["difference"][np.isin(columns["cause"], ["skipped", "unchecked"])] = np.nan
+    fx_rates = np.append(book.fx_rate, 1.0)[
+        np.append(rows, np.fromiter(unpaired, np.intp).clip(max=len(ours)))
+    ]
+    source = f"{mapping.column(stated).label} of {PurePath(mapping.table.name).name}"
+    about = [f"Ours: {PurePath(book.name).name}. Theirs: {source}.", *rates_in_words(book.rates_used)]
+    return Breaks("CDS reconciliation", columns, columns["difference"], findings, about, fx_rates)
+
+
+def _failures(whose: str, trades: Positions) -> Iterator[str]:
+    """Tell the user in full what the other party is told in brief."""
+    what = f"of {whose} rows cannot be compared"
+    return map(str.strip, failures_listed(trades.status, what, lambda at: f"{whose} row {trades.rows[at]}"))
 
 
 def _verdict_on_terms(value_differs: bool, explains: bool, on_their_terms: float) -> str:
@@ -447,21 +388,14 @@ def reconcile_book(
     tolerance = Tolerance(widths, amount=1)
     options = options if on == "trade_id" else replace(options, on=on)
     on = options.setting("on") or on
-    with open_statement(statement, options, on) as mapping:
-        theirs = None if mapping.questions else read_statement(mapping)
-    # Without a valuation date, take the statement's latest that the curves have, or else their last.
-    if (
-        theirs
-        and market.marks
-        and market.day is None
-        and len(days := np.intersect1d(_days(theirs), market.marks.days))
-    ):
-        market = replace(market, day=days[-1])
-    valued = ValuedBook(
-        book, market.on_last_day(), options, silent, [on]
-    )  # raises the statement's questions too
+    with statements.open_statement(statement, options, on) as mapping:
+        theirs = None if mapping.questions else statements.read_statement(mapping)
+    if theirs and market.marks and market.day is None:  # take the statement's latest day that the curves have
+        market = replace(market, day=max(np.intersect1d(_days(theirs), market.marks.days), default=None))
+    # Opening the book raises the statement's questions with its own.
+    valued = ValuedBook(book, market.on_last_day(), options, silent, [on])
     assert theirs is not None
-    return Reconciliation(valued, theirs, mapping, on, tolerance).breaks()
+    return _breaks(valued, theirs, mapping, on, tolerance)
 
 
 @with_keywords(BOOK_KEYWORDS)
@@ -504,4 +438,9 @@ def reconcile(
         if html is not None:
             found.save_page(html)
         options.notes.warn(*found.findings)
-    return new_table(book, found.columns)
+    # Most of the text repeats, and a frame is quicker to make from each value once.
+    repeated = {
+        name: Coded[str](*encode(found.columns[name]))
+        for name in ("name", "currency", "figure", "cause", "detail")
+    }
+    return new_table(book, {**found.columns, **repeated})

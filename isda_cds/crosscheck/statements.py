@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
@@ -17,7 +17,7 @@ from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, STRIKES, Fie
 from isda_cds.crosscheck.observed import read_decimals
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS
-from isda_cds.loaders.cells import bare_numbers, by_row, filled, merged
+from isda_cds.loaders.cells import by_row, filled, merged
 from isda_cds.loaders.headers import Aliases
 from isda_cds.loaders.identity import name_words
 from isda_cds.loaders.layout import Bound
@@ -29,7 +29,6 @@ from isda_cds.loaders.settle import open_table, settle
 from isda_cds.loaders.totals import NonTrades, _label
 from isda_cds.report.display import cell
 from isda_cds.tables.frames import TableSource
-from isda_cds.tables.table import Block
 
 # Only the first that a statement has is compared: beside a market value, a cash amount is often the upfront paid.
 VALUES = {
@@ -68,7 +67,7 @@ def open_statement(source: TableSource, options: ReadOptions, on: str) -> Iterat
     options = options.for_table("statement")
     if on != "trade_id" and "trade_id" not in options.sources:
         options = replace(options, columns={**options.columns, "statement.trade_id": on})
-    schema = Schema("statement", _FIELDS, ["trade_id", tuple(VALUES)], checks=[_principal_questions])
+    schema = Schema("statement", _FIELDS, ["trade_id", tuple(VALUES)])
     with open_table(source, schema, options) as table:
         # In the output of `book`, the values and the date are the ones that it added.
         names = {table.header[at].replace("computed_", ""): at for at in sorted(added_columns(table.header))}
@@ -83,19 +82,6 @@ def compared_figure(found: ColumnMapping) -> str:
     return min(VALUES, key=lambda name: (not found.is_named(name), not found.has(name)))
 
 
-def _principal_questions(mapping: ColumnMapping) -> Iterator[Reason]:
-    """Custodians call the notional the principal."""
-    name = compared_figure(mapping)
-    if name == "principal" and name in mapping.columns and not mapping.is_named(name):
-        block = next(mapping.blocks())
-        amounts = np.abs(mapping.numbers(block, name))
-        if not mapping.has("notional") and 2 * np.count_nonzero(amounts % 10_000 == 0) > len(block):
-            flag = mapping.choosing(name, mapping.column(name).position)
-            yield mapping.ask(
-                name, f"has round amounts, like notionals. If they are values, pass {flag}", "ambiguous"
-            )
-
-
 def read_statement(mapping: ColumnMapping) -> Positions:
     """Return what its rows say, with no defaults: terms, and a `value` with its `decimals` and `value_currency`."""
     figure, totals, parts = compared_figure(mapping), NonTrades(mapping), []
@@ -104,27 +90,21 @@ def read_statement(mapping: ColumnMapping) -> Positions:
         values, ids = mapping.numbers(block, figure, faults), mapping.coded(block, "trade_id")
         read = {name: mapping.read(block, name, faults if name in TERMS else None) for name in _READ}
         read["strike"] = np.fmax.reduce([mapping.numbers(block, name) for name in STRIKES])
-        is_no_id = ids.where(
-            [not text or (not text[-1].isdigit() and bool(_label(text))) for text in ids.levels]
-        )
-        totals.skip(block, status, values, is_no_id | np.isnan(values))
+        is_no_id = [not text or (not text[-1].isdigit() and bool(_label(text))) for text in ids.levels]
+        totals.skip(block, status, values, ids.where(is_no_id) | np.isnan(values))
         skip_ended(mapping, block, status)
         status.absorb(faults)
-        read |= {"trade_id": ids, "value": values, "decimals": _decimals(mapping, block, figure, values)}
-        parts.append(
-            Positions(read | {"value_currency": mapping.written_currency(block, figure)}, status, block.rows)
-        )
+        status.fail(np.isnan(values), Reason("it has no value", "missing", "value"))
+        # Spreadsheets drop trailing zeros, so each value has the decimals of the finest, up to cents.
+        decimals = np.where(np.isnan(values), -np.inf, read_decimals(mapping, block, figure, values))
+        read |= {
+            "trade_id": ids,
+            "value": values,
+            "decimals": decimals.clip(min(decimals.max(initial=-9), 2)),
+        }
+        read["value_currency"] = mapping.written_currency(block, figure)
+        parts.append(Positions(read, status, block.rows))
     return Positions.joined(parts)
-
-
-def _decimals(mapping: ColumnMapping, block: Block, figure: str, values: Floats) -> Floats:
-    """A column of plain numbers has the decimals of its finest, since spreadsheets drop trailing zeros."""
-    bound = mapping.column(figure)
-    if not bound.unit and bare_numbers(block.columns[bound.position], mapping.decimal) is not None:
-        for places in range(3):
-            if np.array_equal(values.round(places), values, equal_nan=True):
-                return np.full(len(values), float(places))
-    return read_decimals(mapping, block, figure, values)
 
 
 class Basis(NamedTuple):
@@ -144,65 +124,54 @@ class Basis(NamedTuple):
         return [text for text, holds in findings.items() if holds]
 
 
-def _gaps(ours: Mapping[str, Floats], theirs: Floats) -> dict[Basis, Floats]:
-    bases = (Basis(figure, sign, unit) for unit, sign, figure in product((1, 1000), (1, -1), ours))
-    return {each: np.abs(theirs * (each.sign * each.unit) - ours[each.figure]) for each in bases}
+def _gaps(ours: Positions, theirs: Floats) -> dict[Basis, Floats]:
+    bases = (Basis(figure, sign, unit) for unit, sign, figure in product((1, 1000), (1, -1), MEANINGS))
+    return {each: np.abs(theirs * (each.sign * each.unit) - ours.numbers(each.figure)) for each in bases}
 
 
-def find_basis(
-    stated: str, ours: Mapping[str, Floats], theirs: Floats, decimals: Floats, allowed: Floats
-) -> Basis:
+def find_basis(stated: str, ours: Positions, theirs: Positions, allowed: Floats) -> Basis:
     """Return the basis that the rows support, starting from the stated figure.
 
     Another basis wins if it brings most rows much closer, which works even if all their marks differ from ours.
     It also wins if it accounts for most of the rows that match on any basis.
     """
     rows = slice(None, None, len(theirs) // _MOST_ROWS + 1)
-    gaps = _gaps({name: each[rows] for name, each in ours.items()}, theirs[rows])
-    half_digit, size = 0.5 * 10.0 ** -decimals[rows], len(theirs[rows])
-    fits = {basis: gap <= np.maximum(allowed[rows], half_digit * basis.unit) for basis, gap in gaps.items()}
+    gaps = _gaps(ours.take(rows), theirs.numbers("value")[rows])
+    allowed, half_digit = allowed[rows], 0.5 * 10.0 ** -theirs.numbers("decimals")[rows]
+    fits = {basis: gap <= np.maximum(allowed, half_digit * basis.unit) for basis, gap in gaps.items()}
     best, fits_any = Basis(stated, 1, 1), np.any([*fits.values()], axis=0)
     for basis in sorted(gaps, key=lambda each: (each.unit, -each.sign, each.figure != stated)):
         gained, decided = np.sum(fits[basis] & ~fits[best]), np.sum(fits_any & ~(fits[basis] & fits[best]))
         closer = np.sum(~fits[best] & (gaps[basis] < _MUCH_CLOSER * gaps[best]))
-        is_most = closer >= _FEWEST_ROWS and 2 * closer > size
-        if is_most or (gained >= max(_FEWEST_ROWS, _LEAST_SHARE * size) and 3 * gained > 2 * decided):
+        is_most = closer >= _FEWEST_ROWS and 2 * closer > len(allowed)
+        if is_most or (gained >= max(_FEWEST_ROWS, _LEAST_SHARE * len(allowed)) and 3 * gained > 2 * decided):
             best = basis
     return best
 
 
-def is_in_base_currency(ours: Mapping[str, Floats], theirs: Floats, rate: Floats) -> bool:
+def is_in_base_currency(ours: Positions, theirs: Floats, rate: Floats) -> bool:
     """Tell whether exchange rates bring most of these values much closer to ours, whatever their basis."""
     own, converted = (np.min([*_gaps(ours, each).values()], axis=0) for each in (theirs, theirs / rate))
     return bool(2 * np.count_nonzero(converted < _MUCH_CLOSER * own) > len(theirs))
 
 
-@np.errstate(all="ignore")
-def common_ratio(
-    ours: Floats, theirs: Floats, size: Floats, tolerance: Floats, roughly: bool
-) -> float | None:
+def common_ratio(ours: Floats, theirs: Floats, size: Floats, roughly: bool) -> float | None:
     """Return what most of their values are ours multiplied by, as an exchange rate would make them.
 
     `roughly` allows for different marks too. In a book of one currency, those alone could give such a ratio.
     """
     ratio = float(np.median(theirs / ours))
-    gap, left = np.abs(theirs - ours), np.abs(theirs - ours * ratio)
-    is_exact = (left <= tolerance) & (left * 100 < gap)
-    is_close = (left < _MUCH_CLOSER * gap) & (roughly and abs(ratio - 1) > 0.02)
-    for fits, fewest in ((is_exact, _FEWEST_ROWS), (is_close, 2 * _FEWEST_ROWS)):
-        cases = np.unique(
-            np.abs(ours / size)[fits].round(9)
-        )  # trades that differ only in size share any ratio
-        if ratio > 0 and 3 * np.count_nonzero(fits) > 2 * len(ours) and len(cases) >= fewest:
-            return ratio
-    return None
+    closer = _MUCH_CLOSER if roughly and abs(ratio - 1) > 0.02 else 0.01
+    fits = np.abs(theirs - ours * ratio) < closer * np.abs(theirs - ours)
+    cases = len(np.unique(np.abs(ours / size)[fits].round(9)))  # copies in other sizes share any ratio
+    return ratio if ratio > 0 and 3 * np.sum(fits) > 2 * len(ours) and cases >= _FEWEST_ROWS else None
 
 
 class Restated:
     """The terms of the same trades in both tables. `differs` has, by term, the rows in which they state another."""
 
-    def __init__(self, ours: Positions, theirs: Positions, maturity: Dates, value_differs: Bools) -> None:
-        """`maturity` is ours as a date."""
+    def __init__(self, ours: Positions, theirs: Positions, valued_to: Dates, value_differs: Bools) -> None:
+        """`valued_to` has the date that a tenor of ours stands for."""
         sides = ours.numbers("side") * theirs.numbers("side")
         self.is_reversed = bool(np.nansum(sides) < 0 and np.sum(sides < 0) > 1)  # they give the other party's
         notional, factor = ours.numbers("notional"), ours.numbers("factor")
@@ -212,18 +181,19 @@ class Restated:
         is_option = ours.coded("product").equals("option")
         ends = theirs.coded("maturity").otherwise(theirs.coded("expiry").only(~is_option))
         side = theirs.numbers("side") * (-1 if self.is_reversed else 1)
-        self._ours, self._theirs = ours, {**theirs.fields, "side": side, "notional": stated, "maturity": ends}
-        self._maturity, self.differs = maturity, dict[str, Bools]()
+        self._theirs = replace(
+            theirs, fields={**theirs.fields, "side": side, "notional": stated, "maturity": ends}
+        )
+        self._ours, self._valued_to, self.differs = ours, valued_to, dict[str, Bools]()
 
         # Either party may give an index's notional before or after its factor.
-        is_same_size = _near(stated * theirs.numbers("factor"), notional * factor) | _near(
-            current, notional * factor
-        )
-        excused = {"factor": is_same_size, "notional": is_same_size | _near(stated, notional)}
-        excused["notional"] |= _near(stated, notional * factor)
+        size = notional * factor
+        is_same_size = _near(stated * theirs.numbers("factor"), size) | _near(current, size)
+        excused = {"notional": is_same_size | _near(stated, notional) | _near(stated, size)}
+        excused["factor"] = is_same_size
         excused["recovery"] = ~value_differs  # it is no term of a contract
         for name in (*TERMS, "recovery", *PRODUCT_TERMS, "name"):
-            if name not in ours.fields or not (is_stated := filled(self._theirs[name])).any():
+            if name not in ours.fields or not (is_stated := filled(self._theirs.fields[name])).any():
                 continue
             mine, other = self._values(name)
             agrees = np.isclose(other, mine, rtol=1e-9, atol=0) if mine.dtype.kind == "f" else other == mine
@@ -242,17 +212,17 @@ class Restated:
 
     def _values(self, name: str) -> tuple[Any, Any]:
         """Return a term of ours and of theirs, by row."""
-        theirs = self._theirs[name]
-        if name == "maturity" and isinstance(theirs, Coded):
-            return self._maturity, by_row(maturity_dates(theirs))
-        ours = by_row(self._ours.fields[name])
-        return np.where(ours == "", _UNSTATED[name], ours) if name in _UNSTATED else ours, by_row(theirs)
+        if name == "maturity":
+            ours, theirs = (by_row(maturity_dates(each.coded(name))) for each in (self._ours, self._theirs))
+            return np.where(np.isnat(ours), self._valued_to, ours), theirs
+        ours, theirs = by_row(self._ours.fields[name]), by_row(self._theirs.fields[name])
+        return np.where(ours == "", _UNSTATED[name], ours) if name in _UNSTATED else ours, theirs
 
     def their_trades(self) -> Positions:
         """Return our trades on their terms."""
-        ours = self._ours.fields
-        theirs = {name: merged(rows, self._theirs[name], ours[name]) for name, rows in self.differs.items()}
-        return replace(self._ours, fields={**ours, **theirs})
+        ours, theirs = self._ours.fields, self._theirs.fields
+        changed = {name: merged(rows, theirs[name], ours[name]) for name, rows in self.differs.items()}
+        return replace(self._ours, fields={**ours, **changed})
 
     def in_words(self) -> Texts:
         """Name each trade's differences."""
@@ -261,7 +231,7 @@ class Restated:
             label = name.removesuffix("_bp").replace("_", " ")
             ours, theirs = (_written(name, each[rows]) for each in self._values(name))
             texts[rows] += f"Their {label} is " + theirs + "; ours is " + ours + ". "
-        return texts
+        return texts[self.any]
 
 
 def _near(theirs: Floats, ours: Floats) -> Bools:
@@ -272,9 +242,8 @@ def _names_another(ours: Coded[str], theirs: Coded[str]) -> Bools:
     """Spellings vary, so their name differs only if it is another in our book."""
     ours, theirs = (each.map(lambda name: "".join(name_words(name))) for each in (ours, theirs))
     known = set(ours.levels)
-    return np.asarray(
-        theirs.where([name in known for name in theirs.levels]) & (by_row(theirs) != by_row(ours))
-    )
+    is_known = theirs.where([name in known for name in theirs.levels])
+    return np.asarray(is_known & (by_row(theirs) != by_row(ours)))
 
 
 def _written(name: str, values: Any) -> Texts:

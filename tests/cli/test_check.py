@@ -161,3 +161,10 @@ def test_the_page_never_replaces_the_input(capsys, tmp_path):
     status, _, err = run(capsys, "check", path, "--html", path)
     assert (status, path.read_text()) == (2, text)
     assert "never overwritten" in err
+
+
+def test_a_long_table_gives_each_match_one_line(capsys, tmp_path):
+    text = f"{HEADER},cash_amount\n" + f"{ALCOA},286069\n" * 101 + f"{ALCOA},287458\n"
+    status, out, _ = run(capsys, "check", write(tmp_path, text))
+    assert status == 1 and out.count(": matches\n") == 101
+    assert out.count("286,069.36") == 1 and "Theirs is the principal" in out

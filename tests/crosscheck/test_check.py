@@ -1,6 +1,7 @@
 """The cross-check: published figures match, planted mistakes are named, and random ones are not."""
 
 import json
+import pickle
 import random
 import re
 from datetime import date
@@ -536,3 +537,30 @@ def test_amounts_alone_are_no_quote():
     with pytest.raises(cds.InputError) as error:
         one(trade | {"cash_amount": "286,069", "principal": "287,458"})
     assert (error.value.code, error.value.field) == ("missing", "spread_bp")
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda report: json.loads(json.dumps(report)),
+        lambda report: pickle.loads(pickle.dumps(report)),
+        lambda report: [] + report,  # noqa: RUF005
+        lambda report: report[:],
+        lambda report: report.copy(),
+        lambda report: [*reversed(report)][::-1],
+        lambda report: pd.DataFrame(report)[["row", "match"]].to_dict("records"),
+    ],
+)
+def test_the_report_is_a_list_from_its_first_use(use):
+    report = cds.check(ALCOA | {"cash_amount": [286_069, 287_458]}, HISTORY)
+    assert (len(report), report.match) == (2, False)
+    assert [(row["row"], row["match"]) for row in use(report)] == [(0, True), (1, False)]
+
+
+def test_the_report_does_not_follow_later_changes_to_the_frame():
+    table = pd.DataFrame(ALCOA | {"spread_bp": 160.0, "cash_amount": [286_069.0]})
+    report = cds.check(table, HISTORY)
+    table.loc[0, ["notional", "spread_bp", "cash_amount"]] = 1.0
+    (row,) = report
+    assert (row["trade"]["notional"], row["trade"]["quote"]) == (1e7, 160)
+    assert row["figures"]["cash_amount"]["theirs"] == 286_069

@@ -326,10 +326,13 @@ def test_a_statement_in_each_trades_currency_is_not_converted(fund):
     assert set(against(book, {"MTM": values}, **IN_DOLLARS)[0]["cause"]) == {"match"}
 
 
-@pytest.mark.parametrize(("header", "others"), [("MTM (USD)", {}), ("MTM", {"Ccy": "USD"})])
-def test_a_statement_in_a_base_currency_needs_exchange_rates(fund, header, others):
-    with pytest.raises(cds.InputError, match="are in USD"):
-        against(fund[0], {header: fund[2], **others})
+@pytest.mark.parametrize(
+    ("header", "others", "cause"), [("MTM (USD)", {}, "unchecked"), ("MTM", {"Ccy": "USD"}, "terms")]
+)
+def test_a_statement_in_a_base_currency_needs_exchange_rates(fund, header, others, cause):
+    result, said = against(fund[0], {header: fund[2], **others})
+    assert set(zip(result["currency"], result["cause"], strict=True)) == {("USD", "match"), ("EUR", cause)}
+    assert "--base-currency" in said or "currency is USD" in result["detail"].iloc[0]
 
 
 @pytest.mark.parametrize("keywords", [{}, IN_DOLLARS | {"fx": {"EURUSD": 1.171}}])
