@@ -403,7 +403,7 @@ class DistinctQuotes(NamedTuple):
     of_name: Ints  # for each original name, its row in `quotes`
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=128)  # more than the bumps of a rate ladder
 def _solver(rates: RateCurve, terms: PillarTerms, linear: bool) -> Bootstrapper:
     """Names that are solved one by one, and the bumps of a risk, share their pillars and so their solver."""
     ends = _fine_steps(rates._day, terms.days) if linear else terms.days[:-1]

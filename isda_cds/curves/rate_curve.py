@@ -400,12 +400,15 @@ def shifted_curves(
     """Do as `RateCurve._shifted` for each curve, in one call."""
     if not shift_bp:
         return list(curves)
-    bump, is_kept = (shift_bp, only), abs(shift_bp) == 1
-    new = [each for each in curves if each and not (is_kept and bump in each._bumped)]
-    shifted = dict(zip(new, shift_each(new, [shift_bp] * len(new), only), strict=True))
-    for curve in new if is_kept else ():
-        curve._bumped[bump] = shifted[curve]
-    return [each and (shifted.get(each) or each._bumped[bump]) for each in curves]
+    known = [each for each in curves if each]
+    if abs(shift_bp) != 1:
+        shifted = iter(shift_each(known, [shift_bp] * len(known), only))
+        return [each and next(shifted) for each in curves]
+    bump = shift_bp, only
+    if new := [each for each in known if bump not in each._bumped]:
+        for curve, bumped in zip(new, shift_each(new, [shift_bp] * len(new), only), strict=True):
+            curve._bumped[bump] = bumped
+    return [each and each._bumped[bump] for each in curves]
 
 
 def shift_each(
