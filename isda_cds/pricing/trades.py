@@ -16,7 +16,7 @@ from isda_cds._types import Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve, shifted_curves
-from isda_cds.curves.rate_history import OTHER_CURRENCY, Curves, RowRates, curves_of
+from isda_cds.curves.rate_history import OTHER_CURRENCY, Curves, DailyRates, RowRates, curves_of
 from isda_cds.pricing.contract import ANY_CURRENCY, ANY_DAY, Contract
 
 T = TypeVar("T", int, float, bool, str)
@@ -62,6 +62,8 @@ class ResolvedTrades:
             return
         rows = ContractGroups(contract, rates if isinstance(rates, Coded) else Coded(0, (rates,)))
         self.curves, self.group, self._curve = curves_of(rates), rows.of_row, rows.columns[0].codes
+        if isinstance(rates, DailyRates) and len(rates.levels) > 1:
+            self._trade_days = rates._day[self._curve]
         days = rows.maturity_on(self._trade_days)
         self.groups = groups_on(self.curves, self._curve, days, rows.own, convention, model)
         if contract._earliest or any(contract._currency.levels):
