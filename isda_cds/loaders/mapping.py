@@ -78,8 +78,7 @@ class Schema:
     any_number: str = ""
     reads_results: bool = False  # other systems' results and our own added columns are not passed over
     checks: Sequence[Callable[[ColumnMapping], Iterable[Reason]]] = ()  # the loader's own questions
-    # Takes the mapping and the survey of its cells, and applies the loader's own tests of units.
-    refine: Callable[[ColumnMapping, Survey], ColumnMapping] | None = None
+    refine: Callable[[ColumnMapping], ColumnMapping] | None = None  # the loader's own tests of units
 
 
 @dataclass(frozen=True)
@@ -168,9 +167,6 @@ class ColumnMapping:
         """Say that a field's column may hold another field, with the flag for each answer."""
         if_so, if_not = (self.choosing(each, self.column(name).position) for each in (other, name))
         return f"may be the {other}. If so, pass {if_so}; if not, pass {if_not}"
-
-    def reason(self, name: str, text: str, code: str = "invalid", field: str = "") -> Reason:
-        return self.column(name).reason(text, code, field)
 
     def question(self, text: str, code: str, field: str = "", column: str = "") -> Reason:
         return Reason(f"{self.table.name}: {text}", code, field, column)

@@ -34,7 +34,6 @@ from isda_cds.loaders.options import shell_word
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.row_terms import RowTerms, refuse_other_currency
 from isda_cds.loaders.rows import Rows
-from isda_cds.loaders.survey import Survey
 from isda_cds.options.option import MAX_VOLATILITY
 
 HEDGE_COUPON_BP = 100.0
@@ -112,7 +111,7 @@ def run_schema(book: Schema, found: ColumnMapping, usual_currency: str | None = 
     return replace(schema, refine=_refined, required=[] if found.vendor else required)
 
 
-def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
+def _refined(mapping: ColumnMapping) -> ColumnMapping:
     """Tell from its cells what a Side, a volatility and a bare Premium hold."""
     if "side" in mapping.columns and not mapping.is_named("side"):
         columns = (mapping.cells(block, mapping.column("side")).distinct() for block in mapping.blocks())
@@ -121,7 +120,7 @@ def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
         if words and words <= {*RIGHTS, "p"}:
             mapping = _rebound(mapping, "side", "right")
     if "premium" in mapping.columns and "premium_bp" not in mapping.columns:
-        mapping = _with_premium_unit(mapping, survey)
+        mapping = _with_premium_unit(mapping)
     changes = {}
     for bound in mapping.bounds():
         # P could be a put, but not under a header such as P/R.
@@ -135,7 +134,7 @@ def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
             changes[bound] = bound._replace(source=source, unit=unit)
         elif bound.field == "volatility" and not bound.unit:
             # One cell in percent must not make the fractions beside it a hundred times too small.
-            sizes = survey.sizes(bound, mapping.decimal)
+            sizes = mapping.sizes(bound)
             is_high = any(_HIGH_VOLATILITY < each <= MAX_VOLATILITY for each in sizes.distinct())
             if sizes.most > MAX_VOLATILITY and sizes.least > _HIGH_VOLATILITY:
                 mapping.options.notes.note(f"{bound.label} is read in percent")
@@ -146,11 +145,11 @@ def _refined(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
     return mapping.with_bounds(changes)
 
 
-def _with_premium_unit(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
+def _with_premium_unit(mapping: ColumnMapping) -> ColumnMapping:
     """Dealers quote a bare Premium in cents or in points, and a blotter holds it in money."""
     if (bound := mapping.column("premium")).source or bound.unit:
         return mapping
-    most = survey.sizes(bound, mapping.decimal).most
+    most = mapping.sizes(bound).most
     is_money = most > MOST_CENTS or any(
         mapping.written_currency(block, "premium").filled.any()
         or mapping.has_unit(block, "premium", *SCALES["amount"]).any()

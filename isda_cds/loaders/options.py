@@ -37,8 +37,8 @@ CHOICES: dict[str, tuple[str, ...]] = {
 }
 
 
-class TableKeywords(TypedDict, total=False):
-    """How a table is written. Each keyword is also a flag."""
+class SpreadKeywords(TypedDict, total=False):
+    """How a table of spreads is written, and the values of its empty cells. Each keyword is also a flag."""
 
     columns: Mapping[str, str] | None
     ignore: str | Sequence[str] | None
@@ -51,11 +51,6 @@ class TableKeywords(TypedDict, total=False):
     recovery_unit: ShareUnit | None
     encoding: str | None
     sheet: str | None
-
-
-class SpreadKeywords(TableKeywords, total=False):
-    """With the values for the missing columns and empty cells of a table of spreads."""
-
     trade_date: Date | None
     currency: str | None
     recovery: Number | str | None
@@ -99,8 +94,7 @@ class BookKeywords(PositionKeywords, total=False):
     price: Number | str | None
 
 
-# For `with_keywords` and `read_keywords`: each keyword with its default.
-TABLE_KEYWORDS: Mapping[str, None] = dict.fromkeys(TableKeywords.__annotations__)
+# For `with_keywords`: each keyword with its default.
 SPREAD_KEYWORDS: Mapping[str, None] = dict.fromkeys(SpreadKeywords.__annotations__)
 MARKET_KEYWORDS: Mapping[str, None] = dict.fromkeys(MarketKeywords.__annotations__)
 POSITION_KEYWORDS: Mapping[str, None] = dict.fromkeys(PositionKeywords.__annotations__)
@@ -141,11 +135,6 @@ class Notes:
             yield
         except InputError as error:
             self.deferred += error.reasons
-
-    def emit(self) -> None:
-        """Give the warnings to the caller of the public function that calls this."""
-        for message in self.warnings:
-            warnings.warn(message, InputWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)
@@ -256,7 +245,7 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     fill = {name: value for name, value in given.items() if value is not None}
     how = {key: fill.pop(key) for key in (*SETTINGS, "curve_tenor", "save_layout", "explain") if key in fill}
     how["market"] = {name: fill.pop(name) for name in MARKET_KEYWORDS if name in fill}
-    columns = {}
+    columns: dict[str, str | Sequence[str]] = {}
     for name, prefix in {"columns": "", "curve_columns": "curves."}.items():
         named = fill.pop(name, {})  # a field may have a list of headers, as several tables need
         if not isinstance(named, Mapping) or not all(map(_are_texts, [*named, *named.values()])):
@@ -271,18 +260,13 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions(fill, columns, tuple(ignore), layout, **how)
 
 
-def read_keywords(function: str, given: Mapping[str, Any], declared: Collection[str]) -> ReadOptions:
-    """Turn the `**` argument of a function that takes a table into options."""
-    check_keywords(function, given, declared)
-    return make_options(given)
-
-
 @contextmanager
 def table_call(
     function: Callable[..., object], keywords: Mapping[str, Any], *inputs: object
 ) -> Iterator[ReadOptions]:
     """Run a public function on some tables: read its `**` argument, guard its files, and give its warnings."""
-    options = read_keywords(function.__name__, keywords, inspect.signature(function).parameters)
+    check_keywords(function.__name__, keywords, inspect.signature(function).parameters)
+    options = make_options(keywords)
     with one_run(*inputs):
         yield options
     for message in options.notes.warnings:

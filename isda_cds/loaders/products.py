@@ -22,7 +22,6 @@ from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import HELD_LONG, Book, Positions
 from isda_cds.loaders.row_terms import OnCurves, RowTerms, are_tenors
 from isda_cds.loaders.settle import conclude, examine, has_sides_as_signs, open_table, settle, surveyed
-from isda_cds.loaders.survey import Survey
 from isda_cds.report.progress import Progress
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
@@ -52,14 +51,14 @@ def _tranche_schema(book: Schema, found: ColumnMapping) -> Schema:
     return replace(book, refine=_with_tranche_units)
 
 
-def _with_tranche_units(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
+def _with_tranche_units(mapping: ColumnMapping) -> ColumnMapping:
     """Correlations are in percent if all are above 1. One that is, among fractions, fails alone."""
     from isda_cds.loaders.tranche_quotes import with_strike_units  # a book of CDS does without
 
     bounds = [bound for name in _CORRELATIONS for bound in mapping.columns.get(name, ()) if not bound.unit]
     if all(mapping.sizes(bound).least > 1 for bound in bounds):
         mapping = mapping.with_bounds({bound: bound._replace(unit="percent") for bound in bounds})
-    return with_strike_units(mapping, survey)
+    return with_strike_units(mapping)
 
 
 class BondBook(Book):
@@ -101,7 +100,7 @@ def _bond_schema(book: Schema, found: ColumnMapping) -> Schema:
     return replace(book, fields=wanted, defaults=defaults, labels=(), extra=(), refine=_with_coupon_unit)
 
 
-def _with_coupon_unit(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
+def _with_coupon_unit(mapping: ColumnMapping) -> ColumnMapping:
     """Bonds' coupons are usually in percent, even in a column whose CDS are in basis points."""
     for bound in mapping.columns.get("coupon_bp", ()):
         if not bound.unit and _HIGHEST_FRACTION < mapping.sizes(bound).most < _HIGHEST_PERCENT:
@@ -150,7 +149,7 @@ def open_products(
     options = options if curves is None else options.without(["quoted_as"])  # it is then about the curves
     named = _named_fields(options)
     with open_table(source, every := Schema("book", BOOK_FIELDS | named), options) as table:
-        found, present = bind(table, every, options), set()
+        found, present = bind(table, every, options), set[str]()
         if found.has("product") and not found.vendor:
             for block in table.blocks(only=found.positions("product")):
                 present.update(found.coded(block, "product").compact().levels)

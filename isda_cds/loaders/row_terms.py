@@ -131,7 +131,7 @@ class RowTerms(dict[str, Values]):
     def fail(self, rows: Bools, name: str, text: str, code: str = "invalid", field: str = "") -> None:
         """Fail some rows with a sentence whose subject is a field's column. It is about that, or another `field`."""
         if rows.any():
-            self.status.fail(rows, self.mapping.reason(name, text, code, field))
+            self.status.fail(rows, self.mapping.column(name).reason(text, code, field))
 
     def ask(self, rows: Bools, name: str, why: str, other: str, field: str = "") -> None:
         """Fail some rows because a field's column may hold another field, or else is not to be read."""

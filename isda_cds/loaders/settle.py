@@ -89,7 +89,7 @@ def examine(mapping: ColumnMapping, progress: Progress | None = None) -> ColumnM
     doubts += [] if options.setting("decimal") else [survey.decimal_question()]
     questions = [mapping.question(each, each.code, each.field, each.column) for each in doubts if each]
     mapping = _with_units(_with_best_rivals(mapping, questions), questions)
-    mapping = schema.refine(mapping, survey) if schema.refine else mapping
+    mapping = schema.refine(mapping) if schema.refine else mapping
     defaults = {}
     for name, default in schema.defaults.items():
         if name not in mapping.fill and (name not in mapping.columns or default.even_if_bound):

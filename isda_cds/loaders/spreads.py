@@ -154,7 +154,7 @@ class _QuoteRows(Rows):
                 is_other = filled(given) & (by_row(given) != usual.get(name))
             advice = f"price it with isda-cds book, or pass {self.mapping.options.column_flag(name, '')}"
             text = f"says that this is not the standard contract; {advice} to ignore it"
-            self.status.fail(is_other, self.mapping.reason(name, text, "contradiction"))
+            self.status.fail(is_other, self.mapping.column(name).reason(text, "contradiction"))
 
     def _stacked(
         self, marks: Marks, tenors: Coded[str], quotes: Floats, of_cells: RowStatus

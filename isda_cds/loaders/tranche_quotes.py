@@ -18,7 +18,6 @@ from isda_cds.loaders.layout import first_filled
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.rows import Rows, read_rows
-from isda_cds.loaders.survey import Survey
 from isda_cds.tables.frames import TableSource
 from isda_cds.tranches.tranche import strikes_label
 
@@ -39,10 +38,10 @@ _SUMMARIES = ("total", "sum", "index", "ref", "reference")  # in place of the st
 _PRICE_ROUNDING = 0.011
 
 
-def with_strike_units(mapping: ColumnMapping, survey: Survey) -> ColumnMapping:
+def with_strike_units(mapping: ColumnMapping) -> ColumnMapping:
     """No strike is above 1 as a fraction, so one that is shows that all the bare ones are in percent."""
     bounds = [bound for name in _STRIKES for bound in mapping.columns.get(name, ()) if not bound.unit]
-    if all(survey.sizes(bound, mapping.decimal).most <= 1 for bound in bounds):
+    if all(mapping.sizes(bound).most <= 1 for bound in bounds):
         return mapping
     return mapping.with_bounds({bound: bound._replace(unit="percent") for bound in bounds})
 

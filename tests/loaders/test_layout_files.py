@@ -73,3 +73,22 @@ def test_a_layout_is_never_saved_over_another_file(tmp_path):
         read_rows(path, save_layout=path)
     assert raised.value.code == "unsafe_output"
     assert path.read_text().startswith("Maturity")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("ignore = [1]", "must list headers"),
+        ("columns = 1", "wrong type"),
+        ("[columns]\nside = { unit = 'bp' }", "with a header"),
+        ("[columns]\nside = { header = 'Way', part = 'x' }", "needs a group"),
+        ("[columns]\nside = { header = 'Way', when = { Way = '(' } }", "regular expression"),
+        ("[columns]\nside = { header = 'Way', unit = 'bp' }", "cannot be in 'bp'"),
+        ("[columns]\nside = 'Nowhere'", "no column 'Nowhere'"),
+        ("[defaults]\ncolour = 'red'", "'colour' is not a field"),
+    ],
+)
+def test_a_fault_in_a_layout_is_named(tmp_path, text, words):
+    (path := tmp_path / "fund.toml").write_text(f"version = 1\n{text}\n")
+    with pytest.raises(cds.InputError, match=words):
+        read_rows(BOOK, layout=path)

@@ -63,3 +63,29 @@ def test_our_recovery_is_read_again_beside_decimal_commas(tmp_path):
     row = "Buy 5.000.000,00 5Y 1,00% 35,5 spread_bp 0.25 4.5 1.5 ok"
     book.write_text(f"{header}\n{row}\n".replace(" ", "\t"))
     assert read_rows(book) == ["2026-05-07 USD 5Y 1 5000000 100 0.25 1 spread_bp 35.5"]
+
+
+def test_a_later_date_beside_a_trade_date_may_be_the_valuation_date():
+    book = NAMES | {"Trade Date": ["2026-03-02", "2026-04-01"], "Date": ["2026-05-07"] * 2}
+    (question,) = asked(book)
+    assert (question.field, question.column) == ("trade_date", "Date")
+    assert term("trade_date", book, columns={"trade_date": "Date"}) == ["2026-05-07"] * 2
+
+
+def test_long_and_short_fail_until_the_user_says_what_they_mean():
+    book = NAMES | {"Side": ["L", "S"]}
+    assert read_rows(book) == ["fails"] * 2
+    assert term("side", book, long_means="credit") == ["-1", "1"]
+    assert term("side", book, long_means="protection") == ["1", "-1"]
+
+
+def test_a_maturity_that_an_early_series_can_have_needs_its_coupon_or_its_series():
+    book, days = BOOK | {"Index": ["IG"] * 2, "Maturity": ["2019-06-20"] * 2}, [("2014-06-24", "USD")]
+    assert read_rows(book, days) == ["fails"] * 2
+    assert read_rows(book, days, coupon_bp=100) == read_rows(book, days, series=22) != ["fails"] * 2
+
+
+def test_whole_amounts_under_a_header_in_millions_are_a_question():
+    book = {"Notional (MM)" if header == "Notional" else header: cells for header, cells in NAMES.items()}
+    assert [question.code for question in asked(book)] == ["unit"]
+    assert read_rows(book, notional_unit="units") == read_rows(NAMES)
