@@ -87,12 +87,8 @@ class Histogram(NamedTuple):
 
     @property
     def limit(self) -> float:
-        """The end of the axis: the next number with two significant digits above every change."""
-        largest = float(np.abs(self.changes).max())
-        if largest < 0.1:
-            return 0.1
-        unit = 10.0 ** (math.floor(math.log10(largest)) - 1)
-        return (math.floor(largest / unit) + 1) * unit
+        """The end of the axis: a number with two significant digits that is above every change."""
+        return max(0.1, float(f"{1.06 * np.abs(self.changes).max():.2g}"))
 
     @property
     def axis(self) -> tuple[str, ...]:

@@ -32,7 +32,7 @@ def _without_repeats(pairs: list[tuple[str, Json]]) -> Members:
     members = dict(pairs)
     if len(members) < len(pairs):
         ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
-        raise ValueError(f"an object has the key {key[:60]!r} twice")
+        raise unreadable(f"an object has the key {key[:60]!r} twice")
     return members
 
 
@@ -54,21 +54,12 @@ def _values(pieces: Iterable[str], name: str) -> Iterator[list[Json]]:
 
 
 def _members(record: Members, prefix: str = "") -> Iterator[tuple[str, Json]]:
+    """An inner object's members become columns such as "terms.side". A list becomes its text."""
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _members(value, f"{prefix}{key}.")
         else:
             yield prefix + key, json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
-
-
-def _flat(record: Members) -> Members:
-    """An inner object's members become columns such as "terms.side". A list becomes its text."""
-    members = list(_members(record))
-    flat = dict(members)
-    if len(flat) == len(members):
-        return flat
-    keys, cells = zip(*members, strict=True)
-    return dict(zip(unique_names(keys), cells, strict=True))
 
 
 def _objects(items: list[Json], name: str, first: int = 1) -> list[Members]:
@@ -170,7 +161,7 @@ def read_json(text: Text, score: HeaderScore, wanted: str | None) -> Table:
     try:
         for rows in filter(None, _batches(text, score, wanted)):
             if not {list, dict}.isdisjoint(map(type, chain.from_iterable(map(dict.values, rows)))):
-                rows = list(map(_flat, rows))
+                rows = [_without_repeats(list(_members(row))) for row in rows]
             keys |= dict.fromkeys(chain.from_iterable(rows))
             numbers, count = range(count + 1, count + len(rows) + 1), count + len(rows)
             limits.check_shape(text.name, count, len(keys), stored_cells=2 * text.size)

@@ -106,8 +106,8 @@ def _unpacked(file: IO[bytes], name: str) -> IO[bytes]:
 
 def _not_text(name: str) -> InputError:
     return unreadable(
-        f"{name} is not UTF-8, UTF-16 or Windows-1252 text. If it is other text, pass --encoding. Save an .xls "
-        "workbook or one with a password as plain .xlsx, and unpack a Parquet or Arrow file"
+        f"{name} is not UTF-8, UTF-16 or Windows-1252 text, or holds zero bytes. If it is other text, pass "
+        "--encoding. Save an .xls workbook or one with a password as .xlsx, and unpack a Parquet or Arrow file"
     )
 
 

@@ -359,6 +359,6 @@ def no_header(name: str, start: str) -> NoHeaderError:
         return NoHeaderError(f"{name} is empty", code="missing")
     return NoHeaderError(
         f"{name} has no header row with a known column name; it starts {start.strip()[:200]!r}. "
-        "Add a header, or say which column is which with --column FIELD=HEADER",
+        "Add a header, say which column is which with --column FIELD=HEADER, or remove any text above JSON",
         code="missing",
     )

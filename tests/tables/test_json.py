@@ -139,3 +139,8 @@ def test_any_document_is_a_table_or_is_refused(tmp_path_factory, document):
     with suppress(InputError):
         columns = read(write(tmp_path_factory.getbasetemp(), json.dumps(document), "any.json"))
         assert len(set(map(len, columns.values()))) == 1
+
+
+def test_an_inner_member_may_not_take_the_name_of_a_column(tmp_path):
+    with pytest.raises(InputError, match=r"'terms\.day' twice"):
+        read(write(tmp_path, json.dumps([{"name": "a", "terms.day": 1, "terms": {"day": 2}}])))
