@@ -68,9 +68,7 @@ def read_trade_date(name: str, value: Date) -> date:
 
 
 def _moment(text: str) -> datetime:
-    from dateutil.parser import isoparse
-
-    return isoparse(text)
+    return datetime.fromisoformat(text.removesuffix("Z"))
 
 
 def _trade_date(text: str) -> date:
