@@ -228,17 +228,12 @@ ALWAYS_INLINE void add_member(window *cells, const block *chance, const stride *
         for (int n = 0; n < 3; n++) dies[n][at / LANES] = v_mul(v_set(move->share[n]), v_load(chance->at + at));
     }
     ptrdiff_t k = high - 1, whole = move->whole;
-    if (move->is_split && k >= landing) {
-        vec from[3][BLOCK_NODES / LANES]; /* the three cells that default into cell k, each loaded only once */
-        EACH_VECTOR(at) for (int n = 0; n < 2; n++) from[n][at / LANES] = v_load(cell[k - whole - n].at + at);
+    if (move->is_split)
         for (; k >= landing; k--) EACH_VECTOR(at) {
-            from[2][at / LANES] = v_load(cell[k - whole - 2].at + at);
             vec sum = v_mul(lives[at / LANES], v_load(cell[k].at + at));
-            for (int n = 0; n < 3; n++) sum = v_mul_add(dies[n][at / LANES], from[n][at / LANES], sum);
+            for (int n = 0; n < 3; n++) sum = v_mul_add(dies[n][at / LANES], v_load(cell[k - whole - n].at + at), sum);
             v_store(cell[k].at + at, sum);
-            for (int n = 0; n < 2; n++) from[n][at / LANES] = from[n + 1][at / LANES];
         }
-    }
     for (; k >= landing; k--) EACH_VECTOR(at) {
         vec stays = v_mul(lives[at / LANES], v_load(cell[k].at + at));
         v_store(cell[k].at + at, v_mul_add(dies[0][at / LANES], v_load(cell[k - whole].at + at), stays));

@@ -184,23 +184,24 @@ def _solve_base(quotes: _Quotes, at: int, below: Paths, start: float) -> tuple[f
     """Return the correlation that gives a tranche its quote, and the paths of all up to its detachment point.
 
     Each trial costs a loss distribution. So each next one comes from a polynomial through those so far, which
-    gives the correlation as a function of the excess. The excess falls as the correlation rises.
+    gives the correlation as a function of the excess.
     """
+    # Correlation lowers the value, except above the largest loss, where it only speeds up the write-down.
+    falls = quotes.upper[at] < quotes.market.pool.losses.sum()
     low, high, trial = -math.inf, math.inf, min(start, MAX_CORRELATION)
     tried: dict[float, float] = {}  # correlations, by their excess
     while True:
         paths = quotes.paths(0, quotes.upper[at], trial)
         excess = quotes.excess(at, paths - below)
-        low, high = (trial, high) if excess > 0 else (low, trial)
+        low, high = (trial, high) if (excess > 0) == falls else (low, trial)
         if excess == 0 or high - low < 1e-13:
             return trial, paths
         if low == MAX_CORRELATION or high == 0:
             raise _no_correlation(quotes, at, below)
         tried[excess] = trial
         guess = sum(rho * math.prod(x / (x - own) for x in tried if x != own) for own, rho in tried.items())
-        if (
-            not low < guess < high or len(tried) > 12
-        ):  # step outwards until there is a bracket, and then halve it
+        # Failing that, step outwards until there is a bracket, and then halve it.
+        if not low < guess < high or len(tried) > 12:
             guess = np.clip((low + high) / 2, trial - 0.1, trial + 0.1)
         trial = min(max(float(guess), 0), MAX_CORRELATION)
 

@@ -13,19 +13,7 @@ from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.status import Fault, report
 from isda_cds._inputs.values import COUPON, Range, exactly_one, read_number, read_numbers
 from isda_cds._kernel.columns import encode
-from isda_cds._types import (
-    Bools,
-    Errors,
-    Floats,
-    Indices,
-    Many,
-    Number,
-    NumberOrMany,
-    One,
-    PathLike,
-    Real,
-    Size,
-)
+from isda_cds._types import Bools, Errors, Floats, Indices, Many, Number, NumberOrMany, One, Real, Size
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.hazards import Legs, par_spread_bp, points_upfront
@@ -40,20 +28,14 @@ from isda_cds.report.plots import plot_tranches
 from isda_cds.tranches.copula import CORRELATION, Layers, NthDefaults, Paths
 from isda_cds.tranches.correlations import BaseCorrelations
 from isda_cds.tranches.risk import TrancheRisk
-from isda_cds.tranches.tranche import (
-    PoolMarket,
-    Tranche,
-    pool_contract_faults,
-    read_pool,
-    read_tranche,
-    strikes_label,
-)
+from isda_cds.tranches.tranche import Tranche, pool_contract_faults, read_pool, read_tranche, strikes_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
 
-    from isda_cds._types import NumberT
+    from isda_cds._types import NumberT, PathLike
+    from isda_cds.tranches.tranche import PoolMarket
 
     class _Basket(_Settings, Generic[NumberT]):
         n: NumberT

@@ -41,6 +41,23 @@ def test_a_structure_after_defaults_with_its_own_coupons_and_the_equity_gone():
     assert skew.quote_errors == pytest.approx(0, abs=1e-8)
 
 
+@pytest.mark.parametrize("correlation", [0, 0.004, 0.8, 0.985])
+def test_a_base_correlation_is_found_anywhere_in_its_range(correlation):
+    equity = cds.Tranche(contract(IG), 0, 0.03)
+    points = cds.value_tranche(equity, *MARKET, correlation=correlation).points_upfront
+    assert cds.base_correlations(equity, *MARKET, points_upfront=points).at(0.03) == pytest.approx(
+        correlation, abs=1e-9
+    )
+
+
+def test_above_the_largest_loss_the_write_down_implies_the_correlation():
+    tranche = cds.Tranche(contract(IG), 0, 0.9)
+    points = cds.value_tranche(tranche, *MARKET, correlation=0.7).points_upfront
+    assert cds.base_correlations(tranche, *MARKET, points_upfront=points).at(0.9) == pytest.approx(
+        0.7, abs=1e-6
+    )
+
+
 def test_a_senior_quote_that_the_members_do_not_give_is_reported():
     given = cds.BaseCorrelations([0.03, 0.07, 0.15], [0.45, 0.56, 0.72])
     points = cds.value_tranche(STRUCTURE, *MARKET, base_correlation=given).points_upfront + np.array(
