@@ -336,7 +336,7 @@ class BondRisk(Risk[Size]):
         priced: BondValue = self._priced
         return priced._out(100 * priced._bonds.recovery - priced.dirty_price)
 
-    def _more_columns(self) -> dict[str, Real]:
+    def _more_columns(self: "BondRisk[Any]") -> dict[str, Real]:
         return {"jump_to_default": self.jump_to_default}
 
     @property
