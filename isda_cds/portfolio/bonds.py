@@ -2,72 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
 
 from isda_cds._inputs.coded import combinations
-from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Real
+from isda_cds._types import Bools, Dates, Floats, Indices, Real
 from isda_cds.curves.credit_quotes import Shock
-from isda_cds.curves.hazards import Hazards
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
-from isda_cds.loaders.marks import NO_ROW, maturities
+from isda_cds.portfolio.curves import CurveGroup
 from isda_cds.portfolio.market import Holdings
 from isda_cds.portfolio.pricer import (
-    USUAL_TENORS,
-    CurveMoves,
-    Links,
     MarketShock,
     Pricer,
-    Revaluation,
-    Revaluer,
-    dates_of,
-    tenor_shares,
-    with_defaults,
+    ShockedCurves,
 )
-from isda_cds.pricing.bond import Bond, BondQuote, BondValue, quote_bond, value_bond
+from isda_cds.pricing.bond import Bond, _PricedBonds, quote_bond, value_bond
 
-_AMOUNTS = {
-    "principal": "clean_price",
-    "accrued": "accrued",
-    "cash_amount": "dirty_price",
-    "market_value": "dirty_price",
-}
-_QUOTES = {
-    "price": "clean_price",
-    "spread_bp": "spread_bp",
-    "par_spread_bp": "spread_bp",
-    "hazard_rate": "hazard_rate",
-}
+_AMOUNTS = {"principal": "clean_price", "cash_amount": "dirty_price", "market_value": "dirty_price"}
+_QUOTES = {"price": "clean_price", "par_spread_bp": "spread_bp"}  # a figure's name on a bond's result
 
 
-def price_bonds(holdings: Holdings, rows: Indices) -> Iterator[Pricer]:
+def price_bonds(holdings: Holdings, rows: Indices) -> Iterator[Bonds]:
     """Make one call for each day, currency and kind of schedule."""
-    prices, status = holdings.positions.numbers("quote"), holdings.status
+    prices = holdings.positions.numbers("quote")
     has_price = ~np.isnan(prices[rows])
     for of_day, rates in holdings.each_day(rows[has_price]):
         for is_alike, bonds in _alike(holdings, of_day):
             some = of_day[is_alike]
             recovery = holdings.recovery[some]
             quoted = quote_bond(bonds, rates, clean_price=prices[some], recovery=recovery, errors="nan")
-            status.record(some, quoted._faults)
-            yield Bonds(some, Links.one_each(holdings.curve[some]), None, quoted, holdings)
+            yield Bonds(holdings, some, None, quoted)
     if holdings.market.marks is None:
         text = "the bond has no price; give one, or its name's curve with --curves"
-        status.fail(rows[~has_price], Reason(text, "missing", "price"))
+        holdings.status.fail(rows[~has_price], Reason(text, "missing", "price"))
     elif not has_price.all():
         for group in holdings.build_curves(rows[~has_price]).each_day():
             for is_alike, bonds in _alike(holdings, group.rows):
-                curves, some = group.take(is_alike), group.rows[is_alike]
-                rates = cast(RateCurve, curves.rates)
-                valued = value_bond(bonds, rates, curves.credit[curves.curve], errors="nan")
-                status.record(some, valued._faults)
-                yield Bonds(some, Links.one_each(holdings.curve[some]), curves, valued, holdings)
+                curves = group.take(is_alike)
+                rates, credit = cast(RateCurve, curves.rates), curves.credit[curves.curve]
+                yield Bonds(holdings, curves.rows, curves, value_bond(bonds, rates, credit, errors="nan"))
 
 
 def _alike(holdings: Holdings, rows: Indices) -> Iterator[tuple[Bools, Bond]]:
@@ -81,67 +58,30 @@ def _alike(holdings: Holdings, rows: Indices) -> Iterator[tuple[Bools, Bond]]:
         yield is_alike, Bond(maturity[is_alike], coupon[is_alike], frequency, day_count)
 
 
-@dataclass(frozen=True, eq=False)
-class Bonds(Pricer):
-    result: BondQuote[Floats] | BondValue[Floats]
-    holdings: Holdings
-
-    @property
-    def rates(self) -> RateCurve:
-        return self.result._rates
-
-    @property
-    def _last_day(self) -> np.datetime64:
-        pillars = () if self.curves is None else self.curves.credit.dates
-        return np.fmax.reduce([np.fmax.reduce(self.result._bond.maturity), *pillars])
-
-    @cached_property
-    def _size(self) -> Real:
-        """The face amount, negative for a short position."""
-        return self.result._out(self.holdings.signed_notional()[self.rows])
+class Bonds(Pricer[_PricedBonds]):
+    def __init__(self, book: Holdings, rows: Indices, curves: CurveGroup | None, result: _PricedBonds):
+        super().__init__(book, rows, curves, result._rates, result)
+        self._size = result._out(book.signed_notional()[rows])  # the face amount, negative if short
 
     def _figure(self, name: str) -> Real | Dates | None:
-        result = self.result
-        if name in _AMOUNTS:
-            return np.asarray(getattr(result, _AMOUNTS[name]) * self._size / 100 + 0.0)
-        if name in _QUOTES:
-            return getattr(result, _QUOTES[name], None)
+        result, recovery = self.result, self.result._out(self.result._recovery)
+        if name in (*_AMOUNTS, "accrued"):
+            return np.asarray(getattr(result, _AMOUNTS.get(name, name)) * self._size / 100 + 0.0)
+        if name in (*_QUOTES, "spread_bp", "hazard_rate"):
+            return getattr(result, _QUOTES.get(name, name), None)
         if name in ("maturity", "trade_date", "rates_date"):
-            return dates_of(result._bond if name == "maturity" else self.rates, name, result.clean_price)
-        recovery = result._out(result._recovery)
+            return self._dates(getattr(result._bond if name == "maturity" else self.rates, name))
         if name == "default_exposure":
-            return self._gain_on_default(recovery)
+            return recovery * self._size - self.figures(["market_value"])["market_value"]
         # A long bond counts as sold protection.
-        return {"recovery": recovery, "net_notional": -self._size}.get(name)
+        return {"recovery": recovery, "net_notional": -self._size, "at_risk": -self._size}.get(name)
 
-    def _gain_on_default(self, final_price: Real) -> Floats:
-        return (final_price - self.result.dirty_price / 100) * self._size
+    def _change_under(self, shock: Shock, curves: ShockedCurves | None = None) -> Floats:
+        hazards = curves.hazards if curves else self.result._hazards_under(shock)
+        prices = self.result._prices_on(hazards, curves.name if curves else hazards.name, shock)
+        return (prices - self.result._unmoved) * self._size / 100
 
-    def _change_under(self, shock: Shock) -> Floats:
-        hazards = self.result._hazards_under(shock)
-        return self._change_on(hazards, hazards.name, shock)
-
-    def _change_on(self, hazards: Hazards, name: Ints, shock: Shock) -> Floats:
-        return (self.result._prices_on(hazards, name, shock) - self.result._unmoved) * self._size / 100
-
-    def _revaluer(self, move: Indices) -> Revaluer:
-        moves = self.curves and CurveMoves(self.curves, move, self.holdings.market.pricing.threads)
-
-        def revalue(shock: MarketShock) -> Revaluation:
-            if moves is None:
-                return self._flat_changes(shock, move)
-            moved, others = moves(shock), shock.of_rates(shock.recovery_shift.take(move, 1))
-            change = self._change_on(moved.hazards, moved.name.take(moves.case, 1), others)
-            return Revaluation(change, moved.floored.take(moves.case, 1))
-
-        return with_defaults(revalue, move, self._gain_on_default)
-
-    @cached_property
-    def _tenor_shares(self) -> tuple[Sequence[str], Floats]:
-        """A bond's own spread moves with the tenors that its name's curve quotes, if it has one."""
-        marks, curve = self.holdings.market.marks, self.links.curve
-        tenors = USUAL_TENORS if marks is None else marks.tenors
-        ends = np.tile(maturities(tenors, self.rates.trade_date), (len(curve), 1))
-        if marks is not None:
-            ends[np.isnan(marks.quotes[curve]) & (curve != NO_ROW)[:, None]] = np.datetime64("NaT")
-        return tenors, tenor_shares(ends, np.asarray(self.result._bond.maturity))
+    def _changes(self, shock: MarketShock, move: Indices, curves: ShockedCurves | None) -> Floats:
+        if curves is None:
+            return super()._changes(shock, move, curves)
+        return self._with_defaults(self._change_under(shock.beside_spreads(move), curves), shock, move)

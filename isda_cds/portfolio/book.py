@@ -82,7 +82,7 @@ def priced_blocks(
     names += [name for each in book.books for name in _OWN_FIGURES.get(each.product, ())]
     for block, positions in book:
         priced = PricedPositions(positions, market)
-        book.mapping.options.notes.warn(*priced.warnings())
+        book.mapping.options.notes.warn(*priced.doubts)
         figures, is_priced = priced.figures(names), priced.status.ok
         status = priced.with_missing_risks({name: figures[name] for name in RISKS})
         if totals is not None:

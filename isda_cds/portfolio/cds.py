@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, cast
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,39 +16,34 @@ from isda_cds._types import Dates, Floats, Indices, Ints, Many, Real
 from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.groups import nodes_of
-from isda_cds.curves.rate_curve import RateCurve, shift_each
-from isda_cds.curves.rate_history import DailyRates, RowRates
-from isda_cds.loaders.marks import NO_ROW
+from isda_cds.curves.rate_curve import shift_each
+from isda_cds.curves.rate_history import DailyRates
 from isda_cds.portfolio.curves import CurveGroup
 from isda_cds.portfolio.market import Holdings
 from isda_cds.portfolio.pricer import (
     CurveMoves,
     Ladder,
-    Links,
     MarketShock,
     Pricer,
     Revaluation,
     Revaluer,
-    with_defaults,
 )
-from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import by_rate_tenor
 from isda_cds.pricing.trades import ResolvedTrades
 
 if TYPE_CHECKING:
-    from isda_cds.pricing.figures import Figures
     from isda_cds.pricing.valuation import Valuation
 
 
-def price_cds(holdings: Holdings, rows: Indices) -> Iterator[Pricer]:
+def price_cds(holdings: Holdings, rows: Indices) -> Iterator[Cds]:
     """Make one call for each currency on curves, or for each kind of quote, whatever the days and currencies."""
     positions, pricing = holdings.positions, holdings.market.pricing
     if holdings.market.marks is not None:
         for curves in holdings.build_curves(rows).each_currency():
-            marked = MarkedCds.of(positions.take(curves.rows).contract(), curves, pricing.threads)
-            holdings.status.record(curves.rows, marked.result._faults)
-            yield marked
+            valued = curves.value(positions.take(curves.rows).contract(), pricing.threads)
+            yield MarkedCds(holdings, curves.rows, curves, valued._rates, valued)
         return
     quoted_as = positions.coded("quoted_as")
     for kind in (kind for kind in BOOK_QUOTES if kind in quoted_as.levels):
@@ -58,29 +53,23 @@ def price_cds(holdings: Holdings, rows: Indices) -> Iterator[Pricer]:
             given = {name: trades.argument(name) for name in ("recovery", "trade_date", "currency")}
             given |= {kind: trades.argument("quote"), "max_age_days": pricing.max_age_days}
             result = quote(trades.contract(), pricing.rates, errors="nan", threads=pricing.threads, **given)
-            holdings.status.record(some, result._faults)
-            yield Cds(some, Links.one_each(np.broadcast_to(np.intp(NO_ROW), len(some))), None, result)
+            resolved = result._request.trades
+            rates = Coded(resolved.per_row(resolved.groups.curve), resolved.curves)
+            yield Cds(holdings, some, None, rates, result)
 
 
-@dataclass(frozen=True, eq=False)
-class Cds(Pricer):
+class Cds(Pricer[Figures[Many]]):
     """Unless it has curves, each trade is on the flat hazard rate of its own quote."""
 
-    result: Figures[Many]
-
-    @property
-    def rates(self) -> RowRates:
-        trades = self.result._request.trades
-        return Coded(trades.per_row(trades.groups.curve), trades.curves)
-
-    @property
-    def _last_day(self) -> np.datetime64:
-        return np.fmax.reduce(self.result.maturity)
-
     def _figure(self, name: str) -> Real | Dates | None:
+        result = self.result
         if name == "net_notional":
-            return self.result._out(self.result._size)
-        return getattr(self.result, name) if hasattr(type(self.result), name) else None
+            return result._out(result._size)
+        if name == "at_risk":  # the final price does not matter before the start, or if the recovery is fixed
+            fixed, size = result.contract._fixed_recovery, result._out(result._size)
+            has_started = result._request.trades.per_row(result._dates.covered)
+            return size * has_started * (fixed is None or np.isnan(fixed))
+        return getattr(result, name) if hasattr(type(result), name) else None
 
     def _risk(self, name: str) -> Real:
         return self._risks[name]
@@ -91,40 +80,20 @@ class Cds(Pricer):
         return self.result.risk().to_dict()
 
     def _change_under(self, shock: Shock) -> Floats:
-        result = self.result
-        return (result._points_under(shock) - result.points_upfront) * result._size / 100
-
-    def _revaluer(self, move: Indices) -> Revaluer:
-        return with_defaults(partial(self._flat_changes, move=move), move, self._gain_on_default)
-
-    def _gain_on_default(self, final_price: Floats) -> Floats:
-        """The final price does not matter if the recovery is fixed, or before the protection starts."""
-        result, fixed = self.result, self.result.contract._fixed_recovery
-        matters = result._request.trades.per_row(result._dates.covered) * (fixed is None or np.isnan(fixed))
-        return np.asarray(result.default_exposure + matters * (result.recovery - final_price) * result._size)
+        return (self.result._points_under(shock) - self.result.points_upfront) * self.result._size / 100
 
 
-@dataclass(frozen=True, eq=False)
 class MarkedCds(Cds):
     """Each trade is on its name's curve. These are most of a large book, so they have quicker ladders and scenarios."""
 
     curves: CurveGroup
     result: Valuation[Many]
 
-    @classmethod
-    def of(cls, contracts: Contract, curves: CurveGroup, threads: int) -> MarkedCds:
-        """Value a contract for each of `curves.rows`."""
-        from isda_cds.pricing.valuation import value  # a book on its own quotes does without
-
-        credit = curves.credit._pick(curves.curve)
-        result = value(contracts, cast(RateCurve, credit._rates), credit, errors="nan", threads=threads)
-        return cls(curves.rows, Links.one_each(curves.sources[curves.curve]), curves, result)
-
     def spread_ladder(self) -> Ladder:
         return self.curves.by_tenor(self.result.risk().spread_dv01_buckets)
 
     def rate_ladder(self) -> Ladder:
-        return by_rate_tenor(self.result._rates, self.result.risk().ir_dv01_buckets)
+        return by_rate_tenor(self.rates, self.result.risk().ir_dv01_buckets)
 
     def revaluer(self, move: Indices) -> Revaluer:
         """A trade's value is linear in its two legs, which trades with the same curve, move and dates share."""
@@ -139,23 +108,21 @@ class MarkedCds(Cds):
             shift, shifts_bp = encode(shock.rate_shift_bp.take(moves.move, 1))
             quotes, groups = _on_shifted_rates(moves.quotes(len(shift)), trades, shift, shifts_bp.tolist())
             hazards, name, recovery, floored = moves(shock, quotes)
-            name, group = (
-                name.take(pairs.name, 1),
-                shift.take(pairs.name, 1) * trades.groups.size + pairs.group,
-            )
+            name, shift = name.take(pairs.name, 1), shift.take(pairs.name, 1)
+            group = shift * trades.groups.size + pairs.group
             protection, annuity = hazards.legs(groups, group, name, threads)
             np.copyto(annuity, np.nan, where=hazards.beyond_survival("", pairs.maturity, name).rows)
             paid = losses
             if shock.recovery_shift.any():
                 paid = size * (1 - result.contract._paid_recovery(recovery.take(moves.case, 1)))
-            change, premium = protection.take(pairs.of_row, 1), annuity.take(pairs.of_row, 1)
+            change, premium = (leg.take(pairs.of_row, 1, mode="clip") for leg in (protection, annuity))
             change *= paid  # in place, which is quicker on a large book
             premium *= coupons
             change -= premium
             change -= result.principal
-            return Revaluation(change, floored.take(moves.case, 1))
+            return Revaluation(self._with_defaults(change, shock, move), floored.take(moves.case, 1))
 
-        return with_defaults(revalue, move, self._gain_on_default)
+        return revalue
 
 
 def _on_shifted_rates(

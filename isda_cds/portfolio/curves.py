@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, NamedTuple, cast, get_args
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
 from isda_cds.conventions.model import Model
+from isda_cds.curves.credit_quotes import CreditQuotes
+from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import DailyRates, RateHistory, Rates, RowRates, look_up, read_max_age
 from isda_cds.errors import CdsError, Reason
 from isda_cds.loaders.marks import NO_QUOTES, TENOR_RULE, Days, Marks
@@ -25,11 +27,10 @@ from isda_cds.pricing.risk import by_name
 
 if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import CreditCurve
+    from isda_cds.pricing.valuation import Valuation
 
 # Vendors and spreadsheets write 0 for a quote that they lack.
-_ZERO_SPREAD = Reason(
-    "the curve has a spread of 0; if the quote is missing, leave its cell empty", "missing", "spread_bp"
-)
+_ZERO_SPREAD = Reason("it has a spread of 0; for no quote, leave the cell empty", "missing", "spread_bp")
 _TWO_QUOTES = Reason("two of its tenors mature on one day but differ; keep one", "contradiction", "tenor")
 
 
@@ -63,8 +64,19 @@ class CurveGroup(NamedTuple):
         assert self.credit._rates is not None
         return self.credit._rates
 
-    def take(self, rows: Bools) -> CurveGroup:
+    def take(self, rows: Bools | Indices) -> CurveGroup:
         return self._replace(rows=self.rows[rows], curve=self.curve[rows])
+
+    def quotes(self) -> CreditQuotes:
+        """Return the quotes of each row's curve."""
+        return self.credit._quotes_on(self.rates).pick(self.curve.astype(np.intp))
+
+    def value(self, contracts: Contract, threads: int) -> Valuation[Many]:
+        """Value a contract for each row."""
+        from isda_cds.pricing.valuation import value  # a book on its own quotes does without
+
+        credit = self.credit._pick(self.curve)
+        return value(contracts, cast(RateCurve, credit._rates), credit, errors="nan", threads=threads)
 
     def each_currency(self) -> Iterator[CurveGroup]:
         rates = DailyRates.of(self.rates)
@@ -154,11 +166,9 @@ def bootstrap_marks(
     status.fail((quotes == 0).any(axis=1) & marks.is_spread, _ZERO_SPREAD)
     if not np.ndim(daily.codes) and len(pillars.levels) == 1:  # then they are one day's curves, not a panel
         pillars = Coded(0, pillars.levels)
-    given: dict[str, Any] = {"rates": daily, "tenors": pillars, "model": model}
+    given: dict[str, Any] = {"rates": daily, "tenors": pillars, "model": model, "threads": threads}
     given |= replace(marks, quotes=quotes).by_keyword()
-    credit = bootstrap(
-        recovery=marks.recovery, negative_hazard=negative_hazard, errors="nan", threads=threads, **given
-    )
+    credit = bootstrap(recovery=marks.recovery, negative_hazard=negative_hazard, errors="nan", **given)
     if credit._problems is not None:
         status.fail_each(np.arange(len(marks)), as_reasons(credit.status, "no_solution"))
     return credit, status
@@ -203,20 +213,13 @@ def as_spreads(marks: Marks, rates: DailyRates) -> Marks:
     points = np.where(marks.quoted_as.equals("price")[:, None], 100 - marks.quotes, marks.quotes)
     by_cell: Any = rates.recoded(np.broadcast_to(level[:, None], points.shape))
     quoted = quote(contracts, by_cell, points_upfront=points, recovery=marks.recovery[:, None], errors="nan")
-    return replace(
-        marks,
-        quoted_as=marks.quoted_as.merged(marks.is_spread, Coded.constant(len(marks), "quoted_spread_bp")),
-        quotes=np.where(marks.is_spread[:, None], marks.quotes, quoted.spread_bp),
-    )
+    kinds = marks.quoted_as.merged(marks.is_spread, Coded.constant(len(marks), "quoted_spread_bp"))
+    spread_bp = np.where(marks.is_spread[:, None], marks.quotes, quoted.spread_bp)
+    return replace(marks, quoted_as=kinds, quotes=spread_bp)
 
 
-def as_reasons(
-    statuses: Texts | Sequence[str], code: str, field: str = "", prefix: str = ""
-) -> Coded[Reason]:
-    """Return a result's `status` as reasons. `code` and `field` are for those that are plain text."""
+def as_reasons(statuses: Texts | Sequence[str], code: str) -> Coded[Reason]:
+    """Return a result's `status` as reasons. `code` is for those that are plain text."""
     codes, texts = encode(np.asarray(statuses, object))
-
-    def reason(text: str) -> Reason:
-        return Reason(prefix + text, getattr(text, "code", code), getattr(text, "field", field))
-
-    return Coded(codes, [OK if text == OK else reason(text) for text in texts])
+    reasons = [Reason(text, getattr(text, "code", code), getattr(text, "field", "")) for text in texts]
+    return Coded(codes, [OK if each == OK else each for each in reasons])

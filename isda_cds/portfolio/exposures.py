@@ -24,7 +24,6 @@ from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.matching import UNNAMED
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.cds import MarkedCds
 from isda_cds.portfolio.curves import CurveGroup, Pricing
 from isda_cds.portfolio.grouping import (
     CURRENCY,
@@ -32,14 +31,12 @@ from isda_cds.portfolio.grouping import (
     STATUS,
     Groups,
     Label,
-    curve_names,
     find_labels,
     group_status,
     read_by,
-    usual_labels,
 )
 from isda_cds.portfolio.look_through import Lines, MemberRisks, held_indices
-from isda_cds.portfolio.pricer import USUAL_TENORS, Ladder
+from isda_cds.portfolio.pricer import Ladder
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.risk import RISKS
@@ -72,7 +69,11 @@ class Exposures:
         """With `hedge_coupon_bp`, the hedges are added."""
         self._book, has_hedges = book, hedge_coupon_bp is not None
         on_risks, on_spreads, on_rates = stages(progress, 1, 2 * (buckets or has_hedges), 2 * buckets)
-        sums = _amounts(book, on_risks)
+        names = ["net_notional", "market_value", *RISKS, *_PRODUCT_RISKS, "default_exposure"]
+        found = book.figures(names, on_risks)
+        names = [name for name in names if name not in _PRODUCT_RISKS or book.has(name)[book.status.ok].any()]
+        sums = {name: book.summand(name, found[name]) for name in names}
+        sums = dict.fromkeys(("net_notional", "gross_notional"), abs(sums["net_notional"])) | sums
         self._on_default = sums.pop("default_exposure")
         self.figures = ["trades", *sums, "jump_to_default", "worst_name"]
 
@@ -101,11 +102,6 @@ class Exposures:
         """Return a row for each currency and group."""
         book, status = self._book, self._book.status
         lines = Lines(book, [each.index for each in self._members], [CURRENCY, *by])
-        for label in by:
-            if label.field == "curve":  # a tranche's members are hedged on their own curves
-                curve = book.curve[lines.trade]
-                curve[lines.of_links()] = book.links.curve
-                lines.labels[label.heading] = curve_names(book, curve, book.currency.take(lines.trade))
 
         def by_line(name: str, values: Floats) -> Floats:
             """Move what an index's members take of a figure from its trades to their lines."""
@@ -148,40 +144,21 @@ class Exposures:
         entities, notes, is_priced = self._book.entities, self._book.notes, self._book.status.ok
         notes.warn(*entities.look_alikes())
         if count := int(is_shared.sum()):
-            notes.note(
-                f"the spread risk and the jump to default of {counted(count, 'index trade')} go to the members: "
-                "on their own curves if they have any, and else by weight"
-            )
+            text = f"the spread risk and the jump to default of {counted(count, 'index trade')}"
+            notes.note(f"{text} go to the members: on their own curves if they have any, and else by weight")
         if count := int(np.sum(entities.is_index & is_priced & ~is_shared)):
-            notes.note(
-                f"the jump to default leaves out {counted(count, 'index trade')}, since an index's members do "
-                "not default together (--members looks through it)"
-            )
+            notes.note(f"the jump to default leaves out {counted(count, 'index trade')}; --members adds them")
         if len(rows := np.flatnonzero(entities.may_be_single & is_priced)):
-            notes.warn(
-                f"rows such as that of {entities.labels[entities.of_trade[rows[0]]][:60]!r} name an index, so they "
-                "are index trades, with no jump to default of their own; if not, pass --column index="
-            )
+            text = f"rows such as that of {entities.labels[entities.of_trade[rows[0]]][:60]!r} name an index"
+            notes.warn(f"{text}, so they have no jump to default; if that is wrong, pass --column index=")
         if count := int(np.sum((entities.of_trade == UNNAMED) & ~entities.is_index & is_priced)):
-            notes.warn(
-                f"for the jump to default, a trade without a name is a name of its own; {count:,} have none"
-            )
-
-
-def _amounts(book: ValuedBook, progress: Progress) -> dict[str, Floats]:
-    """Return what each trade adds to each sum."""
-    found = book.figures(
-        ["net_notional", "market_value", *RISKS, *_PRODUCT_RISKS, "default_exposure"], progress
-    )
-    names = [name for name in found if name not in _PRODUCT_RISKS or book.has(name)[book.status.ok].any()]
-    amounts = {name: book.summand(name, found[name]) for name in names}
-    return {"net_notional": amounts["net_notional"], "gross_notional": abs(amounts["net_notional"])} | amounts
+            notes.warn(f"each trade without a name ({count:,}) is a name of its own for the jump to default")
 
 
 def _spread_ladder(book: ValuedBook, progress: Progress) -> Ladder:
     """Return the spread ladder of each of `book.links`."""
-    marks, size = book.market.marks, len(book.links.trade)
-    ladder = {tenor: np.zeros(size) for tenor in (USUAL_TENORS if marks is None else marks.tenors)}
+    size = len(book.links.trade)
+    ladder = {tenor: np.zeros(size) for tenor in book.market.tenors}
     for part, links in zip(book.parts, book.by_part(np.arange(size)), strict=True):
         progress(links[0] / size)
         fx_rate = book.fx_rate[book.links.trade[links]]
@@ -217,10 +194,8 @@ def read_hedge_coupon(hedges: object, coupon_bp: object) -> float | None:
     """Check the arguments `hedges` and `hedge_coupon_bp`. Return the coupon, or None if no hedges are wanted."""
     name = "hedge_coupon_bp"
     if read_switch("hedges", hedges):
-        given = (
-            _USUAL_COUPON_BP if coupon_bp is None else parse_argument(name, coupon_bp, Field("bp"), Style())
-        )
-        return read_number(name, given, COUPON)
+        given = _USUAL_COUPON_BP if coupon_bp is None else coupon_bp
+        return read_number(name, parse_argument(name, given, Field("bp"), Style()), COUPON)
     if coupon_bp is not None:
         raise InputError(f"{name} is given without hedges; add --hedges", field=name)
     return None
@@ -237,10 +212,8 @@ def _hedges(book: ValuedBook, ladder: Ladder, coupon_bp: float) -> dict[str, Flo
     risks = np.column_stack([ladder[tenor] for tenor in marks.tenors])
     hedges = np.zeros(risks.shape)
     held = np.flatnonzero(book.status.ok[links.trade] & (links.curve != NO_ROW))
-    panel = book.curves_for(
-        links.trade[held], links.curve[held], book.link_recovery[held], RowStatus(len(held))
-    )
-    for curves in panel.each_currency():
+    trades, recovery = links.trade[held], book.link_recovery[held]
+    for curves in book.curves_for(trades, links.curve[held], recovery, RowStatus(len(held))).each_currency():
         rows, tenors = held[curves.rows], curves.pillar_tenors()[curves.curve]
         left = np.where(tenors < 0, 0, risks[rows[:, None], tenors])
         unit = _unit_ladders(curves, coupon_bp, book.market.pricing.threads)
@@ -252,7 +225,7 @@ def _hedges(book: ValuedBook, ladder: Ladder, coupon_bp: float) -> dict[str, Flo
             left += np.where(notional[:, None] == 0, 0, notional[:, None] * its_ladder)
             cells = rows[is_quoted], tenors[is_quoted, pillar]
             hedges[cells], risks[cells] = notional[is_quoted], 0
-    book.notes.note("a row's hedges add up those of all its curves; --by curve gives the contracts to trade")
+    book.notes.note("a row adds up its curves' hedges; --by name,tier,currency gives each curve's own")
     if (is_left := (abs(risks) > HALF_A_CENT).any(axis=1) & book.status.ok[links.trade]).any():
         names = book.names(np.unique(links.trade[is_left]))
         book.notes.warn(f"the hedges leave out spread risk that is on no quoted curve and tenor, for {names}")
@@ -266,7 +239,7 @@ def _unit_ladders(curves: CurveGroup, coupon_bp: float, threads: int) -> Floats:
     is_index = marks.identity.where([bool(each.terms.index) for each in marks.identity.levels])
     maturity = np.broadcast_to(curves.credit.dates, is_quoted.shape)[curve, pillar]
     contracts = Contract(maturity, np.where(is_index, marks.coupon_bp, coupon_bp)[curve], notional=1)
-    priced = MarkedCds.of(contracts, curves._replace(curve=curve.astype(np.int32)), threads).result
+    priced = curves._replace(curve=curve.astype(np.int32)).value(contracts, threads)
     ladders = np.zeros((*is_quoted.shape, is_quoted.shape[1]))
     ladders[curve, pillar] = np.where(is_quoted[curve], priced.risk().spread_dv01_buckets, 0)
     return ladders
@@ -301,28 +274,22 @@ def book_risk(
     Args:
         book, rates, keywords: as for `price_book`. The result is a table of the book's kind.
         curves: spreads to mark the trades on. Of several days, the last is taken, or `trade_date`.
-        by: columns of the book; by default its names. Any book has `product` and `curve`.
-            `[]` gives each currency's total.
+        by: columns of the book; by default its names. `[]` gives each currency's total.
         buckets: add both ladders, as `spread_dv01_5Y`, `ir_dv01_5Y` and so on.
         hedges: add `hedge_notional_5Y` and so on: the protection to buy at each tenor of a curve that brings its
-            spread ladder to zero. A row sums the hedges of all its curves; use
-            `by="curve"` to see each curve's own.
+            spread ladder to zero. A row sums the hedges of all its curves, so group by any
+            tier and currency too for the contracts to trade.
         hedge_coupon_bp: the coupon of single-name hedges, by default 100. Index hedges use the index's.
         progress: draw a bar on standard error.
         members: a table of `index`, `name` and `weight`. An index trade's spread DV01 and jump to default
             then go to its names. Without it, an index has no jump to default.
     """
-    with (
-        table_call(book_risk, keywords, book, rates, curves) as options,
-        progress_bar("Valuing", enabled=read_switch("progress", progress), anywhere=True) as show,
-    ):
-        headings, buckets = read_by(by), read_switch("buckets", buckets)
+    bar = progress_bar("Valuing", enabled=read_switch("progress", progress), anywhere=True)
+    with table_call(book_risk, keywords, book, rates, curves) as options, bar as show:
+        by, buckets = read_by(by), read_switch("buckets", buckets)
         coupon_bp = read_hedge_coupon(hedges, hedge_coupon_bp)
         reading, bumping = stages(show, 1, 1 + 2 * buckets)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
-        valued = value_book(book, curves, pricing, options, reading, known=headings or ())
+        valued = value_book(book, curves, pricing, options, reading, known=by or ())
         exposures = Exposures(valued, bumping, buckets=buckets, hedge_coupon_bp=coupon_bp)
-        labels = (
-            usual_labels(valued) if headings is None else find_labels(valued, headings, exposures.columns)
-        )
-        return new_table(book, exposures.table(labels))
+        return new_table(book, exposures.table(find_labels(valued, by, exposures.columns)))

@@ -7,20 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import shown
-from isda_cds._kernel.columns import encode, first_rows
+from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import as_text
 from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import NAMES, fold
-from isda_cds.loaders.marks import NO_ROW
 from isda_cds.portfolio.valuation import ValuedBook, split_headings
 from isda_cds.tables.table import Cells, as_column, cell_text
 
 FAILED, STATUS = "failed", "status"
-_IMPLIED = ("currency", "side", "product", "curve")  # known for each trade, with or without a column
+_IMPLIED = ("currency", "side", "product")  # known for each trade, with or without a column
 
 
 class Groups:
@@ -52,10 +51,8 @@ class Groups:
     def sums(self, figures: Mapping[str, Floats], lines: Bools) -> dict[str, Floats]:
         """Add up some lines. A group that has none of them has NaN, not zero."""
         group, is_empty = np.where(lines, self.of_line, self.size), self.count(lines) == 0
-        return {
-            name: np.where(is_empty, np.nan, np.bincount(group, values, self.size)[: self.size] + 0.0)
-            for name, values in figures.items()
-        }
+        sums = {name: np.bincount(group, values, self.size)[: self.size] for name, values in figures.items()}
+        return {name: np.where(is_empty, np.nan, each + 0.0) for name, each in sums.items()}
 
     def describe(self, lines: Bools, words: Callable[[Indices], str]) -> Texts:
         """Return for each group a remark on those of some lines that it holds, or "" if it holds none."""
@@ -130,17 +127,14 @@ def find_label(book: ValuedBook, heading: str) -> Label | None:
     return Label(heading, match.field, bounds[0].position) if bounds else None
 
 
-def usual_labels(book: ValuedBook) -> list[Label]:
-    """Return the grouping that applies unless another is asked for: by name, if the book has names."""
-    return [NAME] if find_label(book, "name") else []
-
-
-def find_labels(book: ValuedBook, by: Sequence[str], taken: Collection[str]) -> list[Label]:
+def find_labels(book: ValuedBook, by: Sequence[str] | None, taken: Collection[str]) -> list[Label]:
     """Return the labels that `by` names, except the currency, by which every table is grouped anyway.
 
-    With a base currency, that is the one of the amounts, and the trades' own is the label `trade_currency`.
+    None gives the name, if the book has names. With a base currency, the trades' own is `trade_currency`.
     `taken` are the result's own columns. A heading that is one of them gains a prefix.
     """
+    if by is None:
+        return [NAME] if find_label(book, "name") else []
     headings, labels = split_headings(by, book.mapping.table.header), []
     for heading in headings:
         label = find_label(book, heading)
@@ -172,8 +166,7 @@ def tidy(cells: Cells) -> Coded[Cell]:
     """Return a column's distinct values, without stray spaces, and with None for any empty cell."""
     column = as_column(cells).distinct()
     levels = [as_text(each) if isinstance(each, str) else each for each in column.levels]
-    merged = as_column(levels).distinct()
-    return merged.take(np.asarray(column.codes))
+    return as_column(levels).distinct().take(np.asarray(column.codes))
 
 
 def values_of(book: ValuedBook, label: Label) -> Coded[Cell]:
@@ -185,29 +178,11 @@ def values_of(book: ValuedBook, label: Label) -> Coded[Cell]:
     if label.field == "product":  # in the book's own words, where it has any
         own = tidy(book.product if label.position is None else book.column(label.position))
         return tidy(own.merged(~own.equals(None), book.product))
-    if label.field == "curve":
-        return curve_names(book, book.curve, book.currency)
     if label.field == "side":
         side = np.nan_to_num(book.positions.numbers("side")).astype(np.int32)
         return Coded(side + 1, ["sell", None, "buy"])
     assert label.position is not None
     return tidy(book.column(label.position))
-
-
-def curve_names(book: ValuedBook, curve: Indices, currency: Coded[str]) -> Coded[Cell]:
-    """Name some rows of the marks, each in a currency. NO_ROW has no name."""
-    marks = book.market.marks
-    if marks is None:
-        raise InputError("by has 'curve', but the book is not marked on curves; pass --curves", field="by")
-    cases = combinations(Coded(*encode(curve)), currency)
-
-    def name(row: int, its_currency: str) -> str | None:
-        if row == NO_ROW:
-            return None
-        identity = marks.identity.levels[marks.codes[row]]
-        return " ".join(filter(None, (identity.title, identity.tier, identity.doc_clause, its_currency)))
-
-    return tidy(Coded(cases.codes, [name(*each) for each in cases.levels]))
 
 
 def group_labels(book: ValuedBook, by: Sequence[Label]) -> dict[str, Coded[Cell]]:

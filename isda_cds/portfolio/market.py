@@ -16,7 +16,7 @@ from isda_cds._files import note_input
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Floats, Indices
+from isda_cds._types import Dates, Floats, Indices
 from isda_cds.conventions.fields import FIELDS
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.curves.rate_curve import RateCurve
@@ -44,22 +44,18 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 MOST_REASONS = 3  # that a summary gives
-
+USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 _INDEX_TENORS = ("1Y", "2Y", "3Y", "5Y", "7Y", "10Y")
 _INDEX_DATES = ("-06-20", "-12-20")
 
 
 @dataclass(frozen=True)
 class Market:
-    """Interest rates, and the marks of credit curves. Without marks, each trade is priced from its own quote.
-
-    Attributes:
-        day: the valuation date of every trade. If None, each is valued on its own trade date.
-    """
+    """Interest rates, and the marks of credit curves. Without marks, each trade is priced from its own quote."""
 
     pricing: Pricing
     marks: Marks | None = None
-    day: np.datetime64 | None = None
+    day: np.datetime64 | None = None  # of every trade's valuation; if None, each has its own trade date
     members: Members | None = None
     fx: ExchangeRates | None = None  # given whenever there is a base currency
     events: Events | None = None
@@ -68,6 +64,11 @@ class Market:
     @property
     def base_currency(self) -> str:
         return "" if self.fx is None else self.fx.base
+
+    @property
+    def tenors(self) -> Sequence[str]:
+        """The buckets of the spread ladder."""
+        return USUAL_TENORS if self.marks is None else self.marks.tenors
 
     def on_last_day(self) -> Market:
         """Return the market with a valuation date, if the marks have any. A book's totals need a single day."""
@@ -102,7 +103,7 @@ class Holdings:
             from isda_cds.portfolio.events import CreditEvents
 
             events = CreditEvents(positions, market.events, market.members, market.marks)
-            positions, members = events.on(np.asarray(self.trade_date.expand()))
+            positions, members = events.on(self.days())
             market = replace(market, members=members)
         self.positions, self.market = positions, market
         self.status = positions.status.take(slice(None))
@@ -110,6 +111,7 @@ class Holdings:
         self.currency: Coded[str] = positions.coded("currency")
         self.curve: Indices = np.full(len(positions), NO_ROW, np.intp)
         self.recovery = positions.numbers("recovery")
+        self.doubts: list[str] = []  # about trades that were priced all the same
         if market.marks is not None:
             self._find_curves(market.marks)
             self._check_series(market.marks)
@@ -122,6 +124,10 @@ class Holdings:
     def identity(self) -> Coded[Identity]:
         return self.positions.identities()
 
+    def days(self, rows: Indices | slice = slice(None)) -> Dates:
+        """Return the valuation dates of some trades."""
+        return np.asarray(self.trade_date.take(rows).expand())
+
     def build_curves(self, rows: Indices) -> CurveGroup:
         """Build the curves of some trades. One whose curve fails, fails too. The result's `rows` are the book's."""
         status = RowStatus(len(rows))
@@ -131,36 +137,33 @@ class Holdings:
 
     def curves_for(self, trades: Indices, curve: Indices, recovery: Floats, status: RowStatus) -> CurveGroup:
         """Build any rows of the marks, each on the day and in the currency of a trade."""
-        marks, pricing = self.market.marks, self.market.pricing
+        marks, pricing, days = self.market.marks, self.market.pricing, self.days(trades)
         assert marks is not None
-        days, currency = np.asarray(self.trade_date.take(trades).expand()), self.currency.take(trades)
-        return build_curves(
-            marks, curve, pricing, status, trade_date=days, currency=currency, recovery=recovery
-        )
+        ours = self.currency.take(trades)
+        return build_curves(marks, curve, pricing, status, trade_date=days, currency=ours, recovery=recovery)
 
     def member_curves(self, trade: np.intp, rows: Indices) -> tuple[Indices, RowStatus]:
         """Find the curves of some members of a trade's index, in its currency, and say why any has none.
 
         Of several tiers, a member that names none takes the senior one. A subordinated index takes only its own.
         """
-        members, day = self.market.members, np.datetime64(level_at(self.trade_date, trade), "D")
+        members, day = self.market.members, self.days(np.array([trade]))[0]
         assert members is not None
         index = standard_terms(level_at(members.marks.identity, rows[0]).index, is_index=True).index
         tiers = ["SUBLT2"] if index and "Subordinated" in index.preset.name else ["", "SNRFOR"]
         listed, currency = list(map(members.identity, rows)), level_at(self.currency, trade)
-        curve, status, missing = np.full(len(rows), NO_ROW), RowStatus(len(rows)), RowStatus(len(rows))
+        curve, status = np.full(len(rows), NO_ROW), RowStatus(len(rows))
         for tier in tiers:
-            if len(left := np.flatnonzero(curve == NO_ROW)):
-                wanted = [replace(listed[at], currency=currency, tier=listed[at].tier or tier) for at in left]
-                found = RowStatus(len(left))
-                curve[left] = self.market.matcher.match(Coded(np.arange(len(left)), wanted), day, found)
-                status.fail_each(left, found.column())
-        missing.absorb(status, curve == NO_ROW)
-        return curve, missing
+            if (curve == NO_ROW).any():
+                wanted = [replace(each, currency=currency, tier=each.tier or tier) for each in listed]
+                found = self.market.matcher.match(Coded(np.arange(len(rows)), wanted), day, status)
+                curve = np.where(curve == NO_ROW, found, curve)
+        status.codes[curve != NO_ROW] = 0  # a later tier may have served
+        return curve, status
 
     def each_day(self, rows: Indices) -> Iterator[tuple[Indices, RateCurve]]:
         """Yield those of some trades that have not failed, by day and currency, with their rates."""
-        status, days = self.status.take(rows), np.asarray(self.trade_date.expand())[rows]
+        status, days = self.status.take(rows), self.days(rows)
         rates = rates_by_row(self.market.pricing, status, self.currency.take(rows), days)
         self.status.fail_each(rows, status.column())
         return ((rows[some], curve) for some, curve in rates.each_curve(status.ok))
@@ -172,14 +175,12 @@ class Holdings:
 
     def _find_curves(self, marks: Marks) -> None:
         matched, day = RowStatus(len(self)), self.market.day
-        days = np.asarray(self.trade_date.expand()) if day is None else day
-        self.curve = self.market.matcher.match(self.identity, days, matched)
+        self.curve = self.market.matcher.match(self.identity, self.days() if day is None else day, matched)
         # A tranche is on its members' curves, and a bond may be on its own price.
         is_tranche = self.product.equals("tranche")
         needs_curve = ~is_tranche & ~self.positions.coded("quoted_as").filled
-        is_absent = [
-            each.code in ("no_curve", "missing") and "unusable" not in each for each in matched.reasons
-        ]
+        reasons = matched.reasons
+        is_absent = [each.code in ("no_curve", "missing") and "unusable" not in each for each in reasons]
         self.status.absorb(matched, needs_curve | (is_tranche & ~matched.column().where(is_absent)))
         # A trade that names no currency has its curve's.
         of_curves = np.array([*(each.currency for each in marks.identity.levels), ""], object)
@@ -192,7 +193,7 @@ class Holdings:
         has_none = self.identity.where([index is not None and not index.series for index in indices])
         if not len(rows := np.flatnonzero(has_none & self.status.ok & (self.curve != NO_ROW))):
             return
-        curves, days = marks.take(self.curve[rows]), np.asarray(self.trade_date.take(rows).expand())
+        curves, days = marks.take(self.curve[rows]), self.days(rows)
         maturity = self.positions.coded("maturity").take(rows)
         ends = [each if each[4:] in _INDEX_DATES else "NaT" for each in maturity.levels]
         dates = maturity.by_row(np.array(ends, "M8[D]"))
@@ -248,19 +249,6 @@ def read_market(
     curves: TableSource, pricing: Pricing, options: ReadOptions, progress: Progress = silent
 ) -> Market:
     """Read what a book is valued on. With curves, the valuation date is the option `trade_date`, or their only day."""
-    market = _without_marks(pricing, options)
-    if curves is None:
-        return market
-    from isda_cds.loaders.spreads import CurveTables
-
-    marks = CurveTables(curves, options, pricing.rates, for_book=True).read(progress)
-    if "trade_date" in options.fill:
-        day = read_day("trade_date", options.fill["trade_date"], options)
-        return replace(market, marks=marks, day=marks.require_day("trade_date", day))
-    return replace(market, marks=marks, day=marks.days[0] if len(marks.days) == 1 else None)
-
-
-def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
     market, given = Market(pricing), options.market
     for name in ("members", "fx", "events"):
         note_input(given.get(name))  # before a table's layout can be saved over it
@@ -282,7 +270,15 @@ def _without_marks(pricing: Pricing, options: ReadOptions) -> Market:
             market = replace(market, fx=read_exchange_rates(given.get("fx", ()), base, options))
     elif "fx" in given:
         options.notes.warn("fx converts nothing without a base currency; add --base-currency")
-    return market
+    if curves is None:
+        return market
+    from isda_cds.loaders.spreads import read_marks
+
+    marks = read_marks(curves, options, pricing.rates, for_book=True, progress=progress)
+    day = marks.days[0] if len(marks.days) == 1 else None
+    if "trade_date" in options.fill:
+        day = marks.require_day("trade_date", read_day("trade_date", options.fill["trade_date"], options))
+    return replace(market, marks=marks, day=day)
 
 
 def for_payments(day: np.datetime64 | None, since: np.datetime64, *, has_events: bool) -> OnCurves:
@@ -312,9 +308,7 @@ def open_positions(
         if marks is not None and "trade_date" in columns:
             if market.day is None:
                 _refuse_deal_dates(book.mapping, marks)
-            notes.note(
-                f"every trade is valued on {market.day or 'its own date'}; --trade-date chooses the day"
-            )
+            notes.note(f"each trade is valued on {market.day or 'its own date'}; --trade-date chooses a day")
         yield book
 
 
@@ -333,12 +327,8 @@ def _refuse_deal_dates(mapping: ColumnMapping, marks: Marks) -> None:
 def first_failures(status: RowStatus) -> list[int]:
     """Return the first row with each reason for failure, for a few reasons."""
     failed = np.flatnonzero(status.failed)
-    first: dict[str, int] = {}
-    for row in failed[first_rows(status.codes[failed])[1]].tolist():
-        first.setdefault(status[row], row)
-        if len(first) == MOST_REASONS:
-            break
-    return list(first.values())
+    rows = failed[first_rows(status.codes[failed])[1]].tolist()
+    return sorted({status[row]: row for row in reversed(rows)}.values())[:MOST_REASONS]
 
 
 def failures_listed(status: RowStatus, what: str, place: Callable[[int], str]) -> list[str]:
@@ -352,21 +342,16 @@ def failures_listed(status: RowStatus, what: str, place: Callable[[int], str]) -
 def rates_in_words(curves: Iterable[RateCurve], most: int = 6) -> list[str]:
     """Say which rates were used, and why figures on them may not match a screen."""
     alike: dict[tuple[str, str], list[RateCurve]] = defaultdict(list)  # by currency and source
-    for rates in curves:
-        description = rates._description
-        source = f"{len(rates.quotes)} {description} quotes" if rates.quotes else description
+    for rates in sorted(curves, key=lambda rates: rates.trade_date):
+        source = f"{len(rates.quotes)} {rates._description} quotes" if rates.quotes else rates._description
         alike[rates.currency, source].append(rates)
-    lines = [
-        f"{currency} rates on {_days_in_words(each, source)}" for (currency, source), each in alike.items()
-    ]
+    lines = []
+    for (currency, source), each in alike.items():
+        first, last = each[0].trade_date, each[-1].trade_date
+        days = f"{len(each):,} days from {first} to {last}" if first < last else first
+        if older := sum(rates.rates_date != rates.trade_date for rates in each):
+            when = f"an earlier day on {older:,} of them" if first < last else each[0].rates_date
+            source += f", published for {when}"
+        lines.append(f"{currency} rates on {days}: {source}")
     caveats = {rates.caveat for each in alike.values() for rates in each} - {""}
     return [*shortened(lines[:most], len(lines), "source"), *sorted(caveats)]
-
-
-def _days_in_words(curves: Sequence[RateCurve], source: str) -> str:
-    days = sorted(rates.trade_date for rates in curves)
-    older = [rates.rates_date for rates in curves if rates.rates_date != rates.trade_date]
-    if len(days) == 1:
-        return f"{days[0]}: {source}" + (f", published for {older[0]}" if older else "")
-    carried = f", published for an earlier day on {len(older):,} of them" if older else ""
-    return f"{len(days):,} days from {days[0]} to {days[-1]}: {source}{carried}"

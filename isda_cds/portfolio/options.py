@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from isda_cds._inputs.coded import combinations
 from isda_cds._types import Dates, Floats, Indices, Many, Real
 from isda_cds.conventions.fields import OPTIONAL_TERMS
 from isda_cds.curves.bootstrap import bootstrap
@@ -25,14 +23,9 @@ from isda_cds.portfolio.cds import price_cds
 from isda_cds.portfolio.curves import CurveGroup
 from isda_cds.portfolio.market import Holdings
 from isda_cds.portfolio.pricer import (
-    CurveMoves,
-    Links,
     MarketShock,
     Pricer,
-    Revaluation,
-    Revaluer,
     ShockedCurves,
-    dates_of,
     number_rows,
 )
 
@@ -74,49 +67,27 @@ def option_terms(options: Positions) -> tuple[dict[str, Any], dict[str, Any]]:
     return terms | {strike_as: options.numbers("strike")}, {premium_as: options.numbers("premium")}
 
 
-def price_option_trades(
-    holdings: Holdings, rows: Indices, formula: Formula = "conditional"
-) -> Iterator[Pricer]:
+def price_option_trades(book: Holdings, rows: Indices, formula: Formula = "conditional") -> Iterator[Options]:
     """Make one call for each day, currency and kind of option."""
-    threads = holdings.market.pricing.threads
-    for of_curves, rates, credit, curves in underlyings(holdings, rows):
-        options = holdings.positions.take(of_curves)
+    for of_curves, rates, credit, curves in underlyings(book, rows):
+        options, threads = book.positions.take(of_curves), book.market.pricing.threads
         is_index = options.numbers("is_index") > 0
-        quoted = combinations(options.coded("strike_as"), options.coded("premium_as")).codes
-        kind, first = number_rows(
-            quoted, is_index, *(np.isnan(options.numbers(name)) for name in OPTIONAL_TERMS)
-        )
+        quoted = (options.coded(name).compact().codes for name in ("strike_as", "premium_as"))
+        is_empty = (np.isnan(options.numbers(name)) for name in OPTIONAL_TERMS)
+        kind, first = number_rows(is_index, *quoted, *is_empty)
         for example in first:
-            is_alike = kind == kind[example]
-            some, alike = of_curves[is_alike], options.take(is_alike)
-            terms, premium = option_terms(alike)
+            some = np.flatnonzero(kind == kind[example])
+            terms, premium = option_terms(alike := options.take(some))
             try:
                 option = Option(alike.contract(), **terms, index=bool(is_index[example]), formula=formula)
-                result = value_option(
-                    option, rates, credit[is_alike], **premium, errors="nan", threads=threads
-                )
+                result = value_option(option, rates, credit[some], **premium, errors="nan", threads=threads)
+                yield Options(book, of_curves[some], curves and curves.take(some), rates, result)
             except CdsError as error:
-                holdings.status.fail(some, error.reasons[0])
-                continue
-            holdings.status.record(some, result._faults)
-            yield Options(
-                some, Links.one_each(holdings.curve[some]), curves and curves.take(is_alike), result
-            )
+                book.status.fail(of_curves[some], error.reasons[0])
 
 
-@dataclass(frozen=True, eq=False)
-class Options(Pricer):
+class Options(Pricer[OptionValue[Many]]):
     """Volatilities are held when the market moves, also those that a premium implied."""
-
-    result: OptionValue[Many]
-
-    @property
-    def rates(self) -> RateCurve:
-        return cast(RateCurve, self.result._spot._rates)
-
-    @property
-    def _last_day(self) -> np.datetime64:
-        return np.fmax.reduce(self.result.maturity, initial=self.result._spot._credit.dates[-1])
 
     @cached_property
     def _unmoved(self) -> Floats:
@@ -127,7 +98,7 @@ class Options(Pricer):
         if name in FIGURES or name in LABELS:
             return np.asarray(getattr(result if name in FIGURES else result.risk(), name))
         if name in ("trade_date", "rates_date"):
-            return dates_of(self.rates, name, result.premium)
+            return self._dates(getattr(self.rates, name))
         if name == "default_exposure":
             return self._value_after_default(result._forward, 1, recovery) - result.premium
         amounts = dict.fromkeys(("principal", "cash_amount", "market_value"), result.premium)
@@ -136,26 +107,16 @@ class Options(Pricer):
     def _change_under(self, shock: Shock) -> Floats:
         return self.result._value_under(shock) - self._unmoved
 
-    def _revaluer(self, move: Indices) -> Revaluer:
-        spot = self.result._spot
-        moves = self.curves and CurveMoves(self.curves, move, spot._request.threads)
-        case = self.links.trade if moves is None else moves.case
-
-        def on_flat_curves(shock: MarketShock) -> ShockedCurves:
+    def _changes(self, shock: MarketShock, move: Indices, curves: ShockedCurves | None) -> Floats:
+        if curves is None:
             flat, count = self._flat_shock(shock, move), len(shock.defaulted)
             spreads = (np.reshape(each, (-1, 1)) for each in (flat.spread_bp, flat.spread_factor))
             flat = Shock(*spreads, flat.rate_bp, np.ravel(flat.recovery), is_scenario=True)
-            return ShockedCurves.solve(spot._quotes.pick(np.tile(case, count)), flat, count)
-
-        def revalue(shock: MarketShock) -> Revaluation:
-            moved = moves(shock) if moves else on_flat_curves(shock)
-            # With a recovery of its own, each scenario would solve the strikes again.
-            others = shock.of_rates(shock.recovery_shift.take(move, 1) if shock.recovery_shift.any() else 0)
-            forward = self.result._forward_on(moved.hazards, moved.name.take(case, 1), others)
-            value = self._value_after_default(forward, shock.defaulted[:, move], shock.final_price[:, move])
-            return Revaluation(value - self._unmoved, moved.floored.take(case, 1))
-
-        return revalue
+            quotes = self.result._spot._quotes.pick(np.tile(self.links.trade, count))
+            curves = ShockedCurves.solve(quotes, flat, count)
+        forward = self.result._forward_on(curves.hazards, curves.name, shock.beside_spreads(move))
+        share, price = shock.defaulted[:, move], shock.final_price[:, move]
+        return self._value_after_default(forward, share, price) - self._unmoved
 
     def _value_after_default(self, forward: Forward, share: Real, price: Real) -> Floats:
         """Return what the options are worth once a share of their underlying, which may be 0, has defaulted."""
@@ -163,9 +124,8 @@ class Options(Pricer):
         if option._is_index:  # exercise settles the loss, and delivers what is left
             left = np.maximum(1 - share, _LEAST_LEFT)
             hurdle = (forward.exercise.hurdle - share * (1 - price)) / left
-            return left * result._value_on(
-                forward._replace(exercise=forward.exercise._replace(hurdle=hurdle))
-            )
+            exercise = forward.exercise._replace(hurdle=hurdle)
+            return left * result._value_on(forward._replace(exercise=exercise))
         # Only a payer without a knock-out is exercised, at the expiry.
         paid = (1 - option._knocks_out) * (option._right + 1) / 2 * (1 - price) * result._forward.discount
         alive = np.where(np.less(share, 1), (1 - share) * result._value_on(forward), 0)

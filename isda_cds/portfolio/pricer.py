@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,18 +16,16 @@ from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_history import RowRates, curves_of
 from isda_cds.loaders.marks import NO_ROW, maturities
+from isda_cds.portfolio.curves import CurveGroup
+from isda_cds.portfolio.market import Holdings
+from isda_cds.pricing.figures import Priced
 from isda_cds.pricing.risk import _BUMPS, RISKS, by_rate_tenor, most_nodes
 from isda_cds.report.progress import Progress, silent
 
-if TYPE_CHECKING:
-    from isda_cds.portfolio.curves import CurveGroup
-
 Ladder: TypeAlias = dict[str, Floats]  # by tenor
-# The buckets of the spread ladder of a book that has no curves to give it tenors.
-USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 CELLS_AT_ONCE = 200_000  # scenarios times links, in one revaluation
 ROUNDING = 1e-12  # a shift that takes a recovery to 0 may leave it just below
-_PAYMENT_LAG = np.timedelta64(15, "D")  # more than weekends and holidays delay a payment
+R = TypeVar("R", bound=Priced, covariant=True)
 
 
 class Links(NamedTuple):
@@ -38,15 +35,11 @@ class Links(NamedTuple):
     curve: Indices  # a row of the marks, or NO_ROW
     member: Indices  # a row of the members, or NO_ROW for the trade's own name or index
 
-    @classmethod
-    def one_each(cls, curve: Indices) -> Links:
-        return cls(np.arange(len(curve)), curve, np.broadcast_to(np.intp(NO_ROW), len(curve)))
-
 
 class MarketShock(NamedTuple):
     """Tables with a row for each scenario and a column for each move. Links that share a move are shocked alike.
 
-    The spreads' tables have a third axis, of length 1 or by tenor: those of the marks, or else USUAL_TENORS.
+    The spreads' tables have a third axis, of length 1 or by tenor: as `Market.tenors`.
     """
 
     spread_factor: Floats
@@ -72,8 +65,9 @@ class MarketShock(NamedTuple):
         tables = zip(self, other, strict=True)
         return np.logical_or.reduce([np.atleast_3d(ours != theirs).any(axis=2) for ours, theirs in tables])
 
-    def of_rates(self, recovery: Real = 0) -> Shock:
-        """Return the move of the rates, which must be the same throughout."""
+    def beside_spreads(self, moves: Indices) -> Shock:
+        """Return the shift of the rates, which must be the same throughout, and of some moves' recoveries."""
+        recovery = self.recovery_shift.take(moves, 1) if self.recovery_shift.any() else 0
         return Shock(rate_bp=float(self.rate_shift_bp[0, 0]), recovery=recovery, is_scenario=True)
 
 
@@ -91,20 +85,20 @@ class Revaluation(NamedTuple):
 Revaluer: TypeAlias = Callable[[MarketShock], Revaluation]
 
 
-@dataclass(frozen=True, eq=False)
-class Pricer(ABC):
-    """Trades of one product that were priced in one call.
+class Pricer(ABC, Generic[R]):
+    """Trades of one product that were priced in one call, which gave `result`.
 
     A product gives its values, and its change in value on a moved market. Risks and ladders follow from those.
+
+    Attributes:
+        rows: of the book. A trade that failed in the call stays among them, with NaN figures.
+        curves: None for trades on the flat curves of their own quotes.
     """
 
-    rows: Indices  # of the book; a trade that failed in the call stays among them, with NaN figures
-    links: Links
-    curves: CurveGroup | None  # None for trades on the flat curves of their own quotes
-
-    @property
-    @abstractmethod
-    def rates(self) -> RowRates: ...
+    def __init__(self, book: Holdings, rows: Indices, curves: CurveGroup | None, rates: RowRates, result: R):
+        book.status.record(rows, result._faults)
+        self.rows, self.curves, self.rates, self.result = rows, curves, rates, result
+        self._market, self._curve = book.market, book.curve
 
     @abstractmethod
     def _figure(self, name: str) -> Real | Dates | None:
@@ -114,14 +108,9 @@ class Pricer(ABC):
     def _change_under(self, shock: Shock) -> Floats:
         """Return each trade's change in value when the whole market moves."""
 
-    @abstractmethod
-    def _revaluer(self, move: Indices) -> Revaluer:
-        """Do as `revaluer`, for shocks that have one shift of the rates throughout."""
-
-    @property
-    @abstractmethod
-    def _last_day(self) -> np.datetime64:
-        """The last maturity among the trades and the quotes that they rest on."""
+    @cached_property
+    def links(self) -> Links:
+        return Links(np.arange(len(self.rows)), self._curve[self.rows], np.full(len(self.rows), NO_ROW))
 
     def figures(self, names: Collection[str]) -> dict[str, Array]:
         """Return those of the named values and risks that the product has, each with an element for each trade."""
@@ -132,28 +121,26 @@ class Pricer(ABC):
         """For trades with links to members: the spread DV01 and the default exposure, by trade and member."""
         return {}
 
-    def warnings(self) -> list[str]:
-        """Return any doubts about trades that were priced all the same."""
-        return []
-
     def spread_ladder(self) -> Ladder:
         """Return the spread DV01 of each link, by tenor."""
         if self.curves is None:
-            tenors, shares = self._tenor_shares
-            return dict(zip(tenors, self._risk("spread_dv01") * shares.T + 0.0, strict=True))
-        pillars = range(self.curves.pillar_tenors().shape[1])
-        buckets = [self._change_under(Shock(spread_bp=1, only=at)) for at in pillars]
-        return self.curves.by_tenor(np.column_stack(buckets))
+            buckets = self._risk("spread_dv01") * self._tenor_shares.T + 0.0
+            return dict(zip(self._market.tenors, buckets, strict=True))
+        pillars = range(len(self.curves.credit.dates))
+        changes = [self._change_under(Shock(spread_bp=1, only=at)) for at in pillars]
+        return self.curves.by_tenor(np.column_stack(changes))
 
     def rate_ladder(self) -> Ladder:
         """Return the IR DV01 of each trade, by tenor."""
-        curves, last_day = curves_of(self.rates), self._last_day + _PAYMENT_LAG
+        curves = [each for each in curves_of(self.rates) if each]
+        last_day = np.fmax.reduce(self.figures(["maturity"])["maturity"])
         buckets = np.zeros((len(self.rows), most_nodes(curves)))
-        # A quote moves no discount factor up to the end of the quote before it, so the longest are not bumped.
-        felt = max((1 + np.sum(each.dates[:-1] < last_day) for each in curves if each), default=0)
-        for at in range(felt):
+        for at in range(buckets.shape[1]):
             up, down = (self._change_under(Shock(rate_bp=size, only=at)) for size in (1, -1))
             buckets[:, at] = (up - down) / 2
+            # Beyond the last maturity, if one quote moves nothing, no longer one can.
+            if not np.any(abs(up - down) > 0) and all(np.all(each.dates[at:] > last_day) for each in curves):
+                break
         return by_rate_tenor(self.rates, buckets)
 
     def revaluer(self, move: Indices) -> Revaluer:
@@ -174,48 +161,66 @@ class Pricer(ABC):
 
         return at_each_rate_shift
 
+    def _revaluer(self, move: Indices) -> Revaluer:
+        """Do as `revaluer`, for shocks that have one shift of the rates throughout."""
+        moves = self.curves and CurveMoves(self.curves, move, self._market.pricing.threads)
+
+        def revalue(shock: MarketShock) -> Revaluation:
+            curves = moves(shock).of(moves.case) if moves else None
+            change = self._changes(shock, move, curves)
+            return Revaluation(change, curves.floored if curves else np.zeros(change.shape, bool))
+
+        return revalue
+
+    def _changes(self, shock: MarketShock, move: Indices, curves: ShockedCurves | None) -> Floats:
+        """Return the changes by scenario and trade. This serves trades that have no curves."""
+        flat = self._flat_shock(shock, move)
+        spread_bp, recovery = self.figures(["spread_bp", "recovery"]).values()
+        is_usable = is_recovery(flat.recoveries(recovery)) & (flat.spreads(spread_bp) >= 0)
+        return self._with_defaults(np.where(is_usable, self._change_under(flat), np.nan), shock, move)
+
+    def _with_defaults(self, change: Floats, shock: MarketShock, move: Indices) -> Floats:
+        """Settle the share of each trade that defaults, for a product that is linear in the final price."""
+        if not shock.defaulted.any():
+            return change
+        exposure, recovery, notional = self.figures(["default_exposure", "recovery", "at_risk"]).values()
+        share, price = shock.defaulted.take(move, 1), shock.final_price.take(move, 1)
+        settled = share * (exposure + (recovery - price) * notional)
+        return np.where(share > 0, settled, 0) + np.where(share < 1, (1 - share) * change, 0)
+
     def _risk(self, name: str) -> Real:
         up, down, _ = _BUMPS[name]
         change = self._change_under(up)
         return (change if down is None else (change - self._change_under(down)) / 2) + 0.0
 
-    @cached_property
-    def _tenor_shares(self) -> tuple[Sequence[str], Floats]:
-        """For trades on their own quotes: some tenors, and each trade's `tenor_shares` of them."""
-        days, maturity = self.figures(["trade_date", "maturity"]).values()
-        return USUAL_TENORS, tenor_shares(maturities(USUAL_TENORS, days), maturity)
+    def _dates(self, days: object) -> Dates:
+        """Return a date for each trade, with NaT for those that have failed."""
+        is_failed = np.broadcast_to(self.result._failed, self.rows.shape)
+        return np.where(is_failed, np.datetime64("NaT"), np.asarray(days, "M8[D]"))
 
     def _flat_shock(self, shock: MarketShock, move: Indices) -> Shock:
         """Return the move of each trade's own quote, by scenario and trade."""
-        shock = shock.of(move)
         factor, shift_bp = (
-            table[..., 0] if table.shape[-1] == 1 else np.sum(table * self._tenor_shares[1], axis=-1)
+            table[:, move, 0] if table.shape[2] == 1 else np.sum(table[:, move] * self._tenor_shares, axis=2)
             for table in (shock.spread_factor, shock.spread_shift_bp)
         )
-        return shock.of_rates(shock.recovery_shift)._replace(spread_factor=factor, spread_bp=shift_bp)
+        return shock.beside_spreads(move)._replace(spread_factor=factor, spread_bp=shift_bp)
 
-    def _flat_changes(self, shock: MarketShock, move: Indices) -> Revaluation:
-        """Revalue trades on their own quotes, if `_change_under` takes arrays."""
-        flat = self._flat_shock(shock, move)
-        spread_bp, recovery = self.figures(["spread_bp", "recovery"]).values()
-        is_usable = is_recovery(flat.recoveries(recovery)) & (flat.spreads(spread_bp) >= 0)
-        change = np.where(is_usable, self._change_under(flat), np.nan)
-        return Revaluation(change, np.zeros(change.shape, bool))
-
-
-def with_defaults(revalue: Revaluer, move: Indices, gain: Callable[[Floats], Floats]) -> Revaluer:
-    """Settle the share of each trade that defaults. `gain` is that of the whole trade, at a final price."""
-
-    def settled(shock: MarketShock) -> Revaluation:
-        change, floored = revalue(shock)
-        if shock.defaulted.any():
-            share, price = shock.defaulted.take(move, 1), shock.final_price.take(move, 1)
-            change = np.where(share > 0, share * gain(price), 0) + np.where(
-                share < 1, (1 - share) * change, 0
-            )
-        return Revaluation(change, floored)
-
-    return settled
+    @cached_property
+    def _tenor_shares(self) -> Floats:
+        """By trade and tenor: a trade's own quote is shared between the tenors on either side of its maturity."""
+        trade_date, maturity = self.figures(["trade_date", "maturity"]).values()
+        days = (maturities(self._market.tenors, trade_date) - maturity[:, None]) / np.timedelta64(1, "D")
+        if (
+            marks := self._market.marks
+        ) is not None:  # only those that its name's curve quotes, if it has one
+            days[np.isnan(marks.quotes[self.links.curve]) & (self.links.curve != NO_ROW)[:, None]] = np.nan
+        weights, trades = np.zeros(days.shape), np.arange(len(days))
+        for distance in (np.where(days <= 0, -days, np.inf), np.where(days > 0, days, np.inf)):
+            nearest = distance.argmin(axis=1)
+            weights[trades, nearest] += 1 / np.maximum(distance[trades, nearest], 1e-300)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 class ShockedCurves(NamedTuple):
@@ -233,6 +238,9 @@ class ShockedCurves(NamedTuple):
         hazards.rates[~is_recovery(recovery)] = np.nan
         return cls(hazards, *(each.reshape(markets, -1) for each in (hazards.name, recovery, floored)))
 
+    def of(self, curves: Indices | Ints) -> ShockedCurves:
+        return ShockedCurves(self.hazards, *(table.take(curves, 1) for table in self[1:]))
+
     def points(self, groups: Groups, group: Ints, coupon_bp: Real) -> Floats:
         """Return the points upfront of some contracts, by market, curve and contract."""
         legs = self.hazards.legs(groups, group, self.name[..., None])
@@ -249,15 +257,14 @@ class CurveMoves:
 
     def __init__(self, curves: CurveGroup, move: Indices, threads: int) -> None:
         self.case, first = first_rows(move * len(curves.marks) + curves.curve)
-        self.move, self._curve, self._threads = move[first], curves.curve[first].astype(np.intp), threads
-        self._quotes = curves.credit._quotes_on(curves.rates)
+        self.move, self._quotes, self._threads = move[first], curves.take(first).quotes(), threads
         # Each pillar's place in a flat table of (moves, tenors). A pillar with no quote may take any.
-        tenor = np.maximum(curves.pillar_tenors()[self._curve], 0)
+        tenor = np.maximum(curves.pillar_tenors()[curves.curve[first]], 0)
         self._place = len(curves.marks.tenors) * self.move[:, None] + tenor
 
     def quotes(self, scenarios: int) -> CreditQuotes:
         """Return the cases' quotes, once for each scenario."""
-        return self._quotes.pick(np.tile(self._curve, scenarios))
+        return self._quotes.pick(np.tile(np.arange(len(self.move)), scenarios))
 
     def __call__(self, shock: MarketShock, quotes: CreditQuotes | None = None) -> ShockedCurves:
         """Solve each case in each scenario, on one shift of the rates, or from `quotes` that have their own."""
@@ -277,21 +284,6 @@ def is_recovery(recovery: Real) -> Bools:
     return np.greater(recovery, -ROUNDING) & np.less(recovery, 1)
 
 
-def tenor_shares(ends: Dates, maturity: Dates) -> Floats:
-    """Share each flat curve's one quote between the tenors on either side of its maturity, by time.
-
-    `ends` is (trades, tenors), in any order, with NaT for a tenor that is to have no share.
-    """
-    days = (ends - maturity[:, None]) / np.timedelta64(1, "D")
-    before, after = np.where(days <= 0, -days, np.inf), np.where(days > 0, days, np.inf)
-    shares, trades = np.zeros(days.shape), np.arange(len(days))
-    for distance in (before, after):  # the weights are inverse to the distances
-        nearest = distance.argmin(axis=1)
-        shares[trades, nearest] += 1 / np.maximum(distance[trades, nearest], 1e-300)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
-
-
 def number_rows(*columns: Array | Whole) -> tuple[Ints, Indices]:
     """Number the rows that are alike in every column of numbers, and return the first row with each number."""
     table = np.ascontiguousarray(np.column_stack(columns), float)
@@ -304,8 +296,3 @@ def in_blocks(scenarios: int, cells: int, progress: Progress = silent) -> Iterat
     for start in range(0, scenarios, step):
         progress(start / scenarios)
         yield slice(start, min(start + step, scenarios))
-
-
-def dates_of(owner: object, name: str, values: Floats) -> Dates:
-    """Return an object's date for each trade, and NaT for one that has no value."""
-    return np.where(np.isnan(values), np.datetime64("NaT"), np.asarray(getattr(owner, name), "M8[D]"))

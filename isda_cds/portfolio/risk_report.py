@@ -11,8 +11,8 @@ from isda_cds._types import Cell
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.scenarios import read_scenarios
 from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.exposures import HALF_A_CENT, HEDGE_BUCKET, RATE_BUCKET, SPREAD_BUCKET, Exposures
-from isda_cds.portfolio.grouping import FAILED, NAME, STATUS, Label, find_labels, group_status, usual_labels
+from isda_cds.portfolio.exposures import HALF_A_CENT, RATE_BUCKET, SPREAD_BUCKET, Exposures
+from isda_cds.portfolio.grouping import FAILED, NAME, STATUS, Label, find_labels, group_status
 from isda_cds.portfolio.market import level_at, rates_in_words
 from isda_cds.portfolio.scenarios import FIGURES as SCENARIO_FIGURES, BookShocks, scenario_tables
 from isda_cds.portfolio.valuation import value_book
@@ -33,26 +33,23 @@ _IN_WORDS = {  # in the order in which they apply
     "spread_shift_bp": "spreads {:+g} bp",
     "rate_shift_bp": "rates {:+g} bp",
     "recovery_shift": "recovery {:+g}",
+    "final_price": "default at a final price of {:g}",
 }
-_COLUMNS = {
-    "net_notional": "Net notional",
-    "market_value": "Market value",
-    "spread_dv01": "Spread DV01",
-    "cs10": "CS10",
-    "ir_dv01": "IR DV01",
-    "jump_to_default": "Worst jump to default",
-    "value_at_risk": "Value at risk",
-}
-_TILES = {
+_TITLES = {
     "net_notional": "Net notional",
     "gross_notional": "Gross notional",
+    "market_value": "Market value",
+    "spread_dv01": "Spread DV01",
     "cs10": "CS10",
     "ir_dv01": "IR DV01",
     "recovery_risk": "Recovery risk",
     "vega": "Vega",
     "correlation_risk": "Correlation risk",
+    "jump_to_default": "Worst jump to default",
+    "value_at_risk": "Value at risk",
 }
-_PRODUCTS = {"cds": "CDS", "option": "Options", "tranche": "Tranches", "bond": "Bonds"}
+_COLUMNS = ("net_notional", "market_value", "spread_dv01", "cs10", "ir_dv01", "jump_to_default", LOSSES[0])
+_TILES = ("net_notional", "gross_notional", "cs10", "ir_dv01", "recovery_risk", "vega", "correlation_risk")
 
 
 class Row(dict[str, Cell]):
@@ -107,7 +104,7 @@ class RiskReport:
         self.shocks = None if listed is None else BookShocks(listed, valued)
         self.exposures = Exposures(valued, on_risks, buckets=buckets, hedge_coupon_bp=hedge_coupon_bp)
         taken = [*self.exposures.columns, *SCENARIO_FIGURES, *LOSSES, _LEVEL]
-        self.by = usual_labels(valued) if by is None else find_labels(valued, by, taken)
+        self.by = find_labels(valued, by, taken)
         self.groups, self.totals = self.exposures.table(self.by) if self.by else {}, self.exposures.table([])
 
         groupings = [[], self.by] if by and self.by else [[]]
@@ -117,9 +114,8 @@ class RiskReport:
         if confidence is not None:
             by_currency: dict[Cell, ValueAtRisk] = {each.currency: each for each in self.values_at_risk}
             results = [by_currency.get(currency) for currency in as_column(self.totals["currency"])]
-            self.totals |= {
-                name: np.array([getattr(each, name, np.nan) for each in results]) for name in LOSSES
-            }
+            for name in LOSSES:
+                self.totals[name] = np.array([getattr(each, name, np.nan) for each in results])
             remarks = np.array([each._left_out() if each else "" for each in results], object)
             self.totals[STATUS] = group_status(np.asarray(self.totals[STATUS]), remarks)
 
@@ -159,49 +155,33 @@ class RiskReport:
             remarks = zip(self.shocks.labels, self.shocks.remarks, strict=True)
             scenarios += [f"{label}: {remark}" for label, remark in remarks if remark]
         lines += shortened(list(map(clipped, scenarios[:_LARGEST])), len(scenarios), "scenario")
-        return lines + [
-            f"In {each.currency}, {each._left_out()}" for each in self.values_at_risk if each._left_out()
-        ]
+        losses = ((each.currency, each._left_out()) for each in self.values_at_risk)
+        return lines + [f"In {currency}, {remark}" for currency, remark in losses if remark]
 
     def assumed(self) -> list[str]:
         book, marks = self.book, self.book.market.marks
-        source = (
-            "each trade is valued on its own quote, whose DV01 the ladder shares between the nearest tenors"
-        )
+        lines = ["each trade is valued on its own quote, whose DV01 a ladder shares between two tenors"]
         if marks is not None:
             tables = " and ".join(Path(each).name for each in marks.source.split(" + "))
-            source = f"trades are marked on the curves of {tables}"
-        lines = [
-            source,
-            *rates_in_words(book.rates_used),
-            *book.market.fx_in_words(book.days_and_currencies()),
-        ]
-        if self.shocks is not None:
-            lines += _in_words(self.shocks)
+            lines = [f"trades are marked on the curves of {tables}"]
+        lines += rates_in_words(book.rates_used) + book.market.fx_in_words(book.days_and_currencies())
         if count := sum(row.count("floored") > 0 for row in rows_of(self.scenario_totals)):
             lines.append(f"a negative hazard rate is floored at zero in {counted(count, 'scenario total')}")
-        return lines
+        return lines + (_in_words(self.shocks) if self.shocks else [])
 
 
 def _in_words(shocks: BookShocks) -> list[str]:
     """Say what each scenario is, for a reader who lacks the table."""
-    scenarios, sizes = shocks.scenarios, shocks.scenarios.shocks
+    scenarios, lines = shocks.scenarios, []
 
     def row_in_words(row: np.intp) -> str:
-        moves = [
-            words.format(sizes[name][row])
-            for name, words in _IN_WORDS.items()
-            if sizes[name][row] != SHOCKS[name][0]
-        ]
-        if not np.isnan(sizes["final_price"][row]):
-            moves.append(f"default at a final price of {sizes['final_price'][row]:g}")
-        whom, what = (
-            shocks.narrowed_to(row),
-            f"{level_at(scenarios.tenor, row)} {', '.join(moves) or 'no shock'}",
-        )
-        return (f"for {whom}, " if whom else "") + what.strip()
+        sizes = {name: scenarios.shocks[name][row] for name in _IN_WORDS}
+        given = [name for name in _IN_WORDS if name in SHOCKS and sizes[name] != SHOCKS[name][0]]
+        given += ["final_price"] if sizes["final_price"] >= 0 else []
+        moves = ", ".join(_IN_WORDS[name].format(sizes[name]) for name in given) or "no shock"
+        whom, tenor = shocks.narrowed_to(row), level_at(scenarios.tenor, row)
+        return (f"for {whom}, " if whom else "") + f"{tenor} {moves}".strip()
 
-    lines = []
     for label in shocks.labels[:_MOST_LINES]:
         rows = np.flatnonzero(scenarios.scenario.equals(label))
         parts = shortened(list(map(row_in_words, rows[:_LARGEST])), len(rows), "row")
@@ -210,11 +190,7 @@ def _in_words(shocks: BookShocks) -> list[str]:
 
 
 class RiskPage:
-    """The parts of templates/risk.html: the whole book first, then its products, charts, groups and hedges.
-
-    Attributes:
-        totals: of the currencies that have trades, the largest first.
-    """
+    """The parts of templates/risk.html: the whole book first, then its products, charts and groups."""
 
     def __init__(self, report: RiskReport, inputs: Sequence[str]) -> None:
         """`inputs` are the paths of the files that were read, which the page gives without their folders."""
@@ -222,7 +198,6 @@ class RiskPage:
         self.totals = [row for row in rows_of(report.totals) if row["trades"]]
         self.totals.sort(key=lambda row: -row.count("trades"))
         self.is_one = len(self.totals) == 1
-        self._unit = f"In {self.totals[0]['currency']}" if self.is_one else "Each line is in its own currency"
 
     def html(self) -> str:
         report, book = self.report, self.report.book
@@ -230,7 +205,9 @@ class RiskPage:
         warnings = [each for each in book.notes.warnings if " failed trade" not in each]
         alerts = [*report.left_out(), *warnings, *sorted({rates.caveat for rates in book.rates_used} - {""})]
         methods = [each for each in (*report.assumed(), *book.notes.notes) if each not in alerts]
-        names = report.exposures.table([NAME])
+        names, products = (report.exposures.table([label]) for label in (NAME, Label("product", "product")))
+        by = [] if all(label.field == "name" for label in report.by) else [each.heading for each in report.by]
+        has_products = len({row["product"] for row in rows_of(products) if row["trades"]}) > 1
         charted = {total.text("currency"): total for total in self.totals if total.count("trades") > 1}
         return render(
             "risk.html",
@@ -239,113 +216,60 @@ class RiskPage:
             trades=counted(int(book.status.ok.sum()), "trade"),
             days=sorted({rates.trade_date for rates in book.rates_used}),
             alerts=list(map(self._sentence, alerts)),
-            charts={
-                currency: self._charts(total, rows_of(names, currency)) for currency, total in charted.items()
-            },
+            currencies=self._amounts(report.totals, []),
+            products=self._amounts(products, ["product"]) if has_products else None,
+            groups=self._amounts(report.groups, by) if by else None,  # the charts show the names
+            charts={name: self._charts(total, rows_of(names, name)) for name, total in charted.items()},
             methods=list(map(self._sentence, methods)),
         )
 
     def headlines(self) -> list[Figure]:
         """Return what the book is worth, and the ways in which it can lose most."""
-        total = self.totals[0]
-        remarks = {
-            "market_value": "",
-            "spread_dv01": "for 1 bp wider",
-            "jump_to_default": total["worst_name"],
-        }
-        figures = [
-            Figure(_COLUMNS[name], total.figure(name), str(text))
-            for name, text in remarks.items()
-            if text is not None
-        ]
+        total, remarks = self.totals[0], {"market_value": "", "spread_dv01": "for 1 bp wider"}
+        remarks |= {"jump_to_default": total.text("worst_name")} if total["worst_name"] else {}
+        for var in self.report.values_at_risk:
+            remarks["value_at_risk"] = f"at {100 * var.confidence:g}%"
+        figures = [Figure(_TITLES[name], total.figure(name), remark) for name, remark in remarks.items()]
         if scenarios := [each for each in self._scenarios(total) if not np.isnan(each.value)]:
             worst = min(scenarios, key=lambda each: each.value)
             figures.append(Figure("Worst scenario", worst.value, f"{worst.label[:60]} {worst.remark}"))
-        for var in self.report.values_at_risk:
-            figures.append(Figure("Value at risk", var.value_at_risk, f"at {100 * var.confidence:g}%"))
         return figures
 
     def tiles(self) -> list[Figure]:
-        return [
-            Figure(title, self.totals[0].figure(name))
-            for name, title in _TILES.items()
-            if name in self.totals[0]
-        ]
-
-    def by_currency(self) -> Amounts:
-        lines = [(row.text("currency"), row) for row in self.totals]
-        return _amounts("By currency", f"{self._unit}. With --base-currency they are added up.", lines)
-
-    def by_product(self) -> Amounts | None:
-        rows = [
-            row
-            for row in rows_of(self.report.exposures.table([Label("product", "product")]))
-            if row["trades"]
-        ]
-        lines = [
-            (self._label(row, [title]), row)
-            for key, title in _PRODUCTS.items()
-            for row in rows
-            if row["product"] == key
-        ]
-        return (
-            _amounts("By product", self._unit, lines) if len({row["product"] for row in rows}) > 1 else None
-        )
-
-    def by_group(self) -> Amounts | None:
-        """List the groups that `--by` asked for. The charts show the names."""
-        by, caption = [label.heading for label in self.report.by], self._unit
-        rows = [row for row in rows_of(self.report.groups) if not np.isnan(row.figure("market_value"))]
-        if not rows or all(label.field == "name" for label in self.report.by):
-            return None
-        rows.sort(key=lambda row: -abs(np.nan_to_num(row.figure("spread_dv01"))))
-        if len(rows) > _MOST_LINES:
-            caption += f"; the {_MOST_LINES} of {len(rows):,} groups with the largest spread DV01"
-        lines = [
-            (self._label(row, [row.text(each) or "(none)" for each in by]), row) for row in rows[:_MOST_LINES]
-        ]
-        return _amounts(f"By {' and '.join(by)}", caption, lines)
+        total = self.totals[0]
+        return [Figure(_TITLES[name], total.figure(name)) for name in _TILES if name in total]
 
     def scenarios(self) -> Amounts | None:
         """List the scenarios in each currency. Of many, those that are worst in the first."""
         columns = {total.text("currency"): self._scenarios(total) for total in self.totals}
-        rows = list(zip(*columns.values(), strict=True))
-        caption = f"Change in value. {self._unit if self.is_one else 'Each column is in its own currency'}"
+        rows, caption, lines = list(zip(*columns.values(), strict=True)), "Change in value", []
         if len(rows) > _MOST_SCENARIOS:
             caption += f"; the worst {_MOST_SCENARIOS} of {len(rows):,}"
             rows = [rows[at] for at in np.argsort([row[0].value for row in rows])[:_MOST_SCENARIOS]]
-        lines = [
-            Line(row[0].label, [each.value for each in row], " ".join(each.remark for each in row).strip())
-            for row in rows
-        ]
+        for row in rows:
+            remarks = ", ".join(each.remark for each in row if each.remark)
+            lines.append(Line(row[0].label, [each.value for each in row], remarks))
         return Amounts("Scenarios", caption, list(columns), lines) if lines else None
 
-    def hedges(self) -> Amounts | None:
-        columns = [name for name in self.report.exposures.columns if name.startswith(HEDGE_BUCKET)]
-        rows = rows_of(self.report.exposures.table([Label("curve", "curve")])) if columns else []
-        contracts = [
-            Figure(f"{row['curve']} {name.removeprefix(HEDGE_BUCKET)}", row.figure(name))
-            for row in rows
-            for name in columns
-            if abs(row.figure(name)) >= 1
-        ]
-        lines = [Line(each.label, [each.value]) for each in _largest(contracts, _MOST_LINES)]
-        caption = (
-            f"{self._unit}; the largest {len(lines)} of {len(contracts):,}. Bought protection is positive."
-        )
-        return (
-            Amounts("Standard contracts that flatten each spread ladder", caption, ["Notional"], lines)
-            if lines
-            else None
-        )
+    def _amounts(self, table: Mapping[str, Cells], by: Sequence[str]) -> Amounts | None:
+        """List the groups that have the largest spread DV01. In several currencies, each line names its own."""
+        rows = [row for row in rows_of(table) if not np.isnan(row.figure("market_value"))]
+        rows.sort(key=lambda row: -abs(np.nan_to_num(row.figure("spread_dv01"))))
+        caption = f"In {self.totals[0]['currency']}" if self.is_one else "Each line is in its own currency"
+        if len(rows) > _MOST_LINES:
+            caption += f"; the {_MOST_LINES} of {len(rows):,} groups with the largest spread DV01"
+        names, lines = [name for name in _COLUMNS if name in table], []
+        headings = by if self.is_one else [*by, "currency"]
+        for row in rows[:_MOST_LINES]:
+            label = " / ".join(row.text(heading) or "(none)" for heading in headings)
+            lines.append(Line(label, [row.count("trades"), *map(row.figure, names)]))
+        header = ["Trades", *(_TITLES[name] for name in names)]
+        return Amounts(f"By {' and '.join(by) or 'currency'}", caption, header, lines) if lines else None
 
     def _sentence(self, line: str) -> str:
         for path in self._paths:
             line = line.replace(str(path), path.name)
         return sentence(line)
-
-    def _label(self, row: Row, parts: Sequence[str]) -> str:
-        return " / ".join(parts) + ("" if self.is_one else f" ({row['currency']})")
 
     def _scenarios(self, total: Row) -> list[Figure]:
         """Return a currency's changes. A remark counts the trades that have no solution in that scenario alone."""
@@ -358,26 +282,19 @@ class RiskPage:
 
     def _charts(self, total: Row, names: Sequence[Row]) -> list[Bars | Histogram]:
         def largest(figure: str) -> list[Figure]:
-            return _largest(
-                [Figure(row.text("name") or "(no name)", row.figure(figure)) for row in names], _LARGEST
-            )
+            exposed = [row for row in names if abs(row.figure(figure)) >= HALF_A_CENT]
+            exposed.sort(key=lambda row: -abs(row.figure(figure)))
+            return [Figure(row.text("name") or "(no name)", row.figure(figure)) for row in exposed[:_LARGEST]]
 
         def ladder(prefix: str) -> list[Figure]:
-            bars = [
-                Figure(name.removeprefix(prefix), total.figure(name))
-                for name in total
-                if name.startswith(prefix)
-            ]
-            smallest = max(_NEGLIGIBLE * np.nansum([abs(each.value) for each in bars]), HALF_A_CENT)
-            return [each for each in bars if not abs(each.value) < smallest]
+            sizes = {name[len(prefix) :]: total.figure(name) for name in total if name.startswith(prefix)}
+            smallest = max(_NEGLIGIBLE * np.nansum(np.abs(list(sizes.values()))), HALF_A_CENT)
+            return [Figure(tenor, size) for tenor, size in sizes.items() if not abs(size) < smallest]
 
-        by_default, worst = (
-            largest("jump_to_default"),
-            Figure(total.text("worst_name"), total.figure("jump_to_default")),
-        )
+        gain, by_default = f"Gain in {total['currency']}", largest("jump_to_default")
+        worst = Figure(total.text("worst_name"), total.figure("jump_to_default"))
         if worst.value < min([0, *(bar.value for bar in by_default)]):
             by_default[-1:] = [worst]  # large gains must not push the worst loss off the page
-        gain = f"Gain in {total['currency']}"
         return [
             Bars("Largest spread exposures", f"{gain} for 1 bp wider", largest("spread_dv01")),
             Bars("Largest default exposures", f"{gain} on default", by_default),
@@ -387,28 +304,11 @@ class RiskPage:
         ]
 
 
-def _amounts(title: str, caption: str, rows: Sequence[tuple[str, Row]]) -> Amounts:
-    names = [name for name in _COLUMNS if name in rows[0][1]]
-    lines = [Line(label, [row.count("trades"), *map(row.figure, names)]) for label, row in rows]
-    return Amounts(title, caption, ["Trades", *(_COLUMNS[name] for name in names)], lines)
-
-
-def _largest(figures: Sequence[Figure], most: int) -> list[Figure]:
-    exposed = [each for each in figures if abs(each.value) >= HALF_A_CENT]
-    return sorted(exposed, key=lambda each: -abs(each.value))[:most]
-
-
-def _histogram(result: ValueAtRisk) -> Histogram:
-    days, tail = result.dates, tail_size(len(result.dates), result.confidence)
-    caption = (
-        f"Change in value, in {result.currency}, on {counted(len(days), 'day')}\nfrom {days[0]} to {days[-1]}"
-    )
+def _histogram(var: ValueAtRisk) -> Histogram:
+    days, tail = var.dates, f"of the worst {tail_size(len(var.dates), var.confidence):,}"
+    caption = f"Change in value, in {var.currency}, on {counted(len(days), 'day')}\n{days[0]} to {days[-1]}"
     figures = [
-        Figure(
-            f"Value at risk, {100 * result.confidence:g}%",
-            result.value_at_risk,
-            f"least of the worst {tail:,}",
-        ),
-        Figure("Expected shortfall", result.expected_shortfall, f"mean of the worst {tail:,}"),
+        Figure(f"Value at risk, {100 * var.confidence:g}%", var.value_at_risk, f"least {tail}"),
+        Figure("Expected shortfall", var.expected_shortfall, f"mean {tail}"),
     ]
-    return Histogram("Historical value at risk", caption, result.changes, -result.value_at_risk, figures)
+    return Histogram("Historical value at risk", caption, var.changes, -var.value_at_risk, figures)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING
@@ -40,7 +40,7 @@ from isda_cds.portfolio.grouping import (
 )
 from isda_cds.portfolio.look_through import IndexShocks, Lines, held_indices
 from isda_cds.portfolio.market import level_at
-from isda_cds.portfolio.pricer import USUAL_TENORS, MarketShock, Revaluation, Revaluer, in_blocks, number_rows
+from isda_cds.portfolio.pricer import MarketShock, Revaluation, Revaluer, in_blocks, number_rows
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.report.display import counted
@@ -53,7 +53,7 @@ if TYPE_CHECKING:
 
 FIGURES = ("scenario", "change", "floored")
 _WILDCARDS = ("*", "all", "any")
-_NO_SOLUTION = "a spread falls below 0 or out of reach, or a recovery leaves the range from 0 to 1"
+_WHY = "a spread falls below 0 or out of reach, or a recovery leaves the range from 0 to 1"
 
 
 class _Filter:
@@ -66,12 +66,10 @@ class _Filter:
 
     def __init__(self, book: ValuedBook, scenarios: Scenarios, label: Label, lines: Coded[Cell]) -> None:
         self._book, self.label, self.cells = book, label, tidy(scenarios.narrowing[label.heading])
+        # Each name is a level of its own already.
+        keys = range(len(lines.levels)) if label.field == "name" else map(self._meaning, lines.levels)
         self._known: dict[object, int] = {}
-        codes = np.arange(len(lines.levels))
-        if label.field != "name":
-            codes[:] = [
-                self._known.setdefault(self._meaning(each), len(self._known)) for each in lines.levels
-            ]
+        codes = np.array([self._known.setdefault(key, len(self._known)) for key in keys], np.intp)
         self.fits = [None if cell is None else self._fits(cell) for cell in self.cells.levels]
         codes[~np.isin(codes, [code for each in self.fits for code in each or ()])] = -1
         self.of_line = codes[lines.codes]
@@ -120,10 +118,8 @@ class _Filter:
             return found
         if in_full := [each for each in found if fold(labels[each]) == fold(name)]:
             return in_full
-        self._book.notes.warn(
-            f"a scenario's {name[:60]!r} fits {len(found):,} names, such as {labels[found[0]][:60]!r}, "
-            "and reaches them all; for one of them, write its name in full"
-        )
+        text = f"a scenario's {name[:60]!r} fits {len(found):,} names, such as {labels[found[0]][:60]!r}"
+        self._book.notes.warn(f"{text}, and reaches them all; for one of them, write its name in full")
         return found
 
 
@@ -135,7 +131,6 @@ class BookShocks:
     Attributes:
         labels: of the scenarios.
         remarks: for each, what its status must say of a row that may be misspelt, or "".
-        move: of each of the book's links.
     """
 
     def __init__(self, scenarios: Scenarios, book: ValuedBook) -> None:
@@ -150,37 +145,53 @@ class BookShocks:
         pool = np.pad(lines.first_member, (0, len(lines.trade) - len(book)), constant_values=NO_ROW)
         codes = [each.of_line[line] for each in self._filters for line in (slice(None), lines.trade)]
         move, first = number_rows(pool, *codes)
-        self.move, self._move_of_trade = move[lines.of_links()].astype(np.intp), move[lines.trade[first]]
+        self._of_links, self._of_trade = move[lines.of_links()].astype(np.intp), move[lines.trade[first]]
+
         # Rows with the same cells make one selection, which reaches the same moves.
         cells = [each.cells.codes for each in self._filters]
         self._selection, examples = number_rows(np.zeros(len(scenarios)), *cells)
         reached, is_apart = [], np.zeros(len(first), bool)
         for row in examples:
             fits = np.ones(len(first), bool)
-            for each in self._filters:
-                if (its_codes := each.fits[np.asarray(each.cells.codes)[row]]) is not None:
+            for each, its_cells in zip(self._filters, cells, strict=True):
+                if (its_codes := each.fits[np.take(its_cells, row)]) is not None:
                     fits &= np.isin(each.of_line[first], its_codes)
-            reached.append(np.flatnonzero(fits | fits[self._move_of_trade]))
-            is_apart |= fits & ~fits[self._move_of_trade]
+            reached.append(np.flatnonzero(fits | fits[self._of_trade]))
+            is_apart |= fits & ~fits[self._of_trade]
         self._reached, self._counts = np.concatenate(reached), np.array(list(map(len, reached)))
 
-        self._indices = []
+        self._indices = []  # the pools that have members which are shocked apart from them
         for index in indices:
             for start in np.unique(lines.first_member[index.trades]):
                 if len(members := np.flatnonzero(is_apart[move[start : start + len(index.members)]])):
                     moves = move[np.append(lines.trade[start], start + members)].astype(np.intp)
                     self._indices.append(IndexShocks(index, members, moves))
-        self._tenor_count, self._tenor = self._tenors()
+        self._tenor = self._find_tenors()
         is_trade = ~book.status.skipped[lines.trade]
         self.remarks = self._warn(move[is_trade], move[: len(book)][book.status.ok & book.entities.is_index])
 
-    def shock(self, block: slice) -> tuple[MarketShock, Revaluation]:
-        """Return some scenarios, and by move what their members' curves have already lost or floored."""
+    def revaluations(self, progress: Progress) -> Iterator[Revaluation]:
+        """Revalue the book under a block of scenarios at a time."""
+        book, moves = self._book, len(self._of_trade)
+        revalue = book_revaluer(book, self._of_links)
+        for block in in_blocks(len(self.labels), len(book) + len(self._of_links) + moves, progress):
+            shock, of_members = self._shock(block), Revaluation.none(block.stop - block.start, moves, moves)
+            for index in self._indices:
+                index.apply(shock, of_members)
+            found = revalue(shock)
+            if self._indices:  # an index has no value if one of its members has none
+                scenario, link = np.nonzero(np.isnan(of_members.change)[:, self._of_links])
+                found.change[scenario, book.links.trade[link]] = np.nan
+                found.floored[of_members.floored[:, self._of_links]] = True
+            yield found
+
+    def _shock(self, block: slice) -> MarketShock:
         rows = np.flatnonzero((self._scenario >= block.start) & (self._scenario < block.stop))
         starts, selection = np.cumsum(self._counts) - self._counts, self._selection[rows]
         of_pair, at = ranges(starts[selection], self._counts[selection])
-        rows, shape = rows[of_pair], (block.stop - block.start, len(self._move_of_trade))
+        rows, shape = rows[of_pair], (block.stop - block.start, len(self._of_trade))
         cells = (self._scenario[rows] - block.start) * shape[1] + self._reached[at]
+        tenors = len(self._book.market.tenors) if self._tenor.any() or self._indices else 0
 
         def combined(name: str, combine: np.ufunc, neutral: float, tenors: int = 0) -> Floats:
             """Combine the rows that reach each cell: those for every tenor first, and those for one after."""
@@ -192,25 +203,17 @@ class BookShocks:
         lowest, highest = (combined("final_price", each, np.nan)[..., 0] for each in (np.fmin, np.fmax))
         if (lowest < highest).any():
             cell = tuple(np.argwhere(lowest < highest)[0])
-            text = (
-                f"{self.scenarios.source}: {self.labels[block][cell[0]][:60]!r} defaults one name at both "
-                f"{lowest[cell]:g} and {highest[cell]:g}; narrow its rows to different names"
-            )
+            text = f"scenario {self.labels[block][cell[0]][:60]!r} defaults one name at both {lowest[cell]:g}"
+            text += f" and {highest[cell]:g}; narrow its rows to different names"
             raise InputError(text, code="contradiction", field="final_price")
-        shock = MarketShock(
-            combined("spread_factor", np.multiply, 1.0, self._tenor_count),
-            combined("spread_shift_bp", np.add, 0.0, self._tenor_count),
-            combined("rate_shift_bp", np.add, 0.0)[
-                :, self._move_of_trade, 0
-            ],  # a member has its trade's rates
+        return MarketShock(
+            combined("spread_factor", np.multiply, 1.0, tenors),
+            combined("spread_shift_bp", np.add, 0.0, tenors),
+            combined("rate_shift_bp", np.add, 0.0)[:, self._of_trade, 0],  # a member has its trade's rates
             combined("recovery_shift", np.add, 0.0)[..., 0],
             np.where(np.isnan(lowest), 0.0, 1.0),
             np.nan_to_num(lowest) / 100,
         )
-        of_members = Revaluation.none(*shape, shape[1])
-        for index in self._indices:
-            index.apply(shock, of_members)
-        return shock, of_members
 
     def narrowed_to(self, row: int | np.intp) -> str:
         """Return "Sector Banks and Rating BB", or "" for a row that reaches every trade."""
@@ -230,22 +233,21 @@ class BookShocks:
         )
         raise InputError(text, code="unknown_column", column=heading)
 
-    def _tenors(self) -> tuple[int, Indices]:
-        """Return how many tenors move apart, which may be none, and each row's, from 1, or 0 for all."""
-        marks, tenor = self._book.market.marks, self.scenarios.tenor
-        tenors = ["", *(USUAL_TENORS if marks is None else marks.tenors)]
+    def _find_tenors(self) -> Indices:
+        """Return the tenor that each row moves, counted from 1, or 0 for all."""
+        tenor, tenors = self.scenarios.tenor, ["", *self._book.market.tenors]
         column = tenor.by_row([tenors.index(each) if each in tenors else -1 for each in tenor.levels])
-        if (column < 0).any():
-            row = np.argmin(column)
-            text = f"its tenor is {level_at(tenor, row)}, which is not quoted; the tenors are {', '.join(tenors[1:])}"
-            raise InputError(
-                f"{self.scenarios.source}, row {self.scenarios.rows[row]}: {text[:300]}", field="tenor"
-            )
-        return len(tenors) - 1 if column.any() or self._indices else 0, column
+        if column[row := np.argmin(column)] < 0:
+            text = f"{self._place(row)}: its tenor is {level_at(tenor, row)}, which is not quoted"
+            raise InputError(f"{text}; the tenors are {', '.join(tenors[1:])[:200]}", field="tenor")
+        return column
+
+    def _place(self, row: np.intp) -> str:
+        return f"{self.scenarios.source}, row {self.scenarios.rows[row]}"
 
     def _warn(self, held: Ints, of_indices: Ints) -> Texts:
         """Warn of doubtful rows, given the moves of all lines and of index trades, and return `remarks`."""
-        scenarios, notes, source = self.scenarios, self._book.notes, self.scenarios.source
+        scenarios, notes = self.scenarios, self._book.notes
 
         def reaches(moves: Ints) -> Bools:
             selection = np.arange(len(self._counts)).repeat(self._counts)
@@ -253,49 +255,40 @@ class BookShocks:
 
         remarks = np.full(len(self.labels), "", object)
         if len(held) and len(idle := np.flatnonzero(~reaches(held))):
-            notes.warn(
-                f"{source}: no trade fits {counted(len(idle), 'row')}, such as row {scenarios.rows[idle[0]]}, "
-                f"for {self.narrowed_to(idle[0])}; check the spelling, or leave a cell empty for all trades"
-            )
+            text = f"no trade fits {counted(len(idle), 'row')}, such as {self._place(idle[0])}"
+            notes.warn(f"{text}, for {self.narrowed_to(idle[0])}; check the spelling, or leave a cell empty")
             rows = np.flatnonzero(np.any([each.is_misspelt() for each in self._filters], axis=0))
             for row in rows[first_rows(self._scenario[rows])[1]]:
-                remarks[self._scenario[row]] = (
-                    f"no trade fits row {scenarios.rows[row]}, for {self.narrowed_to(row)}"
-                )
+                text = f"no trade fits row {scenarios.rows[row]}, for {self.narrowed_to(row)}"
+                remarks[self._scenario[row]] = text
         if len(rows := np.flatnonzero(reaches(of_indices) & (scenarios.shocks["final_price"] >= 0))):
-            place = f"{source}, row {scenarios.rows[rows[0]]}"
-            notes.warn(f"{place}: its final_price reaches an index, so every member defaults")
+            notes.warn(f"{self._place(rows[0])}: its final_price reaches an index, so every member defaults")
         if pair := look_alike(self.labels):
-            notes.warn(f"{source}: the scenarios {pair}")
+            notes.warn(f"{scenarios.source}: the scenarios {pair}")
         first = number_rows(self._scenario, self._selection, self._tenor, *scenarios.shocks.values())[1]
-        if len(again := np.delete(self._scenario, first)):
-            notes.warn(
-                f"{source}: {self.labels[again[0]][:60]!r} has the same row twice, and both are applied"
-            )
+        if len(rows := np.delete(np.arange(len(scenarios)), first)):
+            notes.warn(f"{self._place(rows[0])}: its scenario has the same row twice, and both are applied")
         return remarks
 
 
 def book_revaluer(book: ValuedBook, move: Indices) -> Revaluer:
     """Do for a whole book what a pricer's `revaluer` does. A trade that a scenario does not reach does not change."""
-    parts = zip(book.parts, book.by_part(np.arange(len(move))), strict=True)
-    revaluers = [
-        (part, links, move[links], cache(partial(part.revaluer, move[links]))) for part, links in parts
-    ]
+    moves, links = book.by_part(move), book.by_part(np.arange(len(move)))
+    revaluer = cache(lambda at: book.parts[at].revaluer(moves[at]))
 
     def revalue(shock: MarketShock) -> Revaluation:
         found = Revaluation.none(len(shock.defaulted), len(book), len(move))
         is_moved = shock.differs_from(MarketShock.none(1, 1))
-        for part, links, its_moves, revaluer in revaluers:
-            is_reached = is_moved.take(its_moves, 1)
-            if len(links) > len(part.rows):
-                is_reached = is_reached.reshape(len(is_moved), len(part.rows), -1).any(axis=2)
+        for at, part in enumerate(book.parts):
+            is_reached = is_moved.take(moves[at], 1).reshape(len(is_moved), len(part.rows), -1)
             if len(part.rows) == len(book) and is_reached.all():  # a large book of CDS is then not copied
-                return revaluer()(shock)
+                return revaluer(at)(shock)
+            is_reached = is_reached.any(axis=2)
             if len(some := np.flatnonzero(is_reached.any(axis=1))):
-                change, floored = revaluer()(shock.take(some))
+                change, floored = revaluer(at)(shock.take(some))
                 found.change[np.ix_(some, part.rows)] = np.where(is_reached[some], change, 0)
                 if floored.any():
-                    found.floored[np.ix_(some, links)] = floored & is_reached[some][:, part.links.trade]
+                    found.floored[np.ix_(some, links[at])] = floored & is_reached[some][:, part.links.trade]
         return found
 
     return revalue
@@ -305,29 +298,17 @@ def scenario_tables(
     book: ValuedBook, shocks: BookShocks, groupings: Sequence[Sequence[Label]], progress: Progress
 ) -> list[dict[str, Cells]]:
     """Return for each grouping a table with a row for each scenario, currency and group."""
-    revalue, count = book_revaluer(book, shocks.move), len(shocks.labels)
-    blocks: dict[Groups, list[dict[str, Array]]] = {group_trades(book, by): [] for by in groupings}
-    for block in in_blocks(count, max(len(book), len(shocks.move), len(shocks._move_of_trade)), progress):
-        shock, of_members = shocks.shock(block)
-        found = revalue(shock)
-        if shocks._indices:  # an index has no value if one of its members has none
-            scenario, link = np.nonzero(np.isnan(of_members.change)[:, shocks.move])
-            found.change[scenario, book.links.trade[link]] = np.nan
-            found.floored[of_members.floored[:, shocks.move]] = True
-        for groups, its_blocks in blocks.items():
-            its_blocks.append(_sums(book, groups, found))
-
-    tables = []
-    for groups, its_blocks in blocks.items():
-        scenario, group = np.divmod(np.arange(count * groups.size), max(groups.size, 1))
+    every, tables = [group_trades(book, by) for by in groupings], []
+    blocks = [[_sums(book, groups, found) for groups in every] for found in shocks.revaluations(progress)]
+    for groups, its_blocks in zip(every, zip(*blocks, strict=True), strict=True):
+        scenario, group = np.divmod(np.arange(len(shocks.labels) * groups.size), max(groups.size, 1))
         table: dict[str, Cells] = {"scenario": Coded(scenario.astype(np.int32), shocks.labels)}
         table |= {heading: column.take(group) for heading, column in groups.labels.items()}
         sums = {name: np.concatenate([each[name].ravel() for each in its_blocks]) for name in its_blocks[0]}
-        sums[FAILED] += groups.count(book.status.failed)[group]
         failures = groups.describe(book.status.failed, partial(book.left_out, book.status))
-        tables.append(
-            table | sums | {STATUS: group_status(sums[STATUS], failures[group], shocks.remarks[scenario])}
-        )
+        sums[FAILED] += groups.count(book.status.failed)[group]
+        sums[STATUS] = group_status(sums[STATUS], failures[group], shocks.remarks[scenario])
+        tables.append(table | sums)
     return tables
 
 
@@ -340,7 +321,7 @@ def _sums(book: ValuedBook, groups: Groups, found: Revaluation) -> dict[str, Arr
         return np.bincount(cells, values, len(cell) * groups.size).reshape(len(cell), groups.size)
 
     def unsolved(rows: Indices) -> str:
-        return f"leaves out {counted(len(rows), 'trade')} with no solution ({_NO_SOLUTION}), on {book.names(rows)}"
+        return f"leaves out {counted(len(rows), 'trade')} with no solution ({_WHY}), on {book.names(rows)}"
 
     lost, change = total(cell[is_lost]), total(cell[is_summed], (found.change * book.fx_rate)[is_summed])
     scenario, link = np.nonzero(found.floored & is_summed.take(book.links.trade, 1))
@@ -385,10 +366,8 @@ def book_scenarios(
         progress: draw a bar on standard error.
         book, rates, curves, keywords: as for `book_risk`.
     """
-    with (
-        table_call(book_scenarios, keywords, book, rates, scenarios, curves) as options,
-        progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True) as show,
-    ):
+    bar = progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True)
+    with table_call(book_scenarios, keywords, book, rates, scenarios, curves) as options, bar as show:
         headings, (reading, revaluing) = read_by(by) or [], stages(show, 1, 3)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         listed = read_scenarios(scenarios, options)

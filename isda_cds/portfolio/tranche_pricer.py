@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -38,14 +36,15 @@ from isda_cds.portfolio.pricer import (
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS
 from isda_cds.tranches.copula import CORRELATION, make_grid
-from isda_cds.tranches.risk import TrancheRisk, adding_up, changes_on, member_changes
-from isda_cds.tranches.tranche import Tranche, read_pool
+from isda_cds.tranches.pool import read_pool, tranche_market
+from isda_cds.tranches.risk import adding_up, changes_on, member_changes
+from isda_cds.tranches.tranche import Tranche
 from isda_cds.tranches.value import TrancheValue, doubts
 
 _WEIGHT_ROUNDING = 1e-4
 
 
-def price_tranche_trades(holdings: Holdings, rows: Indices) -> Iterator[Pricer]:
+def price_tranche_trades(holdings: Holdings, rows: Indices) -> Iterator[Tranches]:
     """Price the tranches of each pool in one call, so that they share its loss distributions."""
     if holdings.market.marks is None or holdings.market.members is None:
         text = "a tranche is priced on its members' curves; pass --curves and --members"
@@ -55,36 +54,18 @@ def price_tranche_trades(holdings: Holdings, rows: Indices) -> Iterator[Pricer]:
     pool, first = number_rows(*labels, holdings.curve[rows], holdings.recovery[rows])
     for trades in (rows[pool == at] for at in range(len(first))):
         try:
-            yield _price_pool(holdings, trades)
+            yield Tranches(holdings, trades)
         except CdsError as error:
             holdings.status.fail(trades, error.reasons[0])
-
-
-def _price_pool(holdings: Holdings, trades: Indices) -> Tranches:
-    pool, positions, faults = MarkedPool(holdings, trades[0]), holdings.positions.take(trades), list[Fault]()
-    tranche, correlations = _tranche(positions, pool.gone, faults), _correlations(positions, faults)
-    threads = holdings.market.pricing.threads
-    unscaled = read_pool(pool.rates, pool.unscaled, tranche.contract, None, None, "nan", threads)
-    market = unscaled._replace(shares=pool.shares).tranche_market(tranche, correlations, faults)
-    market = market.on_curves(pool.credit(market.grid.days[-1]))
-    result: TrancheValue[Many] = TrancheValue(market, tranche, *correlations.values())
-    holdings.status.record(trades, result._faults)
-
-    # Each trade's links are its members, and then its index.
-    curve = np.append(pool.members.sources[pool.members.curve], holdings.curve[trades[0]])
-    trade = np.repeat(np.arange(len(trades)), len(curve))
-    links = Links(trade, np.tile(curve, len(trades)), np.tile(np.append(pool.living, NO_ROW), len(trades)))
-    return Tranches(trades, links, pool.members, pool, result)
 
 
 class MarkedPool:
     """The members of a trade's index with their curves, and the index's own curve if it has a mark.
 
     Attributes:
-        living: the rows of the members that can still default.
-        shares: their shares of the surviving pool.
+        living, shares: the rows of the members that can still default, and their shares of the surviving pool.
         gone: the share of the original pool that is not among them.
-        quotes: those of the members, and then any of the index.
+        groups, quotes: the curves of the members, and then any of the index.
     """
 
     def __init__(self, holdings: Holdings, trade: np.intp) -> None:
@@ -92,46 +73,34 @@ class MarkedPool:
         assert marks is not None and members is not None
         identity = level_at(holdings.identity, trade)
         self.label, rows = identity.label, members.of_index(identity)
-        if rows is None:
-            raise InputError(f"the members lack {self.label}", code="missing", field="members")
-        weights = np.full(len(rows), 1 / len(rows)) if members.weight is None else members.weight[rows]
-        is_living = ~members.defaulted[rows] & (weights > 0)
-        if not is_living.any():
-            raise InputError(f"no member of {self.label} is left", code="missing", field="members")
+        rows = np.zeros(0, np.intp) if rows is None else rows
+        weights = np.ones(len(rows)) / len(rows) if members.weight is None else members.weight[rows]
+        if not (is_living := ~members.defaulted[rows] & (weights > 0)).any():
+            raise InputError(f"{self.label} has no living members listed", code="missing", field="members")
         self.living, self.shares = rows[is_living], weights[is_living] / weights[is_living].sum()
         # The weights of the living may have been scaled up after a default.
         self.gone = 1 - weights[is_living].sum() / max(weights.sum(), 1)
 
-        def build(curve: Indices, status: RowStatus) -> CurveGroup:
-            """A tranche needs all its curves, so one that fails is an error."""
-            recovery = np.nan_to_num(marks.recovery[curve], nan=holdings.recovery[trade])
-            built = holdings.curves_for(np.full(len(curve), trade), curve, recovery, status)
-            if not status.ok.all():
-                at = np.argmin(status.ok)
-                name = (
-                    self.label if curve[at] == mark else f"its member {members.marks.label(self.living[at])}"
-                )
-                text = f"{name} has no usable curve: {status[at]}"
-                raise InputError(text, code=status[at].code, field=status[at].field)
-            return next(built.each_day())
-
-        mark, (curve, status) = holdings.curve[trade], holdings.member_curves(trade, self.living)
+        curve, status = holdings.member_curves(trade, self.living)
         repeats = np.delete(np.arange(len(curve)), first_rows(curve)[1])
         status.fail(repeats, Reason("it is listed twice; keep one row", "contradiction", "members"))
-        self.members = build(curve, status)
-        self.index = None if mark == NO_ROW else build(np.array([mark]), RowStatus(1))
-        self.rates, self.unscaled = (
-            cast(RateCurve, self.members.rates),
-            self.members.credit[self.members.curve],
-        )
-        self.groups = [each for each in (self.members, self.index) if each]
-        self.quotes = [
-            each.credit._quotes_on(self.rates).pick(each.curve.astype(np.intp)) for each in self.groups
-        ]
+        wanted = [(curve, status, [f"its member {members.marks.label(row)}" for row in self.living])]
+        if holdings.curve[trade] != NO_ROW:
+            wanted.append((holdings.curve[[trade]], RowStatus(1), [self.label]))
+        self.groups: list[CurveGroup] = []
+        for curve, status, names in wanted:
+            recovery = np.nan_to_num(marks.recovery[curve], nan=holdings.recovery[trade])
+            self.groups += holdings.curves_for(np.full(len(curve), trade), curve, recovery, status).each_day()
+            if not status.ok.all():  # a tranche needs them all
+                reason, name = status[np.argmin(status.ok)], names[np.argmin(status.ok)]
+                raise InputError(Reason(f"{name} has no usable curve: {reason}", reason.code, reason.field))
+        self.members, self.quotes = self.groups[0], [each.quotes() for each in self.groups]
+        self.rates = cast(RateCurve, self.members.rates)
+        self.unscaled = self.members.credit[self.members.curve]
 
     def credit(self, until: int) -> CreditCurve[Many]:
         """Return the curves that tranches up to a day are priced on."""
-        if self.index is None:
+        if len(self.groups) == 1:
             return self.unscaled
         hazards = self.scaled(self.rates, until, [ShockedCurves.solve(each, Shock()) for each in self.quotes])
         if np.isnan(hazards.rates).any():
@@ -147,17 +116,16 @@ class MarkedPool:
 
         `curves` are in the order of `quotes`. By market, `left_out` are members that the index's no longer hold.
         """
-        if self.index is None:
+        if len(curves) == 1:
             return curves[0].hazards
         (members, index), quotes = curves, self.quotes[1]
         group = np.arange(len(quotes.days), dtype=np.int32)[: np.searchsorted(quotes.days, until) + 1]
-        tenors = IndexTenors(
-            quotes.terms.groups(rates), group, quotes.days[group], quotes.running_bp[0, group]
-        )
-        points = index.points(tenors.groups, group, tenors.coupon_bp)[:, 0]
+        groups, coupon_bp = quotes.terms.groups(rates), quotes.running_bp[0, group]
+        points = index.points(groups, group, coupon_bp)[:, 0]
         if left_out is not None and left_out.any():  # put them back, so that a default alone moves no scale
-            excess = members.points(tenors.groups, group, tenors.coupon_bp) - points[:, None]
+            excess = members.points(groups, group, coupon_bp) - points[:, None]
             points += np.sum(self.shares[:, None] * excess, axis=1, where=left_out[..., None])
+        tenors = IndexTenors(groups, group, quotes.days[group], coupon_bp)
         cut = members.hazards.cut_at(tenors.maturity[:-1])
         return MemberHazards(cut, members.name, members.recovery, self.shares).scaled(tenors, points)[0]
 
@@ -184,9 +152,8 @@ def _tranche(positions: Positions, gone: float, faults: list[Fault]) -> Tranche:
 
 def _correlations(positions: Positions, faults: list[Fault]) -> dict[str, Real]:
     """Return those at the two strikes. None has any effect at 0 or at 100%, so there it may be left out."""
-    both, at_attach, at_detach = (
-        positions.numbers(f"{prefix}correlation") for prefix in ("", "attach_", "detach_")
-    )
+    names = "correlation", "attach_correlation", "detach_correlation"
+    both, at_attach, at_detach = map(positions.numbers, names)
     differs = (np.abs(at_attach - both) > 0) | (np.abs(at_detach - both) > 0)
     why = "is {:g}, but attach_correlation or detach_correlation differs; give one or the other"
     report(faults, Fault("correlation", differs, why, (both,)))
@@ -199,32 +166,31 @@ def _correlations(positions: Positions, faults: list[Fault]) -> dict[str, Real]:
     return {name: read_numbers(name, each, CORRELATION, faults) for name, each in given.items()}
 
 
-@dataclass(frozen=True, eq=False)
-class Tranches(Pricer):
+class Tranches(Pricer[TrancheValue[Many]]):
     """Tranches of one pool. Correlations are held in every risk and scenario.
 
     The spread DV01 and the jumps to default are those of `value_tranche` on the scaled curves. In any other risk
     or scenario the members' and the index's quotes move, and the members are scaled again.
     """
 
-    pool: MarkedPool
-    result: TrancheValue[Many]
+    def __init__(self, book: Holdings, rows: Indices) -> None:
+        self.pool = pool = MarkedPool(book, rows[0])
+        positions, faults, threads = book.positions.take(rows), list[Fault](), book.market.pricing.threads
+        tranche, correlations = _tranche(positions, pool.gone, faults), _correlations(positions, faults)
+        unscaled = read_pool(pool.rates, pool.unscaled, tranche.contract)._replace(shares=pool.shares)
+        before = tranche_market(tranche, unscaled, correlations, faults, None, "nan", threads)
+        market = before.on_curves(pool.credit(before.grid.days[-1]))
+        result: TrancheValue[Many] = TrancheValue(market, tranche, *correlations.values())
+        super().__init__(book, rows, pool.members, pool.rates, result)
+        self._own_risks = result.risk()
+        unmoved, scaled = (each.pool.log_survival(market.grid.days[-1:]).sum() for each in (before, market))
+        scale = scaled / unmoved if unmoved else None
+        book.doubts += [f"{pool.label}: {text}" for text in doubts([result], scale)]
 
-    @property
-    def rates(self) -> RateCurve:
-        return self.pool.rates
-
-    @property
-    def _last_day(self) -> np.datetime64:
-        until = self.result._market.grid.days[-1]
-        for quotes in reversed(self.pool.quotes):  # each curve's next quote sets its survival until then
-            is_later = ~np.isnan(quotes.spread_bp) & (quotes.days >= until)
-            until = quotes.days[is_later.argmax(axis=1)].max(initial=until)
-        return np.datetime64(int(until), "D")
-
-    @cached_property
-    def _own_risks(self) -> TrancheRisk[Many]:
-        return self.result.risk()
+        # Each trade's links are its members, and then its index.
+        curve = np.append(pool.members.sources[pool.members.curve], book.curve[rows[0]])
+        of_pool = np.tile([curve, np.append(pool.living, NO_ROW)], len(rows))
+        self.links = Links(np.arange(len(rows)).repeat(len(curve)), *of_pool)
 
     def _figure(self, name: str) -> Real | Dates | None:
         if name == "correlation_risk":
@@ -243,12 +209,6 @@ class Tranches(Pricer):
         spread_dv01 = adding_up(risk.member_spread_dv01, risk.spread_dv01)
         return {"spread_dv01": spread_dv01, "default_exposure": risk.member_jump_to_default}
 
-    def warnings(self) -> list[str]:
-        pool, last_day = self.result._market.pool, self.result._market.grid.days[-1:]
-        before = pool.log_survival(last_day, self.pool.unscaled._hazards).sum()
-        scale = pool.log_survival(last_day).sum() / before if before else None
-        return [f"{self.pool.label}: {text}" for text in doubts([self.result], scale)]
-
     def spread_ladder(self) -> Ladder:
         """A bucket moves that quote of each member that has it. The link to the index has no risk."""
         quotes, market = self.pool.quotes[0], self.result._market
@@ -261,21 +221,16 @@ class Tranches(Pricer):
 
     def _change_under(self, shock: Shock) -> Floats:
         moved = [ShockedCurves.solve(each, shock) for each in self.pool.quotes]
-        return self._changes(
-            self.result, shock, moved, MarketShock.none(1, len(self.pool.shares) + 1)
-        ).ravel()
+        no_default = MarketShock.none(1, len(self.pool.shares) + 1)
+        return self._changes_on(self.result, shock, moved, no_default).ravel()
 
     def _revaluer(self, move: Indices) -> Revaluer:
         """Trades whose links all move alike are priced together."""
-        moves, threads = move.reshape(len(self.rows), -1), self.result._request.threads
-        case, first = number_rows(moves)
-        cases = []
+        moves, threads = move.reshape(len(self.rows), -1), self._market.pricing.threads
+        (case, first), cases = number_rows(moves), []
         for at, own in enumerate(moves[first]):
-            trades, curves = (
-                np.flatnonzero(case == at),
-                zip(self.pool.groups, (own[:-1], own[-1:]), strict=False),
-            )
-            solvers = [CurveMoves(group, its_moves, threads) for group, its_moves in curves]
+            curves = zip(self.pool.groups, (own[:-1], own[-1:]), strict=False)
+            solvers, trades = [CurveMoves(*each, threads) for each in curves], np.flatnonzero(case == at)
             cases.append((trades, self.result if len(first) == 1 else self.result[trades], own, solvers))
 
         def revalue(shock: MarketShock) -> Revaluation:
@@ -283,14 +238,14 @@ class Tranches(Pricer):
             change, floored = np.zeros(shape[:2]), np.zeros(shape, bool)
             for trades, result, own, solvers in cases:
                 moved = [solver(shock) for solver in solvers]
-                change[:, trades] = self._changes(result, shock.of_rates(), moved, shock.of(own))
+                change[:, trades] = self._changes_on(result, shock.beside_spreads(own), moved, shock.of(own))
                 by_link = np.hstack([each.floored for each in moved])
                 floored[:, trades, : by_link.shape[1]] = by_link[:, None]
             return Revaluation(change, floored.reshape(len(change), -1))
 
         return revalue
 
-    def _changes(
+    def _changes_on(
         self, result: TrancheValue[Many], shock: Shock, moved: list[ShockedCurves], links: MarketShock
     ) -> Floats:
         """Return the changes by market and trade.
@@ -301,7 +256,7 @@ class Tranches(Pricer):
         # A member that lives has no final price. If the whole index defaults, they all do.
         final_price = np.where(np.isnan(prices[:, :-1]), prices[:, -1:], prices[:, :-1])
         left_out = ~np.isnan(final_price) & (links.defaulted[:, -1:] > 0)
-        market, rates = result._market, self.rates
+        market, rates = result._market, self.pool.rates
         grid, recovery = market.grid, moved[0].recovery
         if shock.rate_bp:
             rates = rates._shifted(shock.rate_bp, shock.only)

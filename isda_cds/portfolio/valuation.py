@@ -14,16 +14,17 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
+from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Array, Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
-from isda_cds.loaders.cells import quoted
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.market import Holdings, Market, failures_listed, open_positions, read_market
 from isda_cds.portfolio.pricer import Links, Pricer
+from isda_cds.pricing.figures import Priced
 from isda_cds.report.display import clipped, counted
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.frames import TableSource
@@ -50,15 +51,13 @@ class PricedPositions(Holdings):
     def __init__(self, positions: Positions, market: Market) -> None:
         super().__init__(positions, market)
         self.fx_rate = self._exchange_rates(self.trade_date)
-        self.parts: list[Pricer] = []
+        self.parts: list[Pricer[Priced]] = []
         self._lacking: dict[str, list[Indices]] = {}  # by figure, the rows of the parts that do not have it
         for product, (module, function) in PRICERS.items():
             if product in self.product.levels:
                 rows = np.flatnonzero(self.product.equals(product) & self.status.ok)
                 pricer = getattr(import_module(f"isda_cds.portfolio.{module}"), function)
                 self.parts += pricer(self, rows) if len(rows) else ()
-        is_priced = self.product.where([product in PRICERS for product in self.product.levels])
-        self.status.fail(~is_priced, Reason("this product has no pricer", "invalid", "product"))
 
     def _exchange_rates(self, trade_date: Coded[date]) -> Floats:
         """Return what a unit of each trade's currency is worth in the base currency, or 1. Without a rate it fails."""
@@ -84,23 +83,21 @@ class PricedPositions(Holdings):
 
     def figures(self, names: Collection[str], progress: Progress = silent) -> dict[str, Array]:
         """Return the named figures of every trade, NaN or NaT where it has none. They may be read-only."""
-        columns: dict[str, Array] = {}
-        self._lacking |= {name: [] for name in names}
+        found = []
         for done, part in enumerate(self.parts):
             progress(done / len(self.parts))
-            found = part.figures(names)
-            for name in names:
-                if name not in found:
-                    self._lacking[name].append(part.rows)
-                elif len(part.rows) == len(self):
-                    columns[name] = found[name]
-                else:
-                    columns[name] = columns[name] if name in columns else self._empty(name)
-                    columns[name][part.rows] = found[name]
-        return {name: columns[name] if name in columns else self._empty(name) for name in names}
-
-    def _empty(self, name: str) -> Array:
-        return np.full(len(self), None, "M8[D]" if name in DATES else "f8")
+            found.append((part.rows, part.figures(names)))
+        columns = {}
+        for name in names:
+            self._lacking[name] = [rows for rows, figures in found if name not in figures]
+            having = [(rows, figures[name]) for rows, figures in found if name in figures]
+            if having and len(having[0][0]) == len(self):
+                columns[name] = having[0][1]
+                continue
+            columns[name] = np.full(len(self), None, "M8[D]" if name in DATES else "f8")
+            for rows, values in having:
+                columns[name][rows] = values
+        return columns
 
     def has(self, name: str) -> Bools:
         """Return the trades whose product has a figure that `figures` has given. Every product has any other."""
@@ -121,9 +118,6 @@ class PricedPositions(Holdings):
             text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
             status.fail(np.isnan(values) & self.has(name), Reason(text, "no_solution", name))
         return status
-
-    def warnings(self) -> list[str]:
-        return [text for part in self.parts for text in part.warnings()]
 
     def row(self, trade: int | np.intp) -> str:
         """Name a trade by its row in the user's table."""
@@ -151,7 +145,7 @@ class ValuedBook(PricedPositions):
         surveying, reading = stages(progress, 1, 2)
         with open_positions(source, market, grouping_by(options, known), surveying) as book:
             blocks, positions = book.whole(reading)
-        self.mapping, self.notes = book.mapping, options.notes
+        self.mapping, self.notes, self.name = book.mapping, options.notes, book.mapping.table.name
         # This can still be read when the file is closed.
         self.table = replace(book.mapping.table, blocks=lambda only=None: iter(blocks))
         self._value(positions, market)
@@ -159,8 +153,8 @@ class ValuedBook(PricedPositions):
         self.currencies = sorted(set(compress(self.currency.levels, np.bincount(codes))) - {""})
         if len(self.currencies) == 1:  # so a failed row that names no currency is counted beside that total
             self.currency = Coded.constant(len(self), self.currencies[0])
-        self.notes.warn(*self.warnings())
-        self._warn_of_skipped_rows()
+        self.notes.warn(*self.doubts)
+        self._warn(self.status.skipped, "in no total", self.status)  # so no row of a result can tell of them
         self._warn_of_repeated_trades()
         self._warn_of_extrapolation()
         self._warn_of_several_days()
@@ -168,10 +162,6 @@ class ValuedBook(PricedPositions):
     def _value(self, positions: Positions, market: Market) -> None:
         """A run over a period replaces this, and leaves in `status` which trades are in its totals."""
         super().__init__(positions, market)
-
-    @property
-    def name(self) -> str:
-        return self.table.name
 
     @cached_property
     def entities(self) -> Entities:
@@ -213,12 +203,9 @@ class ValuedBook(PricedPositions):
         """Return one of the book's own columns."""
         return concatenate([block.columns[position] for block in self.table.blocks()])
 
-    def reason(self, status: RowStatus, row: int | np.intp) -> str:
-        return clipped(f"{self.row(row)}: {status[row]}")
-
     def example(self, status: RowStatus, rows: Indices) -> str:
         """Complete a sentence that counts some trades, with the reason of the first."""
-        return f"{', such as' if len(rows) > 1 else ':'} {self.reason(status, rows[0])}"
+        return f"{', such as' if len(rows) > 1 else ':'} {clipped(f'{self.row(rows[0])}: {status[rows[0]]}')}"
 
     def left_out(self, status: RowStatus, rows: Indices) -> str:
         return f"leaves out {counted(len(rows), 'failed trade')}{self.example(status, rows)}"
@@ -238,47 +225,34 @@ class ValuedBook(PricedPositions):
     def warn_of_later_trades(self) -> None:
         """Trades that were dealt after the valuation date are valued all the same."""
         day, deal_date = self.market.day, self.positions.coded("deal_date")
-        if len(rows := np.flatnonzero(deal_date.where(np.asarray(deal_date.levels) > day) & self.status.ok)):
-            self.notes.warn(
-                f"the totals hold {counted(len(rows), 'trade')} dated after {day}, such as "
-                f"{self.row(rows[0])}, as if held on that day"
-            )
+        is_later = deal_date.where(np.asarray(deal_date.levels) > day) & self.status.ok
+        self._warn(is_later, f"dated after {day} but in the totals as if held on that day")
 
-    def _warn_of_skipped_rows(self) -> None:
-        """They are in no group, so no row of a result can tell of them."""
-        if len(skipped := np.flatnonzero(self.status.skipped)):
-            examples = "; ".join(self.reason(self.status, row) for row in skipped[:3])
-            self.notes.warn(f"{counted(len(skipped), 'row')} in no total: {examples}")
+    def _warn(self, is_doubted: Bools, doubt: str, status: RowStatus | None = None) -> None:
+        if len(rows := np.flatnonzero(is_doubted)):
+            example = self.example(status, rows) if status else f", such as {self.row(rows[0])}"
+            self.notes.warn(f"{self.name} has {counted(len(rows), 'row')} {doubt}{example}")
 
     def _warn_of_repeated_trades(self) -> None:
         for bound in self.mapping.columns.get("trade_id", ()):
-            ids = self.column(bound.position).distinct()
-            counts = np.bincount(np.asarray(ids.codes)[self.positions.status.ok], minlength=len(ids.levels))
-            counts[[each is None for each in ids.levels]] = 0
-            if repeats := int((counts - 1).clip(0).sum()):
-                self.notes.warn(
-                    f"column {bound.header!r} repeats an earlier row's in {counted(repeats, 'row')}, "
-                    f"such as {quoted(ids.levels[int(counts.argmax())])}; every row counts as a trade"
-                )
+            ids, is_repeat = self.column(bound.position), self.positions.status.ok
+            rows = np.flatnonzero(is_repeat)
+            is_repeat[rows[first_rows(ids._factorize()[0][rows])[1]]] = False
+            if is_repeat.any():
+                self._warn(is_repeat & ~ids.blanks(), f"whose {bound.header!r} repeats but which still count")
 
     def _warn_of_extrapolation(self) -> None:
         is_beyond = np.zeros(len(self), bool)
         for part in self.parts:
-            if part.curves is None or len(part.links.trade) > len(part.rows):
-                continue
-            last_quoted = part.curves.marks.last_quoted(part.curves.credit.trade_date)[part.curves.curve]
-            is_beyond[part.rows] = np.greater(part.figures(["maturity"])["maturity"], last_quoted + _A_YEAR)
-        if len(rows := np.flatnonzero(is_beyond)):
-            self.notes.warn(
-                "curves are extrapolated more than a year beyond their longest quote for "
-                f"{counted(len(rows), 'trade')}, such as {self.row(rows[0])}"
-            )
+            if (curves := part.curves) and len(part.links.trade) == len(part.rows):
+                last_quoted = curves.marks.last_quoted(curves.credit.trade_date)[curves.curve]
+                is_beyond[part.rows] = part.figures(["maturity"])["maturity"] > last_quoted + _A_YEAR
+        self._warn(is_beyond, "on curves that are extrapolated more than a year beyond their longest quote")
 
     def _warn_of_several_days(self) -> None:
-        used = [(self.market.base_currency or rates.currency, rates.trade_date) for rates in self.rates_used]
+        used = {(self.market.base_currency or currency, day) for day, currency in self.days_and_currencies()}
         for currency in sorted(dict(used)):
-            days = sorted({day for its_currency, day in used if its_currency == currency})
-            if len(days) > 1:
+            if len(days := sorted(day for its_currency, day in used if its_currency == currency)) > 1:
                 self.notes.warn(
                     f"the {currency} totals add up trades that are valued on {len(days):,} different days, from "
                     f"{days[0]} to {days[-1]}; for one day pass --column trade_date= --trade-date DATE"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -32,11 +33,14 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _WILD_RATIO = 10  # between two days' quotes, as a misplaced decimal point gives
-_WILD = f"a spread moves more than {_WILD_RATIO}-fold, which may be a bad quote"
-_GAP = "a gap in the history holds some spreads still, which may understate the risk"
-_BORROWED = "a series of an index that had yet to start moves as the latest earlier series did"
-_UNSOLVED = "trades with no solution are left out"
-_FLOORED = "a moved curve needs a negative hazard rate, which is floored at zero"
+_DOUBTS = {
+    "gaps": "a gap in the history holds some spreads still, which may understate the risk",
+    "borrowed": "a series of an index that had yet to start moves as the latest earlier series did",
+    "wild": f"a spread moves more than {_WILD_RATIO}-fold, which may be a bad quote",
+    "floored": "a moved curve needs a negative hazard rate, which is floored at zero",
+    "unsolved": "trades with no solution are left out",
+}
+_COUNTS = ("gaps", "unsolved", "floored", "borrowed")  # the doubts that a result counts
 _CONFIDENCE = Range(0.5, 0.999999, "it is a fraction from 0.5 to 0.999999, such as 0.99")
 
 
@@ -80,7 +84,7 @@ class ValueAtRisk(Displayed, Tabular):
 
     def _table(self) -> tuple[Shape, dict[str, object]]:
         """Each scenario is a row."""
-        counts = {name: getattr(self, name) for name in ("gaps", "unsolved", "floored", "borrowed")}
+        counts = {name: getattr(self, name) for name in _COUNTS}
         return self.changes.shape, {"date": self.dates, "change": self.changes, **counts}
 
     def _left_out(self) -> str:
@@ -97,16 +101,11 @@ class ValueAtRisk(Displayed, Tabular):
             "Expected shortfall": cell(self.expected_shortfall, ",.2f"),
             f"Worst ({self.dates[worst]})": cell(-self.changes[worst], ",.2f"),
         }
-        basis = {
-            "Scenarios": f"{len(self.changes):,}",
-            "Trades": f"{self.trades:,}",
-            "Failed": f"{self.failed:,}",
-        }
-        lacking = {"Trades not moved": self.unmoved, "Scenarios with gaps": np.count_nonzero(self.gaps)}
-        basis |= {label: f"{count:,}" for label, count in lacking.items() if count}
+        counts = {"Scenarios": len(self.changes), "Trades": self.trades, "Failed": self.failed}
+        basis = [(label, f"{count:,}") for label, count in counts.items()]
         title = f"Historical value at risk in {self.currency} on {self.trade_date}"
         note = " ".join(f"Warning: {each}." for each in self.warnings)
-        return Screen(title, {"Losses": list(losses.items()), "Basis": list(basis.items())}, note)
+        return Screen(title, {"Losses": list(losses.items()), "Basis": basis}, note)
 
 
 def read_confidence(confidence: object) -> float:
@@ -120,55 +119,51 @@ def tail_size(scenarios: int, confidence: float) -> int:
 
 def values_at_risk(book: ValuedBook, confidence: float, progress: Progress) -> list[ValueAtRisk]:
     """Return one in the base currency, or else one for each currency that has a marked trade, and warn of each."""
-    marks = book.market.marks
-    if marks is None or len(marks.days) < 2:
+    if book.market.marks is None or len(book.market.marks.days) < 2:
         text = "value at risk needs curves: a table of spreads with a date column and two days or more"
         raise InputError(text, code="missing", field="curves")
     currencies = sorted({book.market.base_currency or currency for _, currency in book.days_and_currencies()})
     shares = zip(currencies, stages(progress, *[1] * len(currencies)), strict=True)
-    return [_value_at_risk(book, marks, currency, confidence, share) for currency, share in shares]
+    return [_value_at_risk(book, currency, confidence, share) for currency, share in shares]
 
 
-def _value_at_risk(
-    book: ValuedBook, marks: Marks, currency: str, confidence: float, progress: Progress
-) -> ValueAtRisk:
-    links, is_held = book.links, book.status.ok & book.reporting_currency.equals(currency)
+def _value_at_risk(book: ValuedBook, currency: str, confidence: float, progress: Progress) -> ValueAtRisk:
+    links, is_in_currency = book.links, book.reporting_currency.equals(currency)
+    is_held = book.status.ok & is_in_currency
     # Each curve has its own move in each currency. Links without one share a last move, which is no shock.
     used = np.flatnonzero(is_held[links.trade] & (links.curve != NO_ROW))
     curve, first = number_rows(links.curve[used], book.currency.take(links.trade[used]).codes)
     move = np.full(len(links.trade), len(first))
     move[used] = curve
-    history, revalue = _History(book, marks, used[first], is_held), book_revaluer(book, move)
+    history, revalue = _History(book, used[first], is_held), book_revaluer(book, move)
     dates, weight = history.days[1:], np.where(is_held, book.fx_rate, 0)
 
     changes = np.zeros(len(dates))
-    counts = {doubt: np.zeros(len(dates), np.intp) for doubt in (_GAP, _BORROWED, _WILD, _FLOORED, _UNSOLVED)}
+    counts = {doubt: np.zeros(len(dates), np.intp) for doubt in _DOUBTS}
     doubted = {doubt: np.zeros(len(book), bool) for doubt in counts}  # by trade
     for block in in_blocks(len(dates), max(len(book), len(move)), progress):
         ratios, of_curves = history.ratios(block)
         factors = np.concatenate([ratios, np.ones((len(ratios), 1, ratios.shape[2]))], axis=1)
         change, floored = revalue(MarketShock.none(*factors.shape[:2])._replace(spread_factor=factors))
         if (is_unsolved := np.isnan(change)).any():
-            counts[_UNSOLVED][block] = np.sum(is_unsolved & is_held, axis=1)
-            doubted[_UNSOLVED] |= is_unsolved.any(axis=0) & is_held
+            counts["unsolved"][block] = np.sum(is_unsolved & is_held, axis=1)
+            doubted["unsolved"] |= is_unsolved.any(axis=0) & is_held
             change[is_unsolved] = 0
         changes[block] = np.einsum("st,t->s", change, weight)
-        for doubt, where in (of_curves | {_FLOORED: floored[:, used[first]]}).items():
+        for doubt, where in (of_curves | {"floored": floored[:, used[first]]}).items():
             if where.any():
                 counts[doubt][block] = where.sum(axis=1)
                 doubted[doubt][links.trade[used[where.any(axis=0)[curve]]]] = True
 
     unmoved = np.flatnonzero(is_held & (np.bincount(links.trade[used], minlength=len(book)) == 0))
-    failed = np.flatnonzero(
-        book.status.failed & (book.reporting_currency.equals(currency) | book.currency.equals(""))
-    )
+    failed = np.flatnonzero(book.status.failed & (is_in_currency | book.currency.equals("")))
     subject, warnings = f"the {currency} value at risk", history.warnings
     if len(unmoved):
         warnings.append(f"{subject} holds still the trades that have no curve; on {book.names(unmoved)}")
     for doubt, its_counts in counts.items():
         if len(days := dates[its_counts > 0]):
             when = f"in {len(days):,} of {len(dates):,} {currency} scenarios, the first on {days[0]}"
-            warnings.append(f"{when}, {doubt}; on {book.names(np.flatnonzero(doubted[doubt]))}")
+            warnings.append(f"{when}, {_DOUBTS[doubt]}; on {book.names(np.flatnonzero(doubted[doubt]))}")
     if len(dates) < (needed := math.ceil(round(1 / (1 - confidence), 6))):
         text = f"too few days for a confidence of {100 * confidence:g}%, which needs {needed:,} scenarios"
         warnings.append(f"{text}: {subject} is only the worst of {len(dates):,}")
@@ -187,10 +182,7 @@ def _value_at_risk(
         trades=int(is_held.sum()),
         failed=len(failed),
         unmoved=len(unmoved),
-        gaps=read_only(counts[_GAP]),
-        borrowed=read_only(counts[_BORROWED]),
-        unsolved=read_only(counts[_UNSOLVED]),
-        floored=read_only(counts[_FLOORED]),
+        **{name: read_only(counts[name]) for name in _COUNTS},
         warnings=tuple(warnings),
     )
 
@@ -202,83 +194,67 @@ class _History:
     a series of an index moves as an earlier series did.
     """
 
-    def __init__(self, book: ValuedBook, marks: Marks, links: Indices, is_held: Bools) -> None:
-        today, held = book.market.day, book.currency.take(is_held).compact().levels
+    def __init__(self, book: ValuedBook, links: Indices, is_held: Bools) -> None:
+        marks, today, held = book.market.marks, book.market.day, book.currency.take(is_held).compact().levels
+        assert marks is not None
         markets = {each: (days := marks.history.days(each))[days <= today] for each in held}
         self.days = np.unique(np.concatenate(list(markets.values())))
         if len(self.days) < 2:
-            text = f"{marks.source} has no {' or '.join(held)} spreads before {today}; value at risk needs a history"
-            raise InputError(text, code="missing", field="curves")
-        self.warnings = list(
-            dict.fromkeys(text for days in markets.values() for text in marks.history.long_steps(days))
-        )
+            text = f"{marks.source} has no {' or '.join(held)} spreads before {today}"
+            raise InputError(f"{text}; value at risk needs a history", code="missing", field="curves")
+        self.warnings = sorted({text for days in markets.values() for text in marks.history.long_steps(days)})
 
-        curves = book.links.curve[links]
-        self._is_needed = ~np.isnan(marks.quotes[curves]) & ~np.isnat(marks.take(curves).pillars(today))
-        self._borrower, lenders = _earlier_series(marks, curves)
-        codes, links = np.append(marks.codes[curves], lenders), np.append(links, links[self._borrower])
-        currency = book.currency.take(book.links.trade[links])
+        curves, currency = book.links.curve[links], book.currency.take(book.links.trade[links])
         quoted_on = np.tile(self.days, (len(links), 1))
         for name, days in markets.items():  # before a market's history starts, its spreads are missing
             if currency.equals(name).any():
                 latest = days[np.searchsorted(days, self.days, "right") - 1]
                 quoted_on[currency.equals(name)] = np.minimum(latest, self.days)
-        self._is_open = (quoted_on == self.days).T[1:, : len(curves)]
-        # The marks are sorted by curve and then by day, so they are searched quickest in that order.
-        self._rows = rows = np.ascontiguousarray(
-            marks.history.find(codes[:, None].astype(np.intp), quoted_on).T
-        )
-        self._is_usable = (rows != NO_ROW) & marks.history.status.ok[rows]
-        self._has_started = np.logical_or.accumulate(rows[:, self._borrower] != NO_ROW)
-        self._spreads = marks.quotes
-        day, curve = np.nonzero(self._is_usable & ~marks.is_spread[rows])
+        self._is_open = (quoted_on == self.days).T[1:]
+        self._is_needed = ~np.isnan(marks.quotes[curves]) & ~np.isnat(marks.take(curves).pillars(today))
+
+        # For each scenario and curve, the rows of the marks before and after.
+        rows = marks.history.find(marks.codes[curves, None], quoted_on).T
+        self._pairs, self._is_borrowed = np.array([rows[:-1], rows[1:]]), np.zeros_like(self._is_open)
+        for at, code in _earlier_series(marks, curves):
+            lent = marks.history.find(np.array([code]), quoted_on[at])
+            pairs, has_started = np.array([lent[:-1], lent[1:]]), np.cumsum(rows[:-1, at] != NO_ROW) > 0
+            takes = (pairs != NO_ROW).all(axis=0) & ~has_started & ~self._is_borrowed[:, at]
+            self._pairs[:, takes, at], self._is_borrowed[takes, at] = pairs[:, takes], True
+        self._pairs[~marks.history.status.ok[self._pairs]] = NO_ROW
+
+        self._spreads = np.pad(marks.quotes, ((0, 1), (0, 0)), constant_values=np.nan)  # the last is NO_ROW's
+        side, day, curve = np.nonzero((self._pairs != NO_ROW) & ~marks.is_spread[self._pairs])
         if len(day):  # these are quoted in points or prices
-            past, status = marks.take(rows[day, curve]), RowStatus(len(day))
+            rows, first = np.unique(self._pairs[side, day, curve], return_index=True)
+            past, status, day, curve = marks.take(rows), RowStatus(len(rows)), day[first], curve[first]
             recovery = np.where(np.isnan(past.recovery), book.link_recovery[links[curve]], past.recovery)
             rates = rates_by_row(book.market.pricing, status, currency.take(curve), past.trade_date)
-            if (is_lacking := status.failed & (curve < len(curves))).any():
+            if (is_lacking := status.failed & ~self._is_borrowed[day, curve]).any():
                 raise InputError(status[np.argmax(is_lacking)])
-            self._spreads = marks.quotes.copy()
-            self._spreads[rows[day, curve]] = as_spreads(replace(past, recovery=recovery), rates).quotes
+            self._spreads[rows] = as_spreads(replace(past, recovery=recovery), rates).quotes
 
     def ratios(self, scenarios: slice) -> tuple[Floats, dict[str, Bools]]:
         """Return by scenario, curve and tenor the spread over the day before's, and the curves with each doubt."""
-        days, count = slice(scenarios.start, scenarios.stop + 1), len(self._is_needed)
-        spreads = self._spreads.take(self._rows[days], axis=0)
-        spreads[~self._is_usable[days]] = np.nan
+        before, after = self._spreads.take(self._pairs[:, scenarios], axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = spreads[1:] / spreads[:-1]
+            ratios = after / before
         is_gap = ~(np.isfinite(ratios) & (ratios > 0))
         ratios[is_gap] = 1
-        is_borrowed = np.zeros_like(is_gap)
-        for at, curve in enumerate(self._borrower):
-            takes = ~self._has_started[scenarios, at, None] & is_gap[:, curve] & ~is_gap[:, count + at]
-            np.copyto(ratios[:, curve], ratios[:, count + at], where=takes)
-            is_gap[:, curve] &= ~takes
-            is_borrowed[:, curve] |= takes
+        doubts = {"gaps": is_gap, "wild": (ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO)}
+        doubts["borrowed"] = self._is_borrowed[scenarios, :, None] & ~is_gap
         counts = self._is_needed & self._is_open[scenarios, :, None]
-        doubts = {
-            _GAP: is_gap,
-            _BORROWED: is_borrowed,
-            _WILD: (ratios > _WILD_RATIO) | (ratios < 1 / _WILD_RATIO),
-        }
-        found = {doubt: where[:, :count] & counts for doubt, where in doubts.items()}
-        return ratios[:, :count], {doubt: where.any(axis=2) for doubt, where in found.items() if where.any()}
+        return ratios, {doubt: (where & counts).any(axis=2) for doubt, where in doubts.items() if where.any()}
 
 
-def _earlier_series(marks: Marks, curves: Indices) -> tuple[Indices, Indices]:
+def _earlier_series(marks: Marks, curves: Indices) -> Iterator[tuple[int, int]]:
     """Pair positions among some curves with the codes of their indices' earlier series, the latest first."""
-    levels = marks.identity.levels
-    indices = {code: each.terms.index for code, each in enumerate(levels) if each.terms.index}
-    pairs = sorted(
-        (own.series - other.series, at, code)
-        for at in np.flatnonzero(np.isin(marks.codes[curves], list(indices)))
-        for own in [indices[int(marks.codes[curves[at]])]]
-        for code, other in indices.items()
-        if other.preset is own.preset and own.series and other.series and other.series < own.series
-    )
-    _, borrower, earlier = np.array(pairs, np.intp).reshape(-1, 3).T
-    return borrower, earlier
+    indices = [each.terms.index for each in marks.identity.levels]
+    known = [(each.series, code, each.preset) for code, each in enumerate(indices) if each and each.series]
+    for at, own in enumerate(indices[code] for code in marks.codes[curves].tolist()):
+        for series, code, preset in sorted(known, reverse=True) if own else ():
+            if own and preset is own.preset and series < (own.series or 0):
+                yield at, code
 
 
 @with_keywords(POSITION_KEYWORDS)
@@ -311,10 +287,8 @@ def historical_var(
         progress: draw a bar on standard error.
         book, rates, keywords: as for `book_risk`.
     """
-    with (
-        table_call(historical_var, keywords, book, rates, curves) as options,
-        progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True) as show,
-    ):
+    bar = progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True)
+    with table_call(historical_var, keywords, book, rates, curves) as options, bar as show:
         confidence, (reading, revaluing) = read_confidence(confidence), stages(show, 1, 3)
         if curves is None:
             raise InputError("curves is missing; pass a panel of spreads", code="missing", field="curves")
@@ -324,6 +298,6 @@ def historical_var(
             text = f"the book holds {' and '.join(valued.currencies)}, whose amounts do not add"
             raise InputError(f"{text}; pass base_currency and fx, or one currency's rows", field="currency")
         if not (results := values_at_risk(valued, confidence, revaluing)):
-            reason = f": {valued.reason(valued.status, 0)}" if len(valued) else ""
+            reason = valued.example(valued.status, np.arange(1)) if len(valued) else ""
             raise InputError(f"the book has no trade that can be marked{reason}")
         return results[0]

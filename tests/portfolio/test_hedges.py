@@ -77,8 +77,9 @@ def test_hedges_solve_the_ladder_of_the_plain_pricer():
 def test_a_group_of_several_curves_adds_their_hedges():
     market = {"curves": CURVES, "hedges": True, "fx": {"EURUSD": 1.25}, "base_currency": "USD"}
     acme = cds.book_risk(MIXED, TWO_CURRENCIES, **market).iloc[0]
-    curves = cds.book_risk(MIXED, TWO_CURRENCIES, by="curve", **market).iloc[:3]
-    assert curves.curve.tolist() == ["Acme SNRFOR EUR", "Acme SNRFOR USD", "Acme SUBLT2 USD"]
+    curves = cds.book_risk(MIXED, TWO_CURRENCIES, by="currency,name,tier", **market)
+    curves = curves[curves.name == "Acme"]
+    assert (curves.tier + curves.trade_currency).tolist() == ["SNRFOREUR", "SNRFORUSD", "SUBLT2USD"]
     own = risk(MIXED, hedges=True).filter(like="hedge_notional")[:3].mul([1.25, 1, 1], axis=0)
     assert curves[own.columns].to_numpy() == pytest.approx(own.to_numpy())
     assert acme[own.columns].tolist() == pytest.approx(own.sum().tolist())

@@ -52,10 +52,9 @@ def test_a_products_own_risk_is_a_column_only_if_the_book_has_it(product, column
 
 
 def test_the_hedged_fund_has_no_ladder():
-    hedges = cds.book_risk(BOOK, RATES, by="curve", hedges=True, **MARKET)
-    hedges["name"] = hedges.curve.str[:-4]
+    hedges = cds.book_risk(BOOK, RATES, by="name", hedges=True, **MARKET)
     trades = as_trades(hedges, ["name", "currency"], 100).assign(product="cds")
-    hedged = risk(pd.concat([BOOK, trades], ignore_index=True), by="curve", buckets=True)
+    hedged = risk(pd.concat([BOOK, trades], ignore_index=True), by="currency", buckets=True)
     assert set(hedged.status) == {"ok"}
     assert hedged.filter(like="spread_dv01_").to_numpy() == pytest.approx(0, abs=0.01)
 
