@@ -36,8 +36,14 @@ from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, t
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.row_terms import refuse_other_currency
-from isda_cds.portfolio.curves import Pricing, build_curves
-from isda_cds.portfolio.market import Market, failures_listed, rates_in_words, read_market
+from isda_cds.portfolio.market import (
+    Market,
+    Pricing,
+    build_curves,
+    failures_listed,
+    rates_in_words,
+    read_market,
+)
 from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.valuation import value

@@ -13,8 +13,7 @@ from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
-from isda_cds.portfolio.curves import CurveGroup
-from isda_cds.portfolio.market import Holdings
+from isda_cds.portfolio.market import CurveGroup, Holdings
 from isda_cds.portfolio.pricer import (
     MarketShock,
     Pricer,
@@ -72,7 +71,7 @@ class Bonds(Pricer[_PricedBonds]):
         if name in ("maturity", "trade_date", "rates_date"):
             return self._dates(getattr(result._bond if name == "maturity" else self.rates, name))
         if name == "default_exposure":
-            return recovery * self._size - self.figures(["market_value"])["market_value"]
+            return np.asarray(recovery * self._size - self.figures(["market_value"])["market_value"])
         # A long bond counts as sold protection.
         return {"recovery": recovery, "net_notional": -self._size, "at_risk": -self._size}.get(name)
 

@@ -16,8 +16,14 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.market import MOST_REASONS, Market, first_failures, open_positions, read_market
+from isda_cds.portfolio.market import (
+    MOST_REASONS,
+    Market,
+    Pricing,
+    first_failures,
+    open_positions,
+    read_market,
+)
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.display import reasons_listed

@@ -18,8 +18,7 @@ from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.groups import nodes_of
 from isda_cds.curves.rate_curve import shift_each
 from isda_cds.curves.rate_history import DailyRates
-from isda_cds.portfolio.curves import CurveGroup
-from isda_cds.portfolio.market import Holdings
+from isda_cds.portfolio.market import CurveGroup, Holdings
 from isda_cds.portfolio.pricer import (
     CurveMoves,
     Ladder,
@@ -77,7 +76,7 @@ class Cds(Pricer[Figures[Many]]):
     @cached_property
     def _risks(self) -> dict[str, Real]:
         """The kernel finds all four in one pass."""
-        return self.result.risk().to_dict()
+        return dict(self.result.risk().to_dict())
 
     def _change_under(self, shock: Shock) -> Floats:
         return (self.result._points_under(shock) - self.result.points_upfront) * self.result._size / 100

@@ -10,7 +10,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.loaders.members import read_members
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.portfolio.curves import Pricing, bootstrap_marks
+from isda_cds.portfolio.market import Pricing, bootstrap_marks
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, read_weights
 from isda_cds.tables.frames import TableSource
@@ -65,7 +65,7 @@ def read_constituents(
     marks = members.marks
     day = marks.trade_date[~members.defaulted][0]
     rates = pricing.rates.curve(day, str(index.currency), pricing.max_age_days)
-    curves, status = bootstrap_marks(marks, rates, pricing.negative_hazard, pricing.threads)
+    curves, status = bootstrap_marks(marks, rates, pricing)
     members.require_living(status)
     names = [marks.label(row) for row in range(len(marks))]
     return Constituents(names, rates, curves, members.weight, members.defaulted)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import COUPON, read_number, read_switch, with_keywords
 from isda_cds._kernel.columns import first_rows
@@ -24,7 +23,6 @@ from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.matching import UNNAMED
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.curves import CurveGroup, Pricing
 from isda_cds.portfolio.grouping import (
     CURRENCY,
     FAILED,
@@ -34,11 +32,14 @@ from isda_cds.portfolio.grouping import (
     find_labels,
     group_status,
     read_by,
+    tidy,
 )
 from isda_cds.portfolio.look_through import Lines, MemberRisks, held_indices
-from isda_cds.portfolio.pricer import Ladder
+from isda_cds.portfolio.market import CurveGroup, Pricing
+from isda_cds.portfolio.pricer import Ladder, Pricer
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.contract import Contract
+from isda_cds.pricing.figures import Priced
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.display import counted
 from isda_cds.report.progress import Progress, progress_bar, stages
@@ -77,12 +78,15 @@ class Exposures:
         self._on_default = sums.pop("default_exposure")
         self.figures = ["trades", *sums, "jump_to_default", "worst_name"]
 
-        ladder = _spread_ladder(book, on_spreads) if buckets or has_hedges else {}
-        spreads = {SPREAD_BUCKET + tenor: each for tenor, each in ladder.items() if buckets}
+        ladder = _ladder(book, lambda part: part.spread_ladder(), on_spreads) if buckets or has_hedges else {}
+        rates = _ladder(book, lambda part: part.rate_ladder(), on_rates) if buckets else {}
+        spreads = {SPREAD_BUCKET + tenor: ladder[tenor] for tenor in book.market.tenors if buckets}
         hedges = {} if hedge_coupon_bp is None else _hedges(book, ladder, hedge_coupon_bp)
-        ladders = _by_trade(book, spreads) | (_rate_ladder(book, on_rates) if buckets else {})
-        ladders |= _by_trade(book, hedges)
-        self._sums, self.columns = sums | ladders, [*self.figures, *ladders]
+        rates = {RATE_BUCKET + tenor: rates[tenor] for tenor in sorted(rates, key=_length)}
+        ladders = spreads | rates | hedges
+        for name, values in ladders.items():
+            sums[name] = np.bincount(book.links.trade, values, len(book)).astype(float, copy=False)
+        self._sums, self.columns = sums, [*self.figures, *ladders]
 
         self._members = [MemberRisks(index, spreads | hedges) for index in held_indices(book)]
         jumps, is_shared = np.where(book.entities.is_index, 0, self._on_default), np.zeros(len(book), bool)
@@ -131,14 +135,14 @@ class Exposures:
         # Nothing says that two trades without a name default together, so each is an entity of its own.
         entity = np.where(entity == UNNAMED, len(book.entities.labels) + exposed, entity)
         pair, first = first_rows(group * (entity.max(initial=0) + 1) + entity)
-        gains = np.bincount(pair, gains[exposed])
+        net = np.bincount(pair, gains[exposed])
         # A name whose jump has no solution may be the worst, so it comes first.
-        order = np.lexsort((entity[first], np.nan_to_num(gains, nan=-np.inf), group[first]))
+        order = np.lexsort((entity[first], np.nan_to_num(net, nan=-np.inf), group[first]))
         found, lowest = np.unique(group[first][order], return_index=True)
         worst, names = np.full(groups.size, np.nan), np.full(groups.size, None)
-        worst[found], its_lines = gains[order[lowest]], exposed[first[order[lowest]]]
+        worst[found], its_lines = net[order[lowest]], exposed[first[order[lowest]]]
         names[found] = [book.entities.labels[lines.entity[line]] or book.row(line) for line in its_lines]
-        return {"jump_to_default": worst, "worst_name": Coded(np.arange(groups.size), names.tolist())}
+        return {"jump_to_default": worst, "worst_name": tidy(names.tolist())}
 
     def _warn(self, is_shared: Bools) -> None:
         entities, notes, is_priced = self._book.entities, self._book.notes, self._book.status.ok
@@ -155,31 +159,15 @@ class Exposures:
             notes.warn(f"each trade without a name ({count:,}) is a name of its own for the jump to default")
 
 
-def _spread_ladder(book: ValuedBook, progress: Progress) -> Ladder:
-    """Return the spread ladder of each of `book.links`."""
-    size = len(book.links.trade)
-    ladder = {tenor: np.zeros(size) for tenor in book.market.tenors}
-    for part, links in zip(book.parts, book.by_part(np.arange(size)), strict=True):
-        progress(links[0] / size)
+def _ladder(book: ValuedBook, of_part: Callable[[Pricer[Priced]], Ladder], progress: Progress) -> Ladder:
+    """Return a ladder of each of `book.links`, in the currency of the report."""
+    ladder: Ladder = defaultdict(lambda: np.zeros(len(book.links.trade)))
+    for part, links in zip(book.parts, book.by_part(np.arange(len(book.links.trade))), strict=True):
+        progress(links[0] / len(book.links.trade))
         fx_rate = book.fx_rate[book.links.trade[links]]
-        for tenor, values in part.spread_ladder().items():
+        for tenor, values in of_part(part).items():
             ladder[tenor][links] = values * fx_rate
     return ladder
-
-
-def _by_trade(book: ValuedBook, of_links: Mapping[str, Floats]) -> dict[str, Floats]:
-    return {name: np.bincount(book.links.trade, each, len(book)) + 0.0 for name, each in of_links.items()}
-
-
-def _rate_ladder(book: ValuedBook, progress: Progress) -> dict[str, Floats]:
-    """Return each trade's rate buckets, by the names of their columns."""
-    ladder: Ladder = defaultdict(lambda: np.zeros(len(book)))
-    for done, part in enumerate(book.parts):
-        progress(done / len(book.parts))
-        fx_rate = book.fx_rate[part.rows]
-        for tenor, values in part.rate_ladder().items():
-            ladder[tenor][part.rows] = values * fx_rate
-    return {RATE_BUCKET + tenor: ladder[tenor] for tenor in sorted(ladder, key=_length)}
 
 
 def _length(tenor: str) -> tuple[float, str]:
@@ -212,7 +200,8 @@ def _hedges(book: ValuedBook, ladder: Ladder, coupon_bp: float) -> dict[str, Flo
     risks = np.column_stack([ladder[tenor] for tenor in marks.tenors])
     hedges = np.zeros(risks.shape)
     held = np.flatnonzero(book.status.ok[links.trade] & (links.curve != NO_ROW))
-    trades, recovery = links.trade[held], book.link_recovery[held]
+    trades, recovery = links.trade[held], marks.recovery[links.curve[held]]
+    recovery = np.where(np.isnan(recovery), book.recovery[trades], recovery)
     for curves in book.curves_for(trades, links.curve[held], recovery, RowStatus(len(held))).each_currency():
         rows, tenors = held[curves.rows], curves.pillar_tenors()[curves.curve]
         left = np.where(tenors < 0, 0, risks[rows[:, None], tenors])

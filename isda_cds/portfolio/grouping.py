@@ -9,12 +9,12 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import shown
-from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Cell, Floats, Indices, Texts
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import as_text
 from isda_cds.loaders.headers import Aliases, position_of
 from isda_cds.loaders.identity import NAMES, fold
+from isda_cds.portfolio.pricer import number_rows
 from isda_cds.portfolio.valuation import ValuedBook, split_headings
 from isda_cds.tables.table import Cells, as_column, cell_text
 
@@ -32,10 +32,7 @@ class Groups:
 
     def __init__(self, labels: Mapping[str, Coded[Cell]], is_included: Bools) -> None:
         lines = np.flatnonzero(is_included)
-        group, first = np.zeros(len(lines), np.int32), np.arange(min(len(lines), 1))
-        for column in labels.values():
-            codes = np.asarray(column.codes)[lines]
-            group, first = first_rows(group.astype(np.int64) * len(column.levels) + codes)
+        group, first = number_rows(*(column.take(lines).codes for column in labels.values()))
         examples = lines[first]
         ranks = [_ranks(column)[np.asarray(column.codes)[examples]] for column in labels.values()]
         order = np.lexsort(ranks[::-1])
@@ -101,8 +98,7 @@ def read_by(by: object) -> list[str] | None:
     """Check the argument `by`, which is a text or several."""
     if by is None:
         return None
-    if isinstance(by, np.ndarray):
-        by = by.tolist()  # one with no axes cannot be iterated
+    by = by.tolist() if isinstance(by, np.ndarray) else by  # one with no axes cannot be iterated
     texts = list(by) if isinstance(by, Iterable) and not isinstance(by, str | Mapping) else [by]
     if not all(isinstance(text, str) for text in texts):
         raise InputError(f'by is {shown(by)}; it must name columns, as in ["sector", "name"]', field="by")

@@ -47,9 +47,12 @@ class HeldIndex:
         self.book, self.trades = book, trades
         self.members, self.weight, self.entity = lists.rows[its], lists.weight[its], lists.entity[its]
         self.curve, self.status = np.full(len(self.members), NO_ROW), RowStatus(len(self.members))
-        if book.market.marks is not None:
+        self.recovery = np.full(len(self.members), book.recovery[trades[0]])
+        if (marks := book.market.marks) is not None:
             self.curve, self.status = book.member_curves(trades[0], self.members)
-        self.recovery = np.nan_to_num(book.curve_recovery[self.curve], nan=book.recovery[trades[0]])
+            by_curve, is_marked = np.append(marks.recovery, np.nan), book.status.ok & (book.curve != NO_ROW)
+            by_curve[book.curve[is_marked]] = book.recovery[is_marked]
+            self.recovery = np.nan_to_num(by_curve[self.curve], nan=self.recovery[0])
 
 
 def held_indices(book: ValuedBook) -> list[HeldIndex]:
@@ -146,7 +149,7 @@ class MemberRisks:
         """`of_links` has any ladder and hedges of the book's links."""
         book, trades = index.book, index.trades
         self.index, self.figures = index, dict[str, Floats]()
-        self.contract, self.size = np.arange(len(trades)), book.fx_rate[trades]
+        self.contract, self.size = np.arange(len(trades), dtype=np.int32), book.fx_rate[trades]
         self.is_own = np.ones((len(trades), len(index.members)), bool)
         if level_at(book.product, trades[0]) == "cds":
             if book.market.marks is not None:
@@ -154,7 +157,7 @@ class MemberRisks:
             return
         for part, links in zip(book.parts, book.by_part(np.arange(len(book.links.trade))), strict=True):
             if (is_held := np.isin(part.rows, trades)).any():
-                cells = np.ix_(np.searchsorted(trades, part.rows[is_held]), index.weight > 0)
+                cells = np.searchsorted(trades, part.rows[is_held])[:, None], np.flatnonzero(index.weight)
                 if own := part.member_figures():  # each trade's last link is to its index
                     links, fx_rate = links.reshape(len(part.rows), -1)[:, :-1], book.fx_rate[part.rows, None]
                     own |= {name: each[links] / fx_rate for name, each in of_links.items()}
@@ -177,13 +180,14 @@ class MemberRisks:
         lines = pool[first, None] * len(weight) + np.arange(len(weight))
         kept = (self.is_own @ weight / weight.sum())[self.contract]
         left = values * kept - self.size * own.sum(axis=1)[self.contract]
-        return left + 0.0, np.bincount(lines.ravel(), shares.ravel())
+        return left + 0.0, np.asarray(np.bincount(lines.ravel(), shares.ravel()), float)
 
     def _price_on_members(self, ladder: Sequence[str]) -> None:
         """A member has its weight of the same contract on its own curve. Each contract is priced once on each."""
         index, book = self.index, self.index.book
         terms = (book.positions.fields[name] for name in ("maturity", *RARE_TERMS))
-        self.contract, first = number_rows(*(getattr(each, "codes", each)[index.trades] for each in terms))
+        numbers = (np.asarray(each.codes if isinstance(each, Coded) else each) for each in terms)
+        self.contract, first = number_rows(*(each[index.trades] for each in numbers))
         self.size = self.size * book.signed_notional()[index.trades]
         contract, member = np.divmod(np.arange(len(first) * len(index.members)), len(index.members))
         trades, status = index.trades[first[contract]], index.status.take(member)

@@ -20,8 +20,7 @@ from isda_cds.loaders.positions import Positions
 from isda_cds.options.option import Formula, Forward, Option
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
 from isda_cds.portfolio.cds import price_cds
-from isda_cds.portfolio.curves import CurveGroup
-from isda_cds.portfolio.market import Holdings
+from isda_cds.portfolio.market import CurveGroup, Holdings
 from isda_cds.portfolio.pricer import (
     MarketShock,
     Pricer,
@@ -110,8 +109,8 @@ class Options(Pricer[OptionValue[Many]]):
     def _changes(self, shock: MarketShock, move: Indices, curves: ShockedCurves | None) -> Floats:
         if curves is None:
             flat, count = self._flat_shock(shock, move), len(shock.defaulted)
-            spreads = (np.reshape(each, (-1, 1)) for each in (flat.spread_bp, flat.spread_factor))
-            flat = Shock(*spreads, flat.rate_bp, np.ravel(flat.recovery), is_scenario=True)
+            shift_bp, factor = (np.reshape(each, (-1, 1)) for each in (flat.spread_bp, flat.spread_factor))
+            flat = flat._replace(spread_bp=shift_bp, spread_factor=factor, recovery=np.ravel(flat.recovery))
             quotes = self.result._spot._quotes.pick(np.tile(self.links.trade, count))
             curves = ShockedCurves.solve(quotes, flat, count)
         forward = self.result._forward_on(curves.hazards, curves.name, shock.beside_spreads(move))

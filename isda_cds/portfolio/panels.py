@@ -25,7 +25,7 @@ from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, table_call
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.spreads import CurveTables, read_horizons, tables_in
-from isda_cds.portfolio.curves import Pricing, build_curves
+from isda_cds.portfolio.market import Pricing, build_curves
 from isda_cds.portfolio.pnl import UNEVEN_TENORS, fail_with, split_on_marks
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.pnl import CAUSES

@@ -22,9 +22,17 @@ from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
 from isda_cds.loaders.positions import PAID, Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.cash_flows import DEFAULT, WHY_UNKNOWN, Lives, Period
-from isda_cds.portfolio.curves import Pricing, as_spreads, bootstrap_marks, rates_by_row
 from isda_cds.portfolio.grouping import find_labels, group_status, group_trades, read_by
-from isda_cds.portfolio.market import Market, read_day, read_market, read_period
+from isda_cds.portfolio.market import (
+    Market,
+    Pricing,
+    as_spreads,
+    bootstrap_marks,
+    rates_by_row,
+    read_day,
+    read_market,
+    read_period,
+)
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.pnl import CAUSES, split
@@ -72,13 +80,14 @@ def split_on_marks(
         fail_with(status, trades, unpriced, when, days)
         return result
 
-    own = mark(bootstrap_marks(marks, rates, pricing.negative_hazard), own_rows, "on {}")
+    own = mark(bootstrap_marks(marks, rates, pricing), own_rows, "on {}")
     # The intermediate curves are synthetic, so allow negative hazard rates.
     handling: NegativeHazard = "floor" if pricing.negative_hazard == "floor" else "allow"
     both = np.tile(np.arange(pairs.shape[1]), 2)
     held = moved_to(rates.take(pairs[0]), rates._day[rates.codes][pairs[1]]).take(both)
     spreads, rows = as_spreads(marks, rates).take(pairs.ravel()), np.array([pair, pair + pairs.shape[1]])
-    between = mark(bootstrap_marks(spreads, held, handling), rows, "with held rates and the spreads of {}")
+    synthetic = bootstrap_marks(spreads, held, replace(pricing, negative_hazard=handling))
+    between = mark(synthetic, rows, "with held rates and the spreads of {}")
     parts = split(own, between)[: len(CAUSES), 0]
     return np.where(status.ok, parts, np.nan) + 0.0, status
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.groups import Groups
@@ -16,8 +17,7 @@ from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_history import RowRates, curves_of
 from isda_cds.loaders.marks import NO_ROW, maturities
-from isda_cds.portfolio.curves import CurveGroup
-from isda_cds.portfolio.market import Holdings
+from isda_cds.portfolio.market import CurveGroup, Holdings
 from isda_cds.pricing.figures import Priced
 from isda_cds.pricing.risk import _BUMPS, RISKS, by_rate_tenor, most_nodes
 from isda_cds.report.progress import Progress, silent
@@ -63,7 +63,7 @@ class MarketShock(NamedTuple):
     def differs_from(self, other: MarketShock) -> Bools:
         """Compare two shocks that broadcast together, by scenario and move."""
         tables = zip(self, other, strict=True)
-        return np.logical_or.reduce([np.atleast_3d(ours != theirs).any(axis=2) for ours, theirs in tables])
+        return np.asarray(np.any([np.atleast_3d(one != other).any(axis=2) for one, other in tables], axis=0))
 
     def beside_spreads(self, moves: Indices) -> Shock:
         """Return the shift of the rates, which must be the same throughout, and of some moves' recoveries."""
@@ -112,7 +112,7 @@ class Pricer(ABC, Generic[R]):
     def links(self) -> Links:
         return Links(np.arange(len(self.rows)), self._curve[self.rows], np.full(len(self.rows), NO_ROW))
 
-    def figures(self, names: Collection[str]) -> dict[str, Array]:
+    def figures(self, names: Collection[str]) -> dict[str, NDArray[Any]]:
         """Return those of the named values and risks that the product has, each with an element for each trade."""
         found = {name: self._risk(name) if name in RISKS else self._figure(name) for name in names}
         return {name: np.asarray(each) for name, each in found.items() if each is not None}
@@ -131,13 +131,13 @@ class Pricer(ABC, Generic[R]):
         return self.curves.by_tenor(np.column_stack(changes))
 
     def rate_ladder(self) -> Ladder:
-        """Return the IR DV01 of each trade, by tenor."""
+        """Return the IR DV01 of each link, by tenor. A trade's is all on the link to its own name or index."""
         curves = [each for each in curves_of(self.rates) if each]
         last_day = np.fmax.reduce(self.figures(["maturity"])["maturity"])
-        buckets = np.zeros((len(self.rows), most_nodes(curves)))
+        buckets = np.zeros((len(self.links.trade), most_nodes(curves)))
         for at in range(buckets.shape[1]):
             up, down = (self._change_under(Shock(rate_bp=size, only=at)) for size in (1, -1))
-            buckets[:, at] = (up - down) / 2
+            buckets[self.links.member == NO_ROW, at] = (up - down) / 2
             # Beyond the last maturity, if one quote moves nothing, no longer one can.
             if not np.any(abs(up - down) > 0) and all(np.all(each.dates[at:] > last_day) for each in curves):
                 break
@@ -211,9 +211,7 @@ class Pricer(ABC, Generic[R]):
         """By trade and tenor: a trade's own quote is shared between the tenors on either side of its maturity."""
         trade_date, maturity = self.figures(["trade_date", "maturity"]).values()
         days = (maturities(self._market.tenors, trade_date) - maturity[:, None]) / np.timedelta64(1, "D")
-        if (
-            marks := self._market.marks
-        ) is not None:  # only those that its name's curve quotes, if it has one
+        if marks := self._market.marks:  # only those that its name's curve quotes, if it has one
             days[np.isnan(marks.quotes[self.links.curve]) & (self.links.curve != NO_ROW)[:, None]] = np.nan
         weights, trades = np.zeros(days.shape), np.arange(len(days))
         for distance in (np.where(days <= 0, -days, np.inf), np.where(days > 0, days, np.inf)):
@@ -236,10 +234,11 @@ class ShockedCurves(NamedTuple):
         hazards, floored = quotes.moved_curves(shock, threads)
         recovery = np.broadcast_to(shock.recoveries(quotes.recovery), floored.shape)
         hazards.rates[~is_recovery(recovery)] = np.nan
-        return cls(hazards, *(each.reshape(markets, -1) for each in (hazards.name, recovery, floored)))
+        shape = markets, -1
+        return cls(hazards, hazards.name.reshape(shape), recovery.reshape(shape), floored.reshape(shape))
 
     def of(self, curves: Indices | Ints) -> ShockedCurves:
-        return ShockedCurves(self.hazards, *(table.take(curves, 1) for table in self[1:]))
+        return self._make([self.hazards, *(table.take(curves, 1) for table in self[1:])])
 
     def points(self, groups: Groups, group: Ints, coupon_bp: Real) -> Floats:
         """Return the points upfront of some contracts, by market, curve and contract."""

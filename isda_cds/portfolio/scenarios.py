@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.values import read_switch, with_keywords
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike, Texts
+from isda_cds._types import Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike, Texts
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
@@ -24,7 +25,6 @@ from isda_cds.loaders.matching import Entities, ranges
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.scenarios import Scenarios, read_scenarios
-from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.grouping import (
     FAILED,
     STATUS,
@@ -39,7 +39,7 @@ from isda_cds.portfolio.grouping import (
     tidy,
 )
 from isda_cds.portfolio.look_through import IndexShocks, Lines, held_indices
-from isda_cds.portfolio.market import level_at
+from isda_cds.portfolio.market import Pricing, level_at
 from isda_cds.portfolio.pricer import MarketShock, Revaluation, Revaluer, in_blocks, number_rows
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.scenarios import SHOCKS
@@ -280,10 +280,10 @@ def book_revaluer(book: ValuedBook, move: Indices) -> Revaluer:
         found = Revaluation.none(len(shock.defaulted), len(book), len(move))
         is_moved = shock.differs_from(MarketShock.none(1, 1))
         for at, part in enumerate(book.parts):
-            is_reached = is_moved.take(moves[at], 1).reshape(len(is_moved), len(part.rows), -1)
-            if len(part.rows) == len(book) and is_reached.all():  # a large book of CDS is then not copied
+            by_link = is_moved.take(moves[at], 1).reshape(len(is_moved), len(part.rows), -1)
+            if len(part.rows) == len(book) and by_link.all():  # a large book of CDS is then not copied
                 return revaluer(at)(shock)
-            is_reached = is_reached.any(axis=2)
+            is_reached = np.asarray(by_link.any(axis=2))
             if len(some := np.flatnonzero(is_reached.any(axis=1))):
                 change, floored = revaluer(at)(shock.take(some))
                 found.change[np.ix_(some, part.rows)] = np.where(is_reached[some], change, 0)
@@ -312,12 +312,12 @@ def scenario_tables(
     return tables
 
 
-def _sums(book: ValuedBook, groups: Groups, found: Revaluation) -> dict[str, Array]:
+def _sums(book: ValuedBook, groups: Groups, found: Revaluation) -> dict[str, NDArray[Any]]:
     """Return tables of (scenarios, groups). They do not tell of the trades that had failed before any shock."""
     cell = np.arange(len(found.change))[:, None] * groups.size + groups.of_line
     is_lost, is_summed = np.isnan(found.change) & book.status.ok, ~np.isnan(found.change) & book.status.ok
 
-    def total(cells: Indices, values: Floats | None = None) -> Array:
+    def total(cells: Indices, values: Floats | None = None) -> NDArray[Any]:
         return np.bincount(cells, values, len(cell) * groups.size).reshape(len(cell), groups.size)
 
     def unsolved(rows: Indices) -> str:

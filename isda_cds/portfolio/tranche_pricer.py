@@ -18,8 +18,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import CdsError, InputError, NoSolutionError, Reason
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.curves import CurveGroup
-from isda_cds.portfolio.market import Holdings, level_at
+from isda_cds.portfolio.market import CurveGroup, Holdings, level_at
 from isda_cds.portfolio.pricer import (
     ROUNDING,
     CurveMoves,
@@ -36,9 +35,8 @@ from isda_cds.portfolio.pricer import (
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS
 from isda_cds.tranches.copula import CORRELATION, make_grid
-from isda_cds.tranches.pool import read_pool, tranche_market
 from isda_cds.tranches.risk import adding_up, changes_on, member_changes
-from isda_cds.tranches.tranche import Tranche
+from isda_cds.tranches.tranche import Tranche, read_pool
 from isda_cds.tranches.value import TrancheValue, doubts
 
 _WEIGHT_ROUNDING = 1e-4
@@ -177,8 +175,8 @@ class Tranches(Pricer[TrancheValue[Many]]):
         self.pool = pool = MarkedPool(book, rows[0])
         positions, faults, threads = book.positions.take(rows), list[Fault](), book.market.pricing.threads
         tranche, correlations = _tranche(positions, pool.gone, faults), _correlations(positions, faults)
-        unscaled = read_pool(pool.rates, pool.unscaled, tranche.contract)._replace(shares=pool.shares)
-        before = tranche_market(tranche, unscaled, correlations, faults, None, "nan", threads)
+        unscaled = read_pool(pool.rates, pool.unscaled, tranche.contract, None, None, "nan", threads)
+        before = unscaled._replace(shares=pool.shares).tranche_market(tranche, correlations, faults)
         market = before.on_curves(pool.credit(before.grid.days[-1]))
         result: TrancheValue[Many] = TrancheValue(market, tranche, *correlations.values())
         super().__init__(book, rows, pool.members, pool.rates, result)

@@ -8,21 +8,20 @@ from datetime import date
 from functools import cached_property
 from importlib import import_module
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._kernel.columns import first_rows
-from isda_cds._types import Array, Bools, Floats, Indices
+from isda_cds._types import Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
-from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.curves import Pricing
-from isda_cds.portfolio.market import Holdings, Market, failures_listed, open_positions, read_market
+from isda_cds.portfolio.market import Holdings, Market, Pricing, failures_listed, open_positions, read_market
 from isda_cds.portfolio.pricer import Links, Pricer
 from isda_cds.pricing.figures import Priced
 from isda_cds.report.display import clipped, counted
@@ -81,7 +80,7 @@ class PricedPositions(Holdings):
         base = self.market.base_currency
         return Coded.constant(len(self), base) if base else self.currency
 
-    def figures(self, names: Collection[str], progress: Progress = silent) -> dict[str, Array]:
+    def figures(self, names: Collection[str], progress: Progress = silent) -> dict[str, NDArray[Any]]:
         """Return the named figures of every trade, NaN or NaT where it has none. They may be read-only."""
         found = []
         for done, part in enumerate(self.parts):
@@ -106,7 +105,7 @@ class PricedPositions(Holdings):
             has[rows] = False
         return has
 
-    def summand(self, name: str, values: Array) -> Floats:
+    def summand(self, name: str, values: Floats) -> Floats:
         """Return what a figure adds to a total in `reporting_currency`: 0 for a product that does not have it."""
         values, has = values if self.market.fx is None else values * self.fx_rate, self.has(name)
         return values if has.all() else np.where(has, values, 0)
@@ -180,21 +179,6 @@ class ValuedBook(PricedPositions):
         return np.split(of_links, np.cumsum([len(part.links.trade) for part in self.parts]))[:-1]
 
     @cached_property
-    def link_recovery(self) -> Floats:
-        """That of each link's curve, or else of its trade."""
-        marks, links = self.market.marks, self.links
-        of_curves = np.append(() if marks is None else marks.recovery, np.nan)[links.curve]
-        return np.where(np.isnan(of_curves), self.recovery[links.trade], of_curves)
-
-    @cached_property
-    def curve_recovery(self) -> Floats:
-        """By row of the marks: its own, or else that of the book's trades on it. NaN for neither, and for NO_ROW."""
-        recovery = np.append(() if self.market.marks is None else self.market.marks.recovery, np.nan)
-        is_marked = self.status.ok & (self.curve != NO_ROW)
-        recovery[self.curve[is_marked]] = self.recovery[is_marked]
-        return recovery
-
-    @cached_property
     def rates_used(self) -> list[RateCurve]:
         pricing = self.market.pricing
         return [pricing.rates.curve(*each, pricing.max_age_days) for each in self.days_and_currencies()]
@@ -226,12 +210,12 @@ class ValuedBook(PricedPositions):
         """Trades that were dealt after the valuation date are valued all the same."""
         day, deal_date = self.market.day, self.positions.coded("deal_date")
         is_later = deal_date.where(np.asarray(deal_date.levels) > day) & self.status.ok
-        self._warn(is_later, f"dated after {day} but in the totals as if held on that day")
+        self._warn(is_later, f"dated after {day} will count as if held on that day")
 
     def _warn(self, is_doubted: Bools, doubt: str, status: RowStatus | None = None) -> None:
         if len(rows := np.flatnonzero(is_doubted)):
             example = self.example(status, rows) if status else f", such as {self.row(rows[0])}"
-            self.notes.warn(f"{self.name} has {counted(len(rows), 'row')} {doubt}{example}")
+            self.notes.warn(f"{counted(len(rows), 'row')} {doubt}{example}")
 
     def _warn_of_repeated_trades(self) -> None:
         for bound in self.mapping.columns.get("trade_id", ()):
@@ -239,7 +223,7 @@ class ValuedBook(PricedPositions):
             rows = np.flatnonzero(is_repeat)
             is_repeat[rows[first_rows(ids._factorize()[0][rows])[1]]] = False
             if is_repeat.any():
-                self._warn(is_repeat & ~ids.blanks(), f"whose {bound.header!r} repeats but which still count")
+                self._warn(is_repeat & ~ids.blanks(), f"whose {bound.header!r} repeats will count as well")
 
     def _warn_of_extrapolation(self) -> None:
         is_beyond = np.zeros(len(self), bool)
@@ -247,7 +231,7 @@ class ValuedBook(PricedPositions):
             if (curves := part.curves) and len(part.links.trade) == len(part.rows):
                 last_quoted = curves.marks.last_quoted(curves.credit.trade_date)[curves.curve]
                 is_beyond[part.rows] = part.figures(["maturity"])["maturity"] > last_quoted + _A_YEAR
-        self._warn(is_beyond, "on curves that are extrapolated more than a year beyond their longest quote")
+        self._warn(is_beyond, "will have a curve extrapolated more than a year beyond its longest quote")
 
     def _warn_of_several_days(self) -> None:
         used = {(self.market.base_currency or currency, day) for day, currency in self.days_and_currencies()}

@@ -20,7 +20,7 @@ from isda_cds.errors import InputError
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import POSITION_KEYWORDS, PositionKeywords, table_call
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.curves import Pricing, as_spreads, rates_by_row
+from isda_cds.portfolio.market import Pricing, as_spreads, rates_by_row
 from isda_cds.portfolio.pricer import MarketShock, in_blocks, number_rows
 from isda_cds.portfolio.scenarios import book_revaluer
 from isda_cds.portfolio.valuation import ValuedBook, value_book
@@ -153,7 +153,7 @@ def _value_at_risk(book: ValuedBook, currency: str, confidence: float, progress:
         for doubt, where in (of_curves | {"floored": floored[:, used[first]]}).items():
             if where.any():
                 counts[doubt][block] = where.sum(axis=1)
-                doubted[doubt][links.trade[used[where.any(axis=0)[curve]]]] = True
+                doubted[doubt][links.trade[used[np.take(where.any(axis=0), curve)]]] = True
 
     unmoved = np.flatnonzero(is_held & (np.bincount(links.trade[used], minlength=len(book)) == 0))
     failed = np.flatnonzero(book.status.failed & (is_in_currency | book.currency.equals("")))
@@ -196,7 +196,7 @@ class _History:
 
     def __init__(self, book: ValuedBook, links: Indices, is_held: Bools) -> None:
         marks, today, held = book.market.marks, book.market.day, book.currency.take(is_held).compact().levels
-        assert marks is not None
+        assert marks is not None and today is not None
         markets = {each: (days := marks.history.days(each))[days <= today] for each in held}
         self.days = np.unique(np.concatenate(list(markets.values())))
         if len(self.days) < 2:
@@ -204,8 +204,8 @@ class _History:
             raise InputError(f"{text}; value at risk needs a history", code="missing", field="curves")
         self.warnings = sorted({text for days in markets.values() for text in marks.history.long_steps(days)})
 
-        curves, currency = book.links.curve[links], book.currency.take(book.links.trade[links])
-        quoted_on = np.tile(self.days, (len(links), 1))
+        curves, trades = book.links.curve[links], book.links.trade[links]
+        currency, quoted_on = book.currency.take(trades), np.tile(self.days, (len(links), 1))
         for name, days in markets.items():  # before a market's history starts, its spreads are missing
             if currency.equals(name).any():
                 latest = days[np.searchsorted(days, self.days, "right") - 1]
@@ -228,7 +228,7 @@ class _History:
         if len(day):  # these are quoted in points or prices
             rows, first = np.unique(self._pairs[side, day, curve], return_index=True)
             past, status, day, curve = marks.take(rows), RowStatus(len(rows)), day[first], curve[first]
-            recovery = np.where(np.isnan(past.recovery), book.link_recovery[links[curve]], past.recovery)
+            recovery = np.where(np.isnan(past.recovery), book.recovery[trades[curve]], past.recovery)
             rates = rates_by_row(book.market.pricing, status, currency.take(curve), past.trade_date)
             if (is_lacking := status.failed & ~self._is_borrowed[day, curve]).any():
                 raise InputError(status[np.argmax(is_lacking)])
@@ -290,8 +290,6 @@ def historical_var(
     bar = progress_bar("Revaluing", enabled=read_switch("progress", progress), anywhere=True)
     with table_call(historical_var, keywords, book, rates, curves) as options, bar as show:
         confidence, (reading, revaluing) = read_confidence(confidence), stages(show, 1, 3)
-        if curves is None:
-            raise InputError("curves is missing; pass a panel of spreads", code="missing", field="curves")
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         valued = value_book(book, curves, pricing, options, reading)
         if len(valued.currencies) > 1 and not valued.market.base_currency:

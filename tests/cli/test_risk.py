@@ -98,7 +98,8 @@ def test_the_page_has_the_groups_and_says_what_each_scenario_is(capsys, tmp_path
     assert "'Bank stress': spreads times 1.2; for sector Financials, spreads +150 bp, recovery -0.15" in text
     # In print, a panel may stand a page away from its currency's heading.
     captions = re.findall('</h3><p class="quiet">([^<]*)', text)
-    assert (len(captions), all("USD" in each for each in captions)) == (7, True)
+    assert (len(captions), [each for each in captions if "USD" not in each]) == (7, ["Change in value"])
+    assert "<th>USD</th>" in text
 
 
 def test_the_page_shortens_amounts_that_would_not_fit(capsys, tmp_path):

@@ -49,7 +49,7 @@ def as_trades(hedges, labels, coupon_bp):
     )
 
 
-pytestmark = pytest.mark.filterwarnings("ignore:curves are extrapolated")
+pytestmark = pytest.mark.filterwarnings("ignore:.* extrapolated")
 
 
 @pytest.mark.parametrize("coupon_bp", [None, 500])

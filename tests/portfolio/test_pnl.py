@@ -84,7 +84,7 @@ def test_a_trade_needs_its_curve_on_both_days(panel, words):
 def test_what_could_spoil_a_profit_is_a_warning():
     with pytest.warns(cds.InputWarning, match="quoted on only one of the two days.* Dune"):
         pnl(curves=PANEL.replace({590: None}))
-    with pytest.warns(cds.InputWarning, match="3 trades dated after 2014-09-19"):
+    with pytest.warns(cds.InputWarning, match="3 rows dated after 2014-09-19"):
         pnl(BOOK.assign(trade_date=DAYS[2]))
 
 

@@ -199,7 +199,7 @@ def test_a_member_that_abbreviates_a_name_is_a_warning():
 
 
 def test_a_trade_far_beyond_its_curve_is_a_warning():
-    with pytest.warns(cds.InputWarning, match="beyond their longest quote for 1 trade, such as row 1"):
+    with pytest.warns(cds.InputWarning, match="1 row .* beyond its longest quote, such as row 1"):
         assert risk(curves=PANEL.drop(columns="3Y"))["trades"].sum() == 3
 
 

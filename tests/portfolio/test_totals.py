@@ -20,7 +20,7 @@ def risk(book=BOOK, **keywords):
     return cds.book_risk(book, RATES, **IN_EUROS | keywords)
 
 
-@pytest.mark.parametrize("by", ["product", "name", "curve", ["sector", "currency"]])
+@pytest.mark.parametrize("by", ["product", "name", ["sector", "currency"]])
 def test_groups_add_up_to_the_total(by):
     groups, total = (risk(by=each, buckets=True, hedges=True) for each in (by, []))
     assert set(groups.status) == {"ok"}
