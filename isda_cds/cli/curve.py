@@ -10,7 +10,6 @@ from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import Field
 from isda_cds.loaders.cells import Style, parse_argument
-from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.spreads import CurveTables, read_horizons
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.panels import CurveTable
@@ -20,12 +19,10 @@ from isda_cds.report.progress import stages
 def add_flags(parser: flags.Parser) -> None:
     parser.add_argument("--at", metavar="TENORS", help="or dates, separated by commas (default: as quoted)")
     parser.add_argument("--years", metavar="NUMBERS", help="in place of --at: years from each trade date")
-    parser.add_argument("--quoted-as", choices=CURVE_QUOTES, help="default: par spreads")
     flags.add_path(parser, "--plot", "draw the curves to a .png, .svg or .pdf")
     parser.add_pricing()
     output.add_flags(parser)
-    parser.add_table("spreads", ("trade_date", "currency", "recovery", "coupon_bp", "tenor"))
-    parser.set_defaults(fills=(*parser.get_default("fills"), "quoted_as"))
+    parser.add_table("spreads", ("trade_date", "currency", "recovery", "coupon_bp", "tenor", "quoted_as"))
 
 
 def run(args: Run) -> int:

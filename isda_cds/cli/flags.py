@@ -27,6 +27,7 @@ _FIELD_HELP = {name: term.help for name, term in TERMS.items()} | {
     "spread_bp": "the quoted spread",
     "points_upfront": "the buyer's clean upfront, in percent",
     "price": "100 minus the points upfront",
+    "quoted_as": "what the quotes are, such as price; in a table of curves, par spreads by default",
     "cash_amount": "what the holder pays at settlement; negative if it receives",
     "principal": "the same without the accrued",
 }

@@ -74,9 +74,8 @@ def _one(args: Run) -> int:
         args.coupon_bp = args.coupon_bp or str(HEDGE_COUPON_BP)
     contract = args.contract("recovery")
     currency = "USD" if args.rates is None else None  # as in isda-cds quote
-    with open_options(
-        {"expiry": [args.expiry]}, args.curves, pricing, options, args.formula, currency
-    ) as one:
+    one_row = {"expiry": [args.expiry]}
+    with open_options(one_row, args.curves, pricing, options, args.formula, currency) as one:
         terms, result, rates = one.value_one(contract)
     args.say(*(f"warning: {each}" for each in options.notes.warnings))
     if args.format == "json":

@@ -8,7 +8,6 @@ example:
 
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
-from isda_cds.loaders.marks import CURVE_QUOTES
 from isda_cds.loaders.spreads import CurveTables
 from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.panels import Returns
@@ -18,12 +17,10 @@ from isda_cds.report.progress import progress_bar
 
 def add_flags(parser: flags.Parser) -> None:
     parser.add_argument("--side", default="sell", help="buy or sell protection (default: sell)")
-    parser.add_argument("--quoted-as", choices=CURVE_QUOTES, help="default: par spreads")
     flags.add_path(parser, "--plot", "draw cumulative returns to a .png, .svg or .pdf")
     parser.add_pricing()
     output.add_flags(parser)
-    parser.add_table("spreads", ("tenor", "coupon_bp", "currency", "recovery"))
-    parser.set_defaults(fills=(*parser.get_default("fills"), "quoted_as"))
+    parser.add_table("spreads", ("tenor", "coupon_bp", "currency", "recovery", "quoted_as"))
 
 
 def run(args: Run) -> int:

@@ -230,7 +230,7 @@ class _Marking(NamedTuple):
             table = np.broadcast_to(_with_axes(quotes, len(shape) + 1), (*shape, *pillars))
             by_row: Any = rates.recoded(codes.repeat(rows[0].size))
             recovery = np.broadcast_to(self.recovery, shape).ravel()
-            terms = given | {"recovery": recovery, "convention": position.convention}
+            terms: dict[str, Any] = given | {"recovery": recovery, "convention": position.convention}
             credit = bootstrap(by_row, self.tenors, spread_bp=table.reshape(-1, *pillars), **terms)
             _raise_first(np.reshape(credit.status, shape), days)
             result = value(position, by_day, credit._pick(_with_axes(rows, self.axes + 1)), **given)

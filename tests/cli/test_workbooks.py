@@ -20,5 +20,5 @@ def test_the_summary_names_the_rates_the_defaults_and_the_source(
     assert run(capsys, command, source, *day, *rates, "--output", tmp_path / "out.xlsx")[0] == 1
     lines = [row[0] for row in openpyxl.load_workbook(tmp_path / "out.xlsx")["Summary"].values if row[0]]
     assert any(line.startswith("USD rates on 2026-05-07") and words in line for line in lines)
-    assert any("recovery is 0.4" in line for line in lines)
+    assert any("recovery" in line and "is 0.4" in line for line in lines)
     assert f"input.csv, by isda-cds {cds.__version__}" in lines
