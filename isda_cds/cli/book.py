@@ -31,8 +31,7 @@ def run(args: Run) -> int:
         return [output.section("Totals", totals.table()), *left_out]
 
     def summary() -> list[Section]:
-        used = [(rates.trade_date, rates.currency) for rates in args.rates_used.values()]
-        return output.with_sources(args, sections(), market.fx_in_words(used))
+        return output.with_sources(args, sections(), market.fx_in_words(args.rates_used))
 
     def columns(block: Block, added: dict[str, Cells]) -> list[Cells]:
         on_pricing(block.progress)

@@ -56,21 +56,20 @@ def _run(arguments: Sequence[str]) -> int:
     """Turn whatever goes wrong outside the program into a message."""
     args = Run()
     try:
-        try:
-            args = _parse(arguments)
-            with one_run(), warnings.catch_warnings():
-                warnings.simplefilter("default", InputWarning)
-                warnings.showwarning = lambda message, *_, **__: args.say(f"warning: {message}")
-                args.prepare()
-                if "output" in args:
-                    from isda_cds.cli.output import check_flags  # a single quote does without
+        args = _parse(arguments)
+        with one_run(), warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: args.say(f"warning: {message}")
+            args.prepare()
+            if "output" in args:
+                from isda_cds.cli.output import check_flags  # a single quote does without
 
-                    check_flags(args)
-                status = int(args.run(args))
-        except SystemExit as stop:  # from argparse, which has said why
-            status = int(stop.code or 0)
+                check_flags(args)
+            status = int(args.run(args))
         sys.stdout.flush()
         return status
+    except SystemExit as stop:  # from argparse, which has said why
+        status, message = int(stop.code or 0), ""
     except BrokenPipeError:
         status, message = _PIPE_CLOSED, ""
     except KeyboardInterrupt:

@@ -52,7 +52,7 @@ class Run(argparse.Namespace):
 
     def __init__(self, **flags: Any) -> None:
         super().__init__(**flags)
-        self.rates_used: dict[Key, RateCurve] = {}
+        self.rates_used: dict[tuple[date, str], RateCurve] = {}
 
     def __getattr__(self, name: str) -> Any:
         return None
@@ -203,7 +203,7 @@ class _WatchedRates(RateHistory):
         curve, used = self._history._curve(day, currency, max_age_days), self._run.rates_used
         if curve.caveat and all(curve.caveat != each.caveat for each in used.values()):
             self._run.say(f"warning: {curve.caveat}")
-        used[day, currency] = curve
+        used[curve.trade_date, currency] = curve
         return curve
 
 

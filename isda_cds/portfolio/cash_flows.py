@@ -1,7 +1,5 @@
 """The lives of a book's trades over a period, and what each pays and receives. This needs no rates or curves."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
@@ -38,7 +36,6 @@ from isda_cds.tables.frames import TableSource, new_table
 from isda_cds.tables.table import Cells, unique_names
 
 Period: TypeAlias = Mapping[str, Date]  # the first and the last day, under the names that the user knows
-
 # Here `start` is the first day, and nothing is valued or converted.
 UNUSED = ("start", "trade_date", "fx", "base_currency", "curve_columns", "curve_tenor", "quoted_as")
 _COLUMNS = ("payment_date", "currency", "kind", "amount", "status")
@@ -69,10 +66,10 @@ class Payments(NamedTuple):
     in_full: Floats  # of a coupon or a redemption, on the whole original notional; else 0
 
     @classmethod
-    def of(cls, trade: Indices, cause: int, paid_on: Dates, counted_on: Dates, amount: Floats) -> Payments:
+    def of(cls, trade: Indices, cause: int, paid_on: Dates, counted_on: Dates, amount: Floats) -> "Payments":
         return cls(trade, np.full(len(trade), cause), paid_on, counted_on, amount, np.zeros(len(trade)))
 
-    def take(self, rows: Bools | Indices) -> Payments:
+    def take(self, rows: Bools | Indices) -> "Payments":
         return Payments._make(each[rows] for each in self)
 
 

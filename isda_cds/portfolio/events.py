@@ -1,7 +1,5 @@
 """What credit events do to a book: a single name's trades end, and an index loses the member's weight."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -34,7 +32,7 @@ class WriteDowns(NamedTuple):
     event_date: Dates
     settlement_date: Dates
 
-    def take(self, rows: Bools) -> WriteDowns:
+    def take(self, rows: Bools) -> "WriteDowns":
         return WriteDowns._make(each[rows] for each in self)
 
 

@@ -221,13 +221,11 @@ class Returns:
         status.fail_each(rows, failures.column())
         last_quoted, is_gap = marks.last_quoted(), np.isnan(marks.quotes)
         is_beyond = np.minimum(last_quoted[earlier], last_quoted[later]) < self._maturity
-        doubts = {
-            f"{tenor} is beyond the longest quote, and so extrapolated": is_beyond,
-            UNEVEN_TENORS: (is_gap[earlier] != is_gap[later]).any(axis=1),
-        }
-        for doubt, steps in doubts.items():
-            if len(found := np.unique(self.name[steps & status.ok])):
-                counts = f"{counted(np.sum(steps & status.ok), 'return')} of {counted(len(found), 'name')}"
+        is_uneven = (is_gap[earlier] != is_gap[later]).any(axis=1)
+        beyond = f"{tenor} is beyond the longest quote, and so extrapolated"
+        for doubt, steps in (beyond, is_beyond & status.ok), (UNEVEN_TENORS, is_uneven & status.ok):
+            if len(found := np.unique(self.name[steps])):
+                counts = f"{counted(np.sum(steps), 'return')} of {counted(len(found), 'name')}"
                 self._notes.warn(f"{doubt}, in {counts}, such as {', '.join(map(marks.label, found[:5]))}")
 
     def _steps(self) -> tuple[Indices, Dates, Dates]:

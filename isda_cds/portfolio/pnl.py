@@ -159,7 +159,8 @@ class BookPnl(ValuedBook):
         lives, positions = self._lives, self._lives.positions
         if lives.is_bond.any():
             has_one = np.isnan(positions.numbers("quote")) != np.isnan(positions.numbers("start_price"))
-            text = "its price or start_price is for only one of the two days; give both, or neither"
+            text = "the bond has a price for only one of the two days; give its start_price and price, or "
+            text += "pass --column price= to mark it on its name's curve"
             self.status.fail(is_held & lives.is_bond & has_one, Reason(text, "missing", "start_price"))
         if lives.is_option.any():
             has_premium = lives.is_option & ~positions.coded("premium_as").equals("volatility")

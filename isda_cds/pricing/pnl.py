@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from isda_cds._frozen import PerRow, Shaped, lazy, number_figure, read_only
 from isda_cds._inputs import values
-from isda_cds._inputs.arrays import Labelled, plain, shared_index
+from isda_cds._inputs.arrays import Labelled, common_shape, plain, shared_index
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_date, to_dates
 from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, check_row_names, labels_of
@@ -225,13 +225,14 @@ class _Marking(NamedTuple):
             given[field] = _with_axes(quotes, self.axes + 1)
             result: Figures[Many] = quote(position, by_day, recovery=self.recovery, **given)
         else:  # a panel has a row for each day and name
-            shape = len(days), *np.broadcast_shapes(quotes.shape[1:-1], np.shape(self.recovery))
+            names = {"a column of a day's spread_bp": np.empty(quotes.shape[1:-1]), "recovery": self.recovery}
+            shape = len(days), *common_shape(names)
             rows, pillars = np.arange(math.prod(shape)).reshape(shape), quotes.shape[1:][-1:] or (1,)
             table = np.broadcast_to(_with_axes(quotes, len(shape) + 1), (*shape, *pillars))
             by_row: Any = rates.recoded(codes.repeat(rows[0].size))
-            recovery = np.broadcast_to(self.recovery, shape).ravel()
-            terms: dict[str, Any] = given | {"recovery": recovery, "convention": position.convention}
-            credit = bootstrap(by_row, self.tenors, spread_bp=table.reshape(-1, *pillars), **terms)
+            terms = given | {"spread_bp": table.reshape(-1, *pillars), "convention": position.convention}
+            terms["recovery"] = np.broadcast_to(self.recovery, shape).ravel()
+            credit = bootstrap(by_row, self.tenors, **terms)
             _raise_first(np.reshape(credit.status, shape), days)
             result = value(position, by_day, credit._pick(_with_axes(rows, self.axes + 1)), **given)
         if result._faults:

@@ -72,6 +72,9 @@ def test_a_contract_struck_at_par_keeps_its_coupon_and_start(convention):
 
 
 def test_bad_input():
+    panel = np.full((4, 2, 1), 100)
+    with pytest.raises(cds.InputError, match="do not broadcast"):
+        cds.profit_and_loss(CONTRACT, HISTORY, DATES, spread_bp=panel, tenors="5Y", recovery=[0.3, 0.4, 0.5])
     with pytest.raises(cds.InputError, match=r"dates\[1\].*sort the dates"):
         cds.profit_and_loss(CONTRACT, HISTORY, DATES[::-1], spread_bp=SPREADS)
     with pytest.raises(cds.InputError, match=r"on 2014-06-24: maturity.*matured"):
