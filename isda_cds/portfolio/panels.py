@@ -225,7 +225,7 @@ class Returns:
         beyond = f"{tenor} is beyond the longest quote, and so extrapolated"
         for doubt, steps in (beyond, is_beyond & status.ok), (UNEVEN_TENORS, is_uneven & status.ok):
             if len(found := np.unique(self.name[steps])):
-                counts = f"{counted(np.sum(steps), 'return')} of {counted(len(found), 'name')}"
+                counts = f"{counted(int(steps.sum()), 'return')} of {counted(len(found), 'name')}"
                 self._notes.warn(f"{doubt}, in {counts}, such as {', '.join(map(marks.label, found[:5]))}")
 
     def _steps(self) -> tuple[Indices, Dates, Dates]:

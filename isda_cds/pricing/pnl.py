@@ -230,9 +230,9 @@ class _Marking(NamedTuple):
             rows, pillars = np.arange(math.prod(shape)).reshape(shape), quotes.shape[1:][-1:] or (1,)
             table = np.broadcast_to(_with_axes(quotes, len(shape) + 1), (*shape, *pillars))
             by_row: Any = rates.recoded(codes.repeat(rows[0].size))
-            terms = given | {"spread_bp": table.reshape(-1, *pillars), "convention": position.convention}
+            terms: dict[str, Any] = {**given, "spread_bp": table.reshape(-1, *pillars)}
             terms["recovery"] = np.broadcast_to(self.recovery, shape).ravel()
-            credit = bootstrap(by_row, self.tenors, **terms)
+            credit = bootstrap(by_row, self.tenors, convention=position.convention, **terms)
             _raise_first(np.reshape(credit.status, shape), days)
             result = value(position, by_day, credit._pick(_with_axes(rows, self.axes + 1)), **given)
         if result._faults:
